@@ -37,6 +37,41 @@ fn every_sample_of_version_1_is_accepted_with_its_claim() {
     }
 }
 
+/// Each of these would be posed or analysed otherwise today.
+#[test]
+fn version_1_keeps_its_own_conventions_and_shows_them() {
+    let folder = Folder::new();
+    for (name, shown) in [
+        ("half-open", "0 <= w <= 0.999999"),
+        ("tied", "Covers: 0.000001 <= a <= 0.999999"),
+        ("floor", "at least 1e-6"),
+        ("strict", "0 < a"),
+        ("kinked", "Verdict: safe"),
+        ("list", "reads `;` between regions"),
+    ] {
+        folder.run(&format!("verify conventions.pm v1-{name}.json")).exits(0).says(shown);
+    }
+    folder.run("verify trade_off.nm v1-worst-case.json").exits(0).says("without its min or max");
+}
+
+#[test]
+fn every_sample_of_version_2_is_accepted_with_its_claim() {
+    let folder = Folder::new();
+    for (name, field, claim) in [
+        ("start", "/valuation/w", json!("4")),
+        ("half-open", "/region", json!("0.2 <= a <= 0.4, b = 1-a, 1 <= w <= 1000000")),
+        ("transitions", "/status", json!("infeasible")),
+        ("conditional", "/verdict", json!("safe")),
+    ] {
+        assert_eq!(
+            folder.json(&format!("verify conventions.pm v2-{name}.json")).pointer(field),
+            Some(&claim),
+            "{name}"
+        );
+    }
+    assert_eq!(folder.json("verify trade_off.nm v2-joint.json")["verdict"], "unsafe");
+}
+
 #[test]
 fn a_lowered_value_is_rejected() {
     assert_rejected("v1-feasible.json", |file| file["claim"]["values"][0]["upper"] = json!("0.1249"));

@@ -70,9 +70,63 @@ fn a_property_that_makes_the_parser_backtrack_is_refused() {
         folder.run("check die.pm deep.props --time-limit 5").exits(2);
         folder.run("info deep.props --time-limit 5").exits(2);
     }
+    for level in ["(T>=", "(F<=1 -", "min(P>", "E [C<="] {
+        folder.write("deep.txt", format!("p<={}1{}", level.repeat(90), ")".repeat(89)));
+        folder.shell(&format!("timeout 20 parasyn region die.pm {RARE_TWO} --region deep.txt")).exits(2);
+    }
     let nested = format!("{}node=0{}", "P>0 [X (".repeat(30), ")]".repeat(30));
     assert_eq!(
         folder.json(&format!("check die.pm --const p=0.5,q=0.5 --prop '{nested}'"))["results"][0]["holds"],
         true
     );
+}
+
+#[test]
+fn a_run_under_nohup_survives_a_hang_up() {
+    let folder = Folder::with_model(ENDLESS);
+    let script = "nohup parasyn info m.pm --time-limit 1.5 & sleep 0.5; kill -HUP $!; wait $!";
+    folder.shell(script).exits(3).says("time limit");
+}
+
+#[test]
+fn one_huge_state_does_not_outlast_a_stop() {
+    let modules: String = (0..25)
+        .map(|index| {
+            format!("module m{index} x{index} : bool; [a] true -> 1/3 : (x{index}'=true) + 2/3 : true; endmodule\n")
+        })
+        .collect();
+    Folder::with_model(&modules).run("info m.pm --time-limit 0.05").exits(3).says("time limit");
+}
+
+#[test]
+fn a_stopped_search_offers_its_best_point() {
+    let folder = Folder::new();
+    let question = r#"synth consensus.nm --const K=300 --maximize 'Pmin=? [F "heads"]' --region-bound 0.3"#;
+    let output = folder.run(&format!("{question} --time-limit 1 --certificate c.json --json"));
+    assert_eq!(output.json()["status"], "feasible", "{output:?}");
+    folder.run("verify consensus.nm c.json").exits(0);
+}
+
+#[test]
+fn grids_and_step_bounds_are_refused_before_they_are_built() {
+    let folder = Folder::new();
+    let limited = |words: &str| folder.shell(&format!("ulimit -v 600000; parasyn {words} --threads 2"));
+    limited(r#"sample brp.pm --const N=1:2000,MAX=2 --grid 100 --prop 'P=? [F "error"]'"#)
+        .exits(2)
+        .says("1000000 points");
+    limited(r#"check brp.pm --const N=1:2000,MAX=2 --at pK=0.1:0.001:0.9,pL=1 --prop 'P=? [F "error"]'"#)
+        .exits(2)
+        .says("1000000 points");
+    limited(r#"synth die.pm --prop 'P<=0.1 [F<=2000000000 "two"]'"#).exits(3).says("steps unfold to more");
+}
+
+#[test]
+fn streams_and_links_are_written_through() {
+    let folder = Folder::new();
+    let script = "echo first >&2; parasyn export die.pm --format dot --output /dev/stderr; echo last >&2";
+    folder.shell(&format!("({script}) 2> log.txt")).exits(0);
+    let log = folder.read("log.txt");
+    assert!(log.starts_with("first\ndigraph") && log.ends_with("}\nlast\n"), "{log}");
+    folder.shell("ln -s real.drn link.drn && parasyn export die.pm --output link.drn && test -L link.drn").exits(0);
+    assert!(folder.read("real.drn").contains("@model"));
 }

@@ -1,6 +1,9 @@
 //! End-to-end tests of the `parasyn` binary.
 
 mod certificates;
+mod coverage;
+mod dialects;
+mod edges;
 mod exploration;
 mod export;
 mod inputs;
@@ -8,6 +11,7 @@ mod limits;
 mod manual;
 mod oracle;
 mod random;
+mod random_forms;
 mod regions;
 mod repair;
 mod soundness;

@@ -57,6 +57,16 @@ pub enum Query {
     Cumulative(usize),
 }
 
+/// Ways to write one model, all with the same values.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Form {
+    Plain,
+    /// A Markov chain as a ctmc, in which each state has a speed of its own.
+    Rates,
+    /// With a parameter `r` in place of `1-p`.
+    Tied,
+}
+
 /// `Finite` sorts before `Infinite`.
 #[derive(Clone, Debug, PartialEq, PartialOrd)]
 pub enum Number {
@@ -126,13 +136,26 @@ impl RandomModel {
     }
 
     pub fn text(&self) -> String {
+        self.text_in(Form::Plain)
+    }
+
+    pub fn text_in(&self, form: Form) -> String {
         let (mut commands, mut rewards) = (String::new(), String::new());
         for (state, choices) in self.states.iter().enumerate() {
             for (index, choice) in choices.iter().enumerate() {
+                let speed = ["1", "3", "(1+q)", "1e-9"][state % 4];
+                let weight = |text: &str| match form {
+                    Form::Rates => format!("({text})*{speed}"),
+                    Form::Tied if text == "1-p" => "r".into(),
+                    _ => text.into(),
+                };
                 let branches: Vec<String> =
-                    choice.branches.iter().map(|((text, _), next)| format!("{text} : (s'={next})")).collect();
+                    choice.branches.iter().map(|((text, _), next)| format!("{} : (s'={next})", weight(text))).collect();
                 commands += &format!("  [c{state}_{index}] s={state} -> {};\n", branches.join(" + "));
-                rewards += &format!("  [c{state}_{index}] true : {};\n", choice.reward.0);
+                rewards += &match form {
+                    Form::Rates => format!("  s={state} : {}*{speed};\n", choice.reward.0),
+                    _ => format!("  [c{state}_{index}] true : {};\n", choice.reward.0),
+                };
             }
         }
         let label = |index: usize| {
@@ -142,9 +165,14 @@ impl RandomModel {
                 .collect::<Vec<_>>()
                 .join("|")
         };
-        let (kind, last) = (if self.is_mdp { "mdp" } else { "dtmc" }, self.states.len() - 1);
+        let kind = match form {
+            Form::Rates => "ctmc",
+            _ if self.is_mdp => "mdp",
+            _ => "dtmc",
+        };
+        let (tied, last) = (if form == Form::Tied { "const double r;\n" } else { "" }, self.states.len() - 1);
         format!(
-            "{kind}\nconst double p;\nconst double q;\nmodule m\n  s : [0..{last}];\n{commands}endmodule\nlabel \"a\" = {};\nlabel \"b\" = {};\nrewards\n{rewards}endrewards\n",
+            "{kind}\nconst double p;\nconst double q;\n{tied}module m\n  s : [0..{last}];\n{commands}endmodule\nlabel \"a\" = {};\nlabel \"b\" = {};\nrewards\n{rewards}endrewards\n",
             label(0),
             label(1)
         )
@@ -202,6 +230,17 @@ impl RandomModel {
     }
 
     pub fn value(&self, query: Query, point: &Point, scheduler: &Scheduler) -> Number {
+        self.value_after(&[], query, point, scheduler)
+    }
+
+    /// With some entries of the induced chain replaced: state, successor and probability.
+    pub fn value_after(
+        &self,
+        changes: &[(usize, usize, RBig)],
+        query: Query,
+        point: &Point,
+        scheduler: &Scheduler,
+    ) -> Number {
         let count = self.states.len();
         let (mut matrix, mut rewards) = (vec![vec![RBig::ZERO; count]; count], vec![RBig::ZERO; count]);
         for (state, choices) in self.states.iter().enumerate() {
@@ -213,6 +252,7 @@ impl RandomModel {
                     .for_each(|(function, next)| matrix[state][*next] += chance * function.1(&point[0], &point[1]));
             }
         }
+        changes.iter().for_each(|(state, next, probability)| matrix[*state][*next] = probability.clone());
         let everywhere = vec![true; count];
         let reward_until = |target: &[bool]| {
             if probability(&matrix, &everywhere, target) != ONE {

@@ -9,26 +9,26 @@ use serde_json::Value;
 use crate::oracle::{Number, Point, Query, RandomModel};
 use crate::support::{Folder, exact, number};
 
-const UNBOUNDED: [Query; 6] =
+pub const UNBOUNDED: [Query; 6] =
     [Query::Reach(0), Query::Reach(1), Query::Never(0), Query::Until, Query::RewardUntil(0), Query::RewardUntil(1)];
-const OTHERS: [Query; 3] = [Query::Total, Query::Within(4), Query::Cumulative(3)];
+pub const OTHERS: [Query; 3] = [Query::Total, Query::Within(4), Query::Cumulative(3)];
 
-struct Case {
-    random: Rng,
-    model: RandomModel,
-    folder: Folder,
+pub struct Case {
+    pub random: Rng,
+    pub model: RandomModel,
+    pub folder: Folder,
 }
 
-struct Bound {
-    query: Query,
+pub struct Bound {
+    pub query: Query,
     /// Empty, `min` or `max`.
     extremum: &'static str,
-    relation: &'static str,
-    threshold: String,
+    pub relation: &'static str,
+    pub threshold: String,
 }
 
 /// Two in three models are mdps, unless `is_mdp` says.
-fn for_models(count: u64, is_mdp: Option<bool>, test: impl Fn(&mut Case) + std::panic::RefUnwindSafe) {
+pub fn for_models(count: u64, is_mdp: Option<bool>, test: impl Fn(&mut Case) + std::panic::RefUnwindSafe) {
     let rounds: u64 = std::env::var("PARASYN_TEST_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap());
     let fails = |&seed: &u64| {
         let mut random = Rng::with_seed(seed);
@@ -43,12 +43,12 @@ fn for_models(count: u64, is_mdp: Option<bool>, test: impl Fn(&mut Case) + std::
 }
 
 impl Case {
-    fn point(&mut self, tenths: std::ops::RangeInclusive<u8>) -> Point {
+    pub fn point(&mut self, tenths: std::ops::RangeInclusive<u8>) -> Point {
         [(); 2].map(|()| RBig::from(self.random.u8(tenths.clone())) / exact("10"))
     }
 
     /// Its threshold is near a value that the model takes, if possible one that is not 0, 1 or infinite.
-    fn bound(&mut self, queries: &[Query], extrema: &[&'static str]) -> Bound {
+    pub fn bound(&mut self, queries: &[Query], extrema: &[&'static str]) -> Bound {
         let mut attempt = || {
             let (query, point) = (*self.random.choice(queries).unwrap(), self.point(2..=8));
             let [least, most] = self.model.extremes(query, &point).map(|value| value.approximate().min(9.0));
@@ -64,11 +64,11 @@ impl Case {
         }
     }
 
-    fn bounds(&mut self, queries: &[Query], extrema: &[&'static str]) -> Vec<Bound> {
+    pub fn bounds(&mut self, queries: &[Query], extrema: &[&'static str]) -> Vec<Bound> {
         (0..self.random.usize(1..=2)).map(|_| self.bound(queries, extrema)).collect()
     }
 
-    fn holds(&self, bounds: &[Bound], point: &Point) -> bool {
+    pub fn holds(&self, bounds: &[Bound], point: &Point) -> bool {
         bounds.iter().all(|bound| {
             let takes_max = bound.extremum == "max" || (bound.extremum.is_empty() && bound.relation.starts_with('<'));
             bound.admits(&self.model.extremes(bound.query, point)[usize::from(takes_max)])
@@ -76,7 +76,7 @@ impl Case {
     }
 
     /// Saves a certificate, which must verify if anything was proven.
-    fn ask(&self, words: &str) -> Value {
+    pub fn ask(&self, words: &str) -> Value {
         let output = self.folder.run(&format!("{words} --certificate proof.json --json"));
         assert!([0, 3].contains(&output.code), "{output:?}");
         if !output.stderr.contains("was not written") {
@@ -88,14 +88,14 @@ impl Case {
 }
 
 impl Bound {
-    fn admits(&self, value: &Number) -> bool {
+    pub fn admits(&self, value: &Number) -> bool {
         let order = value.partial_cmp(&Number::parse(&self.threshold)).unwrap();
         [("<", order.is_lt()), ("<=", order.is_le()), (">=", order.is_ge()), (">", order.is_gt())]
             .contains(&(self.relation, true))
     }
 }
 
-fn options(bounds: &[Bound]) -> String {
+pub fn options(bounds: &[Bound]) -> String {
     bounds
         .iter()
         .map(|bound| {
@@ -107,11 +107,11 @@ fn options(bounds: &[Bound]) -> String {
         .collect()
 }
 
-fn valuation(values: &Value) -> Point {
+pub fn valuation(values: &Value) -> Point {
     ["p", "q"].map(|name| exact(values[name].as_str().unwrap()))
 }
 
-fn grid(values: &[&str]) -> Vec<Point> {
+pub fn grid(values: &[&str]) -> Vec<Point> {
     values.iter().flat_map(|p| values.iter().map(|q| [exact(p), exact(q)])).collect()
 }
 

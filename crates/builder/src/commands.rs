@@ -33,6 +33,8 @@ struct Update<'a> {
 pub struct CompiledCommand<'a> {
     pub command: &'a Command,
     layout: &'a Layout,
+    /// The variables that it may assign, in order.
+    written: Vec<usize>,
     has_rates: bool,
     updates: Vec<Update<'a>>,
     /// Maps a state to where its weights start in `weights`.
@@ -50,7 +52,28 @@ impl<'a> CompiledCommand<'a> {
         let updates: Vec<Update<'a>> =
             command.branches.iter().map(|branch| Update::new(branch, layout, compiler)).collect();
         let memo: Memo = Memo::new(layout, command.branches.iter().map(|branch| &branch.probability));
-        CompiledCommand { command, layout, has_rates, updates, memo, weights: Vec::new() }
+        let assignments = command.branches.iter().flat_map(|branch| &branch.assignments);
+        let mut written: Vec<usize> = assignments.map(|assignment| assignment.variable).collect();
+        written.sort_unstable();
+        written.dedup();
+        CompiledCommand { command, layout, written, has_rates, updates, memo, weights: Vec::new() }
+    }
+
+    pub fn written(&self) -> &[usize] {
+        &self.written
+    }
+
+    /// Fails if both commands may assign one variable, which can only be a global.
+    pub fn require_separate_writes(&self, other: &CompiledCommand<'_>, state: &[u64]) -> Result<()> {
+        let Some(&variable) = self.written.iter().find(|variable| other.written.contains(variable)) else {
+            return Ok(());
+        };
+        let message: String = format!(
+            "this command and the one in line {} synchronise, and both write the global `{}`",
+            other.command.span.line(),
+            self.layout.variables[variable].name
+        );
+        Err(self.layout.in_state(Error::at(&self.command.span, message), state))
     }
 
     /// Appends the outcomes whose weight is not zero.

@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use parasyn_model::FunctionId;
 use parasyn_syntax::program::{Command, Kind};
 use parasyn_syntax::{Error, Program, Result, Term};
+use rustc_hash::FxHashMap;
 
 use crate::commands::{CompiledCommand, Outcomes};
 use crate::compile::Compiler;
@@ -21,6 +22,8 @@ struct Meeting {
     synchronisation: usize,
     /// The commands of each other party.
     partners: Vec<Range<usize>>,
+    /// Whether two parties have commands that write the same global.
+    may_clash: bool,
 }
 
 pub struct Expander<'a> {
@@ -65,22 +68,23 @@ impl<'a> Expander<'a> {
         let members = |group: usize| {
             group_of.partition_point(|&other| other < group)..group_of.partition_point(|&other| other <= group)
         };
+        let mut compiler: Compiler<'a> = Compiler::new(layout);
+        let compile =
+            |command: &&'a Command| CompiledCommand::new(command, program.kind == Kind::Ctmc, layout, &mut compiler);
+        let commands: Vec<CompiledCommand<'a>> = groups.values().flatten().map(compile).collect();
+
         let mut meetings: Vec<Vec<Meeting>> = groups.values().map(|_| Vec::new()).collect();
         let mut leaders: Vec<u64> = vec![0; group_of.len().div_ceil(64)];
         for (synchronisation, each) in program.synchronisations.iter().enumerate() {
-            let partners: Vec<Range<usize>> = each.parties[1..].iter().map(|party| members(group(party))).collect();
-            meetings[group(&each.parties[0])].push(Meeting { synchronisation, partners });
-            members(group(&each.parties[0])).for_each(|command| leaders[command / 64] |= 1 << (command % 64));
+            let mut partners: Vec<Range<usize>> = each.parties.iter().map(|party| members(group(party))).collect();
+            let may_clash: bool = share_a_variable(&partners, &commands);
+            partners.remove(0).for_each(|command| leaders[command / 64] |= 1 << (command % 64));
+            meetings[group(&each.parties[0])].push(Meeting { synchronisation, partners, may_clash });
         }
-        let mut compiler: Compiler<'a> = Compiler::new(layout);
         let guards: Vec<&Term> = groups.values().flatten().map(|command| &command.guard).collect();
         Expander {
             guards: GuardIndex::new(&guards, layout, &mut compiler),
-            commands: groups
-                .values()
-                .flatten()
-                .map(|command| CompiledCommand::new(command, program.kind == Kind::Ctmc, layout, &mut compiler))
-                .collect(),
+            commands,
             group_of,
             meetings,
             leaders,
@@ -112,6 +116,9 @@ impl<'a> Expander<'a> {
                     let mut more: bool = self.picked.len() > meeting.partners.len();
                     while more {
                         let start: usize = outcomes.weights.len();
+                        if meeting.may_clash {
+                            require_separate_writes(&self.commands, &self.picked, state)?;
+                        }
                         if meeting.partners.is_empty() {
                             self.commands[leader].fire(state, algebra, outcomes)?;
                         } else {
@@ -143,6 +150,25 @@ impl<'a> Expander<'a> {
     }
 }
 
+fn share_a_variable(parties: &[Range<usize>], commands: &[CompiledCommand<'_>]) -> bool {
+    let mut writers: FxHashMap<usize, usize> = FxHashMap::default();
+    parties.len() > 1
+        && parties.iter().enumerate().any(|(party, members)| {
+            let mut written = commands[members.clone()].iter().flat_map(CompiledCommand::written);
+            written.any(|&variable| *writers.entry(variable).or_insert(party) != party)
+        })
+}
+
+#[cold]
+fn require_separate_writes(commands: &[CompiledCommand<'_>], picked: &[usize], state: &[u64]) -> Result<()> {
+    for (position, &later) in picked.iter().enumerate() {
+        for &earlier in &picked[..position] {
+            commands[later].require_separate_writes(&commands[earlier], state)?;
+        }
+    }
+    Ok(())
+}
+
 #[inline]
 fn first_enabled(enabled: &[u64], mut commands: Range<usize>) -> Option<usize> {
     while !commands.is_empty() {
@@ -168,7 +194,7 @@ fn advance(picked: &mut [usize], partners: &[Range<usize>], enabled: &[u64]) -> 
     false
 }
 
-/// Modules write different variables, so their changes to the state combine by exclusive or.
+/// The commands write different variables, so their changes to the state combine by exclusive or.
 fn fire_together(
     commands: &mut [CompiledCommand<'_>],
     picked: &[usize],

@@ -21,6 +21,9 @@ use crate::store::StateStore;
 /// States are expanded until they have this many outcomes, which are then looked up together.
 const BATCH: usize = 512;
 
+/// A state with few outcomes can still be slow, if it has many guards or large numbers.
+const STATES_PER_CHECK: usize = 64;
+
 /// Expanded states whose successors have no numbers yet.
 #[derive(Default)]
 struct Batch {
@@ -88,9 +91,12 @@ fn explore(
     let mut expander: Expander<'_> = Expander::new(program, layout);
     let stop_at: Option<Code<'_>> = stop_at.map(|term| Compiler::new(layout).compile(term));
     let mut batch: Batch = Batch::default();
-    let mut next_check: usize = 0;
+
     while assembler.graph.state_count() < store.count() {
         for number in (assembler.graph.state_count()..store.count()).take(BATCH) {
+            if number % STATES_PER_CHECK == 0 {
+                budget.check()?;
+            }
             let state: &[u64] = store.state(number);
             let stopped: bool = stop_at.as_ref().is_some_and(|code| code(state) == Some(1));
             if !stopped {
@@ -100,16 +106,13 @@ fn explore(
             }
             batch.states.push((batch.choices.len(), stopped));
             if batch.outcomes.weights.len() >= BATCH {
+                budget.check()?;
                 break;
             }
         }
         store.insert_all(&batch.outcomes.words, &mut batch.numbers)?;
         assembler.add(&mut batch);
-        if assembler.graph.transition_count() >= next_check {
-            next_check = assembler.graph.transition_count() + 16_384;
-            assembler.graph.check_size()?;
-            budget.check()?;
-        }
+        assembler.graph.check_size()?;
     }
     Ok(())
 }

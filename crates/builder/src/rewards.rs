@@ -5,6 +5,7 @@ use std::sync::Arc;
 use parasyn_model::goal::Rewards;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Model, Rational};
 use parasyn_syntax::program::RewardItem;
+use parasyn_syntax::property::Structure;
 use parasyn_syntax::{Error, Result, Term, TermKind, Uses};
 
 use crate::compile::{Code, Compiler, Memo};
@@ -59,7 +60,13 @@ impl StateSpace {
     }
 
     /// `model` is a copy of this space's model; it gains the rewards' functions and conditions.
-    pub fn rewards(&self, structure: usize, model: &mut Model) -> Result<RewardValues> {
+    pub fn rewards(&self, structure: Structure, model: &mut Model) -> Result<RewardValues> {
+        let Structure::Declared(structure) = structure else {
+            return Ok(RewardValues {
+                of_state: vec![FunctionId::ONE; model.graph.state_count()],
+                of_choice: vec![FunctionId::ZERO; model.graph.choice_count()],
+            });
+        };
         let mut ledger: Ledger<'_> = Ledger { layout: &self.layout, model, checked: Vec::new() };
         match &self.origin {
             Origin::Program(program) => self.evaluate_items(&program.rewards[structure].items, &mut ledger),

@@ -8,10 +8,12 @@ use parasyn_model::frame::Progress;
 use parasyn_model::lifting::{Hull, Lifting};
 use parasyn_model::proof::Cut;
 use parasyn_model::support::{Support, SupportTest};
-use parasyn_model::{Budget, Equations, Extended, FunctionId, FunctionTable, Goal, Interval, Rational, Side};
+use parasyn_model::{
+    Budget, Domain, Equations, Extended, FunctionId, FunctionTable, Goal, Interval, Rational, Relation, Side,
+};
 use rustc_hash::FxHashMap;
 
-use crate::arithmetic::{Arithmetic, Towards};
+use crate::arithmetic::{Arithmetic, Dyadic, Towards};
 use crate::schedule::{INFINITE, Schedule};
 use crate::sweep::{RowBound, Sweep, admit, clamp};
 use crate::{Rejection, sloped};
@@ -36,26 +38,36 @@ pub struct BoxChecker<'a> {
 }
 
 impl<'a> BoxChecker<'a> {
-    /// A parameter beyond the end of `region` must have a single value in every box.
+    /// A parameter that `domain` does not have must have a single value in every box.
     pub fn new(
         goal: &Goal,
         table: &'a FunctionTable,
-        region: &'a [Interval],
+        domain: &'a Domain,
         budget: &'a Budget,
     ) -> Result<BoxChecker<'a>, Rejection> {
         let goal: Goal = goal.unfolded(budget)?;
         Ok(BoxChecker {
-            support: SupportTest::new(&goal, table, region),
+            support: SupportTest::new(&goal, table, domain),
             goal,
             table,
-            region,
+            region: &domain.ranges,
             layouts: Mutex::default(),
             budget,
         })
     }
 
+    /// For each initial state, whether the graph alone shows `value relation threshold` all over the box.
+    pub(crate) fn proves_by_graph(&self, ranges: &[Interval], relation: Relation, threshold: &Rational) -> Vec<bool> {
+        self.support.proves(&self.goal, self.table, ranges, relation, threshold)
+    }
+
+    /// One bound for each initial state, in numbers that neither underflow nor overflow.
+    pub fn wide_bounds(&self, ranges: &[Interval], side: Side, cut: &Cut<f64>) -> Result<Vec<Extended>, Rejection> {
+        self.bounds::<Dyadic>(ranges, side, cut)
+    }
+
     /// One bound for each initial state.
-    pub fn bounds<N: Arithmetic>(
+    pub(crate) fn bounds<N: Arithmetic>(
         &self,
         ranges: &[Interval],
         side: Side,
@@ -75,7 +87,7 @@ impl<'a> BoxChecker<'a> {
     }
 
     /// Like [`BoxChecker::bounds`], from values at each corner of the box.
-    pub fn sloped_bounds<N: Arithmetic>(
+    pub(crate) fn sloped_bounds<N: Arithmetic>(
         &self,
         ranges: &[Interval],
         side: Side,
@@ -134,7 +146,7 @@ impl<'a> BoxChecker<'a> {
             return Ok(Arc::clone(known));
         }
         let (support, side, cut) = &key;
-        let frame = support.frame(&self.goal, *side);
+        let frame = self.support.frame(&self.goal, support, *side);
         let schedule: Schedule = Schedule::new(&self.goal, &frame, self.goal.graph.initial(), cut, true)?;
         let lifting: Lifting = Lifting::new(&schedule.equations, self.table, self.region);
         let layout: Arc<Layout> =

@@ -2,8 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
+use parasyn_model::number::is_beyond_doubles;
 use parasyn_model::product::WeightedSum;
-use parasyn_model::proof::{Cell, Cut, Refutation, leaves};
+use parasyn_model::proof::{Cell, Cut, Refutation, Starts, leaves};
 use parasyn_model::{
     Budget, Extended, FunctionTable, Goal, Interval, Problem, Quantity, Rational, Relation, Requirement, Scheduler,
     Side,
@@ -137,8 +138,8 @@ impl<'a> Judge<'a> {
             }
             Cell::Safe { cuts, .. } => {
                 self.problem.requirements.iter().zip(cuts).enumerate().try_for_each(|(index, (requirement, cut))| {
-                    let proven: Vec<bool> = self.prove::<N>(index, requirement.relation, ranges, cut)?;
-                    if proven.contains(&false) { Err(Rejection::Unproven(index)) } else { Ok(()) }
+                    let holds: bool = self.prove::<N>(index, requirement.relation, ranges, cut, Starts::Every)?;
+                    if holds { Ok(()) } else { Err(Rejection::Unproven(index)) }
                 })
             }
         }
@@ -146,9 +147,13 @@ impl<'a> Judge<'a> {
 
     fn refute<N: Arithmetic>(&self, ranges: &[Interval], refutation: &Refutation) -> Result<(), Rejection> {
         let refuted: bool = match (refutation, self.weighted) {
-            (Refutation::Single { requirement, cut }, _) if *requirement < self.singles.len() => self
-                .prove::<N>(*requirement, self.problem.requirements[*requirement].relation.negated(), ranges, cut)?
-                .contains(&true),
+            (Refutation::Single { requirement, cut }, _) if *requirement < self.singles.len() => self.prove::<N>(
+                *requirement,
+                self.problem.requirements[*requirement].relation.negated(),
+                ranges,
+                cut,
+                Starts::Any,
+            )?,
             (Refutation::Sloped { requirement: index, cut }, _) if *index < self.singles.len() => {
                 let Requirement { quantity, relation, threshold } = &self.problem.requirements[*index];
                 let (goal, failure) = (quantity.goal().ok_or(Rejection::Unrefuted)?, relation.negated());
@@ -171,27 +176,35 @@ impl<'a> Judge<'a> {
         if refuted { Ok(()) } else { Err(Rejection::Unrefuted) }
     }
 
-    /// For each initial state, whether the requirement's quantity stands in `relation` to its threshold all over the box.
+    /// Whether the requirement's quantity stands in `relation` to its threshold all over the box.
     fn prove<N: Arithmetic>(
         &self,
         index: usize,
         relation: Relation,
         ranges: &[Interval],
         cut: &Cut<f64>,
-    ) -> Result<Vec<bool>, Rejection> {
+        starts: Starts,
+    ) -> Result<bool, Rejection> {
         let (requirement, table) = (&self.problem.requirements[index], &self.problem.model.functions);
-        let threshold: Extended = Extended::Finite(requirement.threshold.clone());
-        let compare = |bounds: &[Extended]| -> Vec<bool> {
-            bounds.iter().map(|bound| relation.holds(bound, &threshold)).collect()
-        };
         let checker: &BoxChecker<'_> = match &requirement.quantity {
             Quantity::Goal(goal) => self.checker(&self.singles[index], goal, table)?,
             Quantity::Function(function) => {
-                return Ok(compare(&[Extended::Finite(
-                    table.enclose(*function, ranges).ok_or(Rejection::Undefined)?.end(relation.side()).clone(),
-                )]));
+                let range: Interval = table.enclose(*function, ranges).ok_or(Rejection::Undefined)?;
+                return Ok(relation.holds(range.end(relation.side()), &requirement.threshold));
             }
         };
+        let by_graph: Vec<bool> = checker.proves_by_graph(ranges, relation, &requirement.threshold);
+        if starts.suffice(by_graph.iter().copied()) {
+            return Ok(true);
+        }
+        let threshold: Extended = Extended::Finite(requirement.threshold.clone());
+        let suffice = |bounds: &[Extended]| {
+            starts
+                .suffice(bounds.iter().zip(&by_graph).map(|(bound, &known)| known || relation.holds(bound, &threshold)))
+        };
+        if is_beyond_doubles(&requirement.threshold) && suffice(&checker.wide_bounds(ranges, relation.side(), cut)?) {
+            return Ok(true);
+        }
         let bounds: Vec<Extended> = checker.bounds::<N>(ranges, relation.side(), cut)?;
         // A bound that is met with equality at the edge of the box does not survive rounding.
         let is_near_miss = |bound: &Extended| {
@@ -199,9 +212,9 @@ impl<'a> Judge<'a> {
                 && (bound.to_f64() - threshold.to_f64()).abs() <= 1e-9 * threshold.to_f64()
         };
         if cut.states.is_empty() && bounds.iter().any(is_near_miss) {
-            return Ok(compare(&checker.bounds::<Rational>(ranges, relation.side(), cut)?));
+            return Ok(suffice(&checker.bounds::<Rational>(ranges, relation.side(), cut)?));
         }
-        Ok(compare(&bounds))
+        Ok(suffice(&bounds))
     }
 
     fn checker<'b>(
@@ -210,7 +223,7 @@ impl<'a> Judge<'a> {
         goal: &Goal,
         table: &'a FunctionTable,
     ) -> Result<&'b BoxChecker<'a>, Rejection> {
-        slot.get_or_init(|| BoxChecker::new(goal, table, &self.problem.domain.ranges, self.budget))
+        slot.get_or_init(|| BoxChecker::new(goal, table, &self.problem.domain, self.budget))
             .as_ref()
             .map_err(Rejection::clone)
     }

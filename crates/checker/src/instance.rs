@@ -79,8 +79,8 @@ impl<'a> Prover<'a> {
         roots: &'a [u32],
         budget: &'a Budget,
     ) -> Result<Prover<'a>, Rejection> {
-        if goal.horizon.is_some() {
-            return Err(Rejection::Malformed("a step bound was not unfolded"));
+        if goal.needs_unfolding() {
+            return Err(Rejection::Malformed("a step bound or a condition was not unfolded"));
         }
         instance.admit(functions_of(goal), false)?;
         Ok(Prover { goal, instance, frame: Frame::new(goal, instance.positive()), roots, budget })

@@ -16,6 +16,7 @@ mod sloped;
 mod steps;
 mod sweep;
 
+pub use boxes::BoxChecker;
 pub use cover::{CheckedBox, Verdict};
 pub use enclosure::{Enclosure, Enclosures};
 pub use findings::{Findings, check, sift};

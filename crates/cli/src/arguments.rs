@@ -62,7 +62,7 @@ pub enum Command {
     /// The model as DRN, PRISM's explicit files or DOT, or the question as SMT-LIB
     #[command(after_help = "Example:\n  parasyn export die.pm --at p=0.4,q=0.7 --output die.drn")]
     Export(Export),
-    /// Checks a saved answer again, with the exact checker alone
+    /// Checks a saved answer again, with the checker alone and in rational arithmetic
     #[command(
         after_help = "Example:\n  parasyn synth die.pm --prop 'P<=0.125 [F \"two\"]' --certificate die.json\n  parasyn verify die.pm die.json"
     )]
@@ -93,7 +93,7 @@ pub struct General {
     /// Stops after this many seconds, with the best verified answer so far
     #[arg(long, global = true, value_name = "S", alias = "timeout", value_parser = positive)]
     pub time_limit: Option<f64>,
-    /// Stops on using this many megabytes [default: what is free at the start]
+    /// Stops on using this many megabytes [default: nine tenths of what is free at the start]
     #[arg(long, global = true, value_name = "MB", value_parser = positive)]
     pub memory_limit: Option<f64>,
     /// Chooses other random starts

@@ -120,12 +120,9 @@ impl Context<'_> {
         let (model, mut statement, settings) = self.prepare(&options.requirements)?;
         statement.objective =
             options.minimize.clone().map(Aim::Minimize).or(options.maximize.clone().map(Aim::Maximize));
-        let settings: Settings = Settings {
-            at: self.inputs.texts("--at", &options.at)?,
-            guarantee: options.guarantee,
-            start_with_gp: options.method == Method::Gp,
-            ..settings
-        };
+        statement.start = self.inputs.texts("--at", &options.at)?;
+        let settings: Settings =
+            Settings { guarantee: options.guarantee, start_with_gp: options.method == Method::Gp, ..settings };
         self.check_destinations(&[&options.requirements.certificate, &options.output])?;
         let found: Found<Synthesis> = library::synthesize(&model, &statement, &settings, self.run)?;
         Ok(self.solved(&found, &model, &statement, &options.requirements, &options.output))

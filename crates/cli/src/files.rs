@@ -29,7 +29,12 @@ pub fn check_destinations<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>, in
 
 pub fn write(path: &Path, content: &[u8]) -> Result<(), Error> {
     let attempt = || -> io::Result<()> {
-        if is_device(path) {
+        // Opened anew, a stream that goes to a file would get a position of its own, and the two would overlap.
+        if links(path).any(|link| link == Path::new("/dev/stdout")) {
+            return io::stdout().write_all(content);
+        } else if links(path).any(|link| link == Path::new("/dev/stderr")) {
+            return io::stderr().write_all(content);
+        } else if is_device(path) {
             return std::fs::OpenOptions::new().append(true).open(path)?.write_all(content);
         }
         let _writing = WRITING.lock().unwrap_or_else(PoisonError::into_inner);
@@ -48,17 +53,34 @@ pub fn write(path: &Path, content: &[u8]) -> Result<(), Error> {
     attempt().map_err(|error| Error::input(format!("cannot write {}: {error}", path.display())))
 }
 
-/// A pipe or a device cannot be replaced, only written to.
+/// A pipe, a device or an open descriptor cannot be replaced, only written to.
 fn is_device(path: &Path) -> bool {
-    path.starts_with("/dev/stdout")
-        || path.starts_with("/dev/fd")
-        || path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+    let is_descriptor = |link: PathBuf| {
+        let folder: PathBuf = folder_of(&link).canonicalize().unwrap_or_default();
+        folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd"))
+    };
+    links(path).any(is_descriptor) || path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
-/// Follows links, also for a file that does not exist yet.
+/// Follows links, also to a file that does not exist yet.
 fn resolve(path: &Path) -> io::Result<PathBuf> {
     path.canonicalize().or_else(|error| {
-        let folder: &Path = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        Ok(folder.canonicalize()?.join(path.file_name().ok_or(error)?))
+        let last: PathBuf = links(path).last().unwrap_or_default();
+        match last.file_name().filter(|_| !last.is_symlink()) {
+            Some(name) => Ok(folder_of(&last).canonicalize()?.join(name)),
+            None => Err(error),
+        }
     })
+}
+
+/// The path, then what each link leads to.
+fn links(path: &Path) -> impl Iterator<Item = PathBuf> {
+    /// As many as Linux follows.
+    const MAX_LINKS: usize = 40;
+    let follow = |link: &PathBuf| Some(folder_of(link).join(link.read_link().ok()?));
+    std::iter::successors(Some(path.to_path_buf()), follow).take(MAX_LINKS)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

@@ -2,6 +2,7 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::session::{Exit, exit_now};
@@ -91,20 +92,26 @@ fn resident() -> Option<u64> {
 /// The machine's free memory, or less if a control group above this process says so.
 fn available() -> Option<u64> {
     let groups: String = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let folders = groups
-        .lines()
-        .filter_map(|line| line.splitn(3, ':').nth(2))
-        .flat_map(|path| std::path::Path::new(path).ancestors());
-    let files = folders.flat_map(|folder| {
+    let folders =
+        groups.lines().filter_map(|line| line.splitn(3, ':').nth(2)).flat_map(|path| Path::new(path).ancestors());
+    let left = folders.flat_map(|folder| {
+        let [unified, legacy] =
+            ["", "/memory"].map(|tree| PathBuf::from(format!("/sys/fs/cgroup{tree}{}", folder.display())));
         [
-            format!("/sys/fs/cgroup{}/memory.max", folder.display()),
-            format!("/sys/fs/cgroup/memory{}/memory.limit_in_bytes", folder.display()),
+            left_in_group(&unified, ["memory.max", "memory.current", "inactive_file"]),
+            left_in_group(&legacy, ["memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"]),
         ]
     });
-    files
-        .filter_map(|file| std::fs::read_to_string(file).ok()?.trim().parse::<u64>().ok())
-        .chain(kilobytes("/proc/meminfo", "MemAvailable:"))
-        .min()
+    left.flatten().chain(kilobytes("/proc/meminfo", "MemAvailable:")).min()
+}
+
+/// A control group's limit less what its processes use. Cached files that nobody has touched lately give way.
+fn left_in_group(folder: &Path, [limit, usage, cache]: [&str; 3]) -> Option<u64> {
+    let read = |name: &str| std::fs::read_to_string(folder.join(name)).unwrap_or_default();
+    let number = |text: &str| text.trim().parse::<u64>().ok();
+    let cached: Option<u64> = read("memory.stat").lines().find_map(|line| number(line.strip_prefix(cache)?));
+    let used: u64 = number(&read(usage)).unwrap_or(0).saturating_sub(cached.unwrap_or(0));
+    Some(number(&read(limit))?.saturating_sub(used))
 }
 
 /// A line of a file in `/proc`, in bytes.
@@ -120,4 +127,21 @@ fn kilobytes(file: &str, key: &str) -> Option<u64> {
             .ok()?
             * 1024,
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_control_group_offers_only_what_it_has_left() {
+        let folder = tempfile::tempdir().unwrap();
+        let left = || left_in_group(folder.path(), ["max", "current", "inactive_file"]);
+        for (name, text) in [("max", "1000\n"), ("current", "700\n"), ("memory.stat", "file 9\ninactive_file 100\n")] {
+            std::fs::write(folder.path().join(name), text).unwrap();
+        }
+        assert_eq!(left(), Some(400));
+        std::fs::write(folder.path().join("max"), "max\n").unwrap();
+        assert_eq!(left(), None);
+    }
 }

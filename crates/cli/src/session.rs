@@ -2,8 +2,8 @@
 
 use std::io::{ErrorKind as IoErrorKind, IsTerminal, Write};
 use std::path::PathBuf;
-use std::sync::PoisonError;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, PoisonError};
 use std::time::{Duration, Instant};
 
 use miette::{GraphicalReportHandler, GraphicalTheme};
@@ -44,9 +44,10 @@ pub fn run(arguments: &Arguments) -> Exit {
     if let Some(line) = line.clone() {
         run.on_progress = Box::new(move |progress| line.show(progress));
     }
+    let run: Arc<Run> = Arc::new(run);
     memory::watch(general.memory_limit);
     catch_signals(&run);
-    general.time_limit.into_iter().for_each(|limit| enforce(limit, general.json));
+    enforce_stops(Arc::clone(&run), general.time_limit, general.json);
     let outcome: Result<Outcome, Error> =
         with_threads(general.threads, || commands::execute(&arguments.command, general, &run));
     line.iter().for_each(Line::clear);
@@ -112,13 +113,29 @@ fn without_answer(error: Error, general: &General) -> Outcome {
     Outcome { json: json.filter(|_| general.json), failures: vec![error], ..Outcome::default() }
 }
 
-/// A single operation on huge numbers cannot look at the clock, so well after the limit the process ends.
-fn enforce(time_limit: f64, as_json: bool) {
+/// A single operation, on huge numbers or on one huge state, cannot look at the clock. So the process ends soon after
+/// a stop if it has nothing to show yet, and well after the stop in any case.
+fn enforce_stops(run: Arc<Run>, time_limit: Option<f64>, as_json: bool) {
+    const POLL: Duration = Duration::from_millis(50);
+    const PATIENCE_IF_IN_VAIN: Duration = Duration::from_millis(700);
+    /// Longer than the library takes to check what it has found.
+    const PATIENCE: Duration = Duration::from_secs(10);
+    let (start, time_limit) = (Instant::now(), time_limit.map(Duration::from_secs_f64));
     let watcher = move || {
-        std::thread::sleep(Duration::from_secs_f64(2.0 * time_limit + 10.0));
+        let is_interrupted = || run.interrupt_flag().load(Ordering::Relaxed);
+        while !is_interrupted() && time_limit.is_none_or(|limit| start.elapsed() < limit) {
+            std::thread::sleep(POLL);
+        }
+        let (reason, patience): (&str, Duration) = match time_limit.filter(|_| !is_interrupted()) {
+            Some(limit) => ("the time limit was reached", limit + PATIENCE),
+            None => ("interrupted", PATIENCE),
+        };
+        std::thread::sleep(PATIENCE_IF_IN_VAIN);
+        if !run.is_stopped_in_vain() {
+            std::thread::sleep(patience - PATIENCE_IF_IN_VAIN);
+        }
         // Waits for an answer that is being printed.
         let mut stdout = std::io::stdout().lock();
-        let reason: &str = "the time limit was reached";
         if as_json {
             let _ = writeln!(stdout, "{}", json!({"status": "unknown", "reason": reason}));
         }
@@ -131,6 +148,13 @@ fn enforce(time_limit: f64, as_json: bool) {
 /// The first Ctrl-C ends the search, the second the process.
 fn catch_signals(run: &Run) {
     let interrupted = run.interrupt_flag();
+    // SAFETY: reading a signal's disposition into a zeroed record changes nothing.
+    #[cfg(unix)]
+    #[allow(unsafe_code)]
+    let is_under_nohup: bool = unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+    };
     // Without a handler, Ctrl-C still ends the process.
     let _ = ctrlc::set_handler(move || {
         if interrupted.swap(true, Ordering::Relaxed) {
@@ -144,6 +168,9 @@ fn catch_signals(run: &Run) {
     #[allow(unsafe_code)]
     unsafe {
         libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+        if is_under_nohup {
+            libc::signal(libc::SIGHUP, libc::SIG_IGN);
+        }
     }
 }
 

@@ -36,7 +36,7 @@ impl<'a> Grid<'a> {
             _ if result.details.unknown.is_some() => "unknown".into(),
             (Some(holds), ..) => holds.to_string(),
             (_, Some(exact), ..) => exact.clone(),
-            (_, _, Some(value), _) => number(value),
+            (_, _, Some(value), _) => result.details.approximation.clone().unwrap_or_else(|| number(value)),
             (_, _, _, range) => range.map_or(String::new(), |(min, max)| format!("{} to {}", number(min), number(max))),
         };
         let header: Vec<String> = self.axes.iter().copied().chain(self.titles()).map(String::from).collect();

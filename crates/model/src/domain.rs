@@ -1,11 +1,22 @@
 //! The valuations that a question ranges over: the user's region, cut to where the model is well defined.
 
-use crate::function::{Affine, Selection};
+use crate::defaults::{OpenRange, infer_missing_ends, simple_bounds, stated_ends};
+use crate::function::Selection;
 use crate::number::format;
 use crate::{Condition, FunctionId, FunctionTable, Interval, Model, Rational, Side, Sign};
 
+/// The conventions under which a question is read and its boxes are analysed. A certificate keeps those of its version.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Edition {
+    /// Version 1: default ranges that never give way, and a coarser graph analysis of boxes.
+    First,
+    #[default]
+    Current,
+}
+
 #[derive(Clone, Debug)]
 pub struct Domain {
+    pub edition: Edition,
     /// A box around the domain, with a range for every parameter.
     pub ranges: Vec<Interval>,
     /// The conditions that do not hold all over that box, in terms of the free parameters.
@@ -16,8 +27,8 @@ pub struct Domain {
     /// The region as stated, before the model's own conditions cut it.
     pub stated_ranges: Vec<Interval>,
     pub stated_constraints: Vec<Condition>,
-    /// The parameters with an end that the region does not give.
-    pub defaulted: Vec<usize>,
+    /// The ends that the region does not give.
+    pub defaulted: Vec<(usize, Side)>,
     selection: Selection,
 }
 
@@ -31,14 +42,22 @@ pub enum DomainError {
     IllDefined(String),
 }
 
-/// Indexed by side.
-type OpenRange = [Option<Rational>; 2];
-
 impl Domain {
     /// `defaults` gives the range of each parameter that the region may leave unbounded.
     pub fn new(model: &mut Model, region: &[Condition], defaults: &[Option<Interval>]) -> Result<Domain, DomainError> {
+        Domain::keeping(model, region, defaults, &[])
+    }
+
+    /// Like [`Domain::new`], but no equation defines a parameter that is `kept`.
+    pub fn keeping(
+        model: &mut Model,
+        region: &[Condition],
+        defaults: &[Option<Interval>],
+        kept: &[bool],
+    ) -> Result<Domain, DomainError> {
         let (stated_ranges, defaulted) = bounding_box(model, region, defaults)?;
         let mut domain: Domain = Domain {
+            edition: Edition::Current,
             ranges: stated_ranges.clone(),
             constraints: Vec::new(),
             definitions: Vec::new(),
@@ -54,7 +73,7 @@ impl Domain {
         for (parameter, range) in domain.ranges.iter().enumerate().filter(|entry| entry.1.is_point()) {
             domain.definitions.push((parameter, model.functions.constant(range.lower.clone())));
         }
-        domain.solve_equations(&mut model.functions, &mut conditions);
+        domain.solve_equations(&mut model.functions, &mut conditions, kept);
         let images: Vec<FunctionId> = domain.images(&mut model.functions);
         for (condition, _) in &mut conditions {
             condition.function = images.get(condition.function.index()).copied().unwrap_or(condition.function);
@@ -144,7 +163,12 @@ impl Domain {
     }
 
     /// Turns equations into definitions. The bounds of a defined parameter become conditions.
-    fn solve_equations(&mut self, table: &mut FunctionTable, conditions: &mut Vec<(Condition, Option<Condition>)>) {
+    fn solve_equations(
+        &mut self,
+        table: &mut FunctionTable,
+        conditions: &mut Vec<(Condition, Option<Condition>)>,
+        kept: &[bool],
+    ) {
         let mut defined: Vec<Option<FunctionId>> = vec![None; self.ranges.len()];
         self.definitions.iter().for_each(|&(parameter, function)| defined[parameter] = Some(function));
         let mut mentioned: Vec<bool> = vec![false; self.ranges.len()];
@@ -153,7 +177,7 @@ impl Domain {
                 continue;
             }
             let equation: FunctionId = table.substitute(conditions[index].0.function, |parameter| defined[parameter]);
-            let Some((parameter, definition)) = table.solve_for_parameter(equation) else {
+            let Some((parameter, definition)) = table.solve_for_parameter(equation, kept) else {
                 continue;
             };
             for earlier in self.definitions.iter_mut().filter(|_| mentioned[parameter]) {
@@ -210,30 +234,18 @@ pub fn points(valuation: &[Rational]) -> Vec<Interval> {
     valuation.iter().cloned().map(Interval::point).collect()
 }
 
-/// The bounds that a condition on a single parameter sets.
-fn simple_bounds(table: &FunctionTable, condition: Condition) -> Vec<(usize, Side, Rational)> {
-    let Some(Affine { constant, coefficients }) = table.as_affine(condition.function) else {
-        return Vec::new();
-    };
-    let [(parameter, factor)] = coefficients.as_slice() else {
-        return Vec::new();
-    };
-    let bounded = |side: &Side| condition.sign == Sign::Zero || (*side == Side::Lower) == (*factor > Rational::ZERO);
-    Side::BOTH.into_iter().filter(bounded).map(|side| (*parameter, side, -&constant / factor)).collect()
-}
+/// A parameter and a side.
+type End = (usize, Side);
 
 fn bounding_box(
     model: &Model,
     region: &[Condition],
     defaults: &[Option<Interval>],
-) -> Result<(Vec<Interval>, Vec<usize>), DomainError> {
-    let mut ranges: Vec<OpenRange> = vec![[None, None]; defaults.len()];
-    for (parameter, side, bound) in region.iter().flat_map(|&condition| simple_bounds(&model.functions, condition)) {
-        let end: &mut Option<Rational> = &mut ranges[parameter][side as usize];
-        *end = Some(end.take().map_or(bound.clone(), |known| side.opposite().outer(known, bound)));
-    }
-    let defaulted: Vec<usize> =
-        (0..ranges.len()).filter(|&index| defaults[index].is_some() && ranges[index].contains(&None)).collect();
+) -> Result<(Vec<Interval>, Vec<End>), DomainError> {
+    let mut ranges: Vec<OpenRange> = stated_ends(&model.functions, region, defaults.len());
+    let ends = (0..ranges.len()).flat_map(|index| Side::BOTH.map(|side| (index, side)));
+    let defaulted: Vec<End> =
+        ends.filter(|&(index, side)| defaults[index].is_some() && ranges[index][side as usize].is_none()).collect();
     for (range, default) in ranges.iter_mut().zip(defaults) {
         let stated: OpenRange = range.clone();
         for (side, default) in Side::BOTH.into_iter().filter_map(|side| Some((side, default.as_ref()?.end(side)))) {
@@ -245,7 +257,7 @@ fn bounding_box(
         }
     }
     for affine in region.iter().filter_map(|condition| model.functions.as_affine(condition.function)) {
-        infer_missing_bounds(&affine, &mut ranges);
+        infer_missing_ends(&affine, &mut ranges);
     }
     let close = |(range, name): (OpenRange, &String)| match range {
         [Some(lower), Some(upper)] if lower <= upper => Ok(Interval::new(lower, upper)),
@@ -255,19 +267,4 @@ fn bounding_box(
         _ => Err(DomainError::Unbounded(name.clone())),
     };
     Ok((ranges.into_iter().zip(&model.parameters).map(close).collect::<Result<_, _>>()?, defaulted))
-}
-
-/// From `x >= 0, y >= 0, x + y <= 5` follow the upper bounds of both.
-fn infer_missing_bounds(affine: &Affine, ranges: &mut [OpenRange]) {
-    let helpful = |factor: &Rational| if *factor > Rational::ZERO { Side::Upper } else { Side::Lower };
-    for (parameter, factor) in &affine.coefficients {
-        let side: Side = helpful(factor).opposite();
-        if ranges[*parameter][side as usize].is_none() {
-            let mut others = affine.coefficients.iter().filter(|other| other.0 != *parameter);
-            let most: Option<Rational> = others.try_fold(affine.constant.clone(), |sum, (other, factor)| {
-                Some(sum + ranges[*other][helpful(factor) as usize].as_ref()? * factor)
-            });
-            ranges[*parameter][side as usize] = most.map(|most| -most / factor);
-        }
-    }
 }

@@ -5,6 +5,7 @@
 
 use crate::goal::{all_states, state_set};
 use crate::graph::{Quantifier, Search, complement, end_components, strongly_connected_components};
+use crate::graph_verdict::surely_infinite;
 use crate::{Direction, Goal, Measure, Side, StateSet};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,10 +63,20 @@ impl Frame {
     }
 
     /// For a bound on one side over valuations at which any function in `possible` may also be zero.
-    pub fn for_vanishing(goal: &Goal, possible: Vec<bool>, side: Side) -> Frame {
+    ///
+    /// Zero is a lower bound on a reward that may be infinite. If the `certain` functions are given, that is used only
+    /// where the reward is surely infinite, since no finite value there tells anything; the other states are open.
+    pub fn for_vanishing(goal: &Goal, possible: Vec<bool>, certain: Option<&[bool]>, side: Side) -> Frame {
         let mut frame: Frame = Frame::new(goal, possible);
         let search: Search<'_> = Search { graph: &goal.graph, positive: &frame.positive };
         let everywhere: StateSet = all_states(goal.graph.state_count());
+        let forget_infinity = |status: &mut [Status]| {
+            let given_up: StateSet =
+                certain.map_or_else(|| everywhere.clone(), |certain| surely_infinite(goal, search.positive, certain));
+            for (state, status) in status.iter_mut().enumerate().filter(|entry| *entry.1 == Status::Infinite) {
+                *status = if given_up[state] { Status::Zero } else { Status::Open };
+            }
+        };
         let mut progress: Progress = Progress::Strictness;
         match (&goal.measure, side) {
             (Measure::Probability { target, negated: false, .. }, Side::Lower) => {
@@ -126,10 +137,6 @@ impl Frame {
 fn reopen(status: &mut [Status], claimed: Status, kept: &StateSet) {
     let reopened = status.iter_mut().enumerate().filter(|(state, status)| **status == claimed && !kept[*state]);
     reopened.for_each(|(_, status)| *status = Status::Open);
-}
-
-fn forget_infinity(status: &mut [Status]) {
-    status.iter_mut().filter(|status| **status == Status::Infinite).for_each(|status| *status = Status::Zero);
 }
 
 fn statuses(zero: &StateSet, other: &StateSet, other_status: Status) -> Vec<Status> {

@@ -12,6 +12,11 @@ pub struct Goal {
     pub direction: Direction,
     /// Only this many steps count. Frames and solvers take the [`Goal::unfolded`] form.
     pub horizon: Option<u32>,
+    /// The probability of the target is the one given that this set is reached. All states are then
+    /// allowed. This too needs unfolding.
+    pub condition: Option<StateSet>,
+    /// Whether the direction picks the scheduler even where the problem seeks one, as in `Pmax<=b`.
+    pub has_own_scheduler: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -29,7 +34,11 @@ pub type Rewards = Arc<Vec<FunctionId>>;
 
 impl Goal {
     pub fn new(graph: &Arc<Graph>, measure: Measure, direction: Direction) -> Goal {
-        Goal { graph: Arc::clone(graph), measure, direction, horizon: None }
+        Goal { graph: Arc::clone(graph), measure, direction, horizon: None, condition: None, has_own_scheduler: false }
+    }
+
+    pub fn needs_unfolding(&self) -> bool {
+        self.horizon.is_some() || self.condition.is_some()
     }
 
     #[inline]
@@ -66,7 +75,7 @@ impl Goal {
             }
             Measure::TotalReward { rewards: old } => Measure::TotalReward { rewards: Arc::new(rewards(old)) },
         };
-        Goal { graph: Arc::clone(graph), measure, ..*self }
+        Goal { graph: Arc::clone(graph), measure, condition: self.condition.as_ref().map(carry), ..*self }
     }
 }
 

@@ -34,6 +34,13 @@ impl Interval {
         }
     }
 
+    pub fn end_mut(&mut self, side: Side) -> &mut Rational {
+        match side {
+            Side::Lower => &mut self.lower,
+            Side::Upper => &mut self.upper,
+        }
+    }
+
     pub fn middle(&self) -> Rational {
         if self.is_point() { self.lower.clone() } else { (&self.lower + &self.upper) / Rational::from(2u8) }
     }

@@ -4,14 +4,18 @@
 //! draws no conclusion from floating point.
 
 pub mod budget;
+pub mod conditioning;
+pub mod defaults;
 pub mod domain;
 pub mod equations;
 pub mod frame;
 pub mod function;
 pub mod goal;
 pub mod graph;
+pub mod graph_verdict;
 pub mod interval;
 pub mod lifting;
+pub mod logarithm;
 pub mod lumping;
 pub mod model;
 pub mod number;
@@ -26,7 +30,7 @@ pub mod support;
 pub mod unfolding;
 
 pub use budget::{Budget, Stop};
-pub use domain::Domain;
+pub use domain::{Domain, Edition};
 pub use equations::Equations;
 pub use fixedbitset::FixedBitSet as StateSet;
 pub use frame::{Frame, Status};

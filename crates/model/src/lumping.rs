@@ -46,7 +46,9 @@ impl Problem {
     /// For each set of states that a goal mentions, whether `state` is in it.
     pub fn labels_of(&self, state: usize) -> impl Iterator<Item = bool> {
         self.quantities().filter_map(Quantity::goal).flat_map(move |goal| match &goal.measure {
-            Measure::Probability { allowed, target, .. } => [allowed[state], target[state]],
+            Measure::Probability { allowed, target, .. } => {
+                [goal.condition.as_ref().unwrap_or(allowed)[state], target[state]]
+            }
             Measure::RewardUntil { target, .. } => [true, target[state]],
             Measure::TotalReward { .. } => [true, false],
         })

@@ -12,6 +12,9 @@ pub type Rational = dashu_ratio::RBig;
 /// The largest decimal exponent that [`parse`] accepts.
 const MAX_EXPONENT: u32 = 100_000;
 
+/// A whole number that ends in more zeros is written with an exponent.
+const MAX_TRAILING_ZEROS: usize = 40;
+
 /// A rational or positive infinity.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Extended {
@@ -40,6 +43,9 @@ impl fmt::Display for Extended {
 
 /// The arithmetic that elimination and lifting need, so that each is written once.
 pub trait Field: Clone + Send + Sync {
+    /// How many short sums may pass between looks at the clock.
+    const STEPS_PER_CHECK: usize = 1;
+
     fn zero() -> Self;
     fn one() -> Self;
     fn from_rational(value: &Rational) -> Self;
@@ -56,8 +62,10 @@ pub trait Field: Clone + Send + Sync {
 }
 
 macro_rules! field {
-    ($type:ty, $zero:expr, $one:expr, $convert:expr) => {
+    ($type:ty, $zero:expr, $one:expr, $convert:expr, $steps:expr) => {
         impl Field for $type {
+            const STEPS_PER_CHECK: usize = $steps;
+
             #[inline]
             fn zero() -> Self {
                 $zero
@@ -88,8 +96,8 @@ macro_rules! field {
         }
     };
 }
-field!(f64, 0.0, 1.0, to_f64);
-field!(Rational, Rational::ZERO, Rational::ONE, Rational::clone);
+field!(f64, 0.0, 1.0, to_f64, 4096);
+field!(Rational, Rational::ZERO, Rational::ONE, Rational::clone, 1);
 
 pub fn ratio(numerator: i64, denominator: u64) -> Rational {
     Rational::from_parts(numerator.into(), denominator.into())
@@ -101,6 +109,11 @@ pub fn to_f64(value: &Rational) -> f64 {
         Some((numerator, denominator)) => numerator / denominator,
         None => value.to_f64().value(),
     }
+}
+
+/// Whether comparing with this number needs more range than doubles have, with room for the values around it.
+pub fn is_beyond_doubles(value: &Rational) -> bool {
+    !value.is_zero() && !(1e-260..1e260).contains(&to_f64(value).abs())
 }
 
 /// A double on the given side of `value`, equal to it when it is a double.
@@ -157,7 +170,11 @@ pub fn format(value: &Rational) -> String {
     let scaled: UBig = value.numerator().unsigned_abs() * (UBig::from(10u8).pow(places) / value.denominator());
     let sign: &str = if *value < Rational::ZERO { "-" } else { "" };
     let digits: String = scaled.to_string();
-    if places == 0 {
+    let significant: &str = digits.trim_end_matches('0');
+    if places == 0 && digits.len() - significant.len() > MAX_TRAILING_ZEROS {
+        let (first, rest) = significant.split_at(1);
+        format!("{sign}{first}{}{rest}e{}", if rest.is_empty() { "" } else { "." }, digits.len() - 1)
+    } else if places == 0 {
         format!("{sign}{digits}")
     } else if digits.len() > places {
         let (whole, fraction) = digits.split_at(digits.len() - places);
@@ -217,7 +234,8 @@ mod tests {
 
     #[test]
     fn printing_reads_back() {
-        for text in ["0", "-12", "0.5", "-0.001", "12.25", "1/3", "-22/7", "1.5e-12", "3e-300", "0.0000001"] {
+        for text in ["0", "-12", "0.5", "-0.001", "12.25", "1/3", "-22/7", "1.5e-12", "3e-300", "2.5e400", "0.0000001"]
+        {
             assert_eq!(format(&parse(text).unwrap()), text);
         }
     }

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::domain::DomainError;
+use crate::defaults::Defaults;
+use crate::domain::{DomainError, Edition};
 
 use crate::scheduler::InducedChain;
 use crate::{
     Condition, Direction, Domain, FunctionId, FunctionTable, Goal, Graph, Interval, Measure, Model, ModelKind,
-    Rational, Relation, Side,
+    Rational, Relation, Side, Sign,
 };
 
 #[derive(Clone, Debug)]
@@ -37,7 +38,7 @@ pub struct Problem {
     pub domain: Domain,
     pub requirements: Vec<Requirement>,
     pub objective: Option<Objective>,
-    /// One scheduler must serve all goals. Each goal's direction is then the one in its favour.
+    /// One scheduler must serve all goals but those with their own. Each one's direction is then that in its favour.
     pub find_scheduler: bool,
 }
 
@@ -46,10 +47,8 @@ pub struct Problem {
 pub struct Draft {
     pub model: Model,
     pub region: Vec<Condition>,
-    /// The range of a parameter of probabilities that the region does not bound.
-    pub probability_range: Interval,
-    /// The same for a parameter of rewards or rates.
-    pub other_range: Option<Interval>,
+    pub defaults: Defaults,
+    pub edition: Edition,
     pub requirements: Vec<Requirement>,
     pub objective: Option<Objective>,
     pub find_scheduler: bool,
@@ -82,8 +81,16 @@ impl Objective {
 
 impl Draft {
     pub fn finish(mut self) -> Result<Problem, DomainError> {
-        let defaults: Vec<Option<Interval>> = self.default_ranges();
-        let domain: Domain = Domain::new(&mut self.model, &self.region, &defaults)?;
+        let domain: Domain = match self.domain() {
+            // The margin alone may be what leaves nothing of `p + q <= 1e-9`.
+            Err(DomainError::Empty(_) | DomainError::IllDefined(_))
+                if self.edition == Edition::Current && !self.defaults.is_chosen =>
+            {
+                self.defaults.probability_range = Interval::new(Rational::ZERO, Rational::ONE);
+                self.domain()?
+            }
+            outcome => outcome?,
+        };
         let images: Vec<FunctionId> = domain.images(&mut self.model.functions);
         let find_scheduler: bool = self.find_scheduler && !self.model.graph.is_deterministic();
         let Draft { model, requirements, objective, .. } = self;
@@ -94,8 +101,18 @@ impl Draft {
         Ok(problem)
     }
 
+    fn domain(&mut self) -> Result<Domain, DomainError> {
+        let mut defaults: Vec<Option<Interval>> = self.usual_ranges();
+        if self.edition != Edition::First {
+            defaults = self.defaults.adapt(&self.model, &self.region, &defaults);
+        }
+        let mut domain: Domain = Domain::new(&mut self.model, &self.region, &defaults)?;
+        domain.edition = self.edition;
+        Ok(domain)
+    }
+
     /// A parameter of probabilities has a default range, and so has one that nothing depends on.
-    fn default_ranges(&self) -> Vec<Option<Interval>> {
+    fn usual_ranges(&self) -> Vec<Option<Interval>> {
         let quantities = self
             .requirements
             .iter()
@@ -106,13 +123,10 @@ impl Draft {
             self.model.parameters_in(quantities.flat_map(Quantity::functions).chain(&self.model.exit_rates));
         let has_default =
             |index: usize| if in_graph[index] { self.model.kind != ModelKind::Ctmc } else { !in_values[index] };
-        (0..in_graph.len())
-            .map(
-                |index| {
-                    if has_default(index) { Some(self.probability_range.clone()) } else { self.other_range.clone() }
-                },
-            )
-            .collect()
+        let Defaults { probability_range, other_range, .. } = &self.defaults;
+        let range =
+            |index: usize| if has_default(index) { Some(probability_range.clone()) } else { other_range.clone() };
+        (0..in_graph.len()).map(range).collect()
     }
 }
 
@@ -153,7 +167,9 @@ impl Problem {
         let mut table: FunctionTable = std::mem::take(&mut problem.model.functions);
         let chain: InducedChain = induce(&self.model.graph, &mut table);
         for quantity in problem.quantities_mut() {
-            if let Quantity::Goal(goal) = quantity {
+            if let Quantity::Goal(goal) = quantity
+                && !goal.has_own_scheduler
+            {
                 *goal = chain.carry(goal, &mut table);
             }
         }
@@ -167,6 +183,26 @@ impl Problem {
         let mut problem: Problem = self.clone();
         problem.requirements.extend(problem.objective.take().map(|objective| objective.better_than(bound)));
         problem
+    }
+
+    /// The same problem where `function` is 0; `None` if the domain plainly has no such point.
+    pub fn on_face(&self, function: FunctionId) -> Option<Problem> {
+        let mut problem: Problem = self.clone();
+        let (table, domain) = (&mut problem.model.functions, &self.domain);
+        let zero = |function: FunctionId| Condition { function, sign: Sign::Zero };
+        let mut region: Vec<Condition> = Vec::new();
+        for &(parameter, definition) in &domain.definitions {
+            let itself: FunctionId = table.parameter(parameter);
+            region.push(zero(table.subtract(itself, definition)));
+        }
+        region.extend(domain.constraints.iter().copied().chain([zero(function)]));
+        let ranges: Vec<Option<Interval>> = domain.ranges.iter().cloned().map(Some).collect();
+        problem.domain = Domain::new(&mut problem.model, &region, &ranges).ok()?;
+        let images: Vec<FunctionId> = problem.domain.images(&mut problem.model.functions);
+        (images.get(function.index()) == Some(&FunctionId::ZERO)).then(|| {
+            problem.replace_functions(&images);
+            problem
+        })
     }
 
     fn replace_functions(&mut self, images: &[FunctionId]) {

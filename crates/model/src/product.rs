@@ -1,6 +1,9 @@
 //! Several goals as expected costs of one run, so that a weighted sum of them is a single goal.
 //!
-//! A state of the product remembers which goals are still pending. Every run ends in a sink: once
+//! A state of the product remembers which goals are still pending and, for step bounds, the steps taken. With several
+//! initial states the costs are averages, which meet any bound that all of them meet.
+//!
+//! Every run ends in a sink: once
 //! nothing is pending, or by a stop choice that stands for staying in an end component for ever.
 
 use std::sync::Arc;
@@ -12,11 +15,15 @@ use crate::goal::state_set;
 use crate::graph::{Quantifier, Search, complement, end_components, strongly_connected_components};
 use crate::support::{Support, SupportTest};
 use crate::{
-    Direction, FunctionId, FunctionTable, Goal, Graph, GraphBuilder, Measure, Problem, Rational, Side, StateSet,
+    Direction, Edition, FunctionId, FunctionTable, Goal, Graph, GraphBuilder, Measure, Problem, Rational, Side,
+    StateSet,
 };
 
 /// The pending goals are kept as bits.
 pub const MAX_GOALS: usize = 30;
+
+/// A step bound that could give the product more transitions is left out of it.
+const MAX_BOUNDED_TRANSITIONS: usize = 5_000_000;
 
 /// A goal as a cost: its value, or for a probability that should be large, one minus it.
 #[derive(Clone, Copy, Debug)]
@@ -57,10 +64,17 @@ struct Ending {
 impl<'a> Cost<'a> {
     /// `side` is the side on which the goal is to be bounded. `None` if the product cannot express the goal.
     pub fn new(goal: &'a Goal, side: Side) -> Option<Cost<'a>> {
-        let fits: bool = goal.horizon.is_none()
-            && goal.graph.initial().len() == 1
-            && !matches!(goal.measure, Measure::TotalReward { .. });
+        let size: usize =
+            goal.horizon.map_or(0, |steps| (steps as usize).saturating_mul(goal.graph.transition_count()));
+        let fits: bool = !goal.has_own_scheduler && goal.condition.is_none() && size <= MAX_BOUNDED_TRANSITIONS;
         fits.then_some(Cost { goal, complemented: goal.is_probability() && side == Side::Lower })
+    }
+
+    /// Whether a policy on the product has exactly this cost. Otherwise the product only bounds it from below.
+    pub fn is_exact(&self) -> bool {
+        self.goal.horizon.is_none()
+            && self.goal.graph.initial().len() == 1
+            && !matches!(self.goal.measure, Measure::TotalReward { .. })
     }
 
     fn ending(&self, search: Search<'_>) -> Ending {
@@ -78,7 +92,9 @@ impl<'a> Cost<'a> {
             Measure::RewardUntil { target, .. } => {
                 Ending { settled: target.clone(), charged: nowhere, lingering: None }
             }
-            Measure::TotalReward { .. } => Ending { settled: nowhere.clone(), charged: nowhere, lingering: None },
+            Measure::TotalReward { .. } => {
+                Ending { settled: nowhere.clone(), charged: nowhere, lingering: Some(FunctionId::ZERO) }
+            }
         }
     }
 }
@@ -89,7 +105,8 @@ impl WeightedSum {
         let bounded = problem.requirements.iter().enumerate().filter_map(|(index, requirement)| {
             let side: Side = requirement.relation.side();
             let cost: Cost<'_> = Cost::new(requirement.quantity.goal()?, side)
-                .filter(|cost| cost.complemented || side == Side::Upper)?;
+                .filter(|cost| cost.complemented || side == Side::Upper)
+                .filter(|cost| cost.is_exact() || problem.domain.edition != Edition::First)?;
             Some((
                 index,
                 cost,
@@ -102,8 +119,8 @@ impl WeightedSum {
             return None;
         }
         let mut table: FunctionTable = problem.model.functions.clone();
-        let support: Support =
-            SupportTest::of_graph(&problem.model.graph, &table).over_or_any(&table, &problem.domain.ranges);
+        let support: Support = SupportTest::of_graph(&problem.model.graph, &table, &problem.domain)
+            .over_or_any(&table, &problem.domain.ranges);
         let product: Product = Product::new(&problem.model.graph, &costs, &support, &mut table);
         Some(WeightedSum {
             goal: product.weighted_goal(problem.model.parameters.len(), &mut table),
@@ -135,6 +152,10 @@ impl Product {
         let may_linger = |state: usize| {
             state != Product::SINK && pending(plain.origins[state].1).all(|goal| endings[goal].lingering.is_some())
         };
+        // To stay for ever at a finite cost, a run must in the end take only choices that may be free.
+        let may_be_free = |choice: usize| {
+            plain.costs.iter().all(|costs| table.as_constant(costs[choice]).is_none_or(Rational::is_zero))
+        };
         let mut resting_places: Vec<Vec<u32>> = Vec::new();
         strongly_connected_components(inner, 0..plain.origins.len(), may_linger, |component| {
             let loops = |state: usize| {
@@ -143,7 +164,7 @@ impl Product {
             if component.len() > 1 || loops(component[0] as usize) {
                 // Where transitions may vanish, any cycle may become an end component.
                 resting_places.extend(if support.is_constant {
-                    end_components(inner, component, |_| true)
+                    end_components(inner, component, may_be_free)
                 } else {
                     vec![component.to_vec()]
                 });
@@ -175,25 +196,32 @@ impl Product {
         table: &mut FunctionTable,
     ) -> Product {
         let everything: u32 = (1 << costs.len()) - 1;
-        let mut states: IndexSet<(u32, u32), FxBuildHasher> =
-            [(u32::MAX, everything), (u32::MAX, 0)].into_iter().collect();
+        let mut states: IndexSet<(u32, u32, u32), FxBuildHasher> =
+            [(u32::MAX, everything, 0), (u32::MAX, 0, 0)].into_iter().collect();
         let mut resting: StateSet = StateSet::new();
         resting_places.iter().flatten().for_each(|&state| resting.grow_and_insert(state as usize));
         let mut builder: GraphBuilder = GraphBuilder::default();
         let mut paid: Vec<Vec<FunctionId>> = vec![Vec::new(); costs.len()];
         let mut row: Vec<(u32, FunctionId)> = Vec::new();
         let mut entries: Vec<(usize, FunctionId)> = Vec::new();
-        while let Some(&(state, open)) = states.get_index(builder.state_count()) {
+        while let Some(&(state, open, steps)) = states.get_index(builder.state_count()) {
             let number: usize = builder.state_count();
             for choice in if number < Product::FIRST_COPY { 0..1 } else { search.graph.choices(state as usize) } {
                 let is_copy: bool = number >= Product::FIRST_COPY;
                 if is_copy {
                     entries.extend(search.graph.row(choice).filter(|entry| search.positive[entry.1.index()]));
                 } else {
-                    entries.push((search.graph.initial()[0] as usize, FunctionId::ONE));
+                    let share: FunctionId =
+                        table.constant(Rational::ONE / Rational::from(search.graph.initial().len()));
+                    entries.extend(search.graph.initial().iter().map(|&state| (state as usize, share)));
                 }
+                let steps: u32 = steps + u32::from(is_copy);
+                let is_over = |goal: usize| costs[goal].goal.horizon == Some(steps);
                 for (goal, paid) in paid.iter_mut().enumerate() {
-                    let charges = entries.iter().filter(|entry| endings[goal].charged[entry.0]).map(|entry| entry.1);
+                    let Ending { settled, charged, lingering } = &endings[goal];
+                    let pays_for_waiting: bool = is_over(goal) && *lingering == Some(FunctionId::ONE);
+                    let is_charged = |state: usize| charged[state] || (pays_for_waiting && !settled[state]);
+                    let charges = entries.iter().filter(|entry| is_charged(entry.0)).map(|entry| entry.1);
                     let reward: FunctionId = if is_copy { costs[goal].goal.reward(choice) } else { FunctionId::ZERO };
                     paid.push(if open >> goal & 1 == 1 {
                         charges.fold(reward, |sum, charge| table.add(sum, charge))
@@ -202,10 +230,13 @@ impl Product {
                     });
                 }
                 for (successor, function) in entries.drain(..) {
-                    let left: u32 =
-                        pending(open).filter(|&goal| !endings[goal].settled[successor]).map(|goal| 1 << goal).sum();
+                    let goes_on = |&goal: &usize| !endings[goal].settled[successor] && !is_over(goal);
+                    let left: u32 = pending(open).filter(goes_on).map(|goal| 1 << goal).sum();
+                    let steps: u32 =
+                        if pending(left).any(|goal| costs[goal].goal.horizon.is_some()) { steps } else { 0 };
                     row.push((
-                        if left == 0 { Product::SINK } else { states.insert_full((successor as u32, left)).0 } as u32,
+                        if left == 0 { Product::SINK } else { states.insert_full((successor as u32, left, steps)).0 }
+                            as u32,
                         function,
                     ));
                 }
@@ -220,7 +251,12 @@ impl Product {
             builder.end_state();
         }
         let graph: Arc<Graph> = Arc::new(builder.finish(vec![Product::START as u32]));
-        Product { graph, origins: states.into_iter().collect(), costs: paid, resting_places }
+        Product {
+            graph,
+            origins: states.into_iter().map(|(state, open, _)| (state, open)).collect(),
+            costs: paid,
+            resting_places,
+        }
     }
 }
 

@@ -33,6 +33,22 @@ pub struct PointProof {
     pub values: Vec<ValueProof>,
 }
 
+/// In which initial states something must be shown: a requirement holds in every one, and fails if it fails in any.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Starts {
+    Every,
+    Any,
+}
+
+impl Starts {
+    pub fn suffice(self, mut shown: impl Iterator<Item = bool>) -> bool {
+        match self {
+            Starts::Every => shown.all(|is_shown| is_shown),
+            Starts::Any => shown.any(|is_shown| is_shown),
+        }
+    }
+}
+
 /// Shows that no valuation of a box meets all requirements.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Refutation {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::number::ratio;
-use crate::{Condition, FunctionId, FunctionTable, Model, Rational};
+use crate::{Condition, Edition, FunctionId, FunctionTable, Model, Rational, Sign};
 
 /// A number that a repair may change.
 #[derive(Clone, Debug)]
@@ -44,8 +44,8 @@ impl Knob {
 }
 
 /// Opens the transitions of a model without parameters. The chosen ones of a row share their total
-/// probability, so the last is what the others leave, and one alone cannot change.
-pub fn open_transitions(model: &mut Model, is_chosen: impl Fn(Place) -> bool) -> Opened {
+/// probability, so one is what the others leave, and one alone cannot change.
+pub fn open_transitions(model: &mut Model, edition: Edition, is_chosen: impl Fn(Place) -> bool) -> Opened {
     let (graph, table) = (Arc::clone(&model.graph), &mut model.functions);
     let mut opened: Opened = Opened::default();
     let mut functions: Vec<FunctionId> = graph.functions().to_vec();
@@ -56,7 +56,13 @@ pub fn open_transitions(model: &mut Model, is_chosen: impl Fn(Place) -> bool) ->
         let chosen = entries.filter_map(|(transition, (successor, function))| {
             Some((transition, Place { state, choice, successor }, table.as_constant(function)?.clone()))
         });
-        let chosen: Vec<(usize, Place, Rational)> = chosen.filter(|entry| is_chosen(entry.1)).collect();
+        let mut chosen: Vec<(usize, Place, Rational)> = chosen.filter(|entry| is_chosen(entry.1)).collect();
+        // A difference cannot be tiny in floating point, so the likeliest transition is the one that takes the rest.
+        if let Some(likeliest) =
+            (0..chosen.len()).max_by_key(|&index| &chosen[index].2).filter(|_| edition != Edition::First)
+        {
+            chosen[likeliest..].rotate_left(1);
+        }
         let total: Rational = chosen.iter().fold(Rational::ZERO, |sum, entry| sum + &entry.2);
         let mut taken: Vec<(FunctionId, Rational)> = Vec::new();
         for (index, (transition, place, old)) in chosen.iter().enumerate().filter(|_| chosen.len() > 1) {
@@ -71,8 +77,13 @@ pub fn open_transitions(model: &mut Model, is_chosen: impl Fn(Place) -> bool) ->
                 opened.region.push(Condition::non_negative(table.linear(total.clone(), [(new, Rational::NEG_ONE)])));
                 taken.push((new, Rational::NEG_ONE));
             }
-            let least: Rational = ratio(1, 1_000_000).min(old / Rational::from(1_000u16));
-            opened.region.push(Condition::non_negative(table.linear(-least, [(new, Rational::ONE)])));
+            opened.region.push(match edition {
+                Edition::Current => Condition { function: new, sign: Sign::Positive },
+                Edition::First => {
+                    let least: Rational = ratio(1, 1_000_000).min(old / Rational::from(1_000u16));
+                    Condition::non_negative(table.linear(-least, [(new, Rational::ONE)]))
+                }
+            });
             opened.knobs.push(Knob { old: old.clone(), new });
             opened.places.push(*place);
             functions[*transition] = new;

@@ -1,65 +1,74 @@
-//! Which transitions and rewards exist over a box.
+//! Which transitions and rewards exist over a box, and what follows from that alone.
 
-use crate::function::Selection;
+use std::sync::{Mutex, PoisonError};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::function::{Node, Selection};
+use crate::graph_verdict::surely_infinite;
 use crate::interval::is_within;
-use crate::{Frame, FunctionId, FunctionTable, Goal, Graph, Interval, Rational, Side};
+use crate::{
+    Domain, Edition, Frame, FunctionId, FunctionTable, Goal, Graph, Interval, Rational, Relation, Side, Sign, Status,
+};
 
-/// Which functions are above zero somewhere in a box, and whether each of those is so throughout.
+/// Which functions are above zero somewhere in a box, and whether each of those is so at all its points in the domain.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Support {
     pub possible: Vec<bool>,
     pub is_constant: bool,
 }
 
+/// A support, and for each function whether it is above zero throughout.
+type Signs = (Support, Vec<bool>);
+
 /// The probabilities and rewards of a goal, ready to be tested over boxes.
 #[derive(Debug)]
 pub struct SupportTest {
+    edition: Edition,
     fixed: Vec<bool>,
     varying: Vec<FunctionId>,
     selection: Selection,
+    /// The functions that a strict inequality of the domain keeps above zero.
+    strict: FxHashSet<FunctionId>,
     /// A box over which the support is known to be constant.
-    settled: Option<(Vec<Interval>, Support)>,
+    settled: Option<(Vec<Interval>, Signs)>,
+    /// For each initial state: its status or, where transitions may vanish, `Open` unless it is surely infinite.
+    statuses: Mutex<FxHashMap<Signs, Vec<Status>>>,
 }
 
 impl SupportTest {
-    /// Boxes within `region` are then answered at once, if the support is constant there.
-    pub fn new(goal: &Goal, table: &FunctionTable, region: &[Interval]) -> SupportTest {
-        let test: SupportTest =
-            SupportTest::of(goal.graph.functions().iter().chain(goal.rewards().unwrap_or(&[])), table);
-        SupportTest {
-            settled: test
-                .over(table, region)
-                .filter(|support| support.is_constant)
-                .map(|support| (region.to_vec(), support)),
-            ..test
-        }
+    /// Boxes within the domain are then answered at once, if the support is constant there.
+    pub fn new(goal: &Goal, table: &FunctionTable, domain: &Domain) -> SupportTest {
+        let mut test: SupportTest =
+            SupportTest::of(goal.graph.functions().iter().chain(goal.rewards().unwrap_or(&[])), table, domain);
+        let whole: Option<Signs> = test.signs(table, &domain.ranges).filter(|signs| signs.0.is_constant);
+        test.settled = whole.map(|signs| (domain.ranges.clone(), signs));
+        test
     }
 
-    pub fn of_graph(graph: &Graph, table: &FunctionTable) -> SupportTest {
-        SupportTest::of(graph.functions().iter(), table)
+    pub fn of_graph(graph: &Graph, table: &FunctionTable, domain: &Domain) -> SupportTest {
+        SupportTest::of(graph.functions().iter(), table, domain)
     }
 
-    fn of<'a>(functions: impl Iterator<Item = &'a FunctionId>, table: &FunctionTable) -> SupportTest {
+    fn of<'a>(functions: impl Iterator<Item = &'a FunctionId>, table: &FunctionTable, domain: &Domain) -> SupportTest {
         let varying: Vec<FunctionId> =
             table.distinct(functions).into_iter().filter(|&id| table.as_constant(id).is_none()).collect();
-        let fixed: Vec<bool> =
-            table.ids().map(|id| table.as_constant(id).is_some_and(|value| *value > Rational::ZERO)).collect();
-        SupportTest { fixed, selection: table.select(varying.iter().copied()), varying, settled: None }
+        let strict =
+            domain.constraints.iter().filter(|each| each.sign == Sign::Positive && domain.edition != Edition::First);
+        SupportTest {
+            edition: domain.edition,
+            fixed: table.ids().map(|id| table.as_constant(id).is_some_and(|value| *value > Rational::ZERO)).collect(),
+            selection: table.select(varying.iter().copied()),
+            varying,
+            strict: strict.map(|condition| condition.function).collect(),
+            settled: None,
+            statuses: Mutex::default(),
+        }
     }
 
     /// `None` if a function may be undefined in the box.
     pub fn over(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Support> {
-        if let Some((_, support)) = self.settled.as_ref().filter(|(region, _)| is_within(ranges, region)) {
-            return Some(support.clone());
-        }
-        let enclosures: Vec<Option<Interval>> = self.selection.enclose(table, ranges);
-        let mut support: Support = Support { possible: self.fixed.clone(), is_constant: true };
-        for &function in &self.varying {
-            let range: &Interval = enclosures[self.selection.position(function)].as_ref()?;
-            support.possible[function.index()] = range.upper > Rational::ZERO;
-            support.is_constant &= range.lower > Rational::ZERO || range.upper <= Rational::ZERO;
-        }
-        Some(support)
+        self.signs(table, ranges).map(|signs| signs.0)
     }
 
     /// Like [`SupportTest::over`], but assumes nothing when a function may be undefined.
@@ -70,14 +79,86 @@ impl SupportTest {
             Support { possible, is_constant: false }
         })
     }
+
+    /// The graph analysis for a bound on one side.
+    pub fn frame(&self, goal: &Goal, support: &Support, side: Side) -> Frame {
+        if support.is_constant {
+            return Frame::new(goal, support.possible.clone());
+        }
+        let certain: Option<&[bool]> = (self.edition != Edition::First).then_some(&self.fixed);
+        Frame::for_vanishing(goal, support.possible.clone(), certain, side)
+    }
+
+    /// For each initial state, whether the graph alone shows `value relation threshold` all over the box.
+    pub fn proves(
+        &self,
+        goal: &Goal,
+        table: &FunctionTable,
+        ranges: &[Interval],
+        relation: Relation,
+        threshold: &Rational,
+    ) -> Vec<bool> {
+        let is_above_zero: bool = relation == Relation::Greater && threshold.is_zero();
+        let is_below_one: bool = relation == Relation::Less && threshold.is_one() && goal.is_probability();
+        let may_be_infinite: bool = relation.side() == Side::Lower && !goal.is_probability();
+        let nothing = || vec![false; goal.graph.initial().len()];
+        let Some(signs) =
+            (is_above_zero || is_below_one || may_be_infinite).then(|| self.signs(table, ranges)).flatten()
+        else {
+            return nothing();
+        };
+        let is_constant: bool = signs.0.is_constant;
+        let proves = |status: &Status| match status {
+            Status::Infinite => may_be_infinite,
+            Status::Open => is_constant && (is_above_zero || is_below_one),
+            Status::Zero => is_below_one,
+            Status::One => is_above_zero,
+        };
+        let mut known = self.statuses.lock().unwrap_or_else(PoisonError::into_inner);
+        known.entry(signs).or_insert_with_key(|signs| initial_statuses(goal, signs)).iter().map(proves).collect()
+    }
+
+    fn signs(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Signs> {
+        if let Some((_, signs)) = self.settled.as_ref().filter(|(region, _)| is_within(ranges, region)) {
+            return Some(signs.clone());
+        }
+        let enclosures: Vec<Option<Interval>> =
+            self.selection.enclose_with(table, ranges, self.edition != Edition::First);
+        let range = |function: FunctionId| enclosures[self.selection.position(function)].as_ref();
+        let mut certain: Vec<bool> = self.fixed.clone();
+        for &function in self.selection.ids() {
+            let is_positive: bool = range(function).is_some_and(|range| range.lower > Rational::ZERO);
+            certain[function.index()] = is_positive || self.is_kept_positive(function, table, &certain);
+        }
+        let mut support: Support = Support { possible: self.fixed.clone(), is_constant: true };
+        for &function in &self.varying {
+            let is_possible: bool = range(function)?.upper > Rational::ZERO;
+            support.possible[function.index()] = is_possible;
+            support.is_constant &= certain[function.index()] || !is_possible;
+        }
+        Some((support, certain))
+    }
+
+    /// Whether strict inequalities keep a function positive, given which of its parts are.
+    fn is_kept_positive(&self, function: FunctionId, table: &FunctionTable, certain: &[bool]) -> bool {
+        let is_made_of_positives = || match table.node(function) {
+            Node::Sum { constant, terms } => {
+                *constant >= Rational::ZERO
+                    && terms.iter().all(|term| term.1 > Rational::ZERO && certain[term.0.index()])
+            }
+            Node::Product(factors) => factors.iter().all(|factor| certain[factor.0.index()]),
+            _ => false,
+        };
+        !self.strict.is_empty() && (self.strict.contains(&function) || is_made_of_positives())
+    }
 }
 
-impl Support {
-    pub fn frame(&self, goal: &Goal, side: Side) -> Frame {
-        if self.is_constant {
-            Frame::new(goal, self.possible.clone())
-        } else {
-            Frame::for_vanishing(goal, self.possible.clone(), side)
-        }
+fn initial_statuses(goal: &Goal, (support, certain): &Signs) -> Vec<Status> {
+    let initial = goal.graph.initial().iter().map(|&state| state as usize);
+    if support.is_constant {
+        let frame: Frame = Frame::new(goal, support.possible.clone());
+        return initial.map(|state| frame.status[state]).collect();
     }
+    let infinite = surely_infinite(goal, &support.possible, certain);
+    initial.map(|state| if infinite[state] { Status::Infinite } else { Status::Open }).collect()
 }

@@ -2,21 +2,22 @@
 
 use std::sync::Arc;
 
+use crate::conditioning::Conditional;
 use crate::goal::{all_states, state_set};
 use crate::{Budget, FunctionId, Goal, Graph, GraphBuilder, Measure, StateSet, Stop};
 
 const MAX_UNFOLDED_TRANSITIONS: usize = 200_000_000;
 
 impl Goal {
-    /// A goal without a horizon that has the same value at the initial states.
+    /// A goal without a horizon or a condition that has the same value at the initial states.
     pub fn unfolded(&self, budget: &Budget) -> Result<Goal, Stop> {
+        if let (Some(condition), Measure::Probability { target, .. }) = (&self.condition, &self.measure) {
+            return Conditional { graph: &self.graph, target, condition }.with_restarts(budget);
+        }
         let Some(horizon) = self.horizon else {
             return Ok(self.clone());
         };
-        let settled = |state: usize| match &self.measure {
-            Measure::Probability { allowed, target, .. } => target[state] || !allowed[state],
-            _ => false,
-        };
+        self.require_modest_unfolding(horizon, budget)?;
         let mut builder: GraphBuilder = GraphBuilder::default();
         let mut origins: Vec<u32> = self.graph.initial().to_vec();
         let mut rewards: Vec<FunctionId> = Vec::new();
@@ -27,7 +28,7 @@ impl Goal {
             let layer = builder.state_count()..origins.len();
             for copy in layer.clone() {
                 let state: usize = origins[copy] as usize;
-                if step == horizon || settled(state) {
+                if step == horizon || self.is_settled(state) {
                     builder.push_distinct([(copy as u32, FunctionId::ONE)]);
                     rewards.push(FunctionId::ZERO);
                     ends.push(copy);
@@ -48,11 +49,7 @@ impl Goal {
                 builder.end_state();
             }
             budget.check()?;
-            if builder.transition_count() > MAX_UNFOLDED_TRANSITIONS {
-                return Err(Stop::TooLarge(format!(
-                    "{horizon} steps unfold to more than {MAX_UNFOLDED_TRANSITIONS} transitions"
-                )));
-            }
+
             if layer.is_empty() {
                 break;
             }
@@ -70,6 +67,47 @@ impl Goal {
                 Measure::RewardUntil { rewards: Arc::new(rewards), target }
             }
         };
-        Ok(Goal::new(&graph, measure, self.direction))
+        Ok(Goal { has_own_scheduler: self.has_own_scheduler, ..Goal::new(&graph, measure, self.direction) })
+    }
+
+    fn is_settled(&self, state: usize) -> bool {
+        matches!(&self.measure, Measure::Probability { allowed, target, .. } if target[state] || !allowed[state])
+    }
+
+    /// Counts the transitions before any is stored.
+    fn require_modest_unfolding(&self, horizon: u32, budget: &Budget) -> Result<(), Stop> {
+        if (horizon as usize + 1).saturating_mul(self.graph.transition_count()) <= MAX_UNFOLDED_TRANSITIONS {
+            return Ok(());
+        }
+        let mut last_seen: Vec<u32> = vec![u32::MAX; self.graph.state_count()];
+        let (mut layer, mut next): (Vec<u32>, Vec<u32>) = (self.graph.initial().to_vec(), Vec::new());
+        let mut total: usize = 0;
+        for step in 0..horizon {
+            budget.check()?;
+            let mut size: usize = 0;
+            for &state in &layer {
+                let successors: &[u32] =
+                    &self.graph.targets()[self.graph.transitions(self.graph.choices(state as usize))];
+                let successors: &[u32] = if self.is_settled(state as usize) { &[] } else { successors };
+                size += successors.len().max(1);
+                next.extend(
+                    successors.iter().filter(|&&to| std::mem::replace(&mut last_seen[to as usize], step) != step),
+                );
+            }
+            // A layer that repeats does so until the end.
+            let repeats: bool =
+                next.len() == layer.len() && layer.iter().all(|&state| last_seen[state as usize] == step);
+            total = total.saturating_add(size.saturating_mul(if repeats { (horizon - step) as usize } else { 1 }));
+            if total > MAX_UNFOLDED_TRANSITIONS {
+                return Err(Stop::TooLarge(format!(
+                    "{horizon} steps unfold to more than {MAX_UNFOLDED_TRANSITIONS} transitions"
+                )));
+            } else if repeats || next.is_empty() {
+                break;
+            }
+            std::mem::swap(&mut layer, &mut next);
+            next.clear();
+        }
+        Ok(())
     }
 }

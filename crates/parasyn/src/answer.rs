@@ -88,11 +88,26 @@ pub struct ResultDetails {
     pub at: Option<Valuation>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sensitivity: Option<Vec<Derivative>>,
+    /// What `print` and `printall` filters list.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub states: Vec<StateResult>,
+    /// The value as a decimal, if it is beyond the range of doubles.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub approximation: Option<String>,
     /// Why the result is less exact than was asked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unknown: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
+}
+
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct StateResult {
+    #[serde(serialize_with = "typed_values")]
+    pub state: Valuation,
+    #[serde(flatten)]
+    pub result: PropertyResult,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -217,6 +232,9 @@ pub struct Synthesis {
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct SynthesisDetails {
     pub steps: usize,
+    /// What a claim about every valuation covers.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub region: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub closest: Option<Closest>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -8,7 +8,7 @@ use parasyn_syntax::Value;
 use parasyn_syntax::program::Command;
 use rustc_hash::FxHashMap;
 
-use crate::answer::{Choice, Decision, ModelSize, PropertyResult, Valuation};
+use crate::answer::{Choice, Decision, ModelSize, PropertyResult, ResultDetails, Valuation};
 
 /// Bounds are printed with this many digits, unless the precision asks for more.
 pub const DIGITS: u32 = 12;
@@ -41,14 +41,17 @@ pub fn exact_text(value: &Value) -> String {
 }
 
 /// The middle of the bounds, without the digits that they leave open.
-pub fn middle([lower, upper]: &[Value; 2]) -> f64 {
-    let Some((lower, upper)) = lower.to_rational().zip(upper.to_rational()) else {
-        return upper.to_double();
-    };
+pub fn middle(ends: &[Value; 2]) -> f64 {
+    // A finite number must not read as infinity.
+    short_middle(ends).map_or(ends[1].to_double(), |middle| to_f64(&middle).clamp(-f64::MAX, f64::MAX))
+}
+
+fn short_middle([lower, upper]: &[Value; 2]) -> Option<Rational> {
+    let (lower, upper) = lower.to_rational().zip(upper.to_rational())?;
     let centre: Rational = (&lower + &upper) / Rational::from(2u8);
     let mut shortened = (6..17).map(|digits| round_significant(&centre, digits, None));
     let width: Rational = (&upper - &lower) / Rational::from(8u8);
-    to_f64(&shortened.find(|short| &centre - &width <= *short && *short <= &centre + &width).unwrap_or(centre))
+    Some(shortened.find(|short| &centre - &width <= *short && *short <= &centre + &width).unwrap_or(centre))
 }
 
 /// A result whose bounds are rounded outwards.
@@ -63,6 +66,12 @@ pub fn numeric_result(property: &str, ends: &[Value; 2], digits: u32) -> Propert
         value: Some(middle(ends)),
         lower: Some(text(Side::Lower)),
         upper: Some(text(Side::Upper)),
+        details: ResultDetails {
+            approximation: short_middle(ends)
+                .filter(|middle| !middle.is_zero() && !to_f64(middle).is_normal())
+                .map(|middle| format(&round_significant(&middle, 7, None))),
+            ..ResultDetails::default()
+        },
         ..PropertyResult::default()
     }
 }

@@ -2,11 +2,12 @@
 
 use parasyn_builder::StateSpace;
 use parasyn_checker::Instance;
+use parasyn_model::defaults::Defaults;
 use parasyn_model::number::ratio;
 use parasyn_model::problem::Draft;
 use parasyn_model::{
-    Condition, Direction, Extended, Goal, Interval, Model, Problem, Quantity, Rational, Relation, Requirement, Side,
-    Sign,
+    Condition, Direction, Edition, Extended, Goal, Interval, Measure, Model, Problem, Quantity, Rational, Relation,
+    Requirement, Side, Sign,
 };
 use parasyn_symbolic::{Failure, Fraction, MAX_VARIABLES, closed_form};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
@@ -23,6 +24,8 @@ use crate::question::{Settings, Statement};
 use crate::run::Run;
 
 const CHECKED_POINTS: usize = 4;
+/// Test points for rates and rewards lie below this.
+const LARGEST_RATE: i64 = 1_000;
 
 /// Names that Python or SymPy would take for something else.
 const RESERVED: &str = "C E I N O Q S and as beta binomial cos det e erf exp false ff for from gamma id if im in is lambda li ln log \
@@ -56,8 +59,8 @@ pub fn function(
     run: &Run,
 ) -> Result<ClosedForm> {
     let loaded: Loaded = load(model, statement, Extent::Needed, run)?;
-    let (problem, conditions) = run.timed("reduce", || pose_queries(&loaded))?;
-    let points: Vec<Vec<Rational>> = random_points(&problem, settings.seed)?;
+    let (draft, conditions) = run.timed("reduce", || pose_queries(&loaded))?;
+    let (problem, points) = with_test_points(draft, settings.seed)?;
     let mut results: Vec<FunctionResult> = Vec::new();
     for (property, goal) in loaded.properties.iter().zip(problem.quantities().filter_map(Quantity::goal)) {
         let goal: Goal = goal.unfolded(&run.budget)?;
@@ -103,7 +106,7 @@ fn sympy_name(name: &str) -> String {
 }
 
 /// The queries as the quantities of a problem in which no transition vanishes, and its conditions as text.
-fn pose_queries(loaded: &Loaded) -> Result<(Problem, Vec<String>)> {
+fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
     let space: &StateSpace = &loaded.space;
     if !space.model.graph.is_deterministic() {
         return Err(Error::input("not supported: closed forms of a model with choices"));
@@ -115,16 +118,12 @@ fn pose_queries(loaded: &Loaded) -> Result<(Problem, Vec<String>)> {
         return Err(Error::input("there is no query").with_help("add --prop 'P=? [F \"target\"]'"));
     }
     let mut model: Model = space.model.clone();
-    model
-        .conditions
-        .iter_mut()
-        .filter(|condition| condition.sign == Sign::NonNegative)
-        .for_each(|condition| condition.sign = Sign::Positive);
+    require_positive(&mut model.conditions);
     let mut requirements: Vec<Requirement> = Vec::new();
     for property in &loaded.properties {
         let term: &Term = property.term.as_ref().map_err(Error::clone)?;
         let goal: Goal = match term.kind() {
-            TermKind::Operator(operator) if operator.bound.is_none() => {
+            TermKind::Operator(operator) if term.type_of() == parasyn_syntax::Type::Double => {
                 pose::goal(loaded, &mut model, operator, Direction::Maximize, term.span())?
             }
             _ => {
@@ -139,21 +138,44 @@ fn pose_queries(loaded: &Loaded) -> Result<(Problem, Vec<String>)> {
             threshold: Rational::ZERO,
         });
     }
+    // A reward that is 0 for ever adds up to 0, and any other to infinity.
+    let is_total = |goal: &Goal| matches!(goal.measure, Measure::TotalReward { .. }) && goal.horizon.is_none();
+    if requirements.iter().filter_map(|each| each.quantity.goal()).any(is_total) {
+        require_positive(&mut model.conditions);
+    }
     let mut conditions: Vec<String> =
         model.conditions.iter().map(|condition: &Condition| condition.display(&model)).collect();
     conditions.sort_unstable();
     conditions.dedup();
-    let [probability_range, rate_range] = [1, 1_000].map(|upper| Interval::new(Rational::ZERO, ratio(upper, 1)));
     let draft: Draft = Draft {
         model,
         region: Vec::new(),
-        probability_range,
-        other_range: Some(rate_range),
+        defaults: ranges_up_to(1),
+        edition: Edition::Current,
         requirements,
         objective: None,
         find_scheduler: false,
     };
-    Ok((draft.finish()?, conditions))
+    Ok((draft, conditions))
+}
+
+fn require_positive(conditions: &mut [Condition]) {
+    conditions.iter_mut().filter(|each| each.sign == Sign::NonNegative).for_each(|each| each.sign = Sign::Positive);
+}
+
+fn ranges_up_to(largest_probability: i64) -> Defaults {
+    let [probability_range, other] =
+        [largest_probability, LARGEST_RATE].map(|upper| Interval::new(Rational::ZERO, ratio(upper, 1)));
+    Defaults { probability_range, other_range: Some(other), is_chosen: true, starts: Vec::new(), measures_volume: true }
+}
+
+/// A parameter of probabilities is tried above 1 only if it must be, as the `n` of `1/n` must.
+fn with_test_points(draft: Draft, seed: u64) -> Result<(Problem, Vec<Vec<Rational>>)> {
+    let attempt = |draft: Draft| {
+        let problem: Problem = draft.finish()?;
+        random_points(&problem, seed).map(|points| (problem, points))
+    };
+    attempt(draft.clone()).or_else(|_| attempt(Draft { defaults: ranges_up_to(LARGEST_RATE), ..draft }))
 }
 
 fn random_points(problem: &Problem, seed: u64) -> Result<Vec<Vec<Rational>>> {

@@ -1,9 +1,9 @@
 //! Ranges of constants, and grids over the parameters.
 
 use parasyn_model::number::{format, round_significant, to_f64};
-use parasyn_model::{Problem, Rational};
+use parasyn_model::{Interval, Problem, Rational};
 use parasyn_syntax::ast::{Definition, Name};
-use parasyn_syntax::{Bindings, Error as SyntaxError, Type, Value};
+use parasyn_syntax::{Bindings, Error as SyntaxError, Type, Value, untyped_parameters};
 use rayon::prelude::*;
 
 use crate::Model;
@@ -41,6 +41,11 @@ pub fn sweep(
 ) -> Result<Values> {
     let constants: Vec<Axis> = load::constants(statement)?.iter().map(axis).collect::<Result<_>>()?;
     let given: Vec<Axis> = load::definitions(&settings.at)?.iter().map(axis).collect::<Result<_>>()?;
+    load::definitions(&settings.at)?
+        .iter()
+        .flat_map(|each| &each.values)
+        .for_each(|value| load::warn_of_literal(value, run));
+    point_count(constants.iter().chain(&given))?;
     let can_stay_open = |axis: &Axis| {
         (settings.sensitivity || (grid.is_some() && axis.is_ranged)) && is_parameter(model, statement, &axis.name.text)
     };
@@ -89,15 +94,21 @@ fn evaluate(
         let (spread, region) =
             grid.map_or(Ok((Vec::new(), None)), |count| spread(&prepared, statement, parameters, count, run))?;
         let axes: Vec<Axis> = [parameters, &spread].concat();
+        point_count(constants.iter().chain(&axes))?;
         let points: Vec<Point> = combinations(&axes)?;
         let at_point = |point: &Point| -> Result<Option<Result<Vec<Result<PropertyResult>>>>> {
+            let given: Vec<Option<Rational>> = loaded.point_of(point)?;
             let mut valuation: Vec<Rational> = if region.is_some() {
-                loaded.point_of(point)?.into_iter().map(Option::unwrap_or_default).collect()
+                given.iter().cloned().map(Option::unwrap_or_default).collect()
             } else {
-                prepared.complete(&loaded.point_of(point)?)?
+                prepared.complete(&given)?
             };
             let is_outside = |problem: &Problem| {
                 !problem.domain.complete(&problem.model.functions, &mut valuation)
+                    || given
+                        .iter()
+                        .zip(&valuation)
+                        .any(|(given, value)| given.as_ref().is_some_and(|given| given != value))
                     || problem.domain.objection(&problem.model, &valuation).is_some()
             };
             Ok((!region.as_ref().is_some_and(is_outside))
@@ -106,7 +117,9 @@ fn evaluate(
         let outcomes: Vec<_> = if points.len() == 1 {
             vec![at_point(&points[0])]
         } else {
-            run.timed("verify", || points.par_iter().map(at_point).collect())
+            // A point that the run has no time for is left out, however cheap it is.
+            let in_time = |point: &Point| if run.budget.check().is_ok() { at_point(point) } else { Ok(None) };
+            run.timed("verify", || points.par_iter().map(in_time).collect())
         };
         for (point, outcome) in points.iter().zip(outcomes) {
             let ranged = constants.iter().zip(&bound).chain(axes.iter().zip(point)).filter(|entry| entry.0.is_ranged);
@@ -120,14 +133,23 @@ fn evaluate(
             match outcome? {
                 Some(Err(_)) if points.len() > 1 => run.warn("points at which the model is ill defined were left out"),
                 Some(results) => prepared.record(&mut values, results?, Some(&at).filter(|at| !at.0.is_empty())),
+                None if run.budget.check().is_ok() && spread.is_empty() => {
+                    run.warn("points outside the region were left out")
+                }
                 None => {}
             }
         }
         values.warnings = loaded.warnings(run);
+        if let Err(stop) = run.budget.check()
+            && values.results.len() < point_count(constants.iter().chain(&axes))? * loaded.properties.len()
+        {
+            values.failures.push(Error::stopped(format!("{stop}, so the grid is incomplete")));
+            break;
+        }
     }
     match (values.results.as_slice(), values.failures.as_slice()) {
-        ([], _) => Err(Error::input("no point of the grid is in the region and well defined")),
-        ([_], [failure]) => Err(failure.clone()),
+        ([], []) => Err(Error::input("no point of the grid is in the region and well defined")),
+        ([], [failure, ..]) | ([_], [failure]) => Err(failure.clone()),
         _ => Ok(values),
     }
 }
@@ -146,13 +168,12 @@ fn spread(
     if statement.region.is_empty() && known.iter().zip(&needed).all(|(value, needed)| value.is_some() || !needed) {
         return Ok((Vec::new(), None));
     }
-    let problem: Problem = region_alone(
-        loaded,
-        prepared.model(),
-        statement,
-        &known.iter().zip(&needed).map(|(value, needed)| value.is_none() && *needed).collect::<Vec<bool>>(),
-        run,
-    )?;
+    let lasts: Point =
+        given.iter().map(|axis| (axis.name.clone(), axis.values[axis.values.len() - 1].clone())).collect();
+    let spanned = |(first, last): (&Option<Rational>, Option<Rational>)| Some(Interval::new(first.clone()?, last?));
+    let spans: Vec<Option<Interval>> = known.iter().zip(loaded.point_of(&lasts)?).map(spanned).collect();
+    let open: Vec<bool> = known.iter().zip(&needed).map(|(value, needed)| value.is_none() && *needed).collect();
+    let problem: Problem = region_alone(loaded, prepared.model(), statement, (&open, &spans), run)?;
     let axis = |&parameter: &usize| {
         let (name, range) = (&problem.model.parameters[parameter], &problem.domain.ranges[parameter]);
         let value = |index: usize| {
@@ -183,11 +204,14 @@ fn spread(
 
 fn is_parameter(model: &Model, statement: &Statement, name: &str) -> bool {
     model.prism.as_ref().is_none_or(|(tree, _)| {
+        let is_double = |type_: Option<Type>| {
+            type_.map_or_else(|| untyped_parameters(tree).contains(name), |type_| type_ == Type::Double)
+        };
         let mut constants = tree
             .definitions
             .constants
             .iter()
-            .filter(|constant| constant.name.text == name && constant.type_ == Type::Double);
+            .filter(|constant| constant.name.text == name && is_double(constant.type_));
         constants.any(|constant| constant.value.is_none() || statement.opened.iter().any(|opened| opened == name))
     })
 }
@@ -221,16 +245,17 @@ fn axis(Definition { name, values }: &Definition) -> Result<Axis> {
     Ok(Axis { name: name.clone(), values: (0..=last).map(value).collect(), is_ranged: true })
 }
 
-/// The last axis changes fastest.
-fn combinations(axes: &[Axis]) -> Result<Vec<Point>> {
-    let count: Option<usize> = axes
-        .iter()
-        .try_fold(1usize, |count, axis| count.checked_mul(axis.values.len()))
-        .filter(|&count| count <= MAX_POINTS);
-    let count: usize = count.ok_or_else(|| {
+fn point_count<'a>(axes: impl IntoIterator<Item = &'a Axis>) -> Result<usize> {
+    let count: Option<usize> = axes.into_iter().try_fold(1usize, |count, axis| count.checked_mul(axis.values.len()));
+    count.filter(|&count| count <= MAX_POINTS).ok_or_else(|| {
         Error::input(format!("the grid would have more than {MAX_POINTS} points"))
             .with_help("fix some parameters with --const, or lower --grid")
-    })?;
+    })
+}
+
+/// The last axis changes fastest.
+fn combinations(axes: &[Axis]) -> Result<Vec<Point>> {
+    let count: usize = point_count(axes)?;
     let point = |mut index: usize| -> Point {
         let mut point: Point = axes
             .iter()

@@ -23,6 +23,7 @@
 mod answer;
 mod certificate;
 mod check;
+mod coverage;
 mod describe;
 mod error;
 mod export;
@@ -50,7 +51,7 @@ pub use question::Question;
 /// What the `parasyn` command needs beyond the library. Not part of the API: any release may change it.
 #[doc(hidden)]
 pub mod unstable {
-    pub use crate::answer::GpSummary;
+    pub use crate::answer::{GpSummary, StateResult};
     pub use crate::certificate::{Certificate, Verification, Verified, merge, verify};
     pub use crate::check::check;
     pub use crate::error::ErrorKind;

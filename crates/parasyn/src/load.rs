@@ -14,13 +14,15 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::Model;
 use crate::describe;
 use crate::error::{Error, Result};
-use crate::question::{Statement, Text};
+use crate::question::{Aim, Statement, Text};
 use crate::run::Run;
 
 pub struct Loaded {
     pub space: StateSpace,
     pub scope: Scope,
     pub properties: Vec<Property>,
+    /// The constants that were given values from outside the files.
+    pub given: Vec<(Name, Value)>,
 }
 
 #[derive(Clone, Debug)]
@@ -121,13 +123,21 @@ pub fn load_with(
             let (program, mut scope) = run.timed("parse", || resolve_model(tree, &bindings))?;
             let properties: Vec<Property> = resolve(&mut scope)?;
             let stop_at: Option<Term> = settled(&properties, &scope).filter(|_| extent == Extent::Needed);
-            Loaded { space: run.timed("build", || build(program, stop_at.as_ref(), &run.budget))?, scope, properties }
+            Loaded {
+                space: run.timed("build", || build(program, stop_at.as_ref(), &run.budget))?,
+                scope,
+                properties,
+                given: bindings.values,
+            }
         }
         None => {
             let (space, mut scope) = run.timed("build", || drn::read(&model.source, &bindings, &run.budget))?;
-            Loaded { properties: resolve(&mut scope)?, space, scope }
+            Loaded { properties: resolve(&mut scope)?, space, scope, given: bindings.values }
         }
     };
+    for definition in constants(statement)? {
+        definition.values.iter().for_each(|value| warn_of_literal(value, run));
+    }
     if let Some(first) = loaded.space.deadlocks().minimum().filter(|_| model.prism.is_some()) {
         let example: String = describe::state_text(&describe::state(&loaded.space, first));
         run.warn(format!("deadlocks were given a self-loop; the first is ({example})"));
@@ -138,12 +148,51 @@ pub fn load_with(
     Ok(loaded)
 }
 
+fn warn_of(scope: &Scope, run: &Run) {
+    if scope.rounding().happened() {
+        run.warn("an irrational value was replaced by the nearest double; results are about the model so rounded");
+    }
+    scope.warnings().into_iter().for_each(|warning| run.warn(warning));
+}
+
+/// A value given from outside may be rounded or ambiguous, as one in the model may.
+pub fn warn_of_literal(expr: &ast::Expr, run: &Run) {
+    let scope: Scope = Scope::default();
+    if scope.resolve(expr).is_ok() {
+        warn_of(&scope, run);
+    }
+}
+
+/// All that gives the words in a statement's bounds their meaning, apart from the model.
+pub fn definitions_in_properties(statement: &Statement) -> Result<Vec<String>> {
+    let files: Vec<ast::Properties> = statement.properties.iter().map(property_file).collect::<Result<_>>()?;
+    let mut lines: Vec<String> = Vec::new();
+    for ast::Definitions { constants, formulas, labels } in files.iter().map(|file| &file.definitions) {
+        let defined = constants.iter().filter(|constant| constant.value.is_some());
+        lines.extend(defined.map(|constant| format!("const {}", constant.name.span.to(&constant.tail).compact())));
+        lines.extend(formulas.iter().map(|(name, value)| format!("formula {}={}", name.text, value.span.compact())));
+        lines.extend(labels.iter().map(|(name, value)| format!("label \"{}\"={}", name.text, value.span.compact())));
+    }
+    let properties = || files.iter().flat_map(|file| &file.properties);
+    let objective = statement.objective.iter().map(|(Aim::Minimize(text) | Aim::Maximize(text))| text);
+    let filters = statement.repair.iter().flat_map(|terms| &terms.transitions).flat_map(|filter| &filter.states);
+    let users: Vec<&str> = properties()
+        .map(|property| property.formula.span.text())
+        .chain(lines.iter().chain(objective).chain(filters).map(String::as_str))
+        .collect();
+    let quoted: FxHashSet<&str> = users.iter().flat_map(|text| text.split('"')).collect();
+    let named = properties().filter_map(|property| Some((&property.name.as_ref()?.text, &property.formula.span)));
+    let used: Vec<String> = named
+        .filter(|(name, _)| quoted.contains(name.as_str()))
+        .map(|(name, formula)| format!("\"{name}\": {}", formula.compact()))
+        .collect();
+    Ok([lines, used].concat())
+}
+
 impl Loaded {
     /// All warnings, once everything has been evaluated.
     pub fn warnings(&self, run: &Run) -> Vec<String> {
-        if self.scope.rounding().happened() {
-            run.warn("an irrational value was replaced by the nearest double; results are about the model so rounded");
-        }
+        warn_of(&self.scope, run);
         run.warnings()
     }
 

@@ -1,18 +1,20 @@
 //! From resolved properties and a region to the problem that the searches and the checker share.
 
 use parasyn_builder::function_of;
+use parasyn_model::conditioning::Conditional;
+use parasyn_model::goal::all_states;
 use parasyn_model::problem::Draft;
 use parasyn_model::{
-    Direction, FunctionId, Goal, Interval, Measure, Model, ModelKind, Objective, Problem, Quantity, Relation,
-    Requirement,
+    Condition, Direction, Edition, FunctionId, Goal, Measure, Model, ModelKind, Objective, Problem, Quantity, Relation,
+    Requirement, Sign, StateSet,
 };
-use parasyn_syntax::property::{Body, Operator, RewardKind};
+use parasyn_syntax::property::{Body, Operator, RewardKind, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Scope, Source, Span, Term, TermKind, Type, Uses, parse};
 
 use crate::error::{Error, Result};
 use crate::load::{Extent, Loaded, load};
 use crate::question::{Aim, Statement};
-use crate::region_text::region;
+use crate::region_text::{conditions, defaults};
 use crate::repair::Plan;
 use crate::run::Run;
 
@@ -49,26 +51,22 @@ pub fn draft(loaded: &Loaded, mut model: Model, statement: &Statement, run: &Run
             _ => std::slice::from_ref(term),
         };
         for part in parts {
-            requirements.push(requirement(loaded, &mut model, part, statement.find_scheduler)?);
+            requirements.push(requirement(loaded, &mut model, part, statement, run)?);
             titles.push((
                 if parts.len() == 1 { property.text.clone() } else { part.span().compact() },
                 property.name.clone(),
             ));
         }
     }
-    let objective: Option<Objective> = statement
-        .objective
-        .as_ref()
-        .map(|aim| objective(loaded, &mut model, aim, statement.find_scheduler))
-        .transpose()?;
-    let (region, probability_range) = region(loaded, &mut model, statement, run)?;
-    let other_range: Option<Interval> = statement.region_bound.as_ref().map(|_| probability_range.clone());
+    let objective: Option<Objective> =
+        statement.objective.as_ref().map(|aim| objective(loaded, &mut model, aim, statement, run)).transpose()?;
+    let region: Vec<Condition> = conditions(loaded, &mut model, statement, run)?;
     Ok((
         Draft {
             model,
             region,
-            probability_range,
-            other_range,
+            defaults: defaults(loaded, statement)?,
+            edition: statement.edition,
             requirements,
             objective,
             find_scheduler: statement.find_scheduler,
@@ -105,7 +103,35 @@ pub fn direction(operator: &Operator, kind: ModelKind, span: &Span) -> Result<Di
     }
 }
 
-fn requirement(loaded: &Loaded, model: &mut Model, term: &Term, find_scheduler: bool) -> Result<Requirement> {
+/// The goal behind a bound or an objective, to which a sought scheduler would give the `favourable` direction.
+/// An operator that names the other direction speaks of the worst scheduler, whichever is sought.
+fn scheduled_goal(
+    loaded: &Loaded,
+    model: &mut Model,
+    (operator, span): (&Operator, &Span),
+    favourable: Direction,
+    statement: &Statement,
+    run: &Run,
+) -> Result<Goal> {
+    if !statement.find_scheduler {
+        return goal(loaded, model, operator, direction(operator, model.kind, span)?, span);
+    }
+    let is_adverse: bool = operator.extremum.is_some() && direction(operator, model.kind, span)? != favourable;
+    if is_adverse && statement.edition != Edition::First {
+        return Ok(Goal { has_own_scheduler: true, ..goal(loaded, model, operator, favourable.opposite(), span)? });
+    } else if is_adverse {
+        run.warn(format!("a certificate of version 1 reads `{}` without its min or max", span.compact()));
+    }
+    goal(loaded, model, operator, favourable, span)
+}
+
+fn requirement(
+    loaded: &Loaded,
+    model: &mut Model,
+    term: &Term,
+    statement: &Statement,
+    run: &Run,
+) -> Result<Requirement> {
     let TermKind::Operator(operator) = term.kind() else {
         let error: SyntaxError = SyntaxError::unsupported(
             term.span(),
@@ -115,6 +141,9 @@ fn requirement(loaded: &Loaded, model: &mut Model, term: &Term, find_scheduler: 
             .with_help("a requirement is a bound such as P<=0.1 [F \"error\"]; conditions on parameters go in --region")
             .into());
     };
+    if matches!(operator.body, Body::Quantified { .. }) {
+        return Err(refusal(term.span(), "CTL's E and A"));
+    }
     let Some((op, threshold)) = &operator.bound else {
         let error: SyntaxError =
             SyntaxError::at(term.span(), "this is a query, and a requirement needs a bound, as in P<=0.1 [...]");
@@ -123,19 +152,15 @@ fn requirement(loaded: &Loaded, model: &mut Model, term: &Term, find_scheduler: 
             .into());
     };
     let relation: Relation = relation(*op);
-    let direction: Direction = if find_scheduler {
-        relation.side().direction().opposite()
-    } else {
-        direction(operator, model.kind, term.span())?
-    };
+    let favourable: Direction = relation.side().direction().opposite();
     Ok(Requirement {
-        quantity: Quantity::Goal(goal(loaded, model, operator, direction, term.span())?),
+        quantity: Quantity::Goal(scheduled_goal(loaded, model, (operator, term.span()), favourable, statement, run)?),
         relation,
         threshold: threshold.clone(),
     })
 }
 
-fn objective(loaded: &Loaded, model: &mut Model, aim: &Aim, find_scheduler: bool) -> Result<Objective> {
+fn objective(loaded: &Loaded, model: &mut Model, aim: &Aim, statement: &Statement, run: &Run) -> Result<Objective> {
     let (option, text, wanted) = match aim {
         Aim::Minimize(text) => ("--minimize", text, Direction::Minimize),
         Aim::Maximize(text) => ("--maximize", text, Direction::Maximize),
@@ -147,9 +172,7 @@ fn objective(loaded: &Loaded, model: &mut Model, aim: &Aim, find_scheduler: bool
     let term: Term = loaded.scope.resolve_as(&property.formula, Type::Double)?;
     let quantity: Quantity = match term.kind() {
         TermKind::Operator(operator) => {
-            let direction: Direction =
-                if find_scheduler { wanted } else { direction(operator, model.kind, term.span())? };
-            Quantity::Goal(goal(loaded, model, operator, direction, term.span())?)
+            Quantity::Goal(scheduled_goal(loaded, model, (operator, term.span()), wanted, statement, run)?)
         }
         _ if term.uses(Uses::OPERATORS) => {
             return Err(SyntaxError::unsupported(
@@ -174,6 +197,25 @@ pub fn parameter_function(term: &Term, span: &Span, scope: &Scope, model: &mut M
     })?)
 }
 
+fn refusal(span: &Span, construct: &str) -> Error {
+    SyntaxError::unsupported(span, format!("{construct} over open parameters"))
+        .with_help("`check` and `sample` evaluate it at given values")
+        .into()
+}
+
+/// Restarts give the conditional probability only while the graph stays as it is, so the model must keep it.
+fn conditional(model: &mut Model, target: StateSet, condition: StateSet, span: &Span) -> Result<Goal> {
+    let hopeful: StateSet = Conditional { graph: &model.graph, target: &target, condition: &condition }.hopeful();
+    if !model.graph.initial().iter().all(|&state| hopeful[state as usize]) {
+        return Err(SyntaxError::at(span, "the condition has probability 0, so this is undefined").into());
+    }
+    let functions: Vec<FunctionId> = model.functions.distinct(model.graph.functions());
+    let varying = functions.into_iter().filter(|&function| model.functions.as_constant(function).is_none());
+    model.conditions.extend(varying.map(|function| Condition { function, sign: Sign::Positive }));
+    let measure: Measure = Measure::Probability { allowed: all_states(target.len()), target, negated: false };
+    Ok(Goal { condition: Some(condition), ..Goal::new(&model.graph, measure, Direction::Maximize) })
+}
+
 /// The operators that can be asked of a whole region.
 pub fn goal(
     loaded: &Loaded,
@@ -182,16 +224,11 @@ pub fn goal(
     direction: Direction,
     span: &Span,
 ) -> Result<Goal> {
-    let refuse = |construct: &str| {
-        Error::from(
-            SyntaxError::unsupported(span, format!("{construct} over open parameters"))
-                .with_help("`check` and `sample` evaluate it at given values"),
-        )
-    };
+    let refuse = |construct: &str| refusal(span, construct);
     let states = |term: &Term| {
         if term.uses(Uses::OPERATORS) { Err(refuse("nested operators")) } else { Ok(loaded.space.satisfying(term)?) }
     };
-    let mut rewards = |structure: usize| Ok::<_, Error>(loaded.space.rewards(structure, model)?.per_step(model));
+    let mut rewards = |structure: Structure| Ok::<_, Error>(loaded.space.rewards(structure, model)?.per_step(model));
     let (measure, horizon): (Measure, Option<u32>) = match &operator.body {
         Body::Until { allowed, target, from: 0, to, negated } => {
             (Measure::Probability { allowed: states(allowed)?, target: states(target)?, negated: *negated }, *to)
@@ -202,6 +239,10 @@ pub fn goal(
         Body::Reward { structure, kind: RewardKind::Cumulative(steps) } => {
             (Measure::TotalReward { rewards: rewards(*structure)? }, *steps)
         }
+        Body::Conditional { target, condition } => {
+            return conditional(model, states(target)?, states(condition)?, span);
+        }
+        Body::Quantified { .. } => return Err(refuse("CTL's E and A")),
         Body::Until { .. } => return Err(refuse("lower step bounds")),
         Body::Next { .. } => return Err(refuse("the X operator")),
         Body::Reward { kind: RewardKind::Instant(_), .. } => return Err(refuse("instantaneous rewards (I=k)")),

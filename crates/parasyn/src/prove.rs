@@ -65,6 +65,9 @@ impl Task<'_> {
         if let Some(proven) = best.take_if(|best| self.is_enough(best)) {
             return Ok(proven);
         }
+        if let Err(stop) = self.budget.check() {
+            return best.ok_or(stop.into());
+        }
         let budget: Budget = if self.exact { self.budget.clone() } else { impatient(self.budget) };
         let exact = self
             .timed("search", || search.map_or(Ok(ValueProof::Exact(Cut::default())), |search| search.exact(&budget)))

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use parasyn_model::Edition;
 use parasyn_syntax::Source;
 use serde::{Deserialize, Serialize};
 
@@ -85,6 +86,14 @@ pub struct Statement {
     pub objective: Option<Aim>,
     pub find_scheduler: bool,
     pub repair: Option<RepairTerms>,
+    /// Where a search starts. Default ranges widen to contain it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub start: Vec<Text>,
+    /// These two follow from a certificate's version and claim.
+    #[serde(skip)]
+    pub edition: Edition,
+    #[serde(skip)]
+    pub measures_volume: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,13 +1,14 @@
-//! From the text of a region to conditions on the parameters, and back to warnings about what it covers.
+//! From the text of a region to conditions on the parameters.
 
+use parasyn_model::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
 use parasyn_model::number::ratio;
-use parasyn_model::{Condition, Domain, Interval, Model, ModelKind, Problem, Rational, Sign};
+use parasyn_model::{Condition, Domain, Edition, Interval, Model, ModelKind, Problem, Rational, Sign};
 use parasyn_syntax::ast::Expr;
 use parasyn_syntax::{Error as SyntaxError, Op, Scope, Span, Term, TermKind, Uses, parse};
 
 use crate::error::{Error, Result};
 use crate::load::{Loaded, number};
-use crate::pose::{Posed, parameter_function};
+use crate::pose::parameter_function;
 use crate::question::Statement;
 use crate::run::Run;
 
@@ -15,40 +16,71 @@ fn default_margin() -> Rational {
     ratio(1, 1_000_000)
 }
 
-/// A problem without requirements, in which only the parameters that are `open` need bounds.
+/// A problem without requirements, for a grid. A parameter needs bounds only if it is `open`; no equation changes
+/// one whose values are `given`.
 pub fn region_alone(
     loaded: &Loaded,
     model: &Model,
     statement: &Statement,
-    open: &[bool],
+    (open, given): (&[bool], &[Option<Interval>]),
     run: &Run,
 ) -> Result<Problem> {
     let mut model: Model = model.clone();
-    let (region, range) = region(loaded, &mut model, statement, run)?;
-    let in_graph: Vec<bool> = model.parameters_in(model.graph.functions());
+    let region: Vec<Condition> = conditions(loaded, &mut model, statement, run)?;
+    let defaults: Defaults = Defaults { measures_volume: true, ..defaults(loaded, statement)? };
+    let in_graph: Vec<bool> =
+        model.parameters_in(loaded.space.model.conditions.iter().map(|condition| &condition.function));
     let huge: Rational = Rational::from(10u8).pow(300);
-    let default = |(&open, in_graph): (&bool, bool)| match (open, in_graph && model.kind != ModelKind::Ctmc) {
+    let usual = |(&open, in_graph): (&bool, bool)| match (open, in_graph && model.kind != ModelKind::Ctmc) {
         (false, _) => Some(Interval::new(-&huge, huge.clone())),
-        (true, is_probability) => (is_probability || statement.region_bound.is_some()).then(|| range.clone()),
+        (true, true) => Some(defaults.probability_range.clone()),
+        (true, false) => defaults.other_range.clone(),
     };
-    let defaults: Vec<Option<Interval>> = open.iter().zip(in_graph).map(default).collect();
-    let domain: Domain = Domain::new(&mut model, &region, &defaults)?;
+    let usual: Vec<Option<Interval>> = open.iter().zip(in_graph).map(usual).collect();
+    let mut ranges: Vec<Option<Interval>> = defaults.adapt(&model, &region, &usual);
+
+    let mut stated: Vec<OpenRange> = stated_ends(&model.functions, &region, open.len());
+    for (ends, values) in stated.iter_mut().zip(given) {
+        values.iter().for_each(|values| *ends = [Some(values.lower.clone()), Some(values.upper.clone())]);
+    }
+    let all = region.iter().chain(&model.conditions).copied();
+    loosen_ties(&model, &all.filter(|each| each.sign == Sign::Zero).collect::<Vec<Condition>>(), stated, &mut ranges);
+    let kept: Vec<bool> = given.iter().map(Option::is_some).collect();
+    let domain: Domain = Domain::keeping(&mut model, &region, &ranges, &kept)?;
     Ok(Problem { model, domain, requirements: Vec::new(), objective: None, find_scheduler: false })
 }
 
-/// The user's conditions, and the range of parameters that they leave unbounded.
-pub fn region(
-    loaded: &Loaded,
-    model: &mut Model,
-    statement: &Statement,
-    run: &Run,
-) -> Result<(Vec<Condition>, Interval)> {
+/// How the ends that the region leaves open are chosen.
+pub fn defaults(loaded: &Loaded, statement: &Statement) -> Result<Defaults> {
+    let margin: Rational =
+        statement.region_bound.as_ref().map_or(Ok(default_margin()), |text| number("--region-bound", text))?;
+    if !(Rational::ZERO..=ratio(1, 2)).contains(&margin) {
+        return Err(Error::input("--region-bound must lie between 0 and 0.5"));
+    }
+    let (range, is_chosen) = (Interval::new(margin.clone(), Rational::ONE - margin), statement.region_bound.is_some());
+    Ok(Defaults {
+        other_range: is_chosen.then(|| range.clone()),
+        probability_range: range,
+        is_chosen,
+        starts: loaded.point(&statement.start)?,
+        measures_volume: statement.measures_volume,
+    })
+}
+
+/// The conditions that the user has stated.
+pub fn conditions(loaded: &Loaded, model: &mut Model, statement: &Statement, run: &Run) -> Result<Vec<Condition>> {
     let mut region: Vec<Condition> = Vec::new();
     for text in &statement.region {
         let comparisons: Vec<Expr> = parse::region(&text.source())?;
         if comparisons.is_empty() {
             return Err(Error::input(format!("{} holds no inequality", text.name))
                 .with_help("leave out --region for the default ranges"));
+        }
+        match parse::require_single_region(&text.source()) {
+            Err(_) if statement.edition == Edition::First => {
+                run.warn("a certificate of version 1 reads `;` between regions as \"and\"")
+            }
+            outcome => outcome?,
         }
         for comparison in comparisons {
             match condition(&loaded.scope.resolve(&comparison)?, &comparison.span, &loaded.scope, model)? {
@@ -57,12 +89,7 @@ pub fn region(
             }
         }
     }
-    let margin: Rational =
-        statement.region_bound.as_ref().map_or(Ok(default_margin()), |text| number("--region-bound", text))?;
-    if !(Rational::ZERO..=ratio(1, 2)).contains(&margin) {
-        return Err(Error::input("--region-bound must lie between 0 and 0.5"));
-    }
-    Ok((region, Interval::new(margin.clone(), Rational::ONE - margin)))
+    Ok(region)
 }
 
 /// `None` for a comparison of constants that is true.
@@ -81,43 +108,4 @@ fn condition(term: &Term, span: &Span, scope: &Scope, model: &mut Model) -> Resu
         _ => Sign::NonNegative,
     };
     Ok(Some(Condition { function: model.functions.subtract(larger, smaller), sign }))
-}
-
-impl Posed {
-    /// The warnings for a verdict on every valuation, which says nothing beyond the default ranges.
-    pub fn universal_warnings(&self, statement: &Statement, run: &Run) -> Vec<String> {
-        let Problem { domain, model, .. } = &self.problem;
-        let matters: Vec<bool> = model.parameters_in(model.graph.functions());
-        let has_margin = |&index: &usize| {
-            let Interval { lower, upper } = &domain.ranges[index];
-            (*lower > Rational::ZERO && *lower <= default_margin())
-                || (*upper < Rational::ONE && *upper >= Rational::ONE - default_margin())
-        };
-        let defaulted = domain.defaulted.iter().copied().filter(|&index| {
-            statement.region_bound.is_none() && index < self.loaded.space.model.parameters.len() && matters[index]
-        });
-        if let Some(ranges) = first_few(defaulted.filter(has_margin).map(|index| domain.display_range(model, index))) {
-            run.warn(format!("by default the answer covers only {ranges}; --region-bound 0 takes in 0 and 1"));
-        }
-        self.regional_warnings(run)
-    }
-
-    /// The warnings for any claim about boxes, which holds only where the model is well defined.
-    pub fn regional_warnings(&self, run: &Run) -> Vec<String> {
-        let Problem { domain, model, .. } = &self.problem;
-        let narrowed = (0..domain.ranges.len()).filter(|&index| domain.ranges[index] != domain.stated_ranges[index]);
-        let narrowed = narrowed.map(|index| domain.display_range(model, index));
-        let added = domain.constraints.iter().filter(|condition| !domain.stated_constraints.contains(condition));
-        if let Some(needs) = first_few(narrowed.chain(added.map(|condition| condition.display(model)))) {
-            run.warn(format!(
-                "the answer leaves out any valuations at which the model is ill defined; it needs {needs}"
-            ));
-        }
-        self.loaded.warnings(run)
-    }
-}
-
-fn first_few(mut items: impl Iterator<Item = String>) -> Option<String> {
-    let shown: String = items.by_ref().take(3).reduce(|text, item| format!("{text}, {item}"))?;
-    Some(shown + items.next().map_or("", |_| " and more"))
 }

@@ -10,6 +10,8 @@ use parasyn_model::Budget;
 /// After the time limit, rounding and checking what was found may take this long, or as long again.
 const GRACE: Duration = Duration::from_secs(5);
 
+const CLOSING: Duration = Duration::from_secs(3);
+
 const STAGES: [&str; 5] = ["parse", "build", "reduce", "search", "verify"];
 
 #[derive(Clone, Copy, Debug)]
@@ -36,12 +38,14 @@ struct Clock {
 impl Run {
     pub fn new(time_limit: Option<Duration>) -> Run {
         let after = |limit: Duration| Instant::now().checked_add(limit);
+        let budget: Budget = Budget { deadline: time_limit.and_then(after), ..Budget::default() };
         Run {
-            budget: Budget { deadline: time_limit.and_then(after), ..Budget::default() },
             last_resort: Budget {
                 deadline: time_limit.and_then(|limit| after(limit.saturating_add(limit.max(GRACE)))),
-                ..Budget::default()
+                grace: GRACE,
+                ..budget.clone()
             },
+            budget,
             on_progress: Box::new(|_| {}),
             clock: Mutex::new(Clock {
                 totals: STAGES.into_iter().map(|stage| (stage, Duration::ZERO)).collect(),
@@ -49,6 +53,21 @@ impl Run {
             }),
             warnings: Mutex::default(),
         }
+    }
+
+    /// For the checker's last pass. An answer that was proven just in time must not be lost for want of it.
+    pub(crate) fn closing_budget(&self) -> Budget {
+        Budget {
+            deadline: self.last_resort.deadline.map(|deadline| deadline.max(Instant::now() + CLOSING)),
+            grace: GRACE + CLOSING,
+            ..self.last_resort.clone()
+        }
+    }
+
+    /// Whether the run is stopped, with nothing to show: it is still reading or building its model.
+    pub fn is_stopped_in_vain(&self) -> bool {
+        let stage = self.clock.lock().unwrap_or_else(PoisonError::into_inner).current;
+        self.budget.check().is_err() && matches!(stage, Some(("parse" | "build", _)))
     }
 
     /// Setting it ends the search, as the time limit does.

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use parasyn_model::domain::points;
-use parasyn_model::number::{from_f64, from_f64_shortest, round_significant, to_f64};
+use parasyn_model::number::{from_f64_shortest, round_significant, to_f64};
 use parasyn_model::product::WeightedSum;
 use parasyn_model::proof::{Cell, Cut, Refutation};
 use parasyn_model::scheduler::SchedulerAdvice;
-use parasyn_model::{Budget, Interval, Problem, Quantity, Rational, Relation, Scheduler, Side, Stop};
+use parasyn_model::{Budget, Interval, Problem, Rational, Relation, Scheduler, Side, Stop};
 use parasyn_solver::{BoxBound, BoxSolver, SlopedSolver};
 
+use crate::bounder::{Bounder, stands};
 use crate::probe::{Probe, Prober};
 
 /// No side of a box gets shorter than this share of the longest, both measured against the region.
@@ -52,12 +53,6 @@ pub struct Decider<'a> {
     pub(crate) budget: &'a Budget,
 }
 
-/// Bounds each requirement of a problem by itself.
-struct Bounder<'a> {
-    problem: &'a Problem,
-    solvers: Vec<Option<BoxSolver<'a>>>,
-}
-
 impl<'a> Decider<'a> {
     /// `weighted` and `advisor` matter only if the problem seeks a scheduler.
     pub fn new(
@@ -67,13 +62,12 @@ impl<'a> Decider<'a> {
         advisor: &'a Advisor<'a>,
         budget: &'a Budget,
     ) -> Result<Decider<'a>, Stop> {
-        let joint = weighted.map(|sum| {
-            BoxSolver::new(&sum.goal, &sum.table, &problem.domain.ranges, budget).map(|solver| (sum, solver))
-        });
+        let joint = weighted
+            .map(|sum| BoxSolver::new(&sum.goal, &sum.table, &problem.domain, budget).map(|solver| (sum, solver)));
         let (prober, singles) = (Prober::new(problem, budget)?, Bounder::new(problem, budget)?);
         let sloped = problem.requirements.iter().map(|requirement| {
             let goal = requirement.quantity.goal().filter(|_| aim == Aim::UnsafeOnly)?;
-            SlopedSolver::new(goal, &problem.model.functions, &problem.domain.ranges, budget)
+            SlopedSolver::new(goal, &problem.model.functions, &problem.domain, budget)
         });
         Ok(Decider {
             problem,
@@ -103,7 +97,7 @@ impl<'a> Decider<'a> {
         }
         let mut centre: Vec<Rational> = ranges.iter().map(Interval::middle).collect();
         let point: Vec<f64> = centre.iter().map(to_f64).collect();
-        let mut probe: Option<Probe> = self.prober.probe(&point);
+        let mut probe: Option<Probe> = self.prober.probe(&point).filter(|_| !self.singles.is_beyond_doubles());
         // Where the centre is ill defined, every verdict is worth a try.
         let mut by_excess: Vec<usize> = (0..self.problem.requirements.len()).collect();
         let excess = |requirement: usize| probe.as_ref().map(|probe| probe.excesses[requirement]);
@@ -111,6 +105,9 @@ impl<'a> Decider<'a> {
             .sort_by(|&first, &second| excess(second).partial_cmp(&excess(first)).unwrap_or(std::cmp::Ordering::Equal));
         let mut satisfies: Option<bool> =
             probe.as_ref().map(|probe| probe.excesses.iter().all(|&excess| excess <= 0.0));
+        if self.singles.is_beyond_doubles() {
+            satisfies = Some(self.singles.confirm(&points(&centre)).is_ok());
+        }
         let mut suspects =
             by_excess.iter().filter(|&&requirement| excess(requirement).is_none_or(|excess| excess > 0.0));
         let mut decided: Result<Cell, Option<usize>> = suspects
@@ -197,57 +194,6 @@ impl<'a> Decider<'a> {
         eligible
             .max_by(|first, second| score(first).partial_cmp(&score(second)).unwrap_or(std::cmp::Ordering::Equal))
             .map(|side| side.0)
-    }
-}
-
-impl<'a> Bounder<'a> {
-    fn new(problem: &'a Problem, budget: &'a Budget) -> Result<Bounder<'a>, Stop> {
-        let solver = |goal| BoxSolver::new(goal, &problem.model.functions, &problem.domain.ranges, budget);
-        let solvers =
-            problem.requirements.iter().map(|requirement| requirement.quantity.goal().map(solver).transpose());
-        Ok(Bounder { problem, solvers: solvers.collect::<Result<_, _>>()? })
-    }
-
-    fn refute(&self, requirement: usize, ranges: &[Interval]) -> Option<Cell> {
-        let (proven, cut) =
-            self.prove(requirement, self.problem.requirements[requirement].relation.negated(), ranges)?;
-        proven.contains(&true).then_some(Cell::Unsafe(Refutation::Single { requirement, cut }))
-    }
-
-    /// A proof of each requirement, or the first that has none.
-    fn confirm(&self, ranges: &[Interval]) -> Result<Vec<Cut<f64>>, usize> {
-        let proof = |index: usize| {
-            self.prove(index, self.problem.requirements[index].relation, ranges)
-                .filter(|proof| !proof.0.contains(&false))
-        };
-        (0..self.solvers.len()).map(|index| proof(index).map(|proof| proof.1).ok_or(index)).collect()
-    }
-
-    /// For each initial state, whether the checker should find the relation to hold all over the box.
-    fn prove(&self, index: usize, relation: Relation, ranges: &[Interval]) -> Option<(Vec<bool>, Cut<f64>)> {
-        let requirement = &self.problem.requirements[index];
-        if let Quantity::Function(function) = requirement.quantity {
-            let range: Interval = self.problem.model.functions.enclose(function, ranges)?;
-            return Some((vec![relation.holds(range.end(relation.side()), &requirement.threshold)], Cut::default()));
-        }
-        let BoxBound { values, cut } = self.solvers[index].as_ref()?.bound(ranges, relation.side()).ok()?;
-        // Without cycles the checker can settle a tie exactly.
-        let may_tie: bool = cut.states.is_empty() && matches!(relation, Relation::AtMost | Relation::AtLeast);
-        let is_tie = |value: f64| {
-            may_tie && (value - to_f64(&requirement.threshold)).abs() <= 1e-11 * value.min(1.0 - value).abs()
-        };
-        Some((
-            values.into_iter().map(|value| stands(value, relation, &requirement.threshold) || is_tie(value)).collect(),
-            cut,
-        ))
-    }
-}
-
-fn stands(value: f64, relation: Relation, threshold: &Rational) -> bool {
-    if value.is_finite() {
-        relation.holds(&from_f64(value), threshold)
-    } else {
-        value > 0.0 && relation.side() == Side::Lower
     }
 }
 

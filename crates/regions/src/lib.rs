@@ -3,6 +3,7 @@
 //! Internal to parasyn: no stable API. The result is a tree of claims with their proofs, which
 //! means nothing until the checker has accepted it.
 
+mod bounder;
 mod decider;
 mod probe;
 mod tree;

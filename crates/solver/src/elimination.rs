@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use parasyn_model::{Equations, Field};
+use parasyn_model::{Budget, Equations, Field, Stop};
 
 use crate::plan::Plan;
 
@@ -30,7 +30,7 @@ impl<T> Default for Factors<T> {
 }
 
 impl<T: Field> Factors<T> {
-    /// False if the policy never leaves the block from some node, or once `go_on` is.
+    /// False if the policy never leaves the block from some node.
     pub fn compute(
         &mut self,
         plan: &Plan,
@@ -38,8 +38,9 @@ impl<T: Field> Factors<T> {
         nodes: Range<usize>,
         policy: &[u32],
         probability: impl Fn(usize) -> T,
-        go_on: impl Fn() -> bool,
-    ) -> bool {
+        budget: &Budget,
+    ) -> Result<bool, Stop> {
+        let mut work: usize = 0;
         let Factors { multipliers, upper, pivots, exits, scratch: row } = self;
         [&mut *multipliers, upper, pivots, exits, row].into_iter().for_each(Vec::clear);
         row.resize(nodes.len(), T::zero());
@@ -62,6 +63,10 @@ impl<T: Field> Factors<T> {
                         row[column as usize].add_product(&multiplier, value);
                     }
                     exit.add_product(&multiplier, &exits[earlier]);
+                    work += 1;
+                    if work.is_multiple_of(T::STEPS_PER_CHECK) {
+                        budget.check()?;
+                    }
                 }
                 multipliers.push(multiplier);
             }
@@ -71,19 +76,22 @@ impl<T: Field> Factors<T> {
                 plan.later.columns[plan.later.of(position)].iter().map(|&column| take(&mut row[column as usize])),
             );
             let pivot: T = upper[start..].iter().fold(exit.clone(), |sum, value| sum.plus(value));
-            if pivot.is_zero() || !go_on() {
-                return false;
+            if pivot.is_zero() {
+                return Ok(false);
             }
             pivots.push(pivot);
             exits.push(exit);
         }
-        true
+        Ok(true)
     }
 
     /// Replaces `b` by the `x` with `x = b + P x`.
-    pub fn solve(&mut self, plan: &Plan, b: &mut [T]) {
+    pub fn solve(&mut self, plan: &Plan, b: &mut [T], budget: &Budget) -> Result<(), Stop> {
+        let check =
+            |position: usize| if (position + 1).is_multiple_of(T::STEPS_PER_CHECK) { budget.check() } else { Ok(()) };
         let x: &mut [T] = &mut self.scratch;
         for (position, &local) in plan.order.iter().enumerate() {
+            check(position)?;
             let entries: Range<usize> = plan.earlier.of(position);
             x[position] =
                 dot(b[local as usize].clone(), &plan.earlier.columns[entries.clone()], &self.multipliers[entries], x);
@@ -93,7 +101,9 @@ impl<T: Field> Factors<T> {
             x[position] = dot(x[position].clone(), &plan.later.columns[entries.clone()], &self.upper[entries], x)
                 .over(&self.pivots[position]);
             b[local as usize] = x[position].clone();
+            check(position)?;
         }
+        Ok(())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::{Budget, Direction, Frame, FunctionId, FunctionTable, Goal, Side, Stop};
+use parasyn_model::{Budget, Direction, Equations, Frame, FunctionId, FunctionTable, Goal, Side, Stop};
 use rustc_hash::FxHashMap;
 
 use crate::rows::PointRows;
@@ -34,6 +34,8 @@ pub struct Workspace {
     root: Option<usize>,
     tolerance: f64,
     visits: Vec<f64>,
+    /// If given, it holds in place of the evaluator's.
+    budget: Option<Budget>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,8 +86,11 @@ impl Evaluator {
     ) -> Result<Reading, Unsolved> {
         let system: Arc<System> = self.system(weights).ok_or(Unsolved::NotConverged)?;
         if !workspace.current.as_ref().is_some_and(|current| Arc::ptr_eq(&current.0, &system)) {
-            *workspace =
-                Workspace { current: Some((Arc::clone(&system), Solver::new(&system))), ..Workspace::default() };
+            *workspace = Workspace {
+                current: Some((Arc::clone(&system), Solver::new(&system))),
+                budget: workspace.budget.take(),
+                ..Workspace::default()
+            };
         }
         workspace.tolerance = tolerance;
         let reading: Reading = self.solve(workspace, weights, worst)?;
@@ -110,7 +115,8 @@ impl Evaluator {
         factor: f64,
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        let settings: Settings<'_> = self.settings(workspace);
+        let budget: Option<Budget> = workspace.budget.clone();
+        let settings: Settings<'_> = self.settings(workspace, budget.as_ref());
         if let (Some((system, solver)), Some(root)) = (&mut workspace.current, workspace.root) {
             solver.visits(
                 system,
@@ -129,14 +135,15 @@ impl Evaluator {
         Ok(())
     }
 
-    fn settings(&self, workspace: &Workspace) -> Settings<'_> {
+    fn settings<'a>(&'a self, workspace: &Workspace, budget: Option<&'a Budget>) -> Settings<'a> {
         let direction: Direction =
             if workspace.is_complemented { self.goal.direction.opposite() } else { self.goal.direction };
-        Settings { direction, slack: 0.0, tolerance: workspace.tolerance, budget: &self.budget }
+        Settings { direction, slack: 0.0, tolerance: workspace.tolerance, budget: budget.unwrap_or(&self.budget) }
     }
 
     fn solve(&self, workspace: &mut Workspace, weights: &[f64], worst: Side) -> Result<Reading, Unsolved> {
-        let settings: Settings<'_> = self.settings(workspace);
+        let budget: Option<Budget> = workspace.budget.clone();
+        let settings: Settings<'_> = self.settings(workspace, budget.as_ref());
         let (system, solver) = workspace.current.as_mut().ok_or(Unsolved::NotConverged)?;
         solver.solve(
             system,
@@ -149,10 +156,14 @@ impl Evaluator {
         let valued = roots.map(|node| (node.map_or(f64::INFINITY, |node| solver.values[node]), node));
         let (solved, root) = valued.reduce(|first, second| side.outer(first, second)).ok_or(Unsolved::NotConverged)?;
         workspace.root = root;
+        // The graph tells a value that underflows from one that is 0.
+        let is_open: bool = !self.reduction.keep_decisions && root.is_some_and(|node| node >= Equations::FIRST_NODE);
+        let solved: f64 = if is_open && solved == 0.0 { f64::MIN_POSITIVE } else { solved };
+        let rest: f64 = if is_open { (1.0 - solved).min(1f64.next_down()) } else { 1.0 - solved };
         Ok(if workspace.is_complemented {
-            Reading { value: 1.0 - solved, complement: solved }
+            Reading { value: rest, complement: solved }
         } else {
-            Reading { value: solved, complement: 1.0 - solved }
+            Reading { value: solved, complement: rest }
         })
     }
 
@@ -184,10 +195,14 @@ impl Evaluator {
 }
 
 impl Workspace {
+    pub fn under(budget: &Budget) -> Workspace {
+        Workspace { budget: Some(budget.clone()), ..Workspace::default() }
+    }
+
     /// The choice that the last solution takes in a state of an evaluator made for policies.
     pub fn choice(&self, state: usize) -> Option<usize> {
         let (system, solver) = self.current.as_ref()?;
-        let node: usize = system.node_of(state).filter(|&node| node >= parasyn_model::Equations::FIRST_NODE)?;
+        let node: usize = system.node_of(state).filter(|&node| node >= Equations::FIRST_NODE)?;
         Some(system.choices[solver.policy[node] as usize] as usize)
     }
 

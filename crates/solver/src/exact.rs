@@ -62,12 +62,11 @@ fn solve<T: Field>(
         }
         let Some(block) = block else { break };
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        let plan = system.plan(block, Effort::Unlimited).ok_or(Unsolved::NotConverged)?;
+        let plan = system.plan(block, Effort::Unlimited, budget)?.ok_or(Unsolved::NotConverged)?;
         let mut changed: bool = true;
         while std::mem::take(&mut changed) {
             let probability = |edge: usize| weights[equations.functions[edge].index()].clone();
-            if !factors.compute(plan, equations, nodes.clone(), policy, probability, || budget.check().is_ok()) {
-                budget.check()?;
+            if !factors.compute(plan, equations, nodes.clone(), policy, probability, budget)? {
                 changed = policy[nodes.clone()] != system.proper_policy[nodes.clone()];
                 policy[nodes.clone()].copy_from_slice(&system.proper_policy[nodes.clone()]);
                 if changed { continue } else { return Err(Unsolved::NotConverged) }
@@ -75,7 +74,7 @@ fn solve<T: Field>(
             values.truncate(nodes.start);
             values.resize(nodes.end, T::zero());
             let mut solution: Vec<T> = nodes.clone().map(|node| step(policy[node] as usize, &values)).collect();
-            factors.solve(plan, &mut solution);
+            factors.solve(plan, &mut solution, budget)?;
             values.splice(nodes.clone(), solution);
             for node in nodes.clone().filter(|&node| equations.rows(node).len() > 1) {
                 let row: u32 = best_row(node, (policy[node] as usize, values[node].clone()), &values).0 as u32;

@@ -71,7 +71,7 @@ impl Solver {
         let limit: usize = match self.method(block) {
             Method::Sweeps(limit) => limit,
             Method::Elimination(effort) => {
-                if let Some(plan) = system.plan(block, effort)
+                if let Some(plan) = system.plan(block, effort, settings.budget)?
                     && (self.factored == Some(block)
                         || self.factors.compute(
                             plan,
@@ -79,8 +79,8 @@ impl Solver {
                             nodes.clone(),
                             &self.policy,
                             |edge| rows.probability(edge),
-                            || true,
-                        ))
+                            settings.budget,
+                        )?)
                 {
                     self.factored = Some(block);
                     self.factors.solve_transposed(plan, &mut visits[nodes]);

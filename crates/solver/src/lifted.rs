@@ -9,7 +9,9 @@ use parasyn_model::number::to_f64;
 use parasyn_model::proof::Cut;
 use parasyn_model::subdivision::Averaging;
 use parasyn_model::support::{Support, SupportTest};
-use parasyn_model::{Budget, Equations, FunctionId, FunctionTable, Goal, Interval, Measure, Rational, Side, Stop};
+use parasyn_model::{
+    Budget, Domain, Equations, FunctionId, FunctionTable, Goal, Interval, Measure, Rational, Relation, Side, Stop,
+};
 use rustc_hash::FxHashMap;
 
 use crate::proofs::least_slack;
@@ -51,22 +53,27 @@ pub struct BoxBound {
 }
 
 impl<'a> BoxSolver<'a> {
-    /// Boxes lie in `region`. A parameter beyond its end has a single value in each.
+    /// Boxes lie in that of `domain`. A parameter that it does not know has a single value in each.
     pub fn new(
         goal: &Goal,
         table: &'a FunctionTable,
-        region: &'a [Interval],
+        domain: &'a Domain,
         budget: &'a Budget,
     ) -> Result<BoxSolver<'a>, Stop> {
         let goal: Goal = goal.unfolded(budget)?;
         Ok(BoxSolver {
-            support: SupportTest::new(&goal, table, region),
+            support: SupportTest::new(&goal, table, domain),
             goal,
             table,
-            region,
+            region: &domain.ranges,
             layouts: Mutex::default(),
             budget,
         })
+    }
+
+    /// For each initial state, whether the graph alone shows `value relation threshold` all over the box.
+    pub fn proves_by_graph(&self, ranges: &[Interval], relation: Relation, threshold: &Rational) -> Vec<bool> {
+        self.support.proves(&self.goal, self.table, ranges, relation, threshold)
     }
 
     pub fn bound(&self, ranges: &[Interval], side: Side) -> Result<BoxBound, Unsolved> {
@@ -181,7 +188,7 @@ impl<'a> BoxSolver<'a> {
         let mut layouts = self.layouts.lock().unwrap_or_else(PoisonError::into_inner);
         let side_key: Option<Side> = (!support.is_constant).then_some(side);
         let layout = layouts.entry((support, side_key)).or_insert_with_key(|(support, _)| {
-            let frame = support.frame(&self.goal, side);
+            let frame = self.support.frame(&self.goal, support, side);
             let reduction: Reduction = Reduction { collapse: support.is_constant, reused: true, keep_decisions: false };
             let system: System = System::new(&self.goal, &frame, self.goal.graph.initial(), reduction);
             let lifting: Lifting = Lifting::new(&system.equations, self.table, self.region);

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use parasyn_model::Equations;
+use parasyn_model::{Budget, Equations, Stop};
 use rustc_hash::FxHashSet;
 
 /// Covers the edges of all rows, so that one plan serves every policy and valuation.
@@ -71,7 +71,12 @@ impl Remainder {
 
 impl Plan {
     /// Markowitz's rule: the node with the fewest paths through it goes next. `None` beyond `max_work` paths.
-    pub fn new(equations: &Equations, nodes: Range<usize>, max_work: usize) -> Option<Plan> {
+    pub fn new(
+        equations: &Equations,
+        nodes: Range<usize>,
+        max_work: usize,
+        budget: &Budget,
+    ) -> Result<Option<Plan>, Stop> {
         const WAITING: u32 = u32::MAX;
         let size: usize = nodes.len();
         let mut graph: Remainder = Remainder {
@@ -103,8 +108,9 @@ impl Plan {
             work = work.saturating_add(cost as usize);
             // No later node is cheaper, so a hopeless plan shows itself early.
             if work.saturating_add((cost as usize).saturating_mul(size - order.len()) / 4) > max_work {
-                return None;
+                return Ok(None);
             }
+            budget.check_now_and_then(if cost < 1_000 { order.len() } else { 0 })?;
             positions[node as usize] = order.len() as u32;
             order.push(node);
             let [mut sources, mut targets] =
@@ -133,6 +139,6 @@ impl Plan {
                 entries.iter().map(|&(from, to)| (positions[from as usize], positions[to as usize])),
             )
         };
-        Some(Plan { earlier: pattern(&into), later: pattern(&out_of), order, positions })
+        Ok(Some(Plan { earlier: pattern(&into), later: pattern(&out_of), order, positions }))
     }
 }

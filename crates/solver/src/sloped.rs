@@ -7,7 +7,7 @@ use parasyn_model::lifting::{Hull, Lifting, Share};
 use parasyn_model::number::to_f64;
 use parasyn_model::proof::Cut;
 use parasyn_model::support::{Support, SupportTest};
-use parasyn_model::{Budget, Equations, FunctionTable, Goal, Interval, Side};
+use parasyn_model::{Budget, Domain, Equations, FunctionTable, Goal, Interval, Side};
 
 use crate::lifted::{BoxBound, Nearest};
 use crate::rows::{PointRows, Rows};
@@ -54,20 +54,16 @@ impl Rows for Charged<'_> {
 }
 
 impl<'a> SlopedSolver<'a> {
-    /// `None` unless the goal is on a small chain whose rows are polynomials that do not vanish in `region`.
-    pub fn new(
-        goal: &Goal,
-        table: &'a FunctionTable,
-        region: &[Interval],
-        budget: &'a Budget,
-    ) -> Option<SlopedSolver<'a>> {
-        if goal.horizon.is_some() || !goal.graph.is_deterministic() || goal.graph.state_count() > MAX_VALUES {
+    /// `None` unless the goal is on a small chain whose rows are polynomials that do not vanish in `domain`.
+    pub fn new(goal: &Goal, table: &'a FunctionTable, domain: &Domain, budget: &'a Budget) -> Option<SlopedSolver<'a>> {
+        if goal.needs_unfolding() || !goal.graph.is_deterministic() || goal.graph.state_count() > MAX_VALUES {
             return None;
         }
-        let support: Support =
-            SupportTest::new(goal, table, region).over(table, region).filter(|support| support.is_constant)?;
+        let (test, region): (SupportTest, &[Interval]) = (SupportTest::new(goal, table, domain), &domain.ranges);
+        let support: Support = test.over(table, region).filter(|support| support.is_constant)?;
         let reduction: Reduction = Reduction { collapse: false, reused: true, keep_decisions: false };
-        let system: System = System::new(goal, &support.frame(goal, Side::Lower), goal.graph.initial(), reduction);
+        let system: System =
+            System::new(goal, &test.frame(goal, &support, Side::Lower), goal.graph.initial(), reduction);
         let is_open = |state: &u32| system.node_of(*state as usize).is_some_and(|node| node >= Equations::FIRST_NODE);
         let states: Vec<u32> = (0..goal.graph.state_count() as u32).filter(is_open).collect();
         let lifting: Lifting = Lifting::new(&system.equations, table, region);

@@ -151,7 +151,7 @@ impl Solver {
         for (index, method) in METHODS.iter().enumerate().skip(self.methods[block] as usize) {
             let solved: bool = match *method {
                 Method::Sweeps(limit) => self.sweep_until_still(rows, nodes.clone(), limit, settings)?,
-                Method::Elimination(effort) => match system.plan(block, effort) {
+                Method::Elimination(effort) => match system.plan(block, effort, settings.budget)? {
                     Some(plan) if self.iterate_policies(system, rows, block, plan, settings)? => true,
                     // Sweeps cannot do what elimination could not.
                     Some(_) => break,
@@ -233,8 +233,8 @@ impl Solver {
                 nodes.clone(),
                 &self.policy,
                 |edge| rows.probability(edge),
-                || true,
-            ) {
+                settings.budget,
+            )? {
                 if !std::mem::take(&mut may_restart) {
                     return Ok(false);
                 }
@@ -242,7 +242,7 @@ impl Solver {
                 continue;
             }
             self.factored = Some(block);
-            if !self.evaluate_policy(&system.equations, rows, nodes.clone(), plan, settings) {
+            if !self.evaluate_policy(&system.equations, rows, nodes.clone(), plan, settings)? {
                 return Ok(false);
             }
             let mut changed: bool = has_choices && self.improve_policy(system, rows, block, settings);
@@ -277,7 +277,7 @@ impl Solver {
         nodes: Range<usize>,
         plan: &Plan,
         settings: Settings<'_>,
-    ) -> bool {
+    ) -> Result<bool, Stop> {
         let from_outside = |node: usize| {
             let row: usize = self.policy[node] as usize;
             let leaving = equations.edges(row).filter(|&edge| (equations.targets[edge] as usize) < nodes.start);
@@ -289,21 +289,21 @@ impl Solver {
         self.right_side.extend(nodes.clone().map(from_outside));
         let values: &mut [f64] = &mut self.values[nodes];
         values.copy_from_slice(&self.right_side);
-        self.factors.solve(plan, values);
+        self.factors.solve(plan, values, settings.budget)?;
         self.sizes.clear();
         self.sizes.extend(values.iter().map(|value| value.abs()));
         for _ in (0..MAX_WIDENINGS).filter(|_| settings.slack != 0.0) {
             for ((value, constant), size) in values.iter_mut().zip(&self.right_side).zip(&self.sizes) {
                 *value = constant + settings.slack * size + LEAST_SLACK.copysign(settings.slack);
             }
-            self.factors.solve(plan, values);
+            self.factors.solve(plan, values, settings.budget)?;
             // Where runs are very long, slack adds up to more than the value, and must then be a share of the sum.
             if values.iter().zip(&self.sizes).all(|(value, size)| *value <= 1.3 * size + 1e30 * LEAST_SLACK) {
-                return true;
+                return Ok(true);
             }
             self.sizes.iter_mut().zip(values.iter()).for_each(|(size, value)| *size = size.max(*value));
         }
-        settings.slack == 0.0
+        Ok(settings.slack == 0.0)
     }
 
     /// A better policy often spreads like a front, which a round of elimination moves by only a step.

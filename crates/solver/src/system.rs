@@ -1,12 +1,13 @@
 //! A goal reduced to equations over its open states, in the order in which they can be solved.
 
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use hashbrown::HashTable;
 use parasyn_model::graph::{Search, end_components, strongly_connected_components};
 use parasyn_model::proof::Cut;
-use parasyn_model::{Direction, Equations, Frame, FunctionId, Goal, Status};
+use parasyn_model::{Budget, Direction, Equations, Frame, FunctionId, Goal, Status, Stop};
 use rustc_hash::FxHashMap;
 
 use crate::plan::{Pattern, Plan};
@@ -133,26 +134,34 @@ impl System {
         predecessors.get_or_init(|| Box::new(Pattern::from_entries(nodes.len(), nodes.clone().flat_map(edges))))
     }
 
-    pub(crate) fn plan(&self, block: usize, effort: Effort) -> Option<&Plan> {
+    /// `None` if elimination would take more than `effort`.
+    pub(crate) fn plan(&self, block: usize, effort: Effort, budget: &Budget) -> Result<Option<&Plan>, Stop> {
         let Block { nodes, plans, .. } = &self.blocks[block];
-        let plan = plans[effort as usize].get_or_init(|| {
-            let edges: usize = self.equations.edges_of(self.equations.rows_of(nodes.clone())).len();
-            let work: usize = [24 * edges + 30_000, 60_000_000, usize::MAX][effort as usize];
-            let make = || Plan::new(&self.equations, nodes.clone(), work).map(Arc::new);
-            if effort != Effort::Modest {
-                return self.plan(block, Effort::Modest).and(plans[0].get().cloned().flatten()).or_else(make);
-            }
-            if nodes.len() > SHARED_PLAN_NODES {
-                return make();
-            }
+        if let Some(known) = plans[effort as usize].get() {
+            return Ok(known.as_deref());
+        }
+        if effort != Effort::Modest
+            && let Some(plan) = self.plan(block, Effort::Modest, budget)?
+        {
+            return Ok(Some(plan));
+        }
+        let edges: usize = self.equations.edges_of(self.equations.rows_of(nodes.clone())).len();
+        let work: usize = [24 * edges + 30_000, 60_000_000, usize::MAX][effort as usize];
+        let make = || Ok::<_, Stop>(Plan::new(&self.equations, nodes.clone(), work, budget)?.map(Arc::new));
+        let plan: Option<Arc<Plan>> = if effort != Effort::Modest || nodes.len() > SHARED_PLAN_NODES {
+            make()?
+        } else {
             let local = |node: usize| {
                 self.equations.successors(node).iter().filter_map(|target| target.checked_sub(nodes.start as u32))
             };
             let pattern: Vec<u32> =
                 nodes.clone().flat_map(|node| local(node).chain([u32::MAX])).chain([edges as u32]).collect();
-            self.plans.lock().unwrap_or_else(PoisonError::into_inner).entry(pattern).or_insert_with(make).clone()
-        });
-        plan.as_deref()
+            match self.plans.lock().unwrap_or_else(PoisonError::into_inner).entry(pattern) {
+                Entry::Occupied(known) => known.get().clone(),
+                Entry::Vacant(free) => free.insert(make()?).clone(),
+            }
+        };
+        Ok(plans[effort as usize].get_or_init(|| plan).as_deref())
     }
 }
 

@@ -67,12 +67,13 @@ impl Tape {
             let value: f64 = match step {
                 Step::Parameter(index) => point.get(*index).copied().unwrap_or(f64::NAN),
                 Step::Sum(constant, terms) => {
-                    let sum: f64 = self
-                        .parts(terms)
-                        .iter()
-                        .fold(*constant, |sum, &(term, factor)| sum + factor * values[term as usize]);
+                    let summands = self.parts(terms).iter().map(|&(term, factor)| factor * values[term as usize]);
+                    let (sum, largest): (f64, f64) = summands
+                        .fold((*constant, constant.abs()), |(sum, largest), next| {
+                            (sum + next, largest.max(next.abs()))
+                        });
                     // What is left of `1 - 0.7 - 0.3` is rounding error, and would pass for a transition.
-                    if sum.abs() < constant.abs() * f64::EPSILON * terms.len() as f64 { 0.0 } else { sum }
+                    if sum.abs() < largest * f64::EPSILON * terms.len() as f64 { 0.0 } else { sum }
                 }
                 Step::Product(factors) => self
                     .parts(factors)

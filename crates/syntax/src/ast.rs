@@ -21,6 +21,15 @@ pub enum ExprKind {
     /// A label or a named property.
     Quoted(String),
     Apply(Op, Vec<Expr>),
+    /// A function by its name, which a renamed module may replace.
+    Call(Name, Vec<Expr>),
+    /// `a^b^c`, which is read as `(a^b)^c` with a warning.
+    ChainedPower(Box<Expr>),
+    /// CTL's `E [path]` or `A [path]`.
+    Quantified {
+        is_universal: bool,
+        path: Box<Expr>,
+    },
     Operator(Box<Operator>),
     Filter {
         kind: Name,
@@ -37,6 +46,22 @@ pub enum ExprKind {
     Unsupported(&'static str),
 }
 
+impl Expr {
+    /// The constants, formulas and variables that a plain expression mentions.
+    pub fn names(&self) -> Vec<&str> {
+        let (mut waiting, mut names): (Vec<&Expr>, Vec<&str>) = (vec![self], Vec::new());
+        while let Some(expr) = waiting.pop() {
+            match &expr.kind {
+                ExprKind::Name(name) => names.push(name),
+                ExprKind::Apply(_, operands) | ExprKind::Call(_, operands) => waiting.extend(operands),
+                ExprKind::ChainedPower(inner) => waiting.push(inner),
+                _ => {}
+            }
+        }
+        names
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Operator {
     pub letter: char,
@@ -46,10 +71,19 @@ pub struct Operator {
     /// `None` for `=?`.
     pub bound: Option<(Op, Expr)>,
     pub body: Expr,
+    /// What follows `||` in a conditional probability.
+    pub condition: Option<Expr>,
 }
 
 #[derive(Clone, Debug)]
-pub enum TimeBound {
+pub struct TimeBound {
+    pub limits: Limits,
+    /// Whether Storm's `steps` stands before it, which matters on a ctmc.
+    pub counts_steps: bool,
+}
+
+#[derive(Clone, Debug)]
+pub enum Limits {
     Compared(Op, Expr),
     Between(Expr, Expr),
 }
@@ -64,8 +98,11 @@ pub struct Definitions {
 #[derive(Clone, Debug)]
 pub struct Constant {
     pub name: Name,
-    pub type_: Type,
+    /// `None` if the declaration names none.
+    pub type_: Option<Type>,
     pub value: Option<Expr>,
+    /// All that follows the name, up to the semicolon.
+    pub tail: Span,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -105,6 +142,8 @@ pub struct Command {
     pub action: Option<Name>,
     pub guard: Expr,
     pub branches: Vec<Branch>,
+    /// Written with Storm's `<>` in place of `[]`.
+    pub is_markovian: bool,
     pub span: Span,
 }
 

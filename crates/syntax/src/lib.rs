@@ -5,6 +5,7 @@
 
 pub mod ast;
 mod error;
+mod irrational;
 pub mod parse;
 pub mod program;
 pub mod property;
@@ -15,7 +16,7 @@ mod value;
 
 pub use error::{Error, did_you_mean};
 pub use program::Program;
-pub use resolve::{Bindings, Scope, resolve_model};
+pub use resolve::{Bindings, Scope, resolve_model, untyped_parameters};
 pub use source::{Source, Span};
 pub use term::{Term, TermKind, Uses};
 pub use value::{Op, Rounding, Type, Value};

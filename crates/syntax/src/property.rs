@@ -30,9 +30,28 @@ pub enum Body {
         operand: Term,
     },
     Reward {
-        structure: usize,
+        structure: Structure,
         kind: RewardKind,
     },
+    /// `F target || F condition` on a Markov chain: the probability of the one, given the other.
+    Conditional {
+        target: Term,
+        condition: Term,
+    },
+    /// CTL's `A` or `E` before a path, which is [`Body::Next`] or [`Body::Until`].
+    Quantified {
+        is_universal: bool,
+        path: Box<Body>,
+    },
+}
+
+/// What a reward operator adds up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Structure {
+    /// One of the model's, by position.
+    Declared(usize),
+    /// Storm's `T`: one for each step or, in a ctmc, each unit of time.
+    Time,
 }
 
 #[derive(Clone, Debug)]
@@ -65,6 +84,9 @@ pub enum FilterKind {
     Exists,
     ArgMin,
     ArgMax,
+    /// These two have their operand's value, and list it for each state; the first leaves out 0 and false.
+    Print,
+    PrintAll,
 }
 
 impl Body {
@@ -74,6 +96,8 @@ impl Body {
             | Body::Steady { operand }
             | Body::Reward { kind: RewardKind::Until(operand), .. } => vec![operand],
             Body::Until { allowed, target, .. } => vec![allowed, target],
+            Body::Conditional { target, condition } => vec![target, condition],
+            Body::Quantified { path, .. } => path.operands(),
             Body::Reward { .. } => Vec::new(),
         }
     }

@@ -9,6 +9,8 @@ use dashu_base::{BitTest, UnsignedAbs};
 use dashu_int::IBig;
 use dashu_ratio::RBig;
 
+use crate::irrational;
+
 /// No number may take more bits than this, numerator and denominator together.
 const MAX_BITS: usize = 1 << 19;
 const TOO_LARGE: &str = "this number would have more than 150,000 digits";
@@ -71,9 +73,9 @@ impl Rounding {
         self.0.load(atomic::Ordering::Relaxed)
     }
 
-    fn nearest(&self, value: f64) -> Value {
-        self.0.fetch_or(value.is_finite(), atomic::Ordering::Relaxed);
-        Value::from_double(value)
+    fn note(&self, approximation: RBig) -> Value {
+        self.0.store(true, atomic::Ordering::Relaxed);
+        Value::Real(approximation)
     }
 }
 
@@ -227,13 +229,12 @@ impl Value {
                 .map_err(|_| "an int cannot be raised to a negative power; write the base as a double")?;
             return base.checked_pow(exponent).map(Value::Int).ok_or(OVERFLOW);
         }
-        let approximate: f64 = self.to_double().powf(exponent.to_double());
         let Some((base, exponent)) = self.to_rational().zip(exponent.to_rational()).filter(|pair| !pair.0.is_zero())
         else {
-            return Ok(Value::from_double(approximate));
+            return Ok(Value::from_double(self.stand_in().powf(exponent.stand_in())));
         };
         let Some(root) = exponent.denominator().try_into().ok().and_then(|degree| exact_root(&base, degree)) else {
-            return Ok(rounding.nearest(approximate));
+            return irrational_power(&base, &exponent, rounding);
         };
         let whole: Option<isize> = exponent.numerator().try_into().ok();
         let fits = |whole: &isize| (bits(&root) - 2).saturating_mul(whole.unsigned_abs()) <= MAX_BITS;
@@ -241,11 +242,48 @@ impl Value {
     }
 
     fn logarithm(&self, base: &Value, rounding: &Rounding) -> Value {
-        let approximate: f64 = self.to_double().ln() / base.to_double().ln();
-        let whole: Value = Value::from_double(approximate.round());
-        let is_exact: bool = approximate.is_finite() && base.to_real().power(&whole, rounding) == Ok(self.to_real());
-        if is_exact { whole } else { rounding.nearest(approximate) }
+        let is_ordinary = |value: &RBig| *value > RBig::ZERO && !value.is_one();
+        let (Some(number), Some(radix)) =
+            (self.to_rational().filter(is_ordinary), base.to_rational().filter(is_ordinary))
+        else {
+            return Value::from_double(self.stand_in().ln() / base.stand_in().ln());
+        };
+        let in_doubles: Option<RBig> = (irrational::suits_doubles(&number) && irrational::suits_doubles(&radix))
+            .then(|| RBig::try_from(self.to_double().ln() / base.to_double().ln()).ok())
+            .flatten();
+        let approximate: RBig =
+            in_doubles.unwrap_or_else(|| irrational::logarithm(&number) / irrational::logarithm(&radix));
+        let whole: Value = Value::Real(approximate.round().into());
+        if base.to_real().power(&whole, rounding) == Ok(self.to_real()) { whole } else { rounding.note(approximate) }
     }
+
+    /// A double on the same side of -1, 0 and 1, which is all that matters of an operand beside 0, 1 or an infinity.
+    fn stand_in(&self) -> f64 {
+        let Some(value) = self.to_rational() else { return self.to_double() };
+        let size: RBig = value.clone().max(-&value);
+        let is_odd: bool = size.is_int() && size.numerator().bit(0);
+        self.sign_or_special()
+            * match size.cmp(&RBig::ONE) {
+                Ordering::Less => 0.5,
+                Ordering::Equal => 1.0,
+                Ordering::Greater if !size.is_int() => 1.5,
+                Ordering::Greater => 2.0 + f64::from(is_odd),
+            }
+    }
+}
+
+/// For a base other than 0 that has no rational root of the exponent's degree.
+fn irrational_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Outcome {
+    if *base < RBig::ZERO {
+        return Ok(Value::Special(f64::NAN));
+    }
+    let double: f64 = base.to_f64().value().powf(exponent.to_f64().value());
+    let approximate: Option<RBig> = if irrational::suits_doubles(base) && double.is_normal() {
+        RBig::try_from(double).ok()
+    } else {
+        irrational::power(base, exponent, MAX_BITS)
+    };
+    approximate.map(|value| rounding.note(value)).ok_or(TOO_LARGE)
 }
 
 fn bits(value: &RBig) -> usize {

@@ -202,10 +202,11 @@ impl Terrain {
         })
     }
 
-    pub fn walker(&self) -> Walker<'_> {
+    /// Its evaluations end with `budget`.
+    pub fn walker(&self, budget: &Budget) -> Walker<'_> {
         Walker {
             terrain: self,
-            workspaces: vec![Workspace::default(); self.sources.len()],
+            workspaces: vec![Workspace::under(budget); self.sources.len()],
             tolerance: FINE_TOLERANCE,
             weights: Vec::new(),
         }

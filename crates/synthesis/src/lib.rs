@@ -6,6 +6,7 @@
 mod conic;
 mod curvature;
 mod descent;
+mod faces;
 pub mod gp;
 mod landscape;
 mod local_program;
@@ -20,6 +21,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parasyn_model::{Budget, Problem, Rational, Scheduler, Stop};
 
+pub use faces::jumping_faces;
 pub use scheduler::SchedulerAdvisor;
 
 #[derive(Clone, Debug, PartialEq)]

@@ -40,7 +40,9 @@ impl Rounder<'_> {
         for places in PLACES.into_iter().filter(|&places| is_feasible || places <= 7) {
             for sides in self.ways(found, is_feasible) {
                 let valuation: Vec<Rational> = self.rounded(&found.point, places, &sides);
-                if tried.contains(&valuation) || self.search.last_resort.check().is_err() {
+                if self.search.budget.check().is_err() {
+                    return is_feasible && self.offer_at_once(found, accept);
+                } else if tried.contains(&valuation) {
                     continue;
                 }
                 tried.push(valuation.clone());
@@ -71,7 +73,14 @@ impl Rounder<'_> {
                 }
             }
         }
-        false
+        is_feasible && self.search.budget.check().is_err() && self.offer_at_once(found, accept)
+    }
+
+    /// Once the search is stopped, there is time for a proof but none to compare roundings.
+    fn offer_at_once(&self, found: &Sample, accept: &mut dyn FnMut(&[Rational], &Sample) -> bool) -> bool {
+        let mut long = PLACES.into_iter().filter(|&places| places >= 12);
+        long.find_map(|places| self.admitted(self.rounded(&found.point, places, &[])))
+            .is_some_and(|valuation| accept(&valuation, found))
     }
 
     /// A rounding that is in the domain, whatever the requirements say of it.

@@ -10,6 +10,11 @@ use crate::conic::ConicProgram;
 /// The search stays this share away from every boundary, so that the graph does not change under it.
 pub const MARGIN: f64 = 1e-9;
 
+/// Doubles are dense next to 0, so a descent may come this close to it. Starts keep the margin.
+const NEAREST_TO_ZERO: f64 = 1e-30;
+/// A range from 0 to more than this is stepped through by factors, as one that starts above 0 is.
+const WIDE: f64 = 1e4;
+
 /// The coordinate in which the trust region is a plain interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scale {
@@ -25,6 +30,8 @@ pub struct Axis {
     pub lower: f64,
     pub upper: f64,
     pub scale: Scale,
+    /// How far starts keep from the lower end.
+    start_margin: f64,
 }
 
 /// `constant + terms · x` must stay positive.
@@ -55,10 +62,17 @@ impl Axis {
         };
         let scale: Scale = match (lower, upper) {
             (0.0.., ..=1.0) => Scale::LogOdds,
-            _ if lower > 0.0 => Scale::Logarithm,
+            _ if lower > 0.0 || (lower == 0.0 && upper > WIDE) => Scale::Logarithm,
             _ => Scale::Linear((upper - lower) / 4.0),
         };
-        Axis { lower: lower + inset(lower), upper: upper - inset(upper), scale }
+        let is_from_zero: bool = lower == 0.0 && !matches!(scale, Scale::Linear(_));
+        let (lower, start_margin): (f64, f64) =
+            if is_from_zero { (NEAREST_TO_ZERO * upper.min(1.0), inset(lower)) } else { (lower + inset(lower), 0.0) };
+        Axis { lower, upper: upper - inset(upper), scale, start_margin }
+    }
+
+    pub fn linear(lower: f64, upper: f64) -> Axis {
+        Axis { lower, upper, scale: Scale::Linear(upper - lower), start_margin: 0.0 }
     }
 
     /// A value on the very edge of a closed range stays there: leaving it would change the graph.
@@ -90,14 +104,13 @@ impl Axis {
 
     /// The value at this share of the range, measured plainly or in the axis's own scale.
     pub fn at_share(&self, share: f64, in_own_scale: bool) -> f64 {
+        let lower: f64 = self.lower + self.start_margin;
         let length: f64 = match self.scale {
-            Scale::LogOdds if in_own_scale => {
-                (self.upper / (1.0 - self.upper)).ln() - (self.lower / (1.0 - self.lower)).ln()
-            }
-            Scale::Logarithm if in_own_scale => (self.upper / self.lower).ln(),
-            _ => return self.clamp(self.lower + share * (self.upper - self.lower)),
+            Scale::LogOdds if in_own_scale => (self.upper / (1.0 - self.upper)).ln() - (lower / (1.0 - lower)).ln(),
+            Scale::Logarithm if in_own_scale => (self.upper / lower).ln(),
+            _ => return self.clamp(lower + share * (self.upper - lower)),
         };
-        self.shifted(self.lower, share * length)
+        self.shifted(lower, share * length)
     }
 }
 
@@ -147,10 +160,7 @@ impl Space {
 
     /// A space in which nothing can move.
     pub fn at(point: &[f64]) -> Space {
-        Space {
-            axes: point.iter().map(|&value| Axis { lower: value, upper: value, scale: Scale::Linear(0.0) }).collect(),
-            ..Space::default()
-        }
+        Space { axes: point.iter().map(|&value| Axis::linear(value, value)).collect(), ..Space::default() }
     }
 
     pub fn dimension(&self) -> usize {

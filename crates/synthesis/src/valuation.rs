@@ -28,7 +28,8 @@ pub fn search(
 ) -> Result<Outcome, Stop> {
     let (space, terrain) = (Space::new(problem), Terrain::new(problem, search.last_resort)?);
     let rounder: Rounder<'_> = Rounder { problem, search };
-    let mut walker: Walker<'_> = terrain.walker();
+    let mut walker: Walker<'_> = terrain.walker(search.budget);
+    let mut best_sample: Option<Sample> = None;
     let is_large: bool = space.dimension() > MAX_DENSE;
     let count: usize = if is_large { 7 } else { sample_count(problem, space.dimension(), extras.switches) };
     let mut starts: Vec<Vec<f64>> = extras.starts.clone();
@@ -50,6 +51,8 @@ pub fn search(
                 }
             }
         }
+        best_sample =
+            samples.iter().reduce(|best, other| if other.rank() < best.rank() { other } else { best }).cloned();
         starts.truncate(extras.starts.len() + usize::from(has_start));
         let others: Vec<Vec<f64>> =
             most_promising(&space, samples).into_iter().filter(|point| !starts.contains(point)).collect();
@@ -64,16 +67,27 @@ pub fn search(
     };
     let climb = |start: &Vec<f64>| -> Option<Summit> {
         let Some((wider_space, wider_terrain, smoothed)) = &smoothed else {
-            return descend(&mut terrain.walker(), &space, start, search);
+            return descend(&mut terrain.walker(search.budget), &space, start, search);
         };
-        let summit: Summit = descend(&mut wider_terrain.walker(), wider_space, &smoothed.extend(start), search)?;
-        Some(Summit { sample: terrain.walker().sample(&summit.sample.point[..start.len()], true)?, ..summit })
+        let summit: Summit =
+            descend(&mut wider_terrain.walker(search.budget), wider_space, &smoothed.extend(start), search)?;
+        Some(Summit {
+            sample: terrain.walker(search.last_resort).sample(&summit.sample.point[..start.len()], true)?,
+            ..summit
+        })
     };
     let first: usize =
         extras.starts.len() + if problem.objective.is_none() || is_large { 1 } else { 4 + 2 * extras.switches.min(6) };
     let mut closest: Option<Sample> = None;
     for batch in batches(&starts, first) {
         let mut summits: Vec<Summit> = batch.par_iter().filter_map(climb).collect();
+        if search.budget.check().is_err() {
+            summits.extend(best_sample.take().map(|sample| Summit {
+                sample,
+                weights: Vec::new(),
+                has_converged: false,
+            }));
+        }
         summits.sort_by(|first, second| {
             first.sample.rank().partial_cmp(&second.sample.rank()).unwrap_or(std::cmp::Ordering::Equal)
         });

@@ -76,6 +76,8 @@ struct Reader<'a> {
     exit_rates: Vec<FunctionId>,
     marks: IndexMap<String, StateSet>,
     rewards: Vec<(String, RewardValues)>,
+    /// The line under `@reward_models`.
+    reward_line: Option<&'a str>,
     action_names: IndexSet<&'a str>,
     actions: Actions,
     /// The line of the state being read, and how many choices came before it.
@@ -102,6 +104,7 @@ impl<'a> Reader<'a> {
             exit_rates: Vec::new(),
             marks: IndexMap::new(),
             rewards: Vec::new(),
+            reward_line: None,
             action_names: IndexSet::new(),
             actions: Actions::default(),
             state: None,
@@ -138,7 +141,10 @@ impl<'a> Reader<'a> {
                     let value: FunctionId = self.value(value)?;
                     self.names.insert(name.trim(), value);
                 }
-                "@reward_models" => self.rewards.extend(words(line).map(|name| (name.into(), RewardValues::default()))),
+                "@reward_models" => {
+                    self.reward_line = Some(line);
+                    self.rewards.extend(words(line).map(|name| (name.into(), RewardValues::default())));
+                }
                 "@nr_states" => self.state_count = Some((self.count(line)?, line)),
                 "@nr_choices" => self.choice_count = Some((self.count(line)?, line)),
                 _ => return Err(self.error(section, "unknown section of a DRN file")),
@@ -274,9 +280,13 @@ impl<'a> Reader<'a> {
         };
         let (list, rest) = inside.split_once(']').ok_or_else(|| self.error(text, "expected `]`"))?;
         let count: usize = if list.trim().is_empty() { 0 } else { list.split(',').count() };
-        // Storm lists an unnamed reward model as a blank.
-        if count == 1 && self.rewards.is_empty() {
-            self.rewards.push(Default::default());
+        if count == self.rewards.len() + 1
+            && self
+                .rewards
+                .iter()
+                .all(|(name, values)| !name.is_empty() && values.of_state.is_empty() && values.of_choice.is_empty())
+        {
+            self.rewards.insert(self.place_of_unnamed_rewards(), Default::default());
         }
         if count != self.rewards.len() {
             return Err(self.error(
@@ -291,6 +301,13 @@ impl<'a> Reader<'a> {
             column.push(value);
         }
         Ok(rest)
+    }
+
+    /// Storm ends each name with a space, so an unnamed reward model shows as one space too many.
+    fn place_of_unnamed_rewards(&self) -> usize {
+        let Some(line) = self.reward_line else { return 0 };
+        let before: &str = &self.source.text()[..self.source.span_of(line).range().start];
+        if before.ends_with("\n ") { 0 } else { words(line.split("  ").next().unwrap_or(line)).count() }
     }
 
     fn end_choice(&mut self) -> Result<()> {

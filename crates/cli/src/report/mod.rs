@@ -63,12 +63,10 @@ pub fn verification(verification: &Verification) -> String {
         listed(texts.flat_map(|text| text.lines()).filter(|line| !line.trim().is_empty()).map(printable), ", ")
     };
     let repair = question.repair.iter();
-    // A bound's own text does not show what the labels and constants in it stand for.
-    let texts = question.properties.iter().map(|properties| &properties.text);
-    let defines = |text: &&String| ["label", "const", "formula"].iter().any(|keyword| text.contains(keyword));
+
     let objective = question.objective.iter().map(|(Aim::Minimize(text) | Aim::Maximize(text))| text);
     let lines: [(&str, String); 14] = [
-        ("Property text", one_line(&mut texts.filter(defines))),
+        ("Definitions", printable(&verification.definitions.join("; "))),
         ("Constants", one_line(&mut question.constants.iter())),
         ("Opened", one_line(&mut question.opened.iter())),
         ("Bounds", one_line(&mut verification.properties.iter())),
@@ -109,6 +107,9 @@ fn result(result: &PropertyResult) -> String {
     let name: String = details.name.as_ref().map_or(String::new(), |name| format!("\"{name}\": "));
     let point: String = details.at.as_ref().map_or(String::new(), |at| format!(" at {}", assignments(at)));
     let mut text: String = format!("{}{point}\n  {}\n", printable(&(name + &result.property)), outcome(result));
+    for each in &details.states {
+        text += &format!("    ({}): {}\n", assignments(&each.state), outcome(&each.result));
+    }
     if let Some(derivatives) = &details.sensitivity {
         text += "  derivatives, largest first (floating point, not proven):\n";
         text += &listed(
@@ -123,15 +124,14 @@ fn result(result: &PropertyResult) -> String {
 fn outcome(result: &PropertyResult) -> String {
     let details = &result.details;
     let bounds: Option<(&String, &String)> = result.lower.as_ref().zip(result.upper.as_ref());
+    let short = |value: f64| details.approximation.clone().unwrap_or_else(|| significant(value, 7));
     let number: Option<String> = match (&details.exact, result.value, details.min.zip(details.max), bounds) {
-        (Some(exact), Some(value), ..) if exact.contains('/') => {
-            Some(format!("{exact} (about {})", significant(value, 7)))
-        }
+        (Some(exact), Some(value), ..) if exact.contains('/') => Some(format!("{exact} (about {})", short(value))),
         (Some(exact), ..) => Some(exact.clone()),
         (None, _, Some((min, max)), _) => {
             Some(format!("from {} to {}, depending on the state", significant(min, 7), significant(max, 7)))
         }
-        (None, Some(value), _, Some((lower, upper))) => Some(proven(value, lower, upper)),
+        (None, Some(value), _, Some((lower, upper))) => Some(proven(&short(value), lower, upper)),
         _ => None,
     };
     let verdict: Option<String> = match (&details.error, &details.unknown, result.holds) {
@@ -142,13 +142,19 @@ fn outcome(result: &PropertyResult) -> String {
     verdict.into_iter().chain(number).collect::<Vec<String>>().join(": ")
 }
 
-fn proven(value: f64, lower: &str, upper: &str) -> String {
+/// The region of a claim about every valuation.
+fn covers(region: &str) -> String {
+    let items: String = listed(region.split(", ").map(printable), ", ");
+    if region.is_empty() { String::new() } else { format!("Covers: {items}\n") }
+}
+
+fn proven(value: &str, lower: &str, upper: &str) -> String {
     if lower == upper && lower.contains('/') {
-        format!("exactly {lower} (about {})", significant(value, 7))
+        format!("exactly {lower} (about {value})")
     } else if lower == upper {
         format!("exactly {lower}")
     } else {
-        format!("{}, proven in [{lower}, {upper}]", significant(value, 7))
+        format!("{value}, proven in [{lower}, {upper}]")
     }
 }
 

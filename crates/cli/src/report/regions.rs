@@ -2,7 +2,7 @@
 
 use parasyn::unstable::{Partition, RegionAnswer, Slice};
 
-use super::{assignments, model, significant};
+use super::{assignments, covers, model, significant};
 
 const MAP_COLUMNS: usize = 48;
 const MAP_ROWS: usize = 16;
@@ -19,9 +19,10 @@ pub fn region(answer: &RegionAnswer) -> String {
         .filter_map(|(title, valuation)| Some(format!("{title}: {}\n", assignments(valuation.as_ref()?))))
         .collect();
     format!(
-        "{}Verdict: {}; {meaning}\n{witnesses}{}",
+        "{}Verdict: {}; {meaning}\n{}{witnesses}{}",
         model(&answer.model),
         answer.verdict,
+        answer.region.as_deref().map(covers).unwrap_or_default(),
         remarks(&answer.reason, answer.ill_defined)
     )
 }
@@ -42,7 +43,7 @@ pub fn partition(answer: &Partition) -> String {
     .into_iter()
     .map(line)
     .collect();
-    format!("{}{lines}{}", model(&answer.model), remarks(&answer.reason, answer.ill_defined))
+    format!("{}{}{lines}{}", model(&answer.model), covers(&answer.region), remarks(&answer.reason, answer.ill_defined))
 }
 
 /// A small picture for the terminal, which needs no colours.

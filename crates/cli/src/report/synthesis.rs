@@ -3,7 +3,7 @@
 use parasyn::unstable::{Aim, Change, GpSummary, Statement, Subject};
 use parasyn::{Choice, Decision, ObjectiveValue, PropertyResult, Status, Synthesis};
 
-use super::{assignments, columns, listed, model, outcome, printable, proven, significant};
+use super::{assignments, columns, covers, listed, model, outcome, printable, proven, significant};
 
 pub fn synthesis(answer: &Synthesis, statement: &Statement) -> String {
     let meaning: &str = match answer.status {
@@ -23,6 +23,7 @@ pub fn synthesis(answer: &Synthesis, statement: &Statement) -> String {
     let mut text: String = model(&answer.model) + &answer.details.gp.iter().map(gp).collect::<String>();
     text += &format!("Status: {}{meaning}\n", answer.status);
     text += &answer.reason.iter().map(|reason| format!("Reason: {reason}\n")).collect::<String>();
+    text.extend(answer.details.region.as_deref().map(covers));
     match &answer.details.changes {
         Some(changes) if changes.is_empty() => text += "The model meets its bounds as it is.\n",
         Some(changes) => {
@@ -81,7 +82,11 @@ fn objective(objective: &ObjectiveValue, statement: &Statement) -> String {
         (None, "unfinished") => "  the best that was found before the search ended\n".into(),
         (None, _) => String::new(),
     };
-    format!("{}: {}\n{kind}", printable(&title), proven(objective.value, &objective.lower, &objective.upper))
+    format!(
+        "{}: {}\n{kind}",
+        printable(&title),
+        proven(&significant(objective.value, 7), &objective.lower, &objective.upper)
+    )
 }
 
 fn gp(summary: &GpSummary) -> String {

@@ -2,8 +2,11 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{FunctionId, FunctionTable, Node};
+use super::{FunctionId, FunctionTable, Node, merge_equal};
 use crate::{Interval, Rational};
+
+/// Each absolute value that may change sign doubles the work, so a sum with more is enclosed term by term.
+const MAX_CASES: u32 = 4;
 
 /// Some functions with all their parts, in evaluation order.
 #[derive(Clone, Debug, Default)]
@@ -57,12 +60,72 @@ impl Selection {
 
     /// The ranges in the order of [`Selection::ids`]; `None` where a function may be undefined.
     pub fn enclose(&self, table: &FunctionTable, ranges: &[Interval]) -> Vec<Option<Interval>> {
+        self.enclose_with(table, ranges, true)
+    }
+
+    /// Without `by_cases`, `|x|` and `x` in one sum count as unrelated, and `max(0, x)` is never seen to be 0.
+    pub fn enclose_with(&self, table: &FunctionTable, ranges: &[Interval], by_cases: bool) -> Vec<Option<Interval>> {
         let mut values: Vec<Option<Interval>> = Vec::with_capacity(self.ids.len());
         for &id in &self.ids {
-            values.push(enclose(table.node(id), ranges, |part| values[self.position(part)].as_ref()));
+            let part = |part: FunctionId| values[self.position(part)].as_ref();
+            let mut value: Option<Interval> = enclose(table.node(id), ranges, part);
+            if let (Some(plain), Node::Sum { constant, terms }) = (&mut value, table.node(id))
+                && by_cases
+                && !plain.is_point()
+                && terms.iter().any(|term| matches!(table.node(term.0), Node::Abs(_)))
+                && let Some(finer) = enclose_by_cases(table, constant.clone(), terms.to_vec(), &part, MAX_CASES)
+            {
+                *plain = Interval::new(finer.lower.max(plain.lower.clone()), finer.upper.min(plain.upper.clone()));
+            }
+            values.push(value);
         }
         values
     }
+}
+
+/// Replaces each `|a|` in a sum by `a` or `-a`, so that it cancels against the other terms. `min` and `max` are such sums.
+fn enclose_by_cases<'a>(
+    table: &FunctionTable,
+    mut constant: Rational,
+    mut waiting: Vec<(FunctionId, Rational)>,
+    part: &impl Fn(FunctionId) -> Option<&'a Interval>,
+    cases: u32,
+) -> Option<Interval> {
+    let mut terms: Vec<(FunctionId, Rational)> = Vec::new();
+    while !waiting.is_empty() {
+        // Merging first keeps nested absolute values from being expanded once for each way to them.
+        merge_equal(&mut waiting, |kept, other| *kept += other);
+        for (term, factor) in std::mem::take(&mut waiting) {
+            match table.node(term) {
+                Node::Sum { constant: offset, terms: inner } => {
+                    constant += offset * &factor;
+                    waiting.extend(inner.iter().map(|(term, coefficient)| (*term, coefficient * &factor)));
+                }
+                Node::Abs(argument) if part(*argument)?.lower >= Rational::ZERO => waiting.push((*argument, factor)),
+                Node::Abs(argument) if part(*argument)?.upper <= Rational::ZERO => waiting.push((*argument, -factor)),
+                _ => terms.push((term, factor)),
+            }
+        }
+    }
+    merge_equal(&mut terms, |kept, other| *kept += other);
+    terms.retain(|term| !term.1.is_zero());
+
+    let is_undecided = |term: &(FunctionId, Rational)| matches!(table.node(term.0), Node::Abs(_));
+    let undecided: usize = terms.iter().filter(|term| is_undecided(term)).count();
+    let Some(last) = terms.iter().rposition(is_undecided).filter(|_| undecided <= cases as usize) else {
+        return terms
+            .iter()
+            .try_fold(Interval::point(constant), |sum, (term, factor)| Some(sum.plus(&part(*term)?.scaled(factor))));
+    };
+    let (absolute, factor) = terms.remove(last);
+    let argument: FunctionId = table.node(absolute).parts().next()?;
+    let case = |factor: Rational| {
+        enclose_by_cases(table, constant.clone(), [terms.as_slice(), &[(argument, factor)]].concat(), part, cases - 1)
+    };
+    // With a positive factor the sum is the greater of its two cases, and otherwise the lesser.
+    let pick: fn(Rational, Rational) -> Rational = if factor > Rational::ZERO { Ord::max } else { Ord::min };
+    let (first, second) = (case(-&factor)?, case(factor)?);
+    Some(Interval::new(pick(first.lower, second.lower), pick(first.upper, second.upper)))
 }
 
 fn enclose<'a>(

@@ -1,13 +1,20 @@
 //! Looking inside functions and replacing their parameters.
 
 use super::{FunctionId, FunctionTable, Node};
-use crate::Rational;
+use crate::{Interval, Rational};
 
 /// `constant + Σ coefficient · parameter`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Affine {
     pub constant: Rational,
     pub coefficients: Vec<(usize, Rational)>,
+}
+
+impl Affine {
+    pub fn negated(&self) -> Affine {
+        let coefficients = self.coefficients.iter().map(|(parameter, factor)| (*parameter, -factor));
+        Affine { constant: -&self.constant, coefficients: coefficients.collect() }
+    }
 }
 
 impl FunctionTable {
@@ -29,8 +36,8 @@ impl FunctionTable {
         })
     }
 
-    /// Solves `function = 0` for the last parameter that occurs in it only as a term of its own.
-    pub fn solve_for_parameter(&mut self, function: FunctionId) -> Option<(usize, FunctionId)> {
+    /// Solves `function = 0` for the last parameter, of those not `kept`, that occurs in it only as a term of its own.
+    pub fn solve_for_parameter(&mut self, function: FunctionId, kept: &[bool]) -> Option<(usize, FunctionId)> {
         let terms: Vec<(FunctionId, Rational)> = match self.node(function) {
             Node::Sum { terms, .. } => terms.to_vec(),
             _ => vec![(function, Rational::ONE)],
@@ -42,6 +49,7 @@ impl FunctionTable {
                 Node::Parameter(index) if nested.ids().binary_search(term).is_err() => Some((*index, *term, factor)),
                 _ => None,
             })
+            .filter(|candidate| kept.get(candidate.0 as usize) != Some(&true))
             .max()?;
         Some((
             index as usize,
@@ -64,6 +72,23 @@ impl FunctionTable {
         let mut images: Vec<FunctionId> = Vec::with_capacity(self.count());
         for id in self.ids() {
             images.push(self.rebuild(id, &definition, |part| images[part.index()]));
+        }
+        images
+    }
+
+    /// Maps each present id to a function that equals it over a box, with `|a|` as `a` or `-a` wherever it can be.
+    pub fn resolve_signs(&mut self, ranges: &[Interval]) -> Vec<FunctionId> {
+        let mut images: Vec<FunctionId> = Vec::with_capacity(self.count());
+        for id in self.ids() {
+            let mut image: FunctionId = self.rebuild(id, |_| None, |part| images[part.index()]);
+            if let Node::Abs(argument) = *self.node(image) {
+                image = match self.enclose(argument, ranges) {
+                    Some(range) if range.lower >= Rational::ZERO => argument,
+                    Some(range) if range.upper <= Rational::ZERO => self.scale(argument, Rational::NEG_ONE),
+                    _ => image,
+                };
+            }
+            images.push(image);
         }
         images
     }

@@ -70,6 +70,45 @@ impl Search<'_> {
         reached
     }
 
+    /// Like [`Search::attract`], for transitions that may be missing unless they are `certain`: a usable choice
+    /// counts if it is `enough` by itself, if a certain transition leads into the set, or if all transitions do.
+    pub fn attract_regardless(
+        &self,
+        goal: &StateSet,
+        through: &StateSet,
+        quantifier: Quantifier,
+        certain: &[bool],
+        usable: impl Fn(usize) -> bool,
+        enough: impl Fn(usize) -> bool,
+    ) -> StateSet {
+        let (graph, backward) = (self.graph, self.graph.backward());
+        let mut outside: Vec<usize> = (0..graph.choice_count()).map(|choice| self.successors(choice).count()).collect();
+        let needed = |state: usize| if quantifier == Quantifier::SomeChoice { 1 } else { graph.choices(state).len() };
+        let mut missing: Vec<usize> = (0..graph.state_count()).map(needed).collect();
+        let mut reached: StateSet = goal.clone();
+        let mut entered: Vec<usize> = goal.ones().collect();
+        let mut counting: Vec<usize> = (0..graph.choice_count()).filter(|&choice| enough(choice)).collect();
+        let mut counted: StateSet = StateSet::with_capacity(graph.choice_count());
+        while !entered.is_empty() || !counting.is_empty() {
+            for state in entered.drain(..) {
+                for (choice, function) in
+                    entries(&backward.by_column, state).filter(|entry| self.positive[entry.1.index()])
+                {
+                    outside[choice] -= 1;
+                    counting.extend((outside[choice] == 0 || certain[function.index()]).then_some(choice));
+                }
+            }
+            for choice in counting.drain(..).filter(|&choice| !counted.put(choice) && usable(choice)) {
+                let owner: usize = backward.owners.get(choice).map_or(choice, |&owner| owner as usize);
+                missing[owner] = missing[owner].saturating_sub(1);
+                if missing[owner] == 0 && through[owner] && !reached.put(owner) {
+                    entered.push(owner);
+                }
+            }
+        }
+        reached
+    }
+
     /// The states where some scheduler of `usable` choices reaches `goal` surely, staying in `through`.
     pub fn almost_surely(&self, goal: &StateSet, through: &StateSet, usable: impl Fn(usize) -> bool) -> StateSet {
         let mut hopeful: StateSet = self.attract(goal, through, Quantifier::SomeChoice, &usable);

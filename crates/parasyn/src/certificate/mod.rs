@@ -4,9 +4,9 @@ mod encoding;
 mod verification;
 
 use parasyn_checker::Findings;
-use parasyn_model::Rational;
 use parasyn_model::number::format;
 use parasyn_model::proof::Evidence;
+use parasyn_model::{Edition, Rational};
 use serde::{Deserialize, Serialize};
 
 use crate::answer::{Status, Synthesis};
@@ -18,7 +18,7 @@ use encoding::Proof;
 pub use verification::{Verification, Verified, merge, reopen, verify};
 
 const FORMAT: &str = "parasyn-certificate";
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -95,12 +95,14 @@ impl Certificate {
         let mut question: Statement = statement.clone();
         // A certificate is passed around, and the paths on its author's machine are nobody's business.
         let repair_texts = question.repair.iter_mut().flat_map(|terms| &mut terms.at);
-        for text in question.properties.iter_mut().chain(&mut question.region).chain(repair_texts) {
+        for text in
+            question.properties.iter_mut().chain(&mut question.region).chain(repair_texts).chain(&mut question.start)
+        {
             text.name = text.name.rsplit(['/', '\\']).next().unwrap_or_default().into();
         }
         Certificate {
             format: FORMAT.into(),
-            version: VERSION,
+            version: if statement.edition == Edition::First { 1 } else { VERSION },
             model: ModelIdentity::of(model, posed),
             question,
             claim,
@@ -123,9 +125,14 @@ impl Certificate {
         };
         match serde_json::from_str(text).map_err(damaged)? {
             Header { format, .. } if format != FORMAT => Err(Error::rejected("the file is no parasyn certificate")),
-            Header { version: VERSION, .. } => serde_json::from_str(text).map_err(damaged),
+            Header { version: version @ 1..=VERSION, .. } => {
+                let mut certificate: Certificate = serde_json::from_str(text).map_err(damaged)?;
+                certificate.question.edition = if version == 1 { Edition::First } else { Edition::Current };
+                certificate.question.measures_volume = matches!(certificate.claim, Claim::Partition { .. });
+                Ok(certificate)
+            }
             Header { version, .. } => Err(Error::input(format!(
-                "the certificate has format version {version}, and this parasyn reads version {VERSION}"
+                "the certificate has format version {version}, and this parasyn reads versions 1 to {VERSION}"
             ))
             .with_help("use a newer parasyn")),
         }

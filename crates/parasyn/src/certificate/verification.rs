@@ -13,7 +13,7 @@ use crate::pose::{Posed, pose};
 use crate::question::Statement;
 use crate::regions::{Partition, RegionAnswer, found_partition, region_answer, require_nonempty};
 use crate::run::Run;
-use crate::synthesis::{Found, answer, warnings};
+use crate::synthesis::{Found, answer, qualify};
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Verification {
@@ -22,6 +22,9 @@ pub struct Verification {
     pub question: Statement,
     /// The bounds that the answer is about.
     pub properties: Vec<String>,
+    /// What the properties' files define, and the named properties that others use as labels.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub definitions: Vec<String>,
     /// The relative gap that "optimal" stands for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub guarantee: Option<String>,
@@ -42,6 +45,7 @@ pub fn verify(model: &crate::Model, certificate: &Certificate, run: &Run) -> Res
     let (posed, evidence) = reopen(model, certificate, run)?;
     let findings: Findings = judge(&posed, &evidence, Rigour::Rational, run)?;
     let properties: Vec<String> = posed.titles.iter().map(|title| title.0.clone()).collect();
+    let definitions: Vec<String> = crate::load::definitions_in_properties(&certificate.question)?;
     let differs = |claimed: &str, proven: &str| {
         Error::rejected(format!("the certificate claims \"{claimed}\", but its proof shows \"{proven}\""))
     };
@@ -67,7 +71,7 @@ pub fn verify(model: &crate::Model, certificate: &Certificate, run: &Run) -> Res
                 .iter_mut()
                 .filter(|objective| objective.optimum != "global")
                 .for_each(|objective| objective.optimum = "unchecked");
-            answer.warnings = warnings(&posed, &certificate.question, &answer, run);
+            qualify(&mut answer, &posed, &certificate.question, run);
             Verified::Synthesis(Box::new(answer))
         }
         Claim::Region { verdict } => match region_answer(&posed, &certificate.question, &findings, run) {
@@ -75,7 +79,7 @@ pub fn verify(model: &crate::Model, certificate: &Certificate, run: &Run) -> Res
             answer => return Err(differs(verdict, answer.verdict)),
         },
         Claim::Partition { safe, unsafe_ } => {
-            let answer: Partition = found_partition(posed, evidence, &findings, run).answer;
+            let answer: Partition = found_partition(posed, &certificate.question, evidence, &findings, run).answer;
             // Volumes are added up in floating point, and under constraints estimated.
             if answer.boxes.is_empty() || (answer.safe - safe).abs() > 1e-6 || (answer.unsafe_ - unsafe_).abs() > 1e-6 {
                 return Err(differs(
@@ -88,7 +92,14 @@ pub fn verify(model: &crate::Model, certificate: &Certificate, run: &Run) -> Res
     };
     let guarantee: Option<String> =
         if let Claim::Synthesis { guarantee, .. } = &certificate.claim { guarantee.clone() } else { None };
-    Ok(Verification { accepted: true, question: certificate.question.clone(), properties, guarantee, answer })
+    Ok(Verification {
+        accepted: true,
+        question: certificate.question.clone(),
+        properties,
+        definitions,
+        guarantee,
+        answer,
+    })
 }
 
 /// Poses the certificate's question again and reads its proof, which is not yet checked.
@@ -140,7 +151,7 @@ pub fn merge(model: &crate::Model, pieces: &[Certificate], coverage: f64, run: &
     }
     let evidence: Evidence = Evidence { cells, classes, ..Evidence::default() };
     let findings: Findings = judge(&posed, &evidence, Rigour::Filtered, run)?;
-    let mut found: Found<Partition> = found_partition(posed, evidence, &findings, run);
+    let mut found: Found<Partition> = found_partition(posed, &pieces[0].question, evidence, &findings, run);
     found.answer.reason = (found.answer.unknown > 1.0 - coverage)
         .then(|| format!("the pieces decide less than {coverage} of the region; is one missing?"));
     Ok(found)

@@ -23,7 +23,7 @@ impl Estimate {
     }
 
     pub fn is_exact(&self) -> bool {
-        self.0[0].compare(&self.0[1]) == Some(Ordering::Equal) || self.0.iter().all(|end| end.to_double().is_nan())
+        self.0[0].compare(&self.0[1]) == Some(Ordering::Equal) || self.0.iter().all(|end| end.compare(end).is_none())
     }
 
     pub fn truth(&self) -> Option<bool> {
@@ -100,7 +100,7 @@ impl Estimate {
         })
     }
 
-    /// Encloses a fixed power; of anything else nothing is known.
+    /// Encloses a fixed power or a logarithm; of anything else nothing is known.
     fn irrational(op: Op, operands: &[Estimate]) -> Estimate {
         const MAX_EXPONENT: i32 = 10_000;
         let enclose = |base: &Estimate, exponent: Rational| {
@@ -111,7 +111,12 @@ impl Estimate {
             let Interval { lower, upper } = base.root(degree as u32)?.power(power)?;
             Some(Estimate([Value::Real(lower), Value::Real(upper)]))
         };
+        let logarithm = |of: &Estimate| Interval::new(of.0[0].to_rational()?, of.0[1].to_rational()?).logarithm();
         match operands {
+            [number, base] if op == Op::Log => logarithm(number).zip(logarithm(base)).and_then(|(above, below)| {
+                let Interval { lower, upper } = above.times(&below.power(-1)?);
+                Some(Estimate([Value::Real(lower), Value::Real(upper)]))
+            }),
             [base, exponent] if op == Op::Power && exponent.is_exact() => {
                 exponent.0[0].to_rational().and_then(|exponent| enclose(base, exponent))
             }

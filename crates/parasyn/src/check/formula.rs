@@ -5,14 +5,14 @@ use std::rc::Rc;
 use parasyn_checker::Instance;
 use parasyn_model::goal::{all_states, state_set};
 use parasyn_model::{Rational, StateSet};
-use parasyn_syntax::property::{Filter, FilterKind};
+use parasyn_syntax::property::{Body, Filter, FilterKind};
 use parasyn_syntax::{Error as SyntaxError, Op, Term, TermKind, Type, Uses, Value};
 use rustc_hash::FxHashMap;
 
 use super::Prepared;
 use super::estimate::Estimate;
 use super::operator::Table;
-use crate::answer::PropertyResult;
+use crate::answer::{PropertyResult, StateResult};
 use crate::describe::{self, DIGITS};
 use crate::error::{Error, Result};
 use crate::pose::relation;
@@ -29,6 +29,9 @@ pub struct Evaluation<'a> {
     /// Keyed by term, and valid for the states that come with it.
     tables: FxHashMap<usize, (Rc<StateSet>, Rc<Table>)>,
     filters: FxHashMap<usize, Estimate>,
+    /// The states that satisfy each `E` or `A`.
+    quantified: FxHashMap<usize, StateSet>,
+    printed: Vec<StateResult>,
     reachable: Option<Rc<StateSet>>,
 }
 
@@ -51,6 +54,8 @@ impl<'a> Evaluation<'a> {
             is_alone,
             tables: FxHashMap::default(),
             filters: FxHashMap::default(),
+            quantified: FxHashMap::default(),
+            printed: Vec::new(),
             reachable: None,
         }
     }
@@ -75,7 +80,27 @@ impl<'a> Evaluation<'a> {
             result.details.unknown =
                 result.holds.is_none().then(|| "the value is too close to the bound to tell".into());
         }
+        result.details.states = std::mem::take(&mut self.printed);
         Ok(result)
+    }
+
+    /// Lists a `print` filter's values.
+    fn print(&mut self, filter: &Filter, states: &StateSet, values: &[Estimate]) -> Result<()> {
+        let (text, is_bool) = (filter.operand.span().compact(), filter.operand.type_of() == Type::Bool);
+        for (state, value) in states.ones().zip(values) {
+            let nothing: Value = if is_bool { Value::Bool(false) } else { Value::Int(0) };
+            if filter.kind == FilterKind::Print
+                && value.0.iter().all(|end| end.compare(&nothing).is_some_and(|order| order.is_eq()))
+            {
+                continue;
+            }
+            let mut result: PropertyResult =
+                self.summarise(if is_bool { &[] } else { std::slice::from_ref(value) }, &text)?;
+            result.holds = value.truth().filter(|_| is_bool);
+            result.details.exact = result.details.exact.filter(|_| self.exact);
+            self.printed.push(StateResult { state: describe::state(&self.prepared.loaded.space, state), result });
+        }
+        Ok(())
     }
 
     fn summarise(&self, numbers: &[Estimate], text: &str) -> Result<PropertyResult> {
@@ -129,13 +154,24 @@ impl<'a> Evaluation<'a> {
             let satisfying: StateSet = self.satisfying(term)?;
             return Ok(states.ones().map(|state| Estimate::exactly(Value::Bool(satisfying[state]))).collect());
         }
-        states.ones().map(|state| self.estimate(term, state, states)).collect()
+        let estimate = |(count, state): (usize, usize)| {
+            self.run.budget.check_now_and_then(count + 1)?;
+            self.estimate(term, state, states)
+        };
+        states.ones().enumerate().map(estimate).collect()
     }
 
     /// `wanted` are all the states for which this term will be asked.
     fn estimate(&mut self, term: &Term, state: usize, wanted: &Rc<StateSet>) -> Result<Estimate> {
         match term.kind() {
             TermKind::Parameter(index) => Ok(Estimate::exactly(Value::Real(self.valuation[*index].clone()))),
+            TermKind::Operator(operator) if let Body::Quantified { is_universal, path } = &operator.body => {
+                if !self.quantified.contains_key(&term.identity()) {
+                    let states: StateSet = self.quantified(*is_universal, path)?;
+                    self.quantified.insert(term.identity(), states);
+                }
+                Ok(Estimate::exactly(Value::Bool(self.quantified[&term.identity()][state])))
+            }
             TermKind::Operator(operator) => {
                 if !self.tables.get(&term.identity()).is_some_and(|(states, _)| Rc::ptr_eq(states, wanted)) {
                     let table: Table = self.operator(operator, term.span(), wanted)?;
@@ -204,6 +240,9 @@ impl<'a> Evaluation<'a> {
             let aggregate: Estimate = self.aggregate(filter, term)?;
             self.filters.insert(term.identity(), aggregate);
         }
+        if matches!(filter.kind, FilterKind::Print | FilterKind::PrintAll) {
+            return self.estimate(&filter.operand, state, wanted);
+        }
         let aggregate: Estimate = self.filters[&term.identity()].clone();
         if !matches!(filter.kind, FilterKind::ArgMin | FilterKind::ArgMax) {
             return Ok(aggregate);
@@ -253,6 +292,7 @@ impl<'a> Evaluation<'a> {
             FilterKind::Exists => {
                 Ok(Estimate([0, 1].map(|end| Value::Bool(values.iter().any(|value| value.0[end].is_true())))))
             }
+            FilterKind::Print | FilterKind::PrintAll => self.print(filter, &states, &values).map(|()| zero),
             FilterKind::Range => {
                 Err(SyntaxError::at(term.span(), "a range filter can only be the whole property").into())
             }
@@ -262,8 +302,15 @@ impl<'a> Evaluation<'a> {
     fn filtered_states(&mut self, filter: &Filter, term: &Term) -> Result<Rc<StateSet>> {
         let mut states: StateSet = self.satisfying(&filter.states)?;
         states.intersect_with(&self.reachable());
-        let may_be_empty: bool =
-            matches!(filter.kind, FilterKind::Count | FilterKind::Sum | FilterKind::ForAll | FilterKind::Exists);
+        let may_be_empty: bool = matches!(
+            filter.kind,
+            FilterKind::Count
+                | FilterKind::Sum
+                | FilterKind::ForAll
+                | FilterKind::Exists
+                | FilterKind::Print
+                | FilterKind::PrintAll
+        );
         if states.is_clear() && !may_be_empty {
             Err(SyntaxError::at(term.span(), "this filter matches no state").into())
         } else {

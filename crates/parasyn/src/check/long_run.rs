@@ -9,7 +9,7 @@ use parasyn_checker::{Enclosure, Enclosures, Instance, Steps};
 use parasyn_model::goal::{Rewards, state_set};
 use parasyn_model::graph::{Search, strongly_connected_components};
 use parasyn_model::number::{round_significant, to_f64};
-use parasyn_model::{Extended, FunctionId, FunctionTable, Graph, Measure, Rational, Side, StateSet};
+use parasyn_model::{Budget, Extended, FunctionId, FunctionTable, Graph, Measure, Rational, Side, StateSet};
 
 use super::formula::Evaluation;
 use super::operator::{Demand, Table};
@@ -50,7 +50,7 @@ impl Evaluation<'_> {
             ),
         };
         let instance: Instance = Instance::new(&table, self.valuation);
-        let bottoms: Bottoms = Bottoms::new(&model.graph, &instance);
+        let bottoms: Bottoms = Bottoms::new(&model.graph, &instance, &self.run.budget)?;
         let (earned, spent) = (
             self.per_cycle(&earnings, &bottoms, &instance, demand)?,
             self.per_cycle(&times, &bottoms, &instance, demand)?,
@@ -158,7 +158,7 @@ impl Evaluation<'_> {
 }
 
 impl Bottoms {
-    fn new(graph: &Graph, instance: &Instance) -> Bottoms {
+    fn new(graph: &Graph, instance: &Instance, budget: &Budget) -> Result<Bottoms> {
         let positive: Vec<bool> = instance.positive();
         let search: Search<'_> = Search { graph, positive: &positive };
         let mut bottoms: Bottoms =
@@ -182,18 +182,22 @@ impl Bottoms {
         );
         let weights: Vec<f64> = instance.rationals().iter().map(to_f64).collect();
         let mut mass: Vec<f64> = vec![1.0; graph.state_count()];
-        bottoms.anchors =
-            bottoms.members.iter().map(|members| often_visited(graph, members, &weights, &mut mass)).collect();
-        bottoms
+        bottoms.anchors = bottoms
+            .members
+            .iter()
+            .map(|members| often_visited(graph, members, &weights, &mut mass, budget))
+            .collect::<Result<_>>()?;
+        Ok(bottoms)
     }
 }
 
 /// Any state gives the right average, but one that is seldom visited gives loose bounds. Mass is
 /// pushed around the component for a while, and the state through which most of it passes wins.
-fn often_visited(graph: &Graph, members: &[u32], weights: &[f64], mass: &mut [f64]) -> u32 {
+fn often_visited(graph: &Graph, members: &[u32], weights: &[f64], mass: &mut [f64], budget: &Budget) -> Result<u32> {
     let rounds: usize = (members.len() - 1).min(300);
     let mut passed: Vec<f64> = vec![0.0; members.len()];
     for round in 0..rounds {
+        budget.check()?;
         for (index, &state) in members.iter().enumerate() {
             let moving: f64 = std::mem::take(&mut mass[state as usize]);
             passed[index] += moving * (round as f64).powi(2);
@@ -202,5 +206,5 @@ fn often_visited(graph: &Graph, members: &[u32], weights: &[f64], mass: &mut [f6
                 .for_each(|(successor, function)| mass[successor] += moving * weights[function.index()]);
         }
     }
-    members[(0..members.len()).max_by(|&first, &second| passed[first].total_cmp(&passed[second])).unwrap_or(0)]
+    Ok(members[(0..members.len()).max_by(|&first, &second| passed[first].total_cmp(&passed[second])).unwrap_or(0)])
 }

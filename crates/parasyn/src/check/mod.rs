@@ -4,6 +4,7 @@ mod estimate;
 mod formula;
 mod long_run;
 mod operator;
+mod paths;
 
 use parasyn_builder::RewardValues;
 use parasyn_checker::Instance;
@@ -11,7 +12,7 @@ use parasyn_model::goal::Rewards;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Condition, Model, Rational, Relation, Side};
 use parasyn_solver::{Evaluator, Tape, Workspace};
-use parasyn_syntax::property::Body;
+use parasyn_syntax::property::{Body, Structure};
 use parasyn_syntax::{Term, TermKind, Uses};
 use rustc_hash::FxHashMap;
 
@@ -34,7 +35,7 @@ pub struct Prepared<'a> {
     pub loaded: &'a Loaded,
     model: Model,
     /// As given, and as earned by each choice.
-    rewards: FxHashMap<usize, Result<(RewardValues, Rewards)>>,
+    rewards: FxHashMap<Structure, Result<(RewardValues, Rewards)>>,
 }
 
 impl<'a> Prepared<'a> {

@@ -2,11 +2,13 @@
 
 use parasyn_builder::RewardValues;
 use parasyn_checker::{Enclosure, Enclosures, Instance, Steps};
+use parasyn_model::conditioning::Conditional;
 use parasyn_model::goal::{Rewards, all_states};
 use parasyn_model::graph::complement;
 use parasyn_model::{Direction, Extended, Goal, Measure, Rational, Relation, Side, StateSet};
 use parasyn_syntax::Span;
 use parasyn_syntax::property::{Body, Operator, RewardKind};
+use rustc_hash::FxHashMap;
 
 use super::estimate::Estimate;
 use super::formula::Evaluation;
@@ -123,6 +125,11 @@ impl Evaluation<'_> {
                     )?
                 }
             }
+            Body::Conditional { target, condition } => {
+                let (target_states, condition_states) = (self.satisfying(target)?, self.satisfying(condition)?);
+                return self.conditional(&target_states, &condition_states, condition.span(), demand);
+            }
+            Body::Quantified { .. } => return Err(Error::input("E and A have no value")),
             Body::Steady { operand } => {
                 let states: StateSet = self.satisfying(operand)?;
                 return self.long_run(Average::TimeIn(&states), demand);
@@ -157,6 +164,42 @@ impl Evaluation<'_> {
             }
         };
         Ok(Table::Proven(values))
+    }
+
+    /// The quotient of two proven probabilities.
+    fn conditional(&self, target: &StateSet, condition: &StateSet, place: &Span, demand: &Demand<'_>) -> Result<Table> {
+        let (graph, precision) = (&self.prepared.model.graph, self.precision / 16.0);
+        let demand: Demand<'_> = Demand { suffices: &|value| value.relative_width() <= precision, ..*demand };
+        let measure: Measure =
+            Measure::Probability { allowed: all_states(target.len()), target: condition.clone(), negated: false };
+        let given: Enclosures = self.solve(measure, self.instance, &demand)?;
+        let both: Goal = Conditional { graph, target, condition }.both(demand.roots, &self.run.budget)?;
+        let both: Enclosures =
+            self.solve_goal(&both, self.instance, &Demand { roots: both.graph.initial(), ..demand })?;
+
+        let mut quotients: FxHashMap<usize, [Rational; 2]> = FxHashMap::default();
+        for (copy, &root) in demand.roots.iter().enumerate() {
+            let (above, below): (Enclosure, Enclosure) = (both.at(copy), given.at(root as usize));
+            if below.decide(Relation::Greater, &Rational::ZERO) == Some(false) {
+                return Err(parasyn_syntax::Error::at(
+                    place,
+                    "this condition has probability 0, so the result is undefined",
+                )
+                .into());
+            }
+            let end = |side: Side| {
+                let divisor: Option<&Rational> = below.end(side.opposite()).finite().filter(|value| !value.is_zero());
+                let quotient: Option<Rational> =
+                    above.end(side).finite().zip(divisor).map(|(above, below)| above / below);
+                quotient.unwrap_or(Rational::from(side as u8)).min(Rational::ONE)
+            };
+            quotients.insert(root as usize, Side::BOTH.map(end));
+        }
+        Ok(Table::Derived(Box::new(move |state, side| {
+            Extended::Finite(
+                quotients.get(&state).map_or(Rational::from(side as u8), |ends| ends[side as usize].clone()),
+            )
+        })))
     }
 
     fn until(
@@ -198,10 +241,13 @@ impl Evaluation<'_> {
     }
 
     pub fn solve(&self, measure: Measure, instance: &Instance, demand: &Demand<'_>) -> Result<Enclosures> {
-        let goal: Goal = Goal::new(&self.prepared.model.graph, measure, demand.direction);
+        self.solve_goal(&Goal::new(&self.prepared.model.graph, measure, demand.direction), instance, demand)
+    }
+
+    fn solve_goal(&self, goal: &Goal, instance: &Instance, demand: &Demand<'_>) -> Result<Enclosures> {
         let Demand { roots, exact, suffices, .. } = *demand;
         Ok(Task {
-            goal: &goal,
+            goal,
             instance,
             roots,
             exact,

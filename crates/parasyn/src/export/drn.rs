@@ -4,16 +4,17 @@ use parasyn_builder::RewardValues;
 use parasyn_builder::drn::{NO_ACTION, SPARE_STATE};
 use parasyn_model::{FunctionId, ModelKind, StateSet};
 
+use rustc_hash::FxHashSet;
+
 use super::snapshot::Snapshot;
 use crate::describe;
+use crate::run::Run;
 
-pub fn write(snapshot: &Snapshot<'_>) -> String {
+pub fn write(snapshot: &Snapshot<'_>, run: &Run) -> String {
     let graph = &snapshot.graph;
-    // Storm splits this line at spaces, and can tell an unnamed structure only if it is alone.
-    let name = |(index, (name, _)): (usize, &(String, RewardValues))| match name.replace(char::is_whitespace, "_") {
-        name if name.is_empty() && snapshot.rewards.len() > 1 => format!("rewards{} ", index + 1),
-        name => name + " ",
-    };
+    if !snapshot.is_rational {
+        run.warn("Storm cannot read the min, max, abs or root of a parameter in this file; give values with --at, or a --region in which min, max and abs do not switch");
+    }
     let is_unused = |(name, states): &&(String, _)| {
         name != "deadlock" && !(0..graph.state_count()).any(|state| StateSet::contains(states, snapshot.origin(state)))
     };
@@ -23,7 +24,7 @@ pub fn write(snapshot: &Snapshot<'_>) -> String {
         "// Exported by parasyn\n@type: {}\n@parameters\n{}\n@reward_models\n{}\n@nr_states\n{}\n@nr_choices\n{}\n@model\n",
         snapshot.kind.name().to_uppercase(),
         snapshot.parameters.join(" "),
-        snapshot.rewards.iter().enumerate().map(name).collect::<String>(),
+        reward_names(snapshot, run),
         graph.state_count() + spare,
         graph.choice_count() + spare,
     );
@@ -65,8 +66,31 @@ pub fn write(snapshot: &Snapshot<'_>) -> String {
     text
 }
 
+/// Storm splits this line at spaces, and takes one that starts with `//` or `@` for something else.
+fn reward_names(snapshot: &Snapshot<'_>, run: &Run) -> String {
+    let is_odd = |character: char| character.is_whitespace() || character.is_control();
+    let is_plain = |name: &str| !name.contains(is_odd) && !name.starts_with("//") && !name.starts_with('@');
+    let names = || snapshot.rewards.iter().map(|rewards| rewards.0.as_str());
+    let mut taken: FxHashSet<String> = names().filter(|name| is_plain(name)).map(String::from).collect();
+    let mut line: String = String::new();
+    for (number, name) in (1..).zip(names()) {
+        let mut written: String = name.into();
+        if !is_plain(name) || (name.is_empty() && snapshot.rewards.len() > 1) {
+            written = if name.is_empty() { format!("rewards{number}") } else { name.replace(is_odd, "_") };
+            while !is_plain(&written) || !taken.insert(written.clone()) {
+                written.insert(0, '_');
+            }
+            if !name.is_empty() {
+                run.warn(format!("DRN cannot hold the reward name {name:?}, so it is written as {written:?}"));
+            }
+        }
+        line += &(written + " ");
+    }
+    line
+}
+
 fn label_word(label: &str) -> String {
-    if label.chars().all(|letter| letter.is_alphanumeric() || letter == '_') {
+    if !label.is_empty() && label.chars().all(|letter| letter.is_alphanumeric() || letter == '_') {
         format!(" {label}")
     } else {
         format!(" \"{label}\"")

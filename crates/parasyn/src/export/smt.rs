@@ -3,7 +3,7 @@
 //! As in the paper, every transition stays positive, so the graph analysis holds for all solutions.
 
 use parasyn_model::function::Node;
-use parasyn_model::number::format;
+
 use parasyn_model::{
     Direction, Frame, FunctionId, Goal, Measure, Problem, Quantity, Rational, Requirement, Side, Sign, Status,
 };
@@ -33,6 +33,7 @@ pub fn write(posed: &Posed, run: &Run) -> Result<String> {
         match &requirement.quantity {
             Quantity::Goal(goal)
                 if problem.find_scheduler
+                    && !goal.has_own_scheduler
                     && (goal.horizon.is_some() || matches!(goal.measure, Measure::TotalReward { .. })) =>
             {
                 return Err(Error::input(
@@ -152,7 +153,7 @@ impl Script<'_> {
     }
 
     fn bound(&mut self, index: usize, requirement: &Requirement, goal: &Goal) {
-        let (side, is_sought) = (requirement.relation.side(), self.problem.find_scheduler);
+        let (side, is_sought) = (requirement.relation.side(), self.problem.find_scheduler && !goal.has_own_scheduler);
         let frame: Frame = if is_sought {
             frame_for_any_scheduler(goal, self.problem)
         } else {
@@ -256,7 +257,12 @@ fn frame_for_any_scheduler(goal: &Goal, problem: &Problem) -> Frame {
     let is_direct: bool = matches!(goal.measure, Measure::Probability { negated: false, .. });
     let (direction, side) =
         if is_direct { (Direction::Maximize, Side::Lower) } else { (Direction::Minimize, Side::Upper) };
-    Frame::for_vanishing(&Goal { direction, ..goal.clone() }, problem.model.functions.generically_positive(), side)
+    Frame::for_vanishing(
+        &Goal { direction, ..goal.clone() },
+        problem.model.functions.generically_positive(),
+        None,
+        side,
+    )
 }
 
 fn nary(operator: &str, mut operands: Vec<String>, neutral: &str) -> String {
@@ -269,7 +275,7 @@ fn nary(operator: &str, mut operands: Vec<String>, neutral: &str) -> String {
 fn literal(value: &Rational) -> String {
     match value {
         _ if *value < Rational::ZERO => format!("(- {})", literal(&-value)),
-        _ if value.is_int() => format!("{}.0", format(value)),
+        _ if value.is_int() => format!("{value}.0"),
         _ => format!("(/ {}.0 {}.0)", value.numerator(), value.denominator()),
     }
 }

@@ -3,10 +3,13 @@
 use std::sync::Arc;
 
 use parasyn_builder::{RewardValues, StateSpace};
+use parasyn_model::defaults::stated_ends;
+use parasyn_model::function::Node;
 use parasyn_model::number::{format, round_significant};
 use parasyn_model::scheduler::InducedChain;
-use parasyn_model::{FunctionId, Graph, Interval, Model, ModelKind, Rational, Scheduler, StateSet};
+use parasyn_model::{Condition, FunctionId, Graph, Interval, Model, ModelKind, Rational, Scheduler, StateSet};
 use parasyn_syntax::Uses;
+use parasyn_syntax::property::Structure;
 
 use crate::answer::ModelSize;
 use crate::error::{Error, Result};
@@ -25,6 +28,8 @@ pub struct Snapshot<'a> {
     origins: Vec<u32>,
     pub labels: Vec<(String, StateSet)>,
     pub rewards: Vec<(String, RewardValues)>,
+    /// Whether no root and no absolute value of a parameter is left.
+    pub is_rational: bool,
     /// Indexed by function: exact, and as a decimal for tools that read no fractions.
     texts: Vec<[String; 2]>,
 }
@@ -35,12 +40,13 @@ impl<'a> Snapshot<'a> {
         model: &Model,
         valuation: &[Option<Rational>],
         scheduler: Option<&Scheduler>,
+        region: &[Condition],
         run: &Run,
     ) -> Result<Snapshot<'a>> {
         let (space, mut model): (&StateSpace, Model) = (&loaded.space, model.clone());
         let mut rewards: Vec<(String, RewardValues)> = Vec::new();
         for (index, name) in space.reward_names().into_iter().enumerate() {
-            rewards.push((name.into(), space.rewards(index, &mut model)?));
+            rewards.push((name.into(), space.rewards(Structure::Declared(index), &mut model)?));
         }
         let mut labels: Vec<(String, StateSet)> =
             vec![("init".into(), space.initial().clone()), ("deadlock".into(), space.deadlocks().clone())];
@@ -82,8 +88,10 @@ impl<'a> Snapshot<'a> {
             .chain(&model.exit_rates)
             .chain([&FunctionId::ZERO]);
         let written: Vec<FunctionId> = model.functions.distinct(written);
-        let texts: Vec<[String; 2]> = texts(&mut model, &written, valuation, run)?;
+        let images: Vec<FunctionId> = images(&mut model, valuation, region, run);
+        let (texts, is_rational) = texts(&model, &written, &images, run)?;
         Ok(Snapshot {
+            is_rational,
             space,
             kind: model.kind,
             parameters,
@@ -134,15 +142,33 @@ impl<'a> Snapshot<'a> {
     }
 }
 
-fn texts(
-    model: &mut Model,
-    written: &[FunctionId],
-    valuation: &[Option<Rational>],
-    run: &Run,
-) -> Result<Vec<[String; 2]>> {
+/// What each function becomes once the values are put in, and `|a|` is replaced where `a` keeps its sign.
+fn images(model: &mut Model, valuation: &[Option<Rational>], region: &[Condition], run: &Run) -> Vec<FunctionId> {
     let values: Vec<Option<FunctionId>> =
         valuation.iter().map(|value| value.clone().map(|value| model.functions.constant(value))).collect();
     let images: Vec<FunctionId> = model.functions.substitute_all(|parameter| values.get(parameter).copied().flatten());
+    let used = model.functions.select(model.graph.functions().iter().map(|function| images[function.index()]));
+    if valuation.iter().all(Option::is_some)
+        || !model.functions.ids().any(|id| matches!(model.functions.node(id), Node::Abs(_)))
+    {
+        return images;
+    }
+
+    // An open end is taken to lie where doubles, and so all readers of the file, end.
+    let far: Rational = Rational::from(10u8).pow(309);
+    let ends = stated_ends(&model.functions, &[region, &model.conditions].concat(), valuation.len());
+    let close =
+        |[lower, upper]: [Option<Rational>; 2]| Interval::new(lower.unwrap_or(-&far), upper.unwrap_or(far.clone()));
+    let ranges: Vec<Interval> = ends.into_iter().map(close).collect();
+    let resolved: Vec<FunctionId> = model.functions.resolve_signs(&ranges);
+    if !region.is_empty() && used.ids().iter().any(|&id| resolved[id.index()] != id) {
+        run.warn("min, max and abs were resolved for the region, so the written model is right only there");
+    }
+    images.iter().map(|image| resolved[image.index()]).collect()
+}
+
+/// Also says whether all are rational functions.
+fn texts(model: &Model, written: &[FunctionId], images: &[FunctionId], run: &Run) -> Result<(Vec<[String; 2]>, bool)> {
     // Without ranges for the parameters, only what no longer depends on one has a value.
     let numbers: Vec<Option<Interval>> = model.functions.enclose_all(&[]);
     let is_closed =
@@ -163,13 +189,20 @@ fn texts(
     for &function in written {
         let decimal = |number: &Interval| format(&round_significant(&number.lower, 17, None));
         texts[function.index()] = match &numbers[images[function.index()].index()] {
-            Some(number) if number.is_point() => [format(&number.lower), decimal(number)],
+            Some(number) if number.is_point() => [for_storm(format(&number.lower)), decimal(number)],
             Some(number) => {
                 run.warn("irrational values were rounded to 17 digits");
-                [decimal(number), decimal(number)]
+                [for_storm(decimal(number)), decimal(number)]
             }
-            None => [(); 2].map(|()| model.functions.display(images[function.index()], &model.parameters)),
+            None => [(); 2].map(|()| for_storm(model.functions.display(images[function.index()], &model.parameters))),
         };
     }
-    Ok(texts)
+    let open = written.iter().map(|function| images[function.index()]).filter(|image| numbers[image.index()].is_none());
+    let is_rational = |&id: &FunctionId| !matches!(model.functions.node(id), Node::Abs(_) | Node::Root(..));
+    Ok((texts, model.functions.select(open).ids().iter().all(is_rational)))
+}
+
+/// Storm reads digits alone as a 64-bit integer.
+fn for_storm(text: String) -> String {
+    super::with_point_beyond(&text, i64::MAX as u64)
 }

@@ -24,6 +24,8 @@ pub struct Partition {
     pub unsafe_: f64,
     pub unknown: f64,
     pub ill_defined: f64,
+    /// What the shares are shares of.
+    pub region: String,
     /// Why the coverage was not reached.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
@@ -52,6 +54,7 @@ pub fn partition(
     settings: &Settings,
     run: &Run,
 ) -> Result<Found<Partition>> {
+    let statement: &Statement = &Statement { measures_volume: true, ..statement.clone() };
     let posed: Posed = pose_bounds(model, statement, run)?;
     let (problem, volumes) = (&posed.problem, Volumes::new(&posed.problem));
     let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
@@ -68,9 +71,9 @@ pub fn partition(
     })?;
     let mut evidence: Evidence = Evidence { cells: tree.cells(), classes: reduced.classes, ..Evidence::default() };
     let findings: Findings =
-        run.timed("verify", || sift(problem, &mut evidence, Rigour::Filtered, &run.last_resort))?;
+        run.timed("verify", || sift(problem, &mut evidence, Rigour::Filtered, &run.closing_budget()))?;
     require_nonempty(&findings)?;
-    let mut found: Found<Partition> = found_partition(posed, evidence, &findings, run);
+    let mut found: Found<Partition> = found_partition(posed, statement, evidence, &findings, run);
     if settings.shard.is_none() && found.answer.unknown > 1.0 - settings.coverage {
         reason.get_or_insert_with(|| "the remaining boxes could not be proven".into());
     }
@@ -78,7 +81,13 @@ pub fn partition(
     Ok(found)
 }
 
-pub fn found_partition(posed: Posed, evidence: Evidence, findings: &Findings, run: &Run) -> Found<Partition> {
+pub fn found_partition(
+    posed: Posed,
+    statement: &Statement,
+    evidence: Evidence,
+    findings: &Findings,
+    run: &Run,
+) -> Found<Partition> {
     let (problem, volumes) = (&posed.problem, Volumes::new(&posed.problem));
     let axes: Vec<usize> = volumes.axes().collect();
     let names: Vec<String> = axes.iter().map(|&axis| problem.model.parameters[axis].clone()).collect();
@@ -108,7 +117,8 @@ pub fn found_partition(posed: Posed, evidence: Evidence, findings: &Findings, ru
         ill_defined: volumes.ill_defined(),
         reason: None,
         boxes: findings.boxes().iter().filter_map(describe).collect(),
-        warnings: posed.regional_warnings(run),
+        warnings: posed.regional_warnings(statement, run),
+        region: posed.covered_region(statement),
         axes: names,
     };
     Found { answer, posed, evidence, claim: Some(Claim::Partition { safe, unsafe_ }) }

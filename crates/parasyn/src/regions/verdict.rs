@@ -38,6 +38,9 @@ pub struct RegionAnswer {
     /// The share of the stated region that was left out.
     pub ill_defined: f64,
     pub box_count: usize,
+    /// What the verdict covers, unless it is mixed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub region: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
 }
@@ -98,15 +101,14 @@ impl Witnesses<'_> {
     fn search_for_missing(&mut self, decider: &Decider<'_>) -> Result<()> {
         let (problem, seeker) = (self.problem, Seeker::new(self.seeker.settings, self.seeker.run));
         if !self.is_known(true) {
-            seeker.offer(problem, Vec::new(), &mut |candidate| self.prove(candidate, true, decider))?;
+            seeker.offer_with_faces(problem, &mut |candidate| self.prove(candidate, true, decider))?;
         }
         for requirement in &problem.requirements {
             if !self.is_known(false) {
                 let requirements: Vec<Requirement> =
                     vec![Requirement { relation: requirement.relation.negated(), ..requirement.clone() }];
-                seeker.offer(
+                seeker.offer_with_faces(
                     &Problem { requirements, find_scheduler: false, ..problem.clone() },
-                    Vec::new(),
                     &mut |candidate| self.prove(candidate, false, decider),
                 )?;
             }
@@ -159,7 +161,7 @@ pub fn region(
     if evidence.solution.is_none() || evidence.counterexample.is_none() {
         (evidence.cells, evidence.classes) = (tree.cells(), reduced.classes);
     }
-    let findings: Findings = run.timed("verify", || sift(problem, &mut evidence, rigour, &run.last_resort))?;
+    let findings: Findings = run.timed("verify", || sift(problem, &mut evidence, rigour, &run.closing_budget()))?;
     require_nonempty(&findings)?;
     let mut answer: RegionAnswer = region_answer(&posed, statement, &findings, run);
     answer.reason = answer
@@ -189,10 +191,7 @@ pub fn region_answer(posed: &Posed, statement: &Statement, findings: &Findings, 
         undecided: (verdict == "unknown").then(|| shares(findings.boxes(), &volumes)[2]),
         ill_defined: volumes.ill_defined(),
         box_count: findings.boxes().len(),
-        warnings: if verdict == "mixed" {
-            posed.loaded.warnings(run)
-        } else {
-            posed.universal_warnings(statement, run)
-        },
+        region: (verdict != "mixed").then(|| posed.covered_region(statement)),
+        warnings: if verdict == "mixed" { posed.loaded.warnings(run) } else { posed.regional_warnings(statement, run) },
     }
 }

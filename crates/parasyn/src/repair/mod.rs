@@ -81,7 +81,7 @@ pub fn pose(model: &crate::Model, statement: &Statement, terms: &RepairTerms, ru
             return Err(Error::input("--region bounds parameters, and --transitions leaves none")
                 .with_help("--max-change caps each change"));
         }
-        Some(filter) => chosen_transitions(&loaded, &mut changeable, filter)?,
+        Some(filter) => chosen_transitions(&loaded, &mut changeable, filter, statement.edition)?,
         None if origin.is_empty() => {
             return Err(Error::input("the model has no parameter to repair")
                 .with_help("open a constant with --param NAME, or change single probabilities with --transitions"));
@@ -101,10 +101,11 @@ pub fn pose(model: &crate::Model, statement: &Statement, terms: &RepairTerms, ru
     // The default range must leave room on both sides of a value that is close to 0 or 1.
     let room: Rational = if statement.region_bound.is_some() { Rational::ONE } else { ratio(1, 1_000) };
     for value in opened.origin.iter().filter(|value| (Rational::ZERO..=Rational::ONE).contains(value)) {
-        let Interval { lower, upper } = draft.probability_range;
-        draft.probability_range =
+        let Interval { lower, upper } = draft.defaults.probability_range;
+        draft.defaults.probability_range =
             Interval::new(lower.min(value * &room), upper.max(Rational::ONE - (Rational::ONE - value) * &room));
     }
+    draft.defaults.starts = opened.origin.iter().cloned().map(Some).collect();
     if let Some(limit) = terms.max_change.as_ref().map(|text| number("--max-change", text)).transpose()? {
         draft.region.extend(opened.knobs.iter().flat_map(|knob| knob.capped(&limit, &mut draft.model.functions)));
     }

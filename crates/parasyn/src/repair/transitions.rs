@@ -2,14 +2,19 @@
 
 use parasyn_builder::{Move, StateSpace};
 use parasyn_model::repair::{Opened, Place, open_transitions};
-use parasyn_model::{Model, ModelKind, StateSet};
+use parasyn_model::{Edition, Model, ModelKind, StateSet};
 use parasyn_syntax::{Source, Term, Type, Uses, did_you_mean, parse};
 
 use crate::error::{Error, Result};
 use crate::load::Loaded;
 use crate::question::TransitionFilter;
 
-pub fn chosen_transitions(loaded: &Loaded, model: &mut Model, filter: &TransitionFilter) -> Result<Opened> {
+pub fn chosen_transitions(
+    loaded: &Loaded,
+    model: &mut Model,
+    filter: &TransitionFilter,
+    edition: Edition,
+) -> Result<Opened> {
     let space: &StateSpace = &loaded.space;
     if model.kind == ModelKind::Ctmc {
         return Err(Error::input("not supported: --transitions on a ctmc")
@@ -46,7 +51,7 @@ pub fn chosen_transitions(loaded: &Loaded, model: &mut Model, filter: &Transitio
                 || commands()
                     .any(|command| command.branches.len() > 1 && filter.modules.contains(&modules[command.module])))
     };
-    let opened: Opened = open_transitions(model, is_chosen);
+    let opened: Opened = open_transitions(model, edition, is_chosen);
     if opened.knobs.is_empty() {
         return Err(Error::input("no transition can change")
             .with_help("a change needs at least two chosen transitions of the same choice"));

@@ -60,7 +60,7 @@ pub fn synthesize(
 ) -> Result<Found<Synthesis>> {
     let posed: Posed = pose(model, statement, run)?;
     let start: Vec<Option<f64>> =
-        posed.loaded.point(&settings.at)?.iter().map(|value| value.as_ref().map(to_f64)).collect();
+        posed.loaded.point(&statement.start)?.iter().map(|value| value.as_ref().map(to_f64)).collect();
     conclude(posed, statement, &Seeker::new(settings, run), start, None)
 }
 
@@ -102,7 +102,7 @@ pub fn conclude(
     }
     let rigour: Rigour = solution.as_ref().map_or(Rigour::Filtered, |solution| solution.rigour);
     evidence.solution = solution.map(|solution| solution.proof);
-    let findings: Findings = run.timed("verify", || sift(problem, &mut evidence, rigour, &run.last_resort))?;
+    let findings: Findings = run.timed("verify", || sift(problem, &mut evidence, rigour, &run.closing_budget()))?;
     require_nonempty(&findings)?;
     details.steps = seeker.steps.load(Ordering::Relaxed);
     let guarantee: Option<Rational> = settings.guarantee.map(from_f64_shortest);
@@ -118,15 +118,18 @@ pub fn conclude(
         answer.details.closest = checked
             .map(|point| Closest { valuation: shown_valuation(&posed, &point), results: results(&posed, &point) });
     }
-    (answer.reason, answer.warnings) = (reason, warnings(&posed, statement, &answer, run));
+    answer.reason = reason;
+    qualify(&mut answer, &posed, statement, run);
     let claim: Option<Claim> = Claim::of_synthesis(&answer, &findings, guarantee);
     Ok(Found { answer, posed, evidence, claim })
 }
 
-pub fn warnings(posed: &Posed, statement: &Statement, answer: &Synthesis, run: &Run) -> Vec<String> {
+/// Adds the warnings and, to a claim about every valuation, the region that it covers.
+pub fn qualify(answer: &mut Synthesis, posed: &Posed, statement: &Statement, run: &Run) {
     let is_regional: bool =
         answer.status == Status::Infeasible || answer.objective.as_ref().is_some_and(|value| value.bound.is_some());
-    if is_regional { posed.universal_warnings(statement, run) } else { posed.loaded.warnings(run) }
+    answer.details.region = is_regional.then(|| posed.covered_region(statement));
+    answer.warnings = if is_regional { posed.regional_warnings(statement, run) } else { posed.loaded.warnings(run) };
 }
 
 /// The GP may use half of the time that is left. Its point becomes the first start.

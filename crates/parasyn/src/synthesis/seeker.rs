@@ -3,9 +3,9 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Problem, Rational};
+use parasyn_model::{Problem, Rational, Side};
 use parasyn_regions::Witness;
-use parasyn_synthesis::{Candidate, Outcome, Search, Step};
+use parasyn_synthesis::{Candidate, Outcome, Search, Step, jumping_faces};
 
 use crate::error::Result;
 use crate::prove::{Attempt, prove_point};
@@ -55,18 +55,57 @@ impl Seeker<'_> {
         Ok(outcome?)
     }
 
+    /// Like [`Seeker::offer`], and goes on to the faces where values jump for as long as nothing is accepted.
+    pub fn offer_with_faces(&self, problem: &Problem, judge: &mut dyn FnMut(&Candidate) -> bool) -> Result<()> {
+        if !self.offer(problem, Vec::new(), judge)?.is_accepted {
+            for face in self.faces(problem) {
+                if self.offer(&face, Vec::new(), judge)?.is_accepted {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn faces(&self, problem: &Problem) -> impl Iterator<Item = Problem> {
+        let faces: Vec<Problem> = self.run.timed("reduce", || jumping_faces(problem, &self.run.budget));
+        faces.into_iter().take_while(|_| self.run.budget.check().is_ok())
+    }
+
+    /// Once the search is stopped, any bounds will do that decide the requirements.
     pub fn prove(&self, problem: &Problem, candidate: &Candidate) -> Option<Attempt> {
-        self.run
-            .timed("verify", || prove_point(problem, candidate, self.settings.precision, &self.run.last_resort))
-            .ok()
+        let precision: f64 = if self.run.budget.check().is_ok() { self.settings.precision } else { f64::INFINITY };
+        self.run.timed("verify", || prove_point(problem, candidate, precision, &self.run.last_resort)).ok()
     }
 
     pub fn solution(&self, problem: &Problem, candidate: &Candidate) -> Option<Attempt> {
         self.prove(problem, candidate).filter(|attempt| attempt.holds.iter().all(|&holds| holds == Some(true)))
     }
 
-    /// Searches `searched` for a solution of `problem`.
+    /// Searches `searched` for a solution of `problem`: inside, and on the faces where values jump.
     pub fn solve(
+        &self,
+        searched: &Problem,
+        problem: &Problem,
+        start: Vec<Option<f64>>,
+    ) -> Result<(Option<Attempt>, Outcome)> {
+        let mut best: (Option<Attempt>, Outcome) = self.solve_inside(searched, problem, start)?;
+        let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
+        if best.0.is_some() && good_side.is_none() {
+            return Ok(best);
+        }
+        for face in self.faces(searched) {
+            let (Some(new), outcome) = self.solve_inside(&face, problem, Vec::new())? else { continue };
+            let Some(side) = good_side else { return Ok((Some(new), outcome)) };
+            let end = |attempt: &Attempt, side: Side| attempt.values.last().map(|value| value.end(side).clone());
+            if best.0.as_ref().is_none_or(|old| side.exceeds(&end(&new, side.opposite()), &end(old, side))) {
+                best = (Some(new), outcome);
+            }
+        }
+        Ok(best)
+    }
+
+    fn solve_inside(
         &self,
         searched: &Problem,
         problem: &Problem,
@@ -85,6 +124,6 @@ impl Seeker<'_> {
         let start: Vec<Option<f64>> = witness.valuation.iter().map(|value| Some(to_f64(value))).collect();
         let itself: Candidate =
             Candidate { valuation: witness.valuation.clone(), scheduler: witness.scheduler.clone() };
-        Ok(self.solve(searched, problem, start)?.0.or_else(|| self.solution(problem, &itself)))
+        Ok(self.solve_inside(searched, problem, start)?.0.or_else(|| self.solution(problem, &itself)))
     }
 }

@@ -4,24 +4,11 @@ use dashu_ratio::RBig;
 use parasyn_grammar::Rule;
 
 use super::{MAX_NESTING, Pair, Parts, Reader, too_deep};
-use crate::ast::{Expr, ExprKind};
-use crate::{Error, Op, Result, Span, Value, did_you_mean};
+use crate::ast::{Expr, ExprKind, Name};
+use crate::{Error, Op, Result, Span, Value};
 
 const MAX_DIGITS: usize = 10_000;
 const MAX_EXPONENT: u32 = 10_000;
-
-/// Name, operation, and the least and the most operands.
-const FUNCTIONS: [(&str, Op, usize, usize); 9] = [
-    ("min", Op::Min, 1, usize::MAX),
-    ("max", Op::Max, 1, usize::MAX),
-    ("floor", Op::Floor, 1, 1),
-    ("ceil", Op::Ceil, 1, 1),
-    ("round", Op::Round, 1, 1),
-    ("pow", Op::Power, 2, 2),
-    ("mod", Op::Mod, 2, 2),
-    ("log", Op::Log, 2, 2),
-    ("abs", Op::Abs, 1, 1),
-];
 
 const NOT_LEVEL: u8 = 5;
 const NEGATE_LEVEL: u8 = 11;
@@ -80,7 +67,7 @@ impl Reader<'_> {
             Rule::boolean => ExprKind::Literal(Value::Bool(pair.as_str() == "true")),
             Rule::name => ExprKind::Name(pair.as_str().into()),
             Rule::quoted => ExprKind::Quoted(self.name(pair).text),
-            Rule::call | Rule::state_call => self.call(Parts::of(pair), &span, depth + 1)?,
+            Rule::call | Rule::state_call => self.call(Parts::of(pair), depth + 1)?,
             _ => return self.property_part(pair, depth),
         };
         Ok(Expr { kind, span })
@@ -101,6 +88,7 @@ impl Reader<'_> {
         } else {
             self.nested(first, depth + 1)?
         };
+        let mut previous: Option<Op> = None;
         while let Some(symbol) = parts.0.next_if(|next| infix(next.as_str()).0 >= level) {
             let (own_level, op, inverse) = infix(symbol.as_str());
             let (mut right, end) = self.climb(parts, own_level + u8::from(op != Op::Implies), depth + 1)?;
@@ -120,6 +108,10 @@ impl Reader<'_> {
                     depth += 1;
                 }
             }
+            if previous.replace(op) == Some(Op::Power) && op == Op::Power {
+                left = Expr { kind: ExprKind::ChainedPower(Box::new(left)), span: whole.clone() };
+                depth += 1;
+            }
         }
         Ok((left, whole))
     }
@@ -134,27 +126,13 @@ impl Reader<'_> {
         span.source().span(start..text[range.end..].find(')').map_or(range.end, |close| range.end + close + 1))
     }
 
-    fn call(self, mut parts: Parts<'_>, span: &Span, depth: usize) -> Result<ExprKind> {
+    fn call(self, mut parts: Parts<'_>, depth: usize) -> Result<ExprKind> {
         let mut name: Span = self.span_of(&parts.take());
         let mut operands: Vec<Expr> = parts.rest().map(|part| self.nested(part, depth)).collect::<Result<_>>()?;
         if name.text() == "func" {
             name = operands.remove(0).span;
         }
-        let Some(&(_, op, least, most)) = FUNCTIONS.iter().find(|function| function.0 == name.text()) else {
-            let help: Option<String> = match name.text() {
-                "sqrt" => Some("write pow(x, 0.5)".into()),
-                other => did_you_mean(other, FUNCTIONS.map(|function| function.0)),
-            };
-            return Err(Error::at(&name, format!("unknown function `{}`", name.compact())).with_optional_help(help));
-        };
-        if !(least..=most).contains(&operands.len()) {
-            let plural: &str = if least == 1 { "" } else { "s" };
-            return Err(Error::at(
-                span,
-                format!("`{}` takes {least} argument{plural}, not {}", name.text(), operands.len()),
-            ));
-        }
-        Ok(ExprKind::Apply(op, operands))
+        Ok(ExprKind::Call(Name { text: name.compact(), span: name }, operands))
     }
 }
 

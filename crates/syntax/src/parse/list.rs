@@ -3,13 +3,55 @@
 use std::sync::Arc;
 
 use parasyn_grammar::Rule;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::expression::{apply, infix};
 use super::message::DECIMAL_COMMA;
 use super::{Pair, Parts, Reader};
-use crate::ast::{Definition, Expr};
+use crate::ast::{Definition, Expr, ExprKind};
 use crate::source::without_comment;
 use crate::{Error, Op, Result, Source, Span};
+
+/// Fails on Storm's list of whole regions, in which `;` means "or": it gives a name both its ends again after a `;`.
+pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
+    let mut earlier: FxHashSet<String> = FxHashSet::default();
+    let mut ends: FxHashMap<String, [bool; 2]> = FxHashMap::default();
+    let mut previous: usize = 0;
+    for comparison in region(source)? {
+        let between: &str = source.text().get(previous..comparison.span.range().start).unwrap_or("");
+        if between.lines().any(|line| code_of(line).contains(';')) {
+            earlier.extend(ends.drain().filter(|entry| entry.1 == [true; 2]).map(|entry| entry.0));
+        }
+        previous = comparison.span.range().end;
+        let Some((name, bounded)) = bounded_ends(&comparison) else { continue };
+        let known: &mut [bool; 2] = ends.entry(name.into()).or_default();
+        *known = [known[0] || bounded[0], known[1] || bounded[1]];
+        if *known == [true; 2] && earlier.contains(name) {
+            return Err(Error::unsupported(
+                &comparison.span,
+                format!("a list of regions; this gives `{name}` a second range"),
+            )
+            .with_help("ask about each of the regions by itself, or join the ranges by `,` if all are to hold"));
+        }
+    }
+    Ok(())
+}
+
+/// For a comparison of a lone name with a number: the name, and whether it gets a lower and an upper end.
+fn bounded_ends(comparison: &Expr) -> Option<(&str, [bool; 2])> {
+    let ExprKind::Apply(op, sides) = &comparison.kind else { return None };
+    let (name, is_left) = match (&sides[0].kind, &sides[1].kind) {
+        (ExprKind::Name(name), _) if sides[1].names().is_empty() => (name, true),
+        (_, ExprKind::Name(name)) if sides[0].names().is_empty() => (name, false),
+        _ => return None,
+    };
+    let is_upper: bool = matches!(op, Op::Less | Op::AtMost) == is_left;
+    Some((name, [*op == Op::Equal || !is_upper, *op == Op::Equal || is_upper]))
+}
+
+fn code_of(line: &str) -> &str {
+    without_comment(line).split('#').next().unwrap_or("")
+}
 
 /// The comparisons that make up a region.
 pub fn region(source: &Arc<Source>) -> Result<Vec<Expr>> {
@@ -54,7 +96,7 @@ pub fn definitions(source: &Arc<Source>) -> Result<Vec<Definition>> {
 
 fn items(source: &Arc<Source>) -> Result<Vec<Span>> {
     let mut found: Vec<&str> = Vec::new();
-    for line in source.text().lines().map(|line| without_comment(line).split('#').next().unwrap_or("")) {
+    for line in source.text().lines().map(code_of) {
         let mut depth: i32 = 0;
         let pieces: Vec<&str> = line
             .split(|character: char| {

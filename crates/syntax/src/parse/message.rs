@@ -50,6 +50,9 @@ fn describe(rule: Rule) -> Option<&'static str> {
             return None;
         }
         Rule::old_filter | Rule::reward_name | Rule::extremum | Rule::reward_bound | Rule::foreign_word => return None,
+        Rule::condition | Rule::further_bounds | Rule::unit_word | Rule::unit_before_bound | Rule::markovian => {
+            return None;
+        }
         Rule::name => "a name",
         Rule::quoted => "a quoted name",
         Rule::infix | Rule::arithmetic_infix => "an operator",
@@ -61,7 +64,7 @@ fn describe(rule: Rule) -> Option<&'static str> {
         Rule::property => "a property",
         Rule::chain | Rule::span_of_values | Rule::assigned_value => "a name or a number",
         Rule::filter_kind => "a filter such as min or forall",
-        Rule::hiding | Rule::relabelling | Rule::shared_actions | Rule::relabelled => {
+        Rule::hiding | Rule::relabelling | Rule::shared_actions | Rule::relabelled | Rule::composition => {
             "a module or a way of composing modules"
         }
         _ => token(rule).unwrap_or("an expression"),
@@ -106,12 +109,30 @@ pub(super) fn explain(span: &Span, error: &pest::error::Error<Rule>) -> Error {
         && after.strip_prefix(',').is_some_and(|rest| rest.starts_with(|next: char| next.is_ascii_digit()));
     let help: Option<&str> = match found {
         _ if is_decimal_comma => Some(DECIMAL_COMMA),
+        _ if is_plus_for_and(before, after) => {
+            Some("the assignments of one update are joined by `&`; `+` starts a new probability")
+        }
+        "|" if after.starts_with("||") => Some("\"or\" is a single `|`"),
         "'" if before.ends_with([' ', '[', '{']) => Some("labels and reward names go in double quotes"),
         "%" => Some("write a percentage as a fraction of 1, and a remainder as mod(a,b)"),
         _ => None,
     };
     Error::at(&span.source().span_of(place), format!("syntax error: expected {choices}, found {shown}"))
         .with_optional_help(help.map(String::from))
+}
+
+/// Whether the fault is at the `+`, or at the prime, of `) + (x'`.
+fn is_plus_for_and(before: &str, after: &str) -> bool {
+    let is_name = |character: char| character.is_alphanumeric() || character == '_' || character.is_whitespace();
+    let at_plus = || {
+        let assignment: &str = after.strip_prefix('+')?.trim_start().strip_prefix('(')?;
+        Some(assignment.trim_start_matches(is_name).starts_with('\''))
+    };
+    let at_prime = || {
+        let sum: &str = before.trim_end_matches(is_name).strip_suffix('(')?.trim_end().strip_suffix('+')?;
+        Some(after.starts_with('\'') && sum.trim_end().ends_with(')'))
+    };
+    at_plus().or_else(at_prime) == Some(true)
 }
 
 pub(super) const DECIMAL_COMMA: &str = "this looks like a decimal comma; write a decimal point, as in 0.5";

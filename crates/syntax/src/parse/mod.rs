@@ -7,18 +7,15 @@ mod model;
 mod property;
 
 use std::iter::Peekable;
-use std::num::NonZeroUsize;
-use std::sync::{Mutex, PoisonError};
 
 use parasyn_grammar::{Grammar, Rule};
 use pest::Parser;
-use pest::error::ErrorVariant;
 
 use crate::ast::{Expr, Name};
 use crate::source::without_comment;
 use crate::{Error, Result, Span};
 
-pub use list::{definitions, region};
+pub use list::{definitions, region, require_single_region};
 pub use model::model;
 pub use property::properties;
 
@@ -46,15 +43,7 @@ type Keep<'a> = fn(&Pair<'a>) -> bool;
 impl<'a> Reader<'a> {
     fn parse(self, rule: Rule) -> Result<Parts<'a>> {
         self.check_brackets()?;
-        let parse = || Grammar::parse(rule, self.span.text());
-        let pairs = if rule == Rule::properties { with_call_limit(self.span.text().len(), parse) } else { parse() };
-        pairs.map(Parts::new).map_err(|error| match error.variant {
-            ErrorVariant::CustomError { .. } => {
-                Error::new(format!("{} nests too many comparisons that could be operators", self.span.source().name()))
-                    .with_help("look for a bracket that is not closed, or rename variables called P, R, S, T, C or I")
-            }
-            ErrorVariant::ParsingError { .. } => message::explain(self.span, &error),
-        })
+        Grammar::parse(rule, self.span.text()).map(Parts::new).map_err(|error| message::explain(self.span, &error))
     }
 
     fn check_brackets(self) -> Result<()> {
@@ -82,17 +71,6 @@ impl<'a> Reader<'a> {
     fn name(self, pair: Pair<'_>) -> Name {
         Name { text: pair.as_str().trim_matches('"').into(), span: self.span_of(&pair) }
     }
-}
-
-/// `T>=(…)` is tried as an operator and then as a comparison, so nesting it doubles the work at each level.
-/// pest's limit is one setting for the whole process, and is therefore set only meanwhile.
-fn with_call_limit<T>(length: usize, parse: impl FnOnce() -> T) -> T {
-    static SETTING: Mutex<()> = Mutex::new(());
-    let _turn = SETTING.lock().unwrap_or_else(PoisonError::into_inner);
-    pest::set_call_limit(NonZeroUsize::new(length.saturating_mul(1_000).saturating_add(1_000_000)));
-    let result: T = parse();
-    pest::set_call_limit(None);
-    result
 }
 
 fn too_deep(span: &Span) -> Error {

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use parasyn_grammar::Rule;
 
-use super::{Pair, Parts, Reader};
+use super::{MAX_NESTING, Pair, Parts, Reader, too_deep};
 use crate::ast::{
     Branch, Command, Constant, Definitions, Expr, ExprKind, Model, Module, ModuleBody, Name, RewardItem, Rewards,
     Shared, System, Variable,
 };
 use crate::program::Kind;
+use crate::source::without_comment;
 use crate::{Error, Result, Source, Span, Type, Value};
 
 pub fn model(source: &Arc<Source>) -> Result<Model> {
@@ -24,13 +25,7 @@ pub fn model(source: &Arc<Source>) -> Result<Model> {
                 return Err(Error::at(&span, "the model type is given twice"));
             }
             Rule::model_type => model.kind = kind(&span)?,
-            Rule::foreign_block => {
-                let word: Span = reader.span_of(&Parts::of(pair).take());
-                return Err(Error::unsupported(
-                    &word,
-                    format!("`{}`, which belongs to pomdp or game models", word.text()),
-                ));
-            }
+            Rule::foreign_block => return Err(foreign_word(&reader.span_of(&Parts::of(pair).take()))),
             Rule::global => model.globals.push(reader.variable(Parts::of(pair).take())?),
             Rule::module | Rule::renamed_module => model.modules.push(reader.module(pair)?),
             Rule::rewards => model.rewards.push(reader.rewards(Parts::of(pair))?),
@@ -42,7 +37,7 @@ pub fn model(source: &Arc<Source>) -> Result<Model> {
                 let mut parts: Parts<'_> = Parts::of(pair);
                 model
                     .systems
-                    .push((parts.optional(Rule::quoted).map(|name| reader.name(name)), reader.system(parts.take())));
+                    .push((parts.optional(Rule::quoted).map(|name| reader.name(name)), reader.system(parts.take())?));
             }
             _ => reader.definition(pair, &mut model.definitions)?,
         }
@@ -69,10 +64,18 @@ fn kind(span: &Span) -> Result<Kind> {
         .with_help("parasyn reads dtmc, mdp and ctmc"))
 }
 
+fn foreign_word(word: &Span) -> Error {
+    let help: &str = "leave a value open as `const double p;`, and give its range with --region";
+    match word.text() {
+        "evolve" => Error::unsupported(word, "`evolve`, which belongs to EvoChecker").with_help(help),
+        "hole" => Error::unsupported(word, "`hole`, which belongs to PAYNT's sketches").with_help(help),
+        other => Error::unsupported(word, format!("`{other}`, which belongs to pomdp or game models")),
+    }
+}
+
 /// A model of a foreign type may well use foreign syntax, and its type is then the better thing to report.
 fn foreign_kind(source: &Arc<Source>) -> Option<Error> {
-    let first: &str =
-        source.text().lines().map(crate::source::without_comment).find_map(|line| line.split_whitespace().next())?;
+    let first: &str = source.text().lines().map(without_comment).find_map(|line| line.split_whitespace().next())?;
     let word: Span = source.span_of(first);
     let is_kind: bool =
         Reader { span: &word }.parse(Rule::model_type).is_ok_and(|mut parts| parts.take().as_str() == first);
@@ -82,16 +85,17 @@ fn foreign_kind(source: &Arc<Source>) -> Option<Error> {
 impl Reader<'_> {
     /// A constant, a formula or a label.
     pub(super) fn definition(self, pair: Pair<'_>, definitions: &mut Definitions) -> Result<()> {
-        let rule: Rule = pair.as_rule();
+        let (rule, whole): (Rule, Span) = (pair.as_rule(), self.span_of(&pair));
         let mut parts: Parts<'_> = Parts::of(pair);
         let word: Option<Pair<'_>> = parts.optional(Rule::type_word).or_else(|| parts.optional(Rule::old_const_word));
         let name: Name = self.name(parts.take());
         match rule {
-            Rule::formula => definitions.formulas.push((name, self.expression(parts.take())?)),
-            Rule::label => definitions.labels.push((name, self.expression(parts.take())?)),
+            Rule::formula => definitions.formulas.push((name, self.whole_expression(parts.take())?)),
+            Rule::label => definitions.labels.push((name, self.whole_expression(parts.take())?)),
             _ => definitions.constants.push(Constant {
+                tail: whole.source().span(name.span.range().end..whole.range().end - 1),
                 name,
-                type_: word.map_or(Ok(Type::Int), |word| self.type_named(&word))?,
+                type_: word.map(|word| self.type_named(&word)).transpose()?,
                 value: self.optional_expression(&mut parts)?,
             }),
         }
@@ -107,8 +111,16 @@ impl Reader<'_> {
         }
     }
 
+    /// Its span takes in every bracket, so that the text can be shown or replaced.
+    fn whole_expression(self, pair: Pair<'_>) -> Result<Expr> {
+        let text: &str = pair.as_str();
+        let mut lines = text.lines().map(|line| without_comment(line).trim_end());
+        let last: Span = self.span.source().span_of(lines.rfind(|line| !line.is_empty()).unwrap_or(text));
+        Ok(Expr { span: self.span_of(&pair).to(&last), ..self.expression(pair)? })
+    }
+
     fn optional_expression(self, parts: &mut Parts<'_>) -> Result<Option<Expr>> {
-        parts.optional(Rule::expression).map(|pair| self.expression(pair)).transpose()
+        parts.optional(Rule::expression).map(|pair| self.whole_expression(pair)).transpose()
     }
 
     fn variable(self, pair: Pair<'_>) -> Result<Variable> {
@@ -154,8 +166,11 @@ impl Reader<'_> {
     fn command(self, pair: Pair<'_>) -> Result<Command> {
         let span: Span = self.span_of(&pair);
         let mut parts: Parts<'_> = Parts::of(pair);
-        let (action, guard) = (self.action(parts.take()), self.expression(parts.take())?);
+        let label: Pair<'_> = parts.take();
+        let is_markovian: bool = label.as_rule() == Rule::markovian;
+        let (action, guard) = (self.action(label), self.expression(parts.take())?);
         Ok(Command {
+            is_markovian,
             action,
             guard,
             branches: parts.rest().map(|part| self.branch(part)).collect::<Result<_>>()?,
@@ -186,34 +201,47 @@ impl Reader<'_> {
         Ok(Rewards { name, items: items.collect::<Result<_>>()? })
     }
 
-    fn system(self, pair: Pair<'_>) -> System {
+    fn system(self, pair: Pair<'_>) -> Result<System> {
         let rule: Rule = pair.as_rule();
         match rule {
-            Rule::name => return System::Module(self.name(pair)),
-            Rule::quoted => return System::Reference(self.name(pair)),
+            Rule::name => return Ok(System::Module(self.name(pair))),
+            Rule::quoted => return Ok(System::Reference(self.name(pair))),
+            Rule::parallel => return self.composition(&mut Parts::of(pair), 0),
             _ => {}
         }
         let names = |pair: Pair<'_>| -> Vec<Name> { Parts::of(pair).rest().map(|name| self.name(name)).collect() };
         let mut parts: Parts<'_> = Parts::of(pair);
-        let first: System = self.system(parts.take());
+        let first: System = self.system(parts.take())?;
         if parts.0.peek().is_none() {
-            return first;
+            return Ok(first);
         }
         if rule == Rule::relabelled {
             let steps = parts.rest().map(|step| match step.as_rule() {
                 Rule::hiding => names(step).into_iter().map(|name| (name, None)).collect(),
                 _ => names(step).chunks_exact(2).map(|names| (names[0].clone(), Some(names[1].clone()))).collect(),
             });
-            return System::Relabelled(Box::new(first), steps.collect());
+            return Ok(System::Relabelled(Box::new(first), steps.collect()));
         }
         let mut others: Vec<(Shared, System)> = Vec::new();
-        while parts.0.peek().is_some() {
-            let listed: Vec<Name> = parts.optional(Rule::shared_actions).map(names).unwrap_or_default();
-            others.push((
-                if rule == Rule::parallel { Shared::Common } else { Shared::Listed(listed) },
-                self.system(parts.take()),
-            ));
+        while let Some(listed) = parts.optional(Rule::shared_actions) {
+            others.push((Shared::Listed(names(listed)), self.system(parts.take())?));
         }
-        System::Parallel(Box::new(first), others)
+        Ok(System::Parallel(Box::new(first), others))
+    }
+
+    /// Where `||` and `|||` alternate, all that follows is one operand, as in PRISM's parser.
+    fn composition(self, parts: &mut Parts<'_>, depth: usize) -> Result<System> {
+        let first: System = self.system(parts.take())?;
+        let mut others: Vec<(Shared, System)> = Vec::new();
+        while let Some(symbol) = parts.optional(Rule::composition) {
+            if depth > MAX_NESTING {
+                return Err(too_deep(&self.span_of(&symbol)));
+            }
+            let is_last_of_its_kind: bool = parts.0.clone().nth(1).is_some_and(|next| next.as_str() != symbol.as_str());
+            let operand: System =
+                if is_last_of_its_kind { self.composition(parts, depth + 1)? } else { self.system(parts.take())? };
+            others.push((if symbol.as_str() == "||" { Shared::Common } else { Shared::Listed(Vec::new()) }, operand));
+        }
+        Ok(if others.is_empty() { first } else { System::Parallel(Box::new(first), others) })
     }
 }

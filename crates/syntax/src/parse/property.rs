@@ -6,7 +6,7 @@ use parasyn_grammar::Rule;
 
 use super::expression::infix;
 use super::{MAX_NESTING, Pair, Parts, Reader, too_deep};
-use crate::ast::{Expr, ExprKind, Name, Operator, Properties, Property, TimeBound};
+use crate::ast::{Expr, ExprKind, Limits, Name, Operator, Properties, Property, TimeBound};
 use crate::{Op, Result, Source, Span};
 
 pub fn properties(source: &Arc<Source>) -> Result<Properties> {
@@ -52,6 +52,10 @@ impl Reader<'_> {
                 let bound: Option<Pair<'_>> = parts.optional(Rule::time_bound);
                 self.temporal(&word, bound, vec![left, self.nested(parts.take(), depth + 1)?], depth)?
             }
+            Rule::quantifier => ExprKind::Quantified {
+                is_universal: parts.take().as_str() == "A",
+                path: Box::new(self.nested(parts.take(), depth + 2)?),
+            },
             Rule::temporal => return self.prefixed(&mut parts, &span, depth),
             Rule::reward_body => self.temporal(&parts.take(), parts.optional(Rule::time_bound), Vec::new(), depth)?,
             _ => ExprKind::Unsupported(match parts.take().as_str() {
@@ -59,7 +63,7 @@ impl Reader<'_> {
                     "multi(...) objectives; to meet several bounds with one scheduler, use `synth --find-scheduler`"
                 }
                 "quantile" => "quantiles",
-                "E" | "A" => "CTL's E and A",
+
                 _ => "coalitions, which belong to games",
             }),
         };
@@ -86,12 +90,17 @@ impl Reader<'_> {
         if parts.optional(Rule::reward_bound).is_some() {
             return Ok(ExprKind::Unsupported("reward-bounded path formulas"));
         }
+        let counts_steps: bool = parts.optional(Rule::unit_word).is_some_and(|unit| unit.as_str() == "steps");
         let comparison: Op = parts.optional(Rule::comparison).map_or(Op::Equal, |symbol| infix(symbol.as_str()).1);
         let first: Expr = self.nested(parts.take(), depth + 1)?;
-        let bound: TimeBound = match parts.rest().next() {
-            Some(second) => TimeBound::Between(first, self.nested(second, depth + 1)?),
-            None => TimeBound::Compared(comparison, first),
+        let limits: Limits = match parts.optional(Rule::arithmetic) {
+            Some(second) => Limits::Between(first, self.nested(second, depth + 1)?),
+            None => Limits::Compared(comparison, first),
         };
+        if parts.optional(Rule::further_bounds).is_some() {
+            return Ok(ExprKind::Unsupported("reward-bounded path formulas, and several bounds on one operator"));
+        }
+        let bound: TimeBound = TimeBound { limits, counts_steps };
         Ok(ExprKind::Temporal { letter, bound: Some(Box::new(bound)), operands })
     }
 
@@ -121,7 +130,6 @@ impl Reader<'_> {
             _ => None,
         };
         let letter: char = match first_letter(&word) {
-            'T' => return Ok(ExprKind::Unsupported("Storm's T operator; use R with the reward `true : 1;`")),
             'L' => 'S',
             letter => letter,
         };
@@ -132,6 +140,10 @@ impl Reader<'_> {
             extremum,
             bound,
             body: self.nested(parts.take(), depth)?,
+            condition: parts
+                .optional(Rule::condition)
+                .map(|pair| self.nested(Parts::of(pair).take(), depth))
+                .transpose()?,
         }));
         let Some(mut filter) = parts.optional(Rule::old_filter).map(Parts::of) else {
             return Ok(kind);

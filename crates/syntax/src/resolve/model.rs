@@ -4,8 +4,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::scope::{Bindings, Quoted, Resolver, Scope};
 use super::system::synchronisations;
+use super::untyped::untyped_parameters;
 use crate::ast::{self, Expr, ModuleBody, Name};
-use crate::program::{Assignment, Branch, Command, Program, RewardItem, Rewards, Variable};
+use crate::program::{Assignment, Branch, Command, Kind, Program, RewardItem, Rewards, Variable};
 use crate::{Error, Result, Term, TermKind, Type, did_you_mean};
 
 /// A module's text with the renaming under which it is read.
@@ -35,7 +36,7 @@ pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program
             renaming_of(module).and_then(|renaming| renaming.get(&variable.name.text)).unwrap_or(&variable.name);
         scope.declare_term(name, Term::new(TermKind::Variable(index), variable.type_, &name.span)?)?;
     }
-    scope.define(&model.definitions, bindings, true)?;
+    scope.define(&model.definitions, bindings, Some(&untyped_parameters(model)))?;
     for (name, formula) in &model.definitions.labels {
         let term: Term = scope.resolver(None).typed(formula, Type::Bool)?;
         scope.declare_quoted(name, Quoted::Label(term))?;
@@ -175,6 +176,11 @@ fn command(
     owners: &[Option<usize>],
 ) -> Result<Command> {
     let action: String = written.action.as_ref().map_or("", |action| resolver.renamed(&action.text)).into();
+    if written.is_markovian && resolver.scope.kind != Kind::Ctmc {
+        return Err(Error::at(&written.span, "a `<>` command has rates, so it needs a ctmc").with_help("write `[]`"));
+    } else if written.is_markovian {
+        resolver.scope.warn("`<>` commands are read as Storm reads them, like `[]`; PRISM rejects them".into());
+    }
     let guard: Term = resolver.discrete(&written.guard, Type::Bool, "a guard")?;
     let mut branches: Vec<Branch> = Vec::new();
     for branch in &written.branches {
@@ -188,7 +194,11 @@ fn command(
                     return refuse("is assigned twice in one update");
                 }
                 TermKind::Variable(index) if owners[index].is_none() && !action.is_empty() => {
-                    return refuse("is global, so a command with an action cannot write it");
+                    resolver.scope.warn(format!(
+                        "a command with an action writes the global `{}`, which Storm allows and PRISM does not",
+                        resolver.renamed(&name.text)
+                    ));
+                    index
                 }
                 TermKind::Variable(index) if owners[index].is_some_and(|owner| owner != module) => {
                     return refuse("belongs to another module, which alone can write it");

@@ -4,12 +4,12 @@ use dashu_ratio::RBig;
 
 use super::scope::{Quoted, Resolver, Scope};
 use super::types::expect;
-use crate::ast::{self, Expr, ExprKind, Name, TimeBound};
+use crate::ast::{self, Expr, ExprKind, Limits, Name, TimeBound};
 use crate::program::Kind;
-use crate::property::{Body, Filter, FilterKind, Operator, RewardKind};
+use crate::property::{Body, Filter, FilterKind, Operator, RewardKind, Structure};
 use crate::{Error, Op, Result, Span, Term, TermKind, Type, Value, did_you_mean};
 
-const FILTERS: [(&str, FilterKind); 15] = [
+const FILTERS: [(&str, FilterKind); 17] = [
     ("min", FilterKind::Min),
     ("max", FilterKind::Max),
     ("sum", FilterKind::Sum),
@@ -25,6 +25,8 @@ const FILTERS: [(&str, FilterKind); 15] = [
     ("|", FilterKind::Exists),
     ("argmin", FilterKind::ArgMin),
     ("argmax", FilterKind::ArgMax),
+    ("print", FilterKind::Print),
+    ("printall", FilterKind::PrintAll),
 ];
 
 const LTL: &str = "LTL formulas (temporal operators nested or combined within one P)";
@@ -35,6 +37,12 @@ impl Resolver<'_> {
         match &expr.kind {
             ExprKind::Quoted(name) => self.quoted(name, &expr.span),
             ExprKind::Operator(operator) => self.operator(operator, &expr.span),
+            ExprKind::Quantified { is_universal, path } => {
+                let body: Body =
+                    Body::Quantified { is_universal: *is_universal, path: Box::new(self.path(path, false)?) };
+                let operator: Operator = Operator { body, extremum: None, bound: None };
+                Term::new(TermKind::Operator(Box::new(operator)), Type::Bool, &expr.span)
+            }
             ExprKind::Filter { kind, operand, states } => self.filter(kind, operand, states.as_deref(), &expr.span),
             ExprKind::Unsupported(construct) => Err(Error::unsupported(&expr.span, construct)),
             _ => Err(Error::unsupported(&expr.span, LTL)),
@@ -57,7 +65,7 @@ impl Resolver<'_> {
         let states: Term = states.map_or(Ok(Term::constant(Value::Bool(true), span)), |states| self.states(states))?;
         let Some(&(_, kind)) = FILTERS.iter().find(|filter| filter.0 == name.text) else {
             return Err(match name.text.as_str() {
-                "print" | "printall" | "store" => Error::unsupported(&name.span, format!("the filter `{}`", name.text)),
+                "store" => Error::unsupported(&name.span, format!("the filter `{}`", name.text)),
                 other => Error::at(&name.span, format!("unknown filter `{other}`"))
                     .with_optional_help(did_you_mean(other, FILTERS.map(|filter| filter.0))),
             });
@@ -69,7 +77,7 @@ impl Resolver<'_> {
             FilterKind::ArgMin | FilterKind::ArgMax => (Type::Double, Type::Bool),
             FilterKind::Count => (Type::Bool, Type::Int),
             FilterKind::ForAll | FilterKind::Exists => (Type::Bool, Type::Bool),
-            FilterKind::First | FilterKind::State => (own, own),
+            FilterKind::First | FilterKind::State | FilterKind::Print | FilterKind::PrintAll => (own, own),
         };
         expect(&operand, &written.span, wanted)?;
         Term::new(TermKind::Filter(Box::new(Filter { kind, operand, states })), type_, span)
@@ -81,11 +89,17 @@ impl Resolver<'_> {
 
     fn operator(&mut self, written: &ast::Operator, span: &Span) -> Result<Term> {
         let body: Body = match written.letter {
+            _ if let Some(condition) = &written.condition => self.conditional(written, condition, span)?,
             'R' => Body::Reward {
-                structure: self.reward_structure(written.reward.as_ref(), span)?,
+                structure: Structure::Declared(self.reward_structure(written.reward.as_ref(), span)?),
                 kind: self.reward_kind(&written.body)?,
             },
             _ if written.reward.is_some() => return Err(Error::at(span, "only R takes a reward structure")),
+            'T' => match self.reward_kind(&written.body) {
+                Ok(kind @ RewardKind::Until(_)) => Body::Reward { structure: Structure::Time, kind },
+                Err(error) if matches!(written.body.kind, ExprKind::Temporal { letter: 'F', .. }) => return Err(error),
+                _ => return Err(Error::at(&written.body.span, "T takes F, as in T=? [F \"failed\"]")),
+            },
             'S' => Body::Steady { operand: self.states(&written.body)? },
             _ => self.path(&written.body, false)?,
         };
@@ -103,11 +117,26 @@ impl Resolver<'_> {
         Term::new(TermKind::Operator(Box::new(Operator { body, extremum: written.extremum, bound })), type_, span)
     }
 
+    fn conditional(&mut self, written: &ast::Operator, condition: &Expr, span: &Span) -> Result<Body> {
+        if written.letter != 'P' || written.reward.is_some() {
+            return Err(Error::unsupported(span, "conditional rewards and long-run values"));
+        } else if self.scope.kind == Kind::Mdp {
+            return Err(Error::unsupported(span, "conditional probabilities on an mdp"));
+        }
+        let mut eventually = |path: &Expr| match &path.kind {
+            ExprKind::Temporal { letter: 'F', bound: None, operands } => self.states(&operands[0]),
+            _ => Err(Error::unsupported(&path.span, "conditional probabilities of another form than `F a || F b`")
+                .with_help("\"or\" is a single `|`")),
+        };
+        Ok(Body::Conditional { target: eventually(&written.body)?, condition: eventually(condition)? })
+    }
+
     fn threshold(&mut self, expr: &Expr, letter: char) -> Result<RBig> {
+        let is_reward: bool = matches!(letter, 'R' | 'T');
         let value: Value = self.constant(expr, Type::Double, "a bound")?;
         let threshold: Option<RBig> =
-            value.to_rational().filter(|value| *value >= RBig::ZERO && (letter == 'R' || *value <= RBig::ONE));
-        let allowed: &str = if letter == 'R' {
+            value.to_rational().filter(|value| *value >= RBig::ZERO && (is_reward || *value <= RBig::ONE));
+        let allowed: &str = if is_reward {
             "a reward bound must be finite and at least 0"
         } else {
             "a probability bound must lie between 0 and 1"
@@ -152,13 +181,13 @@ impl Resolver<'_> {
             ExprKind::Unsupported(construct) => return Err(Error::unsupported(&body.span, construct)),
             _ => (' ', None, &[] as &[Expr]),
         };
-        match (letter, bound) {
+        match (letter, bound.map(|bound| &bound.limits)) {
             ('F', None) => Ok(RewardKind::Until(self.states(&operands[0])?)),
             ('S', None) => Ok(RewardKind::LongRun),
-            ('C', None | Some(TimeBound::Compared(Op::AtMost | Op::Less, _))) => {
+            ('C', None | Some(Limits::Compared(Op::AtMost | Op::Less, _))) => {
                 Ok(RewardKind::Cumulative(self.steps(bound, &body.span)?.1))
             }
-            ('I', Some(TimeBound::Compared(Op::Equal, _))) => Ok(RewardKind::Instant(self.steps(bound, &body.span)?.0)),
+            ('I', Some(Limits::Compared(Op::Equal, _))) => Ok(RewardKind::Instant(self.steps(bound, &body.span)?.0)),
             ('U' | 'X' | 'F', _) => {
                 Err(Error::unsupported(&body.span, "rewards until an LTL or step-bounded formula holds"))
             }
@@ -168,14 +197,14 @@ impl Resolver<'_> {
 
     /// The first and the last step that a bound admits.
     fn steps(&mut self, bound: Option<&TimeBound>, span: &Span) -> Result<(u32, Option<u32>)> {
-        if bound.is_some() && self.scope.kind == Kind::Ctmc {
+        if bound.is_some_and(|bound| !bound.counts_steps) && self.scope.kind == Kind::Ctmc {
             return Err(Error::unsupported(span, TIMED));
         }
         let mut number = |expr: &Expr| self.whole_number(expr, "a step bound");
-        let (from, to): (i64, Option<i64>) = match bound {
+        let (from, to): (i64, Option<i64>) = match bound.map(|bound| &bound.limits) {
             None => (0, None),
-            Some(TimeBound::Between(from, to)) => (number(from)?, Some(number(to)?)),
-            Some(TimeBound::Compared(op, expr)) => match (op, number(expr)?) {
+            Some(Limits::Between(from, to)) => (number(from)?, Some(number(to)?)),
+            Some(Limits::Compared(op, expr)) => match (op, number(expr)?) {
                 (Op::Less, steps) => (0, Some(steps - 1)),
                 (Op::AtMost, steps) => (0, Some(steps)),
                 (Op::Greater, steps) => (steps + 1, None),

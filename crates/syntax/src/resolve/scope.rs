@@ -1,12 +1,13 @@
 //! What each name means.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 use petgraph::algo::{kosaraju_scc, toposort};
 use petgraph::graph::{DiGraph, NodeIndex};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::functions::function;
 use super::types::{expect, result_type};
 use crate::ast::{Constant, Definitions, Expr, ExprKind, Name};
 use crate::program::Kind;
@@ -45,6 +46,7 @@ pub struct Scope {
     pub(super) reward_names: Vec<String>,
     pub(super) parameters: Vec<String>,
     pub(super) rounding: Rounding,
+    warnings: Arc<Mutex<IndexSet<String>>>,
 }
 
 /// One pass over an expression, perhaps inside a renamed module.
@@ -82,6 +84,15 @@ impl Scope {
         &self.rounding
     }
 
+    /// Where the text was read in a way that its author may not expect.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
+    }
+
+    pub(super) fn warn(&self, warning: String) {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).insert(warning);
+    }
+
     pub fn labels(&self) -> impl Iterator<Item = (&str, &Term)> {
         self.quoted.iter().filter_map(|(name, quoted)| match quoted {
             Quoted::Label(term) => Some((name.as_str(), term)),
@@ -100,7 +111,7 @@ impl Scope {
 
     /// Adds what a property file declares.
     pub fn extend(&mut self, file: &crate::ast::Properties, bindings: &Bindings) -> Result<()> {
-        self.define(&file.definitions, bindings, false)?;
+        self.define(&file.definitions, bindings, None)?;
         let named = file.properties.iter().filter_map(|property| Some((property.name.as_ref()?, &property.formula)));
         for (name, formula) in file.definitions.labels.iter().map(|(name, formula)| (name, formula)).chain(named) {
             self.declare_quoted(name, Quoted::Deferred(Arc::new(formula.clone())))?;
@@ -129,54 +140,74 @@ impl Scope {
         self.symbols.insert(name.text.clone(), symbol).map_or(Ok(()), |_| Err(declared_twice(name)))
     }
 
-    /// Declares constants and formulas, each after those it uses.
-    pub(super) fn define(&mut self, definitions: &Definitions, bindings: &Bindings, in_model: bool) -> Result<()> {
+    /// Declares constants and formulas, each after those it uses. Only a model has parameters, and it comes with
+    /// the untyped constants that may be such.
+    pub(super) fn define(
+        &mut self,
+        definitions: &Definitions,
+        bindings: &Bindings,
+        untyped_parameters: Option<&FxHashSet<&str>>,
+    ) -> Result<()> {
         let given: FxHashMap<&str, &(Name, Value)> =
             bindings.values.iter().map(|binding| (binding.0.text.as_str(), binding)).collect();
-        let mut pending: Vec<(&Name, &Expr, Option<Type>)> = Vec::new();
-        for Constant { name, type_, value } in &definitions.constants {
-            let kind: TermKind =
-                match (value.as_ref().filter(|_| !bindings.opened.contains(&name.text)), given.get(name.text.as_str()))
-                {
-                    (Some(_), Some((place, _))) => {
-                        let error: Error = Error::at(
-                            &place.span,
-                            format!("`{}` already has a value in {}", name.text, name.span.source().name()),
-                        );
-                        return Err(error.with_help(format!("add --param {} to set that value aside", name.text)));
-                    }
-                    (Some(value), None) => {
-                        pending.push((name, value, Some(*type_)));
-                        continue;
-                    }
-                    (None, Some((place, value))) => TermKind::Constant(converted(value, *type_).ok_or_else(|| {
-                        Error::at(
-                            &place.span,
-                            format!("`{}` is of type {type_}, but is given the {} {value}", name.text, value.type_of()),
-                        )
-                    })?),
-                    (None, None) if in_model && *type_ == Type::Double => {
-                        self.parameters.push(name.text.clone());
-                        TermKind::Parameter(self.parameters.len() - 1)
-                    }
-                    (None, None) => TermKind::Undefined(name.text.clone()),
-                };
-            self.declare_term(name, Term::new(kind, *type_, &name.span)?)?;
+        let mut pending: Vec<Pending<'_>> = Vec::new();
+        for constant @ Constant { name, type_, value, .. } in &definitions.constants {
+            let may_be_double: bool = untyped_parameters.is_some_and(|names| names.contains(name.text.as_str()));
+            let written: Option<&Expr> = value.as_ref().filter(|_| !bindings.opened.contains(&name.text));
+            let given: Option<&(Name, Value)> = given.get(name.text.as_str()).copied();
+            match (written, given) {
+                (Some(_), Some((place, _))) => {
+                    let message: String =
+                        format!("`{}` already has a value in {}", name.text, name.span.source().name());
+                    return Err(Error::at(&place.span, message)
+                        .with_help(format!("add --param {} to set that value aside", name.text)));
+                }
+                (Some(value), None) => pending.push((name, value, Some((constant, may_be_double)))),
+                (None, _) => {
+                    let is_double: bool = may_be_double && given.is_none_or(|given| given.1.type_of() == Type::Double);
+                    let type_: Type = type_.unwrap_or_else(|| self.guessed_type(name, is_double));
+                    let kind: TermKind = match given {
+                        Some((place, value)) => TermKind::Constant(converted(place, value, type_)?),
+                        None if untyped_parameters.is_some() && type_ == Type::Double => {
+                            self.parameters.push(name.text.clone());
+                            TermKind::Parameter(self.parameters.len() - 1)
+                        }
+                        None => TermKind::Undefined(name.text.clone()),
+                    };
+                    self.declare_term(name, Term::new(kind, type_, &name.span)?)?;
+                }
+            }
         }
         pending.extend(definitions.formulas.iter().map(|(name, formula)| (name, formula, None)));
         for index in dependency_order(&pending)? {
-            let (name, expr, type_) = pending[index];
-            let symbol: Symbol = match type_ {
-                Some(type_) => Symbol::Term(self.constant(expr, type_)?),
-                None => Symbol::Formula(self.resolver(None).term(expr)?, Arc::new(expr.clone())),
+            let (name, expr, constant) = pending[index];
+            let term: Term = self.resolver(None).term(expr)?;
+            let symbol: Symbol = match constant {
+                Some((Constant { type_, .. }, may_be_double)) => {
+                    let is_double: bool = may_be_double && term.type_of() == Type::Double;
+                    let type_: Type = type_.unwrap_or_else(|| self.guessed_type(name, is_double));
+                    Symbol::Term(self.constant(term, expr, type_)?)
+                }
+                None => Symbol::Formula(term, Arc::new(expr.clone())),
             };
             self.declare(name, symbol)?;
         }
         Ok(())
     }
 
-    fn constant(&self, expr: &Expr, type_: Type) -> Result<Term> {
-        let term: Term = self.resolver(None).typed(expr, type_)?;
+    fn guessed_type(&self, name: &Name, is_double: bool) -> Type {
+        if !is_double {
+            return Type::Int;
+        }
+        self.warn(format!(
+            "`{0}` has no type and is read as `const double {0}`; PRISM would take it for an int",
+            name.text
+        ));
+        Type::Double
+    }
+
+    fn constant(&self, term: Term, expr: &Expr, type_: Type) -> Result<Term> {
+        expect(&term, &expr.span, type_)?;
         if term.uses(Uses::STATE) {
             return Err(Error::at(&expr.span, "a constant cannot depend on a variable").with_help("use a formula"));
         }
@@ -192,28 +223,30 @@ fn declared_twice(name: &Name) -> Error {
     Error::at(&name.span, format!("`{}` is declared twice", name.text))
 }
 
-fn converted(value: &Value, type_: Type) -> Option<Value> {
+/// A given value as one of its constant's type.
+fn converted(name: &Name, value: &Value, type_: Type) -> Result<Value> {
     match (value, type_) {
-        (Value::Int(whole), Type::Double) => Some(Value::Real((*whole).into())),
-        _ => (value.type_of() == type_).then(|| value.clone()),
+        (Value::Int(whole), Type::Double) => Ok(Value::Real((*whole).into())),
+        _ if value.type_of() == type_ => Ok(value.clone()),
+        _ => {
+            let message: String =
+                format!("`{}` is of type {type_}, but is given the {} {value}", name.text, value.type_of());
+            Err(Error::at(&name.span, message))
+        }
     }
 }
 
-fn dependency_order(definitions: &[(&Name, &Expr, Option<Type>)]) -> Result<Vec<usize>> {
+/// A name and its definition; for a constant, also its declaration and whether a missing type may be `double`.
+type Pending<'a> = (&'a Name, &'a Expr, Option<(&'a Constant, bool)>);
+
+fn dependency_order(definitions: &[Pending<'_>]) -> Result<Vec<usize>> {
     let mut graph: DiGraph<(), ()> = DiGraph::new();
     let mut nodes: FxHashMap<&str, NodeIndex> = FxHashMap::default();
     for (name, ..) in definitions {
         nodes.insert(&name.text, graph.add_node(())).map_or(Ok(()), |_| Err(declared_twice(name)))?;
     }
     for (user, (_, expr, _)) in graph.node_indices().zip(definitions) {
-        let mut stack: Vec<&Expr> = vec![expr];
-        while let Some(expr) = stack.pop() {
-            match &expr.kind {
-                ExprKind::Name(name) => graph.extend_with_edges(nodes.get(name.as_str()).map(|&used| (used, user))),
-                ExprKind::Apply(_, operands) => stack.extend(operands),
-                _ => {}
-            }
-        }
+        graph.extend_with_edges(expr.names().into_iter().filter_map(|name| Some((*nodes.get(name)?, user))));
     }
     toposort(&graph, None).map(|order| order.into_iter().map(NodeIndex::index).collect()).map_err(|_| {
         let is_cycle = |members: &Vec<NodeIndex>| members.len() > 1 || graph.contains_edge(members[0], members[0]);
@@ -240,6 +273,15 @@ impl Resolver<'_> {
             ExprKind::Literal(value) => Ok(Term::constant(value.clone(), &expr.span)),
             ExprKind::Name(name) => self.name(name, &expr.span),
             ExprKind::Apply(op, operands) => self.operation(*op, operands, &expr.span),
+            ExprKind::Call(name, operands) => self.call(name, operands, &expr.span),
+            ExprKind::ChainedPower(inner) => {
+                self.scope.warn(format!(
+                    "`{}` in {} is read from the left, as PRISM's parser does; its manual groups from the right, so add brackets",
+                    expr.span.compact(),
+                    expr.span.source().name()
+                ));
+                self.term(inner)
+            }
             _ => self.property(expr),
         };
         self.depth -= 1;
@@ -285,6 +327,11 @@ impl Resolver<'_> {
         let term: Term = self.term(definition)?;
         self.expanded.insert(key, Some(term.clone()));
         Ok(term)
+    }
+
+    fn call(&mut self, written: &Name, operands: &[Expr], span: &Span) -> Result<Term> {
+        let name: &Name = self.renaming.and_then(|renaming| renaming.get(&written.text)).unwrap_or(written);
+        self.operation(function(name, operands.len(), span)?, operands, span)
     }
 
     fn operation(&mut self, op: Op, operands: &[Expr], span: &Span) -> Result<Term> {

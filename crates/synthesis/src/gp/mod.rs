@@ -106,7 +106,8 @@ impl Encoder<'_> {
             .enumerate()
             .filter_map(|(state, own)| Some((state, own.as_ref().filter(|_| frame.is_open(state))?)))
         {
-            let is_sought: bool = self.problem.find_scheduler && graph.choices(state).len() > 1;
+            let is_sought: bool =
+                self.problem.find_scheduler && !goal.has_own_scheduler && graph.choices(state).len() > 1;
             let mut sum: Posynomial = Vec::new();
             for choice in graph.choices(state).filter(|&choice| frame.is_usable(goal, choice)) {
                 let weight: Monomial = if is_sought {

@@ -9,7 +9,7 @@ use super::policies::{Policies, Policy, Source};
 use crate::Search;
 use crate::descent::{Summit, descend};
 use crate::landscape::{FINE_TOLERANCE, Gauge, Landscape, Measurement, Sample, plain_reading};
-use crate::space::{Axis, Row, Scale, Space};
+use crate::space::{Axis, Row, Space};
 
 const MAX_ROUNDS: usize = 40;
 /// A policy that promises less is not taken in: while the start is prepared, and in the end.
@@ -169,7 +169,7 @@ impl<'a> Mixture<'a> {
     fn space(&self, valuations: &Space) -> Space {
         let mut space: Space = valuations.clone();
         let shares = self.dimension()..self.dimension() + self.members.len() - 1;
-        space.axes.extend(shares.clone().map(|_| Axis { lower: 0.0, upper: 1.0, scale: Scale::Linear(1.0) }));
+        space.axes.extend(shares.clone().map(|_| Axis::linear(0.0, 1.0)));
         space.rows.extend((shares.len() > 1).then(|| Row {
             constant: 1.0,
             terms: shares.map(|axis| (axis, -1.0)).collect(),
@@ -204,6 +204,14 @@ impl<'a> Mixture<'a> {
             Source::Function(function) => {
                 measurement = gauge.measure(plain_reading(weights[function.index()])?);
                 adjoints.get_mut(function.index()).into_iter().for_each(|adjoint| *adjoint = measurement.slope);
+            }
+            Source::Independent(goal) => {
+                let (evaluator, mut workspace) = (&self.policies.independent[goal], Workspace::default());
+                measurement =
+                    gauge.measure(evaluator.evaluate(&mut workspace, weights, gauge.bad_side, FINE_TOLERANCE)?);
+                if with_gradient {
+                    evaluator.add_derivatives(&mut workspace, weights, measurement.slope, &mut adjoints)?;
+                }
             }
             Source::Cost { index: mut cost, is_probability } => {
                 let mix = |costs: &[f64]| crate::curvature::dot(costs, &shares);

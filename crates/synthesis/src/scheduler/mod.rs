@@ -9,9 +9,9 @@ mod mixture;
 mod parametric;
 mod policies;
 
-use parasyn_model::number::to_f64;
+use parasyn_model::number::{from_f64, to_f64};
 use parasyn_model::scheduler::SchedulerAdvice;
-use parasyn_model::{Budget, Problem, Rational, Scheduler, Stop};
+use parasyn_model::{Budget, Domain, Problem, Rational, Scheduler, Stop};
 use rayon::prelude::*;
 
 use crate::landscape::{Landscape, Sample, Terrain};
@@ -25,7 +25,8 @@ use mixture::{Blend, optimise};
 use policies::Policies;
 
 pub fn search(problem: &Problem, search: &Search<'_>, judge: &mut Judge<'_>) -> Result<Outcome, Stop> {
-    let Some(policies) = Policies::new(problem, search.last_resort) else {
+    let Some(policies) = Policies::are_exact(problem).then(|| Policies::new(problem, search.last_resort)).flatten()
+    else {
         return parametric::search(problem, search, &[], judge);
     };
     let space: Space = Space::new(problem);
@@ -79,7 +80,7 @@ fn starts(problem: &Problem, space: &Space, search: &Search<'_>) -> Result<Vec<V
     let terrain: Terrain = Terrain::new(problem, search.last_resort)?;
     let points: Vec<Vec<f64>> = scatter(space, search, sample_count(problem, space.dimension(), 0), usize::MAX);
     let sample_all = |points: &[Vec<f64>]| -> Vec<Sample> {
-        let mut walker = terrain.walker();
+        let mut walker = terrain.walker(search.budget);
         walker.set_tolerance(parasyn_solver::ROUGH_TOLERANCE);
         points
             .iter()
@@ -127,7 +128,7 @@ fn evaluate(
 ) -> Option<(Sample, f64)> {
     let terrain: Terrain =
         Terrain::new(&problem.on_chain(|graph, table| scheduler.induce(graph, table)).0, budget).ok()?;
-    let mut walker = terrain.walker();
+    let mut walker = terrain.walker(budget);
     let sample: Sample = walker.sample(&valuation.iter().map(to_f64).collect::<Vec<f64>>(), false)?;
     let magnitude: f64 =
         sample.objective().zip(walker.gauges().last()).map_or(1.0, |(objective, gauge)| gauge.magnitude(objective));
@@ -148,7 +149,36 @@ impl<'a> SchedulerAdvisor<'a> {
     }
 
     pub fn advise(&self, point: &[f64]) -> Option<SchedulerAdvice> {
-        let policies: &Policies<'_> = self.policies.as_ref()?;
+        let by_mixture: Option<SchedulerAdvice> = self.policies.as_ref().and_then(|policies| self.mix(policies, point));
+        if self.policies.is_some() && Policies::are_exact(self.problem) {
+            return by_mixture;
+        }
+        let valuation: Vec<Rational> = point.iter().map(|&value| from_f64(value)).collect();
+        let serves = |scheduler: &Scheduler| {
+            evaluate(self.problem, scheduler, &valuation, self.search.budget)
+                .is_some_and(|(sample, _)| sample.violation() < 0.0)
+        };
+        match by_mixture {
+            Some(SchedulerAdvice::Scheduler(scheduler)) if !serves(&scheduler) => self.search_at(&valuation),
+            None => self.search_at(&valuation),
+            advice => advice,
+        }
+    }
+
+    /// Searches over the scheduler's probabilities alone.
+    fn search_at(&self, valuation: &[Rational]) -> Option<SchedulerAdvice> {
+        let mut problem: Problem = self.problem.clone();
+        problem.domain = Domain::at_point(&mut problem.model, valuation).ok()?;
+        let mut found: Option<Scheduler> = None;
+        let mut take = |candidate: &Candidate| {
+            found.clone_from(&candidate.scheduler);
+            true
+        };
+        parametric::search(&problem, self.search, &[], &mut take).ok()?;
+        found.map(SchedulerAdvice::Scheduler)
+    }
+
+    fn mix(&self, policies: &Policies<'_>, point: &[f64]) -> Option<SchedulerAdvice> {
         let blend: Blend<'_> = mixture::balance(policies, point, self.search)?;
         let Sample { point, measurements, .. } = &blend.summit.sample;
         if blend.summit.sample.violation() < 0.0 {

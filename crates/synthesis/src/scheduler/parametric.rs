@@ -118,7 +118,7 @@ fn forbidden_choices(problem: &Problem) -> Vec<bool> {
         .filter_map(|(quantity, side)| Some((quantity.goal()?, side)))
         .filter(|entry| entry.1 == Side::Upper)
     {
-        let Measure::RewardUntil { target, .. } = &goal.measure else { continue };
+        let (Measure::RewardUntil { target, .. }, false) = (&goal.measure, goal.has_own_scheduler) else { continue };
         let frame: Frame = Frame::new(goal, positive.clone());
         let is_after = frame.search(goal).reachable(target.ones());
         let choices = (0..graph.state_count()).filter(|&state| !is_after[state]).flat_map(|state| graph.choices(state));

@@ -22,6 +22,8 @@ pub enum Source {
         is_probability: bool,
     },
     Function(FunctionId),
+    /// A goal with a scheduler of its own, by its place among such.
+    Independent(usize),
 }
 
 pub struct Policies<'a> {
@@ -31,6 +33,7 @@ pub struct Policies<'a> {
     pub gauges: Vec<Gauge>,
     /// Its parameters are the model's, then a weight for each cost.
     pub tape: Tape,
+    pub independent: Vec<Evaluator>,
     pricing: Evaluator,
     table: FunctionTable,
     budget: &'a Budget,
@@ -47,9 +50,14 @@ impl<'a> Policies<'a> {
     pub fn new(problem: &'a Problem, budget: &'a Budget) -> Option<Policies<'a>> {
         let mut costs: Vec<Cost<'_>> = Vec::new();
         let mut sources: Vec<Source> = Vec::new();
+        let mut independent: Vec<Evaluator> = Vec::new();
         for quantity in problem.quantities() {
             sources.push(match quantity {
                 Quantity::Function(function) => Source::Function(*function),
+                Quantity::Goal(goal) if goal.has_own_scheduler => {
+                    independent.push(Evaluator::new(goal, &problem.model.functions, budget).ok()?);
+                    Source::Independent(independent.len() - 1)
+                }
                 Quantity::Goal(goal) => {
                     let source: Source = Source::Cost { index: costs.len(), is_probability: goal.is_probability() };
                     costs.push(Cost::new(goal, Side::Upper)?);
@@ -73,10 +81,17 @@ impl<'a> Policies<'a> {
             sources,
             gauges: Gauge::all_of(problem),
             tape: Tape::new(&table),
+            independent,
             pricing,
             table,
             budget,
         })
+    }
+
+    /// Whether every goal's cost under a policy is its value. Otherwise a mixture only tells what cannot be done.
+    pub fn are_exact(problem: &Problem) -> bool {
+        let mut shared = problem.quantities().filter_map(Quantity::goal).filter(|goal| !goal.has_own_scheduler);
+        shared.all(|goal| Cost::new(goal, Side::Upper).is_some_and(|cost| cost.is_exact()))
     }
 
     /// Mixtures cover all schedulers but those that make an expected reward infinite, which is bad
@@ -102,7 +117,7 @@ impl<'a> Policies<'a> {
                     cost_weights[index + 1] = -price / largest
                 }
                 Source::Cost { index, .. } => cost_weights[index] = price / largest,
-                Source::Function(_) => {}
+                Source::Function(_) | Source::Independent(_) => {}
             }
         }
         let mut weights: Vec<f64> = Vec::new();

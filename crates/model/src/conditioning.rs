@@ -1,0 +1,84 @@
+//! Conditional probabilities on a Markov chain, by a copy that remembers whether the target and the condition were met.
+//!
+//! `P(F a | F b) = P(F a and F b) / P(F b)`. A run that can no longer meet `b` may instead start again, which turns the
+//! quotient into one probability (Baier, Klein, Klüppelholz and Märcker, TACAS 2014).
+
+use std::sync::Arc;
+
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use crate::goal::{all_states, state_set};
+use crate::graph::{Quantifier, Search};
+use crate::{Budget, Direction, FunctionId, Goal, Graph, GraphBuilder, Measure, StateSet, Stop};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Conditional<'a> {
+    pub graph: &'a Graph,
+    pub target: &'a StateSet,
+    pub condition: &'a StateSet,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Memory {
+    state: u32,
+    has_met_target: bool,
+    has_met_condition: bool,
+    /// The copy at which the run starts again; 0 if runs do not.
+    start: u32,
+}
+
+impl Conditional<'_> {
+    /// The states from which the condition can be met.
+    pub fn hopeful(&self) -> StateSet {
+        let count: usize = self.graph.functions().iter().max().map_or(0, |last| last.index() + 1);
+        let positive: Vec<bool> = (0..count).map(|function| function != FunctionId::ZERO.index()).collect();
+        let search: Search<'_> = Search { graph: self.graph, positive: &positive };
+        search.attract(self.condition, &all_states(self.condition.len()), Quantifier::SomeChoice, |_| true)
+    }
+
+    /// The probability of meeting both. Its initial states stand for `roots`, in order.
+    pub fn both(&self, roots: &[u32], budget: &Budget) -> Result<Goal, Stop> {
+        self.copy(roots, None, budget)
+    }
+
+    /// The conditional probability itself, at valuations where no transition vanishes.
+    pub fn with_restarts(&self, budget: &Budget) -> Result<Goal, Stop> {
+        self.copy(self.graph.initial(), Some(&self.hopeful()), budget)
+    }
+
+    fn copy(&self, roots: &[u32], hopeful: Option<&StateSet>, budget: &Budget) -> Result<Goal, Stop> {
+        let enter = |before: Memory, state: usize| Memory {
+            state: state as u32,
+            has_met_target: before.has_met_target || self.target[state],
+            has_met_condition: before.has_met_condition || self.condition[state],
+            ..before
+        };
+        let start = |(&state, number): (&u32, u32)| {
+            let start: u32 = if hopeful.is_some() { number } else { 0 };
+            enter(Memory { state, has_met_target: false, has_met_condition: false, start }, state as usize)
+        };
+        let mut copies: IndexSet<Memory, FxBuildHasher> = roots.iter().zip(0..).map(start).collect();
+        let mut builder: GraphBuilder = GraphBuilder::default();
+        let mut row: Vec<(u32, FunctionId)> = Vec::new();
+        while let Some(&memory) = copies.get_index(builder.state_count()) {
+            if !memory.has_met_condition && hopeful.is_some_and(|hopeful| !hopeful[memory.state as usize]) {
+                row.push((memory.start, FunctionId::ONE));
+            } else {
+                let entries = self.graph.row(memory.state as usize);
+                row.extend(
+                    entries.map(|(next, function)| (copies.insert_full(enter(memory, next)).0 as u32, function)),
+                );
+                row.sort_unstable();
+            }
+            builder.push_distinct(row.drain(..));
+            builder.end_state();
+            builder.check_size()?;
+            budget.check_now_and_then(builder.state_count())?;
+        }
+        let target: StateSet =
+            state_set(copies.len(), |copy| copies[copy].has_met_target && copies[copy].has_met_condition);
+        let measure: Measure = Measure::Probability { allowed: all_states(copies.len()), target, negated: false };
+        Ok(Goal::new(&Arc::new(builder.finish((0..roots.len() as u32).collect())), measure, Direction::Maximize))
+    }
+}

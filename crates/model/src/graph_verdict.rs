@@ -1,0 +1,39 @@
+//! Bounds over a box that follow from the graph alone.
+
+use crate::goal::all_states;
+use crate::graph::{Quantifier, Search, complement};
+use crate::{Direction, Goal, Measure, StateSet};
+
+/// The states whose expected reward is infinite whichever of the `possible` functions vanish, if no `certain` one does.
+pub fn surely_infinite(goal: &Goal, possible: &[bool], certain: &[bool]) -> StateSet {
+    let search: Search<'_> = Search { graph: &goal.graph, positive: possible };
+    let everywhere: StateSet = all_states(goal.graph.state_count());
+    let nowhere: StateSet = complement(&everywhere);
+    // A maximising scheduler needs one choice towards infinity; a minimising one must have no other.
+    let (towards, away): (Quantifier, Quantifier) = match goal.direction {
+        Direction::Maximize => (Quantifier::SomeChoice, Quantifier::EveryChoice),
+        Direction::Minimize => (Quantifier::EveryChoice, Quantifier::SomeChoice),
+    };
+    let leading_to = |set: &StateSet, through: &StateSet| {
+        search.attract_regardless(set, through, towards, certain, |_| true, |_| false)
+    };
+    match &goal.measure {
+        Measure::Probability { .. } => nowhere,
+        Measure::RewardUntil { target, .. } => {
+            leading_to(&complement(&search.attract(target, &everywhere, away, |_| true)), &complement(target))
+        }
+        Measure::TotalReward { rewards } => {
+            // The largest set that runs do not leave, and in which they keep coming to a reward.
+            let mut earning: StateSet = everywhere.clone();
+            loop {
+                let closed: StateSet = complement(&search.attract(&complement(&earning), &everywhere, away, |_| true));
+                let stays = |choice: usize| search.successors(choice).all(|next| closed[next]);
+                let pays = |choice: usize| certain[rewards[choice].index()];
+                earning = search.attract_regardless(&nowhere, &closed, towards, certain, stays, pays);
+                if earning == closed {
+                    return leading_to(&earning, &everywhere);
+                }
+            }
+        }
+    }
+}
