@@ -16,6 +16,9 @@ use crate::probe::{Probe, Prober};
 /// No side of a box gets shorter than this share of the longest, both measured against the region.
 const MIN_ASPECT: f64 = 1.0 / 64.0;
 
+/// The slope at a box's centre says little of a range whose ends differ by a larger factor, so that is split first.
+const MAX_RATIO: f64 = 8.0;
+
 /// Says, for a valuation, how one scheduler might or might not meet all bounds.
 pub type Advisor<'a> = dyn Fn(&[f64]) -> Option<SchedulerAdvice> + Sync + 'a;
 
@@ -181,11 +184,17 @@ impl<'a> Decider<'a> {
     /// The side along which the value changes most, unless the box would get too thin.
     fn axis_to_split(&self, ranges: &[Interval], gradient: Option<&[f64]>) -> Option<usize> {
         let width = |range: &Interval| to_f64(&(&range.upper - &range.lower));
-        let sides: Vec<(usize, f64, f64)> = self
-            .axes
-            .iter()
-            .map(|&axis| (axis, width(&ranges[axis]), width(&ranges[axis]) / width(&self.problem.domain.ranges[axis])))
-            .collect();
+        // Far from 0 a range is as coarse as its ends are large, however long the whole region is.
+        let size = |range: &Interval| to_f64(&range.upper).abs().max(to_f64(&range.lower).abs()).max(1.0);
+        let share =
+            |axis: usize| width(&ranges[axis]) / width(&self.problem.domain.ranges[axis]).min(size(&ranges[axis]));
+        let is_lopsided =
+            |&axis: &usize| to_f64(&ranges[axis].upper) > MAX_RATIO * to_f64(&ranges[axis].lower).abs().max(1.0);
+        if let Some(axis) = self.axes.iter().copied().find(is_lopsided) {
+            return Some(axis);
+        }
+        let sides: Vec<(usize, f64, f64)> =
+            self.axes.iter().map(|&axis| (axis, width(&ranges[axis]), share(axis))).collect();
         let longest: f64 = sides.iter().map(|side| side.2).fold(0.0, f64::max);
         let score = |&(axis, width, share): &(usize, f64, f64)| {
             (gradient.map_or(0.0, |gradient| gradient[axis].abs() * width), share)
