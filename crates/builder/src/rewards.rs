@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::goal::Rewards;
-use parasyn_model::{Condition, FunctionId, FunctionTable, Model, Rational};
+use parasyn_model::{Condition, FunctionId, FunctionTable, Model, Rational, Rewards};
 use parasyn_syntax::program::RewardItem;
 use parasyn_syntax::property::Structure;
 use parasyn_syntax::{Error, Result, Term, TermKind, Uses};

@@ -1,9 +1,7 @@
 //! A built model together with what its states and choices mean.
 
 use indexmap::{IndexMap, IndexSet};
-use parasyn_model::goal::state_set;
-use parasyn_model::graph::complement;
-use parasyn_model::{FunctionId, Model, StateSet};
+use parasyn_model::{FunctionId, Model, StateSet, complement, state_set};
 use parasyn_syntax::program::{Command, Variable};
 use parasyn_syntax::{Error, Op, Program, Result, Term, TermKind, Uses, Value};
 use rustc_hash::FxBuildHasher;

@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use dashu_base::{BitTest, DivRem, UnsignedAbs};
 use dashu_int::UBig;
 use parasyn_model::number::{from_f64, to_f64_towards};
-use parasyn_model::subdivision::Averaging;
 use parasyn_model::{Extended, Rational, Side};
+use parasyn_problem::subdivision::Averaging;
 
 pub trait Arithmetic: Clone + PartialOrd + Send + Sync + 'static {
     const ZERO: Self;

@@ -4,13 +4,12 @@ use std::any::Any;
 use std::cmp::Ordering;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use parasyn_model::frame::Progress;
-use parasyn_model::lifting::{Hull, Lifting};
-use parasyn_model::proof::Cut;
-use parasyn_model::support::{Support, SupportTest};
-use parasyn_model::{
-    Budget, Domain, Equations, Extended, FunctionId, FunctionTable, Goal, Interval, Rational, Relation, Side,
-};
+use parasyn_model::{Budget, Extended, FunctionId, FunctionTable, Interval, Rational, Relation, Side};
+use parasyn_problem::frame::Progress;
+use parasyn_problem::lifting::{Hull, Lifting};
+use parasyn_problem::proof::Cut;
+use parasyn_problem::support::{Support, SupportTest};
+use parasyn_problem::{Domain, Equations, Goal};
 use rustc_hash::FxHashMap;
 
 use crate::arithmetic::{Arithmetic, Dyadic, Towards};

@@ -3,12 +3,10 @@
 use std::sync::{Arc, OnceLock};
 
 use parasyn_model::number::is_beyond_doubles;
-use parasyn_model::product::WeightedSum;
-use parasyn_model::proof::{Cell, Cut, Refutation, Starts, leaves};
-use parasyn_model::{
-    Budget, Extended, FunctionTable, Goal, Interval, Problem, Quantity, Rational, Relation, Requirement, Scheduler,
-    Side,
-};
+use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Relation, Side};
+use parasyn_problem::product::WeightedSum;
+use parasyn_problem::proof::{Cell, Cut, Refutation, Starts, leaves};
+use parasyn_problem::{Goal, Problem, Quantity, Requirement, Scheduler};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 

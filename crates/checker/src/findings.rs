@@ -1,8 +1,9 @@
 //! The checker's verdict on a whole body of evidence. Every strong word in a report comes from here.
 
-use parasyn_model::domain::points;
-use parasyn_model::proof::{Cell, Counterexample, Evidence};
-use parasyn_model::{Budget, Problem, Rational};
+use parasyn_model::{Budget, Rational};
+use parasyn_problem::Problem;
+use parasyn_problem::domain::points;
+use parasyn_problem::proof::{Cell, Counterexample, Evidence};
 
 use crate::arithmetic::Dyadic;
 use crate::cover::{check_cells, check_refutation};

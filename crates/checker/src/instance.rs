@@ -1,8 +1,9 @@
 //! Values of goals at one valuation.
 
-use parasyn_model::domain::points;
-use parasyn_model::proof::{Cut, ValueProof};
-use parasyn_model::{Budget, Frame, FunctionId, FunctionTable, Goal, Interval, Rational, Side, Status};
+use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Rational, Side};
+use parasyn_problem::domain::points;
+use parasyn_problem::proof::{Cut, ValueProof};
+use parasyn_problem::{Frame, Goal, Status};
 
 use crate::arithmetic::{Arithmetic, Dyadic};
 use crate::schedule::Schedule;

@@ -1,7 +1,8 @@
 //! A valuation, perhaps with a scheduler, checked against a whole problem.
 
-use parasyn_model::proof::{PointProof, ValueProof};
-use parasyn_model::{Budget, Goal, Problem, Quantity, Rational, Scheduler, Side};
+use parasyn_model::{Budget, Rational, Side};
+use parasyn_problem::proof::{PointProof, ValueProof};
+use parasyn_problem::{Goal, Problem, Quantity, Scheduler};
 use rayon::prelude::*;
 
 use crate::{Enclosure, Instance, Prover, Rejection, Rigour};

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use hashbrown::HashTable;
-use parasyn_model::{Equations, Frame, FunctionId, Goal, Status};
+use parasyn_model::FunctionId;
+use parasyn_problem::{Equations, Frame, Goal, Status};
 
 use crate::Rejection;
 

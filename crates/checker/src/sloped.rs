@@ -1,7 +1,8 @@
 //! Bounds on a Markov chain that slope across a box. Their error shrinks with the square of its width.
 
-use parasyn_model::lifting::{Hull, Lifting, Share};
-use parasyn_model::{Equations, FunctionId, Side};
+use parasyn_model::{FunctionId, Side};
+use parasyn_problem::Equations;
+use parasyn_problem::lifting::{Hull, Lifting, Share};
 
 use crate::Rejection;
 use crate::arithmetic::Arithmetic;

@@ -1,7 +1,8 @@
 //! One pass of the Bellman inequalities.
 
-use parasyn_model::frame::Progress;
-use parasyn_model::{Budget, Direction, Equations, FunctionId, Goal, Measure, Side};
+use parasyn_model::{Budget, Direction, FunctionId, Side};
+use parasyn_problem::frame::Progress;
+use parasyn_problem::{Equations, Goal, Measure};
 
 use crate::Rejection;
 use crate::arithmetic::Arithmetic;

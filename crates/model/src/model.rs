@@ -4,6 +4,9 @@ use std::sync::Arc;
 
 use crate::{FunctionId, FunctionTable, Graph, Interval, Rational};
 
+/// The reward of each choice.
+pub type Rewards = Arc<Vec<FunctionId>>;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ModelKind {
     Dtmc,

@@ -1,9 +1,10 @@
 //! What a claim about every valuation covers, in words.
 
-use parasyn_model::defaults::capped;
 use parasyn_model::function::Affine;
 use parasyn_model::number::format;
-use parasyn_model::{Condition, Edition, Model, Problem, Rational, Side, Sign};
+use parasyn_model::{Condition, Model, Rational, Side, Sign};
+use parasyn_problem::defaults::capped;
+use parasyn_problem::{Edition, Problem};
 
 use crate::pose::Posed;
 use crate::question::Statement;

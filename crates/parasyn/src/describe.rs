@@ -3,7 +3,8 @@
 use parasyn_builder::{Move, StateSpace};
 use parasyn_checker::Enclosure;
 use parasyn_model::number::{format, round_significant, size, to_f64};
-use parasyn_model::{Extended, Model, Rational, Scheduler, Side};
+use parasyn_model::{Extended, Model, Rational, Side};
+use parasyn_problem::Scheduler;
 use parasyn_syntax::Value;
 use parasyn_syntax::program::Command;
 use rustc_hash::FxHashMap;
@@ -115,7 +116,7 @@ pub fn scheduler(space: &StateSpace, scheduler: &Scheduler) -> Vec<Decision> {
     let states: Vec<usize> = scheduler.decisions.iter().map(|decision| decision.state as usize).collect();
     let moves: Vec<Vec<Move<'_>>> = space.moves(&states).unwrap_or_default();
     let mut names: CommandNames<'_> = CommandNames::new(space);
-    let describe = |(position, decision): (usize, &parasyn_model::scheduler::Decision)| {
+    let describe = |(position, decision): (usize, &parasyn_problem::scheduler::Decision)| {
         let choice = |(index, probability): &(u32, Rational)| {
             let fired: Option<&Move<'_>> = moves.get(position).and_then(|moves| moves.get(*index as usize));
             Choice {

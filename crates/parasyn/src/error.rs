@@ -6,7 +6,7 @@ use miette::{Diagnostic, LabeledSpan, SourceCode};
 use parasyn_builder::BuildError;
 use parasyn_checker::Rejection;
 use parasyn_model::Stop;
-use parasyn_model::domain::DomainError;
+use parasyn_problem::domain::DomainError;
 
 /// Bad or unsupported input, or a limit reached before there was anything to report.
 ///

@@ -2,26 +2,23 @@
 
 use parasyn_builder::StateSpace;
 use parasyn_checker::Instance;
-use parasyn_model::defaults::Defaults;
 use parasyn_model::number::ratio;
-use parasyn_model::problem::Draft;
-use parasyn_model::{
-    Condition, Direction, Edition, Extended, Goal, Interval, Measure, Model, Problem, Quantity, Rational, Relation,
-    Requirement, Side, Sign,
-};
+use parasyn_model::{Condition, Direction, Extended, Interval, Model, Rational, Relation, Side, Sign};
+use parasyn_problem::defaults::Defaults;
+use parasyn_problem::problem::Draft;
+use parasyn_problem::{Edition, Goal, Measure, Problem, Quantity, Requirement};
 use parasyn_symbolic::{Failure, Fraction, MAX_VARIABLES, closed_form};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
 use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::answer::ModelSize;
-use crate::describe;
 use crate::error::{Error, Result};
 use crate::load::{Extent, Loaded, load};
-use crate::pose;
 use crate::prove::Task;
 use crate::question::{Settings, Statement};
 use crate::run::Run;
+use crate::{describe, pose};
 
 const CHECKED_POINTS: usize = 4;
 /// Test points for rates and rewards lie below this.

@@ -1,7 +1,8 @@
 //! Ranges of constants, and grids over the parameters.
 
 use parasyn_model::number::{format, round_significant, to_f64};
-use parasyn_model::{Interval, Problem, Rational};
+use parasyn_model::{Interval, Rational};
+use parasyn_problem::Problem;
 use parasyn_syntax::ast::{Definition, Name};
 use parasyn_syntax::{Bindings, Error as SyntaxError, Type, Value, untyped_parameters};
 use rayon::prelude::*;

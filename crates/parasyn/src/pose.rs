@@ -1,13 +1,10 @@
 //! From resolved properties and a region to the problem that the searches and the checker share.
 
 use parasyn_builder::function_of;
-use parasyn_model::conditioning::Conditional;
-use parasyn_model::goal::all_states;
-use parasyn_model::problem::Draft;
-use parasyn_model::{
-    Condition, Direction, Edition, FunctionId, Goal, Measure, Model, ModelKind, Objective, Problem, Quantity, Relation,
-    Requirement, Sign, StateSet,
-};
+use parasyn_model::{Condition, Direction, FunctionId, Model, ModelKind, Relation, Sign, StateSet, all_states};
+use parasyn_problem::conditioning::Conditional;
+use parasyn_problem::problem::Draft;
+use parasyn_problem::{Edition, Goal, Measure, Objective, Problem, Quantity, Requirement};
 use parasyn_syntax::property::{Body, Operator, RewardKind, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Scope, Source, Span, Term, TermKind, Type, Uses, parse};
 

@@ -3,8 +3,9 @@
 use std::time::{Duration, Instant};
 
 use parasyn_checker::{Enclosure, Enclosures, Instance, Prover, Rejection, Rigour};
-use parasyn_model::proof::{Cut, PointProof, ValueProof};
-use parasyn_model::{Budget, Goal, Problem, Quantity, Rational};
+use parasyn_model::{Budget, Rational};
+use parasyn_problem::proof::{Cut, PointProof, ValueProof};
+use parasyn_problem::{Goal, Problem, Quantity};
 use parasyn_solver::{ProofSearch, Unsolved};
 use parasyn_synthesis::Candidate;
 use rayon::prelude::*;

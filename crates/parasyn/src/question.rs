@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use parasyn_model::Edition;
+use parasyn_problem::Edition;
 use parasyn_syntax::Source;
 use serde::{Deserialize, Serialize};
 

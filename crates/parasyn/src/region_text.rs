@@ -1,8 +1,9 @@
 //! From the text of a region to conditions on the parameters.
 
-use parasyn_model::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
 use parasyn_model::number::ratio;
-use parasyn_model::{Condition, Domain, Edition, Interval, Model, ModelKind, Problem, Rational, Sign};
+use parasyn_model::{Condition, Interval, Model, ModelKind, Rational, Sign};
+use parasyn_problem::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
+use parasyn_problem::{Domain, Edition, Problem};
 use parasyn_syntax::ast::Expr;
 use parasyn_syntax::{Error as SyntaxError, Op, Scope, Span, Term, TermKind, Uses, parse};
 

@@ -2,7 +2,7 @@
 
 use parasyn_model::number::{format, to_f64};
 use parasyn_model::{Interval, Rational};
-use parasyn_regions::Volumes;
+use parasyn_problem::Volumes;
 
 use crate::error::{Error, Result};
 use crate::question::Text;

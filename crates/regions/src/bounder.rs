@@ -2,8 +2,9 @@
 
 use parasyn_checker::BoxChecker;
 use parasyn_model::number::{from_f64, is_beyond_doubles, to_f64};
-use parasyn_model::proof::{Cell, Cut, Refutation, Starts};
-use parasyn_model::{Budget, Extended, Interval, Problem, Quantity, Rational, Relation, Requirement, Side, Stop};
+use parasyn_model::{Budget, Extended, Interval, Rational, Relation, Side, Stop};
+use parasyn_problem::proof::{Cell, Cut, Refutation, Starts};
+use parasyn_problem::{Problem, Quantity, Requirement};
 use parasyn_solver::{BoxBound, BoxSolver};
 
 /// A bound this close to its threshold, as a share of its size or a probability's distance from 1, may be a tie.

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use parasyn_model::domain::points;
 use parasyn_model::number::{from_f64_shortest, round_significant, to_f64};
-use parasyn_model::product::WeightedSum;
-use parasyn_model::proof::{Cell, Cut, Refutation};
-use parasyn_model::scheduler::SchedulerAdvice;
-use parasyn_model::{Budget, Interval, Problem, Rational, Relation, Scheduler, Side, Stop};
+use parasyn_model::{Budget, Interval, Rational, Relation, Side, Stop};
+use parasyn_problem::domain::points;
+use parasyn_problem::product::WeightedSum;
+use parasyn_problem::proof::{Cell, Cut, Refutation};
+use parasyn_problem::scheduler::SchedulerAdvice;
+use parasyn_problem::{Problem, Scheduler};
 use parasyn_solver::{BoxBound, BoxSolver, SlopedSolver};
 
 use crate::bounder::{Bounder, stands};

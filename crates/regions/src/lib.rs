@@ -7,8 +7,6 @@ mod bounder;
 mod decider;
 mod probe;
 mod tree;
-mod volume;
 
 pub use decider::{Advisor, Aim, Decider, Witness};
 pub use tree::{Shard, Tree, merge};
-pub use volume::Volumes;

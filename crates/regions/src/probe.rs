@@ -1,8 +1,9 @@
 //! Values at single points, which tell what to try to prove of a box and where to split it.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Problem, Quantity, Stop};
-use parasyn_solver::{Evaluator, Tape, Workspace};
+use parasyn_model::{Budget, Stop, Tape};
+use parasyn_problem::{Problem, Quantity};
+use parasyn_solver::{Evaluator, Workspace};
 
 pub struct Prober<'a> {
     problem: &'a Problem,

@@ -3,12 +3,12 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use parasyn_model::proof::{Cell, MAX_DEPTH, half};
 use parasyn_model::{Interval, Side, Stop};
+use parasyn_problem::Volumes;
+use parasyn_problem::proof::{Cell, MAX_DEPTH, half};
 use rayon::prelude::*;
 
 use crate::decider::{Attempt, Decider, Witness};
-use crate::volume::Volumes;
 
 /// One of `count` slices of a partition, counted from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use parasyn_model::{Budget, Equations, Field, Stop};
+use parasyn_model::{Budget, Field, Stop};
+use parasyn_problem::Equations;
 
 use crate::plan::Plan;
 

@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::{Budget, Direction, Equations, Frame, FunctionId, FunctionTable, Goal, Side, Stop};
+use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Stop};
+use parasyn_problem::{Equations, Frame, Goal};
 use rustc_hash::FxHashMap;
 
 use crate::rows::PointRows;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use parasyn_model::{Budget, Equations, Field, Rational};
+use parasyn_model::{Budget, Field, Rational};
+use parasyn_problem::Equations;
 
 use crate::elimination::Factors;
 use crate::solve::Unsolved;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use parasyn_model::{Equations, Stop};
+use parasyn_model::Stop;
+use parasyn_problem::Equations;
 
 use crate::rows::{PointRows, Rows};
 use crate::solve::{Method, Settings, Solver};

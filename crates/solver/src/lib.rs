@@ -15,7 +15,6 @@ mod rows;
 mod sloped;
 mod solve;
 mod system;
-mod tape;
 
 pub use evaluator::{Evaluator, Reading, Workspace};
 pub use exact::chain_values;
@@ -25,4 +24,3 @@ pub use refinement::alike_states;
 pub use sloped::SlopedSolver;
 pub use solve::{ROUGH_TOLERANCE, Unsolved};
 pub use system::{Reduction, System};
-pub use tape::Tape;

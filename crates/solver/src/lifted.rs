@@ -3,15 +3,14 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::frame::Progress;
-use parasyn_model::lifting::{Hull, Lifting};
 use parasyn_model::number::to_f64;
-use parasyn_model::proof::Cut;
-use parasyn_model::subdivision::Averaging;
-use parasyn_model::support::{Support, SupportTest};
-use parasyn_model::{
-    Budget, Domain, Equations, FunctionId, FunctionTable, Goal, Interval, Measure, Rational, Relation, Side, Stop,
-};
+use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Rational, Relation, Side, Stop};
+use parasyn_problem::frame::Progress;
+use parasyn_problem::lifting::{Hull, Lifting};
+use parasyn_problem::proof::Cut;
+use parasyn_problem::subdivision::Averaging;
+use parasyn_problem::support::{Support, SupportTest};
+use parasyn_problem::{Domain, Equations, Goal, Measure};
 use rustc_hash::FxHashMap;
 
 use crate::proofs::least_slack;

@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use parasyn_model::{Budget, Equations, Stop};
+use parasyn_model::{Budget, Stop};
+use parasyn_problem::Equations;
 use rustc_hash::FxHashSet;
 
 /// Covers the edges of all rows, so that one plan serves every policy and valuation.

@@ -1,8 +1,9 @@
 //! Candidate proofs at one valuation.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::proof::{Cut, ValueProof};
-use parasyn_model::{Budget, Equations, Frame, Goal, Rational, Side};
+use parasyn_model::{Budget, Rational, Side};
+use parasyn_problem::proof::{Cut, ValueProof};
+use parasyn_problem::{Equations, Frame, Goal};
 
 use crate::exact::optimal_values;
 use crate::rows::PointRows;

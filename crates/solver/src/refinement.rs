@@ -1,6 +1,7 @@
 //! Finds states that behave alike, by refining hashed signatures. The model crate checks the result.
 
-use parasyn_model::{Graph, Problem};
+use parasyn_model::Graph;
+use parasyn_problem::Problem;
 use rustc_hash::FxHashMap;
 
 /// A quotient must be smaller by this factor to be worth its check.

@@ -1,6 +1,7 @@
 //! The numbers in a system's rows.
 
-use parasyn_model::{Equations, Side};
+use parasyn_model::Side;
+use parasyn_problem::Equations;
 
 /// Over a box, nature picks each row's numbers anew; at a point there is nothing to pick.
 pub trait Rows {

@@ -3,17 +3,17 @@
 
 use std::sync::Arc;
 
-use parasyn_model::lifting::{Hull, Lifting, Share};
 use parasyn_model::number::to_f64;
-use parasyn_model::proof::Cut;
-use parasyn_model::support::{Support, SupportTest};
-use parasyn_model::{Budget, Domain, Equations, FunctionTable, Goal, Interval, Side};
+use parasyn_model::{Budget, FunctionTable, Interval, Side, Tape};
+use parasyn_problem::lifting::{Hull, Lifting, Share};
+use parasyn_problem::proof::Cut;
+use parasyn_problem::support::{Support, SupportTest};
+use parasyn_problem::{Domain, Equations, Goal};
 
 use crate::lifted::{BoxBound, Nearest};
 use crate::rows::{PointRows, Rows};
 use crate::solve::{Settings, Solver};
 use crate::system::{Reduction, System};
-use crate::tape::Tape;
 
 /// A proof lists every open state at every corner, so this limits the size of certificates.
 const MAX_VALUES: usize = 2_048;

@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use parasyn_model::{Budget, Direction, Equations, Side, Stop};
+use parasyn_model::{Budget, Direction, Side, Stop};
+use parasyn_problem::Equations;
 
 use crate::elimination::Factors;
 use crate::plan::{Pattern, Plan};

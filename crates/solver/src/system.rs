@@ -6,8 +6,9 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use hashbrown::HashTable;
 use parasyn_model::graph::{Search, end_components, strongly_connected_components};
-use parasyn_model::proof::Cut;
-use parasyn_model::{Budget, Direction, Equations, Frame, FunctionId, Goal, Status, Stop};
+use parasyn_model::{Budget, Direction, FunctionId, Stop};
+use parasyn_problem::proof::Cut;
+use parasyn_problem::{Equations, Frame, Goal, Status};
 use rustc_hash::FxHashMap;
 
 use crate::plan::{Pattern, Plan};

@@ -7,11 +7,13 @@ mod gcd;
 mod polynomial;
 
 use parasyn_model::function::Node;
-use parasyn_model::{Budget, Field, Frame, FunctionTable, Goal, Rational, Stop};
+use parasyn_model::{Budget, Field, FunctionTable, Rational, Stop};
+use parasyn_problem::{Frame, Goal};
 use parasyn_solver::{Reduction, System, Unsolved, chain_values};
 
-pub use fraction::Fraction;
 use fraction::{Limits, Value};
+
+pub use fraction::Fraction;
 pub use polynomial::MAX_VARIABLES;
 
 #[derive(Clone, Debug, PartialEq, Eq)]

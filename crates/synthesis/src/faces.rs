@@ -7,9 +7,8 @@ use std::collections::VecDeque;
 
 use parasyn_model::function::Node;
 use parasyn_model::graph::{Search, end_components, strongly_connected_components};
-use parasyn_model::{
-    Budget, Condition, Frame, FunctionId, Goal, Graph, Measure, Problem, Quantity, Rational, Sign, Status,
-};
+use parasyn_model::{Budget, Condition, FunctionId, Graph, Rational, Sign};
+use parasyn_problem::{Frame, Goal, Measure, Problem, Quantity, Status};
 use rustc_hash::FxHashSet;
 
 /// All faces of a box with four parameters fit in this many.

@@ -4,8 +4,9 @@
 //! and a probability next to 0 or 1 still has a slope.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionId, Problem, Quantity, Rational, Relation, Side, Stop};
-use parasyn_solver::{Evaluator, Reading, Tape, Unsolved, Workspace};
+use parasyn_model::{Budget, FunctionId, Rational, Relation, Side, Stop, Tape};
+use parasyn_problem::{Problem, Quantity};
+use parasyn_solver::{Evaluator, Reading, Unsolved, Workspace};
 
 const FLOOR: f64 = 1e-300;
 /// The logarithm of `FLOOR`, but for its sign.

@@ -19,7 +19,8 @@ mod valuation;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use parasyn_model::{Budget, Problem, Rational, Scheduler, Stop};
+use parasyn_model::{Budget, Rational, Stop};
+use parasyn_problem::{Problem, Scheduler};
 
 pub use faces::jumping_faces;
 pub use scheduler::SchedulerAdvisor;

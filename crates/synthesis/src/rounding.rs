@@ -1,7 +1,8 @@
 //! From a point in floating point to short decimals that are just as good.
 
 use parasyn_model::number::{from_f64_shortest, round_places, to_f64};
-use parasyn_model::{Problem, Rational, Side};
+use parasyn_model::{Rational, Side};
+use parasyn_problem::Problem;
 
 use crate::Search;
 use crate::landscape::{Landscape, Sample};

@@ -1,8 +1,8 @@
 //! A cost with absolute values becomes smooth: each `|a|` is replaced by a new parameter that is at least `a` and `-a`.
 
 use parasyn_model::function::Node;
-use parasyn_model::{Condition, FunctionId, Interval, Problem, Quantity, Rational, Side};
-use parasyn_solver::Tape;
+use parasyn_model::{Condition, FunctionId, Interval, Rational, Side, Tape};
+use parasyn_problem::{Problem, Quantity};
 use rustc_hash::FxHashMap;
 
 pub struct Smoothed {

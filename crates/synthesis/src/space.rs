@@ -1,8 +1,8 @@
 //! The domain in floating point: where a search may step, and how far a step is.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Condition, Problem, Sign};
-use parasyn_solver::Tape;
+use parasyn_model::{Budget, Condition, Sign, Tape};
+use parasyn_problem::Problem;
 use rustc_hash::FxHashSet;
 
 use crate::conic::ConicProgram;

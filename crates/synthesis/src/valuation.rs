@@ -1,6 +1,7 @@
 //! The search for a valuation: scatter points, descend from the best of them, round, offer.
 
-use parasyn_model::{Problem, Rational, Stop};
+use parasyn_model::{Rational, Stop};
+use parasyn_problem::Problem;
 use rayon::prelude::*;
 
 use crate::curvature::MAX_DENSE;

@@ -6,6 +6,7 @@
 mod display;
 mod enclose;
 mod rewrite;
+mod tape;
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -14,6 +15,7 @@ use crate::Rational;
 
 pub use enclose::Selection;
 pub use rewrite::Affine;
+pub use tape::Tape;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FunctionId(pub u32);
@@ -257,7 +259,7 @@ impl FunctionTable {
 }
 
 /// Sorts by key and folds the entries of each key into one.
-pub(crate) fn merge_equal<K: Ord, V>(entries: &mut Vec<(K, V)>, fold: impl Fn(&mut V, &V)) {
+pub fn merge_equal<K: Ord, V>(entries: &mut Vec<(K, V)>, fold: impl Fn(&mut V, &V)) {
     entries.sort_by(|left, right| left.0.cmp(&right.0));
     entries.dedup_by(|next, kept| {
         let equal: bool = next.0 == kept.0;

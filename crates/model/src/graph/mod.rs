@@ -13,7 +13,7 @@ use crate::{FunctionId, FunctionTable, Stop};
 
 pub use components::strongly_connected_components;
 pub use end_components::end_components;
-pub use search::{Quantifier, Search, complement};
+pub use search::{Quantifier, Search};
 
 /// States, choices and transitions are counted in 32 bits, with the top values kept for markers.
 pub const MAX_COUNT: usize = u32::MAX as usize - 16;

@@ -1,7 +1,7 @@
 //! Backward searches over the transitions that are positive.
 
 use super::{Graph, entries};
-use crate::StateSet;
+use crate::{StateSet, complement};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Quantifier {
@@ -127,10 +127,4 @@ impl Search<'_> {
             }
         }
     }
-}
-
-pub fn complement(set: &StateSet) -> StateSet {
-    let mut rest: StateSet = set.clone();
-    rest.toggle_range(..);
-    rest
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
+use parasyn_model::Rational;
 use parasyn_model::number::{format, parse};
-use parasyn_model::proof::{Cell, Counterexample, Cut, Evidence, PointProof, Refutation, ValueProof};
-use parasyn_model::scheduler::Decision;
-use parasyn_model::{Rational, Scheduler};
+use parasyn_problem::Scheduler;
+use parasyn_problem::proof::{Cell, Counterexample, Cut, Evidence, PointProof, Refutation, ValueProof};
+use parasyn_problem::scheduler::Decision;
 use serde::{Deserialize, Serialize};
 
 use crate::describe;

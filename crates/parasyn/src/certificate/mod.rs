@@ -4,9 +4,10 @@ mod encoding;
 mod verification;
 
 use parasyn_checker::Findings;
+use parasyn_model::Rational;
 use parasyn_model::number::format;
-use parasyn_model::proof::Evidence;
-use parasyn_model::{Edition, Rational};
+use parasyn_problem::Edition;
+use parasyn_problem::proof::Evidence;
 use serde::{Deserialize, Serialize};
 
 use crate::answer::{Status, Synthesis};

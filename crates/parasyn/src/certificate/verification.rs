@@ -1,8 +1,8 @@
 //! `verify`: rebuilds the model, and has the checker alone judge a certificate.
 
 use parasyn_checker::{Enclosure, Findings, Rejection, Rigour, check};
-use parasyn_model::proof::{Cell, Evidence, leaves};
 use parasyn_model::{Extended, Rational, Side};
+use parasyn_problem::proof::{Cell, Evidence, leaves};
 use serde::Serialize;
 
 use super::encoding::number;

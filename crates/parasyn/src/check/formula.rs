@@ -3,8 +3,7 @@
 use std::rc::Rc;
 
 use parasyn_checker::Instance;
-use parasyn_model::goal::{all_states, state_set};
-use parasyn_model::{Rational, StateSet};
+use parasyn_model::{Rational, StateSet, all_states, state_set};
 use parasyn_syntax::property::{Body, Filter, FilterKind};
 use parasyn_syntax::{Error as SyntaxError, Op, Term, TermKind, Type, Uses, Value};
 use rustc_hash::FxHashMap;

@@ -6,10 +6,10 @@
 use std::sync::Arc;
 
 use parasyn_checker::{Enclosure, Enclosures, Instance, Steps};
-use parasyn_model::goal::{Rewards, state_set};
 use parasyn_model::graph::{Search, strongly_connected_components};
 use parasyn_model::number::{round_significant, to_f64};
-use parasyn_model::{Budget, Extended, FunctionId, FunctionTable, Graph, Measure, Rational, Side, StateSet};
+use parasyn_model::{Budget, Extended, FunctionId, FunctionTable, Graph, Rational, Rewards, Side, StateSet, state_set};
+use parasyn_problem::Measure;
 
 use super::formula::Evaluation;
 use super::operator::{Demand, Table};

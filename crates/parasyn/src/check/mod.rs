@@ -8,21 +8,19 @@ mod paths;
 
 use parasyn_builder::RewardValues;
 use parasyn_checker::Instance;
-use parasyn_model::goal::Rewards;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Condition, Model, Rational, Relation, Side};
-use parasyn_solver::{Evaluator, Tape, Workspace};
+use parasyn_model::{Condition, Model, Rational, Relation, Rewards, Side, Tape};
+use parasyn_solver::{Evaluator, Workspace};
 use parasyn_syntax::property::{Body, Structure};
 use parasyn_syntax::{Term, TermKind, Uses};
 use rustc_hash::FxHashMap;
 
 use crate::answer::{Derivative, PropertyResult, Values};
-use crate::describe;
 use crate::error::{Error, ErrorKind, Result};
 use crate::load::{Loaded, Property};
-use crate::pose;
 use crate::question::{Settings, Statement};
 use crate::run::Run;
+use crate::{describe, pose};
 use formula::Evaluation;
 
 /// With ranges among the constants, the model is built for each combination.

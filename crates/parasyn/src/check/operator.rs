@@ -2,10 +2,9 @@
 
 use parasyn_builder::RewardValues;
 use parasyn_checker::{Enclosure, Enclosures, Instance, Steps};
-use parasyn_model::conditioning::Conditional;
-use parasyn_model::goal::{Rewards, all_states};
-use parasyn_model::graph::complement;
-use parasyn_model::{Direction, Extended, Goal, Measure, Rational, Relation, Side, StateSet};
+use parasyn_model::{Direction, Extended, Rational, Relation, Rewards, Side, StateSet, all_states, complement};
+use parasyn_problem::conditioning::Conditional;
+use parasyn_problem::{Goal, Measure};
 use parasyn_syntax::Span;
 use parasyn_syntax::property::{Body, Operator, RewardKind};
 use rustc_hash::FxHashMap;

@@ -1,8 +1,7 @@
 //! CTL's `E` and `A`, which ask only which transitions exist.
 
-use parasyn_model::goal::state_set;
-use parasyn_model::graph::{Quantifier, Search, complement};
-use parasyn_model::{Budget, StateSet, Stop};
+use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::{Budget, StateSet, Stop, complement, state_set};
 use parasyn_syntax::property::Body;
 
 use super::formula::Evaluation;

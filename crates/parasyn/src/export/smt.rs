@@ -3,10 +3,8 @@
 //! As in the paper, every transition stays positive, so the graph analysis holds for all solutions.
 
 use parasyn_model::function::Node;
-
-use parasyn_model::{
-    Direction, Frame, FunctionId, Goal, Measure, Problem, Quantity, Rational, Requirement, Side, Sign, Status,
-};
+use parasyn_model::{Direction, FunctionId, Rational, Side, Sign};
+use parasyn_problem::{Frame, Goal, Measure, Problem, Quantity, Requirement, Status};
 
 use crate::error::{Error, Result};
 use crate::pose::Posed;

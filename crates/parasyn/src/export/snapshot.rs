@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use parasyn_builder::{RewardValues, StateSpace};
-use parasyn_model::defaults::stated_ends;
 use parasyn_model::function::Node;
 use parasyn_model::number::{format, round_significant};
-use parasyn_model::scheduler::InducedChain;
-use parasyn_model::{Condition, FunctionId, Graph, Interval, Model, ModelKind, Rational, Scheduler, StateSet};
+use parasyn_model::{Condition, FunctionId, Graph, Interval, Model, ModelKind, Rational, StateSet};
+use parasyn_problem::Scheduler;
+use parasyn_problem::defaults::stated_ends;
+use parasyn_problem::scheduler::InducedChain;
 use parasyn_syntax::Uses;
 use parasyn_syntax::property::Structure;
 

@@ -6,9 +6,10 @@ mod verdict;
 use std::borrow::Cow;
 
 use parasyn_checker::{CheckedBox, Findings, Verdict};
-use parasyn_model::product::WeightedSum;
-use parasyn_model::{Problem, Stop};
-use parasyn_regions::{Aim, Decider, Tree, Volumes, Witness};
+use parasyn_model::Stop;
+use parasyn_problem::product::WeightedSum;
+use parasyn_problem::{Problem, Volumes};
+use parasyn_regions::{Aim, Decider, Tree, Witness};
 use parasyn_solver::alike_states;
 use parasyn_synthesis::{SchedulerAdvisor, Search};
 
@@ -16,6 +17,7 @@ use crate::error::{Error, Result};
 use crate::pose::{Posed, pose};
 use crate::question::{Settings, Statement};
 use crate::run::{Progress, Run};
+
 pub use partition::{Partition, found_partition, partition};
 pub use verdict::{RegionAnswer, region, region_answer};
 

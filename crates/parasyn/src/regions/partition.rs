@@ -2,8 +2,9 @@
 
 use parasyn_checker::{CheckedBox, Findings, Rigour, Verdict, sift};
 use parasyn_model::number::{format, to_f64};
-use parasyn_model::proof::Evidence;
-use parasyn_regions::{Aim, Shard, Tree, Volumes};
+use parasyn_problem::Volumes;
+use parasyn_problem::proof::Evidence;
+use parasyn_regions::{Aim, Shard, Tree};
 use serde::Serialize;
 
 use super::{Effort, Reduced, advance, box_limit, pose_bounds, require_nonempty, shares, with_decider};

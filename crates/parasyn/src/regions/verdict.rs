@@ -1,9 +1,10 @@
 //! `region`: one verdict, with a witness of each kind if it is mixed.
 
 use parasyn_checker::{Findings, Rigour, Verdict, sift};
-use parasyn_model::proof::{Counterexample, Evidence};
-use parasyn_model::{Problem, Rational, Requirement};
-use parasyn_regions::{Aim, Decider, Tree, Volumes, Witness};
+use parasyn_model::Rational;
+use parasyn_problem::proof::{Counterexample, Evidence};
+use parasyn_problem::{Problem, Requirement, Volumes};
+use parasyn_regions::{Aim, Decider, Tree, Witness};
 use parasyn_synthesis::Candidate;
 use serde::Serialize;
 

@@ -3,8 +3,8 @@
 use parasyn_builder::Move;
 use parasyn_checker::Instance;
 use parasyn_model::number::format;
-use parasyn_model::repair::{Knob, Opened};
 use parasyn_model::{Interval, Rational, Side};
+use parasyn_problem::repair::{Knob, Opened};
 use serde::Serialize;
 
 use super::Plan;

@@ -1,8 +1,8 @@
 //! What a repair costs.
 
 use parasyn_builder::function_of;
-use parasyn_model::repair::Knob;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Model};
+use parasyn_problem::repair::Knob;
 use parasyn_syntax::program::Kind;
 use parasyn_syntax::{Scope, Source, Span, Term, Type, parse};
 

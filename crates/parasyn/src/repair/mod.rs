@@ -6,11 +6,10 @@ mod transitions;
 
 use parasyn_checker::check_point;
 use parasyn_model::number::{ratio, to_f64};
-use parasyn_model::problem::Draft;
-use parasyn_model::repair::{Knob, Opened};
-use parasyn_model::{
-    Direction, Domain, Interval, Model, Objective, Problem, Quantity, Rational, Relation, Requirement,
-};
+use parasyn_model::{Direction, Interval, Model, Rational, Relation};
+use parasyn_problem::problem::Draft;
+use parasyn_problem::repair::{Knob, Opened};
+use parasyn_problem::{Domain, Objective, Problem, Quantity, Requirement};
 use parasyn_syntax::{Bindings, resolve_model};
 use parasyn_synthesis::Candidate;
 
@@ -22,9 +21,10 @@ use crate::prove::Attempt;
 use crate::question::{RepairTerms, Settings, Statement};
 use crate::run::Run;
 use crate::synthesis::{Found, Seeker, conclude, results};
-pub use changes::{Change, Subject};
 use cost::cost;
 use transitions::chosen_transitions;
+
+pub use changes::{Change, Subject};
 
 pub struct Plan {
     /// What may change; without places, the knobs are the parameters in their order.

@@ -1,8 +1,9 @@
 //! Which transitions a repair may change.
 
 use parasyn_builder::{Move, StateSpace};
-use parasyn_model::repair::{Opened, Place, open_transitions};
-use parasyn_model::{Edition, Model, ModelKind, StateSet};
+use parasyn_model::{Model, ModelKind, StateSet};
+use parasyn_problem::Edition;
+use parasyn_problem::repair::{Opened, Place, open_transitions};
 use parasyn_syntax::{Source, Term, Type, Uses, did_you_mean, parse};
 
 use crate::error::{Error, Result};

@@ -1,9 +1,10 @@
 //! Proofs that there is no solution, or no much better one.
 
 use parasyn_model::number::{from_f64_shortest, round_significant};
-use parasyn_model::proof::Evidence;
-use parasyn_model::{Problem, Rational, Side};
-use parasyn_regions::{Aim, Tree, Volumes, Witness};
+use parasyn_model::{Rational, Side};
+use parasyn_problem::proof::Evidence;
+use parasyn_problem::{Problem, Volumes};
+use parasyn_regions::{Aim, Tree, Witness};
 
 use super::Seeker;
 use crate::error::Result;

@@ -8,8 +8,9 @@ use std::time::Instant;
 
 use parasyn_checker::{CheckedPoint, Findings, Rigour, Verdict, sift};
 use parasyn_model::number::{from_f64_shortest, round_significant, to_f64};
-use parasyn_model::proof::Evidence;
-use parasyn_model::{Budget, Problem, Rational, Side};
+use parasyn_model::{Budget, Rational, Side};
+use parasyn_problem::Problem;
+use parasyn_problem::proof::Evidence;
 use parasyn_synthesis::{Outcome, gp};
 
 use crate::answer::{
@@ -24,6 +25,7 @@ use crate::question::{Settings, Statement};
 use crate::regions::{Effort, Reduced, require_nonempty};
 use crate::run::Run;
 use exhaustion::exhaust;
+
 pub use seeker::Seeker;
 
 /// An answer with what stands behind it.

@@ -3,7 +3,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Problem, Rational, Side};
+use parasyn_model::{Rational, Side};
+use parasyn_problem::Problem;
 use parasyn_regions::Witness;
 use parasyn_synthesis::{Candidate, Outcome, Search, Step, jumping_faces};
 

@@ -10,7 +10,8 @@ use std::sync::Arc;
 use clarabel::solver::SolverStatus;
 use parasyn_model::function::Node;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Direction, Frame, FunctionId, Goal, Measure, Problem, Rational, Side, Status, Stop};
+use parasyn_model::{Budget, Direction, FunctionId, Rational, Side, Stop};
+use parasyn_problem::{Frame, Goal, Measure, Problem, Status};
 use rustc_hash::FxHashMap;
 
 use posynomial::{Lifter, Monomial, Posynomial};

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use parasyn_model::number::ratio;
-use parasyn_model::product::Product;
-use parasyn_model::scheduler::Decision;
-use parasyn_model::{Graph, Rational, Scheduler};
+use parasyn_model::{Graph, Rational};
+use parasyn_problem::Scheduler;
+use parasyn_problem::product::Product;
+use parasyn_problem::scheduler::Decision;
 
 use super::mixture::Mixture;
 

@@ -10,8 +10,9 @@ mod parametric;
 mod policies;
 
 use parasyn_model::number::{from_f64, to_f64};
-use parasyn_model::scheduler::SchedulerAdvice;
-use parasyn_model::{Budget, Domain, Problem, Rational, Scheduler, Stop};
+use parasyn_model::{Budget, Rational, Stop};
+use parasyn_problem::scheduler::SchedulerAdvice;
+use parasyn_problem::{Domain, Problem, Scheduler};
 use rayon::prelude::*;
 
 use crate::landscape::{Landscape, Sample, Terrain};

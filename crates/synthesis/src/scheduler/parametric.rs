@@ -5,8 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use parasyn_model::scheduler::InducedChain;
-use parasyn_model::{Frame, FunctionId, Graph, Interval, Measure, Problem, Rational, Side, Stop};
+use parasyn_model::{FunctionId, Graph, Interval, Rational, Side, Stop};
+use parasyn_problem::scheduler::InducedChain;
+use parasyn_problem::{Frame, Measure, Problem};
 
 use super::conversion::{Odds, reachable_part};
 use crate::valuation::{self, Extras};

@@ -2,14 +2,12 @@
 
 use std::sync::Arc;
 
-use parasyn_model::goal::state_set;
-use parasyn_model::product::{Cost, MAX_GOALS, Product};
-use parasyn_model::scheduler::InducedChain;
-use parasyn_model::support::Support;
-use parasyn_model::{
-    Budget, Direction, Frame, FunctionId, FunctionTable, Goal, Measure, Problem, Quantity, Side, Status,
-};
-use parasyn_solver::{Evaluator, Tape, Workspace};
+use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Tape, state_set};
+use parasyn_problem::product::{Cost, MAX_GOALS, Product};
+use parasyn_problem::scheduler::InducedChain;
+use parasyn_problem::support::Support;
+use parasyn_problem::{Frame, Goal, Measure, Problem, Quantity, Status};
+use parasyn_solver::{Evaluator, Workspace};
 
 use crate::landscape::{FINE_TOLERANCE, Gauge};
 

@@ -1,8 +1,9 @@
 //! Shares of a region's volume. They are exact for a box; where constraints cut a box, points are counted.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Condition, Interval, Problem, Sign};
-use parasyn_solver::Tape;
+use parasyn_model::{Condition, Interval, Sign, Tape};
+
+use crate::Problem;
 
 const POINTS_PER_BOX: usize = 256;
 const POINTS_PER_REGION: usize = 20_000;

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use parasyn_model::function::Node;
-use parasyn_model::number::to_f64;
-use parasyn_model::{FunctionId, FunctionTable};
+use super::Node;
+use crate::number::to_f64;
+use crate::{FunctionId, FunctionTable};
 
 #[derive(Clone, Debug)]
 enum Step {

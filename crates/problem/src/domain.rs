@@ -1,9 +1,10 @@
 //! The valuations that a question ranges over: the user's region, cut to where the model is well defined.
 
+use parasyn_model::function::Selection;
+use parasyn_model::number::format;
+use parasyn_model::{Condition, FunctionId, FunctionTable, Interval, Model, Rational, Side, Sign};
+
 use crate::defaults::{OpenRange, infer_missing_ends, simple_bounds, stated_ends};
-use crate::function::Selection;
-use crate::number::format;
-use crate::{Condition, FunctionId, FunctionTable, Interval, Model, Rational, Side, Sign};
 
 /// The conventions under which a question is read and its boxes are analysed. A certificate keeps those of its version.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

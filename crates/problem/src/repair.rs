@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::number::ratio;
-use crate::{Condition, Edition, FunctionId, FunctionTable, Model, Rational, Sign};
+use parasyn_model::number::ratio;
+use parasyn_model::{Condition, FunctionId, FunctionTable, Model, Rational, Sign};
+
+use crate::Edition;
 
 /// A number that a repair may change.
 #[derive(Clone, Debug)]

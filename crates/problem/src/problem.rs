@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
+use parasyn_model::{
+    Condition, Direction, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind, Rational, Relation, Side, Sign,
+};
+
 use crate::defaults::Defaults;
 use crate::domain::{DomainError, Edition};
-
 use crate::scheduler::InducedChain;
-use crate::{
-    Condition, Direction, Domain, FunctionId, FunctionTable, Goal, Graph, Interval, Measure, Model, ModelKind,
-    Rational, Relation, Side, Sign,
-};
+use crate::{Domain, Goal, Measure};
 
 #[derive(Clone, Debug)]
 pub enum Quantity {

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::{FunctionId, FunctionTable, Goal, Graph, GraphBuilder, Rational};
+use parasyn_model::{FunctionId, FunctionTable, Graph, GraphBuilder, Rational};
+
+use crate::Goal;
 
 /// A distribution over the choices of each state that a run can visit and that has several.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -3,10 +3,11 @@
 //! A frame fixes some states at 0, 1 or infinity. At the open ones, the value is the optimum, over
 //! the schedulers that surely reach a fixed finite state, of the reward on the way plus the value there.
 
-use crate::goal::{all_states, state_set};
-use crate::graph::{Quantifier, Search, complement, end_components, strongly_connected_components};
+use parasyn_model::graph::{Quantifier, Search, end_components, strongly_connected_components};
+use parasyn_model::{Direction, Side, StateSet, all_states, complement, state_set};
+
 use crate::graph_verdict::surely_infinite;
-use crate::{Direction, Goal, Measure, Side, StateSet};
+use crate::{Goal, Measure};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]

@@ -1,8 +1,8 @@
 //! The ends of the ranges that a region leaves open. They give way to everything that the user did say.
 
-use crate::function::Affine;
-use crate::number::ratio;
-use crate::{Condition, FunctionTable, Interval, Model, Rational, Side, Sign};
+use parasyn_model::function::Affine;
+use parasyn_model::number::ratio;
+use parasyn_model::{Condition, FunctionTable, Interval, Model, Rational, Side, Sign};
 
 /// Where a range that nothing bounds is closed: the odds that go with the default margin.
 const FAR: u32 = 1_000_000;

@@ -3,9 +3,8 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Range;
 
+use parasyn_model::FunctionId;
 use rustc_hash::FxBuildHasher;
-
-use crate::FunctionId;
 
 /// Nodes 0 and 1 have no rows: they hold the values 0 and 1.
 #[derive(Clone, Debug)]

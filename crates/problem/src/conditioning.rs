@@ -6,11 +6,11 @@
 use std::sync::Arc;
 
 use indexmap::IndexSet;
+use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::{Budget, Direction, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set};
 use rustc_hash::FxBuildHasher;
 
-use crate::goal::{all_states, state_set};
-use crate::graph::{Quantifier, Search};
-use crate::{Budget, Direction, FunctionId, Goal, Graph, GraphBuilder, Measure, StateSet, Stop};
+use crate::{Goal, Measure};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Conditional<'a> {

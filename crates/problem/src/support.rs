@@ -2,14 +2,13 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use parasyn_model::function::{Node, Selection};
+use parasyn_model::interval::is_within;
+use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, Relation, Side, Sign};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::function::{Node, Selection};
 use crate::graph_verdict::surely_infinite;
-use crate::interval::is_within;
-use crate::{
-    Domain, Edition, Frame, FunctionId, FunctionTable, Goal, Graph, Interval, Rational, Relation, Side, Sign, Status,
-};
+use crate::{Domain, Edition, Frame, Goal, Status};
 
 /// Which functions are above zero somewhere in a box, and whether each of those is so at all its points in the domain.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

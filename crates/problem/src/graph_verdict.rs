@@ -1,8 +1,9 @@
 //! Bounds over a box that follow from the graph alone.
 
-use crate::goal::all_states;
-use crate::graph::{Quantifier, Search, complement};
-use crate::{Direction, Goal, Measure, StateSet};
+use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::{Direction, StateSet, all_states, complement};
+
+use crate::{Goal, Measure};
 
 /// The states whose expected reward is infinite whichever of the `possible` functions vanish, if no `certain` one does.
 pub fn surely_infinite(goal: &Goal, possible: &[bool], certain: &[bool]) -> StateSet {

@@ -8,13 +8,15 @@ mod slopes;
 use std::ops::Range;
 
 use indexmap::IndexSet;
+use parasyn_model::function::{Node, Selection, merge_equal};
+use parasyn_model::interval::is_within;
+use parasyn_model::polynomial::Quotient;
+use parasyn_model::{Field, FunctionId, FunctionTable, Interval, Rational};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::function::{Node, Selection, merge_equal};
-use crate::interval::is_within;
-use crate::polynomial::Quotient;
+use crate::Equations;
 use crate::subdivision::{Averaging, restrict, weights};
-use crate::{Equations, Field, FunctionId, FunctionTable, Interval, Rational};
+
 pub use slopes::Share;
 
 /// Rows that would need more control points are enclosed entry by entry.
@@ -275,7 +277,7 @@ fn add_control_points(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::number::ratio;
+    use parasyn_model::number::ratio;
 
     #[test]
     fn control_points_of_a_square() {

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use parasyn_model::{Budget, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set};
+
 use crate::conditioning::Conditional;
-use crate::goal::{all_states, state_set};
-use crate::{Budget, FunctionId, Goal, Graph, GraphBuilder, Measure, StateSet, Stop};
+use crate::{Goal, Measure};
 
 const MAX_UNFOLDED_TRANSITIONS: usize = 200_000_000;
 

@@ -9,15 +9,14 @@
 use std::sync::Arc;
 
 use indexmap::IndexSet;
+use parasyn_model::graph::{Quantifier, Search, end_components, strongly_connected_components};
+use parasyn_model::{
+    Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Side, StateSet, complement, state_set,
+};
 use rustc_hash::FxBuildHasher;
 
-use crate::goal::state_set;
-use crate::graph::{Quantifier, Search, complement, end_components, strongly_connected_components};
 use crate::support::{Support, SupportTest};
-use crate::{
-    Direction, Edition, FunctionId, FunctionTable, Goal, Graph, GraphBuilder, Measure, Problem, Rational, Side,
-    StateSet,
-};
+use crate::{Edition, Goal, Measure, Problem};
 
 /// The pending goals are kept as bits.
 pub const MAX_GOALS: usize = 30;

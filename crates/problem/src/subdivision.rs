@@ -3,7 +3,7 @@
 //! The new ones are averages of the old. Nothing is subtracted, so numbers that are all rounded to
 //! one side stay on that side, and no exact arithmetic is needed for each box.
 
-use crate::{Interval, Rational};
+use parasyn_model::{Interval, Rational};
 
 /// Non-negative numbers, perhaps rounded towards one side.
 pub trait Averaging {

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::function::merge_equal;
-use crate::{FunctionId, FunctionTable, Graph, GraphBuilder, Measure, Problem, Quantity, Rational};
+use parasyn_model::function::merge_equal;
+use parasyn_model::{FunctionId, FunctionTable, Graph, GraphBuilder, Rational};
+
+use crate::{Measure, Problem, Quantity};
 
 /// What a choice does, seen through the classes: its rewards, and its transitions in order.
 type Behaviour = (Vec<FunctionId>, Vec<(u32, FunctionId)>);

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::{Domain, Interval, Rational, Scheduler, Side};
+use parasyn_model::{Interval, Rational, Side};
+
+use crate::{Domain, Scheduler};
 
 /// Values at enough states to break every cycle. The checker computes the rest and checks these.
 #[derive(Clone, Debug, Default, PartialEq)]
