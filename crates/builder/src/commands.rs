@@ -6,7 +6,7 @@ use parasyn_syntax::{Error, Result, Term, Value};
 
 use crate::compile::{Code, Compiler, Memo};
 use crate::distribution::Algebra;
-use crate::layout::{Field, Layout};
+use crate::layout::{BitField, Layout};
 use crate::symbolic::function_of;
 
 /// Successor states, word by word, each with its probability or rate.
@@ -27,7 +27,7 @@ impl Outcomes {
 struct Update<'a> {
     /// For each word, the bits that constant assignments leave alone, and those that they set.
     fixed: Vec<(u64, u64)>,
-    computed: Vec<(Field, Code<'a>, &'a Assignment)>,
+    computed: Vec<(BitField, Code<'a>, &'a Assignment)>,
 }
 
 pub struct CompiledCommand<'a> {
@@ -104,9 +104,9 @@ impl<'a> CompiledCommand<'a> {
 impl<'a> Update<'a> {
     fn new(branch: &'a Branch, layout: &'a Layout, compiler: &mut Compiler<'a>) -> Update<'a> {
         let (mut kept, mut set): (Vec<u64>, Vec<u64>) = (vec![u64::MAX; layout.width], vec![0; layout.width]);
-        let mut computed: Vec<(Field, Code<'a>, &'a Assignment)> = Vec::new();
+        let mut computed: Vec<(BitField, Code<'a>, &'a Assignment)> = Vec::new();
         for assignment in &branch.assignments {
-            let field: Field = layout.fields[assignment.variable];
+            let field: BitField = layout.fields[assignment.variable];
             match assignment.value.as_constant().and_then(Value::to_int).filter(|&value| field.admits(value)) {
                 Some(value) => {
                     field.set(&mut kept, field.lower);

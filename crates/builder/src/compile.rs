@@ -6,7 +6,7 @@ use std::rc::Rc;
 use parasyn_syntax::{Op, Term, TermKind, Type, Value};
 use rustc_hash::FxHashMap;
 
-use crate::layout::{Field, Layout, variables_of};
+use crate::layout::{BitField, Layout, variables_of};
 
 /// Gives a bool as 0 or 1, and `None` on a fault, which [`Layout::fault`] explains.
 pub type Code<'a> = Rc<dyn Fn(&[u64]) -> Option<i32> + 'a>;
@@ -17,7 +17,7 @@ const MAX_REMEMBERED: usize = 1 << 22;
 
 /// Remembers a number that depends on a few variables only.
 pub struct Memo {
-    fields: Vec<Field>,
+    fields: Vec<BitField>,
     bits: u32,
     table: Vec<Option<u32>>,
     map: FxHashMap<u128, u32>,
@@ -25,7 +25,7 @@ pub struct Memo {
 
 impl Memo {
     pub fn new<'a>(layout: &Layout, terms: impl IntoIterator<Item = &'a Term>) -> Memo {
-        let fields: Vec<Field> = variables_of(terms).into_iter().map(|variable| layout.fields[variable]).collect();
+        let fields: Vec<BitField> = variables_of(terms).into_iter().map(|variable| layout.fields[variable]).collect();
         Memo { bits: fields.iter().map(|field| field.bits).sum(), fields, table: Vec::new(), map: FxHashMap::default() }
     }
 
@@ -73,7 +73,7 @@ impl<'a> Compiler<'a> {
                 Rc::new(move |_| value)
             }
             TermKind::Variable(variable) => {
-                let field: Field = self.layout.fields[*variable];
+                let field: BitField = self.layout.fields[*variable];
                 Rc::new(move |state| Some(field.get(state)))
             }
             TermKind::Apply(op, operands) if operands.iter().all(|operand| operand.type_of() != Type::Double) => {
@@ -154,7 +154,7 @@ impl<'a> Compiler<'a> {
             && let (TermKind::Variable(variable), Some(constant)) =
                 (left.kind(), right.as_constant().and_then(Value::to_int))
         {
-            let field: Field = self.layout.fields[*variable];
+            let field: BitField = self.layout.fields[*variable];
             return Rc::new(move |state| apply(field.get(state), constant));
         }
         let codes: Vec<Code<'a>> = operands.iter().map(|operand| self.compile(operand)).collect();

@@ -41,14 +41,14 @@ pub struct Expander<'a> {
 }
 
 /// The choice that has just been appended to the outcomes.
-pub struct Choice<'b, 'a> {
+pub struct Expansion<'b, 'a> {
     pub synchronisation: usize,
     pub outcomes: Range<usize>,
     picked: &'b [usize],
     commands: &'b [CompiledCommand<'a>],
 }
 
-impl<'a> Choice<'_, 'a> {
+impl<'a> Expansion<'_, 'a> {
     pub fn commands(&self) -> impl Iterator<Item = &'a Command> {
         self.picked.iter().map(|&index| self.commands[index].command)
     }
@@ -101,7 +101,7 @@ impl<'a> Expander<'a> {
         state: &[u64],
         algebra: &mut Algebra,
         outcomes: &mut Outcomes,
-        mut visit: impl FnMut(Choice<'_, 'a>),
+        mut visit: impl FnMut(Expansion<'_, 'a>),
     ) -> Result<()> {
         self.guards.find(state, &mut self.enabled)?;
         let limit: usize = outcomes.weights.len() + MAX_OUTCOMES;
@@ -134,7 +134,7 @@ impl<'a> Expander<'a> {
                         }
                         if outcomes.weights.len() > start {
                             let outcomes: Range<usize> = start..outcomes.weights.len();
-                            visit(Choice {
+                            visit(Expansion {
                                 synchronisation: meeting.synchronisation,
                                 outcomes,
                                 picked: &self.picked,

@@ -6,7 +6,7 @@
 use parasyn_syntax::{Op, Result, Term, TermKind};
 
 use crate::compile::{Code, Compiler};
-use crate::layout::{Field, Layout, variables_of};
+use crate::layout::{BitField, Layout, variables_of};
 
 /// Small variables share a window up to this size; a larger one may have its own, up to the second.
 const SHARED_BITS: u32 = 8;
@@ -15,7 +15,7 @@ const LONE_BITS: u32 = 13;
 const MAX_TABLE: usize = 1 << 20;
 
 struct Window {
-    field: Field,
+    field: BitField,
     /// Empty if no condition is confined to this window.
     commands: Vec<u64>,
 }
@@ -122,7 +122,7 @@ fn windows(layout: &Layout) -> (Vec<Window>, Vec<usize>) {
 
 /// The condition's truth for each value of the window; `None` if it can fault, since an earlier
 /// condition of the guard may be there to prevent that.
-fn tabulate(code: &Code<'_>, variables: &[usize], window: Field, layout: &Layout) -> Option<Vec<bool>> {
+fn tabulate(code: &Code<'_>, variables: &[usize], window: BitField, layout: &Layout) -> Option<Vec<bool>> {
     let mut state: Vec<u64> = vec![0; layout.width];
     let truth = |value: u64| {
         state[window.word] = value << window.shift;

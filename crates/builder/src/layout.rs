@@ -5,7 +5,7 @@ use parasyn_syntax::{Error, Result, Rounding, Term, TermKind, Uses, Value};
 
 /// Where one variable lives. It never straddles two words.
 #[derive(Clone, Copy, Debug)]
-pub struct Field {
+pub struct BitField {
     pub word: usize,
     pub shift: u32,
     pub bits: u32,
@@ -13,7 +13,7 @@ pub struct Field {
     pub upper: i32,
 }
 
-impl Field {
+impl BitField {
     #[inline]
     pub fn mask(&self) -> u64 {
         (1 << self.bits) - 1
@@ -44,7 +44,7 @@ impl Field {
 #[derive(Clone, Debug, Default)]
 pub struct Layout {
     pub variables: Vec<Variable>,
-    pub fields: Vec<Field>,
+    pub fields: Vec<BitField>,
     /// The words in a state; 0 in an explicit model.
     pub width: usize,
     pub rounding: Rounding,
@@ -59,9 +59,9 @@ impl Layout {
                 (word, used) = (word + 1, 0);
             }
             used += bits;
-            Field { word, shift: used - bits, bits, lower: variable.lower, upper: variable.upper }
+            BitField { word, shift: used - bits, bits, lower: variable.lower, upper: variable.upper }
         };
-        let fields: Vec<Field> = variables.iter().map(&mut place).collect();
+        let fields: Vec<BitField> = variables.iter().map(&mut place).collect();
         Layout { variables: variables.to_vec(), fields, width: word + 1, rounding: rounding.clone() }
     }
 

@@ -8,7 +8,7 @@ use parasyn_model::number::{from_f64, to_f64_towards};
 use parasyn_model::{Extended, Rational, Side};
 use parasyn_problem::subdivision::Averaging;
 
-pub trait Arithmetic: Clone + PartialOrd + Send + Sync + 'static {
+pub trait Rounded: Clone + PartialOrd + Send + Sync + 'static {
     const ZERO: Self;
     const ONE: Self;
     /// How many steps may pass between looks at the clock.
@@ -44,7 +44,7 @@ impl<N> Towards<N> {
     }
 }
 
-impl<N: Arithmetic> Averaging for Towards<N> {
+impl<N: Rounded> Averaging for Towards<N> {
     type Number = N;
 
     fn number(&self, value: &Rational) -> N {
@@ -60,7 +60,7 @@ impl<N: Arithmetic> Averaging for Towards<N> {
 /// Sums below this may have lost their relative accuracy to underflow.
 const TINY: f64 = 1e-290;
 
-impl Arithmetic for f64 {
+impl Rounded for f64 {
     const ZERO: f64 = 0.0;
     const ONE: f64 = 1.0;
 
@@ -101,7 +101,7 @@ impl Arithmetic for f64 {
     }
 }
 
-impl Arithmetic for Rational {
+impl Rounded for Rational {
     const STEPS_PER_CHECK: usize = 1;
     const ZERO: Rational = Rational::ZERO;
     const ONE: Rational = Rational::ONE;
@@ -170,7 +170,7 @@ impl Dyadic {
     }
 }
 
-impl Arithmetic for Dyadic {
+impl Rounded for Dyadic {
     const ZERO: Dyadic = Dyadic { exponent: i64::MIN / 2, mantissa: 0 };
     const ONE: Dyadic = Dyadic { exponent: -63, mantissa: 1 << 63 };
 
@@ -223,7 +223,7 @@ mod tests {
         ratio(random.i64(0..1 << 60) * random.i64(0..8).min(1), random.u64(1..1 << 60)) * ratio(2, 1).pow(scale)
     }
 
-    fn encloses_exact_results<N: Arithmetic>() {
+    fn encloses_exact_results<N: Rounded>() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..2000 {
             let exact: Vec<Rational> = (0..7).map(|_| random_number(&mut random)).collect();

@@ -5,34 +5,34 @@ use std::cmp::Ordering;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use parasyn_model::{Budget, Extended, FunctionId, FunctionTable, Interval, Rational, Relation, Side};
-use parasyn_problem::frame::Progress;
 use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::Cut;
+use parasyn_problem::qualitative::Termination;
 use parasyn_problem::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Equations, Goal};
 use rustc_hash::FxHashMap;
 
-use crate::arithmetic::{Arithmetic, Dyadic, Towards};
-use crate::schedule::{INFINITE, Schedule};
+use crate::arithmetic::{Dyadic, Rounded, Towards};
+use crate::evaluation_order::{EvaluationOrder, INFINITE};
 use crate::sweep::{RowBound, Sweep, admit, clamp};
 use crate::{Rejection, sloped};
 
 /// What boxes with the same support and cut have in common.
-struct Layout {
-    schedule: Schedule,
+struct CheckPlan {
+    order: EvaluationOrder,
     lifting: Lifting,
-    progress: Progress,
+    termination: Termination,
     seed: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
-type LayoutKey = (Support, Side, Arc<Vec<u32>>);
+type CheckPlanKey = (Support, Side, Arc<Vec<u32>>);
 
 pub struct BoxChecker<'a> {
     goal: Goal,
     table: &'a FunctionTable,
     region: &'a [Interval],
     support: SupportTest,
-    layouts: Mutex<FxHashMap<LayoutKey, Arc<Layout>>>,
+    plans: Mutex<FxHashMap<CheckPlanKey, Arc<CheckPlan>>>,
     budget: &'a Budget,
 }
 
@@ -50,7 +50,7 @@ impl<'a> BoxChecker<'a> {
             goal,
             table,
             region: &domain.ranges,
-            layouts: Mutex::default(),
+            plans: Mutex::default(),
             budget,
         })
     }
@@ -66,27 +66,27 @@ impl<'a> BoxChecker<'a> {
     }
 
     /// One bound for each initial state.
-    pub(crate) fn bounds<N: Arithmetic>(
+    pub(crate) fn bounds<N: Rounded>(
         &self,
         ranges: &[Interval],
         side: Side,
         cut: &Cut<f64>,
     ) -> Result<Vec<Extended>, Rejection> {
         let support: Support = self.support.over(self.table, ranges).ok_or(Rejection::Undefined)?;
-        let layout: Arc<Layout> = self.layout((support, side, Arc::clone(&cut.states)))?;
-        let outer: Hull<N> = self.outer_hull(&layout, ranges, side)?;
-        let away = || layout.lifting.hull(self.table, ranges, None, &Towards::<N>::new(side.opposite()));
+        let plan: Arc<CheckPlan> = self.plan((support, side, Arc::clone(&cut.states)))?;
+        let outer: Hull<N> = self.outer_hull(&plan, ranges, side)?;
+        let away = || plan.lifting.hull(self.table, ranges, None, &Towards::<N>::new(side.opposite()));
         let inner: Vec<N> = if outer.has_ranges() { away().ok_or(Rejection::Undefined)?.numbers } else { Vec::new() };
-        let rows: LiftedRows<'_, N> =
-            LiftedRows { equations: &layout.schedule.equations, lifting: &layout.lifting, outer, inner, side };
-        let sweep = Sweep { goal: &self.goal, schedule: &layout.schedule, rows, budget: self.budget };
+        let rows: HullRows<'_, N> =
+            HullRows { equations: &plan.order.equations, lifting: &plan.lifting, outer, inner, side };
+        let sweep = Sweep { goal: &self.goal, order: &plan.order, rows, budget: self.budget };
         let values: Vec<N> = sweep.compute(admit(&cut.values)?)?;
-        sweep.justify(&values, side, layout.progress)?;
-        Ok(self.at_initial_states(&layout, &values))
+        sweep.justify(&values, side, plan.termination)?;
+        Ok(self.at_initial_states(&plan, &values))
     }
 
     /// Like [`BoxChecker::bounds`], from values at each corner of the box.
-    pub(crate) fn sloped_bounds<N: Arithmetic>(
+    pub(crate) fn sloped_bounds<N: Rounded>(
         &self,
         ranges: &[Interval],
         side: Side,
@@ -97,39 +97,33 @@ impl<'a> BoxChecker<'a> {
         if !support.is_constant || !self.goal.graph.is_deterministic() {
             return Err(Rejection::Malformed("a sloped bound needs a Markov chain that keeps its transitions"));
         }
-        let layout: Arc<Layout> = self.layout((support, side, Arc::clone(&cut.states)))?;
-        let (hull, states): (Hull<N>, usize) = (self.outer_hull(&layout, ranges, side)?, cut.states.len());
-        let is_complete: bool =
-            layout.lifting.corner_count().is_some_and(|corners| corners * states == cut.values.len());
-        if !is_complete || states == 0 || !layout.schedule.computed().is_empty() || hull.has_ranges() {
+        let plan: Arc<CheckPlan> = self.plan((support, side, Arc::clone(&cut.states)))?;
+        let (hull, states): (Hull<N>, usize) = (self.outer_hull(&plan, ranges, side)?, cut.states.len());
+        let is_complete: bool = plan.lifting.corner_count().is_some_and(|corners| corners * states == cut.values.len());
+        if !is_complete || states == 0 || !plan.order.computed().is_empty() || hull.has_ranges() {
             return Err(Rejection::Malformed(
                 "a sloped bound needs polynomial rows, and each open state at each corner",
             ));
         }
         let corner = |values: &[f64]| Ok([N::ZERO, N::ONE].into_iter().chain(admit(values)?).collect());
         let corners: Vec<Vec<N>> = cut.values.chunks(states).map(corner).collect::<Result<_, Rejection>>()?;
-        sloped::justify(&layout.schedule, &layout.lifting, &hull, &corners, side)?;
+        sloped::justify(&plan.order, &plan.lifting, &hull, &corners, side)?;
         let outer = |first: Vec<Extended>, second: Vec<Extended>| {
             first.into_iter().zip(second).map(|(first, second)| side.outer(first, second)).collect()
         };
-        Ok(corners.iter().map(|values| self.at_initial_states(&layout, values)).reduce(outer).unwrap_or_default())
+        Ok(corners.iter().map(|values| self.at_initial_states(&plan, values)).reduce(outer).unwrap_or_default())
     }
 
-    fn outer_hull<N: Arithmetic>(
-        &self,
-        layout: &Layout,
-        ranges: &[Interval],
-        side: Side,
-    ) -> Result<Hull<N>, Rejection> {
+    fn outer_hull<N: Rounded>(&self, plan: &CheckPlan, ranges: &[Interval], side: Side) -> Result<Hull<N>, Rejection> {
         let arithmetic: Towards<N> = Towards::new(side);
         // The seed is kept for the kind of number that asked first.
-        let seed = layout.seed.get_or_init(|| Box::new(layout.lifting.seed(&arithmetic)));
+        let seed = plan.seed.get_or_init(|| Box::new(plan.lifting.seed(&arithmetic)));
         let seed: Option<&Hull<N>> = seed.downcast_ref::<Option<Hull<N>>>().and_then(Option::as_ref);
-        layout.lifting.hull(self.table, ranges, seed, &arithmetic).ok_or(Rejection::Undefined)
+        plan.lifting.hull(self.table, ranges, seed, &arithmetic).ok_or(Rejection::Undefined)
     }
 
-    fn at_initial_states<N: Arithmetic>(&self, layout: &Layout, values: &[N]) -> Vec<Extended> {
-        let bound = |&state: &u32| match layout.schedule.nodes[state as usize] {
+    fn at_initial_states<N: Rounded>(&self, plan: &CheckPlan, values: &[N]) -> Vec<Extended> {
+        let bound = |&state: &u32| match plan.order.nodes[state as usize] {
             INFINITE => Extended::Infinite,
             node if self.goal.is_probability() => {
                 values[node as usize].to_extended().min(Extended::Finite(Rational::ONE))
@@ -139,23 +133,24 @@ impl<'a> BoxChecker<'a> {
         self.goal.graph.initial().iter().map(bound).collect()
     }
 
-    fn layout(&self, key: LayoutKey) -> Result<Arc<Layout>, Rejection> {
-        let mut layouts = self.layouts.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = layouts.get(&key) {
+    fn plan(&self, key: CheckPlanKey) -> Result<Arc<CheckPlan>, Rejection> {
+        let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = plans.get(&key) {
             return Ok(Arc::clone(known));
         }
         let (support, side, cut) = &key;
-        let frame = self.support.frame(&self.goal, support, *side);
-        let schedule: Schedule = Schedule::new(&self.goal, &frame, self.goal.graph.initial(), cut, true)?;
-        let lifting: Lifting = Lifting::new(&schedule.equations, self.table, self.region);
-        let layout: Arc<Layout> =
-            Arc::new(Layout { schedule, lifting, progress: frame.progress(*side), seed: OnceLock::new() });
-        layouts.insert(key, Arc::clone(&layout));
-        Ok(layout)
+        let qualitative = self.support.qualitative(&self.goal, support, *side);
+        let order: EvaluationOrder =
+            EvaluationOrder::new(&self.goal, &qualitative, self.goal.graph.initial(), cut, true)?;
+        let lifting: Lifting = Lifting::new(&order.equations, self.table, self.region);
+        let plan: Arc<CheckPlan> =
+            Arc::new(CheckPlan { order, lifting, termination: qualitative.termination(*side), seed: OnceLock::new() });
+        plans.insert(key, Arc::clone(&plan));
+        Ok(plan)
     }
 }
 
-struct LiftedRows<'a, N> {
+struct HullRows<'a, N> {
     equations: &'a Equations,
     lifting: &'a Lifting,
     /// Rounded to `side`, and away from it.
@@ -164,7 +159,7 @@ struct LiftedRows<'a, N> {
     side: Side,
 }
 
-impl<N: Arithmetic> RowBound<N> for LiftedRows<'_, N> {
+impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
     #[inline(always)]
     fn bound(&self, row: usize, values: &[N]) -> N {
         let successors =
@@ -185,7 +180,7 @@ impl<N: Arithmetic> RowBound<N> for LiftedRows<'_, N> {
     }
 }
 
-impl<N: Arithmetic> LiftedRows<'_, N> {
+impl<N: Rounded> HullRows<'_, N> {
     /// With the successors' values in decreasing order, the step is the least of them plus each gap
     /// times the probability of the successors above that gap. That probability is bounded twice: by
     /// those successors' own ranges, and by one minus the others'.

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::Rejection;
-use crate::arithmetic::Arithmetic;
+use crate::arithmetic::Rounded;
 use crate::boxes::BoxChecker;
 use crate::point::under_scheduler;
 
@@ -43,7 +43,7 @@ impl CheckedBox {
 
 /// The boxes cover the domain because the cells form one tree over it. A box whose proof fails is
 /// undecided, and comes with the reason.
-pub(crate) fn check_cells<N: Arithmetic>(
+pub(crate) fn check_cells<N: Rounded>(
     problem: &Problem,
     cells: &[Cell],
     budget: &Budget,
@@ -71,7 +71,7 @@ pub(crate) fn check_cells<N: Arithmetic>(
         let needs_product: bool =
             members.iter().any(|&index| matches!(leaves[index].1, Cell::Unsafe(Refutation::Joint { .. })));
         let weighted: Option<WeightedSum> = needs_product.then(|| weighted_sum(problem)).transpose()?;
-        let judge: Judge<'_> = Judge::new(induced.as_ref().unwrap_or(problem), weighted.as_ref(), budget);
+        let judge: LeafChecker<'_> = LeafChecker::new(induced.as_ref().unwrap_or(problem), weighted.as_ref(), budget);
         let checked: Vec<Result<(), Rejection>> =
             members.par_iter().map(|&index| judge.check::<N>(&leaves[index].0, leaves[index].1)).collect();
         members.iter().zip(checked).for_each(|(&index, outcome)| outcomes[index] = Some(outcome));
@@ -89,7 +89,7 @@ pub(crate) fn check_cells<N: Arithmetic>(
     Ok(judged.collect())
 }
 
-pub(crate) fn check_refutation<N: Arithmetic>(
+pub(crate) fn check_refutation<N: Rounded>(
     problem: &Problem,
     ranges: &[Interval],
     refutation: &Refutation,
@@ -97,7 +97,7 @@ pub(crate) fn check_refutation<N: Arithmetic>(
 ) -> Result<(), Rejection> {
     let weighted: Option<WeightedSum> =
         matches!(refutation, Refutation::Joint { .. }).then(|| weighted_sum(problem)).transpose()?;
-    Judge::new(problem, weighted.as_ref(), budget).refute::<N>(ranges, refutation)
+    LeafChecker::new(problem, weighted.as_ref(), budget).refute::<N>(ranges, refutation)
 }
 
 fn weighted_sum(problem: &Problem) -> Result<WeightedSum, Rejection> {
@@ -106,7 +106,7 @@ fn weighted_sum(problem: &Problem) -> Result<WeightedSum, Rejection> {
 
 type Lazy<'a> = OnceLock<Result<BoxChecker<'a>, Rejection>>;
 
-struct Judge<'a> {
+struct LeafChecker<'a> {
     problem: &'a Problem,
     singles: Vec<Lazy<'a>>,
     weighted: Option<&'a WeightedSum>,
@@ -114,9 +114,9 @@ struct Judge<'a> {
     budget: &'a Budget,
 }
 
-impl<'a> Judge<'a> {
-    fn new(problem: &'a Problem, weighted: Option<&'a WeightedSum>, budget: &'a Budget) -> Judge<'a> {
-        Judge {
+impl<'a> LeafChecker<'a> {
+    fn new(problem: &'a Problem, weighted: Option<&'a WeightedSum>, budget: &'a Budget) -> LeafChecker<'a> {
+        LeafChecker {
             problem,
             singles: problem.requirements.iter().map(|_| OnceLock::new()).collect(),
             weighted,
@@ -125,7 +125,7 @@ impl<'a> Judge<'a> {
         }
     }
 
-    fn check<N: Arithmetic>(&self, ranges: &[Interval], cell: &Cell) -> Result<(), Rejection> {
+    fn check<N: Rounded>(&self, ranges: &[Interval], cell: &Cell) -> Result<(), Rejection> {
         match cell {
             Cell::Split(_) | Cell::Undecided => Ok(()),
             Cell::Outside if self.problem.domain.excludes(&self.problem.model.functions, ranges) => Ok(()),
@@ -143,7 +143,7 @@ impl<'a> Judge<'a> {
         }
     }
 
-    fn refute<N: Arithmetic>(&self, ranges: &[Interval], refutation: &Refutation) -> Result<(), Rejection> {
+    fn refute<N: Rounded>(&self, ranges: &[Interval], refutation: &Refutation) -> Result<(), Rejection> {
         let refuted: bool = match (refutation, self.weighted) {
             (Refutation::Single { requirement, cut }, _) if *requirement < self.singles.len() => self.prove::<N>(
                 *requirement,
@@ -175,7 +175,7 @@ impl<'a> Judge<'a> {
     }
 
     /// Whether the requirement's quantity stands in `relation` to its threshold all over the box.
-    fn prove<N: Arithmetic>(
+    fn prove<N: Rounded>(
         &self,
         index: usize,
         relation: Relation,

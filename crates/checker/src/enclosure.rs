@@ -2,8 +2,8 @@
 
 use parasyn_model::{Extended, Interval, Rational, Relation, Side};
 
-use crate::arithmetic::Arithmetic;
-use crate::schedule::{INFINITE, UNSEEN};
+use crate::arithmetic::Rounded;
+use crate::evaluation_order::{INFINITE, UNSEEN};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Enclosure {
@@ -68,7 +68,7 @@ trait Column: Send + Sync {
     fn get(&self, node: usize) -> Extended;
 }
 
-impl<N: Arithmetic> Column for Vec<N> {
+impl<N: Rounded> Column for Vec<N> {
     fn get(&self, node: usize) -> Extended {
         self[node].to_extended()
     }
@@ -86,7 +86,7 @@ pub struct Enclosures {
 }
 
 impl Enclosures {
-    pub(crate) fn new<N: Arithmetic>(
+    pub(crate) fn new<N: Rounded>(
         nodes: Vec<u32>,
         columns: Vec<Vec<N>>,
         is_probability: bool,

@@ -7,7 +7,7 @@ use parasyn_problem::proof::{Cell, Counterexample, Evidence};
 
 use crate::arithmetic::Dyadic;
 use crate::cover::{check_cells, check_refutation};
-use crate::{CheckedBox, CheckedPoint, Rejection, Rigour, Verdict, check_point};
+use crate::{Arithmetic, CheckedBox, CheckedPoint, Rejection, Verdict, check_point};
 
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
@@ -49,8 +49,13 @@ fn all_are(boxes: &[CheckedBox], verdict: Verdict) -> bool {
 }
 
 /// Accepts the evidence as a whole or not at all.
-pub fn check(problem: &Problem, evidence: &Evidence, rigour: Rigour, budget: &Budget) -> Result<Findings, Rejection> {
-    let (findings, failures) = examine(problem, evidence, rigour, budget)?;
+pub fn check(
+    problem: &Problem,
+    evidence: &Evidence,
+    arithmetic: Arithmetic,
+    budget: &Budget,
+) -> Result<Findings, Rejection> {
+    let (findings, failures) = examine(problem, evidence, arithmetic, budget)?;
     match failures.into_iter().enumerate().find_map(|(index, failure)| Some((index, failure?))) {
         None => Ok(findings),
         Some((_, stopped @ Rejection::Stopped(_))) => Err(stopped),
@@ -62,10 +67,10 @@ pub fn check(problem: &Problem, evidence: &Evidence, rigour: Rigour, budget: &Bu
 pub fn sift(
     problem: &Problem,
     evidence: &mut Evidence,
-    rigour: Rigour,
+    arithmetic: Arithmetic,
     budget: &Budget,
 ) -> Result<Findings, Rejection> {
-    let (findings, failures) = examine(problem, evidence, rigour, budget)?;
+    let (findings, failures) = examine(problem, evidence, arithmetic, budget)?;
     let leaves = evidence.cells.iter_mut().filter(|cell| !matches!(cell, Cell::Split(_)));
     leaves.zip(failures).filter(|entry| entry.1.is_some()).for_each(|(cell, _)| *cell = Cell::Undecided);
     Ok(findings)
@@ -75,20 +80,20 @@ pub fn sift(
 fn examine(
     problem: &Problem,
     evidence: &Evidence,
-    rigour: Rigour,
+    arithmetic: Arithmetic,
     budget: &Budget,
 ) -> Result<(Findings, Vec<Option<Rejection>>), Rejection> {
     let mut failures: Vec<Option<Rejection>> = Vec::new();
     let mut findings: Findings = Findings { objective_bound: evidence.objective_bound.clone(), ..Findings::default() };
     if let Some(proof) = &evidence.solution {
-        let point: CheckedPoint = check_point(problem, proof, rigour, budget)?;
+        let point: CheckedPoint = check_point(problem, proof, arithmetic, budget)?;
         if let Some(index) = point.holds().iter().position(|&holds| holds != Some(true)) {
             return Err(Rejection::Unproven(index));
         }
         findings.solution = Some(point);
     }
     if let Some(counterexample) = &evidence.counterexample {
-        findings.counterexample = Some(check_counterexample(problem, counterexample, rigour, budget)?.to_vec());
+        findings.counterexample = Some(check_counterexample(problem, counterexample, arithmetic, budget)?.to_vec());
     }
     let improving: Option<Problem> = match &evidence.objective_bound {
         Some(_) if problem.objective.is_none() => {
@@ -98,12 +103,15 @@ fn examine(
     };
     if !evidence.cells.is_empty() {
         let problem: &Problem = improving.as_ref().unwrap_or(problem);
-        let lumped: Option<Problem> =
-            evidence.classes.as_ref().map(|classes| problem.lumped(classes).ok_or(Rejection::NotAlike)).transpose()?;
-        let problem: &Problem = lumped.as_ref().unwrap_or(problem);
-        let judged = match rigour {
-            Rigour::Filtered => check_cells::<f64>(problem, &evidence.cells, budget)?,
-            Rigour::Rational => check_cells::<Dyadic>(problem, &evidence.cells, budget)?,
+        let quotient: Option<Problem> = evidence
+            .classes
+            .as_ref()
+            .map(|classes| problem.quotient_by(classes).ok_or(Rejection::NotAlike))
+            .transpose()?;
+        let problem: &Problem = quotient.as_ref().unwrap_or(problem);
+        let judged = match arithmetic {
+            Arithmetic::Doubles => check_cells::<f64>(problem, &evidence.cells, budget)?,
+            Arithmetic::Rationals => check_cells::<Dyadic>(problem, &evidence.cells, budget)?,
         };
         (findings.boxes, failures) = judged.into_iter().unzip();
     }
@@ -113,23 +121,23 @@ fn examine(
 fn check_counterexample<'a>(
     problem: &Problem,
     counterexample: &'a Counterexample,
-    rigour: Rigour,
+    arithmetic: Arithmetic,
     budget: &Budget,
 ) -> Result<&'a [Rational], Rejection> {
     match counterexample {
         // That one scheduler fails says nothing about the others.
         Counterexample::Point(_) if problem.find_scheduler => Err(Rejection::Unrefuted),
         Counterexample::Point(proof) => {
-            let fails: bool = check_point(problem, proof, rigour, budget)?.holds().contains(&Some(false));
+            let fails: bool = check_point(problem, proof, arithmetic, budget)?.holds().contains(&Some(false));
             if fails { Ok(&proof.valuation) } else { Err(Rejection::Unrefuted) }
         }
         Counterexample::Refuted { valuation, refutation } => {
             if let Some(objection) = problem.domain.objection(&problem.model, valuation) {
                 return Err(Rejection::OutsideDomain(objection));
             }
-            match rigour {
-                Rigour::Filtered => check_refutation::<f64>(problem, &points(valuation), refutation, budget)?,
-                Rigour::Rational => check_refutation::<Dyadic>(problem, &points(valuation), refutation, budget)?,
+            match arithmetic {
+                Arithmetic::Doubles => check_refutation::<f64>(problem, &points(valuation), refutation, budget)?,
+                Arithmetic::Rationals => check_refutation::<Dyadic>(problem, &points(valuation), refutation, budget)?,
             }
             Ok(valuation)
         }

@@ -3,12 +3,12 @@
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Rational, Side};
 use parasyn_problem::domain::points;
 use parasyn_problem::proof::{Cut, ValueProof};
-use parasyn_problem::{Frame, Goal, Status};
+use parasyn_problem::{Goal, Qualitative, StateClass};
 
-use crate::arithmetic::{Arithmetic, Dyadic};
-use crate::schedule::Schedule;
+use crate::arithmetic::{Dyadic, Rounded};
+use crate::evaluation_order::EvaluationOrder;
 use crate::sweep::{FixedRows, Sweep, admit};
-use crate::{Enclosure, Enclosures, Rejection, Rigour};
+use crate::{Arithmetic, Enclosure, Enclosures, Rejection};
 
 /// Every function of a table at one valuation.
 #[derive(Debug)]
@@ -30,7 +30,7 @@ impl Instance {
         self.weights(Side::Lower)
     }
 
-    pub(crate) fn weights<N: Arithmetic>(&self, side: Side) -> Vec<N> {
+    pub(crate) fn weights<N: Rounded>(&self, side: Side) -> Vec<N> {
         let weight = |value: &Interval| N::rounded(value.end(side).max(&Rational::ZERO), side);
         self.values.iter().map(|value| value.as_ref().map_or(N::ZERO, weight)).collect()
     }
@@ -64,63 +64,70 @@ impl Instance {
 
 /// Checks proofs about one goal without a horizon, at a valuation where the model is well defined.
 #[derive(Debug)]
-pub struct Prover<'a> {
+pub struct ValueChecker<'a> {
     goal: &'a Goal,
     instance: &'a Instance,
-    frame: Frame,
+    qualitative: Qualitative,
     roots: &'a [u32],
     budget: &'a Budget,
 }
 
-impl<'a> Prover<'a> {
+impl<'a> ValueChecker<'a> {
     /// `roots` are the states whose values are wanted.
     pub fn new(
         goal: &'a Goal,
         instance: &'a Instance,
         roots: &'a [u32],
         budget: &'a Budget,
-    ) -> Result<Prover<'a>, Rejection> {
+    ) -> Result<ValueChecker<'a>, Rejection> {
         if goal.needs_unfolding() {
             return Err(Rejection::Malformed("a step bound or a condition was not unfolded"));
         }
         instance.admit(functions_of(goal), false)?;
-        Ok(Prover { goal, instance, frame: Frame::new(goal, instance.positive()), roots, budget })
+        Ok(ValueChecker { goal, instance, qualitative: Qualitative::new(goal, instance.positive()), roots, budget })
     }
 
-    pub fn with_budget<'b>(self, budget: &'b Budget) -> Prover<'b>
+    pub fn with_budget<'b>(self, budget: &'b Budget) -> ValueChecker<'b>
     where
         'a: 'b,
     {
-        Prover { goal: self.goal, instance: self.instance, frame: self.frame, roots: self.roots, budget }
+        ValueChecker {
+            goal: self.goal,
+            instance: self.instance,
+            qualitative: self.qualitative,
+            roots: self.roots,
+            budget,
+        }
     }
 
     /// The checker's own graph analysis, which a search may read.
-    pub fn frame(&self) -> &Frame {
-        &self.frame
+    pub fn qualitative(&self) -> &Qualitative {
+        &self.qualitative
     }
 
-    pub fn check(&self, proof: &ValueProof, rigour: Rigour) -> Result<Enclosures, Rejection> {
-        match (proof, rigour) {
-            (ValueProof::Bounds { lower, upper }, Rigour::Filtered) => self.check_bounds::<f64>([lower, upper]),
-            (ValueProof::Bounds { lower, upper }, Rigour::Rational) => self.check_bounds::<Dyadic>([lower, upper]),
+    pub fn check(&self, proof: &ValueProof, arithmetic: Arithmetic) -> Result<Enclosures, Rejection> {
+        match (proof, arithmetic) {
+            (ValueProof::Bounds { lower, upper }, Arithmetic::Doubles) => self.check_bounds::<f64>([lower, upper]),
+            (ValueProof::Bounds { lower, upper }, Arithmetic::Rationals) => self.check_bounds::<Dyadic>([lower, upper]),
             (ValueProof::Exact(cut), _) => self.check_exact(cut),
         }
     }
 
-    fn check_bounds<N: Arithmetic>(&self, cuts: [&Cut<f64>; 2]) -> Result<Enclosures, Rejection> {
+    fn check_bounds<N: Rounded>(&self, cuts: [&Cut<f64>; 2]) -> Result<Enclosures, Rejection> {
         if cuts[0].states != cuts[1].states {
             return Err(Rejection::Malformed("the lower and the upper bound are given for different states"));
         }
-        let schedule: Schedule = Schedule::new(self.goal, &self.frame, self.roots, &cuts[0].states, false)?;
+        let order: EvaluationOrder =
+            EvaluationOrder::new(self.goal, &self.qualitative, self.roots, &cuts[0].states, false)?;
         let bound = |side: Side| -> Result<Vec<N>, Rejection> {
             let weights: Vec<N> = self.instance.weights(side);
-            let sweep = self.sweep(&schedule, &weights, side);
+            let sweep = self.sweep(&order, &weights, side);
             let values: Vec<N> = sweep.compute(admit(&cuts[side as usize].values)?)?;
-            sweep.justify(&values, side, self.frame.progress(side))?;
+            sweep.justify(&values, side, self.qualitative.termination(side))?;
             Ok(values)
         };
         let columns: Vec<Vec<N>> = vec![bound(Side::Lower)?, bound(Side::Upper)?];
-        Ok(self.enclosures(schedule, columns))
+        Ok(self.enclosures(order, columns))
     }
 
     fn check_exact(&self, cut: &Cut<Rational>) -> Result<Enclosures, Rejection> {
@@ -128,28 +135,28 @@ impl<'a> Prover<'a> {
         if cut.values.iter().any(|value| *value < Rational::ZERO) {
             return Err(Rejection::Malformed("a value is negative"));
         }
-        let schedule: Schedule = Schedule::new(self.goal, &self.frame, self.roots, &cut.states, true)?;
+        let order: EvaluationOrder = EvaluationOrder::new(self.goal, &self.qualitative, self.roots, &cut.states, true)?;
         let weights: Vec<Rational> = self.instance.rationals();
-        let sweep = self.sweep(&schedule, &weights, Side::Lower);
+        let sweep = self.sweep(&order, &weights, Side::Lower);
         let values: Vec<Rational> = sweep.compute(cut.values.iter().cloned())?;
         for side in Side::BOTH {
-            sweep.justify(&values, side, self.frame.progress(side))?;
+            sweep.justify(&values, side, self.qualitative.termination(side))?;
         }
-        Ok(self.enclosures(schedule, vec![values]))
+        Ok(self.enclosures(order, vec![values]))
     }
 
-    fn sweep<'b, N>(&'b self, schedule: &'b Schedule, weights: &'b [N], side: Side) -> Sweep<'b, FixedRows<'b, N>> {
+    fn sweep<'b, N>(&'b self, order: &'b EvaluationOrder, weights: &'b [N], side: Side) -> Sweep<'b, FixedRows<'b, N>> {
         Sweep {
             goal: self.goal,
-            schedule,
-            rows: FixedRows { equations: &schedule.equations, weights, side },
+            order,
+            rows: FixedRows { equations: &order.equations, weights, side },
             budget: self.budget,
         }
     }
 
-    fn enclosures<N: Arithmetic>(&self, schedule: Schedule, columns: Vec<Vec<N>>) -> Enclosures {
-        let interior: Vec<bool> = self.frame.status.iter().map(|&status| status == Status::Open).collect();
-        Enclosures::new(schedule.nodes, columns, self.goal.is_probability(), interior)
+    fn enclosures<N: Rounded>(&self, order: EvaluationOrder, columns: Vec<Vec<N>>) -> Enclosures {
+        let interior: Vec<bool> = self.qualitative.status.iter().map(|&status| status == StateClass::Open).collect();
+        Enclosures::new(order.nodes, columns, self.goal.is_probability(), interior)
     }
 }
 

@@ -8,10 +8,10 @@ mod arithmetic;
 mod boxes;
 mod cover;
 mod enclosure;
+mod evaluation_order;
 mod findings;
 mod instance;
 mod point;
-mod schedule;
 mod sloped;
 mod steps;
 mod sweep;
@@ -20,7 +20,7 @@ pub use boxes::BoxChecker;
 pub use cover::{CheckedBox, Verdict};
 pub use enclosure::{Enclosure, Enclosures};
 pub use findings::{Findings, check, sift};
-pub use instance::{Instance, Prover};
+pub use instance::{Instance, ValueChecker};
 pub use point::{CheckedPoint, check_point};
 pub use steps::Steps;
 
@@ -28,11 +28,11 @@ use parasyn_model::Stop;
 
 /// The numbers with which bounds are computed. Each rounds away from the true value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Rigour {
+pub enum Arithmetic {
     /// Doubles, widened by a bound on their rounding error.
-    Filtered,
+    Doubles,
     /// Rationals alone.
-    Rational,
+    Rationals,
 }
 
 /// The step at which a proof fails.

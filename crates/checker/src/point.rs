@@ -5,7 +5,7 @@ use parasyn_problem::proof::{PointProof, ValueProof};
 use parasyn_problem::{Goal, Problem, Quantity, Scheduler};
 use rayon::prelude::*;
 
-use crate::{Enclosure, Instance, Prover, Rejection, Rigour};
+use crate::{Arithmetic, Enclosure, Instance, Rejection, ValueChecker};
 
 /// A valuation in the domain with proven bounds on every quantity.
 #[derive(Clone, Debug)]
@@ -43,7 +43,7 @@ impl CheckedPoint {
 pub fn check_point(
     problem: &Problem,
     proof: &PointProof,
-    rigour: Rigour,
+    arithmetic: Arithmetic,
     budget: &Budget,
 ) -> Result<CheckedPoint, Rejection> {
     if let Some(objection) = problem.domain.objection(&problem.model, &proof.valuation) {
@@ -56,8 +56,10 @@ pub fn check_point(
     let problem: &Problem = induced.as_ref().unwrap_or(problem);
     let instance: Instance = Instance::new(&problem.model.functions, &proof.valuation);
     let tasks: Vec<(&Quantity, &ValueProof)> = problem.quantities().zip(&proof.values).collect();
-    let results: Vec<Result<Vec<Enclosure>, Rejection>> =
-        tasks.par_iter().map(|(quantity, proof)| initial_values(quantity, &instance, proof, rigour, budget)).collect();
+    let results: Vec<Result<Vec<Enclosure>, Rejection>> = tasks
+        .par_iter()
+        .map(|(quantity, proof)| initial_values(quantity, &instance, proof, arithmetic, budget))
+        .collect();
     let initial: Vec<Vec<Enclosure>> = results.into_iter().collect::<Result<_, _>>()?;
     let holds = problem
         .requirements
@@ -92,14 +94,14 @@ fn initial_values(
     quantity: &Quantity,
     instance: &Instance,
     proof: &ValueProof,
-    rigour: Rigour,
+    arithmetic: Arithmetic,
     budget: &Budget,
 ) -> Result<Vec<Enclosure>, Rejection> {
     match quantity {
         Quantity::Function(function) => Ok(vec![instance.value(*function)?]),
         Quantity::Goal(goal) => {
             let goal: Goal = goal.unfolded(budget)?;
-            let values = Prover::new(&goal, instance, goal.graph.initial(), budget)?.check(proof, rigour)?;
+            let values = ValueChecker::new(&goal, instance, goal.graph.initial(), budget)?.check(proof, arithmetic)?;
             Ok(goal.graph.initial().iter().map(|&state| values.at(state as usize)).collect())
         }
     }

@@ -5,21 +5,21 @@ use parasyn_problem::Equations;
 use parasyn_problem::lifting::{Hull, Lifting, Share};
 
 use crate::Rejection;
-use crate::arithmetic::Arithmetic;
-use crate::schedule::Schedule;
+use crate::arithmetic::Rounded;
+use crate::evaluation_order::EvaluationOrder;
 
 /// `corners` holds the values of all nodes at each corner. Their multilinear interpolation must satisfy
 /// the Bellman inequality all over the box, which holds if it does for each Bernstein coefficient.
-pub fn justify<N: Arithmetic>(
-    schedule: &Schedule,
+pub fn justify<N: Rounded>(
+    order: &EvaluationOrder,
     lifting: &Lifting,
     hull: &Hull<N>,
     corners: &[Vec<N>],
     side: Side,
 ) -> Result<(), Rejection> {
-    let (equations, coefficients) = (&schedule.equations, lifting.raised_coefficients());
-    for (node, &state) in (Equations::FIRST_NODE..).zip(&schedule.cut) {
-        for row in equations.rows(schedule.defining(node)) {
+    let (equations, coefficients) = (&order.equations, lifting.raised_coefficients());
+    for (node, &state) in (Equations::FIRST_NODE..).zip(&order.cut) {
+        for row in equations.rows(order.defining(node)) {
             let targets: &[u32] = &equations.targets[equations.edges(row)];
             let step = |share: &Share| {
                 let number = |offset: &u32| &hull.numbers[*offset as usize + share.vertex];

@@ -2,7 +2,7 @@
 
 use parasyn_model::{Budget, Direction, Extended, FunctionId, Graph, Rational, Side, StateSet};
 
-use crate::arithmetic::Arithmetic;
+use crate::arithmetic::Rounded;
 use crate::sweep::clamp;
 use crate::{Enclosures, Instance, Rejection};
 
@@ -42,7 +42,7 @@ impl Steps<'_> {
         Ok(Enclosures::new(Vec::new(), columns, self.is_probability, Vec::new()))
     }
 
-    fn run<N: Arithmetic>(
+    fn run<N: Rounded>(
         &self,
         instance: &Instance,
         start: &dyn Fn(usize, Side) -> Extended,

@@ -1,12 +1,12 @@
 //! One pass of the Bellman inequalities.
 
 use parasyn_model::{Budget, Direction, FunctionId, Side};
-use parasyn_problem::frame::Progress;
+use parasyn_problem::qualitative::Termination;
 use parasyn_problem::{Equations, Goal, Measure};
 
 use crate::Rejection;
-use crate::arithmetic::Arithmetic;
-use crate::schedule::Schedule;
+use crate::arithmetic::Rounded;
+use crate::evaluation_order::EvaluationOrder;
 
 /// Bounds one Bellman step by one row, on a side that the implementation knows.
 pub trait RowBound<N> {
@@ -16,7 +16,7 @@ pub trait RowBound<N> {
 /// A row is a distribution, so its step lies between its least and its greatest successor, plus
 /// the reward. Unlike the rounded sum, this is exact when the successors agree.
 #[inline(always)]
-pub fn clamp<'a, N: Arithmetic>(sum: N, successors: impl Iterator<Item = &'a N>, is_free: bool, side: Side) -> N {
+pub fn clamp<'a, N: Rounded>(sum: N, successors: impl Iterator<Item = &'a N>, is_free: bool, side: Side) -> N {
     match successors.reduce(|first, second| side.outer(first, second)) {
         Some(outermost) if (is_free || side == Side::Lower) && side.exceeds(&sum, outermost) => outermost.clone(),
         _ => sum,
@@ -31,7 +31,7 @@ pub struct FixedRows<'a, N> {
     pub side: Side,
 }
 
-impl<N: Arithmetic> RowBound<N> for FixedRows<'_, N> {
+impl<N: Rounded> RowBound<N> for FixedRows<'_, N> {
     #[inline(always)]
     fn bound(&self, row: usize, values: &[N]) -> N {
         let (edges, reward) = (self.equations.edges(row), self.equations.rewards[row]);
@@ -44,23 +44,23 @@ impl<N: Arithmetic> RowBound<N> for FixedRows<'_, N> {
 
 pub struct Sweep<'a, R> {
     pub goal: &'a Goal,
-    pub schedule: &'a Schedule,
+    pub order: &'a EvaluationOrder,
     pub rows: R,
     pub budget: &'a Budget,
 }
 
 impl<R> Sweep<'_, R> {
     /// The values of all nodes, given those of the cut. They are bounds only once [`Sweep::justify`] agrees.
-    pub fn compute<N: Arithmetic>(&self, cut: impl ExactSizeIterator<Item = N>) -> Result<Vec<N>, Rejection>
+    pub fn compute<N: Rounded>(&self, cut: impl ExactSizeIterator<Item = N>) -> Result<Vec<N>, Rejection>
     where
         R: RowBound<N>,
     {
-        if cut.len() != self.schedule.cut.len() {
+        if cut.len() != self.order.cut.len() {
             return Err(Rejection::Malformed("states and values differ in number"));
         }
-        let mut values: Vec<N> = Vec::with_capacity(self.schedule.computed().end);
+        let mut values: Vec<N> = Vec::with_capacity(self.order.computed().end);
         values.extend([N::ZERO, N::ONE].into_iter().chain(cut));
-        for node in self.schedule.computed() {
+        for node in self.order.computed() {
             if node % N::STEPS_PER_CHECK == 0 {
                 self.budget.check()?;
             }
@@ -69,12 +69,12 @@ impl<R> Sweep<'_, R> {
         Ok(values)
     }
 
-    pub fn justify<N: Arithmetic>(&self, values: &[N], side: Side, progress: Progress) -> Result<(), Rejection>
+    pub fn justify<N: Rounded>(&self, values: &[N], side: Side, termination: Termination) -> Result<(), Rejection>
     where
         R: RowBound<N>,
     {
-        for (node, &state) in (Equations::FIRST_NODE..).zip(&self.schedule.cut) {
-            let (claimed, step): (&N, N) = (&values[node], self.step(self.schedule.defining(node), values));
+        for (node, &state) in (Equations::FIRST_NODE..).zip(&self.order.cut) {
+            let (claimed, step): (&N, N) = (&values[node], self.step(self.order.defining(node), values));
             let is_probability: bool = matches!(self.goal.measure, Measure::Probability { .. });
             // Where staying for ever counts as success, any constant passes the inequality.
             if is_probability && side == Side::Lower && *claimed > N::ONE {
@@ -84,43 +84,43 @@ impl<R> Sweep<'_, R> {
                 Side::Lower => *claimed == N::ZERO,
                 Side::Upper => is_probability && *claimed >= N::ONE,
             };
-            let holds: bool = match progress {
-                Progress::Strictness => trivial || side.exceeds(claimed, &step),
-                Progress::NotNeeded | Progress::Escape => !side.exceeds(&step, claimed),
+            let holds: bool = match termination {
+                Termination::Strictness => trivial || side.exceeds(claimed, &step),
+                Termination::NotNeeded | Termination::Escape => !side.exceeds(&step, claimed),
             };
             if !holds {
                 return Err(Rejection::Inequality(state as usize));
             }
         }
-        if progress == Progress::Escape && !self.schedule.cut.is_empty() && !self.escapes(values, side) {
+        if termination == Termination::Escape && !self.order.cut.is_empty() && !self.escapes(values, side) {
             return Err(Rejection::NoProgress);
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn step<N: Arithmetic>(&self, node: usize, values: &[N]) -> N
+    fn step<N: Rounded>(&self, node: usize, values: &[N]) -> N
     where
         R: RowBound<N>,
     {
         let direction: Direction = self.goal.direction;
-        let rows = self.schedule.equations.rows(node);
+        let rows = self.order.equations.rows(node);
         let first: N = self.rows.bound(rows.start, values);
         rows.skip(1).fold(first, |best, row| direction.side().outer(best, self.rows.bound(row, values)))
     }
 
     /// Whether every node reaches 0 or 1 by rows that satisfy its inequality.
-    fn escapes<N: Arithmetic>(&self, values: &[N], side: Side) -> bool
+    fn escapes<N: Rounded>(&self, values: &[N], side: Side) -> bool
     where
         R: RowBound<N>,
     {
         const END: u32 = u32::MAX;
-        let equations: &Equations = &self.schedule.equations;
+        let equations: &Equations = &self.order.equations;
         // For each node, a linked list of the nodes that may step to it.
         let mut heads: Vec<u32> = vec![END; values.len()];
         let mut links: Vec<(u32, u32)> = Vec::new();
         for node in Equations::FIRST_NODE..values.len() {
-            for row in equations.rows(self.schedule.defining(node)) {
+            for row in equations.rows(self.order.defining(node)) {
                 if !side.exceeds(&self.rows.bound(row, values), &values[node]) {
                     for &target in &equations.targets[equations.edges(row)] {
                         links.push((node as u32, std::mem::replace(&mut heads[target as usize], links.len() as u32)));
@@ -144,7 +144,7 @@ impl<R> Sweep<'_, R> {
 }
 
 /// Doubles from a proof, as numbers of the checker.
-pub fn admit<N: Arithmetic>(values: &[f64]) -> Result<impl ExactSizeIterator<Item = N>, Rejection> {
+pub fn admit<N: Rounded>(values: &[f64]) -> Result<impl ExactSizeIterator<Item = N>, Rejection> {
     if !values.iter().all(|value| value.is_finite() && *value >= 0.0) {
         return Err(Rejection::Malformed("a value is negative or not a number"));
     }

@@ -6,11 +6,11 @@ use parasyn_model::{Condition, Model, Rational, Side, Sign};
 use parasyn_problem::defaults::capped;
 use parasyn_problem::{Edition, Problem};
 
-use crate::pose::Posed;
+use crate::pose::CompiledQuestion;
 use crate::question::Statement;
 use crate::run::Run;
 
-impl Posed {
+impl CompiledQuestion {
     /// The valuations that the proof ranges over, as a region.
     pub fn covered_region(&self, statement: &Statement) -> String {
         let Problem { domain, model, .. } = &self.problem;

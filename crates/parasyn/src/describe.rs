@@ -116,7 +116,7 @@ pub fn scheduler(space: &StateSpace, scheduler: &Scheduler) -> Vec<Decision> {
     let states: Vec<usize> = scheduler.decisions.iter().map(|decision| decision.state as usize).collect();
     let moves: Vec<Vec<Move<'_>>> = space.moves(&states).unwrap_or_default();
     let mut names: CommandNames<'_> = CommandNames::new(space);
-    let describe = |(position, decision): (usize, &parasyn_problem::scheduler::Decision)| {
+    let describe = |(position, decision): (usize, &parasyn_problem::scheduler::StateDecision)| {
         let choice = |(index, probability): &(u32, Rational)| {
             let fired: Option<&Move<'_>> = moves.get(position).and_then(|moves| moves.get(*index as usize));
             Choice {

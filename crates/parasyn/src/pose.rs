@@ -15,7 +15,7 @@ use crate::region_text::{conditions, defaults};
 use crate::repair::Plan;
 use crate::run::Run;
 
-pub struct Posed {
+pub struct CompiledQuestion {
     pub loaded: Loaded,
     pub problem: Problem,
     /// What to call each requirement: its text, and its name if it has one.
@@ -23,15 +23,15 @@ pub struct Posed {
     pub repair: Option<Plan>,
 }
 
-/// A certificate's question is posed again by this very function.
-pub fn pose(model: &crate::Model, statement: &Statement, run: &Run) -> Result<Posed> {
+/// A certificate's question is compiled again by this very function.
+pub fn pose(model: &crate::Model, statement: &Statement, run: &Run) -> Result<CompiledQuestion> {
     if let Some(terms) = &statement.repair {
         return crate::repair::pose(model, statement, terms, run);
     }
     let loaded: Loaded = load(model, statement, Extent::Whole, run)?;
     run.timed("reduce", || {
         let (draft, titles) = draft(&loaded, loaded.space.model.clone(), statement, run)?;
-        Ok(Posed { problem: draft.finish()?, loaded, titles, repair: None })
+        Ok(CompiledQuestion { problem: draft.finish()?, loaded, titles, repair: None })
     })
 }
 

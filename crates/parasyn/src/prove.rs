@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use parasyn_checker::{Enclosure, Enclosures, Instance, Prover, Rejection, Rigour};
+use parasyn_checker::{Arithmetic, Enclosure, Enclosures, Instance, Rejection, ValueChecker};
 use parasyn_model::{Budget, Rational};
 use parasyn_problem::proof::{Cut, PointProof, ValueProof};
 use parasyn_problem::{Goal, Problem, Quantity};
@@ -19,7 +19,7 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 pub struct Proven {
     pub proof: ValueProof,
-    pub rigour: Rigour,
+    pub arithmetic: Arithmetic,
     pub values: Enclosures,
 }
 
@@ -38,23 +38,28 @@ pub struct Task<'a> {
 impl Task<'_> {
     /// The first proof that suffices or, failing that, the last one that the checker accepted.
     pub fn prove(&self) -> Result<Proven, Rejection> {
-        let prover: Prover<'_> =
-            self.timed("reduce", || Prover::new(self.goal, self.instance, self.roots, self.budget))?;
+        let checker: ValueChecker<'_> =
+            self.timed("reduce", || ValueChecker::new(self.goal, self.instance, self.roots, self.budget))?;
         let weights: Vec<Rational> = self.instance.rationals();
-        let new_search =
-            |budget| self.timed("reduce", || ProofSearch::new(self.goal, prover.frame(), self.roots, &weights, budget));
+        let new_search = |budget| {
+            self.timed("reduce", || ProofSearch::new(self.goal, checker.qualitative(), self.roots, &weights, budget))
+        };
         let mut best: Option<Proven> = None;
         let mut search: Option<ProofSearch<'_>> = None;
         let first: ValueProof = if self.exact { ValueProof::Exact(Cut::default()) } else { ValueProof::default() };
-        match self.check(&prover, first, Rigour::Filtered) {
+        match self.check(&checker, first, Arithmetic::Doubles) {
             Ok(proven) if self.is_enough(&proven) => return Ok(proven),
-            Ok(_) => best = Some(self.check(&prover, ValueProof::default(), Rigour::Rational)?),
+            Ok(_) => best = Some(self.check(&checker, ValueProof::default(), Arithmetic::Rationals)?),
             Err(Rejection::UnbrokenCycle(_)) => search = Some(new_search(self.budget)),
             Err(rejection) => return Err(rejection),
         }
         if let Some(search) = search.as_mut().filter(|_| !self.exact) {
             let mut attempt = |slack: f64| {
-                self.check(&prover, self.timed("search", || search.bounds(slack)).map_err(rejection)?, Rigour::Filtered)
+                self.check(
+                    &checker,
+                    self.timed("search", || search.bounds(slack)).map_err(rejection)?,
+                    Arithmetic::Doubles,
+                )
             };
             best = SLACKS.into_iter().find_map(|slack| attempt(slack).ok());
             for slack in [3e-14, 0.0] {
@@ -74,12 +79,17 @@ impl Task<'_> {
             .timed("search", || search.map_or(Ok(ValueProof::Exact(Cut::default())), |search| search.exact(&budget)))
             .map_err(rejection);
         exact
-            .and_then(|proof| self.check(&prover.with_budget(&budget), proof, Rigour::Filtered))
+            .and_then(|proof| self.check(&checker.with_budget(&budget), proof, Arithmetic::Doubles))
             .or_else(|failure| best.ok_or(failure))
     }
 
-    fn check(&self, prover: &Prover<'_>, proof: ValueProof, rigour: Rigour) -> Result<Proven, Rejection> {
-        Ok(Proven { values: self.timed("verify", || prover.check(&proof, rigour))?, proof, rigour })
+    fn check(
+        &self,
+        checker: &ValueChecker<'_>,
+        proof: ValueProof,
+        arithmetic: Arithmetic,
+    ) -> Result<Proven, Rejection> {
+        Ok(Proven { values: self.timed("verify", || checker.check(&proof, arithmetic))?, proof, arithmetic })
     }
 
     fn is_enough(&self, proven: &Proven) -> bool {
@@ -110,7 +120,7 @@ fn rejection(unsolved: Unsolved) -> Rejection {
 /// A proof of every quantity at a candidate, and whether each requirement seems to hold.
 pub struct Attempt {
     pub proof: PointProof,
-    pub rigour: Rigour,
+    pub arithmetic: Arithmetic,
     pub holds: Vec<Option<bool>>,
     /// In the worst initial state.
     pub values: Vec<Enclosure>,
@@ -126,10 +136,10 @@ pub fn prove_point(
         candidate.scheduler.as_ref().map(|scheduler| problem.on_chain(|graph, table| scheduler.induce(graph, table)).0);
     let problem: &Problem = induced.as_ref().unwrap_or(problem);
     let instance: Instance = Instance::new(&problem.model.functions, &candidate.valuation);
-    let prove = |(index, quantity): (usize, &Quantity)| -> Result<(ValueProof, Rigour, Vec<Enclosure>), Rejection> {
+    let prove = |(index, quantity): (usize, &Quantity)| -> Result<(ValueProof, Arithmetic, Vec<Enclosure>), Rejection> {
         let goal: Goal = match quantity {
             Quantity::Function(function) => {
-                return Ok((ValueProof::default(), Rigour::Filtered, vec![instance.value(*function)?]));
+                return Ok((ValueProof::default(), Arithmetic::Doubles, vec![instance.value(*function)?]));
             }
             Quantity::Goal(goal) => goal.unfolded(budget)?,
         };
@@ -138,14 +148,14 @@ pub fn prove_point(
         };
         let suffices = |value: &Enclosure| is_decided(value) && value.relative_width() <= precision / 2.0;
         let roots: &[u32] = goal.graph.initial();
-        let Proven { proof, rigour, values } =
+        let Proven { proof, arithmetic, values } =
             Task { goal: &goal, instance: &instance, roots, exact: false, suffices: &suffices, budget, clock: None }
                 .prove()?;
-        Ok((proof, rigour, roots.iter().map(|&state| values.at(state as usize)).collect()))
+        Ok((proof, arithmetic, roots.iter().map(|&state| values.at(state as usize)).collect()))
     };
     let proven: Vec<Result<_, Rejection>> =
         problem.quantities().collect::<Vec<&Quantity>>().into_par_iter().enumerate().map(prove).collect();
-    let (proofs, rigours, initial): (Vec<ValueProof>, Vec<Rigour>, Vec<Vec<Enclosure>>) =
+    let (proofs, arithmetics, initial): (Vec<ValueProof>, Vec<Arithmetic>, Vec<Vec<Enclosure>>) =
         proven.into_iter().collect::<Result<_, _>>()?;
     Ok(Attempt {
         proof: PointProof {
@@ -153,7 +163,7 @@ pub fn prove_point(
             scheduler: candidate.scheduler.clone(),
             values: proofs,
         },
-        rigour: rigours.into_iter().max().unwrap_or(Rigour::Filtered),
+        arithmetic: arithmetics.into_iter().max().unwrap_or(Arithmetic::Doubles),
         holds: problem
             .requirements
             .iter()

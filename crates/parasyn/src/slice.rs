@@ -26,10 +26,10 @@ pub struct Slice {
 impl Found<Partition> {
     /// The first two parameters that `fixed` gives no value are shown; further ones are set to their middle.
     pub fn slice(&self, fixed: &[Text]) -> Result<Slice> {
-        let (problem, volumes) = (&self.posed.problem, Volumes::new(&self.posed.problem));
+        let (problem, volumes) = (&self.compiled.problem, Volumes::new(&self.compiled.problem));
         let (names, ranges): (&[String], &[Interval]) = (&problem.model.parameters, &problem.domain.ranges);
         let (given, axes): (Vec<Option<Rational>>, Vec<usize>) =
-            (self.posed.loaded.point(fixed)?, volumes.axes().collect());
+            (self.compiled.loaded.point(fixed)?, volumes.axes().collect());
         let shown: Vec<usize> = (0..axes.len()).filter(|&index| given[axes[index]].is_none()).take(2).collect();
         let values: Vec<Rational> =
             given.into_iter().zip(ranges).map(|(value, range)| value.unwrap_or_else(|| range.middle())).collect();
@@ -79,7 +79,7 @@ impl Found<Partition> {
                 .iter()
                 .map(|&index| format!("{}={}", names[axes[index]], format(&values[axes[index]])))
                 .collect(),
-            properties: self.posed.titles.iter().map(|title| title.0.clone()).collect(),
+            properties: self.compiled.titles.iter().map(|title| title.0.clone()).collect(),
             tiles,
         })
     }

@@ -10,7 +10,7 @@ pub struct Goal {
     pub measure: Measure,
     /// What the scheduler does with the value; of no effect in a Markov chain.
     pub direction: Direction,
-    /// Only this many steps count. Frames and solvers take the [`Goal::unfolded`] form.
+    /// Only this many steps count. Graph analysis and solvers take the [`Goal::unfolded`] form.
     pub horizon: Option<u32>,
     /// The probability of the target is the one given that this set is reached. All states are then
     /// allowed. This too needs unfolding.

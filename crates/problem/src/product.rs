@@ -9,7 +9,7 @@
 use std::sync::Arc;
 
 use indexmap::IndexSet;
-use parasyn_model::graph::{Quantifier, Search, end_components, strongly_connected_components};
+use parasyn_model::graph::{Quantifier, Search, maximal_end_components, strongly_connected_components};
 use parasyn_model::{
     Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Side, StateSet, complement, state_set,
 };
@@ -39,7 +39,7 @@ pub struct Product {
     /// For each goal, the cost of each choice.
     pub costs: Vec<Vec<FunctionId>>,
     /// The sets of states that have a stop choice.
-    pub resting_places: Vec<Vec<u32>>,
+    pub end_components: Vec<Vec<u32>>,
 }
 
 /// The requirements that are upper bounds on costs, as one goal with their weights as extra parameters.
@@ -155,21 +155,21 @@ impl Product {
         let may_be_free = |choice: usize| {
             plain.costs.iter().all(|costs| table.as_constant(costs[choice]).is_none_or(Rational::is_zero))
         };
-        let mut resting_places: Vec<Vec<u32>> = Vec::new();
+        let mut end_components: Vec<Vec<u32>> = Vec::new();
         strongly_connected_components(inner, 0..plain.origins.len(), may_linger, |component| {
             let loops = |state: usize| {
                 plain.graph.choices(state).any(|choice| inner.successors(choice).any(|next| next == state))
             };
             if component.len() > 1 || loops(component[0] as usize) {
                 // Where transitions may vanish, any cycle may become an end component.
-                resting_places.extend(if support.is_constant {
-                    end_components(inner, component, may_be_free)
+                end_components.extend(if support.is_constant {
+                    maximal_end_components(inner, component, may_be_free)
                 } else {
                     vec![component.to_vec()]
                 });
             }
         });
-        if resting_places.is_empty() { plain } else { Product::explore(search, costs, &endings, resting_places, table) }
+        if end_components.is_empty() { plain } else { Product::explore(search, costs, &endings, end_components, table) }
     }
 
     /// The least expected sum of the costs, weighted by the parameters from `first_weight` on.
@@ -186,19 +186,19 @@ impl Product {
         Goal::new(&self.graph, Measure::RewardUntil { rewards: Arc::new(rewards), target }, Direction::Minimize)
     }
 
-    /// The numbering of the states does not depend on `resting_places`.
+    /// The numbering of the states does not depend on `end_components`.
     fn explore(
         search: Search<'_>,
         costs: &[Cost<'_>],
         endings: &[Ending],
-        resting_places: Vec<Vec<u32>>,
+        end_components: Vec<Vec<u32>>,
         table: &mut FunctionTable,
     ) -> Product {
         let everything: u32 = (1 << costs.len()) - 1;
         let mut states: IndexSet<(u32, u32, u32), FxBuildHasher> =
             [(u32::MAX, everything, 0), (u32::MAX, 0, 0)].into_iter().collect();
         let mut resting: StateSet = StateSet::new();
-        resting_places.iter().flatten().for_each(|&state| resting.grow_and_insert(state as usize));
+        end_components.iter().flatten().for_each(|&state| resting.grow_and_insert(state as usize));
         let mut builder: GraphBuilder = GraphBuilder::default();
         let mut paid: Vec<Vec<FunctionId>> = vec![Vec::new(); costs.len()];
         let mut row: Vec<(u32, FunctionId)> = Vec::new();
@@ -254,7 +254,7 @@ impl Product {
             graph,
             origins: states.into_iter().map(|(state, open, _)| (state, open)).collect(),
             costs: paid,
-            resting_places,
+            end_components,
         }
     }
 }

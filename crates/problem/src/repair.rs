@@ -9,12 +9,12 @@ use crate::Edition;
 
 /// A number that a repair may change.
 #[derive(Clone, Debug)]
-pub struct Knob {
+pub struct RepairVariable {
     pub old: Rational,
     pub new: FunctionId,
 }
 
-/// A transition whose probability has become a knob.
+/// A transition whose probability has become a variable.
 #[derive(Clone, Copy, Debug)]
 pub struct Place {
     pub state: usize,
@@ -24,7 +24,7 @@ pub struct Place {
 
 #[derive(Clone, Debug, Default)]
 pub struct Opened {
-    pub knobs: Vec<Knob>,
+    pub variables: Vec<RepairVariable>,
     pub places: Vec<Place>,
     /// The new parameters' values in the unrepaired model.
     pub origin: Vec<Rational>,
@@ -32,7 +32,7 @@ pub struct Opened {
     pub region: Vec<Condition>,
 }
 
-impl Knob {
+impl RepairVariable {
     pub fn change(&self, table: &mut FunctionTable) -> FunctionId {
         table.linear(-&self.old, [(self.new, Rational::ONE)])
     }
@@ -86,7 +86,7 @@ pub fn open_transitions(model: &mut Model, edition: Edition, is_chosen: impl Fn(
                     Condition::non_negative(table.linear(-least, [(new, Rational::ONE)]))
                 }
             });
-            opened.knobs.push(Knob { old: old.clone(), new });
+            opened.variables.push(RepairVariable { old: old.clone(), new });
             opened.places.push(*place);
             functions[*transition] = new;
         }

@@ -10,11 +10,11 @@ use crate::Goal;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Scheduler {
     /// Sorted by state. A state that is not listed takes its first choice.
-    pub decisions: Vec<Decision>,
+    pub decisions: Vec<StateDecision>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Decision {
+pub struct StateDecision {
     pub state: u32,
     /// A choice's position among those of its state, and its probability.
     pub choices: Vec<(u32, Rational)>,
@@ -42,7 +42,7 @@ pub struct InducedChain {
 impl Scheduler {
     /// Whether the decisions name states and choices of `graph`, in order, and are distributions.
     pub fn fits(&self, graph: &Graph) -> bool {
-        let fits = |decision: &Decision| {
+        let fits = |decision: &StateDecision| {
             (decision.state as usize) < graph.state_count()
                 && decision.choices.is_sorted_by(|first, second| first.0 < second.0)
                 && decision.choices.iter().all(|(index, probability)| {

@@ -8,7 +8,7 @@ use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, Relati
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::graph_verdict::surely_infinite;
-use crate::{Domain, Edition, Frame, Goal, Status};
+use crate::{Domain, Edition, Goal, Qualitative, StateClass};
 
 /// Which functions are above zero somewhere in a box, and whether each of those is so at all its points in the domain.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -32,7 +32,7 @@ pub struct SupportTest {
     /// A box over which the support is known to be constant.
     settled: Option<(Vec<Interval>, Signs)>,
     /// For each initial state: its status or, where transitions may vanish, `Open` unless it is surely infinite.
-    statuses: Mutex<FxHashMap<Signs, Vec<Status>>>,
+    statuses: Mutex<FxHashMap<Signs, Vec<StateClass>>>,
 }
 
 impl SupportTest {
@@ -80,12 +80,12 @@ impl SupportTest {
     }
 
     /// The graph analysis for a bound on one side.
-    pub fn frame(&self, goal: &Goal, support: &Support, side: Side) -> Frame {
+    pub fn qualitative(&self, goal: &Goal, support: &Support, side: Side) -> Qualitative {
         if support.is_constant {
-            return Frame::new(goal, support.possible.clone());
+            return Qualitative::new(goal, support.possible.clone());
         }
         let certain: Option<&[bool]> = (self.edition != Edition::First).then_some(&self.fixed);
-        Frame::for_vanishing(goal, support.possible.clone(), certain, side)
+        Qualitative::for_vanishing(goal, support.possible.clone(), certain, side)
     }
 
     /// For each initial state, whether the graph alone shows `value relation threshold` all over the box.
@@ -107,11 +107,11 @@ impl SupportTest {
             return nothing();
         };
         let is_constant: bool = signs.0.is_constant;
-        let proves = |status: &Status| match status {
-            Status::Infinite => may_be_infinite,
-            Status::Open => is_constant && (is_above_zero || is_below_one),
-            Status::Zero => is_below_one,
-            Status::One => is_above_zero,
+        let proves = |status: &StateClass| match status {
+            StateClass::Infinite => may_be_infinite,
+            StateClass::Open => is_constant && (is_above_zero || is_below_one),
+            StateClass::Zero => is_below_one,
+            StateClass::One => is_above_zero,
         };
         let mut known = self.statuses.lock().unwrap_or_else(PoisonError::into_inner);
         known.entry(signs).or_insert_with_key(|signs| initial_statuses(goal, signs)).iter().map(proves).collect()
@@ -152,12 +152,12 @@ impl SupportTest {
     }
 }
 
-fn initial_statuses(goal: &Goal, (support, certain): &Signs) -> Vec<Status> {
+fn initial_statuses(goal: &Goal, (support, certain): &Signs) -> Vec<StateClass> {
     let initial = goal.graph.initial().iter().map(|&state| state as usize);
     if support.is_constant {
-        let frame: Frame = Frame::new(goal, support.possible.clone());
-        return initial.map(|state| frame.status[state]).collect();
+        let qualitative: Qualitative = Qualitative::new(goal, support.possible.clone());
+        return initial.map(|state| qualitative.status[state]).collect();
     }
     let infinite = surely_infinite(goal, &support.possible, certain);
-    initial.map(|state| if infinite[state] { Status::Infinite } else { Status::Open }).collect()
+    initial.map(|state| if infinite[state] { StateClass::Infinite } else { StateClass::Open }).collect()
 }

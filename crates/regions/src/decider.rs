@@ -24,7 +24,7 @@ const MAX_RATIO: f64 = 8.0;
 pub type Advisor<'a> = dyn Fn(&[f64]) -> Option<SchedulerAdvice> + Sync + 'a;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Aim {
+pub enum Wanted {
     BothVerdicts,
     UnsafeOnly,
 }
@@ -37,7 +37,7 @@ pub struct Witness {
     pub scheduler: Option<Scheduler>,
 }
 
-pub(crate) struct Attempt {
+pub(crate) struct BoxOutcome {
     /// A split if the box is still open.
     pub cell: Cell,
     pub witness: Option<Witness>,
@@ -45,7 +45,7 @@ pub(crate) struct Attempt {
 
 pub struct Decider<'a> {
     pub(crate) problem: &'a Problem,
-    aim: Aim,
+    aim: Wanted,
     prober: Prober<'a>,
     singles: Bounder<'a>,
     /// For each requirement. They pay next to an optimum, not along the border of a partition.
@@ -61,7 +61,7 @@ impl<'a> Decider<'a> {
     /// `weighted` and `advisor` matter only if the problem seeks a scheduler.
     pub fn new(
         problem: &'a Problem,
-        aim: Aim,
+        aim: Wanted,
         weighted: Option<&'a WeightedSum>,
         advisor: &'a Advisor<'a>,
         budget: &'a Budget,
@@ -70,7 +70,7 @@ impl<'a> Decider<'a> {
             .map(|sum| BoxSolver::new(&sum.goal, &sum.table, &problem.domain, budget).map(|solver| (sum, solver)));
         let (prober, singles) = (Prober::new(problem, budget)?, Bounder::new(problem, budget)?);
         let sloped = problem.requirements.iter().map(|requirement| {
-            let goal = requirement.quantity.goal().filter(|_| aim == Aim::UnsafeOnly)?;
+            let goal = requirement.quantity.goal().filter(|_| aim == Wanted::UnsafeOnly)?;
             SlopedSolver::new(goal, &problem.model.functions, &problem.domain, budget)
         });
         Ok(Decider {
@@ -94,10 +94,10 @@ impl<'a> Decider<'a> {
         }
     }
 
-    pub(crate) fn attempt(&self, ranges: &[Interval]) -> Attempt {
+    pub(crate) fn attempt(&self, ranges: &[Interval]) -> BoxOutcome {
         let Problem { domain, model, .. } = self.problem;
         if domain.excludes(&model.functions, ranges) {
-            return Attempt { cell: Cell::Outside, witness: None };
+            return BoxOutcome { cell: Cell::Outside, witness: None };
         }
         let mut centre: Vec<Rational> = ranges.iter().map(Interval::middle).collect();
         let point: Vec<f64> = centre.iter().map(to_f64).collect();
@@ -127,7 +127,7 @@ impl<'a> Decider<'a> {
                 decided = advice
                     .and_then(|advice| self.follow(advice, ranges, &mut scheduler))
                     .ok_or(by_excess.first().copied());
-            } else if self.aim == Aim::BothVerdicts {
+            } else if self.aim == Wanted::BothVerdicts {
                 decided = self.singles.confirm(ranges).map(|cuts| Cell::Safe { scheduler: None, cuts }).map_err(Some);
             }
         }
@@ -141,7 +141,7 @@ impl<'a> Decider<'a> {
                 .map(|(probe, requirement)| self.prober.gradient(probe, requirement));
             self.axis_to_split(ranges, gradient.as_deref()).map_or(Cell::Undecided, Cell::Split)
         });
-        Attempt {
+        BoxOutcome {
             cell,
             witness: satisfies.filter(|_| is_inside).map(|satisfies| Witness {
                 valuation: centre,
@@ -163,7 +163,7 @@ impl<'a> Decider<'a> {
         match advice {
             SchedulerAdvice::Scheduler(scheduler) => {
                 let scheduler: &Scheduler = found.insert(scheduler);
-                let induced: Problem = (self.aim == Aim::BothVerdicts)
+                let induced: Problem = (self.aim == Wanted::BothVerdicts)
                     .then(|| self.problem.on_chain(|graph, table| scheduler.induce(graph, table)).0)?;
                 let cuts: Vec<Cut<f64>> = Bounder::new(&induced, self.budget).ok()?.confirm(ranges).ok()?;
                 Some(Cell::Safe { scheduler: Some(Arc::new(scheduler.clone())), cuts })

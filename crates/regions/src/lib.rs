@@ -8,5 +8,5 @@ mod decider;
 mod probe;
 mod tree;
 
-pub use decider::{Advisor, Aim, Decider, Witness};
+pub use decider::{Advisor, Decider, Wanted, Witness};
 pub use tree::{Shard, Tree, merge};

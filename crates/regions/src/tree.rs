@@ -8,7 +8,7 @@ use parasyn_problem::Volumes;
 use parasyn_problem::proof::{Cell, MAX_DEPTH, half};
 use rayon::prelude::*;
 
-use crate::decider::{Attempt, Decider, Witness};
+use crate::decider::{BoxOutcome, Decider, Witness};
 
 /// One of `count` slices of a partition, counted from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +17,7 @@ pub struct Shard {
     pub count: usize,
 }
 
-struct Node {
+struct TreeNode {
     cell: Cell,
     /// The halves are this node and the next.
     first_half: usize,
@@ -29,7 +29,7 @@ struct Node {
 
 pub struct Tree<'a> {
     volumes: &'a Volumes<'a>,
-    nodes: Vec<Node>,
+    nodes: Vec<TreeNode>,
     /// Volumes are not negative, so their bits order them.
     open: BinaryHeap<(u64, Reverse<usize>)>,
     attempts: usize,
@@ -95,21 +95,21 @@ impl<'a> Tree<'a> {
             .map(|entry| entry.1.0)
             .collect();
         let try_box = |&node: &usize| {
-            let attempt: Attempt = decider.attempt(&self.nodes[node].ranges);
+            let attempt: BoxOutcome = decider.attempt(&self.nodes[node].ranges);
             let volumes: [f64; 2] =
                 if let Cell::Split(axis) = attempt.cell { self.volumes_of_halves(node, axis) } else { [0.0; 2] };
             (attempt, volumes)
         };
-        let attempts: Vec<(Attempt, [f64; 2])> = wave.par_iter().map(try_box).collect();
+        let attempts: Vec<(BoxOutcome, [f64; 2])> = wave.par_iter().map(try_box).collect();
         self.attempts += wave.len();
         let mut witnesses: Vec<Witness> = Vec::new();
-        for (node, (Attempt { cell, witness }, volumes)) in wave.into_iter().zip(attempts) {
+        for (node, (BoxOutcome { cell, witness }, volumes)) in wave.into_iter().zip(attempts) {
             witnesses.extend(witness);
             match cell {
                 Cell::Split(axis) if self.nodes[node].depth < MAX_DEPTH => self.split(node, axis, volumes),
                 Cell::Split(_) | Cell::Undecided => {}
                 _ => {
-                    let node: &mut Node = &mut self.nodes[node];
+                    let node: &mut TreeNode = &mut self.nodes[node];
                     self.undecided -= node.volume;
                     self.decided += if cell == Cell::Outside { 0.0 } else { node.volume };
                     (node.cell, node.ranges) = (cell, Vec::new());
@@ -121,7 +121,7 @@ impl<'a> Tree<'a> {
 
     pub fn cells(&self) -> Vec<Cell> {
         let (mut cells, mut stack): (Vec<Cell>, Vec<usize>) = (Vec::with_capacity(self.nodes.len()), vec![0]);
-        while let Some(Node { cell, first_half, .. }) = stack.pop().map(|node| &self.nodes[node]) {
+        while let Some(TreeNode { cell, first_half, .. }) = stack.pop().map(|node| &self.nodes[node]) {
             cells.push(cell.clone());
             stack.extend([first_half + 1, *first_half].into_iter().filter(|_| matches!(cell, Cell::Split(_))));
         }
@@ -140,7 +140,7 @@ impl<'a> Tree<'a> {
 
     fn split(&mut self, node: usize, axis: usize, volumes: [f64; 2]) {
         let first_half: usize = self.nodes.len();
-        let parent: &mut Node = &mut self.nodes[node];
+        let parent: &mut TreeNode = &mut self.nodes[node];
         let (ranges, depth): (Vec<Interval>, usize) = (std::mem::take(&mut parent.ranges), parent.depth + 1);
         (parent.cell, parent.first_half) = (Cell::Split(axis), first_half);
         self.undecided -= parent.volume;
@@ -148,7 +148,7 @@ impl<'a> Tree<'a> {
     }
 
     fn add(&mut self, ranges: Vec<Interval>, volume: f64, depth: usize) {
-        self.nodes.push(Node { cell: Cell::Undecided, first_half: 0, ranges, volume, depth });
+        self.nodes.push(TreeNode { cell: Cell::Undecided, first_half: 0, ranges, volume, depth });
         self.open_box(self.nodes.len() - 1);
     }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use parasyn_model::{Budget, Field, Stop};
 use parasyn_problem::Equations;
 
-use crate::plan::Plan;
+use crate::ordering::EliminationOrder;
 
 /// The factors of `I - P` for one block under one policy, indexed as in the plan.
 #[derive(Clone, Debug)]
@@ -34,7 +34,7 @@ impl<T: Field> Factors<T> {
     /// False if the policy never leaves the block from some node.
     pub fn compute(
         &mut self,
-        plan: &Plan,
+        plan: &EliminationOrder,
         equations: &Equations,
         nodes: Range<usize>,
         policy: &[u32],
@@ -87,7 +87,7 @@ impl<T: Field> Factors<T> {
     }
 
     /// Replaces `b` by the `x` with `x = b + P x`.
-    pub fn solve(&mut self, plan: &Plan, b: &mut [T], budget: &Budget) -> Result<(), Stop> {
+    pub fn solve(&mut self, plan: &EliminationOrder, b: &mut [T], budget: &Budget) -> Result<(), Stop> {
         let check =
             |position: usize| if (position + 1).is_multiple_of(T::STEPS_PER_CHECK) { budget.check() } else { Ok(()) };
         let x: &mut [T] = &mut self.scratch;
@@ -110,7 +110,7 @@ impl<T: Field> Factors<T> {
 
 impl Factors<f64> {
     /// Replaces `c` by the `y` with `y = c + y P`.
-    pub fn solve_transposed(&mut self, plan: &Plan, c: &mut [f64]) {
+    pub fn solve_transposed(&mut self, plan: &EliminationOrder, c: &mut [f64]) {
         let y: &mut [f64] = &mut self.scratch;
         y.iter_mut().zip(&plan.order).for_each(|(entry, &local)| *entry = c[local as usize]);
         for position in 0..y.len() {

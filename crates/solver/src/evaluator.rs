@@ -3,12 +3,12 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Stop};
-use parasyn_problem::{Equations, Frame, Goal};
+use parasyn_problem::{Equations, Goal, Qualitative};
 use rustc_hash::FxHashMap;
 
+use crate::policy_iteration::{SolveOptions, Solver, Unsolved};
 use crate::rows::PointRows;
-use crate::solve::{Settings, Solver, Unsolved};
-use crate::system::{Reduction, System};
+use crate::system::{EquationSystem, Reduction};
 
 /// The graph changes only where a function is 0, so few systems are ever needed.
 const MAX_SYSTEMS: usize = 8;
@@ -22,14 +22,14 @@ pub struct Evaluator {
     functions: Vec<FunctionId>,
     probability_count: usize,
     /// Keyed by the functions that are 0.
-    systems: Mutex<FxHashMap<Vec<FunctionId>, Arc<System>>>,
+    systems: Mutex<FxHashMap<Vec<FunctionId>, Arc<EquationSystem>>>,
     budget: Budget,
 }
 
 /// One thread's last solution, which is its start for the next.
 #[derive(Clone, Debug, Default)]
 pub struct Workspace {
-    current: Option<(Arc<System>, Solver)>,
+    current: Option<(Arc<EquationSystem>, Solver)>,
     /// Whether the solver holds one minus the probabilities.
     is_complemented: bool,
     root: Option<usize>,
@@ -85,7 +85,7 @@ impl Evaluator {
         worst: Side,
         tolerance: f64,
     ) -> Result<Reading, Unsolved> {
-        let system: Arc<System> = self.system(weights).ok_or(Unsolved::NotConverged)?;
+        let system: Arc<EquationSystem> = self.system(weights).ok_or(Unsolved::NotConverged)?;
         if !workspace.current.as_ref().is_some_and(|current| Arc::ptr_eq(&current.0, &system)) {
             *workspace = Workspace {
                 current: Some((Arc::clone(&system), Solver::new(&system))),
@@ -117,7 +117,7 @@ impl Evaluator {
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
         let budget: Option<Budget> = workspace.budget.clone();
-        let settings: Settings<'_> = self.settings(workspace, budget.as_ref());
+        let settings: SolveOptions<'_> = self.settings(workspace, budget.as_ref());
         if let (Some((system, solver)), Some(root)) = (&mut workspace.current, workspace.root) {
             solver.visits(
                 system,
@@ -136,15 +136,15 @@ impl Evaluator {
         Ok(())
     }
 
-    fn settings<'a>(&'a self, workspace: &Workspace, budget: Option<&'a Budget>) -> Settings<'a> {
+    fn settings<'a>(&'a self, workspace: &Workspace, budget: Option<&'a Budget>) -> SolveOptions<'a> {
         let direction: Direction =
             if workspace.is_complemented { self.goal.direction.opposite() } else { self.goal.direction };
-        Settings { direction, slack: 0.0, tolerance: workspace.tolerance, budget: budget.unwrap_or(&self.budget) }
+        SolveOptions { direction, slack: 0.0, tolerance: workspace.tolerance, budget: budget.unwrap_or(&self.budget) }
     }
 
     fn solve(&self, workspace: &mut Workspace, weights: &[f64], worst: Side) -> Result<Reading, Unsolved> {
         let budget: Option<Budget> = workspace.budget.clone();
-        let settings: Settings<'_> = self.settings(workspace, budget.as_ref());
+        let settings: SolveOptions<'_> = self.settings(workspace, budget.as_ref());
         let (system, solver) = workspace.current.as_mut().ok_or(Unsolved::NotConverged)?;
         solver.solve(
             system,
@@ -169,7 +169,7 @@ impl Evaluator {
     }
 
     /// `None` where the model is ill defined.
-    fn system(&self, weights: &[f64]) -> Option<Arc<System>> {
+    fn system(&self, weights: &[f64]) -> Option<Arc<EquationSystem>> {
         let unsigned: &[FunctionId] =
             if self.reduction.keep_decisions { &self.functions[..self.probability_count] } else { &self.functions };
         if unsigned.iter().any(|function| !(0.0..f64::INFINITY).contains(&weights[function.index()])) {
@@ -183,11 +183,12 @@ impl Evaluator {
         }
         let mut positive: Vec<bool> = vec![true; weights.len()];
         zeros.iter().chain([&FunctionId::ZERO]).for_each(|function| positive[function.index()] = false);
-        let mut frame: Frame = Frame::new(&self.goal, positive);
+        let mut qualitative: Qualitative = Qualitative::new(&self.goal, positive);
         if self.reduction.keep_decisions {
-            frame.reopen_free_states(&self.goal);
+            qualitative.reopen_free_states(&self.goal);
         }
-        let system: Arc<System> = Arc::new(System::new(&self.goal, &frame, self.goal.graph.initial(), self.reduction));
+        let system: Arc<EquationSystem> =
+            Arc::new(EquationSystem::new(&self.goal, &qualitative, self.goal.graph.initial(), self.reduction));
         if systems.len() < MAX_SYSTEMS || zeros.iter().all(|&function| function == FunctionId::ZERO) {
             systems.insert(zeros, Arc::clone(&system));
         }

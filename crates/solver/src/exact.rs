@@ -6,18 +6,18 @@ use parasyn_model::{Budget, Field, Rational};
 use parasyn_problem::Equations;
 
 use crate::elimination::Factors;
-use crate::solve::Unsolved;
-use crate::system::{Effort, System};
+use crate::policy_iteration::Unsolved;
+use crate::system::{EquationSystem, FillIn};
 
 /// The value of every node of a system without choices. `weights` are indexed by function.
-pub fn chain_values<T: Field>(system: &System, weights: &[T], budget: &Budget) -> Result<Vec<T>, Unsolved> {
+pub fn chain_values<T: Field>(system: &EquationSystem, weights: &[T], budget: &Budget) -> Result<Vec<T>, Unsolved> {
     let mut policy: Vec<u32> = system.proper_policy.clone();
     solve(system, weights, &mut policy, system.equations.node_count(), |_, _| false, budget)
 }
 
 /// The optimal values of the nodes that a proof needs, starting from a policy that is nearly optimal.
 pub(crate) fn optimal_values(
-    system: &System,
+    system: &EquationSystem,
     weights: &[Rational],
     mut policy: Vec<u32>,
     budget: &Budget,
@@ -33,7 +33,7 @@ pub(crate) fn optimal_values(
 }
 
 fn solve<T: Field>(
-    system: &System,
+    system: &EquationSystem,
     weights: &[T],
     policy: &mut [u32],
     end: usize,
@@ -63,7 +63,7 @@ fn solve<T: Field>(
         }
         let Some(block) = block else { break };
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        let plan = system.plan(block, Effort::Unlimited, budget)?.ok_or(Unsolved::NotConverged)?;
+        let plan = system.plan(block, FillIn::Unlimited, budget)?.ok_or(Unsolved::NotConverged)?;
         let mut changed: bool = true;
         while std::mem::take(&mut changed) {
             let probability = |edge: usize| weights[equations.functions[edge].index()].clone();

@@ -5,18 +5,18 @@ use std::ops::Range;
 use parasyn_model::Stop;
 use parasyn_problem::Equations;
 
+use crate::policy_iteration::{BlockMethod, SolveOptions, Solver};
 use crate::rows::{PointRows, Rows};
-use crate::solve::{Method, Settings, Solver};
-use crate::system::System;
+use crate::system::EquationSystem;
 
 impl Solver {
     /// The expected visits to each node from `root`, under the policy of the last solution.
     pub fn visits(
         &mut self,
-        system: &System,
+        system: &EquationSystem,
         rows: &PointRows<'_>,
         root: usize,
-        settings: Settings<'_>,
+        settings: SolveOptions<'_>,
         visits: &mut Vec<f64>,
     ) -> Result<(), Stop> {
         let equations: &Equations = &system.equations;
@@ -62,16 +62,16 @@ impl Solver {
 
     fn visits_in_block(
         &mut self,
-        system: &System,
+        system: &EquationSystem,
         rows: &PointRows<'_>,
         block: usize,
-        settings: Settings<'_>,
+        settings: SolveOptions<'_>,
         visits: &mut [f64],
     ) -> Result<(), Stop> {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         let limit: usize = match self.method(block) {
-            Method::Sweeps(limit) => limit,
-            Method::Elimination(effort) => {
+            BlockMethod::Sweeps(limit) => limit,
+            BlockMethod::Elimination(effort) => {
                 if let Some(plan) = system.plan(block, effort, settings.budget)?
                     && (self.factored == Some(block)
                         || self.factors.compute(

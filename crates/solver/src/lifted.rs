@@ -5,18 +5,18 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Rational, Relation, Side, Stop};
-use parasyn_problem::frame::Progress;
 use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::Cut;
+use parasyn_problem::qualitative::Termination;
 use parasyn_problem::subdivision::Averaging;
 use parasyn_problem::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Equations, Goal, Measure};
 use rustc_hash::FxHashMap;
 
+use crate::policy_iteration::{SolveOptions, Solver, Unsolved};
 use crate::proofs::least_slack;
 use crate::rows::Rows;
-use crate::solve::{Settings, Solver, Unsolved};
-use crate::system::{Reduction, System};
+use crate::system::{EquationSystem, Reduction};
 
 const SLACK: f64 = 1e-12;
 /// Where transitions may vanish, only sweeps are safe; a box that needs more of them is split instead.
@@ -24,23 +24,23 @@ const FIRST_SWEEPS: usize = 40;
 const MAX_SWEEPS: usize = 3_000;
 const SWEEP_SLACK: f64 = 1e-10;
 
-struct Layout {
-    system: System,
+struct LiftedSystem {
+    system: EquationSystem,
     lifting: Lifting,
     seed: Option<Hull<f64>>,
     slack: f64,
-    progress: [Progress; 2],
+    termination: [Termination; 2],
 }
 
 /// The side matters only where the support is not constant.
-type LayoutKey = (Support, Option<Side>);
+type SystemKey = (Support, Option<Side>);
 
 pub struct BoxSolver<'a> {
     goal: Goal,
     table: &'a FunctionTable,
     region: &'a [Interval],
     support: SupportTest,
-    layouts: Mutex<FxHashMap<LayoutKey, Arc<Layout>>>,
+    layouts: Mutex<FxHashMap<SystemKey, Arc<LiftedSystem>>>,
     budget: &'a Budget,
 }
 
@@ -78,14 +78,14 @@ impl<'a> BoxSolver<'a> {
     pub fn bound(&self, ranges: &[Interval], side: Side) -> Result<BoxBound, Unsolved> {
         let support: Support = self.support.over(self.table, ranges).ok_or(Unsolved::NotConverged)?;
         let is_constant: bool = support.is_constant;
-        let layout: Arc<Layout> = self.layout(support, side);
-        let system: &System = &layout.system;
+        let layout: Arc<LiftedSystem> = self.layout(support, side);
+        let system: &EquationSystem = &layout.system;
         let hull: Hull<f64> =
             layout.lifting.hull(self.table, ranges, layout.seed.as_ref(), &Nearest).ok_or(Unsolved::NotConverged)?;
         let mut rows: LiftedRows<'_> = LiftedRows::new(system, &layout.lifting, hull, side);
         let mut solver: Solver = Solver::new(system);
         let slack: f64 = if is_constant { layout.slack } else { layout.slack.max(SWEEP_SLACK) };
-        let settings: Settings<'_> = Settings {
+        let settings: SolveOptions<'_> = SolveOptions {
             direction: system.direction,
             slack: side.sign() * slack,
             tolerance: slack / 4.0,
@@ -110,8 +110,13 @@ impl<'a> BoxSolver<'a> {
 
     /// For boxes in which nature can make runs endless, or nearly so. A few sweeps lead it away from
     /// such picks, elimination is tried from there, and if that fails the sweeps go on.
-    fn approach(&self, layout: &Layout, rows: &mut LiftedRows<'_>, settings: Settings<'_>) -> Result<Solver, Unsolved> {
-        let system: &System = &layout.system;
+    fn approach(
+        &self,
+        layout: &LiftedSystem,
+        rows: &mut LiftedRows<'_>,
+        settings: SolveOptions<'_>,
+    ) -> Result<Solver, Unsolved> {
+        let system: &EquationSystem = &layout.system;
         let starts_high: bool = matches!(self.goal.measure, Measure::Probability { negated: true, .. });
         let mut solver: Solver = Solver::new(system);
         solver.values[Equations::FIRST_NODE..].fill(u8::from(starts_high).into());
@@ -134,14 +139,14 @@ impl<'a> BoxSolver<'a> {
     /// successors, as the checker keeps them, unless the proof needs every inequality to be strict.
     fn sweep(
         &self,
-        layout: &Layout,
+        layout: &LiftedSystem,
         rows: &LiftedRows<'_>,
         solver: &mut Solver,
-        settings: Settings<'_>,
+        settings: SolveOptions<'_>,
         limit: usize,
     ) -> Result<bool, Stop> {
         let (equations, side) = (&layout.system.equations, rows.side);
-        let is_strict: bool = layout.progress[side as usize] == Progress::Strictness;
+        let is_strict: bool = layout.termination[side as usize] == Termination::Strictness;
         let ceiling: f64 = if self.goal.is_probability() { 1.0 } else { f64::INFINITY };
         // A row's step with half the slack, which is what the checker needs, and with all of it.
         let step = |row: usize, values: &[f64]| -> (f64, f64) {
@@ -183,20 +188,21 @@ impl<'a> BoxSolver<'a> {
         settings.budget.check().map(|()| is_at_rest)
     }
 
-    fn layout(&self, support: Support, side: Side) -> Arc<Layout> {
+    fn layout(&self, support: Support, side: Side) -> Arc<LiftedSystem> {
         let mut layouts = self.layouts.lock().unwrap_or_else(PoisonError::into_inner);
         let side_key: Option<Side> = (!support.is_constant).then_some(side);
         let layout = layouts.entry((support, side_key)).or_insert_with_key(|(support, _)| {
-            let frame = self.support.frame(&self.goal, support, side);
+            let qualitative = self.support.qualitative(&self.goal, support, side);
             let reduction: Reduction = Reduction { collapse: support.is_constant, reused: true, keep_decisions: false };
-            let system: System = System::new(&self.goal, &frame, self.goal.graph.initial(), reduction);
+            let system: EquationSystem =
+                EquationSystem::new(&self.goal, &qualitative, self.goal.graph.initial(), reduction);
             let lifting: Lifting = Lifting::new(&system.equations, self.table, self.region);
-            Arc::new(Layout {
+            Arc::new(LiftedSystem {
                 slack: SLACK.max(4.0 * least_slack(&system.equations)),
                 system,
                 seed: lifting.seed(&Nearest),
                 lifting,
-                progress: Side::BOTH.map(|side| frame.progress(side)),
+                termination: Side::BOTH.map(|side| qualitative.termination(side)),
             })
         });
         Arc::clone(layout)
@@ -229,7 +235,7 @@ struct LiftedRows<'a> {
 }
 
 impl<'a> LiftedRows<'a> {
-    fn new(system: &'a System, lifting: &'a Lifting, hull: Hull<f64>, side: Side) -> LiftedRows<'a> {
+    fn new(system: &'a EquationSystem, lifting: &'a Lifting, hull: Hull<f64>, side: Side) -> LiftedRows<'a> {
         let equations: &Equations = &system.equations;
         let rows: Range<usize> = equations.rows_of(0..system.cyclic_prefix());
         LiftedRows {

@@ -3,15 +3,15 @@
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Rational, Side};
 use parasyn_problem::proof::{Cut, ValueProof};
-use parasyn_problem::{Equations, Frame, Goal};
+use parasyn_problem::{Equations, Goal, Qualitative};
 
 use crate::exact::optimal_values;
+use crate::policy_iteration::{SolveOptions, Solver, Unsolved};
 use crate::rows::PointRows;
-use crate::solve::{Settings, Solver, Unsolved};
-use crate::system::{Reduction, System};
+use crate::system::{EquationSystem, Reduction};
 
 pub struct ProofSearch<'a> {
-    system: System,
+    system: EquationSystem,
     solver: Solver,
     /// Indexed by function.
     exact_weights: &'a [Rational],
@@ -22,13 +22,17 @@ pub struct ProofSearch<'a> {
 impl<'a> ProofSearch<'a> {
     pub fn new(
         goal: &Goal,
-        frame: &Frame,
+        qualitative: &Qualitative,
         roots: &[u32],
         exact_weights: &'a [Rational],
         budget: &'a Budget,
     ) -> ProofSearch<'a> {
-        let system: System =
-            System::new(goal, frame, roots, Reduction { collapse: true, reused: false, keep_decisions: false });
+        let system: EquationSystem = EquationSystem::new(
+            goal,
+            qualitative,
+            roots,
+            Reduction { collapse: true, reused: false, keep_decisions: false },
+        );
         ProofSearch {
             solver: Solver::new(&system),
             system,
@@ -61,8 +65,8 @@ impl<'a> ProofSearch<'a> {
     }
 
     fn solve(&mut self, slack: f64, tolerance: f64) -> Result<(), Unsolved> {
-        let settings: Settings<'_> =
-            Settings { direction: self.system.direction, slack, tolerance, budget: self.budget };
+        let settings: SolveOptions<'_> =
+            SolveOptions { direction: self.system.direction, slack, tolerance, budget: self.budget };
         let mut rows: PointRows<'_> = PointRows { equations: &self.system.equations, weights: &self.weights };
         self.solver.solve(&self.system, &mut rows, self.system.cyclic_prefix(), settings)
     }

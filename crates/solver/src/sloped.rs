@@ -11,9 +11,9 @@ use parasyn_problem::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Equations, Goal};
 
 use crate::lifted::{BoxBound, Nearest};
+use crate::policy_iteration::{SolveOptions, Solver};
 use crate::rows::{PointRows, Rows};
-use crate::solve::{Settings, Solver};
-use crate::system::{Reduction, System};
+use crate::system::{EquationSystem, Reduction};
 
 /// A proof lists every open state at every corner, so this limits the size of certificates.
 const MAX_VALUES: usize = 2_048;
@@ -24,7 +24,7 @@ const SLACK: f64 = 1e-12;
 pub struct SlopedSolver<'a> {
     table: &'a FunctionTable,
     initial: Vec<u32>,
-    system: System,
+    system: EquationSystem,
     states: Arc<Vec<u32>>,
     lifting: Lifting,
     seed: Hull<f64>,
@@ -62,8 +62,8 @@ impl<'a> SlopedSolver<'a> {
         let (test, region): (SupportTest, &[Interval]) = (SupportTest::new(goal, table, domain), &domain.ranges);
         let support: Support = test.over(table, region).filter(|support| support.is_constant)?;
         let reduction: Reduction = Reduction { collapse: false, reused: true, keep_decisions: false };
-        let system: System =
-            System::new(goal, &test.frame(goal, &support, Side::Lower), goal.graph.initial(), reduction);
+        let system: EquationSystem =
+            EquationSystem::new(goal, &test.qualitative(goal, &support, Side::Lower), goal.graph.initial(), reduction);
         let is_open = |state: &u32| system.node_of(*state as usize).is_some_and(|node| node >= Equations::FIRST_NODE);
         let states: Vec<u32> = (0..goal.graph.state_count() as u32).filter(is_open).collect();
         let lifting: Lifting = Lifting::new(&system.equations, table, region);
@@ -118,8 +118,8 @@ impl<'a> SlopedSolver<'a> {
     }
 
     fn solve(&self, rows: &mut impl Rows, at_target: f64) -> Option<Vec<f64>> {
-        let settings: Settings<'_> =
-            Settings { direction: self.system.direction, slack: 0.0, tolerance: SLACK, budget: self.budget };
+        let settings: SolveOptions<'_> =
+            SolveOptions { direction: self.system.direction, slack: 0.0, tolerance: SLACK, budget: self.budget };
         let mut solver: Solver = Solver::new(&self.system);
         solver.values[1] = at_target;
         solver.solve(&self.system, rows, self.system.equations.node_count(), settings).ok()?;

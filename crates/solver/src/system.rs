@@ -5,13 +5,13 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use hashbrown::HashTable;
-use parasyn_model::graph::{Search, end_components, strongly_connected_components};
+use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
 use parasyn_model::{Budget, Direction, FunctionId, Stop};
 use parasyn_problem::proof::Cut;
-use parasyn_problem::{Equations, Frame, Goal, Status};
+use parasyn_problem::{Equations, Goal, Qualitative, StateClass};
 use rustc_hash::FxHashMap;
 
-use crate::plan::{Pattern, Plan};
+use crate::ordering::{EliminationOrder, Pattern};
 
 pub(crate) const INFINITE: u32 = u32::MAX;
 const UNSET: u32 = u32::MAX - 1;
@@ -30,7 +30,7 @@ pub struct Reduction {
 }
 
 #[derive(Debug)]
-pub struct System {
+pub struct EquationSystem {
     pub equations: Equations,
     pub(crate) direction: Direction,
     pub(crate) blocks: Vec<Block>,
@@ -42,20 +42,20 @@ pub struct System {
     /// The model's choice behind each row.
     pub(crate) choices: Vec<u32>,
     cut_states: Arc<Vec<u32>>,
-    plans: Mutex<FxHashMap<Vec<u32>, Option<Arc<Plan>>>>,
+    plans: Mutex<FxHashMap<Vec<u32>, Option<Arc<EliminationOrder>>>>,
 }
 
 /// Nodes that depend on one another. All other nodes depend on earlier ones only.
 #[derive(Debug)]
 pub(crate) struct Block {
     pub nodes: Range<usize>,
-    plans: [OnceLock<Option<Arc<Plan>>>; 3],
+    plans: [OnceLock<Option<Arc<EliminationOrder>>>; 3],
     predecessors: OnceLock<Box<Pattern>>,
 }
 
 /// How much fill-in an elimination may cause.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Effort {
+pub(crate) enum FillIn {
     Modest,
     Great,
     Unlimited,
@@ -63,39 +63,44 @@ pub(crate) enum Effort {
 
 struct Reducer<'a> {
     goal: &'a Goal,
-    frame: &'a Frame,
+    qualitative: &'a Qualitative,
     search: Search<'a>,
     options: Reduction,
-    system: System,
+    system: EquationSystem,
     cut: Vec<u32>,
     known: HashTable<u32>,
 }
 
-impl System {
-    pub fn new(goal: &Goal, frame: &Frame, roots: &[u32], options: Reduction) -> System {
-        let node = |status: &Status| match status {
-            Status::Zero => 0,
-            Status::One => 1,
-            Status::Infinite => INFINITE,
-            Status::Open => UNSET,
+impl EquationSystem {
+    pub fn new(goal: &Goal, qualitative: &Qualitative, roots: &[u32], options: Reduction) -> EquationSystem {
+        let node = |status: &StateClass| match status {
+            StateClass::Zero => 0,
+            StateClass::One => 1,
+            StateClass::Infinite => INFINITE,
+            StateClass::Open => UNSET,
         };
-        let system: System = System {
+        let system: EquationSystem = EquationSystem {
             equations: Equations::default(),
             direction: goal.direction,
             blocks: Vec::new(),
             reused: options.reused,
             proper_policy: vec![0; Equations::FIRST_NODE],
-            nodes: frame.status.iter().map(node).collect(),
+            nodes: qualitative.status.iter().map(node).collect(),
             choices: Vec::new(),
             cut_states: Arc::default(),
             plans: Mutex::default(),
         };
-        let search: Search<'_> = frame.search(goal);
+        let search: Search<'_> = qualitative.search(goal);
         let mut reducer: Reducer<'_> =
-            Reducer { goal, frame, search, options, system, cut: Vec::new(), known: HashTable::new() };
+            Reducer { goal, qualitative, search, options, system, cut: Vec::new(), known: HashTable::new() };
         let roots = roots.iter().map(|&root| root as usize);
-        strongly_connected_components(search, roots, |state| frame.is_open(state), |component| reducer.add(component));
-        System { cut_states: Arc::new(reducer.cut), ..reducer.system }
+        strongly_connected_components(
+            search,
+            roots,
+            |state| qualitative.is_open(state),
+            |component| reducer.add(component),
+        );
+        EquationSystem { cut_states: Arc::new(reducer.cut), ..reducer.system }
     }
 
     /// The node that has the value of `state`; `None` if that is infinite or was not asked for.
@@ -136,20 +141,25 @@ impl System {
     }
 
     /// `None` if elimination would take more than `effort`.
-    pub(crate) fn plan(&self, block: usize, effort: Effort, budget: &Budget) -> Result<Option<&Plan>, Stop> {
+    pub(crate) fn plan(
+        &self,
+        block: usize,
+        effort: FillIn,
+        budget: &Budget,
+    ) -> Result<Option<&EliminationOrder>, Stop> {
         let Block { nodes, plans, .. } = &self.blocks[block];
         if let Some(known) = plans[effort as usize].get() {
             return Ok(known.as_deref());
         }
-        if effort != Effort::Modest
-            && let Some(plan) = self.plan(block, Effort::Modest, budget)?
+        if effort != FillIn::Modest
+            && let Some(plan) = self.plan(block, FillIn::Modest, budget)?
         {
             return Ok(Some(plan));
         }
         let edges: usize = self.equations.edges_of(self.equations.rows_of(nodes.clone())).len();
         let work: usize = [24 * edges + 30_000, 60_000_000, usize::MAX][effort as usize];
-        let make = || Ok::<_, Stop>(Plan::new(&self.equations, nodes.clone(), work, budget)?.map(Arc::new));
-        let plan: Option<Arc<Plan>> = if effort != Effort::Modest || nodes.len() > SHARED_PLAN_NODES {
+        let make = || Ok::<_, Stop>(EliminationOrder::new(&self.equations, nodes.clone(), work, budget)?.map(Arc::new));
+        let plan: Option<Arc<EliminationOrder>> = if effort != FillIn::Modest || nodes.len() > SHARED_PLAN_NODES {
             make()?
         } else {
             let local = |node: usize| {
@@ -182,13 +192,13 @@ impl Reducer<'_> {
     #[inline]
     fn write_rows(&mut self, state: usize, wanted: impl Fn(&Self, usize) -> bool) {
         for choice in self.goal.graph.choices(state) {
-            if self.frame.is_usable(self.goal, choice) && wanted(self, choice) {
+            if self.qualitative.is_usable(self.goal, choice) && wanted(self, choice) {
                 for (successor, function) in
-                    self.goal.graph.row(choice).filter(|entry| self.frame.positive[entry.1.index()])
+                    self.goal.graph.row(choice).filter(|entry| self.qualitative.positive[entry.1.index()])
                 {
                     self.system.equations.push_edge(self.system.nodes[successor], function);
                 }
-                self.system.equations.end_row(if self.frame.is_free(self.goal, choice) {
+                self.system.equations.end_row(if self.qualitative.is_free(self.goal, choice) {
                     FunctionId::ZERO
                 } else {
                     self.goal.reward(choice)
@@ -225,14 +235,14 @@ impl Reducer<'_> {
         let mut successors = self.search.successors(choices.start);
         let first: Option<usize> = successors.next().filter(|&first| first != state);
         first.filter(|_| {
-            choices.len() == 1 && successors.next().is_none() && self.frame.is_free(self.goal, choices.start)
+            choices.len() == 1 && successors.next().is_none() && self.qualitative.is_free(self.goal, choices.start)
         })
     }
 
     fn add_block(&mut self, component: &[u32]) {
         let start: usize = self.system.equations.node_count();
-        let resting: Vec<Vec<u32>> = if self.options.collapse && self.frame.may_linger {
-            end_components(self.search, component, |choice| self.frame.is_free(self.goal, choice))
+        let resting: Vec<Vec<u32>> = if self.options.collapse && self.qualitative.may_linger {
+            maximal_end_components(self.search, component, |choice| self.qualitative.is_free(self.goal, choice))
         } else {
             Vec::new()
         };
@@ -254,7 +264,7 @@ impl Reducer<'_> {
         for (index, members) in groups.iter().enumerate() {
             let (node, is_collapsed): (usize, bool) = (start + index, place_of.contains_key(&members[0]));
             let stays = |reducer: &Self, choice: usize| {
-                reducer.frame.is_free(reducer.goal, choice)
+                reducer.qualitative.is_free(reducer.goal, choice)
                     && reducer.search.successors(choice).all(|next| reducer.system.nodes[next] as usize == node)
             };
             members.iter().for_each(|&member| {
@@ -291,9 +301,9 @@ impl Reducer<'_> {
 
     /// Searches backwards from the rows that leave the block.
     fn choose_proper_rows(&mut self, nodes: Range<usize>) {
-        let System { equations, proper_policy: policy, .. } = &mut self.system;
+        let EquationSystem { equations, proper_policy: policy, .. } = &mut self.system;
         policy.extend(nodes.clone().map(|node| equations.rows(node).start as u32));
-        if !self.frame.may_linger || equations.rows_of(nodes.clone()).len() == nodes.len() {
+        if !self.qualitative.may_linger || equations.rows_of(nodes.clone()).len() == nodes.len() {
             return;
         }
         const END: u32 = u32::MAX;

@@ -7,15 +7,15 @@ use dashu_int::IBig;
 use parasyn_model::{Budget, Field, Rational, Stop};
 
 use crate::gcd::gcd;
-use crate::polynomial::{Monomial, Polynomial, UNIT};
+use crate::polynomial::{IntegerPolynomial, PackedMonomial, UNIT};
 
 const MAX_DEGREE: u16 = 20_000;
 
 /// The denominator's leading coefficient is positive.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fraction {
-    numerator: Polynomial,
-    denominator: Polynomial,
+    numerator: IntegerPolynomial,
+    denominator: IntegerPolynomial,
 }
 
 /// Once a limit is passed, every operation returns at once, and the result is thrown away.
@@ -28,7 +28,7 @@ pub(crate) struct Limits {
 
 /// A fraction that knows its limits, if it depends on a variable.
 #[derive(Clone, Debug)]
-pub(crate) struct Value<'a> {
+pub(crate) struct Symbolic<'a> {
     fraction: Fraction,
     limits: Option<&'a Limits>,
 }
@@ -45,7 +45,7 @@ impl Fraction {
 
     /// `None` where the denominator is zero.
     pub fn at(&self, point: &[Rational]) -> Option<Rational> {
-        let degrees: Monomial =
+        let degrees: PackedMonomial =
             crate::polynomial::combine(&self.numerator.degrees(), &self.denominator.degrees(), u16::max);
         // Both sides are multiplied by the point's denominators, so that only integers occur.
         let scaled_powers = |(value, &degree): (&Rational, &u16)| -> Vec<IBig> {
@@ -54,7 +54,7 @@ impl Fraction {
                 .collect()
         };
         let powers: Vec<Vec<IBig>> = point.iter().zip(&degrees).map(scaled_powers).collect();
-        let term = |(monomial, coefficient): &(Monomial, IBig)| {
+        let term = |(monomial, coefficient): &(PackedMonomial, IBig)| {
             powers
                 .iter()
                 .zip(monomial)
@@ -66,24 +66,25 @@ impl Fraction {
     }
 
     fn plus(&self, other: &Fraction) -> Option<Fraction> {
-        let shared: Polynomial = if self.denominator == other.denominator {
+        let shared: IntegerPolynomial = if self.denominator == other.denominator {
             self.denominator.clone()
         } else {
             gcd(&self.denominator, &other.denominator)?
         };
         let (own, others) = (self.denominator.divided(&shared)?, other.denominator.divided(&shared)?);
-        let sum: Polynomial = self.numerator.times(&others).plus(&other.numerator.times(&own));
+        let sum: IntegerPolynomial = self.numerator.times(&others).plus(&other.numerator.times(&own));
         if sum.is_zero() {
-            return Some(Value::zero().fraction);
+            return Some(Symbolic::zero().fraction);
         }
         let (numerator, left) = cancel(&sum, &shared)?;
         Some(Fraction { numerator, denominator: own.times(&others).times(&left) })
     }
 
-    fn times(&self, numerator: &Polynomial, denominator: &Polynomial) -> Option<Fraction> {
+    fn times(&self, numerator: &IntegerPolynomial, denominator: &IntegerPolynomial) -> Option<Fraction> {
         let ((first, under_first), (second, under_second)) =
             (cancel(&self.numerator, denominator)?, cancel(numerator, &self.denominator)?);
-        let sign: Polynomial = Polynomial::constant(if denominator.is_negative() { IBig::NEG_ONE } else { IBig::ONE });
+        let sign: IntegerPolynomial =
+            IntegerPolynomial::constant(if denominator.is_negative() { IBig::NEG_ONE } else { IBig::ONE });
         Some(Fraction {
             numerator: first.times(&second.times(&sign)),
             denominator: under_first.times(&sign).times(&under_second),
@@ -91,7 +92,7 @@ impl Fraction {
     }
 }
 
-fn cancel(above: &Polynomial, below: &Polynomial) -> Option<(Polynomial, Polynomial)> {
+fn cancel(above: &IntegerPolynomial, below: &IntegerPolynomial) -> Option<(IntegerPolynomial, IntegerPolynomial)> {
     match Some(below).filter(|below| !below.is_one()).map(|below| gcd(above, below)) {
         Some(shared) if !shared.as_ref()?.is_one() => {
             Some((above.divided(shared.as_ref()?)?, below.divided(shared.as_ref()?)?))
@@ -100,7 +101,7 @@ fn cancel(above: &Polynomial, below: &Polynomial) -> Option<(Polynomial, Polynom
     }
 }
 
-fn display(polynomial: &Polynomial, names: &[String]) -> String {
+fn display(polynomial: &IntegerPolynomial, names: &[String]) -> String {
     let mut text: String = String::new();
     for (monomial, coefficient) in &polynomial.0 {
         let powers = names
@@ -148,12 +149,15 @@ impl Limits {
     }
 }
 
-impl<'a> Value<'a> {
-    pub fn variable(index: usize, limits: &'a Limits) -> Value<'a> {
-        let mut monomial: Monomial = UNIT;
+impl<'a> Symbolic<'a> {
+    pub fn variable(index: usize, limits: &'a Limits) -> Symbolic<'a> {
+        let mut monomial: PackedMonomial = UNIT;
         monomial[index] = 1;
-        Value {
-            fraction: Fraction { numerator: Polynomial(vec![(monomial, IBig::ONE)]), ..Value::one().fraction },
+        Symbolic {
+            fraction: Fraction {
+                numerator: IntegerPolynomial(vec![(monomial, IBig::ONE)]),
+                ..Symbolic::one().fraction
+            },
             limits: Some(limits),
         }
     }
@@ -162,7 +166,7 @@ impl<'a> Value<'a> {
         self.fraction
     }
 
-    fn apply(&self, other: &Value<'a>, operation: impl FnOnce() -> Option<Fraction>) -> Value<'a> {
+    fn apply(&self, other: &Symbolic<'a>, operation: impl FnOnce() -> Option<Fraction>) -> Symbolic<'a> {
         let limits: Option<&'a Limits> = self.limits.or(other.limits);
         let fraction: Option<Fraction> = match limits {
             Some(limits) => {
@@ -170,23 +174,23 @@ impl<'a> Value<'a> {
             }
             None => operation(),
         };
-        Value { fraction: fraction.unwrap_or(Value::one().fraction), limits }
+        Symbolic { fraction: fraction.unwrap_or(Symbolic::one().fraction), limits }
     }
 }
 
-impl Field for Value<'_> {
+impl Field for Symbolic<'_> {
     fn zero() -> Self {
-        Value::from_rational(&Rational::ZERO)
+        Symbolic::from_rational(&Rational::ZERO)
     }
 
     fn one() -> Self {
-        Value::from_rational(&Rational::ONE)
+        Symbolic::from_rational(&Rational::ONE)
     }
 
     fn from_rational(value: &Rational) -> Self {
         let [numerator, denominator] =
-            [value.numerator().clone(), value.denominator().clone().into()].map(Polynomial::constant);
-        Value { fraction: Fraction { numerator, denominator }, limits: None }
+            [value.numerator().clone(), value.denominator().clone().into()].map(IntegerPolynomial::constant);
+        Symbolic { fraction: Fraction { numerator, denominator }, limits: None }
     }
 
     fn is_zero(&self) -> bool {
@@ -203,14 +207,14 @@ impl Field for Value<'_> {
 
     fn times(&self, other: &Self) -> Self {
         if self.is_zero() || other.is_zero() {
-            return Value::zero();
+            return Symbolic::zero();
         }
         self.apply(other, || self.fraction.times(&other.fraction.numerator, &other.fraction.denominator))
     }
 
     fn over(&self, other: &Self) -> Self {
         if self.is_zero() {
-            return Value::zero();
+            return Symbolic::zero();
         }
         self.apply(other, || self.fraction.times(&other.fraction.denominator, &other.fraction.numerator))
     }

@@ -8,10 +8,10 @@ mod polynomial;
 
 use parasyn_model::function::Node;
 use parasyn_model::{Budget, Field, FunctionTable, Rational, Stop};
-use parasyn_problem::{Frame, Goal};
-use parasyn_solver::{Reduction, System, Unsolved, chain_values};
+use parasyn_problem::{Goal, Qualitative};
+use parasyn_solver::{EquationSystem, Reduction, Unsolved, chain_values};
 
-use fraction::{Limits, Value};
+use fraction::{Limits, Symbolic};
 
 pub use fraction::Fraction;
 pub use polynomial::MAX_VARIABLES;
@@ -32,10 +32,10 @@ pub fn closed_form(
     max_terms: usize,
     budget: &Budget,
 ) -> Result<Option<Fraction>, Failure> {
-    let frame: Frame = Frame::new(goal, table.generically_positive());
-    let system: System = System::new(
+    let qualitative: Qualitative = Qualitative::new(goal, table.generically_positive());
+    let system: EquationSystem = EquationSystem::new(
         goal,
-        &frame,
+        &qualitative,
         goal.graph.initial(),
         Reduction { collapse: false, reused: true, keep_decisions: false },
     );
@@ -43,22 +43,22 @@ pub fn closed_form(
         return Ok(None);
     };
     let limits: Limits = Limits::new(max_terms, budget);
-    let mut weights: Vec<Value<'_>> = vec![Value::zero(); table.count()];
+    let mut weights: Vec<Symbolic<'_>> = vec![Symbolic::zero(); table.count()];
     for &id in table.select(table.distinct(system.equations.functions.iter().chain(&system.equations.rewards))).ids() {
         weights[id.index()] = match table.node(id) {
-            Node::Constant(value) => Value::from_rational(value),
-            Node::Parameter(index) => Value::variable(
+            Node::Constant(value) => Symbolic::from_rational(value),
+            Node::Parameter(index) => Symbolic::variable(
                 variables.iter().position(|other| *other == *index as usize).ok_or(Failure::NotRational)?,
                 &limits,
             ),
             Node::Sum { constant, terms } => {
-                terms.iter().fold(Value::from_rational(constant), |sum, (term, factor)| {
-                    sum.plus(&weights[term.index()].times(&Value::from_rational(factor)))
+                terms.iter().fold(Symbolic::from_rational(constant), |sum, (term, factor)| {
+                    sum.plus(&weights[term.index()].times(&Symbolic::from_rational(factor)))
                 })
             }
             Node::Product(factors) => {
-                factors.iter().try_fold(Value::from_rational(&Rational::ONE), |product, &(factor, exponent)| {
-                    let base: &Value<'_> = Some(&weights[factor.index()])
+                factors.iter().try_fold(Symbolic::from_rational(&Rational::ONE), |product, &(factor, exponent)| {
+                    let base: &Symbolic<'_> = Some(&weights[factor.index()])
                         .filter(|base| exponent > 0 || !base.is_zero())
                         .ok_or(Failure::NotRational)?;
                     Ok((0..exponent.unsigned_abs()).fold(product, |product, _| {
@@ -69,7 +69,7 @@ pub fn closed_form(
             Node::Root(..) | Node::Abs(_) => return Err(Failure::NotRational),
         };
     }
-    let values: Result<Vec<Value<'_>>, Unsolved> = chain_values(&system, &weights, budget);
+    let values: Result<Vec<Symbolic<'_>>, Unsolved> = chain_values(&system, &weights, budget);
     match (limits.failure(), values) {
         (Some(stop), _) | (_, Err(Unsolved::Stopped(stop))) => Err(Failure::Stopped(stop)),
         (None, Err(Unsolved::NotConverged)) => Err(Failure::NotRational),

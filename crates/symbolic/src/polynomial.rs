@@ -10,25 +10,25 @@ use rustc_hash::FxHashMap;
 pub const MAX_VARIABLES: usize = 32;
 
 /// The exponent of each variable; ordered lexicographically.
-pub type Monomial = [u16; MAX_VARIABLES];
+pub type PackedMonomial = [u16; MAX_VARIABLES];
 
-pub const UNIT: Monomial = [0; MAX_VARIABLES];
+pub const UNIT: PackedMonomial = [0; MAX_VARIABLES];
 
 /// Terms in decreasing order, none with coefficient zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Polynomial(pub Vec<(Monomial, IBig)>);
+pub struct IntegerPolynomial(pub Vec<(PackedMonomial, IBig)>);
 
-impl Polynomial {
-    pub fn constant(value: IBig) -> Polynomial {
-        Polynomial(if value.is_zero() { Vec::new() } else { vec![(UNIT, value)] })
+impl IntegerPolynomial {
+    pub fn constant(value: IBig) -> IntegerPolynomial {
+        IntegerPolynomial(if value.is_zero() { Vec::new() } else { vec![(UNIT, value)] })
     }
 
-    pub fn from_terms(terms: impl IntoIterator<Item = (Monomial, IBig)>) -> Polynomial {
-        let mut sums: FxHashMap<Monomial, IBig> = FxHashMap::default();
+    pub fn from_terms(terms: impl IntoIterator<Item = (PackedMonomial, IBig)>) -> IntegerPolynomial {
+        let mut sums: FxHashMap<PackedMonomial, IBig> = FxHashMap::default();
         terms.into_iter().for_each(|(monomial, coefficient)| *sums.entry(monomial).or_default() += coefficient);
-        let mut terms: Vec<(Monomial, IBig)> = sums.into_iter().filter(|term| !term.1.is_zero()).collect();
+        let mut terms: Vec<(PackedMonomial, IBig)> = sums.into_iter().filter(|term| !term.1.is_zero()).collect();
         terms.sort_unstable_by_key(|term| std::cmp::Reverse(term.0));
-        Polynomial(terms)
+        IntegerPolynomial(terms)
     }
 
     pub fn is_zero(&self) -> bool {
@@ -43,7 +43,7 @@ impl Polynomial {
         self.0.first().is_some_and(|term| term.1.is_negative())
     }
 
-    pub fn degrees(&self) -> Monomial {
+    pub fn degrees(&self) -> PackedMonomial {
         self.0.iter().fold(UNIT, |most, term| combine(&most, &term.0, u16::max))
     }
 
@@ -59,12 +59,12 @@ impl Polynomial {
         content
     }
 
-    pub fn plus(&self, other: &Polynomial) -> Polynomial {
-        let mut terms: Vec<(Monomial, IBig)> = Vec::with_capacity(self.0.len().max(other.0.len()) + 4);
-        let [mut left, mut right]: [&[(Monomial, IBig)]; 2] = [&self.0, &other.0];
+    pub fn plus(&self, other: &IntegerPolynomial) -> IntegerPolynomial {
+        let mut terms: Vec<(PackedMonomial, IBig)> = Vec::with_capacity(self.0.len().max(other.0.len()) + 4);
+        let [mut left, mut right]: [&[(PackedMonomial, IBig)]; 2] = [&self.0, &other.0];
         while let (Some(first), Some(second)) = (left.first(), right.first()) {
             let order: Ordering = first.0.cmp(&second.0);
-            let term: (Monomial, IBig) = match order {
+            let term: (PackedMonomial, IBig) = match order {
                 Ordering::Greater => first.clone(),
                 Ordering::Less => second.clone(),
                 Ordering::Equal => (first.0, &first.1 + &second.1),
@@ -73,11 +73,11 @@ impl Polynomial {
             (left, right) = (&left[usize::from(order.is_ge())..], &right[usize::from(order.is_le())..]);
         }
         terms.extend(left.iter().chain(right).cloned());
-        Polynomial(terms)
+        IntegerPolynomial(terms)
     }
 
-    pub fn times_term(&self, (monomial, coefficient): &(Monomial, IBig)) -> Polynomial {
-        Polynomial(
+    pub fn times_term(&self, (monomial, coefficient): &(PackedMonomial, IBig)) -> IntegerPolynomial {
+        IntegerPolynomial(
             self.0
                 .iter()
                 .map(|term| (combine(&term.0, monomial, u16::saturating_add), &term.1 * coefficient))
@@ -85,7 +85,7 @@ impl Polynomial {
         )
     }
 
-    pub fn times(&self, other: &Polynomial) -> Polynomial {
+    pub fn times(&self, other: &IntegerPolynomial) -> IntegerPolynomial {
         let (short, long) = if self.0.len() <= other.0.len() { (self, other) } else { (other, self) };
         if short.0.len() <= 4 {
             return short
@@ -95,48 +95,48 @@ impl Polynomial {
                 .reduce(|sum, part| sum.plus(&part))
                 .unwrap_or_default();
         }
-        Polynomial::from_terms(short.0.iter().flat_map(|term| long.times_term(term).0))
+        IntegerPolynomial::from_terms(short.0.iter().flat_map(|term| long.times_term(term).0))
     }
 
     /// `None` unless the division leaves no remainder.
-    pub fn divided(&self, divisor: &Polynomial) -> Option<Polynomial> {
+    pub fn divided(&self, divisor: &IntegerPolynomial) -> Option<IntegerPolynomial> {
         let ((lead, lead_coefficient), rest) = divisor.0.split_first()?;
-        let room: Monomial = self.degrees();
-        let divide = |monomial: &Monomial, coefficient: &IBig| {
+        let room: PackedMonomial = self.degrees();
+        let divide = |monomial: &PackedMonomial, coefficient: &IBig| {
             let (quotient, remainder) = coefficient.div_rem(lead_coefficient);
             let fits: bool = (0..MAX_VARIABLES).all(|index| (lead[index]..=room[index]).contains(&monomial[index]));
             (fits && remainder.is_zero()).then(|| (combine(monomial, lead, u16::wrapping_sub), quotient))
         };
         if rest.is_empty() {
-            return self.0.iter().map(|term| divide(&term.0, &term.1)).collect::<Option<_>>().map(Polynomial);
+            return self.0.iter().map(|term| divide(&term.0, &term.1)).collect::<Option<_>>().map(IntegerPolynomial);
         }
-        let mut remainder: BTreeMap<Monomial, IBig> = self.0.iter().cloned().collect();
-        let mut quotient: Vec<(Monomial, IBig)> = Vec::new();
+        let mut remainder: BTreeMap<PackedMonomial, IBig> = self.0.iter().cloned().collect();
+        let mut quotient: Vec<(PackedMonomial, IBig)> = Vec::new();
         while let Some((monomial, coefficient)) = remainder.pop_last() {
             if !coefficient.is_zero() {
-                let term: (Monomial, IBig) = divide(&monomial, &coefficient)?;
+                let term: (PackedMonomial, IBig) = divide(&monomial, &coefficient)?;
                 rest.iter().for_each(|other| {
                     *remainder.entry(combine(&term.0, &other.0, u16::saturating_add)).or_default() -= &term.1 * &other.1
                 });
                 quotient.push(term);
             }
         }
-        Some(Polynomial(quotient))
+        Some(IntegerPolynomial(quotient))
     }
 
     /// Puts a number in for one variable.
-    pub fn at(&self, variable: usize, value: &IBig) -> Polynomial {
+    pub fn at(&self, variable: usize, value: &IBig) -> IntegerPolynomial {
         let powers: Vec<IBig> = std::iter::successors(Some(IBig::ONE), |power| Some(power * value))
             .take(self.degrees()[variable] as usize + 1)
             .collect();
-        Polynomial::from_terms(self.0.iter().map(|(monomial, coefficient)| {
-            let mut rest: Monomial = *monomial;
+        IntegerPolynomial::from_terms(self.0.iter().map(|(monomial, coefficient)| {
+            let mut rest: PackedMonomial = *monomial;
             let exponent: u16 = std::mem::take(&mut rest[variable]);
             (rest, coefficient * &powers[exponent as usize])
         }))
     }
 }
 
-pub fn combine(left: &Monomial, right: &Monomial, apply: impl Fn(u16, u16) -> u16) -> Monomial {
+pub fn combine(left: &PackedMonomial, right: &PackedMonomial, apply: impl Fn(u16, u16) -> u16) -> PackedMonomial {
     std::array::from_fn(|index| apply(left[index], right[index]))
 }

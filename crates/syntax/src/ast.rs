@@ -77,13 +77,13 @@ pub struct Operator {
 
 #[derive(Clone, Debug)]
 pub struct TimeBound {
-    pub limits: Limits,
+    pub limits: TimeLimits,
     /// Whether Storm's `steps` stands before it, which matters on a ctmc.
     pub counts_steps: bool,
 }
 
 #[derive(Clone, Debug)]
-pub enum Limits {
+pub enum TimeLimits {
     Compared(Op, Expr),
     Between(Expr, Expr),
 }

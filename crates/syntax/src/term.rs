@@ -12,10 +12,10 @@ const MAX_SIZE: u64 = 5_000_000;
 
 /// Cheap to clone: the uses of a formula share one term.
 #[derive(Clone, Debug)]
-pub struct Term(Arc<Node>);
+pub struct Term(Arc<TermNode>);
 
 #[derive(Debug)]
-struct Node {
+struct TermNode {
     kind: TermKind,
     type_: Type,
     span: Span,
@@ -85,12 +85,12 @@ impl Term {
                 format!("this expression has more than {MAX_SIZE} parts once formulas are expanded"),
             ));
         }
-        Ok(Term(Arc::new(Node { kind, type_, span: span.clone(), uses, depth, size })))
+        Ok(Term(Arc::new(TermNode { kind, type_, span: span.clone(), uses, depth, size })))
     }
 
     pub fn constant(value: Value, span: &Span) -> Term {
         let type_: Type = value.type_of();
-        Term(Arc::new(Node {
+        Term(Arc::new(TermNode {
             kind: TermKind::Constant(value),
             type_,
             span: span.clone(),

@@ -79,7 +79,7 @@ impl Rounding {
     }
 }
 
-type Outcome = Result<Value, &'static str>;
+type Computed = Result<Value, &'static str>;
 
 impl Value {
     pub fn type_of(&self) -> Type {
@@ -132,10 +132,10 @@ impl Value {
     }
 
     /// Applies an operation that needs all its operands, which are of the right types.
-    pub fn apply(op: Op, operands: &[Value], rounding: &Rounding) -> Outcome {
+    pub fn apply(op: Op, operands: &[Value], rounding: &Rounding) -> Computed {
         let ordered =
             |wanted: fn(Ordering) -> bool| Ok(Value::Bool(operands[0].compare(&operands[1]).is_some_and(wanted)));
-        let fold = |step: &dyn Fn(&Value, &Value) -> Outcome| {
+        let fold = |step: &dyn Fn(&Value, &Value) -> Computed| {
             operands[1..].iter().try_fold(operands[0].clone(), |so_far, next| step(&so_far, next))
         };
         let first: &Value = &operands[0];
@@ -196,7 +196,7 @@ impl Value {
         ints: fn(i32, i32) -> Option<i32>,
         reals: fn(RBig, RBig) -> RBig,
         specials: fn(f64, f64) -> f64,
-    ) -> Outcome {
+    ) -> Computed {
         if let (Value::Int(left), Value::Int(right)) = (self, other) {
             return ints(*left, *right).map(Value::Int).ok_or(OVERFLOW);
         }
@@ -207,7 +207,7 @@ impl Value {
         }
     }
 
-    fn times(&self, other: &Value) -> Outcome {
+    fn times(&self, other: &Value) -> Computed {
         self.combine(other, i32::checked_mul, |a, b| a * b, |a, b| a * b)
     }
 
@@ -215,14 +215,14 @@ impl Value {
         other.compare(self).map_or(Value::Special(f64::NAN), |order| if order == wanted { other } else { self }.clone())
     }
 
-    fn to_whole(&self, round: fn(&RBig) -> IBig) -> Outcome {
+    fn to_whole(&self, round: fn(&RBig) -> IBig) -> Computed {
         round(&self.to_rational().ok_or("cannot round an infinite or undefined number")?)
             .try_into()
             .map(Value::Int)
             .map_err(|_| OVERFLOW)
     }
 
-    fn power(&self, exponent: &Value, rounding: &Rounding) -> Outcome {
+    fn power(&self, exponent: &Value, rounding: &Rounding) -> Computed {
         if let (Value::Int(base), Value::Int(exponent)) = (self, exponent) {
             let exponent: u32 = (*exponent)
                 .try_into()
@@ -273,7 +273,7 @@ impl Value {
 }
 
 /// For a base other than 0 that has no rational root of the exponent's degree.
-fn irrational_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Outcome {
+fn irrational_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Computed {
     if *base < RBig::ZERO {
         return Ok(Value::Special(f64::NAN));
     }

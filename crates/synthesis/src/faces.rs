@@ -6,9 +6,9 @@
 use std::collections::VecDeque;
 
 use parasyn_model::function::Node;
-use parasyn_model::graph::{Search, end_components, strongly_connected_components};
+use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
 use parasyn_model::{Budget, Condition, FunctionId, Graph, Rational, Sign};
-use parasyn_problem::{Frame, Goal, Measure, Problem, Quantity, Status};
+use parasyn_problem::{Goal, Measure, Problem, Qualitative, Quantity, StateClass};
 use rustc_hash::FxHashSet;
 
 /// All faces of a box with four parameters fit in this many.
@@ -105,8 +105,8 @@ fn equations(face: &Problem) -> Vec<(usize, String)> {
 /// For each expected reward, whether it is infinite in some initial state.
 fn infinite_goals(problem: &Problem) -> Vec<bool> {
     let is_infinite = |goal: &Goal| {
-        let frame: Frame = Frame::new(goal, problem.model.functions.generically_positive());
-        goal.graph.initial().iter().any(|&state| frame.status[state as usize] == Status::Infinite)
+        let qualitative: Qualitative = Qualitative::new(goal, problem.model.functions.generically_positive());
+        goal.graph.initial().iter().any(|&state| qualitative.status[state as usize] == StateClass::Infinite)
     };
     unbounded_goals(problem).filter(|goal| !goal.is_probability()).map(is_infinite).collect()
 }
@@ -143,7 +143,7 @@ fn has_varying_cycle(problem: &Problem) -> bool {
 fn closes_a_cycle(whole: &Graph, face: &Problem) -> bool {
     let mut found: bool = false;
     for_each_cycle(face, |search, component| {
-        for mut members in end_components(search, component, |_| true) {
+        for mut members in maximal_end_components(search, component, |_| true) {
             members.sort_unstable();
             let is_member = |state: usize| members.binary_search(&(state as u32)).is_ok();
             let mut choices = members.iter().flat_map(|&state| whole.choices(state as usize));

@@ -5,15 +5,15 @@
 
 mod conic;
 mod curvature;
-mod descent;
 mod faces;
 pub mod gp;
-mod landscape;
 mod local_program;
+mod nlp;
 mod rounding;
 mod scheduler;
 mod smoothing;
 mod space;
+mod sqp;
 mod starts;
 mod valuation;
 
@@ -32,14 +32,14 @@ pub struct Candidate {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Step {
+pub struct Iteration {
     pub count: usize,
     pub objective: Option<f64>,
     /// In log-odds for probabilities and in logarithms for rewards; at most 0 when all bounds hold.
     pub violation: f64,
 }
 
-pub struct Search<'a> {
+pub struct SearchContext<'a> {
     /// Where to start first; `None` for a parameter leaves it to the search.
     pub start: Vec<Option<f64>>,
     /// Values that rounding keeps unless the search has moved away from them; empty if there are none.
@@ -49,15 +49,15 @@ pub struct Search<'a> {
     pub budget: &'a Budget,
     /// Ends that too.
     pub last_resort: &'a Budget,
-    pub on_step: &'a (dyn Fn(Step) + Sync),
+    pub on_step: &'a (dyn Fn(Iteration) + Sync),
     pub steps: AtomicUsize,
 }
 
 /// Says whether a candidate is good; the search offers others until one is.
-pub type Judge<'a> = dyn FnMut(&Candidate) -> bool + 'a;
+pub type Acceptor<'a> = dyn FnMut(&Candidate) -> bool + 'a;
 
 #[derive(Clone, Debug, Default)]
-pub struct Outcome {
+pub struct SearchOutcome {
     pub is_accepted: bool,
     /// If nothing was accepted: the point that came closest.
     pub closest: Option<Candidate>,
@@ -65,8 +65,8 @@ pub struct Outcome {
     pub has_converged: bool,
 }
 
-impl Search<'_> {
-    pub fn run(&self, problem: &Problem, judge: &mut Judge<'_>) -> Result<Outcome, Stop> {
+impl SearchContext<'_> {
+    pub fn run(&self, problem: &Problem, judge: &mut Acceptor<'_>) -> Result<SearchOutcome, Stop> {
         if problem.find_scheduler {
             return scheduler::search(problem, self, judge);
         }
@@ -76,6 +76,6 @@ impl Search<'_> {
     }
 
     fn count_step(&self, objective: Option<f64>, violation: f64) {
-        (self.on_step)(Step { count: self.steps.fetch_add(1, Ordering::Relaxed) + 1, objective, violation });
+        (self.on_step)(Iteration { count: self.steps.fetch_add(1, Ordering::Relaxed) + 1, objective, violation });
     }
 }

@@ -1,6 +1,6 @@
 //! The convex program of one step.
 //!
-//! With the state variables eliminated, each property is one monomial, so in logarithms one plane.
+//! With the state variables eliminated, each property is one monomial, so in logarithms one linearisation.
 //! The program has a variable for each parameter and none for any state.
 
 use parasyn_model::Budget;
@@ -11,13 +11,13 @@ use crate::space::{MARGIN, Space};
 
 /// A linear model of one measurement around the current point, over the moving axes.
 #[derive(Clone, Debug)]
-pub struct Plane {
+pub struct Linearisation {
     pub measurement: usize,
     pub level: f64,
     pub gradient: Vec<f64>,
 }
 
-impl Plane {
+impl Linearisation {
     pub fn after(&self, step: &[f64]) -> f64 {
         self.level + dot(&self.gradient, step)
     }
@@ -28,13 +28,13 @@ pub struct LocalProgram<'a> {
     pub space: &'a Space,
     pub point: &'a [f64],
     pub curvature: &'a Curvature,
-    pub costs: &'a [Plane],
+    pub costs: &'a [Linearisation],
     pub floor: f64,
-    pub limits: &'a [Plane],
+    pub limits: &'a [Linearisation],
 }
 
 #[derive(Clone, Debug)]
-pub struct Move {
+pub struct TrialStep {
     /// Over the moving axes.
     pub step: Vec<f64>,
     /// The step as a share of the trust region.
@@ -45,7 +45,7 @@ pub struct Move {
 
 impl LocalProgram<'_> {
     /// `None` if the limits cannot be met within the trust region.
-    pub fn solve(&self, budget: &Budget) -> Option<Move> {
+    pub fn solve(&self, budget: &Budget) -> Option<TrialStep> {
         let reach = |(&axis, &radius): (&usize, &f64)| {
             [-radius, radius].map(|steps| self.space.axes[axis].shifted(self.point[axis], steps) - self.point[axis])
         };
@@ -65,28 +65,33 @@ impl LocalProgram<'_> {
                 self.space.axes[axis].unit(self.point[axis]).min(self.space.axes[axis].unit(self.point[axis] + step));
             (step / (unit * self.curvature.radii[index])).clamp(-1.0, 1.0)
         };
-        Some(Move { used: step.iter().enumerate().map(share).collect(), step, multipliers })
+        Some(TrialStep { used: step.iter().enumerate().map(share).collect(), step, multipliers })
     }
 
-    /// One plane over a box is lowest at a corner.
-    fn downhill(&self, plane: &Plane, reaches: &[[f64; 2]]) -> Vec<f64> {
-        let corner: Vec<f64> = plane
+    /// One linearisation over a box is lowest at a corner.
+    fn downhill(&self, linearisation: &Linearisation, reaches: &[[f64; 2]]) -> Vec<f64> {
+        let corner: Vec<f64> = linearisation
             .gradient
             .iter()
             .zip(reaches)
             .map(|(&slope, reach)| if slope == 0.0 { 0.0 } else { reach[usize::from(slope < 0.0)] })
             .collect();
-        let share: f64 = ((self.floor - plane.level) / dot(&plane.gradient, &corner)).abs().min(1.0);
+        let share: f64 = ((self.floor - linearisation.level) / dot(&linearisation.gradient, &corner)).abs().min(1.0);
         corner.into_iter().map(|step| share * step).collect()
     }
 
     fn by_clarabel(&self, reaches: &[[f64; 2]], budget: &Budget) -> Option<(Vec<f64>, Vec<f64>)> {
         let lengths: Vec<f64> = reaches.iter().map(|[down, up]| up.max(-down).max(f64::MIN_POSITIVE)).collect();
-        let swing = |plane: &Plane| {
-            plane.gradient.iter().zip(&lengths).map(|(slope, length)| (slope * length).abs()).fold(0.0, f64::max)
+        let swing = |linearisation: &Linearisation| {
+            linearisation
+                .gradient
+                .iter()
+                .zip(&lengths)
+                .map(|(slope, length)| (slope * length).abs())
+                .fold(0.0, f64::max)
         };
-        let scaled = |plane: &Plane, size: f64| {
-            plane
+        let scaled = |linearisation: &Linearisation, size: f64| {
+            linearisation
                 .gradient
                 .iter()
                 .zip(&lengths)
@@ -94,7 +99,7 @@ impl LocalProgram<'_> {
                 .enumerate()
                 .collect::<Vec<_>>()
         };
-        let top: &Plane = self.costs.iter().max_by(|first, second| first.level.total_cmp(&second.level))?;
+        let top: &Linearisation = self.costs.iter().max_by(|first, second| first.level.total_cmp(&second.level))?;
         let bend: f64 = self
             .curvature
             .entries()
@@ -111,20 +116,20 @@ impl LocalProgram<'_> {
         // Axes that nothing depends on then stay where they are.
         program.curvature.extend((0..lengths.len()).map(|index| (index, index, 1e-7)));
         let height: usize = program.add_variable(1.0);
-        // A plane that cannot come near the top within the trust region would only spoil the scaling.
+        // A linearisation that cannot come near the top within the trust region would only spoil the scaling.
         let far: f64 = 1e3 * (lengths.len() + 1) as f64;
         let mut sizes: Vec<f64> = Vec::new();
-        for plane in self.costs {
-            let own: f64 = swing(plane).max(size);
+        for linearisation in self.costs {
+            let own: f64 = swing(linearisation).max(size);
             program.at_most(
-                scaled(plane, own).into_iter().chain([(height, -size / own)]),
-                ((top.level - plane.level) / own).min(far),
+                scaled(linearisation, own).into_iter().chain([(height, -size / own)]),
+                ((top.level - linearisation.level) / own).min(far),
             );
             sizes.push(own);
         }
-        for plane in self.limits {
-            let own: f64 = Some(swing(plane)).filter(|&swing| swing > 0.0).unwrap_or(1.0);
-            program.at_most(scaled(plane, own), (-plane.level / own).clamp(-far, far));
+        for linearisation in self.limits {
+            let own: f64 = Some(swing(linearisation)).filter(|&swing| swing > 0.0).unwrap_or(1.0);
+            program.at_most(scaled(linearisation, own), (-linearisation.level / own).clamp(-far, far));
             sizes.push(own);
         }
         program.at_most([(height, -1.0)], ((top.level - self.floor) / size).min(far));

@@ -4,8 +4,8 @@ use parasyn_model::number::{from_f64_shortest, round_places, to_f64};
 use parasyn_model::{Rational, Side};
 use parasyn_problem::Problem;
 
-use crate::Search;
-use crate::landscape::{Landscape, Sample};
+use crate::SearchContext;
+use crate::nlp::{Iterate, Oracle};
 
 /// The share of the objective that shorter decimals may cost.
 const TOLERATED_LOSS: f64 = 2e-7;
@@ -18,7 +18,7 @@ const PLACES: [isize; 13] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 40];
 
 pub struct Rounder<'a> {
     pub problem: &'a Problem,
-    pub search: &'a Search<'a>,
+    pub search: &'a SearchContext<'a>,
 }
 
 impl Rounder<'_> {
@@ -26,15 +26,15 @@ impl Rounder<'_> {
     /// tried, since the edge of the region next to it may be feasible.
     pub fn offer(
         &self,
-        landscape: &mut impl Landscape,
-        found: &Sample,
-        accept: &mut dyn FnMut(&[Rational], &Sample) -> bool,
+        oracle: &mut impl Oracle,
+        found: &Iterate,
+        accept: &mut dyn FnMut(&[Rational], &Iterate) -> bool,
     ) -> bool {
-        let gauge = landscape.gauges().last().copied();
+        let scaling = oracle.scalings().last().copied();
         let allowed: Option<f64> = found
             .objective()
-            .zip(gauge)
-            .map(|(objective, gauge)| objective.level + TOLERATED_LOSS * gauge.magnitude(objective));
+            .zip(scaling)
+            .map(|(objective, scaling)| objective.level + TOLERATED_LOSS * scaling.magnitude(objective));
         let is_feasible: bool = found.violation() < 0.0;
         let mut refusals: usize = 0;
         let mut tried: Vec<Vec<Rational>> = Vec::new();
@@ -49,7 +49,7 @@ impl Rounder<'_> {
                 tried.push(valuation.clone());
                 let point: Vec<f64> =
                     valuation.iter().map(to_f64).chain(found.point[valuation.len()..].iter().copied()).collect();
-                let is_good = |sample: &Sample| {
+                let is_good = |sample: &Iterate| {
                     sample.violation() <= if refusals == 0 { TIE } else { -TIE }
                         && (!is_feasible
                             || places >= 15
@@ -58,7 +58,7 @@ impl Rounder<'_> {
                                 .zip(allowed)
                                 .is_none_or(|(objective, allowed)| objective.level <= allowed))
                 };
-                let Some((sample, valuation)) = landscape
+                let Some((sample, valuation)) = oracle
                     .sample(&point, false)
                     .filter(is_good)
                     .and_then(|sample| Some((sample, self.admitted(valuation)?)))
@@ -78,7 +78,7 @@ impl Rounder<'_> {
     }
 
     /// Once the search is stopped, there is time for a proof but none to compare roundings.
-    fn offer_at_once(&self, found: &Sample, accept: &mut dyn FnMut(&[Rational], &Sample) -> bool) -> bool {
+    fn offer_at_once(&self, found: &Iterate, accept: &mut dyn FnMut(&[Rational], &Iterate) -> bool) -> bool {
         let mut long = PLACES.into_iter().filter(|&places| places >= 12);
         long.find_map(|places| self.admitted(self.rounded(&found.point, places, &[])))
             .is_some_and(|valuation| accept(&valuation, found))
@@ -90,7 +90,7 @@ impl Rounder<'_> {
     }
 
     /// To the nearest first; then up or down, or for many parameters, against the gradient of the tightest bound.
-    fn ways(&self, found: &Sample, is_feasible: bool) -> Vec<Vec<Option<Side>>> {
+    fn ways(&self, found: &Iterate, is_feasible: bool) -> Vec<Vec<Option<Side>>> {
         let free: &[usize] = &self.problem.domain.free;
         let side = |is_up: bool| Some(if is_up { Side::Upper } else { Side::Lower });
         let mut ways: Vec<Vec<Option<Side>>> = vec![Vec::new()];

@@ -26,7 +26,7 @@ pub enum Scale {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Axis {
+pub struct Coordinate {
     pub lower: f64,
     pub upper: f64,
     pub scale: Scale,
@@ -36,7 +36,7 @@ pub struct Axis {
 
 /// `constant + terms · x` must stay positive.
 #[derive(Clone, Debug)]
-pub struct Row {
+pub struct LinearConstraint {
     pub constant: f64,
     pub terms: Vec<(usize, f64)>,
     /// A probability of the model such as `1 - p - q`, which has a trust region of its own.
@@ -45,14 +45,14 @@ pub struct Row {
 
 #[derive(Clone, Debug, Default)]
 pub struct Space {
-    pub axes: Vec<Axis>,
-    pub rows: Vec<Row>,
+    pub axes: Vec<Coordinate>,
+    pub rows: Vec<LinearConstraint>,
     /// Functions that must not be negative and are not linear.
     pub curved: Vec<Tape>,
 }
 
-impl Axis {
-    fn new(lower: f64, upper: f64) -> Axis {
+impl Coordinate {
+    fn new(lower: f64, upper: f64) -> Coordinate {
         let inset = |end: f64| {
             MARGIN
                 * [end.abs(), (1.0 - end).abs()]
@@ -68,11 +68,11 @@ impl Axis {
         let is_from_zero: bool = lower == 0.0 && !matches!(scale, Scale::Linear(_));
         let (lower, start_margin): (f64, f64) =
             if is_from_zero { (NEAREST_TO_ZERO * upper.min(1.0), inset(lower)) } else { (lower + inset(lower), 0.0) };
-        Axis { lower, upper: upper - inset(upper), scale, start_margin }
+        Coordinate { lower, upper: upper - inset(upper), scale, start_margin }
     }
 
-    pub fn linear(lower: f64, upper: f64) -> Axis {
-        Axis { lower, upper, scale: Scale::Linear(upper - lower), start_margin: 0.0 }
+    pub fn linear(lower: f64, upper: f64) -> Coordinate {
+        Coordinate { lower, upper, scale: Scale::Linear(upper - lower), start_margin: 0.0 }
     }
 
     /// A value on the very edge of a closed range stays there: leaving it would change the graph.
@@ -114,7 +114,7 @@ impl Axis {
     }
 }
 
-impl Row {
+impl LinearConstraint {
     pub fn value(&self, point: &[f64]) -> f64 {
         self.terms.iter().fold(self.constant, |sum, &(axis, factor)| sum + factor * point[axis])
     }
@@ -127,7 +127,7 @@ impl Space {
         let mut space: Space = Space::at(&domain.ranges.iter().map(|range| to_f64(&range.lower)).collect::<Vec<f64>>());
         for &parameter in &domain.free {
             space.axes[parameter] =
-                Axis::new(to_f64(&domain.ranges[parameter].lower), to_f64(&domain.ranges[parameter].upper));
+                Coordinate::new(to_f64(&domain.ranges[parameter].lower), to_f64(&domain.ranges[parameter].upper));
         }
         let stated: FxHashSet<&Condition> = domain.stated_constraints.iter().collect();
         for condition in &domain.constraints {
@@ -145,7 +145,7 @@ impl Space {
                         .iter()
                         .map(|(parameter, factor)| (*parameter, to_f64(factor) / size))
                         .collect();
-                    space.rows.push(Row {
+                    space.rows.push(LinearConstraint {
                         constant: to_f64(&affine.constant) / size,
                         terms,
                         is_lifted: !stated.contains(condition),
@@ -160,7 +160,7 @@ impl Space {
 
     /// A space in which nothing can move.
     pub fn at(point: &[f64]) -> Space {
-        Space { axes: point.iter().map(|&value| Axis::linear(value, value)).collect(), ..Space::default() }
+        Space { axes: point.iter().map(|&value| Coordinate::linear(value, value)).collect(), ..Space::default() }
     }
 
     pub fn dimension(&self) -> usize {
@@ -203,7 +203,7 @@ impl Space {
 
     /// Moves `point` towards `inside` until each row keeps the share `kept` of its value there.
     pub fn pull_inside(&self, point: &mut [f64], inside: &[f64], kept: f64) {
-        let share = |row: &Row| {
+        let share = |row: &LinearConstraint| {
             let (from, to): (f64, f64) = (row.value(inside), row.value(point));
             let floor: f64 = (kept * from).max(MARGIN / 100.0).min(from);
             if to < floor { (from - floor) / (from - to) } else { 1.0 }

@@ -2,22 +2,22 @@
 
 use fastrand::Rng;
 
-use crate::Search;
+use crate::SearchContext;
 use crate::curvature::MAX_DENSE;
-use crate::landscape::Sample;
-use crate::space::{Axis, Space};
+use crate::nlp::Iterate;
+use crate::space::{Coordinate, Space};
 
 /// Corners are tried while there are at most two to this power.
 const MAX_CORNER_AXES: usize = 4;
 
 /// The user's start and the centre come first. Axes from `first_switch` on are often set to exactly 0 or 1.
-pub fn scatter(space: &Space, search: &Search<'_>, count: usize, first_switch: usize) -> Vec<Vec<f64>> {
+pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_switch: usize) -> Vec<Vec<f64>> {
     let mut random: Rng = Rng::with_seed(search.seed);
     let centre: Vec<f64> = space.centre(search.last_resort);
     let moving: Vec<usize> =
         (0..centre.len()).filter(|&axis| space.axes[axis].lower < space.axes[axis].upper).collect();
     let mut points: Vec<Vec<f64>> = Vec::new();
-    let mut add = |kept: f64, value: &mut dyn FnMut(usize, &Axis) -> f64| {
+    let mut add = |kept: f64, value: &mut dyn FnMut(usize, &Coordinate) -> f64| {
         let mut point: Vec<f64> = centre.clone();
         moving.iter().for_each(|&axis| point[axis] = value(axis, &space.axes[axis]));
         space.pull_inside(&mut point, &centre, kept);
@@ -64,15 +64,15 @@ pub fn scatter(space: &Space, search: &Search<'_>, count: usize, first_switch: u
 }
 
 /// Best first, but a point next to a better one, or on the same plateau, goes to the back.
-pub fn most_promising(space: &Space, mut samples: Vec<Sample>) -> Vec<Vec<f64>> {
+pub fn most_promising(space: &Space, mut samples: Vec<Iterate>) -> Vec<Vec<f64>> {
     samples.sort_by(|first, second| first.rank().partial_cmp(&second.rank()).unwrap_or(std::cmp::Ordering::Equal));
-    let is_near = |first: &Sample, second: &Sample| {
-        let is_close = |(index, axis): (usize, &Axis)| {
+    let is_near = |first: &Iterate, second: &Iterate| {
+        let is_close = |(index, axis): (usize, &Coordinate)| {
             (first.point[index] - second.point[index]).abs() <= 0.15 * (axis.upper - axis.lower)
         };
         first.rank() == second.rank() || space.axes.iter().enumerate().all(is_close)
     };
-    let (mut apart, mut crowded): (Vec<Sample>, Vec<Sample>) = (Vec::new(), Vec::new());
+    let (mut apart, mut crowded): (Vec<Iterate>, Vec<Iterate>) = (Vec::new(), Vec::new());
     for sample in samples {
         if apart.iter().any(|other| is_near(other, &sample)) { crowded.push(sample) } else { apart.push(sample) }
     }

@@ -5,13 +5,13 @@ use parasyn_problem::Problem;
 use rayon::prelude::*;
 
 use crate::curvature::MAX_DENSE;
-use crate::descent::{Summit, descend};
-use crate::landscape::{Landscape, Sample, Terrain, Walker};
+use crate::nlp::{Iterate, Nlp, NlpEvaluator, Oracle};
 use crate::rounding::Rounder;
 use crate::smoothing::Smoothed;
 use crate::space::Space;
+use crate::sqp::{LocalOptimum, descend};
 use crate::starts::{most_promising, scatter};
-use crate::{Candidate, Outcome, Search};
+use crate::{Candidate, SearchContext, SearchOutcome};
 
 /// What a search over a scheduler's probabilities adds to the usual starts.
 #[derive(Clone, Debug, Default)]
@@ -23,32 +23,32 @@ pub struct Extras {
 
 pub fn search(
     problem: &Problem,
-    search: &Search<'_>,
+    search: &SearchContext<'_>,
     extras: &Extras,
     accept: &mut dyn FnMut(&[Rational]) -> bool,
-) -> Result<Outcome, Stop> {
-    let (space, terrain) = (Space::new(problem), Terrain::new(problem, search.last_resort)?);
+) -> Result<SearchOutcome, Stop> {
+    let (space, nlp) = (Space::new(problem), Nlp::new(problem, search.last_resort)?);
     let rounder: Rounder<'_> = Rounder { problem, search };
-    let mut walker: Walker<'_> = terrain.walker(search.budget);
-    let mut best_sample: Option<Sample> = None;
+    let mut evaluator: NlpEvaluator<'_> = nlp.evaluator(search.budget);
+    let mut best_sample: Option<Iterate> = None;
     let is_large: bool = space.dimension() > MAX_DENSE;
     let count: usize = if is_large { 7 } else { sample_count(problem, space.dimension(), extras.switches) };
     let mut starts: Vec<Vec<f64>> = extras.starts.clone();
     starts.extend(scatter(&space, search, count, space.axes.len() - extras.switches));
     if !is_large {
-        let mut samples: Vec<Sample> = Vec::new();
+        let mut samples: Vec<Iterate> = Vec::new();
         let has_start: bool = search.start.iter().any(Option::is_some);
         // A given start is followed before any other point is offered.
         let mut offers: usize = 0;
         let is_welcome = |point: &Vec<f64>| !has_start || starts.get(extras.starts.len()) == Some(point);
         for point in starts.iter().filter(|point| space.admits(point)).take_while(|_| search.budget.check().is_ok()) {
-            samples.extend(walker.sample(point, false));
+            samples.extend(evaluator.sample(point, false));
             if let Some(sample) = samples.last().filter(|sample| {
                 problem.objective.is_none() && sample.violation() < 0.0 && offers < 2 && is_welcome(point)
             }) {
                 offers += 1;
-                if rounder.offer(&mut walker, sample, &mut |valuation, _| accept(valuation)) {
-                    return Ok(Outcome { is_accepted: true, closest: None, has_converged: true });
+                if rounder.offer(&mut evaluator, sample, &mut |valuation, _| accept(valuation)) {
+                    return Ok(SearchOutcome { is_accepted: true, closest: None, has_converged: true });
                 }
             }
         }
@@ -60,53 +60,56 @@ pub fn search(
         starts.extend(others);
     }
 
-    let smoothed: Option<(Space, Terrain, Smoothed)> = match Smoothed::new(problem) {
+    let smoothed: Option<(Space, Nlp, Smoothed)> = match Smoothed::new(problem) {
         Some(smoothed) => {
-            Some((Space::new(&smoothed.problem), Terrain::new(&smoothed.problem, search.last_resort)?, smoothed))
+            Some((Space::new(&smoothed.problem), Nlp::new(&smoothed.problem, search.last_resort)?, smoothed))
         }
         None => None,
     };
-    let climb = |start: &Vec<f64>| -> Option<Summit> {
-        let Some((wider_space, wider_terrain, smoothed)) = &smoothed else {
-            return descend(&mut terrain.walker(search.budget), &space, start, search);
+    let climb = |start: &Vec<f64>| -> Option<LocalOptimum> {
+        let Some((wider_space, wider_nlp, smoothed)) = &smoothed else {
+            return descend(&mut nlp.evaluator(search.budget), &space, start, search);
         };
-        let summit: Summit =
-            descend(&mut wider_terrain.walker(search.budget), wider_space, &smoothed.extend(start), search)?;
-        Some(Summit {
-            sample: terrain.walker(search.last_resort).sample(&summit.sample.point[..start.len()], true)?,
-            ..summit
+        let optimum: LocalOptimum =
+            descend(&mut wider_nlp.evaluator(search.budget), wider_space, &smoothed.extend(start), search)?;
+        Some(LocalOptimum {
+            sample: nlp.evaluator(search.last_resort).sample(&optimum.sample.point[..start.len()], true)?,
+            ..optimum
         })
     };
     let first: usize =
         extras.starts.len() + if problem.objective.is_none() || is_large { 1 } else { 4 + 2 * extras.switches.min(6) };
-    let mut closest: Option<Sample> = None;
+    let mut closest: Option<Iterate> = None;
     for batch in batches(&starts, first) {
-        let mut summits: Vec<Summit> = batch.par_iter().filter_map(climb).collect();
+        let mut optima: Vec<LocalOptimum> = batch.par_iter().filter_map(climb).collect();
         if search.budget.check().is_err() {
-            summits.extend(best_sample.take().map(|sample| Summit {
+            optima.extend(best_sample.take().map(|sample| LocalOptimum {
                 sample,
                 weights: Vec::new(),
                 has_converged: false,
             }));
         }
-        summits.sort_by(|first, second| {
+        optima.sort_by(|first, second| {
             first.sample.rank().partial_cmp(&second.sample.rank()).unwrap_or(std::cmp::Ordering::Equal)
         });
-        for summit in summits.iter().take(3) {
-            if rounder.offer(&mut walker, &summit.sample, &mut |valuation, _| accept(valuation)) {
-                return Ok(Outcome { is_accepted: true, closest: None, has_converged: summit.has_converged });
+        for optimum in optima.iter().take(3) {
+            if rounder.offer(&mut evaluator, &optimum.sample, &mut |valuation, _| accept(valuation)) {
+                return Ok(SearchOutcome { is_accepted: true, closest: None, has_converged: optimum.has_converged });
             }
         }
         closest = closest
             .into_iter()
-            .chain(summits.into_iter().map(|summit| summit.sample))
+            .chain(optima.into_iter().map(|optimum| optimum.sample))
             .reduce(|best, other| if other.rank() < best.rank() { other } else { best });
         if search.budget.check().is_err() {
             break;
         }
     }
     let valuation: Option<Vec<Rational>> = closest.and_then(|sample| rounder.nearby(&sample.point));
-    Ok(Outcome { closest: valuation.map(|valuation| Candidate { valuation, scheduler: None }), ..Outcome::default() })
+    Ok(SearchOutcome {
+        closest: valuation.map(|valuation| Candidate { valuation, scheduler: None }),
+        ..SearchOutcome::default()
+    })
 }
 
 /// Fewer for a large model, where each costs more.

@@ -44,7 +44,7 @@ pub fn read(
     bindings: &Bindings,
     budget: &Budget,
 ) -> std::result::Result<(StateSpace, Scope), BuildError> {
-    let mut reader: Reader<'_> = Reader::new(source);
+    let mut reader: DrnReader<'_> = DrnReader::new(source);
     let mut lines = lines(source.text());
     reader.header(&mut lines, bindings)?;
     for (count, line) in lines.enumerate() {
@@ -60,7 +60,7 @@ pub fn read(
     Ok(reader.finish()?)
 }
 
-struct Reader<'a> {
+struct DrnReader<'a> {
     source: &'a Arc<Source>,
     kind: Option<ModelKind>,
     parameters: Vec<String>,
@@ -87,9 +87,9 @@ struct Reader<'a> {
     row: Vec<(u32, FunctionId)>,
 }
 
-impl<'a> Reader<'a> {
-    fn new(source: &'a Arc<Source>) -> Reader<'a> {
-        Reader {
+impl<'a> DrnReader<'a> {
+    fn new(source: &'a Arc<Source>) -> DrnReader<'a> {
+        DrnReader {
             source,
             kind: None,
             parameters: Vec::new(),

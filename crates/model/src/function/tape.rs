@@ -7,7 +7,7 @@ use crate::number::to_f64;
 use crate::{FunctionId, FunctionTable};
 
 #[derive(Clone, Debug)]
-enum Step {
+enum Instruction {
     Parameter(usize),
     /// A constant plus the terms in this range.
     Sum(f64, Range<u32>),
@@ -18,7 +18,7 @@ enum Step {
 
 #[derive(Clone, Debug)]
 pub struct Tape {
-    steps: Vec<Step>,
+    steps: Vec<Instruction>,
     /// An earlier step with a coefficient or an exponent.
     parts: Vec<(u32, f64)>,
 }
@@ -47,16 +47,17 @@ impl Tape {
             start..parts.len() as u32
         };
         let step = |id: FunctionId| match table.node(id) {
-            Node::Constant(value) => Step::Sum(to_f64(value), 0..0),
-            Node::Parameter(index) => Step::Parameter(*index as usize),
-            Node::Sum { constant, terms } => {
-                Step::Sum(to_f64(constant), append(&mut terms.iter().map(|(term, factor)| (*term, to_f64(factor)))))
-            }
+            Node::Constant(value) => Instruction::Sum(to_f64(value), 0..0),
+            Node::Parameter(index) => Instruction::Parameter(*index as usize),
+            Node::Sum { constant, terms } => Instruction::Sum(
+                to_f64(constant),
+                append(&mut terms.iter().map(|(term, factor)| (*term, to_f64(factor)))),
+            ),
             Node::Product(factors) => {
-                Step::Product(append(&mut factors.iter().map(|&(factor, power)| (factor, power.into()))))
+                Instruction::Product(append(&mut factors.iter().map(|&(factor, power)| (factor, power.into()))))
             }
-            Node::Root(argument, degree) => Step::Root(place(*argument) as u32, 1.0 / f64::from(*degree)),
-            Node::Abs(argument) => Step::Abs(place(*argument) as u32),
+            Node::Root(argument, degree) => Instruction::Root(place(*argument) as u32, 1.0 / f64::from(*degree)),
+            Node::Abs(argument) => Instruction::Abs(place(*argument) as u32),
         };
         Tape { steps: ids.map(step).collect(), parts }
     }
@@ -65,8 +66,8 @@ impl Tape {
         values.clear();
         for step in &self.steps {
             let value: f64 = match step {
-                Step::Parameter(index) => point.get(*index).copied().unwrap_or(f64::NAN),
-                Step::Sum(constant, terms) => {
+                Instruction::Parameter(index) => point.get(*index).copied().unwrap_or(f64::NAN),
+                Instruction::Sum(constant, terms) => {
                     let summands = self.parts(terms).iter().map(|&(term, factor)| factor * values[term as usize]);
                     let (sum, largest): (f64, f64) = summands
                         .fold((*constant, constant.abs()), |(sum, largest), next| {
@@ -75,13 +76,13 @@ impl Tape {
                     // What is left of `1 - 0.7 - 0.3` is rounding error, and would pass for a transition.
                     if sum.abs() < largest * f64::EPSILON * terms.len() as f64 { 0.0 } else { sum }
                 }
-                Step::Product(factors) => self
+                Instruction::Product(factors) => self
                     .parts(factors)
                     .iter()
                     .map(|&(factor, exponent)| power(values[factor as usize], exponent))
                     .product(),
-                Step::Root(argument, exponent) => values[*argument as usize].powf(*exponent),
-                Step::Abs(argument) => values[*argument as usize].abs(),
+                Instruction::Root(argument, exponent) => values[*argument as usize].powf(*exponent),
+                Instruction::Abs(argument) => values[*argument as usize].abs(),
             };
             values.push(value);
         }
@@ -104,11 +105,11 @@ impl Tape {
             let adjoint: f64 = std::mem::take(&mut adjoints[index]);
             match step {
                 _ if adjoint == 0.0 => {}
-                Step::Parameter(parameter) => add(*parameter, adjoint),
-                Step::Sum(_, terms) => {
+                Instruction::Parameter(parameter) => add(*parameter, adjoint),
+                Instruction::Sum(_, terms) => {
                     self.parts(terms).iter().for_each(|&(term, factor)| adjoints[term as usize] += adjoint * factor)
                 }
-                Step::Product(factors) => {
+                Instruction::Product(factors) => {
                     for &(factor, exponent) in self.parts(factors) {
                         let base: f64 = values[factor as usize];
                         let rest = || {
@@ -125,10 +126,12 @@ impl Tape {
                         adjoints[factor as usize] += adjoint * exponent * quotient;
                     }
                 }
-                Step::Root(argument, exponent) => {
+                Instruction::Root(argument, exponent) => {
                     adjoints[*argument as usize] += adjoint * exponent * values[*argument as usize].powf(exponent - 1.0)
                 }
-                Step::Abs(argument) => adjoints[*argument as usize] += adjoint * values[*argument as usize].signum(),
+                Instruction::Abs(argument) => {
+                    adjoints[*argument as usize] += adjoint * values[*argument as usize].signum()
+                }
             }
         }
     }

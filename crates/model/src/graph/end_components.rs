@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::Search;
 
 /// The maximal end components that `usable` choices form within `states`.
-pub fn end_components(search: Search<'_>, states: &[u32], usable: impl Fn(usize) -> bool) -> Vec<Vec<u32>> {
+pub fn maximal_end_components(search: Search<'_>, states: &[u32], usable: impl Fn(usize) -> bool) -> Vec<Vec<u32>> {
     let mut found: Vec<Vec<u32>> = Vec::new();
     let mut candidates: Vec<Vec<u32>> = vec![states.to_vec()];
     while let Some(candidate) = candidates.pop() {

@@ -12,7 +12,7 @@ use sprs::CsMatI;
 use crate::{FunctionId, FunctionTable, Stop};
 
 pub use components::strongly_connected_components;
-pub use end_components::end_components;
+pub use end_components::maximal_end_components;
 pub use search::{Quantifier, Search};
 
 /// States, choices and transitions are counted in 32 bits, with the top values kept for markers.

@@ -7,12 +7,12 @@ use parasyn_model::Rational;
 use parasyn_model::number::{format, parse};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{Cell, Counterexample, Cut, Evidence, PointProof, Refutation, ValueProof};
-use parasyn_problem::scheduler::Decision;
+use parasyn_problem::scheduler::StateDecision;
 use serde::{Deserialize, Serialize};
 
 use crate::describe;
 use crate::error::{Error, Result};
-use crate::pose::Posed;
+use crate::pose::CompiledQuestion;
 
 type Named = IndexMap<String, String>;
 
@@ -85,20 +85,20 @@ struct StoredChoice {
 }
 
 struct Encoder<'a> {
-    posed: &'a Posed,
+    compiled: &'a CompiledQuestion,
     cuts: IndexSet<Arc<Vec<u32>>>,
     schedulers: IndexSet<Vec<StoredDecision>>,
 }
 
 struct Decoder<'a> {
-    posed: &'a Posed,
+    compiled: &'a CompiledQuestion,
     cuts: Vec<Arc<Vec<u32>>>,
     schedulers: Vec<Arc<Scheduler>>,
 }
 
 impl Proof {
-    pub fn encode(evidence: &Evidence, posed: &Posed) -> Proof {
-        let mut encoder: Encoder<'_> = Encoder { posed, cuts: IndexSet::new(), schedulers: IndexSet::new() };
+    pub fn encode(evidence: &Evidence, compiled: &CompiledQuestion) -> Proof {
+        let mut encoder: Encoder<'_> = Encoder { compiled, cuts: IndexSet::new(), schedulers: IndexSet::new() };
         Proof {
             solution: evidence.solution.as_ref().map(|point| encoder.point(point)),
             counterexample: evidence.counterexample.as_ref().map(|counterexample| match counterexample {
@@ -115,14 +115,14 @@ impl Proof {
         }
     }
 
-    pub fn decode(&self, posed: &Posed) -> Result<Evidence> {
+    pub fn decode(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
         let schedulers: Vec<Arc<Scheduler>> = self
             .schedulers
             .iter()
-            .map(|stored| decode_scheduler(stored, posed).map(Arc::new))
+            .map(|stored| decode_scheduler(stored, compiled).map(Arc::new))
             .collect::<Result<_>>()?;
         let decoder: Decoder<'_> =
-            Decoder { posed, cuts: self.cuts.iter().cloned().map(Arc::new).collect(), schedulers };
+            Decoder { compiled, cuts: self.cuts.iter().cloned().map(Arc::new).collect(), schedulers };
         Ok(Evidence {
             solution: self.solution.as_ref().map(|point| decoder.point(point)).transpose()?,
             counterexample: self.counterexample.as_ref().map(|against| decoder.counterexample(against)).transpose()?,
@@ -135,7 +135,7 @@ impl Proof {
 
 impl Encoder<'_> {
     fn named(&self, valuation: &[Rational]) -> Named {
-        self.posed.problem.model.parameters.iter().cloned().zip(valuation.iter().map(format)).collect()
+        self.compiled.problem.model.parameters.iter().cloned().zip(valuation.iter().map(format)).collect()
     }
 
     fn states<T>(&mut self, cut: &Cut<T>) -> usize {
@@ -147,7 +147,7 @@ impl Encoder<'_> {
     }
 
     fn scheduler(&mut self, scheduler: &Scheduler) -> usize {
-        self.schedulers.insert_full(encode_scheduler(scheduler, self.posed)).0
+        self.schedulers.insert_full(encode_scheduler(scheduler, self.compiled)).0
     }
 
     fn point(&mut self, point: &PointProof) -> Point {
@@ -199,7 +199,7 @@ impl Encoder<'_> {
 
 impl Decoder<'_> {
     fn valuation(&self, named: &Named) -> Result<Vec<Rational>> {
-        let names: &[String] = &self.posed.problem.model.parameters;
+        let names: &[String] = &self.compiled.problem.model.parameters;
         let value = |name: &String| {
             named
                 .get(name)
@@ -284,9 +284,9 @@ fn numbers(texts: &[String]) -> Result<Vec<Rational>> {
     texts.iter().map(|text| number(text)).collect()
 }
 
-fn encode_scheduler(scheduler: &Scheduler, posed: &Posed) -> Vec<StoredDecision> {
-    let space = &posed.loaded.space;
-    let decision = |Decision { state, choices }: &Decision| {
+fn encode_scheduler(scheduler: &Scheduler, compiled: &CompiledQuestion) -> Vec<StoredDecision> {
+    let space = &compiled.loaded.space;
+    let decision = |StateDecision { state, choices }: &StateDecision| {
         let first: usize = space.model.graph.choices(*state as usize).start;
         let choice = |(index, probability): &(u32, Rational)| StoredChoice {
             index: *index,
@@ -303,9 +303,9 @@ fn encode_scheduler(scheduler: &Scheduler, posed: &Posed) -> Vec<StoredDecision>
 }
 
 /// The numbers count, but a reader goes by the variables and actions, so these must agree with them.
-fn decode_scheduler(stored: &[StoredDecision], posed: &Posed) -> Result<Scheduler> {
+fn decode_scheduler(stored: &[StoredDecision], compiled: &CompiledQuestion) -> Result<Scheduler> {
     let decision = |stored: &StoredDecision| {
-        Ok(Decision {
+        Ok(StateDecision {
             state: stored.number,
             choices: stored
                 .choices
@@ -315,13 +315,13 @@ fn decode_scheduler(stored: &[StoredDecision], posed: &Posed) -> Result<Schedule
         })
     };
     let scheduler: Scheduler = Scheduler { decisions: stored.iter().map(decision).collect::<Result<_>>()? };
-    if !scheduler.fits(&posed.loaded.space.model.graph) {
+    if !scheduler.fits(&compiled.loaded.space.model.graph) {
         return Err(Error::rejected("a scheduler is no distribution over the model's choices"));
     }
     let words = |decision: &StoredDecision| {
         (decision.state.clone(), decision.choices.iter().map(|choice| choice.action.clone()).collect::<Vec<String>>())
     };
-    if !encode_scheduler(&scheduler, posed).iter().map(words).eq(stored.iter().map(words)) {
+    if !encode_scheduler(&scheduler, compiled).iter().map(words).eq(stored.iter().map(words)) {
         return Err(Error::rejected("a scheduler's states or actions are not those that its numbers name"));
     }
     Ok(scheduler)

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::answer::{Status, Synthesis};
 use crate::error::{Error, Result};
-use crate::pose::Posed;
+use crate::pose::CompiledQuestion;
 use crate::question::Statement;
 use encoding::Proof;
 
@@ -89,7 +89,7 @@ impl Certificate {
     pub(crate) fn new(
         model: &crate::Model,
         statement: &Statement,
-        posed: &Posed,
+        compiled: &CompiledQuestion,
         evidence: &Evidence,
         claim: Claim,
     ) -> Certificate {
@@ -104,10 +104,10 @@ impl Certificate {
         Certificate {
             format: FORMAT.into(),
             version: if statement.edition == Edition::First { 1 } else { VERSION },
-            model: ModelIdentity::of(model, posed),
+            model: ModelIdentity::of(model, compiled),
             question,
             claim,
-            proof: Proof::encode(evidence, posed),
+            proof: Proof::encode(evidence, compiled),
         }
     }
 
@@ -156,8 +156,8 @@ impl Certificate {
 }
 
 impl ModelIdentity {
-    fn of(model: &crate::Model, posed: &Posed) -> ModelIdentity {
-        let graph = &posed.loaded.space.model.graph;
+    fn of(model: &crate::Model, compiled: &CompiledQuestion) -> ModelIdentity {
+        let graph = &compiled.loaded.space.model.graph;
         ModelIdentity { sha256: model.digest(), states: graph.state_count(), transitions: graph.transition_count() }
     }
 }

@@ -1,6 +1,6 @@
 //! `verify`: rebuilds the model, and has the checker alone judge a certificate.
 
-use parasyn_checker::{Enclosure, Findings, Rejection, Rigour, check};
+use parasyn_checker::{Arithmetic, Enclosure, Findings, Rejection, check};
 use parasyn_model::{Extended, Rational, Side};
 use parasyn_problem::proof::{Cell, Evidence, leaves};
 use serde::Serialize;
@@ -9,7 +9,7 @@ use super::encoding::number;
 use super::{Bounds, Certificate, Claim, ModelIdentity};
 use crate::answer::{Synthesis, SynthesisDetails};
 use crate::error::{Error, ErrorKind, Result};
-use crate::pose::{Posed, pose};
+use crate::pose::{CompiledQuestion, pose};
 use crate::question::Statement;
 use crate::regions::{Partition, RegionAnswer, found_partition, region_answer, require_nonempty};
 use crate::run::Run;
@@ -42,9 +42,9 @@ pub enum Verified {
 }
 
 pub fn verify(model: &crate::Model, certificate: &Certificate, run: &Run) -> Result<Verification> {
-    let (posed, evidence) = reopen(model, certificate, run)?;
-    let findings: Findings = judge(&posed, &evidence, Rigour::Rational, run)?;
-    let properties: Vec<String> = posed.titles.iter().map(|title| title.0.clone()).collect();
+    let (compiled, evidence) = reopen(model, certificate, run)?;
+    let findings: Findings = judge(&compiled, &evidence, Arithmetic::Rationals, run)?;
+    let properties: Vec<String> = compiled.titles.iter().map(|title| title.0.clone()).collect();
     let definitions: Vec<String> = crate::load::definitions_in_properties(&certificate.question)?;
     let differs = |claimed: &str, proven: &str| {
         Error::rejected(format!("the certificate claims \"{claimed}\", but its proof shows \"{proven}\""))
@@ -53,7 +53,7 @@ pub fn verify(model: &crate::Model, certificate: &Certificate, run: &Run) -> Res
         Claim::Synthesis { status, values, guarantee } => {
             let guarantee: Option<Rational> = guarantee.as_deref().map(number).transpose()?;
             let mut answer: Synthesis =
-                answer(&posed, &findings, guarantee.as_ref(), false, SynthesisDetails::default());
+                answer(&compiled, &findings, guarantee.as_ref(), false, SynthesisDetails::default());
             if answer.status.to_string() != *status || status == "unknown" {
                 return Err(differs(status, &answer.status.to_string()));
             }
@@ -71,15 +71,15 @@ pub fn verify(model: &crate::Model, certificate: &Certificate, run: &Run) -> Res
                 .iter_mut()
                 .filter(|objective| objective.optimum != "global")
                 .for_each(|objective| objective.optimum = "unchecked");
-            qualify(&mut answer, &posed, &certificate.question, run);
+            qualify(&mut answer, &compiled, &certificate.question, run);
             Verified::Synthesis(Box::new(answer))
         }
-        Claim::Region { verdict } => match region_answer(&posed, &certificate.question, &findings, run) {
+        Claim::Region { verdict } => match region_answer(&compiled, &certificate.question, &findings, run) {
             answer if answer.verdict == verdict && verdict != "unknown" => Verified::Region(answer),
             answer => return Err(differs(verdict, answer.verdict)),
         },
         Claim::Partition { safe, unsafe_ } => {
-            let answer: Partition = found_partition(posed, &certificate.question, evidence, &findings, run).answer;
+            let answer: Partition = found_partition(compiled, &certificate.question, evidence, &findings, run).answer;
             // Volumes are added up in floating point, and under constraints estimated.
             if answer.boxes.is_empty() || (answer.safe - safe).abs() > 1e-6 || (answer.unsafe_ - unsafe_).abs() > 1e-6 {
                 return Err(differs(
@@ -103,7 +103,7 @@ pub fn verify(model: &crate::Model, certificate: &Certificate, run: &Run) -> Res
 }
 
 /// Poses the certificate's question again and reads its proof, which is not yet checked.
-pub fn reopen(model: &crate::Model, certificate: &Certificate, run: &Run) -> Result<(Posed, Evidence)> {
+pub fn reopen(model: &crate::Model, certificate: &Certificate, run: &Run) -> Result<(CompiledQuestion, Evidence)> {
     let another_model =
         || Error::rejected(format!("the certificate is for another model than {}", model.source.name()));
     if certificate.model.sha256 != model.digest() {
@@ -121,12 +121,12 @@ pub fn reopen(model: &crate::Model, certificate: &Certificate, run: &Run) -> Res
             error
         }
     };
-    let posed: Posed = pose(model, &certificate.question, run).map_err(unusable)?;
-    if certificate.model != ModelIdentity::of(model, &posed) {
+    let compiled: CompiledQuestion = pose(model, &certificate.question, run).map_err(unusable)?;
+    if certificate.model != ModelIdentity::of(model, &compiled) {
         return Err(another_model());
     }
-    let evidence: Evidence = certificate.proof.decode(&posed)?;
-    Ok((posed, evidence))
+    let evidence: Evidence = certificate.proof.decode(&compiled)?;
+    Ok((compiled, evidence))
 }
 
 /// Joins the slices of a partition, and checks every box again.
@@ -141,29 +141,28 @@ pub fn merge(model: &crate::Model, pieces: &[Certificate], coverage: f64, run: &
             "--merge takes certificates of `partition` runs on the same model, properties and region",
         ));
     }
-    let (posed, Evidence { classes, .. }) = reopen(model, &pieces[0], run)?;
+    let (compiled, Evidence { classes, .. }) = reopen(model, &pieces[0], run)?;
     let mut cells: Vec<Cell> = vec![Cell::Undecided];
     for piece in pieces {
-        let own: Vec<Cell> = piece.proof.decode(&posed)?.cells;
-        leaves(&own, &posed.problem.domain)
+        let own: Vec<Cell> = piece.proof.decode(&compiled)?.cells;
+        leaves(&own, &compiled.problem.domain)
             .ok_or_else(|| Error::rejected("a piece's boxes do not cover the region exactly"))?;
         cells = parasyn_regions::merge(&cells, &own);
     }
     let evidence: Evidence = Evidence { cells, classes, ..Evidence::default() };
-    let findings: Findings = judge(&posed, &evidence, Rigour::Filtered, run)?;
-    let mut found: Found<Partition> = found_partition(posed, &pieces[0].question, evidence, &findings, run);
+    let findings: Findings = judge(&compiled, &evidence, Arithmetic::Doubles, run)?;
+    let mut found: Found<Partition> = found_partition(compiled, &pieces[0].question, evidence, &findings, run);
     found.answer.reason = (found.answer.unknown > 1.0 - coverage)
         .then(|| format!("the pieces decide less than {coverage} of the region; is one missing?"));
     Ok(found)
 }
 
-fn judge(posed: &Posed, evidence: &Evidence, rigour: Rigour, run: &Run) -> Result<Findings> {
-    let findings: Findings =
-        run.timed("verify", || check(&posed.problem, evidence, rigour, &run.budget)).map_err(|rejection| {
-            match rejection {
-                Rejection::Stopped(stop) => stop.into(),
-                _ => Error::rejected(rejection),
-            }
+fn judge(compiled: &CompiledQuestion, evidence: &Evidence, arithmetic: Arithmetic, run: &Run) -> Result<Findings> {
+    let findings: Findings = run
+        .timed("verify", || check(&compiled.problem, evidence, arithmetic, &run.budget))
+        .map_err(|rejection| match rejection {
+            Rejection::Stopped(stop) => stop.into(),
+            _ => Error::rejected(rejection),
         })?;
     require_nonempty(&findings).map_err(Error::rejected)?;
     Ok(findings)

@@ -19,7 +19,7 @@ use crate::certificate::{Certificate, reopen, verify};
 use crate::describe::size_of;
 use crate::error::{Error, Result};
 use crate::load::{Extent, Loaded, load};
-use crate::pose::Posed;
+use crate::pose::CompiledQuestion;
 use crate::question::{Settings, Statement};
 use crate::regions::pose_bounds;
 use crate::run::Run;
@@ -66,19 +66,19 @@ pub fn export(
             if !settings.at.is_empty() {
                 return Err(Error::input("SMT-LIB leaves the parameters open").with_help("fix one with --const"));
             }
-            let posed: Posed = pose_bounds(model, statement, run)?;
-            Ok(Exported { model: size_of(&posed.problem.model), files: vec![(None, smt::write(&posed, run)?)] })
+            let compiled: CompiledQuestion = pose_bounds(model, statement, run)?;
+            Ok(Exported { model: size_of(&compiled.problem.model), files: vec![(None, smt::write(&compiled, run)?)] })
         }
         (Some(certificate), _) => {
             verify(model, certificate, run)?;
-            let (posed, evidence) = reopen(model, certificate, run)?;
+            let (compiled, evidence) = reopen(model, certificate, run)?;
             let point = evidence
                 .solution
                 .ok_or_else(|| Error::input("this certificate holds no valuation that meets the bounds"))?;
             let valuation: Vec<Option<Rational>> = point.valuation.into_iter().map(Some).collect();
             Ok(write(Snapshot::new(
-                &posed.loaded,
-                &posed.problem.model,
+                &compiled.loaded,
+                &compiled.problem.model,
                 &valuation,
                 point.scheduler.as_ref(),
                 &[],
@@ -98,20 +98,26 @@ pub fn export(
 }
 
 /// The user's own source with the values of parameters and constants filled in; DRN where there is no such source.
-pub fn solved_model(model: &crate::Model, posed: &Posed, valuation: &[Rational], run: &Run) -> Result<Vec<u8>> {
-    if posed.problem.find_scheduler {
+pub fn solved_model(
+    model: &crate::Model,
+    compiled: &CompiledQuestion,
+    valuation: &[Rational],
+    run: &Run,
+) -> Result<Vec<u8>> {
+    if compiled.problem.find_scheduler {
         run.warn("the written model keeps all its choices, and meets the bounds under the scheduler found; `export --certificate` writes the chain that it induces");
     }
     let Some((tree, bytes)) =
-        model.prism.as_ref().filter(|_| !posed.repair.as_ref().is_some_and(|plan| plan.changes_transitions()))
+        model.prism.as_ref().filter(|_| !compiled.repair.as_ref().is_some_and(|plan| plan.changes_transitions()))
     else {
         let valuation: Vec<Option<Rational>> = valuation.iter().cloned().map(Some).collect();
-        let snapshot: Snapshot<'_> = Snapshot::new(&posed.loaded, &posed.problem.model, &valuation, None, &[], run)?;
+        let snapshot: Snapshot<'_> =
+            Snapshot::new(&compiled.loaded, &compiled.problem.model, &valuation, None, &[], run)?;
         return Ok(drn::write(&snapshot, run).into());
     };
     let value_of = |name: &str| {
-        let parameter: Option<usize> = posed.problem.model.parameters.iter().position(|other| other == name);
-        let given = || posed.loaded.given.iter().find(|given| given.0.text == name).map(|given| given.1.clone());
+        let parameter: Option<usize> = compiled.problem.model.parameters.iter().position(|other| other == name);
+        let given = || compiled.loaded.given.iter().find(|given| given.0.text == name).map(|given| given.1.clone());
         parameter.map(|parameter| Value::Real(valuation[parameter].clone())).or_else(given)
     };
     let constants = tree.definitions.constants.iter();

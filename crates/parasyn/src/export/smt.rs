@@ -4,10 +4,10 @@
 
 use parasyn_model::function::Node;
 use parasyn_model::{Direction, FunctionId, Rational, Side, Sign};
-use parasyn_problem::{Frame, Goal, Measure, Problem, Quantity, Requirement, Status};
+use parasyn_problem::{Goal, Measure, Problem, Qualitative, Quantity, Requirement, StateClass};
 
 use crate::error::{Error, Result};
-use crate::pose::Posed;
+use crate::pose::CompiledQuestion;
 use crate::run::Run;
 
 struct Script<'a> {
@@ -15,8 +15,8 @@ struct Script<'a> {
     text: String,
 }
 
-pub fn write(posed: &Posed, run: &Run) -> Result<String> {
-    let problem: &Problem = &posed.problem;
+pub fn write(compiled: &CompiledQuestion, run: &Run) -> Result<String> {
+    let problem: &Problem = &compiled.problem;
     let mut script: Script<'_> = Script { problem, text: "; Exported by parasyn. Satisfiable if a valuation meets all bounds and keeps every transition.\n(set-logic QF_NRA)\n".into() };
     script.parameters_and_functions();
     for state in (0..problem.model.graph.state_count())
@@ -26,7 +26,7 @@ pub fn write(posed: &Posed, run: &Run) -> Result<String> {
         chances.iter().for_each(|chance| script.declare(chance, Some(&Rational::ZERO), None));
         script.assert(&format!("(= {} 1.0)", nary("+", chances, "0.0")));
     }
-    for (index, (requirement, (title, _))) in problem.requirements.iter().zip(&posed.titles).enumerate() {
+    for (index, (requirement, (title, _))) in problem.requirements.iter().zip(&compiled.titles).enumerate() {
         script.text += &format!("; {}\n", title.replace(char::is_control, " "));
         match &requirement.quantity {
             Quantity::Goal(goal)
@@ -152,16 +152,16 @@ impl Script<'_> {
 
     fn bound(&mut self, index: usize, requirement: &Requirement, goal: &Goal) {
         let (side, is_sought) = (requirement.relation.side(), self.problem.find_scheduler && !goal.has_own_scheduler);
-        let frame: Frame = if is_sought {
-            frame_for_any_scheduler(goal, self.problem)
+        let qualitative: Qualitative = if is_sought {
+            analysis_for_any_scheduler(goal, self.problem)
         } else {
-            Frame::new(goal, self.problem.model.functions.generically_positive())
+            Qualitative::new(goal, self.problem.model.functions.generically_positive())
         };
-        let value = |state: usize| match frame.status[state] {
-            Status::Open => format!("x.{index}.{state}"),
-            status => literal(&u8::from(status == Status::One).into()),
+        let value = |state: usize| match qualitative.status[state] {
+            StateClass::Open => format!("x.{index}.{state}"),
+            status => literal(&u8::from(status == StateClass::One).into()),
         };
-        let open = || (0..goal.graph.state_count()).filter(|&state| frame.is_open(state));
+        let open = || (0..goal.graph.state_count()).filter(|&state| qualitative.is_open(state));
         // A scheduler of our choosing must not dawdle in an end component: a rank falls along its way out.
         let is_achieving: bool = matches!(
             (&goal.measure, side),
@@ -169,7 +169,7 @@ impl Script<'_> {
                 | (Measure::Probability { negated: true, .. } | Measure::RewardUntil { .. }, Side::Upper)
         );
         let needs_ranks: bool =
-            if is_sought { is_achieving } else { frame.may_linger && goal.direction.side() != side };
+            if is_sought { is_achieving } else { qualitative.may_linger && goal.direction.side() != side };
         for state in open() {
             self.declare(&value(state), Some(&Rational::ZERO), goal.is_probability().then_some(&Rational::ONE));
             needs_ranks.then(|| self.declare(&format!("rank.{index}.{state}"), None, None));
@@ -183,12 +183,12 @@ impl Script<'_> {
         };
         for state in open() {
             let (usable, unusable): (Vec<usize>, Vec<usize>) =
-                goal.graph.choices(state).partition(|&choice| frame.is_usable(goal, choice));
+                goal.graph.choices(state).partition(|&choice| qualitative.is_usable(goal, choice));
             let step = |choice: usize| {
                 let terms = goal
                     .graph
                     .row(choice)
-                    .filter(|entry| frame.status[entry.0] != Status::Zero)
+                    .filter(|entry| qualitative.status[entry.0] != StateClass::Zero)
                     .map(|(next, function)| format!("(* f.{} {})", function.0, value(next)));
                 nary(
                     "+",
@@ -198,7 +198,7 @@ impl Script<'_> {
             };
             let descends = |choice: usize| {
                 let lower = |(next, _): (usize, FunctionId)| {
-                    if frame.is_open(next) {
+                    if qualitative.is_open(next) {
                         format!("(< rank.{index}.{next} rank.{index}.{state})")
                     } else {
                         "true".into()
@@ -237,8 +237,8 @@ impl Script<'_> {
             }
         }
         for &state in goal.graph.initial() {
-            self.assert(&match frame.status[state as usize] {
-                Status::Infinite => (side == Side::Lower).to_string(),
+            self.assert(&match qualitative.status[state as usize] {
+                StateClass::Infinite => (side == Side::Lower).to_string(),
                 _ => format!(
                     "({} {} {})",
                     requirement.relation.symbol(),
@@ -251,11 +251,11 @@ impl Script<'_> {
 }
 
 /// Fixes only what no scheduler can change, and rules out the choices that make a reward infinite.
-fn frame_for_any_scheduler(goal: &Goal, problem: &Problem) -> Frame {
+fn analysis_for_any_scheduler(goal: &Goal, problem: &Problem) -> Qualitative {
     let is_direct: bool = matches!(goal.measure, Measure::Probability { negated: false, .. });
     let (direction, side) =
         if is_direct { (Direction::Maximize, Side::Lower) } else { (Direction::Minimize, Side::Upper) };
-    Frame::for_vanishing(
+    Qualitative::for_vanishing(
         &Goal { direction, ..goal.clone() },
         problem.model.functions.generically_positive(),
         None,

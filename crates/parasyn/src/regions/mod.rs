@@ -9,12 +9,12 @@ use parasyn_checker::{CheckedBox, Findings, Verdict};
 use parasyn_model::Stop;
 use parasyn_problem::product::WeightedSum;
 use parasyn_problem::{Problem, Volumes};
-use parasyn_regions::{Aim, Decider, Tree, Witness};
-use parasyn_solver::alike_states;
-use parasyn_synthesis::{SchedulerAdvisor, Search};
+use parasyn_regions::{Decider, Tree, Wanted, Witness};
+use parasyn_solver::bisimulation_classes;
+use parasyn_synthesis::{SchedulerAdvisor, SearchContext};
 
 use crate::error::{Error, Result};
-use crate::pose::{Posed, pose};
+use crate::pose::{CompiledQuestion, pose};
 use crate::question::{Settings, Statement};
 use crate::run::{Progress, Run};
 
@@ -39,7 +39,7 @@ pub fn box_limit(problem: &Problem, settings: &Settings, effort: Effort) -> usiz
     settings.max_boxes.unwrap_or((work / cost).clamp(least, most).min(4 * most / parameters).max(8))
 }
 
-/// The problem that searches work on: smaller than the posed one if many of its states are alike.
+/// The problem that searches work on: smaller than the compiled one if many of its states are alike.
 pub struct Reduced<'a> {
     pub problem: Cow<'a, Problem>,
     pub classes: Option<Vec<u32>>,
@@ -48,10 +48,10 @@ pub struct Reduced<'a> {
 impl Reduced<'_> {
     pub fn new<'a>(problem: &'a Problem, effort: Effort, run: &Run) -> Reduced<'a> {
         let max_work: usize = [1_000_000, 1_000_000, 30_000_000][effort as usize];
-        let lumped = run.timed("reduce", || {
-            alike_states(problem, max_work).and_then(|classes| Some((problem.lumped(&classes)?, classes)))
+        let quotient = run.timed("reduce", || {
+            bisimulation_classes(problem, max_work).and_then(|classes| Some((problem.quotient_by(&classes)?, classes)))
         });
-        lumped.map_or(Reduced { problem: Cow::Borrowed(problem), classes: None }, |(problem, classes)| Reduced {
+        quotient.map_or(Reduced { problem: Cow::Borrowed(problem), classes: None }, |(problem, classes)| Reduced {
             problem: Cow::Owned(problem),
             classes: Some(classes),
         })
@@ -60,11 +60,11 @@ impl Reduced<'_> {
 
 pub fn with_decider<T>(
     problem: &Problem,
-    aim: Aim,
+    aim: Wanted,
     run: &Run,
     work: impl FnOnce(&Decider<'_>) -> T,
 ) -> std::result::Result<T, Stop> {
-    let search: Search<'_> = Search {
+    let search: SearchContext<'_> = SearchContext {
         start: Vec::new(),
         anchors: &[],
         seed: 0,
@@ -89,13 +89,13 @@ pub fn require_nonempty(findings: &Findings) -> Result<()> {
     Ok(())
 }
 
-pub fn pose_bounds(model: &crate::Model, statement: &Statement, run: &Run) -> Result<Posed> {
-    let posed: Posed = pose(model, statement, run)?;
-    if posed.problem.requirements.is_empty() {
+pub fn pose_bounds(model: &crate::Model, statement: &Statement, run: &Run) -> Result<CompiledQuestion> {
+    let compiled: CompiledQuestion = pose(model, statement, run)?;
+    if compiled.problem.requirements.is_empty() {
         return Err(Error::input("there is no bound to decide")
             .with_help("name a property file after the model, or add --prop 'P<=0.1 [F \"error\"]'"));
     }
-    Ok(posed)
+    Ok(compiled)
 }
 
 /// One more wave of boxes, or why there is none.

@@ -1,10 +1,10 @@
 //! `partition`: boxes up to a coverage.
 
-use parasyn_checker::{CheckedBox, Findings, Rigour, Verdict, sift};
+use parasyn_checker::{Arithmetic, CheckedBox, Findings, Verdict, sift};
 use parasyn_model::number::{format, to_f64};
 use parasyn_problem::Volumes;
 use parasyn_problem::proof::Evidence;
-use parasyn_regions::{Aim, Shard, Tree};
+use parasyn_regions::{Shard, Tree, Wanted};
 use serde::Serialize;
 
 use super::{Effort, Reduced, advance, box_limit, pose_bounds, require_nonempty, shares, with_decider};
@@ -12,7 +12,7 @@ use crate::answer::ModelSize;
 use crate::certificate::Claim;
 use crate::describe;
 use crate::error::Result;
-use crate::pose::Posed;
+use crate::pose::CompiledQuestion;
 use crate::question::{Settings, Statement};
 use crate::run::Run;
 use crate::synthesis::Found;
@@ -56,12 +56,12 @@ pub fn partition(
     run: &Run,
 ) -> Result<Found<Partition>> {
     let statement: &Statement = &Statement { measures_volume: true, ..statement.clone() };
-    let posed: Posed = pose_bounds(model, statement, run)?;
-    let (problem, volumes) = (&posed.problem, Volumes::new(&posed.problem));
+    let compiled: CompiledQuestion = pose_bounds(model, statement, run)?;
+    let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
     let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
     let reduced: Reduced<'_> = Reduced::new(problem, Effort::Thorough, run);
     let limit: usize = box_limit(&reduced.problem, settings, Effort::Thorough);
-    let mut reason: Option<String> = with_decider(&reduced.problem, Aim::BothVerdicts, run, |decider| {
+    let mut reason: Option<String> = with_decider(&reduced.problem, Wanted::BothVerdicts, run, |decider| {
         settings.shard.into_iter().for_each(|(index, count)| tree.restrict_to(Shard { index, count }, decider));
         while !tree.is_finished() && (tree.coverage() < settings.coverage + 1e-12 || settings.coverage == 1.0) {
             if let Err(reason) = advance(&mut tree, decider, limit, run) {
@@ -72,9 +72,9 @@ pub fn partition(
     })?;
     let mut evidence: Evidence = Evidence { cells: tree.cells(), classes: reduced.classes, ..Evidence::default() };
     let findings: Findings =
-        run.timed("verify", || sift(problem, &mut evidence, Rigour::Filtered, &run.closing_budget()))?;
+        run.timed("verify", || sift(problem, &mut evidence, Arithmetic::Doubles, &run.closing_budget()))?;
     require_nonempty(&findings)?;
-    let mut found: Found<Partition> = found_partition(posed, statement, evidence, &findings, run);
+    let mut found: Found<Partition> = found_partition(compiled, statement, evidence, &findings, run);
     if settings.shard.is_none() && found.answer.unknown > 1.0 - settings.coverage {
         reason.get_or_insert_with(|| "the remaining boxes could not be proven".into());
     }
@@ -83,13 +83,13 @@ pub fn partition(
 }
 
 pub fn found_partition(
-    posed: Posed,
+    compiled: CompiledQuestion,
     statement: &Statement,
     evidence: Evidence,
     findings: &Findings,
     run: &Run,
 ) -> Found<Partition> {
-    let (problem, volumes) = (&posed.problem, Volumes::new(&posed.problem));
+    let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
     let axes: Vec<usize> = volumes.axes().collect();
     let names: Vec<String> = axes.iter().map(|&axis| problem.model.parameters[axis].clone()).collect();
     let describe = |each: &CheckedBox| {
@@ -111,16 +111,16 @@ pub fn found_partition(
     };
     let [safe, unsafe_, unknown] = shares(findings.boxes(), &volumes);
     let answer: Partition = Partition {
-        model: describe::size_of(&posed.loaded.space.model),
+        model: describe::size_of(&compiled.loaded.space.model),
         safe,
         unsafe_,
         unknown,
         ill_defined: volumes.ill_defined(),
         reason: None,
         boxes: findings.boxes().iter().filter_map(describe).collect(),
-        warnings: posed.regional_warnings(statement, run),
-        region: posed.covered_region(statement),
+        warnings: compiled.regional_warnings(statement, run),
+        region: compiled.covered_region(statement),
         axes: names,
     };
-    Found { answer, posed, evidence, claim: Some(Claim::Partition { safe, unsafe_ }) }
+    Found { answer, compiled, evidence, claim: Some(Claim::Partition { safe, unsafe_ }) }
 }

@@ -1,10 +1,10 @@
 //! `region`: one verdict, with a witness of each kind if it is mixed.
 
-use parasyn_checker::{Findings, Rigour, Verdict, sift};
+use parasyn_checker::{Arithmetic, Findings, Verdict, sift};
 use parasyn_model::Rational;
 use parasyn_problem::proof::{Counterexample, Evidence};
 use parasyn_problem::{Problem, Requirement, Volumes};
-use parasyn_regions::{Aim, Decider, Tree, Witness};
+use parasyn_regions::{Decider, Tree, Wanted, Witness};
 use parasyn_synthesis::Candidate;
 use serde::Serialize;
 
@@ -13,10 +13,10 @@ use crate::answer::{ModelSize, Valuation};
 use crate::certificate::Claim;
 use crate::describe;
 use crate::error::Result;
-use crate::pose::Posed;
+use crate::pose::CompiledQuestion;
 use crate::question::{Settings, Statement};
 use crate::run::Run;
-use crate::synthesis::{Found, Seeker};
+use crate::synthesis::{Found, SynthesisDriver};
 
 /// After this many boxes, a local search looks for the kind of valuation that has not turned up.
 const BOXES_BEFORE_SEARCH: usize = 40;
@@ -49,12 +49,12 @@ pub struct RegionAnswer {
 /// Valuations of both kinds: first as seen in floating point, then with proofs.
 struct Witnesses<'a> {
     problem: &'a Problem,
-    seeker: Seeker<'a>,
+    driver: SynthesisDriver<'a>,
     /// Violating, then satisfying.
     seen: [Vec<Witness>; 2],
     tried: [usize; 2],
     evidence: Evidence,
-    rigour: Rigour,
+    arithmetic: Arithmetic,
 }
 
 impl Witnesses<'_> {
@@ -88,8 +88,8 @@ impl Witnesses<'_> {
         if self.problem.find_scheduler && !satisfying {
             let refuted = |refutation| Counterexample::Refuted { valuation: candidate.valuation.clone(), refutation };
             self.evidence.counterexample = decider.refute_point(&candidate.valuation).map(refuted);
-        } else if let Some(attempt) = self.seeker.prove(self.problem, candidate) {
-            self.rigour = self.rigour.max(attempt.rigour);
+        } else if let Some(attempt) = self.driver.prove(self.problem, candidate) {
+            self.arithmetic = self.arithmetic.max(attempt.arithmetic);
             if attempt.holds.iter().all(|&holds| holds == Some(true)) {
                 self.evidence.solution = Some(attempt.proof);
             } else if attempt.holds.contains(&Some(false)) && !self.problem.find_scheduler {
@@ -100,15 +100,15 @@ impl Witnesses<'_> {
     }
 
     fn search_for_missing(&mut self, decider: &Decider<'_>) -> Result<()> {
-        let (problem, seeker) = (self.problem, Seeker::new(self.seeker.settings, self.seeker.run));
+        let (problem, driver) = (self.problem, SynthesisDriver::new(self.driver.settings, self.driver.run));
         if !self.is_known(true) {
-            seeker.offer_with_faces(problem, &mut |candidate| self.prove(candidate, true, decider))?;
+            driver.offer_with_faces(problem, &mut |candidate| self.prove(candidate, true, decider))?;
         }
         for requirement in &problem.requirements {
             if !self.is_known(false) {
                 let requirements: Vec<Requirement> =
                     vec![Requirement { relation: requirement.relation.negated(), ..requirement.clone() }];
-                seeker.offer_with_faces(
+                driver.offer_with_faces(
                     &Problem { requirements, find_scheduler: false, ..problem.clone() },
                     &mut |candidate| self.prove(candidate, false, decider),
                 )?;
@@ -124,21 +124,21 @@ pub fn region(
     settings: &Settings,
     run: &Run,
 ) -> Result<Found<RegionAnswer>> {
-    let posed: Posed = pose_bounds(model, statement, run)?;
-    let (problem, volumes) = (&posed.problem, Volumes::new(&posed.problem));
+    let compiled: CompiledQuestion = pose_bounds(model, statement, run)?;
+    let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
     let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
     let mut witnesses: Witnesses<'_> = Witnesses {
         problem,
-        seeker: Seeker::new(settings, run),
+        driver: SynthesisDriver::new(settings, run),
         seen: Default::default(),
         tried: [0; 2],
         evidence: Evidence::default(),
-        rigour: Rigour::Filtered,
+        arithmetic: Arithmetic::Doubles,
     };
     let reduced: Reduced<'_> = Reduced::new(problem, Effort::Moderate, run);
     let limit: usize = box_limit(&reduced.problem, settings, Effort::Moderate);
     let reason: Option<String> =
-        with_decider(&reduced.problem, Aim::BothVerdicts, run, |decider| -> Result<Option<String>> {
+        with_decider(&reduced.problem, Wanted::BothVerdicts, run, |decider| -> Result<Option<String>> {
             let mut has_searched: bool = false;
             loop {
                 let stop: Option<String> = advance(&mut tree, decider, limit, run)
@@ -158,24 +158,29 @@ pub fn region(
                 }
             }
         })??;
-    let Witnesses { mut evidence, rigour, .. } = witnesses;
+    let Witnesses { mut evidence, arithmetic, .. } = witnesses;
     if evidence.solution.is_none() || evidence.counterexample.is_none() {
         (evidence.cells, evidence.classes) = (tree.cells(), reduced.classes);
     }
-    let findings: Findings = run.timed("verify", || sift(problem, &mut evidence, rigour, &run.closing_budget()))?;
+    let findings: Findings = run.timed("verify", || sift(problem, &mut evidence, arithmetic, &run.closing_budget()))?;
     require_nonempty(&findings)?;
-    let mut answer: RegionAnswer = region_answer(&posed, statement, &findings, run);
+    let mut answer: RegionAnswer = region_answer(&compiled, statement, &findings, run);
     answer.reason = answer
         .undecided
         .map(|_| reason.unwrap_or("some boxes are as small as they can get, and still undecided".into()));
 
     let claim: Option<Claim> = answer.undecided.is_none().then(|| Claim::Region { verdict: answer.verdict.into() });
-    Ok(Found { answer, posed, evidence, claim })
+    Ok(Found { answer, compiled, evidence, claim })
 }
 
 /// The one place where findings become a verdict.
-pub fn region_answer(posed: &Posed, statement: &Statement, findings: &Findings, run: &Run) -> RegionAnswer {
-    let (model, volumes) = (&posed.loaded.space.model, Volumes::new(&posed.problem));
+pub fn region_answer(
+    compiled: &CompiledQuestion,
+    statement: &Statement,
+    findings: &Findings,
+    run: &Run,
+) -> RegionAnswer {
+    let (model, volumes) = (&compiled.loaded.space.model, Volumes::new(&compiled.problem));
     let verdict: &str = match (findings.solution(), findings.counterexample()) {
         (Some(_), Some(_)) => "mixed",
         _ if findings.is_everywhere(Verdict::Safe) => "safe",
@@ -192,7 +197,11 @@ pub fn region_answer(posed: &Posed, statement: &Statement, findings: &Findings, 
         undecided: (verdict == "unknown").then(|| shares(findings.boxes(), &volumes)[2]),
         ill_defined: volumes.ill_defined(),
         box_count: findings.boxes().len(),
-        region: (verdict != "mixed").then(|| posed.covered_region(statement)),
-        warnings: if verdict == "mixed" { posed.loaded.warnings(run) } else { posed.regional_warnings(statement, run) },
+        region: (verdict != "mixed").then(|| compiled.covered_region(statement)),
+        warnings: if verdict == "mixed" {
+            compiled.loaded.warnings(run)
+        } else {
+            compiled.regional_warnings(statement, run)
+        },
     }
 }

@@ -4,14 +4,14 @@ use parasyn_builder::Move;
 use parasyn_checker::Instance;
 use parasyn_model::number::format;
 use parasyn_model::{Interval, Rational, Side};
-use parasyn_problem::repair::{Knob, Opened};
+use parasyn_problem::repair::{Opened, RepairVariable};
 use serde::Serialize;
 
 use super::Plan;
 use super::transitions::moves_at;
 use crate::answer::{Valuation, typed_values};
 use crate::describe::{self, CommandNames};
-use crate::pose::Posed;
+use crate::pose::CompiledQuestion;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Change {
@@ -44,17 +44,18 @@ impl Plan {
     }
 
     /// The largest first.
-    pub fn changes(&self, posed: &Posed, valuation: &[Rational]) -> Vec<Change> {
-        let (space, Opened { knobs, places, .. }) = (&posed.loaded.space, &self.opened);
-        let instance: Instance = Instance::new(&posed.problem.model.functions, valuation);
-        let new_value = |knob: &Knob| instance.value(knob.new).ok()?.end(Side::Lower).finite().cloned();
-        let mut changed: Vec<(usize, Rational)> = knobs
+    pub fn changes(&self, compiled: &CompiledQuestion, valuation: &[Rational]) -> Vec<Change> {
+        let (space, Opened { variables, places, .. }) = (&compiled.loaded.space, &self.opened);
+        let instance: Instance = Instance::new(&compiled.problem.model.functions, valuation);
+        let new_value =
+            |variable: &RepairVariable| instance.value(variable.new).ok()?.end(Side::Lower).finite().cloned();
+        let mut changed: Vec<(usize, Rational)> = variables
             .iter()
             .enumerate()
-            .filter_map(|(index, knob)| Some((index, new_value(knob).filter(|new| *new != knob.old)?)))
+            .filter_map(|(index, variable)| Some((index, new_value(variable).filter(|new| *new != variable.old)?)))
             .collect();
         changed.sort_by_cached_key(|(index, new)| {
-            std::cmp::Reverse(Interval::point(new - &knobs[*index].old).abs().lower)
+            std::cmp::Reverse(Interval::point(new - &variables[*index].old).abs().lower)
         });
         let states: Vec<usize> = changed.iter().filter_map(|(index, _)| Some(places.get(*index)?.state)).collect();
         let (moves, mut names): (Vec<Vec<Move<'_>>>, CommandNames<'_>) =
@@ -77,7 +78,7 @@ impl Plan {
                     successor: describe::state(space, place.successor),
                 },
             };
-            Change { subject, old: format(&knobs[*index].old), new: format(new) }
+            Change { subject, old: format(&variables[*index].old), new: format(new) }
         };
         changed.iter().enumerate().map(describe).collect()
     }

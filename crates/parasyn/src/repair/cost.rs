@@ -2,7 +2,7 @@
 
 use parasyn_builder::function_of;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Model};
-use parasyn_problem::repair::Knob;
+use parasyn_problem::repair::RepairVariable;
 use parasyn_syntax::program::Kind;
 use parasyn_syntax::{Scope, Source, Span, Term, Type, parse};
 
@@ -11,22 +11,28 @@ use crate::load::Loaded;
 use crate::pose::{self};
 use crate::question::RepairTerms;
 
-pub fn cost(terms: &RepairTerms, knobs: &[Knob], loaded: &Loaded, model: &mut Model) -> Result<FunctionId> {
+pub fn cost(
+    terms: &RepairTerms,
+    variables: &[RepairVariable],
+    loaded: &Loaded,
+    model: &mut Model,
+) -> Result<FunctionId> {
     let text: &str = terms.cost.as_deref().unwrap_or("squared");
     let span: Span = Source::new("--cost", text).whole();
-    let mut each = |cost: &dyn Fn(&Knob, FunctionId, &mut FunctionTable) -> FunctionId| {
+    let mut each = |cost: &dyn Fn(&RepairVariable, FunctionId, &mut FunctionTable) -> FunctionId| {
         let table: &mut FunctionTable = &mut model.functions;
-        let costs: Vec<FunctionId> = knobs.iter().map(|knob| cost(knob, knob.change(table), table)).collect();
+        let costs: Vec<FunctionId> =
+            variables.iter().map(|variable| cost(variable, variable.change(table), table)).collect();
         Ok(table.sum(costs))
     };
     match text {
         "squared" => each(&|_, change, table| table.multiply(change, change)),
         "absolute" => each(&|_, change, table| table.abs(change)),
-        "relative" if knobs.iter().any(|knob| knob.old.is_zero()) => {
+        "relative" if variables.iter().any(|variable| variable.old.is_zero()) => {
             Err(Error::input("a value of 0 has no relative change"))
         }
-        "relative" => each(&|knob, change, table| {
-            let old: FunctionId = table.constant(knob.old.clone());
+        "relative" => each(&|variable, change, table| {
+            let old: FunctionId = table.constant(variable.old.clone());
             table.product(&[(change, 2), (old, -2)])
         }),
         _ if terms.transitions.is_some() => {
@@ -39,15 +45,15 @@ pub fn cost(terms: &RepairTerms, knobs: &[Knob], loaded: &Loaded, model: &mut Mo
                     part.value(scope.rounding())
                 })?;
             let table: &mut FunctionTable = &mut model.functions;
-            let instance = |knob: &Knob| {
-                let values: [FunctionId; 2] = [table.constant(knob.old.clone()), knob.new];
-                let mut at_knob = |function: FunctionId| table.substitute(function, |index| Some(values[index]));
+            let instance = |variable: &RepairVariable| {
+                let values: [FunctionId; 2] = [table.constant(variable.old.clone()), variable.new];
+                let mut at_variable = |function: FunctionId| table.substitute(function, |index| Some(values[index]));
                 model
                     .conditions
-                    .extend(needs.iter().map(|need| Condition { function: at_knob(need.function), ..*need }));
-                at_knob(pattern)
+                    .extend(needs.iter().map(|need| Condition { function: at_variable(need.function), ..*need }));
+                at_variable(pattern)
             };
-            let costs: Vec<FunctionId> = knobs.iter().map(instance).collect();
+            let costs: Vec<FunctionId> = variables.iter().map(instance).collect();
             Ok(table.sum(costs))
         }
         _ => pose::parameter_function(

@@ -8,7 +8,7 @@ use parasyn_checker::check_point;
 use parasyn_model::number::{ratio, to_f64};
 use parasyn_model::{Direction, Interval, Model, Rational, Relation};
 use parasyn_problem::problem::Draft;
-use parasyn_problem::repair::{Knob, Opened};
+use parasyn_problem::repair::{Opened, RepairVariable};
 use parasyn_problem::{Domain, Objective, Problem, Quantity, Requirement};
 use parasyn_syntax::{Bindings, resolve_model};
 use parasyn_synthesis::Candidate;
@@ -16,51 +16,51 @@ use parasyn_synthesis::Candidate;
 use crate::answer::Synthesis;
 use crate::error::{Error, Result};
 use crate::load::{self, Extent, Loaded, load_with, number};
-use crate::pose::{self, Posed};
+use crate::pose::{self, CompiledQuestion};
 use crate::prove::Attempt;
 use crate::question::{RepairTerms, Settings, Statement};
 use crate::run::Run;
-use crate::synthesis::{Found, Seeker, conclude, results};
+use crate::synthesis::{Found, SynthesisDriver, conclude, results};
 use cost::cost;
 use transitions::chosen_transitions;
 
 pub use changes::{Change, Subject};
 
 pub struct Plan {
-    /// What may change; without places, the knobs are the parameters in their order.
+    /// What may change; without places, the variables are the parameters in their order.
     opened: Opened,
     /// The model and its bounds before the region's equations are put in, which the old values need not meet.
     unrepaired: (Model, Vec<Requirement>),
 }
 
 pub fn repair(model: &crate::Model, statement: &Statement, settings: &Settings, run: &Run) -> Result<Found<Synthesis>> {
-    let posed: Posed = crate::regions::pose_bounds(model, statement, run)?;
-    let plan: &Plan = posed.repair.as_ref().ok_or_else(|| Error::input("the terms of the repair are missing"))?;
+    let compiled: CompiledQuestion = crate::regions::pose_bounds(model, statement, run)?;
+    let plan: &Plan = compiled.repair.as_ref().ok_or_else(|| Error::input("the terms of the repair are missing"))?;
     let origin: Vec<Rational> = plan.opened.origin.clone();
-    let seeker: Seeker<'_> = Seeker { anchors: &origin, ..Seeker::new(settings, run) };
+    let driver: SynthesisDriver<'_> = SynthesisDriver { anchors: &origin, ..SynthesisDriver::new(settings, run) };
     let (problem, start): (&Problem, Vec<Option<f64>>) =
-        (&posed.problem, origin.iter().map(|value| Some(to_f64(value))).collect());
+        (&compiled.problem, origin.iter().map(|value| Some(to_f64(value))).collect());
     // Each bound is shown at its best scheduler.
     let (mut model, requirements) = plan.unrepaired.clone();
     let domain: Domain = Domain::at_point(&mut model, &origin)?;
     let unrepaired: Problem = Problem { model, domain, requirements, objective: None, find_scheduler: false };
-    let before = seeker.prove(&unrepaired, &Candidate { valuation: origin.clone(), scheduler: None });
+    let before = driver.prove(&unrepaired, &Candidate { valuation: origin.clone(), scheduler: None });
     let before =
-        before.and_then(|attempt| check_point(&unrepaired, &attempt.proof, attempt.rigour, &run.last_resort).ok());
+        before.and_then(|attempt| check_point(&unrepaired, &attempt.proof, attempt.arithmetic, &run.last_resort).ok());
     let mut unchanged: Option<Attempt> = None;
     if before.as_ref().is_some_and(|before| before.meets_all())
         && problem.domain.objection(&problem.model, &origin).is_none()
     {
         unchanged =
-            seeker.solve(&Problem { find_scheduler: problem.find_scheduler, ..unrepaired }, problem, Vec::new())?.0;
+            driver.solve(&Problem { find_scheduler: problem.find_scheduler, ..unrepaired }, problem, Vec::new())?.0;
     }
-    let before = before.map(|point| results(&posed, &point));
-    let mut found: Found<Synthesis> = conclude(posed, statement, &seeker, start, unchanged)?;
+    let before = before.map(|point| results(&compiled, &point));
+    let mut found: Found<Synthesis> = conclude(compiled, statement, &driver, start, unchanged)?;
     found.answer.details.before = before;
     Ok(found)
 }
 
-pub fn pose(model: &crate::Model, statement: &Statement, terms: &RepairTerms, run: &Run) -> Result<Posed> {
+pub fn pose(model: &crate::Model, statement: &Statement, terms: &RepairTerms, run: &Run) -> Result<CompiledQuestion> {
     let mut bindings: Bindings =
         Bindings { values: load::single_values(&load::constants(statement)?)?, opened: statement.opened.clone() };
     let mut at = load::single_values(&load::definitions(&terms.at)?)?;
@@ -87,12 +87,12 @@ pub fn pose(model: &crate::Model, statement: &Statement, terms: &RepairTerms, ru
                 .with_help("open a constant with --param NAME, or change single probabilities with --transitions"));
         }
         None => {
-            let knobs: Vec<Knob> = origin
+            let variables: Vec<RepairVariable> = origin
                 .iter()
                 .enumerate()
-                .map(|(index, old)| Knob { old: old.clone(), new: changeable.functions.parameter(index) })
+                .map(|(index, old)| RepairVariable { old: old.clone(), new: changeable.functions.parameter(index) })
                 .collect();
-            Opened { knobs, origin, ..Opened::default() }
+            Opened { variables, origin, ..Opened::default() }
         }
     };
     let (mut draft, titles): (Draft, _) = run.timed("reduce", || pose::draft(&loaded, changeable, statement, run))?;
@@ -107,14 +107,16 @@ pub fn pose(model: &crate::Model, statement: &Statement, terms: &RepairTerms, ru
     }
     draft.defaults.starts = opened.origin.iter().cloned().map(Some).collect();
     if let Some(limit) = terms.max_change.as_ref().map(|text| number("--max-change", text)).transpose()? {
-        draft.region.extend(opened.knobs.iter().flat_map(|knob| knob.capped(&limit, &mut draft.model.functions)));
+        draft
+            .region
+            .extend(opened.variables.iter().flat_map(|variable| variable.capped(&limit, &mut draft.model.functions)));
     }
-    let cost: Quantity = Quantity::Function(cost(terms, &opened.knobs, &loaded, &mut draft.model)?);
+    let cost: Quantity = Quantity::Function(cost(terms, &opened.variables, &loaded, &mut draft.model)?);
     if let Some(threshold) = terms.budget.as_ref().map(|text| number("--budget", text)).transpose()? {
         draft.requirements.push(Requirement { quantity: cost.clone(), relation: Relation::AtMost, threshold });
     }
     draft.objective = Some(Objective { quantity: cost, direction: Direction::Minimize });
-    Ok(Posed {
+    Ok(CompiledQuestion {
         problem: run.timed("reduce", || draft.finish())?,
         loaded,
         titles,

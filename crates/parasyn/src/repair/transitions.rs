@@ -53,7 +53,7 @@ pub fn chosen_transitions(
                     .any(|command| command.branches.len() > 1 && filter.modules.contains(&modules[command.module])))
     };
     let opened: Opened = open_transitions(model, edition, is_chosen);
-    if opened.knobs.is_empty() {
+    if opened.variables.is_empty() {
         return Err(Error::input("no transition can change")
             .with_help("a change needs at least two chosen transitions of the same choice"));
     }

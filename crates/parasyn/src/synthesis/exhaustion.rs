@@ -4,9 +4,9 @@ use parasyn_model::number::{from_f64_shortest, round_significant};
 use parasyn_model::{Rational, Side};
 use parasyn_problem::proof::Evidence;
 use parasyn_problem::{Problem, Volumes};
-use parasyn_regions::{Aim, Tree, Witness};
+use parasyn_regions::{Tree, Wanted, Witness};
 
-use super::Seeker;
+use super::SynthesisDriver;
 use crate::error::Result;
 use crate::prove::Attempt;
 use crate::regions::{Effort, advance, box_limit, with_decider};
@@ -16,16 +16,16 @@ use crate::regions::{Effort, advance, box_limit, with_decider};
 pub fn exhaust(
     problem: &Problem,
     reduced: &Problem,
-    seeker: &Seeker<'_>,
+    driver: &SynthesisDriver<'_>,
     solution: &mut Option<Attempt>,
     evidence: &mut Evidence,
 ) -> Result<Option<String>> {
     const MAX_FALSE_LEADS: usize = 5;
-    let (run, volumes) = (seeker.run, Volumes::new(problem));
+    let (run, volumes) = (driver.run, Volumes::new(problem));
     let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
     let mut false_leads: usize = 0;
     loop {
-        let bound: Option<Rational> = match (solution.as_ref(), seeker.settings.guarantee) {
+        let bound: Option<Rational> = match (solution.as_ref(), driver.settings.guarantee) {
             (None, _) => None,
             (Some(_), None) => return Ok(None),
             (Some(solution), Some(gap)) => match target_bound(problem, solution, gap) {
@@ -37,9 +37,9 @@ pub fn exhaust(
             .clone()
             .map_or_else(|| Problem { objective: None, ..reduced.clone() }, |bound| reduced.improving_on(bound));
         let limit: usize =
-            box_limit(reduced, seeker.settings, if bound.is_some() { Effort::Thorough } else { Effort::Brief });
+            box_limit(reduced, driver.settings, if bound.is_some() { Effort::Thorough } else { Effort::Brief });
         let lead: std::result::Result<Option<Witness>, String> =
-            with_decider(&demanded, Aim::UnsafeOnly, run, |decider| {
+            with_decider(&demanded, Wanted::UnsafeOnly, run, |decider| {
                 while !tree.is_finished() {
                     let witnesses: Vec<Witness> = advance(&mut tree, decider, limit, run)?;
                     if let Some(witness) =
@@ -66,7 +66,7 @@ pub fn exhaust(
                         side.exceeds(&worst_objective(new, side), &worst_objective(old, side))
                     })
                 };
-                match seeker
+                match driver
                     .improve(problem, &Problem { objective: reduced.objective.clone(), ..demanded }, &witness)?
                     .filter(is_better)
                 {

@@ -6,7 +6,7 @@ use parasyn_grammar::Rule;
 
 use super::expression::infix;
 use super::{MAX_NESTING, Pair, Parts, Reader, too_deep};
-use crate::ast::{Expr, ExprKind, Limits, Name, Operator, Properties, Property, TimeBound};
+use crate::ast::{Expr, ExprKind, Name, Operator, Properties, Property, TimeBound, TimeLimits};
 use crate::{Op, Result, Source, Span};
 
 pub fn properties(source: &Arc<Source>) -> Result<Properties> {
@@ -93,9 +93,9 @@ impl Reader<'_> {
         let counts_steps: bool = parts.optional(Rule::unit_word).is_some_and(|unit| unit.as_str() == "steps");
         let comparison: Op = parts.optional(Rule::comparison).map_or(Op::Equal, |symbol| infix(symbol.as_str()).1);
         let first: Expr = self.nested(parts.take(), depth + 1)?;
-        let limits: Limits = match parts.optional(Rule::arithmetic) {
-            Some(second) => Limits::Between(first, self.nested(second, depth + 1)?),
-            None => Limits::Compared(comparison, first),
+        let limits: TimeLimits = match parts.optional(Rule::arithmetic) {
+            Some(second) => TimeLimits::Between(first, self.nested(second, depth + 1)?),
+            None => TimeLimits::Compared(comparison, first),
         };
         if parts.optional(Rule::further_bounds).is_some() {
             return Ok(ExprKind::Unsupported("reward-bounded path formulas, and several bounds on one operator"));

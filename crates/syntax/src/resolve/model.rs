@@ -10,7 +10,7 @@ use crate::program::{Assignment, Branch, Command, Kind, Program, RewardItem, Rew
 use crate::{Error, Result, Term, TermKind, Type, did_you_mean};
 
 /// A module's text with the renaming under which it is read.
-struct Instance<'a> {
+struct ModuleInstance<'a> {
     variables: &'a [ast::Variable],
     commands: &'a [ast::Command],
     renaming: Option<FxHashMap<String, Name>>,
@@ -19,7 +19,7 @@ struct Instance<'a> {
 pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program, Scope)> {
     let modules: Vec<String> = distinct_names(model.modules.iter().map(|module| &module.name), "module")?;
     distinct_names(model.rewards.iter().filter_map(|rewards| rewards.name.as_ref()), "reward structure")?;
-    let instances: Vec<Instance<'_>> =
+    let instances: Vec<ModuleInstance<'_>> =
         model.modules.iter().map(|module| instantiate(model, module)).collect::<Result<_>>()?;
     let locals = instances
         .iter()
@@ -98,7 +98,7 @@ fn distinct_names<'a>(names: impl Iterator<Item = &'a Name>, kind: &str) -> Resu
     names.map(once).collect()
 }
 
-fn instantiate<'a>(model: &'a ast::Model, module: &'a ast::Module) -> Result<Instance<'a>> {
+fn instantiate<'a>(model: &'a ast::Model, module: &'a ast::Module) -> Result<ModuleInstance<'a>> {
     let mut current: &ast::Module = module;
     let mut renaming: Option<FxHashMap<String, Name>> = None;
     for _ in 0..model.modules.len() {
@@ -113,7 +113,7 @@ fn instantiate<'a>(model: &'a ast::Model, module: &'a ast::Module) -> Result<Ins
                         &module.name.span,
                         format!("this module must rename the variable `{}`", variable.name.text),
                     )),
-                    None => Ok(Instance { variables, commands, renaming }),
+                    None => Ok(ModuleInstance { variables, commands, renaming }),
                 };
             }
         };

@@ -4,7 +4,7 @@ use dashu_ratio::RBig;
 
 use super::scope::{Quoted, Resolver, Scope};
 use super::types::expect;
-use crate::ast::{self, Expr, ExprKind, Limits, Name, TimeBound};
+use crate::ast::{self, Expr, ExprKind, Name, TimeBound, TimeLimits};
 use crate::program::Kind;
 use crate::property::{Body, Filter, FilterKind, Operator, RewardKind, Structure};
 use crate::{Error, Op, Result, Span, Term, TermKind, Type, Value, did_you_mean};
@@ -184,10 +184,12 @@ impl Resolver<'_> {
         match (letter, bound.map(|bound| &bound.limits)) {
             ('F', None) => Ok(RewardKind::Until(self.states(&operands[0])?)),
             ('S', None) => Ok(RewardKind::LongRun),
-            ('C', None | Some(Limits::Compared(Op::AtMost | Op::Less, _))) => {
+            ('C', None | Some(TimeLimits::Compared(Op::AtMost | Op::Less, _))) => {
                 Ok(RewardKind::Cumulative(self.steps(bound, &body.span)?.1))
             }
-            ('I', Some(Limits::Compared(Op::Equal, _))) => Ok(RewardKind::Instant(self.steps(bound, &body.span)?.0)),
+            ('I', Some(TimeLimits::Compared(Op::Equal, _))) => {
+                Ok(RewardKind::Instant(self.steps(bound, &body.span)?.0))
+            }
             ('U' | 'X' | 'F', _) => {
                 Err(Error::unsupported(&body.span, "rewards until an LTL or step-bounded formula holds"))
             }
@@ -203,8 +205,8 @@ impl Resolver<'_> {
         let mut number = |expr: &Expr| self.whole_number(expr, "a step bound");
         let (from, to): (i64, Option<i64>) = match bound.map(|bound| &bound.limits) {
             None => (0, None),
-            Some(Limits::Between(from, to)) => (number(from)?, Some(number(to)?)),
-            Some(Limits::Compared(op, expr)) => match (op, number(expr)?) {
+            Some(TimeLimits::Between(from, to)) => (number(from)?, Some(number(to)?)),
+            Some(TimeLimits::Compared(op, expr)) => match (op, number(expr)?) {
                 (Op::Less, steps) => (0, Some(steps - 1)),
                 (Op::AtMost, steps) => (0, Some(steps)),
                 (Op::Greater, steps) => (steps + 1, None),

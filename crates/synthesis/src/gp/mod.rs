@@ -11,10 +11,10 @@ use clarabel::solver::SolverStatus;
 use parasyn_model::function::Node;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Direction, FunctionId, Rational, Side, Stop};
-use parasyn_problem::{Frame, Goal, Measure, Problem, Status};
+use parasyn_problem::{Goal, Measure, Problem, Qualitative, StateClass};
 use rustc_hash::FxHashMap;
 
-use posynomial::{Lifter, Monomial, Posynomial};
+use posynomial::{Lifter, LogMonomial, Posynomial};
 
 #[derive(Clone, Debug)]
 pub struct GpReport {
@@ -28,7 +28,7 @@ pub struct GpReport {
     pub left_out: usize,
 }
 
-struct Encoder<'a> {
+struct GpEncoder<'a> {
     problem: &'a Problem,
     lifter: Lifter<'a>,
     /// The variable of each choice that a scheduler is sought for.
@@ -37,8 +37,8 @@ struct Encoder<'a> {
 
 pub fn solve(problem: &Problem, budget: &Budget) -> Result<GpReport, Stop> {
     let count: usize = problem.model.parameters.len();
-    let mut encoder: Encoder<'_> =
-        Encoder { problem, lifter: Lifter::new(&problem.model.functions, count), choices: FxHashMap::default() };
+    let mut encoder: GpEncoder<'_> =
+        GpEncoder { problem, lifter: Lifter::new(&problem.model.functions, count), choices: FxHashMap::default() };
     let mut report: GpReport =
         GpReport { status: "not a geometric program", leak: None, point: vec![None; count], left_out: 0 };
     for requirement in &problem.requirements {
@@ -87,34 +87,34 @@ pub fn solve(problem: &Problem, budget: &Budget) -> Result<GpReport, Stop> {
     Ok(report)
 }
 
-impl Encoder<'_> {
+impl GpEncoder<'_> {
     /// `None` if a function cannot be lifted, or the graph alone breaks the bound.
     fn add_bound(&mut self, goal: &Goal, threshold: f64) -> Option<()> {
         let table = &self.problem.model.functions;
-        let frame: Frame = Frame::new(goal, table.generically_positive());
+        let qualitative: Qualitative = Qualitative::new(goal, table.generically_positive());
         let graph = Arc::clone(&goal.graph);
-        let values: Vec<Option<Monomial>> = frame
+        let values: Vec<Option<LogMonomial>> = qualitative
             .status
             .iter()
             .map(|status| match status {
-                Status::Open => Some(Monomial::variable(self.lifter.program.add_variable(0.0))),
-                Status::One => Some(Monomial::default()),
-                Status::Zero | Status::Infinite => None,
+                StateClass::Open => Some(LogMonomial::variable(self.lifter.program.add_variable(0.0))),
+                StateClass::One => Some(LogMonomial::default()),
+                StateClass::Zero | StateClass::Infinite => None,
             })
             .collect();
         for (state, own) in values
             .iter()
             .enumerate()
-            .filter_map(|(state, own)| Some((state, own.as_ref().filter(|_| frame.is_open(state))?)))
+            .filter_map(|(state, own)| Some((state, own.as_ref().filter(|_| qualitative.is_open(state))?)))
         {
             let is_sought: bool =
                 self.problem.find_scheduler && !goal.has_own_scheduler && graph.choices(state).len() > 1;
             let mut sum: Posynomial = Vec::new();
-            for choice in graph.choices(state).filter(|&choice| frame.is_usable(goal, choice)) {
-                let weight: Monomial = if is_sought {
-                    Monomial::variable(self.choice_variable(state, choice))
+            for choice in graph.choices(state).filter(|&choice| qualitative.is_usable(goal, choice)) {
+                let weight: LogMonomial = if is_sought {
+                    LogMonomial::variable(self.choice_variable(state, choice))
                 } else {
-                    Monomial::default()
+                    LogMonomial::default()
                 }
                 .times(&own.power(-1.0));
                 sum.extend(self.lifter.lift(goal.reward(choice))?.iter().map(|term| term.times(&weight)));
@@ -132,7 +132,7 @@ impl Encoder<'_> {
             }
         }
         for value in graph.initial().iter().filter_map(|&state| values[state as usize].as_ref()) {
-            self.lifter.at_most_one(&[value.times(&Monomial::number(1.0 / threshold))]);
+            self.lifter.at_most_one(&[value.times(&LogMonomial::number(1.0 / threshold))]);
         }
         // The lifted complements are regularised even where they lead only to states of value 0.
         table.distinct(graph.functions()).into_iter().try_for_each(|function| self.lifter.lift(function).map(drop))
@@ -145,7 +145,7 @@ impl Encoder<'_> {
                 let variable: usize = self.lifter.program.add_variable(0.0);
                 self.choices.insert(sibling, variable);
                 self.lifter.lifting_variables.push(variable);
-                sum.push(Monomial::variable(variable));
+                sum.push(LogMonomial::variable(variable));
             }
             self.lifter.relax(sum);
         }
@@ -173,7 +173,7 @@ impl Encoder<'_> {
             }
         }
         for variable in (0..domain.ranges.len()).chain(self.lifter.lifting_variables.clone()) {
-            self.lifter.bound_on(&Monomial::variable(variable).power(-1.0), 1.0);
+            self.lifter.bound_on(&LogMonomial::variable(variable).power(-1.0), 1.0);
         }
     }
 }

@@ -11,31 +11,31 @@ const MAX_TERMS: usize = 10_000;
 
 /// A monomial in logarithms: `constant + Σ exponent · variable`.
 #[derive(Clone, Debug, Default)]
-pub struct Monomial {
+pub struct LogMonomial {
     pub constant: f64,
     pub exponents: Vec<(usize, f64)>,
 }
 
-pub type Posynomial = Vec<Monomial>;
+pub type Posynomial = Vec<LogMonomial>;
 
-impl Monomial {
-    pub fn number(value: f64) -> Monomial {
-        Monomial { constant: value.ln(), exponents: Vec::new() }
+impl LogMonomial {
+    pub fn number(value: f64) -> LogMonomial {
+        LogMonomial { constant: value.ln(), exponents: Vec::new() }
     }
 
-    pub fn variable(variable: usize) -> Monomial {
-        Monomial { constant: 0.0, exponents: vec![(variable, 1.0)] }
+    pub fn variable(variable: usize) -> LogMonomial {
+        LogMonomial { constant: 0.0, exponents: vec![(variable, 1.0)] }
     }
 
-    pub fn times(&self, other: &Monomial) -> Monomial {
-        Monomial {
+    pub fn times(&self, other: &LogMonomial) -> LogMonomial {
+        LogMonomial {
             constant: self.constant + other.constant,
             exponents: [self.exponents.as_slice(), &other.exponents].concat(),
         }
     }
 
-    pub fn power(&self, exponent: f64) -> Monomial {
-        Monomial {
+    pub fn power(&self, exponent: f64) -> LogMonomial {
+        LogMonomial {
             constant: self.constant * exponent,
             exponents: self.exponents.iter().map(|&(variable, own)| (variable, own * exponent)).collect(),
         }
@@ -75,7 +75,7 @@ impl<'a> Lifter<'a> {
     }
 
     /// One exponential cone for each term; a single term needs none.
-    pub fn at_most_one(&mut self, sum: &[Monomial]) {
+    pub fn at_most_one(&mut self, sum: &[LogMonomial]) {
         if let [only] = sum {
             self.program.at_most(only.exponents.iter().copied(), -only.constant);
             return;
@@ -85,7 +85,7 @@ impl<'a> Lifter<'a> {
     }
 
     /// A new variable, with this cost, that is at least the monomial.
-    pub fn bound_on(&mut self, term: &Monomial, cost: f64) -> usize {
+    pub fn bound_on(&mut self, term: &LogMonomial, cost: f64) -> usize {
         let bound: usize = self.program.add_variable(cost);
         self.program.exponential_at_most(term.constant, term.exponents.iter().copied(), bound);
         bound
@@ -103,20 +103,20 @@ impl<'a> Lifter<'a> {
         }
         let lifted: Posynomial = match self.table.node(function) {
             Node::Constant(value) if value.is_zero() => Vec::new(),
-            Node::Constant(value) => vec![Monomial::number(Some(to_f64(value)).filter(|&value| value > 0.0)?)],
-            Node::Parameter(index) => vec![Monomial::variable(*index as usize)],
+            Node::Constant(value) => vec![LogMonomial::number(Some(to_f64(value)).filter(|&value| value > 0.0)?)],
+            Node::Parameter(index) => vec![LogMonomial::variable(*index as usize)],
             Node::Sum { constant, terms }
                 if *constant > Rational::ZERO && terms.iter().all(|term| term.1 < Rational::ZERO) =>
             {
                 let variable: usize =
                     self.complement(terms.iter().map(|(term, factor)| (*term, -factor / constant)).collect())?;
-                vec![Monomial::variable(variable).times(&Monomial::number(to_f64(constant)))]
+                vec![LogMonomial::variable(variable).times(&LogMonomial::number(to_f64(constant)))]
             }
             Node::Sum { constant, terms } => {
                 self.positive_sum(&[&[(FunctionId::ONE, constant.clone())], &terms[..]].concat())?
             }
             Node::Product(factors) => {
-                factors.iter().try_fold(vec![Monomial::default()], |product, &(factor, exponent)| {
+                factors.iter().try_fold(vec![LogMonomial::default()], |product, &(factor, exponent)| {
                     times_power(product, &self.lift(factor)?, exponent)
                 })?
             }
@@ -133,7 +133,7 @@ impl<'a> Lifter<'a> {
     pub fn positive_sum(&mut self, terms: &[(FunctionId, Rational)]) -> Option<Posynomial> {
         let mut sum: Posynomial = Vec::new();
         for (term, factor) in terms.iter().filter(|term| !term.1.is_zero()) {
-            let factor: Monomial = Monomial::number(Some(to_f64(factor)).filter(|&factor| factor > 0.0)?);
+            let factor: LogMonomial = LogMonomial::number(Some(to_f64(factor)).filter(|&factor| factor > 0.0)?);
             sum.extend(self.lift(*term)?.iter().map(|monomial| monomial.times(&factor)));
         }
         Some(sum)
@@ -145,7 +145,7 @@ impl<'a> Lifter<'a> {
         }
         let mut sum: Posynomial = self.positive_sum(&terms)?;
         let variable: usize = self.program.add_variable(0.0);
-        sum.push(Monomial::variable(variable));
+        sum.push(LogMonomial::variable(variable));
         self.relax(sum);
         self.lifting_variables.push(variable);
         self.complements.insert(terms, variable);
@@ -153,7 +153,7 @@ impl<'a> Lifter<'a> {
     }
 }
 
-fn times_power(product: Posynomial, base: &[Monomial], exponent: i32) -> Option<Posynomial> {
+fn times_power(product: Posynomial, base: &[LogMonomial], exponent: i32) -> Option<Posynomial> {
     if let [only] = base {
         return Some(product.iter().map(|term| term.times(&only.power(exponent.into()))).collect());
     }

@@ -6,7 +6,7 @@ use parasyn_model::number::ratio;
 use parasyn_model::{Graph, Rational};
 use parasyn_problem::Scheduler;
 use parasyn_problem::product::Product;
-use parasyn_problem::scheduler::Decision;
+use parasyn_problem::scheduler::StateDecision;
 
 use super::mixture::Mixture;
 
@@ -53,7 +53,7 @@ impl Mixture<'_> {
         }
         resting.sort_unstable();
         for place in
-            product.resting_places.iter().filter(|place| place.iter().any(|copy| resting.binary_search(copy).is_ok()))
+            product.end_components.iter().filter(|place| place.iter().any(|copy| resting.binary_search(copy).is_ok()))
         {
             odds.stay_within(place, product, graph);
         }
@@ -103,7 +103,7 @@ impl Odds {
 pub fn reachable_part(graph: &Graph, probabilities: impl Fn(usize) -> Vec<Rational>) -> Scheduler {
     let mut seen: Vec<bool> = vec![false; graph.state_count()];
     let mut stack: Vec<u32> = graph.initial().to_vec();
-    let mut decisions: Vec<Decision> = Vec::new();
+    let mut decisions: Vec<StateDecision> = Vec::new();
     while let Some(state) = stack.pop() {
         if std::mem::replace(&mut seen[state as usize], true) {
             continue;
@@ -120,7 +120,7 @@ pub fn reachable_part(graph: &Graph, probabilities: impl Fn(usize) -> Vec<Ration
             choices.push((0, Rational::ONE));
         }
         stack.extend(choices.iter().flat_map(|choice| successors(choice.0)));
-        decisions.push(Decision { state, choices });
+        decisions.push(StateDecision { state, choices });
     }
     decisions.sort_unstable_by_key(|decision| decision.state);
     Scheduler { decisions }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use parasyn_model::Side;
 use parasyn_solver::{Reading, Unsolved, Workspace};
 
-use super::policies::{Policies, Policy, Source};
-use crate::Search;
-use crate::descent::{Summit, descend};
-use crate::landscape::{FINE_TOLERANCE, Gauge, Landscape, Measurement, Sample, plain_reading};
-use crate::space::{Axis, Row, Space};
+use super::policies::{Policies, Policy, Readout};
+use crate::SearchContext;
+use crate::nlp::{FINE_TOLERANCE, Iterate, Measurement, Oracle, Scaling, plain_reading};
+use crate::space::{Coordinate, LinearConstraint, Space};
+use crate::sqp::{LocalOptimum, descend};
 
 const MAX_ROUNDS: usize = 40;
 /// A policy that promises less is not taken in: while the start is prepared, and in the end.
@@ -30,7 +30,7 @@ pub struct Mixture<'a> {
 
 pub struct Blend<'a> {
     pub mixture: Mixture<'a>,
-    pub summit: Summit,
+    pub optimum: LocalOptimum,
 }
 
 /// The policies are first chosen for the start itself, or the first of them would pull the valuation its own way.
@@ -38,21 +38,21 @@ pub fn optimise<'a>(
     policies: &'a Policies<'a>,
     space: &Space,
     start: &[f64],
-    search: &Search<'_>,
+    search: &SearchContext<'_>,
 ) -> Option<Blend<'a>> {
     let mut pricing: Workspace = Workspace::default();
     let mixture: Mixture<'a> = Mixture::first(policies, start, 0.0, &mut pricing)?;
-    let Blend { mixture, summit } = generate(mixture, &Space::at(start), start, ROUGH_GAIN, &mut pricing, search)?;
-    generate(mixture, space, &summit.sample.point, FINE_GAIN, &mut pricing, search)
+    let Blend { mixture, optimum } = generate(mixture, &Space::at(start), start, ROUGH_GAIN, &mut pricing, search)?;
+    generate(mixture, space, &optimum.sample.point, FINE_GAIN, &mut pricing, search)
 }
 
 /// At a fixed valuation, the mixture that leaves the most room under the bounds.
-pub fn balance<'a>(policies: &'a Policies<'a>, point: &[f64], search: &Search<'_>) -> Option<Blend<'a>> {
+pub fn balance<'a>(policies: &'a Policies<'a>, point: &[f64], search: &SearchContext<'_>) -> Option<Blend<'a>> {
     const WANTED_ROOM: f64 = 1.0;
     let mut pricing: Workspace = Workspace::default();
     let mixture: Mixture<'a> = Mixture::first(policies, point, WANTED_ROOM, &mut pricing)?;
     let mut blend: Blend<'a> = generate(mixture, &Space::at(point), point, FINE_GAIN, &mut pricing, search)?;
-    blend.summit.sample.measurements.iter_mut().for_each(|measurement| measurement.level -= WANTED_ROOM);
+    blend.optimum.sample.measurements.iter_mut().for_each(|measurement| measurement.level -= WANTED_ROOM);
     Some(blend)
 }
 
@@ -62,37 +62,37 @@ fn generate<'a>(
     start: &[f64],
     least_gain: f64,
     pricing: &mut Workspace,
-    search: &Search<'_>,
+    search: &SearchContext<'_>,
 ) -> Option<Blend<'a>> {
     let (policies, dimension) = (mixture.policies, mixture.dimension());
-    let mut prices: Vec<f64> = vec![0.0; policies.gauges.len()];
+    let mut prices: Vec<f64> = vec![0.0; policies.scalings.len()];
     let mut point: Vec<f64> = start.to_vec();
     let mut best: Option<Blend<'a>> = None;
     for _ in 0..MAX_ROUNDS {
         let wider: Space = mixture.space(space);
-        let Some(mut summit) = descend(&mut mixture, &wider, &point, search) else { break };
-        if summit.weights.iter().all(|&weight| weight == 0.0) {
-            summit.weights = weights_when_stuck(&summit.sample);
+        let Some(mut optimum) = descend(&mut mixture, &wider, &point, search) else { break };
+        if optimum.weights.iter().all(|&weight| weight == 0.0) {
+            optimum.weights = weights_when_stuck(&optimum.sample);
         }
-        let Summit { sample, weights, .. } = &summit;
+        let LocalOptimum { sample, weights, .. } = &optimum;
         let is_done: bool =
             (sample.objective().is_none() && sample.violation() < 0.0) || search.budget.check().is_err();
         let heaviest: f64 = weights.iter().copied().fold(0.0, f64::max);
 
         for (index, (price, measurement)) in prices.iter_mut().zip(&sample.measurements).enumerate() {
-            let usual: f64 = policies.gauges[index].slope_at_threshold();
+            let usual: f64 = policies.scalings[index].slope_at_threshold();
             // An interior-point method leaves a trace of weight on bounds that do not bind.
             let weight: f64 = if weights[index] < 1e-6 * heaviest { 0.0 } else { weights[index] };
             // A little weight on everything breaks ties sensibly.
             *price = weight * if measurement.slope == 0.0 { usual } else { measurement.slope } + 1e-9 * usual;
         }
         point.clone_from(&sample.point);
-        let mixed: Sample = sample.clone();
-        if best.as_ref().is_none_or(|best| sample.rank() < best.summit.sample.rank()) {
-            best = Some(Blend { mixture: mixture.clone(), summit });
+        let mixed: Iterate = sample.clone();
+        if best.as_ref().is_none_or(|best| sample.rank() < best.optimum.sample.rank()) {
+            best = Some(Blend { mixture: mixture.clone(), optimum });
         } else if let Some(best) = &mut best {
             // A newcomer that gains nothing still corrects the weights, which a proof of infeasibility needs.
-            best.summit.weights = summit.weights;
+            best.optimum.weights = optimum.weights;
         }
         let Some(newcomer) = (!is_done).then(|| policies.cheapest(&point[..dimension], &prices, pricing)).flatten()
         else {
@@ -108,9 +108,9 @@ fn generate<'a>(
             .sum();
         let magnitude: f64 = mixed
             .objective()
-            .zip(policies.gauges.last())
+            .zip(policies.scalings.last())
             .filter(|_| mixed.violation() < 0.0)
-            .map_or(1.0, |(objective, gauge)| gauge.magnitude(objective));
+            .map_or(1.0, |(objective, scaling)| scaling.magnitude(objective));
         if gain <= least_gain * magnitude && own.rank() >= (mixed.rank().0, mixed.rank().1 - least_gain * magnitude) {
             break;
         }
@@ -129,7 +129,7 @@ fn generate<'a>(
 }
 
 /// Where nothing can move, all weight is on the worst bounds or, if all hold, on the objective.
-fn weights_when_stuck(sample: &Sample) -> Vec<f64> {
+fn weights_when_stuck(sample: &Iterate) -> Vec<f64> {
     let is_wanted = |(index, measurement): (usize, &Measurement)| {
         if sample.violation() < 0.0 {
             index == sample.requirement_count
@@ -143,7 +143,7 @@ fn weights_when_stuck(sample: &Sample) -> Vec<f64> {
 impl<'a> Mixture<'a> {
     /// The policy that is best for all quantities at once, each priced by the size that its bound allows.
     fn first(policies: &'a Policies<'a>, point: &[f64], handicap: f64, pricing: &mut Workspace) -> Option<Mixture<'a>> {
-        let prices: Vec<f64> = policies.gauges.iter().map(Gauge::slope_at_threshold).collect();
+        let prices: Vec<f64> = policies.scalings.iter().map(Scaling::slope_at_threshold).collect();
         let policy: Policy = policies
             .cheapest(point, &prices, pricing)
             .or_else(|| policies.cheapest(point, &vec![0.0; prices.len()], pricing))?;
@@ -169,8 +169,8 @@ impl<'a> Mixture<'a> {
     fn space(&self, valuations: &Space) -> Space {
         let mut space: Space = valuations.clone();
         let shares = self.dimension()..self.dimension() + self.members.len() - 1;
-        space.axes.extend(shares.clone().map(|_| Axis::linear(0.0, 1.0)));
-        space.rows.extend((shares.len() > 1).then(|| Row {
+        space.axes.extend(shares.clone().map(|_| Coordinate::linear(0.0, 1.0)));
+        space.rows.extend((shares.len() > 1).then(|| LinearConstraint {
             constant: 1.0,
             terms: shares.map(|axis| (axis, -1.0)).collect(),
             is_lifted: false,
@@ -196,24 +196,24 @@ impl<'a> Mixture<'a> {
         weights: &[f64],
         with_gradient: bool,
     ) -> Result<Measurement, Unsolved> {
-        let (gauge, shares) = (self.policies.gauges[index], self.shares(point));
+        let (scaling, shares) = (self.policies.scalings[index], self.shares(point));
         let mut adjoints: Vec<f64> = vec![0.0; if with_gradient { weights.len() } else { 0 }];
         let mut by_share: Vec<f64> = vec![0.0; shares.len()];
         let mut measurement: Measurement;
         match self.policies.sources[index] {
-            Source::Function(function) => {
-                measurement = gauge.measure(plain_reading(weights[function.index()])?);
+            Readout::Function(function) => {
+                measurement = scaling.measure(plain_reading(weights[function.index()])?);
                 adjoints.get_mut(function.index()).into_iter().for_each(|adjoint| *adjoint = measurement.slope);
             }
-            Source::Independent(goal) => {
+            Readout::Independent(goal) => {
                 let (evaluator, mut workspace) = (&self.policies.independent[goal], Workspace::default());
                 measurement =
-                    gauge.measure(evaluator.evaluate(&mut workspace, weights, gauge.bad_side, FINE_TOLERANCE)?);
+                    scaling.measure(evaluator.evaluate(&mut workspace, weights, scaling.bad_side, FINE_TOLERANCE)?);
                 if with_gradient {
                     evaluator.add_derivatives(&mut workspace, weights, measurement.slope, &mut adjoints)?;
                 }
             }
-            Source::Cost { index: mut cost, is_probability } => {
+            Readout::Cost { index: mut cost, is_probability } => {
                 let mix = |costs: &[f64]| crate::curvature::dot(costs, &shares);
                 let mut costs: Vec<f64> = self.costs(cost, weights)?;
                 let is_complemented: bool = is_probability && mix(&costs) > 0.99;
@@ -222,7 +222,7 @@ impl<'a> Mixture<'a> {
                     costs = self.costs(cost, weights)?;
                 }
                 let (own, other): (f64, f64) = (mix(&costs), 1.0 - mix(&costs));
-                measurement = gauge.measure(if is_complemented {
+                measurement = scaling.measure(if is_complemented {
                     Reading { value: other, complement: own }
                 } else {
                     Reading { value: own, complement: other }
@@ -249,16 +249,16 @@ impl<'a> Mixture<'a> {
     }
 }
 
-impl Landscape for Mixture<'_> {
-    fn gauges(&self) -> &[Gauge] {
-        &self.policies.gauges
+impl Oracle for Mixture<'_> {
+    fn scalings(&self) -> &[Scaling] {
+        &self.policies.scalings
     }
 
-    fn sample(&mut self, point: &[f64], with_gradients: bool) -> Option<Sample> {
+    fn sample(&mut self, point: &[f64], with_gradients: bool) -> Option<Iterate> {
         let weights: Vec<f64> = self.weights(point);
         let measurements =
             (0..self.policies.sources.len()).map(|index| self.measure(index, point, &weights, with_gradients).ok());
-        Some(Sample {
+        Some(Iterate {
             point: point.to_vec(),
             measurements: measurements.collect::<Option<_>>()?,
             requirement_count: self.policies.problem.requirements.len(),

@@ -15,17 +15,17 @@ use parasyn_problem::scheduler::SchedulerAdvice;
 use parasyn_problem::{Domain, Problem, Scheduler};
 use rayon::prelude::*;
 
-use crate::landscape::{Landscape, Sample, Terrain};
+use crate::nlp::{Iterate, Nlp, Oracle};
 use crate::rounding::{Rounder, TIE};
 use crate::space::Space;
 use crate::starts::{most_promising, scatter};
 use crate::valuation::{batches, sample_count};
-use crate::{Candidate, Judge, Outcome, Search};
+use crate::{Acceptor, Candidate, SearchContext, SearchOutcome};
 use conversion::Odds;
 use mixture::{Blend, optimise};
 use policies::Policies;
 
-pub fn search(problem: &Problem, search: &Search<'_>, judge: &mut Judge<'_>) -> Result<Outcome, Stop> {
+pub fn search(problem: &Problem, search: &SearchContext<'_>, judge: &mut Acceptor<'_>) -> Result<SearchOutcome, Stop> {
     let Some(policies) = Policies::are_exact(problem).then(|| Policies::new(problem, search.last_resort)).flatten()
     else {
         return parametric::search(problem, search, &[], judge);
@@ -39,20 +39,24 @@ pub fn search(problem: &Problem, search: &Search<'_>, judge: &mut Judge<'_>) -> 
         let mut blends: Vec<Blend<'_>> =
             batch.par_iter().filter_map(|start| optimise(&policies, &space, start, search)).collect();
         blends.sort_by(|first, second| {
-            first.summit.sample.rank().partial_cmp(&second.summit.sample.rank()).unwrap_or(std::cmp::Ordering::Equal)
+            first.optimum.sample.rank().partial_cmp(&second.optimum.sample.rank()).unwrap_or(std::cmp::Ordering::Equal)
         });
         for mut blend in blends {
-            let found: Sample = blend.summit.sample.clone();
+            let found: Iterate = blend.optimum.sample.clone();
             if found.violation() < 1e-6
                 && hints.is_empty()
                 && !(is_partial && problem.objective.is_some())
                 && offer(problem, search, &mut blend, judge)
             {
-                return Ok(Outcome { is_accepted: true, closest: None, has_converged: blend.summit.has_converged });
+                return Ok(SearchOutcome {
+                    is_accepted: true,
+                    closest: None,
+                    has_converged: blend.optimum.has_converged,
+                });
             }
             if found.violation() < 1e-6 {
                 hints.extend(blend.mixture.hints(&found.point));
-            } else if closest.as_ref().is_none_or(|best| found.violation() < best.summit.sample.violation()) {
+            } else if closest.as_ref().is_none_or(|best| found.violation() < best.optimum.sample.violation()) {
                 closest = Some(blend);
             }
         }
@@ -64,29 +68,29 @@ pub fn search(problem: &Problem, search: &Search<'_>, judge: &mut Judge<'_>) -> 
     match closest.filter(|_| hints.is_empty() && !is_partial) {
         None => parametric::search(problem, search, &hints, judge),
         Some(blend) => {
-            let point: &[f64] = &blend.summit.sample.point;
+            let point: &[f64] = &blend.optimum.sample.point;
             let scheduler: Option<Scheduler> =
                 blend.mixture.odds(point).map(|odds| odds.rounded(&problem.model.graph, 6));
             let closest = Rounder { problem, search }
                 .nearby(point)
                 .filter(|_| scheduler.is_some())
                 .map(|valuation| Candidate { valuation, scheduler });
-            Ok(Outcome { closest, ..Outcome::default() })
+            Ok(SearchOutcome { closest, ..SearchOutcome::default() })
         }
     }
 }
 
 /// Points are ranked as if each bound had a scheduler of its own.
-fn starts(problem: &Problem, space: &Space, search: &Search<'_>) -> Result<Vec<Vec<f64>>, Stop> {
-    let terrain: Terrain = Terrain::new(problem, search.last_resort)?;
+fn starts(problem: &Problem, space: &Space, search: &SearchContext<'_>) -> Result<Vec<Vec<f64>>, Stop> {
+    let nlp: Nlp = Nlp::new(problem, search.last_resort)?;
     let points: Vec<Vec<f64>> = scatter(space, search, sample_count(problem, space.dimension(), 0), usize::MAX);
-    let sample_all = |points: &[Vec<f64>]| -> Vec<Sample> {
-        let mut walker = terrain.walker(search.budget);
-        walker.set_tolerance(parasyn_solver::ROUGH_TOLERANCE);
+    let sample_all = |points: &[Vec<f64>]| -> Vec<Iterate> {
+        let mut evaluator = nlp.evaluator(search.budget);
+        evaluator.set_tolerance(parasyn_solver::ROUGH_TOLERANCE);
         points
             .iter()
             .filter(|point| space.admits(point) && search.budget.check().is_ok())
-            .filter_map(|point| walker.sample(point, false))
+            .filter_map(|point| evaluator.sample(point, false))
             .collect()
     };
     let ranked: Vec<Vec<f64>> = most_promising(space, points.par_chunks(6).flat_map_iter(sample_all).collect());
@@ -95,15 +99,15 @@ fn starts(problem: &Problem, space: &Space, search: &Search<'_>) -> Result<Vec<V
 }
 
 /// Rounds the valuation with the mixture fixed, then the scheduler with the valuation fixed.
-fn offer(problem: &Problem, search: &Search<'_>, blend: &mut Blend<'_>, judge: &mut Judge<'_>) -> bool {
+fn offer(problem: &Problem, search: &SearchContext<'_>, blend: &mut Blend<'_>, judge: &mut Acceptor<'_>) -> bool {
     let mixture = blend.mixture.clone();
-    let mut accept = |valuation: &[Rational], mixed: &Sample| {
+    let mut accept = |valuation: &[Rational], mixed: &Iterate| {
         let Some(odds) = mixture.odds(&mixed.point) else { return false };
         let mut schedulers: Vec<Scheduler> =
             [2, 5, 9, 15].into_iter().map(|places| odds.rounded(&problem.model.graph, places)).collect();
         schedulers.dedup();
         let is_as_good = |scheduler: &Scheduler| {
-            let induced: Option<(Sample, f64)> = evaluate(problem, scheduler, valuation, search.last_resort);
+            let induced: Option<(Iterate, f64)> = evaluate(problem, scheduler, valuation, search.last_resort);
             induced.is_some_and(|(sample, magnitude)| {
                 sample.violation() <= TIE
                     && sample
@@ -117,7 +121,7 @@ fn offer(problem: &Problem, search: &Search<'_>, blend: &mut Blend<'_>, judge: &
             .filter(is_as_good)
             .any(|scheduler| judge(&Candidate { valuation: valuation.to_vec(), scheduler: Some(scheduler) }))
     };
-    Rounder { problem, search }.offer(&mut blend.mixture, &blend.summit.sample, &mut accept)
+    Rounder { problem, search }.offer(&mut blend.mixture, &blend.optimum.sample, &mut accept)
 }
 
 /// The chain that a scheduler induces, measured; and the magnitude of its objective.
@@ -126,13 +130,14 @@ fn evaluate(
     scheduler: &Scheduler,
     valuation: &[Rational],
     budget: &Budget,
-) -> Option<(Sample, f64)> {
-    let terrain: Terrain =
-        Terrain::new(&problem.on_chain(|graph, table| scheduler.induce(graph, table)).0, budget).ok()?;
-    let mut walker = terrain.walker(budget);
-    let sample: Sample = walker.sample(&valuation.iter().map(to_f64).collect::<Vec<f64>>(), false)?;
-    let magnitude: f64 =
-        sample.objective().zip(walker.gauges().last()).map_or(1.0, |(objective, gauge)| gauge.magnitude(objective));
+) -> Option<(Iterate, f64)> {
+    let nlp: Nlp = Nlp::new(&problem.on_chain(|graph, table| scheduler.induce(graph, table)).0, budget).ok()?;
+    let mut evaluator = nlp.evaluator(budget);
+    let sample: Iterate = evaluator.sample(&valuation.iter().map(to_f64).collect::<Vec<f64>>(), false)?;
+    let magnitude: f64 = sample
+        .objective()
+        .zip(evaluator.scalings().last())
+        .map_or(1.0, |(objective, scaling)| scaling.magnitude(objective));
     Some((sample, magnitude))
 }
 
@@ -140,12 +145,12 @@ fn evaluate(
 pub struct SchedulerAdvisor<'a> {
     problem: &'a Problem,
     policies: Option<Policies<'a>>,
-    search: &'a Search<'a>,
+    search: &'a SearchContext<'a>,
 }
 
 impl<'a> SchedulerAdvisor<'a> {
     /// The problem has no objective.
-    pub fn new(problem: &'a Problem, search: &'a Search<'a>) -> SchedulerAdvisor<'a> {
+    pub fn new(problem: &'a Problem, search: &'a SearchContext<'a>) -> SchedulerAdvisor<'a> {
         SchedulerAdvisor { problem, policies: Policies::new(problem, search.last_resort), search }
     }
 
@@ -181,14 +186,14 @@ impl<'a> SchedulerAdvisor<'a> {
 
     fn mix(&self, policies: &Policies<'_>, point: &[f64]) -> Option<SchedulerAdvice> {
         let blend: Blend<'_> = mixture::balance(policies, point, self.search)?;
-        let Sample { point, measurements, .. } = &blend.summit.sample;
-        if blend.summit.sample.violation() < 0.0 {
+        let Iterate { point, measurements, .. } = &blend.optimum.sample;
+        if blend.optimum.sample.violation() < 0.0 {
             return Some(SchedulerAdvice::Scheduler(blend.mixture.odds(point)?.rounded(&self.problem.model.graph, 6)));
         }
         Some(SchedulerAdvice::Weights(
             measurements
                 .iter()
-                .zip(&blend.summit.weights)
+                .zip(&blend.optimum.weights)
                 .map(|(measurement, weight)| weight * measurement.slope.abs())
                 .collect(),
         ))

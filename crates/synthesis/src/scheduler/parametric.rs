@@ -7,11 +7,11 @@ use std::collections::BTreeMap;
 
 use parasyn_model::{FunctionId, Graph, Interval, Rational, Side, Stop};
 use parasyn_problem::scheduler::InducedChain;
-use parasyn_problem::{Frame, Measure, Problem};
+use parasyn_problem::{Measure, Problem, Qualitative};
 
 use super::conversion::{Odds, reachable_part};
 use crate::valuation::{self, Extras};
-use crate::{Candidate, Judge, Outcome, Search};
+use crate::{Acceptor, Candidate, SearchContext, SearchOutcome};
 
 /// A state's permitted choices, by position, and the first of its parameters.
 struct Switch {
@@ -22,10 +22,10 @@ struct Switch {
 /// Each hint is a valuation with a scheduler to start from.
 pub fn search(
     problem: &Problem,
-    search: &Search<'_>,
+    search: &SearchContext<'_>,
     hints: &[(Vec<f64>, Odds)],
-    judge: &mut Judge<'_>,
-) -> Result<Outcome, Stop> {
+    judge: &mut Acceptor<'_>,
+) -> Result<SearchOutcome, Stop> {
     let (graph, own_parameters) = (&problem.model.graph, problem.model.parameters.len());
     let forbidden: Vec<bool> = forbidden_choices(problem);
     let mut switches: BTreeMap<usize, Switch> = BTreeMap::new();
@@ -63,9 +63,9 @@ pub fn search(
             switches.get(&state).map_or(Vec::new(), |switch| switch.probabilities(graph, state, valuation))
         })),
     };
-    let outcome: Outcome =
+    let outcome: SearchOutcome =
         valuation::search(&chain_problem, search, &extras, &mut |valuation| judge(&candidate(valuation)))?;
-    Ok(Outcome { closest: outcome.closest.as_ref().map(|closest| candidate(&closest.valuation)), ..outcome })
+    Ok(SearchOutcome { closest: outcome.closest.as_ref().map(|closest| candidate(&closest.valuation)), ..outcome })
 }
 
 impl Switch {
@@ -120,10 +120,10 @@ fn forbidden_choices(problem: &Problem) -> Vec<bool> {
         .filter(|entry| entry.1 == Side::Upper)
     {
         let (Measure::RewardUntil { target, .. }, false) = (&goal.measure, goal.has_own_scheduler) else { continue };
-        let frame: Frame = Frame::new(goal, positive.clone());
-        let is_after = frame.search(goal).reachable(target.ones());
+        let qualitative: Qualitative = Qualitative::new(goal, positive.clone());
+        let is_after = qualitative.search(goal).reachable(target.ones());
         let choices = (0..graph.state_count()).filter(|&state| !is_after[state]).flat_map(|state| graph.choices(state));
-        choices.for_each(|choice| forbidden[choice] |= !frame.is_usable(goal, choice));
+        choices.for_each(|choice| forbidden[choice] |= !qualitative.is_usable(goal, choice));
     }
     forbidden
 }

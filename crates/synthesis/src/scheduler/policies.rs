@@ -6,14 +6,14 @@ use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Tape, st
 use parasyn_problem::product::{Cost, MAX_GOALS, Product};
 use parasyn_problem::scheduler::InducedChain;
 use parasyn_problem::support::Support;
-use parasyn_problem::{Frame, Goal, Measure, Problem, Quantity, Status};
+use parasyn_problem::{Goal, Measure, Problem, Qualitative, Quantity, StateClass};
 use parasyn_solver::{Evaluator, Workspace};
 
-use crate::landscape::{FINE_TOLERANCE, Gauge};
+use crate::nlp::{FINE_TOLERANCE, Scaling};
 
 /// How a quantity is read off a policy.
 #[derive(Clone, Copy, Debug)]
-pub enum Source {
+pub enum Readout {
     /// The cost that is its value; for a probability, the next cost is one minus that.
     Cost {
         index: usize,
@@ -27,8 +27,8 @@ pub enum Source {
 pub struct Policies<'a> {
     pub problem: &'a Problem,
     pub product: Product,
-    pub sources: Vec<Source>,
-    pub gauges: Vec<Gauge>,
+    pub sources: Vec<Readout>,
+    pub scalings: Vec<Scaling>,
     /// Its parameters are the model's, then a weight for each cost.
     pub tape: Tape,
     pub independent: Vec<Evaluator>,
@@ -47,17 +47,17 @@ impl<'a> Policies<'a> {
     /// `None` if a goal has no place in the product.
     pub fn new(problem: &'a Problem, budget: &'a Budget) -> Option<Policies<'a>> {
         let mut costs: Vec<Cost<'_>> = Vec::new();
-        let mut sources: Vec<Source> = Vec::new();
+        let mut sources: Vec<Readout> = Vec::new();
         let mut independent: Vec<Evaluator> = Vec::new();
         for quantity in problem.quantities() {
             sources.push(match quantity {
-                Quantity::Function(function) => Source::Function(*function),
+                Quantity::Function(function) => Readout::Function(*function),
                 Quantity::Goal(goal) if goal.has_own_scheduler => {
                     independent.push(Evaluator::new(goal, &problem.model.functions, budget).ok()?);
-                    Source::Independent(independent.len() - 1)
+                    Readout::Independent(independent.len() - 1)
                 }
                 Quantity::Goal(goal) => {
-                    let source: Source = Source::Cost { index: costs.len(), is_probability: goal.is_probability() };
+                    let source: Readout = Readout::Cost { index: costs.len(), is_probability: goal.is_probability() };
                     costs.push(Cost::new(goal, Side::Upper)?);
                     costs.extend(Cost::new(goal, Side::Lower).filter(|cost| cost.complemented));
                     source
@@ -77,7 +77,7 @@ impl<'a> Policies<'a> {
             problem,
             product,
             sources,
-            gauges: Gauge::all_of(problem),
+            scalings: Scaling::all_of(problem),
             tape: Tape::new(&table),
             independent,
             pricing,
@@ -96,8 +96,8 @@ impl<'a> Policies<'a> {
     /// unless that reward should be large.
     pub fn miss_useful_schedulers(&self) -> bool {
         let may_be_infinite = |goal: &Goal| {
-            let frame: Frame = Frame::new(goal, self.problem.model.functions.generically_positive());
-            frame.status[goal.graph.initial()[0] as usize] == Status::Infinite
+            let qualitative: Qualitative = Qualitative::new(goal, self.problem.model.functions.generically_positive());
+            qualitative.status[goal.graph.initial()[0] as usize] == StateClass::Infinite
         };
         self.problem
             .quantities()
@@ -111,11 +111,11 @@ impl<'a> Policies<'a> {
         let mut cost_weights: Vec<f64> = vec![0.0; self.product.costs.len()];
         for (source, price) in self.sources.iter().zip(prices) {
             match *source {
-                Source::Cost { index, is_probability: true } if *price < 0.0 => {
+                Readout::Cost { index, is_probability: true } if *price < 0.0 => {
                     cost_weights[index + 1] = -price / largest
                 }
-                Source::Cost { index, .. } => cost_weights[index] = price / largest,
-                Source::Function(_) | Source::Independent(_) => {}
+                Readout::Cost { index, .. } => cost_weights[index] = price / largest,
+                Readout::Function(_) | Readout::Independent(_) => {}
             }
         }
         let mut weights: Vec<f64> = Vec::new();

@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 /// Covers the edges of all rows, so that one plan serves every policy and valuation.
 /// Nodes are named by their position in the order.
 #[derive(Debug)]
-pub struct Plan {
+pub struct EliminationOrder {
     /// The node at each position, and the position of each node, counted from the block's start.
     pub order: Vec<u32>,
     pub positions: Vec<u32>,
@@ -70,14 +70,14 @@ impl Remainder {
     }
 }
 
-impl Plan {
+impl EliminationOrder {
     /// Markowitz's rule: the node with the fewest paths through it goes next. `None` beyond `max_work` paths.
     pub fn new(
         equations: &Equations,
         nodes: Range<usize>,
         max_work: usize,
         budget: &Budget,
-    ) -> Result<Option<Plan>, Stop> {
+    ) -> Result<Option<EliminationOrder>, Stop> {
         const WAITING: u32 = u32::MAX;
         let size: usize = nodes.len();
         let mut graph: Remainder = Remainder {
@@ -140,6 +140,6 @@ impl Plan {
                 entries.iter().map(|&(from, to)| (positions[from as usize], positions[to as usize])),
             )
         };
-        Ok(Some(Plan { earlier: pattern(&into), later: pattern(&out_of), order, positions }))
+        Ok(Some(EliminationOrder { earlier: pattern(&into), later: pattern(&out_of), order, positions }))
     }
 }

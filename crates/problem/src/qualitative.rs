@@ -1,9 +1,9 @@
 //! What the graph alone says about a goal.
 //!
-//! A frame fixes some states at 0, 1 or infinity. At the open ones, the value is the optimum, over
+//! Qualitative analysis fixes some states at 0, 1 or infinity. At the open ones, the value is the optimum, over
 //! the schedulers that surely reach a fixed finite state, of the reward on the way plus the value there.
 
-use parasyn_model::graph::{Quantifier, Search, end_components, strongly_connected_components};
+use parasyn_model::graph::{Quantifier, Search, maximal_end_components, strongly_connected_components};
 use parasyn_model::{Direction, Side, StateSet, all_states, complement, state_set};
 
 use crate::graph_verdict::surely_infinite;
@@ -11,7 +11,7 @@ use crate::{Goal, Measure};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
-pub enum Status {
+pub enum StateClass {
     Zero,
     One,
     Infinite,
@@ -20,7 +20,7 @@ pub enum Status {
 
 /// How a proof shows that runs do not stay among the open states for ever.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Progress {
+pub enum Termination {
     /// The inequalities suffice.
     NotNeeded,
     /// The choices that satisfy the inequalities lead out of the open states.
@@ -30,88 +30,88 @@ pub enum Progress {
 }
 
 #[derive(Clone, Debug)]
-pub struct Frame {
-    pub status: Vec<Status>,
+pub struct Qualitative {
+    pub status: Vec<StateClass>,
     /// Indexed by function: whether it counts as a transition or as a reward.
     pub positive: Vec<bool>,
     /// Whether a scheduler may be able to stay among the open states.
     pub may_linger: bool,
     /// Indexed by side.
-    progress: [Progress; 2],
+    termination: [Termination; 2],
 }
 
-impl Frame {
+impl Qualitative {
     /// For valuations at which exactly the functions in `positive` are above zero.
-    pub fn new(goal: &Goal, positive: Vec<bool>) -> Frame {
+    pub fn new(goal: &Goal, positive: Vec<bool>) -> Qualitative {
         let search: Search<'_> = Search { graph: &goal.graph, positive: &positive };
         let deterministic: bool = goal.graph.is_deterministic();
-        let (status, lingering): (Vec<Status>, Direction) = match &goal.measure {
+        let (status, lingering): (Vec<StateClass>, Direction) = match &goal.measure {
             Measure::Probability { allowed, target, negated } => {
                 let seeking: Direction = if *negated { Direction::Minimize } else { Direction::Maximize };
                 let (never, surely) = reachability(search, allowed, target, goal.direction == seeking);
                 let (zero, one) = if *negated { (&surely, &never) } else { (&never, &surely) };
-                (statuses(zero, one, Status::One), seeking)
+                (statuses(zero, one, StateClass::One), seeking)
             }
             Measure::RewardUntil { target, .. } => (reward_until(goal, search, target), Direction::Minimize),
             Measure::TotalReward { .. } => (total_reward(goal, search), goal.direction),
         };
         let may_linger: bool = !deterministic && goal.direction == lingering;
-        let mut progress: [Progress; 2] = [Progress::NotNeeded; 2];
+        let mut termination: [Termination; 2] = [Termination::NotNeeded; 2];
         if may_linger {
-            progress[goal.direction.side().opposite() as usize] = Progress::Escape;
+            termination[goal.direction.side().opposite() as usize] = Termination::Escape;
         }
-        Frame { status, positive, may_linger, progress }
+        Qualitative { status, positive, may_linger, termination }
     }
 
     /// For a bound on one side over valuations at which any function in `possible` may also be zero.
     ///
     /// Zero is a lower bound on a reward that may be infinite. If the `certain` functions are given, that is used only
     /// where the reward is surely infinite, since no finite value there tells anything; the other states are open.
-    pub fn for_vanishing(goal: &Goal, possible: Vec<bool>, certain: Option<&[bool]>, side: Side) -> Frame {
-        let mut frame: Frame = Frame::new(goal, possible);
-        let search: Search<'_> = Search { graph: &goal.graph, positive: &frame.positive };
+    pub fn for_vanishing(goal: &Goal, possible: Vec<bool>, certain: Option<&[bool]>, side: Side) -> Qualitative {
+        let mut qualitative: Qualitative = Qualitative::new(goal, possible);
+        let search: Search<'_> = Search { graph: &goal.graph, positive: &qualitative.positive };
         let everywhere: StateSet = all_states(goal.graph.state_count());
-        let forget_infinity = |status: &mut [Status]| {
+        let forget_infinity = |status: &mut [StateClass]| {
             let given_up: StateSet =
                 certain.map_or_else(|| everywhere.clone(), |certain| surely_infinite(goal, search.positive, certain));
-            for (state, status) in status.iter_mut().enumerate().filter(|entry| *entry.1 == Status::Infinite) {
-                *status = if given_up[state] { Status::Zero } else { Status::Open };
+            for (state, status) in status.iter_mut().enumerate().filter(|entry| *entry.1 == StateClass::Infinite) {
+                *status = if given_up[state] { StateClass::Zero } else { StateClass::Open };
             }
         };
-        let mut progress: Progress = Progress::Strictness;
+        let mut termination: Termination = Termination::Strictness;
         match (&goal.measure, side) {
             (Measure::Probability { target, negated: false, .. }, Side::Lower) => {
-                reopen(&mut frame.status, Status::One, target)
+                reopen(&mut qualitative.status, StateClass::One, target)
             }
             (Measure::Probability { target, negated: true, .. } | Measure::RewardUntil { target, .. }, Side::Upper) => {
-                reopen(&mut frame.status, Status::Zero, target);
+                reopen(&mut qualitative.status, StateClass::Zero, target);
             }
             (Measure::RewardUntil { target, .. }, Side::Lower) => {
                 // Infinity is certain only when no path at all leads to the target.
                 let hopeful: StateSet = search.attract(target, &everywhere, Quantifier::SomeChoice, |_| true);
                 if goal.graph.initial().iter().any(|&state| hopeful[state as usize]) {
-                    forget_infinity(&mut frame.status);
+                    forget_infinity(&mut qualitative.status);
                 }
-                progress = Progress::NotNeeded;
+                termination = Termination::NotNeeded;
             }
-            (Measure::TotalReward { .. }, Side::Lower) => forget_infinity(&mut frame.status),
+            (Measure::TotalReward { .. }, Side::Lower) => forget_infinity(&mut qualitative.status),
             (Measure::TotalReward { .. }, Side::Upper) | (Measure::Probability { .. }, _) => {
-                progress = Progress::NotNeeded
+                termination = Termination::NotNeeded
             }
         }
-        frame.progress = [progress; 2];
-        frame
+        qualitative.termination = [termination; 2];
+        qualitative
     }
 
     /// Opens the states that reach an expected reward's target for free, for a search that needs their choices.
     pub fn reopen_free_states(&mut self, goal: &Goal) {
         if let Measure::RewardUntil { target, .. } = &goal.measure {
-            reopen(&mut self.status, Status::Zero, target);
+            reopen(&mut self.status, StateClass::Zero, target);
         }
     }
 
-    pub fn progress(&self, side: Side) -> Progress {
-        self.progress[side as usize]
+    pub fn termination(&self, side: Side) -> Termination {
+        self.termination[side as usize]
     }
 
     pub fn search<'a>(&'a self, goal: &'a Goal) -> Search<'a> {
@@ -120,13 +120,14 @@ impl Frame {
 
     #[inline]
     pub fn is_open(&self, state: usize) -> bool {
-        self.status[state] == Status::Open
+        self.status[state] == StateClass::Open
     }
 
     /// A choice that may lead to an infinite value is never the best: only a minimising scheduler meets one.
     #[inline]
     pub fn is_usable(&self, goal: &Goal, choice: usize) -> bool {
-        goal.is_probability() || self.search(goal).successors(choice).all(|next| self.status[next] != Status::Infinite)
+        goal.is_probability()
+            || self.search(goal).successors(choice).all(|next| self.status[next] != StateClass::Infinite)
     }
 
     #[inline]
@@ -135,14 +136,14 @@ impl Frame {
     }
 }
 
-fn reopen(status: &mut [Status], claimed: Status, kept: &StateSet) {
+fn reopen(status: &mut [StateClass], claimed: StateClass, kept: &StateSet) {
     let reopened = status.iter_mut().enumerate().filter(|(state, status)| **status == claimed && !kept[*state]);
-    reopened.for_each(|(_, status)| *status = Status::Open);
+    reopened.for_each(|(_, status)| *status = StateClass::Open);
 }
 
-fn statuses(zero: &StateSet, other: &StateSet, other_status: Status) -> Vec<Status> {
-    let mut status: Vec<Status> = vec![Status::Open; zero.len()];
-    zero.ones().for_each(|state| status[state] = Status::Zero);
+fn statuses(zero: &StateSet, other: &StateSet, other_status: StateClass) -> Vec<StateClass> {
+    let mut status: Vec<StateClass> = vec![StateClass::Open; zero.len()];
+    zero.ones().for_each(|state| status[state] = StateClass::Zero);
     other.ones().for_each(|state| status[state] = other_status);
     status
 }
@@ -178,7 +179,7 @@ fn earning(goal: &Goal, search: Search<'_>, through: &StateSet, quantifier: Quan
     search.attract(&at_once, through, quantifier, |choice| !paid(choice))
 }
 
-fn reward_until(goal: &Goal, search: Search<'_>, target: &StateSet) -> Vec<Status> {
+fn reward_until(goal: &Goal, search: Search<'_>, target: &StateSet) -> Vec<StateClass> {
     let everywhere: StateSet = all_states(target.len());
     let minimizing: bool = goal.direction == Direction::Minimize && !goal.graph.is_deterministic();
     let (_, finite) = reachability(search, &everywhere, target, minimizing);
@@ -187,10 +188,10 @@ fn reward_until(goal: &Goal, search: Search<'_>, target: &StateSet) -> Vec<Statu
     } else {
         complement(&earning(goal, search, &complement(target), Quantifier::SomeChoice))
     };
-    statuses(&zero, &complement(&finite), Status::Infinite)
+    statuses(&zero, &complement(&finite), StateClass::Infinite)
 }
 
-fn total_reward(goal: &Goal, search: Search<'_>) -> Vec<Status> {
+fn total_reward(goal: &Goal, search: Search<'_>) -> Vec<StateClass> {
     let count: usize = goal.graph.state_count();
     let everywhere: StateSet = all_states(count);
     if goal.direction == Direction::Minimize || goal.graph.is_deterministic() {
@@ -203,7 +204,7 @@ fn total_reward(goal: &Goal, search: Search<'_>) -> Vec<Status> {
         earning.ones(),
         |state| earning[state],
         |component| {
-            for mut members in end_components(search, component, |_| true) {
+            for mut members in maximal_end_components(search, component, |_| true) {
                 members.sort_unstable();
                 let stays =
                     |choice: usize| search.successors(choice).all(|next| members.binary_search(&(next as u32)).is_ok());
@@ -215,5 +216,5 @@ fn total_reward(goal: &Goal, search: Search<'_>) -> Vec<Status> {
         },
     );
     let infinite: StateSet = search.attract(&endless, &everywhere, Quantifier::SomeChoice, |_| true);
-    statuses(&complement(&earning), &infinite, Status::Infinite)
+    statuses(&complement(&earning), &infinite, StateClass::Infinite)
 }

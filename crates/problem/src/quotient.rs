@@ -14,7 +14,7 @@ impl Problem {
     /// The problem on the classes, which has the same values at every valuation. `None` unless the
     /// classes are numbered by first occurrence, and the members of each have the same labels and,
     /// up to order, the same choices.
-    pub fn lumped(&self, classes: &[u32]) -> Option<Problem> {
+    pub fn quotient_by(&self, classes: &[u32]) -> Option<Problem> {
         let graph: &Graph = &self.model.graph;
         if classes.len() != graph.state_count() || self.find_scheduler {
             return None;

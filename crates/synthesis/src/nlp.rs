@@ -24,14 +24,14 @@ pub struct Measurement {
 }
 
 #[derive(Clone, Debug)]
-pub struct Sample {
+pub struct Iterate {
     pub point: Vec<f64>,
     /// The requirements, then the objective if there is one.
     pub measurements: Vec<Measurement>,
     pub requirement_count: usize,
 }
 
-impl Sample {
+impl Iterate {
     pub fn bounds(&self) -> &[Measurement] {
         &self.measurements[..self.requirement_count]
     }
@@ -54,11 +54,11 @@ impl Sample {
     }
 }
 
-pub trait Landscape {
-    fn gauges(&self) -> &[Gauge];
+pub trait Oracle {
+    fn scalings(&self) -> &[Scaling];
 
     /// `None` where the model is ill defined or cannot be solved.
-    fn sample(&mut self, point: &[f64], with_gradients: bool) -> Option<Sample>;
+    fn sample(&mut self, point: &[f64], with_gradients: bool) -> Option<Iterate>;
 
     /// Asks for values about this accurate from now on.
     fn set_tolerance(&mut self, _tolerance: f64) {}
@@ -74,7 +74,7 @@ pub enum Unit {
 
 /// Turns a quantity's value into its level.
 #[derive(Clone, Copy, Debug)]
-pub struct Gauge {
+pub struct Scaling {
     pub unit: Unit,
     pub bad_side: Side,
     threshold: f64,
@@ -82,9 +82,9 @@ pub struct Gauge {
     pub has_kinks: bool,
 }
 
-impl Gauge {
-    pub fn all_of(problem: &Problem) -> Vec<Gauge> {
-        let gauge = |(index, (quantity, bad_side)): (usize, (&Quantity, Side))| {
+impl Scaling {
+    pub fn all_of(problem: &Problem) -> Vec<Scaling> {
+        let scaling = |(index, (quantity, bad_side)): (usize, (&Quantity, Side))| {
             let bound =
                 problem.requirements.get(index).map(|requirement| (requirement.relation, &requirement.threshold));
             let unit: Unit = match quantity.goal() {
@@ -94,14 +94,14 @@ impl Gauge {
             };
             let has_kinks: bool =
                 quantity.goal().is_some_and(|goal| !goal.graph.is_deterministic() && goal.direction.side() == bad_side);
-            Gauge {
+            Scaling {
                 unit,
                 bad_side,
                 threshold: bound.map_or(0.0, |(relation, threshold)| unit.threshold(relation, threshold)),
                 has_kinks,
             }
         };
-        problem.quantities().zip(problem.bad_sides()).enumerate().map(gauge).collect()
+        problem.quantities().zip(problem.bad_sides()).enumerate().map(scaling).collect()
     }
 
     pub fn measure(&self, reading: Reading) -> Measurement {
@@ -164,49 +164,49 @@ impl Unit {
     }
 }
 
-enum Source {
+enum NlpFunction {
     Goal(Box<Evaluator>),
     Function(FunctionId),
 }
 
 /// What all searches over one problem share.
-pub struct Terrain {
+pub struct Nlp {
     tape: Tape,
-    sources: Vec<Source>,
-    gauges: Vec<Gauge>,
+    sources: Vec<NlpFunction>,
+    scalings: Vec<Scaling>,
     requirement_count: usize,
 }
 
-/// One search's view of a [`Terrain`].
-pub struct Walker<'a> {
-    terrain: &'a Terrain,
+/// One search's view of a [`Nlp`].
+pub struct NlpEvaluator<'a> {
+    nlp: &'a Nlp,
     workspaces: Vec<Workspace>,
     tolerance: f64,
     weights: Vec<f64>,
 }
 
-impl Terrain {
-    pub fn new(problem: &Problem, budget: &Budget) -> Result<Terrain, Stop> {
+impl Nlp {
+    pub fn new(problem: &Problem, budget: &Budget) -> Result<Nlp, Stop> {
         let table = &problem.model.functions;
         let source = |quantity: &Quantity| match quantity {
             Quantity::Goal(goal) => {
-                Evaluator::new(goal, table, budget).map(|evaluator| Source::Goal(Box::new(evaluator)))
+                Evaluator::new(goal, table, budget).map(|evaluator| NlpFunction::Goal(Box::new(evaluator)))
             }
-            Quantity::Function(function) => Ok(Source::Function(*function)),
+            Quantity::Function(function) => Ok(NlpFunction::Function(*function)),
         };
-        let sources: Vec<Source> = problem.quantities().map(source).collect::<Result<_, _>>()?;
-        Ok(Terrain {
+        let sources: Vec<NlpFunction> = problem.quantities().map(source).collect::<Result<_, _>>()?;
+        Ok(Nlp {
             tape: Tape::new(table),
             sources,
-            gauges: Gauge::all_of(problem),
+            scalings: Scaling::all_of(problem),
             requirement_count: problem.requirements.len(),
         })
     }
 
     /// Its evaluations end with `budget`.
-    pub fn walker(&self, budget: &Budget) -> Walker<'_> {
-        Walker {
-            terrain: self,
+    pub fn evaluator(&self, budget: &Budget) -> NlpEvaluator<'_> {
+        NlpEvaluator {
+            nlp: self,
             workspaces: vec![Workspace::under(budget); self.sources.len()],
             tolerance: FINE_TOLERANCE,
             weights: Vec::new(),
@@ -216,38 +216,38 @@ impl Terrain {
 
 pub const FINE_TOLERANCE: f64 = 1e-10;
 
-impl Landscape for Walker<'_> {
-    fn gauges(&self) -> &[Gauge] {
-        &self.terrain.gauges
+impl Oracle for NlpEvaluator<'_> {
+    fn scalings(&self) -> &[Scaling] {
+        &self.nlp.scalings
     }
 
-    fn sample(&mut self, point: &[f64], with_gradients: bool) -> Option<Sample> {
-        let Terrain { tape, sources, gauges, requirement_count } = self.terrain;
+    fn sample(&mut self, point: &[f64], with_gradients: bool) -> Option<Iterate> {
+        let Nlp { tape, sources, scalings, requirement_count } = self.nlp;
         tape.evaluate(point, &mut self.weights);
         let weights: &[f64] = &self.weights;
         let measure =
-            |((source, gauge), workspace): ((&Source, &Gauge), &mut Workspace)| -> Result<Measurement, Unsolved> {
-                let mut measurement: Measurement = gauge.measure(match source {
-                    Source::Goal(evaluator) => {
-                        evaluator.evaluate(workspace, weights, gauge.bad_side, self.tolerance)?
+            |((source, scaling), workspace): ((&NlpFunction, &Scaling), &mut Workspace)| -> Result<Measurement, Unsolved> {
+                let mut measurement: Measurement = scaling.measure(match source {
+                    NlpFunction::Goal(evaluator) => {
+                        evaluator.evaluate(workspace, weights, scaling.bad_side, self.tolerance)?
                     }
-                    Source::Function(function) => plain_reading(weights[function.index()])?,
+                    NlpFunction::Function(function) => plain_reading(weights[function.index()])?,
                 });
                 if with_gradients {
                     let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
                     match source {
-                        Source::Goal(evaluator) => {
+                        NlpFunction::Goal(evaluator) => {
                             evaluator.add_derivatives(workspace, weights, measurement.slope, &mut adjoints)?
                         }
-                        Source::Function(function) => adjoints[function.index()] = measurement.slope,
+                        NlpFunction::Function(function) => adjoints[function.index()] = measurement.slope,
                     }
                     measurement.gradient = tape.gradient(weights, &mut adjoints, point.len());
                 }
                 Ok(measurement)
             };
         let measurements: Vec<Measurement> =
-            sources.iter().zip(gauges).zip(&mut self.workspaces).map(measure).collect::<Result<_, _>>().ok()?;
-        Some(Sample { point: point.to_vec(), measurements, requirement_count: *requirement_count })
+            sources.iter().zip(scalings).zip(&mut self.workspaces).map(measure).collect::<Result<_, _>>().ok()?;
+        Some(Iterate { point: point.to_vec(), measurements, requirement_count: *requirement_count })
     }
 
     fn set_tolerance(&mut self, tolerance: f64) {

@@ -1,14 +1,14 @@
 //! Sequential convex programming from one start.
 //!
-//! While the planes of the bounds cannot be met within the trust region, a step lowers the worst
+//! While the linearisations of the bounds cannot be met within the trust region, a step lowers the worst
 //! violation. Otherwise it lowers the objective subject to them.
 
 use std::collections::VecDeque;
 
-use crate::Search;
+use crate::SearchContext;
 use crate::curvature::{Curvature, MAX_DENSE, dot};
-use crate::landscape::{FINE_TOLERANCE, Landscape, Measurement, Sample};
-use crate::local_program::{LocalProgram, Move, Plane};
+use crate::local_program::{Linearisation, LocalProgram, TrialStep};
+use crate::nlp::{FINE_TOLERANCE, Iterate, Measurement, Oracle};
 use crate::space::Space;
 
 /// How far inside its bounds an optimum is kept, so that rounding and the proof have room.
@@ -19,13 +19,13 @@ const COMFORT: f64 = 0.02;
 /// gets its own at first, and a full quasi-Newton matrix only finishes the descent.
 const FEW_AXES: usize = 5;
 const MAX_STEPS: usize = 400;
-/// The planes of this many recent points serve as further models of a measurement with kinks.
+/// The linearisations of this many recent points serve as further models of a measurement with kinks.
 const MEMORY: usize = 4;
 
 #[derive(Clone, Debug)]
-pub struct Summit {
+pub struct LocalOptimum {
     /// The best feasible sample or, if there was none, the least infeasible.
-    pub sample: Sample,
+    pub sample: Iterate,
     /// The last weight of each measurement in the Lagrangian.
     pub weights: Vec<f64>,
     pub has_converged: bool,
@@ -38,12 +38,12 @@ enum Phase {
 }
 
 struct Descent<'a, L> {
-    landscape: &'a mut L,
+    oracle: &'a mut L,
     space: &'a Space,
-    search: &'a Search<'a>,
-    current: Sample,
-    best: Sample,
-    recent: VecDeque<Sample>,
+    search: &'a SearchContext<'a>,
+    current: Iterate,
+    best: Iterate,
+    recent: VecDeque<Iterate>,
     curvature: Curvature,
     phase: Phase,
     weights: Vec<f64>,
@@ -52,8 +52,13 @@ struct Descent<'a, L> {
 }
 
 /// `None` if the start cannot be evaluated.
-pub fn descend(landscape: &mut impl Landscape, space: &Space, start: &[f64], search: &Search<'_>) -> Option<Summit> {
-    let current: Sample = landscape.sample(start, true)?;
+pub fn descend(
+    oracle: &mut impl Oracle,
+    space: &Space,
+    start: &[f64],
+    search: &SearchContext<'_>,
+) -> Option<LocalOptimum> {
+    let current: Iterate = oracle.sample(start, true)?;
     let mut descent = Descent {
         curvature: Curvature::new(space, start, space.dimension() <= FEW_AXES),
         weights: vec![0.0; current.measurements.len()],
@@ -61,7 +66,7 @@ pub fn descend(landscape: &mut impl Landscape, space: &Space, start: &[f64], sea
         recent: VecDeque::new(),
         phase: Phase::Feasibility,
         penalty: 0.0,
-        landscape,
+        oracle,
         space,
         search,
         current,
@@ -72,11 +77,11 @@ pub fn descend(landscape: &mut impl Landscape, space: &Space, start: &[f64], sea
         descent.curvature.radii.fill(0.05);
         has_converged = descent.run();
     }
-    descent.landscape.set_tolerance(FINE_TOLERANCE);
-    Some(Summit { sample: descent.best, weights: descent.weights, has_converged })
+    descent.oracle.set_tolerance(FINE_TOLERANCE);
+    Some(LocalOptimum { sample: descent.best, weights: descent.weights, has_converged })
 }
 
-impl<L: Landscape> Descent<'_, L> {
+impl<L: Oracle> Descent<'_, L> {
     fn run(&mut self) -> bool {
         let has_objective: bool = self.current.objective().is_some();
         let mut merits: Vec<f64> = Vec::new();
@@ -126,11 +131,11 @@ impl<L: Landscape> Descent<'_, L> {
     fn magnitude(&self) -> f64 {
         self.current
             .objective()
-            .zip(self.landscape.gauges().last())
-            .map_or(1.0, |(objective, gauge)| gauge.magnitude(objective))
+            .zip(self.oracle.scalings().last())
+            .map_or(1.0, |(objective, scaling)| scaling.magnitude(objective))
     }
 
-    fn merit(&self, sample: &Sample) -> f64 {
+    fn merit(&self, sample: &Iterate) -> f64 {
         match sample.objective().filter(|_| self.phase == Phase::Optimality) {
             Some(objective) => objective.level + self.penalty * (sample.violation() + ROOM).max(0.0),
             None => sample.violation(),
@@ -139,11 +144,15 @@ impl<L: Landscape> Descent<'_, L> {
 
     /// False once no step promises anything.
     fn step(&mut self, may_optimise: bool, floor: f64) -> bool {
-        let (mut bounds, objectives): (Vec<Plane>, Vec<Plane>) =
-            self.planes().into_iter().partition(|plane| plane.measurement < self.current.requirement_count);
-        let limits: Vec<Plane> =
-            bounds.iter().map(|plane| Plane { level: plane.level + ROOM, ..plane.clone() }).collect();
-        let optimising: Option<Move> =
+        let (mut bounds, objectives): (Vec<Linearisation>, Vec<Linearisation>) = self
+            .linearisations()
+            .into_iter()
+            .partition(|linearisation| linearisation.measurement < self.current.requirement_count);
+        let limits: Vec<Linearisation> = bounds
+            .iter()
+            .map(|linearisation| Linearisation { level: linearisation.level + ROOM, ..linearisation.clone() })
+            .collect();
+        let optimising: Option<TrialStep> =
             may_optimise.then(|| self.plan(Phase::Optimality, &objectives, f64::NEG_INFINITY, &limits)).flatten();
         let Some(mut planned) = optimising.or_else(|| self.plan(Phase::Feasibility, &bounds, floor, &[])) else {
             return false;
@@ -156,9 +165,13 @@ impl<L: Landscape> Descent<'_, L> {
         bounds
             .iter()
             .zip(&planned.multipliers)
-            .for_each(|(plane, multiplier)| self.weights[plane.measurement] += multiplier);
-        let highest =
-            |planes: &[Plane]| planes.iter().map(|plane| plane.after(&planned.step)).fold(f64::NEG_INFINITY, f64::max);
+            .for_each(|(linearisation, multiplier)| self.weights[linearisation.measurement] += multiplier);
+        let highest = |linearisations: &[Linearisation]| {
+            linearisations
+                .iter()
+                .map(|linearisation| linearisation.after(&planned.step))
+                .fold(f64::NEG_INFINITY, f64::max)
+        };
         let forecast: f64 =
             highest(if is_optimising { &objectives } else { &bounds }) + self.curvature.half_square(&planned.step);
         if is_optimising {
@@ -171,18 +184,19 @@ impl<L: Landscape> Descent<'_, L> {
         if promised <= if is_optimising { 1e-10 * self.magnitude() } else { 1e-12 + 1e-6 * merit.max(0.0) } {
             return false;
         }
-        self.landscape.set_tolerance((1e-3 * promised / self.magnitude()).clamp(FINE_TOLERANCE, 1e-5));
-        let mut trial: Option<Sample> = self.visit(&planned.step);
+        self.oracle.set_tolerance((1e-3 * promised / self.magnitude()).clamp(FINE_TOLERANCE, 1e-5));
+        let mut trial: Option<Iterate> = self.visit(&planned.step);
         if let Some(first) = trial
             .as_ref()
             .filter(|first| is_optimising && merit - self.merit(first) < 0.25 * promised && first.violation() > -ROOM)
         {
-            // Along a curved bound a good step overshoots it; planes shifted by that error bring it back.
-            let shifted = |plane: &Plane| Plane {
-                level: first.measurements[plane.measurement].level + ROOM - dot(&plane.gradient, &planned.step),
-                ..plane.clone()
+            // Along a curved bound a good step overshoots it; linearisations shifted by that error bring it back.
+            let shifted = |linearisation: &Linearisation| Linearisation {
+                level: first.measurements[linearisation.measurement].level + ROOM
+                    - dot(&linearisation.gradient, &planned.step),
+                ..linearisation.clone()
             };
-            let limits: Vec<Plane> = limits[..self.current.requirement_count].iter().map(shifted).collect();
+            let limits: Vec<Linearisation> = limits[..self.current.requirement_count].iter().map(shifted).collect();
             if let Some(corrected) = self.plan(Phase::Optimality, &objectives, f64::NEG_INFINITY, &limits)
                 && let Some(second) =
                     self.visit(&corrected.step).filter(|second| self.merit(second) < self.merit(first))
@@ -200,11 +214,17 @@ impl<L: Landscape> Descent<'_, L> {
     }
 
     /// Enters `phase` if its program has a solution.
-    fn plan(&mut self, phase: Phase, costs: &[Plane], floor: f64, limits: &[Plane]) -> Option<Move> {
+    fn plan(
+        &mut self,
+        phase: Phase,
+        costs: &[Linearisation],
+        floor: f64,
+        limits: &[Linearisation],
+    ) -> Option<TrialStep> {
         let mut fresh: Option<Curvature> = (phase != self.phase).then(|| self.curvature.clone());
         fresh.iter_mut().for_each(Curvature::forget);
         let curvature: &Curvature = fresh.as_ref().unwrap_or(&self.curvature);
-        let planned: Move =
+        let planned: TrialStep =
             LocalProgram { space: self.space, point: &self.current.point, curvature, costs, floor, limits }
                 .solve(self.search.budget)?;
         if let Some(fresh) = fresh {
@@ -213,9 +233,9 @@ impl<L: Landscape> Descent<'_, L> {
         Some(planned)
     }
 
-    /// The current point's planes, one for each measurement, then those of recent points that lie below them.
-    fn planes(&self) -> Vec<Plane> {
-        let plane = |sample: &Sample, measurement: usize| {
+    /// The current point's linearisations, one for each measurement, then those of recent points that lie below them.
+    fn linearisations(&self) -> Vec<Linearisation> {
+        let linearisation = |sample: &Iterate, measurement: usize| {
             let Measurement { level, gradient, .. } = &sample.measurements[measurement];
             let moved: f64 = self
                 .curvature
@@ -223,27 +243,24 @@ impl<L: Landscape> Descent<'_, L> {
                 .iter()
                 .map(|&axis| gradient[axis] * (self.current.point[axis] - sample.point[axis]))
                 .sum();
-            Plane {
+            Linearisation {
                 measurement,
                 level: level + moved,
                 gradient: self.curvature.axes.iter().map(|&axis| gradient[axis]).collect(),
             }
         };
-        let mut planes: Vec<Plane> =
-            (0..self.weights.len()).map(|measurement| plane(&self.current, measurement)).collect();
-        for (measurement, _) in self.landscape.gauges().iter().enumerate().filter(|entry| entry.1.has_kinks) {
-            let level: f64 = planes[measurement].level;
-            planes.extend(
-                self.recent
-                    .iter()
-                    .map(|sample| plane(sample, measurement))
-                    .map(|plane| Plane { level: level - (level - plane.level).abs(), ..plane }),
-            );
+        let mut linearisations: Vec<Linearisation> =
+            (0..self.weights.len()).map(|measurement| linearisation(&self.current, measurement)).collect();
+        for (measurement, _) in self.oracle.scalings().iter().enumerate().filter(|entry| entry.1.has_kinks) {
+            let level: f64 = linearisations[measurement].level;
+            linearisations.extend(self.recent.iter().map(|sample| linearisation(sample, measurement)).map(
+                |linearisation| Linearisation { level: level - (level - linearisation.level).abs(), ..linearisation },
+            ));
         }
-        planes
+        linearisations
     }
 
-    fn visit(&mut self, step: &[f64]) -> Option<Sample> {
+    fn visit(&mut self, step: &[f64]) -> Option<Iterate> {
         let mut point: Vec<f64> = self.current.point.clone();
         self.curvature
             .axes
@@ -251,21 +268,21 @@ impl<L: Landscape> Descent<'_, L> {
             .zip(step)
             .for_each(|(&axis, step)| point[axis] = self.space.axes[axis].clamp(point[axis] + step));
         self.space.pull_inside(&mut point, &self.current.point, 0.0);
-        let sample: Sample = self.space.admits(&point).then(|| self.landscape.sample(&point, true))??;
-        let is_roomy = |sample: &Sample| sample.violation() < -ROOM / 4.0;
+        let sample: Iterate = self.space.admits(&point).then(|| self.oracle.sample(&point, true))??;
+        let is_roomy = |sample: &Iterate| sample.violation() < -ROOM / 4.0;
         if (!is_roomy(&sample), sample.rank()) < (!is_roomy(&self.best), self.best.rank()) {
             self.best = sample.clone();
         }
         Some(sample)
     }
 
-    fn absorb(&mut self, mut trial: Sample, is_accepted: bool) {
+    fn absorb(&mut self, mut trial: Iterate, is_accepted: bool) {
         let (axes, current) = (&self.curvature.axes, &self.current);
         // A diagonal cannot hold the bounds' curvature, which couples all axes; it holds the objective's.
         let first: usize = if self.curvature.is_dense() { 0 } else { current.requirement_count };
         let learns: bool = self.curvature.is_dense()
             || (self.phase == Phase::Optimality
-                && self.landscape.gauges().last().is_some_and(|gauge| gauge.is_plain()));
+                && self.oracle.scalings().last().is_some_and(|scaling| scaling.is_plain()));
         if learns {
             let change = |&axis: &usize| -> f64 {
                 let differences = trial

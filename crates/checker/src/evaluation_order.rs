@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use hashbrown::HashTable;
 use parasyn_model::FunctionId;
-use parasyn_problem::{Equations, Frame, Goal, Status};
+use parasyn_problem::{Equations, Goal, Qualitative, StateClass};
 
 use crate::Rejection;
 
@@ -14,7 +14,7 @@ const ON_PATH: u32 = u32::MAX - 2;
 
 /// Nodes come in this order: 0, 1, the cut's values, the computed states, the cut's own equations.
 #[derive(Debug)]
-pub struct Schedule {
+pub struct EvaluationOrder {
     pub equations: Equations,
     /// For each state: a node, [`INFINITE`], or [`UNSEEN`] if no root leads to it.
     pub nodes: Vec<u32>,
@@ -23,28 +23,34 @@ pub struct Schedule {
 
 struct Planner<'a> {
     goal: &'a Goal,
-    frame: &'a Frame,
+    qualitative: &'a Qualitative,
     equations: Equations,
     nodes: Vec<u32>,
     known: Option<HashTable<u32>>,
 }
 
-impl Schedule {
+impl EvaluationOrder {
     /// With `share`, states whose equations are identical are computed once.
-    pub fn new(goal: &Goal, frame: &Frame, roots: &[u32], cut: &[u32], share: bool) -> Result<Schedule, Rejection> {
-        let node = |status: &Status| match status {
-            Status::Zero => 0,
-            Status::One => 1,
-            Status::Infinite => INFINITE,
-            Status::Open => UNSEEN,
+    pub fn new(
+        goal: &Goal,
+        qualitative: &Qualitative,
+        roots: &[u32],
+        cut: &[u32],
+        share: bool,
+    ) -> Result<EvaluationOrder, Rejection> {
+        let node = |status: &StateClass| match status {
+            StateClass::Zero => 0,
+            StateClass::One => 1,
+            StateClass::Infinite => INFINITE,
+            StateClass::Open => UNSEEN,
         };
-        let nodes: Vec<u32> = frame.status.iter().map(node).collect();
+        let nodes: Vec<u32> = qualitative.status.iter().map(node).collect();
         let mut planner: Planner<'_> =
-            Planner { goal, frame, equations: Equations::default(), nodes, known: share.then(HashTable::new) };
+            Planner { goal, qualitative, equations: Equations::default(), nodes, known: share.then(HashTable::new) };
         for &state in cut {
             match planner.nodes.get_mut(state as usize) {
                 Some(node) if *node == UNSEEN => *node = planner.equations.end_node(),
-                Some(_) if !frame.is_open(state as usize) => return Err(Rejection::FixedState(state as usize)),
+                Some(_) if !qualitative.is_open(state as usize) => return Err(Rejection::FixedState(state as usize)),
                 _ => return Err(Rejection::Malformed("a state is unknown or listed twice")),
             }
         }
@@ -60,7 +66,7 @@ impl Schedule {
         for &state in cut {
             planner.write(state as usize)?;
         }
-        Ok(Schedule { equations: planner.equations, nodes: planner.nodes, cut: cut.to_vec() })
+        Ok(EvaluationOrder { equations: planner.equations, nodes: planner.nodes, cut: cut.to_vec() })
     }
 
     pub fn computed(&self) -> Range<usize> {
@@ -90,8 +96,8 @@ impl Planner<'_> {
 
     #[inline]
     fn push_successors(&self, state: usize, stack: &mut Vec<(u32, bool)>) -> Result<(), Rejection> {
-        for choice in self.goal.graph.choices(state).filter(|&choice| self.frame.is_usable(self.goal, choice)) {
-            for successor in self.frame.search(self.goal).successors(choice) {
+        for choice in self.goal.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.goal, choice)) {
+            for successor in self.qualitative.search(self.goal).successors(choice) {
                 match self.nodes[successor] {
                     UNSEEN => stack.push((successor as u32, false)),
                     ON_PATH => return Err(Rejection::UnbrokenCycle(successor)),
@@ -104,17 +110,17 @@ impl Planner<'_> {
 
     #[inline]
     fn write(&mut self, state: usize) -> Result<u32, Rejection> {
-        for choice in self.goal.graph.choices(state).filter(|&choice| self.frame.is_usable(self.goal, choice)) {
+        for choice in self.goal.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.goal, choice)) {
             let before: usize = self.equations.targets.len();
             for (successor, function) in
-                self.goal.graph.row(choice).filter(|entry| self.frame.positive[entry.1.index()])
+                self.goal.graph.row(choice).filter(|entry| self.qualitative.positive[entry.1.index()])
             {
                 self.equations.push_edge(self.nodes[successor], function);
             }
             if self.equations.targets.len() == before {
                 return Err(Rejection::Undefined);
             }
-            self.equations.end_row(if self.frame.is_free(self.goal, choice) {
+            self.equations.end_row(if self.qualitative.is_free(self.goal, choice) {
                 FunctionId::ZERO
             } else {
                 self.goal.reward(choice)

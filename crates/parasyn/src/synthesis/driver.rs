@@ -6,7 +6,7 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{Rational, Side};
 use parasyn_problem::Problem;
 use parasyn_regions::Witness;
-use parasyn_synthesis::{Candidate, Outcome, Search, Step, jumping_faces};
+use parasyn_synthesis::{Candidate, Iteration, SearchContext, SearchOutcome, jumping_faces};
 
 use crate::error::Result;
 use crate::prove::{Attempt, prove_point};
@@ -14,16 +14,16 @@ use crate::question::Settings;
 use crate::run::{Progress, Run};
 
 /// Local searches on behalf of one run.
-pub struct Seeker<'a> {
+pub struct SynthesisDriver<'a> {
     pub settings: &'a Settings,
     pub run: &'a Run,
     pub anchors: &'a [Rational],
     pub steps: AtomicUsize,
 }
 
-impl Seeker<'_> {
-    pub fn new<'a>(settings: &'a Settings, run: &'a Run) -> Seeker<'a> {
-        Seeker { settings, run, anchors: &[], steps: AtomicUsize::new(0) }
+impl SynthesisDriver<'_> {
+    pub fn new<'a>(settings: &'a Settings, run: &'a Run) -> SynthesisDriver<'a> {
+        SynthesisDriver { settings, run, anchors: &[], steps: AtomicUsize::new(0) }
     }
 
     /// Searches `problem`, and offers each candidate to `judge`.
@@ -32,9 +32,9 @@ impl Seeker<'_> {
         problem: &Problem,
         start: Vec<Option<f64>>,
         judge: &mut dyn FnMut(&Candidate) -> bool,
-    ) -> Result<Outcome> {
-        let Seeker { settings, run, anchors, .. } = self;
-        let on_step = |step: Step| {
+    ) -> Result<SearchOutcome> {
+        let SynthesisDriver { settings, run, anchors, .. } = self;
+        let on_step = |step: Iteration| {
             (run.on_progress)(Progress::Searching {
                 step: step.count,
                 objective: step.objective,
@@ -42,7 +42,7 @@ impl Seeker<'_> {
             })
         };
         let steps: AtomicUsize = self.steps.load(Ordering::Relaxed).into();
-        let search: Search<'_> = Search {
+        let search: SearchContext<'_> = SearchContext {
             start,
             anchors,
             seed: settings.seed,
@@ -56,7 +56,7 @@ impl Seeker<'_> {
         Ok(outcome?)
     }
 
-    /// Like [`Seeker::offer`], and goes on to the faces where values jump for as long as nothing is accepted.
+    /// Like [`SynthesisDriver::offer`], and goes on to the faces where values jump for as long as nothing is accepted.
     pub fn offer_with_faces(&self, problem: &Problem, judge: &mut dyn FnMut(&Candidate) -> bool) -> Result<()> {
         if !self.offer(problem, Vec::new(), judge)?.is_accepted {
             for face in self.faces(problem) {
@@ -89,8 +89,8 @@ impl Seeker<'_> {
         searched: &Problem,
         problem: &Problem,
         start: Vec<Option<f64>>,
-    ) -> Result<(Option<Attempt>, Outcome)> {
-        let mut best: (Option<Attempt>, Outcome) = self.solve_inside(searched, problem, start)?;
+    ) -> Result<(Option<Attempt>, SearchOutcome)> {
+        let mut best: (Option<Attempt>, SearchOutcome) = self.solve_inside(searched, problem, start)?;
         let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
         if best.0.is_some() && good_side.is_none() {
             return Ok(best);
@@ -111,9 +111,9 @@ impl Seeker<'_> {
         searched: &Problem,
         problem: &Problem,
         start: Vec<Option<f64>>,
-    ) -> Result<(Option<Attempt>, Outcome)> {
+    ) -> Result<(Option<Attempt>, SearchOutcome)> {
         let mut solution: Option<Attempt> = None;
-        let outcome: Outcome = self.offer(searched, start, &mut |candidate| {
+        let outcome: SearchOutcome = self.offer(searched, start, &mut |candidate| {
             solution = self.solution(problem, candidate);
             solution.is_some()
         })?;

@@ -9,7 +9,7 @@ const LEAST_SAVING: usize = 3;
 
 /// Each state's class, numbered by first occurrence. `None` if that saves little, or takes more
 /// than `max_work` visits to transitions: a deep model needs a round for each level.
-pub fn alike_states(problem: &Problem, max_work: usize) -> Option<Vec<u32>> {
+pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u32>> {
     let graph: &Graph = &problem.model.graph;
     let rounds: usize = (max_work / graph.transition_count()).min(100);
     if problem.find_scheduler || rounds < 4 {

@@ -7,9 +7,9 @@ use parasyn_model::{Budget, Direction, Side, Stop};
 use parasyn_problem::Equations;
 
 use crate::elimination::Factors;
-use crate::plan::{Pattern, Plan};
+use crate::ordering::{EliminationOrder, Pattern};
 use crate::rows::Rows;
-use crate::system::{Effort, System};
+use crate::system::{EquationSystem, FillIn};
 
 /// Added to the relative slack, so that values that underflow get some too.
 const LEAST_SLACK: f64 = 1e-280;
@@ -35,7 +35,7 @@ impl From<Stop> for Unsolved {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Settings<'a> {
+pub(crate) struct SolveOptions<'a> {
     pub direction: Direction,
     /// Each value is pushed by this share of itself beyond its step; up if positive.
     pub slack: f64,
@@ -46,17 +46,17 @@ pub(crate) struct Settings<'a> {
 
 /// The ways to solve a block, in the order in which they are tried.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Method {
+pub(crate) enum BlockMethod {
     Sweeps(usize),
-    Elimination(Effort),
+    Elimination(FillIn),
 }
 
-const METHODS: [Method; 5] = [
-    Method::Sweeps(40),
-    Method::Elimination(Effort::Modest),
-    Method::Sweeps(4_000),
-    Method::Elimination(Effort::Great),
-    Method::Sweeps(2_000_000),
+const METHODS: [BlockMethod; 5] = [
+    BlockMethod::Sweeps(40),
+    BlockMethod::Elimination(FillIn::Modest),
+    BlockMethod::Sweeps(4_000),
+    BlockMethod::Elimination(FillIn::Great),
+    BlockMethod::Sweeps(2_000_000),
 ];
 
 /// The last solution, which is also the start of the next.
@@ -74,7 +74,7 @@ pub(crate) struct Solver {
     sizes: Vec<f64>,
 }
 
-impl Settings<'_> {
+impl SolveOptions<'_> {
     #[inline(always)]
     pub fn loosen(&self, value: f64) -> f64 {
         if self.slack == 0.0 { value } else { value + self.slack * value.abs() + LEAST_SLACK.copysign(self.slack) }
@@ -87,7 +87,7 @@ impl Settings<'_> {
 }
 
 impl Solver {
-    pub fn new(system: &System) -> Solver {
+    pub fn new(system: &EquationSystem) -> Solver {
         let mut values: Vec<f64> = vec![0.0; system.equations.node_count()];
         values[1] = 1.0;
         let methods: Vec<u8> =
@@ -103,17 +103,17 @@ impl Solver {
         }
     }
 
-    pub fn method(&self, block: usize) -> Method {
+    pub fn method(&self, block: usize) -> BlockMethod {
         METHODS[self.methods[block] as usize]
     }
 
     /// Solves for the nodes before `end`.
     pub fn solve(
         &mut self,
-        system: &System,
+        system: &EquationSystem,
         rows: &mut impl Rows,
         end: usize,
-        settings: Settings<'_>,
+        settings: SolveOptions<'_>,
     ) -> Result<(), Unsolved> {
         for (acyclic, block) in system.segments(end) {
             for node in acyclic {
@@ -143,16 +143,16 @@ impl Solver {
 
     fn solve_block(
         &mut self,
-        system: &System,
+        system: &EquationSystem,
         rows: &mut impl Rows,
         block: usize,
-        settings: Settings<'_>,
+        settings: SolveOptions<'_>,
     ) -> Result<(), Unsolved> {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         for (index, method) in METHODS.iter().enumerate().skip(self.methods[block] as usize) {
             let solved: bool = match *method {
-                Method::Sweeps(limit) => self.sweep_until_still(rows, nodes.clone(), limit, settings)?,
-                Method::Elimination(effort) => match system.plan(block, effort, settings.budget)? {
+                BlockMethod::Sweeps(limit) => self.sweep_until_still(rows, nodes.clone(), limit, settings)?,
+                BlockMethod::Elimination(effort) => match system.plan(block, effort, settings.budget)? {
                     Some(plan) if self.iterate_policies(system, rows, block, plan, settings)? => true,
                     // Sweeps cannot do what elimination could not.
                     Some(_) => break,
@@ -175,7 +175,7 @@ impl Solver {
         rows: &impl Rows,
         nodes: Range<usize>,
         limit: usize,
-        settings: Settings<'_>,
+        settings: SolveOptions<'_>,
     ) -> Result<bool, Stop> {
         let mut previous: f64 = f64::INFINITY;
         for _ in 0..limit {
@@ -203,11 +203,11 @@ impl Solver {
     /// When nature and the scheduler pull apart, nature moves only once the scheduler has settled.
     fn iterate_policies(
         &mut self,
-        system: &System,
+        system: &EquationSystem,
         rows: &mut impl Rows,
         block: usize,
-        plan: &Plan,
-        settings: Settings<'_>,
+        plan: &EliminationOrder,
+        settings: SolveOptions<'_>,
     ) -> Result<bool, Stop> {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         let all_rows: Range<usize> = system.equations.rows_of(nodes.clone());
@@ -215,7 +215,7 @@ impl Solver {
         let is_rough: bool = settings.slack == 0.0 && settings.tolerance >= ROUGH_TOLERANCE;
         let max_rounds: usize = if is_rough { 3 } else { 100 + nodes.len() / 8 };
         // Finer differences are rounding noise, and chasing them need not end.
-        let settings: Settings<'_> = Settings {
+        let settings: SolveOptions<'_> = SolveOptions {
             tolerance: if settings.slack == 0.0 { settings.tolerance * 1e-4 } else { settings.tolerance }.max(1e-15),
             ..settings
         };
@@ -276,8 +276,8 @@ impl Solver {
         equations: &Equations,
         rows: &impl Rows,
         nodes: Range<usize>,
-        plan: &Plan,
-        settings: Settings<'_>,
+        plan: &EliminationOrder,
+        settings: SolveOptions<'_>,
     ) -> Result<bool, Stop> {
         let from_outside = |node: usize| {
             let row: usize = self.policy[node] as usize;
@@ -309,7 +309,13 @@ impl Solver {
 
     /// A better policy often spreads like a front, which a round of elimination moves by only a step.
     /// So the gain of a switch is passed on to the predecessors at once, for as long as it is sizeable.
-    fn improve_policy(&mut self, system: &System, rows: &impl Rows, block: usize, settings: Settings<'_>) -> bool {
+    fn improve_policy(
+        &mut self,
+        system: &EquationSystem,
+        rows: &impl Rows,
+        block: usize,
+        settings: SolveOptions<'_>,
+    ) -> bool {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         let has_choices = |node: &usize| system.equations.rows(*node).len() > 1;
         let mut switched: Vec<usize> = Vec::new();
@@ -348,7 +354,7 @@ impl Solver {
 
     /// Whether the node switched rows, and its step.
     #[inline(always)]
-    fn improve_node(&mut self, rows: &impl Rows, node: usize, first: usize, settings: Settings<'_>) -> (bool, f64) {
+    fn improve_node(&mut self, rows: &impl Rows, node: usize, first: usize, settings: SolveOptions<'_>) -> (bool, f64) {
         let current: usize = self.policy[node] as usize;
         let mut best: f64 = rows.step(current, &self.values);
         for row in rows.equations().rows(node).filter(|&row| row != current) {
