@@ -31,6 +31,32 @@ fn a_weight_is_not_capped_at_one() {
 }
 
 #[test]
+fn an_open_end_goes_as_far_as_the_model_does() {
+    let fifths = throw("const double k;", "k/5", "1-k/5");
+    for region in ["k>=0", "k>=1", "k>1"] {
+        assert_eq!(
+            fifths.json(&format!("region m.pm --prop 'P<=0.3 [F s=1]' --region '{region}'"))["verdict"],
+            "mixed"
+        );
+    }
+    fifths.run("region m.pm --prop 'P<=0.3 [F s=1]'").exits(0).says("covers only").says("give both ends");
+    let offset = throw("const double d;", "0.5+d", "0.5-d");
+    assert_eq!(offset.json("synth m.pm --prop 'P<=0.3 [F s=1]' --region 'd<=0'")["status"], "feasible");
+    assert_close(&offset.json("repair m.pm --prop 'P<=0.3 [F s=1]' --at d=0")["valuation"]["d"], -0.2, 1e-5);
+    let product = throw("const double p; const double q;", "p*q", "1-p*q");
+    assert_eq!(product.json("synth m.pm --prop 'P<=1e-10 [F s=1]' --region '0<=p<=1,q<=p*p'")["status"], "feasible");
+    let three = throw("const double p; const double q; const double r;", "p+q", "r");
+    assert_eq!(three.json("synth m.pm --prop 'P>=1 [F s=1]' --region 'p+q<=1'")["status"], "feasible");
+}
+
+#[test]
+fn a_conditional_probability_leaves_the_region_whole() {
+    let folder = throw("const double p;", "min(1,2*p)", "1-min(1,2*p)");
+    assert_eq!(folder.json("region m.pm --prop 'P<1 [F s=1 || F s>0]' --region p=0.1:0.9")["verdict"], "mixed");
+    folder.run("region m.pm --prop 'P<1 [F s=1 || F s=2]' --region p=0.1:0.9").exits(2).says("may vanish");
+}
+
+#[test]
 fn a_half_open_range_is_closed_aloud() {
     let folder = weights();
     let question = "region m.pm --prop 'P>=0.3 [F s=1]' --region 'w>=1' --certificate c.json";

@@ -49,6 +49,28 @@ fn a_strict_region_keeps_its_transitions() {
 }
 
 #[test]
+fn a_target_that_is_sure_either_way_is_proven_so() {
+    let retry = chain("[] s=0 -> p : true + 1-p : (s'=1); endmodule dtmc");
+    assert_eq!(verdict(&retry, "--region p=0:0.5 --prop 'P>=1 [F s=1]; P<=0 [G s=0]'"), "safe");
+    assert_eq!(verdict(&retry, "--region p=0:1 --prop 'P>=1 [F s=1]'"), "mixed");
+}
+
+#[test]
+fn a_solution_may_be_nearer_to_an_open_edge_than_a_double_can() {
+    let folder = throw("const double p;", "p", "1-p");
+    for bound in ["<=1e-400", ">=1-1e-20"] {
+        assert_eq!(
+            folder.json(&format!("synth m.pm --region '0<p<1' --prop 'P{bound} [F s=1]'"))["status"],
+            "feasible"
+        );
+        assert_eq!(
+            folder.json(&format!("repair m.pm --at p=0.3 --transitions --prop 'P{bound} [F s=1]'"))["status"],
+            "feasible"
+        );
+    }
+}
+
+#[test]
 fn min_and_max_of_a_parameter_are_seen_to_be_flat() {
     let constants = "const double p; const double q; rewards s=0 : 1; endrewards";
     for win in ["max(0,p-q)", "min(1,max(0,2*p-1))", "1-min(1,q/p)"] {
@@ -104,6 +126,9 @@ fn logarithms_and_powers_keep_their_range() {
         ("pow(2e400, 0.001)", 10f64.powf(0.4) * 2f64.powf(0.001)),
         ("pow(P=? [F s=500], 0.001)", 0.1f64.sqrt()),
         ("1 + pow(0, 1e-400)", 1.0),
+        ("floor(10 * (pow(1+2e-9, 1e10+0.5) - 485165186))", 1.0),
+        ("log(1000, 100) < 1.5 ? 1 : 2", 2.0),
+        ("pow(P=? [F s=500], 0.0001)", 10f64.powf(-0.05)),
     ] {
         assert_close(
             &folder.json(&format!("check m.pm --at p=0.1 --prop '{property}'"))["results"][0]["value"],

@@ -8,6 +8,15 @@ use parasyn_model::number::{from_f64, to_f64_towards};
 use parasyn_model::{Extended, Rational, Side};
 use parasyn_problem::subdivision::Averaging;
 
+/// The numbers with which bounds are computed. Each rounds away from the true value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Arithmetic {
+    /// Doubles, widened by a bound on their rounding error.
+    Doubles,
+    /// Rationals alone.
+    Rationals,
+}
+
 pub trait Rounded: Clone + PartialOrd + Send + Sync + 'static {
     const ZERO: Self;
     const ONE: Self;

@@ -96,6 +96,10 @@ impl Enclosures {
         Enclosures { nodes, columns, is_probability, interior }
     }
 
+    pub(crate) fn is_probability(&self) -> bool {
+        self.is_probability
+    }
+
     /// A state that the proof did not cover gets the trivial bounds.
     pub fn at(&self, state: usize) -> Enclosure {
         let (zero, one) = (Extended::Finite(Rational::ZERO), Extended::Finite(Rational::ONE));

@@ -7,7 +7,7 @@ use parasyn_problem::proof::{Cell, Counterexample, Evidence};
 
 use crate::arithmetic::Dyadic;
 use crate::cover::{check_cells, check_refutation};
-use crate::{Arithmetic, CheckedBox, CheckedPoint, Rejection, Verdict, check_point};
+use crate::{Arithmetic, BoxVerdict, CheckedBox, CheckedPoint, Rejection, check_point};
 
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
@@ -34,18 +34,18 @@ impl Findings {
     }
 
     /// Whether every valuation of the domain has this verdict.
-    pub fn is_everywhere(&self, verdict: Verdict) -> bool {
+    pub fn is_everywhere(&self, verdict: BoxVerdict) -> bool {
         all_are(self.boxes(), verdict)
     }
 
     /// No valuation that meets the requirements has a better objective than this.
     pub fn objective_bound(&self) -> Option<&Rational> {
-        self.objective_bound.as_ref().filter(|_| all_are(&self.boxes, Verdict::Unsafe))
+        self.objective_bound.as_ref().filter(|_| all_are(&self.boxes, BoxVerdict::Unsafe))
     }
 }
 
-fn all_are(boxes: &[CheckedBox], verdict: Verdict) -> bool {
-    !boxes.is_empty() && boxes.iter().all(|each| each.verdict() == verdict || each.verdict() == Verdict::Outside)
+fn all_are(boxes: &[CheckedBox], verdict: BoxVerdict) -> bool {
+    !boxes.is_empty() && boxes.iter().all(|each| each.verdict() == verdict || each.verdict() == BoxVerdict::Outside)
 }
 
 /// Accepts the evidence as a whole or not at all.

@@ -1,10 +1,11 @@
 //! Decides whether evidence proves what it claims. Internal to parasyn: no stable API.
 //!
 //! This crate never sees a solver. It takes a model, a few numbers that break its cycles, and
-//! works through the Bellman inequalities with every rounding on the safe side. The proof rules
-//! are stated in `docs/certificates.md`.
+//! works through the Bellman inequalities with every rounding on the safe side. Each proof rule is a
+//! file in `rules`, and is stated in `docs/certificates.md`.
 
 mod arithmetic;
+mod box_goal;
 mod boxes;
 mod cover;
 mod enclosure;
@@ -12,58 +13,17 @@ mod evaluation_order;
 mod findings;
 mod instance;
 mod point;
-mod sloped;
-mod steps;
-mod sweep;
+mod rejection;
+mod rules;
+mod value;
 
+pub use arithmetic::Arithmetic;
 pub use boxes::BoxChecker;
-pub use cover::{CheckedBox, Verdict};
+pub use cover::{BoxVerdict, CheckedBox};
 pub use enclosure::{Enclosure, Enclosures};
 pub use findings::{Findings, check, sift};
-pub use instance::{Instance, ValueChecker};
+pub use instance::Instance;
 pub use point::{CheckedPoint, check_point};
-pub use steps::Steps;
-
-use parasyn_model::Stop;
-
-/// The numbers with which bounds are computed. Each rounds away from the true value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Arithmetic {
-    /// Doubles, widened by a bound on their rounding error.
-    Doubles,
-    /// Rationals alone.
-    Rationals,
-}
-
-/// The step at which a proof fails.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Rejection {
-    #[error("the proof does not fit the question: {0}")]
-    Malformed(&'static str),
-    #[error("the valuation is not in the region or the model is ill defined there: {0}")]
-    OutsideDomain(String),
-    #[error("a probability, reward or objective is undefined, or too close to 0 to tell its sign")]
-    Undefined,
-    #[error("an exact value needs rational probabilities and rewards")]
-    Irrational,
-    #[error("the proof gives no value on a cycle through state {0}")]
-    UnbrokenCycle(usize),
-    #[error("the proof gives a value for state {0}, whose value the graph already fixes")]
-    FixedState(usize),
-    #[error("the value given for state {0} fails its Bellman inequality")]
-    Inequality(usize),
-    #[error("the values rest on a scheduler that stays in an end component for ever")]
-    NoProgress,
-    #[error("requirement {} is not proven to hold", .0 + 1)]
-    Unproven(usize),
-    #[error("no requirement is proven to fail")]
-    Unrefuted,
-    #[error("states that the proof treats as one differ")]
-    NotAlike,
-    #[error("a box is said to lie outside the region, and may not")]
-    NotOutside,
-    #[error("in box {}: {reason}", .index + 1)]
-    InBox { index: usize, reason: Box<Rejection> },
-    #[error(transparent)]
-    Stopped(#[from] Stop),
-}
+pub use rejection::Rejection;
+pub use rules::steps::{Start, Steps};
+pub use value::ValueChecker;

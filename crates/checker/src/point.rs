@@ -101,7 +101,7 @@ fn initial_values(
         Quantity::Function(function) => Ok(vec![instance.value(*function)?]),
         Quantity::Goal(goal) => {
             let goal: Goal = goal.unfolded(budget)?;
-            let values = ValueChecker::new(&goal, instance, goal.graph.initial(), budget)?.check(proof, arithmetic)?;
+            let values = ValueChecker::new(&goal, instance, goal.graph.initial())?.check(proof, arithmetic, budget)?;
             Ok(goal.graph.initial().iter().map(|&state| values.at(state as usize)).collect())
         }
     }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
+use parasyn::Setting;
 
 /// Parametric model checking for the PRISM language, with a checked proof behind every answer.
 #[derive(Debug, Parser)]
@@ -346,6 +347,32 @@ pub struct Verify {
     /// A file that --certificate wrote
     #[arg(value_hint = ValueHint::FilePath)]
     pub certificate: PathBuf,
+}
+
+/// How the library's messages name a setting.
+pub fn flag(setting: Setting) -> &'static str {
+    match setting {
+        Setting::Constants => "--const",
+        Setting::OpenConstant => "--param",
+        Setting::Property => "--prop",
+        Setting::Select => "--select",
+        Setting::Region => "--region",
+        Setting::RegionBound => "--region-bound",
+        Setting::At => "--at",
+        Setting::Minimize => "--minimize",
+        Setting::Maximize => "--maximize",
+        Setting::FindScheduler => "--find-scheduler",
+        Setting::Transitions => "--transitions",
+        Setting::Cost => "--cost",
+        Setting::Budget => "--budget",
+        Setting::MaxChange => "--max-change",
+        Setting::OnlyStates => "--only-states",
+        Setting::MaxBoxes => "--max-boxes",
+        Setting::MaxTerms => "--max-terms",
+        Setting::Grid => "--grid",
+        Setting::Slice => "--slice",
+        other => other.name(),
+    }
 }
 
 fn positive(text: &str) -> Result<f64, String> {

@@ -1,69 +1,84 @@
 //! Each command: read the inputs, ask the library, and say what is to be shown and written.
 
 use std::io::IsTerminal;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use clap::{CommandFactory, ValueEnum};
-use parasyn::unstable::{
-    self as library, Aim, Certificate, Found, RepairTerms, Run, Settings, Statement, Text, TransitionFilter,
+use parasyn::{
+    Certificate, CheckOptions, Control, Exported, FunctionOptions, Model, Partition, PartitionOptions, Question,
+    RegionAnswer, RepairOptions, Stage, Synthesis, SynthesisOptions, Transitions, Values,
 };
-use parasyn::{Error, Model, Synthesis, Values};
 use serde::Serialize;
+use serde_json::json;
 
 use crate::arguments::{self, Arguments, Command, Evaluation, Format, General, Method, Requirements};
+use crate::failure::Failure;
 use crate::files::check_destinations;
 use crate::inputs::Inputs;
-use crate::session::Outcome;
-use crate::{plot, report, table};
+use crate::monitor::Monitor;
+use crate::outcome::Outcome;
+use crate::plot::Picture;
+use crate::report::Asked;
+use crate::{report, table};
 
-struct Context<'a> {
-    general: &'a General,
-    run: &'a Run,
-    inputs: Inputs,
-}
-
-pub fn execute(command: &Command, general: &General, run: &Run) -> Result<Outcome, Error> {
-    let mut context: Context<'_> = Context { general, run, inputs: Inputs::default() };
-    match command {
-        Command::Info(options) => {
-            let answer = library::info(
-                &context.inputs.model(&options.model, run)?,
-                &context.inputs.model_statement(options)?,
-                run,
-            )?;
-            Ok(context.outcome(&answer, report::info))
-        }
-        Command::Check(options) => context.evaluate(&options.evaluation, options.sensitivity, None),
-        Command::Sample(options) => context.evaluate(&options.evaluation, false, Some(options)),
-        Command::Synth(options) => context.synth(options),
-        Command::Region(options) => context.region(&options.requirements),
-        Command::Partition(options) => context.partition(options),
-        Command::Repair(options) => context.repair(options),
-        Command::Function(options) => {
-            let (model, statement) =
-                (context.inputs.model(&options.subject.model.model, run)?, context.inputs.statement(&options.subject)?);
-            Ok(context.outcome(
-                &library::function(&model, &statement, &context.settings(), options.max_terms, run)?,
-                report::closed_form,
-            ))
-        }
-        Command::Export(options) => context.export(options),
-        Command::Verify(options) => {
-            let (model, certificate) =
-                (context.inputs.model(&options.model, run)?, context.inputs.certificate(&options.certificate)?);
-            Ok(context.outcome(&library::verify(&model, &certificate, run)?, report::verification))
-        }
-        Command::Completions { shell } => {
-            let mut script: Vec<u8> = Vec::new();
-            clap_complete::generate(*shell, &mut Arguments::command(), "parasyn", &mut script);
-            Ok(Outcome { text: String::from_utf8_lossy(&script).into(), ..Outcome::default() })
-        }
-    }
+pub struct Context<'a> {
+    pub general: &'a General,
+    pub start: Instant,
+    /// Without the time limit.
+    pub control: Control,
+    pub monitor: &'a Monitor,
+    pub inputs: Inputs,
 }
 
 impl Context<'_> {
-    fn settings(&self) -> Settings {
-        Settings { seed: self.general.seed, ..Settings::default() }
+    pub fn execute(&mut self, command: &Command) -> Result<Outcome, Failure> {
+        match command {
+            Command::Info(options) => {
+                let (model, question) = (self.model(&options.model)?, Inputs::constants(options)?);
+                Ok(self.outcome(&model.info(&self.ready(question))?, report::info))
+            }
+            Command::Check(options) => self.evaluate(&options.evaluation, options.sensitivity, None),
+            Command::Sample(options) => self.evaluate(&options.evaluation, false, Some(options)),
+            Command::Synth(options) => self.synth(options),
+            Command::Region(options) => self.region(&options.requirements),
+            Command::Partition(options) => self.partition(options),
+            Command::Repair(options) => self.repair(options),
+            Command::Function(options) => self.function(options),
+            Command::Export(options) => self.export(options),
+            Command::Verify(options) => {
+                let (model, certificate) =
+                    (self.model(&options.model)?, self.inputs.certificate(&options.certificate)?);
+                Ok(self.outcome(&model.verify(&certificate, &self.control())?, report::verification))
+            }
+            Command::Completions { shell } => {
+                let mut script: Vec<u8> = Vec::new();
+                clap_complete::generate(*shell, &mut Arguments::command(), "parasyn", &mut script);
+                Ok(Outcome { text: String::from_utf8_lossy(&script).into(), ..Outcome::default() })
+            }
+        }
+    }
+
+    fn model(&mut self, path: &Path) -> Result<Model, Failure> {
+        self.inputs.paths.push(path.into());
+        self.monitor.enter(Some(Stage::Parse));
+        let model = Model::open(path);
+        self.monitor.enter(None);
+        Ok(model?)
+    }
+
+    /// With the time that is left.
+    fn control(&self) -> Control {
+        match self.general.time_limit {
+            Some(limit) => {
+                self.control.clone().time_limit(Duration::from_secs_f64(limit).saturating_sub(self.start.elapsed()))
+            }
+            None => self.control.clone(),
+        }
+    }
+
+    fn ready(&self, question: Question) -> Question {
+        question.seed(self.general.seed).control(self.control())
     }
 
     fn outcome<T: Serialize>(&self, answer: &T, describe: impl FnOnce(&T) -> String) -> Outcome {
@@ -74,210 +89,205 @@ impl Context<'_> {
         }
     }
 
-    fn check_destinations(&self, outputs: &[&Option<PathBuf>]) -> Result<(), Error> {
+    fn check_destinations(&self, outputs: &[&Option<PathBuf>]) -> Result<(), Failure> {
         check_destinations(outputs.iter().copied().flatten(), &self.inputs.paths)
     }
 
-    /// The model, the statement and the settings of a command that proves bounds.
-    fn prepare(&mut self, options: &Requirements) -> Result<(Model, Statement, Settings), Error> {
-        let model: Model = self.inputs.model(&options.subject.model.model, self.run)?;
-        Ok((model, self.inputs.requirements(options)?, Settings { max_boxes: options.max_boxes, ..self.settings() }))
+    /// The model and the question of a command that proves bounds.
+    fn prepare(&mut self, options: &Requirements, at: &[String]) -> Result<(Model, Question), Failure> {
+        let (model, question) = (self.model(&options.subject.model.model)?, self.inputs.requirements(options)?);
+        Ok((model, self.inputs.add_valuation(question, at)?))
     }
 
     fn evaluate(
         &mut self,
-        options: &Evaluation,
+        arguments: &Evaluation,
         sensitivity: bool,
         sample: Option<&arguments::Sample>,
-    ) -> Result<Outcome, Error> {
-        let model: Model = self.inputs.model(&options.subject.model.model, self.run)?;
-        let statement: Statement = match sample {
-            Some(sample) => self.inputs.regional_statement(&options.subject, &sample.region)?,
-            None => self.inputs.statement(&options.subject)?,
-        };
-        let settings: Settings = Settings {
-            at: self.inputs.texts("--at", &options.at)?,
-            exact: options.exact,
-            precision: options.precision,
-            sensitivity,
-            ..self.settings()
-        };
-        self.check_destinations(&[&options.csv, &options.plot])?;
-        let picture: Option<plot::Picture> = options.plot.as_deref().map(plot::Picture::at).transpose()?;
+    ) -> Result<Outcome, Failure> {
+        let (model, mut question) =
+            (self.model(&arguments.subject.model.model)?, self.inputs.subject(&arguments.subject)?);
+        if let Some(sample) = sample {
+            question = self.inputs.add_region(question, &sample.region)?;
+        }
+        question = self.inputs.add_valuation(question, &arguments.at)?;
+        let mut options: CheckOptions = CheckOptions::default();
+        (options.exact, options.precision, options.sensitivity) = (arguments.exact, arguments.precision, sensitivity);
+        self.check_destinations(&[&arguments.csv, &arguments.plot])?;
+        let picture: Option<Picture> = arguments.plot.as_deref().map(Picture::at).transpose()?;
         let values: Values = match sample {
-            Some(sample) => library::sample(&model, &statement, &settings, sample.grid as usize, self.run)?,
-            None => library::check(&model, &statement, &settings, self.run)?,
+            Some(sample) => model.sample(&self.ready(question), &options, sample.grid as usize)?,
+            None => model.check_with(&self.ready(question), &options)?,
         };
         let mut outcome: Outcome = self.outcome(&values, report::values);
-        outcome.is_undecided = values.results.iter().any(|result| result.details.unknown.is_some());
-        outcome.failures.clone_from(&values.failures);
-        outcome.files.extend(options.csv.clone().map(|path| (path, table::values_csv(&values))));
+        outcome.is_undecided = values.results.iter().any(|result| result.unknown.is_some());
+        outcome.failures.extend(values.failures.iter().cloned().map(Failure::from));
+        outcome.files.extend(arguments.csv.clone().map(|path| (path, table::values_csv(&values))));
         outcome.add_file(picture.map(|picture| picture.of_values(&values)));
         Ok(outcome)
     }
 
-    fn synth(&mut self, options: &arguments::Synth) -> Result<Outcome, Error> {
-        let (model, mut statement, settings) = self.prepare(&options.requirements)?;
-        statement.objective =
-            options.minimize.clone().map(Aim::Minimize).or(options.maximize.clone().map(Aim::Maximize));
-        statement.start = self.inputs.texts("--at", &options.at)?;
-        let settings: Settings =
-            Settings { guarantee: options.guarantee, start_with_gp: options.method == Method::Gp, ..settings };
-        self.check_destinations(&[&options.requirements.certificate, &options.output])?;
-        let found: Found<Synthesis> = library::synthesize(&model, &statement, &settings, self.run)?;
-        Ok(self.solved(&found, &model, &statement, &options.requirements, &options.output))
+    fn synth(&mut self, arguments: &arguments::Synth) -> Result<Outcome, Failure> {
+        let (model, question) = self.prepare(&arguments.requirements, &arguments.at)?;
+        let (minimized, maximized) = (arguments.minimize.as_ref(), arguments.maximize.as_ref());
+        let question: Question = match (minimized, maximized) {
+            (Some(objective), _) => question.minimize(objective),
+            (None, Some(objective)) => question.maximize(objective),
+            (None, None) => question,
+        };
+        let mut options: SynthesisOptions = SynthesisOptions::default();
+        (options.guarantee, options.solved_model) = (arguments.guarantee, arguments.output.is_some());
+        options.method = match arguments.method {
+            Method::Auto => parasyn::Method::Auto,
+            Method::Gp => parasyn::Method::Gp,
+        };
+        self.check_destinations(&[&arguments.requirements.certificate, &arguments.output])?;
+        let answer: Synthesis = model.synthesize_with(&self.ready(question), &options)?;
+        let asked: Asked<'_> =
+            Asked { minimized, maximized, find_scheduler: arguments.requirements.find_scheduler, ..Asked::default() };
+        Ok(self.solved(answer, asked, &arguments.requirements, &arguments.output))
     }
 
-    fn repair(&mut self, options: &arguments::Repair) -> Result<Outcome, Error> {
-        let (model, mut statement, settings) = self.prepare(&options.requirements)?;
-        let filter: TransitionFilter = TransitionFilter {
-            actions: options.only_actions.clone(),
-            modules: options.only_modules.clone(),
-            states: options.only_states.clone(),
+    fn repair(&mut self, arguments: &arguments::Repair) -> Result<Outcome, Failure> {
+        let (model, question) = self.prepare(&arguments.requirements, &arguments.at)?;
+        let mut transitions: Transitions = Transitions::default();
+        transitions.actions.clone_from(&arguments.only_actions);
+        transitions.modules.clone_from(&arguments.only_modules);
+        transitions.states.clone_from(&arguments.only_states);
+        let mut options: RepairOptions = RepairOptions::default();
+        options.cost.clone_from(&arguments.cost);
+        options.budget.clone_from(&arguments.budget);
+        options.max_change.clone_from(&arguments.max_change);
+        (options.transitions, options.solved_model) =
+            (arguments.transitions.then_some(transitions), arguments.output.is_some());
+        self.check_destinations(&[&arguments.requirements.certificate, &arguments.output])?;
+        let answer: Synthesis = model.repair(&self.ready(question), &options)?;
+        let asked: Asked<'_> = Asked {
+            find_scheduler: arguments.requirements.find_scheduler,
+            is_repair: true,
+            cost: arguments.cost.as_ref(),
+            has_limits: arguments.budget.is_some() || arguments.max_change.is_some(),
+            ..Asked::default()
         };
-        statement.repair = Some(RepairTerms {
-            at: self.inputs.texts("--at", &options.at)?,
-            cost: options.cost.clone(),
-            budget: options.budget.clone(),
-            max_change: options.max_change.clone(),
-            transitions: options.transitions.then_some(filter),
-        });
-        self.check_destinations(&[&options.requirements.certificate, &options.output])?;
-        let found: Found<Synthesis> = library::repair(&model, &statement, &settings, self.run)?;
-        Ok(self.solved(&found, &model, &statement, &options.requirements, &options.output))
+        Ok(self.solved(answer, asked, &arguments.requirements, &arguments.output))
     }
 
     fn solved(
         &self,
-        found: &Found<Synthesis>,
-        model: &Model,
-        statement: &Statement,
-        options: &Requirements,
+        answer: Synthesis,
+        asked: Asked<'_>,
+        arguments: &Requirements,
         output: &Option<PathBuf>,
     ) -> Outcome {
-        let mut outcome: Outcome = self.outcome(&found.answer, |answer| report::synthesis(answer, statement));
-        outcome.is_undecided = found.answer.reason.is_some();
-        outcome.add_certificate(&options.certificate, || found.certificate(model, statement));
-        if let Some(path) = output {
-            let written: Option<Result<Vec<u8>, Error>> = found.output(model, self.run).transpose();
-            outcome.warnings.extend(
-                written.is_none().then(|| format!("there is no valuation, so {} was not written", path.display())),
-            );
-            outcome.add_file(written.map(|content| Ok((path.clone(), content?))));
+        let mut outcome: Outcome = self.outcome(&answer, |answer| report::synthesis(answer, asked));
+        outcome.is_undecided = answer.reason.is_some();
+        outcome.add_certificate(&arguments.certificate, &answer.certificate);
+        match (output, answer.solved_model) {
+            (Some(path), Some(written)) => {
+                outcome.add_file(Some(written.map(|content| (path.clone(), content)).map_err(Failure::from)))
+            }
+            (Some(path), None) => {
+                outcome.warnings.push(format!("there is no valuation, so {} was not written", path.display()))
+            }
+            (None, _) => {}
         }
         outcome
     }
 
-    fn region(&mut self, options: &Requirements) -> Result<Outcome, Error> {
-        let (model, statement, settings) = self.prepare(options)?;
-        self.check_destinations(&[&options.certificate])?;
-        let found = library::region(&model, &statement, &settings, self.run)?;
+    fn region(&mut self, arguments: &Requirements) -> Result<Outcome, Failure> {
+        let (model, question) = self.prepare(arguments, &[])?;
+        self.check_destinations(&[&arguments.certificate])?;
+        let answer: RegionAnswer = model.region(&self.ready(question))?;
         let mut outcome: Outcome =
-            Outcome { is_undecided: found.answer.reason.is_some(), ..self.outcome(&found.answer, report::region) };
-        outcome.add_certificate(&options.certificate, || found.certificate(&model, &statement));
+            Outcome { is_undecided: answer.reason.is_some(), ..self.outcome(&answer, report::region) };
+        outcome.add_certificate(&arguments.certificate, &answer.certificate);
         Ok(outcome)
     }
 
-    fn partition(&mut self, options: &arguments::Partition) -> Result<Outcome, Error> {
-        let (model, statement, settings) = self.prepare(&options.requirements)?;
+    fn partition(&mut self, arguments: &arguments::Partition) -> Result<Outcome, Failure> {
+        let (model, question) = self.prepare(&arguments.requirements, &[])?;
         let pieces: Vec<Certificate> =
-            options.merge.iter().map(|path| self.inputs.certificate(path)).collect::<Result<_, _>>()?;
-        let (statement, fixed): (&Statement, Vec<Text>) =
-            (pieces.first().map_or(&statement, Certificate::question), self.inputs.texts("--slice", &options.slice)?);
-        self.check_destinations(&[&options.requirements.certificate, &options.plot, &options.csv])?;
-        let picture: Option<plot::Picture> = options.plot.as_deref().map(plot::Picture::at).transpose()?;
-        let found = if pieces.is_empty() {
-            library::partition(
-                &model,
-                statement,
-                &Settings { coverage: options.coverage, shard: options.shard, ..settings },
-                self.run,
-            )?
+            arguments.merge.iter().map(|path| self.inputs.certificate(path)).collect::<Result<_, _>>()?;
+        let shows_map: bool = std::io::stdout().is_terminal() && !self.general.json;
+        let mut options: PartitionOptions = PartitionOptions::default();
+        (options.coverage, options.shard) = (arguments.coverage, arguments.shard);
+        options.slice =
+            Some(self.inputs.texts("--slice", &arguments.slice)?).filter(|_| shows_map || arguments.plot.is_some());
+        self.check_destinations(&[&arguments.requirements.certificate, &arguments.plot, &arguments.csv])?;
+        let picture: Option<Picture> = arguments.plot.as_deref().map(Picture::at).transpose()?;
+        let answer: Partition = if pieces.is_empty() {
+            model.partition(&self.ready(question), &options)?
         } else {
-            library::merge(&model, &pieces, options.coverage, self.run)?
+            model.merge(&pieces, &options, &self.control())?
         };
-        let map = || {
-            std::io::stdout()
-                .is_terminal()
-                .then(|| found.slice(&fixed).ok())
-                .flatten()
-                .map_or(String::new(), |slice| report::map(&slice))
-        };
-        let mut outcome: Outcome = Outcome {
-            is_undecided: found.answer.reason.is_some(),
-            ..self.outcome(&found.answer, |answer| report::partition(answer) + &map())
-        };
-        outcome.add_certificate(&options.requirements.certificate, || found.certificate(&model, statement));
-        outcome.files.extend(options.csv.clone().map(|path| (path, table::partition_csv(&found.answer))));
-        outcome.add_file(picture.map(|picture| picture.of_slice(&found.slice(&fixed)?)));
+
+        let map: String = answer.slice.iter().flatten().filter(|_| shows_map).map(report::map).collect();
+        let mut outcome: Outcome = self.outcome(&answer, |answer| report::partition(answer) + &map);
+        outcome.is_undecided = answer.reason.is_some();
+        outcome.add_certificate(&arguments.requirements.certificate, &answer.certificate);
+        outcome.files.extend(arguments.csv.clone().map(|path| (path, table::partition_csv(&answer))));
+        outcome.add_file(picture.zip(answer.slice).map(|(picture, slice)| picture.of_slice(&slice?)));
         Ok(outcome)
     }
 
-    fn export(&mut self, options: &arguments::Export) -> Result<Outcome, Error> {
-        let model: Model = self.inputs.model(&options.subject.model.model, self.run)?;
-        let statement: Statement = Statement {
-            find_scheduler: options.find_scheduler,
-            ..self.inputs.regional_statement(&options.subject, &options.region)?
-        };
-        let settings: Settings = Settings { at: self.inputs.texts("--at", &options.at)?, ..self.settings() };
+    fn function(&mut self, arguments: &arguments::Function) -> Result<Outcome, Failure> {
+        let (model, question) = (self.model(&arguments.subject.model.model)?, self.inputs.subject(&arguments.subject)?);
+        let mut options: FunctionOptions = FunctionOptions::default();
+        options.max_terms = arguments.max_terms;
+        Ok(self.outcome(&model.function(&self.ready(question), &options)?, report::closed_form))
+    }
+
+    fn export(&mut self, arguments: &arguments::Export) -> Result<Outcome, Failure> {
+        let (model, mut question) =
+            (self.model(&arguments.subject.model.model)?, self.inputs.subject(&arguments.subject)?);
+        question = self.inputs.add_region(question, &arguments.region)?;
+        question = self.inputs.add_valuation(question, &arguments.at)?;
+        if arguments.find_scheduler {
+            question = question.find_scheduler();
+        }
         let certificate: Option<Certificate> =
-            options.certificate.as_ref().map(|path| self.inputs.certificate(path)).transpose()?;
-        let by_extension = || match options.output.as_ref().and_then(|path| path.extension()?.to_str()) {
-            Some(extension @ ("pm" | "nm" | "sm" | "prism" | "jani")) => Err(Error::input(format!(
-                "`export` does not write .{extension} files"
-            ))
-            .with_help(
-                "the formats are .drn, .tra, .dot and .smt2; `synth --output` and `repair --output` write PRISM source",
-            )),
-            extension => {
-                Ok(extension.and_then(|extension| Format::from_str(extension, true).ok()).unwrap_or(Format::Drn))
-            }
+            arguments.certificate.as_ref().map(|path| self.inputs.certificate(path)).transpose()?;
+        let format: parasyn::Format = export_format(arguments)?;
+        self.check_destinations(&[&arguments.output])?;
+        let Exported { model: size, mut files, .. } = match &certificate {
+            Some(certificate) => model.export_solution(certificate, format, &self.control())?,
+            None => model.export(&self.ready(question), format)?,
         };
-        let format: library::Format = match options.format.map_or_else(by_extension, Ok)? {
-            Format::Prism if options.output.is_none() => {
-                return Err(Error::input("PRISM's explicit format is several files").with_help("add --output NAME.tra"));
-            }
-            Format::Prism => library::Format::Explicit,
-            Format::Drn => library::Format::Drn,
-            Format::Dot => library::Format::Dot,
-            Format::Smt2 => library::Format::Smt2,
-        };
-        self.check_destinations(&[&options.output])?;
-        let library::Exported { model: size, mut files } =
-            library::export(&model, &statement, &settings, certificate.as_ref(), format, self.run)?;
-        let Some(output) = &options.output else {
-            let text: String = files.swap_remove(0).1;
-            return Ok(
-                self.outcome(&serde_json::json!({"model": size, "text": self.general.json.then_some(&text)}), |_| text)
-            );
+        let Some(output) = &arguments.output else {
+            let text: String = files.swap_remove(0).text;
+            return Ok(self.outcome(&json!({"model": size, "text": self.general.json.then_some(&text)}), |_| text));
         };
         let beside = |suffix: String| {
             output.with_file_name(format!("{}{suffix}", output.file_stem().unwrap_or_default().display()))
         };
         let files: Vec<(PathBuf, Vec<u8>)> =
-            files.into_iter().map(|(suffix, text)| (suffix.map_or(output.clone(), beside), text.into())).collect();
+            files.into_iter().map(|file| (file.suffix.map_or(output.clone(), beside), file.text.into())).collect();
         check_destinations(files.iter().map(|file| &file.0), &self.inputs.paths)?;
         let names: Vec<String> = files.iter().map(|file| file.0.display().to_string()).collect();
-        Ok(Outcome { files, ..self.outcome(&serde_json::json!({"model": size, "files": names}), |_| String::new()) })
+        Ok(Outcome { files, ..self.outcome(&json!({"model": size, "files": names}), |_| String::new()) })
     }
 }
 
-impl Outcome {
-    fn add_file(&mut self, file: Option<Result<(PathBuf, Vec<u8>), Error>>) {
-        match file {
-            Some(Ok(file)) => self.files.push(file),
-            Some(Err(error)) => self.failures.push(error),
-            None => {}
+fn export_format(arguments: &arguments::Export) -> Result<parasyn::Format, Failure> {
+    let format: Format = match (arguments.format, arguments.output.as_ref().and_then(|path| path.extension()?.to_str()))
+    {
+        (Some(format), _) => format,
+        (None, Some(extension @ ("pm" | "nm" | "sm" | "prism" | "jani"))) => {
+            let help: &str =
+                "the formats are .drn, .tra, .dot and .smt2; `synth --output` and `repair --output` write PRISM source";
+            return Err(Failure::input(format!("`export` does not write .{extension} files")).with_help(help));
         }
-    }
-
-    fn add_certificate(&mut self, path: &Option<PathBuf>, make: impl FnOnce() -> Option<Certificate>) {
-        match path.as_ref().map(|path| (path, make())) {
-            Some((path, Some(certificate))) => self.files.push((path.clone(), certificate.to_json().into())),
-            Some((path, None)) => {
-                self.warnings.push(format!("nothing is proven, so {} was not written", path.display()))
-            }
-            None => {}
+        (None, extension) => {
+            extension.and_then(|extension| Format::from_str(extension, true).ok()).unwrap_or(Format::Drn)
         }
+    };
+    match format {
+        Format::Prism if arguments.output.is_none() => {
+            Err(Failure::input("PRISM's explicit format is several files").with_help("add --output NAME.tra"))
+        }
+        Format::Prism => Ok(parasyn::Format::Explicit),
+        Format::Drn => Ok(parasyn::Format::Drn),
+        Format::Dot => Ok(parasyn::Format::Dot),
+        Format::Smt2 => Ok(parasyn::Format::Smt2),
     }
 }

@@ -2,18 +2,19 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::PoisonError;
 
-use parasyn::Error;
-
-/// Held while a file is written, so that a forced exit waits for it.
-pub static WRITING: Mutex<()> = Mutex::new(());
+use crate::exit::WRITING;
+use crate::failure::Failure;
 
 /// Finds the usual faults before any time is spent on the answer.
-pub fn check_destinations<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>, inputs: &[PathBuf]) -> Result<(), Error> {
+pub fn check_destinations<'a>(
+    outputs: impl IntoIterator<Item = &'a PathBuf>,
+    inputs: &[PathBuf],
+) -> Result<(), Failure> {
     let mut seen: Vec<PathBuf> = Vec::new();
     for output in outputs.into_iter().filter(|output| !is_device(output)) {
-        let refuse = |reason: &str| Err(Error::input(format!("cannot write {}: {reason}", output.display())));
+        let refuse = |reason: &str| Err(Failure::input(format!("cannot write {}: {reason}", output.display())));
         let Ok(resolved) = resolve(output) else { return refuse("its folder does not exist") };
         if resolved.is_dir() {
             return refuse("it is a folder");
@@ -27,7 +28,7 @@ pub fn check_destinations<'a>(outputs: impl IntoIterator<Item = &'a PathBuf>, in
     Ok(())
 }
 
-pub fn write(path: &Path, content: &[u8]) -> Result<(), Error> {
+pub fn write(path: &Path, content: &[u8]) -> Result<(), Failure> {
     let attempt = || -> io::Result<()> {
         // Opened anew, a stream that goes to a file would get a position of its own, and the two would overlap.
         if links(path).any(|link| link == Path::new("/dev/stdout")) {
@@ -50,7 +51,7 @@ pub fn write(path: &Path, content: &[u8]) -> Result<(), Error> {
         file.as_file().sync_all()?;
         file.persist(destination).map(drop).map_err(|failure| failure.error)
     };
-    attempt().map_err(|error| Error::input(format!("cannot write {}: {error}", path.display())))
+    attempt().map_err(|error| Failure::input(format!("cannot write {}: {error}", path.display())))
 }
 
 /// A pipe, a device or an open descriptor cannot be replaced, only written to.

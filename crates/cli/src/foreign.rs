@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 use std::path::Path;
 
+use crate::failure::Failure;
 use clap::CommandFactory;
-use parasyn::Error;
 
 use crate::arguments::Arguments;
 
@@ -33,14 +33,14 @@ const DIFFERENT: [(&[&str], &str); 8] = [
     (&["-exportresults", "--exportresult", "--resultfile"], "use --csv or --json"),
 ];
 
-pub fn translate(mut words: Vec<OsString>) -> Result<Vec<OsString>, Error> {
+pub fn translate(mut words: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
     for index in 1..words.len() {
         let is_value: bool = ["--prop", "--minimize", "--maximize", "--region", "--cost"]
             .iter()
             .any(|option| words[index - 1] == *option);
         let Some(word) = words[index].to_str().filter(|word| !is_value && word.starts_with('-')) else { continue };
         if let Some((_, advice)) = DIFFERENT.iter().find(|entry| entry.0.contains(&word)) {
-            return Err(Error::input(format!("parasyn has no option `{word}`")).with_help(*advice));
+            return Err(Failure::input(format!("parasyn has no option `{word}`")).with_help(*advice));
         }
         if let Some((_, ours)) = SAME.iter().find(|entry| entry.0 == word) {
             words[index] = ours.into();
@@ -50,7 +50,7 @@ pub fn translate(mut words: Vec<OsString>) -> Result<Vec<OsString>, Error> {
         .get(1)
         .filter(|first| Path::new(first).is_file() && Arguments::command().find_subcommand(first).is_none())
     {
-        Some(first) => Err(Error::input("a command must come before the model")
+        Some(first) => Err(Failure::input("a command must come before the model")
             .with_help(format!("try `parasyn check {}`; `parasyn --help` lists the commands", first.display()))),
         None => Ok(words),
     }

@@ -1,11 +1,11 @@
-//! From options to a statement: which words are files, and what is in them.
+//! From options to a question: which words are files, and what is in them.
 
 use std::path::{Path, PathBuf};
 
-use parasyn::unstable::{Certificate, Run, Statement, Text};
-use parasyn::{Error, Model};
+use parasyn::{Certificate, Question, Text};
 
 use crate::arguments::{ModelOptions, RegionOptions, Requirements, Subject};
+use crate::failure::Failure;
 
 /// Remembers every file that it reads, so that none is overwritten.
 #[derive(Debug, Default)]
@@ -14,60 +14,63 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub fn model(&mut self, path: &Path, run: &Run) -> Result<Model, Error> {
-        self.paths.push(path.into());
-        run.timed("parse", || Model::open(path))
+    pub fn certificate(&mut self, path: &Path) -> Result<Certificate, Failure> {
+        Ok(Certificate::parse(&self.file(path)?.text)?)
     }
 
-    pub fn certificate(&mut self, path: &Path) -> Result<Certificate, Error> {
-        Certificate::parse(&self.file(path)?.text)
-    }
-
-    pub fn model_statement(&self, options: &ModelOptions) -> Result<Statement, Error> {
+    pub fn constants(options: &ModelOptions) -> Result<Question, Failure> {
         if let Some(word) = options.param.iter().find(|word| word.contains('=')) {
-            return Err(Error::input(format!("--param takes a name, not `{word}`"))
+            return Err(Failure::input(format!("--param takes a name, not `{word}`"))
                 .with_help("--region gives a parameter's range, and --at its value"));
         }
-        Ok(Statement {
-            constants: options.constants.clone(),
-            opened: options.param.iter().map(|name| name.trim().into()).collect(),
-            ..Statement::default()
-        })
+        let question: Question =
+            options.constants.iter().map(String::as_str).fold(Question::new(), Question::constants);
+        Ok(options.param.iter().map(|name| name.trim()).fold(question, Question::open_constant))
     }
 
-    pub fn statement(&mut self, subject: &Subject) -> Result<Statement, Error> {
-        let mut properties: Vec<Text> = Vec::new();
+    pub fn subject(&mut self, subject: &Subject) -> Result<Question, Failure> {
+        let mut question: Question = Inputs::constants(&subject.model)?;
         if let Some(path) = &subject.props {
             let is_text: bool = !path.exists() && path.to_string_lossy().contains('[');
-            properties.push(self.file(path).map_err(|error| {
-                if is_text { error.with_help("a property on the command line goes after --prop") } else { error }
+            question = question.properties_from(self.file(path).map_err(|failure| {
+                if is_text { failure.with_help("a property on the command line goes after --prop") } else { failure }
             })?);
         }
         for word in &subject.prop {
             // Storm takes a file here too.
             let is_file: bool = word.contains('.') && Path::new(word).is_file();
-            properties.push(if is_file { self.file(Path::new(word))? } else { Text::new("--prop", word) });
+            question =
+                if is_file { question.properties_from(self.file(Path::new(word))?) } else { question.property(word) };
         }
-        Ok(Statement { properties, select: subject.select.clone(), ..self.model_statement(&subject.model)? })
+        Ok(subject.select.iter().map(String::as_str).fold(question, Question::select))
     }
 
-    pub fn regional_statement(&mut self, subject: &Subject, region: &RegionOptions) -> Result<Statement, Error> {
-        Ok(Statement {
-            region: self.texts("--region", &region.region)?,
-            region_bound: region.region_bound.clone(),
-            ..self.statement(subject)?
-        })
+    pub fn add_region(&mut self, question: Question, options: &RegionOptions) -> Result<Question, Failure> {
+        let question: Question =
+            self.texts("--region", &options.region)?.into_iter().fold(question, Question::region_from);
+        Ok(options.region_bound.as_deref().into_iter().fold(question, Question::region_bound))
     }
 
-    pub fn requirements(&mut self, options: &Requirements) -> Result<Statement, Error> {
-        Ok(Statement {
-            find_scheduler: options.find_scheduler,
-            ..self.regional_statement(&options.subject, &options.region)?
-        })
+    pub fn add_valuation(&mut self, question: Question, words: &[String]) -> Result<Question, Failure> {
+        Ok(self.texts("--at", words)?.into_iter().fold(question, Question::at_from))
+    }
+
+    pub fn requirements(&mut self, options: &Requirements) -> Result<Question, Failure> {
+        let mut question: Question = self.subject(&options.subject)?;
+        if options.find_scheduler {
+            question = question.find_scheduler();
+        }
+        if options.certificate.is_some() {
+            question = question.with_certificate();
+        }
+        if let Some(limit) = options.max_boxes {
+            question = question.max_boxes(limit);
+        }
+        self.add_region(question, &options.region)
     }
 
     /// A word is a file if there is one by that name, or if it has no comparison in it.
-    pub fn texts(&mut self, option: &str, words: &[String]) -> Result<Vec<Text>, Error> {
+    pub fn texts(&mut self, option: &str, words: &[String]) -> Result<Vec<Text>, Failure> {
         let is_file = |word: &str| {
             Path::new(word).is_file() || !(word.contains(['<', '>', '=', '≤', '≥']) || word.trim().is_empty())
         };
@@ -86,9 +89,9 @@ impl Inputs {
             .collect()
     }
 
-    fn file(&mut self, path: &Path) -> Result<Text, Error> {
+    fn file(&mut self, path: &Path) -> Result<Text, Failure> {
         self.paths.push(path.into());
-        Text::read(path)
+        Ok(Text::read(path)?)
     }
 }
 
@@ -99,5 +102,5 @@ fn valuation_in_json(file: Text) -> Text {
     let line = |(name, value): (&String, &serde_json::Value)| {
         format!("{name}={}\n", value.as_str().map_or(value.to_string(), String::from))
     };
-    Text { text: valuation.iter().map(line).collect(), ..file }
+    Text::new(&file.name, &valuation.iter().map(line).collect::<String>())
 }

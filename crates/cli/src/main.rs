@@ -2,14 +2,19 @@
 
 mod arguments;
 mod commands;
+mod exit;
+mod failure;
 mod files;
 mod foreign;
 mod inputs;
 mod memory;
+mod monitor;
+mod outcome;
 mod plot;
 mod progress;
 mod report;
 mod session;
+mod stops;
 mod table;
 
 use std::process::ExitCode;
@@ -20,9 +25,9 @@ use clap::Parser;
 static ALLOCATOR: memory::Allocator = memory::Allocator;
 
 fn main() -> ExitCode {
-    let exit: session::Exit = match foreign::translate(std::env::args_os().collect()) {
+    let exit: exit::Exit = match foreign::translate(std::env::args_os().collect()) {
         Ok(words) => session::run(&arguments::Arguments::parse_from(words)),
-        Err(error) => session::fail(&error),
+        Err(failure) => failure.show(),
     };
     ExitCode::from(exit as u8)
 }

@@ -5,7 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::session::{Exit, exit_now};
+use crate::exit::{Exit, exit_now};
 
 /// Arrays this large are offered huge pages, which spares the state table most of its page faults.
 #[cfg(target_os = "linux")]

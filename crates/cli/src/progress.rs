@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use parasyn::unstable::Progress;
+use parasyn::Progress;
 
 const STEPS: u64 = 1_000;
 
@@ -20,18 +20,19 @@ impl Line {
         Line { bar }
     }
 
-    pub fn show(&self, progress: Progress) {
-        match progress {
-            Progress::Searching { step, objective, violation } => {
+    pub fn show(&self, progress: &Progress) {
+        match *progress {
+            Progress::Searching { step, objective, violation, .. } => {
                 let objective: String = objective.map_or(String::new(), |value| format!(", objective {value:.6}"));
                 self.bar.set_style(style("{spinner} {elapsed} {msg}"));
                 self.bar.set_message(format!("step {step}{objective}, worst violation {:.2e}", violation.max(0.0)));
             }
-            Progress::Splitting { boxes, coverage } => {
+            Progress::Splitting { boxes, coverage, .. } => {
                 self.bar.set_style(style("{bar:30} {elapsed} {msg}"));
                 self.bar.set_position((coverage * STEPS as f64) as u64);
                 self.bar.set_message(format!("{:.2}% decided, {boxes} boxes tried", 100.0 * coverage));
             }
+            _ => {}
         }
     }
 

@@ -1,6 +1,6 @@
 //! Results as rows and columns, and as CSV.
 
-use parasyn::unstable::Partition;
+use parasyn::Partition;
 use parasyn::{PropertyResult, Valuation, Values};
 
 /// A sweep's results: one row for each point, one column for each property.
@@ -11,8 +11,8 @@ pub struct Grid<'a> {
 
 impl<'a> Grid<'a> {
     pub fn new(values: &'a Values) -> Grid<'a> {
-        let point = |result: &'a PropertyResult| result.details.at.iter().flat_map(Valuation::iter);
-        let rows = values.results.chunk_by(|first, second| first.details.at == second.details.at);
+        let point = |result: &'a PropertyResult| result.at.iter().flat_map(Valuation::iter);
+        let rows = values.results.chunk_by(|first, second| first.at == second.at);
         Grid {
             axes: values.results.iter().take(1).flat_map(point).map(|entry| entry.0).collect(),
             rows: rows.map(|results| (point(&results[0]).map(|entry| entry.1).collect(), results)).collect(),
@@ -21,24 +21,22 @@ impl<'a> Grid<'a> {
 
     pub fn titles(&self) -> Vec<&'a str> {
         let results = self.rows.iter().take(1).flat_map(|row| row.1);
-        results.map(|result| result.details.name.as_deref().unwrap_or(&result.property)).collect()
+        results.map(|result| result.name.as_deref().unwrap_or(&result.property)).collect()
     }
 
     /// The header, then the rows.
     pub fn cells(&self, number: impl Fn(f64) -> String) -> Vec<Vec<String>> {
-        let cell = |result: &PropertyResult| match (
-            result.holds,
-            &result.details.exact,
-            result.value,
-            result.details.min.zip(result.details.max),
-        ) {
-            _ if result.details.error.is_some() => "error".into(),
-            _ if result.details.unknown.is_some() => "unknown".into(),
-            (Some(holds), ..) => holds.to_string(),
-            (_, Some(exact), ..) => exact.clone(),
-            (_, _, Some(value), _) => result.details.approximation.clone().unwrap_or_else(|| number(value)),
-            (_, _, _, range) => range.map_or(String::new(), |(min, max)| format!("{} to {}", number(min), number(max))),
-        };
+        let cell =
+            |result: &PropertyResult| match (result.holds, &result.exact, result.value, result.min.zip(result.max)) {
+                _ if result.error.is_some() => "error".into(),
+                _ if result.unknown.is_some() => "unknown".into(),
+                (Some(holds), ..) => holds.to_string(),
+                (_, Some(exact), ..) => exact.clone(),
+                (_, _, Some(value), _) => result.approximation.clone().unwrap_or_else(|| number(value)),
+                (_, _, _, range) => {
+                    range.map_or(String::new(), |(min, max)| format!("{} to {}", number(min), number(max)))
+                }
+            };
         let header: Vec<String> = self.axes.iter().copied().chain(self.titles()).map(String::from).collect();
         let rows = self
             .rows
@@ -59,8 +57,10 @@ pub fn partition_csv(partition: &Partition) -> Vec<u8> {
         .flat_map(|name| [format!("{name}_lower"), format!("{name}_upper")])
         .chain(["verdict".into()])
         .collect();
-    let rows =
-        partition.boxes.iter().map(|each| each.ends.iter().flatten().cloned().chain([each.verdict.into()]).collect());
+    let rows = partition
+        .boxes
+        .iter()
+        .map(|each| each.ends.iter().flatten().cloned().chain([each.verdict.to_string()]).collect());
     csv([header].into_iter().chain(rows).collect())
 }
 

@@ -3,10 +3,14 @@
 use dashu_base::{BitTest, UnsignedAbs};
 use dashu_int::UBig;
 
+use crate::number::{from_f64, ratio, round_significant, to_f64};
 use crate::{Rational, Side};
 
 /// Bits to which an irrational root is enclosed.
 const ROOT_PRECISION: usize = 128;
+/// The integer root behind a higher degree would take seconds, so such roots and powers are rounded as they go.
+const MAX_EXACT_DEGREE: u32 = 200;
+const ROUNDED_DIGITS: u32 = 50;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Interval {
@@ -110,6 +114,15 @@ impl Interval {
             .then(|| Interval::new(root(&self.lower, degree, Side::Lower), root(&self.upper, degree, Side::Upper)))
     }
 
+    /// Like [`Interval::power`], but a high power of a positive interval is rounded outwards to stay short.
+    pub fn rounded_power(&self, exponent: i32) -> Option<Interval> {
+        if exponent.unsigned_abs() <= MAX_EXACT_DEGREE || self.lower <= Rational::ZERO {
+            return self.power(exponent);
+        }
+        let [lower, upper] = Side::BOTH.map(|side| rounded_power(self.end(side), exponent.unsigned_abs(), side));
+        Interval::new(lower, upper).power(exponent.signum())
+    }
+
     fn spanning(first: Rational, second: Rational) -> Interval {
         if first <= second { Interval::new(first, second) } else { Interval::new(second, first) }
     }
@@ -123,6 +136,9 @@ pub fn is_within(ranges: &[Interval], outer: &[Interval]) -> bool {
 
 /// A bound on the root of a non-negative number; the root itself when that is rational.
 fn root(value: &Rational, degree: u32, side: Side) -> Rational {
+    if degree > MAX_EXACT_DEGREE && !value.is_zero() && !value.is_one() {
+        return high_root(value, degree, side);
+    }
     let degree: usize = degree as usize;
     let (numerator, denominator) = (value.numerator().unsigned_abs(), value.denominator());
     let (top, bottom) = (numerator.nth_root(degree), denominator.nth_root(degree));
@@ -135,10 +151,46 @@ fn root(value: &Rational, degree: u32, side: Side) -> Rational {
     Rational::from_parts(rounded.into(), UBig::ONE << shift)
 }
 
+fn rounded_power(base: &Rational, exponent: u32, side: Side) -> Rational {
+    let round = |value: Rational| round_significant(&value, ROUNDED_DIGITS, Some(side));
+    (0..u32::BITS - exponent.leading_zeros()).rev().fold(Rational::ONE, |power, bit| {
+        round(if exponent >> bit & 1 == 1 { power.sqr() * base } else { power.sqr() })
+    })
+}
+
+/// Newton's method from a double's guess, then moved outwards until its power shows it to be a bound.
+fn high_root(value: &Rational, degree: u32, side: Side) -> Rational {
+    /// Each about doubles the twelve digits of the guess.
+    const NEWTON_STEPS: usize = 3;
+    let scale: isize = value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
+    let binary: f64 = (to_f64(&(value * ratio(2, 1).pow(-scale))).log2() + scale as f64) / f64::from(degree);
+    let mut root: Rational = from_f64((binary - binary.floor()).exp2()) * ratio(2, 1).pow(binary.floor() as isize);
+    for _ in 0..NEWTON_STEPS {
+        let correction: Rational =
+            (value / rounded_power(&root, degree, side) - Rational::ONE) / Rational::from(degree);
+        root = round_significant(&(root * (Rational::ONE + correction)), ROUNDED_DIGITS, None);
+    }
+    let mut factor: Rational = Rational::ONE + ratio(1, 2).pow(ROOT_PRECISION as isize);
+    while side.exceeds(value, &rounded_power(&root, degree, side.opposite())) {
+        root = round_significant(&(&root * factor.pow(side.sign() as isize)), ROUNDED_DIGITS, Some(side));
+        factor = round_significant(&factor.sqr(), ROUNDED_DIGITS, None);
+    }
+    root
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::number::ratio;
+
+    #[test]
+    fn high_roots_are_enclosed_tightly() {
+        for value in [ratio(3, 10), ratio(10, 1).pow(400)] {
+            let root = Interval::point(value.clone()).root(301).unwrap();
+            assert!(root.lower.pow(301) <= value && value <= root.upper.pow(301));
+            assert!(to_f64(&((&root.upper - &root.lower) / &root.upper)) < 1e-35);
+            assert!(root.rounded_power(301).unwrap().contains(&value));
+        }
+    }
 
     #[test]
     fn roots_are_exact_or_enclosed() {

@@ -2,17 +2,20 @@
 
 use parasyn_builder::{Move, StateSpace};
 use parasyn_checker::Enclosure;
-use parasyn_model::number::{format, round_significant, size, to_f64};
-use parasyn_model::{Extended, Model, Rational, Side};
+use parasyn_model::number::{format, round_significant, to_f64};
+use parasyn_model::{Model, Rational, Side};
 use parasyn_problem::Scheduler;
 use parasyn_syntax::Value;
 use parasyn_syntax::program::Command;
+use parasyn_verifier::evaluation::{Accuracy, Doubt, Estimate, PropertyValue};
+use parasyn_verifier::state_values;
+use parasyn_verifier::verdict::{DIGITS, stated_bound};
 use rustc_hash::FxHashMap;
 
-use crate::answer::{Choice, Decision, ModelSize, PropertyResult, ResultDetails, Valuation};
+use crate::results::{Choice, Decision, ModelSize, PropertyResult, StateResult, Valuation};
 
-/// Bounds are printed with this many digits, unless the precision asks for more.
-pub const DIGITS: u32 = 12;
+/// Rounding a bound at this many digits beyond the precision takes a negligible share of it.
+const SPARE_DIGITS: f64 = 3.0;
 
 pub fn size_of(model: &Model) -> ModelSize {
     let graph = &model.graph;
@@ -29,20 +32,16 @@ pub fn valuation(names: &[String], values: &[Rational]) -> Valuation {
     Valuation(names.iter().cloned().zip(values.iter().map(format)).collect())
 }
 
-pub fn ends_of(enclosure: &Enclosure) -> [Value; 2] {
-    Side::BOTH.map(|side| value_of(enclosure.end(side)))
+pub fn estimate_of(enclosure: &Enclosure) -> Estimate {
+    Estimate::between(Side::BOTH.map(|side| enclosure.end(side).clone()))
 }
 
-pub fn value_of(number: &Extended) -> Value {
-    number.finite().map_or(Value::Special(f64::INFINITY), |value| Value::Real(value.clone()))
-}
-
-pub fn exact_text(value: &Value) -> String {
+fn exact_text(value: &Value) -> String {
     value.to_rational().map_or_else(|| value.to_string().to_lowercase(), |value| value.to_string())
 }
 
 /// The middle of the bounds, without the digits that they leave open.
-pub fn middle(ends: &[Value; 2]) -> f64 {
+fn middle(ends: &[Value; 2]) -> f64 {
     // A finite number must not read as infinity.
     short_middle(ends).map_or(ends[1].to_double(), |middle| to_f64(&middle).clamp(-f64::MAX, f64::MAX))
 }
@@ -56,43 +55,56 @@ fn short_middle([lower, upper]: &[Value; 2]) -> Option<Rational> {
 }
 
 /// A result whose bounds are rounded outwards.
-pub fn numeric_result(property: &str, ends: &[Value; 2], digits: u32) -> PropertyResult {
+pub fn numeric_result(property: &str, Estimate(ends): &Estimate, digits: u32) -> PropertyResult {
     let text = |side: Side| match ends[side as usize].to_rational() {
-        Some(value) if ends[0] == ends[1] && size(&value) <= 80 => format(&value),
-        Some(value) => format(&round_significant(&value, digits, Some(side))),
+        Some(value) => format(&stated_bound(&value, ends[0] == ends[1], digits, side)),
         None => exact_text(&ends[side as usize]),
     };
+    let beyond_doubles: Option<Rational> =
+        short_middle(ends).filter(|middle| !middle.is_zero() && !to_f64(middle).is_normal());
     PropertyResult {
         property: property.into(),
         value: Some(middle(ends)),
         lower: Some(text(Side::Lower)),
         upper: Some(text(Side::Upper)),
-        details: ResultDetails {
-            approximation: short_middle(ends)
-                .filter(|middle| !middle.is_zero() && !to_f64(middle).is_normal())
-                .map(|middle| format(&round_significant(&middle, 7, None))),
-            ..ResultDetails::default()
-        },
+        approximation: beyond_doubles.map(|middle| format(&round_significant(&middle, 7, None))),
         ..PropertyResult::default()
     }
 }
 
-pub fn state(space: &StateSpace, state: usize) -> Valuation {
-    if space.program().is_none() {
-        return Valuation(vec![("state".into(), state.to_string())]);
+pub fn property_result(
+    space: &StateSpace,
+    property: &str,
+    value: &PropertyValue,
+    accuracy: Accuracy,
+) -> PropertyResult {
+    let digits: u32 = DIGITS.max((SPARE_DIGITS - accuracy.precision.log10()) as u32);
+    let mut result: PropertyResult = match &value.number {
+        Some(number) => numeric_result(property, number, digits),
+        None => PropertyResult { property: property.into(), ..PropertyResult::default() },
+    };
+    result.holds = value.holds;
+    result.exact = value
+        .number
+        .as_ref()
+        .filter(|number| accuracy.exact && number.is_exact())
+        .map(|number| exact_text(&number.0[0]));
+    if let Some([least, greatest]) = &value.spread {
+        (result.value, result.min, result.max) = (None, Some(middle(&least.0)), Some(middle(&greatest.0)));
     }
-    Valuation(
-        space
-            .variables()
-            .iter()
-            .zip(space.valuation(state))
-            .map(|(variable, value)| (variable.name.clone(), value.to_string()))
-            .collect(),
-    )
+    result.unknown = value.doubt.map(|doubt| match doubt {
+        Doubt::TooWide => "the bounds could not be brought as close together as was asked".into(),
+        Doubt::TooCloseToTheBound => "the value is too close to the bound to tell".into(),
+    });
+    for listed in &value.listed {
+        let own: PropertyResult = property_result(space, &listed.formula, &listed.value, accuracy);
+        result.states.push(StateResult { state: state(space, listed.state), result: own });
+    }
+    result
 }
 
-pub fn state_text(state: &Valuation) -> String {
-    state.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<String>>().join(", ")
+pub fn state(space: &StateSpace, state: usize) -> Valuation {
+    Valuation(state_values(space, state))
 }
 
 /// Names commands by module and line, and counts each one's line only once.

@@ -1,105 +1,92 @@
-//! Why a question got no answer at all.
+//! Why a call has no answer.
 
 use std::fmt;
 
 use miette::{Diagnostic, LabeledSpan, SourceCode};
-use parasyn_builder::BuildError;
-use parasyn_checker::Rejection;
 use parasyn_model::Stop;
-use parasyn_problem::domain::DomainError;
+use parasyn_verifier::{Error as Fault, Run};
 
-/// Bad or unsupported input, or a limit reached before there was anything to report.
+/// Why a call has no answer. As a [`miette::Diagnostic`], it shows the line at fault.
 ///
-/// It is a [`miette::Diagnostic`], which can show the line at fault.
+/// A search that is stopped after it has built its model is no error: it returns what is proven, with a reason.
 #[derive(Clone, Debug)]
-pub struct Error {
-    kind: ErrorKind,
-    inner: parasyn_syntax::Error,
+#[non_exhaustive]
+pub enum Error {
+    /// The model, the question or an option is wrong, or a file cannot be read.
+    Input(Diagnosis),
+    /// The input is valid, but parasyn does not handle it.
+    Unsupported(Diagnosis),
+    /// The time limit was reached.
+    TimeLimit(Diagnosis),
+    /// The call was cancelled.
+    Cancelled(Diagnosis),
+    /// Something grew beyond a limit on its size.
+    TooLarge(Diagnosis),
+    /// No proof was found.
+    Undecided(Diagnosis),
+    /// A certificate is damaged, or does not prove its claim.
+    Rejected(Diagnosis),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ErrorKind {
-    Input,
-    Stopped,
-    /// A certificate does not prove its claim.
-    Rejected,
-}
+/// What an [`Error`] has to say. It displays as its message.
+#[derive(Clone, Debug)]
+pub struct Diagnosis(parasyn_syntax::Error);
 
-pub(crate) type Result<T> = std::result::Result<T, Error>;
+impl Diagnosis {
+    /// Advice on what to change.
+    pub fn help(&self) -> Option<String> {
+        self.0.help().map(|help| help.to_string())
+    }
+
+    /// The name of the text at fault, with the line and the column, both counted from 1.
+    pub fn place(&self) -> Option<(&str, usize, usize)> {
+        self.0.place()
+    }
+}
 
 impl Error {
-    #[doc(hidden)]
-    pub fn input(message: impl Into<String>) -> Error {
-        parasyn_syntax::Error::new(message).into()
-    }
-
-    #[doc(hidden)]
-    pub fn with_help(self, help: impl Into<String>) -> Error {
-        Error { inner: self.inner.with_help(help), ..self }
-    }
-
-    #[doc(hidden)]
-    pub fn kind(&self) -> ErrorKind {
-        self.kind
-    }
-
-    pub(crate) fn stopped(message: impl Into<String>) -> Error {
-        Error { kind: ErrorKind::Stopped, ..Error::input(message) }
-    }
-
-    pub(crate) fn rejected(reason: impl fmt::Display) -> Error {
-        Error { kind: ErrorKind::Rejected, ..Error::input(reason.to_string()) }
-    }
-}
-
-impl From<parasyn_syntax::Error> for Error {
-    fn from(inner: parasyn_syntax::Error) -> Error {
-        Error { kind: ErrorKind::Input, inner }
-    }
-}
-
-impl From<Stop> for Error {
-    fn from(stop: Stop) -> Error {
-        Error::stopped(stop.to_string())
-    }
-}
-
-impl From<BuildError> for Error {
-    fn from(error: BuildError) -> Error {
-        match error {
-            BuildError::Input(error) => error.into(),
-            BuildError::Stopped(stop) => Error::stopped(format!("{stop} while the model was being built")),
+    /// The message, advice and place, whatever the kind.
+    pub fn diagnosis(&self) -> &Diagnosis {
+        match self {
+            Error::Input(diagnosis)
+            | Error::Unsupported(diagnosis)
+            | Error::TimeLimit(diagnosis)
+            | Error::Cancelled(diagnosis)
+            | Error::TooLarge(diagnosis)
+            | Error::Undecided(diagnosis)
+            | Error::Rejected(diagnosis) => diagnosis,
         }
     }
-}
 
-impl From<DomainError> for Error {
-    fn from(error: DomainError) -> Error {
-        match &error {
-            DomainError::Unbounded(name) => {
-                Error::input(error.to_string()).with_help(format!("add --region 'LOW<={name}<=HIGH'"))
-            }
-            _ => Error::input(error.to_string()),
+    /// In the words of the run's front end.
+    pub(crate) fn new(fault: Fault, run: &Run) -> Error {
+        let worded = |diagnosis: parasyn_syntax::Error| Diagnosis(diagnosis.worded(|setting| run.name(setting)));
+        match fault {
+            Fault::Input(diagnosis) if diagnosis.is_unsupported() => Error::Unsupported(worded(diagnosis)),
+            Fault::Input(diagnosis) => Error::Input(worded(diagnosis)),
+            Fault::Stopped(Some(Stop::TimeLimit), diagnosis) => Error::TimeLimit(worded(diagnosis)),
+            Fault::Stopped(Some(Stop::Interrupted), diagnosis) => Error::Cancelled(worded(diagnosis)),
+            Fault::Stopped(Some(Stop::TooLarge(_)), diagnosis) => Error::TooLarge(worded(diagnosis)),
+            Fault::Stopped(None, diagnosis) => Error::Undecided(worded(diagnosis)),
+            Fault::Rejected(diagnosis) => Error::Rejected(worded(diagnosis)),
         }
+    }
+
+    /// For reading and parsing, which are part of no run.
+    pub(crate) fn plain(fault: Fault) -> Error {
+        Error::new(fault, &Run::default())
     }
 }
 
-/// For a proof that parasyn made itself.
-impl From<Rejection> for Error {
-    fn from(rejection: Rejection) -> Error {
-        match rejection {
-            Rejection::Stopped(stop) => stop.into(),
-            Rejection::Irrational | Rejection::Undefined | Rejection::OutsideDomain(_) => {
-                Error::input(rejection.to_string())
-            }
-            _ => Error::stopped(format!("the checker did not accept the result: {rejection}")),
-        }
+impl fmt::Display for Diagnosis {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(formatter)
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.inner.fmt(formatter)
+        self.diagnosis().fmt(formatter)
     }
 }
 
@@ -107,14 +94,14 @@ impl std::error::Error for Error {}
 
 impl Diagnostic for Error {
     fn help(&self) -> Option<Box<dyn fmt::Display + '_>> {
-        self.inner.help()
+        self.diagnosis().0.help()
     }
 
     fn source_code(&self) -> Option<&dyn SourceCode> {
-        self.inner.source_code()
+        self.diagnosis().0.source_code()
     }
 
     fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
-        self.inner.labels()
+        self.diagnosis().0.labels()
     }
 }

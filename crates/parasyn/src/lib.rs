@@ -17,52 +17,51 @@
 //! # Ok::<(), parasyn::Error>(())
 //! ```
 //!
-//! What this page documents keeps working in later releases. The command line offers more.
+//! Each command of the command line is a method of [`Model`]. It takes a [`Question`] and perhaps options, and its
+//! result, once serialised, is the command's JSON. A [`Control`] sets a call's time limit and threads, watches its
+//! progress and cancels it.
+//!
+//! A call works on threads of its own, so any thread may make it, however small its stack, and several may share one
+//! model. It prints nothing, writes no file and changes nothing process-wide.
+//!
+//! All that is documented here keeps working in later releases. They may add fields and variants, so make options
+//! with `default()`.
 
-#[warn(missing_docs)]
-mod answer;
+#![warn(missing_docs)]
+
 mod certificate;
-mod check;
-mod coverage;
+mod changes;
+mod commands;
+mod control;
 mod describe;
 mod error;
-mod export;
-mod function;
-mod grid;
-mod info;
-mod load;
-#[warn(missing_docs)]
 mod model;
-mod pose;
-mod prove;
 mod question;
-mod region_text;
-mod regions;
-mod repair;
-mod run;
-mod slice;
+mod results;
+mod search;
 mod synthesis;
 
-pub use answer::{Choice, Decision, ModelSize, ObjectiveValue, PropertyResult, Status, Synthesis, Valuation, Values};
-pub use error::Error;
+pub use certificate::Certificate;
+pub use changes::{Change, Subject};
+pub use commands::check::{CheckOptions, Values};
+pub use commands::export::{Exported, ExportedFile, Format};
+pub use commands::function::{ClosedForm, FunctionOptions, FunctionResult};
+pub use commands::info::Info;
+pub use commands::partition::{Partition, PartitionBox, PartitionOptions};
+pub use commands::region::RegionAnswer;
+pub use commands::repair::{RepairOptions, Transitions};
+pub use commands::slice::{Slice, Tile};
+pub use commands::synthesize::{Method, SynthesisOptions};
+pub use commands::verify::{Verification, Verified};
+pub use control::{Cancellation, Control};
+pub use error::{Diagnosis, Error};
 pub use model::Model;
-pub use question::Question;
-
-/// What the `parasyn` command needs beyond the library. Not part of the API: any release may change it.
-#[doc(hidden)]
-pub mod unstable {
-    pub use crate::answer::{GpSummary, StateResult};
-    pub use crate::certificate::{Certificate, Verification, Verified, merge, verify};
-    pub use crate::check::check;
-    pub use crate::error::ErrorKind;
-    pub use crate::export::{Exported, Format, export};
-    pub use crate::function::{ClosedForm, function};
-    pub use crate::grid::sample;
-    pub use crate::info::{Info, info};
-    pub use crate::question::{Aim, RepairTerms, Settings, Statement, Text, TransitionFilter};
-    pub use crate::regions::{Partition, RegionAnswer, partition, region};
-    pub use crate::repair::{Change, Subject, repair};
-    pub use crate::run::{Progress, Run};
-    pub use crate::slice::Slice;
-    pub use crate::synthesis::{Found, synthesize};
-}
+pub use parasyn_syntax::Setting;
+pub use parasyn_verifier::certificate::format::{
+    StoredObjective, StoredQuestion, StoredRepair, StoredText, StoredTransitions,
+};
+pub use parasyn_verifier::verdict::{Status, Verdict};
+pub use parasyn_verifier::{Progress, Stage};
+pub use question::{Question, Text};
+pub use results::{Choice, Decision, Derivative, ModelSize, PropertyResult, StateResult, Valuation};
+pub use synthesis::{Closest, GpSummary, ObjectiveValue, Optimum, Synthesis};

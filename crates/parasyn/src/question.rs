@@ -1,25 +1,26 @@
 //! What the user asks.
 
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use parasyn_problem::Edition;
-use parasyn_syntax::Source;
-use serde::{Deserialize, Serialize};
+use parasyn_syntax::{Setting, Source};
+use parasyn_verifier::{self as verifier, Aim, Origin, Statement, read_file};
 
-use crate::error::{Error, Result};
-
-/// Places in a text are counted in 32 bits, and other encodings may grow threefold as UTF-8.
-const MAX_FILE_BYTES: u64 = 1 << 30;
+use crate::control::Control;
+use crate::error::Error;
 
 /// Properties, constants and a region, each written as on the command line.
+///
+/// One question can serve several commands. Each passes over the parts that mean nothing to it, as
+/// [`Model::check`](crate::Model::check) does with an objective.
 #[derive(Clone, Debug, Default)]
 pub struct Question {
     pub(crate) statement: Statement,
-    pub(crate) settings: Settings,
-    pub(crate) time_limit: Option<Duration>,
+    pub(crate) control: Control,
+    pub(crate) seed: u64,
+    pub(crate) max_boxes: Option<usize>,
+    pub(crate) wants_certificate: bool,
 }
 
 impl Question {
@@ -28,21 +29,63 @@ impl Question {
         Question::default()
     }
 
-    /// Defines constants, as in `N=16,p=1/3`.
+    /// Defines constants, as in `N=16,p=1/3`. To evaluate, a constant may have a range such as `0:0.1:1`.
     pub fn constants(mut self, definitions: &str) -> Question {
-        self.statement.constants.push(definitions.into());
+        self.statement.constants.push(verifier::Text::of(Setting::Constants, definitions));
+        self
+    }
+
+    /// Makes a constant that the file defines a parameter again.
+    pub fn open_constant(mut self, name: &str) -> Question {
+        self.statement.opened.push(name.into());
         self
     }
 
     /// Adds a property, or several split by `;`.
     pub fn property(mut self, property: &str) -> Question {
-        self.statement.properties.push(Text::new("property", property));
+        self.statement.properties.push(verifier::Text::of(Setting::Property, property));
+        self
+    }
+
+    /// Adds the properties and definitions of a property file.
+    pub fn properties_from(mut self, file: Text) -> Question {
+        self.statement.properties.push(file.into_inner());
+        self
+    }
+
+    /// Of the first text of properties, takes only this one and others so selected: by name, or by number from 1.
+    pub fn select(mut self, key: &str) -> Question {
+        self.statement.select.push(key.into());
         self
     }
 
     /// Restricts the parameters by inequalities, as in `0.1<=p<=0.9, p+q<=1`.
     pub fn region(mut self, inequalities: &str) -> Question {
-        self.statement.region.push(Text::new("region", inequalities));
+        self.statement.region.push(verifier::Text::of(Setting::Region, inequalities));
+        self
+    }
+
+    /// Like [`Question::region`], from a file.
+    pub fn region_from(mut self, file: Text) -> Question {
+        self.statement.region.push(file.into_inner());
+        self
+    }
+
+    /// Keeps each probability that the region leaves unbounded this far from 0 and 1. The default is `1e-6`.
+    pub fn region_bound(mut self, margin: &str) -> Question {
+        self.statement.region_bound = Some(margin.into());
+        self
+    }
+
+    /// Gives values to parameters, as in `p=0.4,q=1/3`: where to evaluate, to start a search, or to repair from.
+    pub fn at(mut self, valuation: &str) -> Question {
+        self.statement.at.push(verifier::Text::of(Setting::At, valuation));
+        self
+    }
+
+    /// Like [`Question::at`], from a file.
+    pub fn at_from(mut self, file: Text) -> Question {
+        self.statement.at.push(file.into_inner());
         self
     }
 
@@ -64,135 +107,61 @@ impl Question {
         self
     }
 
+    /// Asks for the answer's proof as a [`Certificate`](crate::Certificate).
+    pub fn with_certificate(self) -> Question {
+        Question { wants_certificate: true, ..self }
+    }
+
+    /// Chooses other random starts and test points. The default is 0.
+    pub fn seed(self, seed: u64) -> Question {
+        Question { seed, ..self }
+    }
+
+    /// Gives up a proof over the region after this many boxes. The default goes by the model's size.
+    pub fn max_boxes(self, limit: usize) -> Question {
+        Question { max_boxes: Some(limit), ..self }
+    }
+
     /// Ends the search after this time, with the best verified answer so far.
-    pub fn time_limit(mut self, limit: Duration) -> Question {
-        self.time_limit = Some(limit);
-        self
+    pub fn time_limit(self, limit: Duration) -> Question {
+        Question { control: self.control.time_limit(limit), ..self }
+    }
+
+    /// Sets how calls with this question run. It replaces an earlier [`Question::time_limit`].
+    pub fn control(self, control: Control) -> Question {
+        Question { control, ..self }
+    }
+
+    /// For a claim about the bounds over the whole region.
+    pub(crate) fn bounds_alone(&self) -> Statement {
+        Statement { objective: None, at: Vec::new(), ..self.statement.clone() }
     }
 }
 
-/// All that fixes the meaning of an answer. A certificate stores it.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Statement {
-    pub constants: Vec<String>,
-    /// Constants that the file defines, turned back into parameters.
-    pub opened: Vec<String>,
-    pub properties: Vec<Text>,
-    /// Picks from the first of `properties`.
-    pub select: Vec<String>,
-    pub region: Vec<Text>,
-    pub region_bound: Option<String>,
-    pub objective: Option<Aim>,
-    pub find_scheduler: bool,
-    pub repair: Option<RepairTerms>,
-    /// Where a search starts. Default ranges widen to contain it.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub start: Vec<Text>,
-    /// These two follow from a certificate's version and claim.
-    #[serde(skip)]
-    pub edition: Edition,
-    #[serde(skip)]
-    pub measures_volume: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Aim {
-    Minimize(String),
-    Maximize(String),
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct RepairTerms {
-    pub at: Vec<Text>,
-    /// `squared` if absent.
-    pub cost: Option<String>,
-    pub budget: Option<String>,
-    pub max_change: Option<String>,
-    pub transitions: Option<TransitionFilter>,
-}
-
-/// An empty list admits everything.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct TransitionFilter {
-    pub actions: Vec<String>,
-    pub modules: Vec<String>,
-    pub states: Option<String>,
-}
-
-/// How to look for the answer.
-#[derive(Clone, Debug)]
-pub struct Settings {
-    pub at: Vec<Text>,
-    pub exact: bool,
-    pub precision: f64,
-    pub sensitivity: bool,
-    pub guarantee: Option<f64>,
-    pub start_with_gp: bool,
-    pub seed: u64,
-    pub max_boxes: Option<usize>,
-    pub coverage: f64,
-    /// Slice and number of slices, the first counted from 0.
-    pub shard: Option<(usize, usize)>,
-}
-
-impl Default for Settings {
-    fn default() -> Settings {
-        Settings {
-            at: Vec::new(),
-            exact: false,
-            precision: 1e-6,
-            sensitivity: false,
-            guarantee: None,
-            start_with_gp: false,
-            seed: 0,
-            max_boxes: None,
-            coverage: 0.95,
-            shard: None,
-        }
-    }
-}
-
-/// A text, and what to call it in messages.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+/// The content of a file, and what to call it in messages.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Text {
+    /// Usually the file's path.
     pub name: String,
+    /// The content.
     pub text: String,
 }
 
-impl PartialEq for Text {
-    fn eq(&self, other: &Text) -> bool {
-        self.text == other.text
-    }
-}
-
 impl Text {
+    /// A text that is already in memory.
     pub fn new(name: &str, text: &str) -> Text {
         Text { name: name.into(), text: text.into() }
     }
 
     /// Reads a file in any of the usual encodings.
-    pub fn read(path: &Path) -> Result<Text> {
-        let source: Arc<Source> = Source::from_bytes(path.display().to_string(), &read_file(path)?);
+    pub fn read(path: impl AsRef<Path>) -> Result<Text, Error> {
+        let bytes: Vec<u8> = read_file(path.as_ref()).map_err(Error::plain)?;
+        let source: Arc<Source> = Source::from_bytes(path.as_ref().display().to_string(), &bytes);
         Ok(Text::new(source.name(), source.text()))
     }
 
-    pub(crate) fn source(&self) -> Arc<Source> {
-        Source::new(&self.name, &self.text)
+    pub(crate) fn into_inner(self) -> verifier::Text {
+        verifier::Text { origin: Origin::Named(self.name), text: self.text }
     }
-}
-
-pub(crate) fn read_file(path: &Path) -> Result<Vec<u8>> {
-    let failed = |error: std::io::Error| Error::input(format!("cannot read {}: {error}", path.display()));
-    let too_large = || Error::input(format!("{} is larger than 1 GiB, the limit for an input file", path.display()));
-    let file: std::fs::File = std::fs::File::open(path).map_err(failed)?;
-    let size: u64 =
-        Some(file.metadata().map_err(failed)?.len()).filter(|&size| size <= MAX_FILE_BYTES).ok_or_else(too_large)?;
-    let mut bytes: Vec<u8> = Vec::with_capacity(size as usize + 1);
-    file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(failed)?;
-    if bytes.len() as u64 > MAX_FILE_BYTES { Err(too_large()) } else { Ok(bytes) }
 }

@@ -28,23 +28,27 @@ struct Memory {
     start: u32,
 }
 
-impl Conditional<'_> {
-    /// The states from which the condition can be met.
-    pub fn hopeful(&self) -> StateSet {
-        let count: usize = self.graph.functions().iter().max().map_or(0, |last| last.index() + 1);
-        let positive: Vec<bool> = (0..count).map(|function| function != FunctionId::ZERO.index()).collect();
-        let search: Search<'_> = Search { graph: self.graph, positive: &positive };
-        search.attract(self.condition, &all_states(self.condition.len()), Quantifier::SomeChoice, |_| true)
-    }
+/// The states from which `condition` can be met while no transition vanishes.
+pub fn hopeful(graph: &Graph, condition: &StateSet) -> StateSet {
+    let count: usize = graph.functions().iter().max().map_or(0, |last| last.index() + 1);
+    let positive: Vec<bool> = (0..count).map(|function| function != FunctionId::ZERO.index()).collect();
+    Search { graph, positive: &positive }.attract(
+        condition,
+        &all_states(condition.len()),
+        Quantifier::SomeChoice,
+        |_| true,
+    )
+}
 
+impl Conditional<'_> {
     /// The probability of meeting both. Its initial states stand for `roots`, in order.
     pub fn both(&self, roots: &[u32], budget: &Budget) -> Result<Goal, Stop> {
         self.copy(roots, None, budget)
     }
 
-    /// The conditional probability itself, at valuations where no transition vanishes.
+    /// The conditional probability itself, at valuations where the [`hopeful`] states stay so.
     pub fn with_restarts(&self, budget: &Budget) -> Result<Goal, Stop> {
-        self.copy(self.graph.initial(), Some(&self.hopeful()), budget)
+        self.copy(self.graph.initial(), Some(&hopeful(self.graph, self.condition)), budget)
     }
 
     fn copy(&self, roots: &[u32], hopeful: Option<&StateSet>, budget: &Budget) -> Result<Goal, Stop> {

@@ -41,15 +41,21 @@ impl Defaults {
 
         let mut far_ends: Vec<(usize, Side, Rational)> = Vec::new();
         let is_weight: Vec<bool> = self.weights(model, &stated, &ranges);
+        let limits: Vec<OpenRange> = implied_ends(&model.functions, &model.conditions, usual.len());
         for (parameter, usual) in usual.iter().enumerate().filter_map(|(index, range)| Some((index, range.as_ref()?))) {
             for side in Side::BOTH.into_iter().filter(|&side| stated[parameter][side as usize].is_none()) {
                 let start: Option<&Rational> = self.starts.get(parameter).and_then(Option::as_ref);
                 let said = start.into_iter().chain(&stated[parameter][side.opposite() as usize]);
+                let is_mentioned: bool = said.clone().next().is_some();
                 let furthest: Rational = said.fold(usual.end(side), |end, value| side.outer(end, value)).clone();
                 let is_unbounded: bool =
                     side == Side::Upper && is_weight[parameter] && !(self.measures_volume && furthest == usual.upper);
                 let end: &mut Option<Rational> = &mut ranges[parameter][side as usize];
-                if is_unbounded || side.exceeds(&furthest, side.outer(&unit_end(side), usual.end(side))) {
+                let usual_end: Rational = side.outer(unit_end(side), usual.end(side).clone());
+                let limit: Option<&Rational> = limits[parameter][side as usize].as_ref();
+                // The model itself says how far the `k` of `k/5` goes, or the `d` of `0.5+d`.
+                let goes_further: bool = is_mentioned && limit.is_some_and(|limit| side.exceeds(limit, &usual_end));
+                if is_unbounded || goes_further || side.exceeds(&furthest, &usual_end) {
                     let size: Rational = furthest.clone().max(-furthest).max(Rational::ONE);
                     far_ends.push((parameter, side, size * ratio(side.sign() as i64 * i64::from(FAR), 1)));
                     *end = None;
@@ -65,13 +71,14 @@ impl Defaults {
             affine.for_each(|affine| infer_missing_ends(&affine, &mut ranges));
         }
         for (parameter, side, far) in far_ends.into_iter().filter(|_| !self.measures_volume) {
-            ranges[parameter][side as usize].get_or_insert(far);
+            ranges[parameter][side as usize].get_or_insert(limits[parameter][side as usize].clone().unwrap_or(far));
         }
         let closed = |(ends, usual): (OpenRange, &Option<Interval>)| match ends {
             [Some(lower), Some(upper)] if usual.is_some() => Some(Interval::new(lower, upper)),
             _ => None,
         };
         let mut ranges: Vec<Option<Interval>> = ranges.into_iter().zip(usual).map(closed).collect();
+        loosen_constrained(model, region, &stated, &mut ranges);
         loosen_ties(model, &conditions().copied().collect::<Vec<Condition>>(), stated, &mut ranges);
         ranges
     }
@@ -113,11 +120,7 @@ impl Defaults {
 }
 
 /// For each parameter, whether a linear condition keeps it from growing.
-pub fn capped<'a>(
-    table: &FunctionTable,
-    conditions: impl IntoIterator<Item = &'a Condition>,
-    count: usize,
-) -> Vec<bool> {
+fn capped<'a>(table: &FunctionTable, conditions: impl IntoIterator<Item = &'a Condition>, count: usize) -> Vec<bool> {
     let mut is_capped: Vec<bool> = vec![false; count];
     for condition in conditions {
         for (parameter, factor) in table.as_affine(condition.function).into_iter().flat_map(|sum| sum.coefficients) {
@@ -129,6 +132,33 @@ pub fn capped<'a>(
 
 fn unit_end(side: Side) -> Rational {
     Rational::from(side as u8)
+}
+
+/// A margin gives way to the user's conditions on several parameters too: on the members of one such as `q <= p*p`
+/// with a given range, and on an `r = 1-p-q` that the model ties to those of `p+q <= 1`.
+fn loosen_constrained(model: &Model, region: &[Condition], stated: &[OpenRange], ranges: &mut [Option<Interval>]) {
+    let table: &FunctionTable = &model.functions;
+    let members = |condition: &Condition| table.select([condition.function]).parameters(table).collect::<Vec<usize>>();
+    let mut is_constrained: Vec<bool> = vec![false; ranges.len()];
+    let mut loosened: Vec<usize> = Vec::new();
+    for (condition, members) in region.iter().map(|each| (each, members(each))).filter(|entry| entry.1.len() > 1) {
+        members.iter().for_each(|&member| is_constrained[member] = true);
+        if table.as_affine(condition.function).is_none() && members.iter().any(|&each| stated[each] != [None, None]) {
+            loosened.extend(members);
+        }
+    }
+    for members in model.conditions.iter().filter(|condition| condition.sign == Sign::Zero).map(members) {
+        if members.iter().any(|&member| is_constrained[member]) {
+            loosened.extend(members.into_iter().filter(|&member| !is_constrained[member]));
+        }
+    }
+    for parameter in loosened {
+        if let Some(range) = &mut ranges[parameter] {
+            Side::BOTH
+                .into_iter()
+                .for_each(|side| *range.end_mut(side) = side.outer(range.end(side).clone(), unit_end(side)));
+        }
+    }
 }
 
 /// With `p + q = 1`, a margin on `q` would cut the range that the user gave `p`. Such default ends move outwards,
@@ -242,6 +272,18 @@ pub fn stated_ends(table: &FunctionTable, conditions: &[Condition], count: usize
     for (parameter, side, bound) in conditions.iter().flat_map(|&condition| simple_bounds(table, condition)) {
         let end: &mut Option<Rational> = &mut ranges[parameter][side as usize];
         *end = Some(end.take().map_or(bound.clone(), |known| side.opposite().outer(known, bound)));
+    }
+    ranges
+}
+
+/// Like [`stated_ends`], with the ends that one pass over the linear conditions adds.
+pub fn implied_ends(table: &FunctionTable, conditions: &[Condition], count: usize) -> Vec<OpenRange> {
+    let mut ranges: Vec<OpenRange> = stated_ends(table, conditions, count);
+    for (affine, sign) in conditions.iter().filter_map(|each| Some((table.as_affine(each.function)?, each.sign))) {
+        infer_missing_ends(&affine, &mut ranges);
+        if sign == Sign::Zero {
+            infer_missing_ends(&affine.negated(), &mut ranges);
+        }
     }
     ranges
 }

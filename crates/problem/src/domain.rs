@@ -41,6 +41,8 @@ pub enum DomainError {
     Empty(String),
     #[error("the model is well defined nowhere in the region: it needs {0}")]
     IllDefined(String),
+    #[error("not supported: a conditional probability over a region in which the way to its condition may vanish")]
+    VanishingCondition,
 }
 
 impl Domain {

@@ -10,11 +10,7 @@ pub fn surely_infinite(goal: &Goal, possible: &[bool], certain: &[bool]) -> Stat
     let search: Search<'_> = Search { graph: &goal.graph, positive: possible };
     let everywhere: StateSet = all_states(goal.graph.state_count());
     let nowhere: StateSet = complement(&everywhere);
-    // A maximising scheduler needs one choice towards infinity; a minimising one must have no other.
-    let (towards, away): (Quantifier, Quantifier) = match goal.direction {
-        Direction::Maximize => (Quantifier::SomeChoice, Quantifier::EveryChoice),
-        Direction::Minimize => (Quantifier::EveryChoice, Quantifier::SomeChoice),
-    };
+    let (towards, away) = quantifiers(goal.direction);
     let leading_to = |set: &StateSet, through: &StateSet| {
         search.attract_regardless(set, through, towards, certain, |_| true, |_| false)
     };
@@ -36,5 +32,32 @@ pub fn surely_infinite(goal: &Goal, possible: &[bool], certain: &[bool]) -> Stat
                 }
             }
         }
+    }
+}
+
+/// The states from which a probability's target is reached almost surely, whichever functions vanish.
+pub fn surely_reaching(goal: &Goal, possible: &[bool], certain: &[bool]) -> StateSet {
+    let search: Search<'_> = Search { graph: &goal.graph, positive: possible };
+    let Measure::Probability { allowed, target, negated } = &goal.measure else {
+        return StateSet::with_capacity(goal.graph.state_count());
+    };
+    let (towards, away) = quantifiers(if *negated { goal.direction.opposite() } else { goal.direction });
+    // The largest set that runs do not leave before the target, and from all of which they are forced towards it.
+    let mut reaching: StateSet = allowed | target;
+    loop {
+        let closed: StateSet = complement(&search.attract(&complement(&reaching), &complement(target), away, |_| true));
+        let stays = |choice: usize| search.successors(choice).all(|next| closed[next]);
+        reaching = search.attract_regardless(target, &closed, towards, certain, stays, |_| false);
+        if reaching == closed {
+            return reaching;
+        }
+    }
+}
+
+/// A maximising scheduler needs one choice that leads towards a set; a minimising one must have none that leads away.
+fn quantifiers(direction: Direction) -> (Quantifier, Quantifier) {
+    match direction {
+        Direction::Maximize => (Quantifier::SomeChoice, Quantifier::EveryChoice),
+        Direction::Minimize => (Quantifier::EveryChoice, Quantifier::SomeChoice),
     }
 }

@@ -6,9 +6,11 @@ use parasyn_model::{
     Condition, Direction, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind, Rational, Relation, Side, Sign,
 };
 
+use crate::conditioning::hopeful;
 use crate::defaults::Defaults;
 use crate::domain::{DomainError, Edition};
 use crate::scheduler::InducedChain;
+use crate::support::SupportTest;
 use crate::{Domain, Goal, Measure};
 
 #[derive(Clone, Debug)]
@@ -98,7 +100,7 @@ impl Draft {
         if !images.is_empty() {
             problem.replace_functions(&images);
         }
-        Ok(problem)
+        if problem.keeps_its_conditions() { Ok(problem) } else { Err(DomainError::VanishingCondition) }
     }
 
     fn domain(&mut self) -> Result<Domain, DomainError> {
@@ -150,6 +152,21 @@ impl Problem {
     pub fn bad_sides(&self) -> impl Iterator<Item = Side> {
         let bounded = self.requirements.iter().map(|requirement| requirement.relation.side());
         bounded.chain(self.objective.iter().map(|objective| objective.direction.side().opposite()))
+    }
+
+    /// Whether restarts give each conditional probability all over the domain, and that is defined there.
+    pub fn keeps_its_conditions(&self) -> bool {
+        let (graph, table) = (&self.model.graph, &self.model.functions);
+        self.quantities().filter_map(|quantity| quantity.goal()?.condition.as_ref()).all(|condition| {
+            let hopeful = hopeful(graph, condition);
+            graph.initial().iter().all(|&state| hopeful[state as usize])
+                && SupportTest::of_graph(graph, table, &self.domain).keeps_reaching(
+                    graph,
+                    condition,
+                    table,
+                    &self.domain.ranges,
+                )
+        })
     }
 
     /// Adds a free parameter, for a search's own use.

@@ -51,13 +51,27 @@ impl Starts {
     }
 }
 
+/// The ways to bound one goal over a box.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum BoxRule {
+    #[default]
+    Lifting,
+    /// The cut holds all open states, with their values at each corner in turn.
+    Sloped,
+}
+
+/// Bounds one quantity over a box. The default is enough for a function of the parameters, and for a goal without cycles.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct BoxProof {
+    pub rule: BoxRule,
+    pub cut: Cut<f64>,
+}
+
 /// Shows that no valuation of a box meets all requirements.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Refutation {
     /// This requirement alone fails.
-    Single { requirement: usize, cut: Cut<f64> },
-    /// The same on a Markov chain, by values of all open states at each corner in turn.
-    Sloped { requirement: usize, cut: Cut<f64> },
+    Single { requirement: usize, proof: BoxProof },
     /// Under every scheduler, this weighted sum of the costs exceeds that of their bounds.
     Joint { weights: Vec<Rational>, cut: Cut<f64> },
 }
@@ -79,10 +93,10 @@ pub enum Cell {
     Split(usize),
     Undecided,
     Outside,
-    /// One cut for each requirement.
+    /// One proof for each requirement.
     Safe {
         scheduler: Option<Arc<Scheduler>>,
-        cuts: Vec<Cut<f64>>,
+        proofs: Vec<BoxProof>,
     },
     Unsafe(Refutation),
 }

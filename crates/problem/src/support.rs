@@ -7,8 +7,13 @@ use parasyn_model::interval::is_within;
 use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, Relation, Side, Sign};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::graph_verdict::surely_infinite;
+use crate::Measure;
+use crate::conditioning::hopeful;
+use crate::graph_verdict::{surely_infinite, surely_reaching};
 use crate::{Domain, Edition, Goal, Qualitative, StateClass};
+use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::number::ratio;
+use parasyn_model::{StateSet, all_states};
 
 /// Which functions are above zero somewhere in a box, and whether each of those is so at all its points in the domain.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -31,7 +36,7 @@ pub struct SupportTest {
     strict: FxHashSet<FunctionId>,
     /// A box over which the support is known to be constant.
     settled: Option<(Vec<Interval>, Signs)>,
-    /// For each initial state: its status or, where transitions may vanish, `Open` unless it is surely infinite.
+    /// For each initial state: its status or, where transitions may vanish, `Open` unless it is the same either way.
     statuses: Mutex<FxHashMap<Signs, Vec<StateClass>>>,
 }
 
@@ -97,24 +102,32 @@ impl SupportTest {
         relation: Relation,
         threshold: &Rational,
     ) -> Vec<bool> {
-        let is_above_zero: bool = relation == Relation::Greater && threshold.is_zero();
-        let is_below_one: bool = relation == Relation::Less && threshold.is_one() && goal.is_probability();
+        let is_at_an_end: bool = threshold.is_zero() || (threshold.is_one() && goal.is_probability());
         let may_be_infinite: bool = relation.side() == Side::Lower && !goal.is_probability();
         let nothing = || vec![false; goal.graph.initial().len()];
-        let Some(signs) =
-            (is_above_zero || is_below_one || may_be_infinite).then(|| self.signs(table, ranges)).flatten()
-        else {
+        let Some(signs) = (is_at_an_end || may_be_infinite).then(|| self.signs(table, ranges)).flatten() else {
             return nothing();
         };
         let is_constant: bool = signs.0.is_constant;
         let proves = |status: &StateClass| match status {
             StateClass::Infinite => may_be_infinite,
-            StateClass::Open => is_constant && (is_above_zero || is_below_one),
-            StateClass::Zero => is_below_one,
-            StateClass::One => is_above_zero,
+            StateClass::Open => is_constant && is_at_an_end && relation.holds(&ratio(1, 2), threshold),
+            StateClass::Zero => relation.holds(&Rational::ZERO, threshold),
+            StateClass::One => relation.holds(&Rational::ONE, threshold),
         };
         let mut known = self.statuses.lock().unwrap_or_else(PoisonError::into_inner);
         known.entry(signs).or_insert_with_key(|signs| initial_statuses(goal, signs)).iter().map(proves).collect()
+    }
+
+    /// Whether every state that can reach `set` can do so at each valuation of a box.
+    pub fn keeps_reaching(&self, graph: &Graph, set: &StateSet, table: &FunctionTable, ranges: &[Interval]) -> bool {
+        self.signs(table, ranges).is_some_and(|(support, certain)| {
+            let (search, everywhere) = (Search { graph, positive: &support.possible }, all_states(set.len()));
+            let surely =
+                search.attract_regardless(set, &everywhere, Quantifier::SomeChoice, &certain, |_| true, |_| false);
+            let reachable: StateSet = search.reachable(graph.initial().iter().map(|&state| state as usize));
+            (&hopeful(graph, set) & &reachable).is_subset(&surely)
+        })
     }
 
     fn signs(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Signs> {
@@ -158,6 +171,14 @@ fn initial_statuses(goal: &Goal, (support, certain): &Signs) -> Vec<StateClass> 
         let qualitative: Qualitative = Qualitative::new(goal, support.possible.clone());
         return initial.map(|state| qualitative.status[state]).collect();
     }
-    let infinite = surely_infinite(goal, &support.possible, certain);
-    initial.map(|state| if infinite[state] { StateClass::Infinite } else { StateClass::Open }).collect()
+    let (known, class) = match goal.measure {
+        Measure::Probability { negated: false, .. } => {
+            (surely_reaching(goal, &support.possible, certain), StateClass::One)
+        }
+        Measure::Probability { negated: true, .. } => {
+            (surely_reaching(goal, &support.possible, certain), StateClass::Zero)
+        }
+        _ => (surely_infinite(goal, &support.possible, certain), StateClass::Infinite),
+    };
+    initial.map(|state| if known[state] { class } else { StateClass::Open }).collect()
 }

@@ -1,84 +1,106 @@
-//! Each requirement bounded by itself, by parameter lifting.
+//! Each requirement bounded by itself, by the first method that can.
 
 use parasyn_checker::BoxChecker;
 use parasyn_model::number::{from_f64, is_beyond_doubles, to_f64};
 use parasyn_model::{Budget, Extended, Interval, Rational, Relation, Side, Stop};
-use parasyn_problem::proof::{Cell, Cut, Refutation, Starts};
-use parasyn_problem::{Problem, Quantity, Requirement};
-use parasyn_solver::{BoxBound, BoxSolver};
+use parasyn_problem::proof::{BoxProof, Cell, Refutation, Starts};
+use parasyn_problem::support::SupportTest;
+use parasyn_problem::{Goal, Problem, Quantity, Requirement};
+use parasyn_solver::{BoxBound, BoxMethod, Wanted, box_methods};
 
 /// A bound this close to its threshold, as a share of its size or a probability's distance from 1, may be a tie.
 const TIE: f64 = 1e-11;
 
 pub struct Bounder<'a> {
     problem: &'a Problem,
-    solvers: Vec<Option<BoxSolver<'a>>>,
-    /// For the thresholds beyond the range of doubles, with which only the checker's numbers can be compared.
-    checkers: Vec<Option<BoxChecker<'a>>>,
+    /// For each requirement that is a goal.
+    goals: Vec<Option<BoundedGoal<'a>>>,
+}
+
+struct BoundedGoal<'a> {
+    goal: Goal,
+    supports: SupportTest,
+    methods: Vec<Box<dyn BoxMethod + 'a>>,
+    /// For a threshold beyond the range of doubles, with which only the checker's numbers can be compared.
+    checker: Option<BoxChecker<'a>>,
 }
 
 impl<'a> Bounder<'a> {
-    pub fn new(problem: &'a Problem, budget: &'a Budget) -> Result<Bounder<'a>, Stop> {
+    pub fn new(problem: &'a Problem, wanted: Wanted, budget: &'a Budget) -> Result<Bounder<'a>, Stop> {
         let (table, domain) = (&problem.model.functions, &problem.domain);
-        let solver = |requirement: &Requirement| {
-            requirement.quantity.goal().map(|goal| BoxSolver::new(goal, table, domain, budget)).transpose()
+        let prepare = |goal: &Goal, threshold: &Rational| {
+            let goal: Goal = goal.unfolded(budget)?;
+            Ok(BoundedGoal {
+                supports: SupportTest::new(&goal, table, domain),
+                methods: box_methods(&goal, table, domain, wanted, budget),
+                checker: is_beyond_doubles(threshold)
+                    .then(|| BoxChecker::new(&goal, table, domain, budget).ok())
+                    .flatten(),
+                goal,
+            })
         };
-        let checker = |requirement: &Requirement| {
-            let goal = requirement.quantity.goal().filter(|_| is_beyond_doubles(&requirement.threshold))?;
-            BoxChecker::new(goal, table, domain, budget).ok()
-        };
-        Ok(Bounder {
-            problem,
-            solvers: problem.requirements.iter().map(solver).collect::<Result<_, _>>()?,
-            checkers: problem.requirements.iter().map(checker).collect(),
-        })
+        let goals = problem
+            .requirements
+            .iter()
+            .map(|each| each.quantity.goal().map(|goal| prepare(goal, &each.threshold)).transpose());
+        Ok(Bounder { problem, goals: goals.collect::<Result<_, Stop>>()? })
     }
 
     /// Whether values in floating point say nothing about some requirement.
     pub fn is_beyond_doubles(&self) -> bool {
-        self.checkers.iter().any(Option::is_some)
+        self.goals.iter().flatten().any(|goal| goal.checker.is_some())
     }
 
     pub fn refute(&self, requirement: usize, ranges: &[Interval]) -> Option<Cell> {
         let failure: Relation = self.problem.requirements[requirement].relation.negated();
-        Some(Cell::Unsafe(Refutation::Single {
-            requirement,
-            cut: self.prove(requirement, failure, ranges, Starts::Any)?,
-        }))
+        let proof: BoxProof = self.prove(requirement, failure, ranges, Starts::Any)?;
+        Some(Cell::Unsafe(Refutation::Single { requirement, proof }))
     }
 
     /// A proof of each requirement, or the first that has none.
-    pub fn confirm(&self, ranges: &[Interval]) -> Result<Vec<Cut<f64>>, usize> {
+    pub fn confirm(&self, ranges: &[Interval]) -> Result<Vec<BoxProof>, usize> {
         let proof = |index: usize| self.prove(index, self.problem.requirements[index].relation, ranges, Starts::Every);
-        (0..self.solvers.len()).map(|index| proof(index).ok_or(index)).collect()
+        (0..self.goals.len()).map(|index| proof(index).ok_or(index)).collect()
     }
 
-    /// A cut with which the checker should find the relation to hold all over the box.
-    fn prove(&self, index: usize, relation: Relation, ranges: &[Interval], starts: Starts) -> Option<Cut<f64>> {
-        let Requirement { quantity, threshold, .. } = &self.problem.requirements[index];
+    /// A proof with which the checker should find the relation to hold all over the box.
+    fn prove(&self, index: usize, relation: Relation, ranges: &[Interval], starts: Starts) -> Option<BoxProof> {
+        let (Requirement { quantity, threshold, .. }, table) =
+            (&self.problem.requirements[index], &self.problem.model.functions);
         if let Quantity::Function(function) = *quantity {
-            let range: Interval = self.problem.model.functions.enclose(function, ranges)?;
-            return relation.holds(range.end(relation.side()), threshold).then(Cut::default);
+            let range: Interval = table.enclose(function, ranges)?;
+            return relation.holds(range.end(relation.side()), threshold).then(BoxProof::default);
         }
-        let solver: &BoxSolver<'_> = self.solvers[index].as_ref()?;
-        let by_graph: Vec<bool> = solver.proves_by_graph(ranges, relation, threshold);
+        let goal: &BoundedGoal<'_> = self.goals[index].as_ref()?;
+        let by_graph: Vec<bool> = goal.supports.proves(&goal.goal, table, ranges, relation, threshold);
         if starts.suffice(by_graph.iter().copied()) {
-            return Some(Cut::default());
+            return Some(BoxProof::default());
         }
-        let BoxBound { values, cut } = solver.bound(ranges, relation.side()).ok()?;
-        let shown: Vec<bool> = if let Some(checker) = &self.checkers[index] {
-            let bounds: Vec<Extended> = checker.wide_bounds(ranges, relation.side(), &cut).ok()?;
-            bounds.iter().map(|bound| relation.holds(bound, &Extended::Finite(threshold.clone()))).collect()
-        } else {
-            // Without cycles the checker can settle a tie exactly.
-            let may_tie: bool = cut.states.is_empty() && matches!(relation, Relation::AtMost | Relation::AtLeast);
-            let is_probability: bool = quantity.goal().is_some_and(|goal| goal.is_probability());
-            let size = |value: f64| if is_probability { value.min(1.0 - value).abs() } else { value };
-            let is_tie =
-                |value: f64| may_tie && value.is_finite() && (value - to_f64(threshold)).abs() <= TIE * size(value);
-            values.into_iter().map(|value| stands(value, relation, threshold) || is_tie(value)).collect()
-        };
-        starts.suffice(shown.into_iter().zip(by_graph).map(|(by_bound, by_graph)| by_bound || by_graph)).then_some(cut)
+        for bound in goal.methods.iter().filter_map(|method| method.bound(ranges, relation.side())) {
+            let by_bound: Vec<bool> = goal.shown_by(&bound, ranges, relation, threshold);
+            if starts.suffice(by_graph.iter().zip(by_bound).map(|(&by_graph, by_bound)| by_graph || by_bound)) {
+                return Some(bound.proof);
+            }
+        }
+        None
+    }
+}
+
+impl BoundedGoal<'_> {
+    /// For each initial state, whether a bound shows the relation.
+    fn shown_by(&self, bound: &BoxBound, ranges: &[Interval], relation: Relation, threshold: &Rational) -> Vec<bool> {
+        if let Some(checker) = &self.checker {
+            let holds = |bound: &Extended| relation.holds(bound, &Extended::Finite(threshold.clone()));
+            let bounds = checker.wide_bounds(ranges, relation.side(), &bound.proof);
+            return bounds.map_or(vec![false; bound.values.len()], |bounds| bounds.iter().map(holds).collect());
+        }
+        // Without cycles the checker can settle a tie exactly.
+        let may_tie: bool =
+            bound.proof.cut.states.is_empty() && matches!(relation, Relation::AtMost | Relation::AtLeast);
+        let size = |value: f64| if self.goal.is_probability() { value.min(1.0 - value).abs() } else { value };
+        let is_tie =
+            |value: f64| may_tie && value.is_finite() && (value - to_f64(threshold)).abs() <= TIE * size(value);
+        bound.values.iter().map(|&value| stands(value, relation, threshold) || is_tie(value)).collect()
     }
 }
 

@@ -6,7 +6,9 @@
 mod bounder;
 mod decider;
 mod probe;
+mod splitting;
 mod tree;
 
-pub use decider::{Advisor, Decider, Wanted, Witness};
+pub use decider::{Advisor, Decider, Witness};
+pub use parasyn_solver::Wanted;
 pub use tree::{Shard, Tree, merge};

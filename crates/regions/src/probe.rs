@@ -5,6 +5,9 @@ use parasyn_model::{Budget, Stop, Tape};
 use parasyn_problem::{Problem, Quantity};
 use parasyn_solver::{Evaluator, Workspace};
 
+/// A box whose centre is closer than this to a threshold is hardly decided, whichever verdict is tried.
+const TOLERANCE: f64 = 1e-8;
+
 pub struct Prober<'a> {
     problem: &'a Problem,
     tape: Tape,
@@ -45,7 +48,7 @@ impl<'a> Prober<'a> {
                 (Quantity::Function(function), _) => {
                     Some(probe.weights[function.index()]).filter(|value| value.is_finite())?
                 }
-                (_, evaluator) => evaluator.as_ref()?.evaluate(workspace, &probe.weights, side, 1e-8).ok()?.value,
+                (_, evaluator) => evaluator.as_ref()?.evaluate(workspace, &probe.weights, side, TOLERANCE).ok()?.value,
             };
             let excess: f64 = side.sign() * (value - threshold) / threshold.abs().max(f64::MIN_POSITIVE);
             probe.excesses.push(if requirement.relation.holds(&value, &threshold) {

@@ -10,6 +10,13 @@ use rayon::prelude::*;
 
 use crate::decider::{BoxOutcome, Decider, Witness};
 
+/// A wave is tried in parallel. It is a small share of the work so far, so that little is done after the goal is met.
+const WAVES_PER_DOUBLING: usize = 16;
+const MIN_WAVE: usize = 4;
+const MAX_WAVE: usize = 512;
+/// Each shard gets eight boxes or more, so that the hard ones are spread.
+const EXTRA_SHARD_LEVELS: usize = 3;
+
 /// One of `count` slices of a partition, counted from 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shard {
@@ -47,7 +54,7 @@ impl<'a> Tree<'a> {
 
     /// Splits a new tree evenly and keeps only one slice's boxes open. The slices are interleaved, so that they take similar times.
     pub fn restrict_to(&mut self, shard: Shard, decider: &Decider<'_>) {
-        let levels: usize = shard.count.next_power_of_two().trailing_zeros() as usize + 3;
+        let levels: usize = shard.count.next_power_of_two().trailing_zeros() as usize + EXTRA_SHARD_LEVELS;
         for &axis in decider.axes.iter().cycle().take(if shard.count > 1 { levels } else { 0 }) {
             for node in self.take_open() {
                 let volumes: [f64; 2] = self.volumes_of_halves(node, axis);
@@ -91,7 +98,7 @@ impl<'a> Tree<'a> {
     pub fn advance(&mut self, decider: &Decider<'_>) -> Result<Vec<Witness>, Stop> {
         decider.budget.check()?;
         let wave: Vec<usize> = std::iter::from_fn(|| self.open.pop())
-            .take((self.attempts / 16).clamp(4, 512))
+            .take((self.attempts / WAVES_PER_DOUBLING).clamp(MIN_WAVE, MAX_WAVE))
             .map(|entry| entry.1.0)
             .collect();
         let try_box = |&node: &usize| {

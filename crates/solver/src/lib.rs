@@ -4,11 +4,13 @@
 //! never its soundness.
 
 mod bisimulation;
+mod box_method;
 mod elimination;
 mod evaluator;
 mod exact;
 mod gradient;
 mod lifted;
+mod methods;
 mod ordering;
 mod policy_iteration;
 mod proofs;
@@ -17,10 +19,12 @@ mod sloped;
 mod system;
 
 pub use bisimulation::bisimulation_classes;
+pub use box_method::{BoxBound, BoxMethod, Wanted};
 pub use evaluator::{Evaluator, Reading, Workspace};
 pub use exact::chain_values;
-pub use lifted::{BoxBound, BoxSolver};
+pub use lifted::LiftedSolver;
+pub use methods::box_methods;
 pub use policy_iteration::{ROUGH_TOLERANCE, Unsolved};
-pub use proofs::ProofSearch;
-pub use sloped::SlopedSolver;
+pub use proofs::ProofSolver;
+
 pub use system::{EquationSystem, Reduction};

@@ -1,18 +1,22 @@
-//! Bounds over a box: nature picks, in every row anew, the numbers that push the value outwards.
+//! Parameter lifting (Quatmann, Dehnert, Jansen, Junges and Katoen, ATVA 2016).
+//!
+//! Nature picks, in every row anew, the point of the box that pushes the value outwards. The value of that game bounds
+//! the value at every single point.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Rational, Relation, Side, Stop};
+use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Rational, Side, Stop};
 use parasyn_problem::lifting::{Hull, Lifting};
-use parasyn_problem::proof::Cut;
+use parasyn_problem::proof::{BoxProof, BoxRule};
 use parasyn_problem::qualitative::Termination;
 use parasyn_problem::subdivision::Averaging;
 use parasyn_problem::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Equations, Goal, Measure};
 use rustc_hash::FxHashMap;
 
+use crate::box_method::{BoxBound, BoxMethod};
 use crate::policy_iteration::{SolveOptions, Solver, Unsolved};
 use crate::proofs::least_slack;
 use crate::rows::Rows;
@@ -35,7 +39,7 @@ struct LiftedSystem {
 /// The side matters only where the support is not constant.
 type SystemKey = (Support, Option<Side>);
 
-pub struct BoxSolver<'a> {
+pub struct LiftedSolver<'a> {
     goal: Goal,
     table: &'a FunctionTable,
     region: &'a [Interval],
@@ -44,38 +48,20 @@ pub struct BoxSolver<'a> {
     budget: &'a Budget,
 }
 
-#[derive(Clone, Debug)]
-pub struct BoxBound {
-    /// One for each initial state; the checker should find bounds at least as good.
-    pub values: Vec<f64>,
-    pub cut: Cut<f64>,
+impl BoxMethod for LiftedSolver<'_> {
+    fn bound(&self, ranges: &[Interval], side: Side) -> Option<BoxBound> {
+        self.solve(ranges, side).ok()
+    }
 }
 
-impl<'a> BoxSolver<'a> {
-    /// Boxes lie in that of `domain`. A parameter that it does not know has a single value in each.
-    pub fn new(
-        goal: &Goal,
-        table: &'a FunctionTable,
-        domain: &'a Domain,
-        budget: &'a Budget,
-    ) -> Result<BoxSolver<'a>, Stop> {
-        let goal: Goal = goal.unfolded(budget)?;
-        Ok(BoxSolver {
-            support: SupportTest::new(&goal, table, domain),
-            goal,
-            table,
-            region: &domain.ranges,
-            layouts: Mutex::default(),
-            budget,
-        })
+impl<'a> LiftedSolver<'a> {
+    /// The goal is unfolded. Boxes lie in that of `domain`. A parameter that it does not know has a single value in each.
+    pub fn new(goal: &Goal, table: &'a FunctionTable, domain: &'a Domain, budget: &'a Budget) -> LiftedSolver<'a> {
+        let (support, region) = (SupportTest::new(goal, table, domain), &domain.ranges);
+        LiftedSolver { goal: goal.clone(), table, region, support, layouts: Mutex::default(), budget }
     }
 
-    /// For each initial state, whether the graph alone shows `value relation threshold` all over the box.
-    pub fn proves_by_graph(&self, ranges: &[Interval], relation: Relation, threshold: &Rational) -> Vec<bool> {
-        self.support.proves(&self.goal, self.table, ranges, relation, threshold)
-    }
-
-    pub fn bound(&self, ranges: &[Interval], side: Side) -> Result<BoxBound, Unsolved> {
+    fn solve(&self, ranges: &[Interval], side: Side) -> Result<BoxBound, Unsolved> {
         let support: Support = self.support.over(self.table, ranges).ok_or(Unsolved::NotConverged)?;
         let is_constant: bool = support.is_constant;
         let layout: Arc<LiftedSystem> = self.layout(support, side);
@@ -104,7 +90,7 @@ impl<'a> BoxSolver<'a> {
         };
         Ok(BoxBound {
             values: self.goal.graph.initial().iter().map(value).collect(),
-            cut: system.cut(|node| solver.values[node].max(0.0)),
+            proof: BoxProof { rule: BoxRule::Lifting, cut: system.cut(|node| solver.values[node].max(0.0)) },
         })
     }
 

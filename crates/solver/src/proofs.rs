@@ -10,7 +10,7 @@ use crate::policy_iteration::{SolveOptions, Solver, Unsolved};
 use crate::rows::PointRows;
 use crate::system::{EquationSystem, Reduction};
 
-pub struct ProofSearch<'a> {
+pub struct ProofSolver<'a> {
     system: EquationSystem,
     solver: Solver,
     /// Indexed by function.
@@ -19,21 +19,21 @@ pub struct ProofSearch<'a> {
     budget: &'a Budget,
 }
 
-impl<'a> ProofSearch<'a> {
+impl<'a> ProofSolver<'a> {
     pub fn new(
         goal: &Goal,
         qualitative: &Qualitative,
         roots: &[u32],
         exact_weights: &'a [Rational],
         budget: &'a Budget,
-    ) -> ProofSearch<'a> {
+    ) -> ProofSolver<'a> {
         let system: EquationSystem = EquationSystem::new(
             goal,
             qualitative,
             roots,
             Reduction { collapse: true, reused: false, keep_decisions: false },
         );
-        ProofSearch {
+        ProofSolver {
             solver: Solver::new(&system),
             system,
             exact_weights,

@@ -6,18 +6,23 @@ use std::sync::Arc;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionTable, Interval, Side, Tape};
 use parasyn_problem::lifting::{Hull, Lifting, Share};
-use parasyn_problem::proof::Cut;
+use parasyn_problem::proof::{BoxProof, BoxRule, Cut};
 use parasyn_problem::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Equations, Goal};
 
-use crate::lifted::{BoxBound, Nearest};
+use crate::box_method::{BoxBound, BoxMethod};
+use crate::lifted::Nearest;
 use crate::policy_iteration::{SolveOptions, Solver};
 use crate::rows::{PointRows, Rows};
 use crate::system::{EquationSystem, Reduction};
 
 /// A proof lists every open state at every corner, so this limits the size of certificates.
 const MAX_VALUES: usize = 2_048;
+/// Each correction costs a solve; a box that needs more is cheaper split.
 const MAX_CORRECTIONS: usize = 4;
+/// The rows differ from those at the centre, so each is charged more than it lacks, and a share of the most.
+const OVERCHARGE: f64 = 1.25;
+const SHARED_CHARGE: f64 = 0.02;
 /// Room for the checker's rounding.
 const SLACK: f64 = 1e-12;
 
@@ -56,7 +61,7 @@ impl Rows for Charged<'_> {
 impl<'a> SlopedSolver<'a> {
     /// `None` unless the goal is on a small chain whose rows are polynomials that do not vanish in `domain`.
     pub fn new(goal: &Goal, table: &'a FunctionTable, domain: &Domain, budget: &'a Budget) -> Option<SlopedSolver<'a>> {
-        if goal.needs_unfolding() || !goal.graph.is_deterministic() || goal.graph.state_count() > MAX_VALUES {
+        if !goal.graph.is_deterministic() || goal.graph.state_count() > MAX_VALUES {
             return None;
         }
         let (test, region): (SupportTest, &[Interval]) = (SupportTest::new(goal, table, domain), &domain.ranges);
@@ -80,8 +85,10 @@ impl<'a> SlopedSolver<'a> {
             budget,
         })
     }
+}
 
-    pub fn bound(&self, ranges: &[Interval], side: Side) -> Option<BoxBound> {
+impl BoxMethod for SlopedSolver<'_> {
+    fn bound(&self, ranges: &[Interval], side: Side) -> Option<BoxBound> {
         let (equations, axes) = (&self.system.equations, self.lifting.axes());
         let hull: Hull<f64> = self.lifting.hull(self.table, ranges, Some(&self.seed), &Nearest)?;
         let centre: Vec<f64> = ranges.iter().map(|range| to_f64(&range.middle())).collect();
@@ -98,9 +105,9 @@ impl<'a> SlopedSolver<'a> {
         self.tape.evaluate(&centre, &mut weights);
         let mut defects: Vec<f64> = self.defects(&hull, &corners, side);
         for _ in 0..MAX_CORRECTIONS {
-            // The rows differ from those at the centre, so each gets more than it lacks, and a share of the most.
             let worst: f64 = defects.iter().copied().fold(0.0, f64::max);
-            let charges: Vec<f64> = defects.iter().map(|defect| 1.25 * defect.max(0.0) + 0.02 * worst).collect();
+            let charges: Vec<f64> =
+                defects.iter().map(|defect| OVERCHARGE * defect.max(0.0) + SHARED_CHARGE * worst).collect();
             let shifts: Vec<f64> =
                 self.solve(&mut Charged { rows: PointRows { equations, weights: &weights }, charges: &charges }, 0.0)?;
             for values in &mut corners {
@@ -116,7 +123,9 @@ impl<'a> SlopedSolver<'a> {
         }
         None
     }
+}
 
+impl SlopedSolver<'_> {
     fn solve(&self, rows: &mut impl Rows, at_target: f64) -> Option<Vec<f64>> {
         let settings: SolveOptions<'_> =
             SolveOptions { direction: self.system.direction, slack: 0.0, tolerance: SLACK, budget: self.budget };
@@ -161,7 +170,10 @@ impl<'a> SlopedSolver<'a> {
         let values = corners.iter().flat_map(|values| self.states.iter().map(|&state| value(values, state)));
         BoxBound {
             values: self.initial.iter().map(outermost).collect(),
-            cut: Cut { states: Arc::clone(&self.states), values: values.collect() },
+            proof: BoxProof {
+                rule: BoxRule::Sloped,
+                cut: Cut { states: Arc::clone(&self.states), values: values.collect() },
+            },
         }
     }
 }

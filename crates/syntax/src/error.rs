@@ -4,7 +4,7 @@ use std::fmt;
 
 use miette::{Diagnostic, LabeledSpan, MietteError, MietteSpanContents, SourceCode, SourceSpan, SpanContents};
 
-use crate::Span;
+use crate::{Setting, Span};
 
 /// Longer lines are shown only around the fault.
 const CONTEXT: usize = 100;
@@ -16,6 +16,8 @@ pub struct Error(Box<Details>);
 struct Details {
     message: String,
     help: Option<String>,
+    /// The setting with which the help can be followed, and an example of its value.
+    hint: Option<(Setting, String)>,
     excerpt: Option<Excerpt>,
     is_unsupported: bool,
 }
@@ -31,7 +33,13 @@ struct Excerpt {
 
 impl Error {
     pub fn new(message: impl Into<String>) -> Error {
-        Error(Box::new(Details { message: message.into(), help: None, excerpt: None, is_unsupported: false }))
+        Error(Box::new(Details {
+            message: message.into(),
+            help: None,
+            hint: None,
+            excerpt: None,
+            is_unsupported: false,
+        }))
     }
 
     pub fn at(span: &Span, message: impl Into<String>) -> Error {
@@ -42,9 +50,12 @@ impl Error {
 
     /// Valid PRISM that parasyn does not handle; `construct` names it.
     pub fn unsupported(span: &Span, construct: impl fmt::Display) -> Error {
-        let mut error: Error = Error::at(span, format!("not supported: {construct}"));
-        error.0.is_unsupported = true;
-        error
+        Error::at(span, format!("not supported: {construct}")).marked_unsupported()
+    }
+
+    pub fn marked_unsupported(mut self) -> Error {
+        self.0.is_unsupported = true;
+        self
     }
 
     pub fn with_help(self, help: impl Into<String>) -> Error {
@@ -52,8 +63,29 @@ impl Error {
     }
 
     pub fn with_optional_help(mut self, help: Option<String>) -> Error {
-        self.0.help = help.or(self.0.help);
+        if help.is_some() {
+            (self.0.help, self.0.hint) = (help, None);
+        }
         self
+    }
+
+    /// Help that reads "`advice` with `setting` `example`" once it is [worded](Error::worded).
+    pub fn with_hint(mut self, advice: impl Into<String>, setting: Setting, example: impl Into<String>) -> Error {
+        (self.0.help, self.0.hint) = (Some(advice.into()), Some((setting, example.into())));
+        self
+    }
+
+    /// Completes a hint with the front end's name for its setting.
+    pub fn worded(mut self, name: impl Fn(Setting) -> &'static str) -> Error {
+        if let (Some(help), Some((setting, example))) = (&mut self.0.help, self.0.hint.take()) {
+            *help = format!("{help} with {} {example}", name(setting)).trim_end().into();
+        }
+        self
+    }
+
+    /// The name of the text at fault, and the line and column, counted from 1.
+    pub fn place(&self) -> Option<(&str, usize, usize)> {
+        self.0.excerpt.as_ref().map(|excerpt| (excerpt.name.as_str(), excerpt.line, excerpt.column + 1))
     }
 
     pub fn is_unsupported(&self) -> bool {

@@ -17,12 +17,13 @@ fn exactly(value: f64) -> RBig {
     RBig::try_from(value).unwrap_or(RBig::ZERO)
 }
 
+/// Rounding an operand to a double may cost this many times its own error, and no more.
+pub const MAX_AMPLIFICATION: f64 = 100.0;
+
 /// Whether a double stands for a positive number well enough to take its logarithm.
 pub fn suits_doubles(value: &RBig) -> bool {
-    /// Nearer to 1 than this, a double has lost most digits of the distance.
-    const NEAR_ONE: f64 = 1e-9;
     let double: f64 = value.to_f64().value();
-    double.is_normal() && ((double - 1.0).abs() > NEAR_ONE || exactly(double) == *value)
+    double.is_normal() && ((double - 1.0).abs() * MAX_AMPLIFICATION > 1.0 || exactly(double) == *value)
 }
 
 /// The natural logarithm of a positive number. It is a rational since it may be too small for a double.

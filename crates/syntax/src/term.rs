@@ -236,9 +236,11 @@ impl Term {
         match self.kind() {
             TermKind::Undefined(name) => {
                 let example: &str = if self.type_of() == Type::Bool { "true" } else { "VALUE" };
-                Error::at(self.span(), format!("constant `{name}` has no value")).with_help(format!(
-                    "add --const {name}={example}; only a `const double` can stay open as a parameter"
-                ))
+                Error::at(self.span(), format!("constant `{name}` has no value")).with_hint(
+                    "only a `const double` can stay open as a parameter; give it a value",
+                    crate::Setting::Constants,
+                    format!("{name}={example}"),
+                )
             }
             _ => Error::at(self.span(), "this is not a constant"),
         }

@@ -14,6 +14,9 @@ use crate::irrational;
 /// No number may take more bits than this, numerator and denominator together.
 const MAX_BITS: usize = 1 << 19;
 const TOO_LARGE: &str = "this number would have more than 150,000 digits";
+/// A logarithm this close to a fraction with a small denominator is tested for being that fraction.
+const RATIONAL_LOG_TOLERANCE: f64 = 1e-12;
+const MAX_LOG_DENOMINATOR: u8 = 16;
 const OVERFLOW: &str = "the result does not fit a 32-bit int";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -253,8 +256,16 @@ impl Value {
             .flatten();
         let approximate: RBig =
             in_doubles.unwrap_or_else(|| irrational::logarithm(&number) / irrational::logarithm(&radix));
-        let whole: Value = Value::Real(approximate.round().into());
-        if base.to_real().power(&whole, rounding) == Ok(self.to_real()) { whole } else { rounding.note(approximate) }
+        let near =
+            |denominator: u8| RBig::from_parts((&approximate * RBig::from(denominator)).round(), denominator.into());
+        let is_close =
+            |guess: &RBig| ((guess - &approximate) / &approximate).to_f64().value().abs() < RATIONAL_LOG_TOLERANCE;
+        let is_exact = |guess: &Value| {
+            let trial: Rounding = Rounding::default();
+            base.to_real().power(guess, &trial) == Ok(self.to_real()) && !trial.happened()
+        };
+        let exact: Option<Value> = (1..=MAX_LOG_DENOMINATOR).map(near).filter(is_close).map(Value::Real).find(is_exact);
+        exact.unwrap_or_else(|| rounding.note(approximate))
     }
 
     /// A double on the same side of -1, 0 and 1, which is all that matters of an operand beside 0, 1 or an infinity.
@@ -278,7 +289,10 @@ fn irrational_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Comput
         return Ok(Value::Special(f64::NAN));
     }
     let double: f64 = base.to_f64().value().powf(exponent.to_f64().value());
-    let approximate: Option<RBig> = if irrational::suits_doubles(base) && double.is_normal() {
+    let approximate: Option<RBig> = if base.to_f64().value().is_normal()
+        && exponent.to_f64().value().abs() <= irrational::MAX_AMPLIFICATION
+        && double.is_normal()
+    {
         RBig::try_from(double).ok()
     } else {
         irrational::power(base, exponent, MAX_BITS)

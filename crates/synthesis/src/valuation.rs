@@ -27,7 +27,7 @@ pub fn search(
     extras: &Extras,
     accept: &mut dyn FnMut(&[Rational]) -> bool,
 ) -> Result<SearchOutcome, Stop> {
-    let (space, nlp) = (Space::new(problem), Nlp::new(problem, search.last_resort)?);
+    let (space, nlp) = (Space::new(problem), Nlp::new(problem, search.budget)?);
     let rounder: Rounder<'_> = Rounder { problem, search };
     let mut evaluator: NlpEvaluator<'_> = nlp.evaluator(search.budget);
     let mut best_sample: Option<Iterate> = None;
@@ -104,6 +104,9 @@ pub fn search(
         if search.budget.check().is_err() {
             break;
         }
+    }
+    if closest.as_ref().is_some_and(|sample| rounder.offer_nearer_the_edge(&sample.point, accept)) {
+        return Ok(SearchOutcome { is_accepted: true, ..SearchOutcome::default() });
     }
     let valuation: Option<Vec<Rational>> = closest.and_then(|sample| rounder.nearby(&sample.point));
     Ok(SearchOutcome {

@@ -6,7 +6,7 @@ use plotters::prelude::{
     BLACK, Circle, Color, DrawingArea, DrawingBackend, LineSeries, PathElement, RGBColor, Rectangle, Text, WHITE,
 };
 
-use super::{Drawing, Drawn, FONT, PALETTE, chart, fault};
+use super::chart::{Drawing, Drawn, FONT, PALETTE, chart, fault};
 use crate::report::{printable, significant};
 use crate::table::Grid;
 
@@ -59,7 +59,7 @@ fn coordinate(text: &str) -> f64 {
 }
 
 fn height(result: &PropertyResult) -> Option<f64> {
-    result.value.or(result.holds.map(f64::from)).filter(|value| value.is_finite() && result.details.unknown.is_none())
+    result.value.or(result.holds.map(f64::from)).filter(|value| value.is_finite() && result.unknown.is_none())
 }
 
 fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {

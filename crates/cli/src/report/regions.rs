@@ -1,16 +1,16 @@
 //! The reports of `region` and `partition`.
 
-use parasyn::unstable::{Partition, RegionAnswer, Slice};
+use parasyn::{Partition, RegionAnswer, Slice, Verdict};
 
-use super::{assignments, covers, model, significant};
+use super::text::{assignments, covers, model, significant};
 
 const MAP_COLUMNS: usize = 48;
 const MAP_ROWS: usize = 16;
 
 pub fn region(answer: &RegionAnswer) -> String {
     let meaning: String = match (answer.verdict, answer.undecided) {
-        ("safe", _) => format!("every valuation meets all bounds, as proven on {}", boxes(answer.box_count)),
-        ("unsafe", _) => format!("no valuation meets all bounds, as proven on {}", boxes(answer.box_count)),
+        (Verdict::Safe, _) => format!("every valuation meets all bounds, as proven on {}", boxes(answer.box_count)),
+        (Verdict::Unsafe, _) => format!("no valuation meets all bounds, as proven on {}", boxes(answer.box_count)),
         (_, Some(share)) => format!("{} of the region is undecided", percent(share)),
         (_, None) => "some valuations meet all bounds and some do not".into(),
     };
@@ -28,7 +28,7 @@ pub fn region(answer: &RegionAnswer) -> String {
 }
 
 pub fn partition(answer: &Partition) -> String {
-    let line = |(title, verdict, share): (&str, &str, f64)| {
+    let line = |(title, verdict, share): (&str, Verdict, f64)| {
         format!(
             "{title:9}{:>8} in {}\n",
             format!("{:.2}%", 100.0 * share),
@@ -36,9 +36,9 @@ pub fn partition(answer: &Partition) -> String {
         )
     };
     let lines: String = [
-        ("Safe:", "safe", answer.safe),
-        ("Unsafe:", "unsafe", answer.unsafe_),
-        ("Unknown:", "unknown", answer.unknown),
+        ("Safe:", Verdict::Safe, answer.safe),
+        ("Unsafe:", Verdict::Unsafe, answer.unsafe_),
+        ("Unknown:", Verdict::Unknown, answer.unknown),
     ]
     .into_iter()
     .map(line)
@@ -53,16 +53,19 @@ pub fn map(slice: &Slice) -> String {
     let middle = |[lower, upper]: [f64; 2], index: usize, count: usize| {
         lower + (upper - lower) * (index as f64 + 0.5) / count as f64
     };
-    let symbol = |x: f64, y: f64| match slice
-        .tiles
-        .iter()
-        .rfind(|(width, height, _)| (width[0]..=width[1]).contains(&x) && (height[0]..=height[1]).contains(&y))
-        .map(|tile| tile.2)
-    {
-        Some("safe") => '█',
-        Some("unsafe") => '░',
-        Some("unknown") => '?',
-        _ => ' ',
+    let symbol = |x: f64, y: f64| {
+        let spans = |[lower, upper]: [f64; 2], value: f64| (lower..=upper).contains(&value);
+        match slice
+            .tiles
+            .iter()
+            .rfind(|tile| spans(tile.width, x) && spans(tile.height, y))
+            .and_then(|tile| tile.verdict)
+        {
+            Some(Verdict::Safe) => '█',
+            Some(Verdict::Unsafe) => '░',
+            Some(_) => '?',
+            None => ' ',
+        }
     };
     let line = |row: usize| {
         let label: String = match (row, slice.axes.get(1)) {

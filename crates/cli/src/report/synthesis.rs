@@ -1,30 +1,39 @@
 //! The report of `synth` and `repair`.
 
-use parasyn::unstable::{Aim, Change, GpSummary, Statement, Subject};
-use parasyn::{Choice, Decision, ObjectiveValue, PropertyResult, Status, Synthesis};
+use parasyn::{
+    Change, Choice, Decision, GpSummary, ObjectiveValue, Optimum, PropertyResult, Status, Subject, Synthesis,
+};
 
-use super::{assignments, columns, covers, listed, model, outcome, printable, proven, significant};
+use super::text::{assignments, columns, covers, listed, model, outcome, printable, proven, significant};
 
-pub fn synthesis(answer: &Synthesis, statement: &Statement) -> String {
+/// What the report needs to know of the question.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Asked<'a> {
+    pub minimized: Option<&'a String>,
+    pub maximized: Option<&'a String>,
+    pub find_scheduler: bool,
+    pub is_repair: bool,
+    pub cost: Option<&'a String>,
+    /// Whether a repair has a budget or a largest change.
+    pub has_limits: bool,
+}
+
+pub fn synthesis(answer: &Synthesis, asked: Asked<'_>) -> String {
     let meaning: &str = match answer.status {
-        Status::Infeasible
-            if statement.repair.as_ref().is_some_and(|terms| terms.budget.is_some() || terms.max_change.is_some()) =>
-        {
+        Status::Infeasible if asked.has_limits => {
             "; it is proven that no repair within the given limits meets the bounds"
         }
-        Status::Infeasible
-            if answer.model.parameters.is_empty() && statement.find_scheduler && statement.repair.is_none() =>
-        {
+        Status::Infeasible if answer.model.parameters.is_empty() && asked.find_scheduler && !asked.is_repair => {
             "; it is proven that no scheduler meets the bounds together"
         }
         Status::Infeasible => "; it is proven that no valuation in the region meets the bounds",
         _ => "",
     };
-    let mut text: String = model(&answer.model) + &answer.details.gp.iter().map(gp).collect::<String>();
+    let mut text: String = model(&answer.model) + &answer.gp.iter().map(gp).collect::<String>();
     text += &format!("Status: {}{meaning}\n", answer.status);
     text += &answer.reason.iter().map(|reason| format!("Reason: {reason}\n")).collect::<String>();
-    text.extend(answer.details.region.as_deref().map(covers));
-    match &answer.details.changes {
+    text.extend(answer.region.as_deref().map(covers));
+    match &answer.changes {
         Some(changes) if changes.is_empty() => text += "The model meets its bounds as it is.\n",
         Some(changes) => {
             text += &format!("Changes, largest first:\n  {}\n", listed(changes.iter().map(change), "\n  "))
@@ -34,9 +43,9 @@ pub fn synthesis(answer: &Synthesis, statement: &Statement) -> String {
         }
         None => {}
     }
-    text += &answer.objective.iter().map(|value| objective(value, statement)).collect::<String>();
-    text += &match &answer.details.before {
-        Some(before) if statement.find_scheduler => {
+    text += &answer.objective.iter().map(|value| objective(value, asked)).collect::<String>();
+    text += &match &answer.before {
+        Some(before) if asked.find_scheduler => {
             before_and_after(before, &answer.results)
                 + "Before, each bound is shown under its own best scheduler; after, under the one found.\n"
         }
@@ -44,7 +53,7 @@ pub fn synthesis(answer: &Synthesis, statement: &Statement) -> String {
         None => bounds(&answer.results),
     };
     text += &answer.scheduler.iter().map(|decisions| scheduler(decisions)).collect::<String>();
-    if let Some(closest) = &answer.details.closest {
+    if let Some(closest) = &answer.closest {
         text += format!("Closest attempt: {}", assignments(&closest.valuation)).trim_end();
         text += &format!("\n{}", bounds(&closest.results));
     }
@@ -63,23 +72,20 @@ fn before_and_after(before: &[PropertyResult], after: &[PropertyResult]) -> Stri
     before.iter().enumerate().map(lines).collect()
 }
 
-fn objective(objective: &ObjectiveValue, statement: &Statement) -> String {
-    let title: String = match (&statement.repair, &statement.objective) {
-        (Some(terms), _) => format!("Cost ({})", terms.cost.as_deref().unwrap_or("squared")),
-        (None, Some(Aim::Minimize(text))) => format!("Minimised {text}"),
-        (None, aim) => format!(
-            "Maximised {}",
-            aim.iter().map(|(Aim::Minimize(text) | Aim::Maximize(text))| text.as_str()).collect::<String>()
-        ),
+fn objective(objective: &ObjectiveValue, asked: Asked<'_>) -> String {
+    let title: String = match (asked.minimized, asked.maximized) {
+        (Some(text), _) => format!("Minimised {text}"),
+        (None, Some(text)) => format!("Maximised {text}"),
+        (None, None) => format!("Cost ({})", asked.cost.map_or("squared", String::as_str)),
     };
     let kind: String = match (objective.bound, objective.optimum) {
         (Some(bound), optimum) => format!(
             "  {}no valuation that meets the bounds does better than {bound}\n",
-            if optimum == "global" { "global optimum within the gap: " } else { "" }
+            if optimum == Optimum::Global { "global optimum within the gap: " } else { "" }
         ),
-        _ if statement.repair.is_some() && objective.upper == "0" => String::new(),
-        (None, "local") => "  local optimum; a better one may exist elsewhere\n".into(),
-        (None, "unfinished") => "  the best that was found before the search ended\n".into(),
+        _ if asked.is_repair && objective.upper == "0" => String::new(),
+        (None, Optimum::Local) => "  local optimum; a better one may exist elsewhere\n".into(),
+        (None, Optimum::Unfinished) => "  the best that was found before the search ended\n".into(),
         (None, _) => String::new(),
     };
     format!(
@@ -101,7 +107,7 @@ fn gp(summary: &GpSummary) -> String {
 
 fn change(change: &Change) -> String {
     let subject: String = match &change.subject {
-        Subject::Parameter { parameter } => parameter.clone(),
+        Subject::Parameter { parameter, .. } => parameter.clone(),
         Subject::Transition { state, action, commands, successor, .. } => {
             let moved = successor
                 .iter()
@@ -111,6 +117,7 @@ fn change(change: &Change) -> String {
             let moved: String = Some(listed(moved, ", ")).filter(|moved| !moved.is_empty()).unwrap_or("itself".into());
             format!("{} in ({}) to ({moved})", move_name(action, commands), assignments(state))
         }
+        other => format!("{other:?}"),
     };
     format!("{subject}: {} → {}", change.old, change.new)
 }

@@ -65,7 +65,7 @@ fn kind(span: &Span) -> Result<Kind> {
 }
 
 fn foreign_word(word: &Span) -> Error {
-    let help: &str = "leave a value open as `const double p;`, and give its range with --region";
+    let help: &str = "leave a value open as `const double p;`, and give its range as the region";
     match word.text() {
         "evolve" => Error::unsupported(word, "`evolve`, which belongs to EvoChecker").with_help(help),
         "hole" => Error::unsupported(word, "`hole`, which belongs to PAYNT's sketches").with_help(help),

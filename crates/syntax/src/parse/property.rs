@@ -59,9 +59,7 @@ impl Reader<'_> {
             Rule::temporal => return self.prefixed(&mut parts, &span, depth),
             Rule::reward_body => self.temporal(&parts.take(), parts.optional(Rule::time_bound), Vec::new(), depth)?,
             _ => ExprKind::Unsupported(match parts.take().as_str() {
-                "multi" => {
-                    "multi(...) objectives; to meet several bounds with one scheduler, use `synth --find-scheduler`"
-                }
+                "multi" => "multi(...) objectives; synthesis can find one scheduler that meets several bounds",
                 "quantile" => "quantiles",
 
                 _ => "coalitions, which belong to games",

@@ -11,7 +11,7 @@ use super::functions::function;
 use super::types::{expect, result_type};
 use crate::ast::{Constant, Definitions, Expr, ExprKind, Name};
 use crate::program::Kind;
-use crate::{Error, Op, Result, Rounding, Span, Term, TermKind, Type, Uses, Value, did_you_mean};
+use crate::{Error, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value, did_you_mean};
 
 /// Formulas, labels and named properties may refer to one another this deep.
 const MAX_EXPANSION_DEPTH: usize = 600;
@@ -159,8 +159,11 @@ impl Scope {
                 (Some(_), Some((place, _))) => {
                     let message: String =
                         format!("`{}` already has a value in {}", name.text, name.span.source().name());
-                    return Err(Error::at(&place.span, message)
-                        .with_help(format!("add --param {} to set that value aside", name.text)));
+                    return Err(Error::at(&place.span, message).with_hint(
+                        "set that value aside",
+                        Setting::OpenConstant,
+                        &name.text,
+                    ));
                 }
                 (Some(value), None) => pending.push((name, value, Some((constant, may_be_double)))),
                 (None, _) => {
@@ -300,7 +303,7 @@ impl Resolver<'_> {
                         "parameter `{name}` occurs in {role}; parameters may occur only in probabilities, rates and rewards"
                     ),
                 );
-                Err(error.with_help(format!("give it a value with --const {name}=VALUE")))
+                Err(error.with_hint("give it a value", Setting::Constants, format!("{name}=VALUE")))
             }
             _ => Ok(term),
         }

@@ -1,0 +1,156 @@
+//! Bounds by the Bellman inequalities, in one pass.
+//!
+//! The values are a fixed point of the monotone step `v = opt (r + P v)`. So `u >= step(u)` gives an upper bound and
+//! `l <= step(l)` a lower one, provided that runs leave the open states (Puterman, *Markov Decision Processes*, ch. 7).
+//! A proof gives values on a cut through all cycles. The others are computed by the step, and so satisfy it.
+
+use parasyn_model::{Budget, Direction, FunctionId, Side};
+use parasyn_problem::qualitative::Termination;
+use parasyn_problem::{Equations, Goal, Measure};
+
+use crate::Rejection;
+use crate::arithmetic::Rounded;
+use crate::evaluation_order::EvaluationOrder;
+
+/// Bounds one Bellman step by one row, on a side that the implementation knows.
+pub trait RowBound<N> {
+    fn bound(&self, row: usize, values: &[N]) -> N;
+}
+
+/// A row is a distribution, so its step lies between its least and its greatest successor, plus
+/// the reward. Unlike the rounded sum, this is exact when the successors agree.
+#[inline(always)]
+pub fn clamp<'a, N: Rounded>(sum: N, successors: impl Iterator<Item = &'a N>, is_free: bool, side: Side) -> N {
+    match successors.reduce(|first, second| side.outer(first, second)) {
+        Some(outermost) if (is_free || side == Side::Lower) && side.exceeds(&sum, outermost) => outermost.clone(),
+        _ => sum,
+    }
+}
+
+/// The rows at one valuation.
+pub struct FixedRows<'a, N> {
+    pub equations: &'a Equations,
+    /// Indexed by function, and rounded to `side`.
+    pub weights: &'a [N],
+    pub side: Side,
+}
+
+impl<N: Rounded> RowBound<N> for FixedRows<'_, N> {
+    #[inline(always)]
+    fn bound(&self, row: usize, values: &[N]) -> N {
+        let (edges, reward) = (self.equations.edges(row), self.equations.rewards[row]);
+        let successors = self.equations.targets[edges.clone()].iter().map(|&target| &values[target as usize]);
+        let weights = self.equations.functions[edges].iter().map(|function| &self.weights[function.index()]);
+        let sum: N = N::dot(&self.weights[reward.index()], weights.zip(successors.clone()), self.side);
+        clamp(sum, successors, reward == FunctionId::ZERO, self.side)
+    }
+}
+
+pub struct Sweep<'a, R> {
+    pub goal: &'a Goal,
+    pub order: &'a EvaluationOrder,
+    pub rows: R,
+    pub budget: &'a Budget,
+}
+
+impl<R> Sweep<'_, R> {
+    /// The values of all nodes, given those of the cut. They are bounds only once [`Sweep::justify`] agrees.
+    pub fn compute<N: Rounded>(&self, cut: impl ExactSizeIterator<Item = N>) -> Result<Vec<N>, Rejection>
+    where
+        R: RowBound<N>,
+    {
+        if cut.len() != self.order.cut.len() {
+            return Err(Rejection::Malformed("states and values differ in number"));
+        }
+        let mut values: Vec<N> = Vec::with_capacity(self.order.computed().end);
+        values.extend([N::ZERO, N::ONE].into_iter().chain(cut));
+        for node in self.order.computed() {
+            if node % N::STEPS_PER_CHECK == 0 {
+                self.budget.check()?;
+            }
+            values.push(self.step(node, &values));
+        }
+        Ok(values)
+    }
+
+    pub fn justify<N: Rounded>(&self, values: &[N], side: Side, termination: Termination) -> Result<(), Rejection>
+    where
+        R: RowBound<N>,
+    {
+        for (node, &state) in (Equations::FIRST_NODE..).zip(&self.order.cut) {
+            let (claimed, step): (&N, N) = (&values[node], self.step(self.order.defining(node), values));
+            let is_probability: bool = matches!(self.goal.measure, Measure::Probability { .. });
+            // Where staying for ever counts as success, any constant passes the inequality.
+            if is_probability && side == Side::Lower && *claimed > N::ONE {
+                return Err(Rejection::Malformed("a probability is said to exceed 1"));
+            }
+            let trivial: bool = match side {
+                Side::Lower => *claimed == N::ZERO,
+                Side::Upper => is_probability && *claimed >= N::ONE,
+            };
+            let holds: bool = match termination {
+                Termination::Strictness => trivial || side.exceeds(claimed, &step),
+                Termination::NotNeeded | Termination::Escape => !side.exceeds(&step, claimed),
+            };
+            if !holds {
+                return Err(Rejection::Inequality(state as usize));
+            }
+        }
+        if termination == Termination::Escape && !self.order.cut.is_empty() && !self.escapes(values, side) {
+            return Err(Rejection::NoProgress);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn step<N: Rounded>(&self, node: usize, values: &[N]) -> N
+    where
+        R: RowBound<N>,
+    {
+        let direction: Direction = self.goal.direction;
+        let rows = self.order.equations.rows(node);
+        let first: N = self.rows.bound(rows.start, values);
+        rows.skip(1).fold(first, |best, row| direction.side().outer(best, self.rows.bound(row, values)))
+    }
+
+    /// Whether every node reaches 0 or 1 by rows that satisfy its inequality.
+    fn escapes<N: Rounded>(&self, values: &[N], side: Side) -> bool
+    where
+        R: RowBound<N>,
+    {
+        const END: u32 = u32::MAX;
+        let equations: &Equations = &self.order.equations;
+        // For each node, a linked list of the nodes that may step to it.
+        let mut heads: Vec<u32> = vec![END; values.len()];
+        let mut links: Vec<(u32, u32)> = Vec::new();
+        for node in Equations::FIRST_NODE..values.len() {
+            for row in equations.rows(self.order.defining(node)) {
+                if !side.exceeds(&self.rows.bound(row, values), &values[node]) {
+                    for &target in &equations.targets[equations.edges(row)] {
+                        links.push((node as u32, std::mem::replace(&mut heads[target as usize], links.len() as u32)));
+                    }
+                }
+            }
+        }
+        let mut escaped: Vec<bool> = (0..values.len()).map(|node| node < Equations::FIRST_NODE).collect();
+        let mut stack: Vec<u32> = vec![0, 1];
+        while let Some(node) = stack.pop() {
+            let mut link: u32 = heads[node as usize];
+            while let Some(&(source, next)) = links.get(link as usize) {
+                if !std::mem::replace(&mut escaped[source as usize], true) {
+                    stack.push(source);
+                }
+                link = next;
+            }
+        }
+        escaped.iter().all(|&escaped| escaped)
+    }
+}
+
+/// Doubles from a proof, as numbers of the checker.
+pub fn admit<N: Rounded>(values: &[f64]) -> Result<impl ExactSizeIterator<Item = N>, Rejection> {
+    if !values.iter().all(|value| value.is_finite() && *value >= 0.0) {
+        return Err(Rejection::Malformed("a value is negative or not a number"));
+    }
+    Ok(values.iter().map(|&value| N::from_double(value)))
+}

@@ -1,0 +1,7 @@
+//! The proof rules, one to a file.
+
+pub mod bellman;
+pub mod lifting;
+pub mod sloped;
+pub mod steps;
+pub mod weighted_sum;

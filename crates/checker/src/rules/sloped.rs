@@ -1,0 +1,88 @@
+//! Bounds on a Markov chain that slope across a box. Their error shrinks with the square of its width.
+//!
+//! Each open state has a value at each corner. If their multilinear interpolation `u` satisfies `u >= r + P u` all over
+//! the box, it bounds the value, and is greatest at a corner. Both sides are polynomials, so it is enough to compare
+//! their Bernstein coefficients.
+
+use std::sync::Arc;
+
+use parasyn_model::{Extended, FunctionId, Interval, Side};
+use parasyn_problem::Equations;
+use parasyn_problem::lifting::{Hull, Lifting, Share};
+use parasyn_problem::proof::Cut;
+use parasyn_problem::support::Support;
+
+use super::bellman::admit;
+use crate::arithmetic::Rounded;
+use crate::box_goal::{BoxGoal, CheckPlan};
+use crate::evaluation_order::EvaluationOrder;
+use crate::rejection::Rejection;
+
+/// One bound for each initial state, from the values of all open states at each corner in turn.
+pub fn bounds<N: Rounded>(
+    goal: &BoxGoal<'_>,
+    ranges: &[Interval],
+    side: Side,
+    cut: &Cut<f64>,
+) -> Result<Vec<Extended>, Rejection> {
+    let support: Support = goal.support(ranges)?;
+    // Then runs surely leave the open states, and the inequalities suffice.
+    if !support.is_constant || !goal.goal.graph.is_deterministic() {
+        return Err(Rejection::Malformed("a sloped bound needs a Markov chain that keeps its transitions"));
+    }
+    let plan: Arc<CheckPlan> = goal.plan(support, side, cut)?;
+    let (hull, states): (Hull<N>, usize) = (goal.outer_hull(&plan, ranges, side)?, cut.states.len());
+    let is_complete: bool = plan.lifting.corner_count().is_some_and(|corners| corners * states == cut.values.len());
+    if !is_complete || states == 0 || !plan.order.computed().is_empty() || hull.has_ranges() {
+        return Err(Rejection::Malformed("a sloped bound needs polynomial rows, and each open state at each corner"));
+    }
+    let corner = |values: &[f64]| Ok([N::ZERO, N::ONE].into_iter().chain(admit(values)?).collect());
+    let corners: Vec<Vec<N>> = cut.values.chunks(states).map(corner).collect::<Result<_, Rejection>>()?;
+    justify(&plan.order, &plan.lifting, &hull, &corners, side)?;
+    let outer = |first: Vec<Extended>, second: Vec<Extended>| {
+        first.into_iter().zip(second).map(|(first, second)| side.outer(first, second)).collect()
+    };
+    Ok(corners.iter().map(|values| goal.at_initial_states(&plan, values)).reduce(outer).unwrap_or_default())
+}
+
+/// `corners` holds the values of all nodes at each corner.
+fn justify<N: Rounded>(
+    order: &EvaluationOrder,
+    lifting: &Lifting,
+    hull: &Hull<N>,
+    corners: &[Vec<N>],
+    side: Side,
+) -> Result<(), Rejection> {
+    let (equations, coefficients) = (&order.equations, lifting.raised_coefficients());
+    for (node, &state) in (Equations::FIRST_NODE..).zip(&order.cut) {
+        for row in equations.rows(order.defining(node)) {
+            let targets: &[u32] = &equations.targets[equations.edges(row)];
+            let step = |share: &Share| {
+                let number = |offset: &u32| &hull.numbers[*offset as usize + share.vertex];
+                let successors = targets.iter().map(|&target| &corners[share.corner][target as usize]);
+                let terms = lifting.edge_offsets[equations.edges(row)].iter().map(number).zip(successors);
+                N::dot(number(&lifting.reward_offsets[row]), terms, side)
+            };
+            let holds = |shares: &Vec<Share>| {
+                let (mut claimed, mut stepped): (N, N) = (N::ZERO, N::ZERO);
+                for share in shares {
+                    let weight: N = N::from_double(share.weight.into());
+                    claimed =
+                        N::dot(&claimed, std::iter::once((&weight, &corners[share.corner][node])), side.opposite());
+                    stepped = N::dot(&stepped, std::iter::once((&weight, &step(share))), side);
+                }
+                !side.exceeds(&stepped, &claimed)
+            };
+            // As in a flat step, a value beyond that of every successor needs no sum.
+            let is_beyond_successors = || {
+                let is_beyond =
+                    |values: &Vec<N>| targets.iter().all(|&next| !side.exceeds(&values[next as usize], &values[node]));
+                (side == Side::Lower || equations.rewards[row] == FunctionId::ZERO) && corners.iter().all(is_beyond)
+            };
+            if !(is_beyond_successors() || coefficients[lifting.basis_of(row)].iter().all(holds)) {
+                return Err(Rejection::Inequality(state as usize));
+            }
+        }
+    }
+    Ok(())
+}

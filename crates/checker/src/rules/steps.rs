@@ -1,0 +1,116 @@
+//! A fixed number of Bellman steps. The step is monotone, so bounds stay bounds, and safe rounding is all the proof.
+
+use parasyn_model::graph::Search;
+use parasyn_model::{Budget, Direction, FunctionId, Graph, Rational, Side, StateSet, state_set};
+
+use super::bellman::clamp;
+use crate::arithmetic::Rounded;
+use crate::{Enclosure, Enclosures, Instance, Rejection};
+
+/// The values before the first step.
+#[derive(Clone, Copy)]
+pub enum Start<'a> {
+    /// 1 in these states, and 0 elsewhere.
+    Indicator(&'a StateSet),
+    /// A reward for each state.
+    Functions(&'a [FunctionId]),
+    /// Finite wherever the first step leads.
+    Proven(&'a Enclosures),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Steps<'a> {
+    pub graph: &'a Graph,
+    pub direction: Direction,
+    pub count: u32,
+    /// The states that take steps.
+    pub moving: &'a StateSet,
+    /// After the first step, the other states have value 1 if they are in this set, else 0.
+    pub ones: &'a StateSet,
+    /// One for each choice.
+    pub rewards: Option<&'a [FunctionId]>,
+}
+
+impl Steps<'_> {
+    pub fn take(
+        &self,
+        instance: &Instance,
+        start: Start<'_>,
+        exact: bool,
+        budget: &Budget,
+    ) -> Result<Enclosures, Rejection> {
+        instance.admit(self.graph.functions().iter().chain(self.rewards.unwrap_or(&[])), exact)?;
+        let is_probability: bool = self.rewards.is_none()
+            && match start {
+                Start::Indicator(_) => true,
+                Start::Functions(_) => false,
+                Start::Proven(values) => values.is_probability(),
+            };
+        if exact {
+            let first: Vec<Rational> = self.first_values(instance, start, Side::Lower)?;
+            if first != self.first_values::<Rational>(instance, start, Side::Upper)? {
+                return Err(Rejection::Irrational);
+            }
+            let column: Vec<Rational> = self.run(instance, first, Side::Lower, budget)?;
+            return Ok(Enclosures::new(Vec::new(), vec![column], is_probability, Vec::new()));
+        }
+        let column = |side: Side| self.run::<f64>(instance, self.first_values(instance, start, side)?, side, budget);
+        Ok(Enclosures::new(Vec::new(), vec![column(Side::Lower)?, column(Side::Upper)?], is_probability, Vec::new()))
+    }
+
+    fn first_values<N: Rounded>(&self, instance: &Instance, start: Start<'_>, side: Side) -> Result<Vec<N>, Rejection> {
+        let count: usize = self.graph.state_count();
+        let admit = |bounds: Enclosure| {
+            let value: Option<&Rational> = bounds.end(side).finite().filter(|value| **value >= Rational::ZERO);
+            value.map(|value| N::rounded(value, side)).ok_or(Rejection::Undefined)
+        };
+        match start {
+            Start::Indicator(set) => Ok((0..count).map(|state| if set[state] { N::ONE } else { N::ZERO }).collect()),
+            Start::Functions(functions) => functions.iter().map(|&function| admit(instance.value(function)?)).collect(),
+            Start::Proven(values) => {
+                let positive: Vec<bool> = instance.positive();
+                let search: Search<'_> = Search { graph: self.graph, positive: &positive };
+                let mut is_read: StateSet = state_set(count, |_| self.count == 0);
+                let choices = self.moving.ones().flat_map(|state| self.graph.choices(state));
+                choices.for_each(|choice| is_read.extend(search.successors(choice)));
+                (0..count).map(|state| if is_read[state] { admit(values.at(state)) } else { Ok(N::ZERO) }).collect()
+            }
+        }
+    }
+
+    fn run<N: Rounded>(
+        &self,
+        instance: &Instance,
+        mut values: Vec<N>,
+        side: Side,
+        budget: &Budget,
+    ) -> Result<Vec<N>, Rejection> {
+        let (weights, positive): (Vec<N>, Vec<bool>) = (instance.weights(side), instance.positive());
+
+        for _ in 0..self.count {
+            budget.check()?;
+            let by_choice = |choice: usize| -> N {
+                let reward: FunctionId = self.rewards.map_or(FunctionId::ZERO, |rewards| rewards[choice]);
+                let terms = self
+                    .graph
+                    .row(choice)
+                    .map(|(successor, function)| (&weights[function.index()], &values[successor]));
+                let successors =
+                    self.graph.row(choice).filter(|entry| positive[entry.1.index()]).map(|entry| &values[entry.0]);
+                clamp(N::dot(&weights[reward.index()], terms, side), successors, !positive[reward.index()], side)
+            };
+            let by_state = |state: usize| -> N {
+                let choices = self.graph.choices(state).filter(|_| self.moving[state]);
+                let best: Option<N> =
+                    choices.map(by_choice).reduce(|first, second| self.direction.side().outer(first, second));
+                best.unwrap_or(if self.ones[state] { N::ONE } else { N::ZERO })
+            };
+            let next: Vec<N> = (0..values.len()).map(by_state).collect();
+            if next == values {
+                break;
+            }
+            values = next;
+        }
+        Ok(values)
+    }
+}

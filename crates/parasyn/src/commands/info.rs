@@ -1,0 +1,53 @@
+//! `info`: what a model holds.
+
+use parasyn_verifier::{Extent, Loaded, load};
+use serde::Serialize;
+
+use crate::describe;
+use crate::error::Error;
+use crate::model::Model;
+use crate::question::Question;
+use crate::results::ModelSize;
+
+/// The answer of [`Model::info`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Info {
+    /// The whole reachable model.
+    pub model: ModelSize,
+    /// How many states are initial.
+    pub initial_states: usize,
+    /// How many had no choice, and were given a self-loop.
+    pub deadlocks: usize,
+    /// The names of the variables.
+    pub variables: Vec<String>,
+    /// The names of the actions.
+    pub actions: Vec<String>,
+    /// The names of the labels.
+    pub labels: Vec<String>,
+    /// The names of the reward structures. An unnamed one has an empty name.
+    pub rewards: Vec<String>,
+    /// Things that the user should know, such as rounded constants.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+impl Model {
+    /// Sizes, parameters, labels and reward structures, with the question's constants.
+    pub fn info(&self, question: &Question) -> Result<Info, Error> {
+        question.control.call(|run| {
+            let loaded: Loaded = load(self.file(), &question.statement, Extent::Whole, run)?;
+            let space = &loaded.space;
+            Ok(Info {
+                model: describe::size_of(&space.model),
+                initial_states: space.model.graph.initial().len(),
+                deadlocks: space.deadlocks().count_ones(..),
+                variables: space.variables().iter().map(|variable| variable.name.clone()).collect(),
+                actions: space.action_names().iter().filter(|name| !name.is_empty()).cloned().collect(),
+                labels: loaded.scope.labels().map(|label| label.0.into()).collect(),
+                rewards: space.reward_names().into_iter().map(String::from).collect(),
+                warnings: loaded.warnings(run),
+            })
+        })
+    }
+}

@@ -1,0 +1,14 @@
+//! One module for each command: its options, its result and its method of [`Model`](crate::Model).
+
+pub mod check;
+pub mod export;
+pub mod function;
+mod grid;
+pub mod info;
+pub mod partition;
+pub mod region;
+pub mod repair;
+mod sensitivity;
+pub mod slice;
+pub mod synthesize;
+pub mod verify;

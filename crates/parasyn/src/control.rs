@@ -1,0 +1,106 @@
+//! How a call runs: its limits, its threads and who watches it.
+
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use parasyn_syntax::Setting;
+use parasyn_verifier::{Observer, Progress, Run};
+use rayon::ThreadPoolBuilder;
+
+use crate::error::Error;
+
+/// Enough for the deepest expression that the parser admits. Only the part in use takes memory.
+pub const STACK_BYTES: usize = 16 << 20;
+
+/// The limits of a call, and who watches it. None of this changes what an answer means.
+#[derive(Clone, Default)]
+pub struct Control {
+    time_limit: Option<Duration>,
+    threads: usize,
+    cancellation: Cancellation,
+    observer: Option<Observer>,
+    names: Option<fn(Setting) -> &'static str>,
+}
+
+/// Ends calls early from another thread, as their time limit would. Its clones share one flag.
+#[derive(Clone, Debug, Default)]
+pub struct Cancellation(Arc<AtomicBool>);
+
+impl Cancellation {
+    /// One that is not yet cancelled.
+    pub fn new() -> Cancellation {
+        Cancellation::default()
+    }
+
+    /// Ends every call that holds this, now or later.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether [`Cancellation::cancel`] was called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+impl Control {
+    /// No limit, all cores and no observer.
+    pub fn new() -> Control {
+        Control::default()
+    }
+
+    /// Ends the search this long after the call began. Checking what it has found may take a few seconds more.
+    pub fn time_limit(self, limit: Duration) -> Control {
+        Control { time_limit: Some(limit), ..self }
+    }
+
+    /// Uses this many threads, or all cores for 0. The answer does not depend on it.
+    pub fn threads(self, threads: usize) -> Control {
+        Control { threads, ..self }
+    }
+
+    /// Lets `cancellation` end the call.
+    pub fn cancelled_by(self, cancellation: &Cancellation) -> Control {
+        Control { cancellation: cancellation.clone(), ..self }
+    }
+
+    /// Tells `observer` of each stage, step and warning. It runs on the call's threads, and should be quick.
+    pub fn on_progress(self, observer: impl Fn(&Progress) + Send + Sync + 'static) -> Control {
+        Control { observer: Some(Arc::new(observer)), ..self }
+    }
+
+    /// For a front end: what its users call each setting. Messages use [`Setting::name`] otherwise.
+    pub fn setting_names(self, names: fn(Setting) -> &'static str) -> Control {
+        Control { names: Some(names), ..self }
+    }
+
+    /// Does one call's work on a pool of its own, so that neither the caller's stack nor rayon's global pool is used.
+    pub(crate) fn call<T: Send>(
+        &self,
+        work: impl FnOnce(&Run) -> parasyn_verifier::Result<T> + Send,
+    ) -> Result<T, Error> {
+        let names: fn(Setting) -> &'static str = self.names.unwrap_or(Setting::name);
+        let run: Run = Run::new(self.time_limit, Arc::clone(&self.cancellation.0), self.observer.clone(), names);
+        let wanted = ThreadPoolBuilder::new().num_threads(self.threads).stack_size(STACK_BYTES).build();
+        // Where no thread can be started, the caller's must do.
+        let outcome = match wanted.or_else(|_| ThreadPoolBuilder::new().num_threads(1).use_current_thread().build()) {
+            Ok(pool) => pool.install(|| work(&run)),
+            Err(_) => work(&run),
+        };
+        outcome.map_err(|fault| Error::new(fault, &run))
+    }
+}
+
+// The observer is only ever called, and nothing here is left half changed if it panics.
+impl UnwindSafe for Control {}
+impl RefUnwindSafe for Control {}
+
+impl fmt::Debug for Control {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = formatter.debug_struct("Control");
+        fields.field("time_limit", &self.time_limit).field("threads", &self.threads).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,136 @@
+//! What all searches over boxes share.
+
+use std::borrow::Cow;
+
+use parasyn_model::Stop;
+use parasyn_problem::Problem;
+use parasyn_problem::product::WeightedSum;
+use parasyn_regions::{Decider, Tree, Wanted, Witness};
+use parasyn_solver::bisimulation_classes;
+use parasyn_syntax::Setting;
+use parasyn_synthesis::{SchedulerAdvisor, SearchContext};
+use parasyn_verifier::{CompiledQuestion, Error, ModelFile, Run, Stage, Statement, compile};
+
+use crate::question::Question;
+
+/// Enclosing one function over a box costs about as much as this many transitions.
+const COST_OF_A_FUNCTION: usize = 30;
+/// A box costs about this many times more if a scheduler must be found for it.
+const COST_OF_A_SCHEDULER: usize = 20;
+/// Even with very many parameters, this many boxes are tried.
+const FEWEST_BOXES: usize = 8;
+
+/// How much a proof over boxes is worth.
+#[derive(Clone, Copy, Debug)]
+pub enum Effort {
+    /// It was not asked for: the search found nothing, and perhaps nothing exists.
+    Brief,
+    /// One verdict for the region.
+    Moderate,
+    /// A partition or a guarantee.
+    Thorough,
+}
+
+/// What an [`Effort`] allows. Work is counted in transitions, so that answers do not depend on the machine.
+struct Allowance {
+    work: usize,
+    least_boxes: usize,
+    most_boxes: usize,
+    bisimulation_work: usize,
+}
+
+impl Effort {
+    /// Some seconds, half a minute, and some minutes.
+    fn allowance(self) -> Allowance {
+        match self {
+            Effort::Brief => {
+                Allowance { work: 200_000_000, least_boxes: 100, most_boxes: 20_000, bisimulation_work: 1_000_000 }
+            }
+            Effort::Moderate => {
+                Allowance { work: 2_000_000_000, least_boxes: 1_000, most_boxes: 200_000, bisimulation_work: 1_000_000 }
+            }
+            Effort::Thorough => Allowance {
+                work: 10_000_000_000,
+                least_boxes: 5_000,
+                most_boxes: 2_000_000,
+                bisimulation_work: 30_000_000,
+            },
+        }
+    }
+}
+
+/// Fewer for large models and for many parameters, so that a hopeless case ends by itself.
+pub fn box_limit(problem: &Problem, question: &Question, effort: Effort) -> usize {
+    let Allowance { work, least_boxes, most_boxes, .. } = effort.allowance();
+    let size: usize = problem.model.graph.transition_count() + COST_OF_A_FUNCTION * problem.model.functions.count();
+    let cost: usize = if problem.find_scheduler { COST_OF_A_SCHEDULER * size } else { size };
+    // A box takes memory for each parameter; up to four are allowed for.
+    let storable: usize = 4 * most_boxes / problem.model.parameters.len().max(1);
+    question.max_boxes.unwrap_or((work / cost).clamp(least_boxes, most_boxes).min(storable).max(FEWEST_BOXES))
+}
+
+/// The problem that searches work on: smaller than the compiled one if many of its states are alike.
+pub struct Reduced<'a> {
+    pub problem: Cow<'a, Problem>,
+    pub classes: Option<Vec<u32>>,
+}
+
+impl Reduced<'_> {
+    pub fn new<'a>(problem: &'a Problem, effort: Effort, run: &Run) -> Reduced<'a> {
+        let quotient: Option<(Problem, Vec<u32>)> = run.timed(Stage::Reduce, || {
+            let classes: Vec<u32> = bisimulation_classes(problem, effort.allowance().bisimulation_work)?;
+            Some((problem.quotient_by(&classes)?, classes))
+        });
+        match quotient {
+            Some((problem, classes)) => Reduced { problem: Cow::Owned(problem), classes: Some(classes) },
+            None => Reduced { problem: Cow::Borrowed(problem), classes: None },
+        }
+    }
+}
+
+pub fn with_decider<T>(
+    problem: &Problem,
+    aim: Wanted,
+    run: &Run,
+    work: impl FnOnce(&Decider<'_>) -> T,
+) -> Result<T, Stop> {
+    let search: SearchContext<'_> = SearchContext {
+        start: Vec::new(),
+        anchors: &[],
+        seed: 0,
+        budget: &run.budget,
+        last_resort: &run.budget,
+        on_step: &|_| {},
+        steps: 0.into(),
+    };
+    let advisor: Option<SchedulerAdvisor<'_>> = problem.find_scheduler.then(|| SchedulerAdvisor::new(problem, &search));
+    let (weighted, advise) = (WeightedSum::new(problem), |point: &[f64]| advisor.as_ref()?.advise(point));
+    let decider: Decider<'_> =
+        run.timed(Stage::Reduce, || Decider::new(problem, aim, weighted.as_ref(), &advise, &run.budget))?;
+    Ok(run.timed(Stage::Search, || work(&decider)))
+}
+
+/// For a command that makes no sense without a bound.
+pub fn compile_bounds(file: &ModelFile, statement: &Statement, run: &Run) -> Result<CompiledQuestion, Error> {
+    let compiled: CompiledQuestion = compile(file, statement, run)?;
+    if compiled.titles.is_empty() {
+        let error: Error = Error::input("there is no bound to decide");
+        return Err(error.with_hint(
+            "give a property file, or add a bound",
+            Setting::Property,
+            "'P<=0.1 [F \"error\"]'",
+        ));
+    }
+    Ok(compiled)
+}
+
+/// One more wave of boxes, or why there is none.
+pub fn advance(tree: &mut Tree<'_>, decider: &Decider<'_>, limit: usize, run: &Run) -> Result<Vec<Witness>, String> {
+    if tree.attempts() >= limit {
+        let (undecided, setting) = (100.0 * (1.0 - tree.coverage()), run.name(Setting::MaxBoxes));
+        return Err(format!("{limit} boxes left {undecided:.3}% of the region undecided; {setting} allows more"));
+    }
+    let witnesses: Vec<Witness> = tree.advance(decider).map_err(|stop| stop.to_string())?;
+    run.tell_boxes(tree.attempts(), tree.coverage());
+    Ok(witnesses)
+}

@@ -1,0 +1,95 @@
+//! Proofs that there is no solution, or no much better one.
+
+use parasyn_model::number::{from_f64_shortest, round_significant};
+use parasyn_model::{Rational, Side};
+use parasyn_problem::proof::Evidence;
+use parasyn_problem::{Problem, Volumes};
+use parasyn_regions::{Tree, Wanted, Witness};
+
+use parasyn_verifier::Result;
+
+use super::boxes::{Effort, advance, box_limit, with_decider};
+use super::driver::SynthesisDriver;
+use super::point::Attempt;
+
+/// After this many witnesses that led to no better solution, further ones are passed over.
+const MAX_FALSE_LEADS: usize = 5;
+
+/// Refutes box after box: that any valuation meets the requirements or, given a solution, that any
+/// is much better. A box that shows otherwise leads to a new solution. Returns why it gave up, if it did.
+pub fn exhaust(
+    problem: &Problem,
+    reduced: &Problem,
+    driver: &SynthesisDriver<'_>,
+    guarantee: Option<f64>,
+    solution: &mut Option<Attempt>,
+    evidence: &mut Evidence,
+) -> Result<Option<String>> {
+    let (run, volumes) = (driver.run, Volumes::new(problem));
+    let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
+    let mut false_leads: usize = 0;
+    loop {
+        let bound: Option<Rational> = match (solution.as_ref(), guarantee) {
+            (None, _) => None,
+            (Some(_), None) => return Ok(None),
+            (Some(solution), Some(gap)) => match target_bound(problem, solution, gap) {
+                None => return Ok(Some("the objective is infinite, so it has no relative gap".into())),
+                bound => bound,
+            },
+        };
+        let demanded: Problem = bound
+            .clone()
+            .map_or_else(|| Problem { objective: None, ..reduced.clone() }, |bound| reduced.improving_on(bound));
+        let limit: usize =
+            box_limit(reduced, driver.question, if bound.is_some() { Effort::Thorough } else { Effort::Brief });
+        let lead: std::result::Result<Option<Witness>, String> =
+            with_decider(&demanded, Wanted::UnsafeOnly, run, |decider| {
+                while !tree.is_finished() {
+                    let witnesses: Vec<Witness> = advance(&mut tree, decider, limit, run)?;
+                    if let Some(witness) =
+                        witnesses.into_iter().find(|witness| witness.satisfies && false_leads < MAX_FALSE_LEADS)
+                    {
+                        return Ok(Some(witness));
+                    }
+                }
+                Ok(None)
+            })?;
+        match lead {
+            Err(reason) if bound.is_some() => return Ok(Some(format!("the optimum is not proven global: {reason}"))),
+            Err(reason) => {
+                return Ok(Some(format!("the search found no valuation, and none is proven not to exist: {reason}")));
+            }
+            Ok(None) => {
+                (evidence.cells, evidence.objective_bound) = (tree.cells(), bound);
+                return Ok(None);
+            }
+            Ok(Some(witness)) => {
+                let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
+                let is_better = |new: &Attempt| {
+                    solution.as_ref().zip(good_side).is_none_or(|(old, side)| {
+                        side.exceeds(&worst_objective(new, side), &worst_objective(old, side))
+                    })
+                };
+                match driver
+                    .improve(problem, &Problem { objective: reduced.objective.clone(), ..demanded }, &witness)?
+                    .filter(is_better)
+                {
+                    Some(better) => *solution = Some(better),
+                    None => false_leads += 1,
+                }
+            }
+        }
+    }
+}
+
+fn worst_objective(attempt: &Attempt, good_side: Side) -> Option<parasyn_model::Extended> {
+    attempt.values.last().map(|value| value.end(good_side.opposite()).clone())
+}
+
+/// A short decimal just within the gap of the solution's objective.
+fn target_bound(problem: &Problem, solution: &Attempt, gap: f64) -> Option<Rational> {
+    let side: Side = problem.objective.as_ref()?.direction.side();
+    let value: Rational = worst_objective(solution, side)?.finite()?.clone();
+    let reach: Rational = value.clone().max(-&value) * from_f64_shortest(side.sign() * gap);
+    Some(round_significant(&(value + reach), (4.0 - gap.log10().min(0.0)) as u32, Some(side.opposite())))
+}

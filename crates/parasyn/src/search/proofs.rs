@@ -1,0 +1,60 @@
+//! Finds a proof of a value: doubles first, exact arithmetic where they cannot settle it.
+
+use parasyn_checker::{Arithmetic, Rejection};
+use parasyn_model::{Budget, Rational};
+use parasyn_problem::proof::{Cut, ValueProof};
+use parasyn_solver::{ProofSolver, Unsolved};
+use parasyn_verifier::{Demand, Examiner, ProofSearch, Stage, impatient};
+
+/// The shares by which values are pushed outwards, to pay for the checker's rounding. They are tried in turn while
+/// it rejects the bounds.
+const SLACKS: [f64; 3] = [1e-12, 1e-10, 1e-8];
+/// Tried while the bounds are too far apart. The solver raises them to the least that can work.
+const TIGHTER_SLACKS: [f64; 2] = [3e-14, 0.0];
+
+pub struct DoublesThenExact;
+
+impl ProofSearch for DoublesThenExact {
+    fn search(&self, examiner: &mut Examiner<'_>) -> Result<(), Rejection> {
+        let demand: Demand<'_> = examiner.demand;
+        let patient = || if demand.exact { demand.budget.clone() } else { impatient(demand.budget) };
+        // Without cycles, the checker computes every value by itself, and the proof is empty.
+        let empty = |exact: bool| if exact { ValueProof::Exact(Cut::default()) } else { ValueProof::default() };
+        match examiner.submit(empty(demand.exact), Arithmetic::Doubles, demand.budget) {
+            Ok(true) => Ok(()),
+            Ok(false) if examiner.submit(empty(false), Arithmetic::Rationals, demand.budget)? => Ok(()),
+            Ok(false) => examiner.submit(empty(true), Arithmetic::Doubles, &patient()).map(drop),
+            Err(Rejection::UnbrokenCycle(_)) => solve_cycles(examiner, patient),
+            Err(rejection) => Err(rejection),
+        }
+    }
+}
+
+fn solve_cycles(examiner: &mut Examiner<'_>, exact_budget: impl Fn() -> Budget) -> Result<(), Rejection> {
+    let (demand, weights): (Demand<'_>, Vec<Rational>) = (examiner.demand, examiner.instance.rationals());
+    let mut solver: ProofSolver<'_> = demand.timed(Stage::Reduce, || {
+        ProofSolver::new(examiner.goal, examiner.qualitative(), demand.roots, &weights, demand.budget)
+    });
+    if !demand.exact {
+        let mut suffices = |slack: f64| -> Option<bool> {
+            let proof: ValueProof = demand.timed(Stage::Search, || solver.bounds(slack)).ok()?;
+            examiner.submit(proof, Arithmetic::Doubles, demand.budget).ok()
+        };
+        if SLACKS.into_iter().find_map(&mut suffices) == Some(true)
+            || TIGHTER_SLACKS.into_iter().any(|slack| suffices(slack) == Some(true))
+        {
+            return Ok(());
+        }
+    }
+    demand.budget.check()?;
+    let budget: Budget = exact_budget();
+    let proof: ValueProof = demand.timed(Stage::Search, || solver.exact(&budget)).map_err(rejection)?;
+    examiner.submit(proof, Arithmetic::Doubles, &budget).map(drop)
+}
+
+fn rejection(unsolved: Unsolved) -> Rejection {
+    match unsolved {
+        Unsolved::Stopped(stop) => Rejection::Stopped(stop),
+        Unsolved::NotConverged => Rejection::Malformed("the equations could not be solved"),
+    }
+}

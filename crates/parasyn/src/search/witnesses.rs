@@ -1,0 +1,105 @@
+//! A valuation that meets the bounds and one that does not, which together prove a region mixed.
+
+use parasyn_checker::Arithmetic;
+use parasyn_problem::proof::{Counterexample, Evidence};
+use parasyn_problem::{Problem, Requirement};
+use parasyn_regions::{Decider, Witness};
+use parasyn_synthesis::Candidate;
+use parasyn_verifier::Result;
+
+use super::driver::SynthesisDriver;
+
+/// How many valuations of each kind are kept for the checker.
+const MAX_WITNESSES: usize = 4;
+
+/// Valuations of both kinds: first as seen in floating point, then with proofs.
+pub struct Witnesses<'a> {
+    problem: &'a Problem,
+    driver: &'a SynthesisDriver<'a>,
+    /// Violating, then satisfying.
+    seen: [Vec<Witness>; 2],
+    tried: [usize; 2],
+    pub evidence: Evidence,
+    pub arithmetic: Arithmetic,
+}
+
+impl<'a> Witnesses<'a> {
+    pub fn new(problem: &'a Problem, driver: &'a SynthesisDriver<'a>) -> Witnesses<'a> {
+        Witnesses {
+            problem,
+            driver,
+            seen: Default::default(),
+            tried: [0; 2],
+            evidence: Evidence::default(),
+            arithmetic: Arithmetic::Doubles,
+        }
+    }
+
+    pub fn are_both_proven(&self) -> bool {
+        self.is_proven(true) && self.is_proven(false)
+    }
+
+    pub fn are_both_known(&self) -> bool {
+        self.is_known(true) && self.is_known(false)
+    }
+
+    fn is_proven(&self, satisfying: bool) -> bool {
+        if satisfying { self.evidence.solution.is_some() } else { self.evidence.counterexample.is_some() }
+    }
+
+    fn is_known(&self, satisfying: bool) -> bool {
+        self.is_proven(satisfying) || !self.seen[usize::from(satisfying)].is_empty()
+    }
+
+    pub fn note(&mut self, witness: Witness) {
+        let kind: usize = witness.satisfies.into();
+        if self.tried[kind] + self.seen[kind].len() < MAX_WITNESSES {
+            self.seen[kind].insert(0, witness);
+        }
+    }
+
+    pub fn prove_seen(&mut self, decider: &Decider<'_>) {
+        for satisfying in [false, true] {
+            let kind: usize = satisfying.into();
+            while let Some(Witness { valuation, scheduler, .. }) =
+                self.seen[kind].pop().filter(|_| !self.is_proven(satisfying))
+            {
+                self.tried[kind] += 1;
+                self.prove(&Candidate { valuation, scheduler }, satisfying, decider);
+            }
+        }
+    }
+
+    fn prove(&mut self, candidate: &Candidate, satisfying: bool, decider: &Decider<'_>) -> bool {
+        if self.problem.find_scheduler && !satisfying {
+            let refuted = |refutation| Counterexample::Refuted { valuation: candidate.valuation.clone(), refutation };
+            self.evidence.counterexample = decider.refute_point(&candidate.valuation).map(refuted);
+        } else if let Some(attempt) = self.driver.prove(self.problem, candidate) {
+            self.arithmetic = self.arithmetic.max(attempt.arithmetic);
+            if attempt.meets_all() {
+                self.evidence.solution = Some(attempt.proof);
+            } else if attempt.holds.contains(&Some(false)) && !self.problem.find_scheduler {
+                self.evidence.counterexample = Some(Counterexample::Point(attempt.proof));
+            }
+        }
+        self.is_proven(satisfying)
+    }
+
+    /// Local searches for each kind that no box has shown.
+    pub fn search_for_missing(&mut self, decider: &Decider<'_>) -> Result<()> {
+        let (problem, driver) = (self.problem, self.driver);
+        if !self.is_known(true) {
+            driver.offer_with_faces(problem, &mut |candidate| self.prove(candidate, true, decider))?;
+        }
+        for requirement in &problem.requirements {
+            if !self.is_known(false) {
+                let negated: Requirement =
+                    Requirement { relation: requirement.relation.negated(), ..requirement.clone() };
+                let opposite: Problem =
+                    Problem { requirements: vec![negated], find_scheduler: false, ..problem.clone() };
+                driver.offer_with_faces(&opposite, &mut |candidate| self.prove(candidate, false, decider))?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,50 @@
+//! Where to split a box that is still open.
+
+use std::cmp::Ordering;
+
+use parasyn_model::Interval;
+use parasyn_model::number::to_f64;
+use parasyn_problem::Problem;
+
+/// No side of a box gets shorter than this share of the longest, both measured against the region.
+const MIN_ASPECT: f64 = 1.0 / 64.0;
+/// Doubles cannot tell the ends of a side apart that is a smaller share of the region.
+const MIN_SHARE: f64 = 1e-15;
+/// The slope at a box's centre says little of a range whose ends differ by a larger factor, so that is split first.
+const MAX_RATIO: f64 = 8.0;
+
+/// The parameters that span the region and that something depends on.
+pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
+    let Problem { model, domain, .. } = problem;
+    let values = problem.requirements.iter().flat_map(|requirement| requirement.quantity.functions());
+    let constraints = domain.constraints.iter().map(|condition| &condition.function);
+    let occurs: Vec<bool> = model.parameters_in(model.graph.functions().iter().chain(values).chain(constraints));
+    domain.free.iter().copied().filter(|&parameter| occurs[parameter] && !domain.ranges[parameter].is_point()).collect()
+}
+
+/// The side along which the value changes most, unless the box would get too thin.
+pub fn axis_to_split(
+    axes: &[usize],
+    ranges: &[Interval],
+    region: &[Interval],
+    gradient: Option<&[f64]>,
+) -> Option<usize> {
+    let width = |range: &Interval| to_f64(&(&range.upper - &range.lower));
+    let is_lopsided =
+        |&axis: &usize| to_f64(&ranges[axis].upper) > MAX_RATIO * to_f64(&ranges[axis].lower).abs().max(1.0);
+    if let Some(axis) = axes.iter().copied().find(is_lopsided) {
+        return Some(axis);
+    }
+    // Far from 0 a range is as coarse as its ends are large, however long the whole region is.
+    let size = |range: &Interval| to_f64(&range.upper).abs().max(to_f64(&range.lower).abs()).max(1.0);
+    let share = |axis: usize| width(&ranges[axis]) / width(&region[axis]).min(size(&ranges[axis]));
+    let shares: Vec<(usize, f64)> = axes.iter().map(|&axis| (axis, share(axis))).collect();
+    let longest: f64 = shares.iter().map(|side| side.1).fold(0.0, f64::max);
+    let score = |&(axis, share): &(usize, f64)| {
+        (gradient.map_or(0.0, |gradient| gradient[axis].abs() * width(&ranges[axis])), share)
+    };
+    let eligible = shares.iter().rev().filter(|side| side.1 > MIN_ASPECT * longest && side.1 > MIN_SHARE);
+    eligible
+        .max_by(|first, second| score(first).partial_cmp(&score(second)).unwrap_or(Ordering::Equal))
+        .map(|side| side.0)
+}

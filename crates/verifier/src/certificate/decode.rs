@@ -1,0 +1,167 @@
+//! A stored proof as evidence, which is still to be checked.
+
+use std::sync::Arc;
+
+use parasyn_model::Rational;
+use parasyn_model::number::parse;
+use parasyn_problem::Scheduler;
+use parasyn_problem::proof::{
+    BoxProof, BoxRule, Cell, Counterexample, Cut, Evidence, PointProof, Refutation, ValueProof,
+};
+use parasyn_problem::scheduler::StateDecision;
+
+use super::encode::encode_scheduler;
+use super::format::{
+    Against, Named, Proof, StoredCell, StoredCut, StoredDecision, StoredPoint, StoredRule, StoredValue,
+};
+use crate::compile::CompiledQuestion;
+use crate::error::{Error, Result};
+
+/// Room for a numerator and a denominator of 10,000 digits each.
+const MAX_VALUE_BITS: usize = 70_000;
+
+struct Decoder<'a> {
+    compiled: &'a CompiledQuestion,
+    cuts: Vec<Arc<Vec<u32>>>,
+    schedulers: Vec<Arc<Scheduler>>,
+}
+
+impl Proof {
+    pub fn decode(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
+        let schedulers: Vec<Arc<Scheduler>> = self
+            .schedulers
+            .iter()
+            .map(|stored| decode_scheduler(stored, compiled).map(Arc::new))
+            .collect::<Result<_>>()?;
+        let decoder: Decoder<'_> =
+            Decoder { compiled, cuts: self.cuts.iter().cloned().map(Arc::new).collect(), schedulers };
+        Ok(Evidence {
+            solution: self.solution.as_ref().map(|point| decoder.point(point)).transpose()?,
+            counterexample: self.counterexample.as_ref().map(|against| decoder.counterexample(against)).transpose()?,
+            objective_bound: self.objective_bound.as_deref().map(number).transpose()?,
+            cells: self.cells.iter().map(|cell| decoder.cell(cell)).collect::<Result<_>>()?,
+            classes: self.classes.clone(),
+        })
+    }
+}
+
+impl Decoder<'_> {
+    fn valuation(&self, named: &Named) -> Result<Vec<Rational>> {
+        let names: &[String] = &self.compiled.problem.model.parameters;
+        let value = |name: &String| {
+            named
+                .get(name)
+                .filter(|_| named.len() == names.len())
+                .ok_or_else(|| Error::rejected("a valuation does not name exactly the model's parameters"))
+        };
+        let valuation: Vec<Rational> = names.iter().map(|name| number(value(name)?)).collect::<Result<_>>()?;
+        if valuation.iter().any(|value| parasyn_model::number::size(value) > MAX_VALUE_BITS) {
+            return Err(Error::rejected("a parameter's value has more digits than any input may have"));
+        }
+        Ok(valuation)
+    }
+
+    fn cut<T>(&self, position: usize, values: Vec<T>) -> Result<Cut<T>> {
+        Ok(Cut { states: listed(&self.cuts, position)?, values })
+    }
+
+    fn point(&self, point: &StoredPoint) -> Result<PointProof> {
+        let value = |stored: &StoredValue| match stored {
+            StoredValue::Bounds { cut, lower, upper } => {
+                Ok(ValueProof::Bounds { lower: self.cut(*cut, lower.clone())?, upper: self.cut(*cut, upper.clone())? })
+            }
+            StoredValue::Exact { cut, values } => Ok(ValueProof::Exact(self.cut(*cut, numbers(values)?)?)),
+        };
+        Ok(PointProof {
+            valuation: self.valuation(&point.valuation)?,
+            scheduler: point
+                .scheduler
+                .map(|position| listed(&self.schedulers, position).map(Arc::unwrap_or_clone))
+                .transpose()?,
+            values: point.values.iter().map(value).collect::<Result<_>>()?,
+        })
+    }
+
+    fn counterexample(&self, against: &Against) -> Result<Counterexample> {
+        match against {
+            Against::Point(point) => Ok(Counterexample::Point(self.point(point)?)),
+            Against::Refuted { valuation, by } => match self.cell(by)? {
+                Cell::Unsafe(refutation) => {
+                    Ok(Counterexample::Refuted { valuation: self.valuation(valuation)?, refutation })
+                }
+                _ => Err(Error::rejected("a counterexample comes without a refutation")),
+            },
+        }
+    }
+
+    fn cell(&self, cell: &StoredCell) -> Result<Cell> {
+        let cut = |(position, values): &StoredCut| self.cut(*position, values.clone());
+        let proof = |stored: &StoredCut, rule: StoredRule| {
+            let rule: BoxRule = match rule {
+                StoredRule::Lifting => BoxRule::Lifting,
+                StoredRule::Sloped => BoxRule::Sloped,
+            };
+            Ok(BoxProof { rule, cut: cut(stored)? })
+        };
+        Ok(match cell {
+            StoredCell::Split(parameter) => Cell::Split(*parameter),
+            StoredCell::Undecided => Cell::Undecided,
+            StoredCell::Outside => Cell::Outside,
+            StoredCell::Safe { scheduler, cuts, rules } => Cell::Safe {
+                scheduler: scheduler.map(|position| listed(&self.schedulers, position)).transpose()?,
+                proofs: (0..cuts.len())
+                    .map(|index| proof(&cuts[index], rules.get(index).copied().unwrap_or_default()))
+                    .collect::<Result<_>>()?,
+            },
+            StoredCell::Unsafe { requirement, cut, rule } => {
+                Cell::Unsafe(Refutation::Single { requirement: *requirement, proof: proof(cut, *rule)? })
+            }
+            StoredCell::Sloped { requirement, cut } => {
+                Cell::Unsafe(Refutation::Single { requirement: *requirement, proof: proof(cut, StoredRule::Sloped)? })
+            }
+            StoredCell::Joint { weights, cut: stored } => {
+                Cell::Unsafe(Refutation::Joint { weights: numbers(weights)?, cut: cut(stored)? })
+            }
+        })
+    }
+}
+
+fn listed<T>(list: &[Arc<T>], position: usize) -> Result<Arc<T>> {
+    list.get(position)
+        .cloned()
+        .ok_or_else(|| Error::rejected("the proof refers to a cut or a scheduler that it does not list"))
+}
+
+pub fn number(text: &str) -> Result<Rational> {
+    parse(text)
+        .ok_or_else(|| Error::rejected(format!("{:?} is not a number", text.chars().take(40).collect::<String>())))
+}
+
+fn numbers(texts: &[String]) -> Result<Vec<Rational>> {
+    texts.iter().map(|text| number(text)).collect()
+}
+
+/// The numbers count, but a reader goes by the variables and actions, so these must agree with them.
+fn decode_scheduler(stored: &[StoredDecision], compiled: &CompiledQuestion) -> Result<Scheduler> {
+    let decision = |stored: &StoredDecision| {
+        Ok(StateDecision {
+            state: stored.number,
+            choices: stored
+                .choices
+                .iter()
+                .map(|choice| Ok((choice.index, number(&choice.probability)?)))
+                .collect::<Result<_>>()?,
+        })
+    };
+    let scheduler: Scheduler = Scheduler { decisions: stored.iter().map(decision).collect::<Result<_>>()? };
+    if !scheduler.fits(&compiled.loaded.space.model.graph) {
+        return Err(Error::rejected("a scheduler is no distribution over the model's choices"));
+    }
+    let words = |decision: &StoredDecision| {
+        (decision.state.clone(), decision.choices.iter().map(|choice| choice.action.clone()).collect::<Vec<String>>())
+    };
+    if !encode_scheduler(&scheduler, compiled).iter().map(words).eq(stored.iter().map(words)) {
+        return Err(Error::rejected("a scheduler's states or actions are not those that its numbers name"));
+    }
+    Ok(scheduler)
+}

@@ -1,0 +1,202 @@
+//! Between a certificate's file and what the rest of the crate works with: its text, its question and its claim.
+
+use parasyn_checker::Enclosure;
+use parasyn_model::Side;
+use parasyn_model::number::format;
+use parasyn_problem::Edition;
+use parasyn_problem::proof::Evidence;
+use parasyn_syntax::Setting;
+use serde::Deserialize;
+
+use super::format::{
+    Bounds, CertificateFile, Claim, FORMAT, ModelIdentity, Proof, StoredObjective, StoredQuestion, StoredRepair,
+    StoredText, StoredTransitions, VERSION,
+};
+use crate::compile::CompiledQuestion;
+use crate::error::{Error, Result};
+use crate::model_file::ModelFile;
+use crate::run::Run;
+use crate::statement::{Aim, RepairTerms, Statement, TransitionFilter};
+use crate::text::{Origin, Text};
+use crate::verdict::{Conclusion, DIGITS, Status, SynthesisVerdict, Verdict, stated_bound};
+
+impl CertificateFile {
+    /// `None` if nothing is proven.
+    pub fn new(
+        file: &ModelFile,
+        compiled: &CompiledQuestion,
+        evidence: &Evidence,
+        conclusion: &Conclusion,
+        run: &Run,
+    ) -> Option<CertificateFile> {
+        Some(CertificateFile {
+            claim: claim(compiled, conclusion)?,
+            format: FORMAT.into(),
+            version: if compiled.statement.edition == Edition::First { 1 } else { VERSION },
+            model: ModelIdentity::of(file, compiled),
+            question: stored_question(&compiled.statement, run),
+            proof: Proof::encode(evidence, compiled),
+        })
+    }
+
+    pub fn parse(text: &str) -> Result<CertificateFile> {
+        #[derive(Deserialize)]
+        struct Header {
+            format: String,
+            version: u64,
+        }
+        let damaged = |error: serde_json::Error| {
+            let fault: &str = if error.is_eof() { "cut off" } else { "damaged or no certificate" };
+            Error::rejected(format!("the file is {fault}: {error}"))
+        };
+        match serde_json::from_str(text).map_err(damaged)? {
+            Header { format, .. } if format != FORMAT => Err(Error::rejected("the file is no parasyn certificate")),
+            Header { version: 1..=VERSION, .. } => serde_json::from_str(text).map_err(damaged),
+            Header { version, .. } => {
+                let message: String = format!(
+                    "the certificate has format version {version}, and this parasyn reads versions 1 to {VERSION}"
+                );
+                Err(Error::input(message).with_help("use a newer parasyn"))
+            }
+        }
+    }
+
+    /// One line for each part, so that the question and the claim can be read without the proof.
+    pub fn to_json(&self) -> String {
+        let serde_json::Value::Object(parts) = serde_json::to_value(self).unwrap_or_default() else {
+            return String::new();
+        };
+        let lines: Vec<String> = parts.iter().map(|(name, part)| format!("\"{name}\": {part}")).collect();
+        format!("{{\n{}\n}}\n", lines.join(",\n"))
+    }
+
+    pub fn question(&self) -> &StoredQuestion {
+        &self.question
+    }
+
+    /// Whether both are partitions of one question.
+    pub fn is_piece_beside(&self, other: &CertificateFile) -> bool {
+        matches!(self.claim, Claim::Partition { .. })
+            && (self.version, &self.question, &self.model) == (other.version, &other.question, &other.model)
+    }
+
+    /// The stored proof, which is not yet checked.
+    pub fn evidence(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
+        self.proof.decode(compiled)
+    }
+
+    /// The question, to be read by the conventions of the file's version.
+    pub(super) fn statement(&self) -> Statement {
+        let question: &StoredQuestion = &self.question;
+        let texts = |stored: &[StoredText]| {
+            stored
+                .iter()
+                .map(|each| Text { origin: Origin::Named(each.name.clone()), text: each.text.clone() })
+                .collect()
+        };
+        let filter = |stored: StoredTransitions| TransitionFilter {
+            actions: stored.actions,
+            modules: stored.modules,
+            states: stored.states,
+        };
+        let terms = |StoredRepair { cost, budget, max_change, transitions, .. }: StoredRepair| RepairTerms {
+            cost,
+            budget,
+            max_change,
+            transitions: transitions.map(filter),
+        };
+        Statement {
+            constants: question.constants.iter().map(|text| Text::of(Setting::Constants, text)).collect(),
+            opened: question.opened.clone(),
+            properties: texts(&question.properties),
+            select: question.select.clone(),
+            region: texts(&question.region),
+            region_bound: question.region_bound.clone(),
+            objective: question.objective.clone().map(|objective| match objective {
+                StoredObjective::Minimize(text) => Aim::Minimize(text),
+                StoredObjective::Maximize(text) => Aim::Maximize(text),
+            }),
+            find_scheduler: question.find_scheduler,
+            repair: question.repair.clone().map(terms),
+            at: texts(question.repair.as_ref().map_or(&question.start, |repair| &repair.at)),
+            edition: if self.version == 1 { Edition::First } else { Edition::Current },
+            measures_volume: matches!(self.claim, Claim::Partition { .. }),
+        }
+    }
+}
+
+impl ModelIdentity {
+    pub fn of(file: &ModelFile, compiled: &CompiledQuestion) -> ModelIdentity {
+        let graph = &compiled.loaded.space.model.graph;
+        ModelIdentity { sha256: file.digest(), states: graph.state_count(), transitions: graph.transition_count() }
+    }
+}
+
+fn stored_question(statement: &Statement, run: &Run) -> StoredQuestion {
+    // A certificate is passed around, and the paths on its author's machine are nobody's business.
+    let stored = |text: &Text| StoredText {
+        name: text.name(run).rsplit(['/', '\\']).next().unwrap_or_default().into(),
+        text: text.text.clone(),
+    };
+    let texts = |texts: &[Text]| -> Vec<StoredText> { texts.iter().map(stored).collect() };
+    let filter = |TransitionFilter { actions, modules, states }: TransitionFilter| StoredTransitions {
+        actions,
+        modules,
+        states,
+    };
+    let repair = |RepairTerms { cost, budget, max_change, transitions }: RepairTerms| StoredRepair {
+        at: texts(&statement.at),
+        cost,
+        budget,
+        max_change,
+        transitions: transitions.map(filter),
+    };
+    StoredQuestion {
+        constants: statement.constants.iter().map(|text| text.text.clone()).collect(),
+        opened: statement.opened.clone(),
+        properties: texts(&statement.properties),
+        select: statement.select.clone(),
+        region: texts(&statement.region),
+        region_bound: statement.region_bound.clone(),
+        objective: statement.objective.clone().map(|aim| match aim {
+            Aim::Minimize(text) => StoredObjective::Minimize(text),
+            Aim::Maximize(text) => StoredObjective::Maximize(text),
+        }),
+        find_scheduler: statement.find_scheduler,
+        repair: statement.repair.clone().map(repair),
+        start: if statement.repair.is_none() { texts(&statement.at) } else { Vec::new() },
+    }
+}
+
+/// The solution's value for each stated requirement, then for the objective.
+pub(super) fn claimed_values<'a>(compiled: &CompiledQuestion, verdict: &'a SynthesisVerdict) -> Vec<&'a Enclosure> {
+    let values: &[Enclosure] = verdict.solution.as_ref().map_or(&[], |point| point.values());
+    values
+        .iter()
+        .take(compiled.titles.len())
+        .chain(values.last().filter(|_| compiled.problem.objective.is_some()))
+        .collect()
+}
+
+fn claim(compiled: &CompiledQuestion, conclusion: &Conclusion) -> Option<Claim> {
+    let bounds = |value: &Enclosure| {
+        let [lower, upper] = Side::BOTH.map(|side| match value.end(side).finite() {
+            Some(end) => format(&stated_bound(end, value.is_exact(), DIGITS, side)),
+            None => "inf".into(),
+        });
+        Bounds { lower, upper }
+    };
+    match conclusion {
+        Conclusion::Synthesis(verdict) => (verdict.status != Status::Unknown).then(|| Claim::Synthesis {
+            status: verdict.status.to_string(),
+            values: claimed_values(compiled, verdict).into_iter().map(bounds).collect(),
+            guarantee: verdict.gap.as_ref().map(format),
+        }),
+        Conclusion::Region(region) => {
+            (region.verdict != Verdict::Unknown).then(|| Claim::Region { verdict: region.verdict.to_string() })
+        }
+        Conclusion::Partition(partition) => {
+            Some(Claim::Partition { safe: partition.shares[0], unsafe_: partition.shares[1] })
+        }
+    }
+}

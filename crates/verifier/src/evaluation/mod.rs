@@ -1,0 +1,10 @@
+//! The values of properties with every parameter fixed.
+
+mod estimate;
+mod formula;
+mod prepared;
+mod summary;
+
+pub use estimate::Estimate;
+pub use prepared::Prepared;
+pub use summary::{Accuracy, Doubt, Listed, PropertyValue};

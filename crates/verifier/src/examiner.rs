@@ -1,0 +1,87 @@
+//! Asks an untrusted search for proofs of a goal's values, and keeps what the checker accepts.
+
+use std::time::{Duration, Instant};
+
+use parasyn_checker::{Arithmetic, Enclosure, Enclosures, Instance, Rejection, ValueChecker};
+use parasyn_model::Budget;
+use parasyn_problem::proof::ValueProof;
+use parasyn_problem::{Goal, Qualitative};
+
+use crate::run::{Run, Stage};
+
+/// Exact arithmetic can take for ever, so it gets this long where the user did not ask for it.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+pub trait ProofSearch: Sync {
+    /// Submits proofs until one suffices. An error says why none was accepted.
+    fn search(&self, examiner: &mut Examiner<'_>) -> Result<(), Rejection>;
+}
+
+/// What is asked of a goal's values.
+#[derive(Clone, Copy)]
+pub struct Demand<'a> {
+    /// The states whose values are wanted.
+    pub roots: &'a [u32],
+    pub exact: bool,
+    /// Whether the bounds on a root are good enough. It only says when to stop.
+    pub suffices: &'a (dyn Fn(&Enclosure) -> bool + Sync),
+    pub budget: &'a Budget,
+    /// Is told of each stage, if no other thread works for it.
+    pub run: Option<&'a Run>,
+}
+
+pub struct Proven {
+    pub proof: ValueProof,
+    pub arithmetic: Arithmetic,
+    pub values: Enclosures,
+}
+
+pub struct Examiner<'a> {
+    pub goal: &'a Goal,
+    pub instance: &'a Instance,
+    pub demand: Demand<'a>,
+    checker: ValueChecker<'a>,
+    accepted: Option<Proven>,
+}
+
+/// The first proof that suffices or, failing that, the last one that the checker accepted.
+pub fn prove(
+    goal: &Goal,
+    instance: &Instance,
+    demand: Demand<'_>,
+    search: &dyn ProofSearch,
+) -> Result<Proven, Rejection> {
+    let checker: ValueChecker<'_> = demand.timed(Stage::Reduce, || ValueChecker::new(goal, instance, demand.roots))?;
+    let mut examiner: Examiner<'_> = Examiner { goal, instance, demand, checker, accepted: None };
+    let outcome: Result<(), Rejection> = search.search(&mut examiner);
+    examiner.accepted.ok_or_else(|| outcome.err().unwrap_or(Rejection::Malformed("no proof was offered")))
+}
+
+impl Examiner<'_> {
+    pub fn qualitative(&self) -> &Qualitative {
+        self.checker.qualitative()
+    }
+
+    /// Whether the proof, which the checker accepts, suffices.
+    pub fn submit(&mut self, proof: ValueProof, arithmetic: Arithmetic, budget: &Budget) -> Result<bool, Rejection> {
+        let values: Enclosures = self.demand.timed(Stage::Verify, || self.checker.check(&proof, arithmetic, budget))?;
+        let suffices: bool = matches!(proof, ValueProof::Exact(_))
+            || self.demand.roots.iter().all(|&root| (self.demand.suffices)(&values.at(root as usize)));
+        self.accepted = Some(Proven { proof, arithmetic, values });
+        Ok(suffices)
+    }
+}
+
+impl Demand<'_> {
+    pub fn timed<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
+        match self.run {
+            Some(run) => run.timed(stage, work),
+            None => work(),
+        }
+    }
+}
+
+/// The budget for exact arithmetic that the user did not ask for.
+pub fn impatient(budget: &Budget) -> Budget {
+    Budget { deadline: budget.deadline.into_iter().chain([Instant::now() + PATIENCE]).min(), ..budget.clone() }
+}

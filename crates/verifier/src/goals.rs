@@ -1,0 +1,183 @@
+//! From resolved properties to the requirements and the objective of a problem.
+
+use parasyn_builder::function_of;
+use parasyn_model::{Direction, FunctionId, Model, ModelKind, Relation, StateSet};
+use parasyn_problem::{Edition, Goal, Objective, Quantity, Requirement};
+use parasyn_syntax::property::{Body, Operator, Structure};
+use parasyn_syntax::{Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, parse};
+
+use crate::error::{Error, Result};
+use crate::load::Loaded;
+use crate::operators::{Operands, StepRewards, translate};
+use crate::run::Run;
+use crate::statement::{Aim, Statement};
+use crate::text::Text;
+
+/// What to call a requirement.
+#[derive(Clone, Debug)]
+pub struct Title {
+    pub text: String,
+    pub name: Option<String>,
+}
+
+/// Translates properties over open parameters.
+pub struct Translator<'a> {
+    pub loaded: &'a Loaded,
+    /// A copy of the loaded model, perhaps with other probabilities. It gains the rewards' functions and conditions.
+    pub model: &'a mut Model,
+}
+
+impl Operands for Translator<'_> {
+    fn states(&mut self, formula: &Term) -> Result<StateSet> {
+        if formula.uses(Uses::OPERATORS) {
+            return Err(refusal(formula.span(), "nested operators"));
+        }
+        Ok(self.loaded.space.satisfying(formula)?)
+    }
+
+    fn rewards(&mut self, structure: Structure) -> Result<StepRewards> {
+        StepRewards::new(&self.loaded.space, structure, self.model)
+    }
+}
+
+impl Translator<'_> {
+    pub fn goal(&mut self, operator: &Operator, direction: Direction, span: &Span) -> Result<Goal> {
+        translate(&operator.body, self)?
+            .goal(&self.model.graph, direction)
+            .map_err(|construct| refusal(span, construct))
+    }
+
+    /// Each part of a conjunction is a requirement of its own.
+    pub(crate) fn requirements(&mut self, statement: &Statement) -> Result<(Vec<Requirement>, Vec<Title>)> {
+        let (mut requirements, mut titles) = (Vec::new(), Vec::new());
+        for property in &self.loaded.properties {
+            let term: &Term = property.term.as_ref().map_err(Error::clone)?;
+            let parts: &[Term] = match term.kind() {
+                TermKind::Apply(Op::And, parts) => parts,
+                _ => std::slice::from_ref(term),
+            };
+            for part in parts {
+                let (requirement, remark) = self.requirement(part, statement)?;
+                let text: String = if parts.len() == 1 { property.text.clone() } else { part.span().compact() };
+                requirements.push(requirement);
+                titles.push(Title { text: text + remark, name: property.name.clone() });
+            }
+        }
+        Ok((requirements, titles))
+    }
+
+    fn requirement(&mut self, term: &Term, statement: &Statement) -> Result<(Requirement, &'static str)> {
+        let TermKind::Operator(operator) = term.kind() else {
+            let construct: &str = "filters, arithmetic, negations and disjunctions as requirements on parameters";
+            let advice: &str = "a requirement is a bound such as P<=0.1 [F \"error\"]; state conditions on parameters";
+            return Err(SyntaxError::unsupported(term.span(), construct).with_hint(advice, Setting::Region, "").into());
+        };
+        let Some((op, threshold)) = &operator.bound else {
+            if term.type_of() == Type::Bool {
+                return Err(refusal(term.span(), "CTL's E and A"));
+            }
+            let message: &str = "this is a query, and a requirement needs a bound, as in P<=0.1 [...]";
+            let advice: &str = "leave it out by selecting other properties, or optimise it";
+            return Err(SyntaxError::at(term.span(), message).with_hint(advice, Setting::Minimize, "").into());
+        };
+        let relation: Relation = relation(*op);
+        let (goal, remark) =
+            self.scheduled_goal(operator, term.span(), relation.side().direction().opposite(), statement)?;
+        Ok((Requirement { quantity: Quantity::Goal(goal), relation, threshold: threshold.clone() }, remark))
+    }
+
+    pub(crate) fn objective(&mut self, aim: &Aim, statement: &Statement, run: &Run) -> Result<Objective> {
+        let (text, wanted): (Text, Direction) = match aim {
+            Aim::Minimize(text) => (Text::of(Setting::Minimize, text), Direction::Minimize),
+            Aim::Maximize(text) => (Text::of(Setting::Maximize, text), Direction::Maximize),
+        };
+        let file = parse::properties(&text.source(run))?;
+        let [property] = file.properties.as_slice() else {
+            let count: usize = file.properties.len();
+            return Err(Error::input(format!("{} takes one query or one expression, not {count}", text.name(run))));
+        };
+        let (span, scope): (&Span, &Scope) = (&property.formula.span, &self.loaded.scope);
+        let term: Term = scope.resolve_as(&property.formula, Type::Double)?;
+        let quantity: Quantity = match term.kind() {
+            TermKind::Operator(operator) => {
+                let (goal, remark) = self.scheduled_goal(operator, term.span(), wanted, statement)?;
+                if !remark.is_empty() {
+                    run.warn(format!("the objective is {}{remark}", span.compact()));
+                }
+                Quantity::Goal(goal)
+            }
+            _ if term.uses(Uses::OPERATORS) => {
+                return Err(SyntaxError::unsupported(span, "an objective that combines or filters queries").into());
+            }
+            _ => Quantity::Function(parameter_function(&term, span, scope, self.model)?),
+        };
+        Ok(Objective { quantity, direction: wanted })
+    }
+
+    /// The goal behind a bound or an objective, to which a sought scheduler would give the `favourable` direction. An
+    /// operator that names the other direction speaks of the worst scheduler, whichever is sought. Also returns what
+    /// must be said wherever the operator is shown.
+    fn scheduled_goal(
+        &mut self,
+        operator: &Operator,
+        span: &Span,
+        favourable: Direction,
+        statement: &Statement,
+    ) -> Result<(Goal, &'static str)> {
+        if !statement.find_scheduler {
+            return Ok((self.goal(operator, direction(operator, self.model.kind, span)?, span)?, ""));
+        }
+        let is_adverse: bool = operator.extremum.is_some() && direction(operator, self.model.kind, span)? != favourable;
+        Ok(match (is_adverse, statement.edition) {
+            (false, _) => (self.goal(operator, favourable, span)?, ""),
+            (true, Edition::First) => {
+                (self.goal(operator, favourable, span)?, " (read without its min or max in version 1)")
+            }
+            (true, Edition::Current) => {
+                (Goal { has_own_scheduler: true, ..self.goal(operator, favourable.opposite(), span)? }, "")
+            }
+        })
+    }
+}
+
+fn refusal(span: &Span, construct: &str) -> Error {
+    let error: SyntaxError = SyntaxError::unsupported(span, format!("{construct} over open parameters"));
+    error.with_help("`check` and `sample` evaluate it at given values").into()
+}
+
+pub fn relation(op: Op) -> Relation {
+    match op {
+        Op::Less => Relation::Less,
+        Op::AtMost => Relation::AtMost,
+        Op::AtLeast => Relation::AtLeast,
+        _ => Relation::Greater,
+    }
+}
+
+/// A bound without min or max must hold for every scheduler.
+pub fn direction(operator: &Operator, kind: ModelKind, span: &Span) -> Result<Direction> {
+    match (operator.extremum, &operator.bound) {
+        (Some(Op::Min), _) => Ok(Direction::Minimize),
+        (Some(_), _) => Ok(Direction::Maximize),
+        (None, Some((op, _))) => Ok(relation(*op).side().direction()),
+        (None, None) if kind != ModelKind::Mdp || matches!(operator.body, Body::Quantified { .. }) => {
+            Ok(Direction::Maximize)
+        }
+        (None, None) => {
+            let message: &str = "on an mdp, the value depends on the scheduler, so a query needs min or max";
+            let advice: &str = "write Pmin=?, Pmax=?, Rmin=? or Rmax=?; an objective may instead come";
+            Err(SyntaxError::at(span, message).with_hint(advice, Setting::FindScheduler, "").into())
+        }
+    }
+}
+
+pub(crate) fn parameter_function(term: &Term, span: &Span, scope: &Scope, model: &mut Model) -> Result<FunctionId> {
+    if term.uses(Uses::STATE) {
+        return Err(
+            SyntaxError::at(span, "this depends on the state, but may use only parameters and constants").into()
+        );
+    }
+    Ok(function_of(term, &mut model.functions, &mut |need| model.conditions.push(need), &|part| {
+        part.value(scope.rounding())
+    })?)
+}

@@ -1,0 +1,36 @@
+//! All that a verdict depends on above the checker: what a question means, what a certificate says, and what the
+//! checker's findings amount to.
+//!
+//! Internal to parasyn: no stable API. This crate cannot see a solver or a search. Where it needs a proof, it asks a
+//! [`ProofSearch`], and keeps only what the checker accepts.
+
+pub mod certificate;
+mod compile;
+mod coverage;
+mod error;
+pub mod evaluation;
+mod examiner;
+pub mod goals;
+pub mod literals;
+mod load;
+mod model_file;
+mod operators;
+mod properties;
+pub mod region;
+pub mod repair;
+mod run;
+mod state_names;
+mod statement;
+mod text;
+pub mod verdict;
+
+pub use compile::{CompiledQuestion, compile};
+pub use error::{Error, Result};
+pub use examiner::{Demand, Examiner, ProofSearch, Proven, impatient, prove};
+pub use load::{Extent, Loaded, Property, load, load_with};
+pub use model_file::ModelFile;
+pub use properties::definitions_in_properties;
+pub use run::{Observer, Progress, Run, Stage};
+pub use state_names::{state_text, state_values};
+pub use statement::{Aim, RepairTerms, Statement, TransitionFilter};
+pub use text::{Origin, Text, read_file};

@@ -1,0 +1,176 @@
+//! From a model file and a statement to resolved properties and a built state space.
+
+use parasyn_builder::{StateSpace, build, drn};
+use parasyn_model::Rational;
+use parasyn_syntax::ast::{self, Name};
+use parasyn_syntax::property::{Body, RewardKind};
+use parasyn_syntax::{
+    Bindings, Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, Value, did_you_mean,
+    resolve_model,
+};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::error::{Error, Result};
+use crate::literals::{finite, single_values, warn_of};
+use crate::model_file::ModelFile;
+use crate::properties::{property_files, selected};
+use crate::run::{Run, Stage};
+use crate::state_names::state_text;
+use crate::statement::Statement;
+use crate::text::Text;
+
+pub struct Loaded {
+    pub space: StateSpace,
+    pub scope: Scope,
+    pub properties: Vec<Property>,
+    /// The constants that were given values from outside the files.
+    pub given: Vec<(Name, Value)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Property {
+    pub text: String,
+    pub name: Option<String>,
+    /// One property's fault need not keep the others from being answered.
+    pub term: Result<Term>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    Whole,
+    /// States beyond the point where every property is settled are left out.
+    Needed,
+}
+
+pub fn load(model: &ModelFile, statement: &Statement, extent: Extent, run: &Run) -> Result<Loaded> {
+    load_with(
+        model,
+        statement,
+        Bindings { values: single_values(&statement.constants, run)?, opened: statement.opened.clone() },
+        extent,
+        run,
+    )
+}
+
+pub fn load_with(
+    model: &ModelFile,
+    statement: &Statement,
+    bindings: Bindings,
+    extent: Extent,
+    run: &Run,
+) -> Result<Loaded> {
+    let files: Vec<ast::Properties> = run.timed(Stage::Parse, || property_files(statement, run))?;
+    check_names(model, &files, &bindings)?;
+    let resolve = |scope: &mut Scope| -> Result<Vec<Property>> {
+        files.iter().try_for_each(|file| scope.extend(file, &bindings))?;
+        let property = |written: &ast::Property| Property {
+            text: written.formula.span.compact(),
+            name: written.name.as_ref().map(|name| name.text.clone()),
+            term: scope.resolve(&written.formula).map_err(Error::from),
+        };
+        let properties: Vec<Property> = selected(&files, &statement.select)?.into_iter().map(property).collect();
+        match properties.as_slice() {
+            [Property { term: Err(error), .. }] => Err(error.clone()),
+            _ => Ok(properties),
+        }
+    };
+    let loaded: Loaded = match &model.prism {
+        Some((tree, _)) => {
+            let (program, mut scope) = run.timed(Stage::Parse, || resolve_model(tree, &bindings))?;
+            let properties: Vec<Property> = resolve(&mut scope)?;
+            let stop_at: Option<Term> = settled(&properties, &scope).filter(|_| extent == Extent::Needed);
+            Loaded {
+                space: run.timed(Stage::Build, || build(program, stop_at.as_ref(), &run.budget))?,
+                scope,
+                properties,
+                given: bindings.values,
+            }
+        }
+        None => {
+            let (space, mut scope) = run.timed(Stage::Build, || drn::read(&model.source, &bindings, &run.budget))?;
+            Loaded { properties: resolve(&mut scope)?, space, scope, given: bindings.values }
+        }
+    };
+
+    if let Some(first) = loaded.space.deadlocks().minimum().filter(|_| model.prism.is_some()) {
+        let example: String = state_text(&loaded.space, first);
+        run.warn(format!("deadlocks were given a self-loop; the first is ({example})"));
+    }
+    if loaded.space.has_normalised() {
+        run.warn("some probabilities summed to within 1e-5 of 1, and were scaled to sum to 1");
+    }
+    Ok(loaded)
+}
+
+impl Loaded {
+    /// All warnings, once everything has been evaluated.
+    pub fn warnings(&self, run: &Run) -> Vec<String> {
+        warn_of(&self.scope, run);
+        run.warnings()
+    }
+
+    /// For each parameter, the value that these texts give it.
+    pub fn point(&self, at: &[Text], run: &Run) -> Result<Vec<Option<Rational>>> {
+        self.point_of(&single_values(at, run)?)
+    }
+
+    pub fn point_of(&self, values: &[(Name, Value)]) -> Result<Vec<Option<Rational>>> {
+        let names: &[String] = &self.space.model.parameters;
+        let positions: FxHashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
+        let mut point: Vec<Option<Rational>> = vec![None; names.len()];
+        for (name, value) in values {
+            let position: &usize = positions.get(name.text.as_str()).ok_or_else(|| {
+                SyntaxError::at(&name.span, format!("`{}` is not a parameter", name.text))
+                    .with_hint("open a constant that the file defines", Setting::OpenConstant, &name.text)
+                    .with_optional_help(did_you_mean(&name.text, names.iter().map(String::as_str)))
+            })?;
+            point[*position] = Some(finite(value, &name.span)?);
+        }
+        Ok(point)
+    }
+}
+
+fn check_names(model: &ModelFile, files: &[ast::Properties], bindings: &Bindings) -> Result<()> {
+    let constants = |definitions: &'_ ast::Definitions| {
+        definitions.constants.iter().map(|constant| constant.name.text.clone()).collect::<Vec<String>>()
+    };
+    let mut known: Vec<String> = match &model.prism {
+        Some((tree, _)) => constants(&tree.definitions),
+        None => drn::declared_parameters(&model.source).into_iter().map(String::from).collect(),
+    };
+    known.extend(files.iter().flat_map(|file| constants(&file.definitions)));
+    let lookup: FxHashSet<&str> = known.iter().map(String::as_str).collect();
+    let help = |name: &str| did_you_mean(name, known.iter().map(String::as_str));
+    if let Some((name, _)) = bindings.values.iter().find(|binding| !lookup.contains(binding.0.text.as_str())) {
+        return Err(SyntaxError::at(&name.span, format!("there is no constant `{}`", name.text))
+            .with_optional_help(help(&name.text))
+            .into());
+    }
+    match bindings.opened.iter().find(|name| !lookup.contains(name.as_str())) {
+        Some(name) => Err(SyntaxError::new(format!("there is no constant `{name}` to open"))
+            .with_optional_help(help(name))
+            .into()),
+        None => Ok(()),
+    }
+}
+
+/// The states from which no property looks further, if all properties are that simple.
+fn settled(properties: &[Property], scope: &Scope) -> Option<Term> {
+    let apply = |op: Op, operands: Vec<Term>| {
+        let span: Span = operands.first()?.span().clone();
+        Term::apply(op, operands, Type::Bool, &span, scope.rounding()).ok()
+    };
+    let settles = |term: &Term| match term.kind() {
+        TermKind::Operator(operator) => match &operator.body {
+            Body::Until { allowed, target, from: 0, .. } => {
+                apply(Op::Or, vec![target.clone(), apply(Op::Not, vec![allowed.clone()])?])
+            }
+            Body::Reward { kind: RewardKind::Until(target), .. } => Some(target.clone()),
+            _ => None,
+        },
+        _ => None,
+    };
+    let each: Vec<Term> =
+        properties.iter().filter_map(|property| property.term.as_ref().ok()).map(settles).collect::<Option<_>>()?;
+    apply(Op::And, each).filter(|term| !term.uses(Uses::MARKS | Uses::OPERATORS))
+}

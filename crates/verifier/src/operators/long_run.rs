@@ -1,0 +1,178 @@
+//! Long-run averages of a Markov chain, reduced to expected rewards that the checker can bound.
+//!
+//! In a bottom component, the average is the reward between two visits to one state over the time
+//! between them. Elsewhere it is the expected average of the component in which the run ends.
+
+use std::sync::Arc;
+
+use parasyn_checker::{Enclosure, Enclosures, Instance, Start};
+use parasyn_model::graph::{Search, strongly_connected_components};
+use parasyn_model::number::{round_significant, to_f64};
+use parasyn_model::{
+    Budget, Direction, Extended, FunctionId, FunctionTable, Graph, Rational, Rewards, Side, StateSet, state_set,
+};
+use parasyn_problem::{Goal, Measure};
+
+use super::operator::{AtValuation, PropertyOperator, StateValues};
+use crate::error::{Error, Result};
+
+const TRANSIENT: u32 = u32::MAX;
+/// The widths of a cycle's reward and time add up, and then that of the way into the components.
+const SHARE_OF_A_CYCLE: f64 = 1.0 / 16.0;
+const SHARE_OF_THE_WAY: f64 = 1.0 / 8.0;
+/// A quotient of two bounds is rounded outwards to this many digits, far beyond any precision that doubles give.
+const DIGITS: u32 = 20;
+
+pub enum LongRun {
+    TimeIn(StateSet),
+    Reward(Rewards),
+}
+
+/// The bottom components, each with the state at which its cycles are cut.
+struct Bottoms {
+    members: Vec<Vec<u32>>,
+    anchors: Vec<u32>,
+    /// Each state's component.
+    homes: Vec<u32>,
+}
+
+impl PropertyOperator for LongRun {
+    fn goal(&self, _: &Arc<Graph>, _: Direction) -> std::result::Result<Goal, &'static str> {
+        Err("long-run properties (S)")
+    }
+
+    fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
+        let (model, mut table) = (at.model, at.model.functions.clone());
+        let sojourn = |state: usize| {
+            model.exit_rates.get(state).map_or(FunctionId::ONE, |&rate| table.divide(FunctionId::ONE, rate))
+        };
+        let times: Rewards = Arc::new((0..model.graph.state_count()).map(sojourn).collect());
+        let (earnings, ceiling): (Rewards, Extended) = match self {
+            LongRun::Reward(rewards) => (Arc::clone(rewards), Extended::Infinite),
+            LongRun::TimeIn(states) => {
+                let time_inside = |state: usize| if states[state] { times[state] } else { FunctionId::ZERO };
+                (Arc::new((0..times.len()).map(time_inside).collect()), Extended::Finite(Rational::ONE))
+            }
+        };
+        let instance: Instance = Instance::new(&table, at.valuation);
+        let bottoms: Bottoms = Bottoms::new(&model.graph, &instance, at.demand.budget)?;
+        let averages: Vec<[Rational; 2]> =
+            bottoms.averages(&earnings, &times, &AtValuation { instance: &instance, ..*at })?;
+        if averages.iter().all(|each| *each == averages[0]) {
+            let end = move |_, side: Side| Extended::Finite(averages[0][side as usize].clone()).min(ceiling.clone());
+            return Ok(StateValues::Derived(Box::new(end)));
+        }
+
+        let mut mixed = |side: Side| bottoms.on_the_way(&mut table, |home| averages[home][side as usize].clone(), at);
+        let transient: [Enclosures; 2] = [mixed(Side::Lower)?, mixed(Side::Upper)?];
+        Ok(StateValues::Derived(Box::new(move |state, side| {
+            let own = averages
+                .get(bottoms.homes[state] as usize)
+                .map(|average| Extended::Finite(average[side as usize].clone()));
+            own.unwrap_or_else(|| transient[side as usize].at(state).end(side).clone()).min(ceiling.clone())
+        })))
+    }
+}
+
+impl Bottoms {
+    /// Bounds on each component's average.
+    fn averages(&self, earnings: &Rewards, times: &Rewards, at: &AtValuation<'_>) -> Result<Vec<[Rational; 2]>> {
+        let (earned, spent) = (self.per_cycle(earnings, at)?, self.per_cycle(times, at)?);
+        let average_of = |(members, &anchor): (&Vec<u32>, &u32)| -> Option<[Rational; 2]> {
+            if members.iter().all(|&state| earnings[state as usize] == times[state as usize]) {
+                return Some([Rational::ONE; 2]);
+            }
+            let (earned, spent): (Enclosure, Enclosure) = (earned.at(anchor as usize), spent.at(anchor as usize));
+            let end = |side: Side| {
+                let time: &Rational = spent.end(side.opposite()).finite().filter(|time| !time.is_zero())?;
+                let quotient: Rational = earned.end(side).finite()? / time;
+                Some(if at.demand.exact { quotient } else { round_significant(&quotient, DIGITS, Some(side)) })
+            };
+            Some([end(Side::Lower)?, end(Side::Upper)?])
+        };
+        let averages: Option<Vec<[Rational; 2]>> = self.members.iter().zip(&self.anchors).map(average_of).collect();
+        averages.ok_or_else(|| Error::undecided("the time between two visits to a state could not be bounded"))
+    }
+
+    /// At each anchor, the expected reward until the next visit to it.
+    fn per_cycle(&self, rewards: &Rewards, at: &AtValuation<'_>) -> Result<Enclosures> {
+        let (graph, positive): (&Graph, Vec<bool>) = (&at.model.graph, at.instance.positive());
+        let mut anchors: StateSet = StateSet::with_capacity(graph.state_count());
+        anchors.extend(self.anchors.iter().map(|&anchor| anchor as usize));
+        let search: Search<'_> = Search { graph, positive: &positive };
+        let roots: Vec<u32> =
+            anchors.ones().flat_map(|anchor| search.successors(anchor)).map(|next| next as u32).collect();
+        let goal: Goal = at.goal(Measure::RewardUntil { rewards: Arc::clone(rewards), target: anchors.clone() });
+        let rest: Enclosures = at.part(&goal, &roots, SHARE_OF_A_CYCLE)?;
+        at.take(1, (&anchors, &anchors), Some(rewards), Start::Proven(&rest))
+    }
+
+    /// The step into a bottom component earns that component's average.
+    fn on_the_way(
+        &self,
+        table: &mut FunctionTable,
+        average: impl Fn(usize) -> Rational,
+        at: &AtValuation<'_>,
+    ) -> Result<Enclosures> {
+        let graph: &Graph = &at.model.graph;
+        let target: StateSet = state_set(graph.state_count(), |state| self.homes[state] != TRANSIENT);
+        let reward = |state: usize| {
+            let entering = graph.row(state).filter(|entry| !target[state] && target[entry.0]);
+            table
+                .linear(Rational::ZERO, entering.map(|(next, function)| (function, average(self.homes[next] as usize))))
+        };
+        let rewards: Rewards = Arc::new((0..graph.state_count()).map(reward).collect());
+        let (goal, instance) = (at.goal(Measure::RewardUntil { rewards, target }), Instance::new(table, at.valuation));
+        AtValuation { instance: &instance, ..*at }.part(&goal, at.demand.roots, SHARE_OF_THE_WAY)
+    }
+
+    fn new(graph: &Graph, instance: &Instance, budget: &Budget) -> Result<Bottoms> {
+        let positive: Vec<bool> = instance.positive();
+        let search: Search<'_> = Search { graph, positive: &positive };
+        let mut bottoms: Bottoms =
+            Bottoms { members: Vec::new(), anchors: Vec::new(), homes: vec![TRANSIENT; graph.state_count()] };
+        strongly_connected_components(
+            search,
+            0..graph.state_count(),
+            |_| true,
+            |component| {
+                let home: u32 = bottoms.members.len() as u32;
+                component.iter().for_each(|&state| bottoms.homes[state as usize] = home);
+                if component
+                    .iter()
+                    .all(|&state| search.successors(state as usize).all(|next| bottoms.homes[next] == home))
+                {
+                    bottoms.members.push(component.to_vec());
+                } else {
+                    component.iter().for_each(|&state| bottoms.homes[state as usize] = TRANSIENT);
+                }
+            },
+        );
+        let weights: Vec<f64> = instance.rationals().iter().map(to_f64).collect();
+        let mut mass: Vec<f64> = vec![1.0; graph.state_count()];
+        bottoms.anchors = bottoms
+            .members
+            .iter()
+            .map(|members| often_visited(graph, members, &weights, &mut mass, budget))
+            .collect::<Result<_>>()?;
+        Ok(bottoms)
+    }
+}
+
+/// Any state gives the right average, but one that is seldom visited gives loose bounds. Mass is
+/// pushed around the component for a while, and the state through which most of it passes wins.
+fn often_visited(graph: &Graph, members: &[u32], weights: &[f64], mass: &mut [f64], budget: &Budget) -> Result<u32> {
+    let rounds: usize = (members.len() - 1).min(300);
+    let mut passed: Vec<f64> = vec![0.0; members.len()];
+    for round in 0..rounds {
+        budget.check()?;
+        for (index, &state) in members.iter().enumerate() {
+            let moving: f64 = std::mem::take(&mut mass[state as usize]);
+            passed[index] += moving * (round as f64).powi(2);
+            graph
+                .row(state as usize)
+                .for_each(|(successor, function)| mass[successor] += moving * weights[function.index()]);
+        }
+    }
+    Ok(members[(0..members.len()).max_by(|&first, &second| passed[first].total_cmp(&passed[second])).unwrap_or(0)])
+}

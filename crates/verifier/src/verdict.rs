@@ -1,0 +1,176 @@
+//! The one place where the checker's findings become verdicts.
+
+use std::fmt;
+
+use parasyn_checker::{BoxVerdict, CheckedBox, CheckedPoint, Findings};
+use parasyn_model::number::{round_significant, size};
+use parasyn_model::{Interval, Rational, Side};
+use parasyn_problem::{Problem, Volumes};
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+
+/// Bounds are stated with this many digits, unless the precision asks for more.
+pub const DIGITS: u32 = 12;
+/// An exact value is stated as it is if numerator and denominator have this many bits together, about 24 digits.
+const MAX_EXACT_BITS: usize = 80;
+
+/// What is proven about the requirements.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Status {
+    /// The valuation meets them all.
+    Feasible,
+    /// It does, and no other is better by more than the guaranteed gap.
+    Optimal,
+    /// No valuation in the region does.
+    Infeasible,
+    /// Nothing is proven.
+    Unknown,
+}
+
+/// What is proven about a region or a box.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// Every valuation meets all bounds.
+    Safe,
+    /// None does.
+    Unsafe,
+    /// One does and another does not.
+    Mixed,
+    /// Nothing is proven.
+    Unknown,
+}
+
+#[non_exhaustive]
+pub struct SynthesisVerdict {
+    pub status: Status,
+    pub solution: Option<CheckedPoint>,
+    /// No valuation that meets the requirements has a better objective.
+    pub objective_bound: Option<Rational>,
+    /// The relative gap that "optimal" stands for, if there is such a bound.
+    pub gap: Option<Rational>,
+}
+
+#[non_exhaustive]
+pub struct RegionVerdict {
+    pub verdict: Verdict,
+    pub satisfying: Option<CheckedPoint>,
+    pub violating: Option<Vec<Rational>>,
+    /// The share of the volume, if the verdict is unknown.
+    pub undecided: Option<f64>,
+    pub box_count: usize,
+}
+
+#[non_exhaustive]
+pub struct PartitionVerdict {
+    /// Shares of the volume: safe, unsafe and undecided.
+    pub shares: [f64; 3],
+    /// Those that may meet the region.
+    pub boxes: Vec<(Vec<Interval>, Verdict)>,
+}
+
+pub enum Conclusion {
+    Synthesis(SynthesisVerdict),
+    Region(RegionVerdict),
+    Partition(PartitionVerdict),
+}
+
+impl SynthesisVerdict {
+    pub fn new(problem: &Problem, findings: &Findings, gap: Option<Rational>) -> Result<SynthesisVerdict> {
+        require_nonempty(findings)?;
+        let is_within_gap = |solution: &CheckedPoint| {
+            let side: Side = problem.objective.as_ref()?.direction.side();
+            let (value, bound) =
+                (solution.values().last()?.end(side.opposite()).finite()?, findings.objective_bound()?);
+            let distance: Rational = if side == Side::Upper { bound - value } else { value - bound };
+            Some(distance <= gap.as_ref()? * value.clone().max(-value))
+        };
+        let status: Status = match findings.solution() {
+            Some(solution) if is_within_gap(solution) == Some(true) => Status::Optimal,
+            Some(_) => Status::Feasible,
+            None if findings.is_everywhere(BoxVerdict::Unsafe) => Status::Infeasible,
+            None => Status::Unknown,
+        };
+        let objective_bound: Option<Rational> = findings.objective_bound().cloned();
+        let gap: Option<Rational> = gap.filter(|_| objective_bound.is_some());
+        Ok(SynthesisVerdict { status, solution: findings.solution().cloned(), objective_bound, gap })
+    }
+}
+
+impl RegionVerdict {
+    pub fn new(problem: &Problem, findings: &Findings) -> Result<RegionVerdict> {
+        require_nonempty(findings)?;
+        let verdict: Verdict = match (findings.solution(), findings.counterexample()) {
+            (Some(_), Some(_)) => Verdict::Mixed,
+            _ if findings.is_everywhere(BoxVerdict::Safe) => Verdict::Safe,
+            _ if findings.is_everywhere(BoxVerdict::Unsafe) => Verdict::Unsafe,
+            _ => Verdict::Unknown,
+        };
+        Ok(RegionVerdict {
+            verdict,
+            satisfying: findings.solution().cloned(),
+            violating: findings.counterexample().map(<[Rational]>::to_vec),
+            undecided: (verdict == Verdict::Unknown).then(|| shares(problem, findings.boxes())[2]),
+            box_count: findings.boxes().len(),
+        })
+    }
+}
+
+impl PartitionVerdict {
+    pub fn new(problem: &Problem, findings: &Findings) -> Result<PartitionVerdict> {
+        require_nonempty(findings)?;
+        let judged = |checked: &CheckedBox| {
+            let verdict: Verdict = match checked.verdict() {
+                BoxVerdict::Safe => Verdict::Safe,
+                BoxVerdict::Unsafe => Verdict::Unsafe,
+                BoxVerdict::Undecided => Verdict::Unknown,
+                BoxVerdict::Outside => return None,
+            };
+            Some((checked.ranges().to_vec(), verdict))
+        };
+        Ok(PartitionVerdict {
+            shares: shares(problem, findings.boxes()),
+            boxes: findings.boxes().iter().filter_map(judged).collect(),
+        })
+    }
+}
+
+/// One of two bounds as it is stated: exact if they agree and are short, and else rounded outwards.
+pub fn stated_bound(bound: &Rational, is_exact: bool, digits: u32, side: Side) -> Rational {
+    if is_exact && size(bound) <= MAX_EXACT_BITS { bound.clone() } else { round_significant(bound, digits, Some(side)) }
+}
+
+/// Of an empty region, everything would be true.
+fn require_nonempty(findings: &Findings) -> Result<()> {
+    if findings.is_everywhere(BoxVerdict::Outside) {
+        return Err(Error::input(
+            "the region is empty: no valuation meets all its inequalities while the model is well defined",
+        ));
+    }
+    Ok(())
+}
+
+fn shares(problem: &Problem, boxes: &[CheckedBox]) -> [f64; 3] {
+    let volumes: Volumes<'_> = Volumes::new(problem);
+    let volume = |verdict: BoxVerdict| {
+        boxes.iter().filter(|each| each.verdict() == verdict).fold(0.0, |sum, each| sum + volumes.inside(each.ranges()))
+    };
+    let parts: [f64; 3] = [BoxVerdict::Safe, BoxVerdict::Unsafe, BoxVerdict::Undecided].map(volume);
+    parts.map(|part| part / parts.iter().sum::<f64>().max(f64::MIN_POSITIVE))
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
