@@ -1,12 +1,32 @@
 //! What a descent has learnt about its surroundings: second derivatives, and how far to trust them.
+//!
+//! The full matrix is BFGS with Powell's damping (Nocedal and Wright, Procedure 18.2). The diagonal one holds each
+//! axis's own secant, and its radii follow the signs of the steps, as in Rprop (Riedmiller and Braun, 1993).
 
 use crate::space::Space;
 
 /// A full matrix is kept for at most this many axes.
 pub const MAX_DENSE: usize = 40;
 
+/// In log-odds: about a factor of 2 at first, and of 50 at most.
 const FIRST_RADIUS: f64 = 0.7;
 const LARGEST_RADIUS: f64 = 4.0;
+/// Over a shorter step, in unit steps, a secant is mostly rounding error.
+const SHORTEST_SECANT: f64 = 1e-7;
+/// An update keeps this share of the curvature along its step, so that the matrix stays positive definite.
+const DAMPING: f64 = 0.2;
+
+/// After a step that lost, the radius is this share of the step, which counts as no shorter than the second.
+const AFTER_A_LOSS: (f64, f64) = (0.4, 0.05);
+/// The textbook rule: halve below the first quality, and double above the second if the step nearly used the radius.
+const POOR_QUALITY: f64 = 0.25;
+const GOOD_QUALITY: f64 = 0.6;
+const NEARLY_ALL: f64 = 0.8;
+/// An axis with a radius of its own has turned back, or pressed on, if its last two shares multiply to beyond these.
+const TURNED_BACK: f64 = -0.01;
+const PRESSED_ON: f64 = 0.25;
+/// Its radius then grows gently, since the step's quality says little about one axis.
+const GROWTH: f64 = 1.3;
 
 #[derive(Clone, Debug)]
 pub struct Curvature {
@@ -71,7 +91,7 @@ impl Curvature {
         let size: usize = self.axes.len();
         if !self.is_dense() {
             self.matrix.resize(size, 0.0);
-            for index in (0..size).filter(|&index| step[index].abs() > 1e-7 * units[index]) {
+            for index in (0..size).filter(|&index| step[index].abs() > SHORTEST_SECANT * units[index]) {
                 self.matrix[index] = (change[index] / step[index]).max(0.0);
             }
             return;
@@ -86,11 +106,14 @@ impl Curvature {
         if self.matrix.is_empty() {
             return;
         }
-        // BFGS with Powell's damping, which keeps the matrix positive definite.
+
         let expected: Vec<f64> = self.matrix.chunks(size).map(|row| dot(row, step)).collect();
         let expected_along: f64 = dot(step, &expected);
-        let share: f64 =
-            if along >= 0.2 * expected_along { 1.0 } else { 0.8 * expected_along / (expected_along - along) };
+        let share: f64 = if along >= DAMPING * expected_along {
+            1.0
+        } else {
+            (1.0 - DAMPING) * expected_along / (expected_along - along)
+        };
         let damped: Vec<f64> =
             change.iter().zip(&expected).map(|(seen, expected)| share * seen + (1.0 - share) * expected).collect();
         let damped_along: f64 = dot(step, &damped);
@@ -109,11 +132,11 @@ impl Curvature {
         let is_dense: bool = self.is_dense();
         for ((radius, last), &share) in self.radii.iter_mut().zip(&mut self.last_step).zip(used) {
             *radius *= match quality {
-                ..=0.0 => 0.4 * reach.clamp(0.05, 1.0),
-                _ if !is_dense && *last * share < -0.01 => 0.5,
-                _ if !is_dense && *last * share > 0.25 => 1.3,
-                ..0.25 if is_dense => 0.5,
-                0.6.. if is_dense && reach > 0.8 => 2.0,
+                ..=0.0 => AFTER_A_LOSS.0 * reach.clamp(AFTER_A_LOSS.1, 1.0),
+                _ if !is_dense && *last * share < TURNED_BACK => 0.5,
+                _ if !is_dense && *last * share > PRESSED_ON => GROWTH,
+                ..POOR_QUALITY if is_dense => 0.5,
+                GOOD_QUALITY.. if is_dense && reach > NEARLY_ALL => 2.0,
                 _ => 1.0,
             };
             *radius = radius.min(LARGEST_RADIUS);

@@ -9,6 +9,18 @@ use crate::conic::ConicProgram;
 use crate::curvature::{Curvature, dot};
 use crate::space::{MARGIN, Space};
 
+/// The program is scaled so that the trust region is a unit box and the cost changes by about 1 across it. If the
+/// curvature is much larger than the slope, this share of it sets the scale.
+const SHARE_OF_CURVATURE: f64 = 1e-3;
+/// Added to the diagonal, so that axes that nothing depends on stay where they are.
+const REGULARISATION: f64 = 1e-7;
+/// A linearisation that is this many swings from mattering would only spoil the scaling, and is cut there.
+const FAR: f64 = 1e3;
+/// Near what Clarabel reaches on a well-scaled program.
+const TOLERANCE: f64 = 1e-9;
+/// A constraint that is already within the margin need only gain this share of what the step could give it.
+const RECOVERY: f64 = 1e-3;
+
 /// A linear model of one measurement around the current point, over the moving axes.
 #[derive(Clone, Debug)]
 pub struct Linearisation {
@@ -105,7 +117,7 @@ impl LocalProgram<'_> {
             .entries()
             .map(|(row, column, value)| (value * lengths[row] * lengths[column]).abs())
             .fold(0.0, f64::max);
-        let size: f64 = Some(swing(top).max(1e-3 * bend)).filter(|&size| size > 0.0).unwrap_or(1.0);
+        let size: f64 = Some(swing(top).max(SHARE_OF_CURVATURE * bend)).filter(|&size| size > 0.0).unwrap_or(1.0);
 
         let mut program: ConicProgram = ConicProgram::new(lengths.len());
         program.curvature.extend(
@@ -113,11 +125,10 @@ impl LocalProgram<'_> {
                 .entries()
                 .map(|(row, column, value)| (row, column, value * lengths[row] * lengths[column] / size)),
         );
-        // Axes that nothing depends on then stay where they are.
-        program.curvature.extend((0..lengths.len()).map(|index| (index, index, 1e-7)));
+
+        program.curvature.extend((0..lengths.len()).map(|index| (index, index, REGULARISATION)));
         let height: usize = program.add_variable(1.0);
-        // A linearisation that cannot come near the top within the trust region would only spoil the scaling.
-        let far: f64 = 1e3 * (lengths.len() + 1) as f64;
+        let far: f64 = FAR * (lengths.len() + 1) as f64;
         let mut sizes: Vec<f64> = Vec::new();
         for linearisation in self.costs {
             let own: f64 = swing(linearisation).max(size);
@@ -138,7 +149,7 @@ impl LocalProgram<'_> {
             program.at_most([(index, -1.0)], -down / length);
         }
         self.add_domain(&mut program, &lengths);
-        let solution = program.solve(1e-9, budget).filter(|solution| solution.is_usable())?;
+        let solution = program.solve(TOLERANCE, budget).filter(|solution| solution.is_usable())?;
         let step: Vec<f64> = solution.variables.iter().zip(&lengths).map(|(share, length)| share * length).collect();
         Some((step, solution.multipliers.iter().zip(sizes).map(|(multiplier, own)| multiplier * size / own).collect()))
     }
@@ -150,8 +161,9 @@ impl LocalProgram<'_> {
                 .filter_map(|&(axis, factor)| Some((self.curvature.axes.binary_search(&axis).ok()?, factor)));
             let radius: f64 = moving.clone().map(|term| self.curvature.radii[term.0]).fold(0.0, f64::max);
             let swing: f64 = moving.clone().map(|(index, factor)| factor.abs() * lengths[index]).sum();
-            let floor: f64 =
-                if is_lifted { value * (-radius).exp() } else { 0.0 }.max(MARGIN).min(value.max(0.0) + 1e-3 * swing);
+            let floor: f64 = if is_lifted { value * (-radius).exp() } else { 0.0 }
+                .max(MARGIN)
+                .min(value.max(0.0) + RECOVERY * swing);
             if swing > 0.0 && value - swing < floor {
                 program.at_most(
                     moving.map(|(index, factor)| (index, -factor * lengths[index] / swing)),
@@ -163,5 +175,70 @@ impl LocalProgram<'_> {
         for (value, gradient) in self.space.curved.iter().map(|tape| tape.value_and_gradient(self.point)) {
             keep_positive(value, &gradient, true);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::space::{Coordinate, LinearConstraint};
+
+    fn plane(level: f64, gradient: [f64; 2]) -> Linearisation {
+        Linearisation { measurement: 0, level, gradient: gradient.into() }
+    }
+
+    /// From the centre of the unit square, within a trust region of 0.1.
+    fn solve(
+        rows: Vec<LinearConstraint>,
+        costs: &[Linearisation],
+        floor: f64,
+        limits: &[Linearisation],
+    ) -> Option<TrialStep> {
+        let (space, point) =
+            (Space { axes: vec![Coordinate::linear(0.0, 1.0); 2], rows, curved: Vec::new() }, [0.5, 0.5]);
+        let mut curvature = Curvature::new(&space, &point, true);
+        curvature.radii.fill(0.1);
+        LocalProgram { space: &space, point: &point, curvature: &curvature, costs, floor, limits }
+            .solve(&Budget::default())
+    }
+
+    fn assert_close(found: &[f64], expected: &[f64]) {
+        assert!(found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-5), "{found:?}");
+    }
+
+    #[test]
+    fn one_cost_goes_to_a_corner_or_to_its_floor() {
+        let cost = [plane(0.0, [1.0, -3.0])];
+        assert_close(&solve(vec![], &cost, f64::NEG_INFINITY, &[]).unwrap().step, &[-0.1, 0.1]);
+        assert_close(&solve(vec![], &cost, -0.2, &[]).unwrap().step, &[-0.05, 0.05]);
+    }
+
+    #[test]
+    fn a_binding_limit_has_its_lagrange_multiplier() {
+        let planned =
+            solve(vec![], &[plane(0.0, [-2.0, -1.0])], f64::NEG_INFINITY, &[plane(-0.2, [4.0, 0.0])]).unwrap();
+        assert_close(&planned.step, &[0.05, 0.1]);
+        assert_close(&planned.multipliers, &[1.0, 0.5]);
+    }
+
+    #[test]
+    fn two_costs_are_balanced() {
+        let planned =
+            solve(vec![], &[plane(0.1, [1.0, 0.0]), plane(0.0, [-1.0, 0.0])], f64::NEG_INFINITY, &[]).unwrap();
+        assert_close(&planned.step[..1], &[-0.05]);
+    }
+
+    #[test]
+    fn a_limit_beyond_the_trust_region_leaves_no_step() {
+        assert!(solve(vec![], &[plane(0.0, [1.0, 1.0])], f64::NEG_INFINITY, &[plane(0.5, [1.0, 1.0])]).is_none());
+    }
+
+    #[test]
+    fn the_step_stays_in_the_region() {
+        let row = LinearConstraint { constant: 1.05, terms: vec![(0, -1.0), (1, -1.0)], is_lifted: false };
+        assert_close(
+            &solve(vec![row], &[plane(0.0, [-2.0, -1.0])], f64::NEG_INFINITY, &[]).unwrap().step,
+            &[0.1, -0.05],
+        );
     }
 }

@@ -3,12 +3,17 @@
 //! Probabilities are measured in log-odds and rewards in logarithms, where a monomial is linear
 //! and a probability next to 0 or 1 still has a slope.
 
+use std::cmp::Ordering;
+
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, Rational, Relation, Side, Stop, Tape};
 use parasyn_problem::{Problem, Quantity};
 use parasyn_solver::{Evaluator, Reading, Unsolved, Workspace};
 
+/// Values below this, or above its inverse, count as 0 and infinity.
 const FLOOR: f64 = 1e-300;
+/// A threshold's coordinate is cut here where it sets a price, so that one bound cannot drown the others.
+const LARGEST_PRICED: f64 = 20.0;
 /// The logarithm of `FLOOR`, but for its sign.
 const EXTREME: f64 = 690.775_527_898_213_7;
 
@@ -42,6 +47,16 @@ impl Iterate {
 
     pub fn violation(&self) -> f64 {
         self.bounds().iter().map(|bound| bound.level).fold(-1.0, f64::max)
+    }
+
+    /// The size against which a change of the objective is small or large.
+    pub fn magnitude(&self, scalings: &[Scaling]) -> f64 {
+        self.objective().zip(scalings.last()).map_or(1.0, |(objective, scaling)| scaling.magnitude(objective))
+    }
+
+    /// The better comes first.
+    pub fn compare(&self, other: &Iterate) -> Ordering {
+        self.rank().partial_cmp(&other.rank()).unwrap_or(Ordering::Equal)
     }
 
     /// Feasible points come first, ordered by their objective.
@@ -116,7 +131,7 @@ impl Scaling {
 
     /// The derivative of the level by the value where the bound is just met, within reason.
     pub fn slope_at_threshold(&self) -> f64 {
-        let threshold: f64 = self.threshold.clamp(-20.0, 20.0);
+        let threshold: f64 = self.threshold.clamp(-LARGEST_PRICED, LARGEST_PRICED);
         self.bad_side.sign()
             * match self.unit {
                 Unit::LogOdds => 2.0 + 2.0 * threshold.cosh(),
@@ -214,6 +229,7 @@ impl Nlp {
     }
 }
 
+/// Well below the room that an optimum keeps from its bounds.
 pub const FINE_TOLERANCE: f64 = 1e-10;
 
 impl Oracle for NlpEvaluator<'_> {

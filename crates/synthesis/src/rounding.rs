@@ -4,11 +4,11 @@ use parasyn_model::number::{from_f64_shortest, round_places, to_f64};
 use parasyn_model::{Rational, Side};
 use parasyn_problem::Problem;
 
-use crate::SearchContext;
+use crate::context::SearchContext;
 use crate::nlp::{Iterate, Oracle};
 
 /// The share of the objective that shorter decimals may cost.
-const TOLERATED_LOSS: f64 = 2e-7;
+pub const TOLERATED_LOSS: f64 = 2e-7;
 /// A level this close to 0 may be an exact tie, which only the checker can tell. Once it has refused one, no more are offered.
 pub const TIE: f64 = 1e-12;
 /// Up to this many parameters, every way of rounding up and down is tried.
@@ -20,7 +20,17 @@ const EDGE_EXPONENTS: [isize; 4] = [15, 50, 500, 5000];
 const MAX_EDGE_TRANSITIONS: usize = 300;
 /// Each refusal costs a proof, and a point that is refused this often is not feasible after all.
 const MAX_REFUSALS: usize = 6;
+/// The decimal places that are tried, counted from the size of the range.
 const PLACES: [isize; 13] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 40];
+/// With more places than this, rounding cannot move an infeasible point onto the edge of its range.
+const PLACES_TO_REACH_AN_EDGE: isize = 7;
+/// With this many, rounding uses up little of the room that a search keeps; with the second, none.
+const HARMLESS_PLACES: isize = 12;
+const EXACT_PLACES: isize = 15;
+/// A point that is only shown has at least this many.
+const SHOWN_PLACES: isize = 6;
+/// Beyond this power of ten, a range's size says nothing about the values that matter in it.
+const LARGEST_SIZE: f64 = 20.0;
 
 pub struct Rounder<'a> {
     pub problem: &'a Problem,
@@ -36,15 +46,12 @@ impl Rounder<'_> {
         found: &Iterate,
         accept: &mut dyn FnMut(&[Rational], &Iterate) -> bool,
     ) -> bool {
-        let scaling = oracle.scalings().last().copied();
-        let allowed: Option<f64> = found
-            .objective()
-            .zip(scaling)
-            .map(|(objective, scaling)| objective.level + TOLERATED_LOSS * scaling.magnitude(objective));
+        let allowed: Option<f64> =
+            found.objective().map(|objective| objective.level + TOLERATED_LOSS * found.magnitude(oracle.scalings()));
         let is_feasible: bool = found.violation() < 0.0;
         let mut refusals: usize = 0;
         let mut tried: Vec<Vec<Rational>> = Vec::new();
-        for places in PLACES.into_iter().filter(|&places| is_feasible || places <= 7) {
+        for places in PLACES.into_iter().filter(|&places| is_feasible || places <= PLACES_TO_REACH_AN_EDGE) {
             for sides in self.ways(found, is_feasible) {
                 let valuation: Vec<Rational> = self.rounded(&found.point, places, &sides);
                 if self.search.budget.check().is_err() {
@@ -58,7 +65,7 @@ impl Rounder<'_> {
                 let is_good = |sample: &Iterate| {
                     sample.violation() <= if refusals == 0 { TIE } else { -TIE }
                         && (!is_feasible
-                            || places >= 15
+                            || places >= EXACT_PLACES
                             || sample
                                 .objective()
                                 .zip(allowed)
@@ -85,7 +92,7 @@ impl Rounder<'_> {
 
     /// Once the search is stopped, there is time for a proof but none to compare roundings.
     fn offer_at_once(&self, found: &Iterate, accept: &mut dyn FnMut(&[Rational], &Iterate) -> bool) -> bool {
-        let mut long = PLACES.into_iter().filter(|&places| places >= 12);
+        let mut long = PLACES.into_iter().filter(|&places| places >= HARMLESS_PLACES);
         long.find_map(|places| self.admitted(self.rounded(&found.point, places, &[])))
             .is_some_and(|valuation| accept(&valuation, found))
     }
@@ -119,7 +126,10 @@ impl Rounder<'_> {
 
     /// A rounding that is in the domain, whatever the requirements say of it.
     pub fn nearby(&self, point: &[f64]) -> Option<Vec<Rational>> {
-        PLACES.into_iter().skip(5).find_map(|places| self.admitted(self.rounded(point, places, &[])))
+        PLACES
+            .into_iter()
+            .filter(|&places| places >= SHOWN_PLACES)
+            .find_map(|places| self.admitted(self.rounded(point, places, &[])))
     }
 
     /// To the nearest first; then up or down, or for many parameters, against the gradient of the tightest bound.
@@ -157,7 +167,7 @@ impl Rounder<'_> {
         for (index, &parameter) in domain.free.iter().enumerate() {
             let range = &domain.ranges[parameter];
             let size: f64 = to_f64(&range.upper).abs().max(to_f64(&range.lower).abs()).max(f64::MIN_POSITIVE);
-            let places: isize = places - size.log10().ceil().min(20.0) as isize;
+            let places: isize = places - size.log10().ceil().min(LARGEST_SIZE) as isize;
             let anchor: Option<&Rational> = self
                 .search
                 .anchors

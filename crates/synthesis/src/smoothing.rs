@@ -5,6 +5,9 @@ use parasyn_model::{Condition, FunctionId, Interval, Rational, Side, Tape};
 use parasyn_problem::{Problem, Quantity};
 use rustc_hash::FxHashMap;
 
+/// A new parameter starts this far above what it stands for, so that the start lies strictly inside.
+const HEADROOM: f64 = 1e-8;
+
 pub struct Smoothed {
     pub problem: Problem,
     /// What each new parameter stands for.
@@ -53,7 +56,11 @@ impl Smoothed {
 
     /// Gives the new parameters values just above what they stand for.
     pub fn extend(&self, point: &[f64]) -> Vec<f64> {
-        point.iter().copied().chain(self.distances.iter().map(|tape| tape.value_and_gradient(point).0 + 1e-8)).collect()
+        point
+            .iter()
+            .copied()
+            .chain(self.distances.iter().map(|tape| tape.value_and_gradient(point).0 + HEADROOM))
+            .collect()
     }
 
     fn stand_in(&mut self, distance: FunctionId, argument: FunctionId) -> FunctionId {

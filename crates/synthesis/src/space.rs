@@ -15,6 +15,15 @@ const NEAREST_TO_ZERO: f64 = 1e-30;
 /// A range from 0 to more than this is stepped through by factors, as one that starts above 0 is.
 const WIDE: f64 = 1e4;
 
+/// A range that reaches below 0 is this many unit steps wide.
+const LINEAR_STEPS: f64 = 4.0;
+/// The middle of the ranges serves as the centre if every scaled constraint has this value there.
+const WELL_INSIDE: f64 = 0.05;
+/// The centre must be found even in a region as thin as the margin.
+const CENTRE_TOLERANCE: f64 = MARGIN / 10.0;
+/// A step's own error may use up the margin, but for this much.
+const LAST_MARGIN: f64 = MARGIN / 100.0;
+
 /// The coordinate in which the trust region is a plain interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scale {
@@ -63,7 +72,7 @@ impl Coordinate {
         let scale: Scale = match (lower, upper) {
             (0.0.., ..=1.0) => Scale::LogOdds,
             _ if lower > 0.0 || (lower == 0.0 && upper > WIDE) => Scale::Logarithm,
-            _ => Scale::Linear((upper - lower) / 4.0),
+            _ => Scale::Linear((upper - lower) / LINEAR_STEPS),
         };
         let is_from_zero: bool = lower == 0.0 && !matches!(scale, Scale::Linear(_));
         let (lower, start_margin): (f64, f64) =
@@ -175,7 +184,7 @@ impl Space {
     pub fn centre(&self, budget: &Budget) -> Vec<f64> {
         let middle: Vec<f64> =
             self.axes.iter().map(|axis| axis.at_share(0.5, axis.scale == Scale::Logarithm)).collect();
-        if self.rows.iter().all(|row| row.value(&middle) > 0.05) {
+        if self.rows.iter().all(|row| row.value(&middle) > WELL_INSIDE) {
             return middle;
         }
         let width = |axis: usize| self.axes[axis].upper - self.axes[axis].lower;
@@ -196,7 +205,7 @@ impl Space {
         let inside =
             |shares: Vec<f64>| self.axes.iter().zip(shares).map(|(axis, share)| axis.at_share(share, false)).collect();
         program
-            .solve(1e-10, budget)
+            .solve(CENTRE_TOLERANCE, budget)
             .filter(|solution| solution.is_usable())
             .map_or(middle, |solution| inside(solution.variables))
     }
@@ -205,7 +214,7 @@ impl Space {
     pub fn pull_inside(&self, point: &mut [f64], inside: &[f64], kept: f64) {
         let share = |row: &LinearConstraint| {
             let (from, to): (f64, f64) = (row.value(inside), row.value(point));
-            let floor: f64 = (kept * from).max(MARGIN / 100.0).min(from);
+            let floor: f64 = (kept * from).max(LAST_MARGIN).min(from);
             if to < floor { (from - floor) / (from - to) } else { 1.0 }
         };
         let share: f64 = self.rows.iter().map(share).fold(1.0, f64::min);

@@ -1,11 +1,13 @@
-//! Sequential convex programming from one start.
+//! Trust-region sequential quadratic programming from one start (Nocedal and Wright, Numerical Optimization, ch. 18).
 //!
-//! While the linearisations of the bounds cannot be met within the trust region, a step lowers the worst
-//! violation. Otherwise it lowers the objective subject to them.
+//! With objective `f`, bounds `g <= 0` and a quasi-Newton matrix `B`, a step `d` within the trust region minimises
+//! `∇f·d + ½ dᵀBd` subject to `g + ∇g·d <= 0`. If no step can meet those, it minimises the largest `g + ∇g·d` instead.
+//! It is taken if it lowers the merit `f + penalty · max(g, 0)`, and the region grows or shrinks by how well that
+//! was foretold.
 
 use std::collections::VecDeque;
 
-use crate::SearchContext;
+use crate::context::SearchContext;
 use crate::curvature::{Curvature, MAX_DENSE, dot};
 use crate::local_program::{Linearisation, LocalProgram, TrialStep};
 use crate::nlp::{FINE_TOLERANCE, Iterate, Measurement, Oracle};
@@ -18,7 +20,37 @@ const COMFORT: f64 = 0.02;
 /// With more, one radius for all would push the axes that matter little into corners. Each then
 /// gets its own at first, and a full quasi-Newton matrix only finishes the descent.
 const FEW_AXES: usize = 5;
+/// The radius with which the full matrix takes over, close to an optimum.
+const FINISHING_RADIUS: f64 = 0.05;
+/// A shorter step is lost in the error of the values.
+const LEAST_RADIUS: f64 = 1e-8;
+/// Smooth problems take a few dozen.
 const MAX_STEPS: usize = 400;
+
+/// A descent has stalled if it gains too little over some steps: their number, and the gain as a share of the
+/// objective. A diagonal matrix converges more slowly than a full one, and need not finish the job.
+const STALL_IF_DENSE: (usize, f64) = (15, 1e-9);
+const STALL_IF_DIAGONAL: (usize, f64) = (20, 1e-6);
+/// The same gain as a share of the violation, while no feasible point is known.
+const STALL_IF_INFEASIBLE: f64 = 0.02;
+/// A step that promises less is not tried: as a share of the objective, and of the violation, and absolutely.
+const LEAST_GAIN: f64 = 1e-10;
+const LEAST_RELIEF: (f64, f64) = (1e-6, 1e-12);
+
+/// The penalty exceeds the bounds' multipliers by this factor, so that the merit's minimum is feasible.
+const PENALTY_MARGIN: f64 = 1.5;
+/// A trial point is evaluated to this share of what its step promises, and never more roughly than the second.
+const TRIAL_TOLERANCE: (f64, f64) = (1e-3, 1e-5);
+/// A step that gains less than this share of its promise is corrected, if it has left the bounds.
+const POOR_QUALITY: f64 = 0.25;
+
+/// A last point that lies at most this far beyond a bound is moved back inside.
+const RESTORABLE: f64 = 0.01;
+const MAX_RESTORING_STEPS: usize = 8;
+/// The descent may have shrunk the trust region to less than the way back.
+const RESTORING_RADIUS: f64 = 1e-3;
+/// A restoring step aims this share of the violation further inside, since the bound is curved.
+const OVERSHOOT: f64 = 0.01;
 /// The linearisations of this many recent points serve as further models of a measurement with kinks.
 const MEMORY: usize = 4;
 
@@ -35,6 +67,15 @@ pub struct LocalOptimum {
 enum Phase {
     Feasibility,
     Optimality,
+}
+
+/// The convex model around the current point.
+struct LocalModel {
+    /// Each must be at most 0.
+    bounds: Vec<Linearisation>,
+    /// The same with room to spare.
+    limits: Vec<Linearisation>,
+    objectives: Vec<Linearisation>,
 }
 
 struct Descent<'a, L> {
@@ -74,7 +115,7 @@ pub fn descend(
     let mut has_converged: bool = descent.run();
     if (FEW_AXES + 1..=MAX_DENSE).contains(&space.dimension()) {
         descent.curvature = Curvature::new(space, &descent.current.point, true);
-        descent.curvature.radii.fill(0.05);
+        descent.curvature.radii.fill(FINISHING_RADIUS);
         has_converged = descent.run();
     }
     descent.oracle.set_tolerance(FINE_TOLERANCE);
@@ -82,6 +123,7 @@ pub fn descend(
 }
 
 impl<L: Oracle> Descent<'_, L> {
+    /// Whether it came to rest, as opposed to running out of steps or time.
     fn run(&mut self) -> bool {
         let has_objective: bool = self.current.objective().is_some();
         let mut merits: Vec<f64> = Vec::new();
@@ -91,48 +133,47 @@ impl<L: Oracle> Descent<'_, L> {
                 return false;
             }
             let (phase, is_done) = (self.phase, !has_objective && self.current.violation() < -ROOM);
-            if is_done
-                || self.curvature.axes.is_empty()
-                || self.curvature.widest_radius() < 1e-8
-                || !self.step(has_objective, -COMFORT)
-            {
-                has_converged = true;
-                break;
-            }
+            has_converged =
+                is_done || self.curvature.widest_radius() < LEAST_RADIUS || !self.step(has_objective, -COMFORT);
             merits.retain(|_| phase == self.phase);
             merits.push(self.merit(&self.current));
-            if self.has_stalled(&merits) {
-                has_converged = true;
+            has_converged |= self.has_stalled(&merits);
+            if has_converged {
                 break;
             }
         }
-        // The steps come from outside a curved bound, so the last may still lie just beyond it.
-        for _ in 0..8 {
-            let violation: f64 = self.current.violation();
-            if !has_objective || !(-ROOM / 4.0..0.01).contains(&violation) {
-                break;
-            }
-            self.curvature.radii.iter_mut().for_each(|radius| *radius = radius.max(1e-3));
-            self.step(false, -ROOM - 0.01 * violation);
+        if has_objective {
+            self.restore_feasibility();
         }
         has_converged
     }
 
+    /// The steps come from outside a curved bound, so the last may still lie just beyond it.
+    fn restore_feasibility(&mut self) {
+        for _ in 0..MAX_RESTORING_STEPS {
+            let violation: f64 = self.current.violation();
+            if is_roomy(&self.current) || violation >= RESTORABLE {
+                return;
+            }
+            self.curvature.radii.iter_mut().for_each(|radius| *radius = radius.max(RESTORING_RADIUS));
+            self.step(false, -ROOM - OVERSHOOT * violation);
+        }
+    }
+
     fn has_stalled(&self, merits: &[f64]) -> bool {
-        let window: usize = if self.curvature.is_dense() { 15 } else { 20 };
+        let (window, least_gain) = if self.curvature.is_dense() { STALL_IF_DENSE } else { STALL_IF_DIAGONAL };
         let Some([.., old]) = merits.get(..merits.len().saturating_sub(window)) else {
             return false;
         };
         let now: f64 = merits[merits.len() - 1];
-        let small: f64 = if self.curvature.is_dense() { 1e-9 } else { 1e-6 };
-        old - now <= if self.phase == Phase::Feasibility { 0.02 * now.max(0.0) } else { small * self.magnitude() }
+        match self.phase {
+            Phase::Feasibility => old - now <= STALL_IF_INFEASIBLE * now.max(0.0),
+            Phase::Optimality => old - now <= least_gain * self.magnitude(),
+        }
     }
 
     fn magnitude(&self) -> f64 {
-        self.current
-            .objective()
-            .zip(self.oracle.scalings().last())
-            .map_or(1.0, |(objective, scaling)| scaling.magnitude(objective))
+        self.current.magnitude(self.oracle.scalings())
     }
 
     fn merit(&self, sample: &Iterate) -> f64 {
@@ -142,68 +183,37 @@ impl<L: Oracle> Descent<'_, L> {
         }
     }
 
-    /// False once no step promises anything.
+    /// One iteration. The violation is lowered no further than `floor`. False once no step promises anything.
     fn step(&mut self, may_optimise: bool, floor: f64) -> bool {
-        let (mut bounds, objectives): (Vec<Linearisation>, Vec<Linearisation>) = self
-            .linearisations()
-            .into_iter()
-            .partition(|linearisation| linearisation.measurement < self.current.requirement_count);
-        let limits: Vec<Linearisation> = bounds
-            .iter()
-            .map(|linearisation| Linearisation { level: linearisation.level + ROOM, ..linearisation.clone() })
-            .collect();
-        let optimising: Option<TrialStep> =
-            may_optimise.then(|| self.plan(Phase::Optimality, &objectives, f64::NEG_INFINITY, &limits)).flatten();
-        let Some(mut planned) = optimising.or_else(|| self.plan(Phase::Feasibility, &bounds, floor, &[])) else {
+        let model: LocalModel = self.local_model();
+        let optimising = may_optimise
+            .then(|| self.plan(Phase::Optimality, &model.objectives, f64::NEG_INFINITY, &model.limits))
+            .flatten();
+        let Some(mut planned) = optimising.or_else(|| self.plan(Phase::Feasibility, &model.bounds, floor, &[])) else {
             return false;
         };
-        let is_optimising: bool = self.phase == Phase::Optimality;
-        if is_optimising {
-            bounds = objectives.iter().chain(&limits).cloned().collect();
-        }
-        self.weights.fill(0.0);
-        bounds
-            .iter()
-            .zip(&planned.multipliers)
-            .for_each(|(linearisation, multiplier)| self.weights[linearisation.measurement] += multiplier);
-        let highest = |linearisations: &[Linearisation]| {
-            linearisations
-                .iter()
-                .map(|linearisation| linearisation.after(&planned.step))
-                .fold(f64::NEG_INFINITY, f64::max)
-        };
-        let forecast: f64 =
-            highest(if is_optimising { &objectives } else { &bounds }) + self.curvature.half_square(&planned.step);
-        if is_optimising {
-            let price: f64 = self.weights[..self.current.requirement_count].iter().sum();
-            let cost_of_return: f64 = (forecast - objectives[0].level) / (self.current.violation() + ROOM).max(ROOM);
-            self.penalty = (1.5 * price.max(cost_of_return)).max((self.penalty * price).sqrt());
+        self.update_multipliers(&model, &planned);
+        let forecast: f64 = self.forecast(&model, &planned.step);
+        if self.phase == Phase::Optimality {
+            self.update_penalty(forecast - model.objectives[0].level);
         }
         let merit: f64 = self.merit(&self.current);
         let promised: f64 = merit - forecast;
-        if promised <= if is_optimising { 1e-10 * self.magnitude() } else { 1e-12 + 1e-6 * merit.max(0.0) } {
+        if promised <= self.least_promise(merit) {
             return false;
         }
-        self.oracle.set_tolerance((1e-3 * promised / self.magnitude()).clamp(FINE_TOLERANCE, 1e-5));
+
+        self.oracle
+            .set_tolerance((TRIAL_TOLERANCE.0 * promised / self.magnitude()).clamp(FINE_TOLERANCE, TRIAL_TOLERANCE.1));
         let mut trial: Option<Iterate> = self.visit(&planned.step);
-        if let Some(first) = trial
-            .as_ref()
-            .filter(|first| is_optimising && merit - self.merit(first) < 0.25 * promised && first.violation() > -ROOM)
+        let is_poor =
+            |trial: &&Iterate| merit - self.merit(trial) < POOR_QUALITY * promised && trial.violation() > -ROOM;
+        if let Some(overshot) = trial.as_ref().filter(is_poor).filter(|_| self.phase == Phase::Optimality)
+            && let Some((corrected, better)) = self.second_order_correction(&model, &planned.step, overshot)
         {
-            // Along a curved bound a good step overshoots it; linearisations shifted by that error bring it back.
-            let shifted = |linearisation: &Linearisation| Linearisation {
-                level: first.measurements[linearisation.measurement].level + ROOM
-                    - dot(&linearisation.gradient, &planned.step),
-                ..linearisation.clone()
-            };
-            let limits: Vec<Linearisation> = limits[..self.current.requirement_count].iter().map(shifted).collect();
-            if let Some(corrected) = self.plan(Phase::Optimality, &objectives, f64::NEG_INFINITY, &limits)
-                && let Some(second) =
-                    self.visit(&corrected.step).filter(|second| self.merit(second) < self.merit(first))
-            {
-                (planned, trial) = (corrected, Some(second));
-            }
+            (planned, trial) = (corrected, Some(better));
         }
+
         let quality: f64 = trial.as_ref().map_or(-1.0, |trial| (merit - self.merit(trial)) / promised);
         self.curvature.adapt(&planned.used, quality);
         if let Some(trial) = trial {
@@ -211,6 +221,60 @@ impl<L: Oracle> Descent<'_, L> {
         }
         self.search.count_step(self.best.objective().map(|objective| objective.value), self.current.violation());
         true
+    }
+
+    fn local_model(&self) -> LocalModel {
+        let is_bound = |each: &Linearisation| each.measurement < self.current.requirement_count;
+        let (bounds, objectives): (Vec<Linearisation>, Vec<Linearisation>) =
+            self.linearisations().into_iter().partition(is_bound);
+        let limits: Vec<Linearisation> =
+            bounds.iter().map(|bound| Linearisation { level: bound.level + ROOM, ..bound.clone() }).collect();
+        LocalModel { bounds, limits, objectives }
+    }
+
+    fn update_multipliers(&mut self, model: &LocalModel, planned: &TrialStep) {
+        let objectives: &[Linearisation] = if self.phase == Phase::Optimality { &model.objectives } else { &[] };
+        self.weights.fill(0.0);
+        for (linearisation, multiplier) in objectives.iter().chain(&model.bounds).zip(&planned.multipliers) {
+            self.weights[linearisation.measurement] += multiplier;
+        }
+    }
+
+    /// The merit that the model expects after a step.
+    fn forecast(&self, model: &LocalModel, step: &[f64]) -> f64 {
+        let costs: &[Linearisation] = if self.phase == Phase::Optimality { &model.objectives } else { &model.bounds };
+        costs.iter().map(|cost| cost.after(step)).fold(f64::NEG_INFINITY, f64::max) + self.curvature.half_square(step)
+    }
+
+    /// High enough that a step back to the bounds pays, though the objective `rises` by it. It falls only slowly.
+    fn update_penalty(&mut self, rises: f64) {
+        let price: f64 = self.weights[..self.current.requirement_count].iter().sum();
+        let cost_of_return: f64 = rises / (self.current.violation() + ROOM).max(ROOM);
+        self.penalty = (PENALTY_MARGIN * price.max(cost_of_return)).max((self.penalty * price).sqrt());
+    }
+
+    fn least_promise(&self, merit: f64) -> f64 {
+        match self.phase {
+            Phase::Optimality => LEAST_GAIN * self.magnitude(),
+            Phase::Feasibility => LEAST_RELIEF.1 + LEAST_RELIEF.0 * merit.max(0.0),
+        }
+    }
+
+    /// Along a curved bound a good step overshoots it. Linearisations that are shifted by that error bring it back.
+    fn second_order_correction(
+        &mut self,
+        model: &LocalModel,
+        step: &[f64],
+        overshot: &Iterate,
+    ) -> Option<(TrialStep, Iterate)> {
+        let shifted = |limit: &Linearisation| Linearisation {
+            level: overshot.measurements[limit.measurement].level + ROOM - dot(&limit.gradient, step),
+            ..limit.clone()
+        };
+        let limits: Vec<Linearisation> = model.limits[..self.current.requirement_count].iter().map(shifted).collect();
+        let corrected: TrialStep = self.plan(Phase::Optimality, &model.objectives, f64::NEG_INFINITY, &limits)?;
+        let trial: Iterate = self.visit(&corrected.step)?;
+        (self.merit(&trial) < self.merit(overshot)).then_some((corrected, trial))
     }
 
     /// Enters `phase` if its program has a solution.
@@ -269,13 +333,14 @@ impl<L: Oracle> Descent<'_, L> {
             .for_each(|(&axis, step)| point[axis] = self.space.axes[axis].clamp(point[axis] + step));
         self.space.pull_inside(&mut point, &self.current.point, 0.0);
         let sample: Iterate = self.space.admits(&point).then(|| self.oracle.sample(&point, true))??;
-        let is_roomy = |sample: &Iterate| sample.violation() < -ROOM / 4.0;
+
         if (!is_roomy(&sample), sample.rank()) < (!is_roomy(&self.best), self.best.rank()) {
             self.best = sample.clone();
         }
         Some(sample)
     }
 
+    /// Learns from a trial point, and moves there if it is accepted.
     fn absorb(&mut self, mut trial: Iterate, is_accepted: bool) {
         let (axes, current) = (&self.curvature.axes, &self.current);
         // A diagonal cannot hold the bounds' curvature, which couples all axes; it holds the objective's.
@@ -303,4 +368,9 @@ impl<L: Oracle> Descent<'_, L> {
         self.recent.push_front(trial);
         self.recent.truncate(MEMORY);
     }
+}
+
+/// Whether a fair part of the room is left.
+fn is_roomy(sample: &Iterate) -> bool {
+    sample.violation() < -ROOM / 4.0
 }

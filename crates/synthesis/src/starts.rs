@@ -2,13 +2,25 @@
 
 use fastrand::Rng;
 
-use crate::SearchContext;
+use crate::context::SearchContext;
 use crate::curvature::MAX_DENSE;
 use crate::nlp::Iterate;
 use crate::space::{Coordinate, Space};
 
 /// Corners are tried while there are at most two to this power.
 const MAX_CORNER_AXES: usize = 4;
+/// A corner lies this share of each range inside it, where slopes have not yet vanished.
+const CORNER_INSET: f64 = 0.001;
+/// The share of its value at the centre that each constraint keeps at a start.
+const KEPT_INSIDE: f64 = 0.01;
+/// The same for a start near the centre of many axes, which must not be pressed against a constraint.
+const KEPT_NEAR_CENTRE: f64 = 0.3;
+/// The width in unit steps of the first scatter around such a centre, and what each further one adds.
+const SPREAD: (f64, f64) = (0.2, 0.6);
+/// Of four switches, so many are set to 0 or 1, in turn: deterministic schedulers, nearly so, and mixed ones.
+const SWITCHED: [usize; 3] = [4, 3, 0];
+/// Points within this share of every range are likely to descend to the same optimum.
+const NEAR: f64 = 0.15;
 
 /// The user's start and the centre come first. Axes from `first_switch` on are often set to exactly 0 or 1.
 pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_switch: usize) -> Vec<Vec<f64>> {
@@ -23,7 +35,7 @@ pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_sw
         space.pull_inside(&mut point, &centre, kept);
         points.push(point);
     };
-    if search.start.iter().any(Option::is_some) {
+    if search.has_start() {
         add(0.0, &mut |index, axis| {
             search.start.get(index).copied().flatten().map_or(centre[index], |value| axis.clamp(value))
         });
@@ -31,7 +43,9 @@ pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_sw
     if moving.len() > MAX_DENSE {
         // Controllers with many parameters are symmetric at the centre, where no gradient tells their memories apart.
         for round in 0..count {
-            add(0.3, &mut |index, axis| axis.shifted(centre[index], (0.2 + 0.6 * round as f64) * (random.f64() - 0.5)));
+            add(KEPT_NEAR_CENTRE, &mut |index, axis| {
+                axis.shifted(centre[index], (SPREAD.0 + SPREAD.1 * round as f64) * (random.f64() - 0.5))
+            });
         }
         return points;
     }
@@ -39,9 +53,13 @@ pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_sw
     for corner in
         (0..1usize << moving.len().min(MAX_CORNER_AXES)).filter(|_| (1..=MAX_CORNER_AXES).contains(&moving.len()))
     {
-        add(0.01, &mut |index, axis| {
+        add(KEPT_INSIDE, &mut |index, axis| {
             axis.at_share(
-                if corner >> moving.partition_point(|&other| other < index) & 1 == 1 { 0.999 } else { 0.001 },
+                if corner >> moving.partition_point(|&other| other < index) & 1 == 1 {
+                    1.0 - CORNER_INSET
+                } else {
+                    CORNER_INSET
+                },
                 false,
             )
         });
@@ -50,8 +68,8 @@ pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_sw
     let mut strips: Vec<Vec<usize>> = centre.iter().map(|_| (0..count).collect()).collect();
     strips.iter_mut().for_each(|order| random.shuffle(order));
     for round in (0..count).filter(|_| !moving.is_empty()) {
-        add(0.01, &mut |index, axis| {
-            if index >= first_switch && random.usize(..4) < [4, 3, 0][round % 3] {
+        add(KEPT_INSIDE, &mut |index, axis| {
+            if index >= first_switch && random.usize(..4) < SWITCHED[round % 3] {
                 return f64::from(u8::from(random.bool()));
             }
             axis.at_share(
@@ -65,10 +83,10 @@ pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_sw
 
 /// Best first, but a point next to a better one, or on the same plateau, goes to the back.
 pub fn most_promising(space: &Space, mut samples: Vec<Iterate>) -> Vec<Vec<f64>> {
-    samples.sort_by(|first, second| first.rank().partial_cmp(&second.rank()).unwrap_or(std::cmp::Ordering::Equal));
+    samples.sort_by(Iterate::compare);
     let is_near = |first: &Iterate, second: &Iterate| {
         let is_close = |(index, axis): (usize, &Coordinate)| {
-            (first.point[index] - second.point[index]).abs() <= 0.15 * (axis.upper - axis.lower)
+            (first.point[index] - second.point[index]).abs() <= NEAR * (axis.upper - axis.lower)
         };
         first.rank() == second.rank() || space.axes.iter().enumerate().all(is_close)
     };

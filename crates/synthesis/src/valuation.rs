@@ -4,6 +4,7 @@ use parasyn_model::{Rational, Stop};
 use parasyn_problem::Problem;
 use rayon::prelude::*;
 
+use crate::context::{Candidate, SearchContext, SearchOutcome};
 use crate::curvature::MAX_DENSE;
 use crate::nlp::{Iterate, Nlp, NlpEvaluator, Oracle};
 use crate::rounding::Rounder;
@@ -11,7 +12,28 @@ use crate::smoothing::Smoothed;
 use crate::space::Space;
 use crate::sqp::{LocalOptimum, descend};
 use crate::starts::{most_promising, scatter};
-use crate::{Candidate, SearchContext, SearchOutcome};
+
+/// With very many axes, values at scattered points say little, so there are just these few starts.
+const STARTS_IF_LARGE: usize = 7;
+/// Points are evaluated for each axis, up to a few axes.
+const SAMPLES_PER_AXIS: (usize, usize) = (12, 4);
+/// A scheduler's probabilities make many local optima, so each adds more points, and more descents, up to a few.
+const SAMPLES_PER_SWITCH: usize = 100;
+const DESCENTS_PER_SWITCH: usize = 2;
+const COUNTED_SWITCHES: usize = 6;
+/// All points together visit about this many transitions, which takes some hundredths of a second.
+const SAMPLING_WORK: usize = 8_000_000;
+/// Policy iteration passes over each transition about this often.
+const COST_OF_CHOICES: usize = 20;
+const FEWEST_SAMPLES: usize = 3;
+/// If the checker refuses this many scattered points that seem feasible, descents must make room first.
+const MAX_SAMPLES_OFFERED: usize = 2;
+/// With an objective, so many starts are followed before anything is offered.
+const FIRST_DESCENTS: usize = 4;
+/// So many pairs of starts follow while nothing is accepted.
+const FURTHER_PAIRS: usize = 4;
+/// The best few of a batch are offered; the rest are worse, or the same again.
+const OPTIMA_OFFERED: usize = 3;
 
 /// What a search over a scheduler's probabilities adds to the usual starts.
 #[derive(Clone, Debug, Default)]
@@ -21,67 +43,53 @@ pub struct Extras {
     pub switches: usize,
 }
 
+type Accept<'a> = dyn FnMut(&[Rational]) -> bool + 'a;
+
+/// What all descents over one problem share.
+struct Descents<'a> {
+    search: &'a SearchContext<'a>,
+    space: Space,
+    nlp: Nlp,
+    /// What is descended instead, if a cost has absolute values.
+    smoothed: Option<(Space, Nlp, Smoothed)>,
+}
+
 pub fn search(
     problem: &Problem,
     search: &SearchContext<'_>,
     extras: &Extras,
-    accept: &mut dyn FnMut(&[Rational]) -> bool,
+    accept: &mut Accept<'_>,
 ) -> Result<SearchOutcome, Stop> {
-    let (space, nlp) = (Space::new(problem), Nlp::new(problem, search.budget)?);
-    let rounder: Rounder<'_> = Rounder { problem, search };
-    let mut evaluator: NlpEvaluator<'_> = nlp.evaluator(search.budget);
-    let mut best_sample: Option<Iterate> = None;
+    let descents: Descents<'_> = Descents::new(problem, search)?;
+    let (space, rounder) = (&descents.space, Rounder { problem, search });
+    let mut evaluator: NlpEvaluator<'_> = descents.nlp.evaluator(search.budget);
     let is_large: bool = space.dimension() > MAX_DENSE;
-    let count: usize = if is_large { 7 } else { sample_count(problem, space.dimension(), extras.switches) };
+    let count: usize =
+        if is_large { STARTS_IF_LARGE } else { sample_count(problem, space.dimension(), extras.switches) };
     let mut starts: Vec<Vec<f64>> = extras.starts.clone();
-    starts.extend(scatter(&space, search, count, space.axes.len() - extras.switches));
+    starts.extend(scatter(space, search, count, space.axes.len() - extras.switches));
+
+    let mut best_sample: Option<Iterate> = None;
     if !is_large {
-        let mut samples: Vec<Iterate> = Vec::new();
-        let has_start: bool = search.start.iter().any(Option::is_some);
-        // A given start is followed before any other point is offered.
-        let mut offers: usize = 0;
-        let is_welcome = |point: &Vec<f64>| !has_start || starts.get(extras.starts.len()) == Some(point);
-        for point in starts.iter().filter(|point| space.admits(point)).take_while(|_| search.budget.check().is_ok()) {
-            samples.extend(evaluator.sample(point, false));
-            if let Some(sample) = samples.last().filter(|sample| {
-                problem.objective.is_none() && sample.violation() < 0.0 && offers < 2 && is_welcome(point)
-            }) {
-                offers += 1;
-                if rounder.offer(&mut evaluator, sample, &mut |valuation, _| accept(valuation)) {
-                    return Ok(SearchOutcome { is_accepted: true, closest: None, has_converged: true });
-                }
-            }
-        }
-        best_sample =
-            samples.iter().reduce(|best, other| if other.rank() < best.rank() { other } else { best }).cloned();
-        starts.truncate(extras.starts.len() + usize::from(has_start));
+        let given: Option<&Vec<f64>> = starts.get(extras.starts.len()).filter(|_| search.has_start());
+        let Some(samples) = evaluate_starts(&starts, given, space, &mut evaluator, &rounder, accept) else {
+            return Ok(SearchOutcome::accepted(true));
+        };
+        best_sample = samples.iter().min_by(|first, second| first.compare(second)).cloned();
+        starts.truncate(extras.starts.len() + usize::from(search.has_start()));
         let others: Vec<Vec<f64>> =
-            most_promising(&space, samples).into_iter().filter(|point| !starts.contains(point)).collect();
+            most_promising(space, samples).into_iter().filter(|point| !starts.contains(point)).collect();
         starts.extend(others);
     }
 
-    let smoothed: Option<(Space, Nlp, Smoothed)> = match Smoothed::new(problem) {
-        Some(smoothed) => {
-            Some((Space::new(&smoothed.problem), Nlp::new(&smoothed.problem, search.last_resort)?, smoothed))
-        }
-        None => None,
+    let first: usize = if problem.objective.is_none() || is_large {
+        1
+    } else {
+        FIRST_DESCENTS + DESCENTS_PER_SWITCH * extras.switches.min(COUNTED_SWITCHES)
     };
-    let climb = |start: &Vec<f64>| -> Option<LocalOptimum> {
-        let Some((wider_space, wider_nlp, smoothed)) = &smoothed else {
-            return descend(&mut nlp.evaluator(search.budget), &space, start, search);
-        };
-        let optimum: LocalOptimum =
-            descend(&mut wider_nlp.evaluator(search.budget), wider_space, &smoothed.extend(start), search)?;
-        Some(LocalOptimum {
-            sample: nlp.evaluator(search.last_resort).sample(&optimum.sample.point[..start.len()], true)?,
-            ..optimum
-        })
-    };
-    let first: usize =
-        extras.starts.len() + if problem.objective.is_none() || is_large { 1 } else { 4 + 2 * extras.switches.min(6) };
     let mut closest: Option<Iterate> = None;
-    for batch in batches(&starts, first) {
-        let mut optima: Vec<LocalOptimum> = batch.par_iter().filter_map(climb).collect();
+    for batch in batches(&starts, extras.starts.len() + first) {
+        let mut optima: Vec<LocalOptimum> = batch.par_iter().filter_map(|start| descents.from(start)).collect();
         if search.budget.check().is_err() {
             optima.extend(best_sample.take().map(|sample| LocalOptimum {
                 sample,
@@ -89,24 +97,20 @@ pub fn search(
                 has_converged: false,
             }));
         }
-        optima.sort_by(|first, second| {
-            first.sample.rank().partial_cmp(&second.sample.rank()).unwrap_or(std::cmp::Ordering::Equal)
-        });
-        for optimum in optima.iter().take(3) {
+        optima.sort_by(|first, second| first.sample.compare(&second.sample));
+        for optimum in optima.iter().take(OPTIMA_OFFERED) {
             if rounder.offer(&mut evaluator, &optimum.sample, &mut |valuation, _| accept(valuation)) {
-                return Ok(SearchOutcome { is_accepted: true, closest: None, has_converged: optimum.has_converged });
+                return Ok(SearchOutcome::accepted(optimum.has_converged));
             }
         }
-        closest = closest
-            .into_iter()
-            .chain(optima.into_iter().map(|optimum| optimum.sample))
-            .reduce(|best, other| if other.rank() < best.rank() { other } else { best });
+        closest = closest.into_iter().chain(optima.into_iter().map(|optimum| optimum.sample)).min_by(Iterate::compare);
         if search.budget.check().is_err() {
             break;
         }
     }
+
     if closest.as_ref().is_some_and(|sample| rounder.offer_nearer_the_edge(&sample.point, accept)) {
-        return Ok(SearchOutcome { is_accepted: true, ..SearchOutcome::default() });
+        return Ok(SearchOutcome::accepted(false));
     }
     let valuation: Option<Vec<Rational>> = closest.and_then(|sample| rounder.nearby(&sample.point));
     Ok(SearchOutcome {
@@ -115,15 +119,65 @@ pub fn search(
     })
 }
 
+/// `None` if one of them is accepted as it is. A `given` start is followed before any other point is offered.
+fn evaluate_starts(
+    starts: &[Vec<f64>],
+    given: Option<&Vec<f64>>,
+    space: &Space,
+    evaluator: &mut NlpEvaluator<'_>,
+    rounder: &Rounder<'_>,
+    accept: &mut Accept<'_>,
+) -> Option<Vec<Iterate>> {
+    let mut samples: Vec<Iterate> = Vec::new();
+    let mut offers_left: usize = if rounder.problem.objective.is_none() { MAX_SAMPLES_OFFERED } else { 0 };
+    for point in starts.iter().filter(|point| space.admits(point)).take_while(|_| rounder.search.budget.check().is_ok())
+    {
+        let Some(sample) = evaluator.sample(point, false) else { continue };
+        if offers_left > 0 && sample.violation() < 0.0 && given.is_none_or(|given| given == point) {
+            offers_left -= 1;
+            if rounder.offer(evaluator, &sample, &mut |valuation, _| accept(valuation)) {
+                return None;
+            }
+        }
+        samples.push(sample);
+    }
+    Some(samples)
+}
+
+impl<'a> Descents<'a> {
+    fn new(problem: &Problem, search: &'a SearchContext<'a>) -> Result<Descents<'a>, Stop> {
+        let smoothed: Option<(Space, Nlp, Smoothed)> = match Smoothed::new(problem) {
+            Some(smoothed) => {
+                Some((Space::new(&smoothed.problem), Nlp::new(&smoothed.problem, search.last_resort)?, smoothed))
+            }
+            None => None,
+        };
+        Ok(Descents { search, space: Space::new(problem), nlp: Nlp::new(problem, search.budget)?, smoothed })
+    }
+
+    fn from(&self, start: &[f64]) -> Option<LocalOptimum> {
+        let Descents { search, space, nlp, .. } = self;
+        let Some((wider_space, wider_nlp, smoothed)) = &self.smoothed else {
+            return descend(&mut nlp.evaluator(search.budget), space, start, search);
+        };
+        let optimum: LocalOptimum =
+            descend(&mut wider_nlp.evaluator(search.budget), wider_space, &smoothed.extend(start), search)?;
+        let sample: Iterate = nlp.evaluator(search.last_resort).sample(&optimum.sample.point[..start.len()], true)?;
+        Some(LocalOptimum { sample, ..optimum })
+    }
+}
+
 /// Fewer for a large model, where each costs more.
 pub fn sample_count(problem: &Problem, dimension: usize, switches: usize) -> usize {
-    let cost: usize =
-        problem.model.graph.transition_count() * if problem.model.graph.is_deterministic() { 1 } else { 20 };
-    (12 * dimension.min(4) + 100 * switches.min(6)).min(8_000_000 / cost).max(3)
+    let graph = &problem.model.graph;
+    let cost: usize = graph.transition_count() * if graph.is_deterministic() { 1 } else { COST_OF_CHOICES };
+    let wanted: usize =
+        SAMPLES_PER_AXIS.0 * dimension.min(SAMPLES_PER_AXIS.1) + SAMPLES_PER_SWITCH * switches.min(COUNTED_SWITCHES);
+    wanted.min(SAMPLING_WORK / cost).max(FEWEST_SAMPLES)
 }
 
 /// The first few starts, then a few pairs for as long as nothing is accepted.
 pub fn batches<T>(starts: &[T], first: usize) -> impl Iterator<Item = &[T]> {
     let (head, tail) = starts.split_at(first.min(starts.len()));
-    std::iter::once(head).chain(tail.chunks(2).take(4))
+    std::iter::once(head).chain(tail.chunks(2).take(FURTHER_PAIRS))
 }

@@ -95,10 +95,7 @@ impl Job<'_> {
         let effort: Effort = if self.options.guarantee.is_some() { Effort::Thorough } else { Effort::Brief };
         let reduced: Reduced<'_> = Reduced::new(&self.compiled.problem, effort, self.driver.run);
         let (solution, searched) = match known {
-            Some(_) => (
-                known,
-                Searched { outcome: SearchOutcome { is_accepted: true, closest: None, has_converged: true }, gp: None },
-            ),
+            Some(_) => (known, Searched { outcome: SearchOutcome::accepted(true), gp: None }),
             None => self.search(&reduced.problem)?,
         };
         let proved: Proved = self.prove(reduced, solution)?;

@@ -50,7 +50,7 @@ impl SynthesisDriver<'_> {
             on_step: &on_step,
             steps,
         };
-        let outcome = run.timed(Stage::Search, || search.run(problem, judge));
+        let outcome = run.timed(Stage::Search, || parasyn_synthesis::search(problem, &search, judge));
         self.steps.store(search.steps.into_inner(), Ordering::Relaxed);
         Ok(outcome?)
     }

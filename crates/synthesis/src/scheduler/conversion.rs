@@ -10,6 +10,11 @@ use parasyn_problem::scheduler::StateDecision;
 
 use super::mixture::Mixture;
 
+/// A policy with a smaller share would not show in any rounding.
+const NEGLIGIBLE_SHARE: f64 = 1e-12;
+/// Visits that underflow count as this many, since they still say which choice the policy takes.
+const FEWEST_VISITS: f64 = 1e-280;
+
 /// For some states, a weight for each choice. They need not sum to 1.
 #[derive(Clone, Debug, Default)]
 pub struct Odds(pub BTreeMap<u32, Vec<f64>>);
@@ -33,7 +38,7 @@ impl Mixture<'_> {
         let weights: Vec<f64> = self.weights(point);
         let mut odds: Odds = Odds::default();
         let mut resting: Vec<u32> = Vec::new();
-        for ((policy, _), &share) in self.members.iter().zip(shares).filter(|entry| *entry.1 > 1e-12) {
+        for ((policy, _), &share) in self.members.iter().zip(shares).filter(|entry| *entry.1 > NEGLIGIBLE_SHARE) {
             let visits: Vec<f64> = self.policies.visits(policy, &weights)?;
             for &(chain_state, choice, _) in &policy.chain.weights {
                 let copy: usize = policy.chain.origins[chain_state as usize] as usize;
@@ -45,9 +50,8 @@ impl Mixture<'_> {
                 if index == count {
                     resting.push(copy as u32);
                 } else if count > 1 {
-                    // Visits that underflow still say which choice the policy takes.
                     odds.0.entry(state).or_insert_with(|| vec![0.0; count])[index] +=
-                        share * visits[chain_state as usize].max(1e-280);
+                        share * visits[chain_state as usize].max(FEWEST_VISITS);
                 }
             }
         }

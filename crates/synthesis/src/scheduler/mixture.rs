@@ -6,12 +6,26 @@ use parasyn_model::Side;
 use parasyn_solver::{Reading, Unsolved, Workspace};
 
 use super::policies::{Policies, Policy, Readout};
-use crate::SearchContext;
+use crate::context::SearchContext;
 use crate::nlp::{FINE_TOLERANCE, Iterate, Measurement, Oracle, Scaling, plain_reading};
 use crate::space::{Coordinate, LinearConstraint, Space};
 use crate::sqp::{LocalOptimum, descend};
 
+/// An optimum mixes at most one policy more than there are bounds, and finding each takes a few rounds.
 const MAX_ROUNDS: usize = 40;
+/// An interior-point method leaves up to this share of the heaviest weight on bounds that do not bind.
+const TRACE_OF_WEIGHT: f64 = 1e-6;
+/// A little weight on everything breaks ties between policies sensibly.
+const TIE_BREAKING: f64 = 1e-9;
+/// Bounds whose levels are this close are equally bad.
+const SAME_LEVEL: f64 = 1e-9;
+/// Next to 0 or 1, log-odds are too steep for a tiny share to grow. So a newcomer starts with this much, or with all
+/// but this much if it is better alone than the mixture.
+const FIRST_SHARE: f64 = 0.02;
+/// Above this, a probability is computed as one minus its complement, which keeps the digits that matter.
+const NEARLY_CERTAIN: f64 = 0.99;
+/// In log-odds. A scheduler with this much room serves a wide box.
+const WANTED_ROOM: f64 = 1.0;
 /// A policy that promises less is not taken in: while the start is prepared, and in the end.
 const ROUGH_GAIN: f64 = 0.02;
 const FINE_GAIN: f64 = 2e-7;
@@ -48,7 +62,6 @@ pub fn optimise<'a>(
 
 /// At a fixed valuation, the mixture that leaves the most room under the bounds.
 pub fn balance<'a>(policies: &'a Policies<'a>, point: &[f64], search: &SearchContext<'_>) -> Option<Blend<'a>> {
-    const WANTED_ROOM: f64 = 1.0;
     let mut pricing: Workspace = Workspace::default();
     let mixture: Mixture<'a> = Mixture::first(policies, point, WANTED_ROOM, &mut pricing)?;
     let mut blend: Blend<'a> = generate(mixture, &Space::at(point), point, FINE_GAIN, &mut pricing, search)?;
@@ -65,7 +78,7 @@ fn generate<'a>(
     search: &SearchContext<'_>,
 ) -> Option<Blend<'a>> {
     let (policies, dimension) = (mixture.policies, mixture.dimension());
-    let mut prices: Vec<f64> = vec![0.0; policies.scalings.len()];
+
     let mut point: Vec<f64> = start.to_vec();
     let mut best: Option<Blend<'a>> = None;
     for _ in 0..MAX_ROUNDS {
@@ -74,21 +87,10 @@ fn generate<'a>(
         if optimum.weights.iter().all(|&weight| weight == 0.0) {
             optimum.weights = weights_when_stuck(&optimum.sample);
         }
-        let LocalOptimum { sample, weights, .. } = &optimum;
-        let is_done: bool =
-            (sample.objective().is_none() && sample.violation() < 0.0) || search.budget.check().is_err();
-        let heaviest: f64 = weights.iter().copied().fold(0.0, f64::max);
-
-        for (index, (price, measurement)) in prices.iter_mut().zip(&sample.measurements).enumerate() {
-            let usual: f64 = policies.scalings[index].slope_at_threshold();
-            // An interior-point method leaves a trace of weight on bounds that do not bind.
-            let weight: f64 = if weights[index] < 1e-6 * heaviest { 0.0 } else { weights[index] };
-            // A little weight on everything breaks ties sensibly.
-            *price = weight * if measurement.slope == 0.0 { usual } else { measurement.slope } + 1e-9 * usual;
-        }
-        point.clone_from(&sample.point);
-        let mixed: Iterate = sample.clone();
-        if best.as_ref().is_none_or(|best| sample.rank() < best.optimum.sample.rank()) {
+        let (mixed, prices): (Iterate, Vec<f64>) = (optimum.sample.clone(), prices(&optimum, &policies.scalings));
+        let is_done: bool = (mixed.objective().is_none() && mixed.violation() < 0.0) || search.budget.check().is_err();
+        point.clone_from(&mixed.point);
+        if best.as_ref().is_none_or(|best| mixed.rank() < best.optimum.sample.rank()) {
             best = Some(Blend { mixture: mixture.clone(), optimum });
         } else if let Some(best) = &mut best {
             // A newcomer that gains nothing still corrects the weights, which a proof of infeasibility needs.
@@ -106,26 +108,24 @@ fn generate<'a>(
             .zip(mixed.measurements.iter().zip(&own.measurements))
             .map(|(price, (mixed, own))| price * (mixed.value - own.value))
             .sum();
-        let magnitude: f64 = mixed
-            .objective()
-            .zip(policies.scalings.last())
-            .filter(|_| mixed.violation() < 0.0)
-            .map_or(1.0, |(objective, scaling)| scaling.magnitude(objective));
+        let magnitude: f64 = if mixed.violation() < 0.0 { mixed.magnitude(&policies.scalings) } else { 1.0 };
         if gain <= least_gain * magnitude && own.rank() >= (mixed.rank().0, mixed.rank().1 - least_gain * magnitude) {
             break;
         }
-        let mut shares: Vec<f64> = mixture.shares(&point);
-        let mut kept = shares.iter().map(|&share| share >= LEAST_SHARE);
-        mixture.members.retain(|_| kept.next().unwrap_or(false));
-        shares.retain(|&share| share >= LEAST_SHARE);
-        mixture.members.append(&mut alone.members);
-        // Next to 0 or 1, log-odds are too steep for a tiny share to grow, so the newcomer starts with a real one.
-        let newcomer_share: f64 = if own.rank() < mixed.rank() { 0.98 } else { 0.02 };
-        let scale: f64 = (1.0 - newcomer_share) / shares.iter().sum::<f64>();
-        point.truncate(dimension);
-        point.extend(shares.iter().skip(1).map(|share| share * scale).chain([newcomer_share]));
+        mixture.join(alone, if own.rank() < mixed.rank() { 1.0 - FIRST_SHARE } else { FIRST_SHARE }, &mut point);
     }
     best
+}
+
+/// What a unit of each quantity's value is worth at an optimum.
+fn prices(optimum: &LocalOptimum, scalings: &[Scaling]) -> Vec<f64> {
+    let heaviest: f64 = optimum.weights.iter().copied().fold(0.0, f64::max);
+    let price = |((measurement, &weight), scaling): ((&Measurement, &f64), &Scaling)| {
+        let usual: f64 = scaling.slope_at_threshold();
+        let weight: f64 = if weight < TRACE_OF_WEIGHT * heaviest { 0.0 } else { weight };
+        weight * if measurement.slope == 0.0 { usual } else { measurement.slope } + TIE_BREAKING * usual
+    };
+    optimum.sample.measurements.iter().zip(&optimum.weights).zip(scalings).map(price).collect()
 }
 
 /// Where nothing can move, all weight is on the worst bounds or, if all hold, on the objective.
@@ -134,7 +134,7 @@ fn weights_when_stuck(sample: &Iterate) -> Vec<f64> {
         if sample.violation() < 0.0 {
             index == sample.requirement_count
         } else {
-            index < sample.requirement_count && measurement.level >= sample.violation() - 1e-9
+            index < sample.requirement_count && measurement.level >= sample.violation() - SAME_LEVEL
         }
     };
     sample.measurements.iter().enumerate().map(is_wanted).map(|is_wanted| u8::from(is_wanted).into()).collect()
@@ -155,6 +155,18 @@ impl<'a> Mixture<'a> {
     fn admit(&mut self, policy: Policy) {
         let workspaces: Vec<Workspace> = vec![Workspace::default(); policy.costs.len()];
         self.members.push((Arc::new(policy), workspaces));
+    }
+
+    /// Gives a newcomer this share at `point`, and drops the policies that have none.
+    fn join(&mut self, mut newcomer: Mixture<'a>, share: f64, point: &mut Vec<f64>) {
+        let mut shares: Vec<f64> = self.shares(point);
+        let mut kept = shares.iter().map(|&share| share >= LEAST_SHARE);
+        self.members.retain(|_| kept.next().unwrap_or(false));
+        shares.retain(|&share| share >= LEAST_SHARE);
+        self.members.append(&mut newcomer.members);
+        let scale: f64 = (1.0 - share) / shares.iter().sum::<f64>();
+        point.truncate(self.dimension());
+        point.extend(shares.iter().skip(1).map(|share| share * scale).chain([share]));
     }
 
     pub fn dimension(&self) -> usize {
@@ -216,7 +228,7 @@ impl<'a> Mixture<'a> {
             Readout::Cost { index: mut cost, is_probability } => {
                 let mix = |costs: &[f64]| crate::curvature::dot(costs, &shares);
                 let mut costs: Vec<f64> = self.costs(cost, weights)?;
-                let is_complemented: bool = is_probability && mix(&costs) > 0.99;
+                let is_complemented: bool = is_probability && mix(&costs) > NEARLY_CERTAIN;
                 if is_complemented {
                     cost += 1;
                     costs = self.costs(cost, weights)?;

@@ -10,8 +10,13 @@ use parasyn_problem::scheduler::InducedChain;
 use parasyn_problem::{Measure, Problem, Qualitative};
 
 use super::conversion::{Odds, reachable_part};
+use crate::context::{Acceptor, Candidate, SearchContext, SearchOutcome};
 use crate::valuation::{self, Extras};
-use crate::{Acceptor, Candidate, SearchContext, SearchOutcome};
+
+/// A hint is tried as it is, which keeps its support, and with every choice at least this likely.
+const LEAST_CHANCE: f64 = 0.02;
+/// A chance this close to 0 or 1 is what an interior-point method leaves of it.
+const TRACE: f64 = 1e-8;
 
 /// A state's permitted choices, by position, and the first of its parameters.
 struct Switch {
@@ -54,8 +59,9 @@ pub fn search(
     for _ in own_parameters..parameter_count {
         chain_problem.add_parameter(Interval::new(Rational::ZERO, Rational::ONE));
     }
-    // Each hint as it is, which keeps its support, and with every choice a little likely.
-    let starts = hints.iter().flat_map(|hint| [0.0, 0.02].map(|least| start(hint, &switches, parameter_count, least)));
+
+    let starts =
+        hints.iter().flat_map(|hint| [0.0, LEAST_CHANCE].map(|least| start(hint, &switches, parameter_count, least)));
     let extras: Extras = Extras { starts: starts.collect(), switches: parameter_count - own_parameters };
     let candidate = |valuation: &[Rational]| Candidate {
         valuation: valuation[..own_parameters].to_vec(),
@@ -97,7 +103,7 @@ fn start(
         for offset in 0..switch.choices.len() - 1 {
             let left: f64 = switch.choices[offset..].iter().map(|&index| weights[index]).sum();
             let chance: f64 = if left > 0.0 { weights[switch.choices[offset]] / left } else { 0.5 };
-            point[switch.first_parameter + offset] = if least == 0.0 && !(1e-8..1.0 - 1e-8).contains(&chance) {
+            point[switch.first_parameter + offset] = if least == 0.0 && !(TRACE..1.0 - TRACE).contains(&chance) {
                 chance.round()
             } else {
                 chance.clamp(least, 1.0 - least)

@@ -11,6 +11,9 @@ use parasyn_solver::{Evaluator, Workspace};
 
 use crate::nlp::{FINE_TOLERANCE, Scaling};
 
+/// Visits become a scheduler's probabilities, which may be written with as many digits.
+const VISITS_TOLERANCE: f64 = 1e-13;
+
 /// How a quantity is read off a policy.
 #[derive(Clone, Copy, Debug)]
 pub enum Readout {
@@ -143,7 +146,7 @@ impl<'a> Policies<'a> {
         let steps: Evaluator =
             Evaluator::for_visits(until_sink(&policy.chain, vec![FunctionId::ONE; count]), &self.table, self.budget);
         let mut workspace: Workspace = Workspace::default();
-        steps.evaluate(&mut workspace, weights, Side::Upper, 1e-13).ok()?;
+        steps.evaluate(&mut workspace, weights, Side::Upper, VISITS_TOLERANCE).ok()?;
         steps.add_derivatives(&mut workspace, weights, 0.0, &mut vec![0.0; weights.len()]).ok()?;
         Some((0..count).map(|state| workspace.visits(state)).collect())
     }

@@ -10,7 +10,7 @@ use parasyn_problem::Scheduler;
 use parasyn_problem::defaults::stated_ends;
 use parasyn_problem::scheduler::InducedChain;
 use parasyn_syntax::Uses;
-use parasyn_syntax::property::Structure;
+use parasyn_syntax::term::Structure;
 
 use parasyn_verifier::{Error, Loaded, Result, Run};
 
