@@ -12,13 +12,14 @@ mod explore;
 mod guards;
 mod initial;
 mod layout;
+mod reward_values;
 mod rewards;
 mod space;
 mod store;
 mod symbolic;
 
 pub use explore::build;
-pub use rewards::RewardValues;
+pub use reward_values::RewardValues;
 pub use space::{Move, StateSpace};
 pub use symbolic::function_of;
 

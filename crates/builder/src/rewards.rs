@@ -1,41 +1,16 @@
 //! Reward structures, evaluated only when a property uses them.
 
-use std::sync::Arc;
-
-use parasyn_model::{Condition, FunctionId, FunctionTable, Model, Rational, Rewards};
+use parasyn_model::{Condition, FunctionId, Model, Rational};
 use parasyn_syntax::program::RewardItem;
-use parasyn_syntax::property::Structure;
+use parasyn_syntax::term::Structure;
 use parasyn_syntax::{Error, Result, Term, TermKind, Uses};
 
 use crate::compile::{Code, Compiler, Memo};
 use crate::distribution::shown;
 use crate::layout::Layout;
+use crate::reward_values::RewardValues;
 use crate::space::{Origin, StateSpace};
 use crate::symbolic::function_of;
-
-#[derive(Clone, Debug, Default)]
-pub struct RewardValues {
-    /// In a ctmc, per unit of time.
-    pub of_state: Vec<FunctionId>,
-    pub of_choice: Vec<FunctionId>,
-}
-
-impl RewardValues {
-    /// What taking each choice earns, the stay in its state included.
-    pub fn per_step(mut self, model: &mut Model) -> Rewards {
-        let table: &mut FunctionTable = &mut model.functions;
-        let mut sojourns: Vec<Option<FunctionId>> =
-            vec![None; if model.exit_rates.is_empty() { 0 } else { table.count() }];
-        for (state, &reward) in self.of_state.iter().enumerate().filter(|entry| *entry.1 != FunctionId::ZERO) {
-            let time: FunctionId = model.exit_rates.get(state).map_or(FunctionId::ONE, |&rate| {
-                *sojourns[rate.index()].get_or_insert_with(|| table.divide(FunctionId::ONE, rate))
-            });
-            let earned: FunctionId = table.multiply(reward, time);
-            self.of_choice[model.graph.choices(state)].iter_mut().for_each(|total| *total = table.add(*total, earned));
-        }
-        Arc::new(self.of_choice)
-    }
-}
 
 struct CompiledItem<'a> {
     item: &'a RewardItem,

@@ -11,7 +11,7 @@ use crate::compile::{Code, Compiler};
 use crate::distribution::Algebra;
 use crate::expand::Expander;
 use crate::layout::Layout;
-use crate::rewards::RewardValues;
+use crate::reward_values::RewardValues;
 
 #[derive(Debug)]
 pub struct StateSpace {

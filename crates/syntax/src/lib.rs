@@ -5,14 +5,14 @@
 
 pub mod ast;
 mod error;
+mod fold;
 mod irrational;
 pub mod parse;
 pub mod program;
-pub mod property;
 mod resolve;
 mod setting;
 pub mod source;
-mod term;
+pub mod term;
 mod value;
 
 pub use error::{Error, did_you_mean};

@@ -1,10 +1,11 @@
-//! Typed expressions over variables and parameters.
+//! Typed expressions over variables and parameters, and the operators of properties, which nest in one another.
 
 use std::ops::BitOr;
 use std::sync::Arc;
 
-use crate::property::{Filter, Operator};
-use crate::{Error, Op, Result, Rounding, Span, Type, Value};
+use dashu_ratio::RBig;
+
+use crate::{Error, Op, Result, Span, Type, Value};
 
 /// Limits on an expression once its formulas are expanded.
 const MAX_DEPTH: u32 = 400;
@@ -49,6 +50,7 @@ impl Uses {
     pub const UNDEFINED: Uses = Uses(4);
     pub const MARKS: Uses = Uses(8);
     pub const OPERATORS: Uses = Uses(16);
+    pub const ANYTHING: Uses = Uses(u8::MAX);
     pub const STATE: Uses = Uses(1 | 8 | 16);
 }
 
@@ -100,41 +102,6 @@ impl Term {
         }))
     }
 
-    /// Applies `op` to operands of the right types, and folds what is constant.
-    pub fn apply(op: Op, mut operands: Vec<Term>, type_: Type, span: &Span, rounding: &Rounding) -> Result<Term> {
-        let truth = |term: &Term| term.as_constant().map(Value::is_true);
-        match op {
-            Op::And | Op::Or => {
-                operands.retain(|operand| truth(operand) != Some(op == Op::And));
-                if operands.is_empty() || operands.iter().any(|operand| truth(operand).is_some()) {
-                    return Ok(Term::constant(Value::Bool(operands.is_empty() == (op == Op::And)), span));
-                }
-            }
-            Op::Cases => {
-                let cases = operands.chunks(2).filter(|case| case.len() == 1 || truth(&case[0]) != Some(false));
-                let mut kept: Vec<Term> = Vec::new();
-                for case in cases {
-                    let decided: bool = case.len() == 1 || truth(&case[0]) == Some(true);
-                    kept.extend_from_slice(if decided { &case[case.len() - 1..] } else { case });
-                    if decided {
-                        break;
-                    }
-                }
-                operands = kept;
-            }
-            _ => {}
-        }
-        if let ([only], Op::And | Op::Or | Op::Cases) = (operands.as_slice(), op)
-            && only.type_of() == type_
-        {
-            return Ok(only.clone());
-        }
-        let term: Term = Term::new(TermKind::Apply(op, operands), type_, span)?;
-        // A fault stays in the term: a short circuit around it may keep it from being evaluated.
-        let folded: Option<Value> = (term.0.uses == Uses::NOTHING).then(|| term.value(rounding).ok()).flatten();
-        Ok(folded.map_or(term, |value| Term::constant(value, span)))
-    }
-
     pub fn kind(&self) -> &TermKind {
         &self.0.kind
     }
@@ -180,71 +147,6 @@ impl Term {
         self.for_each_leaf(kinds, &mut |leaf| first = first.take().or_else(|| Some(leaf.clone())));
         first
     }
-
-    /// Fails if a constant in the term has no value.
-    pub fn require_defined(self) -> Result<Term> {
-        self.first_leaf(Uses::UNDEFINED).map_or(Ok(self), |leaf| Err(leaf.not_constant()))
-    }
-
-    /// The value of a term that depends on no state and no parameter.
-    pub fn value(&self, rounding: &Rounding) -> Result<Value> {
-        self.evaluate(rounding, &mut |leaf| Err(leaf.not_constant()))
-    }
-
-    /// `leaf` supplies the value of everything but constants and operations.
-    pub fn evaluate(&self, rounding: &Rounding, leaf: &mut dyn FnMut(&Term) -> Result<Value>) -> Result<Value> {
-        let value: Value = match self.kind() {
-            TermKind::Constant(value) => return Ok(value.clone()),
-            TermKind::Apply(op @ (Op::And | Op::Or | Op::Implies), operands) => {
-                let decisive: bool = *op != Op::And;
-                for (index, operand) in operands.iter().enumerate() {
-                    if operand.evaluate(rounding, leaf)?.is_true() == (decisive && !(*op == Op::Implies && index == 0))
-                    {
-                        return Ok(Value::Bool(decisive));
-                    }
-                }
-                Value::Bool(!decisive)
-            }
-            TermKind::Apply(Op::Cases, operands) => {
-                Term::choose(operands, |condition| Ok(condition.evaluate(rounding, leaf)?.is_true()))?
-                    .evaluate(rounding, leaf)?
-            }
-            TermKind::Apply(op, operands) => {
-                let values: Vec<Value> =
-                    operands.iter().map(|operand| operand.evaluate(rounding, leaf)).collect::<Result<_>>()?;
-                Value::apply(*op, &values, rounding).map_err(|fault| Error::at(self.span(), fault))?
-            }
-            _ => leaf(self)?,
-        };
-        Ok(match value {
-            Value::Int(whole) if self.type_of() == Type::Double => Value::Real(whole.into()),
-            _ => value,
-        })
-    }
-
-    /// The operand of [`Op::Cases`] that applies.
-    pub fn choose(operands: &[Term], mut holds: impl FnMut(&Term) -> Result<bool>) -> Result<&Term> {
-        for case in operands.chunks_exact(2) {
-            if holds(&case[0])? {
-                return Ok(&case[1]);
-            }
-        }
-        Ok(&operands[operands.len() - 1])
-    }
-
-    fn not_constant(&self) -> Error {
-        match self.kind() {
-            TermKind::Undefined(name) => {
-                let example: &str = if self.type_of() == Type::Bool { "true" } else { "VALUE" };
-                Error::at(self.span(), format!("constant `{name}` has no value")).with_hint(
-                    "only a `const double` can stay open as a parameter; give it a value",
-                    crate::Setting::Constants,
-                    format!("{name}={example}"),
-                )
-            }
-            _ => Error::at(self.span(), "this is not a constant"),
-        }
-    }
 }
 
 impl TermKind {
@@ -254,6 +156,105 @@ impl TermKind {
             TermKind::Operator(operator) => operator.body.operands(),
             TermKind::Filter(filter) => vec![&filter.operand, &filter.states],
             _ => Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Operator {
+    pub body: Body,
+    /// `Op::Min` or `Op::Max`.
+    pub extremum: Option<Op>,
+    /// A comparison and its threshold; `None` for `=?`.
+    pub bound: Option<(Op, RBig)>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Body {
+    Next {
+        operand: Term,
+    },
+    /// `F`, `G`, `W` and `R` are written as this too. The target must hold at a step from `from` to `to`.
+    Until {
+        allowed: Term,
+        target: Term,
+        from: u32,
+        to: Option<u32>,
+        negated: bool,
+    },
+    Steady {
+        operand: Term,
+    },
+    Reward {
+        structure: Structure,
+        kind: RewardKind,
+    },
+    /// `F target || F condition` on a Markov chain: the probability of the one, given the other.
+    Conditional {
+        target: Term,
+        condition: Term,
+    },
+    /// CTL's `A` or `E` before a path, which is [`Body::Next`] or [`Body::Until`].
+    Quantified {
+        is_universal: bool,
+        path: Box<Body>,
+    },
+}
+
+/// What a reward operator adds up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Structure {
+    /// One of the model's, by position.
+    Declared(usize),
+    /// Storm's `T`: one for each step or, in a ctmc, each unit of time.
+    Time,
+}
+
+#[derive(Clone, Debug)]
+pub enum RewardKind {
+    Until(Term),
+    /// Over this many steps, or for ever.
+    Cumulative(Option<u32>),
+    Instant(u32),
+    LongRun,
+}
+
+#[derive(Clone, Debug)]
+pub struct Filter {
+    pub kind: FilterKind,
+    pub operand: Term,
+    pub states: Term,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FilterKind {
+    Min,
+    Max,
+    Sum,
+    Average,
+    Count,
+    First,
+    State,
+    Range,
+    ForAll,
+    Exists,
+    ArgMin,
+    ArgMax,
+    /// These two have their operand's value, and list it for each state; the first leaves out 0 and false.
+    Print,
+    PrintAll,
+}
+
+impl Body {
+    pub fn operands(&self) -> Vec<&Term> {
+        match self {
+            Body::Next { operand }
+            | Body::Steady { operand }
+            | Body::Reward { kind: RewardKind::Until(operand), .. } => vec![operand],
+            Body::Until { allowed, target, .. } => vec![allowed, target],
+            Body::Conditional { target, condition } => vec![target, condition],
+            Body::Quantified { path, .. } => path.operands(),
+            Body::Reward { .. } => Vec::new(),
         }
     }
 }

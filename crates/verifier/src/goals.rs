@@ -3,7 +3,7 @@
 use parasyn_builder::function_of;
 use parasyn_model::{Direction, FunctionId, Model, ModelKind, Relation, StateSet};
 use parasyn_problem::{Edition, Goal, Objective, Quantity, Requirement};
-use parasyn_syntax::property::{Body, Operator, Structure};
+use parasyn_syntax::term::{Body, Operator, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, parse};
 
 use crate::error::{Error, Result};

@@ -3,7 +3,7 @@
 use parasyn_builder::{StateSpace, build, drn};
 use parasyn_model::Rational;
 use parasyn_syntax::ast::{self, Name};
-use parasyn_syntax::property::{Body, RewardKind};
+use parasyn_syntax::term::{Body, RewardKind};
 use parasyn_syntax::{
     Bindings, Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, Value, did_you_mean,
     resolve_model,

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 use crate::BuildError;
 use crate::distribution::Algebra;
 use crate::layout::Layout;
-use crate::rewards::RewardValues;
+use crate::reward_values::RewardValues;
 use crate::space::{Actions, Origin, StateSpace};
 use value::ValueReader;
 

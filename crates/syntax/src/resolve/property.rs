@@ -6,7 +6,7 @@ use super::scope::{Quoted, Resolver, Scope};
 use super::types::expect;
 use crate::ast::{self, Expr, ExprKind, Name, TimeBound, TimeLimits};
 use crate::program::Kind;
-use crate::property::{Body, Filter, FilterKind, Operator, RewardKind, Structure};
+use crate::term::{Body, Filter, FilterKind, Operator, RewardKind, Structure};
 use crate::{Error, Op, Result, Span, Term, TermKind, Type, Value, did_you_mean};
 
 const FILTERS: [(&str, FilterKind); 17] = [

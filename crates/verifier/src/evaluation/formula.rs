@@ -6,7 +6,7 @@ use parasyn_builder::StateSpace;
 use parasyn_checker::{Enclosure, Instance};
 use parasyn_model::graph::Search;
 use parasyn_model::{Budget, Model, Rational, Relation, StateSet, all_states, state_set};
-use parasyn_syntax::property::{Filter, FilterKind, Operator, Structure};
+use parasyn_syntax::term::{Filter, FilterKind, Operator, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Span, Term, TermKind, Type, Uses, Value};
 use rustc_hash::FxHashMap;
 

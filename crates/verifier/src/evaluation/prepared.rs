@@ -2,7 +2,7 @@
 
 use parasyn_checker::Instance;
 use parasyn_model::{Condition, Model, Rational, Relation, Sign};
-use parasyn_syntax::property::{Body, Structure};
+use parasyn_syntax::term::{Body, Structure};
 use parasyn_syntax::{Setting, Term, TermKind, Uses};
 use rustc_hash::FxHashMap;
 

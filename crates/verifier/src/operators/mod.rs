@@ -8,7 +8,7 @@ mod paths;
 mod reward;
 mod until;
 
-use parasyn_syntax::property::{Body, RewardKind};
+use parasyn_syntax::term::{Body, RewardKind};
 
 use crate::error::Result;
 use conditional::ConditionalProbability;

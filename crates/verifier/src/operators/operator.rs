@@ -9,7 +9,7 @@ use parasyn_model::{
 };
 use parasyn_problem::{Goal, Measure};
 use parasyn_syntax::Term;
-use parasyn_syntax::property::Structure;
+use parasyn_syntax::term::Structure;
 
 use crate::error::Result;
 use crate::examiner::{Demand, ProofSearch, prove};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::{Budget, Direction, Graph, StateSet, Stop, all_states, complement, state_set};
 use parasyn_problem::Goal;
-use parasyn_syntax::property::Body;
+use parasyn_syntax::term::Body;
 
 use super::operator::{AtValuation, Operands, PropertyOperator, StateValues};
 use super::until::Until;
