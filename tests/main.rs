@@ -1,5 +1,6 @@
 //! End-to-end tests of the `parasyn` binary.
 
+mod architecture;
 mod certificates;
 mod coverage;
 mod dialects;

@@ -57,9 +57,7 @@ fn a_claim_about_a_region_says_what_it_leaves_out() {
     let folder = Folder::with_model("ctmc const double r; module m s : [0..1]; [] s=0 -> r : (s'=1); endmodule");
     folder.run("synth m.pm --prop 'P<=0.5 [F s=1]' --region r=0:1").says("it needs r > 0");
     folder.run("region m.pm --prop 'P>=0.5 [F s=1]' --region r=0:1").says("it needs r > 0");
-    Folder::with_model(SERIES)
-        .run("synth m.pm --region p=0:2 --maximize p --guarantee 0.1")
-        .says("it needs 0 <= p <= 1");
+    Folder::with_model(SERIES).run("synth m.pm --region p=0:2 --maximize p --guarantee 0.1").says("it needs p <= 1");
 }
 
 #[test]

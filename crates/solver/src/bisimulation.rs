@@ -1,4 +1,4 @@
-//! Finds states that behave alike, by refining hashed signatures. The model crate checks the result.
+//! Finds states that behave alike, by refining hashed signatures. The problem crate checks the result.
 
 use parasyn_model::Graph;
 use parasyn_problem::Problem;

@@ -1,4 +1,7 @@
 //! Gaussian elimination that never subtracts (Grassmann, Taksar and Heyman), so tiny probabilities stay accurate.
+//!
+//! Eliminating node `k` adds `P(i,k) P(k,j) / (1 - P(k,k))` to `P(i,j)`. The divisor is taken as the sum of the row's
+//! other entries, which is the same since rows sum to 1.
 
 use std::ops::Range;
 
@@ -132,4 +135,54 @@ impl Factors<f64> {
 fn dot<T: Field>(mut sum: T, columns: &[u32], entries: &[T], x: &[T]) -> T {
     columns.iter().zip(entries).for_each(|(&column, entry)| sum.add_product(entry, &x[column as usize]));
     sum
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+    use parasyn_model::{FunctionId, Rational};
+
+    use super::*;
+
+    /// The nodes 2, 3 and 4 in a ring. Each row has an edge to the next, and then one to node 0.
+    fn ring<T: Field>(probability: impl Fn(usize) -> T) -> (Factors<T>, EliminationOrder, bool) {
+        let (mut equations, mut factors, budget) = (Equations::default(), Factors::default(), Budget::default());
+        for next in [3, 4, 2] {
+            [next, 0].into_iter().for_each(|target| equations.push_edge(target, FunctionId::ZERO));
+            equations.end_row(FunctionId::ZERO);
+            equations.end_node();
+        }
+        let plan = EliminationOrder::new(&equations, 2..5, usize::MAX, &budget).unwrap().unwrap();
+        let leaves = factors.compute(&plan, &equations, 2..5, &[0, 0, 0, 1, 2], probability, &budget).unwrap();
+        (factors, plan, leaves)
+    }
+
+    #[test]
+    fn rationals_give_the_exact_solution() {
+        let (mut factors, plan, _) = ring(|_| ratio(1, 2));
+        let mut values = [Rational::ONE, Rational::ZERO, Rational::ZERO];
+        factors.solve(&plan, &mut values, &Budget::default()).unwrap();
+        assert_eq!(values, [ratio(8, 7), ratio(2, 7), ratio(4, 7)]);
+    }
+
+    #[test]
+    fn the_transpose_gives_the_visits() {
+        let (mut factors, plan, _) = ring(|_| 0.5);
+        let mut visits = [7.0, 0.0, 0.0];
+        factors.solve_transposed(&plan, &mut visits);
+        assert_eq!(visits, [8.0, 4.0, 2.0]);
+    }
+
+    #[test]
+    fn an_exit_far_below_the_precision_of_doubles_is_kept() {
+        let (mut factors, plan, _) = ring(|edge| if edge % 2 == 0 { 1.0 } else { 1e-40 });
+        let mut steps = [1.0; 3];
+        factors.solve(&plan, &mut steps, &Budget::default()).unwrap();
+        assert!(steps.iter().all(|steps| (steps / 1e40 - 1.0).abs() < 1e-14), "{steps:?}");
+    }
+
+    #[test]
+    fn a_block_without_exit_is_reported() {
+        assert!(!ring(|edge| if edge % 2 == 0 { 1.0 } else { 0.0 }).2);
+    }
 }

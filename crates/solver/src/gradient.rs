@@ -1,4 +1,6 @@
 //! Derivatives of a value, from one backward solve for the expected visits.
+//!
+//! With `v = r + P v` under the optimal policy and `y = e + y P` the visits from the root, `dv = y (dr + dP v)`.
 
 use std::ops::Range;
 

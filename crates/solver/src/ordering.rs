@@ -1,4 +1,4 @@
-//! The order in which a block's nodes are eliminated, and the fill-in that this causes.
+//! The order in which a block's nodes are eliminated, and the fill-in that this causes (Markowitz, 1957).
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

@@ -1,4 +1,7 @@
 //! Optimal values in floating point: block by block, by policy iteration or by Gauss-Seidel sweeps.
+//!
+//! Policy iteration (Howard, 1960) solves `v = r + P v` for one row at each node, switches to the rows that do better
+//! under that `v`, and ends when none does. It starts from a policy that leaves the block, and keeps to such.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -364,5 +367,45 @@ impl Solver {
             }
         }
         (self.policy[node] as usize != current, best)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{WAIT_OR_TOSS, goal, problem, weights};
+    use parasyn_model::{Budget, Side};
+
+    use crate::{Evaluator, Workspace};
+
+    /// A gambler with 300 of 600 coins, who wins each with probability `p` or, by choice, 1/2.
+    const GAMBLER: &str = "mdp const double p; module m c:[0..600] init 300;
+        [] c>0 & c<600 -> p:(c'=c+1) + 1-p:(c'=c-1); [] c>0 & c<600 -> 0.5:(c'=c+1) + 0.5:(c'=c-1);
+        [] c=0 | c=600 -> true; endmodule rewards true : 1; endrewards";
+
+    /// With one solver for all points, so that each starts from the last one's policy.
+    fn assert_values(model: &str, bound: &str, expected: &[(f64, f64)]) {
+        let (problem, mut workspace) = (problem(model, bound, ""), Workspace::default());
+        let evaluator = Evaluator::new(goal(&problem), &problem.model.functions, &Budget::default()).unwrap();
+        for &(p, value) in expected {
+            let found = evaluator.evaluate(&mut workspace, &weights(&problem, &[p]), Side::Upper, 1e-12).unwrap().value;
+            assert!((found / value - 1.0).abs() < 1e-9, "{bound} at {p}: {found}, not {value}");
+        }
+    }
+
+    #[test]
+    fn the_policy_follows_the_parameter() {
+        let wins = |p: f64| 1.0 / (1.0 + ((1.0 - p) / p).powi(300));
+        assert_values(GAMBLER, "Pmax>=0 [F c=600]", &[(0.501, wins(0.501)), (0.3, 0.5), (0.502, wins(0.502))]);
+        assert_values(GAMBLER, "Pmin>=0 [F c=600]", &[(0.7, 0.5), (0.3, wins(0.3))]);
+    }
+
+    #[test]
+    fn ties_between_rows_end() {
+        assert_values(GAMBLER, "Rmin>=0 [F c=0 | c=600]", &[(0.5, 90_000.0)]);
+    }
+
+    #[test]
+    fn an_end_component_is_left() {
+        assert_values(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", &[(0.2, 0.8), (0.9, 0.9)]);
     }
 }

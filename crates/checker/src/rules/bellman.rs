@@ -154,3 +154,57 @@ pub fn admit<N: Rounded>(values: &[f64]) -> Result<impl ExactSizeIterator<Item =
     }
     Ok(values.iter().map(|&value| N::from_double(value)))
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, cut, exact, goal, problem};
+    use parasyn_model::{Budget, Side};
+    use parasyn_problem::proof::ValueProof;
+
+    use crate::{Arithmetic, Instance, Rejection, ValueChecker};
+
+    /// At p=1/4, in both arithmetics.
+    fn check(model: &str, bound: &str, proof: ValueProof) -> Result<[f64; 2], Rejection> {
+        let problem = problem(model, bound, "");
+        let instance = Instance::new(&problem.model.functions, &[exact("1/4")]);
+        let checker = ValueChecker::new(goal(&problem), &instance, &[0]).unwrap();
+        let [first, second] = [Arithmetic::Doubles, Arithmetic::Rationals].map(|arithmetic| {
+            checker
+                .check(&proof, arithmetic, &Budget::default())
+                .map(|values| Side::BOTH.map(|side| values.at(0).end(side).to_f64()))
+        });
+        assert_eq!(first, second);
+        first
+    }
+
+    fn between(lower: f64, upper: f64) -> ValueProof {
+        ValueProof::Bounds { lower: cut(&[0], vec![lower]), upper: cut(&[0], vec![upper]) }
+    }
+
+    #[test]
+    fn true_bounds_are_accepted_and_false_ones_are_not() {
+        let steps = |proof| check(RETRY, "R<=9 [F s>0]", proof);
+        assert_eq!(steps(between(3.99, 4.01)), Ok([3.99, 4.01]));
+        assert_eq!(steps(between(4.001, 4.01)), Err(Rejection::Inequality(0)));
+        assert_eq!(steps(between(3.99, 3.999)), Err(Rejection::Inequality(0)));
+        assert!(matches!(steps(between(3.99, f64::NAN)), Err(Rejection::Malformed(_))));
+    }
+
+    #[test]
+    fn an_exact_value_must_be_the_fixed_point() {
+        let value = |text| check(RETRY, "P<=1 [F s=1]", ValueProof::Exact(cut(&[0], vec![exact(text)])));
+        assert_eq!(value("1/2"), Ok([0.5, 0.5]));
+        assert_eq!(value("0.500000000000000000000001"), Err(Rejection::Inequality(0)));
+    }
+
+    #[test]
+    fn a_cycle_needs_a_cut() {
+        assert_eq!(check(RETRY, "P<=1 [F s=1]", ValueProof::default()), Err(Rejection::UnbrokenCycle(0)));
+    }
+
+    #[test]
+    fn waiting_for_ever_proves_no_lower_bound() {
+        assert!(check(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", between(0.74, 0.76)).is_ok());
+        assert_eq!(check(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", between(0.9, 0.9)), Err(Rejection::NoProgress));
+    }
+}

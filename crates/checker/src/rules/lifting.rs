@@ -100,3 +100,40 @@ impl<N: Rounded> HullRows<'_, N> {
         sum
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, cut, goal, problem};
+    use parasyn_model::Budget;
+
+    use super::*;
+
+    fn bound(model: &str, bound: &str, region: &str, side: Side, value: f64) -> Result<f64, Rejection> {
+        let (problem, budget) = (problem(model, bound, region), Budget::default());
+        let goal = BoxGoal::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+        bounds::<f64>(&goal, &problem.domain.ranges, side, &cut(&[0], vec![value])).map(|bounds| bounds[0].to_f64())
+    }
+
+    #[test]
+    fn a_bound_must_hold_at_every_corner() {
+        let steps = |side, value| bound(RETRY, "R<=9 [F s>0]", "0.25<=p<=0.5", side, value);
+        assert_eq!((steps(Side::Lower, 1.99), steps(Side::Upper, 4.01)), (Ok(1.99), Ok(4.01)));
+        assert_eq!(steps(Side::Lower, 2.01), Err(Rejection::Inequality(0)));
+        assert_eq!(steps(Side::Upper, 3.99), Err(Rejection::Inequality(0)));
+    }
+
+    #[test]
+    fn a_rational_row_is_bounded_by_its_ranges() {
+        let model = RETRY.replace("1-p:", "1/(1+p):").replace("p/2", "p/(2+2*p)");
+        let steps = |value| bound(&model, "R<=9 [F s>0]", "0.25<=p<=0.26", Side::Upper, value);
+        assert_eq!(steps(5.01), Ok(5.01));
+        assert_eq!(steps(4.99), Err(Rejection::Inequality(0)));
+    }
+
+    #[test]
+    fn a_loop_whose_exit_may_vanish_has_no_positive_lower_bound() {
+        let reach = |region| bound(RETRY, "P>=0.4 [F s=1]", region, Side::Lower, 0.45);
+        assert_eq!(reach("0.1<=p<=1"), Ok(0.45));
+        assert_eq!(reach("0<=p<=1"), Err(Rejection::Inequality(0)));
+    }
+}

@@ -86,3 +86,36 @@ fn justify<N: Rounded>(
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, cut, goal, problem};
+    use parasyn_model::Budget;
+
+    use super::*;
+
+    fn bound(model: &str, bound: &str, side: Side, corners: &[f64]) -> Result<f64, Rejection> {
+        let (problem, budget) = (problem(model, bound, "0.25<=p<=0.5"), Budget::default());
+        let goal = BoxGoal::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+        bounds::<f64>(&goal, &problem.domain.ranges, side, &cut(&[0], corners.into())).map(|bounds| bounds[0].to_f64())
+    }
+
+    /// The value is 1/p, which is convex.
+    #[test]
+    fn the_inequality_must_hold_between_the_corners_too() {
+        let steps = |side, corners| bound(RETRY, "R<=9 [F s>0]", side, corners);
+        assert_eq!(steps(Side::Upper, &[4.01, 2.01]), Ok(4.01));
+        assert_eq!(steps(Side::Lower, &[3.1, 1.55]), Ok(1.55));
+        assert_eq!(steps(Side::Lower, &[3.99, 1.99]), Err(Rejection::Inequality(0)));
+        assert_eq!(steps(Side::Upper, &[3.99, 2.01]), Err(Rejection::Inequality(0)));
+    }
+
+    #[test]
+    fn choices_and_missing_corners_are_refused() {
+        assert!(matches!(bound(RETRY, "R<=9 [F s>0]", Side::Upper, &[9.0]), Err(Rejection::Malformed(_))));
+        assert!(matches!(
+            bound(WAIT_OR_TOSS, "Pmax>=1 [F s=1]", Side::Lower, &[1.0, 1.0]),
+            Err(Rejection::Malformed(_))
+        ));
+    }
+}

@@ -114,3 +114,37 @@ impl Steps<'_> {
         Ok(values)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, exact, problem};
+    use parasyn_model::{Extended, complement};
+
+    use super::*;
+
+    /// The probability of having left state 0 within three steps.
+    fn left(model: &str, p: &str, is_exact: bool) -> Result<Enclosure, Rejection> {
+        let problem = problem(model, "P<=1 [F s>0]", "");
+        let (instance, target) =
+            (Instance::new(&problem.model.functions, &[exact(p)]), state_set(3, |state| state > 0));
+        let (graph, moving) = (&problem.model.graph, &complement(&target));
+        let steps = Steps { graph, direction: Direction::Maximize, count: 3, moving, ones: &target, rewards: None };
+        steps.take(&instance, Start::Indicator(&target), is_exact, &Budget::default()).map(|values| values.at(0))
+    }
+
+    #[test]
+    fn rounded_steps_enclose_the_exact_ones() {
+        let (value, rounded) = (Extended::Finite(exact("19/27")), left(RETRY, "1/3", false).unwrap());
+        assert_eq!(Side::BOTH.map(|side| left(RETRY, "1/3", true).unwrap().end(side) == &value), [true; 2]);
+        assert!(
+            *rounded.end(Side::Lower) < value && value < *rounded.end(Side::Upper) && rounded.relative_width() < 1e-14
+        );
+    }
+
+    #[test]
+    fn negative_and_irrational_probabilities_are_refused() {
+        assert_eq!(left(RETRY, "2", false).err(), Some(Rejection::Undefined));
+        let with_root = RETRY.replace("1-p:", "1-pow(p,0.5):").replace("p/2", "pow(p,0.5)/2");
+        assert_eq!(left(&with_root, "1/2", true).err(), Some(Rejection::Irrational));
+    }
+}

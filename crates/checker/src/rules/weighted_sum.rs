@@ -38,3 +38,35 @@ impl<'a> SumChecker<'a> {
         Ok(least[0] > Extended::Finite(self.sum.allowance(weights)))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{Asked, exact};
+
+    use super::*;
+
+    /// Each bound alone can be met, and the two probabilities add up to 1.
+    fn refutes(bounds: &str, weights: [&str; 2]) -> Result<bool, Rejection> {
+        let model = "mdp const double p; module m s:[0..2];
+            [] s=0 -> p:(s'=1) + 1-p:(s'=2); [] s=0 -> (s'=2); [] s=0 -> (s'=1); [] s>0 -> true; endmodule";
+        let problem = Asked { model, bounds, find_scheduler: true, ..Asked::default() }.problem();
+        let (sum, budget) = (WeightedSum::new(&problem).unwrap(), Budget::default());
+        SumChecker::new(&sum, &problem.domain, &budget).unwrap().refutes::<f64>(
+            &problem.domain.ranges,
+            &weights.map(exact),
+            &Cut::default(),
+        )
+    }
+
+    #[test]
+    fn only_bounds_that_exclude_each_other_are_refuted() {
+        assert_eq!(refutes("P<=0.4 [F s=1]; P<=0.59 [F s=2]", ["1", "1"]), Ok(true));
+        assert_eq!(refutes("P<=0.4 [F s=1]; P<=0.59 [F s=2]", ["1", "0"]), Ok(false));
+        assert_eq!(refutes("P<=0.4 [F s=1]; P<=0.6 [F s=2]", ["1", "1"]), Ok(false));
+    }
+
+    #[test]
+    fn a_negative_weight_is_refused() {
+        assert!(matches!(refutes("P<=1 [F s=1]; P<=1 [F s=2]", ["-1", "0"]), Err(Rejection::Malformed(_))));
+    }
+}
