@@ -111,6 +111,38 @@ fn the_single_gp_leaks_and_its_point_starts_the_search() {
 }
 
 #[test]
+fn the_paper_s_method_restores_feasibility_and_nears_the_optimum() {
+    let folder = Folder::new();
+    for question in [
+        r#"brp.pm --const N=16,MAX=2 --prop 'P<=0.1 [F "error"]' --minimize '1/(1-pK)+2/(1-pL)'"#,
+        r#"nand.pm --const N=2,K=1 --prop 'P>=0.6 [F "target"]' --region perr>=0.001,prob1-5*perr<=0.9 --maximize 'P=? [F "target"]'"#,
+        r#"consensus.nm --const K=2 --prop 'R{"steps"}<=30 [F "finished"]' --region 0.2<=p1<=0.45,0.55<=p2<=0.9 --find-scheduler --maximize 'P=? [F "heads"]'"#,
+    ] {
+        let (ours, theirs) =
+            (folder.json(&format!("synth {question}")), folder.json(&format!("synth {question} --method scp")));
+        assert_eq!(
+            [&theirs["status"], &theirs["gp"]["status"], &theirs["scp"]["status"]],
+            ["feasible", "solved", "converged"],
+            "{theirs}"
+        );
+        assert!(number(&theirs["scp"]["restoring"]) > 0.0, "{theirs}");
+        assert!(
+            (number(&theirs["objective"]["value"]) / number(&ours["objective"]["value"]) - 1.0).abs() < 0.03,
+            "{ours}\n{theirs}"
+        );
+    }
+}
+
+#[test]
+fn an_infeasible_gp_is_reported_and_the_checker_has_the_last_word() {
+    let answer = Folder::new().json(r#"synth die.pm --prop 'R<=0.5 [F "done"]' --method scp"#);
+    assert_eq!(
+        [&answer["status"], &answer["gp"]["status"], &answer["scp"]["status"]],
+        ["infeasible", "no solution found", "stalled"]
+    );
+}
+
+#[test]
 fn a_global_optimum_comes_with_its_bound() {
     // On the edge q = 0.4, the derivative of the closed form vanishes at this p.
     let best = chance_of_two((1.0 - 0.6f64.sqrt()) / 0.4, 0.4);

@@ -90,13 +90,27 @@ fn search_cells(answer: &Answer) -> Vec<String> {
     cells
 }
 
+/// Each row by the paper's method, and by our default.
 pub fn synthesis(runner: &Runner) -> Result<()> {
-    let mut table: Table =
-        Table::new("paper", &format!("Model, States, Parameters, {SEARCH_TITLES}, Paper s (another machine)"));
+    let titles: &str = "Model, States, Parameters, Paper s (another machine), GP, Leak, Status, Iterations, Restoring, Objective, Total s, \
+        Default: status, Default: objective, Default: s";
+    let mut table: Table = Table::new("paper", titles);
     for Experiment { name, question, objective, paper_seconds, .. } in experiments() {
-        let answer: Answer = runner.measure(&format!("synth {question} {objective}"))?;
-        let size: Vec<String> = vec![name.into(), answer.text("/model/states"), answer.text("/model/parameters")];
-        table.push([size, search_cells(&answer), vec![paper_seconds.into()]].concat());
+        let theirs: Answer = runner.measure(&format!("synth {question} {objective} --method scp"))?;
+        let ours: Answer = runner.measure(&format!("synth {question} {objective}"))?;
+        let mut row: Vec<String> =
+            vec![name.into(), ours.text("/model/states"), ours.text("/model/parameters"), paper_seconds.into()];
+        row.extend([theirs.text("/gp/status"), format!("{:.3}", theirs.number("/gp/leak"))]);
+        row.extend(
+            ["/status", "/scp/iterations", "/scp/restoring", "/objective/value"].map(|field| theirs.text(field)),
+        );
+        row.extend([
+            seconds(theirs.seconds),
+            ours.text("/status"),
+            ours.text("/objective/value"),
+            seconds(ours.seconds),
+        ]);
+        table.push(row);
     }
     table.save(&runner.folder)
 }
@@ -119,20 +133,19 @@ pub fn repairs(runner: &Runner) -> Result<()> {
     table.save(&runner.folder)
 }
 
-/// What the paper's single GP and Z3 make of the questions of feasibility.
+/// What the single GP alone and Z3 make of the questions of feasibility.
 pub fn alternatives(runner: &Runner, time_limit: u32) -> Result<()> {
     let mut table: Table = Table::new(
         "alternatives",
-        "Model, States, parasyn s, GP status, GP leak, GP s, Z3, Z3 s, Paper's Z3 s (another machine)",
+        "Model, States, GP status, GP rounds, GP s, Z3, Z3 s, Paper's Z3 s (another machine)",
     );
     for Experiment { name, question, paper_z3_seconds, .. } in
         experiments().into_iter().filter(|experiment| experiment.objective.is_empty())
     {
-        let ours: Answer = runner.run(&format!("synth {question}"))?;
         // The GP gets half of a run's time.
         let gp: Answer = runner.run(&format!("synth {question} --method gp --time-limit {}", 2 * time_limit))?;
-        let mut row: Vec<String> = vec![name.into(), ours.text("/model/states"), seconds(ours.seconds)];
-        row.extend([gp.text("/gp/status"), gp.text("/gp/leak"), seconds(gp.number("/gp/seconds"))]);
+        let mut row: Vec<String> = vec![name.into(), gp.text("/model/states")];
+        row.extend([gp.text("/gp/status"), gp.text("/gp/rounds"), seconds(gp.number("/gp/seconds"))]);
         row.extend(z3(runner, &question, time_limit)?);
         row.push(paper_z3_seconds.into());
         table.push(row);

@@ -214,7 +214,7 @@ pub struct Synth {
     /// Where the search starts first
     #[arg(long, value_name = "TEXT|FILE")]
     pub at: Vec<String>,
-    /// How to find the first start
+    /// How to search
     #[arg(long, value_enum, default_value_t = Method::Auto)]
     pub method: Method,
     /// Writes the model with the values filled in
@@ -226,8 +226,10 @@ pub struct Synth {
 pub enum Method {
     /// Try many points
     Auto,
-    /// Solve the geometric program with a variable for each state, and report how it went
+    /// Start from the point of the paper's geometric program, and report how it went
     Gp,
+    /// The paper's method: that program, then a sequence of local ones
+    Scp,
 }
 
 #[derive(Debug, Args)]

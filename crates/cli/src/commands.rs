@@ -140,6 +140,7 @@ impl Context<'_> {
         options.method = match arguments.method {
             Method::Auto => parasyn::Method::Auto,
             Method::Gp => parasyn::Method::Gp,
+            Method::Scp => parasyn::Method::Scp,
         };
         self.check_destinations(&[&arguments.requirements.certificate, &arguments.output])?;
         let answer: Synthesis = model.synthesize_with(&self.ready(question), &options)?;

@@ -51,6 +51,9 @@ pub struct Synthesis {
     /// How the geometric program went, if the method reports it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gp: Option<GpSummary>,
+    /// How the sequence of local programs went, if that was the method.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scp: Option<ScpSummary>,
     /// For a repair: each property in the unrepaired model, under its own best scheduler.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub before: Option<Vec<PropertyResult>>,
@@ -113,13 +116,31 @@ pub struct Closest {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct GpSummary {
-    /// The solver's word, such as `solved` or `infeasible`.
+    /// `solved`, `no solution found` if the program is infeasible, `stalled`, `stopped` or `not a geometric program`.
     pub status: &'static str,
     /// The most by which a distribution falls short of 1 at the program's point.
     pub leak: Option<f64>,
     /// How many bounds the program cannot express.
     pub left_out: usize,
     /// The time that it took.
+    pub seconds: f64,
+    /// The rounds of cutting planes.
+    pub rounds: usize,
+    /// The program's own objective: the sum of the inverses of its variables.
+    pub objective: Option<f64>,
+}
+
+/// How the sequence of local geometric programs went.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct ScpSummary {
+    /// `converged`, `stalled` or `stopped`.
+    pub status: &'static str,
+    /// The local programs that were solved.
+    pub iterations: usize,
+    /// Those of them that sought a feasible point.
+    pub restoring: usize,
+    /// The time that it took, with the proof of its point.
     pub seconds: f64,
 }
 
@@ -148,6 +169,7 @@ impl Synthesis {
             region: (is_regional || verdict.status == Status::Unknown).then(|| compiled.covered_region()),
             closest: None,
             gp: None,
+            scp: None,
             before: None,
             changes: compiled
                 .repair

@@ -5,6 +5,11 @@ use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, S
 use parasyn_model::Budget;
 use sprs::{CsMat, TriMat};
 
+/// With Clarabel's defaults, the steps come so close to the edge of an exponential cone that it stalls there.
+const STEP_FRACTION_IF_EXPONENTIAL: f64 = 0.8;
+const SWITCH_STEP_IF_EXPONENTIAL: f64 = 1e-3;
+const LEAST_STEP_IF_EXPONENTIAL: f64 = 1e-8;
+
 /// Minimises `½ xᵀ P x + qᵀ x` while each row's `bound - terms · x` lies in its cone.
 #[derive(Debug, Default)]
 pub struct ConicProgram {
@@ -25,6 +30,10 @@ pub struct Solution {
 }
 
 impl Solution {
+    pub fn is_infeasible(&self) -> bool {
+        matches!(self.status, SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible)
+    }
+
     pub fn is_usable(&self) -> bool {
         matches!(self.status, SolverStatus::Solved | SolverStatus::AlmostSolved)
             && self.variables.iter().all(|value| value.is_finite())
@@ -51,6 +60,20 @@ impl ConicProgram {
         self.push_row(terms, bound)
     }
 
+    /// `terms · x = value`.
+    pub fn equal(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, value: f64) {
+        match self.cones.last_mut() {
+            Some(SupportedConeT::ZeroConeT(size)) => *size += 1,
+            _ => self.cones.push(SupportedConeT::ZeroConeT(1)),
+        }
+        self.push_row(terms, value);
+    }
+
+    /// Whether it has no variable.
+    pub fn is_empty(&self) -> bool {
+        self.costs.is_empty()
+    }
+
     /// `exp(constant + terms · x) <= x[above]`.
     pub fn exponential_at_most(&mut self, constant: f64, terms: impl IntoIterator<Item = (usize, f64)>, above: usize) {
         self.push_row(terms.into_iter().map(|(variable, factor)| (variable, -factor)), constant);
@@ -74,13 +97,18 @@ impl ConicProgram {
         if !numbers.all(|number| number.is_finite()) || self.costs.is_empty() {
             return None;
         }
-        let settings: DefaultSettings<f64> = DefaultSettings {
+        let mut settings: DefaultSettings<f64> = DefaultSettings {
             verbose: false,
             tol_gap_abs: tolerance,
             tol_gap_rel: tolerance,
             tol_feas: tolerance,
             ..DefaultSettings::default()
         };
+        if self.cones.iter().any(|cone| matches!(cone, SupportedConeT::ExponentialConeT())) {
+            settings.max_step_fraction = STEP_FRACTION_IF_EXPONENTIAL;
+            settings.min_switch_step_length = SWITCH_STEP_IF_EXPONENTIAL;
+            settings.min_terminate_step_length = LEAST_STEP_IF_EXPONENTIAL;
+        }
         let size: usize = self.costs.len();
         let (curvature, rows) =
             (compress((size, size), &self.curvature), compress((self.bounds.len(), size), &self.entries));

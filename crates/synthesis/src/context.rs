@@ -22,6 +22,8 @@ pub struct Iteration {
 pub struct SearchContext<'a> {
     /// Where to start first; `None` for a parameter leaves it to the search.
     pub start: Vec<Option<f64>>,
+    /// Whether that start is parasyn's own idea. Any other point may then be offered before it is followed.
+    pub start_is_a_hint: bool,
     /// Values that rounding keeps unless the search has moved away from them; empty if there are none.
     pub anchors: &'a [Rational],
     pub seed: u64,

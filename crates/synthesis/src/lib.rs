@@ -6,9 +6,10 @@
 //! | Section 3, the nonlinear program | `nlp`, with the state variables solved for, and `space` |
 //! | Section 3, the scheduler's variables | `scheduler` |
 //! | Section 4, the geometric program | [`gp`] |
-//! | Section 5, the sequence of convex programs | `sqp`, each step a `local_program` |
+//! | Section 5, the sequence of local geometric programs | [`scp`] |
 //!
-//! `valuation` puts them together: `starts`, a descent from each, then `rounding`.
+//! The default search is `valuation`: many `starts`, from each a descent by `sqp`, which is Section 5 with curvature,
+//! and then `rounding`.
 //!
 //! Internal to parasyn: no stable API. All that leaves this crate is candidates; the caller has
 //! the checker judge them.
@@ -22,6 +23,7 @@ mod local_program;
 mod nlp;
 mod rounding;
 mod scheduler;
+pub mod scp;
 mod smoothing;
 mod space;
 mod sqp;

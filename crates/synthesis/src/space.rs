@@ -24,6 +24,9 @@ const CENTRE_TOLERANCE: f64 = MARGIN / 10.0;
 /// A step's own error may use up the margin, but for this much.
 const LAST_MARGIN: f64 = MARGIN / 100.0;
 
+/// Enough where two constraints meet at a fair angle.
+const PROJECTION_PASSES: usize = 10;
+
 /// The coordinate in which the trust region is a plain interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scale {
@@ -208,6 +211,26 @@ impl Space {
             .solve(CENTRE_TOLERANCE, budget)
             .filter(|solution| solution.is_usable())
             .map_or(middle, |solution| inside(solution.variables))
+    }
+
+    /// Moves a point that lies just outside onto the nearest boundary, one constraint at a time. What that leaves is
+    /// made up by a move towards `inside`.
+    pub fn project(&self, point: &mut [f64], inside: &[f64]) {
+        point.iter_mut().zip(&self.axes).for_each(|(value, axis)| *value = axis.clamp(*value));
+        for row in self.rows.iter().cycle().take(PROJECTION_PASSES * self.rows.len()) {
+            let lack: f64 = (MARGIN - row.value(point)).max(0.0);
+            let can_help = |&&(axis, factor): &&(usize, f64)| {
+                point[axis] != if factor > 0.0 { self.axes[axis].upper } else { self.axes[axis].lower }
+            };
+            let direction =
+                |&(axis, factor): &(usize, f64)| (axis, factor, factor * self.axes[axis].unit(point[axis]).powi(2));
+            let moves: Vec<(usize, f64, f64)> = row.terms.iter().filter(can_help).map(direction).collect();
+            let gain: f64 = moves.iter().map(|&(_, factor, step)| factor * step).sum::<f64>().max(f64::MIN_POSITIVE);
+            moves
+                .into_iter()
+                .for_each(|(axis, _, step)| point[axis] = self.axes[axis].clamp(point[axis] + lack * step / gain));
+        }
+        self.pull_inside(point, inside, 0.0);
     }
 
     /// Moves `point` towards `inside` until each row keeps the share `kept` of its value there.

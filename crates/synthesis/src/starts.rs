@@ -41,12 +41,7 @@ pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_sw
         });
     }
     if moving.len() > MAX_DENSE {
-        // Controllers with many parameters are symmetric at the centre, where no gradient tells their memories apart.
-        for round in 0..count {
-            add(KEPT_NEAR_CENTRE, &mut |index, axis| {
-                axis.shifted(centre[index], (SPREAD.0 + SPREAD.1 * round as f64) * (random.f64() - 0.5))
-            });
-        }
+        points.extend(near_centre(space, search, count));
         return points;
     }
     add(0.0, &mut |index, _| centre[index]);
@@ -79,6 +74,21 @@ pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_sw
         });
     }
     points
+}
+
+/// Controllers with many parameters are symmetric at the centre itself, where no gradient tells their memories apart.
+pub fn near_centre(space: &Space, search: &SearchContext<'_>, count: usize) -> Vec<Vec<f64>> {
+    let (mut random, centre): (Rng, Vec<f64>) = (Rng::with_seed(search.seed), space.centre(search.last_resort));
+    let point = |round: usize| {
+        let width: f64 = SPREAD.0 + SPREAD.1 * round as f64;
+        let shifted = |(axis, &value): (&Coordinate, &f64)| {
+            if axis.lower < axis.upper { axis.shifted(value, width * (random.f64() - 0.5)) } else { value }
+        };
+        let mut point: Vec<f64> = space.axes.iter().zip(&centre).map(shifted).collect();
+        space.pull_inside(&mut point, &centre, KEPT_NEAR_CENTRE);
+        point
+    };
+    (0..count).map(point).collect()
 }
 
 /// Best first, but a point next to a better one, or on the same plateau, goes to the back.

@@ -11,7 +11,7 @@ use crate::rounding::Rounder;
 use crate::smoothing::Smoothed;
 use crate::space::Space;
 use crate::sqp::{LocalOptimum, descend};
-use crate::starts::{most_promising, scatter};
+use crate::starts::{most_promising, near_centre, scatter};
 
 /// With very many axes, values at scattered points say little, so there are just these few starts.
 const STARTS_IF_LARGE: usize = 7;
@@ -30,6 +30,11 @@ const FEWEST_SAMPLES: usize = 3;
 const MAX_SAMPLES_OFFERED: usize = 2;
 /// With an objective, so many starts are followed before anything is offered.
 const FIRST_DESCENTS: usize = 4;
+/// With more than a few axes, a scattered point has some of them in a poor basin. So descents also start near the
+/// centre, and more of them are made while one evaluation for each stays within this many transitions.
+const STARTS_NEAR_CENTRE: usize = 2;
+const DESCENT_WORK: usize = 100_000;
+const MAX_FURTHER_DESCENTS: usize = 6;
 /// So many pairs of starts follow while nothing is accepted.
 const FURTHER_PAIRS: usize = 4;
 /// The best few of a batch are offered; the rest are worse, or the same again.
@@ -71,12 +76,16 @@ pub fn search(
 
     let mut best_sample: Option<Iterate> = None;
     if !is_large {
-        let given: Option<&Vec<f64>> = starts.get(extras.starts.len()).filter(|_| search.has_start());
+        let given: Option<&Vec<f64>> =
+            starts.get(extras.starts.len()).filter(|_| search.has_start() && !search.start_is_a_hint);
         let Some(samples) = evaluate_starts(&starts, given, space, &mut evaluator, &rounder, accept) else {
             return Ok(SearchOutcome::accepted(true));
         };
         best_sample = samples.iter().min_by(|first, second| first.compare(second)).cloned();
         starts.truncate(extras.starts.len() + usize::from(search.has_start()));
+        if problem.objective.is_some() && space.dimension() > SAMPLES_PER_AXIS.1 && extras.switches == 0 {
+            starts.extend(near_centre(space, search, STARTS_NEAR_CENTRE));
+        }
         let others: Vec<Vec<f64>> =
             most_promising(space, samples).into_iter().filter(|point| !starts.contains(point)).collect();
         starts.extend(others);
@@ -85,7 +94,7 @@ pub fn search(
     let first: usize = if problem.objective.is_none() || is_large {
         1
     } else {
-        FIRST_DESCENTS + DESCENTS_PER_SWITCH * extras.switches.min(COUNTED_SWITCHES)
+        descent_count(problem, space.dimension(), extras.switches) + usize::from(search.start_is_a_hint)
     };
     let mut closest: Option<Iterate> = None;
     for batch in batches(&starts, extras.starts.len() + first) {
@@ -167,13 +176,28 @@ impl<'a> Descents<'a> {
     }
 }
 
+/// How many starts are followed to find a good optimum. More axes have more local ones.
+fn descent_count(problem: &Problem, dimension: usize, switches: usize) -> usize {
+    let affordable: usize = DESCENT_WORK / evaluation_cost(problem);
+    let by_axes: usize = if dimension > SAMPLES_PER_AXIS.1 && switches == 0 {
+        STARTS_NEAR_CENTRE + affordable.min(MAX_FURTHER_DESCENTS)
+    } else {
+        0
+    };
+    FIRST_DESCENTS + DESCENTS_PER_SWITCH * switches.min(COUNTED_SWITCHES) + by_axes
+}
+
+/// In visits to a transition.
+fn evaluation_cost(problem: &Problem) -> usize {
+    let graph = &problem.model.graph;
+    graph.transition_count() * if graph.is_deterministic() { 1 } else { COST_OF_CHOICES }
+}
+
 /// Fewer for a large model, where each costs more.
 pub fn sample_count(problem: &Problem, dimension: usize, switches: usize) -> usize {
-    let graph = &problem.model.graph;
-    let cost: usize = graph.transition_count() * if graph.is_deterministic() { 1 } else { COST_OF_CHOICES };
     let wanted: usize =
         SAMPLES_PER_AXIS.0 * dimension.min(SAMPLES_PER_AXIS.1) + SAMPLES_PER_SWITCH * switches.min(COUNTED_SWITCHES);
-    wanted.min(SAMPLING_WORK / cost).max(FEWEST_SAMPLES)
+    wanted.min(SAMPLING_WORK / evaluation_cost(problem)).max(FEWEST_SAMPLES)
 }
 
 /// The first few starts, then a few pairs for as long as nothing is accepted.

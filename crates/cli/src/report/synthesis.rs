@@ -1,7 +1,8 @@
 //! The report of `synth` and `repair`.
 
 use parasyn::{
-    Change, Choice, Decision, GpSummary, ObjectiveValue, Optimum, PropertyResult, Status, Subject, Synthesis,
+    Change, Choice, Decision, GpSummary, ObjectiveValue, Optimum, PropertyResult, ScpSummary, Status, Subject,
+    Synthesis,
 };
 
 use super::text::{assignments, columns, covers, listed, model, outcome, printable, proven, significant};
@@ -30,6 +31,7 @@ pub fn synthesis(answer: &Synthesis, asked: Asked<'_>) -> String {
         _ => "",
     };
     let mut text: String = model(&answer.model) + &answer.gp.iter().map(gp).collect::<String>();
+    text.extend(answer.scp.as_ref().map(scp));
     text += &format!("Status: {}{meaning}\n", answer.status);
     text += &answer.reason.iter().map(|reason| format!("Reason: {reason}\n")).collect::<String>();
     text.extend(answer.region.as_deref().map(covers));
@@ -103,6 +105,12 @@ fn gp(summary: &GpSummary) -> String {
         String::new()
     };
     format!("Geometric program: {} in {:.2} s{leak}{left_out}\n", summary.status, summary.seconds)
+}
+
+fn scp(ScpSummary { status, iterations, restoring, seconds, .. }: &ScpSummary) -> String {
+    format!(
+        "Local programs: {status} in {seconds:.2} s, after {iterations} iteration(s), {restoring} of them to reach the bounds\n"
+    )
 }
 
 fn change(change: &Change) -> String {

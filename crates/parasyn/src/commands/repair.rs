@@ -14,7 +14,7 @@ use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
 use crate::search::boxes::compile_bounds;
-use crate::search::driver::SynthesisDriver;
+use crate::search::driver::{Start, SynthesisDriver};
 use crate::search::point::Attempt;
 use crate::synthesis::{Synthesis, results};
 
@@ -75,8 +75,9 @@ fn repair(file: &ModelFile, question: &Question, options: &RepairOptions, run: &
     if before.as_ref().is_some_and(CheckedPoint::meets_all)
         && problem.domain.objection(&problem.model, origin).is_none()
     {
-        unchanged =
-            driver.solve(&Problem { find_scheduler: problem.find_scheduler, ..unrepaired }, problem, Vec::new())?.0;
+        unchanged = driver
+            .solve(&Problem { find_scheduler: problem.find_scheduler, ..unrepaired }, problem, Start::default())?
+            .0;
     }
 
     let options: SynthesisOptions = SynthesisOptions { solved_model, ..SynthesisOptions::default() };

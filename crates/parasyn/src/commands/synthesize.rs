@@ -2,17 +2,16 @@
 //! accepts.
 
 use std::sync::atomic::Ordering;
-use std::time::Instant;
 
 use parasyn_checker::{Arithmetic, Findings, sift};
-use parasyn_model::Budget;
+
 use parasyn_model::number::{from_f64_shortest, to_f64};
 use parasyn_problem::Problem;
 use parasyn_problem::proof::Evidence;
 use parasyn_syntax::Setting;
-use parasyn_synthesis::{SearchOutcome, gp};
+use parasyn_synthesis::SearchOutcome;
 use parasyn_verifier::verdict::{Conclusion, Status, SynthesisVerdict};
-use parasyn_verifier::{CompiledQuestion, Error as Fault, ModelFile, Result, Run, Stage, compile};
+use parasyn_verifier::{CompiledQuestion, Error as Fault, ModelFile, Result, Stage, compile};
 
 use super::export::solved_model;
 use crate::certificate::Certificate;
@@ -20,10 +19,11 @@ use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
 use crate::search::boxes::{Effort, Reduced};
-use crate::search::driver::SynthesisDriver;
+use crate::search::driver::{Start, SynthesisDriver};
 use crate::search::exhaustion::exhaust;
+use crate::search::methods::{self, Method, Searched};
 use crate::search::point::Attempt;
-use crate::synthesis::{Closest, GpSummary, Optimum, Synthesis};
+use crate::synthesis::{Closest, Optimum, Synthesis};
 
 /// The options of [`Model::synthesize_with`].
 #[derive(Clone, Debug, Default)]
@@ -35,17 +35,6 @@ pub struct SynthesisOptions {
     pub method: Method,
     /// Asks for [`Synthesis::solved_model`].
     pub solved_model: bool,
-}
-
-/// How to search for a valuation. The checker judges the result of each alike.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Method {
-    /// Descents from many starts.
-    #[default]
-    Auto,
-    /// The same, first from the point of the geometric program, on which it reports.
-    Gp,
 }
 
 impl Model {
@@ -75,12 +64,6 @@ pub(super) struct Job<'a> {
     pub options: &'a SynthesisOptions,
 }
 
-/// How the search went.
-struct Searched {
-    outcome: SearchOutcome,
-    gp: Option<GpSummary>,
-}
-
 struct Proved {
     verdict: SynthesisVerdict,
     evidence: Evidence,
@@ -95,7 +78,7 @@ impl Job<'_> {
         let effort: Effort = if self.options.guarantee.is_some() { Effort::Thorough } else { Effort::Brief };
         let reduced: Reduced<'_> = Reduced::new(&self.compiled.problem, effort, self.driver.run);
         let (solution, searched) = match known {
-            Some(_) => (known, Searched { outcome: SearchOutcome::accepted(true), gp: None }),
+            Some(_) => (known, Searched { outcome: SearchOutcome::accepted(true), ..Searched::default() }),
             None => self.search(&reduced.problem)?,
         };
         let proved: Proved = self.prove(reduced, solution)?;
@@ -122,12 +105,14 @@ impl Job<'_> {
     }
 
     fn search(&self, reduced: &Problem) -> Result<(Option<Attempt>, Searched)> {
-        let problem: &Problem = &self.compiled.problem;
-        let mut start: Vec<Option<f64>> = self.compiled.start.iter().map(|value| value.as_ref().map(to_f64)).collect();
-        let gp: Option<GpSummary> =
-            (self.options.method == Method::Gp).then(|| solve_gp(problem, &mut start, self.driver.run)).transpose()?;
-        let (solution, outcome) = self.driver.solve(reduced, problem, start)?;
-        Ok((solution, Searched { outcome, gp }))
+        let values: Vec<Option<f64>> = self.compiled.start.iter().map(|value| value.as_ref().map(to_f64)).collect();
+        methods::search(
+            self.options.method,
+            &self.compiled.problem,
+            reduced,
+            Start { values, is_a_hint: false },
+            self.driver,
+        )
     }
 
     /// Tries to show that there is no solution, or no much better one, and has the checker judge it all.
@@ -150,13 +135,18 @@ impl Job<'_> {
         Ok(Proved { verdict, evidence, reason })
     }
 
-    fn report(&self, Searched { outcome, gp }: Searched, Proved { verdict, evidence, reason }: Proved) -> Synthesis {
+    fn report(
+        &self,
+        Searched { outcome, gp, scp }: Searched,
+        Proved { verdict, evidence, reason }: Proved,
+    ) -> Synthesis {
         let (compiled, driver, run) = (self.compiled, self.driver, self.driver.run);
         let unproven: Optimum =
             if outcome.has_converged && run.budget.check().is_ok() { Optimum::Local } else { Optimum::Unfinished };
         let mut answer: Synthesis = Synthesis {
             reason,
             gp,
+            scp,
             steps: driver.steps.load(Ordering::Relaxed),
             ..Synthesis::new(compiled, &verdict, unproven, run)
         };
@@ -173,18 +163,4 @@ impl Job<'_> {
         }
         answer
     }
-}
-
-/// The GP may use half of the time that is left. Its point becomes the first start.
-fn solve_gp(problem: &Problem, start: &mut Vec<Option<f64>>, run: &Run) -> Result<GpSummary> {
-    let began: Instant = Instant::now();
-    let budget: Budget = Budget {
-        deadline: run.budget.deadline.map(|deadline| began + deadline.saturating_duration_since(began) / 2),
-        ..run.budget.clone()
-    };
-    let gp::GpReport { status, leak, point, left_out } = run.timed(Stage::Search, || gp::solve(problem, &budget))?;
-    if leak.is_some() {
-        *start = point;
-    }
-    Ok(GpSummary { status, leak, left_out, seconds: began.elapsed().as_secs_f64() })
 }

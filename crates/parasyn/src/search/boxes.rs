@@ -96,6 +96,7 @@ pub fn with_decider<T>(
 ) -> Result<T, Stop> {
     let search: SearchContext<'_> = SearchContext {
         start: Vec::new(),
+        start_is_a_hint: false,
         anchors: &[],
         seed: 0,
         budget: &run.budget,
@@ -128,7 +129,8 @@ pub fn compile_bounds(file: &ModelFile, statement: &Statement, run: &Run) -> Res
 pub fn advance(tree: &mut Tree<'_>, decider: &Decider<'_>, limit: usize, run: &Run) -> Result<Vec<Witness>, String> {
     if tree.attempts() >= limit {
         let (undecided, setting) = (100.0 * (1.0 - tree.coverage()), run.name(Setting::MaxBoxes));
-        return Err(format!("{limit} boxes left {undecided:.3}% of the region undecided; {setting} allows more"));
+        let undecided: String = if undecided < 0.001 { "under 0.001".into() } else { format!("{undecided:.3}") };
+        return Err(format!("{limit} boxes left {undecided}% of the region undecided; {setting} allows more"));
     }
     let witnesses: Vec<Witness> = tree.advance(decider).map_err(|stop| stop.to_string())?;
     run.tell_boxes(tree.attempts(), tree.coverage());

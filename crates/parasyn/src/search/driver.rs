@@ -7,6 +7,7 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{Rational, Side};
 use parasyn_problem::Problem;
 use parasyn_regions::Witness;
+use parasyn_synthesis::scp::{self, ScpReport};
 use parasyn_synthesis::{Candidate, Iteration, SearchContext, SearchOutcome, jumping_faces};
 
 use parasyn_verifier::{Result, Run, Stage};
@@ -16,6 +17,21 @@ use crate::question::Question;
 
 /// How far apart the proven bounds at a solution may be, as a share of the value.
 const PRECISION: f64 = 1e-6;
+
+/// Where a search begins.
+#[derive(Clone, Debug, Default)]
+pub struct Start {
+    /// `None` leaves a parameter to the search.
+    pub values: Vec<Option<f64>>,
+    /// Whether it is only parasyn's own idea.
+    pub is_a_hint: bool,
+}
+
+impl Start {
+    pub fn at(point: impl IntoIterator<Item = f64>) -> Start {
+        Start { values: point.into_iter().map(Some).collect(), is_a_hint: false }
+    }
+}
 
 /// Local searches on behalf of one run.
 pub struct SynthesisDriver<'a> {
@@ -31,35 +47,54 @@ impl SynthesisDriver<'_> {
         SynthesisDriver { question, run, anchors: &[], steps: AtomicUsize::new(0) }
     }
 
-    /// Searches `problem`, and offers each candidate to `judge`.
-    pub fn offer(
-        &self,
-        problem: &Problem,
-        start: Vec<Option<f64>>,
-        judge: &mut dyn FnMut(&Candidate) -> bool,
-    ) -> Result<SearchOutcome> {
+    /// Runs a search with the run's limits, and counts its steps.
+    fn search<T>(&self, start: Start, work: impl FnOnce(&SearchContext<'_>) -> T) -> T {
         let SynthesisDriver { question, run, anchors, .. } = self;
-        let on_step = |step: Iteration| run.tell_step(step.count, step.objective, step.violation);
-        let steps: AtomicUsize = self.steps.load(Ordering::Relaxed).into();
-        let search: SearchContext<'_> = SearchContext {
-            start,
+        let context: SearchContext<'_> = SearchContext {
+            start: start.values,
+            start_is_a_hint: start.is_a_hint,
             anchors,
             seed: question.seed,
             budget: &run.budget,
             last_resort: &run.last_resort,
-            on_step: &on_step,
-            steps,
+            on_step: &|step: Iteration| run.tell_step(step.count, step.objective, step.violation),
+            steps: self.steps.load(Ordering::Relaxed).into(),
         };
-        let outcome = run.timed(Stage::Search, || parasyn_synthesis::search(problem, &search, judge));
-        self.steps.store(search.steps.into_inner(), Ordering::Relaxed);
-        Ok(outcome?)
+        let outcome: T = run.timed(Stage::Search, || work(&context));
+        self.steps.store(context.steps.into_inner(), Ordering::Relaxed);
+        outcome
+    }
+
+    /// Searches `problem`, and offers each candidate to `judge`.
+    fn offer(
+        &self,
+        problem: &Problem,
+        start: Start,
+        judge: &mut dyn FnMut(&Candidate) -> bool,
+    ) -> Result<SearchOutcome> {
+        Ok(self.search(start, |context| parasyn_synthesis::search(problem, context, judge))?)
+    }
+
+    /// `None` if the problem's variables are not all positive.
+    pub fn solve_by_scp(
+        &self,
+        problem: &Problem,
+        start: Start,
+    ) -> Result<Option<(Option<Attempt>, SearchOutcome, ScpReport)>> {
+        let mut solution: Option<Attempt> = None;
+        let mut judge = |candidate: &Candidate| {
+            solution = self.solution(problem, candidate);
+            solution.is_some()
+        };
+        let searched = self.search(start, |context| scp::search(problem, context, &mut judge))?;
+        Ok(searched.map(|(outcome, report)| (solution, outcome, report)))
     }
 
     /// Like [`SynthesisDriver::offer`], and goes on to the faces where values jump for as long as nothing is accepted.
     pub fn offer_with_faces(&self, problem: &Problem, judge: &mut dyn FnMut(&Candidate) -> bool) -> Result<()> {
-        if !self.offer(problem, Vec::new(), judge)?.is_accepted {
+        if !self.offer(problem, Start::default(), judge)?.is_accepted {
             for face in self.faces(problem) {
-                if self.offer(&face, Vec::new(), judge)?.is_accepted {
+                if self.offer(&face, Start::default(), judge)?.is_accepted {
                     break;
                 }
             }
@@ -93,7 +128,7 @@ impl SynthesisDriver<'_> {
         &self,
         searched: &Problem,
         problem: &Problem,
-        start: Vec<Option<f64>>,
+        start: Start,
     ) -> Result<(Option<Attempt>, SearchOutcome)> {
         let mut best: (Option<Attempt>, SearchOutcome) = self.solve_inside(searched, problem, start)?;
         let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
@@ -101,7 +136,7 @@ impl SynthesisDriver<'_> {
             return Ok(best);
         }
         for face in self.faces(searched) {
-            let (Some(new), outcome) = self.solve_inside(&face, problem, Vec::new())? else { continue };
+            let (Some(new), outcome) = self.solve_inside(&face, problem, Start::default())? else { continue };
             let Some(side) = good_side else { return Ok((Some(new), outcome)) };
             let end = |attempt: &Attempt, side: Side| attempt.values.last().map(|value| value.end(side).clone());
             if best.0.as_ref().is_none_or(|old| side.exceeds(&end(&new, side.opposite()), &end(old, side))) {
@@ -115,7 +150,7 @@ impl SynthesisDriver<'_> {
         &self,
         searched: &Problem,
         problem: &Problem,
-        start: Vec<Option<f64>>,
+        start: Start,
     ) -> Result<(Option<Attempt>, SearchOutcome)> {
         let mut solution: Option<Attempt> = None;
         let outcome: SearchOutcome = self.offer(searched, start, &mut |candidate| {
@@ -127,7 +162,7 @@ impl SynthesisDriver<'_> {
 
     /// The solution that a search of `searched` finds from a witness, or else the witness itself.
     pub fn improve(&self, problem: &Problem, searched: &Problem, witness: &Witness) -> Result<Option<Attempt>> {
-        let start: Vec<Option<f64>> = witness.valuation.iter().map(|value| Some(to_f64(value))).collect();
+        let start: Start = Start::at(witness.valuation.iter().map(to_f64));
         let itself: Candidate =
             Candidate { valuation: witness.valuation.clone(), scheduler: witness.scheduler.clone() };
         Ok(self.solve_inside(searched, problem, start)?.0.or_else(|| self.solution(problem, &itself)))

@@ -3,6 +3,7 @@
 pub mod boxes;
 pub mod driver;
 pub mod exhaustion;
+pub mod methods;
 pub mod point;
 pub mod proofs;
 pub mod witnesses;

@@ -1,15 +1,9 @@
-//! Lifting: the model's functions as posynomials in parameters and lifting variables.
-
-use parasyn_model::function::Node;
-use parasyn_model::number::to_f64;
-use parasyn_model::{FunctionId, FunctionTable, Rational};
-use rustc_hash::FxHashMap;
+//! Monomials and posynomials in logarithms, where a geometric program is convex (Boyd, Kim, Vandenberghe and Hassibi,
+//! "A Tutorial on Geometric Programming", 2007).
 
 use crate::conic::ConicProgram;
 
-const MAX_TERMS: usize = 10_000;
-
-/// A monomial in logarithms: `constant + Σ exponent · variable`.
+/// `constant + Σ exponent · variable`.
 #[derive(Clone, Debug, Default)]
 pub struct LogMonomial {
     pub constant: f64,
@@ -27,6 +21,15 @@ impl LogMonomial {
         LogMonomial { constant: 0.0, exponents: vec![(variable, 1.0)] }
     }
 
+    /// The monomial with the same value and gradient as `sum` at a point: the paper's monomial approximation.
+    pub fn approximating(sum: &[LogMonomial], logarithms: &[f64]) -> LogMonomial {
+        let total: f64 = value(sum, logarithms);
+        let mean: LogMonomial = sum
+            .iter()
+            .fold(LogMonomial::default(), |mean, term| mean.times(&term.power(term.value(logarithms) / total)));
+        LogMonomial { constant: mean.constant + total.ln() - mean.logarithm(logarithms), ..mean }
+    }
+
     pub fn times(&self, other: &LogMonomial) -> LogMonomial {
         LogMonomial {
             constant: self.constant + other.constant,
@@ -41,124 +44,102 @@ impl LogMonomial {
         }
     }
 
+    pub fn logarithm(&self, logarithms: &[f64]) -> f64 {
+        self.exponents.iter().fold(self.constant, |sum, &(variable, exponent)| sum + exponent * logarithms[variable])
+    }
+
     pub fn value(&self, logarithms: &[f64]) -> f64 {
-        self.exponents
-            .iter()
-            .fold(self.constant, |sum, &(variable, exponent)| sum + exponent * logarithms[variable])
-            .exp()
+        self.logarithm(logarithms).exp()
+    }
+
+    /// The variable, if that is all there is.
+    pub fn as_variable(&self) -> Option<usize> {
+        match *self.exponents.as_slice() {
+            [(variable, 1.0)] => Some(variable),
+            _ => None,
+        }
     }
 }
 
-/// A geometric program in logarithms. Its first variables are the parameters.
-pub struct Lifter<'a> {
-    pub program: ConicProgram,
-    table: &'a FunctionTable,
-    /// Sums that should be 1, of which the program only demands that they be at most 1.
-    pub relaxed: Vec<Posynomial>,
-    pub lifting_variables: Vec<usize>,
-    /// A lifting variable stands for one minus the sum of these terms.
-    complements: FxHashMap<Vec<(FunctionId, Rational)>, usize>,
-    known: FxHashMap<FunctionId, Posynomial>,
+pub fn value(sum: &[LogMonomial], logarithms: &[f64]) -> f64 {
+    sum.iter().map(|term| term.value(logarithms)).sum()
 }
 
-impl<'a> Lifter<'a> {
-    pub fn new(table: &'a FunctionTable, parameter_count: usize) -> Lifter<'a> {
-        let program: ConicProgram = ConicProgram::new(parameter_count);
-        Lifter {
-            program,
-            table,
-            relaxed: Vec::new(),
-            lifting_variables: Vec::new(),
-            complements: FxHashMap::default(),
-            known: FxHashMap::default(),
+pub fn divided(sum: &[LogMonomial], divisor: &LogMonomial) -> Posynomial {
+    let inverse: LogMonomial = divisor.power(-1.0);
+    sum.iter().map(|term| term.times(&inverse)).collect()
+}
+
+/// A geometric program over the factors by which some variables move from a centre. The others stay there.
+pub struct GeometricProgram<'a> {
+    pub conic: ConicProgram,
+    centre: &'a [f64],
+    /// Each variable's place in the conic program, if it moves.
+    places: Vec<Option<usize>>,
+}
+
+impl<'a> GeometricProgram<'a> {
+    /// `centre` holds logarithms.
+    pub fn new(centre: &'a [f64], moves: impl Fn(usize) -> bool) -> GeometricProgram<'a> {
+        let mut conic: ConicProgram = ConicProgram::default();
+        let places: Vec<Option<usize>> =
+            (0..centre.len()).map(|variable| moves(variable).then(|| conic.add_variable(0.0))).collect();
+        GeometricProgram { conic, centre, places }
+    }
+
+    /// The monomial's logarithm at the centre, and its terms in the conic program's variables.
+    pub fn linear(&self, term: &LogMonomial) -> (f64, Vec<(usize, f64)>) {
+        let moving = term.exponents.iter().filter_map(|&(variable, exponent)| Some((self.places[variable]?, exponent)));
+        (term.logarithm(self.centre), moving.collect())
+    }
+
+    /// The variable's logarithm lies between these two, either of which may be infinite.
+    pub fn confine(&mut self, variable: usize, [lower, upper]: [f64; 2]) {
+        let Some(place) = self.places[variable] else { return };
+        for (sign, end) in [(-1.0, lower), (1.0, upper)].into_iter().filter(|entry| entry.1.is_finite()) {
+            self.conic.at_most([(place, sign)], sign * (end - self.centre[variable]));
         }
     }
 
-    /// One exponential cone for each term; a single term needs none.
+    /// One exponential cone for each term; a single term needs none. Nothing is added if nothing in it moves.
     pub fn at_most_one(&mut self, sum: &[LogMonomial]) {
+        if sum.iter().flat_map(|term| &term.exponents).all(|&(variable, _)| self.places[variable].is_none()) {
+            return;
+        }
         if let [only] = sum {
-            self.program.at_most(only.exponents.iter().copied(), -only.constant);
+            let (constant, terms) = self.linear(only);
+            self.conic.at_most(terms, -constant);
             return;
         }
         let bounds: Vec<usize> = sum.iter().map(|term| self.bound_on(term, 0.0)).collect();
-        self.program.at_most(bounds.into_iter().map(|bound| (bound, 1.0)), 1.0);
+        self.conic.at_most(bounds.into_iter().map(|bound| (bound, 1.0)), 1.0);
+    }
+
+    /// The monomial keeps the value that it has at the centre.
+    pub fn hold(&mut self, term: &LogMonomial) {
+        let (_, terms) = self.linear(term);
+        if !terms.is_empty() {
+            self.conic.equal(terms, 0.0);
+        }
+    }
+
+    pub fn add_to_objective(&mut self, term: &LogMonomial) {
+        self.bound_on(term, 1.0);
+    }
+
+    /// The logarithms of all variables, from a solution of the conic program.
+    pub fn logarithms(&self, solution: &[f64]) -> Vec<f64> {
+        self.centre
+            .iter()
+            .zip(&self.places)
+            .map(|(centre, place)| centre + place.map_or(0.0, |place| solution[place]))
+            .collect()
     }
 
     /// A new variable, with this cost, that is at least the monomial.
-    pub fn bound_on(&mut self, term: &LogMonomial, cost: f64) -> usize {
-        let bound: usize = self.program.add_variable(cost);
-        self.program.exponential_at_most(term.constant, term.exponents.iter().copied(), bound);
+    fn bound_on(&mut self, term: &LogMonomial, cost: f64) -> usize {
+        let ((constant, terms), bound) = (self.linear(term), self.conic.add_variable(cost));
+        self.conic.exponential_at_most(constant, terms, bound);
         bound
     }
-
-    pub fn relax(&mut self, sum: Posynomial) {
-        self.at_most_one(&sum);
-        self.relaxed.push(sum);
-    }
-
-    /// `None` if the function is neither a posynomial nor made of constants minus posynomials.
-    pub fn lift(&mut self, function: FunctionId) -> Option<Posynomial> {
-        if let Some(known) = self.known.get(&function) {
-            return Some(known.clone());
-        }
-        let lifted: Posynomial = match self.table.node(function) {
-            Node::Constant(value) if value.is_zero() => Vec::new(),
-            Node::Constant(value) => vec![LogMonomial::number(Some(to_f64(value)).filter(|&value| value > 0.0)?)],
-            Node::Parameter(index) => vec![LogMonomial::variable(*index as usize)],
-            Node::Sum { constant, terms }
-                if *constant > Rational::ZERO && terms.iter().all(|term| term.1 < Rational::ZERO) =>
-            {
-                let variable: usize =
-                    self.complement(terms.iter().map(|(term, factor)| (*term, -factor / constant)).collect())?;
-                vec![LogMonomial::variable(variable).times(&LogMonomial::number(to_f64(constant)))]
-            }
-            Node::Sum { constant, terms } => {
-                self.positive_sum(&[&[(FunctionId::ONE, constant.clone())], &terms[..]].concat())?
-            }
-            Node::Product(factors) => {
-                factors.iter().try_fold(vec![LogMonomial::default()], |product, &(factor, exponent)| {
-                    times_power(product, &self.lift(factor)?, exponent)
-                })?
-            }
-            Node::Root(argument, degree) => match self.lift(*argument)?.as_slice() {
-                [only] => vec![only.power(1.0 / f64::from(*degree))],
-                _ => return None,
-            },
-            Node::Abs(_) => return None,
-        };
-        self.known.insert(function, lifted.clone());
-        Some(lifted)
-    }
-
-    pub fn positive_sum(&mut self, terms: &[(FunctionId, Rational)]) -> Option<Posynomial> {
-        let mut sum: Posynomial = Vec::new();
-        for (term, factor) in terms.iter().filter(|term| !term.1.is_zero()) {
-            let factor: LogMonomial = LogMonomial::number(Some(to_f64(factor)).filter(|&factor| factor > 0.0)?);
-            sum.extend(self.lift(*term)?.iter().map(|monomial| monomial.times(&factor)));
-        }
-        Some(sum)
-    }
-
-    fn complement(&mut self, terms: Vec<(FunctionId, Rational)>) -> Option<usize> {
-        if let Some(&known) = self.complements.get(&terms) {
-            return Some(known);
-        }
-        let mut sum: Posynomial = self.positive_sum(&terms)?;
-        let variable: usize = self.program.add_variable(0.0);
-        sum.push(LogMonomial::variable(variable));
-        self.relax(sum);
-        self.lifting_variables.push(variable);
-        self.complements.insert(terms, variable);
-        Some(variable)
-    }
-}
-
-fn times_power(product: Posynomial, base: &[LogMonomial], exponent: i32) -> Option<Posynomial> {
-    if let [only] = base {
-        return Some(product.iter().map(|term| term.times(&only.power(exponent.into()))).collect());
-    }
-    (0..u32::try_from(exponent).ok()?).try_fold(product, |product, _| {
-        (product.len() * base.len() <= MAX_TERMS)
-            .then(|| product.iter().flat_map(|left| base.iter().map(|right| left.times(right))).collect())
-    })
 }

@@ -14,4 +14,6 @@ mod policies;
 mod search;
 
 pub use advisor::SchedulerAdvisor;
-pub use search::search;
+pub(crate) use conversion::Odds;
+pub(crate) use parametric::forbidden_choices;
+pub(crate) use search::{ROUGH_PLACES, offer_odds, search};

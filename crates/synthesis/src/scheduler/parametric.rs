@@ -115,7 +115,7 @@ fn start(
 
 /// The choices that would make a bounded or minimised expected reward infinite, in states that every
 /// run enters only before that reward's target.
-fn forbidden_choices(problem: &Problem) -> Vec<bool> {
+pub fn forbidden_choices(problem: &Problem) -> Vec<bool> {
     let (graph, table) = (&problem.model.graph, &problem.model.functions);
     let positive: Vec<bool> = table.generically_positive();
     let mut forbidden: Vec<bool> = vec![false; graph.choice_count()];

@@ -38,14 +38,9 @@ pub fn search(problem: &Problem, search: &SearchContext<'_>, judge: &mut Accepto
     let is_partial: bool = policies.miss_useful_schedulers();
     let mut hints: Vec<(Vec<f64>, Odds)> = Vec::new();
     let mut closest: Option<Blend<'_>> = None;
-    for batch in batches(
-        &starts,
-        if problem.objective.is_some() {
-            starts.len().div_ceil(STARTS_PER_DESCENT).clamp(DESCENTS.0, DESCENTS.1)
-        } else {
-            1
-        },
-    ) {
+    let descents: usize =
+        starts.len().div_ceil(STARTS_PER_DESCENT).clamp(DESCENTS.0, DESCENTS.1) + usize::from(search.start_is_a_hint);
+    for batch in batches(&starts, if problem.objective.is_some() { descents } else { 1 }) {
         let mut blends: Vec<Blend<'_>> =
             batch.par_iter().filter_map(|start| optimise(&policies, &space, start, search)).collect();
         blends.sort_by(|first, second| first.optimum.sample.compare(&second.optimum.sample));
@@ -107,26 +102,34 @@ fn starts(problem: &Problem, space: &Space, search: &SearchContext<'_>) -> Resul
 fn offer(problem: &Problem, search: &SearchContext<'_>, blend: &mut Blend<'_>, judge: &mut Acceptor<'_>) -> bool {
     let mixture = blend.mixture.clone();
     let mut accept = |valuation: &[Rational], mixed: &Iterate| {
-        let Some(odds) = mixture.odds(&mixed.point) else { return false };
-        let mut schedulers: Vec<Scheduler> =
-            PLACES.into_iter().map(|places| odds.rounded(&problem.model.graph, places)).collect();
-        schedulers.dedup();
-        let is_as_good = |scheduler: &Scheduler| {
-            let induced: Option<(Iterate, f64)> = evaluate(problem, scheduler, valuation, search.last_resort);
-            induced.is_some_and(|(sample, magnitude)| {
-                sample.violation() <= TIE
-                    && sample
-                        .objective()
-                        .zip(mixed.objective())
-                        .is_none_or(|(own, mixed)| own.level <= mixed.level + TOLERATED_LOSS * magnitude)
-            })
-        };
-        schedulers
-            .into_iter()
-            .filter(is_as_good)
-            .any(|scheduler| judge(&Candidate { valuation: valuation.to_vec(), scheduler: Some(scheduler) }))
+        mixture.odds(&mixed.point).is_some_and(|odds| offer_odds(problem, &odds, valuation, mixed, search, judge))
     };
     Rounder { problem, search }.offer(&mut blend.mixture, &blend.optimum.sample, &mut accept)
+}
+
+/// Offers ever longer roundings of a scheduler that are as good as it is `unrounded`.
+pub fn offer_odds(
+    problem: &Problem,
+    odds: &Odds,
+    valuation: &[Rational],
+    unrounded: &Iterate,
+    search: &SearchContext<'_>,
+    judge: &mut Acceptor<'_>,
+) -> bool {
+    let mut schedulers: Vec<Scheduler> =
+        PLACES.into_iter().map(|places| odds.rounded(&problem.model.graph, places)).collect();
+    schedulers.dedup();
+    let is_as_good = |scheduler: &Scheduler| {
+        evaluate(problem, scheduler, valuation, search.last_resort).is_some_and(|(sample, magnitude)| {
+            let objectives = sample.objective().zip(unrounded.objective());
+            sample.violation() <= TIE
+                && objectives.is_none_or(|(own, unrounded)| own.level <= unrounded.level + TOLERATED_LOSS * magnitude)
+        })
+    };
+    schedulers
+        .into_iter()
+        .filter(is_as_good)
+        .any(|scheduler| judge(&Candidate { valuation: valuation.to_vec(), scheduler: Some(scheduler) }))
 }
 
 /// The chain that a scheduler induces, measured; and the magnitude of its objective.

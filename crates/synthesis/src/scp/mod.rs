@@ -1,0 +1,289 @@
+//! Sequential geometric programming, as in the paper's Section 5.
+//!
+//! Around the current point `u`, the *local GP* replaces each equation of the nonlinear program by its monomial
+//! approximation, and keeps each variable within `[u/t, t·u]`. Its solution is normalised, and the model is evaluated
+//! there. This is repeated until the objective moves by less than `ε`.
+//!
+//! Monomial Bellman equations are linear in logarithms, so they are solved for the state variables beforehand. What is
+//! left of them is the monomial approximation of each value, and for a probability we take that of its odds.
+
+mod local_gp;
+
+use parasyn_model::{Direction, Rational, Stop};
+use parasyn_problem::Problem;
+
+use crate::context::{Acceptor, Candidate, SearchContext, SearchOutcome};
+use crate::curvature::dot;
+use crate::gp::encoding::{Encoding, LEAST_VALUE};
+use crate::gp::posynomial::{Posynomial, value};
+use crate::nlp::{Iterate, Measurement, Nlp, NlpEvaluator, Oracle};
+use crate::rounding::Rounder;
+use crate::scheduler::{ROUGH_PLACES, offer_odds};
+use crate::space::Space;
+use crate::starts::scatter;
+use local_gp::{Aim, Approximation, LocalGp};
+
+/// The paper's `ε`. For an objective below 1 it is a share of the objective, which could otherwise hardly move.
+const EPSILON: f64 = 1e-3;
+/// `log t` at first, at most and at least.
+const FIRST_RADIUS: f64 = 0.7;
+const LARGEST_RADIUS: f64 = 3.0;
+const LEAST_RADIUS: f64 = 1e-6;
+/// The radius doubles after a step that gains this share of its promise, and halves after one that gains less than that.
+const GOOD_QUALITY: f64 = 0.5;
+const POOR_QUALITY: f64 = 0.2;
+/// With two parameters: the GP's point, the centre and the corners.
+const MAX_STARTS: usize = 6;
+/// For each start; far more than the paper's dozen.
+const MAX_ITERATIONS: usize = 200;
+/// How far inside each bound a step aims, in logarithms, besides what the bound's curvature takes.
+const ROOM: f64 = 1e-6;
+/// How far inside the bounds the restoration aims, since a step gains less than it promises.
+const COMFORT: f64 = 0.1;
+/// A restoration that promises less than this share of the violation has come to rest.
+const LEAST_RELIEF: f64 = 1e-3;
+/// A step allows for this many times the error of the last one.
+const CAUTION: f64 = 1.2;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ScpStatus {
+    Converged,
+    /// No feasible point was reached, or the iterations ran out.
+    Stalled,
+    Stopped,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct ScpReport {
+    pub status: ScpStatus,
+    /// The local GPs that were solved.
+    pub iterations: usize,
+    /// Those of them that sought a feasible point.
+    pub restoring: usize,
+}
+
+struct Sequence<'a> {
+    encoding: &'a Encoding,
+    space: &'a Space,
+    evaluator: NlpEvaluator<'a>,
+    context: &'a SearchContext<'a>,
+    current: Iterate,
+    /// `log t`.
+    radius: f64,
+    /// For each bound, how far it last exceeded its approximation, per square of the radius.
+    curvatures: Vec<f64>,
+    iterations: usize,
+}
+
+/// The solution of a local GP.
+struct Proposal {
+    logarithms: Vec<f64>,
+    /// The level of each bound and of the objective there, by their approximations.
+    expected: Vec<f64>,
+}
+
+/// Starts from the context's point, which may hold the scheduler's variables too; and while that leads to nothing
+/// feasible, from scattered ones. `None` if a parameter may be negative.
+pub fn search(
+    problem: &Problem,
+    context: &SearchContext<'_>,
+    judge: &mut Acceptor<'_>,
+) -> Result<Option<(SearchOutcome, ScpReport)>, Stop> {
+    let Some(encoding) = Encoding::new(problem) else { return Ok(None) };
+    let (space, nlp) = (Space::new(problem), Nlp::new(&encoding.problem, context.budget)?);
+    let mut report: ScpReport = ScpReport { status: ScpStatus::Stalled, iterations: 0, restoring: 0 };
+    let mut best: Option<Iterate> = None;
+    for start in starts(&encoding, &space, context) {
+        let mut evaluator: NlpEvaluator<'_> = nlp.evaluator(context.budget);
+        let Some(current) = evaluator.sample(&start, true) else { continue };
+        let curvatures: Vec<f64> = vec![0.0; current.requirement_count];
+        let mut sequence: Sequence<'_> = Sequence {
+            encoding: &encoding,
+            space: &space,
+            evaluator,
+            context,
+            current,
+            radius: FIRST_RADIUS,
+            curvatures,
+            iterations: 0,
+        };
+        let is_feasible: bool = sequence.restore_feasibility();
+        report.restoring += sequence.iterations;
+        // An objective that has run off the bad end of its scale has no slope to follow.
+        let is_lost = |objective: &Measurement| objective.slope == 0.0 && objective.level > 0.0;
+        let is_feasible: bool = is_feasible && !sequence.current.objective().is_some_and(is_lost);
+        if is_feasible && sequence.optimise() {
+            report.status = ScpStatus::Converged;
+        }
+        report.iterations += sequence.iterations;
+        best = best.into_iter().chain([sequence.current]).min_by(Iterate::compare);
+        if is_feasible || context.budget.check().is_err() {
+            break;
+        }
+    }
+    if report.status != ScpStatus::Converged && context.budget.check().is_err() {
+        report.status = ScpStatus::Stopped;
+    }
+    let outcome: SearchOutcome =
+        best.map_or_else(SearchOutcome::default, |best| offer(problem, &encoding, &nlp, &best, context, judge));
+    Ok(Some((SearchOutcome { has_converged: report.status == ScpStatus::Converged, ..outcome }, report)))
+}
+
+impl Sequence<'_> {
+    /// The GP's point is rarely feasible once its leak is normalised away. So local GPs first lower the worst violation.
+    fn restore_feasibility(&mut self) -> bool {
+        while self.current.violation() > -ROOM && self.may_go_on() {
+            let violation: f64 = self.current.violation();
+            let Some(proposal) = self.solve_local_gp(true) else { break };
+            let promised: f64 = violation
+                - proposal.expected[..self.current.requirement_count].iter().copied().fold(-COMFORT, f64::max);
+            if promised <= LEAST_RELIEF * violation * self.radius.min(1.0) {
+                break;
+            }
+            let next: Option<Iterate> = self.normalise_and_evaluate(&proposal);
+            let gained: f64 = next.as_ref().map_or(0.0, |next| violation - next.violation());
+            self.move_on(next, gained / promised);
+        }
+        self.current.violation() < 0.0
+    }
+
+    /// Every point that is taken is feasible. True if the objective came to rest.
+    fn optimise(&mut self) -> bool {
+        while let Some(objective) = self.current.objective().cloned() {
+            if !self.may_go_on() {
+                return self.radius < LEAST_RADIUS;
+            }
+            let Some(proposal) = self.solve_local_gp(false) else {
+                self.radius /= 2.0;
+                continue;
+            };
+            let promised: f64 = objective.level - proposal.expected[self.current.requirement_count];
+            let next: Option<Iterate> = self.normalise_and_evaluate(&proposal);
+            next.iter().for_each(|next| self.learn_curvatures(next, &proposal));
+            let reached: Option<Measurement> =
+                next.as_ref().filter(|next| next.violation() < 0.0).and_then(Iterate::objective).cloned();
+            let gained: f64 = reached.as_ref().map_or(0.0, |reached| objective.level - reached.level);
+            self.move_on(next, if promised > 0.0 { gained / promised } else { 0.0 });
+
+            let epsilon: f64 = EPSILON * objective.value.abs().min(1.0);
+            if reached.is_some_and(|reached| (reached.value - objective.value).abs() <= epsilon)
+                && promised <= epsilon * objective.slope.abs()
+            {
+                break;
+            }
+        }
+        true
+    }
+
+    /// `None` if it has no solution. With `is_restoring`, it lowers the worst bound and not the objective.
+    fn solve_local_gp(&mut self, is_restoring: bool) -> Option<Proposal> {
+        self.iterations += 1;
+        let (encoding, u) = (self.encoding, self.encoding.logarithms(&self.current.point));
+        let (bounds, measurements) = (self.current.requirement_count, &self.current.measurements);
+        let aim: Aim<'_> = match self.posynomial_objective() {
+            _ if is_restoring => Aim::Restore(-COMFORT),
+            Some(sum) => Aim::Posynomial(sum),
+            None => Aim::Monomial,
+        };
+        let mut approximations: Vec<Approximation> = measurements.iter().map(|each| self.approximation(each)).collect();
+        for (bound, curvature) in approximations.iter_mut().zip(&self.curvatures).filter(|_| !is_restoring) {
+            bound.level += ROOM + CAUTION * curvature * self.radius * self.radius;
+        }
+        let monomials: &[Approximation] =
+            if matches!(aim, Aim::Monomial) { &approximations } else { &approximations[..bounds] };
+        let logarithms: Vec<f64> = LocalGp { encoding, u: &u, radius: self.radius, approximations: monomials, aim }
+            .solve(self.context.budget)?;
+
+        let shifts: Vec<f64> = logarithms.iter().zip(&u).map(|(new, old)| new - old).collect();
+        let mut expected: Vec<f64> = measurements
+            .iter()
+            .zip(&approximations)
+            .map(|(now, each)| now.level + dot(&each.exponents, &shifts))
+            .collect();
+        if let Some(sum) = self.posynomial_objective() {
+            expected[bounds] = value(sum, &logarithms);
+        }
+        Some(Proposal { logarithms, expected })
+    }
+
+    /// The monomial approximation of `exp(level)`: the exponent of `x` is `x · ∂level/∂x`.
+    fn approximation(&self, measurement: &Measurement) -> Approximation {
+        let exponents: Vec<f64> =
+            self.current.point.iter().zip(&measurement.gradient).map(|(x, slope)| x * slope).collect();
+        Approximation { level: measurement.level, exponents }
+    }
+
+    /// An objective that a GP can keep as it is.
+    fn posynomial_objective(&self) -> Option<&Posynomial> {
+        let is_minimised: bool = self.encoding.problem.objective.as_ref()?.direction == Direction::Minimize;
+        self.encoding.objective.as_ref().filter(|sum| is_minimised && !sum.is_empty())
+    }
+
+    fn normalise_and_evaluate(&mut self, proposal: &Proposal) -> Option<Iterate> {
+        let mut point: Vec<f64> = self.encoding.normalised(&proposal.logarithms);
+        point[self.encoding.choices.clone()].iter_mut().for_each(|chance| *chance = chance.max(LEAST_VALUE));
+        let valuation: &mut [f64] = &mut point[..self.space.axes.len()];
+        self.space.project(valuation, &self.current.point);
+        self.space.admits(valuation).then(|| self.evaluator.sample(&point, true))?
+    }
+
+    fn learn_curvatures(&mut self, next: &Iterate, proposal: &Proposal) {
+        for ((curvature, bound), expected) in self.curvatures.iter_mut().zip(next.bounds()).zip(&proposal.expected) {
+            *curvature = (bound.level - expected).max(0.0) / (self.radius * self.radius);
+        }
+    }
+
+    /// Takes the next point if it gained anything, and sets `t` by the share of the promise that it kept.
+    fn move_on(&mut self, next: Option<Iterate>, quality: f64) {
+        if let Some(next) = next.filter(|_| quality > 0.0) {
+            self.current = next;
+        }
+        self.radius = match quality {
+            GOOD_QUALITY.. => (2.0 * self.radius).min(LARGEST_RADIUS),
+            POOR_QUALITY.. => self.radius,
+            _ => self.radius / 2.0,
+        };
+        self.context.count_step(self.current.objective().map(|objective| objective.value), self.current.violation());
+    }
+
+    fn may_go_on(&self) -> bool {
+        self.iterations < MAX_ITERATIONS && self.radius >= LEAST_RADIUS && self.context.budget.check().is_ok()
+    }
+}
+
+fn starts(encoding: &Encoding, space: &Space, context: &SearchContext<'_>) -> Vec<Vec<f64>> {
+    let centre: Vec<f64> = encoding.with_uniform_choices(&space.centre(context.last_resort));
+    let mut given: Vec<f64> = centre.clone();
+    given.iter_mut().zip(&context.start).for_each(|(value, start)| *value = start.unwrap_or(*value));
+    space.project(&mut given[..space.axes.len()], &centre);
+    let scattered = scatter(space, context, MAX_STARTS, usize::MAX).into_iter().skip(context.has_start().into());
+    let mut starts: Vec<Vec<f64>> =
+        [given].into_iter().chain(scattered.map(|point| encoding.with_uniform_choices(&point))).collect();
+    starts.dedup();
+    starts.truncate(MAX_STARTS);
+    starts
+}
+
+fn offer(
+    problem: &Problem,
+    encoding: &Encoding,
+    nlp: &Nlp,
+    found: &Iterate,
+    context: &SearchContext<'_>,
+    judge: &mut Acceptor<'_>,
+) -> SearchOutcome {
+    let (rounder, graph) = (Rounder { problem, search: context }, &problem.model.graph);
+    let odds = problem.find_scheduler.then(|| encoding.odds(graph, &found.point));
+    let mut accept = |valuation: &[Rational], sample: &Iterate| match &odds {
+        Some(odds) => offer_odds(problem, odds, valuation, sample, context, judge),
+        None => judge(&Candidate { valuation: valuation.to_vec(), scheduler: None }),
+    };
+    if rounder.offer(&mut nlp.evaluator(context.last_resort), found, &mut accept) {
+        return SearchOutcome::accepted(false);
+    }
+    let scheduler = odds.map(|odds| odds.rounded(graph, ROUGH_PLACES));
+    SearchOutcome {
+        closest: rounder.nearby(&found.point).map(|valuation| Candidate { valuation, scheduler }),
+        ..SearchOutcome::default()
+    }
+}
