@@ -45,14 +45,51 @@ fn question(runner: &Runner, dice: usize) -> Result<String> {
     ))
 }
 
+/// No valuation has fewer flips, but for the fineness of a grid. The dice are independent, so for any price of a win,
+/// each one's least `flips - price · wins` adds up to a lower bound.
+fn least_flips(dice: usize) -> f64 {
+    const STEPS: usize = 400;
+    let coin = |step: usize| 0.1 + 0.8 * step as f64 / STEPS as f64;
+    let bound = |price: f64| {
+        let mut least: [f64; 6] = [f64::INFINITY; 6];
+        for (p, q) in (0..=STEPS).flat_map(|first| (0..=STEPS).map(move |second| (coin(first), coin(second)))) {
+            let (rounds, not_p, not_q): (f64, f64, f64) = (1.0 / (1.0 - p * q), 1.0 - p, 1.0 - q);
+            let faces: [f64; 6] = [
+                p * q * not_p,
+                p * not_q * not_p,
+                p * not_q * p,
+                not_p * q * not_p,
+                not_p * not_q * not_p,
+                not_p * not_q * p,
+            ];
+            least
+                .iter_mut()
+                .zip(faces)
+                .for_each(|(least, face)| *least = least.min(1.0 + (2.0 - price * face) * rounds));
+        }
+        (0..dice).map(|die| least[die % 6] + price / 2.0).sum::<f64>()
+    };
+    // The bound is concave in the price.
+    let (mut low, mut high): (f64, f64) = (0.0, 100.0);
+    while high - low > 1e-6 {
+        let (left, right): (f64, f64) = ((2.0 * low + high) / 3.0, (low + 2.0 * high) / 3.0);
+        if bound(left) < bound(right) { low = left } else { high = right }
+    }
+    bound(low)
+}
+
 pub fn run(runner: &Runner) -> Result<()> {
-    let mut table: Table = Table::new("dice", "Parameters, States, Status, Steps, Flips, Total s, MB");
+    let mut table: Table = Table::new("dice", "Parameters, States, Status, Steps, Flips, Lower bound, Total s, MB");
     let mut points: Vec<(f64, f64)> = Vec::new();
     for parameters in [8, 16, 32, 100, 320, 1_000, 3_200, 10_000] {
         let answer: Answer = runner.measure(&question(runner, parameters / 2)?)?;
         let fields = ["/model/parameters", "/model/states", "/status", "/steps", "/objective/value"];
         table.push(
-            [fields.map(|field| answer.text(field)).into(), vec![seconds(answer.seconds), answer.megabytes()]].concat(),
+            [
+                fields.map(|field| answer.text(field)).into(),
+                vec![format!("{:.3}", least_flips(parameters / 2)), seconds(answer.seconds), answer.megabytes()],
+            ]
+            .concat(),
         );
         points.push((parameters as f64, answer.seconds));
     }

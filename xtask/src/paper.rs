@@ -92,7 +92,7 @@ fn search_cells(answer: &Answer) -> Vec<String> {
 
 /// Each row by the paper's method, and by our default.
 pub fn synthesis(runner: &Runner) -> Result<()> {
-    let titles: &str = "Model, States, Parameters, Paper s (another machine), GP, Leak, Status, Iterations, Restoring, Objective, Total s, \
+    let titles: &str = "Model, States, Parameters, Paper s (another machine), GP, Leak, Local GPs, Iterations, Restoring, Objective, Total s, \
         Default: status, Default: objective, Default: s";
     let mut table: Table = Table::new("paper", titles);
     for Experiment { name, question, objective, paper_seconds, .. } in experiments() {
@@ -101,9 +101,13 @@ pub fn synthesis(runner: &Runner) -> Result<()> {
         let mut row: Vec<String> =
             vec![name.into(), ours.text("/model/states"), ours.text("/model/parameters"), paper_seconds.into()];
         row.extend([theirs.text("/gp/status"), format!("{:.3}", theirs.number("/gp/leak"))]);
-        row.extend(
-            ["/status", "/scp/iterations", "/scp/restoring", "/objective/value"].map(|field| theirs.text(field)),
-        );
+        row.extend(["/scp/status", "/scp/iterations", "/scp/restoring"].map(|field| theirs.text(field)));
+        // Otherwise the answer is the default search's.
+        row.push(if theirs.text("/scp/status") == "converged" {
+            theirs.text("/objective/value")
+        } else {
+            String::new()
+        });
         row.extend([
             seconds(theirs.seconds),
             ours.text("/status"),

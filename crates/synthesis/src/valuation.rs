@@ -34,7 +34,7 @@ const FIRST_DESCENTS: usize = 4;
 /// centre, and more of them are made while one evaluation for each stays within this many transitions.
 const STARTS_NEAR_CENTRE: usize = 2;
 const DESCENT_WORK: usize = 100_000;
-const MAX_FURTHER_DESCENTS: usize = 6;
+const MAX_FURTHER_DESCENTS: usize = 4;
 /// So many pairs of starts follow while nothing is accepted.
 const FURTHER_PAIRS: usize = 4;
 /// The best few of a batch are offered; the rest are worse, or the same again.

@@ -22,7 +22,8 @@ pub enum Method {
     Auto,
     /// The same, but the geometric program is solved whatever its size, and reported.
     Gp,
-    /// The paper's method: the geometric program, and from its point a sequence of local ones.
+    /// The paper's method: the geometric program, and from its point a sequence of local ones. If they reach no
+    /// solution, the default search takes over, with a warning.
     Scp,
 }
 
@@ -56,10 +57,16 @@ pub fn search(
     }
     if method == Method::Scp {
         let began: Instant = Instant::now();
-        if let Some((solution, outcome, report)) = driver.solve_by_scp(problem, start.clone())? {
-            return Ok((solution, Searched { outcome, scp: Some(scp_summary(report, began)), ..searched }));
+        match driver.solve_by_scp(problem, start.clone())? {
+            Some((solution, outcome, report)) => {
+                searched = Searched { outcome, scp: Some(scp_summary(report, began)), ..searched };
+                if solution.is_some() || run.budget.check().is_err() {
+                    return Ok((solution, searched));
+                }
+                run.warn("the local geometric programs reached no solution, so the default search took over");
+            }
+            None => run.warn("a geometric program needs positive parameters, so the default search took over"),
         }
-        run.warn("a geometric program needs positive parameters, so the default search was used");
     }
     start.values.truncate(problem.model.parameters.len());
     let (solution, outcome) = driver.solve(reduced, problem, start)?;

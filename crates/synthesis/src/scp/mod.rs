@@ -109,9 +109,7 @@ pub fn search(
         };
         let is_feasible: bool = sequence.restore_feasibility();
         report.restoring += sequence.iterations;
-        // An objective that has run off the bad end of its scale has no slope to follow.
-        let is_lost = |objective: &Measurement| objective.slope == 0.0 && objective.level > 0.0;
-        let is_feasible: bool = is_feasible && !sequence.current.objective().is_some_and(is_lost);
+        let is_feasible: bool = is_feasible && !is_lost(&sequence.current);
         if is_feasible && sequence.optimise() {
             report.status = ScpStatus::Converged;
         }
@@ -124,8 +122,16 @@ pub fn search(
     if report.status != ScpStatus::Converged && context.budget.check().is_err() {
         report.status = ScpStatus::Stopped;
     }
+    let is_accepted: bool =
+        best.as_ref().is_some_and(|best| !is_lost(best) && offer(problem, &encoding, &nlp, best, context, judge));
+    let closest = |best: Iterate| {
+        let scheduler = problem
+            .find_scheduler
+            .then(|| encoding.odds(&problem.model.graph, &best.point).rounded(&problem.model.graph, ROUGH_PLACES));
+        Some(Candidate { valuation: Rounder { problem, search: context }.nearby(&best.point)?, scheduler })
+    };
     let outcome: SearchOutcome =
-        best.map_or_else(SearchOutcome::default, |best| offer(problem, &encoding, &nlp, &best, context, judge));
+        SearchOutcome { is_accepted, closest: best.filter(|_| !is_accepted).and_then(closest), has_converged: false };
     Ok(Some((SearchOutcome { has_converged: report.status == ScpStatus::Converged, ..outcome }, report)))
 }
 
@@ -271,19 +277,17 @@ fn offer(
     found: &Iterate,
     context: &SearchContext<'_>,
     judge: &mut Acceptor<'_>,
-) -> SearchOutcome {
+) -> bool {
     let (rounder, graph) = (Rounder { problem, search: context }, &problem.model.graph);
     let odds = problem.find_scheduler.then(|| encoding.odds(graph, &found.point));
     let mut accept = |valuation: &[Rational], sample: &Iterate| match &odds {
         Some(odds) => offer_odds(problem, odds, valuation, sample, context, judge),
         None => judge(&Candidate { valuation: valuation.to_vec(), scheduler: None }),
     };
-    if rounder.offer(&mut nlp.evaluator(context.last_resort), found, &mut accept) {
-        return SearchOutcome::accepted(false);
-    }
-    let scheduler = odds.map(|odds| odds.rounded(graph, ROUGH_PLACES));
-    SearchOutcome {
-        closest: rounder.nearby(&found.point).map(|valuation| Candidate { valuation, scheduler }),
-        ..SearchOutcome::default()
-    }
+    rounder.offer(&mut nlp.evaluator(context.last_resort), found, &mut accept)
+}
+
+/// An objective that has run off the bad end of its scale has no slope to follow.
+fn is_lost(point: &Iterate) -> bool {
+    point.objective().is_some_and(|objective| objective.slope == 0.0 && objective.level > 0.0)
 }
