@@ -7,6 +7,7 @@ use parasyn_syntax::{Op, Term, TermKind, Type, Value};
 use rustc_hash::FxHashMap;
 
 use crate::layout::{BitField, Layout, variables_of};
+use crate::pins::PinIndex;
 
 /// Gives a bool as 0 or 1, and `None` on a fault, which [`Layout::fault`] explains.
 pub type Code<'a> = Rc<dyn Fn(&[u64]) -> Option<i32> + 'a>;
@@ -140,6 +141,12 @@ impl<'a> Compiler<'a> {
     /// Stops at the first operand that is `decisive`.
     fn until(&mut self, operands: &[Term], decisive: i32) -> Code<'a> {
         let codes: Vec<Code<'a>> = operands.iter().map(|operand| self.compile(operand)).collect();
+        if let Some(pins) = (decisive == 1).then(|| PinIndex::new(operands.iter(), self.layout)).flatten() {
+            return Rc::new(move |state| {
+                let mut values = pins.candidates(state).into_iter().map(|operand| codes[operand as usize](state));
+                values.find(|&value| value != Some(0)).unwrap_or(Some(0))
+            });
+        }
         Rc::new(move |state| {
             codes
                 .iter()

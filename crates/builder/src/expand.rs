@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use crate::commands::{CompiledCommand, Outcomes};
 use crate::compile::Compiler;
 use crate::distribution::Algebra;
-use crate::guards::{GuardIndex, ones};
+use crate::guards::{Enabled, GuardIndex};
 use crate::layout::Layout;
 
 /// A state may have this many outcomes over all its choices.
@@ -34,7 +34,7 @@ pub struct Expander<'a> {
     /// For each group of commands, the synchronisations that it leads.
     meetings: Vec<Vec<Meeting>>,
     leaders: Vec<u64>,
-    enabled: Vec<u64>,
+    enabled: Enabled,
     /// The commands of the choice at hand.
     picked: Vec<usize>,
     scratch: [Outcomes; 3],
@@ -88,7 +88,7 @@ impl<'a> Expander<'a> {
             group_of,
             meetings,
             leaders,
-            enabled: Vec::new(),
+            enabled: Enabled::default(),
             picked: Vec::new(),
             scratch: Default::default(),
         }
@@ -105,44 +105,40 @@ impl<'a> Expander<'a> {
     ) -> Result<()> {
         self.guards.find(state, &mut self.enabled)?;
         let limit: usize = outcomes.weights.len() + MAX_OUTCOMES;
-        for (word, leaders) in self.leaders.iter().enumerate() {
-            for leader in ones(self.enabled[word] & leaders).map(|bit| word * 64 + bit) {
-                for meeting in &self.meetings[self.group_of[leader]] {
-                    self.picked.clear();
-                    self.picked.push(leader);
-                    self.picked.extend(
-                        meeting.partners.iter().map_while(|partner| first_enabled(&self.enabled, partner.clone())),
-                    );
-                    let mut more: bool = self.picked.len() > meeting.partners.len();
-                    while more {
-                        let start: usize = outcomes.weights.len();
-                        if meeting.may_clash {
-                            require_separate_writes(&self.commands, &self.picked, state)?;
-                        }
-                        if meeting.partners.is_empty() {
-                            self.commands[leader].fire(state, algebra, outcomes)?;
-                        } else {
-                            fire_together(
-                                &mut self.commands,
-                                &self.picked,
-                                state,
-                                algebra,
-                                &mut self.scratch,
-                                outcomes,
-                                limit,
-                            )?;
-                        }
-                        if outcomes.weights.len() > start {
-                            let outcomes: Range<usize> = start..outcomes.weights.len();
-                            visit(Expansion {
-                                synchronisation: meeting.synchronisation,
-                                outcomes,
-                                picked: &self.picked,
-                                commands: &self.commands,
-                            });
-                        }
-                        more = advance(&mut self.picked[1..], &meeting.partners, &self.enabled);
+        for leader in self.enabled.among(&self.leaders) {
+            for meeting in &self.meetings[self.group_of[leader]] {
+                self.picked.clear();
+                self.picked.push(leader);
+                self.picked.extend(meeting.partners.iter().map_while(|partner| self.enabled.first_in(partner.clone())));
+                let mut more: bool = self.picked.len() > meeting.partners.len();
+                while more {
+                    let start: usize = outcomes.weights.len();
+                    if meeting.may_clash {
+                        require_separate_writes(&self.commands, &self.picked, state)?;
                     }
+                    if meeting.partners.is_empty() {
+                        self.commands[leader].fire(state, algebra, outcomes)?;
+                    } else {
+                        fire_together(
+                            &mut self.commands,
+                            &self.picked,
+                            state,
+                            algebra,
+                            &mut self.scratch,
+                            outcomes,
+                            limit,
+                        )?;
+                    }
+                    if outcomes.weights.len() > start {
+                        let outcomes: Range<usize> = start..outcomes.weights.len();
+                        visit(Expansion {
+                            synchronisation: meeting.synchronisation,
+                            outcomes,
+                            picked: &self.picked,
+                            commands: &self.commands,
+                        });
+                    }
+                    more = advance(&mut self.picked[1..], &meeting.partners, &self.enabled);
                 }
             }
         }
@@ -169,27 +165,15 @@ fn require_separate_writes(commands: &[CompiledCommand<'_>], picked: &[usize], s
     Ok(())
 }
 
-#[inline]
-fn first_enabled(enabled: &[u64], mut commands: Range<usize>) -> Option<usize> {
-    while !commands.is_empty() {
-        let bits: u64 = enabled[commands.start / 64] >> (commands.start % 64);
-        if bits != 0 {
-            return Some(commands.start + bits.trailing_zeros() as usize).filter(|&first| first < commands.end);
-        }
-        commands.start = (commands.start / 64 + 1) * 64;
-    }
-    None
-}
-
 /// Steps to the next combination of enabled partners, if there is one.
 #[inline]
-fn advance(picked: &mut [usize], partners: &[Range<usize>], enabled: &[u64]) -> bool {
+fn advance(picked: &mut [usize], partners: &[Range<usize>], enabled: &Enabled) -> bool {
     for (command, partner) in picked.iter_mut().zip(partners).rev() {
-        if let Some(next) = first_enabled(enabled, *command + 1..partner.end) {
+        if let Some(next) = enabled.first_in(*command + 1..partner.end) {
             *command = next;
             return true;
         }
-        *command = first_enabled(enabled, partner.clone()).unwrap_or(*command);
+        *command = enabled.first_in(partner.clone()).unwrap_or(*command);
     }
     false
 }

@@ -2,17 +2,54 @@
 //!
 //! Neighbouring variables form a window of bits. For each value of a window, a table holds the set
 //! of commands whose conditions on those variables are met. Only the other conditions are evaluated.
+//! Those sets grow with the number of commands, so very many are found by their pins instead.
 
-use parasyn_syntax::{Op, Result, Term, TermKind};
+use std::ops::Range;
+
+use parasyn_syntax::{Result, Term};
 
 use crate::compile::{Code, Compiler};
 use crate::layout::{BitField, Layout, variables_of};
+use crate::pins::{PinIndex, conjuncts};
 
 /// Small variables share a window up to this size; a larger one may have its own, up to the second.
 const SHARED_BITS: u32 = 8;
 const LONE_BITS: u32 = 13;
 /// No table has more words than this.
 const MAX_TABLE: usize = 1 << 20;
+
+/// Up to this many words of commands, the tables are faster than any other way.
+const FEW_WORDS: usize = 16;
+
+/// The commands that are enabled in a state, one bit for each.
+#[derive(Default)]
+pub struct Enabled {
+    bits: Vec<u64>,
+    /// The words that have a bit set, in increasing order.
+    words: Vec<usize>,
+}
+
+impl Enabled {
+    /// Those that are also among these.
+    #[inline]
+    pub fn among<'a>(&'a self, wanted: &'a [u64]) -> impl Iterator<Item = usize> + 'a {
+        self.words.iter().flat_map(|&word| ones(self.bits[word] & wanted[word]).map(move |bit| word * 64 + bit))
+    }
+
+    #[inline]
+    pub fn first_in(&self, commands: Range<usize>) -> Option<usize> {
+        let word: usize = commands.start / 64;
+        let first: usize = match self.bits.get(word)? >> (commands.start % 64) {
+            0 if commands.end <= (word + 1) * 64 => return None,
+            0 => {
+                let next: usize = *self.words.get(self.words.partition_point(|&other| other <= word))?;
+                next * 64 + self.bits[next].trailing_zeros() as usize
+            }
+            bits => commands.start + bits.trailing_zeros() as usize,
+        };
+        (first < commands.end).then_some(first)
+    }
+}
 
 struct Window {
     field: BitField,
@@ -22,6 +59,8 @@ struct Window {
 
 pub struct GuardIndex<'a> {
     layout: &'a Layout,
+    /// If there is this, there are no windows.
+    pins: Option<PinIndex>,
     windows: Vec<Window>,
     /// The commands whose guards are not simply false.
     possible: Vec<u64>,
@@ -33,6 +72,8 @@ pub struct GuardIndex<'a> {
 impl<'a> GuardIndex<'a> {
     pub fn new(guards: &[&Term], layout: &'a Layout, compiler: &mut Compiler<'a>) -> GuardIndex<'a> {
         let words: usize = guards.len().div_ceil(64).max(1);
+        let pins: Option<PinIndex> =
+            (words > FEW_WORDS).then(|| PinIndex::new(guards.iter().copied(), layout)).flatten();
         let (mut windows, window_of) = windows(layout);
         let (mut possible, mut incomplete) = (vec![0; words], vec![0; words]);
         let mut remainders: Vec<Vec<(Term, Code<'a>)>> = vec![Vec::new(); guards.len()];
@@ -46,7 +87,8 @@ impl<'a> GuardIndex<'a> {
                 let variables: Vec<usize> = variables_of([condition]);
                 let shared: Option<usize> = variables.first().map(|&first| window_of[first]).filter(|&window| {
                     let bits: u32 = windows[window].field.bits;
-                    variables.iter().all(|&other| window_of[other] == window)
+                    pins.is_none()
+                        && variables.iter().all(|&other| window_of[other] == window)
                         && bits <= LONE_BITS
                         && words << bits <= MAX_TABLE
                 });
@@ -63,45 +105,59 @@ impl<'a> GuardIndex<'a> {
             }
         }
         windows.retain(|window| !window.commands.is_empty());
-        GuardIndex { layout, windows, possible, incomplete, remainders }
+        GuardIndex { layout, pins, windows, possible, incomplete, remainders }
     }
 
-    /// Leaves one bit for each enabled command in `enabled`.
     #[inline]
-    pub fn find(&self, state: &[u64], enabled: &mut Vec<u64>) -> Result<()> {
-        enabled.clear();
+    pub fn find(&self, state: &[u64], enabled: &mut Enabled) -> Result<()> {
         let words: usize = self.possible.len();
-        for word in 0..words {
-            let look_up = |window: &Window| window.commands[window.field.raw(state) as usize * words + word];
-            let mut bits: u64 = self.windows.iter().fold(self.possible[word], |bits, window| bits & look_up(window));
-            for bit in ones(bits & self.incomplete[word]) {
-                for (term, code) in &self.remainders[word * 64 + bit] {
-                    if code(state).ok_or_else(|| self.layout.fault(term, state))? == 0 {
-                        bits &= !(1 << bit);
-                        break;
-                    }
+        enabled.bits.resize(words, 0);
+        enabled.words.drain(..).for_each(|word| enabled.bits[word] = 0);
+        let Some(pins) = &self.pins else {
+            return (0..words).try_for_each(|word| {
+                let look_up = |window: &Window| window.commands[window.field.raw(state) as usize * words + word];
+                self.enable(
+                    word,
+                    self.windows.iter().fold(self.possible[word], |bits, window| bits & look_up(window)),
+                    state,
+                    enabled,
+                )
+            });
+        };
+        for commands in pins.candidates(state).chunk_by(|first, second| first / 64 == second / 64) {
+            let (word, bits): (usize, u64) =
+                (commands[0] as usize / 64, commands.iter().map(|command| 1 << (command % 64)).sum());
+            self.enable(word, bits & self.possible[word], state, enabled)?;
+        }
+        Ok(())
+    }
+
+    /// Those of one word's commands whose remaining conditions hold.
+    #[inline(always)]
+    fn enable(&self, word: usize, mut bits: u64, state: &[u64], enabled: &mut Enabled) -> Result<()> {
+        for bit in ones(bits & self.incomplete[word]) {
+            for (term, code) in &self.remainders[word * 64 + bit] {
+                if code(state).ok_or_else(|| self.layout.fault(term, state))? == 0 {
+                    bits &= !(1 << bit);
+                    break;
                 }
             }
-            enabled.push(bits);
+        }
+        if bits != 0 {
+            enabled.bits[word] = bits;
+            enabled.words.push(word);
         }
         Ok(())
     }
 }
 
 #[inline]
-pub fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
+fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let bit: Option<usize> = (bits != 0).then(|| bits.trailing_zeros() as usize);
         bits &= bits.wrapping_sub(1);
         bit
     })
-}
-
-pub fn conjuncts(term: &Term) -> Vec<&Term> {
-    match term.kind() {
-        TermKind::Apply(Op::And, operands) => operands.iter().flat_map(conjuncts).collect(),
-        _ => vec![term],
-    }
 }
 
 /// The windows, and each variable's.

@@ -5,8 +5,8 @@ use parasyn_syntax::{Error, Op, Program, Term, TermKind, Value};
 
 use crate::BuildError;
 use crate::compile::{Code, Compiler};
-use crate::guards::conjuncts;
 use crate::layout::{Layout, variables_of};
+use crate::pins::conjuncts;
 
 /// How many values are tried before the search gives up.
 const MAX_ATTEMPTS: u64 = 300_000_000;

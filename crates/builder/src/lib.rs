@@ -12,6 +12,7 @@ mod explore;
 mod guards;
 mod initial;
 mod layout;
+mod pins;
 mod reward_values;
 mod rewards;
 mod space;

@@ -5,9 +5,12 @@ use parasyn_syntax::program::RewardItem;
 use parasyn_syntax::term::Structure;
 use parasyn_syntax::{Error, Result, Term, TermKind, Uses};
 
+use rustc_hash::FxHashMap;
+
 use crate::compile::{Code, Compiler, Memo};
 use crate::distribution::shown;
 use crate::layout::Layout;
+use crate::pins::PinIndex;
 use crate::reward_values::RewardValues;
 use crate::space::{Origin, StateSpace};
 use crate::symbolic::function_of;
@@ -16,6 +19,12 @@ struct CompiledItem<'a> {
     item: &'a RewardItem,
     guard: Code<'a>,
     memo: Memo,
+}
+
+/// The items for states, or for one action.
+struct Items<'a> {
+    all: Vec<CompiledItem<'a>>,
+    pins: Option<PinIndex>,
 }
 
 /// Adds up items, and notes each distinct total that must not be negative.
@@ -58,6 +67,7 @@ impl StateSpace {
         let mut compiler: Compiler<'a> = Compiler::new(&self.layout);
         let mut of_state: Vec<CompiledItem<'a>> = Vec::new();
         let mut of_action: Vec<Vec<CompiledItem<'a>>> = self.actions.names.iter().map(|_| Vec::new()).collect();
+        let numbers: FxHashMap<&String, usize> = self.actions.names.iter().zip(0..).collect();
         for item in items {
             item.value.clone().require_defined()?;
             if let Some(TermKind::Parameter(index)) =
@@ -73,7 +83,7 @@ impl StateSpace {
                 guard: compiler.compile(&item.guard),
                 memo: Memo::new(&self.layout, [&item.value]),
             };
-            match item.action.as_ref().map(|action| self.actions.names.iter().position(|name| name == action)) {
+            match item.action.as_ref().map(|action| numbers.get(action).copied()) {
                 None => of_state.push(compiled),
                 Some(Some(action)) => of_action[action].push(compiled),
                 Some(None) => {}
@@ -85,6 +95,12 @@ impl StateSpace {
             of_choice: vec![FunctionId::ZERO; graph.choice_count()],
         };
         let has_action_items: bool = of_action.iter().any(|items| !items.is_empty());
+        let indexed = |all: Vec<CompiledItem<'a>>| Items {
+            pins: PinIndex::new(all.iter().map(|each| &each.item.guard), &self.layout),
+            all,
+        };
+        let (mut of_state, mut of_action): (Items<'a>, Vec<Items<'a>>) =
+            (indexed(of_state), of_action.into_iter().map(indexed).collect());
         for state in 0..graph.state_count() {
             values.of_state[state] = ledger.total(&mut of_state, self.words(state))?;
             for choice in graph.choices(state).filter(|_| has_action_items) {
@@ -101,11 +117,14 @@ impl StateSpace {
 
 impl Ledger<'_> {
     #[inline]
-    fn total(&mut self, items: &mut [CompiledItem<'_>], state: &[u64]) -> Result<FunctionId> {
+    fn total(&mut self, items: &mut Items<'_>, state: &[u64]) -> Result<FunctionId> {
         let (layout, Model { functions: table, conditions, .. }) = (self.layout, &mut *self.model);
         let mut total: FunctionId = FunctionId::ZERO;
         let mut last: Option<&RewardItem> = None;
-        for CompiledItem { item, guard, memo } in items {
+        let candidates: Option<Vec<u32>> = items.pins.as_ref().map(|pins| pins.candidates(state));
+        for position in 0..candidates.as_ref().map_or(items.all.len(), Vec::len) {
+            let CompiledItem { item, guard, memo } =
+                &mut items.all[candidates.as_ref().map_or(position, |listed| listed[position] as usize)];
             if guard(state).ok_or_else(|| layout.fault(&item.guard, state))? != 0 {
                 let value: u32 = memo.get(state, || {
                     function_of(&item.value, table, &mut |need| conditions.push(need), &|term| {

@@ -1,6 +1,7 @@
 //! Parallel composition, flattened into a list of synchronisations.
 
 use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
 
 use crate::ast::{Model, Name, Shared, System};
 use crate::program::{Command, Synchronisation};
@@ -14,6 +15,8 @@ const MAX_REFERENCES: usize = 100;
 struct Process {
     alphabet: IndexSet<String>,
     moves: Vec<Synchronisation>,
+    /// For each action, where its moves are.
+    places: FxHashMap<String, Vec<usize>>,
 }
 
 struct Composer<'a> {
@@ -29,12 +32,11 @@ pub(super) fn synchronisations(model: &Model, names: &[String], commands: &[Comm
     for command in commands {
         actions[command.module].insert(&command.action);
     }
-    let modules = actions.iter().enumerate().map(|(module, actions)| Process {
-        alphabet: actions.iter().filter(|action| !action.is_empty()).map(|&action| action.into()).collect(),
-        moves: actions
+    let modules = actions.iter().enumerate().map(|(module, actions)| {
+        let moves = actions
             .iter()
-            .map(|&action| Synchronisation { action: action.into(), parties: vec![(module, action.into())] })
-            .collect(),
+            .map(|&action| Synchronisation { action: action.into(), parties: vec![(module, action.into())] });
+        Process::new(actions.iter().filter(|action| !action.is_empty()).map(|&action| action.into()).collect(), moves)
     });
     let mut whole: Process = match model.systems.iter().find(|system| system.0.is_none()).or(model.systems.first()) {
         None => modules.into_iter().try_fold(Process::default(), |left, right| left.join(right, &Shared::Common))?,
@@ -89,34 +91,56 @@ impl Composer<'_> {
 }
 
 impl Process {
+    fn new(alphabet: IndexSet<String>, moves: impl IntoIterator<Item = Synchronisation>) -> Process {
+        let mut process: Process = Process { alphabet, ..Process::default() };
+        moves.into_iter().for_each(|each| process.push(each));
+        process
+    }
+
+    fn push(&mut self, synchronisation: Synchronisation) {
+        self.places.entry(synchronisation.action.clone()).or_default().push(self.moves.len());
+        self.moves.push(synchronisation);
+    }
+
     fn join(mut self, other: Process, shared: &Shared) -> Result<Process> {
         let shared: IndexSet<String> = match shared {
             Shared::Common => other.alphabet.intersection(&self.alphabet).cloned().collect(),
             Shared::Listed(names) => names.iter().map(|name| name.text.clone()).collect(),
         };
-        let (waiting, free): (Vec<Synchronisation>, Vec<Synchronisation>) =
-            other.moves.into_iter().partition(|each| shared.contains(&each.action));
-        let mut moves: Vec<Synchronisation> = Vec::with_capacity(self.moves.len() + free.len());
-        for left in self.moves {
-            if !shared.contains(&left.action) {
-                moves.push(left);
-                continue;
+        let partners =
+            |action: &String| other.places.get(action).into_iter().flatten().map(|&place| &other.moves[place].parties);
+        if shared.iter().all(|action| partners(action).count() == 1) {
+            // The usual case needs no pass over all moves so far, which would take quadratic time.
+            for action in &shared {
+                self.places
+                    .get(action)
+                    .into_iter()
+                    .flatten()
+                    .for_each(|&place| self.moves[place].parties.extend(partners(action).flatten().cloned()));
             }
-            for right in waiting.iter().filter(|right| right.action == left.action) {
-                moves.push(Synchronisation {
-                    action: left.action.clone(),
-                    parties: [left.parties.as_slice(), &right.parties].concat(),
-                });
-            }
-            if moves.len() > MAX_SYNCHRONISATIONS {
-                return Err(Error::new(format!(
-                    "the modules can synchronise in more than {MAX_SYNCHRONISATIONS} ways"
-                )));
+        } else {
+            self.places.clear();
+            for left in std::mem::take(&mut self.moves) {
+                if !shared.contains(&left.action) {
+                    self.push(left);
+                    continue;
+                }
+                for right in partners(&left.action) {
+                    self.push(Synchronisation {
+                        action: left.action.clone(),
+                        parties: [left.parties.as_slice(), right].concat(),
+                    });
+                }
+                if self.moves.len() > MAX_SYNCHRONISATIONS {
+                    return Err(Error::new(format!(
+                        "the modules can synchronise in more than {MAX_SYNCHRONISATIONS} ways"
+                    )));
+                }
             }
         }
-        moves.extend(free);
+        other.moves.into_iter().filter(|each| !shared.contains(&each.action)).for_each(|free| self.push(free));
         self.alphabet.extend(other.alphabet);
-        Ok(Process { alphabet: self.alphabet, moves })
+        Ok(self)
     }
 
     fn relabel(mut self, step: &[(Name, Option<Name>)]) -> Process {
@@ -125,9 +149,6 @@ impl Process {
             entry.map_or(action.as_str(), |entry| entry.1.as_ref().map_or("", |new| &new.text)).into()
         };
         self.moves.iter_mut().for_each(|each| each.action = image(&each.action));
-        Process {
-            alphabet: self.alphabet.iter().map(image).filter(|action| !action.is_empty()).collect(),
-            moves: self.moves,
-        }
+        Process::new(self.alphabet.iter().map(image).filter(|action| !action.is_empty()).collect(), self.moves)
     }
 }
