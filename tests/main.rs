@@ -15,6 +15,7 @@ mod random;
 mod random_forms;
 mod regions;
 mod repair;
+mod scale;
 mod soundness;
 mod support;
 mod synthesis;

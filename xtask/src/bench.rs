@@ -20,14 +20,22 @@ const ERROR: &str = r#"P=? [F "error"]"#;
 const TARGET: &str = r#"P=? [F "target"]"#;
 const HEADS: &str = r#"Pmin=? [F "heads"]"#;
 
+const JOBS: &str = r#"R{"jobs"}=? [S]"#;
+const ENERGY: &str = r#"Rmin=? [F "arrived"]"#;
+
 /// Neighbours of one model differ about tenfold in size, which shows the growth.
-const CASES: [Case; 12] = [
+const CASES: [Case; 17] = [
     Case::check("brp.pm", "N=2048,MAX=3,pK=0.98,pL=0.97", ERROR),
     Case::check("brp.pm", "N=20480,MAX=3,pK=0.98,pL=0.97", ERROR),
     Case::check("nand.pm", "N=22,K=2,perr=0.02,prob1=0.9", TARGET),
     Case::check("nand.pm", "N=40,K=2,perr=0.02,prob1=0.9", TARGET),
     Case::check("consensus.nm", "K=512,p1=0.4,p2=0.45", HEADS),
     Case::check("consensus.nm", "K=5120,p1=0.4,p2=0.45", HEADS),
+    Case::check("workshop.sm", "C=13,arrival=1,rework=0.1", JOBS),
+    Case::check("workshop.sm", "C=24,arrival=1,rework=0.1", JOBS),
+    Case::check("workshop.sm", "C=13,arrival=1,rework=0.1", r#"R{"time"}=? [F "turning_away"]"#),
+    Case::check("diver.nm", "N=30,current=0.4", ENERGY),
+    Case::check("diver.nm", "N=65,current=0.4", ENERGY),
     Case::over("region", "brp.pm", "N=2048,MAX=3", r#"P<=0.1 [F "error"]"#, "0.96<=pK<=0.999,0.96<=pL<=0.999"),
     Case::over("region", "consensus.nm", "K=32", r#"P>=0.25 [F "heads"]"#, "0.2<=p1<=0.49,0.2<=p2<=0.49"),
     Case::over("synth", "brp.pm", "N=2048,MAX=3", r#"P<=0.1 [F "error"]"#, "0.1<=pK<=0.999,0.1<=pL<=0.999"),

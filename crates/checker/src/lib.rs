@@ -25,5 +25,6 @@ pub use findings::{Findings, check, sift};
 pub use instance::Instance;
 pub use point::{CheckedPoint, check_point};
 pub use rejection::Rejection;
+pub use rules::gain::Gain;
 pub use rules::steps::{Start, Steps};
 pub use value::ValueChecker;

@@ -58,7 +58,8 @@ impl<'a> ValueChecker<'a> {
             sweep.justify(&values, side, self.qualitative.termination(side))?;
             Ok(values)
         };
-        let columns: Vec<Vec<N>> = vec![bound(Side::Lower)?, bound(Side::Upper)?];
+        let (lower, upper) = rayon::join(|| bound(Side::Lower), || bound(Side::Upper));
+        let columns: Vec<Vec<N>> = vec![lower?, upper?];
         Ok(self.enclosures(order, columns))
     }
 

@@ -6,7 +6,8 @@ use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Stop};
 use parasyn_problem::{Equations, Goal, Qualitative};
 use rustc_hash::FxHashMap;
 
-use crate::policy_iteration::{SolveOptions, Solver, Unsolved};
+use crate::options::{SolveOptions, Unsolved};
+use crate::policy_iteration::Solver;
 use crate::rows::PointRows;
 use crate::system::{EquationSystem, Reduction};
 

@@ -6,7 +6,7 @@ use parasyn_model::{Budget, Field, Rational};
 use parasyn_problem::Equations;
 
 use crate::elimination::Factors;
-use crate::policy_iteration::Unsolved;
+use crate::options::Unsolved;
 use crate::system::{EquationSystem, FillIn};
 
 /// The value of every node of a system without choices. `weights` are indexed by function.

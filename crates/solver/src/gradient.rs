@@ -7,9 +7,13 @@ use std::ops::Range;
 use parasyn_model::Stop;
 use parasyn_problem::Equations;
 
-use crate::policy_iteration::{BlockMethod, SolveOptions, Solver};
+use crate::options::SolveOptions;
+use crate::policy_iteration::{BlockMethod, Solver};
 use crate::rows::{PointRows, Rows};
 use crate::system::EquationSystem;
+
+/// The Krylov method lowers the residual of the visits by at least this much, whatever the tolerance of the values.
+const ROUGHEST_VISITS: f64 = 1e-6;
 
 impl Solver {
     /// The expected visits to each node from `root`, under the policy of the last solution.
@@ -73,6 +77,16 @@ impl Solver {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         let limit: usize = match self.method(block) {
             BlockMethod::Sweeps(limit) => limit,
+            BlockMethod::Krylov => {
+                self.chain.follow(system, nodes, &mut self.policy);
+                return self.chain.visits(
+                    rows,
+                    &self.values,
+                    visits,
+                    settings.tolerance.min(ROUGHEST_VISITS),
+                    settings.budget,
+                );
+            }
             BlockMethod::Elimination(effort) => {
                 if let Some(plan) = system.plan(block, effort, settings.budget)?
                     && (self.factored == Some(block)

@@ -3,28 +3,35 @@
 //! Internal to parasyn: no stable API. Nothing here is trusted: a wrong result costs an answer,
 //! never its soundness.
 
+mod bias;
 mod bisimulation;
 mod box_method;
 mod elimination;
 mod evaluator;
 mod exact;
 mod gradient;
+mod iteration;
+mod krylov;
 mod lifted;
 mod methods;
+mod options;
 mod ordering;
+mod plateau;
 mod policy_iteration;
 mod proofs;
 mod rows;
+mod shape;
 mod sloped;
 mod system;
 
+pub use bias::ClosedClass;
 pub use bisimulation::bisimulation_classes;
 pub use box_method::{BoxBound, BoxMethod, Wanted};
 pub use evaluator::{Evaluator, Reading, Workspace};
 pub use exact::chain_values;
 pub use lifted::LiftedSolver;
 pub use methods::box_methods;
-pub use policy_iteration::{ROUGH_TOLERANCE, Unsolved};
+pub use options::{ROUGH_TOLERANCE, Unsolved};
 pub use proofs::ProofSolver;
 
 pub use system::{EquationSystem, Reduction};

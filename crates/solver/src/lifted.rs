@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Rational, Side, Stop};
+use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Rational, Side, Stop, Tape};
 use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::{BoxProof, BoxRule};
 use parasyn_problem::qualitative::Termination;
@@ -17,10 +17,13 @@ use parasyn_problem::{Domain, Equations, Goal, Measure};
 use rustc_hash::FxHashMap;
 
 use crate::box_method::{BoxBound, BoxMethod};
-use crate::policy_iteration::{SolveOptions, Solver, Unsolved};
+use crate::options::{SolveOptions, Unsolved};
+use crate::plateau::{plateaus, solved_for_plateaus};
+use crate::policy_iteration::Solver;
 use crate::proofs::least_slack;
 use crate::rows::Rows;
-use crate::system::{EquationSystem, Reduction};
+use crate::shape::SMALL;
+use crate::system::{EquationSystem, Plateaus, Reduction};
 
 const SLACK: f64 = 1e-12;
 /// Where transitions may vanish, only sweeps are safe; a box that needs more of them is split instead.
@@ -63,35 +66,66 @@ impl<'a> LiftedSolver<'a> {
 
     fn solve(&self, ranges: &[Interval], side: Side) -> Result<BoxBound, Unsolved> {
         let support: Support = self.support.over(self.table, ranges).ok_or(Unsolved::NotConverged)?;
-        let is_constant: bool = support.is_constant;
-        let layout: Arc<LiftedSystem> = self.layout(support, side);
-        let system: &EquationSystem = &layout.system;
+        let layout: Arc<LiftedSystem> = self.layout(support.clone(), side);
+        let (mut rows, settings) = self.rows(&layout, ranges, side)?;
+        if !support.is_constant {
+            let slack: f64 = layout.slack.max(SWEEP_SLACK);
+            let settings: SolveOptions<'_> =
+                SolveOptions { slack: side.sign() * slack, tolerance: slack / 4.0, ..settings };
+            return Ok(self.bound_from(&layout.system, &self.approach(&layout, &mut rows, settings)?));
+        }
+        if let Some(solver) = directly(&layout.system, &mut rows, settings) {
+            return Ok(self.bound_from(&layout.system, &solver));
+        }
+        match self.with_plateaus(&layout.system, &support, ranges, side) {
+            Some(bound) => Ok(bound),
+            None => Ok(self.bound_from(&layout.system, &self.approach(&layout, &mut rows, settings)?)),
+        }
+    }
+
+    fn rows<'b>(
+        &self,
+        layout: &'b LiftedSystem,
+        ranges: &[Interval],
+        side: Side,
+    ) -> Result<(LiftedRows<'b>, SolveOptions<'a>), Unsolved> {
         let hull: Hull<f64> =
             layout.lifting.hull(self.table, ranges, layout.seed.as_ref(), &Nearest).ok_or(Unsolved::NotConverged)?;
-        let mut rows: LiftedRows<'_> = LiftedRows::new(system, &layout.lifting, hull, side);
-        let mut solver: Solver = Solver::new(system);
-        let slack: f64 = if is_constant { layout.slack } else { layout.slack.max(SWEEP_SLACK) };
-        let settings: SolveOptions<'_> = SolveOptions {
-            direction: system.direction,
-            slack: side.sign() * slack,
-            tolerance: slack / 4.0,
-            budget: self.budget,
-        };
-        // On very long runs, the slack of a lower bound can eat up the whole value.
-        let is_solved: bool = is_constant
-            && solver.solve(system, &mut rows, system.equations.node_count(), settings).is_ok()
-            && solver.values[..system.cyclic_prefix()].iter().all(|&value| value > -1e-100);
-        if !is_solved {
-            solver = self.approach(&layout, &mut rows, settings)?;
+        let (direction, slack) = (layout.system.direction, layout.slack);
+        let settings: SolveOptions<'a> =
+            SolveOptions { direction, slack: side.sign() * slack, tolerance: slack / 4.0, budget: self.budget };
+        Ok((LiftedRows::new(&layout.system, &layout.lifting, hull, side), settings))
+    }
+
+    /// The plateaus are those at the middle of the box. A small model is better served by sweeps.
+    fn with_plateaus(
+        &self,
+        system: &EquationSystem,
+        support: &Support,
+        ranges: &[Interval],
+        side: Side,
+    ) -> Option<BoxBound> {
+        if system.cyclic_prefix() <= SMALL {
+            return None;
         }
+        let mut weights: Vec<f64> = Vec::new();
+        Tape::new(self.table)
+            .evaluate(&ranges.iter().map(|range| to_f64(&range.middle())).collect::<Vec<f64>>(), &mut weights);
+        let plateaus: Plateaus = plateaus(system, &solved_for_plateaus(system, &weights, self.budget).ok()?, side)?;
+        let layout: LiftedSystem = self.new_layout(support, side, Some(&plateaus));
+        let (mut rows, settings) = self.rows(&layout, ranges, side).ok()?;
+        Some(self.bound_from(&layout.system, &directly(&layout.system, &mut rows, settings)?))
+    }
+
+    fn bound_from(&self, system: &EquationSystem, solver: &Solver) -> BoxBound {
         let ceiling: f64 = if self.goal.is_probability() { 1.0 } else { f64::INFINITY };
         let value = |&state: &u32| {
             system.node_of(state as usize).map_or(f64::INFINITY, |node| solver.values[node].clamp(0.0, ceiling))
         };
-        Ok(BoxBound {
+        BoxBound {
             values: self.goal.graph.initial().iter().map(value).collect(),
             proof: BoxProof { rule: BoxRule::Lifting, cut: system.cut(|node| solver.values[node].max(0.0)) },
-        })
+        }
     }
 
     /// For boxes in which nature can make runs endless, or nearly so. A few sweeps lead it away from
@@ -177,22 +211,35 @@ impl<'a> LiftedSolver<'a> {
     fn layout(&self, support: Support, side: Side) -> Arc<LiftedSystem> {
         let mut layouts = self.layouts.lock().unwrap_or_else(PoisonError::into_inner);
         let side_key: Option<Side> = (!support.is_constant).then_some(side);
-        let layout = layouts.entry((support, side_key)).or_insert_with_key(|(support, _)| {
-            let qualitative = self.support.qualitative(&self.goal, support, side);
-            let reduction: Reduction = Reduction { collapse: support.is_constant, reused: true, keep_decisions: false };
-            let system: EquationSystem =
-                EquationSystem::new(&self.goal, &qualitative, self.goal.graph.initial(), reduction);
-            let lifting: Lifting = Lifting::new(&system.equations, self.table, self.region);
-            Arc::new(LiftedSystem {
-                slack: SLACK.max(4.0 * least_slack(&system.equations)),
-                system,
-                seed: lifting.seed(&Nearest),
-                lifting,
-                termination: Side::BOTH.map(|side| qualitative.termination(side)),
-            })
-        });
-        Arc::clone(layout)
+        Arc::clone(
+            layouts
+                .entry((support, side_key))
+                .or_insert_with_key(|(support, _)| Arc::new(self.new_layout(support, side, None))),
+        )
     }
+
+    fn new_layout(&self, support: &Support, side: Side, plateaus: Option<&Plateaus>) -> LiftedSystem {
+        let qualitative = self.support.qualitative(&self.goal, support, side);
+        let reduction: Reduction =
+            Reduction { collapse: support.is_constant, reused: plateaus.is_none(), keep_decisions: false };
+        let system: EquationSystem =
+            EquationSystem::with_plateaus(&self.goal, &qualitative, self.goal.graph.initial(), reduction, plateaus);
+        let lifting: Lifting = Lifting::new(&system.equations, self.table, self.region);
+        LiftedSystem {
+            slack: SLACK.max(4.0 * least_slack(&system.equations)),
+            system,
+            seed: lifting.seed(&Nearest),
+            lifting,
+            termination: Side::BOTH.map(|side| qualitative.termination(side)),
+        }
+    }
+}
+
+fn directly(system: &EquationSystem, rows: &mut LiftedRows<'_>, settings: SolveOptions<'_>) -> Option<Solver> {
+    let mut solver: Solver = Solver::new(system);
+    solver.solve(system, rows, system.equations.node_count(), settings).ok()?;
+    // On very long runs, the slack of a lower bound can eat up the whole value.
+    solver.values[..system.cyclic_prefix()].iter().all(|&value| value > -1e-100).then_some(solver)
 }
 
 pub(crate) struct Nearest;

@@ -134,6 +134,7 @@ impl EliminationOrder {
                 sources.iter().chain(&targets).zip(before).filter(|&(&other, before)| graph.cost(other) < before);
             queue.extend(cheaper.map(|(&other, _)| Reverse((graph.cost(other), other))));
         }
+        drop((graph, queue));
         let pattern = |entries: &[(u32, u32)]| {
             Pattern::from_entries(
                 size,

@@ -6,58 +6,55 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use parasyn_model::{Budget, Direction, Side, Stop};
+use parasyn_model::{Direction, Stop};
 use parasyn_problem::Equations;
 
 use crate::elimination::Factors;
+use crate::iteration::PolicyChain;
+use crate::options::{LEAST_SLACK, ROUGH_TOLERANCE, SolveOptions, Unsolved};
 use crate::ordering::{EliminationOrder, Pattern};
 use crate::rows::Rows;
+use crate::shape::SMALL;
 use crate::system::{EquationSystem, FillIn};
 
-/// Added to the relative slack, so that values that underflow get some too.
-const LEAST_SLACK: f64 = 1e-280;
-/// A block that is solved once and is larger than this tries a few sweeps before any planning.
-const SMALL_BLOCK: usize = 2_000;
-/// Good enough to rank points: the values may be those of a policy that is still improving.
-pub const ROUGH_TOLERANCE: f64 = 1e-3;
+/// In a smaller block, another round costs less than passing a gain on.
+const LEAST_TO_SPREAD: usize = 200;
+
+/// An elimination leaves no residual, so a gain may use that part of the slack too. Slack makes small gains out of
+/// ties, and chasing those takes many rounds on a long block.
+const GAIN_WITHOUT_RESIDUAL: f64 = 2.5;
+/// The rounds that a lower bound gets while its slack exceeds the value.
+const ROUNDS_IF_EATEN: usize = 4;
+/// The rounds of policy iteration that a rough value gets.
+const ROUGH_ROUNDS: usize = 3;
+/// Without slack, a row is taken if it gains this share of the tolerance, since gains add up along a run.
+const GAIN_PER_TOLERANCE: f64 = 1e-4;
+/// Smaller gains and residuals are rounding noise, and chasing them need not end.
+const LEAST_GAIN: f64 = 1e-15;
+const LEAST_RESIDUAL: f64 = 1e-14;
+/// An iterated value must have at most this residual even if it may be rough, or long runs would be cut short.
+const ROUGHEST_RESIDUAL: f64 = 1e-8;
+/// While the policy still changes, it is evaluated to this share of its last gain, and at first to this residual.
+const INEXACTNESS: f64 = 1e-3;
+const FIRST_RESIDUAL: f64 = 1e-5;
+/// How often the slack is made a share of the values that it has itself raised.
 const MAX_WIDENINGS: usize = 4;
 /// Between two eliminations, changes above this share of the largest gain are passed on, up to this much work.
 const SIZEABLE: f64 = 1e-3;
 const UPDATES_PER_NODE: usize = 16;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Unsolved {
-    NotConverged,
-    Stopped(Stop),
-}
-
-impl From<Stop> for Unsolved {
-    fn from(stop: Stop) -> Unsolved {
-        Unsolved::Stopped(stop)
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct SolveOptions<'a> {
-    pub direction: Direction,
-    /// Each value is pushed by this share of itself beyond its step; up if positive.
-    pub slack: f64,
-    /// Relative changes below this count as none.
-    pub tolerance: f64,
-    pub budget: &'a Budget,
-}
-
-/// The ways to solve a block, in the order in which they are tried.
+/// The ways to solve a block.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum BlockMethod {
-    Sweeps(usize),
     Elimination(FillIn),
+    Krylov,
+    Sweeps(usize),
 }
 
-const METHODS: [BlockMethod; 5] = [
-    BlockMethod::Sweeps(40),
+/// A thin block starts with the first, and a wide one with the second. The others are for nearly singular wide blocks.
+const METHODS: [BlockMethod; 4] = [
     BlockMethod::Elimination(FillIn::Modest),
-    BlockMethod::Sweeps(4_000),
+    BlockMethod::Krylov,
     BlockMethod::Elimination(FillIn::Great),
     BlockMethod::Sweeps(2_000_000),
 ];
@@ -72,38 +69,32 @@ pub(crate) struct Solver {
     pub factors: Factors<f64>,
     /// The block to which `factors` belong.
     pub factored: Option<usize>,
+    pub chain: PolicyChain,
     right_side: Vec<f64>,
     /// For each node of the block at hand, the size of which its slack is a share.
     sizes: Vec<f64>,
-}
-
-impl SolveOptions<'_> {
-    #[inline(always)]
-    pub fn loosen(&self, value: f64) -> f64 {
-        if self.slack == 0.0 { value } else { value + self.slack * value.abs() + LEAST_SLACK.copysign(self.slack) }
-    }
-
-    #[inline(always)]
-    fn improves(&self, side: Side, candidate: f64, current: f64, size: f64) -> bool {
-        side.sign() * (candidate - current) > self.tolerance * size.max(current.abs()) + LEAST_SLACK / 4.0
-    }
 }
 
 impl Solver {
     pub fn new(system: &EquationSystem) -> Solver {
         let mut values: Vec<f64> = vec![0.0; system.equations.node_count()];
         values[1] = 1.0;
-        let methods: Vec<u8> =
-            system.blocks.iter().map(|block| u8::from(system.reused || block.nodes.len() <= SMALL_BLOCK)).collect();
+        let methods: Vec<u8> = system.blocks.iter().map(|block| u8::from(block.is_wide)).collect();
         Solver {
             values,
             policy: system.proper_policy.clone(),
             methods,
             factors: Factors::default(),
             factored: None,
+            chain: PolicyChain::default(),
             right_side: Vec::new(),
             sizes: Vec::new(),
         }
+    }
+
+    pub fn preferring_elimination(mut self) -> Solver {
+        self.methods.fill(0);
+        self
     }
 
     pub fn method(&self, block: usize) -> BlockMethod {
@@ -155,6 +146,15 @@ impl Solver {
         for (index, method) in METHODS.iter().enumerate().skip(self.methods[block] as usize) {
             let solved: bool = match *method {
                 BlockMethod::Sweeps(limit) => self.sweep_until_still(rows, nodes.clone(), limit, settings)?,
+                // Like an elimination, but its rounding error is not relative, so a small block is spared it.
+                BlockMethod::Krylov if nodes.len() <= SMALL => false,
+                BlockMethod::Krylov => {
+                    let is_solved: bool = self.iterate_inexactly(system, rows, block, settings)?;
+                    if !is_solved {
+                        self.values[nodes.clone()].fill(0.0);
+                    }
+                    is_solved
+                }
                 BlockMethod::Elimination(effort) => match system.plan(block, effort, settings.budget)? {
                     Some(plan) if self.iterate_policies(system, rows, block, plan, settings)? => true,
                     // Sweeps cannot do what elimination could not.
@@ -203,7 +203,90 @@ impl Solver {
         Ok(false)
     }
 
-    /// When nature and the scheduler pull apart, nature moves only once the scheduler has settled.
+    /// Policy iteration in which each policy is evaluated only as exactly as its last gain calls for.
+    fn iterate_inexactly(
+        &mut self,
+        system: &EquationSystem,
+        rows: &mut impl Rows,
+        block: usize,
+        settings: SolveOptions<'_>,
+    ) -> Result<bool, Stop> {
+        let nodes: Range<usize> = system.blocks[block].nodes.clone();
+        let (max_rounds, settings) = self.begin_rounds(rows, nodes.clone(), settings);
+        let finest: f64 = if settings.slack == 0.0 {
+            settings.tolerance.clamp(LEAST_RESIDUAL, ROUGHEST_RESIDUAL)
+        } else {
+            settings.tolerance
+        };
+        let may_change: bool = rows.nature().is_some() || system.equations.rows_of(nodes.clone()).len() > nodes.len();
+        let mut residual: f64 = if may_change { FIRST_RESIDUAL } else { finest };
+        for round in 0..max_rounds {
+            settings.budget.check()?;
+            residual = if round + 1 == max_rounds { finest } else { residual.max(finest) };
+            self.chain.follow(system, nodes.clone(), &mut self.policy);
+            if !self.chain.evaluate(rows, &mut self.values, residual, settings)? {
+                return Ok(false);
+            }
+            self.sizes.clear();
+            self.sizes.extend(self.values[nodes.clone()].iter().map(|value| value.abs()));
+            let gain: Option<f64> = may_change
+                .then(|| self.improve(system, rows, block, SolveOptions { tolerance: residual, ..settings }))
+                .flatten();
+            if gain.is_none() && residual <= finest {
+                return Ok(true);
+            }
+            residual = residual.min(INEXACTNESS * gain.unwrap_or(residual));
+        }
+        Ok(settings.slack == 0.0)
+    }
+
+    /// Lets nature make its first pick. Returns the most rounds, and the settings with the least gain as tolerance.
+    fn begin_rounds<'a>(
+        &self,
+        rows: &mut impl Rows,
+        nodes: Range<usize>,
+        settings: SolveOptions<'a>,
+    ) -> (usize, SolveOptions<'a>) {
+        if rows.nature().is_some() {
+            rows.equations().rows_of(nodes.clone()).for_each(|row| rows.pick(row, &self.values));
+        }
+        let is_rough: bool = settings.slack == 0.0 && settings.tolerance >= ROUGH_TOLERANCE;
+        let least_gain: f64 =
+            if settings.slack == 0.0 { settings.tolerance * GAIN_PER_TOLERANCE } else { settings.tolerance };
+        // A front may need a round for every few nodes.
+        (
+            if is_rough { ROUGH_ROUNDS } else { 100 + nodes.len() / 8 },
+            SolveOptions { tolerance: least_gain.max(LEAST_GAIN), ..settings },
+        )
+    }
+
+    /// Switches to better rows and picks, and returns the largest relative gain if there was any. When nature and the
+    /// scheduler pull apart, nature moves only once the scheduler has settled.
+    fn improve(
+        &mut self,
+        system: &EquationSystem,
+        rows: &mut impl Rows,
+        block: usize,
+        settings: SolveOptions<'_>,
+    ) -> Option<f64> {
+        let nodes: Range<usize> = system.blocks[block].nodes.clone();
+        let has_choices: bool = system.equations.rows_of(nodes.clone()).len() > nodes.len();
+        let mut gain: Option<f64> = has_choices.then(|| self.improve_policy(system, rows, block, settings)).flatten();
+        if let Some(side) = rows.nature().filter(|&side| gain.is_none() || side == settings.direction.side()) {
+            for (node, &size) in nodes.zip(&self.sizes) {
+                for row in system.equations.rows(node) {
+                    let (best, current): (f64, f64) =
+                        (rows.outer_step(row, &self.values), rows.step(row, &self.values));
+                    if settings.improves(side, best, current, size) {
+                        rows.pick(row, &self.values);
+                        gain = Some(relative_change(current, best).max(gain.unwrap_or(0.0)));
+                    }
+                }
+            }
+        }
+        gain
+    }
+
     fn iterate_policies(
         &mut self,
         system: &EquationSystem,
@@ -213,18 +296,9 @@ impl Solver {
         settings: SolveOptions<'_>,
     ) -> Result<bool, Stop> {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        let all_rows: Range<usize> = system.equations.rows_of(nodes.clone());
-        let has_choices: bool = all_rows.len() > nodes.len();
-        let is_rough: bool = settings.slack == 0.0 && settings.tolerance >= ROUGH_TOLERANCE;
-        let max_rounds: usize = if is_rough { 3 } else { 100 + nodes.len() / 8 };
-        // Finer differences are rounding noise, and chasing them need not end.
-        let settings: SolveOptions<'_> = SolveOptions {
-            tolerance: if settings.slack == 0.0 { settings.tolerance * 1e-4 } else { settings.tolerance }.max(1e-15),
-            ..settings
-        };
-        if rows.nature().is_some() {
-            all_rows.clone().for_each(|row| rows.pick(row, &self.values));
-        }
+        let (max_rounds, settings) = self.begin_rounds(rows, nodes.clone(), settings);
+        let factor: f64 = if settings.slack == 0.0 { 1.0 } else { GAIN_WITHOUT_RESIDUAL };
+        let settings: SolveOptions<'_> = SolveOptions { tolerance: factor * settings.tolerance, ..settings };
         let mut may_restart: bool = true;
         for round in 0..max_rounds {
             if round > 0 {
@@ -249,23 +323,17 @@ impl Solver {
             if !self.evaluate_policy(&system.equations, rows, nodes.clone(), plan, settings)? {
                 return Ok(false);
             }
-            let mut changed: bool = has_choices && self.improve_policy(system, rows, block, settings);
-            if let Some(side) = rows.nature().filter(|&side| !changed || side == settings.direction.side()) {
-                for (node, &size) in nodes.clone().zip(&self.sizes) {
-                    for row in system.equations.rows(node) {
-                        if settings.improves(
-                            side,
-                            rows.outer_step(row, &self.values),
-                            rows.step(row, &self.values),
-                            size,
-                        ) {
-                            rows.pick(row, &self.values);
-                            changed = true;
-                        }
-                    }
-                }
+            // A scheduler that lowers a bound to nothing by waiting will only find longer waits.
+            if settings.slack < 0.0
+                && round >= ROUNDS_IF_EATEN
+                && self.values[nodes.clone()]
+                    .iter()
+                    .zip(&self.sizes)
+                    .any(|(value, size)| *value < -size - 1e30 * LEAST_SLACK)
+            {
+                return Ok(false);
             }
-            if !changed {
+            if self.improve(system, rows, block, settings).is_none() {
                 return Ok(self.values[nodes].iter().all(|value| value.is_finite()));
             }
         }
@@ -318,7 +386,7 @@ impl Solver {
         rows: &impl Rows,
         block: usize,
         settings: SolveOptions<'_>,
-    ) -> bool {
+    ) -> Option<f64> {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         let has_choices = |node: &usize| system.equations.rows(*node).len() > 1;
         let mut switched: Vec<usize> = Vec::new();
@@ -326,12 +394,11 @@ impl Solver {
         for node in nodes.clone().filter(has_choices) {
             if let (true, step) = self.improve_node(rows, node, nodes.start, settings) {
                 switched.push(node);
-                largest_gain =
-                    largest_gain.max((step - self.values[node]).abs() / step.abs().max(self.values[node].abs()));
+                largest_gain = largest_gain.max(relative_change(self.values[node], step));
             }
         }
-        if switched.is_empty() || nodes.len() < SMALL_BLOCK / 10 {
-            return !switched.is_empty();
+        if switched.is_empty() || nodes.len() < LEAST_TO_SPREAD {
+            return (!switched.is_empty()).then_some(largest_gain);
         }
         let predecessors: &Pattern = system.predecessors(block);
         let mut is_queued: Vec<bool> = vec![false; nodes.len()];
@@ -341,7 +408,7 @@ impl Solver {
             is_queued[node - nodes.start] = false;
             let value: f64 = settings.loosen(self.improve_node(rows, node, nodes.start, settings).1);
             if (std::mem::replace(&mut self.values[node], value) - value).abs()
-                > SIZEABLE * largest_gain * value.abs() + LEAST_SLACK
+                > (SIZEABLE * largest_gain).max(LEAST_GAIN) * value.abs() + LEAST_SLACK
             {
                 let waiting =
                     predecessors.columns[predecessors.of(node - nodes.start)].iter().map(|&local| local as usize);
@@ -352,7 +419,7 @@ impl Solver {
                 );
             }
         }
-        true
+        Some(largest_gain)
     }
 
     /// Whether the node switched rows, and its step.
@@ -368,6 +435,10 @@ impl Solver {
         }
         (self.policy[node] as usize != current, best)
     }
+}
+
+fn relative_change(old: f64, new: f64) -> f64 {
+    (new - old).abs() / new.abs().max(old.abs())
 }
 
 #[cfg(test)]

@@ -6,13 +6,24 @@ use parasyn_problem::proof::{Cut, ValueProof};
 use parasyn_problem::{Equations, Goal, Qualitative};
 
 use crate::exact::optimal_values;
-use crate::policy_iteration::{SolveOptions, Solver, Unsolved};
+use crate::options::{SolveOptions, Unsolved};
+use crate::plateau::{plateaus, solved_for_plateaus};
+use crate::policy_iteration::Solver;
 use crate::rows::PointRows;
-use crate::system::{EquationSystem, Reduction};
+use crate::system::{EquationSystem, Plateaus, Reduction};
+
+const ONCE: Reduction = Reduction { collapse: true, reused: false, keep_decisions: false };
+/// A policy that is this good leaves exact policy iteration little to do, and tells which values agree.
+const NEARLY_OPTIMAL: f64 = 1e-9;
+
+/// A bound this near the value leaves plateaus nothing to gain at the usual precision.
+const CLOSE: f64 = 1e-7;
 
 pub struct ProofSolver<'a> {
     system: EquationSystem,
     solver: Solver,
+    /// The last for each side. Slack breaks ties between rows, in one way for each side whatever its size.
+    policies: [Option<Vec<u32>>; 2],
     /// Indexed by function.
     exact_weights: &'a [Rational],
     weights: Vec<f64>,
@@ -27,14 +38,10 @@ impl<'a> ProofSolver<'a> {
         exact_weights: &'a [Rational],
         budget: &'a Budget,
     ) -> ProofSolver<'a> {
-        let system: EquationSystem = EquationSystem::new(
-            goal,
-            qualitative,
-            roots,
-            Reduction { collapse: true, reused: false, keep_decisions: false },
-        );
+        let system: EquationSystem = EquationSystem::new(goal, qualitative, roots, ONCE);
         ProofSolver {
             solver: Solver::new(&system),
+            policies: Default::default(),
             system,
             exact_weights,
             weights: exact_weights.iter().map(to_f64).collect(),
@@ -49,10 +56,59 @@ impl<'a> ProofSolver<'a> {
         Ok(ValueProof::Bounds { lower: self.bound(Side::Lower, slack)?, upper: self.bound(Side::Upper, slack)? })
     }
 
+    /// Like [`ProofSolver::bounds`], for a model with very long free waits. It takes the arguments of `new` again.
+    pub fn bounds_with_plateaus(
+        &mut self,
+        goal: &Goal,
+        qualitative: &Qualitative,
+        roots: &[u32],
+        slack: f64,
+    ) -> Result<ValueProof, Unsolved> {
+        let (system, weights, budget) = (&self.system, &self.weights[..], self.budget);
+        let solved: Solver = solved_for_plateaus(system, weights, budget)?;
+        let bound = |side: Side| {
+            let plateaus: Plateaus = plateaus(system, &solved, side).ok_or(Unsolved::NotConverged)?;
+            let system: EquationSystem = EquationSystem::with_plateaus(goal, qualitative, roots, ONCE, Some(&plateaus));
+            let (solver, slack) = (Solver::new(&system), slack.max(least_slack(&system.equations)));
+            ProofSolver {
+                system,
+                solver,
+                policies: Default::default(),
+                exact_weights: &[],
+                weights: weights.to_vec(),
+                budget,
+            }
+            .bound(side, slack)
+        };
+        // On the side that one row of each state suffices for, the slack itself steers the scheduler away from waits.
+        let (for_all, for_some): (Side, Side) = (system.direction.side(), system.direction.side().opposite());
+        let plain = || {
+            let slack: f64 = slack.max(least_slack(&system.equations));
+            let options: SolveOptions<'_> = SolveOptions {
+                direction: system.direction,
+                slack: for_some.sign() * slack,
+                tolerance: slack / 4.0,
+                budget,
+            };
+            let (mut solver, end) = (solved.clone(), system.cyclic_prefix());
+            solver.solve(system, &mut PointRows { equations: &system.equations, weights }, end, options).ok()?;
+            let is_close = |(bound, value): (&f64, &f64)| (bound - value).abs() <= CLOSE * value;
+            solver.values[..end].iter().zip(&solved.values).all(is_close).then_some(solver.values)
+        };
+        let (first, values) = rayon::join(|| bound(for_all), plain);
+        let first: Cut<f64> = first?;
+        let second: Cut<f64> = match values {
+            Some(values) => system.cut_at(&first.states, |node| values[node]),
+            None => bound(for_some)?,
+        };
+        let (lower, upper) = if for_all == Side::Lower { (first, second) } else { (second, first) };
+        Ok(ValueProof::Bounds { lower, upper })
+    }
+
     pub fn exact(mut self, budget: &Budget) -> Result<ValueProof, Unsolved> {
         let has_choices: bool =
             self.system.equations.row_count() + Equations::FIRST_NODE > self.system.equations.node_count();
-        if has_choices && let Err(stop @ Unsolved::Stopped(_)) = self.solve(0.0, 1e-9) {
+        if has_choices && let Err(stop @ Unsolved::Stopped(_)) = self.solve(0.0, NEARLY_OPTIMAL) {
             return Err(stop);
         }
         let values: Vec<Rational> = optimal_values(&self.system, self.exact_weights, self.solver.policy, budget)?;
@@ -60,7 +116,11 @@ impl<'a> ProofSolver<'a> {
     }
 
     fn bound(&mut self, side: Side, slack: f64) -> Result<Cut<f64>, Unsolved> {
+        if let Some(policy) = self.policies[side as usize].take() {
+            self.solver.policy = policy;
+        }
         self.solve(side.sign() * slack, slack / 4.0)?;
+        self.policies[side as usize] = Some(self.solver.policy.clone());
         Ok(self.system.cut(|node| self.solver.values[node].max(0.0)))
     }
 

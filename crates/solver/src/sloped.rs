@@ -12,7 +12,8 @@ use parasyn_problem::{Domain, Equations, Goal};
 
 use crate::box_method::{BoxBound, BoxMethod};
 use crate::lifted::Nearest;
-use crate::policy_iteration::{SolveOptions, Solver};
+use crate::options::SolveOptions;
+use crate::policy_iteration::Solver;
 use crate::rows::{PointRows, Rows};
 use crate::system::{EquationSystem, Reduction};
 

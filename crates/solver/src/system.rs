@@ -9,15 +9,20 @@ use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_co
 use parasyn_model::{Budget, Direction, FunctionId, Stop};
 use parasyn_problem::proof::Cut;
 use parasyn_problem::{Equations, Goal, Qualitative, StateClass};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ordering::{EliminationOrder, Pattern};
+use crate::shape::is_thin;
 
 pub(crate) const INFINITE: u32 = u32::MAX;
 const UNSET: u32 = u32::MAX - 1;
 
 /// Blocks up to this size share their plans with others of the same pattern.
-const SHARED_PLAN_NODES: usize = 400;
+const SHARED_PLAN_NODES: usize = 4_000;
+/// With no more nodes in its cut, each row of a block fills in by at most that many entries.
+const SMALL_CUT: usize = 20;
+/// A plan that serves many solves is tried whatever the block's shape, if it fails within a tenth of a second.
+const MAX_EDGES_TO_TRY: usize = 100_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Reduction {
@@ -34,7 +39,7 @@ pub struct EquationSystem {
     pub equations: Equations,
     pub(crate) direction: Direction,
     pub(crate) blocks: Vec<Block>,
-    pub(crate) reused: bool,
+
     /// For each node, a row under which every run reaches 0 or 1.
     pub(crate) proper_policy: Vec<u32>,
     /// Each state's node.
@@ -49,6 +54,8 @@ pub struct EquationSystem {
 #[derive(Debug)]
 pub(crate) struct Block {
     pub nodes: Range<usize>,
+    /// Whether it is a mesh, on which planning an elimination would be in vain.
+    pub is_wide: bool,
     plans: [OnceLock<Option<Arc<EliminationOrder>>>; 3],
     predecessors: OnceLock<Box<Pattern>>,
 }
@@ -61,7 +68,18 @@ pub(crate) enum FillIn {
     Unlimited,
 }
 
+/// States to be given one value, for a bound on one side.
+pub(crate) struct Plateaus {
+    /// For each state, a number that it shares with those.
+    pub classes: Vec<u32>,
+    /// Choices that get no row.
+    pub passed_over: FxHashSet<u32>,
+    /// What is done with the other rows.
+    pub direction: Direction,
+}
+
 struct Reducer<'a> {
+    plateaus: Option<&'a Plateaus>,
     goal: &'a Goal,
     qualitative: &'a Qualitative,
     search: Search<'a>,
@@ -73,6 +91,16 @@ struct Reducer<'a> {
 
 impl EquationSystem {
     pub fn new(goal: &Goal, qualitative: &Qualitative, roots: &[u32], options: Reduction) -> EquationSystem {
+        EquationSystem::with_plateaus(goal, qualitative, roots, options, None)
+    }
+
+    pub(crate) fn with_plateaus(
+        goal: &Goal,
+        qualitative: &Qualitative,
+        roots: &[u32],
+        options: Reduction,
+        plateaus: Option<&Plateaus>,
+    ) -> EquationSystem {
         let node = |status: &StateClass| match status {
             StateClass::Zero => 0,
             StateClass::One => 1,
@@ -81,9 +109,9 @@ impl EquationSystem {
         };
         let system: EquationSystem = EquationSystem {
             equations: Equations::default(),
-            direction: goal.direction,
+            direction: plateaus.map_or(goal.direction, |plateaus| plateaus.direction),
             blocks: Vec::new(),
-            reused: options.reused,
+
             proper_policy: vec![0; Equations::FIRST_NODE],
             nodes: qualitative.status.iter().map(node).collect(),
             choices: Vec::new(),
@@ -92,7 +120,7 @@ impl EquationSystem {
         };
         let search: Search<'_> = qualitative.search(goal);
         let mut reducer: Reducer<'_> =
-            Reducer { goal, qualitative, search, options, system, cut: Vec::new(), known: HashTable::new() };
+            Reducer { plateaus, goal, qualitative, search, options, system, cut: Vec::new(), known: HashTable::new() };
         let roots = roots.iter().map(|&root| root as usize);
         strongly_connected_components(
             search,
@@ -114,8 +142,12 @@ impl EquationSystem {
     }
 
     pub(crate) fn cut<T>(&self, value: impl Fn(usize) -> T) -> Cut<T> {
-        let values: Vec<T> = self.cut_states.iter().map(|&state| value(self.nodes[state as usize] as usize)).collect();
-        Cut { states: Arc::clone(&self.cut_states), values }
+        self.cut_at(&self.cut_states, value)
+    }
+
+    pub(crate) fn cut_at<T>(&self, states: &Arc<Vec<u32>>, value: impl Fn(usize) -> T) -> Cut<T> {
+        let values: Vec<T> = states.iter().map(|&state| value(self.nodes[state as usize] as usize)).collect();
+        Cut { states: Arc::clone(states), values }
     }
 
     /// Each block with the acyclic nodes before it; then those up to `end` without a block.
@@ -159,14 +191,17 @@ impl EquationSystem {
         let edges: usize = self.equations.edges_of(self.equations.rows_of(nodes.clone())).len();
         let work: usize = [24 * edges + 30_000, 60_000_000, usize::MAX][effort as usize];
         let make = || Ok::<_, Stop>(EliminationOrder::new(&self.equations, nodes.clone(), work, budget)?.map(Arc::new));
-        let plan: Option<Arc<EliminationOrder>> = if effort != FillIn::Modest || nodes.len() > SHARED_PLAN_NODES {
+        let plan: Option<Arc<EliminationOrder>> = if nodes.len() > SHARED_PLAN_NODES {
             make()?
         } else {
             let local = |node: usize| {
                 self.equations.successors(node).iter().filter_map(|target| target.checked_sub(nodes.start as u32))
             };
-            let pattern: Vec<u32> =
-                nodes.clone().flat_map(|node| local(node).chain([u32::MAX])).chain([edges as u32]).collect();
+            let pattern: Vec<u32> = nodes
+                .clone()
+                .flat_map(|node| local(node).chain([u32::MAX]))
+                .chain([edges as u32, effort as u32])
+                .collect();
             match self.plans.lock().unwrap_or_else(PoisonError::into_inner).entry(pattern) {
                 Entry::Occupied(known) => known.get().clone(),
                 Entry::Vacant(free) => free.insert(make()?).clone(),
@@ -192,7 +227,9 @@ impl Reducer<'_> {
     #[inline]
     fn write_rows(&mut self, state: usize, wanted: impl Fn(&Self, usize) -> bool) {
         for choice in self.goal.graph.choices(state) {
-            if self.qualitative.is_usable(self.goal, choice) && wanted(self, choice) {
+            let is_passed_over: bool =
+                self.plateaus.is_some_and(|plateaus| plateaus.passed_over.contains(&(choice as u32)));
+            if !is_passed_over && self.qualitative.is_usable(self.goal, choice) && wanted(self, choice) {
                 for (successor, function) in
                     self.goal.graph.row(choice).filter(|entry| self.qualitative.positive[entry.1.index()])
                 {
@@ -241,7 +278,12 @@ impl Reducer<'_> {
 
     fn add_block(&mut self, component: &[u32]) {
         let start: usize = self.system.equations.node_count();
-        let resting: Vec<Vec<u32>> = if self.options.collapse && self.qualitative.may_linger {
+        let resting: Vec<Vec<u32>> = if let Some(Plateaus { classes, .. }) = self.plateaus {
+            let mut sorted: Vec<u32> = component.to_vec();
+            sorted.sort_by_key(|&state| classes[state as usize]);
+            let groups = sorted.chunk_by(|&first, &second| classes[first as usize] == classes[second as usize]);
+            groups.map(<[u32]>::to_vec).collect()
+        } else if self.options.collapse && self.qualitative.may_linger {
             maximal_end_components(self.search, component, |choice| self.qualitative.is_free(self.goal, choice))
         } else {
             Vec::new()
@@ -274,10 +316,20 @@ impl Reducer<'_> {
             let later = self.system.equations.successors(node).iter().filter(|&&target| target as usize >= node);
             later.for_each(|&target| in_cut[target as usize - start] = true);
         }
+        let equations: &Equations = &self.system.equations;
+        let successors = |local: usize| {
+            equations.successors(start + local).iter().filter_map(|&target| (target as usize).checked_sub(start))
+        };
+        let edges: usize = equations.edges_of(equations.rows_of(start..start + groups.len())).len();
+        let is_worth_planning: bool = self.options.reused && edges <= MAX_EDGES_TO_TRY;
+        let is_wide: bool = !is_worth_planning
+            && in_cut.iter().filter(|&&is_in| is_in).count() > SMALL_CUT
+            && !is_thin(groups.len(), successors);
         self.cut.extend(groups.iter().zip(in_cut).filter(|entry| entry.1).flat_map(|entry| entry.0.iter()));
         self.choose_proper_rows(start..start + groups.len());
         self.system.blocks.push(Block {
             nodes: start..start + groups.len(),
+            is_wide,
             plans: Default::default(),
             predecessors: OnceLock::new(),
         });
@@ -303,7 +355,9 @@ impl Reducer<'_> {
     fn choose_proper_rows(&mut self, nodes: Range<usize>) {
         let EquationSystem { equations, proper_policy: policy, .. } = &mut self.system;
         policy.extend(nodes.clone().map(|node| equations.rows(node).start as u32));
-        if !self.qualitative.may_linger || equations.rows_of(nodes.clone()).len() == nodes.len() {
+        if !(self.qualitative.may_linger || self.plateaus.is_some())
+            || equations.rows_of(nodes.clone()).len() == nodes.len()
+        {
             return;
         }
         const END: u32 = u32::MAX;

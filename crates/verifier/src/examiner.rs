@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use parasyn_checker::{Arithmetic, Enclosure, Enclosures, Instance, Rejection, ValueChecker};
+use parasyn_checker::{Arithmetic, Enclosure, Enclosures, Gain, Instance, Rejection, ValueChecker};
 use parasyn_model::Budget;
 use parasyn_problem::proof::ValueProof;
 use parasyn_problem::{Goal, Qualitative};
@@ -15,6 +15,9 @@ const PATIENCE: Duration = Duration::from_secs(30);
 pub trait ProofSearch: Sync {
     /// Submits proofs until one suffices. An error says why none was accepted.
     fn search(&self, examiner: &mut Examiner<'_>) -> Result<(), Rejection>;
+
+    /// A bias that should bound the gain to this relative width, if that is the best way to it.
+    fn bias(&self, gain: &Gain<'_>, instance: &Instance, precision: f64, budget: &Budget) -> Option<Vec<f64>>;
 }
 
 /// What is asked of a goal's values.
@@ -44,7 +47,7 @@ pub struct Examiner<'a> {
     accepted: Option<Proven>,
 }
 
-/// The first proof that suffices or, failing that, the last one that the checker accepted.
+/// The first proof that suffices or, failing that, the tightest one that the checker accepted.
 pub fn prove(
     goal: &Goal,
     instance: &Instance,
@@ -67,7 +70,12 @@ impl Examiner<'_> {
         let values: Enclosures = self.demand.timed(Stage::Verify, || self.checker.check(&proof, arithmetic, budget))?;
         let suffices: bool = matches!(proof, ValueProof::Exact(_))
             || self.demand.roots.iter().all(|&root| (self.demand.suffices)(&values.at(root as usize)));
-        self.accepted = Some(Proven { proof, arithmetic, values });
+        let width = |values: &Enclosures| {
+            self.demand.roots.iter().map(|&root| values.at(root as usize).relative_width()).fold(0.0, f64::max)
+        };
+        if suffices || self.accepted.as_ref().is_none_or(|known| width(&values) <= width(&known.values)) {
+            self.accepted = Some(Proven { proof, arithmetic, values });
+        }
         Ok(suffices)
     }
 }

@@ -1,6 +1,7 @@
 //! The proof rules, one to a file.
 
 pub mod bellman;
+pub mod gain;
 pub mod lifting;
 pub mod sloped;
 pub mod steps;

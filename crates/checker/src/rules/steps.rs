@@ -1,10 +1,16 @@
 //! A fixed number of Bellman steps. The step is monotone, so bounds stay bounds, and safe rounding is all the proof.
+//!
+//! A state is passed over while it is still too far from anything positive to have a value, and again once it is too
+//! far from the roots to change theirs.
+
+use std::collections::VecDeque;
 
 use parasyn_model::graph::Search;
 use parasyn_model::{Budget, Direction, FunctionId, Graph, Rational, Side, StateSet, state_set};
 
 use super::bellman::clamp;
 use crate::arithmetic::Rounded;
+use crate::evaluation_order::UNSEEN;
 use crate::{Enclosure, Enclosures, Instance, Rejection};
 
 /// The values before the first step.
@@ -29,7 +35,11 @@ pub struct Steps<'a> {
     pub ones: &'a StateSet,
     /// One for each choice.
     pub rewards: Option<&'a [FunctionId]>,
+    /// The states whose values are wanted; `None` for all.
+    pub roots: Option<&'a [u32]>,
 }
+
+const FAR: u32 = u32::MAX;
 
 impl Steps<'_> {
     pub fn take(
@@ -46,16 +56,47 @@ impl Steps<'_> {
                 Start::Functions(_) => false,
                 Start::Proven(values) => values.is_probability(),
             };
+        let depths: Vec<u32> = self.depths();
+        let nodes: Vec<u32> =
+            depths.iter().zip(0..).map(|(&depth, state)| if depth == 0 { state } else { UNSEEN }).collect();
         if exact {
             let first: Vec<Rational> = self.first_values(instance, start, Side::Lower)?;
             if first != self.first_values::<Rational>(instance, start, Side::Upper)? {
                 return Err(Rejection::Irrational);
             }
-            let column: Vec<Rational> = self.run(instance, first, Side::Lower, budget)?;
-            return Ok(Enclosures::new(Vec::new(), vec![column], is_probability, Vec::new()));
+            let column: Vec<Rational> = self.run(instance, first, &depths, Side::Lower, budget)?;
+            return Ok(Enclosures::new(nodes, vec![column], is_probability, Vec::new()));
         }
-        let column = |side: Side| self.run::<f64>(instance, self.first_values(instance, start, side)?, side, budget);
-        Ok(Enclosures::new(Vec::new(), vec![column(Side::Lower)?, column(Side::Upper)?], is_probability, Vec::new()))
+        let column = |first: Vec<f64>, side: Side| self.run(instance, first, &depths, side, budget);
+        let (below, above) =
+            (self.first_values(instance, start, Side::Lower)?, self.first_values(instance, start, Side::Upper)?);
+        let (lower, upper) = rayon::join(|| column(below, Side::Lower), || column(above, Side::Upper));
+        Ok(Enclosures::new(nodes, vec![lower?, upper?], is_probability, Vec::new()))
+    }
+
+    /// For each state, the fewest steps from a root to it.
+    fn depths(&self) -> Vec<u32> {
+        let successors = |state: usize| {
+            let transitions = if self.moving[state] { self.graph.transitions(self.graph.choices(state)) } else { 0..0 };
+            self.graph.targets()[transitions].iter().map(|&next| next as usize)
+        };
+        match self.roots {
+            Some(roots) => distances(self.graph.state_count(), roots.iter().map(|&root| root as usize), successors),
+            None => vec![0; self.graph.state_count()],
+        }
+    }
+
+    /// For each state, a number of steps up to which its value is 0.
+    fn delays<N: Rounded>(&self, first: &[N], weights: &[N]) -> Vec<u32> {
+        let earns = |state: usize| {
+            self.rewards.is_some_and(|rewards| {
+                rewards[self.graph.choices(state)].iter().any(|reward| weights[reward.index()] != N::ZERO)
+            })
+        };
+        let sources = (0..first.len()).filter(|&state| {
+            first[state] != N::ZERO || if self.moving[state] { earns(state) } else { self.ones[state] }
+        });
+        distances(first.len(), sources, |state| self.graph.predecessors(state))
     }
 
     fn first_values<N: Rounded>(&self, instance: &Instance, start: Start<'_>, side: Side) -> Result<Vec<N>, Rejection> {
@@ -82,15 +123,23 @@ impl Steps<'_> {
         &self,
         instance: &Instance,
         mut values: Vec<N>,
+        depths: &[u32],
         side: Side,
         budget: &Budget,
     ) -> Result<Vec<N>, Rejection> {
         let (weights, positive): (Vec<N>, Vec<bool>) = (instance.weights(side), instance.positive());
 
-        for _ in 0..self.count {
+        let delays: Vec<u32> = self.delays(&values, &weights);
+        let mut next: Vec<N> = values.clone();
+        for step in 1..=self.count {
             budget.check()?;
             let by_choice = |choice: usize| -> N {
                 let reward: FunctionId = self.rewards.map_or(FunctionId::ZERO, |rewards| rewards[choice]);
+                if let (&[only], FunctionId::ZERO) =
+                    (&self.graph.targets()[self.graph.transitions(choice..choice + 1)], reward)
+                {
+                    return values[only as usize].clone();
+                }
                 let terms = self
                     .graph
                     .row(choice)
@@ -105,14 +154,39 @@ impl Steps<'_> {
                     choices.map(by_choice).reduce(|first, second| self.direction.side().outer(first, second));
                 best.unwrap_or(if self.ones[state] { N::ONE } else { N::ZERO })
             };
-            let next: Vec<N> = (0..values.len()).map(by_state).collect();
-            if next == values {
+            let mut has_changed: bool = false;
+            for (state, (&delay, &depth)) in delays.iter().zip(depths).enumerate() {
+                if delay <= step && depth <= self.count - step {
+                    next[state] = by_state(state);
+                    has_changed |= next[state] != values[state];
+                }
+            }
+            std::mem::swap(&mut values, &mut next);
+            if !has_changed {
                 break;
             }
-            values = next;
         }
         Ok(values)
     }
+}
+
+/// Breadth first; [`FAR`] where no source leads.
+fn distances<I: Iterator<Item = usize>>(
+    count: usize,
+    sources: impl Iterator<Item = usize>,
+    neighbours: impl Fn(usize) -> I,
+) -> Vec<u32> {
+    let (mut distances, mut queue): (Vec<u32>, VecDeque<usize>) = (vec![FAR; count], sources.collect());
+    queue.iter().for_each(|&source| distances[source] = 0);
+    while let Some(state) = queue.pop_front() {
+        for next in neighbours(state) {
+            if distances[next] == FAR {
+                distances[next] = distances[state] + 1;
+                queue.push_back(next);
+            }
+        }
+    }
+    distances
 }
 
 #[cfg(test)]
@@ -128,7 +202,15 @@ mod tests {
         let (instance, target) =
             (Instance::new(&problem.model.functions, &[exact(p)]), state_set(3, |state| state > 0));
         let (graph, moving) = (&problem.model.graph, &complement(&target));
-        let steps = Steps { graph, direction: Direction::Maximize, count: 3, moving, ones: &target, rewards: None };
+        let steps = Steps {
+            graph,
+            direction: Direction::Maximize,
+            count: 3,
+            moving,
+            ones: &target,
+            rewards: None,
+            roots: Some(&[0]),
+        };
         steps.take(&instance, Start::Indicator(&target), is_exact, &Budget::default()).map(|values| values.at(0))
     }
 

@@ -11,7 +11,7 @@ use sprs::CsMatI;
 
 use crate::{FunctionId, FunctionTable, Stop};
 
-pub use components::strongly_connected_components;
+pub use components::{components_of, strongly_connected_components};
 pub use end_components::maximal_end_components;
 pub use search::{Quantifier, Search};
 
@@ -99,6 +99,12 @@ impl Graph {
             initial: self.initial.clone(),
             backward: OnceLock::new(),
         }
+    }
+
+    /// The states with a transition to `state`, once for each of their choices that has one.
+    pub fn predecessors(&self, state: usize) -> impl Iterator<Item = usize> + '_ {
+        let Backward { by_column, owners } = self.backward();
+        entries(by_column, state).map(|(choice, _)| owners.get(choice).map_or(choice, |&owner| owner as usize))
     }
 
     fn backward(&self) -> &Backward {

@@ -1,14 +1,17 @@
 //! Finds a proof of a value: doubles first, exact arithmetic where they cannot settle it.
 
-use parasyn_checker::{Arithmetic, Rejection};
+use parasyn_checker::{Arithmetic, Gain, Instance, Rejection};
+use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Rational};
 use parasyn_problem::proof::{Cut, ValueProof};
-use parasyn_solver::{ProofSolver, Unsolved};
+use parasyn_solver::{ClosedClass, ProofSolver, Unsolved};
 use parasyn_verifier::{Demand, Examiner, ProofSearch, Stage, impatient};
 
-/// The shares by which values are pushed outwards, to pay for the checker's rounding. They are tried in turn while
-/// it rejects the bounds.
-const SLACKS: [f64; 3] = [1e-12, 1e-10, 1e-8];
+/// The share by which values are pushed outwards, to pay for the checker's rounding.
+const SLACK: f64 = 1e-12;
+
+/// Tried in turn while it rejects the bounds.
+const WIDER_SLACKS: [f64; 2] = [1e-10, 1e-8];
 /// Tried while the bounds are too far apart. The solver raises them to the least that can work.
 const TIGHTER_SLACKS: [f64; 2] = [3e-14, 0.0];
 
@@ -28,6 +31,17 @@ impl ProofSearch for DoublesThenExact {
             Err(rejection) => Err(rejection),
         }
     }
+
+    fn bias(
+        &self,
+        &Gain { graph, members, earnings, times }: &Gain<'_>,
+        instance: &Instance,
+        precision: f64,
+        budget: &Budget,
+    ) -> Option<Vec<f64>> {
+        let weights: Vec<f64> = instance.rationals().iter().map(to_f64).collect();
+        ClosedClass { graph, members, earnings, times, weights: &weights }.bias(precision, budget).ok()?
+    }
 }
 
 fn solve_cycles(examiner: &mut Examiner<'_>, exact_budget: impl Fn() -> Budget) -> Result<(), Rejection> {
@@ -36,13 +50,32 @@ fn solve_cycles(examiner: &mut Examiner<'_>, exact_budget: impl Fn() -> Budget) 
         ProofSolver::new(examiner.goal, examiner.qualitative(), demand.roots, &weights, demand.budget)
     });
     if !demand.exact {
-        let mut suffices = |slack: f64| -> Option<bool> {
-            let proof: ValueProof = demand.timed(Stage::Search, || solver.bounds(slack)).ok()?;
+        let mut suffices = |slack: f64, with_plateaus: bool| -> Option<bool> {
+            let (goal, qualitative) = (examiner.goal, examiner.qualitative());
+            let solve = || {
+                if with_plateaus {
+                    solver.bounds_with_plateaus(goal, qualitative, demand.roots, slack)
+                } else {
+                    solver.bounds(slack)
+                }
+            };
+            let proof: ValueProof = demand.timed(Stage::Search, solve).ok()?;
             examiner.submit(proof, Arithmetic::Doubles, demand.budget).ok()
         };
-        if SLACKS.into_iter().find_map(&mut suffices) == Some(true)
-            || TIGHTER_SLACKS.into_iter().any(|slack| suffices(slack) == Some(true))
-        {
+        let first: Option<bool> = suffices(SLACK, false);
+        let is_done: bool = match first {
+            Some(true) => true,
+            Some(false) => {
+                TIGHTER_SLACKS.into_iter().any(|slack| suffices(slack, false) == Some(true))
+                    || suffices(TIGHTER_SLACKS[0], true) == Some(true)
+            }
+            None => {
+                suffices(TIGHTER_SLACKS[0], true) == Some(true)
+                    || WIDER_SLACKS.into_iter().find_map(|slack| suffices(slack, false)) == Some(true)
+                    || TIGHTER_SLACKS.into_iter().any(|slack| suffices(slack, false) == Some(true))
+            }
+        };
+        if is_done {
             return Ok(());
         }
     }

@@ -20,6 +20,8 @@ use crate::run::Run;
 
 /// An operator's bounds get this share of the precision, which leaves room for arithmetic over it.
 const SHARE_OF_AN_OPERATOR: f64 = 0.25;
+/// And this share if it is the whole property.
+const SHARE_IF_ALONE: f64 = 0.8;
 
 /// A model at one valuation, and how hard to try.
 #[derive(Clone, Copy)]
@@ -48,6 +50,8 @@ pub struct Evaluation<'a> {
     filters: FxHashMap<usize, Estimate>,
     listed: Vec<Listed>,
     reachable: Option<Rc<StateSet>>,
+    /// The share of the precision that each operator gets.
+    share: f64,
 }
 
 impl Operands for Evaluation<'_> {
@@ -68,6 +72,7 @@ impl<'a> Evaluation<'a> {
             filters: FxHashMap::default(),
             listed: Vec::new(),
             reachable: None,
+            share: SHARE_OF_AN_OPERATOR,
         }
     }
 
@@ -79,6 +84,11 @@ impl<'a> Evaluation<'a> {
             }
             _ => (term, Rc::new(self.setup.space.initial().clone())),
         };
+        if matches!(term.kind(), TermKind::Operator(_))
+            && !term.kind().parts().iter().any(|part| part.uses(Uses::OPERATORS))
+        {
+            self.share = SHARE_IF_ALONE;
+        }
         let estimates: Vec<Estimate> = self.estimates(term, &states)?;
         let numbers: Vec<Estimate> = match self.tables.get(&term.identity()) {
             Some((_, StateValues::Truth(_))) => Vec::new(),
@@ -119,7 +129,7 @@ impl<'a> Evaluation<'a> {
         let (direction, translated) = (direction(operator, model.kind, span)?, translate(&operator.body, self)?);
         let bound: Option<(Relation, &Rational)> =
             operator.bound.as_ref().map(|(op, threshold)| (relation(*op), threshold));
-        let width: f64 = SHARE_OF_AN_OPERATOR * accuracy.precision;
+        let width: f64 = self.share * accuracy.precision;
         // The value behind a bound is reported only for the initial states.
         let is_shown: bool = bound.is_none() || wanted == space.initial();
         let suffices = |value: &Enclosure| {

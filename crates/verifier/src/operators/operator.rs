@@ -105,7 +105,7 @@ impl AtValuation<'_> {
             }
             Measure::RewardUntil { .. } | Measure::TotalReward { .. } => (everywhere.clone(), complement(&everywhere)),
         };
-        self.take(count, (&moving, &ones), goal.rewards(), Start::Indicator(&ones))
+        self.take(count, (&moving, &ones), goal.rewards(), Start::Indicator(&ones), Some(self.demand.roots))
     }
 
     /// Like [`AtValuation::values_of`], for a goal that is one part of a result: at other states, and with this share
@@ -124,9 +124,10 @@ impl AtValuation<'_> {
         (moving, ones): (&StateSet, &StateSet),
         rewards: Option<&[FunctionId]>,
         start: Start<'_>,
+        roots: Option<&[u32]>,
     ) -> Result<Enclosures> {
         let steps: Steps<'_> =
-            Steps { graph: &self.model.graph, direction: self.direction, count, moving, ones, rewards };
+            Steps { graph: &self.model.graph, direction: self.direction, count, moving, ones, rewards, roots };
         let Demand { exact, budget, .. } = self.demand;
         Ok(self.demand.timed(Stage::Verify, || steps.take(self.instance, start, exact, budget))?)
     }
@@ -134,6 +135,6 @@ impl AtValuation<'_> {
     /// Steps in which every state takes part, and nothing is earned.
     pub fn advance(&self, count: u32, start: Start<'_>) -> Result<Enclosures> {
         let everywhere: StateSet = all_states(self.model.graph.state_count());
-        self.take(count, (&everywhere, &everywhere), None, start)
+        self.take(count, (&everywhere, &everywhere), None, start, Some(self.demand.roots))
     }
 }

@@ -44,6 +44,7 @@ impl PropertyOperator for Until {
         let count: usize = self.allowed.len();
         let later: Enclosures = at.part(&rest, &(0..count as u32).collect::<Vec<u32>>(), SHARE_OF_THE_REST)?;
         let ones: StateSet = state_set(count, |_| self.negated);
-        at.take(self.from, (&self.allowed, &ones), None, Start::Proven(&later)).map(StateValues::Proven)
+        at.take(self.from, (&self.allowed, &ones), None, Start::Proven(&later), Some(at.demand.roots))
+            .map(StateValues::Proven)
     }
 }
