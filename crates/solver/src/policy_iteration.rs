@@ -42,6 +42,8 @@ const MAX_WIDENINGS: usize = 4;
 /// Between two eliminations, changes above this share of the largest gain are passed on, up to this much work.
 const SIZEABLE: f64 = 1e-3;
 const UPDATES_PER_NODE: usize = 16;
+/// In a wide block most nodes change, and a few sweeps in order carry a gain further than a queue.
+const WIDE_SWEEPS: usize = 2;
 
 /// The ways to solve a block.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -399,6 +401,14 @@ impl Solver {
         }
         if switched.is_empty() || nodes.len() < LEAST_TO_SPREAD {
             return (!switched.is_empty()).then_some(largest_gain);
+        }
+        if system.blocks[block].is_wide {
+            for _ in 0..WIDE_SWEEPS {
+                for node in nodes.clone() {
+                    self.values[node] = settings.loosen(self.improve_node(rows, node, nodes.start, settings).1);
+                }
+            }
+            return Some(largest_gain);
         }
         let predecessors: &Pattern = system.predecessors(block);
         let mut is_queued: Vec<bool> = vec![false; nodes.len()];
