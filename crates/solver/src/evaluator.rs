@@ -7,8 +7,8 @@ use parasyn_problem::{Equations, Goal, Qualitative};
 use rustc_hash::FxHashMap;
 
 use crate::options::{SolveOptions, Unsolved};
-use crate::policy_iteration::Solver;
 use crate::rows::PointRows;
+use crate::solve::Solver;
 use crate::system::{EquationSystem, Reduction};
 
 /// The graph changes only where a function is 0, so few systems are ever needed.

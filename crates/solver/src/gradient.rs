@@ -7,9 +7,9 @@ use std::ops::Range;
 use parasyn_model::Stop;
 use parasyn_problem::Equations;
 
-use crate::options::SolveOptions;
-use crate::policy_iteration::{BlockMethod, Solver};
+use crate::options::{MAX_SWEEPS, SolveOptions};
 use crate::rows::{PointRows, Rows};
+use crate::solve::{BlockMethod, Solver};
 use crate::system::EquationSystem;
 
 /// The Krylov method lowers the residual of the visits by at least this much, whatever the tolerance of the values.
@@ -76,7 +76,7 @@ impl Solver {
     ) -> Result<(), Stop> {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         let limit: usize = match self.method(block) {
-            BlockMethod::Sweeps(limit) => limit,
+            BlockMethod::Sweeps => MAX_SWEEPS,
             BlockMethod::Krylov => {
                 self.chain.follow(system, nodes, &mut self.policy);
                 return self.chain.visits(

@@ -25,6 +25,8 @@ const UNSHAPED: f64 = 0.5;
 const SHAPING_REDUCTION: f64 = 1e-6;
 /// The rounds in a row that may fail to halve the residual once the sizes are known.
 const MAX_SETBACKS: usize = 3;
+/// If the Krylov method stalls more often, the component is singular as far as doubles can tell.
+const MAX_STALLS: usize = 2;
 
 /// The components of a block under a policy, successors first.
 #[derive(Clone, Debug, Default)]
@@ -145,6 +147,7 @@ impl PolicyChain {
         let step = |node: u32, values: &[f64]| options.loosen(rows.step(self.row(node), values));
         let (mut residuals, mut sizes): (Vec<f64>, Vec<f64>) = (vec![0.0; members.len()], vec![0.0; members.len()]);
         let (mut matrix, mut least, mut setbacks): (Option<Matrix>, f64, usize) = (None, f64::INFINITY, 0);
+        let mut stalls: usize = 0;
         for round in 0..MAX_REFINEMENTS {
             let mut worst: f64 = 0.0;
             for ((&node, residual), size) in members.iter().zip(&mut residuals).zip(&mut sizes) {
@@ -156,7 +159,7 @@ impl PolicyChain {
                 return Ok(false);
             }
             setbacks = if worst < least / 2.0 || worst > UNSHAPED { 0 } else { setbacks + 1 };
-            if worst <= wanted || setbacks > MAX_SETBACKS {
+            if worst <= wanted || setbacks > MAX_SETBACKS || stalls > MAX_STALLS {
                 return Ok(worst <= wanted);
             }
             least = least.min(worst);
@@ -166,12 +169,13 @@ impl PolicyChain {
                 if is_shaping { sizes.iter().copied().fold(0.0, f64::max) } else { smallest_positive(&sizes) };
             sizes.iter_mut().for_each(|size| *size = size.max(floor).max(LEAST_SLACK));
             let reduction: f64 = (SAFETY * wanted / worst).max(if is_shaping { SHAPING_REDUCTION } else { 0.0 });
-            matrix.get_or_insert_with(|| self.matrix(rows, component)).solve(
+            let has_converged: bool = matrix.get_or_insert_with(|| self.matrix(rows, component)).solve(
                 &mut residuals,
                 &sizes,
                 reduction,
                 options.budget,
             )?;
+            stalls += usize::from(!has_converged);
             members.iter().zip(&residuals).for_each(|(&node, correction)| values[node as usize] += correction);
             // A sweep takes the roughest part out of the residual, which the maximum is most sensitive to.
             members.iter().for_each(|&node| values[node as usize] = step(node, values));

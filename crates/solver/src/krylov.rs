@@ -137,8 +137,8 @@ impl Matrix {
     }
 
     /// Replaces `b` by a rough `x` with `A x = b`. The residual falls by about `reduction`, with each entry measured
-    /// against its `size`.
-    pub fn solve(&self, b: &mut [f64], sizes: &[f64], reduction: f64, budget: &Budget) -> Result<(), Stop> {
+    /// against its `size`. False if it stalls before.
+    pub fn solve(&self, b: &mut [f64], sizes: &[f64], reduction: f64, budget: &Budget) -> Result<bool, Stop> {
         self.solve_until(b, sizes, reduction, |_| 0.0, budget)
     }
 
@@ -151,12 +151,12 @@ impl Matrix {
         reduction: f64,
         shortfall: impl Fn(&[f64]) -> f64,
         budget: &Budget,
-    ) -> Result<(), Stop> {
+    ) -> Result<bool, Stop> {
         self.precondition(b);
         let scales: Vec<f64> = sizes.iter().map(|size| 1.0 / size).collect();
-        let solution: Vec<f64> = self.bicgstab(b, &scales, reduction.max(MOST_REDUCTION), shortfall, budget)?;
+        let (solution, has_converged) = self.bicgstab(b, &scales, reduction.max(MOST_REDUCTION), shortfall, budget)?;
         self.solve_upper(&solution, b);
-        Ok(())
+        Ok(has_converged)
     }
 
     /// Solves the preconditioned system. `r` starts as its right side.
@@ -167,7 +167,7 @@ impl Matrix {
         reduction: f64,
         shortfall: impl Fn(&[f64]) -> f64,
         budget: &Budget,
-    ) -> Result<Vec<f64>, Stop> {
+    ) -> Result<(Vec<f64>, bool), Stop> {
         let dot = |left: &[f64], right: &[f64]| weighted_dot(left, right, scales);
         let [mut x, mut v, mut t, mut back, mut forth] = [(); 5].map(|()| vec![0.0; r.len()]);
         let (mut p, mut shadow): (Vec<f64>, Vec<f64>) = (r.to_vec(), r.to_vec());
@@ -228,7 +228,7 @@ impl Matrix {
                 rho = norm;
             }
         }
-        Ok(best)
+        Ok((best, least <= target))
     }
 
     /// `(D - L)⁻¹ A (I - D⁻¹U)⁻¹ x`.

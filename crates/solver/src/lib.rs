@@ -10,6 +10,7 @@ mod elimination;
 mod evaluator;
 mod exact;
 mod gradient;
+mod improvement;
 mod iteration;
 mod krylov;
 mod lifted;
@@ -22,6 +23,7 @@ mod proofs;
 mod rows;
 mod shape;
 mod sloped;
+mod solve;
 mod system;
 
 pub use bias::ClosedClass;

@@ -19,10 +19,10 @@ use rustc_hash::FxHashMap;
 use crate::box_method::{BoxBound, BoxMethod};
 use crate::options::{SolveOptions, Unsolved};
 use crate::plateau::{plateaus, solved_for_plateaus};
-use crate::policy_iteration::Solver;
 use crate::proofs::least_slack;
 use crate::rows::Rows;
 use crate::shape::SMALL;
+use crate::solve::Solver;
 use crate::system::{EquationSystem, Plateaus, Reduction};
 
 const SLACK: f64 = 1e-12;

@@ -4,6 +4,10 @@ use parasyn_model::{Budget, Direction, Side, Stop};
 
 /// Added to the relative slack, so that values that underflow get some too.
 pub(crate) const LEAST_SLACK: f64 = 1e-280;
+/// A smaller relative gain is rounding noise, and chasing it need not end.
+pub(crate) const LEAST_GAIN: f64 = 1e-15;
+/// Sweeps come last, and a block that has beaten the other methods rarely yields to more of them.
+pub(crate) const MAX_SWEEPS: usize = 500;
 /// Good enough to rank points: the values may be those of a policy that is still improving.
 pub const ROUGH_TOLERANCE: f64 = 1e-3;
 

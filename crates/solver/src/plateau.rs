@@ -8,8 +8,8 @@ use parasyn_problem::Equations;
 use petgraph::unionfind::UnionFind;
 
 use crate::options::{SolveOptions, Unsolved};
-use crate::policy_iteration::Solver;
 use crate::rows::PointRows;
+use crate::solve::Solver;
 use crate::system::{EquationSystem, Plateaus};
 
 /// Values that differ by less than this share agree. It is well above their error, and far below any precision.

@@ -1,24 +1,18 @@
-//! Optimal values in floating point: block by block, by policy iteration or by Gauss-Seidel sweeps.
+//! Policy iteration (Howard, 1960) on one block.
 //!
-//! Policy iteration (Howard, 1960) solves `v = r + P v` for one row at each node, switches to the rows that do better
-//! under that `v`, and ends when none does. It starts from a policy that leaves the block, and keeps to such.
+//! It solves `v = r + P v` for one row at each node, switches to the rows that do better under that `v`, and ends when
+//! none does. It starts from a policy that leaves the block, and keeps to such.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
-use parasyn_model::{Direction, Stop};
+use parasyn_model::Stop;
 use parasyn_problem::Equations;
 
-use crate::elimination::Factors;
-use crate::iteration::PolicyChain;
-use crate::options::{LEAST_SLACK, ROUGH_TOLERANCE, SolveOptions, Unsolved};
-use crate::ordering::{EliminationOrder, Pattern};
+use crate::options::{LEAST_GAIN, LEAST_SLACK, ROUGH_TOLERANCE, SolveOptions};
+use crate::ordering::EliminationOrder;
 use crate::rows::Rows;
-use crate::shape::SMALL;
-use crate::system::{EquationSystem, FillIn};
-
-/// In a smaller block, another round costs less than passing a gain on.
-const LEAST_TO_SPREAD: usize = 200;
+use crate::solve::Solver;
+use crate::system::EquationSystem;
 
 /// An elimination leaves no residual, so a gain may use that part of the slack too. Slack makes small gains out of
 /// ties, and chasing those takes many rounds on a long block.
@@ -27,186 +21,27 @@ const GAIN_WITHOUT_RESIDUAL: f64 = 2.5;
 const ROUNDS_IF_EATEN: usize = 4;
 /// The rounds of policy iteration that a rough value gets.
 const ROUGH_ROUNDS: usize = 3;
+/// And the rounds that the smallest wide block gets. Most need a dozen.
+const WIDE_ROUNDS: usize = 40;
 /// Without slack, a row is taken if it gains this share of the tolerance, since gains add up along a run.
 const GAIN_PER_TOLERANCE: f64 = 1e-4;
-/// Smaller gains and residuals are rounding noise, and chasing them need not end.
-const LEAST_GAIN: f64 = 1e-15;
+/// A smaller residual is rounding noise.
 const LEAST_RESIDUAL: f64 = 1e-14;
 /// An iterated value must have at most this residual even if it may be rough, or long runs would be cut short.
 const ROUGHEST_RESIDUAL: f64 = 1e-8;
 /// While the policy still changes, it is evaluated to this share of its last gain, and at first to this residual.
 const INEXACTNESS: f64 = 1e-3;
 const FIRST_RESIDUAL: f64 = 1e-5;
+/// Below this, a value is mostly the least slack, added up over a long run.
+const UNDERFLOW: f64 = 1e30 * LEAST_SLACK;
+/// The slack still covers the rounding of a value that it has raised by this factor.
+const WIDENED: f64 = 1.3;
 /// How often the slack is made a share of the values that it has itself raised.
 const MAX_WIDENINGS: usize = 4;
-/// Between two eliminations, changes above this share of the largest gain are passed on, up to this much work.
-const SIZEABLE: f64 = 1e-3;
-const UPDATES_PER_NODE: usize = 16;
-/// In a wide block most nodes change, and a few sweeps in order carry a gain further than a queue.
-const WIDE_SWEEPS: usize = 2;
-
-/// The ways to solve a block.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum BlockMethod {
-    Elimination(FillIn),
-    Krylov,
-    Sweeps(usize),
-}
-
-/// A thin block starts with the first, and a wide one with the second. The others are for nearly singular wide blocks.
-const METHODS: [BlockMethod; 4] = [
-    BlockMethod::Elimination(FillIn::Modest),
-    BlockMethod::Krylov,
-    BlockMethod::Elimination(FillIn::Great),
-    BlockMethod::Sweeps(2_000_000),
-];
-
-/// The last solution, which is also the start of the next.
-#[derive(Clone, Debug)]
-pub(crate) struct Solver {
-    pub values: Vec<f64>,
-    pub policy: Vec<u32>,
-    /// For each block, the index of the method that last worked.
-    methods: Vec<u8>,
-    pub factors: Factors<f64>,
-    /// The block to which `factors` belong.
-    pub factored: Option<usize>,
-    pub chain: PolicyChain,
-    right_side: Vec<f64>,
-    /// For each node of the block at hand, the size of which its slack is a share.
-    sizes: Vec<f64>,
-}
 
 impl Solver {
-    pub fn new(system: &EquationSystem) -> Solver {
-        let mut values: Vec<f64> = vec![0.0; system.equations.node_count()];
-        values[1] = 1.0;
-        let methods: Vec<u8> = system.blocks.iter().map(|block| u8::from(block.is_wide)).collect();
-        Solver {
-            values,
-            policy: system.proper_policy.clone(),
-            methods,
-            factors: Factors::default(),
-            factored: None,
-            chain: PolicyChain::default(),
-            right_side: Vec::new(),
-            sizes: Vec::new(),
-        }
-    }
-
-    pub fn preferring_elimination(mut self) -> Solver {
-        self.methods.fill(0);
-        self
-    }
-
-    pub fn method(&self, block: usize) -> BlockMethod {
-        METHODS[self.methods[block] as usize]
-    }
-
-    /// Solves for the nodes before `end`.
-    pub fn solve(
-        &mut self,
-        system: &EquationSystem,
-        rows: &mut impl Rows,
-        end: usize,
-        settings: SolveOptions<'_>,
-    ) -> Result<(), Unsolved> {
-        for (acyclic, block) in system.segments(end) {
-            for node in acyclic {
-                self.values[node] = settings.loosen(self.best_step(rows, node, settings.direction));
-            }
-            block.map_or(Ok(()), |block| self.solve_block(system, rows, block, settings))?;
-        }
-        Ok(())
-    }
-
-    /// Also records the best row.
-    #[inline(always)]
-    pub fn best_step(&mut self, rows: &impl Rows, node: usize, direction: Direction) -> f64 {
-        let candidates: Range<usize> = rows.equations().rows(node);
-        let mut best: f64 = rows.outer_step(candidates.start, &self.values);
-        if candidates.len() > 1 {
-            self.policy[node] = candidates.start as u32;
-            for row in candidates.skip(1) {
-                let value: f64 = rows.outer_step(row, &self.values);
-                if direction.side().exceeds(&value, &best) {
-                    (best, self.policy[node]) = (value, row as u32);
-                }
-            }
-        }
-        best
-    }
-
-    fn solve_block(
-        &mut self,
-        system: &EquationSystem,
-        rows: &mut impl Rows,
-        block: usize,
-        settings: SolveOptions<'_>,
-    ) -> Result<(), Unsolved> {
-        let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        for (index, method) in METHODS.iter().enumerate().skip(self.methods[block] as usize) {
-            let solved: bool = match *method {
-                BlockMethod::Sweeps(limit) => self.sweep_until_still(rows, nodes.clone(), limit, settings)?,
-                // Like an elimination, but its rounding error is not relative, so a small block is spared it.
-                BlockMethod::Krylov if nodes.len() <= SMALL => false,
-                BlockMethod::Krylov => {
-                    let is_solved: bool = self.iterate_inexactly(system, rows, block, settings)?;
-                    if !is_solved {
-                        self.values[nodes.clone()].fill(0.0);
-                    }
-                    is_solved
-                }
-                BlockMethod::Elimination(effort) => match system.plan(block, effort, settings.budget)? {
-                    Some(plan) if self.iterate_policies(system, rows, block, plan, settings)? => true,
-                    // Sweeps cannot do what elimination could not.
-                    Some(_) => break,
-                    None => false,
-                },
-            };
-            if solved {
-                self.methods[block] = index as u8;
-                return Ok(());
-            }
-        }
-        self.values[nodes.clone()].fill(0.0);
-        self.policy[nodes.clone()].copy_from_slice(&system.proper_policy[nodes]);
-        Err(Unsolved::NotConverged)
-    }
-
-    /// With slack, small changes are all that a proof needs. Without, the rate of convergence tells the error.
-    fn sweep_until_still(
-        &mut self,
-        rows: &impl Rows,
-        nodes: Range<usize>,
-        limit: usize,
-        settings: SolveOptions<'_>,
-    ) -> Result<bool, Stop> {
-        let mut previous: f64 = f64::INFINITY;
-        for _ in 0..limit {
-            settings.budget.check()?;
-            let (mut moved, mut size, mut is_still): (f64, f64, bool) = (0.0, 0.0, true);
-            for node in nodes.clone() {
-                let value: f64 = settings.loosen(self.best_step(rows, node, settings.direction));
-                let change: f64 = (value - std::mem::replace(&mut self.values[node], value)).abs();
-                (moved, size) = (moved + change, size + value.abs());
-                is_still &= change <= settings.tolerance * value.abs() + LEAST_SLACK / 4.0;
-            }
-            let rate: f64 = moved / std::mem::replace(&mut previous, moved);
-            if !size.is_finite() {
-                return Ok(false);
-            }
-            let is_accurate: bool =
-                moved <= size * 4.0 * f64::EPSILON || (rate > 0.0 && moved <= size * settings.tolerance * (1.0 - rate));
-            if if settings.slack == 0.0 { is_accurate } else { is_still } {
-                return Ok(true);
-            }
-        }
-        Ok(false)
-    }
-
     /// Policy iteration in which each policy is evaluated only as exactly as its last gain calls for.
-    fn iterate_inexactly(
+    pub fn iterate_inexactly(
         &mut self,
         system: &EquationSystem,
         rows: &mut impl Rows,
@@ -215,6 +50,9 @@ impl Solver {
     ) -> Result<bool, Stop> {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         let (max_rounds, settings) = self.begin_rounds(rows, nodes.clone(), settings);
+        // A wide block is crossed in few steps, so more rounds are spent on rounding errors.
+        let (is_rough, max_rounds) =
+            (max_rounds == ROUGH_ROUNDS, max_rounds.min(WIDE_ROUNDS + nodes.len().isqrt() / 2));
         let finest: f64 = if settings.slack == 0.0 {
             settings.tolerance.clamp(LEAST_RESIDUAL, ROUGHEST_RESIDUAL)
         } else {
@@ -239,7 +77,7 @@ impl Solver {
             }
             residual = residual.min(INEXACTNESS * gain.unwrap_or(residual));
         }
-        Ok(settings.slack == 0.0)
+        Ok(is_rough)
     }
 
     /// Lets nature make its first pick. Returns the most rounds, and the settings with the least gain as tolerance.
@@ -262,34 +100,8 @@ impl Solver {
         )
     }
 
-    /// Switches to better rows and picks, and returns the largest relative gain if there was any. When nature and the
-    /// scheduler pull apart, nature moves only once the scheduler has settled.
-    fn improve(
-        &mut self,
-        system: &EquationSystem,
-        rows: &mut impl Rows,
-        block: usize,
-        settings: SolveOptions<'_>,
-    ) -> Option<f64> {
-        let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        let has_choices: bool = system.equations.rows_of(nodes.clone()).len() > nodes.len();
-        let mut gain: Option<f64> = has_choices.then(|| self.improve_policy(system, rows, block, settings)).flatten();
-        if let Some(side) = rows.nature().filter(|&side| gain.is_none() || side == settings.direction.side()) {
-            for (node, &size) in nodes.zip(&self.sizes) {
-                for row in system.equations.rows(node) {
-                    let (best, current): (f64, f64) =
-                        (rows.outer_step(row, &self.values), rows.step(row, &self.values));
-                    if settings.improves(side, best, current, size) {
-                        rows.pick(row, &self.values);
-                        gain = Some(relative_change(current, best).max(gain.unwrap_or(0.0)));
-                    }
-                }
-            }
-        }
-        gain
-    }
-
-    fn iterate_policies(
+    /// Policy iteration in which each policy is evaluated by elimination.
+    pub fn iterate_policies(
         &mut self,
         system: &EquationSystem,
         rows: &mut impl Rows,
@@ -328,10 +140,7 @@ impl Solver {
             // A scheduler that lowers a bound to nothing by waiting will only find longer waits.
             if settings.slack < 0.0
                 && round >= ROUNDS_IF_EATEN
-                && self.values[nodes.clone()]
-                    .iter()
-                    .zip(&self.sizes)
-                    .any(|(value, size)| *value < -size - 1e30 * LEAST_SLACK)
+                && self.values[nodes.clone()].iter().zip(&self.sizes).any(|(value, size)| *value < -size - UNDERFLOW)
             {
                 return Ok(false);
             }
@@ -372,83 +181,13 @@ impl Solver {
             }
             self.factors.solve(plan, values, settings.budget)?;
             // Where runs are very long, slack adds up to more than the value, and must then be a share of the sum.
-            if values.iter().zip(&self.sizes).all(|(value, size)| *value <= 1.3 * size + 1e30 * LEAST_SLACK) {
+            if values.iter().zip(&self.sizes).all(|(value, size)| *value <= WIDENED * size + UNDERFLOW) {
                 return Ok(true);
             }
             self.sizes.iter_mut().zip(values.iter()).for_each(|(size, value)| *size = size.max(*value));
         }
         Ok(settings.slack == 0.0)
     }
-
-    /// A better policy often spreads like a front, which a round of elimination moves by only a step.
-    /// So the gain of a switch is passed on to the predecessors at once, for as long as it is sizeable.
-    fn improve_policy(
-        &mut self,
-        system: &EquationSystem,
-        rows: &impl Rows,
-        block: usize,
-        settings: SolveOptions<'_>,
-    ) -> Option<f64> {
-        let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        let has_choices = |node: &usize| system.equations.rows(*node).len() > 1;
-        let mut switched: Vec<usize> = Vec::new();
-        let mut largest_gain: f64 = 0.0;
-        for node in nodes.clone().filter(has_choices) {
-            if let (true, step) = self.improve_node(rows, node, nodes.start, settings) {
-                switched.push(node);
-                largest_gain = largest_gain.max(relative_change(self.values[node], step));
-            }
-        }
-        if switched.is_empty() || nodes.len() < LEAST_TO_SPREAD {
-            return (!switched.is_empty()).then_some(largest_gain);
-        }
-        if system.blocks[block].is_wide {
-            for _ in 0..WIDE_SWEEPS {
-                for node in nodes.clone() {
-                    self.values[node] = settings.loosen(self.improve_node(rows, node, nodes.start, settings).1);
-                }
-            }
-            return Some(largest_gain);
-        }
-        let predecessors: &Pattern = system.predecessors(block);
-        let mut is_queued: Vec<bool> = vec![false; nodes.len()];
-        let mut queue: VecDeque<usize> = switched.into();
-        for _ in 0..UPDATES_PER_NODE * nodes.len() {
-            let Some(node) = queue.pop_front() else { break };
-            is_queued[node - nodes.start] = false;
-            let value: f64 = settings.loosen(self.improve_node(rows, node, nodes.start, settings).1);
-            if (std::mem::replace(&mut self.values[node], value) - value).abs()
-                > (SIZEABLE * largest_gain).max(LEAST_GAIN) * value.abs() + LEAST_SLACK
-            {
-                let waiting =
-                    predecessors.columns[predecessors.of(node - nodes.start)].iter().map(|&local| local as usize);
-                queue.extend(
-                    waiting
-                        .filter(|&local| !std::mem::replace(&mut is_queued[local], true))
-                        .map(|local| nodes.start + local),
-                );
-            }
-        }
-        Some(largest_gain)
-    }
-
-    /// Whether the node switched rows, and its step.
-    #[inline(always)]
-    fn improve_node(&mut self, rows: &impl Rows, node: usize, first: usize, settings: SolveOptions<'_>) -> (bool, f64) {
-        let current: usize = self.policy[node] as usize;
-        let mut best: f64 = rows.step(current, &self.values);
-        for row in rows.equations().rows(node).filter(|&row| row != current) {
-            let value: f64 = rows.step(row, &self.values);
-            if settings.improves(settings.direction.side(), value, best, self.sizes[node - first]) {
-                (best, self.policy[node]) = (value, row as u32);
-            }
-        }
-        (self.policy[node] as usize != current, best)
-    }
-}
-
-fn relative_change(old: f64, new: f64) -> f64 {
-    (new - old).abs() / new.abs().max(old.abs())
 }
 
 #[cfg(test)]

@@ -8,8 +8,8 @@ use parasyn_problem::{Equations, Goal, Qualitative};
 use crate::exact::optimal_values;
 use crate::options::{SolveOptions, Unsolved};
 use crate::plateau::{plateaus, solved_for_plateaus};
-use crate::policy_iteration::Solver;
 use crate::rows::PointRows;
+use crate::solve::Solver;
 use crate::system::{EquationSystem, Plateaus, Reduction};
 
 const ONCE: Reduction = Reduction { collapse: true, reused: false, keep_decisions: false };
@@ -18,6 +18,9 @@ const NEARLY_OPTIMAL: f64 = 1e-9;
 
 /// A bound this near the value leaves plateaus nothing to gain at the usual precision.
 const CLOSE: f64 = 1e-7;
+
+/// A mesh of this many nodes fills in to numbers with thousands of digits.
+const MAX_EXACT_MESH: usize = 1_500;
 
 pub struct ProofSolver<'a> {
     system: EquationSystem,
@@ -47,6 +50,11 @@ impl<'a> ProofSolver<'a> {
             weights: exact_weights.iter().map(to_f64).collect(),
             budget,
         }
+    }
+
+    /// Whether exact elimination has a chance of ending within seconds.
+    pub fn may_solve_exactly(&self) -> bool {
+        self.system.blocks.iter().all(|block| !block.is_wide || block.nodes.len() <= MAX_EXACT_MESH)
     }
 
     /// Solves the equations with each value pushed outwards by the share `slack`, which the checker's

@@ -13,8 +13,8 @@ use parasyn_problem::{Domain, Equations, Goal};
 use crate::box_method::{BoxBound, BoxMethod};
 use crate::lifted::Nearest;
 use crate::options::SolveOptions;
-use crate::policy_iteration::Solver;
 use crate::rows::{PointRows, Rows};
+use crate::solve::Solver;
 use crate::system::{EquationSystem, Reduction};
 
 /// A proof lists every open state at every corner, so this limits the size of certificates.
