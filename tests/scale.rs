@@ -82,6 +82,13 @@ fn a_free_wait_of_very_many_steps_costs_no_precision() {
 }
 
 #[test]
+fn an_optimum_beyond_what_doubles_can_prove_still_leaves_an_answer() {
+    let question = r#"--const C=6,rework=0.1 --region 0.001<=arrival<=2 --maximize 'R{"time"}=? [F "turning_away"]'"#;
+    let answer = Folder::new().json(&format!("synth workshop.sm {question}"));
+    assert!(answer["status"] == "feasible" && number(&answer["objective"]["lower"]) > 1e6, "{answer}");
+}
+
+#[test]
 fn a_step_bound_passes_over_states_without_changing_a_value() {
     let folder = Folder::new();
     folder.write("m.pm", "dtmc module m s:[0..60]; [] s<60 -> 0.5:(s'=s+1) + 0.5:(s'=0); [] s=60 -> true; endmodule rewards s=59 : 1; endrewards");

@@ -74,7 +74,7 @@ pub fn search(
     let mut starts: Vec<Vec<f64>> = extras.starts.clone();
     starts.extend(scatter(space, search, count, space.axes.len() - extras.switches));
 
-    let mut best_sample: Option<Iterate> = None;
+    let (mut best_sample, mut reserves): (Option<Iterate>, Vec<Iterate>) = (None, Vec::new());
     if !is_large {
         let given: Option<&Vec<f64>> =
             starts.get(extras.starts.len()).filter(|_| search.has_start() && !search.start_is_a_hint);
@@ -82,6 +82,7 @@ pub fn search(
             return Ok(SearchOutcome::accepted(true));
         };
         best_sample = samples.iter().min_by(|first, second| first.compare(second)).cloned();
+        reserves = spread_by_rank(&samples);
         starts.truncate(extras.starts.len() + usize::from(search.has_start()));
         if problem.objective.is_some() && space.dimension() > SAMPLES_PER_AXIS.1 && extras.switches == 0 {
             starts.extend(near_centre(space, search, STARTS_NEAR_CENTRE));
@@ -110,6 +111,15 @@ pub fn search(
         for optimum in optima.iter().take(OPTIMA_OFFERED) {
             if rounder.offer(&mut evaluator, &optimum.sample, &mut |valuation, _| accept(valuation)) {
                 return Ok(SearchOutcome::accepted(optimum.has_converged));
+            }
+        }
+        // An optimum may lie where runs are too long for any proof. A plainer point is then better than nothing.
+        let is_feasible = |optimum: &LocalOptimum| optimum.sample.violation() < 0.0;
+        if optima.is_empty() || optima.iter().any(is_feasible) {
+            for reserve in std::mem::take(&mut reserves) {
+                if rounder.offer(&mut evaluator, &reserve, &mut |valuation, _| accept(valuation)) {
+                    return Ok(SearchOutcome::accepted(false));
+                }
             }
         }
         closest = closest.into_iter().chain(optima.into_iter().map(|optimum| optimum.sample)).min_by(Iterate::compare);
@@ -174,6 +184,13 @@ impl<'a> Descents<'a> {
         let sample: Iterate = nlp.evaluator(search.last_resort).sample(&optimum.sample.point[..start.len()], true)?;
         Some(LocalOptimum { sample, ..optimum })
     }
+}
+
+/// Of the feasible samples, the best, the second, the fourth and so on.
+fn spread_by_rank(samples: &[Iterate]) -> Vec<Iterate> {
+    let mut feasible: Vec<&Iterate> = samples.iter().filter(|sample| sample.violation() < 0.0).collect();
+    feasible.sort_by(|first, second| first.compare(second));
+    (1usize..).zip(feasible).filter(|(rank, _)| rank.is_power_of_two()).map(|(_, sample)| sample.clone()).collect()
 }
 
 /// How many starts are followed to find a good optimum. More axes have more local ones.

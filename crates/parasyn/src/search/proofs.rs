@@ -77,6 +77,9 @@ fn solve_cycles(examiner: &mut Examiner<'_>, exact_budget: impl Fn() -> Budget) 
         };
         if is_done {
             return Ok(());
+        } else if !solver.may_solve_exactly() {
+            demand.budget.check()?;
+            return Err(rejection(Unsolved::NotConverged));
         }
     }
     demand.budget.check()?;
