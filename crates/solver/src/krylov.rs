@@ -238,7 +238,8 @@ impl Matrix {
             forth[row] = x[row] - self.remainders[row] * back[row] + self.lower.dot(row, forth);
             result[row] = back[row] + forth[row];
         }
-        result.iter_mut().zip(&self.border).for_each(|(result, border)| *result += border * back[0]);
+        let first: f64 = back[0];
+        result.iter_mut().zip(&self.border).for_each(|(result, border)| *result += border * first);
     }
 
     fn precondition(&self, b: &mut [f64]) {

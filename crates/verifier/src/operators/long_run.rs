@@ -50,8 +50,10 @@ impl PropertyOperator for LongRun {
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
         let (model, mut table) = (at.model, at.model.functions.clone());
-        let sojourn = |state: usize| {
-            model.exit_rates.get(state).map_or(FunctionId::ONE, |&rate| table.divide(FunctionId::ONE, rate))
+        let mut inverses: Vec<Option<FunctionId>> = vec![None; table.count()];
+        let sojourn = |state: usize| match model.exit_rates.get(state) {
+            Some(&rate) => *inverses[rate.index()].get_or_insert_with(|| table.divide(FunctionId::ONE, rate)),
+            None => FunctionId::ONE,
         };
         let times: Rewards = Arc::new((0..model.graph.state_count()).map(sojourn).collect());
         let (earnings, ceiling): (Rewards, Extended) = match self {
