@@ -64,13 +64,16 @@ struct Restricted {
 impl LocalGp<'_> {
     /// The logarithms of all variables; `None` if there is no solution.
     pub fn solve(&self, budget: &Budget) -> Option<Vec<f64>> {
+        if self.encoding.choices.is_empty() {
+            return Some(self.solve_with(&[], budget)?.logarithms);
+        }
         let count: usize = self.approximations.len();
         let alone = |index: usize| {
             self.best_move(&(0..count).map(|other| f64::from(u8::from(other == index))).collect::<Vec<f64>>())
         };
-        let mut moves: Vec<Move> = (0..count).filter(|_| !self.encoding.choices.is_empty()).map(alone).collect();
+        let mut moves: Vec<Move> = (0..count).map(alone).collect();
         let mut restricted: Restricted = self.solve_with(&moves, budget)?;
-        for _ in (0..MAX_ROUNDS).filter(|_| !self.encoding.choices.is_empty()) {
+        for _ in 0..MAX_ROUNDS {
             let (best, cost) =
                 (self.best_move(&restricted.prices), |each: &Move| dot(&each.effects, &restricted.prices));
             if cost(&best) >= (1.0 + LEAST_GAIN) * moves.iter().map(cost).fold(0.0, f64::min) - TOLERANCE {

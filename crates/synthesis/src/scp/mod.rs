@@ -130,9 +130,12 @@ pub fn search(
             .then(|| encoding.odds(&problem.model.graph, &best.point).rounded(&problem.model.graph, ROUGH_PLACES));
         Some(Candidate { valuation: Rounder { problem, search: context }.nearby(&best.point)?, scheduler })
     };
-    let outcome: SearchOutcome =
-        SearchOutcome { is_accepted, closest: best.filter(|_| !is_accepted).and_then(closest), has_converged: false };
-    Ok(Some((SearchOutcome { has_converged: report.status == ScpStatus::Converged, ..outcome }, report)))
+    let outcome: SearchOutcome = SearchOutcome {
+        is_accepted,
+        closest: best.filter(|_| !is_accepted).and_then(closest),
+        has_converged: report.status == ScpStatus::Converged,
+    };
+    Ok(Some((outcome, report)))
 }
 
 impl Sequence<'_> {
