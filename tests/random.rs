@@ -75,6 +75,18 @@ impl Case {
         })
     }
 
+    /// `truths` says whether the bounds hold at each point of a grid over the region.
+    pub fn assert_region_verdict(&self, bounds: &[Bound], truths: &[bool], answer: &Value) {
+        match answer["verdict"].as_str().unwrap() {
+            "mixed" => assert!(
+                self.holds(bounds, &valuation(&answer["satisfying"]))
+                    && !self.holds(bounds, &valuation(&answer["violating"]))
+            ),
+            "unknown" => assert!(!truths.contains(&true) || !truths.contains(&false), "{answer}"),
+            verdict => assert!(truths.iter().all(|&truth| truth == (verdict == "safe")), "{answer}"),
+        }
+    }
+
     /// Saves a certificate, which must verify if anything was proven.
     pub fn ask(&self, words: &str) -> Value {
         let output = self.folder.run(&format!("{words} --certificate proof.json --json"));
@@ -188,14 +200,7 @@ fn region_verdicts_agree_with_a_grid() {
         let answer =
             case.ask(&format!("region m.pm {} --region p=0.3:0.7,q=0.3:0.7 --max-boxes 3000", options(&bounds)));
         let truths: Vec<bool> = grid(&["0.3", "0.45", "0.7"]).iter().map(|point| case.holds(&bounds, point)).collect();
-        match answer["verdict"].as_str().unwrap() {
-            "mixed" => assert!(
-                case.holds(&bounds, &valuation(&answer["satisfying"]))
-                    && !case.holds(&bounds, &valuation(&answer["violating"]))
-            ),
-            "unknown" => assert!(!truths.contains(&true) || !truths.contains(&false), "{answer}"),
-            verdict => assert!(truths.iter().all(|&truth| truth == (verdict == "safe")), "{answer}"),
-        }
+        case.assert_region_verdict(&bounds, &truths, &answer);
     });
 }
 

@@ -3,7 +3,7 @@
 use dashu_ratio::RBig;
 
 use crate::oracle::{Form, Number, Point, Query};
-use crate::random::{Case, OTHERS, UNBOUNDED, for_models, grid, options, valuation};
+use crate::random::{Case, OTHERS, UNBOUNDED, for_models, grid, options};
 use crate::support::exact;
 
 impl Case {
@@ -77,14 +77,7 @@ fn closed_regions_are_searched_up_to_their_edges() {
         let truths: Vec<bool> = grid(&["0", "0.5", "1"]).iter().map(|point| case.holds(&bounds, point)).collect();
         let question = format!("m.pm {} --region p=0:1,q=0:1 --max-boxes 300", options(&bounds));
         let answer = case.ask(&format!("region {question}"));
-        match answer["verdict"].as_str().unwrap() {
-            "mixed" => assert!(
-                case.holds(&bounds, &valuation(&answer["satisfying"]))
-                    && !case.holds(&bounds, &valuation(&answer["violating"]))
-            ),
-            "unknown" => assert!(!truths.contains(&true) || !truths.contains(&false), "{answer}"),
-            verdict => assert!(truths.iter().all(|&truth| truth == (verdict == "safe")), "{answer}"),
-        }
+        case.assert_region_verdict(&bounds, &truths, &answer);
         let answer = case.ask(&format!("synth {question}"));
         assert!(answer["status"] == "feasible" || !truths.contains(&true), "{answer}");
     });
