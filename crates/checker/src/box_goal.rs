@@ -30,7 +30,7 @@ pub struct BoxGoal<'a> {
     pub table: &'a FunctionTable,
     pub supports: SupportTest,
     pub budget: &'a Budget,
-    region: &'a [Interval],
+    pub region: &'a [Interval],
     plans: Mutex<FxHashMap<CheckPlanKey, Arc<CheckPlan>>>,
 }
 

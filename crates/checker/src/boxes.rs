@@ -2,18 +2,22 @@
 
 use parasyn_model::number::is_beyond_doubles;
 use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Relation, Side};
-use parasyn_problem::proof::{BoxProof, BoxRule, Starts};
+use parasyn_problem::proof::{BoxProof, Cut, Starts};
 use parasyn_problem::{Domain, Goal};
 
 use crate::arithmetic::{Dyadic, Rounded};
 use crate::box_goal::BoxGoal;
 use crate::rejection::Rejection;
 use crate::rules;
+use crate::rules::polynomial::PolynomialRule;
 
 /// A bound that misses its threshold by less than this share may be a tie that rounding has broken.
 const NEAR_MISS: f64 = 1e-9;
 
-pub struct BoxChecker<'a>(BoxGoal<'a>);
+pub struct BoxChecker<'a> {
+    goal: BoxGoal<'a>,
+    polynomials: PolynomialRule,
+}
 
 impl<'a> BoxChecker<'a> {
     pub fn new(
@@ -22,25 +26,12 @@ impl<'a> BoxChecker<'a> {
         domain: &'a Domain,
         budget: &'a Budget,
     ) -> Result<BoxChecker<'a>, Rejection> {
-        BoxGoal::new(goal, table, domain, budget).map(BoxChecker)
+        Ok(BoxChecker { goal: BoxGoal::new(goal, table, domain, budget)?, polynomials: PolynomialRule::default() })
     }
 
-    /// One bound for each initial state, in numbers that neither underflow nor overflow.
-    pub fn wide_bounds(&self, ranges: &[Interval], side: Side, proof: &BoxProof) -> Result<Vec<Extended>, Rejection> {
-        self.bounds::<Dyadic>(ranges, side, proof)
-    }
-
-    fn bounds<N: Rounded>(
-        &self,
-        ranges: &[Interval],
-        side: Side,
-        proof: &BoxProof,
-    ) -> Result<Vec<Extended>, Rejection> {
-        let rule = match proof.rule {
-            BoxRule::Lifting => rules::lifting::bounds::<N>,
-            BoxRule::Sloped => rules::sloped::bounds::<N>,
-        };
-        rule(&self.0, ranges, side, &proof.cut)
+    /// One bound for each initial state by lifting, in numbers that neither underflow nor overflow.
+    pub fn wide_bounds(&self, ranges: &[Interval], side: Side, cut: &Cut<f64>) -> Result<Vec<Extended>, Rejection> {
+        rules::lifting::bounds::<Dyadic>(&self.goal, ranges, side, cut)
     }
 
     /// Whether `value relation threshold` is shown all over the box, in enough initial states.
@@ -51,25 +42,47 @@ impl<'a> BoxChecker<'a> {
         proof: &BoxProof,
         starts: Starts,
     ) -> Result<bool, Rejection> {
-        let BoxGoal { goal, table, supports, .. } = &self.0;
-        let by_graph: Vec<bool> = supports.proves(goal, table, ranges, relation, threshold);
-        if starts.suffice(by_graph.iter().copied()) {
-            return Ok(true);
-        }
-        let (side, limit): (Side, Extended) = (relation.side(), Extended::Finite(threshold.clone()));
-        let suffice = |bounds: &[Extended]| {
-            starts.suffice(bounds.iter().zip(&by_graph).map(|(bound, &known)| known || relation.holds(bound, &limit)))
+        let BoxGoal { goal, table, supports, .. } = &self.goal;
+        let by_graph = || supports.proves(goal, table, ranges, relation, threshold);
+        let by_rule: Result<Vec<bool>, Rejection> = match proof {
+            BoxProof::Polynomial(expansion) => self.polynomials.shows(&self.goal, ranges, (relation, threshold), expansion),
+            BoxProof::Lifting(cut) | BoxProof::Sloped(cut) => {
+                let (by_graph, is_sloped) = (by_graph(), matches!(proof, BoxProof::Sloped(_)));
+                let suffice = |shown: &[bool]| starts.suffice(shown.iter().zip(&by_graph).map(|(shown, known)| shown | known));
+                return Ok(starts.suffice(by_graph.iter().copied())
+                    || self.proves_by_cut::<N>(ranges, (relation, threshold), (cut, is_sloped), suffice)?);
+            }
         };
-        if is_beyond_doubles(threshold) && suffice(&self.wide_bounds(ranges, side, proof)?) {
+        let shown: Vec<bool> = by_rule?;
+        Ok(starts.suffice(shown.iter().copied()) || starts.suffice(shown.iter().zip(by_graph()).map(|(shown, known)| shown | known)))
+    }
+
+    /// Takes wider or exact numbers where `N` is not enough.
+    fn proves_by_cut<N: Rounded>(
+        &self,
+        ranges: &[Interval],
+        (relation, threshold): (Relation, &Rational),
+        (cut, is_sloped): (&Cut<f64>, bool),
+        suffice: impl Fn(&[bool]) -> bool,
+    ) -> Result<bool, Rejection> {
+        let (side, limit): (Side, Extended) = (relation.side(), Extended::Finite(threshold.clone()));
+        let suffice = |bounds: &[Extended]| suffice(&bounds.iter().map(|bound| relation.holds(bound, &limit)).collect::<Vec<bool>>());
+        if is_beyond_doubles(threshold) && suffice(&rule::<Dyadic>(is_sloped)(&self.goal, ranges, side, cut)?) {
             return Ok(true);
         }
-        let bounds: Vec<Extended> = self.bounds::<N>(ranges, side, proof)?;
+        let bounds: Vec<Extended> = rule::<N>(is_sloped)(&self.goal, ranges, side, cut)?;
         let is_near_miss = |bound: &Extended| {
             !relation.holds(bound, &limit) && (bound.to_f64() - limit.to_f64()).abs() <= NEAR_MISS * limit.to_f64()
         };
-        if proof.cut.states.is_empty() && bounds.iter().any(is_near_miss) {
-            return Ok(suffice(&self.bounds::<Rational>(ranges, side, proof)?));
+        if cut.states.is_empty() && bounds.iter().any(is_near_miss) {
+            return Ok(suffice(&rule::<Rational>(is_sloped)(&self.goal, ranges, side, cut)?));
         }
         Ok(suffice(&bounds))
     }
+}
+
+type CutRule = fn(&BoxGoal<'_>, &[Interval], Side, &Cut<f64>) -> Result<Vec<Extended>, Rejection>;
+
+fn rule<N: Rounded>(is_sloped: bool) -> CutRule {
+    if is_sloped { rules::sloped::bounds::<N> } else { rules::lifting::bounds::<N> }
 }

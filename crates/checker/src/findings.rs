@@ -109,6 +109,10 @@ fn examine(
             .map(|classes| problem.quotient_by(classes).ok_or(Rejection::NotAlike))
             .transpose()?;
         let problem: &Problem = quotient.as_ref().unwrap_or(problem);
+        let rewritten: Option<Problem> = (!evidence.rewrites.is_empty())
+            .then(|| problem.rewritten(&evidence.rewrites, budget)?.ok_or(Rejection::NotRewritable))
+            .transpose()?;
+        let problem: &Problem = rewritten.as_ref().unwrap_or(problem);
         let judged = match arithmetic {
             Arithmetic::Doubles => check_cells::<f64>(problem, &evidence.cells, budget)?,
             Arithmetic::Rationals => check_cells::<Dyadic>(problem, &evidence.cells, budget)?,

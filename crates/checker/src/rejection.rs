@@ -27,6 +27,8 @@ pub enum Rejection {
     Unrefuted,
     #[error("states that the proof treats as one differ")]
     NotAlike,
+    #[error("a rewriting of the model does not apply where the proof says")]
+    NotRewritable,
     #[error("a box is said to lie outside the region, and may not")]
     NotOutside,
     #[error("in box {}: {reason}", .index + 1)]

@@ -56,6 +56,11 @@ impl Polynomial {
         Polynomial(terms)
     }
 
+    /// `factor` is not zero.
+    fn scaled(&self, factor: &Rational) -> Polynomial {
+        Polynomial(self.0.iter().map(|(monomial, coefficient)| (monomial.clone(), coefficient * factor)).collect())
+    }
+
     fn plus_scaled(&self, other: &Polynomial, factor: &Rational) -> Polynomial {
         let scaled = other.0.iter().map(|(monomial, coefficient)| (monomial.clone(), coefficient * factor));
         Polynomial::collect(self.0.iter().cloned().chain(scaled).collect())
@@ -98,7 +103,28 @@ impl Quotient {
     /// The polynomial that this is, if its denominator is a constant.
     pub fn as_polynomial(&self) -> Option<Polynomial> {
         let divisor: Rational = self.denominator.as_constant()?;
-        Some(Polynomial(Vec::new()).plus_scaled(&self.numerator, &(Rational::ONE / divisor)))
+        Some(self.numerator.scaled(&(Rational::ONE / divisor)))
+    }
+
+    /// The numerators over one denominator, and that. It is not zero where all quotients are defined.
+    pub fn over_one_denominator(quotients: &[&Quotient]) -> Option<(Vec<Polynomial>, Polynomial)> {
+        let mut denominators: Vec<Polynomial> = Vec::new();
+        let mut numerators: Vec<(Polynomial, usize)> = Vec::with_capacity(quotients.len());
+        for Quotient { numerator, denominator } in quotients {
+            // Denominators that differ by a constant factor are the same one.
+            let factor: Rational = Rational::ONE / &denominator.0.first()?.1;
+            let own: Polynomial = denominator.scaled(&factor);
+            let position: usize = denominators.iter().position(|other| *other == own).unwrap_or(denominators.len());
+            denominators.extend((position == denominators.len()).then_some(own));
+            numerators.push((numerator.scaled(&factor), position));
+        }
+        let times_others = |start: Polynomial, own: usize| {
+            let mut others = denominators.iter().enumerate().filter(|entry| entry.0 != own);
+            others.try_fold(start, |product, (_, other)| product.times(other))
+        };
+        let common: Polynomial = times_others(Polynomial::constant(Rational::ONE), usize::MAX)?;
+        let numerators = numerators.into_iter().map(|(numerator, own)| times_others(numerator, own));
+        Some((numerators.collect::<Option<_>>()?, common))
     }
 
     fn whole(numerator: Polynomial) -> Quotient {

@@ -30,6 +30,8 @@ pub struct Domain {
     pub stated_constraints: Vec<Condition>,
     /// The ends that the region does not give.
     pub defaulted: Vec<(usize, Side)>,
+    /// Functions that strict inequalities keep above zero, though their form may not show it.
+    pub(crate) positive: Vec<FunctionId>,
     selection: Selection,
 }
 
@@ -68,6 +70,7 @@ impl Domain {
             stated_ranges,
             stated_constraints: Vec::new(),
             defaulted,
+            positive: Vec::new(),
             selection: Selection::default(),
         };
         let mut conditions: Vec<(Condition, Option<Condition>)> =

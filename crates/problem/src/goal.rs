@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Direction, FunctionId, Graph, Rewards, StateSet, state_set};
+use parasyn_model::{Direction, FunctionId, Graph, Rewards, Side, StateSet, state_set};
 
 #[derive(Clone, Debug)]
 pub struct Goal {
@@ -53,6 +53,24 @@ impl Goal {
 
     pub fn is_probability(&self) -> bool {
         self.rewards().is_none()
+    }
+
+    /// What no value lies beyond.
+    pub fn extreme(&self, side: Side) -> f64 {
+        match side {
+            Side::Lower => 0.0,
+            Side::Upper if self.is_probability() => 1.0,
+            Side::Upper => f64::INFINITY,
+        }
+    }
+
+    /// What a run gets that stays among the open states for ever, and earns nothing there.
+    pub fn value_of_staying(&self) -> f64 {
+        match self.measure {
+            Measure::Probability { negated, .. } => u8::from(negated).into(),
+            Measure::RewardUntil { .. } => f64::INFINITY,
+            Measure::TotalReward { .. } => 0.0,
+        }
     }
 
     /// The same question on another graph: `origins` names the old state behind each new one.

@@ -2,10 +2,12 @@
 //!
 //! Internal to parasyn: no stable API. The checker trusts this crate, so it holds no search.
 
+mod bernstein;
 pub mod conditioning;
 pub mod defaults;
 pub mod domain;
 mod equations;
+pub mod expansion;
 mod goal;
 mod graph_verdict;
 pub mod lifting;
@@ -15,6 +17,7 @@ pub mod proof;
 pub mod qualitative;
 mod quotient;
 pub mod repair;
+pub mod rewriting;
 pub mod scheduler;
 pub mod subdivision;
 pub mod support;

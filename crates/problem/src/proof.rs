@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Interval, Rational, Side};
+use parasyn_model::{Interval, Rational};
 
+use crate::rewriting::Rewrite;
 use crate::{Domain, Scheduler};
 
 /// Values at enough states to break every cycle. The checker computes the rest and checks these.
@@ -51,19 +52,32 @@ impl Starts {
     }
 }
 
-/// The ways to bound one goal over a box.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum BoxRule {
-    #[default]
-    Lifting,
+/// Bounds one quantity over a box, by one of the checker's rules.
+#[derive(Clone, Debug, PartialEq)]
+pub enum BoxProof {
+    Lifting(Cut<f64>),
     /// The cut holds all open states, with their values at each corner in turn.
-    Sloped,
+    Sloped(Cut<f64>),
+    /// Many boxes may share one.
+    Polynomial(Arc<Expansion>),
 }
 
-/// Bounds one quantity over a box. The default is enough for a function of the parameters, and for a goal without cycles.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct BoxProof {
-    pub rule: BoxRule,
+impl Default for BoxProof {
+    /// Enough for a function of the parameters, and for a goal without cycles.
+    fn default() -> BoxProof {
+        BoxProof::Lifting(Cut::default())
+    }
+}
+
+/// A bound on a goal that is a polynomial over a box. A lower bound is given as an upper one on the negated value.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Expansion {
+    /// The box over which it holds.
+    pub ranges: Vec<Interval>,
+    /// The parameters on which the polynomials depend, sorted. Without any, each state has its remainder alone.
+    pub axes: Vec<usize>,
+    pub degree: usize,
+    /// For each state in turn: the coefficients of its polynomial, and then its remainder.
     pub cut: Cut<f64>,
 }
 
@@ -86,11 +100,32 @@ pub enum Counterexample {
     },
 }
 
+/// Divides the range of one parameter in two.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Split {
+    pub parameter: usize,
+    /// A value inside the range; `None` for its middle.
+    pub at: Option<Rational>,
+}
+
+impl Split {
+    pub fn halving(parameter: usize) -> Split {
+        Split { parameter, at: None }
+    }
+
+    /// The lower part of a box, and the upper.
+    pub fn parts(&self, ranges: Vec<Interval>) -> [Vec<Interval>; 2] {
+        let at: Rational = self.at.clone().unwrap_or_else(|| ranges[self.parameter].middle());
+        let (mut lower, mut upper): (Vec<Interval>, Vec<Interval>) = (ranges.clone(), ranges);
+        (lower[self.parameter].upper, upper[self.parameter].lower) = (at.clone(), at);
+        [lower, upper]
+    }
+}
+
 /// A node of a binary partition of the domain's box. A list of them is in pre-order, lower half first.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Cell {
-    /// Halves the range of this parameter.
-    Split(usize),
+    Split(Split),
     Undecided,
     Outside,
     /// One proof for each requirement.
@@ -110,6 +145,8 @@ pub struct Evidence {
     pub cells: Vec<Cell>,
     /// If given, each state's class of alike states. The cells' cuts are then about the classes.
     pub classes: Option<Vec<u32>>,
+    /// For each quantity, how its goal is rewritten after that. It may be empty if none is.
+    pub rewrites: Vec<Vec<Rewrite>>,
     /// If given, the cells count "the objective is better than this" as a last requirement.
     pub objective_bound: Option<Rational>,
 }
@@ -124,18 +161,15 @@ pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Option<Vec<(Vec<Interva
     for cell in cells {
         let (ranges, depth) = waiting.pop()?;
         match cell {
-            Cell::Split(parameter) if !domain.is_axis(*parameter) || depth >= MAX_DEPTH => return None,
-            Cell::Split(parameter) => {
-                waiting.extend([Side::Upper, Side::Lower].map(|side| (half(&ranges, *parameter, side), depth + 1)))
+            Cell::Split(split) => {
+                let is_inside = |at: &Rational| ranges[split.parameter].contains(at);
+                if !domain.is_axis(split.parameter) || depth >= MAX_DEPTH || !split.at.as_ref().is_none_or(is_inside) {
+                    return None;
+                }
+                waiting.extend(split.parts(ranges).into_iter().rev().map(|part| (part, depth + 1)))
             }
             _ => found.push((ranges, cell)),
         }
     }
     waiting.is_empty().then_some(found)
-}
-
-pub fn half(ranges: &[Interval], parameter: usize, side: Side) -> Vec<Interval> {
-    let mut part: Vec<Interval> = ranges.to_vec();
-    part[parameter] = ranges[parameter].half(side);
-    part
 }

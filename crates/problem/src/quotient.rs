@@ -19,6 +19,7 @@ impl Problem {
         if classes.len() != graph.state_count() || self.find_scheduler {
             return None;
         }
+        let mut problem: Problem = self.clone();
         let mut first_members: Vec<u32> = Vec::new();
         let mut known: Vec<(Vec<bool>, Vec<Behaviour>)> = Vec::new();
         for (state, &class) in classes.iter().enumerate() {
@@ -26,11 +27,14 @@ impl Problem {
             if class as usize == known.len() {
                 first_members.push(state as u32);
                 known.push(own);
-            } else if known.get(class as usize) != Some(&own) {
-                return None;
+            } else {
+                // Adding functions up is dear, and seldom needed.
+                let (first, table) = (known.get(class as usize)?, &mut problem.model.functions);
+                if *first != own && (first.0 != own.0 || summed(&first.1, table) != summed(&own.1, table)) {
+                    return None;
+                }
             }
         }
-        let mut problem: Problem = self.clone();
         let quotient: Arc<Graph> = Arc::new(quotient(graph, classes, &first_members, &mut problem.model.functions));
         let choices = || first_members.iter().flat_map(|&state| graph.choices(state as usize));
         for quantity in problem.quantities_mut() {
@@ -73,6 +77,18 @@ impl Problem {
         behaviours.sort_unstable();
         behaviours
     }
+}
+
+/// With one transition to each class.
+fn summed(behaviours: &[Behaviour], table: &mut FunctionTable) -> Vec<Behaviour> {
+    let mut summed: Vec<Behaviour> = behaviours.to_vec();
+    for (_, transitions) in &mut summed {
+        let classes = transitions.chunk_by(|first, second| first.0 == second.0);
+        let total = |same: &[(u32, FunctionId)]| (same[0].0, same.iter().fold(FunctionId::ZERO, |sum, next| table.add(sum, next.1)));
+        *transitions = classes.map(total).collect();
+    }
+    summed.sort_unstable();
+    summed
 }
 
 fn quotient(graph: &Graph, classes: &[u32], first_members: &[u32], table: &mut FunctionTable) -> Graph {

@@ -1,6 +1,6 @@
 //! Which transitions and rewards exist over a box, and what follows from that alone.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::interval::is_within;
@@ -14,6 +14,9 @@ use crate::{Domain, Edition, Goal, Qualitative, StateClass};
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::number::ratio;
 use parasyn_model::{StateSet, all_states};
+
+/// The rim of a region is 2 to this power of its width.
+const RIM: isize = -60;
 
 /// Which functions are above zero somewhere in a box, and whether each of those is so at all its points in the domain.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -36,6 +39,11 @@ pub struct SupportTest {
     strict: FxHashSet<FunctionId>,
     /// A box over which the support is known to be constant.
     settled: Option<(Vec<Interval>, Signs)>,
+    region: Vec<Interval>,
+    /// The region without a thin rim, if the support is constant there.
+    interior: OnceLock<Option<Vec<Interval>>>,
+    /// The support over the interior and the rim along some faces, for each list of those.
+    by_faces: Mutex<FxHashMap<Vec<bool>, Option<Support>>>,
     /// For each initial state: its status or, where transitions may vanish, `Open` unless it is the same either way.
     statuses: Mutex<FxHashMap<Signs, Vec<StateClass>>>,
 }
@@ -64,7 +72,10 @@ impl SupportTest {
             fixed: table.ids().map(|id| table.as_constant(id).is_some_and(|value| *value > Rational::ZERO)).collect(),
             selection: table.select(varying.iter().copied()),
             varying,
-            strict: strict.map(|condition| condition.function).collect(),
+            strict: strict.map(|condition| condition.function).chain(domain.positive.iter().copied()).collect(),
+            region: domain.ranges.clone(),
+            interior: OnceLock::new(),
+            by_faces: Mutex::default(),
             settled: None,
             statuses: Mutex::default(),
         }
@@ -73,6 +84,43 @@ impl SupportTest {
     /// `None` if a function may be undefined in the box.
     pub fn over(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Support> {
         self.signs(table, ranges).map(|signs| signs.0)
+    }
+
+    /// The support over a box that may be larger. Where functions vanish only on the region's faces, all boxes that touch
+    /// the same faces share one answer.
+    pub fn coarsely_over(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Support> {
+        let interior = || self.interior.get_or_init(|| self.find_interior(table)).as_ref();
+        let Some(interior) = (self.settled.is_none() && is_within(ranges, &self.region)).then(interior).flatten() else {
+            return self.over(table, ranges);
+        };
+        let touches = |(range, inner): (&Interval, &Interval)| [range.lower < inner.lower, range.upper > inner.upper];
+        let faces: Vec<bool> = ranges.iter().zip(interior).flat_map(touches).collect();
+        let enlarged = |faces: &Vec<bool>| {
+            let end = |parameter: usize, side: Side| {
+                let ranges: &[Interval] = if faces[2 * parameter + side as usize] { &self.region } else { interior };
+                ranges[parameter].end(side).clone()
+            };
+            let range = |parameter: usize| Interval::new(end(parameter, Side::Lower), end(parameter, Side::Upper));
+            self.over(table, &(0..interior.len()).map(range).collect::<Vec<Interval>>())
+        };
+        let known = self.by_faces.lock().unwrap_or_else(PoisonError::into_inner).entry(faces).or_insert_with_key(enlarged).clone();
+        known.or_else(|| self.over(table, ranges))
+    }
+
+    fn find_interior(&self, table: &FunctionTable) -> Option<Vec<Interval>> {
+        let shrunk = |range: &Interval| {
+            let rim: Rational = (&range.upper - &range.lower) * ratio(2, 1).pow(RIM);
+            Interval::new(&range.lower + &rim, &range.upper - rim)
+        };
+        let interior: Vec<Interval> = self.region.iter().map(shrunk).collect();
+        self.over(table, &interior).filter(|support| support.is_constant).map(|_| interior)
+    }
+
+    /// If the domain has strict inequalities: the functions that are above zero all over it.
+    pub(crate) fn kept_positive(goal: &Goal, table: &FunctionTable, domain: &Domain) -> Option<FxHashSet<FunctionId>> {
+        let test: SupportTest = SupportTest::of(goal.graph.functions().iter().chain(goal.rewards().unwrap_or(&[])), table, domain);
+        let (_, certain) = (!test.strict.is_empty()).then(|| test.signs(table, &domain.ranges))??;
+        Some(table.ids().filter(|function| certain[function.index()]).collect())
     }
 
     /// Like [`SupportTest::over`], but assumes nothing when a function may be undefined.

@@ -64,7 +64,7 @@ impl<'a> Volumes<'a> {
         self.axes
             .iter()
             .filter(|axis| ranges[axis.0] != whole[axis.0])
-            .map(|&(axis, _)| to_f64(&(width(&ranges[axis]) / width(&whole[axis]))))
+            .map(|&(axis, _)| to_f64(&width(&ranges[axis])) / to_f64(&width(&whole[axis])))
             .product()
     }
 

@@ -7,14 +7,14 @@ use parasyn_model::number::{from_f64_shortest, round_significant, to_f64};
 use parasyn_model::{Budget, Interval, Rational, Relation, Side, Stop};
 use parasyn_problem::domain::points;
 use parasyn_problem::product::WeightedSum;
-use parasyn_problem::proof::{BoxProof, Cell, Refutation};
+use parasyn_problem::proof::{BoxProof, Cell, Refutation, Split};
 use parasyn_problem::scheduler::SchedulerAdvice;
-use parasyn_problem::{Problem, Scheduler};
-use parasyn_solver::{BoxBound, BoxMethod, LiftedSolver, Wanted};
+use parasyn_problem::{Problem, Requirement, Scheduler};
+use parasyn_solver::{BoxBound, BoxNotes, Inheritance, LiftedSolver, Wanted};
 
-use crate::bounder::{Bounder, stands};
+use crate::bounder::{Bounder, Survey, stands};
 use crate::probe::{Probe, Prober};
-use crate::splitting::{axis_to_split, relevant_axes};
+use crate::splitting::{axis_by_scores, axis_to_split, relevant_axes, split_point};
 
 /// A weight of 0 would make loops free, and the sum harder to bound.
 const LEAST_WEIGHT: f64 = 1e-12;
@@ -35,7 +35,11 @@ pub struct Witness {
 pub(crate) struct BoxOutcome {
     /// A split if the box is still open.
     pub cell: Cell,
-    pub witness: Option<Witness>,
+    pub witnesses: Vec<Witness>,
+    /// For each requirement.
+    pub inheritance: Vec<Inheritance>,
+    /// In boxes that take lifting alone.
+    pub work: usize,
 }
 
 pub struct Decider<'a> {
@@ -51,7 +55,7 @@ pub struct Decider<'a> {
 
 /// A box, and what has been learnt about its centre.
 struct Trial<'a> {
-    ranges: &'a [Interval],
+    survey: Survey<'a>,
     centre: Vec<Rational>,
     point: Vec<f64>,
     /// `None` where the model is ill defined; every verdict is then worth a try.
@@ -85,44 +89,72 @@ impl<'a> Decider<'a> {
 
     /// A proof that no scheduler serves this valuation.
     pub fn refute_point(&self, valuation: &[Rational]) -> Option<Refutation> {
-        match self.attempt(&points(valuation)).cell {
+        match self.attempt(&points(valuation), &[], 1.0).cell {
             Cell::Unsafe(refutation) => Some(refutation),
             _ => None,
         }
     }
 
-    pub(crate) fn attempt(&self, ranges: &[Interval]) -> BoxOutcome {
+    /// `refinement` is the factor by which the undecided volume has yet to shrink.
+    pub(crate) fn attempt(&self, ranges: &[Interval], inherited: &[Inheritance], refinement: f64) -> BoxOutcome {
         let Problem { domain, model, .. } = self.problem;
         if domain.excludes(&model.functions, ranges) {
-            return BoxOutcome { cell: Cell::Outside, witness: None };
+            return BoxOutcome { cell: Cell::Outside, witnesses: Vec::new(), inheritance: Vec::new(), work: 1 };
         }
-        let mut trial: Trial<'_> = self.begin(ranges);
+        let mut survey: Survey<'_> = Survey { refinement, ..Survey::new(self.problem, ranges) };
+        survey.notes.iter_mut().zip(inherited).for_each(|(notes, inherited)| notes.inheritance = inherited.clone());
+        let mut trial: Trial<'_> = self.begin(survey);
         let tactics = [Decider::refute_one, Decider::follow_advice, Decider::confirm_all];
         let decided: Option<Cell> = tactics.iter().find_map(|tactic| tactic(self, &mut trial));
 
-        let is_inside: bool = (domain.constraints.is_empty() && domain.definitions.is_empty())
-            || (domain.complete(&model.functions, &mut trial.centre)
-                && domain.objection(model, &trial.centre).is_none());
+        let is_inside: bool = self.completes(&mut trial.centre);
         let cell: Cell = decided.unwrap_or_else(|| self.split(&mut trial, is_inside));
-        let Trial { centre: valuation, satisfies, scheduler, .. } = trial;
+        let Trial { centre: valuation, satisfies, scheduler, survey: Survey { mut notes, .. }, .. } = trial;
+        let centre = satisfies.filter(|_| is_inside && self.wanted != Wanted::Partition);
+        let mut witnesses: Vec<Witness> = Vec::from_iter(centre.map(|satisfies| Witness { valuation, satisfies, scheduler }));
+        witnesses.extend(notes.iter_mut().filter_map(|notes| self.witness_at(notes.contrary.take()?)));
         BoxOutcome {
             cell,
-            witness: satisfies.filter(|_| is_inside).map(|satisfies| Witness { valuation, satisfies, scheduler }),
+            witnesses,
+            work: 1 + notes.iter().map(|notes| notes.extra_work).sum::<usize>(),
+            inheritance: notes.into_iter().map(|notes| notes.inheritance).collect(),
         }
     }
 
-    fn begin<'b>(&self, ranges: &'b [Interval]) -> Trial<'b> {
-        let centre: Vec<Rational> = ranges.iter().map(Interval::middle).collect();
+    /// Fills in the parameters that equations define, and says whether the valuation is then in the domain.
+    fn completes(&self, valuation: &mut [Rational]) -> bool {
+        let Problem { domain, model, .. } = self.problem;
+        (domain.constraints.is_empty() && domain.definitions.is_empty())
+            || (domain.complete(&model.functions, valuation) && domain.objection(model, valuation).is_none())
+    }
+
+    fn witness_at(&self, mut valuation: Vec<Rational>) -> Option<Witness> {
+        if self.problem.find_scheduler || self.wanted == Wanted::Partition || !self.completes(&mut valuation) {
+            return None;
+        }
+        let point: Vec<f64> = valuation.iter().map(to_f64).collect();
+        let probe: Probe = self.prober.probe(&point, &vec![None; self.problem.requirements.len()])?;
+        Some(Witness { valuation, satisfies: probe.satisfies(), scheduler: None })
+    }
+
+    fn begin<'b>(&self, mut survey: Survey<'b>) -> Trial<'b> {
+        let centre: Vec<Rational> = survey.ranges.iter().map(Interval::middle).collect();
         let point: Vec<f64> = centre.iter().map(to_f64).collect();
         let (probe, satisfies): (Option<Probe>, Option<bool>) = if self.singles.is_beyond_doubles() {
-            (None, Some(self.singles.confirm(&points(&centre)).is_ok()))
+            (None, Some(self.singles.confirm(&mut Survey::new(self.problem, &points(&centre))).is_ok()))
         } else {
-            let probe: Option<Probe> = self.prober.probe(&point);
-            let satisfies: Option<bool> =
-                probe.as_ref().map(|probe| probe.excesses.iter().all(|&excess| excess <= 0.0));
+            let estimate = |(notes, requirement): (&mut BoxNotes, &Requirement)| {
+                let (value, variations) = notes.inheritance.estimate(survey.ranges, requirement.relation.side())?;
+                notes.variations = Some(variations);
+                Some(value)
+            };
+            let known: Vec<Option<f64>> = survey.notes.iter_mut().zip(&self.problem.requirements).map(estimate).collect();
+            let probe: Option<Probe> = self.prober.probe(&point, &known);
+            let satisfies: Option<bool> = probe.as_ref().map(Probe::satisfies);
             (probe, satisfies)
         };
-        Trial { ranges, centre, point, probe, satisfies, scheduler: None, obstacle: None }
+        survey.is_finite = probe.as_ref().is_some_and(|probe| probe.excesses.iter().all(|excess| excess.is_finite()));
+        Trial { survey, centre, point, probe, satisfies, scheduler: None, obstacle: None }
     }
 
     /// Tries the requirements that the centre misses, the worst first.
@@ -133,14 +165,14 @@ impl<'a> Decider<'a> {
         trial.obstacle = by_excess.first().copied();
         let mut suspects =
             by_excess.into_iter().filter(|&requirement| excess(requirement).is_none_or(|excess| excess > 0.0));
-        suspects.find_map(|requirement| self.singles.refute(requirement, trial.ranges))
+        suspects.find_map(|requirement| self.singles.refute(requirement, &mut trial.survey))
     }
 
     fn confirm_all(&self, trial: &mut Trial<'_>) -> Option<Cell> {
         if self.problem.find_scheduler || self.wanted == Wanted::UnsafeOnly || trial.satisfies == Some(false) {
             return None;
         }
-        let proofs = self.singles.confirm(trial.ranges).inspect_err(|&requirement| trial.obstacle = Some(requirement));
+        let proofs = self.singles.confirm(&mut trial.survey).inspect_err(|&requirement| trial.obstacle = Some(requirement));
         Some(Cell::Safe { scheduler: None, proofs: proofs.ok()? })
     }
 
@@ -153,9 +185,9 @@ impl<'a> Decider<'a> {
         trial.satisfies = advice.as_ref().map(|advice| matches!(advice, SchedulerAdvice::Scheduler(_)));
         match advice? {
             SchedulerAdvice::Scheduler(scheduler) => {
-                self.confirm_under(trial.scheduler.insert(scheduler), trial.ranges)
+                self.confirm_under(trial.scheduler.insert(scheduler), trial.survey.ranges)
             }
-            SchedulerAdvice::Weights(prices) => self.refute_jointly(&prices, trial.ranges),
+            SchedulerAdvice::Weights(prices) => self.refute_jointly(&prices, trial.survey.ranges),
         }
     }
 
@@ -164,7 +196,7 @@ impl<'a> Decider<'a> {
             return None;
         }
         let induced: Problem = self.problem.on_chain(|graph, table| scheduler.induce(graph, table)).0;
-        let proofs: Vec<BoxProof> = Bounder::new(&induced, self.wanted, self.budget).ok()?.confirm(ranges).ok()?;
+        let proofs: Vec<BoxProof> = Bounder::new(&induced, self.wanted, self.budget).ok()?.confirm(&mut Survey::new(&induced, ranges)).ok()?;
         Some(Cell::Safe { scheduler: Some(Arc::new(scheduler.clone())), proofs })
     }
 
@@ -179,16 +211,28 @@ impl<'a> Decider<'a> {
             )
         };
         let weights: Vec<Rational> = sum.requirements.iter().map(weight).collect();
-        let BoxBound { values, proof } = solver.bound(&[ranges, &points(&weights)].concat(), Side::Lower)?;
+        let BoxBound { values, proof: BoxProof::Lifting(cut) } = solver.bound(&[ranges, &points(&weights)].concat(), Side::Lower)? else {
+            return None;
+        };
         stands(values[0], Relation::Greater, &sum.allowance(&weights))
-            .then_some(Cell::Unsafe(Refutation::Joint { weights, cut: proof.cut }))
+            .then_some(Cell::Unsafe(Refutation::Joint { weights, cut }))
     }
 
     fn split(&self, trial: &mut Trial<'_>, is_inside: bool) -> Cell {
-        let probed = trial.probe.as_mut().zip(trial.obstacle).filter(|_| is_inside && self.axes.len() > 1);
-        let gradient: Option<Vec<f64>> = probed.map(|(probe, requirement)| self.prober.gradient(probe, requirement));
-        let axis: Option<usize> =
-            axis_to_split(&self.axes, trial.ranges, &self.problem.domain.ranges, gradient.as_deref());
-        axis.map_or(Cell::Undecided, Cell::Split)
+        let (ranges, region): (&[Interval], &[Interval]) = (trial.survey.ranges, &self.problem.domain.ranges);
+        let notes: Option<&BoxNotes> = trial.obstacle.map(|requirement| &trial.survey.notes[requirement]);
+        let by_scores: Option<usize> = notes.and_then(|notes| axis_by_scores(&self.axes, ranges, region, notes.scores.as_ref()?));
+        let by_variation = || {
+            let by_gradient = || {
+                let (probe, requirement) = trial.probe.as_mut().zip(trial.obstacle).filter(|_| is_inside && self.axes.len() > 1)?;
+                let change = |(slope, range): (f64, &Interval)| slope.abs() * (to_f64(&range.upper) - to_f64(&range.lower));
+                Some(self.prober.gradient(probe, requirement).into_iter().zip(ranges).map(change).collect())
+            };
+            let variations: Option<Vec<f64>> = notes.and_then(|notes| notes.variations.clone()).or_else(by_gradient);
+            axis_to_split(&self.axes, ranges, region, variations.as_deref())
+        };
+        let Some(parameter) = by_scores.or_else(by_variation) else { return Cell::Undecided };
+        // A partition is measured by volume, of which there is little near 0 and 1.
+        Cell::Split(Split { parameter, at: split_point(&ranges[parameter]).filter(|_| self.wanted != Wanted::Partition) })
     }
 }

@@ -1,4 +1,4 @@
-//! Splits a region into boxes that parameter lifting can decide.
+//! Splits a region into boxes that can each be decided.
 //!
 //! Internal to parasyn: no stable API. The result is a tree of claims with their proofs, which
 //! means nothing until the checker has accepted it.

@@ -22,6 +22,12 @@ pub struct Probe {
     pub excesses: Vec<f64>,
 }
 
+impl Probe {
+    pub fn satisfies(&self) -> bool {
+        self.excesses.iter().all(|&excess| excess <= 0.0)
+    }
+}
+
 impl<'a> Prober<'a> {
     pub fn new(problem: &'a Problem, budget: &Budget) -> Result<Prober<'a>, Stop> {
         let table = &problem.model.functions;
@@ -32,23 +38,22 @@ impl<'a> Prober<'a> {
         Ok(Prober { problem, tape: Tape::new(table), evaluators: evaluators.collect::<Result<_, _>>()? })
     }
 
-    /// `None` where the model is ill defined.
-    pub fn probe(&self, point: &[f64]) -> Option<Probe> {
+    /// `None` where the model is ill defined. A requirement whose value is `known` is not solved for.
+    pub fn probe(&self, point: &[f64], known: &[Option<f64>]) -> Option<Probe> {
         let mut probe: Probe = Probe {
             weights: Vec::new(),
             workspaces: vec![Workspace::default(); self.evaluators.len()],
             excesses: Vec::new(),
         };
         self.tape.evaluate(point, &mut probe.weights);
-        for ((requirement, evaluator), workspace) in
-            self.problem.requirements.iter().zip(&self.evaluators).zip(&mut probe.workspaces)
-        {
+        for (index, (requirement, workspace)) in self.problem.requirements.iter().zip(&mut probe.workspaces).enumerate() {
             let (side, threshold) = (requirement.relation.side(), to_f64(&requirement.threshold));
-            let value: f64 = match (&requirement.quantity, evaluator) {
+            let value: f64 = match (&requirement.quantity, known[index]) {
                 (Quantity::Function(function), _) => {
                     Some(probe.weights[function.index()]).filter(|value| value.is_finite())?
                 }
-                (_, evaluator) => evaluator.as_ref()?.evaluate(workspace, &probe.weights, side, TOLERANCE).ok()?.value,
+                (_, Some(value)) => value,
+                (_, None) => self.evaluators[index].as_ref()?.evaluate(workspace, &probe.weights, side, TOLERANCE).ok()?.value,
             };
             let excess: f64 = side.sign() * (value - threshold) / threshold.abs().max(f64::MIN_POSITIVE);
             probe.excesses.push(if requirement.relation.holds(&value, &threshold) {

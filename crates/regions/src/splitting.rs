@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
-use parasyn_model::Interval;
-use parasyn_model::number::to_f64;
+use parasyn_model::number::{from_f64, to_f64};
+use parasyn_model::{Interval, Rational};
 use parasyn_problem::Problem;
 
 /// No side of a box gets shorter than this share of the longest, both measured against the region.
@@ -12,6 +12,8 @@ const MIN_ASPECT: f64 = 1.0 / 64.0;
 const MIN_SHARE: f64 = 1e-15;
 /// The slope at a box's centre says little of a range whose ends differ by a larger factor, so that is split first.
 const MAX_RATIO: f64 = 8.0;
+/// One split brings a range at most this much closer to 0 or 1.
+const LEAST_STEP: f64 = 1.0 / 16.0;
 
 /// The parameters that span the region and that something depends on.
 pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
@@ -22,12 +24,34 @@ pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
     domain.free.iter().copied().filter(|&parameter| occurs[parameter] && !domain.ranges[parameter].is_point()).collect()
 }
 
+/// The side with the highest score, unless that is as short as it can get.
+pub fn axis_by_scores(axes: &[usize], ranges: &[Interval], region: &[Interval], scores: &[f64]) -> Option<usize> {
+    let best: usize = axes.iter().rev().copied().max_by(|&first, &second| scores[first].total_cmp(&scores[second]))?;
+    let width = |range: &Interval| to_f64(&range.upper) - to_f64(&range.lower);
+    (scores[best] > 0.0 && width(&ranges[best]) > MIN_SHARE * width(&region[best]).min(1.0)).then_some(best)
+}
+
+/// Near 0 and 1 a value depends on ratios, so a range that spans a large one is split in log-odds. `None` for the middle.
+pub fn split_point(range: &Interval) -> Option<Rational> {
+    let (lower, upper): (f64, f64) = (to_f64(&range.lower), to_f64(&range.upper));
+    let is_near_one: bool = lower >= 0.5 && upper <= 1.0;
+    let (near, far): (f64, f64) = if is_near_one { (1.0 - upper, 1.0 - lower) } else { (lower, upper) };
+    if near < 0.0 || far <= MAX_RATIO * near || (0.3..=1.0).contains(&far) {
+        return None;
+    }
+    // An end at 0 is infinitely far away, so the steps towards it grow only slowly.
+    let least: f64 = far * if far > 1.0 { LEAST_STEP } else { far.max(LEAST_STEP) };
+    let distance: Rational = from_f64((near * far).sqrt().max(least).log2().round().exp2());
+    let point: Rational = if is_near_one { Rational::ONE - distance } else { distance };
+    (range.lower < point && point < range.upper).then_some(point)
+}
+
 /// The side along which the value changes most, unless the box would get too thin.
 pub fn axis_to_split(
     axes: &[usize],
     ranges: &[Interval],
     region: &[Interval],
-    gradient: Option<&[f64]>,
+    variations: Option<&[f64]>,
 ) -> Option<usize> {
     let width = |range: &Interval| to_f64(&(&range.upper - &range.lower));
     let is_lopsided =
@@ -41,7 +65,7 @@ pub fn axis_to_split(
     let shares: Vec<(usize, f64)> = axes.iter().map(|&axis| (axis, share(axis))).collect();
     let longest: f64 = shares.iter().map(|side| side.1).fold(0.0, f64::max);
     let score = |&(axis, share): &(usize, f64)| {
-        (gradient.map_or(0.0, |gradient| gradient[axis].abs() * width(&ranges[axis])), share)
+        (variations.map_or(0.0, |variations| variations[axis]), share)
     };
     let eligible = shares.iter().rev().filter(|side| side.1 > MIN_ASPECT * longest && side.1 > MIN_SHARE);
     eligible

@@ -3,9 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use parasyn_model::{Interval, Side, Stop};
+use parasyn_model::{Interval, Stop};
 use parasyn_problem::Volumes;
-use parasyn_problem::proof::{Cell, MAX_DEPTH, half};
+use parasyn_problem::proof::{Cell, MAX_DEPTH, Split};
+use parasyn_solver::Inheritance;
 use rayon::prelude::*;
 
 use crate::decider::{BoxOutcome, Decider, Witness};
@@ -24,12 +25,16 @@ pub struct Shard {
     pub count: usize,
 }
 
+/// A box and its volume.
+type Part = (Vec<Interval>, f64);
+
 struct TreeNode {
     cell: Cell,
     /// The halves are this node and the next.
     first_half: usize,
     /// Kept while the box is open.
     ranges: Vec<Interval>,
+    inheritance: Vec<Inheritance>,
     volume: f64,
     depth: usize,
 }
@@ -40,6 +45,9 @@ pub struct Tree<'a> {
     /// Volumes are not negative, so their bits order them.
     open: BinaryHeap<(u64, Reverse<usize>)>,
     attempts: usize,
+    work: usize,
+    /// The share of the volume that may stay undecided.
+    tolerated: f64,
     decided: f64,
     undecided: f64,
 }
@@ -47,9 +55,14 @@ pub struct Tree<'a> {
 impl<'a> Tree<'a> {
     pub fn new(root: &[Interval], volumes: &'a Volumes<'a>) -> Tree<'a> {
         let mut tree: Tree<'a> =
-            Tree { volumes, nodes: Vec::new(), open: BinaryHeap::new(), attempts: 0, decided: 0.0, undecided: 0.0 };
-        tree.add(root.to_vec(), volumes.inside(root), 0);
+            Tree { volumes, nodes: Vec::new(), open: BinaryHeap::new(), attempts: 0, work: 0, tolerated: 0.0, decided: 0.0, undecided: 0.0 };
+        tree.add((root.to_vec(), volumes.inside(root)), Vec::new(), 0);
         tree
+    }
+
+    /// Tells a new tree that it will be grown only until this share of the volume is decided.
+    pub fn aim_for(&mut self, coverage: f64) {
+        self.tolerated = 1.0 - coverage;
     }
 
     /// Splits a new tree evenly and keeps only one slice's boxes open. The slices are interleaved, so that they take similar times.
@@ -57,8 +70,8 @@ impl<'a> Tree<'a> {
         let levels: usize = shard.count.next_power_of_two().trailing_zeros() as usize + EXTRA_SHARD_LEVELS;
         for &axis in decider.axes.iter().cycle().take(if shard.count > 1 { levels } else { 0 }) {
             for node in self.take_open() {
-                let volumes: [f64; 2] = self.volumes_of_halves(node, axis);
-                self.split(node, axis, volumes);
+                let parts: [Part; 2] = self.parts(node, &Split::halving(axis));
+                self.split(node, Cell::Split(Split::halving(axis)), parts, Vec::new());
             }
         }
         self.undecided = 0.0;
@@ -85,6 +98,11 @@ impl<'a> Tree<'a> {
         self.attempts
     }
 
+    /// What the attempts have cost, in boxes that take lifting alone.
+    pub fn work(&self) -> usize {
+        self.work
+    }
+
     /// The decided share of the volume.
     pub fn coverage(&self) -> f64 {
         if self.is_finished() && self.decided == 0.0 {
@@ -101,29 +119,33 @@ impl<'a> Tree<'a> {
             .take((self.attempts / WAVES_PER_DOUBLING).clamp(MIN_WAVE, MAX_WAVE))
             .map(|entry| entry.1.0)
             .collect();
+        let refinement: f64 = (1.0 - self.coverage()) / self.tolerated;
         let try_box = |&node: &usize| {
-            let attempt: BoxOutcome = decider.attempt(&self.nodes[node].ranges);
-            let volumes: [f64; 2] =
-                if let Cell::Split(axis) = attempt.cell { self.volumes_of_halves(node, axis) } else { [0.0; 2] };
-            (attempt, volumes)
+            let outcome: BoxOutcome = decider.attempt(&self.nodes[node].ranges, &self.nodes[node].inheritance, refinement);
+            let parts: Option<[Part; 2]> = match &outcome.cell {
+                Cell::Split(split) if self.nodes[node].depth < MAX_DEPTH => Some(self.parts(node, split)),
+                _ => None,
+            };
+            (outcome, parts)
         };
-        let attempts: Vec<(BoxOutcome, [f64; 2])> = wave.par_iter().map(try_box).collect();
+        let attempts: Vec<(BoxOutcome, Option<[Part; 2]>)> = wave.par_iter().map(try_box).collect();
         self.attempts += wave.len();
-        let mut witnesses: Vec<Witness> = Vec::new();
-        for (node, (BoxOutcome { cell, witness }, volumes)) in wave.into_iter().zip(attempts) {
-            witnesses.extend(witness);
-            match cell {
-                Cell::Split(axis) if self.nodes[node].depth < MAX_DEPTH => self.split(node, axis, volumes),
-                Cell::Split(_) | Cell::Undecided => {}
+        let mut seen: Vec<Witness> = Vec::new();
+        for (node, (BoxOutcome { cell, witnesses, inheritance, work }, parts)) in wave.into_iter().zip(attempts) {
+            seen.extend(witnesses);
+            self.work += work;
+            match (&cell, parts) {
+                (_, Some(parts)) => self.split(node, cell, parts, inheritance),
+                (Cell::Split(_) | Cell::Undecided, None) => {}
                 _ => {
                     let node: &mut TreeNode = &mut self.nodes[node];
                     self.undecided -= node.volume;
                     self.decided += if cell == Cell::Outside { 0.0 } else { node.volume };
-                    (node.cell, node.ranges) = (cell, Vec::new());
+                    (node.cell, node.ranges, node.inheritance) = (cell, Vec::new(), Vec::new());
                 }
             }
         }
-        Ok(witnesses)
+        Ok(seen)
     }
 
     pub fn cells(&self) -> Vec<Cell> {
@@ -141,21 +163,26 @@ impl<'a> Tree<'a> {
         nodes
     }
 
-    fn volumes_of_halves(&self, node: usize, axis: usize) -> [f64; 2] {
-        Side::BOTH.map(|side| self.volumes.inside(&half(&self.nodes[node].ranges, axis, side)))
+    fn parts(&self, node: usize, split: &Split) -> [Part; 2] {
+        let measured = |ranges: Vec<Interval>| {
+            let volume: f64 = self.volumes.inside(&ranges);
+            (ranges, volume)
+        };
+        split.parts(self.nodes[node].ranges.clone()).map(measured)
     }
 
-    fn split(&mut self, node: usize, axis: usize, volumes: [f64; 2]) {
+    fn split(&mut self, node: usize, cell: Cell, parts: [Part; 2], inheritance: Vec<Inheritance>) {
         let first_half: usize = self.nodes.len();
         let parent: &mut TreeNode = &mut self.nodes[node];
-        let (ranges, depth): (Vec<Interval>, usize) = (std::mem::take(&mut parent.ranges), parent.depth + 1);
-        (parent.cell, parent.first_half) = (Cell::Split(axis), first_half);
+        (parent.cell, parent.first_half, parent.ranges, parent.inheritance) = (cell, first_half, Vec::new(), Vec::new());
         self.undecided -= parent.volume;
-        Side::BOTH.into_iter().for_each(|side| self.add(half(&ranges, axis, side), volumes[side as usize], depth));
+        let (depth, [lower, upper]) = (parent.depth + 1, parts);
+        self.add(lower, inheritance.clone(), depth);
+        self.add(upper, inheritance, depth);
     }
 
-    fn add(&mut self, ranges: Vec<Interval>, volume: f64, depth: usize) {
-        self.nodes.push(TreeNode { cell: Cell::Undecided, first_half: 0, ranges, volume, depth });
+    fn add(&mut self, (ranges, volume): Part, inheritance: Vec<Inheritance>, depth: usize) {
+        self.nodes.push(TreeNode { cell: Cell::Undecided, first_half: 0, ranges, inheritance, volume, depth });
         self.open_box(self.nodes.len() - 1);
     }
 

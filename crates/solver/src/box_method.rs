@@ -1,7 +1,31 @@
 //! The ways to bound a goal over a box. A new one implements [`BoxMethod`], and is listed in [`crate::box_methods`].
 
-use parasyn_model::{Interval, Side};
-use parasyn_problem::proof::BoxProof;
+use parasyn_model::{Interval, Rational, Side};
+use parasyn_problem::proof::{BoxProof, Starts};
+
+use crate::inheritance::Inheritance;
+
+/// What the boxes are for, which decides whether a costly method pays.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wanted {
+    /// One for the whole region.
+    Verdict,
+    /// The borders between safe and unsafe boxes.
+    Partition,
+    /// As next to an optimum.
+    UnsafeOnly,
+}
+
+/// To show that the value stays short of a threshold on one side.
+#[derive(Clone, Copy, Debug)]
+pub struct BoxTask<'a> {
+    pub ranges: &'a [Interval],
+    pub side: Side,
+    pub threshold: f64,
+    pub starts: Starts,
+    /// By what factor the undecided volume has yet to shrink; infinite if none may remain.
+    pub refinement: f64,
+}
 
 #[derive(Clone, Debug)]
 pub struct BoxBound {
@@ -10,16 +34,25 @@ pub struct BoxBound {
     pub proof: BoxProof,
 }
 
-/// What the boxes are for, which decides whether a costly method pays.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Wanted {
-    BothVerdicts,
-    /// As next to an optimum, where the value is flat.
-    UnsafeOnly,
+/// What the methods learn about one goal on one box, for one another and for the choice of a split.
+#[derive(Clone, Debug, Default)]
+pub struct BoxNotes {
+    /// From the larger boxes, and for the smaller ones.
+    pub inheritance: Inheritance,
+    /// Whether lifting is known to miss the threshold clearly, with a finite and positive value.
+    pub is_lifting_in_vain: bool,
+    /// For each parameter, how much of lifting's error is due to it. Given only if the threshold may not cross the box.
+    pub scores: Option<Vec<f64>>,
+    /// For each parameter, how much the value varies along it. Given only if the inherited bounds are sharp.
+    pub variations: Option<Vec<f64>>,
+    /// A point of the box whose value seems to be beyond the threshold.
+    pub contrary: Option<Vec<Rational>>,
+    /// What was spent beyond one lifting, in liftings.
+    pub extra_work: usize,
 }
 
 /// Made for one goal and one domain, and then asked about many of its boxes.
 pub trait BoxMethod: Sync {
-    /// `None` if the method finds no bound on this box.
-    fn bound(&self, ranges: &[Interval], side: Side) -> Option<BoxBound>;
+    /// `None` if the method finds no bound on this box, or only one that is of no use.
+    fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound>;
 }

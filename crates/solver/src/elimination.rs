@@ -44,13 +44,26 @@ impl<T: Field> Factors<T> {
         probability: impl Fn(usize) -> T,
         budget: &Budget,
     ) -> Result<bool, Stop> {
+        self.compute_with_stops(plan, (equations, nodes), policy, probability, |_| false, budget)
+    }
+
+    /// The same, but a run ends at each node that `stops`, whose probabilities are all 0.
+    pub fn compute_with_stops(
+        &mut self,
+        plan: &EliminationOrder,
+        (equations, nodes): (&Equations, Range<usize>),
+        policy: &[u32],
+        probability: impl Fn(usize) -> T,
+        stops: impl Fn(usize) -> bool,
+        budget: &Budget,
+    ) -> Result<bool, Stop> {
         let mut work: usize = 0;
         let Factors { multipliers, upper, pivots, exits, scratch: row } = self;
         [&mut *multipliers, upper, pivots, exits, row].into_iter().for_each(Vec::clear);
         row.resize(nodes.len(), T::zero());
         let take = |entry: &mut T| std::mem::replace(entry, T::zero());
         for (position, &local) in plan.order.iter().enumerate() {
-            let mut exit: T = T::zero();
+            let mut exit: T = if stops(nodes.start + local as usize) { T::one() } else { T::zero() };
             for edge in equations.edges(policy[nodes.start + local as usize] as usize) {
                 let entry: &mut T = match (equations.targets[edge] as usize).checked_sub(nodes.start) {
                     Some(target) => &mut row[plan.positions[target] as usize],

@@ -9,14 +9,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Rational, Side, Stop, Tape};
 use parasyn_problem::lifting::{Hull, Lifting};
-use parasyn_problem::proof::{BoxProof, BoxRule};
+use parasyn_problem::proof::BoxProof;
 use parasyn_problem::qualitative::Termination;
 use parasyn_problem::subdivision::Averaging;
 use parasyn_problem::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Equations, Goal, Measure};
 use rustc_hash::FxHashMap;
 
-use crate::box_method::{BoxBound, BoxMethod};
+use crate::box_method::{BoxBound, BoxMethod, BoxNotes, BoxTask};
 use crate::options::{SolveOptions, Unsolved};
 use crate::plateau::{plateaus, solved_for_plateaus};
 use crate::proofs::least_slack;
@@ -52,8 +52,8 @@ pub struct LiftedSolver<'a> {
 }
 
 impl BoxMethod for LiftedSolver<'_> {
-    fn bound(&self, ranges: &[Interval], side: Side) -> Option<BoxBound> {
-        self.solve(ranges, side).ok()
+    fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
+        if notes.is_lifting_in_vain { None } else { self.bound(task.ranges, task.side) }
     }
 }
 
@@ -62,6 +62,10 @@ impl<'a> LiftedSolver<'a> {
     pub fn new(goal: &Goal, table: &'a FunctionTable, domain: &'a Domain, budget: &'a Budget) -> LiftedSolver<'a> {
         let (support, region) = (SupportTest::new(goal, table, domain), &domain.ranges);
         LiftedSolver { goal: goal.clone(), table, region, support, layouts: Mutex::default(), budget }
+    }
+
+    pub fn bound(&self, ranges: &[Interval], side: Side) -> Option<BoxBound> {
+        self.solve(ranges, side).ok()
     }
 
     fn solve(&self, ranges: &[Interval], side: Side) -> Result<BoxBound, Unsolved> {
@@ -124,7 +128,7 @@ impl<'a> LiftedSolver<'a> {
         };
         BoxBound {
             values: self.goal.graph.initial().iter().map(value).collect(),
-            proof: BoxProof { rule: BoxRule::Lifting, cut: system.cut(|node| solver.values[node].max(0.0)) },
+            proof: BoxProof::Lifting(system.cut(|node| solver.values[node].max(0.0))),
         }
     }
 
@@ -242,7 +246,7 @@ fn directly(system: &EquationSystem, rows: &mut LiftedRows<'_>, settings: SolveO
     solver.values[..system.cyclic_prefix()].iter().all(|&value| value > -1e-100).then_some(solver)
 }
 
-pub(crate) struct Nearest;
+struct Nearest;
 
 impl Averaging for Nearest {
     type Number = f64;

@@ -5,7 +5,7 @@ use parasyn_problem::{Domain, Goal};
 
 use crate::box_method::{BoxMethod, Wanted};
 use crate::lifted::LiftedSolver;
-use crate::sloped::SlopedSolver;
+use crate::polynomial::PolynomialSolver;
 
 /// The methods that apply to an unfolded goal, in the order in which to try them.
 pub fn box_methods<'a>(
@@ -15,12 +15,9 @@ pub fn box_methods<'a>(
     wanted: Wanted,
     budget: &'a Budget,
 ) -> Vec<Box<dyn BoxMethod + 'a>> {
-    let mut methods: Vec<Box<dyn BoxMethod + 'a>> = vec![Box::new(LiftedSolver::new(goal, table, domain, budget))];
-    // Slopes pay next to an optimum, not along the border of a partition.
-    if wanted == Wanted::UnsafeOnly
-        && let Some(sloped) = SlopedSolver::new(goal, table, domain, budget)
-    {
-        methods.push(Box::new(sloped));
-    }
-    methods
+    // Plain lifting also takes roots, absolute values and exact ties.
+    vec![
+        Box::new(PolynomialSolver::new(goal, table, domain, wanted, budget)),
+        Box::new(LiftedSolver::new(goal, table, domain, budget)),
+    ]
 }

@@ -47,6 +47,8 @@ pub struct EquationSystem {
     /// The model's choice behind each row.
     pub(crate) choices: Vec<u32>,
     cut_states: Arc<Vec<u32>>,
+    /// All states in blocks, but for those that only pass a run on.
+    pub(crate) block_states: Vec<u32>,
     plans: Mutex<FxHashMap<Vec<u32>, Option<Arc<EliminationOrder>>>>,
 }
 
@@ -116,6 +118,7 @@ impl EquationSystem {
             nodes: qualitative.status.iter().map(node).collect(),
             choices: Vec::new(),
             cut_states: Arc::default(),
+            block_states: Vec::new(),
             plans: Mutex::default(),
         };
         let search: Search<'_> = qualitative.search(goal);
@@ -326,6 +329,7 @@ impl Reducer<'_> {
             && in_cut.iter().filter(|&&is_in| is_in).count() > SMALL_CUT
             && !is_thin(groups.len(), successors);
         self.cut.extend(groups.iter().zip(in_cut).filter(|entry| entry.1).flat_map(|entry| entry.0.iter()));
+        self.system.block_states.extend(groups.iter().copied().flatten());
         self.choose_proper_rows(start..start + groups.len());
         self.system.blocks.push(Block {
             nodes: start..start + groups.len(),

@@ -96,7 +96,8 @@ impl<R> Sweep<'_, R> {
                 return Err(Rejection::Inequality(state as usize));
             }
         }
-        if termination == Termination::Escape && !self.order.cut.is_empty() && !self.escapes(values, side) {
+        let holds = |node: usize, row: usize| !side.exceeds(&self.rows.bound(row, values), &values[node]);
+        if termination == Termination::Escape && !self.order.cut.is_empty() && !escapes(self.order, holds) {
             return Err(Rejection::NoProgress);
         }
         Ok(())
@@ -112,39 +113,34 @@ impl<R> Sweep<'_, R> {
         let first: N = self.rows.bound(rows.start, values);
         rows.skip(1).fold(first, |best, row| direction.side().outer(best, self.rows.bound(row, values)))
     }
+}
 
-    /// Whether every node reaches 0 or 1 by rows that satisfy its inequality.
-    fn escapes<N: Rounded>(&self, values: &[N], side: Side) -> bool
-    where
-        R: RowBound<N>,
-    {
-        const END: u32 = u32::MAX;
-        let equations: &Equations = &self.order.equations;
-        // For each node, a linked list of the nodes that may step to it.
-        let mut heads: Vec<u32> = vec![END; values.len()];
-        let mut links: Vec<(u32, u32)> = Vec::new();
-        for node in Equations::FIRST_NODE..values.len() {
-            for row in equations.rows(self.order.defining(node)) {
-                if !side.exceeds(&self.rows.bound(row, values), &values[node]) {
-                    for &target in &equations.targets[equations.edges(row)] {
-                        links.push((node as u32, std::mem::replace(&mut heads[target as usize], links.len() as u32)));
-                    }
-                }
+/// Whether every node reaches 0 or 1 by rows that satisfy its inequality, which `holds` tells for a node and a row.
+pub fn escapes(order: &EvaluationOrder, holds: impl Fn(usize, usize) -> bool) -> bool {
+    const END: u32 = u32::MAX;
+    let (equations, count): (&Equations, usize) = (&order.equations, order.computed().end);
+    // For each node, a linked list of the nodes that may step to it.
+    let mut heads: Vec<u32> = vec![END; count];
+    let mut links: Vec<(u32, u32)> = Vec::new();
+    for node in Equations::FIRST_NODE..count {
+        for row in equations.rows(order.defining(node)).filter(|&row| holds(node, row)) {
+            for &target in &equations.targets[equations.edges(row)] {
+                links.push((node as u32, std::mem::replace(&mut heads[target as usize], links.len() as u32)));
             }
         }
-        let mut escaped: Vec<bool> = (0..values.len()).map(|node| node < Equations::FIRST_NODE).collect();
-        let mut stack: Vec<u32> = vec![0, 1];
-        while let Some(node) = stack.pop() {
-            let mut link: u32 = heads[node as usize];
-            while let Some(&(source, next)) = links.get(link as usize) {
-                if !std::mem::replace(&mut escaped[source as usize], true) {
-                    stack.push(source);
-                }
-                link = next;
-            }
-        }
-        escaped.iter().all(|&escaped| escaped)
     }
+    let mut escaped: Vec<bool> = (0..count).map(|node| node < Equations::FIRST_NODE).collect();
+    let mut stack: Vec<u32> = vec![0, 1];
+    while let Some(node) = stack.pop() {
+        let mut link: u32 = heads[node as usize];
+        while let Some(&(source, next)) = links.get(link as usize) {
+            if !std::mem::replace(&mut escaped[source as usize], true) {
+                stack.push(source);
+            }
+            link = next;
+        }
+    }
+    escaped.iter().all(|&escaped| escaped)
 }
 
 /// Doubles from a proof, as numbers of the checker.

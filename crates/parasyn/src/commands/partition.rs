@@ -19,7 +19,7 @@ use crate::error::Error;
 use crate::model::Model;
 use crate::question::{Question, Text};
 use crate::results::ModelSize;
-use crate::search::boxes::{Effort, Reduced, advance, box_limit, compile_bounds, with_decider};
+use crate::search::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, compile_bounds, with_decider};
 
 /// The search goes this much beyond the coverage, since the verifier adds the volumes up in another order.
 const COVERAGE_MARGIN: f64 = 1e-12;
@@ -116,9 +116,10 @@ fn partition(file: &ModelFile, question: &Question, options: &PartitionOptions, 
         compile_bounds(file, &Statement { measures_volume: true, ..question.bounds_alone() }, run)?;
     let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
     let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
-    let reduced: Reduced<'_> = Reduced::new(problem, Effort::Thorough, run);
-    let limit: usize = box_limit(&reduced.problem, question, Effort::Thorough);
-    let reason: Option<String> = with_decider(&reduced.problem, Wanted::BothVerdicts, run, |decider| {
+    let reduced: Reduced<'_> = Reduced::new(problem, Effort::Thorough, run).with_shortcuts(run);
+    tree.aim_for(options.coverage);
+    let limit: BoxLimit = box_limit(&reduced.problem, question, Effort::Thorough);
+    let reason: Option<String> = with_decider(reduced.for_boxes(), Wanted::Partition, run, |decider| {
         if let Some((index, count)) = options.shard {
             tree.restrict_to(Shard { index, count }, decider);
         }
@@ -130,7 +131,8 @@ fn partition(file: &ModelFile, question: &Question, options: &PartitionOptions, 
         None
     })?;
 
-    let mut evidence: Evidence = Evidence { cells: tree.cells(), classes: reduced.classes, ..Evidence::default() };
+    let mut evidence: Evidence = Evidence::default();
+    reduced.submit(tree.cells(), &mut evidence);
     let findings: Findings =
         run.timed(Stage::Verify, || sift(problem, &mut evidence, Arithmetic::Doubles, &run.closing_budget()))?;
     let verdict: PartitionVerdict = PartitionVerdict::new(problem, &findings)?;
@@ -151,7 +153,7 @@ fn merge(file: &ModelFile, pieces: &[Certificate], options: &PartitionOptions, r
             "a merge takes certificates of `partition` runs on the same model, properties and region",
         ));
     }
-    let (compiled, Evidence { classes, .. }) = reopen(file, &pieces[0].0, run)?;
+    let (compiled, Evidence { classes, rewrites, .. }) = reopen(file, &pieces[0].0, run)?;
     let mut cells: Vec<Cell> = vec![Cell::Undecided];
     for piece in pieces {
         let own: Vec<Cell> = piece.0.evidence(&compiled)?.cells;
@@ -160,7 +162,7 @@ fn merge(file: &ModelFile, pieces: &[Certificate], options: &PartitionOptions, r
         cells = parasyn_regions::merge(&cells, &own);
     }
 
-    let evidence: Evidence = Evidence { cells, classes, ..Evidence::default() };
+    let evidence: Evidence = Evidence { cells, classes, rewrites, ..Evidence::default() };
     let checked = run.timed(Stage::Verify, || check(&compiled.problem, &evidence, Arithmetic::Doubles, &run.budget));
     let findings: Findings = checked.map_err(|rejection| match rejection {
         Rejection::Stopped(stop) => stop.into(),

@@ -2,7 +2,7 @@
 
 use parasyn_checker::{Findings, sift};
 use parasyn_model::Rational;
-use parasyn_problem::Volumes;
+use parasyn_problem::{Problem, Volumes};
 use parasyn_regions::{Decider, Tree, Wanted};
 use parasyn_verifier::verdict::{Conclusion, RegionVerdict, Verdict};
 use parasyn_verifier::{CompiledQuestion, ModelFile, Result, Run, Stage};
@@ -14,12 +14,16 @@ use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
 use crate::results::{ModelSize, Valuation};
-use crate::search::boxes::{Effort, Reduced, advance, box_limit, compile_bounds, with_decider};
+use crate::search::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, compile_bounds, with_decider};
 use crate::search::driver::SynthesisDriver;
 use crate::search::witnesses::Witnesses;
 
-/// After this many boxes, a local search looks for the kind of valuation that has not turned up.
-const BOXES_BEFORE_SEARCH: usize = 40;
+/// A local search looks for the kind of valuation that has not turned up, once the boxes have cost as much as it will:
+/// that of this many boxes, and its own programs, counted in transitions.
+const BOXES_PER_SEARCH: usize = 100;
+const TRANSITIONS_PER_SEARCH: usize = 1_000_000;
+/// Up to this many transitions, a model is reduced before any box is tried.
+const SMALL: usize = 20_000;
 
 /// The answer of [`Model::region`].
 #[derive(Clone, Debug, Serialize)]
@@ -66,19 +70,21 @@ impl Model {
 fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnswer> {
     let compiled: CompiledQuestion = compile_bounds(file, &question.bounds_alone(), run)?;
     let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
-    let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
     let driver: SynthesisDriver<'_> = SynthesisDriver::new(question, run);
     let mut witnesses: Witnesses<'_> = Witnesses::new(problem, &driver);
-    let reduced: Reduced<'_> = Reduced::new(problem, Effort::Moderate, run);
-    let limit: usize = box_limit(&reduced.problem, question, Effort::Moderate);
-    let reason: Option<String> = with_decider(&reduced.problem, Wanted::BothVerdicts, run, |decider| {
-        split(&mut tree, decider, &mut witnesses, limit, run)
-    })??;
+    let (reduced, mut tree): (Reduced<'_>, Tree<'_>) = match at_once(problem, &volumes, run)? {
+        Some(tree) => (Reduced::none(problem), tree),
+        None => (Reduced::new(problem, Effort::Moderate, run).with_shortcuts(run), Tree::new(&problem.domain.ranges, &volumes)),
+    };
+    let limit: BoxLimit = box_limit(&reduced.problem, question, Effort::Moderate);
+    let patience: usize = work_before_search(&reduced.problem);
+    let search = |decider: &Decider<'_>| split(&mut tree, decider, &mut witnesses, (limit, patience), run);
+    let reason: Option<String> = with_decider(reduced.for_boxes(), Wanted::Verdict, run, search)??;
 
     let is_mixed: bool = witnesses.are_both_proven();
     let Witnesses { mut evidence, arithmetic, .. } = witnesses;
     if !is_mixed {
-        (evidence.cells, evidence.classes) = (tree.cells(), reduced.classes);
+        reduced.submit(tree.cells(), &mut evidence);
     }
     let findings: Findings =
         run.timed(Stage::Verify, || sift(problem, &mut evidence, arithmetic, &run.closing_budget()))?;
@@ -94,12 +100,28 @@ fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnsw
     Ok(answer)
 }
 
+/// The finished tree, if the whole region of a large model is decided by lifting. That is cheaper than a quotient.
+fn at_once<'a>(problem: &Problem, volumes: &'a Volumes<'a>, run: &Run) -> Result<Option<Tree<'a>>> {
+    if problem.model.graph.transition_count() <= SMALL || problem.find_scheduler {
+        return Ok(None);
+    }
+    let mut tree: Tree<'a> = Tree::new(&problem.domain.ranges, volumes);
+    tree.aim_for(0.0);
+    // A stop is reported by the search proper.
+    let is_tried: bool = with_decider(problem, Wanted::Partition, run, |decider| tree.advance(decider).is_ok())?;
+    Ok((is_tried && tree.is_uniform()).then_some(tree))
+}
+
+fn work_before_search(problem: &Problem) -> usize {
+    if problem.find_scheduler { BOXES_PER_SEARCH / 2 } else { BOXES_PER_SEARCH + TRANSITIONS_PER_SEARCH / (problem.model.graph.transition_count() + BOXES_PER_SEARCH) }
+}
+
 /// Splits boxes until all agree or the region is proven mixed. Returns why it gave up, if it did.
 fn split(
     tree: &mut Tree<'_>,
     decider: &Decider<'_>,
     witnesses: &mut Witnesses<'_>,
-    limit: usize,
+    (limit, patience): (BoxLimit, usize),
     run: &Run,
 ) -> Result<Option<String>> {
     let mut has_searched: bool = false;
@@ -107,7 +129,7 @@ fn split(
         let wave = advance(tree, decider, limit, run);
         let stop: Option<String> = wave.map(|seen| seen.into_iter().for_each(|witness| witnesses.note(witness))).err();
         let is_last: bool = stop.is_some() || tree.is_finished();
-        if !has_searched && !tree.is_uniform() && (is_last || tree.attempts() >= BOXES_BEFORE_SEARCH) {
+        if !has_searched && !tree.is_uniform() && (is_last || tree.work() >= patience) {
             has_searched = true;
             witnesses.search_for_missing(decider)?;
         }

@@ -118,11 +118,11 @@ impl Job<'_> {
     /// Tries to show that there is no solution, or no much better one, and has the checker judge it all.
     fn prove(&self, reduced: Reduced<'_>, mut solution: Option<Attempt>) -> Result<Proved> {
         let (problem, run, guarantee) = (&self.compiled.problem, self.driver.run, self.options.guarantee);
-        let mut evidence: Evidence = Evidence { classes: reduced.classes, ..Evidence::default() };
+        let mut evidence: Evidence = Evidence::default();
         let is_complete: bool = solution.is_some() && problem.objective.is_none();
         let mut reason: Option<String> = run.budget.check().err().filter(|_| !is_complete).map(|stop| stop.to_string());
         if reason.is_none() && (solution.is_none() || guarantee.is_some()) {
-            reason = exhaust(problem, &reduced.problem, self.driver, guarantee, &mut solution, &mut evidence)?;
+            reason = exhaust(problem, &reduced.with_shortcuts(run), self.driver, guarantee, &mut solution, &mut evidence)?;
         }
         let arithmetic: Arithmetic = solution.as_ref().map_or(Arithmetic::Doubles, |solution| solution.arithmetic);
         evidence.solution = solution.map(|solution| solution.proof);

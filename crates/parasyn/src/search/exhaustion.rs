@@ -8,7 +8,7 @@ use parasyn_regions::{Tree, Wanted, Witness};
 
 use parasyn_verifier::Result;
 
-use super::boxes::{Effort, advance, box_limit, with_decider};
+use super::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, with_decider};
 use super::driver::SynthesisDriver;
 use super::point::Attempt;
 
@@ -19,7 +19,7 @@ const MAX_FALSE_LEADS: usize = 5;
 /// is much better. A box that shows otherwise leads to a new solution. Returns why it gave up, if it did.
 pub fn exhaust(
     problem: &Problem,
-    reduced: &Problem,
+    reduced: &Reduced<'_>,
     driver: &SynthesisDriver<'_>,
     guarantee: Option<f64>,
     solution: &mut Option<Attempt>,
@@ -37,13 +37,14 @@ pub fn exhaust(
                 bound => bound,
             },
         };
-        let demanded: Problem = bound
-            .clone()
-            .map_or_else(|| Problem { objective: None, ..reduced.clone() }, |bound| reduced.improving_on(bound));
-        let limit: usize =
-            box_limit(reduced, driver.question, if bound.is_some() { Effort::Thorough } else { Effort::Brief });
+        let demanded = |problem: &Problem| match bound.clone() {
+            Some(bound) => problem.improving_on(bound),
+            None => Problem { objective: None, ..problem.clone() },
+        };
+        let limit: BoxLimit =
+            box_limit(&reduced.problem, driver.question, if bound.is_some() { Effort::Thorough } else { Effort::Brief });
         let lead: std::result::Result<Option<Witness>, String> =
-            with_decider(&demanded, Wanted::UnsafeOnly, run, |decider| {
+            with_decider(&demanded(reduced.for_boxes()), Wanted::UnsafeOnly, run, |decider| {
                 while !tree.is_finished() {
                     let witnesses: Vec<Witness> = advance(&mut tree, decider, limit, run)?;
                     if let Some(witness) =
@@ -60,7 +61,8 @@ pub fn exhaust(
                 return Ok(Some(format!("the search found no valuation, and none is proven not to exist: {reason}")));
             }
             Ok(None) => {
-                (evidence.cells, evidence.objective_bound) = (tree.cells(), bound);
+                reduced.submit(tree.cells(), evidence);
+                evidence.objective_bound = bound;
                 return Ok(None);
             }
             Ok(Some(witness)) => {
@@ -71,7 +73,7 @@ pub fn exhaust(
                     })
                 };
                 match driver
-                    .improve(problem, &Problem { objective: reduced.objective.clone(), ..demanded }, &witness)?
+                    .improve(problem, &Problem { objective: reduced.problem.objective.clone(), ..demanded(&reduced.problem) }, &witness)?
                     .filter(is_better)
                 {
                     Some(better) => *solution = Some(better),

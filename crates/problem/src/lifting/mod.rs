@@ -8,23 +8,20 @@ mod slopes;
 use std::ops::Range;
 
 use indexmap::IndexSet;
-use parasyn_model::function::{Node, Selection, merge_equal};
+use parasyn_model::function::Selection;
 use parasyn_model::interval::is_within;
 use parasyn_model::polynomial::Quotient;
-use parasyn_model::{Field, FunctionId, FunctionTable, Interval, Rational};
+use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::Equations;
+use crate::bernstein::{Degrees, Terms, add_control_points, degrees_of, powers_in_basis, terms_of, vertex_count};
 use crate::subdivision::{Averaging, restrict, weights};
 
 pub use slopes::Share;
 
 /// Rows that would need more control points are enclosed entry by entry.
 pub const MAX_VERTICES: usize = 32;
-
-/// Parameters with their degrees, sorted.
-type Degrees = Vec<(usize, u32)>;
-type Terms = Vec<(Degrees, Rational)>;
 
 /// One function in one basis. Its numbers start at `offset`: lower end, upper end, control points.
 #[derive(Debug)]
@@ -80,7 +77,8 @@ impl Lifting {
         let selection: Selection = table.select(functions.iter().copied());
         let quotients: Vec<Option<Quotient>> = Quotient::of_all(table, &selection);
         let expansion = |&function: &FunctionId| {
-            (function, quotients[selection.position(function)].as_ref().and_then(|quotient| terms_of(table, quotient)))
+            let polynomial = quotients[selection.position(function)].as_ref().and_then(Quotient::as_polynomial);
+            (function, polynomial.and_then(|polynomial| terms_of(table, &polynomial)))
         };
         let mut lifting: Lifting = Lifting {
             bases: IndexSet::default(),
@@ -199,91 +197,9 @@ impl Lifting {
     }
 
     fn degrees<'a>(&self, functions: impl Iterator<Item = &'a FunctionId>, varying: usize) -> Option<Degrees> {
-        let mut degrees: Degrees = Vec::new();
-        for function in functions {
-            let powers = self.expansions[function].as_ref()?.iter().flat_map(|term| &term.0);
-            degrees.extend(powers.filter(|power| power.0 < varying));
-        }
-        merge_equal(&mut degrees, |kept, other| *kept = (*kept).max(*other));
+        let polynomials: Vec<&Terms> = functions.map(|function| self.expansions[function].as_ref()).collect::<Option<_>>()?;
+        let mut degrees: Degrees = degrees_of(polynomials);
+        degrees.retain(|degree| degree.0 < varying);
         (vertex_count(&degrees) <= MAX_VERTICES).then_some(degrees)
-    }
-}
-
-fn vertex_count(degrees: &Degrees) -> usize {
-    degrees.iter().fold(1, |count, &(_, degree)| count.saturating_mul(degree as usize + 1))
-}
-
-fn terms_of(table: &FunctionTable, quotient: &Quotient) -> Option<Terms> {
-    let power = |&(atom, exponent): &(FunctionId, u32)| match table.node(atom) {
-        Node::Parameter(index) => Some((*index as usize, exponent)),
-        _ => None,
-    };
-    let polynomial = quotient.as_polynomial()?;
-    let terms = polynomial.terms().iter();
-    terms
-        .map(|(monomial, coefficient)| Some((monomial.iter().map(power).collect::<Option<_>>()?, coefficient.clone())))
-        .collect()
-}
-
-/// `result[k][j]` is control point `j` of `x^k` over `range`, in the Bernstein basis of this degree.
-fn powers_in_basis(range: &Interval, degree: usize) -> Vec<Vec<Rational>> {
-    let ends: [&Rational; 2] = [&range.lower, &range.upper];
-    let mut result: Vec<Vec<Rational>> = vec![Vec::with_capacity(degree + 1); degree + 1];
-    for point in 0..=degree {
-        // The elementary symmetric polynomials of `point` upper and `degree - point` lower ends.
-        let mut symmetric: Vec<Rational> = vec![Rational::ZERO; degree + 1];
-        symmetric[0] = Rational::ONE;
-        for taken in 0..degree {
-            for order in (1..=taken + 1).rev() {
-                let (below, from_here) = symmetric.split_at_mut(order);
-                from_here[0].add_product(&below[order - 1], ends[usize::from(taken < point)]);
-            }
-        }
-        let mut binomial: u64 = 1;
-        for (order, sum) in symmetric.into_iter().enumerate() {
-            result[order].push(if binomial == 1 { sum } else { sum / Rational::from(binomial) });
-            binomial = binomial * (degree - order) as u64 / (order as u64 + 1);
-        }
-    }
-    result
-}
-
-fn add_control_points(
-    points: &mut [Rational],
-    terms: &Terms,
-    degrees: &Degrees,
-    blossoms: &FxHashMap<(usize, u32), Vec<Vec<Rational>>>,
-    ranges: &[Interval],
-) {
-    for (powers, coefficient) in terms {
-        let mut factor: Rational = coefficient.clone();
-        let mut spanning: Vec<(usize, &[Rational])> = Vec::new();
-        for &(parameter, exponent) in powers {
-            match degrees.iter().position(|entry| entry.0 == parameter) {
-                Some(axis) => {
-                    let stride: usize = degrees[..axis].iter().map(|entry| entry.1 as usize + 1).product();
-                    spanning.push((stride, &blossoms[&degrees[axis]][exponent as usize]));
-                }
-                None => factor *= ranges[parameter].lower.pow(exponent as isize),
-            }
-        }
-        for (vertex, point) in points.iter_mut().enumerate() {
-            let along = spanning.iter().map(|&(stride, values)| &values[vertex / stride % values.len()]);
-            *point = point.plus(&along.fold(factor.clone(), |product, value| product.times(value)));
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use parasyn_model::number::ratio;
-
-    #[test]
-    fn control_points_of_a_square() {
-        let powers: Vec<Vec<Rational>> = powers_in_basis(&Interval::new(ratio(1, 2), ratio(1, 1)), 2);
-        assert_eq!(powers[0], [ratio(1, 1), ratio(1, 1), ratio(1, 1)]);
-        assert_eq!(powers[1], [ratio(1, 2), ratio(3, 4), ratio(1, 1)]);
-        assert_eq!(powers[2], [ratio(1, 4), ratio(1, 2), ratio(1, 1)]);
     }
 }

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use parasyn_model::Rational;
+use parasyn_model::{Interval, Rational};
 use parasyn_model::number::parse;
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
-    BoxProof, BoxRule, Cell, Counterexample, Cut, Evidence, PointProof, Refutation, ValueProof,
+    BoxProof, Cell, Counterexample, Cut, Evidence, Expansion, PointProof, Refutation, Split, ValueProof,
 };
+use parasyn_problem::rewriting::Rewrite;
 use parasyn_problem::scheduler::StateDecision;
 
 use super::encode::encode_scheduler;
 use super::format::{
-    Against, Named, Proof, StoredCell, StoredCut, StoredDecision, StoredPoint, StoredRule, StoredValue,
+    Against, Named, Proof, StoredCell, StoredCut, StoredDecision, StoredExpansion, StoredPoint, StoredRewrite, StoredRule, StoredValue,
 };
 use crate::compile::CompiledQuestion;
 use crate::error::{Error, Result};
@@ -24,6 +25,7 @@ struct Decoder<'a> {
     compiled: &'a CompiledQuestion,
     cuts: Vec<Arc<Vec<u32>>>,
     schedulers: Vec<Arc<Scheduler>>,
+    polynomials: Vec<Arc<Expansion>>,
 }
 
 impl Proof {
@@ -33,14 +35,16 @@ impl Proof {
             .iter()
             .map(|stored| decode_scheduler(stored, compiled).map(Arc::new))
             .collect::<Result<_>>()?;
-        let decoder: Decoder<'_> =
-            Decoder { compiled, cuts: self.cuts.iter().cloned().map(Arc::new).collect(), schedulers };
+        let cuts: Vec<Arc<Vec<u32>>> = self.cuts.iter().cloned().map(Arc::new).collect();
+        let mut decoder: Decoder<'_> = Decoder { compiled, cuts, schedulers, polynomials: Vec::new() };
+        decoder.polynomials = self.polynomials.iter().map(|stored| decoder.expansion(stored).map(Arc::new)).collect::<Result<_>>()?;
         Ok(Evidence {
             solution: self.solution.as_ref().map(|point| decoder.point(point)).transpose()?,
             counterexample: self.counterexample.as_ref().map(|against| decoder.counterexample(against)).transpose()?,
             objective_bound: self.objective_bound.as_deref().map(number).transpose()?,
             cells: self.cells.iter().map(|cell| decoder.cell(cell)).collect::<Result<_>>()?,
             classes: self.classes.clone(),
+            rewrites: self.rewrites.iter().map(|steps| steps.iter().map(rewrite).collect()).collect(),
         })
     }
 }
@@ -54,11 +58,18 @@ impl Decoder<'_> {
                 .filter(|_| named.len() == names.len())
                 .ok_or_else(|| Error::rejected("a valuation does not name exactly the model's parameters"))
         };
-        let valuation: Vec<Rational> = names.iter().map(|name| number(value(name)?)).collect::<Result<_>>()?;
-        if valuation.iter().any(|value| parasyn_model::number::size(value) > MAX_VALUE_BITS) {
-            return Err(Error::rejected("a parameter's value has more digits than any input may have"));
+        names.iter().map(|name| parameter_value(value(name)?)).collect()
+    }
+
+    fn expansion(&self, stored: &StoredExpansion) -> Result<Expansion> {
+        let mut ranges: Vec<Interval> = self.compiled.problem.domain.ranges.clone();
+        for (parameter, lower, upper) in &stored.ranges {
+            let range: &mut Interval =
+                ranges.get_mut(*parameter).ok_or_else(|| Error::rejected("a box names a parameter that the model lacks"))?;
+            *range = Interval::new(parameter_value(lower)?, parameter_value(upper)?);
         }
-        Ok(valuation)
+        let cut: Cut<f64> = self.cut(stored.cut.0, stored.cut.1.clone())?;
+        Ok(Expansion { ranges, axes: stored.axes.clone(), degree: stored.degree, cut })
     }
 
     fn cut<T>(&self, position: usize, values: Vec<T>) -> Result<Cut<T>> {
@@ -96,15 +107,14 @@ impl Decoder<'_> {
 
     fn cell(&self, cell: &StoredCell) -> Result<Cell> {
         let cut = |(position, values): &StoredCut| self.cut(*position, values.clone());
-        let proof = |stored: &StoredCut, rule: StoredRule| {
-            let rule: BoxRule = match rule {
-                StoredRule::Lifting => BoxRule::Lifting,
-                StoredRule::Sloped => BoxRule::Sloped,
-            };
-            Ok(BoxProof { rule, cut: cut(stored)? })
+        let proof = |stored: &StoredCut, rule: StoredRule| match rule {
+            StoredRule::Lifting => cut(stored).map(BoxProof::Lifting),
+            StoredRule::Sloped => cut(stored).map(BoxProof::Sloped),
+            StoredRule::Polynomial(position) => listed(&self.polynomials, position).map(BoxProof::Polynomial),
         };
         Ok(match cell {
-            StoredCell::Split(parameter) => Cell::Split(*parameter),
+            StoredCell::Split(parameter) => Cell::Split(Split::halving(*parameter)),
+            StoredCell::SplitAt(parameter, at) => Cell::Split(Split { parameter: *parameter, at: Some(parameter_value(at)?) }),
             StoredCell::Undecided => Cell::Undecided,
             StoredCell::Outside => Cell::Outside,
             StoredCell::Safe { scheduler, cuts, rules } => Cell::Safe {
@@ -129,12 +139,25 @@ impl Decoder<'_> {
 fn listed<T>(list: &[Arc<T>], position: usize) -> Result<Arc<T>> {
     list.get(position)
         .cloned()
-        .ok_or_else(|| Error::rejected("the proof refers to a cut or a scheduler that it does not list"))
+        .ok_or_else(|| Error::rejected("the proof refers to a cut, a polynomial or a scheduler that it does not list"))
 }
 
 pub fn number(text: &str) -> Result<Rational> {
     parse(text)
         .ok_or_else(|| Error::rejected(format!("{:?} is not a number", text.chars().take(40).collect::<String>())))
+}
+
+fn parameter_value(text: &str) -> Result<Rational> {
+    Some(number(text)?)
+        .filter(|value| parasyn_model::number::size(value) <= MAX_VALUE_BITS)
+        .ok_or_else(|| Error::rejected("a parameter's value has more digits than any input may have"))
+}
+
+fn rewrite(stored: &StoredRewrite) -> Rewrite {
+    match stored.clone() {
+        StoredRewrite::Bypass(state) => Rewrite::Bypass(state),
+        StoredRewrite::Mix { state, choice, members } => Rewrite::Mix { state, choice, members },
+    }
 }
 
 fn numbers(texts: &[String]) -> Result<Vec<Rational>> {

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use parasyn_model::Rational;
 use parasyn_model::number::format;
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
-    BoxProof, BoxRule, Cell, Counterexample, Cut, Evidence, PointProof, Refutation, ValueProof,
+    BoxProof, Cell, Counterexample, Cut, Evidence, Expansion, PointProof, Refutation, Split, ValueProof,
 };
+use parasyn_problem::rewriting::Rewrite;
 use parasyn_problem::scheduler::StateDecision;
 
 use super::format::{
-    Against, Named, Proof, StoredCell, StoredChoice, StoredCut, StoredDecision, StoredPoint, StoredRule, StoredValue,
+    Against, Named, Proof, StoredCell, StoredChoice, StoredCut, StoredDecision, StoredExpansion, StoredPoint, StoredRewrite, StoredRule, StoredValue,
 };
 use crate::compile::CompiledQuestion;
 use crate::state_names::state_text;
@@ -21,11 +22,13 @@ struct Encoder<'a> {
     compiled: &'a CompiledQuestion,
     cuts: IndexSet<Arc<Vec<u32>>>,
     schedulers: IndexSet<Vec<StoredDecision>>,
+    polynomials: IndexMap<*const Expansion, StoredExpansion>,
 }
 
 impl Proof {
     pub fn encode(evidence: &Evidence, compiled: &CompiledQuestion) -> Proof {
-        let mut encoder: Encoder<'_> = Encoder { compiled, cuts: IndexSet::new(), schedulers: IndexSet::new() };
+        let mut encoder: Encoder<'_> = Encoder { compiled, cuts: IndexSet::new(), schedulers: IndexSet::new(), polynomials: IndexMap::new() };
+        let rewrites = evidence.rewrites.iter().filter(|_| !evidence.cells.is_empty());
         Proof {
             solution: evidence.solution.as_ref().map(|point| encoder.point(point)),
             counterexample: evidence.counterexample.as_ref().map(|counterexample| match counterexample {
@@ -39,6 +42,8 @@ impl Proof {
             schedulers: encoder.schedulers.into_iter().collect(),
             cuts: encoder.cuts.iter().map(|states| states.to_vec()).collect(),
             classes: evidence.classes.clone().filter(|_| !evidence.cells.is_empty()),
+            rewrites: rewrites.map(|steps| steps.iter().map(stored_rewrite).collect()).collect(),
+            polynomials: encoder.polynomials.into_values().collect(),
         }
     }
 }
@@ -79,10 +84,34 @@ impl Encoder<'_> {
         }
     }
 
+    fn box_proof(&mut self, proof: &BoxProof) -> (StoredCut, StoredRule) {
+        match proof {
+            BoxProof::Lifting(cut) => (self.cut(cut), StoredRule::Lifting),
+            BoxProof::Sloped(cut) => (self.cut(cut), StoredRule::Sloped),
+            BoxProof::Polynomial(expansion) => (self.cut(&Cut::default()), StoredRule::Polynomial(self.expansion(expansion))),
+        }
+    }
+
+    fn expansion(&mut self, expansion: &Arc<Expansion>) -> usize {
+        if let Some(position) = self.polynomials.get_index_of(&Arc::as_ptr(expansion)) {
+            return position;
+        }
+        let Expansion { ranges, axes, degree, cut } = &**expansion;
+        let narrowed = ranges.iter().enumerate().filter(|entry| *entry.1 != self.compiled.problem.domain.ranges[entry.0]);
+        let stored: StoredExpansion = StoredExpansion {
+            ranges: narrowed.map(|(parameter, range)| (parameter, format(&range.lower), format(&range.upper))).collect(),
+            axes: axes.clone(),
+            degree: *degree,
+            cut: self.cut(cut),
+        };
+        self.polynomials.insert_full(Arc::as_ptr(expansion), stored).0
+    }
+
     fn refutation(&mut self, refutation: &Refutation) -> StoredCell {
         match refutation {
             Refutation::Single { requirement, proof } => {
-                StoredCell::Unsafe { requirement: *requirement, cut: self.cut(&proof.cut), rule: stored_rule(proof) }
+                let (cut, rule) = self.box_proof(proof);
+                StoredCell::Unsafe { requirement: *requirement, cut, rule }
             }
             Refutation::Joint { weights, cut } => {
                 StoredCell::Joint { weights: weights.iter().map(format).collect(), cut: self.cut(cut) }
@@ -92,27 +121,27 @@ impl Encoder<'_> {
 
     fn cell(&mut self, cell: &Cell) -> StoredCell {
         match cell {
-            Cell::Split(parameter) => StoredCell::Split(*parameter),
+            Cell::Split(Split { parameter, at: None }) => StoredCell::Split(*parameter),
+            Cell::Split(Split { parameter, at: Some(at) }) => StoredCell::SplitAt(*parameter, format(at)),
             Cell::Undecided => StoredCell::Undecided,
             Cell::Outside => StoredCell::Outside,
-            Cell::Safe { scheduler, proofs } => StoredCell::Safe {
-                scheduler: scheduler.as_ref().map(|scheduler| self.scheduler(scheduler)),
-                cuts: proofs.iter().map(|proof| self.cut(&proof.cut)).collect(),
-                rules: if proofs.iter().all(|proof| proof.rule == BoxRule::Lifting) {
-                    Vec::new()
-                } else {
-                    proofs.iter().map(stored_rule).collect()
-                },
-            },
+            Cell::Safe { scheduler, proofs } => {
+                let scheduler: Option<usize> = scheduler.as_ref().map(|scheduler| self.scheduler(scheduler));
+                let (cuts, mut rules): (Vec<StoredCut>, Vec<StoredRule>) = proofs.iter().map(|proof| self.box_proof(proof)).unzip();
+                if rules.iter().all(StoredRule::is_default) {
+                    rules.clear();
+                }
+                StoredCell::Safe { scheduler, cuts, rules }
+            }
             Cell::Unsafe(refutation) => self.refutation(refutation),
         }
     }
 }
 
-fn stored_rule(proof: &BoxProof) -> StoredRule {
-    match proof.rule {
-        BoxRule::Lifting => StoredRule::Lifting,
-        BoxRule::Sloped => StoredRule::Sloped,
+fn stored_rewrite(rewrite: &Rewrite) -> StoredRewrite {
+    match rewrite.clone() {
+        Rewrite::Bypass(state) => StoredRewrite::Bypass(state),
+        Rewrite::Mix { state, choice, members } => StoredRewrite::Mix { state, choice, members },
     }
 }
 

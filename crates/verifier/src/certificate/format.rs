@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 pub const FORMAT: &str = "parasyn-certificate";
-pub const VERSION: u64 = 2;
+pub const VERSION: u64 = 3;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -146,6 +146,8 @@ pub(super) enum StoredRule {
     #[default]
     Lifting,
     Sloped,
+    /// The position of its [`StoredExpansion`]. The box's own cut is then empty.
+    Polynomial(usize),
 }
 
 impl StoredRule {
@@ -164,6 +166,28 @@ pub(super) struct Proof {
     pub schedulers: Vec<Vec<StoredDecision>>,
     pub cuts: Vec<Vec<u32>>,
     pub classes: Option<Vec<u32>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rewrites: Vec<Vec<StoredRewrite>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub polynomials: Vec<StoredExpansion>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase", deny_unknown_fields)]
+pub(super) enum StoredRewrite {
+    Bypass(u32),
+    Mix { state: u32, choice: u32, members: Vec<u32> },
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StoredExpansion {
+    /// Each parameter whose range is not the region's, by its position, with its ends.
+    #[serde(rename = "box")]
+    pub ranges: Vec<(usize, String, String)>,
+    pub axes: Vec<usize>,
+    pub degree: usize,
+    pub cut: StoredCut,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -195,6 +219,8 @@ pub(super) type StoredCut = (usize, Vec<f64>);
 #[serde(rename_all = "lowercase", deny_unknown_fields)]
 pub(super) enum StoredCell {
     Split(usize),
+    #[serde(rename = "split_at")]
+    SplitAt(usize, String),
     Undecided,
     Outside,
     Safe {

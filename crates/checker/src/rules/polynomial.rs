@@ -1,0 +1,269 @@
+//! Bounds that are polynomials over a box. With degree k, their error shrinks with the power k + 1 of its width.
+//!
+//! Each open state has a polynomial `U` in some parameters, and a remainder `ρ`. Their sum `u` bounds the value from
+//! above if `r + Σ w(t) (u(t) - u(s)) <= 0` all over the box, where a row may be multiplied by its positive denominator.
+//! The part of that with `U` is at most a charge `δ`. The rest is linear in the row, which is an average of its control
+//! points, so it is enough that `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each of those. A state's loop drops out of both.
+//!
+//! Without polynomials, the reward is the charge and this is lifting. A lower bound is an upper one on the negated value.
+//! As for any Bellman inequality, runs must leave the open states, or staying must be worth no more than `u`.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use parasyn_model::interval::is_within;
+use parasyn_model::number::to_f64_towards;
+use parasyn_model::{Interval, Rational, Relation, Side};
+use parasyn_problem::expansion::{
+    BoxPolynomial, ControlPoints, Expander, Layout, Layouts, Offsets, PolynomialRows, RowKind, UNDERFLOW, offsets, or_infinite,
+};
+use parasyn_problem::proof::Expansion;
+use parasyn_problem::qualitative::Termination;
+use parasyn_problem::support::Support;
+use parasyn_problem::{Equations, Qualitative};
+use rustc_hash::FxHashMap;
+
+use super::bellman::escapes;
+use crate::box_goal::BoxGoal;
+use crate::evaluation_order::{EvaluationOrder, INFINITE};
+use crate::rejection::Rejection;
+
+/// The parts of a box in which a polynomial is compared with the threshold. A later release may look at more.
+const MAX_PARTS: usize = 20_000;
+
+/// What boxes with the same support and cut have in common.
+struct Plan {
+    order: EvaluationOrder,
+    rows: PolynomialRows,
+    layouts: Layouts,
+    /// Indexed by side.
+    termination: [Termination; 2],
+    may_vanish: bool,
+}
+
+/// The side matters only where the support is not constant.
+type PlanKey = (Support, Option<Side>, Arc<Vec<u32>>);
+
+/// For each initial state, an upper bound on its value times the side's sign; `None` where the value is infinite.
+type Bounds = Result<Vec<Option<BoxPolynomial>>, Rejection>;
+
+/// Holds on to the proof, so that its address stays its own.
+type Checked = Arc<(Arc<Expansion>, OnceLock<Bounds>)>;
+
+/// Checks each proof once, however many boxes share it.
+#[derive(Default)]
+pub struct PolynomialRule {
+    plans: Mutex<FxHashMap<PlanKey, Arc<Plan>>>,
+    checked: Mutex<FxHashMap<(usize, Side), Checked>>,
+}
+
+impl PolynomialRule {
+    /// For each initial state, whether the proof shows `value relation threshold` all over the box.
+    pub fn shows(
+        &self,
+        goal: &BoxGoal<'_>,
+        ranges: &[Interval],
+        (relation, threshold): (Relation, &Rational),
+        expansion: &Arc<Expansion>,
+    ) -> Result<Vec<bool>, Rejection> {
+        let is_nested: bool = is_within(ranges, &expansion.ranges) && is_within(&expansion.ranges, goal.region);
+        if !is_nested || expansion.axes.iter().any(|&axis| axis >= expansion.ranges.len()) {
+            return Err(Rejection::Malformed("a polynomial bound is about another box"));
+        }
+        let side: Side = relation.side();
+        let checked: Checked = {
+            let mut known = self.checked.lock().unwrap_or_else(PoisonError::into_inner);
+            let entry = known.entry((Arc::as_ptr(expansion).addr(), side));
+            Arc::clone(entry.or_insert_with(|| Arc::new((Arc::clone(expansion), OnceLock::new()))))
+        };
+        let bounds = checked.1.get_or_init(|| self.bounds(goal, side, expansion)).as_ref().map_err(Rejection::clone)?;
+
+        let limit: f64 = side.sign() * to_f64_towards(threshold, side.opposite());
+        let part: Offsets = offsets(&expansion.axes, &expansion.ranges, ranges);
+        let is_shown = |bound: &Option<BoxPolynomial>| match bound {
+            Some(polynomial) => polynomial.part(&part).maximum(limit, MAX_PARTS) < limit,
+            None => side == Side::Lower,
+        };
+        Ok(bounds.iter().map(is_shown).collect())
+    }
+
+    fn bounds(&self, goal: &BoxGoal<'_>, side: Side, expansion: &Expansion) -> Bounds {
+        let Expansion { ranges, axes, degree, cut } = expansion;
+        let plan: Arc<Plan> = self.plan(goal, side, expansion)?;
+        let points: ControlPoints = plan.rows.over(ranges).ok_or(Rejection::Undefined)?;
+        let layout: Arc<Layout> =
+            plan.layouts.get(&plan.rows, axes, *degree).ok_or(Rejection::Malformed("a polynomial is too large"))?;
+        let width: usize = if axes.is_empty() { 1 } else { layout.monomials.count() + 1 };
+        if cut.values.len() != width * cut.states.len() || !cut.values.iter().all(|value| value.is_finite()) {
+            return Err(Rejection::Malformed("a state lacks a coefficient, or one is not a number"));
+        }
+
+        let (order, direction) = (&plan.order, goal.goal.direction);
+        let system: (&Equations, &PolynomialRows) = (&order.equations, &plan.rows);
+        let expander: Option<Expander<'_>> = (!axes.is_empty()).then(|| Expander::new(system, &layout, &points, side, direction));
+        // The polynomials carry the value of the target, if there are any.
+        let mut remainders: Vec<f64> = Vec::with_capacity(order.computed().end);
+        remainders.extend([0.0, if axes.is_empty() { side.sign() } else { 0.0 }]);
+        let mut pass: Pass<'_> = Pass { plan: &plan, layout: &layout, points: &points, expander, remainders, side };
+        cut.values.chunks(width).for_each(|numbers| pass.admit(numbers));
+        for node in order.computed() {
+            goal.budget.check_now_and_then(node)?;
+            pass.compute(node, direction.side() == side);
+        }
+        pass.justify(goal)?;
+
+        let bound = |&state: &u32| Some(order.nodes[state as usize]).filter(|&node| node != INFINITE).map(|node| pass.bound(node as usize));
+        Ok(goal.goal.graph.initial().iter().map(bound).collect())
+    }
+
+    fn plan(&self, goal: &BoxGoal<'_>, side: Side, expansion: &Expansion) -> Result<Arc<Plan>, Rejection> {
+        let support: Support = goal.supports.coarsely_over(goal.table, &expansion.ranges).ok_or(Rejection::Undefined)?;
+        let may_vanish: bool = !support.is_constant;
+        let key: PlanKey = (support, may_vanish.then_some(side), Arc::clone(&expansion.cut.states));
+        let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = plans.get(&key) {
+            return Ok(Arc::clone(known));
+        }
+        let qualitative: Qualitative = goal.supports.qualitative(&goal.goal, &key.0, side);
+        let order: EvaluationOrder = EvaluationOrder::new(&goal.goal, &qualitative, goal.goal.graph.initial(), &key.2, true)?;
+        let rows: PolynomialRows = PolynomialRows::new(&order.equations, goal.table, goal.region)
+            .ok_or(Rejection::Malformed("a polynomial bound needs rows that are quotients of small polynomials"))?;
+        let termination: [Termination; 2] = Side::BOTH.map(|side| qualitative.termination(side));
+        let plan: Arc<Plan> = Arc::new(Plan { order, rows, layouts: Layouts::default(), termination, may_vanish });
+        plans.insert(key, Arc::clone(&plan));
+        Ok(plan)
+    }
+}
+
+/// One pass through the nodes, in the order of evaluation.
+struct Pass<'a> {
+    plan: &'a Plan,
+    layout: &'a Layout,
+    points: &'a ControlPoints,
+    expander: Option<Expander<'a>>,
+    remainders: Vec<f64>,
+    side: Side,
+}
+
+/// The charge at one control point, a bound on its magnitude, and the weights with theirs.
+struct Point<'a> {
+    charge: f64,
+    size: f64,
+    weights: &'a [f64],
+    magnitudes: &'a [f64],
+}
+
+impl Pass<'_> {
+    /// Takes the numbers of the next state of the cut.
+    fn admit(&mut self, numbers: &[f64]) {
+        let (coefficients, remainder) = numbers.split_at(numbers.len() - 1);
+        if let Some(expander) = &mut self.expander {
+            expander.update(self.remainders.len(), |own| own.copy_from_slice(coefficients));
+        }
+        self.remainders.extend(remainder);
+    }
+
+    /// Gives the next node a polynomial and a remainder that satisfy the inequality.
+    #[inline]
+    fn compute(&mut self, node: usize, needs_every_row: bool) {
+        self.expander.iter_mut().for_each(|expander| expander.expand(node));
+        let levels = self.plan.order.equations.rows(node).map(|row| self.level(row));
+        let remainder: f64 = if needs_every_row { levels.fold(f64::MIN, f64::max) } else { levels.fold(f64::INFINITY, f64::min) };
+        self.remainders.push(remainder);
+    }
+
+    fn justify(&mut self, goal: &BoxGoal<'_>) -> Result<(), Rejection> {
+        let (order, sign): (&EvaluationOrder, f64) = (&self.plan.order, self.side.sign());
+        let needs_every_row: bool = goal.goal.direction.side() == self.side;
+        let (most, staying): (f64, f64) = (sign * goal.goal.extreme(self.side), sign * goal.goal.value_of_staying());
+        for (node, &state) in (Equations::FIRST_NODE..).zip(&order.cut) {
+            goal.budget.check_now_and_then(node)?;
+            let rows = order.equations.rows(order.defining(node));
+            if let Some(expander) = &mut self.expander {
+                rows.clone().for_each(|row| expander.charge(node, row));
+            }
+            let excesses = rows.map(|row| self.excess(row, self.remainders[node]));
+            let excess: f64 = if needs_every_row { excesses.fold(f64::MIN, f64::max) } else { excesses.fold(f64::INFINITY, f64::min) };
+            // No closed class has a strict inequality in it, and every one has a state of the cut.
+            let holds: bool = excess < 0.0 || (excess == 0.0 && (!self.plan.may_vanish || self.least(node) >= staying));
+            if !(holds || (self.plan.may_vanish && self.least(node) >= most)) {
+                return Err(Rejection::Inequality(state as usize));
+            }
+        }
+        let holds = |node: usize, row: usize| match order.computed().contains(&node) {
+            true => self.level(row) <= self.remainders[node],
+            false => self.excess(row, self.remainders[node]) <= 0.0,
+        };
+        let needs_escape: bool = self.plan.termination[self.side as usize] == Termination::Escape && !order.cut.is_empty();
+        if needs_escape && !escapes(order, holds) { Err(Rejection::NoProgress) } else { Ok(()) }
+    }
+
+    /// A remainder with which a row without a loop satisfies the inequality.
+    #[inline(always)]
+    fn level(&self, row: usize) -> f64 {
+        let (kind, targets) = self.row(row);
+        let mut level: f64 = f64::MIN;
+        for Point { charge: mut sum, mut size, weights, magnitudes } in self.points(row, kind) {
+            for ((weight, magnitude), &target) in weights.iter().zip(magnitudes).zip(targets) {
+                let remainder: f64 = self.remainders[target as usize];
+                (sum, size) = (sum + weight * remainder, size + magnitude * remainder.abs());
+            }
+            if !kind.has_denominator {
+                level = level.max(or_infinite(sum + kind.error * size + UNDERFLOW));
+            } else if let total @ f64::MIN_POSITIVE.. = weights.iter().sum::<f64>() {
+                // Only a guess, with room for the rounding of the test below.
+                let size: f64 = size + magnitudes.iter().sum::<f64>() * (sum / total).abs();
+                level = level.max(or_infinite((sum + 4.0 * (kind.error * size + UNDERFLOW)) / total));
+            }
+        }
+        if !kind.has_denominator || self.excess(row, level) <= 0.0 { level } else { f64::INFINITY }
+    }
+
+    /// An upper bound on the left side of a row's inequality, for a state with this remainder.
+    #[inline]
+    fn excess(&self, row: usize, own: f64) -> f64 {
+        let (kind, targets) = self.row(row);
+        let at_point = |Point { charge: mut sum, mut size, weights, magnitudes }: Point<'_>| {
+            let mut is_exact: bool = size == 0.0;
+            for ((weight, &magnitude), &target) in weights.iter().zip(magnitudes).zip(targets) {
+                let difference: f64 = self.remainders[target as usize] - own;
+                (sum, size) = (sum + weight * difference, size + magnitude * difference.abs());
+                is_exact &= magnitude == 0.0 || difference == 0.0;
+            }
+            or_infinite(sum + kind.error * size + if is_exact { 0.0 } else { UNDERFLOW })
+        };
+        self.points(row, kind).map(at_point).fold(f64::MIN, f64::max)
+    }
+
+    #[inline(always)]
+    fn row(&self, row: usize) -> (&RowKind, &[u32]) {
+        let equations: &Equations = &self.plan.order.equations;
+        (self.plan.rows.kind(row), &equations.targets[equations.edges(row)])
+    }
+
+    #[inline(always)]
+    fn points<'b>(&'b self, row: usize, kind: &'b RowKind) -> impl Iterator<Item = Point<'b>> {
+        (0..kind.point_count).map(move |point| {
+            let (weights, magnitudes) = (&self.points.values[kind.point(point)], &self.points.magnitudes()[kind.point(point)]);
+            let (charge, size): (f64, f64) = match &self.expander {
+                Some(expander) => {
+                    let charge: f64 = expander.charges[self.plan.rows.first_point(row) + point];
+                    (charge, charge.abs())
+                }
+                None => (self.side.sign() * weights[kind.width - 1], magnitudes[kind.width - 1]),
+            };
+            Point { charge, size, weights: &weights[..kind.width - 1], magnitudes: &magnitudes[..kind.width - 1] }
+        })
+    }
+
+    fn bound(&self, node: usize) -> BoxPolynomial {
+        let coefficients: &[f64] = self.expander.as_ref().map_or(&[0.0], |expander| expander.polynomial(node));
+        BoxPolynomial::new(&self.layout.monomials, coefficients, self.remainders[node])
+    }
+
+    /// A number that a node's `u` does not fall below in the box.
+    fn least(&self, node: usize) -> f64 {
+        let Some(expander) = &self.expander else { return self.remainders[node] };
+        let negated: Vec<f64> = expander.polynomial(node).iter().map(|coefficient| -coefficient).collect();
+        -BoxPolynomial::new(&self.layout.monomials, &negated, -self.remainders[node]).ceiling()
+    }
+}

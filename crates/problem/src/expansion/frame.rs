@@ -1,0 +1,115 @@
+//! The control points of all rows over one box, the frame, from exact arithmetic.
+
+use parasyn_model::function::Selection;
+use parasyn_model::number::to_f64;
+use parasyn_model::polynomial::Quotient;
+use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
+use rustc_hash::FxHashMap;
+
+use crate::bernstein::{Degrees, Terms, add_control_points, degrees_of, powers_in_basis, terms_of, vertex_count};
+
+/// A row with eight parameters, each of degree 1, still fits.
+const MAX_POINTS: usize = 256;
+/// Up to here, the coefficients of the Bernstein polynomials are exact in doubles.
+const MAX_DEGREE: u32 = 24;
+/// A control point is 0, or lies between this and its reciprocal.
+pub const LEAST_POINT: f64 = 1e-100;
+
+/// A row multiplied by its denominator.
+pub struct FramedRow {
+    pub degrees: Degrees,
+    /// The entries of each control point in turn, rounded to nearest.
+    pub numbers: Vec<f64>,
+    pub has_denominator: bool,
+}
+
+pub struct Framer<'a> {
+    table: &'a FunctionTable,
+    selection: Selection,
+    quotients: Vec<Option<Quotient>>,
+    /// For the functions that are polynomials.
+    terms: FxHashMap<FunctionId, Terms>,
+}
+
+/// What the rows over one frame have in common.
+#[derive(Default)]
+struct Memo {
+    powers: FxHashMap<(usize, u32), Vec<Vec<Rational>>>,
+    points: FxHashMap<(FunctionId, Degrees), Vec<f64>>,
+}
+
+impl<'a> Framer<'a> {
+    pub fn new(table: &'a FunctionTable, functions: &[FunctionId]) -> Framer<'a> {
+        let selection: Selection = table.select(functions.iter().copied());
+        let quotients: Vec<Option<Quotient>> = Quotient::of_all(table, &selection);
+        let expanded = |&function: &FunctionId| {
+            let polynomial = quotients[selection.position(function)].as_ref()?.as_polynomial()?;
+            Some((function, terms_of(table, &polynomial)?))
+        };
+        Framer { table, terms: functions.iter().filter_map(expanded).collect(), selection, quotients }
+    }
+
+    /// `None` if a row is no quotient of small polynomials, or its denominator may change sign in the frame.
+    pub fn frame(&self, rows: &[Vec<FunctionId>], frame: &[Interval]) -> Option<Vec<FramedRow>> {
+        let mut memo: Memo = Memo::default();
+        let framed = |row: &Vec<FunctionId>| {
+            if row.iter().all(|function| self.terms.contains_key(function)) {
+                self.polynomial_row(row, frame, &mut memo)
+            } else {
+                self.rational_row(row, frame, &mut memo)
+            }
+        };
+        rows.iter().map(framed).collect()
+    }
+
+    fn polynomial_row(&self, row: &[FunctionId], frame: &[Interval], memo: &mut Memo) -> Option<FramedRow> {
+        let degrees: Degrees = admitted(degrees_of(row.iter().map(|function| &self.terms[function])), frame)?;
+        let mut numbers: Vec<f64> = vec![0.0; row.len() * vertex_count(&degrees)];
+        for (entry, &function) in row.iter().enumerate() {
+            let key: (FunctionId, Degrees) = (function, degrees.clone());
+            if !memo.points.contains_key(&key) {
+                let points: Vec<f64> = memo.control_points(&self.terms[&function], &degrees, frame)?;
+                memo.points.insert(key.clone(), points);
+            }
+            numbers[entry..].iter_mut().step_by(row.len()).zip(&memo.points[&key]).for_each(|(to, from)| *to = *from);
+        }
+        Some(FramedRow { degrees, numbers, has_denominator: false })
+    }
+
+    fn rational_row(&self, row: &[FunctionId], frame: &[Interval], memo: &mut Memo) -> Option<FramedRow> {
+        let quotient = |&function: &FunctionId| self.quotients[self.selection.position(function)].as_ref();
+        let (numerators, denominator) =
+            Quotient::over_one_denominator(&row.iter().map(quotient).collect::<Option<Vec<&Quotient>>>()?)?;
+        let denominator: Terms = terms_of(self.table, &denominator)?;
+        let numerators: Vec<Terms> =
+            numerators.iter().map(|numerator| terms_of(self.table, numerator)).collect::<Option<_>>()?;
+        let degrees: Degrees = admitted(degrees_of(numerators.iter().chain([&denominator])), frame)?;
+        let below: Vec<f64> = memo.control_points(&denominator, &degrees, frame)?;
+        let sign: f64 = [1.0, -1.0].into_iter().find(|sign| below.iter().all(|point| sign * point >= 0.0))?;
+        let mut numbers: Vec<f64> = vec![0.0; row.len() * below.len()];
+        for (entry, numerator) in numerators.iter().enumerate() {
+            let points: Vec<f64> = memo.control_points(numerator, &degrees, frame)?;
+            numbers[entry..].iter_mut().step_by(row.len()).zip(points).for_each(|(to, from)| *to = sign * from);
+        }
+        Some(FramedRow { degrees, numbers, has_denominator: true })
+    }
+}
+
+impl Memo {
+    fn control_points(&mut self, terms: &Terms, degrees: &Degrees, frame: &[Interval]) -> Option<Vec<f64>> {
+        for &(parameter, degree) in degrees {
+            self.powers.entry((parameter, degree)).or_insert_with(|| powers_in_basis(&frame[parameter], degree as usize));
+        }
+        let mut points: Vec<Rational> = vec![Rational::ZERO; vertex_count(degrees)];
+        add_control_points(&mut points, terms, degrees, &self.powers, frame);
+        let rounded = |point: &Rational| {
+            Some(to_f64(point)).filter(|near| point.is_zero() || (LEAST_POINT..1.0 / LEAST_POINT).contains(&near.abs()))
+        };
+        points.iter().map(rounded).collect()
+    }
+}
+
+fn admitted(degrees: Degrees, frame: &[Interval]) -> Option<Degrees> {
+    let fits = |&(parameter, degree): &(usize, u32)| parameter < frame.len() && degree <= MAX_DEGREE;
+    (degrees.iter().all(fits) && vertex_count(&degrees) <= MAX_POINTS).then_some(degrees)
+}

@@ -1,0 +1,144 @@
+//! One goal under one support, and the two kinds of bound that it can be given over a box.
+
+use std::sync::Arc;
+
+use parasyn_model::{Budget, FunctionTable, Interval, Side};
+use parasyn_problem::expansion::{BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows};
+use parasyn_problem::proof::{Cut, Expansion};
+use parasyn_problem::{Goal, Qualitative};
+
+use super::chain::plan;
+use super::game::{Game, Rules};
+use super::moves::Moves;
+use super::taylor;
+use crate::box_method::BoxTask;
+use crate::inheritance::Enclosing;
+use crate::system::{EquationSystem, Reduction};
+
+/// The relative accuracy of a solve by the Krylov method.
+const ITERATED_NOISE: f64 = 1e-11;
+/// The checker's own polynomials may differ from the search's by this share, where it merges fewer states.
+const MISMATCH: f64 = 1e-14;
+/// A lower bound on a reward stops at this many times the threshold, so that its slack stays small.
+const CAP: f64 = 1e5;
+
+pub struct Prepared {
+    pub goal: Goal,
+    pub system: EquationSystem,
+    pub rows: PolynomialRows,
+    /// The node of each initial state; `None` where the value is infinite.
+    pub starts: Vec<Option<usize>>,
+    pub cut: Arc<Vec<u32>>,
+    layouts: Layouts,
+    may_vanish: bool,
+    noise: f64,
+    budget: Budget,
+}
+
+impl Prepared {
+    pub fn new(
+        goal: &Goal,
+        qualitative: &Qualitative,
+        may_vanish: bool,
+        (table, region): (&FunctionTable, &[Interval]),
+        budget: &Budget,
+    ) -> Option<Prepared> {
+        let reduction: Reduction = Reduction { collapse: !may_vanish, reused: true, keep_decisions: false };
+        let mut system: EquationSystem = EquationSystem::new(goal, qualitative, goal.graph.initial(), reduction);
+        let rows: PolynomialRows = PolynomialRows::new(&system.equations, table, region)?;
+        let is_iterated = |block: usize| system.blocks[block].nodes.len() > 1 && plan(&system, block, budget).is_none();
+        Some(Prepared {
+            goal: goal.clone(),
+            noise: if (0..system.blocks.len()).any(is_iterated) { ITERATED_NOISE } else { 0.0 },
+            starts: goal.graph.initial().iter().map(|&state| system.node_of(state as usize)).collect(),
+            cut: Arc::new(std::mem::take(&mut system.block_states)),
+            system,
+            rows,
+            layouts: Layouts::default(),
+            may_vanish,
+            budget: budget.clone(),
+        })
+    }
+
+    fn rules<'a>(&'a self, task: &BoxTask<'_>, numbers: &'a [f64], layout: Option<&'a Layout>) -> Rules<'a> {
+        let sign: f64 = task.side.sign();
+        let floor: f64 = sign * self.goal.extreme(task.side.opposite());
+        Rules {
+            system: &self.system,
+            moves: Moves { equations: &self.system.equations, rows: &self.rows, numbers, layout, charges: None, sign },
+            needs_every_row: self.goal.direction.side() == task.side,
+            floor: if floor.is_finite() { floor } else { -CAP * task.threshold.abs() },
+            staying: self.may_vanish.then(|| sign * self.goal.value_of_staying()),
+            noise: self.noise,
+            budget: &self.budget,
+        }
+    }
+
+    /// The game of lifting, not yet solved. `None` if nature can make the value infinite.
+    pub fn lifting<'a>(&'a self, task: &BoxTask<'_>, points: &'a ControlPoints) -> Option<Game<'a>> {
+        let mut game: Game<'a> = Game::new(self.rules(task, &points.values, None), task.side.sign());
+        let is_trapped: bool = game.rules.staying.is_some_and(|staying| staying > game.rules.floor) && game.find_traps();
+        (!is_trapped || game.rules.staying != Some(f64::INFINITY)).then_some(game)
+    }
+
+    /// The proof that a game of lifting with slack gives.
+    pub fn flat_proof(&self, task: &BoxTask<'_>, game: &Game<'_>) -> Option<Enclosing> {
+        let layout: Arc<Layout> = self.layouts.get(&self.rows, &[], 0)?;
+        let values = self.cut_nodes().map(|node| game.values[node]);
+        Some(self.enclosing(task, &layout, values.collect(), |node| BoxPolynomial::new(&layout.monomials, &[0.0], game.values[node])))
+    }
+
+    /// A polynomial bound, and the greatest remainder at an initial state. It is `None` unless it may be `useful`.
+    pub fn polynomial_proof(
+        &self,
+        task: &BoxTask<'_>,
+        points: &ControlPoints,
+        (axes, degree): (&[usize], usize),
+        useful: impl Fn(&[Option<BoxPolynomial>], f64) -> bool,
+    ) -> Option<(Option<Enclosing>, f64)> {
+        let (layout, end): (Arc<Layout>, usize) = (self.layouts.get(&self.rows, axes, degree)?, self.system.equations.node_count());
+        let system = (&self.system.equations, &self.rows);
+        let mut expander: Expander<'_> = Expander::new(system, &layout, points, task.side, self.goal.direction);
+        let terms: Vec<f64> = if self.system.blocks.is_empty() { Vec::new() } else { expander.terms.clone() };
+        let mut centre: Game<'_> = Game::new(self.rules(task, &terms, Some(&layout)), task.side.sign());
+        centre.solve(self.system.cyclic_prefix())?;
+        taylor::expand(&mut expander, &mut centre)?;
+
+        let mut rules: Rules<'_> = Rules { floor: 0.0, ..self.rules(task, &points.values, None) };
+        rules.moves.charges = Some(&expander.charges);
+        let mut game: Game<'_> = Game { policy: centre.policy, ..Game::new(rules, 0.0) };
+        game.solve(end)?;
+        let bound = |game: &Game<'_>, node: usize| BoxPolynomial::new(&layout.monomials, expander.polynomial(node), game.values[node]);
+        let remainder: f64 = self.starts.iter().flatten().map(|&node| game.values[node]).fold(0.0, f64::max);
+        let bounds: Vec<Option<BoxPolynomial>> = self.starts.iter().map(|start| start.map(|node| bound(&game, node))).collect();
+        if !useful(&bounds, remainder) {
+            return Some((None, remainder));
+        }
+        if !self.system.blocks.is_empty() {
+            let extra = |node: usize| MISMATCH * expander.polynomial(node).iter().map(|coefficient| coefficient.abs()).sum::<f64>();
+            game = game.with_slack(extra, |_| true)?;
+        }
+        let values = self.cut_nodes().flat_map(|node| expander.polynomial(node).iter().copied().chain([game.values[node]]));
+        Some((Some(self.enclosing(task, &layout, values.collect(), |node| bound(&game, node))), remainder))
+    }
+
+    fn cut_nodes(&self) -> impl Iterator<Item = usize> {
+        self.cut.iter().filter_map(|&state| self.system.node_of(state as usize))
+    }
+
+    fn enclosing(&self, task: &BoxTask<'_>, layout: &Layout, values: Vec<f64>, bound: impl Fn(usize) -> BoxPolynomial) -> Enclosing {
+        let (ranges, cut) = (task.ranges.to_vec(), Cut { states: Arc::clone(&self.cut), values });
+        Enclosing {
+            proof: Arc::new(Expansion { ranges, axes: layout.axes.clone(), degree: layout.monomials.degree, cut }),
+            bounds: self.starts.iter().map(|start| start.map(&bound)).collect(),
+        }
+    }
+
+    /// The game's value in the initial state that decides the task, and that state's node.
+    pub fn deciding(&self, task: &BoxTask<'_>, game: &Game<'_>) -> (f64, Option<usize>) {
+        let value = |&start: &Option<usize>| (start.map_or(task.side.sign() * f64::INFINITY, |node| game.values[node]), start);
+        let end: Side = if task.starts.suffice([true, false].into_iter()) { Side::Lower } else { Side::Upper };
+        let values = self.starts.iter().map(value);
+        values.reduce(|first, second| if end.exceeds(&second.0, &first.0) { second } else { first }).unwrap_or((0.0, None))
+    }
+}
