@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Direction, FunctionId, Graph, Rewards, Side, StateSet, state_set};
+use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::{Direction, FunctionId, FunctionTable, Graph, Rewards, Side, StateSet, all_states, state_set};
 
 #[derive(Clone, Debug)]
 pub struct Goal {
@@ -53,6 +54,20 @@ impl Goal {
 
     pub fn is_probability(&self) -> bool {
         self.rewards().is_none()
+    }
+
+    pub fn target(&self) -> Option<&StateSet> {
+        match &self.measure {
+            Measure::Probability { target, .. } | Measure::RewardUntil { target, .. } => Some(target),
+            Measure::TotalReward { .. } => None,
+        }
+    }
+
+    /// All states but those from which a probability's target is out of reach at every valuation.
+    pub fn hopeful(&self, table: &FunctionTable) -> StateSet {
+        let Measure::Probability { allowed, target, .. } = &self.measure else { return all_states(self.graph.state_count()) };
+        let search: Search<'_> = Search { graph: &self.graph, positive: &table.generically_positive() };
+        search.attract(target, allowed, Quantifier::SomeChoice, |_| true)
     }
 
     /// What no value lies beyond.

@@ -29,5 +29,6 @@ pub use equations::Equations;
 pub use goal::{Goal, Measure};
 pub use problem::{Objective, Problem, Quantity, Requirement};
 pub use qualitative::{Qualitative, StateClass};
+pub use quotient::Standing;
 pub use scheduler::Scheduler;
 pub use volume::Volumes;

@@ -5,15 +5,24 @@ use std::sync::Arc;
 use parasyn_model::function::merge_equal;
 use parasyn_model::{FunctionId, FunctionTable, Graph, GraphBuilder, Rational};
 
-use crate::{Measure, Problem, Quantity};
+use crate::{Goal, Problem, Quantity};
 
 /// What a choice does, seen through the classes: its rewards, and its transitions in order.
 type Behaviour = (Vec<FunctionId>, Vec<(u32, FunctionId)>);
 
+/// What a state means to a goal. What comes after a state that has won or lost is nothing to it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Standing {
+    Won,
+    Lost,
+    /// For a conditional probability: whether it meets the condition, and whether the target.
+    Open([bool; 2]),
+}
+
 impl Problem {
     /// The problem on the classes, which has the same values at every valuation. `None` unless the
-    /// classes are numbered by first occurrence, and the members of each have the same labels and,
-    /// up to order, the same choices.
+    /// classes are numbered by first occurrence, and the members of each have the same standings and,
+    /// if one of those is open, the same choices up to order.
     pub fn quotient_by(&self, classes: &[u32]) -> Option<Problem> {
         let graph: &Graph = &self.model.graph;
         if classes.len() != graph.state_count() || self.find_scheduler {
@@ -21,18 +30,21 @@ impl Problem {
         }
         let mut problem: Problem = self.clone();
         let mut first_members: Vec<u32> = Vec::new();
-        let mut known: Vec<(Vec<bool>, Vec<Behaviour>)> = Vec::new();
+        let mut known: Vec<Vec<Behaviour>> = Vec::new();
+        let standings: Vec<Vec<Standing>> = self.standings();
         for (state, &class) in classes.iter().enumerate() {
-            let own: (Vec<bool>, Vec<Behaviour>) = (self.labels_of(state).collect(), self.behaviours(state, classes));
+            let is_open: bool = standings.iter().any(|goal| matches!(goal[state], Standing::Open(_)));
+            let own: Vec<Behaviour> = if is_open { self.behaviours(state, classes) } else { Vec::new() };
             if class as usize == known.len() {
                 first_members.push(state as u32);
                 known.push(own);
-            } else {
-                // Adding functions up is dear, and seldom needed.
-                let (first, table) = (known.get(class as usize)?, &mut problem.model.functions);
-                if *first != own && (first.0 != own.0 || summed(&first.1, table) != summed(&own.1, table)) {
-                    return None;
-                }
+                continue;
+            }
+            let (first, table) = (known.get(class as usize)?, &mut problem.model.functions);
+            let stands_alike: bool = standings.iter().all(|goal| goal[state] == goal[first_members[class as usize] as usize]);
+            // Adding functions up is dear, and seldom needed.
+            if !stands_alike || (*first != own && summed(first, table) != summed(&own, table)) {
+                return None;
             }
         }
         let quotient: Arc<Graph> = Arc::new(quotient(graph, classes, &first_members, &mut problem.model.functions));
@@ -49,15 +61,20 @@ impl Problem {
         Some(problem)
     }
 
-    /// For each set of states that a goal mentions, whether `state` is in it.
-    pub fn labels_of(&self, state: usize) -> impl Iterator<Item = bool> {
-        self.quantities().filter_map(Quantity::goal).flat_map(move |goal| match &goal.measure {
-            Measure::Probability { allowed, target, .. } => {
-                [goal.condition.as_ref().unwrap_or(allowed)[state], target[state]]
-            }
-            Measure::RewardUntil { target, .. } => [true, target[state]],
-            Measure::TotalReward { .. } => [true, false],
-        })
+    /// For each goal, what each state means to it.
+    pub fn standings(&self) -> Vec<Vec<Standing>> {
+        let graph: &Graph = &self.model.graph;
+        let standings = |goal: &Goal| -> Vec<Standing> {
+            let (states, hopeful) = (0..graph.state_count(), goal.hopeful(&self.model.functions));
+            let standing = |state: usize| match (&goal.condition, goal.target().is_some_and(|target| target[state])) {
+                (Some(condition), is_target) => Standing::Open([condition[state], is_target]),
+                (None, true) => Standing::Won,
+                (None, false) if !hopeful[state] => Standing::Lost,
+                (None, false) => Standing::Open([false; 2]),
+            };
+            states.map(standing).collect()
+        };
+        self.quantities().filter_map(Quantity::goal).map(standings).collect()
     }
 
     /// For each goal with rewards, that of `choice`.

@@ -6,7 +6,6 @@
 use std::sync::Arc;
 
 use parasyn_model::function::Node;
-use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::{Budget, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, StateSet, Stop, state_set};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -104,17 +103,10 @@ pub fn shape_of(table: &mut FunctionTable, function: FunctionId) -> (Rational, F
 impl<'a> Rewriter<'a> {
     fn new(goal: Goal, table: &'a mut FunctionTable, domain: &Domain) -> Rewriter<'a> {
         let (graph, count): (Arc<Graph>, usize) = (Arc::clone(&goal.graph), goal.graph.state_count());
-        let (won, hopeful): (Option<&StateSet>, Option<StateSet>) = match &goal.measure {
-            Measure::Probability { allowed, target, .. } => {
-                let search: Search<'_> = Search { graph: &graph, positive: &table.generically_positive() };
-                (Some(target), Some(search.attract(target, allowed, Quantifier::SomeChoice, |_| true)))
-            }
-            Measure::RewardUntil { target, .. } => (Some(target), None),
-            Measure::TotalReward { .. } => (None, None),
-        };
+        let (won, hopeful): (Option<&StateSet>, StateSet) = (goal.target(), goal.hopeful(table));
         let number = |state: usize| match () {
             _ if won.is_some_and(|won| won[state]) => count as u32,
-            _ if hopeful.as_ref().is_some_and(|hopeful| !hopeful[state]) => count as u32 + 1,
+            _ if !hopeful[state] => count as u32 + 1,
             _ => state as u32,
         };
         let mut initial: Vec<u32> = graph.initial().iter().map(|&state| number(state as usize)).collect();

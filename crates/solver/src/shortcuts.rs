@@ -38,7 +38,7 @@ pub fn with_shortcuts(problem: &Problem, budget: &Budget) -> Option<(Problem, Ve
         let goal = problem.quantities().nth(index)?.goal()?;
         Some(goal.graph.transition_count().saturating_mul(goal.horizon.map_or(1, |steps| steps as usize)))
     };
-    let is_wanted = |index: usize| size(index).is_some_and(|size| size <= if has_many { LARGE } else { SMALL });
+    let is_wanted = |index: usize| size(index).is_some_and(|size| size <= if has_many { LARGE } else { knob("SM", SMALL as f64) as usize });
     let mut steps: Vec<Vec<Rewrite>> = vec![Vec::new(); problem.quantities().count()];
     if problem.find_scheduler || !(0..steps.len()).any(is_wanted) || knob("RW", 1.0) == 0.0 {
         return None;

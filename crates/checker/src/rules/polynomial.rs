@@ -166,8 +166,10 @@ impl Pass<'_> {
     #[inline]
     fn compute(&mut self, node: usize, needs_every_row: bool) {
         self.expander.iter_mut().for_each(|expander| expander.expand(node));
-        let levels = self.plan.order.equations.rows(node).map(|row| self.level(row));
-        let remainder: f64 = if needs_every_row { levels.fold(f64::MIN, f64::max) } else { levels.fold(f64::INFINITY, f64::min) };
+        let mut remainder: f64 = if needs_every_row { f64::MIN } else { f64::INFINITY };
+        for row in self.plan.order.equations.rows(node) {
+            remainder = if needs_every_row { remainder.max(self.level(row)) } else { remainder.min(self.level(row)) };
+        }
         self.remainders.push(remainder);
     }
 

@@ -23,7 +23,7 @@ use crate::search::witnesses::Witnesses;
 const BOXES_PER_SEARCH: usize = 100;
 const TRANSITIONS_PER_SEARCH: usize = 1_000_000;
 /// Up to this many transitions, a model is reduced before any box is tried.
-const SMALL: usize = 20_000;
+const SMALL: usize = 2_000;
 
 /// The answer of [`Model::region`].
 #[derive(Clone, Debug, Serialize)]

@@ -45,6 +45,14 @@ impl Conflicts {
         self.0.iter().map(|losses| losses[0].min(losses[1]).min(losses[2])).collect()
     }
 
+    /// The parameters that matter to nature at all, those that matter most first.
+    pub fn by_interest(&self) -> Vec<usize> {
+        let interest = |parameter: usize| self.0[parameter][0].max(self.0[parameter][2]);
+        let mut parameters: Vec<usize> = (0..self.0.len()).filter(|&parameter| interest(parameter) > 0.0).collect();
+        parameters.sort_by(|&first, &second| interest(second).total_cmp(&interest(first)));
+        parameters
+    }
+
     /// The point with those values.
     pub fn consensus(&self, ranges: &[Interval]) -> Vec<Rational> {
         let value = |(&[low, middle, high], range): (&[f64; 3], &Interval)| match () {

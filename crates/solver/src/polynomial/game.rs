@@ -9,6 +9,7 @@ use parasyn_model::Budget;
 
 use super::chain::Chain;
 use super::moves::Moves;
+use crate::options::LEAST_SLACK;
 use crate::system::EquationSystem;
 
 /// Without slack, a smaller relative gain is rounding noise.
@@ -81,7 +82,9 @@ impl<'a> Game<'a> {
     /// Solves for the nodes before `end`. `None` if nature gains without limit, or time is up.
     pub fn solve(&mut self, end: usize) -> Option<()> {
         for (acyclic, block) in self.rules.system.segments(end) {
-            acyclic.for_each(|node| self.step(node));
+            for node in acyclic {
+                self.step(node);
+            }
             block.map_or(Some(()), |block| self.solve_block(block))?;
         }
         Some(())
@@ -96,16 +99,17 @@ impl<'a> Game<'a> {
     fn step(&mut self, node: usize) {
         let moves: &Moves<'_> = &self.rules.moves;
         let rows: Range<usize> = moves.equations.rows(node);
-        let (mut row, (mut value, mut point)) = (rows.start, moves.best(rows.start, &self.values, |_| false));
+        let (mut row, (mut value, mut point)) = (rows.start, moves.best_onward(rows.start, &self.values));
         for other in rows.skip(1) {
-            let candidate: (f64, usize) = moves.best(other, &self.values, |_| false);
+            let candidate: (f64, usize) = moves.best_onward(other, &self.values);
             if (candidate.0 > value) == self.rules.needs_every_row {
                 (row, (value, point)) = (other, candidate);
             }
         }
         self.policy[node] = row as u32;
         self.picks[node] = if value < self.rules.floor { Pick::Stop } else { Pick::Point(point as u32) };
-        self.values[node] = value.max(self.rules.floor) + self.slack(node);
+        // Arithmetic on numbers that underflow is very slow.
+        self.values[node] = if value.abs() < LEAST_SLACK { LEAST_SLACK } else { value }.max(self.rules.floor) + self.slack(node);
     }
 
     fn solve_block(&mut self, block: usize) -> Option<()> {

@@ -4,14 +4,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::{Budget, FunctionTable, Interval, Rational, Side};
 use parasyn_problem::domain::points;
-use parasyn_problem::expansion::{BoxPolynomial, ControlPoints, monomial_count};
+use parasyn_problem::expansion::{ControlPoints, monomial_count};
 use parasyn_problem::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Goal};
 use rustc_hash::FxHashMap;
 
 use super::conflicts::Conflicts;
 use super::game::Game;
-use super::prepared::Prepared;
+use super::prepared::{Outlook, Prepared};
 use crate::box_method::{BoxBound, BoxMethod, BoxNotes, BoxTask, Wanted};
 use crate::inheritance::{Enclosing, MAX_PARTS};
 
@@ -63,8 +63,7 @@ impl BoxMethod for PolynomialSolver<'_> {
         let prepared: Arc<Prepared> = self.prepared(task.ranges, task.side)?;
         let points: ControlPoints = prepared.rows.over(task.ranges)?;
         let is_border: bool = self.wanted == Wanted::Partition && prepared.rows.parameters.len() <= BORDER_AXES;
-        let mut conflicts: Option<Conflicts> = None;
-        let mut overshoot: f64 = f64::INFINITY;
+        let mut is_mixed: bool = is_border;
         // Plain lifting keeps negative control points out of its rows.
         if !points.has_negatives() {
             let Some(mut game) = prepared.lifting(task, &points) else {
@@ -72,33 +71,25 @@ impl BoxMethod for PolynomialSolver<'_> {
                 return None;
             };
             game.solve(game.values.len())?;
-            let (value, start) = prepared.deciding(task, &game);
+            let (value, start) = prepared.deciding(task, |node| game.values[node]);
             if value < task.limit() {
                 return self.prove_flat(&prepared, task, &game, notes);
             }
-            overshoot = value - task.limit();
-            notes.is_lifting_in_vain = overshoot > TIE * task.threshold.abs();
-            if !is_border {
-                conflicts = Conflicts::new(&mut game, start?, task.ranges.len());
+            notes.is_lifting_in_vain = value - task.limit() > TIE * task.threshold.abs();
+            if !is_border && let Some(conflicts) = Conflicts::new(&mut game, start?, task.ranges.len()) {
+                explain(&prepared, task, value, &conflicts, notes);
+                is_mixed = notes.contrary.is_some();
             }
-        }
-
-        let scores: Option<Vec<f64>> = conflicts.as_ref().map(Conflicts::scores);
-        let total: f64 = scores.as_ref().map_or(f64::INFINITY, |scores| scores.iter().sum());
-        if let Some(conflicts) = conflicts.filter(|_| total < 2.0 * overshoot) {
-            notes.contrary = self.contrary(&prepared, task, conflicts.consensus(task.ranges));
-        }
-        let is_mixed: bool = is_border || notes.contrary.is_some();
-        notes.scores = scores.filter(|_| !is_mixed && total > knob("SC", 1e-3) * overshoot);
-        if knob("TRACE", 0.0) > 0.0 {
-            let r: Vec<_> = task.ranges.iter().map(|r| (parasyn_model::number::to_f64(&r.lower), parasyn_model::number::to_f64(&r.upper))).collect();
-            eprintln!("{r:.7?} over {overshoot:.2e} mixed {is_mixed} scores {:.5?} nodes {} pause {}", notes.scores, prepared.system.equations.node_count(), notes.inheritance.pause);
+            if knob("TRACE", 0.0) > 0.0 {
+                let r: Vec<_> = task.ranges.iter().map(|r| (parasyn_model::number::to_f64(&r.lower), parasyn_model::number::to_f64(&r.upper))).collect();
+                eprintln!("{r:.7?} over {:.2e} mixed {is_mixed} scores {:.5?} nodes {} edges {} pause {}", value - task.limit(), notes.scores, prepared.system.equations.node_count(), prepared.system.equations.targets.len(), notes.inheritance.pause);
+            }
         }
         if notes.inheritance.pause > 0 {
             notes.inheritance.pause -= 1;
             return None;
         }
-        if is_mixed { self.follow_border(&prepared, task, &points, notes) } else { self.prove_curved(&prepared, task, &points, overshoot, notes) }
+        if is_mixed { self.follow_border(&prepared, task, &points, notes) } else { prove_curved(&prepared, task, &points, notes) }
     }
 }
 
@@ -124,72 +115,113 @@ impl<'a> PolynomialSolver<'a> {
         let enclosing: Enclosing = if prepared.system.blocks.is_empty() {
             prepared.flat_proof(task, game)?
         } else {
-            prepared.flat_proof(task, &game.with_slack(|_| 0.0, |game| prepared.deciding(task, game).0 < task.limit())?)?
+            prepared.flat_proof(task, &game.with_slack(|_| 0.0, |game| prepared.deciding(task, |node| game.values[node]).0 < task.limit())?)?
         };
         notes.inheritance.known[task.side as usize].insert(Arc::new(enclosing)).decide(task, 0)
-    }
-
-    /// The point, if the value there is beyond the threshold.
-    fn contrary(&self, prepared: &Prepared, task: &BoxTask<'_>, point: Vec<Rational>) -> Option<Vec<Rational>> {
-        let points: ControlPoints = prepared.rows.over(&points(&point))?;
-        let mut game: Game<'_> = prepared.lifting(task, &points)?;
-        game.solve(game.values.len())?;
-        (prepared.deciding(task, &game).0 > task.limit()).then_some(point)
-    }
-
-    /// For a box that may lie wholly on one side of the threshold.
-    fn prove_curved(&self, prepared: &Prepared, task: &BoxTask<'_>, points: &ControlPoints, overshoot: f64, notes: &mut BoxNotes) -> Option<BoxBound> {
-        let axes: Vec<usize> = match &notes.scores {
-            Some(scores) => conflicting(scores),
-            None => Some(prepared.rows.parameters.clone()).filter(|axes| axes.len() <= MAX_AXES)?,
-        };
-        let degree: usize = highest_degree(prepared, axes.len())?;
-        let is_below = |bound: &Option<BoxPolynomial>| bound.as_ref().is_none_or(|bound| bound.coefficients[0] < task.limit());
-        let useful = |bounds: &[Option<BoxPolynomial>], _| task.starts.suffice(bounds.iter().map(is_below));
-        notes.extra_work += 2 + monomial_count(axes.len(), degree)? / 4;
-        let found = prepared.polynomial_proof(task, points, (&axes, degree), useful);
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!("   axes {axes:?} degree {degree} remainder {:?}", found.as_ref().map(|f| (f.0.is_some(), f.1)));
-        }
-        let Some((Some(enclosing), _)) = found else {
-            let ratio: f64 = found.map_or(1e3, |found| found.1 / overshoot);
-            notes.inheritance.pause = (knob("PA", 0.5) * ratio.log2() * axes.len() as f64 / (degree + 1) as f64).clamp(0.0, knob("PM", 3.0)) as u8;
-            return None;
-        };
-        notes.inheritance.known[task.side as usize].insert(Arc::new(enclosing)).decide(task, MAX_PARTS)
     }
 
     /// For a box that the threshold seems to cross: bounds on both sides, for the smaller boxes to inherit.
     fn follow_border(&self, prepared: &Prepared, task: &BoxTask<'_>, points: &ControlPoints, notes: &mut BoxNotes) -> Option<BoxBound> {
         let axes: &[usize] = &prepared.rows.parameters;
-        if axes.len() > BORDER_AXES || task.refinement < knob("RF", 4.0) {
+        if axes.len() > BORDER_AXES || task.refinement < knob("RF", 8.0) {
             return None;
         }
-        let degree: usize = highest_degree(prepared, axes.len())?.min(knob("BD", 5.0) as usize);
-        let mut ratio: f64 = 0.0;
-        for side in [task.side, task.side.opposite()] {
-            let variation = std::cell::Cell::new(0.0);
-            let useful = |bounds: &[Option<BoxPolynomial>], remainder: f64| {
-                variation.set(bounds.iter().flatten().map(BoxPolynomial::variation).fold(0.0, f64::max));
-                remainder < knob("BU", 0.03) * variation.get()
-            };
-            notes.extra_work += 2 + monomial_count(axes.len(), degree)? / 4;
-            let own: Arc<Prepared> = self.prepared(task.ranges, side)?;
-            let other: Option<ControlPoints> = (!std::ptr::eq(&*own, prepared)).then(|| own.rows.over(task.ranges)).flatten();
-            let points: &ControlPoints = if std::ptr::eq(&*own, prepared) { points } else { other.as_ref()? };
-            let found = own.polynomial_proof(&BoxTask { side, ..*task }, points, (axes, degree), useful);
-            if knob("TRACE", 0.0) > 0.0 {
-                eprintln!("   border {side:?} degree {degree} remainder {:?} var {}", found.as_ref().map(|f| (f.0.is_some(), f.1)), variation.get());
-            }
-            let Some((Some(enclosing), _)) = found else {
-                ratio = found.map_or(1e3, |found| found.1 / variation.get() / knob("BU", 0.03));
-                break;
-            };
-            notes.inheritance.known[side as usize] = Some(Arc::new(enclosing));
-        }
-        notes.inheritance.pause = (knob("BP", 1.0) * ratio.log2() * axes.len() as f64 / degree as f64).clamp(0.0, 4.0) as u8;
-        notes.inheritance.known[task.side as usize].as_ref()?.decide(task, knob("IP", 8.0) as usize)
+        let wish = |outlook: &Outlook| outlook.bound.variation() / task.refinement.min(knob("BW", 100.0)) / 4.0;
+        let useful = |outlook: &Outlook| outlook.remainder < knob("BU", 0.03) * outlook.bound.variation();
+        let near: Arc<Enclosing> = expand(prepared, task, points, axes, (wish, useful), notes)?;
+        let (side, degree): (Side, usize) = (task.side.opposite(), near.proof.degree);
+        let other: Arc<Prepared> = self.prepared(task.ranges, side)?;
+        let far = other.polynomial_proof(&BoxTask { side, ..*task }, &other.rows.over(task.ranges)?, (axes, degree), useful);
+        notes.extra_work += work(axes.len(), degree);
+        notes.inheritance.known[side as usize] = far.and_then(|far| far.0).map(Arc::new);
+        near.decide(task, knob("IP", 8.0) as usize)
     }
+}
+
+/// Notes why lifting gives so high a `value`: a point that is beyond the threshold, or the parameters in conflict.
+fn explain(prepared: &Prepared, task: &BoxTask<'_>, value: f64, conflicts: &Conflicts, notes: &mut BoxNotes) {
+    let (mut scores, overshoot): (Vec<f64>, f64) = (conflicts.scores(), value - task.limit());
+    if scores.iter().sum::<f64>() < 2.0 * overshoot {
+        let consensus: Vec<Rational> = conflicts.consensus(task.ranges);
+        notes.extra_work += 1;
+        if lifted_value(prepared, task, &points(&consensus)).is_some_and(|there| there > task.limit()) {
+            notes.contrary = Some(consensus);
+            return;
+        }
+        // Where nature can wait for free, no single state shows a conflict. Taking a parameter from it does.
+        if scores.iter().sum::<f64>() < knob("ST", 0.5) * overshoot {
+            for parameter in conflicts.by_interest().into_iter().take(knob("SB", 8.0) as usize) {
+                let mut ranges: Vec<Interval> = task.ranges.to_vec();
+                ranges[parameter] = Interval::point(consensus[parameter].clone());
+                scores[parameter] = lifted_value(prepared, task, &ranges).map_or(scores[parameter], |fixed| (value - fixed).max(0.0));
+                notes.extra_work += 1;
+            }
+        }
+    }
+    notes.scores = (scores.iter().sum::<f64>() > knob("SC", 0.05) * overshoot).then_some(scores);
+}
+
+fn lifted_value(prepared: &Prepared, task: &BoxTask<'_>, ranges: &[Interval]) -> Option<f64> {
+    let points: ControlPoints = prepared.rows.over(ranges)?;
+    let mut game: Game<'_> = prepared.lifting(task, &points)?;
+    game.solve(game.values.len())?;
+    Some(prepared.deciding(task, |node| game.values[node]).0)
+}
+
+/// For a box that may lie wholly on one side of the threshold.
+fn prove_curved(prepared: &Prepared, task: &BoxTask<'_>, points: &ControlPoints, notes: &mut BoxNotes) -> Option<BoxBound> {
+    let axes: Vec<usize> = match &notes.scores {
+        Some(scores) => conflicting(scores),
+        None => Some(prepared.rows.parameters.clone()).filter(|axes| axes.len() <= MAX_AXES)?,
+    };
+    let wish = |Outlook { bound, remainder }: &Outlook| {
+        let [at_worst, at_centre] = [bound.ceiling(), bound.coefficients[0]].map(|value| task.limit() - (value - remainder));
+        (at_worst / 2.0).max(at_centre / knob("WI", 30.0))
+    };
+    let useful = |outlook: &Outlook| outlook.bound.maximum(task.limit(), MAX_PARTS) < task.limit();
+    expand(prepared, task, points, &axes, (wish, useful), notes)?.decide(task, MAX_PARTS)
+}
+
+/// A `useful` polynomial bound, which the smaller boxes inherit. One of low degree comes first, and tells what degree
+/// should bring the remainder down to one's `wish`.
+fn expand(
+    prepared: &Prepared,
+    task: &BoxTask<'_>,
+    points: &ControlPoints,
+    axes: &[usize],
+    (wish, useful): (impl Fn(&Outlook) -> f64, impl Fn(&Outlook) -> bool),
+    notes: &mut BoxNotes,
+) -> Option<Arc<Enclosing>> {
+    let highest: usize = highest_degree(prepared, axes.len())?;
+    let mut degree: usize = highest.min(knob("PD", 2.0) as usize);
+    loop {
+        notes.extra_work += work(axes.len(), degree);
+        let is_last: bool = degree > knob("PD", 2.0) as usize || degree == highest;
+        let is_enough = |outlook: &Outlook| (is_last || task.refinement.is_infinite() || outlook.remainder < wish(outlook)) && useful(outlook);
+        let Some((enclosing, outlook)) = prepared.polynomial_proof(task, points, (axes, degree), is_enough) else {
+            notes.inheritance.pause = knob("PM", 2.0) as u8;
+            return None;
+        };
+        // About the factor by which each further degree shrinks the remainder.
+        let rate: f64 = (outlook.remainder / outlook.bound.variation()).powf(1.0 / degree as f64);
+        if knob("TRACE", 0.0) > 0.0 {
+            eprintln!("   axes {axes:?} degree {degree} ok {} remainder {:.2e} rate {rate:.2} wish {:.2e}", enclosing.is_some(), outlook.remainder, wish(&outlook));
+        }
+        if let Some(enclosing) = enclosing {
+            return Some(Arc::clone(notes.inheritance.known[task.side as usize].insert(Arc::new(enclosing))));
+        }
+        if is_last || wish(&outlook) <= 0.0 || !(rate < knob("RT", 1.0)) {
+            notes.inheritance.pause = (knob("PA", 0.5) * rate.log2() * axes.len() as f64).clamp(0.0, knob("PM", 2.0)) as u8;
+            return None;
+        }
+        let more: f64 = if rate < 1.0 { (wish(&outlook) / outlook.remainder).ln() / rate.ln() } else { f64::INFINITY };
+        degree = (degree as f64 + more.ceil().max(1.0)).min(highest as f64) as usize;
+    }
+}
+
+/// In liftings.
+fn work(axes: usize, degree: usize) -> usize {
+    2 + monomial_count(axes, degree).unwrap_or(0) / 4
 }
 
 /// The parameters with the greatest conflicts, sorted.

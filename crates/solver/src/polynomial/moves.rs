@@ -40,22 +40,44 @@ impl<'a> Moves<'a> {
     /// The value of repeating a move for as long as it leads to a successor that `stays`.
     #[inline(always)]
     pub fn value(&self, row: usize, point: usize, values: &[f64], stays: impl Fn(u32) -> bool) -> f64 {
-        let ((mut sum, weights), mut total) = (self.at(row, point), 0.0);
-        for (&target, weight) in self.targets(row).iter().zip(weights).filter(|entry| !stays(*entry.0)) {
-            (sum, total) = (sum + weight * values[target as usize], total + weight);
-        }
-        match () {
-            _ if total > 0.0 => sum / total,
-            _ if sum > 0.0 => f64::INFINITY,
-            _ => f64::NEG_INFINITY,
-        }
+        let (charge, weights) = self.at(row, point);
+        repeated(charge, weights, self.targets(row), values, stays)
     }
 
     /// The highest value of a move in this row, and its control point.
     #[inline(always)]
     pub fn best(&self, row: usize, values: &[f64], stays: impl Fn(u32) -> bool + Copy) -> (f64, usize) {
-        let valued = self.points(row).map(|point| (self.value(row, point, values, stays), point));
-        valued.fold((f64::NEG_INFINITY, 0), |best, next| if next.0 > best.0 { next } else { best })
+        self.highest(row, |charge, weights, targets| repeated(charge, weights, targets, values, stays))
+    }
+
+    /// The same for a row that has no loop.
+    #[inline(always)]
+    pub fn best_onward(&self, row: usize, values: &[f64]) -> (f64, usize) {
+        if self.rows.kind(row).has_denominator {
+            return self.best(row, values, |_| false);
+        }
+        self.highest(row, |mut sum, weights, targets| {
+            for (weight, &target) in weights.iter().zip(targets) {
+                sum += weight * values[target as usize];
+            }
+            sum
+        })
+    }
+
+    #[inline(always)]
+    fn highest(&self, row: usize, value: impl Fn(f64, &[f64], &[u32]) -> f64) -> (f64, usize) {
+        let (kind, targets): (&RowKind, &[u32]) = (self.rows.kind(row), self.targets(row));
+        let mut best: (f64, usize) = (f64::NEG_INFINITY, 0);
+        for point in self.points(row) {
+            let numbers: &[f64] = &self.numbers[kind.point(point)];
+            let charge: f64 = match self.charges {
+                Some(charges) => charges[self.rows.first_point(row) + point],
+                None => self.sign * numbers[targets.len()],
+            };
+            let value: f64 = value(charge, numbers, targets);
+            best = if value > best.0 { (value, point) } else { best };
+        }
+        best
     }
 
     /// By how much a row misses the checker's inequality at its worst control point, with twice the room for rounding.
@@ -67,5 +89,20 @@ impl<'a> Moves<'a> {
             sum + 2.0 * self.rows.kind(row).error * size
         };
         self.points(row).map(at_point).fold(f64::MIN, |worst, excess| if excess <= worst { worst } else { excess })
+    }
+}
+
+#[inline(always)]
+fn repeated(charge: f64, weights: &[f64], targets: &[u32], values: &[f64], stays: impl Fn(u32) -> bool) -> f64 {
+    let (mut sum, mut total): (f64, f64) = (charge, 0.0);
+    for (&target, weight) in targets.iter().zip(weights) {
+        if !stays(target) {
+            (sum, total) = (sum + weight * values[target as usize], total + weight);
+        }
+    }
+    match () {
+        _ if total > 0.0 => sum / total,
+        _ if sum > 0.0 => f64::INFINITY,
+        _ => f64::NEG_INFINITY,
     }
 }

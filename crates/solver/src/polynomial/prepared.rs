@@ -22,6 +22,12 @@ const MISMATCH: f64 = 1e-14;
 /// A lower bound on a reward stops at this many times the threshold, so that its slack stays small.
 const CAP: f64 = 1e5;
 
+/// A polynomial bound in the initial state that decides a task, and how much of it is its remainder.
+pub struct Outlook {
+    pub bound: BoxPolynomial,
+    pub remainder: f64,
+}
+
 pub struct Prepared {
     pub goal: Goal,
     pub system: EquationSystem,
@@ -88,14 +94,14 @@ impl Prepared {
         Some(self.enclosing(task, &layout, values.collect(), |node| BoxPolynomial::new(&layout.monomials, &[0.0], game.values[node])))
     }
 
-    /// A polynomial bound, and the greatest remainder at an initial state. It is `None` unless it may be `useful`.
+    /// A polynomial bound of one degree. It gets a proof only if it looks `useful`.
     pub fn polynomial_proof(
         &self,
         task: &BoxTask<'_>,
         points: &ControlPoints,
         (axes, degree): (&[usize], usize),
-        useful: impl Fn(&[Option<BoxPolynomial>], f64) -> bool,
-    ) -> Option<(Option<Enclosing>, f64)> {
+        useful: impl Fn(&Outlook) -> bool,
+    ) -> Option<(Option<Enclosing>, Outlook)> {
         let (layout, end): (Arc<Layout>, usize) = (self.layouts.get(&self.rows, axes, degree)?, self.system.equations.node_count());
         let system = (&self.system.equations, &self.rows);
         let mut expander: Expander<'_> = Expander::new(system, &layout, points, task.side, self.goal.direction);
@@ -109,17 +115,17 @@ impl Prepared {
         let mut game: Game<'_> = Game { policy: centre.policy, ..Game::new(rules, 0.0) };
         game.solve(end)?;
         let bound = |game: &Game<'_>, node: usize| BoxPolynomial::new(&layout.monomials, expander.polynomial(node), game.values[node]);
-        let remainder: f64 = self.starts.iter().flatten().map(|&node| game.values[node]).fold(0.0, f64::max);
-        let bounds: Vec<Option<BoxPolynomial>> = self.starts.iter().map(|start| start.map(|node| bound(&game, node))).collect();
-        if !useful(&bounds, remainder) {
-            return Some((None, remainder));
+        let start: usize = self.deciding(task, |node| expander.polynomial(node)[0] + game.values[node]).1?;
+        let outlook: Outlook = Outlook { bound: bound(&game, start), remainder: game.values[start] };
+        if !useful(&outlook) {
+            return Some((None, outlook));
         }
         if !self.system.blocks.is_empty() {
             let extra = |node: usize| MISMATCH * expander.polynomial(node).iter().map(|coefficient| coefficient.abs()).sum::<f64>();
             game = game.with_slack(extra, |_| true)?;
         }
         let values = self.cut_nodes().flat_map(|node| expander.polynomial(node).iter().copied().chain([game.values[node]]));
-        Some((Some(self.enclosing(task, &layout, values.collect(), |node| bound(&game, node))), remainder))
+        Some((Some(self.enclosing(task, &layout, values.collect(), |node| bound(&game, node))), outlook))
     }
 
     fn cut_nodes(&self) -> impl Iterator<Item = usize> {
@@ -134,9 +140,9 @@ impl Prepared {
         }
     }
 
-    /// The game's value in the initial state that decides the task, and that state's node.
-    pub fn deciding(&self, task: &BoxTask<'_>, game: &Game<'_>) -> (f64, Option<usize>) {
-        let value = |&start: &Option<usize>| (start.map_or(task.side.sign() * f64::INFINITY, |node| game.values[node]), start);
+    /// The value in the initial state that decides the task, and that state's node.
+    pub fn deciding(&self, task: &BoxTask<'_>, value: impl Fn(usize) -> f64) -> (f64, Option<usize>) {
+        let value = |&start: &Option<usize>| (start.map_or(task.side.sign() * f64::INFINITY, &value), start);
         let end: Side = if task.starts.suffice([true, false].into_iter()) { Side::Lower } else { Side::Upper };
         let values = self.starts.iter().map(value);
         values.reduce(|first, second| if end.exceeds(&second.0, &first.0) { second } else { first }).unwrap_or((0.0, None))
