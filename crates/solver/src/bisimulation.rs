@@ -18,7 +18,7 @@ const LEAST_ACYCLIC_SAVING: usize = 12;
 /// Counting the classes costs more than a round, so it is done only this often.
 const ROUNDS_PER_COUNT: usize = 4;
 /// A deeper component gains a few classes in each round, and rarely has a small quotient.
-const MAX_ROUNDS: usize = 200;
+const MAX_ROUNDS: usize = 120;
 const PRIME: u64 = (1 << 61) - 1;
 
 struct Refiner<'a> {
@@ -104,6 +104,9 @@ impl Refiner<'_> {
                 }
             }
             if before == seen.len() {
+                // A state may not yet have seen all of its component, and must differ from those of unlike ones.
+                let whole: u64 = seen.iter().fold(0, |sum, &signature| sum.wrapping_add(signature));
+                states().for_each(|state| self.signatures[state] = mix(self.signatures[state], whole));
                 let stepped = states().map(|state| (mix(self.labels[state], self.step(state)), self.signatures[state]));
                 return self.cyclic.extend(stepped.collect::<Vec<(u64, u64)>>());
             }

@@ -38,5 +38,6 @@ pub use lifted::LiftedSolver;
 pub use methods::box_methods;
 pub use options::{ROUGH_TOLERANCE, Unsolved};
 pub use proofs::ProofSolver;
+pub use shape::is_mostly_acyclic;
 pub use shortcuts::with_shortcuts;
 pub use system::{EquationSystem, Reduction};

@@ -10,13 +10,16 @@ use parasyn_problem::Problem;
 use parasyn_problem::rewriting::{Rewrite, Rewriter, Row, shape_of};
 
 use crate::polynomial::knob;
+use crate::shape::is_mostly_acyclic;
 
 /// With few parameters, polynomials tie their values together, and only a small model is worth rewriting.
 const FEW_PARAMETERS: usize = 4;
-const SMALL: usize = 5_000;
+const SMALL: usize = 20_000;
 const LARGE: usize = 300_000;
 /// With many, mixtures may add as many edges as the model has, and this many more.
 const EXTRA_EDGES: usize = 1_000;
+/// Without cycles, mixing comes to an end and often leaves no conflict at all, so it may add this many times more.
+const ACYCLIC_GROWTH: usize = 16;
 /// Shares with more bits come from going round and round a cycle.
 const MAX_GROWTH: u64 = 2_000;
 
@@ -46,7 +49,8 @@ pub fn with_shortcuts(problem: &Problem, budget: &Budget) -> Option<(Problem, Ve
     let plan = |index: usize, rewriter: &mut Rewriter<'_>| {
         let mut planner: Planner<'_, '_> = Planner { rewriter, steps: Vec::new(), degrees: Vec::new(), budget };
         planner.bypass_all(true)?;
-        planner.mix_all(if has_many { (knob("MX", 1.0) * (size(index).unwrap_or(0) + EXTRA_EDGES) as f64) as usize } else { 0 })?;
+        let growth: usize = if is_mostly_acyclic(&problem.model.graph) { ACYCLIC_GROWTH } else { 1 };
+        planner.mix_all(if has_many { (growth * (size(index).unwrap_or(0) + EXTRA_EDGES)).min(LARGE) } else { 0 })?;
         planner.bypass_all(false)?;
         steps[index] = planner.steps;
         Ok(!steps[index].is_empty())
@@ -147,7 +151,7 @@ impl Planner<'_, '_> {
 
     /// Catches up with the table's new functions.
     fn learn_degrees(&mut self) {
-        for function in self.rewriter.table.ids().skip(self.degrees.len()) {
+        for function in (self.degrees.len() as u32..self.rewriter.table.count() as u32).map(FunctionId) {
             let of = |part: FunctionId| self.degrees[part.index()].as_ref();
             let raised = |&(factor, exponent): &(FunctionId, i32)| -> Option<Degrees> {
                 let exponent: u32 = exponent.try_into().ok()?;

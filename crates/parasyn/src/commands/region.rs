@@ -4,6 +4,7 @@ use parasyn_checker::{Findings, sift};
 use parasyn_model::Rational;
 use parasyn_problem::{Problem, Volumes};
 use parasyn_regions::{Decider, Tree, Wanted};
+use parasyn_solver::is_mostly_acyclic;
 use parasyn_verifier::verdict::{Conclusion, RegionVerdict, Verdict};
 use parasyn_verifier::{CompiledQuestion, ModelFile, Result, Run, Stage};
 use serde::Serialize;
@@ -72,10 +73,7 @@ fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnsw
     let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
     let driver: SynthesisDriver<'_> = SynthesisDriver::new(question, run);
     let mut witnesses: Witnesses<'_> = Witnesses::new(problem, &driver);
-    let (reduced, mut tree): (Reduced<'_>, Tree<'_>) = match at_once(problem, &volumes, run)? {
-        Some(tree) => (Reduced::none(problem), tree),
-        None => (Reduced::new(problem, Effort::Moderate, run).with_shortcuts(run), Tree::new(&problem.domain.ranges, &volumes)),
-    };
+    let (reduced, mut tree): (Reduced<'_>, Tree<'_>) = reduce(problem, &volumes, run)?;
     let limit: BoxLimit = box_limit(&reduced.problem, question, Effort::Moderate);
     let patience: usize = work_before_search(&reduced.problem);
     let search = |decider: &Decider<'_>| split(&mut tree, decider, &mut witnesses, (limit, patience), run);
@@ -100,7 +98,19 @@ fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnsw
     Ok(answer)
 }
 
-/// The finished tree, if the whole region of a large model is decided by lifting. That is cheaper than a quotient.
+/// Reduces the problem only as far as the region needs. The tree is new, or already finished.
+fn reduce<'a>(problem: &'a Problem, volumes: &'a Volumes<'a>, run: &Run) -> Result<(Reduced<'a>, Tree<'a>)> {
+    // Without cycles, one box is cheaper than a quotient.
+    let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
+    let quotient = || Reduced::new(problem, Effort::Moderate, run);
+    let first: Reduced<'a> = if is_acyclic { Reduced::none(problem) } else { quotient() };
+    Ok(match at_once(&first.problem, volumes, run)? {
+        Some(tree) => (first, tree),
+        None => (if is_acyclic { quotient() } else { first }.with_shortcuts(run), Tree::new(&problem.domain.ranges, volumes)),
+    })
+}
+
+/// The finished tree, if the model is large and lifting decides its whole region.
 fn at_once<'a>(problem: &Problem, volumes: &'a Volumes<'a>, run: &Run) -> Result<Option<Tree<'a>>> {
     if problem.model.graph.transition_count() <= SMALL || problem.find_scheduler {
         return Ok(None);

@@ -10,6 +10,8 @@ use crate::bernstein::{Degrees, Terms, add_control_points, degrees_of, powers_in
 
 /// A row with eight parameters, each of degree 1, still fits.
 const MAX_POINTS: usize = 256;
+/// Each box copies the control points of all distinct rows.
+const MAX_NUMBERS: usize = 20_000_000;
 /// Up to here, the coefficients of the Bernstein polynomials are exact in doubles.
 const MAX_DEGREE: u32 = 24;
 /// A control point is 0, or lies between this and its reciprocal.
@@ -52,12 +54,13 @@ impl<'a> Framer<'a> {
     /// `None` if a row is no quotient of small polynomials, or its denominator may change sign in the frame.
     pub fn frame(&self, rows: &[Vec<FunctionId>], frame: &[Interval]) -> Option<Vec<FramedRow>> {
         let mut memo: Memo = Memo::default();
+        let mut count: usize = 0;
         let framed = |row: &Vec<FunctionId>| {
-            if row.iter().all(|function| self.terms.contains_key(function)) {
-                self.polynomial_row(row, frame, &mut memo)
-            } else {
-                self.rational_row(row, frame, &mut memo)
-            }
+            let is_polynomial: bool = row.iter().all(|function| self.terms.contains_key(function));
+            let framed: FramedRow =
+                if is_polynomial { self.polynomial_row(row, frame, &mut memo)? } else { self.rational_row(row, frame, &mut memo)? };
+            count += framed.numbers.len();
+            (count <= MAX_NUMBERS).then_some(framed)
         };
         rows.iter().map(framed).collect()
     }

@@ -114,6 +114,9 @@ impl<'a> Game<'a> {
 
     fn solve_block(&mut self, block: usize) -> Option<()> {
         let nodes: Range<usize> = self.rules.system.blocks[block].nodes.clone();
+        if self.slacks.is_empty() && self.rules.staying.is_some() && self.factor(block).is_none() {
+            self.stop_the_stuck(nodes.clone());
+        }
         for round in 0..ROUNDS + nodes.len() / 8 {
             if round > 1 {
                 self.rules.budget.check().ok()?;
@@ -128,6 +131,26 @@ impl<'a> Game<'a> {
             self.factored = None;
         }
         None
+    }
+
+    /// On a face of the region, a node may have no way out of its block at all.
+    fn stop_the_stuck(&mut self, nodes: Range<usize>) {
+        let moves: Moves<'_> = self.rules.moves;
+        let mut stuck: Vec<usize> = nodes.filter(|&node| self.picks[node] == Pick::Average).collect();
+        let mut is_stuck: Vec<bool> = vec![false; self.classes.len()];
+        stuck.iter().for_each(|&node| is_stuck[node] = true);
+        loop {
+            let before: usize = stuck.len();
+            stuck.retain(|&node| {
+                let row: usize = self.policy[node] as usize;
+                let stays = |(&target, &weight): (&u32, &f64)| weight == 0.0 || is_stuck[target as usize];
+                is_stuck[node] = moves.points(row).all(|point| moves.targets(row).iter().zip(moves.at(row, point).1).all(stays));
+                is_stuck[node]
+            });
+            if stuck.len() == before {
+                return stuck.into_iter().for_each(|node| self.picks[node] = Pick::Stop);
+            }
+        }
     }
 
     /// Makes the chain that of a block under its picks.

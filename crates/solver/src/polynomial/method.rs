@@ -2,14 +2,14 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::{Budget, FunctionTable, Interval, Rational, Side};
-use parasyn_problem::domain::points;
+use parasyn_model::{Budget, FunctionTable, Interval, Side};
 use parasyn_problem::expansion::{ControlPoints, monomial_count};
 use parasyn_problem::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Goal};
 use rustc_hash::FxHashMap;
 
 use super::conflicts::Conflicts;
+use super::diagnosis::{conflicting, explain};
 use super::game::Game;
 use super::prepared::{Outlook, Prepared};
 use crate::box_method::{BoxBound, BoxMethod, BoxNotes, BoxTask, Wanted};
@@ -21,9 +21,8 @@ const TIE: f64 = 1e-9;
 const THRESHOLDS: std::ops::Range<f64> = 1e-250..1e250;
 /// Up to this many parameters, a border is followed by polynomials in all of them.
 const BORDER_AXES: usize = 4;
-/// A parameter becomes an axis if its conflict is at least this share of the greatest.
-const LEAST_CONFLICT: f64 = 0.02;
-const MAX_AXES: usize = 48;
+/// With more, even a box that is small along each axis is too large for a polynomial.
+const MAX_AXES: usize = 12;
 /// The numbers that one proof may store, and that its search may hold.
 const MAX_STORED: usize = 500_000;
 const MAX_HELD: usize = 40_000_000;
@@ -77,7 +76,7 @@ impl BoxMethod for PolynomialSolver<'_> {
             }
             notes.is_lifting_in_vain = value - task.limit() > TIE * task.threshold.abs();
             if !is_border && let Some(conflicts) = Conflicts::new(&mut game, start?, task.ranges.len()) {
-                explain(&prepared, task, value, &conflicts, notes);
+                explain(&prepared, task, (value, conflicts), notes);
                 is_mixed = notes.contrary.is_some();
             }
             if knob("TRACE", 0.0) > 0.0 {
@@ -138,42 +137,12 @@ impl<'a> PolynomialSolver<'a> {
     }
 }
 
-/// Notes why lifting gives so high a `value`: a point that is beyond the threshold, or the parameters in conflict.
-fn explain(prepared: &Prepared, task: &BoxTask<'_>, value: f64, conflicts: &Conflicts, notes: &mut BoxNotes) {
-    let (mut scores, overshoot): (Vec<f64>, f64) = (conflicts.scores(), value - task.limit());
-    if scores.iter().sum::<f64>() < 2.0 * overshoot {
-        let consensus: Vec<Rational> = conflicts.consensus(task.ranges);
-        notes.extra_work += 1;
-        if lifted_value(prepared, task, &points(&consensus)).is_some_and(|there| there > task.limit()) {
-            notes.contrary = Some(consensus);
-            return;
-        }
-        // Where nature can wait for free, no single state shows a conflict. Taking a parameter from it does.
-        if scores.iter().sum::<f64>() < knob("ST", 0.5) * overshoot {
-            for parameter in conflicts.by_interest().into_iter().take(knob("SB", 8.0) as usize) {
-                let mut ranges: Vec<Interval> = task.ranges.to_vec();
-                ranges[parameter] = Interval::point(consensus[parameter].clone());
-                scores[parameter] = lifted_value(prepared, task, &ranges).map_or(scores[parameter], |fixed| (value - fixed).max(0.0));
-                notes.extra_work += 1;
-            }
-        }
-    }
-    notes.scores = (scores.iter().sum::<f64>() > knob("SC", 0.05) * overshoot).then_some(scores);
-}
-
-fn lifted_value(prepared: &Prepared, task: &BoxTask<'_>, ranges: &[Interval]) -> Option<f64> {
-    let points: ControlPoints = prepared.rows.over(ranges)?;
-    let mut game: Game<'_> = prepared.lifting(task, &points)?;
-    game.solve(game.values.len())?;
-    Some(prepared.deciding(task, |node| game.values[node]).0)
-}
-
 /// For a box that may lie wholly on one side of the threshold.
 fn prove_curved(prepared: &Prepared, task: &BoxTask<'_>, points: &ControlPoints, notes: &mut BoxNotes) -> Option<BoxBound> {
-    let axes: Vec<usize> = match &notes.scores {
-        Some(scores) => conflicting(scores),
-        None => Some(prepared.rows.parameters.clone()).filter(|axes| axes.len() <= MAX_AXES)?,
-    };
+    let axes: Vec<usize> = notes.scores.as_deref().map_or_else(|| prepared.rows.parameters.clone(), conflicting);
+    if axes.len() > knob("MA", MAX_AXES as f64) as usize {
+        return None;
+    }
     let wish = |Outlook { bound, remainder }: &Outlook| {
         let [at_worst, at_centre] = [bound.ceiling(), bound.coefficients[0]].map(|value| task.limit() - (value - remainder));
         (at_worst / 2.0).max(at_centre / knob("WI", 30.0))
@@ -222,16 +191,6 @@ fn expand(
 /// In liftings.
 fn work(axes: usize, degree: usize) -> usize {
     2 + monomial_count(axes, degree).unwrap_or(0) / 4
-}
-
-/// The parameters with the greatest conflicts, sorted.
-fn conflicting(scores: &[f64]) -> Vec<usize> {
-    let greatest: f64 = scores.iter().copied().fold(0.0, f64::max);
-    let mut axes: Vec<usize> = (0..scores.len()).filter(|&axis| scores[axis] > knob("LC", LEAST_CONFLICT) * greatest).collect();
-    axes.sort_by(|&first, &second| scores[second].total_cmp(&scores[first]));
-    axes.truncate(MAX_AXES);
-    axes.sort_unstable();
-    axes
 }
 
 /// `None` if even degree 1 takes too much memory.

@@ -2,6 +2,7 @@
 
 mod chain;
 mod conflicts;
+mod diagnosis;
 mod game;
 mod method;
 mod moves;
