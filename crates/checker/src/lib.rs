@@ -26,5 +26,6 @@ pub use instance::Instance;
 pub use point::{CheckedPoint, check_point};
 pub use rejection::Rejection;
 pub use rules::gain::Gain;
+pub use rules::order::{Comparison, NodeBounds, OrderChecker, Trends};
 pub use rules::steps::{Start, Steps};
 pub use value::ValueChecker;

@@ -47,6 +47,9 @@ pub enum Command {
         after_help = "Example:\n  parasyn partition die.pm --prop 'P<=0.125 [F \"two\"]' --coverage 0.99 --plot die.svg"
     )]
     Partition(Partition),
+    /// The parameters in which a value only rises, or only falls, all over a region
+    #[command(after_help = "Example:\n  parasyn monotonicity brp.pm --const N=16,MAX=2 --prop 'P=? [F \"error\"]'")]
+    Monotonicity(Monotonicity),
     /// The cheapest change that meets the bounds
     #[command(
         after_help = "Example:\n  parasyn repair die.pm --at p=0.5,q=0.5 --prop 'P<=0.125 [F \"two\"]' --output repaired.pm"
@@ -63,7 +66,7 @@ pub enum Command {
     /// The model as DRN, PRISM's explicit files or DOT, or the question as SMT-LIB
     #[command(after_help = "Example:\n  parasyn export die.pm --at p=0.4,q=0.7 --output die.drn")]
     Export(Export),
-    /// Checks a saved answer again, with the checker alone and in rational arithmetic
+    /// Checks a saved answer again, with the checker alone
     #[command(
         after_help = "Example:\n  parasyn synth die.pm --prop 'P<=0.125 [F \"two\"]' --certificate die.json\n  parasyn verify die.pm die.json"
     )]
@@ -196,6 +199,14 @@ pub struct Sample {
     /// Points across the region for each parameter that has no value or range
     #[arg(long, value_name = "N", default_value_t = 11, value_parser = clap::value_parser!(u32).range(2..))]
     pub grid: u32,
+}
+
+#[derive(Debug, Args)]
+pub struct Monotonicity {
+    #[command(flatten)]
+    pub subject: Subject,
+    #[command(flatten)]
+    pub region: RegionOptions,
 }
 
 #[derive(Debug, Args)]

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use clap::{CommandFactory, ValueEnum};
 use parasyn::{
     Certificate, CheckOptions, Control, Exported, FunctionOptions, Model, Partition, PartitionOptions, Question,
-    RegionAnswer, RepairOptions, Stage, Synthesis, SynthesisOptions, Transitions, Values,
+    Monotonicity, RegionAnswer, RepairOptions, Stage, Synthesis, SynthesisOptions, Transitions, Values,
 };
 use serde::Serialize;
 use serde_json::json;
@@ -43,6 +43,7 @@ impl Context<'_> {
             Command::Synth(options) => self.synth(options),
             Command::Region(options) => self.region(&options.requirements),
             Command::Partition(options) => self.partition(options),
+            Command::Monotonicity(options) => self.monotonicity(options),
             Command::Repair(options) => self.repair(options),
             Command::Function(options) => self.function(options),
             Command::Export(options) => self.export(options),
@@ -203,6 +204,14 @@ impl Context<'_> {
             Outcome { is_undecided: answer.reason.is_some(), ..self.outcome(&answer, report::region) };
         outcome.add_certificate(&arguments.certificate, &answer.certificate);
         Ok(outcome)
+    }
+
+    fn monotonicity(&mut self, arguments: &arguments::Monotonicity) -> Result<Outcome, Failure> {
+        let (model, question) = (self.model(&arguments.subject.model.model)?, self.inputs.subject(&arguments.subject)?);
+        let question: Question = self.inputs.add_region(question, &arguments.region)?;
+        let answer: Monotonicity = model.monotonicity(&self.ready(question))?;
+        let is_undecided: bool = answer.results.iter().any(|result| result.reason.is_some());
+        Ok(Outcome { is_undecided, ..self.outcome(&answer, report::monotonicity) })
     }
 
     fn partition(&mut self, arguments: &arguments::Partition) -> Result<Outcome, Failure> {

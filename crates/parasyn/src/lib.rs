@@ -47,6 +47,7 @@ pub use commands::check::{CheckOptions, Values};
 pub use commands::export::{Exported, ExportedFile, Format};
 pub use commands::function::{ClosedForm, FunctionOptions, FunctionResult};
 pub use commands::info::Info;
+pub use commands::monotonicity::{Monotonicity, ParameterTrend, PropertyTrends};
 pub use commands::partition::{Partition, PartitionBox, PartitionOptions};
 pub use commands::region::RegionAnswer;
 pub use commands::repair::{RepairOptions, Transitions};
@@ -60,7 +61,7 @@ pub use parasyn_syntax::Setting;
 pub use parasyn_verifier::certificate::format::{
     StoredObjective, StoredQuestion, StoredRepair, StoredText, StoredTransitions,
 };
-pub use parasyn_verifier::verdict::{Status, Verdict};
+pub use parasyn_verifier::verdict::{Status, Trend, Verdict};
 pub use parasyn_verifier::{Progress, Stage};
 pub use question::{Question, Text};
 pub use results::{Choice, Decision, Derivative, ModelSize, PropertyResult, StateResult, Valuation};

@@ -151,6 +151,34 @@ pub struct Evidence {
     pub objective_bound: Option<Rational>,
 }
 
+/// Two nodes of a goal's equations, of which the first is worth at least as much as the second.
+pub type Pair = (u32, u32);
+
+/// Shows which nodes are worth more than which others, all over one box.
+#[derive(Clone, Debug, Default)]
+pub struct OrderProof {
+    /// By lifting, indexed by side.
+    pub bounds: [Option<Cut<f64>>; 2],
+    pub pairs: Vec<Pair>,
+}
+
+/// Shows that a value is lower at one valuation than at another, which differs from it in one parameter.
+#[derive(Clone, Debug)]
+pub struct Change {
+    /// With a cut that bounds the value there from above, and one that bounds it from below.
+    pub low: (Vec<Rational>, Cut<f64>),
+    pub high: (Vec<Rational>, Cut<f64>),
+}
+
+/// Shows in which parameters one goal's value rises or falls.
+#[derive(Clone, Debug, Default)]
+pub struct TrendEvidence {
+    /// A tree whose leaves are outside or undecided, and a proof for each of the latter.
+    pub cells: Vec<Cell>,
+    pub orders: Vec<OrderProof>,
+    pub changes: Vec<Change>,
+}
+
 /// Deeper partitions are refused: their boxes' ends would grow without limit.
 pub const MAX_DEPTH: usize = 4096;
 

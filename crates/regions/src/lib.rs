@@ -5,10 +5,13 @@
 
 mod bounder;
 mod decider;
+mod order;
 mod probe;
 mod splitting;
 mod tree;
+mod trends;
 
 pub use decider::{Advisor, Decider, Witness};
 pub use parasyn_solver::Wanted;
 pub use tree::{Shard, Tree, merge};
+pub use trends::trends;

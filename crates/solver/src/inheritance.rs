@@ -14,6 +14,8 @@ pub(crate) const MAX_PARTS: usize = 2_000;
 const ROOM: f64 = 1e-10;
 /// While the two bounds are no further apart than this share of what the value varies in a box, new ones gain little.
 const SHARP: f64 = 0.25;
+/// A few splits often decide a region, and cost less than one polynomial.
+const FIRST_PAUSE: u8 = 3;
 
 /// A proof, with what it shows for each initial state: an upper bound on the value times the side's sign.
 #[derive(Debug)]
@@ -23,12 +25,18 @@ pub(crate) struct Enclosing {
     pub bounds: Vec<Option<BoxPolynomial>>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Inheritance {
     /// Indexed by side.
     pub(crate) known: [Option<Arc<Enclosing>>; 2],
     /// For how many more splits polynomials are not worth a try.
     pub(crate) pause: u8,
+}
+
+impl Default for Inheritance {
+    fn default() -> Inheritance {
+        Inheritance { known: [None, None], pause: FIRST_PAUSE }
+    }
 }
 
 impl BoxTask<'_> {

@@ -68,6 +68,11 @@ impl<'a> LiftedSolver<'a> {
         self.solve(ranges, side).ok()
     }
 
+    /// States that break all cycles anywhere in the region.
+    pub fn cut_states(&self) -> Arc<Vec<u32>> {
+        self.layout(self.support.over_or_any(self.table, self.region), Side::Upper).system.cut(|_| ()).states
+    }
+
     fn solve(&self, ranges: &[Interval], side: Side) -> Result<BoxBound, Unsolved> {
         let support: Support = self.support.over(self.table, ranges).ok_or(Unsolved::NotConverged)?;
         let layout: Arc<LiftedSystem> = self.layout(support.clone(), side);

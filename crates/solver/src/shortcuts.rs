@@ -15,6 +15,7 @@ use crate::shape::is_mostly_acyclic;
 /// With few parameters, polynomials tie their values together, and only a small model is worth rewriting.
 const FEW_PARAMETERS: usize = 4;
 const SMALL: usize = 20_000;
+const SMALL_ACYCLIC: usize = 500;
 const LARGE: usize = 300_000;
 /// With many, mixtures may add as many edges as the model has, and this many more.
 const EXTRA_EDGES: usize = 1_000;
@@ -41,7 +42,13 @@ pub fn with_shortcuts(problem: &Problem, budget: &Budget) -> Option<(Problem, Ve
         let goal = problem.quantities().nth(index)?.goal()?;
         Some(goal.graph.transition_count().saturating_mul(goal.horizon.map_or(1, |steps| steps as usize)))
     };
-    let is_wanted = |index: usize| size(index).is_some_and(|size| size <= if has_many { LARGE } else { knob("SM", SMALL as f64) as usize });
+    let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
+    let largest: usize = match (has_many, is_acyclic) {
+        (true, _) => LARGE,
+        (false, true) => SMALL_ACYCLIC,
+        (false, false) => SMALL,
+    };
+    let is_wanted = |index: usize| size(index).is_some_and(|size| size <= largest);
     let mut steps: Vec<Vec<Rewrite>> = vec![Vec::new(); problem.quantities().count()];
     if problem.find_scheduler || !(0..steps.len()).any(is_wanted) || knob("RW", 1.0) == 0.0 {
         return None;
@@ -49,7 +56,7 @@ pub fn with_shortcuts(problem: &Problem, budget: &Budget) -> Option<(Problem, Ve
     let plan = |index: usize, rewriter: &mut Rewriter<'_>| {
         let mut planner: Planner<'_, '_> = Planner { rewriter, steps: Vec::new(), degrees: Vec::new(), budget };
         planner.bypass_all(true)?;
-        let growth: usize = if is_mostly_acyclic(&problem.model.graph) { ACYCLIC_GROWTH } else { 1 };
+        let growth: usize = if is_acyclic { ACYCLIC_GROWTH } else { 1 };
         planner.mix_all(if has_many { (growth * (size(index).unwrap_or(0) + EXTRA_EDGES)).min(LARGE) } else { 0 })?;
         planner.bypass_all(false)?;
         steps[index] = planner.steps;

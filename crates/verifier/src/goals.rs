@@ -1,7 +1,7 @@
 //! From resolved properties to the requirements and the objective of a problem.
 
 use parasyn_builder::function_of;
-use parasyn_model::{Direction, FunctionId, Model, ModelKind, Relation, StateSet};
+use parasyn_model::{Direction, FunctionId, Model, ModelKind, Rational, Relation, StateSet};
 use parasyn_problem::{Edition, Goal, Objective, Quantity, Requirement};
 use parasyn_syntax::term::{Body, Operator, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, parse};
@@ -75,6 +75,10 @@ impl Translator<'_> {
         let Some((op, threshold)) = &operator.bound else {
             if term.type_of() == Type::Bool {
                 return Err(refusal(term.span(), "CTL's E and A"));
+            }
+            if statement.ignores_bounds {
+                let goal: Goal = self.goal(operator, direction(operator, self.model.kind, term.span())?, term.span())?;
+                return Ok((Requirement { quantity: Quantity::Goal(goal), relation: Relation::AtMost, threshold: Rational::ZERO }, ""));
             }
             let message: &str = "this is a query, and a requirement needs a bound, as in P<=0.1 [...]";
             let advice: &str = "leave it out by selecting other properties, or optimise it";

@@ -22,6 +22,8 @@ pub struct Statement {
     pub edition: Edition,
     /// Whether the answer is in shares of the region's volume.
     pub measures_volume: bool,
+    /// Whether only the properties' values matter. A query then passes as a bound of 0.
+    pub ignores_bounds: bool,
 }
 
 #[derive(Clone, Debug)]

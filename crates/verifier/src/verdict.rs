@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use parasyn_checker::{BoxVerdict, CheckedBox, CheckedPoint, Findings};
+use parasyn_checker::{BoxVerdict, CheckedBox, CheckedPoint, Findings, Trends};
 use parasyn_model::number::{round_significant, size};
 use parasyn_model::{Interval, Rational, Side};
 use parasyn_problem::{Problem, Volumes};
@@ -41,6 +41,23 @@ pub enum Verdict {
     Unsafe,
     /// One does and another does not.
     Mixed,
+    /// Nothing is proven.
+    Unknown,
+}
+
+/// What is proven about a value as one parameter grows and the others stay, all over a region.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Trend {
+    /// It never falls.
+    Increasing,
+    /// It never rises.
+    Decreasing,
+    /// It does not change.
+    Constant,
+    /// It rises somewhere and falls somewhere.
+    Neither,
     /// Nothing is proven.
     Unknown,
 }
@@ -139,6 +156,16 @@ impl PartitionVerdict {
     }
 }
 
+pub fn trend(trends: &Trends, parameter: usize) -> Trend {
+    match Side::BOTH.map(|side| trends.is_monotone(parameter, side)) {
+        [true, true] => Trend::Constant,
+        [true, false] => Trend::Decreasing,
+        [false, true] => Trend::Increasing,
+        _ if Side::BOTH.into_iter().all(|side| trends.moves(parameter, side)) => Trend::Neither,
+        _ => Trend::Unknown,
+    }
+}
+
 /// One of two bounds as it is stated: exact if they agree and are short, and else rounded outwards.
 pub fn stated_bound(bound: &Rational, is_exact: bool, digits: u32, side: Side) -> Rational {
     if is_exact && size(bound) <= MAX_EXACT_BITS { bound.clone() } else { round_significant(bound, digits, Some(side)) }
@@ -164,6 +191,12 @@ fn shares(problem: &Problem, boxes: &[CheckedBox]) -> [f64; 3] {
 }
 
 impl fmt::Display for Status {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
+impl fmt::Display for Trend {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&format!("{self:?}").to_lowercase())
     }

@@ -23,6 +23,17 @@ pub fn bounds<N: Rounded>(
     side: Side,
     cut: &Cut<f64>,
 ) -> Result<Vec<Extended>, Rejection> {
+    let (plan, values): (Arc<CheckPlan>, Vec<N>) = node_bounds(goal, ranges, side, cut)?;
+    Ok(goal.at_initial_states(&plan, &values))
+}
+
+/// One bound for each node of the plan.
+pub fn node_bounds<N: Rounded>(
+    goal: &BoxGoal<'_>,
+    ranges: &[Interval],
+    side: Side,
+    cut: &Cut<f64>,
+) -> Result<(Arc<CheckPlan>, Vec<N>), Rejection> {
     let plan: Arc<CheckPlan> = goal.plan(goal.support(ranges)?, side, cut)?;
     let outer: Hull<N> = goal.outer_hull(&plan, ranges, side)?;
     let away = || plan.lifting.hull(goal.table, ranges, None, &Towards::<N>::new(side.opposite()));
@@ -32,7 +43,8 @@ pub fn bounds<N: Rounded>(
     let sweep = Sweep { goal: &goal.goal, order: &plan.order, rows, budget: goal.budget };
     let values: Vec<N> = sweep.compute(admit(&cut.values)?)?;
     sweep.justify(&values, side, plan.termination)?;
-    Ok(goal.at_initial_states(&plan, &values))
+    drop(sweep);
+    Ok((plan, values))
 }
 
 struct HullRows<'a, N> {

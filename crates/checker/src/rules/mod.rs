@@ -3,6 +3,7 @@
 pub mod bellman;
 pub mod gain;
 pub mod lifting;
+pub mod order;
 pub mod polynomial;
 pub mod sloped;
 pub mod steps;

@@ -6,7 +6,7 @@ mod text;
 mod values;
 mod verification;
 
-pub use regions::{map, partition, region};
+pub use regions::{map, monotonicity, partition, region};
 pub use synthesis::{Asked, synthesis};
 pub use text::{printable, significant};
 pub use values::{closed_form, info, values};

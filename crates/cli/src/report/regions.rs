@@ -1,8 +1,8 @@
-//! The reports of `region` and `partition`.
+//! The reports of `region`, `partition` and `monotonicity`.
 
-use parasyn::{Partition, RegionAnswer, Slice, Verdict};
+use parasyn::{Monotonicity, Partition, RegionAnswer, Slice, Trend, Verdict};
 
-use super::text::{assignments, covers, model, significant};
+use super::text::{assignments, covers, listed, model, printable, significant};
 
 const MAP_COLUMNS: usize = 48;
 const MAP_ROWS: usize = 16;
@@ -44,6 +44,27 @@ pub fn partition(answer: &Partition) -> String {
     .map(line)
     .collect();
     format!("{}{}{lines}{}", model(&answer.model), covers(&answer.region), remarks(&answer.reason, answer.ill_defined))
+}
+
+pub fn monotonicity(answer: &Monotonicity) -> String {
+    let titles: [(Trend, &str); 5] = [
+        (Trend::Increasing, "Never falls with"),
+        (Trend::Decreasing, "Never rises with"),
+        (Trend::Constant, "Does not depend on"),
+        (Trend::Neither, "Rises and falls with"),
+        (Trend::Unknown, "Unknown for"),
+    ];
+    let mut text: String = model(&answer.model) + &covers(&answer.region);
+    for result in &answer.results {
+        text += &format!("{}\n", printable(&result.property));
+        for (trend, title) in titles {
+            let names = result.parameters.iter().filter(|each| each.trend == trend).map(|each| each.name.clone());
+            let names: String = listed(names, ", ");
+            text.extend((!names.is_empty()).then(|| format!("  {title}: {names}\n")));
+        }
+        text.extend(result.reason.as_ref().map(|reason| format!("  Reason: {reason}\n")));
+    }
+    text
 }
 
 /// A small picture for the terminal, which needs no colours.

@@ -5,6 +5,7 @@ pub mod export;
 pub mod function;
 mod grid;
 pub mod info;
+pub mod monotonicity;
 pub mod partition;
 pub mod region;
 pub mod repair;

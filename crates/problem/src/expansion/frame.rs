@@ -35,7 +35,7 @@ pub struct Framer<'a> {
 
 /// What the rows over one frame have in common.
 #[derive(Default)]
-struct Memo {
+pub struct Memo {
     powers: FxHashMap<(usize, u32), Vec<Vec<Rational>>>,
     points: FxHashMap<(FunctionId, Degrees), Vec<f64>>,
 }
@@ -71,7 +71,7 @@ impl<'a> Framer<'a> {
         for (entry, &function) in row.iter().enumerate() {
             let key: (FunctionId, Degrees) = (function, degrees.clone());
             if !memo.points.contains_key(&key) {
-                let points: Vec<f64> = memo.control_points(&self.terms[&function], &degrees, frame)?;
+                let points: Vec<f64> = rounded(&memo.control_points(&self.terms[&function], &degrees, frame))?;
                 memo.points.insert(key.clone(), points);
             }
             numbers[entry..].iter_mut().step_by(row.len()).zip(&memo.points[&key]).for_each(|(to, from)| *to = *from);
@@ -80,6 +80,16 @@ impl<'a> Framer<'a> {
     }
 
     fn rational_row(&self, row: &[FunctionId], frame: &[Interval], memo: &mut Memo) -> Option<FramedRow> {
+        let (degrees, entries): (Degrees, Vec<Vec<Rational>>) = self.exact_row(row, frame, memo)?;
+        let mut numbers: Vec<f64> = vec![0.0; row.len() * vertex_count(&degrees)];
+        for (entry, points) in entries.iter().enumerate() {
+            numbers[entry..].iter_mut().step_by(row.len()).zip(rounded(points)?).for_each(|(to, from)| *to = from);
+        }
+        Some(FramedRow { degrees, numbers, has_denominator: true })
+    }
+
+    /// The control points of each entry, times a denominator that is positive where the row is defined.
+    pub fn exact_row(&self, row: &[FunctionId], frame: &[Interval], memo: &mut Memo) -> Option<(Degrees, Vec<Vec<Rational>>)> {
         let quotient = |&function: &FunctionId| self.quotients[self.selection.position(function)].as_ref();
         let (numerators, denominator) =
             Quotient::over_one_denominator(&row.iter().map(quotient).collect::<Option<Vec<&Quotient>>>()?)?;
@@ -87,29 +97,32 @@ impl<'a> Framer<'a> {
         let numerators: Vec<Terms> =
             numerators.iter().map(|numerator| terms_of(self.table, numerator)).collect::<Option<_>>()?;
         let degrees: Degrees = admitted(degrees_of(numerators.iter().chain([&denominator])), frame)?;
-        let below: Vec<f64> = memo.control_points(&denominator, &degrees, frame)?;
-        let sign: f64 = [1.0, -1.0].into_iter().find(|sign| below.iter().all(|point| sign * point >= 0.0))?;
-        let mut numbers: Vec<f64> = vec![0.0; row.len() * below.len()];
-        for (entry, numerator) in numerators.iter().enumerate() {
-            let points: Vec<f64> = memo.control_points(numerator, &degrees, frame)?;
-            numbers[entry..].iter_mut().step_by(row.len()).zip(points).for_each(|(to, from)| *to = sign * from);
+        let below: Vec<Rational> = memo.control_points(&denominator, &degrees, frame);
+        let mut entries: Vec<Vec<Rational>> = numerators.iter().map(|terms| memo.control_points(terms, &degrees, frame)).collect();
+        if below.iter().any(|point| *point < Rational::ZERO) {
+            below.iter().all(|point| *point <= Rational::ZERO).then_some(())?;
+            entries.iter_mut().flatten().for_each(|point| *point = -&*point);
         }
-        Some(FramedRow { degrees, numbers, has_denominator: true })
+        Some((degrees, entries))
     }
 }
 
 impl Memo {
-    fn control_points(&mut self, terms: &Terms, degrees: &Degrees, frame: &[Interval]) -> Option<Vec<f64>> {
+    fn control_points(&mut self, terms: &Terms, degrees: &Degrees, frame: &[Interval]) -> Vec<Rational> {
         for &(parameter, degree) in degrees {
             self.powers.entry((parameter, degree)).or_insert_with(|| powers_in_basis(&frame[parameter], degree as usize));
         }
         let mut points: Vec<Rational> = vec![Rational::ZERO; vertex_count(degrees)];
         add_control_points(&mut points, terms, degrees, &self.powers, frame);
-        let rounded = |point: &Rational| {
-            Some(to_f64(point)).filter(|near| point.is_zero() || (LEAST_POINT..1.0 / LEAST_POINT).contains(&near.abs()))
-        };
-        points.iter().map(rounded).collect()
+        points
     }
+}
+
+fn rounded(points: &[Rational]) -> Option<Vec<f64>> {
+    let rounded = |point: &Rational| {
+        Some(to_f64(point)).filter(|near| point.is_zero() || (LEAST_POINT..1.0 / LEAST_POINT).contains(&near.abs()))
+    };
+    points.iter().map(rounded).collect()
 }
 
 fn admitted(degrees: Degrees, frame: &[Interval]) -> Option<Degrees> {

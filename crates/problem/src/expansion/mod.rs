@@ -9,12 +9,14 @@ mod monomials;
 mod range;
 mod residual;
 mod rows;
+mod slopes;
 
 pub use layout::{Layers, Layout, Layouts};
 pub use monomials::{Monomials, monomial_count};
 pub use range::{BoxPolynomial, Offsets, offsets};
 pub use residual::Expander;
 pub use rows::{ControlPoints, Dimension, PolynomialRows, RowKind};
+pub use slopes::{RowSlopes, Slope};
 
 /// More than all that underflow can take from one sum.
 pub const UNDERFLOW: f64 = 1e-290;

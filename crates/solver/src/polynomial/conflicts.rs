@@ -9,24 +9,33 @@ use parasyn_problem::expansion::Dimension;
 use super::game::{Game, Pick};
 use super::moves::Moves;
 
-/// For each parameter: what nature would lose if it had to take the lower end, the middle or the upper end everywhere.
-pub struct Conflicts(Vec<[f64; 3]>);
+/// Both lists are indexed by parameter.
+pub struct Conflicts {
+    /// What nature would lose if it had to take the lower end, the middle or the upper end everywhere.
+    losses: Vec<[f64; 3]>,
+    /// Whether some state that is visited has it below the upper end, and some above the lower.
+    uses: Vec<[bool; 2]>,
+}
 
 impl Conflicts {
     /// To first order, in the value of `start`.
     pub fn new(game: &mut Game<'_>, start: usize, parameters: usize) -> Option<Conflicts> {
         let (visits, moves): (Vec<f64>, Moves<'_>) = (visits(game, start)?, game.rules.moves);
         let mut losses: Vec<[f64; 3]> = vec![[0.0; 3]; parameters];
+        let mut uses: Vec<[bool; 2]> = vec![[false; 2]; parameters];
         for (node, &visits) in visits.iter().enumerate().skip(2).filter(|entry| *entry.1 > 0.0) {
             let (row, stays) = (game.policy[node] as usize, |target: u32| target as usize == node);
             let (best, point): (f64, usize) = moves.best(row, &game.values, stays);
+            let point: usize = if let Pick::Point(picked) = game.picks[node] { picked as usize } else { point };
             // A move that never leaves is as good as any if it is free, and else as bad as can be.
             let loss = |point: usize| match moves.value(row, point, &game.values, stays) {
                 f64::NEG_INFINITY if moves.at(row, point).0 == 0.0 => 0.0,
                 value => (best - value.max(game.rules.floor)).max(0.0),
             };
             for &Dimension { parameter, degree, stride, .. } in &moves.rows.kind(row).dimensions {
-                let first: usize = point - point / stride % (degree + 1) * stride;
+                let position: usize = point / stride % (degree + 1);
+                let first: usize = point - position * stride;
+                uses[parameter] = [uses[parameter][0] || position < degree, uses[parameter][1] || position > 0];
                 let mut share: f64 = 0.5_f64.powi(degree as i32);
                 for step in 0..=degree {
                     let (own, lost) = (&mut losses[parameter], visits * loss(first + step * stride));
@@ -37,20 +46,17 @@ impl Conflicts {
                 }
             }
         }
-        losses.as_flattened().iter().all(|loss| loss.is_finite()).then_some(Conflicts(losses))
+        losses.as_flattened().iter().all(|loss| loss.is_finite()).then_some(Conflicts { losses, uses })
     }
 
     /// For each parameter, the least that nature loses by one value for it.
     pub fn scores(&self) -> Vec<f64> {
-        self.0.iter().map(|losses| losses[0].min(losses[1]).min(losses[2])).collect()
+        self.losses.iter().map(|losses| losses[0].min(losses[1]).min(losses[2])).collect()
     }
 
-    /// The parameters that matter to nature at all, those that matter most first.
-    pub fn by_interest(&self) -> Vec<usize> {
-        let interest = |parameter: usize| self.0[parameter][0].max(self.0[parameter][2]);
-        let mut parameters: Vec<usize> = (0..self.0.len()).filter(|&parameter| interest(parameter) > 0.0).collect();
-        parameters.sort_by(|&first, &second| interest(second).total_cmp(&interest(first)));
-        parameters
+    /// The parameters that nature does not keep at one end, whether or not that shows as a loss.
+    pub fn disputed(&self) -> impl Iterator<Item = usize> {
+        (0..self.uses.len()).filter(|&parameter| self.uses[parameter] == [true; 2])
     }
 
     /// The point with those values.
@@ -60,7 +66,7 @@ impl Conflicts {
             _ if low <= high => range.lower.clone(),
             _ => range.upper.clone(),
         };
-        self.0.iter().zip(ranges).map(value).collect()
+        self.losses.iter().zip(ranges).map(value).collect()
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! One conflict can hide another, so parameters are taken from nature until the bound holds or none is left.
 
+use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::domain::points;
 use parasyn_problem::expansion::ControlPoints;
@@ -19,8 +20,8 @@ const AMPLE: f64 = 2.0;
 const NEGLIGIBLE: f64 = 0.05;
 /// How often conflicts are looked for behind others.
 const MAX_ROUNDS: usize = 4;
-/// How many parameters are taken from nature one by one, if no state shows a conflict.
-const MAX_TRIALS: usize = 6;
+/// An end at 0 or 1 counts as this far from it.
+const LEAST_DISTANCE: f64 = 1e-12;
 
 /// The parameters with the greatest conflicts, sorted.
 pub fn conflicting(scores: &[f64]) -> Vec<usize> {
@@ -41,16 +42,15 @@ pub fn explain(prepared: &Prepared, task: &BoxTask<'_>, (mut value, mut conflict
         }
         let consensus: Vec<Rational> = conflicts.consensus(&ranges);
         if total < NEGLIGIBLE * overshoot || round == MAX_ROUNDS {
-            if lifting(prepared, task, &points(&consensus), false, notes).is_some_and(|there| there.0 > task.limit()) {
+            let agreed: Option<f64> = lifting(prepared, task, &points(&consensus), false, notes).map(|there| there.0);
+            if agreed.is_some_and(|agreed| agreed > task.limit()) {
                 notes.contrary = Some(consensus);
                 return;
             }
-            // Where nature can wait for free, no single state shows a conflict.
-            for parameter in conflicts.by_interest().into_iter().take(knob("SB", MAX_TRIALS as f64) as usize) {
-                let mut fixed: Vec<Interval> = ranges.clone();
-                fixed[parameter] = Interval::point(consensus[parameter].clone());
-                scores[parameter] += lifting(prepared, task, &fixed, false, notes).map_or(0.0, |fixed| (value - fixed.0).max(0.0));
-            }
+            // Where nature can wait for free, no state shows a conflict. The ratios that it can set up tell more.
+            let disputed = || conflicts.disputed().map(|parameter| (parameter, odds_ratio(&ranges[parameter]).ln()));
+            let widest: f64 = disputed().map(|entry| entry.1).fold(f64::MIN_POSITIVE, f64::max);
+            disputed().for_each(|(parameter, width)| scores[parameter] += overshoot * width / widest);
             break;
         }
         conflicting(&own).into_iter().for_each(|parameter| ranges[parameter] = Interval::point(consensus[parameter].clone()));
@@ -60,6 +60,13 @@ pub fn explain(prepared: &Prepared, task: &BoxTask<'_>, (mut value, mut conflict
         (value, conflicts) = (lower, further);
     }
     notes.scores = scores.iter().any(|&score| score > 0.0).then_some(scores);
+}
+
+/// The odds at the upper end over those at the lower, or for what is no probability, the ratio of the ends.
+fn odds_ratio(range: &Interval) -> f64 {
+    let (lower, upper): (f64, f64) = (to_f64(&range.lower), to_f64(&range.upper));
+    let growth = |distance: f64| 1.0 + (upper - lower) / distance.abs().max(LEAST_DISTANCE * (upper - lower).min(1.0)).max(f64::MIN_POSITIVE);
+    growth(lower) * if upper <= 1.0 { growth(1.0 - upper) } else { 1.0 }
 }
 
 /// The value over a box, with its conflicts if they are wanted and it misses the threshold.

@@ -121,6 +121,7 @@ impl CertificateFile {
             at: texts(question.repair.as_ref().map_or(&question.start, |repair| &repair.at)),
             edition: if self.version == 1 { Edition::First } else { Edition::Current },
             measures_volume: matches!(self.claim, Claim::Partition { .. }),
+            ignores_bounds: false,
         }
     }
 }
