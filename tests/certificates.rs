@@ -73,6 +73,17 @@ fn every_sample_of_version_2_is_accepted_with_its_claim() {
 }
 
 #[test]
+fn every_sample_of_version_3_is_accepted_with_its_claim() {
+    let folder = Folder::new();
+    for (model, name) in
+        [("die.pm", "polynomial"), ("brp.pm", "ridge"), ("consensus.nm", "mdp"), ("guess.pm", "rewrites")]
+    {
+        assert_eq!(folder.json(&format!("verify {model} v3-{name}.json"))["verdict"], "safe", "{name}");
+    }
+    assert!(folder.json("verify die.pm v3-partition.json")["unknown"].as_f64().unwrap() <= 0.02);
+}
+
+#[test]
 fn a_lowered_value_is_rejected() {
     assert_rejected("v1-feasible.json", |file| file["claim"]["values"][0]["upper"] = json!("0.1249"));
     assert_rejected("v1-feasible.json", |file| {

@@ -8,7 +8,7 @@ use crate::support::exact;
 
 impl Case {
     /// Rewrites the model in one of `forms`.
-    fn reword(&mut self, forms: &[Form]) -> Form {
+    pub fn reword(&mut self, forms: &[Form]) -> Form {
         let form = *self.random.choice(forms).unwrap();
         self.folder.write("m.pm", self.model.text_in(form));
         form

@@ -14,6 +14,9 @@ use crate::rules::polynomial::PolynomialRule;
 /// A bound that misses its threshold by less than this share may be a tie that rounding has broken.
 const NEAR_MISS: f64 = 1e-9;
 
+/// With cycles, exact arithmetic is tried on up to this many transitions.
+const MAX_EXACT_TRANSITIONS: usize = 2_000;
+
 pub struct BoxChecker<'a> {
     goal: BoxGoal<'a>,
     polynomials: PolynomialRule,
@@ -34,6 +37,16 @@ impl<'a> BoxChecker<'a> {
         rules::lifting::bounds::<Dyadic>(&self.goal, ranges, side, cut)
     }
 
+    /// Whether a cut that fails by rounding alone is tested again without.
+    pub fn settles_ties(&self) -> bool {
+        self.goal.goal.graph.transition_count() <= MAX_EXACT_TRANSITIONS
+    }
+
+    /// One bound for each initial state by lifting, with no rounding.
+    pub fn exact_bounds(&self, ranges: &[Interval], side: Side, cut: &Cut<f64>) -> Result<Vec<Extended>, Rejection> {
+        rules::lifting::bounds::<Rational>(&self.goal, ranges, side, cut)
+    }
+
     /// Whether `value relation threshold` is shown all over the box, in enough initial states.
     pub(crate) fn proves<N: Rounded>(
         &self,
@@ -45,16 +58,20 @@ impl<'a> BoxChecker<'a> {
         let BoxGoal { goal, table, supports, .. } = &self.goal;
         let by_graph = || supports.proves(goal, table, ranges, relation, threshold);
         let by_rule: Result<Vec<bool>, Rejection> = match proof {
-            BoxProof::Polynomial(expansion) => self.polynomials.shows(&self.goal, ranges, (relation, threshold), expansion),
+            BoxProof::Polynomial(expansion) => {
+                self.polynomials.shows(&self.goal, ranges, (relation, threshold), expansion)
+            }
             BoxProof::Lifting(cut) | BoxProof::Sloped(cut) => {
                 let (by_graph, is_sloped) = (by_graph(), matches!(proof, BoxProof::Sloped(_)));
-                let suffice = |shown: &[bool]| starts.suffice(shown.iter().zip(&by_graph).map(|(shown, known)| shown | known));
+                let suffice =
+                    |shown: &[bool]| starts.suffice(shown.iter().zip(&by_graph).map(|(shown, known)| shown | known));
                 return Ok(starts.suffice(by_graph.iter().copied())
                     || self.proves_by_cut::<N>(ranges, (relation, threshold), (cut, is_sloped), suffice)?);
             }
         };
         let shown: Vec<bool> = by_rule?;
-        Ok(starts.suffice(shown.iter().copied()) || starts.suffice(shown.iter().zip(by_graph()).map(|(shown, known)| shown | known)))
+        Ok(starts.suffice(shown.iter().copied())
+            || starts.suffice(shown.iter().zip(by_graph()).map(|(shown, known)| shown | known)))
     }
 
     /// Takes wider or exact numbers where `N` is not enough.
@@ -66,18 +83,27 @@ impl<'a> BoxChecker<'a> {
         suffice: impl Fn(&[bool]) -> bool,
     ) -> Result<bool, Rejection> {
         let (side, limit): (Side, Extended) = (relation.side(), Extended::Finite(threshold.clone()));
-        let suffice = |bounds: &[Extended]| suffice(&bounds.iter().map(|bound| relation.holds(bound, &limit)).collect::<Vec<bool>>());
+        let suffice = |bounds: &[Extended]| {
+            suffice(&bounds.iter().map(|bound| relation.holds(bound, &limit)).collect::<Vec<bool>>())
+        };
         if is_beyond_doubles(threshold) && suffice(&rule::<Dyadic>(is_sloped)(&self.goal, ranges, side, cut)?) {
             return Ok(true);
         }
-        let bounds: Vec<Extended> = rule::<N>(is_sloped)(&self.goal, ranges, side, cut)?;
+        let bounds: Result<Vec<Extended>, Rejection> = rule::<N>(is_sloped)(&self.goal, ranges, side, cut);
         let is_near_miss = |bound: &Extended| {
             !relation.holds(bound, &limit) && (bound.to_f64() - limit.to_f64()).abs() <= NEAR_MISS * limit.to_f64()
         };
-        if cut.states.is_empty() && bounds.iter().any(is_near_miss) {
+        let may_be_a_tie: bool = match &bounds {
+            Ok(bounds) => bounds.iter().any(is_near_miss),
+            Err(rejection) => matches!(rejection, Rejection::Inequality(_)),
+        };
+        if may_be_a_tie
+            && !bounds.as_ref().is_ok_and(|bounds| suffice(bounds))
+            && (cut.states.is_empty() || self.settles_ties())
+        {
             return Ok(suffice(&rule::<Rational>(is_sloped)(&self.goal, ranges, side, cut)?));
         }
-        Ok(suffice(&bounds))
+        Ok(suffice(&bounds?))
     }
 }
 

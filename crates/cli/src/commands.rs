@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use clap::{CommandFactory, ValueEnum};
 use parasyn::{
-    Certificate, CheckOptions, Control, Exported, FunctionOptions, Model, Partition, PartitionOptions, Question,
-    Monotonicity, RegionAnswer, RepairOptions, Stage, Synthesis, SynthesisOptions, Transitions, Values,
+    Certificate, CheckOptions, Control, Exported, FunctionOptions, Model, Monotonicity, Partition, PartitionOptions,
+    Question, RegionAnswer, RepairOptions, Stage, Synthesis, SynthesisOptions, Transitions, Values,
 };
 use serde::Serialize;
 use serde_json::json;

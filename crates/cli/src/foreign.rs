@@ -25,7 +25,10 @@ const DIFFERENT: [(&[&str], &str); 8] = [
         "an undefined double is a parameter already: use `parasyn function` or `parasyn partition`, with --region p=0.1:0.9 for its range",
     ),
     (&["--prism", "--explicit-drn", "-drn"], "name the model right after the command, as in `parasyn check model.pm`"),
-    (&["--mode"], "the mode is the command: synth (feasibility), region (verification), partition, monotonicity, sample or function"),
+    (
+        &["--mode"],
+        "the mode is the command: synth (feasibility), region (verification), partition, monotonicity, sample or function",
+    ),
     (&["--direction"], "use --minimize or --maximize with the query"),
     (&["--terminationCondition"], "use --coverage, which is the share to decide"),
     (&["--samples"], "use `parasyn sample` with ranges such as --const p=0.1:0.1:0.9"),

@@ -65,7 +65,9 @@ impl Goal {
 
     /// All states but those from which a probability's target is out of reach at every valuation.
     pub fn hopeful(&self, table: &FunctionTable) -> StateSet {
-        let Measure::Probability { allowed, target, .. } = &self.measure else { return all_states(self.graph.state_count()) };
+        let Measure::Probability { allowed, target, .. } = &self.measure else {
+            return all_states(self.graph.state_count());
+        };
         let search: Search<'_> = Search { graph: &self.graph, positive: &table.generically_positive() };
         search.attract(target, allowed, Quantifier::SomeChoice, |_| true)
     }

@@ -41,7 +41,8 @@ impl Problem {
                 continue;
             }
             let (first, table) = (known.get(class as usize)?, &mut problem.model.functions);
-            let stands_alike: bool = standings.iter().all(|goal| goal[state] == goal[first_members[class as usize] as usize]);
+            let stands_alike: bool =
+                standings.iter().all(|goal| goal[state] == goal[first_members[class as usize] as usize]);
             // Adding functions up is dear, and seldom needed.
             if !stands_alike || (*first != own && summed(first, table) != summed(&own, table)) {
                 return None;
@@ -101,7 +102,9 @@ fn summed(behaviours: &[Behaviour], table: &mut FunctionTable) -> Vec<Behaviour>
     let mut summed: Vec<Behaviour> = behaviours.to_vec();
     for (_, transitions) in &mut summed {
         let classes = transitions.chunk_by(|first, second| first.0 == second.0);
-        let total = |same: &[(u32, FunctionId)]| (same[0].0, same.iter().fold(FunctionId::ZERO, |sum, next| table.add(sum, next.1)));
+        let total = |same: &[(u32, FunctionId)]| {
+            (same[0].0, same.iter().fold(FunctionId::ZERO, |sum, next| table.add(sum, next.1)))
+        };
         *transitions = classes.map(total).collect();
     }
     summed.sort_unstable();

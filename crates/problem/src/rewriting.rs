@@ -24,11 +24,14 @@ pub enum Rewrite {
     Mix { state: u32, choice: u32, members: Vec<u32> },
 }
 
+/// A successor and its probability.
+pub type Edge = (u32, FunctionId);
+
 #[derive(Clone, Debug)]
 pub struct Row {
     pub reward: FunctionId,
     /// Sorted by successor.
-    pub edges: Vec<(u32, FunctionId)>,
+    pub edges: Vec<Edge>,
 }
 
 pub struct Rewriter<'a> {
@@ -182,7 +185,7 @@ impl<'a> Rewriter<'a> {
     fn mix(&mut self, state: u32, choice: usize, members: &[u32]) -> Option<()> {
         let mut rows: Vec<Row> = self.rows(state).to_vec();
         let row: &mut Row = rows.get_mut(choice)?;
-        let (taken, mut edges): (Vec<(u32, FunctionId)>, Vec<(u32, FunctionId)>) =
+        let (taken, mut edges): (Vec<Edge>, Vec<Edge>) =
             row.edges.iter().partition(|edge| members.binary_search(&edge.0).is_ok());
         let shapes: Vec<(Rational, FunctionId)> = taken.iter().map(|edge| shape_of(self.table, edge.1)).collect();
         let shape: FunctionId = shapes.first()?.1;
@@ -205,7 +208,8 @@ impl<'a> Rewriter<'a> {
         let rows: Vec<Row> = shares.iter().map(|share| self.only_row(share.0).cloned()).collect::<Option<_>>()?;
         let weights: Vec<FunctionId> = shares.iter().map(|share| self.table.constant(share.1.clone())).collect();
         self.positive.iter_mut().for_each(|positive| positive.extend(&weights));
-        let row: Row = self.combined(Row { reward: FunctionId::ZERO, edges: Vec::new() }, weights.into_iter().zip(&rows))?;
+        let row: Row =
+            self.combined(Row { reward: FunctionId::ZERO, edges: Vec::new() }, weights.into_iter().zip(&rows))?;
         let state: u32 = self.rows.len() as u32;
         self.rows.push(Vec::new());
         self.predecessors.push(Vec::new());
@@ -227,7 +231,7 @@ impl<'a> Rewriter<'a> {
     }
 
     /// Adds up the edges to each successor.
-    fn row(&mut self, reward: FunctionId, mut edges: Vec<(u32, FunctionId)>) -> Row {
+    fn row(&mut self, reward: FunctionId, mut edges: Vec<Edge>) -> Row {
         edges.sort_by_key(|edge| edge.0);
         edges.dedup_by(|next, kept| {
             if next.0 == kept.0 {
@@ -294,7 +298,7 @@ impl<'a> Rewriter<'a> {
                         states.push(successor);
                     }
                 }
-                let mut edges: Vec<(u32, FunctionId)> = row.edges.iter().map(|edge| (numbers[edge.0 as usize], edge.1)).collect();
+                let mut edges: Vec<Edge> = row.edges.iter().map(|edge| (numbers[edge.0 as usize], edge.1)).collect();
                 builder.push_choice(&mut edges, self.table);
                 rewards.push(row.reward);
             }

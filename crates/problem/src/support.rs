@@ -90,7 +90,8 @@ impl SupportTest {
     /// the same faces share one answer.
     pub fn coarsely_over(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Support> {
         let interior = || self.interior.get_or_init(|| self.find_interior(table)).as_ref();
-        let Some(interior) = (self.settled.is_none() && is_within(ranges, &self.region)).then(interior).flatten() else {
+        let Some(interior) = (self.settled.is_none() && is_within(ranges, &self.region)).then(interior).flatten()
+        else {
             return self.over(table, ranges);
         };
         let touches = |(range, inner): (&Interval, &Interval)| [range.lower < inner.lower, range.upper > inner.upper];
@@ -103,7 +104,13 @@ impl SupportTest {
             let range = |parameter: usize| Interval::new(end(parameter, Side::Lower), end(parameter, Side::Upper));
             self.over(table, &(0..interior.len()).map(range).collect::<Vec<Interval>>())
         };
-        let known = self.by_faces.lock().unwrap_or_else(PoisonError::into_inner).entry(faces).or_insert_with_key(enlarged).clone();
+        let known = self
+            .by_faces
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(faces)
+            .or_insert_with_key(enlarged)
+            .clone();
         known.or_else(|| self.over(table, ranges))
     }
 
@@ -118,7 +125,8 @@ impl SupportTest {
 
     /// If the domain has strict inequalities: the functions that are above zero all over it.
     pub(crate) fn kept_positive(goal: &Goal, table: &FunctionTable, domain: &Domain) -> Option<FxHashSet<FunctionId>> {
-        let test: SupportTest = SupportTest::of(goal.graph.functions().iter().chain(goal.rewards().unwrap_or(&[])), table, domain);
+        let test: SupportTest =
+            SupportTest::of(goal.graph.functions().iter().chain(goal.rewards().unwrap_or(&[])), table, domain);
         let (_, certain) = (!test.strict.is_empty()).then(|| test.signs(table, &domain.ranges))??;
         Some(table.ids().filter(|function| certain[function.index()]).collect())
     }

@@ -1,15 +1,20 @@
 //! Each requirement bounded by itself, by the first method that can.
 
+use std::sync::OnceLock;
+
 use parasyn_checker::BoxChecker;
 use parasyn_model::number::{from_f64, is_beyond_doubles, to_f64};
 use parasyn_model::{Budget, Extended, Interval, Rational, Relation, Side, Stop};
-use parasyn_problem::proof::{BoxProof, Cell, Refutation, Starts};
+use parasyn_problem::proof::{BoxProof, Cell, Cut, Refutation, Starts};
 use parasyn_problem::support::SupportTest;
 use parasyn_problem::{Goal, Problem, Quantity, Requirement};
 use parasyn_solver::{BoxBound, BoxMethod, BoxNotes, BoxTask, Wanted, box_methods};
 
 /// A bound this close to its threshold, as a share of its size or a probability's distance from 1, may be a tie.
 const TIE: f64 = 1e-11;
+/// The same with cycles, where the bound includes its slack; and the unit to which its cut is then rounded.
+const TIE_WITH_SLACK: f64 = 1e-8;
+const TIE_GRID: f64 = 1.0 / (1 << 20) as f64;
 
 /// A box, and what is learnt about each requirement on it.
 pub struct Survey<'a> {
@@ -23,12 +28,18 @@ pub struct Survey<'a> {
 
 impl Survey<'_> {
     pub fn new<'a>(problem: &Problem, ranges: &'a [Interval]) -> Survey<'a> {
-        Survey { ranges, refinement: 1.0, is_finite: false, notes: vec![BoxNotes::default(); problem.requirements.len()] }
+        Survey {
+            ranges,
+            refinement: 1.0,
+            is_finite: false,
+            notes: vec![BoxNotes::default(); problem.requirements.len()],
+        }
     }
 }
 
 pub struct Bounder<'a> {
     problem: &'a Problem,
+    budget: &'a Budget,
     /// For each requirement that is a goal.
     goals: Vec<Option<BoundedGoal<'a>>>,
 }
@@ -37,8 +48,10 @@ struct BoundedGoal<'a> {
     goal: Goal,
     supports: SupportTest,
     methods: Vec<Box<dyn BoxMethod + 'a>>,
-    /// For a threshold beyond the range of doubles, with which only the checker's numbers can be compared.
-    checker: Option<BoxChecker<'a>>,
+    /// If the threshold is, only the checker's numbers can be compared with it.
+    is_beyond_doubles: bool,
+    /// Made for that, or for a tie.
+    checker: OnceLock<Option<BoxChecker<'a>>>,
 }
 
 impl<'a> Bounder<'a> {
@@ -49,9 +62,8 @@ impl<'a> Bounder<'a> {
             Ok(BoundedGoal {
                 supports: SupportTest::new(&goal, table, domain),
                 methods: box_methods(&goal, table, domain, wanted, budget),
-                checker: is_beyond_doubles(threshold)
-                    .then(|| BoxChecker::new(&goal, table, domain, budget).ok())
-                    .flatten(),
+                is_beyond_doubles: is_beyond_doubles(threshold),
+                checker: OnceLock::new(),
                 goal,
             })
         };
@@ -59,12 +71,12 @@ impl<'a> Bounder<'a> {
             .requirements
             .iter()
             .map(|each| each.quantity.goal().map(|goal| prepare(goal, &each.threshold)).transpose());
-        Ok(Bounder { problem, goals: goals.collect::<Result<_, Stop>>()? })
+        Ok(Bounder { problem, budget, goals: goals.collect::<Result<_, Stop>>()? })
     }
 
     /// Whether values in floating point say nothing about some requirement.
     pub fn is_beyond_doubles(&self) -> bool {
-        self.goals.iter().flatten().any(|goal| goal.checker.is_some())
+        self.goals.iter().flatten().any(|goal| goal.is_beyond_doubles)
     }
 
     pub fn refute(&self, requirement: usize, survey: &mut Survey<'_>) -> Option<Cell> {
@@ -75,7 +87,8 @@ impl<'a> Bounder<'a> {
 
     /// A proof of each requirement, or the first that has none.
     pub fn confirm(&self, survey: &mut Survey<'_>) -> Result<Vec<BoxProof>, usize> {
-        let mut proof = |index: usize| self.prove(index, self.problem.requirements[index].relation, survey, Starts::Every);
+        let mut proof =
+            |index: usize| self.prove(index, self.problem.requirements[index].relation, survey, Starts::Every);
         (0..self.goals.len()).map(|index| proof(index).ok_or(index)).collect()
     }
 
@@ -90,44 +103,96 @@ impl<'a> Bounder<'a> {
         }
         let goal: &BoundedGoal<'_> = self.goals[index].as_ref()?;
         // Away from 0 and 1, the graph shows only that a value is infinite.
-        let is_in_vain: bool = survey.is_finite && goal.goal.graph.initial().len() == 1 && !threshold.is_zero() && !goal.goal.is_probability();
-        let by_graph: Vec<bool> = if is_in_vain { vec![false] } else { goal.supports.proves(&goal.goal, table, ranges, relation, threshold) };
+        let is_in_vain: bool = survey.is_finite
+            && goal.goal.graph.initial().len() == 1
+            && !threshold.is_zero()
+            && !goal.goal.is_probability();
+        let by_graph: Vec<bool> =
+            if is_in_vain { vec![false] } else { goal.supports.proves(&goal.goal, table, ranges, relation, threshold) };
         if starts.suffice(by_graph.iter().copied()) {
             return Some(BoxProof::default());
         }
-        let task: BoxTask<'_> =
-            BoxTask { ranges, side: relation.side(), threshold: to_f64(threshold), starts, refinement: survey.refinement };
+        let task: BoxTask<'_> = BoxTask {
+            ranges,
+            side: relation.side(),
+            threshold: to_f64(threshold),
+            starts,
+            refinement: survey.refinement,
+        };
         let notes: &mut BoxNotes = &mut survey.notes[index];
         notes.is_lifting_in_vain = false;
         for bound in goal.methods.iter().filter_map(|method| method.attempt(&task, notes)) {
-            let by_bound: Vec<bool> = goal.shown_by(&bound, ranges, relation, threshold);
-            if starts.suffice(by_graph.iter().zip(by_bound).map(|(&by_graph, by_bound)| by_graph || by_bound)) {
+            let suffices = |shown: Vec<bool>| {
+                starts.suffice(by_graph.iter().zip(shown).map(|(&by_graph, shown)| by_graph || shown))
+            };
+            if suffices(self.shown_by(goal, &bound, ranges, (relation, threshold))) {
                 return Some(bound.proof);
+            }
+            if let Some((cut, shown)) = self.tie(goal, &bound, ranges, (relation, threshold))
+                && suffices(shown)
+            {
+                return Some(BoxProof::Lifting(cut));
             }
         }
         None
     }
-}
 
-impl BoundedGoal<'_> {
+    fn checker<'b>(&self, goal: &'b BoundedGoal<'a>) -> Option<&'b BoxChecker<'a>> {
+        let Problem { model, domain, .. } = self.problem;
+        goal.checker.get_or_init(|| BoxChecker::new(&goal.goal, &model.functions, domain, self.budget).ok()).as_ref()
+    }
+
     /// For each initial state, whether a bound shows the relation.
-    fn shown_by(&self, bound: &BoxBound, ranges: &[Interval], relation: Relation, threshold: &Rational) -> Vec<bool> {
+    fn shown_by(
+        &self,
+        goal: &BoundedGoal<'a>,
+        bound: &BoxBound,
+        ranges: &[Interval],
+        (relation, threshold): Claim<'_>,
+    ) -> Vec<bool> {
         let BoxProof::Lifting(cut) = &bound.proof else {
             return bound.values.iter().map(|&value| stands(value, relation, threshold)).collect();
         };
-        if let Some(checker) = &self.checker {
-            let holds = |bound: &Extended| relation.holds(bound, &Extended::Finite(threshold.clone()));
-            let bounds = checker.wide_bounds(ranges, relation.side(), cut);
-            return bounds.map_or(vec![false; bound.values.len()], |bounds| bounds.iter().map(holds).collect());
+        if goal.is_beyond_doubles {
+            let bounds = self.checker(goal).and_then(|checker| checker.wide_bounds(ranges, relation.side(), cut).ok());
+            return bounds.map_or(vec![false; bound.values.len()], |bounds| compared(&bounds, (relation, threshold)));
         }
         // Without cycles the checker can settle a tie exactly.
-        let may_tie: bool =
-            cut.states.is_empty() && matches!(relation, Relation::AtMost | Relation::AtLeast);
-        let size = |value: f64| if self.goal.is_probability() { value.min(1.0 - value).abs() } else { value };
+        let may_tie: bool = cut.states.is_empty() && matches!(relation, Relation::AtMost | Relation::AtLeast);
+        let size = |value: f64| if goal.goal.is_probability() { value.min(1.0 - value).abs() } else { value };
         let is_tie =
             |value: f64| may_tie && value.is_finite() && (value - to_f64(threshold)).abs() <= TIE * size(value);
         bound.values.iter().map(|&value| stands(value, relation, threshold) || is_tie(value)).collect()
     }
+
+    /// With cycles, a tie is settled if the cut's exact values are short binary fractions. Returns those, and what they show.
+    fn tie(
+        &self,
+        goal: &BoundedGoal<'a>,
+        bound: &BoxBound,
+        ranges: &[Interval],
+        (relation, threshold): Claim<'_>,
+    ) -> Option<(Cut<f64>, Vec<bool>)> {
+        let is_near = |value: &f64| (value - to_f64(threshold)).abs() <= TIE_WITH_SLACK * to_f64(threshold);
+        let may_tie: bool =
+            matches!(relation, Relation::AtMost | Relation::AtLeast) && bound.values.iter().any(is_near);
+        let BoxProof::Lifting(cut) = &bound.proof else { return None };
+        let checker: &BoxChecker<'_> = (may_tie && !cut.states.is_empty())
+            .then(|| self.checker(goal))?
+            .filter(|checker| checker.settles_ties())?;
+        let values = cut.values.iter().map(|value| (value / TIE_GRID).round() * TIE_GRID);
+        let rounded: Cut<f64> = Cut { states: cut.states.clone(), values: values.collect() };
+        let shown: Vec<bool> =
+            compared(&checker.exact_bounds(ranges, relation.side(), &rounded).ok()?, (relation, threshold));
+        Some((rounded, shown))
+    }
+}
+
+/// How a value should compare with a threshold.
+type Claim<'a> = (Relation, &'a Rational);
+
+fn compared(bounds: &[Extended], (relation, threshold): Claim<'_>) -> Vec<bool> {
+    bounds.iter().map(|bound| relation.holds(bound, &Extended::Finite(threshold.clone()))).collect()
 }
 
 pub fn stands(value: f64, relation: Relation, threshold: &Rational) -> bool {

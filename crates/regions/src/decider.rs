@@ -111,7 +111,8 @@ impl<'a> Decider<'a> {
         let cell: Cell = decided.unwrap_or_else(|| self.split(&mut trial, is_inside));
         let Trial { centre: valuation, satisfies, scheduler, survey: Survey { mut notes, .. }, .. } = trial;
         let centre = satisfies.filter(|_| is_inside && self.wanted != Wanted::Partition);
-        let mut witnesses: Vec<Witness> = Vec::from_iter(centre.map(|satisfies| Witness { valuation, satisfies, scheduler }));
+        let mut witnesses: Vec<Witness> =
+            Vec::from_iter(centre.map(|satisfies| Witness { valuation, satisfies, scheduler }));
         witnesses.extend(notes.iter_mut().filter_map(|notes| self.witness_at(notes.contrary.take()?)));
         BoxOutcome {
             cell,
@@ -148,7 +149,8 @@ impl<'a> Decider<'a> {
                 notes.variations = Some(variations);
                 Some(value)
             };
-            let known: Vec<Option<f64>> = survey.notes.iter_mut().zip(&self.problem.requirements).map(estimate).collect();
+            let known: Vec<Option<f64>> =
+                survey.notes.iter_mut().zip(&self.problem.requirements).map(estimate).collect();
             let probe: Option<Probe> = self.prober.probe(&point, &known);
             let satisfies: Option<bool> = probe.as_ref().map(Probe::satisfies);
             (probe, satisfies)
@@ -172,7 +174,8 @@ impl<'a> Decider<'a> {
         if self.problem.find_scheduler || self.wanted == Wanted::UnsafeOnly || trial.satisfies == Some(false) {
             return None;
         }
-        let proofs = self.singles.confirm(&mut trial.survey).inspect_err(|&requirement| trial.obstacle = Some(requirement));
+        let proofs =
+            self.singles.confirm(&mut trial.survey).inspect_err(|&requirement| trial.obstacle = Some(requirement));
         Some(Cell::Safe { scheduler: None, proofs: proofs.ok()? })
     }
 
@@ -196,7 +199,8 @@ impl<'a> Decider<'a> {
             return None;
         }
         let induced: Problem = self.problem.on_chain(|graph, table| scheduler.induce(graph, table)).0;
-        let proofs: Vec<BoxProof> = Bounder::new(&induced, self.wanted, self.budget).ok()?.confirm(&mut Survey::new(&induced, ranges)).ok()?;
+        let proofs: Vec<BoxProof> =
+            Bounder::new(&induced, self.wanted, self.budget).ok()?.confirm(&mut Survey::new(&induced, ranges)).ok()?;
         Some(Cell::Safe { scheduler: Some(Arc::new(scheduler.clone())), proofs })
     }
 
@@ -211,7 +215,9 @@ impl<'a> Decider<'a> {
             )
         };
         let weights: Vec<Rational> = sum.requirements.iter().map(weight).collect();
-        let BoxBound { values, proof: BoxProof::Lifting(cut) } = solver.bound(&[ranges, &points(&weights)].concat(), Side::Lower)? else {
+        let BoxBound { values, proof: BoxProof::Lifting(cut) } =
+            solver.bound(&[ranges, &points(&weights)].concat(), Side::Lower)?
+        else {
             return None;
         };
         stands(values[0], Relation::Greater, &sum.allowance(&weights))
@@ -221,11 +227,14 @@ impl<'a> Decider<'a> {
     fn split(&self, trial: &mut Trial<'_>, is_inside: bool) -> Cell {
         let (ranges, region): (&[Interval], &[Interval]) = (trial.survey.ranges, &self.problem.domain.ranges);
         let notes: Option<&BoxNotes> = trial.obstacle.map(|requirement| &trial.survey.notes[requirement]);
-        let by_scores: Option<usize> = notes.and_then(|notes| axis_by_scores(&self.axes, ranges, region, notes.scores.as_ref()?));
+        let by_scores: Option<usize> =
+            notes.and_then(|notes| axis_by_scores(&self.axes, ranges, region, notes.scores.as_ref()?));
         let by_variation = || {
             let by_gradient = || {
-                let (probe, requirement) = trial.probe.as_mut().zip(trial.obstacle).filter(|_| is_inside && self.axes.len() > 1)?;
-                let change = |(slope, range): (f64, &Interval)| slope.abs() * (to_f64(&range.upper) - to_f64(&range.lower));
+                let (probe, requirement) =
+                    trial.probe.as_mut().zip(trial.obstacle).filter(|_| is_inside && self.axes.len() > 1)?;
+                let change =
+                    |(slope, range): (f64, &Interval)| slope.abs() * (to_f64(&range.upper) - to_f64(&range.lower));
                 Some(self.prober.gradient(probe, requirement).into_iter().zip(ranges).map(change).collect())
             };
             let variations: Option<Vec<f64>> = notes.and_then(|notes| notes.variations.clone()).or_else(by_gradient);
@@ -233,6 +242,9 @@ impl<'a> Decider<'a> {
         };
         let Some(parameter) = by_scores.or_else(by_variation) else { return Cell::Undecided };
         // A partition is measured by volume, of which there is little near 0 and 1.
-        Cell::Split(Split { parameter, at: split_point(&ranges[parameter]).filter(|_| self.wanted != Wanted::Partition) })
+        Cell::Split(Split {
+            parameter,
+            at: split_point(&ranges[parameter]).filter(|_| self.wanted != Wanted::Partition),
+        })
     }
 }

@@ -30,7 +30,12 @@ pub struct OrderSearch<'a> {
 }
 
 impl<'a> OrderSearch<'a> {
-    pub fn new(checker: &'a OrderChecker<'a>, bounds: NodeBounds, samples: &'a [NodeBounds], limit: usize) -> OrderSearch<'a> {
+    pub fn new(
+        checker: &'a OrderChecker<'a>,
+        bounds: NodeBounds,
+        samples: &'a [NodeBounds],
+        limit: usize,
+    ) -> OrderSearch<'a> {
         OrderSearch { checker, bounds, samples, assumptions: Vec::new(), positions: FxHashMap::default(), limit }
     }
 
@@ -64,7 +69,8 @@ impl<'a> OrderSearch<'a> {
 
     /// The positions of the pairs that are not evident; `None` if one is known to fail. New ones go to `waiting`.
     fn assume(&mut self, pairs: &[Pair], waiting: &mut Vec<u32>) -> Option<Vec<u32>> {
-        let open: Vec<Pair> = pairs.iter().copied().filter(|&pair| !self.checker.is_evident(pair, &self.bounds)).collect();
+        let open: Vec<Pair> =
+            pairs.iter().copied().filter(|&pair| !self.checker.is_evident(pair, &self.bounds)).collect();
         let may_hold = |pair: &Pair| match self.positions.get(pair) {
             Some(&position) => self.stands(position),
             None => self.assumptions.len() < self.limit && self.is_plausible(*pair),
@@ -95,7 +101,9 @@ impl<'a> OrderSearch<'a> {
         };
         let pair: Pair = *pair;
         for failures in *failures..WAYS {
-            let Some(premises) = self.checker.premises(pair, ways[failures as usize]).and_then(|pairs| self.assume(&pairs, waiting)) else {
+            let Some(premises) =
+                self.checker.premises(pair, ways[failures as usize]).and_then(|pairs| self.assume(&pairs, waiting))
+            else {
                 continue;
             };
             premises.iter().for_each(|&premise| self.assumptions[premise as usize].dependants.push(position as u32));

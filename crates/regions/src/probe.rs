@@ -46,14 +46,17 @@ impl<'a> Prober<'a> {
             excesses: Vec::new(),
         };
         self.tape.evaluate(point, &mut probe.weights);
-        for (index, (requirement, workspace)) in self.problem.requirements.iter().zip(&mut probe.workspaces).enumerate() {
+        for (index, (requirement, workspace)) in self.problem.requirements.iter().zip(&mut probe.workspaces).enumerate()
+        {
             let (side, threshold) = (requirement.relation.side(), to_f64(&requirement.threshold));
             let value: f64 = match (&requirement.quantity, known[index]) {
                 (Quantity::Function(function), _) => {
                     Some(probe.weights[function.index()]).filter(|value| value.is_finite())?
                 }
                 (_, Some(value)) => value,
-                (_, None) => self.evaluators[index].as_ref()?.evaluate(workspace, &probe.weights, side, TOLERANCE).ok()?.value,
+                (_, None) => {
+                    self.evaluators[index].as_ref()?.evaluate(workspace, &probe.weights, side, TOLERANCE).ok()?.value
+                }
             };
             let excess: f64 = side.sign() * (value - threshold) / threshold.abs().max(f64::MIN_POSITIVE);
             probe.excesses.push(if requirement.relation.holds(&value, &threshold) {

@@ -64,9 +64,7 @@ pub fn axis_to_split(
     let share = |axis: usize| width(&ranges[axis]) / width(&region[axis]).min(size(&ranges[axis]));
     let shares: Vec<(usize, f64)> = axes.iter().map(|&axis| (axis, share(axis))).collect();
     let longest: f64 = shares.iter().map(|side| side.1).fold(0.0, f64::max);
-    let score = |&(axis, share): &(usize, f64)| {
-        (variations.map_or(0.0, |variations| variations[axis]), share)
-    };
+    let score = |&(axis, share): &(usize, f64)| (variations.map_or(0.0, |variations| variations[axis]), share);
     let eligible = shares.iter().rev().filter(|side| side.1 > MIN_ASPECT * longest && side.1 > MIN_SHARE);
     eligible
         .max_by(|first, second| score(first).partial_cmp(&score(second)).unwrap_or(Ordering::Equal))

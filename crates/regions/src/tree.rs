@@ -54,8 +54,16 @@ pub struct Tree<'a> {
 
 impl<'a> Tree<'a> {
     pub fn new(root: &[Interval], volumes: &'a Volumes<'a>) -> Tree<'a> {
-        let mut tree: Tree<'a> =
-            Tree { volumes, nodes: Vec::new(), open: BinaryHeap::new(), attempts: 0, work: 0, tolerated: 0.0, decided: 0.0, undecided: 0.0 };
+        let mut tree: Tree<'a> = Tree {
+            volumes,
+            nodes: Vec::new(),
+            open: BinaryHeap::new(),
+            attempts: 0,
+            work: 0,
+            tolerated: 0.0,
+            decided: 0.0,
+            undecided: 0.0,
+        };
         tree.add((root.to_vec(), volumes.inside(root)), Vec::new(), 0);
         tree
     }
@@ -121,7 +129,8 @@ impl<'a> Tree<'a> {
             .collect();
         let refinement: f64 = (1.0 - self.coverage()) / self.tolerated;
         let try_box = |&node: &usize| {
-            let outcome: BoxOutcome = decider.attempt(&self.nodes[node].ranges, &self.nodes[node].inheritance, refinement);
+            let outcome: BoxOutcome =
+                decider.attempt(&self.nodes[node].ranges, &self.nodes[node].inheritance, refinement);
             let parts: Option<[Part; 2]> = match &outcome.cell {
                 Cell::Split(split) if self.nodes[node].depth < MAX_DEPTH => Some(self.parts(node, split)),
                 _ => None,
@@ -174,7 +183,8 @@ impl<'a> Tree<'a> {
     fn split(&mut self, node: usize, cell: Cell, parts: [Part; 2], inheritance: Vec<Inheritance>) {
         let first_half: usize = self.nodes.len();
         let parent: &mut TreeNode = &mut self.nodes[node];
-        (parent.cell, parent.first_half, parent.ranges, parent.inheritance) = (cell, first_half, Vec::new(), Vec::new());
+        (parent.cell, parent.first_half, parent.ranges, parent.inheritance) =
+            (cell, first_half, Vec::new(), Vec::new());
         self.undecided -= parent.volume;
         let (depth, [lower, upper]) = (parent.depth + 1, parts);
         self.add(lower, inheritance.clone(), depth);

@@ -45,8 +45,17 @@ pub fn trends(problem: &Problem, goal: &Goal, seed: u64, budget: &Budget) -> Res
     let solver: LiftedSolver<'_> = LiftedSolver::new(goal, table, domain, budget);
     let checker: OrderChecker<'_> = OrderChecker::new(problem, goal, &solver.cut_states(), budget)?;
     let (axes, size): (Vec<usize>, usize) = (relevant_axes(problem), goal.graph.transition_count());
-    let mut search: TrendSearch<'_> =
-        TrendSearch { problem, checker, solver, samples: Vec::new(), claims: Vec::new(), evidence: TrendEvidence::default(), axes, size, work: 0 };
+    let mut search: TrendSearch<'_> = TrendSearch {
+        problem,
+        checker,
+        solver,
+        samples: Vec::new(),
+        claims: Vec::new(),
+        evidence: TrendEvidence::default(),
+        axes,
+        size,
+        work: 0,
+    };
 
     let valuations: Vec<Vec<Rational>> = scattered(problem, seed);
     let steepest: Vec<[Option<usize>; 2]> = steepest(problem, goal, &valuations, budget)?;
@@ -57,8 +66,12 @@ pub fn trends(problem: &Problem, goal: &Goal, seed: u64, budget: &Budget) -> Res
         search.checker.rank_by(bounds);
     }
     for parameter in search.axes.clone() {
-        let is_possible = |side: &Side| steepest[parameter][side.opposite() as usize].is_none() && !search.checker.is_opaque(parameter);
-        search.claims.extend(Side::BOTH.into_iter().filter(is_possible).map(|side| (parameter, side)).collect::<Vec<Claim>>());
+        let is_possible = |side: &Side| {
+            steepest[parameter][side.opposite() as usize].is_none() && !search.checker.is_opaque(parameter)
+        };
+        search
+            .claims
+            .extend(Side::BOTH.into_iter().filter(is_possible).map(|side| (parameter, side)).collect::<Vec<Claim>>());
         if let [Some(falling), Some(rising)] = steepest[parameter] {
             budget.check()?;
             search.show_change(&valuations[falling], (parameter, Side::Lower));
@@ -77,31 +90,46 @@ fn scattered(problem: &Problem, seed: u64) -> Vec<Vec<Rational>> {
         // Ever more are drawn near the lower ends, where a region such as p + q <= 1 lies.
         let power: i32 = 1 + (attempt / GRADIENT_SAMPLES) as i32;
         let value = |range: &Interval| {
-            let share: f64 = if attempt == 0 { 0.5 } else { (random.f64() * std::f64::consts::FRAC_PI_2).sin().powi(2 * power) };
-            &range.lower + (&range.upper - &range.lower) * round_significant(&from_f64_shortest(share.clamp(0.01, 0.99)), 3, None)
+            let share: f64 =
+                if attempt == 0 { 0.5 } else { (random.f64() * std::f64::consts::FRAC_PI_2).sin().powi(2 * power) };
+            &range.lower
+                + (&range.upper - &range.lower)
+                    * round_significant(&from_f64_shortest(share.clamp(0.01, 0.99)), 3, None)
         };
         let mut valuation: Vec<Rational> = domain.ranges.iter().map(value).collect();
-        (domain.complete(&model.functions, &mut valuation) && domain.objection(model, &valuation).is_none()).then_some(valuation)
+        (domain.complete(&model.functions, &mut valuation) && domain.objection(model, &valuation).is_none())
+            .then_some(valuation)
     };
     (0..GRADIENT_SAMPLES * GRADIENT_SAMPLES).filter_map(draw).take(GRADIENT_SAMPLES).collect()
 }
 
 /// For each parameter and side, the valuation at which the value moves that way fastest, if it does at any.
-fn steepest(problem: &Problem, goal: &Goal, valuations: &[Vec<Rational>], budget: &Budget) -> Result<Vec<[Option<usize>; 2]>, Stop> {
+fn steepest(
+    problem: &Problem,
+    goal: &Goal,
+    valuations: &[Vec<Rational>],
+    budget: &Budget,
+) -> Result<Vec<[Option<usize>; 2]>, Stop> {
     let (table, ranges) = (&problem.model.functions, &problem.domain.ranges);
-    let (tape, evaluator, mut workspace) = (Tape::new(table), Evaluator::new(goal, table, budget)?, Workspace::default());
+    let (tape, evaluator, mut workspace) =
+        (Tape::new(table), Evaluator::new(goal, table, budget)?, Workspace::default());
     let mut best: Vec<[(f64, Option<usize>); 2]> = vec![[(LEAST_EFFECT, None); 2]; ranges.len()];
     let mut weights: Vec<f64> = Vec::new();
     for (index, valuation) in valuations.iter().enumerate() {
         budget.check()?;
         tape.evaluate(&valuation.iter().map(to_f64).collect::<Vec<f64>>(), &mut weights);
-        let Ok(reading) = evaluator.evaluate(&mut workspace, &weights, Side::Upper, LEAST_EFFECT / 1e3) else { continue };
+        let Ok(reading) = evaluator.evaluate(&mut workspace, &weights, Side::Upper, LEAST_EFFECT / 1e3) else {
+            continue;
+        };
         let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
         if evaluator.add_derivatives(&mut workspace, &weights, 1.0, &mut adjoints).is_err() {
             continue;
         }
-        for ((slope, range), best) in tape.gradient(&weights, &mut adjoints, ranges.len()).into_iter().zip(ranges).zip(&mut best) {
-            let effect: f64 = slope * to_f64(&(&range.upper - &range.lower)) / reading.value.max(f64::MIN_POSITIVE.sqrt());
+        for ((slope, range), best) in
+            tape.gradient(&weights, &mut adjoints, ranges.len()).into_iter().zip(ranges).zip(&mut best)
+        {
+            let effect: f64 =
+                slope * to_f64(&(&range.upper - &range.lower)) / reading.value.max(f64::MIN_POSITIVE.sqrt());
             let best: &mut (f64, Option<usize>) = &mut best[usize::from(effect > 0.0)];
             *best = if effect.abs() > best.0 { (effect.abs(), Some(index)) } else { *best };
         }
@@ -128,7 +156,8 @@ impl TrendSearch<'_> {
         let (Problem { domain, model, .. }, mut further) = (self.problem, valuation.to_vec());
         further[parameter] += (&domain.ranges[parameter].upper - &domain.ranges[parameter].lower) * ratio(1, STEP);
         (self.work < WORK && domain.complete(&model.functions, &mut further)).then_some(())?;
-        let (low, high) = if side == Side::Upper { (valuation.to_vec(), further) } else { (further, valuation.to_vec()) };
+        let (low, high) =
+            if side == Side::Upper { (valuation.to_vec(), further) } else { (further, valuation.to_vec()) };
         let (above, below) = (self.cut(&points(&low), Side::Upper)?, self.cut(&points(&high), Side::Lower)?);
         self.evidence.changes.push(Change { low: (low, above), high: (high, below) });
         Some(())
@@ -168,12 +197,15 @@ impl TrendSearch<'_> {
             return Default::default();
         }
         let cuts: [Option<Cut<f64>>; 2] = Side::BOTH.map(|side| self.cut(ranges, side));
-        let mut search: OrderSearch<'_> = OrderSearch::new(&self.checker, self.checker.bounds(ranges, &cuts), &self.samples, MAX_PAIRS);
+        let mut search: OrderSearch<'_> =
+            OrderSearch::new(&self.checker, self.checker.bounds(ranges, &cuts), &self.samples, MAX_PAIRS);
         // For each parameter and side: whether it is still plausible, and whether it is shown so far.
         let mut standing: Vec<[(bool, bool); 2]> = vec![[(false, false); 2]; ranges.len()];
         self.claims.iter().for_each(|&(parameter, side)| standing[parameter][side as usize] = (true, true));
         for slope in self.checker.slopes() {
-            for (side, (is_plausible, is_shown)) in Side::BOTH.into_iter().zip(&mut standing[slope.2.parameter]).filter(|entry| entry.1.0) {
+            for (side, (is_plausible, is_shown)) in
+                Side::BOTH.into_iter().zip(&mut standing[slope.2.parameter]).filter(|entry| entry.1.0)
+            {
                 let demands = self.checker.demands(slope, side);
                 *is_plausible = demands.iter().any(|pairs| pairs.iter().all(|&pair| search.is_plausible(pair)));
                 *is_shown = *is_shown && demands.iter().any(|pairs| search.proves(pairs));

@@ -54,7 +54,8 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u3
         cyclic: FxHashMap::default(),
         work: max_work,
     };
-    let is_open: Vec<bool> = (0..count).map(|state| standings.iter().any(|goal| matches!(goal[state], Standing::Open(_)))).collect();
+    let is_open: Vec<bool> =
+        (0..count).map(|state| standings.iter().any(|goal| matches!(goal[state], Standing::Open(_)))).collect();
     let edges = |state: usize| graph.transitions(graph.choices(state));
     let target = |edge: usize| Some(graph.targets()[edge] as usize).filter(|&next| is_open[next]);
     let mut on_cycles: usize = 0;
@@ -77,7 +78,10 @@ impl Refiner<'_> {
         let term = |(successor, function): (usize, FunctionId)| {
             u128::from(self.signatures[successor] >> 16) * u128::from(self.weights[function.index()])
         };
-        let choices = self.graph.choices(state).map(|choice| mix(self.rewards[choice], reduced(self.graph.row(choice).map(term).sum())));
+        let choices = self
+            .graph
+            .choices(state)
+            .map(|choice| mix(self.rewards[choice], reduced(self.graph.row(choice).map(term).sum())));
         choices.fold(0, u64::wrapping_add)
     }
 
@@ -88,7 +92,8 @@ impl Refiner<'_> {
 
     fn refine(&mut self, component: &[u32]) {
         let states = || component.iter().map(|&state| state as usize);
-        let cost: usize = ROUNDS_PER_COUNT * states().map(|state| self.graph.transitions(self.graph.choices(state)).len()).sum::<usize>();
+        let cost: usize = ROUNDS_PER_COUNT
+            * states().map(|state| self.graph.transitions(self.graph.choices(state)).len()).sum::<usize>();
         let (mut next, mut seen): (Vec<u64>, FxHashSet<u64>) = (Vec::new(), FxHashSet::default());
         for _ in 0..(self.work / cost).min(MAX_ROUNDS / ROUNDS_PER_COUNT) {
             self.work -= cost;
@@ -131,7 +136,11 @@ fn weights(table: &FunctionTable) -> Vec<u64> {
     let mut residue = |value: &Rational| {
         let numerator: i64 = (value.numerator() % PRIME as i64 + PRIME as i64) % PRIME as i64;
         // By Fermat's little theorem.
-        let invert = |&base: &u64| (0..61).rev().fold(1, |power, bit| times(times(power, power), if (PRIME - 2) >> bit & 1 == 1 { base } else { 1 }));
+        let invert = |&base: &u64| {
+            (0..61)
+                .rev()
+                .fold(1, |power, bit| times(times(power, power), if (PRIME - 2) >> bit & 1 == 1 { base } else { 1 }))
+        };
         times(numerator as u64, *inverses.entry(value.denominator() % PRIME).or_insert_with_key(invert))
     };
     let mut weights: Vec<u64> = Vec::with_capacity(table.count());
@@ -140,7 +149,9 @@ fn weights(table: &FunctionTable) -> Vec<u64> {
             Node::Constant(value) => residue(value),
             Node::Sum { constant, terms } => {
                 let start: u64 = residue(constant);
-                terms.iter().fold(start, |sum, (term, factor)| (sum + times(weights[term.index()], residue(factor))) % PRIME)
+                terms
+                    .iter()
+                    .fold(start, |sum, (term, factor)| (sum + times(weights[term.index()], residue(factor))) % PRIME)
             }
             _ => mix(0, function.0.into()) % PRIME,
         });

@@ -1,8 +1,8 @@
 //! The ways to bound a goal over a box. A new one implements [`BoxMethod`], and is listed in [`crate::box_methods`].
 
-use parasyn_model::{Interval, Rational, Side};
-use parasyn_problem::proof::{BoxProof, Starts};
+use parasyn_model::Rational;
 
+use crate::box_task::{BoxBound, BoxTask};
 use crate::inheritance::Inheritance;
 
 /// What the boxes are for, which decides whether a costly method pays.
@@ -14,24 +14,6 @@ pub enum Wanted {
     Partition,
     /// As next to an optimum.
     UnsafeOnly,
-}
-
-/// To show that the value stays short of a threshold on one side.
-#[derive(Clone, Copy, Debug)]
-pub struct BoxTask<'a> {
-    pub ranges: &'a [Interval],
-    pub side: Side,
-    pub threshold: f64,
-    pub starts: Starts,
-    /// By what factor the undecided volume has yet to shrink; infinite if none may remain.
-    pub refinement: f64,
-}
-
-#[derive(Clone, Debug)]
-pub struct BoxBound {
-    /// One for each initial state; the checker should find bounds at least as good.
-    pub values: Vec<f64>,
-    pub proof: BoxProof,
 }
 
 /// What the methods learn about one goal on one box, for one another and for the choice of a split.

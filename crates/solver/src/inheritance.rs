@@ -6,12 +6,12 @@ use parasyn_model::{Interval, Side};
 use parasyn_problem::expansion::{BoxPolynomial, Offsets, offsets};
 use parasyn_problem::proof::{BoxProof, Expansion};
 
-use crate::box_method::{BoxBound, BoxTask};
+use crate::box_task::{BoxBound, BoxTask};
 
 /// The parts of a box in which a polynomial is compared with the threshold. The checker looks at more.
-pub(crate) const MAX_PARTS: usize = 2_000;
-/// The checker's own rounding may move a bound by this share of it.
-const ROOM: f64 = 1e-10;
+pub(crate) const MANY_PARTS: usize = 2_000;
+/// The same on a border, where a box that needs more is as well split.
+pub(crate) const FEW_PARTS: usize = 8;
 /// While the two bounds are no further apart than this share of what the value varies in a box, new ones gain little.
 const SHARP: f64 = 0.25;
 /// A few splits often decide a region, and cost less than one polynomial.
@@ -36,13 +36,6 @@ pub struct Inheritance {
 impl Default for Inheritance {
     fn default() -> Inheritance {
         Inheritance { known: [None, None], pause: FIRST_PAUSE }
-    }
-}
-
-impl BoxTask<'_> {
-    /// What the value times the side's sign must stay below.
-    pub(crate) fn limit(&self) -> f64 {
-        self.side.sign() * self.threshold - ROOM * self.threshold.abs()
     }
 }
 

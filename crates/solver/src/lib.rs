@@ -6,6 +6,7 @@
 mod bias;
 mod bisimulation;
 mod box_method;
+mod box_task;
 mod elimination;
 mod evaluator;
 mod exact;
@@ -30,7 +31,8 @@ mod system;
 
 pub use bias::ClosedClass;
 pub use bisimulation::bisimulation_classes;
-pub use box_method::{BoxBound, BoxMethod, BoxNotes, BoxTask, Wanted};
+pub use box_method::{BoxMethod, BoxNotes, Wanted};
+pub use box_task::{BoxBound, BoxTask};
 pub use evaluator::{Evaluator, Reading, Workspace};
 pub use exact::chain_values;
 pub use inheritance::Inheritance;

@@ -16,7 +16,8 @@ use parasyn_problem::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Equations, Goal, Measure};
 use rustc_hash::FxHashMap;
 
-use crate::box_method::{BoxBound, BoxMethod, BoxNotes, BoxTask};
+use crate::box_method::{BoxMethod, BoxNotes};
+use crate::box_task::{BoxBound, BoxTask};
 use crate::options::{SolveOptions, Unsolved};
 use crate::plateau::{plateaus, solved_for_plateaus};
 use crate::proofs::least_slack;

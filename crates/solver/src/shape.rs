@@ -14,13 +14,20 @@ const THIN: usize = 50;
 /// Whether few states lie on cycles, those that stay where they are for ever aside.
 pub fn is_mostly_acyclic(graph: &Graph) -> bool {
     let edges = |state: usize| graph.transitions(graph.choices(state));
-    let has_a_loop = |state: u32| edges(state as usize).len() > 1 && graph.targets()[edges(state as usize)].contains(&state);
+    let has_a_loop =
+        |state: u32| edges(state as usize).len() > 1 && graph.targets()[edges(state as usize)].contains(&state);
     let (count, mut on_cycles): (usize, usize) = (graph.state_count(), 0);
-    components_of(count, 0..count, edges, |edge| Some(graph.targets()[edge] as usize), |component| {
-        if component.len() > 1 || has_a_loop(component[0]) {
-            on_cycles += component.len();
-        }
-    });
+    components_of(
+        count,
+        0..count,
+        edges,
+        |edge| Some(graph.targets()[edge] as usize),
+        |component| {
+            if component.len() > 1 || has_a_loop(component[0]) {
+                on_cycles += component.len();
+            }
+        },
+    );
     (on_cycles as f64) < FEW_ON_CYCLES * count as f64
 }
 

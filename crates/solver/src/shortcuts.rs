@@ -9,11 +9,11 @@ use parasyn_model::{Budget, FunctionId, Stop};
 use parasyn_problem::Problem;
 use parasyn_problem::rewriting::{Rewrite, Rewriter, Row, shape_of};
 
-use crate::polynomial::knob;
 use crate::shape::is_mostly_acyclic;
 
 /// With few parameters, polynomials tie their values together, and only a small model is worth rewriting.
 const FEW_PARAMETERS: usize = 4;
+/// The most transitions: with few parameters and cycles, with few and none, and with many.
 const SMALL: usize = 20_000;
 const SMALL_ACYCLIC: usize = 500;
 const LARGE: usize = 300_000;
@@ -21,8 +21,16 @@ const LARGE: usize = 300_000;
 const EXTRA_EDGES: usize = 1_000;
 /// Without cycles, mixing comes to an end and often leaves no conflict at all, so it may add this many times more.
 const ACYCLIC_GROWTH: usize = 16;
-/// Shares with more bits come from going round and round a cycle.
+/// A mixture's shares with more bits come from going round and round a cycle.
+const MAX_SHARE_GROWTH: u64 = 250;
+/// A row whose exact values take more bits is not bypassed, nor one that would add more edges.
 const MAX_GROWTH: u64 = 2_000;
+const MAX_FILL_IN: usize = 2;
+/// The control points that a row may get by a bypass; more if that ties two choices of one parameter together.
+const MAX_POINTS: usize = 8;
+const MAX_POINTS_IF_SHARED: usize = 16;
+/// A function of a higher degree is left alone.
+const MAX_DEGREE: u64 = 16;
 
 /// Parameters with their degrees, sorted.
 type Degrees = Vec<(usize, u32)>;
@@ -50,7 +58,7 @@ pub fn with_shortcuts(problem: &Problem, budget: &Budget) -> Option<(Problem, Ve
     };
     let is_wanted = |index: usize| size(index).is_some_and(|size| size <= largest);
     let mut steps: Vec<Vec<Rewrite>> = vec![Vec::new(); problem.quantities().count()];
-    if problem.find_scheduler || !(0..steps.len()).any(is_wanted) || knob("RW", 1.0) == 0.0 {
+    if problem.find_scheduler || !(0..steps.len()).any(is_wanted) {
         return None;
     }
     let plan = |index: usize, rewriter: &mut Rewriter<'_>| {
@@ -86,10 +94,13 @@ impl Planner<'_, '_> {
 
     fn is_worth_bypassing(&mut self, state: u32, only_constant: bool) -> bool {
         self.learn_degrees();
-        let ([row], predecessors) = (self.rewriter.rows(state), self.rewriter.predecessors(state)) else { return false };
+        let ([row], predecessors) = (self.rewriter.rows(state), self.rewriter.predecessors(state)) else {
+            return false;
+        };
         let (into, out_of): (usize, usize) = (predecessors.len(), row.edges.len());
-        let is_small: bool = row.edges.iter().all(|edge| edge.0 != state && self.rewriter.table.growth(edge.1) <= MAX_GROWTH);
-        if into == 0 || into * out_of > into + out_of + knob("FILL", 2.0) as usize || !is_small {
+        let is_small: bool =
+            row.edges.iter().all(|edge| edge.0 != state && self.rewriter.table.growth(edge.1) <= MAX_GROWTH);
+        if into == 0 || into * out_of > into + out_of + MAX_FILL_IN || !is_small {
             return false;
         }
         let Some(own) = self.degrees_of(row) else { return false };
@@ -100,15 +111,17 @@ impl Planner<'_, '_> {
         let mut most_points: usize = 0;
         for before in predecessors.iter().flat_map(|&predecessor| self.rewriter.rows(predecessor)) {
             let Some(&(_, weight)) = before.edges.iter().find(|edge| edge.0 == state) else { continue };
-            let (Some(old), Some(on_the_way)) = (self.degrees_of(before), &self.degrees[weight.index()]) else { return false };
+            let (Some(old), Some(on_the_way)) = (self.degrees_of(before), &self.degrees[weight.index()]) else {
+                return false;
+            };
             shares_a_parameter |= own.iter().any(|degree| old.iter().any(|other| other.0 == degree.0));
             let new: Degrees = joined([&old, &joined([on_the_way, &own], u32::saturating_add)], u32::max);
             most_points = most_points.max(new.iter().fold(1, |count, degree| count * (degree.1 as usize + 1)));
         }
         // A copy for each of several predecessors lets nature choose more often, which must be made up for.
         match shares_a_parameter {
-            true => most_points <= knob("SP", 16.0) as usize,
-            false => into == 1 && most_points <= knob("DP", 8.0) as usize,
+            true => most_points <= MAX_POINTS_IF_SHARED,
+            false => into == 1 && most_points <= MAX_POINTS,
         }
     }
 
@@ -119,8 +132,13 @@ impl Planner<'_, '_> {
         while let Some(state) = queue.pop_front() {
             for choice in 0..self.rewriter.rows(state).len() {
                 for members in self.alike_successors(state, choice) {
-                    let is_shared = |&&member: &&u32| self.rewriter.predecessors(member) != [state] || self.rewriter.rows(state).len() > 1;
-                    let cost: usize = members.iter().filter(is_shared).map(|&member| self.rewriter.rows(member)[0].edges.len()).sum();
+                    let is_outsider = |other: &u32| *other != state && members.binary_search(other).is_err();
+                    let is_shared = |&&member: &&u32| {
+                        self.rewriter.rows(state).len() > 1
+                            || self.rewriter.predecessors(member).iter().any(is_outsider)
+                    };
+                    let cost: usize =
+                        members.iter().filter(is_shared).map(|&member| self.rewriter.rows(member)[0].edges.len()).sum();
                     if cost <= spare {
                         spare -= cost;
                         self.take(Rewrite::Mix { state, choice: choice as u32, members })?;
@@ -140,7 +158,7 @@ impl Planner<'_, '_> {
         let mut keyed: Vec<((FunctionId, Degrees), u32)> = Vec::new();
         for (successor, weight) in self.rewriter.rows(state)[choice].edges.clone() {
             let [row] = self.rewriter.rows(successor) else { continue };
-            let is_small: bool = successor != state && self.rewriter.table.growth(weight) <= MAX_GROWTH / 8;
+            let is_small: bool = successor != state && self.rewriter.table.growth(weight) <= MAX_SHARE_GROWTH;
             if let Some(degrees) = self.degrees_of(row).filter(|degrees| is_small && !degrees.is_empty()) {
                 keyed.push(((shape_of(self.rewriter.table, weight).1, degrees), successor));
             }
@@ -152,7 +170,8 @@ impl Planner<'_, '_> {
 
     fn degrees_of(&self, row: &Row) -> Option<Degrees> {
         let functions = row.edges.iter().map(|edge| edge.1).chain([row.reward]);
-        let parts: Vec<&Degrees> = functions.map(|function| self.degrees[function.index()].as_ref()).collect::<Option<_>>()?;
+        let parts: Vec<&Degrees> =
+            functions.map(|function| self.degrees[function.index()].as_ref()).collect::<Option<_>>()?;
         Some(joined(parts, u32::max))
     }
 
@@ -162,17 +181,31 @@ impl Planner<'_, '_> {
             let of = |part: FunctionId| self.degrees[part.index()].as_ref();
             let raised = |&(factor, exponent): &(FunctionId, i32)| -> Option<Degrees> {
                 let exponent: u32 = exponent.try_into().ok()?;
-                Some(of(factor)?.iter().map(|&(parameter, degree)| (parameter, degree.saturating_mul(exponent))).collect())
+                Some(
+                    of(factor)?
+                        .iter()
+                        .map(|&(parameter, degree)| (parameter, degree.saturating_mul(exponent)))
+                        .collect(),
+                )
             };
             let degrees: Option<Degrees> = match self.rewriter.table.node(function) {
                 Node::Constant(_) => Some(Vec::new()),
                 Node::Parameter(index) => Some(vec![(*index as usize, 1)]),
-                Node::Sum { terms, .. } => terms.iter().map(|term| of(term.0)).collect::<Option<Vec<&Degrees>>>().map(|parts| joined(parts, u32::max)),
-                Node::Product(factors) => factors.iter().map(raised).collect::<Option<Vec<Degrees>>>().map(|parts| joined(&parts, u32::saturating_add)),
+                Node::Sum { terms, .. } => terms
+                    .iter()
+                    .map(|term| of(term.0))
+                    .collect::<Option<Vec<&Degrees>>>()
+                    .map(|parts| joined(parts, u32::max)),
+                Node::Product(factors) => factors
+                    .iter()
+                    .map(raised)
+                    .collect::<Option<Vec<Degrees>>>()
+                    .map(|parts| joined(&parts, u32::saturating_add)),
                 Node::Root(..) | Node::Abs(_) => None,
             };
-            // Rows of so high a degree have no control points anyway.
-            self.degrees.push(degrees.filter(|degrees| degrees.iter().map(|degree| u64::from(degree.1)).sum::<u64>() <= 16));
+            self.degrees.push(
+                degrees.filter(|degrees| degrees.iter().map(|degree| u64::from(degree.1)).sum::<u64>() <= MAX_DEGREE),
+            );
         }
     }
 }

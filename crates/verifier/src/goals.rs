@@ -77,8 +77,16 @@ impl Translator<'_> {
                 return Err(refusal(term.span(), "CTL's E and A"));
             }
             if statement.ignores_bounds {
-                let goal: Goal = self.goal(operator, direction(operator, self.model.kind, term.span())?, term.span())?;
-                return Ok((Requirement { quantity: Quantity::Goal(goal), relation: Relation::AtMost, threshold: Rational::ZERO }, ""));
+                let goal: Goal =
+                    self.goal(operator, direction(operator, self.model.kind, term.span())?, term.span())?;
+                return Ok((
+                    Requirement {
+                        quantity: Quantity::Goal(goal),
+                        relation: Relation::AtMost,
+                        threshold: Rational::ZERO,
+                    },
+                    "",
+                ));
             }
             let message: &str = "this is a query, and a requirement needs a bound, as in P<=0.1 [...]";
             let advice: &str = "leave it out by selecting other properties, or optimise it";

@@ -64,15 +64,22 @@ pub struct OrderChecker<'a> {
 
 impl<'a> OrderChecker<'a> {
     /// `cut` breaks the goal's cycles. No transition may vanish in the domain.
-    pub fn new(problem: &'a Problem, goal: &Goal, cut: &[u32], budget: &'a Budget) -> Result<OrderChecker<'a>, Rejection> {
+    pub fn new(
+        problem: &'a Problem,
+        goal: &Goal,
+        cut: &[u32],
+        budget: &'a Budget,
+    ) -> Result<OrderChecker<'a>, Rejection> {
         let goal: BoxGoal<'a> = BoxGoal::new(goal, &problem.model.functions, &problem.domain, budget)?;
         let support: Support = goal.support(goal.region)?;
         if !support.is_constant {
             return Err(Rejection::Malformed("an order on the states needs transitions that do not vanish"));
         }
         let qualitative: Qualitative = Qualitative::new(&goal.goal, support.possible);
-        let order: EvaluationOrder = EvaluationOrder::new(&goal.goal, &qualitative, goal.goal.graph.initial(), cut, true)?;
-        let (slopes, ranks) = (RowSlopes::new(&order.equations, goal.table, goal.region), vec![0.0; order.computed().end]);
+        let order: EvaluationOrder =
+            EvaluationOrder::new(&goal.goal, &qualitative, goal.goal.graph.initial(), cut, true)?;
+        let (slopes, ranks) =
+            (RowSlopes::new(&order.equations, goal.table, goal.region), vec![0.0; order.computed().end]);
         Ok(OrderChecker { problem, goal, order, slopes, may_linger: qualitative.may_linger, ranks })
     }
 
@@ -87,7 +94,9 @@ impl<'a> OrderChecker<'a> {
         for (side, cut) in Side::BOTH.into_iter().zip(cuts) {
             let lifted = cut.as_ref().and_then(|cut| lifting::node_bounds::<f64>(&self.goal, ranges, side, cut).ok());
             let Some((plan, values)) = lifted else { continue };
-            for (&own, &other) in self.order.nodes.iter().zip(&plan.order.nodes).filter(|nodes| *nodes.0.max(nodes.1) < UNSEEN) {
+            for (&own, &other) in
+                self.order.nodes.iter().zip(&plan.order.nodes).filter(|nodes| *nodes.0.max(nodes.1) < UNSEEN)
+            {
                 let bound: &mut f64 = &mut bounds[own as usize][side as usize];
                 *bound = side.opposite().outer(*bound, values[other as usize]);
             }
@@ -104,10 +113,13 @@ impl<'a> OrderChecker<'a> {
         let equations: &Equations = &self.order.equations;
         let defining = |node: u32| (node as usize >= Equations::FIRST_NODE).then(|| self.order.defining(node as usize));
         match comparison {
-            Comparison::StepGreater => Some(equations.successors(defining(greater)?).iter().map(|&next| (next, lesser)).collect()),
+            Comparison::StepGreater => {
+                Some(equations.successors(defining(greater)?).iter().map(|&next| (next, lesser)).collect())
+            }
             Comparison::StepLesser => {
                 let node: usize = defining(lesser)?;
-                let is_free: bool = equations.rewards[equations.rows(node)].iter().all(|&reward| reward == FunctionId::ZERO);
+                let is_free: bool =
+                    equations.rewards[equations.rows(node)].iter().all(|&reward| reward == FunctionId::ZERO);
                 is_free.then(|| equations.successors(node).iter().map(|&next| (greater, next)).collect())
             }
             Comparison::StepBoth => {
@@ -126,8 +138,11 @@ impl<'a> OrderChecker<'a> {
     fn coupled(&self, first: usize, second: usize) -> Option<Vec<Pair>> {
         let equations: &Equations = &self.order.equations;
         let [ours, theirs] = [first, second].map(|row| {
-            let mut edges: Vec<(FunctionId, u32)> = equations.edges(row).map(|edge| (equations.functions[edge], equations.targets[edge])).collect();
-            edges.sort_by(|one, other| one.0.cmp(&other.0).then(self.ranks[one.1 as usize].total_cmp(&self.ranks[other.1 as usize])));
+            let mut edges: Vec<(FunctionId, u32)> =
+                equations.edges(row).map(|edge| (equations.functions[edge], equations.targets[edge])).collect();
+            edges.sort_by(|one, other| {
+                one.0.cmp(&other.0).then(self.ranks[one.1 as usize].total_cmp(&self.ranks[other.1 as usize]))
+            });
             edges
         });
         let earns_no_less: bool = [equations.rewards[first], FunctionId::ZERO].contains(&equations.rewards[second]);
@@ -137,7 +152,8 @@ impl<'a> OrderChecker<'a> {
 
     /// Each slope of each row, with its node and row.
     pub fn slopes(&self) -> impl Iterator<Item = (u32, usize, &Slope)> {
-        let rows = |node: usize| self.order.equations.rows(self.order.defining(node)).map(move |row| (node as u32, row));
+        let rows =
+            |node: usize| self.order.equations.rows(self.order.defining(node)).map(move |row| (node as u32, row));
         let slopes = |(node, row): (u32, usize)| self.slopes.of(row).iter().map(move |slope| (node, row, slope));
         (Equations::FIRST_NODE..self.ranks.len()).flat_map(rows).flat_map(slopes)
     }
@@ -149,9 +165,12 @@ impl<'a> OrderChecker<'a> {
             return Vec::new();
         }
         let targets: &[u32] = &self.order.equations.targets[self.order.equations.edges(row)];
-        let with = |sign: Ordering| targets.iter().zip(&slope.edges).filter(move |edge| *edge.1 == sign).map(|edge| *edge.0);
-        let against_itself = with(along).map(|greater| (greater, node)).chain(with(along.reverse()).map(|lesser| (node, lesser)));
-        let among_themselves = with(along).flat_map(|greater| with(along.reverse()).map(move |lesser| (greater, lesser)));
+        let with =
+            |sign: Ordering| targets.iter().zip(&slope.edges).filter(move |edge| *edge.1 == sign).map(|edge| *edge.0);
+        let against_itself =
+            with(along).map(|greater| (greater, node)).chain(with(along.reverse()).map(|lesser| (node, lesser)));
+        let among_themselves =
+            with(along).flat_map(|greater| with(along.reverse()).map(move |lesser| (greater, lesser)));
         slope.is_balanced.then(|| among_themselves.collect()).into_iter().chain([against_itself.collect()]).collect()
     }
 
@@ -162,12 +181,19 @@ impl<'a> OrderChecker<'a> {
 
     pub fn check(&self, evidence: &TrendEvidence) -> Result<Trends, Rejection> {
         let Problem { domain, model, .. } = self.problem;
-        let mut trends: Trends = Trends { always: vec![[true; 2]; domain.ranges.len()], somewhere: vec![[false; 2]; domain.ranges.len()] };
+        let mut trends: Trends =
+            Trends { always: vec![[true; 2]; domain.ranges.len()], somewhere: vec![[false; 2]; domain.ranges.len()] };
         self.slopes.opaque.iter().for_each(|&parameter| trends.always[parameter] = [false; 2]);
         let mut orders = evidence.orders.iter();
-        for (ranges, cell) in leaves(&evidence.cells, domain).ok_or(Rejection::Malformed("the boxes do not cover the region exactly"))? {
+        for (ranges, cell) in
+            leaves(&evidence.cells, domain).ok_or(Rejection::Malformed("the boxes do not cover the region exactly"))?
+        {
             if *cell != Cell::Outside || !domain.excludes(&model.functions, &ranges) {
-                self.check_box(&ranges, orders.next().ok_or(Rejection::Malformed("a box lacks its order"))?, &mut trends)?;
+                self.check_box(
+                    &ranges,
+                    orders.next().ok_or(Rejection::Malformed("a box lacks its order"))?,
+                    &mut trends,
+                )?;
             }
         }
         for (parameter, side) in evidence.changes.iter().filter_map(|change| self.proven_change(change)) {
@@ -178,8 +204,10 @@ impl<'a> OrderChecker<'a> {
 
     /// Strikes out the trends that the order does not show in this box.
     fn check_box(&self, ranges: &[Interval], proof: &OrderProof, trends: &mut Trends) -> Result<(), Rejection> {
-        let (bounds, listed): (NodeBounds, FxHashSet<Pair>) = (self.bounds(ranges, &proof.bounds), proof.pairs.iter().copied().collect());
-        let are_known = |pairs: &Vec<Pair>| pairs.iter().all(|&pair| self.is_evident(pair, &bounds) || listed.contains(&pair));
+        let (bounds, listed): (NodeBounds, FxHashSet<Pair>) =
+            (self.bounds(ranges, &proof.bounds), proof.pairs.iter().copied().collect());
+        let are_known =
+            |pairs: &Vec<Pair>| pairs.iter().all(|&pair| self.is_evident(pair, &bounds) || listed.contains(&pair));
         for (count, &pair) in proof.pairs.iter().enumerate() {
             self.goal.budget.check_now_and_then(count)?;
             let ways = [Comparison::StepGreater, Comparison::StepLesser, Comparison::StepBoth];
@@ -200,12 +228,60 @@ impl<'a> OrderChecker<'a> {
     fn proven_change(&self, Change { low, high }: &Change) -> Option<(usize, Side)> {
         let Problem { domain, model, .. } = self.problem;
         let bounds = |(valuation, cut): &(Vec<Rational>, Cut<f64>), side: Side| {
-            domain.objection(model, valuation).is_none().then(|| lifting::bounds::<Dyadic>(&self.goal, &points(valuation), side, cut).ok())?
+            domain
+                .objection(model, valuation)
+                .is_none()
+                .then(|| lifting::bounds::<Dyadic>(&self.goal, &points(valuation), side, cut).ok())?
         };
         let (at_most, at_least) = (bounds(low, Side::Upper)?, bounds(high, Side::Lower)?);
-        let differing: Vec<usize> = domain.free.iter().copied().filter(|&parameter| low.0[parameter] != high.0[parameter]).collect();
+        let differing: Vec<usize> =
+            domain.free.iter().copied().filter(|&parameter| low.0[parameter] != high.0[parameter]).collect();
         let &[parameter] = differing.as_slice() else { return None };
         let side: Side = if low.0[parameter] < high.0[parameter] { Side::Upper } else { Side::Lower };
         at_most.iter().zip(&at_least).any(|(low, high)| low < high).then_some((parameter, side))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{cut, exact, goal, problem};
+
+    use super::*;
+
+    /// From 0, `p` leads to a fair coin and `1-p` to two of them, all of which must come up heads to reach 4.
+    const COINS: &str = "dtmc const double p; module m s:[0..5]; [] s=0 -> p:(s'=1) + 1-p:(s'=2);
+        [] s=1 -> 0.5:(s'=4) + 0.5:(s'=5); [] s=2 -> 0.5:(s'=1) + 0.5:(s'=5); endmodule";
+
+    fn trend(pairs: impl Fn(&[u32]) -> Vec<Pair>, changes: Vec<Change>) -> Result<Trends, Rejection> {
+        let (problem, budget) = (problem(COINS, "P<=1 [F s=4]", "0.1<=p<=0.9"), Budget::default());
+        let checker = OrderChecker::new(&problem, goal(&problem), &[], &budget).unwrap();
+        let orders = vec![OrderProof { pairs: pairs(&checker.order.nodes), ..OrderProof::default() }];
+        checker.check(&TrendEvidence { cells: vec![Cell::Undecided], orders, changes })
+    }
+
+    #[test]
+    fn a_trend_needs_its_pair_and_a_pair_its_premises() {
+        let sides = |trends: Trends| Side::BOTH.map(|side| trends.is_monotone(0, side));
+        assert_eq!(trend(|nodes| vec![(nodes[1], nodes[2])], Vec::new()).map(sides), Ok([false, true]));
+        assert_eq!(trend(|_| Vec::new(), Vec::new()).map(sides), Ok([false, false]));
+        assert!(trend(|nodes| vec![(nodes[2], nodes[1])], Vec::new()).is_err());
+        assert!(trend(|nodes| vec![(nodes[2], nodes[1]), (0, nodes[1])], Vec::new()).is_err());
+        assert!(trend(|_| vec![(99, 0)], Vec::new()).is_err());
+    }
+
+    #[test]
+    fn a_change_must_be_true_and_within_the_region() {
+        let moves = |low: &str, high: &str| {
+            let change = Change {
+                low: (vec![exact(low)], cut(&[], Vec::new())),
+                high: (vec![exact(high)], cut(&[], Vec::new())),
+            };
+            let trends = trend(|_| Vec::new(), vec![change]).unwrap();
+            Side::BOTH.map(|side| trends.moves(0, side))
+        };
+        assert_eq!(
+            [moves("0.2", "0.3"), moves("0.3", "0.2"), moves("0.2", "0.95")],
+            [[false, true], [false; 2], [false; 2]]
+        );
     }
 }

@@ -14,7 +14,8 @@ use parasyn_model::interval::is_within;
 use parasyn_model::number::to_f64_towards;
 use parasyn_model::{Interval, Rational, Relation, Side};
 use parasyn_problem::expansion::{
-    BoxPolynomial, ControlPoints, Expander, Layout, Layouts, Offsets, PolynomialRows, RowKind, UNDERFLOW, offsets, or_infinite,
+    BoxPolynomial, ControlPoints, Expander, Layout, Layouts, Offsets, PolynomialRows, RowKind, UNDERFLOW, offsets,
+    or_infinite,
 };
 use parasyn_problem::proof::Expansion;
 use parasyn_problem::qualitative::Termination;
@@ -99,7 +100,8 @@ impl PolynomialRule {
 
         let (order, direction) = (&plan.order, goal.goal.direction);
         let system: (&Equations, &PolynomialRows) = (&order.equations, &plan.rows);
-        let expander: Option<Expander<'_>> = (!axes.is_empty()).then(|| Expander::new(system, &layout, &points, side, direction));
+        let expander: Option<Expander<'_>> =
+            (!axes.is_empty()).then(|| Expander::new(system, &layout, &points, side, direction));
         // The polynomials carry the value of the target, if there are any.
         let mut remainders: Vec<f64> = Vec::with_capacity(order.computed().end);
         remainders.extend([0.0, if axes.is_empty() { side.sign() } else { 0.0 }]);
@@ -111,12 +113,15 @@ impl PolynomialRule {
         }
         pass.justify(goal)?;
 
-        let bound = |&state: &u32| Some(order.nodes[state as usize]).filter(|&node| node != INFINITE).map(|node| pass.bound(node as usize));
+        let bound = |&state: &u32| {
+            Some(order.nodes[state as usize]).filter(|&node| node != INFINITE).map(|node| pass.bound(node as usize))
+        };
         Ok(goal.goal.graph.initial().iter().map(bound).collect())
     }
 
     fn plan(&self, goal: &BoxGoal<'_>, side: Side, expansion: &Expansion) -> Result<Arc<Plan>, Rejection> {
-        let support: Support = goal.supports.coarsely_over(goal.table, &expansion.ranges).ok_or(Rejection::Undefined)?;
+        let support: Support =
+            goal.supports.coarsely_over(goal.table, &expansion.ranges).ok_or(Rejection::Undefined)?;
         let may_vanish: bool = !support.is_constant;
         let key: PlanKey = (support, may_vanish.then_some(side), Arc::clone(&expansion.cut.states));
         let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
@@ -124,7 +129,8 @@ impl PolynomialRule {
             return Ok(Arc::clone(known));
         }
         let qualitative: Qualitative = goal.supports.qualitative(&goal.goal, &key.0, side);
-        let order: EvaluationOrder = EvaluationOrder::new(&goal.goal, &qualitative, goal.goal.graph.initial(), &key.2, true)?;
+        let order: EvaluationOrder =
+            EvaluationOrder::new(&goal.goal, &qualitative, goal.goal.graph.initial(), &key.2, true)?;
         let rows: PolynomialRows = PolynomialRows::new(&order.equations, goal.table, goal.region)
             .ok_or(Rejection::Malformed("a polynomial bound needs rows that are quotients of small polynomials"))?;
         let termination: [Termination; 2] = Side::BOTH.map(|side| qualitative.termination(side));
@@ -184,7 +190,11 @@ impl Pass<'_> {
                 rows.clone().for_each(|row| expander.charge(node, row));
             }
             let excesses = rows.map(|row| self.excess(row, self.remainders[node]));
-            let excess: f64 = if needs_every_row { excesses.fold(f64::MIN, f64::max) } else { excesses.fold(f64::INFINITY, f64::min) };
+            let excess: f64 = if needs_every_row {
+                excesses.fold(f64::MIN, f64::max)
+            } else {
+                excesses.fold(f64::INFINITY, f64::min)
+            };
             // No closed class has a strict inequality in it, and every one has a state of the cut.
             let holds: bool = excess < 0.0 || (excess == 0.0 && (!self.plan.may_vanish || self.least(node) >= staying));
             if !(holds || (self.plan.may_vanish && self.least(node) >= most)) {
@@ -195,7 +205,8 @@ impl Pass<'_> {
             true => self.level(row) <= self.remainders[node],
             false => self.excess(row, self.remainders[node]) <= 0.0,
         };
-        let needs_escape: bool = self.plan.termination[self.side as usize] == Termination::Escape && !order.cut.is_empty();
+        let needs_escape: bool =
+            self.plan.termination[self.side as usize] == Termination::Escape && !order.cut.is_empty();
         if needs_escape && !escapes(order, holds) { Err(Rejection::NoProgress) } else { Ok(()) }
     }
 
@@ -245,7 +256,8 @@ impl Pass<'_> {
     #[inline(always)]
     fn points<'b>(&'b self, row: usize, kind: &'b RowKind) -> impl Iterator<Item = Point<'b>> {
         (0..kind.point_count).map(move |point| {
-            let (weights, magnitudes) = (&self.points.values[kind.point(point)], &self.points.magnitudes()[kind.point(point)]);
+            let (weights, magnitudes) =
+                (&self.points.values[kind.point(point)], &self.points.magnitudes()[kind.point(point)]);
             let (charge, size): (f64, f64) = match &self.expander {
                 Some(expander) => {
                     let charge: f64 = expander.charges[self.plan.rows.first_point(row) + point];
@@ -267,5 +279,96 @@ impl Pass<'_> {
         let Some(expander) = &self.expander else { return self.remainders[node] };
         let negated: Vec<f64> = expander.polynomial(node).iter().map(|coefficient| -coefficient).collect();
         -BoxPolynomial::new(&self.layout.monomials, &negated, -self.remainders[node]).ceiling()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, cut, exact, goal, problem};
+    use parasyn_model::Budget;
+
+    use super::*;
+
+    /// Whether the numbers for state 0 show the bound over the region. More than one means a polynomial in `p`.
+    fn shows(model: &str, bound: &str, region: &str, numbers: &[f64]) -> Result<bool, Rejection> {
+        shows_within(model, bound, region, numbers, None)
+    }
+
+    fn shows_within(
+        model: &str,
+        bound: &str,
+        region: &str,
+        numbers: &[f64],
+        part: Option<[&str; 2]>,
+    ) -> Result<bool, Rejection> {
+        let (problem, budget) = (problem(model, bound, region), Budget::default());
+        let goal = BoxGoal::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+        let (axes, degree) = if numbers.len() > 1 { (vec![0], numbers.len() - 2) } else { (vec![], 0) };
+        let expansion =
+            Expansion { ranges: problem.domain.ranges.clone(), axes, degree, cut: cut(&[0], numbers.into()) };
+        let part =
+            part.map_or(expansion.ranges.clone(), |[lower, upper]| vec![Interval::new(exact(lower), exact(upper))]);
+        let claim = (problem.requirements[0].relation, &problem.requirements[0].threshold);
+        PolynomialRule::default().shows(&goal, &part, claim, &Arc::new(expansion)).map(|shown| shown[0])
+    }
+
+    /// With p = 0.5 + 0.1 x, the value 1/p is 2 - 0.4 x + 0.08 x² - ..., and that leaves a residual of 0.008 x³.
+    const TAYLOR: [f64; 3] = [2.0, -0.4, 0.08];
+
+    fn with_remainder(sign: f64, remainder: f64) -> Vec<f64> {
+        TAYLOR.iter().map(|coefficient| sign * coefficient).chain([remainder]).collect()
+    }
+
+    #[test]
+    fn the_remainder_must_pay_for_the_residual_at_every_visit() {
+        let steps = |bound, sign, remainder| shows(RETRY, bound, "0.4<=p<=0.6", &with_remainder(sign, remainder));
+        assert_eq!(steps("R<=2.501 [F s>0]", 1.0, 0.0201), Ok(true));
+        assert_eq!(steps("R<=2.499 [F s>0]", 1.0, 0.0201), Ok(false));
+        assert_eq!(steps("R<=2.499 [F s>0]", 1.0, 0.018), Err(Rejection::Inequality(0)));
+        assert_eq!(steps("R>=1.659 [F s>0]", -1.0, 0.0201), Ok(true));
+        assert_eq!(steps("R>=1.67 [F s>0]", -1.0, 0.005), Err(Rejection::Inequality(0)));
+    }
+
+    #[test]
+    fn a_smaller_box_inherits_the_bound_and_another_does_not() {
+        let within = |bound, part| shows_within(RETRY, bound, "0.4<=p<=0.6", &with_remainder(1.0, 0.0201), Some(part));
+        assert_eq!(within("R<=2.03 [F s>0]", ["0.5", "0.6"]), Ok(true));
+        assert_eq!(within("R<=2.03 [F s>0]", ["0.49", "0.6"]), Ok(false));
+        assert!(matches!(within("R<=9 [F s>0]", ["0.1", "0.5"]), Err(Rejection::Malformed(_))));
+    }
+
+    #[test]
+    fn a_rational_row_is_bounded_as_a_whole() {
+        // Whatever p is, half of the runs win.
+        let model = RETRY.replace("1-p:", "1/(1+p):").replace("p/2", "p/(2+2*p)");
+        assert_eq!(shows(&model, "P<=0.5001 [F s=1]", "0<=p<=100", &[0.50001]), Ok(true));
+        assert_eq!(shows(&model, "P<=0.5 [F s=1]", "0<=p<=100", &[0.49999]), Err(Rejection::Inequality(0)));
+    }
+
+    #[test]
+    fn staying_for_ever_counts_where_an_exit_may_vanish() {
+        let reach = |region| shows(RETRY, "P>=0.4 [F s=1]", region, &[-0.45]);
+        assert_eq!((reach("0<p<=0.9"), reach("0<=p<=0.9")), (Ok(true), Err(Rejection::Inequality(0))));
+        let free = RETRY.replace("s=0 : 1", "s=0 : p");
+        assert_eq!(shows(&free, "R<=2 [F s>0]", "0<=p<=1", &[1.5]), Err(Rejection::Inequality(0)));
+        assert_eq!(shows(RETRY, "P<=0.6 [G s!=1]", "0<=p<=1", &[0.55]), Err(Rejection::Inequality(0)));
+    }
+
+    #[test]
+    fn a_maximum_needs_every_row_above_and_one_that_leaves_below() {
+        let most = |bound, numbers: &[f64]| shows(WAIT_OR_TOSS, bound, "0.3<=p<=0.9", numbers);
+        assert_eq!(most("Pmax<=0.91 [F s=1]", &[0.901]), Ok(true));
+        // p itself, which forgets the other coin below 1/2.
+        assert_eq!(most("Pmax<=0.91 [F s=1]", &[0.6, 0.3, 0.001]), Err(Rejection::Inequality(0)));
+        assert_eq!(most("Pmax>=0.29 [F s=1]", &[-0.6, -0.3, 0.001]), Ok(true));
+        assert_eq!(most("Pmax>=0.8 [F s=1]", &[-0.85, 0.0, 0.0]), Err(Rejection::NoProgress));
+    }
+
+    #[test]
+    fn numbers_that_overflow_or_are_missing_prove_nothing() {
+        let steps = |numbers: &[f64]| shows(RETRY, "R<=2 [F s>0]", "0.4<=p<=0.6", numbers);
+        assert!(matches!(steps(&[f64::NAN]), Err(Rejection::Malformed(_))));
+        assert_ne!(steps(&[-f64::MAX, f64::MAX, -f64::MAX, f64::MAX]), Ok(true));
+        assert_ne!(steps(&[1e17, 0.0, -1e17]), Ok(true));
     }
 }

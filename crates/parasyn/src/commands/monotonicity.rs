@@ -64,7 +64,11 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
     let statement: Statement = Statement { ignores_bounds: true, find_scheduler: false, ..question.bounds_alone() };
     let compiled: CompiledQuestion = compile(file, &statement, run)?;
     if compiled.titles.is_empty() {
-        return Err(Fault::input("there is no property").with_hint("add one", Setting::Property, "'P=? [F \"target\"]'"));
+        return Err(Fault::input("there is no property").with_hint(
+            "add one",
+            Setting::Property,
+            "'P=? [F \"target\"]'",
+        ));
     }
     let reduced: Reduced<'_> = Reduced::new(&compiled.problem, Effort::Moderate, run);
     let (problem, axes): (&Problem, Vec<usize>) = (&reduced.problem, Volumes::new(&compiled.problem).axes().collect());
@@ -94,7 +98,9 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
 fn proven_trends(problem: &Problem, goal: &Goal, seed: u64, run: &Run) -> std::result::Result<Trends, String> {
     let (table, domain) = (&problem.model.functions, &problem.domain);
     if !SupportTest::new(goal, table, domain).over_or_any(table, &domain.ranges).is_constant {
-        return Err("a transition or reward may vanish in the region, where the value can jump; keep each above 0".into());
+        return Err(
+            "a transition or reward may vanish in the region, where the value can jump; keep each above 0".into()
+        );
     }
     parasyn_regions::trends(problem, goal, seed, &run.budget).map_err(|rejection: Rejection| rejection.to_string())
 }

@@ -106,7 +106,10 @@ fn reduce<'a>(problem: &'a Problem, volumes: &'a Volumes<'a>, run: &Run) -> Resu
     let first: Reduced<'a> = if is_acyclic { Reduced::none(problem) } else { quotient() };
     Ok(match at_once(&first.problem, volumes, run)? {
         Some(tree) => (first, tree),
-        None => (if is_acyclic { quotient() } else { first }.with_shortcuts(run), Tree::new(&problem.domain.ranges, volumes)),
+        None => (
+            if is_acyclic { quotient() } else { first }.with_shortcuts(run),
+            Tree::new(&problem.domain.ranges, volumes),
+        ),
     })
 }
 
@@ -123,7 +126,11 @@ fn at_once<'a>(problem: &Problem, volumes: &'a Volumes<'a>, run: &Run) -> Result
 }
 
 fn work_before_search(problem: &Problem) -> usize {
-    if problem.find_scheduler { BOXES_PER_SEARCH / 2 } else { BOXES_PER_SEARCH + TRANSITIONS_PER_SEARCH / (problem.model.graph.transition_count() + BOXES_PER_SEARCH) }
+    if problem.find_scheduler {
+        BOXES_PER_SEARCH / 2
+    } else {
+        BOXES_PER_SEARCH + TRANSITIONS_PER_SEARCH / (problem.model.graph.transition_count() + BOXES_PER_SEARCH)
+    }
 }
 
 /// Splits boxes until all agree or the region is proven mixed. Returns why it gave up, if it did.
@@ -134,16 +141,19 @@ fn split(
     (limit, patience): (BoxLimit, usize),
     run: &Run,
 ) -> Result<Option<String>> {
-    let mut has_searched: bool = false;
     loop {
         let wave = advance(tree, decider, limit, run);
         let stop: Option<String> = wave.map(|seen| seen.into_iter().for_each(|witness| witnesses.note(witness))).err();
         let is_last: bool = stop.is_some() || tree.is_finished();
-        if !has_searched && !tree.is_uniform() && (is_last || tree.work() >= patience) {
-            has_searched = true;
+        let is_due: bool = (is_last || tree.work() >= patience) && !tree.is_uniform();
+        // What only seemed to be a witness must not keep the search from being made.
+        if stop.is_some() || witnesses.are_both_known() || (is_last && is_due) {
+            witnesses.prove_seen(decider);
+        }
+        if is_due {
             witnesses.search_for_missing(decider)?;
         }
-        if stop.is_some() || witnesses.are_both_known() {
+        if witnesses.are_both_known() {
             witnesses.prove_seen(decider);
         }
         if is_last || witnesses.are_both_proven() {

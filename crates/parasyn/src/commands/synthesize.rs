@@ -122,7 +122,8 @@ impl Job<'_> {
         let is_complete: bool = solution.is_some() && problem.objective.is_none();
         let mut reason: Option<String> = run.budget.check().err().filter(|_| !is_complete).map(|stop| stop.to_string());
         if reason.is_none() && (solution.is_none() || guarantee.is_some()) {
-            reason = exhaust(problem, &reduced.with_shortcuts(run), self.driver, guarantee, &mut solution, &mut evidence)?;
+            reason =
+                exhaust(problem, &reduced.with_shortcuts(run), self.driver, guarantee, &mut solution, &mut evidence)?;
         }
         let arithmetic: Arithmetic = solution.as_ref().map_or(Arithmetic::Doubles, |solution| solution.arithmetic);
         evidence.solution = solution.map(|solution| solution.proof);

@@ -48,9 +48,12 @@ impl Effort {
             Effort::Brief => {
                 Allowance { work: 200_000_000, least_boxes: 100, most_boxes: 20_000, bisimulation_work: 1_000_000 }
             }
-            Effort::Moderate => {
-                Allowance { work: 2_000_000_000, least_boxes: 1_000, most_boxes: 1_000_000, bisimulation_work: 200_000_000 }
-            }
+            Effort::Moderate => Allowance {
+                work: 2_000_000_000,
+                least_boxes: 1_000,
+                most_boxes: 1_000_000,
+                bisimulation_work: 200_000_000,
+            },
             Effort::Thorough => Allowance {
                 work: 10_000_000_000,
                 least_boxes: 5_000,
@@ -76,7 +79,10 @@ pub fn box_limit(problem: &Problem, question: &Question, effort: Effort) -> BoxL
     let cost: usize = if problem.find_scheduler { COST_OF_A_SCHEDULER * size } else { size };
     // A box takes memory for each parameter; up to four are allowed for.
     let storable: usize = 4 * most_boxes / problem.model.parameters.len().max(1);
-    let own: BoxLimit = BoxLimit { boxes: most_boxes.min(storable).max(FEWEST_BOXES), work: (work / cost).clamp(least_boxes, 4 * most_boxes) };
+    let own: BoxLimit = BoxLimit {
+        boxes: most_boxes.min(storable).max(FEWEST_BOXES),
+        work: (work / cost).clamp(least_boxes, 4 * most_boxes),
+    };
     question.max_boxes.map_or(own, |boxes| BoxLimit { boxes, work: usize::MAX })
 }
 
@@ -99,7 +105,9 @@ impl<'a> Reduced<'a> {
             Some((problem.quotient_by(&classes)?, classes))
         });
         match quotient {
-            Some((problem, classes)) => Reduced { problem: Cow::Owned(problem), classes: Some(classes), rewritten: None },
+            Some((problem, classes)) => {
+                Reduced { problem: Cow::Owned(problem), classes: Some(classes), rewritten: None }
+            }
             None => Reduced::none(problem),
         }
     }

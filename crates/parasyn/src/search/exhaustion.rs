@@ -41,8 +41,11 @@ pub fn exhaust(
             Some(bound) => problem.improving_on(bound),
             None => Problem { objective: None, ..problem.clone() },
         };
-        let limit: BoxLimit =
-            box_limit(&reduced.problem, driver.question, if bound.is_some() { Effort::Thorough } else { Effort::Brief });
+        let limit: BoxLimit = box_limit(
+            &reduced.problem,
+            driver.question,
+            if bound.is_some() { Effort::Thorough } else { Effort::Brief },
+        );
         let lead: std::result::Result<Option<Witness>, String> =
             with_decider(&demanded(reduced.for_boxes()), Wanted::UnsafeOnly, run, |decider| {
                 while !tree.is_finished() {
@@ -73,7 +76,11 @@ pub fn exhaust(
                     })
                 };
                 match driver
-                    .improve(problem, &Problem { objective: reduced.problem.objective.clone(), ..demanded(&reduced.problem) }, &witness)?
+                    .improve(
+                        problem,
+                        &Problem { objective: reduced.problem.objective.clone(), ..demanded(&reduced.problem) },
+                        &witness,
+                    )?
                     .filter(is_better)
                 {
                     Some(better) => *solution = Some(better),

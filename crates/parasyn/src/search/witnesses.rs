@@ -19,6 +19,7 @@ pub struct Witnesses<'a> {
     /// Violating, then satisfying.
     seen: [Vec<Witness>; 2],
     tried: [usize; 2],
+    is_searched: [bool; 2],
     pub evidence: Evidence,
     pub arithmetic: Arithmetic,
 }
@@ -30,6 +31,7 @@ impl<'a> Witnesses<'a> {
             driver,
             seen: Default::default(),
             tried: [0; 2],
+            is_searched: [false; 2],
             evidence: Evidence::default(),
             arithmetic: Arithmetic::Doubles,
         }
@@ -85,14 +87,16 @@ impl<'a> Witnesses<'a> {
         self.is_proven(satisfying)
     }
 
-    /// Local searches for each kind that no box has shown.
+    /// Local searches for each kind that no box has shown, unless it was searched for before.
     pub fn search_for_missing(&mut self, decider: &Decider<'_>) -> Result<()> {
         let (problem, driver) = (self.problem, self.driver);
-        if !self.is_known(true) {
+        let [is_violating_due, is_satisfying_due] = [false, true]
+            .map(|kind| !self.is_known(kind) && !std::mem::replace(&mut self.is_searched[usize::from(kind)], true));
+        if is_satisfying_due {
             driver.offer_with_faces(problem, &mut |candidate| self.prove(candidate, true, decider))?;
         }
         for requirement in &problem.requirements {
-            if !self.is_known(false) {
+            if is_violating_due && !self.is_known(false) {
                 let negated: Requirement =
                     Requirement { relation: requirement.relation.negated(), ..requirement.clone() };
                 let opposite: Problem =

@@ -57,8 +57,11 @@ impl<'a> Framer<'a> {
         let mut count: usize = 0;
         let framed = |row: &Vec<FunctionId>| {
             let is_polynomial: bool = row.iter().all(|function| self.terms.contains_key(function));
-            let framed: FramedRow =
-                if is_polynomial { self.polynomial_row(row, frame, &mut memo)? } else { self.rational_row(row, frame, &mut memo)? };
+            let framed: FramedRow = if is_polynomial {
+                self.polynomial_row(row, frame, &mut memo)?
+            } else {
+                self.rational_row(row, frame, &mut memo)?
+            };
             count += framed.numbers.len();
             (count <= MAX_NUMBERS).then_some(framed)
         };
@@ -89,7 +92,12 @@ impl<'a> Framer<'a> {
     }
 
     /// The control points of each entry, times a denominator that is positive where the row is defined.
-    pub fn exact_row(&self, row: &[FunctionId], frame: &[Interval], memo: &mut Memo) -> Option<(Degrees, Vec<Vec<Rational>>)> {
+    pub fn exact_row(
+        &self,
+        row: &[FunctionId],
+        frame: &[Interval],
+        memo: &mut Memo,
+    ) -> Option<(Degrees, Vec<Vec<Rational>>)> {
         let quotient = |&function: &FunctionId| self.quotients[self.selection.position(function)].as_ref();
         let (numerators, denominator) =
             Quotient::over_one_denominator(&row.iter().map(quotient).collect::<Option<Vec<&Quotient>>>()?)?;
@@ -98,7 +106,8 @@ impl<'a> Framer<'a> {
             numerators.iter().map(|numerator| terms_of(self.table, numerator)).collect::<Option<_>>()?;
         let degrees: Degrees = admitted(degrees_of(numerators.iter().chain([&denominator])), frame)?;
         let below: Vec<Rational> = memo.control_points(&denominator, &degrees, frame);
-        let mut entries: Vec<Vec<Rational>> = numerators.iter().map(|terms| memo.control_points(terms, &degrees, frame)).collect();
+        let mut entries: Vec<Vec<Rational>> =
+            numerators.iter().map(|terms| memo.control_points(terms, &degrees, frame)).collect();
         if below.iter().any(|point| *point < Rational::ZERO) {
             below.iter().all(|point| *point <= Rational::ZERO).then_some(())?;
             entries.iter_mut().flatten().for_each(|point| *point = -&*point);
@@ -110,7 +119,9 @@ impl<'a> Framer<'a> {
 impl Memo {
     fn control_points(&mut self, terms: &Terms, degrees: &Degrees, frame: &[Interval]) -> Vec<Rational> {
         for &(parameter, degree) in degrees {
-            self.powers.entry((parameter, degree)).or_insert_with(|| powers_in_basis(&frame[parameter], degree as usize));
+            self.powers
+                .entry((parameter, degree))
+                .or_insert_with(|| powers_in_basis(&frame[parameter], degree as usize));
         }
         let mut points: Vec<Rational> = vec![Rational::ZERO; vertex_count(degrees)];
         add_control_points(&mut points, terms, degrees, &self.powers, frame);

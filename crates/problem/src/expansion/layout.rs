@@ -86,7 +86,8 @@ impl Kept {
             None => Arc::new(Monomials::new(axes.len(), degree)?),
         };
         self.monomials.insert(size, Arc::clone(&monomials));
-        let highest: usize = rows.kinds.iter().flat_map(|kind| &kind.dimensions).map(|each| each.degree).max().unwrap_or(0);
+        let highest: usize =
+            rows.kinds.iter().flat_map(|kind| &kind.dimensions).map(|each| each.degree).max().unwrap_or(0);
         let to_powers: Vec<Vec<f64>> = (0..=highest).map(to_powers).collect();
 
         let layers = |kind: &RowKind| {
@@ -129,13 +130,16 @@ impl Products {
                 term[axis] = exponent as u8;
                 term
             };
-            terms = (0..=degree).flat_map(|exponent| terms.iter().map(move |term| raised(exponent, term.clone()))).collect();
+            terms = (0..=degree)
+                .flat_map(|exponent| terms.iter().map(move |term| raised(exponent, term.clone())))
+                .collect();
         }
         let least_of = |is_square: bool| if is_square { 0.0 } else { -1.0 };
         let mut least: Vec<f64> = monomials.is_square.iter().copied().map(least_of).collect();
         let mut beyond: FxHashMap<Exponents, u32> = FxHashMap::default();
         let mut positions: Vec<u32> = Vec::with_capacity(terms.len() * monomials.count());
-        for (term, monomial) in terms.iter().flat_map(|term| monomials.exponents.iter().map(move |other| (term, other))) {
+        for (term, monomial) in terms.iter().flat_map(|term| monomials.exponents.iter().map(move |other| (term, other)))
+        {
             let product: Exponents = term.iter().zip(monomial).map(|(first, second)| first + second).collect();
             positions.push(match monomials.positions.get(&product) {
                 Some(&position) => position,

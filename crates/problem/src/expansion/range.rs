@@ -92,7 +92,9 @@ impl BoxPolynomial {
     /// Each axis's own parabola at its highest, and every other term at its worst.
     pub fn ceiling(&self) -> f64 {
         let (monomials, coefficients) = (&self.monomials, &self.coefficients);
-        let worst = |index: usize| if monomials.is_square[index] { coefficients[index].max(0.0) } else { coefficients[index].abs() };
+        let worst = |index: usize| {
+            if monomials.is_square[index] { coefficients[index].max(0.0) } else { coefficients[index].abs() }
+        };
         let mut sum: f64 = coefficients[0] + (1..coefficients.len()).map(worst).sum::<f64>();
         for lines in monomials.lines.iter().filter(|_| monomials.degree >= 2) {
             let (slope, bend) = (coefficients[lines[0][1] as usize].abs(), -coefficients[lines[0][2] as usize]);
@@ -113,7 +115,8 @@ impl BoxPolynomial {
             for (number, line) in self.monomials.lines[axis].iter().enumerate() {
                 // The first line starts at the constant, so its second entry is the slope.
                 let terms = line.iter().enumerate().skip(if number == 0 { 2 } else { 1 });
-                bend += terms.map(|(power, &index)| power as f64 * self.coefficients[index as usize].abs()).sum::<f64>();
+                bend +=
+                    terms.map(|(power, &index)| power as f64 * self.coefficients[index as usize].abs()).sum::<f64>();
             }
             if slope.abs() > CLEARLY * bend + UNDERFLOW {
                 self.narrow(axis, slope.signum(), 0.0);
@@ -173,11 +176,14 @@ mod tests {
             let polynomial = BoxPolynomial::new(&monomials, &coefficients, 0.0);
             let axes: Vec<usize> = (0..monomials.axes).collect();
             let ends: Vec<[i64; 2]> = axes.iter().map(|_| [random.i64(0..4), random.i64(4..8)]).collect();
-            let part: Vec<Interval> = ends.iter().map(|ends| Interval::new(ratio(ends[0], 7), ratio(ends[1], 7))).collect();
+            let part: Vec<Interval> =
+                ends.iter().map(|ends| Interval::new(ratio(ends[0], 7), ratio(ends[1], 7))).collect();
             let whole = vec![Interval::new(ratio(0, 1), ratio(1, 1)); axes.len()];
             let sample = |index: usize| {
                 let step = |axis: usize| (index / 13_usize.pow(axis as u32) % 13) as f64 / 12.0;
-                let offset = |&axis: &usize| (ends[axis][0] as f64 + (ends[axis][1] - ends[axis][0]) as f64 * step(axis)) / 3.5 - 1.0;
+                let offset = |&axis: &usize| {
+                    (ends[axis][0] as f64 + (ends[axis][1] - ends[axis][0]) as f64 * step(axis)) / 3.5 - 1.0
+                };
                 at(&polynomial, &axes.iter().map(offset).collect::<Vec<f64>>())
             };
             let highest = (0..13_usize.pow(axes.len() as u32)).map(sample).fold(f64::MIN, f64::max);

@@ -171,7 +171,8 @@ impl<'a> Expander<'a> {
         self.difference_norms.clear();
         let own: &[f64] = &self.coefficients[node * count..][wanted.clone()];
         for (&target, difference) in targets.iter().zip(self.differences.chunks_exact_mut(count)) {
-            let (other, difference) = (&self.coefficients[target as usize * count..][wanted.clone()], &mut difference[wanted.clone()]);
+            let (other, difference) =
+                (&self.coefficients[target as usize * count..][wanted.clone()], &mut difference[wanted.clone()]);
             difference.iter_mut().zip(other.iter().zip(own)).for_each(|(entry, (other, own))| *entry = other - own);
             if wanted.len() == count {
                 let is_zero: bool = self.norms[node] == 0.0;
@@ -227,7 +228,8 @@ impl<'a> Expander<'a> {
     /// An upper bound over the box on the residual's terms from `first` on, and on all rounding so far.
     #[inline]
     fn bound(&self, kind: &RowKind, layers: &Layers, layer: u32, first: usize) -> f64 {
-        let (mut sum, mut total): (f64, f64) = if first == 0 { (self.residual[0], self.residual[0].abs()) } else { (0.0, 0.0) };
+        let (mut sum, mut total): (f64, f64) =
+            if first == 0 { (self.residual[0], self.residual[0].abs()) } else { (0.0, 0.0) };
         for (coefficient, least) in self.residual.iter().zip(&layers.products.least).skip(first.max(1)) {
             sum += coefficient.max(least * coefficient);
             total += coefficient.abs();

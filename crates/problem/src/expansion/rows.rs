@@ -104,7 +104,9 @@ impl PolynomialRows {
 
         // Exact arithmetic is far cheaper on [0, 1] than on [0.000001, 0.999999].
         let unit: Interval = Interval::new(Rational::ZERO, Rational::ONE);
-        let widen = |range: &Interval| if unit.contains(&range.lower) && unit.contains(&range.upper) { &unit } else { range }.clone();
+        let widen = |range: &Interval| {
+            if unit.contains(&range.lower) && unit.contains(&range.upper) { &unit } else { range }.clone()
+        };
         let wide: Vec<Interval> = region.iter().map(widen).collect();
         let is_plain = |rows: &Vec<FramedRow>| rows.iter().flat_map(|row| &row.numbers).all(|&number| number >= 0.0);
         let (framed, frame) = match framer.frame(&distinct, &wide).filter(is_plain) {
@@ -131,7 +133,8 @@ impl PolynomialRows {
                 dimensions.push(Dimension { parameter, degree, stride, slot });
                 stride *= degree + 1;
             }
-            let (point_count, total_degree) = (vertex_count(&degrees), dimensions.iter().map(|each| each.degree).sum::<usize>());
+            let (point_count, total_degree) =
+                (vertex_count(&degrees), dimensions.iter().map(|each| each.degree).sum::<usize>());
             let width: usize = numbers.len() / point_count;
             // In units of ε/2: 2 for the frame's point, 9 for each degree, and `width + 3` for the sum.
             let error: f64 = (5 * total_degree + width + 8) as f64 * f64::EPSILON;
@@ -146,7 +149,15 @@ impl PolynomialRows {
         }
         let magnitudes: Option<Vec<f64>> =
             values.iter().any(|&value| value < 0.0).then(|| values.iter().map(|value| value.abs()).collect());
-        Some(PolynomialRows { kinds, parameters, rows, point_count, slots, frame, whole: ControlPoints { values, magnitudes } })
+        Some(PolynomialRows {
+            kinds,
+            parameters,
+            rows,
+            point_count,
+            slots,
+            frame,
+            whole: ControlPoints { values, magnitudes },
+        })
     }
 
     #[inline(always)]
@@ -240,7 +251,13 @@ fn push_weights(weights: &mut Vec<f64>, ends: [[f64; 2]; 2], degree: usize) {
 }
 
 /// Multiplies a kind's numbers along one dimension by the square matrix with which `matrix` starts.
-pub(super) fn transform(numbers: &mut [f64], kind: &RowKind, dimension: &Dimension, matrix: &[f64], scratch: &mut Vec<f64>) {
+pub(super) fn transform(
+    numbers: &mut [f64],
+    kind: &RowKind,
+    dimension: &Dimension,
+    matrix: &[f64],
+    scratch: &mut Vec<f64>,
+) {
     let (run, size): (usize, usize) = (dimension.stride * kind.width, dimension.degree + 1);
     for block in numbers.chunks_exact_mut(run * size) {
         if size == 2 {

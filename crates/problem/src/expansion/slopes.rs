@@ -32,8 +32,10 @@ pub struct RowSlopes {
 
 impl RowSlopes {
     pub fn new(equations: &Equations, table: &FunctionTable, region: &[Interval]) -> RowSlopes {
-        let framer: Framer<'_> = Framer::new(table, &table.distinct(equations.functions.iter().chain(&equations.rewards)));
-        let (mut slopes, mut memo) = (RowSlopes { kinds: Vec::new(), row_kinds: Vec::new(), opaque: Vec::new() }, Memo::default());
+        let framer: Framer<'_> =
+            Framer::new(table, &table.distinct(equations.functions.iter().chain(&equations.rewards)));
+        let (mut slopes, mut memo) =
+            (RowSlopes { kinds: Vec::new(), row_kinds: Vec::new(), opaque: Vec::new() }, Memo::default());
         let mut known: FxHashMap<(&[FunctionId], FunctionId), u32> = FxHashMap::default();
         for row in 0..equations.row_count() {
             let (weights, reward) = (&equations.functions[equations.edges(row)], equations.rewards[row]);
@@ -59,7 +61,8 @@ impl RowSlopes {
 
 fn differences(degrees: &[(usize, u32)], entries: &[Vec<Rational>]) -> Vec<Slope> {
     let (mut slopes, mut stride): (Vec<Slope>, usize) = (Vec::new(), 1);
-    let (weights, rewards): (&[Vec<Rational>], &[Rational]) = (&entries[..entries.len() - 1], &entries[entries.len() - 1]);
+    let (weights, rewards): (&[Vec<Rational>], &[Rational]) =
+        (&entries[..entries.len() - 1], &entries[entries.len() - 1]);
     let total = |point: usize| weights.iter().fold(Rational::ZERO, |sum, entry| sum + &entry[point]);
     for &(parameter, degree) in degrees {
         for low in (0..rewards.len()).filter(|point| point / stride % (degree as usize + 1) < degree as usize) {

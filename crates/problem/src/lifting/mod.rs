@@ -197,7 +197,8 @@ impl Lifting {
     }
 
     fn degrees<'a>(&self, functions: impl Iterator<Item = &'a FunctionId>, varying: usize) -> Option<Degrees> {
-        let polynomials: Vec<&Terms> = functions.map(|function| self.expansions[function].as_ref()).collect::<Option<_>>()?;
+        let polynomials: Vec<&Terms> =
+            functions.map(|function| self.expansions[function].as_ref()).collect::<Option<_>>()?;
         let mut degrees: Degrees = degrees_of(polynomials);
         degrees.retain(|degree| degree.0 < varying);
         (vertex_count(&degrees) <= MAX_VERTICES).then_some(degrees)

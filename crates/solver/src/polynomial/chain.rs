@@ -47,13 +47,20 @@ impl<'a> Chain<'a> {
     }
 
     /// `None` if some node never leaves the block, or time is up.
-    pub fn factor(&mut self, system: &'a EquationSystem, block: usize, policy: &[u32], stops: impl Fn(usize) -> bool) -> Option<()> {
+    pub fn factor(
+        &mut self,
+        system: &'a EquationSystem,
+        block: usize,
+        policy: &[u32],
+        stops: impl Fn(usize) -> bool,
+    ) -> Option<()> {
         let (equations, nodes): (_, Range<usize>) = (&system.equations, system.blocks[block].nodes.clone());
         if nodes.len() == 1 {
             self.method = Method::Trivial;
         } else if let Some(plan) = plan(system, block, self.budget) {
             let probability = |edge: usize| self.probabilities[edge];
-            let leaves = self.factors.compute_with_stops(plan, (equations, nodes), policy, probability, stops, self.budget);
+            let leaves =
+                self.factors.compute_with_stops(plan, (equations, nodes), policy, probability, stops, self.budget);
             self.method = leaves.ok()?.then_some(Method::Elimination(plan))?;
         } else {
             let mut matrix: Matrix = Matrix::default();

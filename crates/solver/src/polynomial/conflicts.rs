@@ -23,7 +23,9 @@ impl Conflicts {
         let (visits, moves): (Vec<f64>, Moves<'_>) = (visits(game, start)?, game.rules.moves);
         let mut losses: Vec<[f64; 3]> = vec![[0.0; 3]; parameters];
         let mut uses: Vec<[bool; 2]> = vec![[false; 2]; parameters];
-        for (node, &visits) in visits.iter().enumerate().skip(2).filter(|entry| *entry.1 > 0.0) {
+        // Against a scheduler, nature also gains from states that it keeps the scheduler from visiting.
+        let has_opponent: bool = !game.rules.needs_every_row && moves.equations.row_count() + 2 > visits.len();
+        for (node, &visits) in visits.iter().enumerate().skip(2).filter(|entry| *entry.1 > 0.0 || has_opponent) {
             let (row, stays) = (game.policy[node] as usize, |target: u32| target as usize == node);
             let (best, point): (f64, usize) = moves.best(row, &game.values, stays);
             let point: usize = if let Pick::Point(picked) = game.picks[node] { picked as usize } else { point };
@@ -83,7 +85,8 @@ fn visits(game: &mut Game<'_>, start: usize) -> Option<Vec<f64>> {
             for node in nodes.clone() {
                 for edge in moves.equations.edges(game.policy[node] as usize) {
                     let target: usize = moves.equations.targets[edge] as usize;
-                    visits[target] += if target < nodes.start { visits[node] * game.chain.probabilities[edge] } else { 0.0 };
+                    visits[target] +=
+                        if target < nodes.start { visits[node] * game.chain.probabilities[edge] } else { 0.0 };
                 }
             }
         }
@@ -92,7 +95,11 @@ fn visits(game: &mut Game<'_>, start: usize) -> Option<Vec<f64>> {
                 let row: usize = game.policy[node] as usize;
                 let weights: &[f64] = moves.at(row, point as usize).1;
                 let share: f64 = own / weights.iter().sum::<f64>();
-                moves.targets(row).iter().zip(weights).for_each(|(&target, weight)| visits[target as usize] += share * weight);
+                moves
+                    .targets(row)
+                    .iter()
+                    .zip(weights)
+                    .for_each(|(&target, weight)| visits[target as usize] += share * weight);
             }
         }
     }

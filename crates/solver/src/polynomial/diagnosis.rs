@@ -9,9 +9,9 @@ use parasyn_problem::expansion::ControlPoints;
 
 use super::conflicts::Conflicts;
 use super::game::Game;
-use super::method::knob;
 use super::prepared::Prepared;
-use crate::box_method::{BoxNotes, BoxTask};
+use crate::box_method::BoxNotes;
+use crate::box_task::BoxTask;
 
 /// A conflict counts if it is at least this share of the greatest.
 const LEAST_CONFLICT: f64 = 0.02;
@@ -26,11 +26,16 @@ const LEAST_DISTANCE: f64 = 1e-12;
 /// The parameters with the greatest conflicts, sorted.
 pub fn conflicting(scores: &[f64]) -> Vec<usize> {
     let greatest: f64 = scores.iter().copied().fold(0.0, f64::max);
-    (0..scores.len()).filter(|&parameter| scores[parameter] > knob("LC", LEAST_CONFLICT) * greatest).collect()
+    (0..scores.len()).filter(|&parameter| scores[parameter] > LEAST_CONFLICT * greatest).collect()
 }
 
 /// Notes scores or a contrary point, for a lifting with this value and these conflicts.
-pub fn explain(prepared: &Prepared, task: &BoxTask<'_>, (mut value, mut conflicts): (f64, Conflicts), notes: &mut BoxNotes) {
+pub fn explain(
+    prepared: &Prepared,
+    task: &BoxTask<'_>,
+    (mut value, mut conflicts): (f64, Conflicts),
+    notes: &mut BoxNotes,
+) {
     let (mut ranges, mut scores): (Vec<Interval>, Vec<f64>) = (task.ranges.to_vec(), vec![0.0; task.ranges.len()]);
     for round in 1..=MAX_ROUNDS {
         let (own, overshoot): (Vec<f64>, f64) = (conflicts.scores(), value - task.limit());
@@ -50,10 +55,13 @@ pub fn explain(prepared: &Prepared, task: &BoxTask<'_>, (mut value, mut conflict
             // Where nature can wait for free, no state shows a conflict. The ratios that it can set up tell more.
             let disputed = || conflicts.disputed().map(|parameter| (parameter, odds_ratio(&ranges[parameter]).ln()));
             let widest: f64 = disputed().map(|entry| entry.1).fold(f64::MIN_POSITIVE, f64::max);
-            disputed().for_each(|(parameter, width)| scores[parameter] += overshoot * width / widest);
+            let gain: f64 = agreed.map_or(overshoot, |agreed| value - agreed);
+            disputed().for_each(|(parameter, width)| scores[parameter] += gain * width / widest);
             break;
         }
-        conflicting(&own).into_iter().for_each(|parameter| ranges[parameter] = Interval::point(consensus[parameter].clone()));
+        conflicting(&own)
+            .into_iter()
+            .for_each(|parameter| ranges[parameter] = Interval::point(consensus[parameter].clone()));
         let rest: Option<(f64, Option<Conflicts>)> = lifting(prepared, task, &ranges, true, notes);
         credit(rest.as_ref().map_or(total, |rest| (value - rest.0).clamp(0.0, AMPLE * overshoot)));
         let Some((lower, Some(further))) = rest else { break };
@@ -65,7 +73,9 @@ pub fn explain(prepared: &Prepared, task: &BoxTask<'_>, (mut value, mut conflict
 /// The odds at the upper end over those at the lower, or for what is no probability, the ratio of the ends.
 fn odds_ratio(range: &Interval) -> f64 {
     let (lower, upper): (f64, f64) = (to_f64(&range.lower), to_f64(&range.upper));
-    let growth = |distance: f64| 1.0 + (upper - lower) / distance.abs().max(LEAST_DISTANCE * (upper - lower).min(1.0)).max(f64::MIN_POSITIVE);
+    let growth = |distance: f64| {
+        1.0 + (upper - lower) / distance.abs().max(LEAST_DISTANCE * (upper - lower).min(1.0)).max(f64::MIN_POSITIVE)
+    };
     growth(lower) * if upper <= 1.0 { growth(1.0 - upper) } else { 1.0 }
 }
 

@@ -109,7 +109,8 @@ impl<'a> Game<'a> {
         self.policy[node] = row as u32;
         self.picks[node] = if value < self.rules.floor { Pick::Stop } else { Pick::Point(point as u32) };
         // Arithmetic on numbers that underflow is very slow.
-        self.values[node] = if value.abs() < LEAST_SLACK { LEAST_SLACK } else { value }.max(self.rules.floor) + self.slack(node);
+        self.values[node] =
+            if value.abs() < LEAST_SLACK { LEAST_SLACK } else { value }.max(self.rules.floor) + self.slack(node);
     }
 
     fn solve_block(&mut self, block: usize) -> Option<()> {
@@ -144,7 +145,8 @@ impl<'a> Game<'a> {
             stuck.retain(|&node| {
                 let row: usize = self.policy[node] as usize;
                 let stays = |(&target, &weight): (&u32, &f64)| weight == 0.0 || is_stuck[target as usize];
-                is_stuck[node] = moves.points(row).all(|point| moves.targets(row).iter().zip(moves.at(row, point).1).all(stays));
+                is_stuck[node] =
+                    moves.points(row).all(|point| moves.targets(row).iter().zip(moves.at(row, point).1).all(stays));
                 is_stuck[node]
             });
             if stuck.len() == before {
@@ -172,7 +174,9 @@ impl<'a> Game<'a> {
         let edges: Range<usize> = moves.equations.edges(row);
         let probabilities: &mut [f64] = &mut self.chain.probabilities[edges.clone()];
         probabilities.fill(0.0);
-        let mut add = |point: usize| probabilities.iter_mut().zip(moves.at(row, point).1).for_each(|(sum, weight)| *sum += weight);
+        let mut add = |point: usize| {
+            probabilities.iter_mut().zip(moves.at(row, point).1).for_each(|(sum, weight)| *sum += weight)
+        };
         match self.picks[node] {
             Pick::Average => moves.points(row).for_each(add),
             Pick::Point(point) => add(point as usize),
@@ -197,7 +201,11 @@ impl<'a> Game<'a> {
         let (moves, row): (&Moves<'_>, usize) = (&self.rules.moves, self.policy[node] as usize);
         let at = |point: usize| {
             let (charge, weights) = moves.at(row, point);
-            let leaving = moves.targets(row).iter().zip(weights).filter(|entry| self.classes[*entry.0 as usize] != self.classes[node]);
+            let leaving = moves
+                .targets(row)
+                .iter()
+                .zip(weights)
+                .filter(|entry| self.classes[*entry.0 as usize] != self.classes[node]);
             (charge, leaving.map(|entry| entry.1).sum::<f64>())
         };
         match self.picks[node] {
@@ -215,14 +223,18 @@ impl<'a> Game<'a> {
         for node in nodes.clone() {
             let (charge, weight) = self.charge_and_weight(node);
             let is_paid: bool = matches!(self.picks[node], Pick::Average | Pick::Point(_));
-            let outside = equations.edges(self.policy[node] as usize).filter(|&edge| (equations.targets[edge] as usize) < nodes.start);
+            let outside = equations
+                .edges(self.policy[node] as usize)
+                .filter(|&edge| (equations.targets[edge] as usize) < nodes.start);
             let start: f64 = charge / weight + if is_paid { self.slack(node) } else { 0.0 };
-            self.values[node] =
-                outside.fold(start, |sum, edge| sum + self.chain.probabilities[edge] * self.values[equations.targets[edge] as usize]);
+            self.values[node] = outside.fold(start, |sum, edge| {
+                sum + self.chain.probabilities[edge] * self.values[equations.targets[edge] as usize]
+            });
         }
         self.chain.solve(&mut self.values[nodes.clone()], false)?;
         for members in self.plateaus.iter().filter(|members| nodes.contains(&(members[0] as usize))) {
-            let highest: f64 = members.iter().map(|&member| self.values[member as usize]).fold(self.rules.floor, f64::max);
+            let highest: f64 =
+                members.iter().map(|&member| self.values[member as usize]).fold(self.rules.floor, f64::max);
             members.iter().for_each(|&member| self.values[member as usize] = highest);
         }
         self.values[nodes].iter().all(|value| value.is_finite()).then_some(())
@@ -240,7 +252,8 @@ impl<'a> Game<'a> {
     pub fn best_among(&self, node: usize, rows: Range<usize>) -> (f64, usize, Pick) {
         let mut best: (f64, usize, Pick) = (self.rules.floor, rows.start, Pick::Stop);
         for row in rows {
-            let (value, point) = self.rules.moves.best(row, &self.values, |target| self.classes[target as usize] == self.classes[node]);
+            let (value, point) =
+                self.rules.moves.best(row, &self.values, |target| self.classes[target as usize] == self.classes[node]);
             if value + self.slack(node) > best.0 {
                 best = (value + self.slack(node), row, Pick::Point(point as u32));
             }
@@ -250,7 +263,11 @@ impl<'a> Game<'a> {
 
     #[inline(always)]
     pub fn least_gain(&self, node: usize) -> f64 {
-        if self.slacks.is_empty() { self.rules.noise.max(LEAST_GAIN) * self.values[node].abs() } else { self.slacks[node] / 4.0 }
+        if self.slacks.is_empty() {
+            self.rules.noise.max(LEAST_GAIN) * self.values[node].abs()
+        } else {
+            self.slacks[node] / 4.0
+        }
     }
 
     /// Whether a pick has changed. `None` if one gains without limit.
@@ -261,8 +278,11 @@ impl<'a> Game<'a> {
                 continue;
             }
             let (value, row, pick) = self.best_among(node, self.open_rows(node));
-            if value > self.values[node] + self.least_gain(node) && (row as u32, pick) != (self.policy[node], self.picks[node]) {
-                (self.policy[node], self.picks[node], has_changed) = (row as u32, value.is_finite().then_some(pick)?, true);
+            if value > self.values[node] + self.least_gain(node)
+                && (row as u32, pick) != (self.policy[node], self.picks[node])
+            {
+                (self.policy[node], self.picks[node], has_changed) =
+                    (row as u32, value.is_finite().then_some(pick)?, true);
             }
         }
         Some(has_changed)
@@ -290,7 +310,12 @@ impl<'a> Game<'a> {
         let moves: &Moves<'_> = &self.rules.moves;
         let stalls = |point: usize| {
             let (charge, weights) = moves.at(row, point);
-            charge >= 0.0 && moves.targets(row).iter().zip(weights).all(|(&target, &weight)| target as usize == node || weight == 0.0)
+            charge >= 0.0
+                && moves
+                    .targets(row)
+                    .iter()
+                    .zip(weights)
+                    .all(|(&target, &weight)| target as usize == node || weight == 0.0)
         };
         self.rules.staying.is_some_and(|staying| staying > self.rules.floor) && moves.points(row).any(stalls)
     }

@@ -2,6 +2,7 @@
 
 mod chain;
 mod conflicts;
+mod degree;
 mod diagnosis;
 mod game;
 mod method;
@@ -11,4 +12,4 @@ mod prepared;
 mod slack;
 mod taylor;
 
-pub use method::{PolynomialSolver, knob};
+pub use method::PolynomialSolver;

@@ -84,7 +84,8 @@ impl<'a> Moves<'a> {
     pub fn excess(&self, row: usize, own: f64, values: &[f64]) -> f64 {
         let at_point = |point: usize| {
             let (charge, weights) = self.at(row, point);
-            let terms = self.targets(row).iter().zip(weights).map(|(&target, weight)| weight * (values[target as usize] - own));
+            let terms =
+                self.targets(row).iter().zip(weights).map(|(&target, weight)| weight * (values[target as usize] - own));
             let (sum, size) = terms.fold((charge, charge.abs()), |(sum, size), term| (sum + term, size + term.abs()));
             sum + 2.0 * self.rows.kind(row).error * size
         };

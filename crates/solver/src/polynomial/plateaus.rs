@@ -22,9 +22,12 @@ impl Game<'_> {
             while std::mem::take(&mut is_shrinking) {
                 for node in nodes.clone() {
                     let holds = |(&target, &weight): (&u32, &f64)| {
-                        weight == 0.0 || (target as usize >= nodes.start && self.picks[target as usize] == Pick::Trapped)
+                        weight == 0.0
+                            || (target as usize >= nodes.start && self.picks[target as usize] == Pick::Trapped)
                     };
-                    let can_stay = |row: usize| moves.points(row).any(|point| moves.targets(row).iter().zip(moves.at(row, point).1).all(holds));
+                    let can_stay = |row: usize| {
+                        moves.points(row).any(|point| moves.targets(row).iter().zip(moves.at(row, point).1).all(holds))
+                    };
                     let mut rows: Range<usize> = moves.equations.rows(node);
                     if self.picks[node] != Pick::Trapped {
                         continue;
@@ -49,7 +52,9 @@ impl Game<'_> {
         let (system, equations) = (self.rules.system, self.rules.moves.equations);
         let end: usize = system.cyclic_prefix();
         let mut is_level: Vec<bool> = vec![false; self.chain.probabilities.len()];
-        for node in system.blocks.iter().flat_map(|block| block.nodes.clone()).filter(|&node| self.picks[node] != Pick::Trapped) {
+        for node in
+            system.blocks.iter().flat_map(|block| block.nodes.clone()).filter(|&node| self.picks[node] != Pick::Trapped)
+        {
             for row in self.open_rows(node).filter(|&row| equations.rewards[row] == FunctionId::ZERO) {
                 for edge in equations.edges(row) {
                     let difference: f64 = self.values[equations.targets[edge] as usize] - self.values[node];
@@ -78,12 +83,17 @@ impl Game<'_> {
     pub fn improve_plateaus(&mut self, block: usize, is_new: bool) -> Option<bool> {
         let (nodes, mut has_changed): (Range<usize>, bool) = (self.rules.system.blocks[block].nodes.clone(), false);
         for plateau in 0..self.plateaus.len() {
-            let members = self.plateaus[plateau].iter().map(|&member| member as usize).filter(|member| nodes.contains(member));
+            let members =
+                self.plateaus[plateau].iter().map(|&member| member as usize).filter(|member| nodes.contains(member));
             let exits = members.map(|member| (self.best_among(member, self.open_rows(member)), member));
-            let Some(((value, row, pick), exit)) = exits.max_by(|first, second| first.0.0.total_cmp(&second.0.0)) else { continue };
+            let Some(((value, row, pick), exit)) = exits.max_by(|first, second| first.0.0.total_cmp(&second.0.0))
+            else {
+                continue;
+            };
             let is_same: bool = (row as u32, pick) == (self.policy[exit], self.picks[exit]);
             if is_new || (!is_same && value > self.values[exit] + self.least_gain(exit)) {
-                (self.policy[exit], self.picks[exit], has_changed) = (row as u32, value.is_finite().then_some(pick)?, true);
+                (self.policy[exit], self.picks[exit], has_changed) =
+                    (row as u32, value.is_finite().then_some(pick)?, true);
                 self.route_to(exit, plateau, block);
             }
         }
@@ -101,11 +111,14 @@ impl Game<'_> {
         let mut next: usize = 0;
         while let Some(&target) = reached.get(next) {
             next += 1;
-            for source in predecessors.columns[predecessors.of(target - first)].iter().map(|&local| first + local as usize) {
+            for source in
+                predecessors.columns[predecessors.of(target - first)].iter().map(|&local| first + local as usize)
+            {
                 if self.classes[source] != self.classes[exit] || self.picks[source] != Pick::Average {
                     continue;
                 }
-                let mut edges = self.open_rows(source).flat_map(|row| equations.edges(row).map(move |edge| (row, edge)));
+                let mut edges =
+                    self.open_rows(source).flat_map(|row| equations.edges(row).map(move |edge| (row, edge)));
                 if let Some((row, edge)) = edges.find(|entry| equations.targets[entry.1] as usize == target) {
                     (self.policy[source], self.picks[source]) = (row as u32, Pick::Follow(edge as u32));
                     reached.push(source);

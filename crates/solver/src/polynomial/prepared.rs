@@ -11,7 +11,7 @@ use super::chain::plan;
 use super::game::{Game, Rules};
 use super::moves::Moves;
 use super::taylor;
-use crate::box_method::BoxTask;
+use crate::box_task::BoxTask;
 use crate::inheritance::Enclosing;
 use crate::system::{EquationSystem, Reduction};
 
@@ -83,7 +83,8 @@ impl Prepared {
     /// The game of lifting, not yet solved. `None` if nature can make the value infinite.
     pub fn lifting<'a>(&'a self, task: &BoxTask<'_>, points: &'a ControlPoints) -> Option<Game<'a>> {
         let mut game: Game<'a> = Game::new(self.rules(task, &points.values, None), task.side.sign());
-        let is_trapped: bool = game.rules.staying.is_some_and(|staying| staying > game.rules.floor) && game.find_traps();
+        let is_trapped: bool =
+            game.rules.staying.is_some_and(|staying| staying > game.rules.floor) && game.find_traps();
         (!is_trapped || game.rules.staying != Some(f64::INFINITY)).then_some(game)
     }
 
@@ -91,7 +92,9 @@ impl Prepared {
     pub fn flat_proof(&self, task: &BoxTask<'_>, game: &Game<'_>) -> Option<Enclosing> {
         let layout: Arc<Layout> = self.layouts.get(&self.rows, &[], 0)?;
         let values = self.cut_nodes().map(|node| game.values[node]);
-        Some(self.enclosing(task, &layout, values.collect(), |node| BoxPolynomial::new(&layout.monomials, &[0.0], game.values[node])))
+        Some(self.enclosing(task, &layout, values.collect(), |node| {
+            BoxPolynomial::new(&layout.monomials, &[0.0], game.values[node])
+        }))
     }
 
     /// A polynomial bound of one degree. It gets a proof only if it looks `useful`.
@@ -102,7 +105,8 @@ impl Prepared {
         (axes, degree): (&[usize], usize),
         useful: impl Fn(&Outlook) -> bool,
     ) -> Option<(Option<Enclosing>, Outlook)> {
-        let (layout, end): (Arc<Layout>, usize) = (self.layouts.get(&self.rows, axes, degree)?, self.system.equations.node_count());
+        let (layout, end): (Arc<Layout>, usize) =
+            (self.layouts.get(&self.rows, axes, degree)?, self.system.equations.node_count());
         let system = (&self.system.equations, &self.rows);
         let mut expander: Expander<'_> = Expander::new(system, &layout, points, task.side, self.goal.direction);
         let terms: Vec<f64> = if self.system.blocks.is_empty() { Vec::new() } else { expander.terms.clone() };
@@ -114,17 +118,22 @@ impl Prepared {
         rules.moves.charges = Some(&expander.charges);
         let mut game: Game<'_> = Game { policy: centre.policy, ..Game::new(rules, 0.0) };
         game.solve(end)?;
-        let bound = |game: &Game<'_>, node: usize| BoxPolynomial::new(&layout.monomials, expander.polynomial(node), game.values[node]);
+        let bound = |game: &Game<'_>, node: usize| {
+            BoxPolynomial::new(&layout.monomials, expander.polynomial(node), game.values[node])
+        };
         let start: usize = self.deciding(task, |node| expander.polynomial(node)[0] + game.values[node]).1?;
         let outlook: Outlook = Outlook { bound: bound(&game, start), remainder: game.values[start] };
         if !useful(&outlook) {
             return Some((None, outlook));
         }
         if !self.system.blocks.is_empty() {
-            let extra = |node: usize| MISMATCH * expander.polynomial(node).iter().map(|coefficient| coefficient.abs()).sum::<f64>();
+            let extra = |node: usize| {
+                MISMATCH * expander.polynomial(node).iter().map(|coefficient| coefficient.abs()).sum::<f64>()
+            };
             game = game.with_slack(extra, |_| true)?;
         }
-        let values = self.cut_nodes().flat_map(|node| expander.polynomial(node).iter().copied().chain([game.values[node]]));
+        let values =
+            self.cut_nodes().flat_map(|node| expander.polynomial(node).iter().copied().chain([game.values[node]]));
         Some((Some(self.enclosing(task, &layout, values.collect(), |node| bound(&game, node))), outlook))
     }
 
@@ -132,7 +141,13 @@ impl Prepared {
         self.cut.iter().filter_map(|&state| self.system.node_of(state as usize))
     }
 
-    fn enclosing(&self, task: &BoxTask<'_>, layout: &Layout, values: Vec<f64>, bound: impl Fn(usize) -> BoxPolynomial) -> Enclosing {
+    fn enclosing(
+        &self,
+        task: &BoxTask<'_>,
+        layout: &Layout,
+        values: Vec<f64>,
+        bound: impl Fn(usize) -> BoxPolynomial,
+    ) -> Enclosing {
         let (ranges, cut) = (task.ranges.to_vec(), Cut { states: Arc::clone(&self.cut), values });
         Enclosing {
             proof: Arc::new(Expansion { ranges, axes: layout.axes.clone(), degree: layout.monomials.degree, cut }),
@@ -145,6 +160,8 @@ impl Prepared {
         let value = |&start: &Option<usize>| (start.map_or(task.side.sign() * f64::INFINITY, &value), start);
         let end: Side = if task.starts.suffice([true, false].into_iter()) { Side::Lower } else { Side::Upper };
         let values = self.starts.iter().map(value);
-        values.reduce(|first, second| if end.exceeds(&second.0, &first.0) { second } else { first }).unwrap_or((0.0, None))
+        values
+            .reduce(|first, second| if end.exceeds(&second.0, &first.0) { second } else { first })
+            .unwrap_or((0.0, None))
     }
 }

@@ -12,7 +12,11 @@ const LEVELS: [f64; 3] = [1e-13, 1e-10, 1e-7];
 impl<'a> Game<'a> {
     /// The solved game with slack, if its values then pass the checker's tests and are still `good_enough`.
     /// Each node gets `extra` slack too.
-    pub fn with_slack(&self, extra: impl Fn(usize) -> f64, good_enough: impl Fn(&Game<'a>) -> bool) -> Option<Game<'a>> {
+    pub fn with_slack(
+        &self,
+        extra: impl Fn(usize) -> f64,
+        good_enough: impl Fn(&Game<'a>) -> bool,
+    ) -> Option<Game<'a>> {
         let (system, rows) = (self.rules.system, self.rules.moves.rows);
         let error: f64 = rows.kinds.iter().map(|kind| kind.error).fold(self.rules.noise, f64::max);
         let share: f64 = SLACK.max(SAFETY * error);

@@ -46,7 +46,9 @@ fn expand_block(expander: &mut Expander<'_>, centre: &mut Game<'_>, block: usize
         columns.chunks_mut(nodes.len()).try_for_each(|column| centre.chain.solve(column, true))?;
         for (local, node) in nodes.clone().enumerate() {
             let solved = columns[local..].iter().step_by(nodes.len());
-            expander.update(node, |own| own[monomials.clone()].iter_mut().zip(solved).for_each(|(own, solved)| *own = *solved));
+            expander.update(node, |own| {
+                own[monomials.clone()].iter_mut().zip(solved).for_each(|(own, solved)| *own = *solved)
+            });
         }
     }
     for node in nodes {
@@ -64,7 +66,8 @@ fn settle_picks(centre: &mut Game<'_>, nodes: Range<usize>) {
             if moves.points(row).len() > 1 {
                 centre.factored = None;
             }
-            centre.picks[node] = Pick::Point(moves.best(row, &centre.values, |target| target as usize == node).1 as u32);
+            centre.picks[node] =
+                Pick::Point(moves.best(row, &centre.values, |target| target as usize == node).1 as u32);
         }
     }
 }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Interval, Rational};
 use parasyn_model::number::parse;
+use parasyn_model::{Interval, Rational};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
     BoxProof, Cell, Counterexample, Cut, Evidence, Expansion, PointProof, Refutation, Split, ValueProof,
@@ -13,7 +13,8 @@ use parasyn_problem::scheduler::StateDecision;
 
 use super::encode::encode_scheduler;
 use super::format::{
-    Against, Named, Proof, StoredCell, StoredCut, StoredDecision, StoredExpansion, StoredPoint, StoredRewrite, StoredRule, StoredValue,
+    Against, Named, Proof, StoredCell, StoredCut, StoredDecision, StoredExpansion, StoredPoint, StoredRewrite,
+    StoredRule, StoredValue,
 };
 use crate::compile::CompiledQuestion;
 use crate::error::{Error, Result};
@@ -37,7 +38,8 @@ impl Proof {
             .collect::<Result<_>>()?;
         let cuts: Vec<Arc<Vec<u32>>> = self.cuts.iter().cloned().map(Arc::new).collect();
         let mut decoder: Decoder<'_> = Decoder { compiled, cuts, schedulers, polynomials: Vec::new() };
-        decoder.polynomials = self.polynomials.iter().map(|stored| decoder.expansion(stored).map(Arc::new)).collect::<Result<_>>()?;
+        decoder.polynomials =
+            self.polynomials.iter().map(|stored| decoder.expansion(stored).map(Arc::new)).collect::<Result<_>>()?;
         Ok(Evidence {
             solution: self.solution.as_ref().map(|point| decoder.point(point)).transpose()?,
             counterexample: self.counterexample.as_ref().map(|against| decoder.counterexample(against)).transpose()?,
@@ -64,8 +66,9 @@ impl Decoder<'_> {
     fn expansion(&self, stored: &StoredExpansion) -> Result<Expansion> {
         let mut ranges: Vec<Interval> = self.compiled.problem.domain.ranges.clone();
         for (parameter, lower, upper) in &stored.ranges {
-            let range: &mut Interval =
-                ranges.get_mut(*parameter).ok_or_else(|| Error::rejected("a box names a parameter that the model lacks"))?;
+            let range: &mut Interval = ranges
+                .get_mut(*parameter)
+                .ok_or_else(|| Error::rejected("a box names a parameter that the model lacks"))?;
             *range = Interval::new(parameter_value(lower)?, parameter_value(upper)?);
         }
         let cut: Cut<f64> = self.cut(stored.cut.0, stored.cut.1.clone())?;
@@ -114,7 +117,9 @@ impl Decoder<'_> {
         };
         Ok(match cell {
             StoredCell::Split(parameter) => Cell::Split(Split::halving(*parameter)),
-            StoredCell::SplitAt(parameter, at) => Cell::Split(Split { parameter: *parameter, at: Some(parameter_value(at)?) }),
+            StoredCell::SplitAt(parameter, at) => {
+                Cell::Split(Split { parameter: *parameter, at: Some(parameter_value(at)?) })
+            }
             StoredCell::Undecided => Cell::Undecided,
             StoredCell::Outside => Cell::Outside,
             StoredCell::Safe { scheduler, cuts, rules } => Cell::Safe {

@@ -13,7 +13,8 @@ use parasyn_problem::rewriting::Rewrite;
 use parasyn_problem::scheduler::StateDecision;
 
 use super::format::{
-    Against, Named, Proof, StoredCell, StoredChoice, StoredCut, StoredDecision, StoredExpansion, StoredPoint, StoredRewrite, StoredRule, StoredValue,
+    Against, Named, Proof, StoredCell, StoredChoice, StoredCut, StoredDecision, StoredExpansion, StoredPoint,
+    StoredRewrite, StoredRule, StoredValue,
 };
 use crate::compile::CompiledQuestion;
 use crate::state_names::state_text;
@@ -27,7 +28,8 @@ struct Encoder<'a> {
 
 impl Proof {
     pub fn encode(evidence: &Evidence, compiled: &CompiledQuestion) -> Proof {
-        let mut encoder: Encoder<'_> = Encoder { compiled, cuts: IndexSet::new(), schedulers: IndexSet::new(), polynomials: IndexMap::new() };
+        let mut encoder: Encoder<'_> =
+            Encoder { compiled, cuts: IndexSet::new(), schedulers: IndexSet::new(), polynomials: IndexMap::new() };
         let rewrites = evidence.rewrites.iter().filter(|_| !evidence.cells.is_empty());
         Proof {
             solution: evidence.solution.as_ref().map(|point| encoder.point(point)),
@@ -88,7 +90,9 @@ impl Encoder<'_> {
         match proof {
             BoxProof::Lifting(cut) => (self.cut(cut), StoredRule::Lifting),
             BoxProof::Sloped(cut) => (self.cut(cut), StoredRule::Sloped),
-            BoxProof::Polynomial(expansion) => (self.cut(&Cut::default()), StoredRule::Polynomial(self.expansion(expansion))),
+            BoxProof::Polynomial(expansion) => {
+                (self.cut(&Cut::default()), StoredRule::Polynomial(self.expansion(expansion)))
+            }
         }
     }
 
@@ -97,9 +101,12 @@ impl Encoder<'_> {
             return position;
         }
         let Expansion { ranges, axes, degree, cut } = &**expansion;
-        let narrowed = ranges.iter().enumerate().filter(|entry| *entry.1 != self.compiled.problem.domain.ranges[entry.0]);
+        let narrowed =
+            ranges.iter().enumerate().filter(|entry| *entry.1 != self.compiled.problem.domain.ranges[entry.0]);
         let stored: StoredExpansion = StoredExpansion {
-            ranges: narrowed.map(|(parameter, range)| (parameter, format(&range.lower), format(&range.upper))).collect(),
+            ranges: narrowed
+                .map(|(parameter, range)| (parameter, format(&range.lower), format(&range.upper)))
+                .collect(),
             axes: axes.clone(),
             degree: *degree,
             cut: self.cut(cut),
@@ -127,7 +134,8 @@ impl Encoder<'_> {
             Cell::Outside => StoredCell::Outside,
             Cell::Safe { scheduler, proofs } => {
                 let scheduler: Option<usize> = scheduler.as_ref().map(|scheduler| self.scheduler(scheduler));
-                let (cuts, mut rules): (Vec<StoredCut>, Vec<StoredRule>) = proofs.iter().map(|proof| self.box_proof(proof)).unzip();
+                let (cuts, mut rules): (Vec<StoredCut>, Vec<StoredRule>) =
+                    proofs.iter().map(|proof| self.box_proof(proof)).unzip();
                 if rules.iter().all(StoredRule::is_default) {
                     rules.clear();
                 }
