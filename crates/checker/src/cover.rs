@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use parasyn_model::{Budget, Interval, Relation};
 use parasyn_problem::product::WeightedSum;
 use parasyn_problem::proof::{BoxProof, Cell, Refutation, Starts, leaves};
-use parasyn_problem::{Problem, Quantity, Requirement, Scheduler};
+use parasyn_problem::{Family, Problem, Quantity, Requirement, Scheduler};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -14,6 +14,7 @@ use crate::arithmetic::Rounded;
 use crate::boxes::BoxChecker;
 use crate::point::under_scheduler;
 use crate::rules::weighted_sum::SumChecker;
+use crate::timed::TimedChecker;
 
 /// What holds at the points of a box that are in the domain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -109,6 +110,7 @@ fn weighted_sum(problem: &Problem) -> Result<WeightedSum, Rejection> {
 struct LeafChecker<'a> {
     problem: &'a Problem,
     singles: Vec<OnceLock<Result<BoxChecker<'a>, Rejection>>>,
+    timed: Vec<OnceLock<Result<TimedChecker<'a>, Rejection>>>,
     joint: Option<SumChecker<'a>>,
     budget: &'a Budget,
 }
@@ -124,6 +126,7 @@ impl<'a> LeafChecker<'a> {
         Ok(LeafChecker {
             problem,
             singles: problem.requirements.iter().map(|_| OnceLock::new()).collect(),
+            timed: problem.requirements.iter().map(|_| OnceLock::new()).collect(),
             joint,
             budget,
         })
@@ -176,6 +179,13 @@ impl<'a> LeafChecker<'a> {
             Quantity::Function(function) => {
                 let range: Interval = table.enclose(*function, ranges).ok_or(Rejection::Undefined)?;
                 Ok(relation.holds(range.end(relation.side()), threshold))
+            }
+            Quantity::Goal(goal) if goal.family() != Family::Plain => {
+                let checker =
+                    self.timed[index].get_or_init(|| TimedChecker::new(goal, table, &self.problem.domain, self.budget));
+                let shown: Vec<bool> =
+                    checker.as_ref().map_err(Rejection::clone)?.shows(ranges, (relation, threshold), proof)?;
+                Ok(!shown.is_empty() && starts.suffice(shown.into_iter()))
             }
             Quantity::Goal(goal) => {
                 let checker =

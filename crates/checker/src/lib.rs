@@ -15,6 +15,8 @@ mod instance;
 mod point;
 mod rejection;
 mod rules;
+mod timed;
+mod transient;
 mod value;
 
 pub use arithmetic::Arithmetic;
@@ -28,4 +30,6 @@ pub use rejection::Rejection;
 pub use rules::gain::Gain;
 pub use rules::order::{Comparison, NodeBounds, OrderChecker, Trends};
 pub use rules::steps::{Start, Steps};
+pub use timed::long_run_values;
+pub use transient::{CERTIFIED_PRECISION, Passes, Transient};
 pub use value::ValueChecker;

@@ -2,10 +2,13 @@
 
 use parasyn_model::{Budget, Rational, Side};
 use parasyn_problem::proof::{PointProof, ValueProof};
-use parasyn_problem::{Goal, Problem, Quantity, Scheduler};
+use parasyn_problem::transient::Schedule;
+use parasyn_problem::{Family, Goal, Problem, Quantity, Scheduler};
 use rayon::prelude::*;
 
-use crate::{Arithmetic, Enclosure, Instance, Rejection, ValueChecker};
+use crate::timed::long_run_values;
+use crate::transient::{CERTIFIED_PRECISION, Transient};
+use crate::{Arithmetic, Enclosure, Enclosures, Instance, Rejection, ValueChecker};
 
 /// A valuation in the domain with proven bounds on every quantity.
 #[derive(Clone, Debug)]
@@ -55,11 +58,10 @@ pub fn check_point(
     let induced: Option<Problem> = under_scheduler(problem, proof.scheduler.as_ref())?;
     let problem: &Problem = induced.as_ref().unwrap_or(problem);
     let instance: Instance = Instance::new(&problem.model.functions, &proof.valuation);
+    let at: At<'_> = At { problem, valuation: &proof.valuation, instance: &instance, arithmetic, budget };
     let tasks: Vec<(&Quantity, &ValueProof)> = problem.quantities().zip(&proof.values).collect();
-    let results: Vec<Result<Vec<Enclosure>, Rejection>> = tasks
-        .par_iter()
-        .map(|(quantity, proof)| initial_values(quantity, &instance, proof, arithmetic, budget))
-        .collect();
+    let results: Vec<Result<Vec<Enclosure>, Rejection>> =
+        tasks.par_iter().map(|(quantity, proof)| initial_values(quantity, &at, proof)).collect();
     let initial: Vec<Vec<Enclosure>> = results.into_iter().collect::<Result<_, _>>()?;
     let holds = problem
         .requirements
@@ -90,19 +92,34 @@ pub(crate) fn under_scheduler(problem: &Problem, scheduler: Option<&Scheduler>) 
     }
 }
 
-fn initial_values(
-    quantity: &Quantity,
-    instance: &Instance,
-    proof: &ValueProof,
+struct At<'a> {
+    problem: &'a Problem,
+    valuation: &'a [Rational],
+    instance: &'a Instance,
     arithmetic: Arithmetic,
-    budget: &Budget,
-) -> Result<Vec<Enclosure>, Rejection> {
-    match quantity {
-        Quantity::Function(function) => Ok(vec![instance.value(*function)?]),
-        Quantity::Goal(goal) => {
-            let goal: Goal = goal.unfolded(budget)?;
-            let values = ValueChecker::new(&goal, instance, goal.graph.initial())?.check(proof, arithmetic, budget)?;
-            Ok(goal.graph.initial().iter().map(|&state| values.at(state as usize)).collect())
+    budget: &'a Budget,
+}
+
+fn initial_values(quantity: &Quantity, at: &At<'_>, proof: &ValueProof) -> Result<Vec<Enclosure>, Rejection> {
+    let &At { problem, valuation, instance, arithmetic, budget } = at;
+    let goal: Goal = match quantity {
+        Quantity::Function(function) => return Ok(vec![instance.value(*function)?]),
+        Quantity::Goal(goal) => goal.for_solving(budget)?,
+    };
+    let direct =
+        |goal: &Goal| ValueChecker::new(goal, instance, goal.graph.initial())?.check(proof, arithmetic, budget);
+    let roots: &[u32] = goal.graph.initial();
+    let values: Enclosures = match (goal.family(), proof) {
+        (Family::Transient, _) => {
+            let (schedule, precision) = (&Schedule::new(&goal, &instance.positive()), CERTIFIED_PRECISION);
+            let tail: Option<Enclosures> = schedule.tail().map(direct).transpose()?;
+            Transient { goal: &goal, schedule, instance, roots, exact: false, precision, passes: None, budget }
+                .values(tail)?
         }
-    }
+        (Family::LongRun, ValueProof::Gains(proofs)) => {
+            long_run_values(&goal, (&problem.model.functions, valuation), proofs, roots, budget)?
+        }
+        _ => direct(&goal)?,
+    };
+    Ok(roots.iter().map(|&state| values.at(state as usize)).collect())
 }

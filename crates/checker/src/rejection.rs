@@ -13,6 +13,8 @@ pub enum Rejection {
     Undefined,
     #[error("an exact value needs rational probabilities and rewards")]
     Irrational,
+    #[error("a value with a time bound has exponentials in it, so it is no fraction")]
+    Transcendental,
     #[error("the proof gives no value on a cycle through state {0}")]
     UnbrokenCycle(usize),
     #[error("the proof gives a value for state {0}, whose value the graph already fixes")]

@@ -21,7 +21,7 @@ pub struct ValueChecker<'a> {
 impl<'a> ValueChecker<'a> {
     /// `roots` are the states whose values are wanted.
     pub fn new(goal: &'a Goal, instance: &'a Instance, roots: &'a [u32]) -> Result<ValueChecker<'a>, Rejection> {
-        if goal.needs_unfolding() {
+        if !goal.is_direct() {
             return Err(Rejection::Malformed("a step bound or a condition was not unfolded"));
         }
         instance.admit(functions_of(goal), false)?;
@@ -42,6 +42,9 @@ impl<'a> ValueChecker<'a> {
                 self.check_bounds::<Dyadic>([lower, upper], budget)
             }
             (ValueProof::Exact(cut), _) => self.check_exact(cut, budget),
+            (ValueProof::Gains(_), _) => {
+                Err(Rejection::Malformed("a bias is given for a value that is no long-run one"))
+            }
         }
     }
 

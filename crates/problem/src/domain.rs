@@ -11,6 +11,8 @@ use crate::defaults::{OpenRange, infer_missing_ends, simple_bounds, stated_ends}
 pub enum Edition {
     /// Version 1: default ranges that never give way, and a coarser graph analysis of boxes.
     First,
+    /// Version 2: every step bound is unfolded.
+    Second,
     #[default]
     Current,
 }
@@ -53,6 +55,22 @@ impl Domain {
         Domain::keeping(model, region, defaults, &[])
     }
 
+    /// A box, of whose points only those count at which the model is well defined.
+    pub fn of_box(ranges: Vec<Interval>) -> Domain {
+        Domain {
+            edition: Edition::Current,
+            stated_ranges: ranges.clone(),
+            ranges,
+            constraints: Vec::new(),
+            definitions: Vec::new(),
+            free: Vec::new(),
+            stated_constraints: Vec::new(),
+            defaulted: Vec::new(),
+            positive: Vec::new(),
+            selection: Selection::default(),
+        }
+    }
+
     /// Like [`Domain::new`], but no equation defines a parameter that is `kept`.
     pub fn keeping(
         model: &mut Model,
@@ -61,18 +79,7 @@ impl Domain {
         kept: &[bool],
     ) -> Result<Domain, DomainError> {
         let (stated_ranges, defaulted) = bounding_box(model, region, defaults)?;
-        let mut domain: Domain = Domain {
-            edition: Edition::Current,
-            ranges: stated_ranges.clone(),
-            constraints: Vec::new(),
-            definitions: Vec::new(),
-            free: Vec::new(),
-            stated_ranges,
-            stated_constraints: Vec::new(),
-            defaulted,
-            positive: Vec::new(),
-            selection: Selection::default(),
-        };
+        let mut domain: Domain = Domain { defaulted, ..Domain::of_box(stated_ranges) };
         let mut conditions: Vec<(Condition, Option<Condition>)> =
             region.iter().map(|&condition| (condition, None)).collect();
         conditions.extend(model.conditions.iter().map(|&condition| (condition, Some(condition))));

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use parasyn_model::graph::{Quantifier, Search};
-use parasyn_model::{Direction, FunctionId, FunctionTable, Graph, Rewards, Side, StateSet, all_states, state_set};
+use parasyn_model::{
+    Direction, FunctionId, FunctionTable, Graph, Rational, Rewards, Side, StateSet, all_states, state_set,
+};
 
 #[derive(Clone, Debug)]
 pub struct Goal {
@@ -11,8 +13,18 @@ pub struct Goal {
     pub measure: Measure,
     /// What the scheduler does with the value; of no effect in a Markov chain.
     pub direction: Direction,
-    /// Only this many steps count. Graph analysis and solvers take the [`Goal::unfolded`] form.
+    /// So many steps pass before anything counts. They must stay in the allowed states.
+    pub delay: u32,
+    /// Only this many further steps count. Graph analysis and solvers take the [`Goal::unfolded`] form.
     pub horizon: Option<u32>,
+    /// Whether the unfolded form is so large that the steps are better taken one by one.
+    pub is_stepped: bool,
+    /// In a ctmc, the times that count.
+    pub clock: Option<Clock>,
+    /// If given, the value is the long-run average of a total reward.
+    pub average: Option<Average>,
+    /// Each state's total rate, where the time that passes in a ctmc matters.
+    pub exit_rates: Option<Rewards>,
     /// The probability of the target is the one given that this set is reached. All states are then
     /// allowed. This too needs unfolding.
     pub condition: Option<StateSet>,
@@ -30,13 +42,81 @@ pub enum Measure {
     TotalReward { rewards: Rewards },
 }
 
+/// A reward that has a start is the state's own, at that moment.
+#[derive(Clone, Debug)]
+pub struct Clock {
+    /// Until then a run must stay in the allowed states.
+    pub from: Option<Rational>,
+    pub to: Option<Rational>,
+}
+
+/// What the rewards of a long-run average stand for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Average {
+    /// What a step earns.
+    Reward,
+    /// 1 in the states whose share of the time is wanted, and 0 elsewhere.
+    Share,
+}
+
+/// Each has its own solvers and proof rules.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    /// Bellman equations, once the goal is unfolded.
+    Plain,
+    /// A time bound, or many steps.
+    Transient,
+    LongRun,
+}
+
 impl Goal {
     pub fn new(graph: &Arc<Graph>, measure: Measure, direction: Direction) -> Goal {
-        Goal { graph: Arc::clone(graph), measure, direction, horizon: None, condition: None, has_own_scheduler: false }
+        Goal {
+            graph: Arc::clone(graph),
+            measure,
+            direction,
+            delay: 0,
+            horizon: None,
+            is_stepped: false,
+            clock: None,
+            average: None,
+            exit_rates: None,
+            condition: None,
+            has_own_scheduler: false,
+        }
     }
 
-    pub fn needs_unfolding(&self) -> bool {
-        self.horizon.is_some() || self.condition.is_some()
+    pub fn family(&self) -> Family {
+        match self.average {
+            Some(_) => Family::LongRun,
+            None if self.clock.is_some() || self.is_stepped => Family::Transient,
+            None => Family::Plain,
+        }
+    }
+
+    /// Whether the measure on the graph says all, so that Bellman equations can be read off them.
+    pub fn is_direct(&self) -> bool {
+        !self.is_bounded() && self.condition.is_none() && self.average.is_none()
+    }
+
+    /// Whether it has a bound on the steps or on the time.
+    pub fn is_bounded(&self) -> bool {
+        self.delay > 0 || self.horizon.is_some() || self.clock.is_some()
+    }
+
+    /// Whether a run must get through some steps or some time before it can reach the target.
+    pub fn is_delayed(&self) -> bool {
+        self.delay > 0 || self.clock.as_ref().is_some_and(|clock| clock.from.is_some())
+    }
+
+    /// The rewards and the exit rates.
+    pub fn lists(&self) -> impl Iterator<Item = &[FunctionId]> {
+        self.rewards().into_iter().chain(self.exit_rates.as_ref().map(|rates| rates.as_slice()))
+    }
+
+    /// All that the value depends on, with repetitions.
+    pub fn functions(&self) -> impl Iterator<Item = &FunctionId> {
+        self.graph.functions().iter().chain(self.lists().flatten())
     }
 
     #[inline]
@@ -61,6 +141,10 @@ impl Goal {
             Measure::Probability { target, .. } | Measure::RewardUntil { target, .. } => Some(target),
             Measure::TotalReward { .. } => None,
         }
+    }
+
+    pub fn allows(&self, state: usize) -> bool {
+        !matches!(&self.measure, Measure::Probability { allowed, .. } if !allowed[state])
     }
 
     /// All states but those from which a probability's target is out of reach at every valuation.
@@ -90,12 +174,13 @@ impl Goal {
         }
     }
 
-    /// The same question on another graph: `origins` names the old state behind each new one.
+    /// The same question on another graph: `origins` names the old state behind each new one, and `rewards` carries
+    /// over a list with an entry for each choice.
     pub fn carried_to(
         &self,
         graph: &Arc<Graph>,
         origins: &[u32],
-        rewards: impl FnOnce(&[FunctionId]) -> Vec<FunctionId>,
+        mut rewards: impl FnMut(&[FunctionId]) -> Vec<FunctionId>,
     ) -> Goal {
         let carry = |set: &StateSet| state_set(origins.len(), |state| set[origins[state] as usize]);
         let measure: Measure = match &self.measure {
@@ -107,6 +192,13 @@ impl Goal {
             }
             Measure::TotalReward { rewards: old } => Measure::TotalReward { rewards: Arc::new(rewards(old)) },
         };
-        Goal { graph: Arc::clone(graph), measure, condition: self.condition.as_ref().map(carry), ..*self }
+        Goal {
+            graph: Arc::clone(graph),
+            measure,
+            condition: self.condition.as_ref().map(carry),
+            exit_rates: self.exit_rates.as_ref().map(|old| Arc::new(rewards(old))),
+            clock: self.clock.clone(),
+            ..*self
+        }
     }
 }

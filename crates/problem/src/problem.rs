@@ -86,7 +86,7 @@ impl Draft {
         let domain: Domain = match self.domain() {
             // The margin alone may be what leaves nothing of `p + q <= 1e-9`.
             Err(DomainError::Empty(_) | DomainError::IllDefined(_))
-                if self.edition == Edition::Current && !self.defaults.is_chosen =>
+                if self.edition != Edition::First && !self.defaults.is_chosen =>
             {
                 self.defaults.probability_range = Interval::new(Rational::ZERO, Rational::ONE);
                 self.domain()?
@@ -99,6 +99,13 @@ impl Draft {
         let mut problem: Problem = Problem { model, domain, requirements, objective, find_scheduler };
         if !images.is_empty() {
             problem.replace_functions(&images);
+        }
+        if problem.domain.edition == Edition::Current {
+            for quantity in problem.quantities_mut() {
+                if let Quantity::Goal(goal) = quantity {
+                    goal.is_stepped = goal.is_better_stepped();
+                }
+            }
         }
         if problem.keeps_its_conditions() { Ok(problem) } else { Err(DomainError::VanishingCondition) }
     }
@@ -231,6 +238,7 @@ impl Problem {
                 Quantity::Function(function) => *function = image(function),
                 Quantity::Goal(goal) => {
                     goal.graph = Arc::clone(&graph);
+                    goal.exit_rates = goal.exit_rates.as_ref().map(|rates| Arc::new(rates.iter().map(image).collect()));
                     if let Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } = &mut goal.measure {
                         *rewards = Arc::new(rewards.iter().map(image).collect());
                     }

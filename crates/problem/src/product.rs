@@ -65,7 +65,9 @@ impl<'a> Cost<'a> {
     pub fn new(goal: &'a Goal, side: Side) -> Option<Cost<'a>> {
         let size: usize =
             goal.horizon.map_or(0, |steps| (steps as usize).saturating_mul(goal.graph.transition_count()));
-        let fits: bool = !goal.has_own_scheduler && goal.condition.is_none() && size <= MAX_BOUNDED_TRANSITIONS;
+        let is_plain: bool =
+            goal.condition.is_none() && goal.average.is_none() && goal.clock.is_none() && goal.delay == 0;
+        let fits: bool = !goal.has_own_scheduler && is_plain && size <= MAX_BOUNDED_TRANSITIONS;
         fits.then_some(Cost { goal, complemented: goal.is_probability() && side == Side::Lower })
     }
 

@@ -17,8 +17,13 @@ pub struct Cut<T> {
 /// Pins down one quantity at one valuation.
 #[derive(Clone, Debug, PartialEq)]
 pub enum ValueProof {
-    Bounds { lower: Cut<f64>, upper: Cut<f64> },
+    Bounds {
+        lower: Cut<f64>,
+        upper: Cut<f64>,
+    },
     Exact(Cut<Rational>),
+    /// For a long-run value: a bound on each side, over a box that holds the valuation.
+    Gains([Arc<Expansion>; 2]),
 }
 
 impl Default for ValueProof {
@@ -77,8 +82,11 @@ pub struct Expansion {
     /// The parameters on which the polynomials depend, sorted. Without any, each state has its remainder alone.
     pub axes: Vec<usize>,
     pub degree: usize,
-    /// For each state in turn: the coefficients of its polynomial, and then its remainder.
+    /// For each state in turn: the coefficients of its polynomial, and then its remainder. A transient goal has a plain
+    /// cut for its tail instead, and a long-run value one for the way into its classes.
     pub cut: Cut<f64>,
+    /// For each class of a long-run value: the coefficients of its gain, and then each member's, with its remainder.
+    pub biases: Vec<f64>,
 }
 
 /// Shows that no valuation of a box meets all requirements.

@@ -15,7 +15,8 @@ type Behaviour = (Vec<FunctionId>, Vec<(u32, FunctionId)>);
 pub enum Standing {
     Won,
     Lost,
-    /// For a conditional probability: whether it meets the condition, and whether the target.
+    /// For a conditional probability: whether it meets the condition, and whether the target. After a delay: whether
+    /// it is allowed, and whether it meets the target.
     Open([bool; 2]),
 }
 
@@ -69,8 +70,9 @@ impl Problem {
             let (states, hopeful) = (0..graph.state_count(), goal.hopeful(&self.model.functions));
             let standing = |state: usize| match (&goal.condition, goal.target().is_some_and(|target| target[state])) {
                 (Some(condition), is_target) => Standing::Open([condition[state], is_target]),
-                (None, true) => Standing::Won,
                 (None, false) if !hopeful[state] => Standing::Lost,
+                (None, is_target) if goal.is_delayed() => Standing::Open([goal.allows(state), is_target]),
+                (None, true) => Standing::Won,
                 (None, false) => Standing::Open([false; 2]),
             };
             states.map(standing).collect()
@@ -78,9 +80,9 @@ impl Problem {
         self.quantities().filter_map(Quantity::goal).map(standings).collect()
     }
 
-    /// For each goal with rewards, that of `choice`.
+    /// For each goal, the reward and the exit rate of `choice`, if it has those.
     pub fn rewards_of(&self, choice: usize) -> impl Iterator<Item = FunctionId> {
-        self.quantities().filter_map(move |quantity| Some(quantity.goal()?.rewards()?[choice]))
+        self.quantities().filter_map(Quantity::goal).flat_map(Goal::lists).map(move |list| list[choice])
     }
 
     fn behaviours(&self, state: usize, classes: &[u32]) -> Vec<Behaviour> {

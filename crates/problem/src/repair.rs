@@ -80,7 +80,7 @@ pub fn open_transitions(model: &mut Model, edition: Edition, is_chosen: impl Fn(
                 taken.push((new, Rational::NEG_ONE));
             }
             opened.region.push(match edition {
-                Edition::Current => Condition { function: new, sign: Sign::Positive },
+                Edition::Second | Edition::Current => Condition { function: new, sign: Sign::Positive },
                 Edition::First => {
                     let least: Rational = ratio(1, 1_000_000).min(old / Rational::from(1_000u16));
                     Condition::non_negative(table.linear(-least, [(new, Rational::ONE)]))

@@ -10,7 +10,7 @@ use parasyn_model::{Budget, FunctionId, FunctionTable, Graph, GraphBuilder, Rati
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::support::SupportTest;
-use crate::{Domain, Goal, Measure, Problem, Quantity};
+use crate::{Domain, Family, Goal, Measure, Problem, Quantity};
 
 /// A function's exact value may take this many bits. Its exponents are then far from overflow.
 const MAX_GROWTH: u64 = 1 << 20;
@@ -77,7 +77,9 @@ impl Problem {
         let mut table: FunctionTable = std::mem::take(&mut problem.model.functions);
         let mut positive: Vec<FunctionId> = Vec::new();
         for (index, quantity) in problem.quantities_mut().enumerate().filter(|entry| wanted(entry.0)) {
-            if let Quantity::Goal(goal) = quantity {
+            if let Quantity::Goal(goal) = quantity
+                && goal.family() == Family::Plain
+            {
                 let mut rewriter: Rewriter<'_> = Rewriter::new(goal.unfolded(budget)?, &mut table, &self.domain);
                 if work(index, &mut rewriter)? {
                     *goal = rewriter.finish();
@@ -314,7 +316,7 @@ impl<'a> Rewriter<'a> {
             Measure::TotalReward { .. } => Measure::TotalReward { rewards },
         };
         let graph: Graph = builder.finish((0..self.initial.len() as u32).collect());
-        Goal { graph: Arc::new(graph), measure, condition: None, ..self.goal }
+        Goal { graph: Arc::new(graph), measure, condition: None, ..self.goal.clone() }
     }
 }
 

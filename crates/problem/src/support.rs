@@ -160,6 +160,10 @@ impl SupportTest {
     ) -> Vec<bool> {
         let is_at_an_end: bool = threshold.is_zero() || (threshold.is_one() && goal.is_probability());
         let may_be_infinite: bool = relation.side() == Side::Lower && !goal.is_probability();
+        let extreme: f64 = goal.extreme(relation.side());
+        if is_at_an_end && relation.holds(&extreme, &f64::from(u8::from(threshold.is_one()))) {
+            return vec![true; goal.graph.initial().len()];
+        }
         let nothing = || vec![false; goal.graph.initial().len()];
         let Some(signs) = (is_at_an_end || may_be_infinite).then(|| self.signs(table, ranges)).flatten() else {
             return nothing();

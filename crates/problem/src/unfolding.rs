@@ -5,38 +5,63 @@ use std::sync::Arc;
 use parasyn_model::{Budget, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set};
 
 use crate::conditioning::Conditional;
-use crate::{Goal, Measure};
+use crate::{Family, Goal, Measure};
 
 const MAX_UNFOLDED_TRANSITIONS: usize = 200_000_000;
+/// Up to here an unfolding takes a few hundred megabytes at most, and has the tighter rules. Part of the certificate format.
+const MAX_KEPT_TRANSITIONS: usize = 2_000_000;
 
 impl Goal {
-    /// A goal without a horizon or a condition that has the same value at the initial states.
+    pub fn is_better_stepped(&self) -> bool {
+        let counted = self.unfolds_beyond(MAX_KEPT_TRANSITIONS, &Budget::default());
+        self.clock.is_none() && self.is_bounded() && counted == Ok(true)
+    }
+
+    /// The form that the solvers and rules of its family take.
+    pub fn for_solving(&self, budget: &Budget) -> Result<Goal, Stop> {
+        if self.family() == Family::Plain { self.unfolded(budget) } else { Ok(self.clone()) }
+    }
+
+    /// A direct goal that has the same value at the initial states.
     pub fn unfolded(&self, budget: &Budget) -> Result<Goal, Stop> {
         if let (Some(condition), Measure::Probability { target, .. }) = (&self.condition, &self.measure) {
             return Conditional { graph: &self.graph, target, condition }.with_restarts(budget);
-        }
-        let Some(horizon) = self.horizon else {
+        } else if self.is_direct() {
             return Ok(self.clone());
-        };
-        self.require_modest_unfolding(horizon, budget)?;
+        } else if self.clock.is_some() || self.average.is_some() {
+            return Err(Stop::TooLarge("a time bound or a long-run value has no finite unfolding".into()));
+        }
+        let last: u32 = self.steps();
+        if self.unfolds_beyond(MAX_UNFOLDED_TRANSITIONS, budget)? {
+            return Err(Stop::TooLarge(format!(
+                "{last} steps unfold to more than {MAX_UNFOLDED_TRANSITIONS} transitions"
+            )));
+        }
         let mut builder: GraphBuilder = GraphBuilder::default();
         let mut origins: Vec<u32> = self.graph.initial().to_vec();
         let mut rewards: Vec<FunctionId> = Vec::new();
         let mut ends: Vec<usize> = Vec::new();
         let mut latest_copy: Vec<u32> = vec![0; self.graph.state_count()];
         let mut row: Vec<(u32, FunctionId)> = Vec::new();
-        for step in 0..=horizon {
+        let mut first_counted: usize = usize::MAX;
+        for step in 0..=last {
             let layer = builder.state_count()..origins.len();
-            for copy in layer.clone() {
-                let state: usize = origins[copy] as usize;
-                if step == horizon || self.is_settled(state) {
+            if step == self.delay {
+                first_counted = layer.start;
+            }
+            // Without a horizon, the last layer leads to itself, and grows until it is closed.
+            let is_endless: bool = step == last && self.horizon.is_none();
+            let next_layer: usize = if is_endless { layer.start } else { layer.end };
+            while builder.state_count() < if is_endless { origins.len() } else { layer.end } {
+                let (copy, state): (usize, usize) = (builder.state_count(), origins[builder.state_count()] as usize);
+                if (step == last && !is_endless) || self.is_settled(state, step) {
                     builder.push_distinct([(copy as u32, FunctionId::ONE)]);
                     rewards.push(FunctionId::ZERO);
                     ends.push(copy);
                 } else {
                     for choice in self.graph.choices(state) {
                         for (successor, function) in self.graph.row(choice) {
-                            if (latest_copy[successor] as usize) < layer.end {
+                            if (latest_copy[successor] as usize) < next_layer {
                                 latest_copy[successor] = origins.len() as u32;
                                 origins.push(successor as u32);
                             }
@@ -44,7 +69,7 @@ impl Goal {
                         }
                         row.sort_unstable();
                         builder.push_distinct(row.drain(..));
-                        rewards.push(self.reward(choice));
+                        rewards.push(if step < self.delay { FunctionId::ZERO } else { self.reward(choice) });
                     }
                 }
                 builder.end_state();
@@ -59,7 +84,7 @@ impl Goal {
         let measure: Measure = match &self.measure {
             Measure::Probability { target, negated, .. } => Measure::Probability {
                 allowed: all_states(origins.len()),
-                target: state_set(origins.len(), |copy| target[origins[copy] as usize]),
+                target: state_set(origins.len(), |copy| copy >= first_counted && target[origins[copy] as usize]),
                 negated: *negated,
             },
             _ => {
@@ -71,25 +96,32 @@ impl Goal {
         Ok(Goal { has_own_scheduler: self.has_own_scheduler, ..Goal::new(&graph, measure, self.direction) })
     }
 
-    fn is_settled(&self, state: usize) -> bool {
-        matches!(&self.measure, Measure::Probability { allowed, target, .. } if target[state] || !allowed[state])
+    /// The steps that are counted.
+    pub fn steps(&self) -> u32 {
+        self.delay.saturating_add(self.horizon.unwrap_or(0))
+    }
+
+    fn is_settled(&self, state: usize, step: u32) -> bool {
+        let Measure::Probability { allowed, target, .. } = &self.measure else { return false };
+        !allowed[state] || (step >= self.delay && target[state])
     }
 
     /// Counts the transitions before any is stored.
-    fn require_modest_unfolding(&self, horizon: u32, budget: &Budget) -> Result<(), Stop> {
-        if (horizon as usize + 1).saturating_mul(self.graph.transition_count()) <= MAX_UNFOLDED_TRANSITIONS {
-            return Ok(());
+    fn unfolds_beyond(&self, limit: usize, budget: &Budget) -> Result<bool, Stop> {
+        let steps: u32 = self.steps();
+        if steps == 0 || (steps as usize + 1).saturating_mul(self.graph.transition_count()) <= limit {
+            return Ok(false);
         }
         let mut last_seen: Vec<u32> = vec![u32::MAX; self.graph.state_count()];
         let (mut layer, mut next): (Vec<u32>, Vec<u32>) = (self.graph.initial().to_vec(), Vec::new());
         let mut total: usize = 0;
-        for step in 0..horizon {
+        for step in 0..steps {
             budget.check()?;
             let mut size: usize = 0;
             for &state in &layer {
                 let successors: &[u32] =
                     &self.graph.targets()[self.graph.transitions(self.graph.choices(state as usize))];
-                let successors: &[u32] = if self.is_settled(state as usize) { &[] } else { successors };
+                let successors: &[u32] = if self.is_settled(state as usize, step) { &[] } else { successors };
                 size += successors.len().max(1);
                 next.extend(
                     successors.iter().filter(|&&to| std::mem::replace(&mut last_seen[to as usize], step) != step),
@@ -98,17 +130,13 @@ impl Goal {
             // A layer that repeats does so until the end.
             let repeats: bool =
                 next.len() == layer.len() && layer.iter().all(|&state| last_seen[state as usize] == step);
-            total = total.saturating_add(size.saturating_mul(if repeats { (horizon - step) as usize } else { 1 }));
-            if total > MAX_UNFOLDED_TRANSITIONS {
-                return Err(Stop::TooLarge(format!(
-                    "{horizon} steps unfold to more than {MAX_UNFOLDED_TRANSITIONS} transitions"
-                )));
-            } else if repeats || next.is_empty() {
+            total = total.saturating_add(size.saturating_mul(if repeats { (steps - step) as usize } else { 1 }));
+            if total > limit || repeats || next.is_empty() {
                 break;
             }
             std::mem::swap(&mut layer, &mut next);
             next.clear();
         }
-        Ok(())
+        Ok(total > limit)
     }
 }

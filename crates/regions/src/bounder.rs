@@ -58,7 +58,7 @@ impl<'a> Bounder<'a> {
     pub fn new(problem: &'a Problem, wanted: Wanted, budget: &'a Budget) -> Result<Bounder<'a>, Stop> {
         let (table, domain) = (&problem.model.functions, &problem.domain);
         let prepare = |goal: &Goal, threshold: &Rational| {
-            let goal: Goal = goal.unfolded(budget)?;
+            let goal: Goal = goal.for_solving(budget)?;
             Ok(BoundedGoal {
                 supports: SupportTest::new(&goal, table, domain),
                 methods: box_methods(&goal, table, domain, wanted, budget),
@@ -103,12 +103,13 @@ impl<'a> Bounder<'a> {
         }
         let goal: &BoundedGoal<'_> = self.goals[index].as_ref()?;
         // Away from 0 and 1, the graph shows only that a value is infinite.
-        let is_in_vain: bool = survey.is_finite
-            && goal.goal.graph.initial().len() == 1
-            && !threshold.is_zero()
-            && !goal.goal.is_probability();
-        let by_graph: Vec<bool> =
-            if is_in_vain { vec![false] } else { goal.supports.proves(&goal.goal, table, ranges, relation, threshold) };
+        let count: usize = goal.goal.graph.initial().len();
+        let is_in_vain: bool = survey.is_finite && count == 1 && !threshold.is_zero() && !goal.goal.is_probability();
+        let by_graph: Vec<bool> = if is_in_vain || !goal.goal.is_direct() {
+            vec![false; count]
+        } else {
+            goal.supports.proves(&goal.goal, table, ranges, relation, threshold)
+        };
         if starts.suffice(by_graph.iter().copied()) {
             return Some(BoxProof::default());
         }

@@ -1,81 +1,61 @@
-//! One goal's value and derivatives at many valuations.
+//! One goal's value and derivatives at many valuations, by the solver of its family.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use parasyn_model::{Budget, FunctionTable, Side, Stop};
+use parasyn_problem::{Family, Goal};
 
-use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Stop};
-use parasyn_problem::{Equations, Goal, Qualitative};
-use rustc_hash::FxHashMap;
-
-use crate::options::{SolveOptions, Unsolved};
-use crate::rows::PointRows;
-use crate::solve::Solver;
-use crate::system::{EquationSystem, Reduction};
-
-/// The graph changes only where a function is 0, so few systems are ever needed.
-const MAX_SYSTEMS: usize = 8;
+use crate::bellman_evaluator::{BellmanEvaluator, BellmanWorkspace, Reading};
+use crate::gain::{GainEvaluator, GainWorkspace};
+use crate::options::Unsolved;
+use crate::system::Reduction;
+use crate::transient::{TransientEvaluator, TransientWorkspace};
 
 /// What threads share.
 #[derive(Debug)]
-pub struct Evaluator {
-    goal: Goal,
-    reduction: Reduction,
-    /// The distinct probabilities, then the distinct rewards.
-    functions: Vec<FunctionId>,
-    probability_count: usize,
-    /// Keyed by the functions that are 0.
-    systems: Mutex<FxHashMap<Vec<FunctionId>, Arc<EquationSystem>>>,
-    budget: Budget,
+pub struct Evaluator(Kind);
+
+#[derive(Debug)]
+enum Kind {
+    Bellman(BellmanEvaluator),
+    Transient(Box<TransientEvaluator>),
+    Gain(GainEvaluator),
 }
 
 /// One thread's last solution, which is its start for the next.
 #[derive(Clone, Debug, Default)]
 pub struct Workspace {
-    current: Option<(Arc<EquationSystem>, Solver)>,
-    /// Whether the solver holds one minus the probabilities.
-    is_complemented: bool,
-    root: Option<usize>,
-    tolerance: f64,
-    visits: Vec<f64>,
-    /// If given, it holds in place of the evaluator's.
-    budget: Option<Budget>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Reading {
-    pub value: f64,
-    /// One minus the value, accurate even where a probability is next to 1.
-    pub complement: f64,
+    /// The other families use it for a tail, or for the way into their classes.
+    bellman: BellmanWorkspace,
+    transient: TransientWorkspace,
+    gain: GainWorkspace,
 }
 
 impl Evaluator {
     pub fn new(goal: &Goal, table: &FunctionTable, budget: &Budget) -> Result<Evaluator, Stop> {
-        Ok(Evaluator::with(
-            goal.unfolded(budget)?,
-            table,
-            Reduction { collapse: true, reused: true, keep_decisions: false },
-            budget,
-        ))
+        Ok(Evaluator(match goal.family() {
+            Family::Plain => Kind::Bellman(BellmanEvaluator::for_values(goal.unfolded(budget)?, table, budget)),
+            Family::Transient => Kind::Transient(Box::new(TransientEvaluator::new(goal, table, budget))),
+            Family::LongRun => Kind::Gain(GainEvaluator::new(goal, table, budget)),
+        }))
     }
 
-    /// For a goal whose optimal choices are wanted. Its rewards may be negative.
+    /// For a direct goal whose optimal choices are wanted. Its rewards may be negative.
     pub fn for_policies(goal: Goal, table: &FunctionTable, budget: &Budget) -> Evaluator {
-        Evaluator::with(goal, table, Reduction { collapse: false, reused: true, keep_decisions: true }, budget)
+        let reduction: Reduction = Reduction { collapse: false, reused: true, keep_decisions: true };
+        Evaluator(Kind::Bellman(BellmanEvaluator::new(goal, table, reduction, budget)))
     }
 
-    /// For a goal that rewards every step, so that each state keeps a node whose visits can be read.
+    /// For a direct goal that rewards every step, so that each state keeps a node whose visits can be read.
     pub fn for_visits(goal: Goal, table: &FunctionTable, budget: &Budget) -> Evaluator {
-        Evaluator::with(goal, table, Reduction { collapse: false, reused: false, keep_decisions: false }, budget)
-    }
-
-    fn with(goal: Goal, table: &FunctionTable, reduction: Reduction, budget: &Budget) -> Evaluator {
-        let mut functions: Vec<FunctionId> = table.distinct(goal.graph.functions());
-        let probability_count: usize = functions.len();
-        functions.extend(table.distinct(goal.rewards().unwrap_or(&[])));
-        Evaluator { goal, reduction, functions, probability_count, systems: Mutex::default(), budget: budget.clone() }
+        let reduction: Reduction = Reduction { collapse: false, reused: false, keep_decisions: false };
+        Evaluator(Kind::Bellman(BellmanEvaluator::new(goal, table, reduction, budget)))
     }
 
     pub fn goal(&self) -> &Goal {
-        &self.goal
+        match &self.0 {
+            Kind::Bellman(evaluator) => &evaluator.goal,
+            Kind::Transient(evaluator) => &evaluator.goal,
+            Kind::Gain(evaluator) => &evaluator.goal,
+        }
     }
 
     /// The value in the initial state that is furthest to `worst`. `weights` are indexed by function.
@@ -86,27 +66,14 @@ impl Evaluator {
         worst: Side,
         tolerance: f64,
     ) -> Result<Reading, Unsolved> {
-        let system: Arc<EquationSystem> = self.system(weights).ok_or(Unsolved::NotConverged)?;
-        if !workspace.current.as_ref().is_some_and(|current| Arc::ptr_eq(&current.0, &system)) {
-            *workspace = Workspace {
-                current: Some((Arc::clone(&system), Solver::new(&system))),
-                budget: workspace.budget.take(),
-                ..Workspace::default()
-            };
-        }
-        workspace.tolerance = tolerance;
-        let reading: Reading = self.solve(workspace, weights, worst)?;
-        let solved: f64 = if workspace.is_complemented { reading.complement } else { reading.value };
-        if !self.goal.is_probability() || solved < 0.99 {
-            return Ok(reading);
-        }
-        workspace.is_complemented ^= true;
-        workspace
-            .current
-            .iter_mut()
-            .flat_map(|current| &mut current.1.values)
-            .for_each(|value| *value = (1.0 - *value).max(0.0));
-        self.solve(workspace, weights, worst)
+        let Workspace { bellman, transient, gain } = workspace;
+        let value: f64 = match &self.0 {
+            Kind::Bellman(evaluator) => return evaluator.evaluate(bellman, weights, worst, tolerance),
+            Kind::Transient(evaluator) => evaluator.evaluate((transient, bellman), weights, worst, tolerance)?,
+            Kind::Gain(evaluator) => evaluator.evaluate((gain, bellman), weights, worst, tolerance)?,
+        };
+        let value: f64 = value.clamp(0.0, self.goal().extreme(Side::Upper));
+        if value.is_nan() { Err(Unsolved::NotConverged) } else { Ok(Reading { value, complement: 1.0 - value }) }
     }
 
     /// Adds `factor` times the derivatives of the last reading's value, by function, to `adjoints`.
@@ -117,100 +84,27 @@ impl Evaluator {
         factor: f64,
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        let budget: Option<Budget> = workspace.budget.clone();
-        let settings: SolveOptions<'_> = self.settings(workspace, budget.as_ref());
-        if let (Some((system, solver)), Some(root)) = (&mut workspace.current, workspace.root) {
-            solver.visits(
-                system,
-                &PointRows { equations: &system.equations, weights },
-                root,
-                settings,
-                &mut workspace.visits,
-            )?;
-            solver.add_derivatives(
-                &system.equations,
-                &workspace.visits,
-                if workspace.is_complemented { -factor } else { factor },
-                adjoints,
-            );
+        let Workspace { bellman, transient, gain } = workspace;
+        match &self.0 {
+            Kind::Bellman(evaluator) => evaluator.add_derivatives(bellman, weights, factor, adjoints),
+            Kind::Transient(evaluator) => evaluator.add_derivatives((transient, bellman), weights, factor, adjoints),
+            Kind::Gain(evaluator) => evaluator.add_derivatives((gain, bellman), weights, factor, adjoints),
         }
-        Ok(())
-    }
-
-    fn settings<'a>(&'a self, workspace: &Workspace, budget: Option<&'a Budget>) -> SolveOptions<'a> {
-        let direction: Direction =
-            if workspace.is_complemented { self.goal.direction.opposite() } else { self.goal.direction };
-        SolveOptions { direction, slack: 0.0, tolerance: workspace.tolerance, budget: budget.unwrap_or(&self.budget) }
-    }
-
-    fn solve(&self, workspace: &mut Workspace, weights: &[f64], worst: Side) -> Result<Reading, Unsolved> {
-        let budget: Option<Budget> = workspace.budget.clone();
-        let settings: SolveOptions<'_> = self.settings(workspace, budget.as_ref());
-        let (system, solver) = workspace.current.as_mut().ok_or(Unsolved::NotConverged)?;
-        solver.solve(
-            system,
-            &mut PointRows { equations: &system.equations, weights },
-            system.equations.node_count(),
-            settings,
-        )?;
-        let side: Side = if workspace.is_complemented { worst.opposite() } else { worst };
-        let roots = self.goal.graph.initial().iter().map(|&state| system.node_of(state as usize));
-        let valued = roots.map(|node| (node.map_or(f64::INFINITY, |node| solver.values[node]), node));
-        let (solved, root) = valued.reduce(|first, second| side.outer(first, second)).ok_or(Unsolved::NotConverged)?;
-        workspace.root = root;
-        // The graph tells a value that underflows from one that is 0.
-        let is_open: bool = !self.reduction.keep_decisions && root.is_some_and(|node| node >= Equations::FIRST_NODE);
-        let solved: f64 = if is_open && solved == 0.0 { f64::MIN_POSITIVE } else { solved };
-        let rest: f64 = if is_open { (1.0 - solved).min(1f64.next_down()) } else { 1.0 - solved };
-        Ok(if workspace.is_complemented {
-            Reading { value: rest, complement: solved }
-        } else {
-            Reading { value: solved, complement: rest }
-        })
-    }
-
-    /// `None` where the model is ill defined.
-    fn system(&self, weights: &[f64]) -> Option<Arc<EquationSystem>> {
-        let unsigned: &[FunctionId] =
-            if self.reduction.keep_decisions { &self.functions[..self.probability_count] } else { &self.functions };
-        if unsigned.iter().any(|function| !(0.0..f64::INFINITY).contains(&weights[function.index()])) {
-            return None;
-        }
-        let zeros: Vec<FunctionId> =
-            unsigned.iter().copied().filter(|function| weights[function.index()] == 0.0).collect();
-        let mut systems = self.systems.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = systems.get(&zeros) {
-            return Some(Arc::clone(known));
-        }
-        let mut positive: Vec<bool> = vec![true; weights.len()];
-        zeros.iter().chain([&FunctionId::ZERO]).for_each(|function| positive[function.index()] = false);
-        let mut qualitative: Qualitative = Qualitative::new(&self.goal, positive);
-        if self.reduction.keep_decisions {
-            qualitative.reopen_free_states(&self.goal);
-        }
-        let system: Arc<EquationSystem> =
-            Arc::new(EquationSystem::new(&self.goal, &qualitative, self.goal.graph.initial(), self.reduction));
-        if systems.len() < MAX_SYSTEMS || zeros.iter().all(|&function| function == FunctionId::ZERO) {
-            systems.insert(zeros, Arc::clone(&system));
-        }
-        Some(system)
     }
 }
 
 impl Workspace {
     pub fn under(budget: &Budget) -> Workspace {
-        Workspace { budget: Some(budget.clone()), ..Workspace::default() }
+        Workspace { bellman: BellmanWorkspace::under(budget), ..Workspace::default() }
     }
 
     /// The choice that the last solution takes in a state of an evaluator made for policies.
     pub fn choice(&self, state: usize) -> Option<usize> {
-        let (system, solver) = self.current.as_ref()?;
-        let node: usize = system.node_of(state).filter(|&node| node >= Equations::FIRST_NODE)?;
-        Some(system.choices[solver.policy[node] as usize] as usize)
+        self.bellman.choice(state)
     }
 
     /// The expected visits to a state, once an evaluator made for visits has taken derivatives.
     pub fn visits(&self, state: usize) -> f64 {
-        self.current.as_ref().and_then(|current| self.visits.get(current.0.node_of(state)?)).copied().unwrap_or(0.0)
+        self.bellman.visits(state)
     }
 }

@@ -16,19 +16,19 @@ use crate::system::EquationSystem;
 const ROUGHEST_VISITS: f64 = 1e-6;
 
 impl Solver {
-    /// The expected visits to each node from `root`, under the policy of the last solution.
+    /// The expected visits to each node from the `seeds`, which are nodes with weights, under the policy of the last solution.
     pub fn visits(
         &mut self,
         system: &EquationSystem,
         rows: &PointRows<'_>,
-        root: usize,
+        seeds: &[(usize, f64)],
         settings: SolveOptions<'_>,
         visits: &mut Vec<f64>,
     ) -> Result<(), Stop> {
         let equations: &Equations = &system.equations;
         visits.clear();
         visits.resize(equations.node_count(), 0.0);
-        visits[root] = 1.0;
+        seeds.iter().for_each(|&(node, weight)| visits[node] += weight);
         let mut end: usize = equations.node_count();
         for (index, block) in system.blocks.iter().enumerate().rev() {
             self.spread(rows, block.nodes.end..end, usize::MAX, visits);

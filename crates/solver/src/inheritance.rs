@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Interval, Side};
-use parasyn_problem::expansion::{BoxPolynomial, Offsets, offsets};
+use parasyn_problem::expansion::{BoxPolynomial, CappedBound, Monomials, Offsets, offsets};
 use parasyn_problem::proof::{BoxProof, Expansion};
 
 use crate::box_task::{BoxBound, BoxTask};
@@ -40,6 +40,14 @@ impl Default for Inheritance {
 }
 
 impl Enclosing {
+    /// Each cap stands in where there is no curve.
+    pub fn of_capped(proof: &Arc<Expansion>, bounds: Vec<CappedBound>) -> Option<Arc<Enclosing>> {
+        let monomials: Arc<Monomials> = Arc::new(Monomials::new(proof.axes.len(), proof.degree)?);
+        let flat = |cap: f64| BoxPolynomial::new(&monomials, &vec![0.0; monomials.count()], cap);
+        let bounds = bounds.into_iter().map(|bound| Some(bound.curve.unwrap_or_else(|| flat(bound.cap))));
+        Some(Arc::new(Enclosing { proof: Arc::clone(proof), bounds: bounds.collect() }))
+    }
+
     /// The bound over the task's box, if that is enough.
     pub fn decide(&self, task: &BoxTask<'_>, max_parts: usize) -> Option<BoxBound> {
         let (part, limit): (Offsets, f64) = (self.offsets(task.ranges), task.limit());
@@ -67,15 +75,21 @@ impl Enclosing {
 }
 
 impl Inheritance {
-    /// If both bounds are sharp over this box: the value at its centre in the `worst` initial state, and how much that
-    /// varies along each parameter.
-    pub fn estimate(&self, ranges: &[Interval], worst: Side) -> Option<(f64, Vec<f64>)> {
+    /// Over this box in the `worst` initial state: the bound on that side, and how far the other is from it.
+    pub(crate) fn band(&self, ranges: &[Interval], worst: Side) -> Option<(BoxPolynomial, f64)> {
         let (own, other) = (self.known[worst as usize].as_ref()?, self.known[worst.opposite() as usize].as_ref()?);
         if own.proof.axes.is_empty() || own.proof.axes != other.proof.axes {
             return None;
         }
         let (near, far) = (own.outermost(ranges, Side::Upper)?, other.outermost(ranges, Side::Lower)?);
         let band: f64 = near.coefficients[0] + far.coefficients[0];
+        Some((near, band)).filter(|_| band.is_finite())
+    }
+
+    /// If both bounds are sharp over this box: the value at its centre in the `worst` initial state, and how much that
+    /// varies along each parameter.
+    pub fn estimate(&self, ranges: &[Interval], worst: Side) -> Option<(f64, Vec<f64>)> {
+        let (own, (near, band)) = (self.known[worst as usize].as_ref()?, self.band(ranges, worst)?);
         if band > SHARP * near.variation() {
             return None;
         }

@@ -17,6 +17,10 @@ const MAX_STEPS: usize = 5_000;
 const AFTER_A_PEAK: f64 = 1e-6;
 /// A row with more entries belongs to a hub.
 const HUB: usize = 64;
+/// An iterated solution is good enough once no residual exceeds this share of its entry's size.
+const RESIDUAL: f64 = 1e-12;
+/// An entry counts as at least this share of the largest.
+const LEAST_SIZE: f64 = 1e-30;
 
 #[derive(Clone, Debug)]
 struct Triangle {
@@ -134,6 +138,27 @@ impl Matrix {
     #[inline]
     pub fn times(&self, row: usize, x: &[f64]) -> f64 {
         self.diagonal(row) * x[row] - self.pivots[row] * (self.lower.dot(row, x) + self.upper.dot(row, x))
+    }
+
+    /// Iterative refinement, in which each entry is measured against its size so far.
+    pub fn solve_refined(&self, b: &mut [f64], rounds: usize, budget: &Budget) -> Option<()> {
+        let largest = |entries: &[f64]| entries.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
+        let (mut solution, mut residual): (Vec<f64>, Vec<f64>) = (vec![0.0; b.len()], b.to_vec());
+        let mut sizes: Vec<f64> = vec![largest(b); b.len()];
+        for _ in 0..rounds {
+            let worst = residual.iter().zip(&sizes).map(|(residual, size)| residual.abs() / size).fold(0.0, f64::max);
+            if worst <= RESIDUAL {
+                break;
+            }
+            self.solve(&mut residual, &sizes, RESIDUAL / worst / 10.0, budget).ok()?.then_some(())?;
+            solution.iter_mut().zip(&residual).for_each(|(entry, correction)| *entry += correction);
+            let least: f64 = LEAST_SIZE * largest(&solution);
+            for row in 0..b.len() {
+                (residual[row], sizes[row]) = (b[row] - self.times(row, &solution), solution[row].abs().max(least));
+            }
+        }
+        b.copy_from_slice(&solution);
+        Some(())
     }
 
     /// Replaces `b` by a rough `x` with `A x = b`. The residual falls by about `reduction`, with each entry measured

@@ -3,6 +3,7 @@
 //! Internal to parasyn: no stable API. Nothing here is trusted: a wrong result costs an answer,
 //! never its soundness.
 
+mod bellman_evaluator;
 mod bias;
 mod bisimulation;
 mod box_method;
@@ -10,6 +11,7 @@ mod box_task;
 mod elimination;
 mod evaluator;
 mod exact;
+mod gain;
 mod gradient;
 mod improvement;
 mod inheritance;
@@ -23,21 +25,25 @@ mod plateau;
 mod policy_iteration;
 mod polynomial;
 mod proofs;
+mod rising_degree;
 mod rows;
 mod shape;
 mod shortcuts;
 mod solve;
 mod system;
+mod transient;
 
+pub use bellman_evaluator::Reading;
 pub use bias::ClosedClass;
 pub use bisimulation::bisimulation_classes;
 pub use box_method::{BoxMethod, BoxNotes, Wanted};
 pub use box_task::{BoxBound, BoxTask};
-pub use evaluator::{Evaluator, Reading, Workspace};
+pub use evaluator::{Evaluator, Workspace};
 pub use exact::chain_values;
+pub use gain::GainBounds;
 pub use inheritance::Inheritance;
 pub use lifted::LiftedSolver;
-pub use methods::box_methods;
+pub use methods::{box_methods, lifting_cost};
 pub use options::{ROUGH_TOLERANCE, Unsolved};
 pub use proofs::ProofSolver;
 pub use shape::is_mostly_acyclic;

@@ -6,8 +6,8 @@
 
 use parasyn_model::function::{Node, merge_equal};
 use parasyn_model::{Budget, FunctionId, Stop};
-use parasyn_problem::Problem;
 use parasyn_problem::rewriting::{Rewrite, Rewriter, Row, shape_of};
+use parasyn_problem::{Family, Problem};
 
 use crate::shape::is_mostly_acyclic;
 
@@ -47,8 +47,8 @@ struct Planner<'a, 'b> {
 pub fn with_shortcuts(problem: &Problem, budget: &Budget) -> Option<(Problem, Vec<Vec<Rewrite>>)> {
     let has_many: bool = problem.domain.free.len() > FEW_PARAMETERS;
     let size = |index: usize| {
-        let goal = problem.quantities().nth(index)?.goal()?;
-        Some(goal.graph.transition_count().saturating_mul(goal.horizon.map_or(1, |steps| steps as usize)))
+        let goal = problem.quantities().nth(index)?.goal().filter(|goal| goal.family() == Family::Plain)?;
+        Some(goal.graph.transition_count().saturating_mul(goal.steps().max(1) as usize))
     };
     let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
     let largest: usize = match (has_many, is_acyclic) {

@@ -123,6 +123,20 @@ impl Term {
         Arc::as_ptr(&self.0) as usize
     }
 
+    /// Whether two terms without operators are written alike, once their constants have values.
+    pub fn is_same_as(&self, other: &Term) -> bool {
+        match (self.kind(), other.kind()) {
+            (TermKind::Constant(own), TermKind::Constant(other)) => own == other,
+            (TermKind::Variable(own), TermKind::Variable(other)) => own == other,
+            (TermKind::Apply(op, own), TermKind::Apply(other_op, others)) => {
+                op == other_op
+                    && own.len() == others.len()
+                    && own.iter().zip(others).all(|(own, other)| own.is_same_as(other))
+            }
+            _ => false,
+        }
+    }
+
     pub fn as_constant(&self) -> Option<&Value> {
         match self.kind() {
             TermKind::Constant(value) => Some(value),
@@ -180,6 +194,8 @@ pub enum Body {
         target: Term,
         from: u32,
         to: Option<u32>,
+        /// In a ctmc, the target must instead hold at one of these times.
+        times: Option<Times>,
         negated: bool,
     },
     Steady {
@@ -216,7 +232,18 @@ pub enum RewardKind {
     /// Over this many steps, or for ever.
     Cumulative(Option<u32>),
     Instant(u32),
+    /// The same two in a ctmc, up to a time and at a time.
+    UpTo(RBig),
+    At(RBig),
     LongRun,
+}
+
+/// A stretch of time. At least one end is given.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Times {
+    /// `None` if the very first moment counts. That differs from a start just after it.
+    pub from: Option<RBig>,
+    pub to: Option<RBig>,
 }
 
 #[derive(Clone, Debug)]

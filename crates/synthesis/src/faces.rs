@@ -47,7 +47,7 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
 }
 
 fn unbounded_goals(problem: &Problem) -> impl Iterator<Item = &Goal> {
-    problem.quantities().filter_map(Quantity::goal).filter(|goal| !goal.needs_unfolding())
+    problem.quantities().filter_map(Quantity::goal).filter(|goal| goal.is_direct())
 }
 
 /// Functions that are 0 on the faces to try. One that is not linear, such as `1 - p*q`, gives the ends of its parameters.

@@ -22,7 +22,7 @@ impl CompiledQuestion {
         if let Some(terms) = statement.repair.as_ref().filter(|terms| terms.transitions.is_some()) {
             let floor: &str = match statement.edition {
                 Edition::First => "at least 1e-6 or a thousandth of its old value",
-                Edition::Current => "positive",
+                Edition::Second | Edition::Current => "positive",
             };
             let cap: String = terms.max_change.iter().map(|limit| format!(" and changes by at most {limit}")).collect();
             return format!("every change after which each chosen probability is {floor}{cap}");

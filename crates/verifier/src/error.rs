@@ -101,7 +101,7 @@ impl From<Rejection> for Error {
     fn from(rejection: Rejection) -> Error {
         match rejection {
             Rejection::Stopped(stop) => stop.into(),
-            Rejection::Irrational | Rejection::Undefined | Rejection::OutsideDomain(_) => {
+            Rejection::Irrational | Rejection::Transcendental | Rejection::Undefined | Rejection::OutsideDomain(_) => {
                 Error::input(rejection.to_string())
             }
             _ => Error::undecided(format!("the checker did not accept the result: {rejection}")),

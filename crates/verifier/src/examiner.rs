@@ -1,10 +1,11 @@
 //! Asks an untrusted search for proofs of a goal's values, and keeps what the checker accepts.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parasyn_checker::{Arithmetic, Enclosure, Enclosures, Gain, Instance, Rejection, ValueChecker};
-use parasyn_model::Budget;
-use parasyn_problem::proof::ValueProof;
+use parasyn_model::{Budget, FunctionTable, Rational};
+use parasyn_problem::proof::{Expansion, ValueProof};
 use parasyn_problem::{Goal, Qualitative};
 
 use crate::run::{Run, Stage};
@@ -18,6 +19,15 @@ pub trait ProofSearch: Sync {
 
     /// A bias that should bound the gain to this relative width, if that is the best way to it.
     fn bias(&self, gain: &Gain<'_>, instance: &Instance, precision: f64, budget: &Budget) -> Option<Vec<f64>>;
+
+    /// A proof for each side of a long-run goal's values at a valuation.
+    fn gains(
+        &self,
+        goal: &Goal,
+        point: (&FunctionTable, &[Rational]),
+        roots: &[u32],
+        budget: &Budget,
+    ) -> Result<[Arc<Expansion>; 2], Rejection>;
 }
 
 /// What is asked of a goal's values.

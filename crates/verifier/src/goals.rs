@@ -42,9 +42,7 @@ impl Operands for Translator<'_> {
 
 impl Translator<'_> {
     pub fn goal(&mut self, operator: &Operator, direction: Direction, span: &Span) -> Result<Goal> {
-        translate(&operator.body, self)?
-            .goal(&self.model.graph, direction)
-            .map_err(|construct| refusal(span, construct))
+        translate(&operator.body, self)?.goal(self.model, direction).map_err(|construct| refusal(span, construct))
     }
 
     /// Each part of a conjunction is a requirement of its own.
@@ -145,7 +143,7 @@ impl Translator<'_> {
             (true, Edition::First) => {
                 (self.goal(operator, favourable, span)?, " (read without its min or max in version 1)")
             }
-            (true, Edition::Current) => {
+            (true, Edition::Second | Edition::Current) => {
                 (Goal { has_own_scheduler: true, ..self.goal(operator, favourable.opposite(), span)? }, "")
             }
         })

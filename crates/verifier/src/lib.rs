@@ -29,6 +29,7 @@ pub use error::{Error, Result};
 pub use examiner::{Demand, Examiner, ProofSearch, Proven, impatient, prove};
 pub use load::{Extent, Loaded, Property, load, load_with};
 pub use model_file::ModelFile;
+pub use operators::value_at;
 pub use properties::definitions_in_properties;
 pub use run::{Observer, Progress, Run, Stage};
 pub use state_names::{state_text, state_values};

@@ -3,7 +3,7 @@
 use parasyn_builder::{StateSpace, build, drn};
 use parasyn_model::Rational;
 use parasyn_syntax::ast::{self, Name};
-use parasyn_syntax::term::{Body, RewardKind};
+use parasyn_syntax::term::{Body, RewardKind, Times};
 use parasyn_syntax::{
     Bindings, Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, Value, did_you_mean,
     resolve_model,
@@ -25,6 +25,8 @@ pub struct Loaded {
     pub properties: Vec<Property>,
     /// The constants that were given values from outside the files.
     pub given: Vec<(Name, Value)>,
+    /// Where the states were not explored further.
+    stop_at: Option<Term>,
 }
 
 #[derive(Clone, Debug)]
@@ -48,15 +50,18 @@ pub fn load(model: &ModelFile, statement: &Statement, extent: Extent, run: &Run)
         statement,
         Bindings { values: single_values(&statement.constants, run)?, opened: statement.opened.clone() },
         extent,
+        None,
         run,
     )
 }
 
+/// The states of an `earlier` load of this file and statement are kept, if they would come out the same.
 pub fn load_with(
     model: &ModelFile,
     statement: &Statement,
     bindings: Bindings,
     extent: Extent,
+    earlier: Option<Loaded>,
     run: &Run,
 ) -> Result<Loaded> {
     let files: Vec<ast::Properties> = run.timed(Stage::Parse, || property_files(statement, run))?;
@@ -79,16 +84,15 @@ pub fn load_with(
             let (program, mut scope) = run.timed(Stage::Parse, || resolve_model(tree, &bindings))?;
             let properties: Vec<Property> = resolve(&mut scope)?;
             let stop_at: Option<Term> = settled(&properties, &scope).filter(|_| extent == Extent::Needed);
-            Loaded {
-                space: run.timed(Stage::Build, || build(program, stop_at.as_ref(), &run.budget))?,
-                scope,
-                properties,
-                given: bindings.values,
-            }
+            let space: StateSpace = match earlier.filter(|earlier| earlier.serves(model, &bindings, stop_at.as_ref())) {
+                Some(earlier) => earlier.space,
+                None => run.timed(Stage::Build, || build(program, stop_at.as_ref(), &run.budget))?,
+            };
+            Loaded { space, scope, properties, given: bindings.values, stop_at }
         }
         None => {
             let (space, mut scope) = run.timed(Stage::Build, || drn::read(&model.source, &bindings, &run.budget))?;
-            Loaded { properties: resolve(&mut scope)?, space, scope, given: bindings.values }
+            Loaded { properties: resolve(&mut scope)?, space, scope, given: bindings.values, stop_at: None }
         }
     };
 
@@ -103,6 +107,24 @@ pub fn load_with(
 }
 
 impl Loaded {
+    /// Whether the model does no more than declare each constant that has changed, as it may a time bound.
+    fn serves(&self, model: &ModelFile, bindings: &Bindings, stop_at: Option<&Term>) -> bool {
+        let Some((tree, _)) = &model.prism else { return false };
+        let is_unused = |name: &str| {
+            let words = model.source.text().split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+            let declarations = tree.definitions.constants.iter().filter(|constant| constant.name.text == name);
+            words.filter(|word| *word == name).count() == declarations.count()
+        };
+        let is_kept = |(old, new): (&(Name, Value), &(Name, Value))| {
+            old.0.text == new.0.text && (old.1 == new.1 || is_unused(&new.0.text))
+        };
+        let stops_alike: bool = match (&self.stop_at, stop_at) {
+            (Some(old), Some(new)) => old.is_same_as(new),
+            (old, new) => old.is_none() && new.is_none(),
+        };
+        stops_alike && self.given.len() == bindings.values.len() && self.given.iter().zip(&bindings.values).all(is_kept)
+    }
+
     /// All warnings, once everything has been evaluated.
     pub fn warnings(&self, run: &Run) -> Vec<String> {
         warn_of(&self.scope, run);
@@ -162,7 +184,7 @@ fn settled(properties: &[Property], scope: &Scope) -> Option<Term> {
     };
     let settles = |term: &Term| match term.kind() {
         TermKind::Operator(operator) => match &operator.body {
-            Body::Until { allowed, target, from: 0, .. } => {
+            Body::Until { allowed, target, from: 0, times: None | Some(Times { from: None, .. }), .. } => {
                 apply(Op::Or, vec![target.clone(), apply(Op::Not, vec![allowed.clone()])?])
             }
             Body::Reward { kind: RewardKind::Until(target), .. } => Some(target.clone()),

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indexmap::IndexSet;
+use parasyn_checker::Passes;
 use parasyn_model::Budget;
 use parasyn_syntax::Setting;
 
@@ -64,6 +65,8 @@ pub struct Run {
     pub budget: Budget,
     /// Ends everything.
     pub last_resort: Budget,
+    /// What a sweep over a time bound takes up again.
+    pub(crate) passes: Passes,
     observer: Option<Observer>,
     names: fn(Setting) -> &'static str,
     stage: Mutex<Option<Stage>>,
@@ -87,7 +90,15 @@ impl Run {
         let budget: Budget = Budget { deadline: time_limit.and_then(after), interrupted, ..Budget::default() };
         let deadline: Option<Instant> = time_limit.and_then(|limit| after(limit.saturating_add(limit.max(GRACE))));
         let last_resort: Budget = Budget { deadline, grace: GRACE, ..budget.clone() };
-        Run { budget, last_resort, observer, names, stage: Mutex::default(), warnings: Mutex::default() }
+        Run {
+            budget,
+            last_resort,
+            observer,
+            names,
+            passes: Passes::default(),
+            stage: Mutex::default(),
+            warnings: Mutex::default(),
+        }
     }
 
     /// For the checker's last pass. An answer that was proven just in time must not be lost for want of it.

@@ -29,7 +29,7 @@ use crate::evaluation_order::{EvaluationOrder, INFINITE};
 use crate::rejection::Rejection;
 
 /// The parts of a box in which a polynomial is compared with the threshold. A later release may look at more.
-const MAX_PARTS: usize = 20_000;
+pub const MAX_PARTS: usize = 20_000;
 
 /// What boxes with the same support and cut have in common.
 struct Plan {
@@ -78,6 +78,7 @@ impl PolynomialRule {
         };
         let bounds = checked.1.get_or_init(|| self.bounds(goal, side, expansion)).as_ref().map_err(Rejection::clone)?;
 
+        goal.budget.check()?;
         let limit: f64 = side.sign() * to_f64_towards(threshold, side.opposite());
         let part: Offsets = offsets(&expansion.axes, &expansion.ranges, ranges);
         let is_shown = |bound: &Option<BoxPolynomial>| match bound {
@@ -88,7 +89,7 @@ impl PolynomialRule {
     }
 
     fn bounds(&self, goal: &BoxGoal<'_>, side: Side, expansion: &Expansion) -> Bounds {
-        let Expansion { ranges, axes, degree, cut } = expansion;
+        let Expansion { ranges, axes, degree, cut, .. } = expansion;
         let plan: Arc<Plan> = self.plan(goal, side, expansion)?;
         let points: ControlPoints = plan.rows.over(ranges).ok_or(Rejection::Undefined)?;
         let layout: Arc<Layout> =
@@ -304,8 +305,13 @@ mod tests {
         let (problem, budget) = (problem(model, bound, region), Budget::default());
         let goal = BoxGoal::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
         let (axes, degree) = if numbers.len() > 1 { (vec![0], numbers.len() - 2) } else { (vec![], 0) };
-        let expansion =
-            Expansion { ranges: problem.domain.ranges.clone(), axes, degree, cut: cut(&[0], numbers.into()) };
+        let expansion = Expansion {
+            ranges: problem.domain.ranges.clone(),
+            axes,
+            degree,
+            cut: cut(&[0], numbers.into()),
+            biases: Vec::new(),
+        };
         let part =
             part.map_or(expansion.ranges.clone(), |[lower, upper]| vec![Interval::new(exact(lower), exact(upper))]);
         let claim = (problem.requirements[0].relation, &problem.requirements[0].threshold);

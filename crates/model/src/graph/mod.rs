@@ -101,6 +101,16 @@ impl Graph {
         }
     }
 
+    /// For each choice, what its state has.
+    pub fn for_each_choice<T>(&self, of_state: impl Fn(usize) -> T) -> Vec<T> {
+        (0..self.state_count()).flat_map(|state| self.choices(state).map(move |_| state)).map(of_state).collect()
+    }
+
+    /// The same graph, started elsewhere.
+    pub fn with_initial(&self, initial: Vec<u32>) -> Graph {
+        Graph { initial, ..self.clone() }
+    }
+
     /// The states with a transition to `state`, once for each of their choices that has one.
     pub fn predecessors(&self, state: usize) -> impl Iterator<Item = usize> + '_ {
         let Backward { by_column, owners } = self.backward();

@@ -133,8 +133,9 @@ impl Sweep<'_> {
     /// Builds a model for each combination of the `constants`, and evaluates it for each one of the `parameters`.
     fn over(&self, constants: &[Axis], parameters: &[Axis]) -> Result<Values> {
         let (run, mut collected) = (self.run, Collected::default());
+        let mut earlier: Option<Loaded> = None;
         for bound in grid::combinations(constants, run)? {
-            let loaded: Loaded = match self.load(&bound) {
+            let loaded: Loaded = match self.load(&bound, earlier.take()) {
                 Err(stopped) if !collected.results.is_empty() && run.budget.check().is_err() => {
                     collected.failures.push(stopped);
                     break;
@@ -162,13 +163,14 @@ impl Sweep<'_> {
                 collected.failures.push(Fault::stopped(stop, ", so the grid is incomplete"));
                 break;
             }
+            earlier = Some(loaded);
         }
         collected.into_values(run)
     }
 
-    fn load(&self, constants: &Point) -> Result<Loaded> {
+    fn load(&self, constants: &Point, earlier: Option<Loaded>) -> Result<Loaded> {
         let bindings: Bindings = Bindings { values: constants.clone(), opened: self.statement.opened.clone() };
-        let loaded: Loaded = load_with(self.file, self.statement, bindings, Extent::Needed, self.run)?;
+        let loaded: Loaded = load_with(self.file, self.statement, bindings, Extent::Needed, earlier, self.run)?;
         if loaded.properties.is_empty() {
             return Err(Fault::input("there is no property to evaluate").with_hint(
                 "give a property file, or add one",

@@ -1,16 +1,15 @@
 //! `function`: a value as a rational function of the parameters, compared with exact values at random points.
 
 use parasyn_builder::StateSpace;
-use parasyn_checker::Instance;
 use parasyn_model::number::ratio;
-use parasyn_model::{Condition, Direction, Extended, Interval, Model, Rational, Relation, Side, Sign, Stop};
+use parasyn_model::{Condition, Direction, Extended, Interval, Model, Rational, Relation, Sign, Stop};
 use parasyn_problem::defaults::Defaults;
 use parasyn_problem::problem::Draft;
 use parasyn_problem::{Edition, Goal, Measure, Problem, Quantity, Requirement};
 use parasyn_symbolic::{Failure, Fraction, MAX_VARIABLES, closed_form};
 use parasyn_syntax::{Error as SyntaxError, Setting, Term, TermKind};
 use parasyn_verifier::goals::Translator;
-use parasyn_verifier::{Demand, Error, Extent, Loaded, ModelFile, Result, Run, Stage, load, prove};
+use parasyn_verifier::{Demand, Error, Extent, Loaded, ModelFile, Result, Run, Stage, load, value_at};
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -89,9 +88,11 @@ fn function(file: &ModelFile, question: &Question, max_terms: usize, run: &Run) 
     let (problem, points) = with_test_points(draft, question.seed)?;
     let mut results: Vec<FunctionResult> = Vec::new();
     for (property, goal) in loaded.properties.iter().zip(problem.quantities().filter_map(Quantity::goal)) {
-        let goal: Goal = goal.unfolded(&run.budget)?;
-        let occurs: Vec<bool> =
-            problem.model.parameters_in(goal.graph.functions().iter().chain(goal.rewards().unwrap_or(&[])));
+        if goal.clock.is_some() {
+            return Err(Error::unsupported("closed forms of time-bounded values, which are no rational functions"));
+        }
+        let goal: Goal = if goal.average.is_some() { goal.clone() } else { goal.unfolded(&run.budget)? };
+        let occurs: Vec<bool> = problem.model.parameters_in(goal.functions());
         let variables: Vec<usize> = (0..occurs.len()).filter(|&parameter| occurs[parameter]).collect();
         if variables.len() > MAX_VARIABLES {
             let count: usize = variables.len();
@@ -112,9 +113,17 @@ fn function(file: &ModelFile, question: &Question, max_terms: usize, run: &Run) 
                     "",
                 ),
             })?;
-        run.timed(Stage::Verify, || {
-            points.par_iter().try_for_each(|point| compare(&problem, &goal, fraction.as_ref(), &variables, point, run))
-        })?;
+        let compare = |point: &Vec<Rational>| {
+            let own: Vec<Rational> = variables.iter().map(|&parameter| point[parameter].clone()).collect();
+            let value =
+                fraction.as_ref().map_or(Some(Extended::Infinite), |fraction| fraction.at(&own).map(Extended::Finite));
+            (value == Some(exact_value(&problem, &goal, point, run)?)).then_some(()).ok_or_else(|| {
+                Error::undecided(
+                    "the function disagrees with the checker's exact value at a random point, so it is not shown",
+                )
+            })
+        };
+        run.timed(Stage::Verify, || points.par_iter().try_for_each(compare))?;
         let names: Vec<String> =
             variables.iter().map(|&parameter| sympy_name(&problem.model.parameters[parameter])).collect();
         let [numerator, denominator] = fraction.map_or(["oo".into(), "1".into()], |fraction| fraction.parts(&names));
@@ -169,7 +178,7 @@ fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
         });
     }
     // A reward that is 0 for ever adds up to 0, and any other to infinity.
-    let is_total = |goal: &Goal| matches!(goal.measure, Measure::TotalReward { .. }) && goal.horizon.is_none();
+    let is_total = |goal: &Goal| matches!(goal.measure, Measure::TotalReward { .. }) && goal.is_direct();
     if requirements.iter().filter_map(|each| each.quantity.goal()).any(is_total) {
         require_positive(&mut model.conditions);
     }
@@ -227,25 +236,8 @@ fn random_points(problem: &Problem, seed: u64) -> Result<Vec<Vec<Rational>>> {
     }
 }
 
-fn compare(
-    problem: &Problem,
-    goal: &Goal,
-    fraction: Option<&Fraction>,
-    variables: &[usize],
-    point: &[Rational],
-    run: &Run,
-) -> Result<()> {
-    let instance: Instance = Instance::new(&problem.model.functions, point);
-    let roots: &[u32] = goal.graph.initial();
-    let demand: Demand<'_> = Demand { roots, exact: true, suffices: &|_| true, budget: &run.budget, run: None };
-    let exact = prove(goal, &instance, demand, &DoublesThenExact)?.values.at(roots[0] as usize);
-    let own: Vec<Rational> = variables.iter().map(|&parameter| point[parameter].clone()).collect();
-    if fraction.map_or(Some(Extended::Infinite), |fraction| fraction.at(&own).map(Extended::Finite)).as_ref()
-        != Some(exact.end(Side::Lower))
-    {
-        return Err(Error::undecided(
-            "the function disagrees with the checker's exact value at a random point, so it is not shown",
-        ));
-    }
-    Ok(())
+fn exact_value(problem: &Problem, goal: &Goal, point: &[Rational], run: &Run) -> Result<Extended> {
+    let demand: Demand<'_> =
+        Demand { roots: goal.graph.initial(), exact: true, suffices: &|_| true, budget: &run.budget, run: None };
+    value_at(goal, (&problem.model, point), demand, &DoublesThenExact)
 }

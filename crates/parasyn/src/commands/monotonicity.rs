@@ -74,6 +74,9 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
     let (problem, axes): (&Problem, Vec<usize>) = (&reduced.problem, Volumes::new(&compiled.problem).axes().collect());
     let mut results: Vec<PropertyTrends> = Vec::new();
     for (title, goal) in compiled.titles.iter().zip(problem.quantities().filter_map(Quantity::goal)) {
+        if goal.clock.is_some() || goal.average.is_some() {
+            return Err(Fault::unsupported("the monotonicity of time-bounded and long-run values"));
+        }
         let goal: Goal = goal.unfolded(&run.budget)?;
         let trends = run.timed(Stage::Search, || proven_trends(problem, &goal, question.seed, run));
         let describe = |&parameter: &usize| ParameterTrend {

@@ -8,15 +8,13 @@ use parasyn_problem::product::WeightedSum;
 use parasyn_problem::proof::{Cell, Evidence};
 use parasyn_problem::rewriting::Rewrite;
 use parasyn_regions::{Decider, Tree, Wanted, Witness};
-use parasyn_solver::{bisimulation_classes, with_shortcuts};
+use parasyn_solver::{bisimulation_classes, lifting_cost, with_shortcuts};
 use parasyn_syntax::Setting;
 use parasyn_synthesis::{SchedulerAdvisor, SearchContext};
 use parasyn_verifier::{CompiledQuestion, Error, ModelFile, Run, Stage, Statement, compile};
 
 use crate::question::Question;
 
-/// Enclosing one function over a box costs about as much as this many transitions.
-const COST_OF_A_FUNCTION: usize = 30;
 /// A box costs about this many times more if a scheduler must be found for it.
 const COST_OF_A_SCHEDULER: usize = 20;
 /// Even with very many parameters, this many boxes are tried.
@@ -75,7 +73,7 @@ pub struct BoxLimit {
 /// Fewer for large models and for many parameters, so that a hopeless case ends by itself.
 pub fn box_limit(problem: &Problem, question: &Question, effort: Effort) -> BoxLimit {
     let Allowance { work, least_boxes, most_boxes, .. } = effort.allowance();
-    let size: usize = problem.model.graph.transition_count() + COST_OF_A_FUNCTION * problem.model.functions.count();
+    let size: usize = lifting_cost(&problem.model.graph, &problem.model.functions);
     let cost: usize = if problem.find_scheduler { COST_OF_A_SCHEDULER * size } else { size };
     // A box takes memory for each parameter; up to four are allowed for.
     let storable: usize = 4 * most_boxes / problem.model.parameters.len().max(1);
@@ -115,6 +113,14 @@ impl<'a> Reduced<'a> {
     /// Adds the rewritings that make bounds over boxes tighter.
     pub fn with_shortcuts(self, run: &Run) -> Reduced<'a> {
         Reduced { rewritten: run.timed(Stage::Reduce, || with_shortcuts(&self.problem, &run.budget)), ..self }
+    }
+
+    pub fn has_shortcuts(&self) -> bool {
+        self.rewritten.is_some()
+    }
+
+    pub fn without_shortcuts(self) -> Reduced<'a> {
+        Reduced { rewritten: None, ..self }
     }
 
     pub fn for_boxes(&self) -> &Problem {

@@ -1,14 +1,20 @@
 //! Proofs of all quantities of a problem at one candidate.
 
-use parasyn_checker::{Arithmetic, Enclosure, Instance, Rejection};
+use parasyn_checker::{
+    Arithmetic, CERTIFIED_PRECISION, Enclosure, Enclosures, Instance, Rejection, Transient, long_run_values,
+};
 use parasyn_model::Budget;
 use parasyn_problem::proof::{PointProof, ValueProof};
-use parasyn_problem::{Goal, Problem, Quantity};
+use parasyn_problem::transient::Schedule;
+use parasyn_problem::{Family, Goal, Problem, Quantity};
 use parasyn_synthesis::Candidate;
-use parasyn_verifier::{Demand, Proven, prove};
+use parasyn_verifier::{Demand, ProofSearch, Proven, prove};
 use rayon::prelude::*;
 
 use super::proofs::DoublesThenExact;
+
+/// Below the room that an optimum keeps from its bounds.
+const TAIL_PRECISION: f64 = 1e-8;
 
 /// A proof of every quantity at a candidate, and whether each requirement seems to hold.
 pub struct Attempt {
@@ -42,7 +48,7 @@ pub fn prove_point(
                 Quantity::Function(function) => {
                     return Ok((ValueProof::default(), Arithmetic::Doubles, vec![instance.value(*function)?]));
                 }
-                Quantity::Goal(goal) => goal.unfolded(budget)?,
+                Quantity::Goal(goal) => goal.for_solving(budget)?,
             };
             let is_decided = |value: &Enclosure| {
                 problem
@@ -53,7 +59,7 @@ pub fn prove_point(
             let suffices = |value: &Enclosure| is_decided(value) && value.relative_width() <= precision / 2.0;
             let roots: &[u32] = goal.graph.initial();
             let demand: Demand<'_> = Demand { roots, exact: false, suffices: &suffices, budget, run: None };
-            let Proven { proof, arithmetic, values } = prove(&goal, &instance, demand, &DoublesThenExact)?;
+            let Proven { proof, arithmetic, values } = prove_goal(&goal, (problem, candidate), &instance, demand)?;
             Ok((proof, arithmetic, roots.iter().map(|&state| values.at(state as usize)).collect()))
         };
     let quantities: Vec<&Quantity> = problem.quantities().collect();
@@ -76,4 +82,41 @@ pub fn prove_point(
             .filter_map(|(values, side)| Enclosure::outermost(values, side))
             .collect(),
     })
+}
+
+fn prove_goal(
+    goal: &Goal,
+    (problem, candidate): (&Problem, &Candidate),
+    instance: &Instance,
+    demand: Demand<'_>,
+) -> Result<Proven, Rejection> {
+    let Demand { roots, budget, .. } = demand;
+    match goal.family() {
+        Family::Plain => prove(goal, instance, demand, &DoublesThenExact),
+        Family::LongRun => {
+            let point = (&problem.model.functions, candidate.valuation.as_slice());
+            let proofs = DoublesThenExact.gains(goal, point, roots, budget)?;
+            let values: Enclosures = long_run_values(goal, point, &proofs, roots, budget)?;
+            Ok(Proven { proof: ValueProof::Gains(proofs), arithmetic: Arithmetic::Doubles, values })
+        }
+        Family::Transient => {
+            let (schedule, precision) = (&Schedule::new(goal, &instance.positive()), CERTIFIED_PRECISION);
+            let suffices = |value: &Enclosure| value.relative_width() <= TAIL_PRECISION;
+            let prove_tail = |tail: &Goal| {
+                prove(
+                    tail,
+                    instance,
+                    Demand { roots: tail.graph.initial(), suffices: &suffices, ..demand },
+                    &DoublesThenExact,
+                )
+            };
+            let (proof, arithmetic, tail) = match schedule.tail().map(prove_tail).transpose()? {
+                Some(Proven { proof, arithmetic, values }) => (proof, arithmetic, Some(values)),
+                None => (ValueProof::default(), Arithmetic::Doubles, None),
+            };
+            let transient: Transient<'_> =
+                Transient { goal, schedule, instance, roots, exact: false, precision, passes: None, budget };
+            Ok(Proven { proof, arithmetic, values: transient.values(tail)? })
+        }
+    }
 }

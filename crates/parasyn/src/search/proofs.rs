@@ -1,10 +1,14 @@
 //! Finds a proof of a value: doubles first, exact arithmetic where they cannot settle it.
 
+use std::sync::Arc;
+
 use parasyn_checker::{Arithmetic, Gain, Instance, Rejection};
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Rational};
-use parasyn_problem::proof::{Cut, ValueProof};
-use parasyn_solver::{ClosedClass, ProofSolver, Unsolved};
+use parasyn_model::{Budget, FunctionTable, Rational, Side};
+use parasyn_problem::domain::points;
+use parasyn_problem::proof::{Cut, Expansion, ValueProof};
+use parasyn_problem::{Domain, Goal};
+use parasyn_solver::{ClosedClass, GainBounds, ProofSolver, Unsolved};
 use parasyn_verifier::{Demand, Examiner, ProofSearch, Stage, impatient};
 
 /// The share by which values are pushed outwards, to pay for the checker's rounding.
@@ -41,6 +45,21 @@ impl ProofSearch for DoublesThenExact {
     ) -> Option<Vec<f64>> {
         let weights: Vec<f64> = instance.rationals().iter().map(to_f64).collect();
         ClosedClass { graph, members, earnings, times, weights: &weights }.bias(precision, budget).ok()?
+    }
+
+    fn gains(
+        &self,
+        goal: &Goal,
+        (table, valuation): (&FunctionTable, &[Rational]),
+        roots: &[u32],
+        budget: &Budget,
+    ) -> Result<[Arc<Expansion>; 2], Rejection> {
+        let domain: Domain = Domain::of_box(points(valuation));
+        let bounds: GainBounds<'_> = GainBounds::new(goal, table, &domain, budget);
+        let (lower, upper) =
+            rayon::join(|| bounds.at_point(Side::Lower, roots), || bounds.at_point(Side::Upper, roots));
+        budget.check()?;
+        lower.zip(upper).map(Into::into).ok_or(rejection(Unsolved::NotConverged))
     }
 }
 

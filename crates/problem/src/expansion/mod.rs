@@ -4,19 +4,28 @@
 //! bound on the negated value, so all bounds are upper ones. The argument is in the checker's `rules/polynomial.rs`.
 
 mod frame;
+mod gains;
 mod layout;
 mod monomials;
 mod range;
+mod rates;
 mod residual;
 mod rows;
 mod slopes;
+mod stepping;
+mod taylor_model;
+mod taylor_rows;
 
+pub use gains::{ClassBias, LongRun};
 pub use layout::{Layers, Layout, Layouts};
 pub use monomials::{Monomials, monomial_count};
-pub use range::{BoxPolynomial, Offsets, offsets};
+pub use range::{BoxPolynomial, CappedBound, Offsets, offsets};
+pub use rates::Rates;
 pub use residual::Expander;
 pub use rows::{ControlPoints, Dimension, PolynomialRows, RowKind};
 pub use slopes::{RowSlopes, Slope};
+pub use stepping::Stepping;
+pub use taylor_rows::{Polynomials, TaylorRows};
 
 /// More than all that underflow can take from one sum.
 pub const UNDERFLOW: f64 = 1e-290;

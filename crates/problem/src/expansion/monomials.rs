@@ -90,6 +90,15 @@ impl Monomials {
         self.starts[order]..self.starts[order + 1]
     }
 
+    /// The position of the product of `factor` with each monomial in turn, for as long as that is within the degree.
+    pub fn products(&self, factor: usize) -> Vec<u32> {
+        let product = |other: &Exponents| {
+            let sum: Exponents = other.iter().zip(&self.exponents[factor]).map(|(own, other)| own + other).collect();
+            self.positions.get(&sum).copied()
+        };
+        self.exponents.iter().map_while(product).collect()
+    }
+
     pub fn exponents(&self, monomial: usize) -> &[u8] {
         &self.exponents[monomial]
     }

@@ -12,6 +12,9 @@ use super::{UNDERFLOW, or_infinite};
 /// A slope must beat all that can bend it by this factor, which is far more than their rounding.
 const CLEARLY: f64 = 1.0 + 1e-9;
 
+/// Nothing that is computed from numbers up to this size overflows.
+const LARGEST: f64 = 1e280;
+
 /// For each axis, the middle of a part of the box and half its width, in offsets.
 pub type Offsets = Vec<(f64, f64)>;
 
@@ -25,7 +28,7 @@ pub fn offsets(axes: &[usize], whole: &[Interval], part: &[Interval]) -> Offsets
         let [low, high, start, end] = [&whole.lower, &whole.upper, &part.lower, &part.upper].map(to_f64);
         // Each end is off by at most ε of the largest, and each of the few operations below by less.
         let error: f64 = 32.0 * (f64::EPSILON * low.abs().max(high.abs()) + UNDERFLOW) / (high - low);
-        if !(0.0..0.25).contains(&error) {
+        if !(0.0..0.25).contains(&error) || low.abs().max(high.abs()) > LARGEST {
             return (0.0, 1.0);
         }
         (((start - low) - (high - end)) / (high - low), (end - start) / (high - low) + error)
@@ -92,6 +95,9 @@ impl BoxPolynomial {
     /// Each axis's own parabola at its highest, and every other term at its worst.
     pub fn ceiling(&self) -> f64 {
         let (monomials, coefficients) = (&self.monomials, &self.coefficients);
+        if !(0.0..=LARGEST).contains(&norm(coefficients)) {
+            return f64::INFINITY;
+        }
         let worst = |index: usize| {
             if monomials.is_square[index] { coefficients[index].max(0.0) } else { coefficients[index].abs() }
         };
@@ -148,6 +154,31 @@ impl BoxPolynomial {
     }
 }
 
+/// Two upper bounds on one thing. The cap has no rounding error to spare, so it can settle a tie.
+#[derive(Clone, Debug)]
+pub struct CappedBound {
+    pub curve: Option<BoxPolynomial>,
+    pub cap: f64,
+}
+
+impl CappedBound {
+    pub fn flat(cap: f64) -> CappedBound {
+        CappedBound { curve: None, cap }
+    }
+
+    pub fn ceiling(&self) -> f64 {
+        self.curve.as_ref().map_or(self.cap, |curve| curve.ceiling().min(self.cap))
+    }
+
+    /// A bound on each of several things.
+    pub fn outermost(mut bounds: Vec<CappedBound>) -> CappedBound {
+        match bounds.len() {
+            1 => bounds.swap_remove(0),
+            _ => CappedBound::flat(bounds.iter().map(CappedBound::ceiling).reduce(f64::max).unwrap_or(f64::INFINITY)),
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use parasyn_model::number::ratio;
@@ -165,6 +196,15 @@ mod tests {
         let ridge = BoxPolynomial::new(&Arc::new(Monomials::new(2, 2).unwrap()), &[1., 0., 0., -1., 2., -1.], 0.0);
         assert!((1.0..1.001).contains(&ridge.maximum(1.001, 2000)));
         assert!(ridge.maximum(0.999, 2000) >= 1.0 && ridge.maximum(1.001, 3) >= 1.001);
+    }
+
+    #[test]
+    fn overflow_loosens_a_bound_and_never_tightens_it() {
+        let steep = BoxPolynomial::new(&Arc::new(Monomials::new(1, 2).unwrap()), &[0.0, 7e307, -1e308], 0.0);
+        assert!(steep.ceiling() >= 1.2e307);
+        let end = ratio(10, 1).pow(308);
+        let (whole, half) = (Interval::new(-end.clone(), end.clone()), Interval::new(ratio(0, 1), end));
+        assert_eq!(offsets(&[0], &[whole], &[half]), [(0.0, 1.0)]);
     }
 
     #[test]

@@ -12,10 +12,6 @@ use crate::system::{EquationSystem, FillIn};
 
 /// One run of the Krylov method gains ten digits at most, and the second makes up for small values.
 const REFINEMENTS: usize = 4;
-/// An iterated solution is good enough once no residual exceeds this share of its entry's size.
-const RESIDUAL: f64 = 1e-12;
-/// An entry counts as at least this share of the largest.
-const LEAST_SIZE: f64 = 1e-30;
 
 #[derive(Clone)]
 enum Method<'a> {
@@ -82,7 +78,7 @@ impl<'a> Chain<'a> {
         match &self.method {
             Method::Trivial => Some(()),
             Method::Elimination(plan) => self.factors.solve(plan, b, self.budget).ok(),
-            Method::Krylov(matrix) => iterate(matrix, b, if is_rough { 1 } else { REFINEMENTS }, self.budget),
+            Method::Krylov(matrix) => matrix.solve_refined(b, if is_rough { 1 } else { REFINEMENTS }, self.budget),
         }
     }
 
@@ -91,29 +87,8 @@ impl<'a> Chain<'a> {
         match &self.method {
             Method::Trivial => {}
             Method::Elimination(plan) => self.factors.solve_transposed(plan, c),
-            Method::Krylov(matrix) => iterate(&matrix.transposed(), c, 1, self.budget)?,
+            Method::Krylov(matrix) => matrix.transposed().solve_refined(c, 1, self.budget)?,
         }
         Some(())
     }
-}
-
-/// Iterative refinement, in which each entry is measured against its size so far.
-fn iterate(matrix: &Matrix, b: &mut [f64], rounds: usize, budget: &Budget) -> Option<()> {
-    let largest = |entries: &[f64]| entries.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
-    let (mut solution, mut residual): (Vec<f64>, Vec<f64>) = (vec![0.0; b.len()], b.to_vec());
-    let mut sizes: Vec<f64> = vec![largest(b); b.len()];
-    for _ in 0..rounds {
-        let worst = residual.iter().zip(&sizes).map(|(residual, size)| residual.abs() / size).fold(0.0, f64::max);
-        if worst <= RESIDUAL {
-            break;
-        }
-        matrix.solve(&mut residual, &sizes, RESIDUAL / worst / 10.0, budget).ok()?.then_some(())?;
-        solution.iter_mut().zip(&residual).for_each(|(entry, correction)| *entry += correction);
-        let least: f64 = LEAST_SIZE * largest(&solution);
-        for row in 0..b.len() {
-            (residual[row], sizes[row]) = (b[row] - matrix.times(row, &solution), solution[row].abs().max(least));
-        }
-    }
-    b.copy_from_slice(&solution);
-    Some(())
 }

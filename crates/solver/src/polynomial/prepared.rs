@@ -150,7 +150,13 @@ impl Prepared {
     ) -> Enclosing {
         let (ranges, cut) = (task.ranges.to_vec(), Cut { states: Arc::clone(&self.cut), values });
         Enclosing {
-            proof: Arc::new(Expansion { ranges, axes: layout.axes.clone(), degree: layout.monomials.degree, cut }),
+            proof: Arc::new(Expansion {
+                ranges,
+                axes: layout.axes.clone(),
+                degree: layout.monomials.degree,
+                cut,
+                biases: Vec::new(),
+            }),
             bounds: self.starts.iter().map(|start| start.map(&bound)).collect(),
         }
     }

@@ -6,7 +6,7 @@ use super::scope::{Quoted, Resolver, Scope};
 use super::types::expect;
 use crate::ast::{self, Expr, ExprKind, Name, TimeBound, TimeLimits};
 use crate::program::Kind;
-use crate::term::{Body, Filter, FilterKind, Operator, RewardKind, Structure};
+use crate::term::{Body, Filter, FilterKind, Operator, RewardKind, Structure, Times};
 use crate::{Error, Op, Result, Span, Term, TermKind, Type, Value, did_you_mean};
 
 const FILTERS: [(&str, FilterKind); 17] = [
@@ -30,7 +30,6 @@ const FILTERS: [(&str, FilterKind); 17] = [
 ];
 
 const LTL: &str = "LTL formulas (temporal operators nested or combined within one P)";
-const TIMED: &str = "time-bounded properties of a ctmc";
 
 impl Resolver<'_> {
     pub(super) fn property(&mut self, expr: &Expr) -> Result<Term> {
@@ -38,8 +37,11 @@ impl Resolver<'_> {
             ExprKind::Quoted(name) => self.quoted(name, &expr.span),
             ExprKind::Operator(operator) => self.operator(operator, &expr.span),
             ExprKind::Quantified { is_universal, path } => {
-                let body: Body =
-                    Body::Quantified { is_universal: *is_universal, path: Box::new(self.path(path, false)?) };
+                let path: Body = self.path(path, false)?;
+                if matches!(path, Body::Until { times: Some(_), .. }) {
+                    return Err(Error::unsupported(&expr.span, "time bounds within E and A"));
+                }
+                let body: Body = Body::Quantified { is_universal: *is_universal, path: Box::new(path) };
                 let operator: Operator = Operator { body, extremum: None, bound: None };
                 Term::new(TermKind::Operator(Box::new(operator)), Type::Bool, &expr.span)
             }
@@ -103,11 +105,6 @@ impl Resolver<'_> {
             'S' => Body::Steady { operand: self.states(&written.body)? },
             _ => self.path(&written.body, false)?,
         };
-        if self.scope.kind == Kind::Mdp
-            && matches!(body, Body::Steady { .. } | Body::Reward { kind: RewardKind::LongRun, .. })
-        {
-            return Err(Error::unsupported(span, "long-run properties of an mdp"));
-        }
         let bound: Option<(Op, RBig)> = written
             .bound
             .as_ref()
@@ -184,6 +181,12 @@ impl Resolver<'_> {
         match (letter, bound.map(|bound| &bound.limits)) {
             ('F', None) => Ok(RewardKind::Until(self.states(&operands[0])?)),
             ('S', None) => Ok(RewardKind::LongRun),
+            ('C', Some(TimeLimits::Compared(Op::AtMost | Op::Less, end))) if self.measures_time(bound) => {
+                Ok(RewardKind::UpTo(self.time(end)?))
+            }
+            ('I', Some(TimeLimits::Compared(Op::Equal, moment))) if self.measures_time(bound) => {
+                Ok(RewardKind::At(self.time(moment)?))
+            }
             ('C', None | Some(TimeLimits::Compared(Op::AtMost | Op::Less, _))) => {
                 Ok(RewardKind::Cumulative(self.steps(bound, &body.span)?.1))
             }
@@ -197,11 +200,42 @@ impl Resolver<'_> {
         }
     }
 
+    fn measures_time(&self, bound: Option<&TimeBound>) -> bool {
+        self.scope.kind == Kind::Ctmc && bound.is_some_and(|bound| !bound.counts_steps)
+    }
+
+    fn time(&mut self, expr: &Expr) -> Result<RBig> {
+        let value: Value = self.constant(expr, Type::Double, "a time bound")?;
+        value.to_rational().filter(|time| *time >= RBig::ZERO).ok_or_else(|| {
+            Error::at(
+                &expr.span,
+                format!("a time bound must be finite and at least 0, and this is {}", value.to_double()),
+            )
+        })
+    }
+
+    /// `None` for a bound that admits all times.
+    fn times(&mut self, limits: &TimeLimits, span: &Span) -> Result<Option<Times>> {
+        let start = |time: RBig| Some(time).filter(|time| !time.is_zero());
+        let empty = || Error::at(span, "the time bound admits no time");
+        let (from, to): (Option<RBig>, Option<RBig>) = match limits {
+            TimeLimits::Between(from, to) => (start(self.time(from)?), Some(self.time(to)?)),
+            TimeLimits::Compared(op, expr) => match (op, self.time(expr)?) {
+                (Op::Less, time) if time.is_zero() => return Err(empty()),
+                (Op::Less | Op::AtMost, time) => (None, Some(time)),
+                (Op::Greater, time) => (Some(time), None),
+                (Op::AtLeast, time) => (start(time), None),
+                (_, time) => (start(time.clone()), Some(time)),
+            },
+        };
+        if from.as_ref().zip(to.as_ref()).is_some_and(|(from, to)| to < from) {
+            return Err(empty());
+        }
+        Ok((from.is_some() || to.is_some()).then_some(Times { from, to }))
+    }
+
     /// The first and the last step that a bound admits.
     fn steps(&mut self, bound: Option<&TimeBound>, span: &Span) -> Result<(u32, Option<u32>)> {
-        if bound.is_some_and(|bound| !bound.counts_steps) && self.scope.kind == Kind::Ctmc {
-            return Err(Error::unsupported(span, TIMED));
-        }
         let mut number = |expr: &Expr| self.whole_number(expr, "a step bound");
         let (from, to): (i64, Option<i64>) = match bound.map(|bound| &bound.limits) {
             None => (0, None),
@@ -237,13 +271,17 @@ impl Resolver<'_> {
                     target: self.states(expr)?,
                     from: 0,
                     to: Some(0),
+                    times: None,
                     negated,
                 });
             }
         };
         let first: Term = self.states(&operands[0])?;
         let last: Term = operands.get(1).map_or(Ok(first.clone()), |second| self.states(second))?;
-        let (from, to) = self.steps(bound, span)?;
+        let ((from, to), times) = match bound {
+            Some(TimeBound { limits, .. }) if self.measures_time(bound) => ((0, None), self.times(limits, span)?),
+            _ => (self.steps(bound, span)?, None),
+        };
         let (allowed, target, is_dual) = match letter {
             'X' if bound.is_some() => return Err(Error::at(span, "X takes no bound")),
             'X' => return Ok(Body::Next { operand: if negated { not(last)? } else { last } }),
@@ -253,6 +291,6 @@ impl Resolver<'_> {
             'W' => (and(first.clone(), not(last.clone())?)?, and(not(first)?, not(last)?)?, true),
             _ => (not(first)?, not(last)?, true),
         };
-        Ok(Body::Until { allowed, target, from, to, negated: negated != is_dual })
+        Ok(Body::Until { allowed, target, from, to, times, negated: negated != is_dual })
     }
 }

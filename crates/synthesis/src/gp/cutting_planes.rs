@@ -69,7 +69,8 @@ pub fn solve(problem: &Problem, budget: &Budget) -> GpReport {
 /// Roughly the program's valuation, if the problem is small and the program expresses all its bounds.
 pub fn quick_start(problem: &Problem, budget: &Budget) -> Option<Vec<f64>> {
     let (graph, count) = (&problem.model.graph, problem.model.parameters.len());
-    let steps: usize = problem.quantities().filter_map(|quantity| quantity.goal()?.horizon).max().unwrap_or(1) as usize;
+    let steps: usize =
+        problem.quantities().filter_map(|quantity| Some(quantity.goal()?.steps())).fold(1, u32::max) as usize;
     let is_small: bool = graph.transition_count().saturating_mul(steps) <= QUICK_TRANSITIONS
         && (1..=QUICK_PARAMETERS).contains(&count)
         && !(problem.find_scheduler && graph.choice_count() - graph.state_count() > ROUGH.max_single_choices);

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use parasyn_model::graph::GraphBuilder;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateSet, Stop, state_set};
-use parasyn_problem::{Goal, Measure, Qualitative, Requirement, StateClass};
+use parasyn_problem::{Family, Goal, Measure, Qualitative, Requirement, StateClass};
 use parasyn_solver::{Evaluator, Unsolved, Workspace};
 use rustc_hash::FxHashMap;
 
@@ -36,7 +36,9 @@ impl UpperBound {
     /// A lower bound on a probability is an upper one on reaching the states from which the target is lost.
     pub fn new(requirement: &Requirement, table: &FunctionTable, budget: &Budget) -> Result<Option<UpperBound>, Stop> {
         let side: Side = requirement.relation.side();
-        let is_for_all = |goal: &&Goal| goal.graph.is_deterministic() || goal.direction.side() == side;
+        let is_for_all = |goal: &&Goal| {
+            goal.family() == Family::Plain && (goal.graph.is_deterministic() || goal.direction.side() == side)
+        };
         let Some(goal) =
             requirement.quantity.goal().filter(is_for_all).filter(|goal| side == Side::Upper || goal.is_probability())
         else {

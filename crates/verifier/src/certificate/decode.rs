@@ -72,7 +72,7 @@ impl Decoder<'_> {
             *range = Interval::new(parameter_value(lower)?, parameter_value(upper)?);
         }
         let cut: Cut<f64> = self.cut(stored.cut.0, stored.cut.1.clone())?;
-        Ok(Expansion { ranges, axes: stored.axes.clone(), degree: stored.degree, cut })
+        Ok(Expansion { ranges, axes: stored.axes.clone(), degree: stored.degree, cut, biases: stored.biases.clone() })
     }
 
     fn cut<T>(&self, position: usize, values: Vec<T>) -> Result<Cut<T>> {
@@ -85,6 +85,9 @@ impl Decoder<'_> {
                 Ok(ValueProof::Bounds { lower: self.cut(*cut, lower.clone())?, upper: self.cut(*cut, upper.clone())? })
             }
             StoredValue::Exact { cut, values } => Ok(ValueProof::Exact(self.cut(*cut, numbers(values)?)?)),
+            StoredValue::Gains([lower, upper]) => {
+                Ok(ValueProof::Gains([listed(&self.polynomials, *lower)?, listed(&self.polynomials, *upper)?]))
+            }
         };
         Ok(PointProof {
             valuation: self.valuation(&point.valuation)?,

@@ -78,6 +78,7 @@ impl Encoder<'_> {
                 cut: self.states(cut),
                 values: cut.values.iter().map(Rational::to_string).collect(),
             },
+            ValueProof::Gains(sides) => StoredValue::Gains(sides.each_ref().map(|side| self.expansion(side))),
         };
         StoredPoint {
             values: point.values.iter().map(value).collect(),
@@ -100,7 +101,7 @@ impl Encoder<'_> {
         if let Some(position) = self.polynomials.get_index_of(&Arc::as_ptr(expansion)) {
             return position;
         }
-        let Expansion { ranges, axes, degree, cut } = &**expansion;
+        let Expansion { ranges, axes, degree, cut, biases } = &**expansion;
         let narrowed =
             ranges.iter().enumerate().filter(|entry| *entry.1 != self.compiled.problem.domain.ranges[entry.0]);
         let stored: StoredExpansion = StoredExpansion {
@@ -110,6 +111,7 @@ impl Encoder<'_> {
             axes: axes.clone(),
             degree: *degree,
             cut: self.cut(cut),
+            biases: biases.clone(),
         };
         self.polynomials.insert_full(Arc::as_ptr(expansion), stored).0
     }

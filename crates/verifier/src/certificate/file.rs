@@ -32,7 +32,11 @@ impl CertificateFile {
         Some(CertificateFile {
             claim: claim(compiled, conclusion)?,
             format: FORMAT.into(),
-            version: if compiled.statement.edition == Edition::First { 1 } else { VERSION },
+            version: match compiled.statement.edition {
+                Edition::First => 1,
+                Edition::Second => 2,
+                Edition::Current => VERSION,
+            },
             model: ModelIdentity::of(file, compiled),
             question: stored_question(&compiled.statement, run),
             proof: Proof::encode(evidence, compiled),
@@ -119,7 +123,11 @@ impl CertificateFile {
             find_scheduler: question.find_scheduler,
             repair: question.repair.clone().map(terms),
             at: texts(question.repair.as_ref().map_or(&question.start, |repair| &repair.at)),
-            edition: if self.version == 1 { Edition::First } else { Edition::Current },
+            edition: match self.version {
+                1 => Edition::First,
+                2 => Edition::Second,
+                _ => Edition::Current,
+            },
             measures_volume: matches!(self.claim, Claim::Partition { .. }),
             ignores_bounds: false,
         }

@@ -188,6 +188,8 @@ pub(super) struct StoredExpansion {
     pub axes: Vec<usize>,
     pub degree: usize,
     pub cut: StoredCut,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub biases: Vec<f64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -201,8 +203,17 @@ pub(super) struct StoredPoint {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase", deny_unknown_fields)]
 pub(super) enum StoredValue {
-    Bounds { cut: usize, lower: Vec<f64>, upper: Vec<f64> },
-    Exact { cut: usize, values: Vec<String> },
+    Bounds {
+        cut: usize,
+        lower: Vec<f64>,
+        upper: Vec<f64>,
+    },
+    Exact {
+        cut: usize,
+        values: Vec<String>,
+    },
+    /// The positions of a [`StoredExpansion`] for the lower bound, and of one for the upper.
+    Gains([usize; 2]),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

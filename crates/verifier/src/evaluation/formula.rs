@@ -6,6 +6,7 @@ use parasyn_builder::StateSpace;
 use parasyn_checker::{Enclosure, Instance};
 use parasyn_model::graph::Search;
 use parasyn_model::{Budget, Model, Rational, Relation, StateSet, all_states, state_set};
+use parasyn_problem::Goal;
 use parasyn_syntax::term::{Filter, FilterKind, Operator, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Span, Term, TermKind, Type, Uses, Value};
 use rustc_hash::FxHashMap;
@@ -146,9 +147,12 @@ impl<'a> Evaluation<'a> {
             Some((relation, threshold)) => values.decide(state, relation, threshold).is_some(),
             None => Estimate::between(values.ends(state)).is_within(2.0 * width),
         };
-        // The search for a single goal's proof has already tried exact numbers where they were needed.
-        let is_single_goal = || translated.goal(&model.graph, direction).is_ok_and(|goal| !goal.needs_unfolding());
-        if accuracy.exact || is_single_goal() || wanted.ones().all(is_settled) {
+        // The search for a single goal's proof has already tried exact numbers where they were needed. A time
+        // bound has none, and nor has the long run of an mdp.
+        let is_final = |goal: Goal| {
+            goal.is_direct() || goal.clock.is_some() || (goal.average.is_some() && !model.graph.is_deterministic())
+        };
+        if accuracy.exact || translated.goal(model, direction).is_ok_and(is_final) || wanted.ones().all(is_settled) {
             return Ok(values);
         }
         let demand: Demand<'_> = Demand { exact: true, budget: &impatient(budget), ..demand };
@@ -163,7 +167,11 @@ impl<'a> Evaluation<'a> {
         let everywhere: Rc<StateSet> = Rc::new(all_states(self.setup.model.graph.state_count()));
         let truths: Option<Vec<bool>> = self.estimates(term, &everywhere)?.iter().map(Estimate::truth).collect();
         if truths.is_none() && !self.setup.accuracy.exact {
-            return Evaluation::new(self.setup.exact(self.setup.budget)).satisfying(term);
+            match Evaluation::new(self.setup.exact(self.setup.budget)).satisfying(term) {
+                // There are no exact values to be had.
+                Err(Error::Input(_)) => {}
+                outcome => return outcome,
+            }
         }
         let truths: Vec<bool> = truths.ok_or_else(|| {
             Error::undecided(format!("in some state, `{}` is too close to call", term.span().compact()))

@@ -1,9 +1,7 @@
 //! `P [F a || F b]` on a Markov chain: `P(F a and F b) / P(F b)`.
 
-use std::sync::Arc;
-
 use parasyn_checker::{Enclosure, Enclosures};
-use parasyn_model::{Direction, Extended, Graph, Rational, Relation, Side, StateSet, all_states};
+use parasyn_model::{Direction, Extended, Model, Rational, Relation, Side, StateSet, all_states};
 use parasyn_problem::conditioning::Conditional;
 use parasyn_problem::{Goal, Measure};
 use parasyn_syntax::{Error as SyntaxError, Span, Term};
@@ -36,8 +34,11 @@ fn eventually(target: &StateSet) -> Measure {
 }
 
 impl PropertyOperator for ConditionalProbability {
-    fn goal(&self, graph: &Arc<Graph>, direction: Direction) -> std::result::Result<Goal, &'static str> {
-        Ok(Goal { condition: Some(self.condition.clone()), ..Goal::new(graph, eventually(&self.target), direction) })
+    fn goal(&self, model: &Model, direction: Direction) -> std::result::Result<Goal, &'static str> {
+        Ok(Goal {
+            condition: Some(self.condition.clone()),
+            ..Goal::new(&model.graph, eventually(&self.target), direction)
+        })
     }
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {

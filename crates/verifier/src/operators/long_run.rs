@@ -1,20 +1,22 @@
-//! Long-run averages of a Markov chain, reduced to expected rewards that the checker can bound.
+//! Long-run averages. At one valuation of a Markov chain they are reduced to expected rewards, which can be exact.
 //!
 //! In a wide bottom component, a bias bounds the average. In any other, or if that is too loose, the average is the
 //! reward between two visits to one state over the time between them. Elsewhere it is the expected average of the component in which the run ends.
 
 use std::sync::Arc;
 
-use parasyn_checker::{Enclosure, Enclosures, Gain, Instance, Start};
+use parasyn_checker::{Enclosure, Enclosures, Gain, Instance, Start, Steps};
 use parasyn_model::graph::{Search, strongly_connected_components};
 use parasyn_model::number::{round_significant, to_f64};
 use parasyn_model::{
-    Budget, Direction, Extended, FunctionId, FunctionTable, Graph, Rational, Rewards, Side, StateSet, state_set,
+    Budget, Direction, Extended, FunctionId, FunctionTable, Graph, Model, ModelKind, Rational, Rewards, Side, StateSet,
+    state_set,
 };
-use parasyn_problem::{Goal, Measure};
+use parasyn_problem::{Average, Goal, Measure};
 
 use super::operator::{AtValuation, PropertyOperator, StateValues};
 use crate::error::{Error, Result};
+use crate::examiner::Demand;
 use crate::run::Stage;
 
 const TRANSIENT: u32 = u32::MAX;
@@ -44,11 +46,27 @@ struct Bottoms {
 }
 
 impl PropertyOperator for LongRun {
-    fn goal(&self, _: &Arc<Graph>, _: Direction) -> std::result::Result<Goal, &'static str> {
-        Err("long-run properties (S)")
+    fn goal(&self, model: &Model, direction: Direction) -> std::result::Result<Goal, &'static str> {
+        let (rewards, average): (Rewards, Average) = match self {
+            LongRun::Reward(rewards) => (Arc::clone(rewards), Average::Reward),
+            LongRun::TimeIn(states) => {
+                let inside = |state: usize| if states[state] { FunctionId::ONE } else { FunctionId::ZERO };
+                (model.graph.for_each_choice(inside).into(), Average::Share)
+            }
+        };
+        let exit_rates: Option<Rewards> = (model.kind == ModelKind::Ctmc).then(|| Arc::new(model.exit_rates.clone()));
+        Ok(Goal {
+            average: Some(average),
+            exit_rates,
+            ..Goal::new(&model.graph, Measure::TotalReward { rewards }, direction)
+        })
     }
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
+        if !at.model.graph.is_deterministic() {
+            let goal: Goal = self.goal(at.model, at.direction).map_err(Error::unsupported)?;
+            return at.values_of(&goal).map(StateValues::Proven);
+        }
         let (model, mut table) = (at.model, at.model.functions.clone());
         let mut inverses: Vec<Option<FunctionId>> = vec![None; table.count()];
         let sojourn = |state: usize| match model.exit_rates.get(state) {
@@ -216,5 +234,8 @@ fn per_cycle(listed: &[u32], rewards: &Rewards, at: &AtValuation<'_>) -> Result<
     let roots: Vec<u32> = anchors.ones().flat_map(|anchor| search.successors(anchor)).map(|next| next as u32).collect();
     let goal: Goal = at.goal(Measure::RewardUntil { rewards: Arc::clone(rewards), target: anchors.clone() });
     let rest: Enclosures = at.part(&goal, &roots, SHARE_OF_A_CYCLE)?;
-    at.take(1, (&anchors, &anchors), Some(rewards), Start::Proven(&rest), Some(listed))
+    let (moving, direction, rewards) = (&anchors, at.direction, Some(rewards.as_slice()));
+    let first: Steps<'_> = Steps { graph, direction, count: 1, moving, ones: moving, rewards, roots: Some(listed) };
+    let Demand { exact, budget, .. } = at.demand;
+    Ok(at.demand.timed(Stage::Verify, || first.take(at.instance, Start::Proven(&rest), exact, budget))?)
 }

@@ -2,29 +2,56 @@
 
 mod conditional;
 mod long_run;
-mod next;
 mod operator;
 mod paths;
 mod reward;
 mod until;
 
+use std::sync::Arc;
+
+use parasyn_checker::Instance;
+use parasyn_model::{Extended, FunctionId, Model, Rational, state_set};
+use parasyn_problem::{Average, Goal};
 use parasyn_syntax::term::{Body, RewardKind};
 
 use crate::error::Result;
+use crate::examiner::{Demand, ProofSearch};
 use conditional::ConditionalProbability;
 use long_run::LongRun;
-use next::Next;
 pub use operator::{AtValuation, Operands, PropertyOperator, StateValues, StepRewards};
 use paths::Quantified;
-use reward::{Accumulated, Instantaneous};
+use reward::{Accumulated, Instantaneous, Timed};
 use until::Until;
+
+/// A lower bound on a goal's value at the first root. The goal is direct, or a long-run average of the model, a chain.
+pub fn value_at(
+    goal: &Goal,
+    (model, valuation): (&Model, &[Rational]),
+    demand: Demand<'_>,
+    search: &dyn ProofSearch,
+) -> Result<Extended> {
+    let (instance, direction): (&Instance, _) = (&Instance::new(&model.functions, valuation), goal.direction);
+    let at: AtValuation<'_> = AtValuation { model, valuation, instance, direction, precision: 0.0, demand, search };
+    let rewards = 0..model.graph.state_count();
+    let values: StateValues = match goal.average {
+        None => StateValues::Proven(at.values_of(goal)?),
+        Some(Average::Reward) => {
+            LongRun::Reward(Arc::new(rewards.map(|state| goal.reward(state)).collect())).values(&at)?
+        }
+        Some(Average::Share) => {
+            LongRun::TimeIn(state_set(rewards.len(), |state| goal.reward(state) == FunctionId::ONE)).values(&at)?
+        }
+    };
+    let [lower, _] = values.ends(demand.roots[0] as usize);
+    Ok(lower)
+}
 
 pub fn translate(body: &Body, operands: &mut dyn Operands) -> Result<Box<dyn PropertyOperator>> {
     Ok(match body {
-        Body::Next { operand } => Box::new(Next(operands.states(operand)?)),
-        Body::Until { allowed, target, from, to, negated } => {
+        Body::Next { operand } => Box::new(Until::next(operands.states(operand)?)),
+        Body::Until { allowed, target, from, to, times, negated } => {
             let (allowed, target) = (operands.states(allowed)?, operands.states(target)?);
-            Box::new(Until { allowed, target, from: *from, to: *to, negated: *negated })
+            Box::new(Until { allowed, target, from: *from, to: *to, times: times.clone(), negated: *negated })
         }
         Body::Conditional { target, condition } => Box::new(ConditionalProbability::new(target, condition, operands)?),
         Body::Quantified { is_universal, path } => Box::new(Quantified::new(*is_universal, path, operands)?),
@@ -35,6 +62,9 @@ pub fn translate(body: &Body, operands: &mut dyn Operands) -> Result<Box<dyn Pro
                 RewardKind::Until(target) => Box::new(Accumulated::Until(per_step, operands.states(target)?)),
                 RewardKind::Cumulative(steps) => Box::new(Accumulated::Over(per_step, *steps)),
                 RewardKind::Instant(steps) => Box::new(Instantaneous { of_state, steps: *steps }),
+                RewardKind::UpTo(time) => Box::new(Timed::up_to(per_step, time)),
+                RewardKind::At(time) if time.is_zero() => Box::new(Instantaneous { of_state, steps: 0 }),
+                RewardKind::At(time) => Box::new(Timed::at(of_state, time)),
                 RewardKind::LongRun => Box::new(LongRun::Reward(per_step)),
             }
         }

@@ -3,24 +3,30 @@
 use std::sync::Arc;
 
 use parasyn_builder::StateSpace;
-use parasyn_checker::{Enclosures, Instance, Start, Steps};
-use parasyn_model::{
-    Direction, Extended, FunctionId, Graph, Model, Rational, Relation, Rewards, Side, StateSet, all_states, complement,
-};
+use parasyn_checker::{Enclosures, Instance, Transient, long_run_values};
+use parasyn_model::{Direction, Extended, FunctionId, Model, Rational, Relation, Rewards, Side, StateSet};
+use parasyn_problem::transient::Schedule;
 use parasyn_problem::{Goal, Measure};
 use parasyn_syntax::Term;
 use parasyn_syntax::term::Structure;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::examiner::{Demand, ProofSearch, prove};
 use crate::run::Stage;
 
+/// What comes before a tail only averages, so it widens the bounds by little more than rounding.
+const SHARE_OF_A_TAIL: f64 = 0.25;
+/// A pass through time ends at this share of the precision, and goes to the limit of rounding only if that is not enough.
+const SHARE_OF_A_PASS: f64 = 0.05;
+
 pub trait PropertyOperator {
     /// The goal that searches and boxes work on; or, if there is none, what to call the operator in the refusal.
-    fn goal(&self, graph: &Arc<Graph>, direction: Direction) -> std::result::Result<Goal, &'static str>;
+    fn goal(&self, model: &Model, direction: Direction) -> std::result::Result<Goal, &'static str>;
 
     /// Proven values at one valuation, valid for the roots of the demand.
-    fn values(&self, at: &AtValuation<'_>) -> Result<StateValues>;
+    fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
+        at.values_of(&self.goal(at.model, at.direction).map_err(Error::unsupported)?).map(StateValues::Proven)
+    }
 }
 
 /// Supplies the meaning of an operator's parts.
@@ -93,19 +99,37 @@ impl AtValuation<'_> {
         Goal::new(&self.model.graph, measure, self.direction)
     }
 
-    /// The values of a goal without a condition: by steps if it has a horizon, and else by a proof.
+    /// The values of a goal without a condition: by steps if it is bounded, and else by a proof.
     pub fn values_of(&self, goal: &Goal) -> Result<Enclosures> {
-        let Some(count) = goal.horizon else {
-            return Ok(prove(goal, self.instance, self.demand, self.search)?.values);
+        if goal.average.is_some() {
+            self.by_gains(goal)
+        } else if goal.is_bounded() {
+            self.by_steps(goal)
+        } else {
+            Ok(prove(goal, self.instance, self.demand, self.search)?.values)
+        }
+    }
+
+    fn by_steps(&self, goal: &Goal) -> Result<Enclosures> {
+        let (Demand { roots, exact, suffices, budget, run }, instance) = (self.demand, self.instance);
+        let schedule: &Schedule = &Schedule::new(goal, &instance.positive());
+        let attempt = |precision: f64| -> Result<Enclosures> {
+            let tail =
+                schedule.tail().map(|tail| self.part(tail, tail.graph.initial(), SHARE_OF_A_TAIL)).transpose()?;
+            let passes = run.map(|run| &run.passes);
+            let transient: Transient<'_> =
+                Transient { goal, schedule, instance, roots, exact, precision, passes, budget };
+            Ok(self.demand.timed(Stage::Verify, || transient.values(tail))?)
         };
-        let everywhere: StateSet = all_states(goal.graph.state_count());
-        let (moving, ones): (StateSet, StateSet) = match &goal.measure {
-            Measure::Probability { allowed, target, negated } => {
-                (allowed & &complement(target), if *negated { complement(target) } else { target.clone() })
-            }
-            Measure::RewardUntil { .. } | Measure::TotalReward { .. } => (everywhere.clone(), complement(&everywhere)),
-        };
-        self.take(count, (&moving, &ones), goal.rewards(), Start::Indicator(&ones), Some(self.demand.roots))
+        let values: Enclosures = attempt(SHARE_OF_A_PASS * self.precision)?;
+        let is_enough: bool = goal.clock.is_none() || roots.iter().all(|&root| suffices(&values.at(root as usize)));
+        Ok(if is_enough { values } else { attempt(0.0).unwrap_or(values) })
+    }
+
+    fn by_gains(&self, goal: &Goal) -> Result<Enclosures> {
+        let (Demand { roots, budget, .. }, point) = (self.demand, (&self.model.functions, self.valuation));
+        let proofs = self.demand.timed(Stage::Search, || self.search.gains(goal, point, roots, budget))?;
+        Ok(self.demand.timed(Stage::Verify, || long_run_values(goal, point, &proofs, roots, budget))?)
     }
 
     /// Like [`AtValuation::values_of`], for a goal that is one part of a result: at other states, and with this share
@@ -115,26 +139,5 @@ impl AtValuation<'_> {
         let demand: Demand<'_> =
             Demand { roots, suffices: &|value| value.relative_width() <= precision, ..self.demand };
         AtValuation { demand, ..*self }.values_of(goal)
-    }
-
-    /// Steps in which the `moving` states take part. The others then have value 1 if they are among the `ones`.
-    pub fn take(
-        &self,
-        count: u32,
-        (moving, ones): (&StateSet, &StateSet),
-        rewards: Option<&[FunctionId]>,
-        start: Start<'_>,
-        roots: Option<&[u32]>,
-    ) -> Result<Enclosures> {
-        let steps: Steps<'_> =
-            Steps { graph: &self.model.graph, direction: self.direction, count, moving, ones, rewards, roots };
-        let Demand { exact, budget, .. } = self.demand;
-        Ok(self.demand.timed(Stage::Verify, || steps.take(self.instance, start, exact, budget))?)
-    }
-
-    /// Steps in which every state takes part, and nothing is earned.
-    pub fn advance(&self, count: u32, start: Start<'_>) -> Result<Enclosures> {
-        let everywhere: StateSet = all_states(self.model.graph.state_count());
-        self.take(count, (&everywhere, &everywhere), None, start, Some(self.demand.roots))
     }
 }

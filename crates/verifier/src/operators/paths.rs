@@ -1,9 +1,7 @@
 //! CTL's `E` and `A`, which ask only which transitions exist.
 
-use std::sync::Arc;
-
 use parasyn_model::graph::{Quantifier, Search};
-use parasyn_model::{Budget, Direction, Graph, StateSet, Stop, all_states, complement, state_set};
+use parasyn_model::{Budget, Direction, Model, StateSet, Stop, complement, state_set};
 use parasyn_problem::Goal;
 use parasyn_syntax::term::Body;
 
@@ -27,13 +25,10 @@ struct Paths<'a> {
 impl Quantified {
     pub fn new(is_universal: bool, path: &Body, operands: &mut dyn Operands) -> Result<Quantified> {
         let path: Until = match path {
-            Body::Next { operand } => {
-                let target: StateSet = operands.states(operand)?;
-                Until { allowed: all_states(target.len()), target, from: 1, to: Some(1), negated: false }
-            }
-            Body::Until { allowed, target, from, to, negated } => {
+            Body::Next { operand } => Until::next(operands.states(operand)?),
+            Body::Until { allowed, target, from, to, times: None, negated } => {
                 let (allowed, target) = (operands.states(allowed)?, operands.states(target)?);
-                Until { allowed, target, from: *from, to: *to, negated: *negated }
+                Until { allowed, target, from: *from, to: *to, times: None, negated: *negated }
             }
             _ => return Err(Error::input("E and A take a path formula")),
         };
@@ -42,12 +37,12 @@ impl Quantified {
 }
 
 impl PropertyOperator for Quantified {
-    fn goal(&self, _: &Arc<Graph>, _: Direction) -> std::result::Result<Goal, &'static str> {
+    fn goal(&self, _: &Model, _: Direction) -> std::result::Result<Goal, &'static str> {
         Err("CTL's E and A")
     }
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        let (Until { allowed, target, from, to, negated }, positive) = (&self.path, at.instance.positive());
+        let (Until { allowed, target, from, to, negated, .. }, positive) = (&self.path, at.instance.positive());
         let search: Search<'_> = Search { graph: &at.model.graph, positive: &positive };
         // Every path avoids something if no path does it.
         let paths: Paths<'_> = Paths { search, is_universal: self.is_universal != *negated, budget: at.demand.budget };

@@ -2,12 +2,10 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::Start;
-use parasyn_model::{Direction, FunctionId, Graph, Rewards, StateSet};
-use parasyn_problem::{Goal, Measure};
+use parasyn_model::{Direction, FunctionId, Model, Rational, Rewards, StateSet};
+use parasyn_problem::{Clock, Goal, Measure};
 
-use super::operator::{AtValuation, PropertyOperator, StateValues};
-use crate::error::Result;
+use super::operator::PropertyOperator;
 
 pub enum Accumulated {
     Until(Rewards, StateSet),
@@ -15,40 +13,52 @@ pub enum Accumulated {
     Over(Rewards, Option<u32>),
 }
 
-/// The reward of the state that a run is in after some steps.
+/// The reward of the state that a run is in after some steps. That is what the next step would earn from it alone.
 pub struct Instantaneous {
     pub of_state: Arc<Vec<FunctionId>>,
     pub steps: u32,
 }
 
-impl Accumulated {
-    fn on(&self, graph: &Arc<Graph>, direction: Direction) -> Goal {
+/// Either of the two in continuous time.
+pub struct Timed {
+    rewards: Rewards,
+    clock: Clock,
+}
+
+impl PropertyOperator for Accumulated {
+    fn goal(&self, model: &Model, direction: Direction) -> Result<Goal, &'static str> {
         let (measure, horizon): (Measure, Option<u32>) = match self {
             Accumulated::Until(rewards, target) => {
                 (Measure::RewardUntil { rewards: Arc::clone(rewards), target: target.clone() }, None)
             }
             Accumulated::Over(rewards, steps) => (Measure::TotalReward { rewards: Arc::clone(rewards) }, *steps),
         };
-        Goal { horizon, ..Goal::new(graph, measure, direction) }
-    }
-}
-
-impl PropertyOperator for Accumulated {
-    fn goal(&self, graph: &Arc<Graph>, direction: Direction) -> std::result::Result<Goal, &'static str> {
-        Ok(self.on(graph, direction))
-    }
-
-    fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        at.values_of(&self.on(&at.model.graph, at.direction)).map(StateValues::Proven)
+        Ok(Goal { horizon, ..Goal::new(&model.graph, measure, direction) })
     }
 }
 
 impl PropertyOperator for Instantaneous {
-    fn goal(&self, _: &Arc<Graph>, _: Direction) -> std::result::Result<Goal, &'static str> {
-        Err("instantaneous rewards (I=k)")
+    fn goal(&self, model: &Model, direction: Direction) -> Result<Goal, &'static str> {
+        let measure: Measure =
+            Measure::TotalReward { rewards: model.graph.for_each_choice(|state| self.of_state[state]).into() };
+        Ok(Goal { delay: self.steps, horizon: Some(1), ..Goal::new(&model.graph, measure, direction) })
+    }
+}
+
+impl Timed {
+    pub fn up_to(per_step: Rewards, time: &Rational) -> Timed {
+        Timed { rewards: per_step, clock: Clock { from: None, to: Some(time.clone()) } }
     }
 
-    fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        at.advance(self.steps, Start::Functions(&self.of_state)).map(StateValues::Proven)
+    pub fn at(of_state: Rewards, time: &Rational) -> Timed {
+        Timed { rewards: of_state, clock: Clock { from: Some(time.clone()), to: Some(time.clone()) } }
+    }
+}
+
+impl PropertyOperator for Timed {
+    fn goal(&self, model: &Model, direction: Direction) -> Result<Goal, &'static str> {
+        let total: Goal =
+            Goal::new(&model.graph, Measure::TotalReward { rewards: Arc::clone(&self.rewards) }, direction);
+        Ok(Goal { clock: Some(self.clock.clone()), exit_rates: Some(Arc::new(model.exit_rates.clone())), ..total })
     }
 }

@@ -56,7 +56,7 @@ pub(crate) fn open(
     if terms.transitions.is_some() {
         bindings.values.append(&mut at);
     }
-    let loaded: Loaded = load_with(file, statement, bindings, Extent::Whole, run)?;
+    let loaded: Loaded = load_with(file, statement, bindings, Extent::Whole, None, run)?;
     let mut changeable: Model = loaded.space.model.clone();
     let missing = |name: &String| {
         let error: Error = Error::input(format!("the value of `{name}` before the repair is not known"));

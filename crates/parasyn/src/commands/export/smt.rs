@@ -30,9 +30,12 @@ pub fn write(compiled: &CompiledQuestion, run: &Run) -> Result<String> {
             Quantity::Goal(goal)
                 if problem.find_scheduler
                     && !goal.has_own_scheduler
-                    && (goal.horizon.is_some() || matches!(goal.measure, Measure::TotalReward { .. })) =>
+                    && (goal.is_bounded() || matches!(goal.measure, Measure::TotalReward { .. })) =>
             {
                 return Err(Error::unsupported("step bounds and total rewards in SMT-LIB when a scheduler is sought"));
+            }
+            Quantity::Goal(goal) if goal.clock.is_some() || goal.average.is_some() => {
+                return Err(Error::unsupported("time bounds and long-run values in SMT-LIB"));
             }
             Quantity::Goal(goal) => script.bound(index, requirement, &goal.unfolded(&run.budget)?),
             Quantity::Function(function) => script.assert(&format!(

@@ -1,0 +1,50 @@
+//! A transient goal over a box. The proof names only the axes and the degree, and the checker takes the steps itself, by
+//! [`Stepping`]. If an unbounded goal follows the steps, the proof's cut bounds that by lifting.
+
+use parasyn_model::{Budget, Extended, FunctionTable, Side};
+use parasyn_problem::expansion::{BoxPolynomial, Stepping};
+use parasyn_problem::proof::Expansion;
+use parasyn_problem::{Domain, Goal};
+
+use super::lifting;
+use crate::arithmetic::Rounded;
+use crate::box_goal::BoxGoal;
+use crate::rejection::Rejection;
+
+pub struct HorizonRule<'a> {
+    pub stepping: Stepping,
+    tail: Option<BoxGoal<'a>>,
+    budget: &'a Budget,
+}
+
+impl<'a> HorizonRule<'a> {
+    pub fn new(
+        goal: &Goal,
+        table: &'a FunctionTable,
+        domain: &'a Domain,
+        budget: &'a Budget,
+    ) -> Result<HorizonRule<'a>, Rejection> {
+        let stepping: Stepping = Stepping::new(goal, table);
+        let tail = stepping.schedule.tail().map(|tail| BoxGoal::new(tail, table, domain, budget)).transpose()?;
+        Ok(HorizonRule { stepping, tail, budget })
+    }
+
+    /// Whether a proof shows as much for either side.
+    pub fn is_two_sided(&self) -> bool {
+        self.tail.is_none()
+    }
+
+    /// For each side and initial state, an upper bound on the value times the side's sign. The cut is for `side`.
+    pub fn bounds(
+        &self,
+        side: Side,
+        Expansion { ranges, axes, degree, cut, .. }: &Expansion,
+    ) -> Result<[Vec<BoxPolynomial>; 2], Rejection> {
+        let narrowed = |bound: &Extended| bound.finite().map_or(f64::INFINITY, |bound| f64::rounded(bound, side));
+        let lifted = self.tail.as_ref().map(|tail| lifting::bounds::<f64>(tail, ranges, side, cut)).transpose()?;
+        let tail: Option<Vec<f64>> = lifted.map(|bounds| bounds.iter().map(narrowed).collect());
+        let found =
+            self.stepping.bounds(ranges, (axes, *degree), tail.as_deref().map(|tail| (side, tail)), self.budget)?;
+        Ok(found.ok_or(Rejection::Malformed("a polynomial is too large, or a rate is undefined in its box"))?.0)
+    }
+}

@@ -1,0 +1,126 @@
+//! Transient and long-run goals, compared with a threshold over a box or enclosed at one valuation.
+
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use parasyn_model::interval::is_within;
+use parasyn_model::number::{from_f64, to_f64_towards};
+use parasyn_model::{Budget, FunctionTable, Interval, Rational, Relation, Side};
+use parasyn_problem::domain::points;
+use parasyn_problem::expansion::{BoxPolynomial, CappedBound, offsets};
+use parasyn_problem::proof::{BoxProof, Expansion};
+use parasyn_problem::{Average, Domain, Family, Goal};
+use rustc_hash::FxHashMap;
+
+use crate::enclosure::Enclosures;
+use crate::evaluation_order::UNSEEN;
+use crate::rejection::Rejection;
+use crate::rules::average::AverageRule;
+use crate::rules::horizon::HorizonRule;
+use crate::rules::polynomial::MAX_PARTS;
+
+enum Rule<'a> {
+    Horizon(Box<HorizonRule<'a>>),
+    Average(Box<AverageRule<'a>>),
+}
+
+/// Indexed by side and initial state. A side that the proof is not about is empty.
+type Bounds = Result<[Vec<CappedBound>; 2], Rejection>;
+
+/// Holds on to the proof, so that its address stays its own.
+type Checked = Arc<(Arc<Expansion>, OnceLock<Bounds>)>;
+
+/// Checks each proof once, however many boxes share it.
+pub struct TimedChecker<'a> {
+    rule: Rule<'a>,
+    region: &'a [Interval],
+    checked: Mutex<FxHashMap<(usize, Option<Side>), Checked>>,
+    budget: &'a Budget,
+}
+
+impl<'a> TimedChecker<'a> {
+    pub fn new(
+        goal: &Goal,
+        table: &'a FunctionTable,
+        domain: &'a Domain,
+        budget: &'a Budget,
+    ) -> Result<TimedChecker<'a>, Rejection> {
+        let rule: Rule<'a> = match goal.family() {
+            Family::LongRun => Rule::Average(Box::new(AverageRule::new(goal, table, domain, budget))),
+            Family::Transient => Rule::Horizon(Box::new(HorizonRule::new(goal, table, domain, budget)?)),
+            Family::Plain => return Err(Rejection::Malformed("a goal has neither a clock nor a long run")),
+        };
+        Ok(TimedChecker { rule, region: &domain.ranges, checked: Mutex::default(), budget })
+    }
+
+    /// For each initial state, whether the proof shows `value relation threshold` all over the box.
+    pub fn shows(
+        &self,
+        ranges: &[Interval],
+        (relation, threshold): (Relation, &Rational),
+        proof: &BoxProof,
+    ) -> Result<Vec<bool>, Rejection> {
+        let BoxProof::Polynomial(expansion) = proof else {
+            return Err(Rejection::Malformed("a time bound or a long-run value needs a polynomial bound"));
+        };
+        if !is_within(ranges, &expansion.ranges) || !is_within(&expansion.ranges, self.region) {
+            return Err(Rejection::Malformed("a polynomial bound is about another box"));
+        }
+        let side: Side = relation.side();
+        let checked: Checked = {
+            let is_two_sided: bool = matches!(&self.rule, Rule::Horizon(rule) if rule.is_two_sided());
+            let mut known = self.checked.lock().unwrap_or_else(PoisonError::into_inner);
+            let entry = known.entry((Arc::as_ptr(expansion).addr(), Some(side).filter(|_| !is_two_sided)));
+            Arc::clone(entry.or_insert_with(|| Arc::new((Arc::clone(expansion), OnceLock::new()))))
+        };
+        let bounds = checked.1.get_or_init(|| self.bounds(side, expansion)).as_ref().map_err(Rejection::clone)?;
+
+        self.budget.check()?;
+        let limit: f64 = side.sign() * to_f64_towards(threshold, side.opposite());
+        let is_shown = |CappedBound { curve, cap }: &CappedBound| {
+            let part = |curve: &BoxPolynomial| curve.part(&offsets(&expansion.axes, &expansion.ranges, ranges));
+            (cap.is_finite() && relation.holds(&from_f64(side.sign() * cap), threshold))
+                || curve.as_ref().is_some_and(|curve| part(curve).maximum(limit, MAX_PARTS) < limit)
+        };
+        Ok(bounds[side as usize].iter().map(is_shown).collect())
+    }
+
+    fn bounds(&self, side: Side, expansion: &Expansion) -> Bounds {
+        let mut bounds: [Vec<CappedBound>; 2] = Default::default();
+        match &self.rule {
+            Rule::Average(rule) => {
+                bounds[side as usize] = rule.bounds(side, expansion, rule.long_run.goal.graph.initial())?
+            }
+            Rule::Horizon(rule) => {
+                for (side, curves) in Side::BOTH.into_iter().zip(rule.bounds(side, expansion)?) {
+                    let cap: f64 = side.sign() * rule.stepping.extreme(side);
+                    bounds[side as usize] =
+                        curves.into_iter().map(|curve| CappedBound { curve: Some(curve), cap }).collect();
+                }
+            }
+        }
+        Ok(bounds)
+    }
+}
+
+/// A long-run value at a valuation where the model is well defined, from a proof for each side.
+pub fn long_run_values(
+    goal: &Goal,
+    (table, valuation): (&FunctionTable, &[Rational]),
+    proofs: &[Arc<Expansion>; 2],
+    roots: &[u32],
+    budget: &Budget,
+) -> Result<Enclosures, Rejection> {
+    let domain: Domain = Domain::of_box(points(valuation));
+    if goal.family() != Family::LongRun || proofs.iter().any(|proof| proof.ranges != domain.ranges) {
+        return Err(Rejection::Malformed("a bias is for another goal or another valuation"));
+    }
+    let rule: AverageRule<'_> = AverageRule::new(goal, table, &domain, budget);
+    let column = |side: Side| -> Result<Vec<f64>, Rejection> {
+        let bounds: Vec<CappedBound> = rule.bounds(side, &proofs[side as usize], roots)?;
+        Ok(bounds.iter().map(|bound| (side.sign() * bound.ceiling()).max(0.0)).collect())
+    };
+    let (lower, upper) = rayon::join(|| column(Side::Lower), || column(Side::Upper));
+    let mut nodes: Vec<u32> = vec![UNSEEN; goal.graph.state_count()];
+    roots.iter().zip(0..).for_each(|(&root, place)| nodes[root as usize] = place);
+    Ok(Enclosures::new(nodes, vec![lower?, upper?], goal.average == Some(Average::Share), Vec::new()))
+}

@@ -1,0 +1,176 @@
+//! Functions over a box as a polynomial in offsets from -1 to 1, and a bound on how far they are from it (Makino and
+//! Berz, 2003). All rounding is in that bound.
+
+use parasyn_model::function::{Node, Selection};
+use parasyn_model::number::{to_f64, to_f64_towards};
+use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Side};
+
+use super::UNDERFLOW;
+use super::monomials::Monomials;
+use super::residual::norm;
+
+#[derive(Clone, Debug)]
+pub struct TaylorModel {
+    /// Those beyond the end are 0.
+    pub coefficients: Vec<f64>,
+    pub error: f64,
+    /// The function's least and greatest value, rounded outwards.
+    pub range: [f64; 2],
+}
+
+pub struct Modeller<'a> {
+    monomials: &'a Monomials,
+    /// For each monomial, its [`Monomials::products`].
+    products: &'a [Vec<u32>],
+    /// More than the relative error of a sum over all coefficients, and of a few operations on each.
+    rounding: f64,
+}
+
+impl<'a> Modeller<'a> {
+    pub fn new(monomials: &'a Monomials, products: &'a [Vec<u32>]) -> Modeller<'a> {
+        Modeller { monomials, products, rounding: (monomials.count() + 8) as f64 * f64::EPSILON }
+    }
+
+    /// In the order of the selection. `None` if a function may be undefined in the box, or is too large for doubles.
+    pub fn model_all(
+        &self,
+        (table, selection): (&FunctionTable, &Selection),
+        ranges: &[Interval],
+        axes: &[usize],
+    ) -> Option<Vec<TaylorModel>> {
+        let mut models: Vec<TaylorModel> = Vec::with_capacity(selection.ids().len());
+        for (&id, exact) in selection.ids().iter().zip(selection.enclose(table, ranges)) {
+            let exact: Interval = exact?;
+            let flat: TaylorModel = flat(Side::BOTH.map(|side| to_f64_towards(exact.end(side), side)));
+            let part = |part: FunctionId| &models[selection.position(part)];
+            let curved: Option<TaylorModel> = match table.node(id) {
+                _ if exact.is_point() || self.monomials.count() == 1 => None,
+                Node::Parameter(index) => axes.binary_search(&(*index as usize)).ok().map(|axis| along(axis, &flat)),
+                Node::Sum { constant, terms } => {
+                    Some(self.sum(constant, terms.iter().map(|(term, factor)| (part(*term), to_f64(factor)))))
+                }
+                Node::Product(factors) => factors.iter().try_fold(flat_one(), |product, &(factor, exponent)| {
+                    let base: TaylorModel =
+                        if exponent < 0 { self.reciprocal(part(factor))? } else { part(factor).clone() };
+                    Some(self.times(&product, &self.power(base, exponent.unsigned_abs())))
+                }),
+                Node::Abs(argument) if part(*argument).range[0] >= 0.0 => Some(part(*argument).clone()),
+                Node::Abs(argument) if part(*argument).range[1] <= 0.0 => {
+                    Some(self.sum(&Rational::ZERO, [(part(*argument), -1.0)].into_iter()))
+                }
+                Node::Constant(_) | Node::Root(..) | Node::Abs(_) => None,
+            };
+            flat.error.is_finite().then_some(())?;
+            let better = curved.filter(|curved| curved.error < flat.error && norm(&curved.coefficients).is_finite());
+            models.push(better.map_or(flat.clone(), |curved| TaylorModel { range: flat.range, ..curved }));
+        }
+        Some(models)
+    }
+
+    /// Each factor may be off by one rounding, or by an underflow.
+    fn sum<'b>(&self, constant: &Rational, terms: impl Iterator<Item = (&'b TaylorModel, f64)>) -> TaylorModel {
+        let mut coefficients: Vec<f64> = vec![to_f64(constant)];
+        let (mut size, mut error, mut count): (f64, f64, f64) = (coefficients[0].abs(), 0.0, 2.0);
+        for (term, factor) in terms {
+            coefficients.resize(coefficients.len().max(term.coefficients.len()), 0.0);
+            coefficients.iter_mut().zip(&term.coefficients).for_each(|(sum, own)| *sum += factor * own);
+            size += factor.abs() * norm(&term.coefficients);
+            error += factor.abs() * term.error + UNDERFLOW * (norm(&term.coefficients) + term.error);
+            count += 1.0;
+        }
+        self.with_error(coefficients, error + count * f64::EPSILON * (size + error))
+    }
+
+    fn times(&self, first: &TaylorModel, second: &TaylorModel) -> TaylorModel {
+        let (mut coefficients, mut beyond): (Vec<f64>, f64) = (vec![0.0; self.monomials.count()], 0.0);
+        for (factor, places) in first.coefficients.iter().zip(self.products).filter(|entry| *entry.0 != 0.0) {
+            places
+                .iter()
+                .zip(&second.coefficients)
+                .for_each(|(&place, own)| coefficients[place as usize] += factor * own);
+            beyond += factor.abs() * norm(second.coefficients.get(places.len()..).unwrap_or(&[]));
+        }
+        coefficients.truncate(1 + coefficients.iter().rposition(|&each| each != 0.0).unwrap_or(0));
+        let (own, other): (f64, f64) = (norm(&first.coefficients), norm(&second.coefficients));
+        let carried: f64 = first.error * (other + second.error) + own * second.error;
+        self.with_error(coefficients, beyond + carried + self.rounding * own * other)
+    }
+
+    fn power(&self, base: TaylorModel, exponent: u32) -> TaylorModel {
+        if exponent <= 1 {
+            return if exponent == 1 { base } else { flat_one() };
+        }
+        let even: TaylorModel = self.power(self.times(&base, &base), exponent / 2);
+        if exponent % 2 == 1 { self.times(&even, &base) } else { even }
+    }
+
+    /// With `g = 1 - c f` for any number `c`, `1/f = c (1 + g + … + g^d) + g^(d+1) / f`.
+    fn reciprocal(&self, function: &TaylorModel) -> Option<TaylorModel> {
+        let least: f64 = Some(function.range[0].max(-function.range[1])).filter(|&least| least > UNDERFLOW)?;
+        let inverse: f64 = 1.0 / function.coefficients[0];
+        let gap: TaylorModel = self.sum(&Rational::ONE, [(function, -inverse)].into_iter());
+        let mut series: TaylorModel = flat_one();
+        for _ in 0..self.monomials.degree {
+            series = self.sum(&Rational::ONE, [(&self.times(&series, &gap), 1.0)].into_iter());
+        }
+        let widest: f64 = (norm(&gap.coefficients) + gap.error) * (1.0 + self.rounding);
+        let rest: f64 = (0..=self.monomials.degree).fold(1.0 / least, |rest, _| rest * widest);
+        let scaled: TaylorModel = self.sum(&Rational::ZERO, [(&series, inverse)].into_iter());
+        Some(self.with_error(scaled.coefficients, scaled.error + rest))
+    }
+
+    /// The range is left to the caller.
+    fn with_error(&self, coefficients: Vec<f64>, error: f64) -> TaylorModel {
+        let error: f64 = error * (1.0 + 4.0 * self.rounding) + UNDERFLOW;
+        TaylorModel { coefficients, error, range: [f64::NEG_INFINITY, f64::INFINITY] }
+    }
+}
+
+fn flat(range: [f64; 2]) -> TaylorModel {
+    let middle: f64 = range[0] + (range[1] - range[0]) / 2.0;
+    let error: f64 = if range[0] == range[1] { 0.0 } else { (range[1] - middle).max(middle - range[0]).next_up() };
+    TaylorModel { coefficients: vec![middle], error: if middle.is_finite() { error } else { f64::INFINITY }, range }
+}
+
+fn flat_one() -> TaylorModel {
+    flat([1.0; 2])
+}
+
+/// A parameter that is an axis. Its middle and its radius are each off by a few roundings of its larger end.
+fn along(axis: usize, flat: &TaylorModel) -> TaylorModel {
+    let mut coefficients: Vec<f64> = vec![0.0; axis + 2];
+    (coefficients[0], coefficients[axis + 1]) = (flat.coefficients[0], flat.error);
+    let error: f64 = 8.0 * f64::EPSILON * flat.range[0].abs().max(flat.range[1].abs()) + UNDERFLOW;
+    TaylorModel { coefficients, error, range: flat.range }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Tape;
+    use parasyn_model::number::ratio;
+
+    use super::*;
+
+    #[test]
+    fn a_quotient_stays_within_its_error_which_shrinks_with_the_degree() {
+        let mut table = FunctionTable::default();
+        let (p, q) = (table.parameter(0), table.parameter(1));
+        let below = table.linear(ratio(1, 3), [(p, ratio(2, 1)), (q, ratio(-1, 7))]);
+        let function = table.product(&[(p, 3), (below, -2), (q, 1)]);
+        let (selection, tape) = (table.select([function]), Tape::of(&table, function));
+        let ranges = [Interval::new(ratio(9, 10), ratio(11, 10)), Interval::new(ratio(2, 1), ratio(3, 1))];
+        for (degree, most) in [(0, 1.0), (1, 0.2), (3, 3e-3), (7, 1e-6)] {
+            let monomials = Monomials::new(2, degree).unwrap();
+            let products: Vec<_> = (0..monomials.count()).map(|factor| monomials.products(factor)).collect();
+            let models = Modeller::new(&monomials, &products).model_all((&table, &selection), &ranges, &[0, 1]);
+            let model = models.unwrap().pop().unwrap();
+            for (x, y) in (0..81).map(|index| (f64::from(index / 9) / 4.0 - 1.0, f64::from(index % 9) / 4.0 - 1.0)) {
+                let power =
+                    |index| x.powi(monomials.exponents(index)[0].into()) * y.powi(monomials.exponents(index)[1].into());
+                let value: f64 = model.coefficients.iter().enumerate().map(|(index, c)| c * power(index)).sum();
+                assert!((value - tape.value_and_gradient(&[1.0 + x / 10.0, 2.5 + y / 2.0]).0).abs() <= model.error);
+            }
+            assert!(model.error < most, "{degree}: {}", model.error);
+        }
+    }
+}

@@ -1,0 +1,288 @@
+//! Rows over a box, applied to values that are a polynomial `U` plus a remainder.
+//!
+//! A row is taken in differences from one state, its pivot: `r + Σ w(t) (u(t) - u(pivot))`. For the polynomials, that
+//! is a polynomial and an error. For the remainders, each weight is at the worse end of its range.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use parasyn_model::function::merge_equal;
+use parasyn_model::{FunctionId, Interval, Side};
+
+use super::monomials::Monomials;
+use super::rates::Rates;
+use super::residual::norm;
+use super::taylor_model::{Modeller, TaylorModel};
+use super::{UNDERFLOW, or_infinite};
+
+/// Coefficients are padded to one of these counts, for each of which the inner loops are compiled.
+const LANES: [usize; 9] = [1, 4, 6, 10, 16, 28, 46, 84, 132];
+/// A weight whose error is more than this share of it is worth a look at the difference that it multiplies.
+const ROUGH: f64 = 1e-13;
+
+/// A polynomial for each state.
+#[derive(Clone, Debug)]
+pub struct Polynomials {
+    lanes: usize,
+    coefficients: Vec<f64>,
+    /// The sums of their absolute values.
+    norms: Vec<f64>,
+}
+
+impl Polynomials {
+    #[inline(always)]
+    pub fn of(&self, state: usize) -> &[f64] {
+        &self.coefficients[state * self.lanes..][..self.lanes]
+    }
+
+    #[inline(always)]
+    pub fn norm(&self, state: usize) -> f64 {
+        self.norms[state]
+    }
+
+    /// The coefficients beyond those given stay as they are.
+    #[inline(always)]
+    pub fn set(&mut self, state: usize, coefficients: &[f64]) {
+        let own: &mut [f64] = &mut self.coefficients[state * self.lanes..][..self.lanes];
+        own[..coefficients.len()].copy_from_slice(coefficients);
+        self.norms[state] = norm(own);
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Row {
+    pivot: u32,
+    edges: Range<u32>,
+    groups: Range<u32>,
+    /// The position of its reward's model.
+    reward: u32,
+    /// More than the relative error of any sum over the row.
+    rounding: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Edge {
+    target: u32,
+    is_rough: bool,
+    range: [f64; 2],
+    /// The weight's error, and the share of the two states' norms that rounding may cost.
+    error: f64,
+    blur: f64,
+}
+
+/// The terms of a row's weights that have one monomial.
+#[derive(Clone, Debug)]
+struct Group {
+    monomial: u32,
+    terms: Range<u32>,
+}
+
+#[derive(Debug)]
+pub struct TaylorRows<'a> {
+    pub monomials: Arc<Monomials>,
+    rates: &'a Rates,
+    lanes: usize,
+    products: Vec<Vec<u32>>,
+    models: Vec<TaylorModel>,
+    /// All weights and rewards are multiplied by this.
+    scale: f64,
+    rows: Vec<Row>,
+    edges: Vec<Edge>,
+    groups: Vec<Group>,
+    terms: Vec<(u32, f64)>,
+}
+
+fn wide(range: &Range<u32>) -> Range<usize> {
+    range.start as usize..range.end as usize
+}
+
+impl<'a> TaylorRows<'a> {
+    /// Without rows as yet. `None` if a function may be undefined in the box, or the polynomials are too large.
+    pub fn new(rates: &'a Rates, ranges: &[Interval], axes: &[usize], degree: usize) -> Option<TaylorRows<'a>> {
+        let are_axes: bool =
+            axes.is_sorted_by(|first, second| first < second) && axes.iter().all(|&axis| axis < ranges.len());
+        let monomials: Monomials = Monomials::new(axes.len(), degree).filter(|_| are_axes)?;
+        let lanes: usize = LANES.into_iter().find(|&lanes| lanes >= monomials.count())?;
+        let products: Vec<Vec<u32>> = (0..monomials.count()).map(|factor| monomials.products(factor)).collect();
+        let models: Vec<TaylorModel> =
+            Modeller::new(&monomials, &products).model_all((&rates.table, &rates.selection), ranges, axes)?;
+        let (rows, edges, groups, terms) = Default::default();
+        Some(TaylorRows {
+            monomials: Arc::new(monomials),
+            rates,
+            lanes,
+            products,
+            models,
+            scale: 1.0,
+            rows,
+            edges,
+            groups,
+            terms,
+        })
+    }
+
+    pub fn zeros(&self, count: usize) -> Polynomials {
+        Polynomials { lanes: self.lanes, coefficients: vec![0.0; count * self.lanes], norms: vec![0.0; count] }
+    }
+
+    pub fn lanes(&self) -> usize {
+        self.lanes
+    }
+
+    pub(super) fn model(&self, function: FunctionId) -> &TaylorModel {
+        &self.models[self.rates.selection.position(function)]
+    }
+
+    /// The range of a rate or a reward at the points where it is not negative.
+    pub fn range(&self, function: FunctionId) -> [f64; 2] {
+        self.model(function).range.map(|end| end.max(0.0))
+    }
+
+    /// About its value at the box's centre, and within its range.
+    pub fn centre(&self, function: FunctionId) -> f64 {
+        let ([lower, upper], centre) = (self.range(function), self.model(function).coefficients[0]);
+        if lower < centre && centre < upper { centre } else { lower + (upper - lower) / 2.0 }
+    }
+
+    /// Drops all rows. The new ones are multiplied by `scale`.
+    pub fn restart(&mut self, scale: f64) {
+        (self.scale, self.rows, self.edges, self.groups, self.terms) =
+            (scale, Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    }
+
+    /// Adds the row of a choice, and returns its number.
+    pub fn push(&mut self, choice: usize, pivot: usize) -> usize {
+        let (first_edge, first_group): (u32, u32) = (self.edges.len() as u32, self.groups.len() as u32);
+        let rounding: f64 = (self.rates.graph.row(choice).len() + self.monomials.count() + 8) as f64 * f64::EPSILON;
+        let mut terms: Vec<((u32, u32), f64)> = Vec::new();
+        for (target, function) in self.rates.graph.row(choice).filter(|entry| entry.0 != pivot) {
+            let model: &TaylorModel = self.model(function);
+            if model.range[1] <= 0.0 {
+                continue;
+            }
+            let present = (0..).zip(&model.coefficients).filter(|entry| *entry.1 != 0.0);
+            terms.extend(present.map(|(monomial, coefficient)| ((monomial, target as u32), coefficient * self.scale)));
+            let (size, error): (f64, f64) = (norm(&model.coefficients) * self.scale, model.error * self.scale);
+            let (is_rough, range) = (error > ROUGH * size, self.scaled(self.range(function)));
+            let blur: f64 = rounding * size + UNDERFLOW + if is_rough { 0.0 } else { error };
+            self.edges.push(Edge { target: target as u32, is_rough, range, error, blur });
+        }
+        merge_equal(&mut terms, |kept, other| *kept += other);
+        for same in terms.chunk_by(|first, second| first.0.0 == second.0.0) {
+            let start: u32 = self.terms.len() as u32;
+            self.terms.extend(same.iter().map(|&((_, target), coefficient)| (target, coefficient)));
+            self.groups.push(Group { monomial: same[0].0.0, terms: start..self.terms.len() as u32 });
+        }
+        self.rows.push(Row {
+            pivot: pivot as u32,
+            edges: first_edge..self.edges.len() as u32,
+            groups: first_group..self.groups.len() as u32,
+            reward: self.rates.selection.position(self.rates.rewards[choice]) as u32,
+            rounding,
+        });
+        self.rows.len() - 1
+    }
+
+    fn scaled(&self, [lower, upper]: [f64; 2]) -> [f64; 2] {
+        if self.scale == 1.0 || upper == 0.0 {
+            return [lower, upper];
+        }
+        [(lower * self.scale).next_down().max(0.0), (upper * self.scale).next_up()]
+    }
+
+    #[inline(always)]
+    pub fn pivot(&self, row: usize) -> usize {
+        self.rows[row].pivot as usize
+    }
+
+    pub fn edge_count(&self) -> usize {
+        self.edges.len()
+    }
+
+    #[inline(always)]
+    pub fn reward_range(&self, row: usize) -> [f64; 2] {
+        self.scaled(self.models[self.rows[row].reward as usize].range.map(|end| end.max(0.0)))
+    }
+
+    /// Writes the row applied to the polynomials, with its reward if it `earns`. Returns how far that may be off.
+    #[inline]
+    pub fn apply(&self, row: usize, values: &Polynomials, earns: bool, result: &mut [f64]) -> f64 {
+        let row: &Row = &self.rows[row];
+        let mut error: f64 = match self.lanes {
+            1 => self.apply_to::<1>(row, values, result),
+            4 => self.apply_to::<4>(row, values, result),
+            6 => self.apply_to::<6>(row, values, result),
+            10 => self.apply_to::<10>(row, values, result),
+            16 => self.apply_to::<16>(row, values, result),
+            28 => self.apply_to::<28>(row, values, result),
+            46 => self.apply_to::<46>(row, values, result),
+            84 => self.apply_to::<84>(row, values, result),
+            _ => self.apply_to::<132>(row, values, result),
+        };
+        if earns {
+            let reward: &TaylorModel = &self.models[row.reward as usize];
+            result.iter_mut().zip(&reward.coefficients).for_each(|(sum, own)| *sum += self.scale * own);
+            error += self.scale * (reward.error + row.rounding * norm(&reward.coefficients));
+        }
+        or_infinite(error * (1.0 + 2.0 * row.rounding) + UNDERFLOW)
+    }
+
+    #[inline(always)]
+    fn apply_to<const N: usize>(&self, row: &Row, values: &Polynomials, result: &mut [f64]) -> f64 {
+        let polynomials: &[[f64; N]] = values.coefficients.as_chunks().0;
+        let (base, mut sum, mut error): (&[f64; N], [f64; N], f64) = (&polynomials[row.pivot as usize], [0.0; N], 0.0);
+        for group in &self.groups[wide(&row.groups)] {
+            let mut part: [f64; N] = [0.0; N];
+            for &(target, coefficient) in &self.terms[wide(&group.terms)] {
+                let other: &[f64; N] = &polynomials[target as usize];
+                (0..N).for_each(|lane| part[lane] += coefficient * (other[lane] - base[lane]));
+            }
+            if group.monomial == 0 {
+                sum = part;
+            } else {
+                // What the monomial raises beyond the degree is at most its coefficient.
+                let places: &[u32] = &self.products[group.monomial as usize];
+                places.iter().zip(&part).for_each(|(&place, own)| sum[place as usize] += own);
+                error += norm(&part[places.len()..]);
+            }
+        }
+        for edge in &self.edges[wide(&row.edges)] {
+            error += edge.blur * (values.norms[edge.target as usize] + values.norms[row.pivot as usize]);
+            if edge.is_rough {
+                let other: &[f64; N] = &polynomials[edge.target as usize];
+                error += edge.error * (0..N).map(|lane| (other[lane] - base[lane]).abs()).sum::<f64>();
+            }
+        }
+        result[..N].copy_from_slice(&sum);
+        error
+    }
+
+    /// An upper bound on the row applied to the remainders, without its reward; and the greatest remainder that it reads.
+    #[inline(always)]
+    pub fn spread(&self, row: usize, remainders: &[f64]) -> (f64, f64) {
+        let row: &Row = &self.rows[row];
+        let base: f64 = remainders[row.pivot as usize];
+        let (mut sum, mut size, mut greatest): (f64, f64, f64) = (0.0, 0.0, base);
+        for edge in &self.edges[wide(&row.edges)] {
+            let own: f64 = remainders[edge.target as usize];
+            let term: f64 = (own - base) * edge.range[usize::from(own > base)];
+            (sum, size) = (sum + term, size + term.abs());
+            greatest = if own > greatest { own } else { greatest };
+        }
+        (or_infinite(sum + row.rounding * size + UNDERFLOW), greatest)
+    }
+}
+
+/// An upper bound on the side's sign times the difference of two polynomials.
+pub(super) fn greatest_gap(own: &[f64], other: &[f64], side: Side) -> f64 {
+    let (constant, terms) = (side.sign() * (own[0] - other[0]), own.iter().zip(other).skip(1));
+    let variation: f64 = terms.map(|(own, other)| (own - other).abs()).sum();
+    or_infinite(constant + variation + (own.len() + 4) as f64 * f64::EPSILON * (constant.abs() + variation))
+}
+
+/// An upper bound on a sum.
+#[inline(always)]
+pub(super) fn sum_up<const N: usize>(terms: [f64; N]) -> f64 {
+    let size: f64 = terms.iter().map(|term| term.abs()).sum();
+    or_infinite(terms.iter().sum::<f64>() + N as f64 * f64::EPSILON * size)
+}

@@ -1,0 +1,146 @@
+//! What is tried on a box of a transient or long-run goal: an inherited bound, lifting, a polynomial of low degree, and
+//! then one of the degree that this suggests.
+
+use std::sync::Arc;
+
+use parasyn_model::{Interval, Side};
+use parasyn_problem::expansion::{BoxPolynomial, CappedBound, monomial_count};
+use parasyn_problem::proof::{BoxProof, Expansion};
+
+use crate::box_method::{BoxMethod, BoxNotes, Wanted};
+use crate::box_task::{BoxBound, BoxTask};
+use crate::inheritance::{Enclosing, FEW_PARTS, MANY_PARTS};
+
+const PILOT_DEGREE: usize = 2;
+/// Beyond these, a split gains more than a degree for the same work.
+const MAX_DEGREE: usize = 6;
+const MAX_COEFFICIENTS: usize = 46;
+/// With many axes, a lower degree may have as many as a proof allows.
+const MAX_PILOT_COEFFICIENTS: usize = 132;
+/// Terms that shrink more slowly than this from one degree to the next call for a split instead.
+const MAX_RATE: f64 = 1.0;
+const MAX_PAUSE: f64 = 2.0;
+/// On a border, the band between the bounds should be this share of what the value varies in the smallest boxes.
+const SHARE_OF_VARIATION: f64 = 0.25;
+const MAX_REFINEMENT: f64 = 1_000.0;
+/// A transition of a lifting takes as long as this many multiplications.
+const WORK_OF_A_TRANSITION: f64 = 30.0;
+
+/// Bounds a goal over a box by polynomials of any degree.
+pub trait Expands: Sync {
+    /// Those that matter and vary in the box, sorted.
+    fn parameters(&self, ranges: &[Interval]) -> Vec<usize>;
+
+    fn expand(&self, ranges: &[Interval], side: Side, shape: (&[usize], usize)) -> Option<Found>;
+}
+
+pub struct Found {
+    pub proof: Expansion,
+    /// For each initial state, an upper bound on the value times the side's sign.
+    pub bounds: Vec<CappedBound>,
+    /// The same for the other side, if the proof serves both.
+    pub opposite: Option<Vec<CappedBound>>,
+    /// In multiplications.
+    pub work: f64,
+}
+
+pub struct RisingDegree<E> {
+    pub expander: E,
+    pub wanted: Wanted,
+    /// What one lifting of the model costs, in transitions.
+    pub size: usize,
+}
+
+impl<E: Expands> BoxMethod for RisingDegree<E> {
+    fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
+        let inherited: Option<&Arc<Enclosing>> = notes.inheritance.known[task.side as usize].as_ref();
+        let bound: Option<BoxBound> = inherited.and_then(|known| known.decide(task, FEW_PARTS));
+        if bound.is_some() || notes.variations.is_some() {
+            return bound;
+        }
+        let flat: Found = self.expand(task.ranges, task.side, (&[], 0), notes)?;
+        let values: Vec<f64> = flat.bounds.iter().map(|bound| task.side.sign() * bound.ceiling()).collect();
+        let flat: BoxBound = BoxBound { values, proof: BoxProof::Polynomial(Arc::new(flat.proof)) };
+        if task.starts.suffice(flat.values.iter().map(|value| task.side.sign() * value < task.limit())) {
+            return Some(flat);
+        }
+        // A cap that equals the threshold may still do.
+        let is_tie = |value: &f64| task.side.sign() * value <= task.side.sign() * task.threshold;
+        let tie: Option<BoxBound> = task.starts.suffice(flat.values.iter().map(is_tie)).then_some(flat);
+        if notes.inheritance.pause > 0 {
+            notes.inheritance.pause -= 1;
+            return tie;
+        }
+        self.by_polynomials(task, notes).or(tie)
+    }
+}
+
+impl<E: Expands> RisingDegree<E> {
+    fn expand(&self, ranges: &[Interval], side: Side, shape: (&[usize], usize), notes: &mut BoxNotes) -> Option<Found> {
+        let found: Found = self.expander.expand(ranges, side, shape)?;
+        notes.extra_work += (found.work / WORK_OF_A_TRANSITION) as usize / self.size;
+        Some(found)
+    }
+
+    fn by_polynomials(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
+        let axes: Vec<usize> = self.expander.parameters(task.ranges);
+        let highest = |most: usize, limit: usize| {
+            let fits = |&degree: &usize| monomial_count(axes.len(), degree).is_some_and(|count| count <= most);
+            (1..=limit).take_while(fits).last().filter(|_| !axes.is_empty())
+        };
+        let pilot: usize = highest(MAX_PILOT_COEFFICIENTS, PILOT_DEGREE)?;
+        if let Some(bound) = self.try_degree(task, (&axes, pilot), notes)? {
+            return Some(bound);
+        }
+        let (near, band): (BoxPolynomial, f64) = notes.inheritance.band(task.ranges, task.side)?;
+        notes.variations = Some(curvatures(&near, &axes, task.ranges.len()));
+
+        // About the factor by which each further degree narrows the band. A split along each axis halves it.
+        let rate: f64 = (band / 2.0 / near.variation()).powf(1.0 / pilot as f64);
+        let room: f64 = task.limit() - (near.ceiling() - band / 2.0);
+        let refinement: f64 = task.refinement.min(MAX_REFINEMENT);
+        let on_border: f64 = SHARE_OF_VARIATION * near.variation()
+            / if self.wanted == Wanted::Partition { refinement } else { MAX_REFINEMENT };
+        let wish: f64 = room.max(on_border);
+        if rate.is_nan() || rate >= MAX_RATE {
+            notes.inheritance.pause = (rate.log2() * axes.len() as f64 / 2.0).clamp(0.0, MAX_PAUSE) as u8;
+            return None;
+        }
+        let needed: f64 = pilot as f64 + ((wish / band).ln() / rate.ln()).ceil();
+        let degree: usize = highest(MAX_COEFFICIENTS, MAX_DEGREE)?.min(needed as usize);
+        self.try_degree(task, (&axes, Some(degree).filter(|&degree| degree > pilot)?), notes)?
+    }
+
+    /// The bound, if it decides the task. If not, the smaller boxes inherit one for each side.
+    fn try_degree(
+        &self,
+        task: &BoxTask<'_>,
+        shape: (&[usize], usize),
+        notes: &mut BoxNotes,
+    ) -> Option<Option<BoxBound>> {
+        let Found { proof, bounds, opposite, .. } = self.expand(task.ranges, task.side, shape, notes)?;
+        let proof: Arc<Expansion> = Arc::new(proof);
+        let own: Arc<Enclosing> = Enclosing::of_capped(&proof, bounds)?;
+        if let Some(bound) = own.decide(task, MANY_PARTS) {
+            return Some(Some(bound));
+        }
+        notes.inheritance.known[task.side as usize] = Some(own);
+        notes.inheritance.known[task.side.opposite() as usize] = match opposite {
+            Some(bounds) => Enclosing::of_capped(&proof, bounds),
+            None => (self.expand(task.ranges, task.side.opposite(), shape, notes))
+                .and_then(|other| Enclosing::of_capped(&Arc::new(other.proof), other.bounds)),
+        };
+        Some(None)
+    }
+}
+
+/// For each parameter, how much of the highest terms is due to it. Those are what a split should shrink.
+fn curvatures(polynomial: &BoxPolynomial, axes: &[usize], parameters: usize) -> Vec<f64> {
+    let mut scores: Vec<f64> = vec![0.0; parameters];
+    for monomial in polynomial.monomials.of_order(polynomial.monomials.degree) {
+        for (&axis, &exponent) in axes.iter().zip(polynomial.monomials.exponents(monomial)) {
+            scores[axis] += f64::from(exponent) * polynomial.coefficients[monomial].abs();
+        }
+    }
+    scores
+}

@@ -1,0 +1,100 @@
+//! A transient goal's value and derivatives, phase by phase.
+
+use parasyn_model::{Budget, FunctionId, FunctionTable, Side, Stop};
+use parasyn_problem::Goal;
+use parasyn_problem::transient::{Ending, Schedule};
+
+use super::stride::Stride;
+use crate::bellman_evaluator::{BellmanEvaluator, BellmanWorkspace};
+use crate::options::Unsolved;
+
+#[derive(Debug)]
+pub struct TransientEvaluator {
+    pub goal: Goal,
+    schedule: Schedule,
+    tail: Option<BellmanEvaluator>,
+    functions: Vec<FunctionId>,
+    budget: Budget,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct TransientWorkspace {
+    /// The values after each phase.
+    later: Vec<Vec<f64>>,
+    root: usize,
+}
+
+type Workspaces<'a> = (&'a mut TransientWorkspace, &'a mut BellmanWorkspace);
+
+impl TransientEvaluator {
+    pub fn new(goal: &Goal, table: &FunctionTable, budget: &Budget) -> TransientEvaluator {
+        let schedule: Schedule = Schedule::new(goal, &table.generically_positive());
+        TransientEvaluator {
+            goal: goal.clone(),
+            tail: schedule.tail().map(|tail| BellmanEvaluator::for_values(tail.clone(), table, budget)),
+            schedule,
+            functions: table.distinct(goal.functions()),
+            budget: budget.clone(),
+        }
+    }
+
+    fn own_reward(&self, state: usize) -> usize {
+        self.goal.reward(self.goal.graph.choices(state).start).index()
+    }
+
+    pub fn evaluate(
+        &self,
+        (workspace, bellman): Workspaces<'_>,
+        weights: &[f64],
+        worst: Side,
+        tolerance: f64,
+    ) -> Result<f64, Unsolved> {
+        workspace.later.clear();
+        if self.functions.iter().any(|function| !(0.0..f64::INFINITY).contains(&weights[function.index()])) {
+            return Err(Unsolved::NotConverged);
+        }
+        let states = 0..self.goal.graph.state_count();
+        let mut values: Vec<f64> = match (&self.schedule.ending, &self.tail) {
+            (_, Some(tail)) => tail.values(bellman, weights, tolerance)?,
+            (Ending::Indicator(set), _) => states.map(|state| u8::from(set[state]).into()).collect(),
+            _ => states.map(|state| weights[self.own_reward(state)]).collect(),
+        };
+        let budget: &Budget = bellman.budget_or(&self.budget);
+        for phase in &self.schedule.phases {
+            let earlier: Vec<f64> =
+                Stride::new(&self.goal, phase, self.schedule.earns, weights, budget)?.values(&values)?;
+            workspace.later.push(std::mem::replace(&mut values, earlier));
+        }
+        let starts = self.goal.graph.initial().iter().map(|&state| (values[state as usize], state as usize));
+        let (value, root) = starts.reduce(|first, second| worst.outer(first, second)).ok_or(Unsolved::NotConverged)?;
+        workspace.root = root;
+        Ok(value)
+    }
+
+    pub fn add_derivatives(
+        &self,
+        (workspace, bellman): Workspaces<'_>,
+        weights: &[f64],
+        factor: f64,
+        adjoints: &mut [f64],
+    ) -> Result<(), Stop> {
+        if workspace.later.len() < self.schedule.phases.len() {
+            return Ok(());
+        }
+        let mut seed: Vec<f64> = vec![0.0; self.goal.graph.state_count()];
+        seed[workspace.root] = 1.0;
+        let mut own: Vec<f64> = vec![0.0; adjoints.len()];
+        for (phase, later) in self.schedule.phases.iter().zip(&workspace.later).rev() {
+            let stride: Stride<'_> =
+                Stride::new(&self.goal, phase, self.schedule.earns, weights, bellman.budget_or(&self.budget))?;
+            seed = stride.derivatives(later, &seed, weights, &mut own)?;
+        }
+        if let Some(tail) = &self.tail {
+            tail.add_derivatives_from(bellman, weights, &seed, &mut own)?;
+        } else if matches!(self.schedule.ending, Ending::Rewards) {
+            seed.iter().enumerate().for_each(|(state, adjoint)| own[self.own_reward(state)] += adjoint);
+        }
+        adjoints.iter_mut().zip(own).for_each(|(sum, own)| *sum += factor * own);
+        Ok(())
+    }
+}

@@ -1,0 +1,8 @@
+//! Goals with a time bound or many steps: values, derivatives, and candidate proofs over boxes.
+
+mod bounds;
+mod evaluator;
+mod stride;
+
+pub use bounds::TransientBounds;
+pub use evaluator::{TransientEvaluator, TransientWorkspace};
