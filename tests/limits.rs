@@ -117,7 +117,7 @@ fn grids_and_step_bounds_are_refused_before_they_are_built() {
     limited(r#"check brp.pm --const N=1:2000,MAX=2 --at pK=0.1:0.001:0.9,pL=1 --prop 'P=? [F "error"]'"#)
         .exits(2)
         .says("1000000 points");
-    limited(r#"synth die.pm --prop 'P<=0.1 [F<=2000000000 "two"]'"#).exits(3).says("steps unfold to more");
+    limited(r#"function die.pm --prop 'P=? [F<=2000000000 "two"]'"#).exits(3).says("steps unfold to more");
 }
 
 #[test]

@@ -137,3 +137,17 @@ fn trends_are_named_for_each_parameter() {
     assert_eq!(trends("m.pm --region fail=0.1:2,mend=1:9,idle=0:1 --prop 'R=? [F x=9]'", 0), wanted);
     folder.run("monotonicity die.pm").exits(2).says("there is no property");
 }
+
+#[test]
+fn a_bound_that_every_value_meets_needs_no_proof() {
+    let model = "dtmc const double p; module m s : [0..2];
+        [] s=0 -> 4*p*(1-p) : (s'=1) + 1-4*p*(1-p) : true; [] s>0 -> true; endmodule";
+    assert_eq!(Folder::with_model(model).json("region m.pm --prop 'P>=0 [G s=0]' --region p=0:1")["verdict"], "safe");
+}
+
+#[test]
+fn a_reward_that_never_vanishes_is_not_hidden_by_a_shortcut() {
+    let model = "dtmc const double p; module m s : [0..2]; [] s=0 -> 1/(2+p) : (s'=1) + (1+p)/(2+p) : (s'=2);
+        [] s=1 -> p : true + 1-p : (s'=0); [] s=2 -> (s'=0); endmodule rewards s=1 : 1-p; s=2 : 2; endrewards";
+    assert_eq!(Folder::with_model(model).json("region m.pm --prop 'R>1 [C]' --region p=0.25:1")["verdict"], "safe");
+}

@@ -12,6 +12,7 @@ mod model;
 pub mod number;
 mod order;
 pub mod polynomial;
+pub mod sliced;
 mod states;
 
 pub use budget::{Budget, Stop};

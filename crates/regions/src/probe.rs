@@ -30,11 +30,10 @@ impl Probe {
 
 impl<'a> Prober<'a> {
     pub fn new(problem: &'a Problem, budget: &Budget) -> Result<Prober<'a>, Stop> {
-        let table = &problem.model.functions;
-        let evaluators = problem
-            .requirements
-            .iter()
-            .map(|requirement| requirement.quantity.goal().map(|goal| Evaluator::new(goal, table, budget)).transpose());
+        let (table, ranges) = (&problem.model.functions, &problem.domain.ranges);
+        let evaluators = problem.requirements.iter().map(|requirement| {
+            requirement.quantity.goal().map(|goal| Evaluator::within(goal, table, ranges, budget)).transpose()
+        });
         Ok(Prober { problem, tape: Tape::new(table), evaluators: evaluators.collect::<Result<_, _>>()? })
     }
 

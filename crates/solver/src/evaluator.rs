@@ -1,6 +1,7 @@
 //! One goal's value and derivatives at many valuations, by the solver of its family.
 
-use parasyn_model::{Budget, FunctionTable, Side, Stop};
+use parasyn_model::number::to_f64;
+use parasyn_model::{Budget, FunctionTable, Interval, Side, Stop, Tape};
 use parasyn_problem::{Family, Goal};
 
 use crate::bellman_evaluator::{BellmanEvaluator, BellmanWorkspace, Reading};
@@ -36,6 +37,21 @@ impl Evaluator {
             Family::Transient => Kind::Transient(Box::new(TransientEvaluator::new(goal, table, budget))),
             Family::LongRun => Kind::Gain(GainEvaluator::new(goal, table, budget)),
         }))
+    }
+
+    /// Like [`Evaluator::new`], but fails if a time bound is out of reach at both ends of a box and in its middle.
+    pub fn within(goal: &Goal, table: &FunctionTable, ranges: &[Interval], budget: &Budget) -> Result<Evaluator, Stop> {
+        let evaluator: Evaluator = Evaluator::new(goal, table, budget)?;
+        if let Kind::Transient(transient) = &evaluator.0 {
+            let (tape, mut weights): (Tape, Vec<f64>) = (Tape::new(table), Vec::new());
+            let mut at = |share: f64| {
+                let value = |range: &Interval| (1.0 - share) * to_f64(&range.lower) + share * to_f64(&range.upper);
+                tape.evaluate(&ranges.iter().map(value).collect::<Vec<f64>>(), &mut weights);
+                transient.require_affordable(&weights)
+            };
+            at(0.0).or_else(|_| at(1.0)).or_else(|_| at(0.5))?;
+        }
+        Ok(evaluator)
     }
 
     /// For a direct goal whose optimal choices are wanted. Its rewards may be negative.

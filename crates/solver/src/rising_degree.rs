@@ -12,9 +12,12 @@ use crate::box_task::{BoxBound, BoxTask};
 use crate::inheritance::{Enclosing, FEW_PARTS, MANY_PARTS};
 
 const PILOT_DEGREE: usize = 2;
+/// With few axes, a pilot of up to this degree and size costs little more.
+const CHEAP_DEGREE: usize = 4;
+const CHEAP_COEFFICIENTS: usize = 16;
 /// Beyond these, a split gains more than a degree for the same work.
 const MAX_DEGREE: usize = 6;
-const MAX_COEFFICIENTS: usize = 46;
+const MAX_COEFFICIENTS: usize = 56;
 /// With many axes, a lower degree may have as many as a proof allows.
 const MAX_PILOT_COEFFICIENTS: usize = 132;
 /// Terms that shrink more slowly than this from one degree to the next call for a split instead.
@@ -23,6 +26,8 @@ const MAX_PAUSE: f64 = 2.0;
 /// On a border, the band between the bounds should be this share of what the value varies in the smallest boxes.
 const SHARE_OF_VARIATION: f64 = 0.25;
 const MAX_REFINEMENT: f64 = 1_000.0;
+/// The transitions that take about a tenth of a second.
+const DEAR: usize = 2_000_000;
 /// A transition of a lifting takes as long as this many multiplications.
 const WORK_OF_A_TRANSITION: f64 = 30.0;
 
@@ -58,6 +63,13 @@ impl<E: Expands> BoxMethod for RisingDegree<E> {
         if bound.is_some() || notes.variations.is_some() {
             return bound;
         }
+        // What the inherited bound decides at the centre, it decides in a smaller box, and splits cost nothing beside it.
+        if let Some((near, _)) = notes.inheritance.band(task.ranges, task.side)
+            && near.coefficients[0] < task.limit()
+        {
+            notes.variations = Some(scores(&near, 1, &self.expander.parameters(task.ranges), task.ranges.len()));
+            return None;
+        }
         let flat: Found = self.expand(task.ranges, task.side, (&[], 0), notes)?;
         let values: Vec<f64> = flat.bounds.iter().map(|bound| task.side.sign() * bound.ceiling()).collect();
         let flat: BoxBound = BoxBound { values, proof: BoxProof::Polynomial(Arc::new(flat.proof)) };
@@ -88,12 +100,13 @@ impl<E: Expands> RisingDegree<E> {
             let fits = |&degree: &usize| monomial_count(axes.len(), degree).is_some_and(|count| count <= most);
             (1..=limit).take_while(fits).last().filter(|_| !axes.is_empty())
         };
-        let pilot: usize = highest(MAX_PILOT_COEFFICIENTS, PILOT_DEGREE)?;
+        let pilot: usize = (highest(CHEAP_COEFFICIENTS, CHEAP_DEGREE).filter(|&degree| degree > PILOT_DEGREE))
+            .or_else(|| highest(MAX_PILOT_COEFFICIENTS, PILOT_DEGREE))?;
         if let Some(bound) = self.try_degree(task, (&axes, pilot), notes)? {
             return Some(bound);
         }
         let (near, band): (BoxPolynomial, f64) = notes.inheritance.band(task.ranges, task.side)?;
-        notes.variations = Some(curvatures(&near, &axes, task.ranges.len()));
+        notes.variations = Some(scores(&near, pilot, &axes, task.ranges.len()));
 
         // About the factor by which each further degree narrows the band. A split along each axis halves it.
         let rate: f64 = (band / 2.0 / near.variation()).powf(1.0 / pilot as f64);
@@ -108,6 +121,10 @@ impl<E: Expands> RisingDegree<E> {
         }
         let needed: f64 = pilot as f64 + ((wish / band).ln() / rate.ln()).ceil();
         let degree: usize = highest(MAX_COEFFICIENTS, MAX_DEGREE)?.min(needed as usize);
+        // A large model's polynomial is too dear to be replaced while it still decides much of its box.
+        if notes.extra_work * self.size > DEAR && pilot > PILOT_DEGREE {
+            return None;
+        }
         self.try_degree(task, (&axes, Some(degree).filter(|&degree| degree > pilot)?), notes)?
     }
 
@@ -134,10 +151,10 @@ impl<E: Expands> RisingDegree<E> {
     }
 }
 
-/// For each parameter, how much of the highest terms is due to it. Those are what a split should shrink.
-fn curvatures(polynomial: &BoxPolynomial, axes: &[usize], parameters: usize) -> Vec<f64> {
+/// For each parameter, how much of the terms from one total degree on is due to it.
+fn scores(polynomial: &BoxPolynomial, order: usize, axes: &[usize], parameters: usize) -> Vec<f64> {
     let mut scores: Vec<f64> = vec![0.0; parameters];
-    for monomial in polynomial.monomials.of_order(polynomial.monomials.degree) {
+    for monomial in polynomial.monomials.of_order(order).start..polynomial.monomials.count() {
         for (&axis, &exponent) in axes.iter().zip(polynomial.monomials.exponents(monomial)) {
             scores[axis] += f64::from(exponent) * polynomial.coefficients[monomial].abs();
         }

@@ -204,9 +204,8 @@ impl Nlp {
     pub fn new(problem: &Problem, budget: &Budget) -> Result<Nlp, Stop> {
         let table = &problem.model.functions;
         let source = |quantity: &Quantity| match quantity {
-            Quantity::Goal(goal) => {
-                Evaluator::new(goal, table, budget).map(|evaluator| NlpFunction::Goal(Box::new(evaluator)))
-            }
+            Quantity::Goal(goal) => Evaluator::within(goal, table, &problem.domain.ranges, budget)
+                .map(|evaluator| NlpFunction::Goal(Box::new(evaluator))),
             Quantity::Function(function) => Ok(NlpFunction::Function(*function)),
         };
         let sources: Vec<NlpFunction> = problem.quantities().map(source).collect::<Result<_, _>>()?;

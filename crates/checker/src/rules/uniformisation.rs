@@ -4,6 +4,7 @@
 //! The pass ends once the later steps are pinned down: they only average, so no value leaves the present range, and no
 //! step changes one by more than the last did.
 
+use parasyn_model::sliced::{BLOCK, SlicedMatrix, TINY};
 use parasyn_model::{Budget, FunctionId, Graph, Side, StateSet};
 use parasyn_problem::transient::{Poisson, too_many_steps};
 use rayon::prelude::*;
@@ -13,8 +14,7 @@ use crate::rejection::Rejection;
 
 /// The relative error of one operation.
 const UNIT: f64 = f64::EPSILON / 2.0;
-/// Smaller values and weights count as 0. `FLOOR` is more than all steps together can lose by that.
-const TINY: f64 = 1e-290;
+/// More than all steps together can lose by counting tiny values and weights as 0.
 const FLOOR: f64 = 1e-270;
 /// The pace exceeds the greatest exit rate, or the chance to stay would lose its relative accuracy. Many steps need more.
 const MARGINS: [f64; 2] = [1.02, 1.25];
@@ -22,9 +22,8 @@ const MANY_STEPS: f64 = 2e5;
 /// Steps times entries: about two minutes. A pass that needs more gets two seconds to settle early.
 const MAX_WORK: f64 = 1e11;
 const TRIAL_WORK: f64 = 2e9;
-/// A thread takes this many states at a time, if there are enough entries to pay for waking it.
-const CHUNK: usize = 2_048;
-const LEAST_SHARED: usize = 60_000;
+/// A step of this cost pays for waking another thread.
+const LEAST_SHARED: usize = 150_000;
 /// The values of up to this many roots are kept for each step, while they are not more than this many.
 const MAX_TRACED_ROOTS: usize = 8;
 const MAX_TRACE: usize = 1 << 22;
@@ -43,11 +42,9 @@ pub struct Motion<'a> {
 #[derive(Debug, Default, PartialEq)]
 pub struct Uniformised {
     pub pace: f64,
-    starts: Vec<u32>,
-    columns: Vec<u32>,
-    weights: Vec<f64>,
-    /// Empty if nothing is earned.
-    rewards: Vec<f64>,
+    matrix: SlicedMatrix,
+    /// The most that a step earns.
+    reward: f64,
     /// A computed step differs from the true one by at most this share.
     error: f64,
 }
@@ -59,6 +56,7 @@ pub struct Pass {
     first: Vec<f64>,
     roots: Vec<u32>,
     steps: u64,
+    /// Padded to a power of two.
     current: Vec<f64>,
     /// The roots' values before each step so far; `None` once they are too many.
     trace: Option<Vec<f64>>,
@@ -93,59 +91,53 @@ impl Uniformised {
         let margin: f64 = MARGINS[usize::from(fastest * time > MANY_STEPS)];
         let pace: f64 = if fastest > 0.0 { margin * fastest } else { 1.0 / time.max(1e-100) };
 
-        let mut chain: Uniformised = Uniformised { pace, starts: vec![0], ..Uniformised::default() };
-        let entry_error: f64 = 2.0 * gap * (1.0 + gap) + 3.0 * UNIT;
-        for state in 0..graph.state_count() {
-            let (first, speed): (usize, f64) =
-                (chain.weights.len(), if moving[state] { exit_rate(state) / pace } else { 0.0 });
-            if moving[state] && !(speed.is_normal() && pace.is_normal() && gap < 1e-9) {
-                return Err(Rejection::Undefined);
-            }
-            for (next, probability) in jumps(state).filter(|_| moving[state]) {
-                chain.columns.push(next);
-                chain.weights.push(speed * probability);
-            }
-            let (leaves, count): (f64, f64) =
-                (chain.weights[first..].iter().sum(), (chain.weights.len() - first) as f64);
-            chain.columns.push(state as u32);
-            chain.weights.push(1.0 - leaves);
-            chain
-                .starts
-                .push(chain.weights.len().try_into().map_err(|_| Rejection::Malformed("too many transitions"))?);
-            chain.rewards.extend(rewards.map(|rewards| speed * lower[rewards[state].index()]));
-            let staying_error: f64 = 1.001 * (entry_error + count * UNIT) * leaves / (1.0 - leaves) + UNIT;
-            chain.error = chain.error.max(entry_error.max(staying_error) + (count + 4.0) * UNIT);
+        let speed = |state: usize| exit_rate(state) / pace;
+        if !(moving.ones().all(|state| speed(state).is_normal()) && pace.is_normal() && gap < 1e-9) {
+            return Err(Rejection::Undefined);
         }
-        Ok(chain)
+
+        let (entry_error, mut error, mut reward): (f64, f64, f64) = (2.0 * gap * (1.0 + gap) + 3.0 * UNIT, 0.0, 0.0);
+        let matrix: SlicedMatrix = SlicedMatrix::new(graph.state_count(), |state, entries| {
+            let first: usize = entries.len();
+            entries.extend(
+                jumps(state).filter(|_| moving[state]).map(|(next, probability)| (next, speed(state) * probability)),
+            );
+            let (leaves, count): (f64, f64) =
+                (entries[first..].iter().map(|entry| entry.1).sum(), (entries.len() - first) as f64);
+            entries.push((state as u32, 1.0 - leaves));
+            let staying_error: f64 = 1.001 * (entry_error + count * UNIT) * leaves / (1.0 - leaves) + UNIT;
+            error = error.max(entry_error.max(staying_error) + (count + 4.0) * UNIT);
+            let earned: f64 =
+                rewards.filter(|_| moving[state]).map_or(0.0, |rewards| speed(state) * lower[rewards[state].index()]);
+            reward = reward.max(earned);
+            earned
+        });
+        Ok(Uniformised { pace, matrix, reward: reward * (1.0 + error), error })
     }
 
     /// Of one step, in multiplications.
     pub fn cost(&self) -> f64 {
-        (self.weights.len() + 2 * self.starts.len()) as f64
+        self.matrix.cost() as f64
     }
 
     fn step(&self, values: &[f64], next: &mut [f64]) {
-        let rows = |(chunk, next): (usize, &mut [f64])| {
-            for ((state, own), ends) in (chunk * CHUNK..).zip(next).zip(self.starts[chunk * CHUNK..].windows(2)) {
-                let entries = ends[0] as usize..ends[1] as usize;
-                let terms = self.weights[entries.clone()].iter().zip(&self.columns[entries]);
-                let reward: f64 = self.rewards.get(state).copied().unwrap_or(0.0);
-                let sum: f64 = terms.fold(reward, |sum, (weight, &column)| sum + weight * values[column as usize]);
-                *own = if sum < TINY { 0.0 } else { sum };
-            }
-        };
-        if self.weights.len() < LEAST_SHARED {
-            next.chunks_mut(CHUNK).enumerate().for_each(rows)
-        } else {
-            next.par_chunks_mut(CHUNK).enumerate().for_each(rows)
+        if self.matrix.cost() < LEAST_SHARED {
+            return self.matrix.multiply(0, values, next);
         }
+        // One part for each thread, so that each tends to keep its own in its cache.
+        let part: usize = next.len().div_ceil(rayon::current_num_threads()).next_multiple_of(BLOCK);
+        next.par_chunks_mut(part)
+            .enumerate()
+            .for_each(|(index, next)| self.matrix.multiply(index * part, values, next));
     }
 }
 
 impl Pass {
     pub fn new(chain: Uniformised, first: Vec<f64>, roots: &[u32], is_traced: bool) -> Pass {
         let trace: Option<Vec<f64>> = (is_traced && roots.len() <= MAX_TRACED_ROOTS).then(Vec::new);
-        Pass { chain, current: first.clone(), first, roots: roots.to_vec(), steps: 0, trace }
+        let mut current: Vec<f64> = first.clone();
+        current.resize(first.len().next_power_of_two(), 0.0);
+        Pass { chain, current, first, roots: roots.to_vec(), steps: 0, trace }
     }
 
     pub fn can_go_on(&self) -> bool {
@@ -174,7 +166,7 @@ impl Pass {
         loop {
             budget.check_now_and_then(if self.chain.cost() < 1e3 { self.steps as usize } else { 0 })?;
             self.record(counts.weight(self.steps), &mut sums);
-            self.chain.step(&self.current, &mut next);
+            self.chain.step(&self.current, &mut next[..self.first.len()]);
             let is_over: bool = counts.last().is_some_and(|last| self.steps >= last);
             let bounds: Option<Vec<[f64; 2]>> =
                 (is_over || self.steps >= next_look).then(|| self.look(&counts, &sums, &next));
@@ -205,8 +197,7 @@ impl Pass {
     fn look(&self, counts: &Poisson, sums: &[f64], next: &[f64]) -> Vec<[f64; 2]> {
         let Ranges { values, changes } = self.ranges(next);
         let greatest = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
-        let ((mass, distance), reward) =
-            (counts.beyond(self.steps), greatest(&self.chain.rewards) * (1.0 + self.chain.error));
+        let ((mass, distance), reward) = (counts.beyond(self.steps), self.chain.reward);
         let (blur, drift): (f64, f64) = (2.0 * counts.error, self.steps as f64 * self.chain.error);
         let floor: f64 = (FLOOR + 2.0 * counts.dropped) * (1.0 + greatest(&self.first) + values[1] + reward);
         let kept: f64 = (1.0 - drift - blur).max(0.0);
@@ -224,7 +215,7 @@ impl Pass {
         let widen = |range: &mut [f64; 2], [lower, upper]: [f64; 2]| {
             *range = [if lower < range[0] { lower } else { range[0] }, if upper > range[1] { upper } else { range[1] }]
         };
-        for (&own, &later) in self.current.iter().zip(next) {
+        for (&own, &later) in self.current.iter().zip(&next[..self.first.len()]) {
             let doubt: f64 =
                 if later.is_finite() { 2.0 * self.chain.error * (own + later) + 2.0 * TINY } else { f64::NAN };
             widen(&mut ranges.values, [own, own]);

@@ -97,7 +97,7 @@ impl<'a> ClassBias<'a> {
 
     /// `r + Σ w(t) (U(t) - U(s))` for a choice that stays, and how far that may be off.
     pub fn residual(&mut self, choice: usize) -> (&[f64], f64) {
-        let error: f64 = self.rows.apply(self.row_of[choice] as usize, &self.polynomials, true, &mut self.scratch);
+        let error: f64 = self.rows.apply(self.row_of[choice] as usize, &self.polynomials, &mut self.scratch);
         (&self.scratch[..self.rows.monomials.count()], error)
     }
 
@@ -131,8 +131,8 @@ impl<'a> ClassBias<'a> {
     fn excess(&mut self, state: usize, gain: &[f64], side: Side) -> f64 {
         let (goal, classes): (&Goal, &Classes) = (self.goal, self.classes);
         let own = |choice: usize| {
-            let spread: f64 = self.rows.spread(self.row_of[choice] as usize, &self.remainders).0;
-            sum_up([self.charge(choice, gain, side), spread])
+            let (row, charge): (usize, f64) = (self.row_of[choice] as usize, self.charge(choice, gain, side));
+            or_infinite(self.rows.spread(row, ([charge], [charge.abs()]), |state| [self.remainders[state]])[0])
         };
         let excesses = goal.graph.choices(state).filter(|&choice| classes.stays(choice)).map(own);
         or_infinite(

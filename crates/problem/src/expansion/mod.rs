@@ -12,6 +12,7 @@ mod rates;
 mod residual;
 mod rows;
 mod slopes;
+mod step;
 mod stepping;
 mod taylor_model;
 mod taylor_rows;

@@ -11,13 +11,14 @@ use parasyn_model::{Budget, FunctionTable, Interval, Side, Stop};
 
 use super::range::BoxPolynomial;
 use super::rates::Rates;
-use super::taylor_rows::{Polynomials, TaylorRows, greatest_gap, sum_up};
+use super::step::{Step, Value};
+use super::taylor_rows::{TaylorRows, with_lanes};
 use super::{UNDERFLOW, or_infinite};
 use crate::Goal;
 use crate::transient::{Ending, Length, Phase, Poisson, Schedule, too_many_steps};
 
-/// The Poisson weights that are left out limit thresholds to about 1e-25.
-const LEAST_WEIGHT: f64 = 1e-40;
+/// The Poisson weights that are left out limit thresholds to about 1e-20.
+const LEAST_WEIGHT: f64 = 1e-30;
 /// Steps times edges times coefficients for one phase: some minutes.
 const MAX_WORK: f64 = 2e11;
 /// The pace exceeds the greatest exit rate by this factor, which is more than the rounding of any row's sum.
@@ -31,24 +32,17 @@ pub struct Stepping {
     pub schedule: Schedule,
 }
 
-#[derive(Clone)]
-struct Values {
-    polynomials: Polynomials,
-    /// Indexed by side: upper bounds on the side's sign times what the polynomial misses.
-    remainders: [Vec<f64>; 2],
+/// A box, and the shape of the polynomials over it.
+struct Task<'a> {
+    rows: TaylorRows<'a>,
+    tail: Option<(Side, &'a [f64])>,
+    budget: &'a Budget,
+    /// In multiplications.
+    work: f64,
 }
 
-/// The rows of one phase.
-struct Pass<'a> {
-    rows: &'a TaylorRows<'a>,
-    /// Each moving state with its rows.
-    states: Vec<(usize, Range<usize>)>,
-    best: Side,
-    earns: bool,
-    /// For each row of one state: its polynomial, and its remainders.
-    candidates: Vec<f64>,
-    margins: Vec<[f64; 2]>,
-}
+/// For each side and initial state, an upper bound on the value times the side's sign.
+type Bounds = [Vec<BoxPolynomial>; 2];
 
 impl Stepping {
     pub fn new(goal: &Goal, table: &FunctionTable) -> Stepping {
@@ -66,87 +60,84 @@ impl Stepping {
         starts.iter().map(fixed).reduce(|first, second| side.outer(first, second)).unwrap_or(self.goal.extreme(side))
     }
 
-    /// For each side and initial state, an upper bound on the value times the side's sign; and the work that it took.
-    /// `tail` bounds the values of the schedule's tail on one side. `None` if the functions cannot be modelled.
+    /// The bounds, and the work that they took. `tail` bounds the values of the schedule's tail on one side. `None` if
+    /// the functions cannot be modelled.
     pub fn bounds(
         &self,
         ranges: &[Interval],
         (axes, degree): (&[usize], usize),
         tail: Option<(Side, &[f64])>,
         budget: &Budget,
-    ) -> Result<Option<([Vec<BoxPolynomial>; 2], f64)>, Stop> {
-        let Some(mut rows) = TaylorRows::new(&self.rates, ranges, axes, degree) else { return Ok(None) };
-        let (mut values, mut work): (Values, f64) = (self.ending(&rows, tail), 0.0);
-        let starts: Vec<usize> = self.goal.graph.initial().iter().map(|&state| state as usize).collect();
+    ) -> Result<Option<(Bounds, f64)>, Stop> {
+        let Some(rows) = TaylorRows::new(&self.rates, ranges, axes, degree) else { return Ok(None) };
+        let mut task: Task<'_> = Task { rows, tail, budget, work: 0.0 };
+        Ok(Some((with_lanes!(task.rows.lanes(), self.run(&mut task))?, task.work)))
+    }
+
+    fn run<const N: usize>(&self, task: &mut Task<'_>) -> Result<Bounds, Stop> {
+        let (count, starts): (usize, &[u32]) = (self.goal.graph.state_count(), self.goal.graph.initial());
+        let mut values: Vec<Value<N>> = (0..count).map(|state| self.ending(state, task)).collect();
         for (index, phase) in self.schedule.phases.iter().enumerate() {
             let is_last: bool = index + 1 == self.schedule.phases.len();
-            let wanted: Vec<usize> = if is_last { starts.clone() } else { (0..phase.moving.len()).collect() };
-            values = self.carry(phase, (&mut rows, values), &wanted, &mut work, budget)?;
+            let wanted: Vec<u32> = if is_last { starts.to_vec() } else { (0..count as u32).collect() };
+            values = self.carry(phase, values, &wanted, task)?;
         }
-        let bound = |side: Side, state: usize| {
-            let own: &[f64] = &values.polynomials.of(state)[..rows.monomials.count()];
-            let signed: Vec<f64> = own.iter().map(|coefficient| side.sign() * coefficient).collect();
-            BoxPolynomial::new(&rows.monomials, &signed, values.remainders[side as usize][state])
+        let bound = |side: Side, value: &Value<N>| {
+            let signed: [f64; N] = value.polynomial.map(|coefficient| side.sign() * coefficient);
+            let (monomials, remainder) = (&task.rows.monomials, or_infinite(value.remainders[side as usize]));
+            BoxPolynomial::new(monomials, &signed[..monomials.count()], remainder)
         };
-        Ok(Some((Side::BOTH.map(|side| starts.iter().map(|&state| bound(side, state)).collect()), work)))
+        Ok(Side::BOTH.map(|side| values.iter().map(|value| bound(side, value)).collect()))
     }
 
-    fn ending(&self, rows: &TaylorRows<'_>, tail: Option<(Side, &[f64])>) -> Values {
-        let mut values: Values = Values::zeros(rows, self.goal.graph.state_count());
-        for state in 0..self.goal.graph.state_count() {
-            match &self.schedule.ending {
-                Ending::Indicator(set) => values.set(state, [f64::from(u8::from(set[state])); 2]),
-                Ending::Tail(_) => {
-                    let end = |side: Side| tail.filter(|tail| tail.0 == side).map(|tail| tail.1[state].clamp(0.0, 1.0));
-                    values.set(state, Side::BOTH.map(|side| end(side).unwrap_or(self.goal.extreme(side))));
-                }
-                Ending::Rewards => {
-                    let reward = self.rates.rewards[self.goal.graph.choices(state).start];
-                    values.set(state, rows.range(reward));
-                    if rows.lanes() > 1 {
-                        values.polynomials.set(state, &rows.model(reward).coefficients);
-                        values.remainders.iter_mut().for_each(|side| side[state] = rows.model(reward).error);
-                    }
-                }
+    fn ending<const N: usize>(&self, state: usize, Task { rows, tail, .. }: &Task<'_>) -> Value<N> {
+        let reward = self.rates.rewards[self.goal.graph.choices(state).start];
+        match &self.schedule.ending {
+            Ending::Indicator(set) => Value::indicator(set[state]),
+            Ending::Tail(_) => {
+                let end = |side: Side| tail.filter(|tail| tail.0 == side).map(|tail| tail.1[state].clamp(0.0, 1.0));
+                Value::between(Side::BOTH.map(|side| end(side).unwrap_or(self.goal.extreme(side))))
             }
+            Ending::Rewards if N == 1 => Value::between(rows.range(reward)),
+            Ending::Rewards => Value::of_model(rows.model(reward)),
         }
-        values
     }
 
-    /// The values before a phase, valid in the `wanted` states.
-    fn carry(
+    /// The values of the `wanted` states before a phase.
+    fn carry<const N: usize>(
         &self,
         phase: &Phase,
-        (rows, mut values): (&mut TaylorRows<'_>, Values),
-        wanted: &[usize],
-        work: &mut f64,
-        budget: &Budget,
-    ) -> Result<Values, Stop> {
-        let (counts, scale): (Poisson, f64) = self.pace(phase, rows);
-        let states: Vec<(usize, Range<usize>)> = self.lay_out(phase, rows, scale);
-        let cost: f64 = ((rows.edge_count() + 2 * states.len()) * (rows.lanes() + 2)) as f64;
-        let last: u64 = (counts.last().filter(|&last| last as f64 * cost <= MAX_WORK))
-            .ok_or_else(|| too_many_steps(1.0 / scale, counts.mean * scale))?;
-        *work += last as f64 * cost;
+        mut values: Vec<Value<N>>,
+        wanted: &[u32],
+        task: &mut Task<'_>,
+    ) -> Result<Vec<Value<N>>, Stop> {
+        let (counts, scale): (Poisson, f64) = self.pace(phase, &task.rows);
+        let states: Vec<(usize, Range<usize>)> = self.lay_out(phase, &mut task.rows, scale);
+        let cost: f64 = ((task.rows.edge_count() + states.len()) * (N + 2)) as f64;
+        let is_timed: bool = matches!(phase.length, Length::Time(_));
+        let affordable: Option<u64> = counts.last().filter(|&last| last as f64 * cost <= MAX_WORK);
+        let last: u64 = affordable.ok_or_else(|| too_many_steps(1.0 / scale, counts.mean * scale))?;
+        task.work += last as f64 * cost;
 
-        let rest = |values: &mut Values| {
-            phase.moving.zeroes().for_each(|state| values.set(state, [f64::from(u8::from(phase.ones[state])); 2]))
+        let rest = |values: &mut [Value<N>]| {
+            phase.moving.zeroes().for_each(|state| values[state] = Value::indicator(phase.ones[state]))
         };
-        if matches!(phase.length, Length::Time(_)) {
+        if is_timed {
             rest(&mut values);
         }
-        let (best, earns): (Side, bool) = (self.goal.direction.side(), self.schedule.earns);
-        let mut pass: Pass<'_> = Pass { rows, states, best, earns, candidates: Vec::new(), margins: Vec::new() };
-        let (mut next, mut total): (Values, Values) = (values.clone(), Values::zeros(rows, phase.moving.len()));
-        let mut sizes: Vec<f64> = vec![0.0; wanted.len()];
-        for step in 0..=last {
-            if step >= counts.first {
-                total.add(counts.weight(step), &values, wanted, &mut sizes);
+        let step: Step<'_> =
+            Step { rows: &task.rows, states, best: self.goal.direction.side(), earns: self.schedule.earns, is_timed };
+        let (mut next, mut totals): (Vec<Value<N>>, Vec<Value<N>>) =
+            (values.clone(), vec![Value::indicator(false); wanted.len()]);
+        for count in 0..=last {
+            if count >= counts.first {
+                let weight: f64 = counts.weight(count);
+                totals.iter_mut().zip(wanted).for_each(|(total, &state)| total.add(weight, &values[state as usize]));
             }
-            if step < last {
-                budget.check_now_and_then(if cost < 1e3 { step as usize } else { 0 })?;
-                pass.step(&values, &mut next);
-                if step < 2 {
+            if count < last {
+                task.budget.check_now_and_then(if cost < 1e3 { count as usize } else { 0 })?;
+                step.take(&values, &mut next);
+                if count < 2 {
                     rest(&mut next);
                 }
                 std::mem::swap(&mut values, &mut next);
@@ -154,14 +145,9 @@ impl Stepping {
         }
 
         // No value of a count that was left out exceeds 1, or the greatest reward for each step.
-        let greatest: f64 = self.rates.rewards.iter().map(|&reward| rows.range(reward)[1]).fold(0.0, f64::max);
-        let missed: f64 = 2.0 * counts.dropped * greatest.max(greatest * scale).max(1.0);
-        for (&state, size) in wanted.iter().zip(sizes) {
-            for remainders in &mut total.remainders {
-                remainders[state] = sum_up([remainders[state], 2.0 * counts.error * size, missed + UNDERFLOW]);
-            }
-        }
-        Ok(total)
+        let greatest: f64 = self.rates.rewards.iter().map(|&reward| task.rows.range(reward)[1]).fold(0.0, f64::max);
+        let missed: f64 = 2.0 * counts.dropped * greatest.max(greatest * scale).max(1.0) + UNDERFLOW;
+        Ok(totals.into_iter().map(|total| total.close_sum(2.0 * counts.error, missed)).collect())
     }
 
     /// How many steps a phase takes, and the time that each stands for.
@@ -197,97 +183,5 @@ impl Stepping {
             count += graph.choices(state).len();
         }
         states
-    }
-}
-
-impl Values {
-    fn zeros(rows: &TaylorRows<'_>, count: usize) -> Values {
-        Values { polynomials: rows.zeros(count), remainders: [vec![0.0; count], vec![0.0; count]] }
-    }
-
-    /// To a value between two numbers. If they are equal and there are polynomials, the polynomial takes it.
-    fn set(&mut self, state: usize, [lower, upper]: [f64; 2]) {
-        let mut coefficients: Vec<f64> = vec![0.0; self.polynomials.of(state).len()];
-        coefficients[0] = if coefficients.len() > 1 && lower == upper { lower } else { 0.0 };
-        self.polynomials.set(state, &coefficients);
-        (self.remainders[0][state], self.remainders[1][state]) = (coefficients[0] - lower, upper - coefficients[0]);
-    }
-
-    /// Adds a multiple of other values, with no regard for rounding. `sizes` gain what that is in proportion to.
-    fn add(&mut self, weight: f64, other: &Values, states: &[usize], sizes: &mut [f64]) {
-        let mut sum: Vec<f64> = Vec::new();
-        for (&state, size) in states.iter().zip(sizes) {
-            sum.clear();
-            sum.extend(
-                self.polynomials
-                    .of(state)
-                    .iter()
-                    .zip(other.polynomials.of(state))
-                    .map(|(own, other)| own + weight * other),
-            );
-            self.polynomials.set(state, &sum);
-            *size += weight * other.polynomials.norm(state);
-            for (own, other) in self.remainders.iter_mut().zip(&other.remainders) {
-                own[state] += weight * other[state];
-                *size += weight * other[state].abs();
-            }
-        }
-    }
-}
-
-impl Pass<'_> {
-    fn step(&mut self, values: &Values, next: &mut Values) {
-        let lanes: usize = self.rows.lanes();
-        for index in 0..self.states.len() {
-            let (state, rows) = self.states[index].clone();
-            if self.margins.len() < rows.len() {
-                self.candidates.resize(rows.len() * lanes, 0.0);
-                self.margins.resize(rows.len(), [0.0; 2]);
-            }
-            rows.clone().enumerate().for_each(|(place, row)| self.try_row(place, row, values));
-            let (chosen, margins): (usize, [f64; 2]) =
-                if rows.len() == 1 { (0, self.margins[0]) } else { self.choose(rows.len()) };
-            if lanes > 1 {
-                next.polynomials.set(state, &self.candidates[chosen * lanes..][..lanes]);
-            }
-            (next.remainders[0][state], next.remainders[1][state]) = (margins[0], margins[1]);
-        }
-    }
-
-    #[inline(always)]
-    fn try_row(&mut self, place: usize, row: usize, values: &Values) {
-        let (rows, lanes, pivot) = (self.rows, self.rows.lanes(), self.rows.pivot(row));
-        let charges: [f64; 2] = if lanes > 1 {
-            let candidate: &mut [f64] = &mut self.candidates[place * lanes..][..lanes];
-            // The error that is returned has room for one more rounding of all its terms.
-            let error: f64 = rows.apply(row, &values.polynomials, self.earns, candidate);
-            candidate.iter_mut().zip(values.polynomials.of(pivot)).for_each(|(sum, base)| *sum += base);
-            [error + 2.0 * f64::EPSILON * (error + values.polynomials.norm(pivot)); 2]
-        } else if self.earns {
-            [-rows.reward_range(row)[0], rows.reward_range(row)[1]]
-        } else {
-            [0.0; 2]
-        };
-        for (side, remainders) in values.remainders.iter().enumerate() {
-            let (spread, greatest) = rows.spread(row, remainders);
-            let carried: f64 = sum_up([remainders[pivot], spread]);
-            self.margins[place][side] = sum_up([if greatest < carried { greatest } else { carried }, charges[side]]);
-        }
-    }
-
-    /// The polynomial follows the row that is best at the centre. The remainders pay where another is better.
-    fn choose(&self, count: usize) -> (usize, [f64; 2]) {
-        let polynomial = |place: usize| &self.candidates[place * self.rows.lanes()..][..self.rows.lanes()];
-        let height = |place: &usize| self.best.sign() * polynomial(*place)[0];
-        let chosen: usize = (0..count).max_by(|first, second| height(first).total_cmp(&height(second))).unwrap_or(0);
-        let margin = |side: Side| {
-            let own = |place: usize| {
-                sum_up([self.margins[place][side as usize], greatest_gap(polynomial(place), polynomial(chosen), side)])
-            };
-            or_infinite(
-                (0..count).map(own).reduce(if side == self.best { f64::max } else { f64::min }).unwrap_or(f64::NAN),
-            )
-        };
-        (chosen, Side::BOTH.map(margin))
     }
 }

@@ -16,7 +16,26 @@ use super::taylor_model::{Modeller, TaylorModel};
 use super::{UNDERFLOW, or_infinite};
 
 /// Coefficients are padded to one of these counts, for each of which the inner loops are compiled.
-const LANES: [usize; 9] = [1, 4, 6, 10, 16, 28, 46, 84, 132];
+const LANES: [usize; 9] = [1, 4, 6, 10, 16, 22, 36, 56, 132];
+
+/// Calls a function with a count of [`LANES`] as its constant.
+macro_rules! with_lanes {
+    ($lanes:expr, $owner:ident . $function:ident $arguments:tt) => {
+        match $lanes {
+            1 => $owner.$function::<1> $arguments,
+            4 => $owner.$function::<4> $arguments,
+            6 => $owner.$function::<6> $arguments,
+            10 => $owner.$function::<10> $arguments,
+            16 => $owner.$function::<16> $arguments,
+            22 => $owner.$function::<22> $arguments,
+            36 => $owner.$function::<36> $arguments,
+            56 => $owner.$function::<56> $arguments,
+            _ => $owner.$function::<132> $arguments,
+        }
+    };
+}
+pub(super) use with_lanes;
+
 /// A weight whose error is more than this share of it is worth a look at the difference that it multiplies.
 const ROUGH: f64 = 1e-13;
 
@@ -33,11 +52,6 @@ impl Polynomials {
     #[inline(always)]
     pub fn of(&self, state: usize) -> &[f64] {
         &self.coefficients[state * self.lanes..][..self.lanes]
-    }
-
-    #[inline(always)]
-    pub fn norm(&self, state: usize) -> f64 {
-        self.norms[state]
     }
 
     /// The coefficients beyond those given stay as they are.
@@ -204,72 +218,95 @@ impl<'a> TaylorRows<'a> {
         self.scaled(self.models[self.rows[row].reward as usize].range.map(|end| end.max(0.0)))
     }
 
-    /// Writes the row applied to the polynomials, with its reward if it `earns`. Returns how far that may be off.
-    #[inline]
-    pub fn apply(&self, row: usize, values: &Polynomials, earns: bool, result: &mut [f64]) -> f64 {
-        let row: &Row = &self.rows[row];
-        let mut error: f64 = match self.lanes {
-            1 => self.apply_to::<1>(row, values, result),
-            4 => self.apply_to::<4>(row, values, result),
-            6 => self.apply_to::<6>(row, values, result),
-            10 => self.apply_to::<10>(row, values, result),
-            16 => self.apply_to::<16>(row, values, result),
-            28 => self.apply_to::<28>(row, values, result),
-            46 => self.apply_to::<46>(row, values, result),
-            84 => self.apply_to::<84>(row, values, result),
-            _ => self.apply_to::<132>(row, values, result),
-        };
-        if earns {
-            let reward: &TaylorModel = &self.models[row.reward as usize];
-            result.iter_mut().zip(&reward.coefficients).for_each(|(sum, own)| *sum += self.scale * own);
-            error += self.scale * (reward.error + row.rounding * norm(&reward.coefficients));
-        }
-        or_infinite(error * (1.0 + 2.0 * row.rounding) + UNDERFLOW)
+    /// Writes the row applied to the polynomials, with its reward. Returns how far that may be off.
+    pub fn apply(&self, row: usize, values: &Polynomials, result: &mut [f64]) -> f64 {
+        or_infinite(with_lanes!(self.lanes, self.apply_and_write(row, values, result)))
     }
 
-    #[inline(always)]
-    fn apply_to<const N: usize>(&self, row: &Row, values: &Polynomials, result: &mut [f64]) -> f64 {
+    fn apply_and_write<const N: usize>(&self, row: usize, values: &Polynomials, result: &mut [f64]) -> f64 {
         let polynomials: &[[f64; N]] = values.coefficients.as_chunks().0;
-        let (base, mut sum, mut error): (&[f64; N], [f64; N], f64) = (&polynomials[row.pivot as usize], [0.0; N], 0.0);
-        for group in &self.groups[wide(&row.groups)] {
-            let mut part: [f64; N] = [0.0; N];
-            for &(target, coefficient) in &self.terms[wide(&group.terms)] {
-                let other: &[f64; N] = &polynomials[target as usize];
-                (0..N).for_each(|lane| part[lane] += coefficient * (other[lane] - base[lane]));
-            }
-            if group.monomial == 0 {
-                sum = part;
-            } else {
-                // What the monomial raises beyond the degree is at most its coefficient.
-                let places: &[u32] = &self.products[group.monomial as usize];
-                places.iter().zip(&part).for_each(|(&place, own)| sum[place as usize] += own);
-                error += norm(&part[places.len()..]);
-            }
-        }
-        for edge in &self.edges[wide(&row.edges)] {
-            error += edge.blur * (values.norms[edge.target as usize] + values.norms[row.pivot as usize]);
-            if edge.is_rough {
-                let other: &[f64; N] = &polynomials[edge.target as usize];
-                error += edge.error * (0..N).map(|lane| (other[lane] - base[lane]).abs()).sum::<f64>();
-            }
-        }
+        let (sum, error) = self.apply_to(row, true, |state| (&polynomials[state], values.norms[state]));
         result[..N].copy_from_slice(&sum);
         error
     }
 
-    /// An upper bound on the row applied to the remainders, without its reward; and the greatest remainder that it reads.
+    /// The same for a polynomial and its norm in each state. The error has room for one more rounding of the result.
+    /// After an overflow it is infinite or no number.
     #[inline(always)]
-    pub fn spread(&self, row: usize, remainders: &[f64]) -> (f64, f64) {
+    pub(super) fn apply_to<'b, const N: usize>(
+        &self,
+        row: usize,
+        earns: bool,
+        value: impl Fn(usize) -> (&'b [f64; N], f64),
+    ) -> ([f64; N], f64) {
         let row: &Row = &self.rows[row];
-        let base: f64 = remainders[row.pivot as usize];
-        let (mut sum, mut size, mut greatest): (f64, f64, f64) = (0.0, 0.0, base);
-        for edge in &self.edges[wide(&row.edges)] {
-            let own: f64 = remainders[edge.target as usize];
-            let term: f64 = (own - base) * edge.range[usize::from(own > base)];
-            (sum, size) = (sum + term, size + term.abs());
-            greatest = if own > greatest { own } else { greatest };
+        let ((base, base_norm), mut sum, mut error) = (value(row.pivot as usize), [0.0; N], 0.0);
+        for group in &self.groups[wide(&row.groups)] {
+            let mut part: [f64; N] = [0.0; N];
+            for &(target, coefficient) in &self.terms[wide(&group.terms)] {
+                let other: &[f64; N] = value(target as usize).0;
+                for lane in 0..N {
+                    part[lane] += coefficient * (other[lane] - base[lane]);
+                }
+            }
+            if group.monomial == 0 {
+                sum = part;
+                continue;
+            }
+            // What the monomial raises beyond the degree is at most its coefficient.
+            let places: &[u32] = &self.products[group.monomial as usize];
+            let (kept, beyond) = part.split_at(places.len());
+            for (&place, own) in places.iter().zip(kept) {
+                sum[place as usize] += own;
+            }
+            for own in beyond {
+                error += own.abs();
+            }
         }
-        (or_infinite(sum + row.rounding * size + UNDERFLOW), greatest)
+        for edge in &self.edges[wide(&row.edges)] {
+            let (other, other_norm) = value(edge.target as usize);
+            error += edge.blur * (other_norm + base_norm);
+            if edge.is_rough {
+                error += edge.error * other.iter().zip(base).map(|(other, base)| (other - base).abs()).sum::<f64>();
+            }
+        }
+        if earns {
+            let reward: &TaylorModel = &self.models[row.reward as usize];
+            sum.iter_mut().zip(&reward.coefficients).for_each(|(sum, own)| *sum += self.scale * own);
+            error += self.scale * (reward.error + row.rounding * norm(&reward.coefficients));
+        }
+        (sum, error * (1.0 + 2.0 * row.rounding) + UNDERFLOW)
+    }
+
+    /// For one or two kinds of remainder: an upper bound on `start` plus the row applied to them, without its reward.
+    /// `start` may be off by a rounding of `size`. After an overflow a bound is infinite or no number.
+    #[inline(always)]
+    pub(super) fn spread<const K: usize>(
+        &self,
+        row: usize,
+        (mut sum, mut size): ([f64; K], [f64; K]),
+        remainders: impl Fn(usize) -> [f64; K],
+    ) -> [f64; K] {
+        let row: &Row = &self.rows[row];
+        let base: [f64; K] = remainders(row.pivot as usize);
+        for edge in &self.edges[wide(&row.edges)] {
+            let own: [f64; K] = remainders(edge.target as usize);
+            for kind in 0..K {
+                let difference: f64 = own[kind] - base[kind];
+                let (low, high): (f64, f64) = (edge.range[0] * difference, edge.range[1] * difference);
+                let term: f64 = if low > high { low } else { high };
+                (sum[kind], size[kind]) = (sum[kind] + term, size[kind] + term.abs());
+            }
+        }
+        for kind in 0..K {
+            sum[kind] += row.rounding * size[kind] + UNDERFLOW;
+        }
+        sum
+    }
+
+    /// The states that a row reads.
+    pub(super) fn targets(&self, row: usize) -> impl Iterator<Item = usize> {
+        self.edges[wide(&self.rows[row].edges)].iter().map(|edge| edge.target as usize).chain([self.pivot(row)])
     }
 }
 

@@ -38,6 +38,14 @@ impl TransientEvaluator {
         }
     }
 
+    /// Fails if a pass at these weights would take too long.
+    pub fn require_affordable(&self, weights: &[f64]) -> Result<(), Stop> {
+        self.schedule
+            .phases
+            .iter()
+            .try_for_each(|phase| Stride::new(&self.goal, phase, false, weights, &self.budget).map(drop))
+    }
+
     fn own_reward(&self, state: usize) -> usize {
         self.goal.reward(self.goal.graph.choices(state).start).index()
     }
@@ -61,8 +69,9 @@ impl TransientEvaluator {
         };
         let budget: &Budget = bellman.budget_or(&self.budget);
         for phase in &self.schedule.phases {
-            let earlier: Vec<f64> =
-                Stride::new(&self.goal, phase, self.schedule.earns, weights, budget)?.values(&values)?;
+            let earlier: Vec<f64> = Stride::new(&self.goal, phase, self.schedule.earns, weights, budget)?
+                .shortened(&values)?
+                .values(&values)?;
             workspace.later.push(std::mem::replace(&mut values, earlier));
         }
         let starts = self.goal.graph.initial().iter().map(|&state| (values[state as usize], state as usize));
@@ -87,7 +96,7 @@ impl TransientEvaluator {
         for (phase, later) in self.schedule.phases.iter().zip(&workspace.later).rev() {
             let stride: Stride<'_> =
                 Stride::new(&self.goal, phase, self.schedule.earns, weights, bellman.budget_or(&self.budget))?;
-            seed = stride.derivatives(later, &seed, weights, &mut own)?;
+            seed = stride.shortened(later)?.derivatives(later, &seed, weights, &mut own)?;
         }
         if let Some(tail) = &self.tail {
             tail.add_derivatives_from(bellman, weights, &seed, &mut own)?;

@@ -6,19 +6,20 @@
 use std::ops::Range;
 
 use parasyn_model::number::to_f64;
+use parasyn_model::sliced::{SlicedMatrix, TINY};
 use parasyn_model::{Budget, Stop};
 use parasyn_problem::Goal;
 use parasyn_problem::transient::{Length, Phase, Poisson, too_many_steps};
 
 /// Far below any threshold that a box can be compared with.
-const LEAST_WEIGHT: f64 = 1e-30;
+const LEAST_WEIGHT: f64 = 1e-24;
 /// Steps times transitions: about ten seconds, and a search takes hundreds of them.
 const MAX_WORK: f64 = 1e10;
+/// Beyond this, a trial pass of this much looks whether the values settle.
+const MODEST_WORK: f64 = 1e8;
 /// Each level of checkpoints holds about this many numbers, and between these many vectors.
 const CHECKPOINT_NUMBERS: usize = 2_000_000;
 const CHECKPOINTS: (usize, usize) = (16, 4_096);
-/// Smaller values count as 0, since arithmetic on subnormal numbers is slow.
-const TINY: f64 = 1e-290;
 
 pub struct Stride<'a> {
     goal: &'a Goal,
@@ -32,6 +33,8 @@ pub struct Stride<'a> {
     weights: Vec<f64>,
     rewards: Vec<f64>,
     stays: Vec<f64>,
+    /// All of those as one matrix, if no state has a choice.
+    matrix: Option<SlicedMatrix>,
     earns: bool,
     budget: &'a Budget,
 }
@@ -81,7 +84,30 @@ impl<'a> Stride<'a> {
         let affordable = counts.last().filter(|&last| pace.is_none() || last as f64 * weights.len() as f64 <= MAX_WORK);
         let last: u64 =
             affordable.ok_or_else(|| too_many_steps(pace.unwrap_or(1.0), counts.mean / pace.unwrap_or(1.0)))?;
-        Ok(Stride { goal, phase, counts, last, pace, moving, weights, rewards, stays, earns, budget })
+        let row = |state: usize, entries: &mut Vec<(u32, f64)>| {
+            let jumps = graph.transitions(state..state + 1).map(|each| (graph.targets()[each], weights[each]));
+            entries.extend(jumps.filter(|_| phase.moving[state]).chain(pace.map(|_| (state as u32, stays[state]))));
+            rewards[state] + f64::from(u8::from(pace.is_none() && !phase.moving[state] && phase.ones[state]))
+        };
+        let matrix: Option<SlicedMatrix> =
+            graph.is_deterministic().then(|| SlicedMatrix::new(graph.state_count(), row));
+        Ok(Stride { goal, phase, counts, last, pace, moving, weights, rewards, stays, matrix, earns, budget })
+    }
+
+    /// Without the steps that no longer change the `later` values, if there are very many.
+    pub fn shortened(self, later: &[f64]) -> Result<Stride<'a>, Stop> {
+        if self.pace.is_some() || self.last as f64 * self.weights.len() as f64 <= MODEST_WORK {
+            return Ok(self);
+        }
+        let (mut values, mut next): (Vec<f64>, Vec<f64>) = (later.to_vec(), later.to_vec());
+        for step in 0..self.last.min((MODEST_WORK / self.weights.len() as f64) as u64) {
+            self.step(step, &values, &mut next)?;
+            if step > 0 && next == values {
+                return Ok(Stride { counts: Poisson::fixed(step as u32), last: step, ..self });
+            }
+            std::mem::swap(&mut values, &mut next);
+        }
+        Ok(self)
     }
 
     /// The values before the phase, from those after it.
@@ -173,8 +199,12 @@ impl<'a> Stride<'a> {
     /// `next` is an earlier step's values, or a copy of these.
     fn step(&self, step: u64, values: &[f64], next: &mut [f64]) -> Result<(), Stop> {
         self.budget.check_now_and_then(if self.weights.len() < 1_000 { step as usize } else { 0 })?;
+        if let Some(matrix) = &self.matrix {
+            matrix.multiply(0, values, next);
+            return Ok(());
+        }
         for state in self.moving.iter().map(|&state| state as usize) {
-            let value: f64 = self.best(state, values).0 + self.stays[state] * values[state];
+            let value: f64 = self.best(state, values).0;
             next[state] = if value < TINY { 0.0 } else { value };
         }
         if step < 2 {

@@ -1,0 +1,142 @@
+//! One step backwards for values that are a polynomial and two remainders.
+//!
+//! An overflow makes a remainder infinite or no number, and either stays so in every sum that it enters.
+
+use std::ops::Range;
+
+use multiversion::multiversion;
+use parasyn_model::Side;
+
+use super::or_infinite;
+use super::residual::norm;
+use super::taylor_model::TaylorModel;
+use super::taylor_rows::{TaylorRows, greatest_gap, sum_up};
+
+/// With one lane, the polynomial is 0.
+#[derive(Clone, Copy)]
+pub struct Value<const N: usize> {
+    pub polynomial: [f64; N],
+    /// Indexed by side: upper bounds on the side's sign times what the polynomial misses.
+    pub remainders: [f64; 2],
+    /// That of the polynomial. In an open sum: what its rounding is in proportion to.
+    norm: f64,
+}
+
+impl<const N: usize> Value<N> {
+    pub fn between([lower, upper]: [f64; 2]) -> Value<N> {
+        Value { polynomial: [0.0; N], remainders: [-lower, upper], norm: 0.0 }
+    }
+
+    pub fn indicator(is_one: bool) -> Value<N> {
+        let own: f64 = u8::from(is_one).into();
+        let polynomial: [f64; N] = std::array::from_fn(|lane| if lane == 0 { own } else { 0.0 });
+        if N == 1 { Value::between([own; 2]) } else { Value { polynomial, remainders: [0.0; 2], norm: own } }
+    }
+
+    pub fn of_model(model: &TaylorModel) -> Value<N> {
+        let polynomial: [f64; N] = std::array::from_fn(|lane| model.coefficients.get(lane).copied().unwrap_or(0.0));
+        Value { polynomial, remainders: [model.error; 2], norm: norm(&polynomial) }
+    }
+
+    /// Adds a multiple of another value to an open sum.
+    #[inline(always)]
+    pub fn add(&mut self, weight: f64, other: &Value<N>) {
+        (0..N).for_each(|lane| self.polynomial[lane] += weight * other.polynomial[lane]);
+        (0..2).for_each(|side| self.remainders[side] += weight * other.remainders[side]);
+        self.norm += weight * (other.norm + other.remainders[0].abs() + other.remainders[1].abs());
+    }
+
+    /// Pays for the relative `error` of a sum and of its weights, and for what it `missed`.
+    pub fn close_sum(self, error: f64, missed: f64) -> Value<N> {
+        let remainders: [f64; 2] = self.remainders.map(|own| sum_up([own, error * self.norm, missed]));
+        Value { polynomial: self.polynomial, remainders, norm: norm(&self.polynomial) }
+    }
+}
+
+pub struct Step<'a> {
+    pub rows: &'a TaylorRows<'a>,
+    /// Each moving state with its rows.
+    pub states: Vec<(usize, Range<usize>)>,
+    /// Where the scheduler takes the value.
+    pub best: Side,
+    pub earns: bool,
+    pub is_timed: bool,
+}
+
+/// Wider registers change no rounding.
+#[multiversion(targets("x86_64+avx2"))]
+fn take_timed<const N: usize>(step: &Step<'_>, values: &[Value<N>], next: &mut [Value<N>]) {
+    for (state, rows) in &step.states {
+        next[*state] = step.by_row(rows.start, values);
+    }
+}
+
+impl Step<'_> {
+    pub fn take<const N: usize>(&self, values: &[Value<N>], next: &mut [Value<N>]) {
+        if self.is_timed {
+            return take_timed(self, values, next);
+        }
+        let mut candidates: Vec<Value<N>> = Vec::new();
+        for (state, rows) in &self.states {
+            candidates.clear();
+            candidates.extend(rows.clone().map(|row| self.by_whole_row(row, values)));
+            next[*state] = if let [only] = candidates.as_slice() { *only } else { self.choose(&candidates) };
+        }
+    }
+
+    #[inline(always)]
+    fn by_row<const N: usize>(&self, row: usize, values: &[Value<N>]) -> Value<N> {
+        let (base, mut polynomial): (&Value<N>, [f64; N]) = (&values[self.rows.pivot(row)], [0.0; N]);
+        let charges: [f64; 2] = if N > 1 {
+            let (change, error) =
+                self.rows.apply_to(row, self.earns, |state| (&values[state].polynomial, values[state].norm));
+            for lane in 0..N {
+                polynomial[lane] = base.polynomial[lane] + change[lane];
+            }
+            [error + 2.0 * f64::EPSILON * base.norm; 2]
+        } else {
+            self.flat_charges(row)
+        };
+        let [below, above] = base.remainders;
+        let start: [f64; 2] = [below + charges[0], above + charges[1]];
+        let size: [f64; 2] = [below.abs() + charges[0].abs(), above.abs() + charges[1].abs()];
+        let remainders: [f64; 2] = self.rows.spread(row, (start, size), |state| values[state].remainders);
+        Value { polynomial, remainders, norm: if N > 1 { norm(&polynomial) } else { 0.0 } }
+    }
+
+    #[inline(always)]
+    fn flat_charges(&self, row: usize) -> [f64; 2] {
+        if self.earns { [-self.rows.reward_range(row)[0], self.rows.reward_range(row)[1]] } else { [0.0; 2] }
+    }
+
+    /// The upper ends of a distribution's weights may sum to more than 1, but no average exceeds its greatest term.
+    fn by_whole_row<const N: usize>(&self, row: usize, values: &[Value<N>]) -> Value<N> {
+        let mut value: Value<N> = self.by_row(row, values);
+        for side in (0..2).filter(|_| N == 1) {
+            let terms = self.rows.targets(row).map(|state| or_infinite(values[state].remainders[side]));
+            let greatest: f64 = sum_up([terms.fold(f64::MIN, f64::max), self.flat_charges(row)[side]]);
+            value.remainders[side] = or_infinite(value.remainders[side]).min(greatest);
+        }
+        value
+    }
+
+    /// The polynomial follows the row that is best at the centre. The remainders pay where another is better.
+    fn choose<const N: usize>(&self, candidates: &[Value<N>]) -> Value<N> {
+        let height = |value: &&Value<N>| self.best.sign() * value.polynomial[0];
+        let chosen: &Value<N> = candidates
+            .iter()
+            .max_by(|first, second| height(first).total_cmp(&height(second)))
+            .unwrap_or(&candidates[0]);
+        let remainder = |side: Side| {
+            let own = |own: &Value<N>| {
+                sum_up([own.remainders[side as usize], greatest_gap(&own.polynomial, &chosen.polynomial, side)])
+            };
+            candidates
+                .iter()
+                .map(own)
+                .reduce(if side == self.best { f64::max } else { f64::min })
+                .unwrap_or(f64::INFINITY)
+        };
+        Value { remainders: Side::BOTH.map(remainder), ..*chosen }
+    }
+}
