@@ -146,7 +146,7 @@ fn a_bound_that_every_value_meets_needs_no_proof() {
 }
 
 #[test]
-fn a_reward_that_never_vanishes_is_not_hidden_by_a_shortcut() {
+fn a_cycle_that_may_never_be_left_still_earns() {
     let model = "dtmc const double p; module m s : [0..2]; [] s=0 -> 1/(2+p) : (s'=1) + (1+p)/(2+p) : (s'=2);
         [] s=1 -> p : true + 1-p : (s'=0); [] s=2 -> (s'=0); endmodule rewards s=1 : 1-p; s=2 : 2; endrewards";
     assert_eq!(Folder::with_model(model).json("region m.pm --prop 'R>1 [C]' --region p=0.25:1")["verdict"], "safe");

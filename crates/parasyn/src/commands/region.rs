@@ -26,8 +26,6 @@ const BOXES_PER_SEARCH: usize = 100;
 const TRANSITIONS_PER_SEARCH: usize = 1_000_000;
 /// Up to this many transitions, a model is reduced before any box is tried.
 const SMALL: usize = 2_000;
-/// The boxes that such a model gets with shortcuts, and then without, before the search goes on in earnest.
-const BRIEF_WORK: usize = 3_000;
 
 /// The answer of [`Model::region`].
 #[derive(Clone, Debug, Serialize)]
@@ -76,26 +74,11 @@ fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnsw
     let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
     let driver: SynthesisDriver<'_> = SynthesisDriver::new(question, run);
     let mut witnesses: Witnesses<'_> = Witnesses::new(problem, &driver);
-    let (mut reduced, mut tree): (Reduced<'_>, Tree<'_>) = reduce(problem, &volumes, run)?;
+    let (reduced, mut tree): (Reduced<'_>, Tree<'_>) = reduce(problem, &volumes, run)?;
     let limit: BoxLimit = box_limit(&reduced.problem, question, Effort::Moderate);
     let patience: usize = work_before_search(&reduced.problem);
-    let mut search = |problem: &Problem, tree: &mut Tree<'_>, limit: BoxLimit| -> Result<(Option<String>, bool)> {
-        let work = |decider: &Decider<'_>| split(tree, decider, &mut witnesses, (limit, patience), run);
-        let reason: Option<String> = with_decider(problem, Wanted::Verdict, run, work)??;
-        Ok((reason, tree.is_uniform() || witnesses.are_both_proven()))
-    };
-    // Shortcuts can hide that a transition or a reward never vanishes, so a small model also gets a try without.
-    let is_small: bool = reduced.has_shortcuts() && reduced.problem.model.graph.transition_count() <= SMALL;
-    let brief: BoxLimit = BoxLimit { work: limit.work.min(BRIEF_WORK), ..limit };
-    let (mut reason, is_decided) = search(reduced.for_boxes(), &mut tree, if is_small { brief } else { limit })?;
-    if is_small && !is_decided {
-        let mut plain: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
-        if search(&reduced.problem, &mut plain, brief)?.1 {
-            (reduced, tree) = (reduced.without_shortcuts(), plain);
-        } else {
-            reason = search(reduced.for_boxes(), &mut tree, limit)?.0;
-        }
-    }
+    let search = |decider: &Decider<'_>| split(&mut tree, decider, &mut witnesses, (limit, patience), run);
+    let reason: Option<String> = with_decider(reduced.for_boxes(), Wanted::Verdict, run, search)??;
 
     let is_mixed: bool = witnesses.are_both_proven();
     let Witnesses { mut evidence, arithmetic, .. } = witnesses;

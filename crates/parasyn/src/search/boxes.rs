@@ -115,14 +115,6 @@ impl<'a> Reduced<'a> {
         Reduced { rewritten: run.timed(Stage::Reduce, || with_shortcuts(&self.problem, &run.budget)), ..self }
     }
 
-    pub fn has_shortcuts(&self) -> bool {
-        self.rewritten.is_some()
-    }
-
-    pub fn without_shortcuts(self) -> Reduced<'a> {
-        Reduced { rewritten: None, ..self }
-    }
-
     pub fn for_boxes(&self) -> &Problem {
         self.rewritten.as_ref().map_or(&self.problem, |rewritten| &rewritten.0)
     }

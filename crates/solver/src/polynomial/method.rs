@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 use super::conflicts::Conflicts;
 use super::degree::{Aim, expand, work};
 use super::diagnosis::{conflicting, explain};
-use super::game::Game;
+use super::game::{Game, Pick};
 use super::prepared::Prepared;
 use crate::box_method::{BoxMethod, BoxNotes, Wanted};
 use crate::box_task::{BoxBound, BoxTask};
@@ -68,7 +68,10 @@ impl BoxMethod for PolynomialSolver<'_> {
             if value < task.limit() {
                 return prove_flat(&prepared, task, &game, notes);
             }
-            notes.is_lifting_in_vain = value - task.limit() > TIE * task.threshold;
+            // The game takes a trap to earn nothing, and plain lifting may see more. It always gets the whole region.
+            let may_differ: bool =
+                game.picks.contains(&Pick::Trapped) || (prepared.may_vanish && task.ranges == self.region);
+            notes.is_lifting_in_vain = value - task.limit() > TIE * task.threshold && !may_differ;
             if !is_on_border && let Some(conflicts) = Conflicts::new(&mut game, start?, task.ranges.len()) {
                 explain(&prepared, task, (value, conflicts), notes);
             }

@@ -36,7 +36,7 @@ pub struct Prepared {
     pub starts: Vec<Option<usize>>,
     pub cut: Arc<Vec<u32>>,
     layouts: Layouts,
-    may_vanish: bool,
+    pub may_vanish: bool,
     noise: f64,
     budget: Budget,
 }
