@@ -81,6 +81,9 @@ fn every_sample_of_version_3_is_accepted_with_its_claim() {
         assert_eq!(folder.json(&format!("verify {model} v3-{name}.json"))["verdict"], "safe", "{name}");
     }
     assert!(folder.json("verify die.pm v3-partition.json")["unknown"].as_f64().unwrap() <= 0.02);
+    assert_eq!(folder.json("verify repairable.sm v3-timed.json")["verdict"], "safe");
+    assert_eq!(folder.json("verify repairable.sm v3-gains.json")["status"], "feasible");
+    assert!(folder.json("verify repairable.sm v3-timed-partition.json")["unknown"].as_f64().unwrap() <= 0.1);
 }
 
 #[test]

@@ -74,7 +74,22 @@ fn a_stiff_model_is_answered_or_named() {
         .exits(3)
         .says("too stiff");
     for command in ["synth", "region"] {
-        folder.run(&format!("{command} m.pm --region a=1:2,b=1:2 --prop 'R<=1 [C<=1e12]'")).exits(3).says("too stiff");
+        folder.run(&format!("{command} m.pm --region a=1:2,b=1:2 --prop 'R<=1 [C<=1e20]'")).exits(3).says("too stiff");
+    }
+}
+
+#[test]
+fn a_long_time_has_its_derivatives() {
+    // The downtime is a t / (a + b) - a / (a + b)², and the chance to be up at first and fail later e^(-a t) (1 - e^(-a t)).
+    let (folder, later) = (Folder::with_model(UNIT), (-1f64).exp());
+    for (property, constants, wanted) in [
+        ("R=? [C<=1e8]", "a=1,b=3", 3e8 / 16.0 - 1.0 / 16.0 + 2.0 / 64.0),
+        ("P=? [s=0 U[1e6,2e6] s=1]", "a=1e-6,b=3", 1e6 * later * (2.0 * later - 1.0)),
+        ("P=? [F[1e6,2e6] s=1]", "a=1e-6,b=3", 1e6 * later),
+    ] {
+        let result = value(&folder, property, &format!("{constants} --sensitivity"));
+        let by_a = result["sensitivity"].as_array().unwrap().iter().find(|each| each["parameter"] == "a").unwrap();
+        assert_close(&by_a["derivative"], wanted, 1e-5);
     }
 }
 

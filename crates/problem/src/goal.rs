@@ -20,7 +20,7 @@ pub struct Goal {
     /// Whether the unfolded form is so large that the steps are better taken one by one.
     pub is_stepped: bool,
     /// In a ctmc, the times that count.
-    pub clock: Option<Clock>,
+    pub clock: Option<Box<Clock>>,
     /// If given, the value is the long-run average of a total reward.
     pub average: Option<Average>,
     /// Each state's total rate, where the time that passes in a ctmc matters.

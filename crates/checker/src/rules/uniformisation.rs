@@ -19,8 +19,8 @@ const FLOOR: f64 = 1e-270;
 /// The pace exceeds the greatest exit rate, or the chance to stay would lose its relative accuracy. Many steps need more.
 const MARGINS: [f64; 2] = [1.02, 1.25];
 const MANY_STEPS: f64 = 2e5;
-/// Steps times entries: about two minutes. A pass that needs more gets two seconds to settle early.
-const MAX_WORK: f64 = 1e11;
+/// Steps times entries: about three minutes. A pass that needs more gets two seconds to settle early.
+const MAX_WORK: f64 = 3e11;
 const TRIAL_WORK: f64 = 2e9;
 /// A step of this cost pays for waking another thread.
 const LEAST_SHARED: usize = 150_000;

@@ -45,7 +45,7 @@ pub enum Length {
 impl Schedule {
     /// The goal is bounded. `possible` says for each function whether it may be above zero.
     pub fn new(goal: &Goal, possible: &[bool]) -> Schedule {
-        let (delay, rest): (Option<Length>, Option<Length>) = match goal.clock.clone() {
+        let (delay, rest): (Option<Length>, Option<Length>) = match goal.clock.as_deref().cloned() {
             Some(Clock { from, to }) => {
                 let rest: Option<Rational> = to.map(|to| to - from.clone().unwrap_or_default());
                 (from.map(Length::Time), rest.map(Length::Time))

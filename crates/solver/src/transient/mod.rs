@@ -2,6 +2,7 @@
 
 mod bounds;
 mod evaluator;
+mod leap;
 mod stride;
 
 pub use bounds::TransientBounds;

@@ -11,6 +11,8 @@ use parasyn_model::{Budget, Stop};
 use parasyn_problem::Goal;
 use parasyn_problem::transient::{Length, Phase, Poisson, too_many_steps};
 
+use super::leap::Leap;
+
 /// Far below any threshold that a box can be compared with.
 const LEAST_WEIGHT: f64 = 1e-24;
 /// Steps times transitions: about ten seconds, and a search takes hundreds of them.
@@ -35,6 +37,8 @@ pub struct Stride<'a> {
     stays: Vec<f64>,
     /// All of those as one matrix, if no state has a choice.
     matrix: Option<SlicedMatrix>,
+    /// If given, it takes the place of the steps.
+    leap: Option<Leap>,
     earns: bool,
     budget: &'a Budget,
 }
@@ -81,9 +85,21 @@ impl<'a> Stride<'a> {
             (Length::Steps(count), _) => (Poisson::fixed(*count), None),
             (Length::Time(_), None) => (Poisson::fixed(0), None),
         };
+        let squarings =
+            pace.and_then(|_| Leap::squarings(stays.len(), counts.mean, counts.mean * weights.len() as f64));
+        let leap: Option<Leap> = squarings.map(|squarings| {
+            let jumps = |state: usize| graph.transitions(state..state + 1).map(move |each| (state, each));
+            let jumps = phase
+                .moving
+                .ones()
+                .flat_map(jumps)
+                .map(|(state, each)| (state, graph.targets()[each] as usize, weights[each]));
+            let earnings = phase.moving.ones().map(|state| (state, stays.len(), rewards[state]));
+            Leap::new(stays.len(), jumps.chain(earnings), counts.mean, squarings)
+        });
         let affordable = counts.last().filter(|&last| pace.is_none() || last as f64 * weights.len() as f64 <= MAX_WORK);
-        let last: u64 =
-            affordable.ok_or_else(|| too_many_steps(pace.unwrap_or(1.0), counts.mean / pace.unwrap_or(1.0)))?;
+        let last: u64 = (affordable.or(squarings.map(|_| 0)))
+            .ok_or_else(|| too_many_steps(pace.unwrap_or(1.0), counts.mean / pace.unwrap_or(1.0)))?;
         let row = |state: usize, entries: &mut Vec<(u32, f64)>| {
             let jumps = graph.transitions(state..state + 1).map(|each| (graph.targets()[each], weights[each]));
             entries.extend(jumps.filter(|_| phase.moving[state]).chain(pace.map(|_| (state as u32, stays[state]))));
@@ -91,7 +107,7 @@ impl<'a> Stride<'a> {
         };
         let matrix: Option<SlicedMatrix> =
             graph.is_deterministic().then(|| SlicedMatrix::new(graph.state_count(), row));
-        Ok(Stride { goal, phase, counts, last, pace, moving, weights, rewards, stays, matrix, earns, budget })
+        Ok(Stride { goal, phase, counts, last, pace, moving, weights, rewards, stays, matrix, leap, earns, budget })
     }
 
     /// Without the steps that no longer change the `later` values, if there are very many.
@@ -112,6 +128,9 @@ impl<'a> Stride<'a> {
 
     /// The values before the phase, from those after it.
     pub fn values(&self, later: &[f64]) -> Result<Vec<f64>, Stop> {
+        if let Some(leap) = &self.leap {
+            return Ok(leap.values(&self.first(later)));
+        }
         let (mut values, mut total): (Vec<f64>, Vec<f64>) = (self.first(later), vec![0.0; later.len()]);
         let mut next: Vec<f64> = values.clone();
         for step in 0..=self.last {
@@ -143,7 +162,10 @@ impl<'a> Stride<'a> {
             scratch: vec![0.0; later.len()],
             seed,
         };
-        self.reverse(0..self.last, self.first(later), &mut adjoints)?;
+        match &self.leap {
+            Some(leap) => self.leap_back(leap, &self.first(later), &mut adjoints),
+            None => self.reverse(0..self.last, self.first(later), &mut adjoints)?,
+        }
 
         let graph = &self.goal.graph;
         for state in self.phase.moving.ones() {
@@ -236,6 +258,18 @@ impl<'a> Stride<'a> {
             }
         }
         Ok(())
+    }
+
+    fn leap_back(&self, leap: &Leap, later: &[f64], adjoints: &mut Adjoints<'_>) {
+        let (by_entry, by_value) = leap.derivatives(later, adjoints.seed);
+        for state in self.phase.moving.ones() {
+            for transition in self.goal.graph.transitions(state..state + 1) {
+                let target: usize = self.goal.graph.targets()[transition] as usize;
+                adjoints.weights[transition] = leap.share * (by_entry[state][target] - by_entry[state][state]);
+            }
+            adjoints.rewards[state] = leap.share * by_entry[state][later.len()];
+        }
+        adjoints.values = by_value;
     }
 
     fn step_back(&self, step: u64, values: &[f64], adjoints: &mut Adjoints<'_>) {

@@ -59,6 +59,10 @@ impl PropertyOperator for Timed {
     fn goal(&self, model: &Model, direction: Direction) -> Result<Goal, &'static str> {
         let total: Goal =
             Goal::new(&model.graph, Measure::TotalReward { rewards: Arc::clone(&self.rewards) }, direction);
-        Ok(Goal { clock: Some(self.clock.clone()), exit_rates: Some(Arc::new(model.exit_rates.clone())), ..total })
+        Ok(Goal {
+            clock: Some(Box::new(self.clock.clone())),
+            exit_rates: Some(Arc::new(model.exit_rates.clone())),
+            ..total
+        })
     }
 }

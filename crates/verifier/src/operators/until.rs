@@ -34,7 +34,7 @@ impl PropertyOperator for Until {
             None => Goal { delay: self.from, horizon: self.to.map(|to| to - self.from), ..endless },
             Some(Times { from: None, to: Some(to) }) if to.is_zero() => Goal { horizon: Some(0), ..endless },
             Some(Times { from, to }) => Goal {
-                clock: Some(Clock { from, to }),
+                clock: Some(Box::new(Clock { from, to })),
                 exit_rates: Some(Arc::new(model.exit_rates.clone())),
                 ..endless
             },
