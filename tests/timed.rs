@@ -149,6 +149,14 @@ fn the_least_rate_is_found_and_proven() {
 }
 
 #[test]
+fn a_guarantee_ends_where_two_bounds_cross() {
+    let command = r#"synth repairable.sm --region fail=0.001:0.1,repair=0.1:10 --prop 'P<=0.01 [F<=100 "down"]'"#;
+    let answer =
+        Folder::new().json(&format!("{command} --minimize 1/fail+20*repair --guarantee 0.01 --max-boxes 2000"));
+    assert_eq!(answer["status"], "optimal");
+}
+
+#[test]
 fn several_classes_are_weighed_by_the_way_into_them() {
     let (folder, region) = (Folder::with_model(TWO_CLASSES), "--region p=0.2:0.6,q=0.2:0.5");
     let form = folder.json("function m.pm --prop 'S=? [s=1]'")["results"][0].take();

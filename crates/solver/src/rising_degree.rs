@@ -26,6 +26,8 @@ const MAX_PAUSE: f64 = 2.0;
 /// On a border, the band between the bounds should be this share of what the value varies in the smallest boxes.
 const SHARE_OF_VARIATION: f64 = 0.25;
 const MAX_REFINEMENT: f64 = 1_000.0;
+/// That of a partition to 95%, at its start.
+const ROUGH_REFINEMENT: f64 = 20.0;
 /// The transitions that take about a tenth of a second.
 const DEAR: usize = 2_000_000;
 /// A transition of a lifting takes as long as this many multiplications.
@@ -64,8 +66,11 @@ impl<E: Expands> BoxMethod for RisingDegree<E> {
             return bound;
         }
         // What the inherited bound decides at the centre, it decides in a smaller box, and splits cost nothing beside it.
+        // That leaves a thin seam, which only a rough partition can afford.
         if let Some((near, _)) = notes.inheritance.band(task.ranges, task.side)
             && near.coefficients[0] < task.limit()
+            && self.wanted == Wanted::Partition
+            && task.refinement <= ROUGH_REFINEMENT
         {
             notes.variations = Some(scores(&near, 1, &self.expander.parameters(task.ranges), task.ranges.len()));
             return None;
