@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionId, Rational, Relation, Side, StateSet, state_set};
+use parasyn_model::{Budget, FunctionId, Rational, Relation, Side, StateSet, Stop, state_set};
 use parasyn_problem::Goal;
 use parasyn_problem::transient::{Ending, Length, Phase, Schedule};
 
@@ -146,6 +146,9 @@ impl Transient<'_> {
     }
 
     fn carry(&self, known: &mut Known, motion: Motion<'_>, time: &Rational, roots: &[u32]) -> Result<(), Rejection> {
+        if !to_f64(time).is_normal() {
+            return Err(Stop::TooLarge("a time bound must lie between 1e-307 and 1e308, or be 0".into()).into());
+        }
         // The graph fixes the others, whose bounds would never be close in proportion.
         let open: Vec<u32> =
             roots.iter().copied().filter(|&root| known.inside.iter().all(|set| set[root as usize])).collect();

@@ -4,6 +4,7 @@
 //! one side gives a bound. Each squaring doubles the relative error, for which 64 bits have room.
 
 use parasyn_model::number::ratio;
+use parasyn_model::sliced::TINY;
 use parasyn_model::{Budget, FunctionId, Rational, Side};
 
 use super::uniformisation::Motion;
@@ -43,8 +44,10 @@ pub fn bound(
         matrix = matrix.iter().map(|row| columns.iter().map(|column| dot(row, column, side)).collect()).collect();
     }
     let values: Vec<Dyadic> = later.iter().map(|&value| Dyadic::from_double(value)).chain([Dyadic::ONE]).collect();
-    let narrowed =
-        |row: &Vec<Dyadic>| dot(row, &values, side).to_extended().finite().map(|value| f64::rounded(value, side));
+    let narrowed = |row: &Vec<Dyadic>| match dot(row, &values, side) {
+        value if value < Dyadic::from_double(TINY) => Some(if side == Side::Upper { TINY } else { 0.0 }),
+        value => value.to_extended().finite().map(|value| f64::rounded(value, side)),
+    };
     matrix[..later.len()].iter().map(narrowed).collect::<Option<_>>().ok_or(Rejection::Undefined)
 }
 

@@ -70,9 +70,10 @@ impl Poisson {
         count.checked_sub(self.first).and_then(|index| self.weights.get(index as usize)).copied().unwrap_or(0.0)
     }
 
-    /// The weight of the counts above `count`, and the sum of their distances from it, weighted.
+    /// The weight of the counts above `count`, and the sum of their distances from it, weighted. Without weights, the
+    /// count must be below `first`.
     pub fn beyond(&self, count: u64) -> (f64, f64) {
-        if count < self.first / 2 {
+        if count < self.first / 2 || self.weights.is_empty() {
             return (1.0, self.mean - count as f64);
         }
         let later = (self.first..).zip(&self.weights).skip((count + 1).saturating_sub(self.first) as usize);
