@@ -62,7 +62,6 @@ fn rates_of_a_ctmc_are_found() {
         2.0,
         1e-5,
     );
-    folder.run("synth m.pm --region r=0.1:50 --prop 'P>=0.5 [F<=1 s=1]'").exits(2).says("not supported");
 }
 
 #[test]

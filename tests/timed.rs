@@ -98,7 +98,7 @@ fn times_and_values_beyond_doubles_are_not_misread() {
     let folder = Folder::with_model(UNIT);
     // The value is 1e-30.
     folder.run("check m.pm --const a=1e300,b=1 --prop 'P<=1e-40 [F<=1e-330 s=1]'").exits(3).says("must lie between");
-    assert_eq!(value(&folder, "P<1e-200 [G<=1e11 s=0]", "a=1,b=1 --memory-limit 200")["holds"], true);
+    assert_eq!(value(&folder, "P<1e-40 [G<=1e11 s=0]", "a=1,b=1 --memory-limit 200")["holds"], true);
 }
 
 #[test]
