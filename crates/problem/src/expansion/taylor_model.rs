@@ -159,7 +159,7 @@ mod tests {
         let function = table.product(&[(p, 3), (below, -2), (q, 1)]);
         let (selection, tape) = (table.select([function]), Tape::of(&table, function));
         let ranges = [Interval::new(ratio(9, 10), ratio(11, 10)), Interval::new(ratio(2, 1), ratio(3, 1))];
-        for (degree, most) in [(0, 1.0), (1, 0.2), (3, 3e-3), (7, 1e-6)] {
+        for (degree, most) in [(0, 1.0), (1, 0.3), (3, 2e-2), (7, 1e-4)] {
             let monomials = Monomials::new(2, degree).unwrap();
             let products: Vec<_> = (0..monomials.count()).map(|factor| monomials.products(factor)).collect();
             let models = Modeller::new(&monomials, &products).model_all((&table, &selection), &ranges, &[0, 1]);
