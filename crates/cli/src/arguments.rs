@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 use parasyn::Setting;
 
+use crate::objectives::Objectives;
+
 /// Parametric model checking for the PRISM language, with a checked proof behind every answer.
 #[derive(Debug, Parser)]
 #[command(
@@ -37,6 +39,11 @@ pub enum Command {
         after_help = "Example:\n  parasyn synth brp.pm --const N=16,MAX=2 --prop 'P<=0.1 [F \"error\"]' --minimize '1/(1-pK)+2/(1-pL)'"
     )]
     Synth(Synth),
+    /// The best trade-offs between two or more objectives
+    #[command(
+        after_help = "Example:\n  parasyn pareto brp.pm --const N=16 --region '1<=MAX<=4,pK=0.5:0.95,pL=0.5:0.95' --minimize 'P=? [F \"error\"]' --minimize 'MAX+1/(1-pK)+2/(1-pL)' --plot front.svg"
+    )]
+    Pareto(Pareto),
     /// One verdict for a whole region: safe, unsafe or mixed
     #[command(
         after_help = "Example:\n  parasyn region brp.pm --const N=16,MAX=2 --prop 'P<=0.1 [F \"error\"]' --region 'pK=0.95:1,pL=0.95:1'"
@@ -135,7 +142,7 @@ pub struct Subject {
 
 #[derive(Debug, Args)]
 pub struct RegionOptions {
-    /// Inequalities split by commas or lines, as in '0.1<=p<=0.9, 2*p+q<=1.5'
+    /// Inequalities split by commas or lines, as in '0.1<=p<=0.9, 2*p+q<=1.5'; an int or a bool with a range is a discrete parameter
     #[arg(long, value_name = "TEXT|FILE", allow_hyphen_values = true)]
     pub region: Vec<String>,
     /// Keeps each probability that the region leaves unbounded in [B, 1-B] [default: 1e-6]
@@ -231,6 +238,26 @@ pub struct Synth {
     /// Writes the model with the values filled in
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,
+}
+
+#[derive(Debug, Args)]
+pub struct Pareto {
+    #[command(flatten)]
+    pub requirements: Requirements,
+    #[command(flatten)]
+    pub objectives: Objectives,
+    /// The most points to find
+    #[arg(long, value_name = "N", default_value_t = 50)]
+    pub points: usize,
+    /// Where the search starts first
+    #[arg(long, value_name = "TEXT|FILE")]
+    pub at: Vec<String>,
+    /// Writes the points as a table
+    #[arg(long, value_name = "FILE")]
+    pub csv: Option<PathBuf>,
+    /// Draws the front of two or three objectives, as .svg or .png
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

@@ -41,6 +41,7 @@ impl Context<'_> {
             Command::Check(options) => self.evaluate(&options.evaluation, options.sensitivity, None),
             Command::Sample(options) => self.evaluate(&options.evaluation, false, Some(options)),
             Command::Synth(options) => self.synth(options),
+            Command::Pareto(options) => self.pareto(options),
             Command::Region(options) => self.region(&options.requirements),
             Command::Partition(options) => self.partition(options),
             Command::Monotonicity(options) => self.monotonicity(options),
@@ -148,6 +149,26 @@ impl Context<'_> {
         let asked: Asked<'_> =
             Asked { minimized, maximized, find_scheduler: arguments.requirements.find_scheduler, ..Asked::default() };
         Ok(self.solved(answer, asked, &arguments.requirements, &arguments.output))
+    }
+
+    fn pareto(&mut self, arguments: &arguments::Pareto) -> Result<Outcome, Failure> {
+        let (model, question) = self.prepare(&arguments.requirements, &arguments.at)?;
+        let mut options: parasyn::ParetoOptions = arguments.objectives.0.clone();
+        options.points = arguments.points;
+        self.check_destinations(&[&arguments.requirements.certificate, &arguments.plot, &arguments.csv])?;
+        let picture: Option<Picture> = arguments.plot.as_deref().map(Picture::at).transpose()?;
+        let front: parasyn::Front = model.pareto(&self.ready(question), &options)?;
+        let mut outcome: Outcome =
+            Outcome { is_undecided: front.reason.is_some(), ..self.outcome(&front, report::front) };
+        outcome.add_certificate(&arguments.requirements.certificate, &front.certificate);
+        outcome.files.extend(arguments.csv.clone().map(|path| (path, table::front_csv(&front))));
+        match picture {
+            Some(_) if front.points.is_empty() => {
+                outcome.warnings.push("the front has no point, so nothing was drawn".into())
+            }
+            picture => outcome.add_file(picture.map(|picture| picture.of_front(&front))),
+        }
+        Ok(outcome)
     }
 
     fn repair(&mut self, arguments: &arguments::Repair) -> Result<Outcome, Failure> {

@@ -9,6 +9,7 @@ mod foreign;
 mod inputs;
 mod memory;
 mod monitor;
+mod objectives;
 mod outcome;
 mod plot;
 mod progress;

@@ -1,7 +1,6 @@
 //! Results as rows and columns, and as CSV.
 
-use parasyn::Partition;
-use parasyn::{PropertyResult, Valuation, Values};
+use parasyn::{Front, FrontPoint, Partition, PropertyResult, Valuation, Values};
 
 /// A sweep's results: one row for each point, one column for each property.
 pub struct Grid<'a> {
@@ -62,6 +61,23 @@ pub fn partition_csv(partition: &Partition) -> Vec<u8> {
         .iter()
         .map(|each| each.ends.iter().flatten().cloned().chain([each.verdict.to_string()]).collect());
     csv([header].into_iter().chain(rows).collect())
+}
+
+/// The header, then for each point its valuation and its objectives.
+pub fn front_cells(front: &Front, number: impl Fn(f64) -> String) -> Vec<Vec<String>> {
+    let row = |point: &FrontPoint| {
+        let values =
+            point.values.iter().map(|each| each.approximation.clone().or(each.value.map(&number)).unwrap_or_default());
+        point.valuation.iter().map(|entry| entry.1.into()).chain(values).collect()
+    };
+    [[front.model.parameters.clone(), front.objectives.clone()].concat()]
+        .into_iter()
+        .chain(front.points.iter().map(row))
+        .collect()
+}
+
+pub fn front_csv(front: &Front) -> Vec<u8> {
+    csv(front_cells(front, |value| format!("{value:?}")))
 }
 
 /// The header is the user's text, which a spreadsheet must not take for a formula.

@@ -5,6 +5,7 @@ use parasyn_checker::Instance;
 use parasyn_model::number::format;
 use parasyn_model::{Interval, Rational, Side};
 use parasyn_problem::repair::{Opened, RepairVariable};
+use parasyn_syntax::Value;
 use parasyn_verifier::CompiledQuestion;
 use parasyn_verifier::repair::{RepairPlan, moves_at};
 use serde::Serialize;
@@ -71,7 +72,15 @@ pub(crate) fn changes(plan: &RepairPlan, compiled: &CompiledQuestion, valuation:
     let (moves, mut names): (Vec<Vec<Move<'_>>>, CommandNames<'_>) =
         (space.moves(&states).unwrap_or_default(), CommandNames::new(space));
     let describe = |(position, (index, new)): (usize, &(usize, Rational))| {
+        let discrete = index
+            .checked_sub(space.model.parameters.len())
+            .and_then(|index| compiled.statement.combination.0.get(index));
+        let text = |value: &Rational| match discrete {
+            Some((_, Value::Bool(_))) => value.is_one().to_string(),
+            _ => format(value),
+        };
         let subject: Subject = match places.get(*index) {
+            None if let Some((name, _)) = discrete => Subject::Parameter { parameter: name.text.clone() },
             None => Subject::Parameter { parameter: space.model.parameters[*index].clone() },
             Some(&place) => Subject::Transition {
                 state: describe::state(space, place.state),
@@ -88,7 +97,7 @@ pub(crate) fn changes(plan: &RepairPlan, compiled: &CompiledQuestion, valuation:
                 successor: describe::state(space, place.successor),
             },
         };
-        Change { subject, old: format(&variables[*index].old), new: format(new) }
+        Change { subject, old: text(&variables[*index].old), new: text(new) }
     };
     changed.iter().enumerate().map(describe).collect()
 }

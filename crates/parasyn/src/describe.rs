@@ -8,8 +8,8 @@ use parasyn_problem::Scheduler;
 use parasyn_syntax::Value;
 use parasyn_syntax::program::Command;
 use parasyn_verifier::evaluation::{Accuracy, Doubt, Estimate, PropertyValue};
-use parasyn_verifier::state_values;
 use parasyn_verifier::verdict::{DIGITS, stated_bound};
+use parasyn_verifier::{Combination, CompiledQuestion, state_values};
 use rustc_hash::FxHashMap;
 
 use crate::results::{Choice, Decision, ModelSize, PropertyResult, StateResult, Valuation};
@@ -25,11 +25,20 @@ pub fn size_of(model: &Model) -> ModelSize {
         transitions: graph.transition_count(),
         choices: graph.choice_count(),
         parameters: model.parameters.clone(),
+        discrete: Vec::new(),
     }
 }
 
-pub fn valuation(names: &[String], values: &[Rational]) -> Valuation {
-    Valuation(names.iter().cloned().zip(values.iter().map(format)).collect())
+pub fn size_of_variant(compiled: &CompiledQuestion) -> ModelSize {
+    let size: ModelSize = size_of(&compiled.loaded.space.model);
+    let discrete: Vec<String> = compiled.statement.combination.texts().map(|entry| entry.0).collect();
+    ModelSize { parameters: [discrete.clone(), size.parameters].concat(), discrete, ..size }
+}
+
+/// The discrete parameters come first. Those that a repair of transitions adds are left out; its changes show them.
+pub fn valuation(compiled: &CompiledQuestion, combination: Option<&Combination>, values: &[Rational]) -> Valuation {
+    let real = compiled.loaded.space.model.parameters.iter().cloned().zip(values.iter().map(format));
+    Valuation(combination.unwrap_or(&compiled.statement.combination).texts().chain(real).collect())
 }
 
 pub fn estimate_of(enclosure: &Enclosure) -> Estimate {

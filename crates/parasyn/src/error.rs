@@ -4,6 +4,7 @@ use std::fmt;
 
 use miette::{Diagnostic, LabeledSpan, SourceCode};
 use parasyn_model::Stop;
+use parasyn_syntax::Nature;
 use parasyn_verifier::{Error as Fault, Run};
 
 /// Why a call has no answer. As a [`miette::Diagnostic`], it shows the line at fault.
@@ -62,7 +63,9 @@ impl Error {
     pub(crate) fn new(fault: Fault, run: &Run) -> Error {
         let worded = |diagnosis: parasyn_syntax::Error| Diagnosis(diagnosis.worded(|setting| run.name(setting)));
         match fault {
-            Fault::Input(diagnosis) if diagnosis.is_unsupported() => Error::Unsupported(worded(diagnosis)),
+            Fault::Input(diagnosis) if diagnosis.nature() == Nature::Unsupported => {
+                Error::Unsupported(worded(diagnosis))
+            }
             Fault::Input(diagnosis) => Error::Input(worded(diagnosis)),
             Fault::Stopped(Some(Stop::TimeLimit), diagnosis) => Error::TimeLimit(worded(diagnosis)),
             Fault::Stopped(Some(Stop::Interrupted), diagnosis) => Error::Cancelled(worded(diagnosis)),

@@ -48,6 +48,7 @@ pub use commands::export::{Exported, ExportedFile, Format};
 pub use commands::function::{ClosedForm, FunctionOptions, FunctionResult};
 pub use commands::info::Info;
 pub use commands::monotonicity::{Monotonicity, ParameterTrend, PropertyTrends};
+pub use commands::pareto::{Front, FrontPoint, ParetoOptions};
 pub use commands::partition::{Partition, PartitionBox, PartitionOptions};
 pub use commands::region::RegionAnswer;
 pub use commands::repair::{RepairOptions, Transitions};

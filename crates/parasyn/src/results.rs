@@ -18,9 +18,13 @@ pub struct ModelSize {
     pub choices: usize,
     /// The parameters' names.
     pub parameters: Vec<String>,
+    /// Those of them that are an `int` or a `bool`. The sizes are then those of one combination of their values: the
+    /// answer's, if it has one.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub discrete: Vec<String>,
 }
 
-/// Exact values by name, each a decimal or `a/b`.
+/// Exact values by name, each a decimal, `a/b`, `true` or `false`.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Valuation(pub(crate) Vec<(String, String)>);
 

@@ -155,7 +155,7 @@ impl Synthesis {
         let (space, solution) = (&compiled.loaded.space, verdict.solution.as_ref());
         let is_regional: bool = verdict.status == Status::Infeasible || verdict.objective_bound.is_some();
         Synthesis {
-            model: describe::size_of(&space.model),
+            model: describe::size_of_variant(compiled),
             status: verdict.status,
             reason: None,
             valuation: solution.map(|point| shown_valuation(compiled, point)).unwrap_or_default(),
@@ -204,9 +204,8 @@ fn objective(compiled: &CompiledQuestion, verdict: &SynthesisVerdict, unproven: 
     })
 }
 
-/// The parameters that a repair of transitions adds are left out; its changes show them.
 fn shown_valuation(compiled: &CompiledQuestion, point: &CheckedPoint) -> Valuation {
-    describe::valuation(&compiled.loaded.space.model.parameters, point.valuation())
+    describe::valuation(compiled, None, point.valuation())
 }
 
 pub(crate) fn results(compiled: &CompiledQuestion, point: &CheckedPoint) -> Vec<PropertyResult> {

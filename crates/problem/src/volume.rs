@@ -55,8 +55,17 @@ impl<'a> Volumes<'a> {
         self.axes.iter().map(|axis| axis.0)
     }
 
-    pub fn admits(&self, point: &[f64]) -> bool {
-        meets(&self.constraints, point, 0.0)
+    /// The functions that must not be negative.
+    pub fn constraints(&self) -> &[Tape] {
+        &self.constraints
+    }
+
+    pub fn meets(constraints: &[Tape], point: &[f64], tolerance: f64) -> bool {
+        let mut values: Vec<f64> = Vec::new();
+        constraints.iter().all(|tape| {
+            tape.evaluate(point, &mut values);
+            values.last().is_some_and(|&value| value >= -tolerance)
+        })
     }
 
     fn share(&self, ranges: &[Interval], whole: &[Interval]) -> f64 {
@@ -76,7 +85,7 @@ impl<'a> Volumes<'a> {
                 point[axis] = ends[axis].0 + (0.5 + step * *index as f64).fract() * (ends[axis].1 - ends[axis].0)
             });
             // A condition that is exactly 0 must not fail by rounding.
-            meets(constraints, &point, 1e-14)
+            Volumes::meets(constraints, &point, 1e-14)
         };
         (0..count).filter(is_inside).count() as f64 / count as f64
     }
@@ -88,12 +97,4 @@ fn tapes(problem: &Problem, conditions: &[Condition]) -> Vec<Tape> {
         .filter(|condition| condition.sign != Sign::Zero)
         .map(|condition| Tape::of(&problem.model.functions, condition.function))
         .collect()
-}
-
-fn meets(constraints: &[Tape], point: &[f64], tolerance: f64) -> bool {
-    let mut values: Vec<f64> = Vec::new();
-    constraints.iter().all(|tape| {
-        tape.evaluate(point, &mut values);
-        values.last().is_some_and(|&value| value >= -tolerance)
-    })
 }

@@ -31,6 +31,8 @@ pub enum ExprKind {
         path: Box<Expr>,
     },
     Operator(Box<Operator>),
+    /// `multi(...)`: what one scheduler can do for several operators at once.
+    Multi(Vec<Expr>),
     Filter {
         kind: Name,
         operand: Box<Expr>,

@@ -16,10 +16,21 @@ pub struct Error(Box<Details>);
 struct Details {
     message: String,
     help: Option<String>,
-    /// The setting with which the help can be followed, and an example of its value.
-    hint: Option<(Setting, String)>,
+    /// Each goes on from the help: some words, the setting with which to follow them, and an example of its value.
+    hints: Vec<(String, Setting, String)>,
     excerpt: Option<Excerpt>,
-    is_unsupported: bool,
+    nature: Nature,
+}
+
+/// What kind of fault an error is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nature {
+    Invalid,
+    /// Valid, but parasyn does not handle it.
+    Unsupported,
+    /// A value or a range is missing.
+    Incomplete,
+    EmptyRegion,
 }
 
 #[derive(Clone, Debug)]
@@ -36,9 +47,9 @@ impl Error {
         Error(Box::new(Details {
             message: message.into(),
             help: None,
-            hint: None,
+            hints: Vec::new(),
             excerpt: None,
-            is_unsupported: false,
+            nature: Nature::Invalid,
         }))
     }
 
@@ -53,8 +64,18 @@ impl Error {
         Error::at(span, format!("not supported: {construct}")).marked_unsupported()
     }
 
-    pub fn marked_unsupported(mut self) -> Error {
-        self.0.is_unsupported = true;
+    pub fn marked_unsupported(self) -> Error {
+        self.marked(Nature::Unsupported)
+    }
+
+    pub fn marked(mut self, nature: Nature) -> Error {
+        self.0.nature = nature;
+        self
+    }
+
+    /// Puts `context` before the message.
+    pub fn within(mut self, context: &str) -> Error {
+        self.0.message.insert_str(0, context);
         self
     }
 
@@ -64,21 +85,28 @@ impl Error {
 
     pub fn with_optional_help(mut self, help: Option<String>) -> Error {
         if help.is_some() {
-            (self.0.help, self.0.hint) = (help, None);
+            (self.0.help, self.0.hints) = (help, Vec::new());
         }
         self
     }
 
     /// Help that reads "`advice` with `setting` `example`" once it is [worded](Error::worded).
     pub fn with_hint(mut self, advice: impl Into<String>, setting: Setting, example: impl Into<String>) -> Error {
-        (self.0.help, self.0.hint) = (Some(advice.into()), Some((setting, example.into())));
+        (self.0.help, self.0.hints) = (Some(advice.into()), vec![(String::new(), setting, example.into())]);
+        self
+    }
+
+    /// A second way to mend the fault, after [`Error::with_hint`].
+    pub fn or_hint(mut self, advice: &str, setting: Setting, example: impl Into<String>) -> Error {
+        self.0.hints.push((format!(", or {advice}"), setting, example.into()));
         self
     }
 
     /// Completes a hint with the front end's name for its setting.
     pub fn worded(mut self, name: impl Fn(Setting) -> &'static str) -> Error {
-        if let (Some(help), Some((setting, example))) = (&mut self.0.help, self.0.hint.take()) {
-            *help = format!("{help} with {} {example}", name(setting)).trim_end().into();
+        for (advice, setting, example) in std::mem::take(&mut self.0.hints) {
+            let help: &mut String = self.0.help.get_or_insert_default();
+            *help = format!("{help}{advice} with {} {example}", name(setting)).trim_end().into();
         }
         self
     }
@@ -88,8 +116,8 @@ impl Error {
         self.0.excerpt.as_ref().map(|excerpt| (excerpt.name.as_str(), excerpt.line, excerpt.column + 1))
     }
 
-    pub fn is_unsupported(&self) -> bool {
-        self.0.is_unsupported
+    pub fn nature(&self) -> Nature {
+        self.0.nature
     }
 }
 

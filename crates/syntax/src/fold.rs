@@ -1,6 +1,6 @@
 //! Evaluating terms, and folding their constant parts as they are made.
 
-use crate::{Error, Op, Result, Rounding, Span, Term, TermKind, Type, Uses, Value};
+use crate::{Error, Nature, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value};
 
 impl Term {
     /// Applies `op` to operands of the right types, and folds what is constant.
@@ -92,11 +92,23 @@ impl Term {
     fn not_constant(&self) -> Error {
         match self.kind() {
             TermKind::Undefined(name) => {
-                let example: &str = if self.type_of() == Type::Bool { "true" } else { "VALUE" };
-                Error::at(self.span(), format!("constant `{name}` has no value")).with_hint(
-                    "only a `const double` can stay open as a parameter; give it a value",
-                    crate::Setting::Constants,
-                    format!("{name}={example}"),
+                let error: Error = Error::at(self.span(), format!("constant `{name}` has no value"));
+                let (value, range): (&str, String) = match self.type_of() {
+                    Type::Bool => ("true", format!("'0<={name}<=1'")),
+                    _ => ("VALUE", format!("'LOW<={name}<=HIGH'")),
+                };
+                let error: Error = error.marked(Nature::Incomplete).with_hint(
+                    "give it a value",
+                    Setting::Constants,
+                    format!("{name}={value}"),
+                );
+                if self.type_of() == Type::Double {
+                    return error;
+                }
+                error.or_hint(
+                    "let synth, pareto, region, partition or repair choose from a range",
+                    Setting::Region,
+                    range,
                 )
             }
             _ => Error::at(self.span(), "this is not a constant"),

@@ -37,6 +37,8 @@ pub enum TermKind {
     Apply(Op, Vec<Term>),
     Operator(Box<Operator>),
     Filter(Box<Filter>),
+    /// Operators that one scheduler must serve together. Each has a bound, or is a query with a direction.
+    Multi(Vec<Term>),
 }
 
 /// The kinds of leaves in a term.
@@ -70,7 +72,7 @@ impl Term {
             TermKind::Variable(_) => Uses::VARIABLES,
             TermKind::Parameter(_) => Uses::PARAMETERS,
             TermKind::Marked(_) => Uses::MARKS,
-            TermKind::Operator(_) | TermKind::Filter(_) => Uses::OPERATORS,
+            TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => Uses::OPERATORS,
         };
         let (uses, depth, size) = kind.parts().iter().fold((own, 1, 1), |(uses, depth, size), part| {
             (uses | part.0.uses, (part.0.depth + 1).max(depth), part.0.size + size)
@@ -149,7 +151,7 @@ impl Term {
         match self.kind() {
             _ if !self.uses(kinds) => {}
             TermKind::Apply(_, operands) => operands.iter().for_each(|operand| operand.for_each_leaf(kinds, visit)),
-            TermKind::Operator(_) | TermKind::Filter(_) => {
+            TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => {
                 self.kind().parts().iter().for_each(|part| part.for_each_leaf(kinds, visit))
             }
             _ => visit(self),
@@ -166,7 +168,7 @@ impl Term {
 impl TermKind {
     pub fn parts(&self) -> Vec<&Term> {
         match self {
-            TermKind::Apply(_, operands) => operands.iter().collect(),
+            TermKind::Apply(_, operands) | TermKind::Multi(operands) => operands.iter().collect(),
             TermKind::Operator(operator) => operator.body.operands(),
             TermKind::Filter(filter) => vec![&filter.operand, &filter.states],
             _ => Vec::new(),

@@ -24,6 +24,8 @@ pub struct SearchContext<'a> {
     pub start: Vec<Option<f64>>,
     /// Whether that start is parasyn's own idea. Any other point may then be offered before it is followed.
     pub start_is_a_hint: bool,
+    /// If there are any, these points are near the answer, and no others are tried.
+    pub warm_starts: Vec<Vec<f64>>,
     /// Values that rounding keeps unless the search has moved away from them; empty if there are none.
     pub anchors: &'a [Rational],
     pub seed: u64,

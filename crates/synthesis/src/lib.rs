@@ -18,6 +18,7 @@ mod conic;
 mod context;
 mod curvature;
 mod faces;
+pub mod front;
 pub mod gp;
 mod local_program;
 mod nlp;

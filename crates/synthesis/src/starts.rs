@@ -76,6 +76,17 @@ pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_sw
     points
 }
 
+/// The search's warm starts, moved just inside the space.
+pub fn warm(space: &Space, search: &SearchContext<'_>) -> Vec<Vec<f64>> {
+    let centre: Vec<f64> = space.centre(search.last_resort);
+    let inside = |start: &Vec<f64>| {
+        let mut point: Vec<f64> = space.axes.iter().zip(start).map(|(axis, &value)| axis.clamp(value)).collect();
+        space.pull_inside(&mut point, &centre, 0.0);
+        point
+    };
+    search.warm_starts.iter().map(inside).collect()
+}
+
 /// Controllers with many parameters are symmetric at the centre itself, where no gradient tells their memories apart.
 pub fn near_centre(space: &Space, search: &SearchContext<'_>, count: usize) -> Vec<Vec<f64>> {
     let (mut random, centre): (Rng, Vec<f64>) = (Rng::with_seed(search.seed), space.centre(search.last_resort));

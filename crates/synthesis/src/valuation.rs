@@ -11,7 +11,7 @@ use crate::rounding::Rounder;
 use crate::smoothing::Smoothed;
 use crate::space::Space;
 use crate::sqp::{LocalOptimum, descend};
-use crate::starts::{most_promising, near_centre, scatter};
+use crate::starts::{most_promising, near_centre, scatter, warm};
 
 /// With very many axes, values at scattered points say little, so there are just these few starts.
 const STARTS_IF_LARGE: usize = 7;
@@ -72,10 +72,15 @@ pub fn search(
     let count: usize =
         if is_large { STARTS_IF_LARGE } else { sample_count(problem, space.dimension(), extras.switches) };
     let mut starts: Vec<Vec<f64>> = extras.starts.clone();
-    starts.extend(scatter(space, search, count, space.axes.len() - extras.switches));
+    let is_warm: bool = !search.warm_starts.is_empty() && search.warm_starts[0].len() == space.axes.len();
+    starts.extend(if is_warm {
+        warm(space, search)
+    } else {
+        scatter(space, search, count, space.axes.len() - extras.switches)
+    });
 
     let (mut best_sample, mut reserves): (Option<Iterate>, Vec<Iterate>) = (None, Vec::new());
-    if !is_large {
+    if !is_large && !is_warm {
         let given: Option<&Vec<f64>> =
             starts.get(extras.starts.len()).filter(|_| search.has_start() && !search.start_is_a_hint);
         let Some(samples) = evaluate_starts(&starts, given, space, &mut evaluator, &rounder, accept) else {
@@ -92,7 +97,9 @@ pub fn search(
         starts.extend(others);
     }
 
-    let first: usize = if problem.objective.is_none() || is_large {
+    let first: usize = if is_warm {
+        starts.len()
+    } else if problem.objective.is_none() || is_large {
         1
     } else {
         descent_count(problem, space.dimension(), extras.switches) + usize::from(search.start_is_a_hint)

@@ -17,6 +17,9 @@ const MAX_NAMED: usize = 3;
 impl CompiledQuestion {
     /// The valuations that the proof ranges over, as a region.
     pub fn covered_region(&self) -> String {
+        if let Some(across) = &self.across {
+            return across.region.clone();
+        }
         let statement = &self.statement;
         let Problem { domain, model, .. } = &self.problem;
         if let Some(terms) = statement.repair.as_ref().filter(|terms| terms.transitions.is_some()) {
@@ -42,6 +45,9 @@ impl CompiledQuestion {
     /// The warnings for any claim about boxes, which says nothing beyond the default ranges or where the model is
     /// ill defined.
     pub fn regional_warnings(&self, run: &Run) -> Vec<String> {
+        if self.across.is_some() {
+            return run.warnings();
+        }
         let Problem { domain, model, .. } = &self.problem;
         let conditions: Vec<Condition> = [&model.conditions[..], &domain.stated_constraints].concat();
         let limits: Vec<OpenRange> = implied_ends(&model.functions, &model.conditions, domain.ranges.len());

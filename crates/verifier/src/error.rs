@@ -6,7 +6,7 @@ use parasyn_builder::BuildError;
 use parasyn_checker::Rejection;
 use parasyn_model::Stop;
 use parasyn_problem::domain::DomainError;
-use parasyn_syntax::{Error as Diagnosis, Setting};
+use parasyn_syntax::{Error as Diagnosis, Nature, Setting};
 
 #[derive(Clone, Debug)]
 pub enum Error {
@@ -51,6 +51,19 @@ impl Error {
         self.map(|diagnosis| diagnosis.with_hint(advice, setting, example))
     }
 
+    /// Puts `context` before the message.
+    pub fn within(self, context: &str) -> Error {
+        self.map(|diagnosis| diagnosis.within(context))
+    }
+
+    /// `None` unless the input is at fault.
+    pub fn nature(&self) -> Option<Nature> {
+        match self {
+            Error::Input(diagnosis) => Some(diagnosis.nature()),
+            Error::Stopped(..) | Error::Rejected(_) => None,
+        }
+    }
+
     fn map(self, change: impl FnOnce(Diagnosis) -> Diagnosis) -> Error {
         match self {
             Error::Input(diagnosis) => Error::Input(change(diagnosis)),
@@ -86,12 +99,13 @@ impl From<DomainError> for Error {
         let plain: Diagnosis = Diagnosis::new(error.to_string());
         Error::Input(match &error {
             DomainError::Unbounded(name) => {
-                plain.with_hint("bound it", Setting::Region, format!("'LOW<={name}<=HIGH'"))
+                plain.marked(Nature::Incomplete).with_hint("bound it", Setting::Region, format!("'LOW<={name}<=HIGH'"))
             }
             DomainError::VanishingCondition => {
                 plain.marked_unsupported().with_hint("keep its transitions positive", Setting::Region, "'0<p<1'")
             }
-            DomainError::Empty(_) | DomainError::IllDefined(_) => plain,
+            DomainError::Empty(_) => plain.marked(Nature::EmptyRegion),
+            DomainError::IllDefined(_) => plain,
         })
     }
 }

@@ -28,6 +28,20 @@ pub trait ProofSearch: Sync {
         roots: &[u32],
         budget: &Budget,
     ) -> Result<[Arc<Expansion>; 2], Rejection>;
+
+    /// A policy that should be best for a direct goal at a valuation: for each state, the position of its choice.
+    fn policy(&self, goal: &Goal, point: (&FunctionTable, &[Rational]), budget: &Budget) -> Option<Vec<usize>>;
+
+    /// The mixture of the `columns` with the least `t >= 0` such that each entry is at most `bound + t · scale`.
+    fn balance(&self, columns: &[Vec<Rational>], bounds: &[Rational], scales: &[Rational]) -> Option<Balance>;
+}
+
+/// A solution of the linear program of [`ProofSearch::balance`], and one of its dual.
+pub struct Balance {
+    /// For each column.
+    pub shares: Vec<Rational>,
+    /// For each bound.
+    pub weights: Vec<Rational>,
 }
 
 /// What is asked of a goal's values.

@@ -52,9 +52,11 @@ impl Translator<'_> {
             let term: &Term = property.term.as_ref().map_err(Error::clone)?;
             let parts: &[Term] = match term.kind() {
                 TermKind::Apply(Op::And, parts) => parts,
+                TermKind::Multi(parts) if statement.find_scheduler => parts,
                 _ => std::slice::from_ref(term),
             };
-            for part in parts {
+            let has_objectives: bool = statement.front.is_some() && matches!(term.kind(), TermKind::Multi(_));
+            for part in parts.iter().filter(|part| !has_objectives || part.type_of() == Type::Bool) {
                 let (requirement, remark) = self.requirement(part, statement)?;
                 let text: String = if parts.len() == 1 { property.text.clone() } else { part.span().compact() };
                 requirements.push(requirement);
@@ -65,6 +67,12 @@ impl Translator<'_> {
     }
 
     fn requirement(&mut self, term: &Term, statement: &Statement) -> Result<(Requirement, &'static str)> {
+        if let TermKind::Multi(_) = term.kind() {
+            let error: SyntaxError = SyntaxError::unsupported(term.span(), "multi(...) over open parameters");
+            return Err(error
+                .with_hint("ask for a memoryless scheduler that meets its bounds", Setting::FindScheduler, "")
+                .into());
+        }
         let TermKind::Operator(operator) = term.kind() else {
             let construct: &str = "filters, arithmetic, negations and disjunctions as requirements on parameters";
             let advice: &str = "a requirement is a bound such as P<=0.1 [F \"error\"]; state conditions on parameters";
@@ -94,6 +102,30 @@ impl Translator<'_> {
         let (goal, remark) =
             self.scheduled_goal(operator, term.span(), relation.side().direction().opposite(), statement)?;
         Ok((Requirement { quantity: Quantity::Goal(goal), relation, threshold: threshold.clone() }, remark))
+    }
+
+    /// The objectives of a front, each with its text: the queries within `multi(...)`, then those of the statement.
+    pub(crate) fn front(&mut self, statement: &Statement, run: &Run) -> Result<Vec<(String, Objective)>> {
+        let Some(aims) = &statement.front else { return Ok(Vec::new()) };
+        let mut objectives: Vec<(String, Objective)> = Vec::new();
+        for term in self.loaded.properties.iter().flat_map(|property| &property.term) {
+            let TermKind::Multi(parts) = term.kind() else { continue };
+            for part in parts.iter().filter(|part| part.type_of() == Type::Double) {
+                let TermKind::Operator(operator) = part.kind() else { continue };
+                let direction: Direction = direction(operator, self.model.kind, part.span())?;
+                let quantity: Quantity = Quantity::Goal(self.goal(operator, direction, part.span())?);
+                objectives.push((part.span().compact(), Objective { quantity, direction }));
+            }
+        }
+        for aim @ (Aim::Minimize(text) | Aim::Maximize(text)) in aims {
+            objectives.push((text.trim().into(), self.objective(aim, statement, run)?));
+        }
+        if objectives.len() < 2 {
+            let (minimize, maximize) = (run.name(Setting::Minimize), run.name(Setting::Maximize));
+            let help: String = format!("give each with {minimize} or {maximize}; for a single one, use synthesis");
+            return Err(Error::input("a front needs two or more objectives").with_help(help));
+        }
+        Ok(objectives)
     }
 
     pub(crate) fn objective(&mut self, aim: &Aim, statement: &Statement, run: &Run) -> Result<Objective> {

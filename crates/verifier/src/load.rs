@@ -17,7 +17,6 @@ use crate::properties::{property_files, selected};
 use crate::run::{Run, Stage};
 use crate::state_names::state_text;
 use crate::statement::Statement;
-use crate::text::Text;
 
 pub struct Loaded {
     pub space: StateSpace,
@@ -45,14 +44,9 @@ pub enum Extent {
 }
 
 pub fn load(model: &ModelFile, statement: &Statement, extent: Extent, run: &Run) -> Result<Loaded> {
-    load_with(
-        model,
-        statement,
-        Bindings { values: single_values(&statement.constants, run)?, opened: statement.opened.clone() },
-        extent,
-        None,
-        run,
-    )
+    let values: Vec<(Name, Value)> =
+        [single_values(&statement.constants, run)?, statement.combination.0.clone()].concat();
+    load_with(model, statement, Bindings { values, opened: statement.opened.clone() }, extent, None, run)
 }
 
 /// The states of an `earlier` load of this file and statement are kept, if they would come out the same.
@@ -131,9 +125,11 @@ impl Loaded {
         run.warnings()
     }
 
-    /// For each parameter, the value that these texts give it.
-    pub fn point(&self, at: &[Text], run: &Run) -> Result<Vec<Option<Rational>>> {
-        self.point_of(&single_values(at, run)?)
+    /// For each real parameter, the value that the statement gives it.
+    pub fn point(&self, statement: &Statement, run: &Run) -> Result<Vec<Option<Rational>>> {
+        let mut at: Vec<(Name, Value)> = single_values(&statement.at, run)?;
+        at.retain(|(name, _)| statement.combination.get(&name.text).is_none());
+        self.point_of(&at)
     }
 
     pub fn point_of(&self, values: &[(Name, Value)]) -> Result<Vec<Option<Rational>>> {

@@ -56,7 +56,11 @@ pub fn definitions_in_properties(statement: &Statement, run: &Run) -> Result<Vec
         lines.extend(labels.iter().map(|(name, value)| format!("label \"{}\"={}", name.text, value.span.compact())));
     }
     let properties = || files.iter().flat_map(|file| &file.properties);
-    let objective = statement.objective.iter().map(|(Aim::Minimize(text) | Aim::Maximize(text))| text);
+    let objective = statement
+        .objective
+        .iter()
+        .chain(statement.front.iter().flatten())
+        .map(|(Aim::Minimize(text) | Aim::Maximize(text))| text);
     let filters = statement.repair.iter().flat_map(|terms| &terms.transitions).flat_map(|filter| &filter.states);
     let users: Vec<&str> = properties()
         .map(|property| property.formula.span.text())

@@ -5,10 +5,12 @@ use parasyn_model::{Condition, Interval, Model, ModelKind, Rational, Sign};
 use parasyn_problem::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
 use parasyn_problem::{Domain, Edition, Problem};
 use parasyn_syntax::ast::Expr;
-use parasyn_syntax::{Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Uses, parse};
+use parasyn_syntax::{Error as SyntaxError, Nature, Op, Scope, Setting, Span, Term, TermKind, Uses, Value, parse};
 
+use crate::combination::{Combination, bools_as_numbers};
 use crate::error::{Error, Result};
 use crate::goals::parameter_function;
+use crate::lattice::no_effect;
 use crate::literals::number;
 use crate::load::Loaded;
 use crate::run::Run;
@@ -71,7 +73,8 @@ pub(crate) fn defaults(statement: &Statement, start: &[Option<Rational>], run: &
 
 /// The conditions that the user has stated.
 pub fn conditions(loaded: &Loaded, model: &mut Model, statement: &Statement, run: &Run) -> Result<Vec<Condition>> {
-    let mut region: Vec<Condition> = Vec::new();
+    let (mut region, combination): (Vec<Condition>, &Combination) = (Vec::new(), &statement.combination);
+    let is_bool = |name: &str| matches!(combination.get(name), Some(Value::Bool(_)));
     for text in &statement.region {
         let comparisons: Vec<Expr> = parse::region(&text.source(run))?;
         if comparisons.is_empty() {
@@ -85,9 +88,12 @@ pub fn conditions(loaded: &Loaded, model: &mut Model, statement: &Statement, run
             outcome => outcome?,
         }
         for comparison in comparisons {
+            let comparison: Expr =
+                if combination.is_empty() { comparison } else { bools_as_numbers(&comparison, &is_bool) };
             match condition(&loaded.scope.resolve(&comparison)?, &comparison.span, &loaded.scope, model)? {
                 Some(condition) => region.push(condition),
-                None => run.warn(format!("`{}` in the region has no effect, since it names no parameter; a constant with a value stays at that value", comparison.span.compact())),
+                None if combination.is_empty() => run.warn(no_effect(&comparison)),
+                None => {}
             }
         }
     }
@@ -97,11 +103,12 @@ pub fn conditions(loaded: &Loaded, model: &mut Model, statement: &Statement, run
 /// `None` for a comparison of constants that is true.
 fn condition(term: &Term, span: &Span, scope: &Scope, model: &mut Model) -> Result<Option<Condition>> {
     let (TermKind::Apply(op, sides), true) = (term.kind(), term.uses(Uses::PARAMETERS | Uses::STATE)) else {
-        let empty: SyntaxError = SyntaxError::at(span, "the region is empty: this is false").with_hint(
-            "a name with a value is no parameter; open one that the file defines",
-            Setting::OpenConstant,
-            "",
-        );
+        let empty: SyntaxError =
+            SyntaxError::at(span, "the region is empty: this is false").marked(Nature::EmptyRegion).with_hint(
+                "a name with a value is no parameter; open one that the file defines",
+                Setting::OpenConstant,
+                "",
+            );
         return if term.value(scope.rounding())?.is_true() { Ok(None) } else { Err(empty.into()) };
     };
     let (left, right) =

@@ -110,6 +110,16 @@ impl Run {
         }
     }
 
+    /// A run under the same limits for one of several parallel tasks. Nobody watches it, and its warnings stay its own.
+    pub fn helper(&self) -> Run {
+        Run { budget: self.budget.clone(), last_resort: self.last_resort.clone(), names: self.names, ..Run::default() }
+    }
+
+    /// The same for work that an answer needs even after a stop.
+    pub fn closing_helper(&self) -> Run {
+        Run { budget: self.closing_budget(), last_resort: self.closing_budget(), ..self.helper() }
+    }
+
     /// What the front end calls a setting.
     pub fn name(&self, setting: Setting) -> &'static str {
         (self.names)(setting)

@@ -2,6 +2,7 @@
 
 use parasyn_problem::Edition;
 
+use crate::combination::Combination;
 use crate::text::Text;
 
 #[derive(Clone, Debug, Default)]
@@ -15,6 +16,10 @@ pub struct Statement {
     pub region: Vec<Text>,
     pub region_bound: Option<String>,
     pub objective: Option<Aim>,
+    /// The objectives of a Pareto front.
+    pub front: Option<Vec<Aim>>,
+    /// The values of the discrete parameters, in one variant of the question.
+    pub combination: Combination,
     pub find_scheduler: bool,
     pub repair: Option<RepairTerms>,
     /// Where to evaluate, to start a search or to repair from. Default ranges widen to contain it.

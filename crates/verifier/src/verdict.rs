@@ -4,10 +4,11 @@ use std::fmt;
 
 use parasyn_checker::{BoxVerdict, CheckedBox, CheckedPoint, Findings, Trends};
 use parasyn_model::number::{round_significant, size};
-use parasyn_model::{Interval, Rational, Side};
+use parasyn_model::{Extended, Interval, Rational, Side};
 use parasyn_problem::{Problem, Volumes};
 use serde::Serialize;
 
+use crate::combination::Combination;
 use crate::error::{Error, Result};
 
 /// Bounds are stated with this many digits, unless the precision asks for more.
@@ -70,6 +71,8 @@ pub struct SynthesisVerdict {
     pub objective_bound: Option<Rational>,
     /// The relative gap that "optimal" stands for, if there is such a bound.
     pub gap: Option<Rational>,
+    /// Where the objective's good values lie.
+    pub good_side: Option<Side>,
 }
 
 #[non_exhaustive]
@@ -77,6 +80,8 @@ pub struct RegionVerdict {
     pub verdict: Verdict,
     pub satisfying: Option<CheckedPoint>,
     pub violating: Option<Vec<Rational>>,
+    /// Its discrete part, if there are such parameters.
+    pub violating_variant: Option<Combination>,
     /// The share of the volume, if the verdict is unknown.
     pub undecided: Option<f64>,
     pub box_count: usize,
@@ -96,25 +101,69 @@ pub enum Conclusion {
     Partition(PartitionVerdict),
 }
 
+/// What a [`Conclusion`] is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Synthesis,
+    Region,
+    Partition,
+}
+
+impl Conclusion {
+    pub fn new(kind: Kind, problem: &Problem, findings: &Findings, gap: Option<Rational>) -> Result<Conclusion> {
+        Ok(match kind {
+            Kind::Synthesis => Conclusion::Synthesis(SynthesisVerdict::new(problem, findings, gap)?),
+            Kind::Region => Conclusion::Region(RegionVerdict::new(problem, findings)?),
+            Kind::Partition => Conclusion::Partition(PartitionVerdict::new(problem, findings)?),
+        })
+    }
+
+    /// Whether it rests on boxes, and not only on valuations.
+    pub fn is_about_every_valuation(&self) -> bool {
+        match self {
+            Conclusion::Synthesis(verdict) => verdict.status == Status::Infeasible || verdict.objective_bound.is_some(),
+            Conclusion::Region(region) => region.verdict != Verdict::Mixed,
+            Conclusion::Partition(_) => true,
+        }
+    }
+}
+
 impl SynthesisVerdict {
     pub fn new(problem: &Problem, findings: &Findings, gap: Option<Rational>) -> Result<SynthesisVerdict> {
         require_nonempty(findings)?;
-        let is_within_gap = |solution: &CheckedPoint| {
-            let side: Side = problem.objective.as_ref()?.direction.side();
-            let (value, bound) =
-                (solution.values().last()?.end(side.opposite()).finite()?, findings.objective_bound()?);
-            let distance: Rational = if side == Side::Upper { bound - value } else { value - bound };
-            Some(distance <= gap.as_ref()? * value.clone().max(-value))
-        };
-        let status: Status = match findings.solution() {
-            Some(solution) if is_within_gap(solution) == Some(true) => Status::Optimal,
+        let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
+        let (solution, bound) = (findings.solution().cloned(), findings.objective_bound().cloned());
+        Ok(SynthesisVerdict::of(solution, findings.is_everywhere(BoxVerdict::Unsafe), good_side, bound, gap))
+    }
+
+    pub(crate) fn of(
+        solution: Option<CheckedPoint>,
+        is_refuted: bool,
+        good_side: Option<Side>,
+        objective_bound: Option<Rational>,
+        gap: Option<Rational>,
+    ) -> SynthesisVerdict {
+        let gap: Option<Rational> = gap.filter(|_| objective_bound.is_some());
+        let verdict: SynthesisVerdict =
+            SynthesisVerdict { status: Status::Unknown, solution, objective_bound, gap, good_side };
+        let status: Status = match verdict.solution {
+            Some(_) if verdict.is_within_gap() == Some(true) => Status::Optimal,
             Some(_) => Status::Feasible,
-            None if findings.is_everywhere(BoxVerdict::Unsafe) => Status::Infeasible,
+            None if is_refuted => Status::Infeasible,
             None => Status::Unknown,
         };
-        let objective_bound: Option<Rational> = findings.objective_bound().cloned();
-        let gap: Option<Rational> = gap.filter(|_| objective_bound.is_some());
-        Ok(SynthesisVerdict { status, solution: findings.solution().cloned(), objective_bound, gap })
+        SynthesisVerdict { status, ..verdict }
+    }
+
+    /// The solution's objective is proven to be at least as good as this.
+    pub fn worst_objective(&self) -> Option<&Extended> {
+        Some(self.solution.as_ref()?.values().last()?.end(self.good_side?.opposite()))
+    }
+
+    fn is_within_gap(&self) -> Option<bool> {
+        let (value, bound) = (self.worst_objective()?.finite()?, self.objective_bound.as_ref()?);
+        let distance: Rational = if self.good_side? == Side::Upper { bound - value } else { value - bound };
+        Some(distance <= self.gap.as_ref()? * value.clone().max(-value))
     }
 }
 
@@ -131,6 +180,7 @@ impl RegionVerdict {
             verdict,
             satisfying: findings.solution().cloned(),
             violating: findings.counterexample().map(<[Rational]>::to_vec),
+            violating_variant: None,
             undecided: (verdict == Verdict::Unknown).then(|| shares(problem, findings.boxes())[2]),
             box_count: findings.boxes().len(),
         })

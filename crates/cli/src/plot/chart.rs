@@ -63,3 +63,7 @@ pub fn chart<'a, B: DrawingBackend>(
 pub fn fault(error: impl std::fmt::Display) -> String {
     error.to_string()
 }
+
+pub fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[least, most], value| [least.min(value), most.max(value)])
+}

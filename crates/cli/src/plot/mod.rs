@@ -1,12 +1,14 @@
 //! Pictures, as SVG or PNG. The font is built in, so no system library is needed.
 
 mod chart;
+mod front;
+mod heat;
 mod partition;
 mod values;
 
 use std::path::{Path, PathBuf};
 
-use parasyn::{Slice, Values};
+use parasyn::{Front, Slice, Values};
 use plotters::prelude::{BitMapBackend, DrawingBackend, IntoDrawingArea, SVGBackend, WHITE};
 use plotters::style::{FontStyle, register_font};
 
@@ -30,6 +32,10 @@ impl Picture {
 
     pub fn of_slice(self, slice: &Slice) -> Result<(PathBuf, Vec<u8>), Failure> {
         self.of(slice)
+    }
+
+    pub fn of_front(self, front: &Front) -> Result<(PathBuf, Vec<u8>), Failure> {
+        self.of(front)
     }
 
     pub fn of_values(self, values: &Values) -> Result<(PathBuf, Vec<u8>), Failure> {

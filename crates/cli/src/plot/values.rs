@@ -2,17 +2,13 @@
 
 use parasyn::PropertyResult;
 use plotters::coord::Shift;
-use plotters::prelude::{
-    BLACK, Circle, Color, DrawingArea, DrawingBackend, LineSeries, PathElement, RGBColor, Rectangle, Text, WHITE,
-};
+use plotters::prelude::{BLACK, Circle, Color, DrawingArea, DrawingBackend, LineSeries, PathElement, Rectangle, WHITE};
 
-use super::chart::{Drawing, Drawn, FONT, PALETTE, chart, fault};
-use crate::report::{printable, significant};
+use super::chart::{Drawing, Drawn, FONT, PALETTE, chart, extent, fault};
+use super::heat::{colour_bar, heat};
+use crate::report::printable;
 use crate::table::Grid;
 
-/// Points along the viridis scale, whose lightness rises evenly.
-const HEAT: [[f64; 3]; 5] =
-    [[68.0, 1.0, 84.0], [59.0, 82.0, 139.0], [33.0, 145.0, 140.0], [94.0, 201.0, 98.0], [253.0, 231.0, 37.0]];
 const MAX_PANELS: usize = 4;
 
 /// A point's coordinates and its value.
@@ -60,10 +56,6 @@ fn coordinate(text: &str) -> f64 {
 
 fn height(result: &PropertyResult) -> Option<f64> {
     result.value.or(result.holds.map(f64::from)).filter(|value| value.is_finite() && result.unknown.is_none())
-}
-
-fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {
-    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[least, most], value| [least.min(value), most.max(value)])
 }
 
 fn curves<B: DrawingBackend>(canvas: &DrawingArea<B, Shift>, across: &str, all: &[(&str, Series)]) -> Drawn {
@@ -129,25 +121,5 @@ fn heat_map<B: DrawingBackend>(
         )
     };
     chart(&area, title, [axis(0), axis(1)])?.draw_series(series.iter().map(cell)).map_err(fault)?;
-    let (top, bottom): (i32, i32) = (52, scale.dim_in_pixel().1 as i32 - 70);
-    let share = |row: i32| f64::from(bottom - row) / f64::from(bottom - top);
-    (top..bottom)
-        .step_by(3)
-        .try_for_each(|row| scale.draw(&Rectangle::new([(0, row), (18, row + 4)], heat(share(row)).filled())))
-        .map_err(fault)?;
-    [top, (top + bottom) / 2, bottom]
-        .into_iter()
-        .try_for_each(|row| {
-            scale.draw(&Text::new(significant(least + share(row) * (most - least), 3), (24, row - 7), (FONT, 17)))
-        })
-        .map_err(fault)
-}
-
-fn heat(share: f64) -> RGBColor {
-    let position: f64 = if share.is_finite() { share.clamp(0.0, 1.0) * (HEAT.len() - 1) as f64 } else { 0.0 };
-    let below: usize = (position as usize).min(HEAT.len() - 2);
-    let [red, green, blue] = [0, 1, 2].map(|channel| {
-        (HEAT[below][channel] + (position - below as f64) * (HEAT[below + 1][channel] - HEAT[below][channel])) as u8
-    });
-    RGBColor(red, green, blue)
+    colour_bar(&scale, [least, most])
 }

@@ -1,11 +1,13 @@
 //! The short readable reports.
 
+mod front;
 mod regions;
 mod synthesis;
 mod text;
 mod values;
 mod verification;
 
+pub use front::front;
 pub use regions::{map, monotonicity, partition, region};
 pub use synthesis::{Asked, synthesis};
 pub use text::{printable, significant};

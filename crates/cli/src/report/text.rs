@@ -7,7 +7,8 @@ const MAX_LISTED: usize = 20;
 
 pub fn model(size: &ModelSize) -> String {
     let choices: String = if size.kind == "mdp" { format!(", {} choices", size.choices) } else { String::new() };
-    format!("Model: {}, {} states{choices}, {} transitions\n", size.kind, size.states, size.transitions)
+    let variant: &str = if size.discrete.is_empty() { "" } else { ", in one combination of the discrete parameters" };
+    format!("Model: {}, {} states{choices}, {} transitions{variant}\n", size.kind, size.states, size.transitions)
 }
 
 pub fn outcome(result: &PropertyResult) -> String {

@@ -2,6 +2,7 @@
 
 use parasyn::{StoredObjective, StoredRepair, Verification, Verified};
 
+use super::front::front;
 use super::regions::{partition, region};
 use super::synthesis::{Asked, synthesis};
 use super::text::{listed, printable};
@@ -52,6 +53,7 @@ pub fn verification(verification: &Verification) -> String {
         }
         Verified::Region(answer) => region(answer),
         Verified::Partition(answer) => partition(answer),
+        Verified::Front(answer) => front(answer),
         _ => String::new(),
     };
     format!("Certificate accepted\n{asked}{answer}")

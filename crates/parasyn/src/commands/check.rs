@@ -4,6 +4,7 @@ use parasyn_model::Rational;
 use parasyn_syntax::Bindings;
 use parasyn_syntax::Setting;
 use parasyn_verifier::evaluation::{Accuracy, Prepared, PropertyValue};
+use parasyn_verifier::lattice::open_discrete_constants;
 use parasyn_verifier::{Error as Fault, Extent, Loaded, ModelFile, Property, Result, Run, Stage, Statement, load_with};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -114,7 +115,12 @@ impl Sweep<'_> {
         if self.points.is_some_and(|points| points < 2) {
             return Err(Fault::input("a grid needs at least 2 points across each range"));
         }
-        let (constants, given) = (grid::axes(&self.statement.constants, run)?, grid::axes(&self.statement.at, run)?);
+        let (mut constants, mut given) =
+            (grid::axes(&self.statement.constants, run)?, grid::axes(&self.statement.at, run)?);
+        // A valuation may give discrete parameters too, and the model is built for those.
+        let discrete =
+            if given.is_empty() { Vec::new() } else { open_discrete_constants(self.file, self.statement, run)? };
+        constants.extend(given.extract_if(.., |axis| discrete.iter().any(|open| open.0.text == axis.name.text)));
         grid::point_count(constants.iter().chain(&given), run)?;
         let can_stay_open = |axis: &Axis| {
             (sensitivity || (self.points.is_some() && axis.is_ranged))

@@ -6,6 +6,7 @@ pub mod function;
 mod grid;
 pub mod info;
 pub mod monotonicity;
+pub mod pareto;
 pub mod partition;
 pub mod region;
 pub mod repair;

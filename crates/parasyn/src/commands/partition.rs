@@ -1,14 +1,20 @@
 //! `partition`: boxes up to a coverage, in one run or joined from several.
 
-use parasyn_checker::{Arithmetic, Findings, Rejection, check, sift};
-use parasyn_model::Interval;
+use std::collections::BTreeSet;
+
+use parasyn_checker::{Arithmetic, Findings, sift};
 use parasyn_model::number::format;
+use parasyn_model::{Interval, Stop};
 use parasyn_problem::Volumes;
 use parasyn_problem::proof::{Cell, Evidence, leaves};
 use parasyn_regions::{Shard, Tree, Wanted};
-use parasyn_verifier::certificate::reopen;
-use parasyn_verifier::verdict::{Conclusion, PartitionVerdict, Verdict};
-use parasyn_verifier::{CompiledQuestion, Error as Fault, ModelFile, Result, Run, Stage, Statement};
+use parasyn_verifier::certificate::{checked, reopen, statement_of};
+use parasyn_verifier::lattice::Lattice;
+use parasyn_verifier::survey::Survey;
+use parasyn_verifier::verdict::{Conclusion, Kind, PartitionVerdict, Verdict};
+use parasyn_verifier::{
+    CompiledQuestion, Error as Fault, ModelFile, Outline, Point, Result, Run, Stage, Statement, compile,
+};
 use serde::Serialize;
 
 use super::slice::Slice;
@@ -19,7 +25,10 @@ use crate::error::Error;
 use crate::model::Model;
 use crate::question::{Question, Text};
 use crate::results::ModelSize;
-use crate::search::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, compile_bounds, with_decider};
+use crate::search::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, require_bounds, with_decider};
+use crate::search::decision::Decided;
+use crate::search::ledger::{Entry, Ledger, waves};
+use crate::search::variants::too_many;
 
 /// The search goes this much beyond the coverage, since the verifier adds the volumes up in another order.
 const COVERAGE_MARGIN: f64 = 1e-12;
@@ -112,8 +121,25 @@ impl Model {
 
 fn partition(file: &ModelFile, question: &Question, options: &PartitionOptions, run: &Run) -> Result<Partition> {
     options.validate()?;
-    let compiled: CompiledQuestion =
-        compile_bounds(file, &Statement { measures_volume: true, ..question.bounds_alone() }, run)?;
+    let statement: Statement = Statement { measures_volume: true, ..question.bounds_alone() };
+    let lattice: Lattice = Lattice::of(file, &statement, run)?;
+    let survey: Survey<'_> = Survey::new(file, &statement, &lattice);
+    let split = |compiled: &CompiledQuestion, run: &Run| split(compiled, question, options, run);
+    let mut answer: Partition = if lattice.has_parameters() {
+        let points: Vec<Point> = survey.points.clone().ok_or_else(|| Fault::from(Stop::TooLarge(too_many())))?;
+        over_variants(Ledger::new(survey), &points, split, question.wants_certificate, options, run)?
+    } else {
+        let compiled: CompiledQuestion = compile(file, &statement, run)?;
+        over_one_model(file, &compiled, split(&compiled, run)?, question.wants_certificate, options, run)?
+    };
+    if options.shard.is_none() && answer.unknown > 1.0 - options.coverage {
+        answer.reason.get_or_insert_with(|| "the remaining boxes could not be proven".into());
+    }
+    Ok(answer)
+}
+
+fn split(compiled: &CompiledQuestion, question: &Question, options: &PartitionOptions, run: &Run) -> Result<Decided> {
+    require_bounds(compiled)?;
     let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
     let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
     let reduced: Reduced<'_> = Reduced::new(problem, Effort::Thorough, run).with_shortcuts(run);
@@ -130,20 +156,11 @@ fn partition(file: &ModelFile, question: &Question, options: &PartitionOptions, 
         }
         None
     })?;
-
     let mut evidence: Evidence = Evidence::default();
     reduced.submit(tree.cells(), &mut evidence);
     let findings: Findings =
         run.timed(Stage::Verify, || sift(problem, &mut evidence, Arithmetic::Doubles, &run.closing_budget()))?;
-    let verdict: PartitionVerdict = PartitionVerdict::new(problem, &findings)?;
-
-    let mut answer: Partition = Partition::new(&compiled, &verdict, options, run);
-    let falls_short: bool = options.shard.is_none() && answer.unknown > 1.0 - options.coverage;
-    answer.reason = reason.or_else(|| falls_short.then(|| "the remaining boxes could not be proven".into()));
-    if question.wants_certificate {
-        answer.certificate = Certificate::new(file, &compiled, &evidence, &Conclusion::Partition(verdict), run);
-    }
-    Ok(answer)
+    Ok(Decided { evidence, findings, reason })
 }
 
 fn merge(file: &ModelFile, pieces: &[Certificate], options: &PartitionOptions, run: &Run) -> Result<Partition> {
@@ -153,29 +170,86 @@ fn merge(file: &ModelFile, pieces: &[Certificate], options: &PartitionOptions, r
             "a merge takes certificates of `partition` runs on the same model, properties and region",
         ));
     }
-    let (compiled, Evidence { classes, rewrites, .. }) = reopen(file, &pieces[0].0, run)?;
-    let mut cells: Vec<Cell> = vec![Cell::Undecided];
-    for piece in pieces {
-        let own: Vec<Cell> = piece.0.evidence(&compiled)?.cells;
-        leaves(&own, &compiled.problem.domain)
-            .ok_or_else(|| Fault::rejected("a piece's boxes do not cover the region exactly"))?;
-        cells = parasyn_regions::merge(&cells, &own);
-    }
-
-    let evidence: Evidence = Evidence { cells, classes, rewrites, ..Evidence::default() };
-    let checked = run.timed(Stage::Verify, || check(&compiled.problem, &evidence, Arithmetic::Doubles, &run.budget));
-    let findings: Findings = checked.map_err(|rejection| match rejection {
-        Rejection::Stopped(stop) => stop.into(),
-        _ => Fault::rejected(rejection),
-    })?;
-    let verdict: PartitionVerdict = PartitionVerdict::new(&compiled.problem, &findings).map_err(Fault::rejected)?;
-
-    let mut answer: Partition = Partition::new(&compiled, &verdict, options, run);
+    let statement: Statement = statement_of(file, &pieces[0].0)?;
+    let lattice: Lattice = Lattice::of(file, &statement, run).map_err(Fault::rejected)?;
+    let join = |compiled: &CompiledQuestion, run: &Run| joined(pieces, compiled, run);
+    let mut answer: Partition = if lattice.has_parameters() {
+        let points: Vec<Vec<Point>> = pieces.iter().map(|piece| piece.0.points(&lattice)).collect::<Result<_>>()?;
+        let points: Vec<Point> = BTreeSet::from_iter(points.concat()).into_iter().collect();
+        over_variants(Ledger::new(Survey::new(file, &statement, &lattice)), &points, join, true, options, run)?
+    } else {
+        let (compiled, _) = reopen(file, &pieces[0].0, run)?;
+        let merged: Decided = join(&compiled, run)?;
+        over_one_model(file, &compiled, merged, true, options, run).map_err(Fault::rejected)?
+    };
     if answer.unknown > 1.0 - options.coverage {
         answer.reason =
             Some(format!("the pieces decide less than {} of the region; is one missing?", options.coverage));
     }
-    answer.certificate = Certificate::new(file, &compiled, &evidence, &Conclusion::Partition(verdict), run);
+    Ok(answer)
+}
+
+/// The boxes of all pieces, checked again.
+fn joined(pieces: &[Certificate], compiled: &CompiledQuestion, run: &Run) -> Result<Decided> {
+    let mut evidence: Evidence = Evidence { cells: vec![Cell::Undecided], ..Evidence::default() };
+    for piece in pieces.iter().rev() {
+        let Evidence { cells, classes, rewrites, .. } = piece.0.evidence(compiled)?;
+        // A piece that was stopped may not have come to this variant.
+        if cells.is_empty() && !compiled.statement.combination.is_empty() {
+            continue;
+        }
+        leaves(&cells, &compiled.problem.domain)
+            .ok_or_else(|| Fault::rejected("a piece's boxes do not cover the region exactly"))?;
+        evidence = Evidence { cells: parasyn_regions::merge(&cells, &evidence.cells), classes, rewrites, ..evidence };
+    }
+    Ok(Decided { findings: checked(compiled, &evidence, Arithmetic::Doubles, run)?, evidence, reason: None })
+}
+
+fn over_one_model(
+    file: &ModelFile,
+    compiled: &CompiledQuestion,
+    Decided { evidence, findings, reason }: Decided,
+    wants_certificate: bool,
+    options: &PartitionOptions,
+    run: &Run,
+) -> Result<Partition> {
+    let verdict: PartitionVerdict = PartitionVerdict::new(&compiled.problem, &findings)?;
+    let mut answer: Partition = Partition { reason, ..Partition::new(compiled, &verdict, options, run) };
+    if wants_certificate {
+        answer.certificate = Certificate::new(file, compiled, &evidence, &Conclusion::Partition(verdict), run);
+    }
+    Ok(answer)
+}
+
+fn over_variants(
+    mut ledger: Ledger<'_>,
+    points: &[Point],
+    split: impl Fn(&CompiledQuestion, &Run) -> Result<Decided> + Sync,
+    wants_certificate: bool,
+    options: &PartitionOptions,
+    run: &Run,
+) -> Result<Partition> {
+    let (mut first_reason, mut done, mut boxes): (Option<String>, usize, usize) = (None, 0, 0);
+    for wave in waves(points) {
+        let results = ledger.survey.visit(wave, run, |compiled, run| {
+            let Decided { evidence, findings, reason } = split(&compiled, run)?;
+            let entry: Entry =
+                Entry::new(Kind::Partition, &compiled, &findings, wants_certificate.then_some(&evidence), run)?;
+            Ok((entry, findings.boxes().len(), reason))
+        })?;
+        for (entry, count, reason) in results.into_iter().flatten() {
+            first_reason = first_reason.or(reason.map(|reason| ledger.placed(&entry.part.point, &reason)));
+            boxes += count;
+            ledger.record(entry);
+        }
+        done += wave.len();
+        run.tell_boxes(boxes, options.coverage * done as f64 / points.len() as f64);
+    }
+    let (compiled, conclusion) = ledger.survey.join(None, run)?;
+    let Conclusion::Partition(verdict) = &conclusion else { return Err(ledger.survey.failure()) };
+    let mut answer: Partition = Partition::new(&compiled, verdict, options, run);
+    answer.reason = first_reason.or(ledger.stop()).filter(|_| answer.unknown > 1.0 - options.coverage);
+    answer.certificate = ledger.certificate(&compiled, &conclusion, run);
     Ok(answer)
 }
 
@@ -200,9 +274,9 @@ impl Partition {
         options: &PartitionOptions,
         run: &Run,
     ) -> Partition {
-        let volumes: Volumes<'_> = Volumes::new(&compiled.problem);
-        let axes: Vec<usize> = volumes.axes().collect();
-        let names: Vec<String> = axes.iter().map(|&axis| compiled.problem.model.parameters[axis].clone()).collect();
+        let outline: Outline = compiled.outline();
+        let axes: &[usize] = &outline.axes;
+        let names: Vec<String> = axes.iter().map(|&axis| outline.names[axis].clone()).collect();
         let describe = |(ranges, verdict): &(Vec<Interval>, Verdict)| {
             let ends: Vec<[String; 2]> =
                 axes.iter().map(|&axis| [&ranges[axis].lower, &ranges[axis].upper].map(format)).collect();
@@ -212,21 +286,20 @@ impl Partition {
         };
         let [safe, unsafe_, unknown] = verdict.shares;
         Partition {
-            model: describe::size_of(&compiled.loaded.space.model),
+            model: describe::size_of_variant(compiled),
             safe,
             unsafe_,
             unknown,
-            ill_defined: volumes.ill_defined(),
+            ill_defined: outline.ill_defined,
             reason: None,
             boxes: verdict.boxes.iter().map(describe).collect(),
             warnings: compiled.regional_warnings(run),
             region: compiled.covered_region(),
             axes: names,
             certificate: None,
-            slice: options
-                .slice
-                .as_ref()
-                .map(|fixed| Slice::new(compiled, verdict, fixed, run).map_err(|fault| Error::new(fault, run))),
+            slice: options.slice.as_ref().map(|fixed| {
+                Slice::new(compiled, &outline, verdict, fixed, run).map_err(|fault| Error::new(fault, run))
+            }),
         }
     }
 }

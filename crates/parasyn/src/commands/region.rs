@@ -1,13 +1,10 @@
 //! `region`: one verdict, with a witness of each kind if it is mixed.
 
-use parasyn_checker::{Findings, sift};
-use parasyn_model::Rational;
-use parasyn_problem::{Problem, Volumes};
-use parasyn_regions::{Decider, Tree, Wanted};
-use parasyn_solver::is_mostly_acyclic;
-use parasyn_solver::lifting_cost;
-use parasyn_verifier::verdict::{Conclusion, RegionVerdict, Verdict};
-use parasyn_verifier::{CompiledQuestion, ModelFile, Result, Run, Stage};
+use parasyn_problem::Problem;
+use parasyn_verifier::lattice::Lattice;
+use parasyn_verifier::survey::{Part, Survey};
+use parasyn_verifier::verdict::{Conclusion, Kind, RegionVerdict, Verdict};
+use parasyn_verifier::{CompiledQuestion, ModelFile, Point, Result, Run, Statement};
 use serde::Serialize;
 
 use crate::certificate::Certificate;
@@ -16,16 +13,15 @@ use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
 use crate::results::{ModelSize, Valuation};
-use crate::search::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, compile_bounds, with_decider};
-use crate::search::driver::SynthesisDriver;
-use crate::search::witnesses::Witnesses;
+use crate::search::boxes::{compile_bounds, require_bounds};
+use crate::search::decision::{Decided, decide, find_witnesses};
+use crate::search::ledger::{Entry, Ledger, waves};
+use crate::search::methods::Method;
+use crate::search::neighbourhood::scattered;
+use crate::search::variants::{VariantSearch, too_many};
 
-/// A local search looks for the kind of valuation that has not turned up, once the boxes have cost as much as it will:
-/// that of this many boxes, and its own programs, counted in transitions.
-const BOXES_PER_SEARCH: usize = 100;
-const TRANSITIONS_PER_SEARCH: usize = 1_000_000;
-/// Up to this many transitions, a model is reduced before any box is tried.
-const SMALL: usize = 2_000;
+/// Of too many combinations to cover, so many are searched for witnesses.
+const SAMPLED: usize = 200;
 
 /// The answer of [`Model::region`].
 #[derive(Clone, Debug, Serialize)]
@@ -70,111 +66,113 @@ impl Model {
 }
 
 fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnswer> {
-    let compiled: CompiledQuestion = compile_bounds(file, &question.bounds_alone(), run)?;
-    let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
-    let driver: SynthesisDriver<'_> = SynthesisDriver::new(question, run);
-    let mut witnesses: Witnesses<'_> = Witnesses::new(problem, &driver);
-    let (reduced, mut tree): (Reduced<'_>, Tree<'_>) = reduce(problem, &volumes, run)?;
-    let limit: BoxLimit = box_limit(&reduced.problem, question, Effort::Moderate);
-    let patience: usize = work_before_search(&reduced.problem);
-    let search = |decider: &Decider<'_>| split(&mut tree, decider, &mut witnesses, (limit, patience), run);
-    let reason: Option<String> = with_decider(reduced.for_boxes(), Wanted::Verdict, run, search)??;
-
-    let is_mixed: bool = witnesses.are_both_proven();
-    let Witnesses { mut evidence, arithmetic, .. } = witnesses;
-    if !is_mixed {
-        reduced.submit(tree.cells(), &mut evidence);
+    let statement: Statement = question.bounds_alone();
+    let lattice: Lattice = Lattice::of(file, &statement, run)?;
+    if lattice.has_parameters() {
+        return over_variants(Ledger::new(Survey::new(file, &statement, &lattice)), question, run);
     }
-    let findings: Findings =
-        run.timed(Stage::Verify, || sift(problem, &mut evidence, arithmetic, &run.closing_budget()))?;
-    let verdict: RegionVerdict = RegionVerdict::new(problem, &findings)?;
-
-    let mut answer: RegionAnswer = RegionAnswer::new(&compiled, &verdict, run);
-    if answer.verdict == Verdict::Unknown {
-        answer.reason = Some(reason.unwrap_or("some boxes are as small as they can get, and still undecided".into()));
-    }
+    let compiled: CompiledQuestion = compile_bounds(file, &statement, run)?;
+    let Decided { evidence, findings, reason } = decide(&compiled.problem, question, run)?;
+    let verdict: RegionVerdict = RegionVerdict::new(&compiled.problem, &findings)?;
+    let mut answer: RegionAnswer = RegionAnswer::new(&compiled, &verdict, run).explained(reason);
     if question.wants_certificate {
         answer.certificate = Certificate::new(file, &compiled, &evidence, &Conclusion::Region(verdict), run);
     }
     Ok(answer)
 }
 
-/// Reduces the problem only as far as the region needs. The tree is new, or already finished.
-fn reduce<'a>(problem: &'a Problem, volumes: &'a Volumes<'a>, run: &Run) -> Result<(Reduced<'a>, Tree<'a>)> {
-    // Without cycles, one box is cheaper than a quotient.
-    let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
-    let quotient = || Reduced::new(problem, Effort::Moderate, run);
-    let first: Reduced<'a> = if is_acyclic { Reduced::none(problem) } else { quotient() };
-    Ok(match at_once(&first.problem, volumes, run)? {
-        Some(tree) => (first, tree),
-        None => (
-            if is_acyclic { quotient() } else { first }.with_shortcuts(run),
-            Tree::new(&problem.domain.ranges, volumes),
-        ),
-    })
-}
-
-/// The finished tree, if the model is large and lifting decides its whole region.
-fn at_once<'a>(problem: &Problem, volumes: &'a Volumes<'a>, run: &Run) -> Result<Option<Tree<'a>>> {
-    if problem.model.graph.transition_count() <= SMALL || problem.find_scheduler {
-        return Ok(None);
+/// Once one variant stays undecided, the region can only turn out mixed, and the others are searched for witnesses.
+fn over_variants(mut ledger: Ledger<'_>, question: &Question, run: &Run) -> Result<RegionAnswer> {
+    let mut reason: Option<String> = ledger.survey.points.is_none().then(too_many);
+    let points: Vec<Point> =
+        ledger.survey.points.clone().unwrap_or_else(|| scattered(ledger.survey.lattice, SAMPLED, question.seed));
+    // The two ends are the likeliest to disagree.
+    let order: Vec<Point> =
+        points.iter().rev().take(1).chain(points.iter().take(points.len().saturating_sub(1))).cloned().collect();
+    for wave in waves(&order) {
+        let search = if reason.is_none() { decide } else { find_witnesses };
+        reason = reason.or(visit(&mut ledger, wave, search, question, run)?);
+        if [true, false].into_iter().all(|satisfying| showing(&ledger, satisfying).is_some())
+            || run.budget.check().is_err()
+        {
+            break;
+        }
     }
-    let mut tree: Tree<'a> = Tree::new(&problem.domain.ranges, volumes);
-    tree.aim_for(0.0);
-    // A stop is reported by the search proper.
-    let is_tried: bool = with_decider(problem, Wanted::Partition, run, |decider| tree.advance(decider).is_ok())?;
-    Ok((is_tried && tree.is_uniform()).then_some(tree))
-}
-
-fn work_before_search(problem: &Problem) -> usize {
-    if problem.find_scheduler {
-        BOXES_PER_SEARCH / 2
-    } else {
-        BOXES_PER_SEARCH + TRANSITIONS_PER_SEARCH / lifting_cost(&problem.model.graph, &problem.model.functions)
+    if ledger.survey.points.is_none() && showing(&ledger, true).is_none() {
+        let survey: Survey<'_> = Survey::new(ledger.survey.file, ledger.survey.statement, ledger.survey.lattice);
+        let mut search: VariantSearch<'_> = VariantSearch::new(Ledger::new(survey), question, Method::Auto, None, run);
+        search.search()?;
+        visit(&mut ledger, search.best.map(|best| best.point).as_slice(), find_witnesses, question, run)?;
     }
+    if let (Some(satisfying), Some(violating)) = (showing(&ledger, true), showing(&ledger, false)) {
+        let unseen: Vec<Point> =
+            [satisfying, violating].into_iter().filter(|each| !each.1).map(|each| each.0).collect();
+        visit(&mut ledger, &unseen, find_witnesses, question, run)?;
+    }
+    let (compiled, conclusion) = ledger.survey.join(None, run)?;
+    let Conclusion::Region(verdict) = &conclusion else { return Err(ledger.survey.failure()) };
+    let reason: Option<String> = reason.or(run.budget.check().err().map(|stop| stop.to_string()));
+    let certificate: Option<Certificate> = ledger.certificate(&compiled, &conclusion, run);
+    Ok(RegionAnswer { certificate, ..RegionAnswer::new(&compiled, verdict, run).explained(reason) })
 }
 
-/// Splits boxes until all agree or the region is proven mixed. Returns why it gave up, if it did.
-fn split(
-    tree: &mut Tree<'_>,
-    decider: &Decider<'_>,
-    witnesses: &mut Witnesses<'_>,
-    (limit, patience): (BoxLimit, usize),
+/// Returns why the first variant that stays undecided does.
+fn visit(
+    ledger: &mut Ledger<'_>,
+    points: &[Point],
+    search: fn(&Problem, &Question, &Run) -> Result<Decided>,
+    question: &Question,
     run: &Run,
 ) -> Result<Option<String>> {
-    loop {
-        let wave = advance(tree, decider, limit, run);
-        let stop: Option<String> = wave.map(|seen| seen.into_iter().for_each(|witness| witnesses.note(witness))).err();
-        let is_last: bool = stop.is_some() || tree.is_finished();
-        let is_due: bool = (is_last || tree.work() >= patience) && !tree.is_uniform();
-        // What only seemed to be a witness must not keep the search from being made.
-        if stop.is_some() || witnesses.are_both_known() || (is_last && is_due) {
-            witnesses.prove_seen(decider);
-        }
-        if is_due {
-            witnesses.search_for_missing(decider)?;
-        }
-        if witnesses.are_both_known() {
-            witnesses.prove_seen(decider);
-        }
-        if is_last || witnesses.are_both_proven() {
-            return Ok(stop);
-        }
+    let results = ledger.survey.visit(points, run, |compiled, run| {
+        require_bounds(&compiled)?;
+        let Decided { evidence, findings, reason } = search(&compiled.problem, question, run)?;
+        Ok((
+            Entry::new(Kind::Region, &compiled, &findings, question.wants_certificate.then_some(&evidence), run)?,
+            reason,
+        ))
+    })?;
+    let mut first: Option<String> = ledger.stop();
+    for (entry, reason) in results.into_iter().flatten() {
+        first = first.or(reason.map(|reason| ledger.placed(&entry.part.point, &reason)));
+        ledger.record(entry);
     }
+    Ok(first)
+}
+
+/// A variant with valuations of this kind, and whether it has a witness.
+fn showing(ledger: &Ledger<'_>, satisfying: bool) -> Option<(Point, bool)> {
+    let shown = |part: &Part| {
+        let Some(Conclusion::Region(own)) = &part.conclusion else { return None };
+        let (has_witness, verdict): (bool, Verdict) = if satisfying {
+            (own.satisfying.is_some(), Verdict::Safe)
+        } else {
+            (own.violating.is_some(), Verdict::Unsafe)
+        };
+        (has_witness || own.verdict == verdict).then(|| (part.point.clone(), has_witness))
+    };
+    ledger.survey.parts().filter_map(shown).min_by_key(|each| !each.1)
 }
 
 impl RegionAnswer {
+    fn explained(self, reason: Option<String>) -> RegionAnswer {
+        let reason: String = reason.unwrap_or("some boxes are as small as they can get, and still undecided".into());
+        RegionAnswer { reason: (self.verdict == Verdict::Unknown).then_some(reason), ..self }
+    }
+
     pub(crate) fn new(compiled: &CompiledQuestion, verdict: &RegionVerdict, run: &Run) -> RegionAnswer {
-        let (model, is_mixed) = (&compiled.loaded.space.model, verdict.verdict == Verdict::Mixed);
-        let shown = |values: &[Rational]| describe::valuation(&model.parameters, values);
+        let is_mixed: bool = verdict.verdict == Verdict::Mixed;
         RegionAnswer {
-            model: describe::size_of(model),
+            model: describe::size_of_variant(compiled),
             verdict: verdict.verdict,
             reason: None,
-            satisfying: verdict.satisfying.as_ref().map(|point| shown(point.valuation())),
-            violating: verdict.violating.as_deref().map(shown),
+            satisfying: verdict.satisfying.as_ref().map(|point| describe::valuation(compiled, None, point.valuation())),
+            violating: verdict
+                .violating
+                .as_ref()
+                .map(|values| describe::valuation(compiled, verdict.violating_variant.as_ref(), values)),
             undecided: verdict.undecided,
-            ill_defined: Volumes::new(&compiled.problem).ill_defined(),
+            ill_defined: compiled.outline().ill_defined,
             box_count: verdict.box_count,
             region: (!is_mixed).then(|| compiled.covered_region()),
             warnings: if is_mixed { compiled.loaded.warnings(run) } else { compiled.regional_warnings(run) },

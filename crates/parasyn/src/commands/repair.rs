@@ -1,21 +1,16 @@
 //! `repair`: the cheapest change of parameters or of single transitions that meets the bounds.
 
-use parasyn_checker::CheckedPoint;
-use parasyn_model::Rational;
 use parasyn_problem::Problem;
 use parasyn_synthesis::Candidate;
-use parasyn_verifier::repair::RepairPlan;
-use parasyn_verifier::{
-    CompiledQuestion, Error as Fault, ModelFile, RepairTerms, Result, Run, Statement, TransitionFilter,
-};
+use parasyn_verifier::literals::single_values;
+use parasyn_verifier::{CompiledQuestion, ModelFile, RepairTerms, Result, Run, Statement, TransitionFilter, compile};
 
 use super::synthesize::{Job, SynthesisOptions};
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::search::boxes::compile_bounds;
-use crate::search::driver::{Start, SynthesisDriver};
-use crate::search::point::Attempt;
+use crate::results::PropertyResult;
+use crate::search::driver::SynthesisDriver;
 use crate::synthesis::{Synthesis, results};
 
 /// The options of [`Model::repair`]. Numbers are texts, so that they are exact.
@@ -61,26 +56,24 @@ fn repair(file: &ModelFile, question: &Question, options: &RepairOptions, run: &
         transitions.map(|Transitions { actions, modules, states }| TransitionFilter { actions, modules, states });
     let terms: RepairTerms = RepairTerms { cost, budget, max_change, transitions };
     let statement: Statement = Statement { objective: None, repair: Some(terms), ..question.statement.clone() };
-    let compiled: CompiledQuestion = compile_bounds(file, &statement, run)?;
-    let plan: &RepairPlan =
-        compiled.repair.as_ref().ok_or_else(|| Fault::input("the terms of the repair are missing"))?;
-    let (problem, origin): (&Problem, &[Rational]) = (&compiled.problem, &plan.opened.origin);
-    let driver: SynthesisDriver<'_> = SynthesisDriver { anchors: origin, ..SynthesisDriver::new(question, run) };
-
-    let unrepaired: Problem = plan.unrepaired()?;
-    let old: Candidate = Candidate { valuation: origin.to_vec(), scheduler: None };
-    let before: Option<CheckedPoint> =
-        unrepaired.keeps_its_conditions().then(|| driver.checked(&unrepaired, &old)).flatten();
-    let mut unchanged: Option<Attempt> = None;
-    if before.as_ref().is_some_and(CheckedPoint::meets_all)
-        && problem.domain.objection(&problem.model, origin).is_none()
-    {
-        unchanged = driver
-            .solve(&Problem { find_scheduler: problem.find_scheduler, ..unrepaired }, problem, Start::default())?
-            .0;
-    }
-
     let options: SynthesisOptions = SynthesisOptions { solved_model, ..SynthesisOptions::default() };
-    let answer: Synthesis = Job { file, compiled: &compiled, driver: &driver, options: &options }.answer(unchanged)?;
-    Ok(Synthesis { before: before.map(|point| results(&compiled, &point)), ..answer })
+    let mut answer: Synthesis = Job { file, question, options: &options, run }.answer(&statement)?;
+    if !answer.model.discrete.is_empty() {
+        answer.before = at_old_values(file, question, &run.helper());
+    }
+    Ok(answer)
+}
+
+/// The bounds in the unrepaired model, which with discrete parameters need be no variant of the question.
+fn at_old_values(file: &ModelFile, question: &Question, run: &Run) -> Option<Vec<PropertyResult>> {
+    let mut statement: Statement = Statement { region: Vec::new(), ..question.bounds_alone() };
+    statement.constants.extend_from_slice(&question.statement.at);
+    let given = single_values(&statement.constants, run).ok()?;
+    statement.opened.retain(|name| given.iter().any(|given| given.0.text == *name));
+    let compiled: CompiledQuestion = compile(file, &statement, run).ok()?;
+    let (problem, old) = (
+        Problem { find_scheduler: false, ..compiled.problem.clone() },
+        Candidate { valuation: Vec::new(), scheduler: None },
+    );
+    Some(results(&compiled, &SynthesisDriver::new(question, run).checked(&problem, &old)?))
 }

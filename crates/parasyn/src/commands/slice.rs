@@ -2,10 +2,11 @@
 
 use parasyn_model::number::{format, to_f64};
 use parasyn_model::{Interval, Rational};
-use parasyn_problem::Volumes;
-use parasyn_syntax::Setting;
+use parasyn_syntax::ast::Name;
+use parasyn_syntax::{Setting, Value};
+use parasyn_verifier::literals::single_values;
 use parasyn_verifier::verdict::{PartitionVerdict, Verdict};
-use parasyn_verifier::{CompiledQuestion, Error, Result, Run};
+use parasyn_verifier::{CompiledQuestion, Error, Outline, Result, Run};
 
 use crate::question::Text;
 
@@ -41,18 +42,20 @@ pub struct Tile {
 impl Slice {
     pub(crate) fn new(
         compiled: &CompiledQuestion,
+        outline: &Outline,
         partition: &PartitionVerdict,
         fixed: &[Text],
         run: &Run,
     ) -> Result<Slice> {
-        let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
-        let (names, ranges): (&[String], &[Interval]) = (&problem.model.parameters, &problem.domain.ranges);
-        let fixed: Vec<_> = fixed.iter().cloned().map(Text::into_inner).collect();
-        let given: Vec<Option<Rational>> = compiled.loaded.point(&fixed, run)?;
-        let shown: Vec<usize> = volumes.axes().filter(|&axis| given[axis].is_none()).take(2).collect();
-        let hidden: Vec<usize> = volumes.axes().filter(|axis| !shown.contains(axis)).collect();
+        let Outline { names, ranges, axes, first_discrete, .. } = outline;
+        let given: Vec<Option<Rational>> = given_values(compiled, fixed, run)?;
+        let shown: Vec<usize> = axes.iter().copied().filter(|&axis| given[axis].is_none()).take(2).collect();
+        let hidden: Vec<usize> = axes.iter().copied().filter(|axis| !shown.contains(axis)).collect();
+        let middle = |axis: usize| {
+            if axis < *first_discrete { ranges[axis].middle() } else { ranges[axis].middle().floor().into() }
+        };
         let values: Vec<Rational> =
-            given.into_iter().zip(ranges).map(|(value, range)| value.unwrap_or_else(|| range.middle())).collect();
+            given.into_iter().enumerate().map(|(axis, value)| value.unwrap_or_else(|| middle(axis))).collect();
         let setting: &str = run.name(Setting::Slice);
         if let Some(&axis) = hidden.iter().find(|&&axis| !ranges[axis].contains(&values[axis])) {
             return Err(Error::input(format!("{setting} puts {} outside the region", names[axis])));
@@ -63,15 +66,26 @@ impl Slice {
 
         // Where the slice runs between two boxes, the upper one is shown.
         let meets = |own: &[Interval], axis: usize| {
-            own[axis].contains(&values[axis]) && (values[axis] != own[axis].upper || values[axis] == ranges[axis].upper)
+            own[axis].contains(&values[axis])
+                && (values[axis] != own[axis].upper || values[axis] == ranges[axis].upper || own[axis].is_point())
+        };
+        // A whole number is drawn one unit wide.
+        let ends = |own: &[Interval], axis: usize| {
+            let margin: f64 = if axis < *first_discrete { 0.0 } else { 0.5 };
+            [to_f64(&own[axis].lower) - margin, to_f64(&own[axis].upper) + margin]
+        };
+        let tile = |own: &[Interval], verdict: Option<Verdict>| Tile {
+            width: ends(own, shown[0]),
+            height: shown.get(1).map_or([0.0, 1.0], |&axis| ends(own, axis)),
+            verdict,
         };
         let cut = partition.boxes.iter().filter(|(own, _)| hidden.iter().all(|&axis| meets(own, axis)));
-        let mut tiles: Vec<Tile> = cut.map(|(own, verdict)| tile(own, &shown, Some(*verdict))).collect();
-        if !problem.domain.constraints.is_empty() {
-            tiles.extend(outside(&volumes, tile(ranges, &shown, None), &shown, values.iter().map(to_f64).collect()));
+        let mut tiles: Vec<Tile> = cut.map(|(own, verdict)| tile(own, Some(*verdict))).collect();
+        if outline.has_holes() {
+            tiles.extend(outside(outline, tile(ranges, None), &shown, values.iter().map(to_f64).collect()));
         }
         Ok(Slice {
-            axes: shown.iter().map(|&axis| (names[axis].clone(), ends(&ranges[axis]))).collect(),
+            axes: shown.iter().map(|&axis| (names[axis].clone(), ends(ranges, axis))).collect(),
             fixed: hidden.iter().map(|&axis| format!("{}={}", names[axis], format(&values[axis]))).collect(),
             properties: compiled.titles.iter().map(|title| title.text.clone()).collect(),
             tiles,
@@ -79,20 +93,23 @@ impl Slice {
     }
 }
 
-fn ends(range: &Interval) -> [f64; 2] {
-    [&range.lower, &range.upper].map(to_f64)
-}
-
-fn tile(ranges: &[Interval], shown: &[usize], verdict: Option<Verdict>) -> Tile {
-    Tile {
-        width: ends(&ranges[shown[0]]),
-        height: shown.get(1).map_or([0.0, 1.0], |&axis| ends(&ranges[axis])),
-        verdict,
+/// For each real parameter, then each discrete one.
+fn given_values(compiled: &CompiledQuestion, fixed: &[Text], run: &Run) -> Result<Vec<Option<Rational>>> {
+    let (texts, combination) = (fixed.iter().cloned().map(Text::into_inner), &compiled.statement.combination);
+    let (discrete, real): (Vec<(Name, Value)>, Vec<(Name, Value)>) = single_values(&texts.collect::<Vec<_>>(), run)?
+        .into_iter()
+        .partition(|given| combination.get(&given.0.text).is_some());
+    let mut values: Vec<Option<Rational>> = compiled.loaded.point_of(&real)?;
+    for (name, _) in &combination.0 {
+        let not_whole = || Error::input(format!("`{}` takes whole numbers", name.text));
+        let given: Option<&(Name, Value)> = discrete.iter().find(|given| given.0.text == name.text);
+        values.push(given.map(|given| given.1.to_int().map(Rational::from).ok_or_else(not_whole)).transpose()?);
     }
+    Ok(values)
 }
 
 /// For each column of the grid, its stretches that a constraint excludes.
-fn outside(volumes: &Volumes<'_>, whole: Tile, shown: &[usize], mut point: Vec<f64>) -> Vec<Tile> {
+fn outside(outline: &Outline, whole: Tile, shown: &[usize], mut point: Vec<f64>) -> Vec<Tile> {
     let along = |[lower, upper]: [f64; 2], step: f64| lower + (upper - lower) * step / RESOLUTION as f64;
     let mut tiles: Vec<Tile> = Vec::new();
     for column in (0..RESOLUTION).map(|column| column as f64) {
@@ -101,7 +118,7 @@ fn outside(volumes: &Volumes<'_>, whole: Tile, shown: &[usize], mut point: Vec<f
             if let Some(&axis) = shown.get(1) {
                 point[axis] = along(whole.height, row as f64 + 0.5);
             }
-            !volumes.admits(&point)
+            !outline.admits(&point)
         };
         let (rows, mut start): (Vec<bool>, f64) = ((0..RESOLUTION).map(is_outside).collect(), 0.0);
         for stretch in rows.chunk_by(PartialEq::eq) {

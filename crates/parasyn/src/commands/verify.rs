@@ -1,11 +1,15 @@
 //! `verify`: the verifier's verdict on a certificate, in the form of the command that made it.
 
+use std::sync::Arc;
+
+use parasyn_model::Rational;
 use parasyn_model::number::format;
 use parasyn_verifier::certificate::format::StoredQuestion;
 use parasyn_verifier::verdict::Conclusion;
-use parasyn_verifier::{certificate, definitions_in_properties};
+use parasyn_verifier::{CompiledQuestion, Run, certificate, definitions_in_properties};
 use serde::Serialize;
 
+use super::pareto::Front;
 use super::partition::{Partition, PartitionOptions};
 use super::region::RegionAnswer;
 use crate::certificate::Certificate;
@@ -46,27 +50,25 @@ pub enum Verified {
     Region(Box<RegionAnswer>),
     /// Box by box.
     Partition(Box<Partition>),
+    /// Point by point.
+    Front(Box<Front>),
 }
 
 impl Model {
     /// Checks a saved answer again, with the checker alone and in rational arithmetic.
     pub fn verify(&self, certificate: &Certificate, control: &Control) -> Result<Verification, Error> {
         control.call(|run| {
-            let certificate::Verified { compiled, conclusion, .. } =
-                certificate::verify(self.file(), &certificate.0, run)?;
-            let (answer, gap) = match conclusion {
-                Conclusion::Synthesis(verdict) => (
-                    Verified::Synthesis(Synthesis::new(&compiled, &verdict, Optimum::Unchecked, run).into()),
-                    verdict.gap,
-                ),
-                Conclusion::Region(verdict) => {
-                    (Verified::Region(RegionAnswer::new(&compiled, &verdict, run).into()), None)
-                }
-                Conclusion::Partition(verdict) => (
-                    Verified::Partition(Partition::new(&compiled, &verdict, &PartitionOptions::default(), run).into()),
-                    None,
-                ),
-            };
+            let (compiled, answer, gap): (Arc<CompiledQuestion>, Verified, Option<Rational>) =
+                match certificate::verify(self.file(), &certificate.0, run)? {
+                    certificate::Verified::Answer(compiled, conclusion) => {
+                        let (answer, gap) = shown(&compiled, conclusion, run);
+                        (compiled.into(), answer, gap)
+                    }
+                    certificate::Verified::Front(points) => {
+                        let front: Front = Front::new(&points[0].compiled, &points, run);
+                        (Arc::clone(&points[0].compiled), Verified::Front(front.into()), None)
+                    }
+                };
             Ok(Verification {
                 accepted: true,
                 question: certificate.question().clone(),
@@ -76,5 +78,18 @@ impl Model {
                 answer,
             })
         })
+    }
+}
+
+/// With the gap that "optimal" stands for.
+fn shown(compiled: &CompiledQuestion, conclusion: Conclusion, run: &Run) -> (Verified, Option<Rational>) {
+    match conclusion {
+        Conclusion::Synthesis(verdict) => {
+            (Verified::Synthesis(Synthesis::new(compiled, &verdict, Optimum::Unchecked, run).into()), verdict.gap)
+        }
+        Conclusion::Region(verdict) => (Verified::Region(RegionAnswer::new(compiled, &verdict, run).into()), None),
+        Conclusion::Partition(verdict) => {
+            (Verified::Partition(Partition::new(compiled, &verdict, &PartitionOptions::default(), run).into()), None)
+        }
     }
 }

@@ -115,6 +115,10 @@ impl<'a> Reduced<'a> {
         Reduced { rewritten: run.timed(Stage::Reduce, || with_shortcuts(&self.problem, &run.budget)), ..self }
     }
 
+    pub fn into_quotient(self) -> Option<Problem> {
+        self.classes.map(|_| self.problem.into_owned())
+    }
+
     pub fn for_boxes(&self) -> &Problem {
         self.rewritten.as_ref().map_or(&self.problem, |rewritten| &rewritten.0)
     }
@@ -135,6 +139,7 @@ pub fn with_decider<T>(
     let search: SearchContext<'_> = SearchContext {
         start: Vec::new(),
         start_is_a_hint: false,
+        warm_starts: Vec::new(),
         anchors: &[],
         seed: 0,
         budget: &run.budget,
@@ -153,6 +158,10 @@ pub fn with_decider<T>(
 /// For a command that makes no sense without a bound.
 pub fn compile_bounds(file: &ModelFile, statement: &Statement, run: &Run) -> Result<CompiledQuestion, Error> {
     let compiled: CompiledQuestion = compile(file, statement, run)?;
+    require_bounds(&compiled).map(|()| compiled)
+}
+
+pub fn require_bounds(compiled: &CompiledQuestion) -> Result<(), Error> {
     if compiled.titles.is_empty() {
         let error: Error = Error::input("there is no bound to decide");
         return Err(error.with_hint(
@@ -161,7 +170,7 @@ pub fn compile_bounds(file: &ModelFile, statement: &Statement, run: &Run) -> Res
             "'P<=0.1 [F \"error\"]'",
         ));
     }
-    Ok(compiled)
+    Ok(())
 }
 
 /// One more wave of boxes, or why there is none.

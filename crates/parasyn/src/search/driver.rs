@@ -25,11 +25,13 @@ pub struct Start {
     pub values: Vec<Option<f64>>,
     /// Whether it is only parasyn's own idea.
     pub is_a_hint: bool,
+    /// If there are any, only these valuations are started from.
+    pub warm: Vec<Vec<f64>>,
 }
 
 impl Start {
     pub fn at(point: impl IntoIterator<Item = f64>) -> Start {
-        Start { values: point.into_iter().map(Some).collect(), is_a_hint: false }
+        Start { values: point.into_iter().map(Some).collect(), ..Start::default() }
     }
 }
 
@@ -53,6 +55,7 @@ impl SynthesisDriver<'_> {
         let context: SearchContext<'_> = SearchContext {
             start: start.values,
             start_is_a_hint: start.is_a_hint,
+            warm_starts: start.warm,
             anchors,
             seed: question.seed,
             budget: &run.budget,
@@ -66,7 +69,7 @@ impl SynthesisDriver<'_> {
     }
 
     /// Searches `problem`, and offers each candidate to `judge`.
-    fn offer(
+    pub fn offer(
         &self,
         problem: &Problem,
         start: Start,
@@ -102,7 +105,7 @@ impl SynthesisDriver<'_> {
         Ok(())
     }
 
-    fn faces(&self, problem: &Problem) -> impl Iterator<Item = Problem> {
+    pub fn faces(&self, problem: &Problem) -> impl Iterator<Item = Problem> {
         let faces: Vec<Problem> = self.run.timed(Stage::Reduce, || jumping_faces(problem, &self.run.budget));
         faces.into_iter().take_while(|_| self.run.budget.check().is_ok())
     }

@@ -1,7 +1,7 @@
 //! Proofs that there is no solution, or no much better one.
 
 use parasyn_model::number::{from_f64_shortest, round_significant};
-use parasyn_model::{Rational, Side};
+use parasyn_model::{Extended, Rational, Side};
 use parasyn_problem::proof::Evidence;
 use parasyn_problem::{Problem, Volumes};
 use parasyn_regions::{Tree, Wanted, Witness};
@@ -16,23 +16,27 @@ use super::point::Attempt;
 const MAX_FALSE_LEADS: usize = 5;
 
 /// Refutes box after box: that any valuation meets the requirements or, given a solution, that any
-/// is much better. A box that shows otherwise leads to a new solution. Returns why it gave up, if it did.
+/// is much better. A box that shows otherwise leads to a new solution. `rival` is the objective of the best
+/// solution of another variant. Returns why it gave up, if it did.
 pub fn exhaust(
     problem: &Problem,
     reduced: &Reduced<'_>,
     driver: &SynthesisDriver<'_>,
-    guarantee: Option<f64>,
+    (guarantee, rival): (Option<f64>, Option<&Extended>),
     solution: &mut Option<Attempt>,
     evidence: &mut Evidence,
 ) -> Result<Option<String>> {
     let (run, volumes) = (driver.run, Volumes::new(problem));
     let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
+    let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
+    let side: Side = good_side.unwrap_or(Side::Lower);
     let mut false_leads: usize = 0;
     loop {
-        let bound: Option<Rational> = match (solution.as_ref(), guarantee) {
+        let best: Option<Extended> = solution.as_ref().and_then(|own| own.worst_objective(side)).or(rival).cloned();
+        let bound: Option<Rational> = match (&best, guarantee) {
             (None, _) => None,
             (Some(_), None) => return Ok(None),
-            (Some(solution), Some(gap)) => match target_bound(problem, solution, gap) {
+            (Some(best), Some(gap)) => match target_bound(best, side, gap) {
                 None => return Ok(Some("the objective is infinite, so it has no relative gap".into())),
                 bound => bound,
             },
@@ -69,12 +73,8 @@ pub fn exhaust(
                 return Ok(None);
             }
             Ok(Some(witness)) => {
-                let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
-                let is_better = |new: &Attempt| {
-                    solution.as_ref().zip(good_side).is_none_or(|(old, side)| {
-                        side.exceeds(&worst_objective(new, side), &worst_objective(old, side))
-                    })
-                };
+                let is_better =
+                    |new: &Attempt| best.is_none() || side.exceeds(&new.worst_objective(side), &best.as_ref());
                 match driver
                     .improve(
                         problem,
@@ -91,14 +91,9 @@ pub fn exhaust(
     }
 }
 
-fn worst_objective(attempt: &Attempt, good_side: Side) -> Option<parasyn_model::Extended> {
-    attempt.values.last().map(|value| value.end(good_side.opposite()).clone())
-}
-
-/// A short decimal just within the gap of the solution's objective.
-fn target_bound(problem: &Problem, solution: &Attempt, gap: f64) -> Option<Rational> {
-    let side: Side = problem.objective.as_ref()?.direction.side();
-    let value: Rational = worst_objective(solution, side)?.finite()?.clone();
+/// A short decimal just within the gap of the best objective.
+fn target_bound(best: &Extended, side: Side, gap: f64) -> Option<Rational> {
+    let value: Rational = best.finite()?.clone();
     let reach: Rational = value.clone().max(-&value) * from_f64_shortest(side.sign() * gap);
     Some(round_significant(&(value + reach), (4.0 - gap.log10().min(0.0)) as u32, Some(side.opposite())))
 }

@@ -3,7 +3,7 @@
 use parasyn_checker::{
     Arithmetic, CERTIFIED_PRECISION, Enclosure, Enclosures, Instance, Rejection, Transient, long_run_values,
 };
-use parasyn_model::Budget;
+use parasyn_model::{Budget, Extended, Rational, Side};
 use parasyn_problem::proof::{PointProof, ValueProof};
 use parasyn_problem::transient::Schedule;
 use parasyn_problem::{Family, Goal, Problem, Quantity};
@@ -17,6 +17,7 @@ use super::proofs::DoublesThenExact;
 const TAIL_PRECISION: f64 = 1e-8;
 
 /// A proof of every quantity at a candidate, and whether each requirement seems to hold.
+#[derive(Clone)]
 pub struct Attempt {
     pub proof: PointProof,
     pub arithmetic: Arithmetic,
@@ -26,9 +27,24 @@ pub struct Attempt {
 }
 
 impl Attempt {
+    /// The last quantity is proven to be at least as good as this.
+    pub fn worst_objective(&self, good_side: Side) -> Option<&Extended> {
+        self.values.last().map(|value| value.end(good_side.opposite()))
+    }
+
     pub fn meets_all(&self) -> bool {
         self.holds.iter().all(|&holds| holds == Some(true))
     }
+}
+
+/// The one valuation of a problem that leaves nothing to choose.
+pub fn only_candidate(problem: &Problem) -> Option<Candidate> {
+    let (domain, model) = (&problem.domain, &problem.model);
+    let mut valuation: Vec<Rational> = domain.ranges.iter().map(|range| range.lower.clone()).collect();
+    let is_fixed: bool =
+        !problem.find_scheduler && domain.free.iter().all(|&parameter| domain.ranges[parameter].is_point());
+    (is_fixed && domain.complete(&model.functions, &mut valuation) && domain.objection(model, &valuation).is_none())
+        .then_some(Candidate { valuation, scheduler: None })
 }
 
 /// The bounds decide each requirement and are at most `precision` apart, where that can be proven.

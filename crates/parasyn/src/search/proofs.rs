@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use parasyn_checker::{Arithmetic, Gain, Instance, Rejection};
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionTable, Rational, Side};
+use parasyn_model::{Budget, FunctionTable, Rational, Side, Tape};
 use parasyn_problem::domain::points;
 use parasyn_problem::proof::{Cut, Expansion, ValueProof};
 use parasyn_problem::{Domain, Goal};
-use parasyn_solver::{ClosedClass, GainBounds, ProofSolver, Unsolved};
-use parasyn_verifier::{Demand, Examiner, ProofSearch, Stage, impatient};
+use parasyn_solver::{ClosedClass, Evaluator, GainBounds, ProofSolver, Unsolved, Workspace, best_mixture};
+use parasyn_verifier::{Balance, Demand, Examiner, ProofSearch, Stage, impatient};
 
 /// The share by which values are pushed outwards, to pay for the checker's rounding.
 const SLACK: f64 = 1e-12;
@@ -18,6 +18,9 @@ const SLACK: f64 = 1e-12;
 const WIDER_SLACKS: [f64; 2] = [1e-10, 1e-8];
 /// Tried while the bounds are too far apart. The solver raises them to the least that can work.
 const TIGHTER_SLACKS: [f64; 2] = [3e-14, 0.0];
+
+/// Policies whose values differ by less are not told apart.
+const POLICY_TOLERANCE: f64 = 1e-12;
 
 pub struct DoublesThenExact;
 
@@ -60,6 +63,24 @@ impl ProofSearch for DoublesThenExact {
             rayon::join(|| bounds.at_point(Side::Lower, roots), || bounds.at_point(Side::Upper, roots));
         budget.check()?;
         lower.zip(upper).map(Into::into).ok_or(rejection(Unsolved::NotConverged))
+    }
+
+    fn policy(
+        &self,
+        goal: &Goal,
+        (table, valuation): (&FunctionTable, &[Rational]),
+        budget: &Budget,
+    ) -> Option<Vec<usize>> {
+        let (mut weights, mut workspace): (Vec<f64>, Workspace) = (Vec::new(), Workspace::under(budget));
+        Tape::new(table).evaluate(&valuation.iter().map(to_f64).collect::<Vec<f64>>(), &mut weights);
+        let evaluator: Evaluator = Evaluator::for_policies(goal.clone(), table, budget);
+        evaluator.evaluate(&mut workspace, &weights, goal.direction.side().opposite(), POLICY_TOLERANCE).ok()?;
+        let position = |state: usize| workspace.choice(state)?.checked_sub(goal.graph.choices(state).start);
+        Some((0..goal.graph.state_count()).map(|state| position(state).unwrap_or(0)).collect())
+    }
+
+    fn balance(&self, columns: &[Vec<Rational>], bounds: &[Rational], scales: &[Rational]) -> Option<Balance> {
+        best_mixture(columns, bounds, scales).map(|[shares, weights]| Balance { shares, weights })
     }
 }
 

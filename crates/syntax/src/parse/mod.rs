@@ -1,6 +1,7 @@
 //! Text to syntax trees.
 
 mod expression;
+mod foreign;
 mod list;
 mod message;
 mod model;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use parasyn_grammar::Rule;
 
+use super::foreign::foreign_word;
 use super::{MAX_NESTING, Pair, Parts, Reader, too_deep};
 use crate::ast::{
     Branch, Command, Constant, Definitions, Expr, ExprKind, Model, Module, ModuleBody, Name, RewardItem, Rewards,
@@ -62,15 +63,6 @@ fn kind(span: &Span) -> Result<Kind> {
     };
     Err(Error::unsupported(span, format!("{} models ({description})", span.text()))
         .with_help("parasyn reads dtmc, mdp and ctmc"))
-}
-
-fn foreign_word(word: &Span) -> Error {
-    let help: &str = "leave a value open as `const double p;`, and give its range as the region";
-    match word.text() {
-        "evolve" => Error::unsupported(word, "`evolve`, which belongs to EvoChecker").with_help(help),
-        "hole" => Error::unsupported(word, "`hole`, which belongs to PAYNT's sketches").with_help(help),
-        other => Error::unsupported(word, format!("`{other}`, which belongs to pomdp or game models")),
-    }
 }
 
 /// A model of a foreign type may well use foreign syntax, and its type is then the better thing to report.

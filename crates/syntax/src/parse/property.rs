@@ -44,6 +44,10 @@ impl Reader<'_> {
                 operand: Box::new(self.nested(parts.take(), depth + 1)?),
                 states: parts.rest().next().map(|states| self.nested(states, depth + 1).map(Box::new)).transpose()?,
             },
+            Rule::multi => {
+                parts.optional(Rule::multi_word);
+                ExprKind::Multi(parts.rest().map(|part| self.nested(part, depth + 1)).collect::<Result<_>>()?)
+            }
             Rule::path_formula => {
                 let left: Expr = self.nested(parts.take(), depth)?;
                 let Some(word) = parts.optional(Rule::binary_word) else {
@@ -59,9 +63,7 @@ impl Reader<'_> {
             Rule::temporal => return self.prefixed(&mut parts, &span, depth),
             Rule::reward_body => self.temporal(&parts.take(), parts.optional(Rule::time_bound), Vec::new(), depth)?,
             _ => ExprKind::Unsupported(match parts.take().as_str() {
-                "multi" => "multi(...) objectives; synthesis can find one scheduler that meets several bounds",
                 "quantile" => "quantiles",
-
                 _ => "coalitions, which belong to games",
             }),
         };

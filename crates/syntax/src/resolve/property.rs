@@ -46,9 +46,28 @@ impl Resolver<'_> {
                 Term::new(TermKind::Operator(Box::new(operator)), Type::Bool, &expr.span)
             }
             ExprKind::Filter { kind, operand, states } => self.filter(kind, operand, states.as_deref(), &expr.span),
+            ExprKind::Multi(parts) => self.multi(parts, &expr.span),
             ExprKind::Unsupported(construct) => Err(Error::unsupported(&expr.span, construct)),
             _ => Err(Error::unsupported(&expr.span, LTL)),
         }
+    }
+
+    fn multi(&mut self, written: &[Expr], span: &Span) -> Result<Term> {
+        let parts: Vec<Term> = written.iter().map(|part| self.term(part)).collect::<Result<_>>()?;
+        for (part, written) in parts.iter().zip(written) {
+            let fault: &str = match part.kind() {
+                TermKind::Operator(operator) if !matches!(operator.body, Body::Quantified { .. }) => {
+                    if operator.bound.is_some() || operator.extremum.is_some() {
+                        continue;
+                    }
+                    "a query within multi(...) needs min or max"
+                }
+                _ => "each part of multi(...) is one P or R operator",
+            };
+            return Err(Error::at(&written.span, fault));
+        }
+        let has_query: bool = parts.iter().any(|part| part.type_of() == Type::Double);
+        Term::new(TermKind::Multi(parts), if has_query { Type::Double } else { Type::Bool }, span)
     }
 
     fn quoted(&mut self, name: &str, span: &Span) -> Result<Term> {

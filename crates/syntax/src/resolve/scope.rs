@@ -9,7 +9,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::functions::function;
 use super::types::{expect, result_type};
-use crate::ast::{Constant, Definitions, Expr, ExprKind, Name};
+use super::untyped::untyped_parameters;
+use crate::ast::{Constant, Definitions, Expr, ExprKind, Model, Name, Properties};
 use crate::program::Kind;
 use crate::{Error, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value, did_you_mean};
 
@@ -80,6 +81,31 @@ impl Scope {
         Ok(scope)
     }
 
+    /// The constants of a model and its property files, and the formulas over those alone.
+    pub fn of_constants(model: &Model, files: &[Properties], bindings: &Bindings) -> Result<Scope> {
+        let constants = |of: &Definitions| Definitions { constants: of.constants.clone(), ..Definitions::default() };
+        let mut own: Definitions = constants(&model.definitions);
+        let mut known: FxHashSet<&str> = model.definitions.constants.iter().map(|each| &*each.name.text).collect();
+        let mut is_growing: bool = true;
+        while std::mem::take(&mut is_growing) {
+            for (name, formula) in &model.definitions.formulas {
+                if formula.names().iter().all(|used| known.contains(used)) && known.insert(&name.text) {
+                    own.formulas.push((name.clone(), formula.clone()));
+                    is_growing = true;
+                }
+            }
+        }
+        let mut scope: Scope = Scope::default();
+        scope.define(&own, bindings, Some(&untyped_parameters(model)))?;
+        files.iter().try_for_each(|file| scope.define(&constants(&file.definitions), bindings, None))?;
+        Ok(scope)
+    }
+
+    /// Resolves an expression in which constants may lack their values.
+    pub fn resolve_open(&self, expr: &Expr) -> Result<Term> {
+        self.resolver(None).term(expr)
+    }
+
     pub fn rounding(&self) -> &Rounding {
         &self.rounding
     }
@@ -110,7 +136,7 @@ impl Scope {
     }
 
     /// Adds what a property file declares.
-    pub fn extend(&mut self, file: &crate::ast::Properties, bindings: &Bindings) -> Result<()> {
+    pub fn extend(&mut self, file: &Properties, bindings: &Bindings) -> Result<()> {
         self.define(&file.definitions, bindings, None)?;
         let named = file.properties.iter().filter_map(|property| Some((property.name.as_ref()?, &property.formula)));
         for (name, formula) in file.definitions.labels.iter().map(|(name, formula)| (name, formula)).chain(named) {

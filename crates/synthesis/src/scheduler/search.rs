@@ -13,7 +13,7 @@ use crate::context::{Acceptor, Candidate, SearchContext, SearchOutcome};
 use crate::nlp::{Iterate, Nlp, Oracle};
 use crate::rounding::{Rounder, TIE, TOLERATED_LOSS};
 use crate::space::Space;
-use crate::starts::{most_promising, scatter};
+use crate::starts::{most_promising, scatter, warm};
 use crate::valuation::{batches, sample_count};
 
 /// With an objective, one descent is made for so many starts, within these limits. Each costs many policies.
@@ -81,6 +81,9 @@ pub fn search(problem: &Problem, search: &SearchContext<'_>, judge: &mut Accepto
 
 /// Points are ranked as if each bound had a scheduler of its own.
 fn starts(problem: &Problem, space: &Space, search: &SearchContext<'_>) -> Result<Vec<Vec<f64>>, Stop> {
+    if !search.warm_starts.is_empty() {
+        return Ok(warm(space, search));
+    }
     let nlp: Nlp = Nlp::new(problem, search.last_resort)?;
     let points: Vec<Vec<f64>> = scatter(space, search, sample_count(problem, space.dimension(), 0), usize::MAX);
     let sample_all = |points: &[Vec<f64>]| -> Vec<Iterate> {

@@ -1,5 +1,7 @@
 //! Between a certificate's file and what the rest of the crate works with: its text, its question and its claim.
 
+use std::collections::BTreeMap;
+
 use parasyn_checker::Enclosure;
 use parasyn_model::Side;
 use parasyn_model::number::format;
@@ -9,14 +11,18 @@ use parasyn_syntax::Setting;
 use serde::Deserialize;
 
 use super::format::{
-    Bounds, CertificateFile, Claim, FORMAT, ModelIdentity, Proof, StoredObjective, StoredQuestion, StoredRepair,
-    StoredText, StoredTransitions, VERSION,
+    Bounds, CertificateFile, Claim, FORMAT, ModelIdentity, Named, Proof, StoredObjective, StoredPart, StoredQuestion,
+    StoredRepair, StoredText, StoredTransitions, VERSION,
 };
+use crate::combination::{Combination, Point};
 use crate::compile::CompiledQuestion;
 use crate::error::{Error, Result};
+use crate::front::FrontPoint;
+use crate::lattice::Lattice;
 use crate::model_file::ModelFile;
 use crate::run::Run;
 use crate::statement::{Aim, RepairTerms, Statement, TransitionFilter};
+use crate::survey::Survey;
 use crate::text::{Origin, Text};
 use crate::verdict::{Conclusion, DIGITS, Status, SynthesisVerdict, Verdict, stated_bound};
 
@@ -29,8 +35,42 @@ impl CertificateFile {
         conclusion: &Conclusion,
         run: &Run,
     ) -> Option<CertificateFile> {
+        let proof: Proof = Proof::encode(evidence, compiled);
+        Some(CertificateFile { proof, ..CertificateFile::unproven(file, compiled, claim(compiled, conclusion)?, run) })
+    }
+
+    /// For the answer that [`Survey::join`] gave. `proofs` are those of its parts.
+    pub fn of_survey(
+        survey: &Survey<'_>,
+        proofs: &BTreeMap<Point, StoredPart>,
+        (compiled, conclusion): (&CompiledQuestion, &Conclusion),
+        run: &Run,
+    ) -> Option<CertificateFile> {
+        let left_out = survey.left_out.keys().filter(|_| conclusion.is_about_every_valuation());
+        let without_proof =
+            |point: &Point| StoredPart { at: survey.lattice.combination(point).texts().collect(), proof: None };
+        let parts: Vec<StoredPart> = proofs.values().cloned().chain(left_out.map(without_proof)).collect();
         Some(CertificateFile {
-            claim: claim(compiled, conclusion)?,
+            parts,
+            ..CertificateFile::unproven(survey.file, compiled, claim(compiled, conclusion)?, run)
+        })
+    }
+
+    /// `None` if the front has no point.
+    pub fn of_front(
+        file: &ModelFile,
+        points: &[FrontPoint],
+        parts: Vec<StoredPart>,
+        run: &Run,
+    ) -> Option<CertificateFile> {
+        let values = points.iter().map(|point| point.objectives().iter().map(stated_bounds).collect());
+        let claim: Claim = Claim::Front { values: values.collect() };
+        Some(CertificateFile { parts, ..CertificateFile::unproven(file, &points.first()?.compiled, claim, run) })
+    }
+
+    fn unproven(file: &ModelFile, compiled: &CompiledQuestion, claim: Claim, run: &Run) -> CertificateFile {
+        CertificateFile {
+            claim,
             format: FORMAT.into(),
             version: match compiled.statement.edition {
                 Edition::First => 1,
@@ -39,8 +79,9 @@ impl CertificateFile {
             },
             model: ModelIdentity::of(file, compiled),
             question: stored_question(&compiled.statement, run),
-            proof: Proof::encode(evidence, compiled),
-        })
+            proof: Proof::default(),
+            parts: Vec::new(),
+        }
     }
 
     pub fn parse(text: &str) -> Result<CertificateFile> {
@@ -81,12 +122,30 @@ impl CertificateFile {
     /// Whether both are partitions of one question.
     pub fn is_piece_beside(&self, other: &CertificateFile) -> bool {
         matches!(self.claim, Claim::Partition { .. })
-            && (self.version, &self.question, &self.model) == (other.version, &other.question, &other.model)
+            && (self.version, &self.question, &self.model.sha256)
+                == (other.version, &other.question, &other.model.sha256)
     }
 
-    /// The stored proof, which is not yet checked.
+    /// The stored proof for this question or variant, which is not yet checked. It is empty if there is none.
     pub fn evidence(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
-        self.proof.decode(compiled)
+        if self.parts.is_empty() {
+            return self.proof.decode(compiled);
+        }
+        let at: Named = compiled.statement.combination.texts().collect();
+        let proof: Option<&Proof> = self.parts.iter().find(|part| part.at == at).and_then(|part| part.proof.as_ref());
+        proof.map_or(Ok(Evidence::default()), |proof| proof.decode(compiled))
+    }
+
+    /// The combination of each part.
+    pub fn points(&self, lattice: &Lattice) -> Result<Vec<Point>> {
+        let point = |part: &StoredPart| {
+            let whole = |text: &String| text.parse::<i32>().ok().or(text.parse::<bool>().ok().map(i32::from));
+            let point: Point = lattice.names().map(|name| part.at.get(name).and_then(whole)).collect::<Option<_>>()?;
+            (lattice.admits(&point) && part.at == lattice.combination(&point).texts().collect::<Named>())
+                .then_some(point)
+        };
+        let points: Option<Vec<Point>> = self.parts.iter().map(point).collect();
+        points.ok_or_else(|| Error::rejected("one of its parts is for no combination of the region"))
     }
 
     /// The question, to be read by the conventions of the file's version.
@@ -109,6 +168,10 @@ impl CertificateFile {
             max_change,
             transitions: transitions.map(filter),
         };
+        let aim = |objective: &StoredObjective| match objective.clone() {
+            StoredObjective::Minimize(text) => Aim::Minimize(text),
+            StoredObjective::Maximize(text) => Aim::Maximize(text),
+        };
         Statement {
             constants: question.constants.iter().map(|text| Text::of(Setting::Constants, text)).collect(),
             opened: question.opened.clone(),
@@ -116,10 +179,9 @@ impl CertificateFile {
             select: question.select.clone(),
             region: texts(&question.region),
             region_bound: question.region_bound.clone(),
-            objective: question.objective.clone().map(|objective| match objective {
-                StoredObjective::Minimize(text) => Aim::Minimize(text),
-                StoredObjective::Maximize(text) => Aim::Maximize(text),
-            }),
+            objective: question.objective.as_ref().map(aim),
+            front: question.front.as_ref().map(|objectives| objectives.iter().map(aim).collect()),
+            combination: Combination::default(),
             find_scheduler: question.find_scheduler,
             repair: question.repair.clone().map(terms),
             at: texts(question.repair.as_ref().map_or(&question.start, |repair| &repair.at)),
@@ -130,6 +192,15 @@ impl CertificateFile {
             },
             measures_volume: matches!(self.claim, Claim::Partition { .. }),
             ignores_bounds: false,
+        }
+    }
+}
+
+impl StoredPart {
+    pub fn new(compiled: &CompiledQuestion, evidence: &Evidence) -> StoredPart {
+        StoredPart {
+            at: compiled.statement.combination.texts().collect(),
+            proof: Some(Proof::encode(evidence, compiled)),
         }
     }
 }
@@ -160,6 +231,10 @@ fn stored_question(statement: &Statement, run: &Run) -> StoredQuestion {
         max_change,
         transitions: transitions.map(filter),
     };
+    let objective = |aim: &Aim| match aim.clone() {
+        Aim::Minimize(text) => StoredObjective::Minimize(text),
+        Aim::Maximize(text) => StoredObjective::Maximize(text),
+    };
     StoredQuestion {
         constants: statement.constants.iter().map(|text| text.text.clone()).collect(),
         opened: statement.opened.clone(),
@@ -167,10 +242,8 @@ fn stored_question(statement: &Statement, run: &Run) -> StoredQuestion {
         select: statement.select.clone(),
         region: texts(&statement.region),
         region_bound: statement.region_bound.clone(),
-        objective: statement.objective.clone().map(|aim| match aim {
-            Aim::Minimize(text) => StoredObjective::Minimize(text),
-            Aim::Maximize(text) => StoredObjective::Maximize(text),
-        }),
+        objective: statement.objective.as_ref().map(objective),
+        front: statement.front.as_ref().map(|aims| aims.iter().map(objective).collect()),
         find_scheduler: statement.find_scheduler,
         repair: statement.repair.clone().map(repair),
         start: if statement.repair.is_none() { texts(&statement.at) } else { Vec::new() },
@@ -187,18 +260,19 @@ pub(super) fn claimed_values<'a>(compiled: &CompiledQuestion, verdict: &'a Synth
         .collect()
 }
 
+fn stated_bounds(value: &Enclosure) -> Bounds {
+    let [lower, upper] = Side::BOTH.map(|side| match value.end(side).finite() {
+        Some(end) => format(&stated_bound(end, value.is_exact(), DIGITS, side)),
+        None => "inf".into(),
+    });
+    Bounds { lower, upper }
+}
+
 fn claim(compiled: &CompiledQuestion, conclusion: &Conclusion) -> Option<Claim> {
-    let bounds = |value: &Enclosure| {
-        let [lower, upper] = Side::BOTH.map(|side| match value.end(side).finite() {
-            Some(end) => format(&stated_bound(end, value.is_exact(), DIGITS, side)),
-            None => "inf".into(),
-        });
-        Bounds { lower, upper }
-    };
     match conclusion {
         Conclusion::Synthesis(verdict) => (verdict.status != Status::Unknown).then(|| Claim::Synthesis {
             status: verdict.status.to_string(),
-            values: claimed_values(compiled, verdict).into_iter().map(bounds).collect(),
+            values: claimed_values(compiled, verdict).into_iter().map(stated_bounds).collect(),
             guarantee: verdict.gap.as_ref().map(format),
         }),
         Conclusion::Region(region) => {

@@ -15,6 +15,19 @@ pub struct CertificateFile {
     pub(super) question: StoredQuestion,
     pub(super) claim: Claim,
     pub(super) proof: Proof,
+    /// For a front or a question with discrete parameters, these hold the proofs, and `proof` is empty.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) parts: Vec<StoredPart>,
+}
+
+/// One variant of the question, or one point of a front.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct StoredPart {
+    /// The values of the discrete parameters.
+    pub(super) at: Named,
+    /// `None` for a variant that is left out, since its region is empty or its model ill defined.
+    pub(super) proof: Option<Proof>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -44,6 +57,9 @@ pub struct StoredQuestion {
     pub region_bound: Option<String>,
     /// The objective of a synthesis.
     pub objective: Option<StoredObjective>,
+    /// The objectives of a front, apart from those that a `multi(...)` among the properties gives.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub front: Option<Vec<StoredObjective>>,
     /// Whether one scheduler must meet all bounds.
     pub find_scheduler: bool,
     /// Present for a repair.
@@ -127,6 +143,10 @@ pub(super) enum Claim {
         safe: f64,
         #[serde(rename = "unsafe")]
         unsafe_: f64,
+    },
+    Front {
+        /// For each part, the value of each objective.
+        values: Vec<Vec<Bounds>>,
     },
 }
 

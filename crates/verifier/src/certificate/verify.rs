@@ -1,87 +1,183 @@
 //! `verify`: rebuilds the model, and has the checker alone judge a certificate.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+use std::sync::Arc;
+
 use parasyn_checker::{Arithmetic, Enclosure, Findings, Rejection, check};
 use parasyn_model::{Extended, Rational, Side};
+use parasyn_problem::Edition;
 use parasyn_problem::proof::Evidence;
 
 use super::decode::number;
 use super::file::claimed_values;
 use super::format::{Bounds, CertificateFile, Claim, ModelIdentity};
+use crate::combination::Point;
 use crate::compile::{CompiledQuestion, compile};
 use crate::error::{Error, Result};
+use crate::front::{FrontPoint, any_is_dominated};
+use crate::lattice::Lattice;
 use crate::model_file::ModelFile;
 use crate::run::{Run, Stage};
 use crate::statement::Statement;
-use crate::verdict::{Conclusion, PartitionVerdict, RegionVerdict, Status, SynthesisVerdict, Verdict};
+use crate::survey::{Part, Survey};
+use crate::verdict::{Conclusion, Kind, Status, Verdict};
 
 /// Volumes are added up in floating point, and under constraints estimated.
 const SHARE_TOLERANCE: f64 = 1e-6;
 
 /// The answer as the checker's findings give it, not as the file states it.
-#[non_exhaustive]
-pub struct Verified {
-    pub compiled: CompiledQuestion,
-    pub conclusion: Conclusion,
+pub enum Verified {
+    Answer(Box<CompiledQuestion>, Conclusion),
+    Front(Vec<FrontPoint>),
 }
 
 pub fn verify(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Result<Verified> {
-    let (compiled, evidence) = reopen(file, certificate, run)?;
-    let checked = run.timed(Stage::Verify, || check(&compiled.problem, &evidence, Arithmetic::Rationals, &run.budget));
-    let findings: Findings = checked.map_err(|rejection| match rejection {
-        Rejection::Stopped(stop) => stop.into(),
-        _ => Error::rejected(rejection),
-    })?;
-    Ok(Verified { conclusion: confirm(&certificate.claim, &compiled, &findings)?, compiled })
+    let (kind, gap): (Kind, Option<Rational>) = match &certificate.claim {
+        Claim::Synthesis { guarantee, .. } => (Kind::Synthesis, guarantee.as_deref().map(number).transpose()?),
+        Claim::Region { .. } => (Kind::Region, None),
+        Claim::Partition { .. } => (Kind::Partition, None),
+        Claim::Front { values } => return verify_front(file, certificate, values, run).map_err(as_rejection),
+    };
+    let (compiled, conclusion): (CompiledQuestion, Conclusion) = if certificate.parts.is_empty() {
+        let (compiled, evidence) = reopen(file, certificate, run)?;
+        let findings: Findings = checked(&compiled, &evidence, Arithmetic::Rationals, run)?;
+        let conclusion: Conclusion =
+            Conclusion::new(kind, &compiled.problem, &findings, gap).map_err(Error::rejected)?;
+        (compiled, conclusion)
+    } else {
+        verify_variants(file, certificate, (kind, gap), run).map_err(as_rejection)?
+    };
+    confirm(&certificate.claim, &compiled, &conclusion)?;
+    Ok(Verified::Answer(Box::new(compiled), conclusion))
+}
+
+/// The certificate's question, if it is about this model and fits the claim.
+pub fn statement_of(file: &ModelFile, certificate: &CertificateFile) -> Result<Statement> {
+    if certificate.model.sha256 != file.digest() {
+        return Err(another_model(file));
+    }
+    let (statement, claim): (Statement, &Claim) = (certificate.statement(), &certificate.claim);
+    let aims: usize = usize::from(statement.objective.is_some()) + usize::from(statement.repair.is_some());
+    if aims > usize::from(matches!(claim, Claim::Synthesis { .. }))
+        || statement.front.is_some() != matches!(claim, Claim::Front { .. })
+        || (statement.edition != Edition::Current && !certificate.parts.is_empty())
+    {
+        return Err(Error::rejected("its question does not fit its claim"));
+    }
+    Ok(statement)
 }
 
 /// Compiles the certificate's question again and reads its proof, which is not yet checked.
 pub fn reopen(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Result<(CompiledQuestion, Evidence)> {
-    let another_model = || Error::rejected(format!("the certificate is for another model than {}", file.source.name()));
-    if certificate.model.sha256 != file.digest() {
-        return Err(another_model());
-    }
-    let statement: Statement = certificate.statement();
-    let aims: usize = usize::from(statement.objective.is_some()) + usize::from(statement.repair.is_some());
-    if aims > usize::from(matches!(certificate.claim, Claim::Synthesis { .. })) {
-        return Err(Error::rejected("its question does not fit its claim"));
-    }
-    let compiled: CompiledQuestion = compile(file, &statement, run).map_err(|error| match error {
-        Error::Input(_) => Error::rejected(format!("its question cannot be asked of the model: {error}")),
-        _ => error,
-    })?;
+    let compiled: CompiledQuestion = compile(file, &statement_of(file, certificate)?, run).map_err(as_rejection)?;
     if certificate.model != ModelIdentity::of(file, &compiled) {
-        return Err(another_model());
+        return Err(another_model(file));
     }
     let evidence: Evidence = certificate.evidence(&compiled)?;
     Ok((compiled, evidence))
 }
 
-/// What the findings show, if it is what the certificate claims.
-fn confirm(claim: &Claim, compiled: &CompiledQuestion, findings: &Findings) -> Result<Conclusion> {
+/// For evidence from a file, which is accepted as a whole or rejected.
+pub fn checked(
+    compiled: &CompiledQuestion,
+    evidence: &Evidence,
+    arithmetic: Arithmetic,
+    run: &Run,
+) -> Result<Findings> {
+    let checked = run.timed(Stage::Verify, || check(&compiled.problem, evidence, arithmetic, &run.budget));
+    checked.map_err(|rejection| match rejection {
+        Rejection::Stopped(stop) => stop.into(),
+        _ => Error::rejected(rejection),
+    })
+}
+
+fn another_model(file: &ModelFile) -> Error {
+    Error::rejected(format!("the certificate is for another model than {}", file.source.name()))
+}
+
+fn as_rejection(error: Error) -> Error {
+    match error {
+        Error::Input(_) => Error::rejected(format!("its question cannot be asked of the model: {error}")),
+        Error::Stopped(None, _) => Error::rejected(error),
+        _ => error,
+    }
+}
+
+/// A variant counts as left out only if it fails to compile here too, whatever the file says of it.
+fn verify_variants(
+    file: &ModelFile,
+    certificate: &CertificateFile,
+    (kind, gap): (Kind, Option<Rational>),
+    run: &Run,
+) -> Result<(CompiledQuestion, Conclusion)> {
+    let statement: Statement = statement_of(file, certificate)?;
+    let lattice: Lattice = Lattice::of(file, &statement, run)?;
+    let mut survey: Survey<'_> = Survey::new(file, &statement, &lattice);
+    let parts: Vec<Option<Part>> = survey.visit(&certificate.points(&lattice)?, run, |compiled, run| {
+        let findings: Findings = checked(&compiled, &certificate.evidence(&compiled)?, Arithmetic::Rationals, run)?;
+        Part::new(kind, &compiled, &findings, run)
+    })?;
+    parts.into_iter().flatten().for_each(|part| survey.record(part));
+    survey.stop.clone().map_or_else(|| survey.join(gap, run), Err)
+}
+
+fn verify_front(
+    file: &ModelFile,
+    certificate: &CertificateFile,
+    claimed: &[Vec<Bounds>],
+    run: &Run,
+) -> Result<Verified> {
+    let statement: Statement = statement_of(file, certificate)?;
+    let lattice: Lattice = Lattice::of(file, &statement, run)?;
+    if claimed.is_empty() || claimed.len() != certificate.parts.len() {
+        return Err(Error::rejected("the certificate does not hold one proof for each point"));
+    }
+    let survey: Survey<'_> = Survey::new(file, &statement, &lattice);
+    let mut variants: BTreeMap<Point, Arc<CompiledQuestion>> = BTreeMap::new();
+    let mut front: Vec<FrontPoint> = Vec::new();
+    for ((point, part), claimed) in certificate.points(&lattice)?.into_iter().zip(&certificate.parts).zip(claimed) {
+        let compiled: &Arc<CompiledQuestion> = match variants.entry(point) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(place) => {
+                let compiled: CompiledQuestion = survey.variant(place.key(), run)?;
+                place.insert(Arc::new(compiled))
+            }
+        };
+        let evidence: Option<Evidence> = part.proof.as_ref().map(|proof| proof.decode(compiled)).transpose()?;
+        let proof =
+            evidence.and_then(|evidence| evidence.solution).ok_or_else(|| Error::rejected("a point has no proof"))?;
+        let point: FrontPoint =
+            run.timed(Stage::Verify, || FrontPoint::new(compiled, &proof, Arithmetic::Rationals, &run.budget))?;
+        check_values(claimed, &point.objectives().iter().collect::<Vec<&Enclosure>>())?;
+        front.push(point);
+    }
+    let values: Vec<Vec<Enclosure>> = front.iter().map(|point| point.objectives().to_vec()).collect();
+    if any_is_dominated(&values, &front[0].compiled.good_sides()) {
+        return Err(Error::rejected("one point of the front dominates another"));
+    }
+    Ok(Verified::Front(front))
+}
+
+/// Fails unless the conclusion is what the certificate claims.
+fn confirm(claim: &Claim, compiled: &CompiledQuestion, conclusion: &Conclusion) -> Result<()> {
     let differs = |claimed: &str, proven: String| {
         Err(Error::rejected(format!("the certificate claims \"{claimed}\", but its proof shows \"{proven}\"")))
     };
-    match claim {
-        Claim::Synthesis { status, values, guarantee } => {
-            let gap: Option<Rational> = guarantee.as_deref().map(number).transpose()?;
-            let verdict: SynthesisVerdict =
-                SynthesisVerdict::new(&compiled.problem, findings, gap).map_err(Error::rejected)?;
+    match (claim, conclusion) {
+        (Claim::Synthesis { status, values, .. }, Conclusion::Synthesis(verdict)) => {
             if verdict.status == Status::Unknown || verdict.status.to_string() != *status {
                 return differs(status, verdict.status.to_string());
             }
-            check_values(values, &claimed_values(compiled, &verdict))?;
-            Ok(Conclusion::Synthesis(verdict))
+            check_values(values, &claimed_values(compiled, verdict))
         }
-        Claim::Region { verdict } => {
-            let region: RegionVerdict = RegionVerdict::new(&compiled.problem, findings).map_err(Error::rejected)?;
+        (Claim::Region { verdict }, Conclusion::Region(region)) => {
             if region.verdict == Verdict::Unknown || region.verdict.to_string() != *verdict {
                 return differs(verdict, region.verdict.to_string());
             }
-            Ok(Conclusion::Region(region))
+            Ok(())
         }
-        Claim::Partition { safe, unsafe_ } => {
-            let partition: PartitionVerdict =
-                PartitionVerdict::new(&compiled.problem, findings).map_err(Error::rejected)?;
+        (Claim::Partition { safe, unsafe_ }, Conclusion::Partition(partition)) => {
             let [own_safe, own_unsafe, _] = partition.shares;
             if partition.boxes.is_empty() || (own_safe - safe).abs().max((own_unsafe - unsafe_).abs()) > SHARE_TOLERANCE
             {
@@ -90,8 +186,9 @@ fn confirm(claim: &Claim, compiled: &CompiledQuestion, findings: &Findings) -> R
                     format!("{own_safe} safe, {own_unsafe} unsafe"),
                 );
             }
-            Ok(Conclusion::Partition(partition))
+            Ok(())
         }
+        _ => Err(Error::rejected("its proof does not fit its claim")),
     }
 }
 

@@ -30,6 +30,11 @@ impl Estimate {
         self.0[0].compare(&self.0[1]) == Some(Ordering::Equal) || self.0.iter().all(|end| end.compare(end).is_none())
     }
 
+    /// Whether it is not a number.
+    pub fn is_undefined(&self) -> bool {
+        matches!(self.0[0], Value::Special(value) if value.is_nan())
+    }
+
     pub fn truth(&self) -> Option<bool> {
         self.is_exact().then(|| self.0[0].is_true())
     }

@@ -2,47 +2,28 @@
 
 use std::rc::Rc;
 
-use parasyn_builder::StateSpace;
-use parasyn_checker::{Enclosure, Instance};
+use parasyn_checker::Enclosure;
 use parasyn_model::graph::Search;
-use parasyn_model::{Budget, Model, Rational, Relation, StateSet, all_states, state_set};
+use parasyn_model::{Rational, Relation, Side, StateSet, all_states, state_set};
 use parasyn_problem::Goal;
 use parasyn_syntax::term::{Filter, FilterKind, Operator, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Span, Term, TermKind, Type, Uses, Value};
 use rustc_hash::FxHashMap;
 
 use super::estimate::Estimate;
-use super::summary::{Accuracy, Doubt, Listed, PropertyValue};
+use super::multi;
+use super::setup::Setup;
+use super::summary::{Doubt, Listed, PropertyValue};
 use crate::error::{Error, Result};
-use crate::examiner::{Demand, ProofSearch, impatient};
+use crate::examiner::{Demand, impatient};
 use crate::goals::{direction, relation};
+use crate::multi::Wish;
 use crate::operators::{AtValuation, Operands, StateValues, StepRewards, translate};
-use crate::run::Run;
 
 /// An operator's bounds get this share of the precision, which leaves room for arithmetic over it.
 const SHARE_OF_AN_OPERATOR: f64 = 0.25;
 /// And this share if it is the whole property.
 const SHARE_IF_ALONE: f64 = 0.8;
-
-/// A model at one valuation, and how hard to try.
-#[derive(Clone, Copy)]
-pub struct Setup<'a> {
-    pub space: &'a StateSpace,
-    pub model: &'a Model,
-    pub rewards: &'a FxHashMap<Structure, Result<StepRewards>>,
-    pub valuation: &'a [Rational],
-    pub instance: &'a Instance,
-    pub accuracy: Accuracy,
-    pub search: &'a dyn ProofSearch,
-    pub budget: &'a Budget,
-    pub run: Option<&'a Run>,
-}
-
-impl<'a> Setup<'a> {
-    pub fn exact(self, budget: &'a Budget) -> Setup<'a> {
-        Setup { accuracy: Accuracy { exact: true, ..self.accuracy }, budget, ..self }
-    }
-}
 
 pub struct Evaluation<'a> {
     setup: Setup<'a>,
@@ -102,6 +83,10 @@ impl<'a> Evaluation<'a> {
             value.holds = self.combine(Op::And, &estimates, term)?.truth();
             value.doubt = value.holds.is_none().then_some(Doubt::TooCloseToTheBound);
         }
+        // No scheduler meets the bounds, so the query has no value.
+        if matches!(term.kind(), TermKind::Multi(_)) && estimates.iter().any(Estimate::is_undefined) {
+            value = PropertyValue { holds: Some(false), ..PropertyValue::default() };
+        }
         value.listed = std::mem::take(&mut self.listed);
         Ok(value)
     }
@@ -159,6 +144,27 @@ impl<'a> Evaluation<'a> {
         Ok(translated.values(&AtValuation { demand, ..at }).unwrap_or(values))
     }
 
+    fn wishes(&mut self, parts: &[Term], span: &Span) -> Result<Vec<Wish>> {
+        if parts.iter().filter(|part| part.type_of() == Type::Double).count() > 1 {
+            let error: SyntaxError =
+                SyntaxError::unsupported(span, "multi(...) with several queries, whose answer is a front");
+            return Err(error.with_help("`pareto` takes this very property, and finds the front").into());
+        }
+        let mut wishes: Vec<Wish> = Vec::new();
+        for part in parts {
+            let TermKind::Operator(operator) = part.kind() else { continue };
+            let bound: Option<(Relation, Rational)> =
+                operator.bound.clone().map(|(op, threshold)| (relation(op), threshold));
+            let bad_side: Side = match &bound {
+                Some((relation, _)) => relation.side(),
+                None => direction(operator, self.setup.model.kind, part.span())?.side().opposite(),
+            };
+            let goal = translate(&operator.body, self)?.goal(self.setup.model, bad_side.opposite().direction());
+            wishes.push(Wish { goal: goal.map_err(Error::unsupported)?, bad_side, bound });
+        }
+        Ok(wishes)
+    }
+
     /// The states that satisfy a formula. One that stays undecided stops the evaluation.
     fn satisfying(&mut self, term: &Term) -> Result<StateSet> {
         if !term.uses(Uses::OPERATORS) {
@@ -209,6 +215,7 @@ impl<'a> Evaluation<'a> {
                 })
             }
             TermKind::Filter(filter) => self.filter(filter, term, state, wanted),
+            TermKind::Multi(parts) => multi::estimate(&self.wishes(parts, term.span())?, state, self.setup),
             TermKind::Apply(op, operands) if term.uses(Uses::OPERATORS | Uses::PARAMETERS) => {
                 let estimate: Estimate = self.operation(*op, operands, term, state, wanted)?;
                 if term.type_of() == Type::Double {

@@ -2,7 +2,9 @@
 
 mod estimate;
 mod formula;
+mod multi;
 mod prepared;
+mod setup;
 mod summary;
 
 pub use estimate::Estimate;

@@ -6,7 +6,8 @@ use parasyn_syntax::term::{Body, Structure};
 use parasyn_syntax::{Setting, Term, TermKind, Uses};
 use rustc_hash::FxHashMap;
 
-use super::formula::{Evaluation, Setup};
+use super::formula::Evaluation;
+use super::setup::Setup;
 use super::summary::{Accuracy, PropertyValue};
 use crate::error::{Error, Result};
 use crate::examiner::{ProofSearch, impatient};

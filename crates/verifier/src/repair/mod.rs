@@ -9,7 +9,7 @@ use parasyn_problem::problem::Draft;
 use parasyn_problem::repair::{Opened, RepairVariable};
 use parasyn_problem::{Domain, Objective, Problem, Quantity, Requirement};
 use parasyn_syntax::ast::Name;
-use parasyn_syntax::{Bindings, Setting, Value, resolve_model};
+use parasyn_syntax::{Bindings, Error as SyntaxError, Setting, Value, resolve_model};
 
 use crate::error::{Error, Result};
 use crate::literals::{number, single_values};
@@ -23,7 +23,7 @@ pub use transitions::moves_at;
 const ROOM: u64 = 1_000;
 
 pub struct RepairPlan {
-    /// What may change; without places, the variables are the parameters in their order.
+    /// What may change; without places, the variables are the real parameters and then the discrete ones.
     pub opened: Opened,
     /// The model and its bounds before the region's equations are put in, which the old values need not meet.
     unrepaired: (Model, Vec<Requirement>),
@@ -56,6 +56,9 @@ pub(crate) fn open(
     if terms.transitions.is_some() {
         bindings.values.append(&mut at);
     }
+    bindings.values.extend_from_slice(&statement.combination.0);
+    let (discrete, at): (Vec<(Name, Value)>, Vec<(Name, Value)>) =
+        at.into_iter().partition(|(name, _)| statement.combination.get(&name.text).is_some());
     let loaded: Loaded = load_with(file, statement, bindings, Extent::Whole, None, run)?;
     let mut changeable: Model = loaded.space.model.clone();
     let missing = |name: &String| {
@@ -70,7 +73,7 @@ pub(crate) fn open(
             return Err(error.with_hint("cap each change", Setting::MaxChange, ""));
         }
         Some(filter) => transitions::chosen_transitions(&loaded, &mut changeable, filter, statement.edition, run)?,
-        None if origin.is_empty() => {
+        None if origin.is_empty() && statement.combination.is_empty() => {
             let (open, transitions) = (run.name(Setting::OpenConstant), run.name(Setting::Transitions));
             let help: String =
                 format!("open a constant with {open} NAME, or change single probabilities with {transitions}");
@@ -81,7 +84,18 @@ pub(crate) fn open(
                 old: old.clone(),
                 new: changeable.functions.parameter(index),
             };
-            Opened { variables: origin.iter().enumerate().map(variable).collect(), origin, ..Opened::default() }
+            let mut variables: Vec<RepairVariable> = origin.iter().enumerate().map(variable).collect();
+            for (name, new) in &statement.combination.0 {
+                let (place, old) =
+                    discrete.iter().find(|old| old.0.text == name.text).ok_or_else(|| missing(&name.text))?;
+                let Some((old, new)) = old.to_int().zip(new.to_int()).filter(|_| old.type_of() == new.type_of()) else {
+                    return Err(
+                        SyntaxError::at(&place.span, format!("`{}` is of type {}", name.text, new.type_of())).into()
+                    );
+                };
+                variables.push(RepairVariable { old: old.into(), new: changeable.functions.constant(new.into()) });
+            }
+            Opened { variables, origin, ..Opened::default() }
         }
     };
     Ok((loaded, changeable, opened))

@@ -3,9 +3,10 @@
 use parasyn_model::{Condition, Rational};
 use parasyn_syntax::Setting;
 use parasyn_verifier::certificate::{Verified, verify};
+use parasyn_verifier::lattice::at_given_combination;
 use parasyn_verifier::region::conditions;
 use parasyn_verifier::verdict::Conclusion;
-use parasyn_verifier::{CompiledQuestion, Error as Fault, Extent, Loaded, ModelFile, Result, Run, load};
+use parasyn_verifier::{CompiledQuestion, Error as Fault, Extent, Loaded, ModelFile, Result, Run, Statement, load};
 
 use super::snapshot::Snapshot;
 use super::text::ExportedFile;
@@ -66,10 +67,11 @@ impl Model {
 }
 
 fn export_model(file: &ModelFile, question: &Question, format: Format, run: &Run) -> Result<Exported> {
-    let loaded: Loaded = load(file, &question.statement, Extent::Whole, run)?;
+    let statement: &Statement = &at_given_combination(file, &question.statement, run)?;
+    let loaded: Loaded = load(file, statement, Extent::Whole, run)?;
     let mut built: parasyn_model::Model = loaded.space.model.clone();
-    let region: Vec<Condition> = conditions(&loaded, &mut built, &question.statement, run)?;
-    let valuation: Vec<Option<Rational>> = loaded.point(&question.statement.at, run)?;
+    let region: Vec<Condition> = conditions(&loaded, &mut built, statement, run)?;
+    let valuation: Vec<Option<Rational>> = loaded.point(statement, run)?;
     Ok(write(&loaded, &Snapshot::new(&loaded, &built, &valuation, None, &region, run)?, format, run))
 }
 
@@ -87,7 +89,10 @@ fn export_solution(file: &ModelFile, certificate: &Certificate, format: Format, 
         let error: Fault = Fault::input("SMT-LIB states a question, and a certificate holds its answer");
         return Err(error.with_help("give the properties and the region instead"));
     }
-    let Verified { compiled, conclusion, .. } = verify(file, &certificate.0, run)?;
+    let Verified::Answer(compiled, conclusion) = verify(file, &certificate.0, run)? else {
+        let error: Fault = Fault::input("this certificate holds a front, which has many valuations");
+        return Err(error.with_hint("give one of them", Setting::At, ""));
+    };
     let solution = match conclusion {
         Conclusion::Synthesis(verdict) => verdict.solution,
         Conclusion::Region(verdict) => verdict.satisfying,

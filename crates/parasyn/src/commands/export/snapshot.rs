@@ -108,7 +108,14 @@ impl<'a> Snapshot<'a> {
     pub fn size(&self) -> ModelSize {
         let (states, choices) = (self.graph.state_count(), self.graph.choice_count());
         let transitions: usize = (0..choices).map(|choice| self.row(choice).count()).sum();
-        ModelSize { kind: self.kind.name(), states, transitions, choices, parameters: self.parameters.clone() }
+        ModelSize {
+            kind: self.kind.name(),
+            states,
+            transitions,
+            choices,
+            parameters: self.parameters.clone(),
+            discrete: Vec::new(),
+        }
     }
 
     pub fn origin(&self, state: usize) -> usize {
