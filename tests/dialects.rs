@@ -96,9 +96,6 @@ fn what_is_refused_leaves_the_other_properties_running() {
         let answer = folder.run("check m.pm m.props --at p=0.5 --json").exits(2).says("reward-bounded").json();
         assert_close(&answer["results"][2]["value"], 1.0 / 3.0, 1e-6);
     }
-    for (line, tool) in [("evolve double x [0.1..0.9];", "EvoChecker"), ("hole int X in {1,2};", "PAYNT")] {
-        throw(line, "0.5", "0.5").run("info m.pm").exits(2).says(tool);
-    }
     for update in ["(s'=1) + (t'=1)", "0.5 : (s'=1) + (t'=1) + 0.5 : true"] {
         let text = format!("dtmc module m s : [0..1]; t : [0..1]; [] true -> {update}; endmodule");
         Folder::with_model(&text).run("info m.pm").exits(2).says("joined by `&`");
@@ -186,4 +183,28 @@ fn exported_drn_reads_back() {
         5.0,
         1e-6,
     );
+}
+
+#[test]
+fn the_advice_for_a_sketch_can_be_followed_word_for_word() {
+    for (sketch, tool, best) in [
+        ("evolve double x [0.1..0.9];", "EvoChecker", 0.9),
+        ("evolve int n [1..5]; const double x = n/10;", "EvoChecker", 0.5),
+        ("evolve distribution d [0.1..0.3][0.8..0.9]; const double x = d1;", "EvoChecker", 0.2),
+        ("hole int n in {1,2};\nhole m either {1,4,2}; const double x = (n+m)/10;", "PAYNT", 0.6),
+        ("hole double x in {0.1..0.8:0.2};", "PAYNT", 0.7),
+    ] {
+        let model =
+            |head: &str| format!("dtmc\n{head}\nmodule a s : [0..2]; [] s=0 -> x : (s'=1) + 1-x : (s'=2); endmodule");
+        let refusal = Folder::with_model(&model(sketch)).run("info m.pm").exits(2).says(tool).stderr;
+        let help = refusal.split("help: ").nth(1).unwrap();
+        let (declarations, option) = (help.split('`').nth(1).unwrap(), &help[help.find("--region").unwrap()..]);
+        let rest = sketch.split_once("const").map_or(String::new(), |(_, rest)| format!("const{rest}"));
+        let folder = Folder::with_model(&model(&format!("{declarations} {rest}")));
+        assert_close(
+            &folder.json(&format!("synth m.pm {} --maximize 'P=? [F s=1]'", option.trim()))["objective"]["value"],
+            best,
+            1e-6,
+        );
+    }
 }

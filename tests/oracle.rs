@@ -135,6 +135,13 @@ impl RandomModel {
         }
     }
 
+    /// Runs end where a label holds, so that no scheduler gains by memory.
+    pub fn stop_at_labels(&mut self) {
+        for state in (0..self.states.len()).filter(|&state| self.labels[0][state] || self.labels[1][state]) {
+            self.states[state] = vec![Choice { branches: vec![(DISTRIBUTIONS[0][0], state)], reward: REWARDS[0] }];
+        }
+    }
+
     pub fn text(&self) -> String {
         self.text_in(Form::Plain)
     }

@@ -66,7 +66,7 @@ impl Context<'_> {
         self.monitor.enter(Some(Stage::Parse));
         let model = Model::open(path);
         self.monitor.enter(None);
-        Ok(model?)
+        Ok(model.map_err(|error| error.with_setting_names(arguments::flag))?)
     }
 
     /// With the time that is left.

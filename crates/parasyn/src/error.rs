@@ -4,7 +4,7 @@ use std::fmt;
 
 use miette::{Diagnostic, LabeledSpan, SourceCode};
 use parasyn_model::Stop;
-use parasyn_syntax::Nature;
+use parasyn_syntax::{Nature, Setting};
 use parasyn_verifier::{Error as Fault, Run};
 
 /// Why a call has no answer. As a [`miette::Diagnostic`], it shows the line at fault.
@@ -30,8 +30,9 @@ pub enum Error {
 }
 
 /// What an [`Error`] has to say. It displays as its message.
+// First in the words of the front end, then without those.
 #[derive(Clone, Debug)]
-pub struct Diagnosis(parasyn_syntax::Error);
+pub struct Diagnosis(parasyn_syntax::Error, parasyn_syntax::Error);
 
 impl Diagnosis {
     /// Advice on what to change.
@@ -59,9 +60,20 @@ impl Error {
         }
     }
 
+    /// For a front end: [`Control::setting_names`](crate::Control::setting_names) for the advice of an error in reading
+    /// a model, which takes no control.
+    pub fn with_setting_names(self, names: fn(Setting) -> &'static str) -> Error {
+        let worded = |Diagnosis(_, plain)| Diagnosis(plain.clone().worded(names), plain);
+        match self {
+            Error::Input(diagnosis) => Error::Input(worded(diagnosis)),
+            Error::Unsupported(diagnosis) => Error::Unsupported(worded(diagnosis)),
+            other => other,
+        }
+    }
+
     /// In the words of the run's front end.
     pub(crate) fn new(fault: Fault, run: &Run) -> Error {
-        let worded = |diagnosis: parasyn_syntax::Error| Diagnosis(diagnosis.worded(|setting| run.name(setting)));
+        let worded = |plain: parasyn_syntax::Error| Diagnosis(plain.clone().worded(|setting| run.name(setting)), plain);
         match fault {
             Fault::Input(diagnosis) if diagnosis.nature() == Nature::Unsupported => {
                 Error::Unsupported(worded(diagnosis))

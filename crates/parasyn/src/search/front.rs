@@ -64,7 +64,11 @@ impl<'a> FrontSearch<'a> {
         let mut tried: Vec<Target> = Vec::new();
         while !self.variants.is_empty() && tried.len() < SEARCHES_PER_POINT * wanted && self.run.budget.check().is_ok()
         {
-            let targets: Vec<Target> = next_targets(&self.costs(), &tried, wanted);
+            let mut targets: Vec<Target> = self.challenges(wanted);
+            targets.retain(|target| !tried.contains(target));
+            if targets.is_empty() {
+                targets = next_targets(&self.costs(), &tried, wanted);
+            }
             if targets.is_empty() {
                 break;
             }
@@ -83,6 +87,22 @@ impl<'a> FrontSearch<'a> {
 
     fn costs(&self) -> Vec<Vec<f64>> {
         self.front.iter().map(|found| found.costs.clone()).collect()
+    }
+
+    /// One variant's extreme may be beaten by a point of another that is not yet found.
+    fn challenges(&self, wanted: usize) -> Vec<Target> {
+        let has_rival = |found: &&Found| found.is_extreme && self.variants.keys().any(|point| *point != found.point);
+        let challenge = |found: &Found| {
+            let (mut limits, objective): (Vec<f64>, usize) = (found.costs.clone(), found.costs.len() - 1);
+            limits[objective] = f64::INFINITY;
+            Target { objective, limits, aim: found.costs.clone() }
+        };
+        by_spread(&self.costs(), wanted)
+            .iter()
+            .map(|entry| &self.front[entry.0])
+            .filter(has_rival)
+            .map(challenge)
+            .collect()
     }
 
     fn add(&mut self, new: &Found) {
@@ -154,9 +174,15 @@ impl<'a> FrontSearch<'a> {
         };
         let results: Vec<Result<Vec<Found>>> =
             run.timed(Stage::Search, || targets.par_iter().enumerate().map(reach).collect());
-        for result in results.into_iter().filter(|result| result.is_ok() || run.budget.check().is_ok()) {
-            for found in result? {
-                self.add(&found);
+        for (target, result) in
+            targets.iter().zip(results).filter(|entry| entry.1.is_ok() || run.budget.check().is_ok())
+        {
+            let all: Vec<Found> = result?;
+            // The others would stay beside the best, by lying a hair further within the limits.
+            let cost = |found: &Found| found.costs[target.objective];
+            let best: Option<&Found> = all.iter().min_by(|one, other| cost(one).total_cmp(&cost(other)));
+            best.filter(|best| cost(best) <= target.best_of(&costs)).into_iter().for_each(|best| self.add(best));
+            for found in all {
                 self.variants.entry(found.point.clone()).and_modify(|tradeoff| tradeoff.known.push(found));
             }
         }

@@ -30,6 +30,8 @@ pub struct Found {
     pub attempt: Arc<Attempt>,
     /// The objectives as they are reported, negated where they should be large.
     pub costs: Vec<f64>,
+    /// Whether it was sought as the best of its variant in one objective.
+    pub is_extreme: bool,
 }
 
 pub struct Tradeoff {
@@ -63,7 +65,9 @@ impl Tradeoff {
         let count: usize = tradeoff.compiled.objectives.len();
         for objective in 0..count {
             let target: Target = Target { objective, limits: vec![f64::INFINITY; count], aim: Vec::new() };
-            tradeoff.known.extend(tradeoff.solve(&target, Vec::new(), question, run)?);
+            tradeoff.known.extend(
+                tradeoff.solve(&target, Vec::new(), question, run)?.map(|found| Found { is_extreme: true, ..found }),
+            );
             if tradeoff.known.is_empty() || run.budget.check().is_err() {
                 break;
             }
@@ -200,6 +204,7 @@ impl Tradeoff {
             point: self.compiled.statement.combination.point(),
             attempt: Arc::new(attempt),
             costs,
+            is_extreme: false,
         })
     }
 }

@@ -163,12 +163,18 @@ impl<'a> VariantSearch<'a> {
         let mut starts: Vec<Point> = scattered(lattice, SCATTERED, self.question.seed);
         self.evaluate(&starts)?;
         starts.sort_by(|one, other| self.rank(one).partial_cmp(&self.rank(other)).unwrap_or(std::cmp::Ordering::Equal));
+        let mut optima: Vec<Point> = Vec::new();
         for mut point in given.into_iter().chain(starts).take(STARTS) {
             while self.ranks.len() < MAX_COVERED
                 && let Some(better) = self.step_from(&point)?
             {
                 point = better;
             }
+            // Two descents that meet at the best combination suggest that it has no rival.
+            if optima.contains(&point) && self.best.as_ref().is_some_and(|best| best.point == point) {
+                break;
+            }
+            optima.push(point);
         }
         Ok(())
     }
