@@ -89,11 +89,3 @@ fn closed_forms_are_in_lowest_terms() {
         .says("-pK**2*pL**2 + 1")
         .says("random points");
 }
-
-#[test]
-fn a_function_that_grows_too_large_stops_at_the_limit() {
-    Folder::new()
-        .run(r#"function nand.pm --const N=5,K=2 --prop 'P=? [F "target"]' --max-terms 20"#)
-        .exits(3)
-        .says("terms");
-}

@@ -29,6 +29,7 @@ pub use point::{CheckedPoint, check_point};
 pub use rejection::Rejection;
 pub use rules::gain::Gain;
 pub use rules::order::{Comparison, NodeBounds, OrderChecker, Trends};
+pub use rules::residues::solves_modulo_a_prime;
 pub use rules::steps::{Start, Steps};
 pub use timed::long_run_values;
 pub use transient::{CERTIFIED_PRECISION, Passes, Transient};

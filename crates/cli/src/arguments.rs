@@ -67,7 +67,7 @@ pub enum Command {
         after_help = "Example:\n  parasyn sample die.pm --const p=0.1:0.1:0.9,q=0.5 --prop 'P=? [F \"two\"]' --plot curve.svg"
     )]
     Sample(Sample),
-    /// The value as a rational function of the parameters
+    /// The value as a rational function of the parameters, or as code
     #[command(after_help = "Example:\n  parasyn function die.pm --prop 'P=? [F \"two\"]'")]
     Function(Function),
     /// The model as DRN, PRISM's explicit files or DOT, or the question as SMT-LIB
@@ -337,9 +337,31 @@ pub struct Repair {
 pub struct Function {
     #[command(flatten)]
     pub subject: Subject,
-    /// Gives up once a function has this many terms
+    /// How to give the function
+    #[arg(long, value_enum, default_value_t = Form::Auto)]
+    pub form: Form,
+    /// The most terms that an expanded function may have
     #[arg(long, value_name = "N", default_value_t = 20_000)]
     pub max_terms: usize,
+    /// For an mdp: the valuation at which the scheduler should be best
+    #[arg(long, value_name = "TEXT|FILE")]
+    pub at: Vec<String>,
+    /// Writes the function as code: .py, .c or .rs
+    #[arg(long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Adds the derivatives to that code
+    #[arg(long, requires = "output")]
+    pub gradient: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Form {
+    /// Expanded if that is small
+    Auto,
+    /// One fraction in lowest terms
+    Expanded,
+    /// A list of definitions that share their parts
+    Definitions,
 }
 
 #[derive(Debug, Args)]
@@ -411,6 +433,7 @@ pub fn flag(setting: Setting) -> &'static str {
         Setting::MaxTerms => "--max-terms",
         Setting::Grid => "--grid",
         Setting::Slice => "--slice",
+        Setting::Form => "--form",
         other => other.name(),
     }
 }

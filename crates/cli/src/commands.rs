@@ -263,9 +263,20 @@ impl Context<'_> {
 
     fn function(&mut self, arguments: &arguments::Function) -> Result<Outcome, Failure> {
         let (model, question) = (self.model(&arguments.subject.model.model)?, self.inputs.subject(&arguments.subject)?);
+        let question: Question = self.inputs.add_valuation(question, &arguments.at)?;
         let mut options: FunctionOptions = FunctionOptions::default();
-        options.max_terms = arguments.max_terms;
-        Ok(self.outcome(&model.function(&self.ready(question), &options)?, report::closed_form))
+        (options.max_terms, options.gradient) = (arguments.max_terms, arguments.gradient);
+        options.code = arguments.output.as_deref().map(language).transpose()?;
+        options.form = match arguments.form {
+            arguments::Form::Auto => parasyn::Form::Auto,
+            arguments::Form::Expanded => parasyn::Form::Expanded,
+            arguments::Form::Definitions => parasyn::Form::Definitions,
+        };
+        self.check_destinations(&[&arguments.output])?;
+        let form: parasyn::ClosedForm = model.function(&self.ready(question), &options)?;
+        let mut outcome: Outcome = self.outcome(&form, |form| report::closed_form(form, arguments.output.is_some()));
+        outcome.files.extend(arguments.output.clone().zip(form.code.map(String::into_bytes)));
+        Ok(outcome)
     }
 
     fn export(&mut self, arguments: &arguments::Export) -> Result<Outcome, Failure> {
@@ -296,6 +307,16 @@ impl Context<'_> {
         check_destinations(files.iter().map(|file| &file.0), &self.inputs.paths)?;
         let names: Vec<String> = files.iter().map(|file| file.0.display().to_string()).collect();
         Ok(Outcome { files, ..self.outcome(&json!({"model": size, "files": names}), |_| String::new()) })
+    }
+}
+
+fn language(path: &Path) -> Result<parasyn::Language, Failure> {
+    match path.extension().and_then(|extension| extension.to_str()) {
+        Some("py") => Ok(parasyn::Language::Python),
+        Some("c") => Ok(parasyn::Language::C),
+        Some("rs") => Ok(parasyn::Language::Rust),
+        _ => Err(Failure::input(format!("cannot tell the language of {}", path.display()))
+            .with_help("--output takes a name that ends in .py, .c or .rs")),
     }
 }
 

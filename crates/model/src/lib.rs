@@ -12,6 +12,7 @@ mod model;
 pub mod number;
 mod order;
 pub mod polynomial;
+mod residue;
 pub mod sliced;
 mod states;
 
@@ -22,4 +23,5 @@ pub use interval::Interval;
 pub use model::{Condition, Model, ModelKind, Rewards, Sign};
 pub use number::{Extended, Field, Rational};
 pub use order::{Direction, Relation, Side};
+pub use residue::Residue;
 pub use states::{StateSet, all_states, complement, state_set};

@@ -59,6 +59,13 @@ pub trait Field: Clone + Send + Sync {
     fn add_product(&mut self, left: &Self, right: &Self) {
         *self = self.plus(&left.times(right));
     }
+
+    fn power(&self, exponent: u64) -> Self {
+        (0..u64::BITS - exponent.leading_zeros()).rev().fold(Self::one(), |power, bit| {
+            let square: Self = power.times(&power);
+            if exponent >> bit & 1 == 1 { square.times(self) } else { square }
+        })
+    }
 }
 
 macro_rules! field {

@@ -35,9 +35,13 @@ pub fn size_of_variant(compiled: &CompiledQuestion) -> ModelSize {
     ModelSize { parameters: [discrete.clone(), size.parameters].concat(), discrete, ..size }
 }
 
+pub fn named(names: &[String], values: &[Rational]) -> Valuation {
+    Valuation(names.iter().cloned().zip(values.iter().map(format)).collect())
+}
+
 /// The discrete parameters come first. Those that a repair of transitions adds are left out; its changes show them.
 pub fn valuation(compiled: &CompiledQuestion, combination: Option<&Combination>, values: &[Rational]) -> Valuation {
-    let real = compiled.loaded.space.model.parameters.iter().cloned().zip(values.iter().map(format));
+    let real = named(&compiled.loaded.space.model.parameters, values).0;
     Valuation(combination.unwrap_or(&compiled.statement.combination).texts().chain(real).collect())
 }
 

@@ -45,7 +45,7 @@ pub use certificate::Certificate;
 pub use changes::{Change, Subject};
 pub use commands::check::{CheckOptions, Values};
 pub use commands::export::{Exported, ExportedFile, Format};
-pub use commands::function::{ClosedForm, FunctionOptions, FunctionResult};
+pub use commands::function::{ClosedForm, Definition, Form, FunctionOptions, FunctionResult, Language};
 pub use commands::info::Info;
 pub use commands::monotonicity::{Monotonicity, ParameterTrend, PropertyTrends};
 pub use commands::pareto::{Front, FrontPoint, ParetoOptions};

@@ -1,15 +1,20 @@
 //! Quotients of polynomials, always in lowest terms.
 
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use dashu_base::{Signed, UnsignedAbs};
 use dashu_int::IBig;
-use parasyn_model::{Budget, Field, Rational, Stop};
+use parasyn_model::{Budget, Field, FunctionTable, Rational, Stop};
+use parasyn_problem::Goal;
 
+use crate::elimination::{Algebra, Failure, value_in};
 use crate::gcd::gcd;
 use crate::polynomial::{IntegerPolynomial, PackedMonomial, UNIT};
 
 const MAX_DEGREE: u16 = 20_000;
+/// Keeping a fraction in lowest terms takes about this many times the work on a polynomial.
+const COST_OF_CANCELLING: usize = 20;
 
 /// The denominator's leading coefficient is positive.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,22 +23,46 @@ pub struct Fraction {
     denominator: IntegerPolynomial,
 }
 
+/// How far an expansion may go.
+#[derive(Clone, Copy, Debug)]
+pub struct Allowance {
+    pub terms: usize,
+    /// In products of two terms.
+    pub work: usize,
+}
+
 /// Once a limit is passed, every operation returns at once, and the result is thrown away.
 #[derive(Debug)]
-pub(crate) struct Limits {
-    max_terms: usize,
-    budget: Budget,
+struct Limits<'a> {
+    variables: &'a [usize],
+    allowance: Allowance,
+    work: AtomicUsize,
+    budget: &'a Budget,
     failure: OnceLock<Stop>,
 }
 
 /// A fraction that knows its limits, if it depends on a variable.
 #[derive(Clone, Debug)]
-pub(crate) struct Symbolic<'a> {
+struct Symbolic<'a> {
     fraction: Fraction,
-    limits: Option<&'a Limits>,
+    limits: Option<&'a Limits<'a>>,
 }
 
 impl Fraction {
+    /// The value of a goal; `None` if it is infinite. `variables` are the parameters that occur, at most
+    /// [`MAX_VARIABLES`](crate::MAX_VARIABLES) of them.
+    pub fn of(
+        goal: &Goal,
+        table: &FunctionTable,
+        variables: &[usize],
+        allowance: Allowance,
+        budget: &Budget,
+    ) -> Result<Option<Fraction>, Failure> {
+        let limits: Limits<'_> =
+            Limits { variables, allowance, work: AtomicUsize::new(0), budget, failure: OnceLock::new() };
+        Ok(value_in(&&limits, goal, table, budget)?.map(|value| value.fraction))
+    }
+
     /// The numerator and the denominator, in the syntax of Python and SymPy.
     pub fn parts(&self, names: &[String]) -> [String; 2] {
         [&self.numerator, &self.denominator].map(|polynomial| display(polynomial, names))
@@ -121,27 +150,43 @@ fn display(polynomial: &IntegerPolynomial, names: &[String]) -> String {
     if text.is_empty() { "0".into() } else { text }
 }
 
-impl Limits {
-    pub fn new(max_terms: usize, budget: &Budget) -> Limits {
-        Limits { max_terms, budget: budget.clone(), failure: OnceLock::new() }
+impl<'a> Algebra for &'a Limits<'a> {
+    type Value = Symbolic<'a>;
+
+    fn constant(&self, value: &Rational) -> Symbolic<'a> {
+        Symbolic::from_rational(value)
     }
 
-    pub fn failure(&self) -> Option<Stop> {
+    fn parameter(&self, index: usize) -> Option<Symbolic<'a>> {
+        Some(Symbolic::variable(self.variables.iter().position(|&other| other == index)?, self))
+    }
+
+    fn minus(&self, left: &Symbolic<'a>, right: &Symbolic<'a>) -> Symbolic<'a> {
+        left.plus(&right.times(&Symbolic::from_rational(&Rational::NEG_ONE)))
+    }
+
+    fn failure(&self) -> Option<Stop> {
         self.failure.get().cloned()
     }
+}
 
+impl Limits<'_> {
     fn apply(&self, operands: [&Fraction; 2], operation: impl FnOnce() -> Option<Fraction>) -> Result<Fraction, Stop> {
-        self.failure().map_or(self.budget.check(), Err)?;
-        let too_large =
-            || Stop::TooLarge(format!("the function grows beyond {} terms, or too large to reduce", self.max_terms));
+        self.failure.get().cloned().map_or(self.budget.check(), Err)?;
+        let too_large = || {
+            Stop::TooLarge(format!("the function grows beyond {} terms, or too large to reduce", self.allowance.terms))
+        };
         let size = |fraction: &Fraction| fraction.term_counts().iter().sum::<usize>();
         let is_modest = |fraction: &Fraction| {
-            size(fraction) <= self.max_terms
+            size(fraction) <= self.allowance.terms
                 && [&fraction.numerator, &fraction.denominator]
                     .iter()
                     .all(|side| side.degrees().iter().all(|&degree| degree <= MAX_DEGREE))
         };
-        (size(operands[0]) * size(operands[1]) / 500 <= self.max_terms)
+        let products: usize = size(operands[0]) * size(operands[1]);
+        let has_divisor: bool = operands.iter().any(|operand| operand.denominator.0.len() > 1);
+        let work: usize = if has_divisor { products } else { products / COST_OF_CANCELLING };
+        (products / 500 <= self.allowance.terms && self.work.fetch_add(work, Ordering::Relaxed) <= self.allowance.work)
             .then(operation)
             .flatten()
             .filter(is_modest)
@@ -150,7 +195,7 @@ impl Limits {
 }
 
 impl<'a> Symbolic<'a> {
-    pub fn variable(index: usize, limits: &'a Limits) -> Symbolic<'a> {
+    fn variable(index: usize, limits: &'a Limits<'a>) -> Symbolic<'a> {
         let mut monomial: PackedMonomial = UNIT;
         monomial[index] = 1;
         Symbolic {
@@ -162,12 +207,8 @@ impl<'a> Symbolic<'a> {
         }
     }
 
-    pub fn into_fraction(self) -> Fraction {
-        self.fraction
-    }
-
     fn apply(&self, other: &Symbolic<'a>, operation: impl FnOnce() -> Option<Fraction>) -> Symbolic<'a> {
-        let limits: Option<&'a Limits> = self.limits.or(other.limits);
+        let limits: Option<&'a Limits<'a>> = self.limits.or(other.limits);
         let fraction: Option<Fraction> = match limits {
             Some(limits) => {
                 limits.apply([&self.fraction, &other.fraction], operation).map_err(|stop| limits.failure.set(stop)).ok()

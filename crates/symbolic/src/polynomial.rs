@@ -7,6 +7,8 @@ use dashu_base::{DivRem, Gcd, Signed, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 use rustc_hash::FxHashMap;
 
+use crate::dense::Places;
+
 pub const MAX_VARIABLES: usize = 32;
 
 /// The exponent of each variable; ordered lexicographically.
@@ -95,13 +97,32 @@ impl IntegerPolynomial {
                 .reduce(|sum, part| sum.plus(&part))
                 .unwrap_or_default();
         }
-        IntegerPolynomial::from_terms(short.0.iter().flat_map(|term| long.times_term(term).0))
+        let degrees: PackedMonomial = combine(&short.degrees(), &long.degrees(), u16::saturating_add);
+        let Some(places) = Places::new(&degrees, short.0.len() * long.0.len()) else {
+            return IntegerPolynomial::from_terms(short.0.iter().flat_map(|term| long.times_term(term).0));
+        };
+        let (mut sums, others): (Vec<IBig>, Vec<(usize, &IBig)>) =
+            (vec![IBig::ZERO; places.count], long.placed(&places));
+        for (place, coefficient) in short.placed(&places) {
+            others.iter().for_each(|&(offset, other)| sums[place + offset] += coefficient * other);
+        }
+        let terms = sums.into_iter().enumerate().rev().filter(|term| !term.1.is_zero());
+        IntegerPolynomial(terms.map(|(place, sum)| (places.monomial(place), sum)).collect())
+    }
+
+    fn placed(&self, places: &Places<MAX_VARIABLES>) -> Vec<(usize, &IBig)> {
+        self.0.iter().map(|(monomial, coefficient)| (places.of(monomial), coefficient)).collect()
     }
 
     /// `None` unless the division leaves no remainder.
     pub fn divided(&self, divisor: &IntegerPolynomial) -> Option<IntegerPolynomial> {
         let ((lead, lead_coefficient), rest) = divisor.0.split_first()?;
-        let room: PackedMonomial = self.degrees();
+        // No term of an exact quotient has a degree beyond the difference of the two.
+        let (degrees, needed): (PackedMonomial, PackedMonomial) = (self.degrees(), divisor.degrees());
+        if !self.is_zero() && degrees.iter().zip(&needed).any(|(own, needed)| own < needed) {
+            return None;
+        }
+        let room: PackedMonomial = combine(&combine(&degrees, &needed, u16::saturating_sub), lead, u16::saturating_add);
         let divide = |monomial: &PackedMonomial, coefficient: &IBig| {
             let (quotient, remainder) = coefficient.div_rem(lead_coefficient);
             let fits: bool = (0..MAX_VARIABLES).all(|index| (lead[index]..=room[index]).contains(&monomial[index]));
@@ -110,8 +131,22 @@ impl IntegerPolynomial {
         if rest.is_empty() {
             return self.0.iter().map(|term| divide(&term.0, &term.1)).collect::<Option<_>>().map(IntegerPolynomial);
         }
-        let mut remainder: BTreeMap<PackedMonomial, IBig> = self.0.iter().cloned().collect();
         let mut quotient: Vec<(PackedMonomial, IBig)> = Vec::new();
+        if let Some(places) = Places::new(&degrees, self.0.len() * rest.len()) {
+            let (mut remainder, others): (Vec<IBig>, Vec<(usize, &IBig)>) =
+                (vec![IBig::ZERO; places.count], divisor.placed(&places));
+            self.placed(&places).into_iter().for_each(|(place, coefficient)| remainder[place] = coefficient.clone());
+            while let Some(coefficient) = remainder.pop() {
+                if !coefficient.is_zero() {
+                    let term: (PackedMonomial, IBig) = divide(&places.monomial(remainder.len()), &coefficient)?;
+                    let place: usize = places.of(&term.0);
+                    others[1..].iter().for_each(|&(offset, other)| remainder[place + offset] -= &term.1 * other);
+                    quotient.push(term);
+                }
+            }
+            return Some(IntegerPolynomial(quotient));
+        }
+        let mut remainder: BTreeMap<PackedMonomial, IBig> = self.0.iter().cloned().collect();
         while let Some((monomial, coefficient)) = remainder.pop_last() {
             if !coefficient.is_zero() {
                 let term: (PackedMonomial, IBig) = divide(&monomial, &coefficient)?;

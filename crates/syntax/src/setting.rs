@@ -42,6 +42,8 @@ pub enum Setting {
     Grid,
     /// The values at which a partition is cut for a picture.
     Slice,
+    /// The shape of a closed form.
+    Form,
 }
 
 impl Setting {
@@ -67,6 +69,7 @@ impl Setting {
             Setting::MaxTerms => "max_terms",
             Setting::Grid => "grid",
             Setting::Slice => "slice",
+            Setting::Form => "form",
         }
     }
 }

@@ -7,6 +7,7 @@ pub mod horizon;
 pub mod lifting;
 pub mod order;
 pub mod polynomial;
+pub mod residues;
 pub mod sloped;
 pub mod squaring;
 pub mod steps;

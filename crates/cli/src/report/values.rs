@@ -1,6 +1,6 @@
 //! The reports of `info`, `check`, `sample` and `function`.
 
-use parasyn::{ClosedForm, Info, PropertyResult, Values};
+use parasyn::{ClosedForm, Form, Info, PropertyResult, Values};
 
 use super::text::{assignments, columns, listed, model, outcome, printable, significant};
 use crate::table::Grid;
@@ -37,16 +37,35 @@ pub fn values(values: &Values) -> String {
     columns(&grid.cells(|value| significant(value, 7)), "")
 }
 
-pub fn closed_form(form: &ClosedForm) -> String {
-    let functions: String =
-        form.results.iter().map(|result| format!("{}\n  {}\n", printable(&result.property), result.function)).collect();
-    let conditions: String =
-        if form.conditions.is_empty() { "everywhere".into() } else { format!("where {}", form.conditions.join(", ")) };
-    let test: String = format!(
-        "The checker's exact values agree at {} random points; this is a test, not a proof.",
+/// Definitions that go to a file are only counted.
+pub fn closed_form(form: &ClosedForm, is_written: bool) -> String {
+    let mut text: String = model(&form.model);
+    for result in &form.results {
+        text += &format!("{}\n", printable(&result.property));
+        if is_written && !result.definitions.is_empty() {
+            text += &format!("  {} definitions, written as code\n", result.definitions.len());
+            continue;
+        }
+        text.extend(result.definitions.iter().map(|each| format!("  {} = {}\n", each.name, each.expression)));
+        text += &format!("  {}\n", result.function);
+    }
+    if let Some(valuation) = &form.scheduler_best_at {
+        text += &format!(
+            "This is the value under a scheduler that is best at {}; elsewhere another may be better.\n",
+            assignments(valuation)
+        );
+    }
+    let is_expanded: bool = form.results.iter().all(|result| result.form == Form::Expanded);
+    text += &match form.conditions.as_slice() {
+        [] => "Valid everywhere\n".into(),
+        all if is_expanded => format!("Valid where {}\n", all.join(", ")),
+        many => format!("Valid where {}\n", listed(many.iter().cloned(), ", ")),
+    };
+    let values: &str = if is_expanded { "exact values" } else { "values modulo a large prime" };
+    text + &format!(
+        "The checker's {values} agree at {} random points; this is a test, not a proof.\n",
         form.checked_points
-    );
-    format!("{}{functions}Valid {conditions}\n{test}\n", model(&form.model))
+    )
 }
 
 fn result(result: &PropertyResult) -> String {

@@ -8,5 +8,5 @@ mod setup;
 mod summary;
 
 pub use estimate::Estimate;
-pub use prepared::Prepared;
+pub use prepared::{Prepared, holds};
 pub use summary::{Accuracy, Doubt, Listed, PropertyValue};

@@ -134,7 +134,7 @@ impl<'a> Prepared<'a> {
     }
 }
 
-fn holds(condition: &Condition, instance: &Instance) -> bool {
+pub fn holds(condition: &Condition, instance: &Instance) -> bool {
     let relations: &[Relation] = match condition.sign {
         Sign::NonNegative => &[Relation::AtLeast],
         Sign::Positive => &[Relation::Greater],

@@ -27,11 +27,11 @@ use until::Until;
 pub fn value_at(
     goal: &Goal,
     (model, valuation): (&Model, &[Rational]),
-    demand: Demand<'_>,
+    (demand, precision): (Demand<'_>, f64),
     search: &dyn ProofSearch,
 ) -> Result<Extended> {
     let (instance, direction): (&Instance, _) = (&Instance::new(&model.functions, valuation), goal.direction);
-    let at: AtValuation<'_> = AtValuation { model, valuation, instance, direction, precision: 0.0, demand, search };
+    let at: AtValuation<'_> = AtValuation { model, valuation, instance, direction, precision, demand, search };
     let rewards = 0..model.graph.state_count();
     let values: StateValues = match goal.average {
         None => StateValues::Proven(at.values_of(goal)?),

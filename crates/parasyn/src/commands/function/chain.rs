@@ -1,0 +1,139 @@
+//! The Markov chain whose value a closed form gives, and the tests against the checker on it.
+
+use std::sync::Arc;
+
+use parasyn_checker::Enclosure;
+use parasyn_model::{Direction, Extended, Field, FunctionId, GraphBuilder, Rational, Residue, StateSet, state_set};
+use parasyn_problem::{Goal, Measure, Problem, Qualitative, Quantity, Requirement, StateClass};
+use parasyn_symbolic::{Circuit, Failure, Fraction, Wire, checked_residue};
+use parasyn_verifier::{Demand, Error, ProofSearch, Result, Run, Stage, value_at};
+use rayon::prelude::*;
+
+use crate::search::boxes::{Effort, Reduced};
+use crate::search::proofs::DoublesThenExact;
+
+/// Values in doubles must agree with the checker's to this share. Its bounds are asked to be ten times closer.
+const TOLERANCE: f64 = 1e-6;
+
+pub struct Chain {
+    /// Its model has the functions of the goal.
+    pub problem: Problem,
+    /// Direct, or a long-run average.
+    pub goal: Goal,
+}
+
+impl Chain {
+    /// States that are alike are merged. An mdp is put under a scheduler that is best at the valuation.
+    pub fn new(problem: &Problem, query: &Requirement, best_at: Option<&[Rational]>, run: &Run) -> Result<Chain> {
+        let alone: Problem = Problem { requirements: vec![query.clone()], ..problem.clone() };
+        let problem: Problem = Reduced::new(&alone, Effort::Moderate, run).into_quotient().unwrap_or(alone);
+        let goal: Goal = match &problem.requirements[0].quantity {
+            Quantity::Goal(goal) if goal.average.is_some() && best_at.is_some() => {
+                return Err(Error::unsupported("closed forms of the long run of a model with choices"));
+            }
+            Quantity::Goal(goal) if goal.average.is_some() => goal.clone(),
+            Quantity::Goal(goal) if goal.clock.is_none() => goal.unfolded(&run.budget)?,
+            _ => {
+                return Err(Error::unsupported("closed forms of time-bounded values, which are no rational functions"));
+            }
+        };
+        let chain: Chain = Chain { problem, goal };
+        match best_at {
+            Some(valuation) => run.timed(Stage::Search, || chain.under_best_scheduler(valuation, run)),
+            None => Ok(chain),
+        }
+    }
+
+    /// Where the graph alone settles the best value, some scheduler has that value at every valuation.
+    fn under_best_scheduler(self, valuation: &[Rational], run: &Run) -> Result<Chain> {
+        let (Goal { graph, .. }, table) = (&self.goal, &self.problem.model.functions);
+        let not_found = || Error::undecided("no scheduler was found that is best at this valuation");
+        let qualitative: Qualitative = Qualitative::new(&self.goal, table.generically_positive());
+        let policy: Vec<usize> =
+            DoublesThenExact.policy(&self.goal, (table, valuation), &run.budget).ok_or_else(not_found)?;
+        let (mut builder, mut rewards): (GraphBuilder, Vec<FunctionId>) = (GraphBuilder::default(), Vec::new());
+        for (state, position) in policy.into_iter().enumerate() {
+            let choice: usize = graph.choices(state).start + position;
+            if qualitative.is_open(state) {
+                builder.push_distinct(graph.row(choice).map(|(next, function)| (next as u32, function)));
+            } else {
+                builder.push_distinct([(state as u32, FunctionId::ONE)]);
+            }
+            rewards.push(self.goal.reward(choice));
+            builder.end_state();
+        }
+        let class = |class: StateClass| -> StateSet {
+            state_set(graph.state_count(), |state| qualitative.status[state] == class)
+        };
+        let measure: Measure = match self.goal.is_probability() {
+            true => Measure::Probability {
+                allowed: class(StateClass::Open),
+                target: class(StateClass::One),
+                negated: false,
+            },
+            false => Measure::RewardUntil { rewards: Arc::new(rewards), target: class(StateClass::Zero) },
+        };
+        let best: f64 = self.value(valuation, false, run)?.to_f64();
+        let goal: Goal = Goal::new(&Arc::new(builder.finish(graph.initial().to_vec())), measure, Direction::Maximize);
+        let chain: Chain = Chain { goal, ..self };
+        if agree(chain.value(valuation, false, run)?.to_f64(), best) { Ok(chain) } else { Err(not_found()) }
+    }
+
+    /// `variables` are the parameters behind those of the fraction, which is `None` for infinity.
+    pub fn test_fraction(
+        &self,
+        fraction: Option<&Fraction>,
+        variables: &[usize],
+        points: &[Vec<Rational>],
+        run: &Run,
+    ) -> Result<()> {
+        let compare = |point: &Vec<Rational>| {
+            let own: Vec<Rational> = variables.iter().map(|&parameter| point[parameter].clone()).collect();
+            let value = fraction.map_or(Some(Extended::Infinite), |fraction| fraction.at(&own).map(Extended::Finite));
+            (value == Some(self.value(point, true, run)?)).then_some(()).ok_or_else(|| fault(Failure::Rejected))
+        };
+        run.timed(Stage::Verify, || points.par_iter().try_for_each(compare))
+    }
+
+    /// Exactly modulo a prime, and in doubles, as users will evaluate it.
+    pub fn test_circuit(&self, circuit: &Circuit, output: Wire, points: &[Vec<Rational>], run: &Run) -> Result<()> {
+        let compare = |point: &Vec<Rational>| -> Result<bool> {
+            let residues: Vec<Residue> = point.iter().map(Residue::from_rational).collect();
+            let wanted =
+                checked_residue(&self.goal, &self.problem.model.functions, &residues, &run.budget).map_err(fault)?;
+            if circuit.residue(output, &residues) != wanted {
+                return Err(fault(Failure::Rejected));
+            }
+            let double: f64 = circuit.double(output, point);
+            Ok(self.value(point, false, run).map_or(!double.is_nan(), |value| agree(double, value.to_f64())))
+        };
+        let are_stable: Vec<bool> =
+            run.timed(Stage::Verify, || points.par_iter().map(compare).collect::<Result<_>>())?;
+        if are_stable.contains(&false) {
+            run.warn("at a random point, doubles missed the checker's value, as happens where parts of a form are beyond their range; evaluate it in wider numbers");
+        }
+        Ok(())
+    }
+
+    fn value(&self, point: &[Rational], exact: bool, run: &Run) -> Result<Extended> {
+        let precision: f64 = if exact { 0.0 } else { TOLERANCE / 10.0 };
+        let suffices = |value: &Enclosure| value.relative_width() <= precision;
+        let demand: Demand<'_> =
+            Demand { roots: self.goal.graph.initial(), exact, suffices: &suffices, budget: &run.budget, run: None };
+        value_at(&self.goal, (&self.problem.model, point), (demand, precision), &DoublesThenExact)
+    }
+}
+
+fn agree(one: f64, other: f64) -> bool {
+    one == other || (one - other).abs() <= TOLERANCE * one.abs().min(other.abs()) + f64::MIN_POSITIVE
+}
+
+pub fn fault(failure: Failure) -> Error {
+    match failure {
+        Failure::NotRational => Error::unsupported("closed forms of models with roots, min, max or abs of parameters"),
+        Failure::Rejected => {
+            Error::undecided("the function disagrees with the checker at a random point, so it is not shown")
+        }
+        Failure::Stopped(stop) => stop.into(),
+    }
+}

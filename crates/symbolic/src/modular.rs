@@ -1,0 +1,44 @@
+//! A goal's value at one valuation modulo a prime, as the checker accepts it.
+
+use parasyn_checker::solves_modulo_a_prime;
+use parasyn_model::{Budget, Field, FunctionTable, Rational, Residue};
+use parasyn_problem::{Goal, Qualitative};
+
+use crate::elimination::{Algebra, Failure, value_in};
+
+struct Modular<'a>(&'a [Residue]);
+
+/// `None` if the value is infinite.
+pub fn checked_residue(
+    goal: &Goal,
+    table: &FunctionTable,
+    point: &[Residue],
+    budget: &Budget,
+) -> Result<Option<Residue>, Failure> {
+    value_in(&Modular(point), goal, table, budget)
+}
+
+impl Algebra for Modular<'_> {
+    type Value = Residue;
+
+    fn constant(&self, value: &Rational) -> Residue {
+        Residue::from_rational(value)
+    }
+
+    fn parameter(&self, index: usize) -> Option<Residue> {
+        self.0.get(index).copied()
+    }
+
+    fn minus(&self, left: &Residue, right: &Residue) -> Residue {
+        left.minus(right)
+    }
+
+    fn accepts(
+        &self,
+        (goal, qualitative): (&Goal, &Qualitative),
+        weights: &[Residue],
+        values: &dyn Fn(usize) -> Option<Residue>,
+    ) -> bool {
+        solves_modulo_a_prime(goal, qualitative, |function| weights[function], values)
+    }
+}
