@@ -204,3 +204,18 @@ fn random_questions_agree_with_enumeration() {
         );
     });
 }
+
+#[test]
+fn a_limit_or_an_overflow_leaves_no_combination_out() {
+    let model = |chance: &str| {
+        format!(
+            "dtmc const int n; module m s : [0..2]; [] s=0 -> {chance} : (s'=1) + 1-{chance} : (s'=2); [] s>0 -> true; endmodule"
+        )
+    };
+    let ask = |chance: &str, words: &str| Folder::with_model(&model(chance)).run(words);
+    ask("pow(0.9999,n*20000)", "region m.pm --prop 'P>=0.01 [F s=1]' --region n=0:3").exits(2).says("150,000 digits");
+    ask("n/10", "synth m.pm --prop 'P>=0.5 [F s=1]' --region 'n=1:9, n*500000000<=5e9'").exits(2).says("with n=5");
+    ask("n/10", "synth m.pm --maximize 'pow(10,n)*100' --region n=1:9 --guarantee 0.01").exits(2).says("with n=8");
+    ask("n/10", "region m.pm --prop 'P<=0.5 [F s=1]' --region 'n=1:9, 1/(n-5)>=1'").exits(0).says("Verdict: unsafe");
+    ask("n/10", "region m.pm --prop 'P>=0.9 [F s=1]' --region n=9:12").exits(0).says("Verdict: safe").says("with n=11");
+}

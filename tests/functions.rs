@@ -156,3 +156,12 @@ fn several_queries_get_a_function_each_and_the_language_must_be_known() {
     );
     folder.run(&format!("{question} --output f.java")).exits(2).says(".py, .c or .rs");
 }
+
+#[test]
+fn a_long_run_of_fair_coins_is_not_taken_for_a_short_one() {
+    let folder = Folder::with_model(
+        "dtmc const double p; module m s : [0..72]; [] s=0 -> p : (s'=1) + 1-p : (s'=72); [] s>0 & s<71 -> 0.5 : (s'=s+1) + 0.5 : (s'=72); [] s>70 -> true; endmodule",
+    );
+    let result = folder.json("function m.pm --prop 'P=? [F s=71]' --form definitions")["results"][0].take();
+    assert_eq!(evaluate(&result, [("p".into(), RBig::ONE)].into()), Number::Finite(exact("0.5").pow(70)));
+}

@@ -98,6 +98,7 @@ fn bounds_out_of_reach_are_proven_so_and_bad_questions_are_errors() {
     };
     ask("--minimize p --prop 'P>=0.9 [F sent]' --certificate c.json --plot f.svg").exits(0).says("Status: infeasible");
     folder.run("verify m.pm c.json").exits(0).says("infeasible");
+    ask("--maximize '1e400*n*(1-p)' --points 4 --plot f.svg").exits(2).says("no finite value");
     ask("").exits(2).says("two or more objectives");
     ask("--minimize p --points 0").exits(2).says("from 1 to");
     ask("--minimize r").exits(2).says("unknown name `r`");

@@ -73,7 +73,7 @@ impl<'a> CompiledCommand<'a> {
             other.command.span.line(),
             self.layout.variables[variable].name
         );
-        Err(self.layout.in_state(Error::at(&self.command.span, message), state))
+        Err(self.layout.in_state(Error::ill_defined(&self.command.span, message), state))
     }
 
     /// Appends the outcomes whose weight is not zero.
@@ -133,13 +133,13 @@ fn weigh(
         let weight: FunctionId =
             function_of(probability, &mut algebra.table, &mut |need| algebra.conditions.extend([need]), &evaluate)?;
         let checked = algebra.require_non_negative(weight, if has_rates { "rate" } else { "probability" });
-        checked.map_err(|fault| layout.in_state(Error::at(&command.span, fault), state))?;
+        checked.map_err(|fault| layout.in_state(Error::ill_defined(&command.span, fault), state))?;
         weights.push(weight);
     }
     if !has_rates {
         algebra
             .require_sum_of_one(&mut weights)
-            .map_err(|fault| layout.in_state(Error::at(&command.span, fault), state))?;
+            .map_err(|fault| layout.in_state(Error::ill_defined(&command.span, fault), state))?;
     }
     Ok(weights)
 }
@@ -152,5 +152,5 @@ fn failed_assignment(assignment: &Assignment, value: Option<i32>, layout: &Layou
     let variable = &layout.variables[assignment.variable];
     let message: String =
         format!("this sets `{}` to {value}, outside its range {}..{}", variable.name, variable.lower, variable.upper);
-    layout.in_state(Error::at(&assignment.span, message), state)
+    layout.in_state(Error::ill_defined(&assignment.span, message), state)
 }

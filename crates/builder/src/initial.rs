@@ -48,7 +48,7 @@ pub fn initial_states(program: &Program, layout: &Layout, budget: &Budget) -> Re
         let Some(last) = (0..assigned).rfind(|&variable| layout.fields[variable].get(&state) < ranges[variable].1)
         else {
             return if found.is_empty() {
-                Err(Error::at(predicate.span(), "no state satisfies the init block").into())
+                Err(Error::ill_defined(predicate.span(), "no state satisfies the init block").into())
             } else {
                 Ok(found)
             };

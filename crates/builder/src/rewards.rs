@@ -137,9 +137,10 @@ impl Ledger<'_> {
             }
         }
         match last {
-            Some(item) => {
-                self.check(total).map(|()| total).map_err(|fault| layout.in_state(Error::at(&item.span, fault), state))
-            }
+            Some(item) => self
+                .check(total)
+                .map(|()| total)
+                .map_err(|fault| layout.in_state(Error::ill_defined(&item.span, fault), state)),
             None => Ok(total),
         }
     }

@@ -63,7 +63,7 @@ pub fn function_of(
 }
 
 fn finite(term: &Term, evaluate: &dyn Fn(&Term) -> Result<Value>) -> Result<Rational> {
-    evaluate(term)?.to_rational().ok_or_else(|| Error::at(term.span(), "this is infinite or not a number"))
+    evaluate(term)?.to_rational().ok_or_else(|| Error::ill_defined(term.span(), "this is infinite or not a number"))
 }
 
 /// `None` if an exponent is beyond the limit.

@@ -23,5 +23,5 @@ pub use interval::Interval;
 pub use model::{Condition, Model, ModelKind, Rewards, Sign};
 pub use number::{Extended, Field, Rational};
 pub use order::{Direction, Relation, Side};
-pub use residue::Residue;
+pub use residue::{Fingerprint, Residue};
 pub use states::{StateSet, all_states, complement, state_set};

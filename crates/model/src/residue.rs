@@ -2,52 +2,54 @@
 
 use crate::{Field, Rational};
 
-const PRIME: u64 = (1 << 61) - 1;
+/// Neither prime is near a power of 2 or 10. Modulo `2^61 - 1`, 61 fair coins in a row would be as good as none.
+pub type Residue = Modulo<3_141_592_653_589_794_659>;
+/// For sharing equal parts. Its prime is another, so that a test with [`Residue`] finds a chance agreement.
+pub type Fingerprint = Modulo<2_718_281_828_459_048_123>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Residue(u64);
+pub struct Modulo<const PRIME: u64>(u64);
 
-impl Residue {
-    pub fn new(number: u64) -> Residue {
-        Residue(number % PRIME)
+impl<const PRIME: u64> Modulo<PRIME> {
+    pub fn new(number: u64) -> Self {
+        Modulo(number % PRIME)
     }
 
-    pub fn minus(&self, other: &Residue) -> Residue {
-        Residue::new(self.0 + PRIME - other.0)
+    pub fn minus(&self, other: &Self) -> Self {
+        Self::new(self.0 + PRIME - other.0)
     }
 }
 
-impl Field for Residue {
+impl<const PRIME: u64> Field for Modulo<PRIME> {
     const STEPS_PER_CHECK: usize = 1024;
 
-    fn zero() -> Residue {
-        Residue(0)
+    fn zero() -> Self {
+        Modulo(0)
     }
 
-    fn one() -> Residue {
-        Residue(1)
+    fn one() -> Self {
+        Modulo(1)
     }
 
-    fn from_rational(value: &Rational) -> Residue {
+    fn from_rational(value: &Rational) -> Self {
         let numerator: i64 = value.numerator() % PRIME as i64;
-        Residue::new((numerator + PRIME as i64) as u64).over(&Residue(value.denominator() % PRIME))
+        Self::new((numerator + PRIME as i64) as u64).over(&Modulo(value.denominator() % PRIME))
     }
 
     fn is_zero(&self) -> bool {
         self.0 == 0
     }
 
-    fn plus(&self, other: &Residue) -> Residue {
-        Residue::new(self.0 + other.0)
+    fn plus(&self, other: &Self) -> Self {
+        Self::new(self.0 + other.0)
     }
 
-    fn times(&self, other: &Residue) -> Residue {
-        let product: u128 = u128::from(self.0) * u128::from(other.0);
-        Residue::new((product as u64 & PRIME) + (product >> 61) as u64)
+    fn times(&self, other: &Self) -> Self {
+        Modulo((u128::from(self.0) * u128::from(other.0) % u128::from(PRIME)) as u64)
     }
 
     /// By Fermat's little theorem.
-    fn over(&self, other: &Residue) -> Residue {
+    fn over(&self, other: &Self) -> Self {
         if other.0 == 1 { *self } else { self.times(&other.power(PRIME - 2)) }
     }
 }

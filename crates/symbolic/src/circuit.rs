@@ -2,13 +2,13 @@
 //!
 //! The elimination never subtracts, so the steps are stable in doubles. Each gate carries its value at a random point
 //! modulo a prime. Gates that agree there are taken for the same function and shared, so `p + (1-p)` is 1. A chance
-//! agreement would show in the test at other points.
+//! agreement would show in the test, which takes another prime.
 
 use std::hash::BuildHasher;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use parasyn_model::number::{size, to_f64};
-use parasyn_model::{Budget, Field, FunctionTable, Rational, Residue, Stop};
+use parasyn_model::{Budget, Field, Fingerprint, FunctionTable, Rational, Residue, Stop};
 use parasyn_problem::Goal;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -44,8 +44,8 @@ pub enum Gate {
 #[derive(Debug)]
 pub struct Circuit {
     pub(crate) gates: Vec<Gate>,
-    fingerprints: Vec<Residue>,
-    known: FxHashMap<Residue, Wire>,
+    fingerprints: Vec<Fingerprint>,
+    known: FxHashMap<Fingerprint, Wire>,
 }
 
 /// A value while the elimination runs. Only 0 and 1 are made without a circuit at hand.
@@ -80,7 +80,7 @@ impl Circuit {
         Ok((shared.into_inner().unwrap_or_else(PoisonError::into_inner), output))
     }
 
-    fn add(&mut self, fingerprint: Residue, gate: Gate) -> Wire {
+    fn add(&mut self, fingerprint: Fingerprint, gate: Gate) -> Wire {
         *self.known.entry(fingerprint).or_insert_with(|| {
             self.gates.push(gate);
             self.fingerprints.push(fingerprint);
@@ -89,7 +89,7 @@ impl Circuit {
     }
 
     fn constant(&mut self, value: &Rational) -> Wire {
-        self.add(Residue::from_rational(value), Gate::Constant(value.clone().into()))
+        self.add(Fingerprint::from_rational(value), Gate::Constant(value.clone().into()))
     }
 
     fn apply(&mut self, operation: Operation, inputs: [Wire; 2]) -> Wire {
@@ -105,7 +105,7 @@ impl Circuit {
         };
         let short = folded.filter(|value| *value >= Rational::ZERO && size(value) <= MAX_CONSTANT_BITS);
         let gate: Gate = short.map_or(Gate::Apply(operation, inputs), |value| Gate::Constant(value.into()));
-        self.add(operation.apply(&left, &right, Residue::minus), gate)
+        self.add(operation.apply(&left, &right, Fingerprint::minus), gate)
     }
 
     /// For each gate, how many of the outputs, and of the gates that they need, take it as an input.
@@ -186,9 +186,9 @@ impl Circuit {
     }
 }
 
-fn random(seed: usize) -> Residue {
+fn random(seed: usize) -> Fingerprint {
     let scramble = |word: u64| FxBuildHasher.hash_one(word ^ word >> 31);
-    Residue::new(scramble(scramble(scramble(seed as u64 ^ 0x9e37_79b9_7f4a_7c15))))
+    Fingerprint::new(scramble(scramble(scramble(seed as u64 ^ 0x9e37_79b9_7f4a_7c15))))
 }
 
 fn lock(shared: &Mutex<Circuit>) -> MutexGuard<'_, Circuit> {

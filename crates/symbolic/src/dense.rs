@@ -33,3 +33,23 @@ impl<const N: usize> Places<N> {
         })
     }
 }
+
+/// Terms by their places, the leading one first.
+pub type Terms<T> = [(usize, T)];
+
+/// In machine words; `None` if a sum overflows them.
+pub fn word_product(left: &Terms<i64>, right: &Terms<i64>, count: usize) -> Option<Vec<i128>> {
+    let mut sums: Vec<i128> = vec![0; count];
+    for &(place, factor) in left {
+        add_multiple(&mut sums[place..], right, factor)?;
+    }
+    Some(sums)
+}
+
+/// `None` if that overflows, and leaves the sums spoilt.
+pub fn add_multiple(sums: &mut [i128], terms: &Terms<i64>, factor: i64) -> Option<()> {
+    for &(place, coefficient) in terms {
+        sums[place] = sums[place].checked_add(i128::from(factor) * i128::from(coefficient))?;
+    }
+    Some(())
+}

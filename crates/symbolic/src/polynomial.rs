@@ -7,7 +7,7 @@ use dashu_base::{DivRem, Gcd, Signed, UnsignedAbs};
 use dashu_int::{IBig, UBig};
 use rustc_hash::FxHashMap;
 
-use crate::dense::Places;
+use crate::dense::{Places, add_multiple, word_product};
 
 pub const MAX_VARIABLES: usize = 32;
 
@@ -101,13 +101,45 @@ impl IntegerPolynomial {
         let Some(places) = Places::new(&degrees, short.0.len() * long.0.len()) else {
             return IntegerPolynomial::from_terms(short.0.iter().flat_map(|term| long.times_term(term).0));
         };
-        let (mut sums, others): (Vec<IBig>, Vec<(usize, &IBig)>) =
-            (vec![IBig::ZERO; places.count], long.placed(&places));
-        for (place, coefficient) in short.placed(&places) {
-            others.iter().for_each(|&(offset, other)| sums[place + offset] += coefficient * other);
-        }
+        let in_words = || word_product(&short.in_words(&places)?, &long.in_words(&places)?, places.count);
+        let in_any_size = || {
+            let (mut sums, others): (Vec<IBig>, Vec<(usize, &IBig)>) =
+                (vec![IBig::ZERO; places.count], long.placed(&places));
+            for (place, coefficient) in short.placed(&places) {
+                others.iter().for_each(|&(offset, other)| sums[place + offset] += coefficient * other);
+            }
+            sums
+        };
+        let sums: Vec<IBig> = in_words().map_or_else(in_any_size, |sums| sums.into_iter().map(IBig::from).collect());
         let terms = sums.into_iter().enumerate().rev().filter(|term| !term.1.is_zero());
         IntegerPolynomial(terms.map(|(place, sum)| (places.monomial(place), sum)).collect())
+    }
+
+    fn in_words(&self, places: &Places<MAX_VARIABLES>) -> Option<Vec<(usize, i64)>> {
+        self.0.iter().map(|(monomial, coefficient)| Some((places.of(monomial), coefficient.try_into().ok()?))).collect()
+    }
+
+    /// `None` if machine words do not suffice, or a remainder is left. `divide` takes a term over the leading one.
+    fn quotient_in_words(
+        &self,
+        divisor: &IntegerPolynomial,
+        places: &Places<MAX_VARIABLES>,
+        divide: impl Fn(&PackedMonomial, &IBig) -> Option<(PackedMonomial, IBig)>,
+    ) -> Option<IntegerPolynomial> {
+        let (mut remainder, others): (Vec<i128>, Vec<(usize, i64)>) =
+            (vec![0; places.count], divisor.in_words(places)?);
+        for (place, coefficient) in self.placed(places) {
+            remainder[place] = coefficient.try_into().ok()?;
+        }
+        let mut quotient: Vec<(PackedMonomial, IBig)> = Vec::new();
+        while let Some(coefficient) = remainder.pop() {
+            if coefficient != 0 {
+                let term: (PackedMonomial, IBig) = divide(&places.monomial(remainder.len()), &coefficient.into())?;
+                add_multiple(&mut remainder[places.of(&term.0)..], &others[1..], (-&term.1).try_into().ok()?)?;
+                quotient.push(term);
+            }
+        }
+        Some(IntegerPolynomial(quotient))
     }
 
     fn placed(&self, places: &Places<MAX_VARIABLES>) -> Vec<(usize, &IBig)> {
@@ -133,6 +165,9 @@ impl IntegerPolynomial {
         }
         let mut quotient: Vec<(PackedMonomial, IBig)> = Vec::new();
         if let Some(places) = Places::new(&degrees, self.0.len() * rest.len()) {
+            if let Some(quotient) = self.quotient_in_words(divisor, &places, divide) {
+                return Some(quotient);
+            }
             let (mut remainder, others): (Vec<IBig>, Vec<(usize, &IBig)>) =
                 (vec![IBig::ZERO; places.count], divisor.placed(&places));
             self.placed(&places).into_iter().for_each(|(place, coefficient)| remainder[place] = coefficient.clone());

@@ -28,8 +28,8 @@ pub enum Nature {
     Invalid,
     /// Valid, but parasyn does not handle it.
     Unsupported,
-    /// A value or a range is missing.
-    Incomplete,
+    /// With these constants the question has no meaning, in PRISM either. A limit of parasyn is never this.
+    IllDefined,
     EmptyRegion,
 }
 
@@ -62,6 +62,10 @@ impl Error {
     /// Valid PRISM that parasyn does not handle; `construct` names it.
     pub fn unsupported(span: &Span, construct: impl fmt::Display) -> Error {
         Error::at(span, format!("not supported: {construct}")).marked_unsupported()
+    }
+
+    pub fn ill_defined(span: &Span, message: impl Into<String>) -> Error {
+        Error::at(span, message).marked(Nature::IllDefined)
     }
 
     pub fn marked_unsupported(self) -> Error {

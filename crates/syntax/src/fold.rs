@@ -1,6 +1,7 @@
 //! Evaluating terms, and folding their constant parts as they are made.
 
-use crate::{Error, Nature, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value};
+use crate::value::{OVERFLOW, TOO_LARGE};
+use crate::{Error, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value};
 
 impl Term {
     /// Applies `op` to operands of the right types, and folds what is constant.
@@ -69,7 +70,10 @@ impl Term {
             TermKind::Apply(op, operands) => {
                 let values: Vec<Value> =
                     operands.iter().map(|operand| operand.evaluate(rounding, leaf)).collect::<Result<_>>()?;
-                Value::apply(*op, &values, rounding).map_err(|fault| Error::at(self.span(), fault))?
+                Value::apply(*op, &values, rounding).map_err(|fault| match fault {
+                    TOO_LARGE | OVERFLOW => Error::at(self.span(), fault),
+                    _ => Error::ill_defined(self.span(), fault),
+                })?
             }
             _ => leaf(self)?,
         };
@@ -97,11 +101,7 @@ impl Term {
                     Type::Bool => ("true", format!("'0<={name}<=1'")),
                     _ => ("VALUE", format!("'LOW<={name}<=HIGH'")),
                 };
-                let error: Error = error.marked(Nature::Incomplete).with_hint(
-                    "give it a value",
-                    Setting::Constants,
-                    format!("{name}={value}"),
-                );
+                let error: Error = error.with_hint("give it a value", Setting::Constants, format!("{name}={value}"));
                 if self.type_of() == Type::Double {
                     return error;
                 }

@@ -13,11 +13,11 @@ use crate::irrational;
 
 /// No number may take more bits than this, numerator and denominator together.
 const MAX_BITS: usize = 1 << 19;
-const TOO_LARGE: &str = "this number would have more than 150,000 digits";
+pub(crate) const TOO_LARGE: &str = "this number would have more than 150,000 digits";
 /// A logarithm this close to a fraction with a small denominator is tested for being that fraction.
 const RATIONAL_LOG_TOLERANCE: f64 = 1e-12;
 const MAX_LOG_DENOMINATOR: u8 = 16;
-const OVERFLOW: &str = "the result does not fit a 32-bit int";
+pub(crate) const OVERFLOW: &str = "the result does not fit a 32-bit int";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Type {

@@ -99,13 +99,13 @@ impl From<DomainError> for Error {
         let plain: Diagnosis = Diagnosis::new(error.to_string());
         Error::Input(match &error {
             DomainError::Unbounded(name) => {
-                plain.marked(Nature::Incomplete).with_hint("bound it", Setting::Region, format!("'LOW<={name}<=HIGH'"))
+                plain.with_hint("bound it", Setting::Region, format!("'LOW<={name}<=HIGH'"))
             }
             DomainError::VanishingCondition => {
                 plain.marked_unsupported().with_hint("keep its transitions positive", Setting::Region, "'0<p<1'")
             }
             DomainError::Empty(_) => plain.marked(Nature::EmptyRegion),
-            DomainError::IllDefined(_) => plain,
+            DomainError::IllDefined(_) => plain.marked(Nature::IllDefined),
         })
     }
 }

@@ -4,7 +4,7 @@ use parasyn_model::number::ratio;
 use parasyn_model::{Condition, Interval, Model, ModelKind, Rational, Sign};
 use parasyn_problem::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
 use parasyn_problem::{Domain, Edition, Problem};
-use parasyn_syntax::ast::Expr;
+use parasyn_syntax::ast::{Expr, ExprKind};
 use parasyn_syntax::{Error as SyntaxError, Nature, Op, Scope, Setting, Span, Term, TermKind, Uses, Value, parse};
 
 use crate::combination::{Combination, bools_as_numbers};
@@ -90,6 +90,9 @@ pub fn conditions(loaded: &Loaded, model: &mut Model, statement: &Statement, run
         for comparison in comparisons {
             let comparison: Expr =
                 if combination.is_empty() { comparison } else { bools_as_numbers(&comparison, &is_bool) };
+            if !combination.is_empty() {
+                require_finite_sides(&comparison, &loaded.scope)?;
+            }
             match condition(&loaded.scope.resolve(&comparison)?, &comparison.span, &loaded.scope, model)? {
                 Some(condition) => region.push(condition),
                 None if combination.is_empty() => run.warn(no_effect(&comparison)),
@@ -98,6 +101,17 @@ pub fn conditions(loaded: &Loaded, model: &mut Model, statement: &Statement, run
         }
     }
     Ok(region)
+}
+
+/// Once a discrete parameter has its value, a division by zero would pass for infinity.
+fn require_finite_sides(comparison: &Expr, scope: &Scope) -> Result<()> {
+    let ExprKind::Apply(_, sides) = &comparison.kind else { return Ok(()) };
+    for side in sides {
+        if let Some(Value::Special(_)) = scope.resolve(side)?.as_constant() {
+            return Err(SyntaxError::ill_defined(&side.span, "this is infinite or not a number").into());
+        }
+    }
+    Ok(())
 }
 
 /// `None` for a comparison of constants that is true.

@@ -19,6 +19,9 @@ pub const PALETTE: [RGBColor; 6] = [
     RGBColor(86, 180, 233),
 ];
 
+/// The search for ticks does not end near the largest double.
+const LARGEST: f64 = 1e305;
+
 pub type Drawn<T = ()> = Result<T, String>;
 pub type Chart<'a, B> = ChartContext<'a, B, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
 
@@ -35,7 +38,7 @@ pub fn chart<'a, B: DrawingBackend>(
     let span = |[lower, upper]: [f64; 2]| {
         let padding: f64 =
             if upper - lower > 1e-12 * upper.abs().max(1e-280) { 0.0 } else { 0.05 * upper.abs().max(1e-3) };
-        (lower.is_finite() && upper.is_finite() && (upper - lower).is_finite())
+        (lower.abs() < LARGEST && upper.abs() < LARGEST)
             .then_some(lower - padding..upper + padding)
             .ok_or("there is no finite value to draw")
     };

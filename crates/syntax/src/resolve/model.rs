@@ -140,7 +140,7 @@ fn variable(resolver: &mut Resolver<'_>, declared: &ast::Variable, has_init_bloc
         Some((from, to)) => {
             let (lower, upper) = (whole(from, "a variable's range")?, whole(to, "a variable's range")?);
             if lower > upper {
-                return Err(Error::at(
+                return Err(Error::ill_defined(
                     &from.span.to(&to.span),
                     format!("the range of `{name}` is empty: {lower}..{upper}"),
                 ));
@@ -161,7 +161,7 @@ fn variable(resolver: &mut Resolver<'_>, declared: &ast::Variable, has_init_bloc
     }
     let initial: i32 = whole(written, "an initial value")?;
     if !(lower..=upper).contains(&initial) {
-        return Err(Error::at(
+        return Err(Error::ill_defined(
             &written.span,
             format!("the initial value {initial} of `{name}` is outside its range {lower}..{upper}"),
         ));

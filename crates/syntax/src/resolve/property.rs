@@ -157,7 +157,7 @@ impl Resolver<'_> {
         } else {
             "a probability bound must lie between 0 and 1"
         };
-        threshold.ok_or_else(|| Error::at(&expr.span, format!("{allowed}, and this is {}", value.to_double())))
+        threshold.ok_or_else(|| Error::ill_defined(&expr.span, format!("{allowed}, and this is {}", value.to_double())))
     }
 
     fn reward_structure(&mut self, written: Option<&Expr>, span: &Span) -> Result<usize> {
@@ -226,7 +226,7 @@ impl Resolver<'_> {
     fn time(&mut self, expr: &Expr) -> Result<RBig> {
         let value: Value = self.constant(expr, Type::Double, "a time bound")?;
         value.to_rational().filter(|time| *time >= RBig::ZERO).ok_or_else(|| {
-            Error::at(
+            Error::ill_defined(
                 &expr.span,
                 format!("a time bound must be finite and at least 0, and this is {}", value.to_double()),
             )
@@ -236,7 +236,7 @@ impl Resolver<'_> {
     /// `None` for a bound that admits all times.
     fn times(&mut self, limits: &TimeLimits, span: &Span) -> Result<Option<Times>> {
         let start = |time: RBig| Some(time).filter(|time| !time.is_zero());
-        let empty = || Error::at(span, "the time bound admits no time");
+        let empty = || Error::ill_defined(span, "the time bound admits no time");
         let (from, to): (Option<RBig>, Option<RBig>) = match limits {
             TimeLimits::Between(from, to) => (start(self.time(from)?), Some(self.time(to)?)),
             TimeLimits::Compared(op, expr) => match (op, self.time(expr)?) {
@@ -268,7 +268,7 @@ impl Resolver<'_> {
             },
         };
         if from < 0 || to.is_some_and(|to| to < from) {
-            return Err(Error::at(span, "the step bound is negative or admits no step"));
+            return Err(Error::ill_defined(span, "the step bound is negative or admits no step"));
         }
         Ok((from as u32, to.map(|to| to as u32)))
     }

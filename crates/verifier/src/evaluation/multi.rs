@@ -6,12 +6,20 @@ use parasyn_syntax::Value;
 use super::estimate::Estimate;
 use super::setup::Setup;
 use crate::error::{Error, Result};
-use crate::examiner::Demand;
+use crate::examiner::{Demand, impatient};
 use crate::multi::{Answer, Wish, answer};
 use crate::operators::AtValuation;
 
 /// A query under bounds that no scheduler meets is not a number, as in PRISM.
 pub fn estimate(wishes: &[Wish], state: usize, setup: Setup<'_>) -> Result<Estimate> {
+    let first: Estimate = attempt(wishes, state, setup)?;
+    if setup.accuracy.exact || first.is_within(setup.accuracy.precision / 2.0) {
+        return Ok(first);
+    }
+    Ok(attempt(wishes, state, setup.exact(&impatient(setup.budget))).unwrap_or(first))
+}
+
+fn attempt(wishes: &[Wish], state: usize, setup: Setup<'_>) -> Result<Estimate> {
     let Setup { model, valuation, instance, accuracy, search, budget, run, .. } = setup;
     let demand: Demand<'_> = Demand { roots: &[], exact: accuracy.exact, suffices: &|_| true, budget, run };
     let (direction, precision) = (Direction::Minimize, accuracy.precision);

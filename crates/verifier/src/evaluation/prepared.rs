@@ -122,7 +122,10 @@ impl<'a> Prepared<'a> {
         let answer = |property: &Property| -> Result<PropertyValue> {
             let term: &Term = property.term.as_ref().map_err(Error::clone)?;
             let value: PropertyValue = Evaluation::new(setup).answer(term)?;
-            if value.doubt.is_none() || accuracy.exact || matches!(term.kind(), TermKind::Operator(_)) {
+            if value.doubt.is_none()
+                || accuracy.exact
+                || matches!(term.kind(), TermKind::Operator(_) | TermKind::Multi(_))
+            {
                 return Ok(value);
             }
             // Arithmetic over properties can magnify the gaps between their bounds.

@@ -83,7 +83,7 @@ impl<'a> Survey<'a> {
             return Err(Error::rejected("this is outside the region"));
         }
         let outcome: Result<T> = match run.budget.check().map_err(Error::from).and_then(|()| self.variant(point, run)) {
-            Err(error) if matches!(error.nature(), Some(Nature::Invalid | Nature::EmptyRegion)) => {
+            Err(error) if matches!(error.nature(), Some(Nature::IllDefined | Nature::EmptyRegion)) => {
                 return Ok(Visit::LeftOut(error));
             }
             compiled => compiled.and_then(|compiled| work(compiled, run)),
@@ -116,7 +116,7 @@ impl<'a> Survey<'a> {
     }
 
     fn ill_defined(&self) -> impl Iterator<Item = (&Point, &Error)> {
-        self.left_out.iter().filter(|entry| entry.1.nature() == Some(Nature::Invalid))
+        self.left_out.iter().filter(|entry| entry.1.nature() == Some(Nature::IllDefined))
     }
 
     /// For when no variant has given anything.

@@ -110,7 +110,7 @@ impl Chain {
         let are_stable: Vec<bool> =
             run.timed(Stage::Verify, || points.par_iter().map(compare).collect::<Result<_>>())?;
         if are_stable.contains(&false) {
-            run.warn("at a random point, doubles missed the checker's value, as happens where parts of a form are beyond their range; evaluate it in wider numbers");
+            run.warn("at a random point, doubles missed the checker's value, since parts of the form underflow or the model's own terms cancel; evaluate it in wider numbers");
         }
         Ok(())
     }
