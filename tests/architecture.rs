@@ -38,8 +38,9 @@ fn trusted_crates_cannot_see_a_search() {
 }
 
 #[test]
-fn the_command_line_uses_the_library_alone() {
+fn the_front_ends_use_the_library_alone() {
     assert_eq!(dependencies()["cli"], ["parasyn"]);
+    assert_eq!(dependencies()["python"], ["parasyn", "cli"]);
 }
 
 type Module = Vec<String>;
@@ -169,13 +170,13 @@ fn no_modules_import_one_another_in_a_circle() {
 }
 
 #[test]
-fn only_the_command_line_names_its_flags() {
+fn only_the_front_ends_name_flags() {
     let names_a_flag = |text: &String| {
         text.split("--").skip(1).any(|rest| rest.starts_with(|letter: char| letter.is_ascii_lowercase()))
     };
     for (name, modules) in crates() {
         let found: Vec<&String> =
             modules.values().flat_map(|mentions| &mentions.texts).filter(|text| names_a_flag(text)).collect();
-        assert_eq!(found.is_empty(), name != "cli", "{name}: {found:?}");
+        assert_eq!(found.is_empty(), !["cli", "python"].contains(&name.as_str()), "{name}: {found:?}");
     }
 }

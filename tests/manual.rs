@@ -24,7 +24,8 @@ fn run_page(page: &str) -> usize {
         let (command, shown) = lines.split_at(1 + lines.windows(2).take_while(goes_on).count());
         let command: Vec<&str> = command.iter().map(|line| line.strip_prefix("> ").unwrap_or(line)).collect();
         if !step.contains("parallel ") || is_installed("parallel") {
-            let output = folder.shell(&format!("exec 2>&1; {}", command.join("\n")));
+            let script = command.join("\n").replace("cargo run -q --release --", "parasyn");
+            let output = folder.shell(&format!("exec 2>&1; {script}"));
             let printed: Vec<&str> = output.stdout.lines().map(str::trim_end).collect();
             assert!(matches(shown, &printed), "$ {}\n{}", command.join("\n"), output.stdout);
             assert_eq!(output.code == 2, step.contains("\nerror:"), "{output:?}");

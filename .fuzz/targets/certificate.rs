@@ -28,6 +28,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
                 throughout(&question.clone().region(&piece.region), piece.verdict == Verdict::Safe);
             }
         }
+        Verified::Front(front) => front.points.iter().for_each(|point| at(question, &point.valuation, true)),
         _ => {}
     }
 });

@@ -66,7 +66,7 @@ fn main() -> ExitCode {
 fn ci() -> Result<()> {
     cargo("fmt --all --check")?;
     cargo("fmt --manifest-path .fuzz/Cargo.toml --check")?;
-    cargo("clippy --workspace --all-targets --locked -- -D warnings")?;
+    cargo("clippy --workspace --all-targets --all-features --locked -- -D warnings")?;
     cargo("clippy --manifest-path .fuzz/Cargo.toml --target-dir target -- -D warnings")?;
     cargo("test --workspace")
 }

@@ -29,7 +29,7 @@ def solve(command: str, path: str, options: dict[str, str]) -> None:
 
 signal.alarm(20)
 start: float = time.perf_counter()
-solve(sys.argv[1], sys.argv[2], dict(zip(sys.argv[3::2], sys.argv[4::2])))
+solve(sys.argv[1], sys.argv[2], dict(zip(sys.argv[3::2], sys.argv[4::2], strict=True)))
 seconds: float = time.perf_counter() - start
 peak: int = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 print("\n" + json.dumps({"seconds": seconds, "stats": {"peak_bytes": peak}}))

@@ -35,7 +35,20 @@ impl Failure {
     /// Returns the exit code that it calls for.
     pub fn show(&self) -> Exit {
         let is_fancy: bool = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-        let mut theme: GraphicalTheme = if is_fancy { GraphicalTheme::unicode() } else { GraphicalTheme::none() };
+        say(&self.drawn(if is_fancy { GraphicalTheme::unicode() } else { GraphicalTheme::none() }));
+        self.exit()
+    }
+
+    /// With the line at fault and the advice, in plain text.
+    pub fn text(&self) -> String {
+        self.drawn(GraphicalTheme::none())
+    }
+
+    pub fn cause(&self) -> Option<&Error> {
+        self.cause.as_ref()
+    }
+
+    fn drawn(&self, mut theme: GraphicalTheme) -> String {
         let word: &str = match self.exit() {
             Exit::Undecided => "unknown:",
             Exit::Rejected => "rejected:",
@@ -46,8 +59,7 @@ impl Failure {
         if GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).render_report(&mut text, self).is_err() {
             text = format!("{word} {self}\n");
         }
-        say(text.trim_start());
-        self.exit()
+        text.trim_start().into()
     }
 }
 

@@ -96,7 +96,7 @@ impl Inputs {
 }
 
 /// The JSON that `synth` prints can be given back as a valuation.
-fn valuation_in_json(file: Text) -> Text {
+pub fn valuation_in_json(file: Text) -> Text {
     let Ok(json) = serde_json::from_str::<serde_json::Value>(&file.text) else { return file };
     let Some(valuation) = json.get("valuation").unwrap_or(&json).as_object() else { return file };
     let line = |(name, value): (&String, &serde_json::Value)| {

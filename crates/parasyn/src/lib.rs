@@ -44,6 +44,7 @@ mod synthesis;
 pub use certificate::Certificate;
 pub use changes::{Change, Subject};
 pub use commands::check::{CheckOptions, Values};
+pub use commands::evaluator::{Estimates, Evaluator};
 pub use commands::export::{Exported, ExportedFile, Format};
 pub use commands::function::{ClosedForm, Definition, Form, FunctionOptions, FunctionResult, Language};
 pub use commands::info::Info;

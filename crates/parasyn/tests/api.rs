@@ -157,3 +157,16 @@ fn values_can_cross_threads_and_panics() {
     assert_shareable::<(Model, Question, Error, Values, Synthesis, RegionAnswer, Partition, Verification, Certificate)>(
     );
 }
+
+#[test]
+fn an_evaluator_outlives_the_limits_of_the_call_that_built_it() {
+    let model = Model::parse("coin", "dtmc const double p; module m s : bool; [] !s -> p : (s'=true) + 1-p : true; endmodule rewards !s : 1; endrewards").unwrap();
+    let cancellation = parasyn::Cancellation::new();
+    let evaluator = model
+        .evaluator(&Question::new().property("R=? [F s]").control(parasyn::Control::new().cancelled_by(&cancellation)))
+        .unwrap();
+    cancellation.cancel();
+    let estimates = evaluator.evaluate(&[[0.5], [0.25]], true, &parasyn::Control::new()).unwrap();
+    assert_eq!((estimates.values, estimates.gradients), (vec![2.0, 4.0], vec![-4.0, -16.0]));
+    assert!(evaluator.evaluate(&[[0.5, 0.5]], false, &parasyn::Control::new()).is_err());
+}

@@ -1,6 +1,6 @@
 //! The points of a front. A third objective is their colour.
 
-use parasyn::Front;
+use parasyn::{Front, FrontPoint};
 use plotters::coord::Shift;
 use plotters::prelude::{Circle, Color, DrawingArea, DrawingBackend, RGBColor};
 
@@ -19,11 +19,10 @@ impl Drawing for Front {
             [_, _, third] => format!("Colour: {third}"),
             _ => return Err(format!("a picture shows two or three objectives, and there are {}", names.len())),
         };
-        let finite = self
-            .points
-            .iter()
-            .map(|point| point.values.iter().map(|each| each.value.filter(|value| value.is_finite())).collect());
-        let points: Vec<Vec<f64>> = finite.filter_map(|point: Option<Vec<f64>>| point).collect();
+        let finite = |point: &FrontPoint| -> Option<Vec<f64>> {
+            point.values.iter().map(|each| each.value.filter(|value| value.is_finite())).collect()
+        };
+        let points: Vec<Vec<f64>> = self.points.iter().filter_map(finite).collect();
         let ends: Vec<[f64; 2]> = (0..names.len()).map(|axis| extent(points.iter().map(|point| point[axis]))).collect();
         let axis = |axis: usize| {
             let [least, most] = ends[axis];

@@ -1,6 +1,7 @@
 //! One module for each command: its options, its result and its method of [`Model`](crate::Model).
 
 pub mod check;
+pub mod evaluator;
 pub mod export;
 pub mod function;
 mod grid;

@@ -96,7 +96,7 @@ impl Slice {
 /// For each real parameter, then each discrete one.
 fn given_values(compiled: &CompiledQuestion, fixed: &[Text], run: &Run) -> Result<Vec<Option<Rational>>> {
     let (texts, combination) = (fixed.iter().cloned().map(Text::into_inner), &compiled.statement.combination);
-    let (discrete, real): (Vec<(Name, Value)>, Vec<(Name, Value)>) = single_values(&texts.collect::<Vec<_>>(), run)?
+    let (discrete, real): (Vec<_>, Vec<_>) = single_values(&texts.collect::<Vec<_>>(), run)?
         .into_iter()
         .partition(|given| combination.get(&given.0.text).is_some());
     let mut values: Vec<Option<Rational>> = compiled.loaded.point_of(&real)?;

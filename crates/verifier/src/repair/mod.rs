@@ -57,7 +57,7 @@ pub(crate) fn open(
         bindings.values.append(&mut at);
     }
     bindings.values.extend_from_slice(&statement.combination.0);
-    let (discrete, at): (Vec<(Name, Value)>, Vec<(Name, Value)>) =
+    let (discrete, at): (Vec<_>, Vec<_>) =
         at.into_iter().partition(|(name, _)| statement.combination.get(&name.text).is_some());
     let loaded: Loaded = load_with(file, statement, bindings, Extent::Whole, None, run)?;
     let mut changeable: Model = loaded.space.model.clone();

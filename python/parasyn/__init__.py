@@ -1,0 +1,80 @@
+"""Parametric model checking for the PRISM language, with a checked proof behind every answer.
+
+Start with `Model.open` or `Model.parse`. Each command of the command line is a method of the model.
+"""
+
+from . import _native
+from ._answers import (
+    Answer,
+    ClosedForm,
+    Export,
+    Front,
+    Info,
+    Monotonicity,
+    Partition,
+    RegionVerdict,
+    Synthesis,
+    Values,
+    Verification,
+)
+from ._certificate import Certificate
+from ._errors import Error, InputError, ModelWarning, RejectedError, UndecidedError, UnsupportedError
+from ._evaluator import Estimates, Evaluator
+from ._model import Model
+from ._records import (
+    Box,
+    Change,
+    Choice,
+    Closest,
+    Decision,
+    Definition,
+    Derivative,
+    FrontPoint,
+    FunctionResult,
+    ModelSize,
+    Objective,
+    ParameterTrend,
+    Progress,
+    PropertyTrends,
+    Result,
+)
+
+__version__: str = _native.VERSION
+__all__ = [
+    "Answer",
+    "Box",
+    "Certificate",
+    "Change",
+    "Choice",
+    "ClosedForm",
+    "Closest",
+    "Decision",
+    "Definition",
+    "Derivative",
+    "Error",
+    "Estimates",
+    "Evaluator",
+    "Export",
+    "Front",
+    "FrontPoint",
+    "FunctionResult",
+    "Info",
+    "InputError",
+    "Model",
+    "ModelSize",
+    "ModelWarning",
+    "Monotonicity",
+    "Objective",
+    "ParameterTrend",
+    "Partition",
+    "Progress",
+    "PropertyTrends",
+    "RegionVerdict",
+    "RejectedError",
+    "Result",
+    "Synthesis",
+    "UndecidedError",
+    "UnsupportedError",
+    "Values",
+    "Verification",
+]

@@ -1,0 +1,245 @@
+"""The answer of each command."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from . import _native
+from ._arguments import File
+from ._certificate import Certificate, save
+from ._errors import InputError
+from ._records import (
+    Box,
+    Change,
+    Closest,
+    Decision,
+    FrontPoint,
+    FunctionResult,
+    ModelSize,
+    Objective,
+    PropertyTrends,
+    Result,
+    Valuation,
+)
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Kept:
+    """What an answer keeps beside its fields. Pickled, it keeps its JSON, its report and its certificate."""
+
+    def __init__(self, native: _native.Answer, inputs: Sequence[File]) -> None:
+        certificate = native.certificate()
+        self.native: _native.Answer | None = native
+        self.inputs = inputs
+        self.json = native.json()
+        self.report = native.report()
+        self.certificate = None if certificate is None else Certificate(certificate, inputs)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"native": None}
+
+    def alive(self) -> _native.Answer:
+        if self.native is None:
+            raise InputError("an answer that was pickled cannot draw or write itself")
+        return self.native
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Answer:
+    """What all answers share. Printed, an answer is the command line's report."""
+
+    model: ModelSize
+    warnings: list[str] = field(default_factory=list)
+    _kept: Kept = field(compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        result: dict[str, Any] = json.loads(self._kept.json)
+        return result
+
+    def __repr__(self) -> str:
+        return self._kept.report.rstrip("\n")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Proven(Answer):
+    """An answer that may have a proof. `reason` says why it is unknown or unfinished."""
+
+    reason: str | None = None
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """None if nothing is proven."""
+        return self._kept.certificate
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Tabular(Answer):
+    """An answer that is a table and a picture."""
+
+    def _rows(self) -> list[dict[str, object]]:
+        raise NotImplementedError
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Its table, with floats for exact numbers."""
+        import pandas
+
+        def plain(cell: object) -> object:
+            return float(cell) if isinstance(cell, Fraction) else cell
+
+        return pandas.DataFrame([{name: plain(cell) for name, cell in row.items()} for row in self._rows()])
+
+    def to_csv(self, path: File) -> None:
+        """Writes its table."""
+        save(path, self._kept.alive().csv(), self._kept.inputs)
+
+    def plot(self, path: File) -> None:
+        """Writes its picture, as .svg or .png."""
+        save(path, self._kept.alive().picture(path), self._kept.inputs)
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return self._kept.alive().picture("picture.svg").decode()
+        except InputError:
+            return None
+
+
+def _cell(result: Result) -> object:
+    if result.unknown is not None:
+        return None
+    return result.value if result.holds is None else result.holds
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Info(Answer):
+    """What a model holds."""
+
+    initial_states: int
+    deadlocks: int
+    variables: list[str]
+    actions: list[str]
+    labels: list[str]
+    rewards: list[str]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Values(Tabular):
+    """One result for each property, in order; in a sweep, so for each point."""
+
+    results: list[Result]
+
+    def _rows(self) -> list[dict[str, object]]:
+        rows: dict[tuple[object, ...], dict[str, object]] = {}
+        for result in self.results:
+            at = result.at or {}
+            rows.setdefault(tuple(at.values()), dict(at))[result.name or result.property] = _cell(result)
+        return list(rows.values())
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Synthesis(Proven):
+    """The answer of `synth` and `repair`: `feasible`, `optimal`, `infeasible` or `unknown`.
+
+    `region` is what a claim about every valuation covers. A repair's cost is its `objective`.
+    """
+
+    status: str
+    valuation: Valuation
+    results: list[Result]
+    steps: int
+    objective: Objective | None = None
+    scheduler: list[Decision] | None = None
+    region: str | None = None
+    closest: Closest | None = None
+    before: list[Result] | None = None
+    changes: list[Change] | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Front(Proven, Tabular):
+    """The answer of `pareto`. Each point is proven, but better ones may exist."""
+
+    status: str
+    objectives: list[str]
+    senses: list[str]
+    front: list[FrontPoint]
+    proven_complete: bool
+    region: str | None = None
+
+    def _rows(self) -> list[dict[str, object]]:
+        return [{**point.valuation, **{each.property: each.value for each in point.values}} for point in self.front]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RegionVerdict(Proven):
+    """The answer of `region`: `safe`, `unsafe`, `mixed` or `unknown`."""
+
+    verdict: str
+    ill_defined: float
+    box_count: int
+    satisfying: Valuation | None = None
+    violating: Valuation | None = None
+    undecided: float | None = None
+    region: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Partition(Proven, Tabular):
+    """The answer of `partition`, with shares of the region's volume."""
+
+    safe: float
+    unsafe: float
+    unknown: float
+    ill_defined: float
+    region: str
+    boxes: list[Box]
+
+    def _rows(self) -> list[dict[str, object]]:
+        def row(box: Box) -> dict[str, object]:
+            ends: dict[str, object] = {}
+            for lower, name, upper in (side.split("<=") for side in box.region.split(",") if side):
+                ends |= {f"{name}_lower": Fraction(lower), f"{name}_upper": Fraction(upper)}
+            return ends | {"verdict": box.verdict}
+
+        return [row(box) for box in self.boxes]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Monotonicity(Answer):
+    """The proven trends of each property over the region."""
+
+    region: str
+    results: list[PropertyTrends]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ClosedForm(Answer):
+    """Closed forms that hold where the `conditions` do. They are tested at random points, not proven."""
+
+    results: list[FunctionResult]
+    conditions: list[str]
+    checked_points: int
+    scheduler_best_at: Valuation | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Export(Answer):
+    """A model in another format; `text` is its main file."""
+
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Verification(Answer):
+    """An accepted certificate. It proves its own `question`, so read that. `answer` is what the checker found."""
+
+    accepted: bool
+    question: dict[str, Any]
+    properties: list[str]
+    answer: Synthesis | Front | RegionVerdict | Partition
+    definitions: list[str] = field(default_factory=list)
+    guarantee: Fraction | None = None

@@ -1,0 +1,79 @@
+"""One call of a command: its keyword arguments, its warnings and the files that it writes."""
+
+import json
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from . import _native
+from ._answers import Answer, Front, Kept, Partition, RegionVerdict, Synthesis, Verification
+from ._arguments import File, files_in, request
+from ._certificate import Certificate, save
+from ._errors import ModelWarning
+from ._records import Progress, read
+
+Kind = TypeVar("Kind", bound=Answer)
+
+# The field that tells which command a verified answer is of.
+_VERIFIED: dict[str, type[Answer]] = {"front": Front, "boxes": Partition, "verdict": RegionVerdict, "status": Synthesis}
+
+
+class Call:
+    """`shared` are the user's further keywords, which the TypedDict `allowed` must name, and `own` the command's."""
+
+    def __init__(self, command: str, allowed: type, shared: Mapping[str, Any], **own: Any) -> None:
+        for name in shared.keys() - allowed.__annotations__.keys():
+            raise TypeError(f"{command}() got an unexpected keyword argument {name!r}")
+        given = {**shared, **own}
+        self.command = command
+        self.is_quiet: bool = given.pop("quiet", False)
+        self.progress: Callable[[Progress], object] | None = given.pop("progress", None)
+        outputs = {name: given.pop(name, None) for name in ("certificate", "plot", "csv", "output")}
+        self.outputs: dict[str, File] = {name: path for name, path in outputs.items() if path is not None}
+        self.request = request(given)
+
+    def observer(self) -> Callable[[str], object] | None:
+        progress = self.progress
+        return None if progress is None else lambda report: progress(Progress(**json.loads(report)))
+
+    def warn(self, texts: Iterable[str], depth: int) -> None:
+        """`depth` counts the calls between the user's and this one."""
+        for text in () if self.is_quiet else texts:
+            warnings.warn(text, ModelWarning, stacklevel=depth + 2)
+
+    def run(
+        self, kind: type[Kind], model: _native.Model, path: File | None, given: Sequence[Certificate | File] = ()
+    ) -> Kind:
+        files = [path, *files_in(self.request), *(each for each in given if not isinstance(each, Certificate))]
+        inputs = [os.path.abspath(each) for each in files if each is not None]
+        _native.check_destinations(list(self.outputs.values()), inputs)
+        certificates = [(each if isinstance(each, Certificate) else Certificate.open(each))._native for each in given]
+        native = model.call(self.command, json.dumps(self.request), certificates, self.observer())
+        kept = Kept(native, inputs)
+        fields = json.loads(kept.json)
+        fields["warnings"] = fields.get("warnings", []) + native.further_warnings()
+        self.warn(fields["warnings"] + self._write(kept), depth=2)
+        discrete = fields["model"].get("discrete", [])
+        if kind is not Verification:
+            return read(kind, fields, discrete, _kept=kept)
+        inner = next(inner for name, inner in _VERIFIED.items() if name in fields)
+        return read(kind, fields, _kept=kept, answer=read(inner, fields, discrete, _kept=kept))
+
+    def _write(self, kept: Kept) -> list[str]:
+        """Returns a warning for each file that had nothing to hold."""
+        missed: list[str] = []
+        for name, path in self.outputs.items():
+            files: list[tuple[str | None, bytes]]
+            if name == "certificate":
+                files = [] if kept.certificate is None else [(None, kept.certificate.to_json().encode())]
+            elif name == "output":
+                files = kept.alive().files()
+            else:
+                files = [(None, kept.alive().csv() if name == "csv" else kept.alive().picture(path))]
+            for suffix, content in files:
+                save(path if suffix is None else Path(path).with_name(Path(path).stem + suffix), content, kept.inputs)
+            if not files:
+                missed.append(f"nothing was found or proven, so {os.fspath(path)} was not written")
+        return missed

@@ -1,0 +1,294 @@
+"""A model, with one method for each command."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from . import _native
+from ._answers import (
+    ClosedForm,
+    Export,
+    Front,
+    Info,
+    Monotonicity,
+    Partition,
+    RegionVerdict,
+    Synthesis,
+    Values,
+    Verification,
+)
+from ._arguments import Constants, Definitions, File, Number, OverRegion, Properties, Requirements, Running, listed
+from ._call import Call
+from ._certificate import Certificate
+from ._errors import InputError
+from ._evaluator import Evaluator
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+_FORMATS: dict[str, str] = {"": "drn", "tra": "prism", "gv": "dot"}
+
+
+class Objectives(Requirements, total=False):
+    """What is asked of `pareto`."""
+
+    minimize: str | Sequence[str]
+    maximize: str | Sequence[str]
+
+
+class Model:
+    """PRISM source or Storm's DRN. Its states are built for each call, since constants may differ.
+
+    The keyword arguments are the command line's options. All calls take `threads`, `time_limit`, `quiet` and a
+    `progress` callback. Questions take `const`, `param`, `props`, `select` and `seed`; those about a region take
+    `region` and `region_bound`; and those that prove bounds `find_scheduler`, `max_boxes` and `certificate`.
+
+    A call releases the GIL, and Ctrl-C ends it with KeyboardInterrupt.
+    """
+
+    def __init__(self, native: _native.Model, name: str, path: str | None = None) -> None:
+        self._native = native
+        self._name = name
+        self._path = path
+
+    @staticmethod
+    def open(path: File) -> Model:
+        """Reads a file. Its format and its encoding are told from its content."""
+        return Model(_native.Model.open(os.fspath(path)), os.fspath(path), os.path.abspath(path))
+
+    @staticmethod
+    def parse(text: str, name: str = "model") -> Model:
+        """Reads text; `name` appears in messages."""
+        return Model(_native.Model.parse(name, text), name)
+
+    def __repr__(self) -> str:
+        return f"Model({self._name!r})"
+
+    def info(self, **question: Unpack[Constants]) -> Info:
+        """Sizes, parameters, labels and reward structures."""
+        return Call("info", Constants, question).run(Info, self._native, self._path)
+
+    def check(
+        self,
+        *,
+        at: Definitions | File | None = None,
+        exact: bool = False,
+        precision: float = 1e-6,
+        sensitivity: bool = False,
+        csv: File | None = None,
+        plot: File | None = None,
+        **question: Unpack[Properties],
+    ) -> Values:
+        """The value of each property with proven bounds, or `exact`. `const` or `at` give every parameter a value."""
+        call = Call(
+            "check",
+            Properties,
+            question,
+            at=at,
+            exact=exact,
+            precision=precision,
+            sensitivity=sensitivity,
+            csv=csv,
+            plot=plot,
+        )
+        return call.run(Values, self._native, self._path)
+
+    def sample(
+        self,
+        *,
+        at: Definitions | File | None = None,
+        grid: int = 11,
+        exact: bool = False,
+        precision: float = 1e-6,
+        csv: File | None = None,
+        plot: File | None = None,
+        **question: Unpack[OverRegion],
+    ) -> Values:
+        """Proven values on a grid. A parameter without a value or a range gets `grid` values across the region."""
+        call = Call(
+            "sample", OverRegion, question, at=at, grid=grid, exact=exact, precision=precision, csv=csv, plot=plot
+        )
+        return call.run(Values, self._native, self._path)
+
+    def synth(
+        self,
+        *,
+        minimize: str | None = None,
+        maximize: str | None = None,
+        guarantee: float | None = None,
+        at: Definitions | File | None = None,
+        method: Literal["auto", "gp", "scp"] = "auto",
+        output: File | None = None,
+        **question: Unpack[Requirements],
+    ) -> Synthesis:
+        """A valuation that meets every bound, and is best for a query or an expression over the parameters.
+
+        The optimum is local, unless `guarantee` asks to prove it global to that relative gap. The search starts `at`
+        a valuation, and `output` is the model with the values filled in.
+        """
+        objectives = [(False, text) for text in listed(minimize)] + [(True, text) for text in listed(maximize)]
+        if len(objectives) > 1:
+            raise InputError("synth takes one objective; pareto takes several")
+        call = Call(
+            "synth",
+            Requirements,
+            question,
+            objectives=objectives,
+            guarantee=guarantee,
+            at=at,
+            method=method,
+            output=output,
+            wants_model=output is not None,
+        )
+        return call.run(Synthesis, self._native, self._path)
+
+    def pareto(
+        self,
+        *,
+        points: int = 50,
+        at: Definitions | File | None = None,
+        csv: File | None = None,
+        plot: File | None = None,
+        **question: Unpack[Objectives],
+    ) -> Front:
+        """The best trade-offs between two or more objectives.
+
+        `minimize` and `maximize` each take one objective or a list. They are reported in the order of the call.
+        """
+        senses = [name for name in question if name in ("minimize", "maximize")]
+        objectives = [(sense == "maximize", text) for sense in senses for text in listed(question.get(sense))]
+        rest = {name: value for name, value in question.items() if name not in senses}
+        call = Call("pareto", Requirements, rest, objectives=objectives, points=points, at=at, csv=csv, plot=plot)
+        return call.run(Front, self._native, self._path)
+
+    def repair(
+        self,
+        *,
+        at: Definitions | File | None = None,
+        cost: str | None = None,
+        budget: Number | None = None,
+        max_change: Number | None = None,
+        transitions: bool = False,
+        only_actions: str | Sequence[str] = (),
+        only_modules: str | Sequence[str] = (),
+        only_states: str | None = None,
+        output: File | None = None,
+        **question: Unpack[Requirements],
+    ) -> Synthesis:
+        """The cheapest change of the values `at` which the model stands, or of single `transitions`.
+
+        `cost` is `squared` (the default), `absolute`, `relative` or an expression.
+        """
+        if not transitions and (only_actions or only_modules or only_states):
+            raise InputError("only_actions, only_modules and only_states need transitions=True")
+        call = Call(
+            "repair",
+            Requirements,
+            question,
+            at=at,
+            cost=cost,
+            budget=budget,
+            max_change=max_change,
+            transitions=transitions,
+            only_actions=only_actions,
+            only_modules=only_modules,
+            only_states=only_states,
+            output=output,
+            wants_model=output is not None,
+        )
+        return call.run(Synthesis, self._native, self._path)
+
+    def region(self, **question: Unpack[Requirements]) -> RegionVerdict:
+        """Whether every valuation in the region meets all bounds, or none does, or some do."""
+        return Call("region", Requirements, question).run(RegionVerdict, self._native, self._path)
+
+    def partition(
+        self,
+        *,
+        coverage: float = 0.95,
+        slice: Definitions | None = None,
+        shard: tuple[int, int] | None = None,
+        merge: Sequence[Certificate | File] = (),
+        csv: File | None = None,
+        plot: File | None = None,
+        **question: Unpack[Requirements],
+    ) -> Partition:
+        """The region split into safe and unsafe boxes, until they make up the `coverage`.
+
+        `slice` gives the parameters that the picture leaves out. `shard=(i, n)` does part i of n, counted from 1, and
+        `merge` joins the parts' certificates, which hold the question.
+        """
+        if merge and (shard or question.keys() - Running.__annotations__.keys() - {"certificate"}):
+            raise InputError("a merge takes its question from the certificates")
+        if shard is not None and not 1 <= shard[0] <= shard[1]:
+            raise InputError(f"there is no shard {shard[0]} of {shard[1]}; they count from 1")
+        part = None if shard is None else (shard[0] - 1, shard[1])
+        call = Call("partition", Requirements, question, coverage=coverage, slice=slice, shard=part, csv=csv, plot=plot)
+        return call.run(Partition, self._native, self._path, merge)
+
+    def monotonicity(self, **question: Unpack[OverRegion]) -> Monotonicity:
+        """The parameters in which each value is proven only to rise, or only to fall, all over the region."""
+        return Call("monotonicity", OverRegion, question).run(Monotonicity, self._native, self._path)
+
+    def function(
+        self,
+        *,
+        form: Literal["auto", "expanded", "definitions"] = "auto",
+        max_terms: int = 20_000,
+        at: Definitions | File | None = None,
+        output: File | None = None,
+        gradient: bool = False,
+        **question: Unpack[Properties],
+    ) -> ClosedForm:
+        """Each query's value as a rational function; on an mdp, under the scheduler that is best `at` a valuation.
+
+        `output` is code in a .py, .c or .rs file, which may give the `gradient` too.
+        """
+        language = None if output is None else Path(output).suffix
+        call = Call(
+            "function",
+            Properties,
+            question,
+            form=form,
+            max_terms=max_terms,
+            at=at,
+            output=output,
+            language=language,
+            gradient=gradient,
+        )
+        return call.run(ClosedForm, self._native, self._path)
+
+    def export(
+        self,
+        *,
+        format: Literal["drn", "prism", "dot", "smt2"] | None = None,
+        output: File | None = None,
+        at: Definitions | File | None = None,
+        certificate: Certificate | File | None = None,
+        find_scheduler: bool = False,
+        **question: Unpack[OverRegion],
+    ) -> Export:
+        """The model with the values of `at` put in, or the chain that a `certificate` induces.
+
+        The format defaults to the extension of `output`, and else to DRN. `smt2` states the question itself.
+        """
+        extension = Path(output or "").suffix[1:].lower()
+        chosen = format or _FORMATS.get(extension, extension)
+        call = Call("export", OverRegion, question, format=chosen, output=output, at=at, find_scheduler=find_scheduler)
+        return call.run(Export, self._native, self._path, [] if certificate is None else [certificate])
+
+    def verify(self, certificate: Certificate | File, **running: Unpack[Running]) -> Verification:
+        """Checks a saved answer again with the checker alone, and raises RejectedError if it fails."""
+        return Call("verify", Running, running).run(Verification, self._native, self._path, [certificate])
+
+    def evaluator(self, **question: Unpack[Properties]) -> Evaluator:
+        """Builds the model once, for values and gradients at arrays of points. Those are not proven."""
+        call = Call("evaluator", Properties, question)
+        native = self._native.evaluator(json.dumps(call.request), call.observer())
+        evaluator = Evaluator(native, call.request.get("threads", 0))
+        call.warn(evaluator.warnings, depth=1)
+        return evaluator

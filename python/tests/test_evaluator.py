@@ -1,0 +1,63 @@
+"""Values and gradients at arrays of points."""
+
+import numpy as np
+import pandas as pd
+import parasyn
+import pytest
+
+
+def two(p, q):
+    return p * (1 - q) * (1 - p) / (1 - p * q)
+
+
+def test_values_and_gradients_match_the_closed_form_at_any_thread_count(die):
+    points = np.random.default_rng(1).uniform(0.01, 0.99, (5, 200, 2))
+    first, second = (
+        die.evaluator(props=['P=? [F "two"]', 'R=? [F "done"]'], threads=count)(points, gradients=True)
+        for count in (1, 2)
+    )
+    p, q = points[..., 0], points[..., 1]
+    assert first.proven is False and first.gradients.shape == (5, 200, 2, 2)
+    np.testing.assert_allclose(first.values, np.stack([two(p, q), (3 - p * q) / (1 - p * q)], axis=-1), rtol=1e-12)
+    np.testing.assert_allclose(first.gradients[..., 0, 0], two(p + 1e-20j, q).imag * 1e20, atol=1e-12)
+    np.testing.assert_array_equal(first.gradients, second.gradients)
+
+
+def test_points_come_by_name_or_by_position(die):
+    evaluate = die.evaluator(props='P=? [F "two"]')
+    wanted = [[two(0.2, 0.5)], [two(0.3, 0.5)]]
+    for points in [
+        {"q": 0.5, "p": [0.2, 0.3]},
+        pd.DataFrame({"q": 0.5, "p": [0.2, 0.3]}),
+        np.array([[0.2, 0.3], [0.5, 0.5]]).T,
+    ]:
+        np.testing.assert_allclose(evaluate(points).values, wanted)
+    assert evaluate([0.2, 0.5]).values.shape == (1,) and evaluate(np.zeros((0, 2))).values.shape == (0, 1)
+    for points in [{"p": 0.5}, [0.1, 0.2, 0.3]]:
+        with pytest.raises(parasyn.InputError, match="p, q"):
+            evaluate(points)
+
+
+def test_a_point_without_a_value_or_a_derivative_gives_nan(die):
+    estimates = die.evaluator(props='P=? [F "two"]')([[1.5, 0.5], [np.nan, 0.5], [0.5, 0.0]], gradients=True)
+    np.testing.assert_array_equal(estimates.values[:, 0], [np.nan, np.nan, 0.25])
+    assert np.isnan(estimates.gradients).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "const", "query", "point"),
+    [
+        ("consensus.nm", {"K": 2}, 'Pmin=? [F "heads"]', {"p1": 0.4, "p2": 0.45}),
+        ("repairable.sm", {}, 'P=? [F<=100 "down"]', {"fail": 0.005, "repair": 1.5}),
+        ("repairable.sm", {}, 'S=? ["down"]', {"fail": 0.005, "repair": 1.5}),
+        ("brp.pm", {"N": 4, "MAX": 1}, 'P=? [F<=20 "error"]', {"pK": 0.9, "pL": 0.8}),
+    ],
+)
+def test_every_family_of_property_agrees_with_the_checker(name, const, query, point):
+    model = parasyn.Model.open(name)
+    evaluate = model.evaluator(const=const, props=query)
+    estimates = evaluate(point, gradients=True)
+    result = model.check(const=const, props=query, at=point, sensitivity=True).results[0]
+    slopes = {each.parameter: each.derivative for each in result.sensitivity}
+    assert estimates.values[0] == pytest.approx(result.value, rel=1e-6)
+    assert list(estimates.gradients[0]) == pytest.approx([slopes[each] for each in evaluate.parameters], rel=1e-5)
