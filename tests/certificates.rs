@@ -84,6 +84,9 @@ fn every_sample_of_version_3_is_accepted_with_its_claim() {
     assert_eq!(folder.json("verify repairable.sm v3-timed.json")["verdict"], "safe");
     assert_eq!(folder.json("verify repairable.sm v3-gains.json")["status"], "feasible");
     assert!(folder.json("verify repairable.sm v3-timed-partition.json")["unknown"].as_f64().unwrap() <= 0.1);
+    assert_eq!(folder.json("verify die.pm v3-front.json")["front"][0]["valuation"]["p"], "0.513");
+    assert_eq!(folder.json("verify brp.pm v3-discrete.json")["status"], "optimal");
+    assert_eq!(folder.json("verify brp.pm v3-discrete-partition.json")["unsafe"], 0.75);
 }
 
 #[test]

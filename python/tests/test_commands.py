@@ -80,7 +80,7 @@ def test_certificates_are_saved_verified_merged_and_exported(die):
     assert parasyn.Model.open("solved.pm").check(props=RARE).results[0].holds
     assert die.export(certificate=answer.certificate).text == die.export(at=answer.valuation).text
     with pytest.raises(parasyn.RejectedError):
-        die.verify(parasyn.Certificate.parse(answer.certificate.to_json().replace("0.125", "0.00001")))
+        die.verify(parasyn.Certificate.parse(answer.certificate.to_json().replace("P<=", "P>=")))
     shards = [die.partition(props=RARE, shard=(part, 2)).certificate for part in (1, 2)]
     assert die.partition(merge=shards).unknown < 0.05
 

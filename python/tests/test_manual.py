@@ -10,8 +10,8 @@ from nbclient import NotebookClient
 
 
 def test_the_notebook_draws_a_sweep_a_partition_and_a_front(repository):
-    notebook = nbformat.read(repository / "python/tour.ipynb", as_version=4)
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": repository / "python"}}).execute()
+    notebook = nbformat.read(repository / "docs/tour.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": repository / "docs"}}).execute()
     shown = [kind for cell in notebook.cells for output in cell.get("outputs", []) for kind in output.get("data", {})]
     assert (shown.count("image/svg+xml"), shown.count("text/html")) == (3, 1)
 

@@ -50,13 +50,14 @@ def evaluator(path: str, query: str, constants: str) -> list[object]:
         {each: exact(f"{round(1000 * point[column])}/1000") for each, column in columns.items()}
         for point in points[:STORM_POINTS]
     ]
+    # With an environment of its own, Storm proves no bounds either.
+    plain, theirs = stormpy.Environment(), []
     start = time.perf_counter()
-    theirs = [
-        stormpy.model_checking(instantiator.instantiate(each), asked, only_initial_states=True).at(
-            chain.initial_states[0]
+    for each in valuations:
+        result = stormpy.model_checking(
+            instantiator.instantiate(each), asked, only_initial_states=True, environment=plain
         )
-        for each in valuations
-    ]
+        theirs.append(result.get_value(chain.initial_states[0]))
     storm = 1e6 * (time.perf_counter() - start) / STORM_POINTS
     numpy.testing.assert_allclose(ours[:STORM_POINTS, 0], theirs, rtol=1e-3, atol=1e-6)
     cells = [f"{each:.1f}" for each in (*times, storm, storm / times[0], storm / times[1])]
@@ -66,7 +67,7 @@ def evaluator(path: str, query: str, constants: str) -> list[object]:
 def storm_s_function(path: str, query: str, constants: str) -> tuple[float, int]:
     start = time.perf_counter()
     chain, asked = built_by_storm(path, query, constants)
-    value = stormpy.model_checking(chain, asked, only_initial_states=True).at(chain.initial_states[0])
+    value = stormpy.model_checking(chain, asked, only_initial_states=True)[chain.initial_states[0]]
     return time.perf_counter() - start, len(str(value))
 
 

@@ -12,6 +12,7 @@ use parasyn_verifier::lattice::Lattice;
 use parasyn_verifier::survey::Survey;
 use parasyn_verifier::verdict::{DIGITS, Status};
 use parasyn_verifier::{Aim, CompiledQuestion, Error as Fault, ModelFile, Point, Result, Run, Stage, Statement, Text};
+use rayon::prelude::*;
 use serde::Serialize;
 
 use super::synthesize::{Job, SynthesisOptions};
@@ -161,21 +162,20 @@ fn trace(file: &ModelFile, statement: &Statement, question: &Question, wanted: u
         }
     }
     let mut variants: BTreeMap<&Point, Arc<CompiledQuestion>> = [(shown, Arc::clone(&first))].into();
-    let (mut points, mut parts): (Vec<CheckedFrontPoint>, Vec<StoredPart>) = (Vec::new(), Vec::new());
-    for Found { point, attempt, .. } in &found {
+    for Found { point, .. } in &found {
         if !variants.contains_key(point) {
             variants.insert(point, Arc::new(survey.variant(point, closing)?));
         }
-        let check =
-            || CheckedFrontPoint::new(&variants[point], &attempt.proof, attempt.arithmetic, &run.closing_budget());
-        points.push(run.timed(Stage::Verify, check)?);
-        if question.wants_certificate {
-            parts.push(StoredPart::new(
-                &variants[point],
-                &Evidence { solution: Some(attempt.proof.clone()), ..Evidence::default() },
-            ));
-        }
     }
+    let check = |Found { point, attempt, .. }: &Found| {
+        CheckedFrontPoint::new(&variants[point], &attempt.proof, attempt.arithmetic, &run.closing_budget())
+    };
+    let points: Vec<CheckedFrontPoint> =
+        run.timed(Stage::Verify, || found.par_iter().map(check).collect::<Result<_>>())?;
+    let stored = |Found { point, attempt, .. }: &Found| {
+        StoredPart::new(&variants[point], &Evidence { solution: Some(attempt.proof.clone()), ..Evidence::default() })
+    };
+    let parts: Vec<StoredPart> = found.iter().filter(|_| question.wants_certificate).map(stored).collect();
     let certificate: Option<CertificateFile> =
         CertificateFile::of_front(file, &points, parts, run).filter(|_| question.wants_certificate);
     Ok(Front {
