@@ -85,11 +85,13 @@ class Tabular(Answer):
         raise NotImplementedError
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """Its table, with floats for exact numbers."""
+        """Its table, with ints or floats for exact numbers."""
         import pandas
 
         def plain(cell: object) -> object:
-            return float(cell) if isinstance(cell, Fraction) else cell
+            if isinstance(cell, Fraction):
+                return cell.numerator if cell.denominator == 1 else float(cell)
+            return cell
 
         return pandas.DataFrame([{name: plain(cell) for name, cell in row.items()} for row in self._rows()])
 
@@ -171,7 +173,11 @@ class Front(Proven, Tabular):
     region: str | None = None
 
     def _rows(self) -> list[dict[str, object]]:
-        return [{**point.valuation, **{each.property: each.value for each in point.values}} for point in self.front]
+        def row(point: FrontPoint) -> dict[str, object]:
+            values = {each.property: each.value for each in point.values if each.property not in point.valuation}
+            return {**point.valuation, **values}
+
+        return [row(point) for point in self.front]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

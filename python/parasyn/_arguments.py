@@ -1,13 +1,16 @@
 """From Python's values to the texts of the command line."""
 
+import math
 import operator
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from numbers import Integral, Rational, Real
+from numbers import Rational, Real
 from typing import Any, TypedDict
 
+from ._errors import InputError
 from ._records import Progress
 
 File = str | os.PathLike[str]
@@ -59,23 +62,33 @@ class Requirements(OverRegion, total=False):
     certificate: File | None
 
 
-def written(value: object) -> str:
-    """A number, a truth value or a range of them."""
+def written(value: object, name: str) -> str:
+    """A number, a truth value or a range of them, for the key or keyword `name`."""
     if isinstance(value, str):
         return value
-    if isinstance(value, range):
-        if len(value) == 0:
-            raise ValueError("the range is empty")
+    if isinstance(value, range) and value:
         value = (min(value[0], value[-1]), abs(value.step), max(value[0], value[-1]))
     if isinstance(value, tuple):
-        return ":".join(map(written, value))
-    if getattr(value, "shape", None) == () and hasattr(value, "item"):
-        value = value.item()
-    if isinstance(value, bool):
+        parts = [written(each, name) for each in value]
+        if len(parts) == 3 and not _reaches_its_end(parts):
+            raise InputError(f"`{name}`: a tuple is (first, step, last), and these steps do not arrive at {parts[2]}")
+        return ":".join(parts)
+    # NumPy's bool is no Python bool.
+    if str(value) in ("True", "False"):
         return str(value).lower()
-    if isinstance(value, Integral | Rational | Real | Decimal):
-        return str(value)
-    raise TypeError(f"expected a number, a bool, a range or a string, not {type(value).__name__}")
+    if isinstance(value, Rational) or (isinstance(value, Real | Decimal) and math.isfinite(value)):
+        # A table turns an int into a float.
+        return str(value).removesuffix(".0")
+    raise InputError(f"`{name}` takes a finite number, a bool, a range or a tuple of ends, not {value!r}")
+
+
+def _reaches_its_end(parts: list[str]) -> bool:
+    """Otherwise three values may have been meant. Anything but plain numbers is left to the parser."""
+    try:
+        first, step, last = map(Fraction, parts)
+        return (last - first) % step == 0
+    except (ValueError, ZeroDivisionError):
+        return True
 
 
 def listed(value: Any) -> list[Any]:
@@ -87,27 +100,29 @@ def listed(value: Any) -> list[Any]:
 
 def definitions(value: Definitions) -> str:
     """As in `N=16,p=1/3`."""
-    return value if isinstance(value, str) else ",".join(f"{name}={written(each)}" for name, each in value.items())
+    return (
+        value if isinstance(value, str) else ",".join(f"{name}={written(each, name)}" for name, each in value.items())
+    )
 
 
 def _without_steps(region: Mapping[str, Any]) -> dict[str, Any]:
     def ends(each: Any) -> Any:
         if isinstance(each, range) and each.step == 1:
             return (each.start, each.stop - 1)
-        return tuple(each) if isinstance(each, list) else each
+        return tuple(each) if isinstance(each, list) or getattr(each, "ndim", 0) == 1 else each
 
     return {name: ends(each) for name, each in region.items()}
 
 
-def _source(value: Any, signs: str) -> dict[str, str]:
-    """A string is a file if there is one by that name or, as a text has one of the `signs`, if it has none."""
+def _source(value: Any) -> dict[str, str]:
+    """A string is a file if there is one by that name, or if it looks like a name with an extension."""
     if isinstance(value, os.PathLike):
         return {"file": os.fspath(value)}
     if not isinstance(value, str):
         if not hasattr(value, "items"):
             raise TypeError(f"expected a text, a path or a dict, not {type(value).__name__}")
         return {"text": definitions(value)}
-    is_file = os.path.isfile(value) or (bool(signs) and bool(value.strip()) and not set(signs) & set(value))
+    is_file = os.path.isfile(value) or re.fullmatch(r"[^\[\]<>=≤≥\n]*\.[A-Za-z]\w*", value) is not None
     return {"file" if is_file else "text": value}
 
 
@@ -119,16 +134,22 @@ def request(given: Mapping[str, Any]) -> dict[str, Any]:
         result["region"] = _without_steps(result["region"]) or None
     for name in ("props", "region", "at", "slice"):
         values = [result[name]] if hasattr(result.get(name), "items") else listed(result.get(name))
-        result[name] = [_source(each, "" if name == "props" else "<>=≤≥") for each in values]
+        result[name] = [_source(each) for each in values]
+    if "select" in result and len(result["props"]) > 1 and all("text" in each for each in result["props"]):
+        result["props"] = [{"text": "\n;".join(each["text"] for each in result["props"])}]
     result["const"] = [definitions(result["const"])] if "const" in result else []
     for name in ("param", "select", "only_actions", "only_modules"):
-        result[name] = [str(each) for each in listed(result.get(name))]
+        result[name] = [word.strip() for each in listed(result.get(name)) for word in str(each).split(",")]
     for name in result.keys() & {"region_bound", "budget", "max_change"}:
-        result[name] = written(result[name])
+        result[name] = written(result[name], name)
     for name in result.keys() & {"guarantee", "precision", "coverage", "time_limit"}:
         result[name] = float(result[name])
     for name in result.keys() & {"threads", "seed", "max_boxes", "grid", "points", "max_terms"}:
         result[name] = operator.index(result[name])
+        if result[name] < 0:
+            raise InputError(f"`{name}` cannot be negative")
+    if not all(isinstance(text, str) for _, text in result.get("objectives", [])):
+        raise TypeError("an objective is a string: a query, or an expression over the parameters")
     return result
 
 

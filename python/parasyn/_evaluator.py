@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -33,10 +33,11 @@ class Estimates:
 class Evaluator:
     """A model that is built once, and then evaluated in floating point. `Model.evaluator` makes it."""
 
-    def __init__(self, native: _native.Evaluator, threads: int) -> None:
+    def __init__(self, native: _native.Evaluator, threads: int, rebuild: Callable[[], Evaluator]) -> None:
         described = json.loads(native.json())
         self._native = native
         self._threads = threads
+        self._rebuild = rebuild
         self.model: ModelSize = read(ModelSize, described["model"])
         self.parameters: list[str] = self.model.parameters
         self.properties: list[str] = described["properties"]
@@ -72,6 +73,9 @@ class Evaluator:
         if array.shape[-1:] != (len(self.parameters),):
             raise InputError(f"the points have the shape {array.shape}, and their last axis must list {names}")
         return array
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return self._rebuild, ()
 
     def __repr__(self) -> str:
         return f"Evaluator({len(self.properties)} properties, {len(self.parameters)} parameters; not proven)"

@@ -5,8 +5,9 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from . import _native
 from ._answers import (
@@ -50,10 +51,11 @@ class Model:
     A call releases the GIL, and Ctrl-C ends it with KeyboardInterrupt.
     """
 
-    def __init__(self, native: _native.Model, name: str, path: str | None = None) -> None:
+    def __init__(self, native: _native.Model, name: str, path: str | None = None, text: str = "") -> None:
         self._native = native
         self._name = name
         self._path = path
+        self._text = text
 
     @staticmethod
     def open(path: File) -> Model:
@@ -63,7 +65,10 @@ class Model:
     @staticmethod
     def parse(text: str, name: str = "model") -> Model:
         """Reads text; `name` appears in messages."""
-        return Model(_native.Model.parse(name, text), name)
+        return Model(_native.Model.parse(name, text), name, text=text)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return (Model.parse, (self._text, self._name)) if self._path is None else (Model.open, (self._path,))
 
     def __repr__(self) -> str:
         return f"Model({self._name!r})"
@@ -224,8 +229,8 @@ class Model:
         """
         if merge and (shard or question.keys() - Running.__annotations__.keys() - {"certificate"}):
             raise InputError("a merge takes its question from the certificates")
-        if shard is not None and not 1 <= shard[0] <= shard[1]:
-            raise InputError(f"there is no shard {shard[0]} of {shard[1]}; they count from 1")
+        if shard is not None and (len(shard) != 2 or not 1 <= shard[0] <= shard[1]):
+            raise InputError(f"a shard is (i, n), with i from 1 to n, not {shard!r}")
         part = None if shard is None else (shard[0] - 1, shard[1])
         call = Call("partition", Requirements, question, coverage=coverage, slice=slice, shard=part, csv=csv, plot=plot)
         return call.run(Partition, self._native, self._path, merge)
@@ -248,6 +253,8 @@ class Model:
 
         `output` is code in a .py, .c or .rs file, which may give the `gradient` too.
         """
+        if gradient and output is None:
+            raise InputError("the gradient goes into code, so it needs an output file")
         language = None if output is None else Path(output).suffix
         call = Call(
             "function",
@@ -288,7 +295,8 @@ class Model:
     def evaluator(self, **question: Unpack[Properties]) -> Evaluator:
         """Builds the model once, for values and gradients at arrays of points. Those are not proven."""
         call = Call("evaluator", Properties, question)
+        again: dict[str, Any] = {**question, "progress": None, "quiet": True}
         native = self._native.evaluator(json.dumps(call.request), call.observer())
-        evaluator = Evaluator(native, call.request.get("threads", 0))
+        evaluator = Evaluator(native, call.request.get("threads", 0), partial(self.evaluator, **again))
         call.warn(evaluator.warnings, depth=1)
         return evaluator

@@ -130,3 +130,33 @@ def test_tables_go_into_pandas_and_pictures_into_files(die):
     assert safe / 0.64 == pytest.approx(partition.safe)
     assert Path("boxes.png").read_bytes().startswith(b"\x89PNG")
     assert die.check(props=TWO, const="p=0.5,q=0.5")._repr_svg_() is None
+
+
+def test_select_counts_over_a_list_of_properties(die):
+    assert [each.property for each in die.check(props=[TWO, RARE], select=2, const="p=0.5,q=0.5").results] == [RARE]
+
+
+def test_a_row_of_a_table_goes_back_in():
+    brp = parasyn.Model.open("brp.pm")
+    question = {"const": {"N": 2}, "props": 'P<=1 [F "error"]'}
+    front = brp.pareto(**question, region="MAX=1:2,pK=0.5:0.9,pL=0.9", minimize="MAX+pK", maximize="MAX", points=2)
+    table = front.to_pandas()
+    assert list(table["MAX"]) == [1, 2] and table["MAX"].dtype == np.int64
+    assert brp.check(**question, at=table.iloc[1][["MAX", "pK", "pL"]]).results[0].holds
+
+
+@pytest.mark.parametrize("value", [(0.1, 0.5, 0.9), [0.1, 0.2], math.inf, None, range(0)])
+def test_a_value_that_cannot_be_read_is_refused_by_its_name(die, value):
+    with pytest.raises(parasyn.InputError, match="`p`"):
+        die.check(props=TWO, const={"p": value, "q": 0.5})
+
+
+def test_a_missing_file_is_no_syntax_error(die):
+    with pytest.raises(parasyn.InputError, match="cannot read nope.props"):
+        die.check(props="nope.props")
+
+
+def test_models_and_evaluators_are_built_again_when_unpickled(die):
+    for model in [die, parasyn.Model.parse(Path("die.pm").read_text())]:
+        evaluate = pickle.loads(pickle.dumps(model.evaluator(props=TWO)))
+        assert evaluate([0.5, 0.5]).values[0] == pytest.approx(1 / 6)

@@ -9,7 +9,7 @@ use parasyn_synthesis::Candidate;
 use parasyn_verifier::lattice::Lattice;
 use parasyn_verifier::survey::Survey;
 use parasyn_verifier::verdict::{Conclusion, Status, SynthesisVerdict};
-use parasyn_verifier::{CompiledQuestion, ModelFile, Result, Run, Statement, compile};
+use parasyn_verifier::{CompiledQuestion, Error as Fault, ModelFile, Result, Run, Statement, compile};
 
 use super::export::solved_model;
 use crate::certificate::Certificate;
@@ -64,6 +64,9 @@ pub(super) struct Job<'a> {
 
 impl Job<'_> {
     pub fn answer(&self, statement: &Statement) -> Result<Synthesis> {
+        if let Some(gap) = self.options.guarantee.filter(|gap| !(*gap > 0.0 && gap.is_finite())) {
+            return Err(Fault::input(format!("a guarantee must be a positive number, not {gap}")));
+        }
         let lattice: Lattice = Lattice::of(self.file, statement, self.run)?;
         if lattice.has_parameters() {
             self.over_variants(Survey::new(self.file, statement, &lattice))

@@ -119,13 +119,8 @@ fn validate(compiled: &CompiledQuestion, guarantee: Option<f64>, run: &Run) -> R
         let help: String = format!("add a bound with {property}, or an objective with {minimize} or {maximize}");
         return Err(Error::input("there is nothing to find").with_help(help));
     }
-    match guarantee {
-        Some(_) if problem.objective.is_none() => {
-            Err(Error::input("a guarantee needs an objective").with_help(format!("add {minimize} or {maximize}")))
-        }
-        Some(gap) if !(gap > 0.0 && gap.is_finite()) => {
-            Err(Error::input(format!("a guarantee must be a positive number, not {gap}")))
-        }
-        _ => Ok(()),
+    if guarantee.is_some() && problem.objective.is_none() {
+        return Err(Error::input("a guarantee needs an objective").with_help(format!("add {minimize} or {maximize}")));
     }
+    Ok(())
 }

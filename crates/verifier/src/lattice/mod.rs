@@ -2,7 +2,7 @@
 
 mod linear;
 
-use parasyn_syntax::ast::{self, Constant, Expr, Name};
+use parasyn_syntax::ast::{Constant, Definition, Expr, Name};
 use parasyn_syntax::{
     Bindings, Error as SyntaxError, Nature, Rounding, Scope, Setting, Term, TermKind, Type, Uses, Value, parse,
     untyped_parameters,
@@ -10,7 +10,7 @@ use parasyn_syntax::{
 
 use crate::combination::{Combination, Point, bools_as_numbers};
 use crate::error::{Error, Result};
-use crate::literals::single_values;
+use crate::literals::{definitions, literal, single_values};
 use crate::model_file::ModelFile;
 use crate::properties::property_files;
 use crate::run::Run;
@@ -53,7 +53,7 @@ struct Walk<'a> {
 pub fn open_discrete_constants(file: &ModelFile, statement: &Statement, run: &Run) -> Result<Vec<(Name, Type)>> {
     let Some((tree, _)) = &file.prism else { return Ok(Vec::new()) };
     let (files, real) = (property_files(statement, run)?, untyped_parameters(tree));
-    let given: Vec<ast::Definition> = crate::literals::definitions(&statement.constants, run)?;
+    let given: Vec<Definition> = definitions(&statement.constants, run)?;
     let is_open = |Constant { name, type_, value, .. }: &&Constant| {
         (value.is_none() || statement.opened.contains(&name.text))
             && *type_ != Some(Type::Double)
@@ -66,9 +66,14 @@ pub fn open_discrete_constants(file: &ModelFile, statement: &Statement, run: &Ru
 
 /// The statement with the discrete constants that its valuation gives, so that an answer can be given back as it is.
 pub fn at_given_combination(file: &ModelFile, statement: &Statement, run: &Run) -> Result<Statement> {
-    let (open, mut given) = (open_discrete_constants(file, statement, run)?, single_values(&statement.at, run)?);
-    given.retain(|given| open.iter().any(|open| open.0.text == given.0.text));
-    Ok(Statement { combination: Combination(given), ..statement.clone() })
+    let open: Vec<(Name, Type)> = open_discrete_constants(file, statement, run)?;
+    let mut combination: Combination = Combination::default();
+    for Definition { name, values } in if open.is_empty() { Vec::new() } else { definitions(&statement.at, run)? } {
+        if let ([value], true) = (values.as_slice(), open.iter().any(|open| open.0.text == name.text)) {
+            combination.0.push((name, literal(value)?));
+        }
+    }
+    Ok(Statement { combination, ..statement.clone() })
 }
 
 impl Lattice {
