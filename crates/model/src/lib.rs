@@ -13,6 +13,7 @@ pub mod number;
 mod order;
 pub mod polynomial;
 mod residue;
+pub mod sharing;
 pub mod sliced;
 mod states;
 

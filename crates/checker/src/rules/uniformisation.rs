@@ -4,6 +4,7 @@
 //! The pass ends once the later steps are pinned down: they only average, so no value leaves the present range, and no
 //! step changes one by more than the last did.
 
+use parasyn_model::sharing::Sharing;
 use parasyn_model::sliced::{BLOCK, SlicedMatrix, TINY};
 use parasyn_model::{Budget, FunctionId, Graph, Side, StateSet};
 use parasyn_problem::transient::{Poisson, too_many_steps};
@@ -120,8 +121,8 @@ impl Uniformised {
         self.matrix.cost() as f64
     }
 
-    fn step(&self, values: &[f64], next: &mut [f64]) {
-        if self.matrix.cost() < LEAST_SHARED {
+    fn step(&self, values: &[f64], next: &mut [f64], sharing: &mut Sharing) {
+        if self.matrix.cost() < LEAST_SHARED || !sharing.is_worthwhile() {
             return self.matrix.multiply(0, values, next);
         }
         // One part for each thread, so that each tends to keep its own in its cache.
@@ -163,10 +164,11 @@ impl Pass {
             sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += counts.weight(step) * value);
         }
         let (mut next, mut next_look): (Vec<f64>, u64) = (self.current.clone(), self.steps);
+        let mut sharing: Sharing = Sharing::default();
         loop {
             budget.check_now_and_then(if self.chain.cost() < 1e3 { self.steps as usize } else { 0 })?;
             self.record(counts.weight(self.steps), &mut sums);
-            self.chain.step(&self.current, &mut next[..self.first.len()]);
+            self.chain.step(&self.current, &mut next[..self.first.len()], &mut sharing);
             let is_over: bool = counts.last().is_some_and(|last| self.steps >= last);
             let bounds: Option<Vec<[f64; 2]>> =
                 (is_over || self.steps >= next_look).then(|| self.look(&counts, &sums, &next));
