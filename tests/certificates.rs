@@ -84,9 +84,20 @@ fn every_sample_of_version_3_is_accepted_with_its_claim() {
     assert_eq!(folder.json("verify repairable.sm v3-timed.json")["verdict"], "safe");
     assert_eq!(folder.json("verify repairable.sm v3-gains.json")["status"], "feasible");
     assert!(folder.json("verify repairable.sm v3-timed-partition.json")["unknown"].as_f64().unwrap() <= 0.1);
+    assert!(folder.json("verify mean_times.sm v3-mean-times.json")["unknown"].as_f64().unwrap() <= 0.03);
     assert_eq!(folder.json("verify die.pm v3-front.json")["front"][0]["valuation"]["p"], "0.513");
     assert_eq!(folder.json("verify brp.pm v3-discrete.json")["status"], "optimal");
     assert_eq!(folder.json("verify brp.pm v3-discrete-partition.json")["unsafe"], 0.75);
+}
+
+#[test]
+fn the_sample_of_version_4_is_accepted_and_needs_its_economised_steps() {
+    let folder = Folder::new();
+    assert!(folder.json("verify mean_times.sm v4-mean-times.json")["unknown"].as_f64().unwrap() <= 0.03);
+    let output = folder.verify_edited("mean_times.sm", "v4-mean-times.json", |file| {
+        file["proof"]["polynomials"].as_array_mut().unwrap().iter_mut().for_each(|own| own["economised"] = json!(false))
+    });
+    output.exits(1);
 }
 
 #[test]

@@ -87,6 +87,17 @@ pub struct Expansion {
     pub cut: Cut<f64>,
     /// For each class of a long-run value: the coefficients of its gain, and then each member's, with its remainder.
     pub biases: Vec<f64>,
+    /// Matters to a transient goal alone, whose polynomials the checker computes.
+    pub excess: Excess,
+}
+
+/// What becomes of a product's terms beyond the degree. Neither way is tighter at every point, so a proof names its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Excess {
+    /// They go into the remainder.
+    Dropped,
+    /// Lower terms stand in for them, and the remainder takes what those miss.
+    Economised,
 }
 
 /// Shows that no valuation of a box meets all requirements.

@@ -27,7 +27,7 @@ impl<'a> AverageRule<'a> {
 
     /// For each root, an upper bound on its value times the side's sign.
     pub fn bounds(&self, side: Side, proof: &Expansion, roots: &[u32]) -> Result<Vec<CappedBound>, Rejection> {
-        let Expansion { ranges, axes, degree, cut, biases } = proof;
+        let Expansion { ranges, axes, degree, cut, biases, .. } = proof;
         let classes = self.long_run.classes(ranges);
         let mut bias: ClassBias<'_> = ClassBias::new(&self.long_run, &classes, ranges, (axes, *degree))
             .ok_or(Rejection::Malformed("a polynomial is too large, or a rate is undefined in its box"))?;

@@ -38,13 +38,18 @@ impl<'a> HorizonRule<'a> {
     pub fn bounds(
         &self,
         side: Side,
-        Expansion { ranges, axes, degree, cut, .. }: &Expansion,
+        Expansion { ranges, axes, degree, cut, excess, .. }: &Expansion,
     ) -> Result<[Vec<BoxPolynomial>; 2], Rejection> {
         let narrowed = |bound: &Extended| bound.finite().map_or(f64::INFINITY, |bound| f64::rounded(bound, side));
         let lifted = self.tail.as_ref().map(|tail| lifting::bounds::<f64>(tail, ranges, side, cut)).transpose()?;
         let tail: Option<Vec<f64>> = lifted.map(|bounds| bounds.iter().map(narrowed).collect());
-        let found =
-            self.stepping.bounds(ranges, (axes, *degree), tail.as_deref().map(|tail| (side, tail)), self.budget)?;
+        let found = self.stepping.bounds(
+            ranges,
+            (axes, *degree),
+            *excess,
+            tail.as_deref().map(|tail| (side, tail)),
+            self.budget,
+        )?;
         Ok(found.ok_or(Rejection::Malformed("a polynomial is too large, or a rate is undefined in its box"))?.0)
     }
 }

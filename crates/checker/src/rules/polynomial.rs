@@ -306,6 +306,7 @@ mod tests {
         let goal = BoxGoal::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
         let (axes, degree) = if numbers.len() > 1 { (vec![0], numbers.len() - 2) } else { (vec![], 0) };
         let expansion = Expansion {
+            excess: parasyn_problem::proof::Excess::Dropped,
             ranges: problem.domain.ranges.clone(),
             axes,
             degree,

@@ -16,6 +16,7 @@ use super::range::{BoxPolynomial, CappedBound};
 use super::rates::Rates;
 use super::taylor_rows::{Polynomials, TaylorRows, greatest_gap, sum_up};
 use crate::long_run::Classes;
+use crate::proof::Excess;
 use crate::support::SupportTest;
 use crate::{Domain, Goal};
 
@@ -84,7 +85,7 @@ impl<'a> ClassBias<'a> {
         ranges: &[Interval],
         (axes, degree): (&[usize], usize),
     ) -> Option<ClassBias<'a>> {
-        let mut rows: TaylorRows<'a> = TaylorRows::new(rates, ranges, axes, degree)?;
+        let mut rows: TaylorRows<'a> = TaylorRows::new(rates, ranges, (axes, degree), Excess::Dropped)?;
         let (graph, count) = (&goal.graph, goal.graph.state_count());
         let mut row_of: Vec<u32> = vec![u32::MAX; graph.choice_count()];
         for state in classes.members.iter().flatten().map(|&state| state as usize) {

@@ -7,6 +7,7 @@ mod frame;
 mod gains;
 mod layout;
 mod monomials;
+mod multiplier;
 mod range;
 mod rates;
 mod residual;

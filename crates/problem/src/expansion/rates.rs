@@ -1,11 +1,14 @@
 //! A goal's transitions and rewards for each unit of time. In discrete time, that is a step.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational};
 use rustc_hash::FxHashMap;
 
+use super::monomials::Monomials;
+use super::multiplier::Multipliers;
+use crate::proof::Excess;
 use crate::{Average, Goal};
 
 #[derive(Debug)]
@@ -15,7 +18,9 @@ pub struct Rates {
     pub graph: Arc<Graph>,
     /// For each choice.
     pub rewards: Vec<FunctionId>,
-    pub(super) selection: Selection,
+    pub selection: Selection,
+    /// They are the same for every box, and take longer to make than a small model's steps.
+    multipliers: Mutex<Vec<Arc<Multipliers>>>,
 }
 
 impl Rates {
@@ -35,7 +40,22 @@ impl Rates {
             graph = Arc::new(graph.with_functions(|transition, _| rates[transition]));
         }
         let selection: Selection = table.select(table.distinct(graph.functions().iter().chain(&rewards)));
-        Rates { table, graph, rewards, selection }
+        Rates { table, graph, rewards, selection, multipliers: Mutex::default() }
+    }
+
+    pub(super) fn multipliers(
+        &self,
+        (axes, degree): (usize, usize),
+        lanes: usize,
+        excess: Excess,
+    ) -> Option<Arc<Multipliers>> {
+        let mut known = self.multipliers.lock().unwrap_or_else(PoisonError::into_inner);
+        let shape = |own: &Multipliers| (own.monomials.axes, own.monomials.degree, own.lanes, own.excess);
+        if let Some(found) = known.iter().find(|own| shape(own) == (axes, degree, lanes, excess)) {
+            return Some(Arc::clone(found));
+        }
+        known.push(Arc::new(Multipliers::new(Monomials::new(axes, degree)?, lanes, excess)));
+        known.last().cloned()
     }
 
     /// The parameters on which something depends and that vary in the box, sorted.

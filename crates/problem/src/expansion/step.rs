@@ -28,9 +28,17 @@ impl<const N: usize> Value<N> {
     }
 
     pub fn indicator(is_one: bool) -> Value<N> {
-        let own: f64 = u8::from(is_one).into();
+        Value::at_end([u8::from(is_one).into(); 2], Side::Lower)
+    }
+
+    /// The polynomial takes the end on one side, so that side's bound is of high order in all that follows.
+    pub fn at_end([lower, upper]: [f64; 2], side: Side) -> Value<N> {
+        if N == 1 {
+            return Value::between([lower, upper]);
+        }
+        let (own, width): (f64, f64) = ([lower, upper][side as usize], sum_up([upper - lower, 0.0]));
         let polynomial: [f64; N] = std::array::from_fn(|lane| if lane == 0 { own } else { 0.0 });
-        if N == 1 { Value::between([own; 2]) } else { Value { polynomial, remainders: [0.0; 2], norm: own } }
+        Value { polynomial, remainders: Side::BOTH.map(|end| if end == side { 0.0 } else { width }), norm: own.abs() }
     }
 
     pub fn of_model(model: &TaylorModel) -> Value<N> {

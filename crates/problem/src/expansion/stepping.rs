@@ -1,8 +1,8 @@
 //! A transient goal over a box: polynomials and their remainders, carried backwards through every step.
 //!
 //! Each value lies between `U - below` and `U + above`. A step is an average with weights that are not negative, so it
-//! keeps that order. The terms that it raises beyond the degree, and all rounding, go into the remainders. Without axes
-//! `U` is 0, and this is lifting (Češka et al., 2017).
+//! keeps that order. What is lost of the terms that it raises beyond the degree, and all rounding, goes into the
+//! remainders. Without axes `U` is 0, and this is lifting (Češka et al., 2017).
 
 use std::ops::Range;
 
@@ -15,6 +15,7 @@ use super::step::{Step, Value};
 use super::taylor_rows::{TaylorRows, with_lanes};
 use super::{UNDERFLOW, or_infinite};
 use crate::Goal;
+use crate::proof::Excess;
 use crate::transient::{Ending, Length, Phase, Poisson, Schedule, too_many_steps};
 
 /// The Poisson weights that are left out limit thresholds to about 1e-20.
@@ -35,6 +36,7 @@ pub struct Stepping {
 /// A box, and the shape of the polynomials over it.
 struct Task<'a> {
     rows: TaylorRows<'a>,
+    excess: Excess,
     tail: Option<(Side, &'a [f64])>,
     budget: &'a Budget,
     /// In multiplications.
@@ -66,11 +68,14 @@ impl Stepping {
         &self,
         ranges: &[Interval],
         (axes, degree): (&[usize], usize),
+        excess: Excess,
         tail: Option<(Side, &[f64])>,
         budget: &Budget,
     ) -> Result<Option<(Bounds, f64)>, Stop> {
-        let Some(rows) = TaylorRows::new(&self.rates, ranges, axes, degree) else { return Ok(None) };
-        let mut task: Task<'_> = Task { rows, tail, budget, work: 0.0 };
+        let Some(rows) = TaylorRows::new(&self.rates, ranges, (axes, degree), excess) else {
+            return Ok(None);
+        };
+        let mut task: Task<'_> = Task { rows, excess, tail, budget, work: 0.0 };
         Ok(Some((with_lanes!(task.rows.lanes(), self.run(&mut task))?, task.work)))
     }
 
@@ -90,13 +95,17 @@ impl Stepping {
         Ok(Side::BOTH.map(|side| values.iter().map(|value| bound(side, value)).collect()))
     }
 
-    fn ending<const N: usize>(&self, state: usize, Task { rows, tail, .. }: &Task<'_>) -> Value<N> {
+    fn ending<const N: usize>(&self, state: usize, Task { rows, excess, tail, .. }: &Task<'_>) -> Value<N> {
         let reward = self.rates.rewards[self.goal.graph.choices(state).start];
         match &self.schedule.ending {
             Ending::Indicator(set) => Value::indicator(set[state]),
             Ending::Tail(_) => {
                 let end = |side: Side| tail.filter(|tail| tail.0 == side).map(|tail| tail.1[state].clamp(0.0, 1.0));
-                Value::between(Side::BOTH.map(|side| end(side).unwrap_or(self.goal.extreme(side))))
+                let ends: [f64; 2] = Side::BOTH.map(|side| end(side).unwrap_or(self.goal.extreme(side)));
+                match (excess, tail) {
+                    (Excess::Economised, Some((side, _))) => Value::at_end(ends, *side),
+                    _ => Value::between(ends),
+                }
             }
             Ending::Rewards if N == 1 => Value::between(rows.range(reward)),
             Ending::Rewards => Value::of_model(rows.model(reward)),

@@ -7,7 +7,12 @@ use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Side};
 
 use super::UNDERFLOW;
 use super::monomials::Monomials;
+use super::multiplier::Multipliers;
 use super::residual::norm;
+use crate::proof::Excess;
+
+/// A Taylor series ends with its degree. An economised one goes on improving, for about this many times as long.
+const ROUNDS_PER_DEGREE: usize = 8;
 
 #[derive(Clone, Debug)]
 pub struct TaylorModel {
@@ -20,15 +25,14 @@ pub struct TaylorModel {
 
 pub struct Modeller<'a> {
     monomials: &'a Monomials,
-    /// For each monomial, its [`Monomials::products`].
-    products: &'a [Vec<u32>],
+    multipliers: &'a Multipliers,
     /// More than the relative error of a sum over all coefficients, and of a few operations on each.
     rounding: f64,
 }
 
 impl<'a> Modeller<'a> {
-    pub fn new(monomials: &'a Monomials, products: &'a [Vec<u32>]) -> Modeller<'a> {
-        Modeller { monomials, products, rounding: (monomials.count() + 8) as f64 * f64::EPSILON }
+    pub fn new(multipliers: &'a Multipliers) -> Modeller<'a> {
+        Modeller { monomials: &multipliers.monomials, multipliers, rounding: multipliers.rounding([].into_iter(), 0) }
     }
 
     /// In the order of the selection. `None` if a function may be undefined in the box, or is too large for doubles.
@@ -81,19 +85,20 @@ impl<'a> Modeller<'a> {
         self.with_error(coefficients, error + count * f64::EPSILON * (size + error))
     }
 
+    /// Quicker if the first has fewer terms.
     fn times(&self, first: &TaylorModel, second: &TaylorModel) -> TaylorModel {
-        let (mut coefficients, mut beyond): (Vec<f64>, f64) = (vec![0.0; self.monomials.count()], 0.0);
-        for (factor, places) in first.coefficients.iter().zip(self.products).filter(|entry| *entry.0 != 0.0) {
-            places
-                .iter()
-                .zip(&second.coefficients)
-                .for_each(|(&place, own)| coefficients[place as usize] += factor * own);
-            beyond += factor.abs() * norm(second.coefficients.get(places.len()..).unwrap_or(&[]));
+        let mut padded: Vec<f64> = second.coefficients.clone();
+        padded.resize(self.multipliers.lanes, 0.0);
+        let scaled = |factor: usize| padded.iter().map(|own| first.coefficients[factor] * own).collect::<Vec<f64>>();
+        let factors = || (1..first.coefficients.len()).filter(|&factor| first.coefficients[factor] != 0.0);
+        let (mut coefficients, mut lost): (Vec<f64>, f64) = (scaled(0), 0.0);
+        for factor in factors() {
+            lost += self.multipliers.by(factor).add_product(&scaled(factor), &mut coefficients);
         }
         coefficients.truncate(1 + coefficients.iter().rposition(|&each| each != 0.0).unwrap_or(0));
         let (own, other): (f64, f64) = (norm(&first.coefficients), norm(&second.coefficients));
         let carried: f64 = first.error * (other + second.error) + own * second.error;
-        self.with_error(coefficients, beyond + carried + self.rounding * own * other)
+        self.with_error(coefficients, lost + carried + self.multipliers.rounding(factors(), 0) * own * other)
     }
 
     fn power(&self, base: TaylorModel, exponent: u32) -> TaylorModel {
@@ -104,19 +109,38 @@ impl<'a> Modeller<'a> {
         if exponent % 2 == 1 { self.times(&even, &base) } else { even }
     }
 
-    /// With `g = 1 - c f` for any number `c`, `1/f = c (1 + g + … + g^d) + g^(d+1) / f`.
     fn reciprocal(&self, function: &TaylorModel) -> Option<TaylorModel> {
         let least: f64 = Some(function.range[0].max(-function.range[1])).filter(|&least| least > UNDERFLOW)?;
         let inverse: f64 = 1.0 / function.coefficients[0];
         let gap: TaylorModel = self.sum(&Rational::ONE, [(function, -inverse)].into_iter());
+        Some(match self.multipliers.excess {
+            Excess::Dropped => self.cut_series(&gap, inverse, least),
+            Excess::Economised => self.settled_series(function, &gap, inverse, least),
+        })
+    }
+
+    /// With the gap `g = 1 - c f` for any number `c`, `1/f = c (1 + g + … + g^d) + g^(d+1) / f`.
+    fn cut_series(&self, gap: &TaylorModel, inverse: f64, least: f64) -> TaylorModel {
         let mut series: TaylorModel = flat_one();
         for _ in 0..self.monomials.degree {
-            series = self.sum(&Rational::ONE, [(&self.times(&series, &gap), 1.0)].into_iter());
+            series = self.sum(&Rational::ONE, [(&self.times(&series, gap), 1.0)].into_iter());
         }
         let widest: f64 = (norm(&gap.coefficients) + gap.error) * (1.0 + self.rounding);
         let rest: f64 = (0..=self.monomials.degree).fold(1.0 / least, |rest, _| rest * widest);
         let scaled: TaylorModel = self.sum(&Rational::ZERO, [(&series, inverse)].into_iter());
-        Some(self.with_error(scaled.coefficients, scaled.error + rest))
+        self.with_error(scaled.coefficients, scaled.error + rest)
+    }
+
+    /// Any `q` is off from `1/f` by `(1 - f q) / f`. This one sums the same series for longer.
+    fn settled_series(&self, function: &TaylorModel, gap: &TaylorModel, inverse: f64, least: f64) -> TaylorModel {
+        let mut guess: TaylorModel = flat([inverse; 2]);
+        for _ in 0..ROUNDS_PER_DEGREE * self.monomials.degree {
+            guess.coefficients = self.times(gap, &guess).coefficients;
+            guess.coefficients[0] += inverse;
+        }
+        let product: TaylorModel = self.times(function, &guess);
+        let miss: TaylorModel = self.sum(&Rational::ONE, [(&product, -1.0)].into_iter());
+        self.with_error(guess.coefficients, (norm(&miss.coefficients) + miss.error) / least)
     }
 
     /// The range is left to the caller.
@@ -159,10 +183,12 @@ mod tests {
         let function = table.product(&[(p, 3), (below, -2), (q, 1)]);
         let (selection, tape) = (table.select([function]), Tape::of(&table, function));
         let ranges = [Interval::new(ratio(9, 10), ratio(11, 10)), Interval::new(ratio(2, 1), ratio(3, 1))];
-        for (degree, most) in [(0, 1.0), (1, 0.3), (3, 2e-2), (7, 1e-4)] {
-            let monomials = Monomials::new(2, degree).unwrap();
-            let products: Vec<_> = (0..monomials.count()).map(|factor| monomials.products(factor)).collect();
-            let models = Modeller::new(&monomials, &products).model_all((&table, &selection), &ranges, &[0, 1]);
+        let dropped = [(0, 1.0), (1, 0.3), (3, 2e-2), (7, 1e-4)].map(|case| (Excess::Dropped, case));
+        let economised = [(1, 0.3), (3, 3e-3), (7, 1e-6)].map(|case| (Excess::Economised, case));
+        for (excess, (degree, most)) in dropped.into_iter().chain(economised) {
+            let multipliers = Multipliers::new(Monomials::new(2, degree).unwrap(), 36, excess);
+            let monomials = &multipliers.monomials;
+            let models = Modeller::new(&multipliers).model_all((&table, &selection), &ranges, &[0, 1]);
             let model = models.unwrap().pop().unwrap();
             for (x, y) in (0..81).map(|index| (f64::from(index / 9) / 4.0 - 1.0, f64::from(index % 9) / 4.0 - 1.0)) {
                 let power =

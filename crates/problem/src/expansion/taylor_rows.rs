@@ -9,14 +9,16 @@ use std::sync::Arc;
 use parasyn_model::function::merge_equal;
 use parasyn_model::{FunctionId, Interval, Side};
 
-use super::monomials::Monomials;
+use super::monomials::{Monomials, monomial_count};
+use super::multiplier::Multipliers;
 use super::rates::Rates;
 use super::residual::norm;
 use super::taylor_model::{Modeller, TaylorModel};
 use super::{UNDERFLOW, or_infinite};
+use crate::proof::Excess;
 
 /// Coefficients are padded to one of these counts, for each of which the inner loops are compiled.
-const LANES: [usize; 9] = [1, 4, 6, 10, 16, 22, 36, 56, 132];
+const LANES: [usize; 10] = [1, 4, 8, 12, 16, 24, 28, 36, 56, 132];
 
 /// Calls a function with a count of [`LANES`] as its constant.
 macro_rules! with_lanes {
@@ -24,10 +26,11 @@ macro_rules! with_lanes {
         match $lanes {
             1 => $owner.$function::<1> $arguments,
             4 => $owner.$function::<4> $arguments,
-            6 => $owner.$function::<6> $arguments,
-            10 => $owner.$function::<10> $arguments,
+            8 => $owner.$function::<8> $arguments,
+            12 => $owner.$function::<12> $arguments,
             16 => $owner.$function::<16> $arguments,
-            22 => $owner.$function::<22> $arguments,
+            24 => $owner.$function::<24> $arguments,
+            28 => $owner.$function::<28> $arguments,
             36 => $owner.$function::<36> $arguments,
             56 => $owner.$function::<56> $arguments,
             _ => $owner.$function::<132> $arguments,
@@ -96,7 +99,7 @@ pub struct TaylorRows<'a> {
     pub monomials: Arc<Monomials>,
     rates: &'a Rates,
     lanes: usize,
-    products: Vec<Vec<u32>>,
+    multipliers: Arc<Multipliers>,
     models: Vec<TaylorModel>,
     /// All weights and rewards are multiplied by this.
     scale: f64,
@@ -112,27 +115,22 @@ fn wide(range: &Range<u32>) -> Range<usize> {
 
 impl<'a> TaylorRows<'a> {
     /// Without rows as yet. `None` if a function may be undefined in the box, or the polynomials are too large.
-    pub fn new(rates: &'a Rates, ranges: &[Interval], axes: &[usize], degree: usize) -> Option<TaylorRows<'a>> {
+    pub fn new(
+        rates: &'a Rates,
+        ranges: &[Interval],
+        (axes, degree): (&[usize], usize),
+        excess: Excess,
+    ) -> Option<TaylorRows<'a>> {
         let are_axes: bool =
             axes.is_sorted_by(|first, second| first < second) && axes.iter().all(|&axis| axis < ranges.len());
-        let monomials: Monomials = Monomials::new(axes.len(), degree).filter(|_| are_axes)?;
-        let lanes: usize = LANES.into_iter().find(|&lanes| lanes >= monomials.count())?;
-        let products: Vec<Vec<u32>> = (0..monomials.count()).map(|factor| monomials.products(factor)).collect();
+        let count: usize = monomial_count(axes.len(), degree).filter(|_| are_axes)?;
+        let lanes: usize = LANES.into_iter().find(|&lanes| lanes >= count)?;
+        let multipliers: Arc<Multipliers> = rates.multipliers((axes.len(), degree), lanes, excess)?;
         let models: Vec<TaylorModel> =
-            Modeller::new(&monomials, &products).model_all((&rates.table, &rates.selection), ranges, axes)?;
+            Modeller::new(&multipliers).model_all((&rates.table, &rates.selection), ranges, axes)?;
         let (rows, edges, groups, terms) = Default::default();
-        Some(TaylorRows {
-            monomials: Arc::new(monomials),
-            rates,
-            lanes,
-            products,
-            models,
-            scale: 1.0,
-            rows,
-            edges,
-            groups,
-            terms,
-        })
+        let monomials: Arc<Monomials> = Arc::clone(&multipliers.monomials);
+        Some(TaylorRows { monomials, rates, lanes, multipliers, models, scale: 1.0, rows, edges, groups, terms })
     }
 
     pub fn zeros(&self, count: usize) -> Polynomials {
@@ -167,8 +165,8 @@ impl<'a> TaylorRows<'a> {
     /// Adds the row of a choice, and returns its number.
     pub fn push(&mut self, choice: usize, pivot: usize) -> usize {
         let (first_edge, first_group): (u32, u32) = (self.edges.len() as u32, self.groups.len() as u32);
-        let rounding: f64 = (self.rates.graph.row(choice).len() + self.monomials.count() + 8) as f64 * f64::EPSILON;
         let mut terms: Vec<((u32, u32), f64)> = Vec::new();
+        let mut sizes: Vec<f64> = Vec::new();
         for (target, function) in self.rates.graph.row(choice).filter(|entry| entry.0 != pivot) {
             let model: &TaylorModel = self.model(function);
             if model.range[1] <= 0.0 {
@@ -178,7 +176,8 @@ impl<'a> TaylorRows<'a> {
             terms.extend(present.map(|(monomial, coefficient)| ((monomial, target as u32), coefficient * self.scale)));
             let (size, error): (f64, f64) = (norm(&model.coefficients) * self.scale, model.error * self.scale);
             let (is_rough, range) = (error > ROUGH * size, self.scaled(self.range(function)));
-            let blur: f64 = rounding * size + UNDERFLOW + if is_rough { 0.0 } else { error };
+            let blur: f64 = UNDERFLOW + if is_rough { 0.0 } else { error };
+            sizes.push(size);
             self.edges.push(Edge { target: target as u32, is_rough, range, error, blur });
         }
         merge_equal(&mut terms, |kept, other| *kept += other);
@@ -187,6 +186,9 @@ impl<'a> TaylorRows<'a> {
             self.terms.extend(same.iter().map(|&((_, target), coefficient)| (target, coefficient)));
             self.groups.push(Group { monomial: same[0].0.0, terms: start..self.terms.len() as u32 });
         }
+        let factors = self.groups[first_group as usize..].iter().map(|group| group.monomial as usize);
+        let rounding: f64 = self.multipliers.rounding(factors, self.rates.graph.row(choice).len());
+        self.edges[first_edge as usize..].iter_mut().zip(sizes).for_each(|(edge, size)| edge.blur += rounding * size);
         self.rows.push(Row {
             pivot: pivot as u32,
             edges: first_edge..self.edges.len() as u32,
@@ -251,16 +253,8 @@ impl<'a> TaylorRows<'a> {
             }
             if group.monomial == 0 {
                 sum = part;
-                continue;
-            }
-            // What the monomial raises beyond the degree is at most its coefficient.
-            let places: &[u32] = &self.products[group.monomial as usize];
-            let (kept, beyond) = part.split_at(places.len());
-            for (&place, own) in places.iter().zip(kept) {
-                sum[place as usize] += own;
-            }
-            for own in beyond {
-                error += own.abs();
+            } else {
+                error += self.multipliers.by(group.monomial as usize).add_product(&part, &mut sum);
             }
         }
         for edge in &self.edges[wide(&row.edges)] {

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side};
 use parasyn_problem::expansion::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::long_run::Classes;
-use parasyn_problem::proof::{BoxProof, Cut, Expansion};
+use parasyn_problem::proof::{BoxProof, Cut, Excess, Expansion};
 use parasyn_problem::{Domain, Goal};
 use rustc_hash::FxHashMap;
 
@@ -62,7 +62,14 @@ impl<'a> GainBounds<'a> {
         };
         let solves: usize = SOLVES_IN_A_GAME + bias.rows.monomials.count();
         Some(Found {
-            proof: Expansion { ranges: ranges.to_vec(), axes: axes.to_vec(), degree, cut, biases },
+            proof: Expansion {
+                ranges: ranges.to_vec(),
+                axes: axes.to_vec(),
+                degree,
+                cut,
+                biases,
+                excess: Excess::Dropped,
+            },
             bounds,
             opposite: None,
             work: WORK_OF_A_SOLVE * (solves * bias.rows.edge_count()) as f64,

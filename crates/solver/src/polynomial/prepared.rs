@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use parasyn_model::{Budget, FunctionTable, Interval, Side};
 use parasyn_problem::expansion::{BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows};
-use parasyn_problem::proof::{Cut, Expansion};
+use parasyn_problem::proof::{Cut, Excess, Expansion};
 use parasyn_problem::{Goal, Qualitative};
 
 use super::chain::plan;
@@ -156,6 +156,7 @@ impl Prepared {
                 degree: layout.monomials.degree,
                 cut,
                 biases: Vec::new(),
+                excess: Excess::Dropped,
             }),
             bounds: self.starts.iter().map(|start| start.map(&bound)).collect(),
         }

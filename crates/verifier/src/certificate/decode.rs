@@ -6,7 +6,7 @@ use parasyn_model::number::parse;
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
-    BoxProof, Cell, Counterexample, Cut, Evidence, Expansion, PointProof, Refutation, Split, ValueProof,
+    BoxProof, Cell, Counterexample, Cut, Evidence, Excess, Expansion, PointProof, Refutation, Split, ValueProof,
 };
 use parasyn_problem::rewriting::Rewrite;
 use parasyn_problem::scheduler::StateDecision;
@@ -72,7 +72,15 @@ impl Decoder<'_> {
             *range = Interval::new(parameter_value(lower)?, parameter_value(upper)?);
         }
         let cut: Cut<f64> = self.cut(stored.cut.0, stored.cut.1.clone())?;
-        Ok(Expansion { ranges, axes: stored.axes.clone(), degree: stored.degree, cut, biases: stored.biases.clone() })
+        let excess: Excess = if stored.economised { Excess::Economised } else { Excess::Dropped };
+        Ok(Expansion {
+            ranges,
+            axes: stored.axes.clone(),
+            degree: stored.degree,
+            cut,
+            biases: stored.biases.clone(),
+            excess,
+        })
     }
 
     fn cut<T>(&self, position: usize, values: Vec<T>) -> Result<Cut<T>> {

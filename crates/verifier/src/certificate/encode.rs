@@ -7,7 +7,7 @@ use parasyn_model::Rational;
 use parasyn_model::number::format;
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
-    BoxProof, Cell, Counterexample, Cut, Evidence, Expansion, PointProof, Refutation, Split, ValueProof,
+    BoxProof, Cell, Counterexample, Cut, Evidence, Excess, Expansion, PointProof, Refutation, Split, ValueProof,
 };
 use parasyn_problem::rewriting::Rewrite;
 use parasyn_problem::scheduler::StateDecision;
@@ -101,7 +101,7 @@ impl Encoder<'_> {
         if let Some(position) = self.polynomials.get_index_of(&Arc::as_ptr(expansion)) {
             return position;
         }
-        let Expansion { ranges, axes, degree, cut, biases } = &**expansion;
+        let Expansion { ranges, axes, degree, cut, biases, excess } = &**expansion;
         let narrowed =
             ranges.iter().enumerate().filter(|entry| *entry.1 != self.compiled.problem.domain.ranges[entry.0]);
         let stored: StoredExpansion = StoredExpansion {
@@ -112,6 +112,7 @@ impl Encoder<'_> {
             degree: *degree,
             cut: self.cut(cut),
             biases: biases.clone(),
+            economised: *excess == Excess::Economised,
         };
         self.polynomials.insert_full(Arc::as_ptr(expansion), stored).0
     }

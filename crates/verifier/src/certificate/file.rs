@@ -119,11 +119,19 @@ impl CertificateFile {
         &self.question
     }
 
+    fn edition(&self) -> Edition {
+        match self.version {
+            1 => Edition::First,
+            2 => Edition::Second,
+            _ => Edition::Current,
+        }
+    }
+
     /// Whether both are partitions of one question.
     pub fn is_piece_beside(&self, other: &CertificateFile) -> bool {
         matches!(self.claim, Claim::Partition { .. })
-            && (self.version, &self.question, &self.model.sha256)
-                == (other.version, &other.question, &other.model.sha256)
+            && (self.edition(), &self.question, &self.model.sha256)
+                == (other.edition(), &other.question, &other.model.sha256)
     }
 
     /// The stored proof for this question or variant, which is not yet checked. It is empty if there is none.
@@ -185,11 +193,7 @@ impl CertificateFile {
             find_scheduler: question.find_scheduler,
             repair: question.repair.clone().map(terms),
             at: texts(question.repair.as_ref().map_or(&question.start, |repair| &repair.at)),
-            edition: match self.version {
-                1 => Edition::First,
-                2 => Edition::Second,
-                _ => Edition::Current,
-            },
+            edition: self.edition(),
             measures_volume: matches!(self.claim, Claim::Partition { .. }),
             ignores_bounds: false,
         }

@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 pub const FORMAT: &str = "parasyn-certificate";
-pub const VERSION: u64 = 3;
+pub const VERSION: u64 = 4;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -210,6 +210,8 @@ pub(super) struct StoredExpansion {
     pub cut: StoredCut,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub biases: Vec<f64>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub economised: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
