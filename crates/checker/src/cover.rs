@@ -4,10 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use parasyn_model::{Budget, Interval, Relation};
 use parasyn_problem::product::WeightedSum;
-use parasyn_problem::proof::{BoxProof, Cell, Refutation, Starts, leaves};
+use parasyn_problem::proof::{BoxProof, Cell, Expansion, Refutation, Starts, leaves};
 use parasyn_problem::{Family, Problem, Quantity, Requirement, Scheduler};
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Rejection;
 use crate::arithmetic::Rounded;
@@ -74,9 +74,14 @@ pub(crate) fn check_cells<N: Rounded>(
         let weighted: Option<WeightedSum> = needs_product.then(|| weighted_sum(problem)).transpose()?;
         let checker: LeafChecker<'_> =
             LeafChecker::new(induced.as_ref().unwrap_or(problem), weighted.as_ref(), budget)?;
-        let checked: Vec<Result<(), Rejection>> =
-            members.par_iter().map(|&index| checker.check::<N>(&leaves[index].0, leaves[index].1)).collect();
-        members.iter().zip(checked).for_each(|(&index, outcome)| outcomes[index] = Some(outcome));
+        // Leaves that share a polynomial would wait for the thread that checks it, so one of each goes first.
+        let mut seen: FxHashSet<*const Expansion> = FxHashSet::default();
+        let is_first = |index: &usize| polynomials(leaves[*index].1).filter(|&proof| seen.insert(proof)).count() > 0;
+        let (firsts, others): (Vec<usize>, Vec<usize>) = members.into_iter().partition(is_first);
+        let check = |&index: &usize| (index, checker.check::<N>(&leaves[index].0, leaves[index].1));
+        let mut checked: Vec<(usize, Result<(), Rejection>)> = firsts.par_iter().with_max_len(1).map(check).collect();
+        checked.par_extend(others.par_iter().map(check));
+        checked.into_iter().for_each(|(index, outcome)| outcomes[index] = Some(outcome));
     }
     let verdict = |cell: &Cell| match cell {
         Cell::Safe { .. } => BoxVerdict::Safe,
@@ -89,6 +94,18 @@ pub(crate) fn check_cells<N: Rounded>(
         (CheckedBox { ranges, verdict }, outcome.and_then(Result::err))
     });
     Ok(judged.collect())
+}
+
+fn polynomials(cell: &Cell) -> impl Iterator<Item = *const Expansion> {
+    let proofs: &[BoxProof] = match cell {
+        Cell::Safe { proofs, .. } => proofs,
+        Cell::Unsafe(Refutation::Single { proof, .. }) => std::slice::from_ref(proof),
+        _ => &[],
+    };
+    proofs.iter().filter_map(|proof| match proof {
+        BoxProof::Polynomial(expansion) => Some(Arc::as_ptr(expansion)),
+        _ => None,
+    })
 }
 
 pub(crate) fn check_refutation<N: Rounded>(
