@@ -7,7 +7,7 @@ use parasyn_model::number::{from_f64, is_beyond_doubles, to_f64};
 use parasyn_model::{Budget, Extended, Interval, Rational, Relation, Side, Stop};
 use parasyn_problem::proof::{BoxProof, Cell, Cut, Refutation, Starts};
 use parasyn_problem::support::SupportTest;
-use parasyn_problem::{Goal, Problem, Quantity, Requirement};
+use parasyn_problem::{Family, Goal, Problem, Quantity, Requirement};
 use parasyn_solver::{BoxBound, BoxMethod, BoxNotes, BoxTask, Wanted, box_methods};
 
 /// A bound this close to its threshold, as a share of its size or a probability's distance from 1, may be a tie.
@@ -90,6 +90,20 @@ impl<'a> Bounder<'a> {
         let mut proof =
             |index: usize| self.prove(index, self.problem.requirements[index].relation, survey, Starts::Every);
         (0..self.goals.len()).map(|index| proof(index).ok_or(index)).collect()
+    }
+
+    /// Where the box is about to be split very finely along one requirement's border, the dear bounds of the others are
+    /// better found now, and inherited, than on each part.
+    pub fn prepay(&self, survey: &mut Survey<'_>) {
+        if !survey.notes.iter().any(|notes| notes.inheritance.is_kept()) {
+            return;
+        }
+        for (index, goal) in self.goals.iter().enumerate() {
+            let is_untried: bool = survey.notes[index].variations.is_none() && survey.notes[index].extra_work == 0;
+            if is_untried && goal.as_ref().is_some_and(|own| own.goal.family() != Family::Plain) {
+                self.prove(index, self.problem.requirements[index].relation, survey, Starts::Every);
+            }
+        }
     }
 
     /// A proof with which the checker should find the relation to hold all over the box.

@@ -10,7 +10,7 @@ use parasyn_problem::product::WeightedSum;
 use parasyn_problem::proof::{BoxProof, Cell, Refutation, Split};
 use parasyn_problem::scheduler::SchedulerAdvice;
 use parasyn_problem::{Problem, Requirement, Scheduler};
-use parasyn_solver::{BoxBound, BoxNotes, Inheritance, LiftedSolver, Wanted};
+use parasyn_solver::{BoxBound, BoxNotes, Estimate, Inheritance, LiftedSolver, Wanted};
 
 use crate::bounder::{Bounder, Survey, stands};
 use crate::probe::{Probe, Prober};
@@ -107,6 +107,10 @@ impl<'a> Decider<'a> {
         let tactics = [Decider::refute_one, Decider::follow_advice, Decider::confirm_all];
         let decided: Option<Cell> = tactics.iter().find_map(|tactic| tactic(self, &mut trial));
 
+        if decided.is_none() && !self.problem.find_scheduler {
+            self.singles.prepay(&mut trial.survey);
+        }
+
         let is_inside: bool = self.completes(&mut trial.centre);
         let cell: Cell = decided.unwrap_or_else(|| self.split(&mut trial, is_inside));
         let Trial { centre: valuation, satisfies, scheduler, survey: Survey { mut notes, .. }, .. } = trial;
@@ -120,6 +124,14 @@ impl<'a> Decider<'a> {
             work: 1 + notes.iter().map(|notes| notes.extra_work).sum::<usize>(),
             inheritance: notes.into_iter().map(|notes| notes.inheritance).collect(),
         }
+    }
+
+    /// Whether dear bounds are known that spare this box all solving.
+    pub(crate) fn is_prepaid(&self, ranges: &[Interval], inherited: &[Inheritance], refinement: f64) -> bool {
+        let mut dear = inherited.iter().zip(&self.problem.requirements).filter(|entry| entry.0.is_dear()).peekable();
+        !self.problem.find_scheduler
+            && dear.peek().is_some()
+            && dear.all(|(known, requirement)| estimate(&mut known.clone(), requirement, ranges, refinement).is_some())
     }
 
     /// Fills in the parameters that equations define, and says whether the valuation is then in the domain.
@@ -144,13 +156,13 @@ impl<'a> Decider<'a> {
         let (probe, satisfies): (Option<Probe>, Option<bool>) = if self.singles.is_beyond_doubles() {
             (None, Some(self.singles.confirm(&mut Survey::new(self.problem, &points(&centre))).is_ok()))
         } else {
-            let estimate = |(notes, requirement): (&mut BoxNotes, &Requirement)| {
-                let (value, variations) = notes.inheritance.estimate(survey.ranges, requirement.relation.side())?;
+            let known = |(notes, requirement): (&mut BoxNotes, &Requirement)| {
+                let (value, variations) =
+                    estimate(&mut notes.inheritance, requirement, survey.ranges, survey.refinement)?;
                 notes.variations = Some(variations);
                 Some(value)
             };
-            let known: Vec<Option<f64>> =
-                survey.notes.iter_mut().zip(&self.problem.requirements).map(estimate).collect();
+            let known: Vec<Option<f64>> = survey.notes.iter_mut().zip(&self.problem.requirements).map(known).collect();
             let probe: Option<Probe> = self.prober.probe(&point, &known);
             let satisfies: Option<bool> = probe.as_ref().map(Probe::satisfies);
             (probe, satisfies)
@@ -246,5 +258,20 @@ impl<'a> Decider<'a> {
             parameter,
             at: split_point(&ranges[parameter]).filter(|_| self.wanted != Wanted::Partition),
         })
+    }
+}
+
+/// What the inherited bounds say of a box, unless it is time for new ones.
+fn estimate(
+    known: &mut Inheritance,
+    requirement: &Requirement,
+    ranges: &[Interval],
+    refinement: f64,
+) -> Option<Estimate> {
+    let worst: Side = requirement.relation.side();
+    if known.is_dear() {
+        known.harvest(ranges, (worst, to_f64(&requirement.threshold)), refinement)
+    } else {
+        known.estimate(ranges, worst)
     }
 }

@@ -15,6 +15,8 @@ use crate::decider::{BoxOutcome, Decider, Witness};
 const WAVES_PER_DOUBLING: usize = 16;
 const MIN_WAVE: usize = 4;
 const MAX_WAVE: usize = 512;
+/// A prepaid box goes before others that are up to this many times as large, since it may make them needless.
+const PREPAID_LEAD: f64 = 256.0;
 /// Each shard gets eight boxes or more, so that the hard ones are spread.
 const EXTRA_SHARD_LEVELS: usize = 3;
 
@@ -25,8 +27,12 @@ pub struct Shard {
     pub count: usize,
 }
 
-/// A box and its volume.
-type Part = (Vec<Interval>, f64);
+struct Part {
+    ranges: Vec<Interval>,
+    volume: f64,
+    /// Whether it should take no solve, where a solve is dear.
+    is_prepaid: bool,
+}
 
 struct TreeNode {
     cell: Cell,
@@ -37,6 +43,7 @@ struct TreeNode {
     inheritance: Vec<Inheritance>,
     volume: f64,
     depth: usize,
+    is_prepaid: bool,
 }
 
 pub struct Tree<'a> {
@@ -45,6 +52,8 @@ pub struct Tree<'a> {
     /// Volumes are not negative, so their bits order them.
     open: BinaryHeap<(u64, Reverse<usize>)>,
     attempts: usize,
+    /// Those of the attempts that were on prepaid boxes.
+    prepaid: usize,
     work: usize,
     /// The share of the volume that may stay undecided.
     tolerated: f64,
@@ -59,12 +68,13 @@ impl<'a> Tree<'a> {
             nodes: Vec::new(),
             open: BinaryHeap::new(),
             attempts: 0,
+            prepaid: 0,
             work: 0,
             tolerated: 0.0,
             decided: 0.0,
             undecided: 0.0,
         };
-        tree.add((root.to_vec(), volumes.inside(root)), Vec::new(), 0);
+        tree.add(Part { ranges: root.to_vec(), volume: volumes.inside(root), is_prepaid: false }, Vec::new(), 0);
         tree
     }
 
@@ -78,7 +88,7 @@ impl<'a> Tree<'a> {
         let levels: usize = shard.count.next_power_of_two().trailing_zeros() as usize + EXTRA_SHARD_LEVELS;
         for &axis in decider.axes.iter().cycle().take(if shard.count > 1 { levels } else { 0 }) {
             for node in self.take_open() {
-                let parts: [Part; 2] = self.parts(node, &Split::halving(axis));
+                let parts: [Part; 2] = self.parts(node, &Split::halving(axis), |_| false);
                 self.split(node, Cell::Split(Split::halving(axis)), parts, Vec::new());
             }
         }
@@ -123,16 +133,14 @@ impl<'a> Tree<'a> {
     /// Tries a wave of boxes. Its size depends on the work done so far, never on the threads.
     pub fn advance(&mut self, decider: &Decider<'_>) -> Result<Vec<Witness>, Stop> {
         decider.budget.check()?;
-        let wave: Vec<usize> = std::iter::from_fn(|| self.open.pop())
-            .take((self.attempts / WAVES_PER_DOUBLING).clamp(MIN_WAVE, MAX_WAVE))
-            .map(|entry| entry.1.0)
-            .collect();
+        let wave: Vec<usize> = self.next_wave();
         let refinement: f64 = (1.0 - self.coverage()) / self.tolerated;
         let try_box = |&node: &usize| {
             let outcome: BoxOutcome =
                 decider.attempt(&self.nodes[node].ranges, &self.nodes[node].inheritance, refinement);
+            let is_prepaid = |ranges: &[Interval]| decider.is_prepaid(ranges, &outcome.inheritance, refinement);
             let parts: Option<[Part; 2]> = match &outcome.cell {
-                Cell::Split(split) if self.nodes[node].depth < MAX_DEPTH => Some(self.parts(node, split)),
+                Cell::Split(split) if self.nodes[node].depth < MAX_DEPTH => Some(self.parts(node, split, is_prepaid)),
                 _ => None,
             };
             (outcome, parts)
@@ -166,16 +174,32 @@ impl<'a> Tree<'a> {
         cells
     }
 
+    /// Prepaid boxes have waves of their own, and do not make the others larger.
+    fn next_wave(&mut self) -> Vec<usize> {
+        let kind = |tree: &Tree<'_>| tree.open.peek().map(|entry| tree.nodes[entry.1.0].is_prepaid);
+        let (first, mut wave): (Option<bool>, Vec<usize>) = (kind(self), Vec::new());
+        let so_far: usize = if first == Some(true) { self.prepaid } else { self.attempts - self.prepaid };
+        while wave.len() < (so_far / WAVES_PER_DOUBLING).clamp(MIN_WAVE, MAX_WAVE)
+            && first.is_some()
+            && kind(self) == first
+        {
+            wave.extend(self.open.pop().map(|entry| entry.1.0));
+        }
+        self.prepaid += if first == Some(true) { wave.len() } else { 0 };
+        wave
+    }
+
     fn take_open(&mut self) -> Vec<usize> {
         let mut nodes: Vec<usize> = self.open.drain().map(|entry| entry.1.0).collect();
         nodes.sort_unstable();
         nodes
     }
 
-    fn parts(&self, node: usize, split: &Split) -> [Part; 2] {
-        let measured = |ranges: Vec<Interval>| {
-            let volume: f64 = self.volumes.inside(&ranges);
-            (ranges, volume)
+    fn parts(&self, node: usize, split: &Split, is_prepaid: impl Fn(&[Interval]) -> bool) -> [Part; 2] {
+        let measured = |ranges: Vec<Interval>| Part {
+            volume: self.volumes.inside(&ranges),
+            is_prepaid: is_prepaid(&ranges),
+            ranges,
         };
         split.parts(self.nodes[node].ranges.clone()).map(measured)
     }
@@ -191,14 +215,23 @@ impl<'a> Tree<'a> {
         self.add(upper, inheritance, depth);
     }
 
-    fn add(&mut self, (ranges, volume): Part, inheritance: Vec<Inheritance>, depth: usize) {
-        self.nodes.push(TreeNode { cell: Cell::Undecided, first_half: 0, ranges, inheritance, volume, depth });
+    fn add(&mut self, Part { ranges, volume, is_prepaid }: Part, inheritance: Vec<Inheritance>, depth: usize) {
+        self.nodes.push(TreeNode {
+            cell: Cell::Undecided,
+            first_half: 0,
+            ranges,
+            inheritance,
+            volume,
+            depth,
+            is_prepaid,
+        });
         self.open_box(self.nodes.len() - 1);
     }
 
     fn open_box(&mut self, node: usize) {
         self.undecided += self.nodes[node].volume;
-        self.open.push((self.nodes[node].volume.to_bits(), Reverse(node)));
+        let urgency: f64 = self.nodes[node].volume * if self.nodes[node].is_prepaid { PREPAID_LEAD } else { 1.0 };
+        self.open.push((urgency.to_bits(), Reverse(node)));
     }
 }
 

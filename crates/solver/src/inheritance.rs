@@ -17,6 +17,15 @@ const SHARP: f64 = 0.25;
 /// A few splits often decide a region, and cost less than one polynomial.
 const FIRST_PAUSE: u8 = 3;
 
+/// The points at which the undecided share of a box is estimated.
+const SAMPLES: usize = 64;
+/// Dear bounds are kept if they leave at most this part of what a partition may leave undecided.
+const SHARE_OF_TOLERANCE: f64 = 0.7;
+/// No bounds are sought for a finer border than this at once.
+pub(crate) const MAX_REFINEMENT: f64 = 1_000.0;
+/// They then serve the smaller boxes on the border, until this share of one lies between them.
+const USED_UP: f64 = 0.75;
+
 /// A proof, with what it shows for each initial state: an upper bound on the value times the side's sign.
 #[derive(Debug)]
 pub(crate) struct Enclosing {
@@ -31,11 +40,15 @@ pub struct Inheritance {
     pub(crate) known: [Option<Arc<Enclosing>>; 2],
     /// For how many more splits polynomials are not worth a try.
     pub(crate) pause: u8,
+    /// Whether new bounds cost as much as very many splits.
+    pub(crate) is_dear: bool,
+    /// Whether the known ones were found good enough for a larger box.
+    pub(crate) is_kept: bool,
 }
 
 impl Default for Inheritance {
     fn default() -> Inheritance {
-        Inheritance { known: [None, None], pause: FIRST_PAUSE }
+        Inheritance { known: [None, None], pause: FIRST_PAUSE, is_dear: false, is_kept: false }
     }
 }
 
@@ -74,31 +87,81 @@ impl Enclosing {
     }
 }
 
+/// What the known bounds say of a box: its value at the centre, and how much that varies along each parameter.
+pub type Estimate = (f64, Vec<f64>);
+
 impl Inheritance {
-    /// Over this box in the `worst` initial state: the bound on that side, and how far the other is from it.
-    pub(crate) fn band(&self, ranges: &[Interval], worst: Side) -> Option<(BoxPolynomial, f64)> {
+    pub fn is_dear(&self) -> bool {
+        self.is_dear
+    }
+
+    pub fn is_kept(&self) -> bool {
+        self.is_kept
+    }
+
+    /// Over this box in the `worst` initial state: the bound on that side, and that on the other.
+    fn both(&self, ranges: &[Interval], worst: Side) -> Option<[BoxPolynomial; 2]> {
         let (own, other) = (self.known[worst as usize].as_ref()?, self.known[worst.opposite() as usize].as_ref()?);
         if own.proof.axes.is_empty() || own.proof.axes != other.proof.axes {
             return None;
         }
-        let (near, far) = (own.outermost(ranges, Side::Upper)?, other.outermost(ranges, Side::Lower)?);
+        Some([own.outermost(ranges, Side::Upper)?, other.outermost(ranges, Side::Lower)?])
+    }
+
+    /// Over this box in the `worst` initial state: the bound on that side, and how far the other is from it.
+    pub(crate) fn band(&self, ranges: &[Interval], worst: Side) -> Option<(BoxPolynomial, f64)> {
+        let [near, far] = self.both(ranges, worst)?;
         let band: f64 = near.coefficients[0] + far.coefficients[0];
         Some((near, band)).filter(|_| band.is_finite())
     }
 
-    /// If both bounds are sharp over this box: the value at its centre in the `worst` initial state, and how much that
-    /// varies along each parameter.
-    pub fn estimate(&self, ranges: &[Interval], worst: Side) -> Option<(f64, Vec<f64>)> {
-        let (own, (near, band)) = (self.known[worst as usize].as_ref()?, self.band(ranges, worst)?);
-        if band > SHARP * near.variation() {
-            return None;
-        }
-        let mut variations: Vec<f64> = vec![0.0; ranges.len()];
-        for (monomial, coefficient) in near.coefficients.iter().enumerate().skip(1) {
-            for (&axis, &exponent) in own.proof.axes.iter().zip(near.monomials.exponents(monomial)) {
-                variations[axis] += f64::from(exponent) * coefficient.abs();
+    /// If both bounds are sharp over this box.
+    pub fn estimate(&self, ranges: &[Interval], worst: Side) -> Option<Estimate> {
+        let (near, band) = self.band(ranges, worst)?;
+        (band <= SHARP * near.variation()).then(|| self.middle(&near, band, ranges, worst))?
+    }
+
+    /// If splits alone should bring this box as far as a partition needs, in which the undecided volume has yet to
+    /// shrink by the factor `refinement`.
+    pub fn harvest(
+        &mut self,
+        ranges: &[Interval],
+        (worst, threshold): (Side, f64),
+        refinement: f64,
+    ) -> Option<Estimate> {
+        for (side, end) in [(worst, Side::Upper), (worst.opposite(), Side::Lower)] {
+            let bound = self.known[side as usize].as_ref().and_then(|known| known.outermost(ranges, end));
+            if let Some(bound) = bound.filter(|bound| bound.ceiling() < side.sign() * threshold) {
+                return Some((side.sign() * bound.coefficients[0], vec![0.0; ranges.len()]));
             }
         }
-        Some((worst.sign() * (near.coefficients[0] - band / 2.0), variations))
+        let ([near, far], limit) = (self.both(ranges, worst)?, worst.sign() * threshold);
+        let mut random: fastrand::Rng = fastrand::Rng::with_seed(0);
+        let is_open = |_: &usize| {
+            let point: Offsets = (0..near.monomials.axes).map(|_| (2.0 * random.f64() - 1.0, 0.0)).collect();
+            !(near.part(&point).coefficients[0] < limit || far.part(&point).coefficients[0] < -limit)
+        };
+        // The points miss a thin seam, which is as wide as the band is against the slope.
+        let band: f64 = near.coefficients[0] + far.coefficients[0];
+        let seam: f64 = (band / near.variation() / 2.0).min(1.0 / SAMPLES as f64);
+        let open: f64 = seam.max((0..SAMPLES).filter(is_open).count() as f64 / SAMPLES as f64);
+        self.is_kept = open < USED_UP && (self.is_kept || open * refinement.min(MAX_REFINEMENT) < SHARE_OF_TOLERANCE);
+        self.is_kept.then(|| self.middle(&near, band, ranges, worst))?
     }
+
+    fn middle(&self, near: &BoxPolynomial, band: f64, ranges: &[Interval], worst: Side) -> Option<Estimate> {
+        let axes: &[usize] = &self.known[worst as usize].as_ref()?.proof.axes;
+        Some((worst.sign() * (near.coefficients[0] - band / 2.0), scores(near, 1, axes, ranges.len())))
+    }
+}
+
+/// For each parameter, how much of the terms from one total degree on is due to it.
+pub(crate) fn scores(polynomial: &BoxPolynomial, order: usize, axes: &[usize], parameters: usize) -> Vec<f64> {
+    let mut scores: Vec<f64> = vec![0.0; parameters];
+    for monomial in polynomial.monomials.of_order(order).start..polynomial.monomials.count() {
+        for (&axis, &exponent) in axes.iter().zip(polynomial.monomials.exponents(monomial)) {
+            scores[axis] += f64::from(exponent) * polynomial.coefficients[monomial].abs();
+        }
+    }
+    scores
 }

@@ -42,7 +42,7 @@ pub use box_task::{BoxBound, BoxTask};
 pub use evaluator::{Evaluator, Workspace};
 pub use exact::chain_values;
 pub use gain::GainBounds;
-pub use inheritance::Inheritance;
+pub use inheritance::{Estimate, Inheritance};
 pub use lifted::LiftedSolver;
 pub use methods::{box_methods, lifting_cost};
 pub use mixing::best_mixture;

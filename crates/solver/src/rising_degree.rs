@@ -9,7 +9,7 @@ use parasyn_problem::proof::{BoxProof, Expansion};
 
 use crate::box_method::{BoxMethod, BoxNotes, Wanted};
 use crate::box_task::{BoxBound, BoxTask};
-use crate::inheritance::{Enclosing, FEW_PARTS, MANY_PARTS};
+use crate::inheritance::{Enclosing, FEW_PARTS, MANY_PARTS, MAX_REFINEMENT, scores};
 
 const PILOT_DEGREE: usize = 2;
 /// With few axes, a pilot of up to this degree and size costs little more.
@@ -23,13 +23,14 @@ const MAX_PILOT_COEFFICIENTS: usize = 132;
 /// Terms that shrink more slowly than this from one degree to the next call for a split instead.
 const MAX_RATE: f64 = 1.0;
 const MAX_PAUSE: f64 = 2.0;
+/// Lifting through many steps is loose, so it gets only this many splits before a polynomial is tried.
+const FIRST_PAUSE: u8 = 1;
 /// On a border, the band between the bounds should be this share of what the value varies in the smallest boxes.
 const SHARE_OF_VARIATION: f64 = 0.25;
-const MAX_REFINEMENT: f64 = 1_000.0;
-/// That of a partition to 95%, at its start.
-const ROUGH_REFINEMENT: f64 = 20.0;
 /// The transitions that take about a tenth of a second.
 const DEAR: usize = 2_000_000;
+/// The multiplications that take some milliseconds, in which a hundred boxes are split.
+const WORTH_MANY_SPLITS: f64 = 3e6;
 /// A transition of a lifting takes as long as this many multiplications.
 const WORK_OF_A_TRANSITION: f64 = 30.0;
 
@@ -65,25 +66,21 @@ impl<E: Expands> BoxMethod for RisingDegree<E> {
         if bound.is_some() || notes.variations.is_some() {
             return bound;
         }
-        // What the inherited bound decides at the centre, it decides in a smaller box, and splits cost nothing beside it.
-        // That leaves a thin seam, which only a rough partition can afford.
-        if let Some((near, _)) = notes.inheritance.band(task.ranges, task.side)
-            && near.coefficients[0] < task.limit()
-            && self.wanted == Wanted::Partition
-            && task.refinement <= ROUGH_REFINEMENT
-        {
-            notes.variations = Some(scores(&near, 1, &self.expander.parameters(task.ranges), task.ranges.len()));
-            return None;
-        }
         let flat: Found = self.expand(task.ranges, task.side, (&[], 0), notes)?;
         let values: Vec<f64> = flat.bounds.iter().map(|bound| task.side.sign() * bound.ceiling()).collect();
-        let flat: BoxBound = BoxBound { values, proof: BoxProof::Polynomial(Arc::new(flat.proof)) };
-        if task.starts.suffice(flat.values.iter().map(|value| task.side.sign() * value < task.limit())) {
-            return Some(flat);
+        let proof: Arc<Expansion> = Arc::new(flat.proof);
+        let lifted: BoxBound = BoxBound { values, proof: BoxProof::Polynomial(Arc::clone(&proof)) };
+        if task.starts.suffice(lifted.values.iter().map(|value| task.side.sign() * value < task.limit())) {
+            // Another requirement may still split the box.
+            notes.inheritance.known[task.side as usize] = Enclosing::of_capped(&proof, flat.bounds);
+            return Some(lifted);
         }
         // A cap that equals the threshold may still do.
         let is_tie = |value: &f64| task.side.sign() * value <= task.side.sign() * task.threshold;
-        let tie: Option<BoxBound> = task.starts.suffice(flat.values.iter().map(is_tie)).then_some(flat);
+        let tie: Option<BoxBound> = task.starts.suffice(lifted.values.iter().map(is_tie)).then_some(lifted);
+        if notes.inheritance.known.iter().all(Option::is_none) {
+            notes.inheritance.pause = notes.inheritance.pause.min(FIRST_PAUSE);
+        }
         if notes.inheritance.pause > 0 {
             notes.inheritance.pause -= 1;
             return tie;
@@ -96,6 +93,7 @@ impl<E: Expands> RisingDegree<E> {
     fn expand(&self, ranges: &[Interval], side: Side, shape: (&[usize], usize), notes: &mut BoxNotes) -> Option<Found> {
         let found: Found = self.expander.expand(ranges, side, shape)?;
         notes.extra_work += (found.work / WORK_OF_A_TRANSITION) as usize / self.size;
+        notes.inheritance.is_dear |= self.wanted == Wanted::Partition && found.work > WORTH_MANY_SPLITS;
         Some(found)
     }
 
@@ -143,10 +141,11 @@ impl<E: Expands> RisingDegree<E> {
         let Found { proof, bounds, opposite, .. } = self.expand(task.ranges, task.side, shape, notes)?;
         let proof: Arc<Expansion> = Arc::new(proof);
         let own: Arc<Enclosing> = Enclosing::of_capped(&proof, bounds)?;
-        if let Some(bound) = own.decide(task, MANY_PARTS) {
-            return Some(Some(bound));
+        let bound: Option<BoxBound> = own.decide(task, MANY_PARTS);
+        (notes.inheritance.known[task.side as usize], notes.inheritance.is_kept) = (Some(own), false);
+        if bound.is_some() {
+            return Some(bound);
         }
-        notes.inheritance.known[task.side as usize] = Some(own);
         notes.inheritance.known[task.side.opposite() as usize] = match opposite {
             Some(bounds) => Enclosing::of_capped(&proof, bounds),
             None => (self.expand(task.ranges, task.side.opposite(), shape, notes))
@@ -154,15 +153,4 @@ impl<E: Expands> RisingDegree<E> {
         };
         Some(None)
     }
-}
-
-/// For each parameter, how much of the terms from one total degree on is due to it.
-fn scores(polynomial: &BoxPolynomial, order: usize, axes: &[usize], parameters: usize) -> Vec<f64> {
-    let mut scores: Vec<f64> = vec![0.0; parameters];
-    for monomial in polynomial.monomials.of_order(order).start..polynomial.monomials.count() {
-        for (&axis, &exponent) in axes.iter().zip(polynomial.monomials.exponents(monomial)) {
-            scores[axis] += f64::from(exponent) * polynomial.coefficients[monomial].abs();
-        }
-    }
-    scores
 }
