@@ -102,6 +102,20 @@ fn times_and_values_beyond_doubles_are_not_misread() {
 }
 
 #[test]
+fn a_rate_whose_factors_overflow_is_bounded_by_its_range() {
+    let folder = Folder::with_model(
+        "ctmc const double a; const double b; module m s : [0..2];
+        [] s=0 -> b*(3-b) : (s'=1) + pow(a/(a+1),120) : (s'=2); [] s>0 -> 1 : (s'=0); endmodule",
+    );
+    // With w = 0.887 for the power, both hold where b(3-b) is at most 2.128.
+    for property in ["S<=0.53 [s=1]", "P<=0.671175 [s=0 U<=1 s=1]"] {
+        let answer = folder.json(&format!("partition m.pm --prop '{property}' --region a=1000:1000.001,b=0.5:2"));
+        let (safe, unknown) = (answer["safe"].as_f64().unwrap(), answer["unknown"].as_f64().unwrap());
+        assert!(safe <= 0.5341 && 0.5339 <= safe + unknown && unknown <= 0.05, "{answer}");
+    }
+}
+
+#[test]
 fn bad_time_bounds_are_named() {
     let folder = Folder::with_model(UNIT);
     for (words, message) in [

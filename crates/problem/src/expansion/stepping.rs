@@ -122,9 +122,11 @@ impl Stepping {
     ) -> Result<Vec<Value<N>>, Stop> {
         let (counts, scale): (Poisson, f64) = self.pace(phase, &task.rows);
         let states: Vec<(usize, Range<usize>)> = self.lay_out(phase, &mut task.rows, scale);
-        let cost: f64 = ((task.rows.edge_count() + states.len()) * (N + 2)) as f64;
+        let cost = |coefficients: usize| ((task.rows.edge_count() + states.len()) * (coefficients + 2)) as f64;
+        // The limit leaves out the padding, so that a change to it refuses no stored proof.
+        let (least_cost, cost): (f64, f64) = (cost(task.rows.monomials.count()), cost(N));
         let is_timed: bool = matches!(phase.length, Length::Time(_));
-        let affordable: Option<u64> = counts.last().filter(|&last| last as f64 * cost <= MAX_WORK);
+        let affordable: Option<u64> = counts.last().filter(|&last| last as f64 * least_cost <= MAX_WORK);
         let last: u64 = affordable.ok_or_else(|| too_many_steps(1.0 / scale, counts.mean * scale))?;
         task.work += last as f64 * cost;
 

@@ -95,7 +95,9 @@ impl<'a> Modeller<'a> {
         for factor in factors() {
             lost += self.multipliers.by(factor).add_product(&scaled(factor), &mut coefficients);
         }
-        coefficients.truncate(1 + coefficients.iter().rposition(|&each| each != 0.0).unwrap_or(0));
+        // After an overflow, the padding is not 0 either.
+        let last: Option<usize> = coefficients[..self.monomials.count()].iter().rposition(|&each| each != 0.0);
+        coefficients.truncate(1 + last.unwrap_or(0));
         let (own, other): (f64, f64) = (norm(&first.coefficients), norm(&second.coefficients));
         let carried: f64 = first.error * (other + second.error) + own * second.error;
         self.with_error(coefficients, lost + carried + self.multipliers.rounding(factors(), 0) * own * other)
