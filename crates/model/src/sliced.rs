@@ -2,6 +2,8 @@
 //!
 //! Nearby rows are sorted by length and taken four at a time, so that the processor seldom mistakes a loop's end.
 
+use multiversion::multiversion;
+
 /// The rows of one block are sorted, and no others write to their places.
 pub const BLOCK: usize = 512;
 /// Smaller sums count as 0, since arithmetic on subnormal numbers is slow.
@@ -65,6 +67,7 @@ impl SlicedMatrix {
     }
 
     /// Writes the rows of one block. Each is summed in the order of its entries.
+    #[inline(always)]
     fn multiply_block(&self, block: usize, value: impl Fn(usize) -> f64, product: &mut [f64]) {
         for slice in &self.slices[block * (BLOCK / LANES)..][..product.len().div_ceil(LANES)] {
             let (entries, mut sums) = (slice.entries[0] as usize..slice.entries[1] as usize, slice.constants);
@@ -73,8 +76,8 @@ impl SlicedMatrix {
                     sums[lane] += weights[lane] * value(columns[lane] as usize);
                 }
             }
-            for (row, sum) in slice.rows.into_iter().zip(sums) {
-                product[row as usize] = if sum < TINY { 0.0 } else { sum };
+            for (row, sum) in slice.rows.into_iter().zip(sums.map(|sum| if sum < TINY { 0.0 } else { sum })) {
+                product[row as usize] = sum;
             }
         }
     }
@@ -82,14 +85,20 @@ impl SlicedMatrix {
     /// Writes as many rows as `product` has, from a `first` that is a multiple of [`BLOCK`]. It is faster if the
     /// `values` are padded to a power of two.
     pub fn multiply(&self, first: usize, values: &[f64], product: &mut [f64]) {
-        for (block, product) in (first / BLOCK..).zip(product.chunks_mut(BLOCK)) {
-            if let Some(mask) = values.len().is_power_of_two().then(|| values.len() - 1) {
-                // The mask changes no column, but spares a test of each.
-                let values: &[f64] = &values[..=mask];
-                self.multiply_block(block, |column| values[column & mask], product);
-            } else {
-                self.multiply_block(block, |column| values[column], product);
-            }
+        multiply_blocks(self, first, values, product);
+    }
+}
+
+/// Wider registers change no rounding.
+#[multiversion(targets("x86_64+avx2"))]
+fn multiply_blocks(matrix: &SlicedMatrix, first: usize, values: &[f64], product: &mut [f64]) {
+    for (block, product) in (first / BLOCK..).zip(product.chunks_mut(BLOCK)) {
+        if let Some(mask) = values.len().is_power_of_two().then(|| values.len() - 1) {
+            // The mask changes no column, but spares a test of each.
+            let values: &[f64] = &values[..=mask];
+            matrix.multiply_block(block, |column| values[column & mask], product);
+        } else {
+            matrix.multiply_block(block, |column| values[column], product);
         }
     }
 }

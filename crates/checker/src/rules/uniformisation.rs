@@ -4,11 +4,10 @@
 //! The pass ends once the later steps are pinned down: they only average, so no value leaves the present range, and no
 //! step changes one by more than the last did.
 
-use parasyn_model::sharing::Sharing;
+use parasyn_model::sharing::{Sharing, share};
 use parasyn_model::sliced::{BLOCK, SlicedMatrix, TINY};
 use parasyn_model::{Budget, FunctionId, Graph, Side, StateSet};
 use parasyn_problem::transient::{Poisson, too_many_steps};
-use rayon::prelude::*;
 
 use crate::instance::Instance;
 use crate::rejection::Rejection;
@@ -125,11 +124,7 @@ impl Uniformised {
         if self.matrix.cost() < LEAST_SHARED || !sharing.is_worthwhile() {
             return self.matrix.multiply(0, values, next);
         }
-        // One part for each thread, so that each tends to keep its own in its cache.
-        let part: usize = next.len().div_ceil(rayon::current_num_threads()).next_multiple_of(BLOCK);
-        next.par_chunks_mut(part)
-            .enumerate()
-            .for_each(|(index, next)| self.matrix.multiply(index * part, values, next));
+        share(next, BLOCK, |first, next| self.matrix.multiply(first, values, next));
     }
 }
 
