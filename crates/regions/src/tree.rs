@@ -176,17 +176,21 @@ impl<'a> Tree<'a> {
 
     /// Prepaid boxes have waves of their own, and do not make the others larger.
     fn next_wave(&mut self) -> Vec<usize> {
-        let kind = |tree: &Tree<'_>| tree.open.peek().map(|entry| tree.nodes[entry.1.0].is_prepaid);
-        let (first, mut wave): (Option<bool>, Vec<usize>) = (kind(self), Vec::new());
-        let so_far: usize = if first == Some(true) { self.prepaid } else { self.attempts - self.prepaid };
-        while wave.len() < (so_far / WAVES_PER_DOUBLING).clamp(MIN_WAVE, MAX_WAVE)
-            && first.is_some()
-            && kind(self) == first
-        {
+        let Some(is_prepaid) = self.is_next_prepaid() else { return Vec::new() };
+        let so_far: usize = if is_prepaid { self.prepaid } else { self.attempts - self.prepaid };
+        let size: usize = (so_far / WAVES_PER_DOUBLING).clamp(MIN_WAVE, MAX_WAVE);
+        let mut wave: Vec<usize> = Vec::new();
+        while wave.len() < size && self.is_next_prepaid() == Some(is_prepaid) {
             wave.extend(self.open.pop().map(|entry| entry.1.0));
         }
-        self.prepaid += if first == Some(true) { wave.len() } else { 0 };
+        if is_prepaid {
+            self.prepaid += wave.len();
+        }
         wave
+    }
+
+    fn is_next_prepaid(&self) -> Option<bool> {
+        self.open.peek().map(|entry| self.nodes[entry.1.0].is_prepaid)
     }
 
     fn take_open(&mut self) -> Vec<usize> {

@@ -21,10 +21,10 @@ const FIRST_PAUSE: u8 = 3;
 const SAMPLES: usize = 64;
 /// Dear bounds are kept if they leave at most this part of what a partition may leave undecided.
 const SHARE_OF_TOLERANCE: f64 = 0.7;
-/// No bounds are sought for a finer border than this at once.
-pub(crate) const MAX_REFINEMENT: f64 = 1_000.0;
 /// They then serve the smaller boxes on the border, until this share of one lies between them.
 const USED_UP: f64 = 0.75;
+/// No bounds are sought for a finer border than this at once.
+pub(crate) const MAX_REFINEMENT: f64 = 1_000.0;
 
 /// A proof, with what it shows for each initial state: an upper bound on the value times the side's sign.
 #[derive(Debug)]

@@ -24,7 +24,7 @@ const MAX_PILOT_COEFFICIENTS: usize = 132;
 const MAX_RATE: f64 = 1.0;
 const MAX_PAUSE: f64 = 2.0;
 /// Lifting through many steps is loose, so it gets only this many splits before a polynomial is tried.
-const FIRST_PAUSE: u8 = 1;
+const SHORT_PAUSE: u8 = 1;
 /// On a border, the band between the bounds should be this share of what the value varies in the smallest boxes.
 const SHARE_OF_VARIATION: f64 = 0.25;
 /// The transitions that take about a tenth of a second.
@@ -79,7 +79,7 @@ impl<E: Expands> BoxMethod for RisingDegree<E> {
         let is_tie = |value: &f64| task.side.sign() * value <= task.side.sign() * task.threshold;
         let tie: Option<BoxBound> = task.starts.suffice(lifted.values.iter().map(is_tie)).then_some(lifted);
         if notes.inheritance.known.iter().all(Option::is_none) {
-            notes.inheritance.pause = notes.inheritance.pause.min(FIRST_PAUSE);
+            notes.inheritance.pause = notes.inheritance.pause.min(SHORT_PAUSE);
         }
         if notes.inheritance.pause > 0 {
             notes.inheritance.pause -= 1;

@@ -98,7 +98,6 @@ struct Group {
 pub struct TaylorRows<'a> {
     pub monomials: Arc<Monomials>,
     rates: &'a Rates,
-    lanes: usize,
     multipliers: Arc<Multipliers>,
     models: Vec<TaylorModel>,
     /// All weights and rewards are multiplied by this.
@@ -130,15 +129,15 @@ impl<'a> TaylorRows<'a> {
             Modeller::new(&multipliers).model_all((&rates.table, &rates.selection), ranges, axes)?;
         let (rows, edges, groups, terms) = Default::default();
         let monomials: Arc<Monomials> = Arc::clone(&multipliers.monomials);
-        Some(TaylorRows { monomials, rates, lanes, multipliers, models, scale: 1.0, rows, edges, groups, terms })
+        Some(TaylorRows { monomials, rates, multipliers, models, scale: 1.0, rows, edges, groups, terms })
     }
 
     pub fn zeros(&self, count: usize) -> Polynomials {
-        Polynomials { lanes: self.lanes, coefficients: vec![0.0; count * self.lanes], norms: vec![0.0; count] }
+        Polynomials { lanes: self.lanes(), coefficients: vec![0.0; count * self.lanes()], norms: vec![0.0; count] }
     }
 
     pub fn lanes(&self) -> usize {
-        self.lanes
+        self.multipliers.lanes
     }
 
     pub(super) fn model(&self, function: FunctionId) -> &TaylorModel {
@@ -222,7 +221,7 @@ impl<'a> TaylorRows<'a> {
 
     /// Writes the row applied to the polynomials, with its reward. Returns how far that may be off.
     pub fn apply(&self, row: usize, values: &Polynomials, result: &mut [f64]) -> f64 {
-        or_infinite(with_lanes!(self.lanes, self.apply_and_write(row, values, result)))
+        or_infinite(with_lanes!(self.lanes(), self.apply_and_write(row, values, result)))
     }
 
     fn apply_and_write<const N: usize>(&self, row: usize, values: &Polynomials, result: &mut [f64]) -> f64 {
