@@ -23,7 +23,8 @@ const OUTAGE: &str = r#"--prop 'P<=0.01 [F<=100 "down"]' --region fail=0.001:0.0
 #[track_caller]
 pub fn assert_encloses(result: &Value, wanted: f64) {
     let (lower, upper) = (number(&result["lower"]), number(&result["upper"]));
-    assert!(lower <= wanted * (1.0 + 1e-11) && wanted * (1.0 - 1e-11) <= upper, "{result} misses {wanted}");
+    // The room is for the rounding of `wanted`. The checker's own tests compare with exact values.
+    assert!(lower <= wanted * (1.0 + 1e-14) && wanted * (1.0 - 1e-14) <= upper, "{result} misses {wanted}");
     assert!(upper - lower <= 1e-6 * upper, "{result}");
 }
 
@@ -99,6 +100,35 @@ fn times_and_values_beyond_doubles_are_not_misread() {
     // The value is 1e-30.
     folder.run("check m.pm --const a=1e300,b=1 --prop 'P<=1e-40 [F<=1e-330 s=1]'").exits(3).says("must lie between");
     assert_eq!(value(&folder, "P<1e-40 [G<=1e11 s=0]", "a=1,b=1 --memory-limit 200")["holds"], true);
+}
+
+#[test]
+fn a_value_that_overflows_on_the_way_is_refused_and_never_bounded_wrongly() {
+    // State 0 is left for the others, which have the greatest reward that a double can hold.
+    let folder = Folder::with_model(
+        "ctmc const int n; module m s : [0..n];
+        [] s=0 -> 1 : (s'=1); [] s>0 -> 3 : (s'=min(s+1,n)) + 7 : (s'=max(s-1,1)); endmodule
+        rewards \"top\" s=0 : 1; s>0 : 1.7976931348623157e308; endrewards
+        rewards \"much\" true : 1e300; endrewards rewards \"beyond\" true : 1e400; endrewards",
+    );
+    for (property, size) in [
+        ("R{\"top\"}<=1e100 [I=1e15]", 9),
+        ("R{\"much\"}<=1e305 [C<=1e9]", 3),
+        ("R{\"much\"}<=1e305 [C<=1e15]", 900),
+        ("R{\"beyond\"}<=1e305 [C<=1]", 3),
+        ("R{\"beyond\"}<=1e305 [I=1]", 3),
+    ] {
+        folder.run(&format!("check m.pm --const n={size} --prop '{property}'")).exits(2).says("range of doubles");
+    }
+    assert_encloses(&value(&folder, "R{\"much\"}=? [C<=1e5]", "n=3"), 1e305);
+}
+
+#[test]
+fn bounds_that_leave_the_magnitude_open_give_no_estimate() {
+    // The value is e^-900, about 1e-391.
+    let folder = Folder::with_model(UNIT);
+    assert_eq!(value(&folder, "P>0 [G<=900 s=0]", "a=1,b=1")["value"], 0.0);
+    folder.run("check m.pm --const a=1,b=1 --prop 'P>0 [G<=900 s=0]'").exits(0).says("holds: proven in [0, ");
 }
 
 #[test]

@@ -3,6 +3,8 @@
 //! Internal to parasyn: no stable API. States are numbered breadth first, so the same input always
 //! gives the same numbers; certificates rely on that.
 
+#![deny(clippy::disallowed_methods)]
+
 mod commands;
 mod compile;
 mod distribution;

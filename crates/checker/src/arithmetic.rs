@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use dashu_base::{BitTest, DivRem, UnsignedAbs};
 use dashu_int::UBig;
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::{from_f64, to_f64_towards};
 use parasyn_model::{Extended, Rational, Side};
 use parasyn_problem::subdivision::Averaging;
@@ -26,9 +27,15 @@ pub trait Rounded: Clone + PartialOrd + Send + Sync + 'static {
     /// `value` is not negative.
     fn rounded(value: &Rational, side: Side) -> Self;
 
-    /// `value` is finite and not negative; nothing is lost.
-    fn from_double(value: f64) -> Self {
-        Self::rounded(&from_f64(value), Side::Lower)
+    /// The same number, without rounding. `None` if it is negative, infinite or a NaN.
+    fn from_double(value: f64) -> Option<Self> {
+        let exact: Rational = from_f64(value)?;
+        (value >= 0.0).then(|| Self::rounded(&exact, Side::Lower))
+    }
+
+    /// The same number, without rounding.
+    fn from_count(count: u32) -> Self {
+        Self::rounded(&Rational::from(count), Side::Lower)
     }
 
     fn to_extended(&self) -> Extended;
@@ -77,12 +84,16 @@ impl Rounded for f64 {
         to_f64_towards(value, side)
     }
 
-    fn from_double(value: f64) -> f64 {
-        value
+    fn from_double(value: f64) -> Option<f64> {
+        (value.is_finite() && value >= 0.0).then_some(value)
+    }
+
+    fn from_count(count: u32) -> f64 {
+        count.into()
     }
 
     fn to_extended(&self) -> Extended {
-        if self.is_finite() { Extended::Finite(from_f64(*self)) } else { Extended::Infinite }
+        from_f64(*self).map_or(Extended::Infinite, Extended::Finite)
     }
 
     /// Each of the `n` terms passes through at most `n + 1` roundings of relative size `ε/2`, and
@@ -92,7 +103,7 @@ impl Rounded for f64 {
         let error: f64 = f64::from(terms.len() as u32) * f64::EPSILON + 2.0 * f64::EPSILON;
         let sum: f64 = terms.fold(*start, |sum, (left, right)| sum + left * right);
         match side {
-            Side::Lower if sum >= TINY => sum.min(f64::MAX) * (1.0 - error),
+            Side::Lower if sum >= TINY => sum.min_or_nan(f64::MAX) * (1.0 - error),
             Side::Lower => 0.0,
             Side::Upper if sum >= TINY => sum * (1.0 + error),
             Side::Upper if sum.is_nan() => f64::INFINITY,
@@ -261,8 +272,37 @@ mod tests {
     #[test]
     fn dyadics_hold_doubles_exactly() {
         for value in [0.0, 1.0, 0.1, 3e-320, 1e300] {
-            assert_eq!(Dyadic::from_double(value).to_extended(), value.to_extended());
+            assert_eq!(Dyadic::from_double(value).unwrap().to_extended(), value.to_extended());
         }
-        assert!(Dyadic::ZERO < Dyadic::from_double(1e-300) && Dyadic::from_double(0.9) < Dyadic::ONE);
+        assert!(Dyadic::ZERO < Dyadic::from_double(1e-300).unwrap() && Dyadic::from_double(0.9).unwrap() < Dyadic::ONE);
+    }
+
+    #[test]
+    fn only_finite_doubles_that_are_not_negative_are_admitted() {
+        for value in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, -5e-324] {
+            assert_eq!(f64::from_double(value), None);
+            assert_eq!(Dyadic::from_double(value), None);
+            assert_eq!(Rational::from_double(value), None);
+        }
+    }
+
+    /// So comparisons of bounds cannot drop a NaN, and an infinite lower bound cannot come from an overflow.
+    #[test]
+    fn doubles_give_no_nan_and_overflow_only_upwards() {
+        let finite = [0.0, 5e-324, 1e-300, 1.0, 1e300, f64::MAX];
+        let extended = [finite.as_slice(), &[f64::INFINITY]].concat();
+        for (side, numbers, others) in [(Side::Lower, &finite[..], &extended[..]), (Side::Upper, &extended, &finite)] {
+            let is_in_range = |bound: f64| bound >= 0.0 && (bound.is_finite() || side == Side::Upper);
+            for start in numbers {
+                for left in numbers {
+                    assert!(numbers.iter().all(|right| is_in_range(f64::dot(
+                        start,
+                        [(left, right)].into_iter(),
+                        side
+                    ))));
+                }
+                assert!(others.iter().all(|other| is_in_range(start.minus(other, side))));
+            }
+        }
     }
 }

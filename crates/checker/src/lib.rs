@@ -4,6 +4,8 @@
 //! works through the Bellman inequalities with every rounding on the safe side. Each proof rule is a
 //! file in `rules`, and is stated in `docs/certificates.md`.
 
+#![deny(clippy::disallowed_methods)]
+
 mod arithmetic;
 mod box_goal;
 mod boxes;

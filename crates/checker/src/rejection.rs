@@ -11,6 +11,10 @@ pub enum Rejection {
     OutsideDomain(String),
     #[error("a probability, reward or objective is undefined, or too close to 0 to tell its sign")]
     Undefined,
+    #[error(
+        "a rate, reward or value is beyond the range of doubles, which time bounds and long-run values need; rescale it"
+    )]
+    OutOfRange,
     #[error("an exact value needs rational probabilities and rewards")]
     Irrational,
     #[error("a value with a time bound has exponentials in it, so it is no fraction")]

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::interval::is_within;
 use parasyn_model::number::{from_f64, to_f64_towards};
 use parasyn_model::{Budget, FunctionTable, Interval, Rational, Relation, Side};
@@ -78,7 +79,7 @@ impl<'a> TimedChecker<'a> {
         let limit: f64 = side.sign() * to_f64_towards(threshold, side.opposite());
         let is_shown = |CappedBound { curve, cap }: &CappedBound| {
             let part = |curve: &BoxPolynomial| curve.part(&offsets(&expansion.axes, &expansion.ranges, ranges));
-            (cap.is_finite() && relation.holds(&from_f64(side.sign() * cap), threshold))
+            from_f64(side.sign() * cap).is_some_and(|cap| relation.holds(&cap, threshold))
                 || curve.as_ref().is_some_and(|curve| part(curve).maximum(limit, MAX_PARTS) < limit)
         };
         Ok(bounds[side as usize].iter().map(is_shown).collect())
@@ -117,10 +118,19 @@ pub fn long_run_values(
     let rule: AverageRule<'_> = AverageRule::new(goal, table, &domain, budget);
     let column = |side: Side| -> Result<Vec<f64>, Rejection> {
         let bounds: Vec<CappedBound> = rule.bounds(side, &proofs[side as usize], roots)?;
-        Ok(bounds.iter().map(|bound| (side.sign() * bound.ceiling()).max(0.0)).collect())
+        bounds.iter().map(|bound| value_bound(bound, side)).collect()
     };
     let (lower, upper) = rayon::join(|| column(Side::Lower), || column(Side::Upper));
     let mut nodes: Vec<u32> = vec![UNSEEN; goal.graph.state_count()];
     roots.iter().zip(0..).for_each(|(&root, place)| nodes[root as usize] = place);
     Ok(Enclosures::new(nodes, vec![lower?, upper?], goal.average == Some(Average::Share), Vec::new()))
+}
+
+/// From a bound on a value times the side's sign, one on the value itself, which is finite and not negative.
+fn value_bound(signed: &CappedBound, side: Side) -> Result<f64, Rejection> {
+    let ceiling: f64 = signed.ceiling();
+    if ceiling.is_nan() || ceiling == f64::NEG_INFINITY {
+        return Err(Rejection::OutOfRange);
+    }
+    Ok((side.sign() * ceiling).max_or_nan(0.0))
 }

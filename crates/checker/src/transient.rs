@@ -131,7 +131,7 @@ impl Transient<'_> {
             }
             Start::Proven(values) => (0..count).try_for_each(|state| known.admit(state, &values.at(state)))?,
         }
-        if known.ends[1].iter().all(|value| value.is_finite()) { Ok(known) } else { Err(Rejection::Undefined) }
+        if known.ends[1].iter().all(|value| value.is_finite()) { Ok(known) } else { Err(Rejection::OutOfRange) }
     }
 
     /// In any time at all, a run may get wherever the graph leads.
@@ -153,7 +153,7 @@ impl Transient<'_> {
         let open: Vec<u32> =
             roots.iter().copied().filter(|&root| known.inside.iter().all(|set| set[root as usize])).collect();
         let chain: Uniformised = Uniformised::new(motion, to_f64(time))?;
-        let mean: f64 = chain.pace * to_f64(time);
+        let mean: f64 = chain.rate * to_f64(time);
         let bounds: [Vec<f64>; 2] = match squaring::squarings(motion.moving.len(), mean, mean * chain.cost()) {
             _ if open.is_empty() => Default::default(),
             Some(count) => {

@@ -57,7 +57,7 @@ impl<'a> ValueChecker<'a> {
         let bound = |side: Side| -> Result<Vec<N>, Rejection> {
             let weights: Vec<N> = self.instance.weights(side);
             let sweep = self.sweep(&order, &weights, side, budget);
-            let values: Vec<N> = sweep.compute(admit(&cuts[side as usize].values)?)?;
+            let values: Vec<N> = sweep.compute(admit(&cuts[side as usize].values)?.into_iter())?;
             sweep.justify(&values, side, self.qualitative.termination(side))?;
             Ok(values)
         };

@@ -164,7 +164,8 @@ fn high_root(value: &Rational, degree: u32, side: Side) -> Rational {
     const NEWTON_STEPS: usize = 3;
     let scale: isize = value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
     let binary: f64 = (to_f64(&(value * ratio(2, 1).pow(-scale))).log2() + scale as f64) / f64::from(degree);
-    let mut root: Rational = from_f64((binary - binary.floor()).exp2()) * ratio(2, 1).pow(binary.floor() as isize);
+    let mantissa: Rational = from_f64((binary - binary.floor()).exp2()).unwrap_or(Rational::ONE);
+    let mut root: Rational = mantissa * ratio(2, 1).pow(binary.floor() as isize);
     for _ in 0..NEWTON_STEPS {
         let correction: Rational =
             (value / rounded_power(&root, degree, side) - Rational::ONE) / Rational::from(degree);

@@ -3,7 +3,10 @@
 //! Internal to parasyn: no stable API. The checker trusts this crate, so it holds no search and
 //! draws no conclusion from floating point.
 
+#![deny(clippy::disallowed_methods)]
+
 mod budget;
+pub mod doubles;
 pub mod function;
 pub mod graph;
 pub mod interval;

@@ -126,15 +126,19 @@ pub fn is_beyond_doubles(value: &Rational) -> bool {
 /// A double on the given side of `value`, equal to it when it is a double.
 pub fn to_f64_towards(value: &Rational, side: Side) -> f64 {
     let mut near: f64 = to_f64(value).clamp(-f64::MAX, f64::MAX);
-    let falls_short = |near: f64| match small_parts(value) {
-        // A fused multiply-add gives the remainder of a division exactly.
-        Some((numerator, denominator)) => side.exceeds(&0.0, &near.mul_add(denominator, -numerator)),
-        None => side.exceeds(value, &from_f64(near)),
-    };
-    while near.is_finite() && falls_short(near) {
+    while falls_short(near, value, side) {
         near = if side == Side::Upper { near.next_up() } else { near.next_down() };
     }
     near
+}
+
+/// Whether `value` lies beyond the double `near` on the given side. Nothing lies beyond an infinity.
+fn falls_short(near: f64, value: &Rational, side: Side) -> bool {
+    match small_parts(value) {
+        // A fused multiply-add gives the remainder of a division exactly.
+        Some((numerator, denominator)) => side.exceeds(&0.0, &near.mul_add(denominator, -numerator)),
+        None => from_f64(near).is_some_and(|near| side.exceeds(value, &near)),
+    }
 }
 
 /// Numerator and denominator as doubles, when both are exact.
@@ -144,14 +148,14 @@ fn small_parts(value: &Rational) -> Option<(f64, f64)> {
     (numerator.unsigned_abs() < 1 << 53 && denominator < 1 << 53).then_some((numerator as f64, denominator as f64))
 }
 
-/// The exact value of a finite double; zero for any other.
-pub fn from_f64(value: f64) -> Rational {
-    Rational::try_from(value).unwrap_or(Rational::ZERO)
+/// The exact value of a double. `None` for an infinity or a NaN.
+pub fn from_f64(value: f64) -> Option<Rational> {
+    Rational::try_from(value).ok()
 }
 
-/// The shortest decimal that reads back as `value`: 0.1 gives 1/10.
-pub fn from_f64_shortest(value: f64) -> Rational {
-    parse(&format!("{value:e}")).unwrap_or(Rational::ZERO)
+/// The shortest decimal that reads back as `value`: 0.1 gives 1/10. `None` for an infinity or a NaN.
+pub fn from_f64_shortest(value: f64) -> Option<Rational> {
+    parse(&format!("{value:e}"))
 }
 
 /// Reads `a/b` or a decimal with an optional exponent.
@@ -259,7 +263,7 @@ mod tests {
         for text in ["0.1", "-1/3", "1/7", "0.5", "1e-400", "123456789012345678901234567891/7", "3e-310"] {
             let value = parse(text).unwrap();
             let (lower, upper) = (to_f64_towards(&value, Side::Lower), to_f64_towards(&value, Side::Upper));
-            assert!(from_f64(lower) <= value && value <= from_f64(upper), "{text}");
+            assert!(from_f64(lower).unwrap() <= value && value <= from_f64(upper).unwrap(), "{text}");
             assert!(upper <= lower.next_up(), "{text}");
         }
         assert_eq!(to_f64_towards(&parse("1e400").unwrap(), Side::Upper), f64::INFINITY);
@@ -271,5 +275,27 @@ mod tests {
         assert_eq!(format(&round_significant(&value, 3, Some(Side::Lower))), "0.000666");
         assert_eq!(format(&round_significant(&value, 3, None)), "0.000667");
         assert_eq!(format(&round_significant(&ratio(1001, 1), 2, Some(Side::Upper))), "1100");
+    }
+
+    #[test]
+    fn only_finite_doubles_are_rationals() {
+        for value in [f64::NAN, f64::INFINITY, f64::NEG_INFINITY] {
+            assert_eq!(from_f64(value), None);
+            assert_eq!(from_f64_shortest(value), None);
+        }
+        assert_eq!(from_f64(5e-324), Some(ratio(1, 2).pow(1074)));
+        assert_eq!(from_f64_shortest(-0.1), Some(ratio(-1, 10)));
+    }
+
+    #[test]
+    fn a_number_beyond_doubles_is_rounded_outwards() {
+        let huge = parse("1e400").unwrap();
+        assert_eq!(to_f64_towards(&huge, Side::Lower), f64::MAX);
+        assert_eq!(to_f64_towards(&huge, Side::Upper), f64::INFINITY);
+        assert_eq!(to_f64_towards(&-huge, Side::Lower), f64::NEG_INFINITY);
+
+        let tiny = parse("1e-400").unwrap();
+        assert_eq!(to_f64_towards(&tiny, Side::Lower), 0.0);
+        assert_eq!(to_f64_towards(&tiny, Side::Upper), 5e-324);
     }
 }

@@ -3,6 +3,7 @@
 //! A shared step waits for its slowest thread. On a busy or virtual machine that can take longer than the step itself.
 //! So does waking a thread, which is why none sleeps during a shared round.
 
+use crate::doubles::KeepNan;
 use std::iter::Enumerate;
 use std::slice::ChunksMut;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -51,7 +52,7 @@ impl Sharing {
         let (seconds, steps) = &mut self.records[usize::from(self.is_shared)];
         (*seconds, *steps) = (MEMORY * (*seconds + elapsed.as_secs_f64()), MEMORY * *steps);
         // A way that was never tried counts as instant.
-        let [alone, shared] = self.records.map(|(seconds, steps)| seconds / steps.max(f64::MIN_POSITIVE));
+        let [alone, shared] = self.records.map(|(seconds, steps)| seconds / steps.max_or_nan(f64::MIN_POSITIVE));
         (self.rounds, self.began) = (self.rounds + 1, Instant::now());
         self.is_shared = (shared < alone) != self.rounds.is_multiple_of(ROUNDS_PER_TRIAL);
     }

@@ -53,18 +53,38 @@ fn exact_text(value: &Value) -> String {
     value.to_rational().map_or_else(|| value.to_string().to_lowercase(), |value| value.to_string())
 }
 
-/// The middle of the bounds, without the digits that they leave open.
-fn middle(ends: &[Value; 2]) -> f64 {
+/// One double for a value between these bounds.
+fn representative(ends: &[Value; 2]) -> f64 {
     // A finite number must not read as infinity.
-    short_middle(ends).map_or(ends[1].to_double(), |middle| to_f64(&middle).clamp(-f64::MAX, f64::MAX))
+    if let Some(middle) = short_middle(ends) {
+        return to_f64(&middle).clamp(-f64::MAX, f64::MAX);
+    }
+    // The bounds leave the magnitude open, and their middle would suggest one. So take the point nearest to 0.
+    let [lower, upper] = ends;
+    let nearest: &Value = if lower.to_double() > 0.0 {
+        lower
+    } else if upper.to_double() > 0.0 {
+        return 0.0;
+    } else {
+        upper
+    };
+    nearest.to_rational().map_or(nearest.to_double(), |finite| to_f64(&finite).clamp(-f64::MAX, f64::MAX))
 }
 
+/// The middle of the bounds, without the digits that they leave open. `None` unless both are finite, and neither is
+/// more than twice the other.
 fn short_middle([lower, upper]: &[Value; 2]) -> Option<Rational> {
-    let (lower, upper) = lower.to_rational().zip(upper.to_rational())?;
+    let lower: Rational = lower.to_rational()?;
+    let upper: Rational = upper.to_rational()?;
+    let width: Rational = &upper - &lower;
+    if width > lower && width > -&upper {
+        return None;
+    }
+
     let centre: Rational = (&lower + &upper) / Rational::from(2u8);
+    let tolerance: Rational = width / Rational::from(8u8);
     let mut shortened = (6..17).map(|digits| round_significant(&centre, digits, None));
-    let width: Rational = (&upper - &lower) / Rational::from(8u8);
-    Some(shortened.find(|short| &centre - &width <= *short && *short <= &centre + &width).unwrap_or(centre))
+    Some(shortened.find(|short| &centre - &tolerance <= *short && *short <= &centre + &tolerance).unwrap_or(centre))
 }
 
 /// A result whose bounds are rounded outwards.
@@ -77,7 +97,7 @@ pub fn numeric_result(property: &str, Estimate(ends): &Estimate, digits: u32) ->
         short_middle(ends).filter(|middle| !middle.is_zero() && !to_f64(middle).is_normal());
     PropertyResult {
         property: property.into(),
-        value: Some(middle(ends)),
+        value: Some(representative(ends)),
         lower: Some(text(Side::Lower)),
         upper: Some(text(Side::Upper)),
         approximation: beyond_doubles.map(|middle| format(&round_significant(&middle, 7, None))),
@@ -103,7 +123,8 @@ pub fn property_result(
         .filter(|number| accuracy.exact && number.is_exact())
         .map(|number| exact_text(&number.0[0]));
     if let Some([least, greatest]) = &value.spread {
-        (result.value, result.min, result.max) = (None, Some(middle(&least.0)), Some(middle(&greatest.0)));
+        (result.value, result.min, result.max) =
+            (None, Some(representative(&least.0)), Some(representative(&greatest.0)));
     }
     result.unknown = value.doubt.map(|doubt| match doubt {
         Doubt::TooWide => "the bounds could not be brought as close together as was asked".into(),
@@ -159,4 +180,36 @@ pub fn scheduler(space: &StateSpace, scheduler: &Scheduler) -> Vec<Decision> {
         }
     };
     scheduler.decisions.iter().enumerate().map(describe).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::parse;
+
+    use super::*;
+
+    fn result(lower: &str, upper: &str) -> (f64, Option<String>) {
+        let end = |text: &str| parse(text).map_or_else(|| Value::Special(text.parse().unwrap()), Value::Real);
+        let result = numeric_result("", &Estimate([end(lower), end(upper)]), DIGITS);
+        (result.value.unwrap(), result.approximation)
+    }
+
+    #[test]
+    fn close_bounds_are_represented_by_their_middle() {
+        assert_eq!(result("0.3", "0.5"), (0.4, None));
+        assert_eq!(result("-0.5", "-0.3"), (-0.4, None));
+        assert_eq!(result("0", "0"), (0.0, None));
+        assert_eq!(result("inf", "inf"), (f64::INFINITY, None));
+        assert_eq!(result("3e-400", "5e-400"), (0.0, Some("4e-400".into())));
+    }
+
+    #[test]
+    fn bounds_that_leave_the_magnitude_open_are_represented_by_the_point_nearest_to_zero() {
+        assert_eq!(result("0", "2e-270"), (0.0, None));
+        assert_eq!(result("0", "2e-400"), (0.0, None));
+        assert_eq!(result("-1", "3"), (0.0, None));
+        assert_eq!(result("-9", "-2"), (-2.0, None));
+        assert_eq!(result("5", "inf"), (5.0, None));
+        assert_eq!(result("1e400", "inf"), (f64::MAX, None));
+    }
 }

@@ -60,7 +60,8 @@ pub struct PropertyResult {
     /// Whether a bound is proven to hold or to fail; `None` for a query.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub holds: Option<bool>,
-    /// A double between the bounds; `None` if there is no number, or the initial states disagree.
+    /// A double between the bounds: about their middle, or the point nearest to 0 if they are more than a factor of two
+    /// apart. `None` if there is no number, or the initial states disagree.
     #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_number")]
     pub value: Option<f64>,
     /// A proven lower bound: a decimal, `a/b` or `inf`.

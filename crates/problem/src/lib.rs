@@ -2,6 +2,8 @@
 //!
 //! Internal to parasyn: no stable API. The checker trusts this crate, so it holds no search.
 
+#![deny(clippy::disallowed_methods)]
+
 mod bernstein;
 pub mod conditioning;
 pub mod defaults;

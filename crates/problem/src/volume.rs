@@ -1,5 +1,6 @@
 //! Shares of a region's volume. They are exact for a box; where constraints cut a box, points are counted.
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Condition, Interval, Sign, Tape};
 
@@ -34,7 +35,7 @@ impl<'a> Volumes<'a> {
             return whole;
         }
         // Never 0: a box counts as empty only if that is proven.
-        whole * self.counted(ranges, &self.constraints, POINTS_PER_BOX).max(0.1 / POINTS_PER_BOX as f64)
+        whole * self.counted(ranges, &self.constraints, POINTS_PER_BOX).max_or_nan(0.1 / POINTS_PER_BOX as f64)
     }
 
     /// The share of the region as stated in which the model is ill defined.
@@ -47,7 +48,7 @@ impl<'a> Volumes<'a> {
         let stated: f64 =
             self.counted(&domain.stated_ranges, &tapes(self.problem, &domain.stated_constraints), POINTS_PER_REGION);
         (1.0 - kept * self.counted(&domain.ranges, &self.constraints, POINTS_PER_REGION)
-            / stated.max(f64::MIN_POSITIVE))
+            / stated.max_or_nan(f64::MIN_POSITIVE))
         .clamp(0.0, 1.0)
     }
 

@@ -214,8 +214,8 @@ pub fn stands(value: f64, relation: Relation, threshold: &Rational) -> bool {
     let near: f64 = to_f64(threshold);
     if value.is_finite() && (value - near).abs() > TIE * near.abs() + f64::MIN_POSITIVE {
         relation.holds(&value, &near)
-    } else if value.is_finite() {
-        relation.holds(&from_f64(value), threshold)
+    } else if let Some(exact) = from_f64(value) {
+        relation.holds(&exact, threshold)
     } else {
         value > 0.0 && relation.side() == Side::Lower
     }

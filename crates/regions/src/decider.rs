@@ -219,14 +219,11 @@ impl<'a> Decider<'a> {
     fn refute_jointly(&self, prices: &[f64], ranges: &[Interval]) -> Option<Cell> {
         let (sum, solver) = self.joint.as_ref()?;
         let largest: f64 = prices.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        let weight = |&requirement: &usize| {
-            round_significant(
-                &from_f64_shortest((prices[requirement] / largest).max(LEAST_WEIGHT)),
-                WEIGHT_DIGITS,
-                None,
-            )
-        };
-        let weights: Vec<Rational> = sum.requirements.iter().map(weight).collect();
+        let mut weights: Vec<Rational> = Vec::new();
+        for &requirement in &sum.requirements {
+            let weight: Rational = from_f64_shortest((prices[requirement] / largest).max(LEAST_WEIGHT))?;
+            weights.push(round_significant(&weight, WEIGHT_DIGITS, None));
+        }
         let BoxBound { values, proof: BoxProof::Lifting(cut) } =
             solver.bound(&[ranges, &points(&weights)].concat(), Side::Lower)?
         else {

@@ -43,7 +43,7 @@ pub fn split_point(range: &Interval) -> Option<Rational> {
     }
     // An end at 0 is infinitely far away, so the steps towards it grow only slowly.
     let least: f64 = far * if far > 1.0 { LEAST_STEP } else { far.max(LEAST_STEP) };
-    let distance: Rational = from_f64((near * far).sqrt().max(least).log2().round().exp2());
+    let distance: Rational = from_f64((near * far).sqrt().max(least).log2().round().exp2())?;
     let point: Rational = if is_near_one { Rational::ONE - distance } else { distance };
     (range.lower < point && point < range.upper).then_some(point)
 }

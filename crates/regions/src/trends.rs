@@ -92,11 +92,10 @@ fn scattered(problem: &Problem, seed: u64) -> Vec<Vec<Rational>> {
         let value = |range: &Interval| {
             let share: f64 =
                 if attempt == 0 { 0.5 } else { (random.f64() * std::f64::consts::FRAC_PI_2).sin().powi(2 * power) };
-            &range.lower
-                + (&range.upper - &range.lower)
-                    * round_significant(&from_f64_shortest(share.clamp(0.01, 0.99)), 3, None)
+            let share: Rational = round_significant(&from_f64_shortest(share.clamp(0.01, 0.99))?, 3, None);
+            Some(&range.lower + (&range.upper - &range.lower) * share)
         };
-        let mut valuation: Vec<Rational> = domain.ranges.iter().map(value).collect();
+        let mut valuation: Vec<Rational> = domain.ranges.iter().map(value).collect::<Option<_>>()?;
         (domain.complete(&model.functions, &mut valuation) && domain.objection(model, &valuation).is_none())
             .then_some(valuation)
     };

@@ -3,6 +3,8 @@
 //! Internal to parasyn: no stable API. Text becomes an [`ast`], then typed [`Term`]s in which
 //! constants are folded and formulas are expanded. Everything keeps its [`Span`].
 
+#![deny(clippy::disallowed_methods)]
+
 pub mod ast;
 mod error;
 mod fold;

@@ -174,7 +174,9 @@ impl Rounder<'_> {
                 .get(parameter)
                 .filter(|anchor| (to_f64(anchor) - point[parameter]).abs() < 0.5 * 0.1f64.powi(places as i32));
             let value: Rational = anchor.cloned().unwrap_or_else(|| {
-                round_places(&from_f64_shortest(point[parameter]), places, sides.get(index).copied().flatten())
+                // Any valuation may be proposed, since the checker has the last word.
+                let exact: Rational = from_f64_shortest(point[parameter]).unwrap_or_else(|| range.lower.clone());
+                round_places(&exact, places, sides.get(index).copied().flatten())
             });
             valuation[parameter] = value.clamp(range.lower.clone(), range.upper.clone());
         }

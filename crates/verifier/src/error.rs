@@ -115,9 +115,11 @@ impl From<Rejection> for Error {
     fn from(rejection: Rejection) -> Error {
         match rejection {
             Rejection::Stopped(stop) => stop.into(),
-            Rejection::Irrational | Rejection::Transcendental | Rejection::Undefined | Rejection::OutsideDomain(_) => {
-                Error::input(rejection.to_string())
-            }
+            Rejection::Irrational
+            | Rejection::Transcendental
+            | Rejection::Undefined
+            | Rejection::OutOfRange
+            | Rejection::OutsideDomain(_) => Error::input(rejection.to_string()),
             _ => Error::undecided(format!("the checker did not accept the result: {rejection}")),
         }
     }

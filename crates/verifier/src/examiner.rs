@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use parasyn_checker::{Arithmetic, Enclosure, Enclosures, Gain, Instance, Rejection, ValueChecker};
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Budget, FunctionTable, Rational};
 use parasyn_problem::proof::{Expansion, ValueProof};
 use parasyn_problem::{Goal, Qualitative};
@@ -95,7 +96,7 @@ impl Examiner<'_> {
         let suffices: bool = matches!(proof, ValueProof::Exact(_))
             || self.demand.roots.iter().all(|&root| (self.demand.suffices)(&values.at(root as usize)));
         let width = |values: &Enclosures| {
-            self.demand.roots.iter().map(|&root| values.at(root as usize).relative_width()).fold(0.0, f64::max)
+            self.demand.roots.iter().map(|&root| values.at(root as usize).relative_width()).fold(0.0, f64::max_or_nan)
         };
         if suffices || self.accepted.as_ref().is_none_or(|known| width(&values) <= width(&known.values)) {
             self.accepted = Some(Proven { proof, arithmetic, values });

@@ -4,6 +4,8 @@
 //! Internal to parasyn: no stable API. This crate cannot see a solver or a search. Where it needs a proof, it asks a
 //! [`ProofSearch`], and keeps only what the checker accepts.
 
+#![deny(clippy::disallowed_methods)]
+
 pub mod certificate;
 mod combination;
 mod compile;

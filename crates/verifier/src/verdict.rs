@@ -3,6 +3,7 @@
 use std::fmt;
 
 use parasyn_checker::{BoxVerdict, CheckedBox, CheckedPoint, Findings, Trends};
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::{round_significant, size};
 use parasyn_model::{Extended, Interval, Rational, Side};
 use parasyn_problem::{Problem, Volumes};
@@ -237,7 +238,7 @@ fn shares(problem: &Problem, boxes: &[CheckedBox]) -> [f64; 3] {
         boxes.iter().filter(|each| each.verdict() == verdict).fold(0.0, |sum, each| sum + volumes.inside(each.ranges()))
     };
     let parts: [f64; 3] = [BoxVerdict::Safe, BoxVerdict::Unsafe, BoxVerdict::Undecided].map(volume);
-    parts.map(|part| part / parts.iter().sum::<f64>().max(f64::MIN_POSITIVE))
+    parts.map(|part| part / parts.iter().sum::<f64>().max_or_nan(f64::MIN_POSITIVE))
 }
 
 impl fmt::Display for Status {

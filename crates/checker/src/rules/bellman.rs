@@ -144,11 +144,9 @@ pub fn escapes(order: &EvaluationOrder, holds: impl Fn(usize, usize) -> bool) ->
 }
 
 /// Doubles from a proof, as numbers of the checker.
-pub fn admit<N: Rounded>(values: &[f64]) -> Result<impl ExactSizeIterator<Item = N>, Rejection> {
-    if !values.iter().all(|value| value.is_finite() && *value >= 0.0) {
-        return Err(Rejection::Malformed("a value is negative or not a number"));
-    }
-    Ok(values.iter().map(|&value| N::from_double(value)))
+pub fn admit<N: Rounded>(values: &[f64]) -> Result<Vec<N>, Rejection> {
+    let numbers: Option<Vec<N>> = values.iter().map(|&value| N::from_double(value)).collect();
+    numbers.ok_or(Rejection::Malformed("a value is negative or not a number"))
 }
 
 #[cfg(test)]

@@ -3,8 +3,9 @@
 //! Let a step earn `r` and take time `τ`. For any `h`, the stationary distribution `π` gives `π (r + P h - h) = π r`. So
 //! the gain `π r / π τ` lies between the least and the greatest of `(r + P h - h) / τ` over the class.
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::from_f64;
-use parasyn_model::{FunctionId, Graph, Interval, Side};
+use parasyn_model::{FunctionId, Graph, Interval, Rational, Side};
 
 use super::bellman::admit;
 use crate::arithmetic::Rounded;
@@ -39,10 +40,10 @@ impl Gain<'_> {
         }
         let (lower, upper) =
             rayon::join(|| self.bound(instance, &values, Side::Lower), || self.bound(instance, &values, Side::Upper));
-        Ok(Enclosure::of_interval(Interval::new(from_f64(lower?), from_f64(upper?))))
+        Ok(Enclosure::of_interval(Interval::new(lower?, upper?)))
     }
 
-    fn bound(&self, instance: &Instance, values: &[f64], side: Side) -> Result<f64, Rejection> {
+    fn bound(&self, instance: &Instance, values: &[f64], side: Side) -> Result<Rational, Rejection> {
         let (weights, divisors): (Vec<f64>, Vec<f64>) = (instance.weights(side), instance.weights(side.opposite()));
         let mut outermost: Option<f64> = None;
         for state in self.members.iter().map(|&state| state as usize) {
@@ -53,10 +54,10 @@ impl Gain<'_> {
             if !rate.next_up().is_finite() {
                 return Err(Rejection::Undefined);
             }
-            let rate: f64 = if side == Side::Upper { rate.next_up() } else { rate.next_down().max(0.0) };
+            let rate: f64 = if side == Side::Upper { rate.next_up() } else { rate.next_down().max_or_nan(0.0) };
             outermost = Some(outermost.map_or(rate, |known| side.outer(known, rate)));
         }
-        outermost.ok_or(Rejection::Undefined)
+        outermost.and_then(from_f64).ok_or(Rejection::Undefined)
     }
 }
 

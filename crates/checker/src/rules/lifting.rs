@@ -41,7 +41,7 @@ pub fn node_bounds<N: Rounded>(
     let rows: HullRows<'_, N> =
         HullRows { equations: &plan.order.equations, lifting: &plan.lifting, outer, inner, side };
     let sweep = Sweep { goal: &goal.goal, order: &plan.order, rows, budget: goal.budget };
-    let values: Vec<N> = sweep.compute(admit(&cut.values)?)?;
+    let values: Vec<N> = sweep.compute(admit(&cut.values)?.into_iter())?;
     sweep.justify(&values, side, plan.termination)?;
     drop(sweep);
     Ok((plan, values))

@@ -10,6 +10,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::interval::is_within;
 use parasyn_model::number::to_f64_towards;
 use parasyn_model::{Interval, Rational, Relation, Side};
@@ -175,7 +176,11 @@ impl Pass<'_> {
         self.expander.iter_mut().for_each(|expander| expander.expand(node));
         let mut remainder: f64 = if needs_every_row { f64::MIN } else { f64::INFINITY };
         for row in self.plan.order.equations.rows(node) {
-            remainder = if needs_every_row { remainder.max(self.level(row)) } else { remainder.min(self.level(row)) };
+            remainder = if needs_every_row {
+                remainder.max_or_nan(self.level(row))
+            } else {
+                remainder.min_or_nan(self.level(row))
+            };
         }
         self.remainders.push(remainder);
     }
@@ -192,9 +197,9 @@ impl Pass<'_> {
             }
             let excesses = rows.map(|row| self.excess(row, self.remainders[node]));
             let excess: f64 = if needs_every_row {
-                excesses.fold(f64::MIN, f64::max)
+                excesses.fold(f64::MIN, f64::max_or_nan)
             } else {
-                excesses.fold(f64::INFINITY, f64::min)
+                excesses.fold(f64::INFINITY, f64::min_or_nan)
             };
             // No closed class has a strict inequality in it, and every one has a state of the cut.
             let holds: bool = excess < 0.0 || (excess == 0.0 && (!self.plan.may_vanish || self.least(node) >= staying));
@@ -222,11 +227,11 @@ impl Pass<'_> {
                 (sum, size) = (sum + weight * remainder, size + magnitude * remainder.abs());
             }
             if !kind.has_denominator {
-                level = level.max(or_infinite(sum + kind.error * size + UNDERFLOW));
+                level = level.max_or_nan(or_infinite(sum + kind.error * size + UNDERFLOW));
             } else if let total @ f64::MIN_POSITIVE.. = weights.iter().sum::<f64>() {
                 // Only a guess, with room for the rounding of the test below.
                 let size: f64 = size + magnitudes.iter().sum::<f64>() * (sum / total).abs();
-                level = level.max(or_infinite((sum + 4.0 * (kind.error * size + UNDERFLOW)) / total));
+                level = level.max_or_nan(or_infinite((sum + 4.0 * (kind.error * size + UNDERFLOW)) / total));
             }
         }
         if !kind.has_denominator || self.excess(row, level) <= 0.0 { level } else { f64::INFINITY }
@@ -245,7 +250,7 @@ impl Pass<'_> {
             }
             or_infinite(sum + kind.error * size + if is_exact { 0.0 } else { UNDERFLOW })
         };
-        self.points(row, kind).map(at_point).fold(f64::MIN, f64::max)
+        self.points(row, kind).map(at_point).fold(f64::MIN, f64::max_or_nan)
     }
 
     #[inline(always)]

@@ -66,7 +66,7 @@ fn justify<N: Rounded>(
             let holds = |shares: &Vec<Share>| {
                 let (mut claimed, mut stepped): (N, N) = (N::ZERO, N::ZERO);
                 for share in shares {
-                    let weight: N = N::from_double(share.weight.into());
+                    let weight: N = N::from_count(share.weight);
                     claimed =
                         N::dot(&claimed, std::iter::once((&weight, &corners[share.corner][node])), side.opposite());
                     stepped = N::dot(&stepped, std::iter::once((&weight, &step(share))), side);

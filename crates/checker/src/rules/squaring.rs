@@ -3,10 +3,12 @@
 //! The short time is that in which the uniformised chain takes one step on average. Nothing is negative, so rounding to
 //! one side gives a bound. Each squaring doubles the relative error, for which 64 bits have room.
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::ratio;
 use parasyn_model::sliced::TINY;
-use parasyn_model::{Budget, FunctionId, Rational, Side};
+use parasyn_model::{Budget, FunctionId, Rational, Side, Stop};
 
+use super::bellman::admit;
 use super::uniformisation::Motion;
 use crate::arithmetic::{Dyadic, Rounded};
 use crate::rejection::Rejection;
@@ -22,11 +24,14 @@ const MAX_COST: f64 = 2e10;
 /// One more row and column stand for the constant 1, by which rewards are earned.
 type Matrix = Vec<Vec<Dyadic>>;
 
+/// The same with only the entries that may be positive, each with its column.
+type SparseMatrix = Vec<Vec<(usize, Dyadic)>>;
+
 /// How often to square for a mean number of steps, if that costs less than `alternative`.
 pub fn squarings(states: usize, mean: f64, alternative: f64) -> Option<u32> {
-    let count: f64 = mean.max(1.0).log2().ceil();
+    let count: f64 = mean.max_or_nan(1.0).log2().ceil();
     let cost: f64 = COST_OF_A_PRODUCT * ((count + 1.0) * (states as f64 + 1.0).powi(3) + 1e4);
-    (count <= MAX_SQUARINGS.into() && cost < alternative.min(MAX_COST)).then_some(count as u32)
+    (count <= MAX_SQUARINGS.into() && cost < alternative.min_or_nan(MAX_COST)).then_some(count as u32)
 }
 
 /// A bound on each state's value after `time`, from one on the values that follow it.
@@ -37,81 +42,128 @@ pub fn bound(
     side: Side,
     budget: &Budget,
 ) -> Result<Vec<f64>, Rejection> {
-    let mut matrix: Matrix = exponential(&step(motion, &(time / ratio(2, 1).pow(squarings as isize)), side)?, side);
+    let short_time: Rational = time / ratio(2, 1).pow(squarings as isize);
+    let step: SparseMatrix = step_matrix(motion, &short_time, side, budget)?;
+    let mut matrix: Matrix = exponential(&step, side, budget)?;
     for _ in 0..squarings {
-        budget.check()?;
-        let columns: Matrix = (0..matrix.len()).map(|column| matrix.iter().map(|row| row[column]).collect()).collect();
-        matrix = matrix.iter().map(|row| columns.iter().map(|column| dot(row, column, side)).collect()).collect();
+        matrix = square(&matrix, side, budget)?;
     }
-    let values: Vec<Dyadic> = later.iter().map(|&value| Dyadic::from_double(value)).chain([Dyadic::ONE]).collect();
-    let narrowed = |row: &Vec<Dyadic>| match dot(row, &values, side) {
-        value if value < Dyadic::from_double(TINY) => Some(if side == Side::Upper { TINY } else { 0.0 }),
-        value => value.to_extended().finite().map(|value| f64::rounded(value, side)),
-    };
-    matrix[..later.len()].iter().map(narrowed).collect::<Option<_>>().ok_or(Rejection::Undefined)
+    let mut values: Vec<Dyadic> = admit(later).map_err(|_| Rejection::OutOfRange)?;
+    values.push(Dyadic::ONE);
+    matrix[..later.len()].iter().map(|row| to_double(dot(row, &values, side), side)).collect()
+}
+
+/// A finite double on the given side of `value`.
+fn to_double(value: Dyadic, side: Side) -> Result<f64, Rejection> {
+    // The exponent of a tiny value may have so many digits that no fraction could hold it.
+    if Dyadic::from_double(TINY).is_some_and(|tiny| value < tiny) {
+        return Ok(if side == Side::Upper { TINY } else { 0.0 });
+    }
+    let rounded: Option<f64> = value.to_extended().finite().map(|exact| f64::rounded(exact, side));
+    rounded.filter(|rounded| rounded.is_finite()).ok_or(Rejection::OutOfRange)
 }
 
 fn dot(row: &[Dyadic], column: &[Dyadic], side: Side) -> Dyadic {
     Dyadic::dot(&Dyadic::ZERO, row.iter().zip(column), side)
 }
 
-/// The entries of `I + Q · time`, row by row. Fails if one would be negative.
-fn step(motion: Motion<'_>, time: &Rational, side: Side) -> Result<Vec<Vec<(usize, Dyadic)>>, Rejection> {
-    let Motion { graph, exit_rates, moving, rewards, instance } = motion;
-    let values: [Vec<Rational>; 2] = Side::BOTH.map(|side| instance.weights(side));
-    let mut rows: Vec<Vec<(usize, Dyadic)>> =
-        (0..=graph.state_count()).map(|state| vec![(state, Dyadic::ONE)]).collect();
-    for state in moving.ones() {
-        let share = |function: FunctionId, side: Side| {
-            &values[side as usize][function.index()] * &values[side as usize][exit_rates[state].index()] * time
-        };
-        let jumps = || graph.row(state).filter(|entry| entry.0 != state);
-        let stays: Rational = jumps().fold(Rational::ONE, |rest, entry| rest - share(entry.1, side.opposite()));
-        if stays < Rational::ZERO {
+fn square(matrix: &Matrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> {
+    let columns: Matrix = (0..matrix.len()).map(|column| matrix.iter().map(|row| row[column]).collect()).collect();
+    let mut square: Matrix = Vec::with_capacity(matrix.len());
+    for row in matrix {
+        budget.check()?;
+        square.push(columns.iter().map(|column| dot(row, column, side)).collect());
+    }
+    Ok(square)
+}
+
+/// `I + Q · time`. Fails if an entry would be negative.
+fn step_matrix(motion: Motion<'_>, time: &Rational, side: Side, budget: &Budget) -> Result<SparseMatrix, Rejection> {
+    let constant_column: usize = motion.graph.state_count();
+    let outer: Vec<Rational> = motion.instance.weights(side);
+    let inner: Vec<Rational> = motion.instance.weights(side.opposite());
+
+    let mut rows: SparseMatrix = (0..=constant_column).map(|state| vec![(state, Dyadic::ONE)]).collect();
+    for state in motion.moving.ones() {
+        budget.check()?;
+        let exit_rate: FunctionId = motion.exit_rates[state];
+        let outer_scale: Rational = &outer[exit_rate.index()] * time;
+        let inner_scale: Rational = &inner[exit_rate.index()] * time;
+
+        let mut row: Vec<(usize, Dyadic)> = Vec::new();
+        let mut staying: Rational = Rational::ONE;
+        for (next, probability) in motion.graph.row(state).filter(|&(next, _)| next != state) {
+            row.push((next, Dyadic::rounded(&(&outer[probability.index()] * &outer_scale), side)));
+            staying -= &inner[probability.index()] * &inner_scale;
+        }
+        if let Some(rewards) = motion.rewards {
+            row.push((constant_column, Dyadic::rounded(&(&outer[rewards[state].index()] * &outer_scale), side)));
+        }
+        if staying < Rational::ZERO {
             return Err(Rejection::Undefined);
         }
-        let earned = rewards.map(|rewards| (graph.state_count(), rewards[state]));
-        let entries =
-            jumps().chain(earned).map(|(next, function)| (next, share(function, side))).chain([(state, stays)]);
-        rows[state] = entries.map(|(next, weight)| (next, Dyadic::rounded(&weight, side))).collect();
+        row.push((state, Dyadic::rounded(&staying, side)));
+        rows[state] = row;
     }
     Ok(rows)
 }
 
-/// `Σ P^j / (e · j!)` by Horner's scheme.
-fn exponential(step: &[Vec<(usize, Dyadic)>], side: Side) -> Matrix {
-    let size: usize = step.len();
-    let unit = |row: usize, column: usize| if row == column { Dyadic::ONE } else { Dyadic::ZERO };
-    let mut matrix: Matrix = (0..size).map(|row| (0..size).map(|column| unit(row, column)).collect()).collect();
-    let (mut series, mut last): (Rational, Rational) = (Rational::ONE, Rational::ONE);
-    for term in (1..=TERMS).rev() {
-        let share: Dyadic = Dyadic::rounded(&ratio(1, term), side);
-        let entry = |row: usize, column: usize| {
-            let terms = step[row].iter().map(|(next, weight)| (weight, &matrix[*next][column]));
-            Dyadic::dot(&unit(row, column), [(&share, &Dyadic::dot(&Dyadic::ZERO, terms, side))].into_iter(), side)
-        };
-        matrix = (0..size).map(|row| (0..size).map(|column| entry(row, column)).collect()).collect();
-        (series, last) = (Rational::ONE + series * ratio(1, term), last * ratio(1, term));
+/// `exp(P - I) = Σ P^j / (e · j!)` for the matrix `P` of one step.
+fn exponential(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> {
+    let constant: usize = step.len() - 1;
+    let mut matrix: Matrix = truncated_series(step, side, budget)?;
+
+    // The terms that are left out weigh at most `tail`, also when each is counted j times. So `sum <= e <= sum + tail`.
+    let mut sum: Rational = Rational::ONE;
+    let mut term: Rational = Rational::ONE;
+    for power in 1..=TERMS {
+        term *= ratio(1, power);
+        sum += &term;
     }
-    let rest: Rational = last * ratio(2 * TERMS as i64, 1);
-    let (scale, rest): (Rational, Rational) = if side == Side::Upper {
-        (Rational::ONE / series, rest)
-    } else {
-        (Rational::ONE / (series + rest), Rational::ZERO)
+    let tail: Rational = term * Rational::from(2 * TERMS);
+    let (inverse_of_e, omitted): (Dyadic, Dyadic) = match side {
+        Side::Upper => (Dyadic::rounded(&(Rational::ONE / sum), side), Dyadic::rounded(&tail, side)),
+        Side::Lower => (Dyadic::rounded(&(Rational::ONE / (sum + tail)), side), Dyadic::ZERO),
     };
-    let (scale, rest): (Dyadic, Dyadic) = (Dyadic::rounded(&scale, side), Dyadic::rounded(&rest, side));
-    let reward: Dyadic = step[..size - 1]
-        .iter()
-        .flatten()
-        .filter(|entry| entry.0 == size - 1)
-        .map(|entry| entry.1)
-        .max()
-        .unwrap_or(Dyadic::ZERO);
-    for row in &mut matrix[..size - 1] {
+
+    // An entry of P^j is at most 1, or in the last column j times the greatest reward.
+    let rewards = step[..constant].iter().flatten().filter(|&&(column, _)| column == constant);
+    let greatest_reward: Dyadic = rewards.map(|&(_, reward)| reward).max().unwrap_or(Dyadic::ZERO);
+    for row in &mut matrix[..constant] {
         for (column, entry) in row.iter_mut().enumerate() {
-            *entry = dot(&[scale, rest], &[*entry, if column == size - 1 { reward } else { Dyadic::ONE }], side);
+            let magnitude: Dyadic = if column == constant { greatest_reward } else { Dyadic::ONE };
+            *entry = dot(&[inverse_of_e, omitted], &[*entry, magnitude], side);
         }
     }
-    matrix[size - 1] = (0..size).map(|column| unit(size - 1, column)).collect();
-    matrix
+    matrix[constant] = unit_row(constant, step.len());
+    Ok(matrix)
+}
+
+/// `Σ P^j / j!` for `j` up to [`TERMS`], by Horner's scheme.
+fn truncated_series(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> {
+    let size: usize = step.len();
+    let mut series: Matrix = (0..size).map(|state| unit_row(state, size)).collect();
+    for power in (1..=TERMS).rev() {
+        let factor = Dyadic::rounded(&ratio(1, power), side);
+        let mut next_series: Matrix = Vec::with_capacity(size);
+        for (state, entries) in step.iter().enumerate() {
+            budget.check()?;
+            let mut row: Vec<Dyadic> = unit_row(state, size);
+            for (column, entry) in row.iter_mut().enumerate() {
+                let terms = entries.iter().map(|(next, weight)| (weight, &series[*next][column]));
+                let product = Dyadic::dot(&Dyadic::ZERO, terms, side);
+                *entry = Dyadic::dot(entry, std::iter::once((&factor, &product)), side);
+            }
+            next_series.push(row);
+        }
+        series = next_series;
+    }
+    Ok(series)
+}
+
+/// One row of the identity matrix.
+fn unit_row(state: usize, size: usize) -> Vec<Dyadic> {
+    let mut row: Vec<Dyadic> = vec![Dyadic::ZERO; size];
+    row[state] = Dyadic::ONE;
+    row
 }

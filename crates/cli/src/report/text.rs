@@ -37,14 +37,33 @@ pub fn covers(region: &str) -> String {
     if region.is_empty() { String::new() } else { format!("Covers: {items}\n") }
 }
 
+/// A value with its bounds. Its estimate is left out if they leave its magnitude open.
 pub fn proven(value: &str, lower: &str, upper: &str) -> String {
     if lower == upper && lower.contains('/') {
         format!("exactly {lower} (about {value})")
     } else if lower == upper {
         format!("exactly {lower}")
-    } else {
+    } else if are_within_a_factor_of_two(lower, upper) {
         format!("{value}, proven in [{lower}, {upper}]")
+    } else {
+        format!("proven in [{lower}, {upper}]")
     }
+}
+
+fn are_within_a_factor_of_two(first: &str, second: &str) -> bool {
+    let (Some((first_mantissa, first_exponent)), Some((second_mantissa, second_exponent))) =
+        (scientific(first), scientific(second))
+    else {
+        return false;
+    };
+    let quotient: f64 = first_mantissa / second_mantissa * 10f64.powf(first_exponent - second_exponent);
+    (0.5..=2.0).contains(&quotient)
+}
+
+/// The mantissa and the exponent of a decimal, which may be beyond the range of doubles.
+fn scientific(decimal: &str) -> Option<(f64, f64)> {
+    let (mantissa, exponent) = decimal.split_once('e').unwrap_or((decimal, "0"));
+    Some((mantissa.parse().ok()?, exponent.parse().ok()?))
 }
 
 pub fn assignments(valuation: &Valuation) -> String {
@@ -80,4 +99,18 @@ pub fn printable(text: &str) -> String {
 pub fn significant(value: f64, digits: usize) -> String {
     let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
     if rounded != 0.0 && !(1e-4..1e12).contains(&rounded.abs()) { format!("{rounded:e}") } else { rounded.to_string() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_estimate_is_shown_only_between_close_bounds() {
+        assert_eq!(proven("0.4", "0.3", "0.5"), "0.4, proven in [0.3, 0.5]");
+        assert_eq!(proven("1e-400", "9.9e-401", "1.01e-400"), "1e-400, proven in [9.9e-401, 1.01e-400]");
+        for (lower, upper) in [("0", "2e-270"), ("1e-400", "1e-300"), ("-1", "1"), ("5", "inf")] {
+            assert_eq!(proven("0", lower, upper), format!("proven in [{lower}, {upper}]"));
+        }
+    }
 }

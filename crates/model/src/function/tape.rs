@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Node;
+use crate::doubles::KeepNan;
 use crate::number::to_f64;
 use crate::{FunctionId, FunctionTable};
 
@@ -71,7 +72,7 @@ impl Tape {
                     let summands = self.parts(terms).iter().map(|&(term, factor)| factor * values[term as usize]);
                     let (sum, largest): (f64, f64) = summands
                         .fold((*constant, constant.abs()), |(sum, largest), next| {
-                            (sum + next, largest.max(next.abs()))
+                            (sum + next, largest.max_or_nan(next.abs()))
                         });
                     // What is left of `1 - 0.7 - 0.3` is rounding error, and would pass for a transition.
                     if sum.abs() < largest * f64::EPSILON * terms.len() as f64 { 0.0 } else { sum }

@@ -119,7 +119,7 @@ impl Job<'_> {
     }
 
     fn gap(&self) -> Option<Rational> {
-        self.options.guarantee.map(from_f64_shortest)
+        self.options.guarantee.and_then(from_f64_shortest)
     }
 
     fn closest(

@@ -55,7 +55,8 @@ pub enum Verified {
 }
 
 impl Model {
-    /// Checks a saved answer again, with the checker alone and in rational arithmetic.
+    /// Checks a saved answer again, with the checker alone. It computes in rationals, except for polynomial bounds, step
+    /// and time bounds and long-run values: those use doubles, widened by a bound on their rounding error.
     pub fn verify(&self, certificate: &Certificate, control: &Control) -> Result<Verification, Error> {
         control.call(|run| {
             let (compiled, answer, gap): (Arc<CompiledQuestion>, Verified, Option<Rational>) =

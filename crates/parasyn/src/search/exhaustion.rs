@@ -94,6 +94,6 @@ pub fn exhaust(
 /// A short decimal just within the gap of the best objective.
 fn target_bound(best: &Extended, side: Side, gap: f64) -> Option<Rational> {
     let value: Rational = best.finite()?.clone();
-    let reach: Rational = value.clone().max(-&value) * from_f64_shortest(side.sign() * gap);
+    let reach: Rational = value.clone().max(-&value) * from_f64_shortest(side.sign() * gap)?;
     Some(round_significant(&(value + reach), (4.0 - gap.log10().min(0.0)) as u32, Some(side.opposite())))
 }

@@ -182,9 +182,9 @@ impl Tradeoff {
             let is_void: bool = quantity.goal().is_some_and(|goal| !bad_side.exceeds(&goal.extreme(bad_side), &value));
             if index == objective {
                 problem.objective = Some(Objective { quantity, direction: bad_side.opposite().direction() });
-            } else if value.is_finite() && !is_void {
+            } else if !is_void && let Some(threshold) = from_f64_shortest(value) {
                 let relation: Relation = if bad_side == Side::Upper { Relation::AtMost } else { Relation::AtLeast };
-                problem.requirements.push(Requirement { quantity, relation, threshold: from_f64_shortest(value) });
+                problem.requirements.push(Requirement { quantity, relation, threshold });
             }
         }
         problem

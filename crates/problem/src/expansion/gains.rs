@@ -6,6 +6,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::graph::{Search, maximal_end_components};
 use parasyn_model::number::from_f64;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Side};
@@ -55,12 +56,16 @@ impl LongRun {
         side: Side,
         roots: &[u32],
     ) -> Option<(Goal, FunctionTable)> {
-        let gains: Vec<f64> = gains.iter().map(|gain| (side.sign() * gain.ceiling()).max(0.0)).collect();
-        (gains.iter().any(|&gain| gain != gains[0]) && gains.iter().all(|gain| gain.is_finite())).then(|| {
-            let mut table: FunctionTable = self.rates.table.clone();
-            let gains: Vec<FunctionId> = gains.iter().map(|&gain| table.constant(from_f64(gain))).collect();
-            (classes.entry(&self.goal, &gains, roots), table)
-        })
+        let gains: Vec<f64> = gains.iter().map(|gain| (side.sign() * gain.ceiling()).max_or_nan(0.0)).collect();
+        if gains.iter().all(|&gain| gain == gains[0]) {
+            return None;
+        }
+        let mut table: FunctionTable = self.rates.table.clone();
+        let mut functions: Vec<FunctionId> = Vec::new();
+        for gain in gains {
+            functions.push(table.constant(from_f64(gain)?));
+        }
+        Some((classes.entry(&self.goal, &functions, roots), table))
     }
 }
 
@@ -121,7 +126,7 @@ impl<'a> ClassBias<'a> {
                 self.remainders[state as usize] = *numbers.split_off_first()?;
             }
             let excess: f64 =
-                members.iter().map(|&state| self.excess(state as usize, gain, side)).fold(f64::MIN, f64::max);
+                members.iter().map(|&state| self.excess(state as usize, gain, side)).fold(f64::MIN, f64::max_or_nan);
             let signed: Vec<f64> = gain.iter().map(|coefficient| side.sign() * coefficient).collect();
             let curve: BoxPolynomial = BoxPolynomial::new(&self.rows.monomials, &signed, excess);
             bounds.push(CappedBound { curve: Some(curve), cap: self.cap(class, side) });
@@ -137,7 +142,9 @@ impl<'a> ClassBias<'a> {
         };
         let excesses = goal.graph.choices(state).filter(|&choice| classes.stays(choice)).map(own);
         or_infinite(
-            excesses.reduce(if goal.direction.side() == side { f64::max } else { f64::min }).unwrap_or(f64::NAN),
+            excesses
+                .reduce(if goal.direction.side() == side { f64::max_or_nan } else { f64::min_or_nan })
+                .unwrap_or(f64::NAN),
         )
     }
 
@@ -148,7 +155,7 @@ impl<'a> ClassBias<'a> {
         let choices = members.iter().flat_map(|&state| graph.choices(state as usize));
         let rewards = choices.filter(|&choice| self.classes.stays(choice)).map(reward);
         let (least, most) =
-            rewards.fold((f64::INFINITY, f64::MIN), |(least, most), own| (least.min(own), most.max(own)));
+            rewards.fold((f64::INFINITY, f64::MIN), |(least, most), own| (least.min_or_nan(own), most.max_or_nan(own)));
         // A scheduler that works for the bound may find a part of the class in which it only ever earns the least.
         let helps: bool = self.goal.direction.side() != side && !graph.is_deterministic();
         let is_least = |choice: usize| self.classes.stays(choice) && reward(choice) == least;

@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::monomials::{Exponents, Monomials};
 use crate::proof::Excess;
+use parasyn_model::doubles::KeepNan;
 
 /// Up to this degree all weights are short multiples of 2⁻³², so doubles compute them exactly.
 const MAX_ECONOMISED_DEGREE: usize = 8;
@@ -42,7 +43,7 @@ impl Multipliers {
         // Without economisation, each factor adds to a coefficient once, and the count covers that.
         let economised = factors.filter(|&factor| factor > 0 && self.excess == Excess::Economised);
         for multiplier in economised.map(|factor| self.by(factor)) {
-            (additions, growth) = (additions + multiplier.additions, growth.max(multiplier.growth));
+            (additions, growth) = (additions + multiplier.additions, growth.max_or_nan(multiplier.growth));
         }
         additions as f64 * growth * f64::EPSILON
     }
@@ -79,7 +80,7 @@ impl Multiplier {
             let pairs = monomials.exponents(from).iter().zip(monomials.exponents(factor));
             let (terms, loss) = lowered(pairs.map(|(own, other)| own + other).collect(), monomials.degree);
             terms.iter().for_each(|(exponents, weight)| enter(from, monomials.positions[exponents], *weight));
-            (losses[from], growth) = (loss, growth.max(terms.iter().map(|term| term.1.abs()).sum()));
+            (losses[from], growth) = (loss, growth.max_or_nan(terms.iter().map(|term| term.1.abs()).sum()));
         }
         let additions: usize = chunks.iter().map(Vec::len).max().unwrap_or(0);
         Multiplier { chunks, losses, additions, growth }
@@ -172,8 +173,8 @@ mod tests {
                     for from in 0..monomials.count() {
                         let (mut alone, mut kept) = ([0.0; 56], [0.0; 56]);
                         alone[from] = 1.0;
-                        let loss = from_f64(multiplier.add_product(&alone, &mut kept));
-                        let terms = kept.iter().zip(&values).map(|(&weight, value)| from_f64(weight) * value);
+                        let loss = from_f64(multiplier.add_product(&alone, &mut kept)).unwrap();
+                        let terms = kept.iter().zip(&values).map(|(&weight, value)| from_f64(weight).unwrap() * value);
                         let miss = terms.fold(&values[from] * &values[factor], |miss, term| miss - term);
                         assert!(-loss.clone() <= miss && miss <= loss && (!is_corner || miss == loss));
                     }

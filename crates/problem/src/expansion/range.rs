@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use parasyn_model::Interval;
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::to_f64;
 
 use super::monomials::Monomials;
@@ -27,8 +28,8 @@ pub fn offsets(axes: &[usize], whole: &[Interval], part: &[Interval]) -> Offsets
         }
         let [low, high, start, end] = [&whole.lower, &whole.upper, &part.lower, &part.upper].map(to_f64);
         // Each end is off by at most ε of the largest, and each of the few operations below by less.
-        let error: f64 = 32.0 * (f64::EPSILON * low.abs().max(high.abs()) + UNDERFLOW) / (high - low);
-        if !(0.0..0.25).contains(&error) || low.abs().max(high.abs()) > LARGEST {
+        let error: f64 = 32.0 * (f64::EPSILON * low.abs().max_or_nan(high.abs()) + UNDERFLOW) / (high - low);
+        if !(0.0..0.25).contains(&error) || low.abs().max_or_nan(high.abs()) > LARGEST {
             return (0.0, 1.0);
         }
         (((start - low) - (high - end)) / (high - low), (end - start) / (high - low) + error)
@@ -77,7 +78,7 @@ impl BoxPolynomial {
             let axis: Option<usize> = if part.ceiling() < limit { None } else { part.fix_monotone_axes() };
             let ceiling: f64 = part.ceiling();
             match axis {
-                _ if ceiling < limit => highest = highest.max(ceiling),
+                _ if ceiling < limit => highest = highest.max_or_nan(ceiling),
                 Some(axis) if part.coefficients[0] < limit => {
                     // The higher half comes first, since a failure shows there.
                     let uphill: f64 = 0.5_f64.copysign(part.coefficients[1 + axis]);
@@ -99,13 +100,13 @@ impl BoxPolynomial {
             return f64::INFINITY;
         }
         let worst = |index: usize| {
-            if monomials.is_square[index] { coefficients[index].max(0.0) } else { coefficients[index].abs() }
+            if monomials.is_square[index] { coefficients[index].max_or_nan(0.0) } else { coefficients[index].abs() }
         };
         let mut sum: f64 = coefficients[0] + (1..coefficients.len()).map(worst).sum::<f64>();
         for lines in monomials.lines.iter().filter(|_| monomials.degree >= 2) {
             let (slope, bend) = (coefficients[lines[0][1] as usize].abs(), -coefficients[lines[0][2] as usize]);
             if bend > 0.0 {
-                let peak: f64 = (slope / (2.0 * bend)).min(1.0);
+                let peak: f64 = (slope / (2.0 * bend)).min_or_nan(1.0);
                 sum += peak * (slope - bend * peak) - slope;
             }
         }
@@ -136,7 +137,7 @@ impl BoxPolynomial {
     /// Replaces one offset `x` by `middle + radius · x`, by Horner's scheme.
     fn narrow(&mut self, axis: usize, middle: f64, radius: f64) {
         let BoxPolynomial { monomials, coefficients } = self;
-        let growth: f64 = (middle.abs() + radius).max(1.0).powi(monomials.degree as i32);
+        let growth: f64 = (middle.abs() + radius).max_or_nan(1.0).powi(monomials.degree as i32);
         let error: f64 = (3 * monomials.degree + 4) as f64 * f64::EPSILON * growth * norm(coefficients) + UNDERFLOW;
         for line in &monomials.lines[axis] {
             for first in 0..line.len() - 1 {
@@ -167,14 +168,16 @@ impl CappedBound {
     }
 
     pub fn ceiling(&self) -> f64 {
-        self.curve.as_ref().map_or(self.cap, |curve| curve.ceiling().min(self.cap))
+        self.curve.as_ref().map_or(self.cap, |curve| curve.ceiling().min_or_nan(self.cap))
     }
 
     /// A bound on each of several things.
     pub fn outermost(mut bounds: Vec<CappedBound>) -> CappedBound {
         match bounds.len() {
             1 => bounds.swap_remove(0),
-            _ => CappedBound::flat(bounds.iter().map(CappedBound::ceiling).reduce(f64::max).unwrap_or(f64::INFINITY)),
+            _ => CappedBound::flat(
+                bounds.iter().map(CappedBound::ceiling).reduce(f64::max_or_nan).unwrap_or(f64::INFINITY),
+            ),
         }
     }
 }

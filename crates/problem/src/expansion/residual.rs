@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Direction, Side};
 
 use super::layout::{Layers, Layout};
@@ -231,7 +232,7 @@ impl<'a> Expander<'a> {
         let (mut sum, mut total): (f64, f64) =
             if first == 0 { (self.residual[0], self.residual[0].abs()) } else { (0.0, 0.0) };
         for (coefficient, least) in self.residual.iter().zip(&layers.products.least).skip(first.max(1)) {
-            sum += coefficient.max(least * coefficient);
+            sum += coefficient.max_or_nan(least * coefficient);
             total += coefficient.abs();
         }
         let (mut size, mut is_exact): (f64, bool) = (0.0, true);

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::interval::is_within;
 use parasyn_model::number::to_f64;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
@@ -196,7 +197,8 @@ impl PolynomialRows {
                 continue;
             }
             let ends: [[f64; 2]; 2] = is_within(part, whole).then(|| shares(&whole[0], &part[0]))??;
-            let least: f64 = ends.as_flattened().iter().copied().filter(|&share| share > 0.0).fold(1.0, f64::min);
+            let least: f64 =
+                ends.as_flattened().iter().copied().filter(|&share| share > 0.0).fold(1.0, f64::min_or_nan);
             for &(_, degree) in slots {
                 narrowed.push(Some((weights.len(), least.powi(degree as i32))));
                 push_weights(&mut weights, ends, degree);

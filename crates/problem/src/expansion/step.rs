@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 use parasyn_model::Side;
+use parasyn_model::doubles::KeepNan;
 
 use super::or_infinite;
 use super::residual::norm;
@@ -122,8 +123,8 @@ impl Step<'_> {
         let mut value: Value<N> = self.by_row(row, values);
         for side in (0..2).filter(|_| N == 1) {
             let terms = self.rows.targets(row).map(|state| or_infinite(values[state].remainders[side]));
-            let greatest: f64 = sum_up([terms.fold(f64::MIN, f64::max), self.flat_charges(row)[side]]);
-            value.remainders[side] = or_infinite(value.remainders[side]).min(greatest);
+            let greatest: f64 = sum_up([terms.fold(f64::MIN, f64::max_or_nan), self.flat_charges(row)[side]]);
+            value.remainders[side] = or_infinite(value.remainders[side]).min_or_nan(greatest);
         }
         value
     }
@@ -142,7 +143,7 @@ impl Step<'_> {
             candidates
                 .iter()
                 .map(own)
-                .reduce(if side == self.best { f64::max } else { f64::min })
+                .reduce(if side == self.best { f64::max_or_nan } else { f64::min_or_nan })
                 .unwrap_or(f64::INFINITY)
         };
         Value { remainders: Side::BOTH.map(remainder), ..*chosen }

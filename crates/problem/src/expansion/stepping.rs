@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use parasyn_model::doubles::greatest;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionTable, Interval, Side, Stop};
 
@@ -22,8 +23,10 @@ use crate::transient::{Ending, Length, Phase, Poisson, Schedule, too_many_steps}
 const LEAST_WEIGHT: f64 = 1e-30;
 /// Steps times edges times coefficients for one phase: some minutes.
 const MAX_WORK: f64 = 2e11;
-/// The pace exceeds the greatest exit rate by this factor, which is more than the rounding of any row's sum.
+/// The uniformisation rate exceeds the greatest exit rate by this factor, which is more than the rounding of any row's sum.
 const MARGIN: f64 = 1.0 + 1e-6;
+/// The spacing of the doubles below `f64::MIN_POSITIVE`, where rounding has an absolute error and no relative one.
+const SUBNORMAL_SPACING: f64 = 5e-324;
 
 /// One goal, ready for any box.
 #[derive(Debug)]
@@ -41,6 +44,15 @@ struct Task<'a> {
     budget: &'a Budget,
     /// In multiplications.
     work: f64,
+}
+
+/// How a phase is cut into steps.
+struct StepCounts {
+    counts: Poisson,
+    /// The time that one step stands for.
+    step_time: f64,
+    /// What underflow may have added to the mean number of steps, or taken from it.
+    mean_error: f64,
 }
 
 /// For each side and initial state, an upper bound on the value times the side's sign.
@@ -120,14 +132,14 @@ impl Stepping {
         wanted: &[u32],
         task: &mut Task<'_>,
     ) -> Result<Vec<Value<N>>, Stop> {
-        let (counts, scale): (Poisson, f64) = self.pace(phase, &task.rows);
-        let states: Vec<(usize, Range<usize>)> = self.lay_out(phase, &mut task.rows, scale);
+        let StepCounts { counts, step_time, mean_error } = self.step_counts(phase, &task.rows);
+        let states: Vec<(usize, Range<usize>)> = self.lay_out(phase, &mut task.rows, step_time);
         let cost = |coefficients: usize| ((task.rows.edge_count() + states.len()) * (coefficients + 2)) as f64;
         // The limit leaves out the padding, so that a change to it refuses no stored proof.
         let (least_cost, cost): (f64, f64) = (cost(task.rows.monomials.count()), cost(N));
         let is_timed: bool = matches!(phase.length, Length::Time(_));
         let affordable: Option<u64> = counts.last().filter(|&last| last as f64 * least_cost <= MAX_WORK);
-        let last: u64 = affordable.ok_or_else(|| too_many_steps(1.0 / scale, counts.mean * scale))?;
+        let last: u64 = affordable.ok_or_else(|| too_many_steps(1.0 / step_time, counts.mean * step_time))?;
         task.work += last as f64 * cost;
 
         let rest = |values: &mut [Value<N>]| {
@@ -156,25 +168,35 @@ impl Stepping {
         }
 
         // No value of a count that was left out exceeds 1, or the greatest reward for each step.
-        let greatest: f64 = self.rates.rewards.iter().map(|&reward| task.rows.range(reward)[1]).fold(0.0, f64::max);
-        let missed: f64 = 2.0 * counts.dropped * greatest.max(greatest * scale).max(1.0) + UNDERFLOW;
+        let greatest_reward: f64 = greatest(self.rates.rewards.iter().map(|&reward| task.rows.range(reward)[1]));
+        let magnitude: f64 = greatest([1.0, greatest_reward, greatest_reward * step_time]);
+        // No step changes a value by more than that either, so |change of the result| <= mean_error * magnitude.
+        let missed: f64 = (2.0 * counts.dropped + mean_error) * magnitude + UNDERFLOW;
         Ok(totals.into_iter().map(|total| total.close_sum(2.0 * counts.error, missed)).collect())
     }
 
-    /// How many steps a phase takes, and the time that each stands for.
-    fn pace(&self, phase: &Phase, rows: &TaylorRows<'_>) -> (Poisson, f64) {
+    fn step_counts(&self, phase: &Phase, rows: &TaylorRows<'_>) -> StepCounts {
         let time: f64 = match &phase.length {
-            Length::Steps(count) => return (Poisson::fixed(*count), 1.0),
+            Length::Steps(count) => {
+                return StepCounts { counts: Poisson::fixed(*count), step_time: 1.0, mean_error: 0.0 };
+            }
             Length::Time(time) => to_f64(time),
         };
-        let leaving = |state: usize| {
-            let others = self.rates.graph.row(state).filter(|entry| entry.0 != state);
-            others.map(|entry| rows.range(entry.1)[1]).sum::<f64>()
-        };
-        let fastest: f64 = phase.moving.ones().map(leaving).fold(0.0, f64::max);
-        let scale: f64 =
-            if fastest > UNDERFLOW { 1.0 / (MARGIN * fastest) } else { time.clamp(2.0 * UNDERFLOW, 0.5 / UNDERFLOW) };
-        (Poisson::new(if scale > UNDERFLOW { time / scale } else { f64::INFINITY * time.ceil() }, LEAST_WEIGHT), scale)
+        let fastest: f64 = greatest(phase.moving.ones().map(|state| self.greatest_leaving_rate(state, rows)));
+        let step_time: f64 =
+            if fastest <= UNDERFLOW { time.clamp(2.0 * UNDERFLOW, 0.5 / UNDERFLOW) } else { 1.0 / (MARGIN * fastest) };
+
+        // A shorter step has no relative accuracy. An infinite mean has the phase refused.
+        let mean: f64 = if step_time > UNDERFLOW { time / step_time } else { f64::INFINITY };
+        // The time and the quotient may each be subnormal, and are then off by less than one spacing.
+        let mean_error: f64 = SUBNORMAL_SPACING / step_time + SUBNORMAL_SPACING;
+        StepCounts { counts: Poisson::new(mean, LEAST_WEIGHT), step_time, mean_error }
+    }
+
+    /// The state's exit rate without that of its loop, with each rate at its greatest in the box.
+    fn greatest_leaving_rate(&self, state: usize, rows: &TaylorRows<'_>) -> f64 {
+        let jumps = self.rates.graph.row(state).filter(|&(next, _)| next != state);
+        jumps.map(|(_, rate)| rows.range(rate)[1]).sum()
     }
 
     fn lay_out(&self, phase: &Phase, rows: &mut TaylorRows<'_>, scale: f64) -> Vec<(usize, Range<usize>)> {

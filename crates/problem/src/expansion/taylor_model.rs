@@ -1,6 +1,7 @@
 //! Functions over a box as a polynomial in offsets from -1 to 1, and a bound on how far they are from it (Makino and
 //! Berz, 2003). All rounding is in that bound.
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::{to_f64, to_f64_towards};
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Side};
@@ -112,7 +113,7 @@ impl<'a> Modeller<'a> {
     }
 
     fn reciprocal(&self, function: &TaylorModel) -> Option<TaylorModel> {
-        let least: f64 = Some(function.range[0].max(-function.range[1])).filter(|&least| least > UNDERFLOW)?;
+        let least: f64 = Some(function.range[0].max_or_nan(-function.range[1])).filter(|&least| least > UNDERFLOW)?;
         let inverse: f64 = 1.0 / function.coefficients[0];
         let gap: TaylorModel = self.sum(&Rational::ONE, [(function, -inverse)].into_iter());
         Some(match self.multipliers.excess {
@@ -154,7 +155,8 @@ impl<'a> Modeller<'a> {
 
 fn flat(range: [f64; 2]) -> TaylorModel {
     let middle: f64 = range[0] + (range[1] - range[0]) / 2.0;
-    let error: f64 = if range[0] == range[1] { 0.0 } else { (range[1] - middle).max(middle - range[0]).next_up() };
+    let error: f64 =
+        if range[0] == range[1] { 0.0 } else { (range[1] - middle).max_or_nan(middle - range[0]).next_up() };
     TaylorModel { coefficients: vec![middle], error: if middle.is_finite() { error } else { f64::INFINITY }, range }
 }
 
@@ -166,7 +168,7 @@ fn flat_one() -> TaylorModel {
 fn along(axis: usize, flat: &TaylorModel) -> TaylorModel {
     let mut coefficients: Vec<f64> = vec![0.0; axis + 2];
     (coefficients[0], coefficients[axis + 1]) = (flat.coefficients[0], flat.error);
-    let error: f64 = 8.0 * f64::EPSILON * flat.range[0].abs().max(flat.range[1].abs()) + UNDERFLOW;
+    let error: f64 = 8.0 * f64::EPSILON * flat.range[0].abs().max_or_nan(flat.range[1].abs()) + UNDERFLOW;
     TaylorModel { coefficients, error, range: flat.range }
 }
 

@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::function::merge_equal;
 use parasyn_model::{FunctionId, Interval, Side};
 
@@ -146,7 +147,7 @@ impl<'a> TaylorRows<'a> {
 
     /// The range of a rate or a reward at the points where it is not negative.
     pub fn range(&self, function: FunctionId) -> [f64; 2] {
-        self.model(function).range.map(|end| end.max(0.0))
+        self.model(function).range.map(|end| end.max_or_nan(0.0))
     }
 
     /// About its value at the box's centre, and within its range.
@@ -202,7 +203,7 @@ impl<'a> TaylorRows<'a> {
         if self.scale == 1.0 || upper == 0.0 {
             return [lower, upper];
         }
-        [(lower * self.scale).next_down().max(0.0), (upper * self.scale).next_up()]
+        [(lower * self.scale).next_down().max_or_nan(0.0), (upper * self.scale).next_up()]
     }
 
     #[inline(always)]
@@ -216,7 +217,7 @@ impl<'a> TaylorRows<'a> {
 
     #[inline(always)]
     pub fn reward_range(&self, row: usize) -> [f64; 2] {
-        self.scaled(self.models[self.rows[row].reward as usize].range.map(|end| end.max(0.0)))
+        self.scaled(self.models[self.rows[row].reward as usize].range.map(|end| end.max_or_nan(0.0)))
     }
 
     /// Writes the row applied to the polynomials, with its reward. Returns how far that may be off.

@@ -2,6 +2,8 @@
 //!
 //! The matrix is kept as its difference `E` from the identity, so that small entries keep their digits: `E ← 2E + E²`.
 
+use parasyn_model::{Budget, Stop};
+
 /// The short time is so much less than a step that one Euler step is exact for it, to twelve digits.
 const EXTRA_SQUARINGS: f64 = 40.0;
 /// All squares are kept for the derivatives.
@@ -27,17 +29,24 @@ impl Leap {
     }
 
     /// `entries` are the row, column and weight of one step, without loops. Rewards are in column `states`.
-    pub fn new(states: usize, entries: impl Iterator<Item = (usize, usize, f64)>, mean: f64, squarings: usize) -> Leap {
+    pub fn new(
+        states: usize,
+        entries: impl Iterator<Item = (usize, usize, f64)>,
+        mean: f64,
+        squarings: usize,
+        budget: &Budget,
+    ) -> Result<Leap, Stop> {
         let share: f64 = mean / (squarings as f64).exp2();
         let mut matrix: Matrix = vec![vec![0.0; states + 1]; states + 1];
         entries.for_each(|(row, column, weight)| matrix[row][column] += share * weight);
         let mut squares: Vec<Matrix> = vec![conserving(matrix)];
         for last in 0..squarings {
+            budget.check()?;
             let mut next: Matrix = doubled(&squares[last]);
             add_product(&mut next, &squares[last], &squares[last]);
             squares.push(conserving(next));
         }
-        Leap { share, squares }
+        Ok(Leap { share, squares })
     }
 
     /// The values before the time, from the `later` ones.
@@ -49,10 +58,11 @@ impl Leap {
     }
 
     /// From the derivatives by the values before the time: those by the short time's entries, and by the `later` values.
-    pub fn derivatives(&self, later: &[f64], seed: &[f64]) -> (Matrix, Vec<f64>) {
+    pub fn derivatives(&self, later: &[f64], seed: &[f64], budget: &Budget) -> Result<(Matrix, Vec<f64>), Stop> {
         let row = |seed: &f64| later.iter().chain([&1.0]).map(|value| seed * value).collect();
         let mut adjoint: Matrix = seed.iter().chain([&0.0]).map(row).collect();
         for square in self.squares.iter().rev().skip(1).map(transposed) {
+            budget.check()?;
             let mut earlier: Matrix = doubled(&adjoint);
             add_product(&mut earlier, &adjoint, &square);
             add_product(&mut earlier, &square, &adjoint);
@@ -61,7 +71,8 @@ impl Leap {
         let by_value = |(column, own): (Vec<f64>, &f64)| {
             own + column.iter().zip(seed).map(|(entry, seed)| entry * seed).sum::<f64>()
         };
-        (adjoint, transposed(&self.squares[self.squares.len() - 1]).into_iter().zip(seed).map(by_value).collect())
+        let columns: Matrix = transposed(&self.squares[self.squares.len() - 1]);
+        Ok((adjoint, columns.into_iter().zip(seed).map(by_value).collect()))
     }
 }
 
@@ -88,5 +99,24 @@ fn add_product(sum: &mut Matrix, left: &Matrix, right: &Matrix) {
         for (factor, right) in left.iter().zip(right).filter(|entry| *entry.0 != 0.0) {
             sum.iter_mut().zip(right).for_each(|(sum, entry)| *sum += factor * entry);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Instant;
+
+    use super::*;
+
+    #[test]
+    fn squaring_stops_at_the_time_limit() {
+        let expired = Budget { deadline: Some(Instant::now()), ..Budget::default() };
+        let squared = |budget| Leap::new(2, [(0, 1, 1.0)].into_iter(), 1.0, 40, budget);
+        assert_eq!(squared(&expired).err(), Some(Stop::TimeLimit));
+
+        let unlimited = Budget::default();
+        let leap = squared(&unlimited).unwrap();
+        assert!((leap.values(&[1.0, 0.0])[0] - (-1f64).exp()).abs() < 1e-11);
+        assert_eq!(leap.derivatives(&[1.0, 0.0], &[1.0, 0.0], &expired), Err(Stop::TimeLimit));
     }
 }

@@ -87,7 +87,7 @@ impl<'a> Stride<'a> {
         };
         let squarings =
             pace.and_then(|_| Leap::squarings(stays.len(), counts.mean, counts.mean * weights.len() as f64));
-        let leap: Option<Leap> = squarings.map(|squarings| {
+        let leap: Option<Result<Leap, Stop>> = squarings.map(|squarings| {
             let jumps = |state: usize| graph.transitions(state..state + 1).map(move |each| (state, each));
             let jumps = phase
                 .moving
@@ -95,8 +95,9 @@ impl<'a> Stride<'a> {
                 .flat_map(jumps)
                 .map(|(state, each)| (state, graph.targets()[each] as usize, weights[each]));
             let earnings = phase.moving.ones().map(|state| (state, stays.len(), rewards[state]));
-            Leap::new(stays.len(), jumps.chain(earnings), counts.mean, squarings)
+            Leap::new(stays.len(), jumps.chain(earnings), counts.mean, squarings, budget)
         });
+        let leap: Option<Leap> = leap.transpose()?;
         let affordable = counts.last().filter(|&last| pace.is_none() || last as f64 * weights.len() as f64 <= MAX_WORK);
         let last: u64 = (affordable.or(squarings.map(|_| 0)))
             .ok_or_else(|| too_many_steps(pace.unwrap_or(1.0), counts.mean / pace.unwrap_or(1.0)))?;
@@ -163,7 +164,7 @@ impl<'a> Stride<'a> {
             seed,
         };
         match &self.leap {
-            Some(leap) => self.leap_back(leap, &self.first(later), &mut adjoints),
+            Some(leap) => self.leap_back(leap, &self.first(later), &mut adjoints)?,
             None => self.reverse(0..self.last, self.first(later), &mut adjoints)?,
         }
 
@@ -260,8 +261,8 @@ impl<'a> Stride<'a> {
         Ok(())
     }
 
-    fn leap_back(&self, leap: &Leap, later: &[f64], adjoints: &mut Adjoints<'_>) {
-        let (by_entry, by_value) = leap.derivatives(later, adjoints.seed);
+    fn leap_back(&self, leap: &Leap, later: &[f64], adjoints: &mut Adjoints<'_>) -> Result<(), Stop> {
+        let (by_entry, by_value) = leap.derivatives(later, adjoints.seed, self.budget)?;
         for state in self.phase.moving.ones() {
             for transition in self.goal.graph.transitions(state..state + 1) {
                 let target: usize = self.goal.graph.targets()[transition] as usize;
@@ -270,6 +271,7 @@ impl<'a> Stride<'a> {
             adjoints.rewards[state] = leap.share * by_entry[state][later.len()];
         }
         adjoints.values = by_value;
+        Ok(())
     }
 
     fn step_back(&self, step: u64, values: &[f64], adjoints: &mut Adjoints<'_>) {

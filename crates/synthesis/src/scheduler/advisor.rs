@@ -30,7 +30,7 @@ impl<'a> SchedulerAdvisor<'a> {
         if self.policies.is_some() && Policies::are_exact(self.problem) {
             return by_mixture;
         }
-        let valuation: Vec<Rational> = point.iter().map(|&value| from_f64(value)).collect();
+        let valuation: Vec<Rational> = point.iter().map(|&value| from_f64(value)).collect::<Option<_>>()?;
         let serves = |scheduler: &Scheduler| {
             evaluate(self.problem, scheduler, &valuation, self.search.budget)
                 .is_some_and(|(sample, _)| sample.violation() < 0.0)

@@ -179,8 +179,9 @@ fn confirm(claim: &Claim, compiled: &CompiledQuestion, conclusion: &Conclusion) 
         }
         (Claim::Partition { safe, unsafe_ }, Conclusion::Partition(partition)) => {
             let [own_safe, own_unsafe, _] = partition.shares;
-            if partition.boxes.is_empty() || (own_safe - safe).abs().max((own_unsafe - unsafe_).abs()) > SHARE_TOLERANCE
-            {
+            let agrees: bool =
+                (own_safe - safe).abs() <= SHARE_TOLERANCE && (own_unsafe - unsafe_).abs() <= SHARE_TOLERANCE;
+            if partition.boxes.is_empty() || !agrees {
                 return differs(
                     &format!("{safe} safe, {unsafe_} unsafe"),
                     format!("{own_safe} safe, {own_unsafe} unsafe"),

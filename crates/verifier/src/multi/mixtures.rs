@@ -105,6 +105,8 @@ impl<'a> Mixtures<'a> {
     /// Bounds on the least cost of the query, once the limits are proven achievable. The upper one may be missing.
     /// Strict limits count as closed: the achievable set is convex, so that changes no infimum.
     pub fn least_cost(&mut self, query: usize, precision: f64) -> Result<(Rational, Option<Rational>)> {
+        // The precision only decides when to stop: the bounds hold for any.
+        let precision: Rational = from_f64(precision).unwrap_or(Rational::ZERO);
         let scales: Vec<Rational> = (0..self.limits.len()).map(|index| u8::from(index == query).into()).collect();
         let (mut lower, mut upper): (Rational, Option<Rational>) = (Rational::ZERO, None);
         for count in 1..=MAX_ROUNDS {
@@ -117,7 +119,7 @@ impl<'a> Mixtures<'a> {
             if cost.is_zero() || round.weights[query].is_zero() {
                 break;
             }
-            let tolerance: Rational = self.costs.value(query, &cost) * from_f64(precision) * &round.weights[query];
+            let tolerance: Rational = self.costs.value(query, &cost) * &precision * &round.weights[query];
             let gain: Option<Rational> = self.gain(&round)?;
             if count == MAX_ROUNDS || gain.is_none_or(|gain| gain <= tolerance) {
                 let room: Rational = self.least(&round.weights)? - dot(&round.weights, &self.bounds());
@@ -160,8 +162,10 @@ impl<'a> Mixtures<'a> {
         }
         let entries = |index: usize| self.columns.iter().map(|column| column[index].clone()).collect::<Vec<Rational>>();
         let mixed: Vec<Rational> = (0..bounds.len()).map(|index| dot(&shares, &entries(index))).collect();
-        let short = |weight: Rational| if self.demand.exact { weight } else { from_f64(to_f64(&weight).min(f64::MAX)) };
-        let weights: Vec<Rational> = masked(&weights).into_iter().map(short).collect();
+        let mut weights: Vec<Rational> = masked(&weights);
+        if !self.demand.exact {
+            weights = weights.into_iter().map(shortened).collect();
+        }
         let unused: Option<usize> = shares.iter().position(Rational::is_zero);
         if let Some(oldest) = unused.filter(|_| shares.len() > POLICIES_PER_COST * bounds.len()) {
             self.columns.remove(oldest);
@@ -214,4 +218,9 @@ impl<'a> Mixtures<'a> {
 
 fn dot(first: &[Rational], second: &[Rational]) -> Rational {
     first.iter().zip(second).fold(Rational::ZERO, |sum, (one, other)| sum + one * other)
+}
+
+/// The nearest double, if there is one. Any weights give valid bounds, and short ones keep the arithmetic quick.
+fn shortened(weight: Rational) -> Rational {
+    from_f64(to_f64(&weight)).unwrap_or(weight)
 }

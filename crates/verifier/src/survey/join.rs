@@ -1,5 +1,6 @@
 //! One verdict from those of the variants. A claim about every valuation needs every combination accounted for.
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Interval, Rational, Side};
 
 use super::{Part, Survey};
@@ -80,7 +81,7 @@ impl Survey<'_> {
             satisfying: satisfied.and_then(|entry| entry.1.satisfying.clone()),
             violating: violated.and_then(|entry| entry.1.violating.clone()),
             violating_variant: violated.map(|entry| self.lattice.combination(entry.0)),
-            undecided: (verdict == Verdict::Unknown).then(|| (1.0 - decided.sum::<f64>()).max(0.0)),
+            undecided: (verdict == Verdict::Unknown).then(|| (1.0 - decided.sum::<f64>()).max_or_nan(0.0)),
             box_count: verdicts.iter().map(|entry| entry.1.box_count).sum(),
         };
         (satisfied.map(|entry| entry.0), Conclusion::Region(joined))
@@ -112,7 +113,8 @@ impl Survey<'_> {
         let volume =
             |part: &&Part| if Some(part.volume.0) == dimension { part.volume.1.clamp(1e-300, 1e300) } else { 0.0 };
         let missing: f64 = if self.points.is_some() { self.missing().count() as f64 } else { f64::INFINITY };
-        let total: f64 = parts.iter().map(volume).sum::<f64>() + missing * parts.iter().map(volume).fold(0.0, f64::max);
+        let total: f64 =
+            parts.iter().map(volume).sum::<f64>() + missing * parts.iter().map(volume).fold(0.0, f64::max_or_nan);
         parts.iter().map(|part| volume(part) / total).collect()
     }
 

@@ -1,0 +1,202 @@
+//! The uniformised chain in doubles, with a bound on the rounding error of one step.
+
+use parasyn_model::doubles::{KeepNan, greatest};
+use parasyn_model::sharing::{Sharing, share};
+use parasyn_model::sliced::{BLOCK, SlicedMatrix};
+use parasyn_model::{FunctionId, Graph, Side, StateSet};
+
+use crate::instance::Instance;
+use crate::rejection::Rejection;
+
+/// The relative error of one operation.
+const UNIT: f64 = f64::EPSILON / 2.0;
+/// The uniformisation rate exceeds the greatest exit rate by this factor, or the probability to stay would lose its
+/// relative accuracy.
+const RATE_MARGIN: f64 = 1.02;
+/// Many steps add up more rounding errors, so they need each to be smaller.
+const RATE_MARGIN_FOR_MANY_STEPS: f64 = 1.25;
+const MANY_STEPS: f64 = 2e5;
+/// A chain in which nothing moves takes one step on average. Its rate is kept finite for any shorter time.
+const SHORTEST_TIME: f64 = 1e-100;
+/// The error bounds below neglect products of two errors, which is right while the inputs are this accurate.
+const MAX_RELATIVE_WIDTH: f64 = 1e-9;
+/// The least cost of a step at which a second thread saves more time than waking it takes.
+const LEAST_SHARED_COST: usize = 150_000;
+
+/// The part of a ctmc that moves.
+#[derive(Clone, Copy)]
+pub struct Motion<'a> {
+    /// The embedded chain.
+    pub graph: &'a Graph,
+    pub exit_rates: &'a [FunctionId],
+    /// The other states are absorbing, and earn nothing.
+    pub moving: &'a StateSet,
+    /// What each jump earns, if anything.
+    pub rewards: Option<&'a [FunctionId]>,
+    pub instance: &'a Instance,
+}
+
+/// The matrix `I + Q / rate`, with what each step earns.
+#[derive(Debug, Default, PartialEq)]
+pub struct Uniformised {
+    /// The uniformisation rate.
+    pub rate: f64,
+    matrix: SlicedMatrix,
+    /// No true step earns more.
+    pub(super) greatest_reward: f64,
+    /// A computed step differs from the true one by at most this share, apart from underflow.
+    pub(super) error: f64,
+}
+
+/// A ctmc with each of its numbers rounded down.
+struct RoundedChain<'a> {
+    motion: Motion<'a>,
+    /// Indexed by function.
+    numbers: Vec<f64>,
+    /// Each true number is at most `1 + relative_width` times the rounded one.
+    relative_width: f64,
+}
+
+impl Uniformised {
+    /// The chain for a pass over about this much time. It is right for any other time too.
+    pub fn new(motion: Motion<'_>, time: f64) -> Result<Uniformised, Rejection> {
+        let chain: RoundedChain<'_> = RoundedChain::new(motion)?;
+        let rate: f64 = chain.uniformisation_rate(time)?;
+
+        // An entry is `exit rate / rate * probability`: two inputs and two roundings. So is a step's reward.
+        // |true - computed| <= ((1 + width)² (1 + UNIT)² - 1) computed <= entry_error * computed
+        let width: f64 = chain.relative_width;
+        let entry_error: f64 = 2.0 * width * (1.0 + width) + 3.0 * UNIT;
+
+        let mut error: f64 = 0.0;
+        let mut greatest_reward: f64 = 0.0;
+        let matrix = SlicedMatrix::new(motion.graph.state_count(), |state, entries| {
+            let jump_probability: f64 = chain.exit_rate(state) / rate;
+            let first: usize = entries.len();
+            let mut reward: f64 = 0.0;
+            if motion.moving[state] {
+                entries.extend(chain.jumps(state).map(|(next, probability)| (next, jump_probability * probability)));
+                reward = jump_probability * chain.reward(state);
+            }
+
+            let jump_count: usize = entries.len() - first;
+            let leaving: f64 = entries[first..].iter().map(|&(_, probability)| probability).sum();
+            entries.push((state as u32, 1.0 - leaving));
+
+            error = error.max_or_nan(row_error(entry_error, jump_count, leaving));
+            greatest_reward = greatest_reward.max_or_nan(reward);
+            reward
+        });
+
+        if motion.rewards.is_some() {
+            // true reward <= computed * (1 + error) + what an underflow took from it
+            greatest_reward = greatest_reward * (1.0 + error) + f64::MIN_POSITIVE;
+        }
+        if !greatest_reward.is_finite() {
+            return Err(Rejection::OutOfRange);
+        }
+        Ok(Uniformised { rate, matrix, greatest_reward, error })
+    }
+
+    /// The cost of one step, in multiplications.
+    pub fn cost(&self) -> f64 {
+        self.matrix.cost() as f64
+    }
+
+    /// Writes each state's reward plus the average of its successors' `values`.
+    pub(super) fn step(&self, values: &[f64], next: &mut [f64], sharing: &mut Sharing) {
+        if self.matrix.cost() >= LEAST_SHARED_COST && sharing.is_worthwhile() {
+            share(next, BLOCK, |first, next| self.matrix.multiply(first, values, next));
+        } else {
+            self.matrix.multiply(0, values, next);
+        }
+    }
+}
+
+/// The relative error of one row's product with a vector. `leaving` is the sum of the entries for its jumps.
+fn row_error(entry_error: f64, jump_count: usize, leaving: f64) -> f64 {
+    let jump_count = jump_count as f64;
+
+    // The sum is off by (entry_error + jump_count * UNIT) * leaving, and so is 1 - leaving before it is rounded.
+    // The factor 1.001 covers the products of two errors.
+    let staying_error: f64 = 1.001 * (entry_error + jump_count * UNIT) * leaving / (1.0 - leaving) + UNIT;
+
+    // Each term of the product passes through one multiplication and at most jump_count + 1 additions.
+    let product_error: f64 = (jump_count + 4.0) * UNIT;
+
+    entry_error.max_or_nan(staying_error) + product_error
+}
+
+impl<'a> RoundedChain<'a> {
+    /// Fails if doubles cannot hold one of the numbers accurately.
+    fn new(motion: Motion<'a>) -> Result<RoundedChain<'a>, Rejection> {
+        let lower: Vec<f64> = motion.instance.weights(Side::Lower);
+        let upper: Vec<f64> = motion.instance.weights(Side::Upper);
+        let widths: Vec<f64> = lower.iter().zip(&upper).map(|(&lower, &upper)| relative_width(lower, upper)).collect();
+
+        let rewards: &[FunctionId] = motion.rewards.unwrap_or(&[]);
+        let used = motion.graph.functions().iter().chain(motion.exit_rates).chain(rewards);
+        let relative_width: f64 = greatest(used.map(|function| widths[function.index()]));
+        if relative_width < MAX_RELATIVE_WIDTH {
+            Ok(RoundedChain { motion, numbers: lower, relative_width })
+        } else {
+            Err(Rejection::OutOfRange)
+        }
+    }
+
+    fn exit_rate(&self, state: usize) -> f64 {
+        self.numbers[self.motion.exit_rates[state].index()]
+    }
+
+    fn reward(&self, state: usize) -> f64 {
+        self.motion.rewards.map_or(0.0, |rewards| self.numbers[rewards[state].index()])
+    }
+
+    /// The successors other than the state itself, each with its positive probability.
+    fn jumps(&self, state: usize) -> impl Iterator<Item = (u32, f64)> {
+        let others = self.motion.graph.row(state).filter(move |&(next, _)| next != state);
+        let rounded = others.map(|(next, function)| (next as u32, self.numbers[function.index()]));
+        rounded.filter(|&(_, probability)| probability != 0.0)
+    }
+
+    /// The exit rate without that of the state's loop.
+    fn leaving_rate(&self, state: usize) -> f64 {
+        let probability: f64 = self.jumps(state).map(|(_, probability)| probability).sum();
+        self.exit_rate(state) * probability
+    }
+
+    /// Fails if a quotient of an exit rate and the result would lose its relative accuracy.
+    fn uniformisation_rate(&self, time: f64) -> Result<f64, Rejection> {
+        let moving: &StateSet = self.motion.moving;
+        let fastest: f64 = greatest(moving.ones().map(|state| self.leaving_rate(state)));
+        let rate: f64 = if fastest == 0.0 {
+            1.0 / time.max_or_nan(SHORTEST_TIME)
+        } else if fastest * time > MANY_STEPS {
+            RATE_MARGIN_FOR_MANY_STEPS * fastest
+        } else {
+            RATE_MARGIN * fastest
+        };
+
+        let is_accurate: bool =
+            rate.is_normal() && moving.ones().all(|state| (self.exit_rate(state) / rate).is_normal());
+        if is_accurate { Ok(rate) } else { Err(Rejection::OutOfRange) }
+    }
+}
+
+/// By what share of `lower` a number between the two may exceed it. Infinite if `lower` is an underflow.
+fn relative_width(lower: f64, upper: f64) -> f64 {
+    if lower == upper { 0.0 } else { (upper - lower) / lower }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_exact_zero_has_a_small_relative_width() {
+        assert_eq!(relative_width(0.0, 0.0), 0.0);
+        assert_eq!(relative_width(0.0, 5e-324), f64::INFINITY);
+        assert_eq!(relative_width(f64::MAX, f64::INFINITY), f64::INFINITY);
+        assert_eq!(relative_width(1.0, 1.0f64.next_up()), f64::EPSILON);
+    }
+}

@@ -1,0 +1,253 @@
+//! The steps of the uniformised chain, and the bounds that follow from those taken so far.
+
+use parasyn_model::Budget;
+use parasyn_model::doubles::{KeepNan, greatest};
+use parasyn_model::sharing::Sharing;
+use parasyn_model::sliced::TINY;
+use parasyn_problem::transient::{Poisson, too_many_steps};
+
+use super::chain::Uniformised;
+use crate::rejection::Rejection;
+
+/// More than all steps together can lose by counting tiny values and weights as 0.
+const UNDERFLOW_LOSS: f64 = 1e-270;
+/// Steps times entries: about three minutes.
+const MAX_WORK: f64 = 3e11;
+/// A pass that would need more than [`MAX_WORK`] gets about two seconds to reach its steady state.
+const TRIAL_WORK: f64 = 2e9;
+/// A step of this cost takes much longer than reading the clock.
+const COST_OF_A_SLOW_STEP: f64 = 1e3;
+/// Bounds cost several steps. They are computed after this many, plus this fraction of the steps so far.
+const LEAST_STEPS_BETWEEN_BOUNDS: u64 = 8;
+const STEPS_PER_EXTRA_STEP: u64 = 64;
+/// Bounds cannot get much closer than the rounding error, so no more is asked than this multiple of it.
+const ATTAINABLE_MULTIPLE: f64 = 8.0;
+/// The values of up to this many roots are kept for each step, while they are not more than this many.
+const MAX_TRACED_ROOTS: usize = 8;
+const MAX_TRACE: usize = 1 << 22;
+
+/// A pass that can go on to a later time.
+#[derive(Debug)]
+pub struct Pass {
+    chain: Uniformised,
+    /// The values before the first step.
+    first: Vec<f64>,
+    /// The states whose values are wanted.
+    roots: Vec<u32>,
+    steps: u64,
+    /// The values after `steps` steps, padded to a power of two.
+    current: Vec<f64>,
+    /// The roots' values before each step so far; `None` once they are too many.
+    trace: Option<Vec<f64>>,
+}
+
+/// The least and the greatest of some numbers.
+#[derive(Clone, Copy)]
+struct Range {
+    least: f64,
+    greatest: f64,
+}
+
+/// What the last step says of all later ones.
+struct LaterSteps {
+    /// The range of the present values. Without rewards, no later value leaves it.
+    values: Range,
+    /// No true step changes a value by less or by more.
+    changes: Range,
+    /// The probability of more steps than were taken.
+    probability: f64,
+    /// The expected number of further steps.
+    expected_count: f64,
+    /// The relative error of those two numbers, and of a sum weighted by Poisson probabilities.
+    weight_error: f64,
+}
+
+impl Pass {
+    /// A pass from the values `first`. Only one that `is_traced` can serve a second time bound.
+    pub fn new(chain: Uniformised, first: Vec<f64>, roots: &[u32], is_traced: bool) -> Pass {
+        let trace: Option<Vec<f64>> = (is_traced && roots.len() <= MAX_TRACED_ROOTS).then(Vec::new);
+        let mut current: Vec<f64> = first.clone();
+        current.resize(first.len().next_power_of_two(), 0.0);
+        Pass { chain, current, first, roots: roots.to_vec(), steps: 0, trace }
+    }
+
+    /// Whether [`Pass::bounds`] may be called again.
+    pub fn can_go_on(&self) -> bool {
+        self.trace.is_some()
+    }
+
+    /// Whether both take the very same steps.
+    pub fn is_same_as(&self, other: &Pass) -> bool {
+        self.roots == other.roots && self.first == other.first && self.chain == other.chain
+    }
+
+    /// For each root, finite bounds on its value after `time`. They are about `precision` apart, if rounding allows
+    /// that. A pass that is not new must be able to go on.
+    pub fn bounds(&mut self, time: f64, precision: f64, budget: &Budget) -> Result<Vec<[f64; 2]>, Rejection> {
+        let counts = Poisson::new(self.chain.rate * time, TINY);
+        let too_stiff: Rejection = too_many_steps(self.chain.rate, time).into();
+        if !counts.mean.is_finite() {
+            return Err(too_stiff);
+        }
+        let step_limit: u64 = self.step_limit(&counts);
+        let rounding_error: f64 = counts.mean.min_or_nan(step_limit as f64) * self.chain.error + counts.error;
+        let precision: f64 = precision.max_or_nan(ATTAINABLE_MULTIPLE * rounding_error);
+
+        let mut sums: Vec<f64> = self.traced_sums(&counts);
+        let mut next: Vec<f64> = self.current.clone();
+        let mut next_bounds_at: u64 = self.steps;
+        let mut sharing = Sharing::default();
+        loop {
+            if self.chain.cost() >= COST_OF_A_SLOW_STEP {
+                budget.check()?;
+            } else {
+                budget.check_now_and_then(self.steps as usize)?;
+            }
+            self.record(counts.weight(self.steps), &mut sums);
+            self.chain.step(&self.current, &mut next[..self.first.len()], &mut sharing);
+
+            let is_last: bool = counts.last().is_some_and(|last| self.steps >= last);
+            if !is_last && self.steps < next_bounds_at {
+                self.advance(&mut next);
+                continue;
+            }
+            // The error of the steps has grown so large that they say nothing.
+            if self.accumulated_error(&counts) >= 1.0 {
+                return Err(too_stiff);
+            }
+            let bounds: Vec<[f64; 2]> = self.bounds_so_far(&counts, &sums, &next)?;
+            self.advance(&mut next);
+
+            let is_precise: bool = bounds.iter().all(|[lower, upper]| upper - lower <= precision * lower);
+            if is_last || is_precise {
+                let is_finite: bool = bounds.iter().all(|[_, upper]| upper.is_finite());
+                return if is_finite { Ok(bounds) } else { Err(Rejection::OutOfRange) };
+            }
+            if self.steps > step_limit {
+                return Err(too_stiff);
+            }
+            next_bounds_at = self.steps + LEAST_STEPS_BETWEEN_BOUNDS + self.steps / STEPS_PER_EXTRA_STEP;
+        }
+    }
+
+    /// After how many steps a pass that has not reached its steady state is given up.
+    fn step_limit(&self, counts: &Poisson) -> u64 {
+        let can_take_all: bool = counts.last().is_some() && counts.mean * self.chain.cost() <= MAX_WORK;
+        if can_take_all { u64::MAX } else { (TRIAL_WORK / self.chain.cost()) as u64 }
+    }
+
+    /// For each root, the weighted sum of its values at the steps that an earlier call took.
+    fn traced_sums(&self, counts: &Poisson) -> Vec<f64> {
+        let mut sums: Vec<f64> = vec![0.0; self.roots.len()];
+        let trace: &[f64] = self.trace.as_deref().unwrap_or(&[]);
+        for (step, values) in (0..).zip(trace.chunks(self.roots.len().max(1))) {
+            for (sum, value) in sums.iter_mut().zip(values) {
+                *sum += counts.weight(step) * value;
+            }
+        }
+        sums
+    }
+
+    /// Adds the roots' present values to their weighted sums, and to the trace.
+    fn record(&mut self, weight: f64, sums: &mut [f64]) {
+        let values = self.roots.iter().map(|&root| self.current[root as usize]);
+        if weight > 0.0 {
+            for (sum, value) in sums.iter_mut().zip(values.clone()) {
+                *sum += weight * value;
+            }
+        }
+        self.trace.take_if(|trace| trace.len() >= MAX_TRACE);
+        if let Some(trace) = &mut self.trace {
+            trace.extend(values);
+        }
+    }
+
+    fn advance(&mut self, next: &mut Vec<f64>) {
+        std::mem::swap(&mut self.current, next);
+        self.steps += 1;
+    }
+
+    /// With `e` as the result: `computed * (1 - e) <= true <= computed / (1 - e)` for a weighted sum of values.
+    fn accumulated_error(&self, counts: &Poisson) -> f64 {
+        // (1 - error)^steps >= 1 - steps * error
+        let step_error: f64 = self.steps as f64 * self.chain.error;
+        step_error + 2.0 * counts.error
+    }
+
+    /// The bounds that follow from the steps so far, whose weighted values are in `sums`. The lower ones are finite. An
+    /// upper one may be infinite while very many steps remain.
+    fn bounds_so_far(&self, counts: &Poisson, sums: &[f64], next: &[f64]) -> Result<Vec<[f64; 2]>, Rejection> {
+        let later: LaterSteps = self.later_steps(counts, next)?;
+        let reward: f64 = self.chain.greatest_reward;
+        let accuracy: f64 = 1.0 - self.accumulated_error(counts);
+
+        // What underflowed, and the counts that have no weight, each take at most their share of the greatest value.
+        let magnitude: f64 = 1.0 + greatest(self.first.iter().copied()) + later.values.greatest + reward;
+        let absolute_error: f64 = (UNDERFLOW_LOSS + 2.0 * counts.dropped) * magnitude;
+        if !absolute_error.is_finite() {
+            return Err(Rejection::OutOfRange);
+        }
+
+        let mut bounds: Vec<[f64; 2]> = Vec::with_capacity(sums.len());
+        for (&root, sum) in self.roots.iter().zip(sums) {
+            let value: f64 = self.current[root as usize];
+            let lower: f64 = (sum + later.least_contribution(value)) * accuracy - absolute_error;
+            let upper: f64 = (sum + later.greatest_contribution(value, reward) + absolute_error) / accuracy;
+            if !lower.is_finite() || upper.is_nan() {
+                return Err(Rejection::OutOfRange);
+            }
+            bounds.push([lower.max_or_nan(0.0), upper]);
+        }
+        Ok(bounds)
+    }
+
+    /// Compares the present values with the `next` ones. Fails if any has overflowed.
+    fn later_steps(&self, counts: &Poisson, next: &[f64]) -> Result<LaterSteps, Rejection> {
+        let mut values: Range = Range::EMPTY;
+        let mut changes: Range = Range::EMPTY;
+        for (&value, &next_value) in self.current.iter().zip(&next[..self.first.len()]) {
+            // |true step - computed step| <= error * next_value + TINY. Twice that covers the subtraction too.
+            let step_error: f64 = 2.0 * self.chain.error * (value + next_value) + 2.0 * TINY;
+            if !step_error.is_finite() {
+                return Err(Rejection::OutOfRange);
+            }
+            let change: f64 = next_value - value;
+            values.include(value, value);
+            changes.include(change - step_error, change + step_error);
+        }
+        let (probability, expected_count) = counts.beyond(self.steps);
+        Ok(LaterSteps { values, changes, probability, expected_count, weight_error: 2.0 * counts.error })
+    }
+}
+
+impl Range {
+    const EMPTY: Range = Range { least: f64::INFINITY, greatest: f64::NEG_INFINITY };
+
+    fn include(&mut self, least: f64, greatest: f64) {
+        self.least = self.least.min_or_nan(least);
+        self.greatest = self.greatest.max_or_nan(greatest);
+    }
+}
+
+impl LaterSteps {
+    /// A lower bound on the weighted sum of the later values of a state that now has `value`.
+    fn least_contribution(&self, value: f64) -> f64 {
+        // After k more steps, later value >= value + k * least change.
+        let unchanged: f64 = self.probability * value;
+        let change: f64 = self.expected_count * self.changes.least;
+        // The two terms may cancel, so the error of their weights is relative to their sizes and not to their sum.
+        let cancellation_error: f64 = self.weight_error * (unchanged + change.abs());
+        let by_changes: f64 = unchanged + change - cancellation_error;
+
+        let by_values: f64 = self.probability * self.values.least;
+        by_changes.max_or_nan(by_values)
+    }
+
+    /// The matching upper bound, where no step earns more than `reward`.
+    fn greatest_contribution(&self, value: f64, reward: f64) -> f64 {
+        // After k more steps, later value <= value + k * greatest change, and <= greatest value + k * reward.
+        let by_changes: f64 = self.probability * value + self.expected_count * self.changes.greatest.max_or_nan(0.0);
+        let by_values: f64 = self.probability * self.values.greatest + self.expected_count * reward;
+        by_changes.min_or_nan(by_values)
+    }
+}

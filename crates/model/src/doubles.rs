@@ -1,0 +1,52 @@
+//! The greater and the lesser of two doubles, for code that is trusted.
+//!
+//! `f64::max` and `f64::min` return the other operand if one is a NaN. After an overflow, that turns a bound which
+//! means nothing into one that looks finite. So the trusted crates may not call them (see `clippy.toml`).
+
+/// Comparisons whose result is a NaN if either operand is one.
+pub trait KeepNan {
+    /// The greater of the two.
+    fn max_or_nan(self, other: Self) -> Self;
+
+    /// The lesser of the two.
+    fn min_or_nan(self, other: Self) -> Self;
+}
+
+impl KeepNan for f64 {
+    #[inline(always)]
+    fn max_or_nan(self, other: f64) -> f64 {
+        if self > other || self.is_nan() { self } else { other }
+    }
+
+    #[inline(always)]
+    fn min_or_nan(self, other: f64) -> f64 {
+        if self < other || self.is_nan() { self } else { other }
+    }
+}
+
+/// The greatest of some numbers that are not negative: 0 if there are none, and a NaN if one is.
+pub fn greatest(numbers: impl IntoIterator<Item = f64>) -> f64 {
+    numbers.into_iter().fold(0.0, f64::max_or_nan)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_nan_on_either_side_is_the_result() {
+        for other in [f64::NEG_INFINITY, 0.0, 1.0, f64::INFINITY, f64::NAN] {
+            assert!(f64::NAN.max_or_nan(other).is_nan() && other.max_or_nan(f64::NAN).is_nan());
+            assert!(f64::NAN.min_or_nan(other).is_nan() && other.min_or_nan(f64::NAN).is_nan());
+        }
+        assert!(greatest([1.0, f64::NAN, 2.0]).is_nan());
+    }
+
+    #[test]
+    fn numbers_compare_as_usual() {
+        assert_eq!((1.0.max_or_nan(2.0), 2.0.max_or_nan(1.0)), (2.0, 2.0));
+        assert_eq!((1.0.min_or_nan(2.0), 2.0.min_or_nan(1.0)), (1.0, 1.0));
+        assert_eq!(greatest([1.0, f64::INFINITY, 2.0]), f64::INFINITY);
+        assert_eq!(greatest([]), 0.0);
+    }
+}
