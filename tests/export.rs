@@ -85,3 +85,19 @@ fn a_label_that_holds_nowhere_survives() {
     folder.write("m.drn", folder.read("m.drn").replacen("12 : 1\n", "13 : 1\n", 1));
     folder.run("info m.drn").exits(2).says("unreachable");
 }
+
+#[test]
+fn a_failed_export_writes_none_of_its_files_and_keeps_the_earlier_ones() {
+    // The transitions fit under the limit on a file's size, and the states with their long name do not.
+    let name = "s".repeat(5000);
+    let folder = Folder::with_model(&format!("dtmc module m {name} : bool; [] true -> ({name}'=true); endmodule"));
+    folder.write("out.tra", "precious");
+    let count = || std::fs::read_dir(folder.path()).unwrap().count();
+    let before = count();
+
+    folder.shell("ulimit -f 4; parasyn export m.pm --format prism --output out.tra").exits(2).says("out.sta");
+    assert_eq!((folder.read("out.tra").as_str(), count()), ("precious", before));
+
+    folder.run("export m.pm --format prism --output out.tra").exits(0);
+    assert!(folder.read("out.tra").starts_with("2 2") && folder.read("out.sta").contains(&name));
+}

@@ -105,3 +105,17 @@ fn the_peers_spellings_work() {
     }
     assert_eq!(folder.json("synth die.pm --regionbound 0.25 --maximize p")["valuation"]["p"], "0.75");
 }
+
+#[test]
+fn an_infinite_limit_is_no_limit_and_other_numbers_are_refused_for_their_own_fault() {
+    let folder = Folder::new();
+    let synth = |options: &str| {
+        folder.run(&format!(r#"synth die.pm --prop 'P<=0.125 [F "two"]' --minimize p --method gp {options}"#))
+    };
+    synth("--time-limit inf --memory-limit inf").exits(0);
+    synth("--time-limit 1e300").exits(0);
+    synth("--time-limit nan").exits(2).says("expected a positive number");
+    synth("--guarantee inf").exits(2).says("from 1e-100 to 1e15");
+    folder.run("check die.pm --precision inf").exits(2).says("at most 1");
+    folder.run("check die.pm --precision 1e-200").exits(2).says("at least 1e-100");
+}

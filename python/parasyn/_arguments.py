@@ -4,6 +4,7 @@ import math
 import operator
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -20,6 +21,10 @@ Definitions = Mapping[str, Number | range | tuple[Number, ...]] | str
 """Values by name. A sweep is a `range` or a tuple `(first, step, last)`."""
 Texts = File | Sequence[File]
 """Texts or files. A string is a file if there is one by that name."""
+
+# As on the command line. Every call starts its own threads, and many more would exhaust the process.
+_MAX_THREADS: int = 1024
+_MAX_SEED: int = 2**64 - 1
 
 
 class Running(TypedDict, total=False):
@@ -126,6 +131,31 @@ def _source(value: Any) -> dict[str, str]:
     return {"file" if is_file else "text": value}
 
 
+def _double(value: Any, name: str) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+    except ValueError:
+        raise InputError(f"`{name}` takes a number, not {value!r}") from None
+    except TypeError:
+        raise TypeError(f"`{name}` takes a number, not {value!r}") from None
+
+
+def whole_number(value: Any, name: str) -> int:
+    """A count or a seed for the keyword `name`, in the range that the native part can hold."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"`{name}` takes an int, not {value!r}") from None
+    if number < 0:
+        raise InputError(f"`{name}` cannot be negative")
+    largest = {"threads": _MAX_THREADS, "seed": _MAX_SEED}.get(name, 2 * sys.maxsize + 1)
+    if number > largest:
+        raise InputError(f"`{name}` can be at most {largest}")
+    return number
+
+
 def request(given: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword arguments as the native part reads them. Those that are None are left out."""
     result = {name: value for name, value in given.items() if value is not None}
@@ -143,11 +173,10 @@ def request(given: Mapping[str, Any]) -> dict[str, Any]:
     for name in result.keys() & {"region_bound", "budget", "max_change"}:
         result[name] = written(result[name], name)
     for name in result.keys() & {"guarantee", "precision", "coverage", "time_limit"}:
-        result[name] = float(result[name])
+        # As text, since JSON has neither infinity nor NaN.
+        result[name] = repr(_double(result[name], name))
     for name in result.keys() & {"threads", "seed", "max_boxes", "grid", "points", "max_terms"}:
-        result[name] = operator.index(result[name])
-        if result[name] < 0:
-            raise InputError(f"`{name}` cannot be negative")
+        result[name] = whole_number(result[name], name)
     if not all(isinstance(text, str) for _, text in result.get("objectives", [])):
         raise TypeError("an objective is a string: a query, or an expression over the parameters")
     return result

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from . import _native
 from ._answers import Answer, Front, Kept, Partition, RegionVerdict, Synthesis, Verification
 from ._arguments import File, files_in, request
-from ._certificate import Certificate, save
-from ._errors import ModelWarning
+from ._certificate import Certificate, save_all
+from ._errors import Error, ModelWarning
 from ._records import Progress, read
 
 Kind = TypeVar("Kind", bound=Answer)
@@ -63,17 +63,33 @@ class Call:
 
     def _write(self, kept: Kept) -> list[str]:
         """Returns a warning for each file that had nothing to hold."""
+        outputs: list[tuple[File, bytes]] = []
         missed: list[str] = []
-        for name, path in self.outputs.items():
-            files: list[tuple[str | None, bytes]]
-            if name == "certificate":
-                files = [] if kept.certificate is None else [(None, kept.certificate.to_json().encode())]
-            elif name == "output":
-                files = kept.alive().files()
-            else:
-                files = [(None, kept.alive().csv() if name == "csv" else kept.alive().picture(path))]
+        failure: Error | None = None
+        for keyword, path in self.outputs.items():
+            try:
+                files = _contents(kept, keyword, path)
+            except Error as error:
+                # A picture that cannot be drawn must not cost the proof of a long search.
+                failure = failure or error
+                continue
             for suffix, content in files:
-                save(path if suffix is None else Path(path).with_name(Path(path).stem + suffix), content, kept.inputs)
+                outputs.append((path if suffix is None else Path(path).with_name(Path(path).stem + suffix), content))
             if not files:
                 missed.append(f"nothing was found or proven, so {os.fspath(path)} was not written")
+
+        save_all(outputs, kept.inputs)
+        if failure is not None:
+            raise failure
         return missed
+
+
+def _contents(kept: Kept, keyword: str, path: File) -> list[tuple[str | None, bytes]]:
+    """The files that a keyword asks for. Each but the first has a suffix for its name."""
+    if keyword == "certificate":
+        return [] if kept.certificate is None else [(None, kept.certificate.to_json().encode())]
+    if keyword == "output":
+        return kept.alive().files()
+    if keyword == "csv":
+        return [(None, kept.alive().csv())]
+    return [(None, kept.alive().picture(path))]

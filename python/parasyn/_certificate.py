@@ -9,8 +9,13 @@ from ._arguments import File
 
 def save(path: File, content: bytes, inputs: Sequence[File]) -> None:
     """Writes a file whole or not at all, and never over an input."""
-    _native.check_destinations([path], inputs)
-    _native.write(path, content)
+    save_all([(path, content)], inputs)
+
+
+def save_all(outputs: Sequence[tuple[File, bytes]], inputs: Sequence[File]) -> None:
+    """Writes all of the files or none, and never over an input."""
+    _native.check_destinations([path for path, _ in outputs], inputs)
+    _native.write_all(outputs)
 
 
 class Certificate:

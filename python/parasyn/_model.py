@@ -22,7 +22,18 @@ from ._answers import (
     Values,
     Verification,
 )
-from ._arguments import Constants, Definitions, File, Number, OverRegion, Properties, Requirements, Running, listed
+from ._arguments import (
+    Constants,
+    Definitions,
+    File,
+    Number,
+    OverRegion,
+    Properties,
+    Requirements,
+    Running,
+    listed,
+    whole_number,
+)
 from ._call import Call
 from ._certificate import Certificate
 from ._errors import InputError
@@ -231,7 +242,7 @@ class Model:
             raise InputError("a merge takes its question from the certificates")
         if shard is not None and (len(shard) != 2 or not 1 <= shard[0] <= shard[1]):
             raise InputError(f"a shard is (i, n), with i from 1 to n, not {shard!r}")
-        part = None if shard is None else (shard[0] - 1, shard[1])
+        part = None if shard is None else (whole_number(shard[0], "shard") - 1, whole_number(shard[1], "shard"))
         call = Call("partition", Requirements, question, coverage=coverage, slice=slice, shard=part, csv=csv, plot=plot)
         return call.run(Partition, self._native, self._path, merge)
 
@@ -297,6 +308,6 @@ class Model:
         call = Call("evaluator", Properties, question)
         again: dict[str, Any] = {**question, "progress": None, "quiet": True}
         native = self._native.evaluator(json.dumps(call.request), call.observer())
-        evaluator = Evaluator(native, call.request.get("threads", 0), partial(self.evaluator, **again))
+        evaluator = Evaluator(native, call.request.get("threads", 0), call.is_quiet, partial(self.evaluator, **again))
         call.warn(evaluator.warnings, depth=1)
         return evaluator

@@ -1,5 +1,8 @@
 """Values and gradients at arrays of points."""
 
+import pickle
+import warnings
+
 import numpy as np
 import pandas as pd
 import parasyn
@@ -61,3 +64,46 @@ def test_every_family_of_property_agrees_with_the_checker(name, const, query, po
     slopes = {each.parameter: each.derivative for each in result.sensitivity}
     assert estimates.values[0] == pytest.approx(result.value, rel=1e-6)
     assert list(estimates.gradients[0]) == pytest.approx([slopes[each] for each in evaluate.parameters], rel=1e-5)
+
+
+def test_a_masked_coordinate_masks_the_results_of_its_point(die):
+    evaluate = die.evaluator(props='P=? [F "two"]')
+    p = np.ma.array([0.2, 0.3, 0.4], mask=[False, True, False])
+    rows = np.ma.stack([p, np.full(3, 0.5)], axis=-1)
+    for points in [rows, list(rows), {"p": p, "q": 0.5}, [[0.2, 0.5], [np.ma.masked, 0.5], [0.4, 0.5]]]:
+        estimates = evaluate(points, gradients=True)
+        assert estimates.values.mask.tolist() == [[False], [True], [False]]
+        assert estimates.gradients.mask[:, 0].tolist() == [[False, False], [True, True], [False, False]]
+        np.testing.assert_allclose(estimates.values.data[:, 0], [two(0.2, 0.5), np.nan, two(0.4, 0.5)])
+    assert evaluate(rows[1]).values.mask.tolist() == [True]
+    assert evaluate(rows[0]).values.tolist() == [pytest.approx(two(0.2, 0.5))]
+    assert evaluate({"p": p, "q": [[0.1], [0.2]]}).values.mask[..., 0].tolist() == [[False, True, False]] * 2
+    assert type(evaluate(rows.data).values) is np.ndarray
+
+
+RING = """
+ctmc
+const double speed;
+module ring
+    place : [0..2999];
+    lost : bool;
+    [] !lost -> speed : (place'=mod(place+1, 3000)) + (place=0 ? 1 : 0) : (lost'=true);
+endmodule
+"""
+
+
+def test_a_stiff_point_costs_only_its_own_results():
+    model = parasyn.Model.parse(RING)
+    queries = ["P=? [F<=1 lost]", "P=? [F lost]"]
+    points = [[1.0], [1e18], [3.0]] * 11
+    with pytest.warns(parasyn.ModelWarning, match="11 of 33 points .* too stiff") as caught:
+        estimates = model.evaluator(props=queries)(points, gradients=True)
+    assert caught[0].filename == __file__ and estimates.warnings == [str(caught[0].message)]
+    wanted = [[(1 - np.exp(-2)) / 2, 1], [np.nan, 1], [(1 - np.exp(-4)) / 4, 1]] * 11
+    np.testing.assert_allclose(estimates.values, wanted, rtol=1e-8)
+    assert np.isnan(estimates.gradients[:, 0, 0]).tolist() == [False, True, False] * 11
+
+    quiet = pickle.loads(pickle.dumps(model.evaluator(props=queries, quiet=True)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert "too stiff" in quiet([1e18]).warnings[0]

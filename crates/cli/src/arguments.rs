@@ -102,10 +102,10 @@ pub struct General {
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
     /// Stops after this many seconds, with the best verified answer so far
-    #[arg(long, global = true, value_name = "S", alias = "timeout", value_parser = positive)]
+    #[arg(long, global = true, value_name = "S", alias = "timeout", value_parser = limit)]
     pub time_limit: Option<f64>,
     /// Stops on using this many megabytes [default: nine tenths of what is free at the start]
-    #[arg(long, global = true, value_name = "MB", value_parser = positive)]
+    #[arg(long, global = true, value_name = "MB", value_parser = limit)]
     pub memory_limit: Option<f64>,
     /// Chooses other random starts
     #[arg(long, global = true, value_name = "N", default_value_t = 0)]
@@ -438,13 +438,41 @@ pub fn flag(setting: Setting) -> &'static str {
     }
 }
 
+/// Numbers in options lie between these, so that nothing computed from them leaves the range of its type.
+const SMALLEST_NUMBER: f64 = 1e-100;
+const LARGEST_NUMBER: f64 = 1e15;
+
+/// Any number above 0, infinity included.
+fn above_zero(text: &str) -> Result<f64, String> {
+    match text.parse::<f64>() {
+        Ok(value) if value > 0.0 => Ok(value),
+        Err(_) if text.contains(',') => Err("expected a positive number, written with a decimal point".into()),
+        _ => Err("expected a positive number".into()),
+    }
+}
+
+/// Seconds or megabytes. The largest number of either is never reached, so it stands for `inf`.
+fn limit(text: &str) -> Result<f64, String> {
+    Ok(above_zero(text)?.min(LARGEST_NUMBER))
+}
+
 fn positive(text: &str) -> Result<f64, String> {
-    let hint: &str = if text.contains(',') { ", written with a decimal point" } else { "" };
-    text.parse().ok().filter(|value| (1e-100..1e15).contains(value)).ok_or(format!("expected a positive number{hint}"))
+    let value: f64 = above_zero(text)?;
+    if !(SMALLEST_NUMBER..=LARGEST_NUMBER).contains(&value) {
+        return Err(format!("expected a number from {SMALLEST_NUMBER:e} to {LARGEST_NUMBER:e}"));
+    }
+    Ok(value)
 }
 
 fn fraction(text: &str) -> Result<f64, String> {
-    Some(positive(text)?).filter(|&value| value <= 1.0).ok_or("expected a number above 0 and at most 1".into())
+    let value: f64 = above_zero(text)?;
+    if value > 1.0 {
+        return Err("expected a number above 0 and at most 1".into());
+    }
+    if value < SMALLEST_NUMBER {
+        return Err(format!("expected a number of at least {SMALLEST_NUMBER:e}"));
+    }
+    Ok(value)
 }
 
 fn shard(text: &str) -> Result<(usize, usize), String> {

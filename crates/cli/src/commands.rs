@@ -20,7 +20,7 @@ use crate::monitor::Monitor;
 use crate::outcome::Outcome;
 use crate::plot::Picture;
 use crate::report::Asked;
-use crate::{report, table};
+use crate::{csv_output, report};
 
 pub struct Context<'a> {
     pub general: &'a General,
@@ -124,7 +124,7 @@ impl Context<'_> {
         let mut outcome: Outcome = self.outcome(&values, report::values);
         outcome.is_undecided = values.results.iter().any(|result| result.unknown.is_some());
         outcome.failures.extend(values.failures.iter().cloned().map(Failure::from));
-        outcome.files.extend(arguments.csv.clone().map(|path| (path, table::values_csv(&values))));
+        outcome.files.extend(arguments.csv.clone().map(|path| (path, csv_output::values_csv(&values))));
         outcome.add_file(picture.map(|picture| picture.of_values(&values)));
         Ok(outcome)
     }
@@ -161,7 +161,7 @@ impl Context<'_> {
         let mut outcome: Outcome =
             Outcome { is_undecided: front.reason.is_some(), ..self.outcome(&front, report::front) };
         outcome.add_certificate(&arguments.requirements.certificate, &front.certificate);
-        outcome.files.extend(arguments.csv.clone().map(|path| (path, table::front_csv(&front))));
+        outcome.files.extend(arguments.csv.clone().map(|path| (path, csv_output::front_csv(&front))));
         match picture {
             Some(_) if front.points.is_empty() => {
                 outcome.warnings.push("the front has no point, so nothing was drawn".into())
@@ -256,7 +256,7 @@ impl Context<'_> {
         let mut outcome: Outcome = self.outcome(&answer, |answer| report::partition(answer) + &map);
         outcome.is_undecided = answer.reason.is_some();
         outcome.add_certificate(&arguments.requirements.certificate, &answer.certificate);
-        outcome.files.extend(arguments.csv.clone().map(|path| (path, table::partition_csv(&answer))));
+        outcome.files.extend(arguments.csv.clone().map(|path| (path, csv_output::partition_csv(&answer))));
         outcome.add_file(picture.zip(answer.slice).map(|(picture, slice)| picture.of_slice(&slice?)));
         Ok(outcome)
     }

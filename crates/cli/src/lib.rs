@@ -5,6 +5,7 @@
 
 mod arguments;
 mod commands;
+pub mod csv_output;
 mod exit;
 pub mod failure;
 pub mod files;
@@ -19,7 +20,7 @@ mod progress;
 pub mod report;
 mod session;
 mod stops;
-pub mod table;
+mod table;
 
 use std::ffi::OsString;
 

@@ -37,9 +37,7 @@ pub fn run(arguments: &Arguments) -> Exit {
     for warning in monitor.warnings().iter().chain(&outcome.warnings).filter(|_| !general.quiet) {
         say(&format!("warning: {warning}\n"));
     }
-    for (path, content) in &outcome.files {
-        outcome.failures.extend(files::write(path, content).err());
-    }
+    outcome.failures.extend(files::write_all(&outcome.files).err());
     if general.stats {
         add_stats(&mut outcome, &monitor, start);
     }

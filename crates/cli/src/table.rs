@@ -1,6 +1,6 @@
-//! Results as rows and columns, and as CSV.
+//! Results as rows and columns.
 
-use parasyn::{Front, FrontPoint, Partition, PropertyResult, Valuation, Values};
+use parasyn::{Front, FrontPoint, PropertyResult, Valuation, Values};
 
 /// A sweep's results: one row for each point, one column for each property.
 pub struct Grid<'a> {
@@ -45,24 +45,6 @@ impl<'a> Grid<'a> {
     }
 }
 
-pub fn values_csv(values: &Values) -> Vec<u8> {
-    csv(Grid::new(values).cells(|value| format!("{value:?}")))
-}
-
-pub fn partition_csv(partition: &Partition) -> Vec<u8> {
-    let header: Vec<String> = partition
-        .axes
-        .iter()
-        .flat_map(|name| [format!("{name}_lower"), format!("{name}_upper")])
-        .chain(["verdict".into()])
-        .collect();
-    let rows = partition
-        .boxes
-        .iter()
-        .map(|each| each.ends.iter().flatten().cloned().chain([each.verdict.to_string()]).collect());
-    csv([header].into_iter().chain(rows).collect())
-}
-
 /// The header, then for each point its valuation and its objectives.
 pub fn front_cells(front: &Front, number: impl Fn(f64) -> String) -> Vec<Vec<String>> {
     let row = |point: &FrontPoint| {
@@ -74,20 +56,4 @@ pub fn front_cells(front: &Front, number: impl Fn(f64) -> String) -> Vec<Vec<Str
         .into_iter()
         .chain(front.points.iter().map(row))
         .collect()
-}
-
-pub fn front_csv(front: &Front) -> Vec<u8> {
-    csv(front_cells(front, |value| format!("{value:?}")))
-}
-
-/// The header is the user's text, which a spreadsheet must not take for a formula.
-fn csv(mut rows: Vec<Vec<String>>) -> Vec<u8> {
-    rows[0]
-        .iter_mut()
-        .filter(|title| title.starts_with(['=', '+', '-', '@', '\t', '\r']))
-        .for_each(|title| title.insert(0, '\''));
-    let mut writer: csv::Writer<Vec<u8>> = csv::WriterBuilder::new().flexible(true).from_writer(Vec::new());
-    // Writing to memory cannot fail.
-    rows.iter().for_each(|row| drop(writer.write_record(row)));
-    writer.into_inner().unwrap_or_default()
 }

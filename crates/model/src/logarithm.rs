@@ -1,7 +1,5 @@
 //! Natural logarithms enclosed between rationals, by `ln x = 2 artanh((x - 1)/(x + 1))`.
 
-use std::sync::LazyLock;
-
 use dashu_base::BitTest;
 
 use crate::number::{ratio, round_significant};
@@ -11,7 +9,10 @@ use crate::{Interval, Rational, Side};
 const TERMS: u32 = 30;
 const DIGITS: u32 = 32;
 
-static LN_2: LazyLock<Interval> = LazyLock::new(|| near_one(&ratio(2, 1)));
+thread_local! {
+    /// One for each thread: a process that was forked while a shared one was computed would wait for it for ever.
+    static LN_2: Interval = near_one(&ratio(2, 1));
+}
 
 impl Interval {
     /// `None` unless the interval is positive.
@@ -25,7 +26,7 @@ fn logarithm(value: &Rational) -> Interval {
         return near_one(value);
     }
     let exponent: isize = value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
-    near_one(&(value * ratio(2, 1).pow(-exponent))).plus(&LN_2.scaled(&exponent.into()))
+    near_one(&(value * ratio(2, 1).pow(-exponent))).plus(&LN_2.with(|ln_2| ln_2.scaled(&exponent.into())))
 }
 
 /// For a value between 1/2 and 2.

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use parasyn::{
     ClosedForm, Exported, Front, Info, Monotonicity, Partition, RegionAnswer, Synthesis, Text, Values, Verification,
 };
+use parasyn_cli::csv_output;
 use parasyn_cli::failure::Failure;
 use parasyn_cli::plot::Picture;
 use parasyn_cli::report::{self, Asked};
-use parasyn_cli::table;
 use pyo3::prelude::*;
 use serde_json::json;
 
@@ -92,10 +92,12 @@ impl Answer {
 
     /// In the format that the name's extension gives.
     fn picture(&self, py: Python<'_>, name: PathBuf) -> PyResult<Vec<u8>> {
-        let draw = || match (&self.outcome, Picture::at(&name)?) {
-            (Outcome::Values(answer), picture) => picture.of_values(answer),
-            (Outcome::Front(answer), picture) => picture.of_front(answer),
-            (Outcome::Partition(Partition { slice: Some(slice), .. }), picture) => {
+        // The first picture registers the font. With the GIL held, no other thread forks meanwhile.
+        let picture = Picture::at(&name).map_err(raised)?;
+        let draw = || match &self.outcome {
+            Outcome::Values(answer) => picture.of_values(answer),
+            Outcome::Front(answer) => picture.of_front(answer),
+            Outcome::Partition(Partition { slice: Some(slice), .. }) => {
                 picture.of_slice(slice.as_ref().map_err(Clone::clone)?)
             }
             _ => Err(Failure::input("this answer has no picture")),
@@ -105,9 +107,9 @@ impl Answer {
 
     fn csv(&self) -> Vec<u8> {
         match &self.outcome {
-            Outcome::Values(answer) => table::values_csv(answer),
-            Outcome::Front(answer) => table::front_csv(answer),
-            Outcome::Partition(answer) => table::partition_csv(answer),
+            Outcome::Values(answer) => csv_output::values_csv(answer),
+            Outcome::Front(answer) => csv_output::front_csv(answer),
+            Outcome::Partition(answer) => csv_output::partition_csv(answer),
             _ => Vec::new(),
         }
     }

@@ -1,6 +1,9 @@
 //! Arrays of doubles go in and out as bytes, which the stable ABI allows on every version of Python.
 
-use parasyn::Estimates;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use parasyn::{Control, Error, Estimates, Question};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 use serde_json::json;
@@ -11,33 +14,76 @@ use crate::request::Request;
 
 type Array<'py> = Bound<'py, PyByteArray>;
 
+/// The solvers keep their caches behind locks. A child that is forked during an evaluation inherits those locks without
+/// the threads that would release them, so it must build an evaluator of its own.
 #[pyclass(frozen, module = "parasyn._native")]
-pub struct Evaluator(pub parasyn::Evaluator);
+pub struct Evaluator {
+    /// Each running evaluation holds a reference, even one that winds down after Ctrl-C.
+    built: Arc<parasyn::Evaluator>,
+    /// The process whose threads hold those references.
+    process: AtomicU32,
+    /// What it was built from, since the files may have changed by the time of a fork.
+    model: parasyn::Model,
+    question: Question,
+}
+
+impl Evaluator {
+    pub fn build(model: parasyn::Model, question: Question) -> Result<Evaluator, Error> {
+        Ok(Evaluator {
+            built: Arc::new(model.evaluator(&question)?),
+            process: AtomicU32::new(std::process::id()),
+            model,
+            question: question.control(Control::new()),
+        })
+    }
+}
 
 #[pymethods]
 impl Evaluator {
     fn json(&self) -> String {
-        json!({"model": self.0.model(), "properties": self.0.properties(), "warnings": self.0.warnings()}).to_string()
+        let built: &parasyn::Evaluator = &self.built;
+        json!({"model": built.model(), "properties": built.properties(), "warnings": built.warnings()}).to_string()
     }
 
-    /// The values and the gradients at `count` points.
+    /// A replacement if this process was forked while the evaluator was in use. To be asked before each evaluation.
+    fn replacement_after_fork(&self, py: Python<'_>, request: &str) -> PyResult<Option<Evaluator>> {
+        let process: u32 = std::process::id();
+        if self.process.load(Ordering::Relaxed) == process {
+            return Ok(None);
+        }
+        let was_idle: bool = Arc::strong_count(&self.built) == 1;
+        if was_idle {
+            self.process.store(process, Ordering::Relaxed);
+            return Ok(None);
+        }
+
+        let control: Control = Request::parse(request).and_then(|request| request.control()).map_err(raised)?;
+        let model: parasyn::Model = self.model.clone();
+        let question: Question = self.question.clone();
+        call(py, control, None, move |control| Ok(Some(Evaluator::build(model, question.control(control))?)))
+    }
+
+    /// The values and the gradients at `count` points, and the warnings.
     fn evaluate<'py>(
         &self,
         py: Python<'py>,
         points: &[u8],
         count: usize,
         request: &str,
-    ) -> PyResult<(Array<'py>, Array<'py>)> {
-        let (evaluator, request) = (self.0.clone(), Request::parse(request).map_err(raised)?);
+    ) -> PyResult<(Array<'py>, Array<'py>, Vec<String>)> {
+        let request = Request::parse(request).map_err(raised)?;
+        let evaluator = Arc::clone(&self.built);
         let numbers: Vec<f64> = points.as_chunks().0.iter().copied().map(f64::from_ne_bytes).collect();
-        let Estimates { values, gradients, .. } = call(py, request.control().map_err(raised)?, None, move |control| {
+        let estimates: Estimates = call(py, request.control().map_err(raised)?, None, move |control| {
             let dimension: usize = numbers.len() / count.max(1);
             let points: Vec<&[f64]> = (0..count).map(|index| &numbers[index * dimension..][..dimension]).collect();
             Ok(evaluator.evaluate(&points, request.gradient, &control)?)
         })?;
-        let array = |numbers: &[f64]| {
-            PyByteArray::new(py, &numbers.iter().flat_map(|number| number.to_ne_bytes()).collect::<Vec<u8>>())
-        };
-        Ok((array(&values), array(&gradients)))
+        Ok((array(py, &estimates.values), array(py, &estimates.gradients), estimates.warnings))
     }
+}
+
+fn array<'py>(py: Python<'py>, numbers: &[f64]) -> Array<'py> {
+    let bytes: Vec<u8> = numbers.iter().flat_map(|number| number.to_ne_bytes()).collect();
+    PyByteArray::new(py, &bytes)
 }

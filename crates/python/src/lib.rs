@@ -18,6 +18,7 @@ mod _native {
 
     use parasyn_cli::files;
     use pyo3::prelude::*;
+    use pyo3::types::PyBytes;
 
     #[pymodule_export]
     use crate::answer::{Answer, Certificate};
@@ -41,8 +42,11 @@ mod _native {
         files::check_destinations(&outputs, &inputs).map_err(raised)
     }
 
+    /// It keeps the GIL, so that no other thread forks while it holds the lock on writing.
     #[pyfunction]
-    fn write(path: PathBuf, content: &[u8]) -> PyResult<()> {
-        files::write(&path, content).map_err(raised)
+    fn write_all(outputs: Vec<(PathBuf, Bound<'_, PyBytes>)>) -> PyResult<()> {
+        let outputs: Vec<(PathBuf, Vec<u8>)> =
+            outputs.into_iter().map(|(path, content)| (path, content.as_bytes().to_vec())).collect();
+        files::write_all(&outputs).map_err(raised)
     }
 }

@@ -48,7 +48,7 @@ impl Model {
     fn evaluator(&self, py: Python<'_>, request: &str, observer: Option<&Bound<'_, PyAny>>) -> PyResult<Evaluator> {
         let (model, request) = (self.0.clone(), Request::parse(request).map_err(raised)?);
         call(py, request.control().map_err(raised)?, observer, move |control| {
-            Ok(Evaluator(model.evaluator(&request.question(control)?)?))
+            Ok(Evaluator::build(model, request.question(control)?)?)
         })
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use parasyn::{Control, Question, Text};
 use parasyn_cli::failure::Failure;
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -21,16 +21,20 @@ pub struct Request {
     max_boxes: Option<usize>,
     seed: u64,
     threads: usize,
+    #[serde(deserialize_with = "double_in_text")]
     time_limit: Option<f64>,
     /// Each with whether it should be large.
     pub objectives: Vec<(bool, String)>,
     pub exact: bool,
+    #[serde(deserialize_with = "double_in_text")]
     pub precision: Option<f64>,
     pub sensitivity: bool,
     pub grid: usize,
+    #[serde(deserialize_with = "double_in_text")]
     pub guarantee: Option<f64>,
     pub method: String,
     pub points: usize,
+    #[serde(deserialize_with = "double_in_text")]
     pub coverage: Option<f64>,
     pub shard: Option<(usize, usize)>,
     pub slice: Vec<Source>,
@@ -77,10 +81,14 @@ impl Request {
     pub fn control(&self) -> Result<Control, Failure> {
         let control: Control = Control::new().threads(self.threads);
         let Some(seconds) = self.time_limit else { return Ok(control) };
-        let limit: Option<Duration> = Duration::try_from_secs_f64(seconds).ok().filter(|limit| !limit.is_zero());
-        limit
-            .map(|limit| control.time_limit(limit))
-            .ok_or_else(|| Failure::input(format!("a time limit must be a positive number, not {seconds}")))
+        if seconds.is_nan() || seconds <= 0.0 {
+            return Err(Failure::input(format!("a time limit must be a positive number, not {seconds}")));
+        }
+        // A time that no duration can hold, such as infinity, is no limit.
+        Ok(match Duration::try_from_secs_f64(seconds) {
+            Ok(limit) => control.time_limit(limit),
+            Err(_) => control,
+        })
     }
 
     pub fn question(&self, control: Control) -> Result<Question, Failure> {
@@ -101,6 +109,12 @@ impl Request {
         }
         Ok(if self.find_scheduler { question.find_scheduler() } else { question })
     }
+}
+
+/// Doubles are sent as text, since JSON has neither infinity nor NaN.
+fn double_in_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
+    let text = String::deserialize(deserializer)?;
+    text.parse().map(Some).map_err(serde::de::Error::custom)
 }
 
 /// The value that a keyword argument names.

@@ -7,6 +7,7 @@ mod partition;
 mod values;
 
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
 use parasyn::{Front, Slice, Values};
 use plotters::prelude::{BitMapBackend, DrawingBackend, IntoDrawingArea, SVGBackend, WHITE};
@@ -16,6 +17,11 @@ use crate::failure::Failure;
 use crate::table::Grid;
 use chart::{Drawing, Drawn, FONT, SIZE, fault};
 
+/// Registering takes plotters' global lock for writing. If every picture did so, a process that was forked while another
+/// thread drew would wait for that lock for ever.
+static IS_FONT_REGISTERED: LazyLock<bool> =
+    LazyLock::new(|| register_font(FONT, FontStyle::Normal, notosans::REGULAR_TTF).is_ok());
+
 pub struct Picture {
     path: PathBuf,
     is_svg: bool,
@@ -23,6 +29,9 @@ pub struct Picture {
 
 impl Picture {
     pub fn at(path: &Path) -> Result<Picture, Failure> {
+        if !*IS_FONT_REGISTERED {
+            return Err(Failure::input(format!("cannot draw {}: the font is damaged", path.display())));
+        }
         match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
             Some(extension @ ("svg" | "png")) => Ok(Picture { path: path.into(), is_svg: extension == "svg" }),
             _ => Err(Failure::input(format!("cannot tell the format of {}", path.display()))
@@ -43,9 +52,7 @@ impl Picture {
     }
 
     fn of(self, drawing: &impl Drawing) -> Result<(PathBuf, Vec<u8>), Failure> {
-        let content: Drawn<Vec<u8>> = register_font(FONT, FontStyle::Normal, notosans::REGULAR_TTF)
-            .map_err(|_| "the font is damaged".into())
-            .and_then(|()| if self.is_svg { svg(drawing) } else { png(drawing) });
+        let content: Drawn<Vec<u8>> = if self.is_svg { svg(drawing) } else { png(drawing) };
         content
             .map_err(|fault| Failure::input(format!("cannot draw {}: {fault}", self.path.display())))
             .map(|content| (self.path, content))

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use parasyn_model::{Budget, Condition, FunctionId, Rational, Relation, Side, Sign, Tape};
+use parasyn_model::{Budget, Condition, FunctionId, Rational, Relation, Side, Sign, Stop, Tape};
 use parasyn_problem::{Domain, Goal, Problem, Quantity, Requirement};
 use parasyn_solver::{Unsolved, Workspace};
 use parasyn_syntax::{Error as SyntaxError, Setting, Term, TermKind};
@@ -57,6 +57,19 @@ pub struct Estimates {
     /// For each of those, the derivative by each parameter, if they were asked for. They are NaN where the value is
     /// not finite, or where a transition or a reward vanishes.
     pub gradients: Vec<f64>,
+    /// Says if some points were beyond the solver's limits, as where the model is too stiff for a time bound. Only
+    /// their own results are NaN.
+    pub warnings: Vec<String>,
+}
+
+/// The results at consecutive points, laid out as in [`Estimates`].
+#[derive(Default)]
+struct Batch {
+    values: Vec<f64>,
+    gradients: Vec<f64>,
+    /// How many of the points were beyond the solver's limits, and why the first was.
+    refused_points: usize,
+    first_refusal: Option<String>,
 }
 
 impl Model {
@@ -145,44 +158,83 @@ impl Evaluator {
                 )));
             }
             let runs = points.par_chunks(points.len().div_ceil(RUNS.0).clamp(1, RUNS.1));
-            let parts: Vec<Estimates> =
+            let batches: Vec<Batch> =
                 runs.map(|points| self.0.evaluate(points, with_gradients, run)).collect::<Result<_>>()?;
-            let joined = |part: fn(&Estimates) -> &[f64]| parts.iter().map(part).collect::<Vec<&[f64]>>().concat();
-            Ok(Estimates { values: joined(|each| &each.values), gradients: joined(|each| &each.gradients) })
+            Ok(join(&batches, points.len()))
         })
     }
 }
 
+fn join(batches: &[Batch], point_count: usize) -> Estimates {
+    let mut estimates = Estimates { values: Vec::new(), gradients: Vec::new(), warnings: Vec::new() };
+    for batch in batches {
+        estimates.values.extend(&batch.values);
+        estimates.gradients.extend(&batch.gradients);
+    }
+    if let Some(reason) = batches.iter().find_map(|batch| batch.first_refusal.as_ref()) {
+        let refused: usize = batches.iter().map(|batch| batch.refused_points).sum();
+        estimates
+            .warnings
+            .push(format!("results at {refused} of {point_count} points are NaN; at the first, {reason}"));
+    }
+    estimates
+}
+
 impl Built {
-    fn evaluate(&self, points: &[impl AsRef<[f64]>], with_gradients: bool, run: &Run) -> Result<Estimates> {
-        let mut estimates: Estimates = Estimates { values: Vec::new(), gradients: Vec::new() };
-        let (mut weights, mut workspaces) = (Vec::new(), vec![Workspace::under(&run.budget); self.queries.len()]);
+    fn evaluate(&self, points: &[impl AsRef<[f64]>], with_gradients: bool, run: &Run) -> Result<Batch> {
+        let mut batch = Batch::default();
+        let mut weights: Vec<f64> = Vec::new();
+        let mut workspaces: Vec<Workspace> = vec![Workspace::under(&run.budget); self.queries.len()];
         run.budget.check()?;
+
         for point in points.iter().map(AsRef::as_ref) {
             self.tape.evaluate(point, &mut weights);
             let is_well_defined: bool =
                 self.conditions.iter().all(|condition| holds(condition.sign, weights[condition.function.index()]));
+
+            let mut is_refused: bool = false;
             for (query, workspace) in self.queries.iter().zip(&mut workspaces) {
-                let value: f64 =
-                    match is_well_defined.then(|| query.solver.evaluate(workspace, &weights, query.side, TOLERANCE)) {
-                        Some(Ok(reading)) => reading.value,
-                        Some(Err(Unsolved::Stopped(stop))) => return Err(stop.into()),
-                        Some(Err(Unsolved::NotConverged)) | None => f64::NAN,
-                    };
-                estimates.values.push(value);
-                if !with_gradients {
-                    continue;
-                } else if !value.is_finite() || query.functions.iter().any(|function| weights[function.index()] == 0.0)
-                {
-                    estimates.gradients.extend(point.iter().map(|_| f64::NAN));
-                    continue;
+                // What is not solved stays NaN.
+                let mut value = f64::NAN;
+                let mut gradient: Vec<f64> = vec![f64::NAN; if with_gradients { point.len() } else { 0 }];
+                if is_well_defined {
+                    match self.solve(query, workspace, &weights, &mut value, &mut gradient) {
+                        Ok(()) | Err(Unsolved::NotConverged) => {}
+                        Err(Unsolved::Stopped(Stop::TooLarge(reason))) => {
+                            is_refused = true;
+                            batch.first_refusal.get_or_insert(reason);
+                        }
+                        Err(Unsolved::Stopped(stop)) => return Err(stop.into()),
+                    }
                 }
-                let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
-                query.solver.add_derivatives(workspace, &weights, 1.0, &mut adjoints)?;
-                estimates.gradients.extend(self.tape.gradient(&weights, &mut adjoints, point.len()));
+                batch.values.push(value);
+                batch.gradients.extend(gradient);
             }
+            batch.refused_points += usize::from(is_refused);
         }
-        Ok(estimates)
+        Ok(batch)
+    }
+
+    /// Sets `value`, and then `gradient` unless that is empty or the value has no derivative.
+    fn solve(
+        &self,
+        query: &Query,
+        workspace: &mut Workspace,
+        weights: &[f64],
+        value: &mut f64,
+        gradient: &mut Vec<f64>,
+    ) -> std::result::Result<(), Unsolved> {
+        *value = query.solver.evaluate(workspace, weights, query.side, TOLERANCE)?.value;
+        if gradient.is_empty() || !value.is_finite() {
+            return Ok(());
+        }
+        if query.functions.iter().any(|function| weights[function.index()] == 0.0) {
+            return Ok(());
+        }
+        let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
+        query.solver.add_derivatives(workspace, weights, 1.0, &mut adjoints)?;
+        *gradient = self.tape.gradient(weights, &mut adjoints, gradient.len());
+        Ok(())
     }
 }
 

@@ -65,7 +65,7 @@ pub(super) struct Job<'a> {
 impl Job<'_> {
     pub fn answer(&self, statement: &Statement) -> Result<Synthesis> {
         if let Some(gap) = self.options.guarantee.filter(|gap| !(*gap > 0.0 && gap.is_finite())) {
-            return Err(Fault::input(format!("a guarantee must be a positive number, not {gap}")));
+            return Err(Fault::input(format!("a guarantee must be a positive number and finite, not {gap}")));
         }
         let lattice: Lattice = Lattice::of(self.file, statement, self.run)?;
         if lattice.has_parameters() {
