@@ -111,15 +111,12 @@ fn a_value_that_overflows_on_the_way_is_refused_and_never_bounded_wrongly() {
         rewards \"top\" s=0 : 1; s>0 : 1.7976931348623157e308; endrewards
         rewards \"much\" true : 1e300; endrewards rewards \"beyond\" true : 1e400; endrewards",
     );
-    for (property, size) in [
-        ("R{\"top\"}<=1e100 [I=1e15]", 9),
-        ("R{\"much\"}<=1e305 [C<=1e9]", 3),
-        ("R{\"much\"}<=1e305 [C<=1e15]", 900),
-        ("R{\"beyond\"}<=1e305 [C<=1]", 3),
-        ("R{\"beyond\"}<=1e305 [I=1]", 3),
-    ] {
-        folder.run(&format!("check m.pm --const n={size} --prop '{property}'")).exits(2).says("range of doubles");
-    }
+    let check = |property: &str, size: u32| folder.run(&format!("check m.pm --const n={size} --prop '{property}'"));
+    check("R{\"top\"}<=1e100 [I=1e15]", 9).exits(3).says("overflows");
+    check("R{\"much\"}<=1e305 [C<=1e15]", 900).exits(3).says("overflows");
+    check("R{\"much\"}<=1e305 [C<=1e9]", 3).exits(0).says("fails: proven in [1.79");
+    check("R{\"beyond\"}<=1e305 [C<=1]", 3).exits(2).says("beyond the range of doubles");
+    check("R{\"beyond\"}<=1e305 [I=1]", 3).exits(2).says("beyond the range of doubles");
     assert_encloses(&value(&folder, "R{\"much\"}=? [C<=1e5]", "n=3"), 1e305);
 }
 

@@ -156,6 +156,12 @@ pub struct Dyadic {
 }
 
 impl Dyadic {
+    pub fn to_rational(self) -> Rational {
+        let exponent: i64 = if self.mantissa == 0 { 0 } else { self.exponent };
+        let numerator: UBig = UBig::from(self.mantissa) << exponent.max(0) as usize;
+        Rational::from_parts(numerator.into(), UBig::ONE << (-exponent).max(0) as usize)
+    }
+
     /// Rounds a number that is `wide · 2^exponent` or, if `inexact`, less than one unit above it.
     fn narrow(wide: u128, exponent: i64, inexact: bool, side: Side) -> Dyadic {
         let wide: u128 = wide + u128::from(inexact && side == Side::Upper);
@@ -204,9 +210,7 @@ impl Rounded for Dyadic {
     }
 
     fn to_extended(&self) -> Extended {
-        let exponent: i64 = if self.mantissa == 0 { 0 } else { self.exponent };
-        let numerator: UBig = UBig::from(self.mantissa) << exponent.max(0) as usize;
-        Extended::Finite(Rational::from_parts(numerator.into(), UBig::ONE << (-exponent).max(0) as usize))
+        Extended::Finite(self.to_rational())
     }
 
     fn dot<'a>(start: &Dyadic, terms: impl ExactSizeIterator<Item = (&'a Dyadic, &'a Dyadic)>, side: Side) -> Dyadic {

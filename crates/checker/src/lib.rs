@@ -16,6 +16,8 @@ mod findings;
 mod instance;
 mod point;
 mod rejection;
+#[cfg(test)]
+mod rounding_tests;
 mod rules;
 mod timed;
 mod transient;

@@ -11,9 +11,7 @@ pub enum Rejection {
     OutsideDomain(String),
     #[error("a probability, reward or objective is undefined, or too close to 0 to tell its sign")]
     Undefined,
-    #[error(
-        "a rate, reward or value is beyond the range of doubles, which time bounds and long-run values need; rescale it"
-    )]
+    #[error("a rate or a reward is beyond the range of doubles, in which time bounds are computed; rescale it")]
     OutOfRange,
     #[error("an exact value needs rational probabilities and rewards")]
     Irrational,
@@ -41,4 +39,12 @@ pub enum Rejection {
     InBox { index: usize, reason: Box<Rejection> },
     #[error(transparent)]
     Stopped(#[from] Stop),
+}
+
+impl Rejection {
+    /// The input is fine, but a number computed from it is too large for a double.
+    pub(crate) fn overflow() -> Rejection {
+        let reason: &str = "a value overflows the range of doubles, which ends near 1e308; scale the rewards down";
+        Rejection::Stopped(Stop::TooLarge(reason.into()))
+    }
 }

@@ -130,7 +130,7 @@ pub fn long_run_values(
 fn value_bound(signed: &CappedBound, side: Side) -> Result<f64, Rejection> {
     let ceiling: f64 = signed.ceiling();
     if ceiling.is_nan() || ceiling == f64::NEG_INFINITY {
-        return Err(Rejection::OutOfRange);
+        return Err(Rejection::overflow());
     }
     Ok((side.sign() * ceiling).max_or_nan(0.0))
 }

@@ -48,19 +48,18 @@ pub fn bound(
     for _ in 0..squarings {
         matrix = square(&matrix, side, budget)?;
     }
-    let mut values: Vec<Dyadic> = admit(later).map_err(|_| Rejection::OutOfRange)?;
+    let mut values: Vec<Dyadic> = admit(later).map_err(|_| Rejection::overflow())?;
     values.push(Dyadic::ONE);
-    matrix[..later.len()].iter().map(|row| to_double(dot(row, &values, side), side)).collect()
+    Ok(matrix[..later.len()].iter().map(|row| to_double(dot(row, &values, side), side)).collect())
 }
 
-/// A finite double on the given side of `value`.
-fn to_double(value: Dyadic, side: Side) -> Result<f64, Rejection> {
+/// A double on the given side of `value`. Only an upper bound may be infinite.
+fn to_double(value: Dyadic, side: Side) -> f64 {
     // The exponent of a tiny value may have so many digits that no fraction could hold it.
     if Dyadic::from_double(TINY).is_some_and(|tiny| value < tiny) {
-        return Ok(if side == Side::Upper { TINY } else { 0.0 });
+        return if side == Side::Upper { TINY } else { 0.0 };
     }
-    let rounded: Option<f64> = value.to_extended().finite().map(|exact| f64::rounded(exact, side));
-    rounded.filter(|rounded| rounded.is_finite()).ok_or(Rejection::OutOfRange)
+    f64::rounded(&value.to_rational(), side)
 }
 
 fn dot(row: &[Dyadic], column: &[Dyadic], side: Side) -> Dyadic {

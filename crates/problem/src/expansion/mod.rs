@@ -3,6 +3,8 @@
 //! Everything here is in doubles, with a stated bound on each rounding error. A lower bound is handled as an upper
 //! bound on the negated value, so all bounds are upper ones. The argument is in the checker's `rules/polynomial.rs`.
 
+#[cfg(test)]
+mod exact_polynomials;
 mod frame;
 mod gains;
 mod layout;

@@ -186,6 +186,7 @@ impl CappedBound {
 mod tests {
     use parasyn_model::number::ratio;
 
+    use super::super::exact_polynomials::{corners, exact, random_doubles, value_at};
     use super::*;
 
     fn at(polynomial: &BoxPolynomial, point: &[f64]) -> f64 {
@@ -233,6 +234,61 @@ mod tests {
             let narrowed = polynomial.part(&offsets(&axes, &whole, &part));
             assert!(narrowed.maximum(highest, 500) >= highest);
             assert!((highest..highest + 0.02).contains(&narrowed.maximum(highest + 0.02, 5000)));
+        }
+    }
+
+    #[test]
+    fn a_remainder_is_added_upwards() {
+        let monomials = Arc::new(Monomials::new(0, 0).unwrap());
+        for numbers in random_doubles(&mut fastrand::Rng::with_seed(4), 200).chunks(2) {
+            let sum = BoxPolynomial::new(&monomials, &numbers[..1], numbers[1]).coefficients[0];
+            assert!(exact(sum) >= exact(numbers[0]) + exact(numbers[1]));
+        }
+    }
+
+    /// A plane reaches its ceiling at a corner, so only the error term keeps the two apart.
+    #[test]
+    fn a_ceiling_covers_its_rounding() {
+        let mut random = fastrand::Rng::with_seed(5);
+        let monomials = Arc::new(Monomials::new(3, 1).unwrap());
+        for _ in 0..100 {
+            let plane = BoxPolynomial::new(&monomials, &random_doubles(&mut random, 4), 0.0);
+            for corner in corners(3) {
+                assert!(value_at(&monomials, &plane.coefficients, &corner) <= exact(plane.ceiling()));
+            }
+        }
+    }
+
+    #[test]
+    fn a_part_covers_its_rounding() {
+        let mut random = fastrand::Rng::with_seed(6);
+        let monomials = Arc::new(Monomials::new(1, 4).unwrap());
+        for _ in 0..100 {
+            let whole = BoxPolynomial::new(&monomials, &random_doubles(&mut random, 5), 0.0);
+            let (middle, radius) = (random.f64() - 0.5, random.f64() / 2.0);
+            let part = whole.part(&[(middle, radius)]);
+            for corner in corners(1) {
+                let in_whole = [exact(middle) + exact(radius) * &corner[0]];
+                let wanted = value_at(&monomials, &whole.coefficients, &in_whole);
+                assert!(value_at(&monomials, &part.coefficients, &corner) >= wanted);
+            }
+        }
+    }
+
+    #[test]
+    fn offsets_cover_their_rounding() {
+        let mut random = fastrand::Rng::with_seed(7);
+        for _ in 0..100 {
+            let mut ends = [(); 4].map(|_| ratio(7_000_000 + random.i64(0..1000), 9_000_001));
+            ends.sort();
+            let [low, start, end, high] = ends;
+            let centre = (&low + &high) * ratio(1, 2);
+            let half_width = (&high - &low) * ratio(1, 2);
+
+            let part = Interval::new(start, end);
+            let (middle, radius) = offsets(&[0], &[Interval::new(low, high)], std::slice::from_ref(&part))[0];
+            assert!(&centre + &half_width * (exact(middle) - exact(radius)) <= part.lower);
+            assert!(&centre + &half_width * (exact(middle) + exact(radius)) >= part.upper);
         }
     }
 }

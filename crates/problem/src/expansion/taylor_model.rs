@@ -177,6 +177,7 @@ mod tests {
     use parasyn_model::Tape;
     use parasyn_model::number::ratio;
 
+    use super::super::exact_polynomials::{absolute, corners, exact, random_doubles, value_at};
     use super::*;
 
     #[test]
@@ -201,6 +202,56 @@ mod tests {
                 assert!((value - tape.value_and_gradient(&[1.0 + x / 10.0, 2.5 + y / 2.0]).0).abs() <= model.error);
             }
             assert!(model.error < most, "{degree}: {}", model.error);
+        }
+    }
+
+    #[test]
+    fn sums_and_products_cover_their_rounding() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let multipliers = Multipliers::new(Monomials::new(2, 2).unwrap(), 8, Excess::Dropped);
+        let (modeller, monomials) = (Modeller::new(&multipliers), &multipliers.monomials);
+        for _ in 0..50 {
+            // Planes without an error, whose product is within the degree: rounding is all that is lost.
+            let [first, second] = [(); 2].map(|_| TaylorModel {
+                coefficients: random_doubles(&mut random, 3),
+                error: 0.0,
+                range: [0.0; 2],
+            });
+            let sum = modeller.sum(&ratio(1, 3), [(&first, 1.0 / 7.0), (&second, -1.0)].into_iter());
+            let product = modeller.times(&first, &second);
+            for corner in corners(2) {
+                let value = |model: &TaylorModel| value_at(monomials, &model.coefficients, &corner);
+                let wanted = ratio(1, 3) + value(&first) * ratio(1, 7) - value(&second);
+                assert!(absolute(value(&sum) - wanted) <= exact(sum.error));
+                assert!(absolute(value(&product) - value(&first) * value(&second)) <= exact(product.error));
+            }
+        }
+    }
+
+    #[test]
+    fn functions_on_a_narrow_box_stay_within_their_errors_in_exact_arithmetic() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        let below = table.linear(ratio(1, 3), [(p, ratio(2, 1))]);
+        let quotient = table.product(&[(p, 3), (below, -2)]);
+        let selection = table.select([quotient]);
+
+        let mut random = fastrand::Rng::with_seed(2);
+        for _ in 0..50 {
+            let lower = ratio(random.i64(1..1000), 1009);
+            let range = Interval::new(lower.clone(), lower + ratio(1, 10u64.pow(random.u32(10..19))));
+            let excess = random.choice([Excess::Dropped, Excess::Economised]).unwrap();
+            let multipliers = Multipliers::new(Monomials::new(1, 2).unwrap(), 4, excess);
+            let ranges = std::slice::from_ref(&range);
+            let models = Modeller::new(&multipliers).model_all((&table, &selection), ranges, &[0]).unwrap();
+
+            for (corner, end) in corners(1).iter().zip([&range.lower, &range.upper]) {
+                let wanted = selection.enclose(&table, &[Interval::new(end.clone(), end.clone())]);
+                for (model, wanted) in models.iter().zip(wanted) {
+                    let value = value_at(&multipliers.monomials, &model.coefficients, corner);
+                    assert!(absolute(value - wanted.unwrap().lower) <= exact(model.error));
+                }
+            }
         }
     }
 }

@@ -317,3 +317,31 @@ pub(super) fn sum_up<const N: usize>(terms: [f64; N]) -> f64 {
     let size: f64 = terms.iter().map(|term| term.abs()).sum();
     or_infinite(terms.iter().sum::<f64>() + N as f64 * f64::EPSILON * size)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::exact_polynomials::{corners, exact, random_doubles, value_at};
+    use super::*;
+
+    #[test]
+    fn a_sum_covers_its_rounding() {
+        for terms in random_doubles(&mut fastrand::Rng::with_seed(1), 300).as_chunks::<3>().0 {
+            assert!(exact(sum_up(*terms)) >= exact(terms[0]) + exact(terms[1]) + exact(terms[2]));
+        }
+        assert_eq!(sum_up([f64::INFINITY, f64::NEG_INFINITY]), f64::INFINITY);
+    }
+
+    #[test]
+    fn a_gap_covers_its_rounding() {
+        let mut random = fastrand::Rng::with_seed(2);
+        let monomials = Monomials::new(2, 1).unwrap();
+        for _ in 0..100 {
+            let (own, other) = (random_doubles(&mut random, 3), random_doubles(&mut random, 3));
+            for corner in corners(2) {
+                let gap = value_at(&monomials, &own, &corner) - value_at(&monomials, &other, &corner);
+                assert!(gap <= exact(greatest_gap(&own, &other, Side::Upper)));
+                assert!(-gap <= exact(greatest_gap(&own, &other, Side::Lower)));
+            }
+        }
+    }
+}

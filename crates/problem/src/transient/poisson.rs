@@ -91,6 +91,9 @@ pub fn too_many_steps(rate: f64, time: f64) -> Stop {
 
 #[cfg(test)]
 mod tests {
+    use parasyn_model::Rational;
+    use parasyn_model::number::{from_f64, ratio};
+
     use super::*;
 
     #[test]
@@ -105,5 +108,29 @@ mod tests {
             assert!((variance / mean - 1.0).abs() < poisson.error, "{mean}");
         }
         assert_eq!((Poisson::new(0.0, 1e-40).last(), Poisson::new(1e30, 1e-40).last()), (Some(0), None));
+    }
+
+    #[test]
+    fn each_weight_is_within_the_error_in_exact_arithmetic() {
+        // The terms of the series for e^mean. Those after the last are below 1e-60 of it.
+        let mean = ratio(37, 3);
+        let mut terms = vec![Rational::ONE];
+        for count in 1..120 {
+            terms.push(&terms[terms.len() - 1] * &mean * ratio(1, count));
+        }
+        let total = terms.iter().fold(Rational::ZERO, |sum, term| sum + term);
+
+        let poisson = Poisson::new(37.0 / 3.0, 1e-30);
+        let error = from_f64(poisson.error).unwrap();
+        let mut left_out = Rational::ZERO;
+        for (count, term) in (0..).zip(&terms) {
+            let (weight, wanted) = (from_f64(poisson.weight(count)).unwrap(), term / &total);
+            if weight.is_zero() {
+                left_out += wanted;
+            } else {
+                assert!(&weight * (Rational::ONE - &error) <= wanted && wanted <= weight * (Rational::ONE + &error));
+            }
+        }
+        assert!(left_out <= from_f64(poisson.dropped).unwrap());
     }
 }

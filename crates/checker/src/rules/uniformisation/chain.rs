@@ -93,7 +93,7 @@ impl Uniformised {
             greatest_reward = greatest_reward * (1.0 + error) + f64::MIN_POSITIVE;
         }
         if !greatest_reward.is_finite() {
-            return Err(Rejection::OutOfRange);
+            return Err(Rejection::overflow());
         }
         Ok(Uniformised { rate, matrix, greatest_reward, error })
     }
@@ -190,6 +190,10 @@ fn relative_width(lower: f64, upper: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use parasyn_fixtures::{goal, problem};
+    use parasyn_model::number::{from_f64, ratio};
+    use parasyn_model::{Rational, all_states};
+
     use super::*;
 
     #[test]
@@ -198,5 +202,31 @@ mod tests {
         assert_eq!(relative_width(0.0, 5e-324), f64::INFINITY);
         assert_eq!(relative_width(f64::MAX, f64::INFINITY), f64::INFINITY);
         assert_eq!(relative_width(1.0, 1.0f64.next_up()), f64::EPSILON);
+    }
+
+    #[test]
+    fn a_step_is_within_its_error_in_exact_arithmetic() {
+        let model = "ctmc const double a; const double b; module m s:[0..2];
+            [] true -> a:(s'=mod(s+1,3)) + b:(s'=mod(s+2,3)); endmodule";
+        let problem = problem(model, "P<=1 [F<=1 s=1]", "0.1<=a<=9,0.1<=b<=9");
+        let (goal, moving) = (goal(&problem), all_states(3));
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..200 {
+            let rates = [(); 2].map(|_| ratio(random.i64(200..9000), 1009));
+            let instance = Instance::new(&problem.model.functions, &rates);
+            let exit_rates = goal.exit_rates.as_ref().unwrap();
+            let motion = Motion { graph: &goal.graph, exit_rates, moving: &moving, rewards: None, instance: &instance };
+            let chain = Uniformised::new(motion, 1.0).unwrap();
+
+            // The values after a step from the indicator of state 0 are the entries of its column.
+            let mut column = [0.0; 3];
+            chain.step(&[1.0, 0.0, 0.0], &mut column, &mut Sharing::default());
+            let [a, b] = rates.map(|rate| rate / from_f64(chain.rate).unwrap());
+            let error = from_f64(chain.error).unwrap();
+            for (computed, wanted) in column.into_iter().zip([Rational::ONE - &a - &b, b, a]) {
+                let share = wanted / from_f64(computed).unwrap() - Rational::ONE;
+                assert!(-&error <= share && share <= error);
+            }
+        }
     }
 }

@@ -121,7 +121,7 @@ impl Pass {
             let is_precise: bool = bounds.iter().all(|[lower, upper]| upper - lower <= precision * lower);
             if is_last || is_precise {
                 let is_finite: bool = bounds.iter().all(|[_, upper]| upper.is_finite());
-                return if is_finite { Ok(bounds) } else { Err(Rejection::OutOfRange) };
+                return if is_finite { Ok(bounds) } else { Err(Rejection::overflow()) };
             }
             if self.steps > step_limit {
                 return Err(too_stiff);
@@ -185,7 +185,7 @@ impl Pass {
         let magnitude: f64 = 1.0 + greatest(self.first.iter().copied()) + later.values.greatest + reward;
         let absolute_error: f64 = (UNDERFLOW_LOSS + 2.0 * counts.dropped) * magnitude;
         if !absolute_error.is_finite() {
-            return Err(Rejection::OutOfRange);
+            return Err(Rejection::overflow());
         }
 
         let mut bounds: Vec<[f64; 2]> = Vec::with_capacity(sums.len());
@@ -194,7 +194,7 @@ impl Pass {
             let lower: f64 = (sum + later.least_contribution(value)) * accuracy - absolute_error;
             let upper: f64 = (sum + later.greatest_contribution(value, reward) + absolute_error) / accuracy;
             if !lower.is_finite() || upper.is_nan() {
-                return Err(Rejection::OutOfRange);
+                return Err(Rejection::overflow());
             }
             bounds.push([lower.max_or_nan(0.0), upper]);
         }
@@ -209,7 +209,7 @@ impl Pass {
             // |true step - computed step| <= error * next_value + TINY. Twice that covers the subtraction too.
             let step_error: f64 = 2.0 * self.chain.error * (value + next_value) + 2.0 * TINY;
             if !step_error.is_finite() {
-                return Err(Rejection::OutOfRange);
+                return Err(Rejection::overflow());
             }
             let change: f64 = next_value - value;
             values.include(value, value);
