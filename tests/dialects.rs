@@ -164,6 +164,66 @@ fn an_unnamed_reward_model_keeps_its_place_in_drn() {
     }
 }
 
+/// A ctmc with a parameter `a`, one reward model, and three states.
+fn explicit_ctmc(choices: usize, states: &str) -> Folder {
+    Folder::with_model(&format!(
+        "@type: CTMC\n@parameters\na\n@placeholders\n$0 : (2 * (a+1))/(1)\n@reward_models\nr\n@nr_states\n3\n@nr_choices\n{choices}\n@model\n{}\n",
+        states.replace("; ", "\n")
+    ))
+}
+
+#[test]
+fn an_exit_rate_must_be_the_sum_of_its_row() {
+    let model = |state: &str, first: &str, second: &str| {
+        explicit_ctmc(
+            3,
+            &format!("state 0 {state} init; 1 : {first}; 2 : {second}; state 1 !0 end; 1 : 1; state 2 end; 2 : 1"),
+        )
+    };
+    for (state, first, second, time) in [
+        ("!4", "1", "3", "1/4"),
+        ("", "1", "3", "1/4"),
+        ("!1", "0.333333", "0.666666", "1000000/999999"),
+        ("!$0", "2*a", "2", "1/4"),
+        ("!(a^2+2*a+1)/(a+1) [0]", "a", "1", "1/2"),
+        ("[0] !a + 3", "a", "3", "1/4"),
+    ] {
+        let folder = model(state, first, second);
+        for given in ["--at a=1", "--const a=1"] {
+            assert_eq!(value(&folder, given, "T=? [F \"end\"]"), time, "{state}");
+        }
+    }
+    for (state, first, second) in [
+        ("!5", "0.5", "0.5"),
+        ("[0] !5", "1", "3"),
+        ("!0", "1e-9", "1e-9"),
+        ("!$0", "a", "2"),
+        ("!2", "a", "1"),
+        ("!a", "1", "1"),
+    ] {
+        model(state, first, second).run("info m.pm").exits(2).says("exit rate is not the sum").says("m.pm:13");
+    }
+}
+
+#[test]
+fn a_state_with_exit_rate_zero_is_absorbing() {
+    for (choices, absorbing) in [(3, "; action 0 [7]"), (3, "; action 0 [7]; 0 : 0"), (3, ""), (1, "")] {
+        let folder = explicit_ctmc(
+            choices,
+            &format!("state 0 !0 [2] up{absorbing}; state 1 !4 init; 0 : 1; 2 : 3; state 2 !0.0 [0]{absorbing}"),
+        );
+        assert_eq!(value(&folder, "--at a=1", "P=? [F \"up\" & \"deadlock\"]"), "1/4");
+        assert_eq!(value(&folder, "--at a=1", "R=? [S]"), "1/2");
+    }
+    for (last, message) in [("!3", "exit rate is not 0"), ("!3; action 0", "exit rate is not 0"), ("", "no transition")]
+    {
+        explicit_ctmc(3, &format!("state 0 init; 1 : 1; state 1; 2 : 1; state 2 {last}"))
+            .run("info m.pm")
+            .exits(2)
+            .says(message);
+    }
+}
+
 #[test]
 fn exported_drn_reads_back() {
     let rewards: String = ["a b", "a_b", "a\tb", "//c", "@d"]

@@ -1,20 +1,23 @@
 //! Storm's explicit format, in its old and new layouts.
 
+mod exit_rate;
 mod value;
 
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use parasyn_model::{Budget, FunctionId, GraphBuilder, Model, ModelKind, Rational, StateSet};
+use parasyn_model::number::parse;
+use parasyn_model::{Budget, FunctionId, FunctionTable, GraphBuilder, Model, ModelKind, Rational, StateSet};
 use parasyn_syntax::program::Kind;
 use parasyn_syntax::{Bindings, Error, Result, Scope, Source};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::BuildError;
-use crate::distribution::Algebra;
+use crate::distribution::{Algebra, shown};
 use crate::layout::Layout;
 use crate::reward_values::RewardValues;
 use crate::space::{Actions, Origin, StateSpace};
+use exit_rate::ExitRate;
 use value::ValueReader;
 
 /// Storm's name for a choice without an action.
@@ -74,6 +77,12 @@ struct DrnReader<'a> {
     algebra: Algebra,
     graph: GraphBuilder,
     exit_rates: Vec<FunctionId>,
+    /// The exit rate that the line of the state being read gives, in a ctmc.
+    stated_exit_rate: Option<&'a str>,
+    /// Stated exit rates that are more than a number, each with the sum of its row. They are compared at the end.
+    unchecked_exit_rates: IndexSet<(&'a str, FunctionId), FxBuildHasher>,
+    /// How many absorbing states had no `action` line. `@nr_choices` may or may not count their self-loops.
+    unlisted_choices: usize,
     marks: IndexMap<String, StateSet>,
     rewards: Vec<(String, RewardValues)>,
     /// The line under `@reward_models`.
@@ -102,6 +111,9 @@ impl<'a> DrnReader<'a> {
             algebra: Algebra::default(),
             graph: GraphBuilder::default(),
             exit_rates: Vec::new(),
+            stated_exit_rate: None,
+            unchecked_exit_rates: IndexSet::default(),
+            unlisted_choices: 0,
             marks: IndexMap::new(),
             rewards: Vec::new(),
             reward_line: None,
@@ -233,23 +245,29 @@ impl<'a> DrnReader<'a> {
 
     fn begin_state(&mut self, line: &'a str, rest: &'a str) -> Result<()> {
         self.end_state()?;
-        let ((number, mut rest), state) = (first_word(rest), self.graph.state_count());
+        let ((number, rest), state) = (first_word(rest), self.graph.state_count());
         if self.count(number)? != state {
             return Err(self.error(number, format!("expected state {state}: states must come in order")));
         }
-        if rest.starts_with('!') {
-            // The exit rate is the sum of the rates that follow.
-            rest = &rest[end_of_value(rest)..];
+
+        let (rate_before_rewards, rest) = exit_rate::split_off(rest);
+        let rest: &str = self.read_rewards(rest.trim_start(), state, |values| &mut values.of_state)?;
+        let (rate_after_rewards, labels) = exit_rate::split_off(rest);
+        if self.kind == Some(ModelKind::Ctmc) {
+            self.stated_exit_rate = rate_before_rewards.or(rate_after_rewards);
         }
-        for label in words(self.read_rewards(rest.trim_start(), state, |values| &mut values.of_state)?) {
-            let index: usize = self
-                .marks
-                .get_index_of(label)
-                .unwrap_or_else(|| self.marks.insert_full(label.into(), StateSet::new()).0);
-            self.marks[index].grow_and_insert(state);
+
+        for label in words(labels) {
+            self.mark(state, label);
         }
         self.state = Some((line, self.actions.of_choice.len()));
         Ok(())
+    }
+
+    fn mark(&mut self, state: usize, label: &str) {
+        let index: usize =
+            self.marks.get_index_of(label).unwrap_or_else(|| self.marks.insert_full(label.into(), StateSet::new()).0);
+        self.marks[index].grow_and_insert(state);
     }
 
     fn begin_choice(&mut self, line: &'a str, rest: &'a str) -> Result<()> {
@@ -314,6 +332,12 @@ impl<'a> DrnReader<'a> {
         let Some(line) = self.choice.take() else {
             return Ok(());
         };
+        if let Some(stated) = self.stated_exit_rate
+            && self.row.is_empty()
+        {
+            return self.make_absorbing(stated);
+        }
+
         let written: Vec<FunctionId> = self.row.iter().map(|entry| entry.1).collect();
         if self.kind == Some(ModelKind::Ctmc) {
             self.exit_rates.push(self.algebra.table.sum(written.iter().copied()));
@@ -323,9 +347,84 @@ impl<'a> DrnReader<'a> {
                 self.probabilities(written.clone()).map_err(|fault| self.error(line, fault))?;
             self.distributions.insert(written.clone(), probabilities);
         }
+        self.check_exit_rate()?;
         self.row.iter_mut().zip(&self.distributions[&written]).for_each(|(entry, &probability)| entry.1 = probability);
         self.graph.push_choice(&mut self.row, &mut self.algebra.table);
         Ok(())
+    }
+
+    /// A state without transitions becomes a deadlock as in a PRISM model: its self-loop earns no action reward.
+    fn make_absorbing(&mut self, stated_exit_rate: &'a str) -> Result<()> {
+        if self.value(stated_exit_rate)? != FunctionId::ZERO {
+            return Err(self.error(stated_exit_rate, "this exit rate is not 0, but the state has no transition"));
+        }
+
+        // In a ctmc, a state and its only choice have the same number.
+        let state: usize = self.graph.state_count();
+        for (_, values) in &mut self.rewards {
+            values.of_choice.truncate(state);
+        }
+        self.mark(state, "deadlock");
+        self.exit_rates.push(FunctionId::ONE);
+        self.graph.push_distinct([(state as u32, FunctionId::ONE)]);
+        Ok(())
+    }
+
+    /// Compares the stated exit rate with the row just read, or notes that for later.
+    fn check_exit_rate(&mut self) -> Result<()> {
+        let (Some(text), Some(&sum_of_row)) = (self.stated_exit_rate, self.exit_rates.last()) else {
+            return Ok(());
+        };
+        if self.values.get(text) == Some(&sum_of_row) || !self.exit_rate_matters() {
+            return Ok(());
+        }
+
+        if let Some(sum) = self.algebra.table.as_constant(sum_of_row)
+            && let Some(stated) = parse(text)
+        {
+            return if exit_rate::agree(&stated, sum) { Ok(()) } else { Err(self.contradiction(text, sum_of_row)) };
+        }
+        self.unchecked_exit_rates.insert((text, sum_of_row));
+        Ok(())
+    }
+
+    /// No value depends on the rate of a state that only loops, unless the loop earns a reward.
+    fn exit_rate_matters(&self) -> bool {
+        let state: usize = self.graph.state_count();
+        let can_leave: bool = self.row.iter().any(|&(target, _)| target as usize != state);
+        let mut action_rewards = self.rewards.iter().filter_map(|(_, values)| values.of_choice.get(state));
+        can_leave || action_rewards.any(|&reward| reward != FunctionId::ZERO)
+    }
+
+    fn check_remaining_exit_rates(&self) -> Result<()> {
+        if self.unchecked_exit_rates.is_empty() {
+            return Ok(());
+        }
+
+        // The stated rates go into a copy, so that they add no function and no condition to the model.
+        let mut table: FunctionTable = self.algebra.table.clone();
+        let mut rates: Vec<ExitRate> = Vec::new();
+        for &(text, sum_of_row) in &self.unchecked_exit_rates {
+            let reader = ValueReader { rest: text, table: &mut table, needs: &mut drop, names: &self.names };
+            let stated: FunctionId = reader.read().map_err(|(place, message)| self.error(place, message))?;
+            rates.push(ExitRate { stated, sum_of_row });
+        }
+
+        let Some(position) = exit_rate::first_contradiction(&rates, &table, self.parameters.len()) else {
+            return Ok(());
+        };
+        let (text, sum_of_row) = self.unchecked_exit_rates[position];
+        Err(self.contradiction(text, sum_of_row))
+    }
+
+    fn contradiction(&self, stated_exit_rate: &str, sum_of_row: FunctionId) -> Error {
+        let mut message = String::from("this exit rate is not the sum of the state's rates");
+        if let Some(sum) = self.algebra.table.as_constant(sum_of_row) {
+            message += &format!(", which is {}", shown(sum));
+        }
+        self.error(stated_exit_rate, message).with_help(
+            "a ctmc's transitions carry rates; if these are probabilities, multiply them by the exit rate, and otherwise correct or remove it",
+        )
     }
 
     fn probabilities(&mut self, mut weights: Vec<FunctionId>) -> std::result::Result<Vec<FunctionId>, String> {
@@ -344,6 +443,13 @@ impl<'a> DrnReader<'a> {
     }
 
     fn end_state(&mut self) -> Result<()> {
+        if let Some((line, _)) = self.state
+            && self.choice.is_none()
+            && self.stated_exit_rate.is_some()
+        {
+            self.begin_choice(line, "")?;
+            self.unlisted_choices += 1;
+        }
         self.end_choice()?;
         match self.state.take() {
             Some((line, before)) if before == self.actions.of_choice.len() => {
@@ -358,14 +464,16 @@ impl<'a> DrnReader<'a> {
     fn finish(mut self) -> Result<(StateSpace, Scope)> {
         self.end_state()?;
         let (states, choices) = (self.graph.state_count(), self.actions.of_choice.len());
-        for (announced, found, noun) in [(self.state_count, states, "states"), (self.choice_count, choices, "choices")]
-        {
+        let counts_all_choices: bool = self.choice_count.is_some_and(|(count, _)| count == choices);
+        let listed: usize = if counts_all_choices { choices } else { choices - self.unlisted_choices };
+        for (announced, found, noun) in [(self.state_count, states, "states"), (self.choice_count, listed, "choices")] {
             if let Some((_, line)) = announced.filter(|announced| announced.0 != found) {
                 return Err(self
                     .error(line, format!("the file lists {found} {noun}, not this many"))
                     .with_help("it may have been cut off"));
             }
         }
+        self.check_remaining_exit_rates()?;
         let initial: Vec<u32> =
             self.marks.get("init").into_iter().flat_map(StateSet::ones).map(|state| state as u32).collect();
         if initial.is_empty() {
@@ -413,16 +521,6 @@ impl<'a> DrnReader<'a> {
 fn first_word(text: &str) -> (&str, &str) {
     let (word, rest) = text.split_at(text.find(char::is_whitespace).unwrap_or(text.len()));
     (word, rest.trim_start())
-}
-
-/// The first space outside brackets.
-fn end_of_value(text: &str) -> usize {
-    let mut depth: i32 = 0;
-    let ends = |character: char| {
-        depth += i32::from(character == '(') - i32::from(character == ')');
-        depth == 0 && character.is_whitespace()
-    };
-    text.find(ends).unwrap_or(text.len())
 }
 
 /// Words, or phrases in double quotes.
