@@ -1,6 +1,17 @@
 //! Files as people save them, and the usual slips.
 
+use std::io::Read;
+
+use flate2::Compression;
+use flate2::bufread::GzEncoder;
+
 use crate::support::{Folder, RARE_TWO};
+
+fn gzipped(text: &str) -> Vec<u8> {
+    let mut packed = Vec::new();
+    GzEncoder::new(text.as_bytes(), Compression::default()).read_to_end(&mut packed).unwrap();
+    packed
+}
 
 fn ways_to_save(text: &str) -> Vec<(&'static str, Vec<u8>)> {
     let text = format!("// caf\u{e9}\n{text}");
@@ -16,6 +27,7 @@ fn ways_to_save(text: &str) -> Vec<(&'static str, Vec<u8>)> {
         ("cr", text.replace('\n', "\r").into()),
         ("tabs", text.replace(' ', "\t").into()),
         ("no-break spaces", text.replace(' ', "\u{a0}").into()),
+        ("gzip", gzipped(&text)),
         ("no final newline", text.trim_end().into()),
     ]
 }
@@ -39,6 +51,37 @@ fn every_encoding_gives_the_clean_result() {
         for (((way, model), properties), region) in models.iter().zip(&properties).zip(&regions) {
             assert_eq!(answer([model, &properties.1, &region.1]), clean, "{way}");
         }
+    }
+}
+
+#[test]
+fn a_gzipped_model_is_the_same_model_to_a_certificate() {
+    let folder = Folder::new();
+    let packed = gzipped(&folder.read("die.pm"));
+    folder.write("die.pm.gz", &packed);
+    folder.run(&format!("synth die.pm.gz {RARE_TWO} --certificate c.json")).exits(0);
+    folder.run("verify die.pm c.json").exits(0);
+    folder.run("verify die.pm.gz c.json").exits(0);
+
+    let from_memory = parasyn::Model::from_bytes("die", packed).unwrap();
+    assert_eq!(from_memory.info(&parasyn::Question::new()).unwrap().model.states, 13);
+}
+
+#[test]
+fn a_compressed_file_that_cannot_be_read_is_named() {
+    let folder = Folder::new();
+    let packed = gzipped(&folder.read("die.pm"));
+    let mut wrong_checksum = packed.clone();
+    wrong_checksum[packed.len() - 6] ^= 1;
+    for (bytes, message) in [
+        (&packed[..5], "cut off"),
+        (&packed[..packed.len() / 2], "cut off"),
+        (&packed[..packed.len() - 1], "cut off"),
+        (&wrong_checksum, "damaged gzip file"),
+        (b"\xfd7zXZ\0\0\x04", "compressed with xz"),
+    ] {
+        folder.write("m.gz", bytes);
+        folder.run("info m.gz").exits(2).says("m.gz").says(message);
     }
 }
 

@@ -70,7 +70,7 @@ class Model:
 
     @staticmethod
     def open(path: File) -> Model:
-        """Reads a file. Its format and its encoding are told from its content."""
+        """Reads a file, which may be gzipped. Its format and its encoding are told from its content."""
         return Model(_native.Model.open(os.fspath(path)), os.fspath(path), os.path.abspath(path))
 
     @staticmethod

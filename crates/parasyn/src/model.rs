@@ -16,7 +16,7 @@ pub struct Model(Arc<Parsed>);
 struct Parsed(ModelFile);
 
 impl Model {
-    /// Reads a file. Its format and its encoding are told from its content.
+    /// Reads a file, which may be gzipped. Its format and its encoding are told from its content.
     pub fn open(path: impl AsRef<Path>) -> Result<Model, Error> {
         Model::from_bytes(&path.as_ref().display().to_string(), read_file(path.as_ref()).map_err(Error::plain)?)
     }
@@ -26,7 +26,7 @@ impl Model {
         Model::from_bytes(name, text.into())
     }
 
-    /// Reads a file's content, in any of the usual encodings; `name` appears in messages.
+    /// Reads a file's content, in any of the usual encodings, gzipped or not; `name` appears in messages.
     pub fn from_bytes(name: &str, bytes: Vec<u8>) -> Result<Model, Error> {
         let file = on_large_stack(bytes, |bytes| ModelFile::from_bytes(name, bytes));
         Ok(Model(Arc::new(Parsed(file.map_err(Error::plain)?))))

@@ -9,6 +9,7 @@
 pub mod certificate;
 mod combination;
 mod compile;
+mod compression;
 mod coverage;
 mod error;
 pub mod evaluation;

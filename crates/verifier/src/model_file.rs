@@ -7,7 +7,9 @@ use parasyn_syntax::source::without_comment;
 use parasyn_syntax::{Source, ast, parse};
 use sha2::{Digest, Sha256};
 
+use crate::compression::unpacked;
 use crate::error::{Error, Result};
+use crate::text::MAX_FILE_BYTES;
 
 /// Its states are built for each question, since constants may differ.
 #[derive(Debug)]
@@ -18,8 +20,9 @@ pub struct ModelFile {
 }
 
 impl ModelFile {
-    /// Its format and its encoding are told from its content.
+    /// Its format, its encoding and whether it is gzipped are told from its content.
     pub fn from_bytes(name: &str, bytes: Vec<u8>) -> Result<ModelFile> {
+        let bytes: Vec<u8> = unpacked(name, bytes, MAX_FILE_BYTES)?;
         let source: Arc<Source> = Source::from_bytes(name, &bytes);
         if drn::is_drn(&source) {
             return Ok(ModelFile { source, prism: None });

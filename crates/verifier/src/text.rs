@@ -6,11 +6,12 @@ use std::sync::Arc;
 
 use parasyn_syntax::{Setting, Source};
 
+use crate::compression::unpacked;
 use crate::error::{Error, Result};
 use crate::run::Run;
 
 /// Places in a text are counted in 32 bits, and other encodings may grow threefold as UTF-8.
-const MAX_FILE_BYTES: u64 = 1 << 30;
+pub(crate) const MAX_FILE_BYTES: u64 = 1 << 30;
 
 #[derive(Clone, Debug)]
 pub struct Text {
@@ -42,6 +43,7 @@ impl Text {
     }
 }
 
+/// The content of a file, unpacked if it is gzipped.
 pub fn read_file(path: &Path) -> Result<Vec<u8>> {
     let failed = |error: std::io::Error| Error::input(format!("cannot read {}: {error}", path.display()));
     let too_large = || Error::input(format!("{} is larger than 1 GiB, the limit for an input file", path.display()));
@@ -50,5 +52,8 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>> {
         Some(file.metadata().map_err(failed)?.len()).filter(|&size| size <= MAX_FILE_BYTES).ok_or_else(too_large)?;
     let mut bytes: Vec<u8> = Vec::with_capacity(size as usize + 1);
     file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(failed)?;
-    if bytes.len() as u64 > MAX_FILE_BYTES { Err(too_large()) } else { Ok(bytes) }
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Err(too_large());
+    }
+    unpacked(&path.display().to_string(), bytes, MAX_FILE_BYTES)
 }
