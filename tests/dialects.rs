@@ -103,6 +103,42 @@ fn what_is_refused_leaves_the_other_properties_running() {
 }
 
 #[test]
+fn an_inner_temporal_operator_needs_no_brackets() {
+    let folder = Folder::with_model(WALK);
+    for path in [
+        "F x=2 & F x=3",
+        "F<=3 (x=2 & F<=2*2 x!=2)",
+        "G (x=2 => X !(x=2))",
+        "x=1 | G[1,2] (x>0)",
+        "x=1 & !F \"init\"",
+        "F x=2 & X G F>=1 P>0.5 [F x=3]",
+        "F x=2 & F R<=3 [C<=1]",
+        "x=1 ? Fsteps<=2 x=3 : G^{steps<=2} x>0",
+        "x>0 U x=2 & X x=3",
+        "x=1 U x=2 U<=4 x=3",
+    ] {
+        folder.write("m.props", format!("P=? [{path}]\nP=? [F x=3]"));
+        let answer = folder.run("check m.pm m.props --at p=0.5 --json").exits(2).says("not supported: LTL").json();
+        assert_close(&answer["results"][1]["value"], 1.0 / 3.0, 1e-6);
+    }
+    assert_eq!(value(&folder, "--at p=0.5", "P=? [!F<=1 x=3 | x=0]"), "1/2");
+}
+
+#[test]
+fn a_temporal_operators_letter_can_be_a_name() {
+    let folder = Folder::with_model(&format!("{WALK} const int G = 3; formula F = x;"));
+    for (property, wanted) in [
+        ("P=? [F x=G]", "1/3"),
+        ("P=? [F x>2 & F<=3]", "1/3"),
+        ("P=? [x>0 & F<3 U x=G-1]", "1/2"),
+        ("P=? [0<F U[1,1] 2=F]", "1/2"),
+        ("2*G\nP=? [F x=3]", "6"),
+    ] {
+        assert_eq!(value(&folder, "--at p=0.5", property), wanted, "{property}");
+    }
+}
+
+#[test]
 fn an_untyped_constant_is_a_double_only_where_it_can_be() {
     let folder = throw("const p; const q = 1-p;", "p", "q");
     folder.run("info m.pm").exits(0).says("Parameters: p").says("has no type");

@@ -2,6 +2,9 @@
 
 use crate::{Op, Span, Type, Value};
 
+/// What a refusal calls them.
+pub(crate) const LTL: &str = "LTL formulas (temporal operators nested or combined within one P)";
+
 #[derive(Clone, Debug)]
 pub struct Name {
     pub text: String,

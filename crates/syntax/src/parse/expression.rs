@@ -10,6 +10,8 @@ use crate::{Error, Op, Result, Span, Value};
 const MAX_DIGITS: usize = 10_000;
 const MAX_EXPONENT: u32 = 10_000;
 
+/// `X`, `F` and `G` take all that follows them.
+const TEMPORAL_LEVEL: u8 = 0;
 const NOT_LEVEL: u8 = 5;
 const NEGATE_LEVEL: u8 = 11;
 
@@ -50,7 +52,7 @@ impl Reader<'_> {
             return Err(too_deep(&span));
         }
         let kind: ExprKind = match pair.as_rule() {
-            Rule::expression | Rule::state_formula => {
+            Rule::expression | Rule::state_formula | Rule::path_cases => {
                 let mut parts: Vec<Pair<'_>> = Parts::of(pair).rest().collect();
                 if parts.len() == 1 {
                     return self.nested(parts.remove(0), depth);
@@ -60,7 +62,7 @@ impl Reader<'_> {
                 let span: Span = span.to(&cases[cases.len() - 1].span);
                 return Ok(apply(Op::Cases, cases, span));
             }
-            Rule::operation | Rule::state_operation | Rule::arithmetic => {
+            Rule::operation | Rule::state_operation | Rule::path_operation | Rule::arithmetic => {
                 return Ok(self.climb(&mut Parts::of(pair), 0, depth)?.0);
             }
             Rule::number => ExprKind::Literal(number(&span)?),
@@ -85,6 +87,13 @@ impl Reader<'_> {
             let (operand, end) = self.climb(parts, level, depth + 1)?;
             whole = whole.to(&end);
             apply(op, vec![operand], whole.clone())
+        } else if first.as_rule() == Rule::temporal_prefix {
+            let (operand, end) = self.climb(parts, TEMPORAL_LEVEL, depth + 1)?;
+            whole = whole.to(&end);
+            let mut prefix = Parts::of(first);
+            let kind: ExprKind =
+                self.temporal(&prefix.take(), prefix.optional(Rule::time_bound), vec![operand], depth)?;
+            Expr { kind, span: whole.clone() }
         } else {
             self.nested(first, depth + 1)?
         };

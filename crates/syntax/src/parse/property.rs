@@ -6,7 +6,7 @@ use parasyn_grammar::Rule;
 
 use super::expression::infix;
 use super::{MAX_NESTING, Pair, Parts, Reader, too_deep};
-use crate::ast::{Expr, ExprKind, Name, Operator, Properties, Property, TimeBound, TimeLimits};
+use crate::ast::{Expr, ExprKind, LTL, Name, Operator, Properties, Property, TimeBound, TimeLimits};
 use crate::{Op, Result, Source, Span};
 
 pub fn properties(source: &Arc<Source>) -> Result<Properties> {
@@ -54,7 +54,12 @@ impl Reader<'_> {
                     return Ok(left);
                 };
                 let bound: Option<Pair<'_>> = parts.optional(Rule::time_bound);
-                self.temporal(&word, bound, vec![left, self.nested(parts.take(), depth + 1)?], depth)?
+                let right: Expr = self.nested(parts.take(), depth + 1)?;
+                if parts.optional(Rule::binary_word).is_some() {
+                    ExprKind::Unsupported(LTL)
+                } else {
+                    self.temporal(&word, bound, vec![left, right], depth)?
+                }
             }
             Rule::quantifier => ExprKind::Quantified {
                 is_universal: parts.take().as_str() == "A",
@@ -82,7 +87,13 @@ impl Reader<'_> {
         Ok(Expr { span: self.span_of(&word).to(span), kind: self.temporal(&word, bound, vec![operand], depth)? })
     }
 
-    fn temporal(self, word: &Pair<'_>, bound: Option<Pair<'_>>, operands: Vec<Expr>, depth: usize) -> Result<ExprKind> {
+    pub(super) fn temporal(
+        self,
+        word: &Pair<'_>,
+        bound: Option<Pair<'_>>,
+        operands: Vec<Expr>,
+        depth: usize,
+    ) -> Result<ExprKind> {
         let letter: char = if word.as_str() == "LRA" { 'S' } else { first_letter(word) };
         let Some(mut parts) = bound.map(Parts::of) else {
             return Ok(ExprKind::Temporal { letter, bound: None, operands });

@@ -4,7 +4,7 @@ use dashu_ratio::RBig;
 
 use super::scope::{Quoted, Resolver, Scope};
 use super::types::expect;
-use crate::ast::{self, Expr, ExprKind, Name, TimeBound, TimeLimits};
+use crate::ast::{self, Expr, ExprKind, LTL, Name, TimeBound, TimeLimits};
 use crate::program::Kind;
 use crate::term::{Body, Filter, FilterKind, Operator, RewardKind, Structure, Times};
 use crate::{Error, Op, Result, Span, Term, TermKind, Type, Value, did_you_mean};
@@ -28,8 +28,6 @@ const FILTERS: [(&str, FilterKind); 17] = [
     ("print", FilterKind::Print),
     ("printall", FilterKind::PrintAll),
 ];
-
-const LTL: &str = "LTL formulas (temporal operators nested or combined within one P)";
 
 impl Resolver<'_> {
     pub(super) fn property(&mut self, expr: &Expr) -> Result<Term> {
