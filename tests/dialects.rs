@@ -139,6 +139,22 @@ fn a_temporal_operators_letter_can_be_a_name() {
 }
 
 #[test]
+fn a_bound_that_leaves_out_time_zero_gets_a_warning() {
+    let lamp = Folder::with_model("ctmc module m on : bool; [] !on -> 2 : (on'=true); [] on -> true; endmodule");
+    for (path, wanted, is_warned) in [
+        ("on U>0 !on", 0.0, true),
+        ("!on R>1-1 on", 1.0, true),
+        ("on U>=0 !on", 1.0, false),
+        ("on U>1 !on", 0.0, false),
+        ("F>0 !on", 1.0, false),
+    ] {
+        let output = lamp.run(&format!("check m.pm --prop 'P=? [{path}]' --json")).exits(0);
+        assert_close(&output.json()["results"][0]["value"], wanted, 1e-6);
+        assert_eq!(output.json()["warnings"].to_string().contains("PRISM and Storm"), is_warned, "{path}");
+    }
+}
+
+#[test]
 fn an_untyped_constant_is_a_double_only_where_it_can_be() {
     let folder = throw("const p; const q = 1-p;", "p", "q");
     folder.run("info m.pm").exits(0).says("Parameters: p").says("has no type");

@@ -308,6 +308,20 @@ impl Resolver<'_> {
             'W' => (and(first.clone(), not(last.clone())?)?, and(not(first)?, not(last)?)?, true),
             _ => (not(first)?, not(last)?, true),
         };
+        if let Some(Times { from: Some(start), .. }) = &times
+            && start.is_zero()
+            && !allowed.as_constant().is_some_and(Value::is_true)
+        {
+            self.warn_of_strict_start(span);
+        }
         Ok(Body::Until { allowed, target, from, to, times, negated: negated != is_dual })
+    }
+
+    /// `a U>0 b` is false in a state with `b` but not `a`, where `a U>=0 b` is true.
+    fn warn_of_strict_start(&self, path: &Span) {
+        self.scope.warn(format!(
+            "in `{}`, the bound `>0` leaves out time 0; PRISM and Storm read it as `>=0`, and may give another value",
+            path.compact()
+        ));
     }
 }
