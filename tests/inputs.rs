@@ -141,6 +141,27 @@ fn slips_in_a_model_are_named_with_their_place() {
 }
 
 #[test]
+fn a_power_past_a_limit_is_told_which() {
+    let model = |rate: &str| {
+        Folder::with_model(&format!(
+            "ctmc const double a; const double b; module m [] true -> {rate} : true; endmodule"
+        ))
+    };
+    for (rate, message) in [
+        ("pow(a,10001)", "numerator is limited to 10000"),
+        ("pow(a,1e12)", "numerator is limited to 10000"),
+        ("pow(a,0.33333)", "denominator is limited to 10000"),
+        ("pow((a+b)/2,9847)", "with its coefficients"),
+        ("pow(a,6000)*pow(b,6000)", "power or product is too large"),
+    ] {
+        model(rate).run("info m.pm").exits(2).says(message);
+    }
+    for rate in ["pow(a,10000)", "pow((a+b)/2,9846)"] {
+        model(rate).run("info m.pm").exits(0);
+    }
+}
+
+#[test]
 fn the_peers_spellings_work() {
     let folder = Folder::new();
     for words in ["-const p=0.4,q=0.7 -pf", "--constants p=0.4,q=0.7 --prop"] {

@@ -8,7 +8,6 @@ use crate::symbolic::{Needs, power, product};
 
 const MAX_NESTING: usize = 200;
 const MAX_DIGITS: usize = 100_000;
-const TOO_LARGE: &str = "this power or product is too large";
 
 /// What is wrong, and the text at which it was noticed.
 pub(super) type Fault<'a> = (&'a str, &'static str);
@@ -55,7 +54,7 @@ impl<'a> ValueReader<'a, '_> {
                 return Err((start, "division by zero"));
             }
             value = product(self.table, self.needs, &[(value, 1), (factor, if symbol == '*' { 1 } else { -1 })])
-                .ok_or((start, TOO_LARGE))?;
+                .map_err(|limit| (start, limit.message()))?;
         }
         Ok(value)
     }
@@ -76,7 +75,7 @@ impl<'a> ValueReader<'a, '_> {
         let exponent: FunctionId = self.factor(depth + 1)?;
         let exponent: Rational =
             self.table.as_constant(exponent).cloned().ok_or((start, "an exponent must be a number"))?;
-        power(self.table, self.needs, base, &exponent).ok_or((start, TOO_LARGE))
+        power(self.table, self.needs, base, &exponent).map_err(|limit| (start, limit.message()))
     }
 
     fn atom(&mut self, depth: usize) -> Result<FunctionId, Fault<'a>> {
