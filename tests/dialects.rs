@@ -164,6 +164,51 @@ fn an_untyped_constant_is_a_double_only_where_it_can_be() {
 }
 
 #[test]
+fn a_quotient_of_ints_is_rounded_where_an_int_is_needed() {
+    let model = |definitions: &str, variable: &str, update: &str| {
+        Folder::with_model(&format!(
+            "dtmc const int K = 9; {definitions} module m y : {variable}; done : bool;
+            [] !done -> (y'={update}) & (done'=true); [] done -> true; endmodule"
+        ))
+    };
+    for (definitions, variable, update, wanted) in [
+        ("", "[0..K] init K/2", "y", "4"),
+        ("", "[-K/2..K/4]", "y", "-4"),
+        ("", "[-K..K] init -K", "y/2", "-4"),
+        ("", "[0..K] init K", "y/2*2", "9"),
+        ("", "[0..K] init K", "y>0 ? min(y/4, K) : 0", "2"),
+        ("", "[0..K] init 7", "mod(y/2, 2)", "1"),
+        ("formula mean = (y+K)/2;", "[0..K] init 2", "mean", "5"),
+        ("const int H = K/2;", "[0..K]", "2*H", "8"),
+        ("const H = K/2;", "[0..K]", "H", "4"),
+    ] {
+        let folder = model(definitions, variable, update);
+        assert_eq!(value(&folder, "", "filter(max, y, done)"), wanted, "{definitions} {variable} {update}");
+        folder.run("info m.pm").exits(0).says("rounded towards zero");
+    }
+
+    let unchanged = model("formula half = K/2; const double d = K/2;", "[0..K]", "floor(half*2)");
+    assert_eq!(value(&unchanged, "", "filter(max, y + half + d, y > half)"), "18");
+    assert!(!unchanged.run("info m.pm").stderr.contains("rounded"));
+    assert_eq!(value(&unchanged, "", "P=? [F<=K/10 done]"), "0");
+
+    for (definitions, update) in
+        [("", "K/2.0"), ("", "0.5*K/1"), ("", "log(K,3)/2"), ("const double d = K/3;", "d"), ("const c = 1/2;", "0")]
+    {
+        model(definitions, "[0..K]", update).run("info m.pm").exits(2).says("type error");
+    }
+    model("", "[0..K]", "K/y").run("info m.pm").exits(2).says("infinite");
+}
+
+#[test]
+fn a_quotient_follows_a_discrete_parameter() {
+    let folder = Folder::with_model(
+        "dtmc const int K; const int H = K/3; module m y : [0..H]; [] y<H -> (y'=y+1); [] y=H -> true; endmodule",
+    );
+    assert_eq!(folder.json("synth m.pm --prop 'T<=2 [F y=H]' --region 1<=K<=12 --maximize K")["valuation"]["K"], "8");
+}
+
+#[test]
 fn one_synchronising_command_may_write_a_global() {
     let model = |second: &str| {
         Folder::with_model(&format!(

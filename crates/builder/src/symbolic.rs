@@ -64,7 +64,7 @@ pub fn function_of(
         return Err(refuse("in an exponent"));
     }
     let parts: Vec<FunctionId> = match op {
-        Op::Floor | Op::Ceil | Op::Round | Op::Mod | Op::Log => {
+        Op::Floor | Op::Ceil | Op::Round | Op::Truncate | Op::Mod | Op::Log => {
             return Err(refuse("inside floor, ceil, round, mod or log"));
         }
         _ => operands.iter().map(|operand| function_of(operand, table, needs, evaluate)).collect::<Result<_>>()?,

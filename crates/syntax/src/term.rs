@@ -15,10 +15,11 @@ const MAX_SIZE: u64 = 5_000_000;
 #[derive(Clone, Debug)]
 pub struct Term(Arc<TermNode>);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct TermNode {
     kind: TermKind,
     type_: Type,
+    is_int_quotient: bool,
     span: Span,
     uses: Uses,
     depth: u32,
@@ -89,7 +90,7 @@ impl Term {
                 format!("this expression has more than {MAX_SIZE} parts once formulas are expanded"),
             ));
         }
-        Ok(Term(Arc::new(TermNode { kind, type_, span: span.clone(), uses, depth, size })))
+        Ok(Term(Arc::new(TermNode { kind, type_, is_int_quotient: false, span: span.clone(), uses, depth, size })))
     }
 
     pub fn constant(value: Value, span: &Span) -> Term {
@@ -97,6 +98,7 @@ impl Term {
         Term(Arc::new(TermNode {
             kind: TermKind::Constant(value),
             type_,
+            is_int_quotient: false,
             span: span.clone(),
             uses: Uses::NOTHING,
             depth: 1,
@@ -110,6 +112,18 @@ impl Term {
 
     pub fn type_of(&self) -> Type {
         self.0.type_
+    }
+
+    /// Whether this is a double only because it divides ints, like `N/2+1`. Storm gives it the type int.
+    pub(crate) fn is_int_quotient(&self) -> bool {
+        self.0.is_int_quotient
+    }
+
+    pub(crate) fn with_int_quotient(mut self, is_int_quotient: bool) -> Term {
+        if self.0.is_int_quotient != is_int_quotient {
+            Arc::make_mut(&mut self.0).is_int_quotient = is_int_quotient;
+        }
+        self
     }
 
     pub fn span(&self) -> &Span {

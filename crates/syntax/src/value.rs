@@ -61,6 +61,8 @@ pub enum Op {
     Floor,
     Ceil,
     Round,
+    /// Rounds towards zero. It is never written, but stands where a quotient of ints is used as an int.
+    Truncate,
     Power,
     Mod,
     Log,
@@ -169,6 +171,7 @@ impl Value {
             Op::Floor => first.to_whole(RBig::floor),
             Op::Ceil => first.to_whole(RBig::ceil),
             Op::Round => first.to_whole(|value| (value + RBig::from_parts(IBig::ONE, 2u8.into())).floor()),
+            Op::Truncate => first.to_whole(RBig::trunc),
             Op::Power => first.power(&operands[1], rounding),
             Op::Mod => match (first, &operands[1]) {
                 (Value::Int(dividend), Value::Int(divisor)) => dividend.checked_rem_euclid(*divisor).map(Value::Int),

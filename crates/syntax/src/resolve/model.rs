@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::scope::{Bindings, Quoted, Resolver, Scope};
 use super::system::synchronisations;
-use super::untyped::untyped_parameters;
+use super::untyped::UntypedConstants;
 use crate::ast::{self, Expr, ModuleBody, Name};
 use crate::program::{Assignment, Branch, Command, Kind, Program, RewardItem, Rewards, Variable};
 use crate::{Error, Result, Term, TermKind, Type, did_you_mean};
@@ -36,7 +36,7 @@ pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program
             renaming_of(module).and_then(|renaming| renaming.get(&variable.name.text)).unwrap_or(&variable.name);
         scope.declare_term(name, Term::new(TermKind::Variable(index), variable.type_, &name.span)?)?;
     }
-    scope.define(&model.definitions, bindings, Some(&untyped_parameters(model)))?;
+    scope.define(&model.definitions, bindings, Some(&UntypedConstants::of(model)))?;
     for (name, formula) in &model.definitions.labels {
         let term: Term = scope.resolver(None).typed(formula, Type::Bool)?;
         scope.declare_quoted(name, Quoted::Label(term))?;

@@ -8,8 +8,8 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::functions::function;
-use super::types::{expect, result_type};
-use super::untyped::untyped_parameters;
+use super::types::{expect, gives_int_quotient, result_type};
+use super::untyped::UntypedConstants;
 use crate::ast::{Constant, Definitions, Expr, ExprKind, Model, Name, Properties};
 use crate::program::Kind;
 use crate::{Error, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value, did_you_mean};
@@ -96,7 +96,7 @@ impl Scope {
             }
         }
         let mut scope: Scope = Scope::default();
-        scope.define(&own, bindings, Some(&untyped_parameters(model)))?;
+        scope.define(&own, bindings, Some(&UntypedConstants::of(model)))?;
         files.iter().try_for_each(|file| scope.define(&constants(&file.definitions), bindings, None))?;
         Ok(scope)
     }
@@ -167,18 +167,18 @@ impl Scope {
     }
 
     /// Declares constants and formulas, each after those it uses. Only a model has parameters, and it comes with
-    /// the untyped constants that may be such.
+    /// the uses of its untyped constants.
     pub(super) fn define(
         &mut self,
         definitions: &Definitions,
         bindings: &Bindings,
-        untyped_parameters: Option<&FxHashSet<&str>>,
+        untyped: Option<&UntypedConstants<'_>>,
     ) -> Result<()> {
         let given: FxHashMap<&str, &(Name, Value)> =
             bindings.values.iter().map(|binding| (binding.0.text.as_str(), binding)).collect();
         let mut pending: Vec<Pending<'_>> = Vec::new();
         for constant @ Constant { name, type_, value, .. } in &definitions.constants {
-            let may_be_double: bool = untyped_parameters.is_some_and(|names| names.contains(name.text.as_str()));
+            let may_be_double: bool = untyped.is_some_and(|untyped| untyped.doubles.contains(name.text.as_str()));
             let written: Option<&Expr> = value.as_ref().filter(|_| !bindings.opened.contains(&name.text));
             let given: Option<&(Name, Value)> = given.get(name.text.as_str()).copied();
             match (written, given) {
@@ -197,7 +197,7 @@ impl Scope {
                     let type_: Type = type_.unwrap_or_else(|| self.guessed_type(name, is_double));
                     let kind: TermKind = match given {
                         Some((place, value)) => TermKind::Constant(converted(place, value, type_)?),
-                        None if untyped_parameters.is_some() && type_ == Type::Double => {
+                        None if untyped.is_some() && type_ == Type::Double => {
                             self.parameters.push(name.text.clone());
                             TermKind::Parameter(self.parameters.len() - 1)
                         }
@@ -214,6 +214,10 @@ impl Scope {
             let symbol: Symbol = match constant {
                 Some((Constant { type_, .. }, may_be_double)) => {
                     let is_double: bool = may_be_double && term.type_of() == Type::Double;
+                    let is_used_as_int: bool = untyped.is_some_and(|untyped| untyped.ints.contains(name.text.as_str()));
+                    if type_.is_none() && !is_double && !is_used_as_int {
+                        refuse_untyped_fraction(name, &term)?;
+                    }
                     let type_: Type = type_.unwrap_or_else(|| self.guessed_type(name, is_double));
                     Symbol::Term(self.constant(term, expr, type_)?)
                 }
@@ -236,16 +240,40 @@ impl Scope {
     }
 
     fn constant(&self, term: Term, expr: &Expr, type_: Type) -> Result<Term> {
-        expect(&term, &expr.span, type_)?;
+        let term: Term = self.coerced(term, &expr.span, type_)?;
         if term.uses(Uses::STATE) {
             return Err(Error::at(&expr.span, "a constant cannot depend on a variable").with_help("use a formula"));
         }
         if term.type_of() == type_ {
-            Ok(term)
+            Ok(term.with_int_quotient(false))
         } else {
             Term::apply(Op::ToDouble, vec![term], type_, &expr.span, &self.rounding)
         }
     }
+
+    /// Checks a term's type. Where an int is wanted, a quotient of ints is rounded, as in Storm's updates and ranges.
+    fn coerced(&self, term: Term, written: &Span, wanted: Type) -> Result<Term> {
+        if wanted == Type::Int && term.is_int_quotient() {
+            self.warn(format!(
+                "`{}` in {} divides where an int is needed, so its value is rounded towards zero; Storm allows such a division, and PRISM needs floor or ceil",
+                written.compact(),
+                written.source().name()
+            ));
+            return Term::apply(Op::Truncate, vec![term], Type::Int, written, &self.rounding);
+        }
+        expect(&term, written, wanted)?;
+        Ok(term)
+    }
+}
+
+/// `const c = 1/2;` may be meant as a half or as 0.
+fn refuse_untyped_fraction(name: &Name, value: &Term) -> Result<()> {
+    let is_fraction: bool = matches!(value.as_constant(), Some(Value::Real(number)) if !number.is_int());
+    if is_fraction && value.is_int_quotient() {
+        return Err(Error::at(&name.span, format!("type error: `{}` has no type, and its value is no int", name.text))
+            .with_help("write `const double` to keep the fraction, or `const int` to round it towards zero"));
+    }
+    Ok(())
 }
 
 fn declared_twice(name: &Name) -> Error {
@@ -290,7 +318,7 @@ fn dependency_order(definitions: &[Pending<'_>]) -> Result<Vec<usize>> {
 impl Resolver<'_> {
     pub(super) fn typed(&mut self, expr: &Expr, wanted: Type) -> Result<Term> {
         let term: Term = self.term(expr)?;
-        expect(&term, &expr.span, wanted).map(|()| term)
+        self.scope.coerced(term, &expr.span, wanted)
     }
 
     pub(super) fn term(&mut self, expr: &Expr) -> Result<Term> {
@@ -364,9 +392,13 @@ impl Resolver<'_> {
     }
 
     fn operation(&mut self, op: Op, operands: &[Expr], span: &Span) -> Result<Term> {
-        let terms: Vec<Term> = operands.iter().map(|operand| self.term(operand)).collect::<Result<_>>()?;
+        let mut terms: Vec<Term> = Vec::with_capacity(operands.len());
+        for operand in operands {
+            terms.push(if op == Op::Mod { self.typed(operand, Type::Int)? } else { self.term(operand)? });
+        }
         let type_: Type = result_type(op, &terms, operands)?;
-        Term::apply(op, terms, type_, span, &self.scope.rounding)
+        let is_int_quotient: bool = gives_int_quotient(op, &terms, type_);
+        Ok(Term::apply(op, terms, type_, span, &self.scope.rounding)?.with_int_quotient(is_int_quotient))
     }
 
     pub(super) fn name(&mut self, written: &str, span: &Span) -> Result<Term> {

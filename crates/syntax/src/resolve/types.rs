@@ -14,10 +14,17 @@ pub(super) fn expect(term: &Term, span: &Span, wanted: Type) -> Result<()> {
         Type::Int => "an int",
         Type::Double => "a number",
     };
-    let help: Option<&str> = (found == Type::Double && wanted == "an int")
-        .then_some("floor, ceil and round give an int; `/` always gives a double");
+    let help: Option<&str> =
+        (found == Type::Double && wanted == "an int").then_some("floor, ceil and round give an int");
     Err(Error::at(span, format!("type error: expected {wanted}, found a value of type {found}"))
         .with_optional_help(help.map(String::from)))
+}
+
+/// Whether an operation whose result has this type makes an [int quotient](Term::is_int_quotient).
+pub(super) fn gives_int_quotient(op: Op, operands: &[Term], result: Type) -> bool {
+    let has_true_double: bool =
+        operands.iter().any(|operand| operand.type_of() == Type::Double && !operand.is_int_quotient());
+    result == Type::Double && op != Op::Log && !has_true_double
 }
 
 pub(super) fn result_type(op: Op, terms: &[Term], written: &[Expr]) -> Result<Type> {
@@ -38,7 +45,7 @@ pub(super) fn result_type(op: Op, terms: &[Term], written: &[Expr]) -> Result<Ty
             all(Type::Double).map(|()| widest(&mut terms.iter()))
         }
         Op::Reciprocal | Op::Log | Op::ToDouble => all(Type::Double).map(|()| Type::Double),
-        Op::Floor | Op::Ceil | Op::Round => all(Type::Double).map(|()| Type::Int),
+        Op::Floor | Op::Ceil | Op::Round | Op::Truncate => all(Type::Double).map(|()| Type::Int),
         Op::Mod => all(Type::Int).map(|()| Type::Int),
         Op::Cases => {
             let is_value = |index: &usize| index % 2 == 1 || *index == terms.len() - 1;
