@@ -5,6 +5,7 @@
 
 #![deny(clippy::disallowed_methods)]
 
+mod bounds;
 mod commands;
 mod compile;
 mod distribution;
