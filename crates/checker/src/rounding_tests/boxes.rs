@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use parasyn_fixtures::{RETRY, cut, goal, problem};
 use parasyn_model::Budget;
+use parasyn_model::number::to_f64_towards;
 use parasyn_problem::proof::{BoxProof, Excess, Expansion, Starts, ValueProof};
 
 use super::*;
 use crate::arithmetic::Dyadic;
-use crate::{Arithmetic, BoxChecker, Instance, ValueChecker};
+use crate::{Arithmetic, BoxChecker, Instance, Rejection, ValueChecker};
 
 /// A run passes state 0 thousands of times, and an error in one inequality counts as often.
 const CYCLE: &str = "dtmc const double p; const double q; formula first = FIRST; module m s:[0..4];
@@ -104,6 +105,25 @@ fn a_polynomial_that_cancels_its_remainder_proves_no_barely_false_claim() {
     proves_only_true_claims(|ranges, side, value| {
         polynomial_proof(ranges, &[0, 1], vec![2.0 * side.sign() * value, 0.0, 0.0, -side.sign() * value])
     });
+}
+
+/// The comparison with the threshold has an error term of its own, which would hide one that is missing here.
+#[test]
+fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
+    let model = "dtmc const double p; module m s:[0..2];
+        [] s=0 -> p/7:(s'=1) + 1/11:(s'=2) + 1-p/7-1/11:true; [] s>0 -> true; endmodule";
+    let (problem, budget) = (problem(model, "P<=1 [F s=1]", "0.1<=p<=0.95"), Budget::default());
+    let checker = BoxChecker::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+    let mut random = fastrand::Rng::with_seed(4);
+    for _ in 0..200 {
+        let p = random_fraction(&mut random);
+        let value = &p / (&p + ratio(7, 11));
+        let ranges = [Interval::new(p.clone(), p)];
+        let side = random.choice(Side::BOTH).unwrap();
+        let proof = polynomial_proof(&ranges, &[], vec![side.sign() * to_f64_towards(&value, side.opposite())]);
+        let claim = Claim::beyond(&value, side, "1e-8");
+        assert_eq!(checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every), Err(Rejection::Inequality(0)));
+    }
 }
 
 #[test]

@@ -112,6 +112,20 @@ fn uniformisation_encloses_the_exact_value() {
 }
 
 #[test]
+fn a_value_that_underflows_is_enclosed() {
+    for time in [700, 1_000_000] {
+        let problem =
+            problem(&FAILING.replace("SLOWNESS", "1"), &format!("P<=1 [G<={time} s<2]"), "0.1<=p<=1,0.1<=q<=1");
+        let bounds = bounds_at(&problem, &[ratio(1, 1), ratio(1, 2)], &Budget::default()).unwrap();
+
+        // The value is e^-time, which is above 0 and at most e^-700.
+        let limit = Extended::Finite(decay(&ratio(700, 1)));
+        assert_eq!(*bounds.end(Side::Lower), Extended::Finite(Rational::ZERO));
+        assert!(*bounds.end(Side::Upper) >= limit);
+    }
+}
+
+#[test]
 fn squaring_encloses_the_exact_value() {
     enclose_exact_values(cases(true, &[1_000_000, 1_000_000_000]), 1e-7);
 }

@@ -149,3 +149,85 @@ impl Step<'_> {
         Value { remainders: Side::BOTH.map(remainder), ..*chosen }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use parasyn_model::number::ratio;
+    use parasyn_model::{FunctionId, FunctionTable, GraphBuilder, Interval, Rational, all_states};
+
+    use super::super::exact_polynomials::{exact, random_doubles};
+    use super::super::rates::Rates;
+    use super::*;
+    use crate::proof::Excess;
+    use crate::{Goal, Measure};
+
+    /// State 0 earns `reward` and goes to state 1 with `weight`. Both are doubles, so they bring no error of their own.
+    fn rates(weight: f64, reward: f64) -> Rates {
+        let mut table = FunctionTable::default();
+        let mut builder = GraphBuilder::default();
+        for function in [table.constant(exact(weight)), FunctionId::ONE] {
+            builder.push_distinct([(1, function)]);
+            builder.end_state();
+        }
+        let measure = Measure::Probability { allowed: all_states(2), target: all_states(2), negated: false };
+        let goal = Goal::new(&Arc::new(builder.finish(vec![0])), measure, Side::Upper.direction());
+        let reward = table.constant(exact(reward));
+
+        let mut rates = Rates::new(&goal, &table);
+        rates.rewards[0] = reward;
+        rates.selection = table.select(table.distinct(rates.graph.functions().iter().chain(&rates.rewards)));
+        rates
+    }
+
+    fn constant(value: f64, remainder: f64) -> Value<4> {
+        Value { polynomial: [value, 0.0, 0.0, 0.0], remainders: [-remainder, remainder], norm: value.abs() }
+    }
+
+    fn exact_value(value: &Value<4>) -> Rational {
+        exact(value.polynomial[0]) + exact(value.remainders[1])
+    }
+
+    #[track_caller]
+    fn assert_encloses(value: &Value<4>, wanted: &Rational) {
+        assert!(exact(value.polynomial[0]) - exact(value.remainders[0]) <= *wanted && *wanted <= exact_value(value));
+    }
+
+    /// Most numbers are 0 in each round, so that one term's error cannot hide behind another's.
+    #[test]
+    fn a_step_covers_its_rounding() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..500 {
+            let mut numbers = random_doubles(&mut random, 5);
+            numbers.iter_mut().filter(|_| random.bool()).for_each(|number| *number = 0.0);
+            let values = [constant(numbers[0], numbers[1]), constant(numbers[2], numbers[3])];
+            let reward = numbers[4].abs();
+            let weight = random.f64() * random.choice([1.0, 1e-6]).unwrap();
+            let step_time = random.choice([1.0, 0.3]).unwrap();
+
+            let rates = rates(weight, reward);
+            let ranges = [Interval::new(ratio(0, 1), ratio(1, 1))];
+            let mut rows = TaylorRows::new(&rates, &ranges, (&[0], 1), Excess::Dropped).unwrap();
+            rows.restart(step_time);
+            rows.push(0, 0);
+            let step = Step { rows: &rows, states: vec![(0, 0..1)], best: Side::Upper, earns: true, is_timed: true };
+            let mut next = values;
+            step.take(&values, &mut next);
+
+            let [own, other] = values.map(|value| exact_value(&value));
+            let change = exact(reward) + exact(weight) * (other - &own);
+            assert_encloses(&next[0], &(own + exact(step_time) * change));
+        }
+    }
+
+    #[test]
+    fn a_closed_sum_covers_its_rounding() {
+        for numbers in random_doubles(&mut fastrand::Rng::with_seed(2), 200).chunks(2) {
+            let weight = numbers[0].abs();
+            let mut sum = constant(0.0, 0.0);
+            sum.add(weight, &constant(numbers[1], 0.0));
+            assert_encloses(&sum.close_sum(f64::EPSILON, 0.0), &(exact(weight) * exact(numbers[1])));
+        }
+    }
+}
