@@ -63,6 +63,17 @@ pub struct LocalOptimum {
     pub has_converged: bool,
 }
 
+/// How one iteration ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum StepOutcome {
+    /// A step was tried, and perhaps taken.
+    Tried,
+    /// No step promises anything.
+    AtRest,
+    /// No local program could be solved, which says nothing about the point.
+    SolverFailed,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Phase {
     Feasibility,
@@ -123,7 +134,7 @@ pub fn descend(
 }
 
 impl<L: Oracle> Descent<'_, L> {
-    /// Whether it came to rest, as opposed to running out of steps or time.
+    /// Whether it came to rest, as opposed to running out of steps or time, or failing to solve its programs.
     fn run(&mut self) -> bool {
         let has_objective: bool = self.current.objective().is_some();
         let mut merits: Vec<f64> = Vec::new();
@@ -133,8 +144,13 @@ impl<L: Oracle> Descent<'_, L> {
                 return false;
             }
             let (phase, is_done) = (self.phase, !has_objective && self.current.violation() < -ROOM);
-            has_converged =
-                is_done || self.curvature.widest_radius() < LEAST_RADIUS || !self.step(has_objective, -COMFORT);
+            let is_at_rest: bool = is_done || self.curvature.widest_radius() < LEAST_RADIUS;
+            let outcome: StepOutcome =
+                if is_at_rest { StepOutcome::AtRest } else { self.step(has_objective, -COMFORT) };
+            if outcome == StepOutcome::SolverFailed {
+                break;
+            }
+            has_converged = outcome == StepOutcome::AtRest;
             merits.retain(|_| phase == self.phase);
             merits.push(self.merit(&self.current));
             has_converged |= self.has_stalled(&merits);
@@ -183,14 +199,14 @@ impl<L: Oracle> Descent<'_, L> {
         }
     }
 
-    /// One iteration. The violation is lowered no further than `floor`. False once no step promises anything.
-    fn step(&mut self, may_optimise: bool, floor: f64) -> bool {
+    /// One iteration. The violation is lowered no further than `floor`.
+    fn step(&mut self, may_optimise: bool, floor: f64) -> StepOutcome {
         let model: LocalModel = self.local_model();
         let optimising = may_optimise
             .then(|| self.plan(Phase::Optimality, &model.objectives, f64::NEG_INFINITY, &model.limits))
             .flatten();
         let Some(mut planned) = optimising.or_else(|| self.plan(Phase::Feasibility, &model.bounds, floor, &[])) else {
-            return false;
+            return StepOutcome::SolverFailed;
         };
         self.update_multipliers(&model, &planned);
         let forecast: f64 = self.forecast(&model, &planned.step);
@@ -200,7 +216,7 @@ impl<L: Oracle> Descent<'_, L> {
         let merit: f64 = self.merit(&self.current);
         let promised: f64 = merit - forecast;
         if promised <= self.least_promise(merit) {
-            return false;
+            return StepOutcome::AtRest;
         }
 
         self.oracle
@@ -220,7 +236,7 @@ impl<L: Oracle> Descent<'_, L> {
             self.absorb(trial, quality > 0.0);
         }
         self.search.count_step(self.best.objective().map(|objective| objective.value), self.current.violation());
-        true
+        StepOutcome::Tried
     }
 
     fn local_model(&self) -> LocalModel {

@@ -8,6 +8,7 @@
 //! left of them is the monomial approximation of each value, and for a probability we take that of its odds.
 
 mod local_gp;
+mod trust_region;
 
 use parasyn_model::{Direction, Rational, Stop};
 use parasyn_problem::Problem;
@@ -22,16 +23,10 @@ use crate::scheduler::{ROUGH_PLACES, offer_odds};
 use crate::space::Space;
 use crate::starts::scatter;
 use local_gp::{Aim, Approximation, LocalGp};
+use trust_region::TrustRegion;
 
 /// The paper's `ε`. For an objective below 1 it is a share of the objective, which could otherwise hardly move.
 const EPSILON: f64 = 1e-3;
-/// `log t` at first, at most and at least.
-const FIRST_RADIUS: f64 = 0.7;
-const LARGEST_RADIUS: f64 = 3.0;
-const LEAST_RADIUS: f64 = 1e-6;
-/// The radius doubles after a step that gains this share of its promise, and halves after one that gains less than that.
-const GOOD_QUALITY: f64 = 0.5;
-const POOR_QUALITY: f64 = 0.2;
 /// With two parameters: the GP's point, the centre and the corners.
 const MAX_STARTS: usize = 6;
 /// For each start; far more than the paper's dozen.
@@ -48,7 +43,7 @@ const CAUTION: f64 = 1.2;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ScpStatus {
     Converged,
-    /// No feasible point was reached, or the iterations ran out.
+    /// No feasible point was reached, the iterations ran out, or a solver kept failing.
     Stalled,
     Stopped,
 }
@@ -68,8 +63,7 @@ struct Sequence<'a> {
     evaluator: NlpEvaluator<'a>,
     context: &'a SearchContext<'a>,
     current: Iterate,
-    /// `log t`.
-    radius: f64,
+    trust_region: TrustRegion,
     /// For each bound, how far it last exceeded its approximation, per square of the radius.
     curvatures: Vec<f64>,
     iterations: usize,
@@ -80,6 +74,13 @@ struct Proposal {
     logarithms: Vec<f64>,
     /// The level of each bound and of the objective there, by their approximations.
     expected: Vec<f64>,
+}
+
+/// Why a proposal leads to no new point.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum NoPoint {
+    OutsideRegion,
+    EvaluationFailed,
 }
 
 /// Starts from the context's point, which may hold the scheduler's variables too; and while that leads to nothing
@@ -103,7 +104,7 @@ pub fn search(
             evaluator,
             context,
             current,
-            radius: FIRST_RADIUS,
+            trust_region: TrustRegion::new(),
             curvatures,
             iterations: 0,
         };
@@ -146,10 +147,10 @@ impl Sequence<'_> {
             let Some(proposal) = self.solve_local_gp(true) else { break };
             let promised: f64 = violation
                 - proposal.expected[..self.current.requirement_count].iter().copied().fold(-COMFORT, f64::max);
-            if promised <= LEAST_RELIEF * violation * self.radius.min(1.0) {
+            if promised <= LEAST_RELIEF * violation * self.trust_region.radius().min(1.0) {
                 break;
             }
-            let next: Option<Iterate> = self.normalise_and_evaluate(&proposal);
+            let next: Option<Iterate> = self.normalise_and_evaluate(&proposal).ok();
             let gained: f64 = next.as_ref().map_or(0.0, |next| violation - next.violation());
             self.move_on(next, gained / promised);
         }
@@ -160,14 +161,22 @@ impl Sequence<'_> {
     fn optimise(&mut self) -> bool {
         while let Some(objective) = self.current.objective().cloned() {
             if !self.may_go_on() {
-                return self.radius < LEAST_RADIUS;
+                return self.trust_region.has_converged();
             }
             let Some(proposal) = self.solve_local_gp(false) else {
-                self.radius /= 2.0;
+                self.trust_region.shrink_after_failure();
                 continue;
             };
             let promised: f64 = objective.level - proposal.expected[self.current.requirement_count];
-            let next: Option<Iterate> = self.normalise_and_evaluate(&proposal);
+            let full_promise: f64 = self.trust_region.promise_without_failures(promised);
+            let next: Option<Iterate> = match self.normalise_and_evaluate(&proposal) {
+                Ok(next) => Some(next),
+                Err(NoPoint::OutsideRegion) => None,
+                Err(NoPoint::EvaluationFailed) => {
+                    self.trust_region.shrink_after_failure();
+                    continue;
+                }
+            };
             next.iter().for_each(|next| self.learn_curvatures(next, &proposal));
             let reached: Option<Measurement> =
                 next.as_ref().filter(|next| next.violation() < 0.0).and_then(Iterate::objective).cloned();
@@ -176,7 +185,7 @@ impl Sequence<'_> {
 
             let epsilon: f64 = EPSILON * objective.value.abs().min(1.0);
             if reached.is_some_and(|reached| (reached.value - objective.value).abs() <= epsilon)
-                && promised <= epsilon * objective.slope.abs()
+                && full_promise <= epsilon * objective.slope.abs()
             {
                 break;
             }
@@ -196,12 +205,13 @@ impl Sequence<'_> {
         };
         let mut approximations: Vec<Approximation> = measurements.iter().map(|each| self.approximation(each)).collect();
         for (bound, curvature) in approximations.iter_mut().zip(&self.curvatures).filter(|_| !is_restoring) {
-            bound.level += ROOM + CAUTION * curvature * self.radius * self.radius;
+            bound.level += ROOM + CAUTION * curvature * self.trust_region.radius().powi(2);
         }
         let monomials: &[Approximation] =
             if matches!(aim, Aim::Monomial) { &approximations } else { &approximations[..bounds] };
-        let logarithms: Vec<f64> = LocalGp { encoding, u: &u, radius: self.radius, approximations: monomials, aim }
-            .solve(self.context.budget)?;
+        let logarithms: Vec<f64> =
+            LocalGp { encoding, u: &u, radius: self.trust_region.radius(), approximations: monomials, aim }
+                .solve(self.context.budget)?;
 
         let shifts: Vec<f64> = logarithms.iter().zip(&u).map(|(new, old)| new - old).collect();
         let mut expected: Vec<f64> = measurements
@@ -228,17 +238,20 @@ impl Sequence<'_> {
         self.encoding.objective.as_ref().filter(|sum| is_minimised && !sum.is_empty())
     }
 
-    fn normalise_and_evaluate(&mut self, proposal: &Proposal) -> Option<Iterate> {
+    fn normalise_and_evaluate(&mut self, proposal: &Proposal) -> Result<Iterate, NoPoint> {
         let mut point: Vec<f64> = self.encoding.normalised(&proposal.logarithms);
         point[self.encoding.choices.clone()].iter_mut().for_each(|chance| *chance = chance.max(LEAST_VALUE));
         let valuation: &mut [f64] = &mut point[..self.space.axes.len()];
         self.space.project(valuation, &self.current.point);
-        self.space.admits(valuation).then(|| self.evaluator.sample(&point, true))?
+        if !self.space.admits(valuation) {
+            return Err(NoPoint::OutsideRegion);
+        }
+        self.evaluator.sample(&point, true).ok_or(NoPoint::EvaluationFailed)
     }
 
     fn learn_curvatures(&mut self, next: &Iterate, proposal: &Proposal) {
         for ((curvature, bound), expected) in self.curvatures.iter_mut().zip(next.bounds()).zip(&proposal.expected) {
-            *curvature = (bound.level - expected).max(0.0) / (self.radius * self.radius);
+            *curvature = (bound.level - expected).max(0.0) / self.trust_region.radius().powi(2);
         }
     }
 
@@ -247,16 +260,12 @@ impl Sequence<'_> {
         if let Some(next) = next.filter(|_| quality > 0.0) {
             self.current = next;
         }
-        self.radius = match quality {
-            GOOD_QUALITY.. => (2.0 * self.radius).min(LARGEST_RADIUS),
-            POOR_QUALITY.. => self.radius,
-            _ => self.radius / 2.0,
-        };
+        self.trust_region.adapt(quality);
         self.context.count_step(self.current.objective().map(|objective| objective.value), self.current.violation());
     }
 
     fn may_go_on(&self) -> bool {
-        self.iterations < MAX_ITERATIONS && self.radius >= LEAST_RADIUS && self.context.budget.check().is_ok()
+        self.iterations < MAX_ITERATIONS && !self.trust_region.has_collapsed() && self.context.budget.check().is_ok()
     }
 }
 
@@ -293,4 +302,57 @@ fn offer(
 /// An objective that has run off the bad end of its scale has no slope to follow.
 fn is_lost(point: &Iterate) -> bool {
     point.objective().is_some_and(|objective| objective.slope == 0.0 && objective.level > 0.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use parasyn_fixtures::{Asked, RETRY};
+    use parasyn_model::Budget;
+
+    /// Whether the sequence from `p=0.5` converges, and where it ends.
+    fn optimise_with_curvature(curvature: f64) -> (bool, f64) {
+        let asked =
+            Asked { model: RETRY, bounds: "R<=4 [F s>0]", region: "p=0.1:0.9", minimize: "p", ..Asked::default() };
+        let (problem, budget) = (asked.problem(), Budget::default());
+        let context = SearchContext {
+            start: Vec::new(),
+            start_is_a_hint: false,
+            warm_starts: Vec::new(),
+            anchors: &[],
+            seed: 0,
+            budget: &budget,
+            last_resort: &budget,
+            on_step: &|_| {},
+            steps: 0.into(),
+        };
+        let (encoding, space) = (Encoding::new(&problem).unwrap(), Space::new(&problem));
+        let nlp = Nlp::new(&encoding.problem, &budget).unwrap();
+        let mut evaluator = nlp.evaluator(&budget);
+        let mut sequence = Sequence {
+            current: evaluator.sample(&encoding.with_uniform_choices(&[0.5]), true).unwrap(),
+            encoding: &encoding,
+            space: &space,
+            evaluator,
+            context: &context,
+            trust_region: TrustRegion::new(),
+            curvatures: vec![curvature],
+            iterations: 0,
+        };
+        (sequence.optimise(), sequence.current.point[0])
+    }
+
+    #[test]
+    fn a_solver_that_keeps_failing_is_no_convergence() {
+        assert_eq!(optimise_with_curvature(f64::INFINITY), (false, 0.5));
+    }
+
+    #[test]
+    fn a_step_that_failures_made_short_does_not_end_the_sequence() {
+        // With the second curvature, no program has a solution until the radius is below 1e-4.
+        for curvature in [0.0, 1e8] {
+            let (has_converged, p) = optimise_with_curvature(curvature);
+            assert!(has_converged && (p - 0.25).abs() < 1e-3, "{curvature}: {p}");
+        }
+    }
 }
