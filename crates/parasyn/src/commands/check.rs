@@ -1,5 +1,7 @@
 //! `check` and `sample`: plan the points, evaluate each, and collect the results.
 
+use std::ops::Range;
+
 use parasyn_model::Rational;
 use parasyn_syntax::Bindings;
 use parasyn_syntax::Setting;
@@ -17,6 +19,10 @@ use crate::model::Model;
 use crate::question::Question;
 use crate::results::{ModelSize, PropertyResult, Valuation};
 use crate::search::proofs::DoublesThenExact;
+
+/// The points of a grid are evaluated in batches, so that a stop need not pass over all that are left. This many keep
+/// all threads busy.
+const POINTS_PER_BATCH: usize = 4096;
 
 /// The options of [`Model::check_with`] and [`Model::sample`].
 #[derive(Clone, Debug)]
@@ -95,8 +101,6 @@ enum PointOutcome {
     Evaluated(Vec<Result<PropertyResult>>),
     IllDefined(Fault),
     OutsideTheRegion,
-    /// Left out, however cheap it is.
-    OutOfTime,
 }
 
 #[derive(Default)]
@@ -123,7 +127,7 @@ impl Sweep<'_> {
         constants.extend(given.extract_if(.., |axis| discrete.iter().any(|open| open.0.text == axis.name.text)));
         grid::point_count(constants.iter().chain(&given), run)?;
         let can_stay_open = |axis: &Axis| {
-            (sensitivity || (self.points.is_some() && axis.is_ranged))
+            (sensitivity || (self.points.is_some() && axis.is_ranged()))
                 && grid::is_parameter(self.file, self.statement, &axis.name.text)
         };
         let (opened, fixed): (Vec<Axis>, Vec<Axis>) = constants.iter().cloned().partition(can_stay_open);
@@ -140,7 +144,8 @@ impl Sweep<'_> {
     fn over(&self, constants: &[Axis], parameters: &[Axis]) -> Result<Values> {
         let (run, mut collected) = (self.run, Collected::default());
         let mut earlier: Option<Loaded> = None;
-        for bound in grid::combinations(constants, run)? {
+        for number in 0..grid::point_count(constants, run)? {
+            let bound: Point = grid::point(constants, number);
             let loaded: Loaded = match self.load(&bound, earlier.take()) {
                 Err(stopped) if !collected.results.is_empty() && run.budget.check().is_err() => {
                     collected.failures.push(stopped);
@@ -151,17 +156,17 @@ impl Sweep<'_> {
             let prepared: Prepared<'_> = Prepared::new(&loaded, run);
             let grid: Grid = Grid::plan(&prepared, self.statement, parameters, self.points, run)?;
             let expected: usize = grid::point_count(constants.iter().chain(&grid.axes), run)? * loaded.properties.len();
-            for (point, outcome) in grid.points.iter().zip(self.evaluate_all(&prepared, &grid)) {
+            for (point, outcome) in self.evaluate_all(&prepared, &grid) {
                 let at: Valuation =
-                    grid::ranged_values(constants.iter().zip(&bound).chain(grid.axes.iter().zip(point)));
+                    grid::ranged_values(constants.iter().zip(&bound).chain(grid.axes.iter().zip(&point)));
                 match outcome? {
                     PointOutcome::Evaluated(results) => collected.add(&loaded, results, at),
-                    PointOutcome::IllDefined(fault) if grid.points.len() == 1 => return Err(fault),
+                    PointOutcome::IllDefined(fault) if grid.point_count == 1 => return Err(fault),
                     PointOutcome::IllDefined(_) => run.warn("points at which the model is ill defined were left out"),
                     PointOutcome::OutsideTheRegion if grid.axes.len() == parameters.len() => {
                         run.warn("points outside the region were left out")
                     }
-                    PointOutcome::OutsideTheRegion | PointOutcome::OutOfTime => {}
+                    PointOutcome::OutsideTheRegion => {}
                 }
             }
             loaded.warnings(run);
@@ -187,15 +192,37 @@ impl Sweep<'_> {
         Ok(loaded)
     }
 
-    fn evaluate_all(&self, prepared: &Prepared<'_>, grid: &Grid) -> Vec<Result<PointOutcome>> {
-        if let [only] = grid.points.as_slice() {
-            return vec![self.evaluate(prepared, grid, only)];
+    /// The points in order, until the run is stopped.
+    fn evaluate_all(
+        &self,
+        prepared: &Prepared<'_>,
+        grid: &Grid,
+    ) -> impl Iterator<Item = (Point, Result<PointOutcome>)> {
+        (0..grid.point_count)
+            .step_by(POINTS_PER_BATCH)
+            .take_while(|&first| first == 0 || self.run.budget.check().is_ok())
+            .flat_map(|first| self.evaluate_batch(prepared, grid, first))
+    }
+
+    /// After a stop, a point is left out however cheap it is.
+    fn evaluate_batch(&self, prepared: &Prepared<'_>, grid: &Grid, first: usize) -> Vec<(Point, Result<PointOutcome>)> {
+        if grid.point_count == 1 {
+            return vec![self.evaluate_numbered(prepared, grid, 0)];
         }
-        let in_time = |point: &Point| match self.run.budget.check() {
-            Ok(()) => self.evaluate(prepared, grid, point),
-            Err(_) => Ok(PointOutcome::OutOfTime),
-        };
-        self.run.timed(Stage::Verify, || grid.points.par_iter().map(in_time).collect())
+        let numbers: Range<usize> = first..grid.point_count.min(first + POINTS_PER_BATCH);
+        self.run.timed(Stage::Verify, || {
+            numbers
+                .into_par_iter()
+                .filter(|_| self.run.budget.check().is_ok())
+                .map(|number| self.evaluate_numbered(prepared, grid, number))
+                .collect()
+        })
+    }
+
+    fn evaluate_numbered(&self, prepared: &Prepared<'_>, grid: &Grid, number: usize) -> (Point, Result<PointOutcome>) {
+        let point: Point = grid::point(&grid.axes, number);
+        let outcome: Result<PointOutcome> = self.evaluate(prepared, grid, &point);
+        (point, outcome)
     }
 
     fn evaluate(&self, prepared: &Prepared<'_>, grid: &Grid, point: &Point) -> Result<PointOutcome> {
@@ -203,7 +230,7 @@ impl Sweep<'_> {
             return Ok(PointOutcome::OutsideTheRegion);
         };
         let values =
-            match prepared.evaluate(&valuation, self.accuracy(), &DoublesThenExact, self.run, grid.points.len() == 1) {
+            match prepared.evaluate(&valuation, self.accuracy(), &DoublesThenExact, self.run, grid.point_count == 1) {
                 Ok(values) => values.into_iter().zip(&prepared.loaded.properties),
                 Err(fault) => return Ok(PointOutcome::IllDefined(fault)),
             };

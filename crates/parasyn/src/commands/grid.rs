@@ -21,8 +21,54 @@ const SHORT_DIGITS: u32 = 4;
 #[derive(Clone, Debug)]
 pub struct Axis {
     pub name: Name,
-    values: Vec<Value>,
-    pub is_ranged: bool,
+    values: AxisValues,
+}
+
+/// An axis may have a million values, so each is computed only when its point is evaluated.
+#[derive(Clone, Debug)]
+enum AxisValues {
+    Single(Value),
+    /// `from`, `from + step` and so on.
+    Steps {
+        from: Rational,
+        step: Rational,
+        count: usize,
+        is_whole: bool,
+    },
+    /// Evenly spaced from one end of a range to the other.
+    Across {
+        range: Interval,
+        count: usize,
+    },
+}
+
+impl Axis {
+    /// False if it is just a value.
+    pub fn is_ranged(&self) -> bool {
+        !matches!(self.values, AxisValues::Single(_))
+    }
+
+    fn count(&self) -> usize {
+        match self.values {
+            AxisValues::Single(_) => 1,
+            AxisValues::Steps { count, .. } | AxisValues::Across { count, .. } => count,
+        }
+    }
+
+    fn coordinate(&self, index: usize) -> (Name, Value) {
+        let value: Value = match &self.values {
+            AxisValues::Single(value) => value.clone(),
+            AxisValues::Steps { from, step, is_whole, .. } => {
+                let value: Rational = from + step * Rational::from(index);
+                match value.numerator().try_into() {
+                    Ok(whole) if *is_whole => Value::Int(whole),
+                    _ => Value::Real(value),
+                }
+            }
+            AxisValues::Across { range, count } => Value::Real(value_across(range, index, *count)),
+        };
+        (self.name.clone(), value)
+    }
 }
 
 /// A value for each axis.
@@ -31,7 +77,7 @@ pub type Point = Vec<(Name, Value)>;
 /// The points at which one built model is evaluated.
 pub struct Grid {
     pub axes: Vec<Axis>,
-    pub points: Vec<Point>,
+    pub point_count: usize,
     /// What the points must lie in.
     region: Option<Problem>,
 }
@@ -57,7 +103,7 @@ impl Grid {
                 axes.extend(sampled.map(|&parameter| across(problem, parameter, count, run)));
             }
         }
-        Ok(Grid { points: combinations(&axes, run)?, axes, region })
+        Ok(Grid { point_count: point_count(&axes, run)?, axes, region })
     }
 
     /// A value for every parameter, or `None` outside the region.
@@ -81,34 +127,37 @@ pub fn axes(texts: &[Text], run: &Run) -> Result<Vec<Axis>> {
 /// What tells a point from the others.
 pub fn ranged_values<'a>(coordinates: impl Iterator<Item = (&'a Axis, &'a (Name, Value))>) -> Valuation {
     let text = |value: &Value| value.to_rational().map_or(value.to_string(), |value| format(&value));
-    let ranged = coordinates.filter(|(axis, _)| axis.is_ranged);
+    let ranged = coordinates.filter(|(axis, _)| axis.is_ranged());
     Valuation(ranged.map(|(_, (name, value))| (name.text.clone(), text(value))).collect())
 }
 
 /// For each parameter, from the first value of its axis to the last.
 fn spans(loaded: &Loaded, axes: &[Axis]) -> Result<Vec<Option<Interval>>> {
-    let firsts: Point = axes.iter().map(|axis| (axis.name.clone(), axis.values[0].clone())).collect();
-    let lasts: Point =
-        axes.iter().map(|axis| (axis.name.clone(), axis.values[axis.values.len() - 1].clone())).collect();
+    let firsts: Point = axes.iter().map(|axis| axis.coordinate(0)).collect();
+    let lasts: Point = axes.iter().map(|axis| axis.coordinate(axis.count() - 1)).collect();
     let ends = loaded.point_of(&firsts)?.into_iter().zip(loaded.point_of(&lasts)?);
     Ok(ends.map(|(first, last)| Some(Interval::new(first?, last?))).collect())
 }
 
 fn across(problem: &Problem, parameter: usize, count: usize, run: &Run) -> Axis {
     let (name, range) = (&problem.model.parameters[parameter], &problem.domain.ranges[parameter]);
-    let width: Rational = &range.upper - &range.lower;
-    let value = |index: usize| {
-        let exact: Rational = &range.lower + &width * Rational::from(index) / Rational::from(count - 1);
-        // A tenth of [1e-6, 1-1e-6] should read 0.1.
-        let short: Rational = round_significant(&exact, SHORT_DIGITS, None);
-        let is_close: bool = to_f64(&(&short - &exact)).abs() * 100.0 * count as f64 <= to_f64(&width);
-        Value::Real(if is_close && (1..count - 1).contains(&index) { short } else { exact })
-    };
     Axis {
         name: Name { text: name.clone(), span: Source::new(run.name(Setting::Region), name).whole() },
-        values: (0..count.min(MAX_POINTS + 1)).map(value).collect(),
-        is_ranged: true,
+        values: AxisValues::Across { range: range.clone(), count },
     }
+}
+
+fn value_across(range: &Interval, index: usize, count: usize) -> Rational {
+    let width: Rational = &range.upper - &range.lower;
+    let exact: Rational = &range.lower + &width * Rational::from(index) / Rational::from(count - 1);
+    if index == 0 || index == count - 1 {
+        return exact;
+    }
+
+    // A tenth of [1e-6, 1-1e-6] should read 0.1.
+    let short: Rational = round_significant(&exact, SHORT_DIGITS, None);
+    let is_close: bool = to_f64(&(&short - &exact)).abs() * 100.0 * count as f64 <= to_f64(&width);
+    if is_close { short } else { exact }
 }
 
 pub fn is_parameter(model: &ModelFile, statement: &Statement, name: &str) -> bool {
@@ -127,8 +176,8 @@ pub fn is_parameter(model: &ModelFile, statement: &Statement, name: &str) -> boo
 
 fn axis(Definition { name, values }: &Definition) -> Result<Axis> {
     let given: Vec<Value> = values.iter().map(literal).collect::<Result<_>>()?;
-    if given.len() == 1 {
-        return Ok(Axis { name: name.clone(), values: given, is_ranged: false });
+    if let [only] = given.as_slice() {
+        return Ok(Axis { name: name.clone(), values: AxisValues::Single(only.clone()) });
     }
     let numbers: Vec<Rational> =
         given.iter().zip(values).map(|(value, written)| finite(value, &written.span)).collect::<Result<_>>()?;
@@ -147,15 +196,12 @@ fn axis(Definition { name, values }: &Definition) -> Result<Axis> {
             .into());
     }
     let is_whole: bool = given.iter().all(|value| value.type_of() == Type::Int);
-    let value = |index: usize| {
-        let value: Rational = from + step * Rational::from(index);
-        value.numerator().try_into().ok().filter(|_| is_whole).map_or(Value::Real(value), Value::Int)
-    };
-    Ok(Axis { name: name.clone(), values: (0..=last).map(value).collect(), is_ranged: true })
+    let values = AxisValues::Steps { from: from.clone(), step: step.clone(), count: last + 1, is_whole };
+    Ok(Axis { name: name.clone(), values })
 }
 
 pub fn point_count<'a>(axes: impl IntoIterator<Item = &'a Axis>, run: &Run) -> Result<usize> {
-    let count: Option<usize> = axes.into_iter().try_fold(1usize, |count, axis| count.checked_mul(axis.values.len()));
+    let count: Option<usize> = axes.into_iter().try_fold(1usize, |count, axis| count.checked_mul(axis.count()));
     count.filter(|&count| count <= MAX_POINTS).ok_or_else(|| {
         Error::input(format!("the grid would have more than {MAX_POINTS} points")).with_help(format!(
             "fix some parameters with {}, or lower {}",
@@ -165,21 +211,37 @@ pub fn point_count<'a>(axes: impl IntoIterator<Item = &'a Axis>, run: &Run) -> R
     })
 }
 
-/// The last axis changes fastest.
-pub fn combinations(axes: &[Axis], run: &Run) -> Result<Vec<Point>> {
-    let count: usize = point_count(axes, run)?;
-    let point = |mut index: usize| -> Point {
-        let mut point: Point = axes
-            .iter()
-            .rev()
-            .map(|axis| {
-                let value: &Value = &axis.values[index % axis.values.len()];
-                index /= axis.values.len();
-                (axis.name.clone(), value.clone())
-            })
-            .collect();
-        point.reverse();
-        point
-    };
-    Ok((0..count).map(point).collect())
+/// The point with this number, which is below [`point_count`]. The last axis changes fastest.
+pub fn point(axes: &[Axis], mut number: usize) -> Point {
+    let mut point = Point::with_capacity(axes.len());
+    for axis in axes.iter().rev() {
+        point.push(axis.coordinate(number % axis.count()));
+        number /= axis.count();
+    }
+    point.reverse();
+    point
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use parasyn_model::number::ratio;
+
+    #[test]
+    fn a_point_is_found_by_its_number() {
+        let run = Run::default();
+        let axes = axes(&[Text::of(Setting::Constants, "n=1:1000, fixed=7, p=0.001:0.001:1")], &run).unwrap();
+        assert_eq!(point_count(&axes, &run).unwrap(), MAX_POINTS);
+        let point = point(&axes, 41_249);
+        assert!(matches!(point[0].1, Value::Int(42)));
+        let shown = ranged_values(axes.iter().zip(&point));
+        assert_eq!(shown.iter().collect::<Vec<_>>(), [("n", "42"), ("p", "0.25")]);
+    }
+
+    #[test]
+    fn only_inner_values_are_shortened() {
+        let range = Interval::new(ratio(1, 1_000_000), ratio(999_999, 1_000_000));
+        let values = [0, 1, 10].map(|index| format(&value_across(&range, index, 11)));
+        assert_eq!(values, ["0.000001", "0.1", "0.999999"]);
+    }
 }
