@@ -130,3 +130,23 @@ fn streams_and_links_are_written_through() {
     folder.shell("ln -s real.drn link.drn && parasyn export die.pm --output link.drn && test -L link.drn").exits(0);
     assert!(folder.read("real.drn").contains("@model"));
 }
+
+#[test]
+fn a_partition_at_the_memory_limit_keeps_what_it_proved() {
+    let folder = Folder::new();
+    let question = format!("partition die.pm {RARE_TWO} --coverage 1 --max-boxes 100000000 --certificate c.json");
+    let answer = folder.run(&format!("{question} --threads 2 --memory-limit 80 --json")).exits(3).json();
+    assert_eq!(answer["reason"], "the memory limit was reached");
+    assert!(answer["unknown"].as_f64().unwrap() < 0.05, "{}", answer["unknown"]);
+    assert_eq!(folder.json("verify die.pm c.json")["safe"], answer["safe"]);
+}
+
+#[test]
+fn a_grid_of_a_million_points_is_evaluated_without_being_stored() {
+    let folder = Folder::new();
+    for grid in ["--grid 1000", "--grid 1000000 --const q=0.5", "--const p=0.000001:0.000001:1,q=0.5"] {
+        let question = format!(r#"sample die.pm --prop 'P=? [F "two"]' {grid} --threads 1 --memory-limit 40"#);
+        let output = folder.run(&question).exits(3).says("memory limit was reached, so the grid is incomplete");
+        assert!(output.stdout.lines().count() > 100, "{grid}");
+    }
+}

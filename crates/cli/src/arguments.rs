@@ -104,7 +104,7 @@ pub struct General {
     /// Stops after this many seconds, with the best verified answer so far
     #[arg(long, global = true, value_name = "S", alias = "timeout", value_parser = limit)]
     pub time_limit: Option<f64>,
-    /// Stops on using this many megabytes [default: nine tenths of what is free at the start]
+    /// Ends the search before it needs more megabytes than this [default: nine tenths of what is free at the start]
     #[arg(long, global = true, value_name = "MB", value_parser = limit)]
     pub memory_limit: Option<f64>,
     /// Chooses other random starts

@@ -12,6 +12,7 @@ pub mod files;
 mod foreign;
 mod inputs;
 mod memory;
+mod memory_limit;
 mod monitor;
 mod objectives;
 mod outcome;

@@ -3,9 +3,8 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
-use crate::exit::{Exit, exit_now};
+use crate::exit::Exit;
 
 /// Arrays this large are offered huge pages, which spares the state table most of its page faults.
 #[cfg(target_os = "linux")]
@@ -58,39 +57,21 @@ fn granted(pointer: *mut u8, size: usize) -> *mut u8 {
 
 /// Allocates nothing.
 #[cold]
-fn out_of_memory() {
+pub fn out_of_memory() {
     let _ = std::io::stderr().write_all(b"error: out of memory; the model, or the numbers in an exact result, are too large for this machine or for --memory-limit\n");
-}
-
-/// Linux grants more memory than it has and kills later, so a thread watches what is really used.
-pub fn watch(limit_in_megabytes: Option<f64>) {
-    let watcher = move || {
-        std::thread::sleep(Duration::from_millis(20));
-        let limit: Option<u64> = limit_in_megabytes
-            .map(|limit| (limit * 1e6) as u64)
-            .or_else(|| Some((available()? + resident()?) / 10 * 9));
-        while let Some((used, limit)) = resident().zip(limit) {
-            if used > limit {
-                out_of_memory();
-                exit_now(Exit::Undecided);
-            }
-            std::thread::sleep(Duration::from_millis(20));
-        }
-    };
-    // Without a thread to spare there is a hard limit already, and allocation will meet it.
-    let _ = std::thread::Builder::new().stack_size(128 << 10).spawn(watcher);
 }
 
 pub fn peak() -> Option<u64> {
     kilobytes("/proc/self/status", "VmHWM:")
 }
 
-fn resident() -> Option<u64> {
+/// The bytes that the process really uses.
+pub fn resident() -> Option<u64> {
     kilobytes("/proc/self/status", "VmRSS:")
 }
 
 /// The machine's free memory, or less if a control group above this process says so.
-fn available() -> Option<u64> {
+pub fn available() -> Option<u64> {
     let groups: String = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let folders =
         groups.lines().filter_map(|line| line.splitn(3, ':').nth(2)).flat_map(|path| Path::new(path).ancestors());

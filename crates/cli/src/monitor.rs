@@ -1,4 +1,4 @@
-//! Keeps what the library reports while it works: the time of each stage, and the warnings.
+//! Keeps what the library reports while it works: the time of each stage, the boxes and the warnings.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -21,6 +21,8 @@ struct Record {
     /// In the order of [`STAGES`].
     totals: [Duration; 5],
     current: Option<(Stage, Instant)>,
+    has_searched: bool,
+    boxes: usize,
     warnings: Vec<String>,
 }
 
@@ -29,12 +31,14 @@ impl Monitor {
         match progress {
             Progress::Stage(stage) => self.enter(*stage),
             Progress::Warning(warning) => self.record().warnings.push(warning.clone()),
+            Progress::Splitting { boxes, .. } => self.record().boxes = *boxes,
             _ => {}
         }
     }
 
     pub fn enter(&self, stage: Option<Stage>) {
         let mut record = self.record();
+        record.has_searched |= matches!(stage, Some(Stage::Search | Stage::Verify));
         let ended: Option<(Stage, Instant)> =
             std::mem::replace(&mut record.current, stage.map(|stage| (stage, Instant::now())));
         if let Some((ended, since)) = ended
@@ -47,6 +51,16 @@ impl Monitor {
     /// Whether the model is still being read or built.
     pub fn has_nothing_to_show(&self) -> bool {
         matches!(self.record().current, Some((Stage::Parse | Stage::Build, _)))
+    }
+
+    /// Whether anything may have been found or proven yet.
+    pub fn has_searched(&self) -> bool {
+        self.record().has_searched
+    }
+
+    /// How many boxes the latest search over boxes has tried.
+    pub fn boxes(&self) -> usize {
+        self.record().boxes
     }
 
     pub fn stages(&self) -> impl Iterator<Item = (&'static str, Duration)> {

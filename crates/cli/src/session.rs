@@ -15,7 +15,7 @@ use crate::inputs::Inputs;
 use crate::monitor::Monitor;
 use crate::outcome::Outcome;
 use crate::progress::Line;
-use crate::{files, memory, stops};
+use crate::{files, memory, memory_limit, stops};
 
 pub fn run(arguments: &Arguments) -> Exit {
     let (general, start): (&General, Instant) = (&arguments.general, Instant::now());
@@ -26,7 +26,7 @@ pub fn run(arguments: &Arguments) -> Exit {
         .cancelled_by(&cancellation)
         .setting_names(flag)
         .on_progress(observer(Arc::clone(&monitor), line.clone()));
-    memory::watch(general.memory_limit);
+    memory_limit::enforce(Arc::clone(&monitor), cancellation.clone(), general.memory_limit);
     stops::catch_signals(cancellation.clone());
     stops::enforce_stops(Arc::clone(&monitor), cancellation, general.time_limit, general.json);
 

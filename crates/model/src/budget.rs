@@ -9,6 +9,8 @@ use std::time::{Duration, Instant};
 pub enum Stop {
     #[error("the time limit was reached")]
     TimeLimit,
+    #[error("the memory limit was reached")]
+    MemoryLimit,
     #[error("interrupted")]
     Interrupted,
     #[error("{0}")]
@@ -19,6 +21,8 @@ pub enum Stop {
 pub struct Budget {
     pub deadline: Option<Instant>,
     pub interrupted: Arc<AtomicBool>,
+    /// Set by whoever watches the memory.
+    pub out_of_memory: Arc<AtomicBool>,
     /// How long work may go on once it has noticed an interrupt.
     pub grace: Duration,
     pub noticed: Arc<OnceLock<Instant>>,
@@ -37,6 +41,8 @@ impl Budget {
     pub fn check(&self) -> Result<(), Stop> {
         if self.interrupted.load(Ordering::Relaxed) && self.noticed.get_or_init(Instant::now).elapsed() >= self.grace {
             Err(Stop::Interrupted)
+        } else if self.out_of_memory.load(Ordering::Relaxed) {
+            Err(Stop::MemoryLimit)
         } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             Err(Stop::TimeLimit)
         } else {

@@ -25,9 +25,12 @@ pub struct Control {
     names: Option<fn(Setting) -> &'static str>,
 }
 
-/// Ends calls early from another thread, as their time limit would. Its clones share one flag.
+/// Ends calls early from another thread, as their time limit would. Its clones share its state.
 #[derive(Clone, Debug, Default)]
-pub struct Cancellation(Arc<AtomicBool>);
+pub struct Cancellation {
+    cancelled: Arc<AtomicBool>,
+    out_of_memory: Arc<AtomicBool>,
+}
 
 impl Cancellation {
     /// One that is not yet cancelled.
@@ -37,12 +40,18 @@ impl Cancellation {
 
     /// Ends every call that holds this, now or later.
     pub fn cancel(&self) {
-        self.0.store(true, Ordering::Relaxed);
+        self.cancelled.store(true, Ordering::Relaxed);
+    }
+
+    /// For a caller that watches its memory: ends the search of every call that holds this, and gives the memory limit
+    /// as the reason. What was found is still checked and returned, which takes some more memory.
+    pub fn report_memory_limit(&self) {
+        self.out_of_memory.store(true, Ordering::Relaxed);
     }
 
     /// Whether [`Cancellation::cancel`] was called.
     pub fn is_cancelled(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
+        self.cancelled.load(Ordering::Relaxed)
     }
 }
 
@@ -83,7 +92,8 @@ impl Control {
         work: impl FnOnce(&Run) -> parasyn_verifier::Result<T> + Send,
     ) -> Result<T, Error> {
         let names: fn(Setting) -> &'static str = self.names.unwrap_or(Setting::name);
-        let run: Run = Run::new(self.time_limit, Arc::clone(&self.cancellation.0), self.observer.clone(), names);
+        let Cancellation { cancelled, out_of_memory } = self.cancellation.clone();
+        let run = Run::new(self.time_limit, cancelled, self.observer.clone(), names).with_memory_flag(out_of_memory);
         let wanted = ThreadPoolBuilder::new().num_threads(self.threads).stack_size(STACK_BYTES).build();
         // Where no thread can be started, the caller's must do.
         let outcome = match wanted.or_else(|_| ThreadPoolBuilder::new().num_threads(1).use_current_thread().build()) {

@@ -81,7 +81,9 @@ impl Error {
             Fault::Input(diagnosis) => Error::Input(worded(diagnosis)),
             Fault::Stopped(Some(Stop::TimeLimit), diagnosis) => Error::TimeLimit(worded(diagnosis)),
             Fault::Stopped(Some(Stop::Interrupted), diagnosis) => Error::Cancelled(worded(diagnosis)),
-            Fault::Stopped(Some(Stop::TooLarge(_)), diagnosis) => Error::TooLarge(worded(diagnosis)),
+            Fault::Stopped(Some(Stop::TooLarge(_) | Stop::MemoryLimit), diagnosis) => {
+                Error::TooLarge(worded(diagnosis))
+            }
             Fault::Stopped(None, diagnosis) => Error::Undecided(worded(diagnosis)),
             Fault::Rejected(diagnosis) => Error::Rejected(worded(diagnosis)),
         }

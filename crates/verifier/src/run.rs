@@ -101,6 +101,12 @@ impl Run {
         }
     }
 
+    /// Ends building and searching once `flag` is set. What was found is then proven and checked with no new deadline.
+    pub fn with_memory_flag(mut self, flag: Arc<AtomicBool>) -> Run {
+        self.budget.out_of_memory = flag;
+        self
+    }
+
     /// For the checker's last pass. An answer that was proven just in time must not be lost for want of it.
     pub fn closing_budget(&self) -> Budget {
         Budget {
