@@ -13,6 +13,7 @@ mod inputs;
 mod limits;
 mod manual;
 mod multi;
+mod optima;
 mod oracle;
 mod pareto;
 mod proofs;

@@ -92,7 +92,7 @@ pub struct ObjectiveValue {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Optimum {
-    /// Proven to be within the guaranteed gap of the best.
+    /// Proven to be the best or, if a gap was guaranteed, within that of the best.
     Global,
     /// The search came to rest there.
     Local,
@@ -200,7 +200,7 @@ fn objective(compiled: &CompiledQuestion, verdict: &SynthesisVerdict, unproven: 
             .objective_bound
             .as_ref()
             .map(|bound| to_f64(&round_significant(bound, DIGITS_OF_A_DOUBLE, Some(good_side)))),
-        optimum: if verdict.status == Status::Optimal { Optimum::Global } else { unproven },
+        optimum: if verdict.is_global_optimum() { Optimum::Global } else { unproven },
     })
 }
 

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use parasyn_model::{
-    Condition, Direction, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind, Rational, Relation, Side, Sign,
+    Condition, Direction, Extended, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind, Rational, Relation,
+    Side, Sign,
 };
 
 use crate::conditioning::hopeful;
@@ -11,7 +12,7 @@ use crate::defaults::Defaults;
 use crate::domain::{DomainError, Edition};
 use crate::scheduler::InducedChain;
 use crate::support::SupportTest;
-use crate::{Domain, Goal, Measure};
+use crate::{Average, Domain, Goal, Measure};
 
 #[derive(Clone, Debug)]
 pub enum Quantity {
@@ -74,6 +75,18 @@ impl Quantity {
 }
 
 impl Objective {
+    /// The best value that an objective of this kind can have in any model and at any valuation: no probability or
+    /// share of the time lies outside [0, 1], and no expected reward below 0. `None` for an expression.
+    pub fn best_possible(&self) -> Option<Extended> {
+        let goal: &Goal = self.quantity.goal()?;
+        let is_at_most_one: bool = goal.is_probability() || goal.average == Some(Average::Share);
+        Some(match self.direction {
+            Direction::Minimize => Extended::Finite(Rational::ZERO),
+            Direction::Maximize if is_at_most_one => Extended::Finite(Rational::ONE),
+            Direction::Maximize => Extended::Infinite,
+        })
+    }
+
     /// The requirement that the objective be better than `bound`.
     pub fn better_than(&self, bound: Rational) -> Requirement {
         let relation: Relation = if self.direction == Direction::Minimize { Relation::Less } else { Relation::Greater };

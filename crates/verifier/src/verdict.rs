@@ -6,7 +6,7 @@ use parasyn_checker::{BoxVerdict, CheckedBox, CheckedPoint, Findings, Trends};
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::{round_significant, size};
 use parasyn_model::{Extended, Interval, Rational, Side};
-use parasyn_problem::{Problem, Volumes};
+use parasyn_problem::{Objective, Problem, Volumes};
 use serde::Serialize;
 
 use crate::combination::Combination;
@@ -74,6 +74,8 @@ pub struct SynthesisVerdict {
     pub gap: Option<Rational>,
     /// Where the objective's good values lie.
     pub good_side: Option<Side>,
+    /// See [`Objective::best_possible`].
+    pub(crate) best_possible: Option<Extended>,
 }
 
 #[non_exhaustive]
@@ -133,8 +135,19 @@ impl SynthesisVerdict {
     pub fn new(problem: &Problem, findings: &Findings, gap: Option<Rational>) -> Result<SynthesisVerdict> {
         require_nonempty(findings)?;
         let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
-        let (solution, bound) = (findings.solution().cloned(), findings.objective_bound().cloned());
-        Ok(SynthesisVerdict::of(solution, findings.is_everywhere(BoxVerdict::Unsafe), good_side, bound, gap))
+        let best_possible: Option<Extended> = problem.objective.as_ref().and_then(Objective::best_possible);
+
+        // A search aims a whole gap beyond its solution, which may be beyond what the objective can be.
+        let mut bound: Option<Rational> = findings.objective_bound().cloned();
+        if let (Some(bound), Some(side), Some(Extended::Finite(limit))) = (&mut bound, good_side, &best_possible)
+            && side.exceeds(&*bound, limit)
+        {
+            bound.clone_from(limit);
+        }
+
+        let is_refuted: bool = findings.is_everywhere(BoxVerdict::Unsafe);
+        let verdict = SynthesisVerdict::of(findings.solution().cloned(), is_refuted, good_side, bound, gap);
+        Ok(SynthesisVerdict { best_possible, ..verdict })
     }
 
     pub(crate) fn of(
@@ -145,8 +158,14 @@ impl SynthesisVerdict {
         gap: Option<Rational>,
     ) -> SynthesisVerdict {
         let gap: Option<Rational> = gap.filter(|_| objective_bound.is_some());
-        let verdict: SynthesisVerdict =
-            SynthesisVerdict { status: Status::Unknown, solution, objective_bound, gap, good_side };
+        let verdict = SynthesisVerdict {
+            status: Status::Unknown,
+            solution,
+            objective_bound,
+            gap,
+            good_side,
+            best_possible: None,
+        };
         let status: Status = match verdict.solution {
             Some(_) if verdict.is_within_gap() == Some(true) => Status::Optimal,
             Some(_) => Status::Feasible,
@@ -159,6 +178,13 @@ impl SynthesisVerdict {
     /// The solution's objective is proven to be at least as good as this.
     pub fn worst_objective(&self) -> Option<&Extended> {
         Some(self.solution.as_ref()?.values().last()?.end(self.good_side?.opposite()))
+    }
+
+    /// Whether it is proven that no valuation is better than the solution, or none by more than the guaranteed gap.
+    pub fn is_global_optimum(&self) -> bool {
+        let Some(value) = self.worst_objective() else { return false };
+        let reaches_bound: bool = self.objective_bound.is_some() && value.finite() == self.objective_bound.as_ref();
+        self.status == Status::Optimal || reaches_bound || Some(value) == self.best_possible.as_ref()
     }
 
     fn is_within_gap(&self) -> Option<bool> {

@@ -45,7 +45,7 @@ pub fn synthesis(answer: &Synthesis, asked: Asked<'_>) -> String {
         }
         None => {}
     }
-    text += &answer.objective.iter().map(|value| objective(value, asked)).collect::<String>();
+    text += &answer.objective.iter().map(|value| objective(value, answer.status, asked)).collect::<String>();
     text += &match &answer.before {
         Some(before) if asked.find_scheduler => {
             before_and_after(before, &answer.results)
@@ -74,13 +74,16 @@ fn before_and_after(before: &[PropertyResult], after: &[PropertyResult]) -> Stri
     before.iter().enumerate().map(lines).collect()
 }
 
-fn objective(objective: &ObjectiveValue, asked: Asked<'_>) -> String {
+fn objective(objective: &ObjectiveValue, status: Status, asked: Asked<'_>) -> String {
     let title: String = match (asked.minimized, asked.maximized) {
         (Some(text), _) => format!("Minimised {text}"),
         (None, Some(text)) => format!("Maximised {text}"),
         (None, None) => format!("Cost ({})", asked.cost.map_or("squared", String::as_str)),
     };
     let kind: String = match (objective.bound, objective.optimum) {
+        (_, Optimum::Global) if status != Status::Optimal => {
+            "  global optimum: no valuation that meets the bounds does better\n".into()
+        }
         (Some(bound), optimum) => format!(
             "  {}no valuation that meets the bounds does better than {bound}\n",
             if optimum == Optimum::Global { "global optimum within the gap: " } else { "" }

@@ -106,7 +106,7 @@ impl Job<'_> {
         let (Conclusion::Synthesis(verdict), Some(best)) = (&conclusion, best) else {
             return Err(ledger.survey.failure());
         };
-        if !is_covered && reason.is_none() && verdict.good_side.is_some() {
+        if !is_covered && reason.is_none() && verdict.good_side.is_some() && !verdict.is_global_optimum() {
             run.warn(format!("the search was local, since {}", too_many()));
         }
         let mut closest: Option<Closest> = None;

@@ -2,8 +2,8 @@
 
 use parasyn_model::number::{from_f64_shortest, round_significant};
 use parasyn_model::{Extended, Rational, Side};
-use parasyn_problem::proof::Evidence;
-use parasyn_problem::{Problem, Volumes};
+use parasyn_problem::proof::{BoxProof, Cell, Evidence, Refutation};
+use parasyn_problem::{Objective, Problem, Quantity, Volumes};
 use parasyn_regions::{Tree, Wanted, Witness};
 
 use parasyn_verifier::Result;
@@ -89,6 +89,22 @@ pub fn exhaust(
             }
         }
     }
+}
+
+/// If the objective is an expression, and the solution reaches the end of its range over the region, one box proves
+/// that no valuation is better. That box is put into the evidence.
+pub fn prove_expression_optimal(problem: &Problem, solution: &Attempt, evidence: &mut Evidence) {
+    let Some(Objective { quantity: Quantity::Function(function), direction }) = &problem.objective else { return };
+    let Some(range) = problem.model.functions.enclose(*function, &problem.domain.ranges) else { return };
+    let best: &Rational = range.end(direction.side());
+    if solution.worst_objective(direction.side()).and_then(Extended::finite) != Some(best) {
+        return;
+    }
+
+    // To be better than the bound is the requirement after the stated ones.
+    let refutation = Refutation::Single { requirement: problem.requirements.len(), proof: BoxProof::default() };
+    *evidence =
+        Evidence { cells: vec![Cell::Unsafe(refutation)], objective_bound: Some(best.clone()), ..Evidence::default() };
 }
 
 /// A short decimal just within the gap of the best objective.

@@ -12,7 +12,7 @@ use parasyn_verifier::{CompiledQuestion, Error, Result, Run, Stage};
 
 use super::boxes::{Effort, Reduced, require_bounds};
 use super::driver::{Start, SynthesisDriver};
-use super::exhaustion::exhaust;
+use super::exhaustion::{exhaust, prove_expression_optimal};
 use super::methods::{self, Method, Searched};
 use super::point::Attempt;
 use crate::question::Question;
@@ -95,6 +95,12 @@ impl<'a> Solving<'a> {
         if reason.is_none() && (solution.is_none() || guarantee.is_some()) {
             let reduced: Reduced<'_> = reduced.with_shortcuts(run);
             reason = exhaust(problem, &reduced, &self.driver, (guarantee, rival), &mut solution, &mut evidence)?;
+        }
+        if let Some(solution) = &solution
+            && guarantee.is_none()
+            && self.compiled.repair.is_none()
+        {
+            prove_expression_optimal(problem, solution, &mut evidence);
         }
         Ok(Proved { reason, ..judged(problem, solution, evidence, run)? })
     }

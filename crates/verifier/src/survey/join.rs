@@ -53,7 +53,8 @@ impl Survey<'_> {
             .and_then(|all| all.into_iter().reduce(|one, other| side.outer(one, other)));
         let is_refuted: bool = self.is_complete() && open().next().is_none();
         let solution = best.and_then(|entry| entry.1.solution.clone());
-        let verdict: SynthesisVerdict = SynthesisVerdict::of(solution, is_refuted, good_side, bound.cloned(), gap);
+        let mut verdict = SynthesisVerdict::of(solution, is_refuted, good_side, bound.cloned(), gap);
+        verdict.best_possible.clone_from(&verdicts[0].1.best_possible);
         (best.map(|entry| entry.0), Conclusion::Synthesis(verdict))
     }
 
