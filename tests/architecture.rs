@@ -100,7 +100,7 @@ fn read_modules(folder: &Path, parent: &[String], modules: &mut BTreeMap<Module,
             if ["lib", "main", "mod"].contains(&name.as_str()) { parent.to_vec() } else { [parent, &[name]].concat() };
         if path.is_dir() {
             read_modules(&path, &module, modules);
-        } else {
+        } else if path.extension().is_some_and(|extension| extension == "rs") {
             let file = syn::parse_file(&std::fs::read_to_string(&path).unwrap()).unwrap();
             modules.entry(module).or_default().visit_file(&file);
         }

@@ -106,10 +106,82 @@ fn an_mdp_needs_a_point_and_the_report_says_what_the_function_is() {
     ask("--at p=0.2").exits(0).says("\n  -p + 1\n");
 }
 
-/// Each program prints the value and then the gradient.
+/// For each language that is installed, its file, and the value and then the gradient that its code gives at a point.
+fn run_code(folder: &Folder, question: &str, point: &[String]) -> Vec<(&'static str, Vec<f64>)> {
+    let (list, count) = (point.join(", "), point.len());
+    folder.write("main.c", format!("#include <stdio.h>\n#include \"f.c\"\nint main(void) {{ double x[] = {{{list}}}, g[{count}]; gradient(x, g); printf(\"%.17g\\n\", value(x)); for (int i = 0; i < {count}; i++) printf(\"%.17g\\n\", g[i]); }}"));
+    folder.write("main.rs", format!("mod f; fn main() {{ let x = [{list}]; println!(\"{{}}\", f::value(&x)); for g in f::gradient(&x) {{ println!(\"{{g}}\"); }} }}"));
+    folder.write(
+        "main.py",
+        format!("import f\nx = [{list}]\nx[0] = [0.5, x[0]]\nprint(f.value(*x)[1], *f.gradient(*x)[1])"),
+    );
+    let has_numpy = is_installed("python3") && folder.shell("python3 -c 'import numpy'").code == 0;
+    assert!(has_numpy || std::env::var_os("PARASYN_TEST_ALL_TOOLS").is_none(), "NumPy is not installed");
+
+    let mut results = Vec::new();
+    for (file, script, is_possible) in [
+        ("f.c", "cc -std=c99 -Wall -Wextra -Werror main.c -o c && ./c", is_installed("cc")),
+        ("f.rs", "rustc -D warnings main.rs -o rust && ./rust", is_installed("rustc")),
+        ("f.py", "python3 -B main.py", has_numpy),
+    ] {
+        folder.run(&format!("function {question} --form definitions --output {file} --gradient")).exits(0);
+        if is_possible {
+            let output = folder.shell(script).exits(0).stdout;
+            results.push((file, output.split_whitespace().map(|word| word.parse().unwrap()).collect()));
+        }
+    }
+    results
+}
+
+#[track_caller]
+fn assert_code_gives(model: &str, query: &str, point: &[&str], wanted: &[f64]) {
+    let point: Vec<String> = point.iter().map(ToString::to_string).collect();
+    for (file, printed) in run_code(&Folder::with_model(model), &format!("m.pm --prop '{query}'"), &point) {
+        assert_eq!(printed.len(), wanted.len());
+        for (got, wanted) in printed.iter().zip(wanted) {
+            assert!(got == wanted || (got / wanted - 1.0).abs() < 1e-8, "{file}: {printed:?}");
+        }
+    }
+}
+
+const QUEUE: &str = "ctmc const double a; const double b; module m n : [0..400]; [] n<400 -> a : (n'=n+1); [] n>0 -> b : (n'=n-1); endmodule";
+
+#[test]
+fn code_gives_the_value_where_its_steps_overflow() {
+    // Under a heavy load the queue is full for a share of 1 - b/a.
+    assert_code_gives(QUEUE, "S=? [n=400]", &["10.0", "1.0"], &[0.9, 0.01, -0.1]);
+}
+
+#[test]
+fn code_gives_the_value_where_its_steps_underflow() {
+    // Two ladders, from which a fall leads back to the start. The first is climbed first with odds of p^201 to p^200.
+    let ladders = "dtmc const double p; module m s : [-200..201] init 0; [] s=0 -> 0.5 : (s'=1) + 0.5 : (s'=-1);
+        [] s>0 & s<201 -> p : (s'=s+1) + 1-p : (s'=0); [] s<0 & s>-200 -> p : (s'=s-1) + 1-p : (s'=0);
+        [] s=201 | s=-200 -> true; endmodule";
+    assert_code_gives(ladders, "P=? [F s=201]", &["0.001"], &[0.001 / 1.001, 1.001f64.powi(-2)]);
+}
+
+#[test]
+fn code_gives_the_value_where_its_constants_are_beyond_doubles_or_it_is_infinite() {
+    let race = "dtmc const double p; module m s : [0..2];
+        [] s=0 -> 1e-400*p : (s'=1) + 3e-400 : (s'=2) + 1-1e-400*p-3e-400 : true; [] s>0 -> true; endmodule
+        rewards true : 1; endrewards";
+    assert_code_gives(race, "P=? [F s=1]", &["1.0"], &[0.25, 3.0 / 16.0]);
+    assert_code_gives(race, "R=? [F s=1]", &["1.0"], &[f64::INFINITY, 0.0]);
+}
+
+#[test]
+fn definitions_that_overflow_are_said_to_unless_there_is_code() {
+    let folder = Folder::with_model(&QUEUE.replace("-> a", "-> 100*(a+b)"));
+    let question = "function m.pm --prop 'S=? [n=400]' --form definitions";
+    folder.run(question).exits(0).says("overflow or underflow in doubles");
+    assert_eq!(folder.run(&format!("{question} --output f.c")).exits(0).stderr, "");
+}
+
 #[test]
 fn code_in_each_language_runs_whatever_the_names_and_agrees_with_the_checker() {
-    let awkward = ["lambda", "lambda_", "np", "t0", "t_1", "x", "t", "value", "fn", "result", "self", "void"];
+    let awkward =
+        ["lambda", "lambda_", "np", "t0", "t_1", "x", "t", "value", "fn", "result", "self", "void", "ok", "yield"];
     for count in [awkward.len(), 400] {
         let names: Vec<String> = awkward
             .map(String::from)
@@ -118,25 +190,10 @@ fn code_in_each_language_runs_whatever_the_names_and_agrees_with_the_checker() {
             .collect();
         let values: Vec<String> = (0..count).map(|index| format!("0.{}", 11 + index * 7 % 80)).collect();
         let at: Vec<String> = names.iter().zip(&values).map(|(name, value)| format!("{name}={value}")).collect();
-        let (folder, list) = (Folder::with_model(&ring(&names)), values.join(", "));
+        let folder = Folder::with_model(&ring(&names));
         let question = r#"m.pm --prop 'P=? [F "*/ ??/"]'"#;
         let wanted = folder.json(&format!("check {question} --at {} --sensitivity", at.join(",")))["results"][0].take();
-        folder.write("main.c", format!("#include <stdio.h>\n#include \"f.c\"\nint main(void) {{ double x[] = {{{list}}}, g[{count}]; gradient(x, g); printf(\"%.17g\\n\", value(x)); for (int i = 0; i < {count}; i++) printf(\"%.17g\\n\", g[i]); }}"));
-        folder.write("main.rs", format!("mod f; fn main() {{ let x = [{list}]; println!(\"{{}}\", f::value(&x)); for g in f::gradient(&x) {{ println!(\"{{g}}\"); }} }}"));
-        folder.write(
-            "main.py",
-            format!("import f\nx = [{list}]\nx[0] = [0.5, x[0]]\nprint(f.value(*x)[1], *f.gradient(*x)[1])"),
-        );
-        let has_numpy = is_installed("python3") && folder.shell("python3 -c 'import numpy'").code == 0;
-        assert!(has_numpy || std::env::var_os("PARASYN_TEST_ALL_TOOLS").is_none(), "NumPy is not installed");
-        for (file, script, is_possible) in [
-            ("f.c", "cc -std=c99 -Wall -Wextra -Werror main.c -o c && ./c", is_installed("cc")),
-            ("f.rs", "rustc -D warnings main.rs -o rust && ./rust", is_installed("rustc")),
-            ("f.py", "python3 main.py", has_numpy),
-        ] {
-            folder.run(&format!("function {question} --form definitions --output {file} --gradient")).exits(0);
-            let Some(output) = is_possible.then(|| folder.shell(script).exits(0).stdout) else { continue };
-            let printed: Vec<f64> = output.split_whitespace().map(|word| word.parse().unwrap()).collect();
+        for (file, printed) in run_code(&folder, question, &values) {
             assert_close(&wanted["value"], printed[0], 1e-9);
             for entry in wanted["sensitivity"].as_array().unwrap() {
                 let index = names.iter().position(|name| entry["parameter"] == *name).unwrap();

@@ -69,15 +69,21 @@ impl Operation {
 impl Circuit {
     /// With the wire that carries the goal's value.
     pub fn of(goal: &Goal, table: &FunctionTable, budget: &Budget) -> Result<(Circuit, Wire), Failure> {
-        let mut empty: Circuit = Circuit { gates: Vec::new(), fingerprints: Vec::new(), known: FxHashMap::default() };
-        [Rational::ZERO, Rational::ONE].iter().for_each(|value| _ = empty.constant(value));
-        let shared: Mutex<Circuit> = Mutex::new(empty);
+        let shared = Mutex::new(Circuit::empty());
         let value: Option<Signal<'_>> = value_in(&&shared, goal, table, budget)?;
         let output: Wire = match value {
             Some(value) => value.wire(&mut lock(&shared)),
             None => lock(&shared).add(random(usize::MAX), Gate::Infinite),
         };
         Ok((shared.into_inner().unwrap_or_else(PoisonError::into_inner), output))
+    }
+
+    /// With the constants 0 and 1 alone.
+    pub(crate) fn empty() -> Circuit {
+        let mut circuit = Circuit { gates: Vec::new(), fingerprints: Vec::new(), known: FxHashMap::default() };
+        circuit.constant(&Rational::ZERO);
+        circuit.constant(&Rational::ONE);
+        circuit
     }
 
     fn add(&mut self, fingerprint: Fingerprint, gate: Gate) -> Wire {
@@ -88,11 +94,15 @@ impl Circuit {
         })
     }
 
-    fn constant(&mut self, value: &Rational) -> Wire {
+    pub(crate) fn parameter(&mut self, index: usize) -> Wire {
+        self.add(random(index), Gate::Parameter(index))
+    }
+
+    pub(crate) fn constant(&mut self, value: &Rational) -> Wire {
         self.add(Fingerprint::from_rational(value), Gate::Constant(value.clone().into()))
     }
 
-    fn apply(&mut self, operation: Operation, inputs: [Wire; 2]) -> Wire {
+    pub(crate) fn apply(&mut self, operation: Operation, inputs: [Wire; 2]) -> Wire {
         if self.gates.len() >= MAX_GATES {
             return ONE;
         }
@@ -159,9 +169,29 @@ impl Circuit {
         self.evaluate(output, point, Residue::minus)
     }
 
-    pub fn double(&self, output: Wire, point: &[Rational]) -> f64 {
-        let point: Vec<f64> = point.iter().map(to_f64).collect();
-        self.evaluate(output, &point, |left, right| left - right).unwrap_or(f64::INFINITY)
+    /// In plain doubles, whose range the steps may leave.
+    pub fn double(&self, output: Wire, point: &[f64]) -> f64 {
+        self.evaluate(output, point, |left, right| left - right).unwrap_or(f64::INFINITY)
+    }
+
+    /// True if doubles can hold all that the outputs need and that depends on no parameter.
+    pub(crate) fn constants_fit_doubles(&self, outputs: &[Wire]) -> bool {
+        let mut values: Vec<Option<f64>> = vec![None; self.gates.len()];
+        for (wire, (gate, uses)) in self.gates.iter().zip(self.uses(outputs)).enumerate() {
+            values[wire] = match gate {
+                _ if uses == 0 => None,
+                Gate::Constant(value) => Some(to_f64(value)),
+                Gate::Infinite | Gate::Parameter(_) => None,
+                Gate::Apply(operation, [left, right]) => {
+                    let inputs: Option<(f64, f64)> = values[*left as usize].zip(values[*right as usize]);
+                    inputs.map(|(left, right)| operation.apply(&left, &right, |left, right| left - right))
+                }
+            };
+            if wire != ZERO as usize && values[wire].is_some_and(|value| !value.is_normal()) {
+                return false;
+            }
+        }
+        true
     }
 
     fn evaluate<T: Field>(&self, output: Wire, point: &[T], minus: impl Fn(&T, &T) -> T) -> Option<T> {
@@ -260,7 +290,7 @@ impl<'a> Algebra for &'a Mutex<Circuit> {
     }
 
     fn parameter(&self, index: usize) -> Option<Signal<'a>> {
-        Some(Signal::Wired(lock(self).add(random(index), Gate::Parameter(index)), self))
+        Some(Signal::Wired(lock(self).parameter(index), self))
     }
 
     fn minus(&self, left: &Signal<'a>, right: &Signal<'a>) -> Signal<'a> {

@@ -12,9 +12,13 @@ mod gcd;
 mod modular;
 mod polynomial;
 pub mod program;
+mod scaled;
+mod steps;
+pub mod sympy;
 
 pub use circuit::{Circuit, Wire};
 pub use elimination::Failure;
 pub use fraction::{Allowance, Fraction};
 pub use modular::checked_residue;
 pub use polynomial::MAX_VARIABLES;
+pub use steps::Steps;

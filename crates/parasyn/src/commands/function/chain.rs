@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use parasyn_checker::Enclosure;
+use parasyn_model::number::to_f64;
 use parasyn_model::{Direction, Extended, Field, FunctionId, GraphBuilder, Rational, Residue, StateSet, state_set};
 use parasyn_problem::{Goal, Measure, Problem, Qualitative, Quantity, Requirement, StateClass};
-use parasyn_symbolic::{Circuit, Failure, Fraction, Wire, checked_residue};
+use parasyn_symbolic::{Circuit, Failure, Fraction, Steps, Wire, checked_residue};
 use parasyn_verifier::{Demand, Error, ProofSearch, Result, Run, Stage, value_at};
 use rayon::prelude::*;
 
@@ -14,6 +15,16 @@ use crate::search::proofs::DoublesThenExact;
 
 /// Values in doubles must agree with the checker's to this share. Its bounds are asked to be ten times closer.
 const TOLERANCE: f64 = 1e-6;
+
+/// How well floating point evaluates a circuit, from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Accuracy {
+    Accurate,
+    /// Steps leave the range of doubles, but the scaled numbers of generated code give the value.
+    NeedsScaling,
+    /// Not even those do.
+    NeedsMoreDigits,
+}
 
 pub struct Chain {
     /// Its model has the functions of the goal.
@@ -95,24 +106,37 @@ impl Chain {
         run.timed(Stage::Verify, || points.par_iter().try_for_each(compare))
     }
 
-    /// Exactly modulo a prime, and in doubles, as users will evaluate it.
-    pub fn test_circuit(&self, circuit: &Circuit, output: Wire, points: &[Vec<Rational>], run: &Run) -> Result<()> {
-        let compare = |point: &Vec<Rational>| -> Result<bool> {
-            let residues: Vec<Residue> = point.iter().map(Residue::from_rational).collect();
-            let wanted =
-                checked_residue(&self.goal, &self.problem.model.functions, &residues, &run.budget).map_err(fault)?;
-            if circuit.residue(output, &residues) != wanted {
-                return Err(fault(Failure::Rejected));
-            }
-            let double: f64 = circuit.double(output, point);
-            Ok(self.value(point, false, run).map_or(!double.is_nan(), |value| agree(double, value.to_f64())))
-        };
-        let are_stable: Vec<bool> =
-            run.timed(Stage::Verify, || points.par_iter().map(compare).collect::<Result<_>>())?;
-        if are_stable.contains(&false) {
-            run.warn("at a random point, doubles missed the checker's value, since parts of the form underflow or the model's own terms cancel; evaluate it in wider numbers");
+    /// Tests it exactly modulo a prime. Returns its worst accuracy in floating point, as users will evaluate it.
+    pub fn test_circuit(
+        &self,
+        circuit: &Circuit,
+        output: Wire,
+        points: &[Vec<Rational>],
+        run: &Run,
+    ) -> Result<Accuracy> {
+        let accuracies: Vec<Accuracy> = run.timed(Stage::Verify, || {
+            points.par_iter().map(|point| self.test_circuit_at(circuit, output, point, run)).collect::<Result<_>>()
+        })?;
+        Ok(accuracies.into_iter().max().unwrap_or(Accuracy::Accurate))
+    }
+
+    fn test_circuit_at(&self, circuit: &Circuit, output: Wire, point: &[Rational], run: &Run) -> Result<Accuracy> {
+        let residues: Vec<Residue> = point.iter().map(Residue::from_rational).collect();
+        let wanted: Option<Residue> =
+            checked_residue(&self.goal, &self.problem.model.functions, &residues, &run.budget).map_err(fault)?;
+        if circuit.residue(output, &residues) != wanted {
+            return Err(fault(Failure::Rejected));
         }
-        Ok(())
+
+        let checked: Option<f64> = self.value(point, false, run).ok().map(|value| value.to_f64());
+        let doubles: Vec<f64> = point.iter().map(to_f64).collect();
+        Ok(if is_plausible(circuit.double(output, &doubles), checked) {
+            Accuracy::Accurate
+        } else if is_plausible(Steps::new(circuit, &[output]).evaluate(&doubles)[0], checked) {
+            Accuracy::NeedsScaling
+        } else {
+            Accuracy::NeedsMoreDigits
+        })
     }
 
     fn value(&self, point: &[Rational], exact: bool, run: &Run) -> Result<Extended> {
@@ -122,6 +146,11 @@ impl Chain {
             Demand { roots: self.goal.graph.initial(), exact, suffices: &suffices, budget: &run.budget, run: None };
         value_at(&self.goal, (&self.problem.model, point), (demand, precision), &DoublesThenExact)
     }
+}
+
+/// Where the checker found no value, any number will do.
+fn is_plausible(computed: f64, checked: Option<f64>) -> bool {
+    checked.map_or(!computed.is_nan(), |value| agree(computed, value))
 }
 
 fn agree(one: f64, other: f64) -> bool {

@@ -4,14 +4,14 @@ use parasyn_checker::Instance;
 use parasyn_model::{Rational, Stop};
 use parasyn_problem::Problem;
 use parasyn_symbolic::program::{Program, Spelling, exact_number, free_prefix};
-use parasyn_symbolic::{Allowance, Circuit, Failure, Fraction, MAX_VARIABLES, Wire};
+use parasyn_symbolic::{Allowance, Circuit, Failure, Fraction, MAX_VARIABLES, Wire, sympy};
 use parasyn_syntax::Setting;
 use parasyn_verifier::evaluation::holds;
 use parasyn_verifier::lattice::at_given_combination;
 use parasyn_verifier::{Error, Extent, Loaded, ModelFile, Result, Run, Stage, Statement, load};
 use serde::Serialize;
 
-use super::chain::{Chain, fault};
+use super::chain::{Accuracy, Chain, fault};
 use super::queries::{pose_queries, with_test_points};
 use super::source::{self, Language, Query};
 use crate::describe;
@@ -20,9 +20,6 @@ use crate::results::{ModelSize, Valuation};
 
 /// Unless the expanded form is asked for, it gets this many products of two terms, which take some seconds.
 const WORK_OF_AN_ATTEMPT: usize = 150_000_000;
-/// Names that Python or SymPy would take for something else.
-const RESERVED: &str = "C E I N O Q S and as beta binomial cos det e erf exp false ff for from gamma id if im in is lambda li ln log \
-    loggamma nan not oo or pi product rad re rem rf root sec shape sign sin sum tan test true var zeta zoo";
 
 /// The options of [`Model::function`](crate::Model::function).
 #[derive(Clone, Debug)]
@@ -82,7 +79,8 @@ pub struct ClosedForm {
     pub code: Option<String>,
 }
 
-/// One query's value, as text that SymPy reads.
+/// One query's value, as text. SymPy reads an expanded form as it is. Definitions keep the parameters' own names, even
+/// those that mean something else to SymPy.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct FunctionResult {
@@ -139,7 +137,8 @@ fn function(file: &ModelFile, question: &Question, options: &FunctionOptions, ru
         if result.is_none() || options.code.is_some() {
             let build = || Circuit::of(&chain.goal, &chain.problem.model.functions, &run.budget);
             let (circuit, output) = run.timed(Stage::Search, build).map_err(fault)?;
-            chain.test_circuit(&circuit, output, &points, run)?;
+            let accuracy: Accuracy = chain.test_circuit(&circuit, output, &points, run)?;
+            warn_of_inaccuracy(accuracy, result.is_none() && options.code.is_none(), run);
             result.get_or_insert_with(|| definitions(&property.text, &circuit, output, names));
             queries.push(Query { text: property.text.clone(), circuit, output });
         }
@@ -156,6 +155,21 @@ fn function(file: &ModelFile, question: &Question, options: &FunctionOptions, ru
     };
     let write = |language: Language| source::write(language, &header(&form), names, queries, options.gradient);
     Ok(ClosedForm { code: options.code.map(write).transpose()?, ..form })
+}
+
+/// Code scales its numbers, so the range of doubles matters only to a user who has nothing but the definitions.
+fn warn_of_inaccuracy(accuracy: Accuracy, has_only_definitions: bool, run: &Run) {
+    match accuracy {
+        Accuracy::NeedsScaling if has_only_definitions => run.warn(
+            "at a random point, some definitions overflow or underflow in doubles; evaluate them in numbers of a wider \
+             range, or ask for code, which scales them",
+        ),
+        Accuracy::NeedsMoreDigits => run.warn(
+            "at a random point, doubles missed the checker's value, since the model's own terms cancel; evaluate the \
+             form with more digits",
+        ),
+        Accuracy::Accurate | Accuracy::NeedsScaling => {}
+    }
 }
 
 /// `None` for a Markov chain.
@@ -221,7 +235,7 @@ fn expanded(
         outcome => outcome.map_err(fault)?,
     };
     chain.test_fraction(fraction.as_ref(), &variables, points, run)?;
-    let names: Vec<String> = variables.iter().map(|&parameter| sympy_name(&model.parameters[parameter])).collect();
+    let names: Vec<String> = variables.iter().map(|&parameter| sympy::symbol(&model.parameters[parameter])).collect();
     let [numerator, denominator] = fraction.map_or(["oo".into(), "1".into()], |fraction| fraction.parts(&names));
     let function: String =
         if denominator == "1" { numerator.clone() } else { format!("({numerator})/({denominator})") };
@@ -235,10 +249,6 @@ fn expanded(
         form: Form::Expanded,
         test: "exact",
     }))
-}
-
-fn sympy_name(name: &str) -> String {
-    if RESERVED.split_whitespace().any(|word| word == name) { format!("Symbol('{name}')") } else { name.into() }
 }
 
 fn definitions(property: &str, circuit: &Circuit, output: Wire, parameters: &[String]) -> FunctionResult {

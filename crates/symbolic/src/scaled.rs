@@ -1,0 +1,82 @@
+// Doubles with an exponent of their own, which round as doubles do but neither overflow nor underflow, and an
+// interpreter that computes with them.
+
+/// 2^256. A product or quotient of two mantissas stays far within the range of doubles.
+const BASE: f64 = 1.157920892373162e77;
+/// Scaled by this many powers of the base, any mantissa has left the range of doubles.
+const MAX_SHIFT: i64 = 6;
+
+// What a step does. Each step is four numbers: one of these, its target, and its left and right operand.
+pub(crate) const ADD: u32 = 0;
+pub(crate) const SUBTRACT: u32 = 1;
+pub(crate) const MULTIPLY: u32 = 2;
+pub(crate) const DIVIDE: u32 = 3;
+pub(crate) const LOAD_PARAMETER: u32 = 4;
+pub(crate) const LOAD_CONSTANT: u32 = 5;
+pub(crate) const STORE_RESULT: u32 = 6;
+
+/// The number `mantissa * BASE^exponent`.
+#[derive(Clone, Copy)]
+pub(crate) struct Scaled {
+    pub(crate) mantissa: f64,
+    pub(crate) exponent: i64,
+}
+
+impl Scaled {
+    pub(crate) const ZERO: Scaled = Scaled { mantissa: 0.0, exponent: 0 };
+
+    /// Brings the size of the mantissa between 1/BASE and BASE, unless it is 0 or not finite.
+    fn normalised(mut mantissa: f64, mut exponent: i64) -> Scaled {
+        while mantissa.abs() > BASE && mantissa.is_finite() {
+            mantissa /= BASE;
+            exponent += 1;
+        }
+        while mantissa.abs() < 1.0 / BASE && mantissa != 0.0 {
+            mantissa *= BASE;
+            exponent -= 1;
+        }
+        Scaled { mantissa, exponent }
+    }
+
+    /// The number divided by `BASE^exponent`, as a double.
+    fn in_units_of(self, exponent: i64) -> f64 {
+        let shift: i64 = (self.exponent - exponent).clamp(-MAX_SHIFT, MAX_SHIFT);
+        let factor: f64 = if shift > 0 { BASE } else { 1.0 / BASE };
+        (0..shift.abs()).fold(self.mantissa, |mantissa, _| mantissa * factor)
+    }
+
+    fn plus(self, other: Scaled) -> Scaled {
+        if self.mantissa == 0.0 {
+            return other;
+        }
+        if other.mantissa == 0.0 {
+            return self;
+        }
+        let exponent: i64 = self.exponent.max(other.exponent);
+        Scaled::normalised(self.in_units_of(exponent) + other.in_units_of(exponent), exponent)
+    }
+}
+
+/// Runs the steps at the point `x`.
+pub(crate) fn run(steps: &[u32], constants: &[Scaled], slots: &mut [Scaled], x: &[f64], result: &mut [f64]) {
+    for start in (0..steps.len()).step_by(4) {
+        let operation: u32 = steps[start];
+        let [target, left, right] = [1, 2, 3].map(|offset| steps[start + offset] as usize);
+        match operation {
+            LOAD_PARAMETER => slots[target] = Scaled::normalised(x[left], 0),
+            LOAD_CONSTANT => slots[target] = Scaled::normalised(constants[left].mantissa, constants[left].exponent),
+            STORE_RESULT => result[target] = slots[left].in_units_of(0),
+            _ => slots[target] = apply(operation, slots[left], slots[right]),
+        }
+    }
+}
+
+fn apply(operation: u32, left: Scaled, right: Scaled) -> Scaled {
+    match operation {
+        ADD => left.plus(right),
+        SUBTRACT => left.plus(Scaled { mantissa: -right.mantissa, ..right }),
+        MULTIPLY => Scaled::normalised(left.mantissa * right.mantissa, left.exponent + right.exponent),
+        DIVIDE => Scaled::normalised(left.mantissa / right.mantissa, left.exponent - right.exponent),
+        _ => unreachable!("the other steps do no arithmetic"),
+    }
+}
