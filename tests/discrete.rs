@@ -72,6 +72,20 @@ fn an_ill_defined_combination_is_left_out_aloud_and_other_faults_are_errors() {
 }
 
 #[test]
+fn a_range_may_be_as_wide_as_an_int_and_a_wider_one_is_refused_for_that() {
+    let folder = Folder::with_model(
+        "dtmc const int a; const int b; module m s : [0..2]; [] s=0 -> (s'=(a>b ? 1 : 2)); [] s>0 -> true; endmodule",
+    );
+    let ask = |region: &str| folder.run(&format!("synth m.pm --prop 'P>=1 [F s=1]' --region '{region}'"));
+    ask("-2100000000<=a<=2100000000, b=2099999999").exits(0).says("a=2100000000");
+    ask("0<=a<=1500000000, -a<=b<=a").exits(0).says("Status: feasible");
+    for region in ["0<=a<=1e10, b=0", "-1e10<=a<=0, b=0", "3e9<=a<=4e9, b=0"] {
+        ask(region).exits(2).says("the range of `a` reaches the limits of an int");
+    }
+    ask("0<=a, a+1<=b").exits(2).says("`a` needs a lower and an upper bound");
+}
+
+#[test]
 fn a_certificate_must_account_for_every_combination() {
     let folder = Folder::with_model(SENDER);
     let region = "--const both=false --region '-1<=n<=3, p=0.1:0.6'";

@@ -6,6 +6,9 @@ use parasyn_syntax::{Op, Term, TermKind};
 /// The least and the greatest value of one parameter.
 pub type Range = [i32; 2];
 
+/// The range of an `int` before the region narrows it.
+pub const EVERY_INT: Range = [i32::MIN, i32::MAX];
+
 /// `constant + Σ coefficient · parameter`.
 #[derive(Clone, Debug)]
 struct Form {
@@ -90,6 +93,28 @@ impl Inequality {
 
     pub fn parameter_count(&self) -> usize {
         self.form.coefficients.iter().filter(|coefficient| !coefficient.is_zero()).count()
+    }
+
+    /// Marks each end of a range that it bounds, given the ends that are marked already. They are indexed like ranges.
+    pub fn mark_bounded_ends(&self, is_bounded: &mut [[bool; 2]]) {
+        // Each parameter that it names, with the end at which its term is greatest.
+        let mut best_ends: Vec<(usize, usize)> = Vec::new();
+        for (index, coefficient) in self.form.coefficients.iter().enumerate() {
+            if !coefficient.is_zero() {
+                best_ends.push((index, usize::from(*coefficient > Rational::ZERO)));
+            }
+        }
+        for &(index, best_end) in &best_ends {
+            if best_ends.iter().all(|&(other, end)| other == index || is_bounded[other][end]) {
+                is_bounded[index][1 - best_end] = true;
+            }
+        }
+    }
+
+    /// Whether it bounds this parameter alone, and no `int` meets it.
+    pub fn excludes_every_int(&self, parameter: usize) -> bool {
+        let mut ranges: Vec<Range> = vec![EVERY_INT; self.form.coefficients.len()];
+        self.parameter_count() == 1 && !self.form.coefficients[parameter].is_zero() && !self.narrow(&mut ranges)
     }
 
     /// Drops values with which it fails whatever the others are. Returns false if it fails everywhere.

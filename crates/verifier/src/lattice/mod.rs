@@ -15,7 +15,7 @@ use crate::model_file::ModelFile;
 use crate::properties::property_files;
 use crate::run::Run;
 use crate::statement::Statement;
-use linear::{Inequality, Range};
+use linear::{EVERY_INT, Inequality, Range};
 
 /// Up to this many combinations are all covered. Certificates depend on it, so it may only grow.
 pub const MAX_COVERED: usize = 10_000;
@@ -23,7 +23,7 @@ pub const MAX_COVERED: usize = 10_000;
 const MAX_TRIES: usize = 1_000_000;
 /// Each inequality may narrow the ranges for the others, so they are all applied this often.
 const NARROWING_PASSES: usize = 8;
-/// An end beyond this comes from the limits of an int, not from the region.
+/// An end within this counts as given by the region, even if narrowing began at the limits of an int.
 const FAR: u32 = 1 << 30;
 
 /// Without parameters, it has one combination, the empty one.
@@ -95,7 +95,7 @@ impl Lattice {
         let bindings: Bindings =
             Bindings { values: single_values(&statement.constants, run)?, opened: statement.opened.clone() };
         let scope: Scope = Scope::of_constants(tree, &property_files(statement, run)?, &bindings)?;
-        let whole_range = |(_, type_): &(Name, Type)| if *type_ == Type::Bool { [0, 1] } else { [i32::MIN, i32::MAX] };
+        let whole_range = |(_, type_): &(Name, Type)| if *type_ == Type::Bool { [0, 1] } else { EVERY_INT };
         let ranges: Vec<Range> = parameters.iter().map(whole_range).collect();
         let mut lattice: Lattice = Lattice { parameters, ranges, ..Lattice::default() };
         comparisons.iter().for_each(|comparison| lattice.add(comparison, &scope, run));
@@ -128,18 +128,40 @@ impl Lattice {
     }
 
     fn settle_ranges(&mut self) -> Result<()> {
+        for (index, (name, type_)) in self.parameters.iter().enumerate() {
+            if *type_ == Type::Int && self.ties.iter().any(|tie| tie.excludes_every_int(index)) {
+                return Err(range_too_wide(name));
+            }
+        }
         let mut ranges: Vec<Range> = self.ranges.clone();
         if !(0..NARROWING_PASSES).all(|_| self.narrow(&mut ranges)) {
             return Err(Lattice::empty());
         }
-        if let Some(index) = ranges.iter().position(|range| range.iter().any(|end| end.unsigned_abs() > FAR)) {
-            let Name { text, span } = &self.parameters[index].0;
-            let error: SyntaxError = SyntaxError::at(span, format!("`{text}` needs a lower and an upper bound"));
-            return Err(error.with_hint("bound it", Setting::Region, format!("'LOW<={text}<=HIGH'")).into());
+
+        let is_bounded: Vec<[bool; 2]> = self.bounded_ends();
+        for (index, (name, _)) in self.parameters.iter().enumerate() {
+            let range: Range = ranges[index];
+            if (0..2).any(|end| !is_bounded[index][end] && range[end].unsigned_abs() > FAR) {
+                return Err(range_unbounded(name));
+            }
+            if (0..2).any(|end| range[end] == EVERY_INT[end]) {
+                return Err(range_too_wide(name));
+            }
         }
         self.ranges = ranges;
         self.ties.retain(|tie| tie.parameter_count() > 1);
         Ok(())
+    }
+
+    /// For each parameter, whether the region bounds it from below, and from above.
+    fn bounded_ends(&self) -> Vec<[bool; 2]> {
+        let mut is_bounded: Vec<[bool; 2]> = self.parameters.iter().map(|(_, type_)| [*type_ == Type::Bool; 2]).collect();
+        for _ in 0..NARROWING_PASSES {
+            for tie in &self.ties {
+                tie.mark_bounded_ends(&mut is_bounded);
+            }
+        }
+        is_bounded
     }
 
     pub(crate) fn empty() -> Error {
@@ -239,6 +261,18 @@ impl<'a> Walk<'a> {
             self.descend(ranges.clone(), next + 1);
         }
     }
+}
+
+fn range_unbounded(Name { text, span }: &Name) -> Error {
+    let error = SyntaxError::at(span, format!("`{text}` needs a lower and an upper bound"));
+    error.with_hint("bound it", Setting::Region, format!("'LOW<={text}<=HIGH'")).into()
+}
+
+fn range_too_wide(Name { text, span }: &Name) -> Error {
+    let [least, greatest] = EVERY_INT;
+    let message: String =
+        format!("the range of `{text}` reaches the limits of an int; it must lie strictly between {least} and {greatest}");
+    SyntaxError::at(span, message).into()
 }
 
 pub(crate) fn no_effect(comparison: &Expr) -> String {
