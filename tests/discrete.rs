@@ -38,6 +38,30 @@ fn the_cheapest_combination_is_found_and_proven_and_can_be_given_back() {
 }
 
 #[test]
+fn the_best_of_all_combinations_is_a_global_optimum_if_each_has_one_valuation() {
+    let folder = Folder::with_model(SENDER);
+    let question = |p: &str, rest: &str| format!("synth m.pm --region '-1<=n<=9, 0<=both<=1, {p}' {rest}");
+
+    // With and without `both`, the cost is 7.
+    let cheapest = question("p=0.5", &format!("{RELIABLE} --minimize 'n + (both ? 3 : 0)'"));
+    let answer = folder.json(&cheapest);
+    assert_eq!((&answer["objective"]["optimum"], &answer["objective"]["bound"]), (&json!("global"), &json!(7.0)));
+    assert_eq!(answer["combinations"], json!({"total": 22, "covered": 22, "evaluated": 22}));
+    folder.run(&cheapest).says("global optimum, as every combination was evaluated");
+
+    let safest = folder.json(&question("p=0.3", "--maximize 'P=? [F sent]'"));
+    assert_eq!(safest["objective"]["optimum"], "global");
+    assert_close(&safest["objective"]["bound"], 1.0 - 0.7f64.powi(18), 1e-9);
+
+    let with_a_real_range = question("p=0.5:0.6", &format!("{RELIABLE} --minimize n+p"));
+    assert_eq!(folder.json(&with_a_real_range)["objective"]["optimum"], "local");
+    folder.run(&with_a_real_range).says("every combination of the discrete parameters was searched, but");
+
+    // Only the default lower end makes this range a point.
+    assert_eq!(folder.json(&question("p<=0.000001", "--minimize 'P=? [G !sent]'"))["objective"]["optimum"], "local");
+}
+
+#[test]
 fn constraints_tie_discrete_parameters_to_each_other_and_to_real_ones() {
     let folder = Folder::with_model(SENDER);
     let best = |region: &str| folder.json(&format!("synth m.pm --region '{region}' --maximize 'P=? [F sent]'"));

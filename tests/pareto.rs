@@ -7,9 +7,13 @@ use crate::oracle::{Point, Query};
 use crate::random::{for_models, options};
 use crate::support::{Folder, assert_close, number};
 
+fn reported(value: &Value) -> f64 {
+    if value == "inf" { f64::INFINITY } else { number(value) }
+}
+
 /// The values of each point, negated where they should be large. None may be as good as another in all.
 fn costs(answer: &Value) -> Vec<Vec<f64>> {
-    let cost = |(value, sense): (&Value, &Value)| number(&value["value"]) * if sense == "min" { 1.0 } else { -1.0 };
+    let cost = |(value, sense): (&Value, &Value)| reported(&value["value"]) * if sense == "min" { 1.0 } else { -1.0 };
     let own = |point: &Value| {
         point["values"].as_array().unwrap().iter().zip(answer["senses"].as_array().unwrap()).map(cost).collect()
     };
@@ -76,6 +80,15 @@ fn a_front_of_whole_numbers_is_listed_in_full() {
     let answer = folder.json("pareto m.pm --const p=0.5 --region '1<=n<=4, 0<=both<=1' --minimize 'n + (both ? 1.5 : 0)' --maximize 'P=? [F sent]'");
     let wanted = [[1.0, 0.5], [2.0, 0.75], [3.0, 0.875], [3.5, 0.9375], [4.5, 63.0 / 64.0], [5.5, 255.0 / 256.0]];
     assert_eq!(costs(&answer), wanted.map(|[price, chance]| vec![price, -chance]));
+    assert_eq!(answer["combinations"], json!({"total": 8, "covered": 8, "evaluated": 8}));
+
+    let ask = |p: &str| {
+        folder.run(&format!(
+            "pareto m.pm --region 'n=-1:2, both=0, {p}' --minimize n+p --maximize 'P=? [F sent]' --points 3"
+        ))
+    };
+    ask("p=0.5").exits(0).says("Combinations: 4 of 4 covered").says("Every combination was evaluated");
+    ask("p=0.4:0.5").exits(0).says("Combinations: 4 of 4 covered").says("better points may exist");
 }
 
 #[test]
@@ -88,6 +101,104 @@ fn multi_with_several_queries_is_a_front_over_schedulers() {
     assert!(front.iter().all(|point| (point[0] + point[1] + 1.0).abs() < 1e-6));
     assert_close(&answer["front"][0]["values"][0]["value"], 0.8, 1e-6);
     assert_eq!(answer["front"][0]["scheduler"][0]["choices"][0]["action"], "left");
+}
+
+#[test]
+fn a_front_of_multi_says_that_its_schedulers_are_memoryless() {
+    let folder = Folder::new();
+    let question = "pareto trade_off.nm --const p=0.5 --prop 'multi(Pmax=? [F s=2], Pmax=? [F s=3])' --points 2";
+    let warning = "over memoryless schedulers alone";
+    folder.run(&format!("{question} --certificate c.json")).exits(0).says(warning);
+    folder.run("verify trade_off.nm c.json").exits(0).says(warning);
+    assert!(folder.json(question)["warnings"].to_string().contains(warning));
+}
+
+/// Waits for a door that opens with chance p. Behind it, the goal is reached with chance q, and else there is a fine.
+const DOOR: &str = "dtmc const double p; const double q;
+    module m s : [0..3];
+    [wait] s=0 -> p : (s'=1) + 1-p : true;
+    [enter] s=1 -> q : (s'=2) + 1-q : (s'=3);
+    [] s>1 -> true; endmodule
+    rewards \"time\" [wait] true : 2; endrewards
+    rewards \"fine\" [enter] true : 1000 + p; endrewards";
+
+/// The front must come within `share` of every wanted point, which are given as costs.
+#[track_caller]
+fn assert_covers(answer: &Value, wanted: impl Iterator<Item = Vec<f64>>, share: f64) {
+    let front = costs(answer);
+    let missed = gap(&front, &wanted.collect::<Vec<_>>());
+    assert!(missed <= share, "misses by {missed}: {front:?}");
+}
+
+fn infinite_points(answer: &Value) -> usize {
+    costs(answer).iter().filter(|point| point.iter().any(|cost| cost.is_infinite())).count()
+}
+
+fn twentieths() -> impl Iterator<Item = f64> {
+    (2..=20).map(|step| f64::from(step) / 20.0)
+}
+
+#[test]
+fn a_value_that_grows_to_infinity_at_an_end_leaves_the_rest_covered() {
+    let folder = Folder::with_model(DOOR);
+    for (sense, sign) in [("minimize", 1.0), ("maximize", -1.0)] {
+        let time = format!("--{sense} 'R{{\"time\"}}=? [F s>0]'");
+        for time_first in [true, false] {
+            let objectives = if time_first { format!("{time} --{sense} p") } else { format!("--{sense} p {time}") };
+            let answer = folder
+                .json(&format!("pareto m.pm --const q=1 --region p=0:1 {objectives} --points 16 --certificate c.json"));
+            assert_eq!((costs(&answer).len(), infinite_points(&answer)), (16, 1), "{:?}", costs(&answer));
+            let wanted =
+                |p: f64| if time_first { vec![sign * 2.0 / p, sign * p] } else { vec![sign * p, sign * 2.0 / p] };
+            assert_covers(&answer, twentieths().map(wanted), 0.12);
+            assert_eq!(costs(&folder.json("verify m.pm c.json")), costs(&answer));
+        }
+    }
+}
+
+#[test]
+fn an_infinite_end_leaves_a_front_of_three_objectives_covered() {
+    let folder = Folder::with_model(DOOR);
+    for (sense, sign) in [("minimize", 1.0), ("maximize", -1.0)] {
+        let objectives = format!("--{sense} 'R{{\"time\"}}=? [F s>0]' --{sense} p+q --{sense} 1-q");
+        let answer = folder.json(&format!("pareto m.pm --region p=0:1,q=0.1:1 {objectives} --points 30 --plot f.svg"));
+        assert!(costs(&answer).len() == 30 && (1..15).contains(&infinite_points(&answer)), "{:?}", costs(&answer));
+        let valuations = twentieths().flat_map(|p| twentieths().map(move |q| (p, q)));
+        assert_covers(&answer, valuations.map(|(p, q)| vec![sign * 2.0 / p, sign * (p + q), sign * (1.0 - q)]), 0.25);
+        assert!(folder.read("f.svg").contains("with an infinite value"));
+    }
+}
+
+#[test]
+fn a_finite_jump_at_the_edge_leaves_the_rest_covered() {
+    let folder = Folder::with_model(DOOR);
+    for (sense, sign) in [("minimize", 1.0), ("maximize", -1.0)] {
+        // The fine is 0 at p=0, and 1000+p elsewhere.
+        let objectives = format!("--{sense} 'R{{\"fine\"}}=? [C]' --{sense} 1-p");
+        let answer = folder.json(&format!("pareto m.pm --const q=1 --region p=0:1 {objectives} --points 16"));
+        assert_covers(&answer, twentieths().map(|p| vec![sign * (1e3 + p), sign * (1.0 - p)]), 0.12);
+
+        // The chance is 1 at p=0, and q elsewhere.
+        let objectives = format!("--{sense} 'P=? [G s!=3]' --{sense} p");
+        let answer = folder.json(&format!("pareto m.pm --region 'p=0:1, q=1e-7*(2-p)' {objectives} --points 16"));
+        assert!(costs(&answer).contains(&vec![sign, 0.0]), "{:?}", costs(&answer));
+        assert_covers(&answer, twentieths().map(|p| vec![sign * 1e-7 * (2.0 - p), sign * p]), 0.12);
+    }
+}
+
+#[test]
+fn a_scheduler_with_an_infinite_cost_leaves_the_mixtures_of_the_others_covered() {
+    let folder = Folder::with_model(
+        "mdp module m s : [0..3];
+        [walk] s=0 -> 0.1 : (s'=1) + 0.9 : (s'=2);
+        [ride] s=0 -> 0.3 : (s'=1) + 0.7 : (s'=2);
+        [swim] s=0 -> 0.95 : (s'=1) + 0.05 : (s'=3);
+        [] s>0 -> true; endmodule
+        rewards [walk] true : 10; [ride] true : 50; endrewards",
+    );
+    let answer = folder.json("pareto m.pm --prop 'multi(Rmin=? [F s=1|s=2], Pmax=? [F s=1])' --points 16");
+    assert_eq!(infinite_points(&answer), 1);
+    assert_covers(&answer, twentieths().map(|ride| vec![10.0 + 40.0 * ride, -0.1 - 0.2 * ride]), 0.12);
 }
 
 #[test]

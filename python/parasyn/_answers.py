@@ -14,6 +14,7 @@ from ._records import (
     Box,
     Change,
     Closest,
+    Combinations,
     Decision,
     FrontPoint,
     FunctionResult,
@@ -159,6 +160,7 @@ class Synthesis(Proven):
     closest: Closest | None = None
     before: list[Result] | None = None
     changes: list[Change] | None = None
+    combinations: Combinations | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -171,6 +173,7 @@ class Front(Proven, Tabular):
     front: list[FrontPoint]
     proven_complete: bool
     region: str | None = None
+    combinations: Combinations | None = None
 
     def _rows(self) -> list[dict[str, object]]:
         def row(point: FrontPoint) -> dict[str, object]:

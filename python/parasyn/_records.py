@@ -43,6 +43,18 @@ class ModelSize:
 
 
 @dataclass(frozen=True)
+class Combinations:
+    """How many combinations of the discrete parameters were `covered`, of a `total` that is `None` if it is too large.
+
+    Those that are `evaluated` leave nothing else to choose, and have proven values.
+    """
+
+    covered: int
+    evaluated: int
+    total: int | None = None
+
+
+@dataclass(frozen=True)
 class Derivative:
     """How a value changes with one parameter; floating point, and not proven."""
 

@@ -66,6 +66,6 @@ pub use parasyn_verifier::certificate::format::{
 pub use parasyn_verifier::verdict::{Status, Trend, Verdict};
 pub use parasyn_verifier::{Progress, Stage};
 pub use question::{Question, Text};
-pub use results::{Choice, Decision, Derivative, ModelSize, PropertyResult, StateResult, Valuation};
+pub use results::{Choice, Combinations, Decision, Derivative, ModelSize, PropertyResult, StateResult, Valuation};
 pub use search::methods::Method;
 pub use synthesis::{Closest, GpSummary, ObjectiveValue, Optimum, ScpSummary, Synthesis};

@@ -1,6 +1,7 @@
 //! The parts that several results share. Serialised, they are the command line's JSON.
 
 use parasyn_model::number;
+use parasyn_verifier::survey::Survey;
 use serde::{Serialize, Serializer};
 
 /// The size of the model that was built.
@@ -22,6 +23,31 @@ pub struct ModelSize {
     /// answer's, if it has one.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub discrete: Vec<String>,
+}
+
+/// How many combinations of the discrete parameters a search has reached. One that is left out, as empty or ill
+/// defined, counts in every number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Combinations {
+    /// All that the region admits; `None` if there are too many to cover.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub total: Option<usize>,
+    /// Those that were searched for their best values.
+    pub covered: usize,
+    /// Those of them that leave nothing else to choose, and have proven values.
+    pub evaluated: usize,
+}
+
+impl Combinations {
+    /// `None` without discrete parameters. The counts do not include what the survey has left out.
+    pub(crate) fn new(survey: &Survey<'_>, covered: usize, evaluated: usize) -> Option<Combinations> {
+        survey.lattice.has_parameters().then(|| Combinations {
+            total: survey.points.as_ref().map(Vec::len),
+            covered: covered + survey.left_out_count(),
+            evaluated: evaluated + survey.left_out_count(),
+        })
+    }
 }
 
 /// Exact values by name, each a decimal, `a/b`, `true` or `false`.

@@ -1,8 +1,9 @@
 //! The answer of a synthesis or a repair, made from the verifier's verdict.
 
 use parasyn_checker::{CheckedPoint, Enclosure};
-use parasyn_model::Side;
 use parasyn_model::number::{round_significant, to_f64};
+use parasyn_model::{Rational, Side};
+use parasyn_verifier::survey::EnumeratedOptimum;
 use parasyn_verifier::verdict::{DIGITS, Status, SynthesisVerdict};
 use parasyn_verifier::{CompiledQuestion, Run};
 use serde::Serialize;
@@ -11,7 +12,7 @@ use crate::certificate::Certificate;
 use crate::changes::{Change, changes};
 use crate::describe;
 use crate::error::Error;
-use crate::results::{Decision, ModelSize, PropertyResult, Valuation, number};
+use crate::results::{Combinations, Decision, ModelSize, PropertyResult, Valuation, number};
 
 /// So many digits survive the way through a double.
 const DIGITS_OF_A_DOUBLE: u32 = 15;
@@ -42,6 +43,9 @@ pub struct Synthesis {
     pub warnings: Vec<String>,
     /// The steps of all local searches together.
     pub steps: usize,
+    /// Present if there are discrete parameters and an objective, unless the answer is from a certificate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub combinations: Option<Combinations>,
     /// What a claim about every valuation covers.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub region: Option<String>,
@@ -93,6 +97,7 @@ pub struct ObjectiveValue {
 #[non_exhaustive]
 pub enum Optimum {
     /// Proven to be the best or, if a gap was guaranteed, within that of the best.
+    /// If it rests on the values of all combinations, it is within 1e-6 of the best.
     Global,
     /// The search came to rest there.
     Local,
@@ -166,6 +171,7 @@ impl Synthesis {
                 .map(|scheduler| describe::scheduler(space, scheduler)),
             warnings: if is_regional { compiled.regional_warnings(run) } else { compiled.loaded.warnings(run) },
             steps: 0,
+            combinations: None,
             region: (is_regional || verdict.status == Status::Unknown).then(|| compiled.covered_region()),
             closest: None,
             gp: None,
@@ -178,6 +184,16 @@ impl Synthesis {
                 .map(|(plan, point)| changes(plan, compiled, point.valuation())),
             certificate: None,
             solved_model: None,
+        }
+    }
+}
+
+impl ObjectiveValue {
+    /// Adds what the values of all combinations prove.
+    pub(crate) fn add_enumeration(&mut self, optimum: &EnumeratedOptimum, good_side: Side) {
+        self.bound = optimum.bound.finite().map(|bound| shown_bound(bound, good_side));
+        if optimum.is_reached {
+            self.optimum = Optimum::Global;
         }
     }
 }
@@ -196,12 +212,13 @@ fn objective(compiled: &CompiledQuestion, verdict: &SynthesisVerdict, unproven: 
         value: result.value?,
         lower: result.lower?,
         upper: result.upper?,
-        bound: verdict
-            .objective_bound
-            .as_ref()
-            .map(|bound| to_f64(&round_significant(bound, DIGITS_OF_A_DOUBLE, Some(good_side)))),
+        bound: verdict.objective_bound.as_ref().map(|bound| shown_bound(bound, good_side)),
         optimum: if verdict.is_global_optimum() { Optimum::Global } else { unproven },
     })
+}
+
+fn shown_bound(bound: &Rational, good_side: Side) -> f64 {
+    to_f64(&round_significant(bound, DIGITS_OF_A_DOUBLE, Some(good_side)))
 }
 
 fn shown_valuation(compiled: &CompiledQuestion, point: &CheckedPoint) -> Valuation {

@@ -134,6 +134,40 @@ fn an_observer_can_cancel_and_what_is_proven_stays() {
     assert!([Stage::Parse, Stage::Build, Stage::Search, Stage::Verify].iter().all(|stage| stages.contains(stage)));
 }
 
+/// A front that is cancelled when its search stage begins for this time.
+fn front_cancelled_at(search: usize, model: &Model, region: &str) -> Front {
+    let (cancellation, searches) = (Cancellation::new(), Mutex::new(0));
+    let control = Control::new().cancelled_by(&cancellation).on_progress(move |progress| {
+        let mut searches = searches.lock().unwrap();
+        *searches += usize::from(*progress == Progress::Stage(Some(Stage::Search)));
+        if *searches == search {
+            cancellation.cancel();
+        }
+    });
+    let question = Question::new().region(region).with_certificate().control(control);
+    model.pareto(&question, &ParetoOptions::default().minimize("a+b").maximize("P=? [F s=1]")).unwrap()
+}
+
+#[test]
+fn a_cancelled_front_has_both_ends_and_counts_its_combinations() {
+    let source = |type_: &str| {
+        format!(
+            "dtmc const {type_} a; const {type_} b; module m s : [0..2];
+            [] s=0 -> a*b/2500 : (s'=1) + 1-a*b/2500 : (s'=2); [] s>0 -> true; endmodule"
+        )
+    };
+    for (type_, counts) in [("int", Some((Some(1600), 14))), ("double", None)] {
+        let model = Model::parse("m.pm", &source(type_)).unwrap();
+        let front = front_cancelled_at(4, &model, "1<=a<=40, 1<=b<=40");
+        assert_eq!((front.status, front.reason.as_deref()), (Status::Feasible, Some("interrupted")));
+        assert_eq!(front.combinations.map(|counts| (counts.total, counts.covered)), counts);
+
+        let prices: Vec<f64> = front.points.iter().map(|point| point.values[0].value.unwrap()).collect();
+        assert!(prices.len() > 2 && prices[0] == 2.0 && prices[prices.len() - 1] == 80.0, "{prices:?}");
+        model.verify(&front.certificate.unwrap(), &Control::new()).unwrap();
+    }
+}
+
 #[test]
 fn threads_with_small_stacks_share_a_model_and_leave_the_process_alone() {
     let ask = |model: &Model| {

@@ -3,11 +3,10 @@
 use parasyn_model::{Direction, Model, Rational, Relation, Side};
 use parasyn_problem::problem::Draft;
 use parasyn_problem::{Objective, Problem, Requirement};
-use parasyn_syntax::TermKind;
 
 use crate::error::Result;
 use crate::goals::{Title, Translator};
-use crate::load::{Extent, Loaded, Property, load};
+use crate::load::{Extent, Loaded, load};
 use crate::model_file::ModelFile;
 use crate::outline::Outline;
 use crate::region::{conditions, defaults};
@@ -53,10 +52,7 @@ pub fn compile(file: &ModelFile, statement: &Statement, run: &Run) -> Result<Com
         }
     };
     // `multi(...)` speaks of one scheduler.
-    let is_multi =
-        |property: &Property| property.term.as_ref().is_ok_and(|term| matches!(term.kind(), TermKind::Multi(_)));
-    let find_scheduler: bool =
-        statement.find_scheduler || (statement.front.is_some() && loaded.properties.iter().any(is_multi));
+    let find_scheduler: bool = statement.find_scheduler || (statement.front.is_some() && loaded.has_multi());
     let statement: Statement = Statement { find_scheduler, ..statement.clone() };
     run.timed(Stage::Reduce, || {
         let (mut draft, titles, objectives) = draft(&loaded, model, &statement, &start, run)?;

@@ -125,6 +125,11 @@ impl Loaded {
         run.warnings()
     }
 
+    /// Whether some property is a `multi(...)`.
+    pub fn has_multi(&self) -> bool {
+        self.properties.iter().flat_map(|property| &property.term).any(|term| matches!(term.kind(), TermKind::Multi(_)))
+    }
+
     /// For each real parameter, the value that the statement gives it.
     pub fn point(&self, statement: &Statement, run: &Run) -> Result<Vec<Option<Rational>>> {
         let mut at: Vec<(Name, Value)> = single_values(&statement.at, run)?;

@@ -14,7 +14,7 @@ impl Drawing for Front {
     fn draw<B: DrawingBackend>(&self, canvas: &DrawingArea<B, Shift>) -> Drawn {
         let names: Vec<String> =
             self.senses.iter().zip(&self.objectives).map(|(sense, text)| format!("{sense} {text}")).collect();
-        let title: String = match names.as_slice() {
+        let mut title: String = match names.as_slice() {
             [_, _] => "Pareto front".into(),
             [_, _, third] => format!("Colour: {third}"),
             _ => return Err(format!("a picture shows two or three objectives, and there are {}", names.len())),
@@ -23,6 +23,9 @@ impl Drawing for Front {
             point.values.iter().map(|each| each.value.filter(|value| value.is_finite())).collect()
         };
         let points: Vec<Vec<f64>> = self.points.iter().filter_map(finite).collect();
+        if points.len() < self.points.len() {
+            title += &format!(" (not drawn: {} with an infinite value)", self.points.len() - points.len());
+        }
         let ends: Vec<[f64; 2]> = (0..names.len()).map(|axis| extent(points.iter().map(|point| point[axis]))).collect();
         let axis = |axis: usize| {
             let [least, most] = ends[axis];

@@ -1,8 +1,8 @@
 //! The report of `synth` and `repair`.
 
 use parasyn::{
-    Change, Choice, Decision, GpSummary, ObjectiveValue, Optimum, PropertyResult, ScpSummary, Status, Subject,
-    Synthesis,
+    Change, Choice, Combinations, Decision, GpSummary, ObjectiveValue, Optimum, PropertyResult, ScpSummary, Status,
+    Subject, Synthesis,
 };
 
 use super::text::{assignments, columns, covers, listed, model, outcome, printable, proven, significant};
@@ -45,7 +45,7 @@ pub fn synthesis(answer: &Synthesis, asked: Asked<'_>) -> String {
         }
         None => {}
     }
-    text += &answer.objective.iter().map(|value| objective(value, answer.status, asked)).collect::<String>();
+    text += &answer.objective.iter().map(|value| objective(value, answer, asked)).collect::<String>();
     text += &match &answer.before {
         Some(before) if asked.find_scheduler => {
             before_and_after(before, &answer.results)
@@ -74,14 +74,23 @@ fn before_and_after(before: &[PropertyResult], after: &[PropertyResult]) -> Stri
     before.iter().enumerate().map(lines).collect()
 }
 
-fn objective(objective: &ObjectiveValue, status: Status, asked: Asked<'_>) -> String {
+fn objective(objective: &ObjectiveValue, answer: &Synthesis, asked: Asked<'_>) -> String {
     let title: String = match (asked.minimized, asked.maximized) {
         (Some(text), _) => format!("Minimised {text}"),
         (None, Some(text)) => format!("Maximised {text}"),
         (None, None) => format!("Cost ({})", asked.cost.map_or("squared", String::as_str)),
     };
+    let combinations: Option<Combinations> = answer.combinations;
+    let is_covered: bool = combinations.is_some_and(|counts| counts.total == Some(counts.covered));
+    let is_evaluated: bool = combinations.is_some_and(|counts| counts.total == Some(counts.evaluated));
     let kind: String = match (objective.bound, objective.optimum) {
-        (_, Optimum::Global) if status != Status::Optimal => {
+        (bound, Optimum::Global) if is_evaluated && answer.status != Status::Optimal => format!(
+            "  global optimum, as every combination was evaluated{}\n",
+            bound.map_or(String::new(), |bound| format!(
+                ": no valuation that meets the bounds does better than {bound}"
+            ))
+        ),
+        (_, Optimum::Global) if answer.status != Status::Optimal => {
             "  global optimum: no valuation that meets the bounds does better\n".into()
         }
         (Some(bound), optimum) => format!(
@@ -89,6 +98,9 @@ fn objective(objective: &ObjectiveValue, status: Status, asked: Asked<'_>) -> St
             if optimum == Optimum::Global { "global optimum within the gap: " } else { "" }
         ),
         _ if asked.is_repair && objective.upper == "0" => String::new(),
+        (None, Optimum::Local) if is_covered => {
+            "  every combination of the discrete parameters was searched, but this is not proven the best\n".into()
+        }
         (None, Optimum::Local) => "  local optimum; a better one may exist elsewhere\n".into(),
         (None, Optimum::Unfinished) => "  the best that was found before the search ended\n".into(),
         (None, _) => String::new(),

@@ -4,15 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parasyn_model::Side;
-use parasyn_problem::proof::Evidence;
 use parasyn_syntax::Setting;
-use parasyn_verifier::certificate::format::{CertificateFile, StoredPart};
+use parasyn_verifier::certificate::format::CertificateFile;
 use parasyn_verifier::front::FrontPoint as CheckedFrontPoint;
 use parasyn_verifier::lattice::Lattice;
 use parasyn_verifier::survey::Survey;
 use parasyn_verifier::verdict::{DIGITS, Status};
-use parasyn_verifier::{Aim, CompiledQuestion, Error as Fault, ModelFile, Point, Result, Run, Stage, Statement, Text};
-use rayon::prelude::*;
+use parasyn_verifier::{Aim, CompiledQuestion, Error as Fault, ModelFile, Point, Result, Run, Statement, Text};
 use serde::Serialize;
 
 use super::synthesize::{Job, SynthesisOptions};
@@ -21,7 +19,8 @@ use crate::describe;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::results::{Decision, ModelSize, PropertyResult, Valuation};
+use crate::results::{Combinations, Decision, ModelSize, PropertyResult, Valuation};
+use crate::search::closing::{CheckedFront, check_front};
 use crate::search::front::FrontSearch;
 use crate::search::tradeoff::Found;
 use crate::search::variants::too_many;
@@ -29,6 +28,9 @@ use crate::synthesis::{Synthesis, results};
 
 /// Choosing each next point looks at all the others.
 const MAX_POINTS: usize = 10_000;
+
+const MEMORYLESS: &str = "this front of multi(...) is over memoryless schedulers alone; \
+    `check` also allows schedulers with memory, and may find better values";
 
 /// The options of [`Model::pareto`].
 #[derive(Clone, Debug)]
@@ -79,6 +81,9 @@ pub struct Front {
     pub points: Vec<FrontPoint>,
     /// Whether it is proven that no better point exists, which no release claims so far.
     pub proven_complete: bool,
+    /// Present if there are discrete parameters, unless the front is from a certificate.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub combinations: Option<Combinations>,
     /// What a claim of infeasibility covers.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub region: Option<String>,
@@ -107,7 +112,7 @@ pub struct FrontPoint {
 
 impl Model {
     /// Valuations that meet every property, spread along the best trade-offs between the objectives. A property
-    /// `multi(...)` adds its queries to those, and asks for a scheduler.
+    /// `multi(...)` adds its queries to those, and asks for a memoryless scheduler.
     pub fn pareto(&self, question: &Question, options: &ParetoOptions) -> std::result::Result<Front, Error> {
         question.control.call(|run| pareto(self.file(), question, options, run))
     }
@@ -148,38 +153,27 @@ fn trace(file: &ModelFile, statement: &Statement, question: &Question, wanted: u
     let lattice: Lattice = Lattice::of(file, statement, run)?;
     let mut search: FrontSearch<'_> = FrontSearch::new(Survey::new(file, statement, &lattice), question, run);
     let found: Vec<Found> = search.search(wanted)?;
-    let (closing, survey): (&Run, &Survey<'_>) = (&run.closing_helper(), &search.survey);
     let stop: Option<String> = run.budget.check().err().map(|stop| stop.to_string());
-    let reason: Option<String> = stop.or(survey.stop.as_ref().map(ToString::to_string));
-    let shown: &Point =
-        found.first().map(|first| &first.point).or(search.any_variant.as_ref()).ok_or_else(|| survey.failure())?;
-    let first: Arc<CompiledQuestion> = Arc::new(survey.variant(shown, closing)?);
+
+    let mut models: BTreeMap<Point, Arc<CompiledQuestion>> = search.keep_models_of(&found);
+    let closing: Run = run.closing_helper();
+    let first: Arc<CompiledQuestion> = search.shown_variant(&found, &closing)?;
+    models.insert(first.statement.combination.point(), Arc::clone(&first));
     if !found.is_empty() {
-        first.regional_warnings(closing).into_iter().for_each(|warning| run.warn(warning));
-        survey.warn_of_gaps(run);
-        if survey.points.is_none() {
+        first.regional_warnings(&closing).into_iter().for_each(|warning| run.warn(warning));
+        search.survey.warn_of_gaps(run);
+        if search.survey.points.is_none() {
             run.warn(format!("the search was local, since {}", too_many()));
         }
     }
-    let mut variants: BTreeMap<&Point, Arc<CompiledQuestion>> = [(shown, Arc::clone(&first))].into();
-    for Found { point, .. } in &found {
-        if !variants.contains_key(point) {
-            variants.insert(point, Arc::new(survey.variant(point, closing)?));
-        }
-    }
-    let check = |Found { point, attempt, .. }: &Found| {
-        CheckedFrontPoint::new(&variants[point], &attempt.proof, attempt.arithmetic, &run.closing_budget())
-    };
-    let points: Vec<CheckedFrontPoint> =
-        run.timed(Stage::Verify, || found.par_iter().map(check).collect::<Result<_>>())?;
-    let stored = |Found { point, attempt, .. }: &Found| {
-        StoredPart::new(&variants[point], &Evidence { solution: Some(attempt.proof.clone()), ..Evidence::default() })
-    };
-    let parts: Vec<StoredPart> = found.iter().filter(|_| question.wants_certificate).map(stored).collect();
+
+    let CheckedFront { points, proofs, stop: unchecked } =
+        check_front(&found, models, &search.survey, question.wants_certificate, run)?;
     let certificate: Option<CertificateFile> =
-        CertificateFile::of_front(file, &points, parts, run).filter(|_| question.wants_certificate);
+        CertificateFile::of_front(file, &points, proofs, run).filter(|_| question.wants_certificate);
     Ok(Front {
-        reason,
+        reason: stop.or(search.survey.stop.as_ref().or(unchecked.as_ref()).map(ToString::to_string)),
+        combinations: search.combinations(),
         certificate: certificate.map(|file| Certificate(Arc::new(file))),
         ..Front::new(&first, &points, run)
     })
@@ -187,6 +181,9 @@ fn trace(file: &ModelFile, statement: &Statement, question: &Question, wanted: u
 
 impl Front {
     pub(crate) fn new(compiled: &CompiledQuestion, points: &[CheckedFrontPoint], run: &Run) -> Front {
+        if compiled.problem.find_scheduler && compiled.loaded.has_multi() {
+            run.warn(MEMORYLESS);
+        }
         Front {
             model: describe::size_of_variant(compiled),
             status: if points.is_empty() { Status::Unknown } else { Status::Feasible },
@@ -199,6 +196,7 @@ impl Front {
                 .collect(),
             points: points.iter().map(FrontPoint::new).collect(),
             proven_complete: false,
+            combinations: None,
             region: None,
             warnings: compiled.loaded.warnings(run),
             certificate: None,

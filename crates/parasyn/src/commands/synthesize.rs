@@ -16,6 +16,7 @@ use crate::certificate::Certificate;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
+use crate::results::Combinations;
 use crate::search::boxes::Reduced;
 use crate::search::driver::SynthesisDriver;
 use crate::search::ledger::Ledger;
@@ -101,7 +102,8 @@ impl Job<'_> {
             VariantSearch::new(Ledger::new(survey), self.question, self.options.method, self.options.guarantee, run);
         search.search()?;
         let reason: Option<String> = search.prove()?;
-        let VariantSearch { ledger, best, steps, .. } = search;
+        let combinations: Option<Combinations> = search.combinations();
+        let VariantSearch { ledger, best, steps, bounds, .. } = search;
         let (compiled, conclusion) = ledger.survey.join(self.gap(), run)?;
         let (Conclusion::Synthesis(verdict), Some(best)) = (&conclusion, best) else {
             return Err(ledger.survey.failure());
@@ -115,7 +117,15 @@ impl Job<'_> {
             closest = self.closest(&variant, verdict, best.searched.outcome.closest.as_ref());
         }
         let certificate: Option<Certificate> = ledger.certificate(&compiled, &conclusion, run);
-        Ok(Synthesis { steps, closest, certificate, ..self.report(&compiled, verdict, best.searched, reason) })
+        let mut answer: Synthesis = self.report(&compiled, verdict, best.searched, reason);
+        if let (Some(objective), Some(good_side)) = (&mut answer.objective, verdict.good_side)
+            && self.options.guarantee.is_none()
+            && objective.optimum != Optimum::Global
+            && let Some(optimum) = ledger.survey.enumerated_optimum(&bounds, verdict)
+        {
+            objective.add_enumeration(&optimum, good_side);
+        }
+        Ok(Synthesis { steps, combinations, closest, certificate, ..answer })
     }
 
     fn gap(&self) -> Option<Rational> {

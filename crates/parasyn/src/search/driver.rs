@@ -139,7 +139,12 @@ impl SynthesisDriver<'_> {
             return Ok(best);
         }
         for face in self.faces(searched) {
-            let (Some(new), outcome) = self.solve_inside(&face, problem, Start::default())? else { continue };
+            let (new, outcome): (Attempt, SearchOutcome) = match self.solve_inside(&face, problem, Start::default()) {
+                Ok((Some(new), outcome)) => (new, outcome),
+                Ok((None, _)) => continue,
+                Err(_) if best.0.is_some() && self.run.budget.check().is_err() => break,
+                Err(error) => return Err(error),
+            };
             let Some(side) = good_side else { return Ok((Some(new), outcome)) };
             let end = |attempt: &Attempt, side: Side| attempt.values.last().map(|value| value.end(side).clone());
             if best.0.as_ref().is_none_or(|old| side.exceeds(&end(&new, side.opposite()), &end(old, side))) {

@@ -1,17 +1,20 @@
 //! The search for a Pareto front: the extremes of each variant, then point after point in the largest gaps.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use parasyn_synthesis::front::{Frame, Target, by_spread, covers, next_targets};
 use parasyn_verifier::lattice::MAX_COVERED;
 use parasyn_verifier::survey::Survey;
-use parasyn_verifier::{Point, Result, Run, Stage};
+use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
 use rayon::prelude::*;
 
 use super::ledger::waves;
 use super::neighbourhood::{exchanges, given_start, scattered, single_moves};
-use super::tradeoff::{Found, Tradeoff};
+use super::spread::coarse_to_fine;
+use super::tradeoff::{Coverage, Found, Tradeoff};
 use crate::question::Question;
+use crate::results::Combinations;
 
 /// A front with jumps takes several searches to find each, so there may be this many for each point.
 const SEARCHES_PER_POINT: usize = 4;
@@ -29,16 +32,35 @@ const SAME_POINT: f64 = 1e-6;
 pub struct FrontSearch<'a> {
     pub survey: Survey<'a>,
     /// The first that could be compiled.
-    pub any_variant: Option<Point>,
+    any_variant: Option<Point>,
     /// The variants that may still add to the front.
     variants: BTreeMap<Point, Tradeoff>,
     /// No point covers another.
     front: Vec<Found>,
     visited: BTreeSet<Point>,
+    /// How many variants were not stopped, and how many of those are [`Coverage::Evaluated`].
+    covered: usize,
+    evaluated: usize,
     /// In variants without real parameters.
     work: usize,
     question: &'a Question,
     run: &'a Run,
+}
+
+/// What is kept of a variant's first search.
+struct Extremes {
+    points: Vec<Found>,
+    coverage: Coverage,
+    /// `None` if the variant has only one valuation.
+    tradeoff: Option<Tradeoff>,
+}
+
+/// What the searches for one target have found.
+#[derive(Default)]
+struct Reached {
+    points: Vec<Found>,
+    /// Why they ended early.
+    error: Option<Error>,
 }
 
 impl<'a> FrontSearch<'a> {
@@ -49,18 +71,61 @@ impl<'a> FrontSearch<'a> {
             variants: BTreeMap::new(),
             front: Vec::new(),
             visited: BTreeSet::new(),
+            covered: 0,
+            evaluated: 0,
             work: 0,
             question,
             run,
         }
     }
 
-    /// At most `wanted` points, in the order of their costs.
+    /// At most `wanted` points, the ends first, and then each far from those before it. A stop keeps what was found.
     pub fn search(&mut self, wanted: usize) -> Result<Vec<Found>> {
         match self.survey.points.clone() {
-            Some(points) => self.add_variants(&points)?,
+            Some(points) => self.add_variants(&coarse_to_fine(&points))?,
             None => self.search_locally()?,
         }
+        if let Err(error) = self.fill_gaps(wanted) {
+            let Error::Stopped(..) = error else { return Err(error) };
+            self.survey.stop.get_or_insert(error);
+        }
+        if self.front.is_empty() {
+            return Ok(Vec::new());
+        }
+        let spread = by_spread(&self.costs(), wanted).into_iter().filter(|entry| entry.1 > SAME_POINT);
+        Ok(spread.map(|(index, _)| self.front[index].clone()).collect())
+    }
+
+    /// `None` without discrete parameters.
+    pub fn combinations(&self) -> Option<Combinations> {
+        Combinations::new(&self.survey, self.covered, self.evaluated)
+    }
+
+    /// The variant that gives an answer its size and its warnings, which go to `closing`. It is that of the first point
+    /// whose model can still be had.
+    pub fn shown_variant(&self, chosen: &[Found], closing: &Run) -> Result<Arc<CompiledQuestion>> {
+        let mut first_error: Option<Error> = None;
+        for point in chosen.iter().map(|found| &found.point).chain(&self.any_variant) {
+            if let Some(tradeoff) = self.variants.get(point) {
+                tradeoff.warnings.iter().for_each(|warning| closing.warn(warning));
+                return Ok(Arc::clone(&tradeoff.compiled));
+            }
+            match self.survey.variant(point, closing) {
+                Ok(compiled) => return Ok(Arc::new(compiled)),
+                Err(error) => first_error = first_error.or(Some(error)),
+            }
+        }
+        Err(first_error.unwrap_or_else(|| self.survey.failure()))
+    }
+
+    /// Frees all models but those of these points, and returns those that it still has.
+    pub fn keep_models_of(&mut self, chosen: &[Found]) -> BTreeMap<Point, Arc<CompiledQuestion>> {
+        let points: BTreeSet<&Point> = chosen.iter().map(|found| &found.point).collect();
+        self.variants.retain(|point, _| points.contains(point));
+        self.variants.iter().map(|(point, tradeoff)| (point.clone(), Arc::clone(&tradeoff.compiled))).collect()
+    }
+
+    fn fill_gaps(&mut self, wanted: usize) -> Result<()> {
         let mut tried: Vec<Target> = Vec::new();
         while !self.variants.is_empty() && tried.len() < SEARCHES_PER_POINT * wanted && self.run.budget.check().is_ok()
         {
@@ -76,13 +141,7 @@ impl<'a> FrontSearch<'a> {
             tried.extend(targets);
             self.run.tell_step(tried.len(), None, 0.0);
         }
-        if self.front.is_empty() {
-            return Ok(Vec::new());
-        }
-        let spread = by_spread(&self.costs(), wanted).into_iter().filter(|entry| entry.1 > SAME_POINT);
-        let mut chosen: Vec<Found> = spread.map(|(index, _)| self.front[index].clone()).collect();
-        chosen.sort_by(|one, other| one.costs.partial_cmp(&other.costs).unwrap_or(std::cmp::Ordering::Equal));
-        Ok(chosen)
+        Ok(())
     }
 
     fn costs(&self) -> Vec<Vec<f64>> {
@@ -105,8 +164,10 @@ impl<'a> FrontSearch<'a> {
             .collect()
     }
 
+    /// Of two points with equal costs, that of the lower combination stays.
     fn add(&mut self, new: &Found) {
-        if !self.front.iter().any(|old| covers(&old.costs, &new.costs)) {
+        let is_lower_twin: bool = self.front.iter().any(|old| new.point < old.point && old.costs == new.costs);
+        if is_lower_twin || !self.front.iter().any(|old| covers(&old.costs, &new.costs)) {
             self.front.retain(|old| !covers(&new.costs, &old.costs));
             self.front.push(new.clone());
         }
@@ -118,24 +179,53 @@ impl<'a> FrontSearch<'a> {
         for wave in waves(&new) {
             let results = self.survey.visit(wave, self.run, |compiled, run| {
                 let tradeoff: Tradeoff = Tradeoff::with_extremes(compiled, question, run)?;
-                Ok((tradeoff.known.clone(), Some(tradeoff).filter(|tradeoff| !tradeoff.is_fixed())))
+                Ok(Extremes {
+                    points: tradeoff.known.clone(),
+                    coverage: tradeoff.coverage.clone(),
+                    tradeoff: Some(tradeoff).filter(|tradeoff| !tradeoff.is_fixed()),
+                })
             })?;
             self.work += wave.len();
-            let compiled: Option<usize> = results.iter().position(Option::is_some);
-            self.any_variant = self.any_variant.take().or(compiled.map(|index| wave[index].clone()));
-            for (known, tradeoff) in results.into_iter().flatten() {
-                self.work += if tradeoff.is_some() { COST_OF_A_SEARCH } else { 0 };
-                known.iter().for_each(|found| self.add(found));
-                self.variants.extend(known.first().map(|found| found.point.clone()).zip(tradeoff));
+            for (point, extremes) in wave.iter().zip(results) {
+                if let Some(extremes) = extremes {
+                    self.add_extremes(point, extremes);
+                }
             }
-            // A model is dropped once the front has a point that is as good as all its extremes together.
-            let front: &[Found] = &self.front;
-            self.variants.retain(|_, tradeoff| {
-                let ideal: Vec<f64> = tradeoff.ideal();
-                !front.iter().any(|found| covers(&found.costs, &ideal))
-            });
+            if self.survey.lattice.has_parameters() {
+                self.drop_covered_variants();
+            }
         }
         Ok(())
+    }
+
+    fn add_extremes(&mut self, point: &Point, extremes: Extremes) {
+        self.any_variant.get_or_insert_with(|| point.clone());
+        match extremes.coverage {
+            Coverage::Stopped(error) => self.survey.note_stop(error, point),
+            Coverage::Searched => self.covered += 1,
+            Coverage::Evaluated => {
+                self.covered += 1;
+                self.evaluated += 1;
+            }
+        }
+        for found in &extremes.points {
+            self.add(found);
+        }
+        if let Some(tradeoff) = extremes.tradeoff {
+            self.work += COST_OF_A_SEARCH;
+            if !extremes.points.is_empty() {
+                self.variants.insert(point.clone(), tradeoff);
+            }
+        }
+    }
+
+    /// A model is dropped once the front has a point that is as good as all its extremes together.
+    fn drop_covered_variants(&mut self) {
+        let front: &[Found] = &self.front;
+        self.variants.retain(|_, tradeoff| {
+            let ideal: Vec<f64> = tradeoff.ideal();
+            !front.iter().any(|found| covers(&found.costs, &ideal))
+        });
     }
 
     /// Pareto local search: the neighbours of each combination on the front are tried, until none is new.
@@ -156,28 +246,17 @@ impl<'a> FrontSearch<'a> {
         Ok(())
     }
 
+    /// Keeps what was found even if it fails.
     fn fill(&mut self, targets: &[Target], earlier: usize) -> Result<()> {
         let costs: Vec<Vec<f64>> = self.costs();
-        let (frame, run): (Frame, &Run) = (Frame::of(&costs), self.run);
-        let reach = |(index, target): (usize, &Target)| -> Result<Vec<Found>> {
-            let (mut best, mut found): (f64, Vec<Found>) = (target.best_of(&costs), Vec::new());
-            for tradeoff in self.hopeful(target, best, &frame) {
-                if tradeoff.ideal()[target.objective] >= best || run.budget.check().is_err() {
-                    continue;
-                }
-                let is_cold: bool = (earlier + index).is_multiple_of(COLD_EVERY);
-                let starts: Vec<Vec<f64>> = if is_cold { Vec::new() } else { tradeoff.starts(target, &frame) };
-                found.extend(tradeoff.solve(target, starts, self.question, &run.helper())?);
-                best = found.iter().map(|each| each.costs[target.objective]).fold(best, f64::min);
-            }
-            Ok(found)
-        };
-        let results: Vec<Result<Vec<Found>>> =
-            run.timed(Stage::Search, || targets.par_iter().enumerate().map(reach).collect());
-        for (target, result) in
-            targets.iter().zip(results).filter(|entry| entry.1.is_ok() || run.budget.check().is_ok())
-        {
-            let all: Vec<Found> = result?;
+        let frame = Frame::of(&costs);
+        let results: Vec<Reached> = self.run.timed(Stage::Search, || {
+            let numbered = targets.par_iter().enumerate();
+            numbered.map(|(index, target)| self.reach(target, earlier + index, &costs, &frame)).collect()
+        });
+        let mut first_error: Option<Error> = None;
+        for (target, Reached { points: all, error }) in targets.iter().zip(results) {
+            first_error = first_error.or(error);
             // The others would stay beside the best, by lying a hair further within the limits.
             let cost = |found: &Found| found.costs[target.objective];
             let best: Option<&Found> = all.iter().min_by(|one, other| cost(one).total_cmp(&cost(other)));
@@ -186,15 +265,33 @@ impl<'a> FrontSearch<'a> {
                 self.variants.entry(found.point.clone()).and_modify(|tradeoff| tradeoff.known.push(found));
             }
         }
-        Ok(())
+        first_error.map_or(Ok(()), Err)
+    }
+
+    /// Searches the variants for a target, which has this `number` among all.
+    fn reach(&self, target: &Target, number: usize, costs: &[Vec<f64>], frame: &Frame) -> Reached {
+        let is_cold: bool = number.is_multiple_of(COLD_EVERY);
+        let mut best: f64 = target.best_of(costs);
+        let mut reached = Reached::default();
+        for tradeoff in self.hopeful(target, best, frame) {
+            if !may_improve(tradeoff, target, best) || self.run.budget.check().is_err() {
+                continue;
+            }
+            let starts: Vec<Vec<f64>> = if is_cold { Vec::new() } else { tradeoff.starts(target, frame) };
+            match tradeoff.solve(target, starts, self.question, &self.run.helper()) {
+                Ok(Some(found)) => {
+                    best = best.min(found.costs[target.objective]);
+                    reached.points.push(found);
+                }
+                Ok(None) => {}
+                Err(error) => return Reached { error: Some(error), ..reached },
+            }
+        }
+        reached
     }
 
     /// The variants whose extremes allow them to do better than `best`, the nearest first.
     fn hopeful(&self, target: &Target, best: f64, frame: &Frame) -> Vec<&Tradeoff> {
-        let may_help = |tradeoff: &&Tradeoff| {
-            let ideal: Vec<f64> = tradeoff.ideal();
-            target.admits(&ideal) && ideal[target.objective] < best
-        };
         let distance = |found: &Found| frame.distance(&found.costs, &target.aim);
         let mut leaders: Vec<&Found> = self.front.iter().collect();
         leaders.sort_by(|one, other| distance(one).total_cmp(&distance(other)));
@@ -212,9 +309,19 @@ impl<'a> FrontSearch<'a> {
             let nearest: f64 = tradeoff.known.iter().map(distance).fold(f64::INFINITY, f64::min);
             (leaders.iter().map(steps).fold(2.0, f64::min), nearest)
         };
-        let mut hopeful: Vec<(&Tradeoff, (f64, f64))> =
-            self.variants.values().filter(may_help).map(|each| (each, remoteness(each))).collect();
+        let mut hopeful: Vec<(&Tradeoff, (f64, f64))> = self
+            .variants
+            .values()
+            .filter(|each| may_improve(each, target, best))
+            .map(|each| (each, remoteness(each)))
+            .collect();
         hopeful.sort_by(|one, other| one.1.partial_cmp(&other.1).unwrap_or(std::cmp::Ordering::Equal));
         hopeful.into_iter().take(VARIANTS_PER_TARGET).map(|entry| entry.0).collect()
     }
+}
+
+/// Whether a variant's extremes allow it to do better than `best` within a target's limits.
+fn may_improve(tradeoff: &Tradeoff, target: &Target, best: f64) -> bool {
+    let ideal: Vec<f64> = tradeoff.ideal();
+    target.admits(&ideal) && ideal[target.objective] < best
 }

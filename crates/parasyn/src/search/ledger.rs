@@ -69,7 +69,7 @@ impl<'a> Ledger<'a> {
     }
 }
 
-pub fn waves(mut points: &[Point]) -> impl Iterator<Item = &[Point]> {
+pub fn waves<T>(mut points: &[T]) -> impl Iterator<Item = &[T]> {
     let sizes = std::iter::successors(Some(WAVES.0), |size| Some((2 * size).min(WAVES.1)));
     sizes.map_while(move |size| points.split_off(..size.min(points.len())).filter(|wave| !wave.is_empty()))
 }

@@ -1,6 +1,7 @@
 //! Drives the searches that several commands share. Nothing here is trusted: all that it finds goes to the checker.
 
 pub mod boxes;
+pub mod closing;
 pub mod decision;
 pub mod driver;
 pub mod exhaustion;
@@ -11,6 +12,7 @@ pub mod neighbourhood;
 pub mod point;
 pub mod proofs;
 pub mod solving;
+pub mod spread;
 pub mod tradeoff;
 pub mod variants;
 pub mod witnesses;

@@ -8,7 +8,7 @@ use parasyn_problem::{Objective, Problem, Requirement};
 use parasyn_synthesis::Candidate;
 use parasyn_synthesis::front::{Frame, Target};
 use parasyn_verifier::verdict::DIGITS;
-use parasyn_verifier::{CompiledQuestion, Point, Result, Run};
+use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run};
 
 use super::boxes::{Effort, Reduced};
 use super::driver::{Start, SynthesisDriver};
@@ -34,8 +34,22 @@ pub struct Found {
     pub is_extreme: bool,
 }
 
+/// How far the search of one variant has come.
+#[derive(Clone)]
+pub enum Coverage {
+    /// It was stopped before it had the best point for each objective.
+    Stopped(Error),
+    /// Local searches have ended.
+    Searched,
+    /// It has one valuation, and the values there are proven.
+    Evaluated,
+}
+
 pub struct Tradeoff {
-    pub compiled: CompiledQuestion,
+    pub compiled: Arc<CompiledQuestion>,
+    /// Those that its compilation gave.
+    pub warnings: Vec<String>,
+    pub coverage: Coverage,
     /// The smaller problem that descents work on, if there is one.
     reduced: Option<Problem>,
     /// Whether values jump on a face of the region, where no descent arrives.
@@ -53,26 +67,54 @@ impl Found {
 impl Tradeoff {
     /// With the best point for each objective. Without one, the bounds seem out of reach.
     pub fn with_extremes(compiled: CompiledQuestion, question: &Question, run: &Run) -> Result<Tradeoff> {
-        let driver: SynthesisDriver<'_> = SynthesisDriver::new(question, run);
-        let mut tradeoff: Tradeoff = Tradeoff { compiled, reduced: None, has_jumps: false, known: Vec::new() };
-        let problem: &Problem = &tradeoff.compiled.problem;
-        if let Some(candidate) = only_candidate(problem) {
-            tradeoff.known.extend(tradeoff.judge(&candidate, &driver));
-            return Ok(tradeoff);
+        let driver = SynthesisDriver::new(question, run);
+        let mut tradeoff = Tradeoff {
+            compiled: Arc::new(compiled),
+            warnings: run.warnings(),
+            coverage: Coverage::Searched,
+            reduced: None,
+            has_jumps: false,
+            known: Vec::new(),
+        };
+        let searched: Result<()> = match only_candidate(&tradeoff.compiled.problem) {
+            Some(candidate) => tradeoff.evaluate(&candidate, &driver),
+            None => tradeoff.search_extremes(&driver),
+        };
+        match searched {
+            Err(error @ Error::Stopped(..)) => tradeoff.coverage = Coverage::Stopped(error),
+            other => other?,
         }
-        tradeoff.has_jumps = driver.faces(problem).next().is_some();
-        tradeoff.reduced = Reduced::new(problem, Effort::Brief, run).into_quotient();
-        let count: usize = tradeoff.compiled.objectives.len();
+        Ok(tradeoff)
+    }
+
+    fn evaluate(&mut self, candidate: &Candidate, driver: &SynthesisDriver<'_>) -> Result<()> {
+        let Some(attempt) = driver.prove(&self.compiled.problem, candidate) else {
+            return Ok(driver.run.budget.check()?);
+        };
+        let is_violated: bool = attempt.holds[..self.compiled.titles.len()].contains(&Some(false));
+        self.known.extend(self.as_solution(attempt));
+        if is_violated || !self.known.is_empty() {
+            self.coverage = Coverage::Evaluated;
+        }
+        Ok(())
+    }
+
+    fn search_extremes(&mut self, driver: &SynthesisDriver<'_>) -> Result<()> {
+        let run: &Run = driver.run;
+        self.has_jumps = driver.faces(&self.compiled.problem).next().is_some();
+        self.reduced = Reduced::new(&self.compiled.problem, Effort::Brief, run).into_quotient();
+        let count: usize = self.compiled.objectives.len();
         for objective in 0..count {
-            let target: Target = Target { objective, limits: vec![f64::INFINITY; count], aim: Vec::new() };
-            tradeoff.known.extend(
-                tradeoff.solve(&target, Vec::new(), question, run)?.map(|found| Found { is_extreme: true, ..found }),
-            );
-            if tradeoff.known.is_empty() || run.budget.check().is_err() {
+            let target = Target { objective, limits: vec![f64::INFINITY; count], aim: Vec::new() };
+            if let Some(found) = self.solve(&target, Vec::new(), driver.question, run)? {
+                self.known.push(Found { is_extreme: true, ..found });
+            }
+            run.budget.check()?;
+            if self.known.is_empty() {
                 break;
             }
         }
-        Ok(tradeoff)
+        Ok(())
     }
 
     pub fn is_fixed(&self) -> bool {
@@ -119,21 +161,29 @@ impl Tradeoff {
         };
         let count: usize = target.limits.len();
         for index in (1..count).map(|offset| (target.objective + offset) % count) {
-            let size = |index: usize| self.size(index, found.costs[index]);
-            if target.limits[index] - found.costs[index] <= WORTHWHILE * size(index) || run.budget.check().is_err() {
+            let room: f64 = target.limits[index] - found.costs[index];
+            if room <= WORTHWHILE * self.size(index, found.costs[index]) || run.budget.check().is_err() {
                 continue;
             }
-            let limit =
-                |other: usize| if other == index { f64::INFINITY } else { found.costs[other] + GIVE * size(other) };
-            let polished =
-                self.minimise(index, &(0..count).map(limit).collect::<Vec<f64>>(), vec![found.valuation()], &driver)?;
-            if let Some(better) =
-                polished.filter(|new| found.costs[index] - new.costs[index] > WORTHWHILE * size(index))
-            {
-                found = better;
+            match self.polish(&found, index, &driver) {
+                Ok(Some(better)) => found = better,
+                Ok(None) => {}
+                Err(Error::Stopped(..)) => break,
+                Err(error) => return Err(error),
             }
         }
         Ok(Some(found))
+    }
+
+    /// A point that is clearly better in one cost, and as good in the others.
+    fn polish(&self, found: &Found, objective: usize, driver: &SynthesisDriver<'_>) -> Result<Option<Found>> {
+        let mut limits: Vec<f64> =
+            found.costs.iter().enumerate().map(|(index, &cost)| cost + GIVE * self.size(index, cost)).collect();
+        limits[objective] = f64::INFINITY;
+        let polished: Option<Found> = self.minimise(objective, &limits, vec![found.valuation()], driver)?;
+
+        let old: f64 = found.costs[objective];
+        Ok(polished.filter(|new| old - new.costs[objective] > WORTHWHILE * self.size(objective, old)))
     }
 
     /// What a change of a cost is small against. For a probability it is the distance from 0 or 1.
@@ -177,7 +227,8 @@ impl Tradeoff {
         let objectives: Vec<Requirement> = problem.requirements.split_off(self.compiled.titles.len());
         for (index, Requirement { quantity, relation, .. }) in objectives.into_iter().enumerate() {
             let bad_side: Side = relation.side();
-            let value: f64 = bad_side.sign() * limits[index];
+            // A value that must stay infinite is asked to exceed all doubles, since a threshold is finite.
+            let value: f64 = bad_side.sign() * limits[index].max(f64::MIN);
             // Every probability keeps a limit beyond 0 or 1, and every reward one below 0.
             let is_void: bool = quantity.goal().is_some_and(|goal| !bad_side.exceeds(&goal.extreme(bad_side), &value));
             if index == objective {
@@ -192,8 +243,11 @@ impl Tradeoff {
 
     /// The limits only steer the search, so they need no proof.
     fn judge(&self, candidate: &Candidate, driver: &SynthesisDriver<'_>) -> Option<Found> {
-        let (attempt, stated): (Attempt, usize) =
-            (driver.prove(&self.compiled.problem, candidate)?, self.compiled.titles.len());
+        self.as_solution(driver.prove(&self.compiled.problem, candidate)?)
+    }
+
+    fn as_solution(&self, attempt: Attempt) -> Option<Found> {
+        let stated: usize = self.compiled.titles.len();
         let cost = |(value, good_side): (_, Side)| {
             Some(-good_side.sign() * describe::numeric_result("", &describe::estimate_of(value), DIGITS).value?)
         };

@@ -5,11 +5,12 @@ use std::sync::atomic::Ordering;
 
 use parasyn_checker::Enclosure;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Extended, Side};
+use parasyn_model::{Budget, Extended, Side};
 use parasyn_problem::proof::Evidence;
 use parasyn_problem::{Problem, Quantity, Requirement};
 use parasyn_synthesis::{Candidate, SearchOutcome};
 use parasyn_verifier::lattice::MAX_COVERED;
+use parasyn_verifier::survey::VariantBound;
 use parasyn_verifier::verdict::Kind;
 use parasyn_verifier::{CompiledQuestion, Point, Result, Run};
 
@@ -19,6 +20,7 @@ use super::neighbourhood::{exchanges, given_start, scattered, single_moves};
 use super::point::{Attempt, only_candidate};
 use super::solving::{Proved, Solving, judged};
 use crate::question::Question;
+use crate::results::Combinations;
 
 /// A local search descends from this many scattered combinations, the best first, while its budget lasts.
 const STARTS: usize = 4;
@@ -38,12 +40,26 @@ pub struct Found {
     pub searched: Searched,
     good_side: Option<Side>,
     rank: Rank,
+    /// Present if the variant has one valuation, and the checker has accepted its value.
+    bound: Option<VariantBound>,
+}
+
+/// The search of one variant.
+struct Visited {
+    found: Found,
+    steps: usize,
+    /// Whether it ended before any stop.
+    is_covered: bool,
 }
 
 pub struct VariantSearch<'a> {
     pub ledger: Ledger<'a>,
     pub best: Option<Found>,
     pub steps: usize,
+    /// For each variant that has one valuation, if there is an objective.
+    pub bounds: BTreeMap<Point, VariantBound>,
+    /// How many variants were searched before any stop.
+    covered: usize,
     ranks: BTreeMap<Point, Rank>,
     question: &'a Question,
     method: Method,
@@ -56,7 +72,7 @@ impl Found {
         let good_side: Option<Side> = compiled.problem.objective.as_ref().map(|objective| objective.direction.side());
         let cost = |solution: &Attempt| Some(-good_side?.sign() * solution.worst_objective(good_side?)?.to_f64());
         let rank: Rank = solution.as_ref().map_or(WORST, |solution| (false, cost(solution).unwrap_or(0.0)));
-        Found { point: compiled.statement.combination.point(), solution, searched, good_side, rank }
+        Found { point: compiled.statement.combination.point(), solution, searched, good_side, rank, bound: None }
     }
 
     fn objective(&self) -> Option<&Extended> {
@@ -80,7 +96,18 @@ impl<'a> VariantSearch<'a> {
         guarantee: Option<f64>,
         run: &'a Run,
     ) -> VariantSearch<'a> {
-        VariantSearch { ledger, best: None, steps: 0, ranks: BTreeMap::new(), question, method, guarantee, run }
+        VariantSearch {
+            ledger,
+            best: None,
+            steps: 0,
+            bounds: BTreeMap::new(),
+            covered: 0,
+            ranks: BTreeMap::new(),
+            question,
+            method,
+            guarantee,
+            run,
+        }
     }
 
     pub fn search(&mut self) -> Result<()> {
@@ -114,6 +141,12 @@ impl<'a> VariantSearch<'a> {
         Ok(reason)
     }
 
+    /// `None` without an objective, since the search then ends at the first solution.
+    pub fn combinations(&self) -> Option<Combinations> {
+        self.best.as_ref()?.good_side?;
+        Combinations::new(&self.ledger.survey, self.covered, self.bounds.len())
+    }
+
     fn is_solved(&self) -> bool {
         self.best.as_ref().is_some_and(|best| best.solution.is_some())
     }
@@ -143,11 +176,17 @@ impl<'a> VariantSearch<'a> {
             let rival: Option<&Extended> = self.best.as_ref().filter(|_| !is_local).and_then(Found::objective);
             let results = self.ledger.survey.visit(wave, self.run, |compiled, run| {
                 let solving: Solving<'_> = Solving::new(&compiled, question, guarantee, run)?;
-                Ok((search_variant(&solving, method, rival)?, solving.driver.steps.load(Ordering::Relaxed)))
+                let found: Found = search_variant(&solving, method, rival)?;
+                let is_covered: bool = found.bound.is_some() || run.budget.check().is_ok();
+                Ok(Visited { found, steps: solving.driver.steps.load(Ordering::Relaxed), is_covered })
             })?;
             self.ranks.extend(wave.iter().map(|point| (point.clone(), WORST)));
-            for (found, steps) in results.into_iter().flatten() {
+            for Visited { mut found, steps, is_covered } in results.into_iter().flatten() {
                 self.steps += steps;
+                self.covered += usize::from(is_covered);
+                if let Some(bound) = found.bound.take() {
+                    self.bounds.insert(found.point.clone(), bound);
+                }
                 self.note(found);
             }
             let objective: Option<f64> = self.best.as_ref().and_then(Found::objective).map(Extended::to_f64);
@@ -242,8 +281,11 @@ fn entry(compiled: &CompiledQuestion, proved: &Proved, question: &Question, run:
 
 fn search_variant(solving: &Solving<'_>, method: Method, rival: Option<&Extended>) -> Result<Found> {
     let (compiled, problem): (&CompiledQuestion, &Problem) = (solving.compiled, &solving.compiled.problem);
+    let budget: &Budget = &solving.driver.run.budget;
     if rival.is_some_and(|rival| cannot_beat(problem, rival)) {
-        return Ok(Found::new(compiled, None, Searched::default()));
+        let bound: Option<VariantBound> =
+            only_candidate(problem).and_then(|only| VariantBound::of_expression(problem, only.valuation, budget));
+        return Ok(Found { bound, ..Found::new(compiled, None, Searched::default()) });
     }
     let (attempt, searched): (Option<Attempt>, Searched) = match only_candidate(problem) {
         Some(candidate) => {
@@ -257,11 +299,13 @@ fn search_variant(solving: &Solving<'_>, method: Method, rival: Option<&Extended
             (solution.or_else(|| solving.driver.prove(problem, closest?)), searched)
         }
     };
+    let bound: Option<VariantBound> =
+        attempt.as_ref().and_then(|attempt| VariantBound::new(problem, &attempt.proof, attempt.arithmetic, budget));
     Ok(match attempt {
         Some(attempt) if !attempt.meets_all() => {
-            Found { rank: (true, shortfall(problem, &attempt)), ..Found::new(compiled, None, searched) }
+            Found { rank: (true, shortfall(problem, &attempt)), bound, ..Found::new(compiled, None, searched) }
         }
-        solution => Found::new(compiled, solution, searched),
+        solution => Found { bound, ..Found::new(compiled, solution, searched) },
     })
 }
 

@@ -155,7 +155,8 @@ impl Lattice {
 
     /// For each parameter, whether the region bounds it from below, and from above.
     fn bounded_ends(&self) -> Vec<[bool; 2]> {
-        let mut is_bounded: Vec<[bool; 2]> = self.parameters.iter().map(|(_, type_)| [*type_ == Type::Bool; 2]).collect();
+        let mut is_bounded: Vec<[bool; 2]> =
+            self.parameters.iter().map(|(_, type_)| [*type_ == Type::Bool; 2]).collect();
         for _ in 0..NARROWING_PASSES {
             for tie in &self.ties {
                 tie.mark_bounded_ends(&mut is_bounded);
@@ -270,8 +271,9 @@ fn range_unbounded(Name { text, span }: &Name) -> Error {
 
 fn range_too_wide(Name { text, span }: &Name) -> Error {
     let [least, greatest] = EVERY_INT;
-    let message: String =
-        format!("the range of `{text}` reaches the limits of an int; it must lie strictly between {least} and {greatest}");
+    let message: String = format!(
+        "the range of `{text}` reaches the limits of an int; it must lie strictly between {least} and {greatest}"
+    );
     SyntaxError::at(span, message).into()
 }
 

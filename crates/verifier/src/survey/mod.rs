@@ -1,6 +1,7 @@
 //! A question with discrete parameters is one question for each combination, its *variants*. A survey keeps account
 //! of them, and joins their verdicts into one.
 
+mod enumeration;
 mod join;
 mod part;
 
@@ -17,6 +18,7 @@ use crate::model_file::ModelFile;
 use crate::run::{Run, Stage};
 use crate::statement::Statement;
 
+pub use enumeration::{EnumeratedOptimum, VariantBound};
 pub use part::Part;
 
 pub struct Survey<'a> {
@@ -65,7 +67,7 @@ impl<'a> Survey<'a> {
                 Visit::Done(result) => Some(result),
                 Visit::LeftOut(error) => self.left_out.insert(point.clone(), error).and(None),
                 Visit::Stopped(error) => {
-                    self.stop = self.stop.take().or_else(|| Some(self.placed(error, point)));
+                    self.note_stop(error, point);
                     None
                 }
             });
@@ -92,6 +94,18 @@ impl<'a> Survey<'a> {
             Err(error @ Error::Stopped(..)) => Ok(Visit::Stopped(error)),
             outcome => outcome.map(Visit::Done),
         }
+    }
+
+    /// Keeps why a combination was given up, if it is the first.
+    pub fn note_stop(&mut self, error: Error, point: &[i32]) {
+        if self.stop.is_none() {
+            self.stop = Some(self.placed(error, point));
+        }
+    }
+
+    /// How many combinations are known to have an empty region or an ill-defined model.
+    pub fn left_out_count(&self) -> usize {
+        self.left_out.len()
     }
 
     /// Replaces what was known of its combination.

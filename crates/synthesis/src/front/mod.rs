@@ -5,6 +5,10 @@
 //! nothing. Each new search bounds all costs but one within a large box, and makes that one small. Unlike a weighted
 //! sum, this reaches the hollow parts.
 
+mod scale;
+
+use scale::Scale;
+
 /// A box that is thinner, in shares of the front's extent, holds nothing that is noticeably better.
 const THINNEST: f64 = 1e-5;
 /// With three or more objectives, the best points for each do not span the front, so boxes reach this far beyond.
@@ -17,6 +21,8 @@ const SPREAD: f64 = 0.4;
 const FINEST: f64 = 0.1;
 /// A curve is first traced with a quarter of the points, and the rest are spaced along it.
 const SKETCH: usize = 4;
+/// Shares are cut off this far beyond the front, which is beyond all boxes too.
+const OUTSIDE: f64 = 1.0;
 /// A search may exceed its limits by this share, through rounding.
 const LIMIT_TOLERANCE: f64 = 1e-9;
 
@@ -31,8 +37,7 @@ pub struct Target {
 
 /// Measures costs in shares of the front's extent.
 pub struct Frame {
-    least: Vec<f64>,
-    extents: Vec<f64>,
+    scales: Vec<Scale>,
     /// The costs that vary along the front.
     axes: Vec<usize>,
 }
@@ -51,7 +56,11 @@ pub fn covers(one: &[f64], other: &[f64]) -> bool {
 
 impl Target {
     pub fn admits(&self, costs: &[f64]) -> bool {
-        costs.iter().zip(&self.limits).all(|(cost, limit)| *cost <= limit + LIMIT_TOLERANCE * limit.abs())
+        // The tolerance alone would fail at an infinite limit.
+        costs
+            .iter()
+            .zip(&self.limits)
+            .all(|(cost, limit)| cost <= limit || cost - limit < LIMIT_TOLERANCE * limit.abs())
     }
 
     /// The least that any of these points reaches.
@@ -67,20 +76,34 @@ impl Target {
 impl Frame {
     /// There is at least one point.
     pub fn of(points: &[Vec<f64>]) -> Frame {
-        let finite = |axis: usize| points.iter().map(move |costs| costs[axis]).filter(|cost| cost.is_finite());
-        let least: Vec<f64> = (0..points[0].len()).map(|axis| finite(axis).fold(f64::MAX, f64::min)).collect();
-        let extents: Vec<f64> =
-            (0..least.len()).map(|axis| finite(axis).fold(least[axis], f64::max) - least[axis]).collect();
-        Frame { axes: (0..least.len()).filter(|&axis| extents[axis] > 0.0).collect(), least, extents }
+        let scales: Vec<Scale> =
+            (0..points[0].len()).map(|axis| Scale::of(points.iter().map(|costs| costs[axis]).collect())).collect();
+        Frame { axes: (0..scales.len()).filter(|&axis| scales[axis].varies()).collect(), scales }
     }
 
     pub fn distance(&self, one: &[f64], other: &[f64]) -> f64 {
         self.axes.iter().map(|&axis| (self.share(one, axis) - self.share(other, axis)).powi(2)).sum::<f64>().sqrt()
     }
 
-    /// Infinity is put just beyond the boxes.
     fn share(&self, costs: &[f64], axis: usize) -> f64 {
-        ((costs[axis] - self.least[axis]) / self.extents[axis]).clamp(-1.0, 2.0)
+        self.scales[axis].share(costs[axis]).clamp(-OUTSIDE, 1.0 + OUTSIDE)
+    }
+
+    /// The shares below which a search has found nothing. Where it had no limit, or no point meets its limits, they lie
+    /// beyond even an infinite cost.
+    fn floor(&self, target: &Target, points: &[Vec<f64>]) -> Vec<f64> {
+        let mut costs: Vec<f64> = target.limits.clone();
+        costs[target.objective] = target.best_of(points);
+        let is_met: bool = points.iter().any(|point| target.admits(point));
+
+        let mut floor: Vec<f64> = self.shares(&costs);
+        for (share, &axis) in floor.iter_mut().zip(&self.axes) {
+            let is_reached: bool = axis == target.objective && is_met;
+            if costs[axis] == f64::INFINITY && !is_reached {
+                *share = 1.0 + OUTSIDE;
+            }
+        }
+        floor
     }
 
     fn shares(&self, costs: &[f64]) -> Vec<f64> {
@@ -119,15 +142,9 @@ pub fn next_targets(points: &[Vec<f64>], tried: &[Target], wanted: usize) -> Vec
     }
     let top: f64 = if dimension == 2 { 1.0 } else { 1.0 + OVERSHOOT };
     let uppers: Vec<Vec<f64>> = corners(points.iter().map(|costs| frame.shares(costs)), vec![top; dimension], 0.0);
-    let mirrored_floor = |target: &Target| {
-        let mut floor: Vec<f64> = target.limits.clone();
-        floor[target.objective] = target.best_of(points);
-        negated(&frame.shares(&floor))
-    };
-    let lowers: Vec<Vec<f64>> = corners(tried.iter().map(mirrored_floor), vec![0.0; dimension], -top)
-        .iter()
-        .map(|corner| negated(corner))
-        .collect();
+    let mirrored_floors = tried.iter().map(|target| negated(&frame.floor(target, points)));
+    let lowers: Vec<Vec<f64>> =
+        corners(mirrored_floors, vec![0.0; dimension], -top).iter().map(|corner| negated(corner)).collect();
 
     let smallest: f64 = FINEST * (wanted as f64).powf(-1.0 / (dimension - 1) as f64);
     let largest_under = |upper| lowers.iter().filter_map(|lower| Gap::between(lower, upper)).max_by(Gap::compare);
@@ -223,10 +240,11 @@ impl<'a> Gap<'a> {
         let shortest: usize =
             (0..self.lower.len()).min_by(|&one, &other| side(one).total_cmp(&side(other))).unwrap_or(0);
         let along: f64 = cut as f64 / (self.cuts + 1) as f64;
-        let (mut limits, mut aim): (Vec<f64>, Vec<f64>) = (vec![f64::INFINITY; frame.least.len()], frame.least.clone());
+        let mut limits: Vec<f64> = vec![f64::INFINITY; frame.scales.len()];
+        let mut aim: Vec<f64> = frame.scales.iter().map(|scale| scale.cost(0.0)).collect();
         for (index, &axis) in frame.axes.iter().enumerate() {
-            aim[axis] += frame.extents[axis]
-                * (self.lower[index] + side(index) * if index == shortest { 1.0 - along } else { along });
+            let part: f64 = if index == shortest { 1.0 - along } else { along };
+            aim[axis] = frame.scales[axis].cost(self.lower[index] + part * side(index));
             if index != shortest {
                 limits[axis] = aim[axis];
             }
@@ -268,6 +286,24 @@ mod tests {
         for pair in points.windows(2) {
             assert!((0.5..1.5).contains(&(Frame::of(&points).distance(&pair[0], &pair[1]) / even)), "{pair:?}");
         }
+    }
+
+    #[test]
+    fn a_far_or_infinite_end_leaves_the_rest_of_the_front_covered() {
+        let line: Vec<Vec<f64>> = (0..=1_000).map(|step| vec![f64::from(step), f64::from(1_000 - step)]).collect();
+        for end in [[-1.0, f64::INFINITY], [f64::NEG_INFINITY, 1_001.0], [-1.0, 1e12], [-1e12, 1e12]] {
+            let points = trace(&[&[end.to_vec()], line.as_slice()].concat(), 30);
+            for wanted in &line {
+                assert!(points.iter().any(|point| (point[0] - wanted[0]).abs() <= 50.0), "{end:?}: {points:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn an_infinite_cost_meets_an_infinite_limit() {
+        let target = Target { objective: 1, limits: vec![f64::NEG_INFINITY, f64::INFINITY], aim: Vec::new() };
+        assert!(target.admits(&[f64::NEG_INFINITY, f64::INFINITY]));
+        assert!(!target.admits(&[-1e300, 0.0]));
     }
 
     #[test]

@@ -1,0 +1,231 @@
+//! Measures one cost in shares of the front's extent.
+//!
+//! The measure is linear, unless that would leave no room for the rest of the front: an infinite value is put at a
+//! finite distance, and a large jump is shortened.
+
+/// The stretch from the finite values to an infinite one counts as this share of their extent.
+const TAIL_LENGTH: f64 = 0.25;
+/// Values that diverge would stretch the scale with each new point. So towards an infinite value it is linear only up to
+/// this multiple of the median's distance from the other end. Evenly spaced values need 2.
+const LINEAR_REACH: f64 = 3.0;
+/// A step between neighbouring values is a jump if it is this many times as long as all other steps together.
+const JUMP_RATIO: f64 = 10.0;
+/// A jump counts as this share of the other steps. That is still a large gap, so the search looks into it.
+const JUMP_LENGTH: f64 = 0.5;
+/// Values that differ by less than this share of their size may be one optimum, found twice.
+const NOISE: f64 = 1e-5;
+
+/// An increasing map that takes the least of some costs to 0, and the greatest to 1.
+#[derive(Clone, Debug)]
+pub struct Scale {
+    /// The ends of the linear part, which are finite.
+    least: f64,
+    greatest: f64,
+    jump: Option<Jump>,
+    /// The length of the stretch to an infinite cost on each side, or 0 if there is none.
+    lower_tail: f64,
+    upper_tail: f64,
+}
+
+/// An interval without a cost inside it, and the length that it counts as.
+#[derive(Clone, Copy, Debug)]
+struct Jump {
+    from: f64,
+    to: f64,
+    length: f64,
+}
+
+impl Scale {
+    /// There is at least one cost.
+    pub fn of(mut costs: Vec<f64>) -> Scale {
+        costs.sort_by(f64::total_cmp);
+        costs.dedup();
+        let has_lower_tail: bool = costs.len() > 1 && costs.contains(&f64::NEG_INFINITY);
+        let has_upper_tail: bool = costs.len() > 1 && costs.contains(&f64::INFINITY);
+
+        costs.retain(|cost| cost.is_finite());
+        if costs.is_empty() {
+            costs.push(0.0);
+        }
+        let (least, greatest): (f64, f64) = (costs[0], costs[costs.len() - 1]);
+        if has_upper_tail {
+            let median: f64 = costs[costs.len() / 2];
+            costs.retain(|cost| cost - least <= LINEAR_REACH * (median - least));
+        }
+        if has_lower_tail {
+            let median: f64 = costs[(costs.len() - 1) / 2];
+            costs.retain(|cost| greatest - cost <= LINEAR_REACH * (greatest - median));
+        }
+
+        let mut scale = Scale {
+            least: costs[0],
+            greatest: costs[costs.len() - 1],
+            jump: Jump::among(&costs),
+            lower_tail: 0.0,
+            upper_tail: 0.0,
+        };
+        let tail: f64 = scale.tail_length();
+        if has_lower_tail {
+            scale.lower_tail = tail;
+        }
+        if has_upper_tail {
+            scale.upper_tail = tail;
+        }
+        scale
+    }
+
+    /// Whether the costs are not all equal.
+    pub fn varies(&self) -> bool {
+        self.length() > 0.0
+    }
+
+    /// Where a cost lies on a scale that varies. One beyond its ends has a share outside 0 to 1.
+    pub fn share(&self, cost: f64) -> f64 {
+        let position: f64 = if cost < self.least {
+            -compress(self.least - cost, self.lower_tail)
+        } else if cost > self.greatest {
+            self.linear_length() + compress(cost - self.greatest, self.upper_tail)
+        } else {
+            self.position(cost)
+        };
+        (self.lower_tail + position) / self.length()
+    }
+
+    /// The inverse of [`Scale::share`]. All shares beyond an infinite cost stand for that.
+    pub fn cost(&self, share: f64) -> f64 {
+        let position: f64 = share * self.length() - self.lower_tail;
+        if position < 0.0 {
+            return self.least - expand(-position, self.lower_tail);
+        }
+        if position > self.linear_length() {
+            return self.greatest + expand(position - self.linear_length(), self.upper_tail);
+        }
+        let Some(Jump { from, to, length }) = self.jump else { return self.least + position };
+        let past_start: f64 = position - (from - self.least);
+        if past_start <= 0.0 {
+            self.least + position
+        } else if past_start < length {
+            from + past_start / length * (to - from)
+        } else {
+            to + (past_start - length)
+        }
+    }
+
+    /// The distance of a cost in the linear part from its lower end.
+    fn position(&self, cost: f64) -> f64 {
+        match self.jump {
+            Some(Jump { from, to, length }) if cost >= to => (from - self.least) + length + (cost - to),
+            Some(Jump { from, to, length }) if cost > from => {
+                (from - self.least) + (cost - from) / (to - from) * length
+            }
+            _ => cost - self.least,
+        }
+    }
+
+    fn linear_length(&self) -> f64 {
+        self.position(self.greatest)
+    }
+
+    fn length(&self) -> f64 {
+        self.lower_tail + self.linear_length() + self.upper_tail
+    }
+
+    /// A single finite value has no extent, so its size stands in for that.
+    fn tail_length(&self) -> f64 {
+        if differ(self.least, self.greatest) {
+            TAIL_LENGTH * self.linear_length()
+        } else if self.least == 0.0 {
+            1.0
+        } else {
+            self.least.abs()
+        }
+    }
+}
+
+impl Jump {
+    /// The costs are finite, and in rising order.
+    fn among(costs: &[f64]) -> Option<Jump> {
+        let longest: &[f64] =
+            costs.windows(2).max_by(|one, other| (one[1] - one[0]).total_cmp(&(other[1] - other[0])))?;
+        let (from, to): (f64, f64) = (longest[0], longest[1]);
+        let (least, greatest): (f64, f64) = (costs[0], costs[costs.len() - 1]);
+        let other_steps: f64 = (from - least) + (greatest - to);
+
+        let has_other_steps: bool = differ(least, from) || differ(to, greatest);
+        if !has_other_steps || to - from <= JUMP_RATIO * other_steps {
+            return None;
+        }
+        Some(Jump { from, to, length: JUMP_LENGTH * other_steps })
+    }
+}
+
+fn differ(one: f64, other: f64) -> bool {
+    (one - other).abs() > NOISE * one.abs().max(other.abs())
+}
+
+/// Maps the distances from 0 to infinity to those from 0 to `tail`, with slope 1 at 0. Without a tail, it keeps them.
+fn compress(distance: f64, tail: f64) -> f64 {
+    if tail == 0.0 { distance } else { tail / (1.0 + tail / distance) }
+}
+
+/// The inverse of [`compress`].
+fn expand(distance: f64, tail: f64) -> f64 {
+    if tail == 0.0 {
+        distance
+    } else if distance >= tail {
+        f64::INFINITY
+    } else {
+        distance / (1.0 - distance / tail)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const INFINITY: f64 = f64::INFINITY;
+
+    #[test]
+    fn ordinary_costs_are_measured_linearly() {
+        let scale = Scale::of(vec![7.0, 3.0, 4.0]);
+        assert_eq!([3.0, 4.0, 7.0, 9.0].map(|cost| scale.share(cost)), [0.0, 0.25, 1.0, 1.5]);
+    }
+
+    #[test]
+    fn equal_costs_do_not_vary() {
+        for cost in [0.0, 2.0, INFINITY, -INFINITY] {
+            assert!(!Scale::of(vec![cost, cost]).varies());
+        }
+    }
+
+    #[test]
+    fn the_ends_have_the_shares_0_and_1_and_all_between_is_finite() {
+        for costs in [
+            vec![2.0, INFINITY],
+            vec![0.0, INFINITY],
+            vec![-INFINITY, -3.0, -1.0],
+            vec![-INFINITY, INFINITY],
+            vec![-INFINITY, -500.0, 1.0, 2.0, 3.0, 900.0, INFINITY],
+            vec![-1e6, 1.0, 2.0],
+            vec![1.0, 2.0, 1e6, 1e6 + 1.0, 1e6 + 2.0, INFINITY],
+        ] {
+            let scale = Scale::of(costs.clone());
+            assert_eq!(scale.share(costs[0]), 0.0, "{costs:?}");
+            assert!((scale.share(costs[costs.len() - 1]) - 1.0).abs() < 1e-12, "{costs:?}");
+            for share in (1..20).map(|step| f64::from(step) / 20.0) {
+                assert!((scale.share(scale.cost(share)) - share).abs() < 1e-9, "{costs:?} at {share}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_jump_leaves_room_for_the_other_costs_but_not_for_noise() {
+        assert_eq!(Scale::of(vec![1.0, 3.0, 1e9]).share(3.0), 2.0 / 3.0);
+        assert!(Scale::of(vec![1.0, 1.0 + 1e-8, 2.0]).share(1.0 + 1e-8) < 1e-7);
+    }
+
+    #[test]
+    fn diverging_costs_do_not_stretch_the_scale() {
+        assert_eq!(Scale::of(vec![1.0, 2.0, 3.0, 5.0, 1e4, INFINITY]).share(5.0), 0.8);
+    }
+}

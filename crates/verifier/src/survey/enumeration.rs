@@ -1,0 +1,115 @@
+//! The optimum of a question whose variants have one valuation each. The checker's values there settle it, so it needs
+//! no proof over boxes.
+
+use std::collections::BTreeMap;
+
+use parasyn_checker::{Arithmetic, CheckedPoint, check_point};
+use parasyn_model::number::ratio;
+use parasyn_model::{Budget, Extended, Rational, Side};
+use parasyn_problem::proof::{PointProof, ValueProof};
+use parasyn_problem::{Objective, Problem, Quantity};
+
+use super::Survey;
+use crate::combination::Point;
+use crate::verdict::SynthesisVerdict;
+
+/// A solution is optimal if the bound is within one part in this many of its value. Equal values have proven bounds
+/// that overlap, so no gap at all would fail at every tie.
+const PARTS_IN_A_GAP: u64 = 1_000_000;
+
+/// What the checker has accepted of a variant with one valuation.
+#[derive(Clone, Debug)]
+pub struct VariantBound {
+    /// Its objective is no better than this. `None` if it violates a requirement.
+    best_objective: Option<Extended>,
+}
+
+/// What follows from a [`VariantBound`] for every combination.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct EnumeratedOptimum {
+    /// No valuation that meets the requirements has a better objective.
+    pub bound: Extended,
+    /// Whether the solution reaches that bound, to the precision of proven values.
+    pub is_reached: bool,
+}
+
+impl VariantBound {
+    /// `None` unless the problem has an objective and one valuation, and the checker accepts the proof there.
+    pub fn new(problem: &Problem, proof: &PointProof, arithmetic: Arithmetic, budget: &Budget) -> Option<VariantBound> {
+        let objective: &Objective = problem.objective.as_ref()?;
+        if !has_one_valuation(problem) {
+            return None;
+        }
+        let checked: CheckedPoint = check_point(problem, proof, arithmetic, budget).ok()?;
+        if checked.holds().contains(&Some(false)) {
+            return Some(VariantBound { best_objective: None });
+        }
+
+        let mut best: Extended = checked.values().last()?.end(objective.direction.side()).clone();
+        if objective.quantity.goal().is_some_and(|goal| goal.is_probability()) {
+            best = best.min(Extended::Finite(Rational::ONE));
+        }
+        Some(VariantBound { best_objective: Some(best) })
+    }
+
+    /// The same from the objective alone, if that is an expression. The model need not be solved.
+    pub fn of_expression(problem: &Problem, valuation: Vec<Rational>, budget: &Budget) -> Option<VariantBound> {
+        if !matches!(problem.objective.as_ref()?.quantity, Quantity::Function(_)) {
+            return None;
+        }
+        let unconstrained = Problem { requirements: Vec::new(), ..problem.clone() };
+        let proof = PointProof { valuation, scheduler: None, values: vec![ValueProof::default()] };
+        VariantBound::new(&unconstrained, &proof, Arithmetic::Doubles, budget)
+    }
+}
+
+impl Survey<'_> {
+    /// `None` unless there is a solution, and every combination has a bound or is left out.
+    pub fn enumerated_optimum(
+        &self,
+        bounds: &BTreeMap<Point, VariantBound>,
+        verdict: &SynthesisVerdict,
+    ) -> Option<EnumeratedOptimum> {
+        let good_side: Side = verdict.good_side?;
+        let value: &Extended = verdict.worst_objective()?;
+        let mut bound: &Extended = value;
+        for point in self.points.as_ref()? {
+            if self.left_out.contains_key(point) {
+                continue;
+            }
+            if let Some(best) = &bounds.get(point)?.best_objective {
+                bound = good_side.outer(bound, best);
+            }
+        }
+        Some(EnumeratedOptimum { bound: bound.clone(), is_reached: is_within_gap(value, bound) })
+    }
+}
+
+/// A range that only a default has closed to a point does not count, since the user's region is wider.
+fn has_one_valuation(problem: &Problem) -> bool {
+    let domain = &problem.domain;
+    let is_defaulted: bool = domain.defaulted.iter().any(|(parameter, _)| domain.free.contains(parameter));
+    !problem.find_scheduler && !is_defaulted && domain.free.iter().all(|&parameter| domain.ranges[parameter].is_point())
+}
+
+fn is_within_gap(value: &Extended, bound: &Extended) -> bool {
+    let (Some(finite_value), Some(finite_bound)) = (value.finite(), bound.finite()) else { return value == bound };
+    let distance: Rational = (finite_value - finite_bound).max(finite_bound - finite_value);
+    distance <= ratio(1, PARTS_IN_A_GAP) * finite_value.clone().max(-finite_value)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_gap_is_relative_and_only_infinity_is_near_infinity() {
+        let finite = |value: i64| Extended::Finite(ratio(value, 1));
+        assert!(is_within_gap(&finite(-1_000_000), &finite(-1_000_001)));
+        assert!(!is_within_gap(&finite(1_000_000), &finite(999_998)));
+        assert!(is_within_gap(&finite(0), &finite(0)));
+        assert!(!is_within_gap(&finite(1), &Extended::Infinite));
+        assert!(is_within_gap(&Extended::Infinite, &Extended::Infinite));
+    }
+}
