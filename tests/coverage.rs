@@ -174,3 +174,31 @@ fn a_closed_form_names_what_its_rewards_need() {
     let above_one = throw("const double n;", "1/n", "1-1/n");
     assert_eq!(above_one.json("function m.pm --prop 'P=? [F s=1]'")["results"][0]["function"], "(1)/(n)");
 }
+
+#[test]
+fn only_what_the_region_may_hold_is_said_to_be_left_out() {
+    let is_cut = |chance: &str, region: &str| {
+        let folder =
+            throw("const double a; const double b; const double c; const double d;", chance, &format!("1-({chance})"));
+        let region = format!("a=0:1,b=0:1,c=0:1,d=0:2,{region}");
+        let answer = folder.json(&format!("region m.pm --region '{region}' --prop 'P<=1 [F s=1]'"));
+        let is_warned = answer["warnings"].to_string().contains("ill defined");
+        assert!(is_warned || answer["ill_defined"] == 0.0, "{answer}");
+        is_warned
+    };
+    for (chance, enough, too_little) in [
+        ("a+b", "2*a+2*b<=1.5", "a+b<=1+1e-30"),
+        ("a+b", "a+2*b<=1", "a+b/2<=1"),
+        ("a+b+c+d", "a+b<=0.5,c+d<=0.5", "a+b<=0.5,c+d<=0.501"),
+        ("d", "a+d<=1", "d-a<=1"),
+        ("d", "a+d=1", "a+d=1.5"),
+        ("a-b", "b<=c,c<=a", "b<=c,a<=c"),
+        ("a*d", "a*d<=0.9", "a*d<=1.1"),
+        ("a*a+b*b", "a+b<=0.9", "a+b<=1.1"),
+        ("a+b", "a*a+b*b<=0.4", "a*a+b*b<=0.6"),
+        ("2.5*d*a*(1-a)", "d<=1.2", "d<=1.7"),
+    ] {
+        assert!(!is_cut(chance, enough), "{chance} in {enough}");
+        assert!(is_cut(chance, too_little), "{chance} in {too_little}");
+    }
+}

@@ -30,6 +30,9 @@ pub struct Domain {
     /// The region as stated, before the model's own conditions cut it.
     pub stated_ranges: Vec<Interval>,
     pub stated_constraints: Vec<Condition>,
+    /// Whether an equation of the model, which the region does not state, defines a parameter. The stated constraints
+    /// then speak only of the valuations that meet it.
+    pub(crate) is_tied_by_model: bool,
     /// The ends that the region does not give.
     pub defaulted: Vec<(usize, Side)>,
     /// Functions that strict inequalities keep above zero, though their form may not show it.
@@ -65,6 +68,7 @@ impl Domain {
             definitions: Vec::new(),
             free: Vec::new(),
             stated_constraints: Vec::new(),
+            is_tied_by_model: false,
             defaulted: Vec::new(),
             positive: Vec::new(),
             selection: Selection::default(),
@@ -199,6 +203,7 @@ impl Domain {
             }
             table.select([definition]).parameters(table).for_each(|other| mentioned[other] = true);
             defined[parameter] = Some(definition);
+            self.is_tied_by_model |= conditions[index].1.is_some();
             self.definitions.push((parameter, definition));
             let (itself, range) = (table.parameter(parameter), &self.ranges[parameter]);
             for (offset, factor) in [(-&range.lower, Rational::ONE), (range.upper.clone(), Rational::NEG_ONE)] {

@@ -4,7 +4,7 @@ use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Condition, Interval, Sign, Tape};
 
-use crate::Problem;
+use crate::{Problem, StatedRegion};
 
 const POINTS_PER_BOX: usize = 256;
 const POINTS_PER_REGION: usize = 20_000;
@@ -41,6 +41,9 @@ impl<'a> Volumes<'a> {
     /// The share of the region as stated in which the model is ill defined.
     pub fn ill_defined(&self) -> f64 {
         let domain = &self.problem.domain;
+        if StatedRegion::of(self.problem).is_well_defined() {
+            return 0.0;
+        }
         let kept: f64 = self.share(&domain.ranges, &domain.stated_ranges);
         if domain.constraints.iter().all(|condition| domain.stated_constraints.contains(condition)) && kept == 1.0 {
             return 0.0;

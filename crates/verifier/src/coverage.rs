@@ -4,7 +4,7 @@ use parasyn_model::function::Affine;
 use parasyn_model::number::format;
 use parasyn_model::{Condition, Model, Rational, Side, Sign};
 use parasyn_problem::defaults::{OpenRange, implied_ends};
-use parasyn_problem::{Edition, Problem};
+use parasyn_problem::{Edition, Problem, StatedRegion};
 use parasyn_syntax::Setting;
 use rustc_hash::FxHashSet;
 
@@ -66,25 +66,34 @@ impl CompiledQuestion {
             run.warn(format!("by default the answer covers only {ranges}; {advice}"));
         }
 
-        let narrowed = |index: usize| {
-            let (range, stated, name) = (&domain.ranges[index], &domain.stated_ranges[index], &model.parameters[index]);
-            match (range.lower != stated.lower, range.upper != stated.upper) {
-                (false, false) => None,
-                (true, false) => Some(format!("{} <= {name}", format(&range.lower))),
-                (false, true) => Some(format!("{name} <= {}", format(&range.upper))),
-                (true, true) => Some(domain.display_range(model, index)),
-            }
-        };
-        let stated: FxHashSet<&Condition> = domain.stated_constraints.iter().collect();
-        let added = domain.constraints.iter().filter(|condition| !stated.contains(condition));
-        let needs =
-            (0..domain.ranges.len()).filter_map(narrowed).chain(added.map(|condition| condition.display(model)));
-        if let Some(needs) = first_few(needs) {
+        if let Some(needs) = first_few(self.needs_beyond_region().into_iter()) {
             run.warn(format!(
                 "the answer leaves out any valuations at which the model is ill defined; it needs {needs}"
             ));
         }
         self.loaded.warnings(run)
+    }
+
+    /// The model's conditions that the stated region is not proven to meet, up to one more than a warning names.
+    fn needs_beyond_region(&self) -> Vec<String> {
+        let Problem { domain, model, .. } = &self.problem;
+        let mut stated = StatedRegion::of(&self.problem);
+        let mut needs: Vec<String> = Vec::new();
+        for (index, (range, name)) in domain.ranges.iter().zip(&model.parameters).enumerate() {
+            match Side::BOTH.map(|side| stated.implies_end(index, side)) {
+                [true, true] => {}
+                [false, true] => needs.push(format!("{} <= {name}", format(&range.lower))),
+                [true, false] => needs.push(format!("{name} <= {}", format(&range.upper))),
+                [false, false] => needs.push(domain.display_range(model, index)),
+            }
+            if needs.len() > MAX_NAMED {
+                return needs;
+            }
+        }
+
+        let unmet = domain.constraints.iter().filter(|&&condition| !stated.implies(condition));
+        needs.extend(unmet.take(MAX_NAMED + 1).map(|condition| condition.display(model)));
+        needs
     }
 
     /// The parameters that matter and have a default end short of the `limits` that the model and the region set.
