@@ -139,3 +139,15 @@ fn logarithms_and_powers_keep_their_range() {
     let huge = folder.json("check m.pm --at p=0.1 --prop '2/P=? [F s=500]'");
     assert_eq!(huge["results"][0]["approximation"], "2e500");
 }
+
+#[test]
+fn a_witness_at_an_open_edge_is_no_longer_than_it_must_be() {
+    let folder = chain("[] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s=1 -> q : (s'=3) + 1-q : (s'=4); endmodule dtmc");
+    let answer = folder.json("region m.pm --region '0<p<1, q=0.1:0.9' --prop 'P>=2e-700 [F s=3]'");
+    assert_eq!(answer["violating"], serde_json::json!({"p": "1e-699", "q": "0.1"}));
+    assert!(answer["satisfying"].to_string().len() < 50, "{answer}");
+
+    let bound = "--prop 'P<=2e-600 [F s=2]'";
+    folder.run(&format!("synth m.pm --region '0<p<1, q=0.5' {bound}")).exits(0).says("p=1-1e-600, q=0.5\n");
+    assert_eq!(folder.json(&format!("check m.pm --at p=1-1e-600,q=0.5 {bound}"))["results"][0]["holds"], true);
+}

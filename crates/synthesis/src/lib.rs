@@ -17,6 +17,7 @@
 mod conic;
 mod context;
 mod curvature;
+mod edge;
 mod faces;
 pub mod front;
 pub mod gp;

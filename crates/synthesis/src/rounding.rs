@@ -13,11 +13,6 @@ pub const TOLERATED_LOSS: f64 = 2e-7;
 pub const TIE: f64 = 1e-12;
 /// Up to this many parameters, every way of rounding up and down is tried.
 const MAX_EXHAUSTIVE: usize = 3;
-/// Within this share of a range, a search has gone as far as it may.
-const AT_THE_EDGE: f64 = 10.0 * crate::space::MARGIN;
-/// The distances from the edge that are tried, as powers of ten. Each takes a proof, in long numbers, so only on small models.
-const EDGE_EXPONENTS: [isize; 4] = [15, 50, 500, 5000];
-const MAX_EDGE_TRANSITIONS: usize = 300;
 /// Each refusal costs a proof, and a point that is refused this often is not feasible after all.
 const MAX_REFUSALS: usize = 6;
 /// The decimal places that are tried, counted from the size of the range.
@@ -97,33 +92,6 @@ impl Rounder<'_> {
             .is_some_and(|valuation| accept(&valuation, found))
     }
 
-    /// Where a search has run up against the end of a range, offers values that are nearer to it than doubles can be.
-    pub fn offer_nearer_the_edge(&self, point: &[f64], accept: &mut dyn FnMut(&[Rational]) -> bool) -> bool {
-        let domain = &self.problem.domain;
-        let edge = |&parameter: &usize| {
-            let range = &domain.ranges[parameter];
-            let is_at = |side: &Side| {
-                (to_f64(range.end(*side)) - point[parameter]).abs()
-                    <= AT_THE_EDGE * to_f64(&(&range.upper - &range.lower))
-            };
-            Some((parameter, Side::BOTH.into_iter().find(is_at)?))
-        };
-        let edges: Vec<(usize, Side)> = domain.free.iter().filter_map(edge).collect();
-        let Some(mut valuation) = self
-            .nearby(point)
-            .filter(|_| !edges.is_empty() && self.problem.model.graph.transition_count() <= MAX_EDGE_TRANSITIONS)
-        else {
-            return false;
-        };
-        EDGE_EXPONENTS.into_iter().take_while(|_| self.search.budget.check().is_ok()).any(|exponent| {
-            for &(parameter, side) in &edges {
-                let distance: Rational = Rational::from(10u8).pow(-exponent) * Rational::from(side.sign() as i8);
-                valuation[parameter] = domain.ranges[parameter].end(side) - distance;
-            }
-            self.admitted(valuation.clone()).is_some_and(|valuation| accept(&valuation))
-        })
-    }
-
     /// A rounding that is in the domain, whatever the requirements say of it.
     pub fn nearby(&self, point: &[f64]) -> Option<Vec<Rational>> {
         PLACES
@@ -183,7 +151,8 @@ impl Rounder<'_> {
         valuation
     }
 
-    fn admitted(&self, mut valuation: Vec<Rational>) -> Option<Vec<Rational>> {
+    /// The valuation with its defined parameters filled in, if it is in the domain.
+    pub fn admitted(&self, mut valuation: Vec<Rational>) -> Option<Vec<Rational>> {
         let Problem { domain, model, .. } = self.problem;
         (domain.complete(&model.functions, &mut valuation) && domain.objection(model, &valuation).is_none())
             .then_some(valuation)

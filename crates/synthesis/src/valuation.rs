@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use crate::context::{Candidate, SearchContext, SearchOutcome};
 use crate::curvature::MAX_DENSE;
+use crate::edge::offer_nearer_the_edge;
 use crate::nlp::{Iterate, Nlp, NlpEvaluator, Oracle};
 use crate::rounding::Rounder;
 use crate::smoothing::Smoothed;
@@ -135,7 +136,7 @@ pub fn search(
         }
     }
 
-    if closest.as_ref().is_some_and(|sample| rounder.offer_nearer_the_edge(&sample.point, accept)) {
+    if closest.as_ref().is_some_and(|sample| offer_nearer_the_edge(&rounder, &sample.point, accept)) {
         return Ok(SearchOutcome::accepted(false));
     }
     let valuation: Option<Vec<Rational>> = closest.and_then(|sample| rounder.nearby(&sample.point));

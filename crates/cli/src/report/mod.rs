@@ -1,6 +1,7 @@
 //! The short readable reports.
 
 mod front;
+mod long_numbers;
 mod regions;
 mod synthesis;
 mod text;

@@ -5,6 +5,7 @@ use parasyn::{
     Subject, Synthesis,
 };
 
+use super::long_numbers::abbreviated;
 use super::text::{assignments, columns, covers, listed, model, outcome, printable, proven, significant};
 
 /// What the report needs to know of the question.
@@ -142,7 +143,7 @@ fn change(change: &Change) -> String {
         }
         other => format!("{other:?}"),
     };
-    format!("{subject}: {} → {}", change.old, change.new)
+    format!("{subject}: {} → {}", abbreviated(&change.old), abbreviated(&change.new))
 }
 
 fn move_name(action: &str, commands: &[String]) -> String {

@@ -2,6 +2,8 @@
 
 use parasyn::{ModelSize, PropertyResult, Valuation};
 
+use super::long_numbers::abbreviated;
+
 /// Longer lists are cut; the JSON has them whole.
 const MAX_LISTED: usize = 20;
 
@@ -67,7 +69,7 @@ fn scientific(decimal: &str) -> Option<(f64, f64)> {
 }
 
 pub fn assignments(valuation: &Valuation) -> String {
-    listed(valuation.iter().map(|(name, value)| format!("{name}={value}")), ", ")
+    listed(valuation.iter().map(|(name, value)| format!("{name}={}", abbreviated(value))), ", ")
 }
 
 pub fn listed(items: impl Iterator<Item = String>, separator: &str) -> String {

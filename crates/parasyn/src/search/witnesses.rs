@@ -1,6 +1,7 @@
 //! A valuation that meets the bounds and one that does not, which together prove a region mixed.
 
 use parasyn_checker::Arithmetic;
+use parasyn_model::Rational;
 use parasyn_problem::proof::{Counterexample, Evidence};
 use parasyn_problem::{Problem, Requirement};
 use parasyn_regions::{Decider, Witness};
@@ -72,19 +73,36 @@ impl<'a> Witnesses<'a> {
         }
     }
 
+    /// Whether the candidate is proven to be of the kind that is sought. It then replaces an earlier witness of that kind.
+    /// One of the other kind is kept only if there is none yet.
     fn prove(&mut self, candidate: &Candidate, satisfying: bool, decider: &Decider<'_>) -> bool {
         if self.problem.find_scheduler && !satisfying {
-            let refuted = |refutation| Counterexample::Refuted { valuation: candidate.valuation.clone(), refutation };
-            self.evidence.counterexample = decider.refute_point(&candidate.valuation).map(refuted);
-        } else if let Some(attempt) = self.driver.prove(self.problem, candidate) {
-            self.arithmetic = self.arithmetic.max(attempt.arithmetic);
-            if attempt.meets_all() {
-                self.evidence.solution = Some(attempt.proof);
-            } else if attempt.holds.contains(&Some(false)) && !self.problem.find_scheduler {
-                self.evidence.counterexample = Some(Counterexample::Point(attempt.proof));
-            }
+            let Some(refutation) = decider.refute_point(&candidate.valuation) else { return false };
+            let valuation: Vec<Rational> = candidate.valuation.clone();
+            self.evidence.counterexample = Some(Counterexample::Refuted { valuation, refutation });
+            return true;
         }
-        self.is_proven(satisfying)
+
+        let Some(attempt) = self.driver.prove(self.problem, candidate) else { return false };
+        let satisfies: bool = attempt.meets_all();
+        let violates: bool = attempt.holds.contains(&Some(false)) && !self.problem.find_scheduler;
+        let is_sought: bool = satisfies == satisfying;
+        if !(satisfies || violates) || (!is_sought && self.is_proven(satisfies)) {
+            return false;
+        }
+
+        self.arithmetic = self.arithmetic.max(attempt.arithmetic);
+        if satisfies {
+            self.evidence.solution = Some(attempt.proof);
+        } else {
+            self.evidence.counterexample = Some(Counterexample::Point(attempt.proof));
+        }
+        is_sought
+    }
+
+    /// Keeps [`Witnesses::search_for_missing`] from looking for one kind.
+    pub fn skip(&mut self, satisfying: bool) {
+        self.is_searched[usize::from(satisfying)] = true;
     }
 
     /// Local searches for each kind that no box has shown, unless it was searched for before.
