@@ -129,3 +129,26 @@ fn a_verdict_names_the_default_ranges_and_the_constants_in_its_region() {
         .says("only 0.000001 <= p <= 0.1;");
     folder.run("region m.pm --const p=0.1 --region p=0:1,q=0:1 --prop 'P<=0.2 [F s=1]'").says("names no parameter");
 }
+
+#[test]
+fn a_partition_tells_of_valuations_that_fill_no_box() {
+    // The probability p(1-p)/n is greatest at one point.
+    let folder = Folder::with_model(
+        "dtmc const double p; const int n; module m s : [0..3];
+        [] s=0 -> p/n : (s'=1) + 1-p/n : (s'=3); [] s=1 -> 1-p : (s'=2) + p : (s'=3); [] s>1 -> true; endmodule",
+    );
+    let partition = |words: &str| format!("partition m.pm {words}");
+    let peak = partition("--const n=1 --region p=0.1:0.8 --prop 'P>=0.25 [F s=2]' --certificate c.json");
+    folder.run(&peak).exits(0).says("0.00% in 0 boxes").says("safe valuations exist, such as p=0.5\n");
+    folder.run("verify m.pm c.json").exits(0).says("the unknown ones may hold safe valuations");
+
+    let answer = folder.json(&partition("--const n=1 --region p=0.1:0.8 --prop 'P<0.25 [F s=2]'"));
+    assert_eq!(answer["violating"]["p"], "0.5");
+    assert!(answer["unsafe"] == 0.0 && answer["satisfying"].is_null(), "{answer}");
+
+    let answer = folder.json(&partition("--region '1<=n<=3, p=0.1:0.8' --prop 'P>=0.25 [F s=2]'"));
+    assert_eq!(answer["satisfying"], serde_json::json!({"n": "1", "p": "0.5"}));
+
+    let hopeless = folder.run(&partition("--const n=1 --region p=0.1:0.8 --prop 'P>=0.9 [F s=2]'")).says("100.00%");
+    assert!(!hopeless.stdout.contains("No box"), "{hopeless:?}");
+}

@@ -198,7 +198,10 @@ class RegionVerdict(Proven):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Partition(Proven, Tabular):
-    """The answer of `partition`, with shares of the region's volume."""
+    """The answer of `partition`, with shares of the region's volume.
+
+    If no box is safe, `satisfying` may hold a valuation that is; likewise `violating` if none is unsafe.
+    """
 
     safe: float
     unsafe: float
@@ -206,6 +209,8 @@ class Partition(Proven, Tabular):
     ill_defined: float
     region: str
     boxes: list[Box]
+    satisfying: Valuation | None = None
+    violating: Valuation | None = None
 
     def _rows(self) -> list[dict[str, object]]:
         def row(box: Box) -> dict[str, object]:

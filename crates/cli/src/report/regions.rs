@@ -1,6 +1,6 @@
 //! The reports of `region`, `partition` and `monotonicity`.
 
-use parasyn::{Monotonicity, Partition, RegionAnswer, Slice, Trend, Verdict};
+use parasyn::{Monotonicity, Partition, RegionAnswer, Slice, Trend, Valuation, Verdict};
 
 use super::text::{assignments, covers, listed, model, printable, significant};
 
@@ -28,22 +28,46 @@ pub fn region(answer: &RegionAnswer) -> String {
 }
 
 pub fn partition(answer: &Partition) -> String {
-    let line = |(title, verdict, share): (&str, Verdict, f64)| {
-        format!(
-            "{title:9}{:>8} in {}\n",
-            format!("{:.2}%", 100.0 * share),
-            boxes(answer.boxes.iter().filter(|each| each.verdict == verdict).count())
-        )
-    };
-    let lines: String = [
+    let mut text: String = model(&answer.model) + &covers(&answer.region);
+    for (title, verdict, share) in [
         ("Safe:", Verdict::Safe, answer.safe),
         ("Unsafe:", Verdict::Unsafe, answer.unsafe_),
         ("Unknown:", Verdict::Unknown, answer.unknown),
-    ]
-    .into_iter()
-    .map(line)
-    .collect();
-    format!("{}{}{lines}{}", model(&answer.model), covers(&answer.region), remarks(&answer.reason, answer.ill_defined))
+    ] {
+        let count: usize = box_count(answer, verdict);
+        let share: String = share_of_boxes(share, count, answer.boxes.len());
+        text += &format!("{title:9}{share:>8} in {}\n", boxes(count));
+    }
+    text += &hint_if_no_box(answer, Verdict::Safe, answer.satisfying.as_ref());
+    text += &hint_if_no_box(answer, Verdict::Unsafe, answer.violating.as_ref());
+    text + &remarks(&answer.reason, answer.ill_defined)
+}
+
+fn box_count(answer: &Partition, verdict: Verdict) -> usize {
+    answer.boxes.iter().filter(|each| each.verdict == verdict).count()
+}
+
+/// The share of `count` of all boxes. It reads 0 only for none of them, and 100 only for all.
+fn share_of_boxes(share: f64, count: usize, total: usize) -> String {
+    let rounded = format!("{:.2}%", 100.0 * share);
+    match rounded.as_str() {
+        "0.00%" if count > 0 => "<0.01%".into(),
+        "100.00%" if count < total => ">99.99%".into(),
+        _ => rounded,
+    }
+}
+
+/// That no box has a verdict does not mean that no valuation has it.
+fn hint_if_no_box(answer: &Partition, verdict: Verdict, witness: Option<&Valuation>) -> String {
+    if box_count(answer, verdict) > 0 || box_count(answer, Verdict::Unknown) == 0 {
+        return String::new();
+    }
+    match witness {
+        Some(witness) => {
+            format!("No box is proven {verdict}, but {verdict} valuations exist, such as {}\n", assignments(witness))
+        }
+        None => format!("No box is proven {verdict}, but the unknown ones may hold {verdict} valuations\n"),
+    }
 }
 
 pub fn monotonicity(answer: &Monotonicity) -> String {
@@ -122,5 +146,21 @@ fn boxes(count: usize) -> String {
 }
 
 fn percent(share: f64) -> String {
-    format!("{}%", significant(100.0 * share, 3))
+    let rounded: String = significant(100.0 * share, 3);
+    if rounded == "100" && share < 1.0 { "99.9%".into() } else { format!("{rounded}%") }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_makes_neither_nothing_nor_everything() {
+        assert_eq!(share_of_boxes(0.0, 0, 9), "0.00%");
+        assert_eq!(share_of_boxes(1e-9, 1, 9), "<0.01%");
+        assert_eq!(share_of_boxes(0.25, 1, 9), "25.00%");
+        assert_eq!(share_of_boxes(1.0, 8, 9), ">99.99%");
+        assert_eq!(share_of_boxes(1.0, 9, 9), "100.00%");
+        assert_eq!([percent(0.99999), percent(1.0)], ["99.9%", "100%"]);
+    }
 }

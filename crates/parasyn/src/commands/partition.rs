@@ -10,7 +10,7 @@ use parasyn_problem::proof::{Cell, Evidence, leaves};
 use parasyn_regions::{Shard, Tree, Wanted};
 use parasyn_verifier::certificate::{checked, reopen, statement_of};
 use parasyn_verifier::lattice::Lattice;
-use parasyn_verifier::survey::Survey;
+use parasyn_verifier::survey::{Part, Survey};
 use parasyn_verifier::verdict::{Conclusion, Kind, PartitionVerdict, Verdict};
 use parasyn_verifier::{
     CompiledQuestion, Error as Fault, ModelFile, Outline, Point, Result, Run, Stage, Statement, compile,
@@ -24,9 +24,9 @@ use crate::describe;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::{Question, Text};
-use crate::results::ModelSize;
+use crate::results::{ModelSize, Valuation};
 use crate::search::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, require_bounds, with_decider};
-use crate::search::decision::Decided;
+use crate::search::decision::{Decided, find_witness};
 use crate::search::ledger::{Entry, Ledger, waves};
 use crate::search::variants::too_many;
 
@@ -34,6 +34,8 @@ use crate::search::variants::too_many;
 const COVERAGE_MARGIN: f64 = 1e-12;
 /// Each shard splits the region into more boxes than there are shards before it begins.
 const MAX_SHARDS: usize = 10_000;
+/// So many combinations of discrete parameters are searched for a valuation of a kind that no box shows.
+const MAX_SEARCHED_COMBINATIONS: usize = 16;
 
 /// The options of [`Model::partition`] and [`Model::merge`].
 #[derive(Clone, Debug)]
@@ -73,6 +75,12 @@ pub struct Partition {
     /// Why the coverage was not reached.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
+    /// If no box is safe: a valuation in an unknown box that is proven to meet all bounds, if a search finds one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub satisfying: Option<Valuation>,
+    /// If no box is unsafe: likewise one that is proven not to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub violating: Option<Valuation>,
     /// A box's verdict holds for its part within the region.
     pub boxes: Vec<PartitionBox>,
     /// Things that the user should know, such as a default that narrows the region.
@@ -127,10 +135,15 @@ fn partition(file: &ModelFile, question: &Question, options: &PartitionOptions, 
     let split = |compiled: &CompiledQuestion, run: &Run| split(compiled, question, options, run);
     let mut answer: Partition = if lattice.has_parameters() {
         let points: Vec<Point> = survey.points.clone().ok_or_else(|| Fault::from(Stop::TooLarge(too_many())))?;
-        over_variants(Ledger::new(survey), &points, split, question.wants_certificate, options, run)?
+        over_variants(Ledger::new(survey), &points, split, Some(question), options, run)?
     } else {
         let compiled: CompiledQuestion = compile(file, &statement, run)?;
-        over_one_model(file, &compiled, split(&compiled, run)?, question.wants_certificate, options, run)?
+        let decided: Decided = split(&compiled, run)?;
+        let mut answer: Partition = over_one_model(file, &compiled, decided, question.wants_certificate, options, run)?;
+        if answer.lacks_witness(options) {
+            answer.search_for_witnesses(&compiled, question, run);
+        }
+        answer
     };
     if options.shard.is_none() && answer.unknown > 1.0 - options.coverage {
         answer.reason.get_or_insert_with(|| "the remaining boxes could not be proven".into());
@@ -176,7 +189,7 @@ fn merge(file: &ModelFile, pieces: &[Certificate], options: &PartitionOptions, r
     let mut answer: Partition = if lattice.has_parameters() {
         let points: Vec<Vec<Point>> = pieces.iter().map(|piece| piece.0.points(&lattice)).collect::<Result<_>>()?;
         let points: Vec<Point> = BTreeSet::from_iter(points.concat()).into_iter().collect();
-        over_variants(Ledger::new(Survey::new(file, &statement, &lattice)), &points, join, true, options, run)?
+        over_variants(Ledger::new(Survey::new(file, &statement, &lattice)), &points, join, None, options, run)?
     } else {
         let (compiled, _) = reopen(file, &pieces[0].0, run)?;
         let merged: Decided = join(&compiled, run)?;
@@ -221,14 +234,16 @@ fn over_one_model(
     Ok(answer)
 }
 
+/// A merge has no `question`.
 fn over_variants(
     mut ledger: Ledger<'_>,
     points: &[Point],
     split: impl Fn(&CompiledQuestion, &Run) -> Result<Decided> + Sync,
-    wants_certificate: bool,
+    question: Option<&Question>,
     options: &PartitionOptions,
     run: &Run,
 ) -> Result<Partition> {
+    let wants_certificate: bool = question.is_none_or(|question| question.wants_certificate);
     let (mut first_reason, mut done, mut boxes): (Option<String>, usize, usize) = (None, 0, 0);
     for wave in waves(points) {
         let results = ledger.survey.visit(wave, run, |compiled, run| {
@@ -250,7 +265,32 @@ fn over_variants(
     let mut answer: Partition = Partition::new(&compiled, verdict, options, run);
     answer.reason = first_reason.or(ledger.stop()).filter(|_| answer.unknown > 1.0 - options.coverage);
     answer.certificate = ledger.certificate(&compiled, &conclusion, run);
+    if let Some(question) = question {
+        search_variants_for_witnesses(&mut answer, &ledger.survey, question, options, run);
+    }
     Ok(answer)
+}
+
+fn search_variants_for_witnesses(
+    answer: &mut Partition,
+    survey: &Survey<'_>,
+    question: &Question,
+    options: &PartitionOptions,
+    run: &Run,
+) {
+    let helper: Run = run.helper();
+    for part in survey.parts().filter(|part| has_unknown_box(part)).take(MAX_SEARCHED_COMBINATIONS) {
+        if answer.lacks_witness(options)
+            && let Ok(compiled) = survey.variant(&part.point, &helper)
+        {
+            answer.search_for_witnesses(&compiled, question, &helper);
+        }
+    }
+}
+
+fn has_unknown_box(part: &Part) -> bool {
+    let Some(Conclusion::Partition(verdict)) = &part.conclusion else { return false };
+    verdict.boxes.iter().any(|(_, verdict)| *verdict == Verdict::Unknown)
 }
 
 impl PartitionOptions {
@@ -268,6 +308,38 @@ impl PartitionOptions {
 }
 
 impl Partition {
+    /// Whether the boxes leave it open that there are safe valuations, or that there are unsafe ones. A shard is no answer.
+    fn lacks_witness(&self, options: &PartitionOptions) -> bool {
+        options.shard.is_none() && self.has_box(Verdict::Unknown) && !(self.shows(true) && self.shows(false))
+    }
+
+    fn has_box(&self, verdict: Verdict) -> bool {
+        self.boxes.iter().any(|each| each.verdict == verdict)
+    }
+
+    fn shows(&self, satisfying: bool) -> bool {
+        if satisfying {
+            self.satisfying.is_some() || self.has_box(Verdict::Safe)
+        } else {
+            self.violating.is_some() || self.has_box(Verdict::Unsafe)
+        }
+    }
+
+    /// A set of little or no volume gets no box, and a share of 0 alone would suggest that it is empty.
+    fn search_for_witnesses(&mut self, compiled: &CompiledQuestion, question: &Question, run: &Run) {
+        for satisfying in [true, false] {
+            if self.shows(satisfying) || run.budget.check().is_err() {
+                continue;
+            }
+            // The boxes stand even if this search is stopped.
+            if let Ok(Some(values)) = find_witness(&compiled.problem, satisfying, question, run) {
+                let witness: &mut Option<Valuation> =
+                    if satisfying { &mut self.satisfying } else { &mut self.violating };
+                *witness = Some(describe::valuation(compiled, None, &values));
+            }
+        }
+    }
+
     pub(crate) fn new(
         compiled: &CompiledQuestion,
         verdict: &PartitionVerdict,
@@ -292,6 +364,8 @@ impl Partition {
             unknown,
             ill_defined: outline.ill_defined,
             reason: None,
+            satisfying: None,
+            violating: None,
             boxes: verdict.boxes.iter().map(describe).collect(),
             warnings: compiled.regional_warnings(run),
             region: compiled.covered_region(),

@@ -1,6 +1,7 @@
 //! One verdict for a region: boxes until all agree, or a witness of each kind.
 
-use parasyn_checker::{Findings, sift};
+use parasyn_checker::{CheckedPoint, Findings, sift};
+use parasyn_model::Rational;
 use parasyn_problem::proof::Evidence;
 use parasyn_problem::{Problem, Volumes};
 use parasyn_regions::{Decider, Tree, Wanted};
@@ -46,6 +47,24 @@ pub fn find_witnesses(problem: &Problem, question: &Question, run: &Run) -> Resu
     let mut witnesses: Witnesses<'_> = Witnesses::new(problem, &driver);
     with_decider(problem, Wanted::Verdict, run, |decider| witnesses.search_for_missing(decider))??;
     judged(problem, witnesses, run)
+}
+
+/// Looks for a valuation that meets the bounds, or for one that does not. Returns it once the checker has accepted it.
+pub fn find_witness(
+    problem: &Problem,
+    satisfying: bool,
+    question: &Question,
+    run: &Run,
+) -> Result<Option<Vec<Rational>>> {
+    let driver = SynthesisDriver::new(question, run);
+    let mut witnesses = Witnesses::new(problem, &driver);
+    witnesses.skip(!satisfying);
+    with_decider(problem, Wanted::Verdict, run, |decider| witnesses.search_for_missing(decider))??;
+
+    let findings: Findings = judged(problem, witnesses, run)?.findings;
+    let valuation: Option<&[Rational]> =
+        if satisfying { findings.solution().map(CheckedPoint::valuation) } else { findings.counterexample() };
+    Ok(valuation.map(<[Rational]>::to_vec))
 }
 
 fn judged(problem: &Problem, Witnesses { mut evidence, arithmetic, .. }: Witnesses<'_>, run: &Run) -> Result<Decided> {
