@@ -140,6 +140,7 @@ def test_a_row_of_a_table_goes_back_in():
     brp = parasyn.Model.open("brp.pm")
     question = {"const": {"N": 2}, "props": 'P<=1 [F "error"]'}
     front = brp.pareto(**question, region="MAX=1:2,pK=0.5:0.9,pL=0.9", minimize="MAX+pK", maximize="MAX", points=2)
+    assert front.combinations == parasyn.Combinations(total=2, covered=2, evaluated=0)
     table = front.to_pandas()
     assert list(table["MAX"]) == [1, 2] and table["MAX"].dtype == np.int64
     assert brp.check(**question, at=table.iloc[1][["MAX", "pK", "pL"]]).results[0].holds
