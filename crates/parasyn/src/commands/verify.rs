@@ -62,7 +62,7 @@ impl Model {
             let (compiled, answer, gap): (Arc<CompiledQuestion>, Verified, Option<Rational>) =
                 match certificate::verify(self.file(), &certificate.0, run)? {
                     certificate::Verified::Answer(compiled, conclusion) => {
-                        let (answer, gap) = shown(&compiled, conclusion, run);
+                        let (answer, gap) = shown(&compiled, *conclusion, run);
                         (compiled.into(), answer, gap)
                     }
                     certificate::Verified::Front(points) => {

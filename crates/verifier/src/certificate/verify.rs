@@ -28,7 +28,7 @@ const SHARE_TOLERANCE: f64 = 1e-6;
 
 /// The answer as the checker's findings give it, not as the file states it.
 pub enum Verified {
-    Answer(Box<CompiledQuestion>, Conclusion),
+    Answer(Box<CompiledQuestion>, Box<Conclusion>),
     Front(Vec<FrontPoint>),
 }
 
@@ -49,7 +49,7 @@ pub fn verify(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Res
         verify_variants(file, certificate, (kind, gap), run).map_err(as_rejection)?
     };
     confirm(&certificate.claim, &compiled, &conclusion)?;
-    Ok(Verified::Answer(Box::new(compiled), conclusion))
+    Ok(Verified::Answer(Box::new(compiled), Box::new(conclusion)))
 }
 
 /// The certificate's question, if it is about this model and fits the claim.

@@ -93,7 +93,7 @@ fn export_solution(file: &ModelFile, certificate: &Certificate, format: Format, 
         let error: Fault = Fault::input("this certificate holds a front, which has many valuations");
         return Err(error.with_hint("give one of them", Setting::At, ""));
     };
-    let solution = match conclusion {
+    let solution = match *conclusion {
         Conclusion::Synthesis(verdict) => verdict.solution,
         Conclusion::Region(verdict) => verdict.satisfying,
         Conclusion::Partition(_) => None,
