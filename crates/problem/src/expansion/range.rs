@@ -230,7 +230,7 @@ mod tests {
                 };
                 at(&polynomial, &axes.iter().map(offset).collect::<Vec<f64>>())
             };
-            let highest = (0..13_usize.pow(axes.len() as u32)).map(sample).fold(f64::MIN, f64::max);
+            let highest = (0..13_usize.pow(axes.len() as u32)).map(sample).fold(f64::MIN, f64::max_or_nan);
             let narrowed = polynomial.part(&offsets(&axes, &whole, &part));
             assert!(narrowed.maximum(highest, 500) >= highest);
             assert!((highest..highest + 0.02).contains(&narrowed.maximum(highest + 0.02, 5000)));
