@@ -2,7 +2,7 @@
 
 use indexmap::IndexSet;
 use parasyn_model::number::{format, ratio, round_significant};
-use parasyn_model::polynomial::Quotient;
+use parasyn_model::polynomial::RationalFunction;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Rational, Sign};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -31,7 +31,7 @@ impl Algebra {
     pub fn require_sum_of_one(&mut self, weights: &mut [FunctionId]) -> Result<(), String> {
         let mut sum: FunctionId = self.table.sum(weights.iter().copied());
         if self.table.as_constant(sum).is_none()
-            && let Some(quotient) = Quotient::of(&self.table, sum)
+            && let Some(quotient) = RationalFunction::of(&self.table, sum)
         {
             sum = if quotient.numerator == quotient.denominator {
                 FunctionId::ONE

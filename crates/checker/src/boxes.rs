@@ -1,12 +1,12 @@
-//! A goal compared with a threshold at every well-defined valuation of a box, by the rule that the proof names.
+//! A query compared with a threshold at every well-defined valuation of a box, by the rule that the proof names.
 
 use parasyn_model::number::is_beyond_doubles;
 use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Relation, Side};
-use parasyn_problem::proof::{BoxProof, Cut, Starts};
-use parasyn_problem::{Domain, Goal};
+use parasyn_problem::proof::{BoxProof, FeedbackValues, Starts};
+use parasyn_problem::{Domain, Query};
 
 use crate::arithmetic::{Dyadic, Rounded};
-use crate::box_goal::BoxGoal;
+use crate::box_query::BoxQuery;
 use crate::rejection::Rejection;
 use crate::rules;
 use crate::rules::polynomial::PolynomialRule;
@@ -18,33 +18,43 @@ const NEAR_MISS: f64 = 1e-9;
 const MAX_EXACT_TRANSITIONS: usize = 2_000;
 
 pub struct BoxChecker<'a> {
-    goal: BoxGoal<'a>,
+    query: BoxQuery<'a>,
     polynomials: PolynomialRule,
 }
 
 impl<'a> BoxChecker<'a> {
     pub fn new(
-        goal: &Goal,
+        query: &Query,
         table: &'a FunctionTable,
         domain: &'a Domain,
         budget: &'a Budget,
     ) -> Result<BoxChecker<'a>, Rejection> {
-        Ok(BoxChecker { goal: BoxGoal::new(goal, table, domain, budget)?, polynomials: PolynomialRule::default() })
+        Ok(BoxChecker { query: BoxQuery::new(query, table, domain, budget)?, polynomials: PolynomialRule::default() })
     }
 
     /// One bound for each initial state by lifting, in numbers that neither underflow nor overflow.
-    pub fn wide_bounds(&self, ranges: &[Interval], side: Side, cut: &Cut<f64>) -> Result<Vec<Extended>, Rejection> {
-        rules::lifting::bounds::<Dyadic>(&self.goal, ranges, side, cut)
+    pub fn wide_bounds(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+        feedback: &FeedbackValues<f64>,
+    ) -> Result<Vec<Extended>, Rejection> {
+        rules::lifting::bounds::<Dyadic>(&self.query, ranges, side, feedback)
     }
 
     /// Whether a cut that fails by rounding alone is tested again without.
     pub fn settles_ties(&self) -> bool {
-        self.goal.goal.graph.transition_count() <= MAX_EXACT_TRANSITIONS
+        self.query.query.graph.transition_count() <= MAX_EXACT_TRANSITIONS
     }
 
     /// One bound for each initial state by lifting, with no rounding.
-    pub fn exact_bounds(&self, ranges: &[Interval], side: Side, cut: &Cut<f64>) -> Result<Vec<Extended>, Rejection> {
-        rules::lifting::bounds::<Rational>(&self.goal, ranges, side, cut)
+    pub fn exact_bounds(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+        feedback: &FeedbackValues<f64>,
+    ) -> Result<Vec<Extended>, Rejection> {
+        rules::lifting::bounds::<Rational>(&self.query, ranges, side, feedback)
     }
 
     /// Whether `value relation threshold` is shown all over the box, in enough initial states.
@@ -55,18 +65,18 @@ impl<'a> BoxChecker<'a> {
         proof: &BoxProof,
         starts: Starts,
     ) -> Result<bool, Rejection> {
-        let BoxGoal { goal, table, supports, .. } = &self.goal;
-        let by_graph = || supports.proves(goal, table, ranges, relation, threshold);
+        let BoxQuery { query, table, supports, .. } = &self.query;
+        let by_graph = || supports.proves(query, table, ranges, relation, threshold);
         let by_rule: Result<Vec<bool>, Rejection> = match proof {
             BoxProof::Polynomial(expansion) => {
-                self.polynomials.shows(&self.goal, ranges, (relation, threshold), expansion)
+                self.polynomials.shows(&self.query, ranges, (relation, threshold), expansion)
             }
-            BoxProof::Lifting(cut) | BoxProof::Sloped(cut) => {
+            BoxProof::Lifting(feedback) | BoxProof::Sloped(feedback) => {
                 let (by_graph, is_sloped) = (by_graph(), matches!(proof, BoxProof::Sloped(_)));
                 let suffice =
                     |shown: &[bool]| starts.suffice(shown.iter().zip(&by_graph).map(|(shown, known)| shown | known));
                 return Ok(starts.suffice(by_graph.iter().copied())
-                    || self.proves_by_cut::<N>(ranges, (relation, threshold), (cut, is_sloped), suffice)?);
+                    || self.proves_by_cut::<N>(ranges, (relation, threshold), (feedback, is_sloped), suffice)?);
             }
         };
         let shown: Vec<bool> = by_rule?;
@@ -79,17 +89,17 @@ impl<'a> BoxChecker<'a> {
         &self,
         ranges: &[Interval],
         (relation, threshold): (Relation, &Rational),
-        (cut, is_sloped): (&Cut<f64>, bool),
+        (feedback, is_sloped): (&FeedbackValues<f64>, bool),
         suffice: impl Fn(&[bool]) -> bool,
     ) -> Result<bool, Rejection> {
         let (side, limit): (Side, Extended) = (relation.side(), Extended::Finite(threshold.clone()));
         let suffice = |bounds: &[Extended]| {
             suffice(&bounds.iter().map(|bound| relation.holds(bound, &limit)).collect::<Vec<bool>>())
         };
-        if is_beyond_doubles(threshold) && suffice(&rule::<Dyadic>(is_sloped)(&self.goal, ranges, side, cut)?) {
+        if is_beyond_doubles(threshold) && suffice(&rule::<Dyadic>(is_sloped)(&self.query, ranges, side, feedback)?) {
             return Ok(true);
         }
-        let bounds: Result<Vec<Extended>, Rejection> = rule::<N>(is_sloped)(&self.goal, ranges, side, cut);
+        let bounds: Result<Vec<Extended>, Rejection> = rule::<N>(is_sloped)(&self.query, ranges, side, feedback);
         let is_near_miss = |bound: &Extended| {
             !relation.holds(bound, &limit) && (bound.to_f64() - limit.to_f64()).abs() <= NEAR_MISS * limit.to_f64()
         };
@@ -99,15 +109,15 @@ impl<'a> BoxChecker<'a> {
         };
         if may_be_a_tie
             && !bounds.as_ref().is_ok_and(|bounds| suffice(bounds))
-            && (cut.states.is_empty() || self.settles_ties())
+            && (feedback.states.is_empty() || self.settles_ties())
         {
-            return Ok(suffice(&rule::<Rational>(is_sloped)(&self.goal, ranges, side, cut)?));
+            return Ok(suffice(&rule::<Rational>(is_sloped)(&self.query, ranges, side, feedback)?));
         }
         Ok(suffice(&bounds?))
     }
 }
 
-type CutRule = fn(&BoxGoal<'_>, &[Interval], Side, &Cut<f64>) -> Result<Vec<Extended>, Rejection>;
+type CutRule = fn(&BoxQuery<'_>, &[Interval], Side, &FeedbackValues<f64>) -> Result<Vec<Extended>, Rejection>;
 
 fn rule<N: Rounded>(is_sloped: bool) -> CutRule {
     if is_sloped { rules::sloped::bounds::<N> } else { rules::lifting::bounds::<N> }

@@ -4,8 +4,8 @@ use std::sync::{Arc, OnceLock};
 
 use parasyn_model::{Budget, Interval, Relation};
 use parasyn_problem::product::WeightedSum;
-use parasyn_problem::proof::{BoxProof, Cell, Expansion, Refutation, Starts, leaves};
-use parasyn_problem::{Family, Problem, Quantity, Requirement, Scheduler};
+use parasyn_problem::proof::{BoxProof, Cell, Refutation, Starts, TaylorProof, leaves};
+use parasyn_problem::{Problem, PropertyClass, Quantity, Scheduler, Specification};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -75,7 +75,7 @@ pub(crate) fn check_cells<N: Rounded>(
         let checker: LeafChecker<'_> =
             LeafChecker::new(induced.as_ref().unwrap_or(problem), weighted.as_ref(), budget)?;
         // Leaves that share a polynomial would wait for the thread that checks it, so one of each goes first.
-        let mut seen: FxHashSet<*const Expansion> = FxHashSet::default();
+        let mut seen: FxHashSet<*const TaylorProof> = FxHashSet::default();
         let is_first = |index: &usize| polynomials(leaves[*index].1).filter(|&proof| seen.insert(proof)).count() > 0;
         let (firsts, others): (Vec<usize>, Vec<usize>) = members.into_iter().partition(is_first);
         let check = |&index: &usize| (index, checker.check::<N>(&leaves[index].0, leaves[index].1));
@@ -96,7 +96,7 @@ pub(crate) fn check_cells<N: Rounded>(
     Ok(judged.collect())
 }
 
-fn polynomials(cell: &Cell) -> impl Iterator<Item = *const Expansion> {
+fn polynomials(cell: &Cell) -> impl Iterator<Item = *const TaylorProof> {
     let proofs: &[BoxProof] = match cell {
         Cell::Safe { proofs, .. } => proofs,
         Cell::Unsafe(Refutation::Single { proof, .. }) => std::slice::from_ref(proof),
@@ -123,7 +123,7 @@ fn weighted_sum(problem: &Problem) -> Result<WeightedSum, Rejection> {
     WeightedSum::new(problem).ok_or(Rejection::Malformed("a weighted sum needs bounds that share one scheduler"))
 }
 
-/// Checks leaves against a problem's requirements, preparing each goal when it is first needed.
+/// Checks leaves against a problem's specifications, preparing each query when it is first needed.
 struct LeafChecker<'a> {
     problem: &'a Problem,
     singles: Vec<OnceLock<Result<BoxChecker<'a>, Rejection>>>,
@@ -142,8 +142,8 @@ impl<'a> LeafChecker<'a> {
             weighted.map(|sum| SumChecker::new(sum, &problem.domain, budget)).transpose()?;
         Ok(LeafChecker {
             problem,
-            singles: problem.requirements.iter().map(|_| OnceLock::new()).collect(),
-            timed: problem.requirements.iter().map(|_| OnceLock::new()).collect(),
+            singles: problem.specifications.iter().map(|_| OnceLock::new()).collect(),
+            timed: problem.specifications.iter().map(|_| OnceLock::new()).collect(),
             joint,
             budget,
         })
@@ -159,8 +159,8 @@ impl<'a> LeafChecker<'a> {
                 Err(Rejection::Malformed("a safe box lacks its scheduler or a proof for each property"))
             }
             Cell::Safe { proofs, .. } => {
-                for (index, (requirement, proof)) in self.problem.requirements.iter().zip(proofs).enumerate() {
-                    if !self.proves::<N>(index, requirement.relation, ranges, proof, Starts::Every)? {
+                for (index, (specification, proof)) in self.problem.specifications.iter().zip(proofs).enumerate() {
+                    if !self.proves::<N>(index, specification.relation, ranges, proof, Starts::Every)? {
                         return Err(Rejection::Unproven(index));
                     }
                 }
@@ -171,17 +171,17 @@ impl<'a> LeafChecker<'a> {
 
     fn refute<N: Rounded>(&self, ranges: &[Interval], refutation: &Refutation) -> Result<(), Rejection> {
         let is_refuted: bool = match (refutation, &self.joint) {
-            (Refutation::Single { requirement, proof }, _) if *requirement < self.singles.len() => {
-                let failure: Relation = self.problem.requirements[*requirement].relation.negated();
-                self.proves::<N>(*requirement, failure, ranges, proof, Starts::Any)?
+            (Refutation::Single { specification, proof }, _) if *specification < self.singles.len() => {
+                let failure: Relation = self.problem.specifications[*specification].relation.negated();
+                self.proves::<N>(*specification, failure, ranges, proof, Starts::Any)?
             }
-            (Refutation::Joint { weights, cut }, Some(joint)) => joint.refutes::<N>(ranges, weights, cut)?,
+            (Refutation::Joint { weights, feedback }, Some(joint)) => joint.refutes::<N>(ranges, weights, feedback)?,
             _ => return Err(Rejection::Malformed("a refutation names no requirement")),
         };
         if is_refuted { Ok(()) } else { Err(Rejection::Unrefuted) }
     }
 
-    /// Whether the requirement's quantity stands in `relation` to its threshold all over the box.
+    /// Whether the specification's quantity stands in `relation` to its threshold all over the box.
     fn proves<N: Rounded>(
         &self,
         index: usize,
@@ -190,23 +190,23 @@ impl<'a> LeafChecker<'a> {
         proof: &BoxProof,
         starts: Starts,
     ) -> Result<bool, Rejection> {
-        let (Requirement { quantity, threshold, .. }, table) =
-            (&self.problem.requirements[index], &self.problem.model.functions);
+        let (Specification { quantity, threshold, .. }, table) =
+            (&self.problem.specifications[index], &self.problem.model.functions);
         match quantity {
             Quantity::Function(function) => {
                 let range: Interval = table.enclose(*function, ranges).ok_or(Rejection::Undefined)?;
                 Ok(relation.holds(range.end(relation.side()), threshold))
             }
-            Quantity::Goal(goal) if goal.family() != Family::Plain => {
-                let checker =
-                    self.timed[index].get_or_init(|| TimedChecker::new(goal, table, &self.problem.domain, self.budget));
+            Quantity::Query(query) if query.property_class() != PropertyClass::Plain => {
+                let checker = self.timed[index]
+                    .get_or_init(|| TimedChecker::new(query, table, &self.problem.domain, self.budget));
                 let shown: Vec<bool> =
                     checker.as_ref().map_err(Rejection::clone)?.shows(ranges, (relation, threshold), proof)?;
                 Ok(!shown.is_empty() && starts.suffice(shown.into_iter()))
             }
-            Quantity::Goal(goal) => {
-                let checker =
-                    self.singles[index].get_or_init(|| BoxChecker::new(goal, table, &self.problem.domain, self.budget));
+            Quantity::Query(query) => {
+                let checker = self.singles[index]
+                    .get_or_init(|| BoxChecker::new(query, table, &self.problem.domain, self.budget));
                 checker.as_ref().map_err(Rejection::clone)?.proves::<N>(ranges, (relation, threshold), proof, starts)
             }
         }

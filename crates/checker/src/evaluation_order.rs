@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use hashbrown::HashTable;
 use parasyn_model::FunctionId;
-use parasyn_problem::{Equations, Goal, Qualitative, StateClass};
+use parasyn_problem::{Equations, Qualitative, Query, StateClass};
 
 use crate::Rejection;
 
@@ -18,11 +18,11 @@ pub struct EvaluationOrder {
     pub equations: Equations,
     /// For each state: a node, [`INFINITE`], or [`UNSEEN`] if no root leads to it.
     pub nodes: Vec<u32>,
-    pub cut: Vec<u32>,
+    pub feedback: Vec<u32>,
 }
 
 struct Planner<'a> {
-    goal: &'a Goal,
+    query: &'a Query,
     qualitative: &'a Qualitative,
     equations: Equations,
     nodes: Vec<u32>,
@@ -32,22 +32,22 @@ struct Planner<'a> {
 impl EvaluationOrder {
     /// With `share`, states whose equations are identical are computed once.
     pub fn new(
-        goal: &Goal,
+        query: &Query,
         qualitative: &Qualitative,
         roots: &[u32],
-        cut: &[u32],
+        feedback: &[u32],
         share: bool,
     ) -> Result<EvaluationOrder, Rejection> {
         let node = |status: &StateClass| match status {
             StateClass::Zero => 0,
             StateClass::One => 1,
             StateClass::Infinite => INFINITE,
-            StateClass::Open => UNSEEN,
+            StateClass::Maybe => UNSEEN,
         };
         let nodes: Vec<u32> = qualitative.status.iter().map(node).collect();
         let mut planner: Planner<'_> =
-            Planner { goal, qualitative, equations: Equations::default(), nodes, known: share.then(HashTable::new) };
-        for &state in cut {
+            Planner { query, qualitative, equations: Equations::default(), nodes, known: share.then(HashTable::new) };
+        for &state in feedback {
             match planner.nodes.get_mut(state as usize) {
                 Some(node) if *node == UNSEEN => *node = planner.equations.end_node(),
                 Some(_) if !qualitative.is_open(state as usize) => return Err(Rejection::FixedState(state as usize)),
@@ -59,18 +59,18 @@ impl EvaluationOrder {
             stack.push((root, false));
             planner.descend(&mut stack)?;
         }
-        for &state in cut {
+        for &state in feedback {
             planner.push_successors(state as usize, &mut stack)?;
             planner.descend(&mut stack)?;
         }
-        for &state in cut {
+        for &state in feedback {
             planner.write(state as usize)?;
         }
-        Ok(EvaluationOrder { equations: planner.equations, nodes: planner.nodes, cut: cut.to_vec() })
+        Ok(EvaluationOrder { equations: planner.equations, nodes: planner.nodes, feedback: feedback.to_vec() })
     }
 
     pub fn computed(&self) -> Range<usize> {
-        Equations::FIRST_NODE + self.cut.len()..self.equations.node_count() - self.cut.len()
+        Equations::FIRST_NODE + self.feedback.len()..self.equations.node_count() - self.feedback.len()
     }
 
     /// The node whose rows give the value that `node` must justify.
@@ -96,8 +96,8 @@ impl Planner<'_> {
 
     #[inline]
     fn push_successors(&self, state: usize, stack: &mut Vec<(u32, bool)>) -> Result<(), Rejection> {
-        for choice in self.goal.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.goal, choice)) {
-            for successor in self.qualitative.search(self.goal).successors(choice) {
+        for choice in self.query.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.query, choice)) {
+            for successor in self.qualitative.search(self.query).successors(choice) {
                 match self.nodes[successor] {
                     UNSEEN => stack.push((successor as u32, false)),
                     ON_PATH => return Err(Rejection::UnbrokenCycle(successor)),
@@ -110,20 +110,20 @@ impl Planner<'_> {
 
     #[inline]
     fn write(&mut self, state: usize) -> Result<u32, Rejection> {
-        for choice in self.goal.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.goal, choice)) {
+        for choice in self.query.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.query, choice)) {
             let before: usize = self.equations.targets.len();
             for (successor, function) in
-                self.goal.graph.row(choice).filter(|entry| self.qualitative.positive[entry.1.index()])
+                self.query.graph.row(choice).filter(|entry| self.qualitative.positive[entry.1.index()])
             {
                 self.equations.push_edge(self.nodes[successor], function);
             }
             if self.equations.targets.len() == before {
                 return Err(Rejection::Undefined);
             }
-            self.equations.end_row(if self.qualitative.is_free(self.goal, choice) {
+            self.equations.end_row(if self.qualitative.is_free(self.query, choice) {
                 FunctionId::ZERO
             } else {
-                self.goal.reward(choice)
+                self.query.reward(choice)
             });
         }
         let node: u32 = self.equations.end_node();
@@ -135,7 +135,7 @@ impl Planner<'_> {
     fn simplify(&mut self, node: usize) -> u32 {
         let equations: &Equations = &self.equations;
         let twin: Option<u32> = equations.sole_successor(node).or_else(|| {
-            let alike = |&other: &u32| equations.are_alike(node, other as usize);
+            let alike = |&other: &u32| equations.are_bisimilar(node, other as usize);
             let entry = self
                 .known
                 .as_mut()?

@@ -18,7 +18,7 @@ pub struct Findings {
 }
 
 impl Findings {
-    /// A valuation that meets every requirement.
+    /// A valuation that meets every specification.
     pub fn solution(&self) -> Option<&CheckedPoint> {
         self.solution.as_ref()
     }
@@ -28,7 +28,7 @@ impl Findings {
         self.counterexample.as_deref()
     }
 
-    /// Boxes that cover the domain, with verdicts on the requirements alone; or none.
+    /// Boxes that cover the domain, with verdicts on the specifications alone; or none.
     pub fn boxes(&self) -> &[CheckedBox] {
         if self.objective_bound.is_none() { &self.boxes } else { &[] }
     }
@@ -38,7 +38,7 @@ impl Findings {
         all_are(self.boxes(), verdict)
     }
 
-    /// No valuation that meets the requirements has a better objective than this.
+    /// No valuation that meets the specifications has a better objective than this.
     pub fn objective_bound(&self) -> Option<&Rational> {
         self.objective_bound.as_ref().filter(|_| all_are(&self.boxes, BoxVerdict::Unsafe))
     }
@@ -64,7 +64,7 @@ pub fn check(
 }
 
 /// Like [`check`], but a box whose proof fails becomes undecided, in the evidence too.
-pub fn sift(
+pub fn drop_failed_proofs(
     problem: &Problem,
     evidence: &mut Evidence,
     arithmetic: Arithmetic,

@@ -7,7 +7,7 @@
 #![deny(clippy::disallowed_methods)]
 
 mod arithmetic;
-mod box_goal;
+mod box_query;
 mod boxes;
 mod cover;
 mod enclosure;
@@ -27,12 +27,12 @@ pub use arithmetic::Arithmetic;
 pub use boxes::BoxChecker;
 pub use cover::{BoxVerdict, CheckedBox};
 pub use enclosure::{Enclosure, Enclosures};
-pub use findings::{Findings, check, sift};
+pub use findings::{Findings, check, drop_failed_proofs};
 pub use instance::Instance;
 pub use point::{CheckedPoint, check_point};
 pub use rejection::Rejection;
 pub use rules::gain::Gain;
-pub use rules::order::{Comparison, NodeBounds, OrderChecker, Trends};
+pub use rules::order::{CheckedMonotonicity, Comparison, NodeBounds, OrderChecker};
 pub use rules::residues::solves_modulo_a_prime;
 pub use rules::steps::{Start, Steps};
 pub use timed::long_run_values;

@@ -2,8 +2,8 @@
 
 use parasyn_model::{Budget, Rational, Side};
 use parasyn_problem::proof::{PointProof, ValueProof};
-use parasyn_problem::transient::Schedule;
-use parasyn_problem::{Family, Goal, Problem, Quantity, Scheduler};
+use parasyn_problem::transient::TransientPhases;
+use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Scheduler};
 use rayon::prelude::*;
 
 use crate::timed::long_run_values;
@@ -33,7 +33,7 @@ impl CheckedPoint {
         &self.values
     }
 
-    /// For each requirement; `None` where the bounds leave it open.
+    /// For each specification; `None` where the bounds leave it open.
     pub fn holds(&self) -> &[Option<bool>] {
         &self.holds
     }
@@ -64,7 +64,7 @@ pub fn check_point(
         tasks.par_iter().map(|(quantity, proof)| initial_values(quantity, &at, proof)).collect();
     let initial: Vec<Vec<Enclosure>> = results.into_iter().collect::<Result<_, _>>()?;
     let holds = problem
-        .requirements
+        .specifications
         .iter()
         .zip(&initial)
         .map(|(bound, values)| Enclosure::decide_all(values, bound.relation, &bound.threshold));
@@ -102,24 +102,34 @@ struct At<'a> {
 
 fn initial_values(quantity: &Quantity, at: &At<'_>, proof: &ValueProof) -> Result<Vec<Enclosure>, Rejection> {
     let &At { problem, valuation, instance, arithmetic, budget } = at;
-    let goal: Goal = match quantity {
+    let query: Query = match quantity {
         Quantity::Function(function) => return Ok(vec![instance.value(*function)?]),
-        Quantity::Goal(goal) => goal.for_solving(budget)?,
+        Quantity::Query(query) => query.for_solving(budget)?,
     };
     let direct =
-        |goal: &Goal| ValueChecker::new(goal, instance, goal.graph.initial())?.check(proof, arithmetic, budget);
-    let roots: &[u32] = goal.graph.initial();
-    let values: Enclosures = match (goal.family(), proof) {
-        (Family::Transient, _) => {
-            let (schedule, precision) = (&Schedule::new(&goal, &instance.positive()), CERTIFIED_PRECISION);
-            let tail: Option<Enclosures> = schedule.tail().map(direct).transpose()?;
-            Transient { goal: &goal, schedule, instance, roots, exact: false, precision, passes: None, budget }
-                .values(tail)?
+        |query: &Query| ValueChecker::new(query, instance, query.graph.initial())?.check(proof, arithmetic, budget);
+    let roots: &[u32] = query.graph.initial();
+    let values: Enclosures = match (query.property_class(), proof) {
+        (PropertyClass::Transient, _) => {
+            let (transient_phases, precision) =
+                (&TransientPhases::new(&query, &instance.positive()), CERTIFIED_PRECISION);
+            let tail: Option<Enclosures> = transient_phases.tail().map(direct).transpose()?;
+            Transient {
+                query: &query,
+                transient_phases,
+                instance,
+                roots,
+                exact: false,
+                precision,
+                passes: None,
+                budget,
+            }
+            .values(tail)?
         }
-        (Family::LongRun, ValueProof::Gains(proofs)) => {
-            long_run_values(&goal, (&problem.model.functions, valuation), proofs, roots, budget)?
+        (PropertyClass::LongRun, ValueProof::Gains(proofs)) => {
+            long_run_values(&query, (&problem.model.functions, valuation), proofs, roots, budget)?
         }
-        _ => direct(&goal)?,
+        _ => direct(&query)?,
     };
     Ok(roots.iter().map(|&state| values.at(state as usize)).collect())
 }

@@ -1,4 +1,4 @@
-//! Transient and long-run goals, compared with a threshold over a box or enclosed at one valuation.
+//! Transient and long-run queries, compared with a threshold over a box or enclosed at one valuation.
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -7,9 +7,9 @@ use parasyn_model::interval::is_within;
 use parasyn_model::number::{from_f64, to_f64_towards};
 use parasyn_model::{Budget, FunctionTable, Interval, Rational, Relation, Side};
 use parasyn_problem::domain::points;
-use parasyn_problem::expansion::{BoxPolynomial, CappedBound, offsets};
-use parasyn_problem::proof::{BoxProof, Expansion};
-use parasyn_problem::{Average, Domain, Family, Goal};
+use parasyn_problem::proof::{BoxProof, TaylorProof};
+use parasyn_problem::taylor::{BoxPolynomial, CappedBound, offsets};
+use parasyn_problem::{Average, Domain, PropertyClass, Query};
 use rustc_hash::FxHashMap;
 
 use crate::enclosure::Enclosures;
@@ -28,7 +28,7 @@ enum Rule<'a> {
 type Bounds = Result<[Vec<CappedBound>; 2], Rejection>;
 
 /// Holds on to the proof, so that its address stays its own.
-type Checked = Arc<(Arc<Expansion>, OnceLock<Bounds>)>;
+type Checked = Arc<(Arc<TaylorProof>, OnceLock<Bounds>)>;
 
 /// Checks each proof once, however many boxes share it.
 pub struct TimedChecker<'a> {
@@ -40,15 +40,15 @@ pub struct TimedChecker<'a> {
 
 impl<'a> TimedChecker<'a> {
     pub fn new(
-        goal: &Goal,
+        query: &Query,
         table: &'a FunctionTable,
         domain: &'a Domain,
         budget: &'a Budget,
     ) -> Result<TimedChecker<'a>, Rejection> {
-        let rule: Rule<'a> = match goal.family() {
-            Family::LongRun => Rule::Average(Box::new(AverageRule::new(goal, table, domain, budget))),
-            Family::Transient => Rule::Horizon(Box::new(HorizonRule::new(goal, table, domain, budget)?)),
-            Family::Plain => return Err(Rejection::Malformed("a goal has neither a clock nor a long run")),
+        let rule: Rule<'a> = match query.property_class() {
+            PropertyClass::LongRun => Rule::Average(Box::new(AverageRule::new(query, table, domain, budget))),
+            PropertyClass::Transient => Rule::Horizon(Box::new(HorizonRule::new(query, table, domain, budget)?)),
+            PropertyClass::Plain => return Err(Rejection::Malformed("a goal has neither a clock nor a long run")),
         };
         Ok(TimedChecker { rule, region: &domain.ranges, checked: Mutex::default(), budget })
     }
@@ -85,11 +85,11 @@ impl<'a> TimedChecker<'a> {
         Ok(bounds[side as usize].iter().map(is_shown).collect())
     }
 
-    fn bounds(&self, side: Side, expansion: &Expansion) -> Bounds {
+    fn bounds(&self, side: Side, expansion: &TaylorProof) -> Bounds {
         let mut bounds: [Vec<CappedBound>; 2] = Default::default();
         match &self.rule {
             Rule::Average(rule) => {
-                bounds[side as usize] = rule.bounds(side, expansion, rule.long_run.goal.graph.initial())?
+                bounds[side as usize] = rule.bounds(side, expansion, rule.long_run.query.graph.initial())?
             }
             Rule::Horizon(rule) => {
                 for (side, curves) in Side::BOTH.into_iter().zip(rule.bounds(side, expansion)?) {
@@ -105,25 +105,25 @@ impl<'a> TimedChecker<'a> {
 
 /// A long-run value at a valuation where the model is well defined, from a proof for each side.
 pub fn long_run_values(
-    goal: &Goal,
+    query: &Query,
     (table, valuation): (&FunctionTable, &[Rational]),
-    proofs: &[Arc<Expansion>; 2],
+    proofs: &[Arc<TaylorProof>; 2],
     roots: &[u32],
     budget: &Budget,
 ) -> Result<Enclosures, Rejection> {
     let domain: Domain = Domain::of_box(points(valuation));
-    if goal.family() != Family::LongRun || proofs.iter().any(|proof| proof.ranges != domain.ranges) {
+    if query.property_class() != PropertyClass::LongRun || proofs.iter().any(|proof| proof.ranges != domain.ranges) {
         return Err(Rejection::Malformed("a bias is for another goal or another valuation"));
     }
-    let rule: AverageRule<'_> = AverageRule::new(goal, table, &domain, budget);
+    let rule: AverageRule<'_> = AverageRule::new(query, table, &domain, budget);
     let column = |side: Side| -> Result<Vec<f64>, Rejection> {
         let bounds: Vec<CappedBound> = rule.bounds(side, &proofs[side as usize], roots)?;
         bounds.iter().map(|bound| value_bound(bound, side)).collect()
     };
     let (lower, upper) = rayon::join(|| column(Side::Lower), || column(Side::Upper));
-    let mut nodes: Vec<u32> = vec![UNSEEN; goal.graph.state_count()];
+    let mut nodes: Vec<u32> = vec![UNSEEN; query.graph.state_count()];
     roots.iter().zip(0..).for_each(|(&root, place)| nodes[root as usize] = place);
-    Ok(Enclosures::new(nodes, vec![lower?, upper?], goal.average == Some(Average::Share), Vec::new()))
+    Ok(Enclosures::new(nodes, vec![lower?, upper?], query.average == Some(Average::Share), Vec::new()))
 }
 
 /// From a bound on a value times the side's sign, one on the value itself, which is finite and not negative.

@@ -1,12 +1,12 @@
-//! The value of a bounded goal at one valuation. It needs no proof but one for its tail: the checker takes the steps.
+//! The value of a bounded query at one valuation. It needs no proof but one for its tail: the checker takes the steps.
 
 use std::sync::{Mutex, PoisonError};
 
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, Rational, Relation, Side, StateSet, Stop, state_set};
-use parasyn_problem::Goal;
-use parasyn_problem::transient::{Ending, Length, Phase, Schedule};
+use parasyn_problem::Query;
+use parasyn_problem::transient::{Length, Phase, TerminalValues, TransientPhases};
 
 use crate::arithmetic::Rounded;
 use crate::enclosure::{Enclosure, Enclosures};
@@ -27,8 +27,8 @@ const MAX_KEPT: usize = 6;
 pub struct Passes(Mutex<Vec<Pass>>);
 
 pub struct Transient<'a> {
-    pub goal: &'a Goal,
-    pub schedule: &'a Schedule,
+    pub query: &'a Query,
+    pub transient_phases: &'a TransientPhases,
     pub instance: &'a Instance,
     /// The states whose values are wanted.
     pub roots: &'a [u32],
@@ -52,18 +52,18 @@ struct Known {
 impl Transient<'_> {
     /// `tail` holds the values of the schedule's tail, if it has one.
     pub fn values(&self, tail: Option<Enclosures>) -> Result<Enclosures, Rejection> {
-        let graph = &self.goal.graph;
-        let own_reward = |state: usize| self.goal.reward(graph.choices(state).start);
+        let graph = &self.query.graph;
+        let own_reward = |state: usize| self.query.reward(graph.choices(state).start);
         let rewards: Vec<FunctionId> = (0..graph.state_count()).map(own_reward).collect();
-        let start: Start<'_> = match (&self.schedule.ending, &tail) {
-            (Ending::Indicator(set), _) => Start::Indicator(set),
-            (Ending::Rewards, _) => Start::Functions(&rewards),
-            (Ending::Tail(_), Some(values)) => Start::Proven(values),
-            (Ending::Tail(_), None) => {
+        let start: Start<'_> = match (&self.transient_phases.terminal_values, &tail) {
+            (TerminalValues::Indicator(set), _) => Start::Indicator(set),
+            (TerminalValues::Rewards, _) => Start::Functions(&rewards),
+            (TerminalValues::Tail(_), Some(values)) => Start::Proven(values),
+            (TerminalValues::Tail(_), None) => {
                 return Err(Rejection::Malformed("a lower bound needs the values that follow it"));
             }
         };
-        match &self.goal.exit_rates {
+        match &self.query.exit_rates {
             Some(_) if self.exact => Err(Rejection::Transcendental),
             Some(exit_rates) => self.by_time(start, exit_rates),
             None => self.by_steps(start),
@@ -71,15 +71,15 @@ impl Transient<'_> {
     }
 
     fn earnings(&self) -> Option<&[FunctionId]> {
-        self.goal.rewards().filter(|_| self.schedule.earns)
+        self.query.rewards().filter(|_| self.transient_phases.earns)
     }
 
     fn by_steps(&self, start: Start<'_>) -> Result<Enclosures, Rejection> {
         let mut values: Option<Enclosures> = None;
-        for (index, Phase { length, moving, ones }) in self.schedule.phases.iter().enumerate() {
+        for (index, Phase { length, moving, ones }) in self.transient_phases.phases.iter().enumerate() {
             let &Length::Steps(count) = length else { return Err(Rejection::Malformed("a time bound needs rates")) };
-            let roots: Option<&[u32]> = (index + 1 == self.schedule.phases.len()).then_some(self.roots);
-            let (graph, direction, rewards) = (&*self.goal.graph, self.goal.direction, self.earnings());
+            let roots: Option<&[u32]> = (index + 1 == self.transient_phases.phases.len()).then_some(self.roots);
+            let (graph, direction, rewards) = (&*self.query.graph, self.query.direction, self.earnings());
             let steps: Steps<'_> = Steps { graph, direction, count, moving, ones, rewards, roots };
             values = Some(steps.take(
                 self.instance,
@@ -92,16 +92,16 @@ impl Transient<'_> {
     }
 
     fn by_time(&self, start: Start<'_>, exit_rates: &[FunctionId]) -> Result<Enclosures, Rejection> {
-        self.instance.admit(self.goal.functions(), false)?;
-        let (graph, count) = (&*self.goal.graph, self.goal.graph.state_count());
-        let (mut known, everywhere): (Known, Vec<u32>) = (self.ending(start)?, (0..count as u32).collect());
-        for (index, phase) in self.schedule.phases.iter().enumerate() {
+        self.instance.admit(self.query.functions(), false)?;
+        let (graph, count) = (&*self.query.graph, self.query.graph.state_count());
+        let (mut known, everywhere): (Known, Vec<u32>) = (self.terminal_values(start)?, (0..count as u32).collect());
+        for (index, phase) in self.transient_phases.phases.iter().enumerate() {
             let Length::Time(time) = &phase.length else { return Err(Rejection::Malformed("rates need a time bound")) };
             phase.moving.zeroes().for_each(|state| known.fix(state, phase.ones[state]));
             if !time.is_zero() {
                 let (moving, rewards) = (&phase.moving, self.earnings());
                 let motion: Motion<'_> = Motion { graph, exit_rates, moving, rewards, instance: self.instance };
-                let is_last: bool = index + 1 == self.schedule.phases.len();
+                let is_last: bool = index + 1 == self.transient_phases.phases.len();
                 self.spread(&mut known, motion);
                 self.carry(&mut known, motion, time, if is_last { self.roots } else { &everywhere })?;
             }
@@ -110,11 +110,11 @@ impl Transient<'_> {
         self.roots.iter().for_each(|&root| nodes[root as usize] = root);
         let is_interior = |state: usize| known.is_sharp && known.inside.iter().all(|set| set[state]);
         let interior: Vec<bool> = (0..count).map(is_interior).collect();
-        Ok(Enclosures::new(nodes, known.ends.into(), self.goal.is_probability(), interior))
+        Ok(Enclosures::new(nodes, known.ends.into(), self.query.is_probability(), interior))
     }
 
-    fn ending(&self, start: Start<'_>) -> Result<Known, Rejection> {
-        let count: usize = self.goal.graph.state_count();
+    fn terminal_values(&self, start: Start<'_>) -> Result<Known, Rejection> {
+        let count: usize = self.query.graph.state_count();
         let mut known: Known = Known {
             ends: [vec![0.0; count], vec![0.0; count]],
             inside: [false, true].map(|own| state_set(count, |_| own)),

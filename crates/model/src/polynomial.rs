@@ -18,7 +18,7 @@ pub struct Polynomial(Vec<(Monomial, Rational)>);
 
 /// Not in lowest terms.
 #[derive(Clone, Debug)]
-pub struct Quotient {
+pub struct RationalFunction {
     pub numerator: Polynomial,
     pub denominator: Polynomial,
 }
@@ -85,17 +85,17 @@ impl Polynomial {
     }
 }
 
-impl Quotient {
+impl RationalFunction {
     /// `None` when the expansion is too large, or divides by zero.
-    pub fn of(table: &FunctionTable, function: FunctionId) -> Option<Quotient> {
-        Quotient::of_all(table, &table.select([function])).pop().flatten()
+    pub fn of(table: &FunctionTable, function: FunctionId) -> Option<RationalFunction> {
+        RationalFunction::of_all(table, &table.select([function])).pop().flatten()
     }
 
     /// In the order of the selection's ids.
-    pub fn of_all(table: &FunctionTable, selection: &Selection) -> Vec<Option<Quotient>> {
-        let mut parts: Vec<Option<Quotient>> = Vec::with_capacity(selection.ids().len());
+    pub fn of_all(table: &FunctionTable, selection: &Selection) -> Vec<Option<RationalFunction>> {
+        let mut parts: Vec<Option<RationalFunction>> = Vec::with_capacity(selection.ids().len());
         for &id in selection.ids() {
-            parts.push(Quotient::of_node(id, table.node(id), |part| parts[selection.position(part)].as_ref()));
+            parts.push(RationalFunction::of_node(id, table.node(id), |part| parts[selection.position(part)].as_ref()));
         }
         parts
     }
@@ -107,10 +107,10 @@ impl Quotient {
     }
 
     /// The numerators over one denominator, and that. It is not zero where all quotients are defined.
-    pub fn over_one_denominator(quotients: &[&Quotient]) -> Option<(Vec<Polynomial>, Polynomial)> {
+    pub fn over_one_denominator(quotients: &[&RationalFunction]) -> Option<(Vec<Polynomial>, Polynomial)> {
         let mut denominators: Vec<Polynomial> = Vec::new();
         let mut numerators: Vec<(Polynomial, usize)> = Vec::with_capacity(quotients.len());
-        for Quotient { numerator, denominator } in quotients {
+        for RationalFunction { numerator, denominator } in quotients {
             // Denominators that differ by a constant factor are the same one.
             let factor: Rational = Rational::ONE / &denominator.0.first()?.1;
             let own: Polynomial = denominator.scaled(&factor);
@@ -127,22 +127,26 @@ impl Quotient {
         Some((numerators.collect::<Option<_>>()?, common))
     }
 
-    fn whole(numerator: Polynomial) -> Quotient {
-        Quotient { numerator, denominator: Polynomial::constant(Rational::ONE) }
+    fn whole(numerator: Polynomial) -> RationalFunction {
+        RationalFunction { numerator, denominator: Polynomial::constant(Rational::ONE) }
     }
 
-    fn of_node<'a>(id: FunctionId, node: &Node, part: impl Fn(FunctionId) -> Option<&'a Quotient>) -> Option<Quotient> {
+    fn of_node<'a>(
+        id: FunctionId,
+        node: &Node,
+        part: impl Fn(FunctionId) -> Option<&'a RationalFunction>,
+    ) -> Option<RationalFunction> {
         match node {
-            Node::Constant(value) => Some(Quotient::whole(Polynomial::constant(value.clone()))),
+            Node::Constant(value) => Some(RationalFunction::whole(Polynomial::constant(value.clone()))),
             Node::Parameter(_) | Node::Root(..) | Node::Abs(_) => {
-                Some(Quotient::whole(Polynomial(vec![(Monomial::from_slice(&[(id, 1)]), Rational::ONE)])))
+                Some(RationalFunction::whole(Polynomial(vec![(Monomial::from_slice(&[(id, 1)]), Rational::ONE)])))
             }
             Node::Sum { constant, terms } => {
-                let start: Quotient = Quotient::whole(Polynomial::constant(constant.clone()));
+                let start: RationalFunction = RationalFunction::whole(Polynomial::constant(constant.clone()));
                 terms.iter().try_fold(start, |sum, (term, factor)| sum.plus_scaled(part(*term)?, factor))
             }
             Node::Product(factors) => {
-                let start: Quotient = Quotient::whole(Polynomial::constant(Rational::ONE));
+                let start: RationalFunction = RationalFunction::whole(Polynomial::constant(Rational::ONE));
                 factors
                     .iter()
                     .try_fold(start, |product, (factor, exponent)| product.times_power(part(*factor)?, *exponent))
@@ -150,11 +154,11 @@ impl Quotient {
         }
     }
 
-    fn plus_scaled(self, other: &Quotient, factor: &Rational) -> Option<Quotient> {
+    fn plus_scaled(self, other: &RationalFunction, factor: &Rational) -> Option<RationalFunction> {
         if self.denominator == other.denominator {
-            return Some(Quotient { numerator: self.numerator.plus_scaled(&other.numerator, factor), ..self });
+            return Some(RationalFunction { numerator: self.numerator.plus_scaled(&other.numerator, factor), ..self });
         }
-        Some(Quotient {
+        Some(RationalFunction {
             numerator: self
                 .numerator
                 .times(&other.denominator)?
@@ -163,14 +167,17 @@ impl Quotient {
         })
     }
 
-    fn times_power(mut self, base: &Quotient, exponent: i32) -> Option<Quotient> {
+    fn times_power(mut self, base: &RationalFunction, exponent: i32) -> Option<RationalFunction> {
         let (above, below) =
             if exponent < 0 { (&base.denominator, &base.numerator) } else { (&base.numerator, &base.denominator) };
         if below.0.is_empty() || exponent.unsigned_abs() > MAX_DEGREE {
             return None;
         }
         for _ in 0..exponent.unsigned_abs() {
-            self = Quotient { numerator: self.numerator.times(above)?, denominator: self.denominator.times(below)? };
+            self = RationalFunction {
+                numerator: self.numerator.times(above)?,
+                denominator: self.denominator.times(below)?,
+            };
         }
         Some(self)
     }

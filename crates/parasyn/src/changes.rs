@@ -72,9 +72,8 @@ pub(crate) fn changes(plan: &RepairPlan, compiled: &CompiledQuestion, valuation:
     let (moves, mut names): (Vec<Vec<Move<'_>>>, CommandNames<'_>) =
         (space.moves(&states).unwrap_or_default(), CommandNames::new(space));
     let describe = |(position, (index, new)): (usize, &(usize, Rational))| {
-        let discrete = index
-            .checked_sub(space.model.parameters.len())
-            .and_then(|index| compiled.statement.combination.0.get(index));
+        let discrete =
+            index.checked_sub(space.model.parameters.len()).and_then(|index| compiled.input.assignment.0.get(index));
         let text = |value: &Rational| match discrete {
             Some((_, Value::Bool(_))) => value.is_one().to_string(),
             _ => format(value),

@@ -9,7 +9,7 @@ use parasyn_syntax::Value;
 use parasyn_syntax::program::Command;
 use parasyn_verifier::evaluation::{Accuracy, Doubt, Estimate, PropertyValue};
 use parasyn_verifier::verdict::{DIGITS, stated_bound};
-use parasyn_verifier::{Combination, CompiledQuestion, state_values};
+use parasyn_verifier::{CompiledQuestion, HoleAssignment, state_values};
 use rustc_hash::FxHashMap;
 
 use crate::results::{Choice, Decision, ModelSize, PropertyResult, StateResult, Valuation};
@@ -29,9 +29,9 @@ pub fn size_of(model: &Model) -> ModelSize {
     }
 }
 
-pub fn size_of_variant(compiled: &CompiledQuestion) -> ModelSize {
+pub fn size_of_member(compiled: &CompiledQuestion) -> ModelSize {
     let size: ModelSize = size_of(&compiled.loaded.space.model);
-    let discrete: Vec<String> = compiled.statement.combination.texts().map(|entry| entry.0).collect();
+    let discrete: Vec<String> = compiled.input.assignment.texts().map(|entry| entry.0).collect();
     ModelSize { parameters: [discrete.clone(), size.parameters].concat(), discrete, ..size }
 }
 
@@ -40,9 +40,9 @@ pub fn named(names: &[String], values: &[Rational]) -> Valuation {
 }
 
 /// The discrete parameters come first. Those that a repair of transitions adds are left out; its changes show them.
-pub fn valuation(compiled: &CompiledQuestion, combination: Option<&Combination>, values: &[Rational]) -> Valuation {
+pub fn valuation(compiled: &CompiledQuestion, assignment: Option<&HoleAssignment>, values: &[Rational]) -> Valuation {
     let real = named(&compiled.loaded.space.model.parameters, values).0;
-    Valuation(combination.unwrap_or(&compiled.statement.combination).texts().chain(real).collect())
+    Valuation(assignment.unwrap_or(&compiled.input.assignment).texts().chain(real).collect())
 }
 
 pub fn estimate_of(enclosure: &Enclosure) -> Estimate {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parasyn_syntax::{Setting, Source};
-use parasyn_verifier::{self as verifier, Aim, Origin, Statement, read_file};
+use parasyn_verifier::{self as verifier, Aim, Input, Origin, read_file};
 
 use crate::control::Control;
 use crate::error::Error;
@@ -16,7 +16,7 @@ use crate::error::Error;
 /// [`Model::check`](crate::Model::check) does with an objective.
 #[derive(Clone, Debug, Default)]
 pub struct Question {
-    pub(crate) statement: Statement,
+    pub(crate) input: Input,
     pub(crate) control: Control,
     pub(crate) seed: u64,
     pub(crate) max_boxes: Option<usize>,
@@ -31,79 +31,79 @@ impl Question {
 
     /// Defines constants, as in `N=16,p=1/3`. To evaluate, a constant may have a range such as `0:0.1:1`.
     pub fn constants(mut self, definitions: &str) -> Question {
-        self.statement.constants.push(verifier::Text::of(Setting::Constants, definitions));
+        self.input.constants.push(verifier::Text::of(Setting::Constants, definitions));
         self
     }
 
     /// Makes a constant that the file defines a parameter again.
     pub fn open_constant(mut self, name: &str) -> Question {
-        self.statement.opened.push(name.into());
+        self.input.opened.push(name.into());
         self
     }
 
     /// Adds a property, or several split by `;`.
     pub fn property(mut self, property: &str) -> Question {
-        self.statement.properties.push(verifier::Text::of(Setting::Property, property));
+        self.input.properties.push(verifier::Text::of(Setting::Property, property));
         self
     }
 
     /// Adds the properties and definitions of a property file.
     pub fn properties_from(mut self, file: Text) -> Question {
-        self.statement.properties.push(file.into_inner());
+        self.input.properties.push(file.into_inner());
         self
     }
 
     /// Of the first text of properties, takes only this one and others so selected: by name, or by number from 1.
     pub fn select(mut self, key: &str) -> Question {
-        self.statement.select.push(key.into());
+        self.input.select.push(key.into());
         self
     }
 
     /// Restricts the parameters by inequalities, as in `0.1<=p<=0.9, p+q<=1`.
     pub fn region(mut self, inequalities: &str) -> Question {
-        self.statement.region.push(verifier::Text::of(Setting::Region, inequalities));
+        self.input.region.push(verifier::Text::of(Setting::Region, inequalities));
         self
     }
 
     /// Like [`Question::region`], from a file.
     pub fn region_from(mut self, file: Text) -> Question {
-        self.statement.region.push(file.into_inner());
+        self.input.region.push(file.into_inner());
         self
     }
 
     /// Keeps each probability that the region leaves unbounded this far from 0 and 1. The default is `1e-6`.
     pub fn region_bound(mut self, margin: &str) -> Question {
-        self.statement.region_bound = Some(margin.into());
+        self.input.region_bound = Some(margin.into());
         self
     }
 
     /// Gives values to parameters, as in `p=0.4,q=1/3`: where to evaluate, to start a search, or to repair from.
     pub fn at(mut self, valuation: &str) -> Question {
-        self.statement.at.push(verifier::Text::of(Setting::At, valuation));
+        self.input.at.push(verifier::Text::of(Setting::At, valuation));
         self
     }
 
     /// Like [`Question::at`], from a file.
     pub fn at_from(mut self, file: Text) -> Question {
-        self.statement.at.push(file.into_inner());
+        self.input.at.push(file.into_inner());
         self
     }
 
     /// Sets the objective: a query such as `R=? [F "done"]`, or an expression over the parameters.
     pub fn minimize(mut self, objective: &str) -> Question {
-        self.statement.objective = Some(Aim::Minimize(objective.into()));
+        self.input.objective = Some(Aim::Minimize(objective.into()));
         self
     }
 
     /// Like [`Question::minimize`], in the other direction.
     pub fn maximize(mut self, objective: &str) -> Question {
-        self.statement.objective = Some(Aim::Maximize(objective.into()));
+        self.input.objective = Some(Aim::Maximize(objective.into()));
         self
     }
 
     /// Asks for one scheduler of an mdp that meets all bounds together.
     pub fn find_scheduler(mut self) -> Question {
-        self.statement.find_scheduler = true;
+        self.input.find_scheduler = true;
         self
     }
 
@@ -133,8 +133,8 @@ impl Question {
     }
 
     /// For a claim about the bounds over the whole region.
-    pub(crate) fn bounds_alone(&self) -> Statement {
-        Statement { objective: None, at: Vec::new(), ..self.statement.clone() }
+    pub(crate) fn bounds_alone(&self) -> Input {
+        Input { objective: None, at: Vec::new(), ..self.input.clone() }
     }
 }
 

@@ -1,7 +1,7 @@
 //! The parts that several results share. Serialised, they are the command line's JSON.
 
 use parasyn_model::number;
-use parasyn_verifier::survey::Survey;
+use parasyn_verifier::member_results::MemberResults;
 use serde::{Serialize, Serializer};
 
 /// The size of the model that was built.
@@ -41,11 +41,11 @@ pub struct Combinations {
 
 impl Combinations {
     /// `None` without discrete parameters. The counts do not include what the survey has left out.
-    pub(crate) fn new(survey: &Survey<'_>, covered: usize, evaluated: usize) -> Option<Combinations> {
-        survey.lattice.has_parameters().then(|| Combinations {
-            total: survey.points.as_ref().map(Vec::len),
-            covered: covered + survey.left_out_count(),
-            evaluated: evaluated + survey.left_out_count(),
+    pub(crate) fn new(member_results: &MemberResults<'_>, covered: usize, evaluated: usize) -> Option<Combinations> {
+        member_results.family.has_parameters().then(|| Combinations {
+            total: member_results.points.as_ref().map(Vec::len),
+            covered: covered + member_results.left_out_count(),
+            evaluated: evaluated + member_results.left_out_count(),
         })
     }
 }

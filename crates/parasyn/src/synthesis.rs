@@ -3,7 +3,7 @@
 use parasyn_checker::{CheckedPoint, Enclosure};
 use parasyn_model::number::{round_significant, to_f64};
 use parasyn_model::{Rational, Side};
-use parasyn_verifier::survey::EnumeratedOptimum;
+use parasyn_verifier::member_results::EnumeratedOptimum;
 use parasyn_verifier::verdict::{DIGITS, Status, SynthesisVerdict};
 use parasyn_verifier::{CompiledQuestion, Run};
 use serde::Serialize;
@@ -84,7 +84,7 @@ pub struct ObjectiveValue {
     pub lower: String,
     /// A proven upper bound on it.
     pub upper: String,
-    /// It is proven that no valuation that meets the requirements does better than this.
+    /// It is proven that no valuation that meets the specifications does better than this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bound: Option<f64>,
     /// How good the value is known to be.
@@ -160,7 +160,7 @@ impl Synthesis {
         let (space, solution) = (&compiled.loaded.space, verdict.solution.as_ref());
         let is_regional: bool = verdict.status == Status::Infeasible || verdict.objective_bound.is_some();
         Synthesis {
-            model: describe::size_of_variant(compiled),
+            model: describe::size_of_member(compiled),
             status: verdict.status,
             reason: None,
             valuation: solution.map(|point| shown_valuation(compiled, point)).unwrap_or_default(),

@@ -10,7 +10,7 @@ use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::{Budget, Direction, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set};
 use rustc_hash::FxBuildHasher;
 
-use crate::{Goal, Measure};
+use crate::{Measure, Query};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Conditional<'a> {
@@ -29,7 +29,7 @@ struct Memory {
 }
 
 /// The states from which `condition` can be met while no transition vanishes.
-pub fn hopeful(graph: &Graph, condition: &StateSet) -> StateSet {
+pub fn can_reach_target(graph: &Graph, condition: &StateSet) -> StateSet {
     let count: usize = graph.functions().iter().max().map_or(0, |last| last.index() + 1);
     let positive: Vec<bool> = (0..count).map(|function| function != FunctionId::ZERO.index()).collect();
     Search { graph, positive: &positive }.attract(
@@ -42,16 +42,16 @@ pub fn hopeful(graph: &Graph, condition: &StateSet) -> StateSet {
 
 impl Conditional<'_> {
     /// The probability of meeting both. Its initial states stand for `roots`, in order.
-    pub fn both(&self, roots: &[u32], budget: &Budget) -> Result<Goal, Stop> {
+    pub fn both(&self, roots: &[u32], budget: &Budget) -> Result<Query, Stop> {
         self.copy(roots, None, budget)
     }
 
-    /// The conditional probability itself, at valuations where the [`hopeful`] states stay so.
-    pub fn with_restarts(&self, budget: &Budget) -> Result<Goal, Stop> {
-        self.copy(self.graph.initial(), Some(&hopeful(self.graph, self.condition)), budget)
+    /// The conditional probability itself, at valuations where the [`can_reach_target`] states stay so.
+    pub fn with_restarts(&self, budget: &Budget) -> Result<Query, Stop> {
+        self.copy(self.graph.initial(), Some(&can_reach_target(self.graph, self.condition)), budget)
     }
 
-    fn copy(&self, roots: &[u32], hopeful: Option<&StateSet>, budget: &Budget) -> Result<Goal, Stop> {
+    fn copy(&self, roots: &[u32], can_reach_target: Option<&StateSet>, budget: &Budget) -> Result<Query, Stop> {
         let enter = |before: Memory, state: usize| Memory {
             state: state as u32,
             has_met_target: before.has_met_target || self.target[state],
@@ -59,14 +59,16 @@ impl Conditional<'_> {
             ..before
         };
         let start = |(&state, number): (&u32, u32)| {
-            let start: u32 = if hopeful.is_some() { number } else { 0 };
+            let start: u32 = if can_reach_target.is_some() { number } else { 0 };
             enter(Memory { state, has_met_target: false, has_met_condition: false, start }, state as usize)
         };
         let mut copies: IndexSet<Memory, FxBuildHasher> = roots.iter().zip(0..).map(start).collect();
         let mut builder: GraphBuilder = GraphBuilder::default();
         let mut row: Vec<(u32, FunctionId)> = Vec::new();
         while let Some(&memory) = copies.get_index(builder.state_count()) {
-            if !memory.has_met_condition && hopeful.is_some_and(|hopeful| !hopeful[memory.state as usize]) {
+            if !memory.has_met_condition
+                && can_reach_target.is_some_and(|can_reach_target| !can_reach_target[memory.state as usize])
+            {
                 row.push((memory.start, FunctionId::ONE));
             } else {
                 let entries = self.graph.row(memory.state as usize);
@@ -83,6 +85,6 @@ impl Conditional<'_> {
         let target: StateSet =
             state_set(copies.len(), |copy| copies[copy].has_met_target && copies[copy].has_met_condition);
         let measure: Measure = Measure::Probability { allowed: all_states(copies.len()), target, negated: false };
-        Ok(Goal::new(&Arc::new(builder.finish((0..roots.len() as u32).collect())), measure, Direction::Maximize))
+        Ok(Query::new(&Arc::new(builder.finish((0..roots.len() as u32).collect())), measure, Direction::Maximize))
     }
 }

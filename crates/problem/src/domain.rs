@@ -8,7 +8,7 @@ use crate::defaults::{OpenRange, infer_missing_ends, simple_bounds, stated_ends}
 
 /// The conventions under which a question is read and its boxes are analysed. A certificate keeps those of its version.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Edition {
+pub enum FormatVersion {
     /// Version 1: default ranges that never give way, and a coarser graph analysis of boxes.
     First,
     /// Version 2: every step bound is unfolded.
@@ -19,7 +19,7 @@ pub enum Edition {
 
 #[derive(Clone, Debug)]
 pub struct Domain {
-    pub edition: Edition,
+    pub format_version: FormatVersion,
     /// A box around the domain, with a range for every parameter.
     pub ranges: Vec<Interval>,
     /// The conditions that do not hold all over that box, in terms of the free parameters.
@@ -61,7 +61,7 @@ impl Domain {
     /// A box, of whose points only those count at which the model is well defined.
     pub fn of_box(ranges: Vec<Interval>) -> Domain {
         Domain {
-            edition: Edition::Current,
+            format_version: FormatVersion::Current,
             stated_ranges: ranges.clone(),
             ranges,
             constraints: Vec::new(),
@@ -95,7 +95,7 @@ impl Domain {
         for (condition, _) in &mut conditions {
             condition.function = images.get(condition.function.index()).copied().unwrap_or(condition.function);
         }
-        domain.cut(model, &conditions)?;
+        domain.feedback(model, &conditions)?;
         let mut defined: Vec<bool> = vec![false; domain.ranges.len()];
         domain.definitions.iter().for_each(|definition| defined[definition.0] = true);
         domain.free = (0..defined.len()).filter(|&parameter| !defined[parameter]).collect();
@@ -213,7 +213,7 @@ impl Domain {
     }
 
     /// Each condition comes with its original if it is the model's own.
-    fn cut(&mut self, model: &Model, conditions: &[(Condition, Option<Condition>)]) -> Result<(), DomainError> {
+    fn feedback(&mut self, model: &Model, conditions: &[(Condition, Option<Condition>)]) -> Result<(), DomainError> {
         let failure = |(condition, original): &(Condition, Option<Condition>)| match original {
             Some(original) => DomainError::IllDefined(original.display(model)),
             None => DomainError::Empty(format!("no valuation meets {}", condition.display(model))),

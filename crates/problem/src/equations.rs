@@ -116,7 +116,7 @@ impl Equations {
     }
 
     /// Whether two nodes have the same right-hand side.
-    pub fn are_alike(&self, first: usize, second: usize) -> bool {
+    pub fn are_bisimilar(&self, first: usize, second: usize) -> bool {
         let row = |row: usize| (self.rewards[row], &self.targets[self.edges(row)], &self.functions[self.edges(row)]);
         self.rows(first).map(row).eq(self.rows(second).map(row))
     }

@@ -3,18 +3,18 @@
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::{Direction, StateSet, all_states, complement};
 
-use crate::{Goal, Measure};
+use crate::{Measure, Query};
 
 /// The states whose expected reward is infinite whichever of the `possible` functions vanish, if no `certain` one does.
-pub fn surely_infinite(goal: &Goal, possible: &[bool], certain: &[bool]) -> StateSet {
-    let search: Search<'_> = Search { graph: &goal.graph, positive: possible };
-    let everywhere: StateSet = all_states(goal.graph.state_count());
+pub fn surely_infinite(query: &Query, possible: &[bool], certain: &[bool]) -> StateSet {
+    let search: Search<'_> = Search { graph: &query.graph, positive: possible };
+    let everywhere: StateSet = all_states(query.graph.state_count());
     let nowhere: StateSet = complement(&everywhere);
-    let (towards, away) = quantifiers(goal.direction);
+    let (towards, away) = quantifiers(query.direction);
     let leading_to = |set: &StateSet, through: &StateSet| {
         search.attract_regardless(set, through, towards, certain, |_| true, |_| false)
     };
-    match &goal.measure {
+    match &query.measure {
         Measure::Probability { .. } => nowhere,
         Measure::RewardUntil { target, .. } => {
             leading_to(&complement(&search.attract(target, &everywhere, away, |_| true)), &complement(target))
@@ -36,12 +36,12 @@ pub fn surely_infinite(goal: &Goal, possible: &[bool], certain: &[bool]) -> Stat
 }
 
 /// The states from which a probability's target is reached almost surely, whichever functions vanish.
-pub fn surely_reaching(goal: &Goal, possible: &[bool], certain: &[bool]) -> StateSet {
-    let search: Search<'_> = Search { graph: &goal.graph, positive: possible };
-    let Measure::Probability { allowed, target, negated } = &goal.measure else {
-        return StateSet::with_capacity(goal.graph.state_count());
+pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> StateSet {
+    let search: Search<'_> = Search { graph: &query.graph, positive: possible };
+    let Measure::Probability { allowed, target, negated } = &query.measure else {
+        return StateSet::with_capacity(query.graph.state_count());
     };
-    let (towards, away) = quantifiers(if *negated { goal.direction.opposite() } else { goal.direction });
+    let (towards, away) = quantifiers(if *negated { query.direction.opposite() } else { query.direction });
     // The largest set that runs do not leave before the target, and from all of which they are forced towards it.
     let mut reaching: StateSet = allowed | target;
     loop {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
 use parasyn_model::{Direction, FunctionId, Graph, GraphBuilder, state_set};
 
-use crate::{Goal, Measure};
+use crate::{Measure, Query};
 
 const NONE: u32 = u32::MAX;
 
@@ -71,10 +71,10 @@ impl Classes {
         self.stays[choice]
     }
 
-    /// A direct goal with the long-run value of each of the `roots`, if each class has this gain. A run may stop in a
+    /// A direct query with the long-run value of each of the `roots`, if each class has this gain. A run may stop in a
     /// class, and then earns its gain.
-    pub fn entry(&self, goal: &Goal, gains: &[FunctionId], roots: &[u32]) -> Goal {
-        let (graph, sink): (&Graph, usize) = (&goal.graph, goal.graph.state_count());
+    pub fn entry(&self, query: &Query, gains: &[FunctionId], roots: &[u32]) -> Query {
+        let (graph, sink): (&Graph, usize) = (&query.graph, query.graph.state_count());
         let (mut builder, mut rewards): (GraphBuilder, Vec<FunctionId>) = (GraphBuilder::default(), Vec::new());
         for state in 0..=sink {
             let gain: Option<FunctionId> =
@@ -93,11 +93,11 @@ impl Classes {
         }
         // Either way, a scheduler gains nothing by never stopping.
         let rewards = Arc::new(rewards);
-        let measure: Measure = if goal.direction == Direction::Maximize && !graph.is_deterministic() {
+        let measure: Measure = if query.direction == Direction::Maximize && !graph.is_deterministic() {
             Measure::TotalReward { rewards }
         } else {
             Measure::RewardUntil { rewards, target: state_set(sink + 1, |state| state == sink) }
         };
-        Goal::new(&Arc::new(builder.finish(roots.to_vec())), measure, goal.direction)
+        Query::new(&Arc::new(builder.finish(roots.to_vec())), measure, query.direction)
     }
 }

@@ -1,4 +1,4 @@
-//! A whole question: a model, a domain, requirements and an objective.
+//! A whole question: a model, a domain, specifications and an objective.
 
 use std::sync::Arc;
 
@@ -7,22 +7,22 @@ use parasyn_model::{
     Side, Sign,
 };
 
-use crate::conditioning::hopeful;
+use crate::conditioning::can_reach_target;
 use crate::defaults::Defaults;
-use crate::domain::{DomainError, Edition};
+use crate::domain::{DomainError, FormatVersion};
 use crate::scheduler::InducedChain;
 use crate::support::SupportTest;
-use crate::{Average, Domain, Goal, Measure};
+use crate::{Average, Domain, Measure, Query};
 
 #[derive(Clone, Debug)]
 pub enum Quantity {
-    Goal(Goal),
+    Query(Query),
     Function(FunctionId),
 }
 
 /// Must hold in every initial state.
 #[derive(Clone, Debug)]
-pub struct Requirement {
+pub struct Specification {
     pub quantity: Quantity,
     pub relation: Relation,
     pub threshold: Rational,
@@ -39,9 +39,9 @@ pub struct Objective {
 pub struct Problem {
     pub model: Model,
     pub domain: Domain,
-    pub requirements: Vec<Requirement>,
+    pub specifications: Vec<Specification>,
     pub objective: Option<Objective>,
-    /// One scheduler must serve all goals but those with their own. Each one's direction is then that in its favour.
+    /// One scheduler must serve all queries but those with their own. Each one's direction is then that in its favour.
     pub find_scheduler: bool,
 }
 
@@ -51,24 +51,24 @@ pub struct Draft {
     pub model: Model,
     pub region: Vec<Condition>,
     pub defaults: Defaults,
-    pub edition: Edition,
-    pub requirements: Vec<Requirement>,
+    pub format_version: FormatVersion,
+    pub specifications: Vec<Specification>,
     pub objective: Option<Objective>,
     pub find_scheduler: bool,
 }
 
 impl Quantity {
-    /// The function itself, or a goal's rewards.
+    /// The function itself, or a query's rewards.
     pub fn functions(&self) -> &[FunctionId] {
         match self {
-            Quantity::Goal(goal) => goal.rewards().unwrap_or(&[]),
+            Quantity::Query(query) => query.rewards().unwrap_or(&[]),
             Quantity::Function(function) => std::slice::from_ref(function),
         }
     }
 
-    pub fn goal(&self) -> Option<&Goal> {
+    pub fn query(&self) -> Option<&Query> {
         match self {
-            Quantity::Goal(goal) => Some(goal),
+            Quantity::Query(query) => Some(query),
             Quantity::Function(_) => None,
         }
     }
@@ -78,8 +78,8 @@ impl Objective {
     /// The best value that an objective of this kind can have in any model and at any valuation: no probability or
     /// share of the time lies outside [0, 1], and no expected reward below 0. `None` for an expression.
     pub fn best_possible(&self) -> Option<Extended> {
-        let goal: &Goal = self.quantity.goal()?;
-        let is_at_most_one: bool = goal.is_probability() || goal.average == Some(Average::Share);
+        let query: &Query = self.quantity.query()?;
+        let is_at_most_one: bool = query.is_probability() || query.average == Some(Average::Share);
         Some(match self.direction {
             Direction::Minimize => Extended::Finite(Rational::ZERO),
             Direction::Maximize if is_at_most_one => Extended::Finite(Rational::ONE),
@@ -87,10 +87,10 @@ impl Objective {
         })
     }
 
-    /// The requirement that the objective be better than `bound`.
-    pub fn better_than(&self, bound: Rational) -> Requirement {
+    /// The specification that the objective be better than `bound`.
+    pub fn better_than(&self, bound: Rational) -> Specification {
         let relation: Relation = if self.direction == Direction::Minimize { Relation::Less } else { Relation::Greater };
-        Requirement { quantity: self.quantity.clone(), relation, threshold: bound }
+        Specification { quantity: self.quantity.clone(), relation, threshold: bound }
     }
 }
 
@@ -99,7 +99,7 @@ impl Draft {
         let domain: Domain = match self.domain() {
             // The margin alone may be what leaves nothing of `p + q <= 1e-9`.
             Err(DomainError::Empty(_) | DomainError::IllDefined(_))
-                if self.edition != Edition::First && !self.defaults.is_chosen =>
+                if self.format_version != FormatVersion::First && !self.defaults.is_chosen =>
             {
                 self.defaults.probability_range = Interval::new(Rational::ZERO, Rational::ONE);
                 self.domain()?
@@ -108,15 +108,15 @@ impl Draft {
         };
         let images: Vec<FunctionId> = domain.images(&mut self.model.functions);
         let find_scheduler: bool = self.find_scheduler && !self.model.graph.is_deterministic();
-        let Draft { model, requirements, objective, .. } = self;
-        let mut problem: Problem = Problem { model, domain, requirements, objective, find_scheduler };
+        let Draft { model, specifications, objective, .. } = self;
+        let mut problem: Problem = Problem { model, domain, specifications, objective, find_scheduler };
         if !images.is_empty() {
             problem.replace_functions(&images);
         }
-        if problem.domain.edition == Edition::Current {
+        if problem.domain.format_version == FormatVersion::Current {
             for quantity in problem.quantities_mut() {
-                if let Quantity::Goal(goal) = quantity {
-                    goal.is_stepped = goal.is_better_stepped();
+                if let Quantity::Query(query) = quantity {
+                    query.is_stepped = query.is_better_stepped();
                 }
             }
         }
@@ -125,21 +125,21 @@ impl Draft {
 
     fn domain(&mut self) -> Result<Domain, DomainError> {
         let mut defaults: Vec<Option<Interval>> = self.usual_ranges();
-        if self.edition != Edition::First {
+        if self.format_version != FormatVersion::First {
             defaults = self.defaults.adapt(&self.model, &self.region, &defaults);
         }
         let mut domain: Domain = Domain::new(&mut self.model, &self.region, &defaults)?;
-        domain.edition = self.edition;
+        domain.format_version = self.format_version;
         Ok(domain)
     }
 
     /// A parameter of probabilities has a default range, and so has one that nothing depends on.
     fn usual_ranges(&self) -> Vec<Option<Interval>> {
         let quantities = self
-            .requirements
+            .specifications
             .iter()
             .map(|bound| &bound.quantity)
-            .chain(self.objective.as_ref().map(|goal| &goal.quantity));
+            .chain(self.objective.as_ref().map(|query| &query.quantity));
         let in_graph: Vec<bool> = self.model.parameters_in(self.model.graph.functions());
         let in_values: Vec<bool> =
             self.model.parameters_in(quantities.flat_map(Quantity::functions).chain(&self.model.exit_rates));
@@ -153,16 +153,16 @@ impl Draft {
 }
 
 impl Problem {
-    /// The requirements' quantities in order, then the objective's.
+    /// The specifications' quantities in order, then the objective's.
     pub fn quantities(&self) -> impl Iterator<Item = &Quantity> {
-        self.requirements
+        self.specifications
             .iter()
             .map(|bound| &bound.quantity)
             .chain(self.objective.as_ref().map(|objective| &objective.quantity))
     }
 
     pub fn quantities_mut(&mut self) -> impl Iterator<Item = &mut Quantity> {
-        self.requirements
+        self.specifications
             .iter_mut()
             .map(|bound| &mut bound.quantity)
             .chain(self.objective.as_mut().map(|objective| &mut objective.quantity))
@@ -170,16 +170,16 @@ impl Problem {
 
     /// For each quantity, the side on which its values are bad.
     pub fn bad_sides(&self) -> impl Iterator<Item = Side> {
-        let bounded = self.requirements.iter().map(|requirement| requirement.relation.side());
+        let bounded = self.specifications.iter().map(|specification| specification.relation.side());
         bounded.chain(self.objective.iter().map(|objective| objective.direction.side().opposite()))
     }
 
     /// Whether restarts give each conditional probability all over the domain, and that is defined there.
     pub fn keeps_its_conditions(&self) -> bool {
         let (graph, table) = (&self.model.graph, &self.model.functions);
-        self.quantities().filter_map(|quantity| quantity.goal()?.condition.as_ref()).all(|condition| {
-            let hopeful = hopeful(graph, condition);
-            graph.initial().iter().all(|&state| hopeful[state as usize])
+        self.quantities().filter_map(|quantity| quantity.query()?.condition.as_ref()).all(|condition| {
+            let can_reach_target = can_reach_target(graph, condition);
+            graph.initial().iter().all(|&state| can_reach_target[state as usize])
                 && SupportTest::of_graph(graph, table, &self.domain).keeps_reaching(
                     graph,
                     condition,
@@ -204,10 +204,10 @@ impl Problem {
         let mut table: FunctionTable = std::mem::take(&mut problem.model.functions);
         let chain: InducedChain = induce(&self.model.graph, &mut table);
         for quantity in problem.quantities_mut() {
-            if let Quantity::Goal(goal) = quantity
-                && !goal.has_own_scheduler
+            if let Quantity::Query(query) = quantity
+                && !query.has_own_scheduler
             {
-                *goal = chain.carry(goal, &mut table);
+                *query = chain.carry(query, &mut table);
             }
         }
         problem.model =
@@ -215,10 +215,10 @@ impl Problem {
         (problem, chain)
     }
 
-    /// The same problem with the objective turned into one more requirement: to be better than `bound`.
+    /// The same problem with the objective turned into one more specification: to be better than `bound`.
     pub fn improving_on(&self, bound: Rational) -> Problem {
         let mut problem: Problem = self.clone();
-        problem.requirements.extend(problem.objective.take().map(|objective| objective.better_than(bound)));
+        problem.specifications.extend(problem.objective.take().map(|objective| objective.better_than(bound)));
         problem
     }
 
@@ -249,10 +249,12 @@ impl Problem {
         for quantity in self.quantities_mut() {
             match quantity {
                 Quantity::Function(function) => *function = image(function),
-                Quantity::Goal(goal) => {
-                    goal.graph = Arc::clone(&graph);
-                    goal.exit_rates = goal.exit_rates.as_ref().map(|rates| Arc::new(rates.iter().map(image).collect()));
-                    if let Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } = &mut goal.measure {
+                Quantity::Query(query) => {
+                    query.graph = Arc::clone(&graph);
+                    query.exit_rates =
+                        query.exit_rates.as_ref().map(|rates| Arc::new(rates.iter().map(image).collect()));
+                    if let Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } = &mut query.measure
+                    {
                         *rewards = Arc::new(rewards.iter().map(image).collect());
                     }
                 }

@@ -1,6 +1,6 @@
-//! Several goals as expected costs of one run, so that a weighted sum of them is a single goal.
+//! Several queries as expected costs of one run, so that a weighted sum of them is a single query.
 //!
-//! A state of the product remembers which goals are still pending and, for step bounds, the steps taken. With several
+//! A state of the product remembers which queries are still pending and, for step bounds, the steps taken. With several
 //! initial states the costs are averages, which meet any bound that all of them meet.
 //!
 //! Every run ends in a sink: once
@@ -16,44 +16,44 @@ use parasyn_model::{
 use rustc_hash::FxBuildHasher;
 
 use crate::support::{Support, SupportTest};
-use crate::{Edition, Goal, Measure, Problem};
+use crate::{FormatVersion, Measure, Problem, Query};
 
-/// The pending goals are kept as bits.
-pub const MAX_GOALS: usize = 30;
+/// The pending queries are kept as bits.
+pub const MAX_QUERIES: usize = 30;
 
 /// A step bound that could give the product more transitions is left out of it.
 const MAX_BOUNDED_TRANSITIONS: usize = 5_000_000;
 
-/// A goal as a cost: its value, or for a probability that should be large, one minus it.
+/// A query as a cost: its value, or for a probability that should be large, one minus it.
 #[derive(Clone, Copy, Debug)]
 pub struct Cost<'a> {
-    pub goal: &'a Goal,
+    pub query: &'a Query,
     pub complemented: bool,
 }
 
 #[derive(Clone, Debug)]
 pub struct Product {
     pub graph: Arc<Graph>,
-    /// The original state and the pending goals. A state's choices are the original's, then perhaps a stop.
+    /// The original state and the pending queries. A state's choices are the original's, then perhaps a stop.
     pub origins: Vec<(u32, u32)>,
-    /// For each goal, the cost of each choice.
+    /// For each query, the cost of each choice.
     pub costs: Vec<Vec<FunctionId>>,
     /// The sets of states that have a stop choice.
     pub end_components: Vec<Vec<u32>>,
 }
 
-/// The requirements that are upper bounds on costs, as one goal with their weights as extra parameters.
+/// The specifications that are upper bounds on costs, as one query with their weights as extra parameters.
 #[derive(Clone, Debug)]
 pub struct WeightedSum {
     pub table: FunctionTable,
-    pub goal: Goal,
-    /// For each weight, its requirement and the bound on that one's cost.
-    pub requirements: Vec<usize>,
+    pub query: Query,
+    /// For each weight, its specification and the bound on that one's cost.
+    pub specifications: Vec<usize>,
     pub bounds: Vec<Rational>,
 }
 
-/// Where one goal stops being pending, and where that costs 1.
-struct Ending {
+/// Where one query stops being pending, and where that costs 1.
+struct TerminalValues {
     settled: StateSet,
     charged: StateSet,
     /// The cost of never settling; `None` if infinite.
@@ -61,61 +61,65 @@ struct Ending {
 }
 
 impl<'a> Cost<'a> {
-    /// `side` is the side on which the goal is to be bounded. `None` if the product cannot express the goal.
-    pub fn new(goal: &'a Goal, side: Side) -> Option<Cost<'a>> {
+    /// `side` is the side on which the query is to be bounded. `None` if the product cannot express the query.
+    pub fn new(query: &'a Query, side: Side) -> Option<Cost<'a>> {
         let size: usize =
-            goal.horizon.map_or(0, |steps| (steps as usize).saturating_mul(goal.graph.transition_count()));
+            query.horizon.map_or(0, |steps| (steps as usize).saturating_mul(query.graph.transition_count()));
         let is_plain: bool =
-            goal.condition.is_none() && goal.average.is_none() && goal.clock.is_none() && goal.delay == 0;
-        let fits: bool = !goal.has_own_scheduler && is_plain && size <= MAX_BOUNDED_TRANSITIONS;
-        fits.then_some(Cost { goal, complemented: goal.is_probability() && side == Side::Lower })
+            query.condition.is_none() && query.average.is_none() && query.clock.is_none() && query.delay == 0;
+        let fits: bool = !query.has_own_scheduler && is_plain && size <= MAX_BOUNDED_TRANSITIONS;
+        fits.then_some(Cost { query, complemented: query.is_probability() && side == Side::Lower })
     }
 
     /// Whether a policy on the product has exactly this cost. Otherwise the product only bounds it from below.
     pub fn is_exact(&self) -> bool {
-        self.goal.horizon.is_none()
-            && self.goal.graph.initial().len() == 1
-            && !matches!(self.goal.measure, Measure::TotalReward { .. })
+        self.query.horizon.is_none()
+            && self.query.graph.initial().len() == 1
+            && !matches!(self.query.measure, Measure::TotalReward { .. })
     }
 
-    fn ending(&self, search: Search<'_>) -> Ending {
+    fn terminal_values(&self, search: Search<'_>) -> TerminalValues {
         let nowhere: StateSet = StateSet::with_capacity(search.graph.state_count());
-        match &self.goal.measure {
+        match &self.query.measure {
             Measure::Probability { allowed, target, negated } => {
                 let hopeless: StateSet = complement(&search.attract(target, allowed, Quantifier::SomeChoice, |_| true));
                 let pays_for_missing: bool = *negated != self.complemented;
-                Ending {
+                TerminalValues {
                     settled: &hopeless | target,
                     charged: if pays_for_missing { hopeless } else { target.clone() },
                     lingering: Some(if pays_for_missing { FunctionId::ONE } else { FunctionId::ZERO }),
                 }
             }
             Measure::RewardUntil { target, .. } => {
-                Ending { settled: target.clone(), charged: nowhere, lingering: None }
+                TerminalValues { settled: target.clone(), charged: nowhere, lingering: None }
             }
             Measure::TotalReward { .. } => {
-                Ending { settled: nowhere.clone(), charged: nowhere, lingering: Some(FunctionId::ZERO) }
+                TerminalValues { settled: nowhere.clone(), charged: nowhere, lingering: Some(FunctionId::ZERO) }
             }
         }
     }
 }
 
 impl WeightedSum {
-    /// `None` unless the problem seeks one scheduler and has such requirements.
+    /// `None` unless the problem seeks one scheduler and has such specifications.
     pub fn new(problem: &Problem) -> Option<WeightedSum> {
-        let bounded = problem.requirements.iter().enumerate().filter_map(|(index, requirement)| {
-            let side: Side = requirement.relation.side();
-            let cost: Cost<'_> = Cost::new(requirement.quantity.goal()?, side)
+        let bounded = problem.specifications.iter().enumerate().filter_map(|(index, specification)| {
+            let side: Side = specification.relation.side();
+            let cost: Cost<'_> = Cost::new(specification.quantity.query()?, side)
                 .filter(|cost| cost.complemented || side == Side::Upper)
-                .filter(|cost| cost.is_exact() || problem.domain.edition != Edition::First)?;
+                .filter(|cost| cost.is_exact() || problem.domain.format_version != FormatVersion::First)?;
             Some((
                 index,
                 cost,
-                if cost.complemented { Rational::ONE - &requirement.threshold } else { requirement.threshold.clone() },
+                if cost.complemented {
+                    Rational::ONE - &specification.threshold
+                } else {
+                    specification.threshold.clone()
+                },
             ))
         });
-        let (requirements, costs, bounds): (Vec<usize>, Vec<Cost<'_>>, Vec<Rational>) =
-            bounded.take(MAX_GOALS).collect();
+        let (specifications, costs, bounds): (Vec<usize>, Vec<Cost<'_>>, Vec<Rational>) =
+            bounded.take(MAX_QUERIES).collect();
         if !problem.find_scheduler || costs.is_empty() {
             return None;
         }
@@ -124,14 +128,14 @@ impl WeightedSum {
             .over_or_any(&table, &problem.domain.ranges);
         let product: Product = Product::new(&problem.model.graph, &costs, &support, &mut table);
         Some(WeightedSum {
-            goal: product.weighted_goal(problem.model.parameters.len(), &mut table),
+            query: product.weighted_query(problem.model.parameters.len(), &mut table),
             table,
-            requirements,
+            specifications,
             bounds,
         })
     }
 
-    /// What the sum may be at most if all its requirements hold.
+    /// What the sum may be at most if all its specifications hold.
     pub fn allowance(&self, weights: &[Rational]) -> Rational {
         weights.iter().zip(&self.bounds).fold(Rational::ZERO, |total, (weight, bound)| total + weight * bound)
     }
@@ -143,15 +147,15 @@ impl Product {
     /// The states before this one have no original.
     pub const FIRST_COPY: usize = 2;
 
-    /// `support` must cover the probabilities of `graph`, on which all the goals are.
+    /// `support` must cover the probabilities of `graph`, on which all the queries are.
     pub fn new(graph: &Graph, costs: &[Cost<'_>], support: &Support, table: &mut FunctionTable) -> Product {
         let search: Search<'_> = Search { graph, positive: &support.possible };
-        let endings: Vec<Ending> = costs.iter().map(|cost| cost.ending(search)).collect();
+        let endings: Vec<TerminalValues> = costs.iter().map(|cost| cost.terminal_values(search)).collect();
         let plain: Product = Product::explore(search, costs, &endings, Vec::new(), table);
         let all_positive: Vec<bool> = vec![true; table.count()];
         let inner: Search<'_> = Search { graph: &plain.graph, positive: &all_positive };
         let may_linger = |state: usize| {
-            state != Product::SINK && pending(plain.origins[state].1).all(|goal| endings[goal].lingering.is_some())
+            state != Product::SINK && pending(plain.origins[state].1).all(|query| endings[query].lingering.is_some())
         };
         // To stay for ever at a finite cost, a run must in the end take only choices that may be free.
         let may_be_free = |choice: usize| {
@@ -175,7 +179,7 @@ impl Product {
     }
 
     /// The least expected sum of the costs, weighted by the parameters from `first_weight` on.
-    pub fn weighted_goal(&self, first_weight: usize, table: &mut FunctionTable) -> Goal {
+    pub fn weighted_query(&self, first_weight: usize, table: &mut FunctionTable) -> Query {
         let mut rewards: Vec<FunctionId> = vec![FunctionId::ZERO; self.graph.choice_count()];
         for (index, costs) in self.costs.iter().enumerate() {
             let weight: FunctionId = table.parameter(first_weight + index);
@@ -185,14 +189,14 @@ impl Product {
             }
         }
         let target: StateSet = state_set(self.origins.len(), |state| state == Product::SINK);
-        Goal::new(&self.graph, Measure::RewardUntil { rewards: Arc::new(rewards), target }, Direction::Minimize)
+        Query::new(&self.graph, Measure::RewardUntil { rewards: Arc::new(rewards), target }, Direction::Minimize)
     }
 
     /// The numbering of the states does not depend on `end_components`.
     fn explore(
         search: Search<'_>,
         costs: &[Cost<'_>],
-        endings: &[Ending],
+        endings: &[TerminalValues],
         end_components: Vec<Vec<u32>>,
         table: &mut FunctionTable,
     ) -> Product {
@@ -217,24 +221,24 @@ impl Product {
                     entries.extend(search.graph.initial().iter().map(|&state| (state as usize, share)));
                 }
                 let steps: u32 = steps + u32::from(is_copy);
-                let is_over = |goal: usize| costs[goal].goal.horizon == Some(steps);
-                for (goal, paid) in paid.iter_mut().enumerate() {
-                    let Ending { settled, charged, lingering } = &endings[goal];
-                    let pays_for_waiting: bool = is_over(goal) && *lingering == Some(FunctionId::ONE);
+                let is_over = |query: usize| costs[query].query.horizon == Some(steps);
+                for (query, paid) in paid.iter_mut().enumerate() {
+                    let TerminalValues { settled, charged, lingering } = &endings[query];
+                    let pays_for_waiting: bool = is_over(query) && *lingering == Some(FunctionId::ONE);
                     let is_charged = |state: usize| charged[state] || (pays_for_waiting && !settled[state]);
-                    let charges = entries.iter().filter(|entry| is_charged(entry.0)).map(|entry| entry.1);
-                    let reward: FunctionId = if is_copy { costs[goal].goal.reward(choice) } else { FunctionId::ZERO };
-                    paid.push(if open >> goal & 1 == 1 {
-                        charges.fold(reward, |sum, charge| table.add(sum, charge))
+                    let residual_bounds = entries.iter().filter(|entry| is_charged(entry.0)).map(|entry| entry.1);
+                    let reward: FunctionId = if is_copy { costs[query].query.reward(choice) } else { FunctionId::ZERO };
+                    paid.push(if open >> query & 1 == 1 {
+                        residual_bounds.fold(reward, |sum, residual_bound| table.add(sum, residual_bound))
                     } else {
                         FunctionId::ZERO
                     });
                 }
                 for (successor, function) in entries.drain(..) {
-                    let goes_on = |&goal: &usize| !endings[goal].settled[successor] && !is_over(goal);
-                    let left: u32 = pending(open).filter(goes_on).map(|goal| 1 << goal).sum();
+                    let goes_on = |&query: &usize| !endings[query].settled[successor] && !is_over(query);
+                    let left: u32 = pending(open).filter(goes_on).map(|query| 1 << query).sum();
                     let steps: u32 =
-                        if pending(left).any(|goal| costs[goal].goal.horizon.is_some()) { steps } else { 0 };
+                        if pending(left).any(|query| costs[query].query.horizon.is_some()) { steps } else { 0 };
                     row.push((
                         if left == 0 { Product::SINK } else { states.insert_full((successor as u32, left, steps)).0 }
                             as u32,
@@ -245,8 +249,8 @@ impl Product {
             }
             if resting.contains(number) {
                 builder.push_distinct([(Product::SINK as u32, FunctionId::ONE)]);
-                for (goal, paid) in paid.iter_mut().enumerate() {
-                    paid.push(endings[goal].lingering.filter(|_| open >> goal & 1 == 1).unwrap_or(FunctionId::ZERO));
+                for (query, paid) in paid.iter_mut().enumerate() {
+                    paid.push(endings[query].lingering.filter(|_| open >> query & 1 == 1).unwrap_or(FunctionId::ZERO));
                 }
             }
             builder.end_state();
@@ -262,5 +266,5 @@ impl Product {
 }
 
 fn pending(open: u32) -> impl Iterator<Item = usize> {
-    (0..(u32::BITS - open.leading_zeros()) as usize).filter(move |goal| open >> goal & 1 == 1)
+    (0..(u32::BITS - open.leading_zeros()) as usize).filter(move |query| open >> query & 1 == 1)
 }

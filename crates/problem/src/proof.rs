@@ -9,7 +9,7 @@ use crate::{Domain, Scheduler};
 
 /// Values at enough states to break every cycle. The checker computes the rest and checks these.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Cut<T> {
+pub struct FeedbackValues<T> {
     pub states: Arc<Vec<u32>>,
     pub values: Vec<T>,
 }
@@ -18,18 +18,18 @@ pub struct Cut<T> {
 #[derive(Clone, Debug, PartialEq)]
 pub enum ValueProof {
     Bounds {
-        lower: Cut<f64>,
-        upper: Cut<f64>,
+        lower: FeedbackValues<f64>,
+        upper: FeedbackValues<f64>,
     },
-    Exact(Cut<Rational>),
+    Exact(FeedbackValues<Rational>),
     /// For a long-run value: a bound on each side, over a box that holds the valuation.
-    Gains([Arc<Expansion>; 2]),
+    Gains([Arc<TaylorProof>; 2]),
 }
 
 impl Default for ValueProof {
-    /// Enough for a function of the parameters, and for a goal without cycles.
+    /// Enough for a function of the parameters, and for a query without cycles.
     fn default() -> ValueProof {
-        ValueProof::Bounds { lower: Cut::default(), upper: Cut::default() }
+        ValueProof::Bounds { lower: FeedbackValues::default(), upper: FeedbackValues::default() }
     }
 }
 
@@ -41,7 +41,7 @@ pub struct PointProof {
     pub values: Vec<ValueProof>,
 }
 
-/// In which initial states something must be shown: a requirement holds in every one, and fails if it fails in any.
+/// In which initial states something must be shown: a specification holds in every one, and fails if it fails in any.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Starts {
     Every,
@@ -60,53 +60,53 @@ impl Starts {
 /// Bounds one quantity over a box, by one of the checker's rules.
 #[derive(Clone, Debug, PartialEq)]
 pub enum BoxProof {
-    Lifting(Cut<f64>),
+    Lifting(FeedbackValues<f64>),
     /// The cut holds all open states, with their values at each corner in turn.
-    Sloped(Cut<f64>),
+    Sloped(FeedbackValues<f64>),
     /// Many boxes may share one.
-    Polynomial(Arc<Expansion>),
+    Polynomial(Arc<TaylorProof>),
 }
 
 impl Default for BoxProof {
-    /// Enough for a function of the parameters, and for a goal without cycles.
+    /// Enough for a function of the parameters, and for a query without cycles.
     fn default() -> BoxProof {
-        BoxProof::Lifting(Cut::default())
+        BoxProof::Lifting(FeedbackValues::default())
     }
 }
 
-/// A bound on a goal that is a polynomial over a box. A lower bound is given as an upper one on the negated value.
+/// A bound on a query that is a polynomial over a box. A lower bound is given as an upper one on the negated value.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Expansion {
+pub struct TaylorProof {
     /// The box over which it holds.
     pub ranges: Vec<Interval>,
     /// The parameters on which the polynomials depend, sorted. Without any, each state has its remainder alone.
     pub axes: Vec<usize>,
     pub degree: usize,
-    /// For each state in turn: the coefficients of its polynomial, and then its remainder. A transient goal has a plain
+    /// For each state in turn: the coefficients of its polynomial, and then its remainder. A transient query has a plain
     /// cut for its tail instead, and a long-run value one for the way into its classes.
-    pub cut: Cut<f64>,
+    pub feedback: FeedbackValues<f64>,
     /// For each class of a long-run value: the coefficients of its gain, and then each member's, with its remainder.
     pub biases: Vec<f64>,
-    /// Matters to a transient goal alone, whose polynomials the checker computes.
-    pub excess: Excess,
+    /// Matters to a transient query alone, whose polynomials the checker computes.
+    pub excess: Truncation,
 }
 
 /// What becomes of a product's terms beyond the degree. Neither way is tighter at every point, so a proof names its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Excess {
+pub enum Truncation {
     /// They go into the remainder.
     Dropped,
     /// Lower terms stand in for them, and the remainder takes what those miss.
     Economised,
 }
 
-/// Shows that no valuation of a box meets all requirements.
+/// Shows that no valuation of a box meets all specifications.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Refutation {
-    /// This requirement alone fails.
-    Single { requirement: usize, proof: BoxProof },
+    /// This specification alone fails.
+    Single { specification: usize, proof: BoxProof },
     /// Under every scheduler, this weighted sum of the costs exceeds that of their bounds.
-    Joint { weights: Vec<Rational>, cut: Cut<f64> },
+    Joint { weights: Vec<Rational>, feedback: FeedbackValues<f64> },
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -147,7 +147,7 @@ pub enum Cell {
     Split(Split),
     Undecided,
     Outside,
-    /// One proof for each requirement.
+    /// One proof for each specification.
     Safe {
         scheduler: Option<Arc<Scheduler>>,
         proofs: Vec<BoxProof>,
@@ -157,27 +157,27 @@ pub enum Cell {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Evidence {
-    /// A valuation that meets every requirement.
+    /// A valuation that meets every specification.
     pub solution: Option<PointProof>,
     pub counterexample: Option<Counterexample>,
     /// Empty if nothing is claimed about boxes.
     pub cells: Vec<Cell>,
     /// If given, each state's class of alike states. The cells' cuts are then about the classes.
     pub classes: Option<Vec<u32>>,
-    /// For each quantity, how its goal is rewritten after that. It may be empty if none is.
+    /// For each quantity, how its query is rewritten after that. It may be empty if none is.
     pub rewrites: Vec<Vec<Rewrite>>,
-    /// If given, the cells count "the objective is better than this" as a last requirement.
+    /// If given, the cells count "the objective is better than this" as a last specification.
     pub objective_bound: Option<Rational>,
 }
 
-/// Two nodes of a goal's equations, of which the first is worth at least as much as the second.
+/// Two nodes of a query's equations, of which the first is worth at least as much as the second.
 pub type Pair = (u32, u32);
 
 /// Shows which nodes are worth more than which others, all over one box.
 #[derive(Clone, Debug, Default)]
 pub struct OrderProof {
     /// By lifting, indexed by side.
-    pub bounds: [Option<Cut<f64>>; 2],
+    pub bounds: [Option<FeedbackValues<f64>>; 2],
     pub pairs: Vec<Pair>,
 }
 
@@ -185,13 +185,13 @@ pub struct OrderProof {
 #[derive(Clone, Debug)]
 pub struct Change {
     /// With a cut that bounds the value there from above, and one that bounds it from below.
-    pub low: (Vec<Rational>, Cut<f64>),
-    pub high: (Vec<Rational>, Cut<f64>),
+    pub low: (Vec<Rational>, FeedbackValues<f64>),
+    pub high: (Vec<Rational>, FeedbackValues<f64>),
 }
 
-/// Shows in which parameters one goal's value rises or falls.
+/// Shows in which parameters one query's value rises or falls.
 #[derive(Clone, Debug, Default)]
-pub struct TrendEvidence {
+pub struct MonotonicityEvidence {
     /// A tree whose leaves are outside or undecided, and a proof for each of the latter.
     pub cells: Vec<Cell>,
     pub orders: Vec<OrderProof>,

@@ -1,4 +1,4 @@
-//! What the graph alone says about a goal.
+//! What the graph alone says about a query.
 //!
 //! Qualitative analysis fixes some states at 0, 1 or infinity. At the open ones, the value is the optimum, over
 //! the schedulers that surely reach a fixed finite state, of the reward on the way plus the value there.
@@ -7,7 +7,7 @@ use parasyn_model::graph::{Quantifier, Search, maximal_end_components, strongly_
 use parasyn_model::{Direction, Side, StateSet, all_states, complement, state_set};
 
 use crate::graph_verdict::surely_infinite;
-use crate::{Goal, Measure};
+use crate::{Measure, Query};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
@@ -15,7 +15,7 @@ pub enum StateClass {
     Zero,
     One,
     Infinite,
-    Open,
+    Maybe,
 }
 
 /// How a proof shows that runs do not stay among the open states for ever.
@@ -24,7 +24,7 @@ pub enum Termination {
     /// The inequalities suffice.
     NotNeeded,
     /// The choices that satisfy the inequalities lead out of the open states.
-    Escape,
+    ProperScheduler,
     /// Every cycle has a strict inequality.
     Strictness,
 }
@@ -42,23 +42,23 @@ pub struct Qualitative {
 
 impl Qualitative {
     /// For valuations at which exactly the functions in `positive` are above zero.
-    pub fn new(goal: &Goal, positive: Vec<bool>) -> Qualitative {
-        let search: Search<'_> = Search { graph: &goal.graph, positive: &positive };
-        let deterministic: bool = goal.graph.is_deterministic();
-        let (status, lingering): (Vec<StateClass>, Direction) = match &goal.measure {
+    pub fn new(query: &Query, positive: Vec<bool>) -> Qualitative {
+        let search: Search<'_> = Search { graph: &query.graph, positive: &positive };
+        let deterministic: bool = query.graph.is_deterministic();
+        let (status, lingering): (Vec<StateClass>, Direction) = match &query.measure {
             Measure::Probability { allowed, target, negated } => {
                 let seeking: Direction = if *negated { Direction::Minimize } else { Direction::Maximize };
-                let (never, surely) = reachability(search, allowed, target, goal.direction == seeking);
+                let (never, surely) = reachability(search, allowed, target, query.direction == seeking);
                 let (zero, one) = if *negated { (&surely, &never) } else { (&never, &surely) };
                 (statuses(zero, one, StateClass::One), seeking)
             }
-            Measure::RewardUntil { target, .. } => (reward_until(goal, search, target), Direction::Minimize),
-            Measure::TotalReward { .. } => (total_reward(goal, search), goal.direction),
+            Measure::RewardUntil { target, .. } => (reward_until(query, search, target), Direction::Minimize),
+            Measure::TotalReward { .. } => (total_reward(query, search), query.direction),
         };
-        let may_linger: bool = !deterministic && goal.direction == lingering;
+        let may_linger: bool = !deterministic && query.direction == lingering;
         let mut termination: [Termination; 2] = [Termination::NotNeeded; 2];
         if may_linger {
-            termination[goal.direction.side().opposite() as usize] = Termination::Escape;
+            termination[query.direction.side().opposite() as usize] = Termination::ProperScheduler;
         }
         Qualitative { status, positive, may_linger, termination }
     }
@@ -67,19 +67,19 @@ impl Qualitative {
     ///
     /// Zero is a lower bound on a reward that may be infinite. If the `certain` functions are given, that is used only
     /// where the reward is surely infinite, since no finite value there tells anything; the other states are open.
-    pub fn for_vanishing(goal: &Goal, possible: Vec<bool>, certain: Option<&[bool]>, side: Side) -> Qualitative {
-        let mut qualitative: Qualitative = Qualitative::new(goal, possible);
-        let search: Search<'_> = Search { graph: &goal.graph, positive: &qualitative.positive };
-        let everywhere: StateSet = all_states(goal.graph.state_count());
+    pub fn for_vanishing(query: &Query, possible: Vec<bool>, certain: Option<&[bool]>, side: Side) -> Qualitative {
+        let mut qualitative: Qualitative = Qualitative::new(query, possible);
+        let search: Search<'_> = Search { graph: &query.graph, positive: &qualitative.positive };
+        let everywhere: StateSet = all_states(query.graph.state_count());
         let forget_infinity = |status: &mut [StateClass]| {
             let given_up: StateSet =
-                certain.map_or_else(|| everywhere.clone(), |certain| surely_infinite(goal, search.positive, certain));
+                certain.map_or_else(|| everywhere.clone(), |certain| surely_infinite(query, search.positive, certain));
             for (state, status) in status.iter_mut().enumerate().filter(|entry| *entry.1 == StateClass::Infinite) {
-                *status = if given_up[state] { StateClass::Zero } else { StateClass::Open };
+                *status = if given_up[state] { StateClass::Zero } else { StateClass::Maybe };
             }
         };
         let mut termination: Termination = Termination::Strictness;
-        match (&goal.measure, side) {
+        match (&query.measure, side) {
             (Measure::Probability { target, negated: false, .. }, Side::Lower) => {
                 reopen(&mut qualitative.status, StateClass::One, target)
             }
@@ -88,8 +88,8 @@ impl Qualitative {
             }
             (Measure::RewardUntil { target, .. }, Side::Lower) => {
                 // Infinity is certain only when no path at all leads to the target.
-                let hopeful: StateSet = search.attract(target, &everywhere, Quantifier::SomeChoice, |_| true);
-                if goal.graph.initial().iter().any(|&state| hopeful[state as usize]) {
+                let can_reach_target: StateSet = search.attract(target, &everywhere, Quantifier::SomeChoice, |_| true);
+                if query.graph.initial().iter().any(|&state| can_reach_target[state as usize]) {
                     forget_infinity(&mut qualitative.status);
                 }
                 termination = Termination::NotNeeded;
@@ -104,8 +104,8 @@ impl Qualitative {
     }
 
     /// Opens the states that reach an expected reward's target for free, for a search that needs their choices.
-    pub fn reopen_free_states(&mut self, goal: &Goal) {
-        if let Measure::RewardUntil { target, .. } = &goal.measure {
+    pub fn reopen_free_states(&mut self, query: &Query) {
+        if let Measure::RewardUntil { target, .. } = &query.measure {
             reopen(&mut self.status, StateClass::Zero, target);
         }
     }
@@ -114,35 +114,35 @@ impl Qualitative {
         self.termination[side as usize]
     }
 
-    pub fn search<'a>(&'a self, goal: &'a Goal) -> Search<'a> {
-        Search { graph: &goal.graph, positive: &self.positive }
+    pub fn search<'a>(&'a self, query: &'a Query) -> Search<'a> {
+        Search { graph: &query.graph, positive: &self.positive }
     }
 
     #[inline]
     pub fn is_open(&self, state: usize) -> bool {
-        self.status[state] == StateClass::Open
+        self.status[state] == StateClass::Maybe
     }
 
     /// A choice that may lead to an infinite value is never the best: only a minimising scheduler meets one.
     #[inline]
-    pub fn is_usable(&self, goal: &Goal, choice: usize) -> bool {
-        goal.is_probability()
-            || self.search(goal).successors(choice).all(|next| self.status[next] != StateClass::Infinite)
+    pub fn is_usable(&self, query: &Query, choice: usize) -> bool {
+        query.is_probability()
+            || self.search(query).successors(choice).all(|next| self.status[next] != StateClass::Infinite)
     }
 
     #[inline]
-    pub fn is_free(&self, goal: &Goal, choice: usize) -> bool {
-        !self.positive[goal.reward(choice).index()]
+    pub fn is_free(&self, query: &Query, choice: usize) -> bool {
+        !self.positive[query.reward(choice).index()]
     }
 }
 
 fn reopen(status: &mut [StateClass], claimed: StateClass, kept: &StateSet) {
     let reopened = status.iter_mut().enumerate().filter(|(state, status)| **status == claimed && !kept[*state]);
-    reopened.for_each(|(_, status)| *status = StateClass::Open);
+    reopened.for_each(|(_, status)| *status = StateClass::Maybe);
 }
 
 fn statuses(zero: &StateSet, other: &StateSet, other_status: StateClass) -> Vec<StateClass> {
-    let mut status: Vec<StateClass> = vec![StateClass::Open; zero.len()];
+    let mut status: Vec<StateClass> = vec![StateClass::Maybe; zero.len()];
     zero.ones().for_each(|state| status[state] = StateClass::Zero);
     other.ones().for_each(|state| status[state] = other_status);
     status
@@ -162,42 +162,42 @@ fn reachability(search: Search<'_>, allowed: &StateSet, target: &StateSet, seeki
     (never, surely)
 }
 
-fn is_paid(goal: &Goal, search: Search<'_>, choice: usize) -> bool {
-    search.positive[goal.reward(choice).index()]
+fn is_paid(query: &Query, search: Search<'_>, choice: usize) -> bool {
+    search.positive[query.reward(choice).index()]
 }
 
 /// The states of `through` from which some or every scheduler may earn something within `through`.
-fn earning(goal: &Goal, search: Search<'_>, through: &StateSet, quantifier: Quantifier) -> StateSet {
-    let paid = |choice: usize| is_paid(goal, search, choice);
+fn earning(query: &Query, search: Search<'_>, through: &StateSet, quantifier: Quantifier) -> StateSet {
+    let paid = |choice: usize| is_paid(query, search, choice);
     let at_once: StateSet = state_set(through.len(), |state| {
         through[state]
             && match quantifier {
-                Quantifier::SomeChoice => goal.graph.choices(state).any(paid),
-                Quantifier::EveryChoice => goal.graph.choices(state).all(paid),
+                Quantifier::SomeChoice => query.graph.choices(state).any(paid),
+                Quantifier::EveryChoice => query.graph.choices(state).all(paid),
             }
     });
     search.attract(&at_once, through, quantifier, |choice| !paid(choice))
 }
 
-fn reward_until(goal: &Goal, search: Search<'_>, target: &StateSet) -> Vec<StateClass> {
+fn reward_until(query: &Query, search: Search<'_>, target: &StateSet) -> Vec<StateClass> {
     let everywhere: StateSet = all_states(target.len());
-    let minimizing: bool = goal.direction == Direction::Minimize && !goal.graph.is_deterministic();
+    let minimizing: bool = query.direction == Direction::Minimize && !query.graph.is_deterministic();
     let (_, finite) = reachability(search, &everywhere, target, minimizing);
     let zero: StateSet = if minimizing {
-        search.almost_surely(target, &finite, |choice| !is_paid(goal, search, choice))
+        search.almost_surely(target, &finite, |choice| !is_paid(query, search, choice))
     } else {
-        complement(&earning(goal, search, &complement(target), Quantifier::SomeChoice))
+        complement(&earning(query, search, &complement(target), Quantifier::SomeChoice))
     };
     statuses(&zero, &complement(&finite), StateClass::Infinite)
 }
 
-fn total_reward(goal: &Goal, search: Search<'_>) -> Vec<StateClass> {
-    let count: usize = goal.graph.state_count();
+fn total_reward(query: &Query, search: Search<'_>) -> Vec<StateClass> {
+    let count: usize = query.graph.state_count();
     let everywhere: StateSet = all_states(count);
-    if goal.direction == Direction::Minimize || goal.graph.is_deterministic() {
-        return reward_until(goal, search, &complement(&earning(goal, search, &everywhere, Quantifier::EveryChoice)));
+    if query.direction == Direction::Minimize || query.graph.is_deterministic() {
+        return reward_until(query, search, &complement(&earning(query, search, &everywhere, Quantifier::EveryChoice)));
     }
-    let earning: StateSet = earning(goal, search, &everywhere, Quantifier::SomeChoice);
+    let earning: StateSet = earning(query, search, &everywhere, Quantifier::SomeChoice);
     let mut endless: StateSet = StateSet::with_capacity(count);
     strongly_connected_components(
         search,
@@ -208,8 +208,8 @@ fn total_reward(goal: &Goal, search: Search<'_>) -> Vec<StateClass> {
                 members.sort_unstable();
                 let stays =
                     |choice: usize| search.successors(choice).all(|next| members.binary_search(&(next as u32)).is_ok());
-                let mut choices = members.iter().flat_map(|&state| goal.graph.choices(state as usize));
-                if choices.any(|choice| is_paid(goal, search, choice) && stays(choice)) {
+                let mut choices = members.iter().flat_map(|&state| query.graph.choices(state as usize));
+                if choices.any(|choice| is_paid(query, search, choice) && stays(choice)) {
                     endless.insert(members[0] as usize);
                 }
             }

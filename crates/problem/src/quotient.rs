@@ -5,12 +5,12 @@ use std::sync::Arc;
 use parasyn_model::function::merge_equal;
 use parasyn_model::{FunctionId, FunctionTable, Graph, GraphBuilder, Rational};
 
-use crate::{Goal, Problem, Quantity};
+use crate::{Problem, Quantity, Query};
 
 /// What a choice does, seen through the classes: its rewards, and its transitions in order.
 type Behaviour = (Vec<FunctionId>, Vec<(u32, FunctionId)>);
 
-/// What a state means to a goal. What comes after a state that has won or lost is nothing to it.
+/// What a state means to a query. What comes after a state that has won or lost is nothing to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Standing {
     Won,
@@ -34,7 +34,7 @@ impl Problem {
         let mut known: Vec<Vec<Behaviour>> = Vec::new();
         let standings: Vec<Vec<Standing>> = self.standings();
         for (state, &class) in classes.iter().enumerate() {
-            let is_open: bool = standings.iter().any(|goal| matches!(goal[state], Standing::Open(_)));
+            let is_open: bool = standings.iter().any(|query| matches!(query[state], Standing::Open(_)));
             let own: Vec<Behaviour> = if is_open { self.behaviours(state, classes) } else { Vec::new() };
             if class as usize == known.len() {
                 first_members.push(state as u32);
@@ -43,7 +43,7 @@ impl Problem {
             }
             let (first, table) = (known.get(class as usize)?, &mut problem.model.functions);
             let stands_alike: bool =
-                standings.iter().all(|goal| goal[state] == goal[first_members[class as usize] as usize]);
+                standings.iter().all(|query| query[state] == query[first_members[class as usize] as usize]);
             // Adding functions up is dear, and seldom needed.
             if !stands_alike || (*first != own && summed(first, table) != summed(&own, table)) {
                 return None;
@@ -52,8 +52,8 @@ impl Problem {
         let quotient: Arc<Graph> = Arc::new(quotient(graph, classes, &first_members, &mut problem.model.functions));
         let choices = || first_members.iter().flat_map(|&state| graph.choices(state as usize));
         for quantity in problem.quantities_mut() {
-            if let Quantity::Goal(goal) = quantity {
-                *goal = goal
+            if let Quantity::Query(query) = quantity {
+                *query = query
                     .carried_to(&quotient, &first_members, |rewards| choices().map(|choice| rewards[choice]).collect());
             }
         }
@@ -63,26 +63,26 @@ impl Problem {
         Some(problem)
     }
 
-    /// For each goal, what each state means to it.
+    /// For each query, what each state means to it.
     pub fn standings(&self) -> Vec<Vec<Standing>> {
         let graph: &Graph = &self.model.graph;
-        let standings = |goal: &Goal| -> Vec<Standing> {
-            let (states, hopeful) = (0..graph.state_count(), goal.hopeful(&self.model.functions));
-            let standing = |state: usize| match (&goal.condition, goal.target().is_some_and(|target| target[state])) {
+        let standings = |query: &Query| -> Vec<Standing> {
+            let (states, can_reach_target) = (0..graph.state_count(), query.can_reach_target(&self.model.functions));
+            let standing = |state: usize| match (&query.condition, query.target().is_some_and(|target| target[state])) {
                 (Some(condition), is_target) => Standing::Open([condition[state], is_target]),
-                (None, false) if !hopeful[state] => Standing::Lost,
-                (None, is_target) if goal.is_delayed() => Standing::Open([goal.allows(state), is_target]),
+                (None, false) if !can_reach_target[state] => Standing::Lost,
+                (None, is_target) if query.is_delayed() => Standing::Open([query.allows(state), is_target]),
                 (None, true) => Standing::Won,
                 (None, false) => Standing::Open([false; 2]),
             };
             states.map(standing).collect()
         };
-        self.quantities().filter_map(Quantity::goal).map(standings).collect()
+        self.quantities().filter_map(Quantity::query).map(standings).collect()
     }
 
-    /// For each goal, the reward and the exit rate of `choice`, if it has those.
+    /// For each query, the reward and the exit rate of `choice`, if it has those.
     pub fn rewards_of(&self, choice: usize) -> impl Iterator<Item = FunctionId> {
-        self.quantities().filter_map(Quantity::goal).flat_map(Goal::lists).map(move |list| list[choice])
+        self.quantities().filter_map(Quantity::query).flat_map(Query::lists).map(move |list| list[choice])
     }
 
     fn behaviours(&self, state: usize, classes: &[u32]) -> Vec<Behaviour> {

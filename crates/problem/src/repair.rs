@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parasyn_model::number::ratio;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Model, Rational, Sign};
 
-use crate::Edition;
+use crate::FormatVersion;
 
 /// A number that a repair may change.
 #[derive(Clone, Debug)]
@@ -47,7 +47,7 @@ impl RepairVariable {
 
 /// Opens the transitions of a model without parameters. The chosen ones of a row share their total
 /// probability, so one is what the others leave, and one alone cannot change.
-pub fn open_transitions(model: &mut Model, edition: Edition, is_chosen: impl Fn(Place) -> bool) -> Opened {
+pub fn open_transitions(model: &mut Model, format_version: FormatVersion, is_chosen: impl Fn(Place) -> bool) -> Opened {
     let (graph, table) = (Arc::clone(&model.graph), &mut model.functions);
     let mut opened: Opened = Opened::default();
     let mut functions: Vec<FunctionId> = graph.functions().to_vec();
@@ -61,7 +61,7 @@ pub fn open_transitions(model: &mut Model, edition: Edition, is_chosen: impl Fn(
         let mut chosen: Vec<(usize, Place, Rational)> = chosen.filter(|entry| is_chosen(entry.1)).collect();
         // A difference cannot be tiny in floating point, so the likeliest transition is the one that takes the rest.
         if let Some(likeliest) =
-            (0..chosen.len()).max_by_key(|&index| &chosen[index].2).filter(|_| edition != Edition::First)
+            (0..chosen.len()).max_by_key(|&index| &chosen[index].2).filter(|_| format_version != FormatVersion::First)
         {
             chosen[likeliest..].rotate_left(1);
         }
@@ -79,9 +79,9 @@ pub fn open_transitions(model: &mut Model, edition: Edition, is_chosen: impl Fn(
                 opened.region.push(Condition::non_negative(table.linear(total.clone(), [(new, Rational::NEG_ONE)])));
                 taken.push((new, Rational::NEG_ONE));
             }
-            opened.region.push(match edition {
-                Edition::Second | Edition::Current => Condition { function: new, sign: Sign::Positive },
-                Edition::First => {
+            opened.region.push(match format_version {
+                FormatVersion::Second | FormatVersion::Current => Condition { function: new, sign: Sign::Positive },
+                FormatVersion::First => {
                     let least: Rational = ratio(1, 1_000_000).min(old / Rational::from(1_000u16));
                     Condition::non_negative(table.linear(-least, [(new, Rational::ONE)]))
                 }

@@ -1,4 +1,4 @@
-//! Rewritings of a goal's graph that keep its value, and let lifting tie more choices of a parameter together.
+//! Rewritings of a query's graph that keep its value, and let lifting tie more choices of a parameter together.
 //!
 //! A search proposes the steps, and this module applies them. Each state stands for a distribution over the original
 //! states, and each of its rows for one step or more from there, so the runs and their rewards stay the same.
@@ -10,12 +10,12 @@ use parasyn_model::{Budget, FunctionId, FunctionTable, Graph, GraphBuilder, Rati
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::support::SupportTest;
-use crate::{Domain, Family, Goal, Measure, Problem, Quantity};
+use crate::{Domain, Measure, Problem, PropertyClass, Quantity, Query};
 
 /// A function's exact value may take this many bits. Its exponents are then far from overflow.
 const MAX_GROWTH: u64 = 1 << 20;
 
-/// States have their numbers in the goal. The next two stand for all states where it is won and lost, and mixtures follow.
+/// States have their numbers in the query. The next two stand for all states where it is won and lost, and mixtures follow.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Rewrite {
     /// Every row that leads to this state goes straight on to its successors. It has one row, and no loop.
@@ -36,7 +36,7 @@ pub struct Row {
 
 pub struct Rewriter<'a> {
     pub table: &'a mut FunctionTable,
-    goal: Goal,
+    query: Query,
     /// A state that nothing leads to any more has no rows. Nor have the two ends.
     rows: Vec<Vec<Row>>,
     /// Sorted, and empty for the two ends.
@@ -66,7 +66,7 @@ impl Problem {
         Ok(applies.then_some(problem))
     }
 
-    /// Lets `work` rewrite each goal that is `wanted`, by its position among the quantities, and say whether to keep that.
+    /// Lets `work` rewrite each query that is `wanted`, by its position among the quantities, and say whether to keep that.
     pub fn rewrite_with(
         &self,
         wanted: impl Fn(usize) -> bool,
@@ -77,12 +77,12 @@ impl Problem {
         let mut table: FunctionTable = std::mem::take(&mut problem.model.functions);
         let mut positive: Vec<FunctionId> = Vec::new();
         for (index, quantity) in problem.quantities_mut().enumerate().filter(|entry| wanted(entry.0)) {
-            if let Quantity::Goal(goal) = quantity
-                && goal.family() == Family::Plain
+            if let Quantity::Query(query) = quantity
+                && query.property_class() == PropertyClass::Plain
             {
-                let mut rewriter: Rewriter<'_> = Rewriter::new(goal.unfolded(budget)?, &mut table, &self.domain);
+                let mut rewriter: Rewriter<'_> = Rewriter::new(query.unfolded(budget)?, &mut table, &self.domain);
                 if work(index, &mut rewriter)? {
-                    *goal = rewriter.finish();
+                    *query = rewriter.finish();
                     positive.extend(rewriter.positive.into_iter().flatten());
                 }
             }
@@ -106,21 +106,21 @@ pub fn shape_of(table: &mut FunctionTable, function: FunctionId) -> (Rational, F
 }
 
 impl<'a> Rewriter<'a> {
-    fn new(goal: Goal, table: &'a mut FunctionTable, domain: &Domain) -> Rewriter<'a> {
-        let (graph, count): (Arc<Graph>, usize) = (Arc::clone(&goal.graph), goal.graph.state_count());
-        let (won, hopeful): (Option<&StateSet>, StateSet) = (goal.target(), goal.hopeful(table));
+    fn new(query: Query, table: &'a mut FunctionTable, domain: &Domain) -> Rewriter<'a> {
+        let (graph, count): (Arc<Graph>, usize) = (Arc::clone(&query.graph), query.graph.state_count());
+        let (won, can_reach_target): (Option<&StateSet>, StateSet) = (query.target(), query.can_reach_target(table));
         let number = |state: usize| match () {
             _ if won.is_some_and(|won| won[state]) => count as u32,
-            _ if !hopeful[state] => count as u32 + 1,
+            _ if !can_reach_target[state] => count as u32 + 1,
             _ => state as u32,
         };
         let mut initial: Vec<u32> = graph.initial().iter().map(|&state| number(state as usize)).collect();
         initial.sort_unstable();
         initial.dedup();
         let mut rewriter: Rewriter<'a> = Rewriter {
-            positive: SupportTest::kept_positive(&goal, table, domain),
+            positive: SupportTest::kept_positive(&query, table, domain),
             table,
-            goal: goal.clone(),
+            query: query.clone(),
             rows: vec![Vec::new(); count + 2],
             predecessors: vec![Vec::new(); count + 2],
             initial: initial.clone(),
@@ -131,7 +131,7 @@ impl<'a> Rewriter<'a> {
             if (state as usize) < count && rewriter.rows(state).is_empty() {
                 let mut row = |choice: usize| {
                     let edges = graph.row(choice).map(|(successor, function)| (number(successor), function));
-                    rewriter.row(goal.reward(choice), edges.collect())
+                    rewriter.row(query.reward(choice), edges.collect())
                 };
                 let rows: Vec<Row> = graph.choices(state as usize).map(&mut row).collect();
                 waiting.extend(successors(&rows));
@@ -263,7 +263,7 @@ impl<'a> Rewriter<'a> {
 
     /// Also drops the states to which nothing leads any more.
     fn replace(&mut self, state: u32, rows: Vec<Row>) {
-        let ends: u32 = self.goal.graph.state_count() as u32;
+        let ends: u32 = self.query.graph.state_count() as u32;
         let mut waiting: Vec<(u32, Vec<Row>)> = vec![(state, rows)];
         while let Some((state, rows)) = waiting.pop() {
             let new: Vec<u32> = successors(&rows);
@@ -285,7 +285,7 @@ impl<'a> Rewriter<'a> {
     }
 
     /// Numbers the states breadth first, from the initial ones in order.
-    fn finish(&mut self) -> Goal {
+    fn finish(&mut self) -> Query {
         const UNSEEN: u32 = u32::MAX;
         let (mut numbers, mut states): (Vec<u32>, Vec<u32>) = (vec![UNSEEN; self.rows.len()], self.initial.clone());
         states.iter().zip(0..).for_each(|(&state, number)| numbers[state as usize] = number);
@@ -306,9 +306,9 @@ impl<'a> Rewriter<'a> {
             }
             builder.end_state();
         }
-        let won: u32 = self.goal.graph.state_count() as u32;
+        let won: u32 = self.query.graph.state_count() as u32;
         let (target, rewards) = (state_set(states.len(), |state| states[state] == won), Arc::new(rewards));
-        let measure: Measure = match self.goal.measure {
+        let measure: Measure = match self.query.measure {
             Measure::Probability { negated, .. } => {
                 Measure::Probability { allowed: state_set(states.len(), |_| true), target, negated }
             }
@@ -316,7 +316,7 @@ impl<'a> Rewriter<'a> {
             Measure::TotalReward { .. } => Measure::TotalReward { rewards },
         };
         let graph: Graph = builder.finish((0..self.initial.len() as u32).collect());
-        Goal { graph: Arc::new(graph), measure, condition: None, ..self.goal.clone() }
+        Query { graph: Arc::new(graph), measure, condition: None, ..self.query.clone() }
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use parasyn_model::{FunctionId, FunctionTable, Graph, GraphBuilder, Rational};
 
-use crate::Goal;
+use crate::Query;
 
 /// A distribution over the choices of each state that a run can visit and that has several.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -25,7 +25,7 @@ pub struct StateDecision {
 pub enum SchedulerAdvice {
     /// This scheduler seems to meet all bounds.
     Scheduler(Scheduler),
-    /// None seems to, and these weights, one for each requirement's cost, should show it.
+    /// None seems to, and these weights, one for each specification's cost, should show it.
     Weights(Vec<f64>),
 }
 
@@ -101,9 +101,9 @@ impl InducedChain {
         InducedChain { graph: Arc::new(builder.finish((0..graph.initial().len() as u32).collect())), origins, weights }
     }
 
-    /// A goal of the original graph, asked of this chain.
-    pub fn carry(&self, goal: &Goal, table: &mut FunctionTable) -> Goal {
-        goal.carried_to(&self.graph, &self.origins, |rewards| self.average(rewards, table))
+    /// A query of the original graph, asked of this chain.
+    pub fn carry(&self, query: &Query, table: &mut FunctionTable) -> Query {
+        query.carried_to(&self.graph, &self.origins, |rewards| self.average(rewards, table))
     }
 
     /// The expected value, in each state of the chain, of something given for each original choice.

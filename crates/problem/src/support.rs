@@ -8,9 +8,9 @@ use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, Relati
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Measure;
-use crate::conditioning::hopeful;
+use crate::conditioning::can_reach_target;
 use crate::graph_verdict::{surely_infinite, surely_reaching};
-use crate::{Domain, Edition, Goal, Qualitative, StateClass};
+use crate::{Domain, FormatVersion, Qualitative, Query, StateClass};
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::number::ratio;
 use parasyn_model::{StateSet, all_states};
@@ -28,10 +28,10 @@ pub struct Support {
 /// A support, and for each function whether it is above zero throughout.
 type Signs = (Support, Vec<bool>);
 
-/// The probabilities and rewards of a goal, ready to be tested over boxes.
+/// The probabilities and rewards of a query, ready to be tested over boxes.
 #[derive(Debug)]
 pub struct SupportTest {
-    edition: Edition,
+    format_version: FormatVersion,
     fixed: Vec<bool>,
     varying: Vec<FunctionId>,
     selection: Selection,
@@ -50,9 +50,9 @@ pub struct SupportTest {
 
 impl SupportTest {
     /// Boxes within the domain are then answered at once, if the support is constant there.
-    pub fn new(goal: &Goal, table: &FunctionTable, domain: &Domain) -> SupportTest {
+    pub fn new(query: &Query, table: &FunctionTable, domain: &Domain) -> SupportTest {
         let mut test: SupportTest =
-            SupportTest::of(goal.graph.functions().iter().chain(goal.rewards().unwrap_or(&[])), table, domain);
+            SupportTest::of(query.graph.functions().iter().chain(query.rewards().unwrap_or(&[])), table, domain);
         let whole: Option<Signs> = test.signs(table, &domain.ranges).filter(|signs| signs.0.is_constant);
         test.settled = whole.map(|signs| (domain.ranges.clone(), signs));
         test
@@ -65,10 +65,12 @@ impl SupportTest {
     fn of<'a>(functions: impl Iterator<Item = &'a FunctionId>, table: &FunctionTable, domain: &Domain) -> SupportTest {
         let varying: Vec<FunctionId> =
             table.distinct(functions).into_iter().filter(|&id| table.as_constant(id).is_none()).collect();
-        let strict =
-            domain.constraints.iter().filter(|each| each.sign == Sign::Positive && domain.edition != Edition::First);
+        let strict = domain
+            .constraints
+            .iter()
+            .filter(|each| each.sign == Sign::Positive && domain.format_version != FormatVersion::First);
         SupportTest {
-            edition: domain.edition,
+            format_version: domain.format_version,
             fixed: table.ids().map(|id| table.as_constant(id).is_some_and(|value| *value > Rational::ZERO)).collect(),
             selection: table.select(varying.iter().copied()),
             varying,
@@ -124,9 +126,13 @@ impl SupportTest {
     }
 
     /// If the domain has strict inequalities: the functions that are above zero all over it.
-    pub(crate) fn kept_positive(goal: &Goal, table: &FunctionTable, domain: &Domain) -> Option<FxHashSet<FunctionId>> {
+    pub(crate) fn kept_positive(
+        query: &Query,
+        table: &FunctionTable,
+        domain: &Domain,
+    ) -> Option<FxHashSet<FunctionId>> {
         let test: SupportTest =
-            SupportTest::of(goal.graph.functions().iter().chain(goal.rewards().unwrap_or(&[])), table, domain);
+            SupportTest::of(query.graph.functions().iter().chain(query.rewards().unwrap_or(&[])), table, domain);
         let (_, certain) = (!test.strict.is_empty()).then(|| test.signs(table, &domain.ranges))??;
         Some(table.ids().filter(|function| certain[function.index()]).collect())
     }
@@ -141,42 +147,42 @@ impl SupportTest {
     }
 
     /// The graph analysis for a bound on one side.
-    pub fn qualitative(&self, goal: &Goal, support: &Support, side: Side) -> Qualitative {
+    pub fn qualitative(&self, query: &Query, support: &Support, side: Side) -> Qualitative {
         if support.is_constant {
-            return Qualitative::new(goal, support.possible.clone());
+            return Qualitative::new(query, support.possible.clone());
         }
-        let certain: Option<&[bool]> = (self.edition != Edition::First).then_some(&self.fixed);
-        Qualitative::for_vanishing(goal, support.possible.clone(), certain, side)
+        let certain: Option<&[bool]> = (self.format_version != FormatVersion::First).then_some(&self.fixed);
+        Qualitative::for_vanishing(query, support.possible.clone(), certain, side)
     }
 
     /// For each initial state, whether the graph alone shows `value relation threshold` all over the box.
     pub fn proves(
         &self,
-        goal: &Goal,
+        query: &Query,
         table: &FunctionTable,
         ranges: &[Interval],
         relation: Relation,
         threshold: &Rational,
     ) -> Vec<bool> {
-        let is_at_an_end: bool = threshold.is_zero() || (threshold.is_one() && goal.is_probability());
-        let may_be_infinite: bool = relation.side() == Side::Lower && !goal.is_probability();
-        let extreme: f64 = goal.extreme(relation.side());
+        let is_at_an_end: bool = threshold.is_zero() || (threshold.is_one() && query.is_probability());
+        let may_be_infinite: bool = relation.side() == Side::Lower && !query.is_probability();
+        let extreme: f64 = query.extreme(relation.side());
         if is_at_an_end && relation.holds(&extreme, &f64::from(u8::from(threshold.is_one()))) {
-            return vec![true; goal.graph.initial().len()];
+            return vec![true; query.graph.initial().len()];
         }
-        let nothing = || vec![false; goal.graph.initial().len()];
+        let nothing = || vec![false; query.graph.initial().len()];
         let Some(signs) = (is_at_an_end || may_be_infinite).then(|| self.signs(table, ranges)).flatten() else {
             return nothing();
         };
         let is_constant: bool = signs.0.is_constant;
         let proves = |status: &StateClass| match status {
             StateClass::Infinite => may_be_infinite,
-            StateClass::Open => is_constant && is_at_an_end && relation.holds(&ratio(1, 2), threshold),
+            StateClass::Maybe => is_constant && is_at_an_end && relation.holds(&ratio(1, 2), threshold),
             StateClass::Zero => relation.holds(&Rational::ZERO, threshold),
             StateClass::One => relation.holds(&Rational::ONE, threshold),
         };
         let mut known = self.statuses.lock().unwrap_or_else(PoisonError::into_inner);
-        known.entry(signs).or_insert_with_key(|signs| initial_statuses(goal, signs)).iter().map(proves).collect()
+        known.entry(signs).or_insert_with_key(|signs| initial_statuses(query, signs)).iter().map(proves).collect()
     }
 
     /// Whether every state that can reach `set` can do so at each valuation of a box.
@@ -186,7 +192,7 @@ impl SupportTest {
             let surely =
                 search.attract_regardless(set, &everywhere, Quantifier::SomeChoice, &certain, |_| true, |_| false);
             let reachable: StateSet = search.reachable(graph.initial().iter().map(|&state| state as usize));
-            (&hopeful(graph, set) & &reachable).is_subset(&surely)
+            (&can_reach_target(graph, set) & &reachable).is_subset(&surely)
         })
     }
 
@@ -195,7 +201,7 @@ impl SupportTest {
             return Some(signs.clone());
         }
         let enclosures: Vec<Option<Interval>> =
-            self.selection.enclose_with(table, ranges, self.edition != Edition::First);
+            self.selection.enclose_with(table, ranges, self.format_version != FormatVersion::First);
         let range = |function: FunctionId| enclosures[self.selection.position(function)].as_ref();
         let mut certain: Vec<bool> = self.fixed.clone();
         for &function in self.selection.ids() {
@@ -225,20 +231,20 @@ impl SupportTest {
     }
 }
 
-fn initial_statuses(goal: &Goal, (support, certain): &Signs) -> Vec<StateClass> {
-    let initial = goal.graph.initial().iter().map(|&state| state as usize);
+fn initial_statuses(query: &Query, (support, certain): &Signs) -> Vec<StateClass> {
+    let initial = query.graph.initial().iter().map(|&state| state as usize);
     if support.is_constant {
-        let qualitative: Qualitative = Qualitative::new(goal, support.possible.clone());
+        let qualitative: Qualitative = Qualitative::new(query, support.possible.clone());
         return initial.map(|state| qualitative.status[state]).collect();
     }
-    let (known, class) = match goal.measure {
+    let (known, class) = match query.measure {
         Measure::Probability { negated: false, .. } => {
-            (surely_reaching(goal, &support.possible, certain), StateClass::One)
+            (surely_reaching(query, &support.possible, certain), StateClass::One)
         }
         Measure::Probability { negated: true, .. } => {
-            (surely_reaching(goal, &support.possible, certain), StateClass::Zero)
+            (surely_reaching(query, &support.possible, certain), StateClass::Zero)
         }
-        _ => (surely_infinite(goal, &support.possible, certain), StateClass::Infinite),
+        _ => (surely_infinite(query, &support.possible, certain), StateClass::Infinite),
     };
-    initial.map(|state| if known[state] { class } else { StateClass::Open }).collect()
+    initial.map(|state| if known[state] { class } else { StateClass::Maybe }).collect()
 }

@@ -5,25 +5,25 @@ use std::sync::Arc;
 use parasyn_model::{Budget, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set};
 
 use crate::conditioning::Conditional;
-use crate::{Family, Goal, Measure};
+use crate::{Measure, PropertyClass, Query};
 
 const MAX_UNFOLDED_TRANSITIONS: usize = 200_000_000;
 /// Up to here an unfolding takes a few hundred megabytes at most, and has the tighter rules. Part of the certificate format.
 const MAX_KEPT_TRANSITIONS: usize = 2_000_000;
 
-impl Goal {
+impl Query {
     pub fn is_better_stepped(&self) -> bool {
         let counted = self.unfolds_beyond(MAX_KEPT_TRANSITIONS, &Budget::default());
         self.clock.is_none() && self.is_bounded() && counted == Ok(true)
     }
 
     /// The form that the solvers and rules of its family take.
-    pub fn for_solving(&self, budget: &Budget) -> Result<Goal, Stop> {
-        if self.family() == Family::Plain { self.unfolded(budget) } else { Ok(self.clone()) }
+    pub fn for_solving(&self, budget: &Budget) -> Result<Query, Stop> {
+        if self.property_class() == PropertyClass::Plain { self.unfolded(budget) } else { Ok(self.clone()) }
     }
 
-    /// A direct goal that has the same value at the initial states.
-    pub fn unfolded(&self, budget: &Budget) -> Result<Goal, Stop> {
+    /// A direct query that has the same value at the initial states.
+    pub fn unfolded(&self, budget: &Budget) -> Result<Query, Stop> {
         if let (Some(condition), Measure::Probability { target, .. }) = (&self.condition, &self.measure) {
             return Conditional { graph: &self.graph, target, condition }.with_restarts(budget);
         } else if self.is_direct() {
@@ -93,7 +93,7 @@ impl Goal {
                 Measure::RewardUntil { rewards: Arc::new(rewards), target }
             }
         };
-        Ok(Goal { has_own_scheduler: self.has_own_scheduler, ..Goal::new(&graph, measure, self.direction) })
+        Ok(Query { has_own_scheduler: self.has_own_scheduler, ..Query::new(&graph, measure, self.direction) })
     }
 
     /// The steps that are counted.

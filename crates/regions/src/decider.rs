@@ -9,8 +9,8 @@ use parasyn_problem::domain::points;
 use parasyn_problem::product::WeightedSum;
 use parasyn_problem::proof::{BoxProof, Cell, Refutation, Split};
 use parasyn_problem::scheduler::SchedulerAdvice;
-use parasyn_problem::{Problem, Requirement, Scheduler};
-use parasyn_solver::{BoxBound, BoxNotes, Estimate, Inheritance, LiftedSolver, Wanted};
+use parasyn_problem::{Problem, Scheduler, Specification};
+use parasyn_solver::{BoxBound, BoxNotes, Estimate, LiftedSolver, ParentBounds, Wanted};
 
 use crate::bounder::{Bounder, Survey, stands};
 use crate::probe::{Probe, Prober};
@@ -24,7 +24,7 @@ const WEIGHT_DIGITS: u32 = 6;
 /// Says, for a valuation, how one scheduler might or might not meet all bounds.
 pub type Advisor<'a> = dyn Fn(&[f64]) -> Option<SchedulerAdvice> + Sync + 'a;
 
-/// A valuation in the domain that seems to meet the requirements, or not to.
+/// A valuation in the domain that seems to meet the specifications, or not to.
 #[derive(Clone, Debug)]
 pub struct Witness {
     pub valuation: Vec<Rational>,
@@ -36,8 +36,8 @@ pub(crate) struct BoxOutcome {
     /// A split if the box is still open.
     pub cell: Cell,
     pub witnesses: Vec<Witness>,
-    /// For each requirement.
-    pub inheritance: Vec<Inheritance>,
+    /// For each specification.
+    pub parent_bounds: Vec<ParentBounds>,
     /// In boxes that take lifting alone.
     pub work: usize,
 }
@@ -62,7 +62,7 @@ struct Trial<'a> {
     probe: Option<Probe>,
     satisfies: Option<bool>,
     scheduler: Option<Scheduler>,
-    /// The requirement that stands in the way of a verdict.
+    /// The specification that stands in the way of a verdict.
     obstacle: Option<usize>,
 }
 
@@ -80,7 +80,7 @@ impl<'a> Decider<'a> {
             wanted,
             prober: Prober::new(problem, budget)?,
             singles: Bounder::new(problem, wanted, budget)?,
-            joint: weighted.map(|sum| (sum, LiftedSolver::new(&sum.goal, &sum.table, &problem.domain, budget))),
+            joint: weighted.map(|sum| (sum, LiftedSolver::new(&sum.query, &sum.table, &problem.domain, budget))),
             advisor,
             axes: relevant_axes(problem),
             budget,
@@ -96,13 +96,13 @@ impl<'a> Decider<'a> {
     }
 
     /// `refinement` is the factor by which the undecided volume has yet to shrink.
-    pub(crate) fn attempt(&self, ranges: &[Interval], inherited: &[Inheritance], refinement: f64) -> BoxOutcome {
+    pub(crate) fn attempt(&self, ranges: &[Interval], inherited: &[ParentBounds], refinement: f64) -> BoxOutcome {
         let Problem { domain, model, .. } = self.problem;
         if domain.excludes(&model.functions, ranges) {
-            return BoxOutcome { cell: Cell::Outside, witnesses: Vec::new(), inheritance: Vec::new(), work: 1 };
+            return BoxOutcome { cell: Cell::Outside, witnesses: Vec::new(), parent_bounds: Vec::new(), work: 1 };
         }
         let mut survey: Survey<'_> = Survey { refinement, ..Survey::new(self.problem, ranges) };
-        survey.notes.iter_mut().zip(inherited).for_each(|(notes, inherited)| notes.inheritance = inherited.clone());
+        survey.notes.iter_mut().zip(inherited).for_each(|(notes, inherited)| notes.parent_bounds = inherited.clone());
         let mut trial: Trial<'_> = self.begin(survey);
         let tactics = [Decider::refute_one, Decider::follow_advice, Decider::confirm_all];
         let decided: Option<Cell> = tactics.iter().find_map(|tactic| tactic(self, &mut trial));
@@ -122,16 +122,18 @@ impl<'a> Decider<'a> {
             cell,
             witnesses,
             work: 1 + notes.iter().map(|notes| notes.extra_work).sum::<usize>(),
-            inheritance: notes.into_iter().map(|notes| notes.inheritance).collect(),
+            parent_bounds: notes.into_iter().map(|notes| notes.parent_bounds).collect(),
         }
     }
 
     /// Whether dear bounds are known that spare this box all solving.
-    pub(crate) fn is_prepaid(&self, ranges: &[Interval], inherited: &[Inheritance], refinement: f64) -> bool {
-        let mut dear = inherited.iter().zip(&self.problem.requirements).filter(|entry| entry.0.is_dear()).peekable();
+    pub(crate) fn is_prepaid(&self, ranges: &[Interval], inherited: &[ParentBounds], refinement: f64) -> bool {
+        let mut dear =
+            inherited.iter().zip(&self.problem.specifications).filter(|entry| entry.0.is_expensive()).peekable();
         !self.problem.find_scheduler
             && dear.peek().is_some()
-            && dear.all(|(known, requirement)| estimate(&mut known.clone(), requirement, ranges, refinement).is_some())
+            && dear
+                .all(|(known, specification)| estimate(&mut known.clone(), specification, ranges, refinement).is_some())
     }
 
     /// Fills in the parameters that equations define, and says whether the valuation is then in the domain.
@@ -146,7 +148,7 @@ impl<'a> Decider<'a> {
             return None;
         }
         let point: Vec<f64> = valuation.iter().map(to_f64).collect();
-        let probe: Probe = self.prober.probe(&point, &vec![None; self.problem.requirements.len()])?;
+        let probe: Probe = self.prober.probe(&point, &vec![None; self.problem.specifications.len()])?;
         Some(Witness { valuation, satisfies: probe.satisfies(), scheduler: None })
     }
 
@@ -156,13 +158,14 @@ impl<'a> Decider<'a> {
         let (probe, satisfies): (Option<Probe>, Option<bool>) = if self.singles.is_beyond_doubles() {
             (None, Some(self.singles.confirm(&mut Survey::new(self.problem, &points(&centre))).is_ok()))
         } else {
-            let known = |(notes, requirement): (&mut BoxNotes, &Requirement)| {
+            let known = |(notes, specification): (&mut BoxNotes, &Specification)| {
                 let (value, variations) =
-                    estimate(&mut notes.inheritance, requirement, survey.ranges, survey.refinement)?;
+                    estimate(&mut notes.parent_bounds, specification, survey.ranges, survey.refinement)?;
                 notes.variations = Some(variations);
                 Some(value)
             };
-            let known: Vec<Option<f64>> = survey.notes.iter_mut().zip(&self.problem.requirements).map(known).collect();
+            let known: Vec<Option<f64>> =
+                survey.notes.iter_mut().zip(&self.problem.specifications).map(known).collect();
             let probe: Option<Probe> = self.prober.probe(&point, &known);
             let satisfies: Option<bool> = probe.as_ref().map(Probe::satisfies);
             (probe, satisfies)
@@ -171,15 +174,15 @@ impl<'a> Decider<'a> {
         Trial { survey, centre, point, probe, satisfies, scheduler: None, obstacle: None }
     }
 
-    /// Tries the requirements that the centre misses, the worst first.
+    /// Tries the specifications that the centre misses, the worst first.
     fn refute_one(&self, trial: &mut Trial<'_>) -> Option<Cell> {
-        let excess = |requirement: usize| trial.probe.as_ref().map(|probe| probe.excesses[requirement]);
-        let mut by_excess: Vec<usize> = (0..self.problem.requirements.len()).collect();
+        let excess = |specification: usize| trial.probe.as_ref().map(|probe| probe.excesses[specification]);
+        let mut by_excess: Vec<usize> = (0..self.problem.specifications.len()).collect();
         by_excess.sort_by(|&first, &second| excess(second).partial_cmp(&excess(first)).unwrap_or(Ordering::Equal));
         trial.obstacle = by_excess.first().copied();
         let mut suspects =
-            by_excess.into_iter().filter(|&requirement| excess(requirement).is_none_or(|excess| excess > 0.0));
-        suspects.find_map(|requirement| self.singles.refute(requirement, &mut trial.survey))
+            by_excess.into_iter().filter(|&specification| excess(specification).is_none_or(|excess| excess > 0.0));
+        suspects.find_map(|specification| self.singles.refute(specification, &mut trial.survey))
     }
 
     fn confirm_all(&self, trial: &mut Trial<'_>) -> Option<Cell> {
@@ -187,7 +190,7 @@ impl<'a> Decider<'a> {
             return None;
         }
         let proofs =
-            self.singles.confirm(&mut trial.survey).inspect_err(|&requirement| trial.obstacle = Some(requirement));
+            self.singles.confirm(&mut trial.survey).inspect_err(|&specification| trial.obstacle = Some(specification));
         Some(Cell::Safe { scheduler: None, proofs: proofs.ok()? })
     }
 
@@ -220,31 +223,31 @@ impl<'a> Decider<'a> {
         let (sum, solver) = self.joint.as_ref()?;
         let largest: f64 = prices.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         let mut weights: Vec<Rational> = Vec::new();
-        for &requirement in &sum.requirements {
-            let weight: Rational = from_f64_shortest((prices[requirement] / largest).max(LEAST_WEIGHT))?;
+        for &specification in &sum.specifications {
+            let weight: Rational = from_f64_shortest((prices[specification] / largest).max(LEAST_WEIGHT))?;
             weights.push(round_significant(&weight, WEIGHT_DIGITS, None));
         }
-        let BoxBound { values, proof: BoxProof::Lifting(cut) } =
+        let BoxBound { values, proof: BoxProof::Lifting(feedback) } =
             solver.bound(&[ranges, &points(&weights)].concat(), Side::Lower)?
         else {
             return None;
         };
         stands(values[0], Relation::Greater, &sum.allowance(&weights))
-            .then_some(Cell::Unsafe(Refutation::Joint { weights, cut }))
+            .then_some(Cell::Unsafe(Refutation::Joint { weights, feedback }))
     }
 
     fn split(&self, trial: &mut Trial<'_>, is_inside: bool) -> Cell {
         let (ranges, region): (&[Interval], &[Interval]) = (trial.survey.ranges, &self.problem.domain.ranges);
-        let notes: Option<&BoxNotes> = trial.obstacle.map(|requirement| &trial.survey.notes[requirement]);
+        let notes: Option<&BoxNotes> = trial.obstacle.map(|specification| &trial.survey.notes[specification]);
         let by_scores: Option<usize> =
             notes.and_then(|notes| axis_by_scores(&self.axes, ranges, region, notes.scores.as_ref()?));
         let by_variation = || {
             let by_gradient = || {
-                let (probe, requirement) =
+                let (probe, specification) =
                     trial.probe.as_mut().zip(trial.obstacle).filter(|_| is_inside && self.axes.len() > 1)?;
                 let change =
                     |(slope, range): (f64, &Interval)| slope.abs() * (to_f64(&range.upper) - to_f64(&range.lower));
-                Some(self.prober.gradient(probe, requirement).into_iter().zip(ranges).map(change).collect())
+                Some(self.prober.gradient(probe, specification).into_iter().zip(ranges).map(change).collect())
             };
             let variations: Option<Vec<f64>> = notes.and_then(|notes| notes.variations.clone()).or_else(by_gradient);
             axis_to_split(&self.axes, ranges, region, variations.as_deref())
@@ -260,14 +263,14 @@ impl<'a> Decider<'a> {
 
 /// What the inherited bounds say of a box, unless it is time for new ones.
 fn estimate(
-    known: &mut Inheritance,
-    requirement: &Requirement,
+    known: &mut ParentBounds,
+    specification: &Specification,
     ranges: &[Interval],
     refinement: f64,
 ) -> Option<Estimate> {
-    let worst: Side = requirement.relation.side();
-    if known.is_dear() {
-        known.harvest(ranges, (worst, to_f64(&requirement.threshold)), refinement)
+    let worst: Side = specification.relation.side();
+    if known.is_expensive() {
+        known.estimate_if_splits_suffice(ranges, (worst, to_f64(&specification.threshold)), refinement)
     } else {
         known.estimate(ranges, worst)
     }

@@ -11,14 +11,14 @@ const TOLERANCE: f64 = 1e-8;
 pub struct Prober<'a> {
     problem: &'a Problem,
     tape: Tape,
-    /// For each requirement that is a goal.
+    /// For each specification that is a query.
     evaluators: Vec<Option<Evaluator>>,
 }
 
 pub struct Probe {
     weights: Vec<f64>,
     workspaces: Vec<Workspace>,
-    /// For each requirement, by what share of its threshold it is missed; not positive if it holds.
+    /// For each specification, by what share of its threshold it is missed; not positive if it holds.
     pub excesses: Vec<f64>,
 }
 
@@ -31,13 +31,13 @@ impl Probe {
 impl<'a> Prober<'a> {
     pub fn new(problem: &'a Problem, budget: &Budget) -> Result<Prober<'a>, Stop> {
         let (table, ranges) = (&problem.model.functions, &problem.domain.ranges);
-        let evaluators = problem.requirements.iter().map(|requirement| {
-            requirement.quantity.goal().map(|goal| Evaluator::within(goal, table, ranges, budget)).transpose()
+        let evaluators = problem.specifications.iter().map(|specification| {
+            specification.quantity.query().map(|query| Evaluator::within(query, table, ranges, budget)).transpose()
         });
         Ok(Prober { problem, tape: Tape::new(table), evaluators: evaluators.collect::<Result<_, _>>()? })
     }
 
-    /// `None` where the model is ill defined. A requirement whose value is `known` is not solved for.
+    /// `None` where the model is ill defined. A specification whose value is `known` is not solved for.
     pub fn probe(&self, point: &[f64], known: &[Option<f64>]) -> Option<Probe> {
         let mut probe: Probe = Probe {
             weights: Vec::new(),
@@ -45,10 +45,11 @@ impl<'a> Prober<'a> {
             excesses: Vec::new(),
         };
         self.tape.evaluate(point, &mut probe.weights);
-        for (index, (requirement, workspace)) in self.problem.requirements.iter().zip(&mut probe.workspaces).enumerate()
+        for (index, (specification, workspace)) in
+            self.problem.specifications.iter().zip(&mut probe.workspaces).enumerate()
         {
-            let (side, threshold) = (requirement.relation.side(), to_f64(&requirement.threshold));
-            let value: f64 = match (&requirement.quantity, known[index]) {
+            let (side, threshold) = (specification.relation.side(), to_f64(&specification.threshold));
+            let value: f64 = match (&specification.quantity, known[index]) {
                 (Quantity::Function(function), _) => {
                     Some(probe.weights[function.index()]).filter(|value| value.is_finite())?
                 }
@@ -58,7 +59,7 @@ impl<'a> Prober<'a> {
                 }
             };
             let excess: f64 = side.sign() * (value - threshold) / threshold.abs().max(f64::MIN_POSITIVE);
-            probe.excesses.push(if requirement.relation.holds(&value, &threshold) {
+            probe.excesses.push(if specification.relation.holds(&value, &threshold) {
                 excess
             } else {
                 excess.max(f64::MIN_POSITIVE)
@@ -67,13 +68,13 @@ impl<'a> Prober<'a> {
         Some(probe)
     }
 
-    pub fn gradient(&self, probe: &mut Probe, requirement: usize) -> Vec<f64> {
+    pub fn gradient(&self, probe: &mut Probe, specification: usize) -> Vec<f64> {
         let mut adjoints: Vec<f64> = vec![0.0; probe.weights.len()];
-        match (&self.problem.requirements[requirement].quantity, &self.evaluators[requirement]) {
+        match (&self.problem.specifications[specification].quantity, &self.evaluators[specification]) {
             (Quantity::Function(function), _) => adjoints[function.index()] = 1.0,
             // If time runs out here, the gradient is 0 and the widest side is split.
             (_, evaluator) => drop(evaluator.as_ref().map(|evaluator| {
-                evaluator.add_derivatives(&mut probe.workspaces[requirement], &probe.weights, 1.0, &mut adjoints)
+                evaluator.add_derivatives(&mut probe.workspaces[specification], &probe.weights, 1.0, &mut adjoints)
             })),
         }
         self.tape.gradient(&probe.weights, &mut adjoints, self.problem.model.parameters.len())

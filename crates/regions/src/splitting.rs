@@ -18,9 +18,9 @@ const LEAST_STEP: f64 = 1.0 / 16.0;
 /// The parameters that span the region and that something depends on.
 pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
     let Problem { model, domain, .. } = problem;
-    let values = problem.requirements.iter().flat_map(|requirement| requirement.quantity.functions());
-    let goals = problem.requirements.iter().filter_map(|requirement| requirement.quantity.goal());
-    let values = values.chain(goals.filter_map(|goal| goal.exit_rates.as_deref()).flatten());
+    let values = problem.specifications.iter().flat_map(|specification| specification.quantity.functions());
+    let queries = problem.specifications.iter().filter_map(|specification| specification.quantity.query());
+    let values = values.chain(queries.filter_map(|query| query.exit_rates.as_deref()).flatten());
     let constraints = domain.constraints.iter().map(|condition| &condition.function);
     let occurs: Vec<bool> = model.parameters_in(model.graph.functions().iter().chain(values).chain(constraints));
     domain.free.iter().copied().filter(|&parameter| occurs[parameter] && !domain.ranges[parameter].is_point()).collect()

@@ -6,12 +6,12 @@ use std::collections::BinaryHeap;
 use parasyn_model::{Interval, Stop};
 use parasyn_problem::Volumes;
 use parasyn_problem::proof::{Cell, MAX_DEPTH, Split};
-use parasyn_solver::Inheritance;
+use parasyn_solver::ParentBounds;
 use rayon::prelude::*;
 
 use crate::decider::{BoxOutcome, Decider, Witness};
 
-/// A wave is tried in parallel. It is a small share of the work so far, so that little is done after the goal is met.
+/// A wave is tried in parallel. It is a small share of the work so far, so that little is done after the query is met.
 const WAVES_PER_DOUBLING: usize = 16;
 const MIN_WAVE: usize = 4;
 const MAX_WAVE: usize = 512;
@@ -40,7 +40,7 @@ struct TreeNode {
     first_half: usize,
     /// Kept while the box is open.
     ranges: Vec<Interval>,
-    inheritance: Vec<Inheritance>,
+    parent_bounds: Vec<ParentBounds>,
     volume: f64,
     depth: usize,
     is_prepaid: bool,
@@ -137,8 +137,8 @@ impl<'a> Tree<'a> {
         let refinement: f64 = (1.0 - self.coverage()) / self.tolerated;
         let try_box = |&node: &usize| {
             let outcome: BoxOutcome =
-                decider.attempt(&self.nodes[node].ranges, &self.nodes[node].inheritance, refinement);
-            let is_prepaid = |ranges: &[Interval]| decider.is_prepaid(ranges, &outcome.inheritance, refinement);
+                decider.attempt(&self.nodes[node].ranges, &self.nodes[node].parent_bounds, refinement);
+            let is_prepaid = |ranges: &[Interval]| decider.is_prepaid(ranges, &outcome.parent_bounds, refinement);
             let parts: Option<[Part; 2]> = match &outcome.cell {
                 Cell::Split(split) if self.nodes[node].depth < MAX_DEPTH => Some(self.parts(node, split, is_prepaid)),
                 _ => None,
@@ -148,17 +148,17 @@ impl<'a> Tree<'a> {
         let attempts: Vec<(BoxOutcome, Option<[Part; 2]>)> = wave.par_iter().map(try_box).collect();
         self.attempts += wave.len();
         let mut seen: Vec<Witness> = Vec::new();
-        for (node, (BoxOutcome { cell, witnesses, inheritance, work }, parts)) in wave.into_iter().zip(attempts) {
+        for (node, (BoxOutcome { cell, witnesses, parent_bounds, work }, parts)) in wave.into_iter().zip(attempts) {
             seen.extend(witnesses);
             self.work += work;
             match (&cell, parts) {
-                (_, Some(parts)) => self.split(node, cell, parts, inheritance),
+                (_, Some(parts)) => self.split(node, cell, parts, parent_bounds),
                 (Cell::Split(_) | Cell::Undecided, None) => {}
                 _ => {
                     let node: &mut TreeNode = &mut self.nodes[node];
                     self.undecided -= node.volume;
                     self.decided += if cell == Cell::Outside { 0.0 } else { node.volume };
-                    (node.cell, node.ranges, node.inheritance) = (cell, Vec::new(), Vec::new());
+                    (node.cell, node.ranges, node.parent_bounds) = (cell, Vec::new(), Vec::new());
                 }
             }
         }
@@ -208,23 +208,23 @@ impl<'a> Tree<'a> {
         split.parts(self.nodes[node].ranges.clone()).map(measured)
     }
 
-    fn split(&mut self, node: usize, cell: Cell, parts: [Part; 2], inheritance: Vec<Inheritance>) {
+    fn split(&mut self, node: usize, cell: Cell, parts: [Part; 2], parent_bounds: Vec<ParentBounds>) {
         let first_half: usize = self.nodes.len();
         let parent: &mut TreeNode = &mut self.nodes[node];
-        (parent.cell, parent.first_half, parent.ranges, parent.inheritance) =
+        (parent.cell, parent.first_half, parent.ranges, parent.parent_bounds) =
             (cell, first_half, Vec::new(), Vec::new());
         self.undecided -= parent.volume;
         let (depth, [lower, upper]) = (parent.depth + 1, parts);
-        self.add(lower, inheritance.clone(), depth);
-        self.add(upper, inheritance, depth);
+        self.add(lower, parent_bounds.clone(), depth);
+        self.add(upper, parent_bounds, depth);
     }
 
-    fn add(&mut self, Part { ranges, volume, is_prepaid }: Part, inheritance: Vec<Inheritance>, depth: usize) {
+    fn add(&mut self, Part { ranges, volume, is_prepaid }: Part, parent_bounds: Vec<ParentBounds>, depth: usize) {
         self.nodes.push(TreeNode {
             cell: Cell::Undecided,
             first_half: 0,
             ranges,
-            inheritance,
+            parent_bounds,
             volume,
             depth,
             is_prepaid,

@@ -1,11 +1,11 @@
-//! Looks for the parameters in which a goal's value only rises or only falls, and for valuations that show otherwise.
+//! Looks for the parameters in which a query's value only rises or only falls, and for valuations that show otherwise.
 
-use parasyn_checker::{NodeBounds, OrderChecker, Rejection, Trends};
+use parasyn_checker::{CheckedMonotonicity, NodeBounds, OrderChecker, Rejection};
 use parasyn_model::number::{from_f64_shortest, ratio, round_significant, to_f64};
 use parasyn_model::{Budget, Interval, Rational, Side, Stop, Tape};
 use parasyn_problem::domain::points;
-use parasyn_problem::proof::{BoxProof, Cell, Change, Cut, OrderProof, Split, TrendEvidence};
-use parasyn_problem::{Goal, Problem};
+use parasyn_problem::proof::{BoxProof, Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof, Split};
+use parasyn_problem::{Problem, Query};
 use parasyn_solver::{Evaluator, LiftedSolver, Workspace};
 
 use crate::order::OrderSearch;
@@ -33,32 +33,32 @@ struct TrendSearch<'a> {
     samples: Vec<NodeBounds>,
     /// What is still thought to hold.
     claims: Vec<Claim>,
-    evidence: TrendEvidence,
+    evidence: MonotonicityEvidence,
     axes: Vec<usize>,
     size: usize,
     work: usize,
 }
 
-/// What the checker accepts about an unfolded goal.
-pub fn trends(problem: &Problem, goal: &Goal, seed: u64, budget: &Budget) -> Result<Trends, Rejection> {
+/// What the checker accepts about an unfolded query.
+pub fn trends(problem: &Problem, query: &Query, seed: u64, budget: &Budget) -> Result<CheckedMonotonicity, Rejection> {
     let (table, domain) = (&problem.model.functions, &problem.domain);
-    let solver: LiftedSolver<'_> = LiftedSolver::new(goal, table, domain, budget);
-    let checker: OrderChecker<'_> = OrderChecker::new(problem, goal, &solver.cut_states(), budget)?;
-    let (axes, size): (Vec<usize>, usize) = (relevant_axes(problem), goal.graph.transition_count());
+    let solver: LiftedSolver<'_> = LiftedSolver::new(query, table, domain, budget);
+    let checker: OrderChecker<'_> = OrderChecker::new(problem, query, &solver.feedback_states(), budget)?;
+    let (axes, size): (Vec<usize>, usize) = (relevant_axes(problem), query.graph.transition_count());
     let mut search: TrendSearch<'_> = TrendSearch {
         problem,
         checker,
         solver,
         samples: Vec::new(),
         claims: Vec::new(),
-        evidence: TrendEvidence::default(),
+        evidence: MonotonicityEvidence::default(),
         axes,
         size,
         work: 0,
     };
 
     let valuations: Vec<Vec<Rational>> = scattered(problem, seed);
-    let steepest: Vec<[Option<usize>; 2]> = steepest(problem, goal, &valuations, budget)?;
+    let steepest: Vec<[Option<usize>; 2]> = steepest(problem, query, &valuations, budget)?;
     for valuation in valuations.iter().take(VALUE_SAMPLES) {
         search.sample(valuation);
     }
@@ -105,13 +105,13 @@ fn scattered(problem: &Problem, seed: u64) -> Vec<Vec<Rational>> {
 /// For each parameter and side, the valuation at which the value moves that way fastest, if it does at any.
 fn steepest(
     problem: &Problem,
-    goal: &Goal,
+    query: &Query,
     valuations: &[Vec<Rational>],
     budget: &Budget,
 ) -> Result<Vec<[Option<usize>; 2]>, Stop> {
     let (table, ranges) = (&problem.model.functions, &problem.domain.ranges);
     let (tape, evaluator, mut workspace) =
-        (Tape::new(table), Evaluator::new(goal, table, budget)?, Workspace::default());
+        (Tape::new(table), Evaluator::new(query, table, budget)?, Workspace::default());
     let mut best: Vec<[(f64, Option<usize>); 2]> = vec![[(LEAST_EFFECT, None); 2]; ranges.len()];
     let mut weights: Vec<f64> = Vec::new();
     for (index, valuation) in valuations.iter().enumerate() {
@@ -137,17 +137,17 @@ fn steepest(
 }
 
 impl TrendSearch<'_> {
-    fn cut(&mut self, ranges: &[Interval], side: Side) -> Option<Cut<f64>> {
+    fn feedback(&mut self, ranges: &[Interval], side: Side) -> Option<FeedbackValues<f64>> {
         self.work += self.size;
         match self.solver.bound(ranges, side)?.proof {
-            BoxProof::Lifting(cut) => Some(cut),
+            BoxProof::Lifting(feedback) => Some(feedback),
             _ => None,
         }
     }
 
     fn sample(&mut self, valuation: &[Rational]) {
         let ranges: Vec<Interval> = points(valuation);
-        let cuts: [Option<Cut<f64>>; 2] = Side::BOTH.map(|side| self.cut(&ranges, side));
+        let cuts: [Option<FeedbackValues<f64>>; 2] = Side::BOTH.map(|side| self.feedback(&ranges, side));
         self.samples.push(self.checker.bounds(&ranges, &cuts));
     }
 
@@ -157,7 +157,7 @@ impl TrendSearch<'_> {
         (self.work < WORK && domain.complete(&model.functions, &mut further)).then_some(())?;
         let (low, high) =
             if side == Side::Upper { (valuation.to_vec(), further) } else { (further, valuation.to_vec()) };
-        let (above, below) = (self.cut(&points(&low), Side::Upper)?, self.cut(&points(&high), Side::Lower)?);
+        let (above, below) = (self.feedback(&points(&low), Side::Upper)?, self.feedback(&points(&high), Side::Lower)?);
         self.evidence.changes.push(Change { low: (low, above), high: (high, below) });
         Some(())
     }
@@ -195,7 +195,7 @@ impl TrendSearch<'_> {
         if self.claims.is_empty() {
             return Default::default();
         }
-        let cuts: [Option<Cut<f64>>; 2] = Side::BOTH.map(|side| self.cut(ranges, side));
+        let cuts: [Option<FeedbackValues<f64>>; 2] = Side::BOTH.map(|side| self.feedback(ranges, side));
         let mut search: OrderSearch<'_> =
             OrderSearch::new(&self.checker, self.checker.bounds(ranges, &cuts), &self.samples, MAX_PAIRS);
         // For each parameter and side: whether it is still plausible, and whether it is shown so far.

@@ -1,9 +1,9 @@
-//! A direct goal's value and derivatives at many valuations.
+//! A direct query's value and derivatives at many valuations.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Stop};
-use parasyn_problem::{Equations, Goal, Qualitative};
+use parasyn_problem::{Equations, Qualitative, Query};
 use rustc_hash::FxHashMap;
 
 use crate::options::{SolveOptions, Unsolved};
@@ -17,7 +17,7 @@ const MAX_SYSTEMS: usize = 8;
 /// What threads share.
 #[derive(Debug)]
 pub struct BellmanEvaluator {
-    pub goal: Goal,
+    pub query: Query,
     reduction: Reduction,
     /// The distinct probabilities, then the distinct rewards.
     functions: Vec<FunctionId>,
@@ -48,16 +48,16 @@ pub struct Reading {
 }
 
 impl BellmanEvaluator {
-    pub fn for_values(goal: Goal, table: &FunctionTable, budget: &Budget) -> BellmanEvaluator {
-        BellmanEvaluator::new(goal, table, Reduction { collapse: true, reused: true, keep_decisions: false }, budget)
+    pub fn for_values(query: Query, table: &FunctionTable, budget: &Budget) -> BellmanEvaluator {
+        BellmanEvaluator::new(query, table, Reduction { collapse: true, reused: true, keep_decisions: false }, budget)
     }
 
-    pub fn new(goal: Goal, table: &FunctionTable, reduction: Reduction, budget: &Budget) -> BellmanEvaluator {
-        let mut functions: Vec<FunctionId> = table.distinct(goal.graph.functions());
+    pub fn new(query: Query, table: &FunctionTable, reduction: Reduction, budget: &Budget) -> BellmanEvaluator {
+        let mut functions: Vec<FunctionId> = table.distinct(query.graph.functions());
         let probability_count: usize = functions.len();
-        functions.extend(table.distinct(goal.rewards().unwrap_or(&[])));
+        functions.extend(table.distinct(query.rewards().unwrap_or(&[])));
         BellmanEvaluator {
-            goal,
+            query,
             reduction,
             functions,
             probability_count,
@@ -77,7 +77,7 @@ impl BellmanEvaluator {
         self.prepare(workspace, weights, tolerance)?;
         let reading: Reading = self.solve(workspace, weights, worst)?;
         let solved: f64 = if workspace.is_complemented { reading.complement } else { reading.value };
-        if !self.goal.is_probability() || solved < 0.99 {
+        if !self.query.is_probability() || solved < 0.99 {
             return Ok(reading);
         }
         workspace.is_complemented ^= true;
@@ -100,7 +100,7 @@ impl BellmanEvaluator {
         self.solve(workspace, weights, Side::Upper)?;
         let (system, solver) = workspace.current.as_ref().ok_or(Unsolved::NotConverged)?;
         let value = |&state: &u32| system.node_of(state as usize).map_or(f64::INFINITY, |node| solver.values[node]);
-        Ok(self.goal.graph.initial().iter().map(value).collect())
+        Ok(self.query.graph.initial().iter().map(value).collect())
     }
 
     fn prepare(&self, workspace: &mut BellmanWorkspace, weights: &[f64], tolerance: f64) -> Result<(), Unsolved> {
@@ -138,7 +138,7 @@ impl BellmanEvaluator {
     ) -> Result<(), Stop> {
         let seed =
             |(&state, &share): (&u32, &f64)| Some((workspace.current.as_ref()?.0.node_of(state as usize)?, share));
-        let seeds: Vec<(usize, f64)> = self.goal.graph.initial().iter().zip(shares).filter_map(seed).collect();
+        let seeds: Vec<(usize, f64)> = self.query.graph.initial().iter().zip(shares).filter_map(seed).collect();
         self.add_seeded(workspace, weights, (&seeds, 1.0), adjoints)
     }
 
@@ -162,7 +162,7 @@ impl BellmanEvaluator {
 
     fn settings<'a>(&'a self, workspace: &BellmanWorkspace, budget: Option<&'a Budget>) -> SolveOptions<'a> {
         let direction: Direction =
-            if workspace.is_complemented { self.goal.direction.opposite() } else { self.goal.direction };
+            if workspace.is_complemented { self.query.direction.opposite() } else { self.query.direction };
         SolveOptions { direction, slack: 0.0, tolerance: workspace.tolerance, budget: budget.unwrap_or(&self.budget) }
     }
 
@@ -177,7 +177,7 @@ impl BellmanEvaluator {
             settings,
         )?;
         let side: Side = if workspace.is_complemented { worst.opposite() } else { worst };
-        let roots = self.goal.graph.initial().iter().map(|&state| system.node_of(state as usize));
+        let roots = self.query.graph.initial().iter().map(|&state| system.node_of(state as usize));
         let valued = roots.map(|node| (node.map_or(f64::INFINITY, |node| solver.values[node]), node));
         let (solved, root) = valued.reduce(|first, second| side.outer(first, second)).ok_or(Unsolved::NotConverged)?;
         workspace.root = root;
@@ -207,12 +207,12 @@ impl BellmanEvaluator {
         }
         let mut positive: Vec<bool> = vec![true; weights.len()];
         zeros.iter().chain([&FunctionId::ZERO]).for_each(|function| positive[function.index()] = false);
-        let mut qualitative: Qualitative = Qualitative::new(&self.goal, positive);
+        let mut qualitative: Qualitative = Qualitative::new(&self.query, positive);
         if self.reduction.keep_decisions {
-            qualitative.reopen_free_states(&self.goal);
+            qualitative.reopen_free_states(&self.query);
         }
         let system: Arc<EquationSystem> =
-            Arc::new(EquationSystem::new(&self.goal, &qualitative, self.goal.graph.initial(), self.reduction));
+            Arc::new(EquationSystem::new(&self.query, &qualitative, self.query.graph.initial(), self.reduction));
         if systems.len() < MAX_SYSTEMS || zeros.iter().all(|&function| function == FunctionId::ZERO) {
             systems.insert(zeros, Arc::clone(&system));
         }

@@ -42,7 +42,7 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u3
         return None;
     }
     let (standings, count): (Vec<Vec<Standing>>, usize) = (problem.standings(), graph.state_count());
-    let label = |state: usize| standings.iter().fold(0, |hash, goal| mix(hash, FxBuildHasher.hash_one(goal[state])));
+    let label = |state: usize| standings.iter().fold(0, |hash, query| mix(hash, FxBuildHasher.hash_one(query[state])));
     let reward = |choice: usize| problem.rewards_of(choice).fold(0, |hash, reward| mix(hash, reward.0.into()));
     let labels: Vec<u64> = (0..count).map(label).collect();
     let mut refiner: Refiner<'_> = Refiner {
@@ -55,7 +55,7 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u3
         work: max_work,
     };
     let is_open: Vec<bool> =
-        (0..count).map(|state| standings.iter().any(|goal| matches!(goal[state], Standing::Open(_)))).collect();
+        (0..count).map(|state| standings.iter().any(|query| matches!(query[state], Standing::Open(_)))).collect();
     let edges = |state: usize| graph.transitions(graph.choices(state));
     let target = |edge: usize| Some(graph.targets()[edge] as usize).filter(|&next| is_open[next]);
     let mut on_cycles: usize = 0;

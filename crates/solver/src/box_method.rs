@@ -1,9 +1,9 @@
-//! The ways to bound a goal over a box. A new one implements [`BoxMethod`], and is listed in [`crate::box_methods`].
+//! The ways to bound a query over a box. A new one implements [`BoxMethod`], and is listed in [`crate::box_methods`].
 
 use parasyn_model::Rational;
 
 use crate::box_task::{BoxBound, BoxTask};
-use crate::inheritance::Inheritance;
+use crate::parent_bounds::ParentBounds;
 
 /// What the boxes are for, which decides whether a costly method pays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,11 +16,11 @@ pub enum Wanted {
     UnsafeOnly,
 }
 
-/// What the methods learn about one goal on one box, for one another and for the choice of a split.
+/// What the methods learn about one query on one box, for one another and for the choice of a split.
 #[derive(Clone, Debug, Default)]
 pub struct BoxNotes {
     /// From the larger boxes, and for the smaller ones.
-    pub inheritance: Inheritance,
+    pub parent_bounds: ParentBounds,
     /// Whether lifting is known to miss the threshold clearly, with a finite and positive value.
     pub is_lifting_in_vain: bool,
     /// For each parameter, how much of lifting's error is due to it. Given only if the threshold may not cross the box.
@@ -33,7 +33,7 @@ pub struct BoxNotes {
     pub extra_work: usize,
 }
 
-/// Made for one goal and one domain, and then asked about many of its boxes.
+/// Made for one query and one domain, and then asked about many of its boxes.
 pub trait BoxMethod: Sync {
     /// `None` if the method finds no bound on this box, or only one that is of no use.
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound>;

@@ -1,8 +1,8 @@
-//! One goal's value and derivatives at many valuations, by the solver of its family.
+//! One query's value and derivatives at many valuations, by the solver of its family.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionTable, Interval, Side, Stop, Tape};
-use parasyn_problem::{Family, Goal};
+use parasyn_problem::{PropertyClass, Query};
 
 use crate::bellman_evaluator::{BellmanEvaluator, BellmanWorkspace, Reading};
 use crate::gain::{GainEvaluator, GainWorkspace};
@@ -31,17 +31,22 @@ pub struct Workspace {
 }
 
 impl Evaluator {
-    pub fn new(goal: &Goal, table: &FunctionTable, budget: &Budget) -> Result<Evaluator, Stop> {
-        Ok(Evaluator(match goal.family() {
-            Family::Plain => Kind::Bellman(BellmanEvaluator::for_values(goal.unfolded(budget)?, table, budget)),
-            Family::Transient => Kind::Transient(Box::new(TransientEvaluator::new(goal, table, budget))),
-            Family::LongRun => Kind::Gain(GainEvaluator::new(goal, table, budget)),
+    pub fn new(query: &Query, table: &FunctionTable, budget: &Budget) -> Result<Evaluator, Stop> {
+        Ok(Evaluator(match query.property_class() {
+            PropertyClass::Plain => Kind::Bellman(BellmanEvaluator::for_values(query.unfolded(budget)?, table, budget)),
+            PropertyClass::Transient => Kind::Transient(Box::new(TransientEvaluator::new(query, table, budget))),
+            PropertyClass::LongRun => Kind::Gain(GainEvaluator::new(query, table, budget)),
         }))
     }
 
     /// Like [`Evaluator::new`], but fails if a time bound is out of reach at both ends of a box and in its middle.
-    pub fn within(goal: &Goal, table: &FunctionTable, ranges: &[Interval], budget: &Budget) -> Result<Evaluator, Stop> {
-        let evaluator: Evaluator = Evaluator::new(goal, table, budget)?;
+    pub fn within(
+        query: &Query,
+        table: &FunctionTable,
+        ranges: &[Interval],
+        budget: &Budget,
+    ) -> Result<Evaluator, Stop> {
+        let evaluator: Evaluator = Evaluator::new(query, table, budget)?;
         if let Kind::Transient(transient) = &evaluator.0 {
             let (tape, mut weights): (Tape, Vec<f64>) = (Tape::new(table), Vec::new());
             let mut at = |share: f64| {
@@ -54,23 +59,23 @@ impl Evaluator {
         Ok(evaluator)
     }
 
-    /// For a direct goal whose optimal choices are wanted. Its rewards may be negative.
-    pub fn for_policies(goal: Goal, table: &FunctionTable, budget: &Budget) -> Evaluator {
+    /// For a direct query whose optimal choices are wanted. Its rewards may be negative.
+    pub fn for_policies(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
         let reduction: Reduction = Reduction { collapse: false, reused: true, keep_decisions: true };
-        Evaluator(Kind::Bellman(BellmanEvaluator::new(goal, table, reduction, budget)))
+        Evaluator(Kind::Bellman(BellmanEvaluator::new(query, table, reduction, budget)))
     }
 
-    /// For a direct goal that rewards every step, so that each state keeps a node whose visits can be read.
-    pub fn for_visits(goal: Goal, table: &FunctionTable, budget: &Budget) -> Evaluator {
+    /// For a direct query that rewards every step, so that each state keeps a node whose visits can be read.
+    pub fn for_visits(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
         let reduction: Reduction = Reduction { collapse: false, reused: false, keep_decisions: false };
-        Evaluator(Kind::Bellman(BellmanEvaluator::new(goal, table, reduction, budget)))
+        Evaluator(Kind::Bellman(BellmanEvaluator::new(query, table, reduction, budget)))
     }
 
-    pub fn goal(&self) -> &Goal {
+    pub fn query(&self) -> &Query {
         match &self.0 {
-            Kind::Bellman(evaluator) => &evaluator.goal,
-            Kind::Transient(evaluator) => &evaluator.goal,
-            Kind::Gain(evaluator) => &evaluator.goal,
+            Kind::Bellman(evaluator) => &evaluator.query,
+            Kind::Transient(evaluator) => &evaluator.query,
+            Kind::Gain(evaluator) => &evaluator.query,
         }
     }
 
@@ -88,7 +93,7 @@ impl Evaluator {
             Kind::Transient(evaluator) => evaluator.evaluate((transient, bellman), weights, worst, tolerance)?,
             Kind::Gain(evaluator) => evaluator.evaluate((gain, bellman), weights, worst, tolerance)?,
         };
-        let value: f64 = value.clamp(0.0, self.goal().extreme(Side::Upper));
+        let value: f64 = value.clamp(0.0, self.query().extreme(Side::Upper));
         if value.is_nan() { Err(Unsolved::NotConverged) } else { Ok(Reading { value, complement: 1.0 - value }) }
     }
 

@@ -13,7 +13,7 @@ use parasyn_problem::proof::BoxProof;
 use parasyn_problem::qualitative::Termination;
 use parasyn_problem::subdivision::Averaging;
 use parasyn_problem::support::{Support, SupportTest};
-use parasyn_problem::{Domain, Equations, Goal, Measure};
+use parasyn_problem::{Domain, Equations, Measure, Query};
 use rustc_hash::FxHashMap;
 
 use crate::box_method::{BoxMethod, BoxNotes};
@@ -44,7 +44,7 @@ struct LiftedSystem {
 type SystemKey = (Support, Option<Side>);
 
 pub struct LiftedSolver<'a> {
-    goal: Goal,
+    query: Query,
     table: &'a FunctionTable,
     region: &'a [Interval],
     support: SupportTest,
@@ -59,10 +59,10 @@ impl BoxMethod for LiftedSolver<'_> {
 }
 
 impl<'a> LiftedSolver<'a> {
-    /// The goal is unfolded. Boxes lie in that of `domain`. A parameter that it does not know has a single value in each.
-    pub fn new(goal: &Goal, table: &'a FunctionTable, domain: &'a Domain, budget: &'a Budget) -> LiftedSolver<'a> {
-        let (support, region) = (SupportTest::new(goal, table, domain), &domain.ranges);
-        LiftedSolver { goal: goal.clone(), table, region, support, layouts: Mutex::default(), budget }
+    /// The query is unfolded. Boxes lie in that of `domain`. A parameter that it does not know has a single value in each.
+    pub fn new(query: &Query, table: &'a FunctionTable, domain: &'a Domain, budget: &'a Budget) -> LiftedSolver<'a> {
+        let (support, region) = (SupportTest::new(query, table, domain), &domain.ranges);
+        LiftedSolver { query: query.clone(), table, region, support, layouts: Mutex::default(), budget }
     }
 
     pub fn bound(&self, ranges: &[Interval], side: Side) -> Option<BoxBound> {
@@ -70,8 +70,8 @@ impl<'a> LiftedSolver<'a> {
     }
 
     /// States that break all cycles anywhere in the region.
-    pub fn cut_states(&self) -> Arc<Vec<u32>> {
-        self.layout(self.support.over_or_any(self.table, self.region), Side::Upper).system.cut(|_| ()).states
+    pub fn feedback_states(&self) -> Arc<Vec<u32>> {
+        self.layout(self.support.over_or_any(self.table, self.region), Side::Upper).system.feedback(|_| ()).states
     }
 
     fn solve(&self, ranges: &[Interval], side: Side) -> Result<BoxBound, Unsolved> {
@@ -128,13 +128,13 @@ impl<'a> LiftedSolver<'a> {
     }
 
     fn bound_from(&self, system: &EquationSystem, solver: &Solver) -> BoxBound {
-        let ceiling: f64 = if self.goal.is_probability() { 1.0 } else { f64::INFINITY };
+        let ceiling: f64 = if self.query.is_probability() { 1.0 } else { f64::INFINITY };
         let value = |&state: &u32| {
             system.node_of(state as usize).map_or(f64::INFINITY, |node| solver.values[node].clamp(0.0, ceiling))
         };
         BoxBound {
-            values: self.goal.graph.initial().iter().map(value).collect(),
-            proof: BoxProof::Lifting(system.cut(|node| solver.values[node].max(0.0))),
+            values: self.query.graph.initial().iter().map(value).collect(),
+            proof: BoxProof::Lifting(system.feedback(|node| solver.values[node].max(0.0))),
         }
     }
 
@@ -147,7 +147,7 @@ impl<'a> LiftedSolver<'a> {
         settings: SolveOptions<'_>,
     ) -> Result<Solver, Unsolved> {
         let system: &EquationSystem = &layout.system;
-        let starts_high: bool = matches!(self.goal.measure, Measure::Probability { negated: true, .. });
+        let starts_high: bool = matches!(self.query.measure, Measure::Probability { negated: true, .. });
         let mut solver: Solver = Solver::new(system);
         solver.values[Equations::FIRST_NODE..].fill(u8::from(starts_high).into());
         if self.sweep(layout, rows, &mut solver, settings, FIRST_SWEEPS)? {
@@ -177,7 +177,7 @@ impl<'a> LiftedSolver<'a> {
     ) -> Result<bool, Stop> {
         let (equations, side) = (&layout.system.equations, rows.side);
         let is_strict: bool = layout.termination[side as usize] == Termination::Strictness;
-        let ceiling: f64 = if self.goal.is_probability() { 1.0 } else { f64::INFINITY };
+        let ceiling: f64 = if self.query.is_probability() { 1.0 } else { f64::INFINITY };
         // A row's step with half the slack, which is what the checker needs, and with all of it.
         let step = |row: usize, values: &[f64]| -> (f64, f64) {
             let plain: f64 = rows.outer_step(row, values);
@@ -229,11 +229,11 @@ impl<'a> LiftedSolver<'a> {
     }
 
     fn new_layout(&self, support: &Support, side: Side, plateaus: Option<&Plateaus>) -> LiftedSystem {
-        let qualitative = self.support.qualitative(&self.goal, support, side);
+        let qualitative = self.support.qualitative(&self.query, support, side);
         let reduction: Reduction =
             Reduction { collapse: support.is_constant, reused: plateaus.is_none(), keep_decisions: false };
         let system: EquationSystem =
-            EquationSystem::with_plateaus(&self.goal, &qualitative, self.goal.graph.initial(), reduction, plateaus);
+            EquationSystem::with_plateaus(&self.query, &qualitative, self.query.graph.initial(), reduction, plateaus);
         let lifting: Lifting = Lifting::new(&system.equations, self.table, self.region);
         LiftedSystem {
             slack: SLACK.max(4.0 * least_slack(&system.equations)),

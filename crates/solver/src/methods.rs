@@ -1,7 +1,7 @@
 //! The list of box methods.
 
 use parasyn_model::{Budget, FunctionTable, Graph};
-use parasyn_problem::{Domain, Family, Goal};
+use parasyn_problem::{Domain, PropertyClass, Query};
 
 use crate::box_method::{BoxMethod, Wanted};
 use crate::gain::GainBounds;
@@ -13,26 +13,26 @@ use crate::transient::TransientBounds;
 /// Enclosing one function over a box costs about as much as this many transitions.
 const COST_OF_A_FUNCTION: usize = 30;
 
-/// The methods that apply to a goal, in the order in which to try them. A plain one must be unfolded.
+/// The methods that apply to a query, in the order in which to try them. A plain one must be unfolded.
 pub fn box_methods<'a>(
-    goal: &Goal,
+    query: &Query,
     table: &'a FunctionTable,
     domain: &'a Domain,
     wanted: Wanted,
     budget: &'a Budget,
 ) -> Vec<Box<dyn BoxMethod + 'a>> {
-    let size: usize = lifting_cost(&goal.graph, table);
-    match goal.family() {
+    let size: usize = lifting_cost(&query.graph, table);
+    match query.property_class() {
         // Plain lifting also takes roots, absolute values and exact ties.
-        Family::Plain => vec![
-            Box::new(PolynomialSolver::new(goal, table, domain, wanted, budget)),
-            Box::new(LiftedSolver::new(goal, table, domain, budget)),
+        PropertyClass::Plain => vec![
+            Box::new(PolynomialSolver::new(query, table, domain, wanted, budget)),
+            Box::new(LiftedSolver::new(query, table, domain, budget)),
         ],
-        Family::Transient => {
-            vec![Box::new(RisingDegree { expander: TransientBounds::new(goal, table, domain, budget), wanted, size })]
+        PropertyClass::Transient => {
+            vec![Box::new(RisingDegree { expander: TransientBounds::new(query, table, domain, budget), wanted, size })]
         }
-        Family::LongRun => {
-            vec![Box::new(RisingDegree { expander: GainBounds::new(goal, table, domain, budget), wanted, size })]
+        PropertyClass::LongRun => {
+            vec![Box::new(RisingDegree { expander: GainBounds::new(query, table, domain, budget), wanted, size })]
         }
     }
 }

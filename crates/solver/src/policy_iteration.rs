@@ -192,7 +192,7 @@ impl Solver {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_fixtures::{WAIT_OR_TOSS, goal, problem, weights};
+    use parasyn_fixtures::{WAIT_OR_TOSS, problem, query, weights};
     use parasyn_model::{Budget, Side};
 
     use crate::{Evaluator, Workspace};
@@ -205,7 +205,7 @@ mod tests {
     /// With one solver for all points, so that each starts from the last one's policy.
     fn assert_values(model: &str, bound: &str, expected: &[(f64, f64)]) {
         let (problem, mut workspace) = (problem(model, bound, ""), Workspace::default());
-        let evaluator = Evaluator::new(goal(&problem), &problem.model.functions, &Budget::default()).unwrap();
+        let evaluator = Evaluator::new(query(&problem), &problem.model.functions, &Budget::default()).unwrap();
         for &(p, value) in expected {
             let found = evaluator.evaluate(&mut workspace, &weights(&problem, &[p]), Side::Upper, 1e-12).unwrap().value;
             assert!((found / value - 1.0).abs() < 1e-9, "{bound} at {p}: {found}, not {value}");

@@ -2,8 +2,8 @@
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Rational, Side};
-use parasyn_problem::proof::{Cut, ValueProof};
-use parasyn_problem::{Equations, Goal, Qualitative};
+use parasyn_problem::proof::{FeedbackValues, ValueProof};
+use parasyn_problem::{Equations, Qualitative, Query};
 
 use crate::exact::optimal_values;
 use crate::options::{SolveOptions, Unsolved};
@@ -35,13 +35,13 @@ pub struct ProofSolver<'a> {
 
 impl<'a> ProofSolver<'a> {
     pub fn new(
-        goal: &Goal,
+        query: &Query,
         qualitative: &Qualitative,
         roots: &[u32],
         exact_weights: &'a [Rational],
         budget: &'a Budget,
     ) -> ProofSolver<'a> {
-        let system: EquationSystem = EquationSystem::new(goal, qualitative, roots, ONCE);
+        let system: EquationSystem = EquationSystem::new(query, qualitative, roots, ONCE);
         ProofSolver {
             solver: Solver::new(&system),
             policies: Default::default(),
@@ -65,9 +65,9 @@ impl<'a> ProofSolver<'a> {
     }
 
     /// Like [`ProofSolver::bounds`], for a model with very long free waits. It takes the arguments of `new` again.
-    pub fn bounds_with_plateaus(
+    pub fn bounds_with_zero_reward_components(
         &mut self,
-        goal: &Goal,
+        query: &Query,
         qualitative: &Qualitative,
         roots: &[u32],
         slack: f64,
@@ -76,7 +76,8 @@ impl<'a> ProofSolver<'a> {
         let solved: Solver = solved_for_plateaus(system, weights, budget)?;
         let bound = |side: Side| {
             let plateaus: Plateaus = plateaus(system, &solved, side).ok_or(Unsolved::NotConverged)?;
-            let system: EquationSystem = EquationSystem::with_plateaus(goal, qualitative, roots, ONCE, Some(&plateaus));
+            let system: EquationSystem =
+                EquationSystem::with_plateaus(query, qualitative, roots, ONCE, Some(&plateaus));
             let (solver, slack) = (Solver::new(&system), slack.max(least_slack(&system.equations)));
             ProofSolver {
                 system,
@@ -104,8 +105,8 @@ impl<'a> ProofSolver<'a> {
             solver.values[..end].iter().zip(&solved.values).all(is_close).then_some(solver.values)
         };
         let (first, values) = rayon::join(|| bound(for_all), plain);
-        let first: Cut<f64> = first?;
-        let second: Cut<f64> = match values {
+        let first: FeedbackValues<f64> = first?;
+        let second: FeedbackValues<f64> = match values {
             Some(values) => system.cut_at(&first.states, |node| values[node]),
             None => bound(for_some)?,
         };
@@ -120,16 +121,16 @@ impl<'a> ProofSolver<'a> {
             return Err(stop);
         }
         let values: Vec<Rational> = optimal_values(&self.system, self.exact_weights, self.solver.policy, budget)?;
-        Ok(ValueProof::Exact(self.system.cut(|node| values[node].clone())))
+        Ok(ValueProof::Exact(self.system.feedback(|node| values[node].clone())))
     }
 
-    fn bound(&mut self, side: Side, slack: f64) -> Result<Cut<f64>, Unsolved> {
+    fn bound(&mut self, side: Side, slack: f64) -> Result<FeedbackValues<f64>, Unsolved> {
         if let Some(policy) = self.policies[side as usize].take() {
             self.solver.policy = policy;
         }
         self.solve(side.sign() * slack, slack / 4.0)?;
         self.policies[side as usize] = Some(self.solver.policy.clone());
-        Ok(self.system.cut(|node| self.solver.values[node].max(0.0)))
+        Ok(self.system.feedback(|node| self.solver.values[node].max(0.0)))
     }
 
     fn solve(&mut self, slack: f64, tolerance: f64) -> Result<(), Unsolved> {

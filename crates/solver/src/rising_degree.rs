@@ -1,15 +1,15 @@
-//! What is tried on a box of a transient or long-run goal: an inherited bound, lifting, a polynomial of low degree, and
+//! What is tried on a box of a transient or long-run query: an inherited bound, lifting, a polynomial of low degree, and
 //! then one of the degree that this suggests.
 
 use std::sync::Arc;
 
 use parasyn_model::{Interval, Side};
-use parasyn_problem::expansion::{BoxPolynomial, CappedBound, monomial_count};
-use parasyn_problem::proof::{BoxProof, Expansion};
+use parasyn_problem::proof::{BoxProof, TaylorProof};
+use parasyn_problem::taylor::{BoxPolynomial, CappedBound, monomial_count};
 
 use crate::box_method::{BoxMethod, BoxNotes, Wanted};
 use crate::box_task::{BoxBound, BoxTask};
-use crate::inheritance::{Enclosing, FEW_PARTS, MANY_PARTS, MAX_REFINEMENT, scores};
+use crate::parent_bounds::{Enclosing, FEW_PARTS, MANY_PARTS, MAX_REFINEMENT, scores};
 
 const PILOT_DEGREE: usize = 2;
 /// With few axes, a pilot of up to this degree and size costs little more.
@@ -34,7 +34,7 @@ const WORTH_MANY_SPLITS: f64 = 3e6;
 /// A transition of a lifting takes as long as this many multiplications.
 const WORK_OF_A_TRANSITION: f64 = 30.0;
 
-/// Bounds a goal over a box by polynomials of any degree.
+/// Bounds a query over a box by polynomials of any degree.
 pub trait Expands: Sync {
     /// Those that matter and vary in the box, sorted.
     fn parameters(&self, ranges: &[Interval]) -> Vec<usize>;
@@ -43,7 +43,7 @@ pub trait Expands: Sync {
 }
 
 pub struct Found {
-    pub proof: Expansion,
+    pub proof: TaylorProof,
     /// For each initial state, an upper bound on the value times the side's sign.
     pub bounds: Vec<CappedBound>,
     /// The same for the other side, if the proof serves both.
@@ -61,28 +61,28 @@ pub struct RisingDegree<E> {
 
 impl<E: Expands> BoxMethod for RisingDegree<E> {
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
-        let inherited: Option<&Arc<Enclosing>> = notes.inheritance.known[task.side as usize].as_ref();
+        let inherited: Option<&Arc<Enclosing>> = notes.parent_bounds.known[task.side as usize].as_ref();
         let bound: Option<BoxBound> = inherited.and_then(|known| known.decide(task, FEW_PARTS));
         if bound.is_some() || notes.variations.is_some() {
             return bound;
         }
         let flat: Found = self.expand(task.ranges, task.side, (&[], 0), notes)?;
         let values: Vec<f64> = flat.bounds.iter().map(|bound| task.side.sign() * bound.ceiling()).collect();
-        let proof: Arc<Expansion> = Arc::new(flat.proof);
+        let proof: Arc<TaylorProof> = Arc::new(flat.proof);
         let lifted: BoxBound = BoxBound { values, proof: BoxProof::Polynomial(Arc::clone(&proof)) };
         if task.starts.suffice(lifted.values.iter().map(|value| task.side.sign() * value < task.limit())) {
-            // Another requirement may still split the box.
-            notes.inheritance.known[task.side as usize] = Enclosing::of_capped(&proof, flat.bounds);
+            // Another specification may still split the box.
+            notes.parent_bounds.known[task.side as usize] = Enclosing::of_capped(&proof, flat.bounds);
             return Some(lifted);
         }
         // A cap that equals the threshold may still do.
         let is_tie = |value: &f64| task.side.sign() * value <= task.side.sign() * task.threshold;
         let tie: Option<BoxBound> = task.starts.suffice(lifted.values.iter().map(is_tie)).then_some(lifted);
-        if notes.inheritance.known.iter().all(Option::is_none) {
-            notes.inheritance.pause = notes.inheritance.pause.min(SHORT_PAUSE);
+        if notes.parent_bounds.known.iter().all(Option::is_none) {
+            notes.parent_bounds.pause = notes.parent_bounds.pause.min(SHORT_PAUSE);
         }
-        if notes.inheritance.pause > 0 {
-            notes.inheritance.pause -= 1;
+        if notes.parent_bounds.pause > 0 {
+            notes.parent_bounds.pause -= 1;
             return tie;
         }
         self.by_polynomials(task, notes).or(tie)
@@ -93,7 +93,7 @@ impl<E: Expands> RisingDegree<E> {
     fn expand(&self, ranges: &[Interval], side: Side, shape: (&[usize], usize), notes: &mut BoxNotes) -> Option<Found> {
         let found: Found = self.expander.expand(ranges, side, shape)?;
         notes.extra_work += (found.work / WORK_OF_A_TRANSITION) as usize / self.size;
-        notes.inheritance.is_dear |= self.wanted == Wanted::Partition && found.work > WORTH_MANY_SPLITS;
+        notes.parent_bounds.is_expensive |= self.wanted == Wanted::Partition && found.work > WORTH_MANY_SPLITS;
         Some(found)
     }
 
@@ -108,7 +108,7 @@ impl<E: Expands> RisingDegree<E> {
         if let Some(bound) = self.try_degree(task, (&axes, pilot), notes)? {
             return Some(bound);
         }
-        let (near, band): (BoxPolynomial, f64) = notes.inheritance.band(task.ranges, task.side)?;
+        let (near, band): (BoxPolynomial, f64) = notes.parent_bounds.band(task.ranges, task.side)?;
         notes.variations = Some(scores(&near, pilot, &axes, task.ranges.len()));
 
         // About the factor by which each further degree narrows the band. A split along each axis halves it.
@@ -119,7 +119,7 @@ impl<E: Expands> RisingDegree<E> {
             / if self.wanted == Wanted::Partition { refinement } else { MAX_REFINEMENT };
         let wish: f64 = room.max(on_border);
         if rate.is_nan() || rate >= MAX_RATE {
-            notes.inheritance.pause = (rate.log2() * axes.len() as f64 / 2.0).clamp(0.0, MAX_PAUSE) as u8;
+            notes.parent_bounds.pause = (rate.log2() * axes.len() as f64 / 2.0).clamp(0.0, MAX_PAUSE) as u8;
             return None;
         }
         let needed: f64 = pilot as f64 + ((wish / band).ln() / rate.ln()).ceil();
@@ -139,14 +139,14 @@ impl<E: Expands> RisingDegree<E> {
         notes: &mut BoxNotes,
     ) -> Option<Option<BoxBound>> {
         let Found { proof, bounds, opposite, .. } = self.expand(task.ranges, task.side, shape, notes)?;
-        let proof: Arc<Expansion> = Arc::new(proof);
+        let proof: Arc<TaylorProof> = Arc::new(proof);
         let own: Arc<Enclosing> = Enclosing::of_capped(&proof, bounds)?;
         let bound: Option<BoxBound> = own.decide(task, MANY_PARTS);
-        (notes.inheritance.known[task.side as usize], notes.inheritance.is_kept) = (Some(own), false);
+        (notes.parent_bounds.known[task.side as usize], notes.parent_bounds.is_kept) = (Some(own), false);
         if bound.is_some() {
             return Some(bound);
         }
-        notes.inheritance.known[task.side.opposite() as usize] = match opposite {
+        notes.parent_bounds.known[task.side.opposite() as usize] = match opposite {
             Some(bounds) => Enclosing::of_capped(&proof, bounds),
             None => (self.expand(task.ranges, task.side.opposite(), shape, notes))
                 .and_then(|other| Enclosing::of_capped(&Arc::new(other.proof), other.bounds)),

@@ -1,4 +1,4 @@
-//! Chooses the rewritings of a goal after which lifting is tighter, or has fewer states to visit.
+//! Chooses the rewritings of a query after which lifting is tighter, or has fewer states to visit.
 //!
 //! Nature sets a parameter anew in each state. Two states that become one row must then agree: those that are reached in
 //! constant proportions, and those that follow one another. This is close to the big-step transformation of Heck,
@@ -7,7 +7,7 @@
 use parasyn_model::function::{Node, merge_equal};
 use parasyn_model::{Budget, FunctionId, Stop};
 use parasyn_problem::rewriting::{Rewrite, Rewriter, Row, shape_of};
-use parasyn_problem::{Family, Problem};
+use parasyn_problem::{Problem, PropertyClass};
 
 use crate::shape::is_mostly_acyclic;
 
@@ -44,11 +44,12 @@ struct Planner<'a, 'b> {
 }
 
 /// The rewritten problem with its steps, unless there is nothing to gain.
-pub fn with_shortcuts(problem: &Problem, budget: &Budget) -> Option<(Problem, Vec<Vec<Rewrite>>)> {
+pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<(Problem, Vec<Vec<Rewrite>>)> {
     let has_many: bool = problem.domain.free.len() > FEW_PARAMETERS;
     let size = |index: usize| {
-        let goal = problem.quantities().nth(index)?.goal().filter(|goal| goal.family() == Family::Plain)?;
-        Some(goal.graph.transition_count().saturating_mul(goal.steps().max(1) as usize))
+        let query =
+            problem.quantities().nth(index)?.query().filter(|query| query.property_class() == PropertyClass::Plain)?;
+        Some(query.graph.transition_count().saturating_mul(query.steps().max(1) as usize))
     };
     let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
     let largest: usize = match (has_many, is_acyclic) {

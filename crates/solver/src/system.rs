@@ -1,4 +1,4 @@
-//! A goal reduced to equations over its open states, in the order in which they can be solved.
+//! A query reduced to equations over its open states, in the order in which they can be solved.
 
 use std::collections::hash_map::Entry;
 use std::ops::Range;
@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use hashbrown::HashTable;
 use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
 use parasyn_model::{Budget, Direction, FunctionId, Stop};
-use parasyn_problem::proof::Cut;
-use parasyn_problem::{Equations, Goal, Qualitative, StateClass};
+use parasyn_problem::proof::FeedbackValues;
+use parasyn_problem::{Equations, Qualitative, Query, StateClass};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::ordering::{EliminationOrder, Pattern};
@@ -46,7 +46,7 @@ pub struct EquationSystem {
     pub(crate) nodes: Vec<u32>,
     /// The model's choice behind each row.
     pub(crate) choices: Vec<u32>,
-    cut_states: Arc<Vec<u32>>,
+    feedback_states: Arc<Vec<u32>>,
     /// All states in blocks, but for those that only pass a run on.
     pub(crate) block_states: Vec<u32>,
     plans: Mutex<FxHashMap<Vec<u32>, Option<Arc<EliminationOrder>>>>,
@@ -82,22 +82,22 @@ pub(crate) struct Plateaus {
 
 struct Reducer<'a> {
     plateaus: Option<&'a Plateaus>,
-    goal: &'a Goal,
+    query: &'a Query,
     qualitative: &'a Qualitative,
     search: Search<'a>,
     options: Reduction,
     system: EquationSystem,
-    cut: Vec<u32>,
+    feedback: Vec<u32>,
     known: HashTable<u32>,
 }
 
 impl EquationSystem {
-    pub fn new(goal: &Goal, qualitative: &Qualitative, roots: &[u32], options: Reduction) -> EquationSystem {
-        EquationSystem::with_plateaus(goal, qualitative, roots, options, None)
+    pub fn new(query: &Query, qualitative: &Qualitative, roots: &[u32], options: Reduction) -> EquationSystem {
+        EquationSystem::with_plateaus(query, qualitative, roots, options, None)
     }
 
     pub(crate) fn with_plateaus(
-        goal: &Goal,
+        query: &Query,
         qualitative: &Qualitative,
         roots: &[u32],
         options: Reduction,
@@ -107,23 +107,31 @@ impl EquationSystem {
             StateClass::Zero => 0,
             StateClass::One => 1,
             StateClass::Infinite => INFINITE,
-            StateClass::Open => UNSET,
+            StateClass::Maybe => UNSET,
         };
         let system: EquationSystem = EquationSystem {
             equations: Equations::default(),
-            direction: plateaus.map_or(goal.direction, |plateaus| plateaus.direction),
+            direction: plateaus.map_or(query.direction, |plateaus| plateaus.direction),
             blocks: Vec::new(),
 
             proper_policy: vec![0; Equations::FIRST_NODE],
             nodes: qualitative.status.iter().map(node).collect(),
             choices: Vec::new(),
-            cut_states: Arc::default(),
+            feedback_states: Arc::default(),
             block_states: Vec::new(),
             plans: Mutex::default(),
         };
-        let search: Search<'_> = qualitative.search(goal);
-        let mut reducer: Reducer<'_> =
-            Reducer { plateaus, goal, qualitative, search, options, system, cut: Vec::new(), known: HashTable::new() };
+        let search: Search<'_> = qualitative.search(query);
+        let mut reducer: Reducer<'_> = Reducer {
+            plateaus,
+            query,
+            qualitative,
+            search,
+            options,
+            system,
+            feedback: Vec::new(),
+            known: HashTable::new(),
+        };
         let roots = roots.iter().map(|&root| root as usize);
         strongly_connected_components(
             search,
@@ -131,7 +139,7 @@ impl EquationSystem {
             |state| qualitative.is_open(state),
             |component| reducer.add(component),
         );
-        EquationSystem { cut_states: Arc::new(reducer.cut), ..reducer.system }
+        EquationSystem { feedback_states: Arc::new(reducer.feedback), ..reducer.system }
     }
 
     /// The node that has the value of `state`; `None` if that is infinite or was not asked for.
@@ -144,13 +152,13 @@ impl EquationSystem {
         self.blocks.last().map_or(Equations::FIRST_NODE, |block| block.nodes.end)
     }
 
-    pub(crate) fn cut<T>(&self, value: impl Fn(usize) -> T) -> Cut<T> {
-        self.cut_at(&self.cut_states, value)
+    pub(crate) fn feedback<T>(&self, value: impl Fn(usize) -> T) -> FeedbackValues<T> {
+        self.cut_at(&self.feedback_states, value)
     }
 
-    pub(crate) fn cut_at<T>(&self, states: &Arc<Vec<u32>>, value: impl Fn(usize) -> T) -> Cut<T> {
+    pub(crate) fn cut_at<T>(&self, states: &Arc<Vec<u32>>, value: impl Fn(usize) -> T) -> FeedbackValues<T> {
         let values: Vec<T> = states.iter().map(|&state| value(self.nodes[state as usize] as usize)).collect();
-        Cut { states: Arc::clone(states), values }
+        FeedbackValues { states: Arc::clone(states), values }
     }
 
     /// Each block with the acyclic nodes before it; then those up to `end` without a block.
@@ -224,24 +232,24 @@ impl Reducer<'_> {
 
     #[inline]
     fn loops(&self, state: usize) -> bool {
-        self.goal.graph.choices(state).any(|choice| self.search.successors(choice).any(|successor| successor == state))
+        self.query.graph.choices(state).any(|choice| self.search.successors(choice).any(|successor| successor == state))
     }
 
     #[inline]
     fn write_rows(&mut self, state: usize, wanted: impl Fn(&Self, usize) -> bool) {
-        for choice in self.goal.graph.choices(state) {
+        for choice in self.query.graph.choices(state) {
             let is_passed_over: bool =
                 self.plateaus.is_some_and(|plateaus| plateaus.passed_over.contains(&(choice as u32)));
-            if !is_passed_over && self.qualitative.is_usable(self.goal, choice) && wanted(self, choice) {
+            if !is_passed_over && self.qualitative.is_usable(self.query, choice) && wanted(self, choice) {
                 for (successor, function) in
-                    self.goal.graph.row(choice).filter(|entry| self.qualitative.positive[entry.1.index()])
+                    self.query.graph.row(choice).filter(|entry| self.qualitative.positive[entry.1.index()])
                 {
                     self.system.equations.push_edge(self.system.nodes[successor], function);
                 }
-                self.system.equations.end_row(if self.qualitative.is_free(self.goal, choice) {
+                self.system.equations.end_row(if self.qualitative.is_free(self.query, choice) {
                     FunctionId::ZERO
                 } else {
-                    self.goal.reward(choice)
+                    self.query.reward(choice)
                 });
                 self.system.choices.push(choice as u32);
             }
@@ -253,10 +261,10 @@ impl Reducer<'_> {
         self.write_rows(state, |_, _| true);
         let node: usize = self.system.equations.end_node() as usize;
         let equations: &Equations = &self.system.equations;
-        let may_merge: bool = !self.options.keep_decisions || self.goal.graph.choices(state).len() == 1;
+        let may_merge: bool = !self.options.keep_decisions || self.query.graph.choices(state).len() == 1;
         let twin: Option<u32> = equations.sole_successor(node).filter(|_| may_merge).or_else(|| {
             let known: &mut HashTable<u32> = (self.options.reused && may_merge).then_some(&mut self.known)?;
-            let alike = |&other: &u32| equations.are_alike(node, other as usize);
+            let alike = |&other: &u32| equations.are_bisimilar(node, other as usize);
             let entry = known.entry(equations.fingerprint(node), alike, |&other| equations.fingerprint(other as usize));
             Some(*entry.or_insert(node as u32).get()).filter(|&first| first as usize != node)
         });
@@ -271,11 +279,11 @@ impl Reducer<'_> {
 
     /// The state to which `state` moves for certain and for free.
     fn certain_successor(&self, state: usize) -> Option<usize> {
-        let choices: Range<usize> = self.goal.graph.choices(state);
+        let choices: Range<usize> = self.query.graph.choices(state);
         let mut successors = self.search.successors(choices.start);
         let first: Option<usize> = successors.next().filter(|&first| first != state);
         first.filter(|_| {
-            choices.len() == 1 && successors.next().is_none() && self.qualitative.is_free(self.goal, choices.start)
+            choices.len() == 1 && successors.next().is_none() && self.qualitative.is_free(self.query, choices.start)
         })
     }
 
@@ -287,7 +295,7 @@ impl Reducer<'_> {
             let groups = sorted.chunk_by(|&first, &second| classes[first as usize] == classes[second as usize]);
             groups.map(<[u32]>::to_vec).collect()
         } else if self.options.collapse && self.qualitative.may_linger {
-            maximal_end_components(self.search, component, |choice| self.qualitative.is_free(self.goal, choice))
+            maximal_end_components(self.search, component, |choice| self.qualitative.is_free(self.query, choice))
         } else {
             Vec::new()
         };
@@ -309,7 +317,7 @@ impl Reducer<'_> {
         for (index, members) in groups.iter().enumerate() {
             let (node, is_collapsed): (usize, bool) = (start + index, place_of.contains_key(&members[0]));
             let stays = |reducer: &Self, choice: usize| {
-                reducer.qualitative.is_free(reducer.goal, choice)
+                reducer.qualitative.is_free(reducer.query, choice)
                     && reducer.search.successors(choice).all(|next| reducer.system.nodes[next] as usize == node)
             };
             members.iter().for_each(|&member| {
@@ -328,7 +336,7 @@ impl Reducer<'_> {
         let is_wide: bool = !is_worth_planning
             && in_cut.iter().filter(|&&is_in| is_in).count() > SMALL_CUT
             && !is_thin(groups.len(), successors);
-        self.cut.extend(groups.iter().zip(in_cut).filter(|entry| entry.1).flat_map(|entry| entry.0.iter()));
+        self.feedback.extend(groups.iter().zip(in_cut).filter(|entry| entry.1).flat_map(|entry| entry.0.iter()));
         self.system.block_states.extend(groups.iter().copied().flatten());
         self.choose_proper_rows(start..start + groups.len());
         self.system.blocks.push(Block {

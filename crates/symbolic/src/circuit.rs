@@ -9,7 +9,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use parasyn_model::number::{size, to_f64};
 use parasyn_model::{Budget, Field, Fingerprint, FunctionTable, Rational, Residue, Stop};
-use parasyn_problem::Goal;
+use parasyn_problem::Query;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::elimination::{Algebra, Failure, value_in};
@@ -67,10 +67,10 @@ impl Operation {
 }
 
 impl Circuit {
-    /// With the wire that carries the goal's value.
-    pub fn of(goal: &Goal, table: &FunctionTable, budget: &Budget) -> Result<(Circuit, Wire), Failure> {
+    /// With the wire that carries the query's value.
+    pub fn of(query: &Query, table: &FunctionTable, budget: &Budget) -> Result<(Circuit, Wire), Failure> {
         let shared = Mutex::new(Circuit::empty());
-        let value: Option<Signal<'_>> = value_in(&&shared, goal, table, budget)?;
+        let value: Option<Signal<'_>> = value_in(&&shared, query, table, budget)?;
         let output: Wire = match value {
             Some(value) => value.wire(&mut lock(&shared)),
             None => lock(&shared).add(random(usize::MAX), Gate::Infinite),

@@ -1,4 +1,4 @@
-//! The value of a goal by state elimination, in any arithmetic.
+//! The value of a query by state elimination, in any arithmetic.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use parasyn_model::{
     Budget, Direction, Field, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, StateSet, Stop, state_set,
 };
 use parasyn_problem::long_run::Classes;
-use parasyn_problem::{Average, Goal, Measure, Qualitative};
+use parasyn_problem::{Average, Measure, Qualitative, Query};
 use parasyn_solver::{EquationSystem, Reduction, Unsolved, chain_values};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,7 +35,7 @@ pub trait Algebra {
     /// Whether the values of the states may stand. `weights` are indexed by function.
     fn accepts(
         &self,
-        _: (&Goal, &Qualitative),
+        _: (&Query, &Qualitative),
         _weights: &[Self::Value],
         _values: &dyn Fn(usize) -> Option<Self::Value>,
     ) -> bool {
@@ -46,13 +46,13 @@ pub trait Algebra {
 /// The value in the first initial state of a Markov chain, wherever no transition vanishes; `None` if infinite.
 pub fn value_in<A: Algebra>(
     algebra: &A,
-    goal: &Goal,
+    query: &Query,
     table: &FunctionTable,
     budget: &Budget,
 ) -> Result<Option<A::Value>, Failure> {
     let mut forms: Forms<'_, A> = Forms { table: table.clone(), algebra, gains: Vec::new(), budget };
     let value: Option<A::Value> =
-        if goal.average.is_some() { forms.long_run(goal)? } else { forms.values(goal)?.swap_remove(0) };
+        if query.average.is_some() { forms.long_run(query)? } else { forms.values(query)?.swap_remove(0) };
     algebra.failure().map_or(Ok(value), |stop| Err(Failure::Stopped(stop)))
 }
 
@@ -66,14 +66,14 @@ struct Forms<'a, A: Algebra> {
 
 impl<A: Algebra> Forms<'_, A> {
     /// A class's gain is what a run earns between two visits to one state, over the time that it takes.
-    fn long_run(&mut self, goal: &Goal) -> Result<Option<A::Value>, Failure> {
-        let (graph, classes) = (&goal.graph, Classes::new(&goal.graph, &self.table.generically_positive()));
-        let exit_rate = |state: usize| goal.exit_rates.as_ref().map_or(FunctionId::ONE, |rates| rates[state]);
+    fn long_run(&mut self, query: &Query) -> Result<Option<A::Value>, Failure> {
+        let (graph, classes) = (&query.graph, Classes::new(&query.graph, &self.table.generically_positive()));
+        let exit_rate = |state: usize| query.exit_rates.as_ref().map_or(FunctionId::ONE, |rates| rates[state]);
         let times: Vec<FunctionId> =
             (0..graph.state_count()).map(|state| self.table.divide(FunctionId::ONE, exit_rate(state))).collect();
-        let earned = |state: usize| match goal.average {
-            Some(Average::Share) => self.table.multiply(goal.reward(state), times[state]),
-            _ => goal.reward(state),
+        let earned = |state: usize| match query.average {
+            Some(Average::Share) => self.table.multiply(query.reward(state), times[state]),
+            _ => query.reward(state),
         };
         let earnings: Vec<FunctionId> = (0..graph.state_count()).map(earned).collect();
         let anchors: Vec<u32> = classes.members.iter().map(|members| members[0]).collect();
@@ -88,37 +88,37 @@ impl<A: Algebra> Forms<'_, A> {
         }
         let gains: Vec<FunctionId> =
             (0..anchors.len()).map(|class| self.table.parameter(u32::MAX as usize - class)).collect();
-        Ok(self.values(&classes.entry(goal, &gains, graph.initial()))?.swap_remove(0))
+        Ok(self.values(&classes.entry(query, &gains, graph.initial()))?.swap_remove(0))
     }
 
     fn parameter(&self, index: u32) -> Option<A::Value> {
         self.gains.get((u32::MAX - index) as usize).cloned().or_else(|| self.algebra.parameter(index as usize))
     }
 
-    /// For each initial state of a direct goal; `None` where the value is infinite.
-    fn values(&self, goal: &Goal) -> Result<Vec<Option<A::Value>>, Failure> {
-        let qualitative: Qualitative = Qualitative::new(goal, self.table.generically_positive());
+    /// For each initial state of a direct query; `None` where the value is infinite.
+    fn values(&self, query: &Query) -> Result<Vec<Option<A::Value>>, Failure> {
+        let qualitative: Qualitative = Qualitative::new(query, self.table.generically_positive());
         let reduction: Reduction = Reduction { collapse: false, reused: true, keep_decisions: false };
-        let system: EquationSystem = EquationSystem::new(goal, &qualitative, goal.graph.initial(), reduction);
-        let weights: Vec<A::Value> = self.weights(goal, &qualitative)?;
+        let system: EquationSystem = EquationSystem::new(query, &qualitative, query.graph.initial(), reduction);
+        let weights: Vec<A::Value> = self.weights(query, &qualitative)?;
         let values: Vec<A::Value> = match (chain_values(&system, &weights, self.budget), self.algebra.failure()) {
             (_, Some(stop)) | (Err(Unsolved::Stopped(stop)), _) => return Err(Failure::Stopped(stop)),
             (Err(Unsolved::NotConverged), None) => return Err(Failure::NotRational),
             (Ok(values), None) => values,
         };
         let value = |state: usize| system.node_of(state).map(|node| values[node].clone());
-        if !self.algebra.accepts((goal, &qualitative), &weights, &value) {
+        if !self.algebra.accepts((query, &qualitative), &weights, &value) {
             return Err(Failure::Rejected);
         }
-        Ok(goal.graph.initial().iter().map(|&state| value(state as usize)).collect())
+        Ok(query.graph.initial().iter().map(|&state| value(state as usize)).collect())
     }
 
     /// Indexed by function; 0 for those that no open state uses.
-    fn weights(&self, goal: &Goal, qualitative: &Qualitative) -> Result<Vec<A::Value>, Failure> {
+    fn weights(&self, query: &Query, qualitative: &Qualitative) -> Result<Vec<A::Value>, Failure> {
         let (table, algebra): (&FunctionTable, &A) = (&self.table, self.algebra);
-        let open = (0..goal.graph.state_count()).filter(|&state| qualitative.is_open(state));
+        let open = (0..query.graph.state_count()).filter(|&state| qualitative.is_open(state));
         let used: Vec<FunctionId> =
-            open.flat_map(|state| goal.graph.row(state).map(|entry| entry.1).chain([goal.reward(state)])).collect();
+            open.flat_map(|state| query.graph.row(state).map(|entry| entry.1).chain([query.reward(state)])).collect();
         let mut weights: Vec<A::Value> = vec![A::Value::zero(); table.count()];
         for &id in table.select(table.distinct(&used)).ids() {
             weights[id.index()] = match table.node(id) {
@@ -157,7 +157,7 @@ impl<A: Algebra> Forms<'_, A> {
 }
 
 /// The reward from a copy of each anchor until the anchor itself.
-fn cycles(graph: &Graph, anchors: &[u32], mut rewards: Vec<FunctionId>) -> Goal {
+fn cycles(graph: &Graph, anchors: &[u32], mut rewards: Vec<FunctionId>) -> Query {
     let (count, mut builder): (usize, GraphBuilder) = (graph.state_count(), GraphBuilder::default());
     for state in (0..count).chain(anchors.iter().map(|&anchor| anchor as usize)) {
         builder.push_distinct(graph.row(state).map(|(next, function)| (next as u32, function)));
@@ -166,5 +166,5 @@ fn cycles(graph: &Graph, anchors: &[u32], mut rewards: Vec<FunctionId>) -> Goal 
     anchors.iter().for_each(|&anchor| rewards.push(rewards[anchor as usize]));
     let target: StateSet = state_set(rewards.len(), |state| anchors.binary_search(&(state as u32)).is_ok());
     let graph: Graph = builder.finish((count as u32..rewards.len() as u32).collect());
-    Goal::new(&Arc::new(graph), Measure::RewardUntil { rewards: Arc::new(rewards), target }, Direction::Maximize)
+    Query::new(&Arc::new(graph), Measure::RewardUntil { rewards: Arc::new(rewards), target }, Direction::Maximize)
 }

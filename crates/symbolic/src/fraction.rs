@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use dashu_base::{Signed, UnsignedAbs};
 use dashu_int::IBig;
 use parasyn_model::{Budget, Field, FunctionTable, Rational, Stop};
-use parasyn_problem::Goal;
+use parasyn_problem::Query;
 
 use crate::elimination::{Algebra, Failure, value_in};
 use crate::gcd::gcd;
@@ -49,10 +49,10 @@ struct Symbolic<'a> {
 }
 
 impl Fraction {
-    /// The value of a goal; `None` if it is infinite. `variables` are the parameters that occur, at most
+    /// The value of a query; `None` if it is infinite. `variables` are the parameters that occur, at most
     /// [`MAX_VARIABLES`](crate::MAX_VARIABLES) of them.
     pub fn of(
-        goal: &Goal,
+        query: &Query,
         table: &FunctionTable,
         variables: &[usize],
         allowance: Allowance,
@@ -60,7 +60,7 @@ impl Fraction {
     ) -> Result<Option<Fraction>, Failure> {
         let limits: Limits<'_> =
             Limits { variables, allowance, work: AtomicUsize::new(0), budget, failure: OnceLock::new() };
-        Ok(value_in(&&limits, goal, table, budget)?.map(|value| value.fraction))
+        Ok(value_in(&&limits, query, table, budget)?.map(|value| value.fraction))
     }
 
     /// The numerator and the denominator, in the syntax of Python and SymPy.

@@ -1,4 +1,4 @@
-//! The value of a goal as a rational function of the parameters, by state elimination: expanded to one fraction, or
+//! The value of a query as a rational function of the parameters, by state elimination: expanded to one fraction, or
 //! as the elimination's own steps.
 //!
 //! Internal to parasyn: no stable API.

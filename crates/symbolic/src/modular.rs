@@ -1,8 +1,8 @@
-//! A goal's value at one valuation modulo a prime, as the checker accepts it.
+//! A query's value at one valuation modulo a prime, as the checker accepts it.
 
 use parasyn_checker::solves_modulo_a_prime;
 use parasyn_model::{Budget, Field, FunctionTable, Rational, Residue};
-use parasyn_problem::{Goal, Qualitative};
+use parasyn_problem::{Qualitative, Query};
 
 use crate::elimination::{Algebra, Failure, value_in};
 
@@ -10,12 +10,12 @@ struct Modular<'a>(&'a [Residue]);
 
 /// `None` if the value is infinite.
 pub fn checked_residue(
-    goal: &Goal,
+    query: &Query,
     table: &FunctionTable,
     point: &[Residue],
     budget: &Budget,
 ) -> Result<Option<Residue>, Failure> {
-    value_in(&Modular(point), goal, table, budget)
+    value_in(&Modular(point), query, table, budget)
 }
 
 impl Algebra for Modular<'_> {
@@ -35,10 +35,10 @@ impl Algebra for Modular<'_> {
 
     fn accepts(
         &self,
-        (goal, qualitative): (&Goal, &Qualitative),
+        (query, qualitative): (&Query, &Qualitative),
         weights: &[Residue],
         values: &dyn Fn(usize) -> Option<Residue>,
     ) -> bool {
-        solves_modulo_a_prime(goal, qualitative, |function| weights[function], values)
+        solves_modulo_a_prime(query, qualitative, |function| weights[function], values)
     }
 }

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use parasyn_model::function::Node;
 use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
 use parasyn_model::{Budget, Condition, FunctionId, Graph, Rational, Sign};
-use parasyn_problem::{Goal, Measure, Problem, Qualitative, Quantity, StateClass};
+use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, StateClass};
 use rustc_hash::FxHashSet;
 
 /// All faces of a box with four parameters fit in this many.
@@ -20,10 +20,10 @@ const MAX_WORK: usize = 3_000_000;
 pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
     let limit: usize =
         (MAX_WORK / (problem.model.graph.transition_count() + 100 * problem.model.functions.count())).min(MAX_FACES);
-    if limit == 0 || unbounded_goals(problem).next().is_none() || vanishing_factors(problem).is_empty() {
+    if limit == 0 || unbounded_queries(problem).next().is_none() || vanishing_factors(problem).is_empty() {
         return Vec::new();
     }
-    let infinite: Vec<bool> = infinite_goals(problem);
+    let infinite: Vec<bool> = infinite_queries(problem);
     if !infinite.contains(&true) && !has_varying_cycle(problem) {
         return Vec::new();
     }
@@ -36,7 +36,7 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
                 return found;
             }
             if let Some(face) = parent.on_face(factor).filter(|face| seen.insert(equations(face))) {
-                if infinite_goals(&face) != infinite || closes_a_cycle(&problem.model.graph, &face) {
+                if infinite_queries(&face) != infinite || closes_a_cycle(&problem.model.graph, &face) {
                     found.push(face.clone());
                 }
                 waiting.push_back(face);
@@ -46,8 +46,8 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
     found
 }
 
-fn unbounded_goals(problem: &Problem) -> impl Iterator<Item = &Goal> {
-    problem.quantities().filter_map(Quantity::goal).filter(|goal| goal.is_direct())
+fn unbounded_queries(problem: &Problem) -> impl Iterator<Item = &Query> {
+    problem.quantities().filter_map(Quantity::query).filter(|query| query.is_direct())
 }
 
 /// Functions that are 0 on the faces to try. One that is not linear, such as `1 - p*q`, gives the ends of its parameters.
@@ -69,9 +69,9 @@ fn boundaries(problem: &mut Problem) -> Vec<FunctionId> {
 /// The factors of probabilities and total rewards that may be 0 in the domain.
 fn vanishing_factors(problem: &Problem) -> Vec<FunctionId> {
     let (table, domain) = (&problem.model.functions, &problem.domain);
-    let totals = unbounded_goals(problem).filter(|goal| matches!(goal.measure, Measure::TotalReward { .. }));
+    let totals = unbounded_queries(problem).filter(|query| matches!(query.measure, Measure::TotalReward { .. }));
     let mut waiting: Vec<FunctionId> =
-        table.distinct(problem.model.graph.functions().iter().chain(totals.filter_map(Goal::rewards).flatten()));
+        table.distinct(problem.model.graph.functions().iter().chain(totals.filter_map(Query::rewards).flatten()));
     let mut factors: Vec<FunctionId> = Vec::new();
     while let Some(function) = waiting.pop() {
         match table.node(function) {
@@ -103,12 +103,12 @@ fn equations(face: &Problem) -> Vec<(usize, String)> {
 }
 
 /// For each expected reward, whether it is infinite in some initial state.
-fn infinite_goals(problem: &Problem) -> Vec<bool> {
-    let is_infinite = |goal: &Goal| {
-        let qualitative: Qualitative = Qualitative::new(goal, problem.model.functions.generically_positive());
-        goal.graph.initial().iter().any(|&state| qualitative.status[state as usize] == StateClass::Infinite)
+fn infinite_queries(problem: &Problem) -> Vec<bool> {
+    let is_infinite = |query: &Query| {
+        let qualitative: Qualitative = Qualitative::new(query, problem.model.functions.generically_positive());
+        query.graph.initial().iter().any(|&state| qualitative.status[state as usize] == StateClass::Infinite)
     };
-    unbounded_goals(problem).filter(|goal| !goal.is_probability()).map(is_infinite).collect()
+    unbounded_queries(problem).filter(|query| !query.is_probability()).map(is_infinite).collect()
 }
 
 /// Calls `visit` with each strongly connected component that has a cycle.

@@ -31,18 +31,18 @@ pub struct Measurement {
 #[derive(Clone, Debug)]
 pub struct Iterate {
     pub point: Vec<f64>,
-    /// The requirements, then the objective if there is one.
+    /// The specifications, then the objective if there is one.
     pub measurements: Vec<Measurement>,
-    pub requirement_count: usize,
+    pub specification_count: usize,
 }
 
 impl Iterate {
     pub fn bounds(&self) -> &[Measurement] {
-        &self.measurements[..self.requirement_count]
+        &self.measurements[..self.specification_count]
     }
 
     pub fn objective(&self) -> Option<&Measurement> {
-        self.measurements.get(self.requirement_count)
+        self.measurements.get(self.specification_count)
     }
 
     pub fn violation(&self) -> f64 {
@@ -100,15 +100,18 @@ pub struct Scaling {
 impl Scaling {
     pub fn all_of(problem: &Problem) -> Vec<Scaling> {
         let scaling = |(index, (quantity, bad_side)): (usize, (&Quantity, Side))| {
-            let bound =
-                problem.requirements.get(index).map(|requirement| (requirement.relation, &requirement.threshold));
-            let unit: Unit = match quantity.goal() {
-                Some(goal) if goal.is_probability() => Unit::LogOdds,
+            let bound = problem
+                .specifications
+                .get(index)
+                .map(|specification| (specification.relation, &specification.threshold));
+            let unit: Unit = match quantity.query() {
+                Some(query) if query.is_probability() => Unit::LogOdds,
                 Some(_) => Unit::Logarithm,
                 None => Unit::Plain(bound.map(|bound| to_f64(bound.1).abs()).filter(|&size| size > 0.0).unwrap_or(1.0)),
             };
-            let has_kinks: bool =
-                quantity.goal().is_some_and(|goal| !goal.graph.is_deterministic() && goal.direction.side() == bad_side);
+            let has_kinks: bool = quantity
+                .query()
+                .is_some_and(|query| !query.graph.is_deterministic() && query.direction.side() == bad_side);
             Scaling {
                 unit,
                 bad_side,
@@ -180,7 +183,7 @@ impl Unit {
 }
 
 enum NlpFunction {
-    Goal(Box<Evaluator>),
+    Query(Box<Evaluator>),
     Function(FunctionId),
 }
 
@@ -189,7 +192,7 @@ pub struct Nlp {
     tape: Tape,
     sources: Vec<NlpFunction>,
     scalings: Vec<Scaling>,
-    requirement_count: usize,
+    specification_count: usize,
 }
 
 /// One search's view of a [`Nlp`].
@@ -204,8 +207,8 @@ impl Nlp {
     pub fn new(problem: &Problem, budget: &Budget) -> Result<Nlp, Stop> {
         let table = &problem.model.functions;
         let source = |quantity: &Quantity| match quantity {
-            Quantity::Goal(goal) => Evaluator::within(goal, table, &problem.domain.ranges, budget)
-                .map(|evaluator| NlpFunction::Goal(Box::new(evaluator))),
+            Quantity::Query(query) => Evaluator::within(query, table, &problem.domain.ranges, budget)
+                .map(|evaluator| NlpFunction::Query(Box::new(evaluator))),
             Quantity::Function(function) => Ok(NlpFunction::Function(*function)),
         };
         let sources: Vec<NlpFunction> = problem.quantities().map(source).collect::<Result<_, _>>()?;
@@ -213,7 +216,7 @@ impl Nlp {
             tape: Tape::new(table),
             sources,
             scalings: Scaling::all_of(problem),
-            requirement_count: problem.requirements.len(),
+            specification_count: problem.specifications.len(),
         })
     }
 
@@ -237,13 +240,13 @@ impl Oracle for NlpEvaluator<'_> {
     }
 
     fn sample(&mut self, point: &[f64], with_gradients: bool) -> Option<Iterate> {
-        let Nlp { tape, sources, scalings, requirement_count } = self.nlp;
+        let Nlp { tape, sources, scalings, specification_count } = self.nlp;
         tape.evaluate(point, &mut self.weights);
         let weights: &[f64] = &self.weights;
         let measure =
             |((source, scaling), workspace): ((&NlpFunction, &Scaling), &mut Workspace)| -> Result<Measurement, Unsolved> {
                 let mut measurement: Measurement = scaling.measure(match source {
-                    NlpFunction::Goal(evaluator) => {
+                    NlpFunction::Query(evaluator) => {
                         evaluator.evaluate(workspace, weights, scaling.bad_side, self.tolerance)?
                     }
                     NlpFunction::Function(function) => plain_reading(weights[function.index()])?,
@@ -251,7 +254,7 @@ impl Oracle for NlpEvaluator<'_> {
                 if with_gradients {
                     let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
                     match source {
-                        NlpFunction::Goal(evaluator) => {
+                        NlpFunction::Query(evaluator) => {
                             evaluator.add_derivatives(workspace, weights, measurement.slope, &mut adjoints)?
                         }
                         NlpFunction::Function(function) => adjoints[function.index()] = measurement.slope,
@@ -262,7 +265,7 @@ impl Oracle for NlpEvaluator<'_> {
             };
         let measurements: Vec<Measurement> =
             sources.iter().zip(scalings).zip(&mut self.workspaces).map(measure).collect::<Result<_, _>>().ok()?;
-        Some(Iterate { point: point.to_vec(), measurements, requirement_count: *requirement_count })
+        Some(Iterate { point: point.to_vec(), measurements, specification_count: *specification_count })
     }
 
     fn set_tolerance(&mut self, tolerance: f64) {

@@ -92,7 +92,7 @@ impl Rounder<'_> {
             .is_some_and(|valuation| accept(&valuation, found))
     }
 
-    /// A rounding that is in the domain, whatever the requirements say of it.
+    /// A rounding that is in the domain, whatever the specifications say of it.
     pub fn nearby(&self, point: &[f64]) -> Option<Vec<Rational>> {
         PLACES
             .into_iter()

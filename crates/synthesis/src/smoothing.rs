@@ -31,7 +31,7 @@ impl Smoothed {
         let sums = || {
             original.quantities().zip(original.bad_sides()).map(|(quantity, bad_side)| match quantity {
                 Quantity::Function(function) => (terms_of(*function), bad_side),
-                Quantity::Goal(_) => (Default::default(), bad_side),
+                Quantity::Query(_) => (Default::default(), bad_side),
             })
         };
         sums().find(|((_, terms), bad_side)| terms.iter().any(|term| argument(term, *bad_side).is_some()))?;

@@ -240,7 +240,7 @@ impl<L: Oracle> Descent<'_, L> {
     }
 
     fn local_model(&self) -> LocalModel {
-        let is_bound = |each: &Linearisation| each.measurement < self.current.requirement_count;
+        let is_bound = |each: &Linearisation| each.measurement < self.current.specification_count;
         let (bounds, objectives): (Vec<Linearisation>, Vec<Linearisation>) =
             self.linearisations().into_iter().partition(is_bound);
         let limits: Vec<Linearisation> =
@@ -264,7 +264,7 @@ impl<L: Oracle> Descent<'_, L> {
 
     /// High enough that a step back to the bounds pays, though the objective `rises` by it. It falls only slowly.
     fn update_penalty(&mut self, rises: f64) {
-        let price: f64 = self.weights[..self.current.requirement_count].iter().sum();
+        let price: f64 = self.weights[..self.current.specification_count].iter().sum();
         let cost_of_return: f64 = rises / (self.current.violation() + ROOM).max(ROOM);
         self.penalty = (PENALTY_MARGIN * price.max(cost_of_return)).max((self.penalty * price).sqrt());
     }
@@ -287,7 +287,7 @@ impl<L: Oracle> Descent<'_, L> {
             level: overshot.measurements[limit.measurement].level + ROOM - dot(&limit.gradient, step),
             ..limit.clone()
         };
-        let limits: Vec<Linearisation> = model.limits[..self.current.requirement_count].iter().map(shifted).collect();
+        let limits: Vec<Linearisation> = model.limits[..self.current.specification_count].iter().map(shifted).collect();
         let corrected: TrialStep = self.plan(Phase::Optimality, &model.objectives, f64::NEG_INFINITY, &limits)?;
         let trial: Iterate = self.visit(&corrected.step)?;
         (self.merit(&trial) < self.merit(overshot)).then_some((corrected, trial))
@@ -360,7 +360,7 @@ impl<L: Oracle> Descent<'_, L> {
     fn absorb(&mut self, mut trial: Iterate, is_accepted: bool) {
         let (axes, current) = (&self.curvature.axes, &self.current);
         // A diagonal cannot hold the bounds' curvature, which couples all axes; it holds the objective's.
-        let first: usize = if self.curvature.is_dense() { 0 } else { current.requirement_count };
+        let first: usize = if self.curvature.is_dense() { 0 } else { current.specification_count };
         let learns: bool = self.curvature.is_dense()
             || (self.phase == Phase::Optimality
                 && self.oracle.scalings().last().is_some_and(|scaling| scaling.is_plain()));

@@ -2,29 +2,29 @@
 
 use parasyn_model::{Direction, Model, Rational, Relation, Side};
 use parasyn_problem::problem::Draft;
-use parasyn_problem::{Objective, Problem, Requirement};
+use parasyn_problem::{Objective, Problem, Specification};
 
 use crate::error::Result;
-use crate::goals::{Title, Translator};
+use crate::input::Input;
 use crate::load::{Extent, Loaded, load};
 use crate::model_file::ModelFile;
 use crate::outline::Outline;
+use crate::queries::{Title, Translator};
 use crate::region::{conditions, defaults};
 use crate::repair::{self, RepairPlan};
 use crate::run::{Run, Stage};
-use crate::statement::Statement;
 
 #[non_exhaustive]
 pub struct CompiledQuestion {
-    pub statement: Statement,
+    pub input: Input,
     pub loaded: Loaded,
     pub problem: Problem,
-    /// One for each requirement that the user stated.
+    /// One for each specification that the user stated.
     pub titles: Vec<Title>,
     /// For each parameter, where a search should start.
     pub start: Vec<Option<Rational>>,
     pub repair: Option<RepairPlan>,
-    /// The objectives of a front. Their quantities follow the requirements of the problem, as bounds of 0 whose
+    /// The objectives of a front. Their quantities follow the specifications of the problem, as bounds of 0 whose
     /// relations give the directions and whose verdicts mean nothing.
     pub objectives: Vec<String>,
     /// Present if this variant stands for the whole of a question with discrete parameters.
@@ -37,29 +37,29 @@ pub(crate) struct Across {
 }
 
 /// A certificate's question is compiled by this very function.
-pub fn compile(file: &ModelFile, statement: &Statement, run: &Run) -> Result<CompiledQuestion> {
-    let (loaded, model, opened, start) = match &statement.repair {
+pub fn compile(file: &ModelFile, input: &Input, run: &Run) -> Result<CompiledQuestion> {
+    let (loaded, model, opened, start) = match &input.repair {
         None => {
-            let loaded: Loaded = load(file, statement, Extent::Whole, run)?;
+            let loaded: Loaded = load(file, input, Extent::Whole, run)?;
             let (model, start): (Model, Vec<Option<Rational>>) =
-                (loaded.space.model.clone(), loaded.point(statement, run)?);
+                (loaded.space.model.clone(), loaded.point(input, run)?);
             (loaded, model, None, start)
         }
         Some(terms) => {
-            let (loaded, changeable, opened) = repair::open(file, statement, terms, run)?;
+            let (loaded, changeable, opened) = repair::open(file, input, terms, run)?;
             let start: Vec<Option<Rational>> = opened.origin.iter().cloned().map(Some).collect();
             (loaded, changeable, Some((opened, terms)), start)
         }
     };
     // `multi(...)` speaks of one scheduler.
-    let find_scheduler: bool = statement.find_scheduler || (statement.front.is_some() && loaded.has_multi());
-    let statement: Statement = Statement { find_scheduler, ..statement.clone() };
+    let find_scheduler: bool = input.find_scheduler || (input.front.is_some() && loaded.has_multi());
+    let input: Input = Input { find_scheduler, ..input.clone() };
     run.timed(Stage::Reduce, || {
-        let (mut draft, titles, objectives) = draft(&loaded, model, &statement, &start, run)?;
+        let (mut draft, titles, objectives) = draft(&loaded, model, &input, &start, run)?;
         let repair: Option<RepairPlan> =
             opened.map(|(opened, terms)| repair::add_terms(&mut draft, opened, terms, &loaded, run)).transpose()?;
         Ok(CompiledQuestion {
-            statement,
+            input,
             problem: draft.finish()?,
             loaded,
             titles,
@@ -74,28 +74,28 @@ pub fn compile(file: &ModelFile, statement: &Statement, run: &Run) -> Result<Com
 fn draft(
     loaded: &Loaded,
     mut model: Model,
-    statement: &Statement,
+    input: &Input,
     start: &[Option<Rational>],
     run: &Run,
 ) -> Result<(Draft, Vec<Title>, Vec<String>)> {
     let mut translator: Translator<'_> = Translator { loaded, model: &mut model };
-    let (mut requirements, titles) = translator.requirements(statement)?;
-    let objective = statement.objective.as_ref().map(|aim| translator.objective(aim, statement, run)).transpose()?;
+    let (mut specifications, titles) = translator.specifications(input)?;
+    let objective = input.objective.as_ref().map(|aim| translator.objective(aim, input, run)).transpose()?;
     let mut objectives: Vec<String> = Vec::new();
-    for (text, Objective { quantity, direction }) in translator.front(statement, run)? {
+    for (text, Objective { quantity, direction }) in translator.front(input, run)? {
         // No proof is needed to decide either of these.
         let relation: Relation = if direction == Direction::Minimize { Relation::Less } else { Relation::AtLeast };
-        requirements.push(Requirement { quantity, relation, threshold: Rational::ZERO });
+        specifications.push(Specification { quantity, relation, threshold: Rational::ZERO });
         objectives.push(text);
     }
     let draft: Draft = Draft {
-        region: conditions(loaded, &mut model, statement, run)?,
+        region: conditions(loaded, &mut model, input, run)?,
         model,
-        defaults: defaults(statement, start, run)?,
-        edition: statement.edition,
-        requirements,
+        defaults: defaults(input, start, run)?,
+        format_version: input.format_version,
+        specifications,
         objective,
-        find_scheduler: statement.find_scheduler,
+        find_scheduler: input.find_scheduler,
     };
     Ok((draft, titles, objectives))
 }

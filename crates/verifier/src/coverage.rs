@@ -4,7 +4,7 @@ use parasyn_model::function::Affine;
 use parasyn_model::number::format;
 use parasyn_model::{Condition, Model, Rational, Side, Sign};
 use parasyn_problem::defaults::{OpenRange, implied_ends};
-use parasyn_problem::{Edition, Problem, StatedRegion};
+use parasyn_problem::{FormatVersion, Problem, StatedRegion};
 use parasyn_syntax::Setting;
 use rustc_hash::FxHashSet;
 
@@ -20,12 +20,12 @@ impl CompiledQuestion {
         if let Some(across) = &self.across {
             return across.region.clone();
         }
-        let statement = &self.statement;
+        let input = &self.input;
         let Problem { domain, model, .. } = &self.problem;
-        if let Some(terms) = statement.repair.as_ref().filter(|terms| terms.transitions.is_some()) {
-            let floor: &str = match statement.edition {
-                Edition::First => "at least 1e-6 or a thousandth of its old value",
-                Edition::Second | Edition::Current => "positive",
+        if let Some(terms) = input.repair.as_ref().filter(|terms| terms.transitions.is_some()) {
+            let floor: &str = match input.format_version {
+                FormatVersion::First => "at least 1e-6 or a thousandth of its old value",
+                FormatVersion::Second | FormatVersion::Current => "positive",
             };
             let cap: String = terms.max_change.iter().map(|limit| format!(" and changes by at most {limit}")).collect();
             return format!("every change after which each chosen probability is {floor}{cap}");
@@ -57,7 +57,7 @@ impl CompiledQuestion {
             domain.ranges[index].upper < Rational::ONE
                 && limits[index].iter().flatten().all(|end| (Rational::ZERO..=Rational::ONE).contains(end))
         };
-        let advice: String = if self.statement.region_bound.is_none() && closed.iter().all(is_probability) {
+        let advice: String = if self.input.region_bound.is_none() && closed.iter().all(is_probability) {
             format!("{} 0 takes in 0 and 1", run.name(Setting::RegionBound))
         } else {
             format!("give both ends, the lower and the upper, with {}", run.name(Setting::Region))
@@ -110,7 +110,7 @@ impl CompiledQuestion {
                 None => side == Side::Lower && end.is_zero() && !domain.stated_ranges[index].is_point(),
             };
             // On a parameter that the region does not mention, the user asked for [B, 1-B], or sees it on each box.
-            let is_asked_for: bool = (self.statement.region_bound.is_some() || self.statement.measures_volume)
+            let is_asked_for: bool = (self.input.region_bound.is_some() || self.input.measures_volume)
                 && defaulted.contains(&(index, side.opposite()));
             let is_a_point: bool = domain.stated_ranges[index].is_point();
             let counts: bool = matters.get(index).is_some_and(|&matters| matters || is_a_point);

@@ -6,43 +6,43 @@
 
 #![deny(clippy::disallowed_methods)]
 
+mod assignment;
 pub mod certificate;
-mod combination;
 mod compile;
 mod compression;
 mod coverage;
 mod error;
 pub mod evaluation;
-mod examiner;
+pub mod family;
 pub mod front;
-pub mod goals;
-pub mod lattice;
+mod input;
 pub mod literals;
 mod load;
+pub mod member_results;
 mod model_file;
 mod multi;
 mod operators;
+mod oracle;
 mod outline;
 mod properties;
+pub mod queries;
 pub mod region;
 pub mod repair;
 mod run;
 mod state_names;
-mod statement;
-pub mod survey;
 mod text;
 pub mod verdict;
 
-pub use combination::{Combination, Point};
+pub use assignment::{HoleAssignment, Point};
 pub use compile::{CompiledQuestion, compile};
 pub use error::{Error, Result};
-pub use examiner::{Balance, Demand, Examiner, ProofSearch, Proven, impatient, prove};
+pub use input::{Aim, Input, RepairTerms, TransitionFilter};
 pub use load::{Extent, Loaded, Property, load, load_with};
 pub use model_file::ModelFile;
 pub use operators::value_at;
+pub use oracle::{Balance, PrecisionRequest, ProofOracle, ProofSearch, Proven, impatient, prove};
 pub use outline::Outline;
 pub use properties::definitions_in_properties;
 pub use run::{Observer, Progress, Run, Stage};
 pub use state_names::{state_text, state_values};
-pub use statement::{Aim, RepairTerms, Statement, TransitionFilter};
 pub use text::{Origin, Text, read_file};

@@ -11,12 +11,12 @@ use parasyn_syntax::{
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::error::{Error, Result};
+use crate::input::Input;
 use crate::literals::{finite, single_values, warn_of};
 use crate::model_file::ModelFile;
 use crate::properties::{property_files, selected};
 use crate::run::{Run, Stage};
 use crate::state_names::state_text;
-use crate::statement::Statement;
 
 pub struct Loaded {
     pub space: StateSpace,
@@ -43,22 +43,21 @@ pub enum Extent {
     Needed,
 }
 
-pub fn load(model: &ModelFile, statement: &Statement, extent: Extent, run: &Run) -> Result<Loaded> {
-    let values: Vec<(Name, Value)> =
-        [single_values(&statement.constants, run)?, statement.combination.0.clone()].concat();
-    load_with(model, statement, Bindings { values, opened: statement.opened.clone() }, extent, None, run)
+pub fn load(model: &ModelFile, input: &Input, extent: Extent, run: &Run) -> Result<Loaded> {
+    let values: Vec<(Name, Value)> = [single_values(&input.constants, run)?, input.assignment.0.clone()].concat();
+    load_with(model, input, Bindings { values, opened: input.opened.clone() }, extent, None, run)
 }
 
 /// The states of an `earlier` load of this file and statement are kept, if they would come out the same.
 pub fn load_with(
     model: &ModelFile,
-    statement: &Statement,
+    input: &Input,
     bindings: Bindings,
     extent: Extent,
     earlier: Option<Loaded>,
     run: &Run,
 ) -> Result<Loaded> {
-    let files: Vec<ast::Properties> = run.timed(Stage::Parse, || property_files(statement, run))?;
+    let files: Vec<ast::Properties> = run.timed(Stage::Parse, || property_files(input, run))?;
     check_names(model, &files, &bindings)?;
     let resolve = |scope: &mut Scope| -> Result<Vec<Property>> {
         files.iter().try_for_each(|file| scope.extend(file, &bindings))?;
@@ -67,7 +66,7 @@ pub fn load_with(
             name: written.name.as_ref().map(|name| name.text.clone()),
             term: scope.resolve(&written.formula).map_err(Error::from),
         };
-        let properties: Vec<Property> = selected(&files, &statement.select)?.into_iter().map(property).collect();
+        let properties: Vec<Property> = selected(&files, &input.select)?.into_iter().map(property).collect();
         match properties.as_slice() {
             [Property { term: Err(error), .. }] => Err(error.clone()),
             _ => Ok(properties),
@@ -131,9 +130,9 @@ impl Loaded {
     }
 
     /// For each real parameter, the value that the statement gives it.
-    pub fn point(&self, statement: &Statement, run: &Run) -> Result<Vec<Option<Rational>>> {
-        let mut at: Vec<(Name, Value)> = single_values(&statement.at, run)?;
-        at.retain(|(name, _)| statement.combination.get(&name.text).is_none());
+    pub fn point(&self, input: &Input, run: &Run) -> Result<Vec<Option<Rational>>> {
+        let mut at: Vec<(Name, Value)> = single_values(&input.at, run)?;
+        at.retain(|(name, _)| input.assignment.get(&name.text).is_none());
         self.point_of(&at)
     }
 

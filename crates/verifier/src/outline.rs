@@ -6,8 +6,8 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Side, Tape};
 use parasyn_problem::{Problem, Volumes};
 
-use crate::combination::Point;
-use crate::lattice::Lattice;
+use crate::assignment::Point;
+use crate::family::Family;
 
 #[derive(Clone)]
 pub struct Outline {
@@ -38,7 +38,7 @@ impl Outline {
     }
 
     /// Of the combinations' own outlines, of which there is at least one. So many others are ill defined.
-    pub(crate) fn joined(lattice: &Lattice, parts: &[(&Point, &Outline)], ill_defined: usize) -> Outline {
+    pub(crate) fn joined(family: &Family, parts: &[(&Point, &Outline)], ill_defined: usize) -> Outline {
         let mut whole: Outline =
             Outline { pieces: BTreeMap::new(), ill_defined: ill_defined as f64, ..parts[0].1.clone() };
         for &(point, part) in parts {
@@ -52,8 +52,8 @@ impl Outline {
             whole.pieces.extend(part.pieces.values().map(|piece| (point.clone(), piece.clone())));
         }
         whole.ill_defined /= (parts.len() + ill_defined) as f64;
-        whole.names.extend(lattice.names().map(String::from));
-        whole.ranges.extend(lattice.ranges.iter().map(|&[lower, upper]| Interval::new(lower.into(), upper.into())));
+        whole.names.extend(family.names().map(String::from));
+        whole.ranges.extend(family.ranges.iter().map(|&[lower, upper]| Interval::new(lower.into(), upper.into())));
         whole.axes.extend(whole.first_discrete..whole.ranges.len());
         whole.axes.sort_unstable();
         whole.axes.dedup();

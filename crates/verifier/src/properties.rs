@@ -7,12 +7,12 @@ use parasyn_syntax::{Source, ast, did_you_mean, parse};
 use rustc_hash::FxHashSet;
 
 use crate::error::{Error, Result};
+use crate::input::{Aim, Input};
 use crate::run::Run;
-use crate::statement::{Aim, Statement};
 use crate::text::Text;
 
-pub fn property_files(statement: &Statement, run: &Run) -> Result<Vec<ast::Properties>> {
-    statement.properties.iter().map(|text| property_file(text, run)).collect()
+pub fn property_files(input: &Input, run: &Run) -> Result<Vec<ast::Properties>> {
+    input.properties.iter().map(|text| property_file(text, run)).collect()
 }
 
 fn property_file(text: &Text, run: &Run) -> Result<ast::Properties> {
@@ -46,8 +46,8 @@ pub fn selected<'a>(files: &'a [ast::Properties], select: &[String]) -> Result<V
 }
 
 /// All that gives the words in a statement's bounds their meaning, apart from the model.
-pub fn definitions_in_properties(statement: &Statement, run: &Run) -> Result<Vec<String>> {
-    let files: Vec<ast::Properties> = property_files(statement, run)?;
+pub fn definitions_in_properties(input: &Input, run: &Run) -> Result<Vec<String>> {
+    let files: Vec<ast::Properties> = property_files(input, run)?;
     let mut lines: Vec<String> = Vec::new();
     for ast::Definitions { constants, formulas, labels } in files.iter().map(|file| &file.definitions) {
         let defined = constants.iter().filter(|constant| constant.value.is_some());
@@ -56,12 +56,12 @@ pub fn definitions_in_properties(statement: &Statement, run: &Run) -> Result<Vec
         lines.extend(labels.iter().map(|(name, value)| format!("label \"{}\"={}", name.text, value.span.compact())));
     }
     let properties = || files.iter().flat_map(|file| &file.properties);
-    let objective = statement
+    let objective = input
         .objective
         .iter()
-        .chain(statement.front.iter().flatten())
+        .chain(input.front.iter().flatten())
         .map(|(Aim::Minimize(text) | Aim::Maximize(text))| text);
-    let filters = statement.repair.iter().flat_map(|terms| &terms.transitions).flat_map(|filter| &filter.states);
+    let filters = input.repair.iter().flat_map(|terms| &terms.transitions).flat_map(|filter| &filter.states);
     let users: Vec<&str> = properties()
         .map(|property| property.formula.span.text())
         .chain(lines.iter().chain(objective).chain(filters).map(String::as_str))

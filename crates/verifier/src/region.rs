@@ -3,35 +3,35 @@
 use parasyn_model::number::ratio;
 use parasyn_model::{Condition, Interval, Model, ModelKind, Rational, Sign};
 use parasyn_problem::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
-use parasyn_problem::{Domain, Edition, Problem};
+use parasyn_problem::{Domain, FormatVersion, Problem};
 use parasyn_syntax::ast::{Expr, ExprKind};
 use parasyn_syntax::{Error as SyntaxError, Nature, Op, Scope, Setting, Span, Term, TermKind, Uses, Value, parse};
 
-use crate::combination::{Combination, bools_as_numbers};
+use crate::assignment::{HoleAssignment, bools_as_numbers};
 use crate::error::{Error, Result};
-use crate::goals::parameter_function;
-use crate::lattice::no_effect;
+use crate::family::no_effect;
+use crate::input::Input;
 use crate::literals::number;
 use crate::load::Loaded;
+use crate::queries::parameter_function;
 use crate::run::Run;
-use crate::statement::Statement;
 
 fn default_margin() -> Rational {
     ratio(1, 1_000_000)
 }
 
-/// A problem without requirements, for a grid. A parameter needs bounds only if it is `open`; no equation changes
+/// A problem without specifications, for a grid. A parameter needs bounds only if it is `open`; no equation changes
 /// one whose values are `given`.
 pub fn region_alone(
     loaded: &Loaded,
     model: &Model,
-    statement: &Statement,
+    input: &Input,
     (open, given): (&[bool], &[Option<Interval>]),
     run: &Run,
 ) -> Result<Problem> {
     let mut model: Model = model.clone();
-    let region: Vec<Condition> = conditions(loaded, &mut model, statement, run)?;
-    let defaults: Defaults = Defaults { measures_volume: true, ..defaults(statement, &[], run)? };
+    let region: Vec<Condition> = conditions(loaded, &mut model, input, run)?;
+    let defaults: Defaults = Defaults { measures_volume: true, ..defaults(input, &[], run)? };
     let in_graph: Vec<bool> =
         model.parameters_in(loaded.space.model.conditions.iter().map(|condition| &condition.function));
     let huge: Rational = Rational::from(10u8).pow(300);
@@ -51,51 +51,51 @@ pub fn region_alone(
     loosen_ties(&model, &all.filter(|each| each.sign == Sign::Zero).collect::<Vec<Condition>>(), stated, &mut ranges);
     let kept: Vec<bool> = given.iter().map(Option::is_some).collect();
     let domain: Domain = Domain::keeping(&mut model, &region, &ranges, &kept)?;
-    Ok(Problem { model, domain, requirements: Vec::new(), objective: None, find_scheduler: false })
+    Ok(Problem { model, domain, specifications: Vec::new(), objective: None, find_scheduler: false })
 }
 
 /// How the ends that the region leaves open are chosen.
-pub(crate) fn defaults(statement: &Statement, start: &[Option<Rational>], run: &Run) -> Result<Defaults> {
+pub(crate) fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> Result<Defaults> {
     let margin: Rational =
-        statement.region_bound.as_ref().map_or(Ok(default_margin()), |text| number(Setting::RegionBound, text, run))?;
+        input.region_bound.as_ref().map_or(Ok(default_margin()), |text| number(Setting::RegionBound, text, run))?;
     if !(Rational::ZERO..=ratio(1, 2)).contains(&margin) {
         return Err(Error::input(format!("{} must lie between 0 and 0.5", run.name(Setting::RegionBound))));
     }
-    let (range, is_chosen) = (Interval::new(margin.clone(), Rational::ONE - margin), statement.region_bound.is_some());
+    let (range, is_chosen) = (Interval::new(margin.clone(), Rational::ONE - margin), input.region_bound.is_some());
     Ok(Defaults {
         other_range: is_chosen.then(|| range.clone()),
         probability_range: range,
         is_chosen,
         starts: start.to_vec(),
-        measures_volume: statement.measures_volume,
+        measures_volume: input.measures_volume,
     })
 }
 
 /// The conditions that the user has stated.
-pub fn conditions(loaded: &Loaded, model: &mut Model, statement: &Statement, run: &Run) -> Result<Vec<Condition>> {
-    let (mut region, combination): (Vec<Condition>, &Combination) = (Vec::new(), &statement.combination);
-    let is_bool = |name: &str| matches!(combination.get(name), Some(Value::Bool(_)));
-    for text in &statement.region {
+pub fn conditions(loaded: &Loaded, model: &mut Model, input: &Input, run: &Run) -> Result<Vec<Condition>> {
+    let (mut region, assignment): (Vec<Condition>, &HoleAssignment) = (Vec::new(), &input.assignment);
+    let is_bool = |name: &str| matches!(assignment.get(name), Some(Value::Bool(_)));
+    for text in &input.region {
         let comparisons: Vec<Expr> = parse::region(&text.source(run))?;
         if comparisons.is_empty() {
             return Err(Error::input(format!("{} holds no inequality", text.name(run)))
                 .with_help("leave out the region for the default ranges"));
         }
         match parse::require_single_region(&text.source(run)) {
-            Err(_) if statement.edition == Edition::First => {
+            Err(_) if input.format_version == FormatVersion::First => {
                 run.warn("a certificate of version 1 reads `;` between regions as \"and\"")
             }
             outcome => outcome?,
         }
         for comparison in comparisons {
             let comparison: Expr =
-                if combination.is_empty() { comparison } else { bools_as_numbers(&comparison, &is_bool) };
-            if !combination.is_empty() {
+                if assignment.is_empty() { comparison } else { bools_as_numbers(&comparison, &is_bool) };
+            if !assignment.is_empty() {
                 require_finite_sides(&comparison, &loaded.scope)?;
             }
             match condition(&loaded.scope.resolve(&comparison)?, &comparison.span, &loaded.scope, model)? {
                 Some(condition) => region.push(condition),
-                None if combination.is_empty() => run.warn(no_effect(&comparison)),
+                None if assignment.is_empty() => run.warn(no_effect(&comparison)),
                 None => {}
             }
         }

@@ -2,14 +2,14 @@
 
 use std::fmt;
 
-use parasyn_checker::{BoxVerdict, CheckedBox, CheckedPoint, Findings, Trends};
+use parasyn_checker::{BoxVerdict, CheckedBox, CheckedMonotonicity, CheckedPoint, Findings};
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::{round_significant, size};
 use parasyn_model::{Extended, Interval, Rational, Side};
 use parasyn_problem::{Objective, Problem, Volumes};
 use serde::Serialize;
 
-use crate::combination::Combination;
+use crate::assignment::HoleAssignment;
 use crate::error::{Error, Result};
 
 /// Bounds are stated with this many digits, unless the precision asks for more.
@@ -17,7 +17,7 @@ pub const DIGITS: u32 = 12;
 /// An exact value is stated as it is if numerator and denominator have this many bits together, about 24 digits.
 const MAX_EXACT_BITS: usize = 80;
 
-/// What is proven about the requirements.
+/// What is proven about the specifications.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -68,7 +68,7 @@ pub enum Trend {
 pub struct SynthesisVerdict {
     pub status: Status,
     pub solution: Option<CheckedPoint>,
-    /// No valuation that meets the requirements has a better objective.
+    /// No valuation that meets the specifications has a better objective.
     pub objective_bound: Option<Rational>,
     /// The relative gap that "optimal" stands for, if there is such a bound.
     pub gap: Option<Rational>,
@@ -84,7 +84,7 @@ pub struct RegionVerdict {
     pub satisfying: Option<CheckedPoint>,
     pub violating: Option<Vec<Rational>>,
     /// Its discrete part, if there are such parameters.
-    pub violating_variant: Option<Combination>,
+    pub violating_member: Option<HoleAssignment>,
     /// The share of the volume, if the verdict is unknown.
     pub undecided: Option<f64>,
     pub box_count: usize,
@@ -207,7 +207,7 @@ impl RegionVerdict {
             verdict,
             satisfying: findings.solution().cloned(),
             violating: findings.counterexample().map(<[Rational]>::to_vec),
-            violating_variant: None,
+            violating_member: None,
             undecided: (verdict == Verdict::Unknown).then(|| shares(problem, findings.boxes())[2]),
             box_count: findings.boxes().len(),
         })
@@ -233,7 +233,7 @@ impl PartitionVerdict {
     }
 }
 
-pub fn trend(trends: &Trends, parameter: usize) -> Trend {
+pub fn trend(trends: &CheckedMonotonicity, parameter: usize) -> Trend {
     match Side::BOTH.map(|side| trends.is_monotone(parameter, side)) {
         [true, true] => Trend::Constant,
         [true, false] => Trend::Decreasing,

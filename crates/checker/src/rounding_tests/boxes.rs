@@ -1,11 +1,11 @@
-//! Unbounded goals. The proofs are the true values, slightly moved.
+//! Unbounded queries. The proofs are the true values, slightly moved.
 
 use std::sync::Arc;
 
-use parasyn_fixtures::{RETRY, cut, goal, problem};
+use parasyn_fixtures::{RETRY, feedback, problem, query};
 use parasyn_model::Budget;
 use parasyn_model::number::to_f64_towards;
-use parasyn_problem::proof::{BoxProof, Excess, Expansion, Starts, ValueProof};
+use parasyn_problem::proof::{BoxProof, Starts, TaylorProof, Truncation, ValueProof};
 
 use super::*;
 use crate::arithmetic::Dyadic;
@@ -49,13 +49,13 @@ impl Case {
 }
 
 fn polynomial_proof(ranges: &[Interval], axes: &[usize], numbers: Vec<f64>) -> BoxProof {
-    BoxProof::Polynomial(Arc::new(Expansion {
+    BoxProof::Polynomial(Arc::new(TaylorProof {
         ranges: ranges.to_vec(),
         axes: axes.to_vec(),
         degree: usize::from(!axes.is_empty()),
-        cut: cut(&[0], numbers),
+        feedback: feedback(&[0], numbers),
         biases: Vec::new(),
-        excess: Excess::Dropped,
+        excess: Truncation::Dropped,
     }))
 }
 
@@ -64,7 +64,7 @@ fn proves_only_true_claims(proof: impl Fn(&[Interval], Side, f64) -> BoxProof) {
     let mut random = fastrand::Rng::with_seed(1);
     for case in CASES {
         let (problem, budget) = (case.problem(), Budget::default());
-        let checker = BoxChecker::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+        let checker = BoxChecker::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
         let mut accepted = 0;
         for _ in 0..200 {
             let ranges = narrow_box(&mut random, 2);
@@ -85,7 +85,7 @@ fn proves_only_true_claims(proof: impl Fn(&[Interval], Side, f64) -> BoxProof) {
 
 #[test]
 fn lifting_proves_no_barely_false_claim() {
-    proves_only_true_claims(|_, _, value| BoxProof::Lifting(cut(&[0], vec![value])));
+    proves_only_true_claims(|_, _, value| BoxProof::Lifting(feedback(&[0], vec![value])));
 }
 
 #[test]
@@ -113,7 +113,7 @@ fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
     let model = "dtmc const double p; module m s:[0..2];
         [] s=0 -> p/7:(s'=1) + 1/11:(s'=2) + 1-p/7-1/11:true; [] s>0 -> true; endmodule";
     let (problem, budget) = (problem(model, "P<=1 [F s=1]", "0.1<=p<=0.95"), Budget::default());
-    let checker = BoxChecker::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+    let checker = BoxChecker::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
     let mut random = fastrand::Rng::with_seed(4);
     for _ in 0..200 {
         let p = random_fraction(&mut random);
@@ -131,14 +131,14 @@ fn a_sloped_bound_proves_no_barely_false_claim() {
     // The expected number of steps is 1000/p.
     let model = RETRY.replace("1-p:", "1-p/1000:").replace("p/2", "p/2000");
     let (problem, budget) = (problem(&model, "R<=1 [F s>0]", "0.1<=p<=0.95"), Budget::default());
-    let checker = BoxChecker::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+    let checker = BoxChecker::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
     let mut random = fastrand::Rng::with_seed(2);
     let mut accepted = 0;
     for _ in 0..300 {
         let ranges = narrow_box(&mut random, 1);
         let side = random.choice(Side::BOTH).unwrap();
         let value = outermost_corner(&ranges, side, |valuation| ratio(1000, 1) / &valuation[0]);
-        let proof = BoxProof::Sloped(cut(&[0], vec![perturbed(&mut random, &value); 2]));
+        let proof = BoxProof::Sloped(feedback(&[0], vec![perturbed(&mut random, &value); 2]));
         let proves = |claim: Claim| checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every) == Ok(true);
 
         assert!(!proves(Claim::barely_false(&value, side)));
@@ -157,12 +157,13 @@ fn every_accepted_cut_encloses_the_exact_value() {
             let valuation = [random_fraction(&mut random), random_fraction(&mut random)];
             let value = case.value(&valuation);
             let instance = Instance::new(&problem.model.functions, &valuation);
-            let checker = ValueChecker::new(goal(&problem), &instance, &[0]).unwrap();
+            let checker = ValueChecker::new(query(&problem), &instance, &[0]).unwrap();
 
             // One side is safely beyond the value, so that the other decides.
             let mut ends = [to_f64(&value) * (1.0 - 1e-9), to_f64(&value) * (1.0 + 1e-9)];
             ends[random.usize(..2)] = perturbed(&mut random, &value);
-            let proof = ValueProof::Bounds { lower: cut(&[0], vec![ends[0]]), upper: cut(&[0], vec![ends[1]]) };
+            let proof =
+                ValueProof::Bounds { lower: feedback(&[0], vec![ends[0]]), upper: feedback(&[0], vec![ends[1]]) };
             for arithmetic in [Arithmetic::Doubles, Arithmetic::Rationals] {
                 if let Ok(values) = checker.check(&proof, arithmetic, &Budget::default()) {
                     assert_encloses(&values.at(0), &value, 1e-8);

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use parasyn_fixtures::{goal, problem};
+use parasyn_fixtures::{problem, query};
 use parasyn_model::{Budget, FunctionId};
-use parasyn_problem::proof::{BoxProof, Cut, Excess, Expansion};
+use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
 
 use super::*;
 use crate::timed::TimedChecker;
@@ -46,7 +46,7 @@ fn the_gain_of_a_class_is_enclosed() {
 #[test]
 fn a_bias_over_a_box_proves_no_barely_false_claim() {
     let (problem, budget) = (problem(FLIP, "S<=1 [s=0]", REGION), Budget::default());
-    let checker = TimedChecker::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+    let checker = TimedChecker::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
     let mut random = fastrand::Rng::with_seed(2);
     for _ in 0..300 {
         let ranges = narrow_box(&mut random, 2);
@@ -61,8 +61,8 @@ fn a_bias_over_a_box_proves_no_barely_false_claim() {
         } else {
             vec![gain, 0.0, side.sign() * first, 0.0, side.sign() * second]
         };
-        let (axes, cut, excess) = (Vec::new(), Cut::default(), Excess::Dropped);
-        let expansion = Expansion { ranges: ranges.clone(), axes, degree: 0, cut, biases, excess };
+        let (axes, feedback, excess) = (Vec::new(), FeedbackValues::default(), Truncation::Dropped);
+        let expansion = TaylorProof { ranges: ranges.clone(), axes, degree: 0, feedback, biases, excess };
         let proof = BoxProof::Polynomial(Arc::new(expansion));
 
         let shows = |claim: Claim| checker.shows(&ranges, claim.parts(), &proof).unwrap()[0];

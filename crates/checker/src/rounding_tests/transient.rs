@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use parasyn_fixtures::{goal, problem};
+use parasyn_fixtures::{problem, query};
 use parasyn_model::{Budget, Stop};
 use parasyn_problem::Problem;
-use parasyn_problem::proof::{BoxProof, Cut, Excess, Expansion};
-use parasyn_problem::transient::Schedule;
+use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
+use parasyn_problem::transient::TransientPhases;
 
 use super::*;
 use crate::timed::TimedChecker;
@@ -75,10 +75,10 @@ impl Case {
 
 fn bounds_at(problem: &Problem, valuation: &[Rational], budget: &Budget) -> Result<Enclosure, Rejection> {
     let instance = Instance::new(&problem.model.functions, valuation);
-    let schedule = Schedule::new(goal(problem), &instance.positive());
+    let transient_phases = TransientPhases::new(query(problem), &instance.positive());
     let transient = Transient {
-        goal: goal(problem),
-        schedule: &schedule,
+        query: query(problem),
+        transient_phases: &transient_phases,
         instance: &instance,
         roots: &[0],
         exact: false,
@@ -137,10 +137,10 @@ fn squaring_stops_at_the_time_limit() {
     assert_eq!(bounds_at(&problem, &[ratio(1, 2), ratio(1, 2)], &expired), Err(Stop::TimeLimit.into()));
 }
 
-fn proof(ranges: &[Interval], degree: usize, excess: Excess) -> BoxProof {
+fn proof(ranges: &[Interval], degree: usize, excess: Truncation) -> BoxProof {
     let axes = if degree == 0 { Vec::new() } else { vec![0, 1] };
-    let (cut, biases) = (Cut::default(), Vec::new());
-    BoxProof::Polynomial(Arc::new(Expansion { ranges: ranges.to_vec(), axes, degree, cut, biases, excess }))
+    let (feedback, biases) = (FeedbackValues::default(), Vec::new());
+    BoxProof::Polynomial(Arc::new(TaylorProof { ranges: ranges.to_vec(), axes, degree, feedback, biases, excess }))
 }
 
 #[test]
@@ -148,12 +148,13 @@ fn steps_over_a_box_prove_no_barely_false_claim() {
     let mut random = fastrand::Rng::with_seed(2);
     for case in [cases(true, &[1, 300]), cases(false, &[2, 300])].concat() {
         let (problem, budget) = (case.problem(), Budget::default());
-        let mut goal = goal(&problem).clone();
-        goal.is_stepped = !case.is_timed;
-        let checker = TimedChecker::new(&goal, &problem.model.functions, &problem.domain, &budget).unwrap();
+        let mut query = query(&problem).clone();
+        query.is_stepped = !case.is_timed;
+        let checker = TimedChecker::new(&query, &problem.model.functions, &problem.domain, &budget).unwrap();
         for round in 0..9 {
             let ranges = narrow_box(&mut random, 2);
-            let proof = proof(&ranges, round % 3, random.choice([Excess::Dropped, Excess::Economised]).unwrap());
+            let proof =
+                proof(&ranges, round % 3, random.choice([Truncation::Dropped, Truncation::Economised]).unwrap());
             let values = Side::BOTH.map(|end| case.value(&[ranges[0].end(end).clone()]));
             for side in Side::BOTH {
                 let value = side.outer(&values[0], &values[1]);
@@ -171,11 +172,11 @@ fn a_subnormal_time_proves_no_false_claim() {
     let model = "ctmc const double p; module m s:[0..1]; [] s=0 -> p*1e289:(s'=1); [] s=1 -> 1:true; endmodule";
     for time in ["2e-324", "3e-324", "7e-324", "1e-320"] {
         let (problem, budget) = (problem(model, &format!("P<=1 [F<={time} s=1]"), "0.5<=p<=1"), Budget::default());
-        let checker = TimedChecker::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+        let checker = TimedChecker::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
         let ranges = [Interval::new(Rational::ONE, Rational::ONE)];
         let value = exact(time) * exact("1e289");
         let shows =
-            |claim: Claim| checker.shows(&ranges, claim.parts(), &proof(&ranges, 0, Excess::Dropped)).unwrap()[0];
+            |claim: Claim| checker.shows(&ranges, claim.parts(), &proof(&ranges, 0, Truncation::Dropped)).unwrap()[0];
 
         assert!(!shows(Claim::beyond(&value, Side::Upper, "-1e-20")), "{time}");
         assert!(!shows(Claim::beyond(&value, Side::Lower, "0")), "{time}");

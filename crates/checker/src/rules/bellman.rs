@@ -6,7 +6,7 @@
 
 use parasyn_model::{Budget, Direction, FunctionId, Side};
 use parasyn_problem::qualitative::Termination;
-use parasyn_problem::{Equations, Goal, Measure};
+use parasyn_problem::{Equations, Measure, Query};
 
 use crate::Rejection;
 use crate::arithmetic::Rounded;
@@ -47,7 +47,7 @@ impl<N: Rounded> RowBound<N> for FixedRows<'_, N> {
 }
 
 pub struct Sweep<'a, R> {
-    pub goal: &'a Goal,
+    pub query: &'a Query,
     pub order: &'a EvaluationOrder,
     pub rows: R,
     pub budget: &'a Budget,
@@ -55,15 +55,15 @@ pub struct Sweep<'a, R> {
 
 impl<R> Sweep<'_, R> {
     /// The values of all nodes, given those of the cut. They are bounds only once [`Sweep::justify`] agrees.
-    pub fn compute<N: Rounded>(&self, cut: impl ExactSizeIterator<Item = N>) -> Result<Vec<N>, Rejection>
+    pub fn compute<N: Rounded>(&self, feedback: impl ExactSizeIterator<Item = N>) -> Result<Vec<N>, Rejection>
     where
         R: RowBound<N>,
     {
-        if cut.len() != self.order.cut.len() {
+        if feedback.len() != self.order.feedback.len() {
             return Err(Rejection::Malformed("states and values differ in number"));
         }
         let mut values: Vec<N> = Vec::with_capacity(self.order.computed().end);
-        values.extend([N::ZERO, N::ONE].into_iter().chain(cut));
+        values.extend([N::ZERO, N::ONE].into_iter().chain(feedback));
         for node in self.order.computed() {
             if node % N::STEPS_PER_CHECK == 0 {
                 self.budget.check()?;
@@ -77,9 +77,9 @@ impl<R> Sweep<'_, R> {
     where
         R: RowBound<N>,
     {
-        for (node, &state) in (Equations::FIRST_NODE..).zip(&self.order.cut) {
+        for (node, &state) in (Equations::FIRST_NODE..).zip(&self.order.feedback) {
             let (claimed, step): (&N, N) = (&values[node], self.step(self.order.defining(node), values));
-            let is_probability: bool = matches!(self.goal.measure, Measure::Probability { .. });
+            let is_probability: bool = matches!(self.query.measure, Measure::Probability { .. });
             // Where staying for ever counts as success, any constant passes the inequality.
             if is_probability && side == Side::Lower && *claimed > N::ONE {
                 return Err(Rejection::Malformed("a probability is said to exceed 1"));
@@ -90,14 +90,15 @@ impl<R> Sweep<'_, R> {
             };
             let holds: bool = match termination {
                 Termination::Strictness => trivial || side.exceeds(claimed, &step),
-                Termination::NotNeeded | Termination::Escape => !side.exceeds(&step, claimed),
+                Termination::NotNeeded | Termination::ProperScheduler => !side.exceeds(&step, claimed),
             };
             if !holds {
                 return Err(Rejection::Inequality(state as usize));
             }
         }
         let holds = |node: usize, row: usize| !side.exceeds(&self.rows.bound(row, values), &values[node]);
-        if termination == Termination::Escape && !self.order.cut.is_empty() && !escapes(self.order, holds) {
+        if termination == Termination::ProperScheduler && !self.order.feedback.is_empty() && !escapes(self.order, holds)
+        {
             return Err(Rejection::NoProgress);
         }
         Ok(())
@@ -108,7 +109,7 @@ impl<R> Sweep<'_, R> {
     where
         R: RowBound<N>,
     {
-        let direction: Direction = self.goal.direction;
+        let direction: Direction = self.query.direction;
         let rows = self.order.equations.rows(node);
         let first: N = self.rows.bound(rows.start, values);
         rows.skip(1).fold(first, |best, row| direction.side().outer(best, self.rows.bound(row, values)))
@@ -151,7 +152,7 @@ pub fn admit<N: Rounded>(values: &[f64]) -> Result<Vec<N>, Rejection> {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, cut, exact, goal, problem};
+    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, exact, feedback, problem, query};
     use parasyn_model::{Budget, Side};
     use parasyn_problem::proof::ValueProof;
 
@@ -161,7 +162,7 @@ mod tests {
     fn check(model: &str, bound: &str, proof: ValueProof) -> Result<[f64; 2], Rejection> {
         let problem = problem(model, bound, "");
         let instance = Instance::new(&problem.model.functions, &[exact("1/4")]);
-        let checker = ValueChecker::new(goal(&problem), &instance, &[0]).unwrap();
+        let checker = ValueChecker::new(query(&problem), &instance, &[0]).unwrap();
         let [first, second] = [Arithmetic::Doubles, Arithmetic::Rationals].map(|arithmetic| {
             checker
                 .check(&proof, arithmetic, &Budget::default())
@@ -172,7 +173,7 @@ mod tests {
     }
 
     fn between(lower: f64, upper: f64) -> ValueProof {
-        ValueProof::Bounds { lower: cut(&[0], vec![lower]), upper: cut(&[0], vec![upper]) }
+        ValueProof::Bounds { lower: feedback(&[0], vec![lower]), upper: feedback(&[0], vec![upper]) }
     }
 
     #[test]
@@ -186,7 +187,7 @@ mod tests {
 
     #[test]
     fn an_exact_value_must_be_the_fixed_point() {
-        let value = |text| check(RETRY, "P<=1 [F s=1]", ValueProof::Exact(cut(&[0], vec![exact(text)])));
+        let value = |text| check(RETRY, "P<=1 [F s=1]", ValueProof::Exact(feedback(&[0], vec![exact(text)])));
         assert_eq!(value("1/2"), Ok([0.5, 0.5]));
         assert_eq!(value("0.500000000000000000000001"), Err(Rejection::Inequality(0)));
     }

@@ -9,39 +9,39 @@ use std::sync::Arc;
 use parasyn_model::{Extended, FunctionId, Interval, Side};
 use parasyn_problem::Equations;
 use parasyn_problem::lifting::{Hull, Lifting};
-use parasyn_problem::proof::Cut;
+use parasyn_problem::proof::FeedbackValues;
 
 use super::bellman::{RowBound, Sweep, admit, clamp};
 use crate::arithmetic::{Rounded, Towards};
-use crate::box_goal::{BoxGoal, CheckPlan};
+use crate::box_query::{BoxQuery, CheckPlan};
 use crate::rejection::Rejection;
 
 /// One bound for each initial state.
 pub fn bounds<N: Rounded>(
-    goal: &BoxGoal<'_>,
+    query: &BoxQuery<'_>,
     ranges: &[Interval],
     side: Side,
-    cut: &Cut<f64>,
+    feedback: &FeedbackValues<f64>,
 ) -> Result<Vec<Extended>, Rejection> {
-    let (plan, values): (Arc<CheckPlan>, Vec<N>) = node_bounds(goal, ranges, side, cut)?;
-    Ok(goal.at_initial_states(&plan, &values))
+    let (plan, values): (Arc<CheckPlan>, Vec<N>) = node_bounds(query, ranges, side, feedback)?;
+    Ok(query.at_initial_states(&plan, &values))
 }
 
 /// One bound for each node of the plan.
 pub fn node_bounds<N: Rounded>(
-    goal: &BoxGoal<'_>,
+    query: &BoxQuery<'_>,
     ranges: &[Interval],
     side: Side,
-    cut: &Cut<f64>,
+    feedback: &FeedbackValues<f64>,
 ) -> Result<(Arc<CheckPlan>, Vec<N>), Rejection> {
-    let plan: Arc<CheckPlan> = goal.plan(goal.support(ranges)?, side, cut)?;
-    let outer: Hull<N> = goal.outer_hull(&plan, ranges, side)?;
-    let away = || plan.lifting.hull(goal.table, ranges, None, &Towards::<N>::new(side.opposite()));
+    let plan: Arc<CheckPlan> = query.plan(query.support(ranges)?, side, feedback)?;
+    let outer: Hull<N> = query.outer_hull(&plan, ranges, side)?;
+    let away = || plan.lifting.hull(query.table, ranges, None, &Towards::<N>::new(side.opposite()));
     let inner: Vec<N> = if outer.has_ranges() { away().ok_or(Rejection::Undefined)?.numbers } else { Vec::new() };
     let rows: HullRows<'_, N> =
         HullRows { equations: &plan.order.equations, lifting: &plan.lifting, outer, inner, side };
-    let sweep = Sweep { goal: &goal.goal, order: &plan.order, rows, budget: goal.budget };
-    let values: Vec<N> = sweep.compute(admit(&cut.values)?.into_iter())?;
+    let sweep = Sweep { query: &query.query, order: &plan.order, rows, budget: query.budget };
+    let values: Vec<N> = sweep.compute(admit(&feedback.values)?.into_iter())?;
     sweep.justify(&values, side, plan.termination)?;
     drop(sweep);
     Ok((plan, values))
@@ -115,15 +115,16 @@ impl<N: Rounded> HullRows<'_, N> {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_fixtures::{RETRY, cut, goal, problem};
+    use parasyn_fixtures::{RETRY, feedback, problem, query};
     use parasyn_model::Budget;
 
     use super::*;
 
     fn bound(model: &str, bound: &str, region: &str, side: Side, value: f64) -> Result<f64, Rejection> {
         let (problem, budget) = (problem(model, bound, region), Budget::default());
-        let goal = BoxGoal::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
-        bounds::<f64>(&goal, &problem.domain.ranges, side, &cut(&[0], vec![value])).map(|bounds| bounds[0].to_f64())
+        let query = BoxQuery::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+        bounds::<f64>(&query, &problem.domain.ranges, side, &feedback(&[0], vec![value]))
+            .map(|bounds| bounds[0].to_f64())
     }
 
     #[test]

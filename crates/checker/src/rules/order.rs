@@ -10,15 +10,15 @@ use std::cmp::Ordering;
 
 use parasyn_model::{Budget, FunctionId, Interval, Rational, Side};
 use parasyn_problem::domain::points;
-use parasyn_problem::expansion::{RowSlopes, Slope};
-use parasyn_problem::proof::{Cell, Change, Cut, OrderProof, Pair, TrendEvidence, leaves};
+use parasyn_problem::proof::{Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof, Pair, leaves};
 use parasyn_problem::support::Support;
-use parasyn_problem::{Equations, Goal, Problem, Qualitative};
+use parasyn_problem::taylor::{RowSlopes, Slope};
+use parasyn_problem::{Equations, Problem, Qualitative, Query};
 use rustc_hash::FxHashSet;
 
 use super::lifting;
 use crate::arithmetic::Dyadic;
-use crate::box_goal::BoxGoal;
+use crate::box_query::BoxQuery;
 use crate::evaluation_order::{EvaluationOrder, UNSEEN};
 use crate::rejection::Rejection;
 
@@ -35,12 +35,12 @@ pub enum Comparison {
 
 /// What is proven for each parameter. Both lists are indexed by it, and then by the side towards which the value moves.
 #[derive(Clone, Debug)]
-pub struct Trends {
+pub struct CheckedMonotonicity {
     always: Vec<[bool; 2]>,
     somewhere: Vec<[bool; 2]>,
 }
 
-impl Trends {
+impl CheckedMonotonicity {
     /// Whether the value never moves the other way as the parameter grows, in any initial state.
     pub fn is_monotone(&self, parameter: usize, side: Side) -> bool {
         self.always[parameter][side as usize]
@@ -54,7 +54,7 @@ impl Trends {
 
 pub struct OrderChecker<'a> {
     problem: &'a Problem,
-    goal: BoxGoal<'a>,
+    query: BoxQuery<'a>,
     order: EvaluationOrder,
     slopes: RowSlopes,
     may_linger: bool,
@@ -63,24 +63,24 @@ pub struct OrderChecker<'a> {
 }
 
 impl<'a> OrderChecker<'a> {
-    /// `cut` breaks the goal's cycles. No transition may vanish in the domain.
+    /// `feedback` breaks the query's cycles. No transition may vanish in the domain.
     pub fn new(
         problem: &'a Problem,
-        goal: &Goal,
-        cut: &[u32],
+        query: &Query,
+        feedback: &[u32],
         budget: &'a Budget,
     ) -> Result<OrderChecker<'a>, Rejection> {
-        let goal: BoxGoal<'a> = BoxGoal::new(goal, &problem.model.functions, &problem.domain, budget)?;
-        let support: Support = goal.support(goal.region)?;
+        let query: BoxQuery<'a> = BoxQuery::new(query, &problem.model.functions, &problem.domain, budget)?;
+        let support: Support = query.support(query.region)?;
         if !support.is_constant {
             return Err(Rejection::Malformed("an order on the states needs transitions that do not vanish"));
         }
-        let qualitative: Qualitative = Qualitative::new(&goal.goal, support.possible);
+        let qualitative: Qualitative = Qualitative::new(&query.query, support.possible);
         let order: EvaluationOrder =
-            EvaluationOrder::new(&goal.goal, &qualitative, goal.goal.graph.initial(), cut, true)?;
+            EvaluationOrder::new(&query.query, &qualitative, query.query.graph.initial(), feedback, true)?;
         let (slopes, ranks) =
-            (RowSlopes::new(&order.equations, goal.table, goal.region), vec![0.0; order.computed().end]);
-        Ok(OrderChecker { problem, goal, order, slopes, may_linger: qualitative.may_linger, ranks })
+            (RowSlopes::new(&order.equations, query.table, query.region), vec![0.0; order.computed().end]);
+        Ok(OrderChecker { problem, query, order, slopes, may_linger: qualitative.may_linger, ranks })
     }
 
     pub fn rank_by(&mut self, bounds: &NodeBounds) {
@@ -88,11 +88,13 @@ impl<'a> OrderChecker<'a> {
     }
 
     /// A side without a cut, or whose cut is not accepted, gets the bound that every value has.
-    pub fn bounds(&self, ranges: &[Interval], cuts: &[Option<Cut<f64>>; 2]) -> NodeBounds {
-        let mut bounds: NodeBounds = vec![Side::BOTH.map(|side| self.goal.goal.extreme(side)); self.ranks.len()];
+    pub fn bounds(&self, ranges: &[Interval], cuts: &[Option<FeedbackValues<f64>>; 2]) -> NodeBounds {
+        let mut bounds: NodeBounds = vec![Side::BOTH.map(|side| self.query.query.extreme(side)); self.ranks.len()];
         bounds[..Equations::FIRST_NODE].copy_from_slice(&[[0.0; 2], [1.0; 2]]);
-        for (side, cut) in Side::BOTH.into_iter().zip(cuts) {
-            let lifted = cut.as_ref().and_then(|cut| lifting::node_bounds::<f64>(&self.goal, ranges, side, cut).ok());
+        for (side, feedback) in Side::BOTH.into_iter().zip(cuts) {
+            let lifted = feedback
+                .as_ref()
+                .and_then(|feedback| lifting::node_bounds::<f64>(&self.query, ranges, side, feedback).ok());
             let Some((plan, values)) = lifted else { continue };
             for (&own, &other) in
                 self.order.nodes.iter().zip(&plan.order.nodes).filter(|nodes| *nodes.0.max(nodes.1) < UNSEEN)
@@ -179,10 +181,12 @@ impl<'a> OrderChecker<'a> {
         self.slopes.opaque.contains(&parameter)
     }
 
-    pub fn check(&self, evidence: &TrendEvidence) -> Result<Trends, Rejection> {
+    pub fn check(&self, evidence: &MonotonicityEvidence) -> Result<CheckedMonotonicity, Rejection> {
         let Problem { domain, model, .. } = self.problem;
-        let mut trends: Trends =
-            Trends { always: vec![[true; 2]; domain.ranges.len()], somewhere: vec![[false; 2]; domain.ranges.len()] };
+        let mut trends: CheckedMonotonicity = CheckedMonotonicity {
+            always: vec![[true; 2]; domain.ranges.len()],
+            somewhere: vec![[false; 2]; domain.ranges.len()],
+        };
         self.slopes.opaque.iter().for_each(|&parameter| trends.always[parameter] = [false; 2]);
         let mut orders = evidence.orders.iter();
         for (ranges, cell) in
@@ -203,13 +207,18 @@ impl<'a> OrderChecker<'a> {
     }
 
     /// Strikes out the trends that the order does not show in this box.
-    fn check_box(&self, ranges: &[Interval], proof: &OrderProof, trends: &mut Trends) -> Result<(), Rejection> {
+    fn check_box(
+        &self,
+        ranges: &[Interval],
+        proof: &OrderProof,
+        trends: &mut CheckedMonotonicity,
+    ) -> Result<(), Rejection> {
         let (bounds, listed): (NodeBounds, FxHashSet<Pair>) =
             (self.bounds(ranges, &proof.bounds), proof.pairs.iter().copied().collect());
         let are_known =
             |pairs: &Vec<Pair>| pairs.iter().all(|&pair| self.is_evident(pair, &bounds) || listed.contains(&pair));
         for (count, &pair) in proof.pairs.iter().enumerate() {
-            self.goal.budget.check_now_and_then(count)?;
+            self.query.budget.check_now_and_then(count)?;
             let ways = [Comparison::StepGreater, Comparison::StepLesser, Comparison::StepBoth];
             let is_in_range: bool = (pair.0.max(pair.1) as usize) < bounds.len();
             if !is_in_range || !ways.into_iter().any(|way| self.premises(pair, way).as_ref().is_some_and(are_known)) {
@@ -227,11 +236,11 @@ impl<'a> OrderChecker<'a> {
     /// The parameter, and the side towards which the value moves as it grows.
     fn proven_change(&self, Change { low, high }: &Change) -> Option<(usize, Side)> {
         let Problem { domain, model, .. } = self.problem;
-        let bounds = |(valuation, cut): &(Vec<Rational>, Cut<f64>), side: Side| {
+        let bounds = |(valuation, feedback): &(Vec<Rational>, FeedbackValues<f64>), side: Side| {
             domain
                 .objection(model, valuation)
                 .is_none()
-                .then(|| lifting::bounds::<Dyadic>(&self.goal, &points(valuation), side, cut).ok())?
+                .then(|| lifting::bounds::<Dyadic>(&self.query, &points(valuation), side, feedback).ok())?
         };
         let (at_most, at_least) = (bounds(low, Side::Upper)?, bounds(high, Side::Lower)?);
         let differing: Vec<usize> =
@@ -244,7 +253,7 @@ impl<'a> OrderChecker<'a> {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_fixtures::{cut, exact, goal, problem};
+    use parasyn_fixtures::{exact, feedback, problem, query};
 
     use super::*;
 
@@ -252,16 +261,16 @@ mod tests {
     const COINS: &str = "dtmc const double p; module m s:[0..5]; [] s=0 -> p:(s'=1) + 1-p:(s'=2);
         [] s=1 -> 0.5:(s'=4) + 0.5:(s'=5); [] s=2 -> 0.5:(s'=1) + 0.5:(s'=5); endmodule";
 
-    fn trend(pairs: impl Fn(&[u32]) -> Vec<Pair>, changes: Vec<Change>) -> Result<Trends, Rejection> {
+    fn trend(pairs: impl Fn(&[u32]) -> Vec<Pair>, changes: Vec<Change>) -> Result<CheckedMonotonicity, Rejection> {
         let (problem, budget) = (problem(COINS, "P<=1 [F s=4]", "0.1<=p<=0.9"), Budget::default());
-        let checker = OrderChecker::new(&problem, goal(&problem), &[], &budget).unwrap();
+        let checker = OrderChecker::new(&problem, query(&problem), &[], &budget).unwrap();
         let orders = vec![OrderProof { pairs: pairs(&checker.order.nodes), ..OrderProof::default() }];
-        checker.check(&TrendEvidence { cells: vec![Cell::Undecided], orders, changes })
+        checker.check(&MonotonicityEvidence { cells: vec![Cell::Undecided], orders, changes })
     }
 
     #[test]
     fn a_trend_needs_its_pair_and_a_pair_its_premises() {
-        let sides = |trends: Trends| Side::BOTH.map(|side| trends.is_monotone(0, side));
+        let sides = |trends: CheckedMonotonicity| Side::BOTH.map(|side| trends.is_monotone(0, side));
         assert_eq!(trend(|nodes| vec![(nodes[1], nodes[2])], Vec::new()).map(sides), Ok([false, true]));
         assert_eq!(trend(|_| Vec::new(), Vec::new()).map(sides), Ok([false, false]));
         assert!(trend(|nodes| vec![(nodes[2], nodes[1])], Vec::new()).is_err());
@@ -273,8 +282,8 @@ mod tests {
     fn a_change_must_be_true_and_within_the_region() {
         let moves = |low: &str, high: &str| {
             let change = Change {
-                low: (vec![exact(low)], cut(&[], Vec::new())),
-                high: (vec![exact(high)], cut(&[], Vec::new())),
+                low: (vec![exact(low)], feedback(&[], Vec::new())),
+                high: (vec![exact(high)], feedback(&[], Vec::new())),
             };
             let trends = trend(|_| Vec::new(), vec![change]).unwrap();
             Side::BOTH.map(|side| trends.moves(0, side))

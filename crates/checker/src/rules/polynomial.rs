@@ -14,18 +14,18 @@ use parasyn_model::doubles::KeepNan;
 use parasyn_model::interval::is_within;
 use parasyn_model::number::to_f64_towards;
 use parasyn_model::{Interval, Rational, Relation, Side};
-use parasyn_problem::expansion::{
+use parasyn_problem::proof::TaylorProof;
+use parasyn_problem::qualitative::Termination;
+use parasyn_problem::support::Support;
+use parasyn_problem::taylor::{
     BoxPolynomial, ControlPoints, Expander, Layout, Layouts, Offsets, PolynomialRows, RowKind, UNDERFLOW, offsets,
     or_infinite,
 };
-use parasyn_problem::proof::Expansion;
-use parasyn_problem::qualitative::Termination;
-use parasyn_problem::support::Support;
 use parasyn_problem::{Equations, Qualitative};
 use rustc_hash::FxHashMap;
 
 use super::bellman::escapes;
-use crate::box_goal::BoxGoal;
+use crate::box_query::BoxQuery;
 use crate::evaluation_order::{EvaluationOrder, INFINITE};
 use crate::rejection::Rejection;
 
@@ -49,7 +49,7 @@ type PlanKey = (Support, Option<Side>, Arc<Vec<u32>>);
 type Bounds = Result<Vec<Option<BoxPolynomial>>, Rejection>;
 
 /// Holds on to the proof, so that its address stays its own.
-type Checked = Arc<(Arc<Expansion>, OnceLock<Bounds>)>;
+type Checked = Arc<(Arc<TaylorProof>, OnceLock<Bounds>)>;
 
 /// Checks each proof once, however many boxes share it.
 #[derive(Default)]
@@ -62,12 +62,12 @@ impl PolynomialRule {
     /// For each initial state, whether the proof shows `value relation threshold` all over the box.
     pub fn shows(
         &self,
-        goal: &BoxGoal<'_>,
+        query: &BoxQuery<'_>,
         ranges: &[Interval],
         (relation, threshold): (Relation, &Rational),
-        expansion: &Arc<Expansion>,
+        expansion: &Arc<TaylorProof>,
     ) -> Result<Vec<bool>, Rejection> {
-        let is_nested: bool = is_within(ranges, &expansion.ranges) && is_within(&expansion.ranges, goal.region);
+        let is_nested: bool = is_within(ranges, &expansion.ranges) && is_within(&expansion.ranges, query.region);
         if !is_nested || expansion.axes.iter().any(|&axis| axis >= expansion.ranges.len()) {
             return Err(Rejection::Malformed("a polynomial bound is about another box"));
         }
@@ -77,9 +77,10 @@ impl PolynomialRule {
             let entry = known.entry((Arc::as_ptr(expansion).addr(), side));
             Arc::clone(entry.or_insert_with(|| Arc::new((Arc::clone(expansion), OnceLock::new()))))
         };
-        let bounds = checked.1.get_or_init(|| self.bounds(goal, side, expansion)).as_ref().map_err(Rejection::clone)?;
+        let bounds =
+            checked.1.get_or_init(|| self.bounds(query, side, expansion)).as_ref().map_err(Rejection::clone)?;
 
-        goal.budget.check()?;
+        query.budget.check()?;
         let limit: f64 = side.sign() * to_f64_towards(threshold, side.opposite());
         let part: Offsets = offsets(&expansion.axes, &expansion.ranges, ranges);
         let is_shown = |bound: &Option<BoxPolynomial>| match bound {
@@ -89,18 +90,20 @@ impl PolynomialRule {
         Ok(bounds.iter().map(is_shown).collect())
     }
 
-    fn bounds(&self, goal: &BoxGoal<'_>, side: Side, expansion: &Expansion) -> Bounds {
-        let Expansion { ranges, axes, degree, cut, .. } = expansion;
-        let plan: Arc<Plan> = self.plan(goal, side, expansion)?;
+    fn bounds(&self, query: &BoxQuery<'_>, side: Side, expansion: &TaylorProof) -> Bounds {
+        let TaylorProof { ranges, axes, degree, feedback, .. } = expansion;
+        let plan: Arc<Plan> = self.plan(query, side, expansion)?;
         let points: ControlPoints = plan.rows.over(ranges).ok_or(Rejection::Undefined)?;
         let layout: Arc<Layout> =
             plan.layouts.get(&plan.rows, axes, *degree).ok_or(Rejection::Malformed("a polynomial is too large"))?;
         let width: usize = if axes.is_empty() { 1 } else { layout.monomials.count() + 1 };
-        if cut.values.len() != width * cut.states.len() || !cut.values.iter().all(|value| value.is_finite()) {
+        if feedback.values.len() != width * feedback.states.len()
+            || !feedback.values.iter().all(|value| value.is_finite())
+        {
             return Err(Rejection::Malformed("a state lacks a coefficient, or one is not a number"));
         }
 
-        let (order, direction) = (&plan.order, goal.goal.direction);
+        let (order, direction) = (&plan.order, query.query.direction);
         let system: (&Equations, &PolynomialRows) = (&order.equations, &plan.rows);
         let expander: Option<Expander<'_>> =
             (!axes.is_empty()).then(|| Expander::new(system, &layout, &points, side, direction));
@@ -108,32 +111,32 @@ impl PolynomialRule {
         let mut remainders: Vec<f64> = Vec::with_capacity(order.computed().end);
         remainders.extend([0.0, if axes.is_empty() { side.sign() } else { 0.0 }]);
         let mut pass: Pass<'_> = Pass { plan: &plan, layout: &layout, points: &points, expander, remainders, side };
-        cut.values.chunks(width).for_each(|numbers| pass.admit(numbers));
+        feedback.values.chunks(width).for_each(|numbers| pass.admit(numbers));
         for node in order.computed() {
-            goal.budget.check_now_and_then(node)?;
+            query.budget.check_now_and_then(node)?;
             pass.compute(node, direction.side() == side);
         }
-        pass.justify(goal)?;
+        pass.justify(query)?;
 
         let bound = |&state: &u32| {
             Some(order.nodes[state as usize]).filter(|&node| node != INFINITE).map(|node| pass.bound(node as usize))
         };
-        Ok(goal.goal.graph.initial().iter().map(bound).collect())
+        Ok(query.query.graph.initial().iter().map(bound).collect())
     }
 
-    fn plan(&self, goal: &BoxGoal<'_>, side: Side, expansion: &Expansion) -> Result<Arc<Plan>, Rejection> {
+    fn plan(&self, query: &BoxQuery<'_>, side: Side, expansion: &TaylorProof) -> Result<Arc<Plan>, Rejection> {
         let support: Support =
-            goal.supports.coarsely_over(goal.table, &expansion.ranges).ok_or(Rejection::Undefined)?;
+            query.supports.coarsely_over(query.table, &expansion.ranges).ok_or(Rejection::Undefined)?;
         let may_vanish: bool = !support.is_constant;
-        let key: PlanKey = (support, may_vanish.then_some(side), Arc::clone(&expansion.cut.states));
+        let key: PlanKey = (support, may_vanish.then_some(side), Arc::clone(&expansion.feedback.states));
         let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = plans.get(&key) {
             return Ok(Arc::clone(known));
         }
-        let qualitative: Qualitative = goal.supports.qualitative(&goal.goal, &key.0, side);
+        let qualitative: Qualitative = query.supports.qualitative(&query.query, &key.0, side);
         let order: EvaluationOrder =
-            EvaluationOrder::new(&goal.goal, &qualitative, goal.goal.graph.initial(), &key.2, true)?;
-        let rows: PolynomialRows = PolynomialRows::new(&order.equations, goal.table, goal.region)
+            EvaluationOrder::new(&query.query, &qualitative, query.query.graph.initial(), &key.2, true)?;
+        let rows: PolynomialRows = PolynomialRows::new(&order.equations, query.table, query.region)
             .ok_or(Rejection::Malformed("a polynomial bound needs rows that are quotients of small polynomials"))?;
         let termination: [Termination; 2] = Side::BOTH.map(|side| qualitative.termination(side));
         let plan: Arc<Plan> = Arc::new(Plan { order, rows, layouts: Layouts::default(), termination, may_vanish });
@@ -154,7 +157,7 @@ struct Pass<'a> {
 
 /// The charge at one control point, a bound on its magnitude, and the weights with theirs.
 struct Point<'a> {
-    charge: f64,
+    residual_bound: f64,
     size: f64,
     weights: &'a [f64],
     magnitudes: &'a [f64],
@@ -185,15 +188,16 @@ impl Pass<'_> {
         self.remainders.push(remainder);
     }
 
-    fn justify(&mut self, goal: &BoxGoal<'_>) -> Result<(), Rejection> {
+    fn justify(&mut self, query: &BoxQuery<'_>) -> Result<(), Rejection> {
         let (order, sign): (&EvaluationOrder, f64) = (&self.plan.order, self.side.sign());
-        let needs_every_row: bool = goal.goal.direction.side() == self.side;
-        let (most, staying): (f64, f64) = (sign * goal.goal.extreme(self.side), sign * goal.goal.value_of_staying());
-        for (node, &state) in (Equations::FIRST_NODE..).zip(&order.cut) {
-            goal.budget.check_now_and_then(node)?;
+        let needs_every_row: bool = query.query.direction.side() == self.side;
+        let (most, staying): (f64, f64) =
+            (sign * query.query.extreme(self.side), sign * query.query.value_of_staying());
+        for (node, &state) in (Equations::FIRST_NODE..).zip(&order.feedback) {
+            query.budget.check_now_and_then(node)?;
             let rows = order.equations.rows(order.defining(node));
             if let Some(expander) = &mut self.expander {
-                rows.clone().for_each(|row| expander.charge(node, row));
+                rows.clone().for_each(|row| expander.residual_bound(node, row));
             }
             let excesses = rows.map(|row| self.excess(row, self.remainders[node]));
             let excess: f64 = if needs_every_row {
@@ -212,7 +216,7 @@ impl Pass<'_> {
             false => self.excess(row, self.remainders[node]) <= 0.0,
         };
         let needs_escape: bool =
-            self.plan.termination[self.side as usize] == Termination::Escape && !order.cut.is_empty();
+            self.plan.termination[self.side as usize] == Termination::ProperScheduler && !order.feedback.is_empty();
         if needs_escape && !escapes(order, holds) { Err(Rejection::NoProgress) } else { Ok(()) }
     }
 
@@ -221,7 +225,7 @@ impl Pass<'_> {
     fn level(&self, row: usize) -> f64 {
         let (kind, targets) = self.row(row);
         let mut level: f64 = f64::MIN;
-        for Point { charge: mut sum, mut size, weights, magnitudes } in self.points(row, kind) {
+        for Point { residual_bound: mut sum, mut size, weights, magnitudes } in self.points(row, kind) {
             for ((weight, magnitude), &target) in weights.iter().zip(magnitudes).zip(targets) {
                 let remainder: f64 = self.remainders[target as usize];
                 (sum, size) = (sum + weight * remainder, size + magnitude * remainder.abs());
@@ -241,7 +245,7 @@ impl Pass<'_> {
     #[inline]
     fn excess(&self, row: usize, own: f64) -> f64 {
         let (kind, targets) = self.row(row);
-        let at_point = |Point { charge: mut sum, mut size, weights, magnitudes }: Point<'_>| {
+        let at_point = |Point { residual_bound: mut sum, mut size, weights, magnitudes }: Point<'_>| {
             let mut is_exact: bool = size == 0.0;
             for ((weight, &magnitude), &target) in weights.iter().zip(magnitudes).zip(targets) {
                 let difference: f64 = self.remainders[target as usize] - own;
@@ -264,14 +268,19 @@ impl Pass<'_> {
         (0..kind.point_count).map(move |point| {
             let (weights, magnitudes) =
                 (&self.points.values[kind.point(point)], &self.points.magnitudes()[kind.point(point)]);
-            let (charge, size): (f64, f64) = match &self.expander {
+            let (residual_bound, size): (f64, f64) = match &self.expander {
                 Some(expander) => {
-                    let charge: f64 = expander.charges[self.plan.rows.first_point(row) + point];
-                    (charge, charge.abs())
+                    let residual_bound: f64 = expander.residual_bounds[self.plan.rows.first_point(row) + point];
+                    (residual_bound, residual_bound.abs())
                 }
                 None => (self.side.sign() * weights[kind.width - 1], magnitudes[kind.width - 1]),
             };
-            Point { charge, size, weights: &weights[..kind.width - 1], magnitudes: &magnitudes[..kind.width - 1] }
+            Point {
+                residual_bound,
+                size,
+                weights: &weights[..kind.width - 1],
+                magnitudes: &magnitudes[..kind.width - 1],
+            }
         })
     }
 
@@ -290,7 +299,7 @@ impl Pass<'_> {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, cut, exact, goal, problem};
+    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, exact, feedback, problem, query};
     use parasyn_model::Budget;
 
     use super::*;
@@ -308,20 +317,20 @@ mod tests {
         part: Option<[&str; 2]>,
     ) -> Result<bool, Rejection> {
         let (problem, budget) = (problem(model, bound, region), Budget::default());
-        let goal = BoxGoal::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+        let query = BoxQuery::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
         let (axes, degree) = if numbers.len() > 1 { (vec![0], numbers.len() - 2) } else { (vec![], 0) };
-        let expansion = Expansion {
-            excess: parasyn_problem::proof::Excess::Dropped,
+        let expansion = TaylorProof {
+            excess: parasyn_problem::proof::Truncation::Dropped,
             ranges: problem.domain.ranges.clone(),
             axes,
             degree,
-            cut: cut(&[0], numbers.into()),
+            feedback: feedback(&[0], numbers.into()),
             biases: Vec::new(),
         };
         let part =
             part.map_or(expansion.ranges.clone(), |[lower, upper]| vec![Interval::new(exact(lower), exact(upper))]);
-        let claim = (problem.requirements[0].relation, &problem.requirements[0].threshold);
-        PolynomialRule::default().shows(&goal, &part, claim, &Arc::new(expansion)).map(|shown| shown[0])
+        let claim = (problem.specifications[0].relation, &problem.specifications[0].threshold);
+        PolynomialRule::default().shows(&query, &part, claim, &Arc::new(expansion)).map(|shown| shown[0])
     }
 
     /// With p = 0.5 + 0.1 x, the value 1/p is 2 - 0.4 x + 0.08 x² - ..., and that leaves a residual of 0.008 x³.

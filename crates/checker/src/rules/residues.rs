@@ -4,16 +4,16 @@
 //! residues, unless the prime happens to divide the determinant. No verdict rests on this rule.
 
 use parasyn_model::{Field, Residue};
-use parasyn_problem::{Goal, Qualitative, StateClass};
+use parasyn_problem::{Qualitative, Query, StateClass};
 
 /// Whether `candidate` gives each state that counts for the initial ones its value. `weight` takes a function's index.
 pub fn solves_modulo_a_prime(
-    goal: &Goal,
+    query: &Query,
     qualitative: &Qualitative,
     weight: impl Fn(usize) -> Residue,
     candidate: impl Fn(usize) -> Option<Residue>,
 ) -> bool {
-    let graph = &goal.graph;
+    let graph = &query.graph;
     let mut waiting: Vec<usize> = graph.initial().iter().map(|&state| state as usize).collect();
     let mut seen: Vec<bool> = vec![false; graph.state_count()];
     while let Some(state) = waiting.pop() {
@@ -24,12 +24,12 @@ pub fn solves_modulo_a_prime(
             StateClass::Zero => Some(Residue::zero()),
             StateClass::One => Some(Residue::one()),
             StateClass::Infinite => None,
-            StateClass::Open => {
+            StateClass::Maybe => {
                 let row = graph.row(state).filter(|entry| qualitative.positive[entry.1.index()]);
                 waiting.extend(row.clone().map(|entry| entry.0));
                 let terms = row.map(|(next, function)| Some(weight(function.index()).times(&candidate(next)?)));
                 let Some(terms) = terms.collect::<Option<Vec<Residue>>>() else { return false };
-                Some(terms.iter().fold(weight(goal.reward(state).index()), |sum, term| sum.plus(term)))
+                Some(terms.iter().fold(weight(query.reward(state).index()), |sum, term| sum.plus(term)))
             }
         };
         if candidate(state) != wanted {
@@ -62,11 +62,11 @@ mod tests {
             rewards: Arc::new(vec![FunctionId::ONE; 2]),
             target: state_set(2, |state| state == 1),
         };
-        let goal = Goal::new(&Arc::new(builder.finish(vec![0])), measure, Direction::Maximize);
-        let qualitative = Qualitative::new(&goal, table.generically_positive());
+        let query = Query::new(&Arc::new(builder.finish(vec![0])), measure, Direction::Maximize);
+        let qualitative = Qualitative::new(&query, table.generically_positive());
         let weight = |index: usize| Residue::from_rational(table.as_constant(FunctionId(index as u32)).unwrap());
         let accepts = |values: [u64; 2]| {
-            solves_modulo_a_prime(&goal, &qualitative, weight, |state| Some(Residue::new(values[state])))
+            solves_modulo_a_prime(&query, &qualitative, weight, |state| Some(Residue::new(values[state])))
         };
         assert!(accepts([6, 0]) && !accepts([5, 0]) && !accepts([7, 1]));
     }

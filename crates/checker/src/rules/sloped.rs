@@ -9,40 +9,41 @@ use std::sync::Arc;
 use parasyn_model::{Extended, FunctionId, Interval, Side};
 use parasyn_problem::Equations;
 use parasyn_problem::lifting::{Hull, Lifting, Share};
-use parasyn_problem::proof::Cut;
+use parasyn_problem::proof::FeedbackValues;
 use parasyn_problem::support::Support;
 
 use super::bellman::admit;
 use crate::arithmetic::Rounded;
-use crate::box_goal::{BoxGoal, CheckPlan};
+use crate::box_query::{BoxQuery, CheckPlan};
 use crate::evaluation_order::EvaluationOrder;
 use crate::rejection::Rejection;
 
 /// One bound for each initial state, from the values of all open states at each corner in turn.
 pub fn bounds<N: Rounded>(
-    goal: &BoxGoal<'_>,
+    query: &BoxQuery<'_>,
     ranges: &[Interval],
     side: Side,
-    cut: &Cut<f64>,
+    feedback: &FeedbackValues<f64>,
 ) -> Result<Vec<Extended>, Rejection> {
-    let support: Support = goal.support(ranges)?;
+    let support: Support = query.support(ranges)?;
     // Then runs surely leave the open states, and the inequalities suffice.
-    if !support.is_constant || !goal.goal.graph.is_deterministic() {
+    if !support.is_constant || !query.query.graph.is_deterministic() {
         return Err(Rejection::Malformed("a sloped bound needs a Markov chain that keeps its transitions"));
     }
-    let plan: Arc<CheckPlan> = goal.plan(support, side, cut)?;
-    let (hull, states): (Hull<N>, usize) = (goal.outer_hull(&plan, ranges, side)?, cut.states.len());
-    let is_complete: bool = plan.lifting.corner_count().is_some_and(|corners| corners * states == cut.values.len());
+    let plan: Arc<CheckPlan> = query.plan(support, side, feedback)?;
+    let (hull, states): (Hull<N>, usize) = (query.outer_hull(&plan, ranges, side)?, feedback.states.len());
+    let is_complete: bool =
+        plan.lifting.corner_count().is_some_and(|corners| corners * states == feedback.values.len());
     if !is_complete || states == 0 || !plan.order.computed().is_empty() || hull.has_ranges() {
         return Err(Rejection::Malformed("a sloped bound needs polynomial rows, and each open state at each corner"));
     }
     let corner = |values: &[f64]| Ok([N::ZERO, N::ONE].into_iter().chain(admit(values)?).collect());
-    let corners: Vec<Vec<N>> = cut.values.chunks(states).map(corner).collect::<Result<_, Rejection>>()?;
+    let corners: Vec<Vec<N>> = feedback.values.chunks(states).map(corner).collect::<Result<_, Rejection>>()?;
     justify(&plan.order, &plan.lifting, &hull, &corners, side)?;
     let outer = |first: Vec<Extended>, second: Vec<Extended>| {
         first.into_iter().zip(second).map(|(first, second)| side.outer(first, second)).collect()
     };
-    Ok(corners.iter().map(|values| goal.at_initial_states(&plan, values)).reduce(outer).unwrap_or_default())
+    Ok(corners.iter().map(|values| query.at_initial_states(&plan, values)).reduce(outer).unwrap_or_default())
 }
 
 /// `corners` holds the values of all nodes at each corner.
@@ -54,7 +55,7 @@ fn justify<N: Rounded>(
     side: Side,
 ) -> Result<(), Rejection> {
     let (equations, coefficients) = (&order.equations, lifting.raised_coefficients());
-    for (node, &state) in (Equations::FIRST_NODE..).zip(&order.cut) {
+    for (node, &state) in (Equations::FIRST_NODE..).zip(&order.feedback) {
         for row in equations.rows(order.defining(node)) {
             let targets: &[u32] = &equations.targets[equations.edges(row)];
             let step = |share: &Share| {
@@ -89,15 +90,16 @@ fn justify<N: Rounded>(
 
 #[cfg(test)]
 mod tests {
-    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, cut, goal, problem};
+    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, feedback, problem, query};
     use parasyn_model::Budget;
 
     use super::*;
 
     fn bound(model: &str, bound: &str, side: Side, corners: &[f64]) -> Result<f64, Rejection> {
         let (problem, budget) = (problem(model, bound, "0.25<=p<=0.5"), Budget::default());
-        let goal = BoxGoal::new(goal(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
-        bounds::<f64>(&goal, &problem.domain.ranges, side, &cut(&[0], corners.into())).map(|bounds| bounds[0].to_f64())
+        let query = BoxQuery::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+        bounds::<f64>(&query, &problem.domain.ranges, side, &feedback(&[0], corners.into()))
+            .map(|bounds| bounds[0].to_f64())
     }
 
     /// The value is 1/p, which is convex.

@@ -6,35 +6,35 @@
 use parasyn_model::{Budget, Extended, Interval, Rational, Side};
 use parasyn_problem::Domain;
 use parasyn_problem::product::WeightedSum;
-use parasyn_problem::proof::Cut;
+use parasyn_problem::proof::FeedbackValues;
 
 use super::lifting;
 use crate::arithmetic::Rounded;
-use crate::box_goal::BoxGoal;
+use crate::box_query::BoxQuery;
 use crate::rejection::Rejection;
 
 pub struct SumChecker<'a> {
     sum: &'a WeightedSum,
-    goal: BoxGoal<'a>,
+    query: BoxQuery<'a>,
 }
 
 impl<'a> SumChecker<'a> {
     pub fn new(sum: &'a WeightedSum, domain: &'a Domain, budget: &'a Budget) -> Result<SumChecker<'a>, Rejection> {
-        Ok(SumChecker { sum, goal: BoxGoal::new(&sum.goal, &sum.table, domain, budget)? })
+        Ok(SumChecker { sum, query: BoxQuery::new(&sum.query, &sum.table, domain, budget)? })
     }
 
     pub fn refutes<N: Rounded>(
         &self,
         ranges: &[Interval],
         weights: &[Rational],
-        cut: &Cut<f64>,
+        feedback: &FeedbackValues<f64>,
     ) -> Result<bool, Rejection> {
         if weights.len() != self.sum.bounds.len() || weights.iter().any(|weight| *weight < Rational::ZERO) {
             return Err(Rejection::Malformed("a weighted sum needs one weight for each bound, and none negative"));
         }
         let extended: Vec<Interval> =
             ranges.iter().cloned().chain(weights.iter().cloned().map(Interval::point)).collect();
-        let least: Vec<Extended> = lifting::bounds::<N>(&self.goal, &extended, Side::Lower, cut)?;
+        let least: Vec<Extended> = lifting::bounds::<N>(&self.query, &extended, Side::Lower, feedback)?;
         Ok(least[0] > Extended::Finite(self.sum.allowance(weights)))
     }
 }
@@ -54,7 +54,7 @@ mod tests {
         SumChecker::new(&sum, &problem.domain, &budget).unwrap().refutes::<f64>(
             &problem.domain.ranges,
             &weights.map(exact),
-            &Cut::default(),
+            &FeedbackValues::default(),
         )
     }
 

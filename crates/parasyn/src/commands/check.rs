@@ -6,8 +6,8 @@ use parasyn_model::Rational;
 use parasyn_syntax::Bindings;
 use parasyn_syntax::Setting;
 use parasyn_verifier::evaluation::{Accuracy, Prepared, PropertyValue};
-use parasyn_verifier::lattice::open_discrete_constants;
-use parasyn_verifier::{Error as Fault, Extent, Loaded, ModelFile, Property, Result, Run, Stage, Statement, load_with};
+use parasyn_verifier::family::open_discrete_constants;
+use parasyn_verifier::{Error as Fault, Extent, Input, Loaded, ModelFile, Property, Result, Run, Stage, load_with};
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -68,9 +68,9 @@ impl Model {
     /// [`Model::check`] with options. One property's failure does not fail the call, but is listed in
     /// [`Values::failures`]. With ranges among the constants, the model is built for each combination.
     pub fn check_with(&self, question: &Question, options: &CheckOptions) -> std::result::Result<Values, Error> {
-        question.control.call(|run| {
-            Sweep { file: self.file(), statement: &question.statement, options, points: None, run }.values()
-        })
+        question
+            .control
+            .call(|run| Sweep { file: self.file(), input: &question.input, options, points: None, run }.values())
     }
 
     /// Like [`Model::check_with`], but the model is built once for all values of its parameters. A parameter without
@@ -82,14 +82,14 @@ impl Model {
         points: usize,
     ) -> std::result::Result<Values, Error> {
         question.control.call(|run| {
-            Sweep { file: self.file(), statement: &question.statement, options, points: Some(points), run }.values()
+            Sweep { file: self.file(), input: &question.input, options, points: Some(points), run }.values()
         })
     }
 }
 
 struct Sweep<'a> {
     file: &'a ModelFile,
-    statement: &'a Statement,
+    input: &'a Input,
     options: &'a CheckOptions,
     /// For each parameter that has no value, if those are sampled.
     points: Option<usize>,
@@ -119,16 +119,14 @@ impl Sweep<'_> {
         if self.points.is_some_and(|points| points < 2) {
             return Err(Fault::input("a grid needs at least 2 points across each range"));
         }
-        let (mut constants, mut given) =
-            (grid::axes(&self.statement.constants, run)?, grid::axes(&self.statement.at, run)?);
+        let (mut constants, mut given) = (grid::axes(&self.input.constants, run)?, grid::axes(&self.input.at, run)?);
         // A valuation may give discrete parameters too, and the model is built for those.
-        let discrete =
-            if given.is_empty() { Vec::new() } else { open_discrete_constants(self.file, self.statement, run)? };
+        let discrete = if given.is_empty() { Vec::new() } else { open_discrete_constants(self.file, self.input, run)? };
         constants.extend(given.extract_if(.., |axis| discrete.iter().any(|open| open.0.text == axis.name.text)));
         grid::point_count(constants.iter().chain(&given), run)?;
         let can_stay_open = |axis: &Axis| {
             (sensitivity || (self.points.is_some() && axis.is_ranged()))
-                && grid::is_parameter(self.file, self.statement, &axis.name.text)
+                && grid::is_parameter(self.file, self.input, &axis.name.text)
         };
         let (opened, fixed): (Vec<Axis>, Vec<Axis>) = constants.iter().cloned().partition(can_stay_open);
         let attempt: Result<Values> = self.over(&fixed, &[opened.as_slice(), &given].concat());
@@ -154,7 +152,7 @@ impl Sweep<'_> {
                 outcome => outcome?,
             };
             let prepared: Prepared<'_> = Prepared::new(&loaded, run);
-            let grid: Grid = Grid::plan(&prepared, self.statement, parameters, self.points, run)?;
+            let grid: Grid = Grid::plan(&prepared, self.input, parameters, self.points, run)?;
             let expected: usize = grid::point_count(constants.iter().chain(&grid.axes), run)? * loaded.properties.len();
             for (point, outcome) in self.evaluate_all(&prepared, &grid) {
                 let at: Valuation =
@@ -180,8 +178,8 @@ impl Sweep<'_> {
     }
 
     fn load(&self, constants: &Point, earlier: Option<Loaded>) -> Result<Loaded> {
-        let bindings: Bindings = Bindings { values: constants.clone(), opened: self.statement.opened.clone() };
-        let loaded: Loaded = load_with(self.file, self.statement, bindings, Extent::Needed, earlier, self.run)?;
+        let bindings: Bindings = Bindings { values: constants.clone(), opened: self.input.opened.clone() };
+        let loaded: Loaded = load_with(self.file, self.input, bindings, Extent::Needed, earlier, self.run)?;
         if loaded.properties.is_empty() {
             return Err(Fault::input("there is no property to evaluate").with_hint(
                 "give a property file, or add one",

@@ -4,10 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use parasyn_model::{Budget, Condition, FunctionId, Rational, Relation, Side, Sign, Stop, Tape};
-use parasyn_problem::{Domain, Goal, Problem, Quantity, Requirement};
+use parasyn_problem::{Domain, Problem, Quantity, Query, Specification};
 use parasyn_solver::{Unsolved, Workspace};
 use parasyn_syntax::{Error as SyntaxError, Setting, Term, TermKind};
-use parasyn_verifier::goals::{Translator, direction};
+use parasyn_verifier::queries::{Translator, direction};
 use parasyn_verifier::{Error as Fault, Extent, Loaded, ModelFile, Result, Run, Stage, load};
 use rayon::prelude::*;
 
@@ -37,10 +37,10 @@ struct Built {
     warnings: Vec<String>,
     tape: Tape,
     conditions: Vec<Condition>,
-    queries: Vec<Query>,
+    queries: Vec<PreparedQuery>,
 }
 
-struct Query {
+struct PreparedQuery {
     solver: parasyn_solver::Evaluator,
     /// Which initial state counts.
     side: Side,
@@ -81,12 +81,12 @@ impl Model {
 }
 
 fn build(file: &ModelFile, question: &Question, run: &Run) -> Result<Built> {
-    let loaded: Loaded = load(file, &question.statement, Extent::Needed, run)?;
+    let loaded: Loaded = load(file, &question.input, Extent::Needed, run)?;
     if loaded.properties.is_empty() {
         return Err(Fault::input("there is no query").with_hint("add one", Setting::Property, "'P=? [F \"target\"]'"));
     }
     let mut model: parasyn_model::Model = loaded.space.model.clone();
-    let mut requirements: Vec<Requirement> = Vec::new();
+    let mut specifications: Vec<Specification> = Vec::new();
     for property in &loaded.properties {
         let term: &Term = property.term.as_ref().map_err(Fault::clone)?;
         let TermKind::Operator(operator) = term.kind() else {
@@ -95,27 +95,27 @@ fn build(file: &ModelFile, question: &Question, run: &Run) -> Result<Built> {
             );
         };
         let direction = direction(operator, model.kind, term.span())?;
-        let goal: Goal = Translator { loaded: &loaded, model: &mut model }.goal(operator, direction, term.span())?;
-        let quantity: Quantity = Quantity::Goal(Goal { is_stepped: goal.is_better_stepped(), ..goal });
-        requirements.push(Requirement { quantity, relation: Relation::AtLeast, threshold: Rational::ZERO });
+        let query: Query = Translator { loaded: &loaded, model: &mut model }.query(operator, direction, term.span())?;
+        let quantity: Quantity = Quantity::Query(Query { is_stepped: query.is_better_stepped(), ..query });
+        specifications.push(Specification { quantity, relation: Relation::AtLeast, threshold: Rational::ZERO });
     }
     let whole: Problem =
-        Problem { model, domain: Domain::of_box(Vec::new()), requirements, objective: None, find_scheduler: false };
+        Problem { model, domain: Domain::of_box(Vec::new()), specifications, objective: None, find_scheduler: false };
     let problem: Problem = Reduced::new(&whole, Effort::Moderate, run).into_quotient().unwrap_or(whole);
     let table = &problem.model.functions;
-    let query = |goal: &Goal| -> Result<Query> {
-        let mut functions: Vec<FunctionId> = table.distinct(goal.functions());
+    let prepared = |query: &Query| -> Result<PreparedQuery> {
+        let mut functions: Vec<FunctionId> = table.distinct(query.functions());
         functions.retain(|&function| table.as_constant(function).is_none());
         // The solver outlives this call, and its limits.
-        Ok(Query {
-            solver: parasyn_solver::Evaluator::new(goal, table, &Budget::default())?,
-            side: goal.direction.side(),
+        Ok(PreparedQuery {
+            solver: parasyn_solver::Evaluator::new(query, table, &Budget::default())?,
+            side: query.direction.side(),
             functions,
         })
     };
     Ok(Built {
         queries: run.timed(Stage::Reduce, || {
-            problem.quantities().filter_map(Quantity::goal).map(query).collect::<Result<_>>()
+            problem.quantities().filter_map(Quantity::query).map(prepared).collect::<Result<_>>()
         })?,
         size: describe::size_of(&loaded.space.model),
         properties: loaded.properties.iter().map(|property| property.text.clone()).collect(),
@@ -193,12 +193,12 @@ impl Built {
                 self.conditions.iter().all(|condition| holds(condition.sign, weights[condition.function.index()]));
 
             let mut is_refused: bool = false;
-            for (query, workspace) in self.queries.iter().zip(&mut workspaces) {
+            for (prepared, workspace) in self.queries.iter().zip(&mut workspaces) {
                 // What is not solved stays NaN.
                 let mut value = f64::NAN;
                 let mut gradient: Vec<f64> = vec![f64::NAN; if with_gradients { point.len() } else { 0 }];
                 if is_well_defined {
-                    match self.solve(query, workspace, &weights, &mut value, &mut gradient) {
+                    match self.solve(prepared, workspace, &weights, &mut value, &mut gradient) {
                         Ok(()) | Err(Unsolved::NotConverged) => {}
                         Err(Unsolved::Stopped(Stop::TooLarge(reason))) => {
                             is_refused = true;
@@ -218,21 +218,21 @@ impl Built {
     /// Sets `value`, and then `gradient` unless that is empty or the value has no derivative.
     fn solve(
         &self,
-        query: &Query,
+        prepared: &PreparedQuery,
         workspace: &mut Workspace,
         weights: &[f64],
         value: &mut f64,
         gradient: &mut Vec<f64>,
     ) -> std::result::Result<(), Unsolved> {
-        *value = query.solver.evaluate(workspace, weights, query.side, TOLERANCE)?.value;
+        *value = prepared.solver.evaluate(workspace, weights, prepared.side, TOLERANCE)?.value;
         if gradient.is_empty() || !value.is_finite() {
             return Ok(());
         }
-        if query.functions.iter().any(|function| weights[function.index()] == 0.0) {
+        if prepared.functions.iter().any(|function| weights[function.index()] == 0.0) {
             return Ok(());
         }
         let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
-        query.solver.add_derivatives(workspace, weights, 1.0, &mut adjoints)?;
+        prepared.solver.add_derivatives(workspace, weights, 1.0, &mut adjoints)?;
         *gradient = self.tape.gradient(weights, &mut adjoints, gradient.len());
         Ok(())
     }

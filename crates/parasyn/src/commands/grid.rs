@@ -8,7 +8,7 @@ use parasyn_syntax::{Error as SyntaxError, Setting, Source, Type, Value, untyped
 use parasyn_verifier::evaluation::Prepared;
 use parasyn_verifier::literals::{definitions, finite, literal};
 use parasyn_verifier::region::region_alone;
-use parasyn_verifier::{Error, Loaded, ModelFile, Result, Run, Statement, Text};
+use parasyn_verifier::{Error, Input, Loaded, ModelFile, Result, Run, Text};
 
 use crate::results::Valuation;
 
@@ -86,7 +86,7 @@ impl Grid {
     /// With a `count`, each parameter that is needed and not `given` gets that many values across the region.
     pub fn plan(
         prepared: &Prepared<'_>,
-        statement: &Statement,
+        input: &Input,
         given: &[Axis],
         count: Option<usize>,
         run: &Run,
@@ -96,9 +96,9 @@ impl Grid {
             let spans: Vec<Option<Interval>> = spans(prepared.loaded, given)?;
             let open: Vec<bool> =
                 spans.iter().zip(prepared.needed_parameters()).map(|(span, needed)| span.is_none() && needed).collect();
-            if !statement.region.is_empty() || open.contains(&true) {
+            if !input.region.is_empty() || open.contains(&true) {
                 let problem: &Problem =
-                    region.insert(region_alone(prepared.loaded, prepared.model(), statement, (&open, &spans), run)?);
+                    region.insert(region_alone(prepared.loaded, prepared.model(), input, (&open, &spans), run)?);
                 let sampled = problem.domain.free.iter().filter(|&&parameter| open[parameter]).take(MAX_AXES);
                 axes.extend(sampled.map(|&parameter| across(problem, parameter, count, run)));
             }
@@ -160,7 +160,7 @@ fn value_across(range: &Interval, index: usize, count: usize) -> Rational {
     if is_close { short } else { exact }
 }
 
-pub fn is_parameter(model: &ModelFile, statement: &Statement, name: &str) -> bool {
+pub fn is_parameter(model: &ModelFile, input: &Input, name: &str) -> bool {
     model.prism.as_ref().is_none_or(|(tree, _)| {
         let is_double = |type_: Option<Type>| {
             type_.map_or_else(|| untyped_parameters(tree).contains(name), |type_| type_ == Type::Double)
@@ -170,7 +170,7 @@ pub fn is_parameter(model: &ModelFile, statement: &Statement, name: &str) -> boo
             .constants
             .iter()
             .filter(|constant| constant.name.text == name && is_double(constant.type_));
-        constants.any(|constant| constant.value.is_none() || statement.opened.iter().any(|opened| opened == name))
+        constants.any(|constant| constant.value.is_none() || input.opened.iter().any(|opened| opened == name))
     })
 }
 

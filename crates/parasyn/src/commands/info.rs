@@ -36,7 +36,7 @@ impl Model {
     /// Sizes, parameters, labels and reward structures, with the question's constants.
     pub fn info(&self, question: &Question) -> Result<Info, Error> {
         question.control.call(|run| {
-            let loaded: Loaded = load(self.file(), &question.statement, Extent::Whole, run)?;
+            let loaded: Loaded = load(self.file(), &question.input, Extent::Whole, run)?;
             let space = &loaded.space;
             Ok(Info {
                 model: describe::size_of(&space.model),

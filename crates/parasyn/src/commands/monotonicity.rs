@@ -1,11 +1,11 @@
 //! `monotonicity`: the parameters in which a value only rises, or only falls.
 
-use parasyn_checker::{Rejection, Trends};
+use parasyn_checker::{CheckedMonotonicity, Rejection};
 use parasyn_problem::support::SupportTest;
-use parasyn_problem::{Goal, Problem, Quantity, Volumes};
+use parasyn_problem::{Problem, Quantity, Query, Volumes};
 use parasyn_syntax::Setting;
 use parasyn_verifier::verdict::{Trend, trend};
-use parasyn_verifier::{CompiledQuestion, Error as Fault, ModelFile, Result, Run, Stage, Statement, compile};
+use parasyn_verifier::{CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run, Stage, compile};
 use serde::Serialize;
 
 use crate::describe;
@@ -61,8 +61,8 @@ impl Model {
 }
 
 fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Monotonicity> {
-    let statement: Statement = Statement { ignores_bounds: true, find_scheduler: false, ..question.bounds_alone() };
-    let compiled: CompiledQuestion = compile(file, &statement, run)?;
+    let input: Input = Input { ignores_bounds: true, find_scheduler: false, ..question.bounds_alone() };
+    let compiled: CompiledQuestion = compile(file, &input, run)?;
     if compiled.titles.is_empty() {
         return Err(Fault::input("there is no property").with_hint(
             "add one",
@@ -73,12 +73,12 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
     let reduced: Reduced<'_> = Reduced::new(&compiled.problem, Effort::Moderate, run);
     let (problem, axes): (&Problem, Vec<usize>) = (&reduced.problem, Volumes::new(&compiled.problem).axes().collect());
     let mut results: Vec<PropertyTrends> = Vec::new();
-    for (title, goal) in compiled.titles.iter().zip(problem.quantities().filter_map(Quantity::goal)) {
-        if goal.clock.is_some() || goal.average.is_some() {
+    for (title, query) in compiled.titles.iter().zip(problem.quantities().filter_map(Quantity::query)) {
+        if query.clock.is_some() || query.average.is_some() {
             return Err(Fault::unsupported("the monotonicity of time-bounded and long-run values"));
         }
-        let goal: Goal = goal.unfolded(&run.budget)?;
-        let trends = run.timed(Stage::Search, || proven_trends(problem, &goal, question.seed, run));
+        let query: Query = query.unfolded(&run.budget)?;
+        let trends = run.timed(Stage::Search, || proven_trends(problem, &query, question.seed, run));
         let describe = |&parameter: &usize| ParameterTrend {
             name: problem.model.parameters[parameter].clone(),
             trend: trends.as_ref().map_or(Trend::Unknown, |trends| trend(trends, parameter)),
@@ -98,12 +98,17 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
 }
 
 /// Or why there are none.
-fn proven_trends(problem: &Problem, goal: &Goal, seed: u64, run: &Run) -> std::result::Result<Trends, String> {
+fn proven_trends(
+    problem: &Problem,
+    query: &Query,
+    seed: u64,
+    run: &Run,
+) -> std::result::Result<CheckedMonotonicity, String> {
     let (table, domain) = (&problem.model.functions, &problem.domain);
-    if !SupportTest::new(goal, table, domain).over_or_any(table, &domain.ranges).is_constant {
+    if !SupportTest::new(query, table, domain).over_or_any(table, &domain.ranges).is_constant {
         return Err(
             "a transition or reward may vanish in the region, where the value can jump; keep each above 0".into()
         );
     }
-    parasyn_regions::trends(problem, goal, seed, &run.budget).map_err(|rejection: Rejection| rejection.to_string())
+    parasyn_regions::trends(problem, query, seed, &run.budget).map_err(|rejection: Rejection| rejection.to_string())
 }

@@ -6,11 +6,11 @@ use std::sync::Arc;
 use parasyn_model::Side;
 use parasyn_syntax::Setting;
 use parasyn_verifier::certificate::format::CertificateFile;
+use parasyn_verifier::family::Family;
 use parasyn_verifier::front::FrontPoint as CheckedFrontPoint;
-use parasyn_verifier::lattice::Lattice;
-use parasyn_verifier::survey::Survey;
+use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::{DIGITS, Status};
-use parasyn_verifier::{Aim, CompiledQuestion, Error as Fault, ModelFile, Point, Result, Run, Statement, Text};
+use parasyn_verifier::{Aim, CompiledQuestion, Error as Fault, Input, ModelFile, Point, Result, Run, Text};
 use serde::Serialize;
 
 use super::synthesize::{Job, SynthesisOptions};
@@ -22,8 +22,8 @@ use crate::question::Question;
 use crate::results::{Combinations, Decision, ModelSize, PropertyResult, Valuation};
 use crate::search::closing::{CheckedFront, check_front};
 use crate::search::front::FrontSearch;
+use crate::search::members::too_many;
 use crate::search::tradeoff::Found;
-use crate::search::variants::too_many;
 use crate::synthesis::{Synthesis, results};
 
 /// Choosing each next point looks at all the others.
@@ -122,14 +122,13 @@ fn pareto(file: &ModelFile, question: &Question, options: &ParetoOptions, run: &
     if !(1..=MAX_POINTS).contains(&options.points) {
         return Err(Fault::input(format!("a front has from 1 to {MAX_POINTS} points, not {}", options.points)));
     }
-    let mut statement: Statement =
-        Statement { objective: None, front: Some(options.objectives.clone()), ..question.statement.clone() };
-    let empty: Front = match trace(file, &statement, question, options.points, run)? {
+    let mut input: Input = Input { objective: None, front: Some(options.objectives.clone()), ..question.input.clone() };
+    let empty: Front = match trace(file, &input, question, options.points, run)? {
         front if front.status == Status::Unknown && front.reason.is_none() => front,
         front => return Ok(front),
     };
     // Synthesis tries harder to meet the bounds, and can prove that nothing does.
-    let bounds: Statement = Statement { front: None, ..statement.clone() };
+    let bounds: Input = Input { front: None, ..input.clone() };
     let answer: Synthesis = match (Job { file, question, options: &SynthesisOptions::default(), run }).answer(&bounds) {
         Err(Fault::Input(_)) => return Ok(Front { reason: Some("the search found no valuation".into()), ..empty }),
         answer => answer?,
@@ -139,8 +138,8 @@ fn pareto(file: &ModelFile, question: &Question, options: &ParetoOptions, run: &
         return Ok(Front { status, reason, region, warnings, certificate, ..empty });
     }
     let start: Vec<String> = answer.valuation.iter().map(|(name, value)| format!("{name}={value}")).collect();
-    statement.at = vec![Text::of(Setting::At, &start.join(","))];
-    let mut front: Front = trace(file, &statement, question, options.points, run)?;
+    input.at = vec![Text::of(Setting::At, &start.join(","))];
+    let mut front: Front = trace(file, &input, question, options.points, run)?;
     if front.status == Status::Unknown {
         front
             .reason
@@ -149,30 +148,30 @@ fn pareto(file: &ModelFile, question: &Question, options: &ParetoOptions, run: &
     Ok(front)
 }
 
-fn trace(file: &ModelFile, statement: &Statement, question: &Question, wanted: usize, run: &Run) -> Result<Front> {
-    let lattice: Lattice = Lattice::of(file, statement, run)?;
-    let mut search: FrontSearch<'_> = FrontSearch::new(Survey::new(file, statement, &lattice), question, run);
+fn trace(file: &ModelFile, input: &Input, question: &Question, wanted: usize, run: &Run) -> Result<Front> {
+    let family: Family = Family::of(file, input, run)?;
+    let mut search: FrontSearch<'_> = FrontSearch::new(MemberResults::new(file, input, &family), question, run);
     let found: Vec<Found> = search.search(wanted)?;
     let stop: Option<String> = run.budget.check().err().map(|stop| stop.to_string());
 
     let mut models: BTreeMap<Point, Arc<CompiledQuestion>> = search.keep_models_of(&found);
     let closing: Run = run.closing_helper();
-    let first: Arc<CompiledQuestion> = search.shown_variant(&found, &closing)?;
-    models.insert(first.statement.combination.point(), Arc::clone(&first));
+    let first: Arc<CompiledQuestion> = search.shown_member(&found, &closing)?;
+    models.insert(first.input.assignment.point(), Arc::clone(&first));
     if !found.is_empty() {
         first.regional_warnings(&closing).into_iter().for_each(|warning| run.warn(warning));
-        search.survey.warn_of_gaps(run);
-        if search.survey.points.is_none() {
+        search.member_results.warn_of_gaps(run);
+        if search.member_results.points.is_none() {
             run.warn(format!("the search was local, since {}", too_many()));
         }
     }
 
     let CheckedFront { points, proofs, stop: unchecked } =
-        check_front(&found, models, &search.survey, question.wants_certificate, run)?;
+        check_front(&found, models, &search.member_results, question.wants_certificate, run)?;
     let certificate: Option<CertificateFile> =
         CertificateFile::of_front(file, &points, proofs, run).filter(|_| question.wants_certificate);
     Ok(Front {
-        reason: stop.or(search.survey.stop.as_ref().or(unchecked.as_ref()).map(ToString::to_string)),
+        reason: stop.or(search.member_results.stop.as_ref().or(unchecked.as_ref()).map(ToString::to_string)),
         combinations: search.combinations(),
         certificate: certificate.map(|file| Certificate(Arc::new(file))),
         ..Front::new(&first, &points, run)
@@ -185,7 +184,7 @@ impl Front {
             run.warn(MEMORYLESS);
         }
         Front {
-            model: describe::size_of_variant(compiled),
+            model: describe::size_of_member(compiled),
             status: if points.is_empty() { Status::Unknown } else { Status::Feasible },
             reason: None,
             objectives: compiled.objectives.clone(),

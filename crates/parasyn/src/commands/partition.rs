@@ -2,18 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use parasyn_checker::{Arithmetic, Findings, sift};
+use parasyn_checker::{Arithmetic, Findings, drop_failed_proofs};
 use parasyn_model::number::format;
 use parasyn_model::{Interval, Stop};
 use parasyn_problem::Volumes;
 use parasyn_problem::proof::{Cell, Evidence, leaves};
 use parasyn_regions::{Shard, Tree, Wanted};
-use parasyn_verifier::certificate::{checked, reopen, statement_of};
-use parasyn_verifier::lattice::Lattice;
-use parasyn_verifier::survey::{Part, Survey};
+use parasyn_verifier::certificate::{checked, input_of, reopen};
+use parasyn_verifier::family::Family;
+use parasyn_verifier::member_results::{MemberResult, MemberResults};
 use parasyn_verifier::verdict::{Conclusion, Kind, PartitionVerdict, Verdict};
 use parasyn_verifier::{
-    CompiledQuestion, Error as Fault, ModelFile, Outline, Point, Result, Run, Stage, Statement, compile,
+    CompiledQuestion, Error as Fault, Input, ModelFile, Outline, Point, Result, Run, Stage, compile,
 };
 use serde::Serialize;
 
@@ -28,7 +28,7 @@ use crate::results::{ModelSize, Valuation};
 use crate::search::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, require_bounds, with_decider};
 use crate::search::decision::{Decided, find_witness};
 use crate::search::ledger::{Entry, Ledger, waves};
-use crate::search::variants::too_many;
+use crate::search::members::too_many;
 
 /// The search goes this much beyond the coverage, since the verifier adds the volumes up in another order.
 const COVERAGE_MARGIN: f64 = 1e-12;
@@ -129,15 +129,16 @@ impl Model {
 
 fn partition(file: &ModelFile, question: &Question, options: &PartitionOptions, run: &Run) -> Result<Partition> {
     options.validate()?;
-    let statement: Statement = Statement { measures_volume: true, ..question.bounds_alone() };
-    let lattice: Lattice = Lattice::of(file, &statement, run)?;
-    let survey: Survey<'_> = Survey::new(file, &statement, &lattice);
+    let input: Input = Input { measures_volume: true, ..question.bounds_alone() };
+    let family: Family = Family::of(file, &input, run)?;
+    let member_results: MemberResults<'_> = MemberResults::new(file, &input, &family);
     let split = |compiled: &CompiledQuestion, run: &Run| split(compiled, question, options, run);
-    let mut answer: Partition = if lattice.has_parameters() {
-        let points: Vec<Point> = survey.points.clone().ok_or_else(|| Fault::from(Stop::TooLarge(too_many())))?;
-        over_variants(Ledger::new(survey), &points, split, Some(question), options, run)?
+    let mut answer: Partition = if family.has_parameters() {
+        let points: Vec<Point> =
+            member_results.points.clone().ok_or_else(|| Fault::from(Stop::TooLarge(too_many())))?;
+        over_members(Ledger::new(member_results), &points, split, Some(question), options, run)?
     } else {
-        let compiled: CompiledQuestion = compile(file, &statement, run)?;
+        let compiled: CompiledQuestion = compile(file, &input, run)?;
         let decided: Decided = split(&compiled, run)?;
         let mut answer: Partition = over_one_model(file, &compiled, decided, question.wants_certificate, options, run)?;
         if answer.lacks_witness(options) {
@@ -155,7 +156,7 @@ fn split(compiled: &CompiledQuestion, question: &Question, options: &PartitionOp
     require_bounds(compiled)?;
     let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
     let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
-    let reduced: Reduced<'_> = Reduced::new(problem, Effort::Thorough, run).with_shortcuts(run);
+    let reduced: Reduced<'_> = Reduced::new(problem, Effort::Thorough, run).with_big_steps(run);
     tree.aim_for(options.coverage);
     let limit: BoxLimit = box_limit(&reduced.problem, question, Effort::Thorough);
     let reason: Option<String> = with_decider(reduced.for_boxes(), Wanted::Partition, run, |decider| {
@@ -171,8 +172,9 @@ fn split(compiled: &CompiledQuestion, question: &Question, options: &PartitionOp
     })?;
     let mut evidence: Evidence = Evidence::default();
     reduced.submit(tree.cells(), &mut evidence);
-    let findings: Findings =
-        run.timed(Stage::Verify, || sift(problem, &mut evidence, Arithmetic::Doubles, &run.closing_budget()))?;
+    let findings: Findings = run.timed(Stage::Verify, || {
+        drop_failed_proofs(problem, &mut evidence, Arithmetic::Doubles, &run.closing_budget())
+    })?;
     Ok(Decided { evidence, findings, reason })
 }
 
@@ -183,13 +185,13 @@ fn merge(file: &ModelFile, pieces: &[Certificate], options: &PartitionOptions, r
             "a merge takes certificates of `partition` runs on the same model, properties and region",
         ));
     }
-    let statement: Statement = statement_of(file, &pieces[0].0)?;
-    let lattice: Lattice = Lattice::of(file, &statement, run).map_err(Fault::rejected)?;
+    let input: Input = input_of(file, &pieces[0].0)?;
+    let family: Family = Family::of(file, &input, run).map_err(Fault::rejected)?;
     let join = |compiled: &CompiledQuestion, run: &Run| joined(pieces, compiled, run);
-    let mut answer: Partition = if lattice.has_parameters() {
-        let points: Vec<Vec<Point>> = pieces.iter().map(|piece| piece.0.points(&lattice)).collect::<Result<_>>()?;
+    let mut answer: Partition = if family.has_parameters() {
+        let points: Vec<Vec<Point>> = pieces.iter().map(|piece| piece.0.points(&family)).collect::<Result<_>>()?;
         let points: Vec<Point> = BTreeSet::from_iter(points.concat()).into_iter().collect();
-        over_variants(Ledger::new(Survey::new(file, &statement, &lattice)), &points, join, None, options, run)?
+        over_members(Ledger::new(MemberResults::new(file, &input, &family)), &points, join, None, options, run)?
     } else {
         let (compiled, _) = reopen(file, &pieces[0].0, run)?;
         let merged: Decided = join(&compiled, run)?;
@@ -208,7 +210,7 @@ fn joined(pieces: &[Certificate], compiled: &CompiledQuestion, run: &Run) -> Res
     for piece in pieces.iter().rev() {
         let Evidence { cells, classes, rewrites, .. } = piece.0.evidence(compiled)?;
         // A piece that was stopped may not have come to this variant.
-        if cells.is_empty() && !compiled.statement.combination.is_empty() {
+        if cells.is_empty() && !compiled.input.assignment.is_empty() {
             continue;
         }
         leaves(&cells, &compiled.problem.domain)
@@ -235,7 +237,7 @@ fn over_one_model(
 }
 
 /// A merge has no `question`.
-fn over_variants(
+fn over_members(
     mut ledger: Ledger<'_>,
     points: &[Point],
     split: impl Fn(&CompiledQuestion, &Run) -> Result<Decided> + Sync,
@@ -246,7 +248,7 @@ fn over_variants(
     let wants_certificate: bool = question.is_none_or(|question| question.wants_certificate);
     let (mut first_reason, mut done, mut boxes): (Option<String>, usize, usize) = (None, 0, 0);
     for wave in waves(points) {
-        let results = ledger.survey.visit(wave, run, |compiled, run| {
+        let results = ledger.member_results.visit(wave, run, |compiled, run| {
             let Decided { evidence, findings, reason } = split(&compiled, run)?;
             let entry: Entry =
                 Entry::new(Kind::Partition, &compiled, &findings, wants_certificate.then_some(&evidence), run)?;
@@ -260,35 +262,35 @@ fn over_variants(
         done += wave.len();
         run.tell_boxes(boxes, options.coverage * done as f64 / points.len() as f64);
     }
-    let (compiled, conclusion) = ledger.survey.join(None, run)?;
-    let Conclusion::Partition(verdict) = &conclusion else { return Err(ledger.survey.failure()) };
+    let (compiled, conclusion) = ledger.member_results.join(None, run)?;
+    let Conclusion::Partition(verdict) = &conclusion else { return Err(ledger.member_results.failure()) };
     let mut answer: Partition = Partition::new(&compiled, verdict, options, run);
     answer.reason = first_reason.or(ledger.stop()).filter(|_| answer.unknown > 1.0 - options.coverage);
     answer.certificate = ledger.certificate(&compiled, &conclusion, run);
     if let Some(question) = question {
-        search_variants_for_witnesses(&mut answer, &ledger.survey, question, options, run);
+        search_members_for_witnesses(&mut answer, &ledger.member_results, question, options, run);
     }
     Ok(answer)
 }
 
-fn search_variants_for_witnesses(
+fn search_members_for_witnesses(
     answer: &mut Partition,
-    survey: &Survey<'_>,
+    member_results: &MemberResults<'_>,
     question: &Question,
     options: &PartitionOptions,
     run: &Run,
 ) {
     let helper: Run = run.helper();
-    for part in survey.parts().filter(|part| has_unknown_box(part)).take(MAX_SEARCHED_COMBINATIONS) {
+    for part in member_results.parts().filter(|part| has_unknown_box(part)).take(MAX_SEARCHED_COMBINATIONS) {
         if answer.lacks_witness(options)
-            && let Ok(compiled) = survey.variant(&part.point, &helper)
+            && let Ok(compiled) = member_results.member(&part.point, &helper)
         {
             answer.search_for_witnesses(&compiled, question, &helper);
         }
     }
 }
 
-fn has_unknown_box(part: &Part) -> bool {
+fn has_unknown_box(part: &MemberResult) -> bool {
     let Some(Conclusion::Partition(verdict)) = &part.conclusion else { return false };
     verdict.boxes.iter().any(|(_, verdict)| *verdict == Verdict::Unknown)
 }
@@ -358,7 +360,7 @@ impl Partition {
         };
         let [safe, unsafe_, unknown] = verdict.shares;
         Partition {
-            model: describe::size_of_variant(compiled),
+            model: describe::size_of_member(compiled),
             safe,
             unsafe_,
             unknown,

@@ -1,10 +1,10 @@
 //! `region`: one verdict, with a witness of each kind if it is mixed.
 
 use parasyn_problem::Problem;
-use parasyn_verifier::lattice::Lattice;
-use parasyn_verifier::survey::{Part, Survey};
+use parasyn_verifier::family::Family;
+use parasyn_verifier::member_results::{MemberResult, MemberResults};
 use parasyn_verifier::verdict::{Conclusion, Kind, RegionVerdict, Verdict};
-use parasyn_verifier::{CompiledQuestion, ModelFile, Point, Result, Run, Statement};
+use parasyn_verifier::{CompiledQuestion, Input, ModelFile, Point, Result, Run};
 use serde::Serialize;
 
 use crate::certificate::Certificate;
@@ -16,9 +16,9 @@ use crate::results::{ModelSize, Valuation};
 use crate::search::boxes::{compile_bounds, require_bounds};
 use crate::search::decision::{Decided, decide, find_witnesses};
 use crate::search::ledger::{Entry, Ledger, waves};
+use crate::search::members::{MemberSearch, too_many};
 use crate::search::methods::Method;
 use crate::search::neighbourhood::scattered;
-use crate::search::variants::{VariantSearch, too_many};
 
 /// Of too many combinations to cover, so many are searched for witnesses.
 const SAMPLED: usize = 200;
@@ -66,12 +66,12 @@ impl Model {
 }
 
 fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnswer> {
-    let statement: Statement = question.bounds_alone();
-    let lattice: Lattice = Lattice::of(file, &statement, run)?;
-    if lattice.has_parameters() {
-        return over_variants(Ledger::new(Survey::new(file, &statement, &lattice)), question, run);
+    let input: Input = question.bounds_alone();
+    let family: Family = Family::of(file, &input, run)?;
+    if family.has_parameters() {
+        return over_members(Ledger::new(MemberResults::new(file, &input, &family)), question, run);
     }
-    let compiled: CompiledQuestion = compile_bounds(file, &statement, run)?;
+    let compiled: CompiledQuestion = compile_bounds(file, &input, run)?;
     let Decided { evidence, findings, reason } = decide(&compiled.problem, question, run)?;
     let verdict: RegionVerdict = RegionVerdict::new(&compiled.problem, &findings)?;
     let mut answer: RegionAnswer = RegionAnswer::new(&compiled, &verdict, run).explained(reason);
@@ -82,10 +82,13 @@ fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnsw
 }
 
 /// Once one variant stays undecided, the region can only turn out mixed, and the others are searched for witnesses.
-fn over_variants(mut ledger: Ledger<'_>, question: &Question, run: &Run) -> Result<RegionAnswer> {
-    let mut reason: Option<String> = ledger.survey.points.is_none().then(too_many);
-    let points: Vec<Point> =
-        ledger.survey.points.clone().unwrap_or_else(|| scattered(ledger.survey.lattice, SAMPLED, question.seed));
+fn over_members(mut ledger: Ledger<'_>, question: &Question, run: &Run) -> Result<RegionAnswer> {
+    let mut reason: Option<String> = ledger.member_results.points.is_none().then(too_many);
+    let points: Vec<Point> = ledger
+        .member_results
+        .points
+        .clone()
+        .unwrap_or_else(|| scattered(ledger.member_results.family, SAMPLED, question.seed));
     // The two ends are the likeliest to disagree.
     let order: Vec<Point> =
         points.iter().rev().take(1).chain(points.iter().take(points.len().saturating_sub(1))).cloned().collect();
@@ -98,9 +101,11 @@ fn over_variants(mut ledger: Ledger<'_>, question: &Question, run: &Run) -> Resu
             break;
         }
     }
-    if ledger.survey.points.is_none() && showing(&ledger, true).is_none() {
-        let survey: Survey<'_> = Survey::new(ledger.survey.file, ledger.survey.statement, ledger.survey.lattice);
-        let mut search: VariantSearch<'_> = VariantSearch::new(Ledger::new(survey), question, Method::Auto, None, run);
+    if ledger.member_results.points.is_none() && showing(&ledger, true).is_none() {
+        let member_results: MemberResults<'_> =
+            MemberResults::new(ledger.member_results.file, ledger.member_results.input, ledger.member_results.family);
+        let mut search: MemberSearch<'_> =
+            MemberSearch::new(Ledger::new(member_results), question, Method::Auto, None, run);
         search.search()?;
         visit(&mut ledger, search.best.map(|best| best.point).as_slice(), find_witnesses, question, run)?;
     }
@@ -109,8 +114,8 @@ fn over_variants(mut ledger: Ledger<'_>, question: &Question, run: &Run) -> Resu
             [satisfying, violating].into_iter().filter(|each| !each.1).map(|each| each.0).collect();
         visit(&mut ledger, &unseen, find_witnesses, question, run)?;
     }
-    let (compiled, conclusion) = ledger.survey.join(None, run)?;
-    let Conclusion::Region(verdict) = &conclusion else { return Err(ledger.survey.failure()) };
+    let (compiled, conclusion) = ledger.member_results.join(None, run)?;
+    let Conclusion::Region(verdict) = &conclusion else { return Err(ledger.member_results.failure()) };
     let reason: Option<String> = reason.or(run.budget.check().err().map(|stop| stop.to_string()));
     let certificate: Option<Certificate> = ledger.certificate(&compiled, &conclusion, run);
     Ok(RegionAnswer { certificate, ..RegionAnswer::new(&compiled, verdict, run).explained(reason) })
@@ -124,7 +129,7 @@ fn visit(
     question: &Question,
     run: &Run,
 ) -> Result<Option<String>> {
-    let results = ledger.survey.visit(points, run, |compiled, run| {
+    let results = ledger.member_results.visit(points, run, |compiled, run| {
         require_bounds(&compiled)?;
         let Decided { evidence, findings, reason } = search(&compiled.problem, question, run)?;
         Ok((
@@ -142,7 +147,7 @@ fn visit(
 
 /// A variant with valuations of this kind, and whether it has a witness.
 fn showing(ledger: &Ledger<'_>, satisfying: bool) -> Option<(Point, bool)> {
-    let shown = |part: &Part| {
+    let shown = |part: &MemberResult| {
         let Some(Conclusion::Region(own)) = &part.conclusion else { return None };
         let (has_witness, verdict): (bool, Verdict) = if satisfying {
             (own.satisfying.is_some(), Verdict::Safe)
@@ -151,7 +156,7 @@ fn showing(ledger: &Ledger<'_>, satisfying: bool) -> Option<(Point, bool)> {
         };
         (has_witness || own.verdict == verdict).then(|| (part.point.clone(), has_witness))
     };
-    ledger.survey.parts().filter_map(shown).min_by_key(|each| !each.1)
+    ledger.member_results.parts().filter_map(shown).min_by_key(|each| !each.1)
 }
 
 impl RegionAnswer {
@@ -163,14 +168,14 @@ impl RegionAnswer {
     pub(crate) fn new(compiled: &CompiledQuestion, verdict: &RegionVerdict, run: &Run) -> RegionAnswer {
         let is_mixed: bool = verdict.verdict == Verdict::Mixed;
         RegionAnswer {
-            model: describe::size_of_variant(compiled),
+            model: describe::size_of_member(compiled),
             verdict: verdict.verdict,
             reason: None,
             satisfying: verdict.satisfying.as_ref().map(|point| describe::valuation(compiled, None, point.valuation())),
             violating: verdict
                 .violating
                 .as_ref()
-                .map(|values| describe::valuation(compiled, verdict.violating_variant.as_ref(), values)),
+                .map(|values| describe::valuation(compiled, verdict.violating_member.as_ref(), values)),
             undecided: verdict.undecided,
             ill_defined: compiled.outline().ill_defined,
             box_count: verdict.box_count,

@@ -3,7 +3,7 @@
 use parasyn_problem::Problem;
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::literals::single_values;
-use parasyn_verifier::{CompiledQuestion, ModelFile, RepairTerms, Result, Run, Statement, TransitionFilter, compile};
+use parasyn_verifier::{CompiledQuestion, Input, ModelFile, RepairTerms, Result, Run, TransitionFilter, compile};
 
 use super::synthesize::{Job, SynthesisOptions};
 use crate::error::Error;
@@ -55,9 +55,9 @@ fn repair(file: &ModelFile, question: &Question, options: &RepairOptions, run: &
     let transitions =
         transitions.map(|Transitions { actions, modules, states }| TransitionFilter { actions, modules, states });
     let terms: RepairTerms = RepairTerms { cost, budget, max_change, transitions };
-    let statement: Statement = Statement { objective: None, repair: Some(terms), ..question.statement.clone() };
+    let input: Input = Input { objective: None, repair: Some(terms), ..question.input.clone() };
     let options: SynthesisOptions = SynthesisOptions { solved_model, ..SynthesisOptions::default() };
-    let mut answer: Synthesis = Job { file, question, options: &options, run }.answer(&statement)?;
+    let mut answer: Synthesis = Job { file, question, options: &options, run }.answer(&input)?;
     if !answer.model.discrete.is_empty() {
         answer.before = at_old_values(file, question, &run.helper());
     }
@@ -66,11 +66,11 @@ fn repair(file: &ModelFile, question: &Question, options: &RepairOptions, run: &
 
 /// The bounds in the unrepaired model, which with discrete parameters need be no variant of the question.
 fn at_old_values(file: &ModelFile, question: &Question, run: &Run) -> Option<Vec<PropertyResult>> {
-    let mut statement: Statement = Statement { region: Vec::new(), ..question.bounds_alone() };
-    statement.constants.extend_from_slice(&question.statement.at);
-    let given = single_values(&statement.constants, run).ok()?;
-    statement.opened.retain(|name| given.iter().any(|given| given.0.text == *name));
-    let compiled: CompiledQuestion = compile(file, &statement, run).ok()?;
+    let mut input: Input = Input { region: Vec::new(), ..question.bounds_alone() };
+    input.constants.extend_from_slice(&question.input.at);
+    let given = single_values(&input.constants, run).ok()?;
+    input.opened.retain(|name| given.iter().any(|given| given.0.text == *name));
+    let compiled: CompiledQuestion = compile(file, &input, run).ok()?;
     let (problem, old) = (
         Problem { find_scheduler: false, ..compiled.problem.clone() },
         Candidate { valuation: Vec::new(), scheduler: None },

@@ -4,7 +4,7 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{Model, Rational, Side, Tape};
 use parasyn_solver::{Evaluator, Workspace};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
-use parasyn_verifier::goals::{Translator, direction, relation};
+use parasyn_verifier::queries::{Translator, direction, relation};
 use parasyn_verifier::{Error, Loaded, Result, Run};
 
 use crate::results::Derivative;
@@ -23,10 +23,10 @@ pub fn derivatives(loaded: &Loaded, term: &Term, valuation: &[Rational], run: &R
     };
     let mut model: Model = loaded.space.model.clone();
     let direction = direction(operator, model.kind, term.span())?;
-    let goal = Translator { loaded, model: &mut model }.goal(operator, direction, term.span()).map_err(|error| {
+    let query = Translator { loaded, model: &mut model }.query(operator, direction, term.span()).map_err(|error| {
         error.with_help("a sensitivity keeps the parameters open; without it, the value is computed")
     })?;
-    let (evaluator, tape) = (Evaluator::new(&goal, &model.functions, &run.budget)?, Tape::new(&model.functions));
+    let (evaluator, tape) = (Evaluator::new(&query, &model.functions, &run.budget)?, Tape::new(&model.functions));
     let (mut weights, mut workspace) = (Vec::new(), Workspace::default());
     tape.evaluate(&valuation.iter().map(to_f64).collect::<Vec<f64>>(), &mut weights);
     if model.graph.functions().iter().any(|function| weights[function.index()] == 0.0) {

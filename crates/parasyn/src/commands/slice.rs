@@ -79,8 +79,8 @@ impl Slice {
             height: shown.get(1).map_or([0.0, 1.0], |&axis| ends(own, axis)),
             verdict,
         };
-        let cut = partition.boxes.iter().filter(|(own, _)| hidden.iter().all(|&axis| meets(own, axis)));
-        let mut tiles: Vec<Tile> = cut.map(|(own, verdict)| tile(own, Some(*verdict))).collect();
+        let feedback = partition.boxes.iter().filter(|(own, _)| hidden.iter().all(|&axis| meets(own, axis)));
+        let mut tiles: Vec<Tile> = feedback.map(|(own, verdict)| tile(own, Some(*verdict))).collect();
         if outline.has_holes() {
             tiles.extend(outside(outline, tile(ranges, None), &shown, values.iter().map(to_f64).collect()));
         }
@@ -95,12 +95,12 @@ impl Slice {
 
 /// For each real parameter, then each discrete one.
 fn given_values(compiled: &CompiledQuestion, fixed: &[Text], run: &Run) -> Result<Vec<Option<Rational>>> {
-    let (texts, combination) = (fixed.iter().cloned().map(Text::into_inner), &compiled.statement.combination);
+    let (texts, assignment) = (fixed.iter().cloned().map(Text::into_inner), &compiled.input.assignment);
     let (discrete, real): (Vec<_>, Vec<_>) = single_values(&texts.collect::<Vec<_>>(), run)?
         .into_iter()
-        .partition(|given| combination.get(&given.0.text).is_some());
+        .partition(|given| assignment.get(&given.0.text).is_some());
     let mut values: Vec<Option<Rational>> = compiled.loaded.point_of(&real)?;
-    for (name, _) in &combination.0 {
+    for (name, _) in &assignment.0 {
         let not_whole = || Error::input(format!("`{}` takes whole numbers", name.text));
         let given: Option<&(Name, Value)> = discrete.iter().find(|given| given.0.text == name.text);
         values.push(given.map(|given| given.1.to_int().map(Rational::from).ok_or_else(not_whole)).transpose()?);

@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering;
 use parasyn_model::Rational;
 use parasyn_model::number::from_f64_shortest;
 use parasyn_synthesis::Candidate;
-use parasyn_verifier::lattice::Lattice;
-use parasyn_verifier::survey::Survey;
+use parasyn_verifier::family::Family;
+use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::{Conclusion, Status, SynthesisVerdict};
-use parasyn_verifier::{CompiledQuestion, Error as Fault, ModelFile, Result, Run, Statement, compile};
+use parasyn_verifier::{CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run, compile};
 
 use super::export::solved_model;
 use crate::certificate::Certificate;
@@ -20,9 +20,9 @@ use crate::results::Combinations;
 use crate::search::boxes::Reduced;
 use crate::search::driver::SynthesisDriver;
 use crate::search::ledger::Ledger;
+use crate::search::members::{MemberSearch, too_many};
 use crate::search::methods::{Method, Searched};
 use crate::search::solving::{Proved, Solving};
-use crate::search::variants::{VariantSearch, too_many};
 use crate::synthesis::{Closest, Optimum, Synthesis, results};
 
 const TOO_LOOSE: &str =
@@ -52,7 +52,7 @@ impl Model {
         question: &Question,
         options: &SynthesisOptions,
     ) -> std::result::Result<Synthesis, Error> {
-        question.control.call(|run| Job { file: self.file(), question, options, run }.answer(&question.statement))
+        question.control.call(|run| Job { file: self.file(), question, options, run }.answer(&question.input))
     }
 }
 
@@ -64,15 +64,15 @@ pub(super) struct Job<'a> {
 }
 
 impl Job<'_> {
-    pub fn answer(&self, statement: &Statement) -> Result<Synthesis> {
+    pub fn answer(&self, input: &Input) -> Result<Synthesis> {
         if let Some(gap) = self.options.guarantee.filter(|gap| !(*gap > 0.0 && gap.is_finite())) {
             return Err(Fault::input(format!("a guarantee must be a positive number and finite, not {gap}")));
         }
-        let lattice: Lattice = Lattice::of(self.file, statement, self.run)?;
-        if lattice.has_parameters() {
-            self.over_variants(Survey::new(self.file, statement, &lattice))
+        let family: Family = Family::of(self.file, input, self.run)?;
+        if family.has_parameters() {
+            self.over_members(MemberResults::new(self.file, input, &family))
         } else {
-            self.over_one_model(&compile(self.file, statement, self.run)?)
+            self.over_one_model(&compile(self.file, input, self.run)?)
         }
     }
 
@@ -96,32 +96,37 @@ impl Job<'_> {
         Ok(answer)
     }
 
-    fn over_variants(&self, survey: Survey<'_>) -> Result<Synthesis> {
-        let (run, is_covered): (&Run, bool) = (self.run, survey.points.is_some());
-        let mut search: VariantSearch<'_> =
-            VariantSearch::new(Ledger::new(survey), self.question, self.options.method, self.options.guarantee, run);
+    fn over_members(&self, member_results: MemberResults<'_>) -> Result<Synthesis> {
+        let (run, is_covered): (&Run, bool) = (self.run, member_results.points.is_some());
+        let mut search: MemberSearch<'_> = MemberSearch::new(
+            Ledger::new(member_results),
+            self.question,
+            self.options.method,
+            self.options.guarantee,
+            run,
+        );
         search.search()?;
         let reason: Option<String> = search.prove()?;
         let combinations: Option<Combinations> = search.combinations();
-        let VariantSearch { ledger, best, steps, bounds, .. } = search;
-        let (compiled, conclusion) = ledger.survey.join(self.gap(), run)?;
+        let MemberSearch { ledger, best, steps, bounds, .. } = search;
+        let (compiled, conclusion) = ledger.member_results.join(self.gap(), run)?;
         let (Conclusion::Synthesis(verdict), Some(best)) = (&conclusion, best) else {
-            return Err(ledger.survey.failure());
+            return Err(ledger.member_results.failure());
         };
         if !is_covered && reason.is_none() && verdict.good_side.is_some() && !verdict.is_global_optimum() {
             run.warn(format!("the search was local, since {}", too_many()));
         }
         let mut closest: Option<Closest> = None;
         if verdict.status == Status::Unknown {
-            let variant: CompiledQuestion = ledger.survey.variant(&best.point, &run.closing_helper())?;
-            closest = self.closest(&variant, verdict, best.searched.outcome.closest.as_ref());
+            let member: CompiledQuestion = ledger.member_results.member(&best.point, &run.closing_helper())?;
+            closest = self.closest(&member, verdict, best.searched.outcome.closest.as_ref());
         }
         let certificate: Option<Certificate> = ledger.certificate(&compiled, &conclusion, run);
         let mut answer: Synthesis = self.report(&compiled, verdict, best.searched, reason);
         if let (Some(objective), Some(good_side)) = (&mut answer.objective, verdict.good_side)
             && self.options.guarantee.is_none()
             && objective.optimum != Optimum::Global
-            && let Some(optimum) = ledger.survey.enumerated_optimum(&bounds, verdict)
+            && let Some(optimum) = ledger.member_results.enumerated_optimum(&bounds, verdict)
         {
             objective.add_enumeration(&optimum, good_side);
         }

@@ -74,7 +74,7 @@ impl Model {
                 accepted: true,
                 question: certificate.question().clone(),
                 properties: compiled.titles.iter().map(|title| title.text.clone()).collect(),
-                definitions: definitions_in_properties(&compiled.statement, run)?,
+                definitions: definitions_in_properties(&compiled.input, run)?,
                 guarantee: gap.as_ref().map(format),
                 answer,
             })

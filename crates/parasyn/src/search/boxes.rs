@@ -8,10 +8,10 @@ use parasyn_problem::product::WeightedSum;
 use parasyn_problem::proof::{Cell, Evidence};
 use parasyn_problem::rewriting::Rewrite;
 use parasyn_regions::{Decider, Tree, Wanted, Witness};
-use parasyn_solver::{bisimulation_classes, lifting_cost, with_shortcuts};
+use parasyn_solver::{bisimulation_classes, lifting_cost, with_big_steps};
 use parasyn_syntax::Setting;
 use parasyn_synthesis::{SchedulerAdvisor, SearchContext};
-use parasyn_verifier::{CompiledQuestion, Error, ModelFile, Run, Stage, Statement, compile};
+use parasyn_verifier::{CompiledQuestion, Error, Input, ModelFile, Run, Stage, compile};
 
 use crate::question::Question;
 
@@ -111,8 +111,8 @@ impl<'a> Reduced<'a> {
     }
 
     /// Adds the rewritings that make bounds over boxes tighter.
-    pub fn with_shortcuts(self, run: &Run) -> Reduced<'a> {
-        Reduced { rewritten: run.timed(Stage::Reduce, || with_shortcuts(&self.problem, &run.budget)), ..self }
+    pub fn with_big_steps(self, run: &Run) -> Reduced<'a> {
+        Reduced { rewritten: run.timed(Stage::Reduce, || with_big_steps(&self.problem, &run.budget)), ..self }
     }
 
     pub fn into_quotient(self) -> Option<Problem> {
@@ -156,8 +156,8 @@ pub fn with_decider<T>(
 }
 
 /// For a command that makes no sense without a bound.
-pub fn compile_bounds(file: &ModelFile, statement: &Statement, run: &Run) -> Result<CompiledQuestion, Error> {
-    let compiled: CompiledQuestion = compile(file, statement, run)?;
+pub fn compile_bounds(file: &ModelFile, input: &Input, run: &Run) -> Result<CompiledQuestion, Error> {
+    let compiled: CompiledQuestion = compile(file, input, run)?;
     require_bounds(&compiled).map(|()| compiled)
 }
 

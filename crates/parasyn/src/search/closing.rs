@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parasyn_problem::proof::Evidence;
 use parasyn_verifier::certificate::format::StoredPart;
 use parasyn_verifier::front::FrontPoint;
-use parasyn_verifier::survey::Survey;
+use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
 use rayon::prelude::*;
 
@@ -27,7 +27,7 @@ pub struct CheckedFront {
 pub fn check_front(
     found: &[Found],
     mut models: BTreeMap<Point, Arc<CompiledQuestion>>,
-    survey: &Survey<'_>,
+    member_results: &MemberResults<'_>,
     wants_certificate: bool,
     run: &Run,
 ) -> Result<CheckedFront> {
@@ -35,8 +35,9 @@ pub fn check_front(
     let mut accepted: Vec<(&Found, FrontPoint)> = Vec::new();
     let mut stop: Option<Error> = None;
     for wave in waves(found) {
-        let results: Vec<Result<FrontPoint>> =
-            run.timed(Stage::Verify, || wave.par_iter().map(|each| check(each, &models, survey, &closing)).collect());
+        let results: Vec<Result<FrontPoint>> = run.timed(Stage::Verify, || {
+            wave.par_iter().map(|each| check(each, &models, member_results, &closing)).collect()
+        });
         for (each, result) in wave.iter().zip(results) {
             match result {
                 Ok(point) => {
@@ -64,21 +65,21 @@ pub fn check_front(
 fn check(
     found: &Found,
     models: &BTreeMap<Point, Arc<CompiledQuestion>>,
-    survey: &Survey<'_>,
+    member_results: &MemberResults<'_>,
     closing: &Run,
 ) -> Result<FrontPoint> {
     closing.budget.check()?;
     let compiled: Arc<CompiledQuestion> = match models.get(&found.point) {
         Some(compiled) => Arc::clone(compiled),
-        None => Arc::new(survey.variant(&found.point, &closing.helper())?),
+        None => Arc::new(member_results.member(&found.point, &closing.helper())?),
     };
     FrontPoint::new(&compiled, &found.attempt.proof, found.attempt.arithmetic, &closing.budget)
 }
 
 #[cfg(test)]
 mod tests {
-    use parasyn_verifier::lattice::Lattice;
-    use parasyn_verifier::{Aim, Statement};
+    use parasyn_verifier::family::Family;
+    use parasyn_verifier::{Aim, Input};
 
     use super::*;
     use crate::model::Model;
@@ -92,16 +93,16 @@ mod tests {
         let model = Model::parse("m.pm", source).unwrap();
         let question = Question::new().region("1<=n<=5");
         let objectives = vec![Aim::Minimize("n".into()), Aim::Maximize("P=? [F s=1]".into())];
-        let statement = Statement { front: Some(objectives), ..question.statement.clone() };
+        let input = Input { front: Some(objectives), ..question.input.clone() };
         let run = Run::default();
-        let lattice = Lattice::of(model.file(), &statement, &run).unwrap();
-        let mut search = FrontSearch::new(Survey::new(model.file(), &statement, &lattice), &question, &run);
+        let family = Family::of(model.file(), &input, &run).unwrap();
+        let mut search = FrontSearch::new(MemberResults::new(model.file(), &input, &family), &question, &run);
         let mut found = search.search(5).unwrap();
         assert_eq!([found[0].point[0], found[1].point[0], found[2].point[0]], [1, 5, 3]);
 
         Arc::make_mut(&mut found[2].attempt).proof.values.clear();
-        let front = check_front(&found, BTreeMap::new(), &search.survey, true, &run).unwrap();
-        let kept: Vec<i32> = front.points.iter().flat_map(|each| each.compiled.statement.combination.point()).collect();
+        let front = check_front(&found, BTreeMap::new(), &search.member_results, true, &run).unwrap();
+        let kept: Vec<i32> = front.points.iter().flat_map(|each| each.compiled.input.assignment.point()).collect();
         assert_eq!((kept, front.proofs.len()), (vec![1, 2, 4, 5], 4));
         assert!(front.stop.is_some());
     }

@@ -1,6 +1,6 @@
 //! One verdict for a region: boxes until all agree, or a witness of each kind.
 
-use parasyn_checker::{CheckedPoint, Findings, sift};
+use parasyn_checker::{CheckedPoint, Findings, drop_failed_proofs};
 use parasyn_model::Rational;
 use parasyn_problem::proof::Evidence;
 use parasyn_problem::{Problem, Volumes};
@@ -69,7 +69,7 @@ pub fn find_witness(
 
 fn judged(problem: &Problem, Witnesses { mut evidence, arithmetic, .. }: Witnesses<'_>, run: &Run) -> Result<Decided> {
     let findings: Findings =
-        run.timed(Stage::Verify, || sift(problem, &mut evidence, arithmetic, &run.closing_budget()))?;
+        run.timed(Stage::Verify, || drop_failed_proofs(problem, &mut evidence, arithmetic, &run.closing_budget()))?;
     Ok(Decided { evidence, findings, reason: None })
 }
 
@@ -82,7 +82,7 @@ fn reduce<'a>(problem: &'a Problem, volumes: &'a Volumes<'a>, run: &Run) -> Resu
     Ok(match at_once(&first.problem, volumes, run)? {
         Some(tree) => (first, tree),
         None => (
-            if is_acyclic { quotient() } else { first }.with_shortcuts(run),
+            if is_acyclic { quotient() } else { first }.with_big_steps(run),
             Tree::new(&problem.domain.ranges, volumes),
         ),
     })

@@ -110,7 +110,7 @@ impl SynthesisDriver<'_> {
         faces.into_iter().take_while(|_| self.run.budget.check().is_ok())
     }
 
-    /// Once the search is stopped, any bounds will do that decide the requirements.
+    /// Once the search is stopped, any bounds will do that decide the specifications.
     pub fn prove(&self, problem: &Problem, candidate: &Candidate) -> Option<Attempt> {
         let precision: f64 = if self.run.budget.check().is_ok() { PRECISION } else { f64::INFINITY };
         self.run.timed(Stage::Verify, || prove_point(problem, candidate, precision, &self.run.last_resort)).ok()

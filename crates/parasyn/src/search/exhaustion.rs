@@ -15,7 +15,7 @@ use super::point::Attempt;
 /// After this many witnesses that led to no better solution, further ones are passed over.
 const MAX_FALSE_LEADS: usize = 5;
 
-/// Refutes box after box: that any valuation meets the requirements or, given a solution, that any
+/// Refutes box after box: that any valuation meets the specifications or, given a solution, that any
 /// is much better. A box that shows otherwise leads to a new solution. `rival` is the objective of the best
 /// solution of another variant. Returns why it gave up, if it did.
 pub fn exhaust(
@@ -101,8 +101,8 @@ pub fn prove_expression_optimal(problem: &Problem, solution: &Attempt, evidence:
         return;
     }
 
-    // To be better than the bound is the requirement after the stated ones.
-    let refutation = Refutation::Single { requirement: problem.requirements.len(), proof: BoxProof::default() };
+    // To be better than the bound is the specification after the stated ones.
+    let refutation = Refutation::Single { specification: problem.specifications.len(), proof: BoxProof::default() };
     *evidence =
         Evidence { cells: vec![Cell::Unsafe(refutation)], objective_bound: Some(best.clone()), ..Evidence::default() };
 }

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use parasyn_synthesis::front::{Frame, Target, by_spread, covers, next_targets};
-use parasyn_verifier::lattice::MAX_COVERED;
-use parasyn_verifier::survey::Survey;
+use parasyn_verifier::family::MAX_COVERED;
+use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
 use rayon::prelude::*;
 
@@ -21,7 +21,7 @@ const SEARCHES_PER_POINT: usize = 4;
 /// A search from a neighbour may follow a branch that is no longer the best, so one in so many searches the whole region.
 const COLD_EVERY: usize = 8;
 /// At most this many variants, those that come nearest, are searched for one target.
-const VARIANTS_PER_TARGET: usize = 12;
+const MEMBERS_PER_TARGET: usize = 12;
 /// Of too many combinations to cover, so many scattered ones are the first.
 const SCATTERED: usize = 12;
 /// A variant with real parameters costs about as much as this many without.
@@ -30,11 +30,11 @@ const COST_OF_A_SEARCH: usize = 10;
 const SAME_POINT: f64 = 1e-6;
 
 pub struct FrontSearch<'a> {
-    pub survey: Survey<'a>,
+    pub member_results: MemberResults<'a>,
     /// The first that could be compiled.
-    any_variant: Option<Point>,
+    any_member: Option<Point>,
     /// The variants that may still add to the front.
-    variants: BTreeMap<Point, Tradeoff>,
+    members: BTreeMap<Point, Tradeoff>,
     /// No point covers another.
     front: Vec<Found>,
     visited: BTreeSet<Point>,
@@ -64,11 +64,11 @@ struct Reached {
 }
 
 impl<'a> FrontSearch<'a> {
-    pub fn new(survey: Survey<'a>, question: &'a Question, run: &'a Run) -> FrontSearch<'a> {
+    pub fn new(member_results: MemberResults<'a>, question: &'a Question, run: &'a Run) -> FrontSearch<'a> {
         FrontSearch {
-            survey,
-            any_variant: None,
-            variants: BTreeMap::new(),
+            member_results,
+            any_member: None,
+            members: BTreeMap::new(),
             front: Vec::new(),
             visited: BTreeSet::new(),
             covered: 0,
@@ -81,13 +81,13 @@ impl<'a> FrontSearch<'a> {
 
     /// At most `wanted` points, the ends first, and then each far from those before it. A stop keeps what was found.
     pub fn search(&mut self, wanted: usize) -> Result<Vec<Found>> {
-        match self.survey.points.clone() {
-            Some(points) => self.add_variants(&coarse_to_fine(&points))?,
+        match self.member_results.points.clone() {
+            Some(points) => self.add_members(&coarse_to_fine(&points))?,
             None => self.search_locally()?,
         }
         if let Err(error) = self.fill_gaps(wanted) {
             let Error::Stopped(..) = error else { return Err(error) };
-            self.survey.stop.get_or_insert(error);
+            self.member_results.stop.get_or_insert(error);
         }
         if self.front.is_empty() {
             return Ok(Vec::new());
@@ -98,37 +98,36 @@ impl<'a> FrontSearch<'a> {
 
     /// `None` without discrete parameters.
     pub fn combinations(&self) -> Option<Combinations> {
-        Combinations::new(&self.survey, self.covered, self.evaluated)
+        Combinations::new(&self.member_results, self.covered, self.evaluated)
     }
 
     /// The variant that gives an answer its size and its warnings, which go to `closing`. It is that of the first point
     /// whose model can still be had.
-    pub fn shown_variant(&self, chosen: &[Found], closing: &Run) -> Result<Arc<CompiledQuestion>> {
+    pub fn shown_member(&self, chosen: &[Found], closing: &Run) -> Result<Arc<CompiledQuestion>> {
         let mut first_error: Option<Error> = None;
-        for point in chosen.iter().map(|found| &found.point).chain(&self.any_variant) {
-            if let Some(tradeoff) = self.variants.get(point) {
+        for point in chosen.iter().map(|found| &found.point).chain(&self.any_member) {
+            if let Some(tradeoff) = self.members.get(point) {
                 tradeoff.warnings.iter().for_each(|warning| closing.warn(warning));
                 return Ok(Arc::clone(&tradeoff.compiled));
             }
-            match self.survey.variant(point, closing) {
+            match self.member_results.member(point, closing) {
                 Ok(compiled) => return Ok(Arc::new(compiled)),
                 Err(error) => first_error = first_error.or(Some(error)),
             }
         }
-        Err(first_error.unwrap_or_else(|| self.survey.failure()))
+        Err(first_error.unwrap_or_else(|| self.member_results.failure()))
     }
 
     /// Frees all models but those of these points, and returns those that it still has.
     pub fn keep_models_of(&mut self, chosen: &[Found]) -> BTreeMap<Point, Arc<CompiledQuestion>> {
         let points: BTreeSet<&Point> = chosen.iter().map(|found| &found.point).collect();
-        self.variants.retain(|point, _| points.contains(point));
-        self.variants.iter().map(|(point, tradeoff)| (point.clone(), Arc::clone(&tradeoff.compiled))).collect()
+        self.members.retain(|point, _| points.contains(point));
+        self.members.iter().map(|(point, tradeoff)| (point.clone(), Arc::clone(&tradeoff.compiled))).collect()
     }
 
     fn fill_gaps(&mut self, wanted: usize) -> Result<()> {
         let mut tried: Vec<Target> = Vec::new();
-        while !self.variants.is_empty() && tried.len() < SEARCHES_PER_POINT * wanted && self.run.budget.check().is_ok()
-        {
+        while !self.members.is_empty() && tried.len() < SEARCHES_PER_POINT * wanted && self.run.budget.check().is_ok() {
             let mut targets: Vec<Target> = self.challenges(wanted);
             targets.retain(|target| !tried.contains(target));
             if targets.is_empty() {
@@ -150,7 +149,7 @@ impl<'a> FrontSearch<'a> {
 
     /// One variant's extreme may be beaten by a point of another that is not yet found.
     fn challenges(&self, wanted: usize) -> Vec<Target> {
-        let has_rival = |found: &&Found| found.is_extreme && self.variants.keys().any(|point| *point != found.point);
+        let has_rival = |found: &&Found| found.is_extreme && self.members.keys().any(|point| *point != found.point);
         let challenge = |found: &Found| {
             let (mut limits, objective): (Vec<f64>, usize) = (found.costs.clone(), found.costs.len() - 1);
             limits[objective] = f64::INFINITY;
@@ -173,11 +172,11 @@ impl<'a> FrontSearch<'a> {
         }
     }
 
-    fn add_variants(&mut self, points: &[Point]) -> Result<()> {
+    fn add_members(&mut self, points: &[Point]) -> Result<()> {
         let new: Vec<Point> = points.iter().filter(|&point| self.visited.insert(point.clone())).cloned().collect();
         let question: &Question = self.question;
         for wave in waves(&new) {
-            let results = self.survey.visit(wave, self.run, |compiled, run| {
+            let results = self.member_results.visit(wave, self.run, |compiled, run| {
                 let tradeoff: Tradeoff = Tradeoff::with_extremes(compiled, question, run)?;
                 Ok(Extremes {
                     points: tradeoff.known.clone(),
@@ -191,17 +190,17 @@ impl<'a> FrontSearch<'a> {
                     self.add_extremes(point, extremes);
                 }
             }
-            if self.survey.lattice.has_parameters() {
-                self.drop_covered_variants();
+            if self.member_results.family.has_parameters() {
+                self.drop_covered_members();
             }
         }
         Ok(())
     }
 
     fn add_extremes(&mut self, point: &Point, extremes: Extremes) {
-        self.any_variant.get_or_insert_with(|| point.clone());
+        self.any_member.get_or_insert_with(|| point.clone());
         match extremes.coverage {
-            Coverage::Stopped(error) => self.survey.note_stop(error, point),
+            Coverage::Stopped(error) => self.member_results.note_stop(error, point),
             Coverage::Searched => self.covered += 1,
             Coverage::Evaluated => {
                 self.covered += 1;
@@ -214,15 +213,15 @@ impl<'a> FrontSearch<'a> {
         if let Some(tradeoff) = extremes.tradeoff {
             self.work += COST_OF_A_SEARCH;
             if !extremes.points.is_empty() {
-                self.variants.insert(point.clone(), tradeoff);
+                self.members.insert(point.clone(), tradeoff);
             }
         }
     }
 
     /// A model is dropped once the front has a point that is as good as all its extremes together.
-    fn drop_covered_variants(&mut self) {
+    fn drop_covered_members(&mut self) {
         let front: &[Found] = &self.front;
-        self.variants.retain(|_, tradeoff| {
+        self.members.retain(|_, tradeoff| {
             let ideal: Vec<f64> = tradeoff.ideal();
             !front.iter().any(|found| covers(&found.costs, &ideal))
         });
@@ -230,9 +229,10 @@ impl<'a> FrontSearch<'a> {
 
     /// Pareto local search: the neighbours of each combination on the front are tried, until none is new.
     fn search_locally(&mut self) -> Result<()> {
-        let lattice = self.survey.lattice;
-        let given: Option<Point> = given_start(&self.survey, self.run)?.and_then(|start| lattice.near(&start, None));
-        self.add_variants(&[given.as_slice(), &scattered(lattice, SCATTERED, self.question.seed)].concat())?;
+        let family = self.member_results.family;
+        let given: Option<Point> =
+            given_start(&self.member_results, self.run)?.and_then(|start| family.near(&start, None));
+        self.add_members(&[given.as_slice(), &scattered(family, SCATTERED, self.question.seed)].concat())?;
         let mut expanded: [BTreeSet<Point>; 2] = Default::default();
         while self.work < 2 * MAX_COVERED && !self.front.is_empty() && self.run.budget.check().is_ok() {
             let order: Vec<(usize, f64)> = by_spread(&self.costs(), self.front.len());
@@ -240,7 +240,7 @@ impl<'a> FrontSearch<'a> {
             let next = (0..2)
                 .find_map(|kind| Some((kind, on_front().find(|point| !expanded[kind].contains(*point))?.clone())));
             let Some((kind, point)) = next else { break };
-            self.add_variants(&[single_moves, exchanges][kind](lattice, &point))?;
+            self.add_members(&[single_moves, exchanges][kind](family, &point))?;
             expanded[kind].insert(point);
         }
         Ok(())
@@ -262,7 +262,7 @@ impl<'a> FrontSearch<'a> {
             let best: Option<&Found> = all.iter().min_by(|one, other| cost(one).total_cmp(&cost(other)));
             best.filter(|best| cost(best) <= target.best_of(&costs)).into_iter().for_each(|best| self.add(best));
             for found in all {
-                self.variants.entry(found.point.clone()).and_modify(|tradeoff| tradeoff.known.push(found));
+                self.members.entry(found.point.clone()).and_modify(|tradeoff| tradeoff.known.push(found));
             }
         }
         first_error.map_or(Ok(()), Err)
@@ -273,7 +273,7 @@ impl<'a> FrontSearch<'a> {
         let is_cold: bool = number.is_multiple_of(COLD_EVERY);
         let mut best: f64 = target.best_of(costs);
         let mut reached = Reached::default();
-        for tradeoff in self.hopeful(target, best, frame) {
+        for tradeoff in self.can_reach_target(target, best, frame) {
             if !may_improve(tradeoff, target, best) || self.run.budget.check().is_err() {
                 continue;
             }
@@ -291,7 +291,7 @@ impl<'a> FrontSearch<'a> {
     }
 
     /// The variants whose extremes allow them to do better than `best`, the nearest first.
-    fn hopeful(&self, target: &Target, best: f64, frame: &Frame) -> Vec<&Tradeoff> {
+    fn can_reach_target(&self, target: &Target, best: f64, frame: &Frame) -> Vec<&Tradeoff> {
         let distance = |found: &Found| frame.distance(&found.costs, &target.aim);
         let mut leaders: Vec<&Found> = self.front.iter().collect();
         leaders.sort_by(|one, other| distance(one).total_cmp(&distance(other)));
@@ -309,14 +309,14 @@ impl<'a> FrontSearch<'a> {
             let nearest: f64 = tradeoff.known.iter().map(distance).fold(f64::INFINITY, f64::min);
             (leaders.iter().map(steps).fold(2.0, f64::min), nearest)
         };
-        let mut hopeful: Vec<(&Tradeoff, (f64, f64))> = self
-            .variants
+        let mut can_reach_target: Vec<(&Tradeoff, (f64, f64))> = self
+            .members
             .values()
             .filter(|each| may_improve(each, target, best))
             .map(|each| (each, remoteness(each)))
             .collect();
-        hopeful.sort_by(|one, other| one.1.partial_cmp(&other.1).unwrap_or(std::cmp::Ordering::Equal));
-        hopeful.into_iter().take(VARIANTS_PER_TARGET).map(|entry| entry.0).collect()
+        can_reach_target.sort_by(|one, other| one.1.partial_cmp(&other.1).unwrap_or(std::cmp::Ordering::Equal));
+        can_reach_target.into_iter().take(MEMBERS_PER_TARGET).map(|entry| entry.0).collect()
     }
 }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parasyn_checker::Findings;
 use parasyn_problem::proof::Evidence;
 use parasyn_verifier::certificate::format::{CertificateFile, StoredPart};
-use parasyn_verifier::survey::{Part, Survey};
+use parasyn_verifier::member_results::{MemberResult, MemberResults};
 use parasyn_verifier::verdict::{Conclusion, Kind};
 use parasyn_verifier::{CompiledQuestion, Point, Result, Run};
 
@@ -17,13 +17,13 @@ use crate::certificate::Certificate;
 const WAVES: (usize, usize) = (2, 128);
 
 pub struct Ledger<'a> {
-    pub survey: Survey<'a>,
+    pub member_results: MemberResults<'a>,
     proofs: BTreeMap<Point, StoredPart>,
 }
 
 /// What the checker has accepted of one variant.
 pub struct Entry {
-    pub part: Part,
+    pub part: MemberResult,
     proof: Option<StoredPart>,
 }
 
@@ -37,34 +37,35 @@ impl Entry {
         run: &Run,
     ) -> Result<Entry> {
         let proof: Option<StoredPart> = evidence.map(|evidence| StoredPart::new(compiled, evidence));
-        Ok(Entry { part: Part::new(kind, compiled, findings, run)?, proof })
+        Ok(Entry { part: MemberResult::new(kind, compiled, findings, run)?, proof })
     }
 }
 
 impl<'a> Ledger<'a> {
-    pub fn new(survey: Survey<'a>) -> Ledger<'a> {
-        Ledger { survey, proofs: BTreeMap::new() }
+    pub fn new(member_results: MemberResults<'a>) -> Ledger<'a> {
+        Ledger { member_results, proofs: BTreeMap::new() }
     }
 
     pub fn record(&mut self, Entry { part, proof }: Entry) {
         self.proofs.extend(proof.map(|proof| (part.point.clone(), proof)));
-        self.survey.record(part);
+        self.member_results.record(part);
     }
 
     /// Why some variant was given up.
     pub fn stop(&self) -> Option<String> {
-        self.survey.stop.as_ref().map(ToString::to_string)
+        self.member_results.stop.as_ref().map(ToString::to_string)
     }
 
     /// A variant's own reason, with its combination.
     pub fn placed(&self, point: &[i32], reason: &str) -> String {
-        format!("with {}: {reason}", self.survey.lattice.combination(point))
+        format!("with {}: {reason}", self.member_results.family.assignment(point))
     }
 
     /// `None` if no proofs were kept, or nothing is proven.
     pub fn certificate(&self, compiled: &CompiledQuestion, conclusion: &Conclusion, run: &Run) -> Option<Certificate> {
-        let file = (!self.proofs.is_empty())
-            .then(|| CertificateFile::of_survey(&self.survey, &self.proofs, (compiled, conclusion), run));
+        let file = (!self.proofs.is_empty()).then(|| {
+            CertificateFile::of_member_results(&self.member_results, &self.proofs, (compiled, conclusion), run)
+        });
         Some(Certificate(Arc::new(file??)))
     }
 }

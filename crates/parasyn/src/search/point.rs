@@ -5,10 +5,10 @@ use parasyn_checker::{
 };
 use parasyn_model::{Budget, Extended, Rational, Side};
 use parasyn_problem::proof::{PointProof, ValueProof};
-use parasyn_problem::transient::Schedule;
-use parasyn_problem::{Family, Goal, Problem, Quantity};
+use parasyn_problem::transient::TransientPhases;
+use parasyn_problem::{Problem, PropertyClass, Quantity, Query};
 use parasyn_synthesis::Candidate;
-use parasyn_verifier::{Demand, ProofSearch, Proven, prove};
+use parasyn_verifier::{PrecisionRequest, ProofSearch, Proven, prove};
 use rayon::prelude::*;
 
 use super::proofs::DoublesThenExact;
@@ -16,7 +16,7 @@ use super::proofs::DoublesThenExact;
 /// Below the room that an optimum keeps from its bounds.
 const TAIL_PRECISION: f64 = 1e-8;
 
-/// A proof of every quantity at a candidate, and whether each requirement seems to hold.
+/// A proof of every quantity at a candidate, and whether each specification seems to hold.
 #[derive(Clone)]
 pub struct Attempt {
     pub proof: PointProof,
@@ -47,7 +47,7 @@ pub fn only_candidate(problem: &Problem) -> Option<Candidate> {
         .then_some(Candidate { valuation, scheduler: None })
 }
 
-/// The bounds decide each requirement and are at most `precision` apart, where that can be proven.
+/// The bounds decide each specification and are at most `precision` apart, where that can be proven.
 pub fn prove_point(
     problem: &Problem,
     candidate: &Candidate,
@@ -60,22 +60,23 @@ pub fn prove_point(
     let instance: Instance = Instance::new(&problem.model.functions, &candidate.valuation);
     let prove_one =
         |(index, quantity): (usize, &Quantity)| -> Result<(ValueProof, Arithmetic, Vec<Enclosure>), Rejection> {
-            let goal: Goal = match quantity {
+            let query: Query = match quantity {
                 Quantity::Function(function) => {
                     return Ok((ValueProof::default(), Arithmetic::Doubles, vec![instance.value(*function)?]));
                 }
-                Quantity::Goal(goal) => goal.for_solving(budget)?,
+                Quantity::Query(query) => query.for_solving(budget)?,
             };
             let is_decided = |value: &Enclosure| {
                 problem
-                    .requirements
+                    .specifications
                     .get(index)
                     .is_none_or(|bound| value.decide(bound.relation, &bound.threshold).is_some())
             };
             let suffices = |value: &Enclosure| is_decided(value) && value.relative_width() <= precision / 2.0;
-            let roots: &[u32] = goal.graph.initial();
-            let demand: Demand<'_> = Demand { roots, exact: false, suffices: &suffices, budget, run: None };
-            let Proven { proof, arithmetic, values } = prove_goal(&goal, (problem, candidate), &instance, demand)?;
+            let roots: &[u32] = query.graph.initial();
+            let request: PrecisionRequest<'_> =
+                PrecisionRequest { roots, exact: false, suffices: &suffices, budget, run: None };
+            let Proven { proof, arithmetic, values } = prove_query(&query, (problem, candidate), &instance, request)?;
             Ok((proof, arithmetic, roots.iter().map(|&state| values.at(state as usize)).collect()))
         };
     let quantities: Vec<&Quantity> = problem.quantities().collect();
@@ -83,7 +84,7 @@ pub fn prove_point(
     let proven: Vec<Result<_, Rejection>> = quantities.into_par_iter().enumerate().map(prove_one).collect();
     let (proofs, arithmetics, initial): (Vec<ValueProof>, Vec<Arithmetic>, Vec<Vec<Enclosure>>) =
         proven.into_iter().collect::<Result<_, _>>()?;
-    let bounds = problem.requirements.iter().zip(&initial);
+    let bounds = problem.specifications.iter().zip(&initial);
     Ok(Attempt {
         proof: PointProof {
             valuation: candidate.valuation.clone(),
@@ -100,38 +101,39 @@ pub fn prove_point(
     })
 }
 
-fn prove_goal(
-    goal: &Goal,
+fn prove_query(
+    query: &Query,
     (problem, candidate): (&Problem, &Candidate),
     instance: &Instance,
-    demand: Demand<'_>,
+    request: PrecisionRequest<'_>,
 ) -> Result<Proven, Rejection> {
-    let Demand { roots, budget, .. } = demand;
-    match goal.family() {
-        Family::Plain => prove(goal, instance, demand, &DoublesThenExact),
-        Family::LongRun => {
+    let PrecisionRequest { roots, budget, .. } = request;
+    match query.property_class() {
+        PropertyClass::Plain => prove(query, instance, request, &DoublesThenExact),
+        PropertyClass::LongRun => {
             let point = (&problem.model.functions, candidate.valuation.as_slice());
-            let proofs = DoublesThenExact.gains(goal, point, roots, budget)?;
-            let values: Enclosures = long_run_values(goal, point, &proofs, roots, budget)?;
+            let proofs = DoublesThenExact.gains(query, point, roots, budget)?;
+            let values: Enclosures = long_run_values(query, point, &proofs, roots, budget)?;
             Ok(Proven { proof: ValueProof::Gains(proofs), arithmetic: Arithmetic::Doubles, values })
         }
-        Family::Transient => {
-            let (schedule, precision) = (&Schedule::new(goal, &instance.positive()), CERTIFIED_PRECISION);
+        PropertyClass::Transient => {
+            let (transient_phases, precision) =
+                (&TransientPhases::new(query, &instance.positive()), CERTIFIED_PRECISION);
             let suffices = |value: &Enclosure| value.relative_width() <= TAIL_PRECISION;
-            let prove_tail = |tail: &Goal| {
+            let prove_tail = |tail: &Query| {
                 prove(
                     tail,
                     instance,
-                    Demand { roots: tail.graph.initial(), suffices: &suffices, ..demand },
+                    PrecisionRequest { roots: tail.graph.initial(), suffices: &suffices, ..request },
                     &DoublesThenExact,
                 )
             };
-            let (proof, arithmetic, tail) = match schedule.tail().map(prove_tail).transpose()? {
+            let (proof, arithmetic, tail) = match transient_phases.tail().map(prove_tail).transpose()? {
                 Some(Proven { proof, arithmetic, values }) => (proof, arithmetic, Some(values)),
                 None => (ValueProof::default(), Arithmetic::Doubles, None),
             };
             let transient: Transient<'_> =
-                Transient { goal, schedule, instance, roots, exact: false, precision, passes: None, budget };
+                Transient { query, transient_phases, instance, roots, exact: false, precision, passes: None, budget };
             Ok(Proven { proof, arithmetic, values: transient.values(tail)? })
         }
     }

@@ -6,10 +6,10 @@ use parasyn_checker::{Arithmetic, Gain, Instance, Rejection};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionTable, Rational, Side, Tape};
 use parasyn_problem::domain::points;
-use parasyn_problem::proof::{Cut, Expansion, ValueProof};
-use parasyn_problem::{Domain, Goal};
+use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
+use parasyn_problem::{Domain, Query};
 use parasyn_solver::{ClosedClass, Evaluator, GainBounds, ProofSolver, Unsolved, Workspace, best_mixture};
-use parasyn_verifier::{Balance, Demand, Examiner, ProofSearch, Stage, impatient};
+use parasyn_verifier::{Balance, PrecisionRequest, ProofOracle, ProofSearch, Stage, impatient};
 
 /// The share by which values are pushed outwards, to pay for the checker's rounding.
 const SLACK: f64 = 1e-12;
@@ -25,16 +25,17 @@ const POLICY_TOLERANCE: f64 = 1e-12;
 pub struct DoublesThenExact;
 
 impl ProofSearch for DoublesThenExact {
-    fn search(&self, examiner: &mut Examiner<'_>) -> Result<(), Rejection> {
-        let demand: Demand<'_> = examiner.demand;
-        let patient = || if demand.exact { demand.budget.clone() } else { impatient(demand.budget) };
+    fn search(&self, oracle: &mut ProofOracle<'_>) -> Result<(), Rejection> {
+        let request: PrecisionRequest<'_> = oracle.request;
+        let patient = || if request.exact { request.budget.clone() } else { impatient(request.budget) };
         // Without cycles, the checker computes every value by itself, and the proof is empty.
-        let empty = |exact: bool| if exact { ValueProof::Exact(Cut::default()) } else { ValueProof::default() };
-        match examiner.submit(empty(demand.exact), Arithmetic::Doubles, demand.budget) {
+        let empty =
+            |exact: bool| if exact { ValueProof::Exact(FeedbackValues::default()) } else { ValueProof::default() };
+        match oracle.submit(empty(request.exact), Arithmetic::Doubles, request.budget) {
             Ok(true) => Ok(()),
-            Ok(false) if examiner.submit(empty(false), Arithmetic::Rationals, demand.budget)? => Ok(()),
-            Ok(false) => examiner.submit(empty(true), Arithmetic::Doubles, &patient()).map(drop),
-            Err(Rejection::UnbrokenCycle(_)) => solve_cycles(examiner, patient),
+            Ok(false) if oracle.submit(empty(false), Arithmetic::Rationals, request.budget)? => Ok(()),
+            Ok(false) => oracle.submit(empty(true), Arithmetic::Doubles, &patient()).map(drop),
+            Err(Rejection::UnbrokenCycle(_)) => solve_cycles(oracle, patient),
             Err(rejection) => Err(rejection),
         }
     }
@@ -52,13 +53,13 @@ impl ProofSearch for DoublesThenExact {
 
     fn gains(
         &self,
-        goal: &Goal,
+        query: &Query,
         (table, valuation): (&FunctionTable, &[Rational]),
         roots: &[u32],
         budget: &Budget,
-    ) -> Result<[Arc<Expansion>; 2], Rejection> {
+    ) -> Result<[Arc<TaylorProof>; 2], Rejection> {
         let domain: Domain = Domain::of_box(points(valuation));
-        let bounds: GainBounds<'_> = GainBounds::new(goal, table, &domain, budget);
+        let bounds: GainBounds<'_> = GainBounds::new(query, table, &domain, budget);
         let (lower, upper) =
             rayon::join(|| bounds.at_point(Side::Lower, roots), || bounds.at_point(Side::Upper, roots));
         budget.check()?;
@@ -67,16 +68,16 @@ impl ProofSearch for DoublesThenExact {
 
     fn policy(
         &self,
-        goal: &Goal,
+        query: &Query,
         (table, valuation): (&FunctionTable, &[Rational]),
         budget: &Budget,
     ) -> Option<Vec<usize>> {
         let (mut weights, mut workspace): (Vec<f64>, Workspace) = (Vec::new(), Workspace::under(budget));
         Tape::new(table).evaluate(&valuation.iter().map(to_f64).collect::<Vec<f64>>(), &mut weights);
-        let evaluator: Evaluator = Evaluator::for_policies(goal.clone(), table, budget);
-        evaluator.evaluate(&mut workspace, &weights, goal.direction.side().opposite(), POLICY_TOLERANCE).ok()?;
-        let position = |state: usize| workspace.choice(state)?.checked_sub(goal.graph.choices(state).start);
-        Some((0..goal.graph.state_count()).map(|state| position(state).unwrap_or(0)).collect())
+        let evaluator: Evaluator = Evaluator::for_policies(query.clone(), table, budget);
+        evaluator.evaluate(&mut workspace, &weights, query.direction.side().opposite(), POLICY_TOLERANCE).ok()?;
+        let position = |state: usize| workspace.choice(state)?.checked_sub(query.graph.choices(state).start);
+        Some((0..query.graph.state_count()).map(|state| position(state).unwrap_or(0)).collect())
     }
 
     fn balance(&self, columns: &[Vec<Rational>], bounds: &[Rational], scales: &[Rational]) -> Option<Balance> {
@@ -84,23 +85,23 @@ impl ProofSearch for DoublesThenExact {
     }
 }
 
-fn solve_cycles(examiner: &mut Examiner<'_>, exact_budget: impl Fn() -> Budget) -> Result<(), Rejection> {
-    let (demand, weights): (Demand<'_>, Vec<Rational>) = (examiner.demand, examiner.instance.rationals());
-    let mut solver: ProofSolver<'_> = demand.timed(Stage::Reduce, || {
-        ProofSolver::new(examiner.goal, examiner.qualitative(), demand.roots, &weights, demand.budget)
+fn solve_cycles(oracle: &mut ProofOracle<'_>, exact_budget: impl Fn() -> Budget) -> Result<(), Rejection> {
+    let (request, weights): (PrecisionRequest<'_>, Vec<Rational>) = (oracle.request, oracle.instance.rationals());
+    let mut solver: ProofSolver<'_> = request.timed(Stage::Reduce, || {
+        ProofSolver::new(oracle.query, oracle.qualitative(), request.roots, &weights, request.budget)
     });
-    if !demand.exact {
+    if !request.exact {
         let mut suffices = |slack: f64, with_plateaus: bool| -> Option<bool> {
-            let (goal, qualitative) = (examiner.goal, examiner.qualitative());
+            let (query, qualitative) = (oracle.query, oracle.qualitative());
             let solve = || {
                 if with_plateaus {
-                    solver.bounds_with_plateaus(goal, qualitative, demand.roots, slack)
+                    solver.bounds_with_zero_reward_components(query, qualitative, request.roots, slack)
                 } else {
                     solver.bounds(slack)
                 }
             };
-            let proof: ValueProof = demand.timed(Stage::Search, solve).ok()?;
-            examiner.submit(proof, Arithmetic::Doubles, demand.budget).ok()
+            let proof: ValueProof = request.timed(Stage::Search, solve).ok()?;
+            oracle.submit(proof, Arithmetic::Doubles, request.budget).ok()
         };
         let first: Option<bool> = suffices(SLACK, false);
         let is_done: bool = match first {
@@ -118,14 +119,14 @@ fn solve_cycles(examiner: &mut Examiner<'_>, exact_budget: impl Fn() -> Budget) 
         if is_done {
             return Ok(());
         } else if !solver.may_solve_exactly() {
-            demand.budget.check()?;
+            request.budget.check()?;
             return Err(rejection(Unsolved::NotConverged));
         }
     }
-    demand.budget.check()?;
+    request.budget.check()?;
     let budget: Budget = exact_budget();
-    let proof: ValueProof = demand.timed(Stage::Search, || solver.exact(&budget)).map_err(rejection)?;
-    examiner.submit(proof, Arithmetic::Doubles, &budget).map(drop)
+    let proof: ValueProof = request.timed(Stage::Search, || solver.exact(&budget)).map_err(rejection)?;
+    oracle.submit(proof, Arithmetic::Doubles, &budget).map(drop)
 }
 
 fn rejection(unsolved: Unsolved) -> Rejection {

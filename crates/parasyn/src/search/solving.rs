@@ -1,6 +1,6 @@
 //! The two stages of a synthesis, for a whole question or for one variant: search, then prove what the search cannot.
 
-use parasyn_checker::{Arithmetic, CheckedPoint, Findings, sift};
+use parasyn_checker::{Arithmetic, CheckedPoint, Findings, drop_failed_proofs};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Extended, Rational};
 use parasyn_problem::Problem;
@@ -93,7 +93,7 @@ impl<'a> Solving<'a> {
         let is_complete: bool = solution.is_some() && problem.objective.is_none();
         let mut reason: Option<String> = run.budget.check().err().filter(|_| !is_complete).map(|stop| stop.to_string());
         if reason.is_none() && (solution.is_none() || guarantee.is_some()) {
-            let reduced: Reduced<'_> = reduced.with_shortcuts(run);
+            let reduced: Reduced<'_> = reduced.with_big_steps(run);
             reason = exhaust(problem, &reduced, &self.driver, (guarantee, rival), &mut solution, &mut evidence)?;
         }
         if let Some(solution) = &solution
@@ -111,7 +111,7 @@ pub fn judged(problem: &Problem, solution: Option<Attempt>, mut evidence: Eviden
     let arithmetic: Arithmetic = solution.as_ref().map_or(Arithmetic::Doubles, |solution| solution.arithmetic);
     evidence.solution = solution.as_ref().map(|solution| solution.proof.clone());
     let findings: Findings =
-        run.timed(Stage::Verify, || sift(problem, &mut evidence, arithmetic, &run.closing_budget()))?;
+        run.timed(Stage::Verify, || drop_failed_proofs(problem, &mut evidence, arithmetic, &run.closing_budget()))?;
     Ok(Proved { solution, evidence, findings, reason: None })
 }
 

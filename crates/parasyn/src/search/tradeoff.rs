@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use parasyn_model::number::{from_f64_shortest, to_f64};
 use parasyn_model::{Relation, Side};
-use parasyn_problem::{Objective, Problem, Requirement};
+use parasyn_problem::{Objective, Problem, Specification};
 use parasyn_synthesis::Candidate;
 use parasyn_synthesis::front::{Frame, Target};
 use parasyn_verifier::verdict::DIGITS;
@@ -188,9 +188,9 @@ impl Tradeoff {
 
     /// What a change of a cost is small against. For a probability it is the distance from 0 or 1.
     fn size(&self, index: usize, cost: f64) -> f64 {
-        let goal = self.compiled.problem.requirements[self.compiled.titles.len() + index].quantity.goal();
+        let query = self.compiled.problem.specifications[self.compiled.titles.len() + index].quantity.query();
         match cost.abs() {
-            value if goal.is_some_and(|goal| goal.is_probability()) => value.min(1.0 - value),
+            value if query.is_some_and(|query| query.is_probability()) => value.min(1.0 - value),
             value if value.is_finite() => value,
             _ => 0.0,
         }
@@ -224,18 +224,19 @@ impl Tradeoff {
 
     fn limited(&self, whole: &Problem, objective: usize, limits: &[f64]) -> Problem {
         let mut problem: Problem = whole.clone();
-        let objectives: Vec<Requirement> = problem.requirements.split_off(self.compiled.titles.len());
-        for (index, Requirement { quantity, relation, .. }) in objectives.into_iter().enumerate() {
+        let objectives: Vec<Specification> = problem.specifications.split_off(self.compiled.titles.len());
+        for (index, Specification { quantity, relation, .. }) in objectives.into_iter().enumerate() {
             let bad_side: Side = relation.side();
             // A value that must stay infinite is asked to exceed all doubles, since a threshold is finite.
             let value: f64 = bad_side.sign() * limits[index].max(f64::MIN);
             // Every probability keeps a limit beyond 0 or 1, and every reward one below 0.
-            let is_void: bool = quantity.goal().is_some_and(|goal| !bad_side.exceeds(&goal.extreme(bad_side), &value));
+            let is_void: bool =
+                quantity.query().is_some_and(|query| !bad_side.exceeds(&query.extreme(bad_side), &value));
             if index == objective {
                 problem.objective = Some(Objective { quantity, direction: bad_side.opposite().direction() });
             } else if !is_void && let Some(threshold) = from_f64_shortest(value) {
                 let relation: Relation = if bad_side == Side::Upper { Relation::AtMost } else { Relation::AtLeast };
-                problem.requirements.push(Requirement { quantity, relation, threshold });
+                problem.specifications.push(Specification { quantity, relation, threshold });
             }
         }
         problem
@@ -255,7 +256,7 @@ impl Tradeoff {
             attempt.values[stated..].iter().zip(self.compiled.good_sides()).map(cost).collect::<Option<_>>()?;
         let is_solution: bool = attempt.holds[..stated].iter().all(|&holds| holds == Some(true));
         is_solution.then(|| Found {
-            point: self.compiled.statement.combination.point(),
+            point: self.compiled.input.assignment.point(),
             attempt: Arc::new(attempt),
             costs,
             is_extreme: false,

@@ -3,7 +3,7 @@
 use parasyn_checker::Arithmetic;
 use parasyn_model::Rational;
 use parasyn_problem::proof::{Counterexample, Evidence};
-use parasyn_problem::{Problem, Requirement};
+use parasyn_problem::{Problem, Specification};
 use parasyn_regions::{Decider, Witness};
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::Result;
@@ -113,12 +113,12 @@ impl<'a> Witnesses<'a> {
         if is_satisfying_due {
             driver.offer_with_faces(problem, &mut |candidate| self.prove(candidate, true, decider))?;
         }
-        for requirement in &problem.requirements {
+        for specification in &problem.specifications {
             if is_violating_due && !self.is_known(false) {
-                let negated: Requirement =
-                    Requirement { relation: requirement.relation.negated(), ..requirement.clone() };
+                let negated: Specification =
+                    Specification { relation: specification.relation.negated(), ..specification.clone() };
                 let opposite: Problem =
-                    Problem { requirements: vec![negated], find_scheduler: false, ..problem.clone() };
+                    Problem { specifications: vec![negated], find_scheduler: false, ..problem.clone() };
                 driver.offer_with_faces(&opposite, &mut |candidate| self.prove(candidate, false, decider))?;
             }
         }

@@ -10,7 +10,7 @@ use std::ops::Range;
 use indexmap::IndexSet;
 use parasyn_model::function::Selection;
 use parasyn_model::interval::is_within;
-use parasyn_model::polynomial::Quotient;
+use parasyn_model::polynomial::RationalFunction;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -75,9 +75,9 @@ impl Lifting {
     pub fn new(equations: &Equations, table: &FunctionTable, region: &[Interval]) -> Lifting {
         let functions: Vec<FunctionId> = table.distinct(equations.functions.iter().chain(&equations.rewards));
         let selection: Selection = table.select(functions.iter().copied());
-        let quotients: Vec<Option<Quotient>> = Quotient::of_all(table, &selection);
+        let quotients: Vec<Option<RationalFunction>> = RationalFunction::of_all(table, &selection);
         let expansion = |&function: &FunctionId| {
-            let polynomial = quotients[selection.position(function)].as_ref().and_then(Quotient::as_polynomial);
+            let polynomial = quotients[selection.position(function)].as_ref().and_then(RationalFunction::as_polynomial);
             (function, polynomial.and_then(|polynomial| terms_of(table, &polynomial)))
         };
         let mut lifting: Lifting = Lifting {

@@ -1,7 +1,7 @@
-//! Goals with a time bound or many steps, whose values are carried backwards from the end, one step at a time.
+//! Queries with a time bound or many steps, whose values are carried backwards from the end, one step at a time.
 
 mod poisson;
-mod schedule;
+mod transient_phases;
 
 pub use poisson::{Poisson, too_many_steps};
-pub use schedule::{Ending, Length, Phase, Schedule};
+pub use transient_phases::{Length, Phase, TerminalValues, TransientPhases};

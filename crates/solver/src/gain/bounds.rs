@@ -6,10 +6,10 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side};
-use parasyn_problem::expansion::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::long_run::Classes;
-use parasyn_problem::proof::{BoxProof, Cut, Excess, Expansion};
-use parasyn_problem::{Domain, Goal};
+use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
+use parasyn_problem::taylor::{CappedBound, ClassBias, LongRun};
+use parasyn_problem::{Domain, Query};
 use rustc_hash::FxHashMap;
 
 use super::class::ClassSystem;
@@ -31,12 +31,12 @@ pub struct GainBounds<'a> {
 }
 
 impl<'a> GainBounds<'a> {
-    pub fn new(goal: &Goal, table: &FunctionTable, domain: &'a Domain, budget: &'a Budget) -> GainBounds<'a> {
-        GainBounds { long_run: LongRun::new(goal, table, domain), domain, systems: Mutex::default(), budget }
+    pub fn new(query: &Query, table: &FunctionTable, domain: &'a Domain, budget: &'a Budget) -> GainBounds<'a> {
+        GainBounds { long_run: LongRun::new(query, table, domain), domain, systems: Mutex::default(), budget }
     }
 
     /// A proof for the `roots`, for a domain that is one valuation.
-    pub fn at_point(&self, side: Side, roots: &[u32]) -> Option<Arc<Expansion>> {
+    pub fn at_point(&self, side: Side, roots: &[u32]) -> Option<Arc<TaylorProof>> {
         Some(Arc::new(self.find(&self.domain.ranges, side, (&[], 0), roots)?.proof))
     }
 
@@ -51,24 +51,25 @@ impl<'a> GainBounds<'a> {
             self.add_class((system, members), &mut bias, (side, is_curved), &mut biases)?;
         }
         let gains: Vec<CappedBound> = bias.bounds(side, &biases)?;
-        let (bounds, cut): (Vec<CappedBound>, Cut<f64>) = match self.long_run.entry(&classes, &gains, side, roots) {
-            None => (vec![CappedBound::outermost(gains); roots.len()], Cut::default()),
-            Some((entry, table)) => {
-                let lifted: BoxBound =
-                    LiftedSolver::new(&entry, &table, self.domain, self.budget).bound(ranges, side)?;
-                let BoxProof::Lifting(cut) = lifted.proof else { return None };
-                (lifted.values.iter().map(|value| CappedBound::flat(side.sign() * value)).collect(), cut)
-            }
-        };
+        let (bounds, feedback): (Vec<CappedBound>, FeedbackValues<f64>) =
+            match self.long_run.entry(&classes, &gains, side, roots) {
+                None => (vec![CappedBound::outermost(gains); roots.len()], FeedbackValues::default()),
+                Some((entry, table)) => {
+                    let lifted: BoxBound =
+                        LiftedSolver::new(&entry, &table, self.domain, self.budget).bound(ranges, side)?;
+                    let BoxProof::Lifting(feedback) = lifted.proof else { return None };
+                    (lifted.values.iter().map(|value| CappedBound::flat(side.sign() * value)).collect(), feedback)
+                }
+            };
         let solves: usize = SOLVES_IN_A_GAME + bias.rows.monomials.count();
         Some(Found {
-            proof: Expansion {
+            proof: TaylorProof {
                 ranges: ranges.to_vec(),
                 axes: axes.to_vec(),
                 degree,
-                cut,
+                feedback,
                 biases,
-                excess: Excess::Dropped,
+                excess: Truncation::Dropped,
             },
             bounds,
             opposite: None,
@@ -82,7 +83,7 @@ impl<'a> GainBounds<'a> {
         if let Some(systems) = known.get(&key) {
             return Some(Arc::clone(systems));
         }
-        let systems: Vec<ClassSystem> = ClassSystem::all_of(&self.long_run.goal.graph, classes, self.budget).ok()?;
+        let systems: Vec<ClassSystem> = ClassSystem::all_of(&self.long_run.query.graph, classes, self.budget).ok()?;
         Some(Arc::clone(known.entry(key).or_insert(Arc::new(systems))))
     }
 
@@ -94,16 +95,16 @@ impl<'a> GainBounds<'a> {
         (side, is_curved): (Side, bool),
         numbers: &mut Vec<f64>,
     ) -> Option<()> {
-        let (LongRun { goal, rates, .. }, budget) = (&self.long_run, self.budget);
+        let (LongRun { query, rates, .. }, budget) = (&self.long_run, self.budget);
         let rate = |&transition: &u32| -> FunctionId { rates.graph.functions()[transition as usize] };
-        let (mut game, is_free): (Game, bool) = (Game::default(), goal.direction.side() == side);
-        if is_curved || !(is_free || goal.graph.is_deterministic()) {
+        let (mut game, is_free): (Game, bool) = (Game::default(), query.direction.side() == side);
+        if is_curved || !(is_free || query.graph.is_deterministic()) {
             let centres: Vec<[f64; 2]> =
                 system.transitions.iter().map(|each| [bias.rows.centre(rate(each)); 2]).collect();
             let reward =
-                |&choice: &u32| goal.direction.side().sign() * bias.rows.centre(rates.rewards[choice as usize]);
-            let charges: Vec<f64> = system.choices.iter().map(reward).collect();
-            game.solve(Rules { system, ranges: &centres, charges: &charges, is_free: true, budget })?;
+                |&choice: &u32| query.direction.side().sign() * bias.rows.centre(rates.rewards[choice as usize]);
+            let residual_bounds: Vec<f64> = system.choices.iter().map(reward).collect();
+            game.solve(Rules { system, ranges: &centres, residual_bounds: &residual_bounds, is_free: true, budget })?;
         }
         let mut gain: Vec<f64> = vec![0.0; bias.rows.monomials.count()];
         for order in (0..=bias.rows.monomials.degree).filter(|_| is_curved) {
@@ -111,9 +112,9 @@ impl<'a> GainBounds<'a> {
         }
 
         let ranges: Vec<[f64; 2]> = system.transitions.iter().map(|each| bias.rows.range(rate(each))).collect();
-        let charges: Vec<f64> =
-            system.choices.iter().map(|&choice| bias.charge(choice as usize, &gain, side)).collect();
-        game.solve(Rules { system, ranges: &ranges, charges: &charges, is_free, budget })?;
+        let residual_bounds: Vec<f64> =
+            system.choices.iter().map(|&choice| bias.residual_bound(choice as usize, &gain, side)).collect();
+        game.solve(Rules { system, ranges: &ranges, residual_bounds: &residual_bounds, is_free, budget })?;
         numbers.extend(&gain);
         for (&state, &remainder) in members.iter().zip(&game.bias) {
             numbers.extend(bias.polynomials.of(state as usize)[..gain.len()].iter().chain([&remainder]));
@@ -153,6 +154,6 @@ impl Expands for GainBounds<'_> {
     }
 
     fn expand(&self, ranges: &[Interval], side: Side, shape: (&[usize], usize)) -> Option<Found> {
-        self.find(ranges, side, shape, self.long_run.goal.graph.initial())
+        self.find(ranges, side, shape, self.long_run.query.graph.initial())
     }
 }

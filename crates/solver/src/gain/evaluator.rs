@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Side, Stop};
 use parasyn_problem::long_run::Classes;
-use parasyn_problem::{Average, Goal};
+use parasyn_problem::{Average, Query};
 use rustc_hash::FxHashMap;
 
 use super::class::ClassSystem;
@@ -17,7 +17,7 @@ const MAX_KEPT: usize = 8;
 
 #[derive(Debug)]
 pub struct GainEvaluator {
-    pub goal: Goal,
+    pub query: Query,
     table: FunctionTable,
     functions: Vec<FunctionId>,
     /// Keyed by the functions that are 0.
@@ -44,10 +44,10 @@ pub struct GainWorkspace {
 type Workspaces<'a> = (&'a mut GainWorkspace, &'a mut BellmanWorkspace);
 
 impl GainEvaluator {
-    pub fn new(goal: &Goal, table: &FunctionTable, budget: &Budget) -> GainEvaluator {
-        let functions: Vec<FunctionId> = table.distinct(goal.functions());
+    pub fn new(query: &Query, table: &FunctionTable, budget: &Budget) -> GainEvaluator {
+        let functions: Vec<FunctionId> = table.distinct(query.functions());
         GainEvaluator {
-            goal: goal.clone(),
+            query: query.clone(),
             table: table.clone(),
             functions,
             structures: Mutex::default(),
@@ -58,8 +58,8 @@ impl GainEvaluator {
     /// The functions whose product with a transition's is its rate, and with a reward its own.
     fn speeds(&self, state: u32) -> [usize; 2] {
         let exit_rate: FunctionId =
-            self.goal.exit_rates.as_ref().map_or(FunctionId::ONE, |rates| rates[state as usize]);
-        [exit_rate, if self.goal.average == Some(Average::Share) { FunctionId::ONE } else { exit_rate }]
+            self.query.exit_rates.as_ref().map_or(FunctionId::ONE, |rates| rates[state as usize]);
+        [exit_rate, if self.query.average == Some(Average::Share) { FunctionId::ONE } else { exit_rate }]
             .map(FunctionId::index)
     }
 
@@ -76,22 +76,26 @@ impl GainEvaluator {
             (workspace.games, workspace.structure) =
                 (vec![Game::default(); structure.systems.len()], Some(Arc::clone(&structure)));
         }
-        let (sign, budget): (f64, &Budget) = (self.goal.direction.side().sign(), bellman.budget_or(&self.budget));
+        let (sign, budget): (f64, &Budget) = (self.query.direction.side().sign(), bellman.budget_or(&self.budget));
         let mut extended: Vec<f64> = weights[..self.table.count()].to_vec();
         for ((system, members), game) in
             structure.systems.iter().zip(&structure.classes.members).zip(&mut workspace.games)
         {
-            let (mut ranges, mut charges) = (vec![[0.0; 2]; system.transitions.len()], Vec::new());
+            let (mut ranges, mut residual_bounds) = (vec![[0.0; 2]; system.transitions.len()], Vec::new());
             for (member, &state) in members.iter().enumerate() {
                 let [moving, earning] = self.speeds(state).map(|function| weights[function]);
                 for row in system.rows(member) {
-                    charges.push(sign * earning * weights[self.goal.reward(system.choices[row] as usize).index()]);
+                    residual_bounds
+                        .push(sign * earning * weights[self.query.reward(system.choices[row] as usize).index()]);
                     system
                         .edges(row)
                         .for_each(|(edge, _)| ranges[edge] = [moving * weights[self.probability(system, edge)]; 2]);
                 }
             }
-            if game.solve(Rules { system, ranges: &ranges, charges: &charges, is_free: true, budget }).is_none() {
+            if game
+                .solve(Rules { system, ranges: &ranges, residual_bounds: &residual_bounds, is_free: true, budget })
+                .is_none()
+            {
                 *game = Game::default();
                 return Err(budget.check().err().map_or(Unsolved::NotConverged, Unsolved::Stopped));
             }
@@ -106,7 +110,7 @@ impl GainEvaluator {
     }
 
     fn probability(&self, system: &ClassSystem, edge: usize) -> usize {
-        self.goal.graph.functions()[system.transitions[edge] as usize].index()
+        self.query.graph.functions()[system.transitions[edge] as usize].index()
     }
 
     pub fn add_derivatives(
@@ -135,9 +139,9 @@ impl GainEvaluator {
             for (member, &state) in structure.classes.members[class].iter().enumerate() {
                 let (row, share, [moving, earning]) =
                     (game.row(member), by_gain[class] * game.shares[member], self.speeds(state));
-                add_product(self.goal.reward(system.choices[row] as usize).index(), earning, share);
+                add_product(self.query.reward(system.choices[row] as usize).index(), earning, share);
                 for (edge, next) in system.edges(row) {
-                    let rise: f64 = self.goal.direction.side().sign() * (game.bias[next] - game.bias[member]);
+                    let rise: f64 = self.query.direction.side().sign() * (game.bias[next] - game.bias[member]);
                     add_product(self.probability(system, edge), moving, share * rise);
                 }
             }
@@ -156,19 +160,19 @@ impl GainEvaluator {
             return Ok(Arc::clone(known));
         }
         let classes: Classes =
-            Classes::new(&self.goal.graph, &weights.iter().map(|&weight| weight > 0.0).collect::<Vec<bool>>());
+            Classes::new(&self.query.graph, &weights.iter().map(|&weight| weight > 0.0).collect::<Vec<bool>>());
         let entry = || {
             let mut table: FunctionTable = self.table.clone();
             let gains: Vec<FunctionId> =
                 (0..classes.members.len()).map(|class| table.parameter(u32::MAX as usize - class)).collect();
             BellmanEvaluator::for_values(
-                classes.entry(&self.goal, &gains, self.goal.graph.initial()),
+                classes.entry(&self.query, &gains, self.query.graph.initial()),
                 &table,
                 &self.budget,
             )
         };
         let entry: Option<BellmanEvaluator> = (classes.members.len() > 1).then(entry);
-        let systems: Vec<ClassSystem> = ClassSystem::all_of(&self.goal.graph, &classes, &self.budget)?;
+        let systems: Vec<ClassSystem> = ClassSystem::all_of(&self.query.graph, &classes, &self.budget)?;
         if structures.len() >= MAX_KEPT {
             structures.clear();
         }

@@ -27,7 +27,7 @@ pub struct Rules<'a> {
     /// For each edge.
     pub ranges: &'a [[f64; 2]],
     /// What each row earns in a unit of time.
-    pub charges: &'a [f64],
+    pub residual_bounds: &'a [f64],
     /// Whether rows may change, or only rates.
     pub is_free: bool,
     pub budget: &'a Budget,
@@ -66,7 +66,7 @@ impl Game {
             rules.budget.check().ok()?;
             self.connect(rules)?;
             self.settle(system, rules.budget)?;
-            let mut bias: Vec<f64> = (0..system.size()).map(|member| rules.charges[self.row(member)]).collect();
+            let mut bias: Vec<f64> = (0..system.size()).map(|member| rules.residual_bounds[self.row(member)]).collect();
             (self.gain, self.bias) = (self.respond(system, &mut bias, rules.budget)?, bias);
             if !self.improve(rules) {
                 return Some(());
@@ -76,13 +76,13 @@ impl Game {
     }
 
     /// Replaces a charge for each member by the bias under the present policy, and returns the gain.
-    pub fn respond(&mut self, system: &ClassSystem, charges: &mut [f64], budget: &Budget) -> Option<f64> {
-        let (mut gain, mut bias): (f64, Vec<f64>) = (0.0, vec![0.0; charges.len()]);
+    pub fn respond(&mut self, system: &ClassSystem, residual_bounds: &mut [f64], budget: &Budget) -> Option<f64> {
+        let (mut gain, mut bias): (f64, Vec<f64>) = (0.0, vec![0.0; residual_bounds.len()]);
         for _ in 0..SOLVES + usize::from(system.is_iterated()) {
             let residual = |member: usize| {
                 let changes =
                     system.edges(self.row(member)).map(|(edge, next)| self.rates[edge] * (bias[next] - bias[member]));
-                charges[member] - gain + changes.sum::<f64>()
+                residual_bounds[member] - gain + changes.sum::<f64>()
             };
             let mut change: Vec<f64> = (0..bias.len()).map(residual).collect();
             let average: f64 = change.iter().zip(&self.shares).map(|(residual, share)| residual * share).sum();
@@ -95,11 +95,11 @@ impl Game {
             self.factored.solve(system, &mut change, budget)?;
             bias.iter_mut().zip(change).for_each(|(bias, change)| *bias += change);
         }
-        charges.copy_from_slice(&bias);
+        residual_bounds.copy_from_slice(&bias);
         bias.iter().chain([&gain]).all(|number| number.is_finite()).then_some(gain)
     }
 
-    fn improve(&mut self, Rules { system, ranges, charges, is_free, .. }: Rules<'_>) -> bool {
+    fn improve(&mut self, Rules { system, ranges, residual_bounds, is_free, .. }: Rules<'_>) -> bool {
         let (least_gain, mut has_changed): (f64, bool) = (LEAST_GAINS[usize::from(system.is_iterated())], false);
         for member in 0..system.size() {
             let (current, bias): (usize, &[f64]) = (self.row(member), &self.bias);
@@ -109,10 +109,16 @@ impl Game {
             };
             // With the size of what is summed.
             let worth = |row: usize, rate: &dyn Fn(usize, usize) -> f64| {
-                system.edges(row).fold((charges[row], charges[row].abs()), |(sum, size), (edge, next)| {
-                    let rate: f64 = rate(edge, next);
-                    (sum + rate * (bias[next] - bias[member]), size + rate * (bias[next].abs() + bias[member].abs()))
-                })
+                system.edges(row).fold(
+                    (residual_bounds[row], residual_bounds[row].abs()),
+                    |(sum, size), (edge, next)| {
+                        let rate: f64 = rate(edge, next);
+                        (
+                            sum + rate * (bias[next] - bias[member]),
+                            size + rate * (bias[next].abs() + bias[member].abs()),
+                        )
+                    },
+                )
             };
             let (mut bar, size): (f64, f64) = worth(current, &|edge, _| self.rates[edge]);
             let mut better: Option<usize> = None;

@@ -4,7 +4,7 @@
 //! a polynomial, so it costs a proof nothing.
 
 use parasyn_model::{Interval, Rational};
-use parasyn_problem::expansion::Dimension;
+use parasyn_problem::taylor::Dimension;
 
 use super::game::{Game, Pick};
 use super::moves::Moves;

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use parasyn_problem::expansion::{ControlPoints, monomial_count};
+use parasyn_problem::taylor::{ControlPoints, monomial_count};
 
 use super::prepared::{Outlook, Prepared};
 use crate::box_method::BoxNotes;
 use crate::box_task::BoxTask;
-use crate::inheritance::{Enclosing, MANY_PARTS};
+use crate::parent_bounds::{Enclosing, MANY_PARTS};
 
 const PILOT_DEGREE: usize = 2;
 /// Beyond these, a split gains more than a degree for the same work.
@@ -67,18 +67,18 @@ pub fn expand(
         notes.extra_work += work(axes.len(), degree);
         let found = prepared.polynomial_proof(task, points, (axes, degree), |outlook| aim.is_met(task, outlook));
         let Some((enclosing, outlook)) = found else {
-            notes.inheritance.pause = MAX_PAUSE as u8;
+            notes.parent_bounds.pause = MAX_PAUSE as u8;
             return None;
         };
         if let Some(enclosing) = enclosing {
-            return Some(Arc::clone(notes.inheritance.known[task.side as usize].insert(Arc::new(enclosing))));
+            return Some(Arc::clone(notes.parent_bounds.known[task.side as usize].insert(Arc::new(enclosing))));
         }
         // About the factor by which each further degree shrinks the remainder. A split along each axis halves it.
         let rate: f64 = (outlook.remainder / outlook.bound.variation()).powf(1.0 / degree as f64);
         let wish: f64 = aim.wish(task, &outlook);
         let has_hope: bool = degree == PILOT_DEGREE && degree < highest && wish > 0.0 && rate < MAX_RATE;
         if !has_hope {
-            notes.inheritance.pause = (rate.log2() * axes.len() as f64 / 2.0).clamp(0.0, MAX_PAUSE) as u8;
+            notes.parent_bounds.pause = (rate.log2() * axes.len() as f64 / 2.0).clamp(0.0, MAX_PAUSE) as u8;
             return None;
         }
         let more: f64 = if rate < 1.0 { (wish / outlook.remainder).ln() / rate.ln() } else { f64::INFINITY };
@@ -93,7 +93,7 @@ pub fn work(axes: usize, degree: usize) -> usize {
 
 /// `None` if even degree 1 takes too much memory.
 fn highest_degree(prepared: &Prepared, axes: usize) -> Option<usize> {
-    let (stored, held): (usize, usize) = (prepared.cut.len().max(1), prepared.system.equations.node_count());
+    let (stored, held): (usize, usize) = (prepared.feedback.len().max(1), prepared.system.equations.node_count());
     let most: usize = MAX_COEFFICIENTS.min(MAX_STORED / stored).min(MAX_HELD / held);
     let fits = |&degree: &usize| axes > 0 && monomial_count(axes, degree).is_some_and(|count| count <= most);
     (1..=MAX_DEGREE).take_while(fits).last()

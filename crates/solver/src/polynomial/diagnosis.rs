@@ -5,7 +5,7 @@
 use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::domain::points;
-use parasyn_problem::expansion::ControlPoints;
+use parasyn_problem::taylor::ControlPoints;
 
 use super::conflicts::Conflicts;
 use super::game::Game;

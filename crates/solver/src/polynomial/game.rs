@@ -200,13 +200,13 @@ impl<'a> Game<'a> {
     pub fn charge_and_weight(&self, node: usize) -> (f64, f64) {
         let (moves, row): (&Moves<'_>, usize) = (&self.rules.moves, self.policy[node] as usize);
         let at = |point: usize| {
-            let (charge, weights) = moves.at(row, point);
+            let (residual_bound, weights) = moves.at(row, point);
             let leaving = moves
                 .targets(row)
                 .iter()
                 .zip(weights)
                 .filter(|entry| self.classes[*entry.0 as usize] != self.classes[node]);
-            (charge, leaving.map(|entry| entry.1).sum::<f64>())
+            (residual_bound, leaving.map(|entry| entry.1).sum::<f64>())
         };
         match self.picks[node] {
             Pick::Average => moves.points(row).map(at).fold((0.0, 0.0), |sum, next| (sum.0 + next.0, sum.1 + next.1)),
@@ -221,12 +221,12 @@ impl<'a> Game<'a> {
         self.factor(block)?;
         let (equations, nodes) = (self.rules.moves.equations, self.rules.system.blocks[block].nodes.clone());
         for node in nodes.clone() {
-            let (charge, weight) = self.charge_and_weight(node);
+            let (residual_bound, weight) = self.charge_and_weight(node);
             let is_paid: bool = matches!(self.picks[node], Pick::Average | Pick::Point(_));
             let outside = equations
                 .edges(self.policy[node] as usize)
                 .filter(|&edge| (equations.targets[edge] as usize) < nodes.start);
-            let start: f64 = charge / weight + if is_paid { self.slack(node) } else { 0.0 };
+            let start: f64 = residual_bound / weight + if is_paid { self.slack(node) } else { 0.0 };
             self.values[node] = outside.fold(start, |sum, edge| {
                 sum + self.chain.probabilities[edge] * self.values[equations.targets[edge] as usize]
             });
@@ -309,8 +309,8 @@ impl<'a> Game<'a> {
     fn can_stall(&self, node: usize, row: usize) -> bool {
         let moves: &Moves<'_> = &self.rules.moves;
         let stalls = |point: usize| {
-            let (charge, weights) = moves.at(row, point);
-            charge >= 0.0
+            let (residual_bound, weights) = moves.at(row, point);
+            residual_bound >= 0.0
                 && moves
                     .targets(row)
                     .iter()

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::{Budget, FunctionTable, Interval, Side};
-use parasyn_problem::expansion::ControlPoints;
 use parasyn_problem::support::{Support, SupportTest};
-use parasyn_problem::{Domain, Goal};
+use parasyn_problem::taylor::ControlPoints;
+use parasyn_problem::{Domain, Query};
 use rustc_hash::FxHashMap;
 
 use super::conflicts::Conflicts;
@@ -16,7 +16,7 @@ use super::game::{Game, Pick};
 use super::prepared::Prepared;
 use crate::box_method::{BoxMethod, BoxNotes, Wanted};
 use crate::box_task::{BoxBound, BoxTask};
-use crate::inheritance::{Enclosing, FEW_PARTS, MANY_PARTS};
+use crate::parent_bounds::{Enclosing, FEW_PARTS, MANY_PARTS};
 
 /// A bound this close to its threshold may be a tie, which plain lifting can settle exactly.
 const TIE: f64 = 1e-9;
@@ -33,7 +33,7 @@ const MAX_AXES: usize = 12;
 type SystemKey = (Support, Option<Side>);
 
 pub struct PolynomialSolver<'a> {
-    goal: Goal,
+    query: Query,
     table: &'a FunctionTable,
     region: &'a [Interval],
     wanted: Wanted,
@@ -47,7 +47,7 @@ impl BoxMethod for PolynomialSolver<'_> {
         if !THRESHOLDS.contains(&task.threshold) {
             return None;
         }
-        let inherited = notes.inheritance.known[task.side as usize].as_ref();
+        let inherited = notes.parent_bounds.known[task.side as usize].as_ref();
         let bound: Option<BoxBound> = inherited.and_then(|known| known.decide(task, FEW_PARTS));
         if bound.is_some() || notes.variations.is_some() {
             notes.is_lifting_in_vain = true;
@@ -77,8 +77,8 @@ impl BoxMethod for PolynomialSolver<'_> {
             }
         }
 
-        if notes.inheritance.pause > 0 {
-            notes.inheritance.pause -= 1;
+        if notes.parent_bounds.pause > 0 {
+            notes.parent_bounds.pause -= 1;
             None
         } else if is_on_border || notes.contrary.is_some() {
             self.follow_border(&prepared, task, &points, notes)
@@ -89,24 +89,24 @@ impl BoxMethod for PolynomialSolver<'_> {
 }
 
 impl<'a> PolynomialSolver<'a> {
-    /// The goal is unfolded, and boxes lie in that of `domain`.
+    /// The query is unfolded, and boxes lie in that of `domain`.
     pub fn new(
-        goal: &Goal,
+        query: &Query,
         table: &'a FunctionTable,
         domain: &'a Domain,
         wanted: Wanted,
         budget: &'a Budget,
     ) -> PolynomialSolver<'a> {
-        let (supports, region) = (SupportTest::new(goal, table, domain), &domain.ranges);
-        PolynomialSolver { goal: goal.clone(), table, region, wanted, supports, systems: Mutex::default(), budget }
+        let (supports, region) = (SupportTest::new(query, table, domain), &domain.ranges);
+        PolynomialSolver { query: query.clone(), table, region, wanted, supports, systems: Mutex::default(), budget }
     }
 
     fn prepared(&self, ranges: &[Interval], side: Side) -> Option<Arc<Prepared>> {
         let support: Support = self.supports.coarsely_over(self.table, ranges)?;
         let may_vanish: bool = !support.is_constant;
         let prepare = |(support, _): &SystemKey| {
-            let qualitative = self.supports.qualitative(&self.goal, support, side);
-            Prepared::new(&self.goal, &qualitative, may_vanish, (self.table, self.region), self.budget).map(Arc::new)
+            let qualitative = self.supports.qualitative(&self.query, support, side);
+            Prepared::new(&self.query, &qualitative, may_vanish, (self.table, self.region), self.budget).map(Arc::new)
         };
         let mut systems = self.systems.lock().unwrap_or_else(PoisonError::into_inner);
         systems.entry((support, may_vanish.then_some(side))).or_insert_with_key(prepare).clone()
@@ -131,7 +131,7 @@ impl<'a> PolynomialSolver<'a> {
             other
                 .polynomial_proof(&BoxTask { side, ..*task }, &other.rows.over(task.ranges)?, (axes, degree), |_| true);
         notes.extra_work += work(axes.len(), degree);
-        notes.inheritance.known[side as usize] = far.and_then(|far| far.0).map(Arc::new);
+        notes.parent_bounds.known[side as usize] = far.and_then(|far| far.0).map(Arc::new);
         near.decide(task, FEW_PARTS)
     }
 }
@@ -143,7 +143,7 @@ fn prove_flat(prepared: &Prepared, task: &BoxTask<'_>, game: &Game<'_>, notes: &
     } else {
         prepared.flat_proof(task, &game.with_slack(|_| 0.0, suffices)?)?
     };
-    notes.inheritance.known[task.side as usize].insert(Arc::new(enclosing)).decide(task, 0)
+    notes.parent_bounds.known[task.side as usize].insert(Arc::new(enclosing)).decide(task, 0)
 }
 
 /// For a box that may lie wholly on one side of the threshold.

@@ -1,7 +1,7 @@
 //! What nature may do in a row: take any one of its control points, at that point's charge.
 
 use parasyn_problem::Equations;
-use parasyn_problem::expansion::{Layout, PolynomialRows, RowKind};
+use parasyn_problem::taylor::{Layout, PolynomialRows, RowKind};
 
 #[derive(Clone, Copy)]
 pub struct Moves<'a> {
@@ -12,7 +12,7 @@ pub struct Moves<'a> {
     /// If given, only the first term of each layer counts: the row at the centre of the axes.
     pub layout: Option<&'a Layout>,
     /// For each control point of each row. Without them, the reward times `sign` is charged.
-    pub charges: Option<&'a [f64]>,
+    pub residual_bounds: Option<&'a [f64]>,
     pub sign: f64,
 }
 
@@ -34,20 +34,24 @@ impl<'a> Moves<'a> {
     pub fn at(&self, row: usize, point: usize) -> (f64, &'a [f64]) {
         let kind: &RowKind = self.rows.kind(row);
         let (weights, reward) = self.numbers[kind.point(point)].split_at(kind.width - 1);
-        (self.charges.map_or(self.sign * reward[0], |charges| charges[self.rows.first_point(row) + point]), weights)
+        (
+            self.residual_bounds
+                .map_or(self.sign * reward[0], |residual_bounds| residual_bounds[self.rows.first_point(row) + point]),
+            weights,
+        )
     }
 
     /// The value of repeating a move for as long as it leads to a successor that `stays`.
     #[inline(always)]
     pub fn value(&self, row: usize, point: usize, values: &[f64], stays: impl Fn(u32) -> bool) -> f64 {
-        let (charge, weights) = self.at(row, point);
-        repeated(charge, weights, self.targets(row), values, stays)
+        let (residual_bound, weights) = self.at(row, point);
+        repeated(residual_bound, weights, self.targets(row), values, stays)
     }
 
     /// The highest value of a move in this row, and its control point.
     #[inline(always)]
     pub fn best(&self, row: usize, values: &[f64], stays: impl Fn(u32) -> bool + Copy) -> (f64, usize) {
-        self.highest(row, |charge, weights, targets| repeated(charge, weights, targets, values, stays))
+        self.highest(row, |residual_bound, weights, targets| repeated(residual_bound, weights, targets, values, stays))
     }
 
     /// The same for a row that has no loop.
@@ -70,11 +74,11 @@ impl<'a> Moves<'a> {
         let mut best: (f64, usize) = (f64::NEG_INFINITY, 0);
         for point in self.points(row) {
             let numbers: &[f64] = &self.numbers[kind.point(point)];
-            let charge: f64 = match self.charges {
-                Some(charges) => charges[self.rows.first_point(row) + point],
+            let residual_bound: f64 = match self.residual_bounds {
+                Some(residual_bounds) => residual_bounds[self.rows.first_point(row) + point],
                 None => self.sign * numbers[targets.len()],
             };
-            let value: f64 = value(charge, numbers, targets);
+            let value: f64 = value(residual_bound, numbers, targets);
             best = if value > best.0 { (value, point) } else { best };
         }
         best
@@ -83,10 +87,11 @@ impl<'a> Moves<'a> {
     /// By how much a row misses the checker's inequality at its worst control point, with twice the room for rounding.
     pub fn excess(&self, row: usize, own: f64, values: &[f64]) -> f64 {
         let at_point = |point: usize| {
-            let (charge, weights) = self.at(row, point);
+            let (residual_bound, weights) = self.at(row, point);
             let terms =
                 self.targets(row).iter().zip(weights).map(|(&target, weight)| weight * (values[target as usize] - own));
-            let (sum, size) = terms.fold((charge, charge.abs()), |(sum, size), term| (sum + term, size + term.abs()));
+            let (sum, size) =
+                terms.fold((residual_bound, residual_bound.abs()), |(sum, size), term| (sum + term, size + term.abs()));
             sum + 2.0 * self.rows.kind(row).error * size
         };
         self.points(row).map(at_point).fold(f64::MIN, |worst, excess| if excess <= worst { worst } else { excess })
@@ -94,8 +99,8 @@ impl<'a> Moves<'a> {
 }
 
 #[inline(always)]
-fn repeated(charge: f64, weights: &[f64], targets: &[u32], values: &[f64], stays: impl Fn(u32) -> bool) -> f64 {
-    let (mut sum, mut total): (f64, f64) = (charge, 0.0);
+fn repeated(residual_bound: f64, weights: &[f64], targets: &[u32], values: &[f64], stays: impl Fn(u32) -> bool) -> f64 {
+    let (mut sum, mut total): (f64, f64) = (residual_bound, 0.0);
     for (&target, weight) in targets.iter().zip(weights) {
         if !stays(target) {
             (sum, total) = (sum + weight * values[target as usize], total + weight);

@@ -1,18 +1,18 @@
-//! One goal under one support, and the two kinds of bound that it can be given over a box.
+//! One query under one support, and the two kinds of bound that it can be given over a box.
 
 use std::sync::Arc;
 
 use parasyn_model::{Budget, FunctionTable, Interval, Side};
-use parasyn_problem::expansion::{BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows};
-use parasyn_problem::proof::{Cut, Excess, Expansion};
-use parasyn_problem::{Goal, Qualitative};
+use parasyn_problem::proof::{FeedbackValues, TaylorProof, Truncation};
+use parasyn_problem::taylor::{BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows};
+use parasyn_problem::{Qualitative, Query};
 
 use super::chain::plan;
 use super::game::{Game, Rules};
 use super::moves::Moves;
 use super::taylor;
 use crate::box_task::BoxTask;
-use crate::inheritance::Enclosing;
+use crate::parent_bounds::Enclosing;
 use crate::system::{EquationSystem, Reduction};
 
 /// The relative accuracy of a solve by the Krylov method.
@@ -29,12 +29,12 @@ pub struct Outlook {
 }
 
 pub struct Prepared {
-    pub goal: Goal,
+    pub query: Query,
     pub system: EquationSystem,
     pub rows: PolynomialRows,
     /// The node of each initial state; `None` where the value is infinite.
     pub starts: Vec<Option<usize>>,
-    pub cut: Arc<Vec<u32>>,
+    pub feedback: Arc<Vec<u32>>,
     layouts: Layouts,
     pub may_vanish: bool,
     noise: f64,
@@ -43,21 +43,21 @@ pub struct Prepared {
 
 impl Prepared {
     pub fn new(
-        goal: &Goal,
+        query: &Query,
         qualitative: &Qualitative,
         may_vanish: bool,
         (table, region): (&FunctionTable, &[Interval]),
         budget: &Budget,
     ) -> Option<Prepared> {
         let reduction: Reduction = Reduction { collapse: !may_vanish, reused: true, keep_decisions: false };
-        let mut system: EquationSystem = EquationSystem::new(goal, qualitative, goal.graph.initial(), reduction);
+        let mut system: EquationSystem = EquationSystem::new(query, qualitative, query.graph.initial(), reduction);
         let rows: PolynomialRows = PolynomialRows::new(&system.equations, table, region)?;
         let is_iterated = |block: usize| system.blocks[block].nodes.len() > 1 && plan(&system, block, budget).is_none();
         Some(Prepared {
-            goal: goal.clone(),
+            query: query.clone(),
             noise: if (0..system.blocks.len()).any(is_iterated) { ITERATED_NOISE } else { 0.0 },
-            starts: goal.graph.initial().iter().map(|&state| system.node_of(state as usize)).collect(),
-            cut: Arc::new(std::mem::take(&mut system.block_states)),
+            starts: query.graph.initial().iter().map(|&state| system.node_of(state as usize)).collect(),
+            feedback: Arc::new(std::mem::take(&mut system.block_states)),
             system,
             rows,
             layouts: Layouts::default(),
@@ -68,13 +68,20 @@ impl Prepared {
 
     fn rules<'a>(&'a self, task: &BoxTask<'_>, numbers: &'a [f64], layout: Option<&'a Layout>) -> Rules<'a> {
         let sign: f64 = task.side.sign();
-        let floor: f64 = sign * self.goal.extreme(task.side.opposite());
+        let floor: f64 = sign * self.query.extreme(task.side.opposite());
         Rules {
             system: &self.system,
-            moves: Moves { equations: &self.system.equations, rows: &self.rows, numbers, layout, charges: None, sign },
-            needs_every_row: self.goal.direction.side() == task.side,
+            moves: Moves {
+                equations: &self.system.equations,
+                rows: &self.rows,
+                numbers,
+                layout,
+                residual_bounds: None,
+                sign,
+            },
+            needs_every_row: self.query.direction.side() == task.side,
             floor: if floor.is_finite() { floor } else { -CAP * task.threshold.abs() },
-            staying: self.may_vanish.then(|| sign * self.goal.value_of_staying()),
+            staying: self.may_vanish.then(|| sign * self.query.value_of_staying()),
             noise: self.noise,
             budget: &self.budget,
         }
@@ -108,14 +115,14 @@ impl Prepared {
         let (layout, end): (Arc<Layout>, usize) =
             (self.layouts.get(&self.rows, axes, degree)?, self.system.equations.node_count());
         let system = (&self.system.equations, &self.rows);
-        let mut expander: Expander<'_> = Expander::new(system, &layout, points, task.side, self.goal.direction);
+        let mut expander: Expander<'_> = Expander::new(system, &layout, points, task.side, self.query.direction);
         let terms: Vec<f64> = if self.system.blocks.is_empty() { Vec::new() } else { expander.terms.clone() };
         let mut centre: Game<'_> = Game::new(self.rules(task, &terms, Some(&layout)), task.side.sign());
         centre.solve(self.system.cyclic_prefix())?;
         taylor::expand(&mut expander, &mut centre)?;
 
         let mut rules: Rules<'_> = Rules { floor: 0.0, ..self.rules(task, &points.values, None) };
-        rules.moves.charges = Some(&expander.charges);
+        rules.moves.residual_bounds = Some(&expander.residual_bounds);
         let mut game: Game<'_> = Game { policy: centre.policy, ..Game::new(rules, 0.0) };
         game.solve(end)?;
         let bound = |game: &Game<'_>, node: usize| {
@@ -138,7 +145,7 @@ impl Prepared {
     }
 
     fn cut_nodes(&self) -> impl Iterator<Item = usize> {
-        self.cut.iter().filter_map(|&state| self.system.node_of(state as usize))
+        self.feedback.iter().filter_map(|&state| self.system.node_of(state as usize))
     }
 
     fn enclosing(
@@ -148,15 +155,15 @@ impl Prepared {
         values: Vec<f64>,
         bound: impl Fn(usize) -> BoxPolynomial,
     ) -> Enclosing {
-        let (ranges, cut) = (task.ranges.to_vec(), Cut { states: Arc::clone(&self.cut), values });
+        let (ranges, feedback) = (task.ranges.to_vec(), FeedbackValues { states: Arc::clone(&self.feedback), values });
         Enclosing {
-            proof: Arc::new(Expansion {
+            proof: Arc::new(TaylorProof {
                 ranges,
                 axes: layout.axes.clone(),
                 degree: layout.monomials.degree,
-                cut,
+                feedback,
                 biases: Vec::new(),
-                excess: Excess::Dropped,
+                excess: Truncation::Dropped,
             }),
             bounds: self.starts.iter().map(|start| start.map(&bound)).collect(),
         }

@@ -35,7 +35,8 @@ impl<'a> Game<'a> {
         let passes = |node: usize| {
             let (moves, own) = (&self.rules.moves, self.values[node]);
             // With polynomials, the values are remainders and say nothing about staying.
-            let may_stay: bool = self.rules.staying.is_none_or(|staying| moves.charges.is_none() && own >= staying);
+            let may_stay: bool =
+                self.rules.staying.is_none_or(|staying| moves.residual_bounds.is_none() && own >= staying);
             let holds = |row: usize| {
                 let excess: f64 = moves.excess(row, own, &self.values);
                 excess < -LEAST_SLACK * 1e-8 || (excess <= 0.0 && may_stay)

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use parasyn_problem::expansion::Expander;
+use parasyn_problem::taylor::Expander;
 
 use super::game::{Game, Pick};
 use super::moves::Moves;
@@ -52,7 +52,7 @@ fn expand_block(expander: &mut Expander<'_>, centre: &mut Game<'_>, block: usize
         }
     }
     for node in nodes {
-        expander.equations.rows(node).for_each(|row| expander.charge(node, row));
+        expander.equations.rows(node).for_each(|row| expander.residual_bound(node, row));
     }
     Some(())
 }

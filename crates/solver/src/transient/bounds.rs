@@ -1,11 +1,11 @@
-//! Candidate proofs for a transient goal over a box. The search takes the same steps as the checker will.
+//! Candidate proofs for a transient query over a box. The search takes the same steps as the checker will.
 
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side};
-use parasyn_problem::expansion::{BoxPolynomial, CappedBound, Rates, Stepping};
-use parasyn_problem::proof::{BoxProof, Cut, Excess, Expansion};
-use parasyn_problem::{Domain, Goal};
+use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
+use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Rates, Stepping};
+use parasyn_problem::{Domain, Query};
 
 use crate::box_task::BoxBound;
 use crate::lifted::LiftedSolver;
@@ -26,9 +26,9 @@ pub struct TransientBounds<'a> {
 }
 
 impl<'a> TransientBounds<'a> {
-    pub fn new(goal: &Goal, table: &'a FunctionTable, domain: &'a Domain, budget: &'a Budget) -> TransientBounds<'a> {
-        let stepping: Stepping = Stepping::new(goal, table);
-        let tail = stepping.schedule.tail().map(|tail| LiftedSolver::new(tail, table, domain, budget));
+    pub fn new(query: &Query, table: &'a FunctionTable, domain: &'a Domain, budget: &'a Budget) -> TransientBounds<'a> {
+        let stepping: Stepping = Stepping::new(query, table);
+        let tail = stepping.transient_phases.tail().map(|tail| LiftedSolver::new(tail, table, domain, budget));
         let divisors: Vec<FunctionId> = divisors(&stepping.rates);
         let divisor_parts: Selection = stepping.rates.table.select(divisors.iter().copied());
         TransientBounds { stepping, tail, divisors, divisor_parts, budget }
@@ -68,13 +68,14 @@ impl Expands for TransientBounds<'_> {
         if (1..=FEW_AXES).contains(&axes.len()) && !self.fits_divisors(ranges, degree) {
             return None;
         }
-        let (cut, tail): (Cut<f64>, Option<Vec<f64>>) = match self.tail.as_ref().map(|tail| tail.bound(ranges, side)) {
-            None => (Cut::default(), None),
-            Some(Some(BoxBound { values, proof: BoxProof::Lifting(cut) })) => (cut, Some(values)),
-            Some(_) => return None,
-        };
+        let (feedback, tail): (FeedbackValues<f64>, Option<Vec<f64>>) =
+            match self.tail.as_ref().map(|tail| tail.bound(ranges, side)) {
+                None => (FeedbackValues::default(), None),
+                Some(Some(BoxBound { values, proof: BoxProof::Lifting(feedback) })) => (feedback, Some(values)),
+                Some(_) => return None,
+            };
         let bounded = tail.as_deref().map(|tail| (side, tail));
-        let excess: Excess = Excess::Economised;
+        let excess: Truncation = Truncation::Economised;
         let ([lower, upper], work) =
             self.stepping.bounds(ranges, (axes, degree), excess, bounded, self.budget).ok()??;
         let capped = |side: Side, curves: Vec<BoxPolynomial>| -> Vec<CappedBound> {
@@ -83,7 +84,14 @@ impl Expands for TransientBounds<'_> {
         };
         let (own, other) = if side == Side::Lower { (lower, upper) } else { (upper, lower) };
         Some(Found {
-            proof: Expansion { ranges: ranges.to_vec(), axes: axes.to_vec(), degree, cut, biases: Vec::new(), excess },
+            proof: TaylorProof {
+                ranges: ranges.to_vec(),
+                axes: axes.to_vec(),
+                degree,
+                feedback,
+                biases: Vec::new(),
+                excess,
+            },
             bounds: capped(side, own),
             opposite: tail.is_none().then(|| capped(side.opposite(), other)),
             work,

@@ -1,4 +1,4 @@
-//! Goals with a time bound or many steps: values, derivatives, and candidate proofs over boxes.
+//! Queries with a time bound or many steps: values, derivatives, and candidate proofs over boxes.
 
 mod bounds;
 mod evaluator;

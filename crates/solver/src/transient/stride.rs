@@ -8,7 +8,7 @@ use std::ops::Range;
 use parasyn_model::number::to_f64;
 use parasyn_model::sliced::{SlicedMatrix, TINY};
 use parasyn_model::{Budget, Stop};
-use parasyn_problem::Goal;
+use parasyn_problem::Query;
 use parasyn_problem::transient::{Length, Phase, Poisson, too_many_steps};
 
 use super::leap::Leap;
@@ -24,7 +24,7 @@ const CHECKPOINT_NUMBERS: usize = 2_000_000;
 const CHECKPOINTS: (usize, usize) = (16, 4_096);
 
 pub struct Stride<'a> {
-    goal: &'a Goal,
+    query: &'a Query,
     phase: &'a Phase,
     counts: Poisson,
     last: u64,
@@ -56,18 +56,18 @@ struct Adjoints<'a> {
 impl<'a> Stride<'a> {
     /// `values` are indexed by function.
     pub fn new(
-        goal: &'a Goal,
+        query: &'a Query,
         phase: &'a Phase,
         earns: bool,
         values: &[f64],
         budget: &'a Budget,
     ) -> Result<Stride<'a>, Stop> {
-        let (graph, moving): (_, Vec<u32>) = (&goal.graph, phase.moving.ones().map(|state| state as u32).collect());
+        let (graph, moving): (_, Vec<u32>) = (&query.graph, phase.moving.ones().map(|state| state as u32).collect());
         let mut weights: Vec<f64> = graph.functions().iter().map(|function| values[function.index()]).collect();
-        let reward = |choice: usize| if earns { values[goal.reward(choice).index()] } else { 0.0 };
+        let reward = |choice: usize| if earns { values[query.reward(choice).index()] } else { 0.0 };
         let mut rewards: Vec<f64> = (0..graph.choice_count()).map(reward).collect();
         let mut stays: Vec<f64> = vec![0.0; graph.state_count()];
-        let (counts, pace): (Poisson, Option<f64>) = match (&phase.length, &goal.exit_rates) {
+        let (counts, pace): (Poisson, Option<f64>) = match (&phase.length, &query.exit_rates) {
             (Length::Time(time), Some(exit_rates)) => {
                 for state in phase.moving.ones() {
                     let rate: f64 = values[exit_rates[state].index()];
@@ -108,7 +108,7 @@ impl<'a> Stride<'a> {
         };
         let matrix: Option<SlicedMatrix> =
             graph.is_deterministic().then(|| SlicedMatrix::new(graph.state_count(), row));
-        Ok(Stride { goal, phase, counts, last, pace, moving, weights, rewards, stays, matrix, leap, earns, budget })
+        Ok(Stride { query, phase, counts, last, pace, moving, weights, rewards, stays, matrix, leap, earns, budget })
     }
 
     /// Without the steps that no longer change the `later` values, if there are very many.
@@ -168,15 +168,15 @@ impl<'a> Stride<'a> {
             None => self.reverse(0..self.last, self.first(later), &mut adjoints)?,
         }
 
-        let graph = &self.goal.graph;
+        let graph = &self.query.graph;
         for state in self.phase.moving.ones() {
-            let exit_rate = self.goal.exit_rates.as_ref().map(|rates| rates[state].index()).zip(self.pace);
+            let exit_rate = self.query.exit_rates.as_ref().map(|rates| rates[state].index()).zip(self.pace);
             let transitions = graph.transitions(graph.choices(state));
             let weights = transitions.map(|transition| (graph.functions()[transition], adjoints.weights[transition]));
             let rewards = graph
                 .choices(state)
                 .filter(|_| self.earns)
-                .map(|choice| (self.goal.reward(choice), adjoints.rewards[choice]));
+                .map(|choice| (self.query.reward(choice), adjoints.rewards[choice]));
             for (function, adjoint) in weights.chain(rewards) {
                 by_function[function.index()] += adjoint * exit_rate.map_or(1.0, |(rate, pace)| values[rate] / pace);
                 if let Some((rate, pace)) = exit_rate {
@@ -204,19 +204,19 @@ impl<'a> Stride<'a> {
 
     #[inline(always)]
     fn row(&self, choice: usize, values: &[f64]) -> f64 {
-        let transitions: Range<usize> = self.goal.graph.transitions(choice..choice + 1);
-        let terms = self.weights[transitions.clone()].iter().zip(&self.goal.graph.targets()[transitions]);
+        let transitions: Range<usize> = self.query.graph.transitions(choice..choice + 1);
+        let terms = self.weights[transitions.clone()].iter().zip(&self.query.graph.targets()[transitions]);
         terms.fold(self.rewards[choice], |sum, (weight, &target)| sum + weight * values[target as usize])
     }
 
     /// The best choice of a state, and its value.
     #[inline(always)]
     fn best(&self, state: usize, values: &[f64]) -> (f64, usize) {
-        let choices: Range<usize> = self.goal.graph.choices(state);
+        let choices: Range<usize> = self.query.graph.choices(state);
         let first: (f64, usize) = (self.row(choices.start, values), choices.start);
         choices
             .skip(1)
-            .fold(first, |best, choice| self.goal.direction.side().outer(best, (self.row(choice, values), choice)))
+            .fold(first, |best, choice| self.query.direction.side().outer(best, (self.row(choice, values), choice)))
     }
 
     /// `next` is an earlier step's values, or a copy of these.
@@ -264,8 +264,8 @@ impl<'a> Stride<'a> {
     fn leap_back(&self, leap: &Leap, later: &[f64], adjoints: &mut Adjoints<'_>) -> Result<(), Stop> {
         let (by_entry, by_value) = leap.derivatives(later, adjoints.seed, self.budget)?;
         for state in self.phase.moving.ones() {
-            for transition in self.goal.graph.transitions(state..state + 1) {
-                let target: usize = self.goal.graph.targets()[transition] as usize;
+            for transition in self.query.graph.transitions(state..state + 1) {
+                let target: usize = self.query.graph.targets()[transition] as usize;
                 adjoints.weights[transition] = leap.share * (by_entry[state][target] - by_entry[state][state]);
             }
             adjoints.rewards[state] = leap.share * by_entry[state][later.len()];
@@ -275,7 +275,7 @@ impl<'a> Stride<'a> {
     }
 
     fn step_back(&self, step: u64, values: &[f64], adjoints: &mut Adjoints<'_>) {
-        let (graph, weight): (_, f64) = (&self.goal.graph, self.counts.weight(step));
+        let (graph, weight): (_, f64) = (&self.query.graph, self.counts.weight(step));
         adjoints.scratch.iter_mut().zip(adjoints.seed).for_each(|(own, seed)| *own = weight * seed);
         for state in self.moving.iter().map(|&state| state as usize) {
             let adjoint: f64 = adjoints.values[state];

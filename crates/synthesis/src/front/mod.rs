@@ -159,7 +159,7 @@ pub fn next_targets(points: &[Vec<f64>], tried: &[Target], wanted: usize) -> Vec
     } else {
         pick_apart(&mut gaps, (wanted - spread).min(2 + spread / SKETCH));
     }
-    gaps.iter().flat_map(|gap| (1..=gap.cuts).map(|cut| gap.target(cut, &frame))).collect()
+    gaps.iter().flat_map(|gap| (1..=gap.cuts).map(|feedback| gap.target(feedback, &frame))).collect()
 }
 
 fn negated(point: &[f64]) -> Vec<f64> {
@@ -171,11 +171,11 @@ fn corners(points: impl Iterator<Item = Vec<f64>>, top: Vec<f64>, bottom: f64) -
     let mut corners: Vec<Vec<f64>> = vec![top];
     for point in points {
         let is_cut = |corner: &mut Vec<f64>| point.iter().zip(corner.iter()).all(|(own, corner)| own < corner);
-        let cut: Vec<Vec<f64>> = corners.extract_if(.., is_cut).collect();
+        let feedback: Vec<Vec<f64>> = corners.extract_if(.., is_cut).collect();
         let lowered = |corner: &Vec<f64>, axis: usize| [&corner[..axis], &[point[axis]], &corner[axis + 1..]].concat();
         let roomy = (0..point.len()).filter(|&axis| point[axis] > bottom + THINNEST);
         let mut new: Vec<Vec<f64>> =
-            roomy.flat_map(|axis| cut.iter().map(move |corner| lowered(corner, axis))).collect();
+            roomy.flat_map(|axis| feedback.iter().map(move |corner| lowered(corner, axis))).collect();
         while let Some(corner) = new.pop() {
             if !new.iter().chain(&corners).any(|other| covers(&corner, other)) {
                 corners.push(corner);
@@ -235,11 +235,11 @@ impl<'a> Gap<'a> {
     }
 
     /// The cost along the shortest side is made small, so that the limits cut the long ones.
-    fn target(&self, cut: usize, frame: &Frame) -> Target {
+    fn target(&self, feedback: usize, frame: &Frame) -> Target {
         let side = |index: usize| self.upper[index] - self.lower[index];
         let shortest: usize =
             (0..self.lower.len()).min_by(|&one, &other| side(one).total_cmp(&side(other))).unwrap_or(0);
-        let along: f64 = cut as f64 / (self.cuts + 1) as f64;
+        let along: f64 = feedback as f64 / (self.cuts + 1) as f64;
         let mut limits: Vec<f64> = vec![f64::INFINITY; frame.scales.len()];
         let mut aim: Vec<f64> = frame.scales.iter().map(|scale| scale.cost(0.0)).collect();
         for (index, &axis) in frame.axes.iter().enumerate() {

@@ -58,7 +58,7 @@ pub struct GpReport {
     pub leak: Option<f64>,
     /// The parameters and then the scheduler's variables, normalised; empty if there is no point.
     pub point: Vec<f64>,
-    /// How many requirements the program cannot express.
+    /// How many specifications the program cannot express.
     pub left_out: usize,
 }
 
@@ -70,12 +70,12 @@ pub fn solve(problem: &Problem, budget: &Budget) -> GpReport {
 pub fn quick_start(problem: &Problem, budget: &Budget) -> Option<Vec<f64>> {
     let (graph, count) = (&problem.model.graph, problem.model.parameters.len());
     let steps: usize =
-        problem.quantities().filter_map(|quantity| Some(quantity.goal()?.steps())).fold(1, u32::max) as usize;
+        problem.quantities().filter_map(|quantity| Some(quantity.query()?.steps())).fold(1, u32::max) as usize;
     let is_small: bool = graph.transition_count().saturating_mul(steps) <= QUICK_TRANSITIONS
         && (1..=QUICK_PARAMETERS).contains(&count)
         && !(problem.find_scheduler && graph.choice_count() - graph.state_count() > ROUGH.max_single_choices);
     let report: GpReport =
-        (is_small && !problem.requirements.is_empty()).then(|| solve_with(problem, ROUGH, budget))?;
+        (is_small && !problem.specifications.is_empty()).then(|| solve_with(problem, ROUGH, budget))?;
     report.point.get(..count).filter(|_| report.left_out == 0).map(<[f64]>::to_vec)
 }
 

@@ -66,14 +66,14 @@ impl Encoding {
         for function in table.distinct(original.model.graph.functions().iter().chain(problem.model.graph.functions())) {
             is_geometric &= lifter.lift(table, function).is_some();
         }
-        let rewards = problem.quantities().filter_map(|quantity| quantity.goal()?.rewards()).flatten();
+        let rewards = problem.quantities().filter_map(|quantity| quantity.query()?.rewards()).flatten();
         table.distinct(rewards).into_iter().for_each(|reward| drop(lifter.lift(table, reward)));
         // A difference elsewhere may well be negative, which a lifting variable would forbid.
         lifter.is_closed = true;
         let region = domain.constraints.iter().filter_map(|condition| lifter.split(table, condition.function));
         let region: Vec<[Posynomial; 2]> = region.filter(|sides| sides.iter().all(|side| !side.is_empty())).collect();
         let function =
-            problem.objective.iter().map(|objective| &objective.quantity).find(|quantity| quantity.goal().is_none());
+            problem.objective.iter().map(|objective| &objective.quantity).find(|quantity| quantity.query().is_none());
         let objective: Option<Posynomial> = function.and_then(|function| lifter.lift(table, function.functions()[0]));
         Some(Encoding { problem, decisions, forced, choices, ranges, lifter, is_geometric, region, objective })
     }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use parasyn_model::graph::GraphBuilder;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateSet, Stop, state_set};
-use parasyn_problem::{Family, Goal, Measure, Qualitative, Requirement, StateClass};
+use parasyn_problem::{Measure, PropertyClass, Qualitative, Query, Specification, StateClass};
 use parasyn_solver::{Evaluator, Unsolved, Workspace};
 use rustc_hash::FxHashMap;
 
@@ -23,7 +23,7 @@ const LEAST_LEAK: f64 = 1e-100;
 /// A bound as `value <= limit`.
 pub struct UpperBound {
     /// On the graph without leaks.
-    pub goal: Goal,
+    pub query: Query,
     pub classes: Vec<StateClass>,
     /// The class whose states count as 1.
     pub counted: StateClass,
@@ -34,23 +34,31 @@ impl UpperBound {
     /// `None` for a lower bound on a reward, and for a bound that some scheduler of its own must meet.
     ///
     /// A lower bound on a probability is an upper one on reaching the states from which the target is lost.
-    pub fn new(requirement: &Requirement, table: &FunctionTable, budget: &Budget) -> Result<Option<UpperBound>, Stop> {
-        let side: Side = requirement.relation.side();
-        let is_for_all = |goal: &&Goal| {
-            goal.family() == Family::Plain && (goal.graph.is_deterministic() || goal.direction.side() == side)
+    pub fn new(
+        specification: &Specification,
+        table: &FunctionTable,
+        budget: &Budget,
+    ) -> Result<Option<UpperBound>, Stop> {
+        let side: Side = specification.relation.side();
+        let is_for_all = |query: &&Query| {
+            query.property_class() == PropertyClass::Plain
+                && (query.graph.is_deterministic() || query.direction.side() == side)
         };
-        let Some(goal) =
-            requirement.quantity.goal().filter(is_for_all).filter(|goal| side == Side::Upper || goal.is_probability())
+        let Some(query) = specification
+            .quantity
+            .query()
+            .filter(is_for_all)
+            .filter(|query| side == Side::Upper || query.is_probability())
         else {
             return Ok(None);
         };
-        let goal: Goal = goal.unfolded(budget)?;
-        let classes: Vec<StateClass> = Qualitative::new(&goal, table.generically_positive()).status;
+        let query: Query = query.unfolded(budget)?;
+        let classes: Vec<StateClass> = Qualitative::new(&query, table.generically_positive()).status;
         let (counted, limit) = match side {
-            Side::Upper => (StateClass::One, to_f64(&requirement.threshold)),
-            Side::Lower => (StateClass::Zero, to_f64(&(Rational::ONE - &requirement.threshold))),
+            Side::Upper => (StateClass::One, to_f64(&specification.threshold)),
+            Side::Lower => (StateClass::Zero, to_f64(&(Rational::ONE - &specification.threshold))),
         };
-        Ok(Some(UpperBound { goal, classes, counted, limit }))
+        Ok(Some(UpperBound { query, classes, counted, limit }))
     }
 }
 
@@ -61,7 +69,7 @@ pub struct LeakyModel<'a> {
     leaks: Vec<(FunctionId, Vec<FunctionId>)>,
     /// Each with its limit.
     bounds: Vec<(Evaluator, Workspace, f64)>,
-    /// How many requirements the program cannot express.
+    /// How many specifications the program cannot express.
     pub left_out: usize,
 }
 
@@ -76,18 +84,18 @@ impl<'a> LeakyModel<'a> {
             left_out: 0,
         };
         let (mut used, mut known) = (vec![FunctionId::ONE], FxHashMap::default());
-        for requirement in &encoding.problem.requirements {
+        for specification in &encoding.problem.specifications {
             let own = |bound: &UpperBound| {
-                original.distinct(bound.goal.graph.functions().iter().chain(bound.goal.rewards().unwrap_or(&[])))
+                original.distinct(bound.query.graph.functions().iter().chain(bound.query.rewards().unwrap_or(&[])))
             };
             let is_lifted = |function: &FunctionId| lifter.lifted(*function).is_some();
-            match UpperBound::new(requirement, original, budget)?.filter(|bound| own(bound).iter().all(is_lifted)) {
+            match UpperBound::new(specification, original, budget)?.filter(|bound| own(bound).iter().all(is_lifted)) {
                 None => model.left_out += 1,
                 Some(bound) => {
                     used.extend(own(&bound));
-                    let goal: Goal = model.leaky_goal(&bound, &mut known, encoding.choices.end);
+                    let query: Query = model.leaky_query(&bound, &mut known, encoding.choices.end);
                     model.bounds.push((
-                        Evaluator::new(&goal, &model.table, budget)?,
+                        Evaluator::new(&query, &model.table, budget)?,
                         Workspace::default(),
                         bound.limit,
                     ));
@@ -103,18 +111,18 @@ impl<'a> LeakyModel<'a> {
     }
 
     /// With one more state, which takes in the leaks. These are new parameters, from number `first_leak` on.
-    fn leaky_goal(
+    fn leaky_query(
         &mut self,
         bound: &UpperBound,
         known: &mut FxHashMap<Vec<FunctionId>, FunctionId>,
         first_leak: usize,
-    ) -> Goal {
-        let (graph, sink) = (&bound.goal.graph, bound.goal.graph.state_count());
+    ) -> Query {
+        let (graph, sink) = (&bound.query.graph, bound.query.graph.state_count());
         let mut builder: GraphBuilder = GraphBuilder::default();
         for state in 0..sink {
             for choice in graph.choices(state) {
                 let row: &[FunctionId] = &graph.functions()[graph.transitions(choice..choice + 1)];
-                let leaks: bool = bound.classes[state] == StateClass::Open
+                let leaks: bool = bound.classes[state] == StateClass::Maybe
                     && row.iter().any(|&function| self.table.as_constant(function).is_none());
                 if leaks && !known.contains_key(row) {
                     let leak: FunctionId = self.table.parameter(first_leak + self.leaks.len());
@@ -133,9 +141,9 @@ impl<'a> LeakyModel<'a> {
         let of_class =
             |class: StateClass| -> StateSet { state_set(sink + 1, |state| bound.classes.get(state) == Some(&class)) };
         let extended = |rewards: &[FunctionId]| Arc::new([rewards, &[FunctionId::ZERO]].concat());
-        let measure: Measure = match &bound.goal.measure {
+        let measure: Measure = match &bound.query.measure {
             Measure::Probability { .. } => Measure::Probability {
-                allowed: of_class(StateClass::Open),
+                allowed: of_class(StateClass::Maybe),
                 target: of_class(bound.counted),
                 negated: false,
             },
@@ -146,7 +154,7 @@ impl<'a> LeakyModel<'a> {
             }
             Measure::TotalReward { rewards } => Measure::TotalReward { rewards: extended(rewards) },
         };
-        Goal::new(&leaky, measure, Direction::Maximize)
+        Query::new(&leaky, measure, Direction::Maximize)
     }
 
     /// For each bound with a positive value, the monomial approximation of `value / limit`. Its constant is infinite

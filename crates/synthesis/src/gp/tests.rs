@@ -23,7 +23,7 @@ fn written_out(problem: &Problem) -> Option<f64> {
     let (own, table) = (encoding.lifter.variable_count(), &encoding.problem.model.functions);
     let bounds: Vec<UpperBound> = encoding
         .problem
-        .requirements
+        .specifications
         .iter()
         .map(|each| UpperBound::new(each, table, &budget).unwrap().unwrap())
         .collect();
@@ -36,16 +36,16 @@ fn written_out(problem: &Problem) -> Option<f64> {
     encoding.distributions().for_each(|sum| program.at_most_one(&sum));
     encoding.region.iter().for_each(|[larger, smaller]| program.at_most_one(&divided(smaller, &larger[0])));
     let mut first = own;
-    for UpperBound { goal, classes, counted, limit } in &bounds {
+    for UpperBound { query, classes, counted, limit } in &bounds {
         let value = |state: usize| match classes[state] {
-            StateClass::Open => Some(LogMonomial::variable(first + state)),
+            StateClass::Maybe => Some(LogMonomial::variable(first + state)),
             class => (class == *counted).then(LogMonomial::default),
         };
         let lifted = |function| encoding.lifter.lifted(function).cloned().unwrap_or_default();
-        for state in (0..classes.len()).filter(|&state| classes[state] == StateClass::Open) {
-            for choice in goal.graph.choices(state) {
-                let mut sum: Posynomial = lifted(goal.reward(choice));
-                for (next, function) in goal.graph.row(choice) {
+        for state in (0..classes.len()).filter(|&state| classes[state] == StateClass::Maybe) {
+            for choice in query.graph.choices(state) {
+                let mut sum: Posynomial = lifted(query.reward(choice));
+                for (next, function) in query.graph.row(choice) {
                     sum.extend(lifted(function).iter().filter_map(|term| Some(term.times(&value(next)?))));
                 }
                 program.at_most_one(&divided(&sum, &value(state).unwrap()));

@@ -132,9 +132,9 @@ fn prices(optimum: &LocalOptimum, scalings: &[Scaling]) -> Vec<f64> {
 fn weights_when_stuck(sample: &Iterate) -> Vec<f64> {
     let is_wanted = |(index, measurement): (usize, &Measurement)| {
         if sample.violation() < 0.0 {
-            index == sample.requirement_count
+            index == sample.specification_count
         } else {
-            index < sample.requirement_count && measurement.level >= sample.violation() - SAME_LEVEL
+            index < sample.specification_count && measurement.level >= sample.violation() - SAME_LEVEL
         }
     };
     sample.measurements.iter().enumerate().map(is_wanted).map(|is_wanted| u8::from(is_wanted).into()).collect()
@@ -217,8 +217,8 @@ impl<'a> Mixture<'a> {
                 measurement = scaling.measure(plain_reading(weights[function.index()])?);
                 adjoints.get_mut(function.index()).into_iter().for_each(|adjoint| *adjoint = measurement.slope);
             }
-            Readout::Independent(goal) => {
-                let (evaluator, mut workspace) = (&self.policies.independent[goal], Workspace::default());
+            Readout::Independent(query) => {
+                let (evaluator, mut workspace) = (&self.policies.independent[query], Workspace::default());
                 measurement =
                     scaling.measure(evaluator.evaluate(&mut workspace, weights, scaling.bad_side, FINE_TOLERANCE)?);
                 if with_gradient {
@@ -273,7 +273,7 @@ impl Oracle for Mixture<'_> {
         Some(Iterate {
             point: point.to_vec(),
             measurements: measurements.collect::<Option<_>>()?,
-            requirement_count: self.policies.problem.requirements.len(),
+            specification_count: self.policies.problem.specifications.len(),
         })
     }
 }

@@ -119,17 +119,17 @@ pub fn forbidden_choices(problem: &Problem) -> Vec<bool> {
     let (graph, table) = (&problem.model.graph, &problem.model.functions);
     let positive: Vec<bool> = table.generically_positive();
     let mut forbidden: Vec<bool> = vec![false; graph.choice_count()];
-    for (goal, _) in problem
+    for (query, _) in problem
         .quantities()
         .zip(problem.bad_sides())
-        .filter_map(|(quantity, side)| Some((quantity.goal()?, side)))
+        .filter_map(|(quantity, side)| Some((quantity.query()?, side)))
         .filter(|entry| entry.1 == Side::Upper)
     {
-        let (Measure::RewardUntil { target, .. }, false) = (&goal.measure, goal.has_own_scheduler) else { continue };
-        let qualitative: Qualitative = Qualitative::new(goal, positive.clone());
-        let is_after = qualitative.search(goal).reachable(target.ones());
+        let (Measure::RewardUntil { target, .. }, false) = (&query.measure, query.has_own_scheduler) else { continue };
+        let qualitative: Qualitative = Qualitative::new(query, positive.clone());
+        let is_after = qualitative.search(query).reachable(target.ones());
         let choices = (0..graph.state_count()).filter(|&state| !is_after[state]).flat_map(|state| graph.choices(state));
-        choices.for_each(|choice| forbidden[choice] |= !qualitative.is_usable(goal, choice));
+        choices.for_each(|choice| forbidden[choice] |= !qualitative.is_usable(query, choice));
     }
     forbidden
 }

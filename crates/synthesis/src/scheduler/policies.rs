@@ -1,12 +1,12 @@
-//! Deterministic policies on the product of the model with its pending goals.
+//! Deterministic policies on the product of the model with its pending queries.
 
 use std::sync::Arc;
 
 use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Tape, state_set};
-use parasyn_problem::product::{Cost, MAX_GOALS, Product};
+use parasyn_problem::product::{Cost, MAX_QUERIES, Product};
 use parasyn_problem::scheduler::InducedChain;
 use parasyn_problem::support::Support;
-use parasyn_problem::{Goal, Measure, Problem, Qualitative, Quantity, StateClass};
+use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, StateClass};
 use parasyn_solver::{Evaluator, Workspace};
 
 use crate::nlp::{FINE_TOLERANCE, Scaling};
@@ -23,7 +23,7 @@ pub enum Readout {
         is_probability: bool,
     },
     Function(FunctionId),
-    /// A goal with a scheduler of its own, by its place among such.
+    /// A query with a scheduler of its own, by its place among such.
     Independent(usize),
 }
 
@@ -47,7 +47,7 @@ pub struct Policy {
 }
 
 impl<'a> Policies<'a> {
-    /// `None` if a goal has no place in the product.
+    /// `None` if a query has no place in the product.
     pub fn new(problem: &'a Problem, budget: &'a Budget) -> Option<Policies<'a>> {
         let mut costs: Vec<Cost<'_>> = Vec::new();
         let mut sources: Vec<Readout> = Vec::new();
@@ -55,26 +55,26 @@ impl<'a> Policies<'a> {
         for quantity in problem.quantities() {
             sources.push(match quantity {
                 Quantity::Function(function) => Readout::Function(*function),
-                Quantity::Goal(goal) if goal.has_own_scheduler => {
-                    independent.push(Evaluator::new(goal, &problem.model.functions, budget).ok()?);
+                Quantity::Query(query) if query.has_own_scheduler => {
+                    independent.push(Evaluator::new(query, &problem.model.functions, budget).ok()?);
                     Readout::Independent(independent.len() - 1)
                 }
-                Quantity::Goal(goal) => {
-                    let source: Readout = Readout::Cost { index: costs.len(), is_probability: goal.is_probability() };
-                    costs.push(Cost::new(goal, Side::Upper)?);
-                    costs.extend(Cost::new(goal, Side::Lower).filter(|cost| cost.complemented));
+                Quantity::Query(query) => {
+                    let source: Readout = Readout::Cost { index: costs.len(), is_probability: query.is_probability() };
+                    costs.push(Cost::new(query, Side::Upper)?);
+                    costs.extend(Cost::new(query, Side::Lower).filter(|cost| cost.complemented));
                     source
                 }
             });
         }
-        if !(1..=MAX_GOALS).contains(&costs.len()) {
+        if !(1..=MAX_QUERIES).contains(&costs.len()) {
             return None;
         }
         let mut table: FunctionTable = problem.model.functions.clone();
         let possible: Vec<bool> = table.generically_positive();
         let product: Product =
             Product::new(&problem.model.graph, &costs, &Support { possible, is_constant: true }, &mut table);
-        let weighted: Goal = product.weighted_goal(problem.model.parameters.len(), &mut table);
+        let weighted: Query = product.weighted_query(problem.model.parameters.len(), &mut table);
         let pricing: Evaluator = Evaluator::for_policies(weighted, &table, budget);
         Some(Policies {
             problem,
@@ -89,23 +89,23 @@ impl<'a> Policies<'a> {
         })
     }
 
-    /// Whether every goal's cost under a policy is its value. Otherwise a mixture only tells what cannot be done.
+    /// Whether every query's cost under a policy is its value. Otherwise a mixture only tells what cannot be done.
     pub fn are_exact(problem: &Problem) -> bool {
-        let mut shared = problem.quantities().filter_map(Quantity::goal).filter(|goal| !goal.has_own_scheduler);
-        shared.all(|goal| Cost::new(goal, Side::Upper).is_some_and(|cost| cost.is_exact()))
+        let mut shared = problem.quantities().filter_map(Quantity::query).filter(|query| !query.has_own_scheduler);
+        shared.all(|query| Cost::new(query, Side::Upper).is_some_and(|cost| cost.is_exact()))
     }
 
     /// Mixtures cover all schedulers but those that make an expected reward infinite, which is bad
     /// unless that reward should be large.
     pub fn miss_useful_schedulers(&self) -> bool {
-        let may_be_infinite = |goal: &Goal| {
-            let qualitative: Qualitative = Qualitative::new(goal, self.problem.model.functions.generically_positive());
-            qualitative.status[goal.graph.initial()[0] as usize] == StateClass::Infinite
+        let may_be_infinite = |query: &Query| {
+            let qualitative: Qualitative = Qualitative::new(query, self.problem.model.functions.generically_positive());
+            qualitative.status[query.graph.initial()[0] as usize] == StateClass::Infinite
         };
         self.problem
             .quantities()
             .zip(self.problem.bad_sides())
-            .any(|(quantity, side)| side == Side::Lower && quantity.goal().is_some_and(may_be_infinite))
+            .any(|(quantity, side)| side == Side::Lower && quantity.query().is_some_and(may_be_infinite))
     }
 
     /// The policy that minimises `Σ price · value` over the quantities, at the valuation `point`.
@@ -152,7 +152,7 @@ impl<'a> Policies<'a> {
     }
 }
 
-fn until_sink(chain: &InducedChain, rewards: Vec<FunctionId>) -> Goal {
+fn until_sink(chain: &InducedChain, rewards: Vec<FunctionId>) -> Query {
     let target = state_set(chain.origins.len(), |state| chain.origins[state] as usize == Product::SINK);
-    Goal::new(&chain.graph, Measure::RewardUntil { rewards: Arc::new(rewards), target }, Direction::Minimize)
+    Query::new(&chain.graph, Measure::RewardUntil { rewards: Arc::new(rewards), target }, Direction::Minimize)
 }

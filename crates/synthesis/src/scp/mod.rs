@@ -97,7 +97,7 @@ pub fn search(
     for start in starts(&encoding, &space, context) {
         let mut evaluator: NlpEvaluator<'_> = nlp.evaluator(context.budget);
         let Some(current) = evaluator.sample(&start, true) else { continue };
-        let curvatures: Vec<f64> = vec![0.0; current.requirement_count];
+        let curvatures: Vec<f64> = vec![0.0; current.specification_count];
         let mut sequence: Sequence<'_> = Sequence {
             encoding: &encoding,
             space: &space,
@@ -146,7 +146,7 @@ impl Sequence<'_> {
             let violation: f64 = self.current.violation();
             let Some(proposal) = self.solve_local_gp(true) else { break };
             let promised: f64 = violation
-                - proposal.expected[..self.current.requirement_count].iter().copied().fold(-COMFORT, f64::max);
+                - proposal.expected[..self.current.specification_count].iter().copied().fold(-COMFORT, f64::max);
             if promised <= LEAST_RELIEF * violation * self.trust_region.radius().min(1.0) {
                 break;
             }
@@ -167,7 +167,7 @@ impl Sequence<'_> {
                 self.trust_region.shrink_after_failure();
                 continue;
             };
-            let promised: f64 = objective.level - proposal.expected[self.current.requirement_count];
+            let promised: f64 = objective.level - proposal.expected[self.current.specification_count];
             let full_promise: f64 = self.trust_region.promise_without_failures(promised);
             let next: Option<Iterate> = match self.normalise_and_evaluate(&proposal) {
                 Ok(next) => Some(next),
@@ -197,7 +197,7 @@ impl Sequence<'_> {
     fn solve_local_gp(&mut self, is_restoring: bool) -> Option<Proposal> {
         self.iterations += 1;
         let (encoding, u) = (self.encoding, self.encoding.logarithms(&self.current.point));
-        let (bounds, measurements) = (self.current.requirement_count, &self.current.measurements);
+        let (bounds, measurements) = (self.current.specification_count, &self.current.measurements);
         let aim: Aim<'_> = match self.posynomial_objective() {
             _ if is_restoring => Aim::Restore(-COMFORT),
             Some(sum) => Aim::Posynomial(sum),

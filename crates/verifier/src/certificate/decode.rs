@@ -6,7 +6,8 @@ use parasyn_model::number::parse;
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
-    BoxProof, Cell, Counterexample, Cut, Evidence, Excess, Expansion, PointProof, Refutation, Split, ValueProof,
+    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Split, TaylorProof, Truncation,
+    ValueProof,
 };
 use parasyn_problem::rewriting::Rewrite;
 use parasyn_problem::scheduler::StateDecision;
@@ -26,7 +27,7 @@ struct Decoder<'a> {
     compiled: &'a CompiledQuestion,
     cuts: Vec<Arc<Vec<u32>>>,
     schedulers: Vec<Arc<Scheduler>>,
-    polynomials: Vec<Arc<Expansion>>,
+    polynomials: Vec<Arc<TaylorProof>>,
 }
 
 impl Proof {
@@ -63,7 +64,7 @@ impl Decoder<'_> {
         names.iter().map(|name| parameter_value(value(name)?)).collect()
     }
 
-    fn expansion(&self, stored: &StoredExpansion) -> Result<Expansion> {
+    fn expansion(&self, stored: &StoredExpansion) -> Result<TaylorProof> {
         let mut ranges: Vec<Interval> = self.compiled.problem.domain.ranges.clone();
         for (parameter, lower, upper) in &stored.ranges {
             let range: &mut Interval = ranges
@@ -71,28 +72,31 @@ impl Decoder<'_> {
                 .ok_or_else(|| Error::rejected("a box names a parameter that the model lacks"))?;
             *range = Interval::new(parameter_value(lower)?, parameter_value(upper)?);
         }
-        let cut: Cut<f64> = self.cut(stored.cut.0, stored.cut.1.clone())?;
-        let excess: Excess = if stored.economised { Excess::Economised } else { Excess::Dropped };
-        Ok(Expansion {
+        let feedback: FeedbackValues<f64> = self.feedback(stored.cut.0, stored.cut.1.clone())?;
+        let excess: Truncation = if stored.economised { Truncation::Economised } else { Truncation::Dropped };
+        Ok(TaylorProof {
             ranges,
             axes: stored.axes.clone(),
             degree: stored.degree,
-            cut,
+            feedback,
             biases: stored.biases.clone(),
             excess,
         })
     }
 
-    fn cut<T>(&self, position: usize, values: Vec<T>) -> Result<Cut<T>> {
-        Ok(Cut { states: listed(&self.cuts, position)?, values })
+    fn feedback<T>(&self, position: usize, values: Vec<T>) -> Result<FeedbackValues<T>> {
+        Ok(FeedbackValues { states: listed(&self.cuts, position)?, values })
     }
 
     fn point(&self, point: &StoredPoint) -> Result<PointProof> {
         let value = |stored: &StoredValue| match stored {
-            StoredValue::Bounds { cut, lower, upper } => {
-                Ok(ValueProof::Bounds { lower: self.cut(*cut, lower.clone())?, upper: self.cut(*cut, upper.clone())? })
+            StoredValue::Bounds { cut: feedback, lower, upper } => Ok(ValueProof::Bounds {
+                lower: self.feedback(*feedback, lower.clone())?,
+                upper: self.feedback(*feedback, upper.clone())?,
+            }),
+            StoredValue::Exact { cut: feedback, values } => {
+                Ok(ValueProof::Exact(self.feedback(*feedback, numbers(values)?)?))
             }
-            StoredValue::Exact { cut, values } => Ok(ValueProof::Exact(self.cut(*cut, numbers(values)?)?)),
             StoredValue::Gains([lower, upper]) => {
                 Ok(ValueProof::Gains([listed(&self.polynomials, *lower)?, listed(&self.polynomials, *upper)?]))
             }
@@ -120,10 +124,10 @@ impl Decoder<'_> {
     }
 
     fn cell(&self, cell: &StoredCell) -> Result<Cell> {
-        let cut = |(position, values): &StoredCut| self.cut(*position, values.clone());
+        let feedback = |(position, values): &StoredCut| self.feedback(*position, values.clone());
         let proof = |stored: &StoredCut, rule: StoredRule| match rule {
-            StoredRule::Lifting => cut(stored).map(BoxProof::Lifting),
-            StoredRule::Sloped => cut(stored).map(BoxProof::Sloped),
+            StoredRule::Lifting => feedback(stored).map(BoxProof::Lifting),
+            StoredRule::Sloped => feedback(stored).map(BoxProof::Sloped),
             StoredRule::Polynomial(position) => listed(&self.polynomials, position).map(BoxProof::Polynomial),
         };
         Ok(match cell {
@@ -139,14 +143,15 @@ impl Decoder<'_> {
                     .map(|index| proof(&cuts[index], rules.get(index).copied().unwrap_or_default()))
                     .collect::<Result<_>>()?,
             },
-            StoredCell::Unsafe { requirement, cut, rule } => {
-                Cell::Unsafe(Refutation::Single { requirement: *requirement, proof: proof(cut, *rule)? })
+            StoredCell::Unsafe { requirement: specification, cut: feedback, rule } => {
+                Cell::Unsafe(Refutation::Single { specification: *specification, proof: proof(feedback, *rule)? })
             }
-            StoredCell::Sloped { requirement, cut } => {
-                Cell::Unsafe(Refutation::Single { requirement: *requirement, proof: proof(cut, StoredRule::Sloped)? })
-            }
+            StoredCell::Sloped { requirement: specification, cut: feedback } => Cell::Unsafe(Refutation::Single {
+                specification: *specification,
+                proof: proof(feedback, StoredRule::Sloped)?,
+            }),
             StoredCell::Joint { weights, cut: stored } => {
-                Cell::Unsafe(Refutation::Joint { weights: numbers(weights)?, cut: cut(stored)? })
+                Cell::Unsafe(Refutation::Joint { weights: numbers(weights)?, feedback: feedback(stored)? })
             }
         })
     }

@@ -7,7 +7,8 @@ use parasyn_model::Rational;
 use parasyn_model::number::format;
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
-    BoxProof, Cell, Counterexample, Cut, Evidence, Excess, Expansion, PointProof, Refutation, Split, ValueProof,
+    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Split, TaylorProof, Truncation,
+    ValueProof,
 };
 use parasyn_problem::rewriting::Rewrite;
 use parasyn_problem::scheduler::StateDecision;
@@ -23,7 +24,7 @@ struct Encoder<'a> {
     compiled: &'a CompiledQuestion,
     cuts: IndexSet<Arc<Vec<u32>>>,
     schedulers: IndexSet<Vec<StoredDecision>>,
-    polynomials: IndexMap<*const Expansion, StoredExpansion>,
+    polynomials: IndexMap<*const TaylorProof, StoredExpansion>,
 }
 
 impl Proof {
@@ -55,12 +56,12 @@ impl Encoder<'_> {
         self.compiled.problem.model.parameters.iter().cloned().zip(valuation.iter().map(format)).collect()
     }
 
-    fn states<T>(&mut self, cut: &Cut<T>) -> usize {
-        self.cuts.insert_full(Arc::clone(&cut.states)).0
+    fn states<T>(&mut self, feedback: &FeedbackValues<T>) -> usize {
+        self.cuts.insert_full(Arc::clone(&feedback.states)).0
     }
 
-    fn cut(&mut self, cut: &Cut<f64>) -> StoredCut {
-        (self.states(cut), cut.values.clone())
+    fn feedback(&mut self, feedback: &FeedbackValues<f64>) -> StoredCut {
+        (self.states(feedback), feedback.values.clone())
     }
 
     fn scheduler(&mut self, scheduler: &Scheduler) -> usize {
@@ -74,9 +75,9 @@ impl Encoder<'_> {
                 lower: lower.values.clone(),
                 upper: upper.values.clone(),
             },
-            ValueProof::Exact(cut) => StoredValue::Exact {
-                cut: self.states(cut),
-                values: cut.values.iter().map(Rational::to_string).collect(),
+            ValueProof::Exact(feedback) => StoredValue::Exact {
+                cut: self.states(feedback),
+                values: feedback.values.iter().map(Rational::to_string).collect(),
             },
             ValueProof::Gains(sides) => StoredValue::Gains(sides.each_ref().map(|side| self.expansion(side))),
         };
@@ -89,19 +90,19 @@ impl Encoder<'_> {
 
     fn box_proof(&mut self, proof: &BoxProof) -> (StoredCut, StoredRule) {
         match proof {
-            BoxProof::Lifting(cut) => (self.cut(cut), StoredRule::Lifting),
-            BoxProof::Sloped(cut) => (self.cut(cut), StoredRule::Sloped),
+            BoxProof::Lifting(feedback) => (self.feedback(feedback), StoredRule::Lifting),
+            BoxProof::Sloped(feedback) => (self.feedback(feedback), StoredRule::Sloped),
             BoxProof::Polynomial(expansion) => {
-                (self.cut(&Cut::default()), StoredRule::Polynomial(self.expansion(expansion)))
+                (self.feedback(&FeedbackValues::default()), StoredRule::Polynomial(self.expansion(expansion)))
             }
         }
     }
 
-    fn expansion(&mut self, expansion: &Arc<Expansion>) -> usize {
+    fn expansion(&mut self, expansion: &Arc<TaylorProof>) -> usize {
         if let Some(position) = self.polynomials.get_index_of(&Arc::as_ptr(expansion)) {
             return position;
         }
-        let Expansion { ranges, axes, degree, cut, biases, excess } = &**expansion;
+        let TaylorProof { ranges, axes, degree, feedback, biases, excess } = &**expansion;
         let narrowed =
             ranges.iter().enumerate().filter(|entry| *entry.1 != self.compiled.problem.domain.ranges[entry.0]);
         let stored: StoredExpansion = StoredExpansion {
@@ -110,21 +111,21 @@ impl Encoder<'_> {
                 .collect(),
             axes: axes.clone(),
             degree: *degree,
-            cut: self.cut(cut),
+            cut: self.feedback(feedback),
             biases: biases.clone(),
-            economised: *excess == Excess::Economised,
+            economised: *excess == Truncation::Economised,
         };
         self.polynomials.insert_full(Arc::as_ptr(expansion), stored).0
     }
 
     fn refutation(&mut self, refutation: &Refutation) -> StoredCell {
         match refutation {
-            Refutation::Single { requirement, proof } => {
-                let (cut, rule) = self.box_proof(proof);
-                StoredCell::Unsafe { requirement: *requirement, cut, rule }
+            Refutation::Single { specification, proof } => {
+                let (feedback, rule) = self.box_proof(proof);
+                StoredCell::Unsafe { requirement: *specification, cut: feedback, rule }
             }
-            Refutation::Joint { weights, cut } => {
-                StoredCell::Joint { weights: weights.iter().map(format).collect(), cut: self.cut(cut) }
+            Refutation::Joint { weights, feedback } => {
+                StoredCell::Joint { weights: weights.iter().map(format).collect(), cut: self.feedback(feedback) }
             }
         }
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use parasyn_checker::Enclosure;
 use parasyn_model::Side;
 use parasyn_model::number::format;
-use parasyn_problem::Edition;
+use parasyn_problem::FormatVersion;
 use parasyn_problem::proof::Evidence;
 use parasyn_syntax::Setting;
 use serde::Deserialize;
@@ -14,15 +14,15 @@ use super::format::{
     Bounds, CertificateFile, Claim, FORMAT, ModelIdentity, Named, Proof, StoredObjective, StoredPart, StoredQuestion,
     StoredRepair, StoredText, StoredTransitions, VERSION,
 };
-use crate::combination::{Combination, Point};
+use crate::assignment::{HoleAssignment, Point};
 use crate::compile::CompiledQuestion;
 use crate::error::{Error, Result};
+use crate::family::Family;
 use crate::front::FrontPoint;
-use crate::lattice::Lattice;
+use crate::input::{Aim, Input, RepairTerms, TransitionFilter};
+use crate::member_results::MemberResults;
 use crate::model_file::ModelFile;
 use crate::run::Run;
-use crate::statement::{Aim, RepairTerms, Statement, TransitionFilter};
-use crate::survey::Survey;
 use crate::text::{Origin, Text};
 use crate::verdict::{Conclusion, DIGITS, Status, SynthesisVerdict, Verdict, stated_bound};
 
@@ -39,20 +39,20 @@ impl CertificateFile {
         Some(CertificateFile { proof, ..CertificateFile::unproven(file, compiled, claim(compiled, conclusion)?, run) })
     }
 
-    /// For the answer that [`Survey::join`] gave. `proofs` are those of its parts.
-    pub fn of_survey(
-        survey: &Survey<'_>,
+    /// For the answer that [`MemberResults::join`] gave. `proofs` are those of its parts.
+    pub fn of_member_results(
+        member_results: &MemberResults<'_>,
         proofs: &BTreeMap<Point, StoredPart>,
         (compiled, conclusion): (&CompiledQuestion, &Conclusion),
         run: &Run,
     ) -> Option<CertificateFile> {
-        let left_out = survey.left_out.keys().filter(|_| conclusion.is_about_every_valuation());
+        let left_out = member_results.left_out.keys().filter(|_| conclusion.is_about_every_valuation());
         let without_proof =
-            |point: &Point| StoredPart { at: survey.lattice.combination(point).texts().collect(), proof: None };
+            |point: &Point| StoredPart { at: member_results.family.assignment(point).texts().collect(), proof: None };
         let parts: Vec<StoredPart> = proofs.values().cloned().chain(left_out.map(without_proof)).collect();
         Some(CertificateFile {
             parts,
-            ..CertificateFile::unproven(survey.file, compiled, claim(compiled, conclusion)?, run)
+            ..CertificateFile::unproven(member_results.file, compiled, claim(compiled, conclusion)?, run)
         })
     }
 
@@ -72,13 +72,13 @@ impl CertificateFile {
         CertificateFile {
             claim,
             format: FORMAT.into(),
-            version: match compiled.statement.edition {
-                Edition::First => 1,
-                Edition::Second => 2,
-                Edition::Current => VERSION,
+            version: match compiled.input.format_version {
+                FormatVersion::First => 1,
+                FormatVersion::Second => 2,
+                FormatVersion::Current => VERSION,
             },
             model: ModelIdentity::of(file, compiled),
-            question: stored_question(&compiled.statement, run),
+            question: stored_question(&compiled.input, run),
             proof: Proof::default(),
             parts: Vec::new(),
         }
@@ -119,19 +119,19 @@ impl CertificateFile {
         &self.question
     }
 
-    fn edition(&self) -> Edition {
+    fn format_version(&self) -> FormatVersion {
         match self.version {
-            1 => Edition::First,
-            2 => Edition::Second,
-            _ => Edition::Current,
+            1 => FormatVersion::First,
+            2 => FormatVersion::Second,
+            _ => FormatVersion::Current,
         }
     }
 
     /// Whether both are partitions of one question.
     pub fn is_piece_beside(&self, other: &CertificateFile) -> bool {
         matches!(self.claim, Claim::Partition { .. })
-            && (self.edition(), &self.question, &self.model.sha256)
-                == (other.edition(), &other.question, &other.model.sha256)
+            && (self.format_version(), &self.question, &self.model.sha256)
+                == (other.format_version(), &other.question, &other.model.sha256)
     }
 
     /// The stored proof for this question or variant, which is not yet checked. It is empty if there is none.
@@ -139,25 +139,24 @@ impl CertificateFile {
         if self.parts.is_empty() {
             return self.proof.decode(compiled);
         }
-        let at: Named = compiled.statement.combination.texts().collect();
+        let at: Named = compiled.input.assignment.texts().collect();
         let proof: Option<&Proof> = self.parts.iter().find(|part| part.at == at).and_then(|part| part.proof.as_ref());
         proof.map_or(Ok(Evidence::default()), |proof| proof.decode(compiled))
     }
 
     /// The combination of each part.
-    pub fn points(&self, lattice: &Lattice) -> Result<Vec<Point>> {
+    pub fn points(&self, family: &Family) -> Result<Vec<Point>> {
         let point = |part: &StoredPart| {
             let whole = |text: &String| text.parse::<i32>().ok().or(text.parse::<bool>().ok().map(i32::from));
-            let point: Point = lattice.names().map(|name| part.at.get(name).and_then(whole)).collect::<Option<_>>()?;
-            (lattice.admits(&point) && part.at == lattice.combination(&point).texts().collect::<Named>())
-                .then_some(point)
+            let point: Point = family.names().map(|name| part.at.get(name).and_then(whole)).collect::<Option<_>>()?;
+            (family.admits(&point) && part.at == family.assignment(&point).texts().collect::<Named>()).then_some(point)
         };
         let points: Option<Vec<Point>> = self.parts.iter().map(point).collect();
         points.ok_or_else(|| Error::rejected("one of its parts is for no combination of the region"))
     }
 
     /// The question, to be read by the conventions of the file's version.
-    pub(super) fn statement(&self) -> Statement {
+    pub(super) fn input(&self) -> Input {
         let question: &StoredQuestion = &self.question;
         let texts = |stored: &[StoredText]| {
             stored
@@ -180,7 +179,7 @@ impl CertificateFile {
             StoredObjective::Minimize(text) => Aim::Minimize(text),
             StoredObjective::Maximize(text) => Aim::Maximize(text),
         };
-        Statement {
+        Input {
             constants: question.constants.iter().map(|text| Text::of(Setting::Constants, text)).collect(),
             opened: question.opened.clone(),
             properties: texts(&question.properties),
@@ -189,11 +188,11 @@ impl CertificateFile {
             region_bound: question.region_bound.clone(),
             objective: question.objective.as_ref().map(aim),
             front: question.front.as_ref().map(|objectives| objectives.iter().map(aim).collect()),
-            combination: Combination::default(),
+            assignment: HoleAssignment::default(),
             find_scheduler: question.find_scheduler,
             repair: question.repair.clone().map(terms),
             at: texts(question.repair.as_ref().map_or(&question.start, |repair| &repair.at)),
-            edition: self.edition(),
+            format_version: self.format_version(),
             measures_volume: matches!(self.claim, Claim::Partition { .. }),
             ignores_bounds: false,
         }
@@ -202,10 +201,7 @@ impl CertificateFile {
 
 impl StoredPart {
     pub fn new(compiled: &CompiledQuestion, evidence: &Evidence) -> StoredPart {
-        StoredPart {
-            at: compiled.statement.combination.texts().collect(),
-            proof: Some(Proof::encode(evidence, compiled)),
-        }
+        StoredPart { at: compiled.input.assignment.texts().collect(), proof: Some(Proof::encode(evidence, compiled)) }
     }
 }
 
@@ -216,7 +212,7 @@ impl ModelIdentity {
     }
 }
 
-fn stored_question(statement: &Statement, run: &Run) -> StoredQuestion {
+fn stored_question(input: &Input, run: &Run) -> StoredQuestion {
     // A certificate is passed around, and the paths on its author's machine are nobody's business.
     let stored = |text: &Text| StoredText {
         name: text.name(run).rsplit(['/', '\\']).next().unwrap_or_default().into(),
@@ -229,7 +225,7 @@ fn stored_question(statement: &Statement, run: &Run) -> StoredQuestion {
         states,
     };
     let repair = |RepairTerms { cost, budget, max_change, transitions }: RepairTerms| StoredRepair {
-        at: texts(&statement.at),
+        at: texts(&input.at),
         cost,
         budget,
         max_change,
@@ -240,21 +236,21 @@ fn stored_question(statement: &Statement, run: &Run) -> StoredQuestion {
         Aim::Maximize(text) => StoredObjective::Maximize(text),
     };
     StoredQuestion {
-        constants: statement.constants.iter().map(|text| text.text.clone()).collect(),
-        opened: statement.opened.clone(),
-        properties: texts(&statement.properties),
-        select: statement.select.clone(),
-        region: texts(&statement.region),
-        region_bound: statement.region_bound.clone(),
-        objective: statement.objective.as_ref().map(objective),
-        front: statement.front.as_ref().map(|aims| aims.iter().map(objective).collect()),
-        find_scheduler: statement.find_scheduler,
-        repair: statement.repair.clone().map(repair),
-        start: if statement.repair.is_none() { texts(&statement.at) } else { Vec::new() },
+        constants: input.constants.iter().map(|text| text.text.clone()).collect(),
+        opened: input.opened.clone(),
+        properties: texts(&input.properties),
+        select: input.select.clone(),
+        region: texts(&input.region),
+        region_bound: input.region_bound.clone(),
+        objective: input.objective.as_ref().map(objective),
+        front: input.front.as_ref().map(|aims| aims.iter().map(objective).collect()),
+        find_scheduler: input.find_scheduler,
+        repair: input.repair.clone().map(repair),
+        start: if input.repair.is_none() { texts(&input.at) } else { Vec::new() },
     }
 }
 
-/// The solution's value for each stated requirement, then for the objective.
+/// The solution's value for each stated specification, then for the objective.
 pub(super) fn claimed_values<'a>(compiled: &CompiledQuestion, verdict: &'a SynthesisVerdict) -> Vec<&'a Enclosure> {
     let values: &[Enclosure] = verdict.solution.as_ref().map_or(&[], |point| point.values());
     values

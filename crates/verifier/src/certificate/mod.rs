@@ -6,4 +6,4 @@ mod file;
 pub mod format;
 mod verify;
 
-pub use verify::{Verified, checked, reopen, statement_of, verify};
+pub use verify::{Verified, checked, input_of, reopen, verify};

@@ -6,21 +6,21 @@ use std::sync::Arc;
 
 use parasyn_checker::{Arithmetic, Enclosure, Findings, Rejection, check};
 use parasyn_model::{Extended, Rational, Side};
-use parasyn_problem::Edition;
+use parasyn_problem::FormatVersion;
 use parasyn_problem::proof::Evidence;
 
 use super::decode::number;
 use super::file::claimed_values;
 use super::format::{Bounds, CertificateFile, Claim, ModelIdentity};
-use crate::combination::Point;
+use crate::assignment::Point;
 use crate::compile::{CompiledQuestion, compile};
 use crate::error::{Error, Result};
+use crate::family::Family;
 use crate::front::{FrontPoint, any_is_dominated};
-use crate::lattice::Lattice;
+use crate::input::Input;
+use crate::member_results::{MemberResult, MemberResults};
 use crate::model_file::ModelFile;
 use crate::run::{Run, Stage};
-use crate::statement::Statement;
-use crate::survey::{Part, Survey};
 use crate::verdict::{Conclusion, Kind, Status, Verdict};
 
 /// Volumes are added up in floating point, and under constraints estimated.
@@ -46,31 +46,31 @@ pub fn verify(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Res
             Conclusion::new(kind, &compiled.problem, &findings, gap).map_err(Error::rejected)?;
         (compiled, conclusion)
     } else {
-        verify_variants(file, certificate, (kind, gap), run).map_err(as_rejection)?
+        verify_members(file, certificate, (kind, gap), run).map_err(as_rejection)?
     };
     confirm(&certificate.claim, &compiled, &conclusion)?;
     Ok(Verified::Answer(Box::new(compiled), Box::new(conclusion)))
 }
 
 /// The certificate's question, if it is about this model and fits the claim.
-pub fn statement_of(file: &ModelFile, certificate: &CertificateFile) -> Result<Statement> {
+pub fn input_of(file: &ModelFile, certificate: &CertificateFile) -> Result<Input> {
     if certificate.model.sha256 != file.digest() {
         return Err(another_model(file));
     }
-    let (statement, claim): (Statement, &Claim) = (certificate.statement(), &certificate.claim);
-    let aims: usize = usize::from(statement.objective.is_some()) + usize::from(statement.repair.is_some());
+    let (input, claim): (Input, &Claim) = (certificate.input(), &certificate.claim);
+    let aims: usize = usize::from(input.objective.is_some()) + usize::from(input.repair.is_some());
     if aims > usize::from(matches!(claim, Claim::Synthesis { .. }))
-        || statement.front.is_some() != matches!(claim, Claim::Front { .. })
-        || (statement.edition != Edition::Current && !certificate.parts.is_empty())
+        || input.front.is_some() != matches!(claim, Claim::Front { .. })
+        || (input.format_version != FormatVersion::Current && !certificate.parts.is_empty())
     {
         return Err(Error::rejected("its question does not fit its claim"));
     }
-    Ok(statement)
+    Ok(input)
 }
 
 /// Compiles the certificate's question again and reads its proof, which is not yet checked.
 pub fn reopen(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Result<(CompiledQuestion, Evidence)> {
-    let compiled: CompiledQuestion = compile(file, &statement_of(file, certificate)?, run).map_err(as_rejection)?;
+    let compiled: CompiledQuestion = compile(file, &input_of(file, certificate)?, run).map_err(as_rejection)?;
     if certificate.model != ModelIdentity::of(file, &compiled) {
         return Err(another_model(file));
     }
@@ -105,21 +105,22 @@ fn as_rejection(error: Error) -> Error {
 }
 
 /// A variant counts as left out only if it fails to compile here too, whatever the file says of it.
-fn verify_variants(
+fn verify_members(
     file: &ModelFile,
     certificate: &CertificateFile,
     (kind, gap): (Kind, Option<Rational>),
     run: &Run,
 ) -> Result<(CompiledQuestion, Conclusion)> {
-    let statement: Statement = statement_of(file, certificate)?;
-    let lattice: Lattice = Lattice::of(file, &statement, run)?;
-    let mut survey: Survey<'_> = Survey::new(file, &statement, &lattice);
-    let parts: Vec<Option<Part>> = survey.visit(&certificate.points(&lattice)?, run, |compiled, run| {
-        let findings: Findings = checked(&compiled, &certificate.evidence(&compiled)?, Arithmetic::Rationals, run)?;
-        Part::new(kind, &compiled, &findings, run)
-    })?;
-    parts.into_iter().flatten().for_each(|part| survey.record(part));
-    survey.stop.clone().map_or_else(|| survey.join(gap, run), Err)
+    let input: Input = input_of(file, certificate)?;
+    let family: Family = Family::of(file, &input, run)?;
+    let mut member_results: MemberResults<'_> = MemberResults::new(file, &input, &family);
+    let parts: Vec<Option<MemberResult>> =
+        member_results.visit(&certificate.points(&family)?, run, |compiled, run| {
+            let findings: Findings = checked(&compiled, &certificate.evidence(&compiled)?, Arithmetic::Rationals, run)?;
+            MemberResult::new(kind, &compiled, &findings, run)
+        })?;
+    parts.into_iter().flatten().for_each(|part| member_results.record(part));
+    member_results.stop.clone().map_or_else(|| member_results.join(gap, run), Err)
 }
 
 fn verify_front(
@@ -128,19 +129,19 @@ fn verify_front(
     claimed: &[Vec<Bounds>],
     run: &Run,
 ) -> Result<Verified> {
-    let statement: Statement = statement_of(file, certificate)?;
-    let lattice: Lattice = Lattice::of(file, &statement, run)?;
+    let input: Input = input_of(file, certificate)?;
+    let family: Family = Family::of(file, &input, run)?;
     if claimed.is_empty() || claimed.len() != certificate.parts.len() {
         return Err(Error::rejected("the certificate does not hold one proof for each point"));
     }
-    let survey: Survey<'_> = Survey::new(file, &statement, &lattice);
-    let mut variants: BTreeMap<Point, Arc<CompiledQuestion>> = BTreeMap::new();
+    let member_results: MemberResults<'_> = MemberResults::new(file, &input, &family);
+    let mut members: BTreeMap<Point, Arc<CompiledQuestion>> = BTreeMap::new();
     let mut front: Vec<FrontPoint> = Vec::new();
-    for ((point, part), claimed) in certificate.points(&lattice)?.into_iter().zip(&certificate.parts).zip(claimed) {
-        let compiled: &Arc<CompiledQuestion> = match variants.entry(point) {
+    for ((point, part), claimed) in certificate.points(&family)?.into_iter().zip(&certificate.parts).zip(claimed) {
+        let compiled: &Arc<CompiledQuestion> = match members.entry(point) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(place) => {
-                let compiled: CompiledQuestion = survey.variant(place.key(), run)?;
+                let compiled: CompiledQuestion = member_results.member(place.key(), run)?;
                 place.insert(Arc::new(compiled))
             }
         };

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use parasyn_checker::Enclosure;
 use parasyn_model::graph::Search;
 use parasyn_model::{Rational, Relation, Side, StateSet, all_states, state_set};
-use parasyn_problem::Goal;
+use parasyn_problem::Query;
 use parasyn_syntax::term::{Filter, FilterKind, Operator, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Span, Term, TermKind, Type, Uses, Value};
 use rustc_hash::FxHashMap;
@@ -15,10 +15,10 @@ use super::multi;
 use super::setup::Setup;
 use super::summary::{Doubt, Listed, PropertyValue};
 use crate::error::{Error, Result};
-use crate::examiner::{Demand, impatient};
-use crate::goals::{direction, relation};
 use crate::multi::Wish;
 use crate::operators::{AtValuation, Operands, StateValues, StepRewards, translate};
+use crate::oracle::{PrecisionRequest, impatient};
+use crate::queries::{direction, relation};
 
 /// An operator's bounds get this share of the precision, which leaves room for arithmetic over it.
 const SHARE_OF_AN_OPERATOR: f64 = 0.25;
@@ -123,25 +123,26 @@ impl<'a> Evaluation<'a> {
                 && (!is_shown || value.relative_width() <= width)
         };
         let roots: Vec<u32> = wanted.ones().map(|state| state as u32).collect();
-        let demand: Demand<'_> = Demand { roots: &roots, exact: accuracy.exact, suffices: &suffices, budget, run };
+        let request: PrecisionRequest<'_> =
+            PrecisionRequest { roots: &roots, exact: accuracy.exact, suffices: &suffices, budget, run };
         let at: AtValuation<'_> =
-            AtValuation { model, valuation, instance, direction, precision: accuracy.precision, demand, search };
+            AtValuation { model, valuation, instance, direction, precision: accuracy.precision, request, search };
         let values: StateValues = translated.values(&at)?;
 
         let is_settled = |state: usize| match bound {
             Some((relation, threshold)) => values.decide(state, relation, threshold).is_some(),
             None => Estimate::between(values.ends(state)).is_within(2.0 * width),
         };
-        // The search for a single goal's proof has already tried exact numbers where they were needed. A time
+        // The search for a single query's proof has already tried exact numbers where they were needed. A time
         // bound has none, and nor has the long run of an mdp.
-        let is_final = |goal: Goal| {
-            goal.is_direct() || goal.clock.is_some() || (goal.average.is_some() && !model.graph.is_deterministic())
+        let is_final = |query: Query| {
+            query.is_direct() || query.clock.is_some() || (query.average.is_some() && !model.graph.is_deterministic())
         };
-        if accuracy.exact || translated.goal(model, direction).is_ok_and(is_final) || wanted.ones().all(is_settled) {
+        if accuracy.exact || translated.query(model, direction).is_ok_and(is_final) || wanted.ones().all(is_settled) {
             return Ok(values);
         }
-        let demand: Demand<'_> = Demand { exact: true, budget: &impatient(budget), ..demand };
-        Ok(translated.values(&AtValuation { demand, ..at }).unwrap_or(values))
+        let request: PrecisionRequest<'_> = PrecisionRequest { exact: true, budget: &impatient(budget), ..request };
+        Ok(translated.values(&AtValuation { request, ..at }).unwrap_or(values))
     }
 
     fn wishes(&mut self, parts: &[Term], span: &Span) -> Result<Vec<Wish>> {
@@ -159,8 +160,8 @@ impl<'a> Evaluation<'a> {
                 Some((relation, _)) => relation.side(),
                 None => direction(operator, self.setup.model.kind, part.span())?.side().opposite(),
             };
-            let goal = translate(&operator.body, self)?.goal(self.setup.model, bad_side.opposite().direction());
-            wishes.push(Wish { goal: goal.map_err(Error::unsupported)?, bad_side, bound });
+            let query = translate(&operator.body, self)?.query(self.setup.model, bad_side.opposite().direction());
+            wishes.push(Wish { query: query.map_err(Error::unsupported)?, bad_side, bound });
         }
         Ok(wishes)
     }

@@ -6,9 +6,9 @@ use parasyn_syntax::Value;
 use super::estimate::Estimate;
 use super::setup::Setup;
 use crate::error::{Error, Result};
-use crate::examiner::{Demand, impatient};
 use crate::multi::{Answer, Wish, answer};
 use crate::operators::AtValuation;
+use crate::oracle::{PrecisionRequest, impatient};
 
 /// A query under bounds that no scheduler meets is not a number, as in PRISM.
 pub fn estimate(wishes: &[Wish], state: usize, setup: Setup<'_>) -> Result<Estimate> {
@@ -21,9 +21,10 @@ pub fn estimate(wishes: &[Wish], state: usize, setup: Setup<'_>) -> Result<Estim
 
 fn attempt(wishes: &[Wish], state: usize, setup: Setup<'_>) -> Result<Estimate> {
     let Setup { model, valuation, instance, accuracy, search, budget, run, .. } = setup;
-    let demand: Demand<'_> = Demand { roots: &[], exact: accuracy.exact, suffices: &|_| true, budget, run };
+    let request: PrecisionRequest<'_> =
+        PrecisionRequest { roots: &[], exact: accuracy.exact, suffices: &|_| true, budget, run };
     let (direction, precision) = (Direction::Minimize, accuracy.precision);
-    let at: AtValuation<'_> = AtValuation { model, valuation, instance, direction, precision, demand, search };
+    let at: AtValuation<'_> = AtValuation { model, valuation, instance, direction, precision, request, search };
     let has_query: bool = wishes.iter().any(|wish| wish.bound.is_none());
     match answer(wishes, state, &at)? {
         Answer::Value(ends) => Ok(Estimate::between(ends)),

@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 
 use super::summary::Accuracy;
 use crate::error::Result;
-use crate::examiner::ProofSearch;
 use crate::operators::StepRewards;
+use crate::oracle::ProofSearch;
 use crate::run::Run;
 
 /// A model at one valuation, and how hard to try.

@@ -14,17 +14,17 @@ use parasyn_model::{
 };
 use parasyn_problem::product::{Cost, Product};
 use parasyn_problem::support::Support;
-use parasyn_problem::{Goal, Measure, Qualitative, StateClass};
+use parasyn_problem::{Measure, Qualitative, Query, StateClass};
 
 use crate::error::{Error, Result};
-use crate::examiner::{Demand, ProofSearch, prove};
+use crate::oracle::{PrecisionRequest, ProofSearch, prove};
 
 const ENDLESS: &str = "multi(...) with a reward that should be large and can be infinite";
 
 /// One operator, on a graph without parameters.
 #[derive(Clone)]
 pub struct Wish {
-    pub goal: Goal,
+    pub query: Query,
     /// Where its bad values lie.
     pub bad_side: Side,
     /// `None` for the query.
@@ -44,27 +44,27 @@ impl Costs {
     pub fn new(
         wishes: &[Wish],
         table: &FunctionTable,
-        demand: Demand<'_>,
+        request: PrecisionRequest<'_>,
         search: &dyn ProofSearch,
     ) -> Result<Option<Costs>> {
-        let costs: Option<Vec<Cost<'_>>> = wishes.iter().map(|wish| Cost::new(&wish.goal, wish.bad_side)).collect();
+        let costs: Option<Vec<Cost<'_>>> = wishes.iter().map(|wish| Cost::new(&wish.query, wish.bad_side)).collect();
         let costs: Vec<Cost<'_>> = costs.ok_or_else(|| {
             Error::unsupported(
                 "multi(...) of X, I, long-run values, conditions, time bounds, lower or very large step bounds",
             )
         })?;
         let (mut table, possible): (FunctionTable, Vec<bool>) = (table.clone(), table.generically_positive());
-        let is_earned = |wish: &Wish| wish.bad_side == Side::Lower && !wish.goal.is_probability();
-        let may_miss = |Wish { goal, .. }: &Wish| {
-            matches!(goal.measure, Measure::RewardUntil { .. })
-                && Qualitative::new(goal, possible.clone()).status[goal.graph.initial()[0] as usize]
+        let is_earned = |wish: &Wish| wish.bad_side == Side::Lower && !wish.query.is_probability();
+        let may_miss = |Wish { query, .. }: &Wish| {
+            matches!(query.measure, Measure::RewardUntil { .. })
+                && Qualitative::new(query, possible.clone()).status[query.graph.initial()[0] as usize]
                     == StateClass::Infinite
         };
         if wishes.iter().any(|wish| is_earned(wish) && may_miss(wish)) {
             return Err(Error::unsupported(ENDLESS));
         }
         let product: Product =
-            Product::new(&wishes[0].goal.graph, &costs, &Support { possible, is_constant: true }, &mut table);
+            Product::new(&wishes[0].query.graph, &costs, &Support { possible, is_constant: true }, &mut table);
         let offsets: Vec<Option<Rational>> =
             costs.iter().map(|cost| cost.complemented.then_some(Rational::ONE)).collect();
         let mut costs: Costs = Costs { table, product, offsets };
@@ -77,7 +77,7 @@ impl Costs {
         let Some(usable) = costs.usable_part(&forbidden, &earned)? else { return Ok(None) };
         costs.product = usable;
         for index in earned {
-            costs.turn_into_regret(index, demand, search)?;
+            costs.turn_into_regret(index, request, search)?;
         }
         Ok(Some(costs))
     }
@@ -143,14 +143,20 @@ impl Costs {
         })
     }
 
-    fn turn_into_regret(&mut self, index: usize, demand: Demand<'_>, search: &dyn ProofSearch) -> Result<()> {
+    fn turn_into_regret(
+        &mut self,
+        index: usize,
+        request: PrecisionRequest<'_>,
+        search: &dyn ProofSearch,
+    ) -> Result<()> {
         let graph: Arc<Graph> = Arc::clone(&self.product.graph);
-        let most: Goal = most_earned(&self.product, index);
+        let most: Query = most_earned(&self.product, index);
         let instance: Instance = Instance::new(&self.table, &[]);
         let reachable: StateSet = Search { graph: &graph, positive: &instance.positive() }.reachable([Product::START]);
         let roots: Vec<u32> = reachable.ones().map(|state| state as u32).collect();
-        for exact in [demand.exact, true] {
-            let values: Enclosures = prove(&most, &instance, Demand { roots: &roots, exact, ..demand }, search)?.values;
+        for exact in [request.exact, true] {
+            let values: Enclosures =
+                prove(&most, &instance, PrecisionRequest { roots: &roots, exact, ..request }, search)?.values;
             let upper = |state: usize| match reachable[state] && state != Product::SINK {
                 true => values.at(state).end(Side::Upper).finite().cloned(),
                 false => Some(Rational::ZERO),
@@ -169,8 +175,8 @@ impl Costs {
     }
 }
 
-fn most_earned(product: &Product, index: usize) -> Goal {
-    Goal::new(
+fn most_earned(product: &Product, index: usize) -> Query {
+    Query::new(
         &product.graph,
         Measure::TotalReward { rewards: Arc::new(product.costs[index].clone()) },
         Direction::Maximize,
@@ -178,15 +184,15 @@ fn most_earned(product: &Product, index: usize) -> Goal {
 }
 
 /// For each choice; `None` if one is negative.
-fn regrets(goal: &Goal, reachable: &StateSet, potential: &[Rational], weights: &[Rational]) -> Option<Vec<Rational>> {
+fn regrets(query: &Query, reachable: &StateSet, potential: &[Rational], weights: &[Rational]) -> Option<Vec<Rational>> {
     let regret = |(choice, state): (usize, usize)| {
-        let earned: Rational = weights[goal.reward(choice).index()].clone();
-        let after: Rational = goal
+        let earned: Rational = weights[query.reward(choice).index()].clone();
+        let after: Rational = query
             .graph
             .row(choice)
             .fold(earned, |sum, (next, function)| sum + &weights[function.index()] * &potential[next]);
         Some(if reachable[state] { &potential[state] - after } else { Rational::ZERO })
             .filter(|regret| *regret >= Rational::ZERO)
     };
-    goal.graph.for_each_choice(|state| state).into_iter().enumerate().map(regret).collect()
+    query.graph.for_each_choice(|state| state).into_iter().enumerate().map(regret).collect()
 }

@@ -11,11 +11,11 @@ use parasyn_model::number::{from_f64, to_f64};
 use parasyn_model::{Direction, FunctionId, FunctionTable, Rational, Side, state_set};
 use parasyn_problem::product::Product;
 use parasyn_problem::scheduler::InducedChain;
-use parasyn_problem::{Goal, Measure};
+use parasyn_problem::{Measure, Query};
 
 use super::costs::Costs;
 use crate::error::Result;
-use crate::examiner::{Balance, Demand, ProofSearch, prove};
+use crate::oracle::{Balance, PrecisionRequest, ProofSearch, prove};
 
 /// Each adds one corner of the achievable set. A few dozen are usual.
 const MAX_ROUNDS: usize = 400;
@@ -33,10 +33,10 @@ pub struct Mixtures<'a> {
     /// For each cost; `None` for that of the query.
     limits: Vec<Option<Limit>>,
     /// Its table's parameters are the weights.
-    weighted: (Goal, FunctionTable),
+    weighted: (Query, FunctionTable),
     /// For each policy, an upper bound on each cost.
     columns: Vec<Vec<Rational>>,
-    demand: Demand<'a>,
+    request: PrecisionRequest<'a>,
     search: &'a dyn ProofSearch,
 }
 
@@ -51,12 +51,12 @@ impl<'a> Mixtures<'a> {
     pub fn new(
         costs: &'a Costs,
         limits: Vec<Option<Limit>>,
-        demand: Demand<'a>,
+        request: PrecisionRequest<'a>,
         search: &'a dyn ProofSearch,
     ) -> Mixtures<'a> {
         let mut table: FunctionTable = costs.table.clone();
-        let goal: Goal = costs.product.weighted_goal(0, &mut table);
-        Mixtures { costs, limits, weighted: (goal, table), columns: Vec::new(), demand, search }
+        let query: Query = costs.product.weighted_query(0, &mut table);
+        Mixtures { costs, limits, weighted: (query, table), columns: Vec::new(), request, search }
     }
 
     /// Whether some scheduler keeps all limits; `None` if that stays open.
@@ -104,26 +104,26 @@ impl<'a> Mixtures<'a> {
 
     /// Bounds on the least cost of the query, once the limits are proven achievable. The upper one may be missing.
     /// Strict limits count as closed: the achievable set is convex, so that changes no infimum.
-    pub fn least_cost(&mut self, query: usize, precision: f64) -> Result<(Rational, Option<Rational>)> {
+    pub fn least_cost(&mut self, objective: usize, precision: f64) -> Result<(Rational, Option<Rational>)> {
         // The precision only decides when to stop: the bounds hold for any.
         let precision: Rational = from_f64(precision).unwrap_or(Rational::ZERO);
-        let scales: Vec<Rational> = (0..self.limits.len()).map(|index| u8::from(index == query).into()).collect();
+        let scales: Vec<Rational> = (0..self.limits.len()).map(|index| u8::from(index == objective).into()).collect();
         let (mut lower, mut upper): (Rational, Option<Rational>) = (Rational::ZERO, None);
         for count in 1..=MAX_ROUNDS {
             let Some(mut round) = self.balance(&self.bounds(), &scales, true) else { break };
             if !self.keeps_limits(&round.mixed, false) {
                 break;
             }
-            let cost: Rational = round.mixed[query].clone();
+            let cost: Rational = round.mixed[objective].clone();
             upper = Some(cost.clone());
-            if cost.is_zero() || round.weights[query].is_zero() {
+            if cost.is_zero() || round.weights[objective].is_zero() {
                 break;
             }
-            let tolerance: Rational = self.costs.value(query, &cost) * &precision * &round.weights[query];
+            let tolerance: Rational = self.costs.value(objective, &cost) * &precision * &round.weights[objective];
             let gain: Option<Rational> = self.gain(&round)?;
             if count == MAX_ROUNDS || gain.is_none_or(|gain| gain <= tolerance) {
                 let room: Rational = self.least(&round.weights)? - dot(&round.weights, &self.bounds());
-                lower = lower.max(room / round.weights.swap_remove(query));
+                lower = lower.max(room / round.weights.swap_remove(objective));
                 break;
             }
         }
@@ -142,9 +142,9 @@ impl<'a> Mixtures<'a> {
         costs.iter().zip(&self.limits).all(|(cost, limit)| limit.as_ref().is_none_or(|limit| keeps(cost, limit)))
     }
 
-    /// Unless `with_query`, the query's cost is passed over and gets no weight.
-    fn balance(&mut self, bounds: &[Rational], scales: &[Rational], with_query: bool) -> Option<Round> {
-        let counts = |index: usize| with_query || self.limits[index].is_some();
+    /// Unless `with_objective`, the query's cost is passed over and gets no weight.
+    fn balance(&mut self, bounds: &[Rational], scales: &[Rational], with_objective: bool) -> Option<Round> {
+        let counts = |index: usize| with_objective || self.limits[index].is_some();
         let masked = |entries: &Vec<Rational>| -> Vec<Rational> {
             entries
                 .iter()
@@ -163,7 +163,7 @@ impl<'a> Mixtures<'a> {
         let entries = |index: usize| self.columns.iter().map(|column| column[index].clone()).collect::<Vec<Rational>>();
         let mixed: Vec<Rational> = (0..bounds.len()).map(|index| dot(&shares, &entries(index))).collect();
         let mut weights: Vec<Rational> = masked(&weights);
-        if !self.demand.exact {
+        if !self.request.exact {
             weights = weights.into_iter().map(shortened).collect();
         }
         let unused: Option<usize> = shares.iter().position(Rational::is_zero);
@@ -181,9 +181,9 @@ impl<'a> Mixtures<'a> {
     }
 
     fn add_policy(&mut self, weights: &[Rational]) -> Result<Option<&Vec<Rational>>> {
-        let (Costs { table, product, .. }, (goal, wider)) = (self.costs, &self.weighted);
-        self.demand.budget.check()?;
-        let Some(policy) = self.search.policy(goal, (wider, weights), self.demand.budget) else { return Ok(None) };
+        let (Costs { table, product, .. }, (query, wider)) = (self.costs, &self.weighted);
+        self.request.budget.check()?;
+        let Some(policy) = self.search.policy(query, (wider, weights), self.request.budget) else { return Ok(None) };
         // With weights of 1 no new function arises, so any table will do.
         let chain: InducedChain =
             InducedChain::new(&product.graph, &mut FunctionTable::default(), |state, _, picked| {
@@ -196,8 +196,8 @@ impl<'a> Mixtures<'a> {
         for costs in &product.costs {
             let rewards = Arc::new(chain.weights.iter().map(|&(_, choice, _)| costs[choice as usize]).collect());
             let target = state_set(chain.origins.len(), |state| chain.origins[state] as usize == Product::SINK);
-            let goal: Goal = Goal::new(&chain.graph, Measure::RewardUntil { rewards, target }, Direction::Minimize);
-            let Some(most) = self.value(&goal, &instance)?.end(Side::Upper).finite().cloned() else { return Ok(None) };
+            let query: Query = Query::new(&chain.graph, Measure::RewardUntil { rewards, target }, Direction::Minimize);
+            let Some(most) = self.value(&query, &instance)?.end(Side::Upper).finite().cloned() else { return Ok(None) };
             column.push(most);
         }
         self.columns.push(column);
@@ -210,9 +210,11 @@ impl<'a> Mixtures<'a> {
         Ok(value.end(Side::Lower).finite().cloned().unwrap_or_default())
     }
 
-    fn value(&self, goal: &Goal, instance: &Instance) -> Result<Enclosure> {
-        let roots: &[u32] = goal.graph.initial();
-        Ok(prove(goal, instance, Demand { roots, ..self.demand }, self.search)?.values.at(roots[0] as usize))
+    fn value(&self, query: &Query, instance: &Instance) -> Result<Enclosure> {
+        let roots: &[u32] = query.graph.initial();
+        Ok(prove(query, instance, PrecisionRequest { roots, ..self.request }, self.search)?
+            .values
+            .at(roots[0] as usize))
     }
 }
 

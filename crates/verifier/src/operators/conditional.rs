@@ -3,7 +3,7 @@
 use parasyn_checker::{Enclosure, Enclosures};
 use parasyn_model::{Direction, Extended, Model, Rational, Relation, Side, StateSet, all_states};
 use parasyn_problem::conditioning::Conditional;
-use parasyn_problem::{Goal, Measure};
+use parasyn_problem::{Measure, Query};
 use parasyn_syntax::{Error as SyntaxError, Span, Term};
 use rustc_hash::FxHashMap;
 
@@ -34,19 +34,19 @@ fn eventually(target: &StateSet) -> Measure {
 }
 
 impl PropertyOperator for ConditionalProbability {
-    fn goal(&self, model: &Model, direction: Direction) -> std::result::Result<Goal, &'static str> {
-        Ok(Goal {
+    fn query(&self, model: &Model, direction: Direction) -> std::result::Result<Query, &'static str> {
+        Ok(Query {
             condition: Some(self.condition.clone()),
-            ..Goal::new(&model.graph, eventually(&self.target), direction)
+            ..Query::new(&model.graph, eventually(&self.target), direction)
         })
     }
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        let roots: &[u32] = at.demand.roots;
-        let given: Enclosures = at.part(&at.goal(eventually(&self.condition)), roots, SHARE_OF_EACH)?;
+        let roots: &[u32] = at.request.roots;
+        let given: Enclosures = at.part(&at.query(eventually(&self.condition)), roots, SHARE_OF_EACH)?;
         let conditional: Conditional<'_> =
             Conditional { graph: &at.model.graph, target: &self.target, condition: &self.condition };
-        let both: Goal = conditional.both(roots, at.demand.budget)?;
+        let both: Query = conditional.both(roots, at.request.budget)?;
         let both: Enclosures = at.part(&both, both.graph.initial(), SHARE_OF_EACH)?;
 
         let mut quotients: FxHashMap<usize, [Rational; 2]> = FxHashMap::default();

@@ -12,11 +12,11 @@ use parasyn_model::{
     Budget, Direction, Extended, FunctionId, FunctionTable, Graph, Model, ModelKind, Rational, Rewards, Side, StateSet,
     state_set,
 };
-use parasyn_problem::{Average, Goal, Measure};
+use parasyn_problem::{Average, Measure, Query};
 
 use super::operator::{AtValuation, PropertyOperator, StateValues};
 use crate::error::{Error, Result};
-use crate::examiner::Demand;
+use crate::oracle::PrecisionRequest;
 use crate::run::Stage;
 
 const TRANSIENT: u32 = u32::MAX;
@@ -46,7 +46,7 @@ struct Bottoms {
 }
 
 impl PropertyOperator for LongRun {
-    fn goal(&self, model: &Model, direction: Direction) -> std::result::Result<Goal, &'static str> {
+    fn query(&self, model: &Model, direction: Direction) -> std::result::Result<Query, &'static str> {
         let (rewards, average): (Rewards, Average) = match self {
             LongRun::Reward(rewards) => (Arc::clone(rewards), Average::Reward),
             LongRun::TimeIn(states) => {
@@ -55,17 +55,17 @@ impl PropertyOperator for LongRun {
             }
         };
         let exit_rates: Option<Rewards> = (model.kind == ModelKind::Ctmc).then(|| Arc::new(model.exit_rates.clone()));
-        Ok(Goal {
+        Ok(Query {
             average: Some(average),
             exit_rates,
-            ..Goal::new(&model.graph, Measure::TotalReward { rewards }, direction)
+            ..Query::new(&model.graph, Measure::TotalReward { rewards }, direction)
         })
     }
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
         if !at.model.graph.is_deterministic() {
-            let goal: Goal = self.goal(at.model, at.direction).map_err(Error::unsupported)?;
-            return at.values_of(&goal).map(StateValues::Proven);
+            let query: Query = self.query(at.model, at.direction).map_err(Error::unsupported)?;
+            return at.values_of(&query).map(StateValues::Proven);
         }
         let (model, mut table) = (at.model, at.model.functions.clone());
         let mut inverses: Vec<Option<FunctionId>> = vec![None; table.count()];
@@ -135,8 +135,9 @@ impl Bottoms {
                 .linear(Rational::ZERO, entering.map(|(next, function)| (function, average(self.homes[next] as usize))))
         };
         let rewards: Rewards = Arc::new((0..graph.state_count()).map(reward).collect());
-        let (goal, instance) = (at.goal(Measure::RewardUntil { rewards, target }), Instance::new(table, at.valuation));
-        AtValuation { instance: &instance, ..*at }.part(&goal, at.demand.roots, SHARE_OF_THE_WAY)
+        let (query, instance) =
+            (at.query(Measure::RewardUntil { rewards, target }), Instance::new(table, at.valuation));
+        AtValuation { instance: &instance, ..*at }.part(&query, at.request.roots, SHARE_OF_THE_WAY)
     }
 
     fn new(graph: &Graph, instance: &Instance) -> Bottoms {
@@ -189,14 +190,14 @@ fn often_visited(graph: &Graph, members: &[u32], weights: &[f64], mass: &mut [f6
 
 /// `None` unless the bounds are as close as was asked.
 fn by_bias(gain: &Gain<'_>, at: &AtValuation<'_>) -> Option<[Rational; 2]> {
-    if at.demand.exact || gain.members.len() < LEAST_FOR_A_BIAS {
+    if at.request.exact || gain.members.len() < LEAST_FOR_A_BIAS {
         return None;
     }
     let precision: f64 = SHARE_OF_A_GAIN * at.precision;
-    let bias: Vec<f64> = at.demand.timed(Stage::Search, || {
-        at.search.bias(gain, at.instance, SHARE_BEFORE_ROUNDING * precision, at.demand.budget)
+    let bias: Vec<f64> = at.request.timed(Stage::Search, || {
+        at.search.bias(gain, at.instance, SHARE_BEFORE_ROUNDING * precision, at.request.budget)
     })?;
-    let bounds: Enclosure = at.demand.timed(Stage::Verify, || gain.bounds(at.instance, &bias)).ok()?;
+    let bounds: Enclosure = at.request.timed(Stage::Verify, || gain.bounds(at.instance, &bias)).ok()?;
     let [lower, upper] = Side::BOTH.map(|side| bounds.end(side).finite().cloned());
     (bounds.relative_width() <= precision).then_some([lower?, upper?])
 }
@@ -209,7 +210,7 @@ fn by_cycles(
 ) -> Result<Vec<[Rational; 2]>> {
     let (graph, weights): (&Graph, Vec<f64>) = (&at.model.graph, at.instance.rationals().iter().map(to_f64).collect());
     let mut mass: Vec<f64> = vec![1.0; graph.state_count()];
-    let anchor = |members: &&Vec<u32>| often_visited(graph, members, &weights, &mut mass, at.demand.budget);
+    let anchor = |members: &&Vec<u32>| often_visited(graph, members, &weights, &mut mass, at.request.budget);
     let anchors: Vec<u32> = components.iter().map(anchor).collect::<Result<_>>()?;
     let (earned, spent) = (per_cycle(&anchors, earnings, at)?, per_cycle(&anchors, times, at)?);
     let average_of = |&anchor: &u32| -> Option<[Rational; 2]> {
@@ -217,7 +218,7 @@ fn by_cycles(
         let end = |side: Side| {
             let time: &Rational = spent.end(side.opposite()).finite().filter(|time| !time.is_zero())?;
             let quotient: Rational = earned.end(side).finite()? / time;
-            Some(if at.demand.exact { quotient } else { round_significant(&quotient, DIGITS, Some(side)) })
+            Some(if at.request.exact { quotient } else { round_significant(&quotient, DIGITS, Some(side)) })
         };
         Some([end(Side::Lower)?, end(Side::Upper)?])
     };
@@ -232,10 +233,10 @@ fn per_cycle(listed: &[u32], rewards: &Rewards, at: &AtValuation<'_>) -> Result<
     anchors.extend(listed.iter().map(|&anchor| anchor as usize));
     let search: Search<'_> = Search { graph, positive: &positive };
     let roots: Vec<u32> = anchors.ones().flat_map(|anchor| search.successors(anchor)).map(|next| next as u32).collect();
-    let goal: Goal = at.goal(Measure::RewardUntil { rewards: Arc::clone(rewards), target: anchors.clone() });
-    let rest: Enclosures = at.part(&goal, &roots, SHARE_OF_A_CYCLE)?;
+    let query: Query = at.query(Measure::RewardUntil { rewards: Arc::clone(rewards), target: anchors.clone() });
+    let rest: Enclosures = at.part(&query, &roots, SHARE_OF_A_CYCLE)?;
     let (moving, direction, rewards) = (&anchors, at.direction, Some(rewards.as_slice()));
     let first: Steps<'_> = Steps { graph, direction, count: 1, moving, ones: moving, rewards, roots: Some(listed) };
-    let Demand { exact, budget, .. } = at.demand;
-    Ok(at.demand.timed(Stage::Verify, || first.take(at.instance, Start::Proven(&rest), exact, budget))?)
+    let PrecisionRequest { exact, budget, .. } = at.request;
+    Ok(at.request.timed(Stage::Verify, || first.take(at.instance, Start::Proven(&rest), exact, budget))?)
 }

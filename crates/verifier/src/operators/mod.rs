@@ -11,11 +11,11 @@ use std::sync::Arc;
 
 use parasyn_checker::Instance;
 use parasyn_model::{Extended, FunctionId, Model, Rational, state_set};
-use parasyn_problem::{Average, Goal};
+use parasyn_problem::{Average, Query};
 use parasyn_syntax::term::{Body, RewardKind};
 
 use crate::error::Result;
-use crate::examiner::{Demand, ProofSearch};
+use crate::oracle::{PrecisionRequest, ProofSearch};
 use conditional::ConditionalProbability;
 use long_run::LongRun;
 pub use operator::{AtValuation, Operands, PropertyOperator, StateValues, StepRewards};
@@ -23,26 +23,26 @@ use paths::Quantified;
 use reward::{Accumulated, Instantaneous, Timed};
 use until::Until;
 
-/// A lower bound on a goal's value at the first root. The goal is direct, or a long-run average of the model, a chain.
+/// A lower bound on a query's value at the first root. The query is direct, or a long-run average of the model, a chain.
 pub fn value_at(
-    goal: &Goal,
+    query: &Query,
     (model, valuation): (&Model, &[Rational]),
-    (demand, precision): (Demand<'_>, f64),
+    (request, precision): (PrecisionRequest<'_>, f64),
     search: &dyn ProofSearch,
 ) -> Result<Extended> {
-    let (instance, direction): (&Instance, _) = (&Instance::new(&model.functions, valuation), goal.direction);
-    let at: AtValuation<'_> = AtValuation { model, valuation, instance, direction, precision, demand, search };
+    let (instance, direction): (&Instance, _) = (&Instance::new(&model.functions, valuation), query.direction);
+    let at: AtValuation<'_> = AtValuation { model, valuation, instance, direction, precision, request, search };
     let rewards = 0..model.graph.state_count();
-    let values: StateValues = match goal.average {
-        None => StateValues::Proven(at.values_of(goal)?),
+    let values: StateValues = match query.average {
+        None => StateValues::Proven(at.values_of(query)?),
         Some(Average::Reward) => {
-            LongRun::Reward(Arc::new(rewards.map(|state| goal.reward(state)).collect())).values(&at)?
+            LongRun::Reward(Arc::new(rewards.map(|state| query.reward(state)).collect())).values(&at)?
         }
         Some(Average::Share) => {
-            LongRun::TimeIn(state_set(rewards.len(), |state| goal.reward(state) == FunctionId::ONE)).values(&at)?
+            LongRun::TimeIn(state_set(rewards.len(), |state| query.reward(state) == FunctionId::ONE)).values(&at)?
         }
     };
-    let [lower, _] = values.ends(demand.roots[0] as usize);
+    let [lower, _] = values.ends(request.roots[0] as usize);
     Ok(lower)
 }
 

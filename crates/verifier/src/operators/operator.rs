@@ -5,13 +5,13 @@ use std::sync::Arc;
 use parasyn_builder::StateSpace;
 use parasyn_checker::{Enclosures, Instance, Transient, long_run_values};
 use parasyn_model::{Direction, Extended, FunctionId, Model, Rational, Relation, Rewards, Side, StateSet};
-use parasyn_problem::transient::Schedule;
-use parasyn_problem::{Goal, Measure};
+use parasyn_problem::transient::TransientPhases;
+use parasyn_problem::{Measure, Query};
 use parasyn_syntax::Term;
 use parasyn_syntax::term::Structure;
 
 use crate::error::{Error, Result};
-use crate::examiner::{Demand, ProofSearch, prove};
+use crate::oracle::{PrecisionRequest, ProofSearch, prove};
 use crate::run::Stage;
 
 /// What comes before a tail only averages, so it widens the bounds by little more than rounding.
@@ -20,12 +20,12 @@ const SHARE_OF_A_TAIL: f64 = 0.25;
 const SHARE_OF_A_PASS: f64 = 0.05;
 
 pub trait PropertyOperator {
-    /// The goal that searches and boxes work on; or, if there is none, what to call the operator in the refusal.
-    fn goal(&self, model: &Model, direction: Direction) -> std::result::Result<Goal, &'static str>;
+    /// The query that searches and boxes work on; or, if there is none, what to call the operator in the refusal.
+    fn query(&self, model: &Model, direction: Direction) -> std::result::Result<Query, &'static str>;
 
     /// Proven values at one valuation, valid for the roots of the demand.
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        at.values_of(&self.goal(at.model, at.direction).map_err(Error::unsupported)?).map(StateValues::Proven)
+        at.values_of(&self.query(at.model, at.direction).map_err(Error::unsupported)?).map(StateValues::Proven)
     }
 }
 
@@ -90,54 +90,56 @@ pub struct AtValuation<'a> {
     pub direction: Direction,
     /// The relative width that the property's final bounds may have.
     pub precision: f64,
-    pub demand: Demand<'a>,
+    pub request: PrecisionRequest<'a>,
     pub search: &'a dyn ProofSearch,
 }
 
 impl AtValuation<'_> {
-    pub fn goal(&self, measure: Measure) -> Goal {
-        Goal::new(&self.model.graph, measure, self.direction)
+    pub fn query(&self, measure: Measure) -> Query {
+        Query::new(&self.model.graph, measure, self.direction)
     }
 
-    /// The values of a goal without a condition: by steps if it is bounded, and else by a proof.
-    pub fn values_of(&self, goal: &Goal) -> Result<Enclosures> {
-        if goal.average.is_some() {
-            self.by_gains(goal)
-        } else if goal.is_bounded() {
-            self.by_steps(goal)
+    /// The values of a query without a condition: by steps if it is bounded, and else by a proof.
+    pub fn values_of(&self, query: &Query) -> Result<Enclosures> {
+        if query.average.is_some() {
+            self.by_gains(query)
+        } else if query.is_bounded() {
+            self.by_steps(query)
         } else {
-            Ok(prove(goal, self.instance, self.demand, self.search)?.values)
+            Ok(prove(query, self.instance, self.request, self.search)?.values)
         }
     }
 
-    fn by_steps(&self, goal: &Goal) -> Result<Enclosures> {
-        let (Demand { roots, exact, suffices, budget, run }, instance) = (self.demand, self.instance);
-        let schedule: &Schedule = &Schedule::new(goal, &instance.positive());
+    fn by_steps(&self, query: &Query) -> Result<Enclosures> {
+        let (PrecisionRequest { roots, exact, suffices, budget, run }, instance) = (self.request, self.instance);
+        let transient_phases: &TransientPhases = &TransientPhases::new(query, &instance.positive());
         let attempt = |precision: f64| -> Result<Enclosures> {
-            let tail =
-                schedule.tail().map(|tail| self.part(tail, tail.graph.initial(), SHARE_OF_A_TAIL)).transpose()?;
+            let tail = transient_phases
+                .tail()
+                .map(|tail| self.part(tail, tail.graph.initial(), SHARE_OF_A_TAIL))
+                .transpose()?;
             let passes = run.map(|run| &run.passes);
             let transient: Transient<'_> =
-                Transient { goal, schedule, instance, roots, exact, precision, passes, budget };
-            Ok(self.demand.timed(Stage::Verify, || transient.values(tail))?)
+                Transient { query, transient_phases, instance, roots, exact, precision, passes, budget };
+            Ok(self.request.timed(Stage::Verify, || transient.values(tail))?)
         };
         let values: Enclosures = attempt(SHARE_OF_A_PASS * self.precision)?;
-        let is_enough: bool = goal.clock.is_none() || roots.iter().all(|&root| suffices(&values.at(root as usize)));
+        let is_enough: bool = query.clock.is_none() || roots.iter().all(|&root| suffices(&values.at(root as usize)));
         Ok(if is_enough { values } else { attempt(0.0).unwrap_or(values) })
     }
 
-    fn by_gains(&self, goal: &Goal) -> Result<Enclosures> {
-        let (Demand { roots, budget, .. }, point) = (self.demand, (&self.model.functions, self.valuation));
-        let proofs = self.demand.timed(Stage::Search, || self.search.gains(goal, point, roots, budget))?;
-        Ok(self.demand.timed(Stage::Verify, || long_run_values(goal, point, &proofs, roots, budget))?)
+    fn by_gains(&self, query: &Query) -> Result<Enclosures> {
+        let (PrecisionRequest { roots, budget, .. }, point) = (self.request, (&self.model.functions, self.valuation));
+        let proofs = self.request.timed(Stage::Search, || self.search.gains(query, point, roots, budget))?;
+        Ok(self.request.timed(Stage::Verify, || long_run_values(query, point, &proofs, roots, budget))?)
     }
 
-    /// Like [`AtValuation::values_of`], for a goal that is one part of a result: at other states, and with this share
+    /// Like [`AtValuation::values_of`], for a query that is one part of a result: at other states, and with this share
     /// of the precision.
-    pub fn part(&self, goal: &Goal, roots: &[u32], share: f64) -> Result<Enclosures> {
+    pub fn part(&self, query: &Query, roots: &[u32], share: f64) -> Result<Enclosures> {
         let precision: f64 = share * self.precision;
-        let demand: Demand<'_> =
-            Demand { roots, suffices: &|value| value.relative_width() <= precision, ..self.demand };
-        AtValuation { demand, ..*self }.values_of(goal)
+        let request: PrecisionRequest<'_> =
+            PrecisionRequest { roots, suffices: &|value| value.relative_width() <= precision, ..self.request };
+        AtValuation { request, ..*self }.values_of(query)
     }
 }

@@ -2,7 +2,7 @@
 
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::{Budget, Direction, Model, StateSet, Stop, complement, state_set};
-use parasyn_problem::Goal;
+use parasyn_problem::Query;
 use parasyn_syntax::term::Body;
 
 use super::operator::{AtValuation, Operands, PropertyOperator, StateValues};
@@ -37,7 +37,7 @@ impl Quantified {
 }
 
 impl PropertyOperator for Quantified {
-    fn goal(&self, _: &Model, _: Direction) -> std::result::Result<Goal, &'static str> {
+    fn query(&self, _: &Model, _: Direction) -> std::result::Result<Query, &'static str> {
         Err("CTL's E and A")
     }
 
@@ -45,7 +45,7 @@ impl PropertyOperator for Quantified {
         let (Until { allowed, target, from, to, negated, .. }, positive) = (&self.path, at.instance.positive());
         let search: Search<'_> = Search { graph: &at.model.graph, positive: &positive };
         // Every path avoids something if no path does it.
-        let paths: Paths<'_> = Paths { search, is_universal: self.is_universal != *negated, budget: at.demand.budget };
+        let paths: Paths<'_> = Paths { search, is_universal: self.is_universal != *negated, budget: at.request.budget };
         let later: StateSet = match to {
             Some(to) => paths.repeat(target.clone(), to - from, allowed, target)?,
             None => paths.until(allowed, target),

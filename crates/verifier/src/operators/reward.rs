@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Direction, FunctionId, Model, Rational, Rewards, StateSet};
-use parasyn_problem::{Clock, Goal, Measure};
+use parasyn_problem::{Clock, Measure, Query};
 
 use super::operator::PropertyOperator;
 
@@ -26,22 +26,22 @@ pub struct Timed {
 }
 
 impl PropertyOperator for Accumulated {
-    fn goal(&self, model: &Model, direction: Direction) -> Result<Goal, &'static str> {
+    fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
         let (measure, horizon): (Measure, Option<u32>) = match self {
             Accumulated::Until(rewards, target) => {
                 (Measure::RewardUntil { rewards: Arc::clone(rewards), target: target.clone() }, None)
             }
             Accumulated::Over(rewards, steps) => (Measure::TotalReward { rewards: Arc::clone(rewards) }, *steps),
         };
-        Ok(Goal { horizon, ..Goal::new(&model.graph, measure, direction) })
+        Ok(Query { horizon, ..Query::new(&model.graph, measure, direction) })
     }
 }
 
 impl PropertyOperator for Instantaneous {
-    fn goal(&self, model: &Model, direction: Direction) -> Result<Goal, &'static str> {
+    fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
         let measure: Measure =
             Measure::TotalReward { rewards: model.graph.for_each_choice(|state| self.of_state[state]).into() };
-        Ok(Goal { delay: self.steps, horizon: Some(1), ..Goal::new(&model.graph, measure, direction) })
+        Ok(Query { delay: self.steps, horizon: Some(1), ..Query::new(&model.graph, measure, direction) })
     }
 }
 
@@ -56,10 +56,10 @@ impl Timed {
 }
 
 impl PropertyOperator for Timed {
-    fn goal(&self, model: &Model, direction: Direction) -> Result<Goal, &'static str> {
-        let total: Goal =
-            Goal::new(&model.graph, Measure::TotalReward { rewards: Arc::clone(&self.rewards) }, direction);
-        Ok(Goal {
+    fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
+        let total: Query =
+            Query::new(&model.graph, Measure::TotalReward { rewards: Arc::clone(&self.rewards) }, direction);
+        Ok(Query {
             clock: Some(Box::new(self.clock.clone())),
             exit_rates: Some(Arc::new(model.exit_rates.clone())),
             ..total

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Direction, Model, StateSet, all_states};
-use parasyn_problem::{Clock, Goal, Measure};
+use parasyn_problem::{Clock, Measure, Query};
 use parasyn_syntax::term::Times;
 
 use super::operator::PropertyOperator;
@@ -26,14 +26,14 @@ impl Until {
 }
 
 impl PropertyOperator for Until {
-    fn goal(&self, model: &Model, direction: Direction) -> Result<Goal, &'static str> {
+    fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
         let measure: Measure =
             Measure::Probability { allowed: self.allowed.clone(), target: self.target.clone(), negated: self.negated };
-        let endless: Goal = Goal::new(&model.graph, measure, direction);
+        let endless: Query = Query::new(&model.graph, measure, direction);
         Ok(match self.times.clone() {
-            None => Goal { delay: self.from, horizon: self.to.map(|to| to - self.from), ..endless },
-            Some(Times { from: None, to: Some(to) }) if to.is_zero() => Goal { horizon: Some(0), ..endless },
-            Some(Times { from, to }) => Goal {
+            None => Query { delay: self.from, horizon: self.to.map(|to| to - self.from), ..endless },
+            Some(Times { from: None, to: Some(to) }) if to.is_zero() => Query { horizon: Some(0), ..endless },
+            Some(Times { from, to }) => Query {
                 clock: Some(Box::new(Clock { from, to })),
                 exit_rates: Some(Arc::new(model.exit_rates.clone())),
                 ..endless

@@ -7,10 +7,10 @@ use parasyn_syntax::program::Kind;
 use parasyn_syntax::{Scope, Setting, Source, Span, Term, Type, parse};
 
 use crate::error::{Error, Result};
-use crate::goals::parameter_function;
+use crate::input::RepairTerms;
 use crate::load::Loaded;
+use crate::queries::parameter_function;
 use crate::run::Run;
-use crate::statement::RepairTerms;
 
 pub fn cost(
     terms: &RepairTerms,

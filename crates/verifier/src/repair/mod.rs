@@ -7,16 +7,16 @@ use parasyn_model::number::ratio;
 use parasyn_model::{Direction, Interval, Model, Rational, Relation};
 use parasyn_problem::problem::Draft;
 use parasyn_problem::repair::{Opened, RepairVariable};
-use parasyn_problem::{Domain, Objective, Problem, Quantity, Requirement};
+use parasyn_problem::{Domain, Objective, Problem, Quantity, Specification};
 use parasyn_syntax::ast::Name;
 use parasyn_syntax::{Bindings, Error as SyntaxError, Setting, Value, resolve_model};
 
 use crate::error::{Error, Result};
+use crate::input::{Input, RepairTerms};
 use crate::literals::{number, single_values};
 use crate::load::{Extent, Loaded, load_with};
 use crate::model_file::ModelFile;
 use crate::run::Run;
-use crate::statement::{RepairTerms, Statement};
 pub use transitions::moves_at;
 
 /// A default range reaches this many times nearer to 0 and 1 than any old value, so that each can move both ways.
@@ -26,7 +26,7 @@ pub struct RepairPlan {
     /// What may change; without places, the variables are the real parameters and then the discrete ones.
     pub opened: Opened,
     /// The model and its bounds before the region's equations are put in, which the old values need not meet.
-    unrepaired: (Model, Vec<Requirement>),
+    unrepaired: (Model, Vec<Specification>),
 }
 
 impl RepairPlan {
@@ -36,30 +36,25 @@ impl RepairPlan {
 
     /// The bounds at the old values alone, each under its best scheduler.
     pub fn unrepaired(&self) -> Result<Problem> {
-        let (mut model, requirements) = self.unrepaired.clone();
+        let (mut model, specifications) = self.unrepaired.clone();
         let domain: Domain = Domain::at_point(&mut model, &self.opened.origin)?;
-        Ok(Problem { model, domain, requirements, objective: None, find_scheduler: false })
+        Ok(Problem { model, domain, specifications, objective: None, find_scheduler: false })
     }
 }
 
 /// Loads the model, and returns it with a copy in which what may change is open.
-pub(crate) fn open(
-    file: &ModelFile,
-    statement: &Statement,
-    terms: &RepairTerms,
-    run: &Run,
-) -> Result<(Loaded, Model, Opened)> {
+pub(crate) fn open(file: &ModelFile, input: &Input, terms: &RepairTerms, run: &Run) -> Result<(Loaded, Model, Opened)> {
     let mut bindings: Bindings =
-        Bindings { values: single_values(&statement.constants, run)?, opened: statement.opened.clone() };
-    let mut at: Vec<(Name, Value)> = single_values(&statement.at, run)?;
+        Bindings { values: single_values(&input.constants, run)?, opened: input.opened.clone() };
+    let mut at: Vec<(Name, Value)> = single_values(&input.at, run)?;
     at.extend(values_in_file(file, &bindings, &at)?);
     if terms.transitions.is_some() {
         bindings.values.append(&mut at);
     }
-    bindings.values.extend_from_slice(&statement.combination.0);
+    bindings.values.extend_from_slice(&input.assignment.0);
     let (discrete, at): (Vec<_>, Vec<_>) =
-        at.into_iter().partition(|(name, _)| statement.combination.get(&name.text).is_some());
-    let loaded: Loaded = load_with(file, statement, bindings, Extent::Whole, None, run)?;
+        at.into_iter().partition(|(name, _)| input.assignment.get(&name.text).is_some());
+    let loaded: Loaded = load_with(file, input, bindings, Extent::Whole, None, run)?;
     let mut changeable: Model = loaded.space.model.clone();
     let missing = |name: &String| {
         let error: Error = Error::input(format!("the value of `{name}` before the repair is not known"));
@@ -68,12 +63,12 @@ pub(crate) fn open(
     let given = loaded.point_of(&at)?.into_iter().zip(&changeable.parameters);
     let origin: Vec<Rational> = given.map(|(value, name)| value.ok_or_else(|| missing(name))).collect::<Result<_>>()?;
     let opened: Opened = match &terms.transitions {
-        Some(_) if !statement.region.is_empty() => {
+        Some(_) if !input.region.is_empty() => {
             let error: Error = Error::input("a region bounds parameters, and a repair of transitions leaves none");
             return Err(error.with_hint("cap each change", Setting::MaxChange, ""));
         }
-        Some(filter) => transitions::chosen_transitions(&loaded, &mut changeable, filter, statement.edition, run)?,
-        None if origin.is_empty() && statement.combination.is_empty() => {
+        Some(filter) => transitions::chosen_transitions(&loaded, &mut changeable, filter, input.format_version, run)?,
+        None if origin.is_empty() && input.assignment.is_empty() => {
             let (open, transitions) = (run.name(Setting::OpenConstant), run.name(Setting::Transitions));
             let help: String =
                 format!("open a constant with {open} NAME, or change single probabilities with {transitions}");
@@ -85,7 +80,7 @@ pub(crate) fn open(
                 new: changeable.functions.parameter(index),
             };
             let mut variables: Vec<RepairVariable> = origin.iter().enumerate().map(variable).collect();
-            for (name, new) in &statement.combination.0 {
+            for (name, new) in &input.assignment.0 {
                 let (place, old) =
                     discrete.iter().find(|old| old.0.text == name.text).ok_or_else(|| missing(&name.text))?;
                 let Some((old, new)) = old.to_int().zip(new.to_int()).filter(|_| old.type_of() == new.type_of()) else {
@@ -101,7 +96,7 @@ pub(crate) fn open(
     Ok((loaded, changeable, opened))
 }
 
-/// Adds the repair's limits to the region and the requirements, and makes its cost the objective.
+/// Adds the repair's limits to the region and the specifications, and makes its cost the objective.
 pub(crate) fn add_terms(
     draft: &mut Draft,
     opened: Opened,
@@ -109,7 +104,7 @@ pub(crate) fn add_terms(
     loaded: &Loaded,
     run: &Run,
 ) -> Result<RepairPlan> {
-    let unrepaired: (Model, Vec<Requirement>) = (draft.model.clone(), draft.requirements.clone());
+    let unrepaired: (Model, Vec<Specification>) = (draft.model.clone(), draft.specifications.clone());
     draft.region.extend(&opened.region);
     let room: Rational = ratio(1, if draft.defaults.is_chosen { 1 } else { ROOM });
     for value in opened.origin.iter().filter(|value| (Rational::ZERO..=Rational::ONE).contains(value)) {
@@ -126,7 +121,7 @@ pub(crate) fn add_terms(
     let cost: Quantity = Quantity::Function(cost::cost(terms, &opened.variables, loaded, &mut draft.model, run)?);
     if let Some(text) = &terms.budget {
         let threshold: Rational = number(Setting::Budget, text, run)?;
-        draft.requirements.push(Requirement { quantity: cost.clone(), relation: Relation::AtMost, threshold });
+        draft.specifications.push(Specification { quantity: cost.clone(), relation: Relation::AtMost, threshold });
     }
     draft.objective = Some(Objective { quantity: cost, direction: Direction::Minimize });
     Ok(RepairPlan { opened, unrepaired })

@@ -2,20 +2,20 @@
 
 use parasyn_builder::{Move, StateSpace};
 use parasyn_model::{Model, ModelKind, StateSet};
-use parasyn_problem::Edition;
+use parasyn_problem::FormatVersion;
 use parasyn_problem::repair::{Opened, Place, open_transitions};
 use parasyn_syntax::{Setting, Source, Term, Type, Uses, did_you_mean, parse};
 
 use crate::error::{Error, Result};
+use crate::input::TransitionFilter;
 use crate::load::Loaded;
 use crate::run::Run;
-use crate::statement::TransitionFilter;
 
 pub fn chosen_transitions(
     loaded: &Loaded,
     model: &mut Model,
     filter: &TransitionFilter,
-    edition: Edition,
+    format_version: FormatVersion,
     run: &Run,
 ) -> Result<Opened> {
     let space: &StateSpace = &loaded.space;
@@ -58,7 +58,7 @@ pub fn chosen_transitions(
                 || commands()
                     .any(|command| command.branches.len() > 1 && filter.modules.contains(&modules[command.module])))
     };
-    let opened: Opened = open_transitions(model, edition, is_chosen);
+    let opened: Opened = open_transitions(model, format_version, is_chosen);
     if opened.variables.is_empty() {
         return Err(Error::input("no transition can change")
             .with_help("a change needs at least two chosen transitions of the same choice"));

@@ -190,7 +190,7 @@ fn relative_width(lower: f64, upper: f64) -> f64 {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_fixtures::{goal, problem};
+    use parasyn_fixtures::{problem, query};
     use parasyn_model::number::{from_f64, ratio};
     use parasyn_model::{Rational, all_states};
 
@@ -209,13 +209,14 @@ mod tests {
         let model = "ctmc const double a; const double b; module m s:[0..2];
             [] true -> a:(s'=mod(s+1,3)) + b:(s'=mod(s+2,3)); endmodule";
         let problem = problem(model, "P<=1 [F<=1 s=1]", "0.1<=a<=9,0.1<=b<=9");
-        let (goal, moving) = (goal(&problem), all_states(3));
+        let (query, moving) = (query(&problem), all_states(3));
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..200 {
             let rates = [(); 2].map(|_| ratio(random.i64(200..9000), 1009));
             let instance = Instance::new(&problem.model.functions, &rates);
-            let exit_rates = goal.exit_rates.as_ref().unwrap();
-            let motion = Motion { graph: &goal.graph, exit_rates, moving: &moving, rewards: None, instance: &instance };
+            let exit_rates = query.exit_rates.as_ref().unwrap();
+            let motion =
+                Motion { graph: &query.graph, exit_rates, moving: &moving, rewards: None, instance: &instance };
             let chain = Uniformised::new(motion, 1.0).unwrap();
 
             // The values after a step from the indicator of state 0 are the entries of its column.

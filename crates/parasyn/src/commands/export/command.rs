@@ -3,10 +3,10 @@
 use parasyn_model::{Condition, Rational};
 use parasyn_syntax::Setting;
 use parasyn_verifier::certificate::{Verified, verify};
-use parasyn_verifier::lattice::at_given_combination;
+use parasyn_verifier::family::at_given_combination;
 use parasyn_verifier::region::conditions;
 use parasyn_verifier::verdict::Conclusion;
-use parasyn_verifier::{CompiledQuestion, Error as Fault, Extent, Loaded, ModelFile, Result, Run, Statement, load};
+use parasyn_verifier::{CompiledQuestion, Error as Fault, Extent, Input, Loaded, ModelFile, Result, Run, load};
 
 use super::snapshot::Snapshot;
 use super::text::ExportedFile;
@@ -67,16 +67,16 @@ impl Model {
 }
 
 fn export_model(file: &ModelFile, question: &Question, format: Format, run: &Run) -> Result<Exported> {
-    let statement: &Statement = &at_given_combination(file, &question.statement, run)?;
-    let loaded: Loaded = load(file, statement, Extent::Whole, run)?;
+    let input: &Input = &at_given_combination(file, &question.input, run)?;
+    let loaded: Loaded = load(file, input, Extent::Whole, run)?;
     let mut built: parasyn_model::Model = loaded.space.model.clone();
-    let region: Vec<Condition> = conditions(&loaded, &mut built, statement, run)?;
-    let valuation: Vec<Option<Rational>> = loaded.point(statement, run)?;
+    let region: Vec<Condition> = conditions(&loaded, &mut built, input, run)?;
+    let valuation: Vec<Option<Rational>> = loaded.point(input, run)?;
     Ok(write(&loaded, &Snapshot::new(&loaded, &built, &valuation, None, &region, run)?, format, run))
 }
 
 fn export_question(file: &ModelFile, question: &Question, run: &Run) -> Result<Exported> {
-    if !question.statement.at.is_empty() {
+    if !question.input.at.is_empty() {
         return Err(Fault::input("SMT-LIB leaves the parameters open").with_hint("fix one", Setting::Constants, ""));
     }
     let compiled: CompiledQuestion = compile_bounds(file, &question.bounds_alone(), run)?;

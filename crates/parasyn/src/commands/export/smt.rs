@@ -4,7 +4,7 @@
 
 use parasyn_model::function::Node;
 use parasyn_model::{Direction, FunctionId, Rational, Side, Sign};
-use parasyn_problem::{Goal, Measure, Problem, Qualitative, Quantity, Requirement, StateClass};
+use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, Specification, StateClass};
 
 use parasyn_verifier::{CompiledQuestion, Error, Result, Run};
 
@@ -24,25 +24,25 @@ pub fn write(compiled: &CompiledQuestion, run: &Run) -> Result<String> {
         chances.iter().for_each(|chance| script.declare(chance, Some(&Rational::ZERO), None));
         script.assert(&format!("(= {} 1.0)", nary("+", chances, "0.0")));
     }
-    for (index, (requirement, title)) in problem.requirements.iter().zip(&compiled.titles).enumerate() {
+    for (index, (specification, title)) in problem.specifications.iter().zip(&compiled.titles).enumerate() {
         script.text += &format!("; {}\n", title.text.replace(char::is_control, " "));
-        match &requirement.quantity {
-            Quantity::Goal(goal)
+        match &specification.quantity {
+            Quantity::Query(query)
                 if problem.find_scheduler
-                    && !goal.has_own_scheduler
-                    && (goal.is_bounded() || matches!(goal.measure, Measure::TotalReward { .. })) =>
+                    && !query.has_own_scheduler
+                    && (query.is_bounded() || matches!(query.measure, Measure::TotalReward { .. })) =>
             {
                 return Err(Error::unsupported("step bounds and total rewards in SMT-LIB when a scheduler is sought"));
             }
-            Quantity::Goal(goal) if goal.clock.is_some() || goal.average.is_some() => {
+            Quantity::Query(query) if query.clock.is_some() || query.average.is_some() => {
                 return Err(Error::unsupported("time bounds and long-run values in SMT-LIB"));
             }
-            Quantity::Goal(goal) => script.bound(index, requirement, &goal.unfolded(&run.budget)?),
+            Quantity::Query(query) => script.bound(index, specification, &query.unfolded(&run.budget)?),
             Quantity::Function(function) => script.assert(&format!(
                 "({} f.{} {})",
-                requirement.relation.symbol(),
+                specification.relation.symbol(),
                 function.0,
-                literal(&requirement.threshold)
+                literal(&specification.threshold)
             )),
         }
     }
@@ -149,16 +149,17 @@ impl Script<'_> {
         varying.for_each(|id| self.assert(&format!("(> f.{} 0.0)", id.0)));
     }
 
-    fn bound(&mut self, index: usize, requirement: &Requirement, goal: &Goal) {
-        let (side, is_sought) = (requirement.relation.side(), self.problem.find_scheduler && !goal.has_own_scheduler);
+    fn bound(&mut self, index: usize, specification: &Specification, query: &Query) {
+        let (side, is_sought) =
+            (specification.relation.side(), self.problem.find_scheduler && !query.has_own_scheduler);
         let bound: Bound<'_> = if is_sought {
-            Bound::under_sought_scheduler(index, goal, side, self.problem)
+            Bound::under_sought_scheduler(index, query, side, self.problem)
         } else {
-            Bound::under_own_scheduler(index, goal, side, self.problem)
+            Bound::under_own_scheduler(index, query, side, self.problem)
         };
-        let open = || (0..goal.graph.state_count()).filter(|&state| bound.qualitative.is_open(state));
+        let open = || (0..query.graph.state_count()).filter(|&state| bound.qualitative.is_open(state));
         for state in open() {
-            self.declare(&bound.value(state), Some(&Rational::ZERO), goal.is_probability().then_some(&Rational::ONE));
+            self.declare(&bound.value(state), Some(&Rational::ZERO), query.is_probability().then_some(&Rational::ONE));
             if bound.needs_ranks {
                 self.declare(&bound.rank(state), None, None);
             }
@@ -168,24 +169,24 @@ impl Script<'_> {
                 if is_sought { bound.mixed_choices(state) } else { vec![bound.extreme_choice(state)] };
             formulas.iter().for_each(|formula| self.assert(formula));
         }
-        for state in goal.graph.initial().iter().map(|&state| state as usize) {
+        for state in query.graph.initial().iter().map(|&state| state as usize) {
             self.assert(&match bound.qualitative.status[state] {
                 StateClass::Infinite => (side == Side::Lower).to_string(),
                 _ => format!(
                     "({} {} {})",
-                    requirement.relation.symbol(),
+                    specification.relation.symbol(),
                     bound.value(state),
-                    literal(&requirement.threshold)
+                    literal(&specification.threshold)
                 ),
             });
         }
     }
 }
 
-/// The Bellman constraints of one requirement.
+/// The Bellman constraints of one specification.
 struct Bound<'a> {
     index: usize,
-    goal: &'a Goal,
+    query: &'a Query,
     side: Side,
     qualitative: Qualitative,
     /// A scheduler of our choosing must not dawdle in an end component: a rank falls along its way out.
@@ -193,42 +194,42 @@ struct Bound<'a> {
 }
 
 impl<'a> Bound<'a> {
-    fn under_own_scheduler(index: usize, goal: &'a Goal, side: Side, problem: &Problem) -> Bound<'a> {
-        let qualitative: Qualitative = Qualitative::new(goal, problem.model.functions.generically_positive());
-        Bound { index, goal, side, needs_ranks: qualitative.may_linger && goal.direction.side() != side, qualitative }
+    fn under_own_scheduler(index: usize, query: &'a Query, side: Side, problem: &Problem) -> Bound<'a> {
+        let qualitative: Qualitative = Qualitative::new(query, problem.model.functions.generically_positive());
+        Bound { index, query, side, needs_ranks: qualitative.may_linger && query.direction.side() != side, qualitative }
     }
 
-    fn under_sought_scheduler(index: usize, goal: &'a Goal, side: Side, problem: &Problem) -> Bound<'a> {
+    fn under_sought_scheduler(index: usize, query: &'a Query, side: Side, problem: &Problem) -> Bound<'a> {
         let needs_ranks: bool = matches!(
-            (&goal.measure, side),
+            (&query.measure, side),
             (Measure::Probability { negated: false, .. }, Side::Lower)
                 | (Measure::Probability { negated: true, .. } | Measure::RewardUntil { .. }, Side::Upper)
         );
-        Bound { index, goal, side, qualitative: analysis_for_any_scheduler(goal, problem), needs_ranks }
+        Bound { index, query, side, qualitative: analysis_for_any_scheduler(query, problem), needs_ranks }
     }
 
-    /// The inequality holds for every choice or for some, as the goal's direction has it.
+    /// The inequality holds for every choice or for some, as the query's direction has it.
     fn extreme_choice(&self, state: usize) -> String {
         let choice = |choice: usize| {
             let bellman: String = self.bellman(state, &self.step(choice));
             if self.needs_ranks { format!("(and {bellman} {})", self.descends(state, choice)) } else { bellman }
         };
-        let usable = self.goal.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.goal, choice));
-        nary(if self.goal.direction.side() == self.side { "and" } else { "or" }, usable.map(choice).collect(), "true")
+        let usable = self.query.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.query, choice));
+        nary(if self.query.direction.side() == self.side { "and" } else { "or" }, usable.map(choice).collect(), "true")
     }
 
     /// The inequality holds for the choices weighted by the scheduler's variables.
     fn mixed_choices(&self, state: usize) -> Vec<String> {
-        let choices = self.goal.graph.choices(state);
+        let choices = self.query.graph.choices(state);
         let chance = |choice: usize| if choices.len() > 1 { format!("sigma.{choice}") } else { "1.0".into() };
         let (usable, unusable): (Vec<usize>, Vec<usize>) =
-            choices.clone().partition(|&choice| self.qualitative.is_usable(self.goal, choice));
+            choices.clone().partition(|&choice| self.qualitative.is_usable(self.query, choice));
         let weighted = usable.iter().map(|&choice| format!("(* {} {})", chance(choice), self.step(choice)));
         let mut formulas: Vec<String> = vec![self.bellman(state, &nary("+", weighted.collect(), "0.0"))];
         formulas.extend(unusable.iter().map(|&choice| format!("(= {} 0.0)", chance(choice))));
         if self.needs_ranks {
             let given_up =
-                self.goal.is_probability().then(|| format!("(= {} {}.0)", self.value(state), self.side as u8));
+                self.query.is_probability().then(|| format!("(= {} {}.0)", self.value(state), self.side as u8));
             let ways_out = usable
                 .iter()
                 .map(|&choice| format!("(and (> {} 0.0) {})", chance(choice), self.descends(state, choice)));
@@ -239,7 +240,7 @@ impl<'a> Bound<'a> {
 
     fn value(&self, state: usize) -> String {
         match self.qualitative.status[state] {
-            StateClass::Open => format!("x.{}.{state}", self.index),
+            StateClass::Maybe => format!("x.{}.{state}", self.index),
             status => literal(&u8::from(status == StateClass::One).into()),
         }
     }
@@ -250,7 +251,7 @@ impl<'a> Bound<'a> {
 
     fn bellman(&self, state: usize, step: &str) -> String {
         let relation: &str = match self.side {
-            _ if self.goal.graph.is_deterministic() => "=",
+            _ if self.query.graph.is_deterministic() => "=",
             Side::Upper => ">=",
             Side::Lower => "<=",
         };
@@ -259,9 +260,9 @@ impl<'a> Bound<'a> {
 
     /// A choice's reward and expected next value.
     fn step(&self, choice: usize) -> String {
-        let counted = self.goal.graph.row(choice).filter(|entry| self.qualitative.status[entry.0] != StateClass::Zero);
+        let counted = self.query.graph.row(choice).filter(|entry| self.qualitative.status[entry.0] != StateClass::Zero);
         let terms = counted.map(|(next, function)| format!("(* f.{} {})", function.0, self.value(next)));
-        nary("+", terms.chain(self.goal.rewards().map(|rewards| format!("f.{}", rewards[choice].0))).collect(), "0.0")
+        nary("+", terms.chain(self.query.rewards().map(|rewards| format!("f.{}", rewards[choice].0))).collect(), "0.0")
     }
 
     fn descends(&self, state: usize, choice: usize) -> String {
@@ -272,17 +273,17 @@ impl<'a> Bound<'a> {
                 "true".into()
             }
         };
-        nary("or", self.goal.graph.row(choice).map(is_lower).collect(), "false")
+        nary("or", self.query.graph.row(choice).map(is_lower).collect(), "false")
     }
 }
 
 /// Fixes only what no scheduler can change, and rules out the choices that make a reward infinite.
-fn analysis_for_any_scheduler(goal: &Goal, problem: &Problem) -> Qualitative {
-    let is_direct: bool = matches!(goal.measure, Measure::Probability { negated: false, .. });
+fn analysis_for_any_scheduler(query: &Query, problem: &Problem) -> Qualitative {
+    let is_direct: bool = matches!(query.measure, Measure::Probability { negated: false, .. });
     let (direction, side) =
         if is_direct { (Direction::Maximize, Side::Lower) } else { (Direction::Minimize, Side::Upper) };
     Qualitative::for_vanishing(
-        &Goal { direction, ..goal.clone() },
+        &Query { direction, ..query.clone() },
         problem.model.functions.generically_positive(),
         None,
         side,

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use parasyn_checker::Enclosure;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Direction, Extended, Field, FunctionId, GraphBuilder, Rational, Residue, StateSet, state_set};
-use parasyn_problem::{Goal, Measure, Problem, Qualitative, Quantity, Requirement, StateClass};
+use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, Specification, StateClass};
 use parasyn_symbolic::{Circuit, Failure, Fraction, Steps, Wire, checked_residue};
-use parasyn_verifier::{Demand, Error, ProofSearch, Result, Run, Stage, value_at};
+use parasyn_verifier::{Error, PrecisionRequest, ProofSearch, Result, Run, Stage, value_at};
 use rayon::prelude::*;
 
 use crate::search::boxes::{Effort, Reduced};
@@ -27,28 +27,28 @@ pub enum Accuracy {
 }
 
 pub struct Chain {
-    /// Its model has the functions of the goal.
+    /// Its model has the functions of the query.
     pub problem: Problem,
     /// Direct, or a long-run average.
-    pub goal: Goal,
+    pub query: Query,
 }
 
 impl Chain {
     /// States that are alike are merged. An mdp is put under a scheduler that is best at the valuation.
-    pub fn new(problem: &Problem, query: &Requirement, best_at: Option<&[Rational]>, run: &Run) -> Result<Chain> {
-        let alone: Problem = Problem { requirements: vec![query.clone()], ..problem.clone() };
+    pub fn new(problem: &Problem, asked: &Specification, best_at: Option<&[Rational]>, run: &Run) -> Result<Chain> {
+        let alone: Problem = Problem { specifications: vec![asked.clone()], ..problem.clone() };
         let problem: Problem = Reduced::new(&alone, Effort::Moderate, run).into_quotient().unwrap_or(alone);
-        let goal: Goal = match &problem.requirements[0].quantity {
-            Quantity::Goal(goal) if goal.average.is_some() && best_at.is_some() => {
+        let query: Query = match &problem.specifications[0].quantity {
+            Quantity::Query(query) if query.average.is_some() && best_at.is_some() => {
                 return Err(Error::unsupported("closed forms of the long run of a model with choices"));
             }
-            Quantity::Goal(goal) if goal.average.is_some() => goal.clone(),
-            Quantity::Goal(goal) if goal.clock.is_none() => goal.unfolded(&run.budget)?,
+            Quantity::Query(query) if query.average.is_some() => query.clone(),
+            Quantity::Query(query) if query.clock.is_none() => query.unfolded(&run.budget)?,
             _ => {
                 return Err(Error::unsupported("closed forms of time-bounded values, which are no rational functions"));
             }
         };
-        let chain: Chain = Chain { problem, goal };
+        let chain: Chain = Chain { problem, query };
         match best_at {
             Some(valuation) => run.timed(Stage::Search, || chain.under_best_scheduler(valuation, run)),
             None => Ok(chain),
@@ -57,11 +57,11 @@ impl Chain {
 
     /// Where the graph alone settles the best value, some scheduler has that value at every valuation.
     fn under_best_scheduler(self, valuation: &[Rational], run: &Run) -> Result<Chain> {
-        let (Goal { graph, .. }, table) = (&self.goal, &self.problem.model.functions);
+        let (Query { graph, .. }, table) = (&self.query, &self.problem.model.functions);
         let not_found = || Error::undecided("no scheduler was found that is best at this valuation");
-        let qualitative: Qualitative = Qualitative::new(&self.goal, table.generically_positive());
+        let qualitative: Qualitative = Qualitative::new(&self.query, table.generically_positive());
         let policy: Vec<usize> =
-            DoublesThenExact.policy(&self.goal, (table, valuation), &run.budget).ok_or_else(not_found)?;
+            DoublesThenExact.policy(&self.query, (table, valuation), &run.budget).ok_or_else(not_found)?;
         let (mut builder, mut rewards): (GraphBuilder, Vec<FunctionId>) = (GraphBuilder::default(), Vec::new());
         for (state, position) in policy.into_iter().enumerate() {
             let choice: usize = graph.choices(state).start + position;
@@ -70,23 +70,24 @@ impl Chain {
             } else {
                 builder.push_distinct([(state as u32, FunctionId::ONE)]);
             }
-            rewards.push(self.goal.reward(choice));
+            rewards.push(self.query.reward(choice));
             builder.end_state();
         }
         let class = |class: StateClass| -> StateSet {
             state_set(graph.state_count(), |state| qualitative.status[state] == class)
         };
-        let measure: Measure = match self.goal.is_probability() {
+        let measure: Measure = match self.query.is_probability() {
             true => Measure::Probability {
-                allowed: class(StateClass::Open),
+                allowed: class(StateClass::Maybe),
                 target: class(StateClass::One),
                 negated: false,
             },
             false => Measure::RewardUntil { rewards: Arc::new(rewards), target: class(StateClass::Zero) },
         };
         let best: f64 = self.value(valuation, false, run)?.to_f64();
-        let goal: Goal = Goal::new(&Arc::new(builder.finish(graph.initial().to_vec())), measure, Direction::Maximize);
-        let chain: Chain = Chain { goal, ..self };
+        let query: Query =
+            Query::new(&Arc::new(builder.finish(graph.initial().to_vec())), measure, Direction::Maximize);
+        let chain: Chain = Chain { query, ..self };
         if agree(chain.value(valuation, false, run)?.to_f64(), best) { Ok(chain) } else { Err(not_found()) }
     }
 
@@ -123,7 +124,7 @@ impl Chain {
     fn test_circuit_at(&self, circuit: &Circuit, output: Wire, point: &[Rational], run: &Run) -> Result<Accuracy> {
         let residues: Vec<Residue> = point.iter().map(Residue::from_rational).collect();
         let wanted: Option<Residue> =
-            checked_residue(&self.goal, &self.problem.model.functions, &residues, &run.budget).map_err(fault)?;
+            checked_residue(&self.query, &self.problem.model.functions, &residues, &run.budget).map_err(fault)?;
         if circuit.residue(output, &residues) != wanted {
             return Err(fault(Failure::Rejected));
         }
@@ -142,9 +143,14 @@ impl Chain {
     fn value(&self, point: &[Rational], exact: bool, run: &Run) -> Result<Extended> {
         let precision: f64 = if exact { 0.0 } else { TOLERANCE / 10.0 };
         let suffices = |value: &Enclosure| value.relative_width() <= precision;
-        let demand: Demand<'_> =
-            Demand { roots: self.goal.graph.initial(), exact, suffices: &suffices, budget: &run.budget, run: None };
-        value_at(&self.goal, (&self.problem.model, point), (demand, precision), &DoublesThenExact)
+        let request: PrecisionRequest<'_> = PrecisionRequest {
+            roots: self.query.graph.initial(),
+            exact,
+            suffices: &suffices,
+            budget: &run.budget,
+            run: None,
+        };
+        value_at(&self.query, (&self.problem.model, point), (request, precision), &DoublesThenExact)
     }
 }
 

@@ -7,13 +7,13 @@ use parasyn_symbolic::program::{Program, Spelling, exact_number, free_prefix};
 use parasyn_symbolic::{Allowance, Circuit, Failure, Fraction, MAX_VARIABLES, Wire, sympy};
 use parasyn_syntax::Setting;
 use parasyn_verifier::evaluation::holds;
-use parasyn_verifier::lattice::at_given_combination;
-use parasyn_verifier::{Error, Extent, Loaded, ModelFile, Result, Run, Stage, Statement, load};
+use parasyn_verifier::family::at_given_combination;
+use parasyn_verifier::{Error, Extent, Input, Loaded, ModelFile, Result, Run, Stage, load};
 use serde::Serialize;
 
 use super::chain::{Accuracy, Chain, fault};
 use super::queries::{pose_queries, with_test_points};
-use super::source::{self, Language, Query};
+use super::source::{self, Language, QueryCircuit};
 use crate::describe;
 use crate::question::Question;
 use crate::results::{ModelSize, Valuation};
@@ -124,23 +124,23 @@ impl crate::model::Model {
 }
 
 fn function(file: &ModelFile, question: &Question, options: &FunctionOptions, run: &Run) -> Result<ClosedForm> {
-    let statement: &Statement = &at_given_combination(file, &question.statement, run)?;
-    let loaded: Loaded = load(file, statement, Extent::Needed, run)?;
+    let input: &Input = &at_given_combination(file, &question.input, run)?;
+    let loaded: Loaded = load(file, input, Extent::Needed, run)?;
     let (draft, conditions) = run.timed(Stage::Reduce, || pose_queries(&loaded))?;
     let (problem, points) = with_test_points(draft, question.seed)?;
-    let best_at: Option<Vec<Rational>> = scheduler_point(&loaded, &problem, statement, run)?;
+    let best_at: Option<Vec<Rational>> = scheduler_point(&loaded, &problem, input, run)?;
     let names: &[String] = &problem.model.parameters;
-    let (mut results, mut queries): (Vec<FunctionResult>, Vec<Query>) = (Vec::new(), Vec::new());
-    for (property, query) in loaded.properties.iter().zip(&problem.requirements) {
-        let chain: Chain = Chain::new(&problem, query, best_at.as_deref(), run)?;
+    let (mut results, mut queries): (Vec<FunctionResult>, Vec<QueryCircuit>) = (Vec::new(), Vec::new());
+    for (property, asked) in loaded.properties.iter().zip(&problem.specifications) {
+        let chain: Chain = Chain::new(&problem, asked, best_at.as_deref(), run)?;
         let mut result: Option<FunctionResult> = expanded(&property.text, &chain, &points, options, run)?;
         if result.is_none() || options.code.is_some() {
-            let build = || Circuit::of(&chain.goal, &chain.problem.model.functions, &run.budget);
+            let build = || Circuit::of(&chain.query, &chain.problem.model.functions, &run.budget);
             let (circuit, output) = run.timed(Stage::Search, build).map_err(fault)?;
             let accuracy: Accuracy = chain.test_circuit(&circuit, output, &points, run)?;
             warn_of_inaccuracy(accuracy, result.is_none() && options.code.is_none(), run);
             result.get_or_insert_with(|| definitions(&property.text, &circuit, output, names));
-            queries.push(Query { text: property.text.clone(), circuit, output });
+            queries.push(QueryCircuit { text: property.text.clone(), circuit, output });
         }
         results.extend(result);
     }
@@ -173,12 +173,7 @@ fn warn_of_inaccuracy(accuracy: Accuracy, has_only_definitions: bool, run: &Run)
 }
 
 /// `None` for a Markov chain.
-fn scheduler_point(
-    loaded: &Loaded,
-    problem: &Problem,
-    statement: &Statement,
-    run: &Run,
-) -> Result<Option<Vec<Rational>>> {
+fn scheduler_point(loaded: &Loaded, problem: &Problem, input: &Input, run: &Run) -> Result<Option<Vec<Rational>>> {
     if problem.model.graph.is_deterministic() {
         return Ok(None);
     }
@@ -188,7 +183,7 @@ fn scheduler_point(
             error.with_hint("say at which valuation it should be best", Setting::At, format!("{name}=VALUE,..."))
         })
     };
-    let given = loaded.point(statement, run)?.into_iter().zip(&problem.model.parameters);
+    let given = loaded.point(input, run)?.into_iter().zip(&problem.model.parameters);
     let valuation: Vec<Rational> = given.map(value).collect::<Result<_>>()?;
     let instance: Instance = Instance::new(&problem.model.functions, &valuation);
     match problem.model.conditions.iter().find(|condition| !holds(condition, &instance)) {
@@ -209,14 +204,14 @@ fn expanded(
     run: &Run,
 ) -> Result<Option<FunctionResult>> {
     let model = &chain.problem.model;
-    let occurs: Vec<bool> = model.parameters_in(chain.goal.functions());
+    let occurs: Vec<bool> = model.parameters_in(chain.query.functions());
     let variables: Vec<usize> = (0..occurs.len()).filter(|&parameter| occurs[parameter]).collect();
     let work: usize = if options.form == Form::Auto { WORK_OF_AN_ATTEMPT } else { usize::MAX };
     let outcome = match variables.len() {
         _ if options.form == Form::Definitions => return Ok(None),
         ..=MAX_VARIABLES => run.timed(Stage::Search, || {
             Fraction::of(
-                &chain.goal,
+                &chain.query,
                 &model.functions,
                 &variables,
                 Allowance { terms: options.max_terms, work },

@@ -5,9 +5,9 @@ use parasyn_model::number::ratio;
 use parasyn_model::{Condition, Interval, Model, Rational, Relation, Sign};
 use parasyn_problem::defaults::Defaults;
 use parasyn_problem::problem::Draft;
-use parasyn_problem::{Edition, Goal, Measure, Problem, Quantity, Requirement};
+use parasyn_problem::{FormatVersion, Measure, Problem, Quantity, Query, Specification};
 use parasyn_syntax::{Error as SyntaxError, Setting, Term, TermKind};
-use parasyn_verifier::goals::{Translator, direction};
+use parasyn_verifier::queries::{Translator, direction};
 use parasyn_verifier::{Error, Loaded, Result};
 
 const CHECKED_POINTS: usize = 4;
@@ -25,12 +25,12 @@ pub fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
     }
     let mut model: Model = space.model.clone();
     require_positive(&mut model.conditions);
-    let mut requirements: Vec<Requirement> = Vec::new();
+    let mut specifications: Vec<Specification> = Vec::new();
     for property in &loaded.properties {
         let term: &Term = property.term.as_ref().map_err(Error::clone)?;
-        let goal: Goal = match term.kind() {
+        let query: Query = match term.kind() {
             TermKind::Operator(operator) if term.type_of() == parasyn_syntax::Type::Double => {
-                Translator { loaded, model: &mut model }.goal(
+                Translator { loaded, model: &mut model }.query(
                     operator,
                     direction(operator, space.model.kind, term.span())?,
                     term.span(),
@@ -42,15 +42,15 @@ pub fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
                 );
             }
         };
-        requirements.push(Requirement {
-            quantity: Quantity::Goal(goal),
+        specifications.push(Specification {
+            quantity: Quantity::Query(query),
             relation: Relation::AtLeast,
             threshold: Rational::ZERO,
         });
     }
     // A reward that is 0 for ever adds up to 0, and any other to infinity.
-    let is_total = |goal: &Goal| matches!(goal.measure, Measure::TotalReward { .. }) && goal.is_direct();
-    if requirements.iter().filter_map(|each| each.quantity.goal()).any(is_total) {
+    let is_total = |query: &Query| matches!(query.measure, Measure::TotalReward { .. }) && query.is_direct();
+    if specifications.iter().filter_map(|each| each.quantity.query()).any(is_total) {
         require_positive(&mut model.conditions);
     }
     let mut conditions: Vec<String> =
@@ -61,8 +61,8 @@ pub fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
         model,
         region: Vec::new(),
         defaults: ranges_up_to(1),
-        edition: Edition::Current,
-        requirements,
+        format_version: FormatVersion::Current,
+        specifications,
         objective: None,
         find_scheduler: false,
     };

@@ -17,7 +17,7 @@ pub enum Language {
     Rust,
 }
 
-pub struct Query {
+pub struct QueryCircuit {
     pub text: String,
     pub circuit: Circuit,
     pub output: Wire,
@@ -27,14 +27,15 @@ pub fn write(
     language: Language,
     header: &[String],
     parameters: &[String],
-    mut queries: Vec<Query>,
+    mut queries: Vec<QueryCircuit>,
     with_gradient: bool,
 ) -> Result<String> {
-    let gradient =
-        |query: &mut Query| with_gradient.then(|| query.circuit.gradient(query.output, parameters.len())).transpose();
+    let gradient = |asked: &mut QueryCircuit| {
+        with_gradient.then(|| asked.circuit.gradient(asked.output, parameters.len())).transpose()
+    };
     let gradients: Vec<Option<Vec<Wire>>> = queries.iter_mut().map(gradient).collect::<std::result::Result<_, _>>()?;
     let mut routines: Vec<Routine<'_>> = Vec::new();
-    for (number, (Query { text, circuit, output }, gradient)) in (1..).zip(queries.iter().zip(gradients)) {
+    for (number, (QueryCircuit { text, circuit, output }, gradient)) in (1..).zip(queries.iter().zip(gradients)) {
         let name = |word: &str| if queries.len() == 1 { word.into() } else { format!("{word}_{number}") };
         routines.push(Routine {
             name: name("value"),

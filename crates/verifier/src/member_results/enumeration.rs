@@ -9,8 +9,8 @@ use parasyn_model::{Budget, Extended, Rational, Side};
 use parasyn_problem::proof::{PointProof, ValueProof};
 use parasyn_problem::{Objective, Problem, Quantity};
 
-use super::Survey;
-use crate::combination::Point;
+use super::MemberResults;
+use crate::assignment::Point;
 use crate::verdict::SynthesisVerdict;
 
 /// A solution is optimal if the bound is within one part in this many of its value. Equal values have proven bounds
@@ -19,56 +19,56 @@ const PARTS_IN_A_GAP: u64 = 1_000_000;
 
 /// What the checker has accepted of a variant with one valuation.
 #[derive(Clone, Debug)]
-pub struct VariantBound {
-    /// Its objective is no better than this. `None` if it violates a requirement.
+pub struct MemberBound {
+    /// Its objective is no better than this. `None` if it violates a specification.
     best_objective: Option<Extended>,
 }
 
-/// What follows from a [`VariantBound`] for every combination.
+/// What follows from a [`MemberBound`] for every combination.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct EnumeratedOptimum {
-    /// No valuation that meets the requirements has a better objective.
+    /// No valuation that meets the specifications has a better objective.
     pub bound: Extended,
     /// Whether the solution reaches that bound, to the precision of proven values.
     pub is_reached: bool,
 }
 
-impl VariantBound {
+impl MemberBound {
     /// `None` unless the problem has an objective and one valuation, and the checker accepts the proof there.
-    pub fn new(problem: &Problem, proof: &PointProof, arithmetic: Arithmetic, budget: &Budget) -> Option<VariantBound> {
+    pub fn new(problem: &Problem, proof: &PointProof, arithmetic: Arithmetic, budget: &Budget) -> Option<MemberBound> {
         let objective: &Objective = problem.objective.as_ref()?;
         if !has_one_valuation(problem) {
             return None;
         }
         let checked: CheckedPoint = check_point(problem, proof, arithmetic, budget).ok()?;
         if checked.holds().contains(&Some(false)) {
-            return Some(VariantBound { best_objective: None });
+            return Some(MemberBound { best_objective: None });
         }
 
         let mut best: Extended = checked.values().last()?.end(objective.direction.side()).clone();
-        if objective.quantity.goal().is_some_and(|goal| goal.is_probability()) {
+        if objective.quantity.query().is_some_and(|query| query.is_probability()) {
             best = best.min(Extended::Finite(Rational::ONE));
         }
-        Some(VariantBound { best_objective: Some(best) })
+        Some(MemberBound { best_objective: Some(best) })
     }
 
     /// The same from the objective alone, if that is an expression. The model need not be solved.
-    pub fn of_expression(problem: &Problem, valuation: Vec<Rational>, budget: &Budget) -> Option<VariantBound> {
+    pub fn of_expression(problem: &Problem, valuation: Vec<Rational>, budget: &Budget) -> Option<MemberBound> {
         if !matches!(problem.objective.as_ref()?.quantity, Quantity::Function(_)) {
             return None;
         }
-        let unconstrained = Problem { requirements: Vec::new(), ..problem.clone() };
+        let unconstrained = Problem { specifications: Vec::new(), ..problem.clone() };
         let proof = PointProof { valuation, scheduler: None, values: vec![ValueProof::default()] };
-        VariantBound::new(&unconstrained, &proof, Arithmetic::Doubles, budget)
+        MemberBound::new(&unconstrained, &proof, Arithmetic::Doubles, budget)
     }
 }
 
-impl Survey<'_> {
+impl MemberResults<'_> {
     /// `None` unless there is a solution, and every combination has a bound or is left out.
     pub fn enumerated_optimum(
         &self,
-        bounds: &BTreeMap<Point, VariantBound>,
+        bounds: &BTreeMap<Point, MemberBound>,
         verdict: &SynthesisVerdict,
     ) -> Option<EnumeratedOptimum> {
         let good_side: Side = verdict.good_side?;

@@ -3,8 +3,8 @@
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Interval, Rational, Side};
 
-use super::{Part, Survey};
-use crate::combination::Point;
+use super::{MemberResult, MemberResults};
+use crate::assignment::Point;
 use crate::compile::{Across, CompiledQuestion};
 use crate::error::Result;
 use crate::outline::Outline;
@@ -14,29 +14,29 @@ use crate::verdict::{Conclusion, PartitionVerdict, RegionVerdict, Status, Synthe
 /// Warnings that begin with the same few words differ only in their example.
 const WORDS_OF_A_KIND: usize = 4;
 
-impl Survey<'_> {
+impl MemberResults<'_> {
     /// The verdict on the whole question, and the variant that it shows: that of its solution, if it has one.
     pub fn join(&self, gap: Option<Rational>, run: &Run) -> Result<(CompiledQuestion, Conclusion)> {
-        let parts: Vec<&Part> = self.parts().filter(|part| part.conclusion.is_some()).collect();
-        let first: &Part = parts.first().ok_or_else(|| self.failure())?;
+        let parts: Vec<&MemberResult> = self.parts().filter(|part| part.conclusion.is_some()).collect();
+        let first: &MemberResult = parts.first().ok_or_else(|| self.failure())?;
         let outlines: Vec<(&Point, &Outline)> =
             parts.iter().filter_map(|part| Some((&part.point, part.outline.as_ref()?))).collect();
         let outline: Option<Outline> =
-            (!outlines.is_empty()).then(|| Outline::joined(self.lattice, &outlines, self.ill_defined().count()));
+            (!outlines.is_empty()).then(|| Outline::joined(self.family, &outlines, self.ill_defined().count()));
         let (shown, conclusion): (Option<&Point>, Conclusion) = match (&first.conclusion, &outline) {
             (Some(Conclusion::Region(_)), _) => self.region(&parts),
             (Some(Conclusion::Partition(_)), Some(outline)) => (None, self.partition(&parts, outline)),
             _ => self.synthesis(&parts, gap),
         };
         // Its warnings go to a run of their own, since they need not hold of the other variants.
-        let mut compiled: CompiledQuestion = self.variant(shown.unwrap_or(&first.point), &run.closing_helper())?;
+        let mut compiled: CompiledQuestion = self.member(shown.unwrap_or(&first.point), &run.closing_helper())?;
         compiled.across = Some(Across { region: self.covered_region(&parts), outline });
         self.warn(&parts, conclusion.is_about_every_valuation(), run);
         Ok((compiled, conclusion))
     }
 
-    fn synthesis<'p>(&self, parts: &[&'p Part], gap: Option<Rational>) -> (Option<&'p Point>, Conclusion) {
-        let own = |part: &&'p Part| match &part.conclusion {
+    fn synthesis<'p>(&self, parts: &[&'p MemberResult], gap: Option<Rational>) -> (Option<&'p Point>, Conclusion) {
+        let own = |part: &&'p MemberResult| match &part.conclusion {
             Some(Conclusion::Synthesis(verdict)) => Some((&part.point, verdict)),
             _ => None,
         };
@@ -58,8 +58,8 @@ impl Survey<'_> {
         (best.map(|entry| entry.0), Conclusion::Synthesis(verdict))
     }
 
-    fn region<'p>(&self, parts: &[&'p Part]) -> (Option<&'p Point>, Conclusion) {
-        let own = |part: &&'p Part| match &part.conclusion {
+    fn region<'p>(&self, parts: &[&'p MemberResult]) -> (Option<&'p Point>, Conclusion) {
+        let own = |part: &&'p MemberResult| match &part.conclusion {
             Some(Conclusion::Region(verdict)) => Some((&part.point, verdict)),
             _ => None,
         };
@@ -81,7 +81,7 @@ impl Survey<'_> {
             verdict,
             satisfying: satisfied.and_then(|entry| entry.1.satisfying.clone()),
             violating: violated.and_then(|entry| entry.1.violating.clone()),
-            violating_variant: violated.map(|entry| self.lattice.combination(entry.0)),
+            violating_member: violated.map(|entry| self.family.assignment(entry.0)),
             undecided: (verdict == Verdict::Unknown).then(|| (1.0 - decided.sum::<f64>()).max_or_nan(0.0)),
             box_count: verdicts.iter().map(|entry| entry.1.box_count).sum(),
         };
@@ -89,7 +89,7 @@ impl Survey<'_> {
     }
 
     /// Each box gains a range of one value for each discrete parameter.
-    fn partition(&self, parts: &[&Part], outline: &Outline) -> Conclusion {
+    fn partition(&self, parts: &[&MemberResult], outline: &Outline) -> Conclusion {
         let placed = |ranges: &[Interval], point: &Point| -> Vec<Interval> {
             ranges.iter().cloned().chain(point.iter().map(|&value| Interval::point(value.into()))).collect()
         };
@@ -109,10 +109,11 @@ impl Survey<'_> {
     }
 
     /// Each part's share of the whole volume. A combination that was not done counts as much as the largest.
-    fn weights(&self, parts: &[&Part]) -> Vec<f64> {
+    fn weights(&self, parts: &[&MemberResult]) -> Vec<f64> {
         let dimension: Option<usize> = parts.iter().map(|part| part.volume.0).max();
-        let volume =
-            |part: &&Part| if Some(part.volume.0) == dimension { part.volume.1.clamp(1e-300, 1e300) } else { 0.0 };
+        let volume = |part: &&MemberResult| {
+            if Some(part.volume.0) == dimension { part.volume.1.clamp(1e-300, 1e300) } else { 0.0 }
+        };
         let missing: f64 = if self.points.is_some() { self.missing().count() as f64 } else { f64::INFINITY };
         let total: f64 =
             parts.iter().map(volume).sum::<f64>() + missing * parts.iter().map(volume).fold(0.0, f64::max_or_nan);
@@ -120,21 +121,22 @@ impl Survey<'_> {
     }
 
     /// The discrete ranges, what all variants agree on, and the constraints that make them differ.
-    fn covered_region(&self, parts: &[&Part]) -> String {
+    fn covered_region(&self, parts: &[&MemberResult]) -> String {
         let is_shared =
             |item: &&str| !item.is_empty() && parts.iter().all(|part| part.region.split(", ").any(|own| own == *item));
         let shared: Vec<String> = parts[0].region.split(", ").filter(is_shared).map(String::from).collect();
-        let [ranges, constraints] = self.lattice.items();
+        let [ranges, constraints] = self.family.items();
         let mut text: String = [ranges, shared, constraints].concat().join(", ");
         if let Some(other) = parts.iter().find(|part| part.region != parts[0].region) {
-            let example = |part: &Part| format!("with {} it is {}", self.lattice.combination(&part.point), part.region);
+            let example =
+                |part: &MemberResult| format!("with {} it is {}", self.family.assignment(&part.point), part.region);
             text += &format!("; the rest varies: {}, and {}", example(parts[0]), example(other));
         }
         text
     }
 
     /// One warning of each kind, with its combination unless all share it.
-    fn warn(&self, parts: &[&Part], is_regional: bool, run: &Run) {
+    fn warn(&self, parts: &[&MemberResult], is_regional: bool, run: &Run) {
         let mut kinds: Vec<Vec<&str>> = Vec::new();
         for part in parts {
             for warning in part.warnings.iter().take(if is_regional { usize::MAX } else { part.local_warnings }) {
@@ -144,8 +146,8 @@ impl Survey<'_> {
                 }
                 kinds.push(kind);
                 let is_shared: bool = parts.iter().all(|other| other.warnings.contains(warning));
-                let combination = self.lattice.combination(&part.point);
-                run.warn(if is_shared { warning.clone() } else { format!("with {combination}, for one: {warning}") });
+                let assignment = self.family.assignment(&part.point);
+                run.warn(if is_shared { warning.clone() } else { format!("with {assignment}, for one: {warning}") });
             }
         }
         self.warn_of_gaps(run);

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use parasyn_model::{Interval, Side};
-use parasyn_problem::expansion::{BoxPolynomial, CappedBound, Monomials, Offsets, offsets};
-use parasyn_problem::proof::{BoxProof, Expansion};
+use parasyn_problem::proof::{BoxProof, TaylorProof};
+use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Monomials, Offsets, offsets};
 
 use crate::box_task::{BoxBound, BoxTask};
 
@@ -29,32 +29,32 @@ pub(crate) const MAX_REFINEMENT: f64 = 1_000.0;
 /// A proof, with what it shows for each initial state: an upper bound on the value times the side's sign.
 #[derive(Debug)]
 pub(crate) struct Enclosing {
-    pub proof: Arc<Expansion>,
+    pub proof: Arc<TaylorProof>,
     /// `None` where the value is infinite.
     pub bounds: Vec<Option<BoxPolynomial>>,
 }
 
 #[derive(Clone, Debug)]
-pub struct Inheritance {
+pub struct ParentBounds {
     /// Indexed by side.
     pub(crate) known: [Option<Arc<Enclosing>>; 2],
     /// For how many more splits polynomials are not worth a try.
     pub(crate) pause: u8,
     /// Whether new bounds cost as much as very many splits.
-    pub(crate) is_dear: bool,
+    pub(crate) is_expensive: bool,
     /// Whether the known ones were found good enough for a larger box.
     pub(crate) is_kept: bool,
 }
 
-impl Default for Inheritance {
-    fn default() -> Inheritance {
-        Inheritance { known: [None, None], pause: FIRST_PAUSE, is_dear: false, is_kept: false }
+impl Default for ParentBounds {
+    fn default() -> ParentBounds {
+        ParentBounds { known: [None, None], pause: FIRST_PAUSE, is_expensive: false, is_kept: false }
     }
 }
 
 impl Enclosing {
     /// Each cap stands in where there is no curve.
-    pub fn of_capped(proof: &Arc<Expansion>, bounds: Vec<CappedBound>) -> Option<Arc<Enclosing>> {
+    pub fn of_capped(proof: &Arc<TaylorProof>, bounds: Vec<CappedBound>) -> Option<Arc<Enclosing>> {
         let monomials: Arc<Monomials> = Arc::new(Monomials::new(proof.axes.len(), proof.degree)?);
         let flat = |cap: f64| BoxPolynomial::new(&monomials, &vec![0.0; monomials.count()], cap);
         let bounds = bounds.into_iter().map(|bound| Some(bound.curve.unwrap_or_else(|| flat(bound.cap))));
@@ -90,9 +90,9 @@ impl Enclosing {
 /// What the known bounds say of a box: its value at the centre, and how much that varies along each parameter.
 pub type Estimate = (f64, Vec<f64>);
 
-impl Inheritance {
-    pub fn is_dear(&self) -> bool {
-        self.is_dear
+impl ParentBounds {
+    pub fn is_expensive(&self) -> bool {
+        self.is_expensive
     }
 
     pub fn is_kept(&self) -> bool {
@@ -123,7 +123,7 @@ impl Inheritance {
 
     /// If splits alone should bring this box as far as a partition needs, in which the undecided volume has yet to
     /// shrink by the factor `refinement`.
-    pub fn harvest(
+    pub fn estimate_if_splits_suffice(
         &mut self,
         ranges: &[Interval],
         (worst, threshold): (Side, f64),

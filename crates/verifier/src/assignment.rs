@@ -9,9 +9,9 @@ use parasyn_syntax::{Op, Value};
 pub type Point = Vec<i32>;
 
 #[derive(Clone, Debug, Default)]
-pub struct Combination(pub Vec<(Name, Value)>);
+pub struct HoleAssignment(pub Vec<(Name, Value)>);
 
-impl Combination {
+impl HoleAssignment {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -30,7 +30,7 @@ impl Combination {
     }
 }
 
-impl fmt::Display for Combination {
+impl fmt::Display for HoleAssignment {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let items: Vec<String> = self.texts().map(|(name, value)| format!("{name}={value}")).collect();
         formatter.write_str(&items.join(", "))

@@ -4,7 +4,7 @@ use parasyn_checker::{BoxVerdict, Findings};
 use parasyn_model::number::to_f64;
 use parasyn_problem::{Problem, Volumes};
 
-use crate::combination::Point;
+use crate::assignment::Point;
 use crate::compile::CompiledQuestion;
 use crate::error::Result;
 use crate::outline::Outline;
@@ -12,7 +12,7 @@ use crate::run::Run;
 use crate::verdict::{Conclusion, Kind};
 
 #[non_exhaustive]
-pub struct Part {
+pub struct MemberResult {
     pub point: Point,
     /// `None` if its region is proven empty.
     pub conclusion: Option<Conclusion>,
@@ -26,11 +26,11 @@ pub struct Part {
     pub(super) volume: (usize, f64),
 }
 
-impl Part {
-    pub fn new(kind: Kind, compiled: &CompiledQuestion, findings: &Findings, run: &Run) -> Result<Part> {
+impl MemberResult {
+    pub fn new(kind: Kind, compiled: &CompiledQuestion, findings: &Findings, run: &Run) -> Result<MemberResult> {
         let (problem, is_empty) = (&compiled.problem, findings.is_everywhere(BoxVerdict::Outside));
-        Ok(Part {
-            point: compiled.statement.combination.point(),
+        Ok(MemberResult {
+            point: compiled.input.assignment.point(),
             conclusion: (!is_empty).then(|| Conclusion::new(kind, problem, findings, None)).transpose()?,
             region: compiled.covered_region(),
             local_warnings: compiled.loaded.warnings(run).len(),

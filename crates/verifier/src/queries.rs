@@ -1,19 +1,19 @@
-//! From resolved properties to the requirements and the objective of a problem.
+//! From resolved properties to the specifications and the objective of a problem.
 
 use parasyn_builder::function_of;
 use parasyn_model::{Direction, FunctionId, Model, ModelKind, Rational, Relation, StateSet};
-use parasyn_problem::{Edition, Goal, Objective, Quantity, Requirement};
+use parasyn_problem::{FormatVersion, Objective, Quantity, Query, Specification};
 use parasyn_syntax::term::{Body, Operator, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, parse};
 
 use crate::error::{Error, Result};
+use crate::input::{Aim, Input};
 use crate::load::Loaded;
 use crate::operators::{Operands, StepRewards, translate};
 use crate::run::Run;
-use crate::statement::{Aim, Statement};
 use crate::text::Text;
 
-/// What to call a requirement.
+/// What to call a specification.
 #[derive(Clone, Debug)]
 pub struct Title {
     pub text: String,
@@ -41,32 +41,32 @@ impl Operands for Translator<'_> {
 }
 
 impl Translator<'_> {
-    pub fn goal(&mut self, operator: &Operator, direction: Direction, span: &Span) -> Result<Goal> {
-        translate(&operator.body, self)?.goal(self.model, direction).map_err(|construct| refusal(span, construct))
+    pub fn query(&mut self, operator: &Operator, direction: Direction, span: &Span) -> Result<Query> {
+        translate(&operator.body, self)?.query(self.model, direction).map_err(|construct| refusal(span, construct))
     }
 
-    /// Each part of a conjunction is a requirement of its own.
-    pub(crate) fn requirements(&mut self, statement: &Statement) -> Result<(Vec<Requirement>, Vec<Title>)> {
-        let (mut requirements, mut titles) = (Vec::new(), Vec::new());
+    /// Each part of a conjunction is a specification of its own.
+    pub(crate) fn specifications(&mut self, input: &Input) -> Result<(Vec<Specification>, Vec<Title>)> {
+        let (mut specifications, mut titles) = (Vec::new(), Vec::new());
         for property in &self.loaded.properties {
             let term: &Term = property.term.as_ref().map_err(Error::clone)?;
             let parts: &[Term] = match term.kind() {
                 TermKind::Apply(Op::And, parts) => parts,
-                TermKind::Multi(parts) if statement.find_scheduler => parts,
+                TermKind::Multi(parts) if input.find_scheduler => parts,
                 _ => std::slice::from_ref(term),
             };
-            let has_objectives: bool = statement.front.is_some() && matches!(term.kind(), TermKind::Multi(_));
+            let has_objectives: bool = input.front.is_some() && matches!(term.kind(), TermKind::Multi(_));
             for part in parts.iter().filter(|part| !has_objectives || part.type_of() == Type::Bool) {
-                let (requirement, remark) = self.requirement(part, statement)?;
+                let (specification, remark) = self.specification(part, input)?;
                 let text: String = if parts.len() == 1 { property.text.clone() } else { part.span().compact() };
-                requirements.push(requirement);
+                specifications.push(specification);
                 titles.push(Title { text: text + remark, name: property.name.clone() });
             }
         }
-        Ok((requirements, titles))
+        Ok((specifications, titles))
     }
 
-    fn requirement(&mut self, term: &Term, statement: &Statement) -> Result<(Requirement, &'static str)> {
+    fn specification(&mut self, term: &Term, input: &Input) -> Result<(Specification, &'static str)> {
         if let TermKind::Multi(_) = term.kind() {
             let error: SyntaxError = SyntaxError::unsupported(term.span(), "multi(...) over open parameters");
             return Err(error
@@ -82,12 +82,12 @@ impl Translator<'_> {
             if term.type_of() == Type::Bool {
                 return Err(refusal(term.span(), "CTL's E and A"));
             }
-            if statement.ignores_bounds {
-                let goal: Goal =
-                    self.goal(operator, direction(operator, self.model.kind, term.span())?, term.span())?;
+            if input.ignores_bounds {
+                let query: Query =
+                    self.query(operator, direction(operator, self.model.kind, term.span())?, term.span())?;
                 return Ok((
-                    Requirement {
-                        quantity: Quantity::Goal(goal),
+                    Specification {
+                        quantity: Quantity::Query(query),
                         relation: Relation::AtMost,
                         threshold: Rational::ZERO,
                     },
@@ -99,26 +99,26 @@ impl Translator<'_> {
             return Err(SyntaxError::at(term.span(), message).with_hint(advice, Setting::Minimize, "").into());
         };
         let relation: Relation = relation(*op);
-        let (goal, remark) =
-            self.scheduled_goal(operator, term.span(), relation.side().direction().opposite(), statement)?;
-        Ok((Requirement { quantity: Quantity::Goal(goal), relation, threshold: threshold.clone() }, remark))
+        let (query, remark) =
+            self.scheduled_query(operator, term.span(), relation.side().direction().opposite(), input)?;
+        Ok((Specification { quantity: Quantity::Query(query), relation, threshold: threshold.clone() }, remark))
     }
 
     /// The objectives of a front, each with its text: the queries within `multi(...)`, then those of the statement.
-    pub(crate) fn front(&mut self, statement: &Statement, run: &Run) -> Result<Vec<(String, Objective)>> {
-        let Some(aims) = &statement.front else { return Ok(Vec::new()) };
+    pub(crate) fn front(&mut self, input: &Input, run: &Run) -> Result<Vec<(String, Objective)>> {
+        let Some(aims) = &input.front else { return Ok(Vec::new()) };
         let mut objectives: Vec<(String, Objective)> = Vec::new();
         for term in self.loaded.properties.iter().flat_map(|property| &property.term) {
             let TermKind::Multi(parts) = term.kind() else { continue };
             for part in parts.iter().filter(|part| part.type_of() == Type::Double) {
                 let TermKind::Operator(operator) = part.kind() else { continue };
                 let direction: Direction = direction(operator, self.model.kind, part.span())?;
-                let quantity: Quantity = Quantity::Goal(self.goal(operator, direction, part.span())?);
+                let quantity: Quantity = Quantity::Query(self.query(operator, direction, part.span())?);
                 objectives.push((part.span().compact(), Objective { quantity, direction }));
             }
         }
         for aim @ (Aim::Minimize(text) | Aim::Maximize(text)) in aims {
-            objectives.push((text.trim().into(), self.objective(aim, statement, run)?));
+            objectives.push((text.trim().into(), self.objective(aim, input, run)?));
         }
         if objectives.len() < 2 {
             let (minimize, maximize) = (run.name(Setting::Minimize), run.name(Setting::Maximize));
@@ -128,7 +128,7 @@ impl Translator<'_> {
         Ok(objectives)
     }
 
-    pub(crate) fn objective(&mut self, aim: &Aim, statement: &Statement, run: &Run) -> Result<Objective> {
+    pub(crate) fn objective(&mut self, aim: &Aim, input: &Input, run: &Run) -> Result<Objective> {
         let (text, wanted): (Text, Direction) = match aim {
             Aim::Minimize(text) => (Text::of(Setting::Minimize, text), Direction::Minimize),
             Aim::Maximize(text) => (Text::of(Setting::Maximize, text), Direction::Maximize),
@@ -142,11 +142,11 @@ impl Translator<'_> {
         let term: Term = scope.resolve_as(&property.formula, Type::Double)?;
         let quantity: Quantity = match term.kind() {
             TermKind::Operator(operator) => {
-                let (goal, remark) = self.scheduled_goal(operator, term.span(), wanted, statement)?;
+                let (query, remark) = self.scheduled_query(operator, term.span(), wanted, input)?;
                 if !remark.is_empty() {
                     run.warn(format!("the objective is {}{remark}", span.compact()));
                 }
-                Quantity::Goal(goal)
+                Quantity::Query(query)
             }
             _ if term.uses(Uses::OPERATORS) => {
                 return Err(SyntaxError::unsupported(span, "an objective that combines or filters queries").into());
@@ -156,27 +156,27 @@ impl Translator<'_> {
         Ok(Objective { quantity, direction: wanted })
     }
 
-    /// The goal behind a bound or an objective, to which a sought scheduler would give the `favourable` direction. An
+    /// The query behind a bound or an objective, to which a sought scheduler would give the `favourable` direction. An
     /// operator that names the other direction speaks of the worst scheduler, whichever is sought. Also returns what
     /// must be said wherever the operator is shown.
-    fn scheduled_goal(
+    fn scheduled_query(
         &mut self,
         operator: &Operator,
         span: &Span,
         favourable: Direction,
-        statement: &Statement,
-    ) -> Result<(Goal, &'static str)> {
-        if !statement.find_scheduler {
-            return Ok((self.goal(operator, direction(operator, self.model.kind, span)?, span)?, ""));
+        input: &Input,
+    ) -> Result<(Query, &'static str)> {
+        if !input.find_scheduler {
+            return Ok((self.query(operator, direction(operator, self.model.kind, span)?, span)?, ""));
         }
         let is_adverse: bool = operator.extremum.is_some() && direction(operator, self.model.kind, span)? != favourable;
-        Ok(match (is_adverse, statement.edition) {
-            (false, _) => (self.goal(operator, favourable, span)?, ""),
-            (true, Edition::First) => {
-                (self.goal(operator, favourable, span)?, " (read without its min or max in version 1)")
+        Ok(match (is_adverse, input.format_version) {
+            (false, _) => (self.query(operator, favourable, span)?, ""),
+            (true, FormatVersion::First) => {
+                (self.query(operator, favourable, span)?, " (read without its min or max in version 1)")
             }
-            (true, Edition::Second | Edition::Current) => {
-                (Goal { has_own_scheduler: true, ..self.goal(operator, favourable.opposite(), span)? }, "")
+            (true, FormatVersion::Second | FormatVersion::Current) => {
+                (Query { has_own_scheduler: true, ..self.query(operator, favourable.opposite(), span)? }, "")
             }
         })
     }

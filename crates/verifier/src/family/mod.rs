@@ -8,13 +8,13 @@ use parasyn_syntax::{
     untyped_parameters,
 };
 
-use crate::combination::{Combination, Point, bools_as_numbers};
+use crate::assignment::{HoleAssignment, Point, bools_as_numbers};
 use crate::error::{Error, Result};
+use crate::input::Input;
 use crate::literals::{definitions, literal, single_values};
 use crate::model_file::ModelFile;
 use crate::properties::property_files;
 use crate::run::Run;
-use crate::statement::Statement;
 use linear::{EVERY_INT, Inequality, Range};
 
 /// Up to this many combinations are all covered. Certificates depend on it, so it may only grow.
@@ -28,7 +28,7 @@ const FAR: u32 = 1 << 30;
 
 /// Without parameters, it has one combination, the empty one.
 #[derive(Clone, Debug, Default)]
-pub struct Lattice {
+pub struct Family {
     parameters: Vec<(Name, Type)>,
     pub ranges: Vec<Range>,
     /// The region's comparisons over discrete parameters alone. The others are judged at each combination.
@@ -41,7 +41,7 @@ pub struct Lattice {
 
 /// A depth-first walk over the admitted combinations.
 struct Walk<'a> {
-    lattice: &'a Lattice,
+    family: &'a Family,
     /// Each parameter takes its values in the order of their distance from this.
     near: &'a [i32],
     wanted: usize,
@@ -50,12 +50,12 @@ struct Walk<'a> {
 }
 
 /// The constants of type `int` or `bool` that neither the files nor the statement give a value.
-pub fn open_discrete_constants(file: &ModelFile, statement: &Statement, run: &Run) -> Result<Vec<(Name, Type)>> {
+pub fn open_discrete_constants(file: &ModelFile, input: &Input, run: &Run) -> Result<Vec<(Name, Type)>> {
     let Some((tree, _)) = &file.prism else { return Ok(Vec::new()) };
-    let (files, real) = (property_files(statement, run)?, untyped_parameters(tree));
-    let given: Vec<Definition> = definitions(&statement.constants, run)?;
+    let (files, real) = (property_files(input, run)?, untyped_parameters(tree));
+    let given: Vec<Definition> = definitions(&input.constants, run)?;
     let is_open = |Constant { name, type_, value, .. }: &&Constant| {
-        (value.is_none() || statement.opened.contains(&name.text))
+        (value.is_none() || input.opened.contains(&name.text))
             && *type_ != Some(Type::Double)
             && !real.contains(name.text.as_str())
             && given.iter().all(|given| given.name.text != name.text)
@@ -65,42 +65,42 @@ pub fn open_discrete_constants(file: &ModelFile, statement: &Statement, run: &Ru
 }
 
 /// The statement with the discrete constants that its valuation gives, so that an answer can be given back as it is.
-pub fn at_given_combination(file: &ModelFile, statement: &Statement, run: &Run) -> Result<Statement> {
-    let open: Vec<(Name, Type)> = open_discrete_constants(file, statement, run)?;
-    let mut combination: Combination = Combination::default();
-    for Definition { name, values } in if open.is_empty() { Vec::new() } else { definitions(&statement.at, run)? } {
+pub fn at_given_combination(file: &ModelFile, input: &Input, run: &Run) -> Result<Input> {
+    let open: Vec<(Name, Type)> = open_discrete_constants(file, input, run)?;
+    let mut assignment: HoleAssignment = HoleAssignment::default();
+    for Definition { name, values } in if open.is_empty() { Vec::new() } else { definitions(&input.at, run)? } {
         if let ([value], true) = (values.as_slice(), open.iter().any(|open| open.0.text == name.text)) {
-            combination.0.push((name, literal(value)?));
+            assignment.0.push((name, literal(value)?));
         }
     }
-    Ok(Statement { combination, ..statement.clone() })
+    Ok(Input { assignment, ..input.clone() })
 }
 
-impl Lattice {
-    pub fn of(file: &ModelFile, statement: &Statement, run: &Run) -> Result<Lattice> {
-        let Some((tree, _)) = file.prism.as_ref().filter(|_| !statement.region.is_empty()) else {
-            return Ok(Lattice::default());
+impl Family {
+    pub fn of(file: &ModelFile, input: &Input, run: &Run) -> Result<Family> {
+        let Some((tree, _)) = file.prism.as_ref().filter(|_| !input.region.is_empty()) else {
+            return Ok(Family::default());
         };
-        let mut parameters: Vec<(Name, Type)> = open_discrete_constants(file, statement, run)?;
+        let mut parameters: Vec<(Name, Type)> = open_discrete_constants(file, input, run)?;
         let mut comparisons: Vec<Expr> = Vec::new();
-        for text in statement.region.iter().filter(|_| !parameters.is_empty()) {
+        for text in input.region.iter().filter(|_| !parameters.is_empty()) {
             comparisons.extend(parse::region(&text.source(run))?);
         }
         parameters.retain(|(name, _)| comparisons.iter().any(|each| each.names().contains(&name.text.as_str())));
         if parameters.is_empty() {
-            return Ok(Lattice::default());
-        } else if statement.repair.as_ref().is_some_and(|terms| terms.transitions.is_some()) {
+            return Ok(Family::default());
+        } else if input.repair.as_ref().is_some_and(|terms| terms.transitions.is_some()) {
             return Err(Error::unsupported("a repair of transitions that also chooses a discrete parameter"));
         }
         let bindings: Bindings =
-            Bindings { values: single_values(&statement.constants, run)?, opened: statement.opened.clone() };
-        let scope: Scope = Scope::of_constants(tree, &property_files(statement, run)?, &bindings)?;
+            Bindings { values: single_values(&input.constants, run)?, opened: input.opened.clone() };
+        let scope: Scope = Scope::of_constants(tree, &property_files(input, run)?, &bindings)?;
         let whole_range = |(_, type_): &(Name, Type)| if *type_ == Type::Bool { [0, 1] } else { EVERY_INT };
         let ranges: Vec<Range> = parameters.iter().map(whole_range).collect();
-        let mut lattice: Lattice = Lattice { parameters, ranges, ..Lattice::default() };
-        comparisons.iter().for_each(|comparison| lattice.add(comparison, &scope, run));
-        lattice.settle_ranges()?;
-        Ok(lattice)
+        let mut family: Family = Family { parameters, ranges, ..Family::default() };
+        comparisons.iter().for_each(|comparison| family.add(comparison, &scope, run));
+        family.settle_ranges()?;
+        Ok(family)
     }
 
     fn add(&mut self, comparison: &Expr, scope: &Scope, run: &Run) {
@@ -135,7 +135,7 @@ impl Lattice {
         }
         let mut ranges: Vec<Range> = self.ranges.clone();
         if !(0..NARROWING_PASSES).all(|_| self.narrow(&mut ranges)) {
-            return Err(Lattice::empty());
+            return Err(Family::empty());
         }
 
         let is_bounded: Vec<[bool; 2]> = self.bounded_ends();
@@ -183,8 +183,8 @@ impl Lattice {
         self.parameters.iter().map(|parameter| parameter.0.text.as_str())
     }
 
-    pub fn combination(&self, point: &[i32]) -> Combination {
-        Combination(
+    pub fn assignment(&self, point: &[i32]) -> HoleAssignment {
+        HoleAssignment(
             (0..point.len()).map(|index| (self.parameters[index].0.clone(), self.value(point, index))).collect(),
         )
     }
@@ -234,8 +234,8 @@ impl Lattice {
 }
 
 impl<'a> Walk<'a> {
-    fn run(lattice: &'a Lattice, ranges: &[Range], near: &'a [i32], wanted: usize) -> Walk<'a> {
-        let mut walk: Walk<'a> = Walk { lattice, near, wanted, found: Vec::new(), tries: 0 };
+    fn run(family: &'a Family, ranges: &[Range], near: &'a [i32], wanted: usize) -> Walk<'a> {
+        let mut walk: Walk<'a> = Walk { family, near, wanted, found: Vec::new(), tries: 0 };
         walk.descend(ranges.to_vec(), 0);
         walk
     }
@@ -243,12 +243,12 @@ impl<'a> Walk<'a> {
     /// The parameters before `next` have one value each.
     fn descend(&mut self, mut ranges: Vec<Range>, next: usize) {
         self.tries += 1;
-        if !self.lattice.narrow(&mut ranges) {
+        if !self.family.narrow(&mut ranges) {
             return;
         }
         let Some(&[lower, upper]) = ranges.get(next) else {
             let point: Point = ranges.iter().map(|range| range[0]).collect();
-            self.found.extend(self.lattice.admits(&point).then_some(point));
+            self.found.extend(self.family.admits(&point).then_some(point));
             return;
         };
         let first: i32 = self.near[next].clamp(lower, upper);

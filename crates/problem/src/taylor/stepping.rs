@@ -1,4 +1,4 @@
-//! A transient goal over a box: polynomials and their remainders, carried backwards through every step.
+//! A transient query over a box: polynomials and their remainders, carried backwards through every step.
 //!
 //! Each value lies between `U - below` and `U + above`. A step is an average with weights that are not negative, so it
 //! keeps that order. What is lost of the terms that it raises beyond the degree, and all rounding, goes into the
@@ -15,9 +15,9 @@ use super::rates::Rates;
 use super::step::{Step, Value};
 use super::taylor_rows::{TaylorRows, with_lanes};
 use super::{UNDERFLOW, or_infinite};
-use crate::Goal;
-use crate::proof::Excess;
-use crate::transient::{Ending, Length, Phase, Poisson, Schedule, too_many_steps};
+use crate::Query;
+use crate::proof::Truncation;
+use crate::transient::{Length, Phase, Poisson, TerminalValues, TransientPhases, too_many_steps};
 
 /// The Poisson weights that are left out limit thresholds to about 1e-20.
 const LEAST_WEIGHT: f64 = 1e-30;
@@ -28,18 +28,18 @@ const MARGIN: f64 = 1.0 + 1e-6;
 /// The spacing of the doubles below `f64::MIN_POSITIVE`, where rounding has an absolute error and no relative one.
 const SUBNORMAL_SPACING: f64 = 5e-324;
 
-/// One goal, ready for any box.
+/// One query, ready for any box.
 #[derive(Debug)]
 pub struct Stepping {
-    pub goal: Goal,
+    pub query: Query,
     pub rates: Rates,
-    pub schedule: Schedule,
+    pub transient_phases: TransientPhases,
 }
 
 /// A box, and the shape of the polynomials over it.
 struct Task<'a> {
     rows: TaylorRows<'a>,
-    excess: Excess,
+    excess: Truncation,
     tail: Option<(Side, &'a [f64])>,
     budget: &'a Budget,
     /// In multiplications.
@@ -59,19 +59,20 @@ struct StepCounts {
 type Bounds = [Vec<BoxPolynomial>; 2];
 
 impl Stepping {
-    pub fn new(goal: &Goal, table: &FunctionTable) -> Stepping {
-        let schedule: Schedule = Schedule::new(goal, &table.generically_positive());
-        Stepping { goal: goal.clone(), rates: Rates::new(goal, table), schedule }
+    pub fn new(query: &Query, table: &FunctionTable) -> Stepping {
+        let transient_phases: TransientPhases = TransientPhases::new(query, &table.generically_positive());
+        Stepping { query: query.clone(), rates: Rates::new(query, table), transient_phases }
     }
 
     /// What no initial value lies beyond, whatever the parameters.
     pub fn extreme(&self, side: Side) -> f64 {
-        let (first, starts) = (&self.schedule.phases[self.schedule.phases.len() - 1], self.goal.graph.initial());
+        let (first, starts) =
+            (&self.transient_phases.phases[self.transient_phases.phases.len() - 1], self.query.graph.initial());
         let fixed = |&state: &u32| match first.moving[state as usize] {
-            true => self.goal.extreme(side),
+            true => self.query.extreme(side),
             false => f64::from(u8::from(first.ones[state as usize])),
         };
-        starts.iter().map(fixed).reduce(|first, second| side.outer(first, second)).unwrap_or(self.goal.extreme(side))
+        starts.iter().map(fixed).reduce(|first, second| side.outer(first, second)).unwrap_or(self.query.extreme(side))
     }
 
     /// The bounds, and the work that they took. `tail` bounds the values of the schedule's tail on one side. `None` if
@@ -80,7 +81,7 @@ impl Stepping {
         &self,
         ranges: &[Interval],
         (axes, degree): (&[usize], usize),
-        excess: Excess,
+        excess: Truncation,
         tail: Option<(Side, &[f64])>,
         budget: &Budget,
     ) -> Result<Option<(Bounds, f64)>, Stop> {
@@ -92,10 +93,10 @@ impl Stepping {
     }
 
     fn run<const N: usize>(&self, task: &mut Task<'_>) -> Result<Bounds, Stop> {
-        let (count, starts): (usize, &[u32]) = (self.goal.graph.state_count(), self.goal.graph.initial());
-        let mut values: Vec<Value<N>> = (0..count).map(|state| self.ending(state, task)).collect();
-        for (index, phase) in self.schedule.phases.iter().enumerate() {
-            let is_last: bool = index + 1 == self.schedule.phases.len();
+        let (count, starts): (usize, &[u32]) = (self.query.graph.state_count(), self.query.graph.initial());
+        let mut values: Vec<Value<N>> = (0..count).map(|state| self.terminal_values(state, task)).collect();
+        for (index, phase) in self.transient_phases.phases.iter().enumerate() {
+            let is_last: bool = index + 1 == self.transient_phases.phases.len();
             let wanted: Vec<u32> = if is_last { starts.to_vec() } else { (0..count as u32).collect() };
             values = self.carry(phase, values, &wanted, task)?;
         }
@@ -107,20 +108,20 @@ impl Stepping {
         Ok(Side::BOTH.map(|side| values.iter().map(|value| bound(side, value)).collect()))
     }
 
-    fn ending<const N: usize>(&self, state: usize, Task { rows, excess, tail, .. }: &Task<'_>) -> Value<N> {
-        let reward = self.rates.rewards[self.goal.graph.choices(state).start];
-        match &self.schedule.ending {
-            Ending::Indicator(set) => Value::indicator(set[state]),
-            Ending::Tail(_) => {
+    fn terminal_values<const N: usize>(&self, state: usize, Task { rows, excess, tail, .. }: &Task<'_>) -> Value<N> {
+        let reward = self.rates.rewards[self.query.graph.choices(state).start];
+        match &self.transient_phases.terminal_values {
+            TerminalValues::Indicator(set) => Value::indicator(set[state]),
+            TerminalValues::Tail(_) => {
                 let end = |side: Side| tail.filter(|tail| tail.0 == side).map(|tail| tail.1[state].clamp(0.0, 1.0));
-                let ends: [f64; 2] = Side::BOTH.map(|side| end(side).unwrap_or(self.goal.extreme(side)));
+                let ends: [f64; 2] = Side::BOTH.map(|side| end(side).unwrap_or(self.query.extreme(side)));
                 match (excess, tail) {
-                    (Excess::Economised, Some((side, _))) => Value::at_end(ends, *side),
+                    (Truncation::Economised, Some((side, _))) => Value::at_end(ends, *side),
                     _ => Value::between(ends),
                 }
             }
-            Ending::Rewards if N == 1 => Value::between(rows.range(reward)),
-            Ending::Rewards => Value::of_model(rows.model(reward)),
+            TerminalValues::Rewards if N == 1 => Value::between(rows.range(reward)),
+            TerminalValues::Rewards => Value::of_model(rows.model(reward)),
         }
     }
 
@@ -148,8 +149,13 @@ impl Stepping {
         if is_timed {
             rest(&mut values);
         }
-        let step: Step<'_> =
-            Step { rows: &task.rows, states, best: self.goal.direction.side(), earns: self.schedule.earns, is_timed };
+        let step: Step<'_> = Step {
+            rows: &task.rows,
+            states,
+            best: self.query.direction.side(),
+            earns: self.transient_phases.earns,
+            is_timed,
+        };
         let (mut next, mut totals): (Vec<Value<N>>, Vec<Value<N>>) =
             (values.clone(), vec![Value::indicator(false); wanted.len()]);
         for count in 0..=last {

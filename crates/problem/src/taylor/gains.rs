@@ -17,14 +17,14 @@ use super::range::{BoxPolynomial, CappedBound};
 use super::rates::Rates;
 use super::taylor_rows::{Polynomials, TaylorRows, greatest_gap, sum_up};
 use crate::long_run::Classes;
-use crate::proof::Excess;
+use crate::proof::Truncation;
 use crate::support::SupportTest;
-use crate::{Domain, Goal};
+use crate::{Domain, Query};
 
-/// One long-run goal, ready for any box of a domain.
+/// One long-run query, ready for any box of a domain.
 #[derive(Debug)]
 pub struct LongRun {
-    pub goal: Goal,
+    pub query: Query,
     pub rates: Rates,
     supports: SupportTest,
     /// Keyed by the functions that are above zero, if that is the same all over a box.
@@ -32,16 +32,16 @@ pub struct LongRun {
 }
 
 impl LongRun {
-    pub fn new(goal: &Goal, table: &FunctionTable, domain: &Domain) -> LongRun {
-        let (rates, supports) = (Rates::new(goal, table), SupportTest::of_graph(&goal.graph, table, domain));
-        LongRun { goal: goal.clone(), rates, supports, classes: Mutex::default() }
+    pub fn new(query: &Query, table: &FunctionTable, domain: &Domain) -> LongRun {
+        let (rates, supports) = (Rates::new(query, table), SupportTest::of_graph(&query.graph, table, domain));
+        LongRun { query: query.clone(), rates, supports, classes: Mutex::default() }
     }
 
     pub fn classes(&self, ranges: &[Interval]) -> Arc<Classes> {
         let support = self.supports.over(&self.rates.table, ranges).filter(|support| support.is_constant);
         let find = |positive: &Option<Vec<bool>>| match positive {
-            Some(positive) => Arc::new(Classes::new(&self.goal.graph, positive)),
-            None => Arc::new(Classes::whole(&self.goal.graph)),
+            Some(positive) => Arc::new(Classes::new(&self.query.graph, positive)),
+            None => Arc::new(Classes::whole(&self.query.graph)),
         };
         let mut known = self.classes.lock().unwrap_or_else(PoisonError::into_inner);
         Arc::clone(known.entry(support.map(|support| support.possible)).or_insert_with_key(find))
@@ -55,7 +55,7 @@ impl LongRun {
         gains: &[CappedBound],
         side: Side,
         roots: &[u32],
-    ) -> Option<(Goal, FunctionTable)> {
+    ) -> Option<(Query, FunctionTable)> {
         let gains: Vec<f64> = gains.iter().map(|gain| (side.sign() * gain.ceiling()).max_or_nan(0.0)).collect();
         if gains.iter().all(|&gain| gain == gains[0]) {
             return None;
@@ -65,15 +65,15 @@ impl LongRun {
         for gain in gains {
             functions.push(table.constant(from_f64(gain)?));
         }
-        Some((classes.entry(&self.goal, &functions, roots), table))
+        Some((classes.entry(&self.query, &functions, roots), table))
     }
 }
 
-/// Polynomial biases for all classes of a goal, one class at a time.
+/// Polynomial biases for all classes of a query, one class at a time.
 pub struct ClassBias<'a> {
     pub rows: TaylorRows<'a>,
     pub polynomials: Polynomials,
-    goal: &'a Goal,
+    query: &'a Query,
     rates: &'a Rates,
     classes: &'a Classes,
     /// For each choice that stays in its class.
@@ -85,20 +85,20 @@ pub struct ClassBias<'a> {
 impl<'a> ClassBias<'a> {
     /// `None` if a function may be undefined in the box, or the polynomials are too large.
     pub fn new(
-        LongRun { goal, rates, .. }: &'a LongRun,
+        LongRun { query, rates, .. }: &'a LongRun,
         classes: &'a Classes,
         ranges: &[Interval],
         (axes, degree): (&[usize], usize),
     ) -> Option<ClassBias<'a>> {
-        let mut rows: TaylorRows<'a> = TaylorRows::new(rates, ranges, (axes, degree), Excess::Dropped)?;
-        let (graph, count) = (&goal.graph, goal.graph.state_count());
+        let mut rows: TaylorRows<'a> = TaylorRows::new(rates, ranges, (axes, degree), Truncation::Dropped)?;
+        let (graph, count) = (&query.graph, query.graph.state_count());
         let mut row_of: Vec<u32> = vec![u32::MAX; graph.choice_count()];
         for state in classes.members.iter().flatten().map(|&state| state as usize) {
             let staying = graph.choices(state).filter(|&choice| classes.stays(choice));
             staying.for_each(|choice| row_of[choice] = rows.push(choice, state) as u32);
         }
         let (polynomials, scratch) = (rows.zeros(count), vec![0.0; rows.lanes()]);
-        Some(ClassBias { rows, polynomials, goal, rates, classes, row_of, remainders: vec![0.0; count], scratch })
+        Some(ClassBias { rows, polynomials, query, rates, classes, row_of, remainders: vec![0.0; count], scratch })
     }
 
     /// `r + Σ w(t) (U(t) - U(s))` for a choice that stays, and how far that may be off.
@@ -108,13 +108,13 @@ impl<'a> ClassBias<'a> {
     }
 
     /// An upper bound on the side's sign times the residual less the gain.
-    pub fn charge(&mut self, choice: usize, gain: &[f64], side: Side) -> f64 {
+    pub fn residual_bound(&mut self, choice: usize, gain: &[f64], side: Side) -> f64 {
         let (residual, error) = self.residual(choice);
         sum_up([greatest_gap(residual, gain, side), error])
     }
 
     /// For each class, an upper bound on its gain times the side's sign. `None` unless the numbers are those of
-    /// [`Expansion::biases`](crate::proof::Expansion::biases).
+    /// [`TaylorProof::biases`](crate::proof::Expansion::biases).
     pub fn bounds(&mut self, side: Side, mut numbers: &[f64]) -> Option<Vec<CappedBound>> {
         let (count, classes): (usize, &Classes) = (self.rows.monomials.count(), self.classes);
         numbers.iter().all(|number| number.is_finite()).then_some(())?;
@@ -135,29 +135,32 @@ impl<'a> ClassBias<'a> {
     }
 
     fn excess(&mut self, state: usize, gain: &[f64], side: Side) -> f64 {
-        let (goal, classes): (&Goal, &Classes) = (self.goal, self.classes);
+        let (query, classes): (&Query, &Classes) = (self.query, self.classes);
         let own = |choice: usize| {
-            let (row, charge): (usize, f64) = (self.row_of[choice] as usize, self.charge(choice, gain, side));
-            or_infinite(self.rows.spread(row, ([charge], [charge.abs()]), |state| [self.remainders[state]])[0])
+            let (row, residual_bound): (usize, f64) =
+                (self.row_of[choice] as usize, self.residual_bound(choice, gain, side));
+            or_infinite(
+                self.rows.spread(row, ([residual_bound], [residual_bound.abs()]), |state| [self.remainders[state]])[0],
+            )
         };
-        let excesses = goal.graph.choices(state).filter(|&choice| classes.stays(choice)).map(own);
+        let excesses = query.graph.choices(state).filter(|&choice| classes.stays(choice)).map(own);
         or_infinite(
             excesses
-                .reduce(if goal.direction.side() == side { f64::max_or_nan } else { f64::min_or_nan })
+                .reduce(if query.direction.side() == side { f64::max_or_nan } else { f64::min_or_nan })
                 .unwrap_or(f64::NAN),
         )
     }
 
     /// A bound on a class's gain times the side's sign that needs no bias, and no rounding.
     fn cap(&self, class: usize, side: Side) -> f64 {
-        let (graph, members): (_, &[u32]) = (&self.goal.graph, &self.classes.members[class]);
+        let (graph, members): (_, &[u32]) = (&self.query.graph, &self.classes.members[class]);
         let reward = |choice: usize| side.sign() * self.rows.range(self.rates.rewards[choice])[side as usize];
         let choices = members.iter().flat_map(|&state| graph.choices(state as usize));
         let rewards = choices.filter(|&choice| self.classes.stays(choice)).map(reward);
         let (least, most) =
             rewards.fold((f64::INFINITY, f64::MIN), |(least, most), own| (least.min_or_nan(own), most.max_or_nan(own)));
         // A scheduler that works for the bound may find a part of the class in which it only ever earns the least.
-        let helps: bool = self.goal.direction.side() != side && !graph.is_deterministic();
+        let helps: bool = self.query.direction.side() != side && !graph.is_deterministic();
         let is_least = |choice: usize| self.classes.stays(choice) && reward(choice) == least;
         let can_stay =
             |positive: &[bool]| !maximal_end_components(Search { graph, positive }, members, is_least).is_empty();

@@ -20,7 +20,7 @@ pub struct Expander<'a> {
     /// The terms of every layer, in the places of the control points. A layer's first term is its row at the centre.
     pub terms: Vec<f64>,
     /// For each control point of each row; infinite until it is worked out.
-    pub charges: Vec<f64>,
+    pub residual_bounds: Vec<f64>,
     points: &'a ControlPoints,
     sign: f64,
     /// Whether the bound must hold for every row of a node, and not just for one.
@@ -50,7 +50,7 @@ impl<'a> Expander<'a> {
             rows,
             layout,
             terms: layout.terms(rows, points),
-            charges: vec![f64::INFINITY; rows.point_count()],
+            residual_bounds: vec![f64::INFINITY; rows.point_count()],
             points,
             sign: side.sign(),
             needs_every_row: direction.side() == side,
@@ -79,13 +79,13 @@ impl<'a> Expander<'a> {
     }
 
     /// Works out the charges of one row, which belongs to `node`.
-    pub fn charge(&mut self, node: usize, row: usize) {
+    pub fn residual_bound(&mut self, node: usize, row: usize) {
         self.take_differences(node, row, 0..self.layout.monomials.count());
         let (kind, layers) = self.kind(row);
         for &layer in &layers.starts {
             self.multiply(kind, layers, layer);
-            let charge: f64 = self.bound(kind, layers, layer, 0);
-            self.set_charge(row, layers, layer, charge);
+            let residual_bound: f64 = self.bound(kind, layers, layer, 0);
+            self.set_charge(row, layers, layer, residual_bound);
         }
     }
 
@@ -104,14 +104,14 @@ impl<'a> Expander<'a> {
         self.coefficients[place].copy_from_slice(&self.residual[..count]);
         self.norms[node] = norm(&self.residual[..count]);
         if kind.has_denominator || layers.starts.len() > 1 {
-            self.charge(node, best);
+            self.residual_bound(node, best);
         } else {
             // The weights sum to 1, so the residual is what the polynomial has left of the product.
-            let charge: f64 = self.bound(kind, layers, layer, count);
-            self.set_charge(best, layers, layer, charge);
+            let residual_bound: f64 = self.bound(kind, layers, layer, count);
+            self.set_charge(best, layers, layer, residual_bound);
         }
         if self.needs_every_row {
-            rows.filter(|&row| row != best).for_each(|row| self.charge(node, row));
+            rows.filter(|&row| row != best).for_each(|row| self.residual_bound(node, row));
         }
     }
 
@@ -251,9 +251,9 @@ impl<'a> Expander<'a> {
     }
 
     #[inline(always)]
-    fn set_charge(&mut self, row: usize, layers: &Layers, layer: u32, charge: f64) {
+    fn set_charge(&mut self, row: usize, layers: &Layers, layer: u32, residual_bound: f64) {
         let first: usize = self.rows.first_point(row) + layer as usize;
-        layers.terms.iter().for_each(|&term| self.charges[first + term as usize] = charge);
+        layers.terms.iter().for_each(|&term| self.residual_bounds[first + term as usize] = residual_bound);
     }
 }
 

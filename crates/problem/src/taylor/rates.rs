@@ -1,4 +1,4 @@
-//! A goal's transitions and rewards for each unit of time. In discrete time, that is a step.
+//! A query's transitions and rewards for each unit of time. In discrete time, that is a step.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 
 use super::monomials::Monomials;
 use super::multiplier::Multipliers;
-use crate::proof::Excess;
-use crate::{Average, Goal};
+use crate::proof::Truncation;
+use crate::{Average, Query};
 
 #[derive(Debug)]
 pub struct Rates {
@@ -24,17 +24,17 @@ pub struct Rates {
 }
 
 impl Rates {
-    pub fn new(goal: &Goal, table: &FunctionTable) -> Rates {
-        let (mut table, mut graph): (FunctionTable, Arc<Graph>) = (table.clone(), Arc::clone(&goal.graph));
-        let mut rewards: Vec<FunctionId> = (0..graph.choice_count()).map(|choice| goal.reward(choice)).collect();
-        if let Some(exit_rates) = &goal.exit_rates {
+    pub fn new(query: &Query, table: &FunctionTable) -> Rates {
+        let (mut table, mut graph): (FunctionTable, Arc<Graph>) = (table.clone(), Arc::clone(&query.graph));
+        let mut rewards: Vec<FunctionId> = (0..graph.choice_count()).map(|choice| query.reward(choice)).collect();
+        if let Some(exit_rates) = &query.exit_rates {
             let mut known: FxHashMap<(FunctionId, FunctionId), FunctionId> = FxHashMap::default();
             let mut rate = |share: FunctionId, state: usize| {
                 *known.entry((share, exit_rates[state])).or_insert_with(|| times(&mut table, share, exit_rates[state]))
             };
             let rows = (0..graph.state_count()).flat_map(|state| graph.row(state).map(move |entry| (entry.1, state)));
             let rates: Vec<FunctionId> = rows.map(|(share, state)| rate(share, state)).collect();
-            if goal.average != Some(Average::Share) && !goal.is_delayed() {
+            if query.average != Some(Average::Share) && !query.is_delayed() {
                 rewards.iter_mut().enumerate().for_each(|(state, reward)| *reward = rate(*reward, state));
             }
             graph = Arc::new(graph.with_functions(|transition, _| rates[transition]));
@@ -47,7 +47,7 @@ impl Rates {
         &self,
         (axes, degree): (usize, usize),
         lanes: usize,
-        excess: Excess,
+        excess: Truncation,
     ) -> Option<Arc<Multipliers>> {
         let mut known = self.multipliers.lock().unwrap_or_else(PoisonError::into_inner);
         let shape = |own: &Multipliers| (own.monomials.axes, own.monomials.degree, own.lanes, own.excess);

@@ -1,4 +1,4 @@
-//! Asks an untrusted search for proofs of a goal's values, and keeps what the checker accepts.
+//! Asks an untrusted search for proofs of a query's values, and keeps what the checker accepts.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use parasyn_checker::{Arithmetic, Enclosure, Enclosures, Gain, Instance, Rejection, ValueChecker};
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Budget, FunctionTable, Rational};
-use parasyn_problem::proof::{Expansion, ValueProof};
-use parasyn_problem::{Goal, Qualitative};
+use parasyn_problem::proof::{TaylorProof, ValueProof};
+use parasyn_problem::{Qualitative, Query};
 
 use crate::run::{Run, Stage};
 
@@ -16,22 +16,22 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 pub trait ProofSearch: Sync {
     /// Submits proofs until one suffices. An error says why none was accepted.
-    fn search(&self, examiner: &mut Examiner<'_>) -> Result<(), Rejection>;
+    fn search(&self, oracle: &mut ProofOracle<'_>) -> Result<(), Rejection>;
 
     /// A bias that should bound the gain to this relative width, if that is the best way to it.
     fn bias(&self, gain: &Gain<'_>, instance: &Instance, precision: f64, budget: &Budget) -> Option<Vec<f64>>;
 
-    /// A proof for each side of a long-run goal's values at a valuation.
+    /// A proof for each side of a long-run query's values at a valuation.
     fn gains(
         &self,
-        goal: &Goal,
+        query: &Query,
         point: (&FunctionTable, &[Rational]),
         roots: &[u32],
         budget: &Budget,
-    ) -> Result<[Arc<Expansion>; 2], Rejection>;
+    ) -> Result<[Arc<TaylorProof>; 2], Rejection>;
 
-    /// A policy that should be best for a direct goal at a valuation: for each state, the position of its choice.
-    fn policy(&self, goal: &Goal, point: (&FunctionTable, &[Rational]), budget: &Budget) -> Option<Vec<usize>>;
+    /// A policy that should be best for a direct query at a valuation: for each state, the position of its choice.
+    fn policy(&self, query: &Query, point: (&FunctionTable, &[Rational]), budget: &Budget) -> Option<Vec<usize>>;
 
     /// The mixture of the `columns` with the least `t >= 0` such that each entry is at most `bound + t · scale`.
     fn balance(&self, columns: &[Vec<Rational>], bounds: &[Rational], scales: &[Rational]) -> Option<Balance>;
@@ -45,9 +45,9 @@ pub struct Balance {
     pub weights: Vec<Rational>,
 }
 
-/// What is asked of a goal's values.
+/// What is asked of a query's values.
 #[derive(Clone, Copy)]
-pub struct Demand<'a> {
+pub struct PrecisionRequest<'a> {
     /// The states whose values are wanted.
     pub roots: &'a [u32],
     pub exact: bool,
@@ -64,39 +64,41 @@ pub struct Proven {
     pub values: Enclosures,
 }
 
-pub struct Examiner<'a> {
-    pub goal: &'a Goal,
+pub struct ProofOracle<'a> {
+    pub query: &'a Query,
     pub instance: &'a Instance,
-    pub demand: Demand<'a>,
+    pub request: PrecisionRequest<'a>,
     checker: ValueChecker<'a>,
     accepted: Option<Proven>,
 }
 
 /// The first proof that suffices or, failing that, the tightest one that the checker accepted.
 pub fn prove(
-    goal: &Goal,
+    query: &Query,
     instance: &Instance,
-    demand: Demand<'_>,
+    request: PrecisionRequest<'_>,
     search: &dyn ProofSearch,
 ) -> Result<Proven, Rejection> {
-    let checker: ValueChecker<'_> = demand.timed(Stage::Reduce, || ValueChecker::new(goal, instance, demand.roots))?;
-    let mut examiner: Examiner<'_> = Examiner { goal, instance, demand, checker, accepted: None };
-    let outcome: Result<(), Rejection> = search.search(&mut examiner);
-    examiner.accepted.ok_or_else(|| outcome.err().unwrap_or(Rejection::Malformed("no proof was offered")))
+    let checker: ValueChecker<'_> =
+        request.timed(Stage::Reduce, || ValueChecker::new(query, instance, request.roots))?;
+    let mut oracle: ProofOracle<'_> = ProofOracle { query, instance, request, checker, accepted: None };
+    let outcome: Result<(), Rejection> = search.search(&mut oracle);
+    oracle.accepted.ok_or_else(|| outcome.err().unwrap_or(Rejection::Malformed("no proof was offered")))
 }
 
-impl Examiner<'_> {
+impl ProofOracle<'_> {
     pub fn qualitative(&self) -> &Qualitative {
         self.checker.qualitative()
     }
 
     /// Whether the proof, which the checker accepts, suffices.
     pub fn submit(&mut self, proof: ValueProof, arithmetic: Arithmetic, budget: &Budget) -> Result<bool, Rejection> {
-        let values: Enclosures = self.demand.timed(Stage::Verify, || self.checker.check(&proof, arithmetic, budget))?;
+        let values: Enclosures =
+            self.request.timed(Stage::Verify, || self.checker.check(&proof, arithmetic, budget))?;
         let suffices: bool = matches!(proof, ValueProof::Exact(_))
-            || self.demand.roots.iter().all(|&root| (self.demand.suffices)(&values.at(root as usize)));
+            || self.request.roots.iter().all(|&root| (self.request.suffices)(&values.at(root as usize)));
         let width = |values: &Enclosures| {
-            self.demand.roots.iter().map(|&root| values.at(root as usize).relative_width()).fold(0.0, f64::max_or_nan)
+            self.request.roots.iter().map(|&root| values.at(root as usize).relative_width()).fold(0.0, f64::max_or_nan)
         };
         if suffices || self.accepted.as_ref().is_none_or(|known| width(&values) <= width(&known.values)) {
             self.accepted = Some(Proven { proof, arithmetic, values });
@@ -105,7 +107,7 @@ impl Examiner<'_> {
     }
 }
 
-impl Demand<'_> {
+impl PrecisionRequest<'_> {
     pub fn timed<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
         match self.run {
             Some(run) => run.timed(stage, work),

@@ -1,12 +1,12 @@
 //! All that fixes the meaning of an answer, as the user wrote it.
 
-use parasyn_problem::Edition;
+use parasyn_problem::FormatVersion;
 
-use crate::combination::Combination;
+use crate::assignment::HoleAssignment;
 use crate::text::Text;
 
 #[derive(Clone, Debug, Default)]
-pub struct Statement {
+pub struct Input {
     pub constants: Vec<Text>,
     /// Constants that the file defines, turned back into parameters.
     pub opened: Vec<String>,
@@ -19,12 +19,12 @@ pub struct Statement {
     /// The objectives of a Pareto front.
     pub front: Option<Vec<Aim>>,
     /// The values of the discrete parameters, in one variant of the question.
-    pub combination: Combination,
+    pub assignment: HoleAssignment,
     pub find_scheduler: bool,
     pub repair: Option<RepairTerms>,
     /// Where to evaluate, to start a search or to repair from. Default ranges widen to contain it.
     pub at: Vec<Text>,
-    pub edition: Edition,
+    pub format_version: FormatVersion,
     /// Whether the answer is in shares of the region's volume.
     pub measures_volume: bool,
     /// Whether only the properties' values matter. A query then passes as a bound of 0.

@@ -16,7 +16,7 @@ use super::rates::Rates;
 use super::residual::norm;
 use super::taylor_model::{Modeller, TaylorModel};
 use super::{UNDERFLOW, or_infinite};
-use crate::proof::Excess;
+use crate::proof::Truncation;
 
 /// Coefficients are padded to one of these counts, for each of which the inner loops are compiled.
 const LANES: [usize; 10] = [1, 4, 8, 12, 16, 24, 28, 36, 56, 132];
@@ -119,7 +119,7 @@ impl<'a> TaylorRows<'a> {
         rates: &'a Rates,
         ranges: &[Interval],
         (axes, degree): (&[usize], usize),
-        excess: Excess,
+        excess: Truncation,
     ) -> Option<TaylorRows<'a>> {
         let are_axes: bool =
             axes.is_sorted_by(|first, second| first < second) && axes.iter().all(|&axis| axis < ranges.len());

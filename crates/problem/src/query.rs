@@ -8,14 +8,14 @@ use parasyn_model::{
 };
 
 #[derive(Clone, Debug)]
-pub struct Goal {
+pub struct Query {
     pub graph: Arc<Graph>,
     pub measure: Measure,
     /// What the scheduler does with the value; of no effect in a Markov chain.
     pub direction: Direction,
     /// So many steps pass before anything counts. They must stay in the allowed states.
     pub delay: u32,
-    /// Only this many further steps count. Graph analysis and solvers take the [`Goal::unfolded`] form.
+    /// Only this many further steps count. Graph analysis and solvers take the [`Query::unfolded`] form.
     pub horizon: Option<u32>,
     /// Whether the unfolded form is so large that the steps are better taken one by one.
     pub is_stepped: bool,
@@ -61,17 +61,17 @@ pub enum Average {
 
 /// Each has its own solvers and proof rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Family {
-    /// Bellman equations, once the goal is unfolded.
+pub enum PropertyClass {
+    /// Bellman equations, once the query is unfolded.
     Plain,
     /// A time bound, or many steps.
     Transient,
     LongRun,
 }
 
-impl Goal {
-    pub fn new(graph: &Arc<Graph>, measure: Measure, direction: Direction) -> Goal {
-        Goal {
+impl Query {
+    pub fn new(graph: &Arc<Graph>, measure: Measure, direction: Direction) -> Query {
+        Query {
             graph: Arc::clone(graph),
             measure,
             direction,
@@ -86,11 +86,11 @@ impl Goal {
         }
     }
 
-    pub fn family(&self) -> Family {
+    pub fn property_class(&self) -> PropertyClass {
         match self.average {
-            Some(_) => Family::LongRun,
-            None if self.clock.is_some() || self.is_stepped => Family::Transient,
-            None => Family::Plain,
+            Some(_) => PropertyClass::LongRun,
+            None if self.clock.is_some() || self.is_stepped => PropertyClass::Transient,
+            None => PropertyClass::Plain,
         }
     }
 
@@ -148,7 +148,7 @@ impl Goal {
     }
 
     /// All states but those from which a probability's target is out of reach at every valuation.
-    pub fn hopeful(&self, table: &FunctionTable) -> StateSet {
+    pub fn can_reach_target(&self, table: &FunctionTable) -> StateSet {
         let Measure::Probability { allowed, target, .. } = &self.measure else {
             return all_states(self.graph.state_count());
         };
@@ -181,7 +181,7 @@ impl Goal {
         graph: &Arc<Graph>,
         origins: &[u32],
         mut rewards: impl FnMut(&[FunctionId]) -> Vec<FunctionId>,
-    ) -> Goal {
+    ) -> Query {
         let carry = |set: &StateSet| state_set(origins.len(), |state| set[origins[state] as usize]);
         let measure: Measure = match &self.measure {
             Measure::Probability { allowed, target, negated } => {
@@ -192,7 +192,7 @@ impl Goal {
             }
             Measure::TotalReward { rewards: old } => Measure::TotalReward { rewards: Arc::new(rewards(old)) },
         };
-        Goal {
+        Query {
             graph: Arc::clone(graph),
             measure,
             condition: self.condition.as_ref().map(carry),

@@ -96,7 +96,7 @@ impl Step<'_> {
     #[inline(always)]
     fn by_row<const N: usize>(&self, row: usize, values: &[Value<N>]) -> Value<N> {
         let (base, mut polynomial): (&Value<N>, [f64; N]) = (&values[self.rows.pivot(row)], [0.0; N]);
-        let charges: [f64; 2] = if N > 1 {
+        let residual_bounds: [f64; 2] = if N > 1 {
             let (change, error) =
                 self.rows.apply_to(row, self.earns, |state| (&values[state].polynomial, values[state].norm));
             for lane in 0..N {
@@ -107,8 +107,8 @@ impl Step<'_> {
             self.flat_charges(row)
         };
         let [below, above] = base.remainders;
-        let start: [f64; 2] = [below + charges[0], above + charges[1]];
-        let size: [f64; 2] = [below.abs() + charges[0].abs(), above.abs() + charges[1].abs()];
+        let start: [f64; 2] = [below + residual_bounds[0], above + residual_bounds[1]];
+        let size: [f64; 2] = [below.abs() + residual_bounds[0].abs(), above.abs() + residual_bounds[1].abs()];
         let remainders: [f64; 2] = self.rows.spread(row, (start, size), |state| values[state].remainders);
         Value { polynomial, remainders, norm: if N > 1 { norm(&polynomial) } else { 0.0 } }
     }
@@ -160,8 +160,8 @@ mod tests {
     use super::super::exact_polynomials::{exact, random_doubles};
     use super::super::rates::Rates;
     use super::*;
-    use crate::proof::Excess;
-    use crate::{Goal, Measure};
+    use crate::proof::Truncation;
+    use crate::{Measure, Query};
 
     /// State 0 earns `reward` and goes to state 1 with `weight`. Both are doubles, so they bring no error of their own.
     fn rates(weight: f64, reward: f64) -> Rates {
@@ -172,10 +172,10 @@ mod tests {
             builder.end_state();
         }
         let measure = Measure::Probability { allowed: all_states(2), target: all_states(2), negated: false };
-        let goal = Goal::new(&Arc::new(builder.finish(vec![0])), measure, Side::Upper.direction());
+        let query = Query::new(&Arc::new(builder.finish(vec![0])), measure, Side::Upper.direction());
         let reward = table.constant(exact(reward));
 
-        let mut rates = Rates::new(&goal, &table);
+        let mut rates = Rates::new(&query, &table);
         rates.rewards[0] = reward;
         rates.selection = table.select(table.distinct(rates.graph.functions().iter().chain(&rates.rewards)));
         rates
@@ -208,7 +208,7 @@ mod tests {
 
             let rates = rates(weight, reward);
             let ranges = [Interval::new(ratio(0, 1), ratio(1, 1))];
-            let mut rows = TaylorRows::new(&rates, &ranges, (&[0], 1), Excess::Dropped).unwrap();
+            let mut rows = TaylorRows::new(&rates, &ranges, (&[0], 1), Truncation::Dropped).unwrap();
             rows.restart(step_time);
             rows.push(0, 0);
             let step = Step { rows: &rows, states: vec![(0, 0..1)], best: Side::Upper, earns: true, is_timed: true };

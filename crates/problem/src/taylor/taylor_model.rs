@@ -10,7 +10,7 @@ use super::UNDERFLOW;
 use super::monomials::Monomials;
 use super::multiplier::Multipliers;
 use super::residual::norm;
-use crate::proof::Excess;
+use crate::proof::Truncation;
 
 /// A Taylor series ends with its degree. An economised one goes on improving, for about this many times as long.
 const ROUNDS_PER_DEGREE: usize = 8;
@@ -117,8 +117,8 @@ impl<'a> Modeller<'a> {
         let inverse: f64 = 1.0 / function.coefficients[0];
         let gap: TaylorModel = self.sum(&Rational::ONE, [(function, -inverse)].into_iter());
         Some(match self.multipliers.excess {
-            Excess::Dropped => self.cut_series(&gap, inverse, least),
-            Excess::Economised => self.settled_series(function, &gap, inverse, least),
+            Truncation::Dropped => self.cut_series(&gap, inverse, least),
+            Truncation::Economised => self.settled_series(function, &gap, inverse, least),
         })
     }
 
@@ -188,8 +188,8 @@ mod tests {
         let function = table.product(&[(p, 3), (below, -2), (q, 1)]);
         let (selection, tape) = (table.select([function]), Tape::of(&table, function));
         let ranges = [Interval::new(ratio(9, 10), ratio(11, 10)), Interval::new(ratio(2, 1), ratio(3, 1))];
-        let dropped = [(0, 1.0), (1, 0.3), (3, 2e-2), (7, 1e-4)].map(|case| (Excess::Dropped, case));
-        let economised = [(1, 0.3), (3, 3e-3), (7, 1e-6)].map(|case| (Excess::Economised, case));
+        let dropped = [(0, 1.0), (1, 0.3), (3, 2e-2), (7, 1e-4)].map(|case| (Truncation::Dropped, case));
+        let economised = [(1, 0.3), (3, 3e-3), (7, 1e-6)].map(|case| (Truncation::Economised, case));
         for (excess, (degree, most)) in dropped.into_iter().chain(economised) {
             let multipliers = Multipliers::new(Monomials::new(2, degree).unwrap(), 36, excess);
             let monomials = &multipliers.monomials;
@@ -208,7 +208,7 @@ mod tests {
     #[test]
     fn sums_and_products_cover_their_rounding() {
         let mut random = fastrand::Rng::with_seed(1);
-        let multipliers = Multipliers::new(Monomials::new(2, 2).unwrap(), 8, Excess::Dropped);
+        let multipliers = Multipliers::new(Monomials::new(2, 2).unwrap(), 8, Truncation::Dropped);
         let (modeller, monomials) = (Modeller::new(&multipliers), &multipliers.monomials);
         for _ in 0..50 {
             // Planes without an error, whose product is within the degree: rounding is all that is lost.
@@ -240,7 +240,7 @@ mod tests {
         for _ in 0..50 {
             let lower = ratio(random.i64(1..1000), 1009);
             let range = Interval::new(lower.clone(), lower + ratio(1, 10u64.pow(random.u32(10..19))));
-            let excess = random.choice([Excess::Dropped, Excess::Economised]).unwrap();
+            let excess = random.choice([Truncation::Dropped, Truncation::Economised]).unwrap();
             let multipliers = Multipliers::new(Monomials::new(1, 2).unwrap(), 4, excess);
             let ranges = std::slice::from_ref(&range);
             let models = Modeller::new(&multipliers).model_all((&table, &selection), ranges, &[0]).unwrap();

@@ -2,7 +2,7 @@
 
 use parasyn_model::function::Selection;
 use parasyn_model::number::to_f64;
-use parasyn_model::polynomial::Quotient;
+use parasyn_model::polynomial::RationalFunction;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 
@@ -28,7 +28,7 @@ pub struct FramedRow {
 pub struct Framer<'a> {
     table: &'a FunctionTable,
     selection: Selection,
-    quotients: Vec<Option<Quotient>>,
+    quotients: Vec<Option<RationalFunction>>,
     /// For the functions that are polynomials.
     terms: FxHashMap<FunctionId, Terms>,
 }
@@ -43,7 +43,7 @@ pub struct Memo {
 impl<'a> Framer<'a> {
     pub fn new(table: &'a FunctionTable, functions: &[FunctionId]) -> Framer<'a> {
         let selection: Selection = table.select(functions.iter().copied());
-        let quotients: Vec<Option<Quotient>> = Quotient::of_all(table, &selection);
+        let quotients: Vec<Option<RationalFunction>> = RationalFunction::of_all(table, &selection);
         let expanded = |&function: &FunctionId| {
             let polynomial = quotients[selection.position(function)].as_ref()?.as_polynomial()?;
             Some((function, terms_of(table, &polynomial)?))
@@ -99,8 +99,9 @@ impl<'a> Framer<'a> {
         memo: &mut Memo,
     ) -> Option<(Degrees, Vec<Vec<Rational>>)> {
         let quotient = |&function: &FunctionId| self.quotients[self.selection.position(function)].as_ref();
-        let (numerators, denominator) =
-            Quotient::over_one_denominator(&row.iter().map(quotient).collect::<Option<Vec<&Quotient>>>()?)?;
+        let (numerators, denominator) = RationalFunction::over_one_denominator(
+            &row.iter().map(quotient).collect::<Option<Vec<&RationalFunction>>>()?,
+        )?;
         let denominator: Terms = terms_of(self.table, &denominator)?;
         let numerators: Vec<Terms> =
             numerators.iter().map(|numerator| terms_of(self.table, numerator)).collect::<Option<_>>()?;

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 use super::monomials::{Exponents, Monomials};
-use crate::proof::Excess;
+use crate::proof::Truncation;
 use parasyn_model::doubles::KeepNan;
 
 /// Up to this degree all weights are short multiples of 2⁻³², so doubles compute them exactly.
@@ -21,12 +21,12 @@ pub struct Multipliers {
     pub monomials: Arc<Monomials>,
     /// The polynomials are padded to this many coefficients: 1, or whole chunks.
     pub lanes: usize,
-    pub excess: Excess,
+    pub excess: Truncation,
     each: Vec<OnceLock<Multiplier>>,
 }
 
 impl Multipliers {
-    pub fn new(monomials: Monomials, lanes: usize, excess: Excess) -> Multipliers {
+    pub fn new(monomials: Monomials, lanes: usize, excess: Truncation) -> Multipliers {
         let each: Vec<OnceLock<Multiplier>> = (0..monomials.count()).map(|_| OnceLock::new()).collect();
         Multipliers { monomials: Arc::new(monomials), lanes, excess, each }
     }
@@ -41,7 +41,7 @@ impl Multipliers {
     pub fn rounding(&self, factors: impl Iterator<Item = usize>, operations: usize) -> f64 {
         let (mut additions, mut growth): (usize, f64) = (self.monomials.count() + operations + 8, 1.0);
         // Without economisation, each factor adds to a coefficient once, and the count covers that.
-        let economised = factors.filter(|&factor| factor > 0 && self.excess == Excess::Economised);
+        let economised = factors.filter(|&factor| factor > 0 && self.excess == Truncation::Economised);
         for multiplier in economised.map(|factor| self.by(factor)) {
             (additions, growth) = (additions + multiplier.additions, growth.max_or_nan(multiplier.growth));
         }
@@ -62,8 +62,8 @@ pub struct Multiplier {
 }
 
 impl Multiplier {
-    fn new(monomials: &Monomials, factor: usize, lanes: usize, excess: Excess) -> Multiplier {
-        let economises: bool = excess == Excess::Economised && monomials.degree <= MAX_ECONOMISED_DEGREE;
+    fn new(monomials: &Monomials, factor: usize, lanes: usize, excess: Truncation) -> Multiplier {
+        let economises: bool = excess == Truncation::Economised && monomials.degree <= MAX_ECONOMISED_DEGREE;
         let places: Vec<u32> = monomials.products(factor);
         let (mut chunks, mut losses, mut growth) = (vec![Vec::new(); lanes / CHUNK], vec![0.0; lanes], 1.0f64);
         let mut enter = |from: usize, place: u32, weight: f64| {
@@ -169,7 +169,7 @@ mod tests {
                 };
                 let values: Vec<Rational> = (0..monomials.count()).map(value).collect();
                 for factor in 1..monomials.count() {
-                    let multiplier = Multiplier::new(&monomials, factor, 56, Excess::Economised);
+                    let multiplier = Multiplier::new(&monomials, factor, 56, Truncation::Economised);
                     for from in 0..monomials.count() {
                         let (mut alone, mut kept) = ([0.0; 56], [0.0; 56]);
                         alone[from] = 1.0;

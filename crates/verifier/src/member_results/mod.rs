@@ -10,24 +10,24 @@ use std::collections::BTreeMap;
 use parasyn_syntax::Nature;
 use rayon::prelude::*;
 
-use crate::combination::Point;
+use crate::assignment::Point;
 use crate::compile::{CompiledQuestion, compile};
 use crate::error::{Error, Result};
-use crate::lattice::Lattice;
+use crate::family::Family;
+use crate::input::Input;
 use crate::model_file::ModelFile;
 use crate::run::{Run, Stage};
-use crate::statement::Statement;
 
-pub use enumeration::{EnumeratedOptimum, VariantBound};
-pub use part::Part;
+pub use enumeration::{EnumeratedOptimum, MemberBound};
+pub use part::MemberResult;
 
-pub struct Survey<'a> {
+pub struct MemberResults<'a> {
     pub file: &'a ModelFile,
-    pub statement: &'a Statement,
-    pub lattice: &'a Lattice,
+    pub input: &'a Input,
+    pub family: &'a Family,
     /// Every combination; `None` if there are too many to cover.
     pub points: Option<Vec<Point>>,
-    pub(crate) parts: BTreeMap<Point, Part>,
+    pub(crate) parts: BTreeMap<Point, MemberResult>,
     /// Those whose region is empty or whose model is ill defined, each with the error that says so.
     pub(crate) left_out: BTreeMap<Point, Error>,
     /// Why the first combination that was given up could not be done.
@@ -40,14 +40,14 @@ enum Visit<T> {
     Stopped(Error),
 }
 
-impl<'a> Survey<'a> {
-    pub fn new(file: &'a ModelFile, statement: &'a Statement, lattice: &'a Lattice) -> Survey<'a> {
+impl<'a> MemberResults<'a> {
+    pub fn new(file: &'a ModelFile, input: &'a Input, family: &'a Family) -> MemberResults<'a> {
         let (parts, left_out) = (BTreeMap::new(), BTreeMap::new());
-        Survey { file, statement, lattice, points: lattice.all(), parts, left_out, stop: None }
+        MemberResults { file, input, family, points: family.all(), parts, left_out, stop: None }
     }
 
-    pub fn variant(&self, point: &[i32], run: &Run) -> Result<CompiledQuestion> {
-        compile(self.file, &Statement { combination: self.lattice.combination(point), ..self.statement.clone() }, run)
+    pub fn member(&self, point: &[i32], run: &Run) -> Result<CompiledQuestion> {
+        compile(self.file, &Input { assignment: self.family.assignment(point), ..self.input.clone() }, run)
     }
 
     /// Compiles the variants in parallel, and works on each with a run of its own. `None` for one that is left out or
@@ -81,10 +81,10 @@ impl<'a> Survey<'a> {
         run: &Run,
         work: impl Fn(CompiledQuestion, &Run) -> Result<T>,
     ) -> Result<Visit<T>> {
-        if !self.lattice.admits(point) {
+        if !self.family.admits(point) {
             return Err(Error::rejected("this is outside the region"));
         }
-        let outcome: Result<T> = match run.budget.check().map_err(Error::from).and_then(|()| self.variant(point, run)) {
+        let outcome: Result<T> = match run.budget.check().map_err(Error::from).and_then(|()| self.member(point, run)) {
             Err(error) if matches!(error.nature(), Some(Nature::IllDefined | Nature::EmptyRegion)) => {
                 return Ok(Visit::LeftOut(error));
             }
@@ -109,11 +109,11 @@ impl<'a> Survey<'a> {
     }
 
     /// Replaces what was known of its combination.
-    pub fn record(&mut self, part: Part) {
+    pub fn record(&mut self, part: MemberResult) {
         self.parts.insert(part.point.clone(), part);
     }
 
-    pub fn parts(&self) -> impl Iterator<Item = &Part> {
+    pub fn parts(&self) -> impl Iterator<Item = &MemberResult> {
         self.parts.values()
     }
 
@@ -146,7 +146,7 @@ impl<'a> Survey<'a> {
                 error.clone()
             }
             Some((point, error)) => self.placed(error.clone(), point),
-            None if self.points.is_some() => Lattice::empty(),
+            None if self.points.is_some() => Family::empty(),
             None => Error::undecided("no whole numbers were found that meet all inequalities of the region"),
         }
     }
@@ -154,7 +154,7 @@ impl<'a> Survey<'a> {
     /// Says what was left out as ill defined.
     pub fn warn_of_gaps(&self, run: &Run) {
         let Some((point, error)) = self.ill_defined().next() else { return };
-        let (count, first) = (self.ill_defined().count(), self.lattice.combination(point));
+        let (count, first) = (self.ill_defined().count(), self.family.assignment(point));
         run.warn(match count {
             1 => format!("{first} is left out, since the model is ill defined there: {error}"),
             _ => format!(
@@ -164,6 +164,6 @@ impl<'a> Survey<'a> {
     }
 
     fn placed(&self, error: Error, point: &[i32]) -> Error {
-        if point.is_empty() { error } else { error.within(&format!("with {}: ", self.lattice.combination(point))) }
+        if point.is_empty() { error } else { error.within(&format!("with {}: ", self.family.assignment(point))) }
     }
 }

@@ -7,10 +7,10 @@ use parasyn_checker::Enclosure;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Extended, Side};
 use parasyn_problem::proof::Evidence;
-use parasyn_problem::{Problem, Quantity, Requirement};
+use parasyn_problem::{Problem, Quantity, Specification};
 use parasyn_synthesis::{Candidate, SearchOutcome};
-use parasyn_verifier::lattice::MAX_COVERED;
-use parasyn_verifier::survey::VariantBound;
+use parasyn_verifier::family::MAX_COVERED;
+use parasyn_verifier::member_results::MemberBound;
 use parasyn_verifier::verdict::Kind;
 use parasyn_verifier::{CompiledQuestion, Point, Result, Run};
 
@@ -41,7 +41,7 @@ pub struct Found {
     good_side: Option<Side>,
     rank: Rank,
     /// Present if the variant has one valuation, and the checker has accepted its value.
-    bound: Option<VariantBound>,
+    bound: Option<MemberBound>,
 }
 
 /// The search of one variant.
@@ -52,12 +52,12 @@ struct Visited {
     is_covered: bool,
 }
 
-pub struct VariantSearch<'a> {
+pub struct MemberSearch<'a> {
     pub ledger: Ledger<'a>,
     pub best: Option<Found>,
     pub steps: usize,
     /// For each variant that has one valuation, if there is an objective.
-    pub bounds: BTreeMap<Point, VariantBound>,
+    pub bounds: BTreeMap<Point, MemberBound>,
     /// How many variants were searched before any stop.
     covered: usize,
     ranks: BTreeMap<Point, Rank>,
@@ -72,7 +72,7 @@ impl Found {
         let good_side: Option<Side> = compiled.problem.objective.as_ref().map(|objective| objective.direction.side());
         let cost = |solution: &Attempt| Some(-good_side?.sign() * solution.worst_objective(good_side?)?.to_f64());
         let rank: Rank = solution.as_ref().map_or(WORST, |solution| (false, cost(solution).unwrap_or(0.0)));
-        Found { point: compiled.statement.combination.point(), solution, searched, good_side, rank, bound: None }
+        Found { point: compiled.input.assignment.point(), solution, searched, good_side, rank, bound: None }
     }
 
     fn objective(&self) -> Option<&Extended> {
@@ -88,15 +88,15 @@ impl Found {
     }
 }
 
-impl<'a> VariantSearch<'a> {
+impl<'a> MemberSearch<'a> {
     pub fn new(
         ledger: Ledger<'a>,
         question: &'a Question,
         method: Method,
         guarantee: Option<f64>,
         run: &'a Run,
-    ) -> VariantSearch<'a> {
-        VariantSearch {
+    ) -> MemberSearch<'a> {
+        MemberSearch {
             ledger,
             best: None,
             steps: 0,
@@ -111,8 +111,8 @@ impl<'a> VariantSearch<'a> {
     }
 
     pub fn search(&mut self) -> Result<()> {
-        let start: Option<Point> = given_start(&self.ledger.survey, self.run)?;
-        let Some(mut points) = self.ledger.survey.points.clone() else { return self.search_locally(start) };
+        let start: Option<Point> = given_start(&self.ledger.member_results, self.run)?;
+        let Some(mut points) = self.ledger.member_results.points.clone() else { return self.search_locally(start) };
         if let Some(start) = start {
             points.sort_by_key(|point| {
                 point.iter().zip(&start).map(|(own, start)| u64::from(own.abs_diff(*start))).sum::<u64>()
@@ -125,16 +125,16 @@ impl<'a> VariantSearch<'a> {
     pub fn prove(&mut self) -> Result<Option<String>> {
         let mut reason: Option<String> = self.ledger.stop().filter(|_| !self.is_finished());
         if reason.is_none() && (!self.is_solved() || self.guarantee.is_some()) {
-            reason = match self.ledger.survey.points.clone() {
+            reason = match self.ledger.member_results.points.clone() {
                 Some(points) => self.exhaust(&points)?,
                 None if self.is_solved() => Some(format!("the optimum is not proven global: {}", too_many())),
                 None => Some(format!("the search found no valuation, and none is proven not to exist: {}", too_many())),
             };
         }
-        let Some(best) = &self.best else { return Err(self.ledger.survey.failure()) };
-        if self.ledger.survey.parts().all(|part| part.point != best.point) {
+        let Some(best) = &self.best else { return Err(self.ledger.member_results.failure()) };
+        if self.ledger.member_results.parts().all(|part| part.point != best.point) {
             let run: &Run = &self.run.closing_helper();
-            let compiled: CompiledQuestion = self.ledger.survey.variant(&best.point, run)?;
+            let compiled: CompiledQuestion = self.ledger.member_results.member(&best.point, run)?;
             let proved: Proved = judged(&compiled.problem, best.solution.clone(), Evidence::default(), run)?;
             self.ledger.record(entry(&compiled, &proved, self.question, run)?);
         }
@@ -144,7 +144,7 @@ impl<'a> VariantSearch<'a> {
     /// `None` without an objective, since the search then ends at the first solution.
     pub fn combinations(&self) -> Option<Combinations> {
         self.best.as_ref()?.good_side?;
-        Combinations::new(&self.ledger.survey, self.covered, self.bounds.len())
+        Combinations::new(&self.ledger.member_results, self.covered, self.bounds.len())
     }
 
     fn is_solved(&self) -> bool {
@@ -167,16 +167,16 @@ impl<'a> VariantSearch<'a> {
     fn evaluate(&mut self, points: &[Point]) -> Result<()> {
         let new: Vec<Point> = points.iter().filter(|point| !self.ranks.contains_key(*point)).cloned().collect();
         let (question, method, guarantee) = (self.question, self.method, self.guarantee);
-        let is_local: bool = self.ledger.survey.points.is_none();
+        let is_local: bool = self.ledger.member_results.points.is_none();
         for wave in waves(&new) {
-            if self.is_finished() || (self.ledger.survey.stop.is_some() && self.run.budget.check().is_err()) {
+            if self.is_finished() || (self.ledger.member_results.stop.is_some() && self.run.budget.check().is_err()) {
                 break;
             }
             // A local search needs the ranks of poor variants too.
             let rival: Option<&Extended> = self.best.as_ref().filter(|_| !is_local).and_then(Found::objective);
-            let results = self.ledger.survey.visit(wave, self.run, |compiled, run| {
+            let results = self.ledger.member_results.visit(wave, self.run, |compiled, run| {
                 let solving: Solving<'_> = Solving::new(&compiled, question, guarantee, run)?;
-                let found: Found = search_variant(&solving, method, rival)?;
+                let found: Found = search_member(&solving, method, rival)?;
                 let is_covered: bool = found.bound.is_some() || run.budget.check().is_ok();
                 Ok(Visited { found, steps: solving.driver.steps.load(Ordering::Relaxed), is_covered })
             })?;
@@ -196,10 +196,10 @@ impl<'a> VariantSearch<'a> {
     }
 
     fn search_locally(&mut self, start: Option<Point>) -> Result<()> {
-        let lattice = self.ledger.survey.lattice;
-        let given: Option<Point> = start.and_then(|start| lattice.near(&start, None));
+        let family = self.ledger.member_results.family;
+        let given: Option<Point> = start.and_then(|start| family.near(&start, None));
         self.evaluate(given.as_slice())?;
-        let mut starts: Vec<Point> = scattered(lattice, SCATTERED, self.question.seed);
+        let mut starts: Vec<Point> = scattered(family, SCATTERED, self.question.seed);
         self.evaluate(&starts)?;
         starts.sort_by(|one, other| self.rank(one).partial_cmp(&self.rank(other)).unwrap_or(std::cmp::Ordering::Equal));
         let mut optima: Vec<Point> = Vec::new();
@@ -221,7 +221,7 @@ impl<'a> VariantSearch<'a> {
     /// The best neighbour, if it is better.
     fn step_from(&mut self, point: &Point) -> Result<Option<Point>> {
         for moves in [single_moves, exchanges] {
-            let mut neighbours: Vec<Point> = moves(self.ledger.survey.lattice, point);
+            let mut neighbours: Vec<Point> = moves(self.ledger.member_results.family, point);
             neighbours.truncate(MAX_COVERED);
             self.evaluate(&neighbours)?;
             let best: Option<Point> = neighbours
@@ -243,9 +243,9 @@ impl<'a> VariantSearch<'a> {
         let (question, guarantee) = (self.question, self.guarantee);
         for wave in waves(points) {
             let best: Option<&Found> = self.best.as_ref();
-            let results = self.ledger.survey.visit(wave, self.run, |compiled, run| {
+            let results = self.ledger.member_results.visit(wave, self.run, |compiled, run| {
                 let solving: Solving<'_> = Solving::new(&compiled, question, guarantee, run)?;
-                let own: Option<&Found> = best.filter(|best| best.point == compiled.statement.combination.point());
+                let own: Option<&Found> = best.filter(|best| best.point == compiled.input.assignment.point());
                 let proved: Proved = solving.prove(
                     solving.reduced(),
                     own.and_then(|own| own.solution.clone()),
@@ -279,12 +279,12 @@ fn entry(compiled: &CompiledQuestion, proved: &Proved, question: &Question, run:
     Entry::new(Kind::Synthesis, compiled, &proved.findings, question.wants_certificate.then_some(&proved.evidence), run)
 }
 
-fn search_variant(solving: &Solving<'_>, method: Method, rival: Option<&Extended>) -> Result<Found> {
+fn search_member(solving: &Solving<'_>, method: Method, rival: Option<&Extended>) -> Result<Found> {
     let (compiled, problem): (&CompiledQuestion, &Problem) = (solving.compiled, &solving.compiled.problem);
     let budget: &Budget = &solving.driver.run.budget;
     if rival.is_some_and(|rival| cannot_beat(problem, rival)) {
-        let bound: Option<VariantBound> =
-            only_candidate(problem).and_then(|only| VariantBound::of_expression(problem, only.valuation, budget));
+        let bound: Option<MemberBound> =
+            only_candidate(problem).and_then(|only| MemberBound::of_expression(problem, only.valuation, budget));
         return Ok(Found { bound, ..Found::new(compiled, None, Searched::default()) });
     }
     let (attempt, searched): (Option<Attempt>, Searched) = match only_candidate(problem) {
@@ -299,8 +299,8 @@ fn search_variant(solving: &Solving<'_>, method: Method, rival: Option<&Extended
             (solution.or_else(|| solving.driver.prove(problem, closest?)), searched)
         }
     };
-    let bound: Option<VariantBound> =
-        attempt.as_ref().and_then(|attempt| VariantBound::new(problem, &attempt.proof, attempt.arithmetic, budget));
+    let bound: Option<MemberBound> =
+        attempt.as_ref().and_then(|attempt| MemberBound::new(problem, &attempt.proof, attempt.arithmetic, budget));
     Ok(match attempt {
         Some(attempt) if !attempt.meets_all() => {
             Found { rank: (true, shortfall(problem, &attempt)), bound, ..Found::new(compiled, None, searched) }
@@ -322,12 +322,12 @@ fn cannot_beat(problem: &Problem, rival: &Extended) -> bool {
 
 /// How far the bounds are from holding, in log-odds for probabilities and in logarithms otherwise.
 fn shortfall(problem: &Problem, attempt: &Attempt) -> f64 {
-    let own = |(Requirement { quantity, relation, threshold }, value): (&Requirement, &Enclosure)| {
+    let own = |(Specification { quantity, relation, threshold }, value): (&Specification, &Enclosure)| {
         let logarithm = |value: f64| value.clamp(TINY, 1.0 / TINY).ln();
-        let is_probability: bool = quantity.goal().is_some_and(|goal| goal.is_probability());
+        let is_probability: bool = quantity.query().is_some_and(|query| query.is_probability());
         let scaled = |value: f64| logarithm(value) - if is_probability { logarithm(1.0 - value) } else { 0.0 };
         let side: Side = relation.side();
         (side.sign() * (scaled(value.end(side).to_f64()) - scaled(to_f64(threshold)))).max(0.0)
     };
-    problem.requirements.iter().zip(&attempt.values).map(own).sum()
+    problem.specifications.iter().zip(&attempt.values).map(own).sum()
 }

@@ -1,14 +1,14 @@
-//! One goal prepared for the rules that bound it over boxes.
+//! One query prepared for the rules that bound it over boxes.
 
 use std::any::Any;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Side};
 use parasyn_problem::lifting::{Hull, Lifting};
-use parasyn_problem::proof::Cut;
+use parasyn_problem::proof::FeedbackValues;
 use parasyn_problem::qualitative::Termination;
 use parasyn_problem::support::{Support, SupportTest};
-use parasyn_problem::{Domain, Goal};
+use parasyn_problem::{Domain, Query};
 use rustc_hash::FxHashMap;
 
 use crate::arithmetic::{Rounded, Towards};
@@ -25,8 +25,8 @@ pub struct CheckPlan {
 
 type CheckPlanKey = (Support, Side, Arc<Vec<u32>>);
 
-pub struct BoxGoal<'a> {
-    pub goal: Goal,
+pub struct BoxQuery<'a> {
+    pub query: Query,
     pub table: &'a FunctionTable,
     pub supports: SupportTest,
     pub budget: &'a Budget,
@@ -34,32 +34,37 @@ pub struct BoxGoal<'a> {
     plans: Mutex<FxHashMap<CheckPlanKey, Arc<CheckPlan>>>,
 }
 
-impl<'a> BoxGoal<'a> {
+impl<'a> BoxQuery<'a> {
     /// A parameter that `domain` does not have must have a single value in every box.
     pub fn new(
-        goal: &Goal,
+        query: &Query,
         table: &'a FunctionTable,
         domain: &'a Domain,
         budget: &'a Budget,
-    ) -> Result<BoxGoal<'a>, Rejection> {
-        let goal: Goal = goal.unfolded(budget)?;
-        let supports: SupportTest = SupportTest::new(&goal, table, domain);
-        Ok(BoxGoal { goal, table, supports, budget, region: &domain.ranges, plans: Mutex::default() })
+    ) -> Result<BoxQuery<'a>, Rejection> {
+        let query: Query = query.unfolded(budget)?;
+        let supports: SupportTest = SupportTest::new(&query, table, domain);
+        Ok(BoxQuery { query, table, supports, budget, region: &domain.ranges, plans: Mutex::default() })
     }
 
     pub fn support(&self, ranges: &[Interval]) -> Result<Support, Rejection> {
         self.supports.over(self.table, ranges).ok_or(Rejection::Undefined)
     }
 
-    pub fn plan(&self, support: Support, side: Side, cut: &Cut<f64>) -> Result<Arc<CheckPlan>, Rejection> {
-        let key: CheckPlanKey = (support, side, Arc::clone(&cut.states));
+    pub fn plan(
+        &self,
+        support: Support,
+        side: Side,
+        feedback: &FeedbackValues<f64>,
+    ) -> Result<Arc<CheckPlan>, Rejection> {
+        let key: CheckPlanKey = (support, side, Arc::clone(&feedback.states));
         let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = plans.get(&key) {
             return Ok(Arc::clone(known));
         }
-        let qualitative = self.supports.qualitative(&self.goal, &key.0, side);
+        let qualitative = self.supports.qualitative(&self.query, &key.0, side);
         let order: EvaluationOrder =
-            EvaluationOrder::new(&self.goal, &qualitative, self.goal.graph.initial(), &cut.states, true)?;
+            EvaluationOrder::new(&self.query, &qualitative, self.query.graph.initial(), &feedback.states, true)?;
         let lifting: Lifting = Lifting::new(&order.equations, self.table, self.region);
         let termination: Termination = qualitative.termination(side);
         let plan: Arc<CheckPlan> = Arc::new(CheckPlan { order, lifting, termination, seed: OnceLock::new() });
@@ -84,11 +89,11 @@ impl<'a> BoxGoal<'a> {
     pub fn at_initial_states<N: Rounded>(&self, plan: &CheckPlan, values: &[N]) -> Vec<Extended> {
         let bound = |&state: &u32| match plan.order.nodes[state as usize] {
             INFINITE => Extended::Infinite,
-            node if self.goal.is_probability() => {
+            node if self.query.is_probability() => {
                 values[node as usize].to_extended().min(Extended::Finite(Rational::ONE))
             }
             node => values[node as usize].to_extended(),
         };
-        self.goal.graph.initial().iter().map(bound).collect()
+        self.query.graph.initial().iter().map(bound).collect()
     }
 }
