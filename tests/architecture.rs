@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 
 use syn::visit::Visit;
 
-const TRUSTED: [&str; 7] = ["grammar", "syntax", "builder", "model", "problem", "checker", "verifier"];
+const TRUSTED: [&str; 7] = [
+    "grammar", "syntax", "builder", "model", "problem", "checker", "verifier",
+];
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
@@ -13,15 +15,38 @@ fn root() -> PathBuf {
 
 /// The crates of the workspace that each one needs, apart from its tests.
 fn dependencies() -> BTreeMap<String, Vec<String>> {
-    let arguments = ["metadata", "--no-deps", "--offline", "--format-version", "1"];
-    let output = std::process::Command::new(env!("CARGO")).args(arguments).current_dir(root()).output().unwrap();
+    let arguments = [
+        "metadata",
+        "--no-deps",
+        "--offline",
+        "--format-version",
+        "1",
+    ];
+    let output = std::process::Command::new(env!("CARGO"))
+        .args(arguments)
+        .current_dir(root())
+        .output()
+        .unwrap();
     let metadata: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
-    let name = |entry: &serde_json::Value| entry["name"].as_str().unwrap().trim_start_matches("parasyn-").to_string();
+    let name = |entry: &serde_json::Value| {
+        entry["name"]
+            .as_str()
+            .unwrap()
+            .trim_start_matches("parasyn-")
+            .to_string()
+    };
     let own = |package: &serde_json::Value| {
         let all = package["dependencies"].as_array().unwrap().iter();
-        all.filter(|each| each["path"].is_string() && each["kind"] != "dev").map(name).collect()
+        all.filter(|each| each["path"].is_string() && each["kind"] != "dev")
+            .map(name)
+            .collect()
     };
-    metadata["packages"].as_array().unwrap().iter().map(|package| (name(package), own(package))).collect()
+    metadata["packages"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|package| (name(package), own(package)))
+        .collect()
 }
 
 #[test]
@@ -30,7 +55,9 @@ fn trusted_crates_cannot_see_a_search() {
     assert!(dependencies["verifier"].contains(&"checker".into()));
     for name in TRUSTED {
         assert!(
-            dependencies[name].iter().all(|used| TRUSTED.contains(&used.as_str())),
+            dependencies[name]
+                .iter()
+                .all(|used| TRUSTED.contains(&used.as_str())),
             "{name}: {:?}",
             dependencies[name]
         );
@@ -57,11 +84,16 @@ fn leaves(tree: &syn::UseTree, prefix: &[String]) -> Vec<Vec<String>> {
     let with = |name: &syn::Ident| [prefix, &[name.to_string()]].concat();
     match tree {
         syn::UseTree::Path(path) => leaves(&path.tree, &with(&path.ident)),
-        syn::UseTree::Name(syn::UseName { ident }) | syn::UseTree::Rename(syn::UseRename { ident, .. }) => {
+        syn::UseTree::Name(syn::UseName { ident })
+        | syn::UseTree::Rename(syn::UseRename { ident, .. }) => {
             vec![with(ident)]
         }
         syn::UseTree::Glob(_) => vec![prefix.to_vec()],
-        syn::UseTree::Group(group) => group.items.iter().flat_map(|item| leaves(item, prefix)).collect(),
+        syn::UseTree::Group(group) => group
+            .items
+            .iter()
+            .flat_map(|item| leaves(item, prefix))
+            .collect(),
     }
 }
 
@@ -73,13 +105,22 @@ impl Visit<'_> for Mentions {
     fn visit_visibility(&mut self, _: &syn::Visibility) {}
 
     fn visit_item_use(&mut self, item: &syn::ItemUse) {
-        let list = if matches!(item.vis, syn::Visibility::Inherited) { &mut self.paths } else { &mut self.reexports };
+        let list = if matches!(item.vis, syn::Visibility::Inherited) {
+            &mut self.paths
+        } else {
+            &mut self.reexports
+        };
         list.extend(leaves(&item.tree, &[]));
     }
 
     fn visit_path(&mut self, path: &syn::Path) {
         if path.segments.len() > 1 {
-            self.paths.push(path.segments.iter().map(|segment| segment.ident.to_string()).collect());
+            self.paths.push(
+                path.segments
+                    .iter()
+                    .map(|segment| segment.ident.to_string())
+                    .collect(),
+            );
         }
         syn::visit::visit_path(self, path);
     }
@@ -94,10 +135,17 @@ impl Visit<'_> for Mentions {
 }
 
 fn read_modules(folder: &Path, parent: &[String], modules: &mut BTreeMap<Module, Mentions>) {
-    for path in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
+    for path in folder
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
         let name = path.file_stem().unwrap().to_string_lossy().to_string();
-        let module =
-            if ["lib", "main", "mod"].contains(&name.as_str()) { parent.to_vec() } else { [parent, &[name]].concat() };
+        let module = if ["lib", "main", "mod"].contains(&name.as_str()) {
+            parent.to_vec()
+        } else {
+            [parent, &[name]].concat()
+        };
         if path.is_dir() {
             read_modules(&path, &module, modules);
         } else if path.extension().is_some_and(|extension| extension == "rs") {
@@ -111,9 +159,17 @@ fn crates() -> BTreeMap<String, BTreeMap<Module, Mentions>> {
     let read = |folder: PathBuf| {
         let mut modules = BTreeMap::new();
         read_modules(&folder.join("src"), &[], &mut modules);
-        (folder.file_name().unwrap().to_string_lossy().to_string(), modules)
+        (
+            folder.file_name().unwrap().to_string_lossy().to_string(),
+            modules,
+        )
     };
-    root().join("crates").read_dir().unwrap().map(|entry| read(entry.unwrap().path())).collect()
+    root()
+        .join("crates")
+        .read_dir()
+        .unwrap()
+        .map(|entry| read(entry.unwrap().path()))
+        .collect()
 }
 
 /// The module that defines what `path` names, seen from `from`.
@@ -128,9 +184,14 @@ fn home(modules: &BTreeMap<Module, Mentions>, from: &Module, path: &[String]) ->
                 module.push(segment.clone())
             }
             _ => {
-                let source = modules[&module].reexports.iter().find(|path| path.last() == Some(segment));
+                let source = modules[&module]
+                    .reexports
+                    .iter()
+                    .find(|path| path.last() == Some(segment));
                 return match source.map(|path| (path, [&module[..], &path[..1]].concat())) {
-                    Some((path, child)) if modules.contains_key(&child) => home(modules, &module, path),
+                    Some((path, child)) if modules.contains_key(&child) => {
+                        home(modules, &module, path)
+                    }
                     Some(_) => from.clone(),
                     None => module,
                 };
@@ -152,17 +213,27 @@ fn no_modules_import_one_another_in_a_circle() {
                 .filter(|used| used != module)
                 .collect()
         };
-        let mut left: BTreeMap<Module, BTreeSet<Module>> =
-            modules.keys().map(|module| (module.clone(), used(module))).collect();
+        let mut left: BTreeMap<Module, BTreeSet<Module>> = modules
+            .keys()
+            .map(|module| (module.clone(), used(module)))
+            .collect();
         let is_outside = |left: &BTreeMap<Module, BTreeSet<Module>>, module: &Module| {
-            !left[module].iter().any(|used| left.contains_key(used)) || !left.values().any(|used| used.contains(module))
+            !left[module].iter().any(|used| left.contains_key(used))
+                || !left.values().any(|used| used.contains(module))
         };
-        while let Some(module) = left.keys().find(|module| is_outside(&left, module)).cloned() {
+        while let Some(module) = left
+            .keys()
+            .find(|module| is_outside(&left, module))
+            .cloned()
+        {
             left.remove(&module);
         }
         for (module, used) in &left {
-            let within: Vec<String> =
-                used.iter().filter(|used| left.contains_key(*used)).map(|used| used.join("::")).collect();
+            let within: Vec<String> = used
+                .iter()
+                .filter(|used| left.contains_key(*used))
+                .map(|used| used.join("::"))
+                .collect();
             circles.push(format!("{name}::{} uses {within:?}", module.join("::")));
         }
     }
@@ -172,11 +243,20 @@ fn no_modules_import_one_another_in_a_circle() {
 #[test]
 fn only_the_front_ends_name_flags() {
     let names_a_flag = |text: &String| {
-        text.split("--").skip(1).any(|rest| rest.starts_with(|letter: char| letter.is_ascii_lowercase()))
+        text.split("--")
+            .skip(1)
+            .any(|rest| rest.starts_with(|letter: char| letter.is_ascii_lowercase()))
     };
     for (name, modules) in crates() {
-        let found: Vec<&String> =
-            modules.values().flat_map(|mentions| &mentions.texts).filter(|text| names_a_flag(text)).collect();
-        assert_eq!(found.is_empty(), !["cli", "python"].contains(&name.as_str()), "{name}: {found:?}");
+        let found: Vec<&String> = modules
+            .values()
+            .flat_map(|mentions| &mentions.texts)
+            .filter(|text| names_a_flag(text))
+            .collect();
+        assert_eq!(
+            found.is_empty(),
+            !["cli", "python"].contains(&name.as_str()),
+            "{name}: {found:?}"
+        );
     }
 }

@@ -8,7 +8,10 @@ use crate::support::Folder;
 fn assert_rejected(name: &str, edit: impl FnOnce(&mut Value)) {
     let folder = Folder::new();
     folder.verify_edited("die.pm", name, |_| {}).exits(0);
-    folder.verify_edited("die.pm", name, edit).exits(1).says("rejected");
+    folder
+        .verify_edited("die.pm", name, edit)
+        .exits(1)
+        .says("rejected");
 }
 
 fn cells(certificate: &mut Value) -> &mut Vec<Value> {
@@ -26,14 +29,30 @@ fn every_sample_of_version_1_is_accepted_with_its_claim() {
         ("die.pm", "mixed", "/verdict", json!("mixed")),
         ("die.pm", "partition", "/unsafe", json!(0.5625)),
         ("die.pm", "repair", "/changes/0/new", json!("0.6154242")),
-        ("die.pm", "transitions", "/changes/0/new", json!("0.44676753")),
+        (
+            "die.pm",
+            "transitions",
+            "/changes/0/new",
+            json!("0.44676753"),
+        ),
         ("die.pm", "exact", "/results/0/upper", json!("1/6")),
         ("die.pm", "sloped", "/status", json!("optimal")),
         ("trade_off.nm", "joint", "/verdict", json!("unsafe")),
         ("trade_off.nm", "classes", "/verdict", json!("safe")),
-        ("new_layout.drn", "scheduler", "/scheduler/0/choices/0/action", json!("send")),
+        (
+            "new_layout.drn",
+            "scheduler",
+            "/scheduler/0/choices/0/action",
+            json!("send"),
+        ),
     ] {
-        assert_eq!(folder.json(&format!("verify {model} v1-{name}.json")).pointer(field), Some(&claim), "{name}");
+        assert_eq!(
+            folder
+                .json(&format!("verify {model} v1-{name}.json"))
+                .pointer(field),
+            Some(&claim),
+            "{name}"
+        );
     }
 }
 
@@ -49,9 +68,15 @@ fn version_1_keeps_its_own_conventions_and_shows_them() {
         ("kinked", "Verdict: safe"),
         ("list", "reads `;` between regions"),
     ] {
-        folder.run(&format!("verify conventions.pm v1-{name}.json")).exits(0).says(shown);
+        folder
+            .run(&format!("verify conventions.pm v1-{name}.json"))
+            .exits(0)
+            .says(shown);
     }
-    folder.run("verify trade_off.nm v1-worst-case.json").exits(0).says("without its min or max");
+    folder
+        .run("verify trade_off.nm v1-worst-case.json")
+        .exits(0)
+        .says("without its min or max");
 }
 
 #[test]
@@ -59,50 +84,107 @@ fn every_sample_of_version_2_is_accepted_with_its_claim() {
     let folder = Folder::new();
     for (name, field, claim) in [
         ("start", "/valuation/w", json!("4")),
-        ("half-open", "/region", json!("0.2 <= a <= 0.4, b = 1-a, 1 <= w <= 1000000")),
+        (
+            "half-open",
+            "/region",
+            json!("0.2 <= a <= 0.4, b = 1-a, 1 <= w <= 1000000"),
+        ),
         ("transitions", "/status", json!("infeasible")),
         ("conditional", "/verdict", json!("safe")),
     ] {
         assert_eq!(
-            folder.json(&format!("verify conventions.pm v2-{name}.json")).pointer(field),
+            folder
+                .json(&format!("verify conventions.pm v2-{name}.json"))
+                .pointer(field),
             Some(&claim),
             "{name}"
         );
     }
-    assert_eq!(folder.json("verify trade_off.nm v2-joint.json")["verdict"], "unsafe");
+    assert_eq!(
+        folder.json("verify trade_off.nm v2-joint.json")["verdict"],
+        "unsafe"
+    );
 }
 
 #[test]
 fn every_sample_of_version_3_is_accepted_with_its_claim() {
     let folder = Folder::new();
-    for (model, name) in
-        [("die.pm", "polynomial"), ("brp.pm", "ridge"), ("consensus.nm", "mdp"), ("guess.pm", "rewrites")]
-    {
-        assert_eq!(folder.json(&format!("verify {model} v3-{name}.json"))["verdict"], "safe", "{name}");
+    for (model, name) in [
+        ("die.pm", "polynomial"),
+        ("brp.pm", "ridge"),
+        ("consensus.nm", "mdp"),
+        ("guess.pm", "rewrites"),
+    ] {
+        assert_eq!(
+            folder.json(&format!("verify {model} v3-{name}.json"))["verdict"],
+            "safe",
+            "{name}"
+        );
     }
-    assert!(folder.json("verify die.pm v3-partition.json")["unknown"].as_f64().unwrap() <= 0.02);
-    assert_eq!(folder.json("verify repairable.sm v3-timed.json")["verdict"], "safe");
-    assert_eq!(folder.json("verify repairable.sm v3-gains.json")["status"], "feasible");
-    assert!(folder.json("verify repairable.sm v3-timed-partition.json")["unknown"].as_f64().unwrap() <= 0.1);
-    assert!(folder.json("verify mean_times.sm v3-mean-times.json")["unknown"].as_f64().unwrap() <= 0.03);
-    assert_eq!(folder.json("verify die.pm v3-front.json")["front"][0]["valuation"]["p"], "0.513");
-    assert_eq!(folder.json("verify brp.pm v3-discrete.json")["status"], "optimal");
-    assert_eq!(folder.json("verify brp.pm v3-discrete-partition.json")["unsafe"], 0.75);
+    assert!(
+        folder.json("verify die.pm v3-partition.json")["unknown"]
+            .as_f64()
+            .unwrap()
+            <= 0.02
+    );
+    assert_eq!(
+        folder.json("verify repairable.sm v3-timed.json")["verdict"],
+        "safe"
+    );
+    assert_eq!(
+        folder.json("verify repairable.sm v3-gains.json")["status"],
+        "feasible"
+    );
+    assert!(
+        folder.json("verify repairable.sm v3-timed-partition.json")["unknown"]
+            .as_f64()
+            .unwrap()
+            <= 0.1
+    );
+    assert!(
+        folder.json("verify mean_times.sm v3-mean-times.json")["unknown"]
+            .as_f64()
+            .unwrap()
+            <= 0.03
+    );
+    assert_eq!(
+        folder.json("verify die.pm v3-front.json")["front"][0]["valuation"]["p"],
+        "0.513"
+    );
+    assert_eq!(
+        folder.json("verify brp.pm v3-discrete.json")["status"],
+        "optimal"
+    );
+    assert_eq!(
+        folder.json("verify brp.pm v3-discrete-partition.json")["unsafe"],
+        0.75
+    );
 }
 
 #[test]
 fn the_sample_of_version_4_is_accepted_and_needs_its_economised_steps() {
     let folder = Folder::new();
-    assert!(folder.json("verify mean_times.sm v4-mean-times.json")["unknown"].as_f64().unwrap() <= 0.03);
+    assert!(
+        folder.json("verify mean_times.sm v4-mean-times.json")["unknown"]
+            .as_f64()
+            .unwrap()
+            <= 0.03
+    );
     let output = folder.verify_edited("mean_times.sm", "v4-mean-times.json", |file| {
-        file["proof"]["polynomials"].as_array_mut().unwrap().iter_mut().for_each(|own| own["economised"] = json!(false))
+        file["proof"]["polynomials"]
+            .as_array_mut()
+            .unwrap()
+            .iter_mut()
+            .for_each(|own| own["economised"] = json!(false))
     });
     output.exits(1);
 }
 
 #[test]
 fn a_lowered_value_is_rejected() {
-    assert_rejected("v1-feasible.json", |file| file["claim"]["values"][0]["upper"] = json!("0.1249"));
+    assert_rejected("v1-feasible.json", |file| {
+        file["claim"]["values"][0]["upper"] = json!("0.1249")
+    });
     assert_rejected("v1-feasible.json", |file| {
         file["proof"]["solution"]["values"][0]["bounds"]["upper"][0] = json!(0.41666);
     });
@@ -110,37 +192,66 @@ fn a_lowered_value_is_rejected() {
 
 #[test]
 fn a_moved_valuation_is_rejected() {
-    assert_rejected("v1-feasible.json", |file| file["proof"]["solution"]["valuation"]["q"] = json!("0.49"));
+    assert_rejected("v1-feasible.json", |file| {
+        file["proof"]["solution"]["valuation"]["q"] = json!("0.49")
+    });
 }
 
 #[test]
 fn a_valuation_outside_the_region_is_rejected() {
-    assert_rejected("v1-feasible.json", |file| file["question"]["region_bound"] = json!("0.31"));
-    assert_rejected("v1-feasible.json", |file| file["question"]["region"] = json!([{"name": "", "text": "p+q<=0.79"}]));
+    assert_rejected("v1-feasible.json", |file| {
+        file["question"]["region_bound"] = json!("0.31")
+    });
+    assert_rejected("v1-feasible.json", |file| {
+        file["question"]["region"] = json!([{"name": "", "text": "p+q<=0.79"}])
+    });
 }
 
 #[test]
 fn a_stronger_claim_is_rejected() {
-    assert_rejected("v1-feasible.json", |file| file["claim"]["status"] = json!("optimal"));
-    assert_rejected("v1-optimal.json", |file| file["claim"]["guarantee"] = json!("0.001"));
-    assert_rejected("v1-optimal.json", |file| file["proof"]["objective_bound"] = json!("0.18"));
-    assert_rejected("v1-mixed.json", |file| file["claim"]["verdict"] = json!("safe"));
-    assert_rejected("v1-safe.json", |file| file["question"]["properties"][0]["text"] = json!("P<=0.19 [F \"two\"]"));
-    assert_rejected("v1-repair.json", |file| file["question"]["repair"]["budget"] = json!("0.02"));
+    assert_rejected("v1-feasible.json", |file| {
+        file["claim"]["status"] = json!("optimal")
+    });
+    assert_rejected("v1-optimal.json", |file| {
+        file["claim"]["guarantee"] = json!("0.001")
+    });
+    assert_rejected("v1-optimal.json", |file| {
+        file["proof"]["objective_bound"] = json!("0.18")
+    });
+    assert_rejected("v1-mixed.json", |file| {
+        file["claim"]["verdict"] = json!("safe")
+    });
+    assert_rejected("v1-safe.json", |file| {
+        file["question"]["properties"][0]["text"] = json!("P<=0.19 [F \"two\"]")
+    });
+    assert_rejected("v1-repair.json", |file| {
+        file["question"]["repair"]["budget"] = json!("0.02")
+    });
 }
 
 #[test]
 fn boxes_with_a_gap_are_rejected() {
     assert_rejected("v1-safe.json", |file| drop(cells(file).pop()));
-    assert_rejected("v1-safe.json", |file| *cells(file).last_mut().unwrap() = json!("undecided"));
-    assert_rejected("v1-safe.json", |file| *cells(file).last_mut().unwrap() = json!("outside"));
+    assert_rejected("v1-safe.json", |file| {
+        *cells(file).last_mut().unwrap() = json!("undecided")
+    });
+    assert_rejected("v1-safe.json", |file| {
+        *cells(file).last_mut().unwrap() = json!("outside")
+    });
 }
 
 #[test]
 fn a_wrong_box_is_rejected() {
     assert_rejected("v1-partition.json", |file| {
-        let safe = cells(file).iter().find(|cell| cell.get("safe").is_some()).unwrap().clone();
-        let wrong = cells(file).iter().position(|cell| cell.get("unsafe").is_some()).unwrap();
+        let safe = cells(file)
+            .iter()
+            .find(|cell| cell.get("safe").is_some())
+            .unwrap()
+            .clone();
+        let wrong = cells(file)
+            .iter()
+            .position(|cell| cell.get("unsafe").is_some())
+            .unwrap();
         let right = cells(file).iter().position(|cell| *cell == safe).unwrap();
         cells(file).swap(wrong, right);
     });
@@ -150,7 +261,10 @@ fn a_wrong_box_is_rejected() {
 fn another_model_is_rejected_but_another_comment_is_not() {
     let folder = Folder::new();
     folder.write("m.pm", folder.read("die.pm").replace("face=2;", "face=3;"));
-    folder.run("verify m.pm v1-feasible.json").exits(1).says("another model");
+    folder
+        .run("verify m.pm v1-feasible.json")
+        .exits(1)
+        .says("another model");
     folder.write("m.pm", folder.read("die.pm").replace("binary heap", "tree"));
     folder.run("verify m.pm v1-feasible.json").exits(0);
 }
@@ -181,16 +295,24 @@ const LOOP: &str = "mdp const double p; module m s : [0..3];
 #[track_caller]
 fn assert_forgery_fails(honest: &str, forged: &str, constant: f64) {
     let folder = Folder::with_model(LOOP);
-    folder.run(&format!("synth m.pm --region p=0.5:0.5 --prop '{honest}' --certificate c.json")).exits(0);
+    folder
+        .run(&format!(
+            "synth m.pm --region p=0.5:0.5 --prop '{honest}' --certificate c.json"
+        ))
+        .exits(0);
     for cut in [json!([]), json!([0]), json!([1]), json!([0, 1])] {
         let output = folder.verify_edited("m.pm", "c.json", |file| {
             let values = vec![constant; cut.as_array().unwrap().len()];
             file["question"]["properties"][0]["text"] = json!(forged);
             file["claim"]["values"][0] = json!({"lower": "0", "upper": "inf"});
             file["proof"]["cuts"] = json!([cut]);
-            file["proof"]["solution"]["values"][0] = json!({"bounds": {"cut": 0, "lower": values, "upper": values}});
+            file["proof"]["solution"]["values"][0] =
+                json!({"bounds": {"cut": 0, "lower": values, "upper": values}});
         });
-        assert!(output.code == 1 && !output.stderr.contains("damaged"), "{output:?}");
+        assert!(
+            output.code == 1 && !output.stderr.contains("damaged"),
+            "{output:?}"
+        );
     }
 }
 

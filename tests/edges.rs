@@ -7,52 +7,100 @@ use crate::support::{Folder, assert_close};
 #[track_caller]
 fn verdict(folder: &Folder, words: &str) -> String {
     let answer = folder.json(&format!("region m.pm {words} --certificate c.json"));
-    assert_eq!(folder.json("verify m.pm c.json")["verdict"], answer["verdict"]);
+    assert_eq!(
+        folder.json("verify m.pm c.json")["verdict"],
+        answer["verdict"]
+    );
     answer["verdict"].as_str().unwrap().into()
 }
 
 fn chain(commands: &str) -> Folder {
-    Folder::with_model(&format!("const double p; const double q; module m s : [0..9]; {commands}"))
+    Folder::with_model(&format!(
+        "const double p; const double q; module m s : [0..9]; {commands}"
+    ))
 }
 
 #[test]
 fn a_value_that_jumps_on_a_face_is_found_there() {
-    let corner = chain("[] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s=2 -> q : (s'=1) + 1-q : (s'=0); endmodule dtmc");
+    let corner = chain(
+        "[] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s=2 -> q : (s'=1) + 1-q : (s'=0); endmodule dtmc",
+    );
     let answer = corner.json("synth m.pm --region p=0:1,q=0:1 --minimize 'P=? [F s=1]'");
     assert_eq!(answer["valuation"], serde_json::json!({"p": "0", "q": "0"}));
-    assert_eq!(verdict(&corner, "--region p=0:1,q=0:1 --prop 'P>=0.5 [F s=1]'"), "mixed");
+    assert_eq!(
+        verdict(&corner, "--region p=0:1,q=0:1 --prop 'P>=0.5 [F s=1]'"),
+        "mixed"
+    );
 
-    let diagonal = chain("[] s=0 -> p : (s'=2) + q : true + 1-p-q : (s'=1); [] s=2 -> (s'=0); endmodule dtmc");
-    let answer = diagonal.json("synth m.pm --region p=0.3:0.9,q=0.3:0.9 --prop 'P<=0.5 [F s=1]' --maximize p");
-    assert_eq!(answer["valuation"], serde_json::json!({"p": "0.7", "q": "0.3"}));
+    let diagonal =
+        chain("[] s=0 -> p : (s'=2) + q : true + 1-p-q : (s'=1); [] s=2 -> (s'=0); endmodule dtmc");
+    let answer = diagonal
+        .json("synth m.pm --region p=0.3:0.9,q=0.3:0.9 --prop 'P<=0.5 [F s=1]' --maximize p");
+    assert_eq!(
+        answer["valuation"],
+        serde_json::json!({"p": "0.7", "q": "0.3"})
+    );
 
-    let leak = chain("[] s=0 -> p : (s'=2) + 1-p : (s'=1); endmodule dtmc rewards true : 3; endrewards");
-    assert_eq!(leak.json("synth m.pm --region p=0:0.5 --minimize 'R=? [F s=1]'")["objective"]["value"], 3.0);
+    let leak =
+        chain("[] s=0 -> p : (s'=2) + 1-p : (s'=1); endmodule dtmc rewards true : 3; endrewards");
+    assert_eq!(
+        leak.json("synth m.pm --region p=0:0.5 --minimize 'R=? [F s=1]'")["objective"]["value"],
+        3.0
+    );
 }
 
 #[test]
 fn a_reward_that_may_be_infinite_is_bounded_next_to_zero() {
-    let leak = chain("[] s=0 -> p : (s'=2) + 1-p : (s'=1); endmodule dtmc rewards s!=1 : 8; endrewards");
+    let leak =
+        chain("[] s=0 -> p : (s'=2) + 1-p : (s'=1); endmodule dtmc rewards s!=1 : 8; endrewards");
     for path in ["F s=1", "C"] {
-        assert_eq!(verdict(&leak, &format!("--region p=0:1 --prop 'R<=5 [{path}]'")), "unsafe");
-        assert_eq!(verdict(&leak, &format!("--region p=0:1 --prop 'R<=9 [{path}]'")), "mixed");
+        assert_eq!(
+            verdict(&leak, &format!("--region p=0:1 --prop 'R<=5 [{path}]'")),
+            "unsafe"
+        );
+        assert_eq!(
+            verdict(&leak, &format!("--region p=0:1 --prop 'R<=9 [{path}]'")),
+            "mixed"
+        );
     }
-    let endless = chain("[] s<2 -> p : (s'=0) + 1-p : (s'=1); [] s=0 -> (s'=2); endmodule rewards s<2 : 1; endrewards");
-    assert_eq!(verdict(&endless, "--region p=0:1 --prop 'Rmax>=1e9 [C]'"), "safe");
-    assert_eq!(verdict(&endless, "--region p=0.1:1 --prop 'Rmin>=2 [C]'"), "unsafe");
+    let endless = chain(
+        "[] s<2 -> p : (s'=0) + 1-p : (s'=1); [] s=0 -> (s'=2); endmodule rewards s<2 : 1; endrewards",
+    );
+    assert_eq!(
+        verdict(&endless, "--region p=0:1 --prop 'Rmax>=1e9 [C]'"),
+        "safe"
+    );
+    assert_eq!(
+        verdict(&endless, "--region p=0.1:1 --prop 'Rmin>=2 [C]'"),
+        "unsafe"
+    );
 }
 
 #[test]
 fn a_strict_region_keeps_its_transitions() {
-    let retry = chain("[] s=0 -> p*q : (s'=1) + 1-p : true + p*(1-q) : (s'=2); [] s=2 -> (s'=0); endmodule dtmc");
-    assert_eq!(verdict(&retry, "--region '0<p<1,0<q<1' --prop 'P>=1 [F s=1]'"), "safe");
+    let retry = chain(
+        "[] s=0 -> p*q : (s'=1) + 1-p : true + p*(1-q) : (s'=2); [] s=2 -> (s'=0); endmodule dtmc",
+    );
+    assert_eq!(
+        verdict(&retry, "--region '0<p<1,0<q<1' --prop 'P>=1 [F s=1]'"),
+        "safe"
+    );
 }
 
 #[test]
 fn a_target_that_is_sure_either_way_is_proven_so() {
     let retry = chain("[] s=0 -> p : true + 1-p : (s'=1); endmodule dtmc");
-    assert_eq!(verdict(&retry, "--region p=0:0.5 --prop 'P>=1 [F s=1]; P<=0 [G s=0]'"), "safe");
-    assert_eq!(verdict(&retry, "--region p=0:1 --prop 'P>=1 [F s=1]'"), "mixed");
+    assert_eq!(
+        verdict(
+            &retry,
+            "--region p=0:0.5 --prop 'P>=1 [F s=1]; P<=0 [G s=0]'"
+        ),
+        "safe"
+    );
+    assert_eq!(
+        verdict(&retry, "--region p=0:1 --prop 'P>=1 [F s=1]'"),
+        "mixed"
+    );
 }
 
 #[test]
@@ -60,11 +108,15 @@ fn a_solution_may_be_nearer_to_an_open_edge_than_a_double_can() {
     let folder = throw("const double p;", "p", "1-p");
     for bound in ["<=1e-400", ">=1-1e-20"] {
         assert_eq!(
-            folder.json(&format!("synth m.pm --region '0<p<1' --prop 'P{bound} [F s=1]'"))["status"],
+            folder.json(&format!(
+                "synth m.pm --region '0<p<1' --prop 'P{bound} [F s=1]'"
+            ))["status"],
             "feasible"
         );
         assert_eq!(
-            folder.json(&format!("repair m.pm --at p=0.3 --transitions --prop 'P{bound} [F s=1]'"))["status"],
+            folder.json(&format!(
+                "repair m.pm --at p=0.3 --transitions --prop 'P{bound} [F s=1]'"
+            ))["status"],
             "feasible"
         );
     }
@@ -75,8 +127,16 @@ fn min_and_max_of_a_parameter_are_seen_to_be_flat() {
     let constants = "const double p; const double q; rewards s=0 : 1; endrewards";
     for win in ["max(0,p-q)", "min(1,max(0,2*p-1))", "1-min(1,q/p)"] {
         let folder = throw(constants, win, &format!("1-({win})"));
-        assert_eq!(verdict(&folder, "--region p=0.1:0.4,q=0.5:0.9 --prop 'R<=1 [F s=2]'"), "safe", "{win}");
-        let answer = folder.json("partition m.pm --region p=0.1:0.9,q=0.5 --prop 'R<=2 [F s=2]' --coverage 0.99");
+        assert_eq!(
+            verdict(
+                &folder,
+                "--region p=0.1:0.4,q=0.5:0.9 --prop 'R<=1 [F s=2]'"
+            ),
+            "safe",
+            "{win}"
+        );
+        let answer = folder
+            .json("partition m.pm --region p=0.1:0.9,q=0.5 --prop 'R<=2 [F s=2]' --coverage 0.99");
         assert_close(&answer["safe"], 0.5, 0.03);
     }
 }
@@ -85,12 +145,17 @@ fn min_and_max_of_a_parameter_are_seen_to_be_flat() {
 fn a_sought_scheduler_serves_totals_step_bounds_and_several_starts() {
     let commands = "[fast] s<2 -> p : (s'=2) + 1-p : (s'=3); [slow] s<2 -> 0.5 : (s'=2) + 0.5 : true; [] s>1 -> true;
         endmodule rewards [slow] true : 1; endrewards";
-    let (one, two) = (chain(commands), chain(&format!("{commands} init s<2 endinit")));
+    let (one, two) = (
+        chain(commands),
+        chain(&format!("{commands} init s<2 endinit")),
+    );
     for (folder, cost) in [(&one, "C"), (&one, "C<=40"), (&two, "F s>1"), (&two, "C")] {
         let ask = |bound: &str| {
             verdict(
                 folder,
-                &format!("--find-scheduler --region p=0.45:0.55 --prop 'P>=0.8 [F s=2]; R<={bound} [{cost}]'"),
+                &format!(
+                    "--find-scheduler --region p=0.45:0.55 --prop 'P>=0.8 [F s=2]; R<={bound} [{cost}]'"
+                ),
             )
         };
         assert_eq!([ask("1.7"), ask("0.7")], ["safe", "unsafe"], "{cost}");
@@ -106,12 +171,24 @@ fn rare() -> Folder {
 #[test]
 fn bounds_beyond_doubles_are_decided() {
     let folder = rare();
-    assert_eq!(verdict(&folder, "--region p=0.01:0.09 --prop 'P<=1e-500 [F s=500]'"), "safe");
-    assert_eq!(verdict(&folder, "--region p=0.01:0.15 --prop 'P<=1e-500 [F s=500]'"), "mixed");
-    assert_eq!(verdict(&folder, "--region p=0.01:0.15 --prop 'P>0 [F s=500]'"), "safe");
+    assert_eq!(
+        verdict(&folder, "--region p=0.01:0.09 --prop 'P<=1e-500 [F s=500]'"),
+        "safe"
+    );
+    assert_eq!(
+        verdict(&folder, "--region p=0.01:0.15 --prop 'P<=1e-500 [F s=500]'"),
+        "mixed"
+    );
+    assert_eq!(
+        verdict(&folder, "--region p=0.01:0.15 --prop 'P>0 [F s=500]'"),
+        "safe"
+    );
     let narrow = "synth m.pm --region p=0.01:0.2 --prop 'P>=1e-500 [F s=500]; P<=1e-490 [F s=500]'";
     assert_close(&folder.json(narrow)["valuation"]["p"], 0.1023, 0.024);
-    folder.run("check m.pm --at p=0.1 --prop 'P=? [F s=500]'").exits(0).says("1e-500, proven in");
+    folder
+        .run("check m.pm --at p=0.1 --prop 'P=? [F s=500]'")
+        .exits(0)
+        .says("1e-500, proven in");
 }
 
 #[test]
@@ -142,12 +219,23 @@ fn logarithms_and_powers_keep_their_range() {
 
 #[test]
 fn a_witness_at_an_open_edge_is_no_longer_than_it_must_be() {
-    let folder = chain("[] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s=1 -> q : (s'=3) + 1-q : (s'=4); endmodule dtmc");
+    let folder = chain(
+        "[] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s=1 -> q : (s'=3) + 1-q : (s'=4); endmodule dtmc",
+    );
     let answer = folder.json("region m.pm --region '0<p<1, q=0.1:0.9' --prop 'P>=2e-700 [F s=3]'");
-    assert_eq!(answer["violating"], serde_json::json!({"p": "1e-699", "q": "0.1"}));
+    assert_eq!(
+        answer["violating"],
+        serde_json::json!({"p": "1e-699", "q": "0.1"})
+    );
     assert!(answer["satisfying"].to_string().len() < 50, "{answer}");
 
     let bound = "--prop 'P<=2e-600 [F s=2]'";
-    folder.run(&format!("synth m.pm --region '0<p<1, q=0.5' {bound}")).exits(0).says("p=1-1e-600, q=0.5\n");
-    assert_eq!(folder.json(&format!("check m.pm --at p=1-1e-600,q=0.5 {bound}"))["results"][0]["holds"], true);
+    folder
+        .run(&format!("synth m.pm --region '0<p<1, q=0.5' {bound}"))
+        .exits(0)
+        .says("p=1-1e-600, q=0.5\n");
+    assert_eq!(
+        folder.json(&format!("check m.pm --at p=1-1e-600,q=0.5 {bound}"))["results"][0]["holds"],
+        true
+    );
 }

@@ -16,18 +16,31 @@ fn matches(shown: &[&str], printed: &[&str]) -> bool {
 fn run_page(page: &str) -> usize {
     let folder = Folder::new();
     std::os::unix::fs::symlink(".", folder.path().join("benchmarks")).unwrap();
-    let blocks = page.split("```console").skip(1).map(|block| block.split("```").next().unwrap());
+    let blocks = page
+        .split("```console")
+        .skip(1)
+        .map(|block| block.split("```").next().unwrap());
     let mut count = 0;
     for step in blocks.flat_map(|block| block.split("\n$ ").skip(1)) {
         let lines: Vec<&str> = step.lines().collect();
         let goes_on = |pair: &&[&str]| pair[0].ends_with('\\') || pair[1].starts_with("> ");
         let (command, shown) = lines.split_at(1 + lines.windows(2).take_while(goes_on).count());
-        let command: Vec<&str> = command.iter().map(|line| line.strip_prefix("> ").unwrap_or(line)).collect();
+        let command: Vec<&str> = command
+            .iter()
+            .map(|line| line.strip_prefix("> ").unwrap_or(line))
+            .collect();
         if !step.contains("parallel ") || is_installed("parallel") {
-            let script = command.join("\n").replace("cargo run -q --release --", "parasyn");
+            let script = command
+                .join("\n")
+                .replace("cargo run -q --release --", "parasyn");
             let output = folder.shell(&format!("exec 2>&1; {script}"));
             let printed: Vec<&str> = output.stdout.lines().map(str::trim_end).collect();
-            assert!(matches(shown, &printed), "$ {}\n{}", command.join("\n"), output.stdout);
+            assert!(
+                matches(shown, &printed),
+                "$ {}\n{}",
+                command.join("\n"),
+                output.stdout
+            );
             assert_eq!(output.code == 2, step.contains("\nerror:"), "{output:?}");
             count += 1;
         }
@@ -37,10 +50,18 @@ fn run_page(page: &str) -> usize {
 
 #[test]
 fn the_manual_shows_real_output() {
-    let pages = std::fs::read_dir(repository().join("docs")).unwrap().map(|entry| entry.unwrap().path());
-    let pages =
-        pages.chain([repository().join("README.md")]).filter(|path| path.extension().is_some_and(|end| end == "md"));
-    assert!(pages.map(|path| run_page(&std::fs::read_to_string(path).unwrap())).sum::<usize>() > 20);
+    let pages = std::fs::read_dir(repository().join("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let pages = pages
+        .chain([repository().join("README.md")])
+        .filter(|path| path.extension().is_some_and(|end| end == "md"));
+    assert!(
+        pages
+            .map(|path| run_page(&std::fs::read_to_string(path).unwrap()))
+            .sum::<usize>()
+            > 20
+    );
 }
 
 #[test]
@@ -48,20 +69,44 @@ fn every_command_has_an_example_that_runs_and_every_option_is_in_the_manual() {
     let folder = Folder::new();
     let reference = std::fs::read_to_string(repository().join("docs/commands.md")).unwrap();
     let overview = folder.run("--help").exits(0).stdout;
-    let lines = overview.lines().skip_while(|line| *line != "Commands:").take_while(|line| !line.is_empty());
-    let commands =
-        lines.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()).filter(|name| !["", "help"].contains(name));
+    let lines = overview
+        .lines()
+        .skip_while(|line| *line != "Commands:")
+        .take_while(|line| !line.is_empty());
+    let commands = lines
+        .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())
+        .filter(|name| !["", "help"].contains(name));
     for command in commands.chain([""]) {
-        let help = folder.run(&format!("{command} --help")).exits(0).says("Example:").stdout;
-        let example = help.split("Example:").nth(1).unwrap().split("\n\n").next().unwrap();
+        let help = folder
+            .run(&format!("{command} --help"))
+            .exits(0)
+            .says("Example:")
+            .stdout;
+        let example = help
+            .split("Example:")
+            .nth(1)
+            .unwrap()
+            .split("\n\n")
+            .next()
+            .unwrap();
         folder
             .shell(&format!(
                 "set -e; {}",
-                example.split_whitespace().collect::<Vec<_>>().join(" ").replace(" parasyn ", "; parasyn ")
+                example
+                    .split_whitespace()
+                    .collect::<Vec<_>>()
+                    .join(" ")
+                    .replace(" parasyn ", "; parasyn ")
             ))
             .exits(0);
-        for option in help.split_whitespace().filter(|word| word.starts_with("--")) {
-            assert!(reference.contains(option.trim_end_matches([',', ';', ':'])), "{option} is not in the manual");
+        for option in help
+            .split_whitespace()
+            .filter(|word| word.starts_with("--"))
+        {
+            assert!(
+                reference.contains(option.trim_end_matches([',', ';', ':'])),
+                "{option} is not in the manual"
+            );
         }
     }
 }

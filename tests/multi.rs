@@ -21,8 +21,17 @@ fn ask(parts: &str, options: &str) -> Value {
 #[test]
 fn a_scheduler_may_remember_what_it_has_done() {
     assert_eq!(ask("P>=1 [F s=1], P>=0.5 [F s=2]", "")["holds"], true);
-    assert_eq!(ask(r#"R{"cost"}min=? [C], P>=1 [F s=1], P>=0.25 [F s=2]"#, "--exact")["exact"], "5");
-    assert_eq!(ask(r#"Pmax=? [F s=2], R{"cost"}<=1 [C]"#, "--exact")["exact"], "1/12");
+    assert_eq!(
+        ask(
+            r#"R{"cost"}min=? [C], P>=1 [F s=1], P>=0.25 [F s=2]"#,
+            "--exact"
+        )["exact"],
+        "5"
+    );
+    assert_eq!(
+        ask(r#"Pmax=? [F s=2], R{"cost"}<=1 [C]"#, "--exact")["exact"],
+        "1/12"
+    );
 }
 
 #[test]
@@ -39,15 +48,29 @@ fn bounds_that_are_only_just_met_are_decided() {
 
 #[test]
 fn one_reward_may_be_large_and_another_small() {
-    assert_close(&ask(r#"R{"risk"}max=? [C], R{"cost"}<=9 [C]"#, "")["value"], 1.5, 1e-6);
-    assert_close(&ask(r#"R{"cost"}min=? [C], R{"risk"}>=1.25 [C]"#, "")["value"], 7.5, 1e-6);
+    assert_close(
+        &ask(r#"R{"risk"}max=? [C], R{"cost"}<=9 [C]"#, "")["value"],
+        1.5,
+        1e-6,
+    );
+    assert_close(
+        &ask(r#"R{"cost"}min=? [C], R{"risk"}>=1.25 [C]"#, "")["value"],
+        7.5,
+        1e-6,
+    );
 }
 
 #[test]
 fn a_query_under_bounds_out_of_reach_has_no_value_and_one_that_they_make_endless_is_infinite() {
     let result = ask("Pmax=? [F s=1], P>=0.6 [F s=2]", "");
-    assert_eq!((&result["holds"], &result["value"]), (&false.into(), &Value::Null));
-    assert_eq!(ask(r#"R{"cost"}min=? [F s=1], P>=0.1 [!(s=1) U s=3]"#, "")["value"], "inf");
+    assert_eq!(
+        (&result["holds"], &result["value"]),
+        (&false.into(), &Value::Null)
+    );
+    assert_eq!(
+        ask(r#"R{"cost"}min=? [F s=1], P>=0.1 [!(s=1) U s=3]"#, "")["value"],
+        "inf"
+    );
 }
 
 #[test]
@@ -60,7 +83,10 @@ fn what_cannot_be_answered_is_refused_by_name() {
         ("s=1, P>=0.1 [F s=1]", "one P or R operator"),
         ("S>=0.1 [s=0], P>=0.1 [F s=1]", "long-run"),
     ] {
-        folder.run(&format!("check m.pm --prop 'multi({parts})'")).exits(2).says(message);
+        folder
+            .run(&format!("check m.pm --prop 'multi({parts})'"))
+            .exits(2)
+            .says(message);
     }
 }
 
@@ -71,30 +97,76 @@ fn random_values_under_a_bound_agree_with_mixtures_of_all_schedulers() {
         case.model.stop_at_labels();
         case.folder.write("m.pm", case.model.text());
         let point = case.point(1..=9);
-        let queries = case.random.choose_multiple([Query::Reach(0), Query::Reach(1), Query::Never(0), Query::Total], 2);
-        let finite = |number: Number| if let Number::Finite(value) = number { Some(value) } else { None };
-        let values =
-            |scheduler| queries.iter().map(|&query| finite(case.model.value(query, &point, scheduler))).collect();
+        let queries = case.random.choose_multiple(
+            [
+                Query::Reach(0),
+                Query::Reach(1),
+                Query::Never(0),
+                Query::Total,
+            ],
+            2,
+        );
+        let finite = |number: Number| {
+            if let Number::Finite(value) = number {
+                Some(value)
+            } else {
+                None
+            }
+        };
+        let values = |scheduler| {
+            queries
+                .iter()
+                .map(|&query| finite(case.model.value(query, &point, scheduler)))
+                .collect()
+        };
         let schedulers = case.model.schedulers(1);
-        let Some(corners): Option<Vec<Vec<RBig>>> = schedulers.iter().map(values).collect() else { return };
+        let Some(corners): Option<Vec<Vec<RBig>>> = schedulers.iter().map(values).collect() else {
+            return;
+        };
         for (extremum, relation) in [("max", "<="), ("max", ">="), ("min", "<="), ("min", ">=")] {
             let mut pick = || case.random.choice(&corners).unwrap()[1].clone();
             let bound = (pick() + pick() * exact("2")) / exact("3");
             let mut reached: Vec<RBig> = Vec::new();
-            for (one, other) in corners.iter().flat_map(|one| corners.iter().map(move |other| (one, other))) {
-                reached.extend((one[1] == bound || (one[1] < bound) == (relation == "<=")).then(|| one[0].clone()));
+            for (one, other) in corners
+                .iter()
+                .flat_map(|one| corners.iter().map(move |other| (one, other)))
+            {
+                reached.extend(
+                    (one[1] == bound || (one[1] < bound) == (relation == "<="))
+                        .then(|| one[0].clone()),
+                );
                 if one[1] < bound && bound < other[1] {
-                    reached.push(&one[0] + (&other[0] - &one[0]) * (&bound - &one[1]) / (&other[1] - &one[1]));
+                    reached.push(
+                        &one[0]
+                            + (&other[0] - &one[0]) * (&bound - &one[1]) / (&other[1] - &one[1]),
+                    );
                 }
             }
-            let best = if extremum == "max" { reached.iter().max() } else { reached.iter().min() }.unwrap();
-            let threshold = format!("{relation}{}.0/{}.0", bound.numerator(), bound.denominator());
-            let parts = [queries[0].text(&format!("{extremum}=?")), queries[1].text(&threshold)].join(", ");
-            let result = &case
-                .folder
-                .json(&format!("check m.pm --at p={},q={} --prop 'multi({parts})'", point[0], point[1]))["results"][0];
+            let best = if extremum == "max" {
+                reached.iter().max()
+            } else {
+                reached.iter().min()
+            }
+            .unwrap();
+            let threshold = format!(
+                "{relation}{}.0/{}.0",
+                bound.numerator(),
+                bound.denominator()
+            );
+            let parts = [
+                queries[0].text(&format!("{extremum}=?")),
+                queries[1].text(&threshold),
+            ]
+            .join(", ");
+            let result = &case.folder.json(&format!(
+                "check m.pm --at p={},q={} --prop 'multi({parts})'",
+                point[0], point[1]
+            ))["results"][0];
             let [lower, upper] = ["lower", "upper"].map(|end| exact(result[end].as_str().unwrap()));
-            assert!(lower <= *best && *best <= upper, "{parts}: {result} against {best}");
+            assert!(
+                lower <= *best && *best <= upper,
+                "{parts}: {result} against {best}"
+            );
         }
     });
 }

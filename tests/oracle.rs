@@ -20,9 +20,20 @@ const DISTRIBUTIONS: [&[Function]; 10] = [
     &[("p", |p, _| p.clone()), ("1-p", |p, _| ONE - p)],
     &[("q", |_, q| q.clone()), ("1-q", |_, q| ONE - q)],
     &[("p*q", |p, q| p * q), ("1-p*q", |p, q| ONE - p * q)],
-    &[("p^2", |p, _| p * p), ("2*p*(1-p)", |p, _| exact("2") * p * (ONE - p)), ("(1-p)^2", |p, _| (ONE - p).sqr())],
-    &[("p/(1+q)", |p, q| p / (ONE + q)), ("1-p/(1+q)", |p, q| ONE - p / (ONE + q))],
-    &[("p/2", |p, _| p / exact("2")), ("q/2", |_, q| q / exact("2")), ("1-p/2-q/2", |p, q| ONE - (p + q) / exact("2"))],
+    &[
+        ("p^2", |p, _| p * p),
+        ("2*p*(1-p)", |p, _| exact("2") * p * (ONE - p)),
+        ("(1-p)^2", |p, _| (ONE - p).sqr()),
+    ],
+    &[
+        ("p/(1+q)", |p, q| p / (ONE + q)),
+        ("1-p/(1+q)", |p, q| ONE - p / (ONE + q)),
+    ],
+    &[
+        ("p/2", |p, _| p / exact("2")),
+        ("q/2", |_, q| q / exact("2")),
+        ("1-p/2-q/2", |p, q| ONE - (p + q) / exact("2")),
+    ],
 ];
 
 const REWARDS: [Function; 5] = [
@@ -76,17 +87,28 @@ pub enum Number {
 
 impl Number {
     pub fn parse(text: &str) -> Number {
-        if text == "inf" { Number::Infinite } else { Number::Finite(exact(text)) }
+        if text == "inf" {
+            Number::Infinite
+        } else {
+            Number::Finite(exact(text))
+        }
     }
 
     pub fn approximate(&self) -> f64 {
-        if let Number::Finite(value) = self { value.to_f64().value() } else { f64::INFINITY }
+        if let Number::Finite(value) = self {
+            value.to_f64().value()
+        } else {
+            f64::INFINITY
+        }
     }
 }
 
 impl Query {
     pub fn is_probability(self) -> bool {
-        matches!(self, Query::Reach(_) | Query::Never(_) | Query::Until | Query::Within(_))
+        matches!(
+            self,
+            Query::Reach(_) | Query::Never(_) | Query::Until | Query::Within(_)
+        )
     }
 
     /// `head` is what follows the operator's letter, such as `max=?` or `<=0.5`.
@@ -110,15 +132,30 @@ impl RandomModel {
         let mut spare_choices = if is_mdp { 4 } else { 0 };
         let mut state = |own: usize| {
             let is_sink = own + 2 >= count && random.usize(..3) > 0;
-            let extra = if is_sink { 0 } else { random.usize(0..=spare_choices.min(2)) };
+            let extra = if is_sink {
+                0
+            } else {
+                random.usize(0..=spare_choices.min(2))
+            };
             spare_choices -= extra;
             let mut choice = |_| {
-                let distribution = DISTRIBUTIONS[if is_sink { 0 } else { random.usize(..DISTRIBUTIONS.len()) }];
+                let distribution = DISTRIBUTIONS[if is_sink {
+                    0
+                } else {
+                    random.usize(..DISTRIBUTIONS.len())
+                }];
                 let branches = distribution
                     .iter()
                     .map(|&function| (function, if is_sink { own } else { random.usize(..count) }))
                     .collect();
-                Choice { branches, reward: REWARDS[if is_sink { 0 } else { random.usize(..REWARDS.len()) }] }
+                Choice {
+                    branches,
+                    reward: REWARDS[if is_sink {
+                        0
+                    } else {
+                        random.usize(..REWARDS.len())
+                    }],
+                }
             };
             (0..=extra).map(&mut choice).collect()
         };
@@ -129,7 +166,9 @@ impl RandomModel {
             states,
             labels: [
                 (0..count).map(|state| state == first).collect(),
-                (0..count).map(|state| state == second || (is_wide && state + 2 >= count)).collect(),
+                (0..count)
+                    .map(|state| state == second || (is_wide && state + 2 >= count))
+                    .collect(),
             ],
             is_mdp,
         }
@@ -137,8 +176,13 @@ impl RandomModel {
 
     /// Runs end where a label holds, so that no scheduler gains by memory.
     pub fn stop_at_labels(&mut self) {
-        for state in (0..self.states.len()).filter(|&state| self.labels[0][state] || self.labels[1][state]) {
-            self.states[state] = vec![Choice { branches: vec![(DISTRIBUTIONS[0][0], state)], reward: REWARDS[0] }];
+        for state in
+            (0..self.states.len()).filter(|&state| self.labels[0][state] || self.labels[1][state])
+        {
+            self.states[state] = vec![Choice {
+                branches: vec![(DISTRIBUTIONS[0][0], state)],
+                reward: REWARDS[0],
+            }];
         }
     }
 
@@ -156,9 +200,15 @@ impl RandomModel {
                     Form::Tied if text == "1-p" => "r".into(),
                     _ => text.into(),
                 };
-                let branches: Vec<String> =
-                    choice.branches.iter().map(|((text, _), next)| format!("{} : (s'={next})", weight(text))).collect();
-                commands += &format!("  [c{state}_{index}] s={state} -> {};\n", branches.join(" + "));
+                let branches: Vec<String> = choice
+                    .branches
+                    .iter()
+                    .map(|((text, _), next)| format!("{} : (s'={next})", weight(text)))
+                    .collect();
+                commands += &format!(
+                    "  [c{state}_{index}] s={state} -> {};\n",
+                    branches.join(" + ")
+                );
                 rewards += &match form {
                     Form::Rates => format!("  s={state} : {}*{speed};\n", choice.reward.0),
                     _ => format!("  [c{state}_{index}] true : {};\n", choice.reward.0),
@@ -177,7 +227,14 @@ impl RandomModel {
             _ if self.is_mdp => "mdp",
             _ => "dtmc",
         };
-        let (tied, last) = (if form == Form::Tied { "const double r;\n" } else { "" }, self.states.len() - 1);
+        let (tied, last) = (
+            if form == Form::Tied {
+                "const double r;\n"
+            } else {
+                ""
+            },
+            self.states.len() - 1,
+        );
         format!(
             "{kind}\nconst double p;\nconst double q;\n{tied}module m\n  s : [0..{last}];\n{commands}endmodule\nlabel \"a\" = {};\nlabel \"b\" = {};\nrewards\n{rewards}endrewards\n",
             label(0),
@@ -193,7 +250,9 @@ impl RandomModel {
             } else {
                 (0..=total)
                     .flat_map(|own| {
-                        splits(choices - 1, total - own).into_iter().map(move |rest| [vec![own], rest].concat())
+                        splits(choices - 1, total - own)
+                            .into_iter()
+                            .map(move |rest| [vec![own], rest].concat())
                     })
                     .collect()
             }
@@ -201,9 +260,19 @@ impl RandomModel {
         self.states.iter().fold(vec![Vec::new()], |all, choices| {
             let rows: Vec<Vec<RBig>> = splits(choices.len(), parts)
                 .iter()
-                .map(|split| split.iter().map(|&part| RBig::from(part) / RBig::from(parts)).collect())
+                .map(|split| {
+                    split
+                        .iter()
+                        .map(|&part| RBig::from(part) / RBig::from(parts))
+                        .collect()
+                })
                 .collect();
-            all.iter().flat_map(|so_far| rows.iter().map(|row| [so_far.clone(), vec![row.clone()]].concat())).collect()
+            all.iter()
+                .flat_map(|so_far| {
+                    rows.iter()
+                        .map(|row| [so_far.clone(), vec![row.clone()]].concat())
+                })
+                .collect()
         })
     }
 
@@ -214,7 +283,14 @@ impl RandomModel {
             let row = &mut scheduler[decision["state"]["s"].as_u64().unwrap() as usize];
             row.fill(RBig::ZERO);
             for choice in decision["choices"].as_array().unwrap() {
-                let index: usize = choice["action"].as_str().unwrap().rsplit('_').next().unwrap().parse().unwrap();
+                let index: usize = choice["action"]
+                    .as_str()
+                    .unwrap()
+                    .rsplit('_')
+                    .next()
+                    .unwrap()
+                    .parse()
+                    .unwrap();
                 row[index] = exact(choice["probability"].as_str().unwrap());
             }
         }
@@ -226,12 +302,20 @@ impl RandomModel {
         if let Query::Within(steps) | Query::Cumulative(steps) = query {
             return [false, true].map(|is_max| {
                 Number::Finite(self.bounded(query, point, steps, |steps| {
-                    if is_max { steps.into_iter().max() } else { steps.into_iter().min() }.unwrap()
+                    if is_max {
+                        steps.into_iter().max()
+                    } else {
+                        steps.into_iter().min()
+                    }
+                    .unwrap()
                 }))
             });
         }
-        let mut values: Vec<Number> =
-            self.schedulers(1).iter().map(|scheduler| self.value(query, point, scheduler)).collect();
+        let mut values: Vec<Number> = self
+            .schedulers(1)
+            .iter()
+            .map(|scheduler| self.value(query, point, scheduler))
+            .collect();
         values.sort_by(|first, second| first.partial_cmp(second).unwrap());
         [values[0].clone(), values.pop().unwrap()]
     }
@@ -249,17 +333,21 @@ impl RandomModel {
         scheduler: &Scheduler,
     ) -> Number {
         let count = self.states.len();
-        let (mut matrix, mut rewards) = (vec![vec![RBig::ZERO; count]; count], vec![RBig::ZERO; count]);
+        let (mut matrix, mut rewards) = (
+            vec![vec![RBig::ZERO; count]; count],
+            vec![RBig::ZERO; count],
+        );
         for (state, choices) in self.states.iter().enumerate() {
             for (choice, chance) in choices.iter().zip(&scheduler[state]) {
                 rewards[state] += chance * choice.reward.1(&point[0], &point[1]);
-                choice
-                    .branches
-                    .iter()
-                    .for_each(|(function, next)| matrix[state][*next] += chance * function.1(&point[0], &point[1]));
+                choice.branches.iter().for_each(|(function, next)| {
+                    matrix[state][*next] += chance * function.1(&point[0], &point[1])
+                });
             }
         }
-        changes.iter().for_each(|(state, next, probability)| matrix[*state][*next] = probability.clone());
+        changes
+            .iter()
+            .for_each(|(state, next, probability)| matrix[*state][*next] = probability.clone());
         let everywhere = vec![true; count];
         let reward_until = |target: &[bool]| {
             if probability(&matrix, &everywhere, target) != ONE {
@@ -269,42 +357,80 @@ impl RandomModel {
             Number::Finite(solve(
                 &matrix,
                 &rewards,
-                &(0..count).map(|state| hopeful[state] && !target[state]).collect::<Vec<_>>(),
+                &(0..count)
+                    .map(|state| hopeful[state] && !target[state])
+                    .collect::<Vec<_>>(),
             ))
         };
         match query {
-            Query::Reach(label) => Number::Finite(probability(&matrix, &everywhere, &self.labels[label])),
-            Query::Never(label) => Number::Finite(ONE - probability(&matrix, &everywhere, &self.labels[label])),
-            Query::Until => Number::Finite(probability(&matrix, &negated(&self.labels[1]), &self.labels[0])),
+            Query::Reach(label) => {
+                Number::Finite(probability(&matrix, &everywhere, &self.labels[label]))
+            }
+            Query::Never(label) => {
+                Number::Finite(ONE - probability(&matrix, &everywhere, &self.labels[label]))
+            }
+            Query::Until => Number::Finite(probability(
+                &matrix,
+                &negated(&self.labels[1]),
+                &self.labels[0],
+            )),
             Query::RewardUntil(label) => reward_until(&self.labels[label]),
             Query::Total => reward_until(&negated(&reaching(
                 &matrix,
                 &everywhere,
-                &rewards.iter().map(|reward| !reward.is_zero()).collect::<Vec<_>>(),
+                &rewards
+                    .iter()
+                    .map(|reward| !reward.is_zero())
+                    .collect::<Vec<_>>(),
             ))),
             Query::Within(steps) | Query::Cumulative(steps) => {
                 let mut rows = scheduler.iter().cycle();
                 Number::Finite(self.bounded(query, point, steps, |steps| {
-                    steps.iter().zip(rows.next().unwrap()).fold(RBig::ZERO, |sum, (step, chance)| sum + step * chance)
+                    steps
+                        .iter()
+                        .zip(rows.next().unwrap())
+                        .fold(RBig::ZERO, |sum, (step, chance)| sum + step * chance)
                 }))
             }
         }
     }
 
     /// `combine` is called for each state in turn, with the steps of its choices.
-    fn bounded(&self, query: Query, [p, q]: &Point, steps: usize, mut combine: impl FnMut(Vec<RBig>) -> RBig) -> RBig {
+    fn bounded(
+        &self,
+        query: Query,
+        [p, q]: &Point,
+        steps: usize,
+        mut combine: impl FnMut(Vec<RBig>) -> RBig,
+    ) -> RBig {
         let is_done = |state: usize| query.is_probability() && self.labels[0][state];
-        let mut values: Vec<RBig> = (0..self.states.len()).map(|state| u8::from(is_done(state)).into()).collect();
+        let mut values: Vec<RBig> = (0..self.states.len())
+            .map(|state| u8::from(is_done(state)).into())
+            .collect();
         for _ in 0..steps {
-            let start = |choice: &Choice| if query.is_probability() { RBig::ZERO } else { choice.reward.1(p, q) };
+            let start = |choice: &Choice| {
+                if query.is_probability() {
+                    RBig::ZERO
+                } else {
+                    choice.reward.1(p, q)
+                }
+            };
             let step = |choice: &Choice| {
                 choice
                     .branches
                     .iter()
-                    .fold(start(choice), |sum, (function, next)| sum + function.1(p, q) * &values[*next])
+                    .fold(start(choice), |sum, (function, next)| {
+                        sum + function.1(p, q) * &values[*next]
+                    })
             };
-            let next = self.states.iter().map(|choices| combine(choices.iter().map(step).collect()));
-            values = next.enumerate().map(|(state, value)| if is_done(state) { ONE } else { value }).collect();
+            let next = self
+                .states
+                .iter()
+                .map(|choices| combine(choices.iter().map(step).collect()));
+            values = next
+                .enumerate()
+                .map(|(state, value)| if is_done(state) { ONE } else { value })
+                .collect();
         }
         values.swap_remove(0)
     }
@@ -320,20 +446,35 @@ fn reaching(matrix: &[Vec<RBig>], allowed: &[bool], target: &[bool]) -> Vec<bool
             .map(|state| {
                 known[state]
                     || (allowed[state]
-                        && matrix[state].iter().zip(&known).any(|(entry, &known)| known && !entry.is_zero()))
+                        && matrix[state]
+                            .iter()
+                            .zip(&known)
+                            .any(|(entry, &known)| known && !entry.is_zero()))
             })
             .collect()
     })
 }
 
 fn probability(matrix: &[Vec<RBig>], allowed: &[bool], target: &[bool]) -> RBig {
-    let open: Vec<bool> =
-        reaching(matrix, allowed, target).iter().zip(target).map(|(&hopeful, &done)| hopeful && !done).collect();
+    let open: Vec<bool> = reaching(matrix, allowed, target)
+        .iter()
+        .zip(target)
+        .map(|(&hopeful, &done)| hopeful && !done)
+        .collect();
     let at_once: Vec<RBig> = matrix
         .iter()
-        .map(|row| row.iter().zip(target).filter(|entry| *entry.1).fold(RBig::ZERO, |sum, entry| sum + entry.0))
+        .map(|row| {
+            row.iter()
+                .zip(target)
+                .filter(|entry| *entry.1)
+                .fold(RBig::ZERO, |sum, entry| sum + entry.0)
+        })
         .collect();
-    if target[0] { ONE } else { solve(matrix, &at_once, &open) }
+    if target[0] {
+        ONE
+    } else {
+        solve(matrix, &at_once, &open)
+    }
 }
 
 /// State 0's entry of the `x` with `x = b + P x` on the open states and 0 elsewhere, by eliminating the others.
@@ -347,5 +488,9 @@ fn solve(matrix: &[Vec<RBig>], constants: &[RBig], open: &[bool]) -> RBig {
             (0..gone).for_each(|next| matrix[state][next] += &factor * &row[next]);
         }
     }
-    if open[0] { &constants[0] / (ONE - &matrix[0][0]) } else { RBig::ZERO }
+    if open[0] {
+        &constants[0] / (ONE - &matrix[0][0])
+    } else {
+        RBig::ZERO
+    }
 }

@@ -40,21 +40,34 @@ struct Ctmc {
 
 fn product(left: &Matrix, right: &Matrix) -> Matrix {
     left.iter()
-        .map(|row| (0..row.len()).map(|to| row.iter().zip(right).map(|(x, row)| x * row[to]).sum()).collect())
+        .map(|row| {
+            (0..row.len())
+                .map(|to| row.iter().zip(right).map(|(x, row)| x * row[to]).sum())
+                .collect()
+        })
         .collect()
 }
 
 fn apply(matrix: &Matrix, values: &[f64]) -> Vec<f64> {
-    matrix.iter().map(|row| row.iter().zip(values).map(|(x, value)| x * value).sum()).collect()
+    matrix
+        .iter()
+        .map(|row| row.iter().zip(values).map(|(x, value)| x * value).sum())
+        .collect()
 }
 
 /// `e^(Q t) - I` is squared as such, which keeps the digits of small entries.
 fn exponential(generator: &Matrix, time: f64) -> Matrix {
     let combine = |first: &Matrix, factor: f64, second: &Matrix| -> Matrix {
-        first.iter().zip(second).map(|(x, y)| x.iter().zip(y).map(|(x, y)| factor * x + y).collect()).collect()
+        first
+            .iter()
+            .zip(second)
+            .map(|(x, y)| x.iter().zip(y).map(|(x, y)| factor * x + y).collect())
+            .collect()
     };
-    let mut change: Matrix =
-        generator.iter().map(|row| row.iter().map(|x| x * time / 2f64.powi(70)).collect()).collect();
+    let mut change: Matrix = generator
+        .iter()
+        .map(|row| row.iter().map(|x| x * time / 2f64.powi(70)).collect())
+        .collect();
     (0..70).for_each(|_| change = combine(&change, 2.0, &product(&change, &change)));
     (0..change.len()).for_each(|state| change[state][state] += 1.0);
     change
@@ -65,16 +78,23 @@ impl Ctmc {
         let size = random.usize(3..7);
         let mut jumps = vec![(0, 2, RATES[0]), (0, size - 1, RATES[1])];
         for from in 0..size {
-            jumps.extend(
-                (0..random.usize(1..4)).map(|_| (from, random.usize(..size), RATES[random.usize(..RATES.len())])),
-            );
+            jumps.extend((0..random.usize(1..4)).map(|_| {
+                (
+                    from,
+                    random.usize(..size),
+                    RATES[random.usize(..RATES.len())],
+                )
+            }));
         }
         Ctmc { size, jumps }
     }
 
     fn text(&self) -> String {
-        let commands: String =
-            self.jumps.iter().map(|(from, to, rate)| format!("[] s={from} -> {} : (s'={to});\n", rate.0)).collect();
+        let commands: String = self
+            .jumps
+            .iter()
+            .map(|(from, to, rate)| format!("[] s={from} -> {} : (s'={to});\n", rate.0))
+            .collect();
         format!(
             "ctmc const double a; const double b; module m s : [0..{}];\n{commands}endmodule rewards true : s*b; endrewards",
             self.size
@@ -84,7 +104,11 @@ impl Ctmc {
     /// One more state gathers the reward.
     fn generator(&self, [a, b]: [f64; 2], stopped: &[usize]) -> Matrix {
         let mut matrix = vec![vec![0.0; self.size + 1]; self.size + 1];
-        for (from, to, rate) in self.jumps.iter().filter(|jump| jump.0 != jump.1 && !stopped.contains(&jump.0)) {
+        for (from, to, rate) in self
+            .jumps
+            .iter()
+            .filter(|jump| jump.0 != jump.1 && !stopped.contains(&jump.0))
+        {
             matrix[*from][*to] += rate.1(a, b);
             matrix[*from][*from] -= rate.1(a, b);
         }
@@ -96,8 +120,15 @@ impl Ctmc {
         let after = |time: f64, stopped: &[usize], values: &[f64]| {
             apply(&exponential(&self.generator(point, stopped), time), values)
         };
-        let only = |wanted: usize| (0..=self.size).map(|state| f64::from(state == wanted)).collect::<Vec<f64>>();
-        let rewards: Vec<f64> = (0..self.size).map(|state| state as f64 * point[1]).chain([0.0]).collect();
+        let only = |wanted: usize| {
+            (0..=self.size)
+                .map(|state| f64::from(state == wanted))
+                .collect::<Vec<f64>>()
+        };
+        let rewards: Vec<f64> = (0..self.size)
+            .map(|state| state as f64 * point[1])
+            .chain([0.0])
+            .collect();
         match property {
             0 => after(1.5, &[1, 2], &only(2))[0],
             1 => after(0.5, &[1], &after(1.0, &[1, 2], &only(2)))[0],
@@ -120,8 +151,10 @@ fn seeds(count: u64) -> impl Iterator<Item = Rng> {
 fn values_and_derivatives_agree_with_matrix_exponentials() {
     for mut random in seeds(25) {
         let (ctmc, point) = (Ctmc::random(&mut random), [0.8, 1.3]);
-        let answer = Folder::with_model(&ctmc.text())
-            .json(&format!("check m.pm --const a=0.8,b=1.3 --sensitivity --prop '{}'", PROPERTIES.join(";")));
+        let answer = Folder::with_model(&ctmc.text()).json(&format!(
+            "check m.pm --const a=0.8,b=1.3 --sensitivity --prop '{}'",
+            PROPERTIES.join(";")
+        ));
         for (property, result) in answer["results"].as_array().unwrap().iter().enumerate() {
             let wanted = ctmc.value(property, point);
             if wanted > 1e-9 {
@@ -131,7 +164,14 @@ fn values_and_derivatives_agree_with_matrix_exponentials() {
             }
             for entry in result["sensitivity"].as_array().unwrap() {
                 let moved = |step: f64| {
-                    ctmc.value(property, if entry["parameter"] == "a" { [0.8 + step, 1.3] } else { [0.8, 1.3 + step] })
+                    ctmc.value(
+                        property,
+                        if entry["parameter"] == "a" {
+                            [0.8 + step, 1.3]
+                        } else {
+                            [0.8, 1.3 + step]
+                        },
+                    )
                 };
                 let difference = (moved(1e-4) - moved(-1e-4)) / 2e-4;
                 assert!(
@@ -146,13 +186,23 @@ fn values_and_derivatives_agree_with_matrix_exponentials() {
 
 /// Checks the corners and the centre of each decided box, and returns how many there are.
 fn check_boxes(answer: &Value, holds: impl Fn([f64; 2]) -> bool) -> usize {
-    let decided: Vec<&Value> =
-        answer["boxes"].as_array().unwrap().iter().filter(|each| each["verdict"] != "unknown").collect();
+    let decided: Vec<&Value> = answer["boxes"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|each| each["verdict"] != "unknown")
+        .collect();
     for each in &decided {
         for shares in [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0], [0.5, 0.5]] {
             let at = |axis: usize| {
-                let range: Vec<&str> =
-                    each["region"].as_str().unwrap().split(',').nth(axis).unwrap().split("<=").collect();
+                let range: Vec<&str> = each["region"]
+                    .as_str()
+                    .unwrap()
+                    .split(',')
+                    .nth(axis)
+                    .unwrap()
+                    .split("<=")
+                    .collect();
                 let [lower, upper] = [0, 2].map(|end| range[end].trim().parse::<f64>().unwrap());
                 lower + shares[axis] * (upper - lower)
             };
@@ -168,13 +218,17 @@ fn the_boxes_of_a_ctmc_are_right() {
     for (index, mut random) in seeds(24).enumerate() {
         let (ctmc, property) = (Ctmc::random(&mut random), index % PROPERTIES.len());
         let threshold = (ctmc.value(property, [1.1, 0.9]) * 0.999).max(0.001);
-        let (folder, bound) =
-            (Folder::with_model(&ctmc.text()), PROPERTIES[property].replace("=? ", &format!("<={threshold:.6} ")));
+        let (folder, bound) = (
+            Folder::with_model(&ctmc.text()),
+            PROPERTIES[property].replace("=? ", &format!("<={threshold:.6} ")),
+        );
         let command = format!(
             "partition m.pm --region a=0.4:2,b=0.4:2 --prop '{bound}' --max-boxes 150 --certificate c.json --json"
         );
         let threshold: f64 = format!("{threshold:.6}").parse().unwrap();
-        count += check_boxes(&folder.run(&command).json(), |point| ctmc.value(property, point) <= threshold);
+        count += check_boxes(&folder.run(&command).json(), |point| {
+            ctmc.value(property, point) <= threshold
+        });
         folder.run("verify m.pm c.json").exits(0);
     }
     assert!(count > 300, "{count}");
@@ -197,7 +251,11 @@ fn averages(mdp: &Mdp, point: [f64; 2]) -> [f64; 2] {
         }
         apply(&exponential(&generator, FOR_EVER), &rewards)[0]
     };
-    (0..1 << mdp.len()).map(average).fold([f64::MAX, 0.0], |[least, most], own| [least.min(own), most.max(own)])
+    (0..1 << mdp.len())
+        .map(average)
+        .fold([f64::MAX, 0.0], |[least, most], own| {
+            [least.min(own), most.max(own)]
+        })
 }
 
 #[test]
@@ -208,29 +266,42 @@ fn the_averages_of_an_mdp_agree_with_its_schedulers() {
         for (state, choices) in mdp.iter_mut().enumerate() {
             for _ in 0..random.usize(1..3) {
                 let least = if random.bool() { state } else { 0 };
-                choices.push((random.u8(1..6), [random.usize(least..4), random.usize(least..4)], random.usize(..2)));
+                choices.push((
+                    random.u8(1..6),
+                    [random.usize(least..4), random.usize(least..4)],
+                    random.usize(..2),
+                ));
             }
         }
         let (mut commands, mut rewards) = (String::new(), String::new());
         for (state, choices) in mdp.iter().enumerate() {
             for (number, (reward, [first, second], parameter)) in choices.iter().enumerate() {
                 let name = ["a", "b"][*parameter];
-                commands += &format!("[c{number}] s={state} -> {name} : (s'={first}) + 1-{name} : (s'={second});\n");
+                commands += &format!(
+                    "[c{number}] s={state} -> {name} : (s'={first}) + 1-{name} : (s'={second});\n"
+                );
                 rewards += &format!("[c{number}] s={state} : {reward};\n");
             }
         }
         let folder = Folder::with_model(&format!(
             "mdp const double a; const double b; module m s : [0..3]; {commands} endmodule rewards {rewards} endrewards"
         ));
-        let (answer, wanted) =
-            (folder.json("check m.pm --const a=0.4,b=0.7 --prop 'Rmin=? [S]; Rmax=? [S]'"), averages(&mdp, [0.4, 0.7]));
+        let (answer, wanted) = (
+            folder.json("check m.pm --const a=0.4,b=0.7 --prop 'Rmin=? [S]; Rmax=? [S]'"),
+            averages(&mdp, [0.4, 0.7]),
+        );
         (0..2).for_each(|side| assert_encloses(&answer["results"][side], wanted[side]));
-        let (side, threshold) = (index % 2, (wanted[index % 2] * 1000.0).round() / 1000.0 + 0.0005);
+        let (side, threshold) = (
+            index % 2,
+            (wanted[index % 2] * 1000.0).round() / 1000.0 + 0.0005,
+        );
         let command = format!(
             "partition m.pm --region a=0.2:0.8,b=0.2:0.8 --prop 'R{}<={threshold} [S]' --max-boxes 60 --json",
             ["min", "max"][side]
         );
-        count += check_boxes(&folder.run(&command).json(), |point| averages(&mdp, point)[side] <= threshold);
+        count += check_boxes(&folder.run(&command).json(), |point| {
+            averages(&mdp, point)[side] <= threshold
+        });
     }
     assert!(count > 50, "{count}");
 }

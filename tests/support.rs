@@ -30,7 +30,11 @@ impl Folder {
     pub fn new() -> Folder {
         let folder = Folder(tempfile::tempdir().unwrap());
         let sources = ["benchmarks", "tests/models", "tests/certificates"];
-        for entry in sources.iter().flat_map(|name| std::fs::read_dir(repository().join(name)).unwrap().flatten()) {
+        for entry in sources.iter().flat_map(|name| {
+            std::fs::read_dir(repository().join(name))
+                .unwrap()
+                .flatten()
+        }) {
             std::fs::copy(entry.path(), folder.path().join(entry.file_name())).unwrap();
         }
         folder
@@ -57,13 +61,23 @@ impl Folder {
 
     /// The words are split as a shell would.
     pub fn run(&self, words: &str) -> Output {
-        self.finish(Command::new(BINARY).args(shlex::split(words).unwrap()), words)
+        self.finish(
+            Command::new(BINARY).args(shlex::split(words).unwrap()),
+            words,
+        )
     }
 
     /// A shell script in which `parasyn` is the binary under test.
     pub fn shell(&self, script: &str) -> Output {
-        let path = format!("{}:{}", Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
-        self.finish(Command::new("bash").args(["-c", script]).env("PATH", path), script)
+        let path = format!(
+            "{}:{}",
+            Path::new(BINARY).parent().unwrap().display(),
+            std::env::var("PATH").unwrap()
+        );
+        self.finish(
+            Command::new("bash").args(["-c", script]).env("PATH", path),
+            script,
+        )
     }
 
     /// The answer of a command that must be decided.
@@ -72,7 +86,12 @@ impl Folder {
     }
 
     /// Runs `verify` on a changed copy of a certificate.
-    pub fn verify_edited(&self, model: &str, certificate: &str, edit: impl FnOnce(&mut Value)) -> Output {
+    pub fn verify_edited(
+        &self,
+        model: &str,
+        certificate: &str,
+        edit: impl FnOnce(&mut Value),
+    ) -> Output {
         let mut content: Value = serde_json::from_str(&self.read(certificate)).unwrap();
         edit(&mut content);
         self.write("edited.json", content.to_string());
@@ -94,7 +113,11 @@ impl Folder {
 impl Output {
     #[track_caller]
     pub fn exits(self, code: i32) -> Output {
-        assert_eq!(self.code, code, "{}\n{}{}", self.command, self.stdout, self.stderr);
+        assert_eq!(
+            self.code, code,
+            "{}\n{}{}",
+            self.command, self.stdout, self.stderr
+        );
         self
     }
 
@@ -118,19 +141,31 @@ impl Output {
 
 /// A decimal or `a/b`.
 pub fn exact(text: &str) -> RBig {
-    text.split('/').map(|part| RBig::from_str_decimal(part).unwrap()).reduce(|above, below| above / below).unwrap()
+    text.split('/')
+        .map(|part| RBig::from_str_decimal(part).unwrap())
+        .reduce(|above, below| above / below)
+        .unwrap()
 }
 
 /// A JSON number, or an exact one in a string.
 pub fn number(value: &Value) -> f64 {
-    value
-        .as_f64()
-        .unwrap_or_else(|| exact(value.as_str().unwrap_or_else(|| panic!("{value} is no number"))).to_f64().value())
+    value.as_f64().unwrap_or_else(|| {
+        exact(
+            value
+                .as_str()
+                .unwrap_or_else(|| panic!("{value} is no number")),
+        )
+        .to_f64()
+        .value()
+    })
 }
 
 #[track_caller]
 pub fn assert_close(value: &Value, wanted: f64, share: f64) {
-    assert!((number(value) - wanted).abs() <= share * wanted.abs(), "{value} is not {wanted}");
+    assert!(
+        (number(value) - wanted).abs() <= share * wanted.abs(),
+        "{value} is not {wanted}"
+    );
 }
 
 /// Summed over the paths of the die's tree.
@@ -141,6 +176,9 @@ pub fn chance_of_two(p: f64, q: f64) -> f64 {
 /// Tests that need another program pass without it, but not in CI, which installs them all.
 pub fn is_installed(program: &str) -> bool {
     let is_found = Command::new(program).arg("--version").output().is_ok();
-    assert!(is_found || std::env::var_os("PARASYN_TEST_ALL_TOOLS").is_none(), "{program} is not installed");
+    assert!(
+        is_found || std::env::var_os("PARASYN_TEST_ALL_TOOLS").is_none(),
+        "{program} is not installed"
+    );
     is_found
 }

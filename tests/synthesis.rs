@@ -16,10 +16,17 @@ fn the_main_job_is_solved_and_its_certificate_accepted() {
     );
     // A round succeeds with probability pK·pL, and a frame fails after four rounds.
     let success = number(&answer["valuation"]["pK"]) * number(&answer["valuation"]["pL"]);
-    assert_close(&answer["results"][0]["value"], 1.0 - (1.0 - (1.0 - success).powi(4)).powi(64), 1e-6);
+    assert_close(
+        &answer["results"][0]["value"],
+        1.0 - (1.0 - (1.0 - success).powi(4)).powi(64),
+        1e-6,
+    );
     assert_close(&answer["results"][1]["value"], 67.0, 1e-5);
     assert_eq!(answer["objective"]["optimum"], "local");
-    assert_eq!(folder.json("verify brp.pm c.json")["valuation"], answer["valuation"]);
+    assert_eq!(
+        folder.json("verify brp.pm c.json")["valuation"],
+        answer["valuation"]
+    );
 }
 
 #[test]
@@ -53,12 +60,20 @@ fn rates_of_a_ctmc_are_found() {
     let folder = Folder::with_model(
         "ctmc const double r; module m s : [0..2]; [] s=0 -> r : (s'=1) + 2 : (s'=2); endmodule rewards true : 1; endrewards",
     );
-    let least = |property: &str| folder.json(&format!("synth m.pm --region r=0.1:50 --prop '{property}' --minimize r"));
+    let least = |property: &str| {
+        folder.json(&format!(
+            "synth m.pm --region r=0.1:50 --prop '{property}' --minimize r"
+        ))
+    };
     assert_close(&least("P>=0.75 [F s=1]")["valuation"]["r"], 6.0, 1e-5);
     assert_close(&least("R<=0.1 [F s>0]")["valuation"]["r"], 8.0, 1e-5);
-    assert_eq!(folder.json("region m.pm --region r=6.5:50 --prop 'P>=0.75 [F s=1]'")["verdict"], "safe");
+    assert_eq!(
+        folder.json("region m.pm --region r=6.5:50 --prop 'P>=0.75 [F s=1]'")["verdict"],
+        "safe"
+    );
     assert_close(
-        &folder.json("repair m.pm --at r=1 --region r=0.1:50 --prop 'P>=0.5 [F s=1]'")["valuation"]["r"],
+        &folder.json("repair m.pm --at r=1 --region r=0.1:50 --prop 'P>=0.5 [F s=1]'")["valuation"]
+            ["r"],
         2.0,
         1e-5,
     );
@@ -77,8 +92,13 @@ fn signomials_are_enclosed() {
 
 #[test]
 fn parameters_of_one_row_sum_to_exactly_one() {
-    let answer = Folder::new().json(r#"synth old_layout.drn --maximize 'P=? [F "first"]' --region a<=0.5,b>=0.2"#);
-    let values = answer["valuation"].as_object().unwrap().values().map(|value| exact(value.as_str().unwrap()));
+    let answer = Folder::new()
+        .json(r#"synth old_layout.drn --maximize 'P=? [F "first"]' --region a<=0.5,b>=0.2"#);
+    let values = answer["valuation"]
+        .as_object()
+        .unwrap()
+        .values()
+        .map(|value| exact(value.as_str().unwrap()));
     assert_eq!(values.reduce(|sum, value| sum + value), Some(exact("1")));
     assert_close(&answer["objective"]["value"], 0.5 / (1.0 - 0.3 / 2.0), 1e-6);
 }
@@ -95,18 +115,33 @@ fn the_scheduler_randomises_and_shuns_an_infinite_reward() {
     );
     assert_close(&answer["objective"]["value"], 0.8, 1e-5);
     let choices = answer["scheduler"][0]["choices"].as_array().unwrap();
-    assert_eq!(choices.iter().map(|choice| choice["action"].as_str().unwrap()).collect::<Vec<_>>(), ["fast", "slow"]);
+    assert_eq!(
+        choices
+            .iter()
+            .map(|choice| choice["action"].as_str().unwrap())
+            .collect::<Vec<_>>(),
+        ["fast", "slow"]
+    );
     assert_close(&choices[0]["probability"], 0.5, 1e-4);
-    folder.run("verify m.pm c.json").exits(0).says("randomises in 1");
+    folder
+        .run("verify m.pm c.json")
+        .exits(0)
+        .says("randomises in 1");
 }
 
 #[test]
 fn the_single_gp_leaks_and_its_point_starts_the_search() {
     let answer = Folder::new().json(&format!("synth die.pm {RARE_TWO} --method gp"));
-    assert_eq!((&answer["status"], &answer["gp"]["status"]), (&"feasible".into(), &"solved".into()));
+    assert_eq!(
+        (&answer["status"], &answer["gp"]["status"]),
+        (&"feasible".into(), &"solved".into())
+    );
     assert!(number(&answer["gp"]["leak"]) > 0.01);
     let [p, q] = ["p", "q"].map(|name| number(&answer["valuation"][name]));
-    assert!(chance_of_two(p, q) <= 0.125 && p > 0.1 && q > 0.1, "{answer}");
+    assert!(
+        chance_of_two(p, q) <= 0.125 && p > 0.1 && q > 0.1,
+        "{answer}"
+    );
 }
 
 #[test]
@@ -117,16 +152,24 @@ fn the_paper_s_method_restores_feasibility_and_nears_the_optimum() {
         r#"nand.pm --const N=2,K=1 --prop 'P>=0.6 [F "target"]' --region perr>=0.001,prob1-5*perr<=0.9 --maximize 'P=? [F "target"]'"#,
         r#"consensus.nm --const K=2 --prop 'R{"steps"}<=30 [F "finished"]' --region 0.2<=p1<=0.45,0.55<=p2<=0.9 --find-scheduler --maximize 'P=? [F "heads"]'"#,
     ] {
-        let (ours, theirs) =
-            (folder.json(&format!("synth {question}")), folder.json(&format!("synth {question} --method scp")));
+        let (ours, theirs) = (
+            folder.json(&format!("synth {question}")),
+            folder.json(&format!("synth {question} --method scp")),
+        );
         assert_eq!(
-            [&theirs["status"], &theirs["gp"]["status"], &theirs["scp"]["status"]],
+            [
+                &theirs["status"],
+                &theirs["gp"]["status"],
+                &theirs["scp"]["status"]
+            ],
             ["feasible", "solved", "converged"],
             "{theirs}"
         );
         assert!(number(&theirs["scp"]["restoring"]) > 0.0, "{theirs}");
         assert!(
-            (number(&theirs["objective"]["value"]) / number(&ours["objective"]["value"]) - 1.0).abs() < 0.03,
+            (number(&theirs["objective"]["value"]) / number(&ours["objective"]["value"]) - 1.0)
+                .abs()
+                < 0.03,
             "{ours}\n{theirs}"
         );
     }
@@ -136,7 +179,11 @@ fn the_paper_s_method_restores_feasibility_and_nears_the_optimum() {
 fn an_infeasible_gp_is_reported_and_the_checker_has_the_last_word() {
     let answer = Folder::new().json(r#"synth die.pm --prop 'R<=0.5 [F "done"]' --method scp"#);
     assert_eq!(
-        [&answer["status"], &answer["gp"]["status"], &answer["scp"]["status"]],
+        [
+            &answer["status"],
+            &answer["gp"]["status"],
+            &answer["scp"]["status"]
+        ],
         ["infeasible", "no solution found", "stalled"]
     );
 }
@@ -145,7 +192,8 @@ fn an_infeasible_gp_is_reported_and_the_checker_has_the_last_word() {
 fn a_global_optimum_comes_with_its_bound() {
     // On the edge q = 0.4, the derivative of the closed form vanishes at this p.
     let best = chance_of_two((1.0 - 0.6f64.sqrt()) / 0.4, 0.4);
-    let answer = Folder::new().json(r#"synth die.pm --region q>=0.4 --maximize 'P=? [F "two"]' --guarantee 0.01"#);
+    let answer = Folder::new()
+        .json(r#"synth die.pm --region q>=0.4 --maximize 'P=? [F "two"]' --guarantee 0.01"#);
     assert_eq!(answer["status"], "optimal");
     assert_close(&answer["objective"]["value"], best, 1e-6);
     assert!((best..=best * 1.01).contains(&number(&answer["objective"]["bound"])));
@@ -155,7 +203,10 @@ fn a_global_optimum_comes_with_its_bound() {
 fn without_a_proof_the_answer_is_unknown_with_the_closest_point() {
     let folder = Folder::new();
     let question = r#"synth die.pm --prop 'P>=0.26 [F "two"]'"#;
-    let answer = folder.run(&format!("{question} --max-boxes 1 --json")).exits(3).json();
+    let answer = folder
+        .run(&format!("{question} --max-boxes 1 --json"))
+        .exits(3)
+        .json();
     assert_eq!(answer["status"], "unknown");
     assert_close(&answer["closest"]["results"][0]["value"], 0.25, 1e-3);
     assert_eq!(folder.json(question)["status"], "infeasible");
@@ -168,7 +219,10 @@ fn the_answer_does_not_depend_on_the_number_of_threads() {
         r#"synth consensus.nm --const K=4 --prop 'R<=60 [F "finished"]' --maximize 'P=? [F "heads"]' --find-scheduler --region-bound 0.2"#,
         r#"partition brp.pm --const N=16,MAX=2 --prop 'P<=0.5 [F "error"]'"#,
     ] {
-        assert_eq!(folder.json(&format!("{question} --threads 1")), folder.json(&format!("{question} --threads 3")));
+        assert_eq!(
+            folder.json(&format!("{question} --threads 1")),
+            folder.json(&format!("{question} --threads 3"))
+        );
     }
 }
 

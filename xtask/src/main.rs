@@ -50,17 +50,30 @@ struct Output {
 
 impl Output {
     fn runner(self) -> Result<Runner> {
-        Runner::new(self.output.unwrap_or_else(|| repository().join("target/tables")))
+        Runner::new(
+            self.output
+                .unwrap_or_else(|| repository().join("target/tables")),
+        )
     }
 }
 
 fn main() -> ExitCode {
     let outcome: Result<()> = match Task::parse() {
         Task::Ci => ci(),
-        Task::Tables { time_limit, output } => output.runner().and_then(|runner| tables(&runner, time_limit)),
-        Task::Bench { python, huge, output } => output.runner().and_then(|runner| bench::run(&runner, &python, huge)),
+        Task::Tables { time_limit, output } => output
+            .runner()
+            .and_then(|runner| tables(&runner, time_limit)),
+        Task::Bench {
+            python,
+            huge,
+            output,
+        } => output
+            .runner()
+            .and_then(|runner| bench::run(&runner, &python, huge)),
     };
-    outcome.inspect_err(|error| eprintln!("error: {error}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    outcome
+        .inspect_err(|error| eprintln!("error: {error}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }
 
 fn ci() -> Result<()> {

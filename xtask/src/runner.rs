@@ -28,16 +28,28 @@ pub fn cargo(words: &str) -> Result<()> {
     let program: OsString = std::env::var_os("CARGO").unwrap_or("cargo".into());
     let mut command: Command = Command::new(program);
     // Build scripts watch these, so what `cargo run` set for this process would make them run again.
-    for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CARGO_PKG_")) {
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CARGO_PKG_"))
+    {
         command.env_remove(name);
     }
-    let is_done: bool = command.args(words.split(' ')).current_dir(repository()).status()?.success();
-    if is_done { Ok(()) } else { Err(format!("`cargo {words}` failed").into()) }
+    let is_done: bool = command
+        .args(words.split(' '))
+        .current_dir(repository())
+        .status()?
+        .success();
+    if is_done {
+        Ok(())
+    } else {
+        Err(format!("`cargo {words}` failed").into())
+    }
 }
 
 /// Runs a program among the benchmarks, with words split as a shell would.
 pub fn timed(command: &mut Command, words: &str) -> Result<(Output, f64)> {
-    command.args(shlex::split(words).ok_or("unbalanced quotes")?).current_dir(repository().join("benchmarks"));
+    command
+        .args(shlex::split(words).ok_or("unbalanced quotes")?)
+        .current_dir(repository().join("benchmarks"));
     let start: Instant = Instant::now();
     Ok((command.output()?, start.elapsed().as_secs_f64()))
 }
@@ -57,8 +69,12 @@ impl Runner {
     pub fn new(folder: PathBuf) -> Result<Runner> {
         cargo("build --release -p parasyn-cli")?;
         std::fs::create_dir_all(&folder)?;
-        let target: PathBuf = repository().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()));
-        Ok(Runner { binary: target.join("release/parasyn"), folder: folder.canonicalize()? })
+        let target: PathBuf =
+            repository().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()));
+        Ok(Runner {
+            binary: target.join("release/parasyn"),
+            folder: folder.canonicalize()?,
+        })
     }
 
     /// A file in the output folder, and its name as a word of a command.
@@ -70,10 +86,17 @@ impl Runner {
 
     /// An undecided answer counts; an error does not.
     pub fn run(&self, words: &str) -> Result<Answer> {
-        let (output, seconds) = timed(&mut Command::new(&self.binary), &format!("{words} --json --stats"))?;
+        let (output, seconds) = timed(
+            &mut Command::new(&self.binary),
+            &format!("{words} --json --stats"),
+        )?;
         match serde_json::from_slice(&output.stdout) {
             Ok(json) if matches!(output.status.code(), Some(0 | 3)) => Ok(Answer { json, seconds }),
-            _ => Err(format!("parasyn {words}\n{}", String::from_utf8_lossy(&output.stderr)).into()),
+            _ => Err(format!(
+                "parasyn {words}\n{}",
+                String::from_utf8_lossy(&output.stderr)
+            )
+            .into()),
         }
     }
 
@@ -84,7 +107,10 @@ impl Runner {
 
 impl Answer {
     pub fn number(&self, pointer: &str) -> f64 {
-        self.json.pointer(pointer).and_then(Value::as_f64).unwrap_or(f64::NAN)
+        self.json
+            .pointer(pointer)
+            .and_then(Value::as_f64)
+            .unwrap_or(f64::NAN)
     }
 
     pub fn text(&self, pointer: &str) -> String {
@@ -92,14 +118,21 @@ impl Answer {
             None | Some(Value::Null) => String::new(),
             Some(Value::String(text)) => text.clone(),
             Some(Value::Array(items)) => items.len().to_string(),
-            Some(Value::Number(number)) if number.is_f64() => format!("{:.6}", self.number(pointer)),
+            Some(Value::Number(number)) if number.is_f64() => {
+                format!("{:.6}", self.number(pointer))
+            }
             Some(other) => other.to_string(),
         }
     }
 
     /// The sum over some stages.
     pub fn stage(&self, stages: &[&str]) -> String {
-        seconds(stages.iter().map(|stage| self.number(&format!("/stats/seconds/{stage}"))).sum())
+        seconds(
+            stages
+                .iter()
+                .map(|stage| self.number(&format!("/stats/seconds/{stage}")))
+                .sum(),
+        )
     }
 
     pub fn megabytes(&self) -> String {

@@ -13,7 +13,11 @@ pub struct Table {
 impl Table {
     /// The columns' titles are split by commas.
     pub fn new(name: &'static str, titles: &str) -> Table {
-        let mut table: Table = Table { name, rows: Vec::new(), markdown: String::new() };
+        let mut table: Table = Table {
+            name,
+            rows: Vec::new(),
+            markdown: String::new(),
+        };
         println!("\n{name}");
         table.push(titles.split(", ").map(String::from).collect());
         table.show(format!("{}|", "|---".repeat(table.rows[0].len())));
@@ -28,7 +32,9 @@ impl Table {
     pub fn save(self, folder: &Path) -> Result<()> {
         std::fs::write(folder.join(format!("{}.md", self.name)), self.markdown)?;
         let mut writer = csv::Writer::from_path(folder.join(format!("{}.csv", self.name)))?;
-        self.rows.iter().try_for_each(|row| writer.write_record(row))?;
+        self.rows
+            .iter()
+            .try_for_each(|row| writer.write_record(row))?;
         Ok(writer.flush()?)
     }
 

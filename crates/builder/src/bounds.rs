@@ -24,7 +24,10 @@ pub struct ValueRange {
 
 impl ValueRange {
     pub fn single(value: i32) -> ValueRange {
-        ValueRange { lower: value, upper: value }
+        ValueRange {
+            lower: value,
+            upper: value,
+        }
     }
 
     pub fn count(self) -> u64 {
@@ -33,8 +36,19 @@ impl ValueRange {
 
     /// The lower and the upper half of a range of at least two values.
     pub fn halves(self) -> [ValueRange; 2] {
-        let middle: i32 = self.lower.saturating_add_unsigned(self.upper.abs_diff(self.lower) / 2);
-        [ValueRange { upper: middle, ..self }, ValueRange { lower: middle + 1, ..self }]
+        let middle: i32 = self
+            .lower
+            .saturating_add_unsigned(self.upper.abs_diff(self.lower) / 2);
+        [
+            ValueRange {
+                upper: middle,
+                ..self
+            },
+            ValueRange {
+                lower: middle + 1,
+                ..self
+            },
+        ]
     }
 }
 
@@ -58,7 +72,10 @@ pub fn truth_within(term: &Term, ranges: &[ValueRange]) -> Option<bool> {
             }
             truth
         }
-        Op::Implies => match (truth_within(&operands[0], ranges), truth_within(&operands[1], ranges)) {
+        Op::Implies => match (
+            truth_within(&operands[0], ranges),
+            truth_within(&operands[1], ranges),
+        ) {
             (Some(false), _) | (_, Some(true)) => Some(true),
             (Some(true), Some(false)) => Some(false),
             _ => None,
@@ -67,7 +84,11 @@ pub fn truth_within(term: &Term, ranges: &[ValueRange]) -> Option<bool> {
             let bounds: Bounds = bounds_of_cases(operands, ranges)?;
             bounds.is_point().then_some(bounds.lower != 0.0)
         }
-        _ => compare(*op, bounds_within(&operands[0], ranges)?, bounds_within(&operands[1], ranges)?),
+        _ => compare(
+            *op,
+            bounds_within(&operands[0], ranges)?,
+            bounds_within(&operands[1], ranges)?,
+        ),
     }
 }
 
@@ -91,17 +112,29 @@ fn bounds_within(term: &Term, ranges: &[ValueRange]) -> Option<Bounds> {
         TermKind::Constant(Value::Real(number)) => {
             let nearest: f64 = to_f64(number);
             let has_underflowed: bool = nearest == 0.0 && !number.is_zero();
-            if has_underflowed { None } else { Bounds::point(nearest).rounded(Type::Double) }
+            if has_underflowed {
+                None
+            } else {
+                Bounds::point(nearest).rounded(Type::Double)
+            }
         }
         TermKind::Constant(value) => Some(Bounds::point(value.to_int()?.into())),
         TermKind::Variable(variable) => {
             let ValueRange { lower, upper } = ranges[*variable];
-            Some(Bounds { lower: lower.into(), upper: upper.into() })
+            Some(Bounds {
+                lower: lower.into(),
+                upper: upper.into(),
+            })
         }
-        TermKind::Apply(..) if term.type_of() == Type::Bool => Some(match truth_within(term, ranges) {
-            Some(truth) => Bounds::point(truth.into()),
-            None => Bounds { lower: 0.0, upper: 1.0 },
-        }),
+        TermKind::Apply(..) if term.type_of() == Type::Bool => {
+            Some(match truth_within(term, ranges) {
+                Some(truth) => Bounds::point(truth.into()),
+                None => Bounds {
+                    lower: 0.0,
+                    upper: 1.0,
+                },
+            })
+        }
         TermKind::Apply(Op::Cases, operands) => bounds_of_cases(operands, ranges),
         TermKind::Apply(op, operands) => bounds_of_operation(*op, operands, term.type_of(), ranges),
         _ => None,
@@ -112,7 +145,11 @@ fn bounds_within(term: &Term, ranges: &[ValueRange]) -> Option<Bounds> {
 fn bounds_of_cases(operands: &[Term], ranges: &[ValueRange]) -> Option<Bounds> {
     let mut hull: Option<Bounds> = None;
     for case in operands.chunks(2) {
-        let applies: Option<bool> = if case.len() == 1 { Some(true) } else { truth_within(&case[0], ranges) };
+        let applies: Option<bool> = if case.len() == 1 {
+            Some(true)
+        } else {
+            truth_within(&case[0], ranges)
+        };
         if applies == Some(false) {
             continue;
         }
@@ -125,18 +162,33 @@ fn bounds_of_cases(operands: &[Term], ranges: &[ValueRange]) -> Option<Bounds> {
     hull
 }
 
-fn bounds_of_operation(op: Op, operands: &[Term], type_: Type, ranges: &[ValueRange]) -> Option<Bounds> {
+fn bounds_of_operation(
+    op: Op,
+    operands: &[Term],
+    type_: Type,
+    ranges: &[ValueRange],
+) -> Option<Bounds> {
     let first: Bounds = bounds_within(&operands[0], ranges)?;
     match (op, operands) {
         (Op::ToDouble, _) => Some(first),
-        (Op::Negate, _) => Some(Bounds { lower: -first.upper, upper: -first.lower }),
+        (Op::Negate, _) => Some(Bounds {
+            lower: -first.upper,
+            upper: -first.lower,
+        }),
         (Op::Abs, _) => Some(first.abs()),
         (Op::Floor, _) => Some(first.map(f64::floor)),
         (Op::Ceil, _) => Some(first.map(f64::ceil)),
         (Op::Truncate, _) => Some(first.map(f64::trunc)),
-        (Op::Round, _) => Some(Bounds { lower: first.lower.floor(), upper: first.upper.ceil() }),
+        (Op::Round, _) => Some(Bounds {
+            lower: first.lower.floor(),
+            upper: first.upper.ceil(),
+        }),
         (Op::Reciprocal, _) if first.contains_zero() => None,
-        (Op::Reciprocal, _) => Bounds { lower: first.upper.recip(), upper: first.lower.recip() }.rounded(type_),
+        (Op::Reciprocal, _) => Bounds {
+            lower: first.upper.recip(),
+            upper: first.lower.recip(),
+        }
+        .rounded(type_),
         (Op::Multiply, [left, right]) if left.is_same_as(right) => first.whole_power(2, type_),
         (Op::Power, [_, exponent]) if exponent.type_of() == Type::Int => {
             first.power(bounds_within(exponent, ranges)?, type_)
@@ -145,7 +197,9 @@ fn bounds_of_operation(op: Op, operands: &[Term], type_: Type, ranges: &[ValueRa
         (Op::Add | Op::Multiply | Op::Min | Op::Max, _) => {
             let mut result: Bounds = first;
             for operand in &operands[1..] {
-                result = result.combine(op, bounds_within(operand, ranges)?).rounded(type_)?;
+                result = result
+                    .combine(op, bounds_within(operand, ranges)?)
+                    .rounded(type_)?;
             }
             Some(result)
         }
@@ -162,7 +216,10 @@ struct Bounds {
 
 impl Bounds {
     fn point(value: f64) -> Bounds {
-        Bounds { lower: value, upper: value }
+        Bounds {
+            lower: value,
+            upper: value,
+        }
     }
 
     fn is_point(self) -> bool {
@@ -175,7 +232,10 @@ impl Bounds {
 
     /// Allows for the rounding of the last operation on a term of this type. `None` if an end is too large or small.
     fn rounded(self, type_: Type) -> Option<Bounds> {
-        if ![self.lower, self.upper].iter().all(|end| *end == 0.0 || MAGNITUDES.contains(&end.abs())) {
+        if ![self.lower, self.upper]
+            .iter()
+            .all(|end| *end == 0.0 || MAGNITUDES.contains(&end.abs()))
+        {
             return None;
         }
         if type_ != Type::Double {
@@ -183,31 +243,58 @@ impl Bounds {
         }
 
         // Without underflow, a result of 0 is exact. Keeping it shows that `floor(x/2)` is not negative.
-        let lower: f64 = if self.lower == 0.0 { 0.0 } else { self.lower.next_down() };
-        let upper: f64 = if self.upper == 0.0 { 0.0 } else { self.upper.next_up() };
+        let lower: f64 = if self.lower == 0.0 {
+            0.0
+        } else {
+            self.lower.next_down()
+        };
+        let upper: f64 = if self.upper == 0.0 {
+            0.0
+        } else {
+            self.upper.next_up()
+        };
         Some(Bounds { lower, upper })
     }
 
     /// `increasing` must be exact.
     fn map(self, increasing: fn(f64) -> f64) -> Bounds {
-        Bounds { lower: increasing(self.lower), upper: increasing(self.upper) }
+        Bounds {
+            lower: increasing(self.lower),
+            upper: increasing(self.upper),
+        }
     }
 
     fn hull(self, other: Bounds) -> Bounds {
-        Bounds { lower: self.lower.min_or_nan(other.lower), upper: self.upper.max_or_nan(other.upper) }
+        Bounds {
+            lower: self.lower.min_or_nan(other.lower),
+            upper: self.upper.max_or_nan(other.upper),
+        }
     }
 
     fn abs(self) -> Bounds {
         let ends: Bounds = Bounds::point(self.lower.abs()).hull(Bounds::point(self.upper.abs()));
-        if self.contains_zero() { Bounds { lower: 0.0, ..ends } } else { ends }
+        if self.contains_zero() {
+            Bounds { lower: 0.0, ..ends }
+        } else {
+            ends
+        }
     }
 
     /// `op` is a sum, a minimum, a maximum or a product.
     fn combine(self, op: Op, other: Bounds) -> Bounds {
         match op {
-            Op::Add => Bounds { lower: self.lower + other.lower, upper: self.upper + other.upper },
-            Op::Min => Bounds { lower: self.lower.min_or_nan(other.lower), upper: self.upper.min_or_nan(other.upper) },
-            Op::Max => Bounds { lower: self.lower.max_or_nan(other.lower), upper: self.upper.max_or_nan(other.upper) },
+            Op::Add => Bounds {
+                lower: self.lower + other.lower,
+                upper: self.upper + other.upper,
+            },
+            Op::Min => Bounds {
+                lower: self.lower.min_or_nan(other.lower),
+                upper: self.upper.min_or_nan(other.upper),
+            },
+            Op::Max => Bounds {
+                lower: self.lower.max_or_nan(other.lower),
+                upper: self.upper.max_or_nan(other.upper),
+            },
             _ => self.scaled(other.lower).hull(self.scaled(other.upper)),
         }
     }
@@ -229,7 +316,11 @@ impl Bounds {
     }
 
     fn whole_power(self, exponent: u32, type_: Type) -> Option<Bounds> {
-        let base: Bounds = if exponent.is_multiple_of(2) { self.abs() } else { self };
+        let base: Bounds = if exponent.is_multiple_of(2) {
+            self.abs()
+        } else {
+            self
+        };
         let mut result = Bounds::point(1.0);
         for _ in 0..exponent {
             result = result.combine(Op::Multiply, base).rounded(type_)?;
@@ -245,7 +336,10 @@ impl Bounds {
         if self.is_point() && divisor.is_point() {
             return Some(Bounds::point(self.lower.rem_euclid(divisor.lower)));
         }
-        Some(Bounds { lower: 0.0, upper: divisor.abs().upper - 1.0 })
+        Some(Bounds {
+            lower: 0.0,
+            upper: divisor.abs().upper - 1.0,
+        })
     }
 }
 
@@ -258,7 +352,11 @@ mod tests {
     fn condition(text: &str) -> Term {
         let text = format!("dtmc module m x : [-3..3]; y : [-3..3]; endmodule init {text} endinit");
         let model = parse::model(&Source::new("model", &text)).unwrap();
-        resolve_model(&model, &Bindings::default()).unwrap().0.initial.unwrap()
+        resolve_model(&model, &Bindings::default())
+            .unwrap()
+            .0
+            .initial
+            .unwrap()
     }
 
     fn holds(term: &Term, values: [i32; 2]) -> Option<bool> {
@@ -266,13 +364,16 @@ mod tests {
             TermKind::Variable(variable) => Ok(Value::Int(values[*variable])),
             _ => unreachable!(),
         };
-        term.evaluate(&Default::default(), &mut leaf).ok().map(|value| value.is_true())
+        term.evaluate(&Default::default(), &mut leaf)
+            .ok()
+            .map(|value| value.is_true())
     }
 
     #[test]
     fn a_truth_value_holds_in_every_state_of_its_ranges() {
-        let ranges: Vec<_> =
-            (-3..=3).flat_map(|lower| (lower..=3).map(move |upper| ValueRange { lower, upper })).collect();
+        let ranges: Vec<_> = (-3..=3)
+            .flat_map(|lower| (lower..=3).map(move |upper| ValueRange { lower, upper }))
+            .collect();
         for text in [
             "x + 2*y = 1",
             "x - y != 2",
@@ -295,12 +396,21 @@ mod tests {
         ] {
             let term = condition(text);
             let mut decided = 0;
-            for (&xs, &ys) in ranges.iter().flat_map(|xs| ranges.iter().map(move |ys| (xs, ys))) {
-                let Some(truth) = truth_within(&term, &[xs, ys]) else { continue };
+            for (&xs, &ys) in ranges
+                .iter()
+                .flat_map(|xs| ranges.iter().map(move |ys| (xs, ys)))
+            {
+                let Some(truth) = truth_within(&term, &[xs, ys]) else {
+                    continue;
+                };
                 decided += 1;
                 for x in xs.lower..=xs.upper {
                     for y in ys.lower..=ys.upper {
-                        assert_ne!(holds(&term, [x, y]), Some(!truth), "{text} at {x}, {y} in {xs:?}, {ys:?}");
+                        assert_ne!(
+                            holds(&term, [x, y]),
+                            Some(!truth),
+                            "{text} at {x}, {y} in {xs:?}, {ys:?}"
+                        );
                     }
                 }
             }
@@ -310,7 +420,14 @@ mod tests {
 
     #[test]
     fn the_widest_range_can_be_halved() {
-        let [negative, others] = ValueRange { lower: i32::MIN, upper: i32::MAX }.halves();
-        assert_eq!((negative.upper, others.lower, others.count()), (-1, 0, 1 << 31));
+        let [negative, others] = ValueRange {
+            lower: i32::MIN,
+            upper: i32::MAX,
+        }
+        .halves();
+        assert_eq!(
+            (negative.upper, others.lower, others.count()),
+            (-1, 0, 1 << 31)
+        );
     }
 }

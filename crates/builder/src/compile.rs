@@ -26,13 +26,27 @@ pub struct Memo {
 
 impl Memo {
     pub fn new<'a>(layout: &Layout, terms: impl IntoIterator<Item = &'a Term>) -> Memo {
-        let fields: Vec<BitField> = variables_of(terms).into_iter().map(|variable| layout.fields[variable]).collect();
-        Memo { bits: fields.iter().map(|field| field.bits).sum(), fields, table: Vec::new(), map: FxHashMap::default() }
+        let fields: Vec<BitField> = variables_of(terms)
+            .into_iter()
+            .map(|variable| layout.fields[variable])
+            .collect();
+        Memo {
+            bits: fields.iter().map(|field| field.bits).sum(),
+            fields,
+            table: Vec::new(),
+            map: FxHashMap::default(),
+        }
     }
 
     #[inline]
-    pub fn get<E>(&mut self, state: &[u64], compute: impl FnOnce() -> Result<u32, E>) -> Result<u32, E> {
-        let key: u128 = self.fields.iter().fold(0, |key, field| key << field.bits | u128::from(field.raw(state)));
+    pub fn get<E>(
+        &mut self,
+        state: &[u64],
+        compute: impl FnOnce() -> Result<u32, E>,
+    ) -> Result<u32, E> {
+        let key: u128 = self.fields.iter().fold(0, |key, field| {
+            key << field.bits | u128::from(field.raw(state))
+        });
         let known: Option<u32> = if self.bits <= TABLE_BITS {
             self.table.get(key as usize).copied().flatten()
         } else {
@@ -60,7 +74,10 @@ pub struct Compiler<'a> {
 
 impl<'a> Compiler<'a> {
     pub fn new(layout: &'a Layout) -> Compiler<'a> {
-        Compiler { layout, compiled: FxHashMap::default() }
+        Compiler {
+            layout,
+            compiled: FxHashMap::default(),
+        }
     }
 
     /// The term is an int or a bool of variables alone.
@@ -77,23 +94,42 @@ impl<'a> Compiler<'a> {
                 let field: BitField = self.layout.fields[*variable];
                 Rc::new(move |state| Some(field.get(state)))
             }
-            TermKind::Apply(op, operands) if operands.iter().all(|operand| operand.type_of() != Type::Double) => {
-                self.operation(*op, operands).unwrap_or_else(|| self.interpreted(term))
+            TermKind::Apply(op, operands)
+                if operands
+                    .iter()
+                    .all(|operand| operand.type_of() != Type::Double) =>
+            {
+                self.operation(*op, operands)
+                    .unwrap_or_else(|| self.interpreted(term))
             }
             _ => self.interpreted(term),
         };
-        self.compiled.insert(term.identity(), (term.clone(), Rc::clone(&code)));
+        self.compiled
+            .insert(term.identity(), (term.clone(), Rc::clone(&code)));
         code
     }
 
     /// Rational arithmetic is exact and slow, so it is done once for each value of its variables.
     fn interpreted(&self, term: &Term) -> Code<'a> {
-        let (layout, term, memo) = (self.layout, term.clone(), RefCell::new(Memo::new(self.layout, [term])));
+        let (layout, term, memo) = (
+            self.layout,
+            term.clone(),
+            RefCell::new(Memo::new(self.layout, [term])),
+        );
         Rc::new(move |state| {
             let compute = || {
-                layout.evaluate(&term, state).ok().as_ref().and_then(Value::to_int).map(|value| value as u32).ok_or(())
+                layout
+                    .evaluate(&term, state)
+                    .ok()
+                    .as_ref()
+                    .and_then(Value::to_int)
+                    .map(|value| value as u32)
+                    .ok_or(())
             };
-            memo.borrow_mut().get(state, compute).ok().map(|value| value as i32)
+            memo.borrow_mut()
+                .get(state, compute)
+                .ok()
+                .map(|value| value as i32)
         })
     }
 
@@ -104,11 +140,21 @@ impl<'a> Compiler<'a> {
             Op::And => self.until(operands, 0),
             Op::Or => self.until(operands, 1),
             Op::Implies => {
-                let (premise, conclusion) = (self.compile(&operands[0]), self.compile(&operands[1]));
-                Rc::new(move |state| if premise(state)? == 0 { Some(1) } else { conclusion(state) })
+                let (premise, conclusion) =
+                    (self.compile(&operands[0]), self.compile(&operands[1]));
+                Rc::new(move |state| {
+                    if premise(state)? == 0 {
+                        Some(1)
+                    } else {
+                        conclusion(state)
+                    }
+                })
             }
             Op::Cases => {
-                let codes: Vec<Code<'a>> = operands.iter().map(|operand| self.compile(operand)).collect();
+                let codes: Vec<Code<'a>> = operands
+                    .iter()
+                    .map(|operand| self.compile(operand))
+                    .collect();
                 Rc::new(move |state| {
                     for case in codes.chunks_exact(2) {
                         if case[0](state)? != 0 {
@@ -140,10 +186,19 @@ impl<'a> Compiler<'a> {
 
     /// Stops at the first operand that is `decisive`.
     fn until(&mut self, operands: &[Term], decisive: i32) -> Code<'a> {
-        let codes: Vec<Code<'a>> = operands.iter().map(|operand| self.compile(operand)).collect();
-        if let Some(pins) = (decisive == 1).then(|| PinIndex::new(operands.iter(), self.layout)).flatten() {
+        let codes: Vec<Code<'a>> = operands
+            .iter()
+            .map(|operand| self.compile(operand))
+            .collect();
+        if let Some(pins) = (decisive == 1)
+            .then(|| PinIndex::new(operands.iter(), self.layout))
+            .flatten()
+        {
             return Rc::new(move |state| {
-                let mut values = pins.candidates(state).into_iter().map(|operand| codes[operand as usize](state));
+                let mut values = pins
+                    .candidates(state)
+                    .into_iter()
+                    .map(|operand| codes[operand as usize](state));
                 values.find(|&value| value != Some(0)).unwrap_or(Some(0))
             });
         }
@@ -156,7 +211,11 @@ impl<'a> Compiler<'a> {
         })
     }
 
-    fn fold(&mut self, operands: &[Term], apply: impl Fn(i32, i32) -> Option<i32> + 'a) -> Code<'a> {
+    fn fold(
+        &mut self,
+        operands: &[Term],
+        apply: impl Fn(i32, i32) -> Option<i32> + 'a,
+    ) -> Code<'a> {
         if let [left, right] = operands
             && let (TermKind::Variable(variable), Some(constant)) =
                 (left.kind(), right.as_constant().and_then(Value::to_int))
@@ -164,7 +223,14 @@ impl<'a> Compiler<'a> {
             let field: BitField = self.layout.fields[*variable];
             return Rc::new(move |state| apply(field.get(state), constant));
         }
-        let codes: Vec<Code<'a>> = operands.iter().map(|operand| self.compile(operand)).collect();
-        Rc::new(move |state| codes[1..].iter().try_fold(codes[0](state)?, |so_far, code| apply(so_far, code(state)?)))
+        let codes: Vec<Code<'a>> = operands
+            .iter()
+            .map(|operand| self.compile(operand))
+            .collect();
+        Rc::new(move |state| {
+            codes[1..]
+                .iter()
+                .try_fold(codes[0](state)?, |so_far, code| apply(so_far, code(state)?))
+        })
     }
 }

@@ -20,7 +20,9 @@ impl Algebra {
     /// `noun` is "probability" or "rate".
     pub fn require_non_negative(&mut self, weight: FunctionId, noun: &str) -> Result<(), String> {
         match self.table.as_constant(weight) {
-            Some(value) if *value < Rational::ZERO => return Err(format!("a {noun} is negative: {}", shown(value))),
+            Some(value) if *value < Rational::ZERO => {
+                return Err(format!("a {noun} is negative: {}", shown(value)));
+            }
             Some(_) => {}
             None => drop(self.conditions.insert(Condition::non_negative(weight))),
         }
@@ -36,19 +38,31 @@ impl Algebra {
             sum = if quotient.numerator == quotient.denominator {
                 FunctionId::ONE
             } else {
-                quotient.as_polynomial().map_or(sum, |polynomial| polynomial.intern(&mut self.table))
+                quotient
+                    .as_polynomial()
+                    .map_or(sum, |polynomial| polynomial.intern(&mut self.table))
             };
         }
         match self.table.as_constant(sum) {
             Some(total) if total.is_one() => {}
             Some(total) if (ratio(99_999, 100_000)..=ratio(100_001, 100_000)).contains(total) => {
-                weights.iter_mut().for_each(|weight| *weight = self.table.divide(*weight, sum));
+                weights
+                    .iter_mut()
+                    .for_each(|weight| *weight = self.table.divide(*weight, sum));
                 self.has_normalised = true;
             }
-            Some(total) => return Err(format!("the probabilities sum to {}, not to 1", shown(total))),
+            Some(total) => {
+                return Err(format!(
+                    "the probabilities sum to {}, not to 1",
+                    shown(total)
+                ));
+            }
             None => {
                 let excess: FunctionId = self.table.subtract(sum, FunctionId::ONE);
-                self.conditions.insert(Condition { function: excess, sign: Sign::Zero });
+                self.conditions.insert(Condition {
+                    function: excess,
+                    sign: Sign::Zero,
+                });
             }
         }
         Ok(())
@@ -58,7 +72,10 @@ impl Algebra {
     pub fn reciprocal(&mut self, total: FunctionId) -> FunctionId {
         *self.reciprocals.entry(total).or_insert_with(|| {
             if self.table.as_constant(total).is_none() {
-                self.conditions.insert(Condition { function: total, sign: Sign::Positive });
+                self.conditions.insert(Condition {
+                    function: total,
+                    sign: Sign::Positive,
+                });
             }
             self.table.divide(FunctionId::ONE, total)
         })

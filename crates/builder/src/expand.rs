@@ -50,38 +50,70 @@ pub struct Expansion<'b, 'a> {
 
 impl<'a> Expansion<'_, 'a> {
     pub fn commands(&self) -> impl Iterator<Item = &'a Command> {
-        self.picked.iter().map(|&index| self.commands[index].command)
+        self.picked
+            .iter()
+            .map(|&index| self.commands[index].command)
     }
 }
 
 impl<'a> Expander<'a> {
     pub fn new(program: &'a Program, layout: &'a Layout) -> Expander<'a> {
-        let parties = program.synchronisations.iter().flat_map(|each| &each.parties);
-        let mut groups: IndexMap<(usize, &str), Vec<&Command>> =
-            parties.map(|(module, action)| ((*module, action.as_str()), Vec::new())).collect();
+        let parties = program
+            .synchronisations
+            .iter()
+            .flat_map(|each| &each.parties);
+        let mut groups: IndexMap<(usize, &str), Vec<&Command>> = parties
+            .map(|(module, action)| ((*module, action.as_str()), Vec::new()))
+            .collect();
         for command in &program.commands {
-            groups.entry((command.module, &command.action)).or_default().push(command);
+            groups
+                .entry((command.module, &command.action))
+                .or_default()
+                .push(command);
         }
-        let group_of: Vec<usize> =
-            groups.values().enumerate().flat_map(|(group, members)| members.iter().map(move |_| group)).collect();
-        let group = |(module, action): &(usize, String)| groups.get_index_of(&(*module, action.as_str())).unwrap_or(0);
+        let group_of: Vec<usize> = groups
+            .values()
+            .enumerate()
+            .flat_map(|(group, members)| members.iter().map(move |_| group))
+            .collect();
+        let group = |(module, action): &(usize, String)| {
+            groups
+                .get_index_of(&(*module, action.as_str()))
+                .unwrap_or(0)
+        };
         let members = |group: usize| {
-            group_of.partition_point(|&other| other < group)..group_of.partition_point(|&other| other <= group)
+            group_of.partition_point(|&other| other < group)
+                ..group_of.partition_point(|&other| other <= group)
         };
         let mut compiler: Compiler<'a> = Compiler::new(layout);
-        let compile =
-            |command: &&'a Command| CompiledCommand::new(command, program.kind == Kind::Ctmc, layout, &mut compiler);
+        let compile = |command: &&'a Command| {
+            CompiledCommand::new(command, program.kind == Kind::Ctmc, layout, &mut compiler)
+        };
         let commands: Vec<CompiledCommand<'a>> = groups.values().flatten().map(compile).collect();
 
         let mut meetings: Vec<Vec<Meeting>> = groups.values().map(|_| Vec::new()).collect();
         let mut leaders: Vec<u64> = vec![0; group_of.len().div_ceil(64)];
         for (synchronisation, each) in program.synchronisations.iter().enumerate() {
-            let mut partners: Vec<Range<usize>> = each.parties.iter().map(|party| members(group(party))).collect();
+            let mut partners: Vec<Range<usize>> = each
+                .parties
+                .iter()
+                .map(|party| members(group(party)))
+                .collect();
             let may_clash: bool = share_a_variable(&partners, &commands);
-            partners.remove(0).for_each(|command| leaders[command / 64] |= 1 << (command % 64));
-            meetings[group(&each.parties[0])].push(Meeting { synchronisation, partners, may_clash });
+            partners
+                .remove(0)
+                .for_each(|command| leaders[command / 64] |= 1 << (command % 64));
+            meetings[group(&each.parties[0])].push(Meeting {
+                synchronisation,
+                partners,
+                may_clash,
+            });
         }
-        let guards: Vec<&Term> = groups.values().flatten().map(|command| &command.guard).collect();
+        let guards: Vec<&Term> = groups
+            .values()
+            .flatten()
+            .map(|command| &command.guard)
+            .collect();
         Expander {
             guards: GuardIndex::new(&guards, layout, &mut compiler),
             commands,
@@ -109,7 +141,12 @@ impl<'a> Expander<'a> {
             for meeting in &self.meetings[self.group_of[leader]] {
                 self.picked.clear();
                 self.picked.push(leader);
-                self.picked.extend(meeting.partners.iter().map_while(|partner| self.enabled.first_in(partner.clone())));
+                self.picked.extend(
+                    meeting
+                        .partners
+                        .iter()
+                        .map_while(|partner| self.enabled.first_in(partner.clone())),
+                );
                 let mut more: bool = self.picked.len() > meeting.partners.len();
                 while more {
                     let start: usize = outcomes.weights.len();
@@ -150,13 +187,19 @@ fn share_a_variable(parties: &[Range<usize>], commands: &[CompiledCommand<'_>]) 
     let mut writers: FxHashMap<usize, usize> = FxHashMap::default();
     parties.len() > 1
         && parties.iter().enumerate().any(|(party, members)| {
-            let mut written = commands[members.clone()].iter().flat_map(CompiledCommand::written);
+            let mut written = commands[members.clone()]
+                .iter()
+                .flat_map(CompiledCommand::written);
             written.any(|&variable| *writers.entry(variable).or_insert(party) != party)
         })
 }
 
 #[cold]
-fn require_separate_writes(commands: &[CompiledCommand<'_>], picked: &[usize], state: &[u64]) -> Result<()> {
+fn require_separate_writes(
+    commands: &[CompiledCommand<'_>],
+    picked: &[usize],
+    state: &[u64],
+) -> Result<()> {
     for (position, &later) in picked.iter().enumerate() {
         for &earlier in &picked[..position] {
             commands[later].require_separate_writes(&commands[earlier], state)?;
@@ -200,20 +243,36 @@ fn fire_together(
                 format!("synchronising this gives a state more than {MAX_OUTCOMES} transitions"),
             ));
         }
-        own.words
-            .chunks_exact_mut(width)
-            .for_each(|change| change.iter_mut().zip(state).for_each(|(word, old)| *word ^= old));
+        own.words.chunks_exact_mut(width).for_each(|change| {
+            change
+                .iter_mut()
+                .zip(state)
+                .for_each(|(word, old)| *word ^= old)
+        });
         if own.weights == [FunctionId::ONE] {
-            so_far
-                .words
-                .chunks_exact_mut(width)
-                .for_each(|partial| partial.iter_mut().zip(&own.words).for_each(|(word, change)| *word ^= change));
+            so_far.words.chunks_exact_mut(width).for_each(|partial| {
+                partial
+                    .iter_mut()
+                    .zip(&own.words)
+                    .for_each(|(word, change)| *word ^= change)
+            });
             continue;
         }
         next.clear();
         for (change, &factor) in own.words.chunks_exact(width).zip(&own.weights) {
-            next.words.extend(so_far.words.iter().zip(change.iter().cycle()).map(|(word, change)| word ^ change));
-            next.weights.extend(so_far.weights.iter().map(|&weight| algebra.table.multiply(weight, factor)));
+            next.words.extend(
+                so_far
+                    .words
+                    .iter()
+                    .zip(change.iter().cycle())
+                    .map(|(word, change)| word ^ change),
+            );
+            next.weights.extend(
+                so_far
+                    .weights
+                    .iter()
+                    .map(|&weight| algebra.table.multiply(weight, factor)),
+            );
         }
         std::mem::swap(so_far, next);
     }

@@ -50,15 +50,34 @@ struct Assembler {
 }
 
 /// States that satisfy `stop_at` get a self-loop and are not explored further.
-pub fn build(program: Program, stop_at: Option<&Term>, budget: &Budget) -> Result<StateSpace, BuildError> {
+pub fn build(
+    program: Program,
+    stop_at: Option<&Term>,
+    budget: &Budget,
+) -> Result<StateSpace, BuildError> {
     let layout: Layout = Layout::new(&program.variables, &program.rounding);
     let mut assembler: Assembler = Assembler::new(&program);
     let mut store: StateStore = StateStore::new(layout.width);
     let mut initial: Vec<u32> = Vec::new();
     store.insert_all(&initial_states(&program, &layout, budget)?, &mut initial)?;
-    explore(&program, &layout, stop_at, &mut store, &mut assembler, budget)?;
+    explore(
+        &program,
+        &layout,
+        stop_at,
+        &mut store,
+        &mut assembler,
+        budget,
+    )?;
 
-    let Assembler { kind, algebra, graph, actions, exit_rates, mut deadlocks, .. } = assembler;
+    let Assembler {
+        kind,
+        algebra,
+        graph,
+        actions,
+        exit_rates,
+        mut deadlocks,
+        ..
+    } = assembler;
     deadlocks.grow(store.count());
     let states: Vec<u64> = store.into_words();
     let model: Model = Model {
@@ -100,9 +119,16 @@ fn explore(
             let state: &[u64] = store.state(number);
             let stopped: bool = stop_at.as_ref().is_some_and(|code| code(state) == Some(1));
             if !stopped {
-                expander.expand(state, &mut assembler.algebra, &mut batch.outcomes, |choice| {
-                    batch.choices.push((choice.synchronisation, choice.outcomes))
-                })?;
+                expander.expand(
+                    state,
+                    &mut assembler.algebra,
+                    &mut batch.outcomes,
+                    |choice| {
+                        batch
+                            .choices
+                            .push((choice.synchronisation, choice.outcomes))
+                    },
+                )?;
             }
             batch.states.push((batch.choices.len(), stopped));
             if batch.outcomes.weights.len() >= BATCH {
@@ -153,11 +179,14 @@ impl Assembler {
                 (_, 0) => self.add_self_loop(stopped),
                 (ModelKind::Mdp, _) | (ModelKind::Dtmc, 1) => {
                     for (synchronisation, outcomes) in choices {
-                        self.row.extend(
-                            outcomes.clone().map(|outcome| (batch.numbers[outcome], batch.outcomes.weights[outcome])),
-                        );
-                        self.graph.push_choice(&mut self.row, &mut self.algebra.table);
-                        self.actions.of_choice.push(self.action_of[*synchronisation].1);
+                        self.row.extend(outcomes.clone().map(|outcome| {
+                            (batch.numbers[outcome], batch.outcomes.weights[outcome])
+                        }));
+                        self.graph
+                            .push_choice(&mut self.row, &mut self.algebra.table);
+                        self.actions
+                            .of_choice
+                            .push(self.action_of[*synchronisation].1);
                     }
                 }
                 _ => self.add_merged(choices, batch),
@@ -178,7 +207,8 @@ impl Assembler {
         self.graph.push_distinct([(state as u32, FunctionId::ONE)]);
         let none: u32 = self.actions.blend(&[]);
         self.actions.of_choice.push(none);
-        self.exit_rates.extend((self.kind == ModelKind::Ctmc).then_some(FunctionId::ONE));
+        self.exit_rates
+            .extend((self.kind == ModelKind::Ctmc).then_some(FunctionId::ONE));
     }
 
     /// A dtmc weights its choices equally, a ctmc by their rates.
@@ -192,19 +222,29 @@ impl Assembler {
                     .fold(FunctionId::ZERO, |sum, &rate| table.add(sum, rate)),
                 _ => FunctionId::ONE,
             };
-            self.blend.push((self.action_of[*synchronisation].0, weight));
+            self.blend
+                .push((self.action_of[*synchronisation].0, weight));
         }
-        let total: FunctionId = self.blend.iter().fold(FunctionId::ZERO, |sum, entry| table.add(sum, entry.1));
+        let total: FunctionId = self
+            .blend
+            .iter()
+            .fold(FunctionId::ZERO, |sum, entry| table.add(sum, entry.1));
         let share: FunctionId = self.algebra.reciprocal(total);
         let table = &mut self.algebra.table;
         let outcomes = choices.iter().flat_map(|choice| choice.1.clone());
-        self.row.extend(
-            outcomes.map(|outcome| (batch.numbers[outcome], table.multiply(batch.outcomes.weights[outcome], share))),
-        );
+        self.row.extend(outcomes.map(|outcome| {
+            (
+                batch.numbers[outcome],
+                table.multiply(batch.outcomes.weights[outcome], share),
+            )
+        }));
         self.graph.push_choice(&mut self.row, table);
-        self.blend.iter_mut().for_each(|entry| entry.1 = table.multiply(entry.1, share));
+        self.blend
+            .iter_mut()
+            .for_each(|entry| entry.1 = table.multiply(entry.1, share));
         let blend: u32 = self.actions.blend(&self.blend);
         self.actions.of_choice.push(blend);
-        self.exit_rates.extend((self.kind == ModelKind::Ctmc).then_some(total));
+        self.exit_rates
+            .extend((self.kind == ModelKind::Ctmc).then_some(total));
     }
 }

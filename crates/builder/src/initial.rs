@@ -21,8 +21,15 @@ const MAX_UNSPLIT_VALUES: u64 = 32;
 
 /// The predicate, evaluated as far as the variables assigned so far allow.
 enum Partial<'a> {
-    Junction { decisive: bool, parts: Vec<Partial<'a>> },
-    Atom { term: &'a Term, code: Code<'a>, variables_needed: usize },
+    Junction {
+        decisive: bool,
+        parts: Vec<Partial<'a>>,
+    },
+    Atom {
+        term: &'a Term,
+        code: Code<'a>,
+        variables_needed: usize,
+    },
 }
 
 /// Values that are still to be tried for a variable, with the earlier variables as they are.
@@ -46,7 +53,11 @@ struct Search<'a> {
 }
 
 /// The packed states, ordered by the values of their variables.
-pub fn initial_states(program: &Program, layout: &Layout, budget: &Budget) -> Result<Vec<u64>, BuildError> {
+pub fn initial_states(
+    program: &Program,
+    layout: &Layout,
+    budget: &Budget,
+) -> Result<Vec<u64>, BuildError> {
     let mut state: Vec<u64> = vec![0; layout.width];
     let Some(predicate) = &program.initial else {
         for (variable, field) in program.variables.iter().zip(&layout.fields) {
@@ -74,7 +85,9 @@ pub fn initial_states(program: &Program, layout: &Layout, budget: &Budget) -> Re
             budget.check()?;
         }
         if attempts == MAX_ATTEMPTS {
-            let message: String = format!("the init block needs more than {MAX_ATTEMPTS} attempts to list its states");
+            let message: String = format!(
+                "the init block needs more than {MAX_ATTEMPTS} attempts to list its states"
+            );
             return Err(Error::at(predicate.span(), message).into());
         }
         attempts += 1;
@@ -82,7 +95,9 @@ pub fn initial_states(program: &Program, layout: &Layout, budget: &Budget) -> Re
     }
 
     if search.found.is_empty() {
-        return Err(Error::ill_defined(predicate.span(), "no state satisfies the init block").into());
+        return Err(
+            Error::ill_defined(predicate.span(), "no state satisfies the init block").into(),
+        );
     }
     Ok(search.found)
 }
@@ -96,16 +111,32 @@ impl Search<'_> {
 
         if values.count() > MAX_UNSPLIT_VALUES {
             self.ranges[variable] = values;
-            if self.predicate.truth(&self.state, variable, &self.ranges, self.layout)? != Some(false) {
+            if self
+                .predicate
+                .truth(&self.state, variable, &self.ranges, self.layout)?
+                != Some(false)
+            {
                 let [lower_half, upper_half] = values.halves();
-                self.waiting.push(Branch { variable, values: upper_half });
-                self.waiting.push(Branch { variable, values: lower_half });
+                self.waiting.push(Branch {
+                    variable,
+                    values: upper_half,
+                });
+                self.waiting.push(Branch {
+                    variable,
+                    values: lower_half,
+                });
             }
             return Ok(());
         }
 
         if values.lower < values.upper {
-            self.waiting.push(Branch { variable, values: ValueRange { lower: values.lower + 1, ..values } });
+            self.waiting.push(Branch {
+                variable,
+                values: ValueRange {
+                    lower: values.lower + 1,
+                    ..values
+                },
+            });
         }
         self.ranges[variable] = ValueRange::single(values.lower);
         self.layout.fields[variable].set(&mut self.state, values.lower);
@@ -114,11 +145,18 @@ impl Search<'_> {
 
     /// Goes on from the values of the first `assigned` variables, unless they make the predicate false.
     fn extend_assignment(&mut self, assigned: usize) -> Result<(), Error> {
-        if self.predicate.truth(&self.state, assigned, &self.ranges, self.layout)? == Some(false) {
+        if self
+            .predicate
+            .truth(&self.state, assigned, &self.ranges, self.layout)?
+            == Some(false)
+        {
             return Ok(());
         }
         match self.candidates.get(assigned) {
-            Some(&values) => self.waiting.push(Branch { variable: assigned, values }),
+            Some(&values) => self.waiting.push(Branch {
+                variable: assigned,
+                values,
+            }),
             None => self.found.extend_from_slice(&self.state),
         }
         Ok(())
@@ -126,9 +164,19 @@ impl Search<'_> {
 }
 
 /// The declared ranges, without the values at their ends that one conjunct rules out. An unbounded int needs this.
-fn candidate_ranges(predicate: &Term, layout: &Layout, budget: &Budget) -> Result<Vec<ValueRange>, BuildError> {
-    let mut ranges: Vec<ValueRange> =
-        layout.fields.iter().map(|field| ValueRange { lower: field.lower, upper: field.upper }).collect();
+fn candidate_ranges(
+    predicate: &Term,
+    layout: &Layout,
+    budget: &Budget,
+) -> Result<Vec<ValueRange>, BuildError> {
+    let mut ranges: Vec<ValueRange> = layout
+        .fields
+        .iter()
+        .map(|field| ValueRange {
+            lower: field.lower,
+            upper: field.upper,
+        })
+        .collect();
     for conjunct in conjuncts(predicate) {
         for variable in variables_of([conjunct]) {
             budget.check()?;
@@ -145,16 +193,27 @@ fn narrow(condition: &Term, variable: usize, ranges: &mut [ValueRange]) {
     while for_lower_end.count() > 1 {
         let [lower_half, upper_half] = for_lower_end.halves();
         ranges[variable] = lower_half;
-        for_lower_end = if truth_within(condition, ranges) == Some(false) { upper_half } else { lower_half };
+        for_lower_end = if truth_within(condition, ranges) == Some(false) {
+            upper_half
+        } else {
+            lower_half
+        };
     }
 
     for_upper_end.lower = for_lower_end.lower;
     while for_upper_end.count() > 1 {
         let [lower_half, upper_half] = for_upper_end.halves();
         ranges[variable] = upper_half;
-        for_upper_end = if truth_within(condition, ranges) == Some(false) { lower_half } else { upper_half };
+        for_upper_end = if truth_within(condition, ranges) == Some(false) {
+            lower_half
+        } else {
+            upper_half
+        };
     }
-    ranges[variable] = ValueRange { lower: for_lower_end.lower, upper: for_upper_end.upper };
+    ranges[variable] = ValueRange {
+        lower: for_lower_end.lower,
+        upper: for_upper_end.upper,
+    };
 }
 
 impl<'a> Partial<'a> {
@@ -162,7 +221,10 @@ impl<'a> Partial<'a> {
         match term.kind() {
             TermKind::Apply(op @ (Op::And | Op::Or), operands) => Partial::Junction {
                 decisive: *op == Op::Or,
-                parts: operands.iter().map(|operand| Partial::new(operand, compiler)).collect(),
+                parts: operands
+                    .iter()
+                    .map(|operand| Partial::new(operand, compiler))
+                    .collect(),
             },
             _ => Partial::Atom {
                 term,
@@ -181,9 +243,11 @@ impl<'a> Partial<'a> {
         layout: &Layout,
     ) -> Result<Option<bool>, Error> {
         match self {
-            Partial::Atom { term, variables_needed, .. } if *variables_needed > assigned => {
-                Ok(truth_within(term, ranges))
-            }
+            Partial::Atom {
+                term,
+                variables_needed,
+                ..
+            } if *variables_needed > assigned => Ok(truth_within(term, ranges)),
             Partial::Atom { term, code, .. } => match code(state) {
                 None if assigned == layout.fields.len() => Err(layout.fault(term, state)),
                 value => Ok(value.map(|value| value != 0)),
@@ -212,7 +276,10 @@ mod tests {
     /// The values of the variables in each initial state.
     fn listed(variables: &str, predicate: &str) -> Result<Vec<Vec<i32>>, BuildError> {
         let text = format!("dtmc module m {variables} endmodule init {predicate} endinit");
-        let (program, _) = resolve_model(&parse::model(&Source::new("model", &text))?, &Bindings::default())?;
+        let (program, _) = resolve_model(
+            &parse::model(&Source::new("model", &text))?,
+            &Bindings::default(),
+        )?;
         let layout = Layout::new(&program.variables, &program.rounding);
         let words = initial_states(&program, &layout, &Budget::default())?;
         Ok(words
@@ -233,13 +300,23 @@ mod tests {
                 }
             }
         }
-        assert_eq!(listed("x : [-50..50]; b : bool; y : [0..70];", "x*x + 3*y = 100 & b | x-y > 47").unwrap(), wanted);
+        assert_eq!(
+            listed(
+                "x : [-50..50]; b : bool; y : [0..70];",
+                "x*x + 3*y = 100 & b | x-y > 47"
+            )
+            .unwrap(),
+            wanted
+        );
     }
 
     #[test]
     fn sums_over_many_variables_are_pruned() {
         let join = |pattern: &str, separator: &str| {
-            (0..30).map(|index| pattern.replace('#', &index.to_string())).collect::<Vec<_>>().join(separator)
+            (0..30)
+                .map(|index| pattern.replace('#', &index.to_string()))
+                .collect::<Vec<_>>()
+                .join(separator)
         };
         for (variable, summand, comparison, count) in [
             ("v# : [0..500];", "v#", "= 2", 465),
@@ -249,19 +326,39 @@ mod tests {
             ("v# : bool;", "(v# ? 1 : 0)", "= 29", 30),
         ] {
             let predicate = format!("{} {comparison}", join(summand, "+"));
-            assert_eq!(listed(&join(variable, " "), &predicate).unwrap().len(), count, "{summand}");
+            assert_eq!(
+                listed(&join(variable, " "), &predicate).unwrap().len(),
+                count,
+                "{summand}"
+            );
         }
     }
 
     #[test]
     fn unbounded_ints_are_bounded_by_the_predicate() {
-        assert_eq!(listed("x : int; y : int;", "x+y = 1 & 0 <= x & -1 < y").unwrap(), [[0, 1], [1, 0]]);
-        assert_eq!(listed("x : int; y : int;", "x = 2*y & y = 500000000").unwrap(), [[1_000_000_000, 500_000_000]]);
+        assert_eq!(
+            listed("x : int; y : int;", "x+y = 1 & 0 <= x & -1 < y").unwrap(),
+            [[0, 1], [1, 0]]
+        );
+        assert_eq!(
+            listed("x : int; y : int;", "x = 2*y & y = 500000000").unwrap(),
+            [[1_000_000_000, 500_000_000]]
+        );
     }
 
     #[test]
     fn faults_are_reported() {
-        assert!(listed("x : [0..99];", "x > 99").unwrap_err().to_string().contains("no state satisfies"));
-        assert!(listed("x : [0..99];", "mod(5,x) = 1").unwrap_err().to_string().contains("mod by zero"));
+        assert!(
+            listed("x : [0..99];", "x > 99")
+                .unwrap_err()
+                .to_string()
+                .contains("no state satisfies")
+        );
+        assert!(
+            listed("x : [0..99];", "mod(5,x) = 1")
+                .unwrap_err()
+                .to_string()
+                .contains("mod by zero")
+        );
     }
 }

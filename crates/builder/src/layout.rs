@@ -59,15 +59,30 @@ impl Layout {
                 (word, used) = (word + 1, 0);
             }
             used += bits;
-            BitField { word, shift: used - bits, bits, lower: variable.lower, upper: variable.upper }
+            BitField {
+                word,
+                shift: used - bits,
+                bits,
+                lower: variable.lower,
+                upper: variable.upper,
+            }
         };
         let fields: Vec<BitField> = variables.iter().map(&mut place).collect();
-        Layout { variables: variables.to_vec(), fields, width: word + 1, rounding: rounding.clone() }
+        Layout {
+            variables: variables.to_vec(),
+            fields,
+            width: word + 1,
+            rounding: rounding.clone(),
+        }
     }
 
     pub fn value(&self, variable: usize, state: &[u64]) -> Value {
         let value: i32 = self.fields[variable].get(state);
-        if self.variables[variable].is_bool { Value::Bool(value != 0) } else { Value::Int(value) }
+        if self.variables[variable].is_bool {
+            Value::Bool(value != 0)
+        } else {
+            Value::Int(value)
+        }
     }
 
     /// Interprets a term of variables alone: slow, exact, and with an error that explains a fault.
@@ -76,14 +91,21 @@ impl Layout {
             TermKind::Variable(variable) => Ok(self.value(*variable, state)),
             _ => leaf.value(&self.rounding),
         };
-        term.evaluate(&self.rounding, &mut leaf)
-            .map_err(|error| if term.uses(Uses::VARIABLES) { self.in_state(error, state) } else { error })
+        term.evaluate(&self.rounding, &mut leaf).map_err(|error| {
+            if term.uses(Uses::VARIABLES) {
+                self.in_state(error, state)
+            } else {
+                error
+            }
+        })
     }
 
     /// The error behind compiled code that gave no value.
     #[cold]
     pub fn fault(&self, term: &Term, state: &[u64]) -> Error {
-        self.evaluate(term, state).err().unwrap_or_else(|| Error::at(term.span(), "this cannot be evaluated"))
+        self.evaluate(term, state)
+            .err()
+            .unwrap_or_else(|| Error::at(term.span(), "this cannot be evaluated"))
     }
 
     pub fn in_state(&self, error: Error, state: &[u64]) -> Error {
@@ -92,7 +114,10 @@ impl Layout {
             .iter()
             .enumerate()
             .map(|(index, variable)| format!("{}={}", variable.name, self.value(index, state)));
-        error.with_help(format!("in state ({})", values.collect::<Vec<_>>().join(", ")))
+        error.with_help(format!(
+            "in state ({})",
+            values.collect::<Vec<_>>().join(", ")
+        ))
     }
 }
 

@@ -31,12 +31,16 @@ pub struct PinIndex {
 
 impl PinIndex {
     /// `None` unless there are many conditions, and the index rules out most of them.
-    pub fn new<'a>(conditions: impl ExactSizeIterator<Item = &'a Term>, layout: &Layout) -> Option<PinIndex> {
+    pub fn new<'a>(
+        conditions: impl ExactSizeIterator<Item = &'a Term>,
+        layout: &Layout,
+    ) -> Option<PinIndex> {
         if conditions.len() < LEAST_CONDITIONS {
             return None;
         }
-        let mut pins: Vec<Vec<Pin>> =
-            conditions.map(|condition| conjuncts(condition).into_iter().filter_map(pin).collect()).collect();
+        let mut pins: Vec<Vec<Pin>> = conditions
+            .map(|condition| conjuncts(condition).into_iter().filter_map(pin).collect())
+            .collect();
         pins.iter_mut().for_each(|pins| pins.sort_unstable());
         let mut index: PinIndex = PinIndex::of(&pins, layout);
         if index.shelves.len() > MAX_SHELVES {
@@ -53,27 +57,44 @@ impl PinIndex {
             index = PinIndex::of(&pins, layout);
         }
         let tried = |shelf: &Shelf| shelf.conditions.values().map(Vec::len).max().unwrap_or(0);
-        (LEAST_CONDITIONS * index.shelves.iter().map(tried).sum::<usize>() <= pins.len()).then_some(index)
+        (LEAST_CONDITIONS * index.shelves.iter().map(tried).sum::<usize>() <= pins.len())
+            .then_some(index)
     }
 
     fn of(pins: &[Vec<Pin>], layout: &Layout) -> PinIndex {
-        let mut shelves: IndexMap<Vec<usize>, FxHashMap<u64, Vec<u32>>, FxBuildHasher> = IndexMap::default();
+        let mut shelves: IndexMap<Vec<usize>, FxHashMap<u64, Vec<u32>>, FxBuildHasher> =
+            IndexMap::default();
         for (pins, condition) in pins.iter().zip(0..) {
-            let shelf = shelves.entry(pins.iter().map(|pin| pin.0).collect()).or_default();
-            shelf.entry(key(pins.iter().map(|pin| pin.1))).or_default().push(condition);
+            let shelf = shelves
+                .entry(pins.iter().map(|pin| pin.0).collect())
+                .or_default();
+            shelf
+                .entry(key(pins.iter().map(|pin| pin.1)))
+                .or_default()
+                .push(condition);
         }
         let shelf = |(variables, conditions): (Vec<usize>, _)| Shelf {
-            fields: variables.into_iter().map(|variable| layout.fields[variable]).collect(),
+            fields: variables
+                .into_iter()
+                .map(|variable| layout.fields[variable])
+                .collect(),
             conditions,
         };
-        PinIndex { shelves: shelves.into_iter().map(shelf).collect() }
+        PinIndex {
+            shelves: shelves.into_iter().map(shelf).collect(),
+        }
     }
 
     /// In increasing order. All other conditions are false in this state.
     pub fn candidates(&self, state: &[u64]) -> Vec<u32> {
         let on = |shelf: &'_ Shelf| key(shelf.fields.iter().map(|field| field.get(state)));
-        let mut found: Vec<u32> =
-            self.shelves.iter().filter_map(|shelf| shelf.conditions.get(&on(shelf))).flatten().copied().collect();
+        let mut found: Vec<u32> = self
+            .shelves
+            .iter()
+            .filter_map(|shelf| shelf.conditions.get(&on(shelf)))
+            .flatten()
+            .copied()
+            .collect();
         found.sort_unstable();
         found
     }
@@ -87,13 +108,19 @@ pub fn conjuncts(term: &Term) -> Vec<&Term> {
 }
 
 fn pin(condition: &Term) -> Option<Pin> {
-    let variable = |term: &Term| if let TermKind::Variable(variable) = *term.kind() { Some(variable) } else { None };
+    let variable = |term: &Term| {
+        if let TermKind::Variable(variable) = *term.kind() {
+            Some(variable)
+        } else {
+            None
+        }
+    };
     match condition.kind() {
         TermKind::Variable(variable) => Some((*variable, 1)),
         TermKind::Apply(Op::Not, operands) => Some((variable(&operands[0])?, 0)),
-        TermKind::Apply(Op::Equal, operands) if operands.len() == 2 => {
-            (0..2).find_map(|first| variable(&operands[first]).zip(operands[1 - first].as_constant()?.to_int()))
-        }
+        TermKind::Apply(Op::Equal, operands) if operands.len() == 2 => (0..2).find_map(|first| {
+            variable(&operands[first]).zip(operands[1 - first].as_constant()?.to_int())
+        }),
         _ => None,
     }
 }

@@ -37,7 +37,11 @@ struct Ledger<'a> {
 impl StateSpace {
     pub fn reward_names(&self) -> Vec<&str> {
         match &self.origin {
-            Origin::Program(program) => program.rewards.iter().map(|rewards| rewards.name.as_str()).collect(),
+            Origin::Program(program) => program
+                .rewards
+                .iter()
+                .map(|rewards| rewards.name.as_str())
+                .collect(),
             Origin::Explicit(rewards) => rewards.iter().map(|rewards| rewards.0.as_str()).collect(),
         }
     }
@@ -50,32 +54,53 @@ impl StateSpace {
                 of_choice: vec![FunctionId::ZERO; model.graph.choice_count()],
             });
         };
-        let mut ledger: Ledger<'_> = Ledger { layout: &self.layout, model, checked: Vec::new() };
+        let mut ledger: Ledger<'_> = Ledger {
+            layout: &self.layout,
+            model,
+            checked: Vec::new(),
+        };
         match &self.origin {
-            Origin::Program(program) => self.evaluate_items(&program.rewards[structure].items, &mut ledger),
+            Origin::Program(program) => {
+                self.evaluate_items(&program.rewards[structure].items, &mut ledger)
+            }
             Origin::Explicit(rewards) => {
                 let (name, values) = &rewards[structure];
                 let mut all = values.of_state.iter().chain(&values.of_choice);
                 all.try_for_each(|&reward| ledger.check(reward))
-                    .map_err(|fault| Error::new(format!("in the reward model \"{name}\", {fault}")))?;
+                    .map_err(|fault| {
+                        Error::new(format!("in the reward model \"{name}\", {fault}"))
+                    })?;
                 Ok(values.clone())
             }
         }
     }
 
-    fn evaluate_items<'a>(&'a self, items: &'a [RewardItem], ledger: &mut Ledger<'_>) -> Result<RewardValues> {
+    fn evaluate_items<'a>(
+        &'a self,
+        items: &'a [RewardItem],
+        ledger: &mut Ledger<'_>,
+    ) -> Result<RewardValues> {
         let mut compiler: Compiler<'a> = Compiler::new(&self.layout);
         let mut of_state: Vec<CompiledItem<'a>> = Vec::new();
-        let mut of_action: Vec<Vec<CompiledItem<'a>>> = self.actions.names.iter().map(|_| Vec::new()).collect();
+        let mut of_action: Vec<Vec<CompiledItem<'a>>> =
+            self.actions.names.iter().map(|_| Vec::new()).collect();
         let numbers: FxHashMap<&String, usize> = self.actions.names.iter().zip(0..).collect();
         for item in items {
             item.value.clone().require_defined()?;
-            if let Some(TermKind::Parameter(index)) =
-                item.guard.clone().require_defined()?.first_leaf(Uses::PARAMETERS).as_ref().map(Term::kind)
+            if let Some(TermKind::Parameter(index)) = item
+                .guard
+                .clone()
+                .require_defined()?
+                .first_leaf(Uses::PARAMETERS)
+                .as_ref()
+                .map(Term::kind)
             {
                 return Err(Error::at(
                     &item.span,
-                    format!("parameter `{}` occurs in the guard of a reward", self.model.parameters[*index]),
+                    format!(
+                        "parameter `{}` occurs in the guard of a reward",
+                        self.model.parameters[*index]
+                    ),
                 ));
             }
             let compiled: CompiledItem<'a> = CompiledItem {
@@ -83,7 +108,11 @@ impl StateSpace {
                 guard: compiler.compile(&item.guard),
                 memo: Memo::new(&self.layout, [&item.value]),
             };
-            match item.action.as_ref().map(|action| numbers.get(action).copied()) {
+            match item
+                .action
+                .as_ref()
+                .map(|action| numbers.get(action).copied())
+            {
                 None => of_state.push(compiled),
                 Some(Some(action)) => of_action[action].push(compiled),
                 Some(None) => {}
@@ -99,15 +128,21 @@ impl StateSpace {
             pins: PinIndex::new(all.iter().map(|each| &each.item.guard), &self.layout),
             all,
         };
-        let (mut of_state, mut of_action): (Items<'a>, Vec<Items<'a>>) =
-            (indexed(of_state), of_action.into_iter().map(indexed).collect());
+        let (mut of_state, mut of_action): (Items<'a>, Vec<Items<'a>>) = (
+            indexed(of_state),
+            of_action.into_iter().map(indexed).collect(),
+        );
         for state in 0..graph.state_count() {
             values.of_state[state] = ledger.total(&mut of_state, self.words(state))?;
             for choice in graph.choices(state).filter(|_| has_action_items) {
-                for &(action, probability) in &self.actions.blends[self.actions.of_choice[choice] as usize] {
-                    let reward: FunctionId = ledger.total(&mut of_action[action as usize], self.words(state))?;
+                for &(action, probability) in
+                    &self.actions.blends[self.actions.of_choice[choice] as usize]
+                {
+                    let reward: FunctionId =
+                        ledger.total(&mut of_action[action as usize], self.words(state))?;
                     let share: FunctionId = ledger.model.functions.multiply(reward, probability);
-                    values.of_choice[choice] = ledger.model.functions.add(values.of_choice[choice], share);
+                    values.of_choice[choice] =
+                        ledger.model.functions.add(values.of_choice[choice], share);
                 }
             }
         }
@@ -118,18 +153,29 @@ impl StateSpace {
 impl Ledger<'_> {
     #[inline]
     fn total(&mut self, items: &mut Items<'_>, state: &[u64]) -> Result<FunctionId> {
-        let (layout, Model { functions: table, conditions, .. }) = (self.layout, &mut *self.model);
+        let (
+            layout,
+            Model {
+                functions: table,
+                conditions,
+                ..
+            },
+        ) = (self.layout, &mut *self.model);
         let mut total: FunctionId = FunctionId::ZERO;
         let mut last: Option<&RewardItem> = None;
         let candidates: Option<Vec<u32>> = items.pins.as_ref().map(|pins| pins.candidates(state));
         for position in 0..candidates.as_ref().map_or(items.all.len(), Vec::len) {
-            let CompiledItem { item, guard, memo } =
-                &mut items.all[candidates.as_ref().map_or(position, |listed| listed[position] as usize)];
+            let CompiledItem { item, guard, memo } = &mut items.all[candidates
+                .as_ref()
+                .map_or(position, |listed| listed[position] as usize)];
             if guard(state).ok_or_else(|| layout.fault(&item.guard, state))? != 0 {
                 let value: u32 = memo.get(state, || {
-                    function_of(&item.value, table, &mut |need| conditions.push(need), &|term| {
-                        layout.evaluate(term, state)
-                    })
+                    function_of(
+                        &item.value,
+                        table,
+                        &mut |need| conditions.push(need),
+                        &|term| layout.evaluate(term, state),
+                    )
                     .map(|function| function.0)
                 })?;
                 total = table.add(total, FunctionId(value));
@@ -153,7 +199,9 @@ impl Ledger<'_> {
         self.checked.resize(self.model.functions.count(), false);
         self.checked[reward.index()] = true;
         match self.model.functions.as_constant(reward) {
-            Some(value) if *value < Rational::ZERO => return Err(format!("a reward is negative: {}", shown(value))),
+            Some(value) if *value < Rational::ZERO => {
+                return Err(format!("a reward is negative: {}", shown(value)));
+            }
             Some(_) => {}
             None => self.model.conditions.push(Condition::non_negative(reward)),
         }

@@ -42,7 +42,9 @@ pub(crate) struct Actions {
 
 impl Actions {
     pub fn blend(&mut self, parts: &[(u32, FunctionId)]) -> u32 {
-        self.blends.get_index_of(parts).unwrap_or_else(|| self.blends.insert_full(parts.into()).0) as u32
+        self.blends
+            .get_index_of(parts)
+            .unwrap_or_else(|| self.blends.insert_full(parts.into()).0) as u32
     }
 }
 
@@ -65,8 +67,18 @@ impl StateSpace {
         let mut initial: StateSet = StateSet::with_capacity(model.graph.state_count());
         initial.extend(model.graph.initial().iter().map(|&state| state as usize));
         marks.insert("init".into(), initial);
-        marks.entry("deadlock".into()).or_insert_with(|| StateSet::with_capacity(model.graph.state_count()));
-        StateSpace { model, origin, layout, states, marks, actions, has_normalised }
+        marks
+            .entry("deadlock".into())
+            .or_insert_with(|| StateSet::with_capacity(model.graph.state_count()));
+        StateSpace {
+            model,
+            origin,
+            layout,
+            states,
+            marks,
+            actions,
+            has_normalised,
+        }
     }
 
     pub fn program(&self) -> Option<&Program> {
@@ -82,7 +94,9 @@ impl StateSpace {
 
     /// The values of the variables, in their order.
     pub fn valuation(&self, state: usize) -> Vec<Value> {
-        (0..self.layout.variables.len()).map(|variable| self.layout.value(variable, self.words(state))).collect()
+        (0..self.layout.variables.len())
+            .map(|variable| self.layout.value(variable, self.words(state)))
+            .collect()
     }
 
     pub fn initial(&self) -> &StateSet {
@@ -116,7 +130,9 @@ impl StateSpace {
             TermKind::Marked(name) => self.marks[name].clone(),
             TermKind::Apply(Op::Not, operands) => complement(&self.satisfying(&operands[0])?),
             _ if term.uses(Uses::MARKS) => state_set(count, |state| {
-                self.value(term, state).map_err(|error| fault = Some(error)).is_ok_and(|value| value.is_true())
+                self.value(term, state)
+                    .map_err(|error| fault = Some(error))
+                    .is_ok_and(|value| value.is_true())
             }),
             _ => {
                 let code: Code<'_> = Compiler::new(&self.layout).compile(term);
@@ -152,16 +168,20 @@ impl StateSpace {
             expander.expand(self.words(state), &mut algebra, &mut outcomes, |choice| {
                 choices.push((choice.commands().collect(), choice.outcomes))
             })?;
-            let successors =
-                graph.targets()[graph.transitions(graph.choices(state))].iter().map(|&successor| successor as usize);
+            let successors = graph.targets()[graph.transitions(graph.choices(state))]
+                .iter()
+                .map(|&successor| successor as usize);
             let number = |outcome: usize| {
-                successors
-                    .clone()
-                    .find(|&other| outcomes.words[outcome * self.layout.width..].starts_with(self.words(other)))
+                successors.clone().find(|&other| {
+                    outcomes.words[outcome * self.layout.width..].starts_with(self.words(other))
+                })
             };
             Ok(choices
                 .into_iter()
-                .map(|(commands, range)| Move { commands, successors: range.filter_map(number).collect() })
+                .map(|(commands, range)| Move {
+                    commands,
+                    successors: range.filter_map(number).collect(),
+                })
                 .collect())
         };
         states.iter().map(moves_of).collect()

@@ -16,7 +16,13 @@ pub struct StateStore {
 
 impl StateStore {
     pub fn new(width: usize) -> StateStore {
-        StateStore { width, words: Vec::new(), count: 0, slots: vec![EMPTY; 1 << 10], hashes: Vec::new() }
+        StateStore {
+            width,
+            words: Vec::new(),
+            count: 0,
+            slots: vec![EMPTY; 1 << 10],
+            hashes: Vec::new(),
+        }
     }
 
     pub fn count(&self) -> usize {
@@ -38,15 +44,27 @@ impl StateStore {
         hashes.clear();
         hashes.extend(states.chunks_exact(self.width).map(hash));
         if self.count + hashes.len() > MAX_COUNT / 2 {
-            return Err(Stop::TooLarge(format!("the model has more than {} states", MAX_COUNT / 2)));
+            return Err(Stop::TooLarge(format!(
+                "the model has more than {} states",
+                MAX_COUNT / 2
+            )));
         }
         while (self.count + hashes.len()) * 8 > self.slots.len() * 5 {
             self.grow();
         }
         // Reading every slot first lets the cache misses overlap.
-        std::hint::black_box(hashes.iter().fold(0, |all, &hash| all ^ self.slots[self.home(hash)]));
+        std::hint::black_box(
+            hashes
+                .iter()
+                .fold(0, |all, &hash| all ^ self.slots[self.home(hash)]),
+        );
         numbers.clear();
-        numbers.extend(states.chunks_exact(self.width).zip(&hashes).map(|(state, &hash)| self.insert(state, hash)));
+        numbers.extend(
+            states
+                .chunks_exact(self.width)
+                .zip(&hashes)
+                .map(|(state, &hash)| self.insert(state, hash)),
+        );
         self.hashes = hashes;
         Ok(())
     }
@@ -63,7 +81,11 @@ impl StateStore {
                 return self.count as u32 - 1;
             }
             if (slot ^ hash) >> 32 == 0
-                && self.state(slot as u32 as usize).iter().zip(state).all(|(known, new)| known == new)
+                && self
+                    .state(slot as u32 as usize)
+                    .iter()
+                    .zip(state)
+                    .all(|(known, new)| known == new)
             {
                 return slot as u32;
             }
@@ -79,7 +101,10 @@ impl StateStore {
 
     fn grow(&mut self) {
         let larger: Vec<u64> = vec![EMPTY; self.slots.len() * 2];
-        for slot in std::mem::replace(&mut self.slots, larger).into_iter().filter(|&slot| slot != EMPTY) {
+        for slot in std::mem::replace(&mut self.slots, larger)
+            .into_iter()
+            .filter(|&slot| slot != EMPTY)
+        {
             let mut place: usize = self.home(slot);
             while self.slots[place] != EMPTY {
                 place = (place + 1) & (self.slots.len() - 1);

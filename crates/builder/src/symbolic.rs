@@ -21,8 +21,12 @@ pub(crate) enum PowerLimit {
 impl PowerLimit {
     pub(crate) fn message(self) -> &'static str {
         match self {
-            PowerLimit::Exponent => "this exponent is too large: as a fraction, its numerator is limited to 10000",
-            PowerLimit::Root => "this root is too high: as a fraction, an exponent's denominator is limited to 10000",
+            PowerLimit::Exponent => {
+                "this exponent is too large: as a fraction, its numerator is limited to 10000"
+            }
+            PowerLimit::Root => {
+                "this root is too high: as a fraction, an exponent's denominator is limited to 10000"
+            }
             PowerLimit::Size => {
                 "this power or product is too large: with its coefficients, its exact value would have more digits than a lone parameter to the power 10000"
             }
@@ -67,16 +71,25 @@ pub fn function_of(
         Op::Floor | Op::Ceil | Op::Round | Op::Truncate | Op::Mod | Op::Log => {
             return Err(refuse("inside floor, ceil, round, mod or log"));
         }
-        _ => operands.iter().map(|operand| function_of(operand, table, needs, evaluate)).collect::<Result<_>>()?,
+        _ => operands
+            .iter()
+            .map(|operand| function_of(operand, table, needs, evaluate))
+            .collect::<Result<_>>()?,
     };
     let function: std::result::Result<FunctionId, PowerLimit> = match op {
         Op::ToDouble => Ok(parts[0]),
         Op::Negate => Ok(table.scale(parts[0], Rational::NEG_ONE)),
         Op::Add => Ok(table.sum(parts)),
-        Op::Multiply => product(table, needs, &parts.iter().map(|&part| (part, 1)).collect::<Vec<_>>()),
+        Op::Multiply => product(
+            table,
+            needs,
+            &parts.iter().map(|&part| (part, 1)).collect::<Vec<_>>(),
+        ),
         Op::Reciprocal => product(table, needs, &[(parts[0], -1)]),
         Op::Abs => Ok(table.abs(parts[0])),
-        Op::Min | Op::Max => Ok(parts[1..].iter().fold(parts[0], |left, &right| extreme(table, left, right, op))),
+        Op::Min | Op::Max => Ok(parts[1..]
+            .iter()
+            .fold(parts[0], |left, &right| extreme(table, left, right, op))),
         Op::Power => power(table, needs, parts[0], &finite(&operands[1], evaluate)?),
         _ => return Err(refuse("in a condition")),
     };
@@ -84,7 +97,9 @@ pub fn function_of(
 }
 
 fn finite(term: &Term, evaluate: &dyn Fn(&Term) -> Result<Value>) -> Result<Rational> {
-    evaluate(term)?.to_rational().ok_or_else(|| Error::ill_defined(term.span(), "this is infinite or not a number"))
+    evaluate(term)?
+        .to_rational()
+        .ok_or_else(|| Error::ill_defined(term.span(), "this is infinite or not a number"))
 }
 
 /// `Π factor ^ exponent`.
@@ -97,16 +112,27 @@ pub(crate) fn product(
     for &(factor, exponent) in factors {
         let exponent: u32 = exponent.unsigned_abs();
         if exponent > 1 && table.growth(factor).saturating_mul(exponent.into()) > MAX_GROWTH {
-            return Err(if exponent > MAX_EXPONENT { PowerLimit::Exponent } else { PowerLimit::Size });
+            return Err(if exponent > MAX_EXPONENT {
+                PowerLimit::Exponent
+            } else {
+                PowerLimit::Size
+            });
         }
     }
     for &(divisor, _) in factors.iter().filter(|factor| factor.1 < 0) {
         if table.as_constant(divisor).is_none_or(Rational::is_zero) {
-            needs(Condition { function: table.abs(divisor), sign: Sign::Positive });
+            needs(Condition {
+                function: table.abs(divisor),
+                sign: Sign::Positive,
+            });
         }
     }
     let function: FunctionId = table.product(factors);
-    if table.growth(function) > MAX_GROWTH { Err(PowerLimit::Size) } else { Ok(function) }
+    if table.growth(function) > MAX_GROWTH {
+        Err(PowerLimit::Size)
+    } else {
+        Ok(function)
+    }
 }
 
 pub(crate) fn power(
@@ -115,13 +141,20 @@ pub(crate) fn power(
     base: FunctionId,
     exponent: &Rational,
 ) -> std::result::Result<FunctionId, PowerLimit> {
-    let degree: u32 =
-        exponent.denominator().try_into().ok().filter(|&degree| degree <= MAX_ROOT).ok_or(PowerLimit::Root)?;
+    let degree: u32 = exponent
+        .denominator()
+        .try_into()
+        .ok()
+        .filter(|&degree| degree <= MAX_ROOT)
+        .ok_or(PowerLimit::Root)?;
     if degree > 1 {
         needs(Condition::non_negative(base));
     }
     let root: FunctionId = table.root(base, degree);
-    let numerator: i32 = exponent.numerator().try_into().map_err(|_| PowerLimit::Exponent)?;
+    let numerator: i32 = exponent
+        .numerator()
+        .try_into()
+        .map_err(|_| PowerLimit::Exponent)?;
     product(table, needs, &[(root, numerator)])
 }
 
@@ -131,6 +164,10 @@ fn extreme(table: &mut FunctionTable, left: FunctionId, right: FunctionId, op: O
     let distance: FunctionId = table.abs(difference);
     table.linear(
         Rational::ZERO,
-        [(left, ratio(1, 2)), (right, ratio(1, 2)), (distance, ratio(if op == Op::Max { 1 } else { -1 }, 2))],
+        [
+            (left, ratio(1, 2)),
+            (right, ratio(1, 2)),
+            (distance, ratio(if op == Op::Max { 1 } else { -1 }, 2)),
+        ],
     )
 }

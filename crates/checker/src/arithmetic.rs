@@ -41,7 +41,11 @@ pub trait Rounded: Clone + PartialOrd + Send + Sync + 'static {
     fn to_extended(&self) -> Extended;
 
     /// A bound on `start + Σ left · right`.
-    fn dot<'a>(start: &Self, terms: impl ExactSizeIterator<Item = (&'a Self, &'a Self)>, side: Side) -> Self;
+    fn dot<'a>(
+        start: &Self,
+        terms: impl ExactSizeIterator<Item = (&'a Self, &'a Self)>,
+        side: Side,
+    ) -> Self;
 
     /// A bound on `max(0, self - other)`.
     fn minus(&self, other: &Self, side: Side) -> Self;
@@ -99,7 +103,11 @@ impl Rounded for f64 {
     /// Each of the `n` terms passes through at most `n + 1` roundings of relative size `ε/2`, and
     /// nothing cancels. Widening by `(n + 2)·ε` covers them, its own rounding, and underflow above `TINY`.
     #[inline(always)]
-    fn dot<'a>(start: &f64, terms: impl ExactSizeIterator<Item = (&'a f64, &'a f64)>, side: Side) -> f64 {
+    fn dot<'a>(
+        start: &f64,
+        terms: impl ExactSizeIterator<Item = (&'a f64, &'a f64)>,
+        side: Side,
+    ) -> f64 {
         let error: f64 = f64::from(terms.len() as u32) * f64::EPSILON + 2.0 * f64::EPSILON;
         let sum: f64 = terms.fold(*start, |sum, (left, right)| sum + left * right);
         match side {
@@ -170,9 +178,14 @@ impl Dyadic {
         }
         let shifted: u128 = wide << wide.leading_zeros();
         let exponent: i64 = exponent + 64 - i64::from(wide.leading_zeros());
-        match ((shifted >> 64) as u64).checked_add(u64::from(side == Side::Upper && shifted as u64 != 0)) {
+        match ((shifted >> 64) as u64)
+            .checked_add(u64::from(side == Side::Upper && shifted as u64 != 0))
+        {
             Some(mantissa) => Dyadic { exponent, mantissa },
-            None => Dyadic { exponent: exponent + 1, mantissa: 1 << 63 },
+            None => Dyadic {
+                exponent: exponent + 1,
+                mantissa: 1 << 63,
+            },
         }
     }
 
@@ -197,15 +210,24 @@ impl Dyadic {
 }
 
 impl Rounded for Dyadic {
-    const ZERO: Dyadic = Dyadic { exponent: i64::MIN / 2, mantissa: 0 };
-    const ONE: Dyadic = Dyadic { exponent: -63, mantissa: 1 << 63 };
+    const ZERO: Dyadic = Dyadic {
+        exponent: i64::MIN / 2,
+        mantissa: 0,
+    };
+    const ONE: Dyadic = Dyadic {
+        exponent: -63,
+        mantissa: 1 << 63,
+    };
 
     fn rounded(value: &Rational, side: Side) -> Dyadic {
-        let (numerator, denominator): (UBig, &UBig) = (value.numerator().unsigned_abs(), value.denominator());
+        let (numerator, denominator): (UBig, &UBig) =
+            (value.numerator().unsigned_abs(), value.denominator());
         let shift: i64 = 100 + denominator.bit_len() as i64 - numerator.bit_len() as i64;
         let (quotient, remainder) =
             (numerator << shift.max(0) as usize).div_rem(denominator << (-shift).max(0) as usize);
-        let wide: u128 = quotient.try_into().expect("the quotient has at most 101 bits");
+        let wide: u128 = quotient
+            .try_into()
+            .expect("the quotient has at most 101 bits");
         Dyadic::narrow(wide, -shift, !remainder.is_zero(), side)
     }
 
@@ -213,14 +235,25 @@ impl Rounded for Dyadic {
         Extended::Finite(self.to_rational())
     }
 
-    fn dot<'a>(start: &Dyadic, terms: impl ExactSizeIterator<Item = (&'a Dyadic, &'a Dyadic)>, side: Side) -> Dyadic {
-        terms.fold(*start, |sum, (left, right)| sum.plus(&left.times(*right, side), side))
+    fn dot<'a>(
+        start: &Dyadic,
+        terms: impl ExactSizeIterator<Item = (&'a Dyadic, &'a Dyadic)>,
+        side: Side,
+    ) -> Dyadic {
+        terms.fold(*start, |sum, (left, right)| {
+            sum.plus(&left.times(*right, side), side)
+        })
     }
 
     fn plus(&self, other: &Dyadic, side: Side) -> Dyadic {
         let (large, small): (Dyadic, Dyadic) = (*self.max(other), *self.min(other));
         let (addend, inexact) = small.aligned_to(large.exponent);
-        Dyadic::narrow(large.aligned_to(large.exponent).0 + addend, large.exponent - 62, inexact, side)
+        Dyadic::narrow(
+            large.aligned_to(large.exponent).0 + addend,
+            large.exponent - 62,
+            inexact,
+            side,
+        )
     }
 
     fn minus(&self, other: &Dyadic, side: Side) -> Dyadic {
@@ -244,18 +277,26 @@ mod tests {
 
     fn random_number(random: &mut fastrand::Rng) -> Rational {
         let scale = [0, 0, 0, -1, 40, -70, -130, -1000, -1070][random.usize(..9)];
-        ratio(random.i64(0..1 << 60) * random.i64(0..8).min(1), random.u64(1..1 << 60)) * ratio(2, 1).pow(scale)
+        ratio(
+            random.i64(0..1 << 60) * random.i64(0..8).min(1),
+            random.u64(1..1 << 60),
+        ) * ratio(2, 1).pow(scale)
     }
 
     fn encloses_exact_results<N: Rounded>() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..2000 {
             let exact: Vec<Rational> = (0..7).map(|_| random_number(&mut random)).collect();
-            let wanted = &exact[0] + &exact[1] * &exact[2] + &exact[3] * &exact[4] + &exact[5] * &exact[6];
+            let wanted =
+                &exact[0] + &exact[1] * &exact[2] + &exact[3] * &exact[4] + &exact[5] * &exact[6];
             let difference = (&exact[0] - &exact[1]).max(Rational::ZERO);
             for side in Side::BOTH {
                 let numbers: Vec<N> = exact.iter().map(|value| N::rounded(value, side)).collect();
-                let bound = N::dot(&numbers[0], numbers[1..].chunks(2).map(|pair| (&pair[0], &pair[1])), side);
+                let bound = N::dot(
+                    &numbers[0],
+                    numbers[1..].chunks(2).map(|pair| (&pair[0], &pair[1])),
+                    side,
+                );
                 assert!(!side.exceeds(&Extended::Finite(wanted.clone()), &bound.to_extended()));
                 let bound = numbers[0].minus(&N::rounded(&exact[1], side.opposite()), side);
                 assert!(!side.exceeds(&Extended::Finite(difference.clone()), &bound.to_extended()));
@@ -276,9 +317,15 @@ mod tests {
     #[test]
     fn dyadics_hold_doubles_exactly() {
         for value in [0.0, 1.0, 0.1, 3e-320, 1e300] {
-            assert_eq!(Dyadic::from_double(value).unwrap().to_extended(), value.to_extended());
+            assert_eq!(
+                Dyadic::from_double(value).unwrap().to_extended(),
+                value.to_extended()
+            );
         }
-        assert!(Dyadic::ZERO < Dyadic::from_double(1e-300).unwrap() && Dyadic::from_double(0.9).unwrap() < Dyadic::ONE);
+        assert!(
+            Dyadic::ZERO < Dyadic::from_double(1e-300).unwrap()
+                && Dyadic::from_double(0.9).unwrap() < Dyadic::ONE
+        );
     }
 
     #[test]
@@ -295,8 +342,12 @@ mod tests {
     fn doubles_give_no_nan_and_overflow_only_upwards() {
         let finite = [0.0, 5e-324, 1e-300, 1.0, 1e300, f64::MAX];
         let extended = [finite.as_slice(), &[f64::INFINITY]].concat();
-        for (side, numbers, others) in [(Side::Lower, &finite[..], &extended[..]), (Side::Upper, &extended, &finite)] {
-            let is_in_range = |bound: f64| bound >= 0.0 && (bound.is_finite() || side == Side::Upper);
+        for (side, numbers, others) in [
+            (Side::Lower, &finite[..], &extended[..]),
+            (Side::Upper, &extended, &finite),
+        ] {
+            let is_in_range =
+                |bound: f64| bound >= 0.0 && (bound.is_finite() || side == Side::Upper);
             for start in numbers {
                 for left in numbers {
                     assert!(numbers.iter().all(|right| is_in_range(f64::dot(
@@ -305,7 +356,11 @@ mod tests {
                         side
                     ))));
                 }
-                assert!(others.iter().all(|other| is_in_range(start.minus(other, side))));
+                assert!(
+                    others
+                        .iter()
+                        .all(|other| is_in_range(start.minus(other, side)))
+                );
             }
         }
     }

@@ -44,11 +44,20 @@ impl<'a> BoxQuery<'a> {
     ) -> Result<BoxQuery<'a>, Rejection> {
         let query: Query = query.unfolded(budget)?;
         let supports: SupportTest = SupportTest::new(&query, table, domain);
-        Ok(BoxQuery { query, table, supports, budget, region: &domain.ranges, plans: Mutex::default() })
+        Ok(BoxQuery {
+            query,
+            table,
+            supports,
+            budget,
+            region: &domain.ranges,
+            plans: Mutex::default(),
+        })
     }
 
     pub fn support(&self, ranges: &[Interval]) -> Result<Support, Rejection> {
-        self.supports.over(self.table, ranges).ok_or(Rejection::Undefined)
+        self.supports
+            .over(self.table, ranges)
+            .ok_or(Rejection::Undefined)
     }
 
     pub fn plan(
@@ -63,11 +72,21 @@ impl<'a> BoxQuery<'a> {
             return Ok(Arc::clone(known));
         }
         let qualitative = self.supports.qualitative(&self.query, &key.0, side);
-        let order: EvaluationOrder =
-            EvaluationOrder::new(&self.query, &qualitative, self.query.graph.initial(), &feedback.states, true)?;
+        let order: EvaluationOrder = EvaluationOrder::new(
+            &self.query,
+            &qualitative,
+            self.query.graph.initial(),
+            &feedback.states,
+            true,
+        )?;
         let lifting: Lifting = Lifting::new(&order.equations, self.table, self.region);
         let termination: Termination = qualitative.termination(side);
-        let plan: Arc<CheckPlan> = Arc::new(CheckPlan { order, lifting, termination, seed: OnceLock::new() });
+        let plan: Arc<CheckPlan> = Arc::new(CheckPlan {
+            order,
+            lifting,
+            termination,
+            seed: OnceLock::new(),
+        });
         plans.insert(key, Arc::clone(&plan));
         Ok(plan)
     }
@@ -81,17 +100,23 @@ impl<'a> BoxQuery<'a> {
     ) -> Result<Hull<N>, Rejection> {
         let arithmetic: Towards<N> = Towards::new(side);
         // The seed is kept for the kind of number that asked first.
-        let seed = plan.seed.get_or_init(|| Box::new(plan.lifting.seed(&arithmetic)));
-        let seed: Option<&Hull<N>> = seed.downcast_ref::<Option<Hull<N>>>().and_then(Option::as_ref);
-        plan.lifting.hull(self.table, ranges, seed, &arithmetic).ok_or(Rejection::Undefined)
+        let seed = plan
+            .seed
+            .get_or_init(|| Box::new(plan.lifting.seed(&arithmetic)));
+        let seed: Option<&Hull<N>> = seed
+            .downcast_ref::<Option<Hull<N>>>()
+            .and_then(Option::as_ref);
+        plan.lifting
+            .hull(self.table, ranges, seed, &arithmetic)
+            .ok_or(Rejection::Undefined)
     }
 
     pub fn at_initial_states<N: Rounded>(&self, plan: &CheckPlan, values: &[N]) -> Vec<Extended> {
         let bound = |&state: &u32| match plan.order.nodes[state as usize] {
             INFINITE => Extended::Infinite,
-            node if self.query.is_probability() => {
-                values[node as usize].to_extended().min(Extended::Finite(Rational::ONE))
-            }
+            node if self.query.is_probability() => values[node as usize]
+                .to_extended()
+                .min(Extended::Finite(Rational::ONE)),
             node => values[node as usize].to_extended(),
         };
         self.query.graph.initial().iter().map(bound).collect()

@@ -29,7 +29,10 @@ impl<'a> BoxChecker<'a> {
         domain: &'a Domain,
         budget: &'a Budget,
     ) -> Result<BoxChecker<'a>, Rejection> {
-        Ok(BoxChecker { query: BoxQuery::new(query, table, domain, budget)?, polynomials: PolynomialRule::default() })
+        Ok(BoxChecker {
+            query: BoxQuery::new(query, table, domain, budget)?,
+            polynomials: PolynomialRule::default(),
+        })
     }
 
     /// One bound for each initial state by lifting, in numbers that neither underflow nor overflow.
@@ -65,23 +68,45 @@ impl<'a> BoxChecker<'a> {
         proof: &BoxProof,
         starts: Starts,
     ) -> Result<bool, Rejection> {
-        let BoxQuery { query, table, supports, .. } = &self.query;
+        let BoxQuery {
+            query,
+            table,
+            supports,
+            ..
+        } = &self.query;
         let by_graph = || supports.proves(query, table, ranges, relation, threshold);
         let by_rule: Result<Vec<bool>, Rejection> = match proof {
             BoxProof::Polynomial(expansion) => {
-                self.polynomials.shows(&self.query, ranges, (relation, threshold), expansion)
+                self.polynomials
+                    .shows(&self.query, ranges, (relation, threshold), expansion)
             }
             BoxProof::Lifting(feedback) | BoxProof::Sloped(feedback) => {
                 let (by_graph, is_sloped) = (by_graph(), matches!(proof, BoxProof::Sloped(_)));
-                let suffice =
-                    |shown: &[bool]| starts.suffice(shown.iter().zip(&by_graph).map(|(shown, known)| shown | known));
+                let suffice = |shown: &[bool]| {
+                    starts.suffice(
+                        shown
+                            .iter()
+                            .zip(&by_graph)
+                            .map(|(shown, known)| shown | known),
+                    )
+                };
                 return Ok(starts.suffice(by_graph.iter().copied())
-                    || self.proves_by_cut::<N>(ranges, (relation, threshold), (feedback, is_sloped), suffice)?);
+                    || self.proves_by_cut::<N>(
+                        ranges,
+                        (relation, threshold),
+                        (feedback, is_sloped),
+                        suffice,
+                    )?);
             }
         };
         let shown: Vec<bool> = by_rule?;
         Ok(starts.suffice(shown.iter().copied())
-            || starts.suffice(shown.iter().zip(by_graph()).map(|(shown, known)| shown | known)))
+            || starts.suffice(
+                shown
+                    .iter()
+                    .zip(by_graph())
+                    .map(|(shown, known)| shown | known),
+            ))
     }
 
     /// Takes wider or exact numbers where `N` is not enough.
@@ -92,16 +117,31 @@ impl<'a> BoxChecker<'a> {
         (feedback, is_sloped): (&FeedbackValues<f64>, bool),
         suffice: impl Fn(&[bool]) -> bool,
     ) -> Result<bool, Rejection> {
-        let (side, limit): (Side, Extended) = (relation.side(), Extended::Finite(threshold.clone()));
+        let (side, limit): (Side, Extended) =
+            (relation.side(), Extended::Finite(threshold.clone()));
         let suffice = |bounds: &[Extended]| {
-            suffice(&bounds.iter().map(|bound| relation.holds(bound, &limit)).collect::<Vec<bool>>())
+            suffice(
+                &bounds
+                    .iter()
+                    .map(|bound| relation.holds(bound, &limit))
+                    .collect::<Vec<bool>>(),
+            )
         };
-        if is_beyond_doubles(threshold) && suffice(&rule::<Dyadic>(is_sloped)(&self.query, ranges, side, feedback)?) {
+        if is_beyond_doubles(threshold)
+            && suffice(&rule::<Dyadic>(is_sloped)(
+                &self.query,
+                ranges,
+                side,
+                feedback,
+            )?)
+        {
             return Ok(true);
         }
-        let bounds: Result<Vec<Extended>, Rejection> = rule::<N>(is_sloped)(&self.query, ranges, side, feedback);
+        let bounds: Result<Vec<Extended>, Rejection> =
+            rule::<N>(is_sloped)(&self.query, ranges, side, feedback);
         let is_near_miss = |bound: &Extended| {
-            !relation.holds(bound, &limit) && (bound.to_f64() - limit.to_f64()).abs() <= NEAR_MISS * limit.to_f64()
+            !relation.holds(bound, &limit)
+                && (bound.to_f64() - limit.to_f64()).abs() <= NEAR_MISS * limit.to_f64()
         };
         let may_be_a_tie: bool = match &bounds {
             Ok(bounds) => bounds.iter().any(is_near_miss),
@@ -111,14 +151,24 @@ impl<'a> BoxChecker<'a> {
             && !bounds.as_ref().is_ok_and(|bounds| suffice(bounds))
             && (feedback.states.is_empty() || self.settles_ties())
         {
-            return Ok(suffice(&rule::<Rational>(is_sloped)(&self.query, ranges, side, feedback)?));
+            return Ok(suffice(&rule::<Rational>(is_sloped)(
+                &self.query,
+                ranges,
+                side,
+                feedback,
+            )?));
         }
         Ok(suffice(&bounds?))
     }
 }
 
-type CutRule = fn(&BoxQuery<'_>, &[Interval], Side, &FeedbackValues<f64>) -> Result<Vec<Extended>, Rejection>;
+type CutRule =
+    fn(&BoxQuery<'_>, &[Interval], Side, &FeedbackValues<f64>) -> Result<Vec<Extended>, Rejection>;
 
 fn rule<N: Rounded>(is_sloped: bool) -> CutRule {
-    if is_sloped { rules::sloped::bounds::<N> } else { rules::lifting::bounds::<N> }
+    if is_sloped {
+        rules::sloped::bounds::<N>
+    } else {
+        rules::lifting::bounds::<N>
+    }
 }

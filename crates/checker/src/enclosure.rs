@@ -14,7 +14,10 @@ pub struct Enclosure {
 
 impl Enclosure {
     pub(crate) fn of_interval(interval: Interval) -> Enclosure {
-        Enclosure { ends: [interval.lower, interval.upper].map(Extended::Finite), excluded: [false; 2] }
+        Enclosure {
+            ends: [interval.lower, interval.upper].map(Extended::Finite),
+            excluded: [false; 2],
+        }
     }
 
     pub fn end(&self, side: Side) -> &Extended {
@@ -30,15 +33,27 @@ impl Enclosure {
         let threshold: Extended = Extended::Finite(threshold.clone());
         let proves = |relation: Relation| {
             let side: Side = relation.side();
-            relation.holds(self.end(side), &threshold) || (self.excluded[side as usize] && *self.end(side) == threshold)
+            relation.holds(self.end(side), &threshold)
+                || (self.excluded[side as usize] && *self.end(side) == threshold)
         };
-        if proves(relation) { Some(true) } else { proves(relation.negated()).then_some(false) }
+        if proves(relation) {
+            Some(true)
+        } else {
+            proves(relation.negated()).then_some(false)
+        }
     }
 
     /// Whether the relation holds of all; `None` if the bounds leave that open.
     pub fn decide_all(all: &[Enclosure], relation: Relation, threshold: &Rational) -> Option<bool> {
-        let verdicts: Vec<Option<bool>> = all.iter().map(|value| value.decide(relation, threshold)).collect();
-        if verdicts.contains(&Some(false)) { Some(false) } else { (!verdicts.contains(&None)).then_some(true) }
+        let verdicts: Vec<Option<bool>> = all
+            .iter()
+            .map(|value| value.decide(relation, threshold))
+            .collect();
+        if verdicts.contains(&Some(false)) {
+            Some(false)
+        } else {
+            (!verdicts.contains(&None)).then_some(true)
+        }
     }
 
     /// The distance between the bounds as a share of the upper one.
@@ -55,11 +70,17 @@ impl Enclosure {
     /// The value that is furthest to `side` among several, such as the worst initial state's.
     pub fn outermost(all: &[Enclosure], side: Side) -> Option<Enclosure> {
         let end = |end: usize| {
-            all.iter().map(|each| &each.ends[end]).reduce(|first, second| side.outer(first, second)).cloned()
+            all.iter()
+                .map(|each| &each.ends[end])
+                .reduce(|first, second| side.outer(first, second))
+                .cloned()
         };
         match all {
             [only] => Some(only.clone()),
-            _ => Some(Enclosure { ends: [end(0)?, end(1)?], excluded: [false; 2] }),
+            _ => Some(Enclosure {
+                ends: [end(0)?, end(1)?],
+                excluded: [false; 2],
+            }),
         }
     }
 }
@@ -92,8 +113,16 @@ impl Enclosures {
         is_probability: bool,
         interior: Vec<bool>,
     ) -> Enclosures {
-        let columns = columns.into_iter().map(|column| Box::new(column) as Box<dyn Column>).collect();
-        Enclosures { nodes, columns, is_probability, interior }
+        let columns = columns
+            .into_iter()
+            .map(|column| Box::new(column) as Box<dyn Column>)
+            .collect();
+        Enclosures {
+            nodes,
+            columns,
+            is_probability,
+            interior,
+        }
     }
 
     pub(crate) fn is_probability(&self) -> bool {
@@ -102,18 +131,26 @@ impl Enclosures {
 
     /// A state that the proof did not cover gets the trivial bounds.
     pub fn at(&self, state: usize) -> Enclosure {
-        let (zero, one) = (Extended::Finite(Rational::ZERO), Extended::Finite(Rational::ONE));
+        let (zero, one) = (
+            Extended::Finite(Rational::ZERO),
+            Extended::Finite(Rational::ONE),
+        );
         let [lower, mut upper] = match self.nodes.get(state).copied().unwrap_or(state as u32) {
             INFINITE => [Extended::Infinite, Extended::Infinite],
             UNSEEN => [zero.clone(), Extended::Infinite],
-            node => [0, self.columns.len() - 1].map(|column| self.columns[column].get(node as usize)),
+            node => {
+                [0, self.columns.len() - 1].map(|column| self.columns[column].get(node as usize))
+            }
         };
         if self.is_probability {
             upper = upper.min(one.clone());
         }
         let interior: bool = self.interior.get(state) == Some(&true);
         Enclosure {
-            excluded: [interior && lower == zero, interior && self.is_probability && upper == one],
+            excluded: [
+                interior && lower == zero,
+                interior && self.is_probability && upper == one,
+            ],
             ends: [lower, upper],
         }
     }

@@ -45,12 +45,19 @@ impl EvaluationOrder {
             StateClass::Maybe => UNSEEN,
         };
         let nodes: Vec<u32> = qualitative.status.iter().map(node).collect();
-        let mut planner: Planner<'_> =
-            Planner { query, qualitative, equations: Equations::default(), nodes, known: share.then(HashTable::new) };
+        let mut planner: Planner<'_> = Planner {
+            query,
+            qualitative,
+            equations: Equations::default(),
+            nodes,
+            known: share.then(HashTable::new),
+        };
         for &state in feedback {
             match planner.nodes.get_mut(state as usize) {
                 Some(node) if *node == UNSEEN => *node = planner.equations.end_node(),
-                Some(_) if !qualitative.is_open(state as usize) => return Err(Rejection::FixedState(state as usize)),
+                Some(_) if !qualitative.is_open(state as usize) => {
+                    return Err(Rejection::FixedState(state as usize));
+                }
                 _ => return Err(Rejection::Malformed("a state is unknown or listed twice")),
             }
         }
@@ -66,16 +73,25 @@ impl EvaluationOrder {
         for &state in feedback {
             planner.write(state as usize)?;
         }
-        Ok(EvaluationOrder { equations: planner.equations, nodes: planner.nodes, feedback: feedback.to_vec() })
+        Ok(EvaluationOrder {
+            equations: planner.equations,
+            nodes: planner.nodes,
+            feedback: feedback.to_vec(),
+        })
     }
 
     pub fn computed(&self) -> Range<usize> {
-        Equations::FIRST_NODE + self.feedback.len()..self.equations.node_count() - self.feedback.len()
+        Equations::FIRST_NODE + self.feedback.len()
+            ..self.equations.node_count() - self.feedback.len()
     }
 
     /// The node whose rows give the value that `node` must justify.
     pub fn defining(&self, node: usize) -> usize {
-        if node < self.computed().start { node - Equations::FIRST_NODE + self.computed().end } else { node }
+        if node < self.computed().start {
+            node - Equations::FIRST_NODE + self.computed().end
+        } else {
+            node
+        }
     }
 }
 
@@ -96,7 +112,12 @@ impl Planner<'_> {
 
     #[inline]
     fn push_successors(&self, state: usize, stack: &mut Vec<(u32, bool)>) -> Result<(), Rejection> {
-        for choice in self.query.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.query, choice)) {
+        for choice in self
+            .query
+            .graph
+            .choices(state)
+            .filter(|&choice| self.qualitative.is_usable(self.query, choice))
+        {
             for successor in self.qualitative.search(self.query).successors(choice) {
                 match self.nodes[successor] {
                     UNSEEN => stack.push((successor as u32, false)),
@@ -110,24 +131,37 @@ impl Planner<'_> {
 
     #[inline]
     fn write(&mut self, state: usize) -> Result<u32, Rejection> {
-        for choice in self.query.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.query, choice)) {
+        for choice in self
+            .query
+            .graph
+            .choices(state)
+            .filter(|&choice| self.qualitative.is_usable(self.query, choice))
+        {
             let before: usize = self.equations.targets.len();
-            for (successor, function) in
-                self.query.graph.row(choice).filter(|entry| self.qualitative.positive[entry.1.index()])
+            for (successor, function) in self
+                .query
+                .graph
+                .row(choice)
+                .filter(|entry| self.qualitative.positive[entry.1.index()])
             {
                 self.equations.push_edge(self.nodes[successor], function);
             }
             if self.equations.targets.len() == before {
                 return Err(Rejection::Undefined);
             }
-            self.equations.end_row(if self.qualitative.is_free(self.query, choice) {
-                FunctionId::ZERO
-            } else {
-                self.query.reward(choice)
-            });
+            self.equations
+                .end_row(if self.qualitative.is_free(self.query, choice) {
+                    FunctionId::ZERO
+                } else {
+                    self.query.reward(choice)
+                });
         }
         let node: u32 = self.equations.end_node();
-        if self.equations.rows(node as usize).is_empty() { Err(Rejection::Undefined) } else { Ok(node) }
+        if self.equations.rows(node as usize).is_empty() {
+            Err(Rejection::Undefined)
+        } else {
+            Ok(node)
+        }
     }
 
     /// Drops the newest node if an earlier one must have the same value.
@@ -139,9 +173,12 @@ impl Planner<'_> {
             let entry = self
                 .known
                 .as_mut()?
-                .entry(equations.fingerprint(node), alike, |&other| equations.fingerprint(other as usize));
+                .entry(equations.fingerprint(node), alike, |&other| {
+                    equations.fingerprint(other as usize)
+                });
             Some(*entry.or_insert(node as u32).get()).filter(|&first| first as usize != node)
         });
-        twin.inspect(|_| self.equations.pop_node()).unwrap_or(node as u32)
+        twin.inspect(|_| self.equations.pop_node())
+            .unwrap_or(node as u32)
     }
 }

@@ -30,7 +30,11 @@ impl Findings {
 
     /// Boxes that cover the domain, with verdicts on the specifications alone; or none.
     pub fn boxes(&self) -> &[CheckedBox] {
-        if self.objective_bound.is_none() { &self.boxes } else { &[] }
+        if self.objective_bound.is_none() {
+            &self.boxes
+        } else {
+            &[]
+        }
     }
 
     /// Whether every valuation of the domain has this verdict.
@@ -40,12 +44,17 @@ impl Findings {
 
     /// No valuation that meets the specifications has a better objective than this.
     pub fn objective_bound(&self) -> Option<&Rational> {
-        self.objective_bound.as_ref().filter(|_| all_are(&self.boxes, BoxVerdict::Unsafe))
+        self.objective_bound
+            .as_ref()
+            .filter(|_| all_are(&self.boxes, BoxVerdict::Unsafe))
     }
 }
 
 fn all_are(boxes: &[CheckedBox], verdict: BoxVerdict) -> bool {
-    !boxes.is_empty() && boxes.iter().all(|each| each.verdict() == verdict || each.verdict() == BoxVerdict::Outside)
+    !boxes.is_empty()
+        && boxes
+            .iter()
+            .all(|each| each.verdict() == verdict || each.verdict() == BoxVerdict::Outside)
 }
 
 /// Accepts the evidence as a whole or not at all.
@@ -56,10 +65,17 @@ pub fn check(
     budget: &Budget,
 ) -> Result<Findings, Rejection> {
     let (findings, failures) = examine(problem, evidence, arithmetic, budget)?;
-    match failures.into_iter().enumerate().find_map(|(index, failure)| Some((index, failure?))) {
+    match failures
+        .into_iter()
+        .enumerate()
+        .find_map(|(index, failure)| Some((index, failure?)))
+    {
         None => Ok(findings),
         Some((_, stopped @ Rejection::Stopped(_))) => Err(stopped),
-        Some((index, reason)) => Err(Rejection::InBox { index, reason: Box::new(reason) }),
+        Some((index, reason)) => Err(Rejection::InBox {
+            index,
+            reason: Box::new(reason),
+        }),
     }
 }
 
@@ -71,8 +87,14 @@ pub fn drop_failed_proofs(
     budget: &Budget,
 ) -> Result<Findings, Rejection> {
     let (findings, failures) = examine(problem, evidence, arithmetic, budget)?;
-    let leaves = evidence.cells.iter_mut().filter(|cell| !matches!(cell, Cell::Split(_)));
-    leaves.zip(failures).filter(|entry| entry.1.is_some()).for_each(|(cell, _)| *cell = Cell::Undecided);
+    let leaves = evidence
+        .cells
+        .iter_mut()
+        .filter(|cell| !matches!(cell, Cell::Split(_)));
+    leaves
+        .zip(failures)
+        .filter(|entry| entry.1.is_some())
+        .for_each(|(cell, _)| *cell = Cell::Undecided);
     Ok(findings)
 }
 
@@ -84,7 +106,10 @@ fn examine(
     budget: &Budget,
 ) -> Result<(Findings, Vec<Option<Rejection>>), Rejection> {
     let mut failures: Vec<Option<Rejection>> = Vec::new();
-    let mut findings: Findings = Findings { objective_bound: evidence.objective_bound.clone(), ..Findings::default() };
+    let mut findings: Findings = Findings {
+        objective_bound: evidence.objective_bound.clone(),
+        ..Findings::default()
+    };
     if let Some(proof) = &evidence.solution {
         let point: CheckedPoint = check_point(problem, proof, arithmetic, budget)?;
         if let Some(index) = point.holds().iter().position(|&holds| holds != Some(true)) {
@@ -93,11 +118,14 @@ fn examine(
         findings.solution = Some(point);
     }
     if let Some(counterexample) = &evidence.counterexample {
-        findings.counterexample = Some(check_counterexample(problem, counterexample, arithmetic, budget)?.to_vec());
+        findings.counterexample =
+            Some(check_counterexample(problem, counterexample, arithmetic, budget)?.to_vec());
     }
     let improving: Option<Problem> = match &evidence.objective_bound {
         Some(_) if problem.objective.is_none() => {
-            return Err(Rejection::Malformed("a bound on the objective needs an objective"));
+            return Err(Rejection::Malformed(
+                "a bound on the objective needs an objective",
+            ));
         }
         bound => bound.clone().map(|bound| problem.improving_on(bound)),
     };
@@ -110,7 +138,11 @@ fn examine(
             .transpose()?;
         let problem: &Problem = quotient.as_ref().unwrap_or(problem);
         let rewritten: Option<Problem> = (!evidence.rewrites.is_empty())
-            .then(|| problem.rewritten(&evidence.rewrites, budget)?.ok_or(Rejection::NotRewritable))
+            .then(|| {
+                problem
+                    .rewritten(&evidence.rewrites, budget)?
+                    .ok_or(Rejection::NotRewritable)
+            })
             .transpose()?;
         let problem: &Problem = rewritten.as_ref().unwrap_or(problem);
         let judged = match arithmetic {
@@ -132,16 +164,29 @@ fn check_counterexample<'a>(
         // That one scheduler fails says nothing about the others.
         Counterexample::Point(_) if problem.find_scheduler => Err(Rejection::Unrefuted),
         Counterexample::Point(proof) => {
-            let fails: bool = check_point(problem, proof, arithmetic, budget)?.holds().contains(&Some(false));
-            if fails { Ok(&proof.valuation) } else { Err(Rejection::Unrefuted) }
+            let fails: bool = check_point(problem, proof, arithmetic, budget)?
+                .holds()
+                .contains(&Some(false));
+            if fails {
+                Ok(&proof.valuation)
+            } else {
+                Err(Rejection::Unrefuted)
+            }
         }
-        Counterexample::Refuted { valuation, refutation } => {
+        Counterexample::Refuted {
+            valuation,
+            refutation,
+        } => {
             if let Some(objection) = problem.domain.objection(&problem.model, valuation) {
                 return Err(Rejection::OutsideDomain(objection));
             }
             match arithmetic {
-                Arithmetic::Doubles => check_refutation::<f64>(problem, &points(valuation), refutation, budget)?,
-                Arithmetic::Rationals => check_refutation::<Dyadic>(problem, &points(valuation), refutation, budget)?,
+                Arithmetic::Doubles => {
+                    check_refutation::<f64>(problem, &points(valuation), refutation, budget)?
+                }
+                Arithmetic::Rationals => {
+                    check_refutation::<Dyadic>(problem, &points(valuation), refutation, budget)?
+                }
             }
             Ok(valuation)
         }

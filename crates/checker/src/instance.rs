@@ -14,11 +14,16 @@ pub struct Instance {
 
 impl Instance {
     pub fn new(table: &FunctionTable, valuation: &[Rational]) -> Instance {
-        Instance { values: table.enclose_all(&points(valuation)) }
+        Instance {
+            values: table.enclose_all(&points(valuation)),
+        }
     }
 
     pub fn value(&self, function: FunctionId) -> Result<Enclosure, Rejection> {
-        self.values[function.index()].clone().map(Enclosure::of_interval).ok_or(Rejection::Undefined)
+        self.values[function.index()]
+            .clone()
+            .map(Enclosure::of_interval)
+            .ok_or(Rejection::Undefined)
     }
 
     /// Indexed by function: its value or, if irrational, a rational just below; 0 if it is undefined or negative.
@@ -28,12 +33,22 @@ impl Instance {
 
     pub(crate) fn weights<N: Rounded>(&self, side: Side) -> Vec<N> {
         let weight = |value: &Interval| N::rounded(value.end(side).max(&Rational::ZERO), side);
-        self.values.iter().map(|value| value.as_ref().map_or(N::ZERO, weight)).collect()
+        self.values
+            .iter()
+            .map(|value| value.as_ref().map_or(N::ZERO, weight))
+            .collect()
     }
 
     /// Indexed by function.
     pub fn positive(&self) -> Vec<bool> {
-        self.values.iter().map(|value| value.as_ref().is_some_and(|value| value.lower > Rational::ZERO)).collect()
+        self.values
+            .iter()
+            .map(|value| {
+                value
+                    .as_ref()
+                    .is_some_and(|value| value.lower > Rational::ZERO)
+            })
+            .collect()
     }
 
     /// Fails unless all of `functions` are defined, are plainly zero or positive, and if asked, are rational.
@@ -49,8 +64,16 @@ impl Instance {
             }
             _ => Some(Rejection::Undefined),
         };
-        let faulty: Vec<bool> = self.values.iter().map(|value| fault(value).is_some()).collect();
-        let mut suspects = functions.take(if faulty.contains(&true) { usize::MAX } else { 0 });
+        let faulty: Vec<bool> = self
+            .values
+            .iter()
+            .map(|value| fault(value).is_some())
+            .collect();
+        let mut suspects = functions.take(if faulty.contains(&true) {
+            usize::MAX
+        } else {
+            0
+        });
         suspects
             .find(|function| faulty[function.index()])
             .and_then(|function| fault(&self.values[function.index()]))

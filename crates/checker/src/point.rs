@@ -53,15 +53,25 @@ pub fn check_point(
         return Err(Rejection::OutsideDomain(objection));
     }
     if proof.values.len() != problem.quantities().count() {
-        return Err(Rejection::Malformed("there is not one proof for each property"));
+        return Err(Rejection::Malformed(
+            "there is not one proof for each property",
+        ));
     }
     let induced: Option<Problem> = under_scheduler(problem, proof.scheduler.as_ref())?;
     let problem: &Problem = induced.as_ref().unwrap_or(problem);
     let instance: Instance = Instance::new(&problem.model.functions, &proof.valuation);
-    let at: At<'_> = At { problem, valuation: &proof.valuation, instance: &instance, arithmetic, budget };
+    let at: At<'_> = At {
+        problem,
+        valuation: &proof.valuation,
+        instance: &instance,
+        arithmetic,
+        budget,
+    };
     let tasks: Vec<(&Quantity, &ValueProof)> = problem.quantities().zip(&proof.values).collect();
-    let results: Vec<Result<Vec<Enclosure>, Rejection>> =
-        tasks.par_iter().map(|(quantity, proof)| initial_values(quantity, &at, proof)).collect();
+    let results: Vec<Result<Vec<Enclosure>, Rejection>> = tasks
+        .par_iter()
+        .map(|(quantity, proof)| initial_values(quantity, &at, proof))
+        .collect();
     let initial: Vec<Vec<Enclosure>> = results.into_iter().collect::<Result<_, _>>()?;
     let holds = problem
         .specifications
@@ -74,17 +84,28 @@ pub fn check_point(
     Ok(CheckedPoint {
         valuation: proof.valuation.clone(),
         scheduler: proof.scheduler.clone(),
-        values: initial.iter().zip(problem.bad_sides()).map(worst).collect::<Result<_, _>>()?,
+        values: initial
+            .iter()
+            .zip(problem.bad_sides())
+            .map(worst)
+            .collect::<Result<_, _>>()?,
         holds: holds.collect(),
     })
 }
 
 /// The problem on the chain that the scheduler induces, if the problem asks for a scheduler.
-pub(crate) fn under_scheduler(problem: &Problem, scheduler: Option<&Scheduler>) -> Result<Option<Problem>, Rejection> {
+pub(crate) fn under_scheduler(
+    problem: &Problem,
+    scheduler: Option<&Scheduler>,
+) -> Result<Option<Problem>, Rejection> {
     match scheduler {
         None if !problem.find_scheduler => Ok(None),
         Some(scheduler) if problem.find_scheduler && scheduler.fits(&problem.model.graph) => {
-            Ok(Some(problem.on_chain(|graph, table| scheduler.induce(graph, table)).0))
+            Ok(Some(
+                problem
+                    .on_chain(|graph, table| scheduler.induce(graph, table))
+                    .0,
+            ))
         }
         _ => Err(Rejection::Malformed(
             "the scheduler is missing, not asked for, or no distribution over the model's choices",
@@ -100,19 +121,32 @@ struct At<'a> {
     budget: &'a Budget,
 }
 
-fn initial_values(quantity: &Quantity, at: &At<'_>, proof: &ValueProof) -> Result<Vec<Enclosure>, Rejection> {
-    let &At { problem, valuation, instance, arithmetic, budget } = at;
+fn initial_values(
+    quantity: &Quantity,
+    at: &At<'_>,
+    proof: &ValueProof,
+) -> Result<Vec<Enclosure>, Rejection> {
+    let &At {
+        problem,
+        valuation,
+        instance,
+        arithmetic,
+        budget,
+    } = at;
     let query: Query = match quantity {
         Quantity::Function(function) => return Ok(vec![instance.value(*function)?]),
         Quantity::Query(query) => query.for_solving(budget)?,
     };
-    let direct =
-        |query: &Query| ValueChecker::new(query, instance, query.graph.initial())?.check(proof, arithmetic, budget);
+    let direct = |query: &Query| {
+        ValueChecker::new(query, instance, query.graph.initial())?.check(proof, arithmetic, budget)
+    };
     let roots: &[u32] = query.graph.initial();
     let values: Enclosures = match (query.property_class(), proof) {
         (PropertyClass::Transient, _) => {
-            let (transient_phases, precision) =
-                (&TransientPhases::new(&query, &instance.positive()), CERTIFIED_PRECISION);
+            let (transient_phases, precision) = (
+                &TransientPhases::new(&query, &instance.positive()),
+                CERTIFIED_PRECISION,
+            );
             let tail: Option<Enclosures> = transient_phases.tail().map(direct).transpose()?;
             Transient {
                 query: &query,
@@ -126,10 +160,17 @@ fn initial_values(quantity: &Quantity, at: &At<'_>, proof: &ValueProof) -> Resul
             }
             .values(tail)?
         }
-        (PropertyClass::LongRun, ValueProof::Gains(proofs)) => {
-            long_run_values(&query, (&problem.model.functions, valuation), proofs, roots, budget)?
-        }
+        (PropertyClass::LongRun, ValueProof::Gains(proofs)) => long_run_values(
+            &query,
+            (&problem.model.functions, valuation),
+            proofs,
+            roots,
+            budget,
+        )?,
         _ => direct(&query)?,
     };
-    Ok(roots.iter().map(|&state| values.at(state as usize)).collect())
+    Ok(roots
+        .iter()
+        .map(|&state| values.at(state as usize))
+        .collect())
 }

@@ -11,7 +11,9 @@ pub enum Rejection {
     OutsideDomain(String),
     #[error("a probability, reward or objective is undefined, or too close to 0 to tell its sign")]
     Undefined,
-    #[error("a rate or a reward is beyond the range of doubles, in which time bounds are computed; rescale it")]
+    #[error(
+        "a rate or a reward is beyond the range of doubles, in which time bounds are computed; rescale it"
+    )]
     OutOfRange,
     #[error("an exact value needs rational probabilities and rewards")]
     Irrational,
@@ -36,7 +38,10 @@ pub enum Rejection {
     #[error("a box is said to lie outside the region, and may not")]
     NotOutside,
     #[error("in box {}: {reason}", .index + 1)]
-    InBox { index: usize, reason: Box<Rejection> },
+    InBox {
+        index: usize,
+        reason: Box<Rejection>,
+    },
     #[error(transparent)]
     Stopped(#[from] Stop),
 }
@@ -44,7 +49,8 @@ pub enum Rejection {
 impl Rejection {
     /// The input is fine, but a number computed from it is too large for a double.
     pub(crate) fn overflow() -> Rejection {
-        let reason: &str = "a value overflows the range of doubles, which ends near 1e308; scale the rewards down";
+        let reason: &str =
+            "a value overflows the range of doubles, which ends near 1e308; scale the rewards down";
         Rejection::Stopped(Stop::TooLarge(reason.into()))
     }
 }

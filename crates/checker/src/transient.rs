@@ -60,7 +60,9 @@ impl Transient<'_> {
             (TerminalValues::Rewards, _) => Start::Functions(&rewards),
             (TerminalValues::Tail(_), Some(values)) => Start::Proven(values),
             (TerminalValues::Tail(_), None) => {
-                return Err(Rejection::Malformed("a lower bound needs the values that follow it"));
+                return Err(Rejection::Malformed(
+                    "a lower bound needs the values that follow it",
+                ));
             }
         };
         match &self.query.exit_rates {
@@ -76,11 +78,31 @@ impl Transient<'_> {
 
     fn by_steps(&self, start: Start<'_>) -> Result<Enclosures, Rejection> {
         let mut values: Option<Enclosures> = None;
-        for (index, Phase { length, moving, ones }) in self.transient_phases.phases.iter().enumerate() {
-            let &Length::Steps(count) = length else { return Err(Rejection::Malformed("a time bound needs rates")) };
-            let roots: Option<&[u32]> = (index + 1 == self.transient_phases.phases.len()).then_some(self.roots);
-            let (graph, direction, rewards) = (&*self.query.graph, self.query.direction, self.earnings());
-            let steps: Steps<'_> = Steps { graph, direction, count, moving, ones, rewards, roots };
+        for (
+            index,
+            Phase {
+                length,
+                moving,
+                ones,
+            },
+        ) in self.transient_phases.phases.iter().enumerate()
+        {
+            let &Length::Steps(count) = length else {
+                return Err(Rejection::Malformed("a time bound needs rates"));
+            };
+            let roots: Option<&[u32]> =
+                (index + 1 == self.transient_phases.phases.len()).then_some(self.roots);
+            let (graph, direction, rewards) =
+                (&*self.query.graph, self.query.direction, self.earnings());
+            let steps: Steps<'_> = Steps {
+                graph,
+                direction,
+                count,
+                moving,
+                ones,
+                rewards,
+                roots,
+            };
             values = Some(steps.take(
                 self.instance,
                 values.as_ref().map_or(start, Start::Proven),
@@ -91,26 +113,55 @@ impl Transient<'_> {
         values.ok_or(Rejection::Undefined)
     }
 
-    fn by_time(&self, start: Start<'_>, exit_rates: &[FunctionId]) -> Result<Enclosures, Rejection> {
+    fn by_time(
+        &self,
+        start: Start<'_>,
+        exit_rates: &[FunctionId],
+    ) -> Result<Enclosures, Rejection> {
         self.instance.admit(self.query.functions(), false)?;
         let (graph, count) = (&*self.query.graph, self.query.graph.state_count());
-        let (mut known, everywhere): (Known, Vec<u32>) = (self.terminal_values(start)?, (0..count as u32).collect());
+        let (mut known, everywhere): (Known, Vec<u32>) =
+            (self.terminal_values(start)?, (0..count as u32).collect());
         for (index, phase) in self.transient_phases.phases.iter().enumerate() {
-            let Length::Time(time) = &phase.length else { return Err(Rejection::Malformed("rates need a time bound")) };
-            phase.moving.zeroes().for_each(|state| known.fix(state, phase.ones[state]));
+            let Length::Time(time) = &phase.length else {
+                return Err(Rejection::Malformed("rates need a time bound"));
+            };
+            phase
+                .moving
+                .zeroes()
+                .for_each(|state| known.fix(state, phase.ones[state]));
             if !time.is_zero() {
                 let (moving, rewards) = (&phase.moving, self.earnings());
-                let motion: Motion<'_> = Motion { graph, exit_rates, moving, rewards, instance: self.instance };
+                let motion: Motion<'_> = Motion {
+                    graph,
+                    exit_rates,
+                    moving,
+                    rewards,
+                    instance: self.instance,
+                };
                 let is_last: bool = index + 1 == self.transient_phases.phases.len();
                 self.spread(&mut known, motion);
-                self.carry(&mut known, motion, time, if is_last { self.roots } else { &everywhere })?;
+                self.carry(
+                    &mut known,
+                    motion,
+                    time,
+                    if is_last { self.roots } else { &everywhere },
+                )?;
             }
         }
         let mut nodes: Vec<u32> = vec![UNSEEN; count];
-        self.roots.iter().for_each(|&root| nodes[root as usize] = root);
-        let is_interior = |state: usize| known.is_sharp && known.inside.iter().all(|set| set[state]);
+        self.roots
+            .iter()
+            .for_each(|&root| nodes[root as usize] = root);
+        let is_interior =
+            |state: usize| known.is_sharp && known.inside.iter().all(|set| set[state]);
         let interior: Vec<bool> = (0..count).map(is_interior).collect();
-        Ok(Enclosures::new(nodes, known.ends.into(), self.query.is_probability(), interior))
+        Ok(Enclosures::new(
+            nodes,
+            known.ends.into(),
+            self.query.is_probability(),
+            interior,
+        ))
     }
 
     fn terminal_values(&self, start: Start<'_>) -> Result<Known, Rejection> {
@@ -125,50 +176,91 @@ impl Transient<'_> {
             Start::Functions(functions) => {
                 known.ends = Side::BOTH.map(|side| {
                     let weights: Vec<f64> = self.instance.weights(side);
-                    functions.iter().map(|function| weights[function.index()]).collect()
+                    functions
+                        .iter()
+                        .map(|function| weights[function.index()])
+                        .collect()
                 });
                 known.inside[0] = state_set(count, |state| known.ends[1][state] > 0.0);
             }
-            Start::Proven(values) => (0..count).try_for_each(|state| known.admit(state, &values.at(state)))?,
+            Start::Proven(values) => {
+                (0..count).try_for_each(|state| known.admit(state, &values.at(state)))?
+            }
         }
-        if known.ends[1].iter().all(|value| value.is_finite()) { Ok(known) } else { Err(Rejection::OutOfRange) }
+        if known.ends[1].iter().all(|value| value.is_finite()) {
+            Ok(known)
+        } else {
+            Err(Rejection::OutOfRange)
+        }
     }
 
     /// In any time at all, a run may get wherever the graph leads.
     fn spread(&self, known: &mut Known, motion: Motion<'_>) {
         let positive: Vec<bool> = self.instance.positive();
-        let earning = motion.rewards.unwrap_or(&[]).iter().enumerate().filter(|entry| positive[entry.1.index()]);
+        let earning = motion
+            .rewards
+            .unwrap_or(&[])
+            .iter()
+            .enumerate()
+            .filter(|entry| positive[entry.1.index()]);
         known.inside[0].extend(earning.map(|entry| entry.0));
-        let search: Search<'_> = Search { graph: motion.graph, positive: &positive };
-        for set in known.inside.iter_mut().filter(|set| !motion.moving.is_subset(set)) {
+        let search: Search<'_> = Search {
+            graph: motion.graph,
+            positive: &positive,
+        };
+        for set in known
+            .inside
+            .iter_mut()
+            .filter(|set| !motion.moving.is_subset(set))
+        {
             *set = search.attract(set, motion.moving, Quantifier::SomeChoice, |_| true);
         }
     }
 
-    fn carry(&self, known: &mut Known, motion: Motion<'_>, time: &Rational, roots: &[u32]) -> Result<(), Rejection> {
+    fn carry(
+        &self,
+        known: &mut Known,
+        motion: Motion<'_>,
+        time: &Rational,
+        roots: &[u32],
+    ) -> Result<(), Rejection> {
         if !to_f64(time).is_normal() {
-            return Err(Stop::TooLarge("a time bound must lie between 1e-307 and 1e308, or be 0".into()).into());
+            return Err(Stop::TooLarge(
+                "a time bound must lie between 1e-307 and 1e308, or be 0".into(),
+            )
+            .into());
         }
         // The graph fixes the others, whose bounds would never be close in proportion.
-        let open: Vec<u32> =
-            roots.iter().copied().filter(|&root| known.inside.iter().all(|set| set[root as usize])).collect();
+        let open: Vec<u32> = roots
+            .iter()
+            .copied()
+            .filter(|&root| known.inside.iter().all(|set| set[root as usize]))
+            .collect();
         let chain: Uniformised = Uniformised::new(motion, to_f64(time))?;
         let mean: f64 = chain.rate * to_f64(time);
-        let bounds: [Vec<f64>; 2] = match squaring::squarings(motion.moving.len(), mean, mean * chain.cost()) {
-            _ if open.is_empty() => Default::default(),
-            Some(count) => {
-                let bound = |side: Side| -> Result<Vec<f64>, Rejection> {
-                    let all: Vec<f64> =
-                        squaring::bound(motion, (time, count), &known.ends[side as usize], side, self.budget)?;
-                    Ok(open.iter().map(|&root| all[root as usize]).collect())
-                };
-                let (lower, upper) = rayon::join(|| bound(Side::Lower), || bound(Side::Upper));
-                [lower?, upper?]
-            }
-            None => self.by_passes(chain, &known.ends, (motion, to_f64(time)), &open)?,
-        };
+        let bounds: [Vec<f64>; 2] =
+            match squaring::squarings(motion.moving.len(), mean, mean * chain.cost()) {
+                _ if open.is_empty() => Default::default(),
+                Some(count) => {
+                    let bound = |side: Side| -> Result<Vec<f64>, Rejection> {
+                        let all: Vec<f64> = squaring::bound(
+                            motion,
+                            (time, count),
+                            &known.ends[side as usize],
+                            side,
+                            self.budget,
+                        )?;
+                        Ok(open.iter().map(|&root| all[root as usize]).collect())
+                    };
+                    let (lower, upper) = rayon::join(|| bound(Side::Lower), || bound(Side::Upper));
+                    [lower?, upper?]
+                }
+                None => self.by_passes(chain, &known.ends, (motion, to_f64(time)), &open)?,
+            };
         for (ends, bounds) in known.ends.iter_mut().zip(bounds) {
-            open.iter().zip(bounds).for_each(|(&root, bound)| ends[root as usize] = bound);
+            open.iter()
+                .zip(bounds)
+                .for_each(|(&root, bound)| ends[root as usize] = bound);
         }
         for root in roots.iter().map(|&root| root as usize) {
             if known.inside.iter().any(|set| !set[root]) {
@@ -186,30 +278,45 @@ impl Transient<'_> {
         (motion, time): (Motion<'_>, f64),
         roots: &[u32],
     ) -> Result<[Vec<f64>; 2], Rejection> {
-        let side =
-            |bounds: &[[f64; 2]], side: Side| bounds.iter().map(|ends| ends[side as usize]).collect::<Vec<f64>>();
-        if lower
-            .iter()
-            .zip(upper)
-            .all(|(lower, upper)| lower == upper || (lower.is_normal() && *upper == lower.next_up()))
-        {
-            let bounds: Vec<[f64; 2]> =
-                self.pass(Pass::new(chain, lower.clone(), roots, self.passes.is_some()), time)?;
-            let widened = side(&bounds, Side::Upper).into_iter().map(|bound| bound * (1.0 + 4.0 * f64::EPSILON));
+        let side = |bounds: &[[f64; 2]], side: Side| {
+            bounds
+                .iter()
+                .map(|ends| ends[side as usize])
+                .collect::<Vec<f64>>()
+        };
+        if lower.iter().zip(upper).all(|(lower, upper)| {
+            lower == upper || (lower.is_normal() && *upper == lower.next_up())
+        }) {
+            let bounds: Vec<[f64; 2]> = self.pass(
+                Pass::new(chain, lower.clone(), roots, self.passes.is_some()),
+                time,
+            )?;
+            let widened = side(&bounds, Side::Upper)
+                .into_iter()
+                .map(|bound| bound * (1.0 + 4.0 * f64::EPSILON));
             return Ok([side(&bounds, Side::Lower), widened.collect()]);
         }
         let other: Uniformised = Uniformised::new(motion, time)?;
         let from = |chain: Uniformised, first: &[f64]| {
-            self.pass(Pass::new(chain, first.to_vec(), roots, self.passes.is_some()), time)
+            self.pass(
+                Pass::new(chain, first.to_vec(), roots, self.passes.is_some()),
+                time,
+            )
         };
         let (below, above) = rayon::join(|| from(chain, lower), || from(other, upper));
         Ok([side(&below?, Side::Lower), side(&above?, Side::Upper)])
     }
 
     fn pass(&self, new: Pass, time: f64) -> Result<Vec<[f64; 2]>, Rejection> {
-        let kept = || self.passes.map(|passes| passes.0.lock().unwrap_or_else(PoisonError::into_inner));
-        let known = kept()
-            .and_then(|mut kept| kept.iter().position(|old| old.is_same_as(&new)).map(|place| kept.remove(place)));
+        let kept = || {
+            self.passes
+                .map(|passes| passes.0.lock().unwrap_or_else(PoisonError::into_inner))
+        };
+        let known = kept().and_then(|mut kept| {
+            kept.iter()
+                .position(|old| old.is_same_as(&new))
+                .map(|place| kept.remove(place))
+        });
         let mut pass: Pass = known.unwrap_or(new);
         let bounds: Vec<[f64; 2]> = pass.bounds(time, self.precision, self.budget)?;
         if let Some(mut kept) = kept().filter(|_| pass.can_go_on()) {
@@ -222,15 +329,21 @@ impl Transient<'_> {
 
 impl Known {
     fn fix(&mut self, state: usize, is_one: bool) {
-        self.ends.iter_mut().for_each(|ends| ends[state] = u8::from(is_one).into());
+        self.ends
+            .iter_mut()
+            .for_each(|ends| ends[state] = u8::from(is_one).into());
         self.inside[0].set(state, is_one);
         self.inside[1].set(state, !is_one);
     }
 
     fn admit(&mut self, state: usize, value: &Enclosure) -> Result<(), Rejection> {
-        let inside = [value.decide(Relation::Greater, &Rational::ZERO), value.decide(Relation::Less, &Rational::ONE)];
+        let inside = [
+            value.decide(Relation::Greater, &Rational::ZERO),
+            value.decide(Relation::Less, &Rational::ONE),
+        ];
         for side in Side::BOTH {
-            self.ends[side as usize][state] = f64::rounded(value.end(side).finite().ok_or(Rejection::Undefined)?, side);
+            self.ends[side as usize][state] =
+                f64::rounded(value.end(side).finite().ok_or(Rejection::Undefined)?, side);
             self.inside[side as usize].set(state, inside[side as usize] != Some(false));
             self.is_sharp &= inside[side as usize].is_some();
         }

@@ -32,7 +32,9 @@ pub enum Command {
     #[command(after_help = "Example:\n  parasyn info brp.pm --const N=16,MAX=2")]
     Info(ModelOptions),
     /// Values of properties, with all parameters fixed
-    #[command(after_help = "Example:\n  parasyn check die.pm --const p=0.5,q=0.5 --prop 'P=? [F \"two\"]' --exact")]
+    #[command(
+        after_help = "Example:\n  parasyn check die.pm --const p=0.5,q=0.5 --prop 'P=? [F \"two\"]' --exact"
+    )]
     Check(Check),
     /// A valuation, and perhaps a scheduler, that meets every bound
     #[command(
@@ -55,7 +57,9 @@ pub enum Command {
     )]
     Partition(Partition),
     /// The parameters in which a value only rises, or only falls, all over a region
-    #[command(after_help = "Example:\n  parasyn monotonicity brp.pm --const N=16,MAX=2 --prop 'P=? [F \"error\"]'")]
+    #[command(
+        after_help = "Example:\n  parasyn monotonicity brp.pm --const N=16,MAX=2 --prop 'P=? [F \"error\"]'"
+    )]
     Monotonicity(Monotonicity),
     /// The cheapest change that meets the bounds
     #[command(
@@ -221,7 +225,12 @@ pub struct Synth {
     #[command(flatten)]
     pub requirements: Requirements,
     /// A query such as 'R=? [F "done"]', or an expression over the parameters
-    #[arg(long, value_name = "X", allow_hyphen_values = true, conflicts_with = "maximize")]
+    #[arg(
+        long,
+        value_name = "X",
+        allow_hyphen_values = true,
+        conflicts_with = "maximize"
+    )]
     pub minimize: Option<String>,
     /// Like --minimize, in the other direction
     #[arg(long, value_name = "X", allow_hyphen_values = true)]
@@ -320,10 +329,20 @@ pub struct Repair {
     #[arg(long)]
     pub transitions: bool,
     /// Changes only the transitions of these actions
-    #[arg(long, value_name = "ACTION,...", value_delimiter = ',', requires = "transitions")]
+    #[arg(
+        long,
+        value_name = "ACTION,...",
+        value_delimiter = ',',
+        requires = "transitions"
+    )]
     pub only_actions: Vec<String>,
     /// Changes only transitions at which these modules branch
-    #[arg(long, value_name = "MODULE,...", value_delimiter = ',', requires = "transitions")]
+    #[arg(
+        long,
+        value_name = "MODULE,...",
+        value_delimiter = ',',
+        requires = "transitions"
+    )]
     pub only_modules: Vec<String>,
     /// Changes only transitions from states that satisfy this
     #[arg(long, value_name = "CONDITION", requires = "transitions")]
@@ -446,7 +465,9 @@ const LARGEST_NUMBER: f64 = 1e15;
 fn above_zero(text: &str) -> Result<f64, String> {
     match text.parse::<f64>() {
         Ok(value) if value > 0.0 => Ok(value),
-        Err(_) if text.contains(',') => Err("expected a positive number, written with a decimal point".into()),
+        Err(_) if text.contains(',') => {
+            Err("expected a positive number, written with a decimal point".into())
+        }
         _ => Err("expected a positive number".into()),
     }
 }
@@ -459,7 +480,9 @@ fn limit(text: &str) -> Result<f64, String> {
 fn positive(text: &str) -> Result<f64, String> {
     let value: f64 = above_zero(text)?;
     if !(SMALLEST_NUMBER..=LARGEST_NUMBER).contains(&value) {
-        return Err(format!("expected a number from {SMALLEST_NUMBER:e} to {LARGEST_NUMBER:e}"));
+        return Err(format!(
+            "expected a number from {SMALLEST_NUMBER:e} to {LARGEST_NUMBER:e}"
+        ));
     }
     Ok(value)
 }
@@ -476,9 +499,12 @@ fn fraction(text: &str) -> Result<f64, String> {
 }
 
 fn shard(text: &str) -> Result<(usize, usize), String> {
-    let numbers: Option<(usize, usize)> =
-        text.split_once('/').and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
+    let numbers: Option<(usize, usize)> = text
+        .split_once('/')
+        .and_then(|(index, count)| Some((index.parse().ok()?, count.parse().ok()?)));
     let numbers: Option<(usize, usize)> =
         numbers.filter(|(index, count)| (1..=*count).contains(index) && *count <= 10_000);
-    numbers.map(|(index, count)| (index - 1, count)).ok_or("expected I/N with 1 <= I <= N <= 10000".into())
+    numbers
+        .map(|(index, count)| (index - 1, count))
+        .ok_or("expected I/N with 1 <= I <= N <= 10000".into())
 }

@@ -6,13 +6,16 @@ use std::time::{Duration, Instant};
 
 use clap::{CommandFactory, ValueEnum};
 use parasyn::{
-    Certificate, CheckOptions, Control, Exported, FunctionOptions, Model, Monotonicity, Partition, PartitionOptions,
-    Question, RegionAnswer, RepairOptions, Stage, Synthesis, SynthesisOptions, Transitions, Values,
+    Certificate, CheckOptions, Control, Exported, FunctionOptions, Model, Monotonicity, Partition,
+    PartitionOptions, Question, RegionAnswer, RepairOptions, Stage, Synthesis, SynthesisOptions,
+    Transitions, Values,
 };
 use serde::Serialize;
 use serde_json::json;
 
-use crate::arguments::{self, Arguments, Command, Evaluation, Format, General, Method, Requirements};
+use crate::arguments::{
+    self, Arguments, Command, Evaluation, Format, General, Method, Requirements,
+};
 use crate::failure::Failure;
 use crate::files::check_destinations;
 use crate::inputs::Inputs;
@@ -38,7 +41,9 @@ impl Context<'_> {
                 let (model, question) = (self.model(&options.model)?, Inputs::constants(options)?);
                 Ok(self.outcome(&model.info(&self.ready(question))?, report::info))
             }
-            Command::Check(options) => self.evaluate(&options.evaluation, options.sensitivity, None),
+            Command::Check(options) => {
+                self.evaluate(&options.evaluation, options.sensitivity, None)
+            }
             Command::Sample(options) => self.evaluate(&options.evaluation, false, Some(options)),
             Command::Synth(options) => self.synth(options),
             Command::Pareto(options) => self.pareto(options),
@@ -49,14 +54,22 @@ impl Context<'_> {
             Command::Function(options) => self.function(options),
             Command::Export(options) => self.export(options),
             Command::Verify(options) => {
-                let (model, certificate) =
-                    (self.model(&options.model)?, self.inputs.certificate(&options.certificate)?);
-                Ok(self.outcome(&model.verify(&certificate, &self.control())?, report::verification))
+                let (model, certificate) = (
+                    self.model(&options.model)?,
+                    self.inputs.certificate(&options.certificate)?,
+                );
+                Ok(self.outcome(
+                    &model.verify(&certificate, &self.control())?,
+                    report::verification,
+                ))
             }
             Command::Completions { shell } => {
                 let mut script: Vec<u8> = Vec::new();
                 clap_complete::generate(*shell, &mut Arguments::command(), "parasyn", &mut script);
-                Ok(Outcome { text: String::from_utf8_lossy(&script).into(), ..Outcome::default() })
+                Ok(Outcome {
+                    text: String::from_utf8_lossy(&script).into(),
+                    ..Outcome::default()
+                })
             }
         }
     }
@@ -72,9 +85,10 @@ impl Context<'_> {
     /// With the time that is left.
     fn control(&self) -> Control {
         match self.general.time_limit {
-            Some(limit) => {
-                self.control.clone().time_limit(Duration::from_secs_f64(limit).saturating_sub(self.start.elapsed()))
-            }
+            Some(limit) => self
+                .control
+                .clone()
+                .time_limit(Duration::from_secs_f64(limit).saturating_sub(self.start.elapsed())),
             None => self.control.clone(),
         }
     }
@@ -85,9 +99,15 @@ impl Context<'_> {
 
     fn outcome<T: Serialize>(&self, answer: &T, describe: impl FnOnce(&T) -> String) -> Outcome {
         if self.general.json {
-            Outcome { json: serde_json::to_value(answer).ok(), ..Outcome::default() }
+            Outcome {
+                json: serde_json::to_value(answer).ok(),
+                ..Outcome::default()
+            }
         } else {
-            Outcome { text: describe(answer), ..Outcome::default() }
+            Outcome {
+                text: describe(answer),
+                ..Outcome::default()
+            }
         }
     }
 
@@ -96,8 +116,15 @@ impl Context<'_> {
     }
 
     /// The model and the question of a command that proves bounds.
-    fn prepare(&mut self, options: &Requirements, at: &[String]) -> Result<(Model, Question), Failure> {
-        let (model, question) = (self.model(&options.subject.model.model)?, self.inputs.requirements(options)?);
+    fn prepare(
+        &mut self,
+        options: &Requirements,
+        at: &[String],
+    ) -> Result<(Model, Question), Failure> {
+        let (model, question) = (
+            self.model(&options.subject.model.model)?,
+            self.inputs.requirements(options)?,
+        );
         Ok((model, self.inputs.add_valuation(question, at)?))
     }
 
@@ -107,14 +134,17 @@ impl Context<'_> {
         sensitivity: bool,
         sample: Option<&arguments::Sample>,
     ) -> Result<Outcome, Failure> {
-        let (model, mut question) =
-            (self.model(&arguments.subject.model.model)?, self.inputs.subject(&arguments.subject)?);
+        let (model, mut question) = (
+            self.model(&arguments.subject.model.model)?,
+            self.inputs.subject(&arguments.subject)?,
+        );
         if let Some(sample) = sample {
             question = self.inputs.add_region(question, &sample.region)?;
         }
         question = self.inputs.add_valuation(question, &arguments.at)?;
         let mut options: CheckOptions = CheckOptions::default();
-        (options.exact, options.precision, options.sensitivity) = (arguments.exact, arguments.precision, sensitivity);
+        (options.exact, options.precision, options.sensitivity) =
+            (arguments.exact, arguments.precision, sensitivity);
         self.check_destinations(&[&arguments.csv, &arguments.plot])?;
         let picture: Option<Picture> = arguments.plot.as_deref().map(Picture::at).transpose()?;
         let values: Values = match sample {
@@ -123,8 +153,15 @@ impl Context<'_> {
         };
         let mut outcome: Outcome = self.outcome(&values, report::values);
         outcome.is_undecided = values.results.iter().any(|result| result.unknown.is_some());
-        outcome.failures.extend(values.failures.iter().cloned().map(Failure::from));
-        outcome.files.extend(arguments.csv.clone().map(|path| (path, csv_output::values_csv(&values))));
+        outcome
+            .failures
+            .extend(values.failures.iter().cloned().map(Failure::from));
+        outcome.files.extend(
+            arguments
+                .csv
+                .clone()
+                .map(|path| (path, csv_output::values_csv(&values))),
+        );
         outcome.add_file(picture.map(|picture| picture.of_values(&values)));
         Ok(outcome)
     }
@@ -138,7 +175,8 @@ impl Context<'_> {
             (None, None) => question,
         };
         let mut options: SynthesisOptions = SynthesisOptions::default();
-        (options.guarantee, options.solved_model) = (arguments.guarantee, arguments.output.is_some());
+        (options.guarantee, options.solved_model) =
+            (arguments.guarantee, arguments.output.is_some());
         options.method = match arguments.method {
             Method::Auto => parasyn::Method::Auto,
             Method::Gp => parasyn::Method::Gp,
@@ -146,8 +184,12 @@ impl Context<'_> {
         };
         self.check_destinations(&[&arguments.requirements.certificate, &arguments.output])?;
         let answer: Synthesis = model.synthesize_with(&self.ready(question), &options)?;
-        let asked: Asked<'_> =
-            Asked { minimized, maximized, find_scheduler: arguments.requirements.find_scheduler, ..Asked::default() };
+        let asked: Asked<'_> = Asked {
+            minimized,
+            maximized,
+            find_scheduler: arguments.requirements.find_scheduler,
+            ..Asked::default()
+        };
         Ok(self.solved(answer, asked, &arguments.requirements, &arguments.output))
     }
 
@@ -155,17 +197,28 @@ impl Context<'_> {
         let (model, question) = self.prepare(&arguments.requirements, &arguments.at)?;
         let mut options: parasyn::ParetoOptions = arguments.objectives.0.clone();
         options.points = arguments.points;
-        self.check_destinations(&[&arguments.requirements.certificate, &arguments.plot, &arguments.csv])?;
+        self.check_destinations(&[
+            &arguments.requirements.certificate,
+            &arguments.plot,
+            &arguments.csv,
+        ])?;
         let picture: Option<Picture> = arguments.plot.as_deref().map(Picture::at).transpose()?;
         let front: parasyn::Front = model.pareto(&self.ready(question), &options)?;
-        let mut outcome: Outcome =
-            Outcome { is_undecided: front.reason.is_some(), ..self.outcome(&front, report::front) };
+        let mut outcome: Outcome = Outcome {
+            is_undecided: front.reason.is_some(),
+            ..self.outcome(&front, report::front)
+        };
         outcome.add_certificate(&arguments.requirements.certificate, &front.certificate);
-        outcome.files.extend(arguments.csv.clone().map(|path| (path, csv_output::front_csv(&front))));
+        outcome.files.extend(
+            arguments
+                .csv
+                .clone()
+                .map(|path| (path, csv_output::front_csv(&front))),
+        );
         match picture {
-            Some(_) if front.points.is_empty() => {
-                outcome.warnings.push("the front has no point, so nothing was drawn".into())
-            }
+            Some(_) if front.points.is_empty() => outcome
+                .warnings
+                .push("the front has no point, so nothing was drawn".into()),
             picture => outcome.add_file(picture.map(|picture| picture.of_front(&front))),
         }
         Ok(outcome)
@@ -181,8 +234,10 @@ impl Context<'_> {
         options.cost.clone_from(&arguments.cost);
         options.budget.clone_from(&arguments.budget);
         options.max_change.clone_from(&arguments.max_change);
-        (options.transitions, options.solved_model) =
-            (arguments.transitions.then_some(transitions), arguments.output.is_some());
+        (options.transitions, options.solved_model) = (
+            arguments.transitions.then_some(transitions),
+            arguments.output.is_some(),
+        );
         self.check_destinations(&[&arguments.requirements.certificate, &arguments.output])?;
         let answer: Synthesis = model.repair(&self.ready(question), &options)?;
         let asked: Asked<'_> = Asked {
@@ -206,12 +261,15 @@ impl Context<'_> {
         outcome.is_undecided = answer.reason.is_some();
         outcome.add_certificate(&arguments.certificate, &answer.certificate);
         match (output, answer.solved_model) {
-            (Some(path), Some(written)) => {
-                outcome.add_file(Some(written.map(|content| (path.clone(), content)).map_err(Failure::from)))
-            }
-            (Some(path), None) => {
-                outcome.warnings.push(format!("there is no valuation, so {} was not written", path.display()))
-            }
+            (Some(path), Some(written)) => outcome.add_file(Some(
+                written
+                    .map(|content| (path.clone(), content))
+                    .map_err(Failure::from),
+            )),
+            (Some(path), None) => outcome.warnings.push(format!(
+                "there is no valuation, so {} was not written",
+                path.display()
+            )),
             (None, _) => {}
         }
         outcome
@@ -221,30 +279,45 @@ impl Context<'_> {
         let (model, question) = self.prepare(arguments, &[])?;
         self.check_destinations(&[&arguments.certificate])?;
         let answer: RegionAnswer = model.region(&self.ready(question))?;
-        let mut outcome: Outcome =
-            Outcome { is_undecided: answer.reason.is_some(), ..self.outcome(&answer, report::region) };
+        let mut outcome: Outcome = Outcome {
+            is_undecided: answer.reason.is_some(),
+            ..self.outcome(&answer, report::region)
+        };
         outcome.add_certificate(&arguments.certificate, &answer.certificate);
         Ok(outcome)
     }
 
     fn monotonicity(&mut self, arguments: &arguments::Monotonicity) -> Result<Outcome, Failure> {
-        let (model, question) = (self.model(&arguments.subject.model.model)?, self.inputs.subject(&arguments.subject)?);
+        let (model, question) = (
+            self.model(&arguments.subject.model.model)?,
+            self.inputs.subject(&arguments.subject)?,
+        );
         let question: Question = self.inputs.add_region(question, &arguments.region)?;
         let answer: Monotonicity = model.monotonicity(&self.ready(question))?;
         let is_undecided: bool = answer.results.iter().any(|result| result.reason.is_some());
-        Ok(Outcome { is_undecided, ..self.outcome(&answer, report::monotonicity) })
+        Ok(Outcome {
+            is_undecided,
+            ..self.outcome(&answer, report::monotonicity)
+        })
     }
 
     fn partition(&mut self, arguments: &arguments::Partition) -> Result<Outcome, Failure> {
         let (model, question) = self.prepare(&arguments.requirements, &[])?;
-        let pieces: Vec<Certificate> =
-            arguments.merge.iter().map(|path| self.inputs.certificate(path)).collect::<Result<_, _>>()?;
+        let pieces: Vec<Certificate> = arguments
+            .merge
+            .iter()
+            .map(|path| self.inputs.certificate(path))
+            .collect::<Result<_, _>>()?;
         let shows_map: bool = std::io::stdout().is_terminal() && !self.general.json;
         let mut options: PartitionOptions = PartitionOptions::default();
         (options.coverage, options.shard) = (arguments.coverage, arguments.shard);
-        options.slice =
-            Some(self.inputs.texts("--slice", &arguments.slice)?).filter(|_| shows_map || arguments.plot.is_some());
-        self.check_destinations(&[&arguments.requirements.certificate, &arguments.plot, &arguments.csv])?;
+        options.slice = Some(self.inputs.texts("--slice", &arguments.slice)?)
+            .filter(|_| shows_map || arguments.plot.is_some());
+        self.check_destinations(&[
+            &arguments.requirements.certificate,
+            &arguments.plot,
+            &arguments.csv,
+        ])?;
         let picture: Option<Picture> = arguments.plot.as_deref().map(Picture::at).transpose()?;
         let answer: Partition = if pieces.is_empty() {
             model.partition(&self.ready(question), &options)?
@@ -252,17 +325,35 @@ impl Context<'_> {
             model.merge(&pieces, &options, &self.control())?
         };
 
-        let map: String = answer.slice.iter().flatten().filter(|_| shows_map).map(report::map).collect();
+        let map: String = answer
+            .slice
+            .iter()
+            .flatten()
+            .filter(|_| shows_map)
+            .map(report::map)
+            .collect();
         let mut outcome: Outcome = self.outcome(&answer, |answer| report::partition(answer) + &map);
         outcome.is_undecided = answer.reason.is_some();
         outcome.add_certificate(&arguments.requirements.certificate, &answer.certificate);
-        outcome.files.extend(arguments.csv.clone().map(|path| (path, csv_output::partition_csv(&answer))));
-        outcome.add_file(picture.zip(answer.slice).map(|(picture, slice)| picture.of_slice(&slice?)));
+        outcome.files.extend(
+            arguments
+                .csv
+                .clone()
+                .map(|path| (path, csv_output::partition_csv(&answer))),
+        );
+        outcome.add_file(
+            picture
+                .zip(answer.slice)
+                .map(|(picture, slice)| picture.of_slice(&slice?)),
+        );
         Ok(outcome)
     }
 
     fn function(&mut self, arguments: &arguments::Function) -> Result<Outcome, Failure> {
-        let (model, question) = (self.model(&arguments.subject.model.model)?, self.inputs.subject(&arguments.subject)?);
+        let (model, question) = (
+            self.model(&arguments.subject.model.model)?,
+            self.inputs.subject(&arguments.subject)?,
+        );
         let question: Question = self.inputs.add_valuation(question, &arguments.at)?;
         let mut options: FunctionOptions = FunctionOptions::default();
         (options.max_terms, options.gradient) = (arguments.max_terms, arguments.gradient);
@@ -274,39 +365,69 @@ impl Context<'_> {
         };
         self.check_destinations(&[&arguments.output])?;
         let form: parasyn::ClosedForm = model.function(&self.ready(question), &options)?;
-        let mut outcome: Outcome = self.outcome(&form, |form| report::closed_form(form, arguments.output.is_some()));
-        outcome.files.extend(arguments.output.clone().zip(form.code.map(String::into_bytes)));
+        let mut outcome: Outcome = self.outcome(&form, |form| {
+            report::closed_form(form, arguments.output.is_some())
+        });
+        outcome.files.extend(
+            arguments
+                .output
+                .clone()
+                .zip(form.code.map(String::into_bytes)),
+        );
         Ok(outcome)
     }
 
     fn export(&mut self, arguments: &arguments::Export) -> Result<Outcome, Failure> {
-        let (model, mut question) =
-            (self.model(&arguments.subject.model.model)?, self.inputs.subject(&arguments.subject)?);
+        let (model, mut question) = (
+            self.model(&arguments.subject.model.model)?,
+            self.inputs.subject(&arguments.subject)?,
+        );
         question = self.inputs.add_region(question, &arguments.region)?;
         question = self.inputs.add_valuation(question, &arguments.at)?;
         if arguments.find_scheduler {
             question = question.find_scheduler();
         }
-        let certificate: Option<Certificate> =
-            arguments.certificate.as_ref().map(|path| self.inputs.certificate(path)).transpose()?;
+        let certificate: Option<Certificate> = arguments
+            .certificate
+            .as_ref()
+            .map(|path| self.inputs.certificate(path))
+            .transpose()?;
         let format: parasyn::Format = export_format(arguments)?;
         self.check_destinations(&[&arguments.output])?;
-        let Exported { model: size, mut files, .. } = match &certificate {
+        let Exported {
+            model: size,
+            mut files,
+            ..
+        } = match &certificate {
             Some(certificate) => model.export_solution(certificate, format, &self.control())?,
             None => model.export(&self.ready(question), format)?,
         };
         let Some(output) = &arguments.output else {
             let text: String = files.swap_remove(0).text;
-            return Ok(self.outcome(&json!({"model": size, "text": self.general.json.then_some(&text)}), |_| text));
+            return Ok(self.outcome(
+                &json!({"model": size, "text": self.general.json.then_some(&text)}),
+                |_| text,
+            ));
         };
         let beside = |suffix: String| {
-            output.with_file_name(format!("{}{suffix}", output.file_stem().unwrap_or_default().display()))
+            output.with_file_name(format!(
+                "{}{suffix}",
+                output.file_stem().unwrap_or_default().display()
+            ))
         };
-        let files: Vec<(PathBuf, Vec<u8>)> =
-            files.into_iter().map(|file| (file.suffix.map_or(output.clone(), beside), file.text.into())).collect();
+        let files: Vec<(PathBuf, Vec<u8>)> = files
+            .into_iter()
+            .map(|file| (file.suffix.map_or(output.clone(), beside), file.text.into()))
+            .collect();
         check_destinations(files.iter().map(|file| &file.0), &self.inputs.paths)?;
-        let names: Vec<String> = files.iter().map(|file| file.0.display().to_string()).collect();
-        Ok(Outcome { files, ..self.outcome(&json!({"model": size, "files": names}), |_| String::new()) })
+        let names: Vec<String> = files
+            .iter()
+            .map(|file| file.0.display().to_string())
+            .collect();
+        Ok(Outcome {
+            files,
+            ..self.outcome(&json!({"model": size, "files": names}), |_| String::new())
+        })
     }
 }
 
@@ -315,27 +436,37 @@ fn language(path: &Path) -> Result<parasyn::Language, Failure> {
         Some("py") => Ok(parasyn::Language::Python),
         Some("c") => Ok(parasyn::Language::C),
         Some("rs") => Ok(parasyn::Language::Rust),
-        _ => Err(Failure::input(format!("cannot tell the language of {}", path.display()))
-            .with_help("--output takes a name that ends in .py, .c or .rs")),
+        _ => Err(
+            Failure::input(format!("cannot tell the language of {}", path.display()))
+                .with_help("--output takes a name that ends in .py, .c or .rs"),
+        ),
     }
 }
 
 fn export_format(arguments: &arguments::Export) -> Result<parasyn::Format, Failure> {
-    let format: Format = match (arguments.format, arguments.output.as_ref().and_then(|path| path.extension()?.to_str()))
-    {
+    let format: Format = match (
+        arguments.format,
+        arguments
+            .output
+            .as_ref()
+            .and_then(|path| path.extension()?.to_str()),
+    ) {
         (Some(format), _) => format,
         (None, Some(extension @ ("pm" | "nm" | "sm" | "prism" | "jani"))) => {
-            let help: &str =
-                "the formats are .drn, .tra, .dot and .smt2; `synth --output` and `repair --output` write PRISM source";
-            return Err(Failure::input(format!("`export` does not write .{extension} files")).with_help(help));
+            let help: &str = "the formats are .drn, .tra, .dot and .smt2; `synth --output` and `repair --output` write PRISM source";
+            return Err(
+                Failure::input(format!("`export` does not write .{extension} files"))
+                    .with_help(help),
+            );
         }
-        (None, extension) => {
-            extension.and_then(|extension| Format::from_str(extension, true).ok()).unwrap_or(Format::Drn)
-        }
+        (None, extension) => extension
+            .and_then(|extension| Format::from_str(extension, true).ok())
+            .unwrap_or(Format::Drn),
     };
     match format {
         Format::Prism if arguments.output.is_none() => {
-            Err(Failure::input("PRISM's explicit format is several files").with_help("add --output NAME.tra"))
+            Err(Failure::input("PRISM's explicit format is several files")
+                .with_help("add --output NAME.tra"))
         }
         Format::Prism => Ok(parasyn::Format::Explicit),
         Format::Drn => Ok(parasyn::Format::Drn),

@@ -13,12 +13,24 @@ use crate::table::Grid;
 /// One row for each point of the sweep: its coordinates, then the value of each property.
 pub fn values_csv(values: &Values) -> Vec<u8> {
     let grid = Grid::new(values);
-    let titles: Vec<String> = grid.axes.iter().copied().chain(grid.titles()).map(String::from).collect();
+    let titles: Vec<String> = grid
+        .axes
+        .iter()
+        .copied()
+        .chain(grid.titles())
+        .map(String::from)
+        .collect();
 
     let mut rows: Vec<Vec<Cell>> = Vec::new();
     for (point, results) in &grid.rows {
-        let coordinates = point.iter().map(|value| Cell::exact(value, Rounding::Nearest));
-        rows.push(coordinates.chain(results.iter().map(Cell::result)).collect());
+        let coordinates = point
+            .iter()
+            .map(|value| Cell::exact(value, Rounding::Nearest));
+        rows.push(
+            coordinates
+                .chain(results.iter().map(Cell::result))
+                .collect(),
+        );
     }
     write_table(titles, &rows)
 }
@@ -47,12 +59,25 @@ pub fn partition_csv(partition: &Partition) -> Vec<u8> {
 
 /// One row for each point of the front: its valuation, then its objectives.
 pub fn front_csv(front: &Front) -> Vec<u8> {
-    let titles: Vec<String> = front.model.parameters.iter().chain(&front.objectives).cloned().collect();
+    let titles: Vec<String> = front
+        .model
+        .parameters
+        .iter()
+        .chain(&front.objectives)
+        .cloned()
+        .collect();
 
     let mut rows: Vec<Vec<Cell>> = Vec::new();
     for point in &front.points {
-        let valuation = point.valuation.iter().map(|(_, value)| Cell::exact(value, Rounding::Nearest));
-        rows.push(valuation.chain(point.values.iter().map(Cell::approximate_value)).collect());
+        let valuation = point
+            .valuation
+            .iter()
+            .map(|(_, value)| Cell::exact(value, Rounding::Nearest));
+        rows.push(
+            valuation
+                .chain(point.values.iter().map(Cell::approximate_value))
+                .collect(),
+        );
     }
     write_table(titles, &rows)
 }
@@ -100,7 +125,9 @@ impl Extra {
 impl Cell {
     /// `text` is a decimal, `a/b`, `inf` or a truth value.
     fn exact(text: &str, rounding: Rounding) -> Cell {
-        let is_whole: bool = text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-');
+        let is_whole: bool = text
+            .bytes()
+            .all(|byte| byte.is_ascii_digit() || byte == b'-');
         let decimal: String = if text.contains('/')
             && let Ok(fraction) = text.parse::<RBig>()
         {
@@ -111,7 +138,10 @@ impl Cell {
         } else {
             text.into()
         };
-        Cell::Exact { decimal, exact: text.into() }
+        Cell::Exact {
+            decimal,
+            exact: text.into(),
+        }
     }
 
     fn result(result: &PropertyResult) -> Cell {
@@ -149,7 +179,9 @@ impl Cell {
     fn needs(&self, extra: Extra) -> bool {
         match (self, extra) {
             (Cell::Exact { exact, .. }, Extra::Exact) => exact.contains('/'),
-            (Cell::Range { .. }, Extra::Min | Extra::Max) | (Cell::Missing(_), Extra::Status) => true,
+            (Cell::Range { .. }, Extra::Min | Extra::Max) | (Cell::Missing(_), Extra::Status) => {
+                true
+            }
             _ => false,
         }
     }
@@ -189,17 +221,26 @@ fn rounded_decimal(value: &RBig, rounding: Rounding) -> String {
 fn lies_on_side(double: f64, side: Ordering, value: &RBig) -> bool {
     let binary: Option<RBig> = RBig::try_from(double).ok();
     let decimal: Option<RBig> = RBig::from_str_decimal(&format!("{double:e}")).ok();
-    binary.iter().chain(&decimal).any(|reading| reading.cmp(value) == side)
+    binary
+        .iter()
+        .chain(&decimal)
+        .any(|reading| reading.cmp(value) == side)
 }
 
 fn write_table(mut titles: Vec<String>, rows: &[Vec<Cell>]) -> Vec<u8> {
-    let mut records: Vec<Vec<String>> =
-        rows.iter().map(|row| row.iter().map(|cell| cell.main_text().into()).collect()).collect();
+    let mut records: Vec<Vec<String>> = rows
+        .iter()
+        .map(|row| row.iter().map(|cell| cell.main_text().into()).collect())
+        .collect();
 
     let main_column_count: usize = titles.len();
     for column in 0..main_column_count {
         for extra in Extra::ALL {
-            if !rows.iter().filter_map(|row| row.get(column)).any(|cell| cell.needs(extra)) {
+            if !rows
+                .iter()
+                .filter_map(|row| row.get(column))
+                .any(|cell| cell.needs(extra))
+            {
                 continue;
             }
             let mut title: String = format!("{}{}", titles[column], extra.suffix());
@@ -208,7 +249,11 @@ fn write_table(mut titles: Vec<String>, rows: &[Vec<Cell>]) -> Vec<u8> {
             }
             titles.push(title);
             for (record, row) in records.iter_mut().zip(rows) {
-                record.push(row.get(column).map(|cell| cell.extra_text(extra)).unwrap_or_default());
+                record.push(
+                    row.get(column)
+                        .map(|cell| cell.extra_text(extra))
+                        .unwrap_or_default(),
+                );
             }
         }
     }
@@ -221,7 +266,9 @@ fn write_table(mut titles: Vec<String>, rows: &[Vec<Cell>]) -> Vec<u8> {
     }
 
     // Writing to memory cannot fail.
-    let mut writer: csv::Writer<Vec<u8>> = csv::WriterBuilder::new().flexible(true).from_writer(Vec::new());
+    let mut writer: csv::Writer<Vec<u8>> = csv::WriterBuilder::new()
+        .flexible(true)
+        .from_writer(Vec::new());
     for record in std::iter::once(&titles).chain(&records) {
         let _ = writer.write_record(record);
     }
@@ -233,7 +280,11 @@ mod tests {
     use super::*;
 
     fn table(titles: &[&str], rows: &[Vec<Cell>]) -> String {
-        String::from_utf8(write_table(titles.iter().map(ToString::to_string).collect(), rows)).unwrap()
+        String::from_utf8(write_table(
+            titles.iter().map(ToString::to_string).collect(),
+            rows,
+        ))
+        .unwrap()
     }
 
     fn nearest(text: &str) -> Cell {
@@ -243,22 +294,30 @@ mod tests {
     #[test]
     fn a_rounded_bound_is_a_bound_both_as_a_decimal_and_as_a_double() {
         let tiny = format!("1/3{}", "0".repeat(400));
-        let fractions = (-40..40).flat_map(|above| [3, 7, 11, 4099].map(|below| format!("{above}/{below}")));
+        let fractions =
+            (-40..40).flat_map(|above| [3, 7, 11, 4099].map(|below| format!("{above}/{below}")));
         for text in fractions.chain([tiny]) {
             let value: RBig = text.parse().unwrap();
-            let [lower, upper] = [Rounding::Down, Rounding::Up].map(|rounding| rounded_decimal(&value, rounding));
+            let [lower, upper] =
+                [Rounding::Down, Rounding::Up].map(|rounding| rounded_decimal(&value, rounding));
             assert!(RBig::from_str_decimal(&lower).unwrap() <= value, "{text}");
             assert!(RBig::from_str_decimal(&upper).unwrap() >= value, "{text}");
 
             let [lower, upper] = [lower, upper].map(|decimal| decimal.parse::<f64>().unwrap());
-            assert!(RBig::try_from(lower).unwrap() <= value && value <= RBig::try_from(upper).unwrap(), "{text}");
+            assert!(
+                RBig::try_from(lower).unwrap() <= value && value <= RBig::try_from(upper).unwrap(),
+                "{text}"
+            );
             assert!(upper <= lower.next_up().next_up(), "{text}");
         }
     }
 
     #[test]
     fn fractions_get_a_column_of_their_own_under_a_free_title() {
-        let rows = [vec![nearest("1/3"), nearest("2")], vec![nearest("0.5"), nearest("100000000000000000000")]];
+        let rows = [
+            vec![nearest("1/3"), nearest("2")],
+            vec![nearest("0.5"), nearest("100000000000000000000")],
+        ];
         assert_eq!(
             table(&["p", "p_exact"], &rows),
             "p,p_exact,p_exact_\n0.3333333333333333,2,1/3\n0.5,100000000000000000000.0,0.5\n"
@@ -267,7 +326,14 @@ mod tests {
 
     #[test]
     fn words_and_ranges_stay_out_of_a_column_of_numbers() {
-        let cells = [Cell::Plain("0.5".into()), Cell::Missing("unknown"), Cell::Range { min: 0.25, max: 1.0 }];
+        let cells = [
+            Cell::Plain("0.5".into()),
+            Cell::Missing("unknown"),
+            Cell::Range {
+                min: 0.25,
+                max: 1.0,
+            },
+        ];
         assert_eq!(
             table(&["=v"], &cells.map(|cell| vec![cell])),
             "'=v,'=v_min,'=v_max,'=v_status\n0.5,,,\n,,,unknown\n,0.25,1.0,\n"

@@ -17,11 +17,18 @@ pub struct Failure {
 
 impl Failure {
     pub fn input(message: impl Into<String>) -> Failure {
-        Failure { message: message.into(), help: None, cause: None }
+        Failure {
+            message: message.into(),
+            help: None,
+            cause: None,
+        }
     }
 
     pub fn with_help(self, help: impl Into<String>) -> Failure {
-        Failure { help: Some(help.into()), ..self }
+        Failure {
+            help: Some(help.into()),
+            ..self
+        }
     }
 
     pub fn exit(&self) -> Exit {
@@ -34,8 +41,13 @@ impl Failure {
 
     /// Returns the exit code that it calls for.
     pub fn show(&self) -> Exit {
-        let is_fancy: bool = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-        say(&self.drawn(if is_fancy { GraphicalTheme::unicode() } else { GraphicalTheme::none() }));
+        let is_fancy: bool =
+            std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+        say(&self.drawn(if is_fancy {
+            GraphicalTheme::unicode()
+        } else {
+            GraphicalTheme::none()
+        }));
         self.exit()
     }
 
@@ -56,7 +68,11 @@ impl Failure {
         };
         theme.characters.error = word.into();
         let mut text: String = String::new();
-        if GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).render_report(&mut text, self).is_err() {
+        if GraphicalReportHandler::new_themed(theme)
+            .with_wrap_lines(false)
+            .render_report(&mut text, self)
+            .is_err()
+        {
             text = format!("{word} {self}\n");
         }
         text.trim_start().into()
@@ -65,7 +81,11 @@ impl Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Failure {
-        Failure { message: error.to_string(), help: error.diagnosis().help(), cause: Some(error) }
+        Failure {
+            message: error.to_string(),
+            help: error.diagnosis().help(),
+            cause: Some(error),
+        }
     }
 }
 
@@ -79,7 +99,9 @@ impl std::error::Error for Failure {}
 
 impl Diagnostic for Failure {
     fn help(&self) -> Option<Box<dyn fmt::Display + '_>> {
-        self.help.as_ref().map(|help| Box::new(help) as Box<dyn fmt::Display>)
+        self.help
+            .as_ref()
+            .map(|help| Box::new(help) as Box<dyn fmt::Display>)
     }
 
     fn source_code(&self) -> Option<&dyn SourceCode> {

@@ -19,11 +19,21 @@ pub fn check_destinations<'a>(
 ) -> Result<(), Failure> {
     let mut seen: Vec<PathBuf> = Vec::new();
     for output in outputs.into_iter().filter(|output| !is_device(output)) {
-        let refuse = |reason: &str| Err(Failure::input(format!("cannot write {}: {reason}", output.display())));
-        let Ok(resolved) = resolve(output) else { return refuse("its folder does not exist") };
+        let refuse = |reason: &str| {
+            Err(Failure::input(format!(
+                "cannot write {}: {reason}",
+                output.display()
+            )))
+        };
+        let Ok(resolved) = resolve(output) else {
+            return refuse("its folder does not exist");
+        };
         if resolved.is_dir() {
             return refuse("it is a folder");
-        } else if inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == resolved)) {
+        } else if inputs
+            .iter()
+            .any(|input| input.canonicalize().is_ok_and(|input| input == resolved))
+        {
             return refuse("it is an input of this command");
         } else if seen.contains(&resolved) {
             return refuse("two outputs have this name");
@@ -65,7 +75,10 @@ fn write_to_device(path: &Path, content: &[u8]) -> io::Result<()> {
     } else if links(path).any(|link| link == Path::new("/dev/stderr")) {
         io::stderr().write_all(content)
     } else {
-        std::fs::OpenOptions::new().append(true).open(path)?.write_all(content)
+        std::fs::OpenOptions::new()
+            .append(true)
+            .open(path)?
+            .write_all(content)
     }
 }
 
@@ -89,13 +102,19 @@ impl<'a> StagedFile<'a> {
         let mut builder = Builder::new();
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-        let mut file = builder.prefix(TEMPORARY_PREFIX).tempfile_in(folder_of(&destination))?;
+        let mut file = builder
+            .prefix(TEMPORARY_PREFIX)
+            .tempfile_in(folder_of(&destination))?;
         if let Ok(existing) = destination.metadata() {
             file.as_file().set_permissions(existing.permissions())?;
         }
         file.as_file_mut().write_all(content)?;
         file.as_file().sync_all()?;
-        Ok(StagedFile { path, destination, temporary: file.into_temp_path() })
+        Ok(StagedFile {
+            path,
+            destination,
+            temporary: file.into_temp_path(),
+        })
     }
 
     fn install(self) -> io::Result<()> {
@@ -104,9 +123,16 @@ impl<'a> StagedFile<'a> {
 
     fn install_reversibly(self) -> io::Result<InstalledFile> {
         let destination: PathBuf = self.destination.clone();
-        let backup: Option<TempPath> = if destination.exists() { Some(back_up(&destination)?) } else { None };
+        let backup: Option<TempPath> = if destination.exists() {
+            Some(back_up(&destination)?)
+        } else {
+            None
+        };
         self.install()?;
-        Ok(InstalledFile { destination, backup })
+        Ok(InstalledFile {
+            destination,
+            backup,
+        })
     }
 }
 
@@ -115,7 +141,8 @@ impl InstalledFile {
     fn undo(self) -> Result<(), String> {
         let name = self.destination.display();
         let Some(backup) = self.backup else {
-            return std::fs::remove_file(&self.destination).map_err(|_| format!("{name} could not be removed again"));
+            return std::fs::remove_file(&self.destination)
+                .map_err(|_| format!("{name} could not be removed again"));
         };
         backup.persist(&self.destination).map_err(|mut failure| {
             failure.path.disable_cleanup(true);
@@ -127,7 +154,9 @@ impl InstalledFile {
 /// Gives every file its name. If one cannot take it, those before it are undone.
 fn install_all(mut staged: Vec<StagedFile<'_>>) -> Result<(), Failure> {
     // Nothing can fail after the last file, so it needs no backup.
-    let Some(last) = staged.pop() else { return Ok(()) };
+    let Some(last) = staged.pop() else {
+        return Ok(());
+    };
 
     let mut installed: Vec<InstalledFile> = Vec::new();
     for file in staged {
@@ -138,12 +167,21 @@ fn install_all(mut staged: Vec<StagedFile<'_>>) -> Result<(), Failure> {
         }
     }
     let path: &Path = last.path;
-    last.install().map_err(|error| roll_back(installed, cannot_write(path, &error)))
+    last.install()
+        .map_err(|error| roll_back(installed, cannot_write(path, &error)))
 }
 
 fn roll_back(installed: Vec<InstalledFile>, failure: Failure) -> Failure {
-    let leftovers: Vec<String> = installed.into_iter().rev().filter_map(|file| file.undo().err()).collect();
-    if leftovers.is_empty() { failure } else { failure.with_help(leftovers.join("; ")) }
+    let leftovers: Vec<String> = installed
+        .into_iter()
+        .rev()
+        .filter_map(|file| file.undo().err())
+        .collect();
+    if leftovers.is_empty() {
+        failure
+    } else {
+        failure.with_help(leftovers.join("; "))
+    }
 }
 
 /// A second name for a file, or a copy where the file system has no hard links.
@@ -164,7 +202,10 @@ fn is_device(path: &Path) -> bool {
         let folder: PathBuf = folder_of(&link).canonicalize().unwrap_or_default();
         folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd"))
     };
-    links(path).any(is_descriptor) || path.metadata().is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
+    links(path).any(is_descriptor)
+        || path
+            .metadata()
+            .is_ok_and(|metadata| !metadata.is_file() && !metadata.is_dir())
 }
 
 /// Follows links, also to a file that does not exist yet.
@@ -187,7 +228,9 @@ fn links(path: &Path) -> impl Iterator<Item = PathBuf> {
 }
 
 fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 #[cfg(test)]
@@ -196,22 +239,33 @@ mod tests {
 
     fn names_in(folder: &Path) -> Vec<String> {
         let entries = std::fs::read_dir(folder).unwrap();
-        let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> = entries
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     }
 
     #[test]
     fn a_file_that_cannot_take_its_name_undoes_those_before_it() {
-        for order in [["old", "new", "blocked"], ["old", "blocked", "new"], ["blocked", "new", "old"]] {
+        for order in [
+            ["old", "new", "blocked"],
+            ["old", "blocked", "new"],
+            ["blocked", "new", "old"],
+        ] {
             let folder = tempfile::tempdir().unwrap();
             std::fs::write(folder.path().join("old"), "precious").unwrap();
             std::fs::create_dir(folder.path().join("blocked")).unwrap();
 
-            let failure = write_all(&order.map(|name| (folder.path().join(name), b"fresh".to_vec()))).unwrap_err();
+            let failure =
+                write_all(&order.map(|name| (folder.path().join(name), b"fresh".to_vec())))
+                    .unwrap_err();
             assert!(failure.to_string().contains("blocked"));
             assert_eq!(names_in(folder.path()), ["blocked", "old"]);
-            assert_eq!(std::fs::read(folder.path().join("old")).unwrap(), b"precious");
+            assert_eq!(
+                std::fs::read(folder.path().join("old")).unwrap(),
+                b"precious"
+            );
         }
     }
 

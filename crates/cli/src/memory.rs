@@ -49,7 +49,11 @@ fn granted(pointer: *mut u8, size: usize) -> *mut u8 {
         // SAFETY: the pages belong to the new block, and this advice does not change their content.
         #[allow(unsafe_code)]
         unsafe {
-            libc::madvise(pointer.wrapping_sub(offset).cast(), size + offset, libc::MADV_HUGEPAGE);
+            libc::madvise(
+                pointer.wrapping_sub(offset).cast(),
+                size + offset,
+                libc::MADV_HUGEPAGE,
+            );
         }
     }
     pointer
@@ -73,25 +77,40 @@ pub fn resident() -> Option<u64> {
 /// The machine's free memory, or less if a control group above this process says so.
 pub fn available() -> Option<u64> {
     let groups: String = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let folders =
-        groups.lines().filter_map(|line| line.splitn(3, ':').nth(2)).flat_map(|path| Path::new(path).ancestors());
+    let folders = groups
+        .lines()
+        .filter_map(|line| line.splitn(3, ':').nth(2))
+        .flat_map(|path| Path::new(path).ancestors());
     let left = folders.flat_map(|folder| {
-        let [unified, legacy] =
-            ["", "/memory"].map(|tree| PathBuf::from(format!("/sys/fs/cgroup{tree}{}", folder.display())));
+        let [unified, legacy] = ["", "/memory"]
+            .map(|tree| PathBuf::from(format!("/sys/fs/cgroup{tree}{}", folder.display())));
         [
             left_in_group(&unified, ["memory.max", "memory.current", "inactive_file"]),
-            left_in_group(&legacy, ["memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"]),
+            left_in_group(
+                &legacy,
+                [
+                    "memory.limit_in_bytes",
+                    "memory.usage_in_bytes",
+                    "total_inactive_file",
+                ],
+            ),
         ]
     });
-    left.flatten().chain(kilobytes("/proc/meminfo", "MemAvailable:")).min()
+    left.flatten()
+        .chain(kilobytes("/proc/meminfo", "MemAvailable:"))
+        .min()
 }
 
 /// A control group's limit less what its processes use. Cached files that nobody has touched lately give way.
 fn left_in_group(folder: &Path, [limit, usage, cache]: [&str; 3]) -> Option<u64> {
     let read = |name: &str| std::fs::read_to_string(folder.join(name)).unwrap_or_default();
     let number = |text: &str| text.trim().parse::<u64>().ok();
-    let cached: Option<u64> = read("memory.stat").lines().find_map(|line| number(line.strip_prefix(cache)?));
-    let used: u64 = number(&read(usage)).unwrap_or(0).saturating_sub(cached.unwrap_or(0));
+    let cached: Option<u64> = read("memory.stat")
+        .lines()
+        .find_map(|line| number(line.strip_prefix(cache)?));
+    let used: u64 = number(&read(usage))
+        .unwrap_or(0)
+        .saturating_sub(cached.unwrap_or(0));
     Some(number(&read(limit))?.saturating_sub(used))
 }
 
@@ -118,7 +137,11 @@ mod tests {
     fn a_control_group_offers_only_what_it_has_left() {
         let folder = tempfile::tempdir().unwrap();
         let left = || left_in_group(folder.path(), ["max", "current", "inactive_file"]);
-        for (name, text) in [("max", "1000\n"), ("current", "700\n"), ("memory.stat", "file 9\ninactive_file 100\n")] {
+        for (name, text) in [
+            ("max", "1000\n"),
+            ("current", "700\n"),
+            ("memory.stat", "file 9\ninactive_file 100\n"),
+        ] {
             std::fs::write(folder.path().join(name), text).unwrap();
         }
         assert_eq!(left(), Some(400));

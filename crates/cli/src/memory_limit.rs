@@ -48,8 +48,13 @@ pub fn enforce(monitor: Arc<Monitor>, cancellation: Cancellation, limit_in_megab
 fn watch(monitor: &Monitor, cancellation: &Cancellation, limit_in_megabytes: Option<f64>) {
     // A short run should not spend its time on reading the system's figures.
     std::thread::sleep(POLL);
-    let free: u64 = available().zip(resident()).map_or(u64::MAX, |(available, used)| available + used);
-    let mut limit = MemoryLimit::new(limit_in_megabytes.map(|megabytes| (megabytes * 1e6) as u64), free);
+    let free: u64 = available()
+        .zip(resident())
+        .map_or(u64::MAX, |(available, used)| available + used);
+    let mut limit = MemoryLimit::new(
+        limit_in_megabytes.map(|megabytes| (megabytes * 1e6) as u64),
+        free,
+    );
 
     while let Some(used) = resident() {
         match limit.action(used, monitor.has_searched(), monitor.boxes()) {
@@ -67,8 +72,15 @@ fn watch(monitor: &Monitor, cancellation: &Cancellation, limit_in_megabytes: Opt
 impl MemoryLimit {
     fn new(given: Option<u64>, free: u64) -> MemoryLimit {
         let limit: u64 = given.unwrap_or(free / 100 * DEFAULT_PERCENT);
-        let ceiling: u64 = limit.saturating_mul(2).min(free / 100 * CEILING_PERCENT).max(limit);
-        MemoryLimit { limit, ceiling, used_before_boxes: 0 }
+        let ceiling: u64 = limit
+            .saturating_mul(2)
+            .min(free / 100 * CEILING_PERCENT)
+            .max(limit);
+        MemoryLimit {
+            limit,
+            ceiling,
+            used_before_boxes: 0,
+        }
     }
 
     /// A search over boxes ends early enough to leave room for checking and printing them.
@@ -82,7 +94,11 @@ impl MemoryLimit {
 
         let growth: u64 = used.saturating_sub(self.used_before_boxes);
         let reserve: u64 = (REPORT_FACTOR * growth).min(REPORT_BYTES_PER_BOX * boxes as u64);
-        if used + reserve > self.limit { Action::EndSearch } else { Action::GoOn }
+        if used + reserve > self.limit {
+            Action::EndSearch
+        } else {
+            Action::GoOn
+        }
     }
 }
 

@@ -39,8 +39,10 @@ impl Monitor {
     pub fn enter(&self, stage: Option<Stage>) {
         let mut record = self.record();
         record.has_searched |= matches!(stage, Some(Stage::Search | Stage::Verify));
-        let ended: Option<(Stage, Instant)> =
-            std::mem::replace(&mut record.current, stage.map(|stage| (stage, Instant::now())));
+        let ended: Option<(Stage, Instant)> = std::mem::replace(
+            &mut record.current,
+            stage.map(|stage| (stage, Instant::now())),
+        );
         if let Some((ended, since)) = ended
             && let Some(position) = STAGES.iter().position(|known| known.0 == ended)
         {
@@ -50,7 +52,10 @@ impl Monitor {
 
     /// Whether the model is still being read or built.
     pub fn has_nothing_to_show(&self) -> bool {
-        matches!(self.record().current, Some((Stage::Parse | Stage::Build, _)))
+        matches!(
+            self.record().current,
+            Some((Stage::Parse | Stage::Build, _))
+        )
     }
 
     /// Whether anything may have been found or proven yet.
@@ -64,7 +69,10 @@ impl Monitor {
     }
 
     pub fn stages(&self) -> impl Iterator<Item = (&'static str, Duration)> {
-        STAGES.into_iter().map(|stage| stage.1).zip(self.record().totals)
+        STAGES
+            .into_iter()
+            .map(|stage| stage.1)
+            .zip(self.record().totals)
     }
 
     pub fn warnings(&self) -> Vec<String> {

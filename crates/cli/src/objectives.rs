@@ -11,7 +11,11 @@ const OPTIONS: [(&str, &str, Add); 2] = [
         "An objective: a query such as 'R=? [F \"done\"]', or an expression over the parameters; repeatable",
         ParetoOptions::minimize,
     ),
-    ("maximize", "Like --minimize, in the other direction", ParetoOptions::maximize),
+    (
+        "maximize",
+        "Like --minimize, in the other direction",
+        ParetoOptions::maximize,
+    ),
 ];
 
 #[derive(Debug)]
@@ -20,7 +24,12 @@ pub struct Objectives(pub ParetoOptions);
 impl Args for Objectives {
     fn augment_args(command: Command) -> Command {
         let option = |(name, help, _): (&'static str, &'static str, Add)| {
-            Arg::new(name).long(name).help(help).value_name("X").allow_hyphen_values(true).action(ArgAction::Append)
+            Arg::new(name)
+                .long(name)
+                .help(help)
+                .value_name("X")
+                .allow_hyphen_values(true)
+                .action(ArgAction::Append)
         };
         command.args(OPTIONS.map(option))
     }
@@ -34,12 +43,17 @@ impl FromArgMatches for Objectives {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Objectives, clap::Error> {
         let mut given: Vec<(usize, &String, Add)> = Vec::new();
         for (name, _, add) in OPTIONS {
-            let (places, texts) =
-                (matches.indices_of(name).unwrap_or_default(), matches.get_many::<String>(name).unwrap_or_default());
+            let (places, texts) = (
+                matches.indices_of(name).unwrap_or_default(),
+                matches.get_many::<String>(name).unwrap_or_default(),
+            );
             given.extend(places.zip(texts).map(|(place, text)| (place, text, add)));
         }
         given.sort_by_key(|each| each.0);
-        Ok(Objectives(given.into_iter().fold(ParetoOptions::default(), |options, (_, text, add)| add(options, text))))
+        Ok(Objectives(given.into_iter().fold(
+            ParetoOptions::default(),
+            |options, (_, text, add)| add(options, text),
+        )))
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {

@@ -29,10 +29,13 @@ impl Outcome {
 
     pub fn add_certificate(&mut self, path: &Option<PathBuf>, certificate: &Option<Certificate>) {
         match (path, certificate) {
-            (Some(path), Some(certificate)) => self.files.push((path.clone(), certificate.to_json().into())),
-            (Some(path), None) => {
-                self.warnings.push(format!("nothing is proven, so {} was not written", path.display()))
-            }
+            (Some(path), Some(certificate)) => self
+                .files
+                .push((path.clone(), certificate.to_json().into())),
+            (Some(path), None) => self.warnings.push(format!(
+                "nothing is proven, so {} was not written",
+                path.display()
+            )),
             (None, _) => {}
         }
     }

@@ -14,7 +14,8 @@ pub struct Line {
 
 impl Line {
     pub fn start() -> Line {
-        let bar: ProgressBar = ProgressBar::with_draw_target(Some(STEPS), ProgressDrawTarget::stderr_with_hz(10));
+        let bar: ProgressBar =
+            ProgressBar::with_draw_target(Some(STEPS), ProgressDrawTarget::stderr_with_hz(10));
         bar.set_style(style("{spinner} {elapsed} working"));
         bar.enable_steady_tick(Duration::from_millis(200));
         Line { bar }
@@ -22,15 +23,29 @@ impl Line {
 
     pub fn show(&self, progress: &Progress) {
         match *progress {
-            Progress::Searching { step, objective, violation, .. } => {
-                let objective: String = objective.map_or(String::new(), |value| format!(", objective {value:.6}"));
+            Progress::Searching {
+                step,
+                objective,
+                violation,
+                ..
+            } => {
+                let objective: String =
+                    objective.map_or(String::new(), |value| format!(", objective {value:.6}"));
                 self.bar.set_style(style("{spinner} {elapsed} {msg}"));
-                self.bar.set_message(format!("step {step}{objective}, worst violation {:.2e}", violation.max(0.0)));
+                self.bar.set_message(format!(
+                    "step {step}{objective}, worst violation {:.2e}",
+                    violation.max(0.0)
+                ));
             }
-            Progress::Splitting { boxes, coverage, .. } => {
+            Progress::Splitting {
+                boxes, coverage, ..
+            } => {
                 self.bar.set_style(style("{bar:30} {elapsed} {msg}"));
                 self.bar.set_position((coverage * STEPS as f64) as u64);
-                self.bar.set_message(format!("{:.2}% decided, {boxes} boxes tried", 100.0 * coverage));
+                self.bar.set_message(format!(
+                    "{:.2}% decided, {boxes} boxes tried",
+                    100.0 * coverage
+                ));
             }
             _ => {}
         }

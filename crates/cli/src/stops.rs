@@ -12,7 +12,12 @@ use crate::monitor::Monitor;
 
 /// A single operation, on huge numbers or on one huge state, cannot look at the clock. So the process ends soon after
 /// a stop if it has nothing to show yet, and well after the stop in any case.
-pub fn enforce_stops(monitor: Arc<Monitor>, cancellation: Cancellation, time_limit: Option<f64>, as_json: bool) {
+pub fn enforce_stops(
+    monitor: Arc<Monitor>,
+    cancellation: Cancellation,
+    time_limit: Option<f64>,
+    as_json: bool,
+) {
     const POLL: Duration = Duration::from_millis(50);
     const PATIENCE_IF_IN_VAIN: Duration = Duration::from_millis(700);
     /// Longer than the library takes to check what it has found.
@@ -39,7 +44,9 @@ pub fn enforce_stops(monitor: Arc<Monitor>, cancellation: Cancellation, time_lim
         say(&format!("unknown: {reason}\n"));
         exit_now(Exit::Undecided);
     };
-    let _ = std::thread::Builder::new().stack_size(128 << 10).spawn(watcher);
+    let _ = std::thread::Builder::new()
+        .stack_size(128 << 10)
+        .spawn(watcher);
 }
 
 /// The first Ctrl-C ends the search, the second the process.
@@ -49,7 +56,8 @@ pub fn catch_signals(cancellation: Cancellation) {
     #[allow(unsafe_code)]
     let is_under_nohup: bool = unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut action) == 0 && action.sa_sigaction == libc::SIG_IGN
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
     };
     // Without a handler, Ctrl-C still ends the process.
     let _ = ctrlc::set_handler(move || {

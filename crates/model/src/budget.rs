@@ -35,15 +35,24 @@ impl Budget {
     /// For a loop of cheap steps, which it numbers.
     #[inline]
     pub fn check_now_and_then(&self, step: usize) -> Result<(), Stop> {
-        if step.is_multiple_of(STEPS_PER_CHECK) { self.check() } else { Ok(()) }
+        if step.is_multiple_of(STEPS_PER_CHECK) {
+            self.check()
+        } else {
+            Ok(())
+        }
     }
 
     pub fn check(&self) -> Result<(), Stop> {
-        if self.interrupted.load(Ordering::Relaxed) && self.noticed.get_or_init(Instant::now).elapsed() >= self.grace {
+        if self.interrupted.load(Ordering::Relaxed)
+            && self.noticed.get_or_init(Instant::now).elapsed() >= self.grace
+        {
             Err(Stop::Interrupted)
         } else if self.out_of_memory.load(Ordering::Relaxed) {
             Err(Stop::MemoryLimit)
-        } else if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
+        } else if self
+            .deadline
+            .is_some_and(|deadline| Instant::now() >= deadline)
+        {
             Err(Stop::TimeLimit)
         } else {
             Ok(())

@@ -15,12 +15,20 @@ pub trait KeepNan {
 impl KeepNan for f64 {
     #[inline(always)]
     fn max_or_nan(self, other: f64) -> f64 {
-        if self > other || self.is_nan() { self } else { other }
+        if self > other || self.is_nan() {
+            self
+        } else {
+            other
+        }
     }
 
     #[inline(always)]
     fn min_or_nan(self, other: f64) -> f64 {
-        if self < other || self.is_nan() { self } else { other }
+        if self < other || self.is_nan() {
+            self
+        } else {
+            other
+        }
     }
 }
 

@@ -24,7 +24,10 @@ impl Interval {
     }
 
     pub fn point(value: Rational) -> Interval {
-        Interval { lower: value.clone(), upper: value }
+        Interval {
+            lower: value.clone(),
+            upper: value,
+        }
     }
 
     pub fn is_point(&self) -> bool {
@@ -46,7 +49,11 @@ impl Interval {
     }
 
     pub fn middle(&self) -> Rational {
-        if self.is_point() { self.lower.clone() } else { (&self.lower + &self.upper) / Rational::from(2u8) }
+        if self.is_point() {
+            self.lower.clone()
+        } else {
+            (&self.lower + &self.upper) / Rational::from(2u8)
+        }
     }
 
     pub fn contains(&self, value: &Rational) -> bool {
@@ -104,14 +111,25 @@ impl Interval {
         if self.is_point() {
             return Some(Interval::point(self.lower.pow(exponent as isize)));
         }
-        let base: Interval = if exponent % 2 == 0 { self.abs() } else { self.clone() };
-        Some(Interval::spanning(base.lower.pow(exponent as isize), base.upper.pow(exponent as isize)))
+        let base: Interval = if exponent % 2 == 0 {
+            self.abs()
+        } else {
+            self.clone()
+        };
+        Some(Interval::spanning(
+            base.lower.pow(exponent as isize),
+            base.upper.pow(exponent as isize),
+        ))
     }
 
     /// `None` when the argument may be negative.
     pub fn root(&self, degree: u32) -> Option<Interval> {
-        (self.lower >= Rational::ZERO)
-            .then(|| Interval::new(root(&self.lower, degree, Side::Lower), root(&self.upper, degree, Side::Upper)))
+        (self.lower >= Rational::ZERO).then(|| {
+            Interval::new(
+                root(&self.lower, degree, Side::Lower),
+                root(&self.upper, degree, Side::Upper),
+            )
+        })
     }
 
     /// Like [`Interval::power`], but a high power of a positive interval is rounded outwards to stay short.
@@ -119,19 +137,27 @@ impl Interval {
         if exponent.unsigned_abs() <= MAX_EXACT_DEGREE || self.lower <= Rational::ZERO {
             return self.power(exponent);
         }
-        let [lower, upper] = Side::BOTH.map(|side| rounded_power(self.end(side), exponent.unsigned_abs(), side));
+        let [lower, upper] =
+            Side::BOTH.map(|side| rounded_power(self.end(side), exponent.unsigned_abs(), side));
         Interval::new(lower, upper).power(exponent.signum())
     }
 
     fn spanning(first: Rational, second: Rational) -> Interval {
-        if first <= second { Interval::new(first, second) } else { Interval::new(second, first) }
+        if first <= second {
+            Interval::new(first, second)
+        } else {
+            Interval::new(second, first)
+        }
     }
 }
 
 /// Whether a box lies in another, as far as that one goes.
 pub fn is_within(ranges: &[Interval], outer: &[Interval]) -> bool {
     ranges.len() >= outer.len()
-        && outer.iter().zip(ranges).all(|(outer, range)| outer.lower <= range.lower && range.upper <= outer.upper)
+        && outer
+            .iter()
+            .zip(ranges)
+            .all(|(outer, range)| outer.lower <= range.lower && range.upper <= outer.upper)
 }
 
 /// A bound on the root of a non-negative number; the root itself when that is rational.
@@ -145,25 +171,38 @@ fn root(value: &Rational, degree: u32, side: Side) -> Rational {
     if top.pow(degree) == numerator && bottom.pow(degree) == *denominator {
         return Rational::from_parts(top.into(), bottom);
     }
-    let shift: usize = ROOT_PRECISION + denominator.bit_len().saturating_sub(numerator.bit_len()) / degree;
+    let shift: usize =
+        ROOT_PRECISION + denominator.bit_len().saturating_sub(numerator.bit_len()) / degree;
     let floor: UBig = ((numerator << (shift * degree)) / denominator).nth_root(degree);
-    let rounded: UBig = if side == Side::Upper { floor + UBig::ONE } else { floor };
+    let rounded: UBig = if side == Side::Upper {
+        floor + UBig::ONE
+    } else {
+        floor
+    };
     Rational::from_parts(rounded.into(), UBig::ONE << shift)
 }
 
 fn rounded_power(base: &Rational, exponent: u32, side: Side) -> Rational {
     let round = |value: Rational| round_significant(&value, ROUNDED_DIGITS, Some(side));
-    (0..u32::BITS - exponent.leading_zeros()).rev().fold(Rational::ONE, |power, bit| {
-        round(if exponent >> bit & 1 == 1 { power.sqr() * base } else { power.sqr() })
-    })
+    (0..u32::BITS - exponent.leading_zeros())
+        .rev()
+        .fold(Rational::ONE, |power, bit| {
+            round(if exponent >> bit & 1 == 1 {
+                power.sqr() * base
+            } else {
+                power.sqr()
+            })
+        })
 }
 
 /// Newton's method from a double's guess, then moved outwards until its power shows it to be a bound.
 fn high_root(value: &Rational, degree: u32, side: Side) -> Rational {
     /// Each about doubles the twelve digits of the guess.
     const NEWTON_STEPS: usize = 3;
-    let scale: isize = value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
-    let binary: f64 = (to_f64(&(value * ratio(2, 1).pow(-scale))).log2() + scale as f64) / f64::from(degree);
+    let scale: isize =
+        value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
+    let binary: f64 =
+        (to_f64(&(value * ratio(2, 1).pow(-scale))).log2() + scale as f64) / f64::from(degree);
     let mantissa: Rational = from_f64((binary - binary.floor()).exp2()).unwrap_or(Rational::ONE);
     let mut root: Rational = mantissa * ratio(2, 1).pow(binary.floor() as isize);
     for _ in 0..NEWTON_STEPS {
@@ -173,7 +212,11 @@ fn high_root(value: &Rational, degree: u32, side: Side) -> Rational {
     }
     let mut factor: Rational = Rational::ONE + ratio(1, 2).pow(ROOT_PRECISION as isize);
     while side.exceeds(value, &rounded_power(&root, degree, side.opposite())) {
-        root = round_significant(&(&root * factor.pow(side.sign() as isize)), ROUNDED_DIGITS, Some(side));
+        root = round_significant(
+            &(&root * factor.pow(side.sign() as isize)),
+            ROUNDED_DIGITS,
+            Some(side),
+        );
         factor = round_significant(&factor.sqr(), ROUNDED_DIGITS, None);
     }
     root
@@ -195,7 +238,10 @@ mod tests {
 
     #[test]
     fn roots_are_exact_or_enclosed() {
-        assert_eq!(Interval::point(ratio(4, 9)).root(2), Some(Interval::point(ratio(2, 3))));
+        assert_eq!(
+            Interval::point(ratio(4, 9)).root(2),
+            Some(Interval::point(ratio(2, 3)))
+        );
         let root = Interval::point(ratio(1, 3)).root(5).unwrap();
         assert!(root.lower.pow(5) < ratio(1, 3) && ratio(1, 3) < root.upper.pow(5));
         assert_eq!(Interval::new(ratio(-1, 9), ratio(1, 1)).root(2), None);
@@ -204,9 +250,18 @@ mod tests {
     #[test]
     fn powers_respect_signs() {
         let across = Interval::new(ratio(-2, 1), ratio(1, 1));
-        assert_eq!(across.power(2), Some(Interval::new(ratio(0, 1), ratio(4, 1))));
-        assert_eq!(across.power(3), Some(Interval::new(ratio(-8, 1), ratio(1, 1))));
+        assert_eq!(
+            across.power(2),
+            Some(Interval::new(ratio(0, 1), ratio(4, 1)))
+        );
+        assert_eq!(
+            across.power(3),
+            Some(Interval::new(ratio(-8, 1), ratio(1, 1)))
+        );
         assert_eq!(across.power(-1), None);
-        assert_eq!(across.times(&across), Interval::new(ratio(-2, 1), ratio(4, 1)));
+        assert_eq!(
+            across.times(&across),
+            Interval::new(ratio(-2, 1), ratio(4, 1))
+        );
     }
 }

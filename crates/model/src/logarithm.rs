@@ -17,7 +17,8 @@ thread_local! {
 impl Interval {
     /// `None` unless the interval is positive.
     pub fn logarithm(&self) -> Option<Interval> {
-        (self.lower > Rational::ZERO).then(|| Interval::new(logarithm(&self.lower).lower, logarithm(&self.upper).upper))
+        (self.lower > Rational::ZERO)
+            .then(|| Interval::new(logarithm(&self.lower).lower, logarithm(&self.upper).upper))
     }
 }
 
@@ -25,8 +26,10 @@ fn logarithm(value: &Rational) -> Interval {
     if (ratio(1, 2)..=ratio(2, 1)).contains(value) {
         return near_one(value);
     }
-    let exponent: isize = value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
-    near_one(&(value * ratio(2, 1).pow(-exponent))).plus(&LN_2.with(|ln_2| ln_2.scaled(&exponent.into())))
+    let exponent: isize =
+        value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
+    near_one(&(value * ratio(2, 1).pow(-exponent)))
+        .plus(&LN_2.with(|ln_2| ln_2.scaled(&exponent.into())))
 }
 
 /// For a value between 1/2 and 2.
@@ -43,7 +46,9 @@ fn artanh(z: &Rational, side: Side) -> Rational {
     let square: Rational = round(z * z);
     // The factor that the omitted terms make lies between 0 and 1.
     let tail: Rational = Rational::from(side as u8);
-    let factor = (0..TERMS).rev().fold(tail, |rest, k| round(ratio(1, u64::from(2 * k + 1)) + &square * rest));
+    let factor = (0..TERMS).rev().fold(tail, |rest, k| {
+        round(ratio(1, u64::from(2 * k + 1)) + &square * rest)
+    });
     round(z * factor)
 }
 
@@ -56,11 +61,19 @@ mod tests {
     fn logarithms_are_enclosed_tightly() {
         let ln_10 = parse("2.302585092994045684017991454684364207601101488628773").unwrap();
         for power in [1, -1, 400, -5000] {
-            let range = Interval::point(ratio(10, 1).pow(power)).logarithm().unwrap();
+            let range = Interval::point(ratio(10, 1).pow(power))
+                .logarithm()
+                .unwrap();
             assert!(range.contains(&(&ln_10 * Rational::from(power))));
             assert!(to_f64(&(&range.upper - &range.lower)) < 1e-22);
         }
-        assert_eq!(Interval::point(Rational::ONE).logarithm(), Some(Interval::point(Rational::ZERO)));
-        assert_eq!(Interval::new(Rational::ZERO, Rational::ONE).logarithm(), None);
+        assert_eq!(
+            Interval::point(Rational::ONE).logarithm(),
+            Some(Interval::point(Rational::ZERO))
+        );
+        assert_eq!(
+            Interval::new(Rational::ZERO, Rational::ONE).logarithm(),
+            None
+        );
     }
 }

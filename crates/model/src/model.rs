@@ -52,7 +52,10 @@ pub struct Condition {
 
 impl Model {
     /// For each parameter, whether one of `functions` depends on it.
-    pub fn parameters_in<'a>(&self, functions: impl IntoIterator<Item = &'a FunctionId>) -> Vec<bool> {
+    pub fn parameters_in<'a>(
+        &self,
+        functions: impl IntoIterator<Item = &'a FunctionId>,
+    ) -> Vec<bool> {
         let mut occurs: Vec<bool> = vec![false; self.parameters.len()];
         self.functions
             .select(self.functions.distinct(functions))
@@ -64,7 +67,10 @@ impl Model {
 
 impl Condition {
     pub fn non_negative(function: FunctionId) -> Condition {
-        Condition { function, sign: Sign::NonNegative }
+        Condition {
+            function,
+            sign: Sign::NonNegative,
+        }
     }
 
     pub fn display(&self, model: &Model) -> String {
@@ -73,7 +79,10 @@ impl Condition {
             Sign::Positive => ">",
             Sign::Zero => "=",
         };
-        format!("{} {relation} 0", model.functions.display(self.function, &model.parameters))
+        format!(
+            "{} {relation} 0",
+            model.functions.display(self.function, &model.parameters)
+        )
     }
 }
 

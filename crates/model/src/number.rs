@@ -61,10 +61,16 @@ pub trait Field: Clone + Send + Sync {
     }
 
     fn power(&self, exponent: u64) -> Self {
-        (0..u64::BITS - exponent.leading_zeros()).rev().fold(Self::one(), |power, bit| {
-            let square: Self = power.times(&power);
-            if exponent >> bit & 1 == 1 { square.times(self) } else { square }
-        })
+        (0..u64::BITS - exponent.leading_zeros())
+            .rev()
+            .fold(Self::one(), |power, bit| {
+                let square: Self = power.times(&power);
+                if exponent >> bit & 1 == 1 {
+                    square.times(self)
+                } else {
+                    square
+                }
+            })
     }
 }
 
@@ -127,7 +133,11 @@ pub fn is_beyond_doubles(value: &Rational) -> bool {
 pub fn to_f64_towards(value: &Rational, side: Side) -> f64 {
     let mut near: f64 = to_f64(value).clamp(-f64::MAX, f64::MAX);
     while falls_short(near, value, side) {
-        near = if side == Side::Upper { near.next_up() } else { near.next_down() };
+        near = if side == Side::Upper {
+            near.next_up()
+        } else {
+            near.next_down()
+        };
     }
     near
 }
@@ -136,7 +146,9 @@ pub fn to_f64_towards(value: &Rational, side: Side) -> f64 {
 fn falls_short(near: f64, value: &Rational, side: Side) -> bool {
     match small_parts(value) {
         // A fused multiply-add gives the remainder of a division exactly.
-        Some((numerator, denominator)) => side.exceeds(&0.0, &near.mul_add(denominator, -numerator)),
+        Some((numerator, denominator)) => {
+            side.exceeds(&0.0, &near.mul_add(denominator, -numerator))
+        }
         None => from_f64(near).is_some_and(|near| side.exceeds(value, &near)),
     }
 }
@@ -145,7 +157,8 @@ fn falls_short(near: f64, value: &Rational, side: Side) -> bool {
 fn small_parts(value: &Rational) -> Option<(f64, f64)> {
     let numerator: i64 = value.numerator().try_into().ok()?;
     let denominator: u64 = value.denominator().try_into().ok()?;
-    (numerator.unsigned_abs() < 1 << 53 && denominator < 1 << 53).then_some((numerator as f64, denominator as f64))
+    (numerator.unsigned_abs() < 1 << 53 && denominator < 1 << 53)
+        .then_some((numerator as f64, denominator as f64))
 }
 
 /// The exact value of a double. `None` for an infinity or a NaN.
@@ -162,15 +175,22 @@ pub fn from_f64_shortest(value: f64) -> Option<Rational> {
 pub fn parse(text: &str) -> Option<Rational> {
     if let Some((numerator, denominator)) = text.split_once('/') {
         let denominator: Rational = parse_decimal(denominator)?;
-        return (!denominator.is_zero()).then_some(parse_decimal(numerator)?).map(|value| value / denominator);
+        return (!denominator.is_zero())
+            .then_some(parse_decimal(numerator)?)
+            .map(|value| value / denominator);
     }
     parse_decimal(text)
 }
 
 fn parse_decimal(text: &str) -> Option<Rational> {
-    let exponent: i64 = text.split_once(['e', 'E']).map_or(Some(0), |(_, exponent)| exponent.parse().ok())?;
-    let plain: bool = text.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte));
-    (plain && exponent.unsigned_abs() <= u64::from(MAX_EXPONENT)).then(|| Rational::from_str_decimal(text).ok())?
+    let exponent: i64 = text
+        .split_once(['e', 'E'])
+        .map_or(Some(0), |(_, exponent)| exponent.parse().ok())?;
+    let plain: bool = text
+        .bytes()
+        .all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte));
+    (plain && exponent.unsigned_abs() <= u64::from(MAX_EXPONENT))
+        .then(|| Rational::from_str_decimal(text).ok())?
 }
 
 /// A decimal when the value has a finite one, else `a/b`.
@@ -178,13 +198,18 @@ pub fn format(value: &Rational) -> String {
     let Some(places) = decimal_places(value.denominator()) else {
         return value.to_string();
     };
-    let scaled: UBig = value.numerator().unsigned_abs() * (UBig::from(10u8).pow(places) / value.denominator());
+    let scaled: UBig =
+        value.numerator().unsigned_abs() * (UBig::from(10u8).pow(places) / value.denominator());
     let sign: &str = if *value < Rational::ZERO { "-" } else { "" };
     let digits: String = scaled.to_string();
     let significant: &str = digits.trim_end_matches('0');
     if places == 0 && digits.len() - significant.len() > MAX_TRAILING_ZEROS {
         let (first, rest) = significant.split_at(1);
-        format!("{sign}{first}{}{rest}e{}", if rest.is_empty() { "" } else { "." }, digits.len() - 1)
+        format!(
+            "{sign}{first}{}{rest}e{}",
+            if rest.is_empty() { "" } else { "." },
+            digits.len() - 1
+        )
     } else if places == 0 {
         format!("{sign}{digits}")
     } else if digits.len() > places {
@@ -194,7 +219,11 @@ pub fn format(value: &Rational) -> String {
         format!("{sign}0.{}{digits}", "0".repeat(places - digits.len()))
     } else {
         let (first, rest) = digits.split_at(1);
-        format!("{sign}{first}{}{rest}e-{}", if rest.is_empty() { "" } else { "." }, places - rest.len())
+        format!(
+            "{sign}{first}{}{rest}e-{}",
+            if rest.is_empty() { "" } else { "." },
+            places - rest.len()
+        )
     }
 }
 
@@ -210,7 +239,8 @@ pub fn round_significant(value: &Rational, digits: u32, side: Option<Side>) -> R
     if value.is_zero() {
         return Rational::ZERO;
     }
-    let bits: f64 = value.numerator().unsigned_abs().bit_len() as f64 - value.denominator().bit_len() as f64;
+    let bits: f64 =
+        value.numerator().unsigned_abs().bit_len() as f64 - value.denominator().bit_len() as f64;
     let mut magnitude: isize = ((bits - 1.0) * 2f64.log10()).floor() as isize;
     while value.clone().abs() >= power_of_ten(magnitude) {
         magnitude += 1;
@@ -245,8 +275,19 @@ mod tests {
 
     #[test]
     fn printing_reads_back() {
-        for text in ["0", "-12", "0.5", "-0.001", "12.25", "1/3", "-22/7", "1.5e-12", "3e-300", "2.5e400", "0.0000001"]
-        {
+        for text in [
+            "0",
+            "-12",
+            "0.5",
+            "-0.001",
+            "12.25",
+            "1/3",
+            "-22/7",
+            "1.5e-12",
+            "3e-300",
+            "2.5e400",
+            "0.0000001",
+        ] {
             assert_eq!(format(&parse(text).unwrap()), text);
         }
     }
@@ -260,21 +301,44 @@ mod tests {
 
     #[test]
     fn directed_conversion_encloses_tightly() {
-        for text in ["0.1", "-1/3", "1/7", "0.5", "1e-400", "123456789012345678901234567891/7", "3e-310"] {
+        for text in [
+            "0.1",
+            "-1/3",
+            "1/7",
+            "0.5",
+            "1e-400",
+            "123456789012345678901234567891/7",
+            "3e-310",
+        ] {
             let value = parse(text).unwrap();
-            let (lower, upper) = (to_f64_towards(&value, Side::Lower), to_f64_towards(&value, Side::Upper));
-            assert!(from_f64(lower).unwrap() <= value && value <= from_f64(upper).unwrap(), "{text}");
+            let (lower, upper) = (
+                to_f64_towards(&value, Side::Lower),
+                to_f64_towards(&value, Side::Upper),
+            );
+            assert!(
+                from_f64(lower).unwrap() <= value && value <= from_f64(upper).unwrap(),
+                "{text}"
+            );
             assert!(upper <= lower.next_up(), "{text}");
         }
-        assert_eq!(to_f64_towards(&parse("1e400").unwrap(), Side::Upper), f64::INFINITY);
+        assert_eq!(
+            to_f64_towards(&parse("1e400").unwrap(), Side::Upper),
+            f64::INFINITY
+        );
     }
 
     #[test]
     fn rounding_goes_to_the_chosen_side() {
         let value = ratio(2, 3000);
-        assert_eq!(format(&round_significant(&value, 3, Some(Side::Lower))), "0.000666");
+        assert_eq!(
+            format(&round_significant(&value, 3, Some(Side::Lower))),
+            "0.000666"
+        );
         assert_eq!(format(&round_significant(&value, 3, None)), "0.000667");
-        assert_eq!(format(&round_significant(&ratio(1001, 1), 2, Some(Side::Upper))), "1100");
+        assert_eq!(
+            format(&round_significant(&ratio(1001, 1), 2, Some(Side::Upper))),
+            "1100"
+        );
     }
 
     #[test]

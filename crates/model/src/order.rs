@@ -65,7 +65,11 @@ impl Side {
     /// Whichever lies further to this side.
     #[inline]
     pub fn outer<T: PartialOrd>(self, first: T, second: T) -> T {
-        if self.exceeds(&second, &first) { second } else { first }
+        if self.exceeds(&second, &first) {
+            second
+        } else {
+            first
+        }
     }
 }
 

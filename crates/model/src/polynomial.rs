@@ -40,7 +40,10 @@ impl Polynomial {
     pub fn intern(&self, table: &mut FunctionTable) -> FunctionId {
         let mut terms: Vec<(FunctionId, Rational)> = Vec::with_capacity(self.0.len());
         for (monomial, coefficient) in &self.0 {
-            let factors: Vec<(FunctionId, i32)> = monomial.iter().map(|&(atom, power)| (atom, power as i32)).collect();
+            let factors: Vec<(FunctionId, i32)> = monomial
+                .iter()
+                .map(|&(atom, power)| (atom, power as i32))
+                .collect();
             terms.push((table.product(&factors), coefficient.clone()));
         }
         table.linear(Rational::ZERO, terms)
@@ -58,11 +61,19 @@ impl Polynomial {
 
     /// `factor` is not zero.
     fn scaled(&self, factor: &Rational) -> Polynomial {
-        Polynomial(self.0.iter().map(|(monomial, coefficient)| (monomial.clone(), coefficient * factor)).collect())
+        Polynomial(
+            self.0
+                .iter()
+                .map(|(monomial, coefficient)| (monomial.clone(), coefficient * factor))
+                .collect(),
+        )
     }
 
     fn plus_scaled(&self, other: &Polynomial, factor: &Rational) -> Polynomial {
-        let scaled = other.0.iter().map(|(monomial, coefficient)| (monomial.clone(), coefficient * factor));
+        let scaled = other
+            .0
+            .iter()
+            .map(|(monomial, coefficient)| (monomial.clone(), coefficient * factor));
         Polynomial::collect(self.0.iter().cloned().chain(scaled).collect())
     }
 
@@ -88,14 +99,18 @@ impl Polynomial {
 impl RationalFunction {
     /// `None` when the expansion is too large, or divides by zero.
     pub fn of(table: &FunctionTable, function: FunctionId) -> Option<RationalFunction> {
-        RationalFunction::of_all(table, &table.select([function])).pop().flatten()
+        RationalFunction::of_all(table, &table.select([function]))
+            .pop()
+            .flatten()
     }
 
     /// In the order of the selection's ids.
     pub fn of_all(table: &FunctionTable, selection: &Selection) -> Vec<Option<RationalFunction>> {
         let mut parts: Vec<Option<RationalFunction>> = Vec::with_capacity(selection.ids().len());
         for &id in selection.ids() {
-            parts.push(RationalFunction::of_node(id, table.node(id), |part| parts[selection.position(part)].as_ref()));
+            parts.push(RationalFunction::of_node(id, table.node(id), |part| {
+                parts[selection.position(part)].as_ref()
+            }));
         }
         parts
     }
@@ -107,28 +122,45 @@ impl RationalFunction {
     }
 
     /// The numerators over one denominator, and that. It is not zero where all quotients are defined.
-    pub fn over_one_denominator(quotients: &[&RationalFunction]) -> Option<(Vec<Polynomial>, Polynomial)> {
+    pub fn over_one_denominator(
+        quotients: &[&RationalFunction],
+    ) -> Option<(Vec<Polynomial>, Polynomial)> {
         let mut denominators: Vec<Polynomial> = Vec::new();
         let mut numerators: Vec<(Polynomial, usize)> = Vec::with_capacity(quotients.len());
-        for RationalFunction { numerator, denominator } in quotients {
+        for RationalFunction {
+            numerator,
+            denominator,
+        } in quotients
+        {
             // Denominators that differ by a constant factor are the same one.
             let factor: Rational = Rational::ONE / &denominator.0.first()?.1;
             let own: Polynomial = denominator.scaled(&factor);
-            let position: usize = denominators.iter().position(|other| *other == own).unwrap_or(denominators.len());
+            let position: usize = denominators
+                .iter()
+                .position(|other| *other == own)
+                .unwrap_or(denominators.len());
             denominators.extend((position == denominators.len()).then_some(own));
             numerators.push((numerator.scaled(&factor), position));
         }
         let times_others = |start: Polynomial, own: usize| {
-            let mut others = denominators.iter().enumerate().filter(|entry| entry.0 != own);
+            let mut others = denominators
+                .iter()
+                .enumerate()
+                .filter(|entry| entry.0 != own);
             others.try_fold(start, |product, (_, other)| product.times(other))
         };
         let common: Polynomial = times_others(Polynomial::constant(Rational::ONE), usize::MAX)?;
-        let numerators = numerators.into_iter().map(|(numerator, own)| times_others(numerator, own));
+        let numerators = numerators
+            .into_iter()
+            .map(|(numerator, own)| times_others(numerator, own));
         Some((numerators.collect::<Option<_>>()?, common))
     }
 
     fn whole(numerator: Polynomial) -> RationalFunction {
-        RationalFunction { numerator, denominator: Polynomial::constant(Rational::ONE) }
+        RationalFunction {
+            numerator,
+            denominator: Polynomial::constant(Rational::ONE),
+        }
     }
 
     fn of_node<'a>(
@@ -137,26 +169,37 @@ impl RationalFunction {
         part: impl Fn(FunctionId) -> Option<&'a RationalFunction>,
     ) -> Option<RationalFunction> {
         match node {
-            Node::Constant(value) => Some(RationalFunction::whole(Polynomial::constant(value.clone()))),
-            Node::Parameter(_) | Node::Root(..) | Node::Abs(_) => {
-                Some(RationalFunction::whole(Polynomial(vec![(Monomial::from_slice(&[(id, 1)]), Rational::ONE)])))
+            Node::Constant(value) => {
+                Some(RationalFunction::whole(Polynomial::constant(value.clone())))
             }
+            Node::Parameter(_) | Node::Root(..) | Node::Abs(_) => Some(RationalFunction::whole(
+                Polynomial(vec![(Monomial::from_slice(&[(id, 1)]), Rational::ONE)]),
+            )),
             Node::Sum { constant, terms } => {
-                let start: RationalFunction = RationalFunction::whole(Polynomial::constant(constant.clone()));
-                terms.iter().try_fold(start, |sum, (term, factor)| sum.plus_scaled(part(*term)?, factor))
+                let start: RationalFunction =
+                    RationalFunction::whole(Polynomial::constant(constant.clone()));
+                terms.iter().try_fold(start, |sum, (term, factor)| {
+                    sum.plus_scaled(part(*term)?, factor)
+                })
             }
             Node::Product(factors) => {
-                let start: RationalFunction = RationalFunction::whole(Polynomial::constant(Rational::ONE));
+                let start: RationalFunction =
+                    RationalFunction::whole(Polynomial::constant(Rational::ONE));
                 factors
                     .iter()
-                    .try_fold(start, |product, (factor, exponent)| product.times_power(part(*factor)?, *exponent))
+                    .try_fold(start, |product, (factor, exponent)| {
+                        product.times_power(part(*factor)?, *exponent)
+                    })
             }
         }
     }
 
     fn plus_scaled(self, other: &RationalFunction, factor: &Rational) -> Option<RationalFunction> {
         if self.denominator == other.denominator {
-            return Some(RationalFunction { numerator: self.numerator.plus_scaled(&other.numerator, factor), ..self });
+            return Some(RationalFunction {
+                numerator: self.numerator.plus_scaled(&other.numerator, factor),
+                ..self
+            });
         }
         Some(RationalFunction {
             numerator: self
@@ -168,8 +211,11 @@ impl RationalFunction {
     }
 
     fn times_power(mut self, base: &RationalFunction, exponent: i32) -> Option<RationalFunction> {
-        let (above, below) =
-            if exponent < 0 { (&base.denominator, &base.numerator) } else { (&base.numerator, &base.denominator) };
+        let (above, below) = if exponent < 0 {
+            (&base.denominator, &base.numerator)
+        } else {
+            (&base.numerator, &base.denominator)
+        };
         if below.0.is_empty() || exponent.unsigned_abs() > MAX_DEGREE {
             return None;
         }

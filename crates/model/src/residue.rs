@@ -50,7 +50,11 @@ impl<const PRIME: u64> Field for Modulo<PRIME> {
 
     /// By Fermat's little theorem.
     fn over(&self, other: &Self) -> Self {
-        if other.0 == 1 { *self } else { self.times(&other.power(PRIME - 2)) }
+        if other.0 == 1 {
+            *self
+        } else {
+            self.times(&other.power(PRIME - 2))
+        }
     }
 }
 
@@ -63,7 +67,10 @@ mod tests {
     fn residues_follow_the_rationals() {
         let (one, other) = (ratio(-7, 3).pow(41), ratio(5, 11));
         let [first, second] = [&one, &other].map(Residue::from_rational);
-        assert_eq!(first.minus(&second).over(&second), Residue::from_rational(&((&one - &other) / &other)));
+        assert_eq!(
+            first.minus(&second).over(&second),
+            Residue::from_rational(&((&one - &other) / &other))
+        );
         assert_ne!(first.times(&second), first.plus(&second));
     }
 }

@@ -30,7 +30,12 @@ pub struct Sharing {
 
 impl Default for Sharing {
     fn default() -> Sharing {
-        Sharing { is_shared: true, rounds: 0, began: Instant::now(), records: [(0.0, 0.0); 2] }
+        Sharing {
+            is_shared: true,
+            rounds: 0,
+            began: Instant::now(),
+            records: [(0.0, 0.0); 2],
+        }
     }
 }
 
@@ -52,7 +57,9 @@ impl Sharing {
         let (seconds, steps) = &mut self.records[usize::from(self.is_shared)];
         (*seconds, *steps) = (MEMORY * (*seconds + elapsed.as_secs_f64()), MEMORY * *steps);
         // A way that was never tried counts as instant.
-        let [alone, shared] = self.records.map(|(seconds, steps)| seconds / steps.max_or_nan(f64::MIN_POSITIVE));
+        let [alone, shared] = self
+            .records
+            .map(|(seconds, steps)| seconds / steps.max_or_nan(f64::MIN_POSITIVE));
         (self.rounds, self.began) = (self.rounds + 1, Instant::now());
         self.is_shared = (shared < alone) != self.rounds.is_multiple_of(ROUNDS_PER_TRIAL);
     }
@@ -72,14 +79,26 @@ fn keep_others_awake(end: Instant) {
 /// Calls `work` with the start of each block and the block. Each thread has a stretch of them, which tends to stay in
 /// its cache. It then helps at the far ends of the others, since cores differ in speed.
 pub fn share<T: Send>(whole: &mut [T], block: usize, work: impl Fn(usize, &mut [T]) + Sync) {
-    let length: usize = whole.len().div_ceil(rayon::current_num_threads()).next_multiple_of(block).max(block);
-    let stretches: Vec<Mutex<Enumerate<ChunksMut<'_, T>>>> =
-        whole.chunks_mut(length).map(|stretch| Mutex::new(stretch.chunks_mut(block).enumerate())).collect();
+    let length: usize = whole
+        .len()
+        .div_ceil(rayon::current_num_threads())
+        .next_multiple_of(block)
+        .max(block);
+    let stretches: Vec<Mutex<Enumerate<ChunksMut<'_, T>>>> = whole
+        .chunks_mut(length)
+        .map(|stretch| Mutex::new(stretch.chunks_mut(block).enumerate()))
+        .collect();
     run_awake(stretches.len(), |own| {
         for stretch in (own..stretches.len()).chain(0..own) {
             let take = || {
-                let mut blocks = stretches[stretch].lock().unwrap_or_else(PoisonError::into_inner);
-                if stretch == own { blocks.next() } else { blocks.next_back() }
+                let mut blocks = stretches[stretch]
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner);
+                if stretch == own {
+                    blocks.next()
+                } else {
+                    blocks.next_back()
+                }
             };
             while let Some((index, part)) = take() {
                 work(stretch * length + index * block, part);
@@ -123,10 +142,18 @@ mod tests {
     fn each_block_is_worked_on_once_with_any_number_of_threads() {
         for threads in [1, 2, 5] {
             let mut counts = vec![0; 10];
-            rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-                keep_others_awake(Instant::now() + ROUND);
-                share(&mut counts, 3, |start, part| part.iter_mut().zip(start..).for_each(|(own, at)| *own += at));
-            });
+            rayon::ThreadPoolBuilder::new()
+                .num_threads(threads)
+                .build()
+                .unwrap()
+                .install(|| {
+                    keep_others_awake(Instant::now() + ROUND);
+                    share(&mut counts, 3, |start, part| {
+                        part.iter_mut()
+                            .zip(start..)
+                            .for_each(|(own, at)| *own += at)
+                    });
+                });
             assert_eq!(counts, (0..10).collect::<Vec<usize>>());
         }
     }
@@ -137,10 +164,15 @@ mod tests {
             let (mut sharing, mut shared) = (Sharing::default(), 0);
             for _ in 0..100 {
                 shared += usize::from(sharing.is_shared);
-                sharing.records[usize::from(sharing.is_shared)].1 += steps[usize::from(sharing.is_shared)];
+                sharing.records[usize::from(sharing.is_shared)].1 +=
+                    steps[usize::from(sharing.is_shared)];
                 sharing.end_round(ROUND);
             }
-            assert!(if steps[1] > steps[0] { (85..100).contains(&shared) } else { (1..15).contains(&shared) });
+            assert!(if steps[1] > steps[0] {
+                (85..100).contains(&shared)
+            } else {
+                (1..15).contains(&shared)
+            });
         }
     }
 }

@@ -27,26 +27,33 @@ struct Slice {
 
 impl SlicedMatrix {
     /// `row` appends a row's entries, and returns a constant to add to its product. No number is negative.
-    pub fn new(size: usize, mut row: impl FnMut(usize, &mut Vec<(u32, f64)>) -> f64) -> SlicedMatrix {
+    pub fn new(
+        size: usize,
+        mut row: impl FnMut(usize, &mut Vec<(u32, f64)>) -> f64,
+    ) -> SlicedMatrix {
         let (mut matrix, mut entries): (SlicedMatrix, Vec<(u32, f64)>) = Default::default();
         for first in (0..size).step_by(BLOCK) {
             entries.clear();
             let mut rows: Vec<(usize, usize, usize, f64)> = Vec::with_capacity(BLOCK);
             for place in 0..BLOCK.min(size - first) {
-                let (start, constant): (usize, f64) = (entries.len(), row(first + place, &mut entries));
+                let (start, constant): (usize, f64) =
+                    (entries.len(), row(first + place, &mut entries));
                 rows.push((entries.len() - start, start, place, constant));
             }
             rows.sort_by_key(|row| row.0);
             for few in rows.chunks(LANES) {
-                let (few, start) =
-                    (std::array::from_fn::<_, LANES, _>(|lane| few[lane.min(few.len() - 1)]), matrix.columns.len());
+                let (few, start) = (
+                    std::array::from_fn::<_, LANES, _>(|lane| few[lane.min(few.len() - 1)]),
+                    matrix.columns.len(),
+                );
                 for index in 0..few[LANES - 1].0 {
-                    let own =
-                        few.map(
-                            |(length, start, place, _)| {
-                                if index < length { entries[start + index] } else { ((first + place) as u32, 0.0) }
-                            },
-                        );
+                    let own = few.map(|(length, start, place, _)| {
+                        if index < length {
+                            entries[start + index]
+                        } else {
+                            ((first + place) as u32, 0.0)
+                        }
+                    });
                     matrix.columns.push(own.map(|entry| entry.0));
                     matrix.weights.push(own.map(|entry| entry.1));
                 }
@@ -70,13 +77,23 @@ impl SlicedMatrix {
     #[inline(always)]
     fn multiply_block(&self, block: usize, value: impl Fn(usize) -> f64, product: &mut [f64]) {
         for slice in &self.slices[block * (BLOCK / LANES)..][..product.len().div_ceil(LANES)] {
-            let (entries, mut sums) = (slice.entries[0] as usize..slice.entries[1] as usize, slice.constants);
-            for (columns, weights) in self.columns[entries.clone()].iter().zip(&self.weights[entries]) {
+            let (entries, mut sums) = (
+                slice.entries[0] as usize..slice.entries[1] as usize,
+                slice.constants,
+            );
+            for (columns, weights) in self.columns[entries.clone()]
+                .iter()
+                .zip(&self.weights[entries])
+            {
                 for lane in 0..LANES {
                     sums[lane] += weights[lane] * value(columns[lane] as usize);
                 }
             }
-            for (row, sum) in slice.rows.into_iter().zip(sums.map(|sum| if sum < TINY { 0.0 } else { sum })) {
+            for (row, sum) in slice
+                .rows
+                .into_iter()
+                .zip(sums.map(|sum| if sum < TINY { 0.0 } else { sum }))
+            {
                 product[row as usize] = sum;
             }
         }
@@ -114,9 +131,14 @@ mod tests {
             entries.extend((0..row % 5).map(|step| (((row + step) % size) as u32, 2.0)));
             0.5
         });
-        let (values, mut product): (Vec<f64>, _) = ((0..size).map(|row| row as f64).collect(), vec![0.0; size]);
+        let (values, mut product): (Vec<f64>, _) =
+            ((0..size).map(|row| row as f64).collect(), vec![0.0; size]);
         matrix.multiply(0, &values, &mut product);
-        let wanted = |row: usize| 0.5 + (0..row % 5).map(|step| 2.0 * values[(row + step) % size]).sum::<f64>();
+        let wanted = |row: usize| {
+            0.5 + (0..row % 5)
+                .map(|step| 2.0 * values[(row + step) % size])
+                .sum::<f64>()
+        };
         assert_eq!(product, (0..size).map(wanted).collect::<Vec<f64>>());
     }
 }

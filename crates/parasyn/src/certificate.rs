@@ -17,7 +17,9 @@ pub struct Certificate(pub(crate) Arc<CertificateFile>);
 impl Certificate {
     /// Reads what [`Certificate::to_json`] wrote. Nothing is checked yet but its form.
     pub fn parse(json: &str) -> Result<Certificate, Error> {
-        Ok(Certificate(Arc::new(CertificateFile::parse(json).map_err(Error::plain)?)))
+        Ok(Certificate(Arc::new(
+            CertificateFile::parse(json).map_err(Error::plain)?,
+        )))
     }
 
     /// The text of its file.
@@ -38,12 +40,17 @@ impl Certificate {
         conclusion: &Conclusion,
         run: &Run,
     ) -> Option<Certificate> {
-        Some(Certificate(Arc::new(CertificateFile::new(file, compiled, evidence, conclusion, run)?)))
+        Some(Certificate(Arc::new(CertificateFile::new(
+            file, compiled, evidence, conclusion, run,
+        )?)))
     }
 }
 
 impl fmt::Debug for Certificate {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Certificate").field("question", self.question()).finish_non_exhaustive()
+        formatter
+            .debug_struct("Certificate")
+            .field("question", self.question())
+            .finish_non_exhaustive()
     }
 }

@@ -56,31 +56,62 @@ pub enum Subject {
 }
 
 /// The largest first.
-pub(crate) fn changes(plan: &RepairPlan, compiled: &CompiledQuestion, valuation: &[Rational]) -> Vec<Change> {
-    let (space, Opened { variables, places, .. }) = (&compiled.loaded.space, &plan.opened);
+pub(crate) fn changes(
+    plan: &RepairPlan,
+    compiled: &CompiledQuestion,
+    valuation: &[Rational],
+) -> Vec<Change> {
+    let (
+        space,
+        Opened {
+            variables, places, ..
+        },
+    ) = (&compiled.loaded.space, &plan.opened);
     let instance: Instance = Instance::new(&compiled.problem.model.functions, valuation);
-    let new_value = |variable: &RepairVariable| instance.value(variable.new).ok()?.end(Side::Lower).finite().cloned();
+    let new_value = |variable: &RepairVariable| {
+        instance
+            .value(variable.new)
+            .ok()?
+            .end(Side::Lower)
+            .finite()
+            .cloned()
+    };
     let mut changed: Vec<(usize, Rational)> = variables
         .iter()
         .enumerate()
-        .filter_map(|(index, variable)| Some((index, new_value(variable).filter(|new| *new != variable.old)?)))
+        .filter_map(|(index, variable)| {
+            Some((
+                index,
+                new_value(variable).filter(|new| *new != variable.old)?,
+            ))
+        })
         .collect();
     changed.sort_by_cached_key(|(index, new)| {
         std::cmp::Reverse(Interval::point(new - &variables[*index].old).abs().lower)
     });
-    let states: Vec<usize> = changed.iter().filter_map(|(index, _)| Some(places.get(*index)?.state)).collect();
-    let (moves, mut names): (Vec<Vec<Move<'_>>>, CommandNames<'_>) =
-        (space.moves(&states).unwrap_or_default(), CommandNames::new(space));
+    let states: Vec<usize> = changed
+        .iter()
+        .filter_map(|(index, _)| Some(places.get(*index)?.state))
+        .collect();
+    let (moves, mut names): (Vec<Vec<Move<'_>>>, CommandNames<'_>) = (
+        space.moves(&states).unwrap_or_default(),
+        CommandNames::new(space),
+    );
     let describe = |(position, (index, new)): (usize, &(usize, Rational))| {
-        let discrete =
-            index.checked_sub(space.model.parameters.len()).and_then(|index| compiled.input.assignment.0.get(index));
+        let discrete = index
+            .checked_sub(space.model.parameters.len())
+            .and_then(|index| compiled.input.assignment.0.get(index));
         let text = |value: &Rational| match discrete {
             Some((_, Value::Bool(_))) => value.is_one().to_string(),
             _ => format(value),
         };
         let subject: Subject = match places.get(*index) {
-            None if let Some((name, _)) = discrete => Subject::Parameter { parameter: name.text.clone() },
-            None => Subject::Parameter { parameter: space.model.parameters[*index].clone() },
+            None if let Some((name, _)) = discrete => Subject::Parameter {
+                parameter: name.text.clone(),
+            },
+            None => Subject::Parameter {
+                parameter: space.model.parameters[*index].clone(),
+            },
             Some(&place) => Subject::Transition {
                 state: describe::state(space, place.state),
                 choice: place.choice - space.model.graph.choices(place.state).start,
@@ -96,7 +127,11 @@ pub(crate) fn changes(plan: &RepairPlan, compiled: &CompiledQuestion, valuation:
                 successor: describe::state(space, place.successor),
             },
         };
-        Change { subject, old: text(&variables[*index].old), new: text(new) }
+        Change {
+            subject,
+            old: text(&variables[*index].old),
+            new: text(new),
+        }
     };
     changed.iter().enumerate().map(describe).collect()
 }

@@ -63,7 +63,10 @@ impl Control {
 
     /// Ends the search this long after the call began. Checking what it has found may take a few seconds more.
     pub fn time_limit(self, limit: Duration) -> Control {
-        Control { time_limit: Some(limit), ..self }
+        Control {
+            time_limit: Some(limit),
+            ..self
+        }
     }
 
     /// Uses this many threads, or all cores for 0. The answer does not depend on it.
@@ -73,17 +76,26 @@ impl Control {
 
     /// Lets `cancellation` end the call.
     pub fn cancelled_by(self, cancellation: &Cancellation) -> Control {
-        Control { cancellation: cancellation.clone(), ..self }
+        Control {
+            cancellation: cancellation.clone(),
+            ..self
+        }
     }
 
     /// Tells `observer` of each stage, step and warning. It runs on the call's threads, and should be quick.
     pub fn on_progress(self, observer: impl Fn(&Progress) + Send + Sync + 'static) -> Control {
-        Control { observer: Some(Arc::new(observer)), ..self }
+        Control {
+            observer: Some(Arc::new(observer)),
+            ..self
+        }
     }
 
     /// For a front end: what its users call each setting. Messages use [`Setting::name`] otherwise.
     pub fn setting_names(self, names: fn(Setting) -> &'static str) -> Control {
-        Control { names: Some(names), ..self }
+        Control {
+            names: Some(names),
+            ..self
+        }
     }
 
     /// Does one call's work on a pool of its own, so that neither the caller's stack nor rayon's global pool is used.
@@ -92,11 +104,23 @@ impl Control {
         work: impl FnOnce(&Run) -> parasyn_verifier::Result<T> + Send,
     ) -> Result<T, Error> {
         let names: fn(Setting) -> &'static str = self.names.unwrap_or(Setting::name);
-        let Cancellation { cancelled, out_of_memory } = self.cancellation.clone();
-        let run = Run::new(self.time_limit, cancelled, self.observer.clone(), names).with_memory_flag(out_of_memory);
-        let wanted = ThreadPoolBuilder::new().num_threads(self.threads).stack_size(STACK_BYTES).build();
+        let Cancellation {
+            cancelled,
+            out_of_memory,
+        } = self.cancellation.clone();
+        let run = Run::new(self.time_limit, cancelled, self.observer.clone(), names)
+            .with_memory_flag(out_of_memory);
+        let wanted = ThreadPoolBuilder::new()
+            .num_threads(self.threads)
+            .stack_size(STACK_BYTES)
+            .build();
         // Where no thread can be started, the caller's must do.
-        let outcome = match wanted.or_else(|_| ThreadPoolBuilder::new().num_threads(1).use_current_thread().build()) {
+        let outcome = match wanted.or_else(|_| {
+            ThreadPoolBuilder::new()
+                .num_threads(1)
+                .use_current_thread()
+                .build()
+        }) {
             Ok(pool) => pool.install(|| work(&run)),
             Err(_) => work(&run),
         };
@@ -111,6 +135,9 @@ impl RefUnwindSafe for Control {}
 impl fmt::Debug for Control {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut fields = formatter.debug_struct("Control");
-        fields.field("time_limit", &self.time_limit).field("threads", &self.threads).finish_non_exhaustive()
+        fields
+            .field("time_limit", &self.time_limit)
+            .field("threads", &self.threads)
+            .finish_non_exhaustive()
     }
 }

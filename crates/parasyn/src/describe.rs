@@ -31,18 +31,43 @@ pub fn size_of(model: &Model) -> ModelSize {
 
 pub fn size_of_member(compiled: &CompiledQuestion) -> ModelSize {
     let size: ModelSize = size_of(&compiled.loaded.space.model);
-    let discrete: Vec<String> = compiled.input.assignment.texts().map(|entry| entry.0).collect();
-    ModelSize { parameters: [discrete.clone(), size.parameters].concat(), discrete, ..size }
+    let discrete: Vec<String> = compiled
+        .input
+        .assignment
+        .texts()
+        .map(|entry| entry.0)
+        .collect();
+    ModelSize {
+        parameters: [discrete.clone(), size.parameters].concat(),
+        discrete,
+        ..size
+    }
 }
 
 pub fn named(names: &[String], values: &[Rational]) -> Valuation {
-    Valuation(names.iter().cloned().zip(values.iter().map(format)).collect())
+    Valuation(
+        names
+            .iter()
+            .cloned()
+            .zip(values.iter().map(format))
+            .collect(),
+    )
 }
 
 /// The discrete parameters come first. Those that a repair of transitions adds are left out; its changes show them.
-pub fn valuation(compiled: &CompiledQuestion, assignment: Option<&HoleAssignment>, values: &[Rational]) -> Valuation {
+pub fn valuation(
+    compiled: &CompiledQuestion,
+    assignment: Option<&HoleAssignment>,
+    values: &[Rational],
+) -> Valuation {
     let real = named(&compiled.loaded.space.model.parameters, values).0;
-    Valuation(assignment.unwrap_or(&compiled.input.assignment).texts().chain(real).collect())
+    Valuation(
+        assignment
+            .unwrap_or(&compiled.input.assignment)
+            .texts()
+            .chain(real)
+            .collect(),
+    )
 }
 
 pub fn estimate_of(enclosure: &Enclosure) -> Estimate {
@@ -50,7 +75,10 @@ pub fn estimate_of(enclosure: &Enclosure) -> Estimate {
 }
 
 fn exact_text(value: &Value) -> String {
-    value.to_rational().map_or_else(|| value.to_string().to_lowercase(), |value| value.to_string())
+    value.to_rational().map_or_else(
+        || value.to_string().to_lowercase(),
+        |value| value.to_string(),
+    )
 }
 
 /// One double for a value between these bounds.
@@ -68,7 +96,9 @@ fn representative(ends: &[Value; 2]) -> f64 {
     } else {
         upper
     };
-    nearest.to_rational().map_or(nearest.to_double(), |finite| to_f64(&finite).clamp(-f64::MAX, f64::MAX))
+    nearest.to_rational().map_or(nearest.to_double(), |finite| {
+        to_f64(&finite).clamp(-f64::MAX, f64::MAX)
+    })
 }
 
 /// The middle of the bounds, without the digits that they leave open. `None` unless both are finite, and neither is
@@ -84,7 +114,11 @@ fn short_middle([lower, upper]: &[Value; 2]) -> Option<Rational> {
     let centre: Rational = (&lower + &upper) / Rational::from(2u8);
     let tolerance: Rational = width / Rational::from(8u8);
     let mut shortened = (6..17).map(|digits| round_significant(&centre, digits, None));
-    Some(shortened.find(|short| &centre - &tolerance <= *short && *short <= &centre + &tolerance).unwrap_or(centre))
+    Some(
+        shortened
+            .find(|short| &centre - &tolerance <= *short && *short <= &centre + &tolerance)
+            .unwrap_or(centre),
+    )
 }
 
 /// A result whose bounds are rounded outwards.
@@ -114,7 +148,10 @@ pub fn property_result(
     let digits: u32 = DIGITS.max((SPARE_DIGITS - accuracy.precision.log10()) as u32);
     let mut result: PropertyResult = match &value.number {
         Some(number) => numeric_result(property, number, digits),
-        None => PropertyResult { property: property.into(), ..PropertyResult::default() },
+        None => PropertyResult {
+            property: property.into(),
+            ..PropertyResult::default()
+        },
     };
     result.holds = value.holds;
     result.exact = value
@@ -123,8 +160,11 @@ pub fn property_result(
         .filter(|number| accuracy.exact && number.is_exact())
         .map(|number| exact_text(&number.0[0]));
     if let Some([least, greatest]) = &value.spread {
-        (result.value, result.min, result.max) =
-            (None, Some(representative(&least.0)), Some(representative(&greatest.0)));
+        (result.value, result.min, result.max) = (
+            None,
+            Some(representative(&least.0)),
+            Some(representative(&greatest.0)),
+        );
     }
     result.unknown = value.doubt.map(|doubt| match doubt {
         Doubt::TooWide => "the bounds could not be brought as close together as was asked".into(),
@@ -132,7 +172,10 @@ pub fn property_result(
     });
     for listed in &value.listed {
         let own: PropertyResult = property_result(space, &listed.formula, &listed.value, accuracy);
-        result.states.push(StateResult { state: state(space, listed.state), result: own });
+        result.states.push(StateResult {
+            state: state(space, listed.state),
+            result: own,
+        });
     }
     result
 }
@@ -149,29 +192,50 @@ pub struct CommandNames<'a> {
 
 impl<'a> CommandNames<'a> {
     pub fn new(space: &'a StateSpace) -> CommandNames<'a> {
-        CommandNames { space, known: FxHashMap::default() }
+        CommandNames {
+            space,
+            known: FxHashMap::default(),
+        }
     }
 
     pub fn of(&mut self, command: &Command) -> String {
-        let module: &str = self.space.program().map_or("", |program| &program.modules[command.module]);
-        self.known.entry(command).or_insert_with(|| format!("{module}:{}", command.span.line())).clone()
+        let module: &str = self
+            .space
+            .program()
+            .map_or("", |program| &program.modules[command.module]);
+        self.known
+            .entry(command)
+            .or_insert_with(|| format!("{module}:{}", command.span.line()))
+            .clone()
     }
 }
 
 pub fn scheduler(space: &StateSpace, scheduler: &Scheduler) -> Vec<Decision> {
-    let states: Vec<usize> = scheduler.decisions.iter().map(|decision| decision.state as usize).collect();
+    let states: Vec<usize> = scheduler
+        .decisions
+        .iter()
+        .map(|decision| decision.state as usize)
+        .collect();
     let moves: Vec<Vec<Move<'_>>> = space.moves(&states).unwrap_or_default();
     let mut names: CommandNames<'_> = CommandNames::new(space);
     let describe = |(position, decision): (usize, &parasyn_problem::scheduler::StateDecision)| {
         let choice = |(index, probability): &(u32, Rational)| {
-            let fired: Option<&Move<'_>> = moves.get(position).and_then(|moves| moves.get(*index as usize));
+            let fired: Option<&Move<'_>> = moves
+                .get(position)
+                .and_then(|moves| moves.get(*index as usize));
             Choice {
                 index: *index as usize,
                 action: space
-                    .actions_of(space.model.graph.choices(decision.state as usize).start + *index as usize)
+                    .actions_of(
+                        space.model.graph.choices(decision.state as usize).start + *index as usize,
+                    )
                     .collect(),
                 probability: format(probability),
-                commands: fired.iter().flat_map(|fired| &fired.commands).map(|command| names.of(command)).collect(),
+                commands: fired
+                    .iter()
+                    .flat_map(|fired| &fired.commands)
+                    .map(|command| names.of(command))
+                    .collect(),
             }
         };
         Decision {
@@ -179,7 +243,12 @@ pub fn scheduler(space: &StateSpace, scheduler: &Scheduler) -> Vec<Decision> {
             choices: decision.choices.iter().map(choice).collect(),
         }
     };
-    scheduler.decisions.iter().enumerate().map(describe).collect()
+    scheduler
+        .decisions
+        .iter()
+        .enumerate()
+        .map(describe)
+        .collect()
 }
 
 #[cfg(test)]
@@ -189,7 +258,9 @@ mod tests {
     use super::*;
 
     fn result(lower: &str, upper: &str) -> (f64, Option<String>) {
-        let end = |text: &str| parse(text).map_or_else(|| Value::Special(text.parse().unwrap()), Value::Real);
+        let end = |text: &str| {
+            parse(text).map_or_else(|| Value::Special(text.parse().unwrap()), Value::Real)
+        };
         let result = numeric_result("", &Estimate([end(lower), end(upper)]), DIGITS);
         (result.value.unwrap(), result.approximation)
     }

@@ -73,14 +73,18 @@ impl Error {
 
     /// In the words of the run's front end.
     pub(crate) fn new(fault: Fault, run: &Run) -> Error {
-        let worded = |plain: parasyn_syntax::Error| Diagnosis(plain.clone().worded(|setting| run.name(setting)), plain);
+        let worded = |plain: parasyn_syntax::Error| {
+            Diagnosis(plain.clone().worded(|setting| run.name(setting)), plain)
+        };
         match fault {
             Fault::Input(diagnosis) if diagnosis.nature() == Nature::Unsupported => {
                 Error::Unsupported(worded(diagnosis))
             }
             Fault::Input(diagnosis) => Error::Input(worded(diagnosis)),
             Fault::Stopped(Some(Stop::TimeLimit), diagnosis) => Error::TimeLimit(worded(diagnosis)),
-            Fault::Stopped(Some(Stop::Interrupted), diagnosis) => Error::Cancelled(worded(diagnosis)),
+            Fault::Stopped(Some(Stop::Interrupted), diagnosis) => {
+                Error::Cancelled(worded(diagnosis))
+            }
             Fault::Stopped(Some(Stop::TooLarge(_) | Stop::MemoryLimit), diagnosis) => {
                 Error::TooLarge(worded(diagnosis))
             }

@@ -46,7 +46,9 @@ pub use changes::{Change, Subject};
 pub use commands::check::{CheckOptions, Values};
 pub use commands::evaluator::{Estimates, Evaluator};
 pub use commands::export::{Exported, ExportedFile, Format};
-pub use commands::function::{ClosedForm, Definition, Form, FunctionOptions, FunctionResult, Language};
+pub use commands::function::{
+    ClosedForm, Definition, Form, FunctionOptions, FunctionResult, Language,
+};
 pub use commands::info::Info;
 pub use commands::monotonicity::{Monotonicity, ParameterTrend, PropertyTrends};
 pub use commands::pareto::{Front, FrontPoint, ParetoOptions};
@@ -66,6 +68,8 @@ pub use parasyn_verifier::certificate::format::{
 pub use parasyn_verifier::verdict::{Status, Trend, Verdict};
 pub use parasyn_verifier::{Progress, Stage};
 pub use question::{Question, Text};
-pub use results::{Choice, Combinations, Decision, Derivative, ModelSize, PropertyResult, StateResult, Valuation};
+pub use results::{
+    Choice, Combinations, Decision, Derivative, ModelSize, PropertyResult, StateResult, Valuation,
+};
 pub use search::methods::Method;
 pub use synthesis::{Closest, GpSummary, ObjectiveValue, Optimum, ScpSummary, Synthesis};

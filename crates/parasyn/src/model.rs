@@ -18,7 +18,10 @@ struct Parsed(ModelFile);
 impl Model {
     /// Reads a file, which may be gzipped. Its format and its encoding are told from its content.
     pub fn open(path: impl AsRef<Path>) -> Result<Model, Error> {
-        Model::from_bytes(&path.as_ref().display().to_string(), read_file(path.as_ref()).map_err(Error::plain)?)
+        Model::from_bytes(
+            &path.as_ref().display().to_string(),
+            read_file(path.as_ref()).map_err(Error::plain)?,
+        )
     }
 
     /// Reads text; `name` appears in messages.
@@ -50,15 +53,23 @@ impl Drop for Parsed {
 fn on_large_stack<I: Send, T: Send>(input: I, work: impl Fn(I) -> T + Sync) -> T {
     let mut input: Option<I> = Some(input);
     let done: Option<T> = std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || input.take().map(&work));
-        thread.ok()?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        let thread = std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn_scoped(scope, || input.take().map(&work));
+        thread
+            .ok()?
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     });
-    done.or_else(|| input.map(work)).expect("the input is used by one of the two threads")
+    done.or_else(|| input.map(work))
+        .expect("the input is used by one of the two threads")
 }
 
 impl fmt::Debug for Model {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_tuple("Model").field(&self.file().source.name()).finish()
+        formatter
+            .debug_tuple("Model")
+            .field(&self.file().source.name())
+            .finish()
     }
 }

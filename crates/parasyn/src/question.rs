@@ -31,7 +31,9 @@ impl Question {
 
     /// Defines constants, as in `N=16,p=1/3`. To evaluate, a constant may have a range such as `0:0.1:1`.
     pub fn constants(mut self, definitions: &str) -> Question {
-        self.input.constants.push(verifier::Text::of(Setting::Constants, definitions));
+        self.input
+            .constants
+            .push(verifier::Text::of(Setting::Constants, definitions));
         self
     }
 
@@ -43,7 +45,9 @@ impl Question {
 
     /// Adds a property, or several split by `;`.
     pub fn property(mut self, property: &str) -> Question {
-        self.input.properties.push(verifier::Text::of(Setting::Property, property));
+        self.input
+            .properties
+            .push(verifier::Text::of(Setting::Property, property));
         self
     }
 
@@ -61,7 +65,9 @@ impl Question {
 
     /// Restricts the parameters by inequalities, as in `0.1<=p<=0.9, p+q<=1`.
     pub fn region(mut self, inequalities: &str) -> Question {
-        self.input.region.push(verifier::Text::of(Setting::Region, inequalities));
+        self.input
+            .region
+            .push(verifier::Text::of(Setting::Region, inequalities));
         self
     }
 
@@ -79,7 +85,9 @@ impl Question {
 
     /// Gives values to parameters, as in `p=0.4,q=1/3`: where to evaluate, to start a search, or to repair from.
     pub fn at(mut self, valuation: &str) -> Question {
-        self.input.at.push(verifier::Text::of(Setting::At, valuation));
+        self.input
+            .at
+            .push(verifier::Text::of(Setting::At, valuation));
         self
     }
 
@@ -109,7 +117,10 @@ impl Question {
 
     /// Asks for the answer's proof as a [`Certificate`](crate::Certificate).
     pub fn with_certificate(self) -> Question {
-        Question { wants_certificate: true, ..self }
+        Question {
+            wants_certificate: true,
+            ..self
+        }
     }
 
     /// Chooses other random starts and test points. The default is 0.
@@ -119,12 +130,18 @@ impl Question {
 
     /// Gives up a proof over the region after this many boxes. The default goes by the model's size.
     pub fn max_boxes(self, limit: usize) -> Question {
-        Question { max_boxes: Some(limit), ..self }
+        Question {
+            max_boxes: Some(limit),
+            ..self
+        }
     }
 
     /// Ends the search after this time, with the best verified answer so far.
     pub fn time_limit(self, limit: Duration) -> Question {
-        Question { control: self.control.time_limit(limit), ..self }
+        Question {
+            control: self.control.time_limit(limit),
+            ..self
+        }
     }
 
     /// Sets how calls with this question run. It replaces an earlier [`Question::time_limit`].
@@ -134,7 +151,11 @@ impl Question {
 
     /// For a claim about the bounds over the whole region.
     pub(crate) fn bounds_alone(&self) -> Input {
-        Input { objective: None, at: Vec::new(), ..self.input.clone() }
+        Input {
+            objective: None,
+            at: Vec::new(),
+            ..self.input.clone()
+        }
     }
 }
 
@@ -151,7 +172,10 @@ pub struct Text {
 impl Text {
     /// A text that is already in memory.
     pub fn new(name: &str, text: &str) -> Text {
-        Text { name: name.into(), text: text.into() }
+        Text {
+            name: name.into(),
+            text: text.into(),
+        }
     }
 
     /// Reads a file in any of the usual encodings.
@@ -162,6 +186,9 @@ impl Text {
     }
 
     pub(crate) fn into_inner(self) -> verifier::Text {
-        verifier::Text { origin: Origin::Named(self.name), text: self.text }
+        verifier::Text {
+            origin: Origin::Named(self.name),
+            text: self.text,
+        }
     }
 }

@@ -41,12 +41,19 @@ pub struct Combinations {
 
 impl Combinations {
     /// `None` without discrete parameters. The counts do not include what the survey has left out.
-    pub(crate) fn new(member_results: &MemberResults<'_>, covered: usize, evaluated: usize) -> Option<Combinations> {
-        member_results.family.has_parameters().then(|| Combinations {
-            total: member_results.points.as_ref().map(Vec::len),
-            covered: covered + member_results.left_out_count(),
-            evaluated: evaluated + member_results.left_out_count(),
-        })
+    pub(crate) fn new(
+        member_results: &MemberResults<'_>,
+        covered: usize,
+        evaluated: usize,
+    ) -> Option<Combinations> {
+        member_results
+            .family
+            .has_parameters()
+            .then(|| Combinations {
+                total: member_results.points.as_ref().map(Vec::len),
+                covered: covered + member_results.left_out_count(),
+                evaluated: evaluated + member_results.left_out_count(),
+            })
     }
 }
 
@@ -57,17 +64,24 @@ pub struct Valuation(pub(crate) Vec<(String, String)>);
 impl Valuation {
     /// The exact value of a name.
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.iter().find(|entry| entry.0 == name).map(|entry| entry.1)
+        self.iter()
+            .find(|entry| entry.0 == name)
+            .map(|entry| entry.1)
     }
 
     /// The double nearest to the value of a name.
     pub fn approximate(&self, name: &str) -> Option<f64> {
-        self.get(name).and_then(number::parse).as_ref().map(number::to_f64)
+        self.get(name)
+            .and_then(number::parse)
+            .as_ref()
+            .map(number::to_f64)
     }
 
     /// Names and exact values, in the model's order.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
-        self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
+        self.0
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.as_str()))
     }
 }
 
@@ -88,7 +102,10 @@ pub struct PropertyResult {
     pub holds: Option<bool>,
     /// A double between the bounds: about their middle, or the point nearest to 0 if they are more than a factor of two
     /// apart. `None` if there is no number, or the initial states disagree.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_number")]
+    #[serde(
+        skip_serializing_if = "Option::is_none",
+        serialize_with = "optional_number"
+    )]
     pub value: Option<f64>,
     /// A proven lower bound: a decimal, `a/b` or `inf`.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -103,10 +120,16 @@ pub struct PropertyResult {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub exact: Option<String>,
     /// The least value, if the initial states disagree.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_number")]
+    #[serde(
+        skip_serializing_if = "Option::is_none",
+        serialize_with = "optional_number"
+    )]
     pub min: Option<f64>,
     /// The greatest value, if they do.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "optional_number")]
+    #[serde(
+        skip_serializing_if = "Option::is_none",
+        serialize_with = "optional_number"
+    )]
     pub max: Option<f64>,
     /// The values of the ranged constants, in a sweep.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -190,10 +213,16 @@ fn optional_number<S: Serializer>(value: &Option<f64>, serializer: S) -> Result<
 }
 
 /// Ints and bools as JSON's own.
-pub(crate) fn typed_values<S: Serializer>(state: &Valuation, serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_map(
-        state.iter().map(|(name, value)| {
-            (name, value.parse::<i64>().map_or((value == "true").into(), serde_json::Value::from))
-        }),
-    )
+pub(crate) fn typed_values<S: Serializer>(
+    state: &Valuation,
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(state.iter().map(|(name, value)| {
+        (
+            name,
+            value
+                .parse::<i64>()
+                .map_or((value == "true").into(), serde_json::Value::from),
+        )
+    }))
 }

@@ -158,21 +158,31 @@ impl Synthesis {
         run: &Run,
     ) -> Synthesis {
         let (space, solution) = (&compiled.loaded.space, verdict.solution.as_ref());
-        let is_regional: bool = verdict.status == Status::Infeasible || verdict.objective_bound.is_some();
+        let is_regional: bool =
+            verdict.status == Status::Infeasible || verdict.objective_bound.is_some();
         Synthesis {
             model: describe::size_of_member(compiled),
             status: verdict.status,
             reason: None,
-            valuation: solution.map(|point| shown_valuation(compiled, point)).unwrap_or_default(),
+            valuation: solution
+                .map(|point| shown_valuation(compiled, point))
+                .unwrap_or_default(),
             objective: objective(compiled, verdict, unproven),
-            results: solution.map(|point| results(compiled, point)).unwrap_or_default(),
+            results: solution
+                .map(|point| results(compiled, point))
+                .unwrap_or_default(),
             scheduler: solution
                 .and_then(CheckedPoint::scheduler)
                 .map(|scheduler| describe::scheduler(space, scheduler)),
-            warnings: if is_regional { compiled.regional_warnings(run) } else { compiled.loaded.warnings(run) },
+            warnings: if is_regional {
+                compiled.regional_warnings(run)
+            } else {
+                compiled.loaded.warnings(run)
+            },
             steps: 0,
             combinations: None,
-            region: (is_regional || verdict.status == Status::Unknown).then(|| compiled.covered_region()),
+            region: (is_regional || verdict.status == Status::Unknown)
+                .then(|| compiled.covered_region()),
             closest: None,
             gp: None,
             scp: None,
@@ -191,7 +201,10 @@ impl Synthesis {
 impl ObjectiveValue {
     /// Adds what the values of all combinations prove.
     pub(crate) fn add_enumeration(&mut self, optimum: &EnumeratedOptimum, good_side: Side) {
-        self.bound = optimum.bound.finite().map(|bound| shown_bound(bound, good_side));
+        self.bound = optimum
+            .bound
+            .finite()
+            .map(|bound| shown_bound(bound, good_side));
         if optimum.is_reached {
             self.optimum = Optimum::Global;
         }
@@ -200,25 +213,44 @@ impl ObjectiveValue {
 
 impl Closest {
     pub(crate) fn new(compiled: &CompiledQuestion, point: &CheckedPoint) -> Closest {
-        Closest { valuation: shown_valuation(compiled, point), results: results(compiled, point) }
+        Closest {
+            valuation: shown_valuation(compiled, point),
+            results: results(compiled, point),
+        }
     }
 }
 
-fn objective(compiled: &CompiledQuestion, verdict: &SynthesisVerdict, unproven: Optimum) -> Option<ObjectiveValue> {
+fn objective(
+    compiled: &CompiledQuestion,
+    verdict: &SynthesisVerdict,
+    unproven: Optimum,
+) -> Option<ObjectiveValue> {
     let good_side: Side = compiled.problem.objective.as_ref()?.direction.side();
     let value: &Enclosure = verdict.solution.as_ref()?.values().last()?;
-    let result: PropertyResult = describe::numeric_result("", &describe::estimate_of(value), DIGITS);
+    let result: PropertyResult =
+        describe::numeric_result("", &describe::estimate_of(value), DIGITS);
     Some(ObjectiveValue {
         value: result.value?,
         lower: result.lower?,
         upper: result.upper?,
-        bound: verdict.objective_bound.as_ref().map(|bound| shown_bound(bound, good_side)),
-        optimum: if verdict.is_global_optimum() { Optimum::Global } else { unproven },
+        bound: verdict
+            .objective_bound
+            .as_ref()
+            .map(|bound| shown_bound(bound, good_side)),
+        optimum: if verdict.is_global_optimum() {
+            Optimum::Global
+        } else {
+            unproven
+        },
     })
 }
 
 fn shown_bound(bound: &Rational, good_side: Side) -> f64 {
-    to_f64(&round_significant(bound, DIGITS_OF_A_DOUBLE, Some(good_side)))
+    to_f64(&round_significant(
+        bound,
+        DIGITS_OF_A_DOUBLE,
+        Some(good_side),
+    ))
 }
 
 fn shown_valuation(compiled: &CompiledQuestion, point: &CheckedPoint) -> Valuation {
@@ -227,9 +259,19 @@ fn shown_valuation(compiled: &CompiledQuestion, point: &CheckedPoint) -> Valuati
 
 pub(crate) fn results(compiled: &CompiledQuestion, point: &CheckedPoint) -> Vec<PropertyResult> {
     let mut results: Vec<PropertyResult> = Vec::new();
-    for ((title, value), &holds) in compiled.titles.iter().zip(point.values()).zip(point.holds()) {
-        let number: PropertyResult = describe::numeric_result(&title.text, &describe::estimate_of(value), DIGITS);
-        results.push(PropertyResult { holds, name: title.name.clone(), ..number });
+    for ((title, value), &holds) in compiled
+        .titles
+        .iter()
+        .zip(point.values())
+        .zip(point.holds())
+    {
+        let number: PropertyResult =
+            describe::numeric_result(&title.text, &describe::estimate_of(value), DIGITS);
+        results.push(PropertyResult {
+            holds,
+            name: title.name.clone(),
+            ..number
+        });
     }
     results
 }

@@ -13,13 +13,20 @@ pub type Terms = Vec<(Degrees, Rational)>;
 
 /// The highest power of each parameter in any of the polynomials.
 pub fn degrees_of<'a>(polynomials: impl IntoIterator<Item = &'a Terms>) -> Degrees {
-    let mut degrees: Degrees = polynomials.into_iter().flatten().flat_map(|term| &term.0).copied().collect();
+    let mut degrees: Degrees = polynomials
+        .into_iter()
+        .flatten()
+        .flat_map(|term| &term.0)
+        .copied()
+        .collect();
     merge_equal(&mut degrees, |kept, other| *kept = (*kept).max(*other));
     degrees
 }
 
 pub fn vertex_count(degrees: &Degrees) -> usize {
-    degrees.iter().fold(1, |count, &(_, degree)| count.saturating_mul(degree as usize + 1))
+    degrees.iter().fold(1, |count, &(_, degree)| {
+        count.saturating_mul(degree as usize + 1)
+    })
 }
 
 /// `None` if the polynomial has a root or an absolute value in it.
@@ -30,7 +37,12 @@ pub fn terms_of(table: &FunctionTable, polynomial: &Polynomial) -> Option<Terms>
     };
     let terms = polynomial.terms().iter();
     terms
-        .map(|(monomial, coefficient)| Some((monomial.iter().map(power).collect::<Option<_>>()?, coefficient.clone())))
+        .map(|(monomial, coefficient)| {
+            Some((
+                monomial.iter().map(power).collect::<Option<_>>()?,
+                coefficient.clone(),
+            ))
+        })
         .collect()
 }
 
@@ -50,7 +62,11 @@ pub fn powers_in_basis(range: &Interval, degree: usize) -> Vec<Vec<Rational>> {
         }
         let mut binomial: u64 = 1;
         for (order, sum) in symmetric.into_iter().enumerate() {
-            result[order].push(if binomial == 1 { sum } else { sum / Rational::from(binomial) });
+            result[order].push(if binomial == 1 {
+                sum
+            } else {
+                sum / Rational::from(binomial)
+            });
             binomial = binomial * (degree - order) as u64 / (order as u64 + 1);
         }
     }
@@ -71,14 +87,19 @@ pub fn add_control_points(
         for &(parameter, exponent) in powers {
             match degrees.iter().position(|entry| entry.0 == parameter) {
                 Some(axis) => {
-                    let stride: usize = degrees[..axis].iter().map(|entry| entry.1 as usize + 1).product();
+                    let stride: usize = degrees[..axis]
+                        .iter()
+                        .map(|entry| entry.1 as usize + 1)
+                        .product();
                     spanning.push((stride, &blossoms[&degrees[axis]][exponent as usize]));
                 }
                 None => factor *= ranges[parameter].lower.pow(exponent as isize),
             }
         }
         for (vertex, point) in points.iter_mut().enumerate() {
-            let along = spanning.iter().map(|&(stride, values)| &values[vertex / stride % values.len()]);
+            let along = spanning
+                .iter()
+                .map(|&(stride, values)| &values[vertex / stride % values.len()]);
             *point = point.plus(&along.fold(factor.clone(), |product, value| product.times(value)));
         }
     }
@@ -91,7 +112,8 @@ mod tests {
 
     #[test]
     fn control_points_of_a_square() {
-        let powers: Vec<Vec<Rational>> = powers_in_basis(&Interval::new(ratio(1, 2), ratio(1, 1)), 2);
+        let powers: Vec<Vec<Rational>> =
+            powers_in_basis(&Interval::new(ratio(1, 2), ratio(1, 1)), 2);
         assert_eq!(powers[0], [ratio(1, 1), ratio(1, 1), ratio(1, 1)]);
         assert_eq!(powers[1], [ratio(1, 2), ratio(3, 4), ratio(1, 1)]);
         assert_eq!(powers[2], [ratio(1, 4), ratio(1, 2), ratio(1, 1)]);

@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 use parasyn_model::graph::{Quantifier, Search};
-use parasyn_model::{Budget, Direction, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set};
+use parasyn_model::{
+    Budget, Direction, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set,
+};
 use rustc_hash::FxBuildHasher;
 
 use crate::{Measure, Query};
@@ -30,9 +32,19 @@ struct Memory {
 
 /// The states from which `condition` can be met while no transition vanishes.
 pub fn can_reach_target(graph: &Graph, condition: &StateSet) -> StateSet {
-    let count: usize = graph.functions().iter().max().map_or(0, |last| last.index() + 1);
-    let positive: Vec<bool> = (0..count).map(|function| function != FunctionId::ZERO.index()).collect();
-    Search { graph, positive: &positive }.attract(
+    let count: usize = graph
+        .functions()
+        .iter()
+        .max()
+        .map_or(0, |last| last.index() + 1);
+    let positive: Vec<bool> = (0..count)
+        .map(|function| function != FunctionId::ZERO.index())
+        .collect();
+    Search {
+        graph,
+        positive: &positive,
+    }
+    .attract(
         condition,
         &all_states(condition.len()),
         Quantifier::SomeChoice,
@@ -48,10 +60,19 @@ impl Conditional<'_> {
 
     /// The conditional probability itself, at valuations where the [`can_reach_target`] states stay so.
     pub fn with_restarts(&self, budget: &Budget) -> Result<Query, Stop> {
-        self.copy(self.graph.initial(), Some(&can_reach_target(self.graph, self.condition)), budget)
+        self.copy(
+            self.graph.initial(),
+            Some(&can_reach_target(self.graph, self.condition)),
+            budget,
+        )
     }
 
-    fn copy(&self, roots: &[u32], can_reach_target: Option<&StateSet>, budget: &Budget) -> Result<Query, Stop> {
+    fn copy(
+        &self,
+        roots: &[u32],
+        can_reach_target: Option<&StateSet>,
+        budget: &Budget,
+    ) -> Result<Query, Stop> {
         let enter = |before: Memory, state: usize| Memory {
             state: state as u32,
             has_met_target: before.has_met_target || self.target[state],
@@ -59,22 +80,36 @@ impl Conditional<'_> {
             ..before
         };
         let start = |(&state, number): (&u32, u32)| {
-            let start: u32 = if can_reach_target.is_some() { number } else { 0 };
-            enter(Memory { state, has_met_target: false, has_met_condition: false, start }, state as usize)
+            let start: u32 = if can_reach_target.is_some() {
+                number
+            } else {
+                0
+            };
+            enter(
+                Memory {
+                    state,
+                    has_met_target: false,
+                    has_met_condition: false,
+                    start,
+                },
+                state as usize,
+            )
         };
-        let mut copies: IndexSet<Memory, FxBuildHasher> = roots.iter().zip(0..).map(start).collect();
+        let mut copies: IndexSet<Memory, FxBuildHasher> =
+            roots.iter().zip(0..).map(start).collect();
         let mut builder: GraphBuilder = GraphBuilder::default();
         let mut row: Vec<(u32, FunctionId)> = Vec::new();
         while let Some(&memory) = copies.get_index(builder.state_count()) {
             if !memory.has_met_condition
-                && can_reach_target.is_some_and(|can_reach_target| !can_reach_target[memory.state as usize])
+                && can_reach_target
+                    .is_some_and(|can_reach_target| !can_reach_target[memory.state as usize])
             {
                 row.push((memory.start, FunctionId::ONE));
             } else {
                 let entries = self.graph.row(memory.state as usize);
-                row.extend(
-                    entries.map(|(next, function)| (copies.insert_full(enter(memory, next)).0 as u32, function)),
-                );
+                row.extend(entries.map(|(next, function)| {
+                    (copies.insert_full(enter(memory, next)).0 as u32, function)
+                }));
                 row.sort_unstable();
             }
             builder.push_distinct(row.drain(..));
@@ -82,9 +117,18 @@ impl Conditional<'_> {
             builder.check_size()?;
             budget.check_now_and_then(builder.state_count())?;
         }
-        let target: StateSet =
-            state_set(copies.len(), |copy| copies[copy].has_met_target && copies[copy].has_met_condition);
-        let measure: Measure = Measure::Probability { allowed: all_states(copies.len()), target, negated: false };
-        Ok(Query::new(&Arc::new(builder.finish((0..roots.len() as u32).collect())), measure, Direction::Maximize))
+        let target: StateSet = state_set(copies.len(), |copy| {
+            copies[copy].has_met_target && copies[copy].has_met_condition
+        });
+        let measure: Measure = Measure::Probability {
+            allowed: all_states(copies.len()),
+            target,
+            negated: false,
+        };
+        Ok(Query::new(
+            &Arc::new(builder.finish((0..roots.len() as u32).collect())),
+            measure,
+            Direction::Maximize,
+        ))
     }
 }

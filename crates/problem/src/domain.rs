@@ -48,13 +48,19 @@ pub enum DomainError {
     Empty(String),
     #[error("the model is well defined nowhere in the region: it needs {0}")]
     IllDefined(String),
-    #[error("not supported: a conditional probability over a region in which the way to its condition may vanish")]
+    #[error(
+        "not supported: a conditional probability over a region in which the way to its condition may vanish"
+    )]
     VanishingCondition,
 }
 
 impl Domain {
     /// `defaults` gives the range of each parameter that the region may leave unbounded.
-    pub fn new(model: &mut Model, region: &[Condition], defaults: &[Option<Interval>]) -> Result<Domain, DomainError> {
+    pub fn new(
+        model: &mut Model,
+        region: &[Condition],
+        defaults: &[Option<Interval>],
+    ) -> Result<Domain, DomainError> {
         Domain::keeping(model, region, defaults, &[])
     }
 
@@ -83,29 +89,61 @@ impl Domain {
         kept: &[bool],
     ) -> Result<Domain, DomainError> {
         let (stated_ranges, defaulted) = bounding_box(model, region, defaults)?;
-        let mut domain: Domain = Domain { defaulted, ..Domain::of_box(stated_ranges) };
+        let mut domain: Domain = Domain {
+            defaulted,
+            ..Domain::of_box(stated_ranges)
+        };
         let mut conditions: Vec<(Condition, Option<Condition>)> =
             region.iter().map(|&condition| (condition, None)).collect();
-        conditions.extend(model.conditions.iter().map(|&condition| (condition, Some(condition))));
-        for (parameter, range) in domain.ranges.iter().enumerate().filter(|entry| entry.1.is_point()) {
-            domain.definitions.push((parameter, model.functions.constant(range.lower.clone())));
+        conditions.extend(
+            model
+                .conditions
+                .iter()
+                .map(|&condition| (condition, Some(condition))),
+        );
+        for (parameter, range) in domain
+            .ranges
+            .iter()
+            .enumerate()
+            .filter(|entry| entry.1.is_point())
+        {
+            domain
+                .definitions
+                .push((parameter, model.functions.constant(range.lower.clone())));
         }
         domain.solve_equations(&mut model.functions, &mut conditions, kept);
         let images: Vec<FunctionId> = domain.images(&mut model.functions);
         for (condition, _) in &mut conditions {
-            condition.function = images.get(condition.function.index()).copied().unwrap_or(condition.function);
+            condition.function = images
+                .get(condition.function.index())
+                .copied()
+                .unwrap_or(condition.function);
         }
         domain.feedback(model, &conditions)?;
         let mut defined: Vec<bool> = vec![false; domain.ranges.len()];
-        domain.definitions.iter().for_each(|definition| defined[definition.0] = true);
-        domain.free = (0..defined.len()).filter(|&parameter| !defined[parameter]).collect();
-        domain.selection = model.functions.select(domain.constraints.iter().map(|condition| condition.function));
+        domain
+            .definitions
+            .iter()
+            .for_each(|definition| defined[definition.0] = true);
+        domain.free = (0..defined.len())
+            .filter(|&parameter| !defined[parameter])
+            .collect();
+        domain.selection = model.functions.select(
+            domain
+                .constraints
+                .iter()
+                .map(|condition| condition.function),
+        );
         Ok(domain)
     }
 
     /// Just one valuation, whatever region was stated.
     pub fn at_point(model: &mut Model, valuation: &[Rational]) -> Result<Domain, DomainError> {
-        Domain::new(model, &[], &points(valuation).into_iter().map(Some).collect::<Vec<_>>())
+        Domain::new(
+            model,
+            &[],
+            &points(valuation).into_iter().map(Some).collect::<Vec<_>>(),
+        )
     }
 
     /// What each function becomes once the definitions are put in; empty if there are none.
@@ -114,28 +152,43 @@ impl Domain {
             return Vec::new();
         }
         let mut defined: Vec<Option<FunctionId>> = vec![None; self.ranges.len()];
-        self.definitions.iter().for_each(|&(parameter, function)| defined[parameter] = Some(function));
+        self.definitions
+            .iter()
+            .for_each(|&(parameter, function)| defined[parameter] = Some(function));
         table.substitute_all(|parameter| defined.get(parameter).copied().flatten())
     }
 
     /// Fills in the defined parameters. False if one has no rational value.
     pub fn complete(&self, table: &FunctionTable, valuation: &mut [Rational]) -> bool {
-        let selection: Selection = table.select(self.definitions.iter().map(|definition| definition.1));
+        let selection: Selection =
+            table.select(self.definitions.iter().map(|definition| definition.1));
         let values: Vec<Option<Interval>> = selection.enclose(table, &points(valuation));
         self.definitions.iter().all(|&(parameter, function)| {
-            let value: Option<&Interval> =
-                values[selection.position(function)].as_ref().filter(|value| value.is_point());
-            value.map(|value| valuation[parameter] = value.lower.clone()).is_some()
+            let value: Option<&Interval> = values[selection.position(function)]
+                .as_ref()
+                .filter(|value| value.is_point());
+            value
+                .map(|value| valuation[parameter] = value.lower.clone())
+                .is_some()
         })
     }
 
     /// Why a valuation is not in the domain, if it is not.
     pub fn objection(&self, model: &Model, valuation: &[Rational]) -> Option<String> {
         if valuation.len() != self.ranges.len() {
-            return Some(format!("it has {} values for {} parameters", valuation.len(), self.ranges.len()));
+            return Some(format!(
+                "it has {} values for {} parameters",
+                valuation.len(),
+                self.ranges.len()
+            ));
         }
-        if let Some(parameter) = (0..valuation.len()).find(|&index| !self.ranges[index].contains(&valuation[index])) {
-            return Some(format!("it breaks {}", self.display_range(model, parameter)));
+        if let Some(parameter) =
+            (0..valuation.len()).find(|&index| !self.ranges[index].contains(&valuation[index]))
+        {
+            return Some(format!(
+                "it breaks {}",
+                self.display_range(model, parameter)
+            ));
         }
         let mut completed: Vec<Rational> = valuation.to_vec();
         if !self.complete(&model.functions, &mut completed) || completed != valuation {
@@ -149,7 +202,12 @@ impl Domain {
 
     pub fn display_range(&self, model: &Model, parameter: usize) -> String {
         let Interval { lower, upper } = &self.ranges[parameter];
-        format!("{} <= {} <= {}", format(lower), model.parameters[parameter], format(upper))
+        format!(
+            "{} <= {} <= {}",
+            format(lower),
+            model.parameters[parameter],
+            format(upper)
+        )
     }
 
     /// Whether the domain extends along a parameter.
@@ -159,12 +217,18 @@ impl Domain {
 
     /// Whether a box provably has no point in the domain.
     pub fn excludes(&self, table: &FunctionTable, ranges: &[Interval]) -> bool {
-        self.judge(table, ranges, |sign, range| range.is_some_and(|range| sign.fails_throughout(range))).is_some()
+        self.judge(table, ranges, |sign, range| {
+            range.is_some_and(|range| sign.fails_throughout(range))
+        })
+        .is_some()
     }
 
     /// Whether a box within [`Domain::ranges`] provably lies in the domain.
     pub fn includes(&self, table: &FunctionTable, ranges: &[Interval]) -> bool {
-        self.judge(table, ranges, |sign, range| !range.is_some_and(|range| sign.holds_throughout(range))).is_none()
+        self.judge(table, ranges, |sign, range| {
+            !range.is_some_and(|range| sign.holds_throughout(range))
+        })
+        .is_none()
     }
 
     fn judge(
@@ -174,9 +238,12 @@ impl Domain {
         test: impl Fn(Sign, Option<&Interval>) -> bool,
     ) -> Option<&Condition> {
         let values: Vec<Option<Interval>> = self.selection.enclose(table, ranges);
-        self.constraints
-            .iter()
-            .find(|condition| test(condition.sign, values[self.selection.position(condition.function)].as_ref()))
+        self.constraints.iter().find(|condition| {
+            test(
+                condition.sign,
+                values[self.selection.position(condition.function)].as_ref(),
+            )
+        })
     }
 
     /// Turns equations into definitions. The bounds of a defined parameter become conditions.
@@ -187,33 +254,51 @@ impl Domain {
         kept: &[bool],
     ) {
         let mut defined: Vec<Option<FunctionId>> = vec![None; self.ranges.len()];
-        self.definitions.iter().for_each(|&(parameter, function)| defined[parameter] = Some(function));
+        self.definitions
+            .iter()
+            .for_each(|&(parameter, function)| defined[parameter] = Some(function));
         let mut mentioned: Vec<bool> = vec![false; self.ranges.len()];
         for index in 0..conditions.len() {
             if conditions[index].0.sign != Sign::Zero {
                 continue;
             }
-            let equation: FunctionId = table.substitute(conditions[index].0.function, |parameter| defined[parameter]);
+            let equation: FunctionId =
+                table.substitute(conditions[index].0.function, |parameter| defined[parameter]);
             let Some((parameter, definition)) = table.solve_for_parameter(equation, kept) else {
                 continue;
             };
             for earlier in self.definitions.iter_mut().filter(|_| mentioned[parameter]) {
-                earlier.1 = table.substitute(earlier.1, |other| (other == parameter).then_some(definition));
+                earlier.1 = table.substitute(earlier.1, |other| {
+                    (other == parameter).then_some(definition)
+                });
                 defined[earlier.0] = Some(earlier.1);
             }
-            table.select([definition]).parameters(table).for_each(|other| mentioned[other] = true);
+            table
+                .select([definition])
+                .parameters(table)
+                .for_each(|other| mentioned[other] = true);
             defined[parameter] = Some(definition);
             self.is_tied_by_model |= conditions[index].1.is_some();
             self.definitions.push((parameter, definition));
             let (itself, range) = (table.parameter(parameter), &self.ranges[parameter]);
-            for (offset, factor) in [(-&range.lower, Rational::ONE), (range.upper.clone(), Rational::NEG_ONE)] {
-                conditions.push((Condition::non_negative(table.linear(offset, [(itself, factor)])), None));
+            for (offset, factor) in [
+                (-&range.lower, Rational::ONE),
+                (range.upper.clone(), Rational::NEG_ONE),
+            ] {
+                conditions.push((
+                    Condition::non_negative(table.linear(offset, [(itself, factor)])),
+                    None,
+                ));
             }
         }
     }
 
     /// Each condition comes with its original if it is the model's own.
-    fn feedback(&mut self, model: &Model, conditions: &[(Condition, Option<Condition>)]) -> Result<(), DomainError> {
+    fn feedback(
+        &mut self,
+        model: &Model,
+        conditions: &[(Condition, Option<Condition>)],
+    ) -> Result<(), DomainError> {
         let failure = |(condition, original): &(Condition, Option<Condition>)| match original {
             Some(original) => DomainError::IllDefined(original.display(model)),
             None => DomainError::Empty(format!("no valuation meets {}", condition.display(model))),
@@ -230,7 +315,9 @@ impl Domain {
                 }
             }
         }
-        let selection: Selection = model.functions.select(conditions.iter().map(|entry| entry.0.function));
+        let selection: Selection = model
+            .functions
+            .select(conditions.iter().map(|entry| entry.0.function));
         let values: Vec<Option<Interval>> = selection.enclose(&model.functions, &self.ranges);
         for entry @ (condition, original) in conditions {
             let range: Option<&Interval> = values[selection.position(condition.function)].as_ref();
@@ -240,7 +327,8 @@ impl Domain {
             if !range.is_some_and(|range| condition.sign.holds_throughout(range)) {
                 self.constraints.push(*condition);
             }
-            self.stated_constraints.extend(original.is_none().then_some(*condition));
+            self.stated_constraints
+                .extend(original.is_none().then_some(*condition));
         }
         self.constraints.sort_unstable();
         self.constraints.dedup();
@@ -262,27 +350,51 @@ fn bounding_box(
 ) -> Result<(Vec<Interval>, Vec<End>), DomainError> {
     let mut ranges: Vec<OpenRange> = stated_ends(&model.functions, region, defaults.len());
     let ends = (0..ranges.len()).flat_map(|index| Side::BOTH.map(|side| (index, side)));
-    let defaulted: Vec<End> =
-        ends.filter(|&(index, side)| defaults[index].is_some() && ranges[index][side as usize].is_none()).collect();
+    let defaulted: Vec<End> = ends
+        .filter(|&(index, side)| {
+            defaults[index].is_some() && ranges[index][side as usize].is_none()
+        })
+        .collect();
     for (range, default) in ranges.iter_mut().zip(defaults) {
         let stated: OpenRange = range.clone();
-        for (side, default) in Side::BOTH.into_iter().filter_map(|side| Some((side, default.as_ref()?.end(side)))) {
+        for (side, default) in Side::BOTH
+            .into_iter()
+            .filter_map(|side| Some((side, default.as_ref()?.end(side))))
+        {
             // `p <= 1e-9` lies beyond the default margin, which then gives way.
-            let beyond: bool =
-                stated[side.opposite() as usize].as_ref().is_some_and(|other| !side.exceeds(default, other));
-            range[side as usize]
-                .get_or_insert_with(|| if beyond { Rational::from(side as u8) } else { default.clone() });
+            let beyond: bool = stated[side.opposite() as usize]
+                .as_ref()
+                .is_some_and(|other| !side.exceeds(default, other));
+            range[side as usize].get_or_insert_with(|| {
+                if beyond {
+                    Rational::from(side as u8)
+                } else {
+                    default.clone()
+                }
+            });
         }
     }
-    for affine in region.iter().filter_map(|condition| model.functions.as_affine(condition.function)) {
+    for affine in region
+        .iter()
+        .filter_map(|condition| model.functions.as_affine(condition.function))
+    {
         infer_missing_ends(&affine, &mut ranges);
     }
     let close = |(range, name): (OpenRange, &String)| match range {
         [Some(lower), Some(upper)] if lower <= upper => Ok(Interval::new(lower, upper)),
-        [Some(lower), Some(upper)] => {
-            Err(DomainError::Empty(format!("it needs {} <= {name} <= {}", format(&lower), format(&upper))))
-        }
+        [Some(lower), Some(upper)] => Err(DomainError::Empty(format!(
+            "it needs {} <= {name} <= {}",
+            format(&lower),
+            format(&upper)
+        ))),
         _ => Err(DomainError::Unbounded(name.clone())),
     };
-    Ok((ranges.into_iter().zip(&model.parameters).map(close).collect::<Result<_, _>>()?, defaulted))
+    Ok((
+        ranges
+            .into_iter()
+            .zip(&model.parameters)
+            .map(close)
+            .collect::<Result<_, _>>()?,
+        defaulted,
+    ))
 }

@@ -102,7 +102,9 @@ impl Equations {
     #[inline]
     pub fn sole_successor(&self, node: usize) -> Option<u32> {
         let (&first, rest) = self.successors(node).split_first()?;
-        let free: bool = self.rewards[self.rows(node)].iter().all(|&reward| reward == FunctionId::ZERO);
+        let free: bool = self.rewards[self.rows(node)]
+            .iter()
+            .all(|&reward| reward == FunctionId::ZERO);
         (free && rest.iter().all(|&other| other == first)).then_some(first)
     }
 
@@ -111,13 +113,21 @@ impl Equations {
         for edge in self.edges_of(self.rows(node)) {
             (self.targets[edge], self.functions[edge]).hash(&mut hasher);
         }
-        self.rewards[self.rows(node)].iter().for_each(|reward| reward.hash(&mut hasher));
+        self.rewards[self.rows(node)]
+            .iter()
+            .for_each(|reward| reward.hash(&mut hasher));
         hasher.finish()
     }
 
     /// Whether two nodes have the same right-hand side.
     pub fn are_bisimilar(&self, first: usize, second: usize) -> bool {
-        let row = |row: usize| (self.rewards[row], &self.targets[self.edges(row)], &self.functions[self.edges(row)]);
+        let row = |row: usize| {
+            (
+                self.rewards[row],
+                &self.targets[self.edges(row)],
+                &self.functions[self.edges(row)],
+            )
+        };
         self.rows(first).map(row).eq(self.rows(second).map(row))
     }
 }

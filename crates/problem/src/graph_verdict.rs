@@ -7,7 +7,10 @@ use crate::{Measure, Query};
 
 /// The states whose expected reward is infinite whichever of the `possible` functions vanish, if no `certain` one does.
 pub fn surely_infinite(query: &Query, possible: &[bool], certain: &[bool]) -> StateSet {
-    let search: Search<'_> = Search { graph: &query.graph, positive: possible };
+    let search: Search<'_> = Search {
+        graph: &query.graph,
+        positive: possible,
+    };
     let everywhere: StateSet = all_states(query.graph.state_count());
     let nowhere: StateSet = complement(&everywhere);
     let (towards, away) = quantifiers(query.direction);
@@ -16,17 +19,20 @@ pub fn surely_infinite(query: &Query, possible: &[bool], certain: &[bool]) -> St
     };
     match &query.measure {
         Measure::Probability { .. } => nowhere,
-        Measure::RewardUntil { target, .. } => {
-            leading_to(&complement(&search.attract(target, &everywhere, away, |_| true)), &complement(target))
-        }
+        Measure::RewardUntil { target, .. } => leading_to(
+            &complement(&search.attract(target, &everywhere, away, |_| true)),
+            &complement(target),
+        ),
         Measure::TotalReward { rewards } => {
             // The largest set that runs do not leave, and in which they keep coming to a reward.
             let mut earning: StateSet = everywhere.clone();
             loop {
-                let closed: StateSet = complement(&search.attract(&complement(&earning), &everywhere, away, |_| true));
+                let closed: StateSet =
+                    complement(&search.attract(&complement(&earning), &everywhere, away, |_| true));
                 let stays = |choice: usize| search.successors(choice).all(|next| closed[next]);
                 let pays = |choice: usize| certain[rewards[choice].index()];
-                earning = search.attract_regardless(&nowhere, &closed, towards, certain, stays, pays);
+                earning =
+                    search.attract_regardless(&nowhere, &closed, towards, certain, stays, pays);
                 if earning == closed {
                     return leading_to(&earning, &everywhere);
                 }
@@ -37,15 +43,30 @@ pub fn surely_infinite(query: &Query, possible: &[bool], certain: &[bool]) -> St
 
 /// The states from which a probability's target is reached almost surely, whichever functions vanish.
 pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> StateSet {
-    let search: Search<'_> = Search { graph: &query.graph, positive: possible };
-    let Measure::Probability { allowed, target, negated } = &query.measure else {
+    let search: Search<'_> = Search {
+        graph: &query.graph,
+        positive: possible,
+    };
+    let Measure::Probability {
+        allowed,
+        target,
+        negated,
+    } = &query.measure
+    else {
         return StateSet::with_capacity(query.graph.state_count());
     };
-    let (towards, away) = quantifiers(if *negated { query.direction.opposite() } else { query.direction });
+    let (towards, away) = quantifiers(if *negated {
+        query.direction.opposite()
+    } else {
+        query.direction
+    });
     // The largest set that runs do not leave before the target, and from all of which they are forced towards it.
     let mut reaching: StateSet = allowed | target;
     loop {
-        let closed: StateSet = complement(&search.attract(&complement(&reaching), &complement(target), away, |_| true));
+        let closed: StateSet =
+            complement(
+                &search.attract(&complement(&reaching), &complement(target), away, |_| true),
+            );
         let stays = |choice: usize| search.successors(choice).all(|next| closed[next]);
         reaching = search.attract_regardless(target, &closed, towards, certain, stays, |_| false);
         if reaching == closed {

@@ -35,9 +35,17 @@ impl<'a> StatedRegion<'a> {
     pub fn of(problem: &'a Problem) -> StatedRegion<'a> {
         let (domain, table) = (&problem.domain, &problem.model.functions);
         let constraints: BTreeSet<Condition> = domain.stated_constraints.iter().copied().collect();
-        let premises: Vec<Inequality> =
-            constraints.iter().flat_map(|&each| Inequality::of_condition(table, each)).collect();
-        StatedRegion { domain, table, constraints, premises, steps_left: MAX_STEPS }
+        let premises: Vec<Inequality> = constraints
+            .iter()
+            .flat_map(|&each| Inequality::of_condition(table, each))
+            .collect();
+        StatedRegion {
+            domain,
+            table,
+            constraints,
+            premises,
+            steps_left: MAX_STEPS,
+        }
     }
 
     /// Whether all its valuations meet the condition.
@@ -46,23 +54,39 @@ impl<'a> StatedRegion<'a> {
             return true;
         }
         // A term that cancels in the sum must be defined too.
-        let is_defined: bool = self.table.enclose(condition.function, &self.domain.stated_ranges).is_some();
-        is_defined && Inequality::of_condition(self.table, condition).iter().all(|claim| self.proves(claim))
+        let is_defined: bool = self
+            .table
+            .enclose(condition.function, &self.domain.stated_ranges)
+            .is_some();
+        is_defined
+            && Inequality::of_condition(self.table, condition)
+                .iter()
+                .all(|claim| self.proves(claim))
     }
 
     /// Whether none of its valuations lies beyond this end of the domain's range.
     pub fn implies_end(&mut self, parameter: usize, side: Side) -> bool {
         let end = self.domain.ranges[parameter].end(side);
         end == self.domain.stated_ranges[parameter].end(side)
-            || self.proves(&Inequality::of_end(Variable::Parameter(parameter), side, end))
+            || self.proves(&Inequality::of_end(
+                Variable::Parameter(parameter),
+                side,
+                end,
+            ))
     }
 
     /// Whether the domain has all its valuations.
     pub fn is_well_defined(&mut self) -> bool {
         let domain: &Domain = self.domain;
         let mut parameters = 0..domain.ranges.len();
-        parameters.all(|parameter| Side::BOTH.into_iter().all(|side| self.implies_end(parameter, side)))
-            && domain.constraints.iter().all(|&condition| self.implies(condition))
+        parameters.all(|parameter| {
+            Side::BOTH
+                .into_iter()
+                .all(|side| self.implies_end(parameter, side))
+        }) && domain
+            .constraints
+            .iter()
+            .all(|&condition| self.implies(condition))
     }
 
     fn proves(&mut self, claim: &Inequality) -> bool {
@@ -70,12 +94,16 @@ impl<'a> StatedRegion<'a> {
             return false;
         }
         let system: BTreeSet<Inequality> = self.with_related_premises(claim.negation());
-        self.steps_left = self.steps_left.saturating_sub(self.premises.len() / PREMISES_PER_STEP);
+        self.steps_left = self
+            .steps_left
+            .saturating_sub(self.premises.len() / PREMISES_PER_STEP);
         let axes: Vec<usize> = self.axes_to_bisect(&system);
 
         let mut open: Vec<(Vec<Interval>, usize)> = vec![(self.domain.stated_ranges.clone(), 0)];
         for _ in 0..MAX_BOXES {
-            let Some((ranges, depth)) = open.pop() else { break };
+            let Some((ranges, depth)) = open.pop() else {
+                break;
+            };
             if self.is_unsatisfiable_in(&system, &ranges) {
                 continue;
             }
@@ -119,7 +147,9 @@ impl<'a> StatedRegion<'a> {
         for variable in variables {
             match variable {
                 Variable::Parameter(parameter) => _ = parameters.insert(parameter),
-                Variable::Term(term) => parameters.extend(self.table.select([term]).parameters(self.table)),
+                Variable::Term(term) => {
+                    parameters.extend(self.table.select([term]).parameters(self.table))
+                }
             }
         }
         parameters
@@ -130,8 +160,12 @@ impl<'a> StatedRegion<'a> {
         let mut axes: BTreeSet<usize> = BTreeSet::new();
         for variable in system.iter().flat_map(Inequality::variables) {
             match variable {
-                Variable::Term(term) if self.table.growth(term) > MAX_TERM_BITS => return Vec::new(),
-                Variable::Term(term) => axes.extend(self.table.select([term]).parameters(self.table)),
+                Variable::Term(term) if self.table.growth(term) > MAX_TERM_BITS => {
+                    return Vec::new();
+                }
+                Variable::Term(term) => {
+                    axes.extend(self.table.select([term]).parameters(self.table))
+                }
                 Variable::Parameter(_) => {}
             }
         }
@@ -139,16 +173,27 @@ impl<'a> StatedRegion<'a> {
     }
 
     /// An inequality with a term that may be undefined in the box is dropped, which only adds solutions.
-    fn is_unsatisfiable_in(&mut self, system: &BTreeSet<Inequality>, parameter_ranges: &[Interval]) -> bool {
+    fn is_unsatisfiable_in(
+        &mut self,
+        system: &BTreeSet<Inequality>,
+        parameter_ranges: &[Interval],
+    ) -> bool {
         let mut ranges = Ranges::new();
-        for variable in system.iter().flat_map(Inequality::variables).collect::<BTreeSet<Variable>>() {
+        for variable in system
+            .iter()
+            .flat_map(Inequality::variables)
+            .collect::<BTreeSet<Variable>>()
+        {
             let range: Option<Interval> = match variable {
                 Variable::Parameter(parameter) => Some(parameter_ranges[parameter].clone()),
                 Variable::Term(term) => self.table.enclose(term, parameter_ranges),
             };
             ranges.extend(range.map(|range| (variable, range)));
         }
-        let defined = system.iter().filter(|each| each.variables().all(|variable| ranges.contains_key(&variable)));
+        let defined = system.iter().filter(|each| {
+            each.variables()
+                .all(|variable| ranges.contains_key(&variable))
+        });
         is_unsatisfiable(defined.cloned().collect(), &ranges, &mut self.steps_left)
     }
 }

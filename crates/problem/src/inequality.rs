@@ -38,11 +38,14 @@ impl Inequality {
         };
 
         // A function's parts have lower ids, so each is expanded once.
-        let mut waiting: BTreeMap<FunctionId, Rational> = [(condition.function, Rational::ONE)].into();
+        let mut waiting: BTreeMap<FunctionId, Rational> =
+            [(condition.function, Rational::ONE)].into();
         while let Some((function, factor)) = waiting.pop_last() {
             match table.node(function) {
                 Node::Constant(value) => inequality.constant += value * factor,
-                Node::Parameter(index) => inequality.add_term(Variable::Parameter(*index as usize), factor),
+                Node::Parameter(index) => {
+                    inequality.add_term(Variable::Parameter(*index as usize), factor)
+                }
                 Node::Sum { constant, terms } => {
                     inequality.constant += constant * &factor;
                     for (term, coefficient) in terms {
@@ -54,7 +57,10 @@ impl Inequality {
         }
 
         if condition.sign == Sign::Zero {
-            let reversed = Inequality { is_strict: false, ..inequality.negation() };
+            let reversed = Inequality {
+                is_strict: false,
+                ..inequality.negation()
+            };
             return vec![inequality, reversed];
         }
         vec![inequality]
@@ -62,15 +68,27 @@ impl Inequality {
 
     /// That the variable does not go beyond `end` on this side.
     pub fn of_end(variable: Variable, side: Side, end: &Rational) -> Inequality {
-        let factor = if side == Side::Lower { Rational::ONE } else { Rational::NEG_ONE };
-        Inequality { constant: -(end * &factor), coefficients: [(variable, factor)].into(), is_strict: false }
+        let factor = if side == Side::Lower {
+            Rational::ONE
+        } else {
+            Rational::NEG_ONE
+        };
+        Inequality {
+            constant: -(end * &factor),
+            coefficients: [(variable, factor)].into(),
+            is_strict: false,
+        }
     }
 
     /// Holds exactly where this one fails.
     pub fn negation(&self) -> Inequality {
         Inequality {
             constant: -&self.constant,
-            coefficients: self.coefficients.iter().map(|(variable, factor)| (*variable, -factor)).collect(),
+            coefficients: self
+                .coefficients
+                .iter()
+                .map(|(variable, factor)| (*variable, -factor))
+                .collect(),
             is_strict: !self.is_strict,
         }
     }
@@ -90,14 +108,23 @@ impl Inequality {
     fn holds_at_extreme(&self, side: Side, ranges: &Ranges) -> bool {
         let mut sum: Rational = self.constant.clone();
         for (variable, factor) in &self.coefficients {
-            sum += factor * ranges[variable].end(if *factor > Rational::ZERO { side } else { side.opposite() });
+            sum += factor
+                * ranges[variable].end(if *factor > Rational::ZERO {
+                    side
+                } else {
+                    side.opposite()
+                });
         }
         sum > Rational::ZERO || (sum.is_zero() && !self.is_strict)
     }
 
     /// The side on which it bounds the variable, if it has it.
     fn bounded_side(&self, variable: Variable) -> Option<Side> {
-        Some(if *self.coefficients.get(&variable)? > Rational::ZERO { Side::Lower } else { Side::Upper })
+        Some(if *self.coefficients.get(&variable)? > Rational::ZERO {
+            Side::Lower
+        } else {
+            Side::Upper
+        })
     }
 
     /// The sum of this lower bound on `variable` and a positive multiple of an upper one, in which that cancels.
@@ -115,10 +142,17 @@ impl Inequality {
 
 /// True if Fourier-Motzkin elimination shows that no point of the box meets all inequalities. `ranges` has all their
 /// variables. Each inequality and variable of a round takes one of the `steps`, and the attempt ends without any.
-pub fn is_unsatisfiable(mut system: BTreeSet<Inequality>, ranges: &Ranges, steps: &mut usize) -> bool {
+pub fn is_unsatisfiable(
+    mut system: BTreeSet<Inequality>,
+    ranges: &Ranges,
+    steps: &mut usize,
+) -> bool {
     loop {
         *steps = steps.saturating_sub(system.len());
-        if system.iter().any(|inequality| !inequality.holds_at_extreme(Side::Upper, ranges)) {
+        if system
+            .iter()
+            .any(|inequality| !inequality.holds_at_extreme(Side::Upper, ranges))
+        {
             return true;
         }
         system.retain(|inequality| !inequality.holds_at_extreme(Side::Lower, ranges));
@@ -128,7 +162,9 @@ pub fn is_unsatisfiable(mut system: BTreeSet<Inequality>, ranges: &Ranges, steps
 
         let variables: BTreeSet<Variable> = system.iter().flat_map(Inequality::variables).collect();
         *steps = steps.saturating_sub(variables.len());
-        let cheapest: Option<Variable> = variables.into_iter().min_by_key(|&variable| pair_count(&system, variable));
+        let cheapest: Option<Variable> = variables
+            .into_iter()
+            .min_by_key(|&variable| pair_count(&system, variable));
         match cheapest {
             Some(variable) if pair_count(&system, variable) <= MAX_INEQUALITIES => {
                 system = eliminated(system, variable, &ranges[&variable]);
@@ -141,14 +177,21 @@ pub fn is_unsatisfiable(mut system: BTreeSet<Inequality>, ranges: &Ranges, steps
 /// How many pairs of a lower and an upper bound on the variable there are.
 fn pair_count(system: &BTreeSet<Inequality>, variable: Variable) -> usize {
     let mut counts: [usize; 2] = [0, 0];
-    for side in system.iter().filter_map(|inequality| inequality.bounded_side(variable)) {
+    for side in system
+        .iter()
+        .filter_map(|inequality| inequality.bounded_side(variable))
+    {
         counts[side as usize] += 1;
     }
     counts[0] * counts[1]
 }
 
 /// What the system says of the other variables.
-fn eliminated(system: BTreeSet<Inequality>, variable: Variable, range: &Interval) -> BTreeSet<Inequality> {
+fn eliminated(
+    system: BTreeSet<Inequality>,
+    variable: Variable,
+    range: &Interval,
+) -> BTreeSet<Inequality> {
     let mut bounds: [Vec<Inequality>; 2] =
         Side::BOTH.map(|side| vec![Inequality::of_end(variable, side, range.end(side))]);
     let mut rest: BTreeSet<Inequality> = BTreeSet::new();
@@ -161,7 +204,11 @@ fn eliminated(system: BTreeSet<Inequality>, variable: Variable, range: &Interval
 
     let [lower_bounds, upper_bounds] = bounds;
     for lower in &lower_bounds {
-        rest.extend(upper_bounds.iter().map(|upper| lower.combined_with(upper, variable)));
+        rest.extend(
+            upper_bounds
+                .iter()
+                .map(|upper| lower.combined_with(upper, variable)),
+        );
     }
     rest
 }
@@ -173,21 +220,39 @@ mod tests {
 
     /// `constant + x·factors[0] + y·factors[1] + z·factors[2] >= 0`.
     fn at_least_zero(constant: i64, factors: [i64; 3]) -> Inequality {
-        let mut inequality = Inequality { constant: constant.into(), coefficients: BTreeMap::new(), is_strict: false };
-        (0..3).for_each(|index| inequality.add_term(Variable::Parameter(index), factors[index].into()));
+        let mut inequality = Inequality {
+            constant: constant.into(),
+            coefficients: BTreeMap::new(),
+            is_strict: false,
+        };
+        (0..3).for_each(|index| {
+            inequality.add_term(Variable::Parameter(index), factors[index].into())
+        });
         inequality
     }
 
     fn is_empty_in_cube(system: &[Inequality], mut steps: usize) -> bool {
-        let ranges = (0..3).map(|index| (Variable::Parameter(index), Interval::new(ratio(0, 1), ratio(9, 1))));
-        is_unsatisfiable(system.iter().cloned().collect(), &ranges.collect(), &mut steps)
+        let ranges = (0..3).map(|index| {
+            (
+                Variable::Parameter(index),
+                Interval::new(ratio(0, 1), ratio(9, 1)),
+            )
+        });
+        is_unsatisfiable(
+            system.iter().cloned().collect(),
+            &ranges.collect(),
+            &mut steps,
+        )
     }
 
     #[test]
     fn a_single_common_point_is_a_solution() {
         // x <= y <= z <= x, or the last strictly.
         let [first, second] = [at_least_zero(0, [-1, 1, 0]), at_least_zero(0, [0, -1, 1])];
-        assert!(!is_empty_in_cube(&[first.clone(), second.clone(), at_least_zero(0, [1, 0, -1])], 100));
+        assert!(!is_empty_in_cube(
+            &[first.clone(), second.clone(), at_least_zero(0, [1, 0, -1])],
+            100
+        ));
         let strict = [first, second, at_least_zero(0, [-1, 0, 1]).negation()];
         assert!(is_empty_in_cube(&strict, 100));
         assert!(!is_empty_in_cube(&strict, 1));
@@ -196,7 +261,12 @@ mod tests {
     #[test]
     fn the_ends_of_the_box_count() {
         // x >= y+5 and y >= z+gap.
-        let system = |gap: i64| [at_least_zero(-5, [1, -1, 0]), at_least_zero(-gap, [0, 1, -1])];
+        let system = |gap: i64| {
+            [
+                at_least_zero(-5, [1, -1, 0]),
+                at_least_zero(-gap, [0, 1, -1]),
+            ]
+        };
         assert!(!is_empty_in_cube(&system(4), 100));
         assert!(is_empty_in_cube(&system(5), 100));
     }

@@ -27,15 +27,26 @@ impl Classes {
     /// For valuations at which exactly the functions in `positive` are above zero.
     pub fn new(graph: &Graph, positive: &[bool]) -> Classes {
         let search: Search<'_> = Search { graph, positive };
-        let (mut members, mut components): (Vec<Vec<u32>>, Vec<u32>) = (Vec::new(), vec![NONE; graph.state_count()]);
+        let (mut members, mut components): (Vec<Vec<u32>>, Vec<u32>) =
+            (Vec::new(), vec![NONE; graph.state_count()]);
         strongly_connected_components(
             search,
             0..graph.state_count(),
             |_| true,
             |component| {
-                component.iter().for_each(|&state| components[state as usize] = component[0]);
-                let stays = |choice: usize| search.successors(choice).all(|next| components[next] == component[0]);
-                let choices = || component.iter().flat_map(|&state| graph.choices(state as usize));
+                component
+                    .iter()
+                    .for_each(|&state| components[state as usize] = component[0]);
+                let stays = |choice: usize| {
+                    search
+                        .successors(choice)
+                        .all(|next| components[next] == component[0])
+                };
+                let choices = || {
+                    component
+                        .iter()
+                        .flat_map(|&state| graph.choices(state as usize))
+                };
                 if choices().all(stays) {
                     members.push(component.to_vec());
                 } else if !graph.is_deterministic() && choices().any(stays) {
@@ -46,25 +57,43 @@ impl Classes {
         members.iter_mut().for_each(|class| class.sort_unstable());
         members.sort_unstable();
 
-        let (mut homes, mut stays) = (vec![NONE; graph.state_count()], vec![false; graph.choice_count()]);
+        let (mut homes, mut stays) = (
+            vec![NONE; graph.state_count()],
+            vec![false; graph.choice_count()],
+        );
         for (class, home) in members.iter().zip(0..) {
             class.iter().for_each(|&state| homes[state as usize] = home);
-            for choice in class.iter().flat_map(|&state| graph.choices(state as usize)) {
+            for choice in class
+                .iter()
+                .flat_map(|&state| graph.choices(state as usize))
+            {
                 stays[choice] = search.successors(choice).all(|next| homes[next] == home);
             }
         }
-        Classes { members, support: Some(positive.to_vec()), homes, stays }
+        Classes {
+            members,
+            support: Some(positive.to_vec()),
+            homes,
+            stays,
+        }
     }
 
     /// All states as one class. No run leaves that, whichever transitions vanish.
     pub fn whole(graph: &Graph) -> Classes {
         let count: usize = graph.state_count();
         let members: Vec<Vec<u32>> = vec![(0..count as u32).collect()];
-        Classes { members, support: None, homes: vec![0; count], stays: vec![true; graph.choice_count()] }
+        Classes {
+            members,
+            support: None,
+            homes: vec![0; count],
+            stays: vec![true; graph.choice_count()],
+        }
     }
 
     pub fn home(&self, state: usize) -> Option<usize> {
-        Some(self.homes[state]).filter(|&home| home != NONE).map(|home| home as usize)
+        Some(self.homes[state])
+            .filter(|&home| home != NONE)
+            .map(|home| home as usize)
     }
 
     pub fn stays(&self, choice: usize) -> bool {
@@ -75,13 +104,21 @@ impl Classes {
     /// class, and then earns its gain.
     pub fn entry(&self, query: &Query, gains: &[FunctionId], roots: &[u32]) -> Query {
         let (graph, sink): (&Graph, usize) = (&query.graph, query.graph.state_count());
-        let (mut builder, mut rewards): (GraphBuilder, Vec<FunctionId>) = (GraphBuilder::default(), Vec::new());
+        let (mut builder, mut rewards): (GraphBuilder, Vec<FunctionId>) =
+            (GraphBuilder::default(), Vec::new());
         for state in 0..=sink {
-            let gain: Option<FunctionId> =
-                if state == sink { Some(FunctionId::ZERO) } else { self.home(state).map(|home| gains[home]) };
+            let gain: Option<FunctionId> = if state == sink {
+                Some(FunctionId::ZERO)
+            } else {
+                self.home(state).map(|home| gains[home])
+            };
             if gain.is_none() || (state != sink && !graph.is_deterministic()) {
                 for choice in graph.choices(state) {
-                    builder.push_distinct(graph.row(choice).map(|(next, function)| (next as u32, function)));
+                    builder.push_distinct(
+                        graph
+                            .row(choice)
+                            .map(|(next, function)| (next as u32, function)),
+                    );
                     rewards.push(FunctionId::ZERO);
                 }
             }
@@ -93,11 +130,19 @@ impl Classes {
         }
         // Either way, a scheduler gains nothing by never stopping.
         let rewards = Arc::new(rewards);
-        let measure: Measure = if query.direction == Direction::Maximize && !graph.is_deterministic() {
-            Measure::TotalReward { rewards }
-        } else {
-            Measure::RewardUntil { rewards, target: state_set(sink + 1, |state| state == sink) }
-        };
-        Query::new(&Arc::new(builder.finish(roots.to_vec())), measure, query.direction)
+        let measure: Measure =
+            if query.direction == Direction::Maximize && !graph.is_deterministic() {
+                Measure::TotalReward { rewards }
+            } else {
+                Measure::RewardUntil {
+                    rewards,
+                    target: state_set(sink + 1, |state| state == sink),
+                }
+            };
+        Query::new(
+            &Arc::new(builder.finish(roots.to_vec())),
+            measure,
+            query.direction,
+        )
     }
 }

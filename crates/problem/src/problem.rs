@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use parasyn_model::{
-    Condition, Direction, Extended, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind, Rational, Relation,
-    Side, Sign,
+    Condition, Direction, Extended, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind,
+    Rational, Relation, Side, Sign,
 };
 
 use crate::conditioning::can_reach_target;
@@ -89,8 +89,16 @@ impl Objective {
 
     /// The specification that the objective be better than `bound`.
     pub fn better_than(&self, bound: Rational) -> Specification {
-        let relation: Relation = if self.direction == Direction::Minimize { Relation::Less } else { Relation::Greater };
-        Specification { quantity: self.quantity.clone(), relation, threshold: bound }
+        let relation: Relation = if self.direction == Direction::Minimize {
+            Relation::Less
+        } else {
+            Relation::Greater
+        };
+        Specification {
+            quantity: self.quantity.clone(),
+            relation,
+            threshold: bound,
+        }
     }
 }
 
@@ -108,8 +116,19 @@ impl Draft {
         };
         let images: Vec<FunctionId> = domain.images(&mut self.model.functions);
         let find_scheduler: bool = self.find_scheduler && !self.model.graph.is_deterministic();
-        let Draft { model, specifications, objective, .. } = self;
-        let mut problem: Problem = Problem { model, domain, specifications, objective, find_scheduler };
+        let Draft {
+            model,
+            specifications,
+            objective,
+            ..
+        } = self;
+        let mut problem: Problem = Problem {
+            model,
+            domain,
+            specifications,
+            objective,
+            find_scheduler,
+        };
         if !images.is_empty() {
             problem.replace_functions(&images);
         }
@@ -120,7 +139,11 @@ impl Draft {
                 }
             }
         }
-        if problem.keeps_its_conditions() { Ok(problem) } else { Err(DomainError::VanishingCondition) }
+        if problem.keeps_its_conditions() {
+            Ok(problem)
+        } else {
+            Err(DomainError::VanishingCondition)
+        }
     }
 
     fn domain(&mut self) -> Result<Domain, DomainError> {
@@ -141,13 +164,30 @@ impl Draft {
             .map(|bound| &bound.quantity)
             .chain(self.objective.as_ref().map(|query| &query.quantity));
         let in_graph: Vec<bool> = self.model.parameters_in(self.model.graph.functions());
-        let in_values: Vec<bool> =
-            self.model.parameters_in(quantities.flat_map(Quantity::functions).chain(&self.model.exit_rates));
-        let has_default =
-            |index: usize| if in_graph[index] { self.model.kind != ModelKind::Ctmc } else { !in_values[index] };
-        let Defaults { probability_range, other_range, .. } = &self.defaults;
-        let range =
-            |index: usize| if has_default(index) { Some(probability_range.clone()) } else { other_range.clone() };
+        let in_values: Vec<bool> = self.model.parameters_in(
+            quantities
+                .flat_map(Quantity::functions)
+                .chain(&self.model.exit_rates),
+        );
+        let has_default = |index: usize| {
+            if in_graph[index] {
+                self.model.kind != ModelKind::Ctmc
+            } else {
+                !in_values[index]
+            }
+        };
+        let Defaults {
+            probability_range,
+            other_range,
+            ..
+        } = &self.defaults;
+        let range = |index: usize| {
+            if has_default(index) {
+                Some(probability_range.clone())
+            } else {
+                other_range.clone()
+            }
+        };
         (0..in_graph.len()).map(range).collect()
     }
 }
@@ -165,28 +205,44 @@ impl Problem {
         self.specifications
             .iter_mut()
             .map(|bound| &mut bound.quantity)
-            .chain(self.objective.as_mut().map(|objective| &mut objective.quantity))
+            .chain(
+                self.objective
+                    .as_mut()
+                    .map(|objective| &mut objective.quantity),
+            )
     }
 
     /// For each quantity, the side on which its values are bad.
     pub fn bad_sides(&self) -> impl Iterator<Item = Side> {
-        let bounded = self.specifications.iter().map(|specification| specification.relation.side());
-        bounded.chain(self.objective.iter().map(|objective| objective.direction.side().opposite()))
+        let bounded = self
+            .specifications
+            .iter()
+            .map(|specification| specification.relation.side());
+        bounded.chain(
+            self.objective
+                .iter()
+                .map(|objective| objective.direction.side().opposite()),
+        )
     }
 
     /// Whether restarts give each conditional probability all over the domain, and that is defined there.
     pub fn keeps_its_conditions(&self) -> bool {
         let (graph, table) = (&self.model.graph, &self.model.functions);
-        self.quantities().filter_map(|quantity| quantity.query()?.condition.as_ref()).all(|condition| {
-            let can_reach_target = can_reach_target(graph, condition);
-            graph.initial().iter().all(|&state| can_reach_target[state as usize])
-                && SupportTest::of_graph(graph, table, &self.domain).keeps_reaching(
-                    graph,
-                    condition,
-                    table,
-                    &self.domain.ranges,
-                )
-        })
+        self.quantities()
+            .filter_map(|quantity| quantity.query()?.condition.as_ref())
+            .all(|condition| {
+                let can_reach_target = can_reach_target(graph, condition);
+                graph
+                    .initial()
+                    .iter()
+                    .all(|&state| can_reach_target[state as usize])
+                    && SupportTest::of_graph(graph, table, &self.domain).keeps_reaching(
+                        graph,
+                        condition,
+                        table,
+                        &self.domain.ranges,
+                    )
+            })
     }
 
     /// Adds a free parameter, for a search's own use.
@@ -199,8 +255,14 @@ impl Problem {
     }
 
     /// The same problem on a chain that `induce` makes of the graph.
-    pub fn on_chain(&self, induce: impl FnOnce(&Graph, &mut FunctionTable) -> InducedChain) -> (Problem, InducedChain) {
-        let mut problem: Problem = Problem { find_scheduler: false, ..self.clone() };
+    pub fn on_chain(
+        &self,
+        induce: impl FnOnce(&Graph, &mut FunctionTable) -> InducedChain,
+    ) -> (Problem, InducedChain) {
+        let mut problem: Problem = Problem {
+            find_scheduler: false,
+            ..self.clone()
+        };
         let mut table: FunctionTable = std::mem::take(&mut problem.model.functions);
         let chain: InducedChain = induce(&self.model.graph, &mut table);
         for quantity in problem.quantities_mut() {
@@ -210,15 +272,24 @@ impl Problem {
                 *query = chain.carry(query, &mut table);
             }
         }
-        problem.model =
-            Model { kind: ModelKind::Dtmc, functions: table, graph: Arc::clone(&chain.graph), ..problem.model };
+        problem.model = Model {
+            kind: ModelKind::Dtmc,
+            functions: table,
+            graph: Arc::clone(&chain.graph),
+            ..problem.model
+        };
         (problem, chain)
     }
 
     /// The same problem with the objective turned into one more specification: to be better than `bound`.
     pub fn improving_on(&self, bound: Rational) -> Problem {
         let mut problem: Problem = self.clone();
-        problem.specifications.extend(problem.objective.take().map(|objective| objective.better_than(bound)));
+        problem.specifications.extend(
+            problem
+                .objective
+                .take()
+                .map(|objective| objective.better_than(bound)),
+        );
         problem
     }
 
@@ -226,7 +297,10 @@ impl Problem {
     pub fn on_face(&self, function: FunctionId) -> Option<Problem> {
         let mut problem: Problem = self.clone();
         let (table, domain) = (&mut problem.model.functions, &self.domain);
-        let zero = |function: FunctionId| Condition { function, sign: Sign::Zero };
+        let zero = |function: FunctionId| Condition {
+            function,
+            sign: Sign::Zero,
+        };
         let mut region: Vec<Condition> = Vec::new();
         for &(parameter, definition) in &domain.definitions {
             let itself: FunctionId = table.parameter(parameter);
@@ -244,16 +318,23 @@ impl Problem {
 
     fn replace_functions(&mut self, images: &[FunctionId]) {
         let image = |function: &FunctionId| images[function.index()];
-        let graph: Arc<Graph> = Arc::new(self.model.graph.with_functions(|_, function| image(&function)));
+        let graph: Arc<Graph> = Arc::new(
+            self.model
+                .graph
+                .with_functions(|_, function| image(&function)),
+        );
         self.model.exit_rates = self.model.exit_rates.iter().map(image).collect();
         for quantity in self.quantities_mut() {
             match quantity {
                 Quantity::Function(function) => *function = image(function),
                 Quantity::Query(query) => {
                     query.graph = Arc::clone(&graph);
-                    query.exit_rates =
-                        query.exit_rates.as_ref().map(|rates| Arc::new(rates.iter().map(image).collect()));
-                    if let Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } = &mut query.measure
+                    query.exit_rates = query
+                        .exit_rates
+                        .as_ref()
+                        .map(|rates| Arc::new(rates.iter().map(image).collect()));
+                    if let Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } =
+                        &mut query.measure
                     {
                         *rewards = Arc::new(rewards.iter().map(image).collect());
                     }

@@ -9,9 +9,12 @@
 use std::sync::Arc;
 
 use indexmap::IndexSet;
-use parasyn_model::graph::{Quantifier, Search, maximal_end_components, strongly_connected_components};
+use parasyn_model::graph::{
+    Quantifier, Search, maximal_end_components, strongly_connected_components,
+};
 use parasyn_model::{
-    Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Side, StateSet, complement, state_set,
+    Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Side, StateSet,
+    complement, state_set,
 };
 use rustc_hash::FxBuildHasher;
 
@@ -63,12 +66,18 @@ struct TerminalValues {
 impl<'a> Cost<'a> {
     /// `side` is the side on which the query is to be bounded. `None` if the product cannot express the query.
     pub fn new(query: &'a Query, side: Side) -> Option<Cost<'a>> {
-        let size: usize =
-            query.horizon.map_or(0, |steps| (steps as usize).saturating_mul(query.graph.transition_count()));
-        let is_plain: bool =
-            query.condition.is_none() && query.average.is_none() && query.clock.is_none() && query.delay == 0;
+        let size: usize = query.horizon.map_or(0, |steps| {
+            (steps as usize).saturating_mul(query.graph.transition_count())
+        });
+        let is_plain: bool = query.condition.is_none()
+            && query.average.is_none()
+            && query.clock.is_none()
+            && query.delay == 0;
         let fits: bool = !query.has_own_scheduler && is_plain && size <= MAX_BOUNDED_TRANSITIONS;
-        fits.then_some(Cost { query, complemented: query.is_probability() && side == Side::Lower })
+        fits.then_some(Cost {
+            query,
+            complemented: query.is_probability() && side == Side::Lower,
+        })
     }
 
     /// Whether a policy on the product has exactly this cost. Otherwise the product only bounds it from below.
@@ -81,21 +90,38 @@ impl<'a> Cost<'a> {
     fn terminal_values(&self, search: Search<'_>) -> TerminalValues {
         let nowhere: StateSet = StateSet::with_capacity(search.graph.state_count());
         match &self.query.measure {
-            Measure::Probability { allowed, target, negated } => {
-                let hopeless: StateSet = complement(&search.attract(target, allowed, Quantifier::SomeChoice, |_| true));
+            Measure::Probability {
+                allowed,
+                target,
+                negated,
+            } => {
+                let hopeless: StateSet =
+                    complement(&search.attract(target, allowed, Quantifier::SomeChoice, |_| true));
                 let pays_for_missing: bool = *negated != self.complemented;
                 TerminalValues {
                     settled: &hopeless | target,
-                    charged: if pays_for_missing { hopeless } else { target.clone() },
-                    lingering: Some(if pays_for_missing { FunctionId::ONE } else { FunctionId::ZERO }),
+                    charged: if pays_for_missing {
+                        hopeless
+                    } else {
+                        target.clone()
+                    },
+                    lingering: Some(if pays_for_missing {
+                        FunctionId::ONE
+                    } else {
+                        FunctionId::ZERO
+                    }),
                 }
             }
-            Measure::RewardUntil { target, .. } => {
-                TerminalValues { settled: target.clone(), charged: nowhere, lingering: None }
-            }
-            Measure::TotalReward { .. } => {
-                TerminalValues { settled: nowhere.clone(), charged: nowhere, lingering: Some(FunctionId::ZERO) }
-            }
+            Measure::RewardUntil { target, .. } => TerminalValues {
+                settled: target.clone(),
+                charged: nowhere,
+                lingering: None,
+            },
+            Measure::TotalReward { .. } => TerminalValues {
+                settled: nowhere.clone(),
+                charged: nowhere,
+                lingering: Some(FunctionId::ZERO),
+            },
         }
     }
 }
@@ -103,21 +129,28 @@ impl<'a> Cost<'a> {
 impl WeightedSum {
     /// `None` unless the problem seeks one scheduler and has such specifications.
     pub fn new(problem: &Problem) -> Option<WeightedSum> {
-        let bounded = problem.specifications.iter().enumerate().filter_map(|(index, specification)| {
-            let side: Side = specification.relation.side();
-            let cost: Cost<'_> = Cost::new(specification.quantity.query()?, side)
-                .filter(|cost| cost.complemented || side == Side::Upper)
-                .filter(|cost| cost.is_exact() || problem.domain.format_version != FormatVersion::First)?;
-            Some((
-                index,
-                cost,
-                if cost.complemented {
-                    Rational::ONE - &specification.threshold
-                } else {
-                    specification.threshold.clone()
-                },
-            ))
-        });
+        let bounded =
+            problem
+                .specifications
+                .iter()
+                .enumerate()
+                .filter_map(|(index, specification)| {
+                    let side: Side = specification.relation.side();
+                    let cost: Cost<'_> = Cost::new(specification.quantity.query()?, side)
+                        .filter(|cost| cost.complemented || side == Side::Upper)
+                        .filter(|cost| {
+                            cost.is_exact() || problem.domain.format_version != FormatVersion::First
+                        })?;
+                    Some((
+                        index,
+                        cost,
+                        if cost.complemented {
+                            Rational::ONE - &specification.threshold
+                        } else {
+                            specification.threshold.clone()
+                        },
+                    ))
+                });
         let (specifications, costs, bounds): (Vec<usize>, Vec<Cost<'_>>, Vec<Rational>) =
             bounded.take(MAX_QUERIES).collect();
         if !problem.find_scheduler || costs.is_empty() {
@@ -137,7 +170,12 @@ impl WeightedSum {
 
     /// What the sum may be at most if all its specifications hold.
     pub fn allowance(&self, weights: &[Rational]) -> Rational {
-        weights.iter().zip(&self.bounds).fold(Rational::ZERO, |total, (weight, bound)| total + weight * bound)
+        weights
+            .iter()
+            .zip(&self.bounds)
+            .fold(Rational::ZERO, |total, (weight, bound)| {
+                total + weight * bound
+            })
     }
 }
 
@@ -148,23 +186,45 @@ impl Product {
     pub const FIRST_COPY: usize = 2;
 
     /// `support` must cover the probabilities of `graph`, on which all the queries are.
-    pub fn new(graph: &Graph, costs: &[Cost<'_>], support: &Support, table: &mut FunctionTable) -> Product {
-        let search: Search<'_> = Search { graph, positive: &support.possible };
-        let endings: Vec<TerminalValues> = costs.iter().map(|cost| cost.terminal_values(search)).collect();
+    pub fn new(
+        graph: &Graph,
+        costs: &[Cost<'_>],
+        support: &Support,
+        table: &mut FunctionTable,
+    ) -> Product {
+        let search: Search<'_> = Search {
+            graph,
+            positive: &support.possible,
+        };
+        let endings: Vec<TerminalValues> = costs
+            .iter()
+            .map(|cost| cost.terminal_values(search))
+            .collect();
         let plain: Product = Product::explore(search, costs, &endings, Vec::new(), table);
         let all_positive: Vec<bool> = vec![true; table.count()];
-        let inner: Search<'_> = Search { graph: &plain.graph, positive: &all_positive };
+        let inner: Search<'_> = Search {
+            graph: &plain.graph,
+            positive: &all_positive,
+        };
         let may_linger = |state: usize| {
-            state != Product::SINK && pending(plain.origins[state].1).all(|query| endings[query].lingering.is_some())
+            state != Product::SINK
+                && pending(plain.origins[state].1).all(|query| endings[query].lingering.is_some())
         };
         // To stay for ever at a finite cost, a run must in the end take only choices that may be free.
         let may_be_free = |choice: usize| {
-            plain.costs.iter().all(|costs| table.as_constant(costs[choice]).is_none_or(Rational::is_zero))
+            plain.costs.iter().all(|costs| {
+                table
+                    .as_constant(costs[choice])
+                    .is_none_or(Rational::is_zero)
+            })
         };
         let mut end_components: Vec<Vec<u32>> = Vec::new();
         strongly_connected_components(inner, 0..plain.origins.len(), may_linger, |component| {
             let loops = |state: usize| {
-                plain.graph.choices(state).any(|choice| inner.successors(choice).any(|next| next == state))
+                plain
+                    .graph
+                    .choices(state)
+                    .any(|choice| inner.successors(choice).any(|next| next == state))
             };
             if component.len() > 1 || loops(component[0] as usize) {
                 // Where transitions may vanish, any cycle may become an end component.
@@ -175,7 +235,11 @@ impl Product {
                 });
             }
         });
-        if end_components.is_empty() { plain } else { Product::explore(search, costs, &endings, end_components, table) }
+        if end_components.is_empty() {
+            plain
+        } else {
+            Product::explore(search, costs, &endings, end_components, table)
+        }
     }
 
     /// The least expected sum of the costs, weighted by the parameters from `first_weight` on.
@@ -189,7 +253,14 @@ impl Product {
             }
         }
         let target: StateSet = state_set(self.origins.len(), |state| state == Product::SINK);
-        Query::new(&self.graph, Measure::RewardUntil { rewards: Arc::new(rewards), target }, Direction::Minimize)
+        Query::new(
+            &self.graph,
+            Measure::RewardUntil {
+                rewards: Arc::new(rewards),
+                target,
+            },
+            Direction::Minimize,
+        )
     }
 
     /// The numbering of the states does not depend on `end_components`.
@@ -202,46 +273,88 @@ impl Product {
     ) -> Product {
         let everything: u32 = (1 << costs.len()) - 1;
         let mut states: IndexSet<(u32, u32, u32), FxBuildHasher> =
-            [(u32::MAX, everything, 0), (u32::MAX, 0, 0)].into_iter().collect();
+            [(u32::MAX, everything, 0), (u32::MAX, 0, 0)]
+                .into_iter()
+                .collect();
         let mut resting: StateSet = StateSet::new();
-        end_components.iter().flatten().for_each(|&state| resting.grow_and_insert(state as usize));
+        end_components
+            .iter()
+            .flatten()
+            .for_each(|&state| resting.grow_and_insert(state as usize));
         let mut builder: GraphBuilder = GraphBuilder::default();
         let mut paid: Vec<Vec<FunctionId>> = vec![Vec::new(); costs.len()];
         let mut row: Vec<(u32, FunctionId)> = Vec::new();
         let mut entries: Vec<(usize, FunctionId)> = Vec::new();
         while let Some(&(state, open, steps)) = states.get_index(builder.state_count()) {
             let number: usize = builder.state_count();
-            for choice in if number < Product::FIRST_COPY { 0..1 } else { search.graph.choices(state as usize) } {
+            for choice in if number < Product::FIRST_COPY {
+                0..1
+            } else {
+                search.graph.choices(state as usize)
+            } {
                 let is_copy: bool = number >= Product::FIRST_COPY;
                 if is_copy {
-                    entries.extend(search.graph.row(choice).filter(|entry| search.positive[entry.1.index()]));
+                    entries.extend(
+                        search
+                            .graph
+                            .row(choice)
+                            .filter(|entry| search.positive[entry.1.index()]),
+                    );
                 } else {
-                    let share: FunctionId =
-                        table.constant(Rational::ONE / Rational::from(search.graph.initial().len()));
-                    entries.extend(search.graph.initial().iter().map(|&state| (state as usize, share)));
+                    let share: FunctionId = table
+                        .constant(Rational::ONE / Rational::from(search.graph.initial().len()));
+                    entries.extend(
+                        search
+                            .graph
+                            .initial()
+                            .iter()
+                            .map(|&state| (state as usize, share)),
+                    );
                 }
                 let steps: u32 = steps + u32::from(is_copy);
                 let is_over = |query: usize| costs[query].query.horizon == Some(steps);
                 for (query, paid) in paid.iter_mut().enumerate() {
-                    let TerminalValues { settled, charged, lingering } = &endings[query];
-                    let pays_for_waiting: bool = is_over(query) && *lingering == Some(FunctionId::ONE);
-                    let is_charged = |state: usize| charged[state] || (pays_for_waiting && !settled[state]);
-                    let residual_bounds = entries.iter().filter(|entry| is_charged(entry.0)).map(|entry| entry.1);
-                    let reward: FunctionId = if is_copy { costs[query].query.reward(choice) } else { FunctionId::ZERO };
+                    let TerminalValues {
+                        settled,
+                        charged,
+                        lingering,
+                    } = &endings[query];
+                    let pays_for_waiting: bool =
+                        is_over(query) && *lingering == Some(FunctionId::ONE);
+                    let is_charged =
+                        |state: usize| charged[state] || (pays_for_waiting && !settled[state]);
+                    let residual_bounds = entries
+                        .iter()
+                        .filter(|entry| is_charged(entry.0))
+                        .map(|entry| entry.1);
+                    let reward: FunctionId = if is_copy {
+                        costs[query].query.reward(choice)
+                    } else {
+                        FunctionId::ZERO
+                    };
                     paid.push(if open >> query & 1 == 1 {
-                        residual_bounds.fold(reward, |sum, residual_bound| table.add(sum, residual_bound))
+                        residual_bounds
+                            .fold(reward, |sum, residual_bound| table.add(sum, residual_bound))
                     } else {
                         FunctionId::ZERO
                     });
                 }
                 for (successor, function) in entries.drain(..) {
-                    let goes_on = |&query: &usize| !endings[query].settled[successor] && !is_over(query);
+                    let goes_on =
+                        |&query: &usize| !endings[query].settled[successor] && !is_over(query);
                     let left: u32 = pending(open).filter(goes_on).map(|query| 1 << query).sum();
                     let steps: u32 =
-                        if pending(left).any(|query| costs[query].query.horizon.is_some()) { steps } else { 0 };
+                        if pending(left).any(|query| costs[query].query.horizon.is_some()) {
+                            steps
+                        } else {
+                            0
+                        };
                     row.push((
-                        if left == 0 { Product::SINK } else { states.insert_full((successor as u32, left, steps)).0 }
-                            as u32,
+                        if left == 0 {
+                            Product::SINK
+                        } else {
+                            states.insert_full((successor as u32, left, steps)).0
+                        } as u32,
                         function,
                     ));
                 }
@@ -250,7 +363,12 @@ impl Product {
             if resting.contains(number) {
                 builder.push_distinct([(Product::SINK as u32, FunctionId::ONE)]);
                 for (query, paid) in paid.iter_mut().enumerate() {
-                    paid.push(endings[query].lingering.filter(|_| open >> query & 1 == 1).unwrap_or(FunctionId::ZERO));
+                    paid.push(
+                        endings[query]
+                            .lingering
+                            .filter(|_| open >> query & 1 == 1)
+                            .unwrap_or(FunctionId::ZERO),
+                    );
                 }
             }
             builder.end_state();
@@ -258,7 +376,10 @@ impl Product {
         let graph: Arc<Graph> = Arc::new(builder.finish(vec![Product::START as u32]));
         Product {
             graph,
-            origins: states.into_iter().map(|(state, open, _)| (state, open)).collect(),
+            origins: states
+                .into_iter()
+                .map(|(state, open, _)| (state, open))
+                .collect(),
             costs: paid,
             end_components,
         }

@@ -29,7 +29,10 @@ pub enum ValueProof {
 impl Default for ValueProof {
     /// Enough for a function of the parameters, and for a query without cycles.
     fn default() -> ValueProof {
-        ValueProof::Bounds { lower: FeedbackValues::default(), upper: FeedbackValues::default() }
+        ValueProof::Bounds {
+            lower: FeedbackValues::default(),
+            upper: FeedbackValues::default(),
+        }
     }
 }
 
@@ -104,9 +107,15 @@ pub enum Truncation {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Refutation {
     /// This specification alone fails.
-    Single { specification: usize, proof: BoxProof },
+    Single {
+        specification: usize,
+        proof: BoxProof,
+    },
     /// Under every scheduler, this weighted sum of the costs exceeds that of their bounds.
-    Joint { weights: Vec<Rational>, feedback: FeedbackValues<f64> },
+    Joint {
+        weights: Vec<Rational>,
+        feedback: FeedbackValues<f64>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -129,12 +138,18 @@ pub struct Split {
 
 impl Split {
     pub fn halving(parameter: usize) -> Split {
-        Split { parameter, at: None }
+        Split {
+            parameter,
+            at: None,
+        }
     }
 
     /// The lower part of a box, and the upper.
     pub fn parts(&self, ranges: Vec<Interval>) -> [Vec<Interval>; 2] {
-        let at: Rational = self.at.clone().unwrap_or_else(|| ranges[self.parameter].middle());
+        let at: Rational = self
+            .at
+            .clone()
+            .unwrap_or_else(|| ranges[self.parameter].middle());
         let (mut lower, mut upper): (Vec<Interval>, Vec<Interval>) = (ranges.clone(), ranges);
         (lower[self.parameter].upper, upper[self.parameter].lower) = (at.clone(), at);
         [lower, upper]
@@ -210,10 +225,19 @@ pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Option<Vec<(Vec<Interva
         match cell {
             Cell::Split(split) => {
                 let is_inside = |at: &Rational| ranges[split.parameter].contains(at);
-                if !domain.is_axis(split.parameter) || depth >= MAX_DEPTH || !split.at.as_ref().is_none_or(is_inside) {
+                if !domain.is_axis(split.parameter)
+                    || depth >= MAX_DEPTH
+                    || !split.at.as_ref().is_none_or(is_inside)
+                {
                     return None;
                 }
-                waiting.extend(split.parts(ranges).into_iter().rev().map(|part| (part, depth + 1)))
+                waiting.extend(
+                    split
+                        .parts(ranges)
+                        .into_iter()
+                        .rev()
+                        .map(|part| (part, depth + 1)),
+                )
             }
             _ => found.push((ranges, cell)),
         }

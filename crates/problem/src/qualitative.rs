@@ -3,7 +3,9 @@
 //! Qualitative analysis fixes some states at 0, 1 or infinity. At the open ones, the value is the optimum, over
 //! the schedulers that surely reach a fixed finite state, of the reward on the way plus the value there.
 
-use parasyn_model::graph::{Quantifier, Search, maximal_end_components, strongly_connected_components};
+use parasyn_model::graph::{
+    Quantifier, Search, maximal_end_components, strongly_connected_components,
+};
 use parasyn_model::{Direction, Side, StateSet, all_states, complement, state_set};
 
 use crate::graph_verdict::surely_infinite;
@@ -43,16 +45,34 @@ pub struct Qualitative {
 impl Qualitative {
     /// For valuations at which exactly the functions in `positive` are above zero.
     pub fn new(query: &Query, positive: Vec<bool>) -> Qualitative {
-        let search: Search<'_> = Search { graph: &query.graph, positive: &positive };
+        let search: Search<'_> = Search {
+            graph: &query.graph,
+            positive: &positive,
+        };
         let deterministic: bool = query.graph.is_deterministic();
         let (status, lingering): (Vec<StateClass>, Direction) = match &query.measure {
-            Measure::Probability { allowed, target, negated } => {
-                let seeking: Direction = if *negated { Direction::Minimize } else { Direction::Maximize };
-                let (never, surely) = reachability(search, allowed, target, query.direction == seeking);
-                let (zero, one) = if *negated { (&surely, &never) } else { (&never, &surely) };
+            Measure::Probability {
+                allowed,
+                target,
+                negated,
+            } => {
+                let seeking: Direction = if *negated {
+                    Direction::Minimize
+                } else {
+                    Direction::Maximize
+                };
+                let (never, surely) =
+                    reachability(search, allowed, target, query.direction == seeking);
+                let (zero, one) = if *negated {
+                    (&surely, &never)
+                } else {
+                    (&never, &surely)
+                };
                 (statuses(zero, one, StateClass::One), seeking)
             }
-            Measure::RewardUntil { target, .. } => (reward_until(query, search, target), Direction::Minimize),
+            Measure::RewardUntil { target, .. } => {
+                (reward_until(query, search, target), Direction::Minimize)
+            }
             Measure::TotalReward { .. } => (total_reward(query, search), query.direction),
         };
         let may_linger: bool = !deterministic && query.direction == lingering;
@@ -60,36 +80,78 @@ impl Qualitative {
         if may_linger {
             termination[query.direction.side().opposite() as usize] = Termination::ProperScheduler;
         }
-        Qualitative { status, positive, may_linger, termination }
+        Qualitative {
+            status,
+            positive,
+            may_linger,
+            termination,
+        }
     }
 
     /// For a bound on one side over valuations at which any function in `possible` may also be zero.
     ///
     /// Zero is a lower bound on a reward that may be infinite. If the `certain` functions are given, that is used only
     /// where the reward is surely infinite, since no finite value there tells anything; the other states are open.
-    pub fn for_vanishing(query: &Query, possible: Vec<bool>, certain: Option<&[bool]>, side: Side) -> Qualitative {
+    pub fn for_vanishing(
+        query: &Query,
+        possible: Vec<bool>,
+        certain: Option<&[bool]>,
+        side: Side,
+    ) -> Qualitative {
         let mut qualitative: Qualitative = Qualitative::new(query, possible);
-        let search: Search<'_> = Search { graph: &query.graph, positive: &qualitative.positive };
+        let search: Search<'_> = Search {
+            graph: &query.graph,
+            positive: &qualitative.positive,
+        };
         let everywhere: StateSet = all_states(query.graph.state_count());
         let forget_infinity = |status: &mut [StateClass]| {
-            let given_up: StateSet =
-                certain.map_or_else(|| everywhere.clone(), |certain| surely_infinite(query, search.positive, certain));
-            for (state, status) in status.iter_mut().enumerate().filter(|entry| *entry.1 == StateClass::Infinite) {
-                *status = if given_up[state] { StateClass::Zero } else { StateClass::Maybe };
+            let given_up: StateSet = certain.map_or_else(
+                || everywhere.clone(),
+                |certain| surely_infinite(query, search.positive, certain),
+            );
+            for (state, status) in status
+                .iter_mut()
+                .enumerate()
+                .filter(|entry| *entry.1 == StateClass::Infinite)
+            {
+                *status = if given_up[state] {
+                    StateClass::Zero
+                } else {
+                    StateClass::Maybe
+                };
             }
         };
         let mut termination: Termination = Termination::Strictness;
         match (&query.measure, side) {
-            (Measure::Probability { target, negated: false, .. }, Side::Lower) => {
-                reopen(&mut qualitative.status, StateClass::One, target)
-            }
-            (Measure::Probability { target, negated: true, .. } | Measure::RewardUntil { target, .. }, Side::Upper) => {
+            (
+                Measure::Probability {
+                    target,
+                    negated: false,
+                    ..
+                },
+                Side::Lower,
+            ) => reopen(&mut qualitative.status, StateClass::One, target),
+            (
+                Measure::Probability {
+                    target,
+                    negated: true,
+                    ..
+                }
+                | Measure::RewardUntil { target, .. },
+                Side::Upper,
+            ) => {
                 reopen(&mut qualitative.status, StateClass::Zero, target);
             }
             (Measure::RewardUntil { target, .. }, Side::Lower) => {
                 // Infinity is certain only when no path at all leads to the target.
-                let can_reach_target: StateSet = search.attract(target, &everywhere, Quantifier::SomeChoice, |_| true);
-                if query.graph.initial().iter().any(|&state| can_reach_target[state as usize]) {
+                let can_reach_target: StateSet =
+                    search.attract(target, &everywhere, Quantifier::SomeChoice, |_| true);
+                if query
+                    .graph
+                    .initial()
+                    .iter()
+                    .any(|&state| can_reach_target[state as usize])
+                {
                     forget_infinity(&mut qualitative.status);
                 }
                 termination = Termination::NotNeeded;
@@ -115,7 +177,10 @@ impl Qualitative {
     }
 
     pub fn search<'a>(&'a self, query: &'a Query) -> Search<'a> {
-        Search { graph: &query.graph, positive: &self.positive }
+        Search {
+            graph: &query.graph,
+            positive: &self.positive,
+        }
     }
 
     #[inline]
@@ -127,7 +192,10 @@ impl Qualitative {
     #[inline]
     pub fn is_usable(&self, query: &Query, choice: usize) -> bool {
         query.is_probability()
-            || self.search(query).successors(choice).all(|next| self.status[next] != StateClass::Infinite)
+            || self
+                .search(query)
+                .successors(choice)
+                .all(|next| self.status[next] != StateClass::Infinite)
     }
 
     #[inline]
@@ -137,27 +205,44 @@ impl Qualitative {
 }
 
 fn reopen(status: &mut [StateClass], claimed: StateClass, kept: &StateSet) {
-    let reopened = status.iter_mut().enumerate().filter(|(state, status)| **status == claimed && !kept[*state]);
+    let reopened = status
+        .iter_mut()
+        .enumerate()
+        .filter(|(state, status)| **status == claimed && !kept[*state]);
     reopened.for_each(|(_, status)| *status = StateClass::Maybe);
 }
 
 fn statuses(zero: &StateSet, other: &StateSet, other_status: StateClass) -> Vec<StateClass> {
     let mut status: Vec<StateClass> = vec![StateClass::Maybe; zero.len()];
-    zero.ones().for_each(|state| status[state] = StateClass::Zero);
+    zero.ones()
+        .for_each(|state| status[state] = StateClass::Zero);
     other.ones().for_each(|state| status[state] = other_status);
     status
 }
 
 /// The states that never and that surely reach `target`, under a scheduler that seeks it or shuns it.
-fn reachability(search: Search<'_>, allowed: &StateSet, target: &StateSet, seeking: bool) -> (StateSet, StateSet) {
+fn reachability(
+    search: Search<'_>,
+    allowed: &StateSet,
+    target: &StateSet,
+    seeking: bool,
+) -> (StateSet, StateSet) {
     let seeking: bool = seeking && !search.graph.is_deterministic();
-    let quantifier: Quantifier = if seeking { Quantifier::SomeChoice } else { Quantifier::EveryChoice };
+    let quantifier: Quantifier = if seeking {
+        Quantifier::SomeChoice
+    } else {
+        Quantifier::EveryChoice
+    };
     let possible: StateSet = search.attract(target, allowed, quantifier, |_| true);
     let never: StateSet = complement(&possible);
     let surely: StateSet = if seeking {
         search.almost_surely(target, &possible, |_| true)
     } else {
-        complement(&search.attract(&never, &complement(target), Quantifier::SomeChoice, |_| true))
+        complement(
+            &search.attract(&never, &complement(target), Quantifier::SomeChoice, |_| {
+                true
+            }),
+        )
     };
     (never, surely)
 }
@@ -167,7 +252,12 @@ fn is_paid(query: &Query, search: Search<'_>, choice: usize) -> bool {
 }
 
 /// The states of `through` from which some or every scheduler may earn something within `through`.
-fn earning(query: &Query, search: Search<'_>, through: &StateSet, quantifier: Quantifier) -> StateSet {
+fn earning(
+    query: &Query,
+    search: Search<'_>,
+    through: &StateSet,
+    quantifier: Quantifier,
+) -> StateSet {
     let paid = |choice: usize| is_paid(query, search, choice);
     let at_once: StateSet = state_set(through.len(), |state| {
         through[state]
@@ -181,12 +271,18 @@ fn earning(query: &Query, search: Search<'_>, through: &StateSet, quantifier: Qu
 
 fn reward_until(query: &Query, search: Search<'_>, target: &StateSet) -> Vec<StateClass> {
     let everywhere: StateSet = all_states(target.len());
-    let minimizing: bool = query.direction == Direction::Minimize && !query.graph.is_deterministic();
+    let minimizing: bool =
+        query.direction == Direction::Minimize && !query.graph.is_deterministic();
     let (_, finite) = reachability(search, &everywhere, target, minimizing);
     let zero: StateSet = if minimizing {
         search.almost_surely(target, &finite, |choice| !is_paid(query, search, choice))
     } else {
-        complement(&earning(query, search, &complement(target), Quantifier::SomeChoice))
+        complement(&earning(
+            query,
+            search,
+            &complement(target),
+            Quantifier::SomeChoice,
+        ))
     };
     statuses(&zero, &complement(&finite), StateClass::Infinite)
 }
@@ -195,7 +291,16 @@ fn total_reward(query: &Query, search: Search<'_>) -> Vec<StateClass> {
     let count: usize = query.graph.state_count();
     let everywhere: StateSet = all_states(count);
     if query.direction == Direction::Minimize || query.graph.is_deterministic() {
-        return reward_until(query, search, &complement(&earning(query, search, &everywhere, Quantifier::EveryChoice)));
+        return reward_until(
+            query,
+            search,
+            &complement(&earning(
+                query,
+                search,
+                &everywhere,
+                Quantifier::EveryChoice,
+            )),
+        );
     }
     let earning: StateSet = earning(query, search, &everywhere, Quantifier::SomeChoice);
     let mut endless: StateSet = StateSet::with_capacity(count);
@@ -206,15 +311,21 @@ fn total_reward(query: &Query, search: Search<'_>) -> Vec<StateClass> {
         |component| {
             for mut members in maximal_end_components(search, component, |_| true) {
                 members.sort_unstable();
-                let stays =
-                    |choice: usize| search.successors(choice).all(|next| members.binary_search(&(next as u32)).is_ok());
-                let mut choices = members.iter().flat_map(|&state| query.graph.choices(state as usize));
+                let stays = |choice: usize| {
+                    search
+                        .successors(choice)
+                        .all(|next| members.binary_search(&(next as u32)).is_ok())
+                };
+                let mut choices = members
+                    .iter()
+                    .flat_map(|&state| query.graph.choices(state as usize));
                 if choices.any(|choice| is_paid(query, search, choice) && stays(choice)) {
                     endless.insert(members[0] as usize);
                 }
             }
         },
     );
-    let infinite: StateSet = search.attract(&endless, &everywhere, Quantifier::SomeChoice, |_| true);
+    let infinite: StateSet =
+        search.attract(&endless, &everywhere, Quantifier::SomeChoice, |_| true);
     statuses(&complement(&earning), &infinite, StateClass::Infinite)
 }

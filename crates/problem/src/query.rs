@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::{
-    Direction, FunctionId, FunctionTable, Graph, Rational, Rewards, Side, StateSet, all_states, state_set,
+    Direction, FunctionId, FunctionTable, Graph, Rational, Rewards, Side, StateSet, all_states,
+    state_set,
 };
 
 #[derive(Clone, Debug)]
@@ -35,7 +36,11 @@ pub struct Query {
 #[derive(Clone, Debug)]
 pub enum Measure {
     /// The probability of reaching `target` through `allowed`, or one minus it when `negated`.
-    Probability { allowed: StateSet, target: StateSet, negated: bool },
+    Probability {
+        allowed: StateSet,
+        target: StateSet,
+        negated: bool,
+    },
     /// The reward gathered until `target`; infinite if that may be missed.
     RewardUntil { rewards: Rewards, target: StateSet },
     /// The reward gathered for ever, or up to the horizon.
@@ -106,12 +111,18 @@ impl Query {
 
     /// Whether a run must get through some steps or some time before it can reach the target.
     pub fn is_delayed(&self) -> bool {
-        self.delay > 0 || self.clock.as_ref().is_some_and(|clock| clock.from.is_some())
+        self.delay > 0
+            || self
+                .clock
+                .as_ref()
+                .is_some_and(|clock| clock.from.is_some())
     }
 
     /// The rewards and the exit rates.
     pub fn lists(&self) -> impl Iterator<Item = &[FunctionId]> {
-        self.rewards().into_iter().chain(self.exit_rates.as_ref().map(|rates| rates.as_slice()))
+        self.rewards()
+            .into_iter()
+            .chain(self.exit_rates.as_ref().map(|rates| rates.as_slice()))
     }
 
     /// All that the value depends on, with repetitions.
@@ -123,13 +134,16 @@ impl Query {
     pub fn rewards(&self) -> Option<&[FunctionId]> {
         match &self.measure {
             Measure::Probability { .. } => None,
-            Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } => Some(rewards),
+            Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } => {
+                Some(rewards)
+            }
         }
     }
 
     #[inline]
     pub fn reward(&self, choice: usize) -> FunctionId {
-        self.rewards().map_or(FunctionId::ZERO, |rewards| rewards[choice])
+        self.rewards()
+            .map_or(FunctionId::ZERO, |rewards| rewards[choice])
     }
 
     pub fn is_probability(&self) -> bool {
@@ -138,7 +152,9 @@ impl Query {
 
     pub fn target(&self) -> Option<&StateSet> {
         match &self.measure {
-            Measure::Probability { target, .. } | Measure::RewardUntil { target, .. } => Some(target),
+            Measure::Probability { target, .. } | Measure::RewardUntil { target, .. } => {
+                Some(target)
+            }
             Measure::TotalReward { .. } => None,
         }
     }
@@ -149,10 +165,16 @@ impl Query {
 
     /// All states but those from which a probability's target is out of reach at every valuation.
     pub fn can_reach_target(&self, table: &FunctionTable) -> StateSet {
-        let Measure::Probability { allowed, target, .. } = &self.measure else {
+        let Measure::Probability {
+            allowed, target, ..
+        } = &self.measure
+        else {
             return all_states(self.graph.state_count());
         };
-        let search: Search<'_> = Search { graph: &self.graph, positive: &table.generically_positive() };
+        let search: Search<'_> = Search {
+            graph: &self.graph,
+            positive: &table.generically_positive(),
+        };
         search.attract(target, allowed, Quantifier::SomeChoice, |_| true)
     }
 
@@ -184,13 +206,25 @@ impl Query {
     ) -> Query {
         let carry = |set: &StateSet| state_set(origins.len(), |state| set[origins[state] as usize]);
         let measure: Measure = match &self.measure {
-            Measure::Probability { allowed, target, negated } => {
-                Measure::Probability { allowed: carry(allowed), target: carry(target), negated: *negated }
-            }
-            Measure::RewardUntil { rewards: old, target } => {
-                Measure::RewardUntil { rewards: Arc::new(rewards(old)), target: carry(target) }
-            }
-            Measure::TotalReward { rewards: old } => Measure::TotalReward { rewards: Arc::new(rewards(old)) },
+            Measure::Probability {
+                allowed,
+                target,
+                negated,
+            } => Measure::Probability {
+                allowed: carry(allowed),
+                target: carry(target),
+                negated: *negated,
+            },
+            Measure::RewardUntil {
+                rewards: old,
+                target,
+            } => Measure::RewardUntil {
+                rewards: Arc::new(rewards(old)),
+                target: carry(target),
+            },
+            Measure::TotalReward { rewards: old } => Measure::TotalReward {
+                rewards: Arc::new(rewards(old)),
+            },
         };
         Query {
             graph: Arc::clone(graph),

@@ -34,31 +34,50 @@ impl Problem {
         let mut known: Vec<Vec<Behaviour>> = Vec::new();
         let standings: Vec<Vec<Standing>> = self.standings();
         for (state, &class) in classes.iter().enumerate() {
-            let is_open: bool = standings.iter().any(|query| matches!(query[state], Standing::Open(_)));
-            let own: Vec<Behaviour> = if is_open { self.behaviours(state, classes) } else { Vec::new() };
+            let is_open: bool = standings
+                .iter()
+                .any(|query| matches!(query[state], Standing::Open(_)));
+            let own: Vec<Behaviour> = if is_open {
+                self.behaviours(state, classes)
+            } else {
+                Vec::new()
+            };
             if class as usize == known.len() {
                 first_members.push(state as u32);
                 known.push(own);
                 continue;
             }
             let (first, table) = (known.get(class as usize)?, &mut problem.model.functions);
-            let stands_alike: bool =
-                standings.iter().all(|query| query[state] == query[first_members[class as usize] as usize]);
+            let stands_alike: bool = standings
+                .iter()
+                .all(|query| query[state] == query[first_members[class as usize] as usize]);
             // Adding functions up is dear, and seldom needed.
             if !stands_alike || (*first != own && summed(first, table) != summed(&own, table)) {
                 return None;
             }
         }
-        let quotient: Arc<Graph> = Arc::new(quotient(graph, classes, &first_members, &mut problem.model.functions));
-        let choices = || first_members.iter().flat_map(|&state| graph.choices(state as usize));
+        let quotient: Arc<Graph> = Arc::new(quotient(
+            graph,
+            classes,
+            &first_members,
+            &mut problem.model.functions,
+        ));
+        let choices = || {
+            first_members
+                .iter()
+                .flat_map(|&state| graph.choices(state as usize))
+        };
         for quantity in problem.quantities_mut() {
             if let Quantity::Query(query) = quantity {
-                *query = query
-                    .carried_to(&quotient, &first_members, |rewards| choices().map(|choice| rewards[choice]).collect());
+                *query = query.carried_to(&quotient, &first_members, |rewards| {
+                    choices().map(|choice| rewards[choice]).collect()
+                });
             }
         }
-        problem.model.exit_rates =
-            first_members.iter().filter_map(|&state| self.model.exit_rates.get(state as usize).copied()).collect();
+        problem.model.exit_rates = first_members
+            .iter()
+            .filter_map(|&state| self.model.exit_rates.get(state as usize).copied())
+            .collect();
         problem.model.graph = quotient;
         Some(problem)
     }
@@ -67,29 +86,45 @@ impl Problem {
     pub fn standings(&self) -> Vec<Vec<Standing>> {
         let graph: &Graph = &self.model.graph;
         let standings = |query: &Query| -> Vec<Standing> {
-            let (states, can_reach_target) = (0..graph.state_count(), query.can_reach_target(&self.model.functions));
-            let standing = |state: usize| match (&query.condition, query.target().is_some_and(|target| target[state])) {
+            let (states, can_reach_target) = (
+                0..graph.state_count(),
+                query.can_reach_target(&self.model.functions),
+            );
+            let standing = |state: usize| match (
+                &query.condition,
+                query.target().is_some_and(|target| target[state]),
+            ) {
                 (Some(condition), is_target) => Standing::Open([condition[state], is_target]),
                 (None, false) if !can_reach_target[state] => Standing::Lost,
-                (None, is_target) if query.is_delayed() => Standing::Open([query.allows(state), is_target]),
+                (None, is_target) if query.is_delayed() => {
+                    Standing::Open([query.allows(state), is_target])
+                }
                 (None, true) => Standing::Won,
                 (None, false) => Standing::Open([false; 2]),
             };
             states.map(standing).collect()
         };
-        self.quantities().filter_map(Quantity::query).map(standings).collect()
+        self.quantities()
+            .filter_map(Quantity::query)
+            .map(standings)
+            .collect()
     }
 
     /// For each query, the reward and the exit rate of `choice`, if it has those.
     pub fn rewards_of(&self, choice: usize) -> impl Iterator<Item = FunctionId> {
-        self.quantities().filter_map(Quantity::query).flat_map(Query::lists).map(move |list| list[choice])
+        self.quantities()
+            .filter_map(Quantity::query)
+            .flat_map(Query::lists)
+            .map(move |list| list[choice])
     }
 
     fn behaviours(&self, state: usize, classes: &[u32]) -> Vec<Behaviour> {
         let graph: &Graph = &self.model.graph;
         let behaviour = |choice: usize| {
-            let mut transitions: Vec<(u32, FunctionId)> =
-                graph.row(choice).map(|(successor, function)| (classes[successor], function)).collect();
+            let mut transitions: Vec<(u32, FunctionId)> = graph
+                .row(choice)
+                .map(|(successor, function)| (classes[successor], function))
+                .collect();
             transitions.sort_unstable();
             (self.rewards_of(choice).collect(), transitions)
         };
@@ -105,7 +140,11 @@ fn summed(behaviours: &[Behaviour], table: &mut FunctionTable) -> Vec<Behaviour>
     for (_, transitions) in &mut summed {
         let classes = transitions.chunk_by(|first, second| first.0 == second.0);
         let total = |same: &[(u32, FunctionId)]| {
-            (same[0].0, same.iter().fold(FunctionId::ZERO, |sum, next| table.add(sum, next.1)))
+            (
+                same[0].0,
+                same.iter()
+                    .fold(FunctionId::ZERO, |sum, next| table.add(sum, next.1)),
+            )
         };
         *transitions = classes.map(total).collect();
     }
@@ -113,24 +152,43 @@ fn summed(behaviours: &[Behaviour], table: &mut FunctionTable) -> Vec<Behaviour>
     summed
 }
 
-fn quotient(graph: &Graph, classes: &[u32], first_members: &[u32], table: &mut FunctionTable) -> Graph {
+fn quotient(
+    graph: &Graph,
+    classes: &[u32],
+    first_members: &[u32],
+    table: &mut FunctionTable,
+) -> Graph {
     let mut builder: GraphBuilder = GraphBuilder::default();
     for &state in first_members {
         for choice in graph.choices(state as usize) {
-            let mut counts: Vec<((u32, FunctionId), u32)> =
-                graph.row(choice).map(|(successor, function)| ((classes[successor], function), 1)).collect();
+            let mut counts: Vec<((u32, FunctionId), u32)> = graph
+                .row(choice)
+                .map(|(successor, function)| ((classes[successor], function), 1))
+                .collect();
             merge_equal(&mut counts, |kept, other| *kept += other);
-            builder.push_distinct(counts.chunk_by(|first, second| first.0.0 == second.0.0).map(|same| match same {
-                [((class, function), 1)] => (*class, *function),
-                _ => (
-                    same[0].0.0,
-                    table.linear(Rational::ZERO, same.iter().map(|&((_, function), count)| (function, count.into()))),
-                ),
-            }));
+            builder.push_distinct(
+                counts
+                    .chunk_by(|first, second| first.0.0 == second.0.0)
+                    .map(|same| match same {
+                        [((class, function), 1)] => (*class, *function),
+                        _ => (
+                            same[0].0.0,
+                            table.linear(
+                                Rational::ZERO,
+                                same.iter()
+                                    .map(|&((_, function), count)| (function, count.into())),
+                            ),
+                        ),
+                    }),
+            );
         }
         builder.end_state();
     }
-    let mut initial: Vec<u32> = graph.initial().iter().map(|&state| classes[state as usize]).collect();
+    let mut initial: Vec<u32> = graph
+        .initial()
+        .iter()
+        .map(|&state| classes[state as usize])
+        .collect();
     initial.sort_unstable();
     initial.dedup();
     builder.finish(initial)

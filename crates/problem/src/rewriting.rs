@@ -6,7 +6,9 @@
 use std::sync::Arc;
 
 use parasyn_model::function::Node;
-use parasyn_model::{Budget, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, StateSet, Stop, state_set};
+use parasyn_model::{
+    Budget, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, StateSet, Stop, state_set,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::support::SupportTest;
@@ -21,7 +23,11 @@ pub enum Rewrite {
     /// Every row that leads to this state goes straight on to its successors. It has one row, and no loop.
     Bypass(u32),
     /// One row leads to the members in constant proportions, and to their mixture instead. Each member has one row.
-    Mix { state: u32, choice: u32, members: Vec<u32> },
+    Mix {
+        state: u32,
+        choice: u32,
+        members: Vec<u32>,
+    },
 }
 
 /// A successor and its probability.
@@ -50,7 +56,11 @@ pub struct Rewriter<'a> {
 
 impl Problem {
     /// The problem after each quantity's steps, which has the same values. `None` if a step does not apply.
-    pub fn rewritten(&self, steps: &[Vec<Rewrite>], budget: &Budget) -> Result<Option<Problem>, Stop> {
+    pub fn rewritten(
+        &self,
+        steps: &[Vec<Rewrite>],
+        budget: &Budget,
+    ) -> Result<Option<Problem>, Stop> {
         if steps.len() != self.quantities().count() || self.find_scheduler {
             return Ok(None);
         }
@@ -62,7 +72,8 @@ impl Problem {
             }
             Ok(applies)
         };
-        let problem: Problem = self.rewrite_with(|index| !steps[index].is_empty(), replay, budget)?;
+        let problem: Problem =
+            self.rewrite_with(|index| !steps[index].is_empty(), replay, budget)?;
         Ok(applies.then_some(problem))
     }
 
@@ -76,11 +87,16 @@ impl Problem {
         let mut problem: Problem = self.clone();
         let mut table: FunctionTable = std::mem::take(&mut problem.model.functions);
         let mut positive: Vec<FunctionId> = Vec::new();
-        for (index, quantity) in problem.quantities_mut().enumerate().filter(|entry| wanted(entry.0)) {
+        for (index, quantity) in problem
+            .quantities_mut()
+            .enumerate()
+            .filter(|entry| wanted(entry.0))
+        {
             if let Quantity::Query(query) = quantity
                 && query.property_class() == PropertyClass::Plain
             {
-                let mut rewriter: Rewriter<'_> = Rewriter::new(query.unfolded(budget)?, &mut table, &self.domain);
+                let mut rewriter: Rewriter<'_> =
+                    Rewriter::new(query.unfolded(budget)?, &mut table, &self.domain);
                 if work(index, &mut rewriter)? {
                     *query = rewriter.finish();
                     positive.extend(rewriter.positive.into_iter().flatten());
@@ -101,20 +117,30 @@ pub fn shape_of(table: &mut FunctionTable, function: FunctionId) -> (Rational, F
         _ => Rational::ONE,
     };
     let size: Rational = factor.clone().max(-factor);
-    let shape: FunctionId = if size.is_one() { function } else { table.scale(function, Rational::ONE / &size) };
+    let shape: FunctionId = if size.is_one() {
+        function
+    } else {
+        table.scale(function, Rational::ONE / &size)
+    };
     (size, shape)
 }
 
 impl<'a> Rewriter<'a> {
     fn new(query: Query, table: &'a mut FunctionTable, domain: &Domain) -> Rewriter<'a> {
-        let (graph, count): (Arc<Graph>, usize) = (Arc::clone(&query.graph), query.graph.state_count());
-        let (won, can_reach_target): (Option<&StateSet>, StateSet) = (query.target(), query.can_reach_target(table));
+        let (graph, count): (Arc<Graph>, usize) =
+            (Arc::clone(&query.graph), query.graph.state_count());
+        let (won, can_reach_target): (Option<&StateSet>, StateSet) =
+            (query.target(), query.can_reach_target(table));
         let number = |state: usize| match () {
             _ if won.is_some_and(|won| won[state]) => count as u32,
             _ if !can_reach_target[state] => count as u32 + 1,
             _ => state as u32,
         };
-        let mut initial: Vec<u32> = graph.initial().iter().map(|&state| number(state as usize)).collect();
+        let mut initial: Vec<u32> = graph
+            .initial()
+            .iter()
+            .map(|&state| number(state as usize))
+            .collect();
         initial.sort_unstable();
         initial.dedup();
         let mut rewriter: Rewriter<'a> = Rewriter {
@@ -130,7 +156,9 @@ impl<'a> Rewriter<'a> {
         while let Some(state) = waiting.pop() {
             if (state as usize) < count && rewriter.rows(state).is_empty() {
                 let mut row = |choice: usize| {
-                    let edges = graph.row(choice).map(|(successor, function)| (number(successor), function));
+                    let edges = graph
+                        .row(choice)
+                        .map(|(successor, function)| (number(successor), function));
                     rewriter.row(query.reward(choice), edges.collect())
                 };
                 let rows: Vec<Row> = graph.choices(state as usize).map(&mut row).collect();
@@ -161,16 +189,25 @@ impl<'a> Rewriter<'a> {
     pub fn apply(&mut self, step: &Rewrite) -> Option<()> {
         match step {
             Rewrite::Bypass(state) => self.bypass(*state),
-            Rewrite::Mix { state, choice, members } => self.mix(*state, *choice as usize, members),
+            Rewrite::Mix {
+                state,
+                choice,
+                members,
+            } => self.mix(*state, *choice as usize, members),
         }
     }
 
     fn only_row(&self, state: u32) -> Option<&Row> {
-        self.rows(state).first().filter(|_| self.rows(state).len() == 1)
+        self.rows(state)
+            .first()
+            .filter(|_| self.rows(state).len() == 1)
     }
 
     fn bypass(&mut self, state: u32) -> Option<()> {
-        let onward: Row = self.only_row(state).filter(|row| row.edges.iter().all(|edge| edge.0 != state))?.clone();
+        let onward: Row = self
+            .only_row(state)
+            .filter(|row| row.edges.iter().all(|edge| edge.0 != state))?
+            .clone();
         for predecessor in self.predecessors(state).to_vec() {
             let mut rows: Vec<Row> = self.rows(predecessor).to_vec();
             for row in &mut rows {
@@ -187,15 +224,27 @@ impl<'a> Rewriter<'a> {
     fn mix(&mut self, state: u32, choice: usize, members: &[u32]) -> Option<()> {
         let mut rows: Vec<Row> = self.rows(state).to_vec();
         let row: &mut Row = rows.get_mut(choice)?;
-        let (taken, mut edges): (Vec<Edge>, Vec<Edge>) =
-            row.edges.iter().partition(|edge| members.binary_search(&edge.0).is_ok());
-        let shapes: Vec<(Rational, FunctionId)> = taken.iter().map(|edge| shape_of(self.table, edge.1)).collect();
+        let (taken, mut edges): (Vec<Edge>, Vec<Edge>) = row
+            .edges
+            .iter()
+            .partition(|edge| members.binary_search(&edge.0).is_ok());
+        let shapes: Vec<(Rational, FunctionId)> = taken
+            .iter()
+            .map(|edge| shape_of(self.table, edge.1))
+            .collect();
         let shape: FunctionId = shapes.first()?.1;
-        if !taken.iter().map(|edge| &edge.0).eq(members) || shapes.iter().any(|other| other.1 != shape) {
+        if !taken.iter().map(|edge| &edge.0).eq(members)
+            || shapes.iter().any(|other| other.1 != shape)
+        {
             return None;
         }
-        let total: Rational = shapes.iter().fold(Rational::ZERO, |sum, part| sum + &part.0);
-        let shares = members.iter().zip(shapes).map(|(&member, (size, _))| (member, size / &total));
+        let total: Rational = shapes
+            .iter()
+            .fold(Rational::ZERO, |sum, part| sum + &part.0);
+        let shares = members
+            .iter()
+            .zip(shapes)
+            .map(|(&member, (size, _))| (member, size / &total));
         let mixture: u32 = self.mixture(shares.collect())?;
         edges.extend(taken.iter().map(|edge| (mixture, edge.1)));
         *row = self.row(row.reward, edges);
@@ -204,14 +253,31 @@ impl<'a> Rewriter<'a> {
     }
 
     fn mixture(&mut self, shares: Vec<(u32, Rational)>) -> Option<u32> {
-        if let Some(&known) = self.mixtures.get(&shares).filter(|&&known| !self.rows(known).is_empty()) {
+        if let Some(&known) = self
+            .mixtures
+            .get(&shares)
+            .filter(|&&known| !self.rows(known).is_empty())
+        {
             return Some(known);
         }
-        let rows: Vec<Row> = shares.iter().map(|share| self.only_row(share.0).cloned()).collect::<Option<_>>()?;
-        let weights: Vec<FunctionId> = shares.iter().map(|share| self.table.constant(share.1.clone())).collect();
-        self.positive.iter_mut().for_each(|positive| positive.extend(&weights));
-        let row: Row =
-            self.combined(Row { reward: FunctionId::ZERO, edges: Vec::new() }, weights.into_iter().zip(&rows))?;
+        let rows: Vec<Row> = shares
+            .iter()
+            .map(|share| self.only_row(share.0).cloned())
+            .collect::<Option<_>>()?;
+        let weights: Vec<FunctionId> = shares
+            .iter()
+            .map(|share| self.table.constant(share.1.clone()))
+            .collect();
+        self.positive
+            .iter_mut()
+            .for_each(|positive| positive.extend(&weights));
+        let row: Row = self.combined(
+            Row {
+                reward: FunctionId::ZERO,
+                edges: Vec::new(),
+            },
+            weights.into_iter().zip(&rows),
+        )?;
         let state: u32 = self.rows.len() as u32;
         self.rows.push(Vec::new());
         self.predecessors.push(Vec::new());
@@ -221,11 +287,19 @@ impl<'a> Rewriter<'a> {
     }
 
     /// `row` plus each other row times its weight.
-    fn combined<'r>(&mut self, mut row: Row, parts: impl IntoIterator<Item = (FunctionId, &'r Row)>) -> Option<Row> {
+    fn combined<'r>(
+        &mut self,
+        mut row: Row,
+        parts: impl IntoIterator<Item = (FunctionId, &'r Row)>,
+    ) -> Option<Row> {
         for (weight, part) in parts {
             let earned: FunctionId = self.times(weight, part.reward);
             row.reward = self.plus(row.reward, earned);
-            row.edges.extend(part.edges.iter().map(|&(successor, function)| (successor, self.times(weight, function))));
+            row.edges.extend(
+                part.edges
+                    .iter()
+                    .map(|&(successor, function)| (successor, self.times(weight, function))),
+            );
         }
         let row: Row = self.row(row.reward, row.edges);
         let is_small = |function: FunctionId| self.table.growth(function) <= MAX_GROWTH;
@@ -246,7 +320,11 @@ impl<'a> Rewriter<'a> {
 
     fn times(&mut self, left: FunctionId, right: FunctionId) -> FunctionId {
         let product: FunctionId = self.table.multiply(left, right);
-        if let Some(positive) = self.positive.as_mut().filter(|known| known.contains(&left) && known.contains(&right)) {
+        if let Some(positive) = self
+            .positive
+            .as_mut()
+            .filter(|known| known.contains(&left) && known.contains(&right))
+        {
             positive.insert(product);
         }
         product
@@ -255,7 +333,11 @@ impl<'a> Rewriter<'a> {
     /// Probabilities and rewards are not negative in the domain, so one positive part makes a sum positive.
     fn plus(&mut self, left: FunctionId, right: FunctionId) -> FunctionId {
         let sum: FunctionId = self.table.add(left, right);
-        if let Some(positive) = self.positive.as_mut().filter(|known| known.contains(&left) || known.contains(&right)) {
+        if let Some(positive) = self
+            .positive
+            .as_mut()
+            .filter(|known| known.contains(&left) || known.contains(&right))
+        {
             positive.insert(sum);
         }
         sum
@@ -267,14 +349,21 @@ impl<'a> Rewriter<'a> {
         let mut waiting: Vec<(u32, Vec<Row>)> = vec![(state, rows)];
         while let Some((state, rows)) = waiting.pop() {
             let new: Vec<u32> = successors(&rows);
-            let old: Vec<u32> = successors(&std::mem::replace(&mut self.rows[state as usize], rows));
-            for &successor in new.iter().filter(|&&successor| successor != ends && successor != ends + 1) {
+            let old: Vec<u32> =
+                successors(&std::mem::replace(&mut self.rows[state as usize], rows));
+            for &successor in new
+                .iter()
+                .filter(|&&successor| successor != ends && successor != ends + 1)
+            {
                 let predecessors: &mut Vec<u32> = &mut self.predecessors[successor as usize];
                 if let Err(position) = predecessors.binary_search(&state) {
                     predecessors.insert(position, state);
                 }
             }
-            for &successor in old.iter().filter(|successor| new.binary_search(successor).is_err()) {
+            for &successor in old
+                .iter()
+                .filter(|successor| new.binary_search(successor).is_err())
+            {
                 let predecessors: &mut Vec<u32> = &mut self.predecessors[successor as usize];
                 predecessors.retain(|&other| other != state);
                 if predecessors.is_empty() && self.initial.binary_search(&successor).is_err() {
@@ -287,11 +376,19 @@ impl<'a> Rewriter<'a> {
     /// Numbers the states breadth first, from the initial ones in order.
     fn finish(&mut self) -> Query {
         const UNSEEN: u32 = u32::MAX;
-        let (mut numbers, mut states): (Vec<u32>, Vec<u32>) = (vec![UNSEEN; self.rows.len()], self.initial.clone());
-        states.iter().zip(0..).for_each(|(&state, number)| numbers[state as usize] = number);
-        let (mut builder, mut rewards): (GraphBuilder, Vec<FunctionId>) = (GraphBuilder::default(), Vec::new());
+        let (mut numbers, mut states): (Vec<u32>, Vec<u32>) =
+            (vec![UNSEEN; self.rows.len()], self.initial.clone());
+        states
+            .iter()
+            .zip(0..)
+            .for_each(|(&state, number)| numbers[state as usize] = number);
+        let (mut builder, mut rewards): (GraphBuilder, Vec<FunctionId>) =
+            (GraphBuilder::default(), Vec::new());
         while let Some(&state) = states.get(builder.state_count()) {
-            let stay: [Row; 1] = [Row { reward: FunctionId::ZERO, edges: vec![(state, FunctionId::ONE)] }];
+            let stay: [Row; 1] = [Row {
+                reward: FunctionId::ZERO,
+                edges: vec![(state, FunctionId::ONE)],
+            }];
             let own: &[Row] = &self.rows[state as usize];
             for row in if own.is_empty() { &stay } else { own } {
                 for &(successor, _) in &row.edges {
@@ -300,29 +397,47 @@ impl<'a> Rewriter<'a> {
                         states.push(successor);
                     }
                 }
-                let mut edges: Vec<Edge> = row.edges.iter().map(|edge| (numbers[edge.0 as usize], edge.1)).collect();
+                let mut edges: Vec<Edge> = row
+                    .edges
+                    .iter()
+                    .map(|edge| (numbers[edge.0 as usize], edge.1))
+                    .collect();
                 builder.push_choice(&mut edges, self.table);
                 rewards.push(row.reward);
             }
             builder.end_state();
         }
         let won: u32 = self.query.graph.state_count() as u32;
-        let (target, rewards) = (state_set(states.len(), |state| states[state] == won), Arc::new(rewards));
+        let (target, rewards) = (
+            state_set(states.len(), |state| states[state] == won),
+            Arc::new(rewards),
+        );
         let measure: Measure = match self.query.measure {
-            Measure::Probability { negated, .. } => {
-                Measure::Probability { allowed: state_set(states.len(), |_| true), target, negated }
-            }
+            Measure::Probability { negated, .. } => Measure::Probability {
+                allowed: state_set(states.len(), |_| true),
+                target,
+                negated,
+            },
             Measure::RewardUntil { .. } => Measure::RewardUntil { rewards, target },
             Measure::TotalReward { .. } => Measure::TotalReward { rewards },
         };
         let graph: Graph = builder.finish((0..self.initial.len() as u32).collect());
-        Query { graph: Arc::new(graph), measure, condition: None, ..self.query.clone() }
+        Query {
+            graph: Arc::new(graph),
+            measure,
+            condition: None,
+            ..self.query.clone()
+        }
     }
 }
 
 /// Sorted, and each once.
 fn successors(rows: &[Row]) -> Vec<u32> {
-    let mut successors: Vec<u32> = rows.iter().flat_map(|row| &row.edges).map(|edge| edge.0).collect();
+    let mut successors: Vec<u32> = rows
+        .iter()
+        .flat_map(|row| &row.edges)
+        .map(|edge| edge.0)
+        .collect();
     successors.sort_unstable();
     successors.dedup();
     successors

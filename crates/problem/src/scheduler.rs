@@ -44,27 +44,47 @@ impl Scheduler {
     pub fn fits(&self, graph: &Graph) -> bool {
         let fits = |decision: &StateDecision| {
             (decision.state as usize) < graph.state_count()
-                && decision.choices.is_sorted_by(|first, second| first.0 < second.0)
+                && decision
+                    .choices
+                    .is_sorted_by(|first, second| first.0 < second.0)
                 && decision.choices.iter().all(|(index, probability)| {
-                    (*index as usize) < graph.choices(decision.state as usize).len() && *probability > Rational::ZERO
+                    (*index as usize) < graph.choices(decision.state as usize).len()
+                        && *probability > Rational::ZERO
                 })
-                && decision.choices.iter().fold(Rational::ZERO, |sum, choice| sum + &choice.1).is_one()
+                && decision
+                    .choices
+                    .iter()
+                    .fold(Rational::ZERO, |sum, choice| sum + &choice.1)
+                    .is_one()
         };
-        self.decisions.is_sorted_by(|first, second| first.state < second.state) && self.decisions.iter().all(fits)
+        self.decisions
+            .is_sorted_by(|first, second| first.state < second.state)
+            && self.decisions.iter().all(fits)
     }
 
     /// The scheduler must fit `graph`.
     pub fn induce(&self, graph: &Graph, table: &mut FunctionTable) -> InducedChain {
         let mut decision_of: Vec<u32> = vec![u32::MAX; graph.state_count()];
-        self.decisions.iter().zip(0..).for_each(|(decision, index)| decision_of[decision.state as usize] = index);
-        InducedChain::new(graph, table, |state, table, weights| match self.decisions.get(decision_of[state] as usize) {
-            Some(decision) => weights.extend(decision.choices.iter().map(|(index, probability)| {
-                (
-                    *index as usize,
-                    if probability.is_one() { FunctionId::ONE } else { table.constant(probability.clone()) },
-                )
-            })),
-            None => weights.push((0, FunctionId::ONE)),
+        self.decisions
+            .iter()
+            .zip(0..)
+            .for_each(|(decision, index)| decision_of[decision.state as usize] = index);
+        InducedChain::new(graph, table, |state, table, weights| {
+            match self.decisions.get(decision_of[state] as usize) {
+                Some(decision) => {
+                    weights.extend(decision.choices.iter().map(|(index, probability)| {
+                        (
+                            *index as usize,
+                            if probability.is_one() {
+                                FunctionId::ONE
+                            } else {
+                                table.constant(probability.clone())
+                            },
+                        )
+                    }))
+                }
+                None => weights.push((0, FunctionId::ONE)),
+            }
         })
     }
 }
@@ -78,7 +98,10 @@ impl InducedChain {
     ) -> InducedChain {
         let mut origins: Vec<u32> = graph.initial().to_vec();
         let mut numbers: Vec<u32> = vec![u32::MAX; graph.state_count()];
-        origins.iter().zip(0..).for_each(|(&state, number)| numbers[state as usize] = number);
+        origins
+            .iter()
+            .zip(0..)
+            .for_each(|(&state, number)| numbers[state as usize] = number);
         let mut builder: GraphBuilder = GraphBuilder::default();
         let mut weights: Vec<(u32, u32, FunctionId)> = Vec::new();
         let (mut picked, mut row) = (Vec::new(), Vec::new());
@@ -98,12 +121,18 @@ impl InducedChain {
             builder.push_choice(&mut row, table);
             builder.end_state();
         }
-        InducedChain { graph: Arc::new(builder.finish((0..graph.initial().len() as u32).collect())), origins, weights }
+        InducedChain {
+            graph: Arc::new(builder.finish((0..graph.initial().len() as u32).collect())),
+            origins,
+            weights,
+        }
     }
 
     /// A query of the original graph, asked of this chain.
     pub fn carry(&self, query: &Query, table: &mut FunctionTable) -> Query {
-        query.carried_to(&self.graph, &self.origins, |rewards| self.average(rewards, table))
+        query.carried_to(&self.graph, &self.origins, |rewards| {
+            self.average(rewards, table)
+        })
     }
 
     /// The expected value, in each state of the chain, of something given for each original choice.

@@ -12,19 +12,36 @@ pub trait Averaging {
     fn number(&self, value: &Rational) -> Self::Number;
 
     /// `Σ left · right`.
-    fn dot<'a>(&self, terms: impl ExactSizeIterator<Item = (&'a Self::Number, &'a Self::Number)>) -> Self::Number
+    fn dot<'a>(
+        &self,
+        terms: impl ExactSizeIterator<Item = (&'a Self::Number, &'a Self::Number)>,
+    ) -> Self::Number
     where
         Self::Number: 'a;
 }
 
 /// Row `j` holds the weights of the whole range's control points in control point `j` of `part`.
-pub fn weights<A: Averaging>(whole: &Interval, part: &Interval, degree: usize, arithmetic: &A) -> Vec<Vec<A::Number>> {
+pub fn weights<A: Averaging>(
+    whole: &Interval,
+    part: &Interval,
+    degree: usize,
+    arithmetic: &A,
+) -> Vec<Vec<A::Number>> {
     let shares = |end: &Rational| {
-        let share: Rational =
-            if whole.is_point() { Rational::ZERO } else { (end - &whole.lower) / (&whole.upper - &whole.lower) };
-        [arithmetic.number(&(Rational::ONE - &share)), arithmetic.number(&share)]
+        let share: Rational = if whole.is_point() {
+            Rational::ZERO
+        } else {
+            (end - &whole.lower) / (&whole.upper - &whole.lower)
+        };
+        [
+            arithmetic.number(&(Rational::ONE - &share)),
+            arithmetic.number(&share),
+        ]
     };
-    let (ends, zero) = ([shares(&part.lower), shares(&part.upper)], arithmetic.number(&Rational::ZERO));
+    let (ends, zero) = (
+        [shares(&part.lower), shares(&part.upper)],
+        arithmetic.number(&Rational::ZERO),
+    );
     // The coefficients of the product of `(1 - share) + share · z` over `point` upper and `degree - point` lower ends.
     let row = |point: usize| {
         let mut row: Vec<A::Number> = vec![zero.clone(); degree + 1];
@@ -33,7 +50,14 @@ pub fn weights<A: Averaging>(whole: &Interval, part: &Interval, degree: usize, a
             let [stay, rise] = &ends[usize::from(taken < point)];
             for order in (0..=taken + 1).rev() {
                 row[order] = arithmetic.dot(
-                    [(&row[order], stay), (order.checked_sub(1).map_or(&zero, |below| &row[below]), rise)].into_iter(),
+                    [
+                        (&row[order], stay),
+                        (
+                            order.checked_sub(1).map_or(&zero, |below| &row[below]),
+                            rise,
+                        ),
+                    ]
+                    .into_iter(),
                 );
             }
         }

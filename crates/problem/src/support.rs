@@ -51,9 +51,18 @@ pub struct SupportTest {
 impl SupportTest {
     /// Boxes within the domain are then answered at once, if the support is constant there.
     pub fn new(query: &Query, table: &FunctionTable, domain: &Domain) -> SupportTest {
-        let mut test: SupportTest =
-            SupportTest::of(query.graph.functions().iter().chain(query.rewards().unwrap_or(&[])), table, domain);
-        let whole: Option<Signs> = test.signs(table, &domain.ranges).filter(|signs| signs.0.is_constant);
+        let mut test: SupportTest = SupportTest::of(
+            query
+                .graph
+                .functions()
+                .iter()
+                .chain(query.rewards().unwrap_or(&[])),
+            table,
+            domain,
+        );
+        let whole: Option<Signs> = test
+            .signs(table, &domain.ranges)
+            .filter(|signs| signs.0.is_constant);
         test.settled = whole.map(|signs| (domain.ranges.clone(), signs));
         test
     }
@@ -62,19 +71,35 @@ impl SupportTest {
         SupportTest::of(graph.functions().iter(), table, domain)
     }
 
-    fn of<'a>(functions: impl Iterator<Item = &'a FunctionId>, table: &FunctionTable, domain: &Domain) -> SupportTest {
-        let varying: Vec<FunctionId> =
-            table.distinct(functions).into_iter().filter(|&id| table.as_constant(id).is_none()).collect();
-        let strict = domain
-            .constraints
-            .iter()
-            .filter(|each| each.sign == Sign::Positive && domain.format_version != FormatVersion::First);
+    fn of<'a>(
+        functions: impl Iterator<Item = &'a FunctionId>,
+        table: &FunctionTable,
+        domain: &Domain,
+    ) -> SupportTest {
+        let varying: Vec<FunctionId> = table
+            .distinct(functions)
+            .into_iter()
+            .filter(|&id| table.as_constant(id).is_none())
+            .collect();
+        let strict = domain.constraints.iter().filter(|each| {
+            each.sign == Sign::Positive && domain.format_version != FormatVersion::First
+        });
         SupportTest {
             format_version: domain.format_version,
-            fixed: table.ids().map(|id| table.as_constant(id).is_some_and(|value| *value > Rational::ZERO)).collect(),
+            fixed: table
+                .ids()
+                .map(|id| {
+                    table
+                        .as_constant(id)
+                        .is_some_and(|value| *value > Rational::ZERO)
+                })
+                .collect(),
             selection: table.select(varying.iter().copied()),
             varying,
-            strict: strict.map(|condition| condition.function).chain(domain.positive.iter().copied()).collect(),
+            strict: strict
+                .map(|condition| condition.function)
+                .chain(domain.positive.iter().copied())
+                .collect(),
             region: domain.ranges.clone(),
             interior: OnceLock::new(),
             by_faces: Mutex::default(),
@@ -91,20 +116,37 @@ impl SupportTest {
     /// The support over a box that may be larger. Where functions vanish only on the region's faces, all boxes that touch
     /// the same faces share one answer.
     pub fn coarsely_over(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Support> {
-        let interior = || self.interior.get_or_init(|| self.find_interior(table)).as_ref();
-        let Some(interior) = (self.settled.is_none() && is_within(ranges, &self.region)).then(interior).flatten()
+        let interior = || {
+            self.interior
+                .get_or_init(|| self.find_interior(table))
+                .as_ref()
+        };
+        let Some(interior) = (self.settled.is_none() && is_within(ranges, &self.region))
+            .then(interior)
+            .flatten()
         else {
             return self.over(table, ranges);
         };
-        let touches = |(range, inner): (&Interval, &Interval)| [range.lower < inner.lower, range.upper > inner.upper];
+        let touches = |(range, inner): (&Interval, &Interval)| {
+            [range.lower < inner.lower, range.upper > inner.upper]
+        };
         let faces: Vec<bool> = ranges.iter().zip(interior).flat_map(touches).collect();
         let enlarged = |faces: &Vec<bool>| {
             let end = |parameter: usize, side: Side| {
-                let ranges: &[Interval] = if faces[2 * parameter + side as usize] { &self.region } else { interior };
+                let ranges: &[Interval] = if faces[2 * parameter + side as usize] {
+                    &self.region
+                } else {
+                    interior
+                };
                 ranges[parameter].end(side).clone()
             };
-            let range = |parameter: usize| Interval::new(end(parameter, Side::Lower), end(parameter, Side::Upper));
-            self.over(table, &(0..interior.len()).map(range).collect::<Vec<Interval>>())
+            let range = |parameter: usize| {
+                Interval::new(end(parameter, Side::Lower), end(parameter, Side::Upper))
+            };
+            self.over(
+                table,
+                &(0..interior.len()).map(range).collect::<Vec<Interval>>(),
+            )
         };
         let known = self
             .by_faces
@@ -122,7 +164,9 @@ impl SupportTest {
             Interval::new(&range.lower + &rim, &range.upper - rim)
         };
         let interior: Vec<Interval> = self.region.iter().map(shrunk).collect();
-        self.over(table, &interior).filter(|support| support.is_constant).map(|_| interior)
+        self.over(table, &interior)
+            .filter(|support| support.is_constant)
+            .map(|_| interior)
     }
 
     /// If the domain has strict inequalities: the functions that are above zero all over it.
@@ -131,18 +175,36 @@ impl SupportTest {
         table: &FunctionTable,
         domain: &Domain,
     ) -> Option<FxHashSet<FunctionId>> {
-        let test: SupportTest =
-            SupportTest::of(query.graph.functions().iter().chain(query.rewards().unwrap_or(&[])), table, domain);
-        let (_, certain) = (!test.strict.is_empty()).then(|| test.signs(table, &domain.ranges))??;
-        Some(table.ids().filter(|function| certain[function.index()]).collect())
+        let test: SupportTest = SupportTest::of(
+            query
+                .graph
+                .functions()
+                .iter()
+                .chain(query.rewards().unwrap_or(&[])),
+            table,
+            domain,
+        );
+        let (_, certain) =
+            (!test.strict.is_empty()).then(|| test.signs(table, &domain.ranges))??;
+        Some(
+            table
+                .ids()
+                .filter(|function| certain[function.index()])
+                .collect(),
+        )
     }
 
     /// Like [`SupportTest::over`], but assumes nothing when a function may be undefined.
     pub fn over_or_any(&self, table: &FunctionTable, ranges: &[Interval]) -> Support {
         self.over(table, ranges).unwrap_or_else(|| {
             let mut possible: Vec<bool> = self.fixed.clone();
-            self.varying.iter().for_each(|function| possible[function.index()] = true);
-            Support { possible, is_constant: false }
+            self.varying
+                .iter()
+                .for_each(|function| possible[function.index()] = true);
+            Support {
+                possible,
+                is_constant: false,
+            }
         })
     }
 
@@ -151,7 +213,8 @@ impl SupportTest {
         if support.is_constant {
             return Qualitative::new(query, support.possible.clone());
         }
-        let certain: Option<&[bool]> = (self.format_version != FormatVersion::First).then_some(&self.fixed);
+        let certain: Option<&[bool]> =
+            (self.format_version != FormatVersion::First).then_some(&self.fixed);
         Qualitative::for_vanishing(query, support.possible.clone(), certain, side)
     }
 
@@ -164,51 +227,91 @@ impl SupportTest {
         relation: Relation,
         threshold: &Rational,
     ) -> Vec<bool> {
-        let is_at_an_end: bool = threshold.is_zero() || (threshold.is_one() && query.is_probability());
+        let is_at_an_end: bool =
+            threshold.is_zero() || (threshold.is_one() && query.is_probability());
         let may_be_infinite: bool = relation.side() == Side::Lower && !query.is_probability();
         let extreme: f64 = query.extreme(relation.side());
         if is_at_an_end && relation.holds(&extreme, &f64::from(u8::from(threshold.is_one()))) {
             return vec![true; query.graph.initial().len()];
         }
         let nothing = || vec![false; query.graph.initial().len()];
-        let Some(signs) = (is_at_an_end || may_be_infinite).then(|| self.signs(table, ranges)).flatten() else {
+        let Some(signs) = (is_at_an_end || may_be_infinite)
+            .then(|| self.signs(table, ranges))
+            .flatten()
+        else {
             return nothing();
         };
         let is_constant: bool = signs.0.is_constant;
         let proves = |status: &StateClass| match status {
             StateClass::Infinite => may_be_infinite,
-            StateClass::Maybe => is_constant && is_at_an_end && relation.holds(&ratio(1, 2), threshold),
+            StateClass::Maybe => {
+                is_constant && is_at_an_end && relation.holds(&ratio(1, 2), threshold)
+            }
             StateClass::Zero => relation.holds(&Rational::ZERO, threshold),
             StateClass::One => relation.holds(&Rational::ONE, threshold),
         };
         let mut known = self.statuses.lock().unwrap_or_else(PoisonError::into_inner);
-        known.entry(signs).or_insert_with_key(|signs| initial_statuses(query, signs)).iter().map(proves).collect()
+        known
+            .entry(signs)
+            .or_insert_with_key(|signs| initial_statuses(query, signs))
+            .iter()
+            .map(proves)
+            .collect()
     }
 
     /// Whether every state that can reach `set` can do so at each valuation of a box.
-    pub fn keeps_reaching(&self, graph: &Graph, set: &StateSet, table: &FunctionTable, ranges: &[Interval]) -> bool {
+    pub fn keeps_reaching(
+        &self,
+        graph: &Graph,
+        set: &StateSet,
+        table: &FunctionTable,
+        ranges: &[Interval],
+    ) -> bool {
         self.signs(table, ranges).is_some_and(|(support, certain)| {
-            let (search, everywhere) = (Search { graph, positive: &support.possible }, all_states(set.len()));
-            let surely =
-                search.attract_regardless(set, &everywhere, Quantifier::SomeChoice, &certain, |_| true, |_| false);
-            let reachable: StateSet = search.reachable(graph.initial().iter().map(|&state| state as usize));
+            let (search, everywhere) = (
+                Search {
+                    graph,
+                    positive: &support.possible,
+                },
+                all_states(set.len()),
+            );
+            let surely = search.attract_regardless(
+                set,
+                &everywhere,
+                Quantifier::SomeChoice,
+                &certain,
+                |_| true,
+                |_| false,
+            );
+            let reachable: StateSet =
+                search.reachable(graph.initial().iter().map(|&state| state as usize));
             (&can_reach_target(graph, set) & &reachable).is_subset(&surely)
         })
     }
 
     fn signs(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Signs> {
-        if let Some((_, signs)) = self.settled.as_ref().filter(|(region, _)| is_within(ranges, region)) {
+        if let Some((_, signs)) = self
+            .settled
+            .as_ref()
+            .filter(|(region, _)| is_within(ranges, region))
+        {
             return Some(signs.clone());
         }
         let enclosures: Vec<Option<Interval>> =
-            self.selection.enclose_with(table, ranges, self.format_version != FormatVersion::First);
+            self.selection
+                .enclose_with(table, ranges, self.format_version != FormatVersion::First);
         let range = |function: FunctionId| enclosures[self.selection.position(function)].as_ref();
         let mut certain: Vec<bool> = self.fixed.clone();
         for &function in self.selection.ids() {
-            let is_positive: bool = range(function).is_some_and(|range| range.lower > Rational::ZERO);
-            certain[function.index()] = is_positive || self.is_kept_positive(function, table, &certain);
+            let is_positive: bool =
+                range(function).is_some_and(|range| range.lower > Rational::ZERO);
+            certain[function.index()] =
+                is_positive || self.is_kept_positive(function, table, &certain);
         }
-        let mut support: Support = Support { possible: self.fixed.clone(), is_constant: true };
+        let mut support: Support = Support {
+            possible: self.fixed.clone(),
+            is_constant: true,
+        };
         for &function in &self.varying {
             let is_possible: bool = range(function)?.upper > Rational::ZERO;
             support.possible[function.index()] = is_possible;
@@ -218,11 +321,18 @@ impl SupportTest {
     }
 
     /// Whether strict inequalities keep a function positive, given which of its parts are.
-    fn is_kept_positive(&self, function: FunctionId, table: &FunctionTable, certain: &[bool]) -> bool {
+    fn is_kept_positive(
+        &self,
+        function: FunctionId,
+        table: &FunctionTable,
+        certain: &[bool],
+    ) -> bool {
         let is_made_of_positives = || match table.node(function) {
             Node::Sum { constant, terms } => {
                 *constant >= Rational::ZERO
-                    && terms.iter().all(|term| term.1 > Rational::ZERO && certain[term.0.index()])
+                    && terms
+                        .iter()
+                        .all(|term| term.1 > Rational::ZERO && certain[term.0.index()])
             }
             Node::Product(factors) => factors.iter().all(|factor| certain[factor.0.index()]),
             _ => false,
@@ -238,13 +348,26 @@ fn initial_statuses(query: &Query, (support, certain): &Signs) -> Vec<StateClass
         return initial.map(|state| qualitative.status[state]).collect();
     }
     let (known, class) = match query.measure {
-        Measure::Probability { negated: false, .. } => {
-            (surely_reaching(query, &support.possible, certain), StateClass::One)
-        }
-        Measure::Probability { negated: true, .. } => {
-            (surely_reaching(query, &support.possible, certain), StateClass::Zero)
-        }
-        _ => (surely_infinite(query, &support.possible, certain), StateClass::Infinite),
+        Measure::Probability { negated: false, .. } => (
+            surely_reaching(query, &support.possible, certain),
+            StateClass::One,
+        ),
+        Measure::Probability { negated: true, .. } => (
+            surely_reaching(query, &support.possible, certain),
+            StateClass::Zero,
+        ),
+        _ => (
+            surely_infinite(query, &support.possible, certain),
+            StateClass::Infinite,
+        ),
     };
-    initial.map(|state| if known[state] { class } else { StateClass::Maybe }).collect()
+    initial
+        .map(|state| {
+            if known[state] {
+                class
+            } else {
+                StateClass::Maybe
+            }
+        })
+        .collect()
 }

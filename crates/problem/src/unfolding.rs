@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Budget, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set};
+use parasyn_model::{
+    Budget, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set,
+};
 
 use crate::conditioning::Conditional;
 use crate::{Measure, PropertyClass, Query};
@@ -19,17 +21,30 @@ impl Query {
 
     /// The form that the solvers and rules of its family take.
     pub fn for_solving(&self, budget: &Budget) -> Result<Query, Stop> {
-        if self.property_class() == PropertyClass::Plain { self.unfolded(budget) } else { Ok(self.clone()) }
+        if self.property_class() == PropertyClass::Plain {
+            self.unfolded(budget)
+        } else {
+            Ok(self.clone())
+        }
     }
 
     /// A direct query that has the same value at the initial states.
     pub fn unfolded(&self, budget: &Budget) -> Result<Query, Stop> {
-        if let (Some(condition), Measure::Probability { target, .. }) = (&self.condition, &self.measure) {
-            return Conditional { graph: &self.graph, target, condition }.with_restarts(budget);
+        if let (Some(condition), Measure::Probability { target, .. }) =
+            (&self.condition, &self.measure)
+        {
+            return Conditional {
+                graph: &self.graph,
+                target,
+                condition,
+            }
+            .with_restarts(budget);
         } else if self.is_direct() {
             return Ok(self.clone());
         } else if self.clock.is_some() || self.average.is_some() {
-            return Err(Stop::TooLarge("a time bound or a long-run value has no finite unfolding".into()));
+            return Err(Stop::TooLarge(
+                "a time bound or a long-run value has no finite unfolding".into(),
+            ));
         }
         let last: u32 = self.steps();
         if self.unfolds_beyond(MAX_UNFOLDED_TRANSITIONS, budget)? {
@@ -53,7 +68,10 @@ impl Query {
             let is_endless: bool = step == last && self.horizon.is_none();
             let next_layer: usize = if is_endless { layer.start } else { layer.end };
             while builder.state_count() < if is_endless { origins.len() } else { layer.end } {
-                let (copy, state): (usize, usize) = (builder.state_count(), origins[builder.state_count()] as usize);
+                let (copy, state): (usize, usize) = (
+                    builder.state_count(),
+                    origins[builder.state_count()] as usize,
+                );
                 if (step == last && !is_endless) || self.is_settled(state, step) {
                     builder.push_distinct([(copy as u32, FunctionId::ONE)]);
                     rewards.push(FunctionId::ZERO);
@@ -69,7 +87,11 @@ impl Query {
                         }
                         row.sort_unstable();
                         builder.push_distinct(row.drain(..));
-                        rewards.push(if step < self.delay { FunctionId::ZERO } else { self.reward(choice) });
+                        rewards.push(if step < self.delay {
+                            FunctionId::ZERO
+                        } else {
+                            self.reward(choice)
+                        });
                     }
                 }
                 builder.end_state();
@@ -80,20 +102,31 @@ impl Query {
                 break;
             }
         }
-        let graph: Arc<Graph> = Arc::new(builder.finish((0..self.graph.initial().len() as u32).collect()));
+        let graph: Arc<Graph> =
+            Arc::new(builder.finish((0..self.graph.initial().len() as u32).collect()));
         let measure: Measure = match &self.measure {
-            Measure::Probability { target, negated, .. } => Measure::Probability {
+            Measure::Probability {
+                target, negated, ..
+            } => Measure::Probability {
                 allowed: all_states(origins.len()),
-                target: state_set(origins.len(), |copy| copy >= first_counted && target[origins[copy] as usize]),
+                target: state_set(origins.len(), |copy| {
+                    copy >= first_counted && target[origins[copy] as usize]
+                }),
                 negated: *negated,
             },
             _ => {
                 let mut target: StateSet = StateSet::with_capacity(origins.len());
                 target.extend(ends);
-                Measure::RewardUntil { rewards: Arc::new(rewards), target }
+                Measure::RewardUntil {
+                    rewards: Arc::new(rewards),
+                    target,
+                }
             }
         };
-        Ok(Query { has_own_scheduler: self.has_own_scheduler, ..Query::new(&graph, measure, self.direction) })
+        Ok(Query {
+            has_own_scheduler: self.has_own_scheduler,
+            ..Query::new(&graph, measure, self.direction)
+        })
     }
 
     /// The steps that are counted.
@@ -102,35 +135,52 @@ impl Query {
     }
 
     fn is_settled(&self, state: usize, step: u32) -> bool {
-        let Measure::Probability { allowed, target, .. } = &self.measure else { return false };
+        let Measure::Probability {
+            allowed, target, ..
+        } = &self.measure
+        else {
+            return false;
+        };
         !allowed[state] || (step >= self.delay && target[state])
     }
 
     /// Counts the transitions before any is stored.
     fn unfolds_beyond(&self, limit: usize, budget: &Budget) -> Result<bool, Stop> {
         let steps: u32 = self.steps();
-        if steps == 0 || (steps as usize + 1).saturating_mul(self.graph.transition_count()) <= limit {
+        if steps == 0 || (steps as usize + 1).saturating_mul(self.graph.transition_count()) <= limit
+        {
             return Ok(false);
         }
         let mut last_seen: Vec<u32> = vec![u32::MAX; self.graph.state_count()];
-        let (mut layer, mut next): (Vec<u32>, Vec<u32>) = (self.graph.initial().to_vec(), Vec::new());
+        let (mut layer, mut next): (Vec<u32>, Vec<u32>) =
+            (self.graph.initial().to_vec(), Vec::new());
         let mut total: usize = 0;
         for step in 0..steps {
             budget.check()?;
             let mut size: usize = 0;
             for &state in &layer {
-                let successors: &[u32] =
-                    &self.graph.targets()[self.graph.transitions(self.graph.choices(state as usize))];
-                let successors: &[u32] = if self.is_settled(state as usize, step) { &[] } else { successors };
+                let successors: &[u32] = &self.graph.targets()
+                    [self.graph.transitions(self.graph.choices(state as usize))];
+                let successors: &[u32] = if self.is_settled(state as usize, step) {
+                    &[]
+                } else {
+                    successors
+                };
                 size += successors.len().max(1);
                 next.extend(
-                    successors.iter().filter(|&&to| std::mem::replace(&mut last_seen[to as usize], step) != step),
+                    successors.iter().filter(|&&to| {
+                        std::mem::replace(&mut last_seen[to as usize], step) != step
+                    }),
                 );
             }
             // A layer that repeats does so until the end.
-            let repeats: bool =
-                next.len() == layer.len() && layer.iter().all(|&state| last_seen[state as usize] == step);
-            total = total.saturating_add(size.saturating_mul(if repeats { (steps - step) as usize } else { 1 }));
+            let repeats: bool = next.len() == layer.len()
+                && layer.iter().all(|&state| last_seen[state as usize] == step);
+            total = total.saturating_add(size.saturating_mul(if repeats {
+                (steps - step) as usize
+            } else {
+                1
+            }));
             if total > limit || repeats || next.is_empty() {
                 break;
             }

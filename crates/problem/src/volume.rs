@@ -19,12 +19,23 @@ pub struct Volumes<'a> {
 impl<'a> Volumes<'a> {
     pub fn new(problem: &'a Problem) -> Volumes<'a> {
         let domain = &problem.domain;
-        let axes: Vec<usize> = (0..domain.ranges.len()).filter(|&axis| domain.is_axis(axis)).collect();
+        let axes: Vec<usize> = (0..domain.ranges.len())
+            .filter(|&axis| domain.is_axis(axis))
+            .collect();
         // Roberts's sequence steps by the powers of the root of x^(d+1) = x + 1.
-        let root: f64 = (0..60).fold(2.0, |root: f64, _| (1.0 + root).powf(1.0 / (axes.len() + 1) as f64));
-        let axes: Vec<(usize, f64)> =
-            axes.into_iter().zip(1..).map(|(axis, power)| (axis, root.powi(-power))).collect();
-        Volumes { problem, constraints: tapes(problem, &domain.constraints), axes }
+        let root: f64 = (0..60).fold(2.0, |root: f64, _| {
+            (1.0 + root).powf(1.0 / (axes.len() + 1) as f64)
+        });
+        let axes: Vec<(usize, f64)> = axes
+            .into_iter()
+            .zip(1..)
+            .map(|(axis, power)| (axis, root.powi(-power)))
+            .collect();
+        Volumes {
+            problem,
+            constraints: tapes(problem, &domain.constraints),
+            axes,
+        }
     }
 
     /// The volume of the box's points in the domain, as a share of the domain's bounding box.
@@ -35,7 +46,10 @@ impl<'a> Volumes<'a> {
             return whole;
         }
         // Never 0: a box counts as empty only if that is proven.
-        whole * self.counted(ranges, &self.constraints, POINTS_PER_BOX).max_or_nan(0.1 / POINTS_PER_BOX as f64)
+        whole
+            * self
+                .counted(ranges, &self.constraints, POINTS_PER_BOX)
+                .max_or_nan(0.1 / POINTS_PER_BOX as f64)
     }
 
     /// The share of the region as stated in which the model is ill defined.
@@ -45,11 +59,19 @@ impl<'a> Volumes<'a> {
             return 0.0;
         }
         let kept: f64 = self.share(&domain.ranges, &domain.stated_ranges);
-        if domain.constraints.iter().all(|condition| domain.stated_constraints.contains(condition)) && kept == 1.0 {
+        if domain
+            .constraints
+            .iter()
+            .all(|condition| domain.stated_constraints.contains(condition))
+            && kept == 1.0
+        {
             return 0.0;
         }
-        let stated: f64 =
-            self.counted(&domain.stated_ranges, &tapes(self.problem, &domain.stated_constraints), POINTS_PER_REGION);
+        let stated: f64 = self.counted(
+            &domain.stated_ranges,
+            &tapes(self.problem, &domain.stated_constraints),
+            POINTS_PER_REGION,
+        );
         (1.0 - kept * self.counted(&domain.ranges, &self.constraints, POINTS_PER_REGION)
             / stated.max_or_nan(f64::MIN_POSITIVE))
         .clamp(0.0, 1.0)
@@ -82,11 +104,15 @@ impl<'a> Volumes<'a> {
     }
 
     fn counted(&self, ranges: &[Interval], constraints: &[Tape], count: usize) -> f64 {
-        let ends: Vec<(f64, f64)> = ranges.iter().map(|range| (to_f64(&range.lower), to_f64(&range.upper))).collect();
+        let ends: Vec<(f64, f64)> = ranges
+            .iter()
+            .map(|range| (to_f64(&range.lower), to_f64(&range.upper)))
+            .collect();
         let mut point: Vec<f64> = ends.iter().map(|ends| ends.0).collect();
         let is_inside = |index: &usize| {
             self.axes.iter().for_each(|&(axis, step)| {
-                point[axis] = ends[axis].0 + (0.5 + step * *index as f64).fract() * (ends[axis].1 - ends[axis].0)
+                point[axis] = ends[axis].0
+                    + (0.5 + step * *index as f64).fract() * (ends[axis].1 - ends[axis].0)
             });
             // A condition that is exactly 0 must not fail by rounding.
             Volumes::meets(constraints, &point, 1e-14)

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use parasyn::{
-    ClosedForm, Exported, Front, Info, Monotonicity, Partition, RegionAnswer, Synthesis, Text, Values, Verification,
+    ClosedForm, Exported, Front, Info, Monotonicity, Partition, RegionAnswer, Synthesis, Text,
+    Values, Verification,
 };
 use parasyn_cli::csv_output;
 use parasyn_cli::failure::Failure;
@@ -49,7 +50,9 @@ impl Answer {
             Outcome::Partition(answer) => serde_json::to_string(answer),
             Outcome::Monotonicity(answer) => serde_json::to_string(answer),
             Outcome::Function(answer) => serde_json::to_string(answer),
-            Outcome::Export(answer) => Ok(json!({"model": answer.model, "text": answer.files[0].text}).to_string()),
+            Outcome::Export(answer) => {
+                Ok(json!({"model": answer.model, "text": answer.files[0].text}).to_string())
+            }
             Outcome::Verification(answer) => serde_json::to_string(answer),
         };
         text.unwrap_or_default()
@@ -97,9 +100,9 @@ impl Answer {
         let draw = || match &self.outcome {
             Outcome::Values(answer) => picture.of_values(answer),
             Outcome::Front(answer) => picture.of_front(answer),
-            Outcome::Partition(Partition { slice: Some(slice), .. }) => {
-                picture.of_slice(slice.as_ref().map_err(Clone::clone)?)
-            }
+            Outcome::Partition(Partition {
+                slice: Some(slice), ..
+            }) => picture.of_slice(slice.as_ref().map_err(Clone::clone)?),
             _ => Err(Failure::input("this answer has no picture")),
         };
         py.detach(draw).map(|file| file.1).map_err(raised)
@@ -125,10 +128,16 @@ impl Answer {
                 .map(|bytes| (None, bytes))
                 .into_iter()
                 .collect(),
-            Outcome::Function(answer) => answer.code.iter().map(|code| (None, code.clone().into())).collect(),
-            Outcome::Export(answer) => {
-                answer.files.iter().map(|file| (file.suffix.clone(), file.text.clone().into())).collect()
-            }
+            Outcome::Function(answer) => answer
+                .code
+                .iter()
+                .map(|code| (None, code.clone().into()))
+                .collect(),
+            Outcome::Export(answer) => answer
+                .files
+                .iter()
+                .map(|file| (file.suffix.clone(), file.text.clone().into()))
+                .collect(),
             _ => Vec::new(),
         })
     }
@@ -136,8 +145,20 @@ impl Answer {
 
 impl Answer {
     fn asked(&self, answer: &Synthesis) -> Asked<'_> {
-        let Request { objectives, find_scheduler, cost, budget, max_change, .. } = &self.request;
-        let objective = |is_large: bool| objectives.iter().find(|each| each.0 == is_large).map(|each| &each.1);
+        let Request {
+            objectives,
+            find_scheduler,
+            cost,
+            budget,
+            max_change,
+            ..
+        } = &self.request;
+        let objective = |is_large: bool| {
+            objectives
+                .iter()
+                .find(|each| each.0 == is_large)
+                .map(|each| &each.1)
+        };
         Asked {
             minimized: objective(false),
             maximized: objective(true),
@@ -153,7 +174,9 @@ impl Answer {
 impl Certificate {
     #[staticmethod]
     fn parse(py: Python<'_>, text: &str) -> PyResult<Certificate> {
-        py.detach(|| parasyn::Certificate::parse(text)).map(Certificate).map_err(raised)
+        py.detach(|| parasyn::Certificate::parse(text))
+            .map(Certificate)
+            .map_err(raised)
     }
 
     #[staticmethod]

@@ -37,11 +37,15 @@ pub fn call<T: Send + 'static>(
     work: impl FnOnce(Control) -> Result<T, Failure> + Send + 'static,
 ) -> PyResult<T> {
     let (waiting, (sender, receiver)) = (Waiting(Cancellation::new()), channel::<Message<T>>());
-    let mut control: Control = control.cancelled_by(&waiting.0).setting_names(parasyn_cli::flag);
+    let mut control: Control = control
+        .cancelled_by(&waiting.0)
+        .setting_names(parasyn_cli::flag);
     if observer.is_some() {
         let (sender, last_step) = (sender.clone(), Mutex::new(None));
         control = control.on_progress(move |progress| {
-            report(progress, &last_step).into_iter().for_each(|report| _ = sender.send(Message::Progress(report)));
+            report(progress, &last_step)
+                .into_iter()
+                .for_each(|report| _ = sender.send(Message::Progress(report)));
         });
     }
     std::thread::Builder::new().spawn(move || _ = sender.send(Message::Done(work(control))))?;
@@ -50,7 +54,9 @@ pub fn call<T: Send + 'static>(
         let receiver: &mut Receiver<Message<T>> = &mut receiver;
         match (py.detach(move || receiver.recv_timeout(PATIENCE)), observer) {
             (Ok(Message::Done(outcome)), _) => return outcome.map_err(raised),
-            (Ok(Message::Progress(report)), Some(observer)) => drop(observer.call1((report.to_string(),))?),
+            (Ok(Message::Progress(report)), Some(observer)) => {
+                drop(observer.call1((report.to_string(),))?)
+            }
             (Err(RecvTimeoutError::Disconnected), _) => {
                 return Err(PyRuntimeError::new_err("parasyn failed; this is a bug"));
             }
@@ -63,16 +69,19 @@ pub fn call<T: Send + 'static>(
 fn report(progress: &Progress, last_step: &Mutex<Option<Instant>>) -> Option<Value> {
     let is_due = || {
         let mut last = last_step.lock().ok()?;
-        last.is_none_or(|last| last.elapsed() >= PATIENCE).then(|| *last = Some(Instant::now()))
+        last.is_none_or(|last| last.elapsed() >= PATIENCE)
+            .then(|| *last = Some(Instant::now()))
     };
     match progress {
-        Progress::Stage(stage) => stage.map(|stage| json!({"stage": format!("{stage:?}").to_lowercase()})),
-        Progress::Searching { step, objective, .. } => {
-            is_due().map(|()| json!({"stage": "search", "step": step, "objective": objective}))
+        Progress::Stage(stage) => {
+            stage.map(|stage| json!({"stage": format!("{stage:?}").to_lowercase()}))
         }
-        Progress::Splitting { boxes, coverage, .. } => {
-            is_due().map(|()| json!({"stage": "search", "boxes": boxes, "coverage": coverage}))
-        }
+        Progress::Searching {
+            step, objective, ..
+        } => is_due().map(|()| json!({"stage": "search", "step": step, "objective": objective})),
+        Progress::Splitting {
+            boxes, coverage, ..
+        } => is_due().map(|()| json!({"stage": "search", "boxes": boxes, "coverage": coverage})),
         _ => None,
     }
 }

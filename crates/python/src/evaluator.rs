@@ -57,10 +57,14 @@ impl Evaluator {
             return Ok(None);
         }
 
-        let control: Control = Request::parse(request).and_then(|request| request.control()).map_err(raised)?;
+        let control: Control = Request::parse(request)
+            .and_then(|request| request.control())
+            .map_err(raised)?;
         let model: parasyn::Model = self.model.clone();
         let question: Question = self.question.clone();
-        call(py, control, None, move |control| Ok(Some(Evaluator::build(model, question.control(control))?)))
+        call(py, control, None, move |control| {
+            Ok(Some(Evaluator::build(model, question.control(control))?))
+        })
     }
 
     /// The values and the gradients at `count` points, and the warnings.
@@ -73,17 +77,37 @@ impl Evaluator {
     ) -> PyResult<(Array<'py>, Array<'py>, Vec<String>)> {
         let request = Request::parse(request).map_err(raised)?;
         let evaluator = Arc::clone(&self.built);
-        let numbers: Vec<f64> = points.as_chunks().0.iter().copied().map(f64::from_ne_bytes).collect();
-        let estimates: Estimates = call(py, request.control().map_err(raised)?, None, move |control| {
-            let dimension: usize = numbers.len() / count.max(1);
-            let points: Vec<&[f64]> = (0..count).map(|index| &numbers[index * dimension..][..dimension]).collect();
-            Ok(evaluator.evaluate(&points, request.gradient, &control)?)
-        })?;
-        Ok((array(py, &estimates.values), array(py, &estimates.gradients), estimates.warnings))
+        let numbers: Vec<f64> = points
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(f64::from_ne_bytes)
+            .collect();
+        let estimates: Estimates = call(
+            py,
+            request.control().map_err(raised)?,
+            None,
+            move |control| {
+                let dimension: usize = numbers.len() / count.max(1);
+                let points: Vec<&[f64]> = (0..count)
+                    .map(|index| &numbers[index * dimension..][..dimension])
+                    .collect();
+                Ok(evaluator.evaluate(&points, request.gradient, &control)?)
+            },
+        )?;
+        Ok((
+            array(py, &estimates.values),
+            array(py, &estimates.gradients),
+            estimates.warnings,
+        ))
     }
 }
 
 fn array<'py>(py: Python<'py>, numbers: &[f64]) -> Array<'py> {
-    let bytes: Vec<u8> = numbers.iter().flat_map(|number| number.to_ne_bytes()).collect();
+    let bytes: Vec<u8> = numbers
+        .iter()
+        .flat_map(|number| number.to_ne_bytes())
+        .collect();
     PyByteArray::new(py, &bytes)
 }

@@ -45,8 +45,10 @@ mod _native {
     /// It keeps the GIL, so that no other thread forks while it holds the lock on writing.
     #[pyfunction]
     fn write_all(outputs: Vec<(PathBuf, Bound<'_, PyBytes>)>) -> PyResult<()> {
-        let outputs: Vec<(PathBuf, Vec<u8>)> =
-            outputs.into_iter().map(|(path, content)| (path, content.as_bytes().to_vec())).collect();
+        let outputs: Vec<(PathBuf, Vec<u8>)> = outputs
+            .into_iter()
+            .map(|(path, content)| (path, content.as_bytes().to_vec()))
+            .collect();
         files::write_all(&outputs).map_err(raised)
     }
 }

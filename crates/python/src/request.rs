@@ -73,16 +73,23 @@ impl Request {
     pub fn parse(json: &str) -> Result<Request, Failure> {
         let fault = |error: serde_json::Error| {
             let text: String = error.to_string();
-            Failure::input(format!("a keyword argument has an {}", text.split(" at line ").next().unwrap_or(&text)))
+            Failure::input(format!(
+                "a keyword argument has an {}",
+                text.split(" at line ").next().unwrap_or(&text)
+            ))
         };
         serde_json::from_str(json).map_err(fault)
     }
 
     pub fn control(&self) -> Result<Control, Failure> {
         let control: Control = Control::new().threads(self.threads);
-        let Some(seconds) = self.time_limit else { return Ok(control) };
+        let Some(seconds) = self.time_limit else {
+            return Ok(control);
+        };
         if seconds.is_nan() || seconds <= 0.0 {
-            return Err(Failure::input(format!("a time limit must be a positive number, not {seconds}")));
+            return Err(Failure::input(format!(
+                "a time limit must be a positive number, not {seconds}"
+            )));
         }
         // A time that no duration can hold, such as infinity, is no limit.
         Ok(match Duration::try_from_secs_f64(seconds) {
@@ -92,12 +99,34 @@ impl Request {
     }
 
     pub fn question(&self, control: Control) -> Result<Question, Failure> {
-        let mut question: Question = Question::new().seed(self.seed).control(control).with_certificate();
-        question = self.r#const.iter().map(String::as_str).fold(question, Question::constants);
-        question = self.param.iter().map(String::as_str).fold(question, Question::open_constant);
-        question = self.select.iter().map(String::as_str).fold(question, Question::select);
-        question = self.region_bound.as_deref().into_iter().fold(question, Question::region_bound);
-        question = self.max_boxes.into_iter().fold(question, Question::max_boxes);
+        let mut question: Question = Question::new()
+            .seed(self.seed)
+            .control(control)
+            .with_certificate();
+        question = self
+            .r#const
+            .iter()
+            .map(String::as_str)
+            .fold(question, Question::constants);
+        question = self
+            .param
+            .iter()
+            .map(String::as_str)
+            .fold(question, Question::open_constant);
+        question = self
+            .select
+            .iter()
+            .map(String::as_str)
+            .fold(question, Question::select);
+        question = self
+            .region_bound
+            .as_deref()
+            .into_iter()
+            .fold(question, Question::region_bound);
+        question = self
+            .max_boxes
+            .into_iter()
+            .fold(question, Question::max_boxes);
         for source in &self.props {
             question = question.properties_from(source.read("--prop")?);
         }
@@ -107,7 +136,11 @@ impl Request {
         for source in &self.at {
             question = question.at_from(source.read("--at")?);
         }
-        Ok(if self.find_scheduler { question.find_scheduler() } else { question })
+        Ok(if self.find_scheduler {
+            question.find_scheduler()
+        } else {
+            question
+        })
     }
 }
 
@@ -120,6 +153,15 @@ fn double_in_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f
 /// The value that a keyword argument names.
 pub fn named<T: Copy>(keyword: &str, name: &str, choices: &[(&str, T)]) -> Result<T, Failure> {
     let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
-    let unknown = || Failure::input(format!("there is no {keyword} `{name}`; the choices are: {}", names.join(", ")));
-    choices.iter().find(|choice| choice.0 == name).map(|choice| choice.1).ok_or_else(unknown)
+    let unknown = || {
+        Failure::input(format!(
+            "there is no {keyword} `{name}`; the choices are: {}",
+            names.join(", ")
+        ))
+    };
+    choices
+        .iter()
+        .find(|choice| choice.0 == name)
+        .map(|choice| choice.1)
+        .ok_or_else(unknown)
 }

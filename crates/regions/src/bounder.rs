@@ -55,7 +55,11 @@ struct BoundedQuery<'a> {
 }
 
 impl<'a> Bounder<'a> {
-    pub fn new(problem: &'a Problem, wanted: Wanted, budget: &'a Budget) -> Result<Bounder<'a>, Stop> {
+    pub fn new(
+        problem: &'a Problem,
+        wanted: Wanted,
+        budget: &'a Budget,
+    ) -> Result<Bounder<'a>, Stop> {
         let (table, domain) = (&problem.model.functions, &problem.domain);
         let prepare = |query: &Query, threshold: &Rational| {
             let query: Query = query.for_solving(budget)?;
@@ -67,62 +71,118 @@ impl<'a> Bounder<'a> {
                 query,
             })
         };
-        let queries = problem
-            .specifications
-            .iter()
-            .map(|each| each.quantity.query().map(|query| prepare(query, &each.threshold)).transpose());
-        Ok(Bounder { problem, budget, queries: queries.collect::<Result<_, Stop>>()? })
+        let queries = problem.specifications.iter().map(|each| {
+            each.quantity
+                .query()
+                .map(|query| prepare(query, &each.threshold))
+                .transpose()
+        });
+        Ok(Bounder {
+            problem,
+            budget,
+            queries: queries.collect::<Result<_, Stop>>()?,
+        })
     }
 
     /// Whether values in floating point say nothing about some specification.
     pub fn is_beyond_doubles(&self) -> bool {
-        self.queries.iter().flatten().any(|query| query.is_beyond_doubles)
+        self.queries
+            .iter()
+            .flatten()
+            .any(|query| query.is_beyond_doubles)
     }
 
     pub fn refute(&self, specification: usize, survey: &mut Survey<'_>) -> Option<Cell> {
-        let failure: Relation = self.problem.specifications[specification].relation.negated();
+        let failure: Relation = self.problem.specifications[specification]
+            .relation
+            .negated();
         let proof: BoxProof = self.prove(specification, failure, survey, Starts::Any)?;
-        Some(Cell::Unsafe(Refutation::Single { specification, proof }))
+        Some(Cell::Unsafe(Refutation::Single {
+            specification,
+            proof,
+        }))
     }
 
     /// A proof of each specification, or the first that has none.
     pub fn confirm(&self, survey: &mut Survey<'_>) -> Result<Vec<BoxProof>, usize> {
-        let mut proof =
-            |index: usize| self.prove(index, self.problem.specifications[index].relation, survey, Starts::Every);
-        (0..self.queries.len()).map(|index| proof(index).ok_or(index)).collect()
+        let mut proof = |index: usize| {
+            self.prove(
+                index,
+                self.problem.specifications[index].relation,
+                survey,
+                Starts::Every,
+            )
+        };
+        (0..self.queries.len())
+            .map(|index| proof(index).ok_or(index))
+            .collect()
     }
 
     /// Where the box is about to be split very finely along one specification's border, the dear bounds of the others are
     /// better found now, and inherited, than on each part.
     pub fn prepay(&self, survey: &mut Survey<'_>) {
-        if !survey.notes.iter().any(|notes| notes.parent_bounds.is_kept()) {
+        if !survey
+            .notes
+            .iter()
+            .any(|notes| notes.parent_bounds.is_kept())
+        {
             return;
         }
         for (index, query) in self.queries.iter().enumerate() {
-            let is_untried: bool = survey.notes[index].variations.is_none() && survey.notes[index].extra_work == 0;
-            if is_untried && query.as_ref().is_some_and(|own| own.query.property_class() != PropertyClass::Plain) {
-                self.prove(index, self.problem.specifications[index].relation, survey, Starts::Every);
+            let is_untried: bool =
+                survey.notes[index].variations.is_none() && survey.notes[index].extra_work == 0;
+            if is_untried
+                && query
+                    .as_ref()
+                    .is_some_and(|own| own.query.property_class() != PropertyClass::Plain)
+            {
+                self.prove(
+                    index,
+                    self.problem.specifications[index].relation,
+                    survey,
+                    Starts::Every,
+                );
             }
         }
     }
 
     /// A proof with which the checker should find the relation to hold all over the box.
-    fn prove(&self, index: usize, relation: Relation, survey: &mut Survey<'_>, starts: Starts) -> Option<BoxProof> {
+    fn prove(
+        &self,
+        index: usize,
+        relation: Relation,
+        survey: &mut Survey<'_>,
+        starts: Starts,
+    ) -> Option<BoxProof> {
         let ranges: &[Interval] = survey.ranges;
-        let (Specification { quantity, threshold, .. }, table) =
-            (&self.problem.specifications[index], &self.problem.model.functions);
+        let (
+            Specification {
+                quantity,
+                threshold,
+                ..
+            },
+            table,
+        ) = (
+            &self.problem.specifications[index],
+            &self.problem.model.functions,
+        );
         if let Quantity::Function(function) = *quantity {
             let range: Interval = table.enclose(function, ranges)?;
-            return relation.holds(range.end(relation.side()), threshold).then(BoxProof::default);
+            return relation
+                .holds(range.end(relation.side()), threshold)
+                .then(BoxProof::default);
         }
         let query: &BoundedQuery<'_> = self.queries[index].as_ref()?;
         // Away from 0 and 1, the graph shows only that a value is infinite.
         let count: usize = query.query.graph.initial().len();
-        let is_in_vain: bool = survey.is_finite && count == 1 && !threshold.is_zero() && !query.query.is_probability();
+        let is_in_vain: bool =
+            survey.is_finite && count == 1 && !threshold.is_zero() && !query.query.is_probability();
         let by_graph: Vec<bool> = if is_in_vain || !query.query.is_direct() {
             vec![false; count]
         } else {
-            query.supports.proves(&query.query, table, ranges, relation, threshold)
+            query
+                .supports
+                .proves(&query.query, table, ranges, relation, threshold)
         };
         if starts.suffice(by_graph.iter().copied()) {
             return Some(BoxProof::default());
@@ -136,9 +196,18 @@ impl<'a> Bounder<'a> {
         };
         let notes: &mut BoxNotes = &mut survey.notes[index];
         notes.is_lifting_in_vain = false;
-        for bound in query.methods.iter().filter_map(|method| method.attempt(&task, notes)) {
+        for bound in query
+            .methods
+            .iter()
+            .filter_map(|method| method.attempt(&task, notes))
+        {
             let suffices = |shown: Vec<bool>| {
-                starts.suffice(by_graph.iter().zip(shown).map(|(&by_graph, shown)| by_graph || shown))
+                starts.suffice(
+                    by_graph
+                        .iter()
+                        .zip(shown)
+                        .map(|(&by_graph, shown)| by_graph || shown),
+                )
             };
             if suffices(self.shown_by(query, &bound, ranges, (relation, threshold))) {
                 return Some(bound.proof);
@@ -154,7 +223,12 @@ impl<'a> Bounder<'a> {
 
     fn checker<'b>(&self, query: &'b BoundedQuery<'a>) -> Option<&'b BoxChecker<'a>> {
         let Problem { model, domain, .. } = self.problem;
-        query.checker.get_or_init(|| BoxChecker::new(&query.query, &model.functions, domain, self.budget).ok()).as_ref()
+        query
+            .checker
+            .get_or_init(|| {
+                BoxChecker::new(&query.query, &model.functions, domain, self.budget).ok()
+            })
+            .as_ref()
     }
 
     /// For each initial state, whether a bound shows the relation.
@@ -166,19 +240,38 @@ impl<'a> Bounder<'a> {
         (relation, threshold): Claim<'_>,
     ) -> Vec<bool> {
         let BoxProof::Lifting(feedback) = &bound.proof else {
-            return bound.values.iter().map(|&value| stands(value, relation, threshold)).collect();
+            return bound
+                .values
+                .iter()
+                .map(|&value| stands(value, relation, threshold))
+                .collect();
         };
         if query.is_beyond_doubles {
-            let bounds =
-                self.checker(query).and_then(|checker| checker.wide_bounds(ranges, relation.side(), feedback).ok());
-            return bounds.map_or(vec![false; bound.values.len()], |bounds| compared(&bounds, (relation, threshold)));
+            let bounds = self
+                .checker(query)
+                .and_then(|checker| checker.wide_bounds(ranges, relation.side(), feedback).ok());
+            return bounds.map_or(vec![false; bound.values.len()], |bounds| {
+                compared(&bounds, (relation, threshold))
+            });
         }
         // Without cycles the checker can settle a tie exactly.
-        let may_tie: bool = feedback.states.is_empty() && matches!(relation, Relation::AtMost | Relation::AtLeast);
-        let size = |value: f64| if query.query.is_probability() { value.min(1.0 - value).abs() } else { value };
-        let is_tie =
-            |value: f64| may_tie && value.is_finite() && (value - to_f64(threshold)).abs() <= TIE * size(value);
-        bound.values.iter().map(|&value| stands(value, relation, threshold) || is_tie(value)).collect()
+        let may_tie: bool =
+            feedback.states.is_empty() && matches!(relation, Relation::AtMost | Relation::AtLeast);
+        let size = |value: f64| {
+            if query.query.is_probability() {
+                value.min(1.0 - value).abs()
+            } else {
+                value
+            }
+        };
+        let is_tie = |value: f64| {
+            may_tie && value.is_finite() && (value - to_f64(threshold)).abs() <= TIE * size(value)
+        };
+        bound
+            .values
+            .iter()
+            .map(|&value| stands(value, relation, threshold) || is_tie(value))
+            .collect()
     }
 
     /// With cycles, a tie is settled if the cut's exact values are short binary fractions. Returns those, and what they show.
@@ -189,17 +282,30 @@ impl<'a> Bounder<'a> {
         ranges: &[Interval],
         (relation, threshold): Claim<'_>,
     ) -> Option<(FeedbackValues<f64>, Vec<bool>)> {
-        let is_near = |value: &f64| (value - to_f64(threshold)).abs() <= TIE_WITH_SLACK * to_f64(threshold);
-        let may_tie: bool =
-            matches!(relation, Relation::AtMost | Relation::AtLeast) && bound.values.iter().any(is_near);
-        let BoxProof::Lifting(feedback) = &bound.proof else { return None };
+        let is_near =
+            |value: &f64| (value - to_f64(threshold)).abs() <= TIE_WITH_SLACK * to_f64(threshold);
+        let may_tie: bool = matches!(relation, Relation::AtMost | Relation::AtLeast)
+            && bound.values.iter().any(is_near);
+        let BoxProof::Lifting(feedback) = &bound.proof else {
+            return None;
+        };
         let checker: &BoxChecker<'_> = (may_tie && !feedback.states.is_empty())
             .then(|| self.checker(query))?
             .filter(|checker| checker.settles_ties())?;
-        let values = feedback.values.iter().map(|value| (value / TIE_GRID).round() * TIE_GRID);
-        let rounded: FeedbackValues<f64> = FeedbackValues { states: feedback.states.clone(), values: values.collect() };
-        let shown: Vec<bool> =
-            compared(&checker.exact_bounds(ranges, relation.side(), &rounded).ok()?, (relation, threshold));
+        let values = feedback
+            .values
+            .iter()
+            .map(|value| (value / TIE_GRID).round() * TIE_GRID);
+        let rounded: FeedbackValues<f64> = FeedbackValues {
+            states: feedback.states.clone(),
+            values: values.collect(),
+        };
+        let shown: Vec<bool> = compared(
+            &checker
+                .exact_bounds(ranges, relation.side(), &rounded)
+                .ok()?,
+            (relation, threshold),
+        );
         Some((rounded, shown))
     }
 }
@@ -208,7 +314,10 @@ impl<'a> Bounder<'a> {
 type Claim<'a> = (Relation, &'a Rational);
 
 fn compared(bounds: &[Extended], (relation, threshold): Claim<'_>) -> Vec<bool> {
-    bounds.iter().map(|bound| relation.holds(bound, &Extended::Finite(threshold.clone()))).collect()
+    bounds
+        .iter()
+        .map(|bound| relation.holds(bound, &Extended::Finite(threshold.clone())))
+        .collect()
 }
 
 pub fn stands(value: f64, relation: Relation, threshold: &Rational) -> bool {

@@ -36,13 +36,22 @@ impl<'a> OrderSearch<'a> {
         samples: &'a [NodeBounds],
         limit: usize,
     ) -> OrderSearch<'a> {
-        OrderSearch { checker, bounds, samples, assumptions: Vec::new(), positions: FxHashMap::default(), limit }
+        OrderSearch {
+            checker,
+            bounds,
+            samples,
+            assumptions: Vec::new(),
+            positions: FxHashMap::default(),
+            limit,
+        }
     }
 
     /// Whether all these pairs hold.
     pub fn proves(&mut self, pairs: &[Pair]) -> bool {
         let mut waiting: Vec<u32> = Vec::new();
-        let Some(roots) = self.assume(pairs, &mut waiting) else { return false };
+        let Some(roots) = self.assume(pairs, &mut waiting) else {
+            return false;
+        };
         while let Some(position) = waiting.pop() {
             self.reduce(position as usize, &mut waiting);
         }
@@ -51,7 +60,11 @@ impl<'a> OrderSearch<'a> {
 
     /// The pairs that hold and are not evident.
     pub fn proven(&self) -> Vec<Pair> {
-        self.assumptions.iter().filter(|each| each.failures < WAYS).map(|each| each.pair).collect()
+        self.assumptions
+            .iter()
+            .filter(|each| each.failures < WAYS)
+            .map(|each| each.pair)
+            .collect()
     }
 
     pub fn size(&self) -> usize {
@@ -60,7 +73,9 @@ impl<'a> OrderSearch<'a> {
 
     /// Whether no sample speaks against a pair.
     pub fn is_plausible(&self, (greater, lesser): Pair) -> bool {
-        self.samples.iter().all(|sample| sample[greater as usize][1] >= sample[lesser as usize][0])
+        self.samples
+            .iter()
+            .all(|sample| sample[greater as usize][1] >= sample[lesser as usize][0])
     }
 
     fn stands(&self, position: u32) -> bool {
@@ -69,8 +84,11 @@ impl<'a> OrderSearch<'a> {
 
     /// The positions of the pairs that are not evident; `None` if one is known to fail. New ones go to `waiting`.
     fn assume(&mut self, pairs: &[Pair], waiting: &mut Vec<u32>) -> Option<Vec<u32>> {
-        let open: Vec<Pair> =
-            pairs.iter().copied().filter(|&pair| !self.checker.is_evident(pair, &self.bounds)).collect();
+        let open: Vec<Pair> = pairs
+            .iter()
+            .copied()
+            .filter(|&pair| !self.checker.is_evident(pair, &self.bounds))
+            .collect();
         let may_hold = |pair: &Pair| match self.positions.get(pair) {
             Some(&position) => self.stands(position),
             None => self.assumptions.len() < self.limit && self.is_plausible(*pair),
@@ -80,7 +98,12 @@ impl<'a> OrderSearch<'a> {
         }
         let position = |pair: Pair| {
             *self.positions.entry(pair).or_insert_with(|| {
-                self.assumptions.push(Assumption { pair, failures: 0, dependants: Vec::new(), premises: Vec::new() });
+                self.assumptions.push(Assumption {
+                    pair,
+                    failures: 0,
+                    dependants: Vec::new(),
+                    premises: Vec::new(),
+                });
                 waiting.push(self.assumptions.len() as u32 - 1);
                 self.assumptions.len() as u32 - 1
             })
@@ -90,24 +113,48 @@ impl<'a> OrderSearch<'a> {
 
     /// Gives a pair that is new, or whose premise has failed, its next way.
     fn reduce(&mut self, position: usize, waiting: &mut Vec<u32>) {
-        let Assumption { pair, failures, premises, .. } = &self.assumptions[position];
-        if *failures == WAYS || (!premises.is_empty() && premises.iter().all(|&premise| self.stands(premise))) {
+        let Assumption {
+            pair,
+            failures,
+            premises,
+            ..
+        } = &self.assumptions[position];
+        if *failures == WAYS
+            || (!premises.is_empty() && premises.iter().all(|&premise| self.stands(premise)))
+        {
             return;
         }
         // Without cycles, only the later node can lead to the other.
         let ways: [Comparison; WAYS as usize] = match pair.0 > pair.1 {
-            true => [Comparison::StepGreater, Comparison::StepBoth, Comparison::StepLesser],
-            false => [Comparison::StepLesser, Comparison::StepBoth, Comparison::StepGreater],
+            true => [
+                Comparison::StepGreater,
+                Comparison::StepBoth,
+                Comparison::StepLesser,
+            ],
+            false => [
+                Comparison::StepLesser,
+                Comparison::StepBoth,
+                Comparison::StepGreater,
+            ],
         };
         let pair: Pair = *pair;
         for failures in *failures..WAYS {
-            let Some(premises) =
-                self.checker.premises(pair, ways[failures as usize]).and_then(|pairs| self.assume(&pairs, waiting))
+            let Some(premises) = self
+                .checker
+                .premises(pair, ways[failures as usize])
+                .and_then(|pairs| self.assume(&pairs, waiting))
             else {
                 continue;
             };
-            premises.iter().for_each(|&premise| self.assumptions[premise as usize].dependants.push(position as u32));
-            (self.assumptions[position].failures, self.assumptions[position].premises) = (failures, premises);
+            premises.iter().for_each(|&premise| {
+                self.assumptions[premise as usize]
+                    .dependants
+                    .push(position as u32)
+            });
+            (
+                self.assumptions[position].failures,
+                self.assumptions[position].premises,
+            ) = (failures, premises);
             return;
         }
         self.assumptions[position].failures = WAYS;

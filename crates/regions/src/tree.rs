@@ -74,7 +74,15 @@ impl<'a> Tree<'a> {
             decided: 0.0,
             undecided: 0.0,
         };
-        tree.add(Part { ranges: root.to_vec(), volume: volumes.inside(root), is_prepaid: false }, Vec::new(), 0);
+        tree.add(
+            Part {
+                ranges: root.to_vec(),
+                volume: volumes.inside(root),
+                is_prepaid: false,
+            },
+            Vec::new(),
+            0,
+        );
         tree
     }
 
@@ -85,8 +93,14 @@ impl<'a> Tree<'a> {
 
     /// Splits a new tree evenly and keeps only one slice's boxes open. The slices are interleaved, so that they take similar times.
     pub fn restrict_to(&mut self, shard: Shard, decider: &Decider<'_>) {
-        let levels: usize = shard.count.next_power_of_two().trailing_zeros() as usize + EXTRA_SHARD_LEVELS;
-        for &axis in decider.axes.iter().cycle().take(if shard.count > 1 { levels } else { 0 }) {
+        let levels: usize =
+            shard.count.next_power_of_two().trailing_zeros() as usize + EXTRA_SHARD_LEVELS;
+        for &axis in decider
+            .axes
+            .iter()
+            .cycle()
+            .take(if shard.count > 1 { levels } else { 0 })
+        {
             for node in self.take_open() {
                 let parts: [Part; 2] = self.parts(node, &Split::halving(axis), |_| false);
                 self.split(node, Cell::Split(Split::halving(axis)), parts, Vec::new());
@@ -109,7 +123,8 @@ impl<'a> Tree<'a> {
         let has = |kind: fn(&Cell) -> bool| self.nodes.iter().any(|node| kind(&node.cell));
         self.is_finished()
             && !has(|cell| *cell == Cell::Undecided)
-            && !(has(|cell| matches!(cell, Cell::Safe { .. })) && has(|cell| matches!(cell, Cell::Unsafe(_))))
+            && !(has(|cell| matches!(cell, Cell::Safe { .. }))
+                && has(|cell| matches!(cell, Cell::Unsafe(_))))
     }
 
     pub fn attempts(&self) -> usize {
@@ -136,11 +151,18 @@ impl<'a> Tree<'a> {
         let wave: Vec<usize> = self.next_wave();
         let refinement: f64 = (1.0 - self.coverage()) / self.tolerated;
         let try_box = |&node: &usize| {
-            let outcome: BoxOutcome =
-                decider.attempt(&self.nodes[node].ranges, &self.nodes[node].parent_bounds, refinement);
-            let is_prepaid = |ranges: &[Interval]| decider.is_prepaid(ranges, &outcome.parent_bounds, refinement);
+            let outcome: BoxOutcome = decider.attempt(
+                &self.nodes[node].ranges,
+                &self.nodes[node].parent_bounds,
+                refinement,
+            );
+            let is_prepaid = |ranges: &[Interval]| {
+                decider.is_prepaid(ranges, &outcome.parent_bounds, refinement)
+            };
             let parts: Option<[Part; 2]> = match &outcome.cell {
-                Cell::Split(split) if self.nodes[node].depth < MAX_DEPTH => Some(self.parts(node, split, is_prepaid)),
+                Cell::Split(split) if self.nodes[node].depth < MAX_DEPTH => {
+                    Some(self.parts(node, split, is_prepaid))
+                }
                 _ => None,
             };
             (outcome, parts)
@@ -148,7 +170,19 @@ impl<'a> Tree<'a> {
         let attempts: Vec<(BoxOutcome, Option<[Part; 2]>)> = wave.par_iter().map(try_box).collect();
         self.attempts += wave.len();
         let mut seen: Vec<Witness> = Vec::new();
-        for (node, (BoxOutcome { cell, witnesses, parent_bounds, work }, parts)) in wave.into_iter().zip(attempts) {
+        for (
+            node,
+            (
+                BoxOutcome {
+                    cell,
+                    witnesses,
+                    parent_bounds,
+                    work,
+                },
+                parts,
+            ),
+        ) in wave.into_iter().zip(attempts)
+        {
             seen.extend(witnesses);
             self.work += work;
             match (&cell, parts) {
@@ -157,7 +191,11 @@ impl<'a> Tree<'a> {
                 _ => {
                     let node: &mut TreeNode = &mut self.nodes[node];
                     self.undecided -= node.volume;
-                    self.decided += if cell == Cell::Outside { 0.0 } else { node.volume };
+                    self.decided += if cell == Cell::Outside {
+                        0.0
+                    } else {
+                        node.volume
+                    };
                     (node.cell, node.ranges, node.parent_bounds) = (cell, Vec::new(), Vec::new());
                 }
             }
@@ -166,18 +204,32 @@ impl<'a> Tree<'a> {
     }
 
     pub fn cells(&self) -> Vec<Cell> {
-        let (mut cells, mut stack): (Vec<Cell>, Vec<usize>) = (Vec::with_capacity(self.nodes.len()), vec![0]);
-        while let Some(TreeNode { cell, first_half, .. }) = stack.pop().map(|node| &self.nodes[node]) {
+        let (mut cells, mut stack): (Vec<Cell>, Vec<usize>) =
+            (Vec::with_capacity(self.nodes.len()), vec![0]);
+        while let Some(TreeNode {
+            cell, first_half, ..
+        }) = stack.pop().map(|node| &self.nodes[node])
+        {
             cells.push(cell.clone());
-            stack.extend([first_half + 1, *first_half].into_iter().filter(|_| matches!(cell, Cell::Split(_))));
+            stack.extend(
+                [first_half + 1, *first_half]
+                    .into_iter()
+                    .filter(|_| matches!(cell, Cell::Split(_))),
+            );
         }
         cells
     }
 
     /// Prepaid boxes have waves of their own, and do not make the others larger.
     fn next_wave(&mut self) -> Vec<usize> {
-        let Some(is_prepaid) = self.is_next_prepaid() else { return Vec::new() };
-        let so_far: usize = if is_prepaid { self.prepaid } else { self.attempts - self.prepaid };
+        let Some(is_prepaid) = self.is_next_prepaid() else {
+            return Vec::new();
+        };
+        let so_far: usize = if is_prepaid {
+            self.prepaid
+        } else {
+            self.attempts - self.prepaid
+        };
         let size: usize = (so_far / WAVES_PER_DOUBLING).clamp(MIN_WAVE, MAX_WAVE);
         let mut wave: Vec<usize> = Vec::new();
         while wave.len() < size && self.is_next_prepaid() == Some(is_prepaid) {
@@ -190,7 +242,9 @@ impl<'a> Tree<'a> {
     }
 
     fn is_next_prepaid(&self) -> Option<bool> {
-        self.open.peek().map(|entry| self.nodes[entry.1.0].is_prepaid)
+        self.open
+            .peek()
+            .map(|entry| self.nodes[entry.1.0].is_prepaid)
     }
 
     fn take_open(&mut self) -> Vec<usize> {
@@ -199,7 +253,12 @@ impl<'a> Tree<'a> {
         nodes
     }
 
-    fn parts(&self, node: usize, split: &Split, is_prepaid: impl Fn(&[Interval]) -> bool) -> [Part; 2] {
+    fn parts(
+        &self,
+        node: usize,
+        split: &Split,
+        is_prepaid: impl Fn(&[Interval]) -> bool,
+    ) -> [Part; 2] {
         let measured = |ranges: Vec<Interval>| Part {
             volume: self.volumes.inside(&ranges),
             is_prepaid: is_prepaid(&ranges),
@@ -208,18 +267,37 @@ impl<'a> Tree<'a> {
         split.parts(self.nodes[node].ranges.clone()).map(measured)
     }
 
-    fn split(&mut self, node: usize, cell: Cell, parts: [Part; 2], parent_bounds: Vec<ParentBounds>) {
+    fn split(
+        &mut self,
+        node: usize,
+        cell: Cell,
+        parts: [Part; 2],
+        parent_bounds: Vec<ParentBounds>,
+    ) {
         let first_half: usize = self.nodes.len();
         let parent: &mut TreeNode = &mut self.nodes[node];
-        (parent.cell, parent.first_half, parent.ranges, parent.parent_bounds) =
-            (cell, first_half, Vec::new(), Vec::new());
+        (
+            parent.cell,
+            parent.first_half,
+            parent.ranges,
+            parent.parent_bounds,
+        ) = (cell, first_half, Vec::new(), Vec::new());
         self.undecided -= parent.volume;
         let (depth, [lower, upper]) = (parent.depth + 1, parts);
         self.add(lower, parent_bounds.clone(), depth);
         self.add(upper, parent_bounds, depth);
     }
 
-    fn add(&mut self, Part { ranges, volume, is_prepaid }: Part, parent_bounds: Vec<ParentBounds>, depth: usize) {
+    fn add(
+        &mut self,
+        Part {
+            ranges,
+            volume,
+            is_prepaid,
+        }: Part,
+        parent_bounds: Vec<ParentBounds>,
+        depth: usize,
+    ) {
         self.nodes.push(TreeNode {
             cell: Cell::Undecided,
             first_half: 0,
@@ -234,7 +312,12 @@ impl<'a> Tree<'a> {
 
     fn open_box(&mut self, node: usize) {
         self.undecided += self.nodes[node].volume;
-        let urgency: f64 = self.nodes[node].volume * if self.nodes[node].is_prepaid { PREPAID_LEAD } else { 1.0 };
+        let urgency: f64 = self.nodes[node].volume
+            * if self.nodes[node].is_prepaid {
+                PREPAID_LEAD
+            } else {
+                1.0
+            };
         self.open.push((urgency.to_bits(), Reverse(node)));
     }
 }
@@ -244,16 +327,27 @@ pub fn merge(first: &[Cell], second: &[Cell]) -> Vec<Cell> {
     let subtree = |cells: &[Cell]| -> usize {
         let mut missing: usize = 1;
         let last: Option<usize> = cells.iter().position(|cell| {
-            missing = if matches!(cell, Cell::Split(_)) { missing + 1 } else { missing - 1 };
+            missing = if matches!(cell, Cell::Split(_)) {
+                missing + 1
+            } else {
+                missing - 1
+            };
             missing == 0
         });
         last.map_or(cells.len(), |last| last + 1)
     };
     let (mut first, mut second, mut merged) = (first, second, Vec::new());
     while let (Some(own), Some(other)) = (first.first(), second.first()) {
-        let (own_size, other_size) =
-            if matches!(own, Cell::Split(_)) && own == other { (1, 1) } else { (subtree(first), subtree(second)) };
-        merged.extend_from_slice(if *own == Cell::Undecided { &second[..other_size] } else { &first[..own_size] });
+        let (own_size, other_size) = if matches!(own, Cell::Split(_)) && own == other {
+            (1, 1)
+        } else {
+            (subtree(first), subtree(second))
+        };
+        merged.extend_from_slice(if *own == Cell::Undecided {
+            &second[..other_size]
+        } else {
+            &first[..own_size]
+        });
         (first, second) = (&first[own_size..], &second[other_size..]);
     }
     merged

@@ -4,7 +4,9 @@ use parasyn_checker::{CheckedMonotonicity, NodeBounds, OrderChecker, Rejection};
 use parasyn_model::number::{from_f64_shortest, ratio, round_significant, to_f64};
 use parasyn_model::{Budget, Interval, Rational, Side, Stop, Tape};
 use parasyn_problem::domain::points;
-use parasyn_problem::proof::{BoxProof, Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof, Split};
+use parasyn_problem::proof::{
+    BoxProof, Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof, Split,
+};
 use parasyn_problem::{Problem, Query};
 use parasyn_solver::{Evaluator, LiftedSolver, Workspace};
 
@@ -40,11 +42,18 @@ struct TrendSearch<'a> {
 }
 
 /// What the checker accepts about an unfolded query.
-pub fn trends(problem: &Problem, query: &Query, seed: u64, budget: &Budget) -> Result<CheckedMonotonicity, Rejection> {
+pub fn trends(
+    problem: &Problem,
+    query: &Query,
+    seed: u64,
+    budget: &Budget,
+) -> Result<CheckedMonotonicity, Rejection> {
     let (table, domain) = (&problem.model.functions, &problem.domain);
     let solver: LiftedSolver<'_> = LiftedSolver::new(query, table, domain, budget);
-    let checker: OrderChecker<'_> = OrderChecker::new(problem, query, &solver.feedback_states(), budget)?;
-    let (axes, size): (Vec<usize>, usize) = (relevant_axes(problem), query.graph.transition_count());
+    let checker: OrderChecker<'_> =
+        OrderChecker::new(problem, query, &solver.feedback_states(), budget)?;
+    let (axes, size): (Vec<usize>, usize) =
+        (relevant_axes(problem), query.graph.transition_count());
     let mut search: TrendSearch<'_> = TrendSearch {
         problem,
         checker,
@@ -67,11 +76,16 @@ pub fn trends(problem: &Problem, query: &Query, seed: u64, budget: &Budget) -> R
     }
     for parameter in search.axes.clone() {
         let is_possible = |side: &Side| {
-            steepest[parameter][side.opposite() as usize].is_none() && !search.checker.is_opaque(parameter)
+            steepest[parameter][side.opposite() as usize].is_none()
+                && !search.checker.is_opaque(parameter)
         };
-        search
-            .claims
-            .extend(Side::BOTH.into_iter().filter(is_possible).map(|side| (parameter, side)).collect::<Vec<Claim>>());
+        search.claims.extend(
+            Side::BOTH
+                .into_iter()
+                .filter(is_possible)
+                .map(|side| (parameter, side))
+                .collect::<Vec<Claim>>(),
+        );
         if let [Some(falling), Some(rising)] = steepest[parameter] {
             budget.check()?;
             search.show_change(&valuations[falling], (parameter, Side::Lower));
@@ -90,16 +104,27 @@ fn scattered(problem: &Problem, seed: u64) -> Vec<Vec<Rational>> {
         // Ever more are drawn near the lower ends, where a region such as p + q <= 1 lies.
         let power: i32 = 1 + (attempt / GRADIENT_SAMPLES) as i32;
         let value = |range: &Interval| {
-            let share: f64 =
-                if attempt == 0 { 0.5 } else { (random.f64() * std::f64::consts::FRAC_PI_2).sin().powi(2 * power) };
-            let share: Rational = round_significant(&from_f64_shortest(share.clamp(0.01, 0.99))?, 3, None);
+            let share: f64 = if attempt == 0 {
+                0.5
+            } else {
+                (random.f64() * std::f64::consts::FRAC_PI_2)
+                    .sin()
+                    .powi(2 * power)
+            };
+            let share: Rational =
+                round_significant(&from_f64_shortest(share.clamp(0.01, 0.99))?, 3, None);
             Some(&range.lower + (&range.upper - &range.lower) * share)
         };
-        let mut valuation: Vec<Rational> = domain.ranges.iter().map(value).collect::<Option<_>>()?;
-        (domain.complete(&model.functions, &mut valuation) && domain.objection(model, &valuation).is_none())
-            .then_some(valuation)
+        let mut valuation: Vec<Rational> =
+            domain.ranges.iter().map(value).collect::<Option<_>>()?;
+        (domain.complete(&model.functions, &mut valuation)
+            && domain.objection(model, &valuation).is_none())
+        .then_some(valuation)
     };
-    (0..GRADIENT_SAMPLES * GRADIENT_SAMPLES).filter_map(draw).take(GRADIENT_SAMPLES).collect()
+    (0..GRADIENT_SAMPLES * GRADIENT_SAMPLES)
+        .filter_map(draw)
+        .take(GRADIENT_SAMPLES)
+        .collect()
 }
 
 /// For each parameter and side, the valuation at which the value moves that way fastest, if it does at any.
@@ -110,30 +135,51 @@ fn steepest(
     budget: &Budget,
 ) -> Result<Vec<[Option<usize>; 2]>, Stop> {
     let (table, ranges) = (&problem.model.functions, &problem.domain.ranges);
-    let (tape, evaluator, mut workspace) =
-        (Tape::new(table), Evaluator::new(query, table, budget)?, Workspace::default());
+    let (tape, evaluator, mut workspace) = (
+        Tape::new(table),
+        Evaluator::new(query, table, budget)?,
+        Workspace::default(),
+    );
     let mut best: Vec<[(f64, Option<usize>); 2]> = vec![[(LEAST_EFFECT, None); 2]; ranges.len()];
     let mut weights: Vec<f64> = Vec::new();
     for (index, valuation) in valuations.iter().enumerate() {
         budget.check()?;
-        tape.evaluate(&valuation.iter().map(to_f64).collect::<Vec<f64>>(), &mut weights);
-        let Ok(reading) = evaluator.evaluate(&mut workspace, &weights, Side::Upper, LEAST_EFFECT / 1e3) else {
+        tape.evaluate(
+            &valuation.iter().map(to_f64).collect::<Vec<f64>>(),
+            &mut weights,
+        );
+        let Ok(reading) =
+            evaluator.evaluate(&mut workspace, &weights, Side::Upper, LEAST_EFFECT / 1e3)
+        else {
             continue;
         };
         let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
-        if evaluator.add_derivatives(&mut workspace, &weights, 1.0, &mut adjoints).is_err() {
+        if evaluator
+            .add_derivatives(&mut workspace, &weights, 1.0, &mut adjoints)
+            .is_err()
+        {
             continue;
         }
-        for ((slope, range), best) in
-            tape.gradient(&weights, &mut adjoints, ranges.len()).into_iter().zip(ranges).zip(&mut best)
+        for ((slope, range), best) in tape
+            .gradient(&weights, &mut adjoints, ranges.len())
+            .into_iter()
+            .zip(ranges)
+            .zip(&mut best)
         {
-            let effect: f64 =
-                slope * to_f64(&(&range.upper - &range.lower)) / reading.value.max(f64::MIN_POSITIVE.sqrt());
+            let effect: f64 = slope * to_f64(&(&range.upper - &range.lower))
+                / reading.value.max(f64::MIN_POSITIVE.sqrt());
             let best: &mut (f64, Option<usize>) = &mut best[usize::from(effect > 0.0)];
-            *best = if effect.abs() > best.0 { (effect.abs(), Some(index)) } else { *best };
+            *best = if effect.abs() > best.0 {
+                (effect.abs(), Some(index))
+            } else {
+                *best
+            };
         }
     }
-    Ok(best.into_iter().map(|sides| sides.map(|side| side.1)).collect())
+    Ok(best
+        .into_iter()
+        .map(|sides| sides.map(|side| side.1))
+        .collect())
 }
 
 impl TrendSearch<'_> {
@@ -147,18 +193,29 @@ impl TrendSearch<'_> {
 
     fn sample(&mut self, valuation: &[Rational]) {
         let ranges: Vec<Interval> = points(valuation);
-        let cuts: [Option<FeedbackValues<f64>>; 2] = Side::BOTH.map(|side| self.feedback(&ranges, side));
+        let cuts: [Option<FeedbackValues<f64>>; 2] =
+            Side::BOTH.map(|side| self.feedback(&ranges, side));
         self.samples.push(self.checker.bounds(&ranges, &cuts));
     }
 
     fn show_change(&mut self, valuation: &[Rational], (parameter, side): Claim) -> Option<()> {
         let (Problem { domain, model, .. }, mut further) = (self.problem, valuation.to_vec());
-        further[parameter] += (&domain.ranges[parameter].upper - &domain.ranges[parameter].lower) * ratio(1, STEP);
+        further[parameter] +=
+            (&domain.ranges[parameter].upper - &domain.ranges[parameter].lower) * ratio(1, STEP);
         (self.work < WORK && domain.complete(&model.functions, &mut further)).then_some(())?;
-        let (low, high) =
-            if side == Side::Upper { (valuation.to_vec(), further) } else { (further, valuation.to_vec()) };
-        let (above, below) = (self.feedback(&points(&low), Side::Upper)?, self.feedback(&points(&high), Side::Lower)?);
-        self.evidence.changes.push(Change { low: (low, above), high: (high, below) });
+        let (low, high) = if side == Side::Upper {
+            (valuation.to_vec(), further)
+        } else {
+            (further, valuation.to_vec())
+        };
+        let (above, below) = (
+            self.feedback(&points(&low), Side::Upper)?,
+            self.feedback(&points(&high), Side::Lower)?,
+        );
+        self.evidence.changes.push(Change {
+            low: (low, above),
+            high: (high, below),
+        });
         Some(())
     }
 
@@ -173,10 +230,14 @@ impl TrendSearch<'_> {
                 continue;
             }
             let (proof, unproven): (OrderProof, Vec<Claim>) = self.order(&ranges);
-            let may_split: bool = !unproven.is_empty() && self.work < WORK && self.evidence.cells.len() < MAX_BOXES;
+            let may_split: bool =
+                !unproven.is_empty() && self.work < WORK && self.evidence.cells.len() < MAX_BOXES;
             match axis_to_split(&self.axes, &ranges, &domain.ranges, None).filter(|_| may_split) {
                 Some(parameter) => {
-                    let split: Split = Split { parameter, at: split_point(&ranges[parameter]) };
+                    let split: Split = Split {
+                        parameter,
+                        at: split_point(&ranges[parameter]),
+                    };
                     waiting.extend(split.parts(ranges).into_iter().rev());
                     self.evidence.cells.push(Cell::Split(split));
                 }
@@ -195,24 +256,46 @@ impl TrendSearch<'_> {
         if self.claims.is_empty() {
             return Default::default();
         }
-        let cuts: [Option<FeedbackValues<f64>>; 2] = Side::BOTH.map(|side| self.feedback(ranges, side));
-        let mut search: OrderSearch<'_> =
-            OrderSearch::new(&self.checker, self.checker.bounds(ranges, &cuts), &self.samples, MAX_PAIRS);
+        let cuts: [Option<FeedbackValues<f64>>; 2] =
+            Side::BOTH.map(|side| self.feedback(ranges, side));
+        let mut search: OrderSearch<'_> = OrderSearch::new(
+            &self.checker,
+            self.checker.bounds(ranges, &cuts),
+            &self.samples,
+            MAX_PAIRS,
+        );
         // For each parameter and side: whether it is still plausible, and whether it is shown so far.
         let mut standing: Vec<[(bool, bool); 2]> = vec![[(false, false); 2]; ranges.len()];
-        self.claims.iter().for_each(|&(parameter, side)| standing[parameter][side as usize] = (true, true));
+        self.claims
+            .iter()
+            .for_each(|&(parameter, side)| standing[parameter][side as usize] = (true, true));
         for slope in self.checker.slopes() {
-            for (side, (is_plausible, is_shown)) in
-                Side::BOTH.into_iter().zip(&mut standing[slope.2.parameter]).filter(|entry| entry.1.0)
+            for (side, (is_plausible, is_shown)) in Side::BOTH
+                .into_iter()
+                .zip(&mut standing[slope.2.parameter])
+                .filter(|entry| entry.1.0)
             {
                 let demands = self.checker.demands(slope, side);
-                *is_plausible = demands.iter().any(|pairs| pairs.iter().all(|&pair| search.is_plausible(pair)));
+                *is_plausible = demands
+                    .iter()
+                    .any(|pairs| pairs.iter().all(|&pair| search.is_plausible(pair)));
                 *is_shown = *is_shown && demands.iter().any(|pairs| search.proves(pairs));
             }
         }
         self.work += search.size();
-        self.claims.retain(|&(parameter, side)| standing[parameter][side as usize].0);
-        let unproven = self.claims.iter().copied().filter(|&(parameter, side)| !standing[parameter][side as usize].1);
-        (OrderProof { bounds: cuts, pairs: search.proven() }, unproven.collect())
+        self.claims
+            .retain(|&(parameter, side)| standing[parameter][side as usize].0);
+        let unproven = self
+            .claims
+            .iter()
+            .copied()
+            .filter(|&(parameter, side)| !standing[parameter][side as usize].1);
+        (
+            OrderProof {
+                bounds: cuts,
+                pairs: search.proven(),
+            },
+            unproven.collect(),
+        )
     }
 }

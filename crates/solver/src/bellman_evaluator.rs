@@ -49,10 +49,24 @@ pub struct Reading {
 
 impl BellmanEvaluator {
     pub fn for_values(query: Query, table: &FunctionTable, budget: &Budget) -> BellmanEvaluator {
-        BellmanEvaluator::new(query, table, Reduction { collapse: true, reused: true, keep_decisions: false }, budget)
+        BellmanEvaluator::new(
+            query,
+            table,
+            Reduction {
+                collapse: true,
+                reused: true,
+                keep_decisions: false,
+            },
+            budget,
+        )
     }
 
-    pub fn new(query: Query, table: &FunctionTable, reduction: Reduction, budget: &Budget) -> BellmanEvaluator {
+    pub fn new(
+        query: Query,
+        table: &FunctionTable,
+        reduction: Reduction,
+        budget: &Budget,
+    ) -> BellmanEvaluator {
         let mut functions: Vec<FunctionId> = table.distinct(query.graph.functions());
         let probability_count: usize = functions.len();
         functions.extend(table.distinct(query.rewards().unwrap_or(&[])));
@@ -76,7 +90,11 @@ impl BellmanEvaluator {
     ) -> Result<Reading, Unsolved> {
         self.prepare(workspace, weights, tolerance)?;
         let reading: Reading = self.solve(workspace, weights, worst)?;
-        let solved: f64 = if workspace.is_complemented { reading.complement } else { reading.value };
+        let solved: f64 = if workspace.is_complemented {
+            reading.complement
+        } else {
+            reading.value
+        };
         if !self.query.is_probability() || solved < 0.99 {
             return Ok(reading);
         }
@@ -99,13 +117,26 @@ impl BellmanEvaluator {
         self.prepare(workspace, weights, tolerance)?;
         self.solve(workspace, weights, Side::Upper)?;
         let (system, solver) = workspace.current.as_ref().ok_or(Unsolved::NotConverged)?;
-        let value = |&state: &u32| system.node_of(state as usize).map_or(f64::INFINITY, |node| solver.values[node]);
+        let value = |&state: &u32| {
+            system
+                .node_of(state as usize)
+                .map_or(f64::INFINITY, |node| solver.values[node])
+        };
         Ok(self.query.graph.initial().iter().map(value).collect())
     }
 
-    fn prepare(&self, workspace: &mut BellmanWorkspace, weights: &[f64], tolerance: f64) -> Result<(), Unsolved> {
+    fn prepare(
+        &self,
+        workspace: &mut BellmanWorkspace,
+        weights: &[f64],
+        tolerance: f64,
+    ) -> Result<(), Unsolved> {
         let system: Arc<EquationSystem> = self.system(weights).ok_or(Unsolved::NotConverged)?;
-        if !workspace.current.as_ref().is_some_and(|current| Arc::ptr_eq(&current.0, &system)) {
+        if !workspace
+            .current
+            .as_ref()
+            .is_some_and(|current| Arc::ptr_eq(&current.0, &system))
+        {
             *workspace = BellmanWorkspace {
                 current: Some((Arc::clone(&system), Solver::new(&system))),
                 budget: workspace.budget.take(),
@@ -136,9 +167,20 @@ impl BellmanEvaluator {
         shares: &[f64],
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        let seed =
-            |(&state, &share): (&u32, &f64)| Some((workspace.current.as_ref()?.0.node_of(state as usize)?, share));
-        let seeds: Vec<(usize, f64)> = self.query.graph.initial().iter().zip(shares).filter_map(seed).collect();
+        let seed = |(&state, &share): (&u32, &f64)| {
+            Some((
+                workspace.current.as_ref()?.0.node_of(state as usize)?,
+                share,
+            ))
+        };
+        let seeds: Vec<(usize, f64)> = self
+            .query
+            .graph
+            .initial()
+            .iter()
+            .zip(shares)
+            .filter_map(seed)
+            .collect();
         self.add_seeded(workspace, weights, (&seeds, 1.0), adjoints)
     }
 
@@ -152,68 +194,139 @@ impl BellmanEvaluator {
         let budget: Option<Budget> = workspace.budget.clone();
         let settings: SolveOptions<'_> = self.settings(workspace, budget.as_ref());
         if let Some((system, solver)) = workspace.current.as_mut().filter(|_| !seeds.is_empty()) {
-            let rows: PointRows<'_> = PointRows { equations: &system.equations, weights };
+            let rows: PointRows<'_> = PointRows {
+                equations: &system.equations,
+                weights,
+            };
             solver.visits(system, &rows, seeds, settings, &mut workspace.visits)?;
-            let factor: f64 = if workspace.is_complemented { -factor } else { factor };
+            let factor: f64 = if workspace.is_complemented {
+                -factor
+            } else {
+                factor
+            };
             solver.add_derivatives(&system.equations, &workspace.visits, factor, adjoints);
         }
         Ok(())
     }
 
-    fn settings<'a>(&'a self, workspace: &BellmanWorkspace, budget: Option<&'a Budget>) -> SolveOptions<'a> {
-        let direction: Direction =
-            if workspace.is_complemented { self.query.direction.opposite() } else { self.query.direction };
-        SolveOptions { direction, slack: 0.0, tolerance: workspace.tolerance, budget: budget.unwrap_or(&self.budget) }
+    fn settings<'a>(
+        &'a self,
+        workspace: &BellmanWorkspace,
+        budget: Option<&'a Budget>,
+    ) -> SolveOptions<'a> {
+        let direction: Direction = if workspace.is_complemented {
+            self.query.direction.opposite()
+        } else {
+            self.query.direction
+        };
+        SolveOptions {
+            direction,
+            slack: 0.0,
+            tolerance: workspace.tolerance,
+            budget: budget.unwrap_or(&self.budget),
+        }
     }
 
-    fn solve(&self, workspace: &mut BellmanWorkspace, weights: &[f64], worst: Side) -> Result<Reading, Unsolved> {
+    fn solve(
+        &self,
+        workspace: &mut BellmanWorkspace,
+        weights: &[f64],
+        worst: Side,
+    ) -> Result<Reading, Unsolved> {
         let budget: Option<Budget> = workspace.budget.clone();
         let settings: SolveOptions<'_> = self.settings(workspace, budget.as_ref());
         let (system, solver) = workspace.current.as_mut().ok_or(Unsolved::NotConverged)?;
         solver.solve(
             system,
-            &mut PointRows { equations: &system.equations, weights },
+            &mut PointRows {
+                equations: &system.equations,
+                weights,
+            },
             system.equations.node_count(),
             settings,
         )?;
-        let side: Side = if workspace.is_complemented { worst.opposite() } else { worst };
-        let roots = self.query.graph.initial().iter().map(|&state| system.node_of(state as usize));
-        let valued = roots.map(|node| (node.map_or(f64::INFINITY, |node| solver.values[node]), node));
-        let (solved, root) = valued.reduce(|first, second| side.outer(first, second)).ok_or(Unsolved::NotConverged)?;
+        let side: Side = if workspace.is_complemented {
+            worst.opposite()
+        } else {
+            worst
+        };
+        let roots = self
+            .query
+            .graph
+            .initial()
+            .iter()
+            .map(|&state| system.node_of(state as usize));
+        let valued =
+            roots.map(|node| (node.map_or(f64::INFINITY, |node| solver.values[node]), node));
+        let (solved, root) = valued
+            .reduce(|first, second| side.outer(first, second))
+            .ok_or(Unsolved::NotConverged)?;
         workspace.root = root;
         // The graph tells a value that underflows from one that is 0.
-        let is_open: bool = !self.reduction.keep_decisions && root.is_some_and(|node| node >= Equations::FIRST_NODE);
-        let solved: f64 = if is_open && solved == 0.0 { f64::MIN_POSITIVE } else { solved };
-        let rest: f64 = if is_open { (1.0 - solved).min(1f64.next_down()) } else { 1.0 - solved };
-        Ok(if workspace.is_complemented {
-            Reading { value: rest, complement: solved }
+        let is_open: bool = !self.reduction.keep_decisions
+            && root.is_some_and(|node| node >= Equations::FIRST_NODE);
+        let solved: f64 = if is_open && solved == 0.0 {
+            f64::MIN_POSITIVE
         } else {
-            Reading { value: solved, complement: rest }
+            solved
+        };
+        let rest: f64 = if is_open {
+            (1.0 - solved).min(1f64.next_down())
+        } else {
+            1.0 - solved
+        };
+        Ok(if workspace.is_complemented {
+            Reading {
+                value: rest,
+                complement: solved,
+            }
+        } else {
+            Reading {
+                value: solved,
+                complement: rest,
+            }
         })
     }
 
     /// `None` where the model is ill defined.
     fn system(&self, weights: &[f64]) -> Option<Arc<EquationSystem>> {
-        let unsigned: &[FunctionId] =
-            if self.reduction.keep_decisions { &self.functions[..self.probability_count] } else { &self.functions };
-        if unsigned.iter().any(|function| !(0.0..f64::INFINITY).contains(&weights[function.index()])) {
+        let unsigned: &[FunctionId] = if self.reduction.keep_decisions {
+            &self.functions[..self.probability_count]
+        } else {
+            &self.functions
+        };
+        if unsigned
+            .iter()
+            .any(|function| !(0.0..f64::INFINITY).contains(&weights[function.index()]))
+        {
             return None;
         }
-        let zeros: Vec<FunctionId> =
-            unsigned.iter().copied().filter(|function| weights[function.index()] == 0.0).collect();
+        let zeros: Vec<FunctionId> = unsigned
+            .iter()
+            .copied()
+            .filter(|function| weights[function.index()] == 0.0)
+            .collect();
         let mut systems = self.systems.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = systems.get(&zeros) {
             return Some(Arc::clone(known));
         }
         let mut positive: Vec<bool> = vec![true; weights.len()];
-        zeros.iter().chain([&FunctionId::ZERO]).for_each(|function| positive[function.index()] = false);
+        zeros
+            .iter()
+            .chain([&FunctionId::ZERO])
+            .for_each(|function| positive[function.index()] = false);
         let mut qualitative: Qualitative = Qualitative::new(&self.query, positive);
         if self.reduction.keep_decisions {
             qualitative.reopen_free_states(&self.query);
         }
-        let system: Arc<EquationSystem> =
-            Arc::new(EquationSystem::new(&self.query, &qualitative, self.query.graph.initial(), self.reduction));
-        if systems.len() < MAX_SYSTEMS || zeros.iter().all(|&function| function == FunctionId::ZERO) {
+        let system: Arc<EquationSystem> = Arc::new(EquationSystem::new(
+            &self.query,
+            &qualitative,
+            self.query.graph.initial(),
+            self.reduction,
+        ));
+        if systems.len() < MAX_SYSTEMS || zeros.iter().all(|&function| function == FunctionId::ZERO)
+        {
             systems.insert(zeros, Arc::clone(&system));
         }
         Some(system)
@@ -222,7 +335,10 @@ impl BellmanEvaluator {
 
 impl BellmanWorkspace {
     pub fn under(budget: &Budget) -> BellmanWorkspace {
-        BellmanWorkspace { budget: Some(budget.clone()), ..BellmanWorkspace::default() }
+        BellmanWorkspace {
+            budget: Some(budget.clone()),
+            ..BellmanWorkspace::default()
+        }
     }
 
     pub fn budget_or<'a>(&'a self, other: &'a Budget) -> &'a Budget {
@@ -232,12 +348,18 @@ impl BellmanWorkspace {
     /// The choice that the last solution takes in a state of an evaluator made for policies.
     pub fn choice(&self, state: usize) -> Option<usize> {
         let (system, solver) = self.current.as_ref()?;
-        let node: usize = system.node_of(state).filter(|&node| node >= Equations::FIRST_NODE)?;
+        let node: usize = system
+            .node_of(state)
+            .filter(|&node| node >= Equations::FIRST_NODE)?;
         Some(system.choices[solver.policy[node] as usize] as usize)
     }
 
     /// The expected visits to a state, once an evaluator made for visits has taken derivatives.
     pub fn visits(&self, state: usize) -> f64 {
-        self.current.as_ref().and_then(|current| self.visits.get(current.0.node_of(state)?)).copied().unwrap_or(0.0)
+        self.current
+            .as_ref()
+            .and_then(|current| self.visits.get(current.0.node_of(state)?))
+            .copied()
+            .unwrap_or(0.0)
     }
 }

@@ -27,7 +27,10 @@ impl ClosedClass<'_> {
     /// for which elimination is better.
     pub fn bias(&self, precision: f64, budget: &Budget) -> Result<Option<Vec<f64>>, Stop> {
         let mut places: Vec<u32> = vec![0; self.graph.state_count()];
-        self.members.iter().zip(0..).for_each(|(&state, place)| places[state as usize] = place);
+        self.members
+            .iter()
+            .zip(0..)
+            .for_each(|(&state, place)| places[state as usize] = place);
         let row = |place: usize| {
             let entries = self
                 .graph
@@ -40,23 +43,31 @@ impl ClosedClass<'_> {
         }
         let mut matrix: Matrix = Matrix::default();
         for place in 0..self.members.len() {
-            let leaving: f64 =
-                row(place).inspect(|&(next, probability)| matrix.push(next, probability)).map(|entry| entry.1).sum();
+            let leaving: f64 = row(place)
+                .inspect(|&(next, probability)| matrix.push(next, probability))
+                .map(|entry| entry.1)
+                .sum();
             matrix.end_row(leaving);
         }
         let own = |functions: &[FunctionId]| -> Vec<f64> {
-            self.members.iter().map(|&state| self.weights[functions[state as usize].index()]).collect()
+            self.members
+                .iter()
+                .map(|&state| self.weights[functions[state as usize].index()])
+                .collect()
         };
         let (earnings, times): (Vec<f64>, Vec<f64>) = (own(self.earnings), own(self.times));
         let mean_time: f64 = times.iter().sum::<f64>() / times.len() as f64;
         matrix.add_to_first_column(times.iter().map(|time| time / mean_time).collect());
 
-        let rate = |place: usize, bias: &[f64]| (earnings[place] - matrix.times(place, bias)) / times[place];
+        let rate = |place: usize, bias: &[f64]| {
+            (earnings[place] - matrix.times(place, bias)) / times[place]
+        };
         // The middle and the width of the gain's bounds.
         let bounds = |bias: &[f64]| {
             let rates = (0..bias.len()).map(|place| rate(place, bias));
-            let (least, most) =
-                rates.fold((f64::INFINITY, 0.0f64), |(least, most), rate| (least.min(rate), most.max(rate)));
+            let (least, most) = rates.fold((f64::INFINITY, 0.0f64), |(least, most), rate| {
+                (least.min(rate), most.max(rate))
+            });
             ((least + most) / 2.0, most - least)
         };
         let (mut bias, mut last_width): (Vec<f64>, f64) = (vec![0.0; times.len()], f64::INFINITY);
@@ -67,15 +78,25 @@ impl ClosedClass<'_> {
             }
             last_width = width;
             let corrected = |correction: &[f64]| {
-                bias.iter().zip(correction).map(|(bias, correction)| bias + correction).collect::<Vec<f64>>()
+                bias.iter()
+                    .zip(correction)
+                    .map(|(bias, correction)| bias + correction)
+                    .collect::<Vec<f64>>()
             };
             let shortfall = |correction: &[f64]| {
                 let (gain, width) = bounds(&corrected(correction));
                 width / (precision * gain)
             };
-            let mut residuals: Vec<f64> =
-                (0..bias.len()).map(|place| (rate(place, &bias) - gain) * times[place]).collect();
-            matrix.solve_until(&mut residuals, &times, precision * gain / width, shortfall, budget)?;
+            let mut residuals: Vec<f64> = (0..bias.len())
+                .map(|place| (rate(place, &bias) - gain) * times[place])
+                .collect();
+            matrix.solve_until(
+                &mut residuals,
+                &times,
+                precision * gain / width,
+                shortfall,
+                budget,
+            )?;
             bias = corrected(&residuals);
         }
         let lowest: f64 = bias.iter().copied().fold(f64::INFINITY, f64::min);

@@ -41,9 +41,18 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u3
     if problem.find_scheduler || max_work < ROUNDS_PER_COUNT * graph.transition_count() {
         return None;
     }
-    let (standings, count): (Vec<Vec<Standing>>, usize) = (problem.standings(), graph.state_count());
-    let label = |state: usize| standings.iter().fold(0, |hash, query| mix(hash, FxBuildHasher.hash_one(query[state])));
-    let reward = |choice: usize| problem.rewards_of(choice).fold(0, |hash, reward| mix(hash, reward.0.into()));
+    let (standings, count): (Vec<Vec<Standing>>, usize) =
+        (problem.standings(), graph.state_count());
+    let label = |state: usize| {
+        standings.iter().fold(0, |hash, query| {
+            mix(hash, FxBuildHasher.hash_one(query[state]))
+        })
+    };
+    let reward = |choice: usize| {
+        problem
+            .rewards_of(choice)
+            .fold(0, |hash, reward| mix(hash, reward.0.into()))
+    };
     let labels: Vec<u64> = (0..count).map(label).collect();
     let mut refiner: Refiner<'_> = Refiner {
         graph,
@@ -54,20 +63,37 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u3
         cyclic: FxHashMap::default(),
         work: max_work,
     };
-    let is_open: Vec<bool> =
-        (0..count).map(|state| standings.iter().any(|query| matches!(query[state], Standing::Open(_)))).collect();
+    let is_open: Vec<bool> = (0..count)
+        .map(|state| {
+            standings
+                .iter()
+                .any(|query| matches!(query[state], Standing::Open(_)))
+        })
+        .collect();
     let edges = |state: usize| graph.transitions(graph.choices(state));
     let target = |edge: usize| Some(graph.targets()[edge] as usize).filter(|&next| is_open[next]);
     let mut on_cycles: usize = 0;
-    components_of(count, (0..count).filter(|&state| is_open[state]), edges, target, |component| match *component {
-        [state] if !graph.targets()[edges(state as usize)].contains(&state) => refiner.settle(state as usize),
-        _ => {
-            on_cycles += component.len();
-            refiner.refine(component);
-        }
-    });
+    components_of(
+        count,
+        (0..count).filter(|&state| is_open[state]),
+        edges,
+        target,
+        |component| match *component {
+            [state] if !graph.targets()[edges(state as usize)].contains(&state) => {
+                refiner.settle(state as usize)
+            }
+            _ => {
+                on_cycles += component.len();
+                refiner.refine(component);
+            }
+        },
+    );
     let classes: Vec<u32> = numbered(&refiner.signatures);
-    let saving: usize = if on_cycles * LEAST_ACYCLIC_SAVING < count { LEAST_ACYCLIC_SAVING } else { LEAST_SAVING };
+    let saving: usize = if on_cycles * LEAST_ACYCLIC_SAVING < count {
+        LEAST_ACYCLIC_SAVING
+    } else {
+        LEAST_SAVING
+    };
     (classes.iter().max().map_or(0, |&last| last as usize + 1) * saving <= count).then_some(classes)
 }
 
@@ -76,12 +102,15 @@ impl Refiner<'_> {
     #[inline]
     fn step(&self, state: usize) -> u64 {
         let term = |(successor, function): (usize, FunctionId)| {
-            u128::from(self.signatures[successor] >> 16) * u128::from(self.weights[function.index()])
+            u128::from(self.signatures[successor] >> 16)
+                * u128::from(self.weights[function.index()])
         };
-        let choices = self
-            .graph
-            .choices(state)
-            .map(|choice| mix(self.rewards[choice], reduced(self.graph.row(choice).map(term).sum())));
+        let choices = self.graph.choices(state).map(|choice| {
+            mix(
+                self.rewards[choice],
+                reduced(self.graph.row(choice).map(term).sum()),
+            )
+        });
         choices.fold(0, u64::wrapping_add)
     }
 
@@ -93,7 +122,9 @@ impl Refiner<'_> {
     fn refine(&mut self, component: &[u32]) {
         let states = || component.iter().map(|&state| state as usize);
         let cost: usize = ROUNDS_PER_COUNT
-            * states().map(|state| self.graph.transitions(self.graph.choices(state)).len()).sum::<usize>();
+            * states()
+                .map(|state| self.graph.transitions(self.graph.choices(state)).len())
+                .sum::<usize>();
         let (mut next, mut seen): (Vec<u64>, FxHashSet<u64>) = (Vec::new(), FxHashSet::default());
         for _ in 0..(self.work / cost).min(MAX_ROUNDS / ROUNDS_PER_COUNT) {
             self.work -= cost;
@@ -101,7 +132,9 @@ impl Refiner<'_> {
             for round in 1..=ROUNDS_PER_COUNT {
                 next.clear();
                 next.extend(states().map(|state| mix(self.signatures[state], self.step(state))));
-                states().zip(&next).for_each(|(state, &signature)| self.signatures[state] = signature);
+                states()
+                    .zip(&next)
+                    .for_each(|(state, &signature)| self.signatures[state] = signature);
                 if round + 1 >= ROUNDS_PER_COUNT {
                     before = seen.len();
                     seen.clear();
@@ -110,13 +143,22 @@ impl Refiner<'_> {
             }
             if before == seen.len() {
                 // A state may not yet have seen all of its component, and must differ from those of unlike ones.
-                let whole: u64 = seen.iter().fold(0, |sum, &signature| sum.wrapping_add(signature));
-                states().for_each(|state| self.signatures[state] = mix(self.signatures[state], whole));
-                let stepped = states().map(|state| (mix(self.labels[state], self.step(state)), self.signatures[state]));
+                let whole: u64 = seen
+                    .iter()
+                    .fold(0, |sum, &signature| sum.wrapping_add(signature));
+                states()
+                    .for_each(|state| self.signatures[state] = mix(self.signatures[state], whole));
+                let stepped = states().map(|state| {
+                    (
+                        mix(self.labels[state], self.step(state)),
+                        self.signatures[state],
+                    )
+                });
                 return self.cyclic.extend(stepped.collect::<Vec<(u64, u64)>>());
             }
         }
-        states().for_each(|state| self.signatures[state] = mix(self.signatures[state], state as u64));
+        states()
+            .for_each(|state| self.signatures[state] = mix(self.signatures[state], state as u64));
     }
 }
 
@@ -137,11 +179,19 @@ fn weights(table: &FunctionTable) -> Vec<u64> {
         let numerator: i64 = (value.numerator() % PRIME as i64 + PRIME as i64) % PRIME as i64;
         // By Fermat's little theorem.
         let invert = |&base: &u64| {
-            (0..61)
-                .rev()
-                .fold(1, |power, bit| times(times(power, power), if (PRIME - 2) >> bit & 1 == 1 { base } else { 1 }))
+            (0..61).rev().fold(1, |power, bit| {
+                times(
+                    times(power, power),
+                    if (PRIME - 2) >> bit & 1 == 1 { base } else { 1 },
+                )
+            })
         };
-        times(numerator as u64, *inverses.entry(value.denominator() % PRIME).or_insert_with_key(invert))
+        times(
+            numerator as u64,
+            *inverses
+                .entry(value.denominator() % PRIME)
+                .or_insert_with_key(invert),
+        )
     };
     let mut weights: Vec<u64> = Vec::with_capacity(table.count());
     for function in table.ids() {
@@ -149,9 +199,9 @@ fn weights(table: &FunctionTable) -> Vec<u64> {
             Node::Constant(value) => residue(value),
             Node::Sum { constant, terms } => {
                 let start: u64 = residue(constant);
-                terms
-                    .iter()
-                    .fold(start, |sum, (term, factor)| (sum + times(weights[term.index()], residue(factor))) % PRIME)
+                terms.iter().fold(start, |sum, (term, factor)| {
+                    (sum + times(weights[term.index()], residue(factor))) % PRIME
+                })
             }
             _ => mix(0, function.0.into()) % PRIME,
         });
@@ -167,7 +217,8 @@ fn reduced(wide: u128) -> u64 {
 
 #[inline]
 fn mix(hash: u64, word: u64) -> u64 {
-    let product: u128 = u128::from(hash.rotate_left(23) ^ word ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
+    let product: u128 =
+        u128::from(hash.rotate_left(23) ^ word ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
     let folded: u64 = product as u64 ^ (product >> 64) as u64;
     (folded ^ folded >> 29).wrapping_mul(0xd6e8_feb8_6659_fd93)
 }

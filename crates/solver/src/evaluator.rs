@@ -33,8 +33,14 @@ pub struct Workspace {
 impl Evaluator {
     pub fn new(query: &Query, table: &FunctionTable, budget: &Budget) -> Result<Evaluator, Stop> {
         Ok(Evaluator(match query.property_class() {
-            PropertyClass::Plain => Kind::Bellman(BellmanEvaluator::for_values(query.unfolded(budget)?, table, budget)),
-            PropertyClass::Transient => Kind::Transient(Box::new(TransientEvaluator::new(query, table, budget))),
+            PropertyClass::Plain => Kind::Bellman(BellmanEvaluator::for_values(
+                query.unfolded(budget)?,
+                table,
+                budget,
+            )),
+            PropertyClass::Transient => {
+                Kind::Transient(Box::new(TransientEvaluator::new(query, table, budget)))
+            }
             PropertyClass::LongRun => Kind::Gain(GainEvaluator::new(query, table, budget)),
         }))
     }
@@ -50,8 +56,13 @@ impl Evaluator {
         if let Kind::Transient(transient) = &evaluator.0 {
             let (tape, mut weights): (Tape, Vec<f64>) = (Tape::new(table), Vec::new());
             let mut at = |share: f64| {
-                let value = |range: &Interval| (1.0 - share) * to_f64(&range.lower) + share * to_f64(&range.upper);
-                tape.evaluate(&ranges.iter().map(value).collect::<Vec<f64>>(), &mut weights);
+                let value = |range: &Interval| {
+                    (1.0 - share) * to_f64(&range.lower) + share * to_f64(&range.upper)
+                };
+                tape.evaluate(
+                    &ranges.iter().map(value).collect::<Vec<f64>>(),
+                    &mut weights,
+                );
                 transient.require_affordable(&weights)
             };
             at(0.0).or_else(|_| at(1.0)).or_else(|_| at(0.5))?;
@@ -61,14 +72,26 @@ impl Evaluator {
 
     /// For a direct query whose optimal choices are wanted. Its rewards may be negative.
     pub fn for_policies(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
-        let reduction: Reduction = Reduction { collapse: false, reused: true, keep_decisions: true };
-        Evaluator(Kind::Bellman(BellmanEvaluator::new(query, table, reduction, budget)))
+        let reduction: Reduction = Reduction {
+            collapse: false,
+            reused: true,
+            keep_decisions: true,
+        };
+        Evaluator(Kind::Bellman(BellmanEvaluator::new(
+            query, table, reduction, budget,
+        )))
     }
 
     /// For a direct query that rewards every step, so that each state keeps a node whose visits can be read.
     pub fn for_visits(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
-        let reduction: Reduction = Reduction { collapse: false, reused: false, keep_decisions: false };
-        Evaluator(Kind::Bellman(BellmanEvaluator::new(query, table, reduction, budget)))
+        let reduction: Reduction = Reduction {
+            collapse: false,
+            reused: false,
+            keep_decisions: false,
+        };
+        Evaluator(Kind::Bellman(BellmanEvaluator::new(
+            query, table, reduction, budget,
+        )))
     }
 
     pub fn query(&self) -> &Query {
@@ -87,14 +110,31 @@ impl Evaluator {
         worst: Side,
         tolerance: f64,
     ) -> Result<Reading, Unsolved> {
-        let Workspace { bellman, transient, gain } = workspace;
+        let Workspace {
+            bellman,
+            transient,
+            gain,
+        } = workspace;
         let value: f64 = match &self.0 {
-            Kind::Bellman(evaluator) => return evaluator.evaluate(bellman, weights, worst, tolerance),
-            Kind::Transient(evaluator) => evaluator.evaluate((transient, bellman), weights, worst, tolerance)?,
-            Kind::Gain(evaluator) => evaluator.evaluate((gain, bellman), weights, worst, tolerance)?,
+            Kind::Bellman(evaluator) => {
+                return evaluator.evaluate(bellman, weights, worst, tolerance);
+            }
+            Kind::Transient(evaluator) => {
+                evaluator.evaluate((transient, bellman), weights, worst, tolerance)?
+            }
+            Kind::Gain(evaluator) => {
+                evaluator.evaluate((gain, bellman), weights, worst, tolerance)?
+            }
         };
         let value: f64 = value.clamp(0.0, self.query().extreme(Side::Upper));
-        if value.is_nan() { Err(Unsolved::NotConverged) } else { Ok(Reading { value, complement: 1.0 - value }) }
+        if value.is_nan() {
+            Err(Unsolved::NotConverged)
+        } else {
+            Ok(Reading {
+                value,
+                complement: 1.0 - value,
+            })
+        }
     }
 
     /// Adds `factor` times the derivatives of the last reading's value, by function, to `adjoints`.
@@ -105,18 +145,31 @@ impl Evaluator {
         factor: f64,
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        let Workspace { bellman, transient, gain } = workspace;
+        let Workspace {
+            bellman,
+            transient,
+            gain,
+        } = workspace;
         match &self.0 {
-            Kind::Bellman(evaluator) => evaluator.add_derivatives(bellman, weights, factor, adjoints),
-            Kind::Transient(evaluator) => evaluator.add_derivatives((transient, bellman), weights, factor, adjoints),
-            Kind::Gain(evaluator) => evaluator.add_derivatives((gain, bellman), weights, factor, adjoints),
+            Kind::Bellman(evaluator) => {
+                evaluator.add_derivatives(bellman, weights, factor, adjoints)
+            }
+            Kind::Transient(evaluator) => {
+                evaluator.add_derivatives((transient, bellman), weights, factor, adjoints)
+            }
+            Kind::Gain(evaluator) => {
+                evaluator.add_derivatives((gain, bellman), weights, factor, adjoints)
+            }
         }
     }
 }
 
 impl Workspace {
     pub fn under(budget: &Budget) -> Workspace {
-        Workspace { bellman: BellmanWorkspace::under(budget), ..Workspace::default() }
+        Workspace {
+            bellman: BellmanWorkspace::under(budget),
+            ..Workspace::default()
+        }
     }
 
     /// The choice that the last solution takes in a state of an evaluator made for policies.

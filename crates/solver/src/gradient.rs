@@ -28,11 +28,16 @@ impl Solver {
         let equations: &Equations = &system.equations;
         visits.clear();
         visits.resize(equations.node_count(), 0.0);
-        seeds.iter().for_each(|&(node, weight)| visits[node] += weight);
+        seeds
+            .iter()
+            .for_each(|&(node, weight)| visits[node] += weight);
         let mut end: usize = equations.node_count();
         for (index, block) in system.blocks.iter().enumerate().rev() {
             self.spread(rows, block.nodes.end..end, usize::MAX, visits);
-            if visits[block.nodes.clone()].iter().any(|&count| count != 0.0) {
+            if visits[block.nodes.clone()]
+                .iter()
+                .any(|&count| count != 0.0)
+            {
                 self.visits_in_block(system, rows, index, settings, visits)?;
                 self.spread(rows, block.nodes.clone(), block.nodes.start, visits);
             }
@@ -43,12 +48,24 @@ impl Solver {
     }
 
     /// Adds `factor` times the derivative by each function's value to `adjoints`.
-    pub fn add_derivatives(&self, equations: &Equations, visits: &[f64], factor: f64, adjoints: &mut [f64]) {
-        for (node, &count) in visits.iter().enumerate().skip(Equations::FIRST_NODE).filter(|entry| *entry.1 != 0.0) {
+    pub fn add_derivatives(
+        &self,
+        equations: &Equations,
+        visits: &[f64],
+        factor: f64,
+        adjoints: &mut [f64],
+    ) {
+        for (node, &count) in visits
+            .iter()
+            .enumerate()
+            .skip(Equations::FIRST_NODE)
+            .filter(|entry| *entry.1 != 0.0)
+        {
             let (row, share): (usize, f64) = (self.policy[node] as usize, factor * count);
             adjoints[equations.rewards[row].index()] += share;
             for edge in equations.edges(row) {
-                adjoints[equations.functions[edge].index()] += share * self.values[equations.targets[edge] as usize];
+                adjoints[equations.functions[edge].index()] +=
+                    share * self.values[equations.targets[edge] as usize];
             }
         }
     }
@@ -115,7 +132,9 @@ impl Solver {
                 let mass: f64 = std::mem::take(&mut moving[node - nodes.start]);
                 visits[node] += mass;
                 for edge in rows.equations.edges(self.policy[node] as usize) {
-                    if let Some(local) = (rows.equations.targets[edge] as usize).checked_sub(nodes.start) {
+                    if let Some(local) =
+                        (rows.equations.targets[edge] as usize).checked_sub(nodes.start)
+                    {
                         moving[local] += mass * rows.probability(edge);
                     }
                 }

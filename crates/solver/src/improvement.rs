@@ -29,12 +29,19 @@ impl Solver {
     ) -> Option<f64> {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         let has_choices: bool = system.equations.rows_of(nodes.clone()).len() > nodes.len();
-        let mut gain: Option<f64> = has_choices.then(|| self.improve_policy(system, rows, block, settings)).flatten();
-        if let Some(side) = rows.nature().filter(|&side| gain.is_none() || side == settings.direction.side()) {
+        let mut gain: Option<f64> = has_choices
+            .then(|| self.improve_policy(system, rows, block, settings))
+            .flatten();
+        if let Some(side) = rows
+            .nature()
+            .filter(|&side| gain.is_none() || side == settings.direction.side())
+        {
             for (node, &size) in nodes.zip(&self.sizes) {
                 for row in system.equations.rows(node) {
-                    let (best, current): (f64, f64) =
-                        (rows.outer_step(row, &self.values), rows.step(row, &self.values));
+                    let (best, current): (f64, f64) = (
+                        rows.outer_step(row, &self.values),
+                        rows.step(row, &self.values),
+                    );
                     if settings.improves(side, best, current, size) {
                         rows.pick(row, &self.values);
                         gain = Some(relative_change(current, best).max(gain.unwrap_or(0.0)));
@@ -70,7 +77,8 @@ impl Solver {
         if system.blocks[block].is_wide {
             for _ in 0..WIDE_SWEEPS {
                 for node in nodes.clone() {
-                    self.values[node] = settings.loosen(self.improve_node(rows, node, nodes.start, settings).1);
+                    self.values[node] =
+                        settings.loosen(self.improve_node(rows, node, nodes.start, settings).1);
                 }
             }
             return Some(largest_gain);
@@ -81,12 +89,14 @@ impl Solver {
         for _ in 0..UPDATES_PER_NODE * nodes.len() {
             let Some(node) = queue.pop_front() else { break };
             is_queued[node - nodes.start] = false;
-            let value: f64 = settings.loosen(self.improve_node(rows, node, nodes.start, settings).1);
+            let value: f64 =
+                settings.loosen(self.improve_node(rows, node, nodes.start, settings).1);
             if (std::mem::replace(&mut self.values[node], value) - value).abs()
                 > (SIZEABLE * largest_gain).max(LEAST_GAIN) * value.abs() + LEAST_SLACK
             {
-                let waiting =
-                    predecessors.columns[predecessors.of(node - nodes.start)].iter().map(|&local| local as usize);
+                let waiting = predecessors.columns[predecessors.of(node - nodes.start)]
+                    .iter()
+                    .map(|&local| local as usize);
                 queue.extend(
                     waiting
                         .filter(|&local| !std::mem::replace(&mut is_queued[local], true))
@@ -99,12 +109,23 @@ impl Solver {
 
     /// Whether the node switched rows, and its step.
     #[inline(always)]
-    fn improve_node(&mut self, rows: &impl Rows, node: usize, first: usize, settings: SolveOptions<'_>) -> (bool, f64) {
+    fn improve_node(
+        &mut self,
+        rows: &impl Rows,
+        node: usize,
+        first: usize,
+        settings: SolveOptions<'_>,
+    ) -> (bool, f64) {
         let current: usize = self.policy[node] as usize;
         let mut best: f64 = rows.step(current, &self.values);
         for row in rows.equations().rows(node).filter(|&row| row != current) {
             let value: f64 = rows.step(row, &self.values);
-            if settings.improves(settings.direction.side(), value, best, self.sizes[node - first]) {
+            if settings.improves(
+                settings.direction.side(),
+                value,
+                best,
+                self.sizes[node - first],
+            ) {
                 (best, self.policy[node]) = (value, row as u32);
             }
         }

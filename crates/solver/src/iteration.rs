@@ -48,11 +48,19 @@ impl PolicyChain {
         while self.first != nodes.start || self.policy != policy[nodes.clone()] {
             self.decompose(system, nodes.clone(), policy);
             for component in self.components() {
-                let targets =
-                    |node: &u32| &equations.targets[equations.edges(self.policy[*node as usize - self.first] as usize)];
+                let targets = |node: &u32| {
+                    &equations.targets
+                        [equations.edges(self.policy[*node as usize - self.first] as usize)]
+                };
                 let members: &[u32] = &self.order[component.clone()];
-                if members.iter().flat_map(targets).all(|&target| self.place_in(&component, target).is_some()) {
-                    members.iter().for_each(|&node| policy[node as usize] = proper[node as usize]);
+                if members
+                    .iter()
+                    .flat_map(targets)
+                    .all(|&target| self.place_in(&component, target).is_some())
+                {
+                    members
+                        .iter()
+                        .for_each(|&node| policy[node as usize] = proper[node as usize]);
                 }
             }
         }
@@ -60,7 +68,9 @@ impl PolicyChain {
 
     fn decompose(
         &mut self,
-        EquationSystem { equations, choices, .. }: &EquationSystem,
+        EquationSystem {
+            equations, choices, ..
+        }: &EquationSystem,
         nodes: Range<usize>,
         policy: &[u32],
     ) {
@@ -74,24 +84,34 @@ impl PolicyChain {
         let target = |edge: usize| (equations.targets[edge] as usize).checked_sub(nodes.start);
         components_of(nodes.len(), 0..nodes.len(), edges, target, |component| {
             let start: usize = self.order.len();
-            self.order.extend(component.iter().map(|&local| local + nodes.start as u32));
+            self.order
+                .extend(component.iter().map(|&local| local + nodes.start as u32));
             // In the order of the states, neighbours lie close together in memory.
-            self.order[start..]
-                .sort_unstable_by_key(|&node| std::cmp::Reverse(choices[policy[node as usize] as usize]));
+            self.order[start..].sort_unstable_by_key(|&node| {
+                std::cmp::Reverse(choices[policy[node as usize] as usize])
+            });
             self.ends.push(self.order.len() as u32);
         });
-        self.order.iter().zip(0..).for_each(|(&node, place)| self.places[node as usize - nodes.start] = place);
+        self.order
+            .iter()
+            .zip(0..)
+            .for_each(|(&node, place)| self.places[node as usize - nodes.start] = place);
     }
 
     fn components(&self) -> impl DoubleEndedIterator<Item = Range<usize>> {
-        (0..self.ends.len())
-            .map(|index| index.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[index] as usize)
+        (0..self.ends.len()).map(|index| {
+            index
+                .checked_sub(1)
+                .map_or(0, |before| self.ends[before] as usize)
+                ..self.ends[index] as usize
+        })
     }
 
     /// A successor's place within a component, if it lies there.
     #[inline]
     fn place_in(&self, component: &Range<usize>, node: u32) -> Option<usize> {
-        (self.places[(node as usize).checked_sub(self.first)?] as usize).checked_sub(component.start)
+        (self.places[(node as usize).checked_sub(self.first)?] as usize)
+            .checked_sub(component.start)
     }
 
     #[inline]
@@ -104,7 +124,10 @@ impl PolicyChain {
         let (equations, mut matrix) = (rows.equations(), Matrix::default());
         for &node in &self.order[component.clone()] {
             let mut leaving: f64 = 0.0;
-            for edge in equations.edges(self.row(node)).filter(|&edge| equations.targets[edge] != node) {
+            for edge in equations
+                .edges(self.row(node))
+                .filter(|&edge| equations.targets[edge] != node)
+            {
                 leaving += rows.probability(edge);
                 if let Some(column) = self.place_in(component, equations.targets[edge]) {
                     matrix.push(column, rows.probability(edge));
@@ -126,7 +149,9 @@ impl PolicyChain {
         let equations: &Equations = rows.equations();
         for component in self.components() {
             let node: u32 = self.order[component.start];
-            if component.len() == 1 && !equations.targets[equations.edges(self.row(node))].contains(&node) {
+            if component.len() == 1
+                && !equations.targets[equations.edges(self.row(node))].contains(&node)
+            {
                 values[node as usize] = options.loosen(rows.step(self.row(node), values));
             } else if !self.refine(rows, &component, values, residual, options)? {
                 return Ok(false);
@@ -145,8 +170,10 @@ impl PolicyChain {
     ) -> Result<bool, Stop> {
         let members: &[u32] = &self.order[component.clone()];
         let step = |node: u32, values: &[f64]| options.loosen(rows.step(self.row(node), values));
-        let (mut residuals, mut sizes): (Vec<f64>, Vec<f64>) = (vec![0.0; members.len()], vec![0.0; members.len()]);
-        let (mut matrix, mut least, mut setbacks): (Option<Matrix>, f64, usize) = (None, f64::INFINITY, 0);
+        let (mut residuals, mut sizes): (Vec<f64>, Vec<f64>) =
+            (vec![0.0; members.len()], vec![0.0; members.len()]);
+        let (mut matrix, mut least, mut setbacks): (Option<Matrix>, f64, usize) =
+            (None, f64::INFINITY, 0);
         let mut stalls: usize = 0;
         for round in 0..MAX_REFINEMENTS {
             let mut worst: f64 = 0.0;
@@ -158,27 +185,39 @@ impl PolicyChain {
             if !residuals.iter().all(|residual| residual.is_finite()) {
                 return Ok(false);
             }
-            setbacks = if worst < least / 2.0 || worst > UNSHAPED { 0 } else { setbacks + 1 };
+            setbacks = if worst < least / 2.0 || worst > UNSHAPED {
+                0
+            } else {
+                setbacks + 1
+            };
             if worst <= wanted || setbacks > MAX_SETBACKS || stalls > MAX_STALLS {
                 return Ok(worst <= wanted);
             }
             least = least.min(worst);
 
             let is_shaping: bool = round == 0 && worst > UNSHAPED;
-            let floor: f64 =
-                if is_shaping { sizes.iter().copied().fold(0.0, f64::max) } else { smallest_positive(&sizes) };
-            sizes.iter_mut().for_each(|size| *size = size.max(floor).max(LEAST_SLACK));
-            let reduction: f64 = (SAFETY * wanted / worst).max(if is_shaping { SHAPING_REDUCTION } else { 0.0 });
-            let has_converged: bool = matrix.get_or_insert_with(|| self.matrix(rows, component)).solve(
-                &mut residuals,
-                &sizes,
-                reduction,
-                options.budget,
-            )?;
+            let floor: f64 = if is_shaping {
+                sizes.iter().copied().fold(0.0, f64::max)
+            } else {
+                smallest_positive(&sizes)
+            };
+            sizes
+                .iter_mut()
+                .for_each(|size| *size = size.max(floor).max(LEAST_SLACK));
+            let reduction: f64 =
+                (SAFETY * wanted / worst).max(if is_shaping { SHAPING_REDUCTION } else { 0.0 });
+            let has_converged: bool = matrix
+                .get_or_insert_with(|| self.matrix(rows, component))
+                .solve(&mut residuals, &sizes, reduction, options.budget)?;
             stalls += usize::from(!has_converged);
-            members.iter().zip(&residuals).for_each(|(&node, correction)| values[node as usize] += correction);
+            members
+                .iter()
+                .zip(&residuals)
+                .for_each(|(&node, correction)| values[node as usize] += correction);
             // A sweep takes the roughest part out of the residual, which the maximum is most sensitive to.
-            members.iter().for_each(|&node| values[node as usize] = step(node, values));
+            members
+                .iter()
+                .for_each(|&node| values[node as usize] = step(node, values));
         }
         Ok(false)
     }
@@ -198,18 +237,33 @@ impl PolicyChain {
             if members.iter().all(|&node| visits[node as usize] == 0.0) {
                 continue;
             }
-            if members.len() > 1 || equations.targets[equations.edges(self.row(members[0]))].contains(&members[0]) {
-                let mut counts: Vec<f64> = members.iter().map(|&node| visits[node as usize]).collect();
-                let worths: Vec<f64> = members.iter().map(|&node| values[node as usize].abs()).collect();
+            if members.len() > 1
+                || equations.targets[equations.edges(self.row(members[0]))].contains(&members[0])
+            {
+                let mut counts: Vec<f64> =
+                    members.iter().map(|&node| visits[node as usize]).collect();
+                let worths: Vec<f64> = members
+                    .iter()
+                    .map(|&node| values[node as usize].abs())
+                    .collect();
                 let floor: f64 = smallest_positive(&worths);
                 let sizes: Vec<f64> = worths.iter().map(|worth| 1.0 / worth.max(floor)).collect();
-                self.matrix(rows, &component).transposed().solve(&mut counts, &sizes, reduction, budget)?;
-                members.iter().zip(counts).for_each(|(&node, count)| visits[node as usize] = count);
+                self.matrix(rows, &component).transposed().solve(
+                    &mut counts,
+                    &sizes,
+                    reduction,
+                    budget,
+                )?;
+                members
+                    .iter()
+                    .zip(counts)
+                    .for_each(|(&node, count)| visits[node as usize] = count);
             }
             for &node in members {
                 for edge in equations.edges(self.row(node)) {
                     let target: u32 = equations.targets[edge];
-                    if target as usize >= self.first && self.place_in(&component, target).is_none() {
+                    if target as usize >= self.first && self.place_in(&component, target).is_none()
+                    {
                         visits[target as usize] += visits[node as usize] * rows.probability(edge);
                     }
                 }
@@ -221,5 +275,10 @@ impl PolicyChain {
 
 /// Or 1, if there is none.
 fn smallest_positive(sizes: &[f64]) -> f64 {
-    sizes.iter().copied().filter(|&size| size > 4.0 * LEAST_SLACK).reduce(f64::min).unwrap_or(1.0)
+    sizes
+        .iter()
+        .copied()
+        .filter(|&size| size > 4.0 * LEAST_SLACK)
+        .reduce(f64::min)
+        .unwrap_or(1.0)
 }

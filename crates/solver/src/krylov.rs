@@ -32,7 +32,11 @@ struct Triangle {
 
 impl Default for Triangle {
     fn default() -> Triangle {
-        Triangle { starts: vec![0], columns: Vec::new(), values: Vec::new() }
+        Triangle {
+            starts: vec![0],
+            columns: Vec::new(),
+            values: Vec::new(),
+        }
     }
 }
 
@@ -40,17 +44,23 @@ impl Triangle {
     #[inline(always)]
     fn row(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let entries = self.starts[row] as usize..self.starts[row + 1] as usize;
-        self.columns[entries.clone()].iter().map(|&column| column as usize).zip(self.values[entries].iter().copied())
+        self.columns[entries.clone()]
+            .iter()
+            .map(|&column| column as usize)
+            .zip(self.values[entries].iter().copied())
     }
 
     #[inline(always)]
     fn dot(&self, row: usize, x: &[f64]) -> f64 {
-        self.row(row).fold(0.0, |sum, (column, value)| sum + value * x[column])
+        self.row(row)
+            .fold(0.0, |sum, (column, value)| sum + value * x[column])
     }
 
     fn end_row(&mut self, pivot: f64) {
         let start: usize = self.starts[self.starts.len() - 1] as usize;
-        self.values[start..].iter_mut().for_each(|value| *value /= pivot);
+        self.values[start..]
+            .iter_mut()
+            .for_each(|value| *value /= pivot);
         self.starts.push(self.columns.len() as u32);
     }
 }
@@ -75,7 +85,11 @@ impl Matrix {
     /// The current row has `-value` in another column than its own.
     #[inline]
     pub fn push(&mut self, column: usize, value: f64) {
-        let triangle: &mut Triangle = if column < self.pivots.len() { &mut self.lower } else { &mut self.upper };
+        let triangle: &mut Triangle = if column < self.pivots.len() {
+            &mut self.lower
+        } else {
+            &mut self.upper
+        };
         triangle.columns.push(column as u32);
         triangle.values.push(value);
     }
@@ -84,7 +98,10 @@ impl Matrix {
         let row: usize = self.size();
         let start: usize = self.lower.starts[row] as usize;
         let mut pivot: f64 = diagonal;
-        for (&column, value) in self.lower.columns[start..].iter().zip(&self.lower.values[start..]) {
+        for (&column, value) in self.lower.columns[start..]
+            .iter()
+            .zip(&self.lower.values[start..])
+        {
             // A hub's row is too long to search for each of its neighbours, and the entry may as well be left out.
             pivot -= self
                 .upper
@@ -95,7 +112,11 @@ impl Matrix {
                 .sum::<f64>();
         }
 
-        let pivot: f64 = if pivot > LEAST_PIVOT * diagonal { pivot } else { diagonal };
+        let pivot: f64 = if pivot > LEAST_PIVOT * diagonal {
+            pivot
+        } else {
+            diagonal
+        };
         self.lower.end_row(pivot);
         self.upper.end_row(pivot);
         self.pivots.push(pivot);
@@ -111,7 +132,9 @@ impl Matrix {
     pub fn transposed(&self) -> Matrix {
         let entries = |row: usize| self.lower.row(row).chain(self.upper.row(row));
         let mut starts: Vec<usize> = vec![0; self.size() + 2];
-        (0..self.size()).flat_map(entries).for_each(|(column, _)| starts[column + 2] += 1);
+        (0..self.size())
+            .flat_map(entries)
+            .for_each(|(column, _)| starts[column + 2] += 1);
         (2..starts.len()).for_each(|index| starts[index] += starts[index - 1]);
         let mut sorted: Vec<(u32, f64)> = vec![(0, 0.0); starts[self.size() + 1]];
         for (row, pivot) in self.pivots.iter().enumerate() {
@@ -137,24 +160,41 @@ impl Matrix {
     /// One entry of `A x`, without a column that was added.
     #[inline]
     pub fn times(&self, row: usize, x: &[f64]) -> f64 {
-        self.diagonal(row) * x[row] - self.pivots[row] * (self.lower.dot(row, x) + self.upper.dot(row, x))
+        self.diagonal(row) * x[row]
+            - self.pivots[row] * (self.lower.dot(row, x) + self.upper.dot(row, x))
     }
 
     /// Iterative refinement, in which each entry is measured against its size so far.
     pub fn solve_refined(&self, b: &mut [f64], rounds: usize, budget: &Budget) -> Option<()> {
-        let largest = |entries: &[f64]| entries.iter().fold(0.0, |largest: f64, entry| largest.max(entry.abs()));
+        let largest = |entries: &[f64]| {
+            entries
+                .iter()
+                .fold(0.0, |largest: f64, entry| largest.max(entry.abs()))
+        };
         let (mut solution, mut residual): (Vec<f64>, Vec<f64>) = (vec![0.0; b.len()], b.to_vec());
         let mut sizes: Vec<f64> = vec![largest(b); b.len()];
         for _ in 0..rounds {
-            let worst = residual.iter().zip(&sizes).map(|(residual, size)| residual.abs() / size).fold(0.0, f64::max);
+            let worst = residual
+                .iter()
+                .zip(&sizes)
+                .map(|(residual, size)| residual.abs() / size)
+                .fold(0.0, f64::max);
             if worst <= RESIDUAL {
                 break;
             }
-            self.solve(&mut residual, &sizes, RESIDUAL / worst / 10.0, budget).ok()?.then_some(())?;
-            solution.iter_mut().zip(&residual).for_each(|(entry, correction)| *entry += correction);
+            self.solve(&mut residual, &sizes, RESIDUAL / worst / 10.0, budget)
+                .ok()?
+                .then_some(())?;
+            solution
+                .iter_mut()
+                .zip(&residual)
+                .for_each(|(entry, correction)| *entry += correction);
             let least: f64 = LEAST_SIZE * largest(&solution);
             for row in 0..b.len() {
-                (residual[row], sizes[row]) = (b[row] - self.times(row, &solution), solution[row].abs().max(least));
+                (residual[row], sizes[row]) = (
+                    b[row] - self.times(row, &solution),
+                    solution[row].abs().max(least),
+                );
             }
         }
         b.copy_from_slice(&solution);
@@ -163,7 +203,13 @@ impl Matrix {
 
     /// Replaces `b` by a rough `x` with `A x = b`. The residual falls by about `reduction`, with each entry measured
     /// against its `size`. False if it stalls before.
-    pub fn solve(&self, b: &mut [f64], sizes: &[f64], reduction: f64, budget: &Budget) -> Result<bool, Stop> {
+    pub fn solve(
+        &self,
+        b: &mut [f64],
+        sizes: &[f64],
+        reduction: f64,
+        budget: &Budget,
+    ) -> Result<bool, Stop> {
         self.solve_until(b, sizes, reduction, |_| 0.0, budget)
     }
 
@@ -179,7 +225,8 @@ impl Matrix {
     ) -> Result<bool, Stop> {
         self.precondition(b);
         let scales: Vec<f64> = sizes.iter().map(|size| 1.0 / size).collect();
-        let (solution, has_converged) = self.bicgstab(b, &scales, reduction.max(MOST_REDUCTION), shortfall, budget)?;
+        let (solution, has_converged) =
+            self.bicgstab(b, &scales, reduction.max(MOST_REDUCTION), shortfall, budget)?;
         self.solve_upper(&solution, b);
         Ok(has_converged)
     }
@@ -198,12 +245,17 @@ impl Matrix {
         let (mut p, mut shadow): (Vec<f64>, Vec<f64>) = (r.to_vec(), r.to_vec());
         let mut random = fastrand::Rng::with_seed(0);
         // With the residual itself as the shadow, the recurrences nearly break down on chains that drift one way.
-        shadow.iter_mut().zip(scales).for_each(|(entry, scale)| *entry = (random.f64() - 0.5) / scale);
+        shadow
+            .iter_mut()
+            .zip(scales)
+            .for_each(|(entry, scale)| *entry = (random.f64() - 0.5) / scale);
         let (mut rho, first): (f64, f64) = (dot(&shadow, r), dot(r, r));
-        let (mut right_side, mut settled, mut peak): (Vec<f64>, Vec<f64>, f64) = (r.to_vec(), x.clone(), first);
+        let (mut right_side, mut settled, mut peak): (Vec<f64>, Vec<f64>, f64) =
+            (r.to_vec(), x.clone(), first);
         let mut best: Vec<f64> = x.clone();
         let lowest: f64 = MOST_REDUCTION * MOST_REDUCTION * first;
-        let (mut target, mut least, mut last_low): (f64, f64, usize) = (reduction * reduction * first, first, 0);
+        let (mut target, mut least, mut last_low): (f64, f64, usize) =
+            (reduction * reduction * first, first, 0);
         for step in 0..MAX_STEPS {
             budget.check()?;
             self.product(&p, &mut v, &mut back, &mut forth);
@@ -213,7 +265,9 @@ impl Matrix {
             }
             r.iter_mut().zip(&v).for_each(|(r, v)| *r -= alpha * v);
             self.product(r, &mut t, &mut back, &mut forth);
-            let omega: f64 = Some(dot(&t, r) / dot(&t, &t)).filter(|omega| omega.is_finite()).unwrap_or(0.0);
+            let omega: f64 = Some(dot(&t, r) / dot(&t, &t))
+                .filter(|omega| omega.is_finite())
+                .unwrap_or(0.0);
             for ((x, r), (p, t)) in x.iter_mut().zip(r.iter_mut()).zip(p.iter().zip(&t)) {
                 *x += alpha * p + omega * *r;
                 *r -= omega * t;
@@ -221,30 +275,46 @@ impl Matrix {
             let mut norm: f64 = dot(r, r);
             peak = peak.max(norm);
             // A peak leaves a rounding error of its own size in the recurrences (Sleijpen and van der Vorst, 1996).
-            if norm < AFTER_A_PEAK * peak && peak * f64::EPSILON * f64::EPSILON > AFTER_A_PEAK * target {
+            if norm < AFTER_A_PEAK * peak
+                && peak * f64::EPSILON * f64::EPSILON > AFTER_A_PEAK * target
+            {
                 self.product(&x, &mut t, &mut back, &mut forth);
-                right_side.iter_mut().zip(&t).for_each(|(entry, product)| *entry -= product);
+                right_side
+                    .iter_mut()
+                    .zip(&t)
+                    .for_each(|(entry, product)| *entry -= product);
                 r.copy_from_slice(&right_side);
-                settled.iter_mut().zip(&mut x).for_each(|(settled, x)| *settled += std::mem::take(x));
+                settled
+                    .iter_mut()
+                    .zip(&mut x)
+                    .for_each(|(settled, x)| *settled += std::mem::take(x));
                 norm = dot(r, r);
                 peak = norm;
             }
             let next_rho: f64 = dot(&shadow, r);
             if norm < least {
                 (least, last_low) = (norm, step);
-                best.iter_mut().zip(x.iter().zip(&settled)).for_each(|(best, (x, settled))| *best = x + settled);
+                best.iter_mut()
+                    .zip(x.iter().zip(&settled))
+                    .for_each(|(best, (x, settled))| *best = x + settled);
             }
             if norm <= target && norm > lowest {
                 self.solve_upper(&best, &mut back);
                 let factor: f64 = shortfall(&back);
-                target = if factor > 1.0 { (norm / (factor * factor)).max(lowest) } else { target };
+                target = if factor > 1.0 {
+                    (norm / (factor * factor)).max(lowest)
+                } else {
+                    target
+                };
             }
             if norm <= target || !norm.is_finite() || step > 2 * last_low + PATIENCE {
                 break;
             }
             let beta: f64 = next_rho / rho * alpha / omega;
             if beta.is_normal() {
-                p.iter_mut().zip(r.iter().zip(&v)).for_each(|(p, (r, v))| *p = r + beta * (*p - omega * v));
+                p.iter_mut()
+                    .zip(r.iter().zip(&v))
+                    .for_each(|(p, (r, v))| *p = r + beta * (*p - omega * v));
                 rho = next_rho;
             } else {
                 // A breakdown: the recurrences start again from here.
@@ -264,7 +334,10 @@ impl Matrix {
             result[row] = back[row] + forth[row];
         }
         let first: f64 = back[0];
-        result.iter_mut().zip(&self.border).for_each(|(result, border)| *result += border * first);
+        result
+            .iter_mut()
+            .zip(&self.border)
+            .for_each(|(result, border)| *result += border * first);
     }
 
     fn precondition(&self, b: &mut [f64]) {
@@ -283,14 +356,18 @@ impl Matrix {
 /// Four sums at once, in a fixed order, so that the processor need not wait for each.
 fn weighted_dot(left: &[f64], right: &[f64], scales: &[f64]) -> f64 {
     let term = |left: f64, right: f64, scale: f64| (left * scale) * (right * scale);
-    let ((lefts, left_rest), (rights, right_rest), (all_scales, scale_rest)) =
-        (left.as_chunks::<4>(), right.as_chunks::<4>(), scales.as_chunks::<4>());
+    let ((lefts, left_rest), (rights, right_rest), (all_scales, scale_rest)) = (
+        left.as_chunks::<4>(),
+        right.as_chunks::<4>(),
+        scales.as_chunks::<4>(),
+    );
     let mut sums: [f64; 4] = [0.0; 4];
     for ((left, right), scales) in lefts.iter().zip(rights).zip(all_scales) {
         (0..4).for_each(|lane| sums[lane] += term(left[lane], right[lane], scales[lane]));
     }
-    (0..left_rest.len())
-        .fold(sums.iter().sum(), |sum, index| sum + term(left_rest[index], right_rest[index], scale_rest[index]))
+    (0..left_rest.len()).fold(sums.iter().sum(), |sum, index| {
+        sum + term(left_rest[index], right_rest[index], scale_rest[index])
+    })
 }
 
 #[cfg(test)]
@@ -301,8 +378,16 @@ mod tests {
     fn grid() -> Matrix {
         let mut matrix = Matrix::default();
         for (x, y) in (0..900).map(|node| (node % 30, node / 30)) {
-            let moves = [(x + 1, y, 0.45), (x - 1, y, 0.05), (x, y + 1, 0.25), (x, y - 1, 0.25)];
-            for (x, y, chance) in moves.into_iter().filter(|&(x, y, _)| (0..30).contains(&x) && (0..30).contains(&y)) {
+            let moves = [
+                (x + 1, y, 0.45),
+                (x - 1, y, 0.05),
+                (x, y + 1, 0.25),
+                (x, y - 1, 0.25),
+            ];
+            for (x, y, chance) in moves
+                .into_iter()
+                .filter(|&(x, y, _)| (0..30).contains(&x) && (0..30).contains(&y))
+            {
                 matrix.push((x + 30 * y) as usize, chance);
             }
             matrix.end_row(1.0);
@@ -311,7 +396,9 @@ mod tests {
     }
 
     fn solved(matrix: &Matrix, mut b: Vec<f64>) -> Vec<f64> {
-        matrix.solve(&mut b, &[1.0; 900], 1e-11, &Budget::default()).unwrap();
+        matrix
+            .solve(&mut b, &[1.0; 900], 1e-11, &Budget::default())
+            .unwrap();
         b
     }
 
@@ -323,7 +410,12 @@ mod tests {
 
     #[test]
     fn the_visits_from_a_node_add_up_to_its_steps() {
-        let visits = solved(&grid().transposed(), (0..900).map(|node| f64::from(node == 452)).collect());
-        assert!((visits.iter().sum::<f64>() / solved(&grid(), vec![1.0; 900])[452] - 1.0).abs() < 1e-8);
+        let visits = solved(
+            &grid().transposed(),
+            (0..900).map(|node| f64::from(node == 452)).collect(),
+        );
+        assert!(
+            (visits.iter().sum::<f64>() / solved(&grid(), vec![1.0; 900])[452] - 1.0).abs() < 1e-8
+        );
     }
 }

@@ -54,15 +54,31 @@ pub struct LiftedSolver<'a> {
 
 impl BoxMethod for LiftedSolver<'_> {
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
-        if notes.is_lifting_in_vain { None } else { self.bound(task.ranges, task.side) }
+        if notes.is_lifting_in_vain {
+            None
+        } else {
+            self.bound(task.ranges, task.side)
+        }
     }
 }
 
 impl<'a> LiftedSolver<'a> {
     /// The query is unfolded. Boxes lie in that of `domain`. A parameter that it does not know has a single value in each.
-    pub fn new(query: &Query, table: &'a FunctionTable, domain: &'a Domain, budget: &'a Budget) -> LiftedSolver<'a> {
+    pub fn new(
+        query: &Query,
+        table: &'a FunctionTable,
+        domain: &'a Domain,
+        budget: &'a Budget,
+    ) -> LiftedSolver<'a> {
         let (support, region) = (SupportTest::new(query, table, domain), &domain.ranges);
-        LiftedSolver { query: query.clone(), table, region, support, layouts: Mutex::default(), budget }
+        LiftedSolver {
+            query: query.clone(),
+            table,
+            region,
+            support,
+            layouts: Mutex::default(),
+            budget,
+        }
     }
 
     pub fn bound(&self, ranges: &[Interval], side: Side) -> Option<BoxBound> {
@@ -71,25 +87,43 @@ impl<'a> LiftedSolver<'a> {
 
     /// States that break all cycles anywhere in the region.
     pub fn feedback_states(&self) -> Arc<Vec<u32>> {
-        self.layout(self.support.over_or_any(self.table, self.region), Side::Upper).system.feedback(|_| ()).states
+        self.layout(
+            self.support.over_or_any(self.table, self.region),
+            Side::Upper,
+        )
+        .system
+        .feedback(|_| ())
+        .states
     }
 
     fn solve(&self, ranges: &[Interval], side: Side) -> Result<BoxBound, Unsolved> {
-        let support: Support = self.support.over(self.table, ranges).ok_or(Unsolved::NotConverged)?;
+        let support: Support = self
+            .support
+            .over(self.table, ranges)
+            .ok_or(Unsolved::NotConverged)?;
         let layout: Arc<LiftedSystem> = self.layout(support.clone(), side);
         let (mut rows, settings) = self.rows(&layout, ranges, side)?;
         if !support.is_constant {
             let slack: f64 = layout.slack.max(SWEEP_SLACK);
-            let settings: SolveOptions<'_> =
-                SolveOptions { slack: side.sign() * slack, tolerance: slack / 4.0, ..settings };
-            return Ok(self.bound_from(&layout.system, &self.approach(&layout, &mut rows, settings)?));
+            let settings: SolveOptions<'_> = SolveOptions {
+                slack: side.sign() * slack,
+                tolerance: slack / 4.0,
+                ..settings
+            };
+            return Ok(self.bound_from(
+                &layout.system,
+                &self.approach(&layout, &mut rows, settings)?,
+            ));
         }
         if let Some(solver) = directly(&layout.system, &mut rows, settings) {
             return Ok(self.bound_from(&layout.system, &solver));
         }
         match self.with_plateaus(&layout.system, &support, ranges, side) {
             Some(bound) => Ok(bound),
-            None => Ok(self.bound_from(&layout.system, &self.approach(&layout, &mut rows, settings)?)),
+            None => Ok(self.bound_from(
+                &layout.system,
+                &self.approach(&layout, &mut rows, settings)?,
+            )),
         }
     }
 
@@ -99,12 +133,21 @@ impl<'a> LiftedSolver<'a> {
         ranges: &[Interval],
         side: Side,
     ) -> Result<(LiftedRows<'b>, SolveOptions<'a>), Unsolved> {
-        let hull: Hull<f64> =
-            layout.lifting.hull(self.table, ranges, layout.seed.as_ref(), &Nearest).ok_or(Unsolved::NotConverged)?;
+        let hull: Hull<f64> = layout
+            .lifting
+            .hull(self.table, ranges, layout.seed.as_ref(), &Nearest)
+            .ok_or(Unsolved::NotConverged)?;
         let (direction, slack) = (layout.system.direction, layout.slack);
-        let settings: SolveOptions<'a> =
-            SolveOptions { direction, slack: side.sign() * slack, tolerance: slack / 4.0, budget: self.budget };
-        Ok((LiftedRows::new(&layout.system, &layout.lifting, hull, side), settings))
+        let settings: SolveOptions<'a> = SolveOptions {
+            direction,
+            slack: side.sign() * slack,
+            tolerance: slack / 4.0,
+            budget: self.budget,
+        };
+        Ok((
+            LiftedRows::new(&layout.system, &layout.lifting, hull, side),
+            settings,
+        ))
     }
 
     /// The plateaus are those at the middle of the box. A small model is better served by sweeps.
@@ -119,18 +162,38 @@ impl<'a> LiftedSolver<'a> {
             return None;
         }
         let mut weights: Vec<f64> = Vec::new();
-        Tape::new(self.table)
-            .evaluate(&ranges.iter().map(|range| to_f64(&range.middle())).collect::<Vec<f64>>(), &mut weights);
-        let plateaus: Plateaus = plateaus(system, &solved_for_plateaus(system, &weights, self.budget).ok()?, side)?;
+        Tape::new(self.table).evaluate(
+            &ranges
+                .iter()
+                .map(|range| to_f64(&range.middle()))
+                .collect::<Vec<f64>>(),
+            &mut weights,
+        );
+        let plateaus: Plateaus = plateaus(
+            system,
+            &solved_for_plateaus(system, &weights, self.budget).ok()?,
+            side,
+        )?;
         let layout: LiftedSystem = self.new_layout(support, side, Some(&plateaus));
         let (mut rows, settings) = self.rows(&layout, ranges, side).ok()?;
-        Some(self.bound_from(&layout.system, &directly(&layout.system, &mut rows, settings)?))
+        Some(self.bound_from(
+            &layout.system,
+            &directly(&layout.system, &mut rows, settings)?,
+        ))
     }
 
     fn bound_from(&self, system: &EquationSystem, solver: &Solver) -> BoxBound {
-        let ceiling: f64 = if self.query.is_probability() { 1.0 } else { f64::INFINITY };
+        let ceiling: f64 = if self.query.is_probability() {
+            1.0
+        } else {
+            f64::INFINITY
+        };
         let value = |&state: &u32| {
-            system.node_of(state as usize).map_or(f64::INFINITY, |node| solver.values[node].clamp(0.0, ceiling))
+            system
+                .node_of(state as usize)
+                .map_or(f64::INFINITY, |node| {
+                    solver.values[node].clamp(0.0, ceiling)
+                })
         };
         BoxBound {
             values: self.query.graph.initial().iter().map(value).collect(),
@@ -147,22 +210,31 @@ impl<'a> LiftedSolver<'a> {
         settings: SolveOptions<'_>,
     ) -> Result<Solver, Unsolved> {
         let system: &EquationSystem = &layout.system;
-        let starts_high: bool = matches!(self.query.measure, Measure::Probability { negated: true, .. });
+        let starts_high: bool = matches!(
+            self.query.measure,
+            Measure::Probability { negated: true, .. }
+        );
         let mut solver: Solver = Solver::new(system);
         solver.values[Equations::FIRST_NODE..].fill(u8::from(starts_high).into());
         if self.sweep(layout, rows, &mut solver, settings, FIRST_SWEEPS)? {
             return Ok(solver);
         }
         let mut shortcut: Solver = solver.clone();
-        if shortcut.solve(system, rows, system.equations.node_count(), settings).is_ok()
+        if shortcut
+            .solve(system, rows, system.equations.node_count(), settings)
+            .is_ok()
             && self.sweep(layout, rows, &mut shortcut, settings, FIRST_SWEEPS)?
         {
             return Ok(shortcut);
         }
         // Values that move in from the safe side are bounds at any time.
-        let is_bound: bool =
-            self.sweep(layout, rows, &mut solver, settings, MAX_SWEEPS)? || starts_high == (rows.side == Side::Upper);
-        if is_bound { Ok(solver) } else { Err(Unsolved::NotConverged) }
+        let is_bound: bool = self.sweep(layout, rows, &mut solver, settings, MAX_SWEEPS)?
+            || starts_high == (rows.side == Side::Upper);
+        if is_bound {
+            Ok(solver)
+        } else {
+            Err(Unsolved::NotConverged)
+        }
     }
 
     /// Whether the values came to rest. They are kept within those of the
@@ -177,19 +249,28 @@ impl<'a> LiftedSolver<'a> {
     ) -> Result<bool, Stop> {
         let (equations, side) = (&layout.system.equations, rows.side);
         let is_strict: bool = layout.termination[side as usize] == Termination::Strictness;
-        let ceiling: f64 = if self.query.is_probability() { 1.0 } else { f64::INFINITY };
+        let ceiling: f64 = if self.query.is_probability() {
+            1.0
+        } else {
+            f64::INFINITY
+        };
         // A row's step with half the slack, which is what the checker needs, and with all of it.
         let step = |row: usize, values: &[f64]| -> (f64, f64) {
             let plain: f64 = rows.outer_step(row, values);
             let loose: f64 = settings.loosen(plain);
-            let successors = equations.targets[equations.edges(row)].iter().map(|&target| values[target as usize]);
-            let is_held: bool = !is_strict && (side == Side::Lower || equations.rewards[row] == FunctionId::ZERO);
+            let successors = equations.targets[equations.edges(row)]
+                .iter()
+                .map(|&target| values[target as usize]);
+            let is_held: bool =
+                !is_strict && (side == Side::Lower || equations.rewards[row] == FunctionId::ZERO);
             let held: f64 = successors
                 .reduce(|first, second| side.outer(first, second))
                 .filter(|_| is_held)
                 .unwrap_or(side.sign() * f64::INFINITY);
             (
-                side.opposite().outer((plain + loose) / 2.0, held).clamp(0.0, ceiling),
+                side.opposite()
+                    .outer((plain + loose) / 2.0, held)
+                    .clamp(0.0, ceiling),
                 side.opposite().outer(loose, held).clamp(0.0, ceiling),
             )
         };
@@ -198,7 +279,12 @@ impl<'a> LiftedSolver<'a> {
             let direction: Side = settings.direction.side();
             let steps = equations.rows(node).map(|row| step(row, values));
             let (needed, new) = steps
-                .reduce(|first, second| (direction.outer(first.0, second.0), direction.outer(first.1, second.1)))
+                .reduce(|first, second| {
+                    (
+                        direction.outer(first.0, second.0),
+                        direction.outer(first.1, second.1),
+                    )
+                })
                 .unwrap_or_default();
             let old: f64 = std::mem::replace(&mut values[node], new);
             if side.exceeds(&old, &new) {
@@ -210,9 +296,13 @@ impl<'a> LiftedSolver<'a> {
         let mut is_at_rest: bool = true;
         for (acyclic, block) in layout.system.segments(equations.node_count()) {
             acyclic.for_each(|node| _ = update(node, &mut solver.values));
-            let nodes: Range<usize> = block.map_or(0..0, |block| layout.system.blocks[block].nodes.clone());
-            let mut sweeps = (0..limit)
-                .map(|_| nodes.clone().fold(true, |is_still, node| update(node, &mut solver.values) & is_still));
+            let nodes: Range<usize> =
+                block.map_or(0..0, |block| layout.system.blocks[block].nodes.clone());
+            let mut sweeps = (0..limit).map(|_| {
+                nodes.clone().fold(true, |is_still, node| {
+                    update(node, &mut solver.values) & is_still
+                })
+            });
             is_at_rest &= sweeps.any(|is_still| is_still || settings.budget.check().is_err());
         }
         settings.budget.check().map(|()| is_at_rest)
@@ -228,12 +318,25 @@ impl<'a> LiftedSolver<'a> {
         )
     }
 
-    fn new_layout(&self, support: &Support, side: Side, plateaus: Option<&Plateaus>) -> LiftedSystem {
+    fn new_layout(
+        &self,
+        support: &Support,
+        side: Side,
+        plateaus: Option<&Plateaus>,
+    ) -> LiftedSystem {
         let qualitative = self.support.qualitative(&self.query, support, side);
-        let reduction: Reduction =
-            Reduction { collapse: support.is_constant, reused: plateaus.is_none(), keep_decisions: false };
-        let system: EquationSystem =
-            EquationSystem::with_plateaus(&self.query, &qualitative, self.query.graph.initial(), reduction, plateaus);
+        let reduction: Reduction = Reduction {
+            collapse: support.is_constant,
+            reused: plateaus.is_none(),
+            keep_decisions: false,
+        };
+        let system: EquationSystem = EquationSystem::with_plateaus(
+            &self.query,
+            &qualitative,
+            self.query.graph.initial(),
+            reduction,
+            plateaus,
+        );
         let lifting: Lifting = Lifting::new(&system.equations, self.table, self.region);
         LiftedSystem {
             slack: SLACK.max(4.0 * least_slack(&system.equations)),
@@ -245,11 +348,20 @@ impl<'a> LiftedSolver<'a> {
     }
 }
 
-fn directly(system: &EquationSystem, rows: &mut LiftedRows<'_>, settings: SolveOptions<'_>) -> Option<Solver> {
+fn directly(
+    system: &EquationSystem,
+    rows: &mut LiftedRows<'_>,
+    settings: SolveOptions<'_>,
+) -> Option<Solver> {
     let mut solver: Solver = Solver::new(system);
-    solver.solve(system, rows, system.equations.node_count(), settings).ok()?;
+    solver
+        .solve(system, rows, system.equations.node_count(), settings)
+        .ok()?;
     // On very long runs, the slack of a lower bound can eat up the whole value.
-    solver.values[..system.cyclic_prefix()].iter().all(|&value| value > -1e-100).then_some(solver)
+    solver.values[..system.cyclic_prefix()]
+        .iter()
+        .all(|&value| value > -1e-100)
+        .then_some(solver)
 }
 
 struct Nearest;
@@ -278,7 +390,12 @@ struct LiftedRows<'a> {
 }
 
 impl<'a> LiftedRows<'a> {
-    fn new(system: &'a EquationSystem, lifting: &'a Lifting, hull: Hull<f64>, side: Side) -> LiftedRows<'a> {
+    fn new(
+        system: &'a EquationSystem,
+        lifting: &'a Lifting,
+        hull: Hull<f64>,
+        side: Side,
+    ) -> LiftedRows<'a> {
         let equations: &Equations = &system.equations;
         let rows: Range<usize> = equations.rows_of(0..system.cyclic_prefix());
         LiftedRows {
@@ -297,9 +414,10 @@ impl<'a> LiftedRows<'a> {
         let edges = self.lifting.edge_offsets[self.equations.edges(row)]
             .iter()
             .zip(&self.equations.targets[self.equations.edges(row)]);
-        edges.fold(number(self.lifting.reward_offsets[row]), |sum, (&offset, &target)| {
-            sum + number(offset) * values[target as usize]
-        })
+        edges.fold(
+            number(self.lifting.reward_offsets[row]),
+            |sum, (&offset, &target)| sum + number(offset) * values[target as usize],
+        )
     }
 
     /// Every edge gets its least probability, and what is left goes to the outermost successors.
@@ -310,18 +428,28 @@ impl<'a> LiftedRows<'a> {
         let mut picks: Vec<(usize, f64)> = self
             .equations
             .edges(row)
-            .map(|edge| (edge, number(self.lifting.edge_offsets[edge], Hull::<f64>::LOWER)))
+            .map(|edge| {
+                (
+                    edge,
+                    number(self.lifting.edge_offsets[edge], Hull::<f64>::LOWER),
+                )
+            })
             .collect();
         picks.sort_by(|first, second| value(second.0).total_cmp(&value(first.0)));
         let mut left: f64 = (1.0 - picks.iter().map(|pick| pick.1).sum::<f64>()).max(0.0);
         for (edge, probability) in &mut picks {
-            let extra: f64 = left.min(number(self.lifting.edge_offsets[*edge], Hull::<f64>::UPPER) - *probability);
+            let extra: f64 = left
+                .min(number(self.lifting.edge_offsets[*edge], Hull::<f64>::UPPER) - *probability);
             (*probability, left) = (*probability + extra, left - extra);
         }
         (
             number(
                 self.lifting.reward_offsets[row],
-                if self.side == Side::Upper { Hull::<f64>::UPPER } else { Hull::<f64>::LOWER },
+                if self.side == Side::Upper {
+                    Hull::<f64>::UPPER
+                } else {
+                    Hull::<f64>::LOWER
+                },
             ),
             picks,
         )
@@ -350,26 +478,36 @@ impl Rows for LiftedRows<'_> {
 
     #[inline(always)]
     fn outer_step(&self, row: usize, values: &[f64]) -> f64 {
-        let steps = self.lifting.vertices(&self.hull, row).map(|vertex| self.at_vertex(row, vertex, values));
-        steps.reduce(|first, second| self.side.outer(first, second)).unwrap_or_else(|| {
-            let (reward, picks) = self.within_ranges(row, values);
-            picks.iter().fold(reward, |sum, &(edge, probability)| {
-                sum + probability * values[self.equations.targets[edge] as usize]
+        let steps = self
+            .lifting
+            .vertices(&self.hull, row)
+            .map(|vertex| self.at_vertex(row, vertex, values));
+        steps
+            .reduce(|first, second| self.side.outer(first, second))
+            .unwrap_or_else(|| {
+                let (reward, picks) = self.within_ranges(row, values);
+                picks.iter().fold(reward, |sum, &(edge, probability)| {
+                    sum + probability * values[self.equations.targets[edge] as usize]
+                })
             })
-        })
     }
 
     fn pick(&mut self, row: usize, values: &[f64]) {
-        let steps = self.lifting.vertices(&self.hull, row).map(|vertex| (self.at_vertex(row, vertex, values), vertex));
+        let steps = self
+            .lifting
+            .vertices(&self.hull, row)
+            .map(|vertex| (self.at_vertex(row, vertex, values), vertex));
         if let Some((_, vertex)) = steps.reduce(|first, second| self.side.outer(first, second)) {
             let number = |offset: u32| self.hull.numbers[offset as usize + vertex];
-            self.equations
-                .edges(row)
-                .for_each(|edge| self.probabilities[edge] = number(self.lifting.edge_offsets[edge]));
+            self.equations.edges(row).for_each(|edge| {
+                self.probabilities[edge] = number(self.lifting.edge_offsets[edge])
+            });
             self.rewards[row] = number(self.lifting.reward_offsets[row]);
         } else {
             let (reward, picks) = self.within_ranges(row, values);
-            picks.into_iter().for_each(|(edge, probability)| self.probabilities[edge] = probability);
+            picks
+                .into_iter()
+                .for_each(|(edge, probability)| self.probabilities[edge] = probability);
             self.rewards[row] = reward;
         }
     }

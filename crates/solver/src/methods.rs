@@ -29,10 +29,18 @@ pub fn box_methods<'a>(
             Box::new(LiftedSolver::new(query, table, domain, budget)),
         ],
         PropertyClass::Transient => {
-            vec![Box::new(RisingDegree { expander: TransientBounds::new(query, table, domain, budget), wanted, size })]
+            vec![Box::new(RisingDegree {
+                expander: TransientBounds::new(query, table, domain, budget),
+                wanted,
+                size,
+            })]
         }
         PropertyClass::LongRun => {
-            vec![Box::new(RisingDegree { expander: GainBounds::new(query, table, domain, budget), wanted, size })]
+            vec![Box::new(RisingDegree {
+                expander: GainBounds::new(query, table, domain, budget),
+                wanted,
+                size,
+            })]
         }
     }
 }

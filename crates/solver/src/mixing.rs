@@ -15,28 +15,61 @@ struct Dictionary {
 }
 
 /// The share of each column and the weight of each bound; `None` if no `t` will do. No column has a negative entry.
-pub fn best_mixture(columns: &[Vec<Rational>], bounds: &[Rational], scales: &[Rational]) -> Option<[Vec<Rational>; 2]> {
+pub fn best_mixture(
+    columns: &[Vec<Rational>],
+    bounds: &[Rational],
+    scales: &[Rational],
+) -> Option<[Vec<Rational>; 2]> {
     let count: usize = bounds.len();
-    let negated = |entries: &[Rational]| entries.iter().map(|entry| -entry).collect::<Vec<Rational>>();
-    let row = |weights: Vec<Rational>, y: i8, constant: i8| [weights, vec![y.into(), constant.into()]].concat();
-    let mut rows: Vec<Vec<Rational>> = columns.iter().map(|column| row(column.clone(), -1, 0)).collect();
+    let negated = |entries: &[Rational]| {
+        entries
+            .iter()
+            .map(|entry| -entry)
+            .collect::<Vec<Rational>>()
+    };
+    let row = |weights: Vec<Rational>, y: i8, constant: i8| {
+        [weights, vec![y.into(), constant.into()]].concat()
+    };
+    let mut rows: Vec<Vec<Rational>> = columns
+        .iter()
+        .map(|column| row(column.clone(), -1, 0))
+        .collect();
     rows.extend([row(negated(scales), 0, 1), row(negated(bounds), 1, 0)]);
     let basic: Vec<usize> = (count + 1..count + rows.len()).collect();
-    let mut dictionary: Dictionary = Dictionary { rows, basic, non_basic: (0..=count).collect() };
+    let mut dictionary: Dictionary = Dictionary {
+        rows,
+        basic,
+        non_basic: (0..=count).collect(),
+    };
     dictionary.maximise()?;
 
-    let Dictionary { rows, basic, non_basic } = &dictionary;
-    let value =
-        |variable: usize| basic.iter().position(|&each| each == variable).map(|row| rows[row][count + 1].clone());
-    let price =
-        |variable: usize| non_basic.iter().position(|&each| each == variable).map(|column| -&rows[basic.len()][column]);
-    let shares: Vec<Rational> =
-        (0..columns.len()).map(|column| price(count + 1 + column).unwrap_or_default()).collect();
+    let Dictionary {
+        rows,
+        basic,
+        non_basic,
+    } = &dictionary;
+    let value = |variable: usize| {
+        basic
+            .iter()
+            .position(|&each| each == variable)
+            .map(|row| rows[row][count + 1].clone())
+    };
+    let price = |variable: usize| {
+        non_basic
+            .iter()
+            .position(|&each| each == variable)
+            .map(|column| -&rows[basic.len()][column])
+    };
+    let shares: Vec<Rational> = (0..columns.len())
+        .map(|column| price(count + 1 + column).unwrap_or_default())
+        .collect();
     // They add up to at least 1, and less of each costs no more.
     let total: Rational = shares.iter().fold(Rational::ZERO, |sum, share| sum + share);
     Some([
         shares.iter().map(|share| share / &total).collect(),
-        (0..count).map(|weight| value(weight).unwrap_or_default()).collect(),
+        (0..count)
+            .map(|weight| value(weight).unwrap_or_default())
+            .collect(),
     ])
 }
 
@@ -45,11 +78,17 @@ impl Dictionary {
     fn maximise(&mut self) -> Option<()> {
         let (objective, constant): (usize, usize) = (self.basic.len(), self.non_basic.len());
         loop {
-            let rising = (0..constant).filter(|&column| self.rows[objective][column] > Rational::ZERO);
-            let Some(entering) = rising.min_by_key(|&column| self.non_basic[column]) else { return Some(()) };
+            let rising =
+                (0..constant).filter(|&column| self.rows[objective][column] > Rational::ZERO);
+            let Some(entering) = rising.min_by_key(|&column| self.non_basic[column]) else {
+                return Some(());
+            };
             let limiting = (0..objective).filter(|&row| self.rows[row][entering] < Rational::ZERO);
             let reach = |row: usize| -&self.rows[row][constant] / &self.rows[row][entering];
-            self.pivot(limiting.min_by_key(|&row| (reach(row), self.basic[row]))?, entering);
+            self.pivot(
+                limiting.min_by_key(|&row| (reach(row), self.basic[row]))?,
+                entering,
+            );
         }
     }
 
@@ -59,7 +98,9 @@ impl Dictionary {
         solved.iter_mut().for_each(|entry| *entry /= &pivot);
         for row in self.rows.iter_mut().filter(|row| !row.is_empty()) {
             let factor: Rational = std::mem::take(&mut row[entering]);
-            row.iter_mut().zip(&solved).for_each(|(entry, term)| *entry += &factor * term);
+            row.iter_mut()
+                .zip(&solved)
+                .for_each(|(entry, term)| *entry += &factor * term);
         }
         self.rows[leaving] = solved;
         std::mem::swap(&mut self.basic[leaving], &mut self.non_basic[entering]);

@@ -36,11 +36,16 @@ pub(crate) struct SolveOptions<'a> {
 impl SolveOptions<'_> {
     #[inline(always)]
     pub fn loosen(&self, value: f64) -> f64 {
-        if self.slack == 0.0 { value } else { value + self.slack * value.abs() + LEAST_SLACK.copysign(self.slack) }
+        if self.slack == 0.0 {
+            value
+        } else {
+            value + self.slack * value.abs() + LEAST_SLACK.copysign(self.slack)
+        }
     }
 
     #[inline(always)]
     pub fn improves(&self, side: Side, candidate: f64, current: f64, size: f64) -> bool {
-        side.sign() * (candidate - current) > self.tolerance * size.max(current.abs()) + LEAST_SLACK / 4.0
+        side.sign() * (candidate - current)
+            > self.tolerance * size.max(current.abs()) + LEAST_SLACK / 4.0
     }
 }

@@ -35,9 +35,12 @@ impl Pattern {
     /// Keeps the order of the entries within each row.
     pub fn from_entries(size: usize, entries: impl Iterator<Item = (u32, u32)> + Clone) -> Pattern {
         let mut starts: Vec<u32> = vec![0; size + 1];
-        entries.clone().for_each(|(row, _)| starts[row as usize + 1] += 1);
+        entries
+            .clone()
+            .for_each(|(row, _)| starts[row as usize + 1] += 1);
         (0..size).for_each(|row| starts[row + 1] += starts[row]);
-        let (mut next, mut columns): (Vec<u32>, Vec<u32>) = (starts.clone(), vec![0; starts[size] as usize]);
+        let (mut next, mut columns): (Vec<u32>, Vec<u32>) =
+            (starts.clone(), vec![0; starts[size] as usize]);
         for (row, column) in entries {
             columns[next[row as usize] as usize] = column;
             next[row as usize] += 1;
@@ -66,7 +69,10 @@ impl Remainder {
     }
 
     fn cost(&self, node: u32) -> u64 {
-        self.degrees[node as usize].iter().map(|&degree| u64::from(degree)).product()
+        self.degrees[node as usize]
+            .iter()
+            .map(|&degree| u64::from(degree))
+            .product()
     }
 }
 
@@ -93,9 +99,11 @@ impl EliminationOrder {
                 .filter_map(|target| target.checked_sub(nodes.start as u32))
                 .for_each(|target| graph.connect(local, target));
         }
-        let mut queue: BinaryHeap<Reverse<(u64, u32)>> =
-            (0..size as u32).map(|node| Reverse((graph.cost(node), node))).collect();
-        let (mut order, mut positions): (Vec<u32>, Vec<u32>) = (Vec::with_capacity(size), vec![WAITING; size]);
+        let mut queue: BinaryHeap<Reverse<(u64, u32)>> = (0..size as u32)
+            .map(|node| Reverse((graph.cost(node), node)))
+            .collect();
+        let (mut order, mut positions): (Vec<u32>, Vec<u32>) =
+            (Vec::with_capacity(size), vec![WAITING; size]);
         let [mut into, mut out_of]: [Vec<(u32, u32)>; 2] = Default::default();
         let mut work: usize = 0;
         while let Some(Reverse((cost, node))) = queue.pop() {
@@ -108,21 +116,29 @@ impl EliminationOrder {
             }
             work = work.saturating_add(cost as usize);
             // No later node is cheaper, so a hopeless plan shows itself early.
-            if work.saturating_add((cost as usize).saturating_mul(size - order.len()) / 4) > max_work {
+            if work.saturating_add((cost as usize).saturating_mul(size - order.len()) / 4)
+                > max_work
+            {
                 return Ok(None);
             }
             budget.check_now_and_then(if cost < 1_000 { order.len() } else { 0 })?;
             positions[node as usize] = order.len() as u32;
             order.push(node);
-            let [mut sources, mut targets] =
-                [&mut graph.predecessors, &mut graph.successors].map(|lists| std::mem::take(&mut lists[node as usize]));
+            let [mut sources, mut targets] = [&mut graph.predecessors, &mut graph.successors]
+                .map(|lists| std::mem::take(&mut lists[node as usize]));
             sources.retain(|&other| positions[other as usize] == WAITING);
             targets.retain(|&other| positions[other as usize] == WAITING);
-            let before: Vec<u64> = sources.iter().chain(&targets).map(|&other| graph.cost(other)).collect();
+            let before: Vec<u64> = sources
+                .iter()
+                .chain(&targets)
+                .map(|&other| graph.cost(other))
+                .collect();
             for &source in &sources {
                 graph.degrees[source as usize][1] -= 1;
                 graph.edges.remove(&(source, node));
-                targets.iter().for_each(|&target| graph.connect(source, target));
+                targets
+                    .iter()
+                    .for_each(|&target| graph.connect(source, target));
                 into.push((source, node));
             }
             for &target in &targets {
@@ -130,17 +146,27 @@ impl EliminationOrder {
                 graph.edges.remove(&(node, target));
                 out_of.push((node, target));
             }
-            let cheaper =
-                sources.iter().chain(&targets).zip(before).filter(|&(&other, before)| graph.cost(other) < before);
+            let cheaper = sources
+                .iter()
+                .chain(&targets)
+                .zip(before)
+                .filter(|&(&other, before)| graph.cost(other) < before);
             queue.extend(cheaper.map(|(&other, _)| Reverse((graph.cost(other), other))));
         }
         drop((graph, queue));
         let pattern = |entries: &[(u32, u32)]| {
             Pattern::from_entries(
                 size,
-                entries.iter().map(|&(from, to)| (positions[from as usize], positions[to as usize])),
+                entries
+                    .iter()
+                    .map(|&(from, to)| (positions[from as usize], positions[to as usize])),
             )
         };
-        Ok(Some(EliminationOrder { earlier: pattern(&into), later: pattern(&out_of), order, positions }))
+        Ok(Some(EliminationOrder {
+            earlier: pattern(&into),
+            later: pattern(&out_of),
+            order,
+            positions,
+        }))
     }
 }

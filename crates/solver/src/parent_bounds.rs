@@ -48,7 +48,12 @@ pub struct ParentBounds {
 
 impl Default for ParentBounds {
     fn default() -> ParentBounds {
-        ParentBounds { known: [None, None], pause: FIRST_PAUSE, is_expensive: false, is_kept: false }
+        ParentBounds {
+            known: [None, None],
+            pause: FIRST_PAUSE,
+            is_expensive: false,
+            is_kept: false,
+        }
     }
 }
 
@@ -57,19 +62,31 @@ impl Enclosing {
     pub fn of_capped(proof: &Arc<TaylorProof>, bounds: Vec<CappedBound>) -> Option<Arc<Enclosing>> {
         let monomials: Arc<Monomials> = Arc::new(Monomials::new(proof.axes.len(), proof.degree)?);
         let flat = |cap: f64| BoxPolynomial::new(&monomials, &vec![0.0; monomials.count()], cap);
-        let bounds = bounds.into_iter().map(|bound| Some(bound.curve.unwrap_or_else(|| flat(bound.cap))));
-        Some(Arc::new(Enclosing { proof: Arc::clone(proof), bounds: bounds.collect() }))
+        let bounds = bounds
+            .into_iter()
+            .map(|bound| Some(bound.curve.unwrap_or_else(|| flat(bound.cap))));
+        Some(Arc::new(Enclosing {
+            proof: Arc::clone(proof),
+            bounds: bounds.collect(),
+        }))
     }
 
     /// The bound over the task's box, if that is enough.
     pub fn decide(&self, task: &BoxTask<'_>, max_parts: usize) -> Option<BoxBound> {
         let (part, limit): (Offsets, f64) = (self.offsets(task.ranges), task.limit());
         let value = |bound: &Option<BoxPolynomial>| {
-            bound.as_ref().map_or(f64::INFINITY, |bound| task.side.sign() * bound.part(&part).maximum(limit, max_parts))
+            bound.as_ref().map_or(f64::INFINITY, |bound| {
+                task.side.sign() * bound.part(&part).maximum(limit, max_parts)
+            })
         };
         let values: Vec<f64> = self.bounds.iter().map(value).collect();
-        let suffices: bool = task.starts.suffice(values.iter().map(|value| task.side.sign() * value < limit));
-        suffices.then(|| BoxBound { values, proof: BoxProof::Polynomial(Arc::clone(&self.proof)) })
+        let suffices: bool = task
+            .starts
+            .suffice(values.iter().map(|value| task.side.sign() * value < limit));
+        suffices.then(|| BoxBound {
+            values,
+            proof: BoxProof::Polynomial(Arc::clone(&self.proof)),
+        })
     }
 
     fn offsets(&self, ranges: &[Interval]) -> Offsets {
@@ -79,10 +96,19 @@ impl Enclosing {
     /// Over a smaller box, for the initial state where it is highest or lowest at the centre.
     fn outermost(&self, ranges: &[Interval], end: Side) -> Option<BoxPolynomial> {
         let part: Offsets = self.offsets(ranges);
-        let parts = self.bounds.iter().map(|bound| Some(bound.as_ref()?.part(&part)));
+        let parts = self
+            .bounds
+            .iter()
+            .map(|bound| Some(bound.as_ref()?.part(&part)));
         parts.reduce(|first, second| {
             let (first, second) = (first?, second?);
-            Some(if end.exceeds(&second.coefficients[0], &first.coefficients[0]) { second } else { first })
+            Some(
+                if end.exceeds(&second.coefficients[0], &first.coefficients[0]) {
+                    second
+                } else {
+                    first
+                },
+            )
         })?
     }
 }
@@ -101,11 +127,17 @@ impl ParentBounds {
 
     /// Over this box in the `worst` initial state: the bound on that side, and that on the other.
     fn both(&self, ranges: &[Interval], worst: Side) -> Option<[BoxPolynomial; 2]> {
-        let (own, other) = (self.known[worst as usize].as_ref()?, self.known[worst.opposite() as usize].as_ref()?);
+        let (own, other) = (
+            self.known[worst as usize].as_ref()?,
+            self.known[worst.opposite() as usize].as_ref()?,
+        );
         if own.proof.axes.is_empty() || own.proof.axes != other.proof.axes {
             return None;
         }
-        Some([own.outermost(ranges, Side::Upper)?, other.outermost(ranges, Side::Lower)?])
+        Some([
+            own.outermost(ranges, Side::Upper)?,
+            other.outermost(ranges, Side::Lower)?,
+        ])
     }
 
     /// Over this box in the `worst` initial state: the bound on that side, and how far the other is from it.
@@ -130,7 +162,9 @@ impl ParentBounds {
         refinement: f64,
     ) -> Option<Estimate> {
         for (side, end) in [(worst, Side::Upper), (worst.opposite(), Side::Lower)] {
-            let bound = self.known[side as usize].as_ref().and_then(|known| known.outermost(ranges, end));
+            let bound = self.known[side as usize]
+                .as_ref()
+                .and_then(|known| known.outermost(ranges, end));
             if let Some(bound) = bound.filter(|bound| bound.ceiling() < side.sign() * threshold) {
                 return Some((side.sign() * bound.coefficients[0], vec![0.0; ranges.len()]));
             }
@@ -138,25 +172,44 @@ impl ParentBounds {
         let ([near, far], limit) = (self.both(ranges, worst)?, worst.sign() * threshold);
         let mut random: fastrand::Rng = fastrand::Rng::with_seed(0);
         let is_open = |_: &usize| {
-            let point: Offsets = (0..near.monomials.axes).map(|_| (2.0 * random.f64() - 1.0, 0.0)).collect();
-            !(near.part(&point).coefficients[0] < limit || far.part(&point).coefficients[0] < -limit)
+            let point: Offsets = (0..near.monomials.axes)
+                .map(|_| (2.0 * random.f64() - 1.0, 0.0))
+                .collect();
+            !(near.part(&point).coefficients[0] < limit
+                || far.part(&point).coefficients[0] < -limit)
         };
         // The points miss a thin seam, which is as wide as the band is against the slope.
         let band: f64 = near.coefficients[0] + far.coefficients[0];
         let seam: f64 = (band / near.variation() / 2.0).min(1.0 / SAMPLES as f64);
         let open: f64 = seam.max((0..SAMPLES).filter(is_open).count() as f64 / SAMPLES as f64);
-        self.is_kept = open < USED_UP && (self.is_kept || open * refinement.min(MAX_REFINEMENT) < SHARE_OF_TOLERANCE);
-        self.is_kept.then(|| self.middle(&near, band, ranges, worst))?
+        self.is_kept = open < USED_UP
+            && (self.is_kept || open * refinement.min(MAX_REFINEMENT) < SHARE_OF_TOLERANCE);
+        self.is_kept
+            .then(|| self.middle(&near, band, ranges, worst))?
     }
 
-    fn middle(&self, near: &BoxPolynomial, band: f64, ranges: &[Interval], worst: Side) -> Option<Estimate> {
+    fn middle(
+        &self,
+        near: &BoxPolynomial,
+        band: f64,
+        ranges: &[Interval],
+        worst: Side,
+    ) -> Option<Estimate> {
         let axes: &[usize] = &self.known[worst as usize].as_ref()?.proof.axes;
-        Some((worst.sign() * (near.coefficients[0] - band / 2.0), scores(near, 1, axes, ranges.len())))
+        Some((
+            worst.sign() * (near.coefficients[0] - band / 2.0),
+            scores(near, 1, axes, ranges.len()),
+        ))
     }
 }
 
 /// For each parameter, how much of the terms from one total degree on is due to it.
-pub(crate) fn scores(polynomial: &BoxPolynomial, order: usize, axes: &[usize], parameters: usize) -> Vec<f64> {
+pub(crate) fn scores(
+    polynomial: &BoxPolynomial,
+    order: usize,
+    axes: &[usize],
+    parameters: usize,
+) -> Vec<f64> {
     let mut scores: Vec<f64> = vec![0.0; parameters];
     for monomial in polynomial.monomials.of_order(order).start..polynomial.monomials.count() {
         for (&axis, &exponent) in axes.iter().zip(polynomial.monomials.exponents(monomial)) {

@@ -51,26 +51,47 @@ impl Solver {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         let (max_rounds, settings) = self.begin_rounds(rows, nodes.clone(), settings);
         // A wide block is crossed in few steps, so more rounds are spent on rounding errors.
-        let (is_rough, max_rounds) =
-            (max_rounds == ROUGH_ROUNDS, max_rounds.min(WIDE_ROUNDS + nodes.len().isqrt() / 2));
+        let (is_rough, max_rounds) = (
+            max_rounds == ROUGH_ROUNDS,
+            max_rounds.min(WIDE_ROUNDS + nodes.len().isqrt() / 2),
+        );
         let finest: f64 = if settings.slack == 0.0 {
             settings.tolerance.clamp(LEAST_RESIDUAL, ROUGHEST_RESIDUAL)
         } else {
             settings.tolerance
         };
-        let may_change: bool = rows.nature().is_some() || system.equations.rows_of(nodes.clone()).len() > nodes.len();
+        let may_change: bool =
+            rows.nature().is_some() || system.equations.rows_of(nodes.clone()).len() > nodes.len();
         let mut residual: f64 = if may_change { FIRST_RESIDUAL } else { finest };
         for round in 0..max_rounds {
             settings.budget.check()?;
-            residual = if round + 1 == max_rounds { finest } else { residual.max(finest) };
+            residual = if round + 1 == max_rounds {
+                finest
+            } else {
+                residual.max(finest)
+            };
             self.chain.follow(system, nodes.clone(), &mut self.policy);
-            if !self.chain.evaluate(rows, &mut self.values, residual, settings)? {
+            if !self
+                .chain
+                .evaluate(rows, &mut self.values, residual, settings)?
+            {
                 return Ok(false);
             }
             self.sizes.clear();
-            self.sizes.extend(self.values[nodes.clone()].iter().map(|value| value.abs()));
+            self.sizes
+                .extend(self.values[nodes.clone()].iter().map(|value| value.abs()));
             let gain: Option<f64> = may_change
-                .then(|| self.improve(system, rows, block, SolveOptions { tolerance: residual, ..settings }))
+                .then(|| {
+                    self.improve(
+                        system,
+                        rows,
+                        block,
+                        SolveOptions {
+                            tolerance: residual,
+                            ..settings
+                        },
+                    )
+                })
                 .flatten();
             if gain.is_none() && residual <= finest {
                 return Ok(true);
@@ -88,15 +109,27 @@ impl Solver {
         settings: SolveOptions<'a>,
     ) -> (usize, SolveOptions<'a>) {
         if rows.nature().is_some() {
-            rows.equations().rows_of(nodes.clone()).for_each(|row| rows.pick(row, &self.values));
+            rows.equations()
+                .rows_of(nodes.clone())
+                .for_each(|row| rows.pick(row, &self.values));
         }
         let is_rough: bool = settings.slack == 0.0 && settings.tolerance >= ROUGH_TOLERANCE;
-        let least_gain: f64 =
-            if settings.slack == 0.0 { settings.tolerance * GAIN_PER_TOLERANCE } else { settings.tolerance };
+        let least_gain: f64 = if settings.slack == 0.0 {
+            settings.tolerance * GAIN_PER_TOLERANCE
+        } else {
+            settings.tolerance
+        };
         // A front may need a round for every few nodes.
         (
-            if is_rough { ROUGH_ROUNDS } else { 100 + nodes.len() / 8 },
-            SolveOptions { tolerance: least_gain.max(LEAST_GAIN), ..settings },
+            if is_rough {
+                ROUGH_ROUNDS
+            } else {
+                100 + nodes.len() / 8
+            },
+            SolveOptions {
+                tolerance: least_gain.max(LEAST_GAIN),
+                ..settings
+            },
         )
     }
 
@@ -111,8 +144,15 @@ impl Solver {
     ) -> Result<bool, Stop> {
         let nodes: Range<usize> = system.blocks[block].nodes.clone();
         let (max_rounds, settings) = self.begin_rounds(rows, nodes.clone(), settings);
-        let factor: f64 = if settings.slack == 0.0 { 1.0 } else { GAIN_WITHOUT_RESIDUAL };
-        let settings: SolveOptions<'_> = SolveOptions { tolerance: factor * settings.tolerance, ..settings };
+        let factor: f64 = if settings.slack == 0.0 {
+            1.0
+        } else {
+            GAIN_WITHOUT_RESIDUAL
+        };
+        let settings: SolveOptions<'_> = SolveOptions {
+            tolerance: factor * settings.tolerance,
+            ..settings
+        };
         let mut may_restart: bool = true;
         for round in 0..max_rounds {
             if round > 0 {
@@ -140,7 +180,10 @@ impl Solver {
             // A scheduler that lowers a bound to nothing by waiting will only find longer waits.
             if settings.slack < 0.0
                 && round >= ROUNDS_IF_EATEN
-                && self.values[nodes.clone()].iter().zip(&self.sizes).any(|(value, size)| *value < -size - UNDERFLOW)
+                && self.values[nodes.clone()]
+                    .iter()
+                    .zip(&self.sizes)
+                    .any(|(value, size)| *value < -size - UNDERFLOW)
             {
                 return Ok(false);
             }
@@ -163,7 +206,9 @@ impl Solver {
     ) -> Result<bool, Stop> {
         let from_outside = |node: usize| {
             let row: usize = self.policy[node] as usize;
-            let leaving = equations.edges(row).filter(|&edge| (equations.targets[edge] as usize) < nodes.start);
+            let leaving = equations
+                .edges(row)
+                .filter(|&edge| (equations.targets[edge] as usize) < nodes.start);
             leaving.fold(rows.reward(row), |sum, edge| {
                 sum + rows.probability(edge) * self.values[equations.targets[edge] as usize]
             })
@@ -176,15 +221,24 @@ impl Solver {
         self.sizes.clear();
         self.sizes.extend(values.iter().map(|value| value.abs()));
         for _ in (0..MAX_WIDENINGS).filter(|_| settings.slack != 0.0) {
-            for ((value, constant), size) in values.iter_mut().zip(&self.right_side).zip(&self.sizes) {
+            for ((value, constant), size) in
+                values.iter_mut().zip(&self.right_side).zip(&self.sizes)
+            {
                 *value = constant + settings.slack * size + LEAST_SLACK.copysign(settings.slack);
             }
             self.factors.solve(plan, values, settings.budget)?;
             // Where runs are very long, slack adds up to more than the value, and must then be a share of the sum.
-            if values.iter().zip(&self.sizes).all(|(value, size)| *value <= WIDENED * size + UNDERFLOW) {
+            if values
+                .iter()
+                .zip(&self.sizes)
+                .all(|(value, size)| *value <= WIDENED * size + UNDERFLOW)
+            {
                 return Ok(true);
             }
-            self.sizes.iter_mut().zip(values.iter()).for_each(|(size, value)| *size = size.max(*value));
+            self.sizes
+                .iter_mut()
+                .zip(values.iter())
+                .for_each(|(size, value)| *size = size.max(*value));
         }
         Ok(settings.slack == 0.0)
     }
@@ -205,18 +259,37 @@ mod tests {
     /// With one solver for all points, so that each starts from the last one's policy.
     fn assert_values(model: &str, bound: &str, expected: &[(f64, f64)]) {
         let (problem, mut workspace) = (problem(model, bound, ""), Workspace::default());
-        let evaluator = Evaluator::new(query(&problem), &problem.model.functions, &Budget::default()).unwrap();
+        let evaluator = Evaluator::new(
+            query(&problem),
+            &problem.model.functions,
+            &Budget::default(),
+        )
+        .unwrap();
         for &(p, value) in expected {
-            let found = evaluator.evaluate(&mut workspace, &weights(&problem, &[p]), Side::Upper, 1e-12).unwrap().value;
-            assert!((found / value - 1.0).abs() < 1e-9, "{bound} at {p}: {found}, not {value}");
+            let found = evaluator
+                .evaluate(&mut workspace, &weights(&problem, &[p]), Side::Upper, 1e-12)
+                .unwrap()
+                .value;
+            assert!(
+                (found / value - 1.0).abs() < 1e-9,
+                "{bound} at {p}: {found}, not {value}"
+            );
         }
     }
 
     #[test]
     fn the_policy_follows_the_parameter() {
         let wins = |p: f64| 1.0 / (1.0 + ((1.0 - p) / p).powi(300));
-        assert_values(GAMBLER, "Pmax>=0 [F c=600]", &[(0.501, wins(0.501)), (0.3, 0.5), (0.502, wins(0.502))]);
-        assert_values(GAMBLER, "Pmin>=0 [F c=600]", &[(0.7, 0.5), (0.3, wins(0.3))]);
+        assert_values(
+            GAMBLER,
+            "Pmax>=0 [F c=600]",
+            &[(0.501, wins(0.501)), (0.3, 0.5), (0.502, wins(0.502))],
+        );
+        assert_values(
+            GAMBLER,
+            "Pmin>=0 [F c=600]",
+            &[(0.7, 0.5), (0.3, wins(0.3))],
+        );
     }
 
     #[test]

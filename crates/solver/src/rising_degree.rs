@@ -61,23 +61,40 @@ pub struct RisingDegree<E> {
 
 impl<E: Expands> BoxMethod for RisingDegree<E> {
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
-        let inherited: Option<&Arc<Enclosing>> = notes.parent_bounds.known[task.side as usize].as_ref();
+        let inherited: Option<&Arc<Enclosing>> =
+            notes.parent_bounds.known[task.side as usize].as_ref();
         let bound: Option<BoxBound> = inherited.and_then(|known| known.decide(task, FEW_PARTS));
         if bound.is_some() || notes.variations.is_some() {
             return bound;
         }
         let flat: Found = self.expand(task.ranges, task.side, (&[], 0), notes)?;
-        let values: Vec<f64> = flat.bounds.iter().map(|bound| task.side.sign() * bound.ceiling()).collect();
+        let values: Vec<f64> = flat
+            .bounds
+            .iter()
+            .map(|bound| task.side.sign() * bound.ceiling())
+            .collect();
         let proof: Arc<TaylorProof> = Arc::new(flat.proof);
-        let lifted: BoxBound = BoxBound { values, proof: BoxProof::Polynomial(Arc::clone(&proof)) };
-        if task.starts.suffice(lifted.values.iter().map(|value| task.side.sign() * value < task.limit())) {
+        let lifted: BoxBound = BoxBound {
+            values,
+            proof: BoxProof::Polynomial(Arc::clone(&proof)),
+        };
+        if task.starts.suffice(
+            lifted
+                .values
+                .iter()
+                .map(|value| task.side.sign() * value < task.limit()),
+        ) {
             // Another specification may still split the box.
-            notes.parent_bounds.known[task.side as usize] = Enclosing::of_capped(&proof, flat.bounds);
+            notes.parent_bounds.known[task.side as usize] =
+                Enclosing::of_capped(&proof, flat.bounds);
             return Some(lifted);
         }
         // A cap that equals the threshold may still do.
         let is_tie = |value: &f64| task.side.sign() * value <= task.side.sign() * task.threshold;
-        let tie: Option<BoxBound> = task.starts.suffice(lifted.values.iter().map(is_tie)).then_some(lifted);
+        let tie: Option<BoxBound> = task
+            .starts
+            .suffice(lifted.values.iter().map(is_tie))
+            .then_some(lifted);
         if notes.parent_bounds.known.iter().all(Option::is_none) {
             notes.parent_bounds.pause = notes.parent_bounds.pause.min(SHORT_PAUSE);
         }
@@ -90,25 +107,39 @@ impl<E: Expands> BoxMethod for RisingDegree<E> {
 }
 
 impl<E: Expands> RisingDegree<E> {
-    fn expand(&self, ranges: &[Interval], side: Side, shape: (&[usize], usize), notes: &mut BoxNotes) -> Option<Found> {
+    fn expand(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+        shape: (&[usize], usize),
+        notes: &mut BoxNotes,
+    ) -> Option<Found> {
         let found: Found = self.expander.expand(ranges, side, shape)?;
         notes.extra_work += (found.work / WORK_OF_A_TRANSITION) as usize / self.size;
-        notes.parent_bounds.is_expensive |= self.wanted == Wanted::Partition && found.work > WORTH_MANY_SPLITS;
+        notes.parent_bounds.is_expensive |=
+            self.wanted == Wanted::Partition && found.work > WORTH_MANY_SPLITS;
         Some(found)
     }
 
     fn by_polynomials(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
         let axes: Vec<usize> = self.expander.parameters(task.ranges);
         let highest = |most: usize, limit: usize| {
-            let fits = |&degree: &usize| monomial_count(axes.len(), degree).is_some_and(|count| count <= most);
-            (1..=limit).take_while(fits).last().filter(|_| !axes.is_empty())
+            let fits = |&degree: &usize| {
+                monomial_count(axes.len(), degree).is_some_and(|count| count <= most)
+            };
+            (1..=limit)
+                .take_while(fits)
+                .last()
+                .filter(|_| !axes.is_empty())
         };
-        let pilot: usize = (highest(CHEAP_COEFFICIENTS, CHEAP_DEGREE).filter(|&degree| degree > PILOT_DEGREE))
-            .or_else(|| highest(MAX_PILOT_COEFFICIENTS, PILOT_DEGREE))?;
+        let pilot: usize = (highest(CHEAP_COEFFICIENTS, CHEAP_DEGREE)
+            .filter(|&degree| degree > PILOT_DEGREE))
+        .or_else(|| highest(MAX_PILOT_COEFFICIENTS, PILOT_DEGREE))?;
         if let Some(bound) = self.try_degree(task, (&axes, pilot), notes)? {
             return Some(bound);
         }
-        let (near, band): (BoxPolynomial, f64) = notes.parent_bounds.band(task.ranges, task.side)?;
+        let (near, band): (BoxPolynomial, f64) =
+            notes.parent_bounds.band(task.ranges, task.side)?;
         notes.variations = Some(scores(&near, pilot, &axes, task.ranges.len()));
 
         // About the factor by which each further degree narrows the band. A split along each axis halves it.
@@ -116,10 +147,15 @@ impl<E: Expands> RisingDegree<E> {
         let room: f64 = task.limit() - (near.ceiling() - band / 2.0);
         let refinement: f64 = task.refinement.min(MAX_REFINEMENT);
         let on_border: f64 = SHARE_OF_VARIATION * near.variation()
-            / if self.wanted == Wanted::Partition { refinement } else { MAX_REFINEMENT };
+            / if self.wanted == Wanted::Partition {
+                refinement
+            } else {
+                MAX_REFINEMENT
+            };
         let wish: f64 = room.max(on_border);
         if rate.is_nan() || rate >= MAX_RATE {
-            notes.parent_bounds.pause = (rate.log2() * axes.len() as f64 / 2.0).clamp(0.0, MAX_PAUSE) as u8;
+            notes.parent_bounds.pause =
+                (rate.log2() * axes.len() as f64 / 2.0).clamp(0.0, MAX_PAUSE) as u8;
             return None;
         }
         let needed: f64 = pilot as f64 + ((wish / band).ln() / rate.ln()).ceil();
@@ -128,7 +164,11 @@ impl<E: Expands> RisingDegree<E> {
         if notes.extra_work * self.size > DEAR && pilot > PILOT_DEGREE {
             return None;
         }
-        self.try_degree(task, (&axes, Some(degree).filter(|&degree| degree > pilot)?), notes)?
+        self.try_degree(
+            task,
+            (&axes, Some(degree).filter(|&degree| degree > pilot)?),
+            notes,
+        )?
     }
 
     /// The bound, if it decides the task. If not, the smaller boxes inherit one for each side.
@@ -138,11 +178,19 @@ impl<E: Expands> RisingDegree<E> {
         shape: (&[usize], usize),
         notes: &mut BoxNotes,
     ) -> Option<Option<BoxBound>> {
-        let Found { proof, bounds, opposite, .. } = self.expand(task.ranges, task.side, shape, notes)?;
+        let Found {
+            proof,
+            bounds,
+            opposite,
+            ..
+        } = self.expand(task.ranges, task.side, shape, notes)?;
         let proof: Arc<TaylorProof> = Arc::new(proof);
         let own: Arc<Enclosing> = Enclosing::of_capped(&proof, bounds)?;
         let bound: Option<BoxBound> = own.decide(task, MANY_PARTS);
-        (notes.parent_bounds.known[task.side as usize], notes.parent_bounds.is_kept) = (Some(own), false);
+        (
+            notes.parent_bounds.known[task.side as usize],
+            notes.parent_bounds.is_kept,
+        ) = (Some(own), false);
         if bound.is_some() {
             return Some(bound);
         }

@@ -16,9 +16,9 @@ pub trait Rows {
     #[inline(always)]
     fn step(&self, row: usize, values: &[f64]) -> f64 {
         let equations: &Equations = self.equations();
-        equations
-            .edges(row)
-            .fold(self.reward(row), |sum, edge| sum + self.probability(edge) * values[equations.targets[edge] as usize])
+        equations.edges(row).fold(self.reward(row), |sum, edge| {
+            sum + self.probability(edge) * values[equations.targets[edge] as usize]
+        })
     }
 
     /// The side towards which nature pushes, if it has a say.

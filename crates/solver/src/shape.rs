@@ -14,8 +14,9 @@ const THIN: usize = 50;
 /// Whether few states lie on cycles, those that stay where they are for ever aside.
 pub fn is_mostly_acyclic(graph: &Graph) -> bool {
     let edges = |state: usize| graph.transitions(graph.choices(state));
-    let has_a_loop =
-        |state: u32| edges(state as usize).len() > 1 && graph.targets()[edges(state as usize)].contains(&state);
+    let has_a_loop = |state: u32| {
+        edges(state as usize).len() > 1 && graph.targets()[edges(state as usize)].contains(&state)
+    };
     let (count, mut on_cycles): (usize, usize) = (graph.state_count(), 0);
     components_of(
         count,
@@ -36,7 +37,8 @@ pub fn is_thin<I: Iterator<Item = usize>>(size: usize, successors: impl Fn(usize
     if size <= SMALL {
         return true;
     }
-    let (mut is_seen, mut layer, mut squares): (Vec<bool>, Vec<usize>, usize) = (vec![false; size], vec![0], 0);
+    let (mut is_seen, mut layer, mut squares): (Vec<bool>, Vec<usize>, usize) =
+        (vec![false; size], vec![0], 0);
     is_seen[0] = true;
     while !layer.is_empty() && squares <= THIN * size {
         layer = layer

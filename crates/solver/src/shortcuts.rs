@@ -47,9 +47,17 @@ struct Planner<'a, 'b> {
 pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<(Problem, Vec<Vec<Rewrite>>)> {
     let has_many: bool = problem.domain.free.len() > FEW_PARAMETERS;
     let size = |index: usize| {
-        let query =
-            problem.quantities().nth(index)?.query().filter(|query| query.property_class() == PropertyClass::Plain)?;
-        Some(query.graph.transition_count().saturating_mul(query.steps().max(1) as usize))
+        let query = problem
+            .quantities()
+            .nth(index)?
+            .query()
+            .filter(|query| query.property_class() == PropertyClass::Plain)?;
+        Some(
+            query
+                .graph
+                .transition_count()
+                .saturating_mul(query.steps().max(1) as usize),
+        )
     };
     let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
     let largest: usize = match (has_many, is_acyclic) {
@@ -63,22 +71,36 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<(Problem, Ve
         return None;
     }
     let plan = |index: usize, rewriter: &mut Rewriter<'_>| {
-        let mut planner: Planner<'_, '_> = Planner { rewriter, steps: Vec::new(), degrees: Vec::new(), budget };
+        let mut planner: Planner<'_, '_> = Planner {
+            rewriter,
+            steps: Vec::new(),
+            degrees: Vec::new(),
+            budget,
+        };
         planner.bypass_all(true)?;
         let growth: usize = if is_acyclic { ACYCLIC_GROWTH } else { 1 };
-        planner.mix_all(if has_many { (growth * (size(index).unwrap_or(0) + EXTRA_EDGES)).min(LARGE) } else { 0 })?;
+        planner.mix_all(if has_many {
+            (growth * (size(index).unwrap_or(0) + EXTRA_EDGES)).min(LARGE)
+        } else {
+            0
+        })?;
         planner.bypass_all(false)?;
         steps[index] = planner.steps;
         Ok(!steps[index].is_empty())
     };
     let rewritten: Problem = problem.rewrite_with(is_wanted, plan, budget).ok()?;
-    steps.iter().any(|own| !own.is_empty()).then_some((rewritten, steps))
+    steps
+        .iter()
+        .any(|own| !own.is_empty())
+        .then_some((rewritten, steps))
 }
 
 impl Planner<'_, '_> {
     fn take(&mut self, step: Rewrite) -> Result<(), Stop> {
         self.budget.check_now_and_then(self.steps.len())?;
-        self.rewriter.apply(&step).ok_or_else(|| Stop::TooLarge("a rewritten function is too large".into()))?;
+        self.rewriter
+            .apply(&step)
+            .ok_or_else(|| Stop::TooLarge("a rewritten function is too large".into()))?;
         self.steps.push(step);
         Ok(())
     }
@@ -95,29 +117,49 @@ impl Planner<'_, '_> {
 
     fn is_worth_bypassing(&mut self, state: u32, only_constant: bool) -> bool {
         self.learn_degrees();
-        let ([row], predecessors) = (self.rewriter.rows(state), self.rewriter.predecessors(state)) else {
+        let ([row], predecessors) = (self.rewriter.rows(state), self.rewriter.predecessors(state))
+        else {
             return false;
         };
         let (into, out_of): (usize, usize) = (predecessors.len(), row.edges.len());
-        let is_small: bool =
-            row.edges.iter().all(|edge| edge.0 != state && self.rewriter.table.growth(edge.1) <= MAX_GROWTH);
+        let is_small: bool = row
+            .edges
+            .iter()
+            .all(|edge| edge.0 != state && self.rewriter.table.growth(edge.1) <= MAX_GROWTH);
         if into == 0 || into * out_of > into + out_of + MAX_FILL_IN || !is_small {
             return false;
         }
-        let Some(own) = self.degrees_of(row) else { return false };
+        let Some(own) = self.degrees_of(row) else {
+            return false;
+        };
         if own.is_empty() || only_constant {
             return own.is_empty();
         }
         let mut shares_a_parameter: bool = false;
         let mut most_points: usize = 0;
-        for before in predecessors.iter().flat_map(|&predecessor| self.rewriter.rows(predecessor)) {
-            let Some(&(_, weight)) = before.edges.iter().find(|edge| edge.0 == state) else { continue };
-            let (Some(old), Some(on_the_way)) = (self.degrees_of(before), &self.degrees[weight.index()]) else {
+        for before in predecessors
+            .iter()
+            .flat_map(|&predecessor| self.rewriter.rows(predecessor))
+        {
+            let Some(&(_, weight)) = before.edges.iter().find(|edge| edge.0 == state) else {
+                continue;
+            };
+            let (Some(old), Some(on_the_way)) =
+                (self.degrees_of(before), &self.degrees[weight.index()])
+            else {
                 return false;
             };
-            shares_a_parameter |= own.iter().any(|degree| old.iter().any(|other| other.0 == degree.0));
-            let new: Degrees = joined([&old, &joined([on_the_way, &own], u32::saturating_add)], u32::max);
-            most_points = most_points.max(new.iter().fold(1, |count, degree| count * (degree.1 as usize + 1)));
+            shares_a_parameter |= own
+                .iter()
+                .any(|degree| old.iter().any(|other| other.0 == degree.0));
+            let new: Degrees = joined(
+                [&old, &joined([on_the_way, &own], u32::saturating_add)],
+                u32::max,
+            );
+            most_points = most_points.max(
+                new.iter()
+                    .fold(1, |count, degree| count * (degree.1 as usize + 1)),
+            );
         }
         // A copy for each of several predecessors lets nature choose more often, which must be made up for.
         match shares_a_parameter {
@@ -129,26 +171,44 @@ impl Planner<'_, '_> {
     /// Breadth first. Members that other rows still lead to stay, and their mixture's edges are taken from `spare`.
     fn mix_all(&mut self, mut spare: usize) -> Result<(), Stop> {
         let mut is_queued: Vec<bool> = Vec::new();
-        let mut queue: std::collections::VecDeque<u32> = self.rewriter.initial().iter().copied().collect();
+        let mut queue: std::collections::VecDeque<u32> =
+            self.rewriter.initial().iter().copied().collect();
         while let Some(state) = queue.pop_front() {
             for choice in 0..self.rewriter.rows(state).len() {
                 for members in self.alike_successors(state, choice) {
-                    let is_outsider = |other: &u32| *other != state && members.binary_search(other).is_err();
+                    let is_outsider =
+                        |other: &u32| *other != state && members.binary_search(other).is_err();
                     let is_shared = |&&member: &&u32| {
                         self.rewriter.rows(state).len() > 1
                             || self.rewriter.predecessors(member).iter().any(is_outsider)
                     };
-                    let cost: usize =
-                        members.iter().filter(is_shared).map(|&member| self.rewriter.rows(member)[0].edges.len()).sum();
+                    let cost: usize = members
+                        .iter()
+                        .filter(is_shared)
+                        .map(|&member| self.rewriter.rows(member)[0].edges.len())
+                        .sum();
                     if cost <= spare {
                         spare -= cost;
-                        self.take(Rewrite::Mix { state, choice: choice as u32, members })?;
+                        self.take(Rewrite::Mix {
+                            state,
+                            choice: choice as u32,
+                            members,
+                        })?;
                     }
                 }
             }
             is_queued.resize(self.rewriter.state_count(), false);
-            let successors = self.rewriter.rows(state).iter().flat_map(|row| &row.edges).map(|edge| edge.0);
-            queue.extend(successors.filter(|&successor| !std::mem::replace(&mut is_queued[successor as usize], true)));
+            let successors = self
+                .rewriter
+                .rows(state)
+                .iter()
+                .flat_map(|row| &row.edges)
+                .map(|edge| edge.0);
+            queue.extend(
+                successors.filter(|&successor| {
+                    !std::mem::replace(&mut is_queued[successor as usize], true)
+                }),
+            );
         }
         Ok(())
     }
@@ -158,27 +218,42 @@ impl Planner<'_, '_> {
         self.learn_degrees();
         let mut keyed: Vec<((FunctionId, Degrees), u32)> = Vec::new();
         for (successor, weight) in self.rewriter.rows(state)[choice].edges.clone() {
-            let [row] = self.rewriter.rows(successor) else { continue };
-            let is_small: bool = successor != state && self.rewriter.table.growth(weight) <= MAX_SHARE_GROWTH;
-            if let Some(degrees) = self.degrees_of(row).filter(|degrees| is_small && !degrees.is_empty()) {
-                keyed.push(((shape_of(self.rewriter.table, weight).1, degrees), successor));
+            let [row] = self.rewriter.rows(successor) else {
+                continue;
+            };
+            let is_small: bool =
+                successor != state && self.rewriter.table.growth(weight) <= MAX_SHARE_GROWTH;
+            if let Some(degrees) = self
+                .degrees_of(row)
+                .filter(|degrees| is_small && !degrees.is_empty())
+            {
+                keyed.push((
+                    (shape_of(self.rewriter.table, weight).1, degrees),
+                    successor,
+                ));
             }
         }
         keyed.sort();
-        let sets = keyed.chunk_by(|first, second| first.0 == second.0).filter(|set| set.len() > 1);
-        sets.map(|set| set.iter().map(|entry| entry.1).collect()).collect()
+        let sets = keyed
+            .chunk_by(|first, second| first.0 == second.0)
+            .filter(|set| set.len() > 1);
+        sets.map(|set| set.iter().map(|entry| entry.1).collect())
+            .collect()
     }
 
     fn degrees_of(&self, row: &Row) -> Option<Degrees> {
         let functions = row.edges.iter().map(|edge| edge.1).chain([row.reward]);
-        let parts: Vec<&Degrees> =
-            functions.map(|function| self.degrees[function.index()].as_ref()).collect::<Option<_>>()?;
+        let parts: Vec<&Degrees> = functions
+            .map(|function| self.degrees[function.index()].as_ref())
+            .collect::<Option<_>>()?;
         Some(joined(parts, u32::max))
     }
 
     /// Catches up with the table's new functions.
     fn learn_degrees(&mut self) {
-        for function in (self.degrees.len() as u32..self.rewriter.table.count() as u32).map(FunctionId) {
+        for function in
+            (self.degrees.len() as u32..self.rewriter.table.count() as u32).map(FunctionId)
+        {
             let of = |part: FunctionId| self.degrees[part.index()].as_ref();
             let raised = |&(factor, exponent): &(FunctionId, i32)| -> Option<Degrees> {
                 let exponent: u32 = exponent.try_into().ok()?;
@@ -204,9 +279,13 @@ impl Planner<'_, '_> {
                     .map(|parts| joined(&parts, u32::saturating_add)),
                 Node::Root(..) | Node::Abs(_) => None,
             };
-            self.degrees.push(
-                degrees.filter(|degrees| degrees.iter().map(|degree| u64::from(degree.1)).sum::<u64>() <= MAX_DEGREE),
-            );
+            self.degrees.push(degrees.filter(|degrees| {
+                degrees
+                    .iter()
+                    .map(|degree| u64::from(degree.1))
+                    .sum::<u64>()
+                    <= MAX_DEGREE
+            }));
         }
     }
 }

@@ -47,7 +47,11 @@ impl Solver {
     pub fn new(system: &EquationSystem) -> Solver {
         let mut values: Vec<f64> = vec![0.0; system.equations.node_count()];
         values[1] = 1.0;
-        let methods: Vec<u8> = system.blocks.iter().map(|block| u8::from(block.is_wide)).collect();
+        let methods: Vec<u8> = system
+            .blocks
+            .iter()
+            .map(|block| u8::from(block.is_wide))
+            .collect();
         Solver {
             values,
             policy: system.proper_policy.clone(),
@@ -81,7 +85,9 @@ impl Solver {
             for node in acyclic {
                 self.values[node] = settings.loosen(self.best_step(rows, node, settings.direction));
             }
-            block.map_or(Ok(()), |block| self.solve_block(system, rows, block, settings))?;
+            block.map_or(Ok(()), |block| {
+                self.solve_block(system, rows, block, settings)
+            })?;
         }
         Ok(())
     }
@@ -125,12 +131,18 @@ impl Solver {
                     }
                     is_solved
                 }
-                BlockMethod::Elimination(effort) => match system.plan(block, effort, settings.budget)? {
-                    Some(plan) if self.iterate_policies(system, rows, block, plan, settings)? => true,
-                    // Sweeps cannot do what elimination could not.
-                    Some(_) => break,
-                    None => false,
-                },
+                BlockMethod::Elimination(effort) => {
+                    match system.plan(block, effort, settings.budget)? {
+                        Some(plan)
+                            if self.iterate_policies(system, rows, block, plan, settings)? =>
+                        {
+                            true
+                        }
+                        // Sweeps cannot do what elimination could not.
+                        Some(_) => break,
+                        None => false,
+                    }
+                }
             };
             if solved {
                 self.methods[block] = index as u8;
@@ -163,9 +175,13 @@ impl Solver {
             if !size.is_finite() {
                 return Ok(false);
             }
-            let is_accurate: bool =
-                moved <= size * 4.0 * f64::EPSILON || (rate > 0.0 && moved <= size * settings.tolerance * (1.0 - rate));
-            if if settings.slack == 0.0 { is_accurate } else { is_still } {
+            let is_accurate: bool = moved <= size * 4.0 * f64::EPSILON
+                || (rate > 0.0 && moved <= size * settings.tolerance * (1.0 - rate));
+            if if settings.slack == 0.0 {
+                is_accurate
+            } else {
+                is_still
+            } {
                 return Ok(true);
             }
         }

@@ -92,7 +92,12 @@ struct Reducer<'a> {
 }
 
 impl EquationSystem {
-    pub fn new(query: &Query, qualitative: &Qualitative, roots: &[u32], options: Reduction) -> EquationSystem {
+    pub fn new(
+        query: &Query,
+        qualitative: &Qualitative,
+        roots: &[u32],
+        options: Reduction,
+    ) -> EquationSystem {
         EquationSystem::with_plateaus(query, qualitative, roots, options, None)
     }
 
@@ -139,40 +144,69 @@ impl EquationSystem {
             |state| qualitative.is_open(state),
             |component| reducer.add(component),
         );
-        EquationSystem { feedback_states: Arc::new(reducer.feedback), ..reducer.system }
+        EquationSystem {
+            feedback_states: Arc::new(reducer.feedback),
+            ..reducer.system
+        }
     }
 
     /// The node that has the value of `state`; `None` if that is infinite or was not asked for.
     pub fn node_of(&self, state: usize) -> Option<usize> {
-        Some(self.nodes[state]).filter(|&node| node < UNSET).map(|node| node as usize)
+        Some(self.nodes[state])
+            .filter(|&node| node < UNSET)
+            .map(|node| node as usize)
     }
 
     /// The nodes that a proof needs: those up to the end of the last block.
     pub(crate) fn cyclic_prefix(&self) -> usize {
-        self.blocks.last().map_or(Equations::FIRST_NODE, |block| block.nodes.end)
+        self.blocks
+            .last()
+            .map_or(Equations::FIRST_NODE, |block| block.nodes.end)
     }
 
     pub(crate) fn feedback<T>(&self, value: impl Fn(usize) -> T) -> FeedbackValues<T> {
         self.cut_at(&self.feedback_states, value)
     }
 
-    pub(crate) fn cut_at<T>(&self, states: &Arc<Vec<u32>>, value: impl Fn(usize) -> T) -> FeedbackValues<T> {
-        let values: Vec<T> = states.iter().map(|&state| value(self.nodes[state as usize] as usize)).collect();
-        FeedbackValues { states: Arc::clone(states), values }
+    pub(crate) fn cut_at<T>(
+        &self,
+        states: &Arc<Vec<u32>>,
+        value: impl Fn(usize) -> T,
+    ) -> FeedbackValues<T> {
+        let values: Vec<T> = states
+            .iter()
+            .map(|&state| value(self.nodes[state as usize] as usize))
+            .collect();
+        FeedbackValues {
+            states: Arc::clone(states),
+            values,
+        }
     }
 
     /// Each block with the acyclic nodes before it; then those up to `end` without a block.
-    pub(crate) fn segments(&self, end: usize) -> impl Iterator<Item = (Range<usize>, Option<usize>)> {
+    pub(crate) fn segments(
+        &self,
+        end: usize,
+    ) -> impl Iterator<Item = (Range<usize>, Option<usize>)> {
         (0..=self.blocks.len()).map(move |index| {
-            let start: usize =
-                index.checked_sub(1).map_or(Equations::FIRST_NODE, |previous| self.blocks[previous].nodes.end);
-            self.blocks.get(index).map_or((start..end, None), |block| (start..block.nodes.start, Some(index)))
+            let start: usize = index
+                .checked_sub(1)
+                .map_or(Equations::FIRST_NODE, |previous| {
+                    self.blocks[previous].nodes.end
+                });
+            self.blocks.get(index).map_or((start..end, None), |block| {
+                (start..block.nodes.start, Some(index))
+            })
         })
     }
 
     /// Within a block, and counted from its start.
     pub(crate) fn predecessors(&self, block: usize) -> &Pattern {
-        let Block { nodes, predecessors, .. } = &self.blocks[block];
+        let Block {
+            nodes,
+            predecessors,
+            ..
+        } = &self.blocks[block];
         let start: u32 = nodes.start as u32;
         let edges = |node: usize| {
             self.equations
@@ -180,7 +214,12 @@ impl EquationSystem {
                 .iter()
                 .filter_map(move |target| Some((target.checked_sub(start)?, node as u32 - start)))
         };
-        predecessors.get_or_init(|| Box::new(Pattern::from_entries(nodes.len(), nodes.clone().flat_map(edges))))
+        predecessors.get_or_init(|| {
+            Box::new(Pattern::from_entries(
+                nodes.len(),
+                nodes.clone().flat_map(edges),
+            ))
+        })
     }
 
     /// `None` if elimination would take more than `effort`.
@@ -199,21 +238,36 @@ impl EquationSystem {
         {
             return Ok(Some(plan));
         }
-        let edges: usize = self.equations.edges_of(self.equations.rows_of(nodes.clone())).len();
+        let edges: usize = self
+            .equations
+            .edges_of(self.equations.rows_of(nodes.clone()))
+            .len();
         let work: usize = [24 * edges + 30_000, 60_000_000, usize::MAX][effort as usize];
-        let make = || Ok::<_, Stop>(EliminationOrder::new(&self.equations, nodes.clone(), work, budget)?.map(Arc::new));
+        let make = || {
+            Ok::<_, Stop>(
+                EliminationOrder::new(&self.equations, nodes.clone(), work, budget)?.map(Arc::new),
+            )
+        };
         let plan: Option<Arc<EliminationOrder>> = if nodes.len() > SHARED_PLAN_NODES {
             make()?
         } else {
             let local = |node: usize| {
-                self.equations.successors(node).iter().filter_map(|target| target.checked_sub(nodes.start as u32))
+                self.equations
+                    .successors(node)
+                    .iter()
+                    .filter_map(|target| target.checked_sub(nodes.start as u32))
             };
             let pattern: Vec<u32> = nodes
                 .clone()
                 .flat_map(|node| local(node).chain([u32::MAX]))
                 .chain([edges as u32, effort as u32])
                 .collect();
-            match self.plans.lock().unwrap_or_else(PoisonError::into_inner).entry(pattern) {
+            match self
+                .plans
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .entry(pattern)
+            {
                 Entry::Occupied(known) => known.get().clone(),
                 Entry::Vacant(free) => free.insert(make()?).clone(),
             }
@@ -232,25 +286,40 @@ impl Reducer<'_> {
 
     #[inline]
     fn loops(&self, state: usize) -> bool {
-        self.query.graph.choices(state).any(|choice| self.search.successors(choice).any(|successor| successor == state))
+        self.query.graph.choices(state).any(|choice| {
+            self.search
+                .successors(choice)
+                .any(|successor| successor == state)
+        })
     }
 
     #[inline]
     fn write_rows(&mut self, state: usize, wanted: impl Fn(&Self, usize) -> bool) {
         for choice in self.query.graph.choices(state) {
-            let is_passed_over: bool =
-                self.plateaus.is_some_and(|plateaus| plateaus.passed_over.contains(&(choice as u32)));
-            if !is_passed_over && self.qualitative.is_usable(self.query, choice) && wanted(self, choice) {
-                for (successor, function) in
-                    self.query.graph.row(choice).filter(|entry| self.qualitative.positive[entry.1.index()])
+            let is_passed_over: bool = self
+                .plateaus
+                .is_some_and(|plateaus| plateaus.passed_over.contains(&(choice as u32)));
+            if !is_passed_over
+                && self.qualitative.is_usable(self.query, choice)
+                && wanted(self, choice)
+            {
+                for (successor, function) in self
+                    .query
+                    .graph
+                    .row(choice)
+                    .filter(|entry| self.qualitative.positive[entry.1.index()])
                 {
-                    self.system.equations.push_edge(self.system.nodes[successor], function);
+                    self.system
+                        .equations
+                        .push_edge(self.system.nodes[successor], function);
                 }
-                self.system.equations.end_row(if self.qualitative.is_free(self.query, choice) {
-                    FunctionId::ZERO
-                } else {
-                    self.query.reward(choice)
-                });
+                self.system
+                    .equations
+                    .end_row(if self.qualitative.is_free(self.query, choice) {
+                        FunctionId::ZERO
+                    } else {
+                        self.query.reward(choice)
+                    });
                 self.system.choices.push(choice as u32);
             }
         }
@@ -261,19 +330,30 @@ impl Reducer<'_> {
         self.write_rows(state, |_, _| true);
         let node: usize = self.system.equations.end_node() as usize;
         let equations: &Equations = &self.system.equations;
-        let may_merge: bool = !self.options.keep_decisions || self.query.graph.choices(state).len() == 1;
-        let twin: Option<u32> = equations.sole_successor(node).filter(|_| may_merge).or_else(|| {
-            let known: &mut HashTable<u32> = (self.options.reused && may_merge).then_some(&mut self.known)?;
-            let alike = |&other: &u32| equations.are_bisimilar(node, other as usize);
-            let entry = known.entry(equations.fingerprint(node), alike, |&other| equations.fingerprint(other as usize));
-            Some(*entry.or_insert(node as u32).get()).filter(|&first| first as usize != node)
-        });
+        let may_merge: bool =
+            !self.options.keep_decisions || self.query.graph.choices(state).len() == 1;
+        let twin: Option<u32> = equations
+            .sole_successor(node)
+            .filter(|_| may_merge)
+            .or_else(|| {
+                let known: &mut HashTable<u32> =
+                    (self.options.reused && may_merge).then_some(&mut self.known)?;
+                let alike = |&other: &u32| equations.are_bisimilar(node, other as usize);
+                let entry = known.entry(equations.fingerprint(node), alike, |&other| {
+                    equations.fingerprint(other as usize)
+                });
+                Some(*entry.or_insert(node as u32).get()).filter(|&first| first as usize != node)
+            });
         self.system.nodes[state] = twin.unwrap_or(node as u32);
         if twin.is_some() {
             self.system.equations.pop_node();
-            self.system.choices.truncate(self.system.equations.row_count());
+            self.system
+                .choices
+                .truncate(self.system.equations.row_count());
         } else {
-            self.system.proper_policy.push(equations.rows(node).start as u32);
+            self.system
+                .proper_policy
+                .push(equations.rows(node).start as u32);
         }
     }
 
@@ -283,7 +363,9 @@ impl Reducer<'_> {
         let mut successors = self.search.successors(choices.start);
         let first: Option<usize> = successors.next().filter(|&first| first != state);
         first.filter(|_| {
-            choices.len() == 1 && successors.next().is_none() && self.qualitative.is_free(self.query, choices.start)
+            choices.len() == 1
+                && successors.next().is_none()
+                && self.qualitative.is_free(self.query, choices.start)
         })
     }
 
@@ -292,15 +374,20 @@ impl Reducer<'_> {
         let resting: Vec<Vec<u32>> = if let Some(Plateaus { classes, .. }) = self.plateaus {
             let mut sorted: Vec<u32> = component.to_vec();
             sorted.sort_by_key(|&state| classes[state as usize]);
-            let groups = sorted.chunk_by(|&first, &second| classes[first as usize] == classes[second as usize]);
+            let groups = sorted
+                .chunk_by(|&first, &second| classes[first as usize] == classes[second as usize]);
             groups.map(<[u32]>::to_vec).collect()
         } else if self.options.collapse && self.qualitative.may_linger {
-            maximal_end_components(self.search, component, |choice| self.qualitative.is_free(self.query, choice))
+            maximal_end_components(self.search, component, |choice| {
+                self.qualitative.is_free(self.query, choice)
+            })
         } else {
             Vec::new()
         };
-        let place_of: FxHashMap<u32, &[u32]> =
-            resting.iter().flat_map(|members| members.iter().map(|&state| (state, &members[..]))).collect();
+        let place_of: FxHashMap<u32, &[u32]> = resting
+            .iter()
+            .flat_map(|members| members.iter().map(|&state| (state, &members[..])))
+            .collect();
         let mut groups: Vec<&[u32]> = Vec::new();
         for state in component {
             let members: Option<&[u32]> = place_of.get(state).copied();
@@ -308,36 +395,65 @@ impl Reducer<'_> {
                 && (members.is_some() || self.certain_successor(*state as usize).is_none())
             {
                 let members: &[u32] = members.unwrap_or(std::slice::from_ref(state));
-                members.iter().for_each(|&member| self.system.nodes[member as usize] = (start + groups.len()) as u32);
+                members.iter().for_each(|&member| {
+                    self.system.nodes[member as usize] = (start + groups.len()) as u32
+                });
                 groups.push(members);
             }
         }
         self.skip_certain_steps(component);
-        let mut in_cut: Vec<bool> = groups.iter().map(|members| place_of.contains_key(&members[0])).collect();
+        let mut in_cut: Vec<bool> = groups
+            .iter()
+            .map(|members| place_of.contains_key(&members[0]))
+            .collect();
         for (index, members) in groups.iter().enumerate() {
-            let (node, is_collapsed): (usize, bool) = (start + index, place_of.contains_key(&members[0]));
+            let (node, is_collapsed): (usize, bool) =
+                (start + index, place_of.contains_key(&members[0]));
             let stays = |reducer: &Self, choice: usize| {
                 reducer.qualitative.is_free(reducer.query, choice)
-                    && reducer.search.successors(choice).all(|next| reducer.system.nodes[next] as usize == node)
+                    && reducer
+                        .search
+                        .successors(choice)
+                        .all(|next| reducer.system.nodes[next] as usize == node)
             };
             members.iter().for_each(|&member| {
-                self.write_rows(member as usize, |reducer, choice| !(is_collapsed && stays(reducer, choice)))
+                self.write_rows(member as usize, |reducer, choice| {
+                    !(is_collapsed && stays(reducer, choice))
+                })
             });
             self.system.equations.end_node();
-            let later = self.system.equations.successors(node).iter().filter(|&&target| target as usize >= node);
+            let later = self
+                .system
+                .equations
+                .successors(node)
+                .iter()
+                .filter(|&&target| target as usize >= node);
             later.for_each(|&target| in_cut[target as usize - start] = true);
         }
         let equations: &Equations = &self.system.equations;
         let successors = |local: usize| {
-            equations.successors(start + local).iter().filter_map(|&target| (target as usize).checked_sub(start))
+            equations
+                .successors(start + local)
+                .iter()
+                .filter_map(|&target| (target as usize).checked_sub(start))
         };
-        let edges: usize = equations.edges_of(equations.rows_of(start..start + groups.len())).len();
+        let edges: usize = equations
+            .edges_of(equations.rows_of(start..start + groups.len()))
+            .len();
         let is_worth_planning: bool = self.options.reused && edges <= MAX_EDGES_TO_TRY;
         let is_wide: bool = !is_worth_planning
             && in_cut.iter().filter(|&&is_in| is_in).count() > SMALL_CUT
             && !is_thin(groups.len(), successors);
-        self.feedback.extend(groups.iter().zip(in_cut).filter(|entry| entry.1).flat_map(|entry| entry.0.iter()));
-        self.system.block_states.extend(groups.iter().copied().flatten());
+        self.feedback.extend(
+            groups
+                .iter()
+                .zip(in_cut)
+                .filter(|entry| entry.1)
+                .flat_map(|entry| entry.0.iter()),
+        );
+        self.system
+            .block_states
+            .extend(groups.iter().copied().flatten());
         self.choose_proper_rows(start..start + groups.len());
         self.system.blocks.push(Block {
             nodes: start..start + groups.len(),
@@ -359,13 +475,19 @@ impl Reducer<'_> {
                 state = self.certain_successor(state).unwrap_or(state);
             }
             let node: u32 = self.system.nodes[state];
-            chain.drain(..).for_each(|member| self.system.nodes[member] = node);
+            chain
+                .drain(..)
+                .for_each(|member| self.system.nodes[member] = node);
         }
     }
 
     /// Searches backwards from the rows that leave the block.
     fn choose_proper_rows(&mut self, nodes: Range<usize>) {
-        let EquationSystem { equations, proper_policy: policy, .. } = &mut self.system;
+        let EquationSystem {
+            equations,
+            proper_policy: policy,
+            ..
+        } = &mut self.system;
         policy.extend(nodes.clone().map(|node| equations.rows(node).start as u32));
         if !(self.qualitative.may_linger || self.plateaus.is_some())
             || equations.rows_of(nodes.clone()).len() == nodes.len()
@@ -376,10 +498,19 @@ impl Reducer<'_> {
         // A linked list for each node of the (node, row) pairs that enter it; the last is for the outside.
         let mut heads: Vec<u32> = vec![END; nodes.len() + 1];
         let mut links: Vec<(u32, u32, u32)> = Vec::new();
-        for (node, row) in nodes.clone().flat_map(|node| equations.rows(node).map(move |row| (node, row))) {
+        for (node, row) in nodes
+            .clone()
+            .flat_map(|node| equations.rows(node).map(move |row| (node, row)))
+        {
             for &target in &equations.targets[equations.edges(row)] {
-                let head: &mut u32 = &mut heads[(target as usize).checked_sub(nodes.start).unwrap_or(nodes.len())];
-                links.push((node as u32, row as u32, std::mem::replace(head, links.len() as u32)));
+                let head: &mut u32 = &mut heads[(target as usize)
+                    .checked_sub(nodes.start)
+                    .unwrap_or(nodes.len())];
+                links.push((
+                    node as u32,
+                    row as u32,
+                    std::mem::replace(head, links.len() as u32),
+                ));
             }
         }
         let mut reached: Vec<bool> = vec![false; nodes.len()];

@@ -68,19 +68,30 @@ impl Operation {
 
 impl Circuit {
     /// With the wire that carries the query's value.
-    pub fn of(query: &Query, table: &FunctionTable, budget: &Budget) -> Result<(Circuit, Wire), Failure> {
+    pub fn of(
+        query: &Query,
+        table: &FunctionTable,
+        budget: &Budget,
+    ) -> Result<(Circuit, Wire), Failure> {
         let shared = Mutex::new(Circuit::empty());
         let value: Option<Signal<'_>> = value_in(&&shared, query, table, budget)?;
         let output: Wire = match value {
             Some(value) => value.wire(&mut lock(&shared)),
             None => lock(&shared).add(random(usize::MAX), Gate::Infinite),
         };
-        Ok((shared.into_inner().unwrap_or_else(PoisonError::into_inner), output))
+        Ok((
+            shared.into_inner().unwrap_or_else(PoisonError::into_inner),
+            output,
+        ))
     }
 
     /// With the constants 0 and 1 alone.
     pub(crate) fn empty() -> Circuit {
-        let mut circuit = Circuit { gates: Vec::new(), fingerprints: Vec::new(), known: FxHashMap::default() };
+        let mut circuit = Circuit {
+            gates: Vec::new(),
+            fingerprints: Vec::new(),
+            known: FxHashMap::default(),
+        };
         circuit.constant(&Rational::ZERO);
         circuit.constant(&Rational::ONE);
         circuit
@@ -99,7 +110,10 @@ impl Circuit {
     }
 
     pub(crate) fn constant(&mut self, value: &Rational) -> Wire {
-        self.add(Fingerprint::from_rational(value), Gate::Constant(value.clone().into()))
+        self.add(
+            Fingerprint::from_rational(value),
+            Gate::Constant(value.clone().into()),
+        )
     }
 
     pub(crate) fn apply(&mut self, operation: Operation, inputs: [Wire; 2]) -> Wire {
@@ -113,15 +127,20 @@ impl Circuit {
             }
             _ => None,
         };
-        let short = folded.filter(|value| *value >= Rational::ZERO && size(value) <= MAX_CONSTANT_BITS);
-        let gate: Gate = short.map_or(Gate::Apply(operation, inputs), |value| Gate::Constant(value.into()));
+        let short =
+            folded.filter(|value| *value >= Rational::ZERO && size(value) <= MAX_CONSTANT_BITS);
+        let gate: Gate = short.map_or(Gate::Apply(operation, inputs), |value| {
+            Gate::Constant(value.into())
+        });
         self.add(operation.apply(&left, &right, Fingerprint::minus), gate)
     }
 
     /// For each gate, how many of the outputs, and of the gates that they need, take it as an input.
     pub(crate) fn uses(&self, outputs: &[Wire]) -> Vec<u32> {
         let mut uses: Vec<u32> = vec![0; self.gates.len()];
-        outputs.iter().for_each(|&output| uses[output as usize] += 1);
+        outputs
+            .iter()
+            .for_each(|&output| uses[output as usize] += 1);
         for (wire, gate) in self.gates.iter().enumerate().rev() {
             if let (Gate::Apply(_, inputs), 1..) = (gate, uses[wire]) {
                 inputs.iter().for_each(|&input| uses[input as usize] += 1);
@@ -142,21 +161,25 @@ impl Circuit {
                 Gate::Apply(operation, [left, right]) if adjoint != ZERO => {
                     let (to_left, to_right): (Wire, Wire) = match operation {
                         Operation::Plus | Operation::Minus => (adjoint, adjoint),
-                        Operation::Times => {
-                            (self.apply(operation, [adjoint, right]), self.apply(operation, [adjoint, left]))
-                        }
+                        Operation::Times => (
+                            self.apply(operation, [adjoint, right]),
+                            self.apply(operation, [adjoint, left]),
+                        ),
                         Operation::Over => {
                             let share: Wire = self.apply(operation, [adjoint, right]);
                             (share, self.apply(Operation::Times, [share, wire]))
                         }
                     };
-                    let sign: Operation = if matches!(operation, Operation::Minus | Operation::Over) {
+                    let sign: Operation = if matches!(operation, Operation::Minus | Operation::Over)
+                    {
                         Operation::Minus
                     } else {
                         Operation::Plus
                     };
-                    adjoints[left as usize] = self.apply(Operation::Plus, [adjoints[left as usize], to_left]);
-                    adjoints[right as usize] = self.apply(sign, [adjoints[right as usize], to_right]);
+                    adjoints[left as usize] =
+                        self.apply(Operation::Plus, [adjoints[left as usize], to_left]);
+                    adjoints[right as usize] =
+                        self.apply(sign, [adjoints[right as usize], to_right]);
                 }
                 _ => {}
             }
@@ -171,7 +194,8 @@ impl Circuit {
 
     /// In plain doubles, whose range the steps may leave.
     pub fn double(&self, output: Wire, point: &[f64]) -> f64 {
-        self.evaluate(output, point, |left, right| left - right).unwrap_or(f64::INFINITY)
+        self.evaluate(output, point, |left, right| left - right)
+            .unwrap_or(f64::INFINITY)
     }
 
     /// True if doubles can hold all that the outputs need and that depends on no parameter.
@@ -183,8 +207,11 @@ impl Circuit {
                 Gate::Constant(value) => Some(to_f64(value)),
                 Gate::Infinite | Gate::Parameter(_) => None,
                 Gate::Apply(operation, [left, right]) => {
-                    let inputs: Option<(f64, f64)> = values[*left as usize].zip(values[*right as usize]);
-                    inputs.map(|(left, right)| operation.apply(&left, &right, |left, right| left - right))
+                    let inputs: Option<(f64, f64)> =
+                        values[*left as usize].zip(values[*right as usize]);
+                    inputs.map(|(left, right)| {
+                        operation.apply(&left, &right, |left, right| left - right)
+                    })
                 }
             };
             if wire != ZERO as usize && values[wire].is_some_and(|value| !value.is_normal()) {
@@ -194,9 +221,17 @@ impl Circuit {
         true
     }
 
-    fn evaluate<T: Field>(&self, output: Wire, point: &[T], minus: impl Fn(&T, &T) -> T) -> Option<T> {
+    fn evaluate<T: Field>(
+        &self,
+        output: Wire,
+        point: &[T],
+        minus: impl Fn(&T, &T) -> T,
+    ) -> Option<T> {
         let mut values: Vec<T> = Vec::new();
-        for (gate, uses) in self.gates[..=output as usize].iter().zip(self.uses(&[output])) {
+        for (gate, uses) in self.gates[..=output as usize]
+            .iter()
+            .zip(self.uses(&[output]))
+        {
             values.push(match gate {
                 _ if uses == 0 => T::zero(),
                 Gate::Constant(value) => T::from_rational(value),
@@ -211,14 +246,19 @@ impl Circuit {
     }
 
     fn too_large(&self) -> Option<Stop> {
-        (self.gates.len() >= MAX_GATES)
-            .then(|| Stop::TooLarge(format!("the closed form has more than {MAX_GATES} operations")))
+        (self.gates.len() >= MAX_GATES).then(|| {
+            Stop::TooLarge(format!(
+                "the closed form has more than {MAX_GATES} operations"
+            ))
+        })
     }
 }
 
 fn random(seed: usize) -> Fingerprint {
     let scramble = |word: u64| FxBuildHasher.hash_one(word ^ word >> 31);
-    Fingerprint::new(scramble(scramble(scramble(seed as u64 ^ 0x9e37_79b9_7f4a_7c15))))
+    Fingerprint::new(scramble(scramble(scramble(
+        seed as u64 ^ 0x9e37_79b9_7f4a_7c15,
+    ))))
 }
 
 fn lock(shared: &Mutex<Circuit>) -> MutexGuard<'_, Circuit> {
@@ -235,9 +275,11 @@ impl<'a> Signal<'a> {
 
     fn apply(&self, operation: Operation, other: &Signal<'a>) -> Signal<'a> {
         match (self, other) {
-            (Signal::Number(left), Signal::Number(right)) => {
-                Signal::Number(operation.apply(&**left, right, |left, right| left - right).into())
-            }
+            (Signal::Number(left), Signal::Number(right)) => Signal::Number(
+                operation
+                    .apply(&**left, right, |left, right| left - right)
+                    .into(),
+            ),
             (Signal::Wired(_, shared), _) | (_, Signal::Wired(_, shared)) => {
                 let circuit: &mut Circuit = &mut lock(shared);
                 let inputs: [Wire; 2] = [self.wire(circuit), other.wire(circuit)];

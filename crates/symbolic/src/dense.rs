@@ -13,16 +13,33 @@ pub struct Places<const N: usize> {
 impl<const N: usize> Places<N> {
     /// For the monomials up to these degrees; `None` if there are too many for so much work.
     pub fn new(degrees: &[u16; N], products: usize) -> Option<Places<N>> {
-        let mut places: Places<N> = Places { strides: [0; N], count: 1 };
-        for (stride, &degree) in places.strides.iter_mut().zip(degrees).rev().filter(|entry| *entry.1 > 0) {
+        let mut places: Places<N> = Places {
+            strides: [0; N],
+            count: 1,
+        };
+        for (stride, &degree) in places
+            .strides
+            .iter_mut()
+            .zip(degrees)
+            .rev()
+            .filter(|entry| *entry.1 > 0)
+        {
             *stride = places.count;
-            places.count = places.count.checked_mul(usize::from(degree) + 1).filter(|_| degree < u16::MAX)?;
+            places.count = places
+                .count
+                .checked_mul(usize::from(degree) + 1)
+                .filter(|_| degree < u16::MAX)?;
         }
-        (places.count <= MAX_PLACES.min(products.saturating_mul(PLACES_PER_PRODUCT))).then_some(places)
+        (places.count <= MAX_PLACES.min(products.saturating_mul(PLACES_PER_PRODUCT)))
+            .then_some(places)
     }
 
     pub fn of(&self, monomial: &[u16; N]) -> usize {
-        monomial.iter().zip(&self.strides).map(|(&exponent, stride)| usize::from(exponent) * stride).sum()
+        monomial
+            .iter()
+            .zip(&self.strides)
+            .map(|(&exponent, stride)| usize::from(exponent) * stride)
+            .sum()
     }
 
     pub fn monomial(&self, mut place: usize) -> [u16; N] {

@@ -58,8 +58,13 @@ impl Fraction {
         allowance: Allowance,
         budget: &Budget,
     ) -> Result<Option<Fraction>, Failure> {
-        let limits: Limits<'_> =
-            Limits { variables, allowance, work: AtomicUsize::new(0), budget, failure: OnceLock::new() };
+        let limits: Limits<'_> = Limits {
+            variables,
+            allowance,
+            work: AtomicUsize::new(0),
+            budget,
+            failure: OnceLock::new(),
+        };
         Ok(value_in(&&limits, query, table, budget)?.map(|value| value.fraction))
     }
 
@@ -74,12 +79,17 @@ impl Fraction {
 
     /// `None` where the denominator is zero.
     pub fn at(&self, point: &[Rational]) -> Option<Rational> {
-        let degrees: PackedMonomial =
-            crate::polynomial::combine(&self.numerator.degrees(), &self.denominator.degrees(), u16::max);
+        let degrees: PackedMonomial = crate::polynomial::combine(
+            &self.numerator.degrees(),
+            &self.denominator.degrees(),
+            u16::max,
+        );
         // Both sides are multiplied by the point's denominators, so that only integers occur.
         let scaled_powers = |(value, &degree): (&Rational, &u16)| -> Vec<IBig> {
             (0..=degree as usize)
-                .map(|power| value.numerator().pow(power) * value.denominator().pow(degree as usize - power))
+                .map(|power| {
+                    value.numerator().pow(power) * value.denominator().pow(degree as usize - power)
+                })
                 .collect()
         };
         let powers: Vec<Vec<IBig>> = point.iter().zip(&degrees).map(scaled_powers).collect();
@@ -87,10 +97,12 @@ impl Fraction {
             powers
                 .iter()
                 .zip(monomial)
-                .fold(coefficient.clone(), |product, (powers, &power)| product * &powers[power as usize])
+                .fold(coefficient.clone(), |product, (powers, &power)| {
+                    product * &powers[power as usize]
+                })
         };
-        let [above, below] =
-            [&self.numerator, &self.denominator].map(|polynomial| polynomial.0.iter().map(term).sum::<IBig>());
+        let [above, below] = [&self.numerator, &self.denominator]
+            .map(|polynomial| polynomial.0.iter().map(term).sum::<IBig>());
         (!below.is_zero()).then(|| Rational::from_parts_signed(above, below))
     }
 
@@ -100,20 +112,38 @@ impl Fraction {
         } else {
             gcd(&self.denominator, &other.denominator)?
         };
-        let (own, others) = (self.denominator.divided(&shared)?, other.denominator.divided(&shared)?);
-        let sum: IntegerPolynomial = self.numerator.times(&others).plus(&other.numerator.times(&own));
+        let (own, others) = (
+            self.denominator.divided(&shared)?,
+            other.denominator.divided(&shared)?,
+        );
+        let sum: IntegerPolynomial = self
+            .numerator
+            .times(&others)
+            .plus(&other.numerator.times(&own));
         if sum.is_zero() {
             return Some(Symbolic::zero().fraction);
         }
         let (numerator, left) = cancel(&sum, &shared)?;
-        Some(Fraction { numerator, denominator: own.times(&others).times(&left) })
+        Some(Fraction {
+            numerator,
+            denominator: own.times(&others).times(&left),
+        })
     }
 
-    fn times(&self, numerator: &IntegerPolynomial, denominator: &IntegerPolynomial) -> Option<Fraction> {
-        let ((first, under_first), (second, under_second)) =
-            (cancel(&self.numerator, denominator)?, cancel(numerator, &self.denominator)?);
-        let sign: IntegerPolynomial =
-            IntegerPolynomial::constant(if denominator.is_negative() { IBig::NEG_ONE } else { IBig::ONE });
+    fn times(
+        &self,
+        numerator: &IntegerPolynomial,
+        denominator: &IntegerPolynomial,
+    ) -> Option<Fraction> {
+        let ((first, under_first), (second, under_second)) = (
+            cancel(&self.numerator, denominator)?,
+            cancel(numerator, &self.denominator)?,
+        );
+        let sign: IntegerPolynomial = IntegerPolynomial::constant(if denominator.is_negative() {
+            IBig::NEG_ONE
+        } else {
+            IBig::ONE
+        });
         Some(Fraction {
             numerator: first.times(&second.times(&sign)),
             denominator: under_first.times(&sign).times(&under_second),
@@ -121,11 +151,18 @@ impl Fraction {
     }
 }
 
-fn cancel(above: &IntegerPolynomial, below: &IntegerPolynomial) -> Option<(IntegerPolynomial, IntegerPolynomial)> {
-    match Some(below).filter(|below| !below.is_one()).map(|below| gcd(above, below)) {
-        Some(shared) if !shared.as_ref()?.is_one() => {
-            Some((above.divided(shared.as_ref()?)?, below.divided(shared.as_ref()?)?))
-        }
+fn cancel(
+    above: &IntegerPolynomial,
+    below: &IntegerPolynomial,
+) -> Option<(IntegerPolynomial, IntegerPolynomial)> {
+    match Some(below)
+        .filter(|below| !below.is_one())
+        .map(|below| gcd(above, below))
+    {
+        Some(shared) if !shared.as_ref()?.is_one() => Some((
+            above.divided(shared.as_ref()?)?,
+            below.divided(shared.as_ref()?)?,
+        )),
         _ => Some((above.clone(), below.clone())),
     }
 }
@@ -133,19 +170,32 @@ fn cancel(above: &IntegerPolynomial, below: &IntegerPolynomial) -> Option<(Integ
 fn display(polynomial: &IntegerPolynomial, names: &[String]) -> String {
     let mut text: String = String::new();
     for (monomial, coefficient) in &polynomial.0 {
-        let powers = names
-            .iter()
-            .zip(monomial)
-            .filter(|entry| *entry.1 > 0)
-            .map(|(name, power)| if *power == 1 { name.to_string() } else { format!("{name}**{power}") });
-        let size = Some(coefficient.unsigned_abs()).filter(|size| !size.is_one() || *monomial == UNIT);
+        let powers =
+            names
+                .iter()
+                .zip(monomial)
+                .filter(|entry| *entry.1 > 0)
+                .map(|(name, power)| {
+                    if *power == 1 {
+                        name.to_string()
+                    } else {
+                        format!("{name}**{power}")
+                    }
+                });
+        let size =
+            Some(coefficient.unsigned_abs()).filter(|size| !size.is_one() || *monomial == UNIT);
         text += match (text.is_empty(), coefficient.is_negative()) {
             (true, false) => "",
             (true, true) => "-",
             (false, false) => " + ",
             (false, true) => " - ",
         };
-        text += &size.map(|size| size.to_string()).into_iter().chain(powers).collect::<Vec<String>>().join("*");
+        text += &size
+            .map(|size| size.to_string())
+            .into_iter()
+            .chain(powers)
+            .collect::<Vec<String>>()
+            .join("*");
     }
     if text.is_empty() { "0".into() } else { text }
 }
@@ -158,7 +208,10 @@ impl<'a> Algebra for &'a Limits<'a> {
     }
 
     fn parameter(&self, index: usize) -> Option<Symbolic<'a>> {
-        Some(Symbolic::variable(self.variables.iter().position(|&other| other == index)?, self))
+        Some(Symbolic::variable(
+            self.variables.iter().position(|&other| other == index)?,
+            self,
+        ))
     }
 
     fn minus(&self, left: &Symbolic<'a>, right: &Symbolic<'a>) -> Symbolic<'a> {
@@ -171,10 +224,20 @@ impl<'a> Algebra for &'a Limits<'a> {
 }
 
 impl Limits<'_> {
-    fn apply(&self, operands: [&Fraction; 2], operation: impl FnOnce() -> Option<Fraction>) -> Result<Fraction, Stop> {
-        self.failure.get().cloned().map_or(self.budget.check(), Err)?;
+    fn apply(
+        &self,
+        operands: [&Fraction; 2],
+        operation: impl FnOnce() -> Option<Fraction>,
+    ) -> Result<Fraction, Stop> {
+        self.failure
+            .get()
+            .cloned()
+            .map_or(self.budget.check(), Err)?;
         let too_large = || {
-            Stop::TooLarge(format!("the function grows beyond {} terms, or too large to reduce", self.allowance.terms))
+            Stop::TooLarge(format!(
+                "the function grows beyond {} terms, or too large to reduce",
+                self.allowance.terms
+            ))
         };
         let size = |fraction: &Fraction| fraction.term_counts().iter().sum::<usize>();
         let is_modest = |fraction: &Fraction| {
@@ -184,9 +247,16 @@ impl Limits<'_> {
                     .all(|side| side.degrees().iter().all(|&degree| degree <= MAX_DEGREE))
         };
         let products: usize = size(operands[0]) * size(operands[1]);
-        let has_divisor: bool = operands.iter().any(|operand| operand.denominator.0.len() > 1);
-        let work: usize = if has_divisor { products } else { products / COST_OF_CANCELLING };
-        (products / 500 <= self.allowance.terms && self.work.fetch_add(work, Ordering::Relaxed) <= self.allowance.work)
+        let has_divisor: bool = operands
+            .iter()
+            .any(|operand| operand.denominator.0.len() > 1);
+        let work: usize = if has_divisor {
+            products
+        } else {
+            products / COST_OF_CANCELLING
+        };
+        (products / 500 <= self.allowance.terms
+            && self.work.fetch_add(work, Ordering::Relaxed) <= self.allowance.work)
             .then(operation)
             .flatten()
             .filter(is_modest)
@@ -207,15 +277,23 @@ impl<'a> Symbolic<'a> {
         }
     }
 
-    fn apply(&self, other: &Symbolic<'a>, operation: impl FnOnce() -> Option<Fraction>) -> Symbolic<'a> {
+    fn apply(
+        &self,
+        other: &Symbolic<'a>,
+        operation: impl FnOnce() -> Option<Fraction>,
+    ) -> Symbolic<'a> {
         let limits: Option<&'a Limits<'a>> = self.limits.or(other.limits);
         let fraction: Option<Fraction> = match limits {
-            Some(limits) => {
-                limits.apply([&self.fraction, &other.fraction], operation).map_err(|stop| limits.failure.set(stop)).ok()
-            }
+            Some(limits) => limits
+                .apply([&self.fraction, &other.fraction], operation)
+                .map_err(|stop| limits.failure.set(stop))
+                .ok(),
             None => operation(),
         };
-        Symbolic { fraction: fraction.unwrap_or(Symbolic::one().fraction), limits }
+        Symbolic {
+            fraction: fraction.unwrap_or(Symbolic::one().fraction),
+            limits,
+        }
     }
 }
 
@@ -229,9 +307,18 @@ impl Field for Symbolic<'_> {
     }
 
     fn from_rational(value: &Rational) -> Self {
-        let [numerator, denominator] =
-            [value.numerator().clone(), value.denominator().clone().into()].map(IntegerPolynomial::constant);
-        Symbolic { fraction: Fraction { numerator, denominator }, limits: None }
+        let [numerator, denominator] = [
+            value.numerator().clone(),
+            value.denominator().clone().into(),
+        ]
+        .map(IntegerPolynomial::constant);
+        Symbolic {
+            fraction: Fraction {
+                numerator,
+                denominator,
+            },
+            limits: None,
+        }
     }
 
     fn is_zero(&self) -> bool {
@@ -250,13 +337,19 @@ impl Field for Symbolic<'_> {
         if self.is_zero() || other.is_zero() {
             return Symbolic::zero();
         }
-        self.apply(other, || self.fraction.times(&other.fraction.numerator, &other.fraction.denominator))
+        self.apply(other, || {
+            self.fraction
+                .times(&other.fraction.numerator, &other.fraction.denominator)
+        })
     }
 
     fn over(&self, other: &Self) -> Self {
         if self.is_zero() {
             return Symbolic::zero();
         }
-        self.apply(other, || self.fraction.times(&other.fraction.denominator, &other.fraction.numerator))
+        self.apply(other, || {
+            self.fraction
+                .times(&other.fraction.denominator, &other.fraction.numerator)
+        })
     }
 }

@@ -18,14 +18,21 @@ pub fn gcd(left: &IntegerPolynomial, right: &IntegerPolynomial) -> Option<Intege
             .0
             .iter()
             .chain(&right.0)
-            .fold([u16::MAX; MAX_VARIABLES], |least, term| combine(&least, &term.0, u16::min));
+            .fold([u16::MAX; MAX_VARIABLES], |least, term| {
+                combine(&least, &term.0, u16::min)
+            });
         return Some(IntegerPolynomial(vec![(shared, content.into())]));
     }
     let (left, right) = (primitive(left)?, primitive(right)?);
     let degrees: PackedMonomial = combine(&left.degrees(), &right.degrees(), u16::max);
     let variable: usize = degrees.iter().rposition(|&degree| degree > 0)?;
     let norm = |polynomial: &IntegerPolynomial| {
-        polynomial.0.iter().map(|term| (&term.1).unsigned_abs()).max().unwrap_or(UBig::ONE)
+        polynomial
+            .0
+            .iter()
+            .map(|term| (&term.1).unsigned_abs())
+            .max()
+            .unwrap_or(UBig::ONE)
     };
     // From twice the smaller norm on, a candidate that divides both is the greatest divisor.
     let mut base: IBig = IBig::from(norm(&left).min(norm(&right))) * 2 + 29;
@@ -35,8 +42,11 @@ pub fn gcd(left: &IntegerPolynomial, right: &IntegerPolynomial) -> Option<Intege
         }
         let images: [IntegerPolynomial; 2] = [left.at(variable, &base), right.at(variable, &base)];
         if !images.iter().any(IntegerPolynomial::is_zero) {
-            let candidate: IntegerPolynomial = primitive(&from_digits(gcd(&images[0], &images[1])?, variable, &base))?;
-            if candidate.is_one() || (left.divided(&candidate).is_some() && right.divided(&candidate).is_some()) {
+            let candidate: IntegerPolynomial =
+                primitive(&from_digits(gcd(&images[0], &images[1])?, variable, &base))?;
+            if candidate.is_one()
+                || (left.divided(&candidate).is_some() && right.divided(&candidate).is_some())
+            {
                 return Some(candidate.times(&IntegerPolynomial::constant(content.into())));
             }
         }
@@ -48,7 +58,11 @@ pub fn gcd(left: &IntegerPolynomial, right: &IntegerPolynomial) -> Option<Intege
 /// Divided by its content, and with a positive leading coefficient.
 fn primitive(polynomial: &IntegerPolynomial) -> Option<IntegerPolynomial> {
     let content: IBig = polynomial.content_with(UBig::ZERO).into();
-    polynomial.divided(&IntegerPolynomial::constant(if polynomial.is_negative() { -content } else { content }))
+    polynomial.divided(&IntegerPolynomial::constant(if polynomial.is_negative() {
+        -content
+    } else {
+        content
+    }))
 }
 
 /// Reads each coefficient as digits between `-base/2` and `base/2`.
@@ -88,7 +102,13 @@ mod tests {
 
     #[test]
     fn coprime_polynomials_share_only_their_content() {
-        let (left, right) = (polynomial(&[(2, 1, 0), (2, 0, 1)]), polynomial(&[(4, 1, 0), (-4, 0, 1)]));
-        assert_eq!(gcd(&left, &right), Some(IntegerPolynomial::constant(2.into())));
+        let (left, right) = (
+            polynomial(&[(2, 1, 0), (2, 0, 1)]),
+            polynomial(&[(4, 1, 0), (-4, 0, 1)]),
+        );
+        assert_eq!(
+            gcd(&left, &right),
+            Some(IntegerPolynomial::constant(2.into()))
+        );
     }
 }

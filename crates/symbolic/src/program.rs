@@ -37,22 +37,44 @@ struct Writer<'a> {
 impl Program {
     pub fn new(circuit: &Circuit, outputs: &[Wire], spelling: &Spelling<'_>) -> Program {
         let count: usize = circuit.gates.len();
-        let mut writer: Writer<'_> =
-            Writer { circuit, spelling, uses: circuit.uses(outputs), variables: vec![None; count], free: Vec::new() };
-        let mut program: Program = Program { lines: Vec::new(), outputs: Vec::new(), variable_count: 0 };
+        let mut writer: Writer<'_> = Writer {
+            circuit,
+            spelling,
+            uses: circuit.uses(outputs),
+            variables: vec![None; count],
+            free: Vec::new(),
+        };
+        let mut program: Program = Program {
+            lines: Vec::new(),
+            outputs: Vec::new(),
+            variable_count: 0,
+        };
         let mut operations: Vec<u32> = vec![0; count];
         for (wire, gate) in circuit.gates.iter().enumerate() {
-            let (Gate::Apply(_, inputs), 1..) = (gate, writer.uses[wire]) else { continue };
-            operations[wire] = 1 + inputs.iter().map(|&input| operations[input as usize]).sum::<u32>();
+            let (Gate::Apply(_, inputs), 1..) = (gate, writer.uses[wire]) else {
+                continue;
+            };
+            operations[wire] = 1 + inputs
+                .iter()
+                .map(|&input| operations[input as usize])
+                .sum::<u32>();
             if writer.uses[wire] > 1 || operations[wire] >= MAX_OPERATIONS {
                 let expression: String = writer.text(wire as Wire).0;
                 let variable: usize = writer.free.pop().unwrap_or(program.variable_count);
                 program.variable_count = program.variable_count.max(variable + 1);
                 (writer.variables[wire], operations[wire]) = (Some(variable), 0);
-                program.lines.push(((spelling.variable)(variable), expression));
+                program
+                    .lines
+                    .push(((spelling.variable)(variable), expression));
             }
         }
-        Program { outputs: outputs.iter().map(|&output| writer.text(output).0).collect(), ..program }
+        Program {
+            outputs: outputs
+                .iter()
+                .map(|&output| writer.text(output).0)
+                .collect(),
+            ..program
+        }
     }
 }
 
@@ -66,11 +88,19 @@ impl Writer<'_> {
     fn text(&mut self, wire: Wire) -> (String, u8) {
         if let Some(variable) = self.variables[wire as usize] {
             self.uses[wire as usize] -= 1;
-            self.free.extend((self.spelling.reuses_variables && self.uses[wire as usize] == 0).then_some(variable));
+            self.free.extend(
+                (self.spelling.reuses_variables && self.uses[wire as usize] == 0)
+                    .then_some(variable),
+            );
             return ((self.spelling.variable)(variable), ATOM);
         }
-        let bracketed =
-            |(text, binding): (String, u8), needed: u8| if binding < needed { format!("({text})") } else { text };
+        let bracketed = |(text, binding): (String, u8), needed: u8| {
+            if binding < needed {
+                format!("({text})")
+            } else {
+                text
+            }
+        };
         match &self.circuit.gates[wire as usize] {
             Gate::Constant(value) => {
                 let text: String = (self.spelling.number)(Some(value));
@@ -89,7 +119,10 @@ impl Writer<'_> {
                     Operation::Times => ("*", TIGHT),
                     Operation::Over => ("/", TIGHT),
                 };
-                let (left, right) = (bracketed(self.text(left), binding), bracketed(self.text(right), binding + 1));
+                let (left, right) = (
+                    bracketed(self.text(left), binding),
+                    bracketed(self.text(right), binding + 1),
+                );
                 (format!("{left}{symbol}{right}"), binding)
             }
         }
@@ -99,7 +132,9 @@ impl Writer<'_> {
 /// A decimal without an exponent, or `a/b`; for infinity, SymPy's word.
 pub fn exact_number(value: Option<&Rational>) -> String {
     value.map_or("oo".into(), |value| {
-        Some(format(value)).filter(|text| !text.contains('e')).unwrap_or(value.to_string())
+        Some(format(value))
+            .filter(|text| !text.contains('e'))
+            .unwrap_or(value.to_string())
     })
 }
 

@@ -23,7 +23,10 @@ pub(crate) struct Scaled {
 }
 
 impl Scaled {
-    pub(crate) const ZERO: Scaled = Scaled { mantissa: 0.0, exponent: 0 };
+    pub(crate) const ZERO: Scaled = Scaled {
+        mantissa: 0.0,
+        exponent: 0,
+    };
 
     /// Brings the size of the mantissa between 1/BASE and BASE, unless it is 0 or not finite.
     fn normalised(mut mantissa: f64, mut exponent: i64) -> Scaled {
@@ -53,18 +56,30 @@ impl Scaled {
             return self;
         }
         let exponent: i64 = self.exponent.max(other.exponent);
-        Scaled::normalised(self.in_units_of(exponent) + other.in_units_of(exponent), exponent)
+        Scaled::normalised(
+            self.in_units_of(exponent) + other.in_units_of(exponent),
+            exponent,
+        )
     }
 }
 
 /// Runs the steps at the point `x`.
-pub(crate) fn run(steps: &[u32], constants: &[Scaled], slots: &mut [Scaled], x: &[f64], result: &mut [f64]) {
+pub(crate) fn run(
+    steps: &[u32],
+    constants: &[Scaled],
+    slots: &mut [Scaled],
+    x: &[f64],
+    result: &mut [f64],
+) {
     for start in (0..steps.len()).step_by(4) {
         let operation: u32 = steps[start];
         let [target, left, right] = [1, 2, 3].map(|offset| steps[start + offset] as usize);
         match operation {
             LOAD_PARAMETER => slots[target] = Scaled::normalised(x[left], 0),
-            LOAD_CONSTANT => slots[target] = Scaled::normalised(constants[left].mantissa, constants[left].exponent),
+            LOAD_CONSTANT => {
+                slots[target] =
+                    Scaled::normalised(constants[left].mantissa, constants[left].exponent)
+            }
             STORE_RESULT => result[target] = slots[left].in_units_of(0),
             _ => slots[target] = apply(operation, slots[left], slots[right]),
         }
@@ -74,9 +89,18 @@ pub(crate) fn run(steps: &[u32], constants: &[Scaled], slots: &mut [Scaled], x: 
 fn apply(operation: u32, left: Scaled, right: Scaled) -> Scaled {
     match operation {
         ADD => left.plus(right),
-        SUBTRACT => left.plus(Scaled { mantissa: -right.mantissa, ..right }),
-        MULTIPLY => Scaled::normalised(left.mantissa * right.mantissa, left.exponent + right.exponent),
-        DIVIDE => Scaled::normalised(left.mantissa / right.mantissa, left.exponent - right.exponent),
+        SUBTRACT => left.plus(Scaled {
+            mantissa: -right.mantissa,
+            ..right
+        }),
+        MULTIPLY => Scaled::normalised(
+            left.mantissa * right.mantissa,
+            left.exponent + right.exponent,
+        ),
+        DIVIDE => Scaled::normalised(
+            left.mantissa / right.mantissa,
+            left.exponent - right.exponent,
+        ),
         _ => unreachable!("the other steps do no arithmetic"),
     }
 }

@@ -27,7 +27,12 @@ impl Steps {
     pub fn new(circuit: &Circuit, outputs: &[Wire]) -> Steps {
         let mut builder = Builder {
             circuit,
-            steps: Steps { rows: Vec::new(), constants: Vec::new(), slot_count: 0, output_count: outputs.len() },
+            steps: Steps {
+                rows: Vec::new(),
+                constants: Vec::new(),
+                slot_count: 0,
+                output_count: outputs.len(),
+            },
             uses: circuit.uses(outputs),
             slots: vec![None; circuit.gates.len()],
             free_slots: Vec::new(),
@@ -41,7 +46,10 @@ impl Steps {
         }
         for (position, &output) in (0..).zip(outputs) {
             let slot: u32 = builder.slot_of(output);
-            builder.steps.rows.push([scaled::STORE_RESULT, position, slot, 0]);
+            builder
+                .steps
+                .rows
+                .push([scaled::STORE_RESULT, position, slot, 0]);
             builder.release(output);
         }
         builder.steps
@@ -51,7 +59,13 @@ impl Steps {
     pub fn evaluate(&self, point: &[f64]) -> Vec<f64> {
         let mut slots = vec![Scaled::ZERO; self.slot_count];
         let mut results: Vec<f64> = vec![0.0; self.output_count];
-        scaled::run(self.rows.as_flattened(), &self.constants, &mut slots, point, &mut results);
+        scaled::run(
+            self.rows.as_flattened(),
+            &self.constants,
+            &mut slots,
+            point,
+            &mut results,
+        );
         results
     }
 }
@@ -89,21 +103,39 @@ impl Builder<'_> {
         }
         let target: u32 = self.allocate(wire);
         match &self.circuit.gates[wire as usize] {
-            Gate::Parameter(index) => self.steps.rows.push([scaled::LOAD_PARAMETER, target, *index as u32, 0]),
+            Gate::Parameter(index) => {
+                self.steps
+                    .rows
+                    .push([scaled::LOAD_PARAMETER, target, *index as u32, 0])
+            }
             Gate::Constant(value) => self.load_constant(target, to_scaled(value)),
-            Gate::Infinite => self.load_constant(target, Scaled { mantissa: f64::INFINITY, exponent: 0 }),
+            Gate::Infinite => self.load_constant(
+                target,
+                Scaled {
+                    mantissa: f64::INFINITY,
+                    exponent: 0,
+                },
+            ),
             Gate::Apply(..) => unreachable!("a gate's inputs come before it"),
         }
         target
     }
 
     fn load_constant(&mut self, target: u32, value: Scaled) {
-        self.steps.rows.push([scaled::LOAD_CONSTANT, target, self.steps.constants.len() as u32, 0]);
+        self.steps.rows.push([
+            scaled::LOAD_CONSTANT,
+            target,
+            self.steps.constants.len() as u32,
+            0,
+        ]);
         self.steps.constants.push(value);
     }
 
     fn allocate(&mut self, wire: Wire) -> u32 {
-        let slot: u32 = self.free_slots.pop().unwrap_or(self.steps.slot_count as u32);
+        let slot: u32 = self
+            .free_slots
+            .pop()
+            .unwrap_or(self.steps.slot_count as u32);
         self.steps.slot_count = self.steps.slot_count.max(slot as usize + 1);
         self.slots[wire as usize] = Some(slot);
         slot
@@ -121,7 +153,10 @@ fn to_scaled(value: &Rational) -> Scaled {
     let bits: isize = value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
     let exponent: isize = bits / BASE_BITS;
     let mantissa: Rational = value * ratio(2, 1).pow(-exponent * BASE_BITS);
-    Scaled { mantissa: to_f64(&mantissa), exponent: exponent as i64 }
+    Scaled {
+        mantissa: to_f64(&mantissa),
+        exponent: exponent as i64,
+    }
 }
 
 #[cfg(test)]
@@ -130,7 +165,9 @@ mod tests {
 
     /// `x^2048`, by squaring.
     fn high_power(circuit: &mut Circuit, x: Wire) -> Wire {
-        (0..11).fold(x, |power, _| circuit.apply(Operation::Times, [power, power]))
+        (0..11).fold(x, |power, _| {
+            circuit.apply(Operation::Times, [power, power])
+        })
     }
 
     #[test]
@@ -144,10 +181,19 @@ mod tests {
         let quotient = circuit.apply(Operation::Over, [difference, sum]);
 
         let steps = Steps::new(&circuit, &[quotient, power, y]);
-        for (x, power) in [(1.0, 1.0), (10.0, f64::INFINITY), (0.1, 0.0), (5e-324, 0.0), (-1e308, f64::INFINITY)] {
+        for (x, power) in [
+            (1.0, 1.0),
+            (10.0, f64::INFINITY),
+            (0.1, 0.0),
+            (5e-324, 0.0),
+            (-1e308, f64::INFINITY),
+        ] {
             for y in [0.0, 3.0, 1e-200, 1e200] {
                 let results = steps.evaluate(&[x, y]);
-                assert!((results[0] - (1.0 - y) / (1.0 + y)).abs() < 1e-15, "{x} {y} {results:?}");
+                assert!(
+                    (results[0] - (1.0 - y) / (1.0 + y)).abs() < 1e-15,
+                    "{x} {y} {results:?}"
+                );
                 assert_eq!(results[1..], [power, y]);
             }
         }
@@ -163,8 +209,14 @@ mod tests {
             let power = high_power(&mut circuit, x);
             let constant = circuit.constant(&ratio(4, 1).pow(exponent));
             let quotient = circuit.apply(Operation::Over, [constant, power]);
-            assert_eq!(Steps::new(&circuit, &[quotient]).evaluate(&[4f64.powi(exponent.signum() as i32)]), [1.0]);
-            assert!(!circuit.constants_fit_doubles(&[quotient]) && circuit.constants_fit_doubles(&[power]));
+            assert_eq!(
+                Steps::new(&circuit, &[quotient]).evaluate(&[4f64.powi(exponent.signum() as i32)]),
+                [1.0]
+            );
+            assert!(
+                !circuit.constants_fit_doubles(&[quotient])
+                    && circuit.constants_fit_doubles(&[power])
+            );
         }
     }
 }

@@ -10,12 +10,19 @@ const PREDEFINED_NAMES: &str = include_str!("sympy_names.txt");
 /// The name itself if SymPy reads that as a symbol, and otherwise `Symbol('name')`.
 pub fn symbol(name: &str) -> String {
     let is_identifier: bool = name.starts_with(|first: char| !first.is_ascii_digit())
-        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
-    let mut reserved = PYTHON_KEYWORDS.split_whitespace().chain(PREDEFINED_NAMES.split_whitespace());
+        && name
+            .chars()
+            .all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+    let mut reserved = PYTHON_KEYWORDS
+        .split_whitespace()
+        .chain(PREDEFINED_NAMES.split_whitespace());
     if is_identifier && !reserved.any(|word| word == name) {
         return name.into();
     }
-    format!("Symbol('{}')", name.replace('\\', "\\\\").replace('\'', "\\'"))
+    format!(
+        "Symbol('{}')",
+        name.replace('\\', "\\\\").replace('\'', "\\'")
+    )
 }
 
 #[cfg(test)]
@@ -27,7 +34,9 @@ mod tests {
         for name in ["p", "pK", "mu", "rate_1", "_x", "person"] {
             assert_eq!(symbol(name), name);
         }
-        for name in ["per", "yield", "lambda", "None", "E1", "Symbol", "len", "a.b", "1st"] {
+        for name in [
+            "per", "yield", "lambda", "None", "E1", "Symbol", "len", "a.b", "1st",
+        ] {
             assert_eq!(symbol(name), format!("Symbol('{name}')"));
         }
         assert_eq!(symbol(r"p'\"), r"Symbol('p\'\\')");

@@ -58,7 +58,9 @@ impl Expr {
         while let Some(expr) = waiting.pop() {
             match &expr.kind {
                 ExprKind::Name(name) => names.push(name),
-                ExprKind::Apply(_, operands) | ExprKind::Call(_, operands) => waiting.extend(operands),
+                ExprKind::Apply(_, operands) | ExprKind::Call(_, operands) => {
+                    waiting.extend(operands)
+                }
                 ExprKind::ChainedPower(inner) => waiting.push(inner),
                 _ => {}
             }
@@ -138,8 +140,14 @@ pub struct Module {
 
 #[derive(Clone, Debug)]
 pub enum ModuleBody {
-    Written { variables: Vec<Variable>, commands: Vec<Command> },
-    Renamed { base: Name, renamings: Vec<(Name, Name)> },
+    Written {
+        variables: Vec<Variable>,
+        commands: Vec<Command>,
+    },
+    Renamed {
+        base: Name,
+        renamings: Vec<(Name, Name)>,
+    },
 }
 
 #[derive(Clone, Debug)]

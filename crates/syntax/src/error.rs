@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-use miette::{Diagnostic, LabeledSpan, MietteError, MietteSpanContents, SourceCode, SourceSpan, SpanContents};
+use miette::{
+    Diagnostic, LabeledSpan, MietteError, MietteSpanContents, SourceCode, SourceSpan, SpanContents,
+};
 
 use crate::{Setting, Span};
 
@@ -95,14 +97,24 @@ impl Error {
     }
 
     /// Help that reads "`advice` with `setting` `example`" once it is [worded](Error::worded).
-    pub fn with_hint(mut self, advice: impl Into<String>, setting: Setting, example: impl Into<String>) -> Error {
-        (self.0.help, self.0.hints) = (Some(advice.into()), vec![(String::new(), setting, example.into())]);
+    pub fn with_hint(
+        mut self,
+        advice: impl Into<String>,
+        setting: Setting,
+        example: impl Into<String>,
+    ) -> Error {
+        (self.0.help, self.0.hints) = (
+            Some(advice.into()),
+            vec![(String::new(), setting, example.into())],
+        );
         self
     }
 
     /// A second way to mend the fault, after [`Error::with_hint`].
     pub fn or_hint(mut self, advice: &str, setting: Setting, example: impl Into<String>) -> Error {
-        self.0.hints.push((format!(", or {advice}"), setting, example.into()));
+        self.0
+            .hints
+            .push((format!(", or {advice}"), setting, example.into()));
         self
     }
 
@@ -110,14 +122,19 @@ impl Error {
     pub fn worded(mut self, name: impl Fn(Setting) -> &'static str) -> Error {
         for (advice, setting, example) in std::mem::take(&mut self.0.hints) {
             let help: &mut String = self.0.help.get_or_insert_default();
-            *help = format!("{help}{advice} with {} {example}", name(setting)).trim_end().into();
+            *help = format!("{help}{advice} with {} {example}", name(setting))
+                .trim_end()
+                .into();
         }
         self
     }
 
     /// The name of the text at fault, and the line and column, counted from 1.
     pub fn place(&self) -> Option<(&str, usize, usize)> {
-        self.0.excerpt.as_ref().map(|excerpt| (excerpt.name.as_str(), excerpt.line, excerpt.column + 1))
+        self.0
+            .excerpt
+            .as_ref()
+            .map(|excerpt| (excerpt.name.as_str(), excerpt.line, excerpt.column + 1))
     }
 
     pub fn nature(&self) -> Nature {
@@ -128,11 +145,18 @@ impl Error {
 /// Suggests the known name that is closest to a wrong one.
 pub fn did_you_mean<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let known: Vec<&str> = known.into_iter().collect();
-    let distance = |name: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &wrong.to_lowercase());
-    let similar = known.iter().filter(|name| wrong.len() < 100 && name.len().abs_diff(wrong.len()) < 4);
+    let distance =
+        |name: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &wrong.to_lowercase());
+    let similar = known
+        .iter()
+        .filter(|name| wrong.len() < 100 && name.len().abs_diff(wrong.len()) < 4);
     match similar.min_by_key(|name| distance(name)) {
-        Some(name) if distance(name) <= wrong.len().div_ceil(3) => Some(format!("did you mean `{name}`?")),
-        _ if (1..=12).contains(&known.len()) => Some(format!("the choices are: {}", known.join(", "))),
+        Some(name) if distance(name) <= wrong.len().div_ceil(3) => {
+            Some(format!("did you mean `{name}`?"))
+        }
+        _ if (1..=12).contains(&known.len()) => {
+            Some(format!("the choices are: {}", known.join(", ")))
+        }
         _ => None,
     }
 }
@@ -140,20 +164,32 @@ pub fn did_you_mean<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -
 impl Excerpt {
     fn new(span: &Span) -> Excerpt {
         let (text, range) = (span.source().text(), span.range());
-        let line_start: usize = text[..range.start].rfind('\n').map_or(0, |newline| newline + 1);
-        let line_end: usize = text[range.start..].find('\n').map_or(text.len(), |newline| range.start + newline);
-        let start: usize = text.ceil_char_boundary(line_start.max(range.start.saturating_sub(CONTEXT)));
+        let line_start: usize = text[..range.start]
+            .rfind('\n')
+            .map_or(0, |newline| newline + 1);
+        let line_end: usize = text[range.start..]
+            .find('\n')
+            .map_or(text.len(), |newline| range.start + newline);
+        let start: usize =
+            text.ceil_char_boundary(line_start.max(range.start.saturating_sub(CONTEXT)));
         let end: usize = text.floor_char_boundary(line_end.min(range.start + CONTEXT));
         // Control characters would reach the terminal; each becomes one harmless byte for each of its own.
         let visible = |character: char| {
             let hidden: bool = character.is_control();
-            std::iter::repeat_n(if hidden { ' ' } else { character }, if hidden { character.len_utf8() } else { 1 })
+            std::iter::repeat_n(
+                if hidden { ' ' } else { character },
+                if hidden { character.len_utf8() } else { 1 },
+            )
         };
         Excerpt {
             name: span.source().name().into(),
             line: span.line(),
             column: text[line_start..range.start].chars().count(),
-            text: text[start..end].chars().flat_map(visible).chain([' ']).collect(),
+            text: text[start..end]
+                .chars()
+                .flat_map(visible)
+                .chain([' '])
+                .collect(),
             fault: (range.start - start, range.end.min(end) - range.start).into(),
         }
     }
@@ -188,14 +224,22 @@ impl std::error::Error for Error {}
 
 impl Diagnostic for Error {
     fn help(&self) -> Option<Box<dyn fmt::Display + '_>> {
-        self.0.help.as_ref().map(|help| Box::new(help) as Box<dyn fmt::Display>)
+        self.0
+            .help
+            .as_ref()
+            .map(|help| Box::new(help) as Box<dyn fmt::Display>)
     }
 
     fn source_code(&self) -> Option<&dyn SourceCode> {
-        self.0.excerpt.as_ref().map(|excerpt| excerpt as &dyn SourceCode)
+        self.0
+            .excerpt
+            .as_ref()
+            .map(|excerpt| excerpt as &dyn SourceCode)
     }
 
     fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
-        Some(Box::new(std::iter::once(LabeledSpan::underline(self.0.excerpt.as_ref()?.fault))))
+        Some(Box::new(std::iter::once(LabeledSpan::underline(
+            self.0.excerpt.as_ref()?.fault,
+        ))))
     }
 }

@@ -5,7 +5,8 @@ use dashu_ratio::RBig;
 
 /// A positive number as `mantissa · 2^exponent`, with a mantissa between 1/2 and 2.
 fn split(value: &RBig) -> (f64, isize) {
-    let exponent: isize = value.numerator().unsigned_abs().bit_len() as isize - value.denominator().bit_len() as isize;
+    let exponent: isize = value.numerator().unsigned_abs().bit_len() as isize
+        - value.denominator().bit_len() as isize;
     ((value * power_of_two(-exponent)).to_f64().value(), exponent)
 }
 
@@ -23,7 +24,8 @@ pub const MAX_AMPLIFICATION: f64 = 100.0;
 /// Whether a double stands for a positive number well enough to take its logarithm.
 pub fn suits_doubles(value: &RBig) -> bool {
     let double: f64 = value.to_f64().value();
-    double.is_normal() && ((double - 1.0).abs() * MAX_AMPLIFICATION > 1.0 || exactly(double) == *value)
+    double.is_normal()
+        && ((double - 1.0).abs() * MAX_AMPLIFICATION > 1.0 || exactly(double) == *value)
 }
 
 /// The natural logarithm of a positive number. It is a rational since it may be too small for a double.
@@ -49,6 +51,10 @@ pub fn power(base: &RBig, exponent: &RBig, max_bits: usize) -> Option<RBig> {
     } else {
         exponent * logarithm(base) * exactly(std::f64::consts::LOG2_E)
     };
-    let whole: isize = binary.floor().try_into().ok().filter(|whole: &isize| whole.unsigned_abs() <= max_bits)?;
+    let whole: isize = binary
+        .floor()
+        .try_into()
+        .ok()
+        .filter(|whole: &isize| whole.unsigned_abs() <= max_bits)?;
     Some(exactly((binary - RBig::from(whole)).to_f64().value().exp2()) * power_of_two(whole))
 }

@@ -29,12 +29,18 @@ impl Source {
         } else {
             plain_pieces(text).for_each(|(_, piece)| plain.push_str(piece));
         }
-        Arc::new(Source { name: name.into(), text: plain })
+        Arc::new(Source {
+            name: name.into(),
+            text: plain,
+        })
     }
 
     pub fn from_bytes(name: impl Into<String>, bytes: &[u8]) -> Arc<Source> {
         let (encoding, mark) = detect_encoding(bytes);
-        Source::new(name, &encoding.decode_without_bom_handling(&bytes[mark..]).0)
+        Source::new(
+            name,
+            &encoding.decode_without_bom_handling(&bytes[mark..]).0,
+        )
     }
 
     pub fn name(&self) -> &str {
@@ -46,12 +52,18 @@ impl Source {
     }
 
     pub fn span(self: &Arc<Source>, range: Range<usize>) -> Span {
-        Span { source: Arc::clone(self), start: range.start as u32, end: range.end as u32 }
+        Span {
+            source: Arc::clone(self),
+            start: range.start as u32,
+            end: range.end as u32,
+        }
     }
 
     /// The span of a slice of this source's text.
     pub fn span_of(self: &Arc<Source>, slice: &str) -> Span {
-        let start: usize = (slice.as_ptr() as usize).saturating_sub(self.text.as_ptr() as usize).min(self.text.len());
+        let start: usize = (slice.as_ptr() as usize)
+            .saturating_sub(self.text.as_ptr() as usize)
+            .min(self.text.len());
         self.span(start..(start + slice.len()).min(self.text.len()))
     }
 
@@ -76,16 +88,25 @@ impl Span {
     /// The text on one line, without comments.
     pub fn compact(&self) -> String {
         let code = self.text().lines().map(without_comment);
-        code.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
+        code.flat_map(str::split_whitespace)
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 
     /// Counted from 1.
     pub fn line(&self) -> usize {
-        self.source.text[..self.start as usize].bytes().filter(|&byte| byte == b'\n').count() + 1
+        self.source.text[..self.start as usize]
+            .bytes()
+            .filter(|&byte| byte == b'\n')
+            .count()
+            + 1
     }
 
     pub fn to(&self, last: &Span) -> Span {
-        Span { end: last.end.max(self.start), ..self.clone() }
+        Span {
+            end: last.end.max(self.start),
+            ..self.clone()
+        }
     }
 }
 
@@ -97,8 +118,13 @@ impl fmt::Debug for Span {
 
 /// A line up to its `//`, if that is outside quotes.
 pub fn without_comment(line: &str) -> &str {
-    let is_outside = |start: &usize| line[..*start].bytes().filter(|&byte| byte == b'"').count() % 2 == 0;
-    line.match_indices("//").map(|found| found.0).take(64).find(is_outside).map_or(line, |start| &line[..start])
+    let is_outside =
+        |start: &usize| line[..*start].bytes().filter(|&byte| byte == b'"').count() % 2 == 0;
+    line.match_indices("//")
+        .map(|found| found.0)
+        .take(64)
+        .find(is_outside)
+        .map_or(line, |start| &line[..start])
 }
 
 /// The file `original` with some places of its [`Source`] replaced, and every other byte kept.
@@ -108,7 +134,10 @@ pub fn rewrite(original: &[u8], edits: &[(Range<usize>, String)]) -> Vec<u8> {
     let mut edited: String = String::with_capacity(text.len());
     let mut offset: usize = 0;
     for (written, plain) in plain_pieces(&text) {
-        for (_, replacement) in edits.iter().filter(|edit| edit.0.start == offset && !plain.is_empty()) {
+        for (_, replacement) in edits
+            .iter()
+            .filter(|edit| edit.0.start == offset && !plain.is_empty())
+        {
             edited.push_str(replacement);
         }
         if !edits.iter().any(|edit| edit.0.contains(&offset)) {

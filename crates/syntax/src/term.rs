@@ -75,22 +75,41 @@ impl Term {
             TermKind::Marked(_) => Uses::MARKS,
             TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => Uses::OPERATORS,
         };
-        let (uses, depth, size) = kind.parts().iter().fold((own, 1, 1), |(uses, depth, size), part| {
-            (uses | part.0.uses, (part.0.depth + 1).max(depth), part.0.size + size)
-        });
+        let (uses, depth, size) =
+            kind.parts()
+                .iter()
+                .fold((own, 1, 1), |(uses, depth, size), part| {
+                    (
+                        uses | part.0.uses,
+                        (part.0.depth + 1).max(depth),
+                        part.0.size + size,
+                    )
+                });
         if depth > MAX_DEPTH {
             return Err(Error::at(
                 span,
-                format!("this expression is nested more than {MAX_DEPTH} deep once formulas are expanded"),
+                format!(
+                    "this expression is nested more than {MAX_DEPTH} deep once formulas are expanded"
+                ),
             ));
         }
         if size > MAX_SIZE {
             return Err(Error::at(
                 span,
-                format!("this expression has more than {MAX_SIZE} parts once formulas are expanded"),
+                format!(
+                    "this expression has more than {MAX_SIZE} parts once formulas are expanded"
+                ),
             ));
         }
-        Ok(Term(Arc::new(TermNode { kind, type_, is_int_quotient: false, span: span.clone(), uses, depth, size })))
+        Ok(Term(Arc::new(TermNode {
+            kind,
+            type_,
+            is_int_quotient: false,
+            span: span.clone(),
+            uses,
+            depth,
+            size,
+        })))
     }
 
     pub fn constant(value: Value, span: &Span) -> Term {
@@ -147,7 +166,10 @@ impl Term {
             (TermKind::Apply(op, own), TermKind::Apply(other_op, others)) => {
                 op == other_op
                     && own.len() == others.len()
-                    && own.iter().zip(others).all(|(own, other)| own.is_same_as(other))
+                    && own
+                        .iter()
+                        .zip(others)
+                        .all(|(own, other)| own.is_same_as(other))
             }
             _ => false,
         }
@@ -164,17 +186,23 @@ impl Term {
     pub fn for_each_leaf(&self, kinds: Uses, visit: &mut impl FnMut(&Term)) {
         match self.kind() {
             _ if !self.uses(kinds) => {}
-            TermKind::Apply(_, operands) => operands.iter().for_each(|operand| operand.for_each_leaf(kinds, visit)),
-            TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => {
-                self.kind().parts().iter().for_each(|part| part.for_each_leaf(kinds, visit))
-            }
+            TermKind::Apply(_, operands) => operands
+                .iter()
+                .for_each(|operand| operand.for_each_leaf(kinds, visit)),
+            TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => self
+                .kind()
+                .parts()
+                .iter()
+                .for_each(|part| part.for_each_leaf(kinds, visit)),
             _ => visit(self),
         }
     }
 
     pub fn first_leaf(&self, kinds: Uses) -> Option<Term> {
         let mut first: Option<Term> = None;
-        self.for_each_leaf(kinds, &mut |leaf| first = first.take().or_else(|| Some(leaf.clone())));
+        self.for_each_leaf(kinds, &mut |leaf| {
+            first = first.take().or_else(|| Some(leaf.clone()))
+        });
         first
     }
 }
@@ -293,8 +321,13 @@ impl Body {
         match self {
             Body::Next { operand }
             | Body::Steady { operand }
-            | Body::Reward { kind: RewardKind::Until(operand), .. } => vec![operand],
-            Body::Until { allowed, target, .. } => vec![allowed, target],
+            | Body::Reward {
+                kind: RewardKind::Until(operand),
+                ..
+            } => vec![operand],
+            Body::Until {
+                allowed, target, ..
+            } => vec![allowed, target],
             Body::Conditional { target, condition } => vec![target, condition],
             Body::Quantified { path, .. } => path.operands(),
             Body::Reward { .. } => Vec::new(),

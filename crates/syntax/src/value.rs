@@ -138,10 +138,15 @@ impl Value {
 
     /// Applies an operation that needs all its operands, which are of the right types.
     pub fn apply(op: Op, operands: &[Value], rounding: &Rounding) -> Computed {
-        let ordered =
-            |wanted: fn(Ordering) -> bool| Ok(Value::Bool(operands[0].compare(&operands[1]).is_some_and(wanted)));
+        let ordered = |wanted: fn(Ordering) -> bool| {
+            Ok(Value::Bool(
+                operands[0].compare(&operands[1]).is_some_and(wanted),
+            ))
+        };
         let fold = |step: &dyn Fn(&Value, &Value) -> Computed| {
-            operands[1..].iter().try_fold(operands[0].clone(), |so_far, next| step(&so_far, next))
+            operands[1..]
+                .iter()
+                .try_fold(operands[0].clone(), |so_far, next| step(&so_far, next))
         };
         let first: &Value = &operands[0];
         match op {
@@ -156,25 +161,37 @@ impl Value {
                 .unwrap_or(first)
                 .clone()),
             Op::Iff | Op::Equal => ordered(Ordering::is_eq),
-            Op::NotEqual => Ok(Value::Bool(first.compare(&operands[1]) != Some(Ordering::Equal))),
+            Op::NotEqual => Ok(Value::Bool(
+                first.compare(&operands[1]) != Some(Ordering::Equal),
+            )),
             Op::Less => ordered(Ordering::is_lt),
             Op::AtMost => ordered(Ordering::is_le),
             Op::Greater => ordered(Ordering::is_gt),
             Op::AtLeast => ordered(Ordering::is_ge),
             Op::Negate => first.times(&Value::Int(-1)),
-            Op::Add => fold(&|left, right| left.combine(right, i32::checked_add, |a, b| a + b, |a, b| a + b)),
+            Op::Add => fold(&|left, right| {
+                left.combine(right, i32::checked_add, |a, b| a + b, |a, b| a + b)
+            }),
             Op::Multiply => fold(&Value::times),
             Op::Reciprocal => first.to_real().power(&Value::Int(-1), rounding),
             Op::Min => fold(&|left, right| Ok(left.extreme(right, Ordering::Less))),
             Op::Max => fold(&|left, right| Ok(left.extreme(right, Ordering::Greater))),
-            Op::Abs => first.times(&Value::Int(if first.sign_or_special() < 0.0 { -1 } else { 1 })),
+            Op::Abs => first.times(&Value::Int(if first.sign_or_special() < 0.0 {
+                -1
+            } else {
+                1
+            })),
             Op::Floor => first.to_whole(RBig::floor),
             Op::Ceil => first.to_whole(RBig::ceil),
-            Op::Round => first.to_whole(|value| (value + RBig::from_parts(IBig::ONE, 2u8.into())).floor()),
+            Op::Round => {
+                first.to_whole(|value| (value + RBig::from_parts(IBig::ONE, 2u8.into())).floor())
+            }
             Op::Truncate => first.to_whole(RBig::trunc),
             Op::Power => first.power(&operands[1], rounding),
             Op::Mod => match (first, &operands[1]) {
-                (Value::Int(dividend), Value::Int(divisor)) => dividend.checked_rem_euclid(*divisor).map(Value::Int),
+                (Value::Int(dividend), Value::Int(divisor)) => {
+                    dividend.checked_rem_euclid(*divisor).map(Value::Int)
+                }
                 _ => None,
             }
             .ok_or("mod by zero"),
@@ -193,7 +210,9 @@ impl Value {
 
     /// Next to an infinity, only the sign of a finite number matters.
     fn sign_or_special(&self) -> f64 {
-        self.to_rational().map_or(self.to_double(), |value| f64::from(value.cmp(&RBig::ZERO) as i8))
+        self.to_rational().map_or(self.to_double(), |value| {
+            f64::from(value.cmp(&RBig::ZERO) as i8)
+        })
     }
 
     fn combine(
@@ -206,10 +225,17 @@ impl Value {
         if let (Value::Int(left), Value::Int(right)) = (self, other) {
             return ints(*left, *right).map(Value::Int).ok_or(OVERFLOW);
         }
-        match self.to_rational().zip(other.to_rational()).map(|(left, right)| reals(left, right)) {
+        match self
+            .to_rational()
+            .zip(other.to_rational())
+            .map(|(left, right)| reals(left, right))
+        {
             Some(result) if bits(&result) > MAX_BITS => Err(TOO_LARGE),
             Some(result) => Ok(Value::Real(result)),
-            None => Ok(Value::from_double(specials(self.sign_or_special(), other.sign_or_special()))),
+            None => Ok(Value::from_double(specials(
+                self.sign_or_special(),
+                other.sign_or_special(),
+            ))),
         }
     }
 
@@ -218,62 +244,101 @@ impl Value {
     }
 
     fn extreme(&self, other: &Value, wanted: Ordering) -> Value {
-        other.compare(self).map_or(Value::Special(f64::NAN), |order| if order == wanted { other } else { self }.clone())
+        other
+            .compare(self)
+            .map_or(Value::Special(f64::NAN), |order| {
+                if order == wanted { other } else { self }.clone()
+            })
     }
 
     fn to_whole(&self, round: fn(&RBig) -> IBig) -> Computed {
-        round(&self.to_rational().ok_or("cannot round an infinite or undefined number")?)
-            .try_into()
-            .map(Value::Int)
-            .map_err(|_| OVERFLOW)
+        round(
+            &self
+                .to_rational()
+                .ok_or("cannot round an infinite or undefined number")?,
+        )
+        .try_into()
+        .map(Value::Int)
+        .map_err(|_| OVERFLOW)
     }
 
     fn power(&self, exponent: &Value, rounding: &Rounding) -> Computed {
         if let (Value::Int(base), Value::Int(exponent)) = (self, exponent) {
-            let exponent: u32 = (*exponent)
-                .try_into()
-                .map_err(|_| "an int cannot be raised to a negative power; write the base as a double")?;
+            let exponent: u32 = (*exponent).try_into().map_err(
+                |_| "an int cannot be raised to a negative power; write the base as a double",
+            )?;
             return base.checked_pow(exponent).map(Value::Int).ok_or(OVERFLOW);
         }
-        let Some((base, exponent)) = self.to_rational().zip(exponent.to_rational()).filter(|pair| !pair.0.is_zero())
+        let Some((base, exponent)) = self
+            .to_rational()
+            .zip(exponent.to_rational())
+            .filter(|pair| !pair.0.is_zero())
         else {
-            return Ok(Value::from_double(self.stand_in().powf(exponent.stand_in())));
+            return Ok(Value::from_double(
+                self.stand_in().powf(exponent.stand_in()),
+            ));
         };
-        let Some(root) = exponent.denominator().try_into().ok().and_then(|degree| exact_root(&base, degree)) else {
+        let Some(root) = exponent
+            .denominator()
+            .try_into()
+            .ok()
+            .and_then(|degree| exact_root(&base, degree))
+        else {
             return irrational_power(&base, &exponent, rounding);
         };
         let whole: Option<isize> = exponent.numerator().try_into().ok();
-        let fits = |whole: &isize| (bits(&root) - 2).saturating_mul(whole.unsigned_abs()) <= MAX_BITS;
-        whole.filter(fits).map(|whole| Value::Real(root.pow(whole))).ok_or(TOO_LARGE)
+        let fits =
+            |whole: &isize| (bits(&root) - 2).saturating_mul(whole.unsigned_abs()) <= MAX_BITS;
+        whole
+            .filter(fits)
+            .map(|whole| Value::Real(root.pow(whole)))
+            .ok_or(TOO_LARGE)
     }
 
     fn logarithm(&self, base: &Value, rounding: &Rounding) -> Value {
         let is_ordinary = |value: &RBig| *value > RBig::ZERO && !value.is_one();
-        let (Some(number), Some(radix)) =
-            (self.to_rational().filter(is_ordinary), base.to_rational().filter(is_ordinary))
-        else {
+        let (Some(number), Some(radix)) = (
+            self.to_rational().filter(is_ordinary),
+            base.to_rational().filter(is_ordinary),
+        ) else {
             return Value::from_double(self.stand_in().ln() / base.stand_in().ln());
         };
-        let in_doubles: Option<RBig> = (irrational::suits_doubles(&number) && irrational::suits_doubles(&radix))
-            .then(|| RBig::try_from(self.to_double().ln() / base.to_double().ln()).ok())
-            .flatten();
-        let approximate: RBig =
-            in_doubles.unwrap_or_else(|| irrational::logarithm(&number) / irrational::logarithm(&radix));
-        let near =
-            |denominator: u8| RBig::from_parts((&approximate * RBig::from(denominator)).round(), denominator.into());
-        let is_close =
-            |guess: &RBig| ((guess - &approximate) / &approximate).to_f64().value().abs() < RATIONAL_LOG_TOLERANCE;
+        let in_doubles: Option<RBig> = (irrational::suits_doubles(&number)
+            && irrational::suits_doubles(&radix))
+        .then(|| RBig::try_from(self.to_double().ln() / base.to_double().ln()).ok())
+        .flatten();
+        let approximate: RBig = in_doubles
+            .unwrap_or_else(|| irrational::logarithm(&number) / irrational::logarithm(&radix));
+        let near = |denominator: u8| {
+            RBig::from_parts(
+                (&approximate * RBig::from(denominator)).round(),
+                denominator.into(),
+            )
+        };
+        let is_close = |guess: &RBig| {
+            ((guess - &approximate) / &approximate)
+                .to_f64()
+                .value()
+                .abs()
+                < RATIONAL_LOG_TOLERANCE
+        };
         let is_exact = |guess: &Value| {
             let trial: Rounding = Rounding::default();
             base.to_real().power(guess, &trial) == Ok(self.to_real()) && !trial.happened()
         };
-        let exact: Option<Value> = (1..=MAX_LOG_DENOMINATOR).map(near).filter(is_close).map(Value::Real).find(is_exact);
+        let exact: Option<Value> = (1..=MAX_LOG_DENOMINATOR)
+            .map(near)
+            .filter(is_close)
+            .map(Value::Real)
+            .find(is_exact);
         exact.unwrap_or_else(|| rounding.note(approximate))
     }
 
     /// A double on the same side of -1, 0 and 1, which is all that matters of an operand beside 0, 1 or an infinity.
     fn stand_in(&self) -> f64 {
-        let Some(value) = self.to_rational() else { return self.to_double() };
+        let Some(value) = self.to_rational() else {
+            return self.to_double();
+        };
         let size: RBig = value.clone().max(-&value);
         let is_odd: bool = size.is_int() && size.numerator().bit(0);
         self.sign_or_special()
@@ -300,7 +365,9 @@ fn irrational_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Comput
     } else {
         irrational::power(base, exponent, MAX_BITS)
     };
-    approximate.map(|value| rounding.note(value)).ok_or(TOO_LARGE)
+    approximate
+        .map(|value| rounding.note(value))
+        .ok_or(TOO_LARGE)
 }
 
 fn bits(value: &RBig) -> usize {
@@ -312,8 +379,15 @@ fn exact_root(value: &RBig, degree: usize) -> Option<RBig> {
         return Some(value.clone());
     }
     let possible: bool = *value > RBig::ZERO && degree < bits(value);
-    let root = || RBig::from_parts(value.numerator().nth_root(degree), value.denominator().nth_root(degree));
-    possible.then(root).filter(|root| root.pow(degree as isize) == *value)
+    let root = || {
+        RBig::from_parts(
+            value.numerator().nth_root(degree),
+            value.denominator().nth_root(degree),
+        )
+    };
+    possible
+        .then(root)
+        .filter(|root| root.pow(degree as isize) == *value)
 }
 
 impl fmt::Display for Type {

@@ -31,19 +31,27 @@ pub struct Solution {
 
 impl Solution {
     pub fn is_infeasible(&self) -> bool {
-        matches!(self.status, SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible)
+        matches!(
+            self.status,
+            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible
+        )
     }
 
     pub fn is_usable(&self) -> bool {
-        matches!(self.status, SolverStatus::Solved | SolverStatus::AlmostSolved)
-            && self.variables.iter().all(|value| value.is_finite())
+        matches!(
+            self.status,
+            SolverStatus::Solved | SolverStatus::AlmostSolved
+        ) && self.variables.iter().all(|value| value.is_finite())
     }
 }
 
 impl ConicProgram {
     /// Starts with this many variables, which cost nothing.
     pub fn new(variables: usize) -> ConicProgram {
-        ConicProgram { costs: vec![0.0; variables], ..ConicProgram::default() }
+        ConicProgram {
+            costs: vec![0.0; variables],
+            ..ConicProgram::default()
+        }
     }
 
     pub fn add_variable(&mut self, cost: f64) -> usize {
@@ -75,8 +83,18 @@ impl ConicProgram {
     }
 
     /// `exp(constant + terms · x) <= x[above]`.
-    pub fn exponential_at_most(&mut self, constant: f64, terms: impl IntoIterator<Item = (usize, f64)>, above: usize) {
-        self.push_row(terms.into_iter().map(|(variable, factor)| (variable, -factor)), constant);
+    pub fn exponential_at_most(
+        &mut self,
+        constant: f64,
+        terms: impl IntoIterator<Item = (usize, f64)>,
+        above: usize,
+    ) {
+        self.push_row(
+            terms
+                .into_iter()
+                .map(|(variable, factor)| (variable, -factor)),
+            constant,
+        );
         self.push_row([], 1.0);
         self.push_row([(above, -1.0)], 0.0);
         self.cones.push(SupportedConeT::ExponentialConeT());
@@ -84,16 +102,25 @@ impl ConicProgram {
 
     fn push_row(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, bound: f64) -> usize {
         let row: usize = self.bounds.len();
-        self.entries
-            .extend(terms.into_iter().filter(|term| term.1 != 0.0).map(|(variable, factor)| (row, variable, factor)));
+        self.entries.extend(
+            terms
+                .into_iter()
+                .filter(|term| term.1 != 0.0)
+                .map(|(variable, factor)| (row, variable, factor)),
+        );
         self.bounds.push(bound);
         row
     }
 
     /// `None` if the numbers are not finite or the solver refuses them.
     pub fn solve(&self, tolerance: f64, budget: &Budget) -> Option<Solution> {
-        let mut numbers =
-            self.entries.iter().chain(&self.curvature).map(|entry| &entry.2).chain(&self.costs).chain(&self.bounds);
+        let mut numbers = self
+            .entries
+            .iter()
+            .chain(&self.curvature)
+            .map(|entry| &entry.2)
+            .chain(&self.costs)
+            .chain(&self.bounds);
         if !numbers.all(|number| number.is_finite()) || self.costs.is_empty() {
             return None;
         }
@@ -104,27 +131,48 @@ impl ConicProgram {
             tol_feas: tolerance,
             ..DefaultSettings::default()
         };
-        if self.cones.iter().any(|cone| matches!(cone, SupportedConeT::ExponentialConeT())) {
+        if self
+            .cones
+            .iter()
+            .any(|cone| matches!(cone, SupportedConeT::ExponentialConeT()))
+        {
             settings.max_step_fraction = STEP_FRACTION_IF_EXPONENTIAL;
             settings.min_switch_step_length = SWITCH_STEP_IF_EXPONENTIAL;
             settings.min_terminate_step_length = LEAST_STEP_IF_EXPONENTIAL;
         }
         let size: usize = self.costs.len();
-        let (curvature, rows) =
-            (compress((size, size), &self.curvature), compress((self.bounds.len(), size), &self.entries));
-        let mut solver: DefaultSolver<f64> =
-            DefaultSolver::new(&curvature, &self.costs, &rows, &self.bounds, &self.cones, settings).ok()?;
+        let (curvature, rows) = (
+            compress((size, size), &self.curvature),
+            compress((self.bounds.len(), size), &self.entries),
+        );
+        let mut solver: DefaultSolver<f64> = DefaultSolver::new(
+            &curvature,
+            &self.costs,
+            &rows,
+            &self.bounds,
+            &self.cones,
+            settings,
+        )
+        .ok()?;
         let budget: Budget = budget.clone();
-        solver.set_termination_callback(move |_: &clarabel::solver::DefaultInfo<f64>| budget.check().is_err());
+        solver.set_termination_callback(move |_: &clarabel::solver::DefaultInfo<f64>| {
+            budget.check().is_err()
+        });
         solver.solve();
-        Some(Solution { status: solver.solution.status, variables: solver.solution.x, multipliers: solver.solution.z })
+        Some(Solution {
+            status: solver.solution.status,
+            variables: solver.solution.x,
+            multipliers: solver.solution.z,
+        })
     }
 }
 
 /// Entries at the same place add up.
 fn compress(shape: (usize, usize), entries: &[(usize, usize, f64)]) -> CscMatrix<f64> {
     let mut triplets: TriMat<f64> = TriMat::with_capacity(shape, entries.len());
-    entries.iter().for_each(|&(row, column, value)| triplets.add_triplet(row, column, value));
+    entries
+        .iter()
+        .for_each(|&(row, column, value)| triplets.add_triplet(row, column, value));
     let matrix: CsMat<f64> = triplets.to_csc();
     let (starts, rows, values) = matrix.into_raw_storage();
     CscMatrix::new(shape.0, shape.1, starts, rows, values)

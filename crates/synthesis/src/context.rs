@@ -51,7 +51,11 @@ pub struct SearchOutcome {
 
 impl SearchOutcome {
     pub fn accepted(has_converged: bool) -> SearchOutcome {
-        SearchOutcome { is_accepted: true, closest: None, has_converged }
+        SearchOutcome {
+            is_accepted: true,
+            closest: None,
+            has_converged,
+        }
     }
 }
 
@@ -61,6 +65,10 @@ impl SearchContext<'_> {
     }
 
     pub(crate) fn count_step(&self, objective: Option<f64>, violation: f64) {
-        (self.on_step)(Iteration { count: self.steps.fetch_add(1, Ordering::Relaxed) + 1, objective, violation });
+        (self.on_step)(Iteration {
+            count: self.steps.fetch_add(1, Ordering::Relaxed) + 1,
+            objective,
+            violation,
+        });
     }
 }

@@ -43,7 +43,9 @@ pub struct Curvature {
 
 impl Curvature {
     pub fn new(space: &Space, point: &[f64], is_dense: bool) -> Curvature {
-        let axes: Vec<usize> = (0..point.len()).filter(|&axis| space.axes[axis].can_move(point[axis])).collect();
+        let axes: Vec<usize> = (0..point.len())
+            .filter(|&axis| space.axes[axis].can_move(point[axis]))
+            .collect();
         Curvature {
             radii: vec![FIRST_RADIUS; axes.len()],
             matrix: Vec::new(),
@@ -72,7 +74,13 @@ impl Curvature {
     /// The upper triangle.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
         let size: usize = self.axes.len();
-        let place = move |index: usize| if self.is_dense() { (index / size, index % size) } else { (index, index) };
+        let place = move |index: usize| {
+            if self.is_dense() {
+                (index / size, index % size)
+            } else {
+                (index, index)
+            }
+        };
         self.matrix
             .iter()
             .enumerate()
@@ -82,7 +90,9 @@ impl Curvature {
 
     pub fn half_square(&self, step: &[f64]) -> f64 {
         self.entries()
-            .map(|(row, column, value)| value * step[row] * step[column] * if row == column { 0.5 } else { 1.0 })
+            .map(|(row, column, value)| {
+                value * step[row] * step[column] * if row == column { 0.5 } else { 1.0 }
+            })
             .sum()
     }
 
@@ -91,16 +101,29 @@ impl Curvature {
         let size: usize = self.axes.len();
         if !self.is_dense() {
             self.matrix.resize(size, 0.0);
-            for index in (0..size).filter(|&index| step[index].abs() > SHORTEST_SECANT * units[index]) {
+            for index in
+                (0..size).filter(|&index| step[index].abs() > SHORTEST_SECANT * units[index])
+            {
                 self.matrix[index] = (change[index] / step[index]).max(0.0);
             }
             return;
         }
         let along: f64 = dot(step, change);
         if self.matrix.is_empty() && along > 0.0 {
-            let stiffness: f64 = along / step.iter().zip(units).map(|(step, unit)| (step / unit).powi(2)).sum::<f64>();
+            let stiffness: f64 = along
+                / step
+                    .iter()
+                    .zip(units)
+                    .map(|(step, unit)| (step / unit).powi(2))
+                    .sum::<f64>();
             self.matrix = (0..size * size)
-                .map(|index| if index % (size + 1) == 0 { stiffness / units[index / size].powi(2) } else { 0.0 })
+                .map(|index| {
+                    if index % (size + 1) == 0 {
+                        stiffness / units[index / size].powi(2)
+                    } else {
+                        0.0
+                    }
+                })
                 .collect();
         }
         if self.matrix.is_empty() {
@@ -114,12 +137,16 @@ impl Curvature {
         } else {
             (1.0 - DAMPING) * expected_along / (expected_along - along)
         };
-        let damped: Vec<f64> =
-            change.iter().zip(&expected).map(|(seen, expected)| share * seen + (1.0 - share) * expected).collect();
+        let damped: Vec<f64> = change
+            .iter()
+            .zip(&expected)
+            .map(|(seen, expected)| share * seen + (1.0 - share) * expected)
+            .collect();
         let damped_along: f64 = dot(step, &damped);
         for (index, entry) in self.matrix.iter_mut().enumerate() {
             let (row, column): (usize, usize) = (index / size, index % size);
-            *entry += damped[row] * damped[column] / damped_along - expected[row] * expected[column] / expected_along;
+            *entry += damped[row] * damped[column] / damped_along
+                - expected[row] * expected[column] / expected_along;
         }
         if !self.matrix.iter().all(|entry| entry.is_finite()) {
             self.matrix.clear();
@@ -146,5 +173,8 @@ impl Curvature {
 }
 
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(left, right)| left * right).sum()
+    left.iter()
+        .zip(right)
+        .map(|(left, right)| left * right)
+        .sum()
 }

@@ -42,9 +42,15 @@ pub fn offer_nearer_the_edge(
     if edges.is_empty() || rounder.problem.model.graph.transition_count() > MAX_TRANSITIONS {
         return false;
     }
-    let Some(rounded) = rounder.nearby(point) else { return false };
+    let Some(rounded) = rounder.nearby(point) else {
+        return false;
+    };
 
-    let mut search = EdgeSearch { rounder, accept, is_accepted: false };
+    let mut search = EdgeSearch {
+        rounder,
+        accept,
+        is_accepted: false,
+    };
     let mut refused_exponent: isize = 0;
     for exponent in EXPONENTS {
         let mut valuation: Vec<Rational> = search.at_distance(&rounded, &edges, exponent);
@@ -63,8 +69,9 @@ fn edges_at(domain: &Domain, point: &[f64]) -> Vec<Edge> {
     for &parameter in &domain.free {
         let range = &domain.ranges[parameter];
         let reach: f64 = AT_THE_EDGE * to_f64(&(&range.upper - &range.lower));
-        let side: Option<Side> =
-            Side::BOTH.into_iter().find(|&side| (to_f64(range.end(side)) - point[parameter]).abs() <= reach);
+        let side: Option<Side> = Side::BOTH
+            .into_iter()
+            .find(|&side| (to_f64(range.end(side)) - point[parameter]).abs() <= reach);
         edges.extend(side.map(|side| Edge { parameter, side }));
     }
     edges
@@ -72,10 +79,18 @@ fn edges_at(domain: &Domain, point: &[f64]) -> Vec<Edge> {
 
 impl EdgeSearch<'_> {
     /// Gives each parameter the end of its range, or else its `rounded` value, where that will do.
-    fn release_needless_edges(&mut self, valuation: &mut Vec<Rational>, edges: &mut Vec<Edge>, rounded: &[Rational]) {
+    fn release_needless_edges(
+        &mut self,
+        valuation: &mut Vec<Rational>,
+        edges: &mut Vec<Edge>,
+        rounded: &[Rational],
+    ) {
         let domain: &Domain = &self.rounder.problem.domain;
         for edge in edges.clone().into_iter().take(MAX_SHORTENED) {
-            for short in [domain.ranges[edge.parameter].end(edge.side), &rounded[edge.parameter]] {
+            for short in [
+                domain.ranges[edge.parameter].end(edge.side),
+                &rounded[edge.parameter],
+            ] {
                 let mut trial: Vec<Rational> = valuation.clone();
                 trial[edge.parameter] = short.clone();
                 if self.offer(&trial) {
@@ -88,7 +103,13 @@ impl EdgeSearch<'_> {
     }
 
     /// Bisects for the least exponent that is accepted.
-    fn move_inwards(&mut self, valuation: &mut Vec<Rational>, edges: &[Edge], mut refused: isize, mut accepted: isize) {
+    fn move_inwards(
+        &mut self,
+        valuation: &mut Vec<Rational>,
+        edges: &[Edge],
+        mut refused: isize,
+        mut accepted: isize,
+    ) {
         while !edges.is_empty() && accepted - refused > 1 {
             let middle: isize = (refused + accepted) / 2;
             let trial: Vec<Rational> = self.at_distance(valuation, edges, middle);
@@ -102,12 +123,21 @@ impl EdgeSearch<'_> {
     }
 
     /// The valuation with the parameter of each edge `10^-exponent` inside its range.
-    fn at_distance(&self, valuation: &[Rational], edges: &[Edge], exponent: isize) -> Vec<Rational> {
+    fn at_distance(
+        &self,
+        valuation: &[Rational],
+        edges: &[Edge],
+        exponent: isize,
+    ) -> Vec<Rational> {
         let distance = Rational::from(10u8).pow(-exponent);
         let mut moved: Vec<Rational> = valuation.to_vec();
         for &Edge { parameter, side } in edges {
             let end: &Rational = self.rounder.problem.domain.ranges[parameter].end(side);
-            moved[parameter] = if side == Side::Lower { end + &distance } else { end - &distance };
+            moved[parameter] = if side == Side::Lower {
+                end + &distance
+            } else {
+                end - &distance
+            };
         }
         moved
     }
@@ -117,7 +147,9 @@ impl EdgeSearch<'_> {
     }
 
     fn offer_even_if_stopped(&mut self, valuation: &[Rational]) -> bool {
-        let Some(valuation) = self.rounder.admitted(valuation.to_vec()) else { return false };
+        let Some(valuation) = self.rounder.admitted(valuation.to_vec()) else {
+            return false;
+        };
         self.is_accepted = (self.accept)(&valuation);
         self.is_accepted
     }
@@ -131,7 +163,13 @@ mod tests {
     #[test]
     fn only_a_point_at_the_end_of_its_range_has_an_edge() {
         let domain = problem(RETRY, "P>0 [F s=1]", "p=0.2:0.6").domain;
-        assert_eq!(edges_at(&domain, &[0.6]), [Edge { parameter: 0, side: Side::Upper }]);
+        assert_eq!(
+            edges_at(&domain, &[0.6]),
+            [Edge {
+                parameter: 0,
+                side: Side::Upper
+            }]
+        );
         assert_eq!(edges_at(&domain, &[0.59]), []);
     }
 }

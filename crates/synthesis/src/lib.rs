@@ -40,11 +40,23 @@ pub use faces::jumping_faces;
 pub use scheduler::SchedulerAdvisor;
 
 /// Offers candidates to `judge` until it accepts one, or the starts run out.
-pub fn search(problem: &Problem, context: &SearchContext<'_>, judge: &mut Acceptor<'_>) -> Result<SearchOutcome, Stop> {
+pub fn search(
+    problem: &Problem,
+    context: &SearchContext<'_>,
+    judge: &mut Acceptor<'_>,
+) -> Result<SearchOutcome, Stop> {
     if problem.find_scheduler {
         return scheduler::search(problem, context, judge);
     }
-    valuation::search(problem, context, &valuation::Extras::default(), &mut |valuation| {
-        judge(&Candidate { valuation: valuation.to_vec(), scheduler: None })
-    })
+    valuation::search(
+        problem,
+        context,
+        &valuation::Extras::default(),
+        &mut |valuation| {
+            judge(&Candidate {
+                valuation: valuation.to_vec(),
+                scheduler: None,
+            })
+        },
+    )
 }

@@ -59,9 +59,17 @@ impl LocalProgram<'_> {
     /// `None` if the limits cannot be met within the trust region.
     pub fn solve(&self, budget: &Budget) -> Option<TrialStep> {
         let reach = |(&axis, &radius): (&usize, &f64)| {
-            [-radius, radius].map(|steps| self.space.axes[axis].shifted(self.point[axis], steps) - self.point[axis])
+            [-radius, radius].map(|steps| {
+                self.space.axes[axis].shifted(self.point[axis], steps) - self.point[axis]
+            })
         };
-        let reaches: Vec<[f64; 2]> = self.curvature.axes.iter().zip(&self.curvature.radii).map(reach).collect();
+        let reaches: Vec<[f64; 2]> = self
+            .curvature
+            .axes
+            .iter()
+            .zip(&self.curvature.radii)
+            .map(reach)
+            .collect();
         let is_plain: bool = self.limits.is_empty()
             && self.space.rows.is_empty()
             && self.space.curved.is_empty()
@@ -70,14 +78,23 @@ impl LocalProgram<'_> {
             [only] if is_plain => (self.downhill(only, &reaches), vec![1.0]),
             _ => self.by_clarabel(&reaches, budget)?,
         };
-        let step: Vec<f64> = step.iter().zip(&reaches).map(|(step, [down, up])| step.max(*down).min(*up)).collect();
+        let step: Vec<f64> = step
+            .iter()
+            .zip(&reaches)
+            .map(|(step, [down, up])| step.max(*down).min(*up))
+            .collect();
         let share = |(index, &step): (usize, &f64)| {
             let axis: usize = self.curvature.axes[index];
-            let unit: f64 =
-                self.space.axes[axis].unit(self.point[axis]).min(self.space.axes[axis].unit(self.point[axis] + step));
+            let unit: f64 = self.space.axes[axis]
+                .unit(self.point[axis])
+                .min(self.space.axes[axis].unit(self.point[axis] + step));
             (step / (unit * self.curvature.radii[index])).clamp(-1.0, 1.0)
         };
-        Some(TrialStep { used: step.iter().enumerate().map(share).collect(), step, multipliers })
+        Some(TrialStep {
+            used: step.iter().enumerate().map(share).collect(),
+            step,
+            multipliers,
+        })
     }
 
     /// One linearisation over a box is lowest at a corner.
@@ -86,14 +103,26 @@ impl LocalProgram<'_> {
             .gradient
             .iter()
             .zip(reaches)
-            .map(|(&slope, reach)| if slope == 0.0 { 0.0 } else { reach[usize::from(slope < 0.0)] })
+            .map(|(&slope, reach)| {
+                if slope == 0.0 {
+                    0.0
+                } else {
+                    reach[usize::from(slope < 0.0)]
+                }
+            })
             .collect();
-        let share: f64 = ((self.floor - linearisation.level) / dot(&linearisation.gradient, &corner)).abs().min(1.0);
+        let share: f64 = ((self.floor - linearisation.level)
+            / dot(&linearisation.gradient, &corner))
+        .abs()
+        .min(1.0);
         corner.into_iter().map(|step| share * step).collect()
     }
 
     fn by_clarabel(&self, reaches: &[[f64; 2]], budget: &Budget) -> Option<(Vec<f64>, Vec<f64>)> {
-        let lengths: Vec<f64> = reaches.iter().map(|[down, up]| up.max(-down).max(f64::MIN_POSITIVE)).collect();
+        let lengths: Vec<f64> = reaches
+            .iter()
+            .map(|[down, up]| up.max(-down).max(f64::MIN_POSITIVE))
+            .collect();
         let swing = |linearisation: &Linearisation| {
             linearisation
                 .gradient
@@ -111,36 +140,50 @@ impl LocalProgram<'_> {
                 .enumerate()
                 .collect::<Vec<_>>()
         };
-        let top: &Linearisation = self.costs.iter().max_by(|first, second| first.level.total_cmp(&second.level))?;
+        let top: &Linearisation = self
+            .costs
+            .iter()
+            .max_by(|first, second| first.level.total_cmp(&second.level))?;
         let bend: f64 = self
             .curvature
             .entries()
             .map(|(row, column, value)| (value * lengths[row] * lengths[column]).abs())
             .fold(0.0, f64::max);
-        let size: f64 = Some(swing(top).max(SHARE_OF_CURVATURE * bend)).filter(|&size| size > 0.0).unwrap_or(1.0);
+        let size: f64 = Some(swing(top).max(SHARE_OF_CURVATURE * bend))
+            .filter(|&size| size > 0.0)
+            .unwrap_or(1.0);
 
         let mut program: ConicProgram = ConicProgram::new(lengths.len());
-        program.curvature.extend(
-            self.curvature
-                .entries()
-                .map(|(row, column, value)| (row, column, value * lengths[row] * lengths[column] / size)),
-        );
+        program
+            .curvature
+            .extend(self.curvature.entries().map(|(row, column, value)| {
+                (row, column, value * lengths[row] * lengths[column] / size)
+            }));
 
-        program.curvature.extend((0..lengths.len()).map(|index| (index, index, REGULARISATION)));
+        program
+            .curvature
+            .extend((0..lengths.len()).map(|index| (index, index, REGULARISATION)));
         let height: usize = program.add_variable(1.0);
         let far: f64 = FAR * (lengths.len() + 1) as f64;
         let mut sizes: Vec<f64> = Vec::new();
         for linearisation in self.costs {
             let own: f64 = swing(linearisation).max(size);
             program.at_most(
-                scaled(linearisation, own).into_iter().chain([(height, -size / own)]),
+                scaled(linearisation, own)
+                    .into_iter()
+                    .chain([(height, -size / own)]),
                 ((top.level - linearisation.level) / own).min(far),
             );
             sizes.push(own);
         }
         for linearisation in self.limits {
-            let own: f64 = Some(swing(linearisation)).filter(|&swing| swing > 0.0).unwrap_or(1.0);
-            program.at_most(scaled(linearisation, own), (-linearisation.level / own).clamp(-far, far));
+            let own: f64 = Some(swing(linearisation))
+                .filter(|&swing| swing > 0.0)
+                .unwrap_or(1.0);
+            program.at_most(
+                scaled(linearisation, own),
+                (-linearisation.level / own).clamp(-far, far),
+            );
             sizes.push(own);
         }
         program.at_most([(height, -1.0)], ((top.level - self.floor) / size).min(far));
@@ -149,21 +192,46 @@ impl LocalProgram<'_> {
             program.at_most([(index, -1.0)], -down / length);
         }
         self.add_domain(&mut program, &lengths);
-        let solution = program.solve(TOLERANCE, budget).filter(|solution| solution.is_usable())?;
-        let step: Vec<f64> = solution.variables.iter().zip(&lengths).map(|(share, length)| share * length).collect();
-        Some((step, solution.multipliers.iter().zip(sizes).map(|(multiplier, own)| multiplier * size / own).collect()))
+        let solution = program
+            .solve(TOLERANCE, budget)
+            .filter(|solution| solution.is_usable())?;
+        let step: Vec<f64> = solution
+            .variables
+            .iter()
+            .zip(&lengths)
+            .map(|(share, length)| share * length)
+            .collect();
+        Some((
+            step,
+            solution
+                .multipliers
+                .iter()
+                .zip(sizes)
+                .map(|(multiplier, own)| multiplier * size / own)
+                .collect(),
+        ))
     }
 
     fn add_domain(&self, program: &mut ConicProgram, lengths: &[f64]) {
         let mut keep_positive = |value: f64, terms: &[(usize, f64)], is_lifted: bool| {
-            let moving = terms
-                .iter()
-                .filter_map(|&(axis, factor)| Some((self.curvature.axes.binary_search(&axis).ok()?, factor)));
-            let radius: f64 = moving.clone().map(|term| self.curvature.radii[term.0]).fold(0.0, f64::max);
-            let swing: f64 = moving.clone().map(|(index, factor)| factor.abs() * lengths[index]).sum();
-            let floor: f64 = if is_lifted { value * (-radius).exp() } else { 0.0 }
-                .max(MARGIN)
-                .min(value.max(0.0) + RECOVERY * swing);
+            let moving = terms.iter().filter_map(|&(axis, factor)| {
+                Some((self.curvature.axes.binary_search(&axis).ok()?, factor))
+            });
+            let radius: f64 = moving
+                .clone()
+                .map(|term| self.curvature.radii[term.0])
+                .fold(0.0, f64::max);
+            let swing: f64 = moving
+                .clone()
+                .map(|(index, factor)| factor.abs() * lengths[index])
+                .sum();
+            let floor: f64 = if is_lifted {
+                value * (-radius).exp()
+            } else {
+                0.0
+            }
+            .max(MARGIN)
+            .min(value.max(0.0) + RECOVERY * swing);
             if swing > 0.0 && value - swing < floor {
                 program.at_most(
                     moving.map(|(index, factor)| (index, -factor * lengths[index] / swing)),
@@ -171,8 +239,16 @@ impl LocalProgram<'_> {
                 );
             }
         };
-        self.space.rows.iter().for_each(|row| keep_positive(row.value(self.point), &row.terms, row.is_lifted));
-        for (value, gradient) in self.space.curved.iter().map(|tape| tape.value_and_gradient(self.point)) {
+        self.space
+            .rows
+            .iter()
+            .for_each(|row| keep_positive(row.value(self.point), &row.terms, row.is_lifted));
+        for (value, gradient) in self
+            .space
+            .curved
+            .iter()
+            .map(|tape| tape.value_and_gradient(self.point))
+        {
             keep_positive(value, &gradient, true);
         }
     }
@@ -184,7 +260,11 @@ mod tests {
     use crate::space::{Coordinate, LinearConstraint};
 
     fn plane(level: f64, gradient: [f64; 2]) -> Linearisation {
-        Linearisation { measurement: 0, level, gradient: gradient.into() }
+        Linearisation {
+            measurement: 0,
+            level,
+            gradient: gradient.into(),
+        }
     }
 
     /// From the centre of the unit square, within a trust region of 0.1.
@@ -194,50 +274,104 @@ mod tests {
         floor: f64,
         limits: &[Linearisation],
     ) -> Option<TrialStep> {
-        let (space, point) =
-            (Space { axes: vec![Coordinate::linear(0.0, 1.0); 2], rows, curved: Vec::new() }, [0.5, 0.5]);
+        let (space, point) = (
+            Space {
+                axes: vec![Coordinate::linear(0.0, 1.0); 2],
+                rows,
+                curved: Vec::new(),
+            },
+            [0.5, 0.5],
+        );
         let mut curvature = Curvature::new(&space, &point, true);
         curvature.radii.fill(0.1);
-        LocalProgram { space: &space, point: &point, curvature: &curvature, costs, floor, limits }
-            .solve(&Budget::default())
+        LocalProgram {
+            space: &space,
+            point: &point,
+            curvature: &curvature,
+            costs,
+            floor,
+            limits,
+        }
+        .solve(&Budget::default())
     }
 
     fn assert_close(found: &[f64], expected: &[f64]) {
-        assert!(found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-5), "{found:?}");
+        assert!(
+            found
+                .iter()
+                .zip(expected)
+                .all(|(found, expected)| (found - expected).abs() < 1e-5),
+            "{found:?}"
+        );
     }
 
     #[test]
     fn one_cost_goes_to_a_corner_or_to_its_floor() {
         let cost = [plane(0.0, [1.0, -3.0])];
-        assert_close(&solve(vec![], &cost, f64::NEG_INFINITY, &[]).unwrap().step, &[-0.1, 0.1]);
-        assert_close(&solve(vec![], &cost, -0.2, &[]).unwrap().step, &[-0.05, 0.05]);
+        assert_close(
+            &solve(vec![], &cost, f64::NEG_INFINITY, &[]).unwrap().step,
+            &[-0.1, 0.1],
+        );
+        assert_close(
+            &solve(vec![], &cost, -0.2, &[]).unwrap().step,
+            &[-0.05, 0.05],
+        );
     }
 
     #[test]
     fn a_binding_limit_has_its_lagrange_multiplier() {
-        let planned =
-            solve(vec![], &[plane(0.0, [-2.0, -1.0])], f64::NEG_INFINITY, &[plane(-0.2, [4.0, 0.0])]).unwrap();
+        let planned = solve(
+            vec![],
+            &[plane(0.0, [-2.0, -1.0])],
+            f64::NEG_INFINITY,
+            &[plane(-0.2, [4.0, 0.0])],
+        )
+        .unwrap();
         assert_close(&planned.step, &[0.05, 0.1]);
         assert_close(&planned.multipliers, &[1.0, 0.5]);
     }
 
     #[test]
     fn two_costs_are_balanced() {
-        let planned =
-            solve(vec![], &[plane(0.1, [1.0, 0.0]), plane(0.0, [-1.0, 0.0])], f64::NEG_INFINITY, &[]).unwrap();
+        let planned = solve(
+            vec![],
+            &[plane(0.1, [1.0, 0.0]), plane(0.0, [-1.0, 0.0])],
+            f64::NEG_INFINITY,
+            &[],
+        )
+        .unwrap();
         assert_close(&planned.step[..1], &[-0.05]);
     }
 
     #[test]
     fn a_limit_beyond_the_trust_region_leaves_no_step() {
-        assert!(solve(vec![], &[plane(0.0, [1.0, 1.0])], f64::NEG_INFINITY, &[plane(0.5, [1.0, 1.0])]).is_none());
+        assert!(
+            solve(
+                vec![],
+                &[plane(0.0, [1.0, 1.0])],
+                f64::NEG_INFINITY,
+                &[plane(0.5, [1.0, 1.0])]
+            )
+            .is_none()
+        );
     }
 
     #[test]
     fn the_step_stays_in_the_region() {
-        let row = LinearConstraint { constant: 1.05, terms: vec![(0, -1.0), (1, -1.0)], is_lifted: false };
+        let row = LinearConstraint {
+            constant: 1.05,
+            terms: vec![(0, -1.0), (1, -1.0)],
+            is_lifted: false,
+        };
         assert_close(
-            &solve(vec![row], &[plane(0.0, [-2.0, -1.0])], f64::NEG_INFINITY, &[]).unwrap().step,
+            &solve(
+                vec![row],
+                &[plane(0.0, [-2.0, -1.0])],
+                f64::NEG_INFINITY,
+                &[],
+            )
+            .unwrap()
+            .step,
             &[0.1, -0.05],
         );
     }

@@ -46,17 +46,24 @@ impl Iterate {
     }
 
     pub fn violation(&self) -> f64 {
-        self.bounds().iter().map(|bound| bound.level).fold(-1.0, f64::max)
+        self.bounds()
+            .iter()
+            .map(|bound| bound.level)
+            .fold(-1.0, f64::max)
     }
 
     /// The size against which a change of the objective is small or large.
     pub fn magnitude(&self, scalings: &[Scaling]) -> f64 {
-        self.objective().zip(scalings.last()).map_or(1.0, |(objective, scaling)| scaling.magnitude(objective))
+        self.objective()
+            .zip(scalings.last())
+            .map_or(1.0, |(objective, scaling)| scaling.magnitude(objective))
     }
 
     /// The better comes first.
     pub fn compare(&self, other: &Iterate) -> Ordering {
-        self.rank().partial_cmp(&other.rank()).unwrap_or(Ordering::Equal)
+        self.rank()
+            .partial_cmp(&other.rank())
+            .unwrap_or(Ordering::Equal)
     }
 
     /// Feasible points come first, ordered by their objective.
@@ -64,7 +71,9 @@ impl Iterate {
         let is_infeasible: bool = self.violation() >= 0.0;
         (
             is_infeasible,
-            self.objective().filter(|_| !is_infeasible).map_or(self.violation(), |objective| objective.level),
+            self.objective()
+                .filter(|_| !is_infeasible)
+                .map_or(self.violation(), |objective| objective.level),
         )
     }
 }
@@ -107,19 +116,31 @@ impl Scaling {
             let unit: Unit = match quantity.query() {
                 Some(query) if query.is_probability() => Unit::LogOdds,
                 Some(_) => Unit::Logarithm,
-                None => Unit::Plain(bound.map(|bound| to_f64(bound.1).abs()).filter(|&size| size > 0.0).unwrap_or(1.0)),
+                None => Unit::Plain(
+                    bound
+                        .map(|bound| to_f64(bound.1).abs())
+                        .filter(|&size| size > 0.0)
+                        .unwrap_or(1.0),
+                ),
             };
-            let has_kinks: bool = quantity
-                .query()
-                .is_some_and(|query| !query.graph.is_deterministic() && query.direction.side() == bad_side);
+            let has_kinks: bool = quantity.query().is_some_and(|query| {
+                !query.graph.is_deterministic() && query.direction.side() == bad_side
+            });
             Scaling {
                 unit,
                 bad_side,
-                threshold: bound.map_or(0.0, |(relation, threshold)| unit.threshold(relation, threshold)),
+                threshold: bound.map_or(0.0, |(relation, threshold)| {
+                    unit.threshold(relation, threshold)
+                }),
                 has_kinks,
             }
         };
-        problem.quantities().zip(problem.bad_sides()).enumerate().map(scaling).collect()
+        problem
+            .quantities()
+            .zip(problem.bad_sides())
+            .enumerate()
+            .map(scaling)
+            .collect()
     }
 
     pub fn measure(&self, reading: Reading) -> Measurement {
@@ -149,7 +170,11 @@ impl Scaling {
 
     /// The size against which a change of this measurement is small or large.
     pub fn magnitude(&self, measurement: &Measurement) -> f64 {
-        if self.is_plain() { measurement.level.abs().max(FLOOR) } else { 1.0 }
+        if self.is_plain() {
+            measurement.level.abs().max(FLOOR)
+        } else {
+            1.0
+        }
     }
 }
 
@@ -163,10 +188,19 @@ impl Unit {
                 (EXTREME.copysign(value - 1.0), 0.0)
             }
         };
-        match (self, logarithm(reading.value), logarithm(reading.complement)) {
-            (Unit::LogOdds, value, complement) => {
-                (value.0 - complement.0, if value.1 * complement.1 == 0.0 { 0.0 } else { value.1 + complement.1 })
-            }
+        match (
+            self,
+            logarithm(reading.value),
+            logarithm(reading.complement),
+        ) {
+            (Unit::LogOdds, value, complement) => (
+                value.0 - complement.0,
+                if value.1 * complement.1 == 0.0 {
+                    0.0
+                } else {
+                    value.1 + complement.1
+                },
+            ),
             (Unit::Logarithm, value, _) => value,
             (Unit::Plain(size), ..) => (reading.value / size, 1.0 / size),
         }
@@ -174,11 +208,23 @@ impl Unit {
 
     /// A threshold at the end of the scale is moved so that the end itself falls on the right side of it.
     fn threshold(self, relation: Relation, threshold: &Rational) -> f64 {
-        let coordinate: f64 =
-            self.coordinate(Reading { value: to_f64(threshold), complement: to_f64(&(Rational::ONE - threshold)) }).0;
+        let coordinate: f64 = self
+            .coordinate(Reading {
+                value: to_f64(threshold),
+                complement: to_f64(&(Rational::ONE - threshold)),
+            })
+            .0;
         let is_end: bool = coordinate.abs() >= EXTREME && !matches!(self, Unit::Plain(_));
-        let shift: f64 = if matches!(relation, Relation::AtMost | Relation::Greater) { 1.0 } else { -1.0 };
-        if is_end { coordinate + shift } else { coordinate }
+        let shift: f64 = if matches!(relation, Relation::AtMost | Relation::Greater) {
+            1.0
+        } else {
+            -1.0
+        };
+        if is_end {
+            coordinate + shift
+        } else {
+            coordinate
+        }
     }
 }
 
@@ -207,11 +253,14 @@ impl Nlp {
     pub fn new(problem: &Problem, budget: &Budget) -> Result<Nlp, Stop> {
         let table = &problem.model.functions;
         let source = |quantity: &Quantity| match quantity {
-            Quantity::Query(query) => Evaluator::within(query, table, &problem.domain.ranges, budget)
-                .map(|evaluator| NlpFunction::Query(Box::new(evaluator))),
+            Quantity::Query(query) => {
+                Evaluator::within(query, table, &problem.domain.ranges, budget)
+                    .map(|evaluator| NlpFunction::Query(Box::new(evaluator)))
+            }
             Quantity::Function(function) => Ok(NlpFunction::Function(*function)),
         };
-        let sources: Vec<NlpFunction> = problem.quantities().map(source).collect::<Result<_, _>>()?;
+        let sources: Vec<NlpFunction> =
+            problem.quantities().map(source).collect::<Result<_, _>>()?;
         Ok(Nlp {
             tape: Tape::new(table),
             sources,
@@ -240,32 +289,54 @@ impl Oracle for NlpEvaluator<'_> {
     }
 
     fn sample(&mut self, point: &[f64], with_gradients: bool) -> Option<Iterate> {
-        let Nlp { tape, sources, scalings, specification_count } = self.nlp;
+        let Nlp {
+            tape,
+            sources,
+            scalings,
+            specification_count,
+        } = self.nlp;
         tape.evaluate(point, &mut self.weights);
         let weights: &[f64] = &self.weights;
-        let measure =
-            |((source, scaling), workspace): ((&NlpFunction, &Scaling), &mut Workspace)| -> Result<Measurement, Unsolved> {
-                let mut measurement: Measurement = scaling.measure(match source {
-                    NlpFunction::Query(evaluator) => {
-                        evaluator.evaluate(workspace, weights, scaling.bad_side, self.tolerance)?
-                    }
-                    NlpFunction::Function(function) => plain_reading(weights[function.index()])?,
-                });
-                if with_gradients {
-                    let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
-                    match source {
-                        NlpFunction::Query(evaluator) => {
-                            evaluator.add_derivatives(workspace, weights, measurement.slope, &mut adjoints)?
-                        }
-                        NlpFunction::Function(function) => adjoints[function.index()] = measurement.slope,
-                    }
-                    measurement.gradient = tape.gradient(weights, &mut adjoints, point.len());
+        let measure = |((source, scaling), workspace): (
+            (&NlpFunction, &Scaling),
+            &mut Workspace,
+        )|
+         -> Result<Measurement, Unsolved> {
+            let mut measurement: Measurement = scaling.measure(match source {
+                NlpFunction::Query(evaluator) => {
+                    evaluator.evaluate(workspace, weights, scaling.bad_side, self.tolerance)?
                 }
-                Ok(measurement)
-            };
-        let measurements: Vec<Measurement> =
-            sources.iter().zip(scalings).zip(&mut self.workspaces).map(measure).collect::<Result<_, _>>().ok()?;
-        Some(Iterate { point: point.to_vec(), measurements, specification_count: *specification_count })
+                NlpFunction::Function(function) => plain_reading(weights[function.index()])?,
+            });
+            if with_gradients {
+                let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
+                match source {
+                    NlpFunction::Query(evaluator) => evaluator.add_derivatives(
+                        workspace,
+                        weights,
+                        measurement.slope,
+                        &mut adjoints,
+                    )?,
+                    NlpFunction::Function(function) => {
+                        adjoints[function.index()] = measurement.slope
+                    }
+                }
+                measurement.gradient = tape.gradient(weights, &mut adjoints, point.len());
+            }
+            Ok(measurement)
+        };
+        let measurements: Vec<Measurement> = sources
+            .iter()
+            .zip(scalings)
+            .zip(&mut self.workspaces)
+            .map(measure)
+            .collect::<Result<_, _>>()
+            .ok()?;
+        Some(Iterate {
+            point: point.to_vec(),
+            measurements,
+            specification_count: *specification_count,
+        })
     }
 
     fn set_tolerance(&mut self, tolerance: f64) {
@@ -274,5 +345,12 @@ impl Oracle for NlpEvaluator<'_> {
 }
 
 pub fn plain_reading(value: f64) -> Result<Reading, Unsolved> {
-    if value.is_finite() { Ok(Reading { value, complement: 1.0 - value }) } else { Err(Unsolved::NotConverged) }
+    if value.is_finite() {
+        Ok(Reading {
+            value,
+            complement: 1.0 - value,
+        })
+    } else {
+        Err(Unsolved::NotConverged)
+    }
 }

@@ -41,12 +41,16 @@ impl Rounder<'_> {
         found: &Iterate,
         accept: &mut dyn FnMut(&[Rational], &Iterate) -> bool,
     ) -> bool {
-        let allowed: Option<f64> =
-            found.objective().map(|objective| objective.level + TOLERATED_LOSS * found.magnitude(oracle.scalings()));
+        let allowed: Option<f64> = found
+            .objective()
+            .map(|objective| objective.level + TOLERATED_LOSS * found.magnitude(oracle.scalings()));
         let is_feasible: bool = found.violation() < 0.0;
         let mut refusals: usize = 0;
         let mut tried: Vec<Vec<Rational>> = Vec::new();
-        for places in PLACES.into_iter().filter(|&places| is_feasible || places <= PLACES_TO_REACH_AN_EDGE) {
+        for places in PLACES
+            .into_iter()
+            .filter(|&places| is_feasible || places <= PLACES_TO_REACH_AN_EDGE)
+        {
             for sides in self.ways(found, is_feasible) {
                 let valuation: Vec<Rational> = self.rounded(&found.point, places, &sides);
                 if self.search.budget.check().is_err() {
@@ -55,8 +59,11 @@ impl Rounder<'_> {
                     continue;
                 }
                 tried.push(valuation.clone());
-                let point: Vec<f64> =
-                    valuation.iter().map(to_f64).chain(found.point[valuation.len()..].iter().copied()).collect();
+                let point: Vec<f64> = valuation
+                    .iter()
+                    .map(to_f64)
+                    .chain(found.point[valuation.len()..].iter().copied())
+                    .collect();
                 let is_good = |sample: &Iterate| {
                     sample.violation() <= if refusals == 0 { TIE } else { -TIE }
                         && (!is_feasible
@@ -86,8 +93,14 @@ impl Rounder<'_> {
     }
 
     /// Once the search is stopped, there is time for a proof but none to compare roundings.
-    fn offer_at_once(&self, found: &Iterate, accept: &mut dyn FnMut(&[Rational], &Iterate) -> bool) -> bool {
-        let mut long = PLACES.into_iter().filter(|&places| places >= HARMLESS_PLACES);
+    fn offer_at_once(
+        &self,
+        found: &Iterate,
+        accept: &mut dyn FnMut(&[Rational], &Iterate) -> bool,
+    ) -> bool {
+        let mut long = PLACES
+            .into_iter()
+            .filter(|&places| places >= HARMLESS_PLACES);
         long.find_map(|places| self.admitted(self.rounded(&found.point, places, &[])))
             .is_some_and(|valuation| accept(&valuation, found))
     }
@@ -106,12 +119,16 @@ impl Rounder<'_> {
         let side = |is_up: bool| Some(if is_up { Side::Upper } else { Side::Lower });
         let mut ways: Vec<Vec<Option<Side>>> = vec![Vec::new()];
         if is_feasible && free.len() <= MAX_EXHAUSTIVE {
-            ways.extend(
-                (0..1usize << free.len())
-                    .map(|bits| (0..free.len()).map(|index| side(bits >> index & 1 == 1)).collect()),
-            );
-        } else if let Some(tightest) =
-            found.bounds().iter().max_by(|first, second| first.level.total_cmp(&second.level)).filter(|_| is_feasible)
+            ways.extend((0..1usize << free.len()).map(|bits| {
+                (0..free.len())
+                    .map(|index| side(bits >> index & 1 == 1))
+                    .collect()
+            }));
+        } else if let Some(tightest) = found
+            .bounds()
+            .iter()
+            .max_by(|first, second| first.level.total_cmp(&second.level))
+            .filter(|_| is_feasible)
         {
             ways.push(
                 free.iter()
@@ -131,19 +148,25 @@ impl Rounder<'_> {
     /// `sides` is indexed like the free parameters; beyond its end, rounding is to the nearest.
     fn rounded(&self, point: &[f64], places: isize, sides: &[Option<Side>]) -> Vec<Rational> {
         let domain = &self.problem.domain;
-        let mut valuation: Vec<Rational> = domain.ranges.iter().map(|range| range.lower.clone()).collect();
+        let mut valuation: Vec<Rational> = domain
+            .ranges
+            .iter()
+            .map(|range| range.lower.clone())
+            .collect();
         for (index, &parameter) in domain.free.iter().enumerate() {
             let range = &domain.ranges[parameter];
-            let size: f64 = to_f64(&range.upper).abs().max(to_f64(&range.lower).abs()).max(f64::MIN_POSITIVE);
+            let size: f64 = to_f64(&range.upper)
+                .abs()
+                .max(to_f64(&range.lower).abs())
+                .max(f64::MIN_POSITIVE);
             let places: isize = places - size.log10().ceil().min(LARGEST_SIZE) as isize;
-            let anchor: Option<&Rational> = self
-                .search
-                .anchors
-                .get(parameter)
-                .filter(|anchor| (to_f64(anchor) - point[parameter]).abs() < 0.5 * 0.1f64.powi(places as i32));
+            let anchor: Option<&Rational> = self.search.anchors.get(parameter).filter(|anchor| {
+                (to_f64(anchor) - point[parameter]).abs() < 0.5 * 0.1f64.powi(places as i32)
+            });
             let value: Rational = anchor.cloned().unwrap_or_else(|| {
                 // Any valuation may be proposed, since the checker has the last word.
-                let exact: Rational = from_f64_shortest(point[parameter]).unwrap_or_else(|| range.lower.clone());
+                let exact: Rational =
+                    from_f64_shortest(point[parameter]).unwrap_or_else(|| range.lower.clone());
                 round_places(&exact, places, sides.get(index).copied().flatten())
             });
             valuation[parameter] = value.clamp(range.lower.clone(), range.upper.clone());
@@ -154,7 +177,8 @@ impl Rounder<'_> {
     /// The valuation with its defined parameters filled in, if it is in the domain.
     pub fn admitted(&self, mut valuation: Vec<Rational>) -> Option<Vec<Rational>> {
         let Problem { domain, model, .. } = self.problem;
-        (domain.complete(&model.functions, &mut valuation) && domain.objection(model, &valuation).is_none())
-            .then_some(valuation)
+        (domain.complete(&model.functions, &mut valuation)
+            && domain.objection(model, &valuation).is_none())
+        .then_some(valuation)
     }
 }

@@ -78,13 +78,26 @@ impl Coordinate {
             _ => Scale::Linear((upper - lower) / LINEAR_STEPS),
         };
         let is_from_zero: bool = lower == 0.0 && !matches!(scale, Scale::Linear(_));
-        let (lower, start_margin): (f64, f64) =
-            if is_from_zero { (NEAREST_TO_ZERO * upper.min(1.0), inset(lower)) } else { (lower + inset(lower), 0.0) };
-        Coordinate { lower, upper: upper - inset(upper), scale, start_margin }
+        let (lower, start_margin): (f64, f64) = if is_from_zero {
+            (NEAREST_TO_ZERO * upper.min(1.0), inset(lower))
+        } else {
+            (lower + inset(lower), 0.0)
+        };
+        Coordinate {
+            lower,
+            upper: upper - inset(upper),
+            scale,
+            start_margin,
+        }
     }
 
     pub fn linear(lower: f64, upper: f64) -> Coordinate {
-        Coordinate { lower, upper, scale: Scale::Linear(upper - lower), start_margin: 0.0 }
+        Coordinate {
+            lower,
+            upper,
+            scale: Scale::Linear(upper - lower),
+            start_margin: 0.0,
+        }
     }
 
     /// A value on the very edge of a closed range stays there: leaving it would change the graph.
@@ -118,7 +131,9 @@ impl Coordinate {
     pub fn at_share(&self, share: f64, in_own_scale: bool) -> f64 {
         let lower: f64 = self.lower + self.start_margin;
         let length: f64 = match self.scale {
-            Scale::LogOdds if in_own_scale => (self.upper / (1.0 - self.upper)).ln() - (lower / (1.0 - lower)).ln(),
+            Scale::LogOdds if in_own_scale => {
+                (self.upper / (1.0 - self.upper)).ln() - (lower / (1.0 - lower)).ln()
+            }
             Scale::Logarithm if in_own_scale => (self.upper / lower).ln(),
             _ => return self.clamp(lower + share * (self.upper - lower)),
         };
@@ -128,7 +143,11 @@ impl Coordinate {
 
 impl LinearConstraint {
     pub fn value(&self, point: &[f64]) -> f64 {
-        self.terms.iter().fold(self.constant, |sum, &(axis, factor)| sum + factor * point[axis])
+        self.terms
+            .iter()
+            .fold(self.constant, |sum, &(axis, factor)| {
+                sum + factor * point[axis]
+            })
     }
 }
 
@@ -136,10 +155,18 @@ impl Space {
     pub fn new(problem: &Problem) -> Space {
         let (domain, table) = (&problem.domain, &problem.model.functions);
 
-        let mut space: Space = Space::at(&domain.ranges.iter().map(|range| to_f64(&range.lower)).collect::<Vec<f64>>());
+        let mut space: Space = Space::at(
+            &domain
+                .ranges
+                .iter()
+                .map(|range| to_f64(&range.lower))
+                .collect::<Vec<f64>>(),
+        );
         for &parameter in &domain.free {
-            space.axes[parameter] =
-                Coordinate::new(to_f64(&domain.ranges[parameter].lower), to_f64(&domain.ranges[parameter].upper));
+            space.axes[parameter] = Coordinate::new(
+                to_f64(&domain.ranges[parameter].lower),
+                to_f64(&domain.ranges[parameter].upper),
+            );
         }
         let stated: FxHashSet<&Condition> = domain.stated_constraints.iter().collect();
         for condition in &domain.constraints {
@@ -150,7 +177,9 @@ impl Space {
                     let size: f64 = affine
                         .coefficients
                         .iter()
-                        .map(|term| to_f64(&term.1).abs() * space.axes[term.0].upper.abs().max(MARGIN))
+                        .map(|term| {
+                            to_f64(&term.1).abs() * space.axes[term.0].upper.abs().max(MARGIN)
+                        })
                         .fold(0.0, f64::max);
                     let terms: Vec<(usize, f64)> = affine
                         .coefficients
@@ -172,21 +201,35 @@ impl Space {
 
     /// A space in which nothing can move.
     pub fn at(point: &[f64]) -> Space {
-        Space { axes: point.iter().map(|&value| Coordinate::linear(value, value)).collect(), ..Space::default() }
+        Space {
+            axes: point
+                .iter()
+                .map(|&value| Coordinate::linear(value, value))
+                .collect(),
+            ..Space::default()
+        }
     }
 
     pub fn dimension(&self) -> usize {
-        self.axes.iter().filter(|axis| axis.lower < axis.upper).count()
+        self.axes
+            .iter()
+            .filter(|axis| axis.lower < axis.upper)
+            .count()
     }
 
     pub fn admits(&self, point: &[f64]) -> bool {
-        self.curved.iter().all(|tape| tape.value_and_gradient(point).0 >= 0.0)
+        self.curved
+            .iter()
+            .all(|tape| tape.value_and_gradient(point).0 >= 0.0)
     }
 
     /// A point well inside the linear constraints, or the nearest thing to one.
     pub fn centre(&self, budget: &Budget) -> Vec<f64> {
-        let middle: Vec<f64> =
-            self.axes.iter().map(|axis| axis.at_share(0.5, axis.scale == Scale::Logarithm)).collect();
+        let middle: Vec<f64> = self
+            .axes
+            .iter()
+            .map(|axis| axis.at_share(0.5, axis.scale == Scale::Logarithm))
+            .collect();
         if self.rows.iter().all(|row| row.value(&middle) > WELL_INSIDE) {
             return middle;
         }
@@ -199,14 +242,26 @@ impl Space {
             program.at_most([(axis, 1.0), (room, 1.0)], 1.0);
         }
         for row in &self.rows {
-            let reach: f64 = row.terms.iter().map(|&(axis, factor)| factor.abs() * width(axis)).fold(0.0, f64::max);
+            let reach: f64 = row
+                .terms
+                .iter()
+                .map(|&(axis, factor)| factor.abs() * width(axis))
+                .fold(0.0, f64::max);
             program.at_most(
-                row.terms.iter().map(|&(axis, factor)| (axis, -factor * width(axis))).chain([(room, reach)]),
+                row.terms
+                    .iter()
+                    .map(|&(axis, factor)| (axis, -factor * width(axis)))
+                    .chain([(room, reach)]),
                 row.value(&corner),
             );
         }
-        let inside =
-            |shares: Vec<f64>| self.axes.iter().zip(shares).map(|(axis, share)| axis.at_share(share, false)).collect();
+        let inside = |shares: Vec<f64>| {
+            self.axes
+                .iter()
+                .zip(shares)
+                .map(|(axis, share)| axis.at_share(share, false))
+                .collect()
+        };
         program
             .solve(CENTRE_TOLERANCE, budget)
             .filter(|solution| solution.is_usable())
@@ -216,19 +271,42 @@ impl Space {
     /// Moves a point that lies just outside onto the nearest boundary, one constraint at a time. What that leaves is
     /// made up by a move towards `inside`.
     pub fn project(&self, point: &mut [f64], inside: &[f64]) {
-        point.iter_mut().zip(&self.axes).for_each(|(value, axis)| *value = axis.clamp(*value));
-        for row in self.rows.iter().cycle().take(PROJECTION_PASSES * self.rows.len()) {
+        point
+            .iter_mut()
+            .zip(&self.axes)
+            .for_each(|(value, axis)| *value = axis.clamp(*value));
+        for row in self
+            .rows
+            .iter()
+            .cycle()
+            .take(PROJECTION_PASSES * self.rows.len())
+        {
             let lack: f64 = (MARGIN - row.value(point)).max(0.0);
             let can_help = |&&(axis, factor): &&(usize, f64)| {
-                point[axis] != if factor > 0.0 { self.axes[axis].upper } else { self.axes[axis].lower }
+                point[axis]
+                    != if factor > 0.0 {
+                        self.axes[axis].upper
+                    } else {
+                        self.axes[axis].lower
+                    }
             };
-            let direction =
-                |&(axis, factor): &(usize, f64)| (axis, factor, factor * self.axes[axis].unit(point[axis]).powi(2));
-            let moves: Vec<(usize, f64, f64)> = row.terms.iter().filter(can_help).map(direction).collect();
-            let gain: f64 = moves.iter().map(|&(_, factor, step)| factor * step).sum::<f64>().max(f64::MIN_POSITIVE);
-            moves
-                .into_iter()
-                .for_each(|(axis, _, step)| point[axis] = self.axes[axis].clamp(point[axis] + lack * step / gain));
+            let direction = |&(axis, factor): &(usize, f64)| {
+                (
+                    axis,
+                    factor,
+                    factor * self.axes[axis].unit(point[axis]).powi(2),
+                )
+            };
+            let moves: Vec<(usize, f64, f64)> =
+                row.terms.iter().filter(can_help).map(direction).collect();
+            let gain: f64 = moves
+                .iter()
+                .map(|&(_, factor, step)| factor * step)
+                .sum::<f64>()
+                .max(f64::MIN_POSITIVE);
+            moves.into_iter().for_each(|(axis, _, step)| {
+                point[axis] = self.axes[axis].clamp(point[axis] + lack * step / gain)
+            });
         }
         self.pull_inside(point, inside, 0.0);
     }
@@ -238,11 +316,19 @@ impl Space {
         let share = |row: &LinearConstraint| {
             let (from, to): (f64, f64) = (row.value(inside), row.value(point));
             let floor: f64 = (kept * from).max(LAST_MARGIN).min(from);
-            if to < floor { (from - floor) / (from - to) } else { 1.0 }
+            if to < floor {
+                (from - floor) / (from - to)
+            } else {
+                1.0
+            }
         };
         let share: f64 = self.rows.iter().map(share).fold(1.0, f64::min);
         if share < 1.0 {
-            for (index, value) in point.iter_mut().enumerate().filter(|entry| self.axes[entry.0].can_move(*entry.1)) {
+            for (index, value) in point
+                .iter_mut()
+                .enumerate()
+                .filter(|entry| self.axes[entry.0].can_move(*entry.1))
+            {
                 *value = self.axes[index].clamp(inside[index] + share * (*value - inside[index]));
             }
         }

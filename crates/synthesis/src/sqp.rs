@@ -130,7 +130,11 @@ pub fn descend(
         has_converged = descent.run();
     }
     descent.oracle.set_tolerance(FINE_TOLERANCE);
-    Some(LocalOptimum { sample: descent.best, weights: descent.weights, has_converged })
+    Some(LocalOptimum {
+        sample: descent.best,
+        weights: descent.weights,
+        has_converged,
+    })
 }
 
 impl<L: Oracle> Descent<'_, L> {
@@ -143,10 +147,16 @@ impl<L: Oracle> Descent<'_, L> {
             if self.search.budget.check().is_err() {
                 return false;
             }
-            let (phase, is_done) = (self.phase, !has_objective && self.current.violation() < -ROOM);
+            let (phase, is_done) = (
+                self.phase,
+                !has_objective && self.current.violation() < -ROOM,
+            );
             let is_at_rest: bool = is_done || self.curvature.widest_radius() < LEAST_RADIUS;
-            let outcome: StepOutcome =
-                if is_at_rest { StepOutcome::AtRest } else { self.step(has_objective, -COMFORT) };
+            let outcome: StepOutcome = if is_at_rest {
+                StepOutcome::AtRest
+            } else {
+                self.step(has_objective, -COMFORT)
+            };
             if outcome == StepOutcome::SolverFailed {
                 break;
             }
@@ -171,13 +181,20 @@ impl<L: Oracle> Descent<'_, L> {
             if is_roomy(&self.current) || violation >= RESTORABLE {
                 return;
             }
-            self.curvature.radii.iter_mut().for_each(|radius| *radius = radius.max(RESTORING_RADIUS));
+            self.curvature
+                .radii
+                .iter_mut()
+                .for_each(|radius| *radius = radius.max(RESTORING_RADIUS));
             self.step(false, -ROOM - OVERSHOOT * violation);
         }
     }
 
     fn has_stalled(&self, merits: &[f64]) -> bool {
-        let (window, least_gain) = if self.curvature.is_dense() { STALL_IF_DENSE } else { STALL_IF_DIAGONAL };
+        let (window, least_gain) = if self.curvature.is_dense() {
+            STALL_IF_DENSE
+        } else {
+            STALL_IF_DIAGONAL
+        };
         let Some([.., old]) = merits.get(..merits.len().saturating_sub(window)) else {
             return false;
         };
@@ -193,8 +210,13 @@ impl<L: Oracle> Descent<'_, L> {
     }
 
     fn merit(&self, sample: &Iterate) -> f64 {
-        match sample.objective().filter(|_| self.phase == Phase::Optimality) {
-            Some(objective) => objective.level + self.penalty * (sample.violation() + ROOM).max(0.0),
+        match sample
+            .objective()
+            .filter(|_| self.phase == Phase::Optimality)
+        {
+            Some(objective) => {
+                objective.level + self.penalty * (sample.violation() + ROOM).max(0.0)
+            }
             None => sample.violation(),
         }
     }
@@ -203,9 +225,18 @@ impl<L: Oracle> Descent<'_, L> {
     fn step(&mut self, may_optimise: bool, floor: f64) -> StepOutcome {
         let model: LocalModel = self.local_model();
         let optimising = may_optimise
-            .then(|| self.plan(Phase::Optimality, &model.objectives, f64::NEG_INFINITY, &model.limits))
+            .then(|| {
+                self.plan(
+                    Phase::Optimality,
+                    &model.objectives,
+                    f64::NEG_INFINITY,
+                    &model.limits,
+                )
+            })
             .flatten();
-        let Some(mut planned) = optimising.or_else(|| self.plan(Phase::Feasibility, &model.bounds, floor, &[])) else {
+        let Some(mut planned) =
+            optimising.or_else(|| self.plan(Phase::Feasibility, &model.bounds, floor, &[]))
+        else {
             return StepOutcome::SolverFailed;
         };
         self.update_multipliers(&model, &planned);
@@ -219,23 +250,35 @@ impl<L: Oracle> Descent<'_, L> {
             return StepOutcome::AtRest;
         }
 
-        self.oracle
-            .set_tolerance((TRIAL_TOLERANCE.0 * promised / self.magnitude()).clamp(FINE_TOLERANCE, TRIAL_TOLERANCE.1));
+        self.oracle.set_tolerance(
+            (TRIAL_TOLERANCE.0 * promised / self.magnitude())
+                .clamp(FINE_TOLERANCE, TRIAL_TOLERANCE.1),
+        );
         let mut trial: Option<Iterate> = self.visit(&planned.step);
-        let is_poor =
-            |trial: &&Iterate| merit - self.merit(trial) < POOR_QUALITY * promised && trial.violation() > -ROOM;
-        if let Some(overshot) = trial.as_ref().filter(is_poor).filter(|_| self.phase == Phase::Optimality)
-            && let Some((corrected, better)) = self.second_order_correction(&model, &planned.step, overshot)
+        let is_poor = |trial: &&Iterate| {
+            merit - self.merit(trial) < POOR_QUALITY * promised && trial.violation() > -ROOM
+        };
+        if let Some(overshot) = trial
+            .as_ref()
+            .filter(is_poor)
+            .filter(|_| self.phase == Phase::Optimality)
+            && let Some((corrected, better)) =
+                self.second_order_correction(&model, &planned.step, overshot)
         {
             (planned, trial) = (corrected, Some(better));
         }
 
-        let quality: f64 = trial.as_ref().map_or(-1.0, |trial| (merit - self.merit(trial)) / promised);
+        let quality: f64 = trial
+            .as_ref()
+            .map_or(-1.0, |trial| (merit - self.merit(trial)) / promised);
         self.curvature.adapt(&planned.used, quality);
         if let Some(trial) = trial {
             self.absorb(trial, quality > 0.0);
         }
-        self.search.count_step(self.best.objective().map(|objective| objective.value), self.current.violation());
+        self.search.count_step(
+            self.best.objective().map(|objective| objective.value),
+            self.current.violation(),
+        );
         StepOutcome::Tried
     }
 
@@ -243,30 +286,58 @@ impl<L: Oracle> Descent<'_, L> {
         let is_bound = |each: &Linearisation| each.measurement < self.current.specification_count;
         let (bounds, objectives): (Vec<Linearisation>, Vec<Linearisation>) =
             self.linearisations().into_iter().partition(is_bound);
-        let limits: Vec<Linearisation> =
-            bounds.iter().map(|bound| Linearisation { level: bound.level + ROOM, ..bound.clone() }).collect();
-        LocalModel { bounds, limits, objectives }
+        let limits: Vec<Linearisation> = bounds
+            .iter()
+            .map(|bound| Linearisation {
+                level: bound.level + ROOM,
+                ..bound.clone()
+            })
+            .collect();
+        LocalModel {
+            bounds,
+            limits,
+            objectives,
+        }
     }
 
     fn update_multipliers(&mut self, model: &LocalModel, planned: &TrialStep) {
-        let objectives: &[Linearisation] = if self.phase == Phase::Optimality { &model.objectives } else { &[] };
+        let objectives: &[Linearisation] = if self.phase == Phase::Optimality {
+            &model.objectives
+        } else {
+            &[]
+        };
         self.weights.fill(0.0);
-        for (linearisation, multiplier) in objectives.iter().chain(&model.bounds).zip(&planned.multipliers) {
+        for (linearisation, multiplier) in objectives
+            .iter()
+            .chain(&model.bounds)
+            .zip(&planned.multipliers)
+        {
             self.weights[linearisation.measurement] += multiplier;
         }
     }
 
     /// The merit that the model expects after a step.
     fn forecast(&self, model: &LocalModel, step: &[f64]) -> f64 {
-        let costs: &[Linearisation] = if self.phase == Phase::Optimality { &model.objectives } else { &model.bounds };
-        costs.iter().map(|cost| cost.after(step)).fold(f64::NEG_INFINITY, f64::max) + self.curvature.half_square(step)
+        let costs: &[Linearisation] = if self.phase == Phase::Optimality {
+            &model.objectives
+        } else {
+            &model.bounds
+        };
+        costs
+            .iter()
+            .map(|cost| cost.after(step))
+            .fold(f64::NEG_INFINITY, f64::max)
+            + self.curvature.half_square(step)
     }
 
     /// High enough that a step back to the bounds pays, though the objective `rises` by it. It falls only slowly.
     fn update_penalty(&mut self, rises: f64) {
-        let price: f64 = self.weights[..self.current.specification_count].iter().sum();
+        let price: f64 = self.weights[..self.current.specification_count]
+            .iter()
+            .sum();
         let cost_of_return: f64 = rises / (self.current.violation() + ROOM).max(ROOM);
-        self.penalty = (PENALTY_MARGIN * price.max(cost_of_return)).max((self.penalty * price).sqrt());
+        self.penalty =
+            (PENALTY_MARGIN * price.max(cost_of_return)).max((self.penalty * price).sqrt());
     }
 
     fn least_promise(&self, merit: f64) -> f64 {
@@ -284,11 +355,20 @@ impl<L: Oracle> Descent<'_, L> {
         overshot: &Iterate,
     ) -> Option<(TrialStep, Iterate)> {
         let shifted = |limit: &Linearisation| Linearisation {
-            level: overshot.measurements[limit.measurement].level + ROOM - dot(&limit.gradient, step),
+            level: overshot.measurements[limit.measurement].level + ROOM
+                - dot(&limit.gradient, step),
             ..limit.clone()
         };
-        let limits: Vec<Linearisation> = model.limits[..self.current.specification_count].iter().map(shifted).collect();
-        let corrected: TrialStep = self.plan(Phase::Optimality, &model.objectives, f64::NEG_INFINITY, &limits)?;
+        let limits: Vec<Linearisation> = model.limits[..self.current.specification_count]
+            .iter()
+            .map(shifted)
+            .collect();
+        let corrected: TrialStep = self.plan(
+            Phase::Optimality,
+            &model.objectives,
+            f64::NEG_INFINITY,
+            &limits,
+        )?;
         let trial: Iterate = self.visit(&corrected.step)?;
         (self.merit(&trial) < self.merit(overshot)).then_some((corrected, trial))
     }
@@ -304,9 +384,15 @@ impl<L: Oracle> Descent<'_, L> {
         let mut fresh: Option<Curvature> = (phase != self.phase).then(|| self.curvature.clone());
         fresh.iter_mut().for_each(Curvature::forget);
         let curvature: &Curvature = fresh.as_ref().unwrap_or(&self.curvature);
-        let planned: TrialStep =
-            LocalProgram { space: self.space, point: &self.current.point, curvature, costs, floor, limits }
-                .solve(self.search.budget)?;
+        let planned: TrialStep = LocalProgram {
+            space: self.space,
+            point: &self.current.point,
+            curvature,
+            costs,
+            floor,
+            limits,
+        }
+        .solve(self.search.budget)?;
         if let Some(fresh) = fresh {
             (self.curvature, self.phase) = (fresh, phase);
         }
@@ -316,7 +402,9 @@ impl<L: Oracle> Descent<'_, L> {
     /// The current point's linearisations, one for each measurement, then those of recent points that lie below them.
     fn linearisations(&self) -> Vec<Linearisation> {
         let linearisation = |sample: &Iterate, measurement: usize| {
-            let Measurement { level, gradient, .. } = &sample.measurements[measurement];
+            let Measurement {
+                level, gradient, ..
+            } = &sample.measurements[measurement];
             let moved: f64 = self
                 .curvature
                 .axes
@@ -326,16 +414,34 @@ impl<L: Oracle> Descent<'_, L> {
             Linearisation {
                 measurement,
                 level: level + moved,
-                gradient: self.curvature.axes.iter().map(|&axis| gradient[axis]).collect(),
+                gradient: self
+                    .curvature
+                    .axes
+                    .iter()
+                    .map(|&axis| gradient[axis])
+                    .collect(),
             }
         };
-        let mut linearisations: Vec<Linearisation> =
-            (0..self.weights.len()).map(|measurement| linearisation(&self.current, measurement)).collect();
-        for (measurement, _) in self.oracle.scalings().iter().enumerate().filter(|entry| entry.1.has_kinks) {
+        let mut linearisations: Vec<Linearisation> = (0..self.weights.len())
+            .map(|measurement| linearisation(&self.current, measurement))
+            .collect();
+        for (measurement, _) in self
+            .oracle
+            .scalings()
+            .iter()
+            .enumerate()
+            .filter(|entry| entry.1.has_kinks)
+        {
             let level: f64 = linearisations[measurement].level;
-            linearisations.extend(self.recent.iter().map(|sample| linearisation(sample, measurement)).map(
-                |linearisation| Linearisation { level: level - (level - linearisation.level).abs(), ..linearisation },
-            ));
+            linearisations.extend(
+                self.recent
+                    .iter()
+                    .map(|sample| linearisation(sample, measurement))
+                    .map(|linearisation| Linearisation {
+                        level: level - (level - linearisation.level).abs(),
+                        ..linearisation
+                    }),
+            );
         }
         linearisations
     }
@@ -346,9 +452,14 @@ impl<L: Oracle> Descent<'_, L> {
             .axes
             .iter()
             .zip(step)
-            .for_each(|(&axis, step)| point[axis] = self.space.axes[axis].clamp(point[axis] + step));
+            .for_each(|(&axis, step)| {
+                point[axis] = self.space.axes[axis].clamp(point[axis] + step)
+            });
         self.space.pull_inside(&mut point, &self.current.point, 0.0);
-        let sample: Iterate = self.space.admits(&point).then(|| self.oracle.sample(&point, true))??;
+        let sample: Iterate = self
+            .space
+            .admits(&point)
+            .then(|| self.oracle.sample(&point, true))??;
 
         if (!is_roomy(&sample), sample.rank()) < (!is_roomy(&self.best), self.best.rank()) {
             self.best = sample.clone();
@@ -360,10 +471,18 @@ impl<L: Oracle> Descent<'_, L> {
     fn absorb(&mut self, mut trial: Iterate, is_accepted: bool) {
         let (axes, current) = (&self.curvature.axes, &self.current);
         // A diagonal cannot hold the bounds' curvature, which couples all axes; it holds the objective's.
-        let first: usize = if self.curvature.is_dense() { 0 } else { current.specification_count };
+        let first: usize = if self.curvature.is_dense() {
+            0
+        } else {
+            current.specification_count
+        };
         let learns: bool = self.curvature.is_dense()
             || (self.phase == Phase::Optimality
-                && self.oracle.scalings().last().is_some_and(|scaling| scaling.is_plain()));
+                && self
+                    .oracle
+                    .scalings()
+                    .last()
+                    .is_some_and(|scaling| scaling.is_plain()));
         if learns {
             let change = |&axis: &usize| -> f64 {
                 let differences = trial
@@ -371,10 +490,20 @@ impl<L: Oracle> Descent<'_, L> {
                     .iter()
                     .zip(&current.measurements)
                     .map(|(new, old)| new.gradient[axis] - old.gradient[axis]);
-                differences.zip(&self.weights).skip(first).map(|(difference, weight)| difference * weight).sum()
+                differences
+                    .zip(&self.weights)
+                    .skip(first)
+                    .map(|(difference, weight)| difference * weight)
+                    .sum()
             };
-            let step: Vec<f64> = axes.iter().map(|&axis| trial.point[axis] - current.point[axis]).collect();
-            let units: Vec<f64> = axes.iter().map(|&axis| self.space.axes[axis].unit(current.point[axis])).collect();
+            let step: Vec<f64> = axes
+                .iter()
+                .map(|&axis| trial.point[axis] - current.point[axis])
+                .collect();
+            let units: Vec<f64> = axes
+                .iter()
+                .map(|&axis| self.space.axes[axis].unit(current.point[axis]))
+                .collect();
             let change: Vec<f64> = axes.iter().map(change).collect();
             self.curvature.learn(&step, &change, &units);
         }

@@ -23,21 +23,34 @@ const SWITCHED: [usize; 3] = [4, 3, 0];
 const NEAR: f64 = 0.15;
 
 /// The user's start and the centre come first. Axes from `first_switch` on are often set to exactly 0 or 1.
-pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_switch: usize) -> Vec<Vec<f64>> {
+pub fn scatter(
+    space: &Space,
+    search: &SearchContext<'_>,
+    count: usize,
+    first_switch: usize,
+) -> Vec<Vec<f64>> {
     let mut random: Rng = Rng::with_seed(search.seed);
     let centre: Vec<f64> = space.centre(search.last_resort);
-    let moving: Vec<usize> =
-        (0..centre.len()).filter(|&axis| space.axes[axis].lower < space.axes[axis].upper).collect();
+    let moving: Vec<usize> = (0..centre.len())
+        .filter(|&axis| space.axes[axis].lower < space.axes[axis].upper)
+        .collect();
     let mut points: Vec<Vec<f64>> = Vec::new();
     let mut add = |kept: f64, value: &mut dyn FnMut(usize, &Coordinate) -> f64| {
         let mut point: Vec<f64> = centre.clone();
-        moving.iter().for_each(|&axis| point[axis] = value(axis, &space.axes[axis]));
+        moving
+            .iter()
+            .for_each(|&axis| point[axis] = value(axis, &space.axes[axis]));
         space.pull_inside(&mut point, &centre, kept);
         points.push(point);
     };
     if search.has_start() {
         add(0.0, &mut |index, axis| {
-            search.start.get(index).copied().flatten().map_or(centre[index], |value| axis.clamp(value))
+            search
+                .start
+                .get(index)
+                .copied()
+                .flatten()
+                .map_or(centre[index], |value| axis.clamp(value))
         });
     }
     if moving.len() > MAX_DENSE {
@@ -45,8 +58,8 @@ pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_sw
         return points;
     }
     add(0.0, &mut |index, _| centre[index]);
-    for corner in
-        (0..1usize << moving.len().min(MAX_CORNER_AXES)).filter(|_| (1..=MAX_CORNER_AXES).contains(&moving.len()))
+    for corner in (0..1usize << moving.len().min(MAX_CORNER_AXES))
+        .filter(|_| (1..=MAX_CORNER_AXES).contains(&moving.len()))
     {
         add(KEPT_INSIDE, &mut |index, axis| {
             axis.at_share(
@@ -80,7 +93,12 @@ pub fn scatter(space: &Space, search: &SearchContext<'_>, count: usize, first_sw
 pub fn warm(space: &Space, search: &SearchContext<'_>) -> Vec<Vec<f64>> {
     let centre: Vec<f64> = space.centre(search.last_resort);
     let inside = |start: &Vec<f64>| {
-        let mut point: Vec<f64> = space.axes.iter().zip(start).map(|(axis, &value)| axis.clamp(value)).collect();
+        let mut point: Vec<f64> = space
+            .axes
+            .iter()
+            .zip(start)
+            .map(|(axis, &value)| axis.clamp(value))
+            .collect();
         space.pull_inside(&mut point, &centre, 0.0);
         point
     };
@@ -89,11 +107,18 @@ pub fn warm(space: &Space, search: &SearchContext<'_>) -> Vec<Vec<f64>> {
 
 /// Controllers with many parameters are symmetric at the centre itself, where no gradient tells their memories apart.
 pub fn near_centre(space: &Space, search: &SearchContext<'_>, count: usize) -> Vec<Vec<f64>> {
-    let (mut random, centre): (Rng, Vec<f64>) = (Rng::with_seed(search.seed), space.centre(search.last_resort));
+    let (mut random, centre): (Rng, Vec<f64>) = (
+        Rng::with_seed(search.seed),
+        space.centre(search.last_resort),
+    );
     let point = |round: usize| {
         let width: f64 = SPREAD.0 + SPREAD.1 * round as f64;
         let shifted = |(axis, &value): (&Coordinate, &f64)| {
-            if axis.lower < axis.upper { axis.shifted(value, width * (random.f64() - 0.5)) } else { value }
+            if axis.lower < axis.upper {
+                axis.shifted(value, width * (random.f64() - 0.5))
+            } else {
+                value
+            }
         };
         let mut point: Vec<f64> = space.axes.iter().zip(&centre).map(shifted).collect();
         space.pull_inside(&mut point, &centre, KEPT_NEAR_CENTRE);
@@ -113,7 +138,15 @@ pub fn most_promising(space: &Space, mut samples: Vec<Iterate>) -> Vec<Vec<f64>>
     };
     let (mut apart, mut crowded): (Vec<Iterate>, Vec<Iterate>) = (Vec::new(), Vec::new());
     for sample in samples {
-        if apart.iter().any(|other| is_near(other, &sample)) { crowded.push(sample) } else { apart.push(sample) }
+        if apart.iter().any(|other| is_near(other, &sample)) {
+            crowded.push(sample)
+        } else {
+            apart.push(sample)
+        }
     }
-    apart.into_iter().chain(crowded).map(|sample| sample.point).collect()
+    apart
+        .into_iter()
+        .chain(crowded)
+        .map(|sample| sample.point)
+        .collect()
 }

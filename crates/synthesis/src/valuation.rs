@@ -70,10 +70,14 @@ pub fn search(
     let (space, rounder) = (&descents.space, Rounder { problem, search });
     let mut evaluator: NlpEvaluator<'_> = descents.nlp.evaluator(search.budget);
     let is_large: bool = space.dimension() > MAX_DENSE;
-    let count: usize =
-        if is_large { STARTS_IF_LARGE } else { sample_count(problem, space.dimension(), extras.switches) };
+    let count: usize = if is_large {
+        STARTS_IF_LARGE
+    } else {
+        sample_count(problem, space.dimension(), extras.switches)
+    };
     let mut starts: Vec<Vec<f64>> = extras.starts.clone();
-    let is_warm: bool = !search.warm_starts.is_empty() && search.warm_starts[0].len() == space.axes.len();
+    let is_warm: bool =
+        !search.warm_starts.is_empty() && search.warm_starts[0].len() == space.axes.len();
     starts.extend(if is_warm {
         warm(space, search)
     } else {
@@ -82,19 +86,30 @@ pub fn search(
 
     let (mut best_sample, mut reserves): (Option<Iterate>, Vec<Iterate>) = (None, Vec::new());
     if !is_large && !is_warm {
-        let given: Option<&Vec<f64>> =
-            starts.get(extras.starts.len()).filter(|_| search.has_start() && !search.start_is_a_hint);
-        let Some(samples) = evaluate_starts(&starts, given, space, &mut evaluator, &rounder, accept) else {
+        let given: Option<&Vec<f64>> = starts
+            .get(extras.starts.len())
+            .filter(|_| search.has_start() && !search.start_is_a_hint);
+        let Some(samples) =
+            evaluate_starts(&starts, given, space, &mut evaluator, &rounder, accept)
+        else {
             return Ok(SearchOutcome::accepted(true));
         };
-        best_sample = samples.iter().min_by(|first, second| first.compare(second)).cloned();
+        best_sample = samples
+            .iter()
+            .min_by(|first, second| first.compare(second))
+            .cloned();
         reserves = spread_by_rank(&samples);
         starts.truncate(extras.starts.len() + usize::from(search.has_start()));
-        if problem.objective.is_some() && space.dimension() > SAMPLES_PER_AXIS.1 && extras.switches == 0 {
+        if problem.objective.is_some()
+            && space.dimension() > SAMPLES_PER_AXIS.1
+            && extras.switches == 0
+        {
             starts.extend(near_centre(space, search, STARTS_NEAR_CENTRE));
         }
-        let others: Vec<Vec<f64>> =
-            most_promising(space, samples).into_iter().filter(|point| !starts.contains(point)).collect();
+        let others: Vec<Vec<f64>> = most_promising(space, samples)
+            .into_iter()
+            .filter(|point| !starts.contains(point))
+            .collect();
         starts.extend(others);
     }
 
@@ -103,11 +118,15 @@ pub fn search(
     } else if problem.objective.is_none() || is_large {
         1
     } else {
-        descent_count(problem, space.dimension(), extras.switches) + usize::from(search.start_is_a_hint)
+        descent_count(problem, space.dimension(), extras.switches)
+            + usize::from(search.start_is_a_hint)
     };
     let mut closest: Option<Iterate> = None;
     for batch in batches(&starts, extras.starts.len() + first) {
-        let mut optima: Vec<LocalOptimum> = batch.par_iter().filter_map(|start| descents.from(start)).collect();
+        let mut optima: Vec<LocalOptimum> = batch
+            .par_iter()
+            .filter_map(|start| descents.from(start))
+            .collect();
         if search.budget.check().is_err() {
             optima.extend(best_sample.take().map(|sample| LocalOptimum {
                 sample,
@@ -117,7 +136,9 @@ pub fn search(
         }
         optima.sort_by(|first, second| first.sample.compare(&second.sample));
         for optimum in optima.iter().take(OPTIMA_OFFERED) {
-            if rounder.offer(&mut evaluator, &optimum.sample, &mut |valuation, _| accept(valuation)) {
+            if rounder.offer(&mut evaluator, &optimum.sample, &mut |valuation, _| {
+                accept(valuation)
+            }) {
                 return Ok(SearchOutcome::accepted(optimum.has_converged));
             }
         }
@@ -125,23 +146,34 @@ pub fn search(
         let is_feasible = |optimum: &LocalOptimum| optimum.sample.violation() < 0.0;
         if optima.is_empty() || optima.iter().any(is_feasible) {
             for reserve in std::mem::take(&mut reserves) {
-                if rounder.offer(&mut evaluator, &reserve, &mut |valuation, _| accept(valuation)) {
+                if rounder.offer(&mut evaluator, &reserve, &mut |valuation, _| {
+                    accept(valuation)
+                }) {
                     return Ok(SearchOutcome::accepted(false));
                 }
             }
         }
-        closest = closest.into_iter().chain(optima.into_iter().map(|optimum| optimum.sample)).min_by(Iterate::compare);
+        closest = closest
+            .into_iter()
+            .chain(optima.into_iter().map(|optimum| optimum.sample))
+            .min_by(Iterate::compare);
         if search.budget.check().is_err() {
             break;
         }
     }
 
-    if closest.as_ref().is_some_and(|sample| offer_nearer_the_edge(&rounder, &sample.point, accept)) {
+    if closest
+        .as_ref()
+        .is_some_and(|sample| offer_nearer_the_edge(&rounder, &sample.point, accept))
+    {
         return Ok(SearchOutcome::accepted(false));
     }
     let valuation: Option<Vec<Rational>> = closest.and_then(|sample| rounder.nearby(&sample.point));
     Ok(SearchOutcome {
-        closest: valuation.map(|valuation| Candidate { valuation, scheduler: None }),
+        closest: valuation.map(|valuation| Candidate {
+            valuation,
+            scheduler: None,
+        }),
         ..SearchOutcome::default()
     })
 }
@@ -156,10 +188,19 @@ fn evaluate_starts(
     accept: &mut Accept<'_>,
 ) -> Option<Vec<Iterate>> {
     let mut samples: Vec<Iterate> = Vec::new();
-    let mut offers_left: usize = if rounder.problem.objective.is_none() { MAX_SAMPLES_OFFERED } else { 0 };
-    for point in starts.iter().filter(|point| space.admits(point)).take_while(|_| rounder.search.budget.check().is_ok())
+    let mut offers_left: usize = if rounder.problem.objective.is_none() {
+        MAX_SAMPLES_OFFERED
+    } else {
+        0
+    };
+    for point in starts
+        .iter()
+        .filter(|point| space.admits(point))
+        .take_while(|_| rounder.search.budget.check().is_ok())
     {
-        let Some(sample) = evaluator.sample(point, false) else { continue };
+        let Some(sample) = evaluator.sample(point, false) else {
+            continue;
+        };
         if offers_left > 0 && sample.violation() < 0.0 && given.is_none_or(|given| given == point) {
             offers_left -= 1;
             if rounder.offer(evaluator, &sample, &mut |valuation, _| accept(valuation)) {
@@ -174,31 +215,53 @@ fn evaluate_starts(
 impl<'a> Descents<'a> {
     fn new(problem: &Problem, search: &'a SearchContext<'a>) -> Result<Descents<'a>, Stop> {
         let smoothed: Option<(Space, Nlp, Smoothed)> = match Smoothed::new(problem) {
-            Some(smoothed) => {
-                Some((Space::new(&smoothed.problem), Nlp::new(&smoothed.problem, search.last_resort)?, smoothed))
-            }
+            Some(smoothed) => Some((
+                Space::new(&smoothed.problem),
+                Nlp::new(&smoothed.problem, search.last_resort)?,
+                smoothed,
+            )),
             None => None,
         };
-        Ok(Descents { search, space: Space::new(problem), nlp: Nlp::new(problem, search.budget)?, smoothed })
+        Ok(Descents {
+            search,
+            space: Space::new(problem),
+            nlp: Nlp::new(problem, search.budget)?,
+            smoothed,
+        })
     }
 
     fn from(&self, start: &[f64]) -> Option<LocalOptimum> {
-        let Descents { search, space, nlp, .. } = self;
+        let Descents {
+            search, space, nlp, ..
+        } = self;
         let Some((wider_space, wider_nlp, smoothed)) = &self.smoothed else {
             return descend(&mut nlp.evaluator(search.budget), space, start, search);
         };
-        let optimum: LocalOptimum =
-            descend(&mut wider_nlp.evaluator(search.budget), wider_space, &smoothed.extend(start), search)?;
-        let sample: Iterate = nlp.evaluator(search.last_resort).sample(&optimum.sample.point[..start.len()], true)?;
+        let optimum: LocalOptimum = descend(
+            &mut wider_nlp.evaluator(search.budget),
+            wider_space,
+            &smoothed.extend(start),
+            search,
+        )?;
+        let sample: Iterate = nlp
+            .evaluator(search.last_resort)
+            .sample(&optimum.sample.point[..start.len()], true)?;
         Some(LocalOptimum { sample, ..optimum })
     }
 }
 
 /// Of the feasible samples, the best, the second, the fourth and so on.
 fn spread_by_rank(samples: &[Iterate]) -> Vec<Iterate> {
-    let mut feasible: Vec<&Iterate> = samples.iter().filter(|sample| sample.violation() < 0.0).collect();
+    let mut feasible: Vec<&Iterate> = samples
+        .iter()
+        .filter(|sample| sample.violation() < 0.0)
+        .collect();
     feasible.sort_by(|first, second| first.compare(second));
-    (1usize..).zip(feasible).filter(|(rank, _)| rank.is_power_of_two()).map(|(_, sample)| sample.clone()).collect()
+    (1usize..)
+        .zip(feasible)
+        .filter(|(rank, _)| rank.is_power_of_two())
+        .map(|(_, sample)| sample.clone())
+        .collect()
 }
 
 /// How many starts are followed to find a good optimum. More axes have more local ones.
@@ -215,14 +278,21 @@ fn descent_count(problem: &Problem, dimension: usize, switches: usize) -> usize 
 /// In visits to a transition.
 fn evaluation_cost(problem: &Problem) -> usize {
     let graph = &problem.model.graph;
-    graph.transition_count() * if graph.is_deterministic() { 1 } else { COST_OF_CHOICES }
+    graph.transition_count()
+        * if graph.is_deterministic() {
+            1
+        } else {
+            COST_OF_CHOICES
+        }
 }
 
 /// Fewer for a large model, where each costs more.
 pub fn sample_count(problem: &Problem, dimension: usize, switches: usize) -> usize {
-    let wanted: usize =
-        SAMPLES_PER_AXIS.0 * dimension.min(SAMPLES_PER_AXIS.1) + SAMPLES_PER_SWITCH * switches.min(COUNTED_SWITCHES);
-    wanted.min(SAMPLING_WORK / evaluation_cost(problem)).max(FEWEST_SAMPLES)
+    let wanted: usize = SAMPLES_PER_AXIS.0 * dimension.min(SAMPLES_PER_AXIS.1)
+        + SAMPLES_PER_SWITCH * switches.min(COUNTED_SWITCHES);
+    wanted
+        .min(SAMPLING_WORK / evaluation_cost(problem))
+        .max(FEWEST_SAMPLES)
 }
 
 /// The first few starts, then a few pairs for as long as nothing is accepted.

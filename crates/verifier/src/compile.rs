@@ -52,12 +52,17 @@ pub fn compile(file: &ModelFile, input: &Input, run: &Run) -> Result<CompiledQue
         }
     };
     // `multi(...)` speaks of one scheduler.
-    let find_scheduler: bool = input.find_scheduler || (input.front.is_some() && loaded.has_multi());
-    let input: Input = Input { find_scheduler, ..input.clone() };
+    let find_scheduler: bool =
+        input.find_scheduler || (input.front.is_some() && loaded.has_multi());
+    let input: Input = Input {
+        find_scheduler,
+        ..input.clone()
+    };
     run.timed(Stage::Reduce, || {
         let (mut draft, titles, objectives) = draft(&loaded, model, &input, &start, run)?;
-        let repair: Option<RepairPlan> =
-            opened.map(|(opened, terms)| repair::add_terms(&mut draft, opened, terms, &loaded, run)).transpose()?;
+        let repair: Option<RepairPlan> = opened
+            .map(|(opened, terms)| repair::add_terms(&mut draft, opened, terms, &loaded, run))
+            .transpose()?;
         Ok(CompiledQuestion {
             input,
             problem: draft.finish()?,
@@ -78,14 +83,36 @@ fn draft(
     start: &[Option<Rational>],
     run: &Run,
 ) -> Result<(Draft, Vec<Title>, Vec<String>)> {
-    let mut translator: Translator<'_> = Translator { loaded, model: &mut model };
+    let mut translator: Translator<'_> = Translator {
+        loaded,
+        model: &mut model,
+    };
     let (mut specifications, titles) = translator.specifications(input)?;
-    let objective = input.objective.as_ref().map(|aim| translator.objective(aim, input, run)).transpose()?;
+    let objective = input
+        .objective
+        .as_ref()
+        .map(|aim| translator.objective(aim, input, run))
+        .transpose()?;
     let mut objectives: Vec<String> = Vec::new();
-    for (text, Objective { quantity, direction }) in translator.front(input, run)? {
+    for (
+        text,
+        Objective {
+            quantity,
+            direction,
+        },
+    ) in translator.front(input, run)?
+    {
         // No proof is needed to decide either of these.
-        let relation: Relation = if direction == Direction::Minimize { Relation::Less } else { Relation::AtLeast };
-        specifications.push(Specification { quantity, relation, threshold: Rational::ZERO });
+        let relation: Relation = if direction == Direction::Minimize {
+            Relation::Less
+        } else {
+            Relation::AtLeast
+        };
+        specifications.push(Specification {
+            quantity,
+            relation,
+            threshold: Rational::ZERO,
+        });
         objectives.push(text);
     }
     let draft: Draft = Draft {
@@ -102,12 +129,19 @@ fn draft(
 
 impl CompiledQuestion {
     pub fn outline(&self) -> Outline {
-        let joined: Option<Outline> = self.across.as_ref().and_then(|across| across.outline.clone());
+        let joined: Option<Outline> = self
+            .across
+            .as_ref()
+            .and_then(|across| across.outline.clone());
         joined.unwrap_or_else(|| Outline::of(&self.problem))
     }
 
     /// For each objective of a front, the side on which its values are good.
     pub fn good_sides(&self) -> Vec<Side> {
-        self.problem.bad_sides().skip(self.titles.len()).map(Side::opposite).collect()
+        self.problem
+            .bad_sides()
+            .skip(self.titles.len())
+            .map(Side::opposite)
+            .collect()
     }
 }

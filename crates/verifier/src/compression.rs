@@ -9,14 +9,23 @@ use crate::error::{Error, Result};
 const GZIP_SIGNATURE: &[u8] = b"\x1f\x8b";
 
 /// Formats that are known by their first bytes only so that they can be refused by name.
-const OTHER_FORMATS: [(&str, &[u8]); 4] =
-    [("xz", b"\xfd7zXZ\0"), ("bzip2", b"BZh91AY&SY"), ("zstd", b"\x28\xb5\x2f\xfd"), ("zip", b"PK\x03\x04")];
+const OTHER_FORMATS: [(&str, &[u8]); 4] = [
+    ("xz", b"\xfd7zXZ\0"),
+    ("bzip2", b"BZh91AY&SY"),
+    ("zstd", b"\x28\xb5\x2f\xfd"),
+    ("zip", b"PK\x03\x04"),
+];
 
 /// The content of a gzip file, which may have `max_bytes` at most. Uncompressed bytes are returned as they are.
 pub fn unpacked(name: &str, bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
-    if let Some((format, _)) = OTHER_FORMATS.iter().find(|(_, signature)| bytes.starts_with(signature)) {
-        return Err(Error::input(format!("{name} is compressed with {format}, and parasyn reads only gzip"))
-            .with_help("unpack it first"));
+    if let Some((format, _)) = OTHER_FORMATS
+        .iter()
+        .find(|(_, signature)| bytes.starts_with(signature))
+    {
+        return Err(Error::input(format!(
+            "{name} is compressed with {format}, and parasyn reads only gzip"
+        ))
+        .with_help("unpack it first"));
     }
     if !bytes.starts_with(GZIP_SIGNATURE) {
         return Ok(bytes);
@@ -26,7 +35,10 @@ pub fn unpacked(name: &str, bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
         Ok(content) => return Ok(content),
         Err(error) => match error.kind() {
             io::ErrorKind::FileTooLarge => {
-                format!("{name} unpacks to more than {} GiB, the limit for an input file", max_bytes >> 30)
+                format!(
+                    "{name} unpacks to more than {} GiB, the limit for an input file",
+                    max_bytes >> 30
+                )
             }
             io::ErrorKind::UnexpectedEof => format!("{name} is a gzip file that was cut off"),
             _ => format!("{name} is a damaged gzip file: {error}"),
@@ -37,7 +49,10 @@ pub fn unpacked(name: &str, bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
 
 fn gunzip(packed: &[u8], max_bytes: u64) -> io::Result<Vec<u8>> {
     // A first pass only counts, so that a file past the limit takes no memory.
-    let size: u64 = io::copy(&mut MultiGzDecoder::new(packed).take(max_bytes + 1), &mut io::sink())?;
+    let size: u64 = io::copy(
+        &mut MultiGzDecoder::new(packed).take(max_bytes + 1),
+        &mut io::sink(),
+    )?;
     if size > max_bytes {
         return Err(io::ErrorKind::FileTooLarge.into());
     }
@@ -57,9 +72,14 @@ mod tests {
     #[test]
     fn the_limit_holds_for_all_members_together() {
         let mut member = Vec::new();
-        GzEncoder::new(&[b'x'; 500][..], Compression::fast()).read_to_end(&mut member).unwrap();
+        GzEncoder::new(&[b'x'; 500][..], Compression::fast())
+            .read_to_end(&mut member)
+            .unwrap();
         let packed = member.repeat(2);
         assert_eq!(gunzip(&packed, 1000).unwrap(), [b'x'; 1000]);
-        assert_eq!(gunzip(&packed, 999).unwrap_err().kind(), io::ErrorKind::FileTooLarge);
+        assert_eq!(
+            gunzip(&packed, 999).unwrap_err().kind(),
+            io::ErrorKind::FileTooLarge
+        );
     }
 }

@@ -101,9 +101,11 @@ impl From<DomainError> for Error {
             DomainError::Unbounded(name) => {
                 plain.with_hint("bound it", Setting::Region, format!("'LOW<={name}<=HIGH'"))
             }
-            DomainError::VanishingCondition => {
-                plain.marked_unsupported().with_hint("keep its transitions positive", Setting::Region, "'0<p<1'")
-            }
+            DomainError::VanishingCondition => plain.marked_unsupported().with_hint(
+                "keep its transitions positive",
+                Setting::Region,
+                "'0<p<1'",
+            ),
             DomainError::Empty(_) => plain.marked(Nature::EmptyRegion),
             DomainError::IllDefined(_) => plain.marked(Nature::IllDefined),
         })
@@ -120,14 +122,17 @@ impl From<Rejection> for Error {
             | Rejection::Undefined
             | Rejection::OutOfRange
             | Rejection::OutsideDomain(_) => Error::input(rejection.to_string()),
-            _ => Error::undecided(format!("the checker did not accept the result: {rejection}")),
+            _ => Error::undecided(format!(
+                "the checker did not accept the result: {rejection}"
+            )),
         }
     }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Error::Input(diagnosis) | Error::Stopped(_, diagnosis) | Error::Rejected(diagnosis)) = self;
+        let (Error::Input(diagnosis) | Error::Stopped(_, diagnosis) | Error::Rejected(diagnosis)) =
+            self;
         diagnosis.fmt(formatter)
     }
 }

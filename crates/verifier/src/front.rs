@@ -24,10 +24,18 @@ impl FrontPoint {
         budget: &Budget,
     ) -> Result<FrontPoint> {
         let checked: CheckedPoint = check_point(&compiled.problem, proof, arithmetic, budget)?;
-        if checked.holds()[..compiled.titles.len()].iter().any(|&holds| holds != Some(true)) {
-            return Err(Error::undecided("a point of the front is not proven to meet all bounds"));
+        if checked.holds()[..compiled.titles.len()]
+            .iter()
+            .any(|&holds| holds != Some(true))
+        {
+            return Err(Error::undecided(
+                "a point of the front is not proven to meet all bounds",
+            ));
         }
-        Ok(FrontPoint { compiled: Arc::clone(compiled), checked })
+        Ok(FrontPoint {
+            compiled: Arc::clone(compiled),
+            checked,
+        })
     }
 
     pub fn objectives(&self) -> &[Enclosure] {
@@ -47,5 +55,7 @@ pub(crate) fn any_is_dominated(points: &[Vec<Enclosure>], good_sides: &[Side]) -
         ends().all(|(side, worst, best)| !side.exceeds(best, worst))
             && ends().any(|(side, worst, best)| side.exceeds(worst, best))
     };
-    points.iter().any(|one| points.iter().any(|other| dominates(one, other)))
+    points
+        .iter()
+        .any(|one| points.iter().any(|other| dominates(one, other)))
 }

@@ -11,19 +11,31 @@ use crate::text::Text;
 
 /// `name=value` and ranges, each name once.
 pub fn definitions(texts: &[Text], run: &Run) -> Result<Vec<Definition>> {
-    let all: Vec<Vec<Definition>> =
-        texts.iter().map(|text| parse::definitions(&text.source(run))).collect::<parasyn_syntax::Result<_>>()?;
-    for value in all.iter().flatten().flat_map(|definition| &definition.values) {
+    let all: Vec<Vec<Definition>> = texts
+        .iter()
+        .map(|text| parse::definitions(&text.source(run)))
+        .collect::<parasyn_syntax::Result<_>>()?;
+    for value in all
+        .iter()
+        .flatten()
+        .flat_map(|definition| &definition.values)
+    {
         let scope: Scope = Scope::default();
         if scope.resolve(value).is_ok() {
             warn_of(&scope, run);
         }
     }
     let mut seen: FxHashSet<&str> = FxHashSet::default();
-    match all.iter().flatten().find(|definition| !seen.insert(&definition.name.text)) {
-        Some(Definition { name, .. }) => {
-            Err(parasyn_syntax::Error::at(&name.span, format!("`{}` is given a value twice", name.text)).into())
-        }
+    match all
+        .iter()
+        .flatten()
+        .find(|definition| !seen.insert(&definition.name.text))
+    {
+        Some(Definition { name, .. }) => Err(parasyn_syntax::Error::at(
+            &name.span,
+            format!("`{}` is given a value twice", name.text),
+        )
+        .into()),
         None => Ok(all.concat()),
     }
 }
@@ -35,9 +47,9 @@ pub fn literal(expr: &ast::Expr) -> Result<Value> {
 }
 
 pub fn finite(value: &Value, span: &Span) -> Result<Rational> {
-    value
-        .to_rational()
-        .ok_or_else(|| parasyn_syntax::Error::at(span, format!("expected a finite number, found {value}")).into())
+    value.to_rational().ok_or_else(|| {
+        parasyn_syntax::Error::at(span, format!("expected a finite number, found {value}")).into()
+    })
 }
 
 /// The number that a setting gives.
@@ -50,9 +62,12 @@ pub fn number(setting: Setting, text: &str, run: &Run) -> Result<Rational> {
 pub fn single_values(texts: &[Text], run: &Run) -> Result<Vec<(Name, Value)>> {
     let single = |Definition { name, values }: &Definition| match values.as_slice() {
         [value] => Ok((name.clone(), literal(value)?)),
-        _ => Err(parasyn_syntax::Error::at(&name.span, "a range of values works only in `check` and `sample`")
-            .with_hint("bound a parameter", Setting::Region, "")
-            .into()),
+        _ => Err(parasyn_syntax::Error::at(
+            &name.span,
+            "a range of values works only in `check` and `sample`",
+        )
+        .with_hint("bound a parameter", Setting::Region, "")
+        .into()),
     };
     definitions(texts, run)?.iter().map(single).collect()
 }
@@ -62,5 +77,8 @@ pub(crate) fn warn_of(scope: &Scope, run: &Run) {
     if scope.rounding().happened() {
         run.warn("an irrational value was replaced by the nearest double; results are about the model so rounded");
     }
-    scope.warnings().into_iter().for_each(|warning| run.warn(warning));
+    scope
+        .warnings()
+        .into_iter()
+        .for_each(|warning| run.warn(warning));
 }

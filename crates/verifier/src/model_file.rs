@@ -25,10 +25,16 @@ impl ModelFile {
         let bytes: Vec<u8> = unpacked(name, bytes, MAX_FILE_BYTES)?;
         let source: Arc<Source> = Source::from_bytes(name, &bytes);
         if drn::is_drn(&source) {
-            return Ok(ModelFile { source, prism: None });
+            return Ok(ModelFile {
+                source,
+                prism: None,
+            });
         }
         match parse::model(&source) {
-            Ok(tree) => Ok(ModelFile { source, prism: Some((tree, bytes)) }),
+            Ok(tree) => Ok(ModelFile {
+                source,
+                prism: Some((tree, bytes)),
+            }),
             Err(error) => Err(mistaken_file(&source).unwrap_or(error.into())),
         }
     }
@@ -36,17 +42,30 @@ impl ModelFile {
     /// Comments, spacing and encoding do not count.
     pub fn digest(&self) -> String {
         let mut hasher: Sha256 = Sha256::new();
-        for word in self.source.text().lines().map(without_comment).flat_map(str::split_whitespace) {
+        for word in self
+            .source
+            .text()
+            .lines()
+            .map(without_comment)
+            .flat_map(str::split_whitespace)
+        {
             hasher.update(word);
             hasher.update(" ");
         }
-        hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()
+        hasher
+            .finalize()
+            .iter()
+            .map(|byte| format!("{byte:02x}"))
+            .collect()
     }
 }
 
 fn mistaken_file(source: &Arc<Source>) -> Option<Error> {
     let is_operator = |property: &ast::Property| {
-        matches!(property.formula.kind, ast::ExprKind::Operator(_) | ast::ExprKind::Filter { .. })
+        matches!(
+            property.formula.kind,
+            ast::ExprKind::Operator(_) | ast::ExprKind::Filter { .. }
+        )
     };
     let kind: &str = if source.text().trim_start().starts_with('{') {
         "JSON, such as a certificate or a JANI model,"
@@ -58,7 +77,10 @@ fn mistaken_file(source: &Arc<Source>) -> Option<Error> {
         return None;
     };
     Some(
-        Error::input(format!("{} holds {kind} not a PRISM or DRN model", source.name()))
-            .with_help("the model comes first, then the properties or the certificate"),
+        Error::input(format!(
+            "{} holds {kind} not a PRISM or DRN model",
+            source.name()
+        ))
+        .with_help("the model comes first, then the properties or the certificate"),
     )
 }

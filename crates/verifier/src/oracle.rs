@@ -19,7 +19,13 @@ pub trait ProofSearch: Sync {
     fn search(&self, oracle: &mut ProofOracle<'_>) -> Result<(), Rejection>;
 
     /// A bias that should bound the gain to this relative width, if that is the best way to it.
-    fn bias(&self, gain: &Gain<'_>, instance: &Instance, precision: f64, budget: &Budget) -> Option<Vec<f64>>;
+    fn bias(
+        &self,
+        gain: &Gain<'_>,
+        instance: &Instance,
+        precision: f64,
+        budget: &Budget,
+    ) -> Option<Vec<f64>>;
 
     /// A proof for each side of a long-run query's values at a valuation.
     fn gains(
@@ -31,10 +37,20 @@ pub trait ProofSearch: Sync {
     ) -> Result<[Arc<TaylorProof>; 2], Rejection>;
 
     /// A policy that should be best for a direct query at a valuation: for each state, the position of its choice.
-    fn policy(&self, query: &Query, point: (&FunctionTable, &[Rational]), budget: &Budget) -> Option<Vec<usize>>;
+    fn policy(
+        &self,
+        query: &Query,
+        point: (&FunctionTable, &[Rational]),
+        budget: &Budget,
+    ) -> Option<Vec<usize>>;
 
     /// The mixture of the `columns` with the least `t >= 0` such that each entry is at most `bound + t · scale`.
-    fn balance(&self, columns: &[Vec<Rational>], bounds: &[Rational], scales: &[Rational]) -> Option<Balance>;
+    fn balance(
+        &self,
+        columns: &[Vec<Rational>],
+        bounds: &[Rational],
+        scales: &[Rational],
+    ) -> Option<Balance>;
 }
 
 /// A solution of the linear program of [`ProofSearch::balance`], and one of its dual.
@@ -79,11 +95,22 @@ pub fn prove(
     request: PrecisionRequest<'_>,
     search: &dyn ProofSearch,
 ) -> Result<Proven, Rejection> {
-    let checker: ValueChecker<'_> =
-        request.timed(Stage::Reduce, || ValueChecker::new(query, instance, request.roots))?;
-    let mut oracle: ProofOracle<'_> = ProofOracle { query, instance, request, checker, accepted: None };
+    let checker: ValueChecker<'_> = request.timed(Stage::Reduce, || {
+        ValueChecker::new(query, instance, request.roots)
+    })?;
+    let mut oracle: ProofOracle<'_> = ProofOracle {
+        query,
+        instance,
+        request,
+        checker,
+        accepted: None,
+    };
     let outcome: Result<(), Rejection> = search.search(&mut oracle);
-    oracle.accepted.ok_or_else(|| outcome.err().unwrap_or(Rejection::Malformed("no proof was offered")))
+    oracle.accepted.ok_or_else(|| {
+        outcome
+            .err()
+            .unwrap_or(Rejection::Malformed("no proof was offered"))
+    })
 }
 
 impl ProofOracle<'_> {
@@ -92,16 +119,39 @@ impl ProofOracle<'_> {
     }
 
     /// Whether the proof, which the checker accepts, suffices.
-    pub fn submit(&mut self, proof: ValueProof, arithmetic: Arithmetic, budget: &Budget) -> Result<bool, Rejection> {
-        let values: Enclosures =
-            self.request.timed(Stage::Verify, || self.checker.check(&proof, arithmetic, budget))?;
+    pub fn submit(
+        &mut self,
+        proof: ValueProof,
+        arithmetic: Arithmetic,
+        budget: &Budget,
+    ) -> Result<bool, Rejection> {
+        let values: Enclosures = self.request.timed(Stage::Verify, || {
+            self.checker.check(&proof, arithmetic, budget)
+        })?;
         let suffices: bool = matches!(proof, ValueProof::Exact(_))
-            || self.request.roots.iter().all(|&root| (self.request.suffices)(&values.at(root as usize)));
+            || self
+                .request
+                .roots
+                .iter()
+                .all(|&root| (self.request.suffices)(&values.at(root as usize)));
         let width = |values: &Enclosures| {
-            self.request.roots.iter().map(|&root| values.at(root as usize).relative_width()).fold(0.0, f64::max_or_nan)
+            self.request
+                .roots
+                .iter()
+                .map(|&root| values.at(root as usize).relative_width())
+                .fold(0.0, f64::max_or_nan)
         };
-        if suffices || self.accepted.as_ref().is_none_or(|known| width(&values) <= width(&known.values)) {
-            self.accepted = Some(Proven { proof, arithmetic, values });
+        if suffices
+            || self
+                .accepted
+                .as_ref()
+                .is_none_or(|known| width(&values) <= width(&known.values))
+        {
+            self.accepted = Some(Proven {
+                proof,
+                arithmetic,
+                values,
+            });
         }
         Ok(suffices)
     }
@@ -118,5 +168,12 @@ impl PrecisionRequest<'_> {
 
 /// The budget for exact arithmetic that the user did not ask for.
 pub fn impatient(budget: &Budget) -> Budget {
-    Budget { deadline: budget.deadline.into_iter().chain([Instant::now() + PATIENCE]).min(), ..budget.clone() }
+    Budget {
+        deadline: budget
+            .deadline
+            .into_iter()
+            .chain([Instant::now() + PATIENCE])
+            .min(),
+        ..budget.clone()
+    }
 }

@@ -26,7 +26,10 @@ pub struct Outline {
 impl Outline {
     pub(crate) fn of(problem: &Problem) -> Outline {
         let (volumes, ranges) = (Volumes::new(problem), problem.domain.ranges.clone());
-        let ends: Vec<[f64; 2]> = ranges.iter().map(|range| [&range.lower, &range.upper].map(to_f64)).collect();
+        let ends: Vec<[f64; 2]> = ranges
+            .iter()
+            .map(|range| [&range.lower, &range.upper].map(to_f64))
+            .collect();
         Outline {
             names: problem.model.parameters.clone(),
             first_discrete: ranges.len(),
@@ -38,22 +41,38 @@ impl Outline {
     }
 
     /// Of the combinations' own outlines, of which there is at least one. So many others are ill defined.
-    pub(crate) fn joined(family: &Family, parts: &[(&Point, &Outline)], ill_defined: usize) -> Outline {
-        let mut whole: Outline =
-            Outline { pieces: BTreeMap::new(), ill_defined: ill_defined as f64, ..parts[0].1.clone() };
+    pub(crate) fn joined(
+        family: &Family,
+        parts: &[(&Point, &Outline)],
+        ill_defined: usize,
+    ) -> Outline {
+        let mut whole: Outline = Outline {
+            pieces: BTreeMap::new(),
+            ill_defined: ill_defined as f64,
+            ..parts[0].1.clone()
+        };
         for &(point, part) in parts {
             for (range, own) in whole.ranges.iter_mut().zip(&part.ranges) {
-                Side::BOTH
-                    .into_iter()
-                    .for_each(|side| *range.end_mut(side) = side.outer(range.end(side), own.end(side)).clone());
+                Side::BOTH.into_iter().for_each(|side| {
+                    *range.end_mut(side) = side.outer(range.end(side), own.end(side)).clone()
+                });
             }
             whole.axes.extend(&part.axes);
             whole.ill_defined += part.ill_defined;
-            whole.pieces.extend(part.pieces.values().map(|piece| (point.clone(), piece.clone())));
+            whole.pieces.extend(
+                part.pieces
+                    .values()
+                    .map(|piece| (point.clone(), piece.clone())),
+            );
         }
         whole.ill_defined /= (parts.len() + ill_defined) as f64;
         whole.names.extend(family.names().map(String::from));
-        whole.ranges.extend(family.ranges.iter().map(|&[lower, upper]| Interval::new(lower.into(), upper.into())));
+        whole.ranges.extend(
+            family
+                .ranges
+                .iter()
+                .map(|&[lower, upper]| Interval::new(lower.into(), upper.into())),
+        );
         whole.axes.extend(whole.first_discrete..whole.ranges.len());
         whole.axes.sort_unstable();
         whole.axes.dedup();
@@ -62,7 +81,8 @@ impl Outline {
 
     /// Whether anything within the ranges lies outside the region.
     pub fn has_holes(&self) -> bool {
-        self.first_discrete < self.ranges.len() || self.pieces.values().any(|piece| !piece.1.is_empty())
+        self.first_discrete < self.ranges.len()
+            || self.pieces.values().any(|piece| !piece.1.is_empty())
     }
 
     /// Discrete coordinates are rounded.
@@ -70,8 +90,10 @@ impl Outline {
         let (real, discrete) = coordinates.split_at(self.first_discrete);
         let point: Point = discrete.iter().map(|value| value.round() as i32).collect();
         self.pieces.get(&point).is_some_and(|(ends, constraints)| {
-            let is_within =
-                |&axis: &usize| ends.get(axis).is_none_or(|&[lower, upper]| (lower..=upper).contains(&real[axis]));
+            let is_within = |&axis: &usize| {
+                ends.get(axis)
+                    .is_none_or(|&[lower, upper]| (lower..=upper).contains(&real[axis]))
+            };
             self.axes.iter().all(is_within) && Volumes::meets(constraints, real, 0.0)
         })
     }

@@ -87,9 +87,18 @@ impl Run {
         names: fn(Setting) -> &'static str,
     ) -> Run {
         let after = |limit: Duration| Instant::now().checked_add(limit);
-        let budget: Budget = Budget { deadline: time_limit.and_then(after), interrupted, ..Budget::default() };
-        let deadline: Option<Instant> = time_limit.and_then(|limit| after(limit.saturating_add(limit.max(GRACE))));
-        let last_resort: Budget = Budget { deadline, grace: GRACE, ..budget.clone() };
+        let budget: Budget = Budget {
+            deadline: time_limit.and_then(after),
+            interrupted,
+            ..Budget::default()
+        };
+        let deadline: Option<Instant> =
+            time_limit.and_then(|limit| after(limit.saturating_add(limit.max(GRACE))));
+        let last_resort: Budget = Budget {
+            deadline,
+            grace: GRACE,
+            ..budget.clone()
+        };
         Run {
             budget,
             last_resort,
@@ -110,7 +119,10 @@ impl Run {
     /// For the checker's last pass. An answer that was proven just in time must not be lost for want of it.
     pub fn closing_budget(&self) -> Budget {
         Budget {
-            deadline: self.last_resort.deadline.map(|deadline| deadline.max(Instant::now() + CLOSING)),
+            deadline: self
+                .last_resort
+                .deadline
+                .map(|deadline| deadline.max(Instant::now() + CLOSING)),
             grace: GRACE + CLOSING,
             ..self.last_resort.clone()
         }
@@ -118,12 +130,21 @@ impl Run {
 
     /// A run under the same limits for one of several parallel tasks. Nobody watches it, and its warnings stay its own.
     pub fn helper(&self) -> Run {
-        Run { budget: self.budget.clone(), last_resort: self.last_resort.clone(), names: self.names, ..Run::default() }
+        Run {
+            budget: self.budget.clone(),
+            last_resort: self.last_resort.clone(),
+            names: self.names,
+            ..Run::default()
+        }
     }
 
     /// The same for work that an answer needs even after a stop.
     pub fn closing_helper(&self) -> Run {
-        Run { budget: self.closing_budget(), last_resort: self.closing_budget(), ..self.helper() }
+        Run {
+            budget: self.closing_budget(),
+            last_resort: self.closing_budget(),
+            ..self.helper()
+        }
     }
 
     /// What the front end calls a setting.
@@ -142,11 +163,18 @@ impl Run {
     /// Returns the stage that ends.
     fn enter(&self, stage: Option<Stage>) -> Option<Stage> {
         self.tell(&Progress::Stage(stage));
-        std::mem::replace(&mut self.stage.lock().unwrap_or_else(PoisonError::into_inner), stage)
+        std::mem::replace(
+            &mut self.stage.lock().unwrap_or_else(PoisonError::into_inner),
+            stage,
+        )
     }
 
     pub fn tell_step(&self, step: usize, objective: Option<f64>, violation: f64) {
-        self.tell(&Progress::Searching { step, objective, violation });
+        self.tell(&Progress::Searching {
+            step,
+            objective,
+            violation,
+        });
     }
 
     pub fn tell_boxes(&self, boxes: usize, coverage: f64) {
@@ -155,14 +183,23 @@ impl Run {
 
     pub fn warn(&self, warning: impl Into<String>) {
         let warning: String = warning.into();
-        let is_new: bool = self.warnings.lock().unwrap_or_else(PoisonError::into_inner).insert(warning.clone());
+        let is_new: bool = self
+            .warnings
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .insert(warning.clone());
         if is_new {
             self.tell(&Progress::Warning(warning));
         }
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
+        self.warnings
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .iter()
+            .cloned()
+            .collect()
     }
 
     fn tell(&self, progress: &Progress) {

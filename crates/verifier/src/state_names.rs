@@ -8,9 +8,15 @@ pub fn state_values(space: &StateSpace, state: usize) -> Vec<(String, String)> {
         return vec![("state".into(), state.to_string())];
     }
     let variables = space.variables().iter().zip(space.valuation(state));
-    variables.map(|(variable, value)| (variable.name.clone(), value.to_string())).collect()
+    variables
+        .map(|(variable, value)| (variable.name.clone(), value.to_string()))
+        .collect()
 }
 
 pub fn state_text(space: &StateSpace, state: usize) -> String {
-    state_values(space, state).iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<String>>().join(", ")
+    state_values(space, state)
+        .iter()
+        .map(|(name, value)| format!("{name}={value}"))
+        .collect::<Vec<String>>()
+        .join(", ")
 }

@@ -28,7 +28,10 @@ pub enum Origin {
 
 impl Text {
     pub fn of(setting: Setting, text: &str) -> Text {
-        Text { origin: Origin::Setting(setting), text: text.into() }
+        Text {
+            origin: Origin::Setting(setting),
+            text: text.into(),
+        }
     }
 
     pub fn name(&self, run: &Run) -> &str {
@@ -45,13 +48,22 @@ impl Text {
 
 /// The content of a file, unpacked if it is gzipped.
 pub fn read_file(path: &Path) -> Result<Vec<u8>> {
-    let failed = |error: std::io::Error| Error::input(format!("cannot read {}: {error}", path.display()));
-    let too_large = || Error::input(format!("{} is larger than 1 GiB, the limit for an input file", path.display()));
+    let failed =
+        |error: std::io::Error| Error::input(format!("cannot read {}: {error}", path.display()));
+    let too_large = || {
+        Error::input(format!(
+            "{} is larger than 1 GiB, the limit for an input file",
+            path.display()
+        ))
+    };
     let file: std::fs::File = std::fs::File::open(path).map_err(failed)?;
-    let size: u64 =
-        Some(file.metadata().map_err(failed)?.len()).filter(|&size| size <= MAX_FILE_BYTES).ok_or_else(too_large)?;
+    let size: u64 = Some(file.metadata().map_err(failed)?.len())
+        .filter(|&size| size <= MAX_FILE_BYTES)
+        .ok_or_else(too_large)?;
     let mut bytes: Vec<u8> = Vec::with_capacity(size as usize + 1);
-    file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(failed)?;
+    file.take(MAX_FILE_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .map_err(failed)?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Err(too_large());
     }

@@ -113,9 +113,16 @@ pub enum Kind {
 }
 
 impl Conclusion {
-    pub fn new(kind: Kind, problem: &Problem, findings: &Findings, gap: Option<Rational>) -> Result<Conclusion> {
+    pub fn new(
+        kind: Kind,
+        problem: &Problem,
+        findings: &Findings,
+        gap: Option<Rational>,
+    ) -> Result<Conclusion> {
         Ok(match kind {
-            Kind::Synthesis => Conclusion::Synthesis(SynthesisVerdict::new(problem, findings, gap)?),
+            Kind::Synthesis => {
+                Conclusion::Synthesis(SynthesisVerdict::new(problem, findings, gap)?)
+            }
             Kind::Region => Conclusion::Region(RegionVerdict::new(problem, findings)?),
             Kind::Partition => Conclusion::Partition(PartitionVerdict::new(problem, findings)?),
         })
@@ -124,7 +131,9 @@ impl Conclusion {
     /// Whether it rests on boxes, and not only on valuations.
     pub fn is_about_every_valuation(&self) -> bool {
         match self {
-            Conclusion::Synthesis(verdict) => verdict.status == Status::Infeasible || verdict.objective_bound.is_some(),
+            Conclusion::Synthesis(verdict) => {
+                verdict.status == Status::Infeasible || verdict.objective_bound.is_some()
+            }
             Conclusion::Region(region) => region.verdict != Verdict::Mixed,
             Conclusion::Partition(_) => true,
         }
@@ -132,22 +141,42 @@ impl Conclusion {
 }
 
 impl SynthesisVerdict {
-    pub fn new(problem: &Problem, findings: &Findings, gap: Option<Rational>) -> Result<SynthesisVerdict> {
+    pub fn new(
+        problem: &Problem,
+        findings: &Findings,
+        gap: Option<Rational>,
+    ) -> Result<SynthesisVerdict> {
         require_nonempty(findings)?;
-        let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
-        let best_possible: Option<Extended> = problem.objective.as_ref().and_then(Objective::best_possible);
+        let good_side: Option<Side> = problem
+            .objective
+            .as_ref()
+            .map(|objective| objective.direction.side());
+        let best_possible: Option<Extended> = problem
+            .objective
+            .as_ref()
+            .and_then(Objective::best_possible);
 
         // A search aims a whole gap beyond its solution, which may be beyond what the objective can be.
         let mut bound: Option<Rational> = findings.objective_bound().cloned();
-        if let (Some(bound), Some(side), Some(Extended::Finite(limit))) = (&mut bound, good_side, &best_possible)
+        if let (Some(bound), Some(side), Some(Extended::Finite(limit))) =
+            (&mut bound, good_side, &best_possible)
             && side.exceeds(&*bound, limit)
         {
             bound.clone_from(limit);
         }
 
         let is_refuted: bool = findings.is_everywhere(BoxVerdict::Unsafe);
-        let verdict = SynthesisVerdict::of(findings.solution().cloned(), is_refuted, good_side, bound, gap);
-        Ok(SynthesisVerdict { best_possible, ..verdict })
+        let verdict = SynthesisVerdict::of(
+            findings.solution().cloned(),
+            is_refuted,
+            good_side,
+            bound,
+            gap,
+        );
+        Ok(SynthesisVerdict {
+            best_possible,
+            ..verdict
+        })
     }
 
     pub(crate) fn of(
@@ -177,19 +206,37 @@ impl SynthesisVerdict {
 
     /// The solution's objective is proven to be at least as good as this.
     pub fn worst_objective(&self) -> Option<&Extended> {
-        Some(self.solution.as_ref()?.values().last()?.end(self.good_side?.opposite()))
+        Some(
+            self.solution
+                .as_ref()?
+                .values()
+                .last()?
+                .end(self.good_side?.opposite()),
+        )
     }
 
     /// Whether it is proven that no valuation is better than the solution, or none by more than the guaranteed gap.
     pub fn is_global_optimum(&self) -> bool {
-        let Some(value) = self.worst_objective() else { return false };
-        let reaches_bound: bool = self.objective_bound.is_some() && value.finite() == self.objective_bound.as_ref();
-        self.status == Status::Optimal || reaches_bound || Some(value) == self.best_possible.as_ref()
+        let Some(value) = self.worst_objective() else {
+            return false;
+        };
+        let reaches_bound: bool =
+            self.objective_bound.is_some() && value.finite() == self.objective_bound.as_ref();
+        self.status == Status::Optimal
+            || reaches_bound
+            || Some(value) == self.best_possible.as_ref()
     }
 
     fn is_within_gap(&self) -> Option<bool> {
-        let (value, bound) = (self.worst_objective()?.finite()?, self.objective_bound.as_ref()?);
-        let distance: Rational = if self.good_side? == Side::Upper { bound - value } else { value - bound };
+        let (value, bound) = (
+            self.worst_objective()?.finite()?,
+            self.objective_bound.as_ref()?,
+        );
+        let distance: Rational = if self.good_side? == Side::Upper {
+            bound - value
+        } else {
+            value - bound
+        };
         Some(distance <= self.gap.as_ref()? * value.clone().max(-value))
     }
 }
@@ -238,14 +285,23 @@ pub fn trend(trends: &CheckedMonotonicity, parameter: usize) -> Trend {
         [true, true] => Trend::Constant,
         [true, false] => Trend::Decreasing,
         [false, true] => Trend::Increasing,
-        _ if Side::BOTH.into_iter().all(|side| trends.moves(parameter, side)) => Trend::Neither,
+        _ if Side::BOTH
+            .into_iter()
+            .all(|side| trends.moves(parameter, side)) =>
+        {
+            Trend::Neither
+        }
         _ => Trend::Unknown,
     }
 }
 
 /// One of two bounds as it is stated: exact if they agree and are short, and else rounded outwards.
 pub fn stated_bound(bound: &Rational, is_exact: bool, digits: u32, side: Side) -> Rational {
-    if is_exact && size(bound) <= MAX_EXACT_BITS { bound.clone() } else { round_significant(bound, digits, Some(side)) }
+    if is_exact && size(bound) <= MAX_EXACT_BITS {
+        bound.clone()
+    } else {
+        round_significant(bound, digits, Some(side))
+    }
 }
 
 /// Of an empty region, everything would be true.
@@ -261,7 +317,10 @@ fn require_nonempty(findings: &Findings) -> Result<()> {
 fn shares(problem: &Problem, boxes: &[CheckedBox]) -> [f64; 3] {
     let volumes: Volumes<'_> = Volumes::new(problem);
     let volume = |verdict: BoxVerdict| {
-        boxes.iter().filter(|each| each.verdict() == verdict).fold(0.0, |sum, each| sum + volumes.inside(each.ranges()))
+        boxes
+            .iter()
+            .filter(|each| each.verdict() == verdict)
+            .fold(0.0, |sum, each| sum + volumes.inside(each.ranges()))
     };
     let parts: [f64; 3] = [BoxVerdict::Safe, BoxVerdict::Unsafe, BoxVerdict::Undecided].map(volume);
     parts.map(|part| part / parts.iter().sum::<f64>().max_or_nan(f64::MIN_POSITIVE))

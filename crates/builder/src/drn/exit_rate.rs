@@ -68,8 +68,13 @@ pub(super) fn agree(stated: &Rational, sum_of_row: &Rational) -> bool {
 ///
 /// Functions are compared at one valuation. Unlike multiplying them out, that works at any size, and allows for rounded
 /// coefficients.
-pub(super) fn first_contradiction(rates: &[ExitRate], table: &FunctionTable, parameter_count: usize) -> Option<usize> {
-    let selection: Selection = table.select(rates.iter().flat_map(|rate| [rate.stated, rate.sum_of_row]));
+pub(super) fn first_contradiction(
+    rates: &[ExitRate],
+    table: &FunctionTable,
+    parameter_count: usize,
+) -> Option<usize> {
+    let selection: Selection =
+        table.select(rates.iter().flat_map(|rate| [rate.stated, rate.sum_of_row]));
     let valuation: Vec<Interval> = (0..parameter_count).map(sample_value).collect();
     let values: Vec<Option<Interval>> = selection.enclose(table, &valuation);
 

@@ -32,7 +32,11 @@ impl<'a> ValueReader<'a, '_> {
 
     fn eat(&mut self, symbols: &[char]) -> Option<char> {
         self.rest = self.rest.trim_start();
-        let symbol: char = self.rest.chars().next().filter(|first| symbols.contains(first))?;
+        let symbol: char = self
+            .rest
+            .chars()
+            .next()
+            .filter(|first| symbols.contains(first))?;
         self.rest = &self.rest[1..];
         Some(symbol)
     }
@@ -40,9 +44,20 @@ impl<'a> ValueReader<'a, '_> {
     fn sum(&mut self, depth: usize) -> Result<FunctionId, Fault<'a>> {
         let mut terms: Vec<(FunctionId, Rational)> = vec![(self.product(depth)?, Rational::ONE)];
         while let Some(sign) = self.eat(&['+', '-']) {
-            terms.push((self.product(depth)?, if sign == '+' { Rational::ONE } else { Rational::NEG_ONE }));
+            terms.push((
+                self.product(depth)?,
+                if sign == '+' {
+                    Rational::ONE
+                } else {
+                    Rational::NEG_ONE
+                },
+            ));
         }
-        Ok(if terms.len() == 1 { terms[0].0 } else { self.table.linear(Rational::ZERO, terms) })
+        Ok(if terms.len() == 1 {
+            terms[0].0
+        } else {
+            self.table.linear(Rational::ZERO, terms)
+        })
     }
 
     fn product(&mut self, depth: usize) -> Result<FunctionId, Fault<'a>> {
@@ -53,8 +68,12 @@ impl<'a> ValueReader<'a, '_> {
             if symbol == '/' && factor == FunctionId::ZERO {
                 return Err((start, "division by zero"));
             }
-            value = product(self.table, self.needs, &[(value, 1), (factor, if symbol == '*' { 1 } else { -1 })])
-                .map_err(|limit| (start, limit.message()))?;
+            value = product(
+                self.table,
+                self.needs,
+                &[(value, 1), (factor, if symbol == '*' { 1 } else { -1 })],
+            )
+            .map_err(|limit| (start, limit.message()))?;
         }
         Ok(value)
     }
@@ -73,38 +92,57 @@ impl<'a> ValueReader<'a, '_> {
             return Ok(base);
         }
         let exponent: FunctionId = self.factor(depth + 1)?;
-        let exponent: Rational =
-            self.table.as_constant(exponent).cloned().ok_or((start, "an exponent must be a number"))?;
+        let exponent: Rational = self
+            .table
+            .as_constant(exponent)
+            .cloned()
+            .ok_or((start, "an exponent must be a number"))?;
         power(self.table, self.needs, base, &exponent).map_err(|limit| (start, limit.message()))
     }
 
     fn atom(&mut self, depth: usize) -> Result<FunctionId, Fault<'a>> {
         if self.eat(&['(']).is_some() {
             let inner: FunctionId = self.sum(depth + 1)?;
-            return self.eat(&[')']).map(|_| inner).ok_or((self.rest, "expected `)`"));
+            return self
+                .eat(&[')'])
+                .map(|_| inner)
+                .ok_or((self.rest, "expected `)`"));
         }
-        let is_number: bool = self.rest.starts_with(|first: char| first.is_ascii_digit() || first == '.');
+        let is_number: bool = self
+            .rest
+            .starts_with(|first: char| first.is_ascii_digit() || first == '.');
         let mut previous: char = ' ';
         let ends = |next: char| {
-            let is_exponent_sign: bool =
-                is_number && matches!((std::mem::replace(&mut previous, next), next), ('e' | 'E', '+' | '-'));
+            let is_exponent_sign: bool = is_number
+                && matches!(
+                    (std::mem::replace(&mut previous, next), next),
+                    ('e' | 'E', '+' | '-')
+                );
             !(next.is_alphanumeric() || "_$.".contains(next) || is_exponent_sign)
         };
-        let (word, rest) = self.rest.split_at(self.rest.find(ends).unwrap_or(self.rest.len()));
+        let (word, rest) = self
+            .rest
+            .split_at(self.rest.find(ends).unwrap_or(self.rest.len()));
         self.rest = rest;
         match word {
             "" if rest.starts_with('[') => Err((rest, "not supported: interval values")),
             "" => Err((rest, "expected a number or a parameter")),
-            "abs" if rest.starts_with('(') => self.atom(depth + 1).map(|argument| self.table.abs(argument)),
-            _ if is_number && rest.starts_with(',') => {
-                Err((word, "this looks like a decimal comma; write a decimal point"))
-            }
+            "abs" if rest.starts_with('(') => self
+                .atom(depth + 1)
+                .map(|argument| self.table.abs(argument)),
+            _ if is_number && rest.starts_with(',') => Err((
+                word,
+                "this looks like a decimal comma; write a decimal point",
+            )),
             _ if is_number => Some(word)
                 .filter(|word| word.len() <= MAX_DIGITS)
                 .and_then(parse)
                 .map(|value| self.table.constant(value))
                 .ok_or((word, "this is not a number of a usable size")),
-            _ => self.names.get(word).copied().ok_or((word, "this is not listed under @parameters or @placeholders")),
+            _ => self.names.get(word).copied().ok_or((
+                word,
+                "this is not listed under @parameters or @placeholders",
+            )),
         }
     }
 }

@@ -27,24 +27,54 @@ struct Case {
 }
 
 const CASES: [Case; 4] = [
-    Case { has_denominator: false, is_reward: false },
-    Case { has_denominator: false, is_reward: true },
-    Case { has_denominator: true, is_reward: false },
-    Case { has_denominator: true, is_reward: true },
+    Case {
+        has_denominator: false,
+        is_reward: false,
+    },
+    Case {
+        has_denominator: false,
+        is_reward: true,
+    },
+    Case {
+        has_denominator: true,
+        is_reward: false,
+    },
+    Case {
+        has_denominator: true,
+        is_reward: true,
+    },
 ];
 
 impl Case {
     fn problem(self) -> parasyn_problem::Problem {
         let model = CYCLE.replace("FIRST", if self.has_denominator { "p/(1+p)" } else { "p" });
-        problem(&model, if self.is_reward { "R<=1 [F s>2]" } else { "P<=1 [F s=3]" }, REGION)
+        problem(
+            &model,
+            if self.is_reward {
+                "R<=1 [F s>2]"
+            } else {
+                "P<=1 [F s=3]"
+            },
+            REGION,
+        )
     }
 
     fn value(self, valuation: &[Rational]) -> Rational {
-        let [p, q] = valuation else { panic!("two parameters") };
-        let first = if self.has_denominator { p / (Rational::ONE + p) } else { p.clone() };
+        let [p, q] = valuation else {
+            panic!("two parameters")
+        };
+        let first = if self.has_denominator {
+            p / (Rational::ONE + p)
+        } else {
+            p.clone()
+        };
         let winning = &first * ratio(1, 7000);
         let leaving = &winning + (Rational::ONE - first) * q * ratio(1, 3000);
-        if self.is_reward { (ratio(1, 3) + p) / leaving } else { winning / leaving }
+        if self.is_reward {
+            (ratio(1, 3) + p) / leaving
+        } else {
+            winning / leaving
+        }
     }
 }
 
@@ -64,7 +94,13 @@ fn proves_only_true_claims(proof: impl Fn(&[Interval], Side, f64) -> BoxProof) {
     let mut random = fastrand::Rng::with_seed(1);
     for case in CASES {
         let (problem, budget) = (case.problem(), Budget::default());
-        let checker = BoxChecker::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+        let checker = BoxChecker::new(
+            query(&problem),
+            &problem.model.functions,
+            &problem.domain,
+            &budget,
+        )
+        .unwrap();
         let mut accepted = 0;
         for _ in 0..200 {
             let ranges = narrow_box(&mut random, 2);
@@ -73,11 +109,21 @@ fn proves_only_true_claims(proof: impl Fn(&[Interval], Side, f64) -> BoxProof) {
             let proof = proof(&ranges, side, perturbed(&mut random, &value));
 
             let claim = Claim::barely_false(&value, side);
-            assert_ne!(checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every), Ok(true), "{case:?}");
-            assert_ne!(checker.proves::<Dyadic>(&ranges, claim.parts(), &proof, Starts::Every), Ok(true), "{case:?}");
+            assert_ne!(
+                checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every),
+                Ok(true),
+                "{case:?}"
+            );
+            assert_ne!(
+                checker.proves::<Dyadic>(&ranges, claim.parts(), &proof, Starts::Every),
+                Ok(true),
+                "{case:?}"
+            );
 
             let claim = Claim::beyond(&value, side, "1e-8");
-            accepted += usize::from(checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every) == Ok(true));
+            accepted += usize::from(
+                checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every) == Ok(true),
+            );
         }
         assert!(accepted >= 5, "{case:?}: {accepted}");
     }
@@ -90,7 +136,9 @@ fn lifting_proves_no_barely_false_claim() {
 
 #[test]
 fn a_remainder_alone_proves_no_barely_false_claim() {
-    proves_only_true_claims(|ranges, side, value| polynomial_proof(ranges, &[], vec![side.sign() * value]));
+    proves_only_true_claims(|ranges, side, value| {
+        polynomial_proof(ranges, &[], vec![side.sign() * value])
+    });
 }
 
 #[test]
@@ -103,7 +151,11 @@ fn a_polynomial_proves_no_barely_false_claim() {
 #[test]
 fn a_polynomial_that_cancels_its_remainder_proves_no_barely_false_claim() {
     proves_only_true_claims(|ranges, side, value| {
-        polynomial_proof(ranges, &[0, 1], vec![2.0 * side.sign() * value, 0.0, 0.0, -side.sign() * value])
+        polynomial_proof(
+            ranges,
+            &[0, 1],
+            vec![2.0 * side.sign() * value, 0.0, 0.0, -side.sign() * value],
+        )
     });
 }
 
@@ -112,17 +164,33 @@ fn a_polynomial_that_cancels_its_remainder_proves_no_barely_false_claim() {
 fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
     let model = "dtmc const double p; module m s:[0..2];
         [] s=0 -> p/7:(s'=1) + 1/11:(s'=2) + 1-p/7-1/11:true; [] s>0 -> true; endmodule";
-    let (problem, budget) = (problem(model, "P<=1 [F s=1]", "0.1<=p<=0.95"), Budget::default());
-    let checker = BoxChecker::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+    let (problem, budget) = (
+        problem(model, "P<=1 [F s=1]", "0.1<=p<=0.95"),
+        Budget::default(),
+    );
+    let checker = BoxChecker::new(
+        query(&problem),
+        &problem.model.functions,
+        &problem.domain,
+        &budget,
+    )
+    .unwrap();
     let mut random = fastrand::Rng::with_seed(4);
     for _ in 0..200 {
         let p = random_fraction(&mut random);
         let value = &p / (&p + ratio(7, 11));
         let ranges = [Interval::new(p.clone(), p)];
         let side = random.choice(Side::BOTH).unwrap();
-        let proof = polynomial_proof(&ranges, &[], vec![side.sign() * to_f64_towards(&value, side.opposite())]);
+        let proof = polynomial_proof(
+            &ranges,
+            &[],
+            vec![side.sign() * to_f64_towards(&value, side.opposite())],
+        );
         let claim = Claim::beyond(&value, side, "1e-8");
-        assert_eq!(checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every), Err(Rejection::Inequality(0)));
+        assert_eq!(
+            checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every),
+            Err(Rejection::Inequality(0))
+        );
     }
 }
 
@@ -130,8 +198,17 @@ fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
 fn a_sloped_bound_proves_no_barely_false_claim() {
     // The expected number of steps is 1000/p.
     let model = RETRY.replace("1-p:", "1-p/1000:").replace("p/2", "p/2000");
-    let (problem, budget) = (problem(&model, "R<=1 [F s>0]", "0.1<=p<=0.95"), Budget::default());
-    let checker = BoxChecker::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+    let (problem, budget) = (
+        problem(&model, "R<=1 [F s>0]", "0.1<=p<=0.95"),
+        Budget::default(),
+    );
+    let checker = BoxChecker::new(
+        query(&problem),
+        &problem.model.functions,
+        &problem.domain,
+        &budget,
+    )
+    .unwrap();
     let mut random = fastrand::Rng::with_seed(2);
     let mut accepted = 0;
     for _ in 0..300 {
@@ -139,7 +216,9 @@ fn a_sloped_bound_proves_no_barely_false_claim() {
         let side = random.choice(Side::BOTH).unwrap();
         let value = outermost_corner(&ranges, side, |valuation| ratio(1000, 1) / &valuation[0]);
         let proof = BoxProof::Sloped(feedback(&[0], vec![perturbed(&mut random, &value); 2]));
-        let proves = |claim: Claim| checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every) == Ok(true);
+        let proves = |claim: Claim| {
+            checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every) == Ok(true)
+        };
 
         assert!(!proves(Claim::barely_false(&value, side)));
         accepted += usize::from(proves(Claim::beyond(&value, side, "1e-8")));
@@ -162,8 +241,10 @@ fn every_accepted_cut_encloses_the_exact_value() {
             // One side is safely beyond the value, so that the other decides.
             let mut ends = [to_f64(&value) * (1.0 - 1e-9), to_f64(&value) * (1.0 + 1e-9)];
             ends[random.usize(..2)] = perturbed(&mut random, &value);
-            let proof =
-                ValueProof::Bounds { lower: feedback(&[0], vec![ends[0]]), upper: feedback(&[0], vec![ends[1]]) };
+            let proof = ValueProof::Bounds {
+                lower: feedback(&[0], vec![ends[0]]),
+                upper: feedback(&[0], vec![ends[1]]),
+            };
             for arithmetic in [Arithmetic::Doubles, Arithmetic::Rationals] {
                 if let Ok(values) = checker.check(&proof, arithmetic, &Budget::default()) {
                     assert_encloses(&values.at(0), &value, 1e-8);

@@ -38,7 +38,9 @@ fn the_gain_of_a_class_is_enclosed() {
     for _ in 0..300 {
         let valuation = [random_fraction(&mut random), random_fraction(&mut random)];
         let bias = bias(&mut random, &valuation[0], &valuation[1]);
-        let bounds = gain.bounds(&Instance::new(&problem.model.functions, &valuation), &bias).unwrap();
+        let bounds = gain
+            .bounds(&Instance::new(&problem.model.functions, &valuation), &bias)
+            .unwrap();
         assert_encloses(&bounds, &share(&valuation), 1e-10);
     }
 }
@@ -46,7 +48,13 @@ fn the_gain_of_a_class_is_enclosed() {
 #[test]
 fn a_bias_over_a_box_proves_no_barely_false_claim() {
     let (problem, budget) = (problem(FLIP, "S<=1 [s=0]", REGION), Budget::default());
-    let checker = TimedChecker::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+    let checker = TimedChecker::new(
+        query(&problem),
+        &problem.model.functions,
+        &problem.domain,
+        &budget,
+    )
+    .unwrap();
     let mut random = fastrand::Rng::with_seed(2);
     for _ in 0..300 {
         let ranges = narrow_box(&mut random, 2);
@@ -62,7 +70,14 @@ fn a_bias_over_a_box_proves_no_barely_false_claim() {
             vec![gain, 0.0, side.sign() * first, 0.0, side.sign() * second]
         };
         let (axes, feedback, excess) = (Vec::new(), FeedbackValues::default(), Truncation::Dropped);
-        let expansion = TaylorProof { ranges: ranges.clone(), axes, degree: 0, feedback, biases, excess };
+        let expansion = TaylorProof {
+            ranges: ranges.clone(),
+            axes,
+            degree: 0,
+            feedback,
+            biases,
+            excess,
+        };
         let proof = BoxProof::Polynomial(Arc::new(expansion));
 
         let shows = |claim: Claim| checker.shows(&ranges, claim.parts(), &proof).unwrap()[0];

@@ -23,8 +23,14 @@ impl Claim {
     fn beyond(value: &Rational, side: Side, share: &str) -> Claim {
         let distance = value * exact(share);
         match side {
-            Side::Lower => Claim { relation: Relation::AtLeast, threshold: value - distance },
-            Side::Upper => Claim { relation: Relation::AtMost, threshold: value + distance },
+            Side::Lower => Claim {
+                relation: Relation::AtLeast,
+                threshold: value - distance,
+            },
+            Side::Upper => Claim {
+                relation: Relation::AtMost,
+                threshold: value + distance,
+            },
         }
     }
 
@@ -44,7 +50,11 @@ fn random_fraction(random: &mut fastrand::Rng) -> Rational {
 
 /// The value changes by less than rounding in most of these boxes, so the error terms alone decide.
 fn narrow_box(random: &mut fastrand::Rng, parameters: usize) -> Vec<Interval> {
-    let width = exact(random.choice(["0", "1e-45", "1e-17", "1e-15", "1e-13"]).unwrap());
+    let width = exact(
+        random
+            .choice(["0", "1e-45", "1e-17", "1e-15", "1e-13"])
+            .unwrap(),
+    );
     let range = |_| {
         let lower = random_fraction(random);
         Interval::new(lower.clone(), lower + &width)
@@ -53,12 +63,20 @@ fn narrow_box(random: &mut fastrand::Rng, parameters: usize) -> Vec<Interval> {
 }
 
 /// The value that is furthest to `side` among the corners of a box.
-fn outermost_corner(ranges: &[Interval], side: Side, value: impl Fn(&[Rational]) -> Rational) -> Rational {
+fn outermost_corner(
+    ranges: &[Interval],
+    side: Side,
+    value: impl Fn(&[Rational]) -> Rational,
+) -> Rational {
     let at_corner = |corner: usize| {
-        let end = |(axis, range): (usize, &Interval)| range.end(Side::BOTH[corner >> axis & 1]).clone();
+        let end =
+            |(axis, range): (usize, &Interval)| range.end(Side::BOTH[corner >> axis & 1]).clone();
         value(&ranges.iter().enumerate().map(end).collect::<Vec<_>>())
     };
-    (0..1 << ranges.len()).map(at_corner).reduce(|first, second| side.outer(first, second)).unwrap()
+    (0..1 << ranges.len())
+        .map(at_corner)
+        .reduce(|first, second| side.outer(first, second))
+        .unwrap()
 }
 
 /// A double that is off by a share between 1e-17 and 1e-9, to either side.
@@ -81,12 +99,22 @@ fn decay(x: &Rational) -> Rational {
 #[track_caller]
 fn assert_encloses(bounds: &Enclosure, value: &Rational, most_width: f64) {
     let value = Extended::Finite(value.clone());
-    assert!(*bounds.end(Side::Lower) <= value && value <= *bounds.end(Side::Upper), "{bounds:?} misses {value:?}");
-    assert!(bounds.relative_width() <= most_width, "{}", bounds.relative_width());
+    assert!(
+        *bounds.end(Side::Lower) <= value && value <= *bounds.end(Side::Upper),
+        "{bounds:?} misses {value:?}"
+    );
+    assert!(
+        bounds.relative_width() <= most_width,
+        "{}",
+        bounds.relative_width()
+    );
 }
 
 #[test]
 fn the_exponential_is_accurate() {
     let wanted = exact("0.367879441171442321595523770161460867445811131031767834507836801697");
-    assert_eq!(round_significant(&decay(&Rational::ONE), 60, None), round_significant(&wanted, 60, None));
+    assert_eq!(
+        round_significant(&decay(&Rational::ONE), 60, None),
+        round_significant(&wanted, 60, None)
+    );
 }

@@ -39,14 +39,33 @@ struct Case {
 }
 
 fn cases(is_timed: bool, lengths: &[u32]) -> Vec<Case> {
-    let quantities = [Quantity::Failure, Quantity::Survival, Quantity::FinalReward, Quantity::TotalReward];
-    lengths.iter().flat_map(|&length| quantities.map(|quantity| Case { is_timed, quantity, length })).collect()
+    let quantities = [
+        Quantity::Failure,
+        Quantity::Survival,
+        Quantity::FinalReward,
+        Quantity::TotalReward,
+    ];
+    lengths
+        .iter()
+        .flat_map(|&length| {
+            quantities.map(|quantity| Case {
+                is_timed,
+                quantity,
+                length,
+            })
+        })
+        .collect()
 }
 
 impl Case {
     fn problem(self) -> Problem {
         let length = self.length.to_string();
-        let model = if self.is_timed { FAILING } else { FAILING_BY_STEPS }.replace("SLOWNESS", &length);
+        let model = if self.is_timed {
+            FAILING
+        } else {
+            FAILING_BY_STEPS
+        }
+        .replace("SLOWNESS", &length);
         let bound = match self.quantity {
             Quantity::Failure => format!("P<=1 [F<={length} s=2]"),
             Quantity::Survival => format!("P<=1 [G<={length} s<2]"),
@@ -62,7 +81,9 @@ impl Case {
             decay(&valuation[0])
         } else {
             let staying = Rational::ONE - &failure_rate;
-            (0..self.length).fold(Rational::ONE, |product, _| round_significant(&(product * &staying), 70, None))
+            (0..self.length).fold(Rational::ONE, |product, _| {
+                round_significant(&(product * &staying), 70, None)
+            })
         };
         match self.quantity {
             Quantity::Failure => Rational::ONE - survival,
@@ -73,7 +94,11 @@ impl Case {
     }
 }
 
-fn bounds_at(problem: &Problem, valuation: &[Rational], budget: &Budget) -> Result<Enclosure, Rejection> {
+fn bounds_at(
+    problem: &Problem,
+    valuation: &[Rational],
+    budget: &Budget,
+) -> Result<Enclosure, Rejection> {
     let instance = Instance::new(&problem.model.functions, valuation);
     let transient_phases = TransientPhases::new(query(problem), &instance.positive());
     let transient = Transient {
@@ -114,8 +139,11 @@ fn uniformisation_encloses_the_exact_value() {
 #[test]
 fn a_value_that_underflows_is_enclosed() {
     for time in [700, 1_000_000] {
-        let problem =
-            problem(&FAILING.replace("SLOWNESS", "1"), &format!("P<=1 [G<={time} s<2]"), "0.1<=p<=1,0.1<=q<=1");
+        let problem = problem(
+            &FAILING.replace("SLOWNESS", "1"),
+            &format!("P<=1 [G<={time} s<2]"),
+            "0.1<=p<=1,0.1<=q<=1",
+        );
         let bounds = bounds_at(&problem, &[ratio(1, 1), ratio(1, 2)], &Budget::default()).unwrap();
 
         // The value is e^-time, which is above 0 and at most e^-700.
@@ -132,15 +160,33 @@ fn squaring_encloses_the_exact_value() {
 
 #[test]
 fn squaring_stops_at_the_time_limit() {
-    let problem = Case { is_timed: true, quantity: Quantity::Failure, length: 1_000_000 }.problem();
-    let expired = Budget { deadline: Some(Instant::now()), ..Budget::default() };
-    assert_eq!(bounds_at(&problem, &[ratio(1, 2), ratio(1, 2)], &expired), Err(Stop::TimeLimit.into()));
+    let problem = Case {
+        is_timed: true,
+        quantity: Quantity::Failure,
+        length: 1_000_000,
+    }
+    .problem();
+    let expired = Budget {
+        deadline: Some(Instant::now()),
+        ..Budget::default()
+    };
+    assert_eq!(
+        bounds_at(&problem, &[ratio(1, 2), ratio(1, 2)], &expired),
+        Err(Stop::TimeLimit.into())
+    );
 }
 
 fn proof(ranges: &[Interval], degree: usize, excess: Truncation) -> BoxProof {
     let axes = if degree == 0 { Vec::new() } else { vec![0, 1] };
     let (feedback, biases) = (FeedbackValues::default(), Vec::new());
-    BoxProof::Polynomial(Arc::new(TaylorProof { ranges: ranges.to_vec(), axes, degree, feedback, biases, excess }))
+    BoxProof::Polynomial(Arc::new(TaylorProof {
+        ranges: ranges.to_vec(),
+        axes,
+        degree,
+        feedback,
+        biases,
+        excess,
+    }))
 }
 
 #[test]
@@ -150,15 +196,22 @@ fn steps_over_a_box_prove_no_barely_false_claim() {
         let (problem, budget) = (case.problem(), Budget::default());
         let mut query = query(&problem).clone();
         query.is_stepped = !case.is_timed;
-        let checker = TimedChecker::new(&query, &problem.model.functions, &problem.domain, &budget).unwrap();
+        let checker =
+            TimedChecker::new(&query, &problem.model.functions, &problem.domain, &budget).unwrap();
         for round in 0..9 {
             let ranges = narrow_box(&mut random, 2);
-            let proof =
-                proof(&ranges, round % 3, random.choice([Truncation::Dropped, Truncation::Economised]).unwrap());
+            let proof = proof(
+                &ranges,
+                round % 3,
+                random
+                    .choice([Truncation::Dropped, Truncation::Economised])
+                    .unwrap(),
+            );
             let values = Side::BOTH.map(|end| case.value(&[ranges[0].end(end).clone()]));
             for side in Side::BOTH {
                 let value = side.outer(&values[0], &values[1]);
-                let shows = |claim: Claim| checker.shows(&ranges, claim.parts(), &proof).unwrap()[0];
+                let shows =
+                    |claim: Claim| checker.shows(&ranges, claim.parts(), &proof).unwrap()[0];
                 assert!(!shows(Claim::barely_false(value, side)), "{case:?}");
                 assert!(shows(Claim::beyond(value, side, "1e-9")), "{case:?}");
             }
@@ -171,15 +224,40 @@ fn a_subnormal_time_proves_no_false_claim() {
     // The time is rounded to 0 or to a single bit, and the value is about 1e289 times it.
     let model = "ctmc const double p; module m s:[0..1]; [] s=0 -> p*1e289:(s'=1); [] s=1 -> 1:true; endmodule";
     for time in ["2e-324", "3e-324", "7e-324", "1e-320"] {
-        let (problem, budget) = (problem(model, &format!("P<=1 [F<={time} s=1]"), "0.5<=p<=1"), Budget::default());
-        let checker = TimedChecker::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
+        let (problem, budget) = (
+            problem(model, &format!("P<=1 [F<={time} s=1]"), "0.5<=p<=1"),
+            Budget::default(),
+        );
+        let checker = TimedChecker::new(
+            query(&problem),
+            &problem.model.functions,
+            &problem.domain,
+            &budget,
+        )
+        .unwrap();
         let ranges = [Interval::new(Rational::ONE, Rational::ONE)];
         let value = exact(time) * exact("1e289");
-        let shows =
-            |claim: Claim| checker.shows(&ranges, claim.parts(), &proof(&ranges, 0, Truncation::Dropped)).unwrap()[0];
+        let shows = |claim: Claim| {
+            checker
+                .shows(
+                    &ranges,
+                    claim.parts(),
+                    &proof(&ranges, 0, Truncation::Dropped),
+                )
+                .unwrap()[0]
+        };
 
-        assert!(!shows(Claim::beyond(&value, Side::Upper, "-1e-20")), "{time}");
+        assert!(
+            !shows(Claim::beyond(&value, Side::Upper, "-1e-20")),
+            "{time}"
+        );
         assert!(!shows(Claim::beyond(&value, Side::Lower, "0")), "{time}");
-        assert!(shows(Claim { relation: Relation::AtMost, threshold: exact("1e-20") }), "{time}");
+        assert!(
+            shows(Claim {
+                relation: Relation::AtMost,
+                threshold: exact("1e-20")
+            }),
+            "{time}"
+        );
     }
 }

@@ -20,9 +20,16 @@ pub trait RowBound<N> {
 /// A row is a distribution, so its step lies between its least and its greatest successor, plus
 /// the reward. Unlike the rounded sum, this is exact when the successors agree.
 #[inline(always)]
-pub fn clamp<'a, N: Rounded>(sum: N, successors: impl Iterator<Item = &'a N>, is_free: bool, side: Side) -> N {
+pub fn clamp<'a, N: Rounded>(
+    sum: N,
+    successors: impl Iterator<Item = &'a N>,
+    is_free: bool,
+    side: Side,
+) -> N {
     match successors.reduce(|first, second| side.outer(first, second)) {
-        Some(outermost) if (is_free || side == Side::Lower) && side.exceeds(&sum, outermost) => outermost.clone(),
+        Some(outermost) if (is_free || side == Side::Lower) && side.exceeds(&sum, outermost) => {
+            outermost.clone()
+        }
         _ => sum,
     }
 }
@@ -39,9 +46,17 @@ impl<N: Rounded> RowBound<N> for FixedRows<'_, N> {
     #[inline(always)]
     fn bound(&self, row: usize, values: &[N]) -> N {
         let (edges, reward) = (self.equations.edges(row), self.equations.rewards[row]);
-        let successors = self.equations.targets[edges.clone()].iter().map(|&target| &values[target as usize]);
-        let weights = self.equations.functions[edges].iter().map(|function| &self.weights[function.index()]);
-        let sum: N = N::dot(&self.weights[reward.index()], weights.zip(successors.clone()), self.side);
+        let successors = self.equations.targets[edges.clone()]
+            .iter()
+            .map(|&target| &values[target as usize]);
+        let weights = self.equations.functions[edges]
+            .iter()
+            .map(|function| &self.weights[function.index()]);
+        let sum: N = N::dot(
+            &self.weights[reward.index()],
+            weights.zip(successors.clone()),
+            self.side,
+        );
         clamp(sum, successors, reward == FunctionId::ZERO, self.side)
     }
 }
@@ -55,7 +70,10 @@ pub struct Sweep<'a, R> {
 
 impl<R> Sweep<'_, R> {
     /// The values of all nodes, given those of the cut. They are bounds only once [`Sweep::justify`] agrees.
-    pub fn compute<N: Rounded>(&self, feedback: impl ExactSizeIterator<Item = N>) -> Result<Vec<N>, Rejection>
+    pub fn compute<N: Rounded>(
+        &self,
+        feedback: impl ExactSizeIterator<Item = N>,
+    ) -> Result<Vec<N>, Rejection>
     where
         R: RowBound<N>,
     {
@@ -73,12 +91,18 @@ impl<R> Sweep<'_, R> {
         Ok(values)
     }
 
-    pub fn justify<N: Rounded>(&self, values: &[N], side: Side, termination: Termination) -> Result<(), Rejection>
+    pub fn justify<N: Rounded>(
+        &self,
+        values: &[N],
+        side: Side,
+        termination: Termination,
+    ) -> Result<(), Rejection>
     where
         R: RowBound<N>,
     {
         for (node, &state) in (Equations::FIRST_NODE..).zip(&self.order.feedback) {
-            let (claimed, step): (&N, N) = (&values[node], self.step(self.order.defining(node), values));
+            let (claimed, step): (&N, N) =
+                (&values[node], self.step(self.order.defining(node), values));
             let is_probability: bool = matches!(self.query.measure, Measure::Probability { .. });
             // Where staying for ever counts as success, any constant passes the inequality.
             if is_probability && side == Side::Lower && *claimed > N::ONE {
@@ -90,14 +114,19 @@ impl<R> Sweep<'_, R> {
             };
             let holds: bool = match termination {
                 Termination::Strictness => trivial || side.exceeds(claimed, &step),
-                Termination::NotNeeded | Termination::ProperScheduler => !side.exceeds(&step, claimed),
+                Termination::NotNeeded | Termination::ProperScheduler => {
+                    !side.exceeds(&step, claimed)
+                }
             };
             if !holds {
                 return Err(Rejection::Inequality(state as usize));
             }
         }
-        let holds = |node: usize, row: usize| !side.exceeds(&self.rows.bound(row, values), &values[node]);
-        if termination == Termination::ProperScheduler && !self.order.feedback.is_empty() && !escapes(self.order, holds)
+        let holds =
+            |node: usize, row: usize| !side.exceeds(&self.rows.bound(row, values), &values[node]);
+        if termination == Termination::ProperScheduler
+            && !self.order.feedback.is_empty()
+            && !escapes(self.order, holds)
         {
             return Err(Rejection::NoProgress);
         }
@@ -112,7 +141,9 @@ impl<R> Sweep<'_, R> {
         let direction: Direction = self.query.direction;
         let rows = self.order.equations.rows(node);
         let first: N = self.rows.bound(rows.start, values);
-        rows.skip(1).fold(first, |best, row| direction.side().outer(best, self.rows.bound(row, values)))
+        rows.skip(1).fold(first, |best, row| {
+            direction.side().outer(best, self.rows.bound(row, values))
+        })
     }
 }
 
@@ -124,13 +155,21 @@ pub fn escapes(order: &EvaluationOrder, holds: impl Fn(usize, usize) -> bool) ->
     let mut heads: Vec<u32> = vec![END; count];
     let mut links: Vec<(u32, u32)> = Vec::new();
     for node in Equations::FIRST_NODE..count {
-        for row in equations.rows(order.defining(node)).filter(|&row| holds(node, row)) {
+        for row in equations
+            .rows(order.defining(node))
+            .filter(|&row| holds(node, row))
+        {
             for &target in &equations.targets[equations.edges(row)] {
-                links.push((node as u32, std::mem::replace(&mut heads[target as usize], links.len() as u32)));
+                links.push((
+                    node as u32,
+                    std::mem::replace(&mut heads[target as usize], links.len() as u32),
+                ));
             }
         }
     }
-    let mut escaped: Vec<bool> = (0..count).map(|node| node < Equations::FIRST_NODE).collect();
+    let mut escaped: Vec<bool> = (0..count)
+        .map(|node| node < Equations::FIRST_NODE)
+        .collect();
     let mut stack: Vec<u32> = vec![0, 1];
     while let Some(node) = stack.pop() {
         let mut link: u32 = heads[node as usize];
@@ -173,7 +212,10 @@ mod tests {
     }
 
     fn between(lower: f64, upper: f64) -> ValueProof {
-        ValueProof::Bounds { lower: feedback(&[0], vec![lower]), upper: feedback(&[0], vec![upper]) }
+        ValueProof::Bounds {
+            lower: feedback(&[0], vec![lower]),
+            upper: feedback(&[0], vec![upper]),
+        }
     }
 
     #[test]
@@ -182,24 +224,42 @@ mod tests {
         assert_eq!(steps(between(3.99, 4.01)), Ok([3.99, 4.01]));
         assert_eq!(steps(between(4.001, 4.01)), Err(Rejection::Inequality(0)));
         assert_eq!(steps(between(3.99, 3.999)), Err(Rejection::Inequality(0)));
-        assert!(matches!(steps(between(3.99, f64::NAN)), Err(Rejection::Malformed(_))));
+        assert!(matches!(
+            steps(between(3.99, f64::NAN)),
+            Err(Rejection::Malformed(_))
+        ));
     }
 
     #[test]
     fn an_exact_value_must_be_the_fixed_point() {
-        let value = |text| check(RETRY, "P<=1 [F s=1]", ValueProof::Exact(feedback(&[0], vec![exact(text)])));
+        let value = |text| {
+            check(
+                RETRY,
+                "P<=1 [F s=1]",
+                ValueProof::Exact(feedback(&[0], vec![exact(text)])),
+            )
+        };
         assert_eq!(value("1/2"), Ok([0.5, 0.5]));
-        assert_eq!(value("0.500000000000000000000001"), Err(Rejection::Inequality(0)));
+        assert_eq!(
+            value("0.500000000000000000000001"),
+            Err(Rejection::Inequality(0))
+        );
     }
 
     #[test]
     fn a_cycle_needs_a_cut() {
-        assert_eq!(check(RETRY, "P<=1 [F s=1]", ValueProof::default()), Err(Rejection::UnbrokenCycle(0)));
+        assert_eq!(
+            check(RETRY, "P<=1 [F s=1]", ValueProof::default()),
+            Err(Rejection::UnbrokenCycle(0))
+        );
     }
 
     #[test]
     fn waiting_for_ever_proves_no_lower_bound() {
         assert!(check(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", between(0.74, 0.76)).is_ok());
-        assert_eq!(check(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", between(0.9, 0.9)), Err(Rejection::NoProgress));
+        assert_eq!(
+            check(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", between(0.9, 0.9)),
+            Err(Rejection::NoProgress)
+        );
     }
 }

@@ -25,9 +25,16 @@ impl<'a> HorizonRule<'a> {
         budget: &'a Budget,
     ) -> Result<HorizonRule<'a>, Rejection> {
         let stepping: Stepping = Stepping::new(query, table);
-        let tail =
-            stepping.transient_phases.tail().map(|tail| BoxQuery::new(tail, table, domain, budget)).transpose()?;
-        Ok(HorizonRule { stepping, tail, budget })
+        let tail = stepping
+            .transient_phases
+            .tail()
+            .map(|tail| BoxQuery::new(tail, table, domain, budget))
+            .transpose()?;
+        Ok(HorizonRule {
+            stepping,
+            tail,
+            budget,
+        })
     }
 
     /// Whether a proof shows as much for either side.
@@ -39,10 +46,25 @@ impl<'a> HorizonRule<'a> {
     pub fn bounds(
         &self,
         side: Side,
-        TaylorProof { ranges, axes, degree, feedback, excess, .. }: &TaylorProof,
+        TaylorProof {
+            ranges,
+            axes,
+            degree,
+            feedback,
+            excess,
+            ..
+        }: &TaylorProof,
     ) -> Result<[Vec<BoxPolynomial>; 2], Rejection> {
-        let narrowed = |bound: &Extended| bound.finite().map_or(f64::INFINITY, |bound| f64::rounded(bound, side));
-        let lifted = self.tail.as_ref().map(|tail| lifting::bounds::<f64>(tail, ranges, side, feedback)).transpose()?;
+        let narrowed = |bound: &Extended| {
+            bound
+                .finite()
+                .map_or(f64::INFINITY, |bound| f64::rounded(bound, side))
+        };
+        let lifted = self
+            .tail
+            .as_ref()
+            .map(|tail| lifting::bounds::<f64>(tail, ranges, side, feedback))
+            .transpose()?;
         let tail: Option<Vec<f64>> = lifted.map(|bounds| bounds.iter().map(narrowed).collect());
         let found = self.stepping.bounds(
             ranges,
@@ -51,6 +73,10 @@ impl<'a> HorizonRule<'a> {
             tail.as_deref().map(|tail| (side, tail)),
             self.budget,
         )?;
-        Ok(found.ok_or(Rejection::Malformed("a polynomial is too large, or a rate is undefined in its box"))?.0)
+        Ok(found
+            .ok_or(Rejection::Malformed(
+                "a polynomial is too large, or a rate is undefined in its box",
+            ))?
+            .0)
     }
 }

@@ -36,11 +36,32 @@ pub fn node_bounds<N: Rounded>(
 ) -> Result<(Arc<CheckPlan>, Vec<N>), Rejection> {
     let plan: Arc<CheckPlan> = query.plan(query.support(ranges)?, side, feedback)?;
     let outer: Hull<N> = query.outer_hull(&plan, ranges, side)?;
-    let away = || plan.lifting.hull(query.table, ranges, None, &Towards::<N>::new(side.opposite()));
-    let inner: Vec<N> = if outer.has_ranges() { away().ok_or(Rejection::Undefined)?.numbers } else { Vec::new() };
-    let rows: HullRows<'_, N> =
-        HullRows { equations: &plan.order.equations, lifting: &plan.lifting, outer, inner, side };
-    let sweep = Sweep { query: &query.query, order: &plan.order, rows, budget: query.budget };
+    let away = || {
+        plan.lifting.hull(
+            query.table,
+            ranges,
+            None,
+            &Towards::<N>::new(side.opposite()),
+        )
+    };
+    let inner: Vec<N> = if outer.has_ranges() {
+        away().ok_or(Rejection::Undefined)?.numbers
+    } else {
+        Vec::new()
+    };
+    let rows: HullRows<'_, N> = HullRows {
+        equations: &plan.order.equations,
+        lifting: &plan.lifting,
+        outer,
+        inner,
+        side,
+    };
+    let sweep = Sweep {
+        query: &query.query,
+        order: &plan.order,
+        rows,
+        budget: query.budget,
+    };
     let values: Vec<N> = sweep.compute(admit(&feedback.values)?.into_iter())?;
     sweep.justify(&values, side, plan.termination)?;
     drop(sweep);
@@ -59,13 +80,18 @@ struct HullRows<'a, N> {
 impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
     #[inline(always)]
     fn bound(&self, row: usize, values: &[N]) -> N {
-        let successors =
-            self.equations.targets[self.equations.edges(row)].iter().map(|&target| &values[target as usize]);
+        let successors = self.equations.targets[self.equations.edges(row)]
+            .iter()
+            .map(|&target| &values[target as usize]);
         let offsets: &[u32] = &self.lifting.edge_offsets[self.equations.edges(row)];
         let at_vertex = |vertex: usize| -> N {
             let number = |offset: u32| &self.outer.numbers[offset as usize + vertex];
             let weights = offsets.iter().map(|&offset| number(offset));
-            N::dot(number(self.lifting.reward_offsets[row]), weights.zip(successors.clone()), self.side)
+            N::dot(
+                number(self.lifting.reward_offsets[row]),
+                weights.zip(successors.clone()),
+                self.side,
+            )
         };
         let outermost: Option<N> = self
             .lifting
@@ -73,7 +99,12 @@ impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
             .map(at_vertex)
             .reduce(|first, second| self.side.outer(first, second));
         let sum: N = outermost.unwrap_or_else(|| self.bound_by_ranges(row, values));
-        clamp(sum, successors, self.equations.rewards[row] == FunctionId::ZERO, self.side)
+        clamp(
+            sum,
+            successors,
+            self.equations.rewards[row] == FunctionId::ZERO,
+            self.side,
+        )
     }
 }
 
@@ -89,8 +120,12 @@ impl<N: Rounded> HullRows<'_, N> {
         } else {
             (Hull::<N>::LOWER, Hull::<N>::UPPER)
         };
-        let entry =
-            |edge: usize| (&values[self.equations.targets[edge] as usize], self.lifting.edge_offsets[edge] as usize);
+        let entry = |edge: usize| {
+            (
+                &values[self.equations.targets[edge] as usize],
+                self.lifting.edge_offsets[edge] as usize,
+            )
+        };
         let mut entries: Vec<(&N, usize)> = self.equations.edges(row).map(entry).collect();
         entries.sort_by(|first, second| second.0.partial_cmp(first.0).unwrap_or(Ordering::Equal));
         let mut below: Vec<N> = vec![N::ZERO; entries.len() + 1];
@@ -98,13 +133,19 @@ impl<N: Rounded> HullRows<'_, N> {
             below[index] = below[index + 1].plus(&self.inner[entry.1 + far_end], away);
         }
         let mut above: N = N::ZERO;
-        let mut sum: N = self.outer.numbers[self.lifting.reward_offsets[row] as usize + near_end].clone();
+        let mut sum: N =
+            self.outer.numbers[self.lifting.reward_offsets[row] as usize + near_end].clone();
         for (index, &(value, offset)) in entries.iter().enumerate() {
             above = above.plus(&self.outer.numbers[offset + near_end], side);
             sum = match entries.get(index + 1) {
                 Some(next) => {
-                    let probability: N = away.outer(above.clone(), N::ONE.minus(&below[index + 1], side));
-                    N::dot(&sum, std::iter::once((&probability, &value.minus(next.0, side))), side)
+                    let probability: N =
+                        away.outer(above.clone(), N::ONE.minus(&below[index + 1], side));
+                    N::dot(
+                        &sum,
+                        std::iter::once((&probability, &value.minus(next.0, side))),
+                        side,
+                    )
                 }
                 None => sum.plus(value, side),
             };
@@ -120,24 +161,46 @@ mod tests {
 
     use super::*;
 
-    fn bound(model: &str, bound: &str, region: &str, side: Side, value: f64) -> Result<f64, Rejection> {
+    fn bound(
+        model: &str,
+        bound: &str,
+        region: &str,
+        side: Side,
+        value: f64,
+    ) -> Result<f64, Rejection> {
         let (problem, budget) = (problem(model, bound, region), Budget::default());
-        let query = BoxQuery::new(query(&problem), &problem.model.functions, &problem.domain, &budget).unwrap();
-        bounds::<f64>(&query, &problem.domain.ranges, side, &feedback(&[0], vec![value]))
-            .map(|bounds| bounds[0].to_f64())
+        let query = BoxQuery::new(
+            query(&problem),
+            &problem.model.functions,
+            &problem.domain,
+            &budget,
+        )
+        .unwrap();
+        bounds::<f64>(
+            &query,
+            &problem.domain.ranges,
+            side,
+            &feedback(&[0], vec![value]),
+        )
+        .map(|bounds| bounds[0].to_f64())
     }
 
     #[test]
     fn a_bound_must_hold_at_every_corner() {
         let steps = |side, value| bound(RETRY, "R<=9 [F s>0]", "0.25<=p<=0.5", side, value);
-        assert_eq!((steps(Side::Lower, 1.99), steps(Side::Upper, 4.01)), (Ok(1.99), Ok(4.01)));
+        assert_eq!(
+            (steps(Side::Lower, 1.99), steps(Side::Upper, 4.01)),
+            (Ok(1.99), Ok(4.01))
+        );
         assert_eq!(steps(Side::Lower, 2.01), Err(Rejection::Inequality(0)));
         assert_eq!(steps(Side::Upper, 3.99), Err(Rejection::Inequality(0)));
     }
 
     #[test]
     fn a_rational_row_is_bounded_by_its_ranges() {
-        let model = RETRY.replace("1-p:", "1/(1+p):").replace("p/2", "p/(2+2*p)");
+        let model = RETRY
+            .replace("1-p:", "1/(1+p):")
+            .replace("p/2", "p/(2+2*p)");
         let steps = |value| bound(&model, "R<=9 [F s>0]", "0.25<=p<=0.26", Side::Upper, value);
         assert_eq!(steps(5.01), Ok(5.01));
         assert_eq!(steps(4.99), Err(Rejection::Inequality(0)));

@@ -14,7 +14,11 @@ pub fn solves_modulo_a_prime(
     candidate: impl Fn(usize) -> Option<Residue>,
 ) -> bool {
     let graph = &query.graph;
-    let mut waiting: Vec<usize> = graph.initial().iter().map(|&state| state as usize).collect();
+    let mut waiting: Vec<usize> = graph
+        .initial()
+        .iter()
+        .map(|&state| state as usize)
+        .collect();
     let mut seen: Vec<bool> = vec![false; graph.state_count()];
     while let Some(state) = waiting.pop() {
         if std::mem::replace(&mut seen[state], true) {
@@ -25,11 +29,23 @@ pub fn solves_modulo_a_prime(
             StateClass::One => Some(Residue::one()),
             StateClass::Infinite => None,
             StateClass::Maybe => {
-                let row = graph.row(state).filter(|entry| qualitative.positive[entry.1.index()]);
+                let row = graph
+                    .row(state)
+                    .filter(|entry| qualitative.positive[entry.1.index()]);
                 waiting.extend(row.clone().map(|entry| entry.0));
-                let terms = row.map(|(next, function)| Some(weight(function.index()).times(&candidate(next)?)));
-                let Some(terms) = terms.collect::<Option<Vec<Residue>>>() else { return false };
-                Some(terms.iter().fold(weight(query.reward(state).index()), |sum, term| sum.plus(term)))
+                let terms = row.map(|(next, function)| {
+                    Some(weight(function.index()).times(&candidate(next)?))
+                });
+                let Some(terms) = terms.collect::<Option<Vec<Residue>>>() else {
+                    return false;
+                };
+                Some(
+                    terms
+                        .iter()
+                        .fold(weight(query.reward(state).index()), |sum, term| {
+                            sum.plus(term)
+                        }),
+                )
             }
         };
         if candidate(state) != wanted {
@@ -62,11 +78,19 @@ mod tests {
             rewards: Arc::new(vec![FunctionId::ONE; 2]),
             target: state_set(2, |state| state == 1),
         };
-        let query = Query::new(&Arc::new(builder.finish(vec![0])), measure, Direction::Maximize);
+        let query = Query::new(
+            &Arc::new(builder.finish(vec![0])),
+            measure,
+            Direction::Maximize,
+        );
         let qualitative = Qualitative::new(&query, table.generically_positive());
-        let weight = |index: usize| Residue::from_rational(table.as_constant(FunctionId(index as u32)).unwrap());
+        let weight = |index: usize| {
+            Residue::from_rational(table.as_constant(FunctionId(index as u32)).unwrap())
+        };
         let accepts = |values: [u64; 2]| {
-            solves_modulo_a_prime(&query, &qualitative, weight, |state| Some(Residue::new(values[state])))
+            solves_modulo_a_prime(&query, &qualitative, weight, |state| {
+                Some(Residue::new(values[state]))
+            })
         };
         assert!(accepts([6, 0]) && !accepts([5, 0]) && !accepts([7, 1]));
     }

@@ -31,7 +31,8 @@ type SparseMatrix = Vec<Vec<(usize, Dyadic)>>;
 pub fn squarings(states: usize, mean: f64, alternative: f64) -> Option<u32> {
     let count: f64 = mean.max_or_nan(1.0).log2().ceil();
     let cost: f64 = COST_OF_A_PRODUCT * ((count + 1.0) * (states as f64 + 1.0).powi(3) + 1e4);
-    (count <= MAX_SQUARINGS.into() && cost < alternative.min_or_nan(MAX_COST)).then_some(count as u32)
+    (count <= MAX_SQUARINGS.into() && cost < alternative.min_or_nan(MAX_COST))
+        .then_some(count as u32)
 }
 
 /// A bound on each state's value after `time`, from one on the values that follow it.
@@ -50,7 +51,10 @@ pub fn bound(
     }
     let mut values: Vec<Dyadic> = admit(later).map_err(|_| Rejection::overflow())?;
     values.push(Dyadic::ONE);
-    Ok(matrix[..later.len()].iter().map(|row| to_double(dot(row, &values, side), side)).collect())
+    Ok(matrix[..later.len()]
+        .iter()
+        .map(|row| to_double(dot(row, &values, side), side))
+        .collect())
 }
 
 /// A double on the given side of `value`. Only an upper bound may be infinite.
@@ -67,22 +71,36 @@ fn dot(row: &[Dyadic], column: &[Dyadic], side: Side) -> Dyadic {
 }
 
 fn square(matrix: &Matrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> {
-    let columns: Matrix = (0..matrix.len()).map(|column| matrix.iter().map(|row| row[column]).collect()).collect();
+    let columns: Matrix = (0..matrix.len())
+        .map(|column| matrix.iter().map(|row| row[column]).collect())
+        .collect();
     let mut square: Matrix = Vec::with_capacity(matrix.len());
     for row in matrix {
         budget.check()?;
-        square.push(columns.iter().map(|column| dot(row, column, side)).collect());
+        square.push(
+            columns
+                .iter()
+                .map(|column| dot(row, column, side))
+                .collect(),
+        );
     }
     Ok(square)
 }
 
 /// `I + Q · time`. Fails if an entry would be negative.
-fn step_matrix(motion: Motion<'_>, time: &Rational, side: Side, budget: &Budget) -> Result<SparseMatrix, Rejection> {
+fn step_matrix(
+    motion: Motion<'_>,
+    time: &Rational,
+    side: Side,
+    budget: &Budget,
+) -> Result<SparseMatrix, Rejection> {
     let constant_column: usize = motion.graph.state_count();
     let outer: Vec<Rational> = motion.instance.weights(side);
     let inner: Vec<Rational> = motion.instance.weights(side.opposite());
 
-    let mut rows: SparseMatrix = (0..=constant_column).map(|state| vec![(state, Dyadic::ONE)]).collect();
+    let mut rows: SparseMatrix = (0..=constant_column)
+        .map(|state| vec![(state, Dyadic::ONE)])
+        .collect();
     for state in motion.moving.ones() {
         budget.check()?;
         let exit_rate: FunctionId = motion.exit_rates[state];
@@ -92,11 +110,17 @@ fn step_matrix(motion: Motion<'_>, time: &Rational, side: Side, budget: &Budget)
         let mut row: Vec<(usize, Dyadic)> = Vec::new();
         let mut staying: Rational = Rational::ONE;
         for (next, probability) in motion.graph.row(state).filter(|&(next, _)| next != state) {
-            row.push((next, Dyadic::rounded(&(&outer[probability.index()] * &outer_scale), side)));
+            row.push((
+                next,
+                Dyadic::rounded(&(&outer[probability.index()] * &outer_scale), side),
+            ));
             staying -= &inner[probability.index()] * &inner_scale;
         }
         if let Some(rewards) = motion.rewards {
-            row.push((constant_column, Dyadic::rounded(&(&outer[rewards[state].index()] * &outer_scale), side)));
+            row.push((
+                constant_column,
+                Dyadic::rounded(&(&outer[rewards[state].index()] * &outer_scale), side),
+            ));
         }
         if staying < Rational::ZERO {
             return Err(Rejection::Undefined);
@@ -121,16 +145,32 @@ fn exponential(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matri
     }
     let tail: Rational = term * Rational::from(2 * TERMS);
     let (inverse_of_e, omitted): (Dyadic, Dyadic) = match side {
-        Side::Upper => (Dyadic::rounded(&(Rational::ONE / sum), side), Dyadic::rounded(&tail, side)),
-        Side::Lower => (Dyadic::rounded(&(Rational::ONE / (sum + tail)), side), Dyadic::ZERO),
+        Side::Upper => (
+            Dyadic::rounded(&(Rational::ONE / sum), side),
+            Dyadic::rounded(&tail, side),
+        ),
+        Side::Lower => (
+            Dyadic::rounded(&(Rational::ONE / (sum + tail)), side),
+            Dyadic::ZERO,
+        ),
     };
 
     // An entry of P^j is at most 1, or in the last column j times the greatest reward.
-    let rewards = step[..constant].iter().flatten().filter(|&&(column, _)| column == constant);
-    let greatest_reward: Dyadic = rewards.map(|&(_, reward)| reward).max().unwrap_or(Dyadic::ZERO);
+    let rewards = step[..constant]
+        .iter()
+        .flatten()
+        .filter(|&&(column, _)| column == constant);
+    let greatest_reward: Dyadic = rewards
+        .map(|&(_, reward)| reward)
+        .max()
+        .unwrap_or(Dyadic::ZERO);
     for row in &mut matrix[..constant] {
         for (column, entry) in row.iter_mut().enumerate() {
-            let magnitude: Dyadic = if column == constant { greatest_reward } else { Dyadic::ONE };
+            let magnitude: Dyadic = if column == constant {
+                greatest_reward
+            } else {
+                Dyadic::ONE
+            };
             *entry = dot(&[inverse_of_e, omitted], &[*entry, magnitude], side);
         }
     }
@@ -149,7 +189,9 @@ fn truncated_series(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<
             budget.check()?;
             let mut row: Vec<Dyadic> = unit_row(state, size);
             for (column, entry) in row.iter_mut().enumerate() {
-                let terms = entries.iter().map(|(next, weight)| (weight, &series[*next][column]));
+                let terms = entries
+                    .iter()
+                    .map(|(next, weight)| (weight, &series[*next][column]));
                 let product = Dyadic::dot(&Dyadic::ZERO, terms, side);
                 *entry = Dyadic::dot(entry, std::iter::once((&factor, &product)), side);
             }

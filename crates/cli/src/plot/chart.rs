@@ -2,7 +2,9 @@
 
 use plotters::coord::Shift;
 use plotters::coord::types::RangedCoordf64;
-use plotters::prelude::{Cartesian2d, ChartBuilder, ChartContext, DrawingArea, DrawingBackend, RGBColor};
+use plotters::prelude::{
+    Cartesian2d, ChartBuilder, ChartContext, DrawingArea, DrawingBackend, RGBColor,
+};
 
 use crate::report::{printable, significant};
 
@@ -36,18 +38,30 @@ pub fn chart<'a, B: DrawingBackend>(
     [across, up]: [(Option<&str>, [f64; 2]); 2],
 ) -> Drawn<Chart<'a, B>> {
     let span = |[lower, upper]: [f64; 2]| {
-        let padding: f64 =
-            if upper - lower > 1e-12 * upper.abs().max(1e-280) { 0.0 } else { 0.05 * upper.abs().max(1e-3) };
+        let padding: f64 = if upper - lower > 1e-12 * upper.abs().max(1e-280) {
+            0.0
+        } else {
+            0.05 * upper.abs().max(1e-3)
+        };
         (lower.abs() < LARGEST && upper.abs() < LARGEST)
             .then_some(lower - padding..upper + padding)
             .ok_or("there is no finite value to draw")
     };
     let limit: usize = area.dim_in_pixel().0 as usize / 9;
-    let title: String =
-        if title.chars().count() > limit { title.chars().take(limit).chain(['…']).collect() } else { title.into() };
+    let title: String = if title.chars().count() > limit {
+        title.chars().take(limit).chain(['…']).collect()
+    } else {
+        title.into()
+    };
     let mut builder = ChartBuilder::on(area);
-    builder.caption(printable(&title), (FONT, 21)).margin(18).x_label_area_size(52).y_label_area_size(84);
-    let mut chart: Chart<'a, B> = builder.build_cartesian_2d(span(across.1)?, span(up.1)?).map_err(fault)?;
+    builder
+        .caption(printable(&title), (FONT, 21))
+        .margin(18)
+        .x_label_area_size(52)
+        .y_label_area_size(84);
+    let mut chart: Chart<'a, B> = builder
+        .build_cartesian_2d(span(across.1)?, span(up.1)?)
+        .map_err(fault)?;
     let tick = |value: &f64| significant(*value, 7);
     let mut mesh = chart.configure_mesh();
     mesh.disable_mesh()
@@ -68,5 +82,8 @@ pub fn fault(error: impl std::fmt::Display) -> String {
 }
 
 pub fn extent(values: impl Iterator<Item = f64>) -> [f64; 2] {
-    values.fold([f64::INFINITY, f64::NEG_INFINITY], |[least, most], value| [least.min(value), most.max(value)])
+    values.fold(
+        [f64::INFINITY, f64::NEG_INFINITY],
+        |[least, most], value| [least.min(value), most.max(value)],
+    )
 }

@@ -30,12 +30,24 @@ pub struct Picture {
 impl Picture {
     pub fn at(path: &Path) -> Result<Picture, Failure> {
         if !*IS_FONT_REGISTERED {
-            return Err(Failure::input(format!("cannot draw {}: the font is damaged", path.display())));
+            return Err(Failure::input(format!(
+                "cannot draw {}: the font is damaged",
+                path.display()
+            )));
         }
-        match path.extension().map(|extension| extension.to_string_lossy().to_lowercase()).as_deref() {
-            Some(extension @ ("svg" | "png")) => Ok(Picture { path: path.into(), is_svg: extension == "svg" }),
-            _ => Err(Failure::input(format!("cannot tell the format of {}", path.display()))
-                .with_help("--plot takes a name that ends in .svg or .png")),
+        match path
+            .extension()
+            .map(|extension| extension.to_string_lossy().to_lowercase())
+            .as_deref()
+        {
+            Some(extension @ ("svg" | "png")) => Ok(Picture {
+                path: path.into(),
+                is_svg: extension == "svg",
+            }),
+            _ => Err(
+                Failure::input(format!("cannot tell the format of {}", path.display()))
+                    .with_help("--plot takes a name that ends in .svg or .png"),
+            ),
         }
     }
 
@@ -52,9 +64,15 @@ impl Picture {
     }
 
     fn of(self, drawing: &impl Drawing) -> Result<(PathBuf, Vec<u8>), Failure> {
-        let content: Drawn<Vec<u8>> = if self.is_svg { svg(drawing) } else { png(drawing) };
+        let content: Drawn<Vec<u8>> = if self.is_svg {
+            svg(drawing)
+        } else {
+            png(drawing)
+        };
         content
-            .map_err(|fault| Failure::input(format!("cannot draw {}: {fault}", self.path.display())))
+            .map_err(|fault| {
+                Failure::input(format!("cannot draw {}: {fault}", self.path.display()))
+            })
             .map(|content| (self.path, content))
     }
 }
@@ -66,11 +84,15 @@ fn svg(drawing: &impl Drawing) -> Drawn<Vec<u8>> {
 }
 
 fn png(drawing: &impl Drawing) -> Drawn<Vec<u8>> {
-    let (mut pixels, mut bytes): (Vec<u8>, Vec<u8>) = (vec![0; 3 * (SIZE.0 * SIZE.1) as usize], Vec::new());
+    let (mut pixels, mut bytes): (Vec<u8>, Vec<u8>) =
+        (vec![0; 3 * (SIZE.0 * SIZE.1) as usize], Vec::new());
     render(drawing, BitMapBackend::with_buffer(&mut pixels, SIZE))?;
     let mut encoder = png::Encoder::new(&mut bytes, SIZE.0, SIZE.1);
     encoder.set_color(png::ColorType::Rgb);
-    encoder.write_header().and_then(|mut writer| writer.write_image_data(&pixels)).map_err(fault)?;
+    encoder
+        .write_header()
+        .and_then(|mut writer| writer.write_image_data(&pixels))
+        .map_err(fault)?;
     Ok(bytes)
 }
 

@@ -2,7 +2,9 @@
 
 use parasyn::PropertyResult;
 use plotters::coord::Shift;
-use plotters::prelude::{BLACK, Circle, Color, DrawingArea, DrawingBackend, LineSeries, PathElement, Rectangle, WHITE};
+use plotters::prelude::{
+    BLACK, Circle, Color, DrawingArea, DrawingBackend, LineSeries, PathElement, Rectangle, WHITE,
+};
 
 use super::chart::{Drawing, Drawn, FONT, PALETTE, chart, extent, fault};
 use super::heat::{colour_bar, heat};
@@ -20,7 +22,10 @@ impl Drawing for Grid<'_> {
             self.rows
                 .iter()
                 .filter_map(|(point, results)| {
-                    Some((point.iter().map(|text| coordinate(text)).collect(), height(results.get(column)?)?))
+                    Some((
+                        point.iter().map(|text| coordinate(text)).collect(),
+                        height(results.get(column)?)?,
+                    ))
                 })
                 .collect()
         };
@@ -39,10 +44,17 @@ impl Drawing for Grid<'_> {
                 panels
                     .iter()
                     .zip(&all)
-                    .try_for_each(|(panel, (title, series))| heat_map(panel, title, [across, up], series))
+                    .try_for_each(|(panel, (title, series))| {
+                        heat_map(panel, title, [across, up], series)
+                    })
             }
-            ([_, _], _) => Err(format!("heat maps are drawn for at most {MAX_PANELS} properties")),
-            (axes, _) => Err(format!("a picture needs one or two ranges, and there are {}", axes.len())),
+            ([_, _], _) => Err(format!(
+                "heat maps are drawn for at most {MAX_PANELS} properties"
+            )),
+            (axes, _) => Err(format!(
+                "a picture needs one or two ranges, and there are {}",
+                axes.len()
+            )),
         }
     }
 }
@@ -55,26 +67,45 @@ fn coordinate(text: &str) -> f64 {
 }
 
 fn height(result: &PropertyResult) -> Option<f64> {
-    result.value.or(result.holds.map(f64::from)).filter(|value| value.is_finite() && result.unknown.is_none())
+    result
+        .value
+        .or(result.holds.map(f64::from))
+        .filter(|value| value.is_finite() && result.unknown.is_none())
 }
 
-fn curves<B: DrawingBackend>(canvas: &DrawingArea<B, Shift>, across: &str, all: &[(&str, Series)]) -> Drawn {
+fn curves<B: DrawingBackend>(
+    canvas: &DrawingArea<B, Shift>,
+    across: &str,
+    all: &[(&str, Series)],
+) -> Drawn {
     let points = || all.iter().flat_map(|entry| &entry.1);
     let [least, most] = extent(points().map(|point| point.1));
-    let (title, room): (&str, f64) = (if all.len() == 1 { all[0].0 } else { "" }, 0.04 * (most - least));
+    let (title, room): (&str, f64) = (
+        if all.len() == 1 { all[0].0 } else { "" },
+        0.04 * (most - least),
+    );
     let mut chart = chart(
         canvas,
         title,
-        [(Some(across), extent(points().map(|point| point.0[0]))), (Some("value"), [least - room, most + room])],
+        [
+            (Some(across), extent(points().map(|point| point.0[0]))),
+            (Some("value"), [least - room, most + room]),
+        ],
     )?;
     for ((title, series), colour) in all.iter().zip(PALETTE.into_iter().cycle()) {
         let line = || series.iter().map(|(point, value)| (point[0], *value));
-        let drawn = chart.draw_series(LineSeries::new(line(), colour.stroke_width(2))).map_err(fault)?;
+        let drawn = chart
+            .draw_series(LineSeries::new(line(), colour.stroke_width(2)))
+            .map_err(fault)?;
         drawn
             .label(printable(title))
             .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(3)));
         chart
-            .draw_series(line().filter(|_| series.len() <= 60).map(|point| Circle::new(point, 3, colour.filled())))
+            .draw_series(
+                line()
+                    .filter(|_| series.len() <= 60)
+                    .map(|point| Circle::new(point, 3, colour.filled())),
+            )
             .map_err(fault)?;
     }
     if all.len() > 1 {
@@ -105,12 +136,18 @@ fn heat_map<B: DrawingBackend>(
             .reduce(f64::min)
             .unwrap_or(0.05)
     };
-    let (half, [least, most]): ([f64; 2], [f64; 2]) =
-        ([0, 1].map(half_cell), extent(series.iter().map(|point| point.1)));
+    let (half, [least, most]): ([f64; 2], [f64; 2]) = (
+        [0, 1].map(half_cell),
+        extent(series.iter().map(|point| point.1)),
+    );
     let axis = |axis: usize| {
         (
             Some(*names[axis]),
-            extent(series.iter().flat_map(|point| [point.0[axis] - half[axis], point.0[axis] + half[axis]])),
+            extent(
+                series
+                    .iter()
+                    .flat_map(|point| [point.0[axis] - half[axis], point.0[axis] + half[axis]]),
+            ),
         )
     };
     let (area, scale) = panel.split_horizontally(panel.dim_in_pixel().0 - 110);
@@ -120,6 +157,8 @@ fn heat_map<B: DrawingBackend>(
             heat((value - least) / (most - least)).filled(),
         )
     };
-    chart(&area, title, [axis(0), axis(1)])?.draw_series(series.iter().map(cell)).map_err(fault)?;
+    chart(&area, title, [axis(0), axis(1)])?
+        .draw_series(series.iter().map(cell))
+        .map_err(fault)?;
     colour_bar(&scale, [least, most])
 }

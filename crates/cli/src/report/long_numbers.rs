@@ -15,14 +15,22 @@ pub fn abbreviated(exact: &str) -> String {
     match as_sum(exact) {
         Some(sum) if sum.len() <= MAX_PLAIN => sum,
         _ if exact.len() <= MAX_UNCUT => exact.into(),
-        _ => exact.split('/').map(without_middle).collect::<Vec<String>>().join("/"),
+        _ => exact
+            .split('/')
+            .map(without_middle)
+            .collect::<Vec<String>>()
+            .join("/"),
     }
 }
 
 /// For a decimal that ends in a run of nines, or in a run of zeros and a one.
 fn as_sum(decimal: &str) -> Option<String> {
     let magnitude: &str = decimal.trim_start_matches('-');
-    let (sign, [outwards, inwards]) = if magnitude == decimal { ("", ['+', '-']) } else { ("-", ['-', '+']) };
+    let (sign, [outwards, inwards]) = if magnitude == decimal {
+        ("", ['+', '-'])
+    } else {
+        ("-", ['-', '+'])
+    };
     let (whole, fraction) = magnitude.split_once('.')?;
 
     let (kept, carry, operator): (&str, u128, char) = match fraction.strip_suffix("01") {
@@ -30,7 +38,10 @@ fn as_sum(decimal: &str) -> Option<String> {
         None if fraction.ends_with('9') => (fraction.trim_end_matches('9'), 1, inwards),
         None => return None,
     };
-    let scaled: u128 = format!("{whole}{kept}").parse::<u128>().ok()?.checked_add(carry)?;
+    let scaled: u128 = format!("{whole}{kept}")
+        .parse::<u128>()
+        .ok()?
+        .checked_add(carry)?;
 
     let mut short = format!("{scaled:0width$}", width = kept.len() + 1);
     if !kept.is_empty() {
@@ -72,14 +83,25 @@ mod tests {
     #[test]
     fn other_long_values_say_what_is_missing() {
         let (threes, kept) = ("3".repeat(100), "3".repeat(12));
-        assert_eq!(abbreviated(&format!("1/{threes}")), format!("1/{kept}…(76 digits)…{kept}"));
-        assert_eq!(abbreviated(&format!("3.{threes}e-101")), format!("3.{kept}…(76 digits)…{kept}e-101"));
+        assert_eq!(
+            abbreviated(&format!("1/{threes}")),
+            format!("1/{kept}…(76 digits)…{kept}")
+        );
+        assert_eq!(
+            abbreviated(&format!("3.{threes}e-101")),
+            format!("3.{kept}…(76 digits)…{kept}e-101")
+        );
     }
 
     #[test]
     fn readable_values_stay() {
-        for text in ["0.999999", "1e-5000", "true", "1/3", "0.1000000000000000055511151231257827021181583404541015625"]
-        {
+        for text in [
+            "0.999999",
+            "1e-5000",
+            "true",
+            "1/3",
+            "0.1000000000000000055511151231257827021181583404541015625",
+        ] {
             assert_eq!(abbreviated(text), text);
         }
     }

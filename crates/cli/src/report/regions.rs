@@ -9,14 +9,26 @@ const MAP_ROWS: usize = 16;
 
 pub fn region(answer: &RegionAnswer) -> String {
     let meaning: String = match (answer.verdict, answer.undecided) {
-        (Verdict::Safe, _) => format!("every valuation meets all bounds, as proven on {}", boxes(answer.box_count)),
-        (Verdict::Unsafe, _) => format!("no valuation meets all bounds, as proven on {}", boxes(answer.box_count)),
+        (Verdict::Safe, _) => format!(
+            "every valuation meets all bounds, as proven on {}",
+            boxes(answer.box_count)
+        ),
+        (Verdict::Unsafe, _) => format!(
+            "no valuation meets all bounds, as proven on {}",
+            boxes(answer.box_count)
+        ),
         (_, Some(share)) => format!("{} of the region is undecided", percent(share)),
         (_, None) => "some valuations meet all bounds and some do not".into(),
     };
-    let witnesses = [("Satisfying", &answer.satisfying), ("Violating", &answer.violating)].into_iter();
+    let witnesses = [
+        ("Satisfying", &answer.satisfying),
+        ("Violating", &answer.violating),
+    ]
+    .into_iter();
     let witnesses: String = witnesses
-        .filter_map(|(title, valuation)| Some(format!("{title}: {}\n", assignments(valuation.as_ref()?))))
+        .filter_map(|(title, valuation)| {
+            Some(format!("{title}: {}\n", assignments(valuation.as_ref()?)))
+        })
         .collect();
     format!(
         "{}Verdict: {}; {meaning}\n{}{witnesses}{}",
@@ -44,7 +56,11 @@ pub fn partition(answer: &Partition) -> String {
 }
 
 fn box_count(answer: &Partition, verdict: Verdict) -> usize {
-    answer.boxes.iter().filter(|each| each.verdict == verdict).count()
+    answer
+        .boxes
+        .iter()
+        .filter(|each| each.verdict == verdict)
+        .count()
 }
 
 /// The share of `count` of all boxes. It reads 0 only for none of them, and 100 only for all.
@@ -64,9 +80,14 @@ fn hint_if_no_box(answer: &Partition, verdict: Verdict, witness: Option<&Valuati
     }
     match witness {
         Some(witness) => {
-            format!("No box is proven {verdict}, but {verdict} valuations exist, such as {}\n", assignments(witness))
+            format!(
+                "No box is proven {verdict}, but {verdict} valuations exist, such as {}\n",
+                assignments(witness)
+            )
         }
-        None => format!("No box is proven {verdict}, but the unknown ones may hold {verdict} valuations\n"),
+        None => format!(
+            "No box is proven {verdict}, but the unknown ones may hold {verdict} valuations\n"
+        ),
     }
 }
 
@@ -82,18 +103,30 @@ pub fn monotonicity(answer: &Monotonicity) -> String {
     for result in &answer.results {
         text += &format!("{}\n", printable(&result.property));
         for (trend, title) in titles {
-            let names = result.parameters.iter().filter(|each| each.trend == trend).map(|each| each.name.clone());
+            let names = result
+                .parameters
+                .iter()
+                .filter(|each| each.trend == trend)
+                .map(|each| each.name.clone());
             let names: String = listed(names, ", ");
             text.extend((!names.is_empty()).then(|| format!("  {title}: {names}\n")));
         }
-        text.extend(result.reason.as_ref().map(|reason| format!("  Reason: {reason}\n")));
+        text.extend(
+            result
+                .reason
+                .as_ref()
+                .map(|reason| format!("  Reason: {reason}\n")),
+        );
     }
     text
 }
 
 /// A small picture for the terminal, which needs no colours.
 pub fn map(slice: &Slice) -> String {
-    let (across, up): ([f64; 2], [f64; 2]) = (slice.axes[0].1, slice.axes.get(1).map_or([0.0, 1.0], |axis| axis.1));
+    let (across, up): ([f64; 2], [f64; 2]) = (
+        slice.axes[0].1,
+        slice.axes.get(1).map_or([0.0, 1.0], |axis| axis.1),
+    );
     let rows: usize = if slice.axes.len() == 1 { 1 } else { MAP_ROWS };
     let middle = |[lower, upper]: [f64; 2], index: usize, count: usize| {
         lower + (upper - lower) * (index as f64 + 0.5) / count as f64
@@ -126,8 +159,15 @@ pub fn map(slice: &Slice) -> String {
                 .collect::<String>()
         )
     };
-    let fixed: String = if slice.fixed.is_empty() { String::new() } else { format!("; at {}", slice.fixed.join(", ")) };
-    let (picture, ends) = ((0..rows).rev().map(line).collect::<String>(), across.map(|end| significant(end, 6)));
+    let fixed: String = if slice.fixed.is_empty() {
+        String::new()
+    } else {
+        format!("; at {}", slice.fixed.join(", "))
+    };
+    let (picture, ends) = (
+        (0..rows).rev().map(line).collect::<String>(),
+        across.map(|end| significant(end, 6)),
+    );
     format!(
         "\n{picture}{:12}{:<16}{:^16}{:>16}\n{:12}█ safe  ░ unsafe  ? unknown{fixed}\n",
         "", ends[0], slice.axes[0].0, ends[1], ""
@@ -136,9 +176,16 @@ pub fn map(slice: &Slice) -> String {
 
 fn remarks(reason: &Option<String>, ill_defined: f64) -> String {
     let left_out: Option<String> = (ill_defined > 0.0).then(|| {
-        format!("Left out: about {} of the stated region, where the model is ill defined\n", percent(ill_defined))
+        format!(
+            "Left out: about {} of the stated region, where the model is ill defined\n",
+            percent(ill_defined)
+        )
     });
-    reason.iter().map(|reason| format!("Reason: {reason}\n")).chain(left_out).collect()
+    reason
+        .iter()
+        .map(|reason| format!("Reason: {reason}\n"))
+        .chain(left_out)
+        .collect()
 }
 
 fn boxes(count: usize) -> String {
@@ -147,7 +194,11 @@ fn boxes(count: usize) -> String {
 
 fn percent(share: f64) -> String {
     let rounded: String = significant(100.0 * share, 3);
-    if rounded == "100" && share < 1.0 { "99.9%".into() } else { format!("{rounded}%") }
+    if rounded == "100" && share < 1.0 {
+        "99.9%".into()
+    } else {
+        format!("{rounded}%")
+    }
 }
 
 #[cfg(test)]

@@ -1,12 +1,14 @@
 //! The report of `synth` and `repair`.
 
 use parasyn::{
-    Change, Choice, Combinations, Decision, GpSummary, ObjectiveValue, Optimum, PropertyResult, ScpSummary, Status,
-    Subject, Synthesis,
+    Change, Choice, Combinations, Decision, GpSummary, ObjectiveValue, Optimum, PropertyResult,
+    ScpSummary, Status, Subject, Synthesis,
 };
 
 use super::long_numbers::abbreviated;
-use super::text::{assignments, columns, covers, listed, model, outcome, printable, proven, significant};
+use super::text::{
+    assignments, columns, covers, listed, model, outcome, printable, proven, significant,
+};
 
 /// What the report needs to know of the question.
 #[derive(Clone, Copy, Debug, Default)]
@@ -25,7 +27,9 @@ pub fn synthesis(answer: &Synthesis, asked: Asked<'_>) -> String {
         Status::Infeasible if asked.has_limits => {
             "; it is proven that no repair within the given limits meets the bounds"
         }
-        Status::Infeasible if answer.model.parameters.is_empty() && asked.find_scheduler && !asked.is_repair => {
+        Status::Infeasible
+            if answer.model.parameters.is_empty() && asked.find_scheduler && !asked.is_repair =>
+        {
             "; it is proven that no scheduler meets the bounds together"
         }
         Status::Infeasible => "; it is proven that no valuation in the region meets the bounds",
@@ -34,19 +38,30 @@ pub fn synthesis(answer: &Synthesis, asked: Asked<'_>) -> String {
     let mut text: String = model(&answer.model) + &answer.gp.iter().map(gp).collect::<String>();
     text.extend(answer.scp.as_ref().map(scp));
     text += &format!("Status: {}{meaning}\n", answer.status);
-    text += &answer.reason.iter().map(|reason| format!("Reason: {reason}\n")).collect::<String>();
+    text += &answer
+        .reason
+        .iter()
+        .map(|reason| format!("Reason: {reason}\n"))
+        .collect::<String>();
     text.extend(answer.region.as_deref().map(covers));
     match &answer.changes {
         Some(changes) if changes.is_empty() => text += "The model meets its bounds as it is.\n",
         Some(changes) => {
-            text += &format!("Changes, largest first:\n  {}\n", listed(changes.iter().map(change), "\n  "))
+            text += &format!(
+                "Changes, largest first:\n  {}\n",
+                listed(changes.iter().map(change), "\n  ")
+            )
         }
         None if answer.valuation.iter().next().is_some() => {
             text += &format!("Valuation: {}\n", assignments(&answer.valuation))
         }
         None => {}
     }
-    text += &answer.objective.iter().map(|value| objective(value, answer, asked)).collect::<String>();
+    text += &answer
+        .objective
+        .iter()
+        .map(|value| objective(value, answer, asked))
+        .collect::<String>();
     text += &match &answer.before {
         Some(before) if asked.find_scheduler => {
             before_and_after(before, &answer.results)
@@ -55,7 +70,11 @@ pub fn synthesis(answer: &Synthesis, asked: Asked<'_>) -> String {
         Some(before) => before_and_after(before, &answer.results),
         None => bounds(&answer.results),
     };
-    text += &answer.scheduler.iter().map(|decisions| scheduler(decisions)).collect::<String>();
+    text += &answer
+        .scheduler
+        .iter()
+        .map(|decisions| scheduler(decisions))
+        .collect::<String>();
     if let Some(closest) = &answer.closest {
         text += format!("Closest attempt: {}", assignments(&closest.valuation)).trim_end();
         text += &format!("\n{}", bounds(&closest.results));
@@ -64,13 +83,25 @@ pub fn synthesis(answer: &Synthesis, asked: Asked<'_>) -> String {
 }
 
 fn bounds(results: &[PropertyResult]) -> String {
-    columns(&results.iter().map(|result| vec![result.property.clone(), outcome(result)]).collect::<Vec<_>>(), "  ")
+    columns(
+        &results
+            .iter()
+            .map(|result| vec![result.property.clone(), outcome(result)])
+            .collect::<Vec<_>>(),
+        "  ",
+    )
 }
 
 fn before_and_after(before: &[PropertyResult], after: &[PropertyResult]) -> String {
     let lines = |(index, before): (usize, &PropertyResult)| {
-        let after: String = after.get(index).map_or(String::new(), |after| format!("  after:  {}\n", outcome(after)));
-        format!("{}\n  before: {}\n{after}", printable(&before.property), outcome(before))
+        let after: String = after.get(index).map_or(String::new(), |after| {
+            format!("  after:  {}\n", outcome(after))
+        });
+        format!(
+            "{}\n  before: {}\n{after}",
+            printable(&before.property),
+            outcome(before)
+        )
     };
     before.iter().enumerate().map(lines).collect()
 }
@@ -83,7 +114,8 @@ fn objective(objective: &ObjectiveValue, answer: &Synthesis, asked: Asked<'_>) -
     };
     let combinations: Option<Combinations> = answer.combinations;
     let is_covered: bool = combinations.is_some_and(|counts| counts.total == Some(counts.covered));
-    let is_evaluated: bool = combinations.is_some_and(|counts| counts.total == Some(counts.evaluated));
+    let is_evaluated: bool =
+        combinations.is_some_and(|counts| counts.total == Some(counts.evaluated));
     let kind: String = match (objective.bound, objective.optimum) {
         (bound, Optimum::Global) if is_evaluated && answer.status != Status::Optimal => format!(
             "  global optimum, as every combination was evaluated{}\n",
@@ -109,21 +141,41 @@ fn objective(objective: &ObjectiveValue, answer: &Synthesis, asked: Asked<'_>) -
     format!(
         "{}: {}\n{kind}",
         printable(&title),
-        proven(&significant(objective.value, 7), &objective.lower, &objective.upper)
+        proven(
+            &significant(objective.value, 7),
+            &objective.lower,
+            &objective.upper
+        )
     )
 }
 
 fn gp(summary: &GpSummary) -> String {
-    let leak: String = summary.leak.map_or(String::new(), |leak| format!(", leak {}", significant(leak, 3)));
+    let leak: String = summary.leak.map_or(String::new(), |leak| {
+        format!(", leak {}", significant(leak, 3))
+    });
     let left_out: String = if summary.left_out > 0 {
-        format!(", {} bound(s) left out as it cannot express them", summary.left_out)
+        format!(
+            ", {} bound(s) left out as it cannot express them",
+            summary.left_out
+        )
     } else {
         String::new()
     };
-    format!("Geometric program: {} in {:.2} s{leak}{left_out}\n", summary.status, summary.seconds)
+    format!(
+        "Geometric program: {} in {:.2} s{leak}{left_out}\n",
+        summary.status, summary.seconds
+    )
 }
 
-fn scp(ScpSummary { status, iterations, restoring, seconds, .. }: &ScpSummary) -> String {
+fn scp(
+    ScpSummary {
+        status,
+        iterations,
+        restoring,
+        seconds,
+        ..
+    }: &ScpSummary,
+) -> String {
     format!(
         "Local programs: {status} in {seconds:.2} s, after {iterations} iteration(s), {restoring} of them to reach the bounds\n"
     )
@@ -132,18 +184,34 @@ fn scp(ScpSummary { status, iterations, restoring, seconds, .. }: &ScpSummary) -
 fn change(change: &Change) -> String {
     let subject: String = match &change.subject {
         Subject::Parameter { parameter, .. } => parameter.clone(),
-        Subject::Transition { state, action, commands, successor, .. } => {
+        Subject::Transition {
+            state,
+            action,
+            commands,
+            successor,
+            ..
+        } => {
             let moved = successor
                 .iter()
                 .zip(state.iter())
                 .filter(|(new, old)| new != old)
                 .map(|((name, value), _)| format!("{name}={value}"));
-            let moved: String = Some(listed(moved, ", ")).filter(|moved| !moved.is_empty()).unwrap_or("itself".into());
-            format!("{} in ({}) to ({moved})", move_name(action, commands), assignments(state))
+            let moved: String = Some(listed(moved, ", "))
+                .filter(|moved| !moved.is_empty())
+                .unwrap_or("itself".into());
+            format!(
+                "{} in ({}) to ({moved})",
+                move_name(action, commands),
+                assignments(state)
+            )
         }
         other => format!("{other:?}"),
     };
-    format!("{subject}: {} → {}", abbreviated(&change.old), abbreviated(&change.new))
+    format!(
+        "{subject}: {} → {}",
+        abbreviated(&change.old),
+        abbreviated(&change.new)
+    )
 }
 
 fn move_name(action: &str, commands: &[String]) -> String {
@@ -172,12 +240,24 @@ fn scheduler(decisions: &[Decision]) -> String {
             .collect();
         format!("({}): {}", assignments(&decision.state), choices.join(", "))
     };
-    let randomising: Vec<&Decision> = decisions.iter().filter(|decision| decision.choices.len() > 1).collect();
-    let shown: Vec<&Decision> =
-        if decisions.len() <= 8 { decisions.iter().collect() } else { randomising.iter().copied().take(5).collect() };
-    let rest: &str =
-        if shown.len() < decisions.len() { "  --json and --certificate list every decision\n" } else { "" };
-    let lines: String = shown.into_iter().map(|decision| format!("  {}\n", line(decision))).collect();
+    let randomising: Vec<&Decision> = decisions
+        .iter()
+        .filter(|decision| decision.choices.len() > 1)
+        .collect();
+    let shown: Vec<&Decision> = if decisions.len() <= 8 {
+        decisions.iter().collect()
+    } else {
+        randomising.iter().copied().take(5).collect()
+    };
+    let rest: &str = if shown.len() < decisions.len() {
+        "  --json and --certificate list every decision\n"
+    } else {
+        ""
+    };
+    let lines: String = shown
+        .into_iter()
+        .map(|decision| format!("  {}\n", line(decision)))
+        .collect();
     format!(
         "Scheduler: decides in {} reachable state(s), and randomises in {}\n{lines}{rest}",
         decisions.len(),

@@ -7,7 +7,10 @@ impl FunctionTable {
     pub fn display(&self, function: FunctionId, names: &[String]) -> String {
         match self.node(function) {
             Node::Constant(value) => value.to_string(),
-            Node::Parameter(index) => names.get(*index as usize).cloned().unwrap_or_else(|| format!("_{index}")),
+            Node::Parameter(index) => names
+                .get(*index as usize)
+                .cloned()
+                .unwrap_or_else(|| format!("_{index}")),
             Node::Sum { constant, terms } => self.display_sum(constant, terms, names),
             Node::Product(factors) => {
                 let side = |sign: i32| -> String {
@@ -19,16 +22,29 @@ impl FunctionTable {
                 };
                 match (side(1), side(-1)) {
                     (above, below) if below.is_empty() => above,
-                    (above, below) => format!("{}/({below})", if above.is_empty() { "1" } else { &above }),
+                    (above, below) => {
+                        format!("{}/({below})", if above.is_empty() { "1" } else { &above })
+                    }
                 }
             }
-            Node::Root(argument, degree) => format!("({})^(1/{degree})", self.display(*argument, names)),
+            Node::Root(argument, degree) => {
+                format!("({})^(1/{degree})", self.display(*argument, names))
+            }
             Node::Abs(argument) => format!("abs({})", self.display(*argument, names)),
         }
     }
 
-    fn display_sum(&self, constant: &Rational, terms: &[(FunctionId, Rational)], names: &[String]) -> String {
-        let mut text: String = if constant.is_zero() { String::new() } else { constant.to_string() };
+    fn display_sum(
+        &self,
+        constant: &Rational,
+        terms: &[(FunctionId, Rational)],
+        names: &[String],
+    ) -> String {
+        let mut text: String = if constant.is_zero() {
+            String::new()
+        } else {
+            constant.to_string()
+        };
         for (term, factor) in terms {
             let negative: bool = *factor < Rational::ZERO;
             let size: Rational = if negative { -factor } else { factor.clone() };
@@ -54,6 +70,10 @@ impl FunctionTable {
         if !matches!(self.node(base), Node::Parameter(_)) {
             text = format!("({text})");
         }
-        if exponent == 1 { text } else { format!("{text}^{exponent}") }
+        if exponent == 1 {
+            text
+        } else {
+            format!("{text}^{exponent}")
+        }
     }
 }

@@ -53,7 +53,11 @@ impl Node {
             Node::Product(factors) => (&[], factors, None),
             Node::Root(argument, _) | Node::Abs(argument) => (&[], &[], Some(*argument)),
         };
-        terms.iter().map(|term| term.0).chain(factors.iter().map(|factor| factor.0)).chain(single)
+        terms
+            .iter()
+            .map(|term| term.0)
+            .chain(factors.iter().map(|factor| factor.0))
+            .chain(single)
     }
 }
 
@@ -67,8 +71,18 @@ pub struct FunctionTable {
 
 impl Default for FunctionTable {
     fn default() -> FunctionTable {
-        let nodes = [Node::Constant(Rational::ZERO), Node::Constant(Rational::ONE)].into_iter().collect();
-        FunctionTable { nodes, growths: vec![0, 0], sums: FxHashMap::default(), products: FxHashMap::default() }
+        let nodes = [
+            Node::Constant(Rational::ZERO),
+            Node::Constant(Rational::ONE),
+        ]
+        .into_iter()
+        .collect();
+        FunctionTable {
+            nodes,
+            growths: vec![0, 0],
+            sums: FxHashMap::default(),
+            products: FxHashMap::default(),
+        }
     }
 }
 
@@ -93,15 +107,27 @@ impl FunctionTable {
     }
 
     /// Each of `functions` once, in order.
-    pub fn distinct<'a>(&self, functions: impl IntoIterator<Item = &'a FunctionId>) -> Vec<FunctionId> {
+    pub fn distinct<'a>(
+        &self,
+        functions: impl IntoIterator<Item = &'a FunctionId>,
+    ) -> Vec<FunctionId> {
         let mut seen: Vec<bool> = vec![false; self.count()];
-        functions.into_iter().for_each(|function| seen[function.index()] = true);
-        self.ids().filter(|function| seen[function.index()]).collect()
+        functions
+            .into_iter()
+            .for_each(|function| seen[function.index()] = true);
+        self.ids()
+            .filter(|function| seen[function.index()])
+            .collect()
     }
 
     /// Indexed by function: whether it is above zero at a valuation well inside the domain.
     pub fn generically_positive(&self) -> Vec<bool> {
-        self.ids().map(|id| self.as_constant(id).is_none_or(|value| *value > Rational::ZERO)).collect()
+        self.ids()
+            .map(|id| {
+                self.as_constant(id)
+                    .is_none_or(|value| *value > Rational::ZERO)
+            })
+            .collect()
     }
 
     pub fn constant(&mut self, value: Rational) -> FunctionId {
@@ -132,7 +158,11 @@ impl FunctionTable {
         match key.0 {
             FunctionId::ZERO => FunctionId::ZERO,
             FunctionId::ONE => key.1,
-            _ => self.products.get(&key).copied().unwrap_or_else(|| self.multiply_anew(key)),
+            _ => self
+                .products
+                .get(&key)
+                .copied()
+                .unwrap_or_else(|| self.multiply_anew(key)),
         }
     }
 
@@ -144,7 +174,10 @@ impl FunctionTable {
     }
 
     pub fn subtract(&mut self, left: FunctionId, right: FunctionId) -> FunctionId {
-        self.linear(Rational::ZERO, [(left, Rational::ONE), (right, Rational::NEG_ONE)])
+        self.linear(
+            Rational::ZERO,
+            [(left, Rational::ONE), (right, Rational::NEG_ONE)],
+        )
     }
 
     pub fn scale(&mut self, function: FunctionId, factor: Rational) -> FunctionId {
@@ -152,7 +185,10 @@ impl FunctionTable {
     }
 
     pub fn sum(&mut self, parts: impl IntoIterator<Item = FunctionId>) -> FunctionId {
-        self.linear(Rational::ZERO, parts.into_iter().map(|part| (part, Rational::ONE)))
+        self.linear(
+            Rational::ZERO,
+            parts.into_iter().map(|part| (part, Rational::ONE)),
+        )
     }
 
     /// `constant + Σ coefficient · function`.
@@ -165,9 +201,16 @@ impl FunctionTable {
         for (part, factor) in parts {
             match self.node(part) {
                 Node::Constant(value) => constant += value * factor,
-                Node::Sum { constant: offset, terms: inner } => {
+                Node::Sum {
+                    constant: offset,
+                    terms: inner,
+                } => {
                     constant += offset * &factor;
-                    terms.extend(inner.iter().map(|(term, coefficient)| (*term, coefficient * &factor)));
+                    terms.extend(
+                        inner
+                            .iter()
+                            .map(|(term, coefficient)| (*term, coefficient * &factor)),
+                    );
                 }
                 _ => terms.push((part, factor)),
             }
@@ -177,7 +220,10 @@ impl FunctionTable {
         match terms.as_slice() {
             [] => self.constant(constant),
             [(only, factor)] if constant.is_zero() && factor.is_one() => *only,
-            _ => self.intern(Node::Sum { constant, terms: terms.into() }),
+            _ => self.intern(Node::Sum {
+                constant,
+                terms: terms.into(),
+            }),
         }
     }
 
@@ -198,12 +244,18 @@ impl FunctionTable {
                     coefficient *= value.pow(exponent as isize)
                 }
                 Node::Product(inner) if inner.iter().all(|factor| factor.0 != FunctionId::ZERO) => {
-                    factors.extend(inner.iter().map(|&(factor, power)| (factor, power.saturating_mul(exponent))));
+                    factors.extend(
+                        inner
+                            .iter()
+                            .map(|&(factor, power)| (factor, power.saturating_mul(exponent))),
+                    );
                 }
                 _ => factors.push((part, exponent)),
             }
         }
-        merge_equal(&mut factors, |kept, other| *kept = kept.saturating_add(*other));
+        merge_equal(&mut factors, |kept, other| {
+            *kept = kept.saturating_add(*other)
+        });
         factors.retain(|factor| factor.1 != 0);
         let monomial: FunctionId = match factors.as_slice() {
             [] => FunctionId::ONE,
@@ -218,7 +270,11 @@ impl FunctionTable {
     }
 
     pub fn root(&mut self, argument: FunctionId, degree: u32) -> FunctionId {
-        if degree == 1 { argument } else { self.intern(Node::Root(argument, degree)) }
+        if degree == 1 {
+            argument
+        } else {
+            self.intern(Node::Root(argument, degree))
+        }
     }
 
     pub fn abs(&mut self, argument: FunctionId) -> FunctionId {
@@ -249,7 +305,9 @@ impl FunctionTable {
                     .map(|(term, factor)| self.growth(*term).saturating_add(bits(factor) - 1))
                     .fold(bits(constant), u64::max),
                 Node::Product(factors) => factors.iter().fold(0, |sum, &(factor, power)| {
-                    self.growth(factor).saturating_mul(power.unsigned_abs().into()).saturating_add(sum)
+                    self.growth(factor)
+                        .saturating_mul(power.unsigned_abs().into())
+                        .saturating_add(sum)
                 }),
                 Node::Root(argument, _) | Node::Abs(argument) => self.growth(*argument).max(64),
             });
@@ -291,6 +349,13 @@ mod tests {
         let mut table = FunctionTable::default();
         let undefined = table.divide(FunctionId::ONE, FunctionId::ZERO);
         let again = table.divide(FunctionId::ONE, undefined);
-        assert!(table.select([again]).enclose(&table, &[]).pop().unwrap().is_none());
+        assert!(
+            table
+                .select([again])
+                .enclose(&table, &[])
+                .pop()
+                .unwrap()
+                .is_none()
+        );
     }
 }

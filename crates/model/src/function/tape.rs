@@ -33,7 +33,9 @@ impl Tape {
     /// For one function, whose value is the last.
     pub fn of(table: &FunctionTable, function: FunctionId) -> Tape {
         let selection = table.select([function]);
-        Tape::compile(table, selection.ids().iter().copied(), |id| selection.position(id))
+        Tape::compile(table, selection.ids().iter().copied(), |id| {
+            selection.position(id)
+        })
     }
 
     fn compile(
@@ -54,13 +56,20 @@ impl Tape {
                 to_f64(constant),
                 append(&mut terms.iter().map(|(term, factor)| (*term, to_f64(factor)))),
             ),
-            Node::Product(factors) => {
-                Instruction::Product(append(&mut factors.iter().map(|&(factor, power)| (factor, power.into()))))
+            Node::Product(factors) => Instruction::Product(append(
+                &mut factors
+                    .iter()
+                    .map(|&(factor, power)| (factor, power.into())),
+            )),
+            Node::Root(argument, degree) => {
+                Instruction::Root(place(*argument) as u32, 1.0 / f64::from(*degree))
             }
-            Node::Root(argument, degree) => Instruction::Root(place(*argument) as u32, 1.0 / f64::from(*degree)),
             Node::Abs(argument) => Instruction::Abs(place(*argument) as u32),
         };
-        Tape { steps: ids.map(step).collect(), parts }
+        Tape {
+            steps: ids.map(step).collect(),
+            parts,
+        }
     }
 
     pub fn evaluate(&self, point: &[f64], values: &mut Vec<f64>) {
@@ -69,13 +78,20 @@ impl Tape {
             let value: f64 = match step {
                 Instruction::Parameter(index) => point.get(*index).copied().unwrap_or(f64::NAN),
                 Instruction::Sum(constant, terms) => {
-                    let summands = self.parts(terms).iter().map(|&(term, factor)| factor * values[term as usize]);
+                    let summands = self
+                        .parts(terms)
+                        .iter()
+                        .map(|&(term, factor)| factor * values[term as usize]);
                     let (sum, largest): (f64, f64) = summands
                         .fold((*constant, constant.abs()), |(sum, largest), next| {
                             (sum + next, largest.max_or_nan(next.abs()))
                         });
                     // What is left of `1 - 0.7 - 0.3` is rounding error, and would pass for a transition.
-                    if sum.abs() < largest * f64::EPSILON * terms.len() as f64 { 0.0 } else { sum }
+                    if sum.abs() < largest * f64::EPSILON * terms.len() as f64 {
+                        0.0
+                    } else {
+                        sum
+                    }
                 }
                 Instruction::Product(factors) => self
                     .parts(factors)
@@ -107,9 +123,10 @@ impl Tape {
             match step {
                 _ if adjoint == 0.0 => {}
                 Instruction::Parameter(parameter) => add(*parameter, adjoint),
-                Instruction::Sum(_, terms) => {
-                    self.parts(terms).iter().for_each(|&(term, factor)| adjoints[term as usize] += adjoint * factor)
-                }
+                Instruction::Sum(_, terms) => self
+                    .parts(terms)
+                    .iter()
+                    .for_each(|&(term, factor)| adjoints[term as usize] += adjoint * factor),
                 Instruction::Product(factors) => {
                     for &(factor, exponent) in self.parts(factors) {
                         let base: f64 = values[factor as usize];
@@ -128,7 +145,8 @@ impl Tape {
                     }
                 }
                 Instruction::Root(argument, exponent) => {
-                    adjoints[*argument as usize] += adjoint * exponent * values[*argument as usize].powf(exponent - 1.0)
+                    adjoints[*argument as usize] +=
+                        adjoint * exponent * values[*argument as usize].powf(exponent - 1.0)
                 }
                 Instruction::Abs(argument) => {
                     adjoints[*argument as usize] += adjoint * values[*argument as usize].signum()
@@ -139,10 +157,13 @@ impl Tape {
 
     /// The value of a tape made by [`Tape::of`], and its non-zero derivatives.
     pub fn value_and_gradient(&self, point: &[f64]) -> (f64, Vec<(usize, f64)>) {
-        let (mut values, mut adjoints, mut gradient) = (Vec::new(), vec![0.0; self.steps.len()], Vec::new());
+        let (mut values, mut adjoints, mut gradient) =
+            (Vec::new(), vec![0.0; self.steps.len()], Vec::new());
         self.evaluate(point, &mut values);
         adjoints[self.steps.len() - 1] = 1.0;
-        self.backward(&values, &mut adjoints, |parameter, derivative| gradient.push((parameter, derivative)));
+        self.backward(&values, &mut adjoints, |parameter, derivative| {
+            gradient.push((parameter, derivative))
+        });
         (values[self.steps.len() - 1], gradient)
     }
 
@@ -153,5 +174,9 @@ impl Tape {
 
 #[inline]
 fn power(base: f64, exponent: f64) -> f64 {
-    if exponent == 1.0 { base } else { base.powi(exponent as i32) }
+    if exponent == 1.0 {
+        base
+    } else {
+        base.powi(exponent as i32)
+    }
 }

@@ -21,12 +21,23 @@ pub fn strongly_connected_components(
     inside: impl Fn(usize) -> bool,
     emit: impl FnMut(&[u32]),
 ) {
-    let (graph, targets, functions) = (search.graph, search.graph.targets(), search.graph.functions());
+    let (graph, targets, functions) = (
+        search.graph,
+        search.graph.targets(),
+        search.graph.functions(),
+    );
     let target = |edge: usize| {
-        Some(targets[edge] as usize).filter(|&next| search.positive[functions[edge].index()] && inside(next))
+        Some(targets[edge] as usize)
+            .filter(|&next| search.positive[functions[edge].index()] && inside(next))
     };
     let roots = roots.into_iter().filter(|&root| inside(root));
-    components_of(graph.state_count(), roots, |state| graph.transitions(graph.choices(state)), target, emit)
+    components_of(
+        graph.state_count(),
+        roots,
+        |state| graph.transitions(graph.choices(state)),
+        target,
+        emit,
+    )
 }
 
 /// The same for any graph of `size` nodes with numbered edges. An edge without a target does not count.
@@ -45,7 +56,12 @@ pub fn components_of(
         clock += 1;
         low[state] = clock;
         let transitions: Range<usize> = edges(state);
-        Visit { state: state as u32, next: transitions.start as u32, end: transitions.end as u32, is_root: true }
+        Visit {
+            state: state as u32,
+            next: transitions.start as u32,
+            end: transitions.end as u32,
+            is_root: true,
+        }
     };
     for root in roots {
         if low[root] == 0 {
@@ -68,10 +84,14 @@ pub fn components_of(
             }
             waiting.push(visit.state);
             if visit.is_root {
-                let start: usize =
-                    waiting.iter().rposition(|&other| low[other as usize] < low[state]).map_or(0, |last| last + 1);
+                let start: usize = waiting
+                    .iter()
+                    .rposition(|&other| low[other as usize] < low[state])
+                    .map_or(0, |last| last + 1);
                 emit(&waiting[start..]);
-                waiting.drain(start..).for_each(|member| low[member as usize] = DONE);
+                waiting
+                    .drain(start..)
+                    .for_each(|member| low[member as usize] = DONE);
             }
             path.pop();
         }

@@ -83,12 +83,18 @@ impl Graph {
 
     /// The successors of a choice, in increasing order, with their probabilities.
     #[inline]
-    pub fn row(&self, choice: usize) -> impl ExactSizeIterator<Item = (usize, FunctionId)> + Clone + '_ {
+    pub fn row(
+        &self,
+        choice: usize,
+    ) -> impl ExactSizeIterator<Item = (usize, FunctionId)> + Clone + '_ {
         entries(&self.matrix, choice)
     }
 
     /// The same graph with the probability of each transition replaced.
-    pub fn with_functions(&self, mut replacement: impl FnMut(usize, FunctionId) -> FunctionId) -> Graph {
+    pub fn with_functions(
+        &self,
+        mut replacement: impl FnMut(usize, FunctionId) -> FunctionId,
+    ) -> Graph {
         let mut matrix: Matrix = self.matrix.clone();
         for (transition, function) in matrix.data_mut().iter_mut().enumerate() {
             *function = replacement(transition, *function);
@@ -103,18 +109,25 @@ impl Graph {
 
     /// For each choice, what its state has.
     pub fn for_each_choice<T>(&self, of_state: impl Fn(usize) -> T) -> Vec<T> {
-        (0..self.state_count()).flat_map(|state| self.choices(state).map(move |_| state)).map(of_state).collect()
+        (0..self.state_count())
+            .flat_map(|state| self.choices(state).map(move |_| state))
+            .map(of_state)
+            .collect()
     }
 
     /// The same graph, started elsewhere.
     pub fn with_initial(&self, initial: Vec<u32>) -> Graph {
-        Graph { initial, ..self.clone() }
+        Graph {
+            initial,
+            ..self.clone()
+        }
     }
 
     /// The states with a transition to `state`, once for each of their choices that has one.
     pub fn predecessors(&self, state: usize) -> impl Iterator<Item = usize> + '_ {
         let Backward { by_column, owners } = self.backward();
-        entries(by_column, state).map(|(choice, _)| owners.get(choice).map_or(choice, |&owner| owner as usize))
+        entries(by_column, state)
+            .map(|(choice, _)| owners.get(choice).map_or(choice, |&owner| owner as usize))
     }
 
     fn backward(&self) -> &Backward {
@@ -122,18 +135,28 @@ impl Graph {
             let mut owners: Vec<u32> = Vec::new();
             if !self.is_deterministic() {
                 owners.reserve_exact(self.choice_count());
-                (0..self.state_count()).for_each(|state| owners.extend(self.choices(state).map(|_| state as u32)));
+                (0..self.state_count())
+                    .for_each(|state| owners.extend(self.choices(state).map(|_| state as u32)));
             }
-            Backward { by_column: self.matrix.to_csc(), owners }
+            Backward {
+                by_column: self.matrix.to_csc(),
+                owners,
+            }
         })
     }
 }
 
 #[inline]
-fn entries(matrix: &Matrix, outer: usize) -> impl ExactSizeIterator<Item = (usize, FunctionId)> + Clone + '_ {
+fn entries(
+    matrix: &Matrix,
+    outer: usize,
+) -> impl ExactSizeIterator<Item = (usize, FunctionId)> + Clone + '_ {
     let starts: &[u32] = matrix.indptr().into_raw_storage();
     let range: Range<usize> = starts[outer] as usize..starts[outer + 1] as usize;
-    matrix.indices()[range.clone()].iter().map(|&index| index as usize).zip(matrix.data()[range].iter().copied())
+    matrix.indices()[range.clone()]
+        .iter()
+        .map(|&index| index as usize)
+        .zip(matrix.data()[range].iter().copied())
 }
 
 /// Collects a graph state by state.
@@ -147,7 +170,12 @@ pub struct GraphBuilder {
 
 impl Default for GraphBuilder {
     fn default() -> GraphBuilder {
-        GraphBuilder { choice_starts: vec![0], row_starts: vec![0], targets: Vec::new(), functions: Vec::new() }
+        GraphBuilder {
+            choice_starts: vec![0],
+            row_starts: vec![0],
+            targets: Vec::new(),
+            functions: Vec::new(),
+        }
     }
 }
 
@@ -193,7 +221,9 @@ impl GraphBuilder {
     /// Fails once the counts no longer fit their indices.
     pub fn check_size(&self) -> Result<(), Stop> {
         if self.targets.len() > MAX_COUNT {
-            return Err(Stop::TooLarge(format!("the model has more than {MAX_COUNT} transitions")));
+            return Err(Stop::TooLarge(format!(
+                "the model has more than {MAX_COUNT} transitions"
+            )));
         }
         Ok(())
     }
@@ -202,6 +232,11 @@ impl GraphBuilder {
     pub fn finish(self, initial: Vec<u32>) -> Graph {
         let shape: (usize, usize) = (self.row_starts.len() - 1, self.state_count());
         let matrix: Matrix = Matrix::new(shape, self.row_starts, self.targets, self.functions);
-        Graph { choice_starts: self.choice_starts, matrix, initial, backward: OnceLock::new() }
+        Graph {
+            choice_starts: self.choice_starts,
+            matrix,
+            initial,
+            backward: OnceLock::new(),
+        }
     }
 }

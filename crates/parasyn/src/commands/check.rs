@@ -7,7 +7,9 @@ use parasyn_syntax::Bindings;
 use parasyn_syntax::Setting;
 use parasyn_verifier::evaluation::{Accuracy, Prepared, PropertyValue};
 use parasyn_verifier::family::open_discrete_constants;
-use parasyn_verifier::{Error as Fault, Extent, Input, Loaded, ModelFile, Property, Result, Run, Stage, load_with};
+use parasyn_verifier::{
+    Error as Fault, Extent, Input, Loaded, ModelFile, Property, Result, Run, Stage, load_with,
+};
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -38,7 +40,11 @@ pub struct CheckOptions {
 
 impl Default for CheckOptions {
     fn default() -> CheckOptions {
-        CheckOptions { exact: false, precision: 1e-6, sensitivity: false }
+        CheckOptions {
+            exact: false,
+            precision: 1e-6,
+            sensitivity: false,
+        }
     }
 }
 
@@ -67,10 +73,21 @@ impl Model {
 
     /// [`Model::check`] with options. One property's failure does not fail the call, but is listed in
     /// [`Values::failures`]. With ranges among the constants, the model is built for each combination.
-    pub fn check_with(&self, question: &Question, options: &CheckOptions) -> std::result::Result<Values, Error> {
-        question
-            .control
-            .call(|run| Sweep { file: self.file(), input: &question.input, options, points: None, run }.values())
+    pub fn check_with(
+        &self,
+        question: &Question,
+        options: &CheckOptions,
+    ) -> std::result::Result<Values, Error> {
+        question.control.call(|run| {
+            Sweep {
+                file: self.file(),
+                input: &question.input,
+                options,
+                points: None,
+                run,
+            }
+            .values()
+        })
     }
 
     /// Like [`Model::check_with`], but the model is built once for all values of its parameters. A parameter without
@@ -82,7 +99,14 @@ impl Model {
         points: usize,
     ) -> std::result::Result<Values, Error> {
         question.control.call(|run| {
-            Sweep { file: self.file(), input: &question.input, options, points: Some(points), run }.values()
+            Sweep {
+                file: self.file(),
+                input: &question.input,
+                options,
+                points: Some(points),
+                run,
+            }
+            .values()
         })
     }
 }
@@ -112,28 +136,51 @@ struct Collected {
 
 impl Sweep<'_> {
     fn values(&self) -> Result<Values> {
-        let (run, &CheckOptions { precision, sensitivity, .. }) = (self.run, self.options);
+        let (
+            run,
+            &CheckOptions {
+                precision,
+                sensitivity,
+                ..
+            },
+        ) = (self.run, self.options);
         if !(precision > 0.0 && precision <= 1.0) {
-            return Err(Fault::input(format!("the precision must be above 0 and at most 1, not {precision}")));
+            return Err(Fault::input(format!(
+                "the precision must be above 0 and at most 1, not {precision}"
+            )));
         }
         if self.points.is_some_and(|points| points < 2) {
-            return Err(Fault::input("a grid needs at least 2 points across each range"));
+            return Err(Fault::input(
+                "a grid needs at least 2 points across each range",
+            ));
         }
-        let (mut constants, mut given) = (grid::axes(&self.input.constants, run)?, grid::axes(&self.input.at, run)?);
+        let (mut constants, mut given) = (
+            grid::axes(&self.input.constants, run)?,
+            grid::axes(&self.input.at, run)?,
+        );
         // A valuation may give discrete parameters too, and the model is built for those.
-        let discrete = if given.is_empty() { Vec::new() } else { open_discrete_constants(self.file, self.input, run)? };
-        constants.extend(given.extract_if(.., |axis| discrete.iter().any(|open| open.0.text == axis.name.text)));
+        let discrete = if given.is_empty() {
+            Vec::new()
+        } else {
+            open_discrete_constants(self.file, self.input, run)?
+        };
+        constants.extend(given.extract_if(.., |axis| {
+            discrete.iter().any(|open| open.0.text == axis.name.text)
+        }));
         grid::point_count(constants.iter().chain(&given), run)?;
         let can_stay_open = |axis: &Axis| {
             (sensitivity || (self.points.is_some() && axis.is_ranged()))
                 && grid::is_parameter(self.file, self.input, &axis.name.text)
         };
-        let (opened, fixed): (Vec<Axis>, Vec<Axis>) = constants.iter().cloned().partition(can_stay_open);
+        let (opened, fixed): (Vec<Axis>, Vec<Axis>) =
+            constants.iter().cloned().partition(can_stay_open);
         let attempt: Result<Values> = self.over(&fixed, &[opened.as_slice(), &given].concat());
         // A double that a guard or a bound uses cannot stay open, and the model is then built for each of its values.
         match attempt {
             Ok(values) if values.failures.is_empty() => Ok(values),
-            _ if !opened.is_empty() && !sensitivity && run.budget.check().is_ok() => self.over(&constants, &given),
+            _ if !opened.is_empty() && !sensitivity && run.budget.check().is_ok() => {
+                self.over(&constants, &given)
+            }
             outcome => outcome,
         }
     }
@@ -153,14 +200,21 @@ impl Sweep<'_> {
             };
             let prepared: Prepared<'_> = Prepared::new(&loaded, run);
             let grid: Grid = Grid::plan(&prepared, self.input, parameters, self.points, run)?;
-            let expected: usize = grid::point_count(constants.iter().chain(&grid.axes), run)? * loaded.properties.len();
+            let expected: usize = grid::point_count(constants.iter().chain(&grid.axes), run)?
+                * loaded.properties.len();
             for (point, outcome) in self.evaluate_all(&prepared, &grid) {
-                let at: Valuation =
-                    grid::ranged_values(constants.iter().zip(&bound).chain(grid.axes.iter().zip(&point)));
+                let at: Valuation = grid::ranged_values(
+                    constants
+                        .iter()
+                        .zip(&bound)
+                        .chain(grid.axes.iter().zip(&point)),
+                );
                 match outcome? {
                     PointOutcome::Evaluated(results) => collected.add(&loaded, results, at),
                     PointOutcome::IllDefined(fault) if grid.point_count == 1 => return Err(fault),
-                    PointOutcome::IllDefined(_) => run.warn("points at which the model is ill defined were left out"),
+                    PointOutcome::IllDefined(_) => {
+                        run.warn("points at which the model is ill defined were left out")
+                    }
                     PointOutcome::OutsideTheRegion if grid.axes.len() == parameters.len() => {
                         run.warn("points outside the region were left out")
                     }
@@ -168,8 +222,15 @@ impl Sweep<'_> {
                 }
             }
             loaded.warnings(run);
-            if let Some(stop) = run.budget.check().err().filter(|_| collected.results.len() < expected) {
-                collected.failures.push(Fault::stopped(stop, ", so the grid is incomplete"));
+            if let Some(stop) = run
+                .budget
+                .check()
+                .err()
+                .filter(|_| collected.results.len() < expected)
+            {
+                collected
+                    .failures
+                    .push(Fault::stopped(stop, ", so the grid is incomplete"));
                 break;
             }
             earlier = Some(loaded);
@@ -178,8 +239,18 @@ impl Sweep<'_> {
     }
 
     fn load(&self, constants: &Point, earlier: Option<Loaded>) -> Result<Loaded> {
-        let bindings: Bindings = Bindings { values: constants.clone(), opened: self.input.opened.clone() };
-        let loaded: Loaded = load_with(self.file, self.input, bindings, Extent::Needed, earlier, self.run)?;
+        let bindings: Bindings = Bindings {
+            values: constants.clone(),
+            opened: self.input.opened.clone(),
+        };
+        let loaded: Loaded = load_with(
+            self.file,
+            self.input,
+            bindings,
+            Extent::Needed,
+            earlier,
+            self.run,
+        )?;
         if loaded.properties.is_empty() {
             return Err(Fault::input("there is no property to evaluate").with_hint(
                 "give a property file, or add one",
@@ -203,7 +274,12 @@ impl Sweep<'_> {
     }
 
     /// After a stop, a point is left out however cheap it is.
-    fn evaluate_batch(&self, prepared: &Prepared<'_>, grid: &Grid, first: usize) -> Vec<(Point, Result<PointOutcome>)> {
+    fn evaluate_batch(
+        &self,
+        prepared: &Prepared<'_>,
+        grid: &Grid,
+        first: usize,
+    ) -> Vec<(Point, Result<PointOutcome>)> {
         if grid.point_count == 1 {
             return vec![self.evaluate_numbered(prepared, grid, 0)];
         }
@@ -217,23 +293,42 @@ impl Sweep<'_> {
         })
     }
 
-    fn evaluate_numbered(&self, prepared: &Prepared<'_>, grid: &Grid, number: usize) -> (Point, Result<PointOutcome>) {
+    fn evaluate_numbered(
+        &self,
+        prepared: &Prepared<'_>,
+        grid: &Grid,
+        number: usize,
+    ) -> (Point, Result<PointOutcome>) {
         let point: Point = grid::point(&grid.axes, number);
         let outcome: Result<PointOutcome> = self.evaluate(prepared, grid, &point);
         (point, outcome)
     }
 
-    fn evaluate(&self, prepared: &Prepared<'_>, grid: &Grid, point: &Point) -> Result<PointOutcome> {
+    fn evaluate(
+        &self,
+        prepared: &Prepared<'_>,
+        grid: &Grid,
+        point: &Point,
+    ) -> Result<PointOutcome> {
         let Some(valuation) = grid.valuation(prepared, point)? else {
             return Ok(PointOutcome::OutsideTheRegion);
         };
-        let values =
-            match prepared.evaluate(&valuation, self.accuracy(), &DoublesThenExact, self.run, grid.point_count == 1) {
-                Ok(values) => values.into_iter().zip(&prepared.loaded.properties),
-                Err(fault) => return Ok(PointOutcome::IllDefined(fault)),
-            };
+        let values = match prepared.evaluate(
+            &valuation,
+            self.accuracy(),
+            &DoublesThenExact,
+            self.run,
+            grid.point_count == 1,
+        ) {
+            Ok(values) => values.into_iter().zip(&prepared.loaded.properties),
+            Err(fault) => return Ok(PointOutcome::IllDefined(fault)),
+        };
         Ok(PointOutcome::Evaluated(
-            values.map(|(value, property)| self.result(prepared.loaded, property, &value?, &valuation)).collect(),
+            values
+                .map(|(value, property)| {
+                    self.result(prepared.loaded, property, &value?, &valuation)
+                })
+                .collect(),
         ))
     }
 
@@ -247,14 +342,21 @@ impl Sweep<'_> {
         let mut result: PropertyResult =
             describe::property_result(&loaded.space, &property.text, value, self.accuracy());
         if self.options.sensitivity {
-            result.sensitivity =
-                Some(derivatives(loaded, property.term.as_ref().map_err(Fault::clone)?, valuation, self.run)?);
+            result.sensitivity = Some(derivatives(
+                loaded,
+                property.term.as_ref().map_err(Fault::clone)?,
+                valuation,
+                self.run,
+            )?);
         }
         Ok(result)
     }
 
     fn accuracy(&self) -> Accuracy {
-        Accuracy { exact: self.options.exact, precision: self.options.precision }
+        Accuracy {
+            exact: self.options.exact,
+            precision: self.options.precision,
+        }
     }
 }
 
@@ -262,8 +364,13 @@ impl Collected {
     fn add(&mut self, loaded: &Loaded, outcomes: Vec<Result<PropertyResult>>, at: Valuation) {
         let at: Option<Valuation> = Some(at).filter(|at| !at.0.is_empty());
         for (outcome, property) in outcomes.into_iter().zip(&loaded.properties) {
-            let result: PropertyResult = outcome.unwrap_or_else(|fault| self.note_failure(property, fault));
-            self.results.push(PropertyResult { name: property.name.clone(), at: at.clone(), ..result });
+            let result: PropertyResult =
+                outcome.unwrap_or_else(|fault| self.note_failure(property, fault));
+            self.results.push(PropertyResult {
+                name: property.name.clone(),
+                at: at.clone(),
+                ..result
+            });
         }
         self.model = Some(describe::size_of(&loaded.space.model));
     }
@@ -271,21 +378,45 @@ impl Collected {
     /// Returns an entry that names the failure.
     fn note_failure(&mut self, property: &Property, fault: Fault) -> PropertyResult {
         let (message, is_stopped) = (fault.to_string(), matches!(fault, Fault::Stopped(..)));
-        if !self.failures.iter().any(|known| known.to_string() == message) {
+        if !self
+            .failures
+            .iter()
+            .any(|known| known.to_string() == message)
+        {
             self.failures.push(fault);
         }
-        let (unknown, error) = if is_stopped { (Some(message), None) } else { (None, Some(message)) };
-        PropertyResult { property: property.text.clone(), unknown, error, ..PropertyResult::default() }
+        let (unknown, error) = if is_stopped {
+            (Some(message), None)
+        } else {
+            (None, Some(message))
+        };
+        PropertyResult {
+            property: property.text.clone(),
+            unknown,
+            error,
+            ..PropertyResult::default()
+        }
     }
 
     /// A failure that leaves no other result fails the call.
     fn into_values(mut self, run: &Run) -> Result<Values> {
         match (self.model, self.results.len(), self.failures.len()) {
-            (None, _, 0) => Err(Fault::input("no point of the grid is in the region and well defined")),
+            (None, _, 0) => Err(Fault::input(
+                "no point of the grid is in the region and well defined",
+            )),
             (None, ..) | (_, 1, 1) => Err(self.failures.swap_remove(0)),
             (Some(model), ..) => {
-                let failures: Vec<Error> = self.failures.into_iter().map(|fault| Error::new(fault, run)).collect();
-                Ok(Values { model, results: self.results, warnings: run.warnings(), failures })
+                let failures: Vec<Error> = self
+                    .failures
+                    .into_iter()
+                    .map(|fault| Error::new(fault, run))
+                    .collect();
+                Ok(Values {
+                    model,
+                    results: self.results,
+                    warnings: run.warnings(),
+                    failures,
+                })
             }
         }
     }

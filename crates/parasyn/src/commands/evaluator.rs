@@ -76,32 +76,58 @@ impl Model {
     /// Builds the model with its parameters open, for sampling and learning. A bound stands for its value. Of several
     /// initial states, the one with the greatest value counts, or for a minimum the least.
     pub fn evaluator(&self, question: &Question) -> std::result::Result<Evaluator, Error> {
-        question.control.call(|run| Ok(Evaluator(Arc::new(build(self.file(), question, run)?))))
+        question
+            .control
+            .call(|run| Ok(Evaluator(Arc::new(build(self.file(), question, run)?))))
     }
 }
 
 fn build(file: &ModelFile, question: &Question, run: &Run) -> Result<Built> {
     let loaded: Loaded = load(file, &question.input, Extent::Needed, run)?;
     if loaded.properties.is_empty() {
-        return Err(Fault::input("there is no query").with_hint("add one", Setting::Property, "'P=? [F \"target\"]'"));
+        return Err(Fault::input("there is no query").with_hint(
+            "add one",
+            Setting::Property,
+            "'P=? [F \"target\"]'",
+        ));
     }
     let mut model: parasyn_model::Model = loaded.space.model.clone();
     let mut specifications: Vec<Specification> = Vec::new();
     for property in &loaded.properties {
         let term: &Term = property.term.as_ref().map_err(Fault::clone)?;
         let TermKind::Operator(operator) = term.kind() else {
-            return Err(
-                SyntaxError::unsupported(term.span(), "filters, multi(...) and arithmetic in an evaluator").into()
-            );
+            return Err(SyntaxError::unsupported(
+                term.span(),
+                "filters, multi(...) and arithmetic in an evaluator",
+            )
+            .into());
         };
         let direction = direction(operator, model.kind, term.span())?;
-        let query: Query = Translator { loaded: &loaded, model: &mut model }.query(operator, direction, term.span())?;
-        let quantity: Quantity = Quantity::Query(Query { is_stepped: query.is_better_stepped(), ..query });
-        specifications.push(Specification { quantity, relation: Relation::AtLeast, threshold: Rational::ZERO });
+        let query: Query = Translator {
+            loaded: &loaded,
+            model: &mut model,
+        }
+        .query(operator, direction, term.span())?;
+        let quantity: Quantity = Quantity::Query(Query {
+            is_stepped: query.is_better_stepped(),
+            ..query
+        });
+        specifications.push(Specification {
+            quantity,
+            relation: Relation::AtLeast,
+            threshold: Rational::ZERO,
+        });
     }
-    let whole: Problem =
-        Problem { model, domain: Domain::of_box(Vec::new()), specifications, objective: None, find_scheduler: false };
-    let problem: Problem = Reduced::new(&whole, Effort::Moderate, run).into_quotient().unwrap_or(whole);
+    let whole: Problem = Problem {
+        model,
+        domain: Domain::of_box(Vec::new()),
+        specifications,
+        objective: None,
+        find_scheduler: false,
+    };
+    let problem: Problem = Reduced::new(&whole, Effort::Moderate, run)
+        .into_quotient()
+        .unwrap_or(whole);
     let table = &problem.model.functions;
     let prepared = |query: &Query| -> Result<PreparedQuery> {
         let mut functions: Vec<FunctionId> = table.distinct(query.functions());
@@ -115,10 +141,18 @@ fn build(file: &ModelFile, question: &Question, run: &Run) -> Result<Built> {
     };
     Ok(Built {
         queries: run.timed(Stage::Reduce, || {
-            problem.quantities().filter_map(Quantity::query).map(prepared).collect::<Result<_>>()
+            problem
+                .quantities()
+                .filter_map(Quantity::query)
+                .map(prepared)
+                .collect::<Result<_>>()
         })?,
         size: describe::size_of(&loaded.space.model),
-        properties: loaded.properties.iter().map(|property| property.text.clone()).collect(),
+        properties: loaded
+            .properties
+            .iter()
+            .map(|property| property.text.clone())
+            .collect(),
         warnings: loaded.warnings(run),
         tape: Tape::new(table),
         conditions: problem.model.conditions.clone(),
@@ -148,55 +182,80 @@ impl Evaluator {
         with_gradients: bool,
         control: &Control,
     ) -> std::result::Result<Estimates, Error> {
-        let control: Control = if points.len() == 1 { control.clone().threads(1) } else { control.clone() };
+        let control: Control = if points.len() == 1 {
+            control.clone().threads(1)
+        } else {
+            control.clone()
+        };
         control.call(|run| {
             let dimension: usize = self.0.size.parameters.len();
-            if let Some(point) = points.iter().map(P::as_ref).find(|point| point.len() != dimension) {
+            if let Some(point) = points
+                .iter()
+                .map(P::as_ref)
+                .find(|point| point.len() != dimension)
+            {
                 return Err(Fault::input(format!(
                     "a point has {} values, and the model {dimension} parameters",
                     point.len()
                 )));
             }
             let runs = points.par_chunks(points.len().div_ceil(RUNS.0).clamp(1, RUNS.1));
-            let batches: Vec<Batch> =
-                runs.map(|points| self.0.evaluate(points, with_gradients, run)).collect::<Result<_>>()?;
+            let batches: Vec<Batch> = runs
+                .map(|points| self.0.evaluate(points, with_gradients, run))
+                .collect::<Result<_>>()?;
             Ok(join(&batches, points.len()))
         })
     }
 }
 
 fn join(batches: &[Batch], point_count: usize) -> Estimates {
-    let mut estimates = Estimates { values: Vec::new(), gradients: Vec::new(), warnings: Vec::new() };
+    let mut estimates = Estimates {
+        values: Vec::new(),
+        gradients: Vec::new(),
+        warnings: Vec::new(),
+    };
     for batch in batches {
         estimates.values.extend(&batch.values);
         estimates.gradients.extend(&batch.gradients);
     }
-    if let Some(reason) = batches.iter().find_map(|batch| batch.first_refusal.as_ref()) {
+    if let Some(reason) = batches
+        .iter()
+        .find_map(|batch| batch.first_refusal.as_ref())
+    {
         let refused: usize = batches.iter().map(|batch| batch.refused_points).sum();
-        estimates
-            .warnings
-            .push(format!("results at {refused} of {point_count} points are NaN; at the first, {reason}"));
+        estimates.warnings.push(format!(
+            "results at {refused} of {point_count} points are NaN; at the first, {reason}"
+        ));
     }
     estimates
 }
 
 impl Built {
-    fn evaluate(&self, points: &[impl AsRef<[f64]>], with_gradients: bool, run: &Run) -> Result<Batch> {
+    fn evaluate(
+        &self,
+        points: &[impl AsRef<[f64]>],
+        with_gradients: bool,
+        run: &Run,
+    ) -> Result<Batch> {
         let mut batch = Batch::default();
         let mut weights: Vec<f64> = Vec::new();
-        let mut workspaces: Vec<Workspace> = vec![Workspace::under(&run.budget); self.queries.len()];
+        let mut workspaces: Vec<Workspace> =
+            vec![Workspace::under(&run.budget); self.queries.len()];
         run.budget.check()?;
 
         for point in points.iter().map(AsRef::as_ref) {
             self.tape.evaluate(point, &mut weights);
-            let is_well_defined: bool =
-                self.conditions.iter().all(|condition| holds(condition.sign, weights[condition.function.index()]));
+            let is_well_defined: bool = self
+                .conditions
+                .iter()
+                .all(|condition| holds(condition.sign, weights[condition.function.index()]));
 
             let mut is_refused: bool = false;
             for (prepared, workspace) in self.queries.iter().zip(&mut workspaces) {
                 // What is not solved stays NaN.
                 let mut value = f64::NAN;
-                let mut gradient: Vec<f64> = vec![f64::NAN; if with_gradients { point.len() } else { 0 }];
+                let mut gradient: Vec<f64> =
+                    vec![f64::NAN; if with_gradients { point.len() } else { 0 }];
                 if is_well_defined {
                     match self.solve(prepared, workspace, &weights, &mut value, &mut gradient) {
                         Ok(()) | Err(Unsolved::NotConverged) => {}
@@ -224,15 +283,24 @@ impl Built {
         value: &mut f64,
         gradient: &mut Vec<f64>,
     ) -> std::result::Result<(), Unsolved> {
-        *value = prepared.solver.evaluate(workspace, weights, prepared.side, TOLERANCE)?.value;
+        *value = prepared
+            .solver
+            .evaluate(workspace, weights, prepared.side, TOLERANCE)?
+            .value;
         if gradient.is_empty() || !value.is_finite() {
             return Ok(());
         }
-        if prepared.functions.iter().any(|function| weights[function.index()] == 0.0) {
+        if prepared
+            .functions
+            .iter()
+            .any(|function| weights[function.index()] == 0.0)
+        {
             return Ok(());
         }
         let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
-        prepared.solver.add_derivatives(workspace, weights, 1.0, &mut adjoints)?;
+        prepared
+            .solver
+            .add_derivatives(workspace, weights, 1.0, &mut adjoints)?;
         *gradient = self.tape.gradient(weights, &mut adjoints, gradient.len());
         Ok(())
     }

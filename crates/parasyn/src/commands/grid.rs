@@ -58,7 +58,12 @@ impl Axis {
     fn coordinate(&self, index: usize) -> (Name, Value) {
         let value: Value = match &self.values {
             AxisValues::Single(value) => value.clone(),
-            AxisValues::Steps { from, step, is_whole, .. } => {
+            AxisValues::Steps {
+                from,
+                step,
+                is_whole,
+                ..
+            } => {
                 let value: Rational = from + step * Rational::from(index);
                 match value.numerator().try_into() {
                     Ok(whole) if *is_whole => Value::Int(whole),
@@ -94,27 +99,55 @@ impl Grid {
         let (mut axes, mut region): (Vec<Axis>, Option<Problem>) = (given.to_vec(), None);
         if let Some(count) = count {
             let spans: Vec<Option<Interval>> = spans(prepared.loaded, given)?;
-            let open: Vec<bool> =
-                spans.iter().zip(prepared.needed_parameters()).map(|(span, needed)| span.is_none() && needed).collect();
+            let open: Vec<bool> = spans
+                .iter()
+                .zip(prepared.needed_parameters())
+                .map(|(span, needed)| span.is_none() && needed)
+                .collect();
             if !input.region.is_empty() || open.contains(&true) {
-                let problem: &Problem =
-                    region.insert(region_alone(prepared.loaded, prepared.model(), input, (&open, &spans), run)?);
-                let sampled = problem.domain.free.iter().filter(|&&parameter| open[parameter]).take(MAX_AXES);
+                let problem: &Problem = region.insert(region_alone(
+                    prepared.loaded,
+                    prepared.model(),
+                    input,
+                    (&open, &spans),
+                    run,
+                )?);
+                let sampled = problem
+                    .domain
+                    .free
+                    .iter()
+                    .filter(|&&parameter| open[parameter])
+                    .take(MAX_AXES);
                 axes.extend(sampled.map(|&parameter| across(problem, parameter, count, run)));
             }
         }
-        Ok(Grid { point_count: point_count(&axes, run)?, axes, region })
+        Ok(Grid {
+            point_count: point_count(&axes, run)?,
+            axes,
+            region,
+        })
     }
 
     /// A value for every parameter, or `None` outside the region.
-    pub fn valuation(&self, prepared: &Prepared<'_>, point: &Point) -> Result<Option<Vec<Rational>>> {
+    pub fn valuation(
+        &self,
+        prepared: &Prepared<'_>,
+        point: &Point,
+    ) -> Result<Option<Vec<Rational>>> {
         let given: Vec<Option<Rational>> = prepared.loaded.point_of(point)?;
         let Some(Problem { domain, model, .. }) = &self.region else {
             return prepared.complete(&given).map(Some);
         };
-        let mut valuation: Vec<Rational> = given.iter().cloned().map(Option::unwrap_or_default).collect();
+        let mut valuation: Vec<Rational> = given
+            .iter()
+            .cloned()
+            .map(Option::unwrap_or_default)
+            .collect();
         let is_inside: bool = domain.complete(&model.functions, &mut valuation)
-            && given.iter().zip(&valuation).all(|(given, value)| given.as_ref().is_none_or(|given| given == value))
+            && given
+                .iter()
+                .zip(&valuation)
+                .all(|(given, value)| given.as_ref().is_none_or(|given| given == value))
             && domain.objection(model, &valuation).is_none();
         Ok(is_inside.then_some(valuation))
     }
@@ -125,25 +158,52 @@ pub fn axes(texts: &[Text], run: &Run) -> Result<Vec<Axis>> {
 }
 
 /// What tells a point from the others.
-pub fn ranged_values<'a>(coordinates: impl Iterator<Item = (&'a Axis, &'a (Name, Value))>) -> Valuation {
-    let text = |value: &Value| value.to_rational().map_or(value.to_string(), |value| format(&value));
+pub fn ranged_values<'a>(
+    coordinates: impl Iterator<Item = (&'a Axis, &'a (Name, Value))>,
+) -> Valuation {
+    let text = |value: &Value| {
+        value
+            .to_rational()
+            .map_or(value.to_string(), |value| format(&value))
+    };
     let ranged = coordinates.filter(|(axis, _)| axis.is_ranged());
-    Valuation(ranged.map(|(_, (name, value))| (name.text.clone(), text(value))).collect())
+    Valuation(
+        ranged
+            .map(|(_, (name, value))| (name.text.clone(), text(value)))
+            .collect(),
+    )
 }
 
 /// For each parameter, from the first value of its axis to the last.
 fn spans(loaded: &Loaded, axes: &[Axis]) -> Result<Vec<Option<Interval>>> {
     let firsts: Point = axes.iter().map(|axis| axis.coordinate(0)).collect();
-    let lasts: Point = axes.iter().map(|axis| axis.coordinate(axis.count() - 1)).collect();
-    let ends = loaded.point_of(&firsts)?.into_iter().zip(loaded.point_of(&lasts)?);
-    Ok(ends.map(|(first, last)| Some(Interval::new(first?, last?))).collect())
+    let lasts: Point = axes
+        .iter()
+        .map(|axis| axis.coordinate(axis.count() - 1))
+        .collect();
+    let ends = loaded
+        .point_of(&firsts)?
+        .into_iter()
+        .zip(loaded.point_of(&lasts)?);
+    Ok(ends
+        .map(|(first, last)| Some(Interval::new(first?, last?)))
+        .collect())
 }
 
 fn across(problem: &Problem, parameter: usize, count: usize, run: &Run) -> Axis {
-    let (name, range) = (&problem.model.parameters[parameter], &problem.domain.ranges[parameter]);
+    let (name, range) = (
+        &problem.model.parameters[parameter],
+        &problem.domain.ranges[parameter],
+    );
     Axis {
-        name: Name { text: name.clone(), span: Source::new(run.name(Setting::Region), name).whole() },
-        values: AxisValues::Across { range: range.clone(), count },
+        name: Name {
+            text: name.clone(),
+            span: Source::new(run.name(Setting::Region), name).whole(),
+        },
+        values: AxisValues::Across {
+            range: range.clone(),
+            count,
+        },
     }
 }
 
@@ -163,51 +223,92 @@ fn value_across(range: &Interval, index: usize, count: usize) -> Rational {
 pub fn is_parameter(model: &ModelFile, input: &Input, name: &str) -> bool {
     model.prism.as_ref().is_none_or(|(tree, _)| {
         let is_double = |type_: Option<Type>| {
-            type_.map_or_else(|| untyped_parameters(tree).contains(name), |type_| type_ == Type::Double)
+            type_.map_or_else(
+                || untyped_parameters(tree).contains(name),
+                |type_| type_ == Type::Double,
+            )
         };
         let mut constants = tree
             .definitions
             .constants
             .iter()
             .filter(|constant| constant.name.text == name && is_double(constant.type_));
-        constants.any(|constant| constant.value.is_none() || input.opened.iter().any(|opened| opened == name))
+        constants.any(|constant| {
+            constant.value.is_none() || input.opened.iter().any(|opened| opened == name)
+        })
     })
 }
 
 fn axis(Definition { name, values }: &Definition) -> Result<Axis> {
     let given: Vec<Value> = values.iter().map(literal).collect::<Result<_>>()?;
     if let [only] = given.as_slice() {
-        return Ok(Axis { name: name.clone(), values: AxisValues::Single(only.clone()) });
+        return Ok(Axis {
+            name: name.clone(),
+            values: AxisValues::Single(only.clone()),
+        });
     }
-    let numbers: Vec<Rational> =
-        given.iter().zip(values).map(|(value, written)| finite(value, &written.span)).collect::<Result<_>>()?;
-    let (from, step, to) =
-        (&numbers[0], if numbers.len() == 3 { &numbers[1] } else { &Rational::ONE }, &numbers[numbers.len() - 1]);
-    let last: Option<usize> =
-        (*step > Rational::ZERO && from <= to).then(|| ((to - from) / step).floor().try_into().ok()).flatten();
+    let numbers: Vec<Rational> = given
+        .iter()
+        .zip(values)
+        .map(|(value, written)| finite(value, &written.span))
+        .collect::<Result<_>>()?;
+    let (from, step, to) = (
+        &numbers[0],
+        if numbers.len() == 3 {
+            &numbers[1]
+        } else {
+            &Rational::ONE
+        },
+        &numbers[numbers.len() - 1],
+    );
+    let last: Option<usize> = (*step > Rational::ZERO && from <= to)
+        .then(|| ((to - from) / step).floor().try_into().ok())
+        .flatten();
     let span = name.span.to(&values[values.len() - 1].span);
     let last: usize = last.filter(|&last| last < MAX_POINTS).ok_or_else(|| {
-        SyntaxError::at(&span, format!("a range must rise by a positive step, and have at most {MAX_POINTS} values"))
-            .with_help("write name=from:step:to")
+        SyntaxError::at(
+            &span,
+            format!("a range must rise by a positive step, and have at most {MAX_POINTS} values"),
+        )
+        .with_help("write name=from:step:to")
     })?;
     if given.len() == 2 && last == 0 && from != to {
-        return Err(SyntaxError::at(&span, "without a step this range rises by 1, so it has only its first value")
-            .with_hint("write name=from:step:to, or give `sample` the range", Setting::Region, "")
-            .into());
+        return Err(SyntaxError::at(
+            &span,
+            "without a step this range rises by 1, so it has only its first value",
+        )
+        .with_hint(
+            "write name=from:step:to, or give `sample` the range",
+            Setting::Region,
+            "",
+        )
+        .into());
     }
     let is_whole: bool = given.iter().all(|value| value.type_of() == Type::Int);
-    let values = AxisValues::Steps { from: from.clone(), step: step.clone(), count: last + 1, is_whole };
-    Ok(Axis { name: name.clone(), values })
+    let values = AxisValues::Steps {
+        from: from.clone(),
+        step: step.clone(),
+        count: last + 1,
+        is_whole,
+    };
+    Ok(Axis {
+        name: name.clone(),
+        values,
+    })
 }
 
 pub fn point_count<'a>(axes: impl IntoIterator<Item = &'a Axis>, run: &Run) -> Result<usize> {
-    let count: Option<usize> = axes.into_iter().try_fold(1usize, |count, axis| count.checked_mul(axis.count()));
+    let count: Option<usize> = axes
+        .into_iter()
+        .try_fold(1usize, |count, axis| count.checked_mul(axis.count()));
     count.filter(|&count| count <= MAX_POINTS).ok_or_else(|| {
-        Error::input(format!("the grid would have more than {MAX_POINTS} points")).with_help(format!(
-            "fix some parameters with {}, or lower {}",
-            run.name(Setting::Constants),
-            run.name(Setting::Grid)
-        ))
+        Error::input(format!("the grid would have more than {MAX_POINTS} points")).with_help(
+            format!(
+                "fix some parameters with {}, or lower {}",
+                run.name(Setting::Constants),
+                run.name(Setting::Grid)
+            ),
+        )
     })
 }
 
@@ -230,12 +331,22 @@ mod tests {
     #[test]
     fn a_point_is_found_by_its_number() {
         let run = Run::default();
-        let axes = axes(&[Text::of(Setting::Constants, "n=1:1000, fixed=7, p=0.001:0.001:1")], &run).unwrap();
+        let axes = axes(
+            &[Text::of(
+                Setting::Constants,
+                "n=1:1000, fixed=7, p=0.001:0.001:1",
+            )],
+            &run,
+        )
+        .unwrap();
         assert_eq!(point_count(&axes, &run).unwrap(), MAX_POINTS);
         let point = point(&axes, 41_249);
         assert!(matches!(point[0].1, Value::Int(42)));
         let shown = ranged_values(axes.iter().zip(&point));
-        assert_eq!(shown.iter().collect::<Vec<_>>(), [("n", "42"), ("p", "0.25")]);
+        assert_eq!(
+            shown.iter().collect::<Vec<_>>(),
+            [("n", "42"), ("p", "0.25")]
+        );
     }
 
     #[test]

@@ -42,8 +42,17 @@ impl Model {
                 model: describe::size_of(&space.model),
                 initial_states: space.model.graph.initial().len(),
                 deadlocks: space.deadlocks().count_ones(..),
-                variables: space.variables().iter().map(|variable| variable.name.clone()).collect(),
-                actions: space.action_names().iter().filter(|name| !name.is_empty()).cloned().collect(),
+                variables: space
+                    .variables()
+                    .iter()
+                    .map(|variable| variable.name.clone())
+                    .collect(),
+                actions: space
+                    .action_names()
+                    .iter()
+                    .filter(|name| !name.is_empty())
+                    .cloned()
+                    .collect(),
                 labels: loaded.scope.labels().map(|label| label.0.into()).collect(),
                 rewards: space.reward_names().into_iter().map(String::from).collect(),
                 warnings: loaded.warnings(run),

@@ -5,7 +5,9 @@ use parasyn_problem::support::SupportTest;
 use parasyn_problem::{Problem, Quantity, Query, Volumes};
 use parasyn_syntax::Setting;
 use parasyn_verifier::verdict::{Trend, trend};
-use parasyn_verifier::{CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run, Stage, compile};
+use parasyn_verifier::{
+    CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run, Stage, compile,
+};
 use serde::Serialize;
 
 use crate::describe;
@@ -56,12 +58,18 @@ pub struct ParameterTrend {
 impl Model {
     /// For each query or bound, the parameters in which its value is proven to rise or to fall all over the region.
     pub fn monotonicity(&self, question: &Question) -> std::result::Result<Monotonicity, Error> {
-        question.control.call(|run| monotonicity(self.file(), question, run))
+        question
+            .control
+            .call(|run| monotonicity(self.file(), question, run))
     }
 }
 
 fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Monotonicity> {
-    let input: Input = Input { ignores_bounds: true, find_scheduler: false, ..question.bounds_alone() };
+    let input: Input = Input {
+        ignores_bounds: true,
+        find_scheduler: false,
+        ..question.bounds_alone()
+    };
     let compiled: CompiledQuestion = compile(file, &input, run)?;
     if compiled.titles.is_empty() {
         return Err(Fault::input("there is no property").with_hint(
@@ -71,23 +79,46 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
         ));
     }
     let reduced: Reduced<'_> = Reduced::new(&compiled.problem, Effort::Moderate, run);
-    let (problem, axes): (&Problem, Vec<usize>) = (&reduced.problem, Volumes::new(&compiled.problem).axes().collect());
+    let (problem, axes): (&Problem, Vec<usize>) = (
+        &reduced.problem,
+        Volumes::new(&compiled.problem).axes().collect(),
+    );
     let mut results: Vec<PropertyTrends> = Vec::new();
-    for (title, query) in compiled.titles.iter().zip(problem.quantities().filter_map(Quantity::query)) {
+    for (title, query) in compiled
+        .titles
+        .iter()
+        .zip(problem.quantities().filter_map(Quantity::query))
+    {
         if query.clock.is_some() || query.average.is_some() {
-            return Err(Fault::unsupported("the monotonicity of time-bounded and long-run values"));
+            return Err(Fault::unsupported(
+                "the monotonicity of time-bounded and long-run values",
+            ));
         }
         let query: Query = query.unfolded(&run.budget)?;
-        let trends = run.timed(Stage::Search, || proven_trends(problem, &query, question.seed, run));
+        let trends = run.timed(Stage::Search, || {
+            proven_trends(problem, &query, question.seed, run)
+        });
         let describe = |&parameter: &usize| ParameterTrend {
             name: problem.model.parameters[parameter].clone(),
-            trend: trends.as_ref().map_or(Trend::Unknown, |trends| trend(trends, parameter)),
+            trend: trends
+                .as_ref()
+                .map_or(Trend::Unknown, |trends| trend(trends, parameter)),
         };
         let parameters: Vec<ParameterTrend> = axes.iter().map(describe).collect();
-        let reason: Option<String> = parameters.iter().any(|each| each.trend == Trend::Unknown).then(|| {
-            trends.err().unwrap_or("no order of the states was found in which the parameter acts one way in all".into())
+        let reason: Option<String> = parameters
+            .iter()
+            .any(|each| each.trend == Trend::Unknown)
+            .then(|| {
+                trends.err().unwrap_or(
+                    "no order of the states was found in which the parameter acts one way in all"
+                        .into(),
+                )
+            });
+        results.push(PropertyTrends {
+            property: title.text.clone(),
+            parameters,
+            reason,
         });
-        results.push(PropertyTrends { property: title.text.clone(), parameters, reason });
     }
     Ok(Monotonicity {
         model: describe::size_of(&compiled.loaded.space.model),
@@ -105,10 +136,14 @@ fn proven_trends(
     run: &Run,
 ) -> std::result::Result<CheckedMonotonicity, String> {
     let (table, domain) = (&problem.model.functions, &problem.domain);
-    if !SupportTest::new(query, table, domain).over_or_any(table, &domain.ranges).is_constant {
+    if !SupportTest::new(query, table, domain)
+        .over_or_any(table, &domain.ranges)
+        .is_constant
+    {
         return Err(
             "a transition or reward may vanish in the region, where the value can jump; keep each above 0".into()
         );
     }
-    parasyn_regions::trends(problem, query, seed, &run.budget).map_err(|rejection: Rejection| rejection.to_string())
+    parasyn_regions::trends(problem, query, seed, &run.budget)
+        .map_err(|rejection: Rejection| rejection.to_string())
 }

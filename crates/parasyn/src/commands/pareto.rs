@@ -10,7 +10,9 @@ use parasyn_verifier::family::Family;
 use parasyn_verifier::front::FrontPoint as CheckedFrontPoint;
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::{DIGITS, Status};
-use parasyn_verifier::{Aim, CompiledQuestion, Error as Fault, Input, ModelFile, Point, Result, Run, Text};
+use parasyn_verifier::{
+    Aim, CompiledQuestion, Error as Fault, Input, ModelFile, Point, Result, Run, Text,
+};
 use serde::Serialize;
 
 use super::synthesize::{Job, SynthesisOptions};
@@ -43,7 +45,10 @@ pub struct ParetoOptions {
 
 impl Default for ParetoOptions {
     fn default() -> ParetoOptions {
-        ParetoOptions { points: 50, objectives: Vec::new() }
+        ParetoOptions {
+            points: 50,
+            objectives: Vec::new(),
+        }
     }
 }
 
@@ -113,44 +118,102 @@ pub struct FrontPoint {
 impl Model {
     /// Valuations that meet every property, spread along the best trade-offs between the objectives. A property
     /// `multi(...)` adds its queries to those, and asks for a memoryless scheduler.
-    pub fn pareto(&self, question: &Question, options: &ParetoOptions) -> std::result::Result<Front, Error> {
-        question.control.call(|run| pareto(self.file(), question, options, run))
+    pub fn pareto(
+        &self,
+        question: &Question,
+        options: &ParetoOptions,
+    ) -> std::result::Result<Front, Error> {
+        question
+            .control
+            .call(|run| pareto(self.file(), question, options, run))
     }
 }
 
-fn pareto(file: &ModelFile, question: &Question, options: &ParetoOptions, run: &Run) -> Result<Front> {
+fn pareto(
+    file: &ModelFile,
+    question: &Question,
+    options: &ParetoOptions,
+    run: &Run,
+) -> Result<Front> {
     if !(1..=MAX_POINTS).contains(&options.points) {
-        return Err(Fault::input(format!("a front has from 1 to {MAX_POINTS} points, not {}", options.points)));
+        return Err(Fault::input(format!(
+            "a front has from 1 to {MAX_POINTS} points, not {}",
+            options.points
+        )));
     }
-    let mut input: Input = Input { objective: None, front: Some(options.objectives.clone()), ..question.input.clone() };
+    let mut input: Input = Input {
+        objective: None,
+        front: Some(options.objectives.clone()),
+        ..question.input.clone()
+    };
     let empty: Front = match trace(file, &input, question, options.points, run)? {
         front if front.status == Status::Unknown && front.reason.is_none() => front,
         front => return Ok(front),
     };
     // Synthesis tries harder to meet the bounds, and can prove that nothing does.
-    let bounds: Input = Input { front: None, ..input.clone() };
-    let answer: Synthesis = match (Job { file, question, options: &SynthesisOptions::default(), run }).answer(&bounds) {
-        Err(Fault::Input(_)) => return Ok(Front { reason: Some("the search found no valuation".into()), ..empty }),
+    let bounds: Input = Input {
+        front: None,
+        ..input.clone()
+    };
+    let answer: Synthesis = match (Job {
+        file,
+        question,
+        options: &SynthesisOptions::default(),
+        run,
+    })
+    .answer(&bounds)
+    {
+        Err(Fault::Input(_)) => {
+            return Ok(Front {
+                reason: Some("the search found no valuation".into()),
+                ..empty
+            });
+        }
         answer => answer?,
     };
     if answer.status != Status::Feasible {
-        let Synthesis { status, reason, region, warnings, certificate, .. } = answer;
-        return Ok(Front { status, reason, region, warnings, certificate, ..empty });
+        let Synthesis {
+            status,
+            reason,
+            region,
+            warnings,
+            certificate,
+            ..
+        } = answer;
+        return Ok(Front {
+            status,
+            reason,
+            region,
+            warnings,
+            certificate,
+            ..empty
+        });
     }
-    let start: Vec<String> = answer.valuation.iter().map(|(name, value)| format!("{name}={value}")).collect();
+    let start: Vec<String> = answer
+        .valuation
+        .iter()
+        .map(|(name, value)| format!("{name}={value}"))
+        .collect();
     input.at = vec![Text::of(Setting::At, &start.join(","))];
     let mut front: Front = trace(file, &input, question, options.points, run)?;
     if front.status == Status::Unknown {
-        front
-            .reason
-            .get_or_insert_with(|| "the bounds can be met, but the objectives could not be evaluated there".into());
+        front.reason.get_or_insert_with(|| {
+            "the bounds can be met, but the objectives could not be evaluated there".into()
+        });
     }
     Ok(front)
 }
 
-fn trace(file: &ModelFile, input: &Input, question: &Question, wanted: usize, run: &Run) -> Result<Front> {
+fn trace(
+    file: &ModelFile,
+    input: &Input,
+    question: &Question,
+    wanted: usize,
+    run: &Run,
+) -> Result<Front> {
     let family: Family = Family::of(file, input, run)?;
-    let mut search: FrontSearch<'_> = FrontSearch::new(MemberResults::new(file, input, &family), question, run);
+    let mut search: FrontSearch<'_> =
+        FrontSearch::new(MemberResults::new(file, input, &family), question, run);
     let found: Vec<Found> = search.search(wanted)?;
     let stop: Option<String> = run.budget.check().err().map(|stop| stop.to_string());
 
@@ -159,19 +222,37 @@ fn trace(file: &ModelFile, input: &Input, question: &Question, wanted: usize, ru
     let first: Arc<CompiledQuestion> = search.shown_member(&found, &closing)?;
     models.insert(first.input.assignment.point(), Arc::clone(&first));
     if !found.is_empty() {
-        first.regional_warnings(&closing).into_iter().for_each(|warning| run.warn(warning));
+        first
+            .regional_warnings(&closing)
+            .into_iter()
+            .for_each(|warning| run.warn(warning));
         search.member_results.warn_of_gaps(run);
         if search.member_results.points.is_none() {
             run.warn(format!("the search was local, since {}", too_many()));
         }
     }
 
-    let CheckedFront { points, proofs, stop: unchecked } =
-        check_front(&found, models, &search.member_results, question.wants_certificate, run)?;
+    let CheckedFront {
+        points,
+        proofs,
+        stop: unchecked,
+    } = check_front(
+        &found,
+        models,
+        &search.member_results,
+        question.wants_certificate,
+        run,
+    )?;
     let certificate: Option<CertificateFile> =
-        CertificateFile::of_front(file, &points, proofs, run).filter(|_| question.wants_certificate);
+        CertificateFile::of_front(file, &points, proofs, run)
+            .filter(|_| question.wants_certificate);
     Ok(Front {
-        reason: stop.or(search.member_results.stop.as_ref().or(unchecked.as_ref()).map(ToString::to_string)),
+        reason: stop.or(search
+            .member_results
+            .stop
+            .as_ref()
+            .or(unchecked.as_ref())
+            .map(ToString::to_string)),
         combinations: search.combinations(),
         certificate: certificate.map(|file| Certificate(Arc::new(file))),
         ..Front::new(&first, &points, run)
@@ -179,13 +260,21 @@ fn trace(file: &ModelFile, input: &Input, question: &Question, wanted: usize, ru
 }
 
 impl Front {
-    pub(crate) fn new(compiled: &CompiledQuestion, points: &[CheckedFrontPoint], run: &Run) -> Front {
+    pub(crate) fn new(
+        compiled: &CompiledQuestion,
+        points: &[CheckedFrontPoint],
+        run: &Run,
+    ) -> Front {
         if compiled.problem.find_scheduler && compiled.loaded.has_multi() {
             run.warn(MEMORYLESS);
         }
         Front {
             model: describe::size_of_member(compiled),
-            status: if points.is_empty() { Status::Unknown } else { Status::Feasible },
+            status: if points.is_empty() {
+                Status::Unknown
+            } else {
+                Status::Feasible
+            },
             reason: None,
             objectives: compiled.objectives.clone(),
             senses: compiled
@@ -205,13 +294,24 @@ impl Front {
 
 impl FrontPoint {
     fn new(point: &CheckedFrontPoint) -> FrontPoint {
-        let CheckedFrontPoint { compiled, checked, .. } = point;
-        let value = |(text, value): (&String, _)| describe::numeric_result(text, &describe::estimate_of(value), DIGITS);
+        let CheckedFrontPoint {
+            compiled, checked, ..
+        } = point;
+        let value = |(text, value): (&String, _)| {
+            describe::numeric_result(text, &describe::estimate_of(value), DIGITS)
+        };
         FrontPoint {
             valuation: describe::valuation(compiled, None, checked.valuation()),
-            values: compiled.objectives.iter().zip(point.objectives()).map(value).collect(),
+            values: compiled
+                .objectives
+                .iter()
+                .zip(point.objectives())
+                .map(value)
+                .collect(),
             results: results(compiled, checked),
-            scheduler: checked.scheduler().map(|scheduler| describe::scheduler(&compiled.loaded.space, scheduler)),
+            scheduler: checked
+                .scheduler()
+                .map(|scheduler| describe::scheduler(&compiled.loaded.space, scheduler)),
         }
     }
 }

@@ -25,7 +25,9 @@ use crate::error::Error;
 use crate::model::Model;
 use crate::question::{Question, Text};
 use crate::results::{ModelSize, Valuation};
-use crate::search::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, require_bounds, with_decider};
+use crate::search::boxes::{
+    BoxLimit, Effort, Reduced, advance, box_limit, require_bounds, with_decider,
+};
 use crate::search::decision::{Decided, find_witness};
 use crate::search::ledger::{Entry, Ledger, waves};
 use crate::search::members::too_many;
@@ -51,7 +53,11 @@ pub struct PartitionOptions {
 
 impl Default for PartitionOptions {
     fn default() -> PartitionOptions {
-        PartitionOptions { coverage: 0.95, shard: None, slice: None }
+        PartitionOptions {
+            coverage: 0.95,
+            shard: None,
+            slice: None,
+        }
     }
 }
 
@@ -112,8 +118,14 @@ pub struct PartitionBox {
 
 impl Model {
     /// The region, split into boxes that are proven safe or unsafe.
-    pub fn partition(&self, question: &Question, options: &PartitionOptions) -> std::result::Result<Partition, Error> {
-        question.control.call(|run| partition(self.file(), question, options, run))
+    pub fn partition(
+        &self,
+        question: &Question,
+        options: &PartitionOptions,
+    ) -> std::result::Result<Partition, Error> {
+        question
+            .control
+            .call(|run| partition(self.file(), question, options, run))
     }
 
     /// Joins the certificates of the shards of one partition, and checks every box again.
@@ -127,60 +139,112 @@ impl Model {
     }
 }
 
-fn partition(file: &ModelFile, question: &Question, options: &PartitionOptions, run: &Run) -> Result<Partition> {
+fn partition(
+    file: &ModelFile,
+    question: &Question,
+    options: &PartitionOptions,
+    run: &Run,
+) -> Result<Partition> {
     options.validate()?;
-    let input: Input = Input { measures_volume: true, ..question.bounds_alone() };
+    let input: Input = Input {
+        measures_volume: true,
+        ..question.bounds_alone()
+    };
     let family: Family = Family::of(file, &input, run)?;
     let member_results: MemberResults<'_> = MemberResults::new(file, &input, &family);
     let split = |compiled: &CompiledQuestion, run: &Run| split(compiled, question, options, run);
     let mut answer: Partition = if family.has_parameters() {
-        let points: Vec<Point> =
-            member_results.points.clone().ok_or_else(|| Fault::from(Stop::TooLarge(too_many())))?;
-        over_members(Ledger::new(member_results), &points, split, Some(question), options, run)?
+        let points: Vec<Point> = member_results
+            .points
+            .clone()
+            .ok_or_else(|| Fault::from(Stop::TooLarge(too_many())))?;
+        over_members(
+            Ledger::new(member_results),
+            &points,
+            split,
+            Some(question),
+            options,
+            run,
+        )?
     } else {
         let compiled: CompiledQuestion = compile(file, &input, run)?;
         let decided: Decided = split(&compiled, run)?;
-        let mut answer: Partition = over_one_model(file, &compiled, decided, question.wants_certificate, options, run)?;
+        let mut answer: Partition = over_one_model(
+            file,
+            &compiled,
+            decided,
+            question.wants_certificate,
+            options,
+            run,
+        )?;
         if answer.lacks_witness(options) {
             answer.search_for_witnesses(&compiled, question, run);
         }
         answer
     };
     if options.shard.is_none() && answer.unknown > 1.0 - options.coverage {
-        answer.reason.get_or_insert_with(|| "the remaining boxes could not be proven".into());
+        answer
+            .reason
+            .get_or_insert_with(|| "the remaining boxes could not be proven".into());
     }
     Ok(answer)
 }
 
-fn split(compiled: &CompiledQuestion, question: &Question, options: &PartitionOptions, run: &Run) -> Result<Decided> {
+fn split(
+    compiled: &CompiledQuestion,
+    question: &Question,
+    options: &PartitionOptions,
+    run: &Run,
+) -> Result<Decided> {
     require_bounds(compiled)?;
     let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
     let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
     let reduced: Reduced<'_> = Reduced::new(problem, Effort::Thorough, run).with_big_steps(run);
     tree.aim_for(options.coverage);
     let limit: BoxLimit = box_limit(&reduced.problem, question, Effort::Thorough);
-    let reason: Option<String> = with_decider(reduced.for_boxes(), Wanted::Partition, run, |decider| {
-        if let Some((index, count)) = options.shard {
-            tree.restrict_to(Shard { index, count }, decider);
-        }
-        while !tree.is_finished() && (tree.coverage() < options.coverage + COVERAGE_MARGIN || options.coverage == 1.0) {
-            if let Err(reason) = advance(&mut tree, decider, limit, run) {
-                return Some(reason);
+    let reason: Option<String> =
+        with_decider(reduced.for_boxes(), Wanted::Partition, run, |decider| {
+            if let Some((index, count)) = options.shard {
+                tree.restrict_to(Shard { index, count }, decider);
             }
-        }
-        None
-    })?;
+            while !tree.is_finished()
+                && (tree.coverage() < options.coverage + COVERAGE_MARGIN || options.coverage == 1.0)
+            {
+                if let Err(reason) = advance(&mut tree, decider, limit, run) {
+                    return Some(reason);
+                }
+            }
+            None
+        })?;
     let mut evidence: Evidence = Evidence::default();
     reduced.submit(tree.cells(), &mut evidence);
     let findings: Findings = run.timed(Stage::Verify, || {
-        drop_failed_proofs(problem, &mut evidence, Arithmetic::Doubles, &run.closing_budget())
+        drop_failed_proofs(
+            problem,
+            &mut evidence,
+            Arithmetic::Doubles,
+            &run.closing_budget(),
+        )
     })?;
-    Ok(Decided { evidence, findings, reason })
+    Ok(Decided {
+        evidence,
+        findings,
+        reason,
+    })
 }
 
-fn merge(file: &ModelFile, pieces: &[Certificate], options: &PartitionOptions, run: &Run) -> Result<Partition> {
+fn merge(
+    file: &ModelFile,
+    pieces: &[Certificate],
+    options: &PartitionOptions,
+    run: &Run,
+) -> Result<Partition> {
     options.validate()?;
-    if pieces.is_empty() || !pieces.iter().all(|piece| piece.0.is_piece_beside(&pieces[0].0)) {
+    if pieces.is_empty()
+        || !pieces
+            .iter()
+            .all(|piece| piece.0.is_piece_beside(&pieces[0].0))
+    {
         return Err(Fault::input(
             "a merge takes certificates of `partition` runs on the same model, properties and region",
         ));
@@ -189,49 +253,91 @@ fn merge(file: &ModelFile, pieces: &[Certificate], options: &PartitionOptions, r
     let family: Family = Family::of(file, &input, run).map_err(Fault::rejected)?;
     let join = |compiled: &CompiledQuestion, run: &Run| joined(pieces, compiled, run);
     let mut answer: Partition = if family.has_parameters() {
-        let points: Vec<Vec<Point>> = pieces.iter().map(|piece| piece.0.points(&family)).collect::<Result<_>>()?;
+        let points: Vec<Vec<Point>> = pieces
+            .iter()
+            .map(|piece| piece.0.points(&family))
+            .collect::<Result<_>>()?;
         let points: Vec<Point> = BTreeSet::from_iter(points.concat()).into_iter().collect();
-        over_members(Ledger::new(MemberResults::new(file, &input, &family)), &points, join, None, options, run)?
+        over_members(
+            Ledger::new(MemberResults::new(file, &input, &family)),
+            &points,
+            join,
+            None,
+            options,
+            run,
+        )?
     } else {
         let (compiled, _) = reopen(file, &pieces[0].0, run)?;
         let merged: Decided = join(&compiled, run)?;
         over_one_model(file, &compiled, merged, true, options, run).map_err(Fault::rejected)?
     };
     if answer.unknown > 1.0 - options.coverage {
-        answer.reason =
-            Some(format!("the pieces decide less than {} of the region; is one missing?", options.coverage));
+        answer.reason = Some(format!(
+            "the pieces decide less than {} of the region; is one missing?",
+            options.coverage
+        ));
     }
     Ok(answer)
 }
 
 /// The boxes of all pieces, checked again.
 fn joined(pieces: &[Certificate], compiled: &CompiledQuestion, run: &Run) -> Result<Decided> {
-    let mut evidence: Evidence = Evidence { cells: vec![Cell::Undecided], ..Evidence::default() };
+    let mut evidence: Evidence = Evidence {
+        cells: vec![Cell::Undecided],
+        ..Evidence::default()
+    };
     for piece in pieces.iter().rev() {
-        let Evidence { cells, classes, rewrites, .. } = piece.0.evidence(compiled)?;
+        let Evidence {
+            cells,
+            classes,
+            rewrites,
+            ..
+        } = piece.0.evidence(compiled)?;
         // A piece that was stopped may not have come to this variant.
         if cells.is_empty() && !compiled.input.assignment.is_empty() {
             continue;
         }
         leaves(&cells, &compiled.problem.domain)
             .ok_or_else(|| Fault::rejected("a piece's boxes do not cover the region exactly"))?;
-        evidence = Evidence { cells: parasyn_regions::merge(&cells, &evidence.cells), classes, rewrites, ..evidence };
+        evidence = Evidence {
+            cells: parasyn_regions::merge(&cells, &evidence.cells),
+            classes,
+            rewrites,
+            ..evidence
+        };
     }
-    Ok(Decided { findings: checked(compiled, &evidence, Arithmetic::Doubles, run)?, evidence, reason: None })
+    Ok(Decided {
+        findings: checked(compiled, &evidence, Arithmetic::Doubles, run)?,
+        evidence,
+        reason: None,
+    })
 }
 
 fn over_one_model(
     file: &ModelFile,
     compiled: &CompiledQuestion,
-    Decided { evidence, findings, reason }: Decided,
+    Decided {
+        evidence,
+        findings,
+        reason,
+    }: Decided,
     wants_certificate: bool,
     options: &PartitionOptions,
     run: &Run,
 ) -> Result<Partition> {
     let verdict: PartitionVerdict = PartitionVerdict::new(&compiled.problem, &findings)?;
-    let mut answer: Partition = Partition { reason, ..Partition::new(compiled, &verdict, options, run) };
+    let mut answer: Partition = Partition {
+        reason,
+        ..Partition::new(compiled, &verdict, options, run)
+    };
     if wants_certificate {
-        answer.certificate = Certificate::new(file, compiled, &evidence, &Conclusion::Partition(verdict), run);
+        answer.certificate = Certificate::new(
+            file,
+            compiled,
+            &evidence,
+            &Conclusion::Partition(verdict),
+            run,
+        );
     }
     Ok(answer)
 }
@@ -249,13 +355,23 @@ fn over_members(
     let (mut first_reason, mut done, mut boxes): (Option<String>, usize, usize) = (None, 0, 0);
     for wave in waves(points) {
         let results = ledger.member_results.visit(wave, run, |compiled, run| {
-            let Decided { evidence, findings, reason } = split(&compiled, run)?;
-            let entry: Entry =
-                Entry::new(Kind::Partition, &compiled, &findings, wants_certificate.then_some(&evidence), run)?;
+            let Decided {
+                evidence,
+                findings,
+                reason,
+            } = split(&compiled, run)?;
+            let entry: Entry = Entry::new(
+                Kind::Partition,
+                &compiled,
+                &findings,
+                wants_certificate.then_some(&evidence),
+                run,
+            )?;
             Ok((entry, findings.boxes().len(), reason))
         })?;
         for (entry, count, reason) in results.into_iter().flatten() {
-            first_reason = first_reason.or(reason.map(|reason| ledger.placed(&entry.part.point, &reason)));
+            first_reason =
+                first_reason.or(reason.map(|reason| ledger.placed(&entry.part.point, &reason)));
             boxes += count;
             ledger.record(entry);
         }
@@ -263,9 +379,13 @@ fn over_members(
         run.tell_boxes(boxes, options.coverage * done as f64 / points.len() as f64);
     }
     let (compiled, conclusion) = ledger.member_results.join(None, run)?;
-    let Conclusion::Partition(verdict) = &conclusion else { return Err(ledger.member_results.failure()) };
+    let Conclusion::Partition(verdict) = &conclusion else {
+        return Err(ledger.member_results.failure());
+    };
     let mut answer: Partition = Partition::new(&compiled, verdict, options, run);
-    answer.reason = first_reason.or(ledger.stop()).filter(|_| answer.unknown > 1.0 - options.coverage);
+    answer.reason = first_reason
+        .or(ledger.stop())
+        .filter(|_| answer.unknown > 1.0 - options.coverage);
     answer.certificate = ledger.certificate(&compiled, &conclusion, run);
     if let Some(question) = question {
         search_members_for_witnesses(&mut answer, &ledger.member_results, question, options, run);
@@ -281,7 +401,11 @@ fn search_members_for_witnesses(
     run: &Run,
 ) {
     let helper: Run = run.helper();
-    for part in member_results.parts().filter(|part| has_unknown_box(part)).take(MAX_SEARCHED_COMBINATIONS) {
+    for part in member_results
+        .parts()
+        .filter(|part| has_unknown_box(part))
+        .take(MAX_SEARCHED_COMBINATIONS)
+    {
         if answer.lacks_witness(options)
             && let Ok(compiled) = member_results.member(&part.point, &helper)
         {
@@ -291,19 +415,29 @@ fn search_members_for_witnesses(
 }
 
 fn has_unknown_box(part: &MemberResult) -> bool {
-    let Some(Conclusion::Partition(verdict)) = &part.conclusion else { return false };
-    verdict.boxes.iter().any(|(_, verdict)| *verdict == Verdict::Unknown)
+    let Some(Conclusion::Partition(verdict)) = &part.conclusion else {
+        return false;
+    };
+    verdict
+        .boxes
+        .iter()
+        .any(|(_, verdict)| *verdict == Verdict::Unknown)
 }
 
 impl PartitionOptions {
     fn validate(&self) -> Result<()> {
         if !(self.coverage > 0.0 && self.coverage <= 1.0) {
-            return Err(Fault::input(format!("the coverage must be above 0 and at most 1, not {}", self.coverage)));
+            return Err(Fault::input(format!(
+                "the coverage must be above 0 and at most 1, not {}",
+                self.coverage
+            )));
         }
         match self.shard {
-            Some((index, count)) if index >= count || count > MAX_SHARDS => Err(Fault::input(format!(
-                "there is no shard {index} of {count}; they count from 0, and at most {MAX_SHARDS} are allowed"
-            ))),
+            Some((index, count)) if index >= count || count > MAX_SHARDS => {
+                Err(Fault::input(format!(
+                    "there is no shard {index} of {count}; they count from 0, and at most {MAX_SHARDS} are allowed"
+                )))
+            }
             _ => Ok(()),
         }
     }
@@ -312,7 +446,9 @@ impl PartitionOptions {
 impl Partition {
     /// Whether the boxes leave it open that there are safe valuations, or that there are unsafe ones. A shard is no answer.
     fn lacks_witness(&self, options: &PartitionOptions) -> bool {
-        options.shard.is_none() && self.has_box(Verdict::Unknown) && !(self.shows(true) && self.shows(false))
+        options.shard.is_none()
+            && self.has_box(Verdict::Unknown)
+            && !(self.shows(true) && self.shows(false))
     }
 
     fn has_box(&self, verdict: Verdict) -> bool {
@@ -328,15 +464,23 @@ impl Partition {
     }
 
     /// A set of little or no volume gets no box, and a share of 0 alone would suggest that it is empty.
-    fn search_for_witnesses(&mut self, compiled: &CompiledQuestion, question: &Question, run: &Run) {
+    fn search_for_witnesses(
+        &mut self,
+        compiled: &CompiledQuestion,
+        question: &Question,
+        run: &Run,
+    ) {
         for satisfying in [true, false] {
             if self.shows(satisfying) || run.budget.check().is_err() {
                 continue;
             }
             // The boxes stand even if this search is stopped.
             if let Ok(Some(values)) = find_witness(&compiled.problem, satisfying, question, run) {
-                let witness: &mut Option<Valuation> =
-                    if satisfying { &mut self.satisfying } else { &mut self.violating };
+                let witness: &mut Option<Valuation> = if satisfying {
+                    &mut self.satisfying
+                } else {
+                    &mut self.violating
+                };
                 *witness = Some(describe::valuation(compiled, None, &values));
             }
         }
@@ -350,13 +494,25 @@ impl Partition {
     ) -> Partition {
         let outline: Outline = compiled.outline();
         let axes: &[usize] = &outline.axes;
-        let names: Vec<String> = axes.iter().map(|&axis| outline.names[axis].clone()).collect();
+        let names: Vec<String> = axes
+            .iter()
+            .map(|&axis| outline.names[axis].clone())
+            .collect();
         let describe = |(ranges, verdict): &(Vec<Interval>, Verdict)| {
-            let ends: Vec<[String; 2]> =
-                axes.iter().map(|&axis| [&ranges[axis].lower, &ranges[axis].upper].map(format)).collect();
-            let sides: Vec<String> =
-                ends.iter().zip(&names).map(|([lower, upper], name)| format!("{lower}<={name}<={upper}")).collect();
-            PartitionBox { region: sides.join(","), verdict: *verdict, ends }
+            let ends: Vec<[String; 2]> = axes
+                .iter()
+                .map(|&axis| [&ranges[axis].lower, &ranges[axis].upper].map(format))
+                .collect();
+            let sides: Vec<String> = ends
+                .iter()
+                .zip(&names)
+                .map(|([lower, upper], name)| format!("{lower}<={name}<={upper}"))
+                .collect();
+            PartitionBox {
+                region: sides.join(","),
+                verdict: *verdict,
+                ends,
+            }
         };
         let [safe, unsafe_, unknown] = verdict.shares;
         Partition {
@@ -374,7 +530,8 @@ impl Partition {
             axes: names,
             certificate: None,
             slice: options.slice.as_ref().map(|fixed| {
-                Slice::new(compiled, &outline, verdict, fixed, run).map_err(|fault| Error::new(fault, run))
+                Slice::new(compiled, &outline, verdict, fixed, run)
+                    .map_err(|fault| Error::new(fault, run))
             }),
         }
     }

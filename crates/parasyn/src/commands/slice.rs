@@ -47,55 +47,117 @@ impl Slice {
         fixed: &[Text],
         run: &Run,
     ) -> Result<Slice> {
-        let Outline { names, ranges, axes, first_discrete, .. } = outline;
+        let Outline {
+            names,
+            ranges,
+            axes,
+            first_discrete,
+            ..
+        } = outline;
         let given: Vec<Option<Rational>> = given_values(compiled, fixed, run)?;
-        let shown: Vec<usize> = axes.iter().copied().filter(|&axis| given[axis].is_none()).take(2).collect();
-        let hidden: Vec<usize> = axes.iter().copied().filter(|axis| !shown.contains(axis)).collect();
+        let shown: Vec<usize> = axes
+            .iter()
+            .copied()
+            .filter(|&axis| given[axis].is_none())
+            .take(2)
+            .collect();
+        let hidden: Vec<usize> = axes
+            .iter()
+            .copied()
+            .filter(|axis| !shown.contains(axis))
+            .collect();
         let middle = |axis: usize| {
-            if axis < *first_discrete { ranges[axis].middle() } else { ranges[axis].middle().floor().into() }
+            if axis < *first_discrete {
+                ranges[axis].middle()
+            } else {
+                ranges[axis].middle().floor().into()
+            }
         };
-        let values: Vec<Rational> =
-            given.into_iter().enumerate().map(|(axis, value)| value.unwrap_or_else(|| middle(axis))).collect();
+        let values: Vec<Rational> = given
+            .into_iter()
+            .enumerate()
+            .map(|(axis, value)| value.unwrap_or_else(|| middle(axis)))
+            .collect();
         let setting: &str = run.name(Setting::Slice);
-        if let Some(&axis) = hidden.iter().find(|&&axis| !ranges[axis].contains(&values[axis])) {
-            return Err(Error::input(format!("{setting} puts {} outside the region", names[axis])));
+        if let Some(&axis) = hidden
+            .iter()
+            .find(|&&axis| !ranges[axis].contains(&values[axis]))
+        {
+            return Err(Error::input(format!(
+                "{setting} puts {} outside the region",
+                names[axis]
+            )));
         }
         if shown.is_empty() {
-            return Err(Error::input(format!("a picture needs a parameter that the region and {setting} leave open")));
+            return Err(Error::input(format!(
+                "a picture needs a parameter that the region and {setting} leave open"
+            )));
         }
 
         // Where the slice runs between two boxes, the upper one is shown.
         let meets = |own: &[Interval], axis: usize| {
             own[axis].contains(&values[axis])
-                && (values[axis] != own[axis].upper || values[axis] == ranges[axis].upper || own[axis].is_point())
+                && (values[axis] != own[axis].upper
+                    || values[axis] == ranges[axis].upper
+                    || own[axis].is_point())
         };
         // A whole number is drawn one unit wide.
         let ends = |own: &[Interval], axis: usize| {
             let margin: f64 = if axis < *first_discrete { 0.0 } else { 0.5 };
-            [to_f64(&own[axis].lower) - margin, to_f64(&own[axis].upper) + margin]
+            [
+                to_f64(&own[axis].lower) - margin,
+                to_f64(&own[axis].upper) + margin,
+            ]
         };
         let tile = |own: &[Interval], verdict: Option<Verdict>| Tile {
             width: ends(own, shown[0]),
             height: shown.get(1).map_or([0.0, 1.0], |&axis| ends(own, axis)),
             verdict,
         };
-        let feedback = partition.boxes.iter().filter(|(own, _)| hidden.iter().all(|&axis| meets(own, axis)));
-        let mut tiles: Vec<Tile> = feedback.map(|(own, verdict)| tile(own, Some(*verdict))).collect();
+        let feedback = partition
+            .boxes
+            .iter()
+            .filter(|(own, _)| hidden.iter().all(|&axis| meets(own, axis)));
+        let mut tiles: Vec<Tile> = feedback
+            .map(|(own, verdict)| tile(own, Some(*verdict)))
+            .collect();
         if outline.has_holes() {
-            tiles.extend(outside(outline, tile(ranges, None), &shown, values.iter().map(to_f64).collect()));
+            tiles.extend(outside(
+                outline,
+                tile(ranges, None),
+                &shown,
+                values.iter().map(to_f64).collect(),
+            ));
         }
         Ok(Slice {
-            axes: shown.iter().map(|&axis| (names[axis].clone(), ends(ranges, axis))).collect(),
-            fixed: hidden.iter().map(|&axis| format!("{}={}", names[axis], format(&values[axis]))).collect(),
-            properties: compiled.titles.iter().map(|title| title.text.clone()).collect(),
+            axes: shown
+                .iter()
+                .map(|&axis| (names[axis].clone(), ends(ranges, axis)))
+                .collect(),
+            fixed: hidden
+                .iter()
+                .map(|&axis| format!("{}={}", names[axis], format(&values[axis])))
+                .collect(),
+            properties: compiled
+                .titles
+                .iter()
+                .map(|title| title.text.clone())
+                .collect(),
             tiles,
         })
     }
 }
 
 /// For each real parameter, then each discrete one.
-fn given_values(compiled: &CompiledQuestion, fixed: &[Text], run: &Run) -> Result<Vec<Option<Rational>>> {
-    let (texts, assignment) = (fixed.iter().cloned().map(Text::into_inner), &compiled.input.assignment);
+fn given_values(
+    compiled: &CompiledQuestion,
+    fixed: &[Text],
+    run: &Run,
+) -> Result<Vec<Option<Rational>>> {
+    let (texts, assignment) = (
+        fixed.iter().cloned().map(Text::into_inner),
+        &compiled.input.assignment,
+    );
     let (discrete, real): (Vec<_>, Vec<_>) = single_values(&texts.collect::<Vec<_>>(), run)?
         .into_iter()
         .partition(|given| assignment.get(&given.0.text).is_some());
@@ -103,14 +165,19 @@ fn given_values(compiled: &CompiledQuestion, fixed: &[Text], run: &Run) -> Resul
     for (name, _) in &assignment.0 {
         let not_whole = || Error::input(format!("`{}` takes whole numbers", name.text));
         let given: Option<&(Name, Value)> = discrete.iter().find(|given| given.0.text == name.text);
-        values.push(given.map(|given| given.1.to_int().map(Rational::from).ok_or_else(not_whole)).transpose()?);
+        values.push(
+            given
+                .map(|given| given.1.to_int().map(Rational::from).ok_or_else(not_whole))
+                .transpose()?,
+        );
     }
     Ok(values)
 }
 
 /// For each column of the grid, its stretches that a constraint excludes.
 fn outside(outline: &Outline, whole: Tile, shown: &[usize], mut point: Vec<f64>) -> Vec<Tile> {
-    let along = |[lower, upper]: [f64; 2], step: f64| lower + (upper - lower) * step / RESOLUTION as f64;
+    let along =
+        |[lower, upper]: [f64; 2], step: f64| lower + (upper - lower) * step / RESOLUTION as f64;
     let mut tiles: Vec<Tile> = Vec::new();
     for column in (0..RESOLUTION).map(|column| column as f64) {
         point[shown[0]] = along(whole.width, column + 0.5);
@@ -125,7 +192,11 @@ fn outside(outline: &Outline, whole: Tile, shown: &[usize], mut point: Vec<f64>)
             let end: f64 = start + stretch.len() as f64;
             if stretch[0] {
                 let width: [f64; 2] = [column, column + 1.0].map(|step| along(whole.width, step));
-                tiles.push(Tile { width, height: [start, end].map(|step| along(whole.height, step)), verdict: None });
+                tiles.push(Tile {
+                    width,
+                    height: [start, end].map(|step| along(whole.height, step)),
+                    verdict: None,
+                });
             }
             start = end;
         }

@@ -25,8 +25,7 @@ use crate::search::methods::{Method, Searched};
 use crate::search::solving::{Proved, Solving};
 use crate::synthesis::{Closest, Optimum, Synthesis, results};
 
-const TOO_LOOSE: &str =
-    "the search found no better valuation, but the bounds over some boxes are too loose to prove that there is none";
+const TOO_LOOSE: &str = "the search found no better valuation, but the bounds over some boxes are too loose to prove that there is none";
 
 /// The options of [`Model::synthesize_with`].
 #[derive(Clone, Debug, Default)]
@@ -52,7 +51,15 @@ impl Model {
         question: &Question,
         options: &SynthesisOptions,
     ) -> std::result::Result<Synthesis, Error> {
-        question.control.call(|run| Job { file: self.file(), question, options, run }.answer(&question.input))
+        question.control.call(|run| {
+            Job {
+                file: self.file(),
+                question,
+                options,
+                run,
+            }
+            .answer(&question.input)
+        })
     }
 }
 
@@ -65,8 +72,14 @@ pub(super) struct Job<'a> {
 
 impl Job<'_> {
     pub fn answer(&self, input: &Input) -> Result<Synthesis> {
-        if let Some(gap) = self.options.guarantee.filter(|gap| !(*gap > 0.0 && gap.is_finite())) {
-            return Err(Fault::input(format!("a guarantee must be a positive number and finite, not {gap}")));
+        if let Some(gap) = self
+            .options
+            .guarantee
+            .filter(|gap| !(*gap > 0.0 && gap.is_finite()))
+        {
+            return Err(Fault::input(format!(
+                "a guarantee must be a positive number and finite, not {gap}"
+            )));
         }
         let family: Family = Family::of(self.file, input, self.run)?;
         if family.has_parameters() {
@@ -77,12 +90,24 @@ impl Job<'_> {
     }
 
     fn over_one_model(&self, compiled: &CompiledQuestion) -> Result<Synthesis> {
-        let solving: Solving<'_> = Solving::new(compiled, self.question, self.options.guarantee, self.run)?;
-        let before = compiled.repair.as_ref().map(|plan| solving.before(plan)).transpose()?.flatten();
+        let solving: Solving<'_> =
+            Solving::new(compiled, self.question, self.options.guarantee, self.run)?;
+        let before = compiled
+            .repair
+            .as_ref()
+            .map(|plan| solving.before(plan))
+            .transpose()?
+            .flatten();
         let reduced: Reduced<'_> = solving.reduced();
         let (solution, searched) = solving.search(&reduced, self.options.method)?;
-        let Proved { evidence, findings, reason, .. } = solving.prove(reduced, solution, None)?;
-        let verdict: SynthesisVerdict = SynthesisVerdict::new(&compiled.problem, &findings, self.gap())?;
+        let Proved {
+            evidence,
+            findings,
+            reason,
+            ..
+        } = solving.prove(reduced, solution, None)?;
+        let verdict: SynthesisVerdict =
+            SynthesisVerdict::new(&compiled.problem, &findings, self.gap())?;
         let mut answer: Synthesis = Synthesis {
             steps: solving.driver.steps.load(Ordering::Relaxed),
             before: before.map(|point| results(compiled, &point)),
@@ -90,8 +115,13 @@ impl Job<'_> {
             ..self.report(compiled, &verdict, searched, reason)
         };
         if self.question.wants_certificate {
-            answer.certificate =
-                Certificate::new(self.file, compiled, &evidence, &Conclusion::Synthesis(verdict), self.run);
+            answer.certificate = Certificate::new(
+                self.file,
+                compiled,
+                &evidence,
+                &Conclusion::Synthesis(verdict),
+                self.run,
+            );
         }
         Ok(answer)
     }
@@ -108,17 +138,29 @@ impl Job<'_> {
         search.search()?;
         let reason: Option<String> = search.prove()?;
         let combinations: Option<Combinations> = search.combinations();
-        let MemberSearch { ledger, best, steps, bounds, .. } = search;
+        let MemberSearch {
+            ledger,
+            best,
+            steps,
+            bounds,
+            ..
+        } = search;
         let (compiled, conclusion) = ledger.member_results.join(self.gap(), run)?;
         let (Conclusion::Synthesis(verdict), Some(best)) = (&conclusion, best) else {
             return Err(ledger.member_results.failure());
         };
-        if !is_covered && reason.is_none() && verdict.good_side.is_some() && !verdict.is_global_optimum() {
+        if !is_covered
+            && reason.is_none()
+            && verdict.good_side.is_some()
+            && !verdict.is_global_optimum()
+        {
             run.warn(format!("the search was local, since {}", too_many()));
         }
         let mut closest: Option<Closest> = None;
         if verdict.status == Status::Unknown {
-            let member: CompiledQuestion = ledger.member_results.member(&best.point, &run.closing_helper())?;
+            let member: CompiledQuestion = ledger
+                .member_results
+                .member(&best.point, &run.closing_helper())?;
             closest = self.closest(&member, verdict, best.searched.outcome.closest.as_ref());
         }
         let certificate: Option<Certificate> = ledger.certificate(&compiled, &conclusion, run);
@@ -130,7 +172,13 @@ impl Job<'_> {
         {
             objective.add_enumeration(&optimum, good_side);
         }
-        Ok(Synthesis { steps, combinations, closest, certificate, ..answer })
+        Ok(Synthesis {
+            steps,
+            combinations,
+            closest,
+            certificate,
+            ..answer
+        })
     }
 
     fn gap(&self) -> Option<Rational> {
@@ -144,7 +192,8 @@ impl Job<'_> {
         candidate: Option<&Candidate>,
     ) -> Option<Closest> {
         let candidate: &Candidate = candidate.filter(|_| verdict.status == Status::Unknown)?;
-        let point = SynthesisDriver::new(self.question, self.run).checked(&compiled.problem, candidate)?;
+        let point =
+            SynthesisDriver::new(self.question, self.run).checked(&compiled.problem, candidate)?;
         Some(Closest::new(compiled, &point))
     }
 
@@ -156,17 +205,32 @@ impl Job<'_> {
         mut reason: Option<String>,
     ) -> Synthesis {
         let run: &Run = self.run;
-        if verdict.status == Status::Unknown || (verdict.status == Status::Feasible && self.options.guarantee.is_some())
+        if verdict.status == Status::Unknown
+            || (verdict.status == Status::Feasible && self.options.guarantee.is_some())
         {
             reason.get_or_insert_with(|| TOO_LOOSE.into());
         }
-        let unproven: Optimum =
-            if outcome.has_converged && run.budget.check().is_ok() { Optimum::Local } else { Optimum::Unfinished };
-        let mut answer: Synthesis = Synthesis { reason, gp, scp, ..Synthesis::new(compiled, verdict, unproven, run) };
-        if let Some(solution) = verdict.solution.as_ref().filter(|_| self.options.solved_model) {
+        let unproven: Optimum = if outcome.has_converged && run.budget.check().is_ok() {
+            Optimum::Local
+        } else {
+            Optimum::Unfinished
+        };
+        let mut answer: Synthesis = Synthesis {
+            reason,
+            gp,
+            scp,
+            ..Synthesis::new(compiled, verdict, unproven, run)
+        };
+        if let Some(solution) = verdict
+            .solution
+            .as_ref()
+            .filter(|_| self.options.solved_model)
+        {
             let written = solved_model(self.file, compiled, solution.valuation(), run);
-            (answer.solved_model, answer.warnings) =
-                (Some(written.map_err(|fault| Error::new(fault, run))), run.warnings());
+            (answer.solved_model, answer.warnings) = (
+                Some(written.map_err(|fault| Error::new(fault, run))),
+                run.warnings(),
+            );
         }
         answer
     }

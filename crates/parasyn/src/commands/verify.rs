@@ -57,7 +57,11 @@ pub enum Verified {
 impl Model {
     /// Checks a saved answer again, with the checker alone. It computes in rationals, except for polynomial bounds, step
     /// and time bounds and long-run values: those use doubles, widened by a bound on their rounding error.
-    pub fn verify(&self, certificate: &Certificate, control: &Control) -> Result<Verification, Error> {
+    pub fn verify(
+        &self,
+        certificate: &Certificate,
+        control: &Control,
+    ) -> Result<Verification, Error> {
         control.call(|run| {
             let (compiled, answer, gap): (Arc<CompiledQuestion>, Verified, Option<Rational>) =
                 match certificate::verify(self.file(), &certificate.0, run)? {
@@ -67,13 +71,21 @@ impl Model {
                     }
                     certificate::Verified::Front(points) => {
                         let front: Front = Front::new(&points[0].compiled, &points, run);
-                        (Arc::clone(&points[0].compiled), Verified::Front(front.into()), None)
+                        (
+                            Arc::clone(&points[0].compiled),
+                            Verified::Front(front.into()),
+                            None,
+                        )
                     }
                 };
             Ok(Verification {
                 accepted: true,
                 question: certificate.question().clone(),
-                properties: compiled.titles.iter().map(|title| title.text.clone()).collect(),
+                properties: compiled
+                    .titles
+                    .iter()
+                    .map(|title| title.text.clone())
+                    .collect(),
                 definitions: definitions_in_properties(&compiled.input, run)?,
                 guarantee: gap.as_ref().map(format),
                 answer,
@@ -83,14 +95,25 @@ impl Model {
 }
 
 /// With the gap that "optimal" stands for.
-fn shown(compiled: &CompiledQuestion, conclusion: Conclusion, run: &Run) -> (Verified, Option<Rational>) {
+fn shown(
+    compiled: &CompiledQuestion,
+    conclusion: Conclusion,
+    run: &Run,
+) -> (Verified, Option<Rational>) {
     match conclusion {
-        Conclusion::Synthesis(verdict) => {
-            (Verified::Synthesis(Synthesis::new(compiled, &verdict, Optimum::Unchecked, run).into()), verdict.gap)
-        }
-        Conclusion::Region(verdict) => (Verified::Region(RegionAnswer::new(compiled, &verdict, run).into()), None),
-        Conclusion::Partition(verdict) => {
-            (Verified::Partition(Partition::new(compiled, &verdict, &PartitionOptions::default(), run).into()), None)
-        }
+        Conclusion::Synthesis(verdict) => (
+            Verified::Synthesis(Synthesis::new(compiled, &verdict, Optimum::Unchecked, run).into()),
+            verdict.gap,
+        ),
+        Conclusion::Region(verdict) => (
+            Verified::Region(RegionAnswer::new(compiled, &verdict, run).into()),
+            None,
+        ),
+        Conclusion::Partition(verdict) => (
+            Verified::Partition(
+                Partition::new(compiled, &verdict, &PartitionOptions::default(), run).into(),
+            ),
+            None,
+        ),
     }
 }

@@ -43,9 +43,12 @@ impl Effort {
     /// Some seconds, half a minute, and some minutes.
     fn allowance(self) -> Allowance {
         match self {
-            Effort::Brief => {
-                Allowance { work: 200_000_000, least_boxes: 100, most_boxes: 20_000, bisimulation_work: 1_000_000 }
-            }
+            Effort::Brief => Allowance {
+                work: 200_000_000,
+                least_boxes: 100,
+                most_boxes: 20_000,
+                bisimulation_work: 1_000_000,
+            },
             Effort::Moderate => Allowance {
                 work: 2_000_000_000,
                 least_boxes: 1_000,
@@ -72,16 +75,28 @@ pub struct BoxLimit {
 
 /// Fewer for large models and for many parameters, so that a hopeless case ends by itself.
 pub fn box_limit(problem: &Problem, question: &Question, effort: Effort) -> BoxLimit {
-    let Allowance { work, least_boxes, most_boxes, .. } = effort.allowance();
+    let Allowance {
+        work,
+        least_boxes,
+        most_boxes,
+        ..
+    } = effort.allowance();
     let size: usize = lifting_cost(&problem.model.graph, &problem.model.functions);
-    let cost: usize = if problem.find_scheduler { COST_OF_A_SCHEDULER * size } else { size };
+    let cost: usize = if problem.find_scheduler {
+        COST_OF_A_SCHEDULER * size
+    } else {
+        size
+    };
     // A box takes memory for each parameter; up to four are allowed for.
     let storable: usize = 4 * most_boxes / problem.model.parameters.len().max(1);
     let own: BoxLimit = BoxLimit {
         boxes: most_boxes.min(storable).max(FEWEST_BOXES),
         work: (work / cost).clamp(least_boxes, 4 * most_boxes),
     };
-    question.max_boxes.map_or(own, |boxes| BoxLimit { boxes, work: usize::MAX })
+    question.max_boxes.map_or(own, |boxes| BoxLimit {
+        boxes,
+        work: usize::MAX,
+    })
 }
 
 /// The problem that searches work on: smaller than the compiled one if many of its states are alike.
@@ -94,25 +109,35 @@ pub struct Reduced<'a> {
 
 impl<'a> Reduced<'a> {
     pub fn none(problem: &'a Problem) -> Reduced<'a> {
-        Reduced { problem: Cow::Borrowed(problem), classes: None, rewritten: None }
+        Reduced {
+            problem: Cow::Borrowed(problem),
+            classes: None,
+            rewritten: None,
+        }
     }
 
     pub fn new(problem: &'a Problem, effort: Effort, run: &Run) -> Reduced<'a> {
         let quotient: Option<(Problem, Vec<u32>)> = run.timed(Stage::Reduce, || {
-            let classes: Vec<u32> = bisimulation_classes(problem, effort.allowance().bisimulation_work)?;
+            let classes: Vec<u32> =
+                bisimulation_classes(problem, effort.allowance().bisimulation_work)?;
             Some((problem.quotient_by(&classes)?, classes))
         });
         match quotient {
-            Some((problem, classes)) => {
-                Reduced { problem: Cow::Owned(problem), classes: Some(classes), rewritten: None }
-            }
+            Some((problem, classes)) => Reduced {
+                problem: Cow::Owned(problem),
+                classes: Some(classes),
+                rewritten: None,
+            },
             None => Reduced::none(problem),
         }
     }
 
     /// Adds the rewritings that make bounds over boxes tighter.
     pub fn with_big_steps(self, run: &Run) -> Reduced<'a> {
-        Reduced { rewritten: run.timed(Stage::Reduce, || with_big_steps(&self.problem, &run.budget)), ..self }
+        Reduced {
+            rewritten: run.timed(Stage::Reduce, || with_big_steps(&self.problem, &run.budget)),
+            ..self
+        }
     }
 
     pub fn into_quotient(self) -> Option<Problem> {
@@ -120,13 +145,18 @@ impl<'a> Reduced<'a> {
     }
 
     pub fn for_boxes(&self) -> &Problem {
-        self.rewritten.as_ref().map_or(&self.problem, |rewritten| &rewritten.0)
+        self.rewritten
+            .as_ref()
+            .map_or(&self.problem, |rewritten| &rewritten.0)
     }
 
     /// Puts boxes that were decided on [`Reduced::for_boxes`] into the evidence.
     pub fn submit(&self, cells: Vec<Cell>, evidence: &mut Evidence) {
         (evidence.cells, evidence.classes) = (cells, self.classes.clone());
-        evidence.rewrites = self.rewritten.as_ref().map_or(Vec::new(), |rewritten| rewritten.1.clone());
+        evidence.rewrites = self
+            .rewritten
+            .as_ref()
+            .map_or(Vec::new(), |rewritten| rewritten.1.clone());
     }
 }
 
@@ -147,16 +177,26 @@ pub fn with_decider<T>(
         on_step: &|_| {},
         steps: 0.into(),
     };
-    let advisor: Option<SchedulerAdvisor<'_>> = problem.find_scheduler.then(|| SchedulerAdvisor::new(problem, &search));
-    let weighted: Option<WeightedSum> = problem.find_scheduler.then(|| WeightedSum::new(problem)).flatten();
+    let advisor: Option<SchedulerAdvisor<'_>> = problem
+        .find_scheduler
+        .then(|| SchedulerAdvisor::new(problem, &search));
+    let weighted: Option<WeightedSum> = problem
+        .find_scheduler
+        .then(|| WeightedSum::new(problem))
+        .flatten();
     let advise = |point: &[f64]| advisor.as_ref()?.advise(point);
-    let decider: Decider<'_> =
-        run.timed(Stage::Reduce, || Decider::new(problem, aim, weighted.as_ref(), &advise, &run.budget))?;
+    let decider: Decider<'_> = run.timed(Stage::Reduce, || {
+        Decider::new(problem, aim, weighted.as_ref(), &advise, &run.budget)
+    })?;
     Ok(run.timed(Stage::Search, || work(&decider)))
 }
 
 /// For a command that makes no sense without a bound.
-pub fn compile_bounds(file: &ModelFile, input: &Input, run: &Run) -> Result<CompiledQuestion, Error> {
+pub fn compile_bounds(
+    file: &ModelFile,
+    input: &Input,
+    run: &Run,
+) -> Result<CompiledQuestion, Error> {
     let compiled: CompiledQuestion = compile(file, input, run)?;
     require_bounds(&compiled).map(|()| compiled)
 }
@@ -174,12 +214,23 @@ pub fn require_bounds(compiled: &CompiledQuestion) -> Result<(), Error> {
 }
 
 /// One more wave of boxes, or why there is none.
-pub fn advance(tree: &mut Tree<'_>, decider: &Decider<'_>, limit: BoxLimit, run: &Run) -> Result<Vec<Witness>, String> {
+pub fn advance(
+    tree: &mut Tree<'_>,
+    decider: &Decider<'_>,
+    limit: BoxLimit,
+    run: &Run,
+) -> Result<Vec<Witness>, String> {
     if tree.attempts() >= limit.boxes || tree.work() >= limit.work {
         let limit: usize = tree.attempts().min(limit.boxes);
         let (undecided, setting) = (100.0 * (1.0 - tree.coverage()), run.name(Setting::MaxBoxes));
-        let undecided: String = if undecided < 0.001 { "under 0.001".into() } else { format!("{undecided:.3}") };
-        return Err(format!("{limit} boxes left {undecided}% of the region undecided; {setting} allows more"));
+        let undecided: String = if undecided < 0.001 {
+            "under 0.001".into()
+        } else {
+            format!("{undecided:.3}")
+        };
+        return Err(format!(
+            "{limit} boxes left {undecided}% of the region undecided; {setting} allows more"
+        ));
     }
     let witnesses: Vec<Witness> = tree.advance(decider).map_err(|stop| stop.to_string())?;
     run.tell_boxes(tree.attempts(), tree.coverage());

@@ -36,12 +36,16 @@ pub fn check_front(
     let mut stop: Option<Error> = None;
     for wave in waves(found) {
         let results: Vec<Result<FrontPoint>> = run.timed(Stage::Verify, || {
-            wave.par_iter().map(|each| check(each, &models, member_results, &closing)).collect()
+            wave.par_iter()
+                .map(|each| check(each, &models, member_results, &closing))
+                .collect()
         });
         for (each, result) in wave.iter().zip(results) {
             match result {
                 Ok(point) => {
-                    models.entry(each.point.clone()).or_insert_with(|| Arc::clone(&point.compiled));
+                    models
+                        .entry(each.point.clone())
+                        .or_insert_with(|| Arc::clone(&point.compiled));
                     accepted.push((each, point));
                 }
                 Err(error @ Error::Stopped(..)) => stop = stop.or(Some(error)),
@@ -50,12 +54,25 @@ pub fn check_front(
         }
     }
 
-    accepted.sort_by(|(one, _), (other, _)| one.costs.partial_cmp(&other.costs).unwrap_or(std::cmp::Ordering::Equal));
-    let mut front = CheckedFront { points: Vec::new(), proofs: Vec::new(), stop };
+    accepted.sort_by(|(one, _), (other, _)| {
+        one.costs
+            .partial_cmp(&other.costs)
+            .unwrap_or(std::cmp::Ordering::Equal)
+    });
+    let mut front = CheckedFront {
+        points: Vec::new(),
+        proofs: Vec::new(),
+        stop,
+    };
     for (each, point) in accepted {
         if wants_certificate {
-            let evidence = Evidence { solution: Some(each.attempt.proof.clone()), ..Evidence::default() };
-            front.proofs.push(StoredPart::new(&point.compiled, &evidence));
+            let evidence = Evidence {
+                solution: Some(each.attempt.proof.clone()),
+                ..Evidence::default()
+            };
+            front
+                .proofs
+                .push(StoredPart::new(&point.compiled, &evidence));
         }
         front.points.push(point);
     }
@@ -73,7 +90,12 @@ fn check(
         Some(compiled) => Arc::clone(compiled),
         None => Arc::new(member_results.member(&found.point, &closing.helper())?),
     };
-    FrontPoint::new(&compiled, &found.attempt.proof, found.attempt.arithmetic, &closing.budget)
+    FrontPoint::new(
+        &compiled,
+        &found.attempt.proof,
+        found.attempt.arithmetic,
+        &closing.budget,
+    )
 }
 
 #[cfg(test)]
@@ -92,17 +114,35 @@ mod tests {
             [] s=0 -> n/10 : (s'=1) + 1-n/10 : (s'=2); [] s>0 -> true; endmodule";
         let model = Model::parse("m.pm", source).unwrap();
         let question = Question::new().region("1<=n<=5");
-        let objectives = vec![Aim::Minimize("n".into()), Aim::Maximize("P=? [F s=1]".into())];
-        let input = Input { front: Some(objectives), ..question.input.clone() };
+        let objectives = vec![
+            Aim::Minimize("n".into()),
+            Aim::Maximize("P=? [F s=1]".into()),
+        ];
+        let input = Input {
+            front: Some(objectives),
+            ..question.input.clone()
+        };
         let run = Run::default();
         let family = Family::of(model.file(), &input, &run).unwrap();
-        let mut search = FrontSearch::new(MemberResults::new(model.file(), &input, &family), &question, &run);
+        let mut search = FrontSearch::new(
+            MemberResults::new(model.file(), &input, &family),
+            &question,
+            &run,
+        );
         let mut found = search.search(5).unwrap();
-        assert_eq!([found[0].point[0], found[1].point[0], found[2].point[0]], [1, 5, 3]);
+        assert_eq!(
+            [found[0].point[0], found[1].point[0], found[2].point[0]],
+            [1, 5, 3]
+        );
 
         Arc::make_mut(&mut found[2].attempt).proof.values.clear();
-        let front = check_front(&found, BTreeMap::new(), &search.member_results, true, &run).unwrap();
-        let kept: Vec<i32> = front.points.iter().flat_map(|each| each.compiled.input.assignment.point()).collect();
+        let front =
+            check_front(&found, BTreeMap::new(), &search.member_results, true, &run).unwrap();
+        let kept: Vec<i32> = front
+            .points
+            .iter()
+            .flat_map(|each| each.compiled.input.assignment.point())
+            .collect();
         assert_eq!((kept, front.proofs.len()), (vec![1, 2, 4, 5], 4));
         assert!(front.stop.is_some());
     }

@@ -33,19 +33,25 @@ pub fn decide(problem: &Problem, question: &Question, run: &Run) -> Result<Decid
     let (reduced, mut tree): (Reduced<'_>, Tree<'_>) = reduce(problem, &volumes, run)?;
     let limit: BoxLimit = box_limit(&reduced.problem, question, Effort::Moderate);
     let patience: usize = work_before_search(&reduced.problem);
-    let search = |decider: &Decider<'_>| split(&mut tree, decider, &mut witnesses, (limit, patience), run);
+    let search =
+        |decider: &Decider<'_>| split(&mut tree, decider, &mut witnesses, (limit, patience), run);
     let reason: Option<String> = with_decider(reduced.for_boxes(), Wanted::Verdict, run, search)??;
     if !witnesses.are_both_proven() {
         reduced.submit(tree.cells(), &mut witnesses.evidence);
     }
-    Ok(Decided { reason, ..judged(problem, witnesses, run)? })
+    Ok(Decided {
+        reason,
+        ..judged(problem, witnesses, run)?
+    })
 }
 
 /// Looks for valuations of both kinds, and tries no box.
 pub fn find_witnesses(problem: &Problem, question: &Question, run: &Run) -> Result<Decided> {
     let driver: SynthesisDriver<'_> = SynthesisDriver::new(question, run);
     let mut witnesses: Witnesses<'_> = Witnesses::new(problem, &driver);
-    with_decider(problem, Wanted::Verdict, run, |decider| witnesses.search_for_missing(decider))??;
+    with_decider(problem, Wanted::Verdict, run, |decider| {
+        witnesses.search_for_missing(decider)
+    })??;
     judged(problem, witnesses, run)
 }
 
@@ -59,26 +65,52 @@ pub fn find_witness(
     let driver = SynthesisDriver::new(question, run);
     let mut witnesses = Witnesses::new(problem, &driver);
     witnesses.skip(!satisfying);
-    with_decider(problem, Wanted::Verdict, run, |decider| witnesses.search_for_missing(decider))??;
+    with_decider(problem, Wanted::Verdict, run, |decider| {
+        witnesses.search_for_missing(decider)
+    })??;
 
     let findings: Findings = judged(problem, witnesses, run)?.findings;
-    let valuation: Option<&[Rational]> =
-        if satisfying { findings.solution().map(CheckedPoint::valuation) } else { findings.counterexample() };
+    let valuation: Option<&[Rational]> = if satisfying {
+        findings.solution().map(CheckedPoint::valuation)
+    } else {
+        findings.counterexample()
+    };
     Ok(valuation.map(<[Rational]>::to_vec))
 }
 
-fn judged(problem: &Problem, Witnesses { mut evidence, arithmetic, .. }: Witnesses<'_>, run: &Run) -> Result<Decided> {
-    let findings: Findings =
-        run.timed(Stage::Verify, || drop_failed_proofs(problem, &mut evidence, arithmetic, &run.closing_budget()))?;
-    Ok(Decided { evidence, findings, reason: None })
+fn judged(
+    problem: &Problem,
+    Witnesses {
+        mut evidence,
+        arithmetic,
+        ..
+    }: Witnesses<'_>,
+    run: &Run,
+) -> Result<Decided> {
+    let findings: Findings = run.timed(Stage::Verify, || {
+        drop_failed_proofs(problem, &mut evidence, arithmetic, &run.closing_budget())
+    })?;
+    Ok(Decided {
+        evidence,
+        findings,
+        reason: None,
+    })
 }
 
 /// Reduces the problem only as far as the region needs. The tree is new, or already finished.
-fn reduce<'a>(problem: &'a Problem, volumes: &'a Volumes<'a>, run: &Run) -> Result<(Reduced<'a>, Tree<'a>)> {
+fn reduce<'a>(
+    problem: &'a Problem,
+    volumes: &'a Volumes<'a>,
+    run: &Run,
+) -> Result<(Reduced<'a>, Tree<'a>)> {
     // Without cycles, one box is cheaper than a quotient.
     let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
     let quotient = || Reduced::new(problem, Effort::Moderate, run);
-    let first: Reduced<'a> = if is_acyclic { Reduced::none(problem) } else { quotient() };
+    let first: Reduced<'a> = if is_acyclic {
+        Reduced::none(problem)
+    } else {
+        quotient()
+    };
     Ok(match at_once(&first.problem, volumes, run)? {
         Some(tree) => (first, tree),
         None => (
@@ -96,7 +128,9 @@ fn at_once<'a>(problem: &Problem, volumes: &'a Volumes<'a>, run: &Run) -> Result
     let mut tree: Tree<'a> = Tree::new(&problem.domain.ranges, volumes);
     tree.aim_for(0.0);
     // A stop is reported by the search proper.
-    let is_tried: bool = with_decider(problem, Wanted::Partition, run, |decider| tree.advance(decider).is_ok())?;
+    let is_tried: bool = with_decider(problem, Wanted::Partition, run, |decider| {
+        tree.advance(decider).is_ok()
+    })?;
     Ok((is_tried && tree.is_uniform()).then_some(tree))
 }
 
@@ -104,7 +138,8 @@ fn work_before_search(problem: &Problem) -> usize {
     if problem.find_scheduler {
         BOXES_PER_SEARCH / 2
     } else {
-        BOXES_PER_SEARCH + TRANSITIONS_PER_SEARCH / lifting_cost(&problem.model.graph, &problem.model.functions)
+        BOXES_PER_SEARCH
+            + TRANSITIONS_PER_SEARCH / lifting_cost(&problem.model.graph, &problem.model.functions)
     }
 }
 
@@ -118,7 +153,9 @@ fn split(
 ) -> Result<Option<String>> {
     loop {
         let wave = advance(tree, decider, limit, run);
-        let stop: Option<String> = wave.map(|seen| seen.into_iter().for_each(|witness| witnesses.note(witness))).err();
+        let stop: Option<String> = wave
+            .map(|seen| seen.into_iter().for_each(|witness| witnesses.note(witness)))
+            .err();
         let is_last: bool = stop.is_some() || tree.is_finished();
         let is_due: bool = (is_last || tree.work() >= patience) && !tree.is_uniform();
         // What only seemed to be a witness must not keep the search from being made.

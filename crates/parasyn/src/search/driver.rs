@@ -31,7 +31,10 @@ pub struct Start {
 
 impl Start {
     pub fn at(point: impl IntoIterator<Item = f64>) -> Start {
-        Start { values: point.into_iter().map(Some).collect(), ..Start::default() }
+        Start {
+            values: point.into_iter().map(Some).collect(),
+            ..Start::default()
+        }
     }
 }
 
@@ -46,12 +49,22 @@ pub struct SynthesisDriver<'a> {
 
 impl SynthesisDriver<'_> {
     pub fn new<'a>(question: &'a Question, run: &'a Run) -> SynthesisDriver<'a> {
-        SynthesisDriver { question, run, anchors: &[], steps: AtomicUsize::new(0) }
+        SynthesisDriver {
+            question,
+            run,
+            anchors: &[],
+            steps: AtomicUsize::new(0),
+        }
     }
 
     /// Runs a search with the run's limits, and counts its steps.
     fn search<T>(&self, start: Start, work: impl FnOnce(&SearchContext<'_>) -> T) -> T {
-        let SynthesisDriver { question, run, anchors, .. } = self;
+        let SynthesisDriver {
+            question,
+            run,
+            anchors,
+            ..
+        } = self;
         let context: SearchContext<'_> = SearchContext {
             start: start.values,
             start_is_a_hint: start.is_a_hint,
@@ -64,7 +77,8 @@ impl SynthesisDriver<'_> {
             steps: self.steps.load(Ordering::Relaxed).into(),
         };
         let outcome: T = run.timed(Stage::Search, || work(&context));
-        self.steps.store(context.steps.into_inner(), Ordering::Relaxed);
+        self.steps
+            .store(context.steps.into_inner(), Ordering::Relaxed);
         outcome
     }
 
@@ -75,7 +89,9 @@ impl SynthesisDriver<'_> {
         start: Start,
         judge: &mut dyn FnMut(&Candidate) -> bool,
     ) -> Result<SearchOutcome> {
-        Ok(self.search(start, |context| parasyn_synthesis::search(problem, context, judge))?)
+        Ok(self.search(start, |context| {
+            parasyn_synthesis::search(problem, context, judge)
+        })?)
     }
 
     /// `None` if the problem's variables are not all positive.
@@ -94,7 +110,11 @@ impl SynthesisDriver<'_> {
     }
 
     /// Like [`SynthesisDriver::offer`], and goes on to the faces where values jump for as long as nothing is accepted.
-    pub fn offer_with_faces(&self, problem: &Problem, judge: &mut dyn FnMut(&Candidate) -> bool) -> Result<()> {
+    pub fn offer_with_faces(
+        &self,
+        problem: &Problem,
+        judge: &mut dyn FnMut(&Candidate) -> bool,
+    ) -> Result<()> {
         if !self.offer(problem, Start::default(), judge)?.is_accepted {
             for face in self.faces(problem) {
                 if self.offer(&face, Start::default(), judge)?.is_accepted {
@@ -106,20 +126,38 @@ impl SynthesisDriver<'_> {
     }
 
     pub fn faces(&self, problem: &Problem) -> impl Iterator<Item = Problem> {
-        let faces: Vec<Problem> = self.run.timed(Stage::Reduce, || jumping_faces(problem, &self.run.budget));
-        faces.into_iter().take_while(|_| self.run.budget.check().is_ok())
+        let faces: Vec<Problem> = self
+            .run
+            .timed(Stage::Reduce, || jumping_faces(problem, &self.run.budget));
+        faces
+            .into_iter()
+            .take_while(|_| self.run.budget.check().is_ok())
     }
 
     /// Once the search is stopped, any bounds will do that decide the specifications.
     pub fn prove(&self, problem: &Problem, candidate: &Candidate) -> Option<Attempt> {
-        let precision: f64 = if self.run.budget.check().is_ok() { PRECISION } else { f64::INFINITY };
-        self.run.timed(Stage::Verify, || prove_point(problem, candidate, precision, &self.run.last_resort)).ok()
+        let precision: f64 = if self.run.budget.check().is_ok() {
+            PRECISION
+        } else {
+            f64::INFINITY
+        };
+        self.run
+            .timed(Stage::Verify, || {
+                prove_point(problem, candidate, precision, &self.run.last_resort)
+            })
+            .ok()
     }
 
     /// For values that are shown beside the answer.
     pub fn checked(&self, problem: &Problem, candidate: &Candidate) -> Option<CheckedPoint> {
         let attempt: Attempt = self.prove(problem, candidate)?;
-        check_point(problem, &attempt.proof, attempt.arithmetic, &self.run.last_resort).ok()
+        check_point(
+            problem,
+            &attempt.proof,
+            attempt.arithmetic,
+            &self.run.last_resort,
+        )
+        .ok()
     }
 
     pub fn solution(&self, problem: &Problem, candidate: &Candidate) -> Option<Attempt> {
@@ -133,21 +171,34 @@ impl SynthesisDriver<'_> {
         problem: &Problem,
         start: Start,
     ) -> Result<(Option<Attempt>, SearchOutcome)> {
-        let mut best: (Option<Attempt>, SearchOutcome) = self.solve_inside(searched, problem, start)?;
-        let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
+        let mut best: (Option<Attempt>, SearchOutcome) =
+            self.solve_inside(searched, problem, start)?;
+        let good_side: Option<Side> = problem
+            .objective
+            .as_ref()
+            .map(|objective| objective.direction.side());
         if best.0.is_some() && good_side.is_none() {
             return Ok(best);
         }
         for face in self.faces(searched) {
-            let (new, outcome): (Attempt, SearchOutcome) = match self.solve_inside(&face, problem, Start::default()) {
-                Ok((Some(new), outcome)) => (new, outcome),
-                Ok((None, _)) => continue,
-                Err(_) if best.0.is_some() && self.run.budget.check().is_err() => break,
-                Err(error) => return Err(error),
+            let (new, outcome): (Attempt, SearchOutcome) =
+                match self.solve_inside(&face, problem, Start::default()) {
+                    Ok((Some(new), outcome)) => (new, outcome),
+                    Ok((None, _)) => continue,
+                    Err(_) if best.0.is_some() && self.run.budget.check().is_err() => break,
+                    Err(error) => return Err(error),
+                };
+            let Some(side) = good_side else {
+                return Ok((Some(new), outcome));
             };
-            let Some(side) = good_side else { return Ok((Some(new), outcome)) };
-            let end = |attempt: &Attempt, side: Side| attempt.values.last().map(|value| value.end(side).clone());
-            if best.0.as_ref().is_none_or(|old| side.exceeds(&end(&new, side.opposite()), &end(old, side))) {
+            let end = |attempt: &Attempt, side: Side| {
+                attempt.values.last().map(|value| value.end(side).clone())
+            };
+            if best
+                .0
+                .as_ref()
+                .is_none_or(|old| side.exceeds(&end(&new, side.opposite()), &end(old, side)))
+            {
                 best = (Some(new), outcome);
             }
         }
@@ -169,10 +220,20 @@ impl SynthesisDriver<'_> {
     }
 
     /// The solution that a search of `searched` finds from a witness, or else the witness itself.
-    pub fn improve(&self, problem: &Problem, searched: &Problem, witness: &Witness) -> Result<Option<Attempt>> {
+    pub fn improve(
+        &self,
+        problem: &Problem,
+        searched: &Problem,
+        witness: &Witness,
+    ) -> Result<Option<Attempt>> {
         let start: Start = Start::at(witness.valuation.iter().map(to_f64));
-        let itself: Candidate =
-            Candidate { valuation: witness.valuation.clone(), scheduler: witness.scheduler.clone() };
-        Ok(self.solve_inside(searched, problem, start)?.0.or_else(|| self.solution(problem, &itself)))
+        let itself: Candidate = Candidate {
+            valuation: witness.valuation.clone(),
+            scheduler: witness.scheduler.clone(),
+        };
+        Ok(self
+            .solve_inside(searched, problem, start)?
+            .0
+            .or_else(|| self.solution(problem, &itself)))
     }
 }

@@ -28,44 +28,71 @@ pub fn exhaust(
 ) -> Result<Option<String>> {
     let (run, volumes) = (driver.run, Volumes::new(problem));
     let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
-    let good_side: Option<Side> = problem.objective.as_ref().map(|objective| objective.direction.side());
+    let good_side: Option<Side> = problem
+        .objective
+        .as_ref()
+        .map(|objective| objective.direction.side());
     let side: Side = good_side.unwrap_or(Side::Lower);
     let mut false_leads: usize = 0;
     loop {
-        let best: Option<Extended> = solution.as_ref().and_then(|own| own.worst_objective(side)).or(rival).cloned();
+        let best: Option<Extended> = solution
+            .as_ref()
+            .and_then(|own| own.worst_objective(side))
+            .or(rival)
+            .cloned();
         let bound: Option<Rational> = match (&best, guarantee) {
             (None, _) => None,
             (Some(_), None) => return Ok(None),
             (Some(best), Some(gap)) => match target_bound(best, side, gap) {
-                None => return Ok(Some("the objective is infinite, so it has no relative gap".into())),
+                None => {
+                    return Ok(Some(
+                        "the objective is infinite, so it has no relative gap".into(),
+                    ));
+                }
                 bound => bound,
             },
         };
         let demanded = |problem: &Problem| match bound.clone() {
             Some(bound) => problem.improving_on(bound),
-            None => Problem { objective: None, ..problem.clone() },
+            None => Problem {
+                objective: None,
+                ..problem.clone()
+            },
         };
         let limit: BoxLimit = box_limit(
             &reduced.problem,
             driver.question,
-            if bound.is_some() { Effort::Thorough } else { Effort::Brief },
+            if bound.is_some() {
+                Effort::Thorough
+            } else {
+                Effort::Brief
+            },
         );
-        let lead: std::result::Result<Option<Witness>, String> =
-            with_decider(&demanded(reduced.for_boxes()), Wanted::UnsafeOnly, run, |decider| {
+        let lead: std::result::Result<Option<Witness>, String> = with_decider(
+            &demanded(reduced.for_boxes()),
+            Wanted::UnsafeOnly,
+            run,
+            |decider| {
                 while !tree.is_finished() {
                     let witnesses: Vec<Witness> = advance(&mut tree, decider, limit, run)?;
-                    if let Some(witness) =
-                        witnesses.into_iter().find(|witness| witness.satisfies && false_leads < MAX_FALSE_LEADS)
+                    if let Some(witness) = witnesses
+                        .into_iter()
+                        .find(|witness| witness.satisfies && false_leads < MAX_FALSE_LEADS)
                     {
                         return Ok(Some(witness));
                     }
                 }
                 Ok(None)
-            })?;
+            },
+        )?;
         match lead {
-            Err(reason) if bound.is_some() => return Ok(Some(format!("the optimum is not proven global: {reason}"))),
+            Err(reason) if bound.is_some() => {
+                return Ok(Some(format!("the optimum is not proven global: {reason}")));
+            }
             Err(reason) => {
-                return Ok(Some(format!("the search found no valuation, and none is proven not to exist: {reason}")));
+                return Ok(Some(format!(
+                    "the search found no valuation, and none is proven not to exist: {reason}"
+                )));
             }
             Ok(None) => {
                 reduced.submit(tree.cells(), evidence);
@@ -73,12 +100,16 @@ pub fn exhaust(
                 return Ok(None);
             }
             Ok(Some(witness)) => {
-                let is_better =
-                    |new: &Attempt| best.is_none() || side.exceeds(&new.worst_objective(side), &best.as_ref());
+                let is_better = |new: &Attempt| {
+                    best.is_none() || side.exceeds(&new.worst_objective(side), &best.as_ref())
+                };
                 match driver
                     .improve(
                         problem,
-                        &Problem { objective: reduced.problem.objective.clone(), ..demanded(&reduced.problem) },
+                        &Problem {
+                            objective: reduced.problem.objective.clone(),
+                            ..demanded(&reduced.problem)
+                        },
                         &witness,
                     )?
                     .filter(is_better)
@@ -94,22 +125,48 @@ pub fn exhaust(
 /// If the objective is an expression, and the solution reaches the end of its range over the region, one box proves
 /// that no valuation is better. That box is put into the evidence.
 pub fn prove_expression_optimal(problem: &Problem, solution: &Attempt, evidence: &mut Evidence) {
-    let Some(Objective { quantity: Quantity::Function(function), direction }) = &problem.objective else { return };
-    let Some(range) = problem.model.functions.enclose(*function, &problem.domain.ranges) else { return };
+    let Some(Objective {
+        quantity: Quantity::Function(function),
+        direction,
+    }) = &problem.objective
+    else {
+        return;
+    };
+    let Some(range) = problem
+        .model
+        .functions
+        .enclose(*function, &problem.domain.ranges)
+    else {
+        return;
+    };
     let best: &Rational = range.end(direction.side());
-    if solution.worst_objective(direction.side()).and_then(Extended::finite) != Some(best) {
+    if solution
+        .worst_objective(direction.side())
+        .and_then(Extended::finite)
+        != Some(best)
+    {
         return;
     }
 
     // To be better than the bound is the specification after the stated ones.
-    let refutation = Refutation::Single { specification: problem.specifications.len(), proof: BoxProof::default() };
-    *evidence =
-        Evidence { cells: vec![Cell::Unsafe(refutation)], objective_bound: Some(best.clone()), ..Evidence::default() };
+    let refutation = Refutation::Single {
+        specification: problem.specifications.len(),
+        proof: BoxProof::default(),
+    };
+    *evidence = Evidence {
+        cells: vec![Cell::Unsafe(refutation)],
+        objective_bound: Some(best.clone()),
+        ..Evidence::default()
+    };
 }
 
 /// A short decimal just within the gap of the best objective.
 fn target_bound(best: &Extended, side: Side, gap: f64) -> Option<Rational> {
     let value: Rational = best.finite()?.clone();
     let reach: Rational = value.clone().max(-&value) * from_f64_shortest(side.sign() * gap)?;
-    Some(round_significant(&(value + reach), (4.0 - gap.log10().min(0.0)) as u32, Some(side.opposite())))
+    Some(round_significant(
+        &(value + reach),
+        (4.0 - gap.log10().min(0.0)) as u32,
+        Some(side.opposite()),
+    ))
 }

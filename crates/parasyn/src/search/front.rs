@@ -64,7 +64,11 @@ struct Reached {
 }
 
 impl<'a> FrontSearch<'a> {
-    pub fn new(member_results: MemberResults<'a>, question: &'a Question, run: &'a Run) -> FrontSearch<'a> {
+    pub fn new(
+        member_results: MemberResults<'a>,
+        question: &'a Question,
+        run: &'a Run,
+    ) -> FrontSearch<'a> {
         FrontSearch {
             member_results,
             any_member: None,
@@ -86,13 +90,17 @@ impl<'a> FrontSearch<'a> {
             None => self.search_locally()?,
         }
         if let Err(error) = self.fill_gaps(wanted) {
-            let Error::Stopped(..) = error else { return Err(error) };
+            let Error::Stopped(..) = error else {
+                return Err(error);
+            };
             self.member_results.stop.get_or_insert(error);
         }
         if self.front.is_empty() {
             return Ok(Vec::new());
         }
-        let spread = by_spread(&self.costs(), wanted).into_iter().filter(|entry| entry.1 > SAME_POINT);
+        let spread = by_spread(&self.costs(), wanted)
+            .into_iter()
+            .filter(|entry| entry.1 > SAME_POINT);
         Ok(spread.map(|(index, _)| self.front[index].clone()).collect())
     }
 
@@ -105,9 +113,16 @@ impl<'a> FrontSearch<'a> {
     /// whose model can still be had.
     pub fn shown_member(&self, chosen: &[Found], closing: &Run) -> Result<Arc<CompiledQuestion>> {
         let mut first_error: Option<Error> = None;
-        for point in chosen.iter().map(|found| &found.point).chain(&self.any_member) {
+        for point in chosen
+            .iter()
+            .map(|found| &found.point)
+            .chain(&self.any_member)
+        {
             if let Some(tradeoff) = self.members.get(point) {
-                tradeoff.warnings.iter().for_each(|warning| closing.warn(warning));
+                tradeoff
+                    .warnings
+                    .iter()
+                    .for_each(|warning| closing.warn(warning));
                 return Ok(Arc::clone(&tradeoff.compiled));
             }
             match self.member_results.member(point, closing) {
@@ -122,12 +137,18 @@ impl<'a> FrontSearch<'a> {
     pub fn keep_models_of(&mut self, chosen: &[Found]) -> BTreeMap<Point, Arc<CompiledQuestion>> {
         let points: BTreeSet<&Point> = chosen.iter().map(|found| &found.point).collect();
         self.members.retain(|point, _| points.contains(point));
-        self.members.iter().map(|(point, tradeoff)| (point.clone(), Arc::clone(&tradeoff.compiled))).collect()
+        self.members
+            .iter()
+            .map(|(point, tradeoff)| (point.clone(), Arc::clone(&tradeoff.compiled)))
+            .collect()
     }
 
     fn fill_gaps(&mut self, wanted: usize) -> Result<()> {
         let mut tried: Vec<Target> = Vec::new();
-        while !self.members.is_empty() && tried.len() < SEARCHES_PER_POINT * wanted && self.run.budget.check().is_ok() {
+        while !self.members.is_empty()
+            && tried.len() < SEARCHES_PER_POINT * wanted
+            && self.run.budget.check().is_ok()
+        {
             let mut targets: Vec<Target> = self.challenges(wanted);
             targets.retain(|target| !tried.contains(target));
             if targets.is_empty() {
@@ -149,11 +170,18 @@ impl<'a> FrontSearch<'a> {
 
     /// One variant's extreme may be beaten by a point of another that is not yet found.
     fn challenges(&self, wanted: usize) -> Vec<Target> {
-        let has_rival = |found: &&Found| found.is_extreme && self.members.keys().any(|point| *point != found.point);
+        let has_rival = |found: &&Found| {
+            found.is_extreme && self.members.keys().any(|point| *point != found.point)
+        };
         let challenge = |found: &Found| {
-            let (mut limits, objective): (Vec<f64>, usize) = (found.costs.clone(), found.costs.len() - 1);
+            let (mut limits, objective): (Vec<f64>, usize) =
+                (found.costs.clone(), found.costs.len() - 1);
             limits[objective] = f64::INFINITY;
-            Target { objective, limits, aim: found.costs.clone() }
+            Target {
+                objective,
+                limits,
+                aim: found.costs.clone(),
+            }
         };
         by_spread(&self.costs(), wanted)
             .iter()
@@ -165,7 +193,10 @@ impl<'a> FrontSearch<'a> {
 
     /// Of two points with equal costs, that of the lower combination stays.
     fn add(&mut self, new: &Found) {
-        let is_lower_twin: bool = self.front.iter().any(|old| new.point < old.point && old.costs == new.costs);
+        let is_lower_twin: bool = self
+            .front
+            .iter()
+            .any(|old| new.point < old.point && old.costs == new.costs);
         if is_lower_twin || !self.front.iter().any(|old| covers(&old.costs, &new.costs)) {
             self.front.retain(|old| !covers(&new.costs, &old.costs));
             self.front.push(new.clone());
@@ -173,7 +204,11 @@ impl<'a> FrontSearch<'a> {
     }
 
     fn add_members(&mut self, points: &[Point]) -> Result<()> {
-        let new: Vec<Point> = points.iter().filter(|&point| self.visited.insert(point.clone())).cloned().collect();
+        let new: Vec<Point> = points
+            .iter()
+            .filter(|&point| self.visited.insert(point.clone()))
+            .cloned()
+            .collect();
         let question: &Question = self.question;
         for wave in waves(&new) {
             let results = self.member_results.visit(wave, self.run, |compiled, run| {
@@ -230,15 +265,30 @@ impl<'a> FrontSearch<'a> {
     /// Pareto local search: the neighbours of each combination on the front are tried, until none is new.
     fn search_locally(&mut self) -> Result<()> {
         let family = self.member_results.family;
-        let given: Option<Point> =
-            given_start(&self.member_results, self.run)?.and_then(|start| family.near(&start, None));
-        self.add_members(&[given.as_slice(), &scattered(family, SCATTERED, self.question.seed)].concat())?;
+        let given: Option<Point> = given_start(&self.member_results, self.run)?
+            .and_then(|start| family.near(&start, None));
+        self.add_members(
+            &[
+                given.as_slice(),
+                &scattered(family, SCATTERED, self.question.seed),
+            ]
+            .concat(),
+        )?;
         let mut expanded: [BTreeSet<Point>; 2] = Default::default();
-        while self.work < 2 * MAX_COVERED && !self.front.is_empty() && self.run.budget.check().is_ok() {
+        while self.work < 2 * MAX_COVERED
+            && !self.front.is_empty()
+            && self.run.budget.check().is_ok()
+        {
             let order: Vec<(usize, f64)> = by_spread(&self.costs(), self.front.len());
             let on_front = || order.iter().map(|entry| &self.front[entry.0].point);
-            let next = (0..2)
-                .find_map(|kind| Some((kind, on_front().find(|point| !expanded[kind].contains(*point))?.clone())));
+            let next = (0..2).find_map(|kind| {
+                Some((
+                    kind,
+                    on_front()
+                        .find(|point| !expanded[kind].contains(*point))?
+                        .clone(),
+                ))
+            });
             let Some((kind, point)) = next else { break };
             self.add_members(&[single_moves, exchanges][kind](family, &point))?;
             expanded[kind].insert(point);
@@ -252,17 +302,25 @@ impl<'a> FrontSearch<'a> {
         let frame = Frame::of(&costs);
         let results: Vec<Reached> = self.run.timed(Stage::Search, || {
             let numbered = targets.par_iter().enumerate();
-            numbered.map(|(index, target)| self.reach(target, earlier + index, &costs, &frame)).collect()
+            numbered
+                .map(|(index, target)| self.reach(target, earlier + index, &costs, &frame))
+                .collect()
         });
         let mut first_error: Option<Error> = None;
         for (target, Reached { points: all, error }) in targets.iter().zip(results) {
             first_error = first_error.or(error);
             // The others would stay beside the best, by lying a hair further within the limits.
             let cost = |found: &Found| found.costs[target.objective];
-            let best: Option<&Found> = all.iter().min_by(|one, other| cost(one).total_cmp(&cost(other)));
-            best.filter(|best| cost(best) <= target.best_of(&costs)).into_iter().for_each(|best| self.add(best));
+            let best: Option<&Found> = all
+                .iter()
+                .min_by(|one, other| cost(one).total_cmp(&cost(other)));
+            best.filter(|best| cost(best) <= target.best_of(&costs))
+                .into_iter()
+                .for_each(|best| self.add(best));
             for found in all {
-                self.members.entry(found.point.clone()).and_modify(|tradeoff| tradeoff.known.push(found));
+                self.members
+                    .entry(found.point.clone())
+                    .and_modify(|tradeoff| tradeoff.known.push(found));
             }
         }
         first_error.map_or(Ok(()), Err)
@@ -277,14 +335,23 @@ impl<'a> FrontSearch<'a> {
             if !may_improve(tradeoff, target, best) || self.run.budget.check().is_err() {
                 continue;
             }
-            let starts: Vec<Vec<f64>> = if is_cold { Vec::new() } else { tradeoff.starts(target, frame) };
+            let starts: Vec<Vec<f64>> = if is_cold {
+                Vec::new()
+            } else {
+                tradeoff.starts(target, frame)
+            };
             match tradeoff.solve(target, starts, self.question, &self.run.helper()) {
                 Ok(Some(found)) => {
                     best = best.min(found.costs[target.objective]);
                     reached.points.push(found);
                 }
                 Ok(None) => {}
-                Err(error) => return Reached { error: Some(error), ..reached },
+                Err(error) => {
+                    return Reached {
+                        error: Some(error),
+                        ..reached
+                    };
+                }
             }
         }
         reached
@@ -306,7 +373,11 @@ impl<'a> FrontSearch<'a> {
                     .map(|(one, other)| f64::from(one.abs_diff(*other)))
                     .sum::<f64>()
             };
-            let nearest: f64 = tradeoff.known.iter().map(distance).fold(f64::INFINITY, f64::min);
+            let nearest: f64 = tradeoff
+                .known
+                .iter()
+                .map(distance)
+                .fold(f64::INFINITY, f64::min);
             (leaders.iter().map(steps).fold(2.0, f64::min), nearest)
         };
         let mut can_reach_target: Vec<(&Tradeoff, (f64, f64))> = self
@@ -315,8 +386,16 @@ impl<'a> FrontSearch<'a> {
             .filter(|each| may_improve(each, target, best))
             .map(|each| (each, remoteness(each)))
             .collect();
-        can_reach_target.sort_by(|one, other| one.1.partial_cmp(&other.1).unwrap_or(std::cmp::Ordering::Equal));
-        can_reach_target.into_iter().take(MEMBERS_PER_TARGET).map(|entry| entry.0).collect()
+        can_reach_target.sort_by(|one, other| {
+            one.1
+                .partial_cmp(&other.1)
+                .unwrap_or(std::cmp::Ordering::Equal)
+        });
+        can_reach_target
+            .into_iter()
+            .take(MEMBERS_PER_TARGET)
+            .map(|entry| entry.0)
+            .collect()
     }
 }
 

@@ -36,18 +36,26 @@ impl Entry {
         evidence: Option<&Evidence>,
         run: &Run,
     ) -> Result<Entry> {
-        let proof: Option<StoredPart> = evidence.map(|evidence| StoredPart::new(compiled, evidence));
-        Ok(Entry { part: MemberResult::new(kind, compiled, findings, run)?, proof })
+        let proof: Option<StoredPart> =
+            evidence.map(|evidence| StoredPart::new(compiled, evidence));
+        Ok(Entry {
+            part: MemberResult::new(kind, compiled, findings, run)?,
+            proof,
+        })
     }
 }
 
 impl<'a> Ledger<'a> {
     pub fn new(member_results: MemberResults<'a>) -> Ledger<'a> {
-        Ledger { member_results, proofs: BTreeMap::new() }
+        Ledger {
+            member_results,
+            proofs: BTreeMap::new(),
+        }
     }
 
     pub fn record(&mut self, Entry { part, proof }: Entry) {
-        self.proofs.extend(proof.map(|proof| (part.point.clone(), proof)));
+        self.proofs
+            .extend(proof.map(|proof| (part.point.clone(), proof)));
         self.member_results.record(part);
     }
 
@@ -58,13 +66,26 @@ impl<'a> Ledger<'a> {
 
     /// A variant's own reason, with its combination.
     pub fn placed(&self, point: &[i32], reason: &str) -> String {
-        format!("with {}: {reason}", self.member_results.family.assignment(point))
+        format!(
+            "with {}: {reason}",
+            self.member_results.family.assignment(point)
+        )
     }
 
     /// `None` if no proofs were kept, or nothing is proven.
-    pub fn certificate(&self, compiled: &CompiledQuestion, conclusion: &Conclusion, run: &Run) -> Option<Certificate> {
+    pub fn certificate(
+        &self,
+        compiled: &CompiledQuestion,
+        conclusion: &Conclusion,
+        run: &Run,
+    ) -> Option<Certificate> {
         let file = (!self.proofs.is_empty()).then(|| {
-            CertificateFile::of_member_results(&self.member_results, &self.proofs, (compiled, conclusion), run)
+            CertificateFile::of_member_results(
+                &self.member_results,
+                &self.proofs,
+                (compiled, conclusion),
+                run,
+            )
         });
         Some(Certificate(Arc::new(file??)))
     }
@@ -72,5 +93,9 @@ impl<'a> Ledger<'a> {
 
 pub fn waves<T>(mut points: &[T]) -> impl Iterator<Item = &[T]> {
     let sizes = std::iter::successors(Some(WAVES.0), |size| Some((2 * size).min(WAVES.1)));
-    sizes.map_while(move |size| points.split_off(..size.min(points.len())).filter(|wave| !wave.is_empty()))
+    sizes.map_while(move |size| {
+        points
+            .split_off(..size.min(points.len()))
+            .filter(|wave| !wave.is_empty())
+    })
 }

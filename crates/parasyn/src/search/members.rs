@@ -69,10 +69,25 @@ pub struct MemberSearch<'a> {
 
 impl Found {
     fn new(compiled: &CompiledQuestion, solution: Option<Attempt>, searched: Searched) -> Found {
-        let good_side: Option<Side> = compiled.problem.objective.as_ref().map(|objective| objective.direction.side());
-        let cost = |solution: &Attempt| Some(-good_side?.sign() * solution.worst_objective(good_side?)?.to_f64());
-        let rank: Rank = solution.as_ref().map_or(WORST, |solution| (false, cost(solution).unwrap_or(0.0)));
-        Found { point: compiled.input.assignment.point(), solution, searched, good_side, rank, bound: None }
+        let good_side: Option<Side> = compiled
+            .problem
+            .objective
+            .as_ref()
+            .map(|objective| objective.direction.side());
+        let cost = |solution: &Attempt| {
+            Some(-good_side?.sign() * solution.worst_objective(good_side?)?.to_f64())
+        };
+        let rank: Rank = solution
+            .as_ref()
+            .map_or(WORST, |solution| (false, cost(solution).unwrap_or(0.0)));
+        Found {
+            point: compiled.input.assignment.point(),
+            solution,
+            searched,
+            good_side,
+            rank,
+            bound: None,
+        }
     }
 
     fn objective(&self) -> Option<&Extended> {
@@ -112,10 +127,16 @@ impl<'a> MemberSearch<'a> {
 
     pub fn search(&mut self) -> Result<()> {
         let start: Option<Point> = given_start(&self.ledger.member_results, self.run)?;
-        let Some(mut points) = self.ledger.member_results.points.clone() else { return self.search_locally(start) };
+        let Some(mut points) = self.ledger.member_results.points.clone() else {
+            return self.search_locally(start);
+        };
         if let Some(start) = start {
             points.sort_by_key(|point| {
-                point.iter().zip(&start).map(|(own, start)| u64::from(own.abs_diff(*start))).sum::<u64>()
+                point
+                    .iter()
+                    .zip(&start)
+                    .map(|(own, start)| u64::from(own.abs_diff(*start)))
+                    .sum::<u64>()
             });
         }
         self.evaluate(&points)
@@ -127,16 +148,34 @@ impl<'a> MemberSearch<'a> {
         if reason.is_none() && (!self.is_solved() || self.guarantee.is_some()) {
             reason = match self.ledger.member_results.points.clone() {
                 Some(points) => self.exhaust(&points)?,
-                None if self.is_solved() => Some(format!("the optimum is not proven global: {}", too_many())),
-                None => Some(format!("the search found no valuation, and none is proven not to exist: {}", too_many())),
+                None if self.is_solved() => {
+                    Some(format!("the optimum is not proven global: {}", too_many()))
+                }
+                None => Some(format!(
+                    "the search found no valuation, and none is proven not to exist: {}",
+                    too_many()
+                )),
             };
         }
-        let Some(best) = &self.best else { return Err(self.ledger.member_results.failure()) };
-        if self.ledger.member_results.parts().all(|part| part.point != best.point) {
+        let Some(best) = &self.best else {
+            return Err(self.ledger.member_results.failure());
+        };
+        if self
+            .ledger
+            .member_results
+            .parts()
+            .all(|part| part.point != best.point)
+        {
             let run: &Run = &self.run.closing_helper();
             let compiled: CompiledQuestion = self.ledger.member_results.member(&best.point, run)?;
-            let proved: Proved = judged(&compiled.problem, best.solution.clone(), Evidence::default(), run)?;
-            self.ledger.record(entry(&compiled, &proved, self.question, run)?);
+            let proved: Proved = judged(
+                &compiled.problem,
+                best.solution.clone(),
+                Evidence::default(),
+                run,
+            )?;
+            self.ledger
+                .record(entry(&compiled, &proved, self.question, run)?);
         }
         Ok(reason)
     }
@@ -148,12 +187,16 @@ impl<'a> MemberSearch<'a> {
     }
 
     fn is_solved(&self) -> bool {
-        self.best.as_ref().is_some_and(|best| best.solution.is_some())
+        self.best
+            .as_ref()
+            .is_some_and(|best| best.solution.is_some())
     }
 
     /// Without an objective, any solution will do.
     fn is_finished(&self) -> bool {
-        self.best.as_ref().is_some_and(|best| best.solution.is_some() && best.good_side.is_none())
+        self.best
+            .as_ref()
+            .is_some_and(|best| best.solution.is_some() && best.good_side.is_none())
     }
 
     fn note(&mut self, found: Found) {
@@ -165,23 +208,46 @@ impl<'a> MemberSearch<'a> {
 
     /// Searches each variant that was not searched before.
     fn evaluate(&mut self, points: &[Point]) -> Result<()> {
-        let new: Vec<Point> = points.iter().filter(|point| !self.ranks.contains_key(*point)).cloned().collect();
+        let new: Vec<Point> = points
+            .iter()
+            .filter(|point| !self.ranks.contains_key(*point))
+            .cloned()
+            .collect();
         let (question, method, guarantee) = (self.question, self.method, self.guarantee);
         let is_local: bool = self.ledger.member_results.points.is_none();
         for wave in waves(&new) {
-            if self.is_finished() || (self.ledger.member_results.stop.is_some() && self.run.budget.check().is_err()) {
+            if self.is_finished()
+                || (self.ledger.member_results.stop.is_some() && self.run.budget.check().is_err())
+            {
                 break;
             }
             // A local search needs the ranks of poor variants too.
-            let rival: Option<&Extended> = self.best.as_ref().filter(|_| !is_local).and_then(Found::objective);
-            let results = self.ledger.member_results.visit(wave, self.run, |compiled, run| {
-                let solving: Solving<'_> = Solving::new(&compiled, question, guarantee, run)?;
-                let found: Found = search_member(&solving, method, rival)?;
-                let is_covered: bool = found.bound.is_some() || run.budget.check().is_ok();
-                Ok(Visited { found, steps: solving.driver.steps.load(Ordering::Relaxed), is_covered })
-            })?;
-            self.ranks.extend(wave.iter().map(|point| (point.clone(), WORST)));
-            for Visited { mut found, steps, is_covered } in results.into_iter().flatten() {
+            let rival: Option<&Extended> = self
+                .best
+                .as_ref()
+                .filter(|_| !is_local)
+                .and_then(Found::objective);
+            let results = self
+                .ledger
+                .member_results
+                .visit(wave, self.run, |compiled, run| {
+                    let solving: Solving<'_> = Solving::new(&compiled, question, guarantee, run)?;
+                    let found: Found = search_member(&solving, method, rival)?;
+                    let is_covered: bool = found.bound.is_some() || run.budget.check().is_ok();
+                    Ok(Visited {
+                        found,
+                        steps: solving.driver.steps.load(Ordering::Relaxed),
+                        is_covered,
+                    })
+                })?;
+            self.ranks
+                .extend(wave.iter().map(|point| (point.clone(), WORST)));
+            for Visited {
+                mut found,
+                steps,
+                is_covered,
+            } in results.into_iter().flatten()
+            {
                 self.steps += steps;
                 self.covered += usize::from(is_covered);
                 if let Some(bound) = found.bound.take() {
@@ -189,8 +255,16 @@ impl<'a> MemberSearch<'a> {
                 }
                 self.note(found);
             }
-            let objective: Option<f64> = self.best.as_ref().and_then(Found::objective).map(Extended::to_f64);
-            self.run.tell_step(self.steps + self.ranks.len(), objective, f64::from(u8::from(!self.is_solved())));
+            let objective: Option<f64> = self
+                .best
+                .as_ref()
+                .and_then(Found::objective)
+                .map(Extended::to_f64);
+            self.run.tell_step(
+                self.steps + self.ranks.len(),
+                objective,
+                f64::from(u8::from(!self.is_solved())),
+            );
         }
         Ok(())
     }
@@ -201,7 +275,11 @@ impl<'a> MemberSearch<'a> {
         self.evaluate(given.as_slice())?;
         let mut starts: Vec<Point> = scattered(family, SCATTERED, self.question.seed);
         self.evaluate(&starts)?;
-        starts.sort_by(|one, other| self.rank(one).partial_cmp(&self.rank(other)).unwrap_or(std::cmp::Ordering::Equal));
+        starts.sort_by(|one, other| {
+            self.rank(one)
+                .partial_cmp(&self.rank(other))
+                .unwrap_or(std::cmp::Ordering::Equal)
+        });
         let mut optima: Vec<Point> = Vec::new();
         for mut point in given.into_iter().chain(starts).take(STARTS) {
             while self.ranks.len() < MAX_COVERED
@@ -210,7 +288,8 @@ impl<'a> MemberSearch<'a> {
                 point = better;
             }
             // Two descents that meet at the best combination suggest that it has no rival.
-            if optima.contains(&point) && self.best.as_ref().is_some_and(|best| best.point == point) {
+            if optima.contains(&point) && self.best.as_ref().is_some_and(|best| best.point == point)
+            {
                 break;
             }
             optima.push(point);
@@ -224,9 +303,13 @@ impl<'a> MemberSearch<'a> {
             let mut neighbours: Vec<Point> = moves(self.ledger.member_results.family, point);
             neighbours.truncate(MAX_COVERED);
             self.evaluate(&neighbours)?;
-            let best: Option<Point> = neighbours
-                .into_iter()
-                .reduce(|best, other| if self.rank(&other) < self.rank(&best) { other } else { best });
+            let best: Option<Point> = neighbours.into_iter().reduce(|best, other| {
+                if self.rank(&other) < self.rank(&best) {
+                    other
+                } else {
+                    best
+                }
+            });
             if let Some(best) = best.filter(|best| self.rank(best) < self.rank(point)) {
                 return Ok(Some(best));
             }
@@ -243,18 +326,29 @@ impl<'a> MemberSearch<'a> {
         let (question, guarantee) = (self.question, self.guarantee);
         for wave in waves(points) {
             let best: Option<&Found> = self.best.as_ref();
-            let results = self.ledger.member_results.visit(wave, self.run, |compiled, run| {
-                let solving: Solving<'_> = Solving::new(&compiled, question, guarantee, run)?;
-                let own: Option<&Found> = best.filter(|best| best.point == compiled.input.assignment.point());
-                let proved: Proved = solving.prove(
-                    solving.reduced(),
-                    own.and_then(|own| own.solution.clone()),
-                    best.and_then(Found::objective),
-                )?;
-                let entry: Entry = entry(&compiled, &proved, question, run)?;
-                let searched: Searched = Searched { outcome: SearchOutcome::accepted(true), ..Searched::default() };
-                Ok((entry, Found::new(&compiled, proved.solution, searched), proved.reason))
-            })?;
+            let results = self
+                .ledger
+                .member_results
+                .visit(wave, self.run, |compiled, run| {
+                    let solving: Solving<'_> = Solving::new(&compiled, question, guarantee, run)?;
+                    let own: Option<&Found> =
+                        best.filter(|best| best.point == compiled.input.assignment.point());
+                    let proved: Proved = solving.prove(
+                        solving.reduced(),
+                        own.and_then(|own| own.solution.clone()),
+                        best.and_then(Found::objective),
+                    )?;
+                    let entry: Entry = entry(&compiled, &proved, question, run)?;
+                    let searched: Searched = Searched {
+                        outcome: SearchOutcome::accepted(true),
+                        ..Searched::default()
+                    };
+                    Ok((
+                        entry,
+                        Found::new(&compiled, proved.solution, searched),
+                        proved.reason,
+                    ))
+                })?;
             let mut reason: Option<String> = self.ledger.stop();
             for (entry, found, own_reason) in results.into_iter().flatten() {
                 reason = reason.or(own_reason.map(|own| self.ledger.placed(&found.point, &own)));
@@ -272,62 +366,121 @@ impl<'a> MemberSearch<'a> {
 }
 
 pub fn too_many() -> String {
-    format!("the discrete parameters have too many combinations to cover; the limit is {MAX_COVERED}")
+    format!(
+        "the discrete parameters have too many combinations to cover; the limit is {MAX_COVERED}"
+    )
 }
 
-fn entry(compiled: &CompiledQuestion, proved: &Proved, question: &Question, run: &Run) -> Result<Entry> {
-    Entry::new(Kind::Synthesis, compiled, &proved.findings, question.wants_certificate.then_some(&proved.evidence), run)
+fn entry(
+    compiled: &CompiledQuestion,
+    proved: &Proved,
+    question: &Question,
+    run: &Run,
+) -> Result<Entry> {
+    Entry::new(
+        Kind::Synthesis,
+        compiled,
+        &proved.findings,
+        question.wants_certificate.then_some(&proved.evidence),
+        run,
+    )
 }
 
 fn search_member(solving: &Solving<'_>, method: Method, rival: Option<&Extended>) -> Result<Found> {
-    let (compiled, problem): (&CompiledQuestion, &Problem) = (solving.compiled, &solving.compiled.problem);
+    let (compiled, problem): (&CompiledQuestion, &Problem) =
+        (solving.compiled, &solving.compiled.problem);
     let budget: &Budget = &solving.driver.run.budget;
     if rival.is_some_and(|rival| cannot_beat(problem, rival)) {
-        let bound: Option<MemberBound> =
-            only_candidate(problem).and_then(|only| MemberBound::of_expression(problem, only.valuation, budget));
-        return Ok(Found { bound, ..Found::new(compiled, None, Searched::default()) });
+        let bound: Option<MemberBound> = only_candidate(problem)
+            .and_then(|only| MemberBound::of_expression(problem, only.valuation, budget));
+        return Ok(Found {
+            bound,
+            ..Found::new(compiled, None, Searched::default())
+        });
     }
     let (attempt, searched): (Option<Attempt>, Searched) = match only_candidate(problem) {
         Some(candidate) => {
             let attempt: Option<Attempt> = solving.driver.prove(problem, &candidate);
-            let outcome: SearchOutcome = SearchOutcome { closest: Some(candidate), ..SearchOutcome::accepted(true) };
-            (attempt, Searched { outcome, ..Searched::default() })
+            let outcome: SearchOutcome = SearchOutcome {
+                closest: Some(candidate),
+                ..SearchOutcome::accepted(true)
+            };
+            (
+                attempt,
+                Searched {
+                    outcome,
+                    ..Searched::default()
+                },
+            )
         }
         None => {
             let (solution, searched) = solving.search(&solving.reduced(), method)?;
             let closest: Option<&Candidate> = searched.outcome.closest.as_ref();
-            (solution.or_else(|| solving.driver.prove(problem, closest?)), searched)
+            (
+                solution.or_else(|| solving.driver.prove(problem, closest?)),
+                searched,
+            )
         }
     };
-    let bound: Option<MemberBound> =
-        attempt.as_ref().and_then(|attempt| MemberBound::new(problem, &attempt.proof, attempt.arithmetic, budget));
+    let bound: Option<MemberBound> = attempt
+        .as_ref()
+        .and_then(|attempt| MemberBound::new(problem, &attempt.proof, attempt.arithmetic, budget));
     Ok(match attempt {
-        Some(attempt) if !attempt.meets_all() => {
-            Found { rank: (true, shortfall(problem, &attempt)), bound, ..Found::new(compiled, None, searched) }
-        }
-        solution => Found { bound, ..Found::new(compiled, solution, searched) },
+        Some(attempt) if !attempt.meets_all() => Found {
+            rank: (true, shortfall(problem, &attempt)),
+            bound,
+            ..Found::new(compiled, None, searched)
+        },
+        solution => Found {
+            bound,
+            ..Found::new(compiled, solution, searched)
+        },
     })
 }
 
 /// Whether the objective is an expression that is nowhere better.
 fn cannot_beat(problem: &Problem, rival: &Extended) -> bool {
     problem.objective.as_ref().is_some_and(|objective| {
-        let (Quantity::Function(function), side) = (&objective.quantity, objective.direction.side()) else {
+        let (Quantity::Function(function), side) =
+            (&objective.quantity, objective.direction.side())
+        else {
             return false;
         };
-        let range = problem.model.functions.enclose(*function, &problem.domain.ranges);
+        let range = problem
+            .model
+            .functions
+            .enclose(*function, &problem.domain.ranges);
         range.is_some_and(|range| !side.exceeds(&Extended::Finite(range.end(side).clone()), rival))
     })
 }
 
 /// How far the bounds are from holding, in log-odds for probabilities and in logarithms otherwise.
 fn shortfall(problem: &Problem, attempt: &Attempt) -> f64 {
-    let own = |(Specification { quantity, relation, threshold }, value): (&Specification, &Enclosure)| {
+    let own = |(
+        Specification {
+            quantity,
+            relation,
+            threshold,
+        },
+        value,
+    ): (&Specification, &Enclosure)| {
         let logarithm = |value: f64| value.clamp(TINY, 1.0 / TINY).ln();
         let is_probability: bool = quantity.query().is_some_and(|query| query.is_probability());
-        let scaled = |value: f64| logarithm(value) - if is_probability { logarithm(1.0 - value) } else { 0.0 };
+        let scaled = |value: f64| {
+            logarithm(value)
+                - if is_probability {
+                    logarithm(1.0 - value)
+                } else {
+                    0.0
+                }
+        };
         let side: Side = relation.side();
         (side.sign() * (scaled(value.end(side).to_f64()) - scaled(to_f64(threshold)))).max(0.0)
     };
-    problem.specifications.iter().zip(&attempt.values).map(own).sum()
+    problem
+        .specifications
+        .iter()
+        .zip(&attempt.values)
+        .map(own)
+        .sum()
 }

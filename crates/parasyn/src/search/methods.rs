@@ -53,33 +53,57 @@ pub fn search(
     } else if start.values.iter().all(Option::is_none)
         && let Some(point) = run.timed(Stage::Search, || gp::quick_start(reduced, &run.budget))
     {
-        start = Start { is_a_hint: true, ..Start::at(point) };
+        start = Start {
+            is_a_hint: true,
+            ..Start::at(point)
+        };
     }
     if method == Method::Scp {
         let began: Instant = Instant::now();
         match driver.solve_by_scp(problem, start.clone())? {
             Some((solution, outcome, report)) => {
-                searched = Searched { outcome, scp: Some(scp_summary(report, began)), ..searched };
+                searched = Searched {
+                    outcome,
+                    scp: Some(scp_summary(report, began)),
+                    ..searched
+                };
                 if solution.is_some() || run.budget.check().is_err() {
                     return Ok((solution, searched));
                 }
                 run.warn("the local geometric programs reached no solution, so the default search took over");
             }
-            None => run.warn("a geometric program needs positive parameters, so the default search took over"),
+            None => run.warn(
+                "a geometric program needs positive parameters, so the default search took over",
+            ),
         }
     }
     start.values.truncate(problem.model.parameters.len());
     let (solution, outcome) = driver.solve(reduced, problem, start)?;
-    Ok((solution, Searched { outcome, ..searched }))
+    Ok((
+        solution,
+        Searched {
+            outcome,
+            ..searched
+        },
+    ))
 }
 
 /// The GP may use half of the time that is left. Also returns its point, or an empty one.
 fn solve_gp(problem: &Problem, run: &Run) -> (GpSummary, Vec<f64>) {
     let began: Instant = Instant::now();
     let halfway = |deadline: Instant| began + deadline.saturating_duration_since(began) / 2;
-    let budget: Budget = Budget { deadline: run.budget.deadline.map(halfway), ..run.budget.clone() };
-    let GpReport { status, rounds, objective, leak, point, left_out } =
-        run.timed(Stage::Search, || gp::solve(problem, &budget));
+    let budget: Budget = Budget {
+        deadline: run.budget.deadline.map(halfway),
+        ..run.budget.clone()
+    };
+    let GpReport {
+        status,
+        rounds,
+        objective,
+        leak,
+        point,
+        left_out,
+    } = run.timed(Stage::Search, || gp::solve(problem, &budget));
     let status: &str = match status {
         GpStatus::Solved => "solved",
         GpStatus::Infeasible => "no solution found",
@@ -87,14 +111,36 @@ fn solve_gp(problem: &Problem, run: &Run) -> (GpSummary, Vec<f64>) {
         GpStatus::Stopped => "stopped",
         GpStatus::NotGeometric => "not a geometric program",
     };
-    (GpSummary { status, leak, left_out, seconds: began.elapsed().as_secs_f64(), rounds, objective }, point)
+    (
+        GpSummary {
+            status,
+            leak,
+            left_out,
+            seconds: began.elapsed().as_secs_f64(),
+            rounds,
+            objective,
+        },
+        point,
+    )
 }
 
-fn scp_summary(ScpReport { status, iterations, restoring }: ScpReport, began: Instant) -> ScpSummary {
+fn scp_summary(
+    ScpReport {
+        status,
+        iterations,
+        restoring,
+    }: ScpReport,
+    began: Instant,
+) -> ScpSummary {
     let status: &str = match status {
         ScpStatus::Converged => "converged",
         ScpStatus::Stalled => "stalled",
         ScpStatus::Stopped => "stopped",
     };
-    ScpSummary { status, iterations, restoring, seconds: began.elapsed().as_secs_f64() }
+    ScpSummary {
+        status,
+        iterations,
+        restoring,
+        seconds: began.elapsed().as_secs_f64(),
+    }
 }

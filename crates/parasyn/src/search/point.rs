@@ -1,7 +1,8 @@
 //! Proofs of all quantities of a problem at one candidate.
 
 use parasyn_checker::{
-    Arithmetic, CERTIFIED_PRECISION, Enclosure, Enclosures, Instance, Rejection, Transient, long_run_values,
+    Arithmetic, CERTIFIED_PRECISION, Enclosure, Enclosures, Instance, Rejection, Transient,
+    long_run_values,
 };
 use parasyn_model::{Budget, Extended, Rational, Side};
 use parasyn_problem::proof::{PointProof, ValueProof};
@@ -29,7 +30,9 @@ pub struct Attempt {
 impl Attempt {
     /// The last quantity is proven to be at least as good as this.
     pub fn worst_objective(&self, good_side: Side) -> Option<&Extended> {
-        self.values.last().map(|value| value.end(good_side.opposite()))
+        self.values
+            .last()
+            .map(|value| value.end(good_side.opposite()))
     }
 
     pub fn meets_all(&self) -> bool {
@@ -40,11 +43,23 @@ impl Attempt {
 /// The one valuation of a problem that leaves nothing to choose.
 pub fn only_candidate(problem: &Problem) -> Option<Candidate> {
     let (domain, model) = (&problem.domain, &problem.model);
-    let mut valuation: Vec<Rational> = domain.ranges.iter().map(|range| range.lower.clone()).collect();
-    let is_fixed: bool =
-        !problem.find_scheduler && domain.free.iter().all(|&parameter| domain.ranges[parameter].is_point());
-    (is_fixed && domain.complete(&model.functions, &mut valuation) && domain.objection(model, &valuation).is_none())
-        .then_some(Candidate { valuation, scheduler: None })
+    let mut valuation: Vec<Rational> = domain
+        .ranges
+        .iter()
+        .map(|range| range.lower.clone())
+        .collect();
+    let is_fixed: bool = !problem.find_scheduler
+        && domain
+            .free
+            .iter()
+            .all(|&parameter| domain.ranges[parameter].is_point());
+    (is_fixed
+        && domain.complete(&model.functions, &mut valuation)
+        && domain.objection(model, &valuation).is_none())
+    .then_some(Candidate {
+        valuation,
+        scheduler: None,
+    })
 }
 
 /// The bounds decide each specification and are at most `precision` apart, where that can be proven.
@@ -54,8 +69,11 @@ pub fn prove_point(
     precision: f64,
     budget: &Budget,
 ) -> Result<Attempt, Rejection> {
-    let induced: Option<Problem> =
-        candidate.scheduler.as_ref().map(|scheduler| problem.on_chain(|graph, table| scheduler.induce(graph, table)).0);
+    let induced: Option<Problem> = candidate.scheduler.as_ref().map(|scheduler| {
+        problem
+            .on_chain(|graph, table| scheduler.induce(graph, table))
+            .0
+    });
     let problem: &Problem = induced.as_ref().unwrap_or(problem);
     let instance: Instance = Instance::new(&problem.model.functions, &candidate.valuation);
     let prove_one =
@@ -81,7 +99,11 @@ pub fn prove_point(
         };
     let quantities: Vec<&Quantity> = problem.quantities().collect();
     // Collected whole first, so that the error does not depend on which thread came first.
-    let proven: Vec<Result<_, Rejection>> = quantities.into_par_iter().enumerate().map(prove_one).collect();
+    let proven: Vec<Result<_, Rejection>> = quantities
+        .into_par_iter()
+        .enumerate()
+        .map(prove_one)
+        .collect();
     let (proofs, arithmetics, initial): (Vec<ValueProof>, Vec<Arithmetic>, Vec<Vec<Enclosure>>) =
         proven.into_iter().collect::<Result<_, _>>()?;
     let bounds = problem.specifications.iter().zip(&initial);
@@ -92,7 +114,9 @@ pub fn prove_point(
             values: proofs,
         },
         arithmetic: arithmetics.into_iter().max().unwrap_or(Arithmetic::Doubles),
-        holds: bounds.map(|(bound, values)| Enclosure::decide_all(values, bound.relation, &bound.threshold)).collect(),
+        holds: bounds
+            .map(|(bound, values)| Enclosure::decide_all(values, bound.relation, &bound.threshold))
+            .collect(),
         values: initial
             .iter()
             .zip(problem.bad_sides())
@@ -114,27 +138,54 @@ fn prove_query(
             let point = (&problem.model.functions, candidate.valuation.as_slice());
             let proofs = DoublesThenExact.gains(query, point, roots, budget)?;
             let values: Enclosures = long_run_values(query, point, &proofs, roots, budget)?;
-            Ok(Proven { proof: ValueProof::Gains(proofs), arithmetic: Arithmetic::Doubles, values })
+            Ok(Proven {
+                proof: ValueProof::Gains(proofs),
+                arithmetic: Arithmetic::Doubles,
+                values,
+            })
         }
         PropertyClass::Transient => {
-            let (transient_phases, precision) =
-                (&TransientPhases::new(query, &instance.positive()), CERTIFIED_PRECISION);
+            let (transient_phases, precision) = (
+                &TransientPhases::new(query, &instance.positive()),
+                CERTIFIED_PRECISION,
+            );
             let suffices = |value: &Enclosure| value.relative_width() <= TAIL_PRECISION;
             let prove_tail = |tail: &Query| {
                 prove(
                     tail,
                     instance,
-                    PrecisionRequest { roots: tail.graph.initial(), suffices: &suffices, ..request },
+                    PrecisionRequest {
+                        roots: tail.graph.initial(),
+                        suffices: &suffices,
+                        ..request
+                    },
                     &DoublesThenExact,
                 )
             };
-            let (proof, arithmetic, tail) = match transient_phases.tail().map(prove_tail).transpose()? {
-                Some(Proven { proof, arithmetic, values }) => (proof, arithmetic, Some(values)),
-                None => (ValueProof::default(), Arithmetic::Doubles, None),
+            let (proof, arithmetic, tail) =
+                match transient_phases.tail().map(prove_tail).transpose()? {
+                    Some(Proven {
+                        proof,
+                        arithmetic,
+                        values,
+                    }) => (proof, arithmetic, Some(values)),
+                    None => (ValueProof::default(), Arithmetic::Doubles, None),
+                };
+            let transient: Transient<'_> = Transient {
+                query,
+                transient_phases,
+                instance,
+                roots,
+                exact: false,
+                precision,
+                passes: None,
+                budget,
             };
-            let transient: Transient<'_> =
-                Transient { query, transient_phases, instance, roots, exact: false, precision, passes: None, budget };
-            Ok(Proven { proof, arithmetic, values: transient.values(tail)? })
+            Ok(Proven {
+                proof,
+                arithmetic,
+                values: transient.values(tail)?,
+            })
         }
     }
 }

@@ -29,16 +29,29 @@ pub fn coarse_to_fine(points: &[Point]) -> Vec<Point> {
     let mut order: Vec<usize> = (0..points.len()).collect();
     order.sort_by_cached_key(|&index| {
         let turn = Turn::of(index, points.len());
-        (if turn.depth == 0 { 0 } else { grid_depths[index] }, turn)
+        (
+            if turn.depth == 0 {
+                0
+            } else {
+                grid_depths[index]
+            },
+            turn,
+        )
     });
-    order.into_iter().map(|index| points[index].clone()).collect()
+    order
+        .into_iter()
+        .map(|index| points[index].clone())
+        .collect()
 }
 
 impl Turn {
     fn of(index: usize, count: usize) -> Turn {
         let (mut lower, mut upper): (usize, usize) = (0, count - 1);
         if index == lower || index == upper {
-            return Turn { depth: 0, path: index };
+            return Turn {
+                depth: 0,
+                path: index,
+            };
         }
         let mut turn = Turn { depth: 1, path: 0 };
         loop {
@@ -62,20 +75,31 @@ mod tests {
     use super::*;
 
     fn square(side: i32) -> Vec<Point> {
-        (0..side).flat_map(|row| (0..side).map(move |column| vec![row, column])).collect()
+        (0..side)
+            .flat_map(|row| (0..side).map(move |column| vec![row, column]))
+            .collect()
     }
 
     #[test]
     fn a_range_is_bisected_from_its_ends() {
         let points: Vec<Point> = (0..=8).map(|value| vec![value]).collect();
-        assert_eq!(coarse_to_fine(&points).concat(), [0, 8, 4, 2, 6, 1, 5, 3, 7]);
+        assert_eq!(
+            coarse_to_fine(&points).concat(),
+            [0, 8, 4, 2, 6, 1, 5, 3, 7]
+        );
     }
 
     #[test]
     fn a_grid_begins_with_its_corners_and_then_a_coarser_grid() {
         let order = coarse_to_fine(&square(17));
         for (count, step) in [(4, 16), (9, 8), (25, 4)] {
-            assert!(order[..count].concat().iter().all(|value| value % step == 0), "{order:?}");
+            assert!(
+                order[..count]
+                    .concat()
+                    .iter()
+                    .all(|value| value % step == 0),
+                "{order:?}"
+            );
         }
     }
 

@@ -66,7 +66,11 @@ impl Found {
 
 impl Tradeoff {
     /// With the best point for each objective. Without one, the bounds seem out of reach.
-    pub fn with_extremes(compiled: CompiledQuestion, question: &Question, run: &Run) -> Result<Tradeoff> {
+    pub fn with_extremes(
+        compiled: CompiledQuestion,
+        question: &Question,
+        run: &Run,
+    ) -> Result<Tradeoff> {
         let driver = SynthesisDriver::new(question, run);
         let mut tradeoff = Tradeoff {
             compiled: Arc::new(compiled),
@@ -105,9 +109,16 @@ impl Tradeoff {
         self.reduced = Reduced::new(&self.compiled.problem, Effort::Brief, run).into_quotient();
         let count: usize = self.compiled.objectives.len();
         for objective in 0..count {
-            let target = Target { objective, limits: vec![f64::INFINITY; count], aim: Vec::new() };
+            let target = Target {
+                objective,
+                limits: vec![f64::INFINITY; count],
+                aim: Vec::new(),
+            };
             if let Some(found) = self.solve(&target, Vec::new(), driver.question, run)? {
-                self.known.push(Found { is_extreme: true, ..found });
+                self.known.push(Found {
+                    is_extreme: true,
+                    ..found
+                });
             }
             run.budget.check()?;
             if self.known.is_empty() {
@@ -123,7 +134,12 @@ impl Tradeoff {
 
     /// The least of each cost.
     pub fn ideal(&self) -> Vec<f64> {
-        let least = |index: usize| self.known.iter().map(|found| found.costs[index]).fold(f64::INFINITY, f64::min);
+        let least = |index: usize| {
+            self.known
+                .iter()
+                .map(|found| found.costs[index])
+                .fold(f64::INFINITY, f64::min)
+        };
         (0..self.compiled.objectives.len()).map(least).collect()
     }
 
@@ -131,19 +147,43 @@ impl Tradeoff {
     pub fn starts(&self, target: &Target, frame: &Frame) -> Vec<Vec<f64>> {
         let distance = |found: &Found| frame.distance(&found.costs, &target.aim);
         let nearest = |is_within: bool| {
-            let side = self.known.iter().filter(|found| target.admits(&found.costs) == is_within);
+            let side = self
+                .known
+                .iter()
+                .filter(|found| target.admits(&found.costs) == is_within);
             side.min_by(|one, other| distance(one).total_cmp(&distance(other)))
         };
         let (Some(within), Some(beyond)) = (nearest(true), nearest(false)) else {
-            return nearest(true).or(nearest(false)).map(Found::valuation).into_iter().collect();
+            return nearest(true)
+                .or(nearest(false))
+                .map(Found::valuation)
+                .into_iter()
+                .collect();
         };
         let (from, to): (Vec<f64>, Vec<f64>) = (within.valuation(), beyond.valuation());
-        let widths = self.compiled.problem.domain.ranges.iter().map(|range| to_f64(&(&range.upper - &range.lower)));
-        if from.iter().zip(&to).zip(widths).any(|((from, to), width)| (from - to).abs() > SAME_BRANCH * width) {
+        let widths = self
+            .compiled
+            .problem
+            .domain
+            .ranges
+            .iter()
+            .map(|range| to_f64(&(&range.upper - &range.lower)));
+        if from
+            .iter()
+            .zip(&to)
+            .zip(widths)
+            .any(|((from, to), width)| (from - to).abs() > SAME_BRANCH * width)
+        {
             return vec![from, to];
         }
-        let share: f64 = distance(within) / (distance(within) + distance(beyond)).max(f64::MIN_POSITIVE);
-        vec![from.iter().zip(to).map(|(from, to)| from + share * (to - from)).collect()]
+        let share: f64 =
+            distance(within) / (distance(within) + distance(beyond)).max(f64::MIN_POSITIVE);
+        vec![
+            from.iter()
+                .zip(to)
+                .map(|(from, to)| from + share * (to - from))
+                .collect(),
+        ]
     }
 
     /// Without `starts`, the whole region is searched. Costs that are not at their limits are then lowered in turn, or
@@ -156,13 +196,16 @@ impl Tradeoff {
         run: &Run,
     ) -> Result<Option<Found>> {
         let driver: SynthesisDriver<'_> = SynthesisDriver::new(question, run);
-        let Some(mut found) = self.minimise(target.objective, &target.limits, starts, &driver)? else {
+        let Some(mut found) = self.minimise(target.objective, &target.limits, starts, &driver)?
+        else {
             return Ok(None);
         };
         let count: usize = target.limits.len();
         for index in (1..count).map(|offset| (target.objective + offset) % count) {
             let room: f64 = target.limits[index] - found.costs[index];
-            if room <= WORTHWHILE * self.size(index, found.costs[index]) || run.budget.check().is_err() {
+            if room <= WORTHWHILE * self.size(index, found.costs[index])
+                || run.budget.check().is_err()
+            {
                 continue;
             }
             match self.polish(&found, index, &driver) {
@@ -176,19 +219,32 @@ impl Tradeoff {
     }
 
     /// A point that is clearly better in one cost, and as good in the others.
-    fn polish(&self, found: &Found, objective: usize, driver: &SynthesisDriver<'_>) -> Result<Option<Found>> {
-        let mut limits: Vec<f64> =
-            found.costs.iter().enumerate().map(|(index, &cost)| cost + GIVE * self.size(index, cost)).collect();
+    fn polish(
+        &self,
+        found: &Found,
+        objective: usize,
+        driver: &SynthesisDriver<'_>,
+    ) -> Result<Option<Found>> {
+        let mut limits: Vec<f64> = found
+            .costs
+            .iter()
+            .enumerate()
+            .map(|(index, &cost)| cost + GIVE * self.size(index, cost))
+            .collect();
         limits[objective] = f64::INFINITY;
-        let polished: Option<Found> = self.minimise(objective, &limits, vec![found.valuation()], driver)?;
+        let polished: Option<Found> =
+            self.minimise(objective, &limits, vec![found.valuation()], driver)?;
 
         let old: f64 = found.costs[objective];
-        Ok(polished.filter(|new| old - new.costs[objective] > WORTHWHILE * self.size(objective, old)))
+        Ok(polished
+            .filter(|new| old - new.costs[objective] > WORTHWHILE * self.size(objective, old)))
     }
 
     /// What a change of a cost is small against. For a probability it is the distance from 0 or 1.
     fn size(&self, index: usize, cost: f64) -> f64 {
-        let query = self.compiled.problem.specifications[self.compiled.titles.len() + index].quantity.query();
+        let query = self.compiled.problem.specifications[self.compiled.titles.len() + index]
+            .quantity
+            .query();
         match cost.abs() {
             value if query.is_some_and(|query| query.is_probability()) => value.min(1.0 - value),
             value if value.is_finite() => value,
@@ -203,15 +259,32 @@ impl Tradeoff {
         warm: Vec<Vec<f64>>,
         driver: &SynthesisDriver<'_>,
     ) -> Result<Option<Found>> {
-        let searched: Problem =
-            self.limited(self.reduced.as_ref().unwrap_or(&self.compiled.problem), objective, limits);
-        let values: Vec<Option<f64>> = self.compiled.start.iter().map(|value| value.as_ref().map(to_f64)).collect();
-        let start: Start = Start { values, warm, is_a_hint: false };
+        let searched: Problem = self.limited(
+            self.reduced.as_ref().unwrap_or(&self.compiled.problem),
+            objective,
+            limits,
+        );
+        let values: Vec<Option<f64>> = self
+            .compiled
+            .start
+            .iter()
+            .map(|value| value.as_ref().map(to_f64))
+            .collect();
+        let start: Start = Start {
+            values,
+            warm,
+            is_a_hint: false,
+        };
         if self.has_jumps {
-            let (solution, _) =
-                driver.solve(&searched, &self.limited(&self.compiled.problem, objective, limits), start)?;
-            let candidate =
-                |Attempt { proof, .. }: Attempt| Candidate { valuation: proof.valuation, scheduler: proof.scheduler };
+            let (solution, _) = driver.solve(
+                &searched,
+                &self.limited(&self.compiled.problem, objective, limits),
+                start,
+            )?;
+            let candidate = |Attempt { proof, .. }: Attempt| Candidate {
+                valuation: proof.valuation,
+                scheduler: proof.scheduler,
+            };
             return Ok(solution.and_then(|solution| self.judge(&candidate(solution), driver)));
         }
         let mut found: Option<Found> = None;
@@ -224,19 +297,38 @@ impl Tradeoff {
 
     fn limited(&self, whole: &Problem, objective: usize, limits: &[f64]) -> Problem {
         let mut problem: Problem = whole.clone();
-        let objectives: Vec<Specification> = problem.specifications.split_off(self.compiled.titles.len());
-        for (index, Specification { quantity, relation, .. }) in objectives.into_iter().enumerate() {
+        let objectives: Vec<Specification> =
+            problem.specifications.split_off(self.compiled.titles.len());
+        for (
+            index,
+            Specification {
+                quantity, relation, ..
+            },
+        ) in objectives.into_iter().enumerate()
+        {
             let bad_side: Side = relation.side();
             // A value that must stay infinite is asked to exceed all doubles, since a threshold is finite.
             let value: f64 = bad_side.sign() * limits[index].max(f64::MIN);
             // Every probability keeps a limit beyond 0 or 1, and every reward one below 0.
-            let is_void: bool =
-                quantity.query().is_some_and(|query| !bad_side.exceeds(&query.extreme(bad_side), &value));
+            let is_void: bool = quantity
+                .query()
+                .is_some_and(|query| !bad_side.exceeds(&query.extreme(bad_side), &value));
             if index == objective {
-                problem.objective = Some(Objective { quantity, direction: bad_side.opposite().direction() });
+                problem.objective = Some(Objective {
+                    quantity,
+                    direction: bad_side.opposite().direction(),
+                });
             } else if !is_void && let Some(threshold) = from_f64_shortest(value) {
-                let relation: Relation = if bad_side == Side::Upper { Relation::AtMost } else { Relation::AtLeast };
-                problem.specifications.push(Specification { quantity, relation, threshold });
+                let relation: Relation = if bad_side == Side::Upper {
+                    Relation::AtMost
+                } else {
+                    Relation::AtLeast
+                };
+                problem.specifications.push(Specification {
+                    quantity,
+                    relation,
+                    threshold,
+                });
             }
         }
         problem
@@ -250,11 +342,19 @@ impl Tradeoff {
     fn as_solution(&self, attempt: Attempt) -> Option<Found> {
         let stated: usize = self.compiled.titles.len();
         let cost = |(value, good_side): (_, Side)| {
-            Some(-good_side.sign() * describe::numeric_result("", &describe::estimate_of(value), DIGITS).value?)
+            Some(
+                -good_side.sign()
+                    * describe::numeric_result("", &describe::estimate_of(value), DIGITS).value?,
+            )
         };
-        let costs: Vec<f64> =
-            attempt.values[stated..].iter().zip(self.compiled.good_sides()).map(cost).collect::<Option<_>>()?;
-        let is_solution: bool = attempt.holds[..stated].iter().all(|&holds| holds == Some(true));
+        let costs: Vec<f64> = attempt.values[stated..]
+            .iter()
+            .zip(self.compiled.good_sides())
+            .map(cost)
+            .collect::<Option<_>>()?;
+        let is_solution: bool = attempt.holds[..stated]
+            .iter()
+            .all(|&holds| holds == Some(true));
         is_solution.then(|| Found {
             point: self.compiled.input.assignment.point(),
             attempt: Arc::new(attempt),

@@ -47,7 +47,11 @@ impl<'a> Witnesses<'a> {
     }
 
     fn is_proven(&self, satisfying: bool) -> bool {
-        if satisfying { self.evidence.solution.is_some() } else { self.evidence.counterexample.is_some() }
+        if satisfying {
+            self.evidence.solution.is_some()
+        } else {
+            self.evidence.counterexample.is_some()
+        }
     }
 
     fn is_known(&self, satisfying: bool) -> bool {
@@ -64,11 +68,23 @@ impl<'a> Witnesses<'a> {
     pub fn prove_seen(&mut self, decider: &Decider<'_>) {
         for satisfying in [false, true] {
             let kind: usize = satisfying.into();
-            while let Some(Witness { valuation, scheduler, .. }) =
-                self.seen[kind].pop().filter(|_| !self.is_proven(satisfying))
+            while let Some(Witness {
+                valuation,
+                scheduler,
+                ..
+            }) = self.seen[kind]
+                .pop()
+                .filter(|_| !self.is_proven(satisfying))
             {
                 self.tried[kind] += 1;
-                self.prove(&Candidate { valuation, scheduler }, satisfying, decider);
+                self.prove(
+                    &Candidate {
+                        valuation,
+                        scheduler,
+                    },
+                    satisfying,
+                    decider,
+                );
             }
         }
     }
@@ -77,13 +93,20 @@ impl<'a> Witnesses<'a> {
     /// One of the other kind is kept only if there is none yet.
     fn prove(&mut self, candidate: &Candidate, satisfying: bool, decider: &Decider<'_>) -> bool {
         if self.problem.find_scheduler && !satisfying {
-            let Some(refutation) = decider.refute_point(&candidate.valuation) else { return false };
+            let Some(refutation) = decider.refute_point(&candidate.valuation) else {
+                return false;
+            };
             let valuation: Vec<Rational> = candidate.valuation.clone();
-            self.evidence.counterexample = Some(Counterexample::Refuted { valuation, refutation });
+            self.evidence.counterexample = Some(Counterexample::Refuted {
+                valuation,
+                refutation,
+            });
             return true;
         }
 
-        let Some(attempt) = self.driver.prove(self.problem, candidate) else { return false };
+        let Some(attempt) = self.driver.prove(self.problem, candidate) else {
+            return false;
+        };
         let satisfies: bool = attempt.meets_all();
         let violates: bool = attempt.holds.contains(&Some(false)) && !self.problem.find_scheduler;
         let is_sought: bool = satisfies == satisfying;
@@ -108,18 +131,29 @@ impl<'a> Witnesses<'a> {
     /// Local searches for each kind that no box has shown, unless it was searched for before.
     pub fn search_for_missing(&mut self, decider: &Decider<'_>) -> Result<()> {
         let (problem, driver) = (self.problem, self.driver);
-        let [is_violating_due, is_satisfying_due] = [false, true]
-            .map(|kind| !self.is_known(kind) && !std::mem::replace(&mut self.is_searched[usize::from(kind)], true));
+        let [is_violating_due, is_satisfying_due] = [false, true].map(|kind| {
+            !self.is_known(kind)
+                && !std::mem::replace(&mut self.is_searched[usize::from(kind)], true)
+        });
         if is_satisfying_due {
-            driver.offer_with_faces(problem, &mut |candidate| self.prove(candidate, true, decider))?;
+            driver.offer_with_faces(problem, &mut |candidate| {
+                self.prove(candidate, true, decider)
+            })?;
         }
         for specification in &problem.specifications {
             if is_violating_due && !self.is_known(false) {
-                let negated: Specification =
-                    Specification { relation: specification.relation.negated(), ..specification.clone() };
-                let opposite: Problem =
-                    Problem { specifications: vec![negated], find_scheduler: false, ..problem.clone() };
-                driver.offer_with_faces(&opposite, &mut |candidate| self.prove(candidate, false, decider))?;
+                let negated: Specification = Specification {
+                    relation: specification.relation.negated(),
+                    ..specification.clone()
+                };
+                let opposite: Problem = Problem {
+                    specifications: vec![negated],
+                    find_scheduler: false,
+                    ..problem.clone()
+                };
+                driver.offer_with_faces(&opposite, &mut |candidate| {
+                    self.prove(candidate, false, decider)
+                })?;
             }
         }
         Ok(())

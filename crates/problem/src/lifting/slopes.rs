@@ -18,7 +18,13 @@ pub struct Share {
 impl Lifting {
     /// The parameters on which some row with control points depends.
     pub fn axes(&self) -> Vec<usize> {
-        let mut axes: Vec<usize> = self.bases.iter().flatten().flatten().map(|degree| degree.0).collect();
+        let mut axes: Vec<usize> = self
+            .bases
+            .iter()
+            .flatten()
+            .flatten()
+            .map(|degree| degree.0)
+            .collect();
         axes.sort_unstable();
         axes.dedup();
         axes
@@ -26,7 +32,9 @@ impl Lifting {
 
     /// `None` if the axes are too many to visit every corner.
     pub fn corner_count(&self) -> Option<usize> {
-        Some(self.axes().len()).filter(|&count| count <= MAX_SLOPED_AXES).map(|count| 1 << count)
+        Some(self.axes().len())
+            .filter(|&count| count <= MAX_SLOPED_AXES)
+            .map(|count| 1 << count)
     }
 
     pub fn basis_of(&self, row: usize) -> usize {
@@ -37,24 +45,37 @@ impl Lifting {
     pub fn raised_coefficients(&self) -> Vec<Vec<Vec<Share>>> {
         let axes: Vec<usize> = self.axes();
         let raise = |basis: &Option<Degrees>| {
-            let mut coefficients: Vec<Vec<Share>> =
-                vec![vec![Share { corner: 0, vertex: Hull::<()>::FIRST_VERTEX, weight: 1 }]];
+            let mut coefficients: Vec<Vec<Share>> = vec![vec![Share {
+                corner: 0,
+                vertex: Hull::<()>::FIRST_VERTEX,
+                weight: 1,
+            }]];
             let mut stride: usize = 1;
             for (position, axis) in axes.iter().enumerate() {
-                let degree: u32 = basis.iter().flatten().find(|entry| entry.0 == *axis).map_or(0, |entry| entry.1);
+                let degree: u32 = basis
+                    .iter()
+                    .flatten()
+                    .find(|entry| entry.0 == *axis)
+                    .map_or(0, |entry| entry.1);
                 // Coefficient k takes control point k at the lower end, and k - 1 at the upper end.
                 let terms = |index: u32, share: Share| {
-                    [(0, degree + 1 - index), (1, index)].into_iter().filter(|end| end.1 > 0).map(
-                        move |(end, weight)| Share {
+                    [(0, degree + 1 - index), (1, index)]
+                        .into_iter()
+                        .filter(|end| end.1 > 0)
+                        .map(move |(end, weight)| Share {
                             corner: share.corner | end << position,
                             vertex: share.vertex + (index as usize - end) * stride,
                             weight: share.weight * weight,
-                        },
-                    )
+                        })
                 };
                 let along = |shares: &Vec<Share>| -> Vec<Vec<Share>> {
                     (0..=degree + 1)
-                        .map(|index| shares.iter().flat_map(|&share| terms(index, share)).collect())
+                        .map(|index| {
+                            shares
+                                .iter()
+                                .flat_map(|&share| terms(index, share))
+                                .collect()
+                        })
                         .collect()
                 };
                 coefficients = coefficients.iter().flat_map(along).collect();

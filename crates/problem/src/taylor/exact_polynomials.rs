@@ -15,13 +15,18 @@ pub fn absolute(number: Rational) -> Rational {
 
 /// Doubles of either sign that use all their bits, and whose magnitudes differ.
 pub fn random_doubles(random: &mut fastrand::Rng, count: usize) -> Vec<f64> {
-    (0..count).map(|_| (random.f64() - 0.5) / 3.0 * 10f64.powi(random.i32(-1..=1))).collect()
+    (0..count)
+        .map(|_| (random.f64() - 0.5) / 3.0 * 10f64.powi(random.i32(-1..=1)))
+        .collect()
 }
 
 /// The points at which every offset is -1 or 1.
 pub fn corners(axes: usize) -> Vec<Vec<Rational>> {
-    let offset = |corner: usize, axis: usize| ratio(if corner >> axis & 1 == 1 { 1 } else { -1 }, 1);
-    (0..1 << axes).map(|corner| (0..axes).map(|axis| offset(corner, axis)).collect()).collect()
+    let offset =
+        |corner: usize, axis: usize| ratio(if corner >> axis & 1 == 1 { 1 } else { -1 }, 1);
+    (0..1 << axes)
+        .map(|corner| (0..axes).map(|axis| offset(corner, axis)).collect())
+        .collect()
 }
 
 pub fn value_at(monomials: &Monomials, coefficients: &[f64], point: &[Rational]) -> Rational {

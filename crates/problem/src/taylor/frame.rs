@@ -6,7 +6,9 @@ use parasyn_model::polynomial::RationalFunction;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 
-use crate::bernstein::{Degrees, Terms, add_control_points, degrees_of, powers_in_basis, terms_of, vertex_count};
+use crate::bernstein::{
+    Degrees, Terms, add_control_points, degrees_of, powers_in_basis, terms_of, vertex_count,
+};
 
 /// A row with eight parameters, each of degree 1, still fits.
 const MAX_POINTS: usize = 256;
@@ -45,10 +47,17 @@ impl<'a> Framer<'a> {
         let selection: Selection = table.select(functions.iter().copied());
         let quotients: Vec<Option<RationalFunction>> = RationalFunction::of_all(table, &selection);
         let expanded = |&function: &FunctionId| {
-            let polynomial = quotients[selection.position(function)].as_ref()?.as_polynomial()?;
+            let polynomial = quotients[selection.position(function)]
+                .as_ref()?
+                .as_polynomial()?;
             Some((function, terms_of(table, &polynomial)?))
         };
-        Framer { table, terms: functions.iter().filter_map(expanded).collect(), selection, quotients }
+        Framer {
+            table,
+            terms: functions.iter().filter_map(expanded).collect(),
+            selection,
+            quotients,
+        }
     }
 
     /// `None` if a row is no quotient of small polynomials, or its denominator may change sign in the frame.
@@ -68,27 +77,57 @@ impl<'a> Framer<'a> {
         rows.iter().map(framed).collect()
     }
 
-    fn polynomial_row(&self, row: &[FunctionId], frame: &[Interval], memo: &mut Memo) -> Option<FramedRow> {
-        let degrees: Degrees = admitted(degrees_of(row.iter().map(|function| &self.terms[function])), frame)?;
+    fn polynomial_row(
+        &self,
+        row: &[FunctionId],
+        frame: &[Interval],
+        memo: &mut Memo,
+    ) -> Option<FramedRow> {
+        let degrees: Degrees = admitted(
+            degrees_of(row.iter().map(|function| &self.terms[function])),
+            frame,
+        )?;
         let mut numbers: Vec<f64> = vec![0.0; row.len() * vertex_count(&degrees)];
         for (entry, &function) in row.iter().enumerate() {
             let key: (FunctionId, Degrees) = (function, degrees.clone());
             if !memo.points.contains_key(&key) {
-                let points: Vec<f64> = rounded(&memo.control_points(&self.terms[&function], &degrees, frame))?;
+                let points: Vec<f64> =
+                    rounded(&memo.control_points(&self.terms[&function], &degrees, frame))?;
                 memo.points.insert(key.clone(), points);
             }
-            numbers[entry..].iter_mut().step_by(row.len()).zip(&memo.points[&key]).for_each(|(to, from)| *to = *from);
+            numbers[entry..]
+                .iter_mut()
+                .step_by(row.len())
+                .zip(&memo.points[&key])
+                .for_each(|(to, from)| *to = *from);
         }
-        Some(FramedRow { degrees, numbers, has_denominator: false })
+        Some(FramedRow {
+            degrees,
+            numbers,
+            has_denominator: false,
+        })
     }
 
-    fn rational_row(&self, row: &[FunctionId], frame: &[Interval], memo: &mut Memo) -> Option<FramedRow> {
+    fn rational_row(
+        &self,
+        row: &[FunctionId],
+        frame: &[Interval],
+        memo: &mut Memo,
+    ) -> Option<FramedRow> {
         let (degrees, entries): (Degrees, Vec<Vec<Rational>>) = self.exact_row(row, frame, memo)?;
         let mut numbers: Vec<f64> = vec![0.0; row.len() * vertex_count(&degrees)];
         for (entry, points) in entries.iter().enumerate() {
-            numbers[entry..].iter_mut().step_by(row.len()).zip(rounded(points)?).for_each(|(to, from)| *to = from);
+            numbers[entry..]
+                .iter_mut()
+                .step_by(row.len())
+                .zip(rounded(points)?)
+                .for_each(|(to, from)| *to = from);
         }
-        Some(FramedRow { degrees, numbers, has_denominator: true })
+        Some(FramedRow {
+            degrees,
+            numbers,
+            has_denominator: true,
+        })
     }
 
     /// The control points of each entry, times a denominator that is positive where the row is defined.
@@ -98,27 +137,46 @@ impl<'a> Framer<'a> {
         frame: &[Interval],
         memo: &mut Memo,
     ) -> Option<(Degrees, Vec<Vec<Rational>>)> {
-        let quotient = |&function: &FunctionId| self.quotients[self.selection.position(function)].as_ref();
+        let quotient =
+            |&function: &FunctionId| self.quotients[self.selection.position(function)].as_ref();
         let (numerators, denominator) = RationalFunction::over_one_denominator(
-            &row.iter().map(quotient).collect::<Option<Vec<&RationalFunction>>>()?,
+            &row.iter()
+                .map(quotient)
+                .collect::<Option<Vec<&RationalFunction>>>()?,
         )?;
         let denominator: Terms = terms_of(self.table, &denominator)?;
-        let numerators: Vec<Terms> =
-            numerators.iter().map(|numerator| terms_of(self.table, numerator)).collect::<Option<_>>()?;
-        let degrees: Degrees = admitted(degrees_of(numerators.iter().chain([&denominator])), frame)?;
+        let numerators: Vec<Terms> = numerators
+            .iter()
+            .map(|numerator| terms_of(self.table, numerator))
+            .collect::<Option<_>>()?;
+        let degrees: Degrees =
+            admitted(degrees_of(numerators.iter().chain([&denominator])), frame)?;
         let below: Vec<Rational> = memo.control_points(&denominator, &degrees, frame);
-        let mut entries: Vec<Vec<Rational>> =
-            numerators.iter().map(|terms| memo.control_points(terms, &degrees, frame)).collect();
+        let mut entries: Vec<Vec<Rational>> = numerators
+            .iter()
+            .map(|terms| memo.control_points(terms, &degrees, frame))
+            .collect();
         if below.iter().any(|point| *point < Rational::ZERO) {
-            below.iter().all(|point| *point <= Rational::ZERO).then_some(())?;
-            entries.iter_mut().flatten().for_each(|point| *point = -&*point);
+            below
+                .iter()
+                .all(|point| *point <= Rational::ZERO)
+                .then_some(())?;
+            entries
+                .iter_mut()
+                .flatten()
+                .for_each(|point| *point = -&*point);
         }
         Some((degrees, entries))
     }
 }
 
 impl Memo {
-    fn control_points(&mut self, terms: &Terms, degrees: &Degrees, frame: &[Interval]) -> Vec<Rational> {
+    fn control_points(
+        &mut self,
+        terms: &Terms,
+        degrees: &Degrees,
+        frame: &[Interval],
+    ) -> Vec<Rational> {
         for &(parameter, degree) in degrees {
             self.powers
                 .entry((parameter, degree))
@@ -132,12 +190,15 @@ impl Memo {
 
 fn rounded(points: &[Rational]) -> Option<Vec<f64>> {
     let rounded = |point: &Rational| {
-        Some(to_f64(point)).filter(|near| point.is_zero() || (LEAST_POINT..1.0 / LEAST_POINT).contains(&near.abs()))
+        Some(to_f64(point)).filter(|near| {
+            point.is_zero() || (LEAST_POINT..1.0 / LEAST_POINT).contains(&near.abs())
+        })
     };
     points.iter().map(rounded).collect()
 }
 
 fn admitted(degrees: Degrees, frame: &[Interval]) -> Option<Degrees> {
-    let fits = |&(parameter, degree): &(usize, u32)| parameter < frame.len() && degree <= MAX_DEGREE;
+    let fits =
+        |&(parameter, degree): &(usize, u32)| parameter < frame.len() && degree <= MAX_DEGREE;
     (degrees.iter().all(fits) && vertex_count(&degrees) <= MAX_POINTS).then_some(degrees)
 }

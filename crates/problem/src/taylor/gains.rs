@@ -33,18 +33,33 @@ pub struct LongRun {
 
 impl LongRun {
     pub fn new(query: &Query, table: &FunctionTable, domain: &Domain) -> LongRun {
-        let (rates, supports) = (Rates::new(query, table), SupportTest::of_graph(&query.graph, table, domain));
-        LongRun { query: query.clone(), rates, supports, classes: Mutex::default() }
+        let (rates, supports) = (
+            Rates::new(query, table),
+            SupportTest::of_graph(&query.graph, table, domain),
+        );
+        LongRun {
+            query: query.clone(),
+            rates,
+            supports,
+            classes: Mutex::default(),
+        }
     }
 
     pub fn classes(&self, ranges: &[Interval]) -> Arc<Classes> {
-        let support = self.supports.over(&self.rates.table, ranges).filter(|support| support.is_constant);
+        let support = self
+            .supports
+            .over(&self.rates.table, ranges)
+            .filter(|support| support.is_constant);
         let find = |positive: &Option<Vec<bool>>| match positive {
             Some(positive) => Arc::new(Classes::new(&self.query.graph, positive)),
             None => Arc::new(Classes::whole(&self.query.graph)),
         };
         let mut known = self.classes.lock().unwrap_or_else(PoisonError::into_inner);
-        Arc::clone(known.entry(support.map(|support| support.possible)).or_insert_with_key(find))
+        Arc::clone(
+            known
+                .entry(support.map(|support| support.possible))
+                .or_insert_with_key(find),
+        )
     }
 
     /// The way into the classes, each with the bound on its gain, and the table for that. `None` if the outermost bound
@@ -56,7 +71,10 @@ impl LongRun {
         side: Side,
         roots: &[u32],
     ) -> Option<(Query, FunctionTable)> {
-        let gains: Vec<f64> = gains.iter().map(|gain| (side.sign() * gain.ceiling()).max_or_nan(0.0)).collect();
+        let gains: Vec<f64> = gains
+            .iter()
+            .map(|gain| (side.sign() * gain.ceiling()).max_or_nan(0.0))
+            .collect();
         if gains.iter().all(|&gain| gain == gains[0]) {
             return None;
         }
@@ -90,20 +108,39 @@ impl<'a> ClassBias<'a> {
         ranges: &[Interval],
         (axes, degree): (&[usize], usize),
     ) -> Option<ClassBias<'a>> {
-        let mut rows: TaylorRows<'a> = TaylorRows::new(rates, ranges, (axes, degree), Truncation::Dropped)?;
+        let mut rows: TaylorRows<'a> =
+            TaylorRows::new(rates, ranges, (axes, degree), Truncation::Dropped)?;
         let (graph, count) = (&query.graph, query.graph.state_count());
         let mut row_of: Vec<u32> = vec![u32::MAX; graph.choice_count()];
-        for state in classes.members.iter().flatten().map(|&state| state as usize) {
+        for state in classes
+            .members
+            .iter()
+            .flatten()
+            .map(|&state| state as usize)
+        {
             let staying = graph.choices(state).filter(|&choice| classes.stays(choice));
             staying.for_each(|choice| row_of[choice] = rows.push(choice, state) as u32);
         }
         let (polynomials, scratch) = (rows.zeros(count), vec![0.0; rows.lanes()]);
-        Some(ClassBias { rows, polynomials, query, rates, classes, row_of, remainders: vec![0.0; count], scratch })
+        Some(ClassBias {
+            rows,
+            polynomials,
+            query,
+            rates,
+            classes,
+            row_of,
+            remainders: vec![0.0; count],
+            scratch,
+        })
     }
 
     /// `r + Σ w(t) (U(t) - U(s))` for a choice that stays, and how far that may be off.
     pub fn residual(&mut self, choice: usize) -> (&[f64], f64) {
-        let error: f64 = self.rows.apply(self.row_of[choice] as usize, &self.polynomials, &mut self.scratch);
+        let error: f64 = self.rows.apply(
+            self.row_of[choice] as usize,
+            &self.polynomials,
+            &mut self.scratch,
+        );
         (&self.scratch[..self.rows.monomials.count()], error)
     }
 
@@ -117,19 +154,31 @@ impl<'a> ClassBias<'a> {
     /// [`TaylorProof::biases`](crate::proof::Expansion::biases).
     pub fn bounds(&mut self, side: Side, mut numbers: &[f64]) -> Option<Vec<CappedBound>> {
         let (count, classes): (usize, &Classes) = (self.rows.monomials.count(), self.classes);
-        numbers.iter().all(|number| number.is_finite()).then_some(())?;
+        numbers
+            .iter()
+            .all(|number| number.is_finite())
+            .then_some(())?;
         let mut bounds: Vec<CappedBound> = Vec::with_capacity(classes.members.len());
         for (class, members) in classes.members.iter().enumerate() {
             let gain: &[f64] = numbers.split_off(..count)?;
             for &state in members {
-                self.polynomials.set(state as usize, numbers.split_off(..count)?);
+                self.polynomials
+                    .set(state as usize, numbers.split_off(..count)?);
                 self.remainders[state as usize] = *numbers.split_off_first()?;
             }
-            let excess: f64 =
-                members.iter().map(|&state| self.excess(state as usize, gain, side)).fold(f64::MIN, f64::max_or_nan);
-            let signed: Vec<f64> = gain.iter().map(|coefficient| side.sign() * coefficient).collect();
+            let excess: f64 = members
+                .iter()
+                .map(|&state| self.excess(state as usize, gain, side))
+                .fold(f64::MIN, f64::max_or_nan);
+            let signed: Vec<f64> = gain
+                .iter()
+                .map(|coefficient| side.sign() * coefficient)
+                .collect();
             let curve: BoxPolynomial = BoxPolynomial::new(&self.rows.monomials, &signed, excess);
-            bounds.push(CappedBound { curve: Some(curve), cap: self.cap(class, side) });
+            bounds.push(CappedBound {
+                curve: Some(curve),
+                cap: self.cap(class, side),
+            });
         }
         numbers.is_empty().then_some(bounds)
     }
@@ -137,16 +186,29 @@ impl<'a> ClassBias<'a> {
     fn excess(&mut self, state: usize, gain: &[f64], side: Side) -> f64 {
         let (query, classes): (&Query, &Classes) = (self.query, self.classes);
         let own = |choice: usize| {
-            let (row, residual_bound): (usize, f64) =
-                (self.row_of[choice] as usize, self.residual_bound(choice, gain, side));
+            let (row, residual_bound): (usize, f64) = (
+                self.row_of[choice] as usize,
+                self.residual_bound(choice, gain, side),
+            );
             or_infinite(
-                self.rows.spread(row, ([residual_bound], [residual_bound.abs()]), |state| [self.remainders[state]])[0],
+                self.rows
+                    .spread(row, ([residual_bound], [residual_bound.abs()]), |state| {
+                        [self.remainders[state]]
+                    })[0],
             )
         };
-        let excesses = query.graph.choices(state).filter(|&choice| classes.stays(choice)).map(own);
+        let excesses = query
+            .graph
+            .choices(state)
+            .filter(|&choice| classes.stays(choice))
+            .map(own);
         or_infinite(
             excesses
-                .reduce(if query.direction.side() == side { f64::max_or_nan } else { f64::min_or_nan })
+                .reduce(if query.direction.side() == side {
+                    f64::max_or_nan
+                } else {
+                    f64::min_or_nan
+                })
                 .unwrap_or(f64::NAN),
         )
     }
@@ -154,16 +216,28 @@ impl<'a> ClassBias<'a> {
     /// A bound on a class's gain times the side's sign that needs no bias, and no rounding.
     fn cap(&self, class: usize, side: Side) -> f64 {
         let (graph, members): (_, &[u32]) = (&self.query.graph, &self.classes.members[class]);
-        let reward = |choice: usize| side.sign() * self.rows.range(self.rates.rewards[choice])[side as usize];
-        let choices = members.iter().flat_map(|&state| graph.choices(state as usize));
-        let rewards = choices.filter(|&choice| self.classes.stays(choice)).map(reward);
-        let (least, most) =
-            rewards.fold((f64::INFINITY, f64::MIN), |(least, most), own| (least.min_or_nan(own), most.max_or_nan(own)));
+        let reward = |choice: usize| {
+            side.sign() * self.rows.range(self.rates.rewards[choice])[side as usize]
+        };
+        let choices = members
+            .iter()
+            .flat_map(|&state| graph.choices(state as usize));
+        let rewards = choices
+            .filter(|&choice| self.classes.stays(choice))
+            .map(reward);
+        let (least, most) = rewards.fold((f64::INFINITY, f64::MIN), |(least, most), own| {
+            (least.min_or_nan(own), most.max_or_nan(own))
+        });
         // A scheduler that works for the bound may find a part of the class in which it only ever earns the least.
         let helps: bool = self.query.direction.side() != side && !graph.is_deterministic();
         let is_least = |choice: usize| self.classes.stays(choice) && reward(choice) == least;
-        let can_stay =
-            |positive: &[bool]| !maximal_end_components(Search { graph, positive }, members, is_least).is_empty();
-        if helps && least < most && self.classes.support.as_deref().is_some_and(can_stay) { least } else { most }
+        let can_stay = |positive: &[bool]| {
+            !maximal_end_components(Search { graph, positive }, members, is_least).is_empty()
+        };
+        if helps && least < most && self.classes.support.as_deref().is_some_and(can_stay) {
+            least
+        } else {
+            most
+        }
     }
 }

@@ -86,26 +86,49 @@ impl Kept {
             None => Arc::new(Monomials::new(axes.len(), degree)?),
         };
         self.monomials.insert(size, Arc::clone(&monomials));
-        let highest: usize =
-            rows.kinds.iter().flat_map(|kind| &kind.dimensions).map(|each| each.degree).max().unwrap_or(0);
+        let highest: usize = rows
+            .kinds
+            .iter()
+            .flat_map(|kind| &kind.dimensions)
+            .map(|each| each.degree)
+            .max()
+            .unwrap_or(0);
         let to_powers: Vec<Vec<f64>> = (0..=highest).map(to_powers).collect();
 
         let layers = |kind: &RowKind| {
-            let (along, across): (Vec<Dimension>, Vec<Dimension>) =
-                kind.dimensions.iter().partition(|each| axes.binary_search(&each.parameter).is_ok());
-            let position = |dimension: &Dimension| axes.partition_point(|&axis| axis < dimension.parameter);
-            let shape: Shape = along.iter().map(|each| (position(each), each.degree)).collect();
+            let (along, across): (Vec<Dimension>, Vec<Dimension>) = kind
+                .dimensions
+                .iter()
+                .partition(|each| axes.binary_search(&each.parameter).is_ok());
+            let position =
+                |dimension: &Dimension| axes.partition_point(|&axis| axis < dimension.parameter);
+            let shape: Shape = along
+                .iter()
+                .map(|each| (position(each), each.degree))
+                .collect();
             let products = self.products.entry((axes.len(), degree, shape));
-            let norm = |dimension: &Dimension| to_powers[dimension.degree].iter().map(|entry| entry.abs()).sum::<f64>();
+            let norm = |dimension: &Dimension| {
+                to_powers[dimension.degree]
+                    .iter()
+                    .map(|entry| entry.abs())
+                    .sum::<f64>()
+            };
             Layers {
                 starts: places(&across),
                 terms: places(&along),
                 growth: along.iter().map(norm).product(),
-                products: Arc::clone(products.or_insert_with_key(|key| Arc::new(Products::new(&monomials, &key.2)))),
+                products: Arc::clone(
+                    products.or_insert_with_key(|key| Arc::new(Products::new(&monomials, &key.2))),
+                ),
             }
         };
         let kinds: Vec<Layers> = rows.kinds.iter().map(layers).collect();
-        Some(Layout { axes: axes.to_vec(), monomials, kinds, to_powers })
+        Some(Layout {
+            axes: axes.to_vec(),
+            monomials,
+            kinds,
+            to_powers,
+        })
     }
 }
 
@@ -114,8 +137,18 @@ impl Layout {
     pub(super) fn terms(&self, rows: &PolynomialRows, points: &ControlPoints) -> Vec<f64> {
         let (mut terms, mut scratch): (Vec<f64>, Vec<f64>) = (points.values.clone(), Vec::new());
         for kind in &rows.kinds {
-            for dimension in kind.dimensions.iter().filter(|each| self.axes.binary_search(&each.parameter).is_ok()) {
-                transform(&mut terms[kind.numbers()], kind, dimension, &self.to_powers[dimension.degree], &mut scratch);
+            for dimension in kind
+                .dimensions
+                .iter()
+                .filter(|each| self.axes.binary_search(&each.parameter).is_ok())
+            {
+                transform(
+                    &mut terms[kind.numbers()],
+                    kind,
+                    dimension,
+                    &self.to_powers[dimension.degree],
+                    &mut scratch,
+                );
             }
         }
         terms
@@ -138,9 +171,15 @@ impl Products {
         let mut least: Vec<f64> = monomials.is_square.iter().copied().map(least_of).collect();
         let mut beyond: FxHashMap<Exponents, u32> = FxHashMap::default();
         let mut positions: Vec<u32> = Vec::with_capacity(terms.len() * monomials.count());
-        for (term, monomial) in terms.iter().flat_map(|term| monomials.exponents.iter().map(move |other| (term, other)))
+        for (term, monomial) in terms
+            .iter()
+            .flat_map(|term| monomials.exponents.iter().map(move |other| (term, other)))
         {
-            let product: Exponents = term.iter().zip(monomial).map(|(first, second)| first + second).collect();
+            let product: Exponents = term
+                .iter()
+                .zip(monomial)
+                .map(|(first, second)| first + second)
+                .collect();
             positions.push(match monomials.positions.get(&product) {
                 Some(&position) => position,
                 None => *beyond.entry(product).or_insert_with_key(|product| {
@@ -149,8 +188,14 @@ impl Products {
                 }),
             });
         }
-        let orders = terms.iter().map(|term| term.iter().map(|&exponent| usize::from(exponent)).sum());
-        Products { positions, orders: orders.collect(), least }
+        let orders = terms
+            .iter()
+            .map(|term| term.iter().map(|&exponent| usize::from(exponent)).sum());
+        Products {
+            positions,
+            orders: orders.collect(),
+            least,
+        }
     }
 }
 
@@ -158,7 +203,11 @@ impl Products {
 fn places(dimensions: &[Dimension]) -> Vec<u32> {
     let mut places: Vec<u32> = vec![0];
     for dimension in dimensions {
-        let moved = |step: usize| places.iter().map(move |place| place + (step * dimension.stride) as u32);
+        let moved = |step: usize| {
+            places
+                .iter()
+                .map(move |place| place + (step * dimension.stride) as u32)
+        };
         places = (0..=dimension.degree).flat_map(moved).collect();
     }
     places
@@ -173,7 +222,11 @@ fn to_powers(degree: usize) -> Vec<f64> {
         for taken in 0..degree {
             let slope: f64 = if taken < point { 1.0 } else { -1.0 };
             for power in (0..=taken + 1).rev() {
-                let below: f64 = if power == 0 { 0.0 } else { matrix[(power - 1) * size + point] };
+                let below: f64 = if power == 0 {
+                    0.0
+                } else {
+                    matrix[(power - 1) * size + point]
+                };
                 matrix[power * size + point] = (matrix[power * size + point] + slope * below) / 2.0;
             }
         }
@@ -188,8 +241,14 @@ mod tests {
 
     #[test]
     fn the_bernstein_polynomials_sum_to_one_exactly() {
-        assert_eq!(to_powers(2), [0.25, 0.5, 0.25, -0.5, 0.0, 0.5, 0.25, -0.5, 0.25]);
-        let sums: Vec<f64> = to_powers(24).chunks(25).map(|row| row.iter().sum()).collect();
+        assert_eq!(
+            to_powers(2),
+            [0.25, 0.5, 0.25, -0.5, 0.0, 0.5, 0.25, -0.5, 0.25]
+        );
+        let sums: Vec<f64> = to_powers(24)
+            .chunks(25)
+            .map(|row| row.iter().sum())
+            .collect();
         assert!(sums[0] == 1.0 && sums[1..].iter().all(|&sum| sum == 0.0));
     }
 }

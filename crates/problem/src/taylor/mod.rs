@@ -37,5 +37,9 @@ pub const UNDERFLOW: f64 = 1e-290;
 /// What overflow makes of an upper bound is still one.
 #[inline(always)]
 pub fn or_infinite(bound: f64) -> f64 {
-    if bound >= f64::MIN { bound } else { f64::INFINITY }
+    if bound >= f64::MIN {
+        bound
+    } else {
+        f64::INFINITY
+    }
 }

@@ -32,7 +32,9 @@ pub fn monomial_count(axes: usize, degree: usize) -> Option<usize> {
     if axes > MAX_AXES || degree > MAX_DEGREE {
         return None;
     }
-    (1..=degree).try_fold(1, |count, order| Some(count * (axes + order) / order).filter(|&count| count <= MAX_COUNT))
+    (1..=degree).try_fold(1, |count, order| {
+        Some(count * (axes + order) / order).filter(|&count| count <= MAX_COUNT)
+    })
 }
 
 pub(super) fn is_square(exponents: &[u8]) -> bool {
@@ -47,7 +49,11 @@ impl Monomials {
         for order in 1..=degree {
             for lower in starts[order - 1]..starts[order] {
                 // Each monomial arises once, by raising its last axis.
-                for axis in exponents[lower].iter().rposition(|&exponent| exponent > 0).unwrap_or(0)..axes {
+                for axis in exponents[lower]
+                    .iter()
+                    .rposition(|&exponent| exponent > 0)
+                    .unwrap_or(0)..axes
+                {
                     let mut raised: Exponents = exponents[lower].clone();
                     raised[axis] += 1;
                     exponents.push(raised);
@@ -65,7 +71,9 @@ impl Monomials {
             (0..).map_while(position).collect()
         };
         let lines = (0..axes).map(|axis| {
-            let firsts = exponents[..starts[degree]].iter().filter(|first| first[axis] == 0);
+            let firsts = exponents[..starts[degree]]
+                .iter()
+                .filter(|first| first[axis] == 0);
             firsts.map(|first| line(axis, first)).collect()
         });
         Some(Monomials {
@@ -93,7 +101,11 @@ impl Monomials {
     /// The position of the product of `factor` with each monomial in turn, for as long as that is within the degree.
     pub fn products(&self, factor: usize) -> Vec<u32> {
         let product = |other: &Exponents| {
-            let sum: Exponents = other.iter().zip(&self.exponents[factor]).map(|(own, other)| own + other).collect();
+            let sum: Exponents = other
+                .iter()
+                .zip(&self.exponents[factor])
+                .map(|(own, other)| own + other)
+                .collect();
             self.positions.get(&sum).copied()
         };
         self.exponents.iter().map_while(product).collect()
@@ -112,15 +124,32 @@ mod tests {
     #[test]
     fn the_order_is_by_degree_and_then_by_falling_exponents() {
         let listed = Monomials::new(3, 2).unwrap().exponents;
-        let squares = [[2, 0, 0], [1, 1, 0], [1, 0, 1], [0, 2, 0], [0, 1, 1], [0, 0, 2]];
+        let squares = [
+            [2, 0, 0],
+            [1, 1, 0],
+            [1, 0, 1],
+            [0, 2, 0],
+            [0, 1, 1],
+            [0, 0, 2],
+        ];
         assert_eq!(listed[..4], [[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]);
         assert_eq!(listed[4..], squares);
     }
 
     #[test]
     fn counts_are_binomials_up_to_a_limit() {
-        assert_eq!(monomial_count(3, 4), Some(Monomials::new(3, 4).unwrap().count()));
-        assert_eq!([monomial_count(0, 0), monomial_count(2, 6), monomial_count(40, 3)], [Some(1), Some(28), None]);
+        assert_eq!(
+            monomial_count(3, 4),
+            Some(Monomials::new(3, 4).unwrap().count())
+        );
+        assert_eq!(
+            [
+                monomial_count(0, 0),
+                monomial_count(2, 6),
+                monomial_count(40, 3)
+            ],
+            [Some(1), Some(28), None]
+        );
         assert_eq!(monomial_count(usize::MAX, 1), None);
     }
 }

@@ -26,13 +26,18 @@ pub fn offsets(axes: &[usize], whole: &[Interval], part: &[Interval]) -> Offsets
         if whole == part {
             return (0.0, 1.0);
         }
-        let [low, high, start, end] = [&whole.lower, &whole.upper, &part.lower, &part.upper].map(to_f64);
+        let [low, high, start, end] =
+            [&whole.lower, &whole.upper, &part.lower, &part.upper].map(to_f64);
         // Each end is off by at most ε of the largest, and each of the few operations below by less.
-        let error: f64 = 32.0 * (f64::EPSILON * low.abs().max_or_nan(high.abs()) + UNDERFLOW) / (high - low);
+        let error: f64 =
+            32.0 * (f64::EPSILON * low.abs().max_or_nan(high.abs()) + UNDERFLOW) / (high - low);
         if !(0.0..0.25).contains(&error) || low.abs().max_or_nan(high.abs()) > LARGEST {
             return (0.0, 1.0);
         }
-        (((start - low) - (high - end)) / (high - low), (end - start) / (high - low) + error)
+        (
+            ((start - low) - (high - end)) / (high - low),
+            (end - start) / (high - low) + error,
+        )
     };
     axes.iter().map(along).collect()
 }
@@ -49,13 +54,20 @@ impl BoxPolynomial {
     pub fn new(monomials: &Arc<Monomials>, coefficients: &[f64], remainder: f64) -> BoxPolynomial {
         let mut coefficients: Vec<f64> = coefficients.to_vec();
         coefficients[0] = (coefficients[0] + remainder).next_up();
-        BoxPolynomial { monomials: Arc::clone(monomials), coefficients }
+        BoxPolynomial {
+            monomials: Arc::clone(monomials),
+            coefficients,
+        }
     }
 
     /// The same bound over a part of the box, in that part's own offsets.
     pub fn part(&self, offsets: &[(f64, f64)]) -> BoxPolynomial {
         let mut part: BoxPolynomial = self.clone();
-        for (axis, &(middle, radius)) in offsets.iter().enumerate().filter(|entry| *entry.1 != (0.0, 1.0)) {
+        for (axis, &(middle, radius)) in offsets
+            .iter()
+            .enumerate()
+            .filter(|entry| *entry.1 != (0.0, 1.0))
+        {
             part.narrow(axis, middle, radius);
         }
         part
@@ -74,8 +86,14 @@ impl BoxPolynomial {
         }
         let (mut waiting, mut highest): (Vec<BoxPolynomial>, f64) = (vec![self.clone()], f64::MIN);
         for _ in 0..max_parts {
-            let Some(mut part) = waiting.pop() else { return highest };
-            let axis: Option<usize> = if part.ceiling() < limit { None } else { part.fix_monotone_axes() };
+            let Some(mut part) = waiting.pop() else {
+                return highest;
+            };
+            let axis: Option<usize> = if part.ceiling() < limit {
+                None
+            } else {
+                part.fix_monotone_axes()
+            };
             let ceiling: f64 = part.ceiling();
             match axis {
                 _ if ceiling < limit => highest = highest.max_or_nan(ceiling),
@@ -100,30 +118,47 @@ impl BoxPolynomial {
             return f64::INFINITY;
         }
         let worst = |index: usize| {
-            if monomials.is_square[index] { coefficients[index].max_or_nan(0.0) } else { coefficients[index].abs() }
+            if monomials.is_square[index] {
+                coefficients[index].max_or_nan(0.0)
+            } else {
+                coefficients[index].abs()
+            }
         };
         let mut sum: f64 = coefficients[0] + (1..coefficients.len()).map(worst).sum::<f64>();
         for lines in monomials.lines.iter().filter(|_| monomials.degree >= 2) {
-            let (slope, bend) = (coefficients[lines[0][1] as usize].abs(), -coefficients[lines[0][2] as usize]);
+            let (slope, bend) = (
+                coefficients[lines[0][1] as usize].abs(),
+                -coefficients[lines[0][2] as usize],
+            );
             if bend > 0.0 {
                 let peak: f64 = (slope / (2.0 * bend)).min_or_nan(1.0);
                 sum += peak * (slope - bend * peak) - slope;
             }
         }
-        or_infinite(sum + (2 * coefficients.len() + 8) as f64 * f64::EPSILON * norm(coefficients) + UNDERFLOW)
+        or_infinite(
+            sum + (2 * coefficients.len() + 8) as f64 * f64::EPSILON * norm(coefficients)
+                + UNDERFLOW,
+        )
     }
 
     /// Puts each axis along which the polynomial only rises or falls at its better end. Returns the one that bends it most.
     fn fix_monotone_axes(&mut self) -> Option<usize> {
         let mut most: (f64, Option<usize>) = (0.0, None);
-        for axis in (0..self.monomials.axes).filter(|_| self.monomials.degree > 0).collect::<Vec<usize>>() {
+        for axis in (0..self.monomials.axes)
+            .filter(|_| self.monomials.degree > 0)
+            .collect::<Vec<usize>>()
+        {
             let slope: f64 = self.coefficients[1 + axis];
             let mut bend: f64 = 0.0;
             for (number, line) in self.monomials.lines[axis].iter().enumerate() {
                 // The first line starts at the constant, so its second entry is the slope.
-                let terms = line.iter().enumerate().skip(if number == 0 { 2 } else { 1 });
-                bend +=
-                    terms.map(|(power, &index)| power as f64 * self.coefficients[index as usize].abs()).sum::<f64>();
+                let terms = line
+                    .iter()
+                    .enumerate()
+                    .skip(if number == 0 { 2 } else { 1 });
+                bend += terms
+                    .map(|(power, &index)| power as f64 * self.coefficients[index as usize].abs())
+                    .sum::<f64>();
             }
             if slope.abs() > CLEARLY * bend + UNDERFLOW {
                 self.narrow(axis, slope.signum(), 0.0);
@@ -136,13 +171,21 @@ impl BoxPolynomial {
 
     /// Replaces one offset `x` by `middle + radius · x`, by Horner's scheme.
     fn narrow(&mut self, axis: usize, middle: f64, radius: f64) {
-        let BoxPolynomial { monomials, coefficients } = self;
-        let growth: f64 = (middle.abs() + radius).max_or_nan(1.0).powi(monomials.degree as i32);
-        let error: f64 = (3 * monomials.degree + 4) as f64 * f64::EPSILON * growth * norm(coefficients) + UNDERFLOW;
+        let BoxPolynomial {
+            monomials,
+            coefficients,
+        } = self;
+        let growth: f64 = (middle.abs() + radius)
+            .max_or_nan(1.0)
+            .powi(monomials.degree as i32);
+        let error: f64 =
+            (3 * monomials.degree + 4) as f64 * f64::EPSILON * growth * norm(coefficients)
+                + UNDERFLOW;
         for line in &monomials.lines[axis] {
             for first in 0..line.len() - 1 {
                 for power in (first..line.len() - 1).rev() {
-                    coefficients[line[power] as usize] += middle * coefficients[line[power + 1] as usize];
+                    coefficients[line[power] as usize] +=
+                        middle * coefficients[line[power + 1] as usize];
                 }
             }
             let mut scale: f64 = 1.0;
@@ -168,7 +211,9 @@ impl CappedBound {
     }
 
     pub fn ceiling(&self) -> f64 {
-        self.curve.as_ref().map_or(self.cap, |curve| curve.ceiling().min_or_nan(self.cap))
+        self.curve
+            .as_ref()
+            .map_or(self.cap, |curve| curve.ceiling().min_or_nan(self.cap))
     }
 
     /// A bound on each of several things.
@@ -176,7 +221,11 @@ impl CappedBound {
         match bounds.len() {
             1 => bounds.swap_remove(0),
             _ => CappedBound::flat(
-                bounds.iter().map(CappedBound::ceiling).reduce(f64::max_or_nan).unwrap_or(f64::INFINITY),
+                bounds
+                    .iter()
+                    .map(CappedBound::ceiling)
+                    .reduce(f64::max_or_nan)
+                    .unwrap_or(f64::INFINITY),
             ),
         }
     }
@@ -190,24 +239,47 @@ mod tests {
     use super::*;
 
     fn at(polynomial: &BoxPolynomial, point: &[f64]) -> f64 {
-        let power = |index| polynomial.monomials.exponents(index).iter().zip(point).map(|(&e, x)| x.powi(e.into()));
-        polynomial.coefficients.iter().enumerate().map(|(index, c)| c * power(index).product::<f64>()).sum()
+        let power = |index| {
+            polynomial
+                .monomials
+                .exponents(index)
+                .iter()
+                .zip(point)
+                .map(|(&e, x)| x.powi(e.into()))
+        };
+        polynomial
+            .coefficients
+            .iter()
+            .enumerate()
+            .map(|(index, c)| c * power(index).product::<f64>())
+            .sum()
     }
 
     #[test]
     fn a_ridge_is_bounded_closely() {
         // 1 - (x - y)²
-        let ridge = BoxPolynomial::new(&Arc::new(Monomials::new(2, 2).unwrap()), &[1., 0., 0., -1., 2., -1.], 0.0);
+        let ridge = BoxPolynomial::new(
+            &Arc::new(Monomials::new(2, 2).unwrap()),
+            &[1., 0., 0., -1., 2., -1.],
+            0.0,
+        );
         assert!((1.0..1.001).contains(&ridge.maximum(1.001, 2000)));
         assert!(ridge.maximum(0.999, 2000) >= 1.0 && ridge.maximum(1.001, 3) >= 1.001);
     }
 
     #[test]
     fn overflow_loosens_a_bound_and_never_tightens_it() {
-        let steep = BoxPolynomial::new(&Arc::new(Monomials::new(1, 2).unwrap()), &[0.0, 7e307, -1e308], 0.0);
+        let steep = BoxPolynomial::new(
+            &Arc::new(Monomials::new(1, 2).unwrap()),
+            &[0.0, 7e307, -1e308],
+            0.0,
+        );
         assert!(steep.ceiling() >= 1.2e307);
         let end = ratio(10, 1).pow(308);
-        let (whole, half) = (Interval::new(-end.clone(), end.clone()), Interval::new(ratio(0, 1), end));
+        let (whole, half) = (
+            Interval::new(-end.clone(), end.clone()),
+            Interval::new(ratio(0, 1), end),
+        );
         assert_eq!(offsets(&[0], &[whole], &[half]), [(0.0, 1.0)]);
     }
 
@@ -215,22 +287,34 @@ mod tests {
     fn no_point_of_a_part_lies_above_its_maximum() {
         let mut random = fastrand::Rng::with_seed(3);
         for _ in 0..300 {
-            let monomials = Arc::new(Monomials::new(random.usize(1..4), random.usize(0..6)).unwrap());
-            let coefficients: Vec<f64> = (0..monomials.count()).map(|_| (random.f64() - 0.5).powi(3)).collect();
+            let monomials =
+                Arc::new(Monomials::new(random.usize(1..4), random.usize(0..6)).unwrap());
+            let coefficients: Vec<f64> = (0..monomials.count())
+                .map(|_| (random.f64() - 0.5).powi(3))
+                .collect();
             let polynomial = BoxPolynomial::new(&monomials, &coefficients, 0.0);
             let axes: Vec<usize> = (0..monomials.axes).collect();
-            let ends: Vec<[i64; 2]> = axes.iter().map(|_| [random.i64(0..4), random.i64(4..8)]).collect();
-            let part: Vec<Interval> =
-                ends.iter().map(|ends| Interval::new(ratio(ends[0], 7), ratio(ends[1], 7))).collect();
+            let ends: Vec<[i64; 2]> = axes
+                .iter()
+                .map(|_| [random.i64(0..4), random.i64(4..8)])
+                .collect();
+            let part: Vec<Interval> = ends
+                .iter()
+                .map(|ends| Interval::new(ratio(ends[0], 7), ratio(ends[1], 7)))
+                .collect();
             let whole = vec![Interval::new(ratio(0, 1), ratio(1, 1)); axes.len()];
             let sample = |index: usize| {
                 let step = |axis: usize| (index / 13_usize.pow(axis as u32) % 13) as f64 / 12.0;
                 let offset = |&axis: &usize| {
-                    (ends[axis][0] as f64 + (ends[axis][1] - ends[axis][0]) as f64 * step(axis)) / 3.5 - 1.0
+                    (ends[axis][0] as f64 + (ends[axis][1] - ends[axis][0]) as f64 * step(axis))
+                        / 3.5
+                        - 1.0
                 };
                 at(&polynomial, &axes.iter().map(offset).collect::<Vec<f64>>())
             };
-            let highest = (0..13_usize.pow(axes.len() as u32)).map(sample).fold(f64::MIN, f64::max_or_nan);
+            let highest = (0..13_usize.pow(axes.len() as u32))
+                .map(sample)
+                .fold(f64::MIN, f64::max_or_nan);
             let narrowed = polynomial.part(&offsets(&axes, &whole, &part));
             assert!(narrowed.maximum(highest, 500) >= highest);
             assert!((highest..highest + 0.02).contains(&narrowed.maximum(highest + 0.02, 5000)));
@@ -254,7 +338,9 @@ mod tests {
         for _ in 0..100 {
             let plane = BoxPolynomial::new(&monomials, &random_doubles(&mut random, 4), 0.0);
             for corner in corners(3) {
-                assert!(value_at(&monomials, &plane.coefficients, &corner) <= exact(plane.ceiling()));
+                assert!(
+                    value_at(&monomials, &plane.coefficients, &corner) <= exact(plane.ceiling())
+                );
             }
         }
     }
@@ -286,7 +372,11 @@ mod tests {
             let half_width = (&high - &low) * ratio(1, 2);
 
             let part = Interval::new(start, end);
-            let (middle, radius) = offsets(&[0], &[Interval::new(low, high)], std::slice::from_ref(&part))[0];
+            let (middle, radius) = offsets(
+                &[0],
+                &[Interval::new(low, high)],
+                std::slice::from_ref(&part),
+            )[0];
             assert!(&centre + &half_width * (exact(middle) - exact(radius)) <= part.lower);
             assert!(&centre + &half_width * (exact(middle) + exact(radius)) >= part.upper);
         }

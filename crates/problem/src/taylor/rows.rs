@@ -90,11 +90,18 @@ pub struct PolynomialRows {
 
 impl PolynomialRows {
     /// For boxes within `region`. `None` if a row has a root or an absolute value, or too many control points.
-    pub fn new(equations: &Equations, table: &FunctionTable, region: &[Interval]) -> Option<PolynomialRows> {
+    pub fn new(
+        equations: &Equations,
+        table: &FunctionTable,
+        region: &[Interval],
+    ) -> Option<PolynomialRows> {
         let mut known: FxHashMap<(&[FunctionId], FunctionId), u32> = FxHashMap::default();
         let mut distinct: Vec<Vec<FunctionId>> = Vec::new();
         let kind_of = |row: usize| {
-            let (weights, reward) = (&equations.functions[equations.edges(row)], equations.rewards[row]);
+            let (weights, reward) = (
+                &equations.functions[equations.edges(row)],
+                equations.rewards[row],
+            );
             *known.entry((weights, reward)).or_insert_with(|| {
                 distinct.push([weights, &[reward]].concat());
                 distinct.len() as u32 - 1
@@ -106,10 +113,19 @@ impl PolynomialRows {
         // Exact arithmetic is far cheaper on [0, 1] than on [0.000001, 0.999999].
         let unit: Interval = Interval::new(Rational::ZERO, Rational::ONE);
         let widen = |range: &Interval| {
-            if unit.contains(&range.lower) && unit.contains(&range.upper) { &unit } else { range }.clone()
+            if unit.contains(&range.lower) && unit.contains(&range.upper) {
+                &unit
+            } else {
+                range
+            }
+            .clone()
         };
         let wide: Vec<Interval> = region.iter().map(widen).collect();
-        let is_plain = |rows: &Vec<FramedRow>| rows.iter().flat_map(|row| &row.numbers).all(|&number| number >= 0.0);
+        let is_plain = |rows: &Vec<FramedRow>| {
+            rows.iter()
+                .flat_map(|row| &row.numbers)
+                .all(|&number| number >= 0.0)
+        };
         let (framed, frame) = match framer.frame(&distinct, &wide).filter(is_plain) {
             Some(framed) => (framed, wide),
             None => (framer.frame(&distinct, region)?, region.to_vec()),
@@ -117,39 +133,67 @@ impl PolynomialRows {
         PolynomialRows::assemble(framed, &row_kinds, frame)
     }
 
-    fn assemble(framed: Vec<FramedRow>, row_kinds: &[u32], frame: Vec<Interval>) -> Option<PolynomialRows> {
+    fn assemble(
+        framed: Vec<FramedRow>,
+        row_kinds: &[u32],
+        frame: Vec<Interval>,
+    ) -> Option<PolynomialRows> {
         let degrees = framed.iter().flat_map(|row| &row.degrees);
-        let mut slots: Vec<(usize, usize)> = degrees.map(|&(parameter, degree)| (parameter, degree as usize)).collect();
+        let mut slots: Vec<(usize, usize)> = degrees
+            .map(|&(parameter, degree)| (parameter, degree as usize))
+            .collect();
         slots.sort_unstable();
         slots.dedup();
         let mut parameters: Vec<usize> = slots.iter().map(|slot| slot.0).collect();
         parameters.dedup();
 
         let (mut kinds, mut values): (Vec<RowKind>, Vec<f64>) = (Vec::new(), Vec::new());
-        for FramedRow { degrees, numbers, has_denominator } in framed {
+        for FramedRow {
+            degrees,
+            numbers,
+            has_denominator,
+        } in framed
+        {
             let (mut dimensions, mut stride): (Vec<Dimension>, usize) = (Vec::new(), 1);
             for &(parameter, degree) in &degrees {
                 let degree: usize = degree as usize;
                 let slot: usize = slots.partition_point(|&slot| slot < (parameter, degree));
-                dimensions.push(Dimension { parameter, degree, stride, slot });
+                dimensions.push(Dimension {
+                    parameter,
+                    degree,
+                    stride,
+                    slot,
+                });
                 stride *= degree + 1;
             }
-            let (point_count, total_degree) =
-                (vertex_count(&degrees), dimensions.iter().map(|each| each.degree).sum::<usize>());
+            let (point_count, total_degree) = (
+                vertex_count(&degrees),
+                dimensions.iter().map(|each| each.degree).sum::<usize>(),
+            );
             let width: usize = numbers.len() / point_count;
             // In units of ε/2: 2 for the frame's point, 9 for each degree, and `width + 3` for the sum.
             let error: f64 = (5 * total_degree + width + 8) as f64 * f64::EPSILON;
-            kinds.push(RowKind { dimensions, point_count, width, has_denominator, error, offset: values.len() });
+            kinds.push(RowKind {
+                dimensions,
+                point_count,
+                width,
+                has_denominator,
+                error,
+                offset: values.len(),
+            });
             values.extend(numbers);
         }
 
-        let (mut rows, mut point_count): (Vec<(u32, u32)>, usize) = (Vec::with_capacity(row_kinds.len()), 0);
+        let (mut rows, mut point_count): (Vec<(u32, u32)>, usize) =
+            (Vec::with_capacity(row_kinds.len()), 0);
         for &kind in row_kinds {
             rows.push((kind, point_count.try_into().ok()?));
             point_count += kinds[kind as usize].point_count;
         }
-        let magnitudes: Option<Vec<f64>> =
-            values.iter().any(|&value| value < 0.0).then(|| values.iter().map(|value| value.abs()).collect());
+        let magnitudes: Option<Vec<f64>> = values
+            .iter()
+            .any(|&value| value < 0.0)
+            .then(|| values.iter().map(|value| value.abs()).collect());
         Some(PolynomialRows {
             kinds,
             parameters,
@@ -191,14 +235,22 @@ impl PolynomialRows {
         // For each slot that is narrower than the frame: where its weights start, and a bound on the least but 0.
         let mut narrowed: Vec<Option<(usize, f64)>> = Vec::with_capacity(self.slots.len());
         for slots in self.slots.chunk_by(|first, second| first.0 == second.0) {
-            let (whole, part) = (&self.frame[slots[0].0..=slots[0].0], &ranges[slots[0].0..=slots[0].0]);
+            let (whole, part) = (
+                &self.frame[slots[0].0..=slots[0].0],
+                &ranges[slots[0].0..=slots[0].0],
+            );
             if whole == part {
                 narrowed.extend(slots.iter().map(|_| None));
                 continue;
             }
-            let ends: [[f64; 2]; 2] = is_within(part, whole).then(|| shares(&whole[0], &part[0]))??;
-            let least: f64 =
-                ends.as_flattened().iter().copied().filter(|&share| share > 0.0).fold(1.0, f64::min_or_nan);
+            let ends: [[f64; 2]; 2] =
+                is_within(part, whole).then(|| shares(&whole[0], &part[0]))??;
+            let least: f64 = ends
+                .as_flattened()
+                .iter()
+                .copied()
+                .filter(|&share| share > 0.0)
+                .fold(1.0, f64::min_or_nan);
             for &(_, degree) in slots {
                 narrowed.push(Some((weights.len(), least.powi(degree as i32))));
                 push_weights(&mut weights, ends, degree);
@@ -209,10 +261,18 @@ impl PolynomialRows {
         for kind in &self.kinds {
             let mut least: f64 = 1.0;
             for dimension in &kind.dimensions {
-                let Some((start, least_weight)) = narrowed[dimension.slot] else { continue };
+                let Some((start, least_weight)) = narrowed[dimension.slot] else {
+                    continue;
+                };
                 least *= least_weight;
                 for numbers in std::iter::once(&mut points.values).chain(&mut points.magnitudes) {
-                    transform(&mut numbers[kind.numbers()], kind, dimension, &weights[start..], &mut scratch);
+                    transform(
+                        &mut numbers[kind.numbers()],
+                        kind,
+                        dimension,
+                        &weights[start..],
+                        &mut scratch,
+                    );
                 }
             }
             if least < LEAST_WEIGHT {
@@ -226,11 +286,21 @@ impl PolynomialRows {
 /// For each end of `part`, the weights of the two ends of `whole` in it. Each is off by at most 2.5 ε of itself.
 fn shares(whole: &Interval, part: &Interval) -> Option<[[f64; 2]; 2]> {
     let length = |from: &Rational, to: &Rational| {
-        let exact: Rational = if from.is_zero() { to.clone() } else { to - from };
-        Some(to_f64(&exact)).filter(|near| exact.is_zero() || (LEAST_POINT..1.0 / LEAST_POINT).contains(near))
+        let exact: Rational = if from.is_zero() {
+            to.clone()
+        } else {
+            to - from
+        };
+        Some(to_f64(&exact))
+            .filter(|near| exact.is_zero() || (LEAST_POINT..1.0 / LEAST_POINT).contains(near))
     };
     let width: f64 = length(&whole.lower, &whole.upper)?;
-    let weights = |end: &Rational| Some([length(end, &whole.upper)? / width, length(&whole.lower, end)? / width]);
+    let weights = |end: &Rational| {
+        Some([
+            length(end, &whole.upper)? / width,
+            length(&whole.lower, end)? / width,
+        ])
+    };
     Some([weights(&part.lower)?, weights(&part.upper)?])
 }
 
@@ -265,7 +335,10 @@ pub(super) fn transform(
         if size == 2 {
             let (low, high) = block.split_at_mut(run);
             for (low, high) in low.iter_mut().zip(high) {
-                (*low, *high) = (matrix[0] * *low + matrix[1] * *high, matrix[2] * *low + matrix[3] * *high);
+                (*low, *high) = (
+                    matrix[0] * *low + matrix[1] * *high,
+                    matrix[2] * *low + matrix[3] * *high,
+                );
             }
             continue;
         }
@@ -274,7 +347,9 @@ pub(super) fn transform(
         block.fill(0.0);
         for (new, factors) in block.chunks_exact_mut(run).zip(matrix.chunks_exact(size)) {
             for (old, factor) in scratch.chunks_exact(run).zip(factors) {
-                new.iter_mut().zip(old).for_each(|(new, old)| *new += factor * old);
+                new.iter_mut()
+                    .zip(old)
+                    .for_each(|(new, old)| *new += factor * old);
             }
         }
     }

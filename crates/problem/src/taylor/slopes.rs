@@ -32,20 +32,37 @@ pub struct RowSlopes {
 
 impl RowSlopes {
     pub fn new(equations: &Equations, table: &FunctionTable, region: &[Interval]) -> RowSlopes {
-        let framer: Framer<'_> =
-            Framer::new(table, &table.distinct(equations.functions.iter().chain(&equations.rewards)));
-        let (mut slopes, mut memo) =
-            (RowSlopes { kinds: Vec::new(), row_kinds: Vec::new(), opaque: Vec::new() }, Memo::default());
+        let framer: Framer<'_> = Framer::new(
+            table,
+            &table.distinct(equations.functions.iter().chain(&equations.rewards)),
+        );
+        let (mut slopes, mut memo) = (
+            RowSlopes {
+                kinds: Vec::new(),
+                row_kinds: Vec::new(),
+                opaque: Vec::new(),
+            },
+            Memo::default(),
+        );
         let mut known: FxHashMap<(&[FunctionId], FunctionId), u32> = FxHashMap::default();
         for row in 0..equations.row_count() {
-            let (weights, reward) = (&equations.functions[equations.edges(row)], equations.rewards[row]);
+            let (weights, reward) = (
+                &equations.functions[equations.edges(row)],
+                equations.rewards[row],
+            );
             let kind: u32 = *known.entry((weights, reward)).or_insert_with(|| {
                 let functions: Vec<FunctionId> = [weights, &[reward]].concat();
                 let exact = framer.exact_row(&functions, region, &mut memo);
                 if exact.is_none() {
-                    slopes.opaque.extend(table.select(functions).parameters(table));
+                    slopes
+                        .opaque
+                        .extend(table.select(functions).parameters(table));
                 }
-                slopes.kinds.push(exact.map_or(Vec::new(), |(degrees, entries)| differences(&degrees, &entries)));
+                slopes
+                    .kinds
+                    .push(exact.map_or(Vec::new(), |(degrees, entries)| {
+                        differences(&degrees, &entries)
+                    }));
                 slopes.kinds.len() as u32 - 1
             });
             slopes.row_kinds.push(kind);
@@ -63,12 +80,21 @@ fn differences(degrees: &[(usize, u32)], entries: &[Vec<Rational>]) -> Vec<Slope
     let (mut slopes, mut stride): (Vec<Slope>, usize) = (Vec::new(), 1);
     let (weights, rewards): (&[Vec<Rational>], &[Rational]) =
         (&entries[..entries.len() - 1], &entries[entries.len() - 1]);
-    let total = |point: usize| weights.iter().fold(Rational::ZERO, |sum, entry| sum + &entry[point]);
+    let total = |point: usize| {
+        weights
+            .iter()
+            .fold(Rational::ZERO, |sum, entry| sum + &entry[point])
+    };
     for &(parameter, degree) in degrees {
-        for low in (0..rewards.len()).filter(|point| point / stride % (degree as usize + 1) < degree as usize) {
+        for low in (0..rewards.len())
+            .filter(|point| point / stride % (degree as usize + 1) < degree as usize)
+        {
             slopes.push(Slope {
                 parameter,
-                edges: weights.iter().map(|entry| entry[low + stride].cmp(&entry[low])).collect(),
+                edges: weights
+                    .iter()
+                    .map(|entry| entry[low + stride].cmp(&entry[low]))
+                    .collect(),
                 reward: rewards[low + stride].cmp(&rewards[low]),
                 is_balanced: total(low + stride) == total(low),
             });

@@ -121,20 +121,38 @@ impl<'a> TaylorRows<'a> {
         (axes, degree): (&[usize], usize),
         excess: Truncation,
     ) -> Option<TaylorRows<'a>> {
-        let are_axes: bool =
-            axes.is_sorted_by(|first, second| first < second) && axes.iter().all(|&axis| axis < ranges.len());
+        let are_axes: bool = axes.is_sorted_by(|first, second| first < second)
+            && axes.iter().all(|&axis| axis < ranges.len());
         let count: usize = monomial_count(axes.len(), degree).filter(|_| are_axes)?;
         let lanes: usize = LANES.into_iter().find(|&lanes| lanes >= count)?;
-        let multipliers: Arc<Multipliers> = rates.multipliers((axes.len(), degree), lanes, excess)?;
-        let models: Vec<TaylorModel> =
-            Modeller::new(&multipliers).model_all((&rates.table, &rates.selection), ranges, axes)?;
+        let multipliers: Arc<Multipliers> =
+            rates.multipliers((axes.len(), degree), lanes, excess)?;
+        let models: Vec<TaylorModel> = Modeller::new(&multipliers).model_all(
+            (&rates.table, &rates.selection),
+            ranges,
+            axes,
+        )?;
         let (rows, edges, groups, terms) = Default::default();
         let monomials: Arc<Monomials> = Arc::clone(&multipliers.monomials);
-        Some(TaylorRows { monomials, rates, multipliers, models, scale: 1.0, rows, edges, groups, terms })
+        Some(TaylorRows {
+            monomials,
+            rates,
+            multipliers,
+            models,
+            scale: 1.0,
+            rows,
+            edges,
+            groups,
+            terms,
+        })
     }
 
     pub fn zeros(&self, count: usize) -> Polynomials {
-        Polynomials { lanes: self.lanes(), coefficients: vec![0.0; count * self.lanes()], norms: vec![0.0; count] }
+        Polynomials {
+            lanes: self.lanes(),
+            coefficients: vec![0.0; count * self.lanes()],
+            norms: vec![0.0; count],
+        }
     }
 
     pub fn lanes(&self) -> usize {
@@ -153,7 +171,11 @@ impl<'a> TaylorRows<'a> {
     /// About its value at the box's centre, and within its range.
     pub fn centre(&self, function: FunctionId) -> f64 {
         let ([lower, upper], centre) = (self.range(function), self.model(function).coefficients[0]);
-        if lower < centre && centre < upper { centre } else { lower + (upper - lower) / 2.0 }
+        if lower < centre && centre < upper {
+            centre
+        } else {
+            lower + (upper - lower) / 2.0
+        }
     }
 
     /// Drops all rows. The new ones are multiplied by `scale`.
@@ -164,31 +186,63 @@ impl<'a> TaylorRows<'a> {
 
     /// Adds the row of a choice, and returns its number.
     pub fn push(&mut self, choice: usize, pivot: usize) -> usize {
-        let (first_edge, first_group): (u32, u32) = (self.edges.len() as u32, self.groups.len() as u32);
+        let (first_edge, first_group): (u32, u32) =
+            (self.edges.len() as u32, self.groups.len() as u32);
         let mut terms: Vec<((u32, u32), f64)> = Vec::new();
         let mut sizes: Vec<f64> = Vec::new();
-        for (target, function) in self.rates.graph.row(choice).filter(|entry| entry.0 != pivot) {
+        for (target, function) in self
+            .rates
+            .graph
+            .row(choice)
+            .filter(|entry| entry.0 != pivot)
+        {
             let model: &TaylorModel = self.model(function);
             if model.range[1] <= 0.0 {
                 continue;
             }
-            let present = (0..).zip(&model.coefficients).filter(|entry| *entry.1 != 0.0);
-            terms.extend(present.map(|(monomial, coefficient)| ((monomial, target as u32), coefficient * self.scale)));
-            let (size, error): (f64, f64) = (norm(&model.coefficients) * self.scale, model.error * self.scale);
+            let present = (0..)
+                .zip(&model.coefficients)
+                .filter(|entry| *entry.1 != 0.0);
+            terms.extend(present.map(|(monomial, coefficient)| {
+                ((monomial, target as u32), coefficient * self.scale)
+            }));
+            let (size, error): (f64, f64) = (
+                norm(&model.coefficients) * self.scale,
+                model.error * self.scale,
+            );
             let (is_rough, range) = (error > ROUGH * size, self.scaled(self.range(function)));
             let blur: f64 = UNDERFLOW + if is_rough { 0.0 } else { error };
             sizes.push(size);
-            self.edges.push(Edge { target: target as u32, is_rough, range, error, blur });
+            self.edges.push(Edge {
+                target: target as u32,
+                is_rough,
+                range,
+                error,
+                blur,
+            });
         }
         merge_equal(&mut terms, |kept, other| *kept += other);
         for same in terms.chunk_by(|first, second| first.0.0 == second.0.0) {
             let start: u32 = self.terms.len() as u32;
-            self.terms.extend(same.iter().map(|&((_, target), coefficient)| (target, coefficient)));
-            self.groups.push(Group { monomial: same[0].0.0, terms: start..self.terms.len() as u32 });
+            self.terms.extend(
+                same.iter()
+                    .map(|&((_, target), coefficient)| (target, coefficient)),
+            );
+            self.groups.push(Group {
+                monomial: same[0].0.0,
+                terms: start..self.terms.len() as u32,
+            });
         }
-        let factors = self.groups[first_group as usize..].iter().map(|group| group.monomial as usize);
-        let rounding: f64 = self.multipliers.rounding(factors, self.rates.graph.row(choice).len());
-        self.edges[first_edge as usize..].iter_mut().zip(sizes).for_each(|(edge, size)| edge.blur += rounding * size);
+        let factors = self.groups[first_group as usize..]
+            .iter()
+            .map(|group| group.monomial as usize);
+        let rounding: f64 = self
+            .multipliers
+            .rounding(factors, self.rates.graph.row(choice).len());
+        self.edges[first_edge as usize..]
+            .iter_mut()
+            .zip(sizes)
+            .for_each(|(edge, size)| edge.blur += rounding * size);
         self.rows.push(Row {
             pivot: pivot as u32,
             edges: first_edge..self.edges.len() as u32,
@@ -203,7 +257,10 @@ impl<'a> TaylorRows<'a> {
         if self.scale == 1.0 || upper == 0.0 {
             return [lower, upper];
         }
-        [(lower * self.scale).next_down().max_or_nan(0.0), (upper * self.scale).next_up()]
+        [
+            (lower * self.scale).next_down().max_or_nan(0.0),
+            (upper * self.scale).next_up(),
+        ]
     }
 
     #[inline(always)]
@@ -217,17 +274,31 @@ impl<'a> TaylorRows<'a> {
 
     #[inline(always)]
     pub fn reward_range(&self, row: usize) -> [f64; 2] {
-        self.scaled(self.models[self.rows[row].reward as usize].range.map(|end| end.max_or_nan(0.0)))
+        self.scaled(
+            self.models[self.rows[row].reward as usize]
+                .range
+                .map(|end| end.max_or_nan(0.0)),
+        )
     }
 
     /// Writes the row applied to the polynomials, with its reward. Returns how far that may be off.
     pub fn apply(&self, row: usize, values: &Polynomials, result: &mut [f64]) -> f64 {
-        or_infinite(with_lanes!(self.lanes(), self.apply_and_write(row, values, result)))
+        or_infinite(with_lanes!(
+            self.lanes(),
+            self.apply_and_write(row, values, result)
+        ))
     }
 
-    fn apply_and_write<const N: usize>(&self, row: usize, values: &Polynomials, result: &mut [f64]) -> f64 {
+    fn apply_and_write<const N: usize>(
+        &self,
+        row: usize,
+        values: &Polynomials,
+        result: &mut [f64],
+    ) -> f64 {
         let polynomials: &[[f64; N]] = values.coefficients.as_chunks().0;
-        let (sum, error) = self.apply_to(row, true, |state| (&polynomials[state], values.norms[state]));
+        let (sum, error) = self.apply_to(row, true, |state| {
+            (&polynomials[state], values.norms[state])
+        });
         result[..N].copy_from_slice(&sum);
         error
     }
@@ -254,19 +325,29 @@ impl<'a> TaylorRows<'a> {
             if group.monomial == 0 {
                 sum = part;
             } else {
-                error += self.multipliers.by(group.monomial as usize).add_product(&part, &mut sum);
+                error += self
+                    .multipliers
+                    .by(group.monomial as usize)
+                    .add_product(&part, &mut sum);
             }
         }
         for edge in &self.edges[wide(&row.edges)] {
             let (other, other_norm) = value(edge.target as usize);
             error += edge.blur * (other_norm + base_norm);
             if edge.is_rough {
-                error += edge.error * other.iter().zip(base).map(|(other, base)| (other - base).abs()).sum::<f64>();
+                error += edge.error
+                    * other
+                        .iter()
+                        .zip(base)
+                        .map(|(other, base)| (other - base).abs())
+                        .sum::<f64>();
             }
         }
         if earns {
             let reward: &TaylorModel = &self.models[row.reward as usize];
-            sum.iter_mut().zip(&reward.coefficients).for_each(|(sum, own)| *sum += self.scale * own);
+            sum.iter_mut()
+                .zip(&reward.coefficients)
+                .for_each(|(sum, own)| *sum += self.scale * own);
             error += self.scale * (reward.error + row.rounding * norm(&reward.coefficients));
         }
         (sum, error * (1.0 + 2.0 * row.rounding) + UNDERFLOW)
@@ -287,7 +368,8 @@ impl<'a> TaylorRows<'a> {
             let own: [f64; K] = remainders(edge.target as usize);
             for kind in 0..K {
                 let difference: f64 = own[kind] - base[kind];
-                let (low, high): (f64, f64) = (edge.range[0] * difference, edge.range[1] * difference);
+                let (low, high): (f64, f64) =
+                    (edge.range[0] * difference, edge.range[1] * difference);
                 let term: f64 = if low > high { low } else { high };
                 (sum[kind], size[kind]) = (sum[kind] + term, size[kind] + term.abs());
             }
@@ -300,15 +382,23 @@ impl<'a> TaylorRows<'a> {
 
     /// The states that a row reads.
     pub(super) fn targets(&self, row: usize) -> impl Iterator<Item = usize> {
-        self.edges[wide(&self.rows[row].edges)].iter().map(|edge| edge.target as usize).chain([self.pivot(row)])
+        self.edges[wide(&self.rows[row].edges)]
+            .iter()
+            .map(|edge| edge.target as usize)
+            .chain([self.pivot(row)])
     }
 }
 
 /// An upper bound on the side's sign times the difference of two polynomials.
 pub(super) fn greatest_gap(own: &[f64], other: &[f64], side: Side) -> f64 {
-    let (constant, terms) = (side.sign() * (own[0] - other[0]), own.iter().zip(other).skip(1));
+    let (constant, terms) = (
+        side.sign() * (own[0] - other[0]),
+        own.iter().zip(other).skip(1),
+    );
     let variation: f64 = terms.map(|(own, other)| (own - other).abs()).sum();
-    or_infinite(constant + variation + (own.len() + 4) as f64 * f64::EPSILON * (constant.abs() + variation))
+    or_infinite(
+        constant + variation + (own.len() + 4) as f64 * f64::EPSILON * (constant.abs() + variation),
+    )
 }
 
 /// An upper bound on a sum.
@@ -325,7 +415,10 @@ mod tests {
 
     #[test]
     fn a_sum_covers_its_rounding() {
-        for terms in random_doubles(&mut fastrand::Rng::with_seed(1), 300).as_chunks::<3>().0 {
+        for terms in random_doubles(&mut fastrand::Rng::with_seed(1), 300)
+            .as_chunks::<3>()
+            .0
+        {
             assert!(exact(sum_up(*terms)) >= exact(terms[0]) + exact(terms[1]) + exact(terms[2]));
         }
         assert_eq!(sum_up([f64::INFINITY, f64::NEG_INFINITY]), f64::INFINITY);
@@ -336,9 +429,13 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(2);
         let monomials = Monomials::new(2, 1).unwrap();
         for _ in 0..100 {
-            let (own, other) = (random_doubles(&mut random, 3), random_doubles(&mut random, 3));
+            let (own, other) = (
+                random_doubles(&mut random, 3),
+                random_doubles(&mut random, 3),
+            );
             for corner in corners(2) {
-                let gap = value_at(&monomials, &own, &corner) - value_at(&monomials, &other, &corner);
+                let gap =
+                    value_at(&monomials, &own, &corner) - value_at(&monomials, &other, &corner);
                 assert!(gap <= exact(greatest_gap(&own, &other, Side::Upper)));
                 assert!(-gap <= exact(greatest_gap(&own, &other, Side::Lower)));
             }

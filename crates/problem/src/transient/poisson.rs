@@ -52,22 +52,41 @@ impl Poisson {
         weights.iter_mut().for_each(|weight| *weight /= total);
         // Beyond either end the weights fall at least geometrically, by 1 - 1/(end + 1).
         let dropped: f64 = 4.0 * least * (end as f64 + 2.0).powi(2);
-        Poisson { mean, first, error: 10.0 * (weights.len() + 1) as f64 * f64::EPSILON + dropped, weights, dropped }
+        Poisson {
+            mean,
+            first,
+            error: 10.0 * (weights.len() + 1) as f64 * f64::EPSILON + dropped,
+            weights,
+            dropped,
+        }
     }
 
     /// A number of steps that is certain.
     pub fn fixed(count: u32) -> Poisson {
-        Poisson { mean: count.into(), first: count.into(), weights: vec![1.0], error: 0.0, dropped: 0.0 }
+        Poisson {
+            mean: count.into(),
+            first: count.into(),
+            weights: vec![1.0],
+            error: 0.0,
+            dropped: 0.0,
+        }
     }
 
     /// The greatest count that has a weight; `None` if there are too many.
     pub fn last(&self) -> Option<u64> {
-        self.weights.len().checked_sub(1).map(|more| self.first + more as u64)
+        self.weights
+            .len()
+            .checked_sub(1)
+            .map(|more| self.first + more as u64)
     }
 
     #[inline]
     pub fn weight(&self, count: u64) -> f64 {
-        count.checked_sub(self.first).and_then(|index| self.weights.get(index as usize)).copied().unwrap_or(0.0)
+        count
+            .checked_sub(self.first)
+            .and_then(|index| self.weights.get(index as usize))
+            .copied()
+            .unwrap_or(0.0)
     }
 
     /// The weight of the counts above `count`, and the sum of their distances from it, weighted. Without weights, the
@@ -76,8 +95,12 @@ impl Poisson {
         if count < self.first / 2 || self.weights.is_empty() {
             return (1.0, self.mean - count as f64);
         }
-        let later = (self.first..).zip(&self.weights).skip((count + 1).saturating_sub(self.first) as usize);
-        later.fold((0.0, 0.0), |(mass, moment), (own, weight)| (mass + weight, moment + weight * (own - count) as f64))
+        let later = (self.first..)
+            .zip(&self.weights)
+            .skip((count + 1).saturating_sub(self.first) as usize);
+        later.fold((0.0, 0.0), |(mass, moment), (own, weight)| {
+            (mass + weight, moment + weight * (own - count) as f64)
+        })
     }
 }
 
@@ -103,11 +126,22 @@ mod tests {
         for mean in [1e-9, 0.7, 31.5, 1e3, 2.5e6] {
             let poisson = Poisson::new(mean, 1e-200);
             let counts = poisson.first..=poisson.last().unwrap();
-            let variance: f64 = counts.map(|count| poisson.weight(count) * (count as f64 - mean).powi(2)).sum();
-            assert!((poisson.beyond(0).1 / mean - 1.0).abs() < poisson.error, "{mean}");
+            let variance: f64 = counts
+                .map(|count| poisson.weight(count) * (count as f64 - mean).powi(2))
+                .sum();
+            assert!(
+                (poisson.beyond(0).1 / mean - 1.0).abs() < poisson.error,
+                "{mean}"
+            );
             assert!((variance / mean - 1.0).abs() < poisson.error, "{mean}");
         }
-        assert_eq!((Poisson::new(0.0, 1e-40).last(), Poisson::new(1e30, 1e-40).last()), (Some(0), None));
+        assert_eq!(
+            (
+                Poisson::new(0.0, 1e-40).last(),
+                Poisson::new(1e30, 1e-40).last()
+            ),
+            (Some(0), None)
+        );
     }
 
     #[test]
@@ -128,7 +162,10 @@ mod tests {
             if weight.is_zero() {
                 left_out += wanted;
             } else {
-                assert!(&weight * (Rational::ONE - &error) <= wanted && wanted <= weight * (Rational::ONE + &error));
+                assert!(
+                    &weight * (Rational::ONE - &error) <= wanted
+                        && wanted <= weight * (Rational::ONE + &error)
+                );
             }
         }
         assert!(left_out <= from_f64(poisson.dropped).unwrap());

@@ -45,39 +45,79 @@ pub enum Length {
 impl TransientPhases {
     /// The query is bounded. `possible` says for each function whether it may be above zero.
     pub fn new(query: &Query, possible: &[bool]) -> TransientPhases {
-        let (delay, rest): (Option<Length>, Option<Length>) = match query.clock.as_deref().cloned() {
+        let (delay, rest): (Option<Length>, Option<Length>) = match query.clock.as_deref().cloned()
+        {
             Some(Clock { from, to }) => {
                 let rest: Option<Rational> = to.map(|to| to - from.clone().unwrap_or_default());
                 (from.map(Length::Time), rest.map(Length::Time))
             }
-            None => ((query.delay > 0).then_some(Length::Steps(query.delay)), query.horizon.map(Length::Steps)),
+            None => (
+                (query.delay > 0).then_some(Length::Steps(query.delay)),
+                query.horizon.map(Length::Steps),
+            ),
         };
         let everywhere: StateSet = all_states(query.graph.state_count());
-        let Measure::Probability { allowed, target, negated } = &query.measure else {
+        let Measure::Probability {
+            allowed,
+            target,
+            negated,
+        } = &query.measure
+        else {
             let (earns, nowhere): (bool, StateSet) = (delay.is_none(), complement(&everywhere));
             let length: Length = delay.or(rest).unwrap_or(Length::Steps(0));
-            let terminal_values: TerminalValues =
-                if earns { TerminalValues::Indicator(nowhere.clone()) } else { TerminalValues::Rewards };
+            let terminal_values: TerminalValues = if earns {
+                TerminalValues::Indicator(nowhere.clone())
+            } else {
+                TerminalValues::Rewards
+            };
             return TransientPhases {
                 terminal_values,
-                phases: vec![Phase { length, moving: everywhere, ones: nowhere }],
+                phases: vec![Phase {
+                    length,
+                    moving: everywhere,
+                    ones: nowhere,
+                }],
                 earns,
             };
         };
 
         // A state that has lost need not move, and its rate then sets no pace.
-        let search: Search<'_> = Search { graph: &query.graph, positive: possible };
-        let live: StateSet = allowed & &search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
-        let winning: StateSet = if *negated { complement(target) } else { target.clone() };
+        let search: Search<'_> = Search {
+            graph: &query.graph,
+            positive: possible,
+        };
+        let live: StateSet =
+            allowed & &search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
+        let winning: StateSet = if *negated {
+            complement(target)
+        } else {
+            target.clone()
+        };
         let terminal_values: TerminalValues = if rest.is_some() {
             TerminalValues::Indicator(winning.clone())
         } else {
             let graph = Arc::new(query.graph.with_initial((0..target.len() as u32).collect()));
-            TerminalValues::Tail(Box::new(Query::new(&graph, query.measure.clone(), query.direction)))
+            TerminalValues::Tail(Box::new(Query::new(
+                &graph,
+                query.measure.clone(),
+                query.direction,
+            )))
         };
-        let seeking = rest.map(|length| Phase { length, moving: &live & &complement(target), ones: winning });
-        let waiting = delay.map(|length| Phase { length, moving: live, ones: state_set(target.len(), |_| *negated) });
-        TransientPhases { terminal_values, phases: seeking.into_iter().chain(waiting).collect(), earns: false }
+        let seeking = rest.map(|length| Phase {
+            length,
+            moving: &live & &complement(target),
+            ones: winning,
+        });
+        let waiting = delay.map(|length| Phase {
+            length,
+            moving: live,
+            ones: state_set(target.len(), |_| *negated),
+        });
+        TransientPhases {
+            terminal_values,
+            phases: seeking.into_iter().chain(waiting).collect(),
+            earns: false,
+        }
     }
 
     pub fn tail(&self) -> Option<&Query> {

@@ -31,19 +31,38 @@ pub struct GainBounds<'a> {
 }
 
 impl<'a> GainBounds<'a> {
-    pub fn new(query: &Query, table: &FunctionTable, domain: &'a Domain, budget: &'a Budget) -> GainBounds<'a> {
-        GainBounds { long_run: LongRun::new(query, table, domain), domain, systems: Mutex::default(), budget }
+    pub fn new(
+        query: &Query,
+        table: &FunctionTable,
+        domain: &'a Domain,
+        budget: &'a Budget,
+    ) -> GainBounds<'a> {
+        GainBounds {
+            long_run: LongRun::new(query, table, domain),
+            domain,
+            systems: Mutex::default(),
+            budget,
+        }
     }
 
     /// A proof for the `roots`, for a domain that is one valuation.
     pub fn at_point(&self, side: Side, roots: &[u32]) -> Option<Arc<TaylorProof>> {
-        Some(Arc::new(self.find(&self.domain.ranges, side, (&[], 0), roots)?.proof))
+        Some(Arc::new(
+            self.find(&self.domain.ranges, side, (&[], 0), roots)?.proof,
+        ))
     }
 
-    fn find(&self, ranges: &[Interval], side: Side, (axes, degree): (&[usize], usize), roots: &[u32]) -> Option<Found> {
+    fn find(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+        (axes, degree): (&[usize], usize),
+        roots: &[u32],
+    ) -> Option<Found> {
         let classes: Arc<Classes> = self.long_run.classes(ranges);
         let systems: Arc<Vec<ClassSystem>> = self.systems(&classes)?;
-        let mut bias: ClassBias<'_> = ClassBias::new(&self.long_run, &classes, ranges, (axes, degree))?;
+        let mut bias: ClassBias<'_> =
+            ClassBias::new(&self.long_run, &classes, ranges, (axes, degree))?;
         // Over a box, a bias from its centre alone is worse than none: the second game is then lifting.
         let is_curved: bool = !axes.is_empty() || self.parameters(ranges).is_empty();
         let mut biases: Vec<f64> = Vec::new();
@@ -53,12 +72,25 @@ impl<'a> GainBounds<'a> {
         let gains: Vec<CappedBound> = bias.bounds(side, &biases)?;
         let (bounds, feedback): (Vec<CappedBound>, FeedbackValues<f64>) =
             match self.long_run.entry(&classes, &gains, side, roots) {
-                None => (vec![CappedBound::outermost(gains); roots.len()], FeedbackValues::default()),
+                None => (
+                    vec![CappedBound::outermost(gains); roots.len()],
+                    FeedbackValues::default(),
+                ),
                 Some((entry, table)) => {
                     let lifted: BoxBound =
-                        LiftedSolver::new(&entry, &table, self.domain, self.budget).bound(ranges, side)?;
-                    let BoxProof::Lifting(feedback) = lifted.proof else { return None };
-                    (lifted.values.iter().map(|value| CappedBound::flat(side.sign() * value)).collect(), feedback)
+                        LiftedSolver::new(&entry, &table, self.domain, self.budget)
+                            .bound(ranges, side)?;
+                    let BoxProof::Lifting(feedback) = lifted.proof else {
+                        return None;
+                    };
+                    (
+                        lifted
+                            .values
+                            .iter()
+                            .map(|value| CappedBound::flat(side.sign() * value))
+                            .collect(),
+                        feedback,
+                    )
                 }
             };
         let solves: usize = SOLVES_IN_A_GAME + bias.rows.monomials.count();
@@ -78,12 +110,15 @@ impl<'a> GainBounds<'a> {
     }
 
     fn systems(&self, classes: &Arc<Classes>) -> Option<Arc<Vec<ClassSystem>>> {
-        let (key, mut known) =
-            (Arc::as_ptr(classes).addr(), self.systems.lock().unwrap_or_else(PoisonError::into_inner));
+        let (key, mut known) = (
+            Arc::as_ptr(classes).addr(),
+            self.systems.lock().unwrap_or_else(PoisonError::into_inner),
+        );
         if let Some(systems) = known.get(&key) {
             return Some(Arc::clone(systems));
         }
-        let systems: Vec<ClassSystem> = ClassSystem::all_of(&self.long_run.query.graph, classes, self.budget).ok()?;
+        let systems: Vec<ClassSystem> =
+            ClassSystem::all_of(&self.long_run.query.graph, classes, self.budget).ok()?;
         Some(Arc::clone(known.entry(key).or_insert(Arc::new(systems))))
     }
 
@@ -96,28 +131,56 @@ impl<'a> GainBounds<'a> {
         numbers: &mut Vec<f64>,
     ) -> Option<()> {
         let (LongRun { query, rates, .. }, budget) = (&self.long_run, self.budget);
-        let rate = |&transition: &u32| -> FunctionId { rates.graph.functions()[transition as usize] };
+        let rate =
+            |&transition: &u32| -> FunctionId { rates.graph.functions()[transition as usize] };
         let (mut game, is_free): (Game, bool) = (Game::default(), query.direction.side() == side);
         if is_curved || !(is_free || query.graph.is_deterministic()) {
-            let centres: Vec<[f64; 2]> =
-                system.transitions.iter().map(|each| [bias.rows.centre(rate(each)); 2]).collect();
-            let reward =
-                |&choice: &u32| query.direction.side().sign() * bias.rows.centre(rates.rewards[choice as usize]);
+            let centres: Vec<[f64; 2]> = system
+                .transitions
+                .iter()
+                .map(|each| [bias.rows.centre(rate(each)); 2])
+                .collect();
+            let reward = |&choice: &u32| {
+                query.direction.side().sign() * bias.rows.centre(rates.rewards[choice as usize])
+            };
             let residual_bounds: Vec<f64> = system.choices.iter().map(reward).collect();
-            game.solve(Rules { system, ranges: &centres, residual_bounds: &residual_bounds, is_free: true, budget })?;
+            game.solve(Rules {
+                system,
+                ranges: &centres,
+                residual_bounds: &residual_bounds,
+                is_free: true,
+                budget,
+            })?;
         }
         let mut gain: Vec<f64> = vec![0.0; bias.rows.monomials.count()];
         for order in (0..=bias.rows.monomials.degree).filter(|_| is_curved) {
             self.add_order((system, members), bias, (&mut game, &mut gain), order)?;
         }
 
-        let ranges: Vec<[f64; 2]> = system.transitions.iter().map(|each| bias.rows.range(rate(each))).collect();
-        let residual_bounds: Vec<f64> =
-            system.choices.iter().map(|&choice| bias.residual_bound(choice as usize, &gain, side)).collect();
-        game.solve(Rules { system, ranges: &ranges, residual_bounds: &residual_bounds, is_free, budget })?;
+        let ranges: Vec<[f64; 2]> = system
+            .transitions
+            .iter()
+            .map(|each| bias.rows.range(rate(each)))
+            .collect();
+        let residual_bounds: Vec<f64> = system
+            .choices
+            .iter()
+            .map(|&choice| bias.residual_bound(choice as usize, &gain, side))
+            .collect();
+        game.solve(Rules {
+            system,
+            ranges: &ranges,
+            residual_bounds: &residual_bounds,
+            is_free,
+            budget,
+        })?;
         numbers.extend(&gain);
         for (&state, &remainder) in members.iter().zip(&game.bias) {
-            numbers.extend(bias.polynomials.of(state as usize)[..gain.len()].iter().chain([&remainder]));
+            numbers.extend(
+                bias.polynomials.of(state as usize)[..gain.len()]
+                    .iter()
+                    .chain([&remainder]),
+            );
         }
         Some(())
     }
@@ -134,7 +197,10 @@ impl<'a> GainBounds<'a> {
         let mut columns: Vec<Vec<f64>> = vec![Vec::with_capacity(members.len()); monomials.len()];
         for member in 0..members.len() {
             let residual: &[f64] = bias.residual(system.choices[game.row(member)] as usize).0;
-            columns.iter_mut().zip(&residual[monomials.clone()]).for_each(|(column, own)| column.push(*own));
+            columns
+                .iter_mut()
+                .zip(&residual[monomials.clone()])
+                .for_each(|(column, own)| column.push(*own));
         }
         for (monomial, column) in monomials.clone().zip(&mut columns) {
             gain[monomial] = game.respond(system, column, self.budget)?;

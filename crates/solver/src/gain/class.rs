@@ -39,14 +39,20 @@ pub struct Factored {
 }
 
 impl ClassSystem {
-    pub fn all_of(graph: &Graph, classes: &Classes, budget: &Budget) -> Result<Vec<ClassSystem>, Stop> {
+    pub fn all_of(
+        graph: &Graph,
+        classes: &Classes,
+        budget: &Budget,
+    ) -> Result<Vec<ClassSystem>, Stop> {
         let mut places: Vec<u32> = vec![0; graph.state_count()];
         classes
             .members
             .iter()
             .flat_map(|members| members.iter().zip(0..))
             .for_each(|(&state, place)| places[state as usize] = place);
-        (0..classes.members.len()).map(|class| ClassSystem::new(graph, classes, class, &places, budget)).collect()
+        (0..classes.members.len())
+            .map(|class| ClassSystem::new(graph, classes, class, &places, budget))
+            .collect()
     }
 
     fn new(
@@ -56,14 +62,19 @@ impl ClassSystem {
         places: &[u32],
         budget: &Budget,
     ) -> Result<ClassSystem, Stop> {
-        let (members, mut equations): (&[u32], Equations) = (&classes.members[class], Equations::default());
+        let (members, mut equations): (&[u32], Equations) =
+            (&classes.members[class], Equations::default());
         let (mut choices, mut transitions, mut sources) = (Vec::new(), Vec::new(), Vec::new());
         for (&state, member) in members.iter().zip(0..) {
-            for choice in graph.choices(state as usize).filter(|&choice| classes.stays(choice)) {
+            for choice in graph
+                .choices(state as usize)
+                .filter(|&choice| classes.stays(choice))
+            {
                 for transition in graph.transitions(choice..choice + 1) {
                     let target: u32 = graph.targets()[transition];
                     if target != state && classes.home(target as usize) == Some(class) {
-                        equations.push_edge(FIRST as u32 + places[target as usize], FunctionId::ONE);
+                        equations
+                            .push_edge(FIRST as u32 + places[target as usize], FunctionId::ONE);
                         transitions.push(transition as u32);
                     }
                 }
@@ -76,17 +87,33 @@ impl ClassSystem {
             equations.end_node();
         }
         let inner = |(&target, edge): (&u32, u32)| Some((target.checked_sub(FIRST as u32)?, edge));
-        let entering: Pattern =
-            Pattern::from_entries(members.len(), equations.targets.iter().zip(0..).filter_map(inner));
+        let entering: Pattern = Pattern::from_entries(
+            members.len(),
+            equations.targets.iter().zip(0..).filter_map(inner),
+        );
         let neighbours = |member: usize| {
-            equations.successors(FIRST + member).iter().filter_map(|&next| (next as usize).checked_sub(FIRST))
+            equations
+                .successors(FIRST + member)
+                .iter()
+                .filter_map(|&next| (next as usize).checked_sub(FIRST))
         };
-        let work: usize = if members.len() <= SMALL { GREAT_WORK } else { WORK_PER_EDGE * transitions.len() };
+        let work: usize = if members.len() <= SMALL {
+            GREAT_WORK
+        } else {
+            WORK_PER_EDGE * transitions.len()
+        };
         let plan: Option<EliminationOrder> = match is_thin(members.len(), neighbours) {
             true => EliminationOrder::new(&equations, FIRST..FIRST + members.len(), work, budget)?,
             false => None,
         };
-        Ok(ClassSystem { equations, choices, transitions, entering, sources, plan })
+        Ok(ClassSystem {
+            equations,
+            choices,
+            transitions,
+            entering,
+            sources,
+            plan,
+        })
     }
 
     pub fn size(&self) -> usize {
@@ -105,7 +132,8 @@ impl ClassSystem {
     #[inline(always)]
     pub fn edges(&self, row: usize) -> impl Iterator<Item = (usize, usize)> {
         let edges: Range<usize> = self.equations.edges(row);
-        (edges.start..edges.end - 1).map(|edge| (edge, self.equations.targets[edge] as usize - FIRST))
+        (edges.start..edges.end - 1)
+            .map(|edge| (edge, self.equations.targets[edge] as usize - FIRST))
     }
 }
 
@@ -120,13 +148,21 @@ impl Factored {
     ) -> Option<()> {
         if let Some(plan) = &system.plan {
             let nodes: Range<usize> = FIRST..FIRST + system.size();
-            let leaves =
-                self.factors.compute(plan, &system.equations, nodes, policy, |edge| probabilities[edge], budget);
+            let leaves = self.factors.compute(
+                plan,
+                &system.equations,
+                nodes,
+                policy,
+                |edge| probabilities[edge],
+                budget,
+            );
             return leaves.ok()?.then_some(());
         }
         let mut matrix: Matrix = Matrix::default();
         for &row in &policy[FIRST..] {
-            let edges = system.edges(row as usize).filter(|entry| probabilities[entry.0] != 0.0);
+            let edges = system
+                .edges(row as usize)
+                .filter(|entry| probabilities[entry.0] != 0.0);
             edges.for_each(|(edge, target)| matrix.push(target, probabilities[edge]));
             matrix.end_row(1.0);
         }
@@ -143,10 +179,19 @@ impl Factored {
     }
 
     /// Replaces `c` by the `y` with `y = c + y P`.
-    pub fn solve_transposed(&mut self, system: &ClassSystem, c: &mut [f64], budget: &Budget) -> Option<()> {
+    pub fn solve_transposed(
+        &mut self,
+        system: &ClassSystem,
+        c: &mut [f64],
+        budget: &Budget,
+    ) -> Option<()> {
         match &system.plan {
             Some(plan) => self.factors.solve_transposed(plan, c),
-            None => self.matrix.as_ref()?.transposed().solve_refined(c, 1, budget)?,
+            None => self
+                .matrix
+                .as_ref()?
+                .transposed()
+                .solve_refined(c, 1, budget)?,
         }
         c.iter().all(|entry| entry.is_finite()).then_some(())
     }

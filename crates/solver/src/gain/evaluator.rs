@@ -57,10 +57,20 @@ impl GainEvaluator {
 
     /// The functions whose product with a transition's is its rate, and with a reward its own.
     fn speeds(&self, state: u32) -> [usize; 2] {
-        let exit_rate: FunctionId =
-            self.query.exit_rates.as_ref().map_or(FunctionId::ONE, |rates| rates[state as usize]);
-        [exit_rate, if self.query.average == Some(Average::Share) { FunctionId::ONE } else { exit_rate }]
-            .map(FunctionId::index)
+        let exit_rate: FunctionId = self
+            .query
+            .exit_rates
+            .as_ref()
+            .map_or(FunctionId::ONE, |rates| rates[state as usize]);
+        [
+            exit_rate,
+            if self.query.average == Some(Average::Share) {
+                FunctionId::ONE
+            } else {
+                exit_rate
+            },
+        ]
+        .map(FunctionId::index)
     }
 
     pub fn evaluate(
@@ -72,32 +82,56 @@ impl GainEvaluator {
     ) -> Result<f64, Unsolved> {
         workspace.extended.clear();
         let structure: Arc<Structure> = self.structure(weights)?;
-        if !workspace.structure.as_ref().is_some_and(|known| Arc::ptr_eq(known, &structure)) {
-            (workspace.games, workspace.structure) =
-                (vec![Game::default(); structure.systems.len()], Some(Arc::clone(&structure)));
-        }
-        let (sign, budget): (f64, &Budget) = (self.query.direction.side().sign(), bellman.budget_or(&self.budget));
-        let mut extended: Vec<f64> = weights[..self.table.count()].to_vec();
-        for ((system, members), game) in
-            structure.systems.iter().zip(&structure.classes.members).zip(&mut workspace.games)
+        if !workspace
+            .structure
+            .as_ref()
+            .is_some_and(|known| Arc::ptr_eq(known, &structure))
         {
-            let (mut ranges, mut residual_bounds) = (vec![[0.0; 2]; system.transitions.len()], Vec::new());
+            (workspace.games, workspace.structure) = (
+                vec![Game::default(); structure.systems.len()],
+                Some(Arc::clone(&structure)),
+            );
+        }
+        let (sign, budget): (f64, &Budget) = (
+            self.query.direction.side().sign(),
+            bellman.budget_or(&self.budget),
+        );
+        let mut extended: Vec<f64> = weights[..self.table.count()].to_vec();
+        for ((system, members), game) in structure
+            .systems
+            .iter()
+            .zip(&structure.classes.members)
+            .zip(&mut workspace.games)
+        {
+            let (mut ranges, mut residual_bounds) =
+                (vec![[0.0; 2]; system.transitions.len()], Vec::new());
             for (member, &state) in members.iter().enumerate() {
                 let [moving, earning] = self.speeds(state).map(|function| weights[function]);
                 for row in system.rows(member) {
-                    residual_bounds
-                        .push(sign * earning * weights[self.query.reward(system.choices[row] as usize).index()]);
-                    system
-                        .edges(row)
-                        .for_each(|(edge, _)| ranges[edge] = [moving * weights[self.probability(system, edge)]; 2]);
+                    residual_bounds.push(
+                        sign * earning
+                            * weights[self.query.reward(system.choices[row] as usize).index()],
+                    );
+                    system.edges(row).for_each(|(edge, _)| {
+                        ranges[edge] = [moving * weights[self.probability(system, edge)]; 2]
+                    });
                 }
             }
             if game
-                .solve(Rules { system, ranges: &ranges, residual_bounds: &residual_bounds, is_free: true, budget })
+                .solve(Rules {
+                    system,
+                    ranges: &ranges,
+                    residual_bounds: &residual_bounds,
+                    is_free: true,
+                    budget,
+                })
                 .is_none()
             {
                 *game = Game::default();
-                return Err(budget.check().err().map_or(Unsolved::NotConverged, Unsolved::Stopped));
+                return Err(budget
+                    .check()
+                    .err()
+                    .map_or(Unsolved::NotConverged, Unsolved::Stopped));
             }
             extended.push((sign * game.gain).max(0.0));
         }
@@ -120,16 +154,25 @@ impl GainEvaluator {
         factor: f64,
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        let Some(structure) = workspace.structure.as_ref().filter(|_| !workspace.extended.is_empty()) else {
+        let Some(structure) = workspace
+            .structure
+            .as_ref()
+            .filter(|_| !workspace.extended.is_empty())
+        else {
             return Ok(());
         };
         let mut by_entry: Vec<f64> = vec![0.0; workspace.extended.len()];
         match &structure.entry {
-            Some(entry) => entry.add_derivatives(bellman, &workspace.extended, factor, &mut by_entry)?,
+            Some(entry) => {
+                entry.add_derivatives(bellman, &workspace.extended, factor, &mut by_entry)?
+            }
             None => by_entry[self.table.count()] = factor,
         }
         let (by_function, by_gain) = by_entry.split_at(self.table.count());
-        adjoints.iter_mut().zip(by_function).for_each(|(sum, own)| *sum += own);
+        adjoints
+            .iter_mut()
+            .zip(by_function)
+            .for_each(|(sum, own)| *sum += own);
 
         let mut add_product = |first: usize, second: usize, adjoint: f64| {
             adjoints[first] += adjoint * weights[second];
@@ -137,11 +180,19 @@ impl GainEvaluator {
         };
         for (class, (system, game)) in structure.systems.iter().zip(&workspace.games).enumerate() {
             for (member, &state) in structure.classes.members[class].iter().enumerate() {
-                let (row, share, [moving, earning]) =
-                    (game.row(member), by_gain[class] * game.shares[member], self.speeds(state));
-                add_product(self.query.reward(system.choices[row] as usize).index(), earning, share);
+                let (row, share, [moving, earning]) = (
+                    game.row(member),
+                    by_gain[class] * game.shares[member],
+                    self.speeds(state),
+                );
+                add_product(
+                    self.query.reward(system.choices[row] as usize).index(),
+                    earning,
+                    share,
+                );
                 for (edge, next) in system.edges(row) {
-                    let rise: f64 = self.query.direction.side().sign() * (game.bias[next] - game.bias[member]);
+                    let rise: f64 =
+                        self.query.direction.side().sign() * (game.bias[next] - game.bias[member]);
                     add_product(self.probability(system, edge), moving, share * rise);
                 }
             }
@@ -150,21 +201,38 @@ impl GainEvaluator {
     }
 
     fn structure(&self, weights: &[f64]) -> Result<Arc<Structure>, Unsolved> {
-        if self.functions.iter().any(|function| !(0.0..f64::INFINITY).contains(&weights[function.index()])) {
+        if self
+            .functions
+            .iter()
+            .any(|function| !(0.0..f64::INFINITY).contains(&weights[function.index()]))
+        {
             return Err(Unsolved::NotConverged);
         }
-        let zeros: Vec<FunctionId> =
-            self.functions.iter().copied().filter(|function| weights[function.index()] == 0.0).collect();
-        let mut structures = self.structures.lock().unwrap_or_else(PoisonError::into_inner);
+        let zeros: Vec<FunctionId> = self
+            .functions
+            .iter()
+            .copied()
+            .filter(|function| weights[function.index()] == 0.0)
+            .collect();
+        let mut structures = self
+            .structures
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = structures.get(&zeros) {
             return Ok(Arc::clone(known));
         }
-        let classes: Classes =
-            Classes::new(&self.query.graph, &weights.iter().map(|&weight| weight > 0.0).collect::<Vec<bool>>());
+        let classes: Classes = Classes::new(
+            &self.query.graph,
+            &weights
+                .iter()
+                .map(|&weight| weight > 0.0)
+                .collect::<Vec<bool>>(),
+        );
         let entry = || {
             let mut table: FunctionTable = self.table.clone();
-            let gains: Vec<FunctionId> =
-                (0..classes.members.len()).map(|class| table.parameter(u32::MAX as usize - class)).collect();
+            let gains: Vec<FunctionId> = (0..classes.members.len())
+                .map(|class| table.parameter(u32::MAX as usize - class))
+                .collect();
             BellmanEvaluator::for_values(
                 classes.entry(&self.query, &gains, self.query.graph.initial()),
                 &table,
@@ -172,10 +240,17 @@ impl GainEvaluator {
             )
         };
         let entry: Option<BellmanEvaluator> = (classes.members.len() > 1).then(entry);
-        let systems: Vec<ClassSystem> = ClassSystem::all_of(&self.query.graph, &classes, &self.budget)?;
+        let systems: Vec<ClassSystem> =
+            ClassSystem::all_of(&self.query.graph, &classes, &self.budget)?;
         if structures.len() >= MAX_KEPT {
             structures.clear();
         }
-        Ok(Arc::clone(structures.entry(zeros).or_insert(Arc::new(Structure { classes, systems, entry }))))
+        Ok(Arc::clone(structures.entry(zeros).or_insert(Arc::new(
+            Structure {
+                classes,
+                systems,
+                entry,
+            },
+        ))))
     }
 }

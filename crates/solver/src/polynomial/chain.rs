@@ -31,15 +31,31 @@ pub struct Chain<'a> {
 }
 
 /// The order of elimination, unless the block is better iterated.
-pub fn plan<'a>(system: &'a EquationSystem, block: usize, budget: &Budget) -> Option<&'a EliminationOrder> {
-    let effort: FillIn = if system.blocks[block].nodes.len() <= SMALL { FillIn::Great } else { FillIn::Modest };
+pub fn plan<'a>(
+    system: &'a EquationSystem,
+    block: usize,
+    budget: &Budget,
+) -> Option<&'a EliminationOrder> {
+    let effort: FillIn = if system.blocks[block].nodes.len() <= SMALL {
+        FillIn::Great
+    } else {
+        FillIn::Modest
+    };
     (!system.blocks[block].is_wide).then(|| system.plan(block, effort, budget).ok())??
 }
 
 impl<'a> Chain<'a> {
     pub fn new(system: &EquationSystem, budget: &'a Budget) -> Chain<'a> {
-        let edges: usize = system.equations.edges_of(system.equations.rows_of(0..system.cyclic_prefix())).end;
-        Chain { probabilities: vec![0.0; edges], factors: Factors::default(), method: Method::Trivial, budget }
+        let edges: usize = system
+            .equations
+            .edges_of(system.equations.rows_of(0..system.cyclic_prefix()))
+            .end;
+        Chain {
+            probabilities: vec![0.0; edges],
+            factors: Factors::default(),
+            method: Method::Trivial,
+            budget,
+        }
     }
 
     /// `None` if some node never leaves the block, or time is up.
@@ -50,19 +66,31 @@ impl<'a> Chain<'a> {
         policy: &[u32],
         stops: impl Fn(usize) -> bool,
     ) -> Option<()> {
-        let (equations, nodes): (_, Range<usize>) = (&system.equations, system.blocks[block].nodes.clone());
+        let (equations, nodes): (_, Range<usize>) =
+            (&system.equations, system.blocks[block].nodes.clone());
         if nodes.len() == 1 {
             self.method = Method::Trivial;
         } else if let Some(plan) = plan(system, block, self.budget) {
             let probability = |edge: usize| self.probabilities[edge];
-            let leaves =
-                self.factors.compute_with_stops(plan, (equations, nodes), policy, probability, stops, self.budget);
+            let leaves = self.factors.compute_with_stops(
+                plan,
+                (equations, nodes),
+                policy,
+                probability,
+                stops,
+                self.budget,
+            );
             self.method = leaves.ok()?.then_some(Method::Elimination(plan))?;
         } else {
             let mut matrix: Matrix = Matrix::default();
             for node in nodes.clone() {
-                for edge in equations.edges(policy[node] as usize).filter(|&edge| self.probabilities[edge] != 0.0) {
-                    if let Some(column) = (equations.targets[edge] as usize).checked_sub(nodes.start) {
+                for edge in equations
+                    .edges(policy[node] as usize)
+                    .filter(|&edge| self.probabilities[edge] != 0.0)
+                {
+                    if let Some(column) =
+                        (equations.targets[edge] as usize).checked_sub(nodes.start)
+                    {
                         matrix.push(column, self.probabilities[edge]);
                     }
                 }
@@ -78,7 +106,9 @@ impl<'a> Chain<'a> {
         match &self.method {
             Method::Trivial => Some(()),
             Method::Elimination(plan) => self.factors.solve(plan, b, self.budget).ok(),
-            Method::Krylov(matrix) => matrix.solve_refined(b, if is_rough { 1 } else { REFINEMENTS }, self.budget),
+            Method::Krylov(matrix) => {
+                matrix.solve_refined(b, if is_rough { 1 } else { REFINEMENTS }, self.budget)
+            }
         }
     }
 

@@ -24,23 +24,45 @@ impl Conflicts {
         let mut losses: Vec<[f64; 3]> = vec![[0.0; 3]; parameters];
         let mut uses: Vec<[bool; 2]> = vec![[false; 2]; parameters];
         // Against a scheduler, nature also gains from states that it keeps the scheduler from visiting.
-        let has_opponent: bool = !game.rules.needs_every_row && moves.equations.row_count() + 2 > visits.len();
-        for (node, &visits) in visits.iter().enumerate().skip(2).filter(|entry| *entry.1 > 0.0 || has_opponent) {
-            let (row, stays) = (game.policy[node] as usize, |target: u32| target as usize == node);
+        let has_opponent: bool =
+            !game.rules.needs_every_row && moves.equations.row_count() + 2 > visits.len();
+        for (node, &visits) in visits
+            .iter()
+            .enumerate()
+            .skip(2)
+            .filter(|entry| *entry.1 > 0.0 || has_opponent)
+        {
+            let (row, stays) = (game.policy[node] as usize, |target: u32| {
+                target as usize == node
+            });
             let (best, point): (f64, usize) = moves.best(row, &game.values, stays);
-            let point: usize = if let Pick::Point(picked) = game.picks[node] { picked as usize } else { point };
+            let point: usize = if let Pick::Point(picked) = game.picks[node] {
+                picked as usize
+            } else {
+                point
+            };
             // A move that never leaves is as good as any if it is free, and else as bad as can be.
             let loss = |point: usize| match moves.value(row, point, &game.values, stays) {
                 f64::NEG_INFINITY if moves.at(row, point).0 == 0.0 => 0.0,
                 value => (best - value.max(game.rules.floor)).max(0.0),
             };
-            for &Dimension { parameter, degree, stride, .. } in &moves.rows.kind(row).dimensions {
+            for &Dimension {
+                parameter,
+                degree,
+                stride,
+                ..
+            } in &moves.rows.kind(row).dimensions
+            {
                 let position: usize = point / stride % (degree + 1);
                 let first: usize = point - position * stride;
-                uses[parameter] = [uses[parameter][0] || position < degree, uses[parameter][1] || position > 0];
+                uses[parameter] = [
+                    uses[parameter][0] || position < degree,
+                    uses[parameter][1] || position > 0,
+                ];
                 let mut share: f64 = 0.5_f64.powi(degree as i32);
                 for step in 0..=degree {
-                    let (own, lost) = (&mut losses[parameter], visits * loss(first + step * stride));
+                    let (own, lost) =
+                        (&mut losses[parameter], visits * loss(first + step * stride));
                     own[0] += if step == 0 { lost } else { 0.0 };
                     own[1] += share * lost;
                     own[2] += if step == degree { lost } else { 0.0 };
@@ -48,12 +70,19 @@ impl Conflicts {
                 }
             }
         }
-        losses.as_flattened().iter().all(|loss| loss.is_finite()).then_some(Conflicts { losses, uses })
+        losses
+            .as_flattened()
+            .iter()
+            .all(|loss| loss.is_finite())
+            .then_some(Conflicts { losses, uses })
     }
 
     /// For each parameter, the least that nature loses by one value for it.
     pub fn scores(&self) -> Vec<f64> {
-        self.losses.iter().map(|losses| losses[0].min(losses[1]).min(losses[2])).collect()
+        self.losses
+            .iter()
+            .map(|losses| losses[0].min(losses[1]).min(losses[2]))
+            .collect()
     }
 
     /// The parameters that nature does not keep at one end, whether or not that shows as a loss.
@@ -77,7 +106,12 @@ fn visits(game: &mut Game<'_>, start: usize) -> Option<Vec<f64>> {
     let (system, moves) = (game.rules.system, game.rules.moves);
     let mut visits: Vec<f64> = vec![0.0; game.values.len()];
     visits[start] = 1.0;
-    for (acyclic, block) in system.segments(visits.len()).collect::<Vec<_>>().into_iter().rev() {
+    for (acyclic, block) in system
+        .segments(visits.len())
+        .collect::<Vec<_>>()
+        .into_iter()
+        .rev()
+    {
         if let Some(block) = block {
             let nodes = system.blocks[block].nodes.clone();
             game.factor(block)?;
@@ -85,13 +119,18 @@ fn visits(game: &mut Game<'_>, start: usize) -> Option<Vec<f64>> {
             for node in nodes.clone() {
                 for edge in moves.equations.edges(game.policy[node] as usize) {
                     let target: usize = moves.equations.targets[edge] as usize;
-                    visits[target] +=
-                        if target < nodes.start { visits[node] * game.chain.probabilities[edge] } else { 0.0 };
+                    visits[target] += if target < nodes.start {
+                        visits[node] * game.chain.probabilities[edge]
+                    } else {
+                        0.0
+                    };
                 }
             }
         }
         for node in acyclic.rev() {
-            if let (Pick::Point(point), own @ f64::MIN_POSITIVE..) = (game.picks[node], visits[node]) {
+            if let (Pick::Point(point), own @ f64::MIN_POSITIVE..) =
+                (game.picks[node], visits[node])
+            {
                 let row: usize = game.policy[node] as usize;
                 let weights: &[f64] = moves.at(row, point as usize).1;
                 let share: f64 = own / weights.iter().sum::<f64>();

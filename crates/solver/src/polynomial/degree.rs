@@ -40,8 +40,12 @@ impl Aim {
     fn wish(self, task: &BoxTask<'_>, Outlook { bound, remainder }: &Outlook) -> f64 {
         let room = |value: f64| task.limit() - (value - remainder);
         match self {
-            Aim::WholeBox => (room(bound.ceiling()) / 2.0).max(SHARE_OF_ROOM * room(bound.coefficients[0])),
-            Aim::Border => SHARE_OF_VARIATION * bound.variation() / task.refinement.min(MAX_REFINEMENT),
+            Aim::WholeBox => {
+                (room(bound.ceiling()) / 2.0).max(SHARE_OF_ROOM * room(bound.coefficients[0]))
+            }
+            Aim::Border => {
+                SHARE_OF_VARIATION * bound.variation() / task.refinement.min(MAX_REFINEMENT)
+            }
         }
     }
 
@@ -65,23 +69,33 @@ pub fn expand(
     let mut degree: usize = highest.min(PILOT_DEGREE);
     loop {
         notes.extra_work += work(axes.len(), degree);
-        let found = prepared.polynomial_proof(task, points, (axes, degree), |outlook| aim.is_met(task, outlook));
+        let found = prepared.polynomial_proof(task, points, (axes, degree), |outlook| {
+            aim.is_met(task, outlook)
+        });
         let Some((enclosing, outlook)) = found else {
             notes.parent_bounds.pause = MAX_PAUSE as u8;
             return None;
         };
         if let Some(enclosing) = enclosing {
-            return Some(Arc::clone(notes.parent_bounds.known[task.side as usize].insert(Arc::new(enclosing))));
+            return Some(Arc::clone(
+                notes.parent_bounds.known[task.side as usize].insert(Arc::new(enclosing)),
+            ));
         }
         // About the factor by which each further degree shrinks the remainder. A split along each axis halves it.
         let rate: f64 = (outlook.remainder / outlook.bound.variation()).powf(1.0 / degree as f64);
         let wish: f64 = aim.wish(task, &outlook);
-        let has_hope: bool = degree == PILOT_DEGREE && degree < highest && wish > 0.0 && rate < MAX_RATE;
+        let has_hope: bool =
+            degree == PILOT_DEGREE && degree < highest && wish > 0.0 && rate < MAX_RATE;
         if !has_hope {
-            notes.parent_bounds.pause = (rate.log2() * axes.len() as f64 / 2.0).clamp(0.0, MAX_PAUSE) as u8;
+            notes.parent_bounds.pause =
+                (rate.log2() * axes.len() as f64 / 2.0).clamp(0.0, MAX_PAUSE) as u8;
             return None;
         }
-        let more: f64 = if rate < 1.0 { (wish / outlook.remainder).ln() / rate.ln() } else { f64::INFINITY };
+        let more: f64 = if rate < 1.0 {
+            (wish / outlook.remainder).ln() / rate.ln()
+        } else {
+            f64::INFINITY
+        };
         degree = (degree as f64 + more.ceil().max(1.0)).min(highest as f64) as usize;
     }
 }
@@ -93,8 +107,15 @@ pub fn work(axes: usize, degree: usize) -> usize {
 
 /// `None` if even degree 1 takes too much memory.
 fn highest_degree(prepared: &Prepared, axes: usize) -> Option<usize> {
-    let (stored, held): (usize, usize) = (prepared.feedback.len().max(1), prepared.system.equations.node_count());
-    let most: usize = MAX_COEFFICIENTS.min(MAX_STORED / stored).min(MAX_HELD / held);
-    let fits = |&degree: &usize| axes > 0 && monomial_count(axes, degree).is_some_and(|count| count <= most);
+    let (stored, held): (usize, usize) = (
+        prepared.feedback.len().max(1),
+        prepared.system.equations.node_count(),
+    );
+    let most: usize = MAX_COEFFICIENTS
+        .min(MAX_STORED / stored)
+        .min(MAX_HELD / held);
+    let fits = |&degree: &usize| {
+        axes > 0 && monomial_count(axes, degree).is_some_and(|count| count <= most)
+    };
     (1..=MAX_DEGREE).take_while(fits).last()
 }

@@ -26,7 +26,9 @@ const LEAST_DISTANCE: f64 = 1e-12;
 /// The parameters with the greatest conflicts, sorted.
 pub fn conflicting(scores: &[f64]) -> Vec<usize> {
     let greatest: f64 = scores.iter().copied().fold(0.0, f64::max);
-    (0..scores.len()).filter(|&parameter| scores[parameter] > LEAST_CONFLICT * greatest).collect()
+    (0..scores.len())
+        .filter(|&parameter| scores[parameter] > LEAST_CONFLICT * greatest)
+        .collect()
 }
 
 /// Notes scores or a contrary point, for a lifting with this value and these conflicts.
@@ -36,35 +38,53 @@ pub fn explain(
     (mut value, mut conflicts): (f64, Conflicts),
     notes: &mut BoxNotes,
 ) {
-    let (mut ranges, mut scores): (Vec<Interval>, Vec<f64>) = (task.ranges.to_vec(), vec![0.0; task.ranges.len()]);
+    let (mut ranges, mut scores): (Vec<Interval>, Vec<f64>) =
+        (task.ranges.to_vec(), vec![0.0; task.ranges.len()]);
     for round in 1..=MAX_ROUNDS {
         let (own, overshoot): (Vec<f64>, f64) = (conflicts.scores(), value - task.limit());
         let total: f64 = own.iter().sum();
-        let mut credit = |drop: f64| scores.iter_mut().zip(&own).for_each(|(score, own)| *score += drop * own / total);
+        let mut credit = |drop: f64| {
+            scores
+                .iter_mut()
+                .zip(&own)
+                .for_each(|(score, own)| *score += drop * own / total)
+        };
         if total > AMPLE * overshoot {
             credit(total.min(AMPLE * overshoot));
             break;
         }
         let consensus: Vec<Rational> = conflicts.consensus(&ranges);
         if total < NEGLIGIBLE * overshoot || round == MAX_ROUNDS {
-            let agreed: Option<f64> = lifting(prepared, task, &points(&consensus), false, notes).map(|there| there.0);
+            let agreed: Option<f64> =
+                lifting(prepared, task, &points(&consensus), false, notes).map(|there| there.0);
             if agreed.is_some_and(|agreed| agreed > task.limit()) {
                 notes.contrary = Some(consensus);
                 return;
             }
             // Where nature can wait for free, no state shows a conflict. The ratios that it can set up tell more.
-            let disputed = || conflicts.disputed().map(|parameter| (parameter, odds_ratio(&ranges[parameter]).ln()));
-            let widest: f64 = disputed().map(|entry| entry.1).fold(f64::MIN_POSITIVE, f64::max);
+            let disputed = || {
+                conflicts
+                    .disputed()
+                    .map(|parameter| (parameter, odds_ratio(&ranges[parameter]).ln()))
+            };
+            let widest: f64 = disputed()
+                .map(|entry| entry.1)
+                .fold(f64::MIN_POSITIVE, f64::max);
             let gain: f64 = agreed.map_or(overshoot, |agreed| value - agreed);
             disputed().for_each(|(parameter, width)| scores[parameter] += gain * width / widest);
             break;
         }
-        conflicting(&own)
-            .into_iter()
-            .for_each(|parameter| ranges[parameter] = Interval::point(consensus[parameter].clone()));
+        conflicting(&own).into_iter().for_each(|parameter| {
+            ranges[parameter] = Interval::point(consensus[parameter].clone())
+        });
         let rest: Option<(f64, Option<Conflicts>)> = lifting(prepared, task, &ranges, true, notes);
-        credit(rest.as_ref().map_or(total, |rest| (value - rest.0).clamp(0.0, AMPLE * overshoot)));
-        let Some((lower, Some(further))) = rest else { break };
+        credit(
+            rest.as_ref()
+                .map_or(total, |rest| (value - rest.0).clamp(0.0, AMPLE * overshoot)),
+        );
+        let Some((lower, Some(further))) = rest else {
+            break;
+        };
         (value, conflicts) = (lower, further);
     }
     notes.scores = scores.iter().any(|&score| score > 0.0).then_some(scores);
@@ -74,9 +94,18 @@ pub fn explain(
 fn odds_ratio(range: &Interval) -> f64 {
     let (lower, upper): (f64, f64) = (to_f64(&range.lower), to_f64(&range.upper));
     let growth = |distance: f64| {
-        1.0 + (upper - lower) / distance.abs().max(LEAST_DISTANCE * (upper - lower).min(1.0)).max(f64::MIN_POSITIVE)
+        1.0 + (upper - lower)
+            / distance
+                .abs()
+                .max(LEAST_DISTANCE * (upper - lower).min(1.0))
+                .max(f64::MIN_POSITIVE)
     };
-    growth(lower) * if upper <= 1.0 { growth(1.0 - upper) } else { 1.0 }
+    growth(lower)
+        * if upper <= 1.0 {
+            growth(1.0 - upper)
+        } else {
+            1.0
+        }
 }
 
 /// The value over a box, with its conflicts if they are wanted and it misses the threshold.
@@ -93,5 +122,8 @@ fn lifting(
     game.solve(game.values.len())?;
     let (value, start) = prepared.deciding(task, |node| game.values[node]);
     let start: Option<usize> = start.filter(|_| wants_conflicts && value > task.limit());
-    Some((value, start.and_then(|start| Conflicts::new(&mut game, start, ranges.len()))))
+    Some((
+        value,
+        start.and_then(|start| Conflicts::new(&mut game, start, ranges.len())),
+    ))
 }

@@ -63,7 +63,8 @@ pub struct Game<'a> {
 impl<'a> Game<'a> {
     /// `won` is the value of node 1.
     pub fn new(rules: Rules<'a>, won: f64) -> Game<'a> {
-        let (system, count): (&EquationSystem, usize) = (rules.system, rules.system.equations.node_count());
+        let (system, count): (&EquationSystem, usize) =
+            (rules.system, rules.system.equations.node_count());
         let mut values: Vec<f64> = vec![0.0; count];
         values[1] = won;
         Game {
@@ -99,7 +100,8 @@ impl<'a> Game<'a> {
     fn step(&mut self, node: usize) {
         let moves: &Moves<'_> = &self.rules.moves;
         let rows: Range<usize> = moves.equations.rows(node);
-        let (mut row, (mut value, mut point)) = (rows.start, moves.best_onward(rows.start, &self.values));
+        let (mut row, (mut value, mut point)) =
+            (rows.start, moves.best_onward(rows.start, &self.values));
         for other in rows.skip(1) {
             let candidate: (f64, usize) = moves.best_onward(other, &self.values);
             if (candidate.0 > value) == self.rules.needs_every_row {
@@ -107,10 +109,19 @@ impl<'a> Game<'a> {
             }
         }
         self.policy[node] = row as u32;
-        self.picks[node] = if value < self.rules.floor { Pick::Stop } else { Pick::Point(point as u32) };
+        self.picks[node] = if value < self.rules.floor {
+            Pick::Stop
+        } else {
+            Pick::Point(point as u32)
+        };
         // Arithmetic on numbers that underflow is very slow.
-        self.values[node] =
-            if value.abs() < LEAST_SLACK { LEAST_SLACK } else { value }.max(self.rules.floor) + self.slack(node);
+        self.values[node] = if value.abs() < LEAST_SLACK {
+            LEAST_SLACK
+        } else {
+            value
+        }
+        .max(self.rules.floor)
+            + self.slack(node);
     }
 
     fn solve_block(&mut self, block: usize) -> Option<()> {
@@ -125,7 +136,8 @@ impl<'a> Game<'a> {
             self.evaluate(block)?;
             // With slack, the scheduler keeps its rows: they are good enough, and known to leave the block.
             let has_say: bool = !self.rules.needs_every_row && self.slacks.is_empty();
-            let has_changed: bool = self.improve_nature(block)? || (has_say && self.improve_scheduler(nodes.clone()));
+            let has_changed: bool =
+                self.improve_nature(block)? || (has_say && self.improve_scheduler(nodes.clone()));
             if !has_changed {
                 return Some(());
             }
@@ -137,20 +149,30 @@ impl<'a> Game<'a> {
     /// On a face of the region, a node may have no way out of its block at all.
     fn stop_the_stuck(&mut self, nodes: Range<usize>) {
         let moves: Moves<'_> = self.rules.moves;
-        let mut stuck: Vec<usize> = nodes.filter(|&node| self.picks[node] == Pick::Average).collect();
+        let mut stuck: Vec<usize> = nodes
+            .filter(|&node| self.picks[node] == Pick::Average)
+            .collect();
         let mut is_stuck: Vec<bool> = vec![false; self.classes.len()];
         stuck.iter().for_each(|&node| is_stuck[node] = true);
         loop {
             let before: usize = stuck.len();
             stuck.retain(|&node| {
                 let row: usize = self.policy[node] as usize;
-                let stays = |(&target, &weight): (&u32, &f64)| weight == 0.0 || is_stuck[target as usize];
-                is_stuck[node] =
-                    moves.points(row).all(|point| moves.targets(row).iter().zip(moves.at(row, point).1).all(stays));
+                let stays =
+                    |(&target, &weight): (&u32, &f64)| weight == 0.0 || is_stuck[target as usize];
+                is_stuck[node] = moves.points(row).all(|point| {
+                    moves
+                        .targets(row)
+                        .iter()
+                        .zip(moves.at(row, point).1)
+                        .all(stays)
+                });
                 is_stuck[node]
             });
             if stuck.len() == before {
-                return stuck.into_iter().for_each(|node| self.picks[node] = Pick::Stop);
+                return stuck
+                    .into_iter()
+                    .for_each(|node| self.picks[node] = Pick::Stop);
             }
         }
     }
@@ -175,7 +197,10 @@ impl<'a> Game<'a> {
         let probabilities: &mut [f64] = &mut self.chain.probabilities[edges.clone()];
         probabilities.fill(0.0);
         let mut add = |point: usize| {
-            probabilities.iter_mut().zip(moves.at(row, point).1).for_each(|(sum, weight)| *sum += weight)
+            probabilities
+                .iter_mut()
+                .zip(moves.at(row, point).1)
+                .for_each(|(sum, weight)| *sum += weight)
         };
         match self.picks[node] {
             Pick::Average => moves.points(row).for_each(add),
@@ -192,7 +217,9 @@ impl<'a> Game<'a> {
             }
         }
         let total: f64 = Some(probabilities.iter().sum()).filter(|&total| total > 0.0)?;
-        probabilities.iter_mut().for_each(|probability| *probability /= total);
+        probabilities
+            .iter_mut()
+            .for_each(|probability| *probability /= total);
         Some(())
     }
 
@@ -209,7 +236,10 @@ impl<'a> Game<'a> {
             (residual_bound, leaving.map(|entry| entry.1).sum::<f64>())
         };
         match self.picks[node] {
-            Pick::Average => moves.points(row).map(at).fold((0.0, 0.0), |sum, next| (sum.0 + next.0, sum.1 + next.1)),
+            Pick::Average => moves
+                .points(row)
+                .map(at)
+                .fold((0.0, 0.0), |sum, next| (sum.0 + next.0, sum.1 + next.1)),
             Pick::Point(point) => at(point as usize),
             Pick::Stop => (self.rules.floor, 1.0),
             Pick::Trapped => (self.rules.staying.unwrap_or(0.0), 1.0),
@@ -219,7 +249,10 @@ impl<'a> Game<'a> {
 
     fn evaluate(&mut self, block: usize) -> Option<()> {
         self.factor(block)?;
-        let (equations, nodes) = (self.rules.moves.equations, self.rules.system.blocks[block].nodes.clone());
+        let (equations, nodes) = (
+            self.rules.moves.equations,
+            self.rules.system.blocks[block].nodes.clone(),
+        );
         for node in nodes.clone() {
             let (residual_bound, weight) = self.charge_and_weight(node);
             let is_paid: bool = matches!(self.picks[node], Pick::Average | Pick::Point(_));
@@ -232,19 +265,34 @@ impl<'a> Game<'a> {
             });
         }
         self.chain.solve(&mut self.values[nodes.clone()], false)?;
-        for members in self.plateaus.iter().filter(|members| nodes.contains(&(members[0] as usize))) {
-            let highest: f64 =
-                members.iter().map(|&member| self.values[member as usize]).fold(self.rules.floor, f64::max);
-            members.iter().for_each(|&member| self.values[member as usize] = highest);
+        for members in self
+            .plateaus
+            .iter()
+            .filter(|members| nodes.contains(&(members[0] as usize)))
+        {
+            let highest: f64 = members
+                .iter()
+                .map(|&member| self.values[member as usize])
+                .fold(self.rules.floor, f64::max);
+            members
+                .iter()
+                .for_each(|&member| self.values[member as usize] = highest);
         }
-        self.values[nodes].iter().all(|value| value.is_finite()).then_some(())
+        self.values[nodes]
+            .iter()
+            .all(|value| value.is_finite())
+            .then_some(())
     }
 
     /// The rows of a node among which nature may choose.
     #[inline(always)]
     pub fn open_rows(&self, node: usize) -> Range<usize> {
         let own: usize = self.policy[node] as usize;
-        if self.rules.needs_every_row { self.rules.moves.equations.rows(node) } else { own..own + 1 }
+        if self.rules.needs_every_row {
+            self.rules.moves.equations.rows(node)
+        } else {
+            own..own + 1
+        }
     }
 
     /// Nature's best value at a node, with its row and pick.
@@ -252,8 +300,9 @@ impl<'a> Game<'a> {
     pub fn best_among(&self, node: usize, rows: Range<usize>) -> (f64, usize, Pick) {
         let mut best: (f64, usize, Pick) = (self.rules.floor, rows.start, Pick::Stop);
         for row in rows {
-            let (value, point) =
-                self.rules.moves.best(row, &self.values, |target| self.classes[target as usize] == self.classes[node]);
+            let (value, point) = self.rules.moves.best(row, &self.values, |target| {
+                self.classes[target as usize] == self.classes[node]
+            });
             if value + self.slack(node) > best.0 {
                 best = (value + self.slack(node), row, Pick::Point(point as u32));
             }
@@ -274,7 +323,9 @@ impl<'a> Game<'a> {
     fn improve_nature(&mut self, block: usize) -> Option<bool> {
         let mut has_changed: bool = self.improve_plateaus(block, false)?;
         for node in self.rules.system.blocks[block].nodes.clone() {
-            if self.picks[node] == Pick::Trapped || (!self.plateaus.is_empty() && self.is_on_plateau(node)) {
+            if self.picks[node] == Pick::Trapped
+                || (!self.plateaus.is_empty() && self.is_on_plateau(node))
+            {
                 continue;
             }
             let (value, row, pick) = self.best_among(node, self.open_rows(node));
@@ -298,7 +349,8 @@ impl<'a> Game<'a> {
                 }
                 let (value, _, pick) = self.best_among(node, row..row + 1);
                 if value < least && !self.can_stall(node, row) {
-                    (least, self.policy[node], self.picks[node], has_changed) = (value, row as u32, pick, true);
+                    (least, self.policy[node], self.picks[node], has_changed) =
+                        (value, row as u32, pick, true);
                 }
             }
         }
@@ -317,6 +369,9 @@ impl<'a> Game<'a> {
                     .zip(weights)
                     .all(|(&target, &weight)| target as usize == node || weight == 0.0)
         };
-        self.rules.staying.is_some_and(|staying| staying > self.rules.floor) && moves.points(row).any(stalls)
+        self.rules
+            .staying
+            .is_some_and(|staying| staying > self.rules.floor)
+            && moves.points(row).any(stalls)
     }
 }

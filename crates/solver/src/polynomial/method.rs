@@ -56,7 +56,8 @@ impl BoxMethod for PolynomialSolver<'_> {
 
         let prepared: Arc<Prepared> = self.prepared(task.ranges, task.side)?;
         let points: ControlPoints = prepared.rows.over(task.ranges)?;
-        let is_on_border: bool = self.wanted == Wanted::Partition && prepared.rows.parameters.len() <= BORDER_AXES;
+        let is_on_border: bool =
+            self.wanted == Wanted::Partition && prepared.rows.parameters.len() <= BORDER_AXES;
         // Plain lifting does better where control points are negative, since it keeps them out of its rows.
         if !points.has_negatives() {
             let Some(mut game) = prepared.lifting(task, &points) else {
@@ -69,10 +70,12 @@ impl BoxMethod for PolynomialSolver<'_> {
                 return prove_flat(&prepared, task, &game, notes);
             }
             // The game takes a trap to earn nothing, and plain lifting may see more. It always gets the whole region.
-            let may_differ: bool =
-                game.picks.contains(&Pick::Trapped) || (prepared.may_vanish && task.ranges == self.region);
+            let may_differ: bool = game.picks.contains(&Pick::Trapped)
+                || (prepared.may_vanish && task.ranges == self.region);
             notes.is_lifting_in_vain = value - task.limit() > TIE * task.threshold && !may_differ;
-            if !is_on_border && let Some(conflicts) = Conflicts::new(&mut game, start?, task.ranges.len()) {
+            if !is_on_border
+                && let Some(conflicts) = Conflicts::new(&mut game, start?, task.ranges.len())
+            {
                 explain(&prepared, task, (value, conflicts), notes);
             }
         }
@@ -98,7 +101,15 @@ impl<'a> PolynomialSolver<'a> {
         budget: &'a Budget,
     ) -> PolynomialSolver<'a> {
         let (supports, region) = (SupportTest::new(query, table, domain), &domain.ranges);
-        PolynomialSolver { query: query.clone(), table, region, wanted, supports, systems: Mutex::default(), budget }
+        PolynomialSolver {
+            query: query.clone(),
+            table,
+            region,
+            wanted,
+            supports,
+            systems: Mutex::default(),
+            budget,
+        }
     }
 
     fn prepared(&self, ranges: &[Interval], side: Side) -> Option<Arc<Prepared>> {
@@ -106,10 +117,20 @@ impl<'a> PolynomialSolver<'a> {
         let may_vanish: bool = !support.is_constant;
         let prepare = |(support, _): &SystemKey| {
             let qualitative = self.supports.qualitative(&self.query, support, side);
-            Prepared::new(&self.query, &qualitative, may_vanish, (self.table, self.region), self.budget).map(Arc::new)
+            Prepared::new(
+                &self.query,
+                &qualitative,
+                may_vanish,
+                (self.table, self.region),
+                self.budget,
+            )
+            .map(Arc::new)
         };
         let mut systems = self.systems.lock().unwrap_or_else(PoisonError::into_inner);
-        systems.entry((support, may_vanish.then_some(side))).or_insert_with_key(prepare).clone()
+        systems
+            .entry((support, may_vanish.then_some(side)))
+            .or_insert_with_key(prepare)
+            .clone()
     }
 
     /// For a box that the threshold seems to cross: bounds on both sides, for the smaller boxes to inherit.
@@ -127,23 +148,34 @@ impl<'a> PolynomialSolver<'a> {
         let near: Arc<Enclosing> = expand(prepared, task, points, (axes, Aim::Border), notes)?;
         let (side, degree): (Side, usize) = (task.side.opposite(), near.proof.degree);
         let other: Arc<Prepared> = self.prepared(task.ranges, side)?;
-        let far =
-            other
-                .polynomial_proof(&BoxTask { side, ..*task }, &other.rows.over(task.ranges)?, (axes, degree), |_| true);
+        let far = other.polynomial_proof(
+            &BoxTask { side, ..*task },
+            &other.rows.over(task.ranges)?,
+            (axes, degree),
+            |_| true,
+        );
         notes.extra_work += work(axes.len(), degree);
         notes.parent_bounds.known[side as usize] = far.and_then(|far| far.0).map(Arc::new);
         near.decide(task, FEW_PARTS)
     }
 }
 
-fn prove_flat(prepared: &Prepared, task: &BoxTask<'_>, game: &Game<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
-    let suffices = |game: &Game<'_>| prepared.deciding(task, |node| game.values[node]).0 < task.limit();
+fn prove_flat(
+    prepared: &Prepared,
+    task: &BoxTask<'_>,
+    game: &Game<'_>,
+    notes: &mut BoxNotes,
+) -> Option<BoxBound> {
+    let suffices =
+        |game: &Game<'_>| prepared.deciding(task, |node| game.values[node]).0 < task.limit();
     let enclosing: Enclosing = if prepared.system.blocks.is_empty() {
         prepared.flat_proof(task, game)?
     } else {
         prepared.flat_proof(task, &game.with_slack(|_| 0.0, suffices)?)?
     };
-    notes.parent_bounds.known[task.side as usize].insert(Arc::new(enclosing)).decide(task, 0)
+    notes.parent_bounds.known[task.side as usize]
+        .insert(Arc::new(enclosing))
+        .decide(task, 0)
 }
 
 /// For a box that may lie wholly on one side of the threshold.
@@ -153,7 +185,10 @@ fn prove_curved(
     points: &ControlPoints,
     notes: &mut BoxNotes,
 ) -> Option<BoxBound> {
-    let axes: Vec<usize> = notes.scores.as_deref().map_or_else(|| prepared.rows.parameters.clone(), conflicting);
+    let axes: Vec<usize> = notes
+        .scores
+        .as_deref()
+        .map_or_else(|| prepared.rows.parameters.clone(), conflicting);
     if axes.len() > MAX_AXES {
         return None;
     }

@@ -19,7 +19,9 @@ pub struct Moves<'a> {
 impl<'a> Moves<'a> {
     #[inline(always)]
     pub fn points(&self, row: usize) -> impl ExactSizeIterator<Item = usize> + use<'a> {
-        let layers: Option<&'a [u32]> = self.layout.map(|layout| &layout.kinds[self.rows.kind_index(row)].starts[..]);
+        let layers: Option<&'a [u32]> = self
+            .layout
+            .map(|layout| &layout.kinds[self.rows.kind_index(row)].starts[..]);
         let count: usize = layers.map_or(self.rows.kind(row).point_count, <[u32]>::len);
         (0..count).map(move |index| layers.map_or(index, |layers| layers[index] as usize))
     }
@@ -36,22 +38,37 @@ impl<'a> Moves<'a> {
         let (weights, reward) = self.numbers[kind.point(point)].split_at(kind.width - 1);
         (
             self.residual_bounds
-                .map_or(self.sign * reward[0], |residual_bounds| residual_bounds[self.rows.first_point(row) + point]),
+                .map_or(self.sign * reward[0], |residual_bounds| {
+                    residual_bounds[self.rows.first_point(row) + point]
+                }),
             weights,
         )
     }
 
     /// The value of repeating a move for as long as it leads to a successor that `stays`.
     #[inline(always)]
-    pub fn value(&self, row: usize, point: usize, values: &[f64], stays: impl Fn(u32) -> bool) -> f64 {
+    pub fn value(
+        &self,
+        row: usize,
+        point: usize,
+        values: &[f64],
+        stays: impl Fn(u32) -> bool,
+    ) -> f64 {
         let (residual_bound, weights) = self.at(row, point);
         repeated(residual_bound, weights, self.targets(row), values, stays)
     }
 
     /// The highest value of a move in this row, and its control point.
     #[inline(always)]
-    pub fn best(&self, row: usize, values: &[f64], stays: impl Fn(u32) -> bool + Copy) -> (f64, usize) {
-        self.highest(row, |residual_bound, weights, targets| repeated(residual_bound, weights, targets, values, stays))
+    pub fn best(
+        &self,
+        row: usize,
+        values: &[f64],
+        stays: impl Fn(u32) -> bool + Copy,
+    ) -> (f64, usize) {
+        self.highest(row, |residual_bound, weights, targets| {
+            repeated(residual_bound, weights, targets, values, stays)
+        })
     }
 
     /// The same for a row that has no loop.
@@ -88,18 +105,32 @@ impl<'a> Moves<'a> {
     pub fn excess(&self, row: usize, own: f64, values: &[f64]) -> f64 {
         let at_point = |point: usize| {
             let (residual_bound, weights) = self.at(row, point);
-            let terms =
-                self.targets(row).iter().zip(weights).map(|(&target, weight)| weight * (values[target as usize] - own));
-            let (sum, size) =
-                terms.fold((residual_bound, residual_bound.abs()), |(sum, size), term| (sum + term, size + term.abs()));
+            let terms = self
+                .targets(row)
+                .iter()
+                .zip(weights)
+                .map(|(&target, weight)| weight * (values[target as usize] - own));
+            let (sum, size) = terms.fold(
+                (residual_bound, residual_bound.abs()),
+                |(sum, size), term| (sum + term, size + term.abs()),
+            );
             sum + 2.0 * self.rows.kind(row).error * size
         };
-        self.points(row).map(at_point).fold(f64::MIN, |worst, excess| if excess <= worst { worst } else { excess })
+        self.points(row).map(at_point).fold(
+            f64::MIN,
+            |worst, excess| if excess <= worst { worst } else { excess },
+        )
     }
 }
 
 #[inline(always)]
-fn repeated(residual_bound: f64, weights: &[f64], targets: &[u32], values: &[f64], stays: impl Fn(u32) -> bool) -> f64 {
+fn repeated(
+    residual_bound: f64,
+    weights: &[f64],
+    targets: &[u32],
+    values: &[f64],
+    stays: impl Fn(u32) -> bool,
+) -> f64 {
     let (mut sum, mut total): (f64, f64) = (residual_bound, 0.0);
     for (&target, weight) in targets.iter().zip(weights) {
         if !stays(target) {

@@ -23,10 +23,17 @@ impl Game<'_> {
                 for node in nodes.clone() {
                     let holds = |(&target, &weight): (&u32, &f64)| {
                         weight == 0.0
-                            || (target as usize >= nodes.start && self.picks[target as usize] == Pick::Trapped)
+                            || (target as usize >= nodes.start
+                                && self.picks[target as usize] == Pick::Trapped)
                     };
                     let can_stay = |row: usize| {
-                        moves.points(row).any(|point| moves.targets(row).iter().zip(moves.at(row, point).1).all(holds))
+                        moves.points(row).any(|point| {
+                            moves
+                                .targets(row)
+                                .iter()
+                                .zip(moves.at(row, point).1)
+                                .all(holds)
+                        })
                     };
                     let mut rows: Range<usize> = moves.equations.rows(node);
                     if self.picks[node] != Pick::Trapped {
@@ -37,7 +44,8 @@ impl Game<'_> {
                         false => rows.find(|&row| !can_stay(row)),
                     };
                     if let Some(row) = way_out {
-                        (self.policy[node], self.picks[node], is_shrinking) = (row as u32, Pick::Average, true);
+                        (self.policy[node], self.picks[node], is_shrinking) =
+                            (row as u32, Pick::Average, true);
                     }
                 }
             }
@@ -52,12 +60,19 @@ impl Game<'_> {
         let (system, equations) = (self.rules.system, self.rules.moves.equations);
         let end: usize = system.cyclic_prefix();
         let mut is_level: Vec<bool> = vec![false; self.chain.probabilities.len()];
-        for node in
-            system.blocks.iter().flat_map(|block| block.nodes.clone()).filter(|&node| self.picks[node] != Pick::Trapped)
+        for node in system
+            .blocks
+            .iter()
+            .flat_map(|block| block.nodes.clone())
+            .filter(|&node| self.picks[node] != Pick::Trapped)
         {
-            for row in self.open_rows(node).filter(|&row| equations.rewards[row] == FunctionId::ZERO) {
+            for row in self
+                .open_rows(node)
+                .filter(|&row| equations.rewards[row] == FunctionId::ZERO)
+            {
                 for edge in equations.edges(row) {
-                    let difference: f64 = self.values[equations.targets[edge] as usize] - self.values[node];
+                    let difference: f64 =
+                        self.values[equations.targets[edge] as usize] - self.values[node];
                     is_level[edge] = difference.abs() <= share * self.values[node].abs();
                 }
             }
@@ -66,7 +81,9 @@ impl Game<'_> {
         let target = |edge: usize| is_level[edge].then(|| equations.targets[edge] as usize);
         components_of(end, 0..end, edges, target, |members| {
             if members.len() > 1 {
-                members.iter().for_each(|&member| self.classes[member as usize] = members[0]);
+                members
+                    .iter()
+                    .for_each(|&member| self.classes[member as usize] = members[0]);
                 self.plateaus.push(members.to_vec());
             }
         });
@@ -76,17 +93,26 @@ impl Game<'_> {
     }
 
     pub fn is_on_plateau(&self, node: usize) -> bool {
-        self.classes[node] as usize != node || self.plateaus.iter().any(|members| members[0] as usize == node)
+        self.classes[node] as usize != node
+            || self
+                .plateaus
+                .iter()
+                .any(|members| members[0] as usize == node)
     }
 
     /// Lets each plateau of a block leave by its best move, if that gains or `is_new`. Returns whether any has changed.
     pub fn improve_plateaus(&mut self, block: usize, is_new: bool) -> Option<bool> {
-        let (nodes, mut has_changed): (Range<usize>, bool) = (self.rules.system.blocks[block].nodes.clone(), false);
+        let (nodes, mut has_changed): (Range<usize>, bool) =
+            (self.rules.system.blocks[block].nodes.clone(), false);
         for plateau in 0..self.plateaus.len() {
-            let members =
-                self.plateaus[plateau].iter().map(|&member| member as usize).filter(|member| nodes.contains(member));
-            let exits = members.map(|member| (self.best_among(member, self.open_rows(member)), member));
-            let Some(((value, row, pick), exit)) = exits.max_by(|first, second| first.0.0.total_cmp(&second.0.0))
+            let members = self.plateaus[plateau]
+                .iter()
+                .map(|&member| member as usize)
+                .filter(|member| nodes.contains(member));
+            let exits =
+                members.map(|member| (self.best_among(member, self.open_rows(member)), member));
+            let Some(((value, row, pick), exit)) =
+                exits.max_by(|first, second| first.0.0.total_cmp(&second.0.0))
             else {
                 continue;
             };
@@ -104,23 +130,32 @@ impl Game<'_> {
     fn route_to(&mut self, exit: usize, plateau: usize, block: usize) {
         let (system, equations) = (self.rules.system, self.rules.moves.equations);
         let (first, predecessors) = (system.blocks[block].nodes.start, system.predecessors(block));
-        for &member in self.plateaus[plateau].iter().filter(|&&member| member as usize != exit) {
+        for &member in self.plateaus[plateau]
+            .iter()
+            .filter(|&&member| member as usize != exit)
+        {
             self.picks[member as usize] = Pick::Average;
         }
         let mut reached: Vec<usize> = vec![exit];
         let mut next: usize = 0;
         while let Some(&target) = reached.get(next) {
             next += 1;
-            for source in
-                predecessors.columns[predecessors.of(target - first)].iter().map(|&local| first + local as usize)
+            for source in predecessors.columns[predecessors.of(target - first)]
+                .iter()
+                .map(|&local| first + local as usize)
             {
-                if self.classes[source] != self.classes[exit] || self.picks[source] != Pick::Average {
+                if self.classes[source] != self.classes[exit] || self.picks[source] != Pick::Average
+                {
                     continue;
                 }
-                let mut edges =
-                    self.open_rows(source).flat_map(|row| equations.edges(row).map(move |edge| (row, edge)));
-                if let Some((row, edge)) = edges.find(|entry| equations.targets[entry.1] as usize == target) {
-                    (self.policy[source], self.picks[source]) = (row as u32, Pick::Follow(edge as u32));
+                let mut edges = self
+                    .open_rows(source)
+                    .flat_map(|row| equations.edges(row).map(move |edge| (row, edge)));
+                if let Some((row, edge)) =
+                    edges.find(|entry| equations.targets[entry.1] as usize == target)
+                {
+                    (self.policy[source], self.picks[source]) =
+                        (row as u32, Pick::Follow(edge as u32));
                     reached.push(source);
                 }
             }

@@ -28,7 +28,10 @@ fn expand_block(expander: &mut Expander<'_>, centre: &mut Game<'_>, block: usize
     let nodes: Range<usize> = centre.rules.system.blocks[block].nodes.clone();
     settle_picks(centre, nodes.clone());
     centre.factor(block)?;
-    let weights: Vec<f64> = nodes.clone().map(|node| centre.charge_and_weight(node).1).collect();
+    let weights: Vec<f64> = nodes
+        .clone()
+        .map(|node| centre.charge_and_weight(node).1)
+        .collect();
     let mut columns: Vec<f64> = Vec::new();
     for order in 0..=expander.layout.monomials.degree {
         let monomials: Range<usize> = expander.layout.monomials.of_order(order);
@@ -36,23 +39,34 @@ fn expand_block(expander: &mut Expander<'_>, centre: &mut Game<'_>, block: usize
         columns.resize(monomials.len() * nodes.len(), 0.0);
         for (local, node) in nodes.clone().enumerate() {
             if let Pick::Point(layer) = centre.picks[node] {
-                let residual: &[f64] = expander.residual_of_order(node, centre.policy[node] as usize, layer, order);
+                let residual: &[f64] =
+                    expander.residual_of_order(node, centre.policy[node] as usize, layer, order);
                 let entries = columns[local..].iter_mut().step_by(nodes.len());
-                entries.zip(residual).for_each(|(entry, residual)| *entry = residual / weights[local]);
+                entries
+                    .zip(residual)
+                    .for_each(|(entry, residual)| *entry = residual / weights[local]);
             } else if order == 0 {
                 columns[local] = centre.values[node];
             }
         }
-        columns.chunks_mut(nodes.len()).try_for_each(|column| centre.chain.solve(column, true))?;
+        columns
+            .chunks_mut(nodes.len())
+            .try_for_each(|column| centre.chain.solve(column, true))?;
         for (local, node) in nodes.clone().enumerate() {
             let solved = columns[local..].iter().step_by(nodes.len());
             expander.update(node, |own| {
-                own[monomials.clone()].iter_mut().zip(solved).for_each(|(own, solved)| *own = *solved)
+                own[monomials.clone()]
+                    .iter_mut()
+                    .zip(solved)
+                    .for_each(|(own, solved)| *own = *solved)
             });
         }
     }
     for node in nodes {
-        expander.equations.rows(node).for_each(|row| expander.residual_bound(node, row));
+        expander
+            .equations
+            .rows(node)
+            .for_each(|row| expander.residual_bound(node, row));
     }
     Some(())
 }
@@ -66,8 +80,11 @@ fn settle_picks(centre: &mut Game<'_>, nodes: Range<usize>) {
             if moves.points(row).len() > 1 {
                 centre.factored = None;
             }
-            centre.picks[node] =
-                Pick::Point(moves.best(row, &centre.values, |target| target as usize == node).1 as u32);
+            centre.picks[node] = Pick::Point(
+                moves
+                    .best(row, &centre.values, |target| target as usize == node)
+                    .1 as u32,
+            );
         }
     }
 }

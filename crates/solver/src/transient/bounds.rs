@@ -26,19 +26,39 @@ pub struct TransientBounds<'a> {
 }
 
 impl<'a> TransientBounds<'a> {
-    pub fn new(query: &Query, table: &'a FunctionTable, domain: &'a Domain, budget: &'a Budget) -> TransientBounds<'a> {
+    pub fn new(
+        query: &Query,
+        table: &'a FunctionTable,
+        domain: &'a Domain,
+        budget: &'a Budget,
+    ) -> TransientBounds<'a> {
         let stepping: Stepping = Stepping::new(query, table);
-        let tail = stepping.transient_phases.tail().map(|tail| LiftedSolver::new(tail, table, domain, budget));
+        let tail = stepping
+            .transient_phases
+            .tail()
+            .map(|tail| LiftedSolver::new(tail, table, domain, budget));
         let divisors: Vec<FunctionId> = divisors(&stepping.rates);
         let divisor_parts: Selection = stepping.rates.table.select(divisors.iter().copied());
-        TransientBounds { stepping, tail, divisors, divisor_parts, budget }
+        TransientBounds {
+            stepping,
+            tail,
+            divisors,
+            divisor_parts,
+            budget,
+        }
     }
 
     fn fits_divisors(&self, ranges: &[Interval], degree: usize) -> bool {
-        let enclosures: Vec<Option<Interval>> = self.divisor_parts.enclose(&self.stepping.rates.table, ranges);
+        let enclosures: Vec<Option<Interval>> = self
+            .divisor_parts
+            .enclose(&self.stepping.rates.table, ranges);
         self.divisors.iter().all(|&divisor| {
-            let size: Option<Interval> = enclosures[self.divisor_parts.position(divisor)].as_ref().map(Interval::abs);
-            size.is_some_and(|size| least_miss(to_f64(&size.lower) / to_f64(&size.upper), degree) <= MAX_MISS)
+            let size: Option<Interval> = enclosures[self.divisor_parts.position(divisor)]
+                .as_ref()
+                .map(Interval::abs);
+            size.is_some_and(|size| {
+                least_miss(to_f64(&size.lower) / to_f64(&size.upper), degree) <= MAX_MISS
+            })
         })
     }
 }
@@ -49,11 +69,20 @@ fn least_miss(start: f64, degree: usize) -> f64 {
     (1.0 - start) / 2.0 * rate.powi(degree as i32)
 }
 
-fn divisors(Rates { table, selection, .. }: &Rates) -> Vec<FunctionId> {
+fn divisors(
+    Rates {
+        table, selection, ..
+    }: &Rates,
+) -> Vec<FunctionId> {
     let mut found: Vec<FunctionId> = Vec::new();
     for &id in selection.ids() {
         if let Node::Product(factors) = table.node(id) {
-            found.extend(factors.iter().filter(|factor| factor.1 < 0).map(|factor| factor.0));
+            found.extend(
+                factors
+                    .iter()
+                    .filter(|factor| factor.1 < 0)
+                    .map(|factor| factor.0),
+            );
         }
     }
     table.distinct(&found)
@@ -64,25 +93,45 @@ impl Expands for TransientBounds<'_> {
         self.stepping.rates.parameters(ranges)
     }
 
-    fn expand(&self, ranges: &[Interval], side: Side, (axes, degree): (&[usize], usize)) -> Option<Found> {
+    fn expand(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+        (axes, degree): (&[usize], usize),
+    ) -> Option<Found> {
         if (1..=FEW_AXES).contains(&axes.len()) && !self.fits_divisors(ranges, degree) {
             return None;
         }
         let (feedback, tail): (FeedbackValues<f64>, Option<Vec<f64>>) =
             match self.tail.as_ref().map(|tail| tail.bound(ranges, side)) {
                 None => (FeedbackValues::default(), None),
-                Some(Some(BoxBound { values, proof: BoxProof::Lifting(feedback) })) => (feedback, Some(values)),
+                Some(Some(BoxBound {
+                    values,
+                    proof: BoxProof::Lifting(feedback),
+                })) => (feedback, Some(values)),
                 Some(_) => return None,
             };
         let bounded = tail.as_deref().map(|tail| (side, tail));
         let excess: Truncation = Truncation::Economised;
-        let ([lower, upper], work) =
-            self.stepping.bounds(ranges, (axes, degree), excess, bounded, self.budget).ok()??;
+        let ([lower, upper], work) = self
+            .stepping
+            .bounds(ranges, (axes, degree), excess, bounded, self.budget)
+            .ok()??;
         let capped = |side: Side, curves: Vec<BoxPolynomial>| -> Vec<CappedBound> {
             let cap: f64 = side.sign() * self.stepping.extreme(side);
-            curves.into_iter().map(|curve| CappedBound { curve: Some(curve), cap }).collect()
+            curves
+                .into_iter()
+                .map(|curve| CappedBound {
+                    curve: Some(curve),
+                    cap,
+                })
+                .collect()
         };
-        let (own, other) = if side == Side::Lower { (lower, upper) } else { (upper, lower) };
+        let (own, other) = if side == Side::Lower {
+            (lower, upper)
+        } else {
+            (upper, lower)
+        };
         Some(Found {
             proof: TaylorProof {
                 ranges: ranges.to_vec(),

@@ -52,14 +52,33 @@ impl Leap {
     /// The values before the time, from the `later` ones.
     pub fn values(&self, later: &[f64]) -> Vec<f64> {
         let value = |(row, own): (&Vec<f64>, &f64)| {
-            own + row.iter().zip(later.iter().chain([&1.0])).map(|(entry, value)| entry * value).sum::<f64>()
+            own + row
+                .iter()
+                .zip(later.iter().chain([&1.0]))
+                .map(|(entry, value)| entry * value)
+                .sum::<f64>()
         };
-        self.squares[self.squares.len() - 1].iter().zip(later).map(value).collect()
+        self.squares[self.squares.len() - 1]
+            .iter()
+            .zip(later)
+            .map(value)
+            .collect()
     }
 
     /// From the derivatives by the values before the time: those by the short time's entries, and by the `later` values.
-    pub fn derivatives(&self, later: &[f64], seed: &[f64], budget: &Budget) -> Result<(Matrix, Vec<f64>), Stop> {
-        let row = |seed: &f64| later.iter().chain([&1.0]).map(|value| seed * value).collect();
+    pub fn derivatives(
+        &self,
+        later: &[f64],
+        seed: &[f64],
+        budget: &Budget,
+    ) -> Result<(Matrix, Vec<f64>), Stop> {
+        let row = |seed: &f64| {
+            later
+                .iter()
+                .chain([&1.0])
+                .map(|value| seed * value)
+                .collect()
+        };
         let mut adjoint: Matrix = seed.iter().chain([&0.0]).map(row).collect();
         for square in self.squares.iter().rev().skip(1).map(transposed) {
             budget.check()?;
@@ -69,10 +88,17 @@ impl Leap {
             adjoint = earlier;
         }
         let by_value = |(column, own): (Vec<f64>, &f64)| {
-            own + column.iter().zip(seed).map(|(entry, seed)| entry * seed).sum::<f64>()
+            own + column
+                .iter()
+                .zip(seed)
+                .map(|(entry, seed)| entry * seed)
+                .sum::<f64>()
         };
         let columns: Matrix = transposed(&self.squares[self.squares.len() - 1]);
-        Ok((adjoint, columns.into_iter().zip(seed).map(by_value).collect()))
+        Ok((
+            adjoint,
+            columns.into_iter().zip(seed).map(by_value).collect(),
+        ))
     }
 }
 
@@ -87,17 +113,24 @@ fn conserving(mut matrix: Matrix) -> Matrix {
 }
 
 fn doubled(matrix: &Matrix) -> Matrix {
-    matrix.iter().map(|row| row.iter().map(|entry| 2.0 * entry).collect()).collect()
+    matrix
+        .iter()
+        .map(|row| row.iter().map(|entry| 2.0 * entry).collect())
+        .collect()
 }
 
 fn transposed(matrix: &Matrix) -> Matrix {
-    (0..matrix.len()).map(|column| matrix.iter().map(|row| row[column]).collect()).collect()
+    (0..matrix.len())
+        .map(|column| matrix.iter().map(|row| row[column]).collect())
+        .collect()
 }
 
 fn add_product(sum: &mut Matrix, left: &Matrix, right: &Matrix) {
     for (sum, left) in sum.iter_mut().zip(left) {
         for (factor, right) in left.iter().zip(right).filter(|entry| *entry.0 != 0.0) {
-            sum.iter_mut().zip(right).for_each(|(sum, entry)| *sum += factor * entry);
+            sum.iter_mut()
+                .zip(right)
+                .for_each(|(sum, entry)| *sum += factor * entry);
         }
     }
 }
@@ -110,13 +143,19 @@ mod tests {
 
     #[test]
     fn squaring_stops_at_the_time_limit() {
-        let expired = Budget { deadline: Some(Instant::now()), ..Budget::default() };
+        let expired = Budget {
+            deadline: Some(Instant::now()),
+            ..Budget::default()
+        };
         let squared = |budget| Leap::new(2, [(0, 1, 1.0)].into_iter(), 1.0, 40, budget);
         assert_eq!(squared(&expired).err(), Some(Stop::TimeLimit));
 
         let unlimited = Budget::default();
         let leap = squared(&unlimited).unwrap();
         assert!((leap.values(&[1.0, 0.0])[0] - (-1f64).exp()).abs() < 1e-11);
-        assert_eq!(leap.derivatives(&[1.0, 0.0], &[1.0, 0.0], &expired), Err(Stop::TimeLimit));
+        assert_eq!(
+            leap.derivatives(&[1.0, 0.0], &[1.0, 0.0], &expired),
+            Err(Stop::TimeLimit)
+        );
     }
 }

@@ -62,9 +62,22 @@ impl<'a> Stride<'a> {
         values: &[f64],
         budget: &'a Budget,
     ) -> Result<Stride<'a>, Stop> {
-        let (graph, moving): (_, Vec<u32>) = (&query.graph, phase.moving.ones().map(|state| state as u32).collect());
-        let mut weights: Vec<f64> = graph.functions().iter().map(|function| values[function.index()]).collect();
-        let reward = |choice: usize| if earns { values[query.reward(choice).index()] } else { 0.0 };
+        let (graph, moving): (_, Vec<u32>) = (
+            &query.graph,
+            phase.moving.ones().map(|state| state as u32).collect(),
+        );
+        let mut weights: Vec<f64> = graph
+            .functions()
+            .iter()
+            .map(|function| values[function.index()])
+            .collect();
+        let reward = |choice: usize| {
+            if earns {
+                values[query.reward(choice).index()]
+            } else {
+                0.0
+            }
+        };
         let mut rewards: Vec<f64> = (0..graph.choice_count()).map(reward).collect();
         let mut stays: Vec<f64> = vec![0.0; graph.state_count()];
         let (counts, pace): (Poisson, Option<f64>) = match (&phase.length, &query.exit_rates) {
@@ -72,43 +85,96 @@ impl<'a> Stride<'a> {
                 for state in phase.moving.ones() {
                     let rate: f64 = values[exit_rates[state].index()];
                     for transition in graph.transitions(state..state + 1) {
-                        weights[transition] *= if graph.targets()[transition] as usize == state { 0.0 } else { rate };
+                        weights[transition] *= if graph.targets()[transition] as usize == state {
+                            0.0
+                        } else {
+                            rate
+                        };
                         stays[state] += weights[transition];
                     }
                     rewards[state] *= rate;
                 }
-                let pace: f64 = stays.iter().copied().fold(1.0 / to_f64(time).max(1e-100), f64::max);
-                weights.iter_mut().chain(&mut rewards).for_each(|rate| *rate /= pace);
-                stays.iter_mut().for_each(|leaving| *leaving = 1.0 - *leaving / pace);
+                let pace: f64 = stays
+                    .iter()
+                    .copied()
+                    .fold(1.0 / to_f64(time).max(1e-100), f64::max);
+                weights
+                    .iter_mut()
+                    .chain(&mut rewards)
+                    .for_each(|rate| *rate /= pace);
+                stays
+                    .iter_mut()
+                    .for_each(|leaving| *leaving = 1.0 - *leaving / pace);
                 (Poisson::new(pace * to_f64(time), LEAST_WEIGHT), Some(pace))
             }
             (Length::Steps(count), _) => (Poisson::fixed(*count), None),
             (Length::Time(_), None) => (Poisson::fixed(0), None),
         };
-        let squarings =
-            pace.and_then(|_| Leap::squarings(stays.len(), counts.mean, counts.mean * weights.len() as f64));
+        let squarings = pace.and_then(|_| {
+            Leap::squarings(stays.len(), counts.mean, counts.mean * weights.len() as f64)
+        });
         let leap: Option<Result<Leap, Stop>> = squarings.map(|squarings| {
-            let jumps = |state: usize| graph.transitions(state..state + 1).map(move |each| (state, each));
+            let jumps = |state: usize| {
+                graph
+                    .transitions(state..state + 1)
+                    .map(move |each| (state, each))
+            };
             let jumps = phase
                 .moving
                 .ones()
                 .flat_map(jumps)
                 .map(|(state, each)| (state, graph.targets()[each] as usize, weights[each]));
-            let earnings = phase.moving.ones().map(|state| (state, stays.len(), rewards[state]));
-            Leap::new(stays.len(), jumps.chain(earnings), counts.mean, squarings, budget)
+            let earnings = phase
+                .moving
+                .ones()
+                .map(|state| (state, stays.len(), rewards[state]));
+            Leap::new(
+                stays.len(),
+                jumps.chain(earnings),
+                counts.mean,
+                squarings,
+                budget,
+            )
         });
         let leap: Option<Leap> = leap.transpose()?;
-        let affordable = counts.last().filter(|&last| pace.is_none() || last as f64 * weights.len() as f64 <= MAX_WORK);
-        let last: u64 = (affordable.or(squarings.map(|_| 0)))
-            .ok_or_else(|| too_many_steps(pace.unwrap_or(1.0), counts.mean / pace.unwrap_or(1.0)))?;
+        let affordable = counts
+            .last()
+            .filter(|&last| pace.is_none() || last as f64 * weights.len() as f64 <= MAX_WORK);
+        let last: u64 = (affordable.or(squarings.map(|_| 0))).ok_or_else(|| {
+            too_many_steps(pace.unwrap_or(1.0), counts.mean / pace.unwrap_or(1.0))
+        })?;
         let row = |state: usize, entries: &mut Vec<(u32, f64)>| {
-            let jumps = graph.transitions(state..state + 1).map(|each| (graph.targets()[each], weights[each]));
-            entries.extend(jumps.filter(|_| phase.moving[state]).chain(pace.map(|_| (state as u32, stays[state]))));
-            rewards[state] + f64::from(u8::from(pace.is_none() && !phase.moving[state] && phase.ones[state]))
+            let jumps = graph
+                .transitions(state..state + 1)
+                .map(|each| (graph.targets()[each], weights[each]));
+            entries.extend(
+                jumps
+                    .filter(|_| phase.moving[state])
+                    .chain(pace.map(|_| (state as u32, stays[state]))),
+            );
+            rewards[state]
+                + f64::from(u8::from(
+                    pace.is_none() && !phase.moving[state] && phase.ones[state],
+                ))
         };
-        let matrix: Option<SlicedMatrix> =
-            graph.is_deterministic().then(|| SlicedMatrix::new(graph.state_count(), row));
-        Ok(Stride { query, phase, counts, last, pace, moving, weights, rewards, stays, matrix, leap, earns, budget })
+        let matrix: Option<SlicedMatrix> = graph
+            .is_deterministic()
+            .then(|| SlicedMatrix::new(graph.state_count(), row));
+        Ok(Stride {
+            query,
+            phase,
+            counts,
+            last,
+            pace,
+            moving,
+            weights,
+            rewards,
+            stays,
+            matrix,
+            leap,
+            earns,
+            budget,
+        })
     }
 
     /// Without the steps that no longer change the `later` values, if there are very many.
@@ -117,10 +183,17 @@ impl<'a> Stride<'a> {
             return Ok(self);
         }
         let (mut values, mut next): (Vec<f64>, Vec<f64>) = (later.to_vec(), later.to_vec());
-        for step in 0..self.last.min((MODEST_WORK / self.weights.len() as f64) as u64) {
+        for step in 0..self
+            .last
+            .min((MODEST_WORK / self.weights.len() as f64) as u64)
+        {
             self.step(step, &values, &mut next)?;
             if step > 0 && next == values {
-                return Ok(Stride { counts: Poisson::fixed(step as u32), last: step, ..self });
+                return Ok(Stride {
+                    counts: Poisson::fixed(step as u32),
+                    last: step,
+                    ..self
+                });
             }
             std::mem::swap(&mut values, &mut next);
         }
@@ -132,12 +205,16 @@ impl<'a> Stride<'a> {
         if let Some(leap) = &self.leap {
             return Ok(leap.values(&self.first(later)));
         }
-        let (mut values, mut total): (Vec<f64>, Vec<f64>) = (self.first(later), vec![0.0; later.len()]);
+        let (mut values, mut total): (Vec<f64>, Vec<f64>) =
+            (self.first(later), vec![0.0; later.len()]);
         let mut next: Vec<f64> = values.clone();
         for step in 0..=self.last {
             if step >= self.counts.first {
                 let weight: f64 = self.counts.weight(step);
-                total.iter_mut().zip(&values).for_each(|(total, value)| *total += weight * value);
+                total
+                    .iter_mut()
+                    .zip(&values)
+                    .for_each(|(total, value)| *total += weight * value);
             }
             if step < self.last {
                 self.step(step, &values, &mut next)?;
@@ -159,7 +236,10 @@ impl<'a> Stride<'a> {
         let mut adjoints: Adjoints<'_> = Adjoints {
             weights: vec![0.0; self.weights.len()],
             rewards: vec![0.0; self.rewards.len()],
-            values: seed.iter().map(|own| own * self.counts.weight(self.last)).collect(),
+            values: seed
+                .iter()
+                .map(|own| own * self.counts.weight(self.last))
+                .collect(),
             scratch: vec![0.0; later.len()],
             seed,
         };
@@ -170,22 +250,32 @@ impl<'a> Stride<'a> {
 
         let graph = &self.query.graph;
         for state in self.phase.moving.ones() {
-            let exit_rate = self.query.exit_rates.as_ref().map(|rates| rates[state].index()).zip(self.pace);
+            let exit_rate = self
+                .query
+                .exit_rates
+                .as_ref()
+                .map(|rates| rates[state].index())
+                .zip(self.pace);
             let transitions = graph.transitions(graph.choices(state));
-            let weights = transitions.map(|transition| (graph.functions()[transition], adjoints.weights[transition]));
+            let weights = transitions
+                .map(|transition| (graph.functions()[transition], adjoints.weights[transition]));
             let rewards = graph
                 .choices(state)
                 .filter(|_| self.earns)
                 .map(|choice| (self.query.reward(choice), adjoints.rewards[choice]));
             for (function, adjoint) in weights.chain(rewards) {
-                by_function[function.index()] += adjoint * exit_rate.map_or(1.0, |(rate, pace)| values[rate] / pace);
+                by_function[function.index()] +=
+                    adjoint * exit_rate.map_or(1.0, |(rate, pace)| values[rate] / pace);
                 if let Some((rate, pace)) = exit_rate {
                     by_function[rate] += adjoint * values[function.index()] / pace;
                 }
             }
         }
         if self.pace.is_some() {
-            self.phase.moving.zeroes().for_each(|state| adjoints.values[state] = 0.0);
+            self.phase
+                .moving
+                .zeroes()
+                .for_each(|state| adjoints.values[state] = 0.0);
         }
         Ok(adjoints.values)
     }
@@ -199,14 +289,21 @@ impl<'a> Stride<'a> {
     }
 
     fn rest(&self, values: &mut [f64]) {
-        self.phase.moving.zeroes().for_each(|state| values[state] = u8::from(self.phase.ones[state]).into());
+        self.phase
+            .moving
+            .zeroes()
+            .for_each(|state| values[state] = u8::from(self.phase.ones[state]).into());
     }
 
     #[inline(always)]
     fn row(&self, choice: usize, values: &[f64]) -> f64 {
         let transitions: Range<usize> = self.query.graph.transitions(choice..choice + 1);
-        let terms = self.weights[transitions.clone()].iter().zip(&self.query.graph.targets()[transitions]);
-        terms.fold(self.rewards[choice], |sum, (weight, &target)| sum + weight * values[target as usize])
+        let terms = self.weights[transitions.clone()]
+            .iter()
+            .zip(&self.query.graph.targets()[transitions]);
+        terms.fold(self.rewards[choice], |sum, (weight, &target)| {
+            sum + weight * values[target as usize]
+        })
     }
 
     /// The best choice of a state, and its value.
@@ -214,14 +311,22 @@ impl<'a> Stride<'a> {
     fn best(&self, state: usize, values: &[f64]) -> (f64, usize) {
         let choices: Range<usize> = self.query.graph.choices(state);
         let first: (f64, usize) = (self.row(choices.start, values), choices.start);
-        choices
-            .skip(1)
-            .fold(first, |best, choice| self.query.direction.side().outer(best, (self.row(choice, values), choice)))
+        choices.skip(1).fold(first, |best, choice| {
+            self.query
+                .direction
+                .side()
+                .outer(best, (self.row(choice, values), choice))
+        })
     }
 
     /// `next` is an earlier step's values, or a copy of these.
     fn step(&self, step: u64, values: &[f64], next: &mut [f64]) -> Result<(), Stop> {
-        self.budget.check_now_and_then(if self.weights.len() < 1_000 { step as usize } else { 0 })?;
+        self.budget
+            .check_now_and_then(if self.weights.len() < 1_000 {
+                step as usize
+            } else {
+                0
+            })?;
         if let Some(matrix) = &self.matrix {
             matrix.multiply(0, values, next);
             return Ok(());
@@ -237,10 +342,16 @@ impl<'a> Stride<'a> {
     }
 
     /// Takes the adjoints from the end of these steps to their start, where the values are as given.
-    fn reverse(&self, steps: Range<u64>, mut values: Vec<f64>, adjoints: &mut Adjoints<'_>) -> Result<(), Stop> {
+    fn reverse(
+        &self,
+        steps: Range<u64>,
+        mut values: Vec<f64>,
+        adjoints: &mut Adjoints<'_>,
+    ) -> Result<(), Stop> {
         let most: usize = (CHECKPOINT_NUMBERS / values.len()).clamp(CHECKPOINTS.0, CHECKPOINTS.1);
         let distance: u64 = (steps.end - steps.start).div_ceil(most as u64).max(1);
-        let (mut checkpoints, mut next): (Vec<(u64, Vec<f64>)>, Vec<f64>) = (Vec::new(), values.clone());
+        let (mut checkpoints, mut next): (Vec<(u64, Vec<f64>)>, Vec<f64>) =
+            (Vec::new(), values.clone());
         for step in steps.clone() {
             if (step - steps.start).is_multiple_of(distance) {
                 checkpoints.push((step, values.clone()));
@@ -261,12 +372,18 @@ impl<'a> Stride<'a> {
         Ok(())
     }
 
-    fn leap_back(&self, leap: &Leap, later: &[f64], adjoints: &mut Adjoints<'_>) -> Result<(), Stop> {
+    fn leap_back(
+        &self,
+        leap: &Leap,
+        later: &[f64],
+        adjoints: &mut Adjoints<'_>,
+    ) -> Result<(), Stop> {
         let (by_entry, by_value) = leap.derivatives(later, adjoints.seed, self.budget)?;
         for state in self.phase.moving.ones() {
             for transition in self.query.graph.transitions(state..state + 1) {
                 let target: usize = self.query.graph.targets()[transition] as usize;
-                adjoints.weights[transition] = leap.share * (by_entry[state][target] - by_entry[state][state]);
+                adjoints.weights[transition] =
+                    leap.share * (by_entry[state][target] - by_entry[state][state]);
             }
             adjoints.rewards[state] = leap.share * by_entry[state][later.len()];
         }
@@ -276,14 +393,26 @@ impl<'a> Stride<'a> {
 
     fn step_back(&self, step: u64, values: &[f64], adjoints: &mut Adjoints<'_>) {
         let (graph, weight): (_, f64) = (&self.query.graph, self.counts.weight(step));
-        adjoints.scratch.iter_mut().zip(adjoints.seed).for_each(|(own, seed)| *own = weight * seed);
+        adjoints
+            .scratch
+            .iter_mut()
+            .zip(adjoints.seed)
+            .for_each(|(own, seed)| *own = weight * seed);
         for state in self.moving.iter().map(|&state| state as usize) {
             let adjoint: f64 = adjoints.values[state];
             if adjoint.abs() < TINY {
                 continue;
             }
-            let choice: usize = if graph.is_deterministic() { state } else { self.best(state, values).1 };
-            let base: f64 = if self.pace.is_some() { values[state] } else { 0.0 };
+            let choice: usize = if graph.is_deterministic() {
+                state
+            } else {
+                self.best(state, values).1
+            };
+            let base: f64 = if self.pace.is_some() {
+                values[state]
+            } else {
+                0.0
+            };
             for transition in graph.transitions(choice..choice + 1) {
                 let target: usize = graph.targets()[transition] as usize;
                 adjoints.weights[transition] += adjoint * (values[target] - base);

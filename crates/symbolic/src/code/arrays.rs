@@ -38,7 +38,9 @@ impl Statements {
         number: fn(Option<&Rational>) -> String,
         arguments: &str,
     ) -> Statements {
-        let parameters: Vec<String> = (0..parameter_count).map(|index| format!("x[{index}]")).collect();
+        let parameters: Vec<String> = (0..parameter_count)
+            .map(|index| format!("x[{index}]"))
+            .collect();
         let spelling = Spelling {
             parameters: &parameters,
             number,
@@ -55,23 +57,34 @@ impl Statements {
             for (lines, number) in program.lines.chunks(LINES_PER_PART).zip(1..) {
                 let name = format!("{}_part{number}", routine.name);
                 body += &format!("    ok &= {name}({arguments});\n");
-                parts.push(Part { name, body: tested_assignments(lines) });
+                parts.push(Part {
+                    name,
+                    body: tested_assignments(lines),
+                });
             }
         }
 
-        for (index, (expression, &wire)) in program.outputs.iter().zip(&routine.outputs).enumerate() {
+        for (index, (expression, &wire)) in program.outputs.iter().zip(&routine.outputs).enumerate()
+        {
             let result = format!("result[{index}]");
             body += &match routine.circuit.gates[wire as usize] {
                 Gate::Apply(..) => tested_assignment(&result, expression),
                 _ => format!("    {result} = {expression};\n"),
             };
         }
-        Statements { parts, body, variable_count: program.variable_count }
+        Statements {
+            parts,
+            body,
+            variable_count: program.variable_count,
+        }
     }
 }
 
 fn tested_assignments(lines: &[(String, String)]) -> String {
-    lines.iter().map(|(variable, expression)| tested_assignment(variable, expression)).collect()
+    lines
+        .iter()
+        .map(|(variable, expression)| tested_assignment(variable, expression))
+        .collect()
 }
 
 fn tested_assignment(variable: &str, expression: &str) -> String {
@@ -80,7 +93,10 @@ fn tested_assignment(variable: &str, expression: &str) -> String {
 
 /// The header as comments, and which parameter is which.
 pub fn header_with_legend(header: &[String], parameters: &[String]) -> String {
-    let legend: Vec<String> =
-        parameters.iter().enumerate().map(|(index, name)| format!("x[{index}] is {name}")).collect();
+    let legend: Vec<String> = parameters
+        .iter()
+        .enumerate()
+        .map(|(index, name)| format!("x[{index}] is {name}"))
+        .collect();
     comments("//", header) + &comments("//", &legend)
 }

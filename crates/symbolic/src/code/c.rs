@@ -38,14 +38,20 @@ static inline int is_moderate(double number) {{
         text += &if routine.is_gradient {
             format!("void {name}(const double *x, double *result) {{\n{calls}}}\n")
         } else {
-            format!("double {name}(const double *x) {{\n    double result[1];\n{calls}    return result[0];\n}}\n")
+            format!(
+                "double {name}(const double *x) {{\n    double result[1];\n{calls}    return result[0];\n}}\n"
+            )
         };
     }
     text
 }
 
 fn function_in_doubles(routine: &Routine<'_>, parameter_count: usize) -> String {
-    let Statements { parts, body, variable_count } = Statements::new(routine, parameter_count, number, "x, t");
+    let Statements {
+        parts,
+        body,
+        variable_count,
+    } = Statements::new(routine, parameter_count, number, "x, t");
     let mut text = String::new();
     for part in parts {
         text += &format!(
@@ -60,8 +66,11 @@ static int {}(const double *x, double *t) {{
         );
     }
 
-    let variables: String =
-        if variable_count > 0 { format!("    double t[{variable_count}];\n") } else { String::new() };
+    let variables: String = if variable_count > 0 {
+        format!("    double t[{variable_count}];\n")
+    } else {
+        String::new()
+    };
     text += &format!(
         "
 static int {}_in_doubles(const double *x, double *result) {{
@@ -82,7 +91,11 @@ static int {}_in_doubles(const double *x, double *result) {{
 fn scaled_function(name: &str, steps: &Steps) -> String {
     let mut constants = String::new();
     for constant in &steps.constants {
-        constants += &format!("    {{{}, {}}},\n", literal(constant.mantissa, INFINITY), constant.exponent);
+        constants += &format!(
+            "    {{{}, {}}},\n",
+            literal(constant.mantissa, INFINITY),
+            constant.exponent
+        );
     }
     format!(
         "

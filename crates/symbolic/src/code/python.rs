@@ -44,11 +44,19 @@ pub fn python(header: &[String], parameters: &[String], routines: &[Routine<'_>]
 
 fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
     let prefix: String = free_prefix(names);
-    let spelling =
-        Spelling { parameters: names, number, variable: &|index| format!("{prefix}{index}"), reuses_variables: true };
+    let spelling = Spelling {
+        parameters: names,
+        number,
+        variable: &|index| format!("{prefix}{index}"),
+        reuses_variables: true,
+    };
     let program = Program::new(routine.circuit, &routine.outputs, &spelling);
 
-    let mut text = format!("\n\ndef _{}_in_doubles({}):\n", routine.name, names.join(", "));
+    let mut text = format!(
+        "\n\ndef _{}_in_doubles({}):\n",
+        routine.name,
+        names.join(", ")
+    );
     for (variable, expression) in &program.lines {
         text += &format!("    {variable} = {expression}\n");
     }
@@ -63,9 +71,16 @@ fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
 fn tables(name: &str, steps: &Steps) -> String {
     let mut text = format!("\n\n_{name}_constants = [\n");
     for constant in &steps.constants {
-        text += &format!("    ({}, {}),\n", literal(constant.mantissa, INFINITY), constant.exponent);
+        text += &format!(
+            "    ({}, {}),\n",
+            literal(constant.mantissa, INFINITY),
+            constant.exponent
+        );
     }
-    text + &format!("]\n_{name}_steps = \"\"\"\n{}\"\"\"\n", step_lines(steps, ' '))
+    text + &format!(
+        "]\n_{name}_steps = \"\"\"\n{}\"\"\"\n",
+        step_lines(steps, ' ')
+    )
 }
 
 fn number(value: Option<&Rational>) -> String {
@@ -74,7 +89,11 @@ fn number(value: Option<&Rational>) -> String {
 
 /// Each parameter's own name where Python allows it, and otherwise a similar one that no other parameter has.
 fn argument_names(parameters: &[String], routines: &[Routine<'_>]) -> Vec<String> {
-    let mut taken: BTreeSet<String> = PYTHON_KEYWORDS.split_whitespace().chain(RESERVED).map(String::from).collect();
+    let mut taken: BTreeSet<String> = PYTHON_KEYWORDS
+        .split_whitespace()
+        .chain(RESERVED)
+        .map(String::from)
+        .collect();
     for routine in routines {
         taken.extend(SUFFIXES.map(|suffix| format!("_{}_{suffix}", routine.name)));
     }
@@ -82,7 +101,8 @@ fn argument_names(parameters: &[String], routines: &[Routine<'_>]) -> Vec<String
     let own: BTreeSet<&String> = parameters.iter().collect();
     let mut names: Vec<String> = Vec::new();
     for parameter in parameters {
-        let mut name: String = parameter.replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
+        let mut name: String =
+            parameter.replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
         if !name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_') {
             name.insert(0, '_');
         }

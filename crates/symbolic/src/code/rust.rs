@@ -38,8 +38,16 @@ fn is_moderate(number: f64) -> bool {{
             calls = format!("    if !{name}_in_doubles(x, &mut result) {{\n    {calls}    }}\n");
         }
 
-        let result_type: String = if routine.is_gradient { format!("[f64; {count}]") } else { "f64".into() };
-        let result: &str = if routine.is_gradient { "result" } else { "result[0]" };
+        let result_type: String = if routine.is_gradient {
+            format!("[f64; {count}]")
+        } else {
+            "f64".into()
+        };
+        let result: &str = if routine.is_gradient {
+            "result"
+        } else {
+            "result[0]"
+        };
         text += &format!(
             "
 {comment}pub fn {name}(x: &[f64; {count}]) -> {result_type} {{
@@ -55,7 +63,11 @@ fn is_moderate(number: f64) -> bool {{
 }
 
 fn function_in_doubles(routine: &Routine<'_>, count: usize) -> String {
-    let Statements { parts, body, variable_count } = Statements::new(routine, count, number, "x, &mut t");
+    let Statements {
+        parts,
+        body,
+        variable_count,
+    } = Statements::new(routine, count, number, "x, &mut t");
     let mut text = String::new();
     for part in parts {
         text += &format!(
@@ -88,7 +100,10 @@ fn scaled_function(name: &str, steps: &Steps) -> String {
     let mut constants = String::new();
     for constant in &steps.constants {
         let mantissa: String = literal(constant.mantissa, INFINITY);
-        constants += &format!("    Scaled {{ mantissa: {mantissa}, exponent: {} }},\n", constant.exponent);
+        constants += &format!(
+            "    Scaled {{ mantissa: {mantissa}, exponent: {} }},\n",
+            constant.exponent
+        );
     }
     format!(
         "

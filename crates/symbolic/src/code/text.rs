@@ -33,7 +33,11 @@ impl Routine<'_> {
 pub fn step_lines(steps: &Steps, separator: char) -> String {
     let mut text = String::new();
     for rows in steps.rows.chunks(STEPS_PER_LINE) {
-        let line: String = rows.as_flattened().iter().map(|number| format!("{number}{separator}")).collect();
+        let line: String = rows
+            .as_flattened()
+            .iter()
+            .map(|number| format!("{number}{separator}"))
+            .collect();
         text += &format!("    {}\n", line.trim_end());
     }
     text
@@ -45,7 +49,11 @@ pub fn rational_literal(value: Option<&Rational>, infinity: &str) -> String {
 }
 
 pub fn literal(value: f64, infinity: &str) -> String {
-    if value.is_finite() { format!("{value:?}") } else { infinity.into() }
+    if value.is_finite() {
+        format!("{value:?}")
+    } else {
+        infinity.into()
+    }
 }
 
 pub fn comments(mark: &str, lines: &[String]) -> String {
@@ -54,6 +62,9 @@ pub fn comments(mark: &str, lines: &[String]) -> String {
 
 /// Nothing in a line can end its comment, or join the next line to it as `\` and `??/` do in C.
 pub fn comment(mark: &str, line: &str) -> String {
-    let printable: String = line.replace(|letter: char| !(' '..='~').contains(&letter) || letter == '\\', "_");
+    let printable: String = line.replace(
+        |letter: char| !(' '..='~').contains(&letter) || letter == '\\',
+        "_",
+    );
     format!("{mark} {}\n", printable.replace("??", "?_"))
 }

@@ -37,7 +37,10 @@ pub(super) fn infix(symbol: &str) -> (u8, Op, Option<Op>) {
 }
 
 pub(super) fn apply(op: Op, operands: Vec<Expr>, span: Span) -> Expr {
-    Expr { kind: ExprKind::Apply(op, operands), span }
+    Expr {
+        kind: ExprKind::Apply(op, operands),
+        span,
+    }
 }
 
 impl Reader<'_> {
@@ -57,8 +60,10 @@ impl Reader<'_> {
                 if parts.len() == 1 {
                     return self.nested(parts.remove(0), depth);
                 }
-                let cases: Vec<Expr> =
-                    parts.into_iter().map(|part| self.nested(part, depth + 1)).collect::<Result<_>>()?;
+                let cases: Vec<Expr> = parts
+                    .into_iter()
+                    .map(|part| self.nested(part, depth + 1))
+                    .collect::<Result<_>>()?;
                 let span: Span = span.to(&cases[cases.len() - 1].span);
                 return Ok(apply(Op::Cases, cases, span));
             }
@@ -83,7 +88,11 @@ impl Reader<'_> {
             return Err(too_deep(&whole));
         }
         let mut left: Expr = if first.as_rule() == Rule::prefix {
-            let (op, level) = if first.as_str() == "!" { (Op::Not, NOT_LEVEL) } else { (Op::Negate, NEGATE_LEVEL) };
+            let (op, level) = if first.as_str() == "!" {
+                (Op::Not, NOT_LEVEL)
+            } else {
+                (Op::Negate, NEGATE_LEVEL)
+            };
             let (operand, end) = self.climb(parts, level, depth + 1)?;
             whole = whole.to(&end);
             apply(op, vec![operand], whole.clone())
@@ -91,16 +100,24 @@ impl Reader<'_> {
             let (operand, end) = self.climb(parts, TEMPORAL_LEVEL, depth + 1)?;
             whole = whole.to(&end);
             let mut prefix = Parts::of(first);
-            let kind: ExprKind =
-                self.temporal(&prefix.take(), prefix.optional(Rule::time_bound), vec![operand], depth)?;
-            Expr { kind, span: whole.clone() }
+            let kind: ExprKind = self.temporal(
+                &prefix.take(),
+                prefix.optional(Rule::time_bound),
+                vec![operand],
+                depth,
+            )?;
+            Expr {
+                kind,
+                span: whole.clone(),
+            }
         } else {
             self.nested(first, depth + 1)?
         };
         let mut previous: Option<Op> = None;
         while let Some(symbol) = parts.0.next_if(|next| infix(next.as_str()).0 >= level) {
             let (own_level, op, inverse) = infix(symbol.as_str());
-            let (mut right, end) = self.climb(parts, own_level + u8::from(op != Op::Implies), depth + 1)?;
+            let (mut right, end) =
+                self.climb(parts, own_level + u8::from(op != Op::Implies), depth + 1)?;
             if let Some(inverse) = inverse {
                 right = apply(inverse, vec![right], end.clone());
             }
@@ -118,7 +135,10 @@ impl Reader<'_> {
                 }
             }
             if previous.replace(op) == Some(Op::Power) && op == Op::Power {
-                left = Expr { kind: ExprKind::ChainedPower(Box::new(left)), span: whole.clone() };
+                left = Expr {
+                    kind: ExprKind::ChainedPower(Box::new(left)),
+                    span: whole.clone(),
+                };
                 depth += 1;
             }
         }
@@ -127,21 +147,38 @@ impl Reader<'_> {
 
     /// The grammar leaves an operand's own brackets out of its pair.
     fn with_brackets(self, span: Span, rule: Rule) -> Span {
-        if !matches!(rule, Rule::expression | Rule::state_formula | Rule::path_formula) {
+        if !matches!(
+            rule,
+            Rule::expression | Rule::state_formula | Rule::path_formula
+        ) {
             return span;
         }
         let (text, range) = (span.source().text(), span.range());
         let start: usize = text[..range.start].rfind('(').unwrap_or(range.start);
-        span.source().span(start..text[range.end..].find(')').map_or(range.end, |close| range.end + close + 1))
+        span.source().span(
+            start
+                ..text[range.end..]
+                    .find(')')
+                    .map_or(range.end, |close| range.end + close + 1),
+        )
     }
 
     fn call(self, mut parts: Parts<'_>, depth: usize) -> Result<ExprKind> {
         let mut name: Span = self.span_of(&parts.take());
-        let mut operands: Vec<Expr> = parts.rest().map(|part| self.nested(part, depth)).collect::<Result<_>>()?;
+        let mut operands: Vec<Expr> = parts
+            .rest()
+            .map(|part| self.nested(part, depth))
+            .collect::<Result<_>>()?;
         if name.text() == "func" {
             name = operands.remove(0).span;
         }
-        Ok(ExprKind::Call(Name { text: name.compact(), span: name }, operands))
+        Ok(ExprKind::Call(
+            Name {
+                text: name.compact(),
+                span: name,
+            },
+            operands,
+        ))
     }
 }
 
@@ -151,11 +188,20 @@ fn number(span: &Span) -> Result<Value> {
     if let Ok(whole) = text.parse() {
         return Ok(Value::Int(whole));
     }
-    let exponent: Option<i32> = text.split_once(['e', 'E']).map_or(Some(0), |(_, exponent)| exponent.parse().ok());
-    let is_modest: bool =
-        text.len() <= MAX_DIGITS && exponent.is_some_and(|exponent| exponent.unsigned_abs() <= MAX_EXPONENT);
-    let value: Option<RBig> = is_modest.then(|| RBig::from_str_decimal(text).ok()).flatten();
+    let exponent: Option<i32> = text
+        .split_once(['e', 'E'])
+        .map_or(Some(0), |(_, exponent)| exponent.parse().ok());
+    let is_modest: bool = text.len() <= MAX_DIGITS
+        && exponent.is_some_and(|exponent| exponent.unsigned_abs() <= MAX_EXPONENT);
+    let value: Option<RBig> = is_modest
+        .then(|| RBig::from_str_decimal(text).ok())
+        .flatten();
     value.map(Value::Real).ok_or_else(|| {
-        Error::at(span, format!("a number may have at most {MAX_DIGITS} digits and an exponent of ±{MAX_EXPONENT}"))
+        Error::at(
+            span,
+            format!(
+                "a number may have at most {MAX_DIGITS} digits and an exponent of ±{MAX_EXPONENT}"
+            ),
+        )
     })
 }

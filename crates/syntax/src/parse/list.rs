@@ -18,12 +18,21 @@ pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
     let mut ends: FxHashMap<String, [bool; 2]> = FxHashMap::default();
     let mut previous: usize = 0;
     for comparison in region(source)? {
-        let between: &str = source.text().get(previous..comparison.span.range().start).unwrap_or("");
+        let between: &str = source
+            .text()
+            .get(previous..comparison.span.range().start)
+            .unwrap_or("");
         if between.lines().any(|line| code_of(line).contains(';')) {
-            earlier.extend(ends.drain().filter(|entry| entry.1 == [true; 2]).map(|entry| entry.0));
+            earlier.extend(
+                ends.drain()
+                    .filter(|entry| entry.1 == [true; 2])
+                    .map(|entry| entry.0),
+            );
         }
         previous = comparison.span.range().end;
-        let Some((name, bounded)) = bounded_ends(&comparison) else { continue };
+        let Some((name, bounded)) = bounded_ends(&comparison) else {
+            continue;
+        };
         let known: &mut [bool; 2] = ends.entry(name.into()).or_default();
         *known = [known[0] || bounded[0], known[1] || bounded[1]];
         if *known == [true; 2] && earlier.contains(name) {
@@ -39,14 +48,19 @@ pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
 
 /// For a comparison of a lone name with a number: the name, and whether it gets a lower and an upper end.
 fn bounded_ends(comparison: &Expr) -> Option<(&str, [bool; 2])> {
-    let ExprKind::Apply(op, sides) = &comparison.kind else { return None };
+    let ExprKind::Apply(op, sides) = &comparison.kind else {
+        return None;
+    };
     let (name, is_left) = match (&sides[0].kind, &sides[1].kind) {
         (ExprKind::Name(name), _) if sides[1].names().is_empty() => (name, true),
         (_, ExprKind::Name(name)) if sides[0].names().is_empty() => (name, false),
         _ => return None,
     };
     let is_upper: bool = matches!(op, Op::Less | Op::AtMost) == is_left;
-    Some((name, [*op == Op::Equal || !is_upper, *op == Op::Equal || is_upper]))
+    Some((
+        name,
+        [*op == Op::Equal || !is_upper, *op == Op::Equal || is_upper],
+    ))
 }
 
 fn code_of(line: &str) -> &str {
@@ -63,9 +77,15 @@ pub fn region(source: &Arc<Source>) -> Result<Vec<Expr>> {
         let mut parts: Parts<'_> = Parts::of(item);
         let mut left: Expr = reader.expression(parts.take())?;
         if !is_chain {
-            let ends: Vec<Expr> = parts.rest().map(|end| reader.expression(end)).collect::<Result<_>>()?;
+            let ends: Vec<Expr> = parts
+                .rest()
+                .map(|end| reader.expression(end))
+                .collect::<Result<_>>()?;
             let Ok([lower, upper]) = <[Expr; 2]>::try_from(ends) else {
-                return Err(Error::at(&span, "a region has no step; write name=lower:upper"));
+                return Err(Error::at(
+                    &span,
+                    "a region has no step; write name=lower:upper",
+                ));
             };
             comparisons.extend([
                 apply(Op::AtMost, vec![lower, left.clone()], span.clone()),
@@ -74,9 +94,15 @@ pub fn region(source: &Arc<Source>) -> Result<Vec<Expr>> {
             continue;
         }
         while parts.0.peek().is_some() {
-            let op: Op = parts.optional(Rule::comparison).map_or(Op::Equal, |symbol| infix(symbol.as_str()).1);
+            let op: Op = parts
+                .optional(Rule::comparison)
+                .map_or(Op::Equal, |symbol| infix(symbol.as_str()).1);
             let right: Expr = reader.expression(parts.take())?;
-            comparisons.push(apply(op, vec![std::mem::replace(&mut left, right.clone()), right], span.clone()));
+            comparisons.push(apply(
+                op,
+                vec![std::mem::replace(&mut left, right.clone()), right],
+                span.clone(),
+            ));
         }
     }
     Ok(comparisons)
@@ -88,7 +114,10 @@ pub fn definitions(source: &Arc<Source>) -> Result<Vec<Definition>> {
         let mut parts: Parts<'_> = Parts::of(reader.parse(Rule::definition)?.take());
         Ok(Definition {
             name: reader.name(parts.take()),
-            values: parts.rest().map(|value| reader.expression(value)).collect::<Result<_>>()?,
+            values: parts
+                .rest()
+                .map(|value| reader.expression(value))
+                .collect::<Result<_>>()?,
         })
     };
     items(source)?.iter().map(definition).collect()
@@ -104,9 +133,16 @@ fn items(source: &Arc<Source>) -> Result<Vec<Span>> {
                 depth <= 0 && (character == ',' || character == ';')
             })
             .collect();
-        for pair in pieces.windows(2).filter(|pair| pair[0].ends_with(|last: char| last.is_ascii_digit())) {
-            let is_incomplete = |piece: &&str| !piece.contains(['<', '>', '=']) || !piece.contains(char::is_alphabetic);
-            if pair[1].starts_with(|first: char| first.is_ascii_digit()) && pair.iter().any(is_incomplete) {
+        for pair in pieces
+            .windows(2)
+            .filter(|pair| pair[0].ends_with(|last: char| last.is_ascii_digit()))
+        {
+            let is_incomplete = |piece: &&str| {
+                !piece.contains(['<', '>', '=']) || !piece.contains(char::is_alphabetic)
+            };
+            if pair[1].starts_with(|first: char| first.is_ascii_digit())
+                && pair.iter().any(is_incomplete)
+            {
                 return Err(Error::at(
                     &source.span_of(pair[0]).to(&source.span_of(pair[1])),
                     "a comma splits this number",
@@ -114,7 +150,12 @@ fn items(source: &Arc<Source>) -> Result<Vec<Span>> {
                 .with_help(DECIMAL_COMMA));
             }
         }
-        found.extend(pieces.into_iter().map(str::trim).filter(|piece| !piece.is_empty()));
+        found.extend(
+            pieces
+                .into_iter()
+                .map(str::trim)
+                .filter(|piece| !piece.is_empty()),
+        );
     }
     Ok(found.into_iter().map(|item| source.span_of(item)).collect())
 }

@@ -44,7 +44,9 @@ type Keep<'a> = fn(&Pair<'a>) -> bool;
 impl<'a> Reader<'a> {
     fn parse(self, rule: Rule) -> Result<Parts<'a>> {
         self.check_brackets()?;
-        Grammar::parse(rule, self.span.text()).map(Parts::new).map_err(|error| message::explain(self.span, &error))
+        Grammar::parse(rule, self.span.text())
+            .map(Parts::new)
+            .map_err(|error| message::explain(self.span, &error))
     }
 
     fn check_brackets(self) -> Result<()> {
@@ -57,7 +59,9 @@ impl<'a> Reader<'a> {
                     _ => {}
                 }
                 if depth > MAX_NESTING {
-                    return Err(too_deep(&self.span.source().span_of(&line[offset..=offset])));
+                    return Err(too_deep(
+                        &self.span.source().span_of(&line[offset..=offset]),
+                    ));
                 }
             }
         }
@@ -70,7 +74,10 @@ impl<'a> Reader<'a> {
 
     /// A name, or a quoted one without its quotes.
     fn name(self, pair: Pair<'_>) -> Name {
-        Name { text: pair.as_str().trim_matches('"').into(), span: self.span_of(&pair) }
+        Name {
+            text: pair.as_str().trim_matches('"').into(),
+            span: self.span_of(&pair),
+        }
     }
 }
 

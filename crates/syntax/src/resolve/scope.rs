@@ -12,7 +12,9 @@ use super::types::{expect, gives_int_quotient, result_type};
 use super::untyped::UntypedConstants;
 use crate::ast::{Constant, Definitions, Expr, ExprKind, Model, Name, Properties};
 use crate::program::Kind;
-use crate::{Error, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value, did_you_mean};
+use crate::{
+    Error, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value, did_you_mean,
+};
 
 /// Formulas, labels and named properties may refer to one another this deep.
 const MAX_EXPANSION_DEPTH: usize = 600;
@@ -67,29 +69,50 @@ impl Scope {
         reward_names: Vec<String>,
         span: &Span,
     ) -> Result<Scope> {
-        let mut scope: Scope = Scope { kind, reward_names, parameters: parameters.to_vec(), ..Scope::default() };
+        let mut scope: Scope = Scope {
+            kind,
+            reward_names,
+            parameters: parameters.to_vec(),
+            ..Scope::default()
+        };
         for (index, name) in parameters.iter().enumerate() {
-            scope
-                .symbols
-                .insert(name.clone(), Symbol::Term(Term::new(TermKind::Parameter(index), Type::Double, span)?));
+            scope.symbols.insert(
+                name.clone(),
+                Symbol::Term(Term::new(TermKind::Parameter(index), Type::Double, span)?),
+            );
         }
         for label in labels {
-            scope
-                .quoted
-                .insert(label.clone(), Quoted::Label(Term::new(TermKind::Marked(label.clone()), Type::Bool, span)?));
+            scope.quoted.insert(
+                label.clone(),
+                Quoted::Label(Term::new(
+                    TermKind::Marked(label.clone()),
+                    Type::Bool,
+                    span,
+                )?),
+            );
         }
         Ok(scope)
     }
 
     /// The constants of a model and its property files, and the formulas over those alone.
     pub fn of_constants(model: &Model, files: &[Properties], bindings: &Bindings) -> Result<Scope> {
-        let constants = |of: &Definitions| Definitions { constants: of.constants.clone(), ..Definitions::default() };
+        let constants = |of: &Definitions| Definitions {
+            constants: of.constants.clone(),
+            ..Definitions::default()
+        };
         let mut own: Definitions = constants(&model.definitions);
-        let mut known: FxHashSet<&str> = model.definitions.constants.iter().map(|each| &*each.name.text).collect();
+        let mut known: FxHashSet<&str> = model
+            .definitions
+            .constants
+            .iter()
+            .map(|each| &*each.name.text)
+            .collect();
         let mut is_growing: bool = true;
         while std::mem::take(&mut is_growing) {
             for (name, formula) in &model.definitions.formulas {
-                if formula.names().iter().all(|used| known.contains(used)) && known.insert(&name.text) {
+                if formula.names().iter().all(|used| known.contains(used))
+                    && known.insert(&name.text)
+                {
                     own.formulas.push((name.clone(), formula.clone()));
                     is_growing = true;
                 }
@@ -97,7 +120,9 @@ impl Scope {
         }
         let mut scope: Scope = Scope::default();
         scope.define(&own, bindings, Some(&UntypedConstants::of(model)))?;
-        files.iter().try_for_each(|file| scope.define(&constants(&file.definitions), bindings, None))?;
+        files
+            .iter()
+            .try_for_each(|file| scope.define(&constants(&file.definitions), bindings, None))?;
         Ok(scope)
     }
 
@@ -112,18 +137,28 @@ impl Scope {
 
     /// Where the text was read in a way that its author may not expect.
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
+        self.warnings
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .iter()
+            .cloned()
+            .collect()
     }
 
     pub(super) fn warn(&self, warning: String) {
-        self.warnings.lock().unwrap_or_else(PoisonError::into_inner).insert(warning);
+        self.warnings
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .insert(warning);
     }
 
     pub fn labels(&self) -> impl Iterator<Item = (&str, &Term)> {
-        self.quoted.iter().filter_map(|(name, quoted)| match quoted {
-            Quoted::Label(term) => Some((name.as_str(), term)),
-            Quoted::Deferred(_) => None,
-        })
+        self.quoted
+            .iter()
+            .filter_map(|(name, quoted)| match quoted {
+                Quoted::Label(term) => Some((name.as_str(), term)),
+                Quoted::Deferred(_) => None,
+            })
     }
 
     /// Resolves an expression or a property in which every constant must have a value.
@@ -138,15 +173,32 @@ impl Scope {
     /// Adds what a property file declares.
     pub fn extend(&mut self, file: &Properties, bindings: &Bindings) -> Result<()> {
         self.define(&file.definitions, bindings, None)?;
-        let named = file.properties.iter().filter_map(|property| Some((property.name.as_ref()?, &property.formula)));
-        for (name, formula) in file.definitions.labels.iter().map(|(name, formula)| (name, formula)).chain(named) {
+        let named = file
+            .properties
+            .iter()
+            .filter_map(|property| Some((property.name.as_ref()?, &property.formula)));
+        for (name, formula) in file
+            .definitions
+            .labels
+            .iter()
+            .map(|(name, formula)| (name, formula))
+            .chain(named)
+        {
             self.declare_quoted(name, Quoted::Deferred(Arc::new(formula.clone())))?;
         }
         Ok(())
     }
 
-    pub(super) fn resolver<'a>(&'a self, renaming: Option<&'a FxHashMap<String, Name>>) -> Resolver<'a> {
-        Resolver { scope: self, renaming, expanded: FxHashMap::default(), depth: 0 }
+    pub(super) fn resolver<'a>(
+        &'a self,
+        renaming: Option<&'a FxHashMap<String, Name>>,
+    ) -> Resolver<'a> {
+        Resolver {
+            scope: self,
+            renaming,
+            expanded: FxHashMap::default(),
+            depth: 0,
+        }
     }
 
     pub(super) fn declare_term(&mut self, name: &Name, term: Term) -> Result<()> {
@@ -155,15 +207,25 @@ impl Scope {
 
     pub(super) fn declare_quoted(&mut self, name: &Name, quoted: Quoted) -> Result<()> {
         if ["init", "deadlock"].contains(&name.text.as_str()) {
-            return Err(Error::at(&name.span, format!("\"{}\" is a built-in label", name.text)));
+            return Err(Error::at(
+                &name.span,
+                format!("\"{}\" is a built-in label", name.text),
+            ));
         }
         self.quoted
             .insert(name.text.clone(), quoted)
-            .map_or(Ok(()), |_| Err(Error::at(&name.span, format!("\"{}\" is defined twice", name.text))))
+            .map_or(Ok(()), |_| {
+                Err(Error::at(
+                    &name.span,
+                    format!("\"{}\" is defined twice", name.text),
+                ))
+            })
     }
 
     fn declare(&mut self, name: &Name, symbol: Symbol) -> Result<()> {
-        self.symbols.insert(name.text.clone(), symbol).map_or(Ok(()), |_| Err(declared_twice(name)))
+        self.symbols
+            .insert(name.text.clone(), symbol)
+            .map_or(Ok(()), |_| Err(declared_twice(name)))
     }
 
     /// Declares constants and formulas, each after those it uses. Only a model has parameters, and it comes with
@@ -174,17 +236,29 @@ impl Scope {
         bindings: &Bindings,
         untyped: Option<&UntypedConstants<'_>>,
     ) -> Result<()> {
-        let given: FxHashMap<&str, &(Name, Value)> =
-            bindings.values.iter().map(|binding| (binding.0.text.as_str(), binding)).collect();
+        let given: FxHashMap<&str, &(Name, Value)> = bindings
+            .values
+            .iter()
+            .map(|binding| (binding.0.text.as_str(), binding))
+            .collect();
         let mut pending: Vec<Pending<'_>> = Vec::new();
-        for constant @ Constant { name, type_, value, .. } in &definitions.constants {
-            let may_be_double: bool = untyped.is_some_and(|untyped| untyped.doubles.contains(name.text.as_str()));
-            let written: Option<&Expr> = value.as_ref().filter(|_| !bindings.opened.contains(&name.text));
+        for constant @ Constant {
+            name, type_, value, ..
+        } in &definitions.constants
+        {
+            let may_be_double: bool =
+                untyped.is_some_and(|untyped| untyped.doubles.contains(name.text.as_str()));
+            let written: Option<&Expr> = value
+                .as_ref()
+                .filter(|_| !bindings.opened.contains(&name.text));
             let given: Option<&(Name, Value)> = given.get(name.text.as_str()).copied();
             match (written, given) {
                 (Some(_), Some((place, _))) => {
-                    let message: String =
-                        format!("`{}` already has a value in {}", name.text, name.span.source().name());
+                    let message: String = format!(
+                        "`{}` already has a value in {}",
+                        name.text,
+                        name.span.source().name()
+                    );
                     return Err(Error::at(&place.span, message).with_hint(
                         "set that value aside",
                         Setting::OpenConstant,
@@ -193,7 +267,8 @@ impl Scope {
                 }
                 (Some(value), None) => pending.push((name, value, Some((constant, may_be_double)))),
                 (None, _) => {
-                    let is_double: bool = may_be_double && given.is_none_or(|given| given.1.type_of() == Type::Double);
+                    let is_double: bool = may_be_double
+                        && given.is_none_or(|given| given.1.type_of() == Type::Double);
                     let type_: Type = type_.unwrap_or_else(|| self.guessed_type(name, is_double));
                     let kind: TermKind = match given {
                         Some((place, value)) => TermKind::Constant(converted(place, value, type_)?),
@@ -207,14 +282,20 @@ impl Scope {
                 }
             }
         }
-        pending.extend(definitions.formulas.iter().map(|(name, formula)| (name, formula, None)));
+        pending.extend(
+            definitions
+                .formulas
+                .iter()
+                .map(|(name, formula)| (name, formula, None)),
+        );
         for index in dependency_order(&pending)? {
             let (name, expr, constant) = pending[index];
             let term: Term = self.resolver(None).term(expr)?;
             let symbol: Symbol = match constant {
                 Some((Constant { type_, .. }, may_be_double)) => {
                     let is_double: bool = may_be_double && term.type_of() == Type::Double;
-                    let is_used_as_int: bool = untyped.is_some_and(|untyped| untyped.ints.contains(name.text.as_str()));
+                    let is_used_as_int: bool =
+                        untyped.is_some_and(|untyped| untyped.ints.contains(name.text.as_str()));
                     if type_.is_none() && !is_double && !is_used_as_int {
                         refuse_untyped_fraction(name, &term)?;
                     }
@@ -242,7 +323,10 @@ impl Scope {
     fn constant(&self, term: Term, expr: &Expr, type_: Type) -> Result<Term> {
         let term: Term = self.coerced(term, &expr.span, type_)?;
         if term.uses(Uses::STATE) {
-            return Err(Error::at(&expr.span, "a constant cannot depend on a variable").with_help("use a formula"));
+            return Err(
+                Error::at(&expr.span, "a constant cannot depend on a variable")
+                    .with_help("use a formula"),
+            );
         }
         if term.type_of() == type_ {
             Ok(term.with_int_quotient(false))
@@ -268,10 +352,19 @@ impl Scope {
 
 /// `const c = 1/2;` may be meant as a half or as 0.
 fn refuse_untyped_fraction(name: &Name, value: &Term) -> Result<()> {
-    let is_fraction: bool = matches!(value.as_constant(), Some(Value::Real(number)) if !number.is_int());
+    let is_fraction: bool =
+        matches!(value.as_constant(), Some(Value::Real(number)) if !number.is_int());
     if is_fraction && value.is_int_quotient() {
-        return Err(Error::at(&name.span, format!("type error: `{}` has no type, and its value is no int", name.text))
-            .with_help("write `const double` to keep the fraction, or `const int` to round it towards zero"));
+        return Err(Error::at(
+            &name.span,
+            format!(
+                "type error: `{}` has no type, and its value is no int",
+                name.text
+            ),
+        )
+        .with_help(
+            "write `const double` to keep the fraction, or `const int` to round it towards zero",
+        ));
     }
     Ok(())
 }
@@ -286,8 +379,11 @@ fn converted(name: &Name, value: &Value, type_: Type) -> Result<Value> {
         (Value::Int(whole), Type::Double) => Ok(Value::Real((*whole).into())),
         _ if value.type_of() == type_ => Ok(value.clone()),
         _ => {
-            let message: String =
-                format!("`{}` is of type {type_}, but is given the {} {value}", name.text, value.type_of());
+            let message: String = format!(
+                "`{}` is of type {type_}, but is given the {} {value}",
+                name.text,
+                value.type_of()
+            );
             Err(Error::at(&name.span, message))
         }
     }
@@ -300,19 +396,38 @@ fn dependency_order(definitions: &[Pending<'_>]) -> Result<Vec<usize>> {
     let mut graph: DiGraph<(), ()> = DiGraph::new();
     let mut nodes: FxHashMap<&str, NodeIndex> = FxHashMap::default();
     for (name, ..) in definitions {
-        nodes.insert(&name.text, graph.add_node(())).map_or(Ok(()), |_| Err(declared_twice(name)))?;
+        nodes
+            .insert(&name.text, graph.add_node(()))
+            .map_or(Ok(()), |_| Err(declared_twice(name)))?;
     }
     for (user, (_, expr, _)) in graph.node_indices().zip(definitions) {
-        graph.extend_with_edges(expr.names().into_iter().filter_map(|name| Some((*nodes.get(name)?, user))));
+        graph.extend_with_edges(
+            expr.names()
+                .into_iter()
+                .filter_map(|name| Some((*nodes.get(name)?, user))),
+        );
     }
-    toposort(&graph, None).map(|order| order.into_iter().map(NodeIndex::index).collect()).map_err(|_| {
-        let is_cycle = |members: &Vec<NodeIndex>| members.len() > 1 || graph.contains_edge(members[0], members[0]);
-        let mut cycle: Vec<NodeIndex> =
-            kosaraju_scc(&graph).into_iter().find(is_cycle).unwrap_or(vec![NodeIndex::new(0)]);
-        cycle.sort_unstable();
-        let names: Vec<&str> = cycle.iter().take(8).map(|node| definitions[node.index()].0.text.as_str()).collect();
-        Error::at(&definitions[cycle[0].index()].0.span, format!("cyclic definition among: {}", names.join(", ")))
-    })
+    toposort(&graph, None)
+        .map(|order| order.into_iter().map(NodeIndex::index).collect())
+        .map_err(|_| {
+            let is_cycle = |members: &Vec<NodeIndex>| {
+                members.len() > 1 || graph.contains_edge(members[0], members[0])
+            };
+            let mut cycle: Vec<NodeIndex> = kosaraju_scc(&graph)
+                .into_iter()
+                .find(is_cycle)
+                .unwrap_or(vec![NodeIndex::new(0)]);
+            cycle.sort_unstable();
+            let names: Vec<&str> = cycle
+                .iter()
+                .take(8)
+                .map(|node| definitions[node.index()].0.text.as_str())
+                .collect();
+            Error::at(
+                &definitions[cycle[0].index()].0.span,
+                format!("cyclic definition among: {}", names.join(", ")),
+            )
+        })
 }
 
 impl Resolver<'_> {
@@ -324,9 +439,10 @@ impl Resolver<'_> {
     pub(super) fn term(&mut self, expr: &Expr) -> Result<Term> {
         self.depth += 1;
         let term: Result<Term> = match &expr.kind {
-            _ if self.depth > MAX_EXPANSION_DEPTH => {
-                Err(Error::at(&expr.span, format!("definitions are nested more than {MAX_EXPANSION_DEPTH} deep here")))
-            }
+            _ if self.depth > MAX_EXPANSION_DEPTH => Err(Error::at(
+                &expr.span,
+                format!("definitions are nested more than {MAX_EXPANSION_DEPTH} deep here"),
+            )),
             ExprKind::Literal(value) => Ok(Term::constant(value.clone(), &expr.span)),
             ExprKind::Name(name) => self.name(name, &expr.span),
             ExprKind::Apply(op, operands) => self.operation(*op, operands, &expr.span),
@@ -357,7 +473,11 @@ impl Resolver<'_> {
                         "parameter `{name}` occurs in {role}; parameters may occur only in probabilities, rates and rewards"
                     ),
                 );
-                Err(error.with_hint("give it a value", Setting::Constants, format!("{name}=VALUE")))
+                Err(error.with_hint(
+                    "give it a value",
+                    Setting::Constants,
+                    format!("{name}=VALUE"),
+                ))
             }
             _ => Ok(term),
         }
@@ -366,19 +486,31 @@ impl Resolver<'_> {
     pub(super) fn constant(&mut self, expr: &Expr, wanted: Type, role: &str) -> Result<Value> {
         let term: Term = self.discrete(expr, wanted, role)?;
         if term.uses(Uses::STATE) {
-            return Err(Error::at(&expr.span, format!("{role} must be constant, but this depends on the state")));
+            return Err(Error::at(
+                &expr.span,
+                format!("{role} must be constant, but this depends on the state"),
+            ));
         }
         term.value(&self.scope.rounding)
     }
 
     pub(super) fn renamed<'b>(&'b self, name: &'b str) -> &'b str {
-        self.renaming.and_then(|renaming| renaming.get(name)).map_or(name, |new| &new.text)
+        self.renaming
+            .and_then(|renaming| renaming.get(name))
+            .map_or(name, |new| &new.text)
     }
 
     /// Resolves a definition once for each pass, and notices if it leads back to itself.
-    pub(super) fn expand(&mut self, key: (bool, String), definition: &Expr, place: &Span) -> Result<Term> {
+    pub(super) fn expand(
+        &mut self,
+        key: (bool, String),
+        definition: &Expr,
+        place: &Span,
+    ) -> Result<Term> {
         if let Some(known) = self.expanded.get(&key) {
-            return known.clone().ok_or_else(|| Error::at(place, format!("cyclic definition of \"{}\"", key.1)));
+            return known
+                .clone()
+                .ok_or_else(|| Error::at(place, format!("cyclic definition of \"{}\"", key.1)));
         }
         self.expanded.insert(key.clone(), None);
         let term: Term = self.term(definition)?;
@@ -387,23 +519,33 @@ impl Resolver<'_> {
     }
 
     fn call(&mut self, written: &Name, operands: &[Expr], span: &Span) -> Result<Term> {
-        let name: &Name = self.renaming.and_then(|renaming| renaming.get(&written.text)).unwrap_or(written);
+        let name: &Name = self
+            .renaming
+            .and_then(|renaming| renaming.get(&written.text))
+            .unwrap_or(written);
         self.operation(function(name, operands.len(), span)?, operands, span)
     }
 
     fn operation(&mut self, op: Op, operands: &[Expr], span: &Span) -> Result<Term> {
         let mut terms: Vec<Term> = Vec::with_capacity(operands.len());
         for operand in operands {
-            terms.push(if op == Op::Mod { self.typed(operand, Type::Int)? } else { self.term(operand)? });
+            terms.push(if op == Op::Mod {
+                self.typed(operand, Type::Int)?
+            } else {
+                self.term(operand)?
+            });
         }
         let type_: Type = result_type(op, &terms, operands)?;
         let is_int_quotient: bool = gives_int_quotient(op, &terms, type_);
-        Ok(Term::apply(op, terms, type_, span, &self.scope.rounding)?.with_int_quotient(is_int_quotient))
+        Ok(Term::apply(op, terms, type_, span, &self.scope.rounding)?
+            .with_int_quotient(is_int_quotient))
     }
 
     pub(super) fn name(&mut self, written: &str, span: &Span) -> Result<Term> {
         let scope: &Scope = self.scope;
-        if let (Some(Symbol::Formula(_, formula)), Some(_)) = (scope.symbols.get(written), self.renaming) {
+        if let (Some(Symbol::Formula(_, formula)), Some(_)) =
+            (scope.symbols.get(written), self.renaming)
+        {
             return self.expand((false, written.into()), formula, span);
         }
         let name: &str = self.renamed(written);
@@ -413,8 +555,10 @@ impl Resolver<'_> {
                 let is_label: bool = scope.quoted.contains_key(name) || name == "deadlock";
                 let help: Option<String> = is_label
                     .then(|| format!("a label goes in double quotes, which your shell may have removed: \"{name}\""));
-                let place: &Span =
-                    self.renaming.and_then(|renaming| renaming.get(written)).map_or(span, |new| &new.span);
+                let place: &Span = self
+                    .renaming
+                    .and_then(|renaming| renaming.get(written))
+                    .map_or(span, |new| &new.span);
                 let help: Option<String> =
                     help.or_else(|| did_you_mean(name, scope.symbols.keys().map(String::as_str)));
                 Err(Error::at(place, format!("unknown name `{name}`")).with_optional_help(help))

@@ -30,8 +30,14 @@ pub fn untyped_parameters(model: &Model) -> FxHashSet<&str> {
 impl<'a> UntypedConstants<'a> {
     pub fn of(model: &'a Model) -> UntypedConstants<'a> {
         let mut untyped = UntypedConstants::default();
-        let constants = model.definitions.constants.iter().filter(|constant| constant.type_.is_none());
-        let names: Vec<&str> = constants.map(|constant| constant.name.text.as_str()).collect();
+        let constants = model
+            .definitions
+            .constants
+            .iter()
+            .filter(|constant| constant.type_.is_none());
+        let names: Vec<&str> = constants
+            .map(|constant| constant.name.text.as_str())
+            .collect();
         if names.is_empty() {
             return untyped;
         }
@@ -59,16 +65,31 @@ impl<'a> Roles<'a> {
 
         let mut variables: Vec<&Variable> = model.globals.iter().collect();
         for module in &model.modules {
-            let ModuleBody::Written { variables: own, commands } = &module.body else { continue };
+            let ModuleBody::Written {
+                variables: own,
+                commands,
+            } = &module.body
+            else {
+                continue;
+            };
             variables.extend(own);
-            roles.conditions.extend(commands.iter().map(|command| &command.guard));
+            roles
+                .conditions
+                .extend(commands.iter().map(|command| &command.guard));
             for branch in commands.iter().flat_map(|command| &command.branches) {
                 roles.weights.push(&branch.probability);
-                roles.whole_numbers.extend(branch.assignments.iter().map(|(_, value)| value));
+                roles
+                    .whole_numbers
+                    .extend(branch.assignments.iter().map(|(_, value)| value));
             }
         }
         for variable in variables {
-            roles.whole_numbers.extend(variable.range.iter().flat_map(|(lower, upper)| [lower, upper]));
+            roles.whole_numbers.extend(
+                variable
+                    .range
+                    .iter()
+                    .flat_map(|(lower, upper)| [lower, upper]),
+            );
             roles.whole_numbers.extend(&variable.initial);
         }
 
@@ -89,16 +110,24 @@ impl<'a> Roles<'a> {
 fn references(model: &Model) -> FxHashMap<&str, Vec<&str>> {
     let mut leads_to: FxHashMap<&str, Vec<&str>> = FxHashMap::default();
     for module in &model.modules {
-        let ModuleBody::Renamed { renamings, .. } = &module.body else { continue };
+        let ModuleBody::Renamed { renamings, .. } = &module.body else {
+            continue;
+        };
         for (old, new) in renamings {
             leads_to.entry(&old.text).or_default().push(&new.text);
         }
     }
     for constant in &model.definitions.constants {
-        leads_to.entry(&constant.name.text).or_default().extend(constant.value.iter().flat_map(Expr::names));
+        leads_to
+            .entry(&constant.name.text)
+            .or_default()
+            .extend(constant.value.iter().flat_map(Expr::names));
     }
     for (name, formula) in &model.definitions.formulas {
-        leads_to.entry(&name.text).or_default().extend(formula.names());
+        leads_to
+            .entry(&name.text)
+            .or_default()
+            .extend(formula.names());
     }
     leads_to
 }

@@ -76,17 +76,29 @@ impl Target {
 impl Frame {
     /// There is at least one point.
     pub fn of(points: &[Vec<f64>]) -> Frame {
-        let scales: Vec<Scale> =
-            (0..points[0].len()).map(|axis| Scale::of(points.iter().map(|costs| costs[axis]).collect())).collect();
-        Frame { axes: (0..scales.len()).filter(|&axis| scales[axis].varies()).collect(), scales }
+        let scales: Vec<Scale> = (0..points[0].len())
+            .map(|axis| Scale::of(points.iter().map(|costs| costs[axis]).collect()))
+            .collect();
+        Frame {
+            axes: (0..scales.len())
+                .filter(|&axis| scales[axis].varies())
+                .collect(),
+            scales,
+        }
     }
 
     pub fn distance(&self, one: &[f64], other: &[f64]) -> f64 {
-        self.axes.iter().map(|&axis| (self.share(one, axis) - self.share(other, axis)).powi(2)).sum::<f64>().sqrt()
+        self.axes
+            .iter()
+            .map(|&axis| (self.share(one, axis) - self.share(other, axis)).powi(2))
+            .sum::<f64>()
+            .sqrt()
     }
 
     fn share(&self, costs: &[f64], axis: usize) -> f64 {
-        self.scales[axis].share(costs[axis]).clamp(-OUTSIDE, 1.0 + OUTSIDE)
+        self.scales[axis]
+            .share(costs[axis])
+            .clamp(-OUTSIDE, 1.0 + OUTSIDE)
     }
 
     /// The shares below which a search has found nothing. Where it had no limit, or no point meets its limits, they lie
@@ -107,7 +119,10 @@ impl Frame {
     }
 
     fn shares(&self, costs: &[f64]) -> Vec<f64> {
-        self.axes.iter().map(|&axis| self.share(costs, axis)).collect()
+        self.axes
+            .iter()
+            .map(|&axis| self.share(costs, axis))
+            .collect()
     }
 }
 
@@ -119,14 +134,21 @@ pub fn by_spread(points: &[Vec<f64>], count: usize) -> Vec<(usize, f64)> {
     let mut order: Vec<(usize, f64)> = Vec::new();
     for round in 0.. {
         let next: Option<usize> = match points[0].get(round) {
-            Some(_) => all.clone().min_by(|&one, &other| points[one][round].total_cmp(&points[other][round])),
-            None => all.clone().max_by(|&one, &other| distances[one].total_cmp(&distances[other])),
+            Some(_) => all
+                .clone()
+                .min_by(|&one, &other| points[one][round].total_cmp(&points[other][round])),
+            None => all
+                .clone()
+                .max_by(|&one, &other| distances[one].total_cmp(&distances[other])),
         };
-        let Some(next) = next.filter(|_| order.len() < count.min(points.len())) else { break };
+        let Some(next) = next.filter(|_| order.len() < count.min(points.len())) else {
+            break;
+        };
         if distances[next] >= 0.0 {
             order.push((next, std::mem::replace(&mut distances[next], -1.0)));
             all.clone().for_each(|other| {
-                distances[other] = distances[other].min(frame.distance(&points[next], &points[other]))
+                distances[other] =
+                    distances[other].min(frame.distance(&points[next], &points[other]))
             });
         }
     }
@@ -141,25 +163,54 @@ pub fn next_targets(points: &[Vec<f64>], tried: &[Target], wanted: usize) -> Vec
         return Vec::new();
     }
     let top: f64 = if dimension == 2 { 1.0 } else { 1.0 + OVERSHOOT };
-    let uppers: Vec<Vec<f64>> = corners(points.iter().map(|costs| frame.shares(costs)), vec![top; dimension], 0.0);
-    let mirrored_floors = tried.iter().map(|target| negated(&frame.floor(target, points)));
-    let lowers: Vec<Vec<f64>> =
-        corners(mirrored_floors, vec![0.0; dimension], -top).iter().map(|corner| negated(corner)).collect();
+    let uppers: Vec<Vec<f64>> = corners(
+        points.iter().map(|costs| frame.shares(costs)),
+        vec![top; dimension],
+        0.0,
+    );
+    let mirrored_floors = tried
+        .iter()
+        .map(|target| negated(&frame.floor(target, points)));
+    let lowers: Vec<Vec<f64>> = corners(mirrored_floors, vec![0.0; dimension], -top)
+        .iter()
+        .map(|corner| negated(corner))
+        .collect();
 
     let smallest: f64 = FINEST * (wanted as f64).powf(-1.0 / (dimension - 1) as f64);
-    let largest_under = |upper| lowers.iter().filter_map(|lower| Gap::between(lower, upper)).max_by(Gap::compare);
-    let mut gaps: Vec<Gap<'_>> =
-        uppers.iter().map(Vec::as_slice).filter_map(largest_under).filter(|gap| gap.size > smallest).collect();
+    let largest_under = |upper| {
+        lowers
+            .iter()
+            .filter_map(|lower| Gap::between(lower, upper))
+            .max_by(Gap::compare)
+    };
+    let mut gaps: Vec<Gap<'_>> = uppers
+        .iter()
+        .map(Vec::as_slice)
+        .filter_map(largest_under)
+        .filter(|gap| gap.size > smallest)
+        .collect();
     gaps.sort_by(|one, other| other.compare(one));
     let largest: f64 = gaps.first().map_or(0.0, |gap| gap.size);
-    let spread: usize = by_spread(points, wanted).iter().filter(|entry| entry.1 >= SPREAD * largest).count();
+    let spread: usize = by_spread(points, wanted)
+        .iter()
+        .filter(|entry| entry.1 >= SPREAD * largest)
+        .count();
     if dimension == 2 {
         let sketch: usize = wanted.div_ceil(SKETCH);
-        apportion(&mut gaps, if spread >= sketch { wanted - spread } else { spread.min(sketch - spread) });
+        apportion(
+            &mut gaps,
+            if spread >= sketch {
+                wanted - spread
+            } else {
+                spread.min(sketch - spread)
+            },
+        );
     } else {
         pick_apart(&mut gaps, (wanted - spread).min(2 + spread / SKETCH));
     }
-    gaps.iter().flat_map(|gap| (1..=gap.cuts).map(|feedback| gap.target(feedback, &frame))).collect()
+    gaps.iter()
+        .flat_map(|gap| (1..=gap.cuts).map(|feedback| gap.target(feedback, &frame)))
+        .collect()
 }
 
 fn negated(point: &[f64]) -> Vec<f64> {
@@ -170,19 +221,32 @@ fn negated(point: &[f64]) -> Vec<f64> {
 fn corners(points: impl Iterator<Item = Vec<f64>>, top: Vec<f64>, bottom: f64) -> Vec<Vec<f64>> {
     let mut corners: Vec<Vec<f64>> = vec![top];
     for point in points {
-        let is_cut = |corner: &mut Vec<f64>| point.iter().zip(corner.iter()).all(|(own, corner)| own < corner);
+        let is_cut = |corner: &mut Vec<f64>| {
+            point
+                .iter()
+                .zip(corner.iter())
+                .all(|(own, corner)| own < corner)
+        };
         let feedback: Vec<Vec<f64>> = corners.extract_if(.., is_cut).collect();
-        let lowered = |corner: &Vec<f64>, axis: usize| [&corner[..axis], &[point[axis]], &corner[axis + 1..]].concat();
+        let lowered = |corner: &Vec<f64>, axis: usize| {
+            [&corner[..axis], &[point[axis]], &corner[axis + 1..]].concat()
+        };
         let roomy = (0..point.len()).filter(|&axis| point[axis] > bottom + THINNEST);
-        let mut new: Vec<Vec<f64>> =
-            roomy.flat_map(|axis| feedback.iter().map(move |corner| lowered(corner, axis))).collect();
+        let mut new: Vec<Vec<f64>> = roomy
+            .flat_map(|axis| feedback.iter().map(move |corner| lowered(corner, axis)))
+            .collect();
         while let Some(corner) = new.pop() {
-            if !new.iter().chain(&corners).any(|other| covers(&corner, other)) {
+            if !new
+                .iter()
+                .chain(&corners)
+                .any(|other| covers(&corner, other))
+            {
                 corners.push(corner);
             }
         }
         if corners.len() > 2 * MAX_CORNERS {
-            let room = |corner: &Vec<f64>| corner.iter().map(|value| value - bottom).product::<f64>();
+            let room =
+                |corner: &Vec<f64>| corner.iter().map(|value| value - bottom).product::<f64>();
             corners.sort_by(|one, other| room(other).total_cmp(&room(one)));
             corners.truncate(MAX_CORNERS);
         }
@@ -205,9 +269,17 @@ fn apportion(gaps: &mut [Gap<'_>], count: usize) {
 fn pick_apart(gaps: &mut [Gap<'_>], count: usize) {
     let mut picked: Vec<(Vec<f64>, f64)> = Vec::new();
     for gap in gaps {
-        let middle: Vec<f64> = gap.lower.iter().zip(gap.upper).map(|(lower, upper)| (lower + upper) / 2.0).collect();
+        let middle: Vec<f64> = gap
+            .lower
+            .iter()
+            .zip(gap.upper)
+            .map(|(lower, upper)| (lower + upper) / 2.0)
+            .collect();
         let is_near = |(other, size): &(Vec<f64>, f64)| {
-            middle.iter().zip(other).all(|(own, other)| (own - other).abs() < size / 2.0)
+            middle
+                .iter()
+                .zip(other)
+                .all(|(own, other)| (own - other).abs() < size / 2.0)
         };
         if picked.len() < count && !picked.iter().any(is_near) {
             gap.cuts = 1;
@@ -227,7 +299,12 @@ impl<'a> Gap<'a> {
             2 => sides().fold(0.0, f64::hypot),
             dimension => sides().product::<f64>().powf(1.0 / dimension as f64),
         };
-        Some(Gap { lower, upper, size, cuts: 0 })
+        Some(Gap {
+            lower,
+            upper,
+            size,
+            cuts: 0,
+        })
     }
 
     fn compare(&self, other: &Gap<'_>) -> std::cmp::Ordering {
@@ -237,19 +314,28 @@ impl<'a> Gap<'a> {
     /// The cost along the shortest side is made small, so that the limits cut the long ones.
     fn target(&self, feedback: usize, frame: &Frame) -> Target {
         let side = |index: usize| self.upper[index] - self.lower[index];
-        let shortest: usize =
-            (0..self.lower.len()).min_by(|&one, &other| side(one).total_cmp(&side(other))).unwrap_or(0);
+        let shortest: usize = (0..self.lower.len())
+            .min_by(|&one, &other| side(one).total_cmp(&side(other)))
+            .unwrap_or(0);
         let along: f64 = feedback as f64 / (self.cuts + 1) as f64;
         let mut limits: Vec<f64> = vec![f64::INFINITY; frame.scales.len()];
         let mut aim: Vec<f64> = frame.scales.iter().map(|scale| scale.cost(0.0)).collect();
         for (index, &axis) in frame.axes.iter().enumerate() {
-            let part: f64 = if index == shortest { 1.0 - along } else { along };
+            let part: f64 = if index == shortest {
+                1.0 - along
+            } else {
+                along
+            };
             aim[axis] = frame.scales[axis].cost(self.lower[index] + part * side(index));
             if index != shortest {
                 limits[axis] = aim[axis];
             }
         }
-        Target { objective: frame.axes[shortest], limits, aim }
+        Target {
+            objective: frame.axes[shortest],
+            limits,
+            aim,
+        }
     }
 }
 
@@ -259,15 +345,19 @@ mod tests {
 
     /// Follows the targets on a front that is given as a dense list.
     fn trace(front: &[Vec<f64>], wanted: usize) -> Vec<Vec<f64>> {
-        let (mut points, mut tried) = (vec![front[0].clone(), front[front.len() - 1].clone()], Vec::new());
+        let (mut points, mut tried) = (
+            vec![front[0].clone(), front[front.len() - 1].clone()],
+            Vec::new(),
+        );
         loop {
             let targets = next_targets(&points, &tried, wanted);
             if targets.is_empty() {
                 return points;
             }
             for target in targets {
-                let best =
-                    front.iter().find(|costs| target.admits(costs) && costs[target.objective] == target.best_of(front));
+                let best = front.iter().find(|costs| {
+                    target.admits(costs) && costs[target.objective] == target.best_of(front)
+                });
                 points.extend(best.filter(|best| !points.contains(best)).cloned());
                 tried.push(target);
             }
@@ -278,36 +368,71 @@ mod tests {
     #[test]
     fn a_hollow_front_gets_evenly_spaced_points() {
         let angle = |step: i32| f64::from(step) / 2_000.0 * std::f64::consts::FRAC_PI_2;
-        let mut points =
-            trace(&(0..=2_000).map(|step| vec![angle(step).sin(), angle(step).cos()]).collect::<Vec<_>>(), 40);
+        let mut points = trace(
+            &(0..=2_000)
+                .map(|step| vec![angle(step).sin(), angle(step).cos()])
+                .collect::<Vec<_>>(),
+            40,
+        );
         points.sort_by(|one, other| one[0].total_cmp(&other[0]));
         assert_eq!(points.len(), 40);
         let even = std::f64::consts::FRAC_PI_2 / 39.0;
         for pair in points.windows(2) {
-            assert!((0.5..1.5).contains(&(Frame::of(&points).distance(&pair[0], &pair[1]) / even)), "{pair:?}");
+            assert!(
+                (0.5..1.5).contains(&(Frame::of(&points).distance(&pair[0], &pair[1]) / even)),
+                "{pair:?}"
+            );
         }
     }
 
     #[test]
     fn a_far_or_infinite_end_leaves_the_rest_of_the_front_covered() {
-        let line: Vec<Vec<f64>> = (0..=1_000).map(|step| vec![f64::from(step), f64::from(1_000 - step)]).collect();
-        for end in [[-1.0, f64::INFINITY], [f64::NEG_INFINITY, 1_001.0], [-1.0, 1e12], [-1e12, 1e12]] {
+        let line: Vec<Vec<f64>> = (0..=1_000)
+            .map(|step| vec![f64::from(step), f64::from(1_000 - step)])
+            .collect();
+        for end in [
+            [-1.0, f64::INFINITY],
+            [f64::NEG_INFINITY, 1_001.0],
+            [-1.0, 1e12],
+            [-1e12, 1e12],
+        ] {
             let points = trace(&[&[end.to_vec()], line.as_slice()].concat(), 30);
             for wanted in &line {
-                assert!(points.iter().any(|point| (point[0] - wanted[0]).abs() <= 50.0), "{end:?}: {points:?}");
+                assert!(
+                    points
+                        .iter()
+                        .any(|point| (point[0] - wanted[0]).abs() <= 50.0),
+                    "{end:?}: {points:?}"
+                );
             }
         }
     }
 
     #[test]
     fn an_infinite_cost_meets_an_infinite_limit() {
-        let target = Target { objective: 1, limits: vec![f64::NEG_INFINITY, f64::INFINITY], aim: Vec::new() };
+        let target = Target {
+            objective: 1,
+            limits: vec![f64::NEG_INFINITY, f64::INFINITY],
+            aim: Vec::new(),
+        };
         assert!(target.admits(&[f64::NEG_INFINITY, f64::INFINITY]));
         assert!(!target.admits(&[-1e300, 0.0]));
     }
 
     #[test]
     fn the_search_ends_on_a_front_of_a_few_points() {
-        assert_eq!(trace(&[vec![0.0, 3.0], vec![0.1, 2.9], vec![2.0, 0.5], vec![3.0, 0.0]], 50).len(), 4);
+        assert_eq!(
+            trace(
+                &[
+                    vec![0.0, 3.0],
+                    vec![0.1, 2.9],
+                    vec![2.0, 0.5],
+                    vec![3.0, 0.0]
+                ],
+                50
+            )
+            .len(),
+            4
+        );
     }
 }

@@ -100,7 +100,9 @@ impl Scale {
         if position > self.linear_length() {
             return self.greatest + expand(position - self.linear_length(), self.upper_tail);
         }
-        let Some(Jump { from, to, length }) = self.jump else { return self.least + position };
+        let Some(Jump { from, to, length }) = self.jump else {
+            return self.least + position;
+        };
         let past_start: f64 = position - (from - self.least);
         if past_start <= 0.0 {
             self.least + position
@@ -114,7 +116,9 @@ impl Scale {
     /// The distance of a cost in the linear part from its lower end.
     fn position(&self, cost: f64) -> f64 {
         match self.jump {
-            Some(Jump { from, to, length }) if cost >= to => (from - self.least) + length + (cost - to),
+            Some(Jump { from, to, length }) if cost >= to => {
+                (from - self.least) + length + (cost - to)
+            }
             Some(Jump { from, to, length }) if cost > from => {
                 (from - self.least) + (cost - from) / (to - from) * length
             }
@@ -145,8 +149,9 @@ impl Scale {
 impl Jump {
     /// The costs are finite, and in rising order.
     fn among(costs: &[f64]) -> Option<Jump> {
-        let longest: &[f64] =
-            costs.windows(2).max_by(|one, other| (one[1] - one[0]).total_cmp(&(other[1] - other[0])))?;
+        let longest: &[f64] = costs
+            .windows(2)
+            .max_by(|one, other| (one[1] - one[0]).total_cmp(&(other[1] - other[0])))?;
         let (from, to): (f64, f64) = (longest[0], longest[1]);
         let (least, greatest): (f64, f64) = (costs[0], costs[costs.len() - 1]);
         let other_steps: f64 = (from - least) + (greatest - to);
@@ -155,7 +160,11 @@ impl Jump {
         if !has_other_steps || to - from <= JUMP_RATIO * other_steps {
             return None;
         }
-        Some(Jump { from, to, length: JUMP_LENGTH * other_steps })
+        Some(Jump {
+            from,
+            to,
+            length: JUMP_LENGTH * other_steps,
+        })
     }
 }
 
@@ -165,7 +174,11 @@ fn differ(one: f64, other: f64) -> bool {
 
 /// Maps the distances from 0 to infinity to those from 0 to `tail`, with slope 1 at 0. Without a tail, it keeps them.
 fn compress(distance: f64, tail: f64) -> f64 {
-    if tail == 0.0 { distance } else { tail / (1.0 + tail / distance) }
+    if tail == 0.0 {
+        distance
+    } else {
+        tail / (1.0 + tail / distance)
+    }
 }
 
 /// The inverse of [`compress`].
@@ -188,7 +201,10 @@ mod tests {
     #[test]
     fn ordinary_costs_are_measured_linearly() {
         let scale = Scale::of(vec![7.0, 3.0, 4.0]);
-        assert_eq!([3.0, 4.0, 7.0, 9.0].map(|cost| scale.share(cost)), [0.0, 0.25, 1.0, 1.5]);
+        assert_eq!(
+            [3.0, 4.0, 7.0, 9.0].map(|cost| scale.share(cost)),
+            [0.0, 0.25, 1.0, 1.5]
+        );
     }
 
     #[test]
@@ -211,9 +227,15 @@ mod tests {
         ] {
             let scale = Scale::of(costs.clone());
             assert_eq!(scale.share(costs[0]), 0.0, "{costs:?}");
-            assert!((scale.share(costs[costs.len() - 1]) - 1.0).abs() < 1e-12, "{costs:?}");
+            assert!(
+                (scale.share(costs[costs.len() - 1]) - 1.0).abs() < 1e-12,
+                "{costs:?}"
+            );
             for share in (1..20).map(|step| f64::from(step) / 20.0) {
-                assert!((scale.share(scale.cost(share)) - share).abs() < 1e-9, "{costs:?} at {share}");
+                assert!(
+                    (scale.share(scale.cost(share)) - share).abs() < 1e-9,
+                    "{costs:?} at {share}"
+                );
             }
         }
     }
@@ -226,6 +248,9 @@ mod tests {
 
     #[test]
     fn diverging_costs_do_not_stretch_the_scale() {
-        assert_eq!(Scale::of(vec![1.0, 2.0, 3.0, 5.0, 1e4, INFINITY]).share(5.0), 0.8);
+        assert_eq!(
+            Scale::of(vec![1.0, 2.0, 3.0, 5.0, 1e4, INFINITY]).share(5.0),
+            0.8
+        );
     }
 }

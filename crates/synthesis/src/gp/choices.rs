@@ -21,13 +21,23 @@ pub struct Setting {
 impl Setting {
     /// The uniform choice, times a factor of at most 1.
     pub fn scaled(encoding: &Encoding, factor: f64) -> Setting {
-        let uniform_cost: usize = encoding.decisions.iter().map(|decision| decision.variables.len().pow(2)).sum();
-        Setting { shifts: vec![factor.ln(); encoding.choices.len()], cost: uniform_cost as f64 * (1.0 / factor - 1.0) }
+        let uniform_cost: usize = encoding
+            .decisions
+            .iter()
+            .map(|decision| decision.variables.len().pow(2))
+            .sum();
+        Setting {
+            shifts: vec![factor.ln(); encoding.choices.len()],
+            cost: uniform_cost as f64 * (1.0 / factor - 1.0),
+        }
     }
 
     /// `prices` are indexed by variable.
     pub fn cheapest(encoding: &Encoding, prices: &[f64]) -> Setting {
-        let mut setting: Setting = Setting { shifts: Vec::with_capacity(encoding.choices.len()), cost: 0.0 };
+        let mut setting: Setting = Setting {
+            shifts: Vec::with_capacity(encoding.choices.len()),
+            cost: 0.0,
+        };
         for decision in &encoding.decisions {
             let prices: &[f64] = &prices[decision.variables.clone()];
             let (multiplier, count): (f64, f64) = (multiplier(prices), prices.len() as f64);
@@ -52,7 +62,10 @@ fn multiplier(prices: &[f64]) -> f64 {
         let (mut excess, mut slope): (f64, f64) = (-1.0, 0.0);
         for &price in prices {
             let chance: f64 = chance(price, multiplier);
-            (excess, slope) = (excess + chance, slope + chance * chance / (2.0 * multiplier * chance + price));
+            (excess, slope) = (
+                excess + chance,
+                slope + chance * chance / (2.0 * multiplier * chance + price),
+            );
         }
         if excess <= 4.0 * f64::EPSILON {
             break;

@@ -8,7 +8,9 @@ use std::sync::Arc;
 
 use parasyn_model::graph::GraphBuilder;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateSet, Stop, state_set};
+use parasyn_model::{
+    Budget, Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateSet, Stop, state_set,
+};
 use parasyn_problem::{Measure, PropertyClass, Qualitative, Query, Specification, StateClass};
 use parasyn_solver::{Evaluator, Unsolved, Workspace};
 use rustc_hash::FxHashMap;
@@ -53,12 +55,21 @@ impl UpperBound {
             return Ok(None);
         };
         let query: Query = query.unfolded(budget)?;
-        let classes: Vec<StateClass> = Qualitative::new(&query, table.generically_positive()).status;
+        let classes: Vec<StateClass> =
+            Qualitative::new(&query, table.generically_positive()).status;
         let (counted, limit) = match side {
             Side::Upper => (StateClass::One, to_f64(&specification.threshold)),
-            Side::Lower => (StateClass::Zero, to_f64(&(Rational::ONE - &specification.threshold))),
+            Side::Lower => (
+                StateClass::Zero,
+                to_f64(&(Rational::ONE - &specification.threshold)),
+            ),
         };
-        Ok(Some(UpperBound { query, classes, counted, limit }))
+        Ok(Some(UpperBound {
+            query,
+            classes,
+            counted,
+            limit,
+        }))
     }
 }
 
@@ -86,10 +97,19 @@ impl<'a> LeakyModel<'a> {
         let (mut used, mut known) = (vec![FunctionId::ONE], FxHashMap::default());
         for specification in &encoding.problem.specifications {
             let own = |bound: &UpperBound| {
-                original.distinct(bound.query.graph.functions().iter().chain(bound.query.rewards().unwrap_or(&[])))
+                original.distinct(
+                    bound
+                        .query
+                        .graph
+                        .functions()
+                        .iter()
+                        .chain(bound.query.rewards().unwrap_or(&[])),
+                )
             };
             let is_lifted = |function: &FunctionId| lifter.lifted(*function).is_some();
-            match UpperBound::new(specification, original, budget)?.filter(|bound| own(bound).iter().all(is_lifted)) {
+            match UpperBound::new(specification, original, budget)?
+                .filter(|bound| own(bound).iter().all(is_lifted))
+            {
                 None => model.left_out += 1,
                 Some(bound) => {
                     used.extend(own(&bound));
@@ -123,13 +143,17 @@ impl<'a> LeakyModel<'a> {
             for choice in graph.choices(state) {
                 let row: &[FunctionId] = &graph.functions()[graph.transitions(choice..choice + 1)];
                 let leaks: bool = bound.classes[state] == StateClass::Maybe
-                    && row.iter().any(|&function| self.table.as_constant(function).is_none());
+                    && row
+                        .iter()
+                        .any(|&function| self.table.as_constant(function).is_none());
                 if leaks && !known.contains_key(row) {
                     let leak: FunctionId = self.table.parameter(first_leak + self.leaks.len());
                     known.insert(row.to_vec(), leak);
                     self.leaks.push((leak, row.to_vec()));
                 }
-                let entries = graph.row(choice).map(|(successor, function)| (successor as u32, function));
+                let entries = graph
+                    .row(choice)
+                    .map(|(successor, function)| (successor as u32, function));
                 builder.push_distinct(entries.chain(leaks.then(|| (sink as u32, known[row]))));
             }
             builder.end_state();
@@ -138,8 +162,9 @@ impl<'a> LeakyModel<'a> {
         builder.end_state();
         let leaky: Arc<Graph> = Arc::new(builder.finish(graph.initial().to_vec()));
 
-        let of_class =
-            |class: StateClass| -> StateSet { state_set(sink + 1, |state| bound.classes.get(state) == Some(&class)) };
+        let of_class = |class: StateClass| -> StateSet {
+            state_set(sink + 1, |state| bound.classes.get(state) == Some(&class))
+        };
         let extended = |rewards: &[FunctionId]| Arc::new([rewards, &[FunctionId::ZERO]].concat());
         let measure: Measure = match &bound.query.measure {
             Measure::Probability { .. } => Measure::Probability {
@@ -150,9 +175,14 @@ impl<'a> LeakyModel<'a> {
             Measure::RewardUntil { rewards, .. } => {
                 let mut target: StateSet = of_class(StateClass::Zero);
                 target.insert(sink);
-                Measure::RewardUntil { rewards: extended(rewards), target }
+                Measure::RewardUntil {
+                    rewards: extended(rewards),
+                    target,
+                }
             }
-            Measure::TotalReward { rewards } => Measure::TotalReward { rewards: extended(rewards) },
+            Measure::TotalReward { rewards } => Measure::TotalReward {
+                rewards: extended(rewards),
+            },
         };
         Query::new(&leaky, measure, Direction::Maximize)
     }
@@ -161,25 +191,41 @@ impl<'a> LeakyModel<'a> {
     /// if the bound cannot hold.
     pub fn tangents(&mut self, logarithms: &[f64]) -> Result<Vec<LogMonomial>, Unsolved> {
         let mut weights: Vec<f64> = vec![0.0; self.table.count()];
-        self.functions.iter().for_each(|(function, sum)| weights[function.index()] = value(sum, logarithms));
+        self.functions
+            .iter()
+            .for_each(|(function, sum)| weights[function.index()] = value(sum, logarithms));
         for (leak, row) in &self.leaks {
-            weights[leak.index()] =
-                (1.0 - row.iter().map(|function| weights[function.index()]).sum::<f64>()).max(LEAST_LEAK);
+            weights[leak.index()] = (1.0
+                - row
+                    .iter()
+                    .map(|function| weights[function.index()])
+                    .sum::<f64>())
+            .max(LEAST_LEAK);
         }
         let mut tangents: Vec<LogMonomial> = Vec::new();
         for (evaluator, workspace, limit) in &mut self.bounds {
-            let found: f64 = evaluator.evaluate(workspace, &weights, Side::Upper, FINE_TOLERANCE)?.value;
+            let found: f64 = evaluator
+                .evaluate(workspace, &weights, Side::Upper, FINE_TOLERANCE)?
+                .value;
             if found.is_infinite() || (found > *limit && *limit <= 0.0) {
                 tangents.push(LogMonomial::number(f64::INFINITY));
             } else if found > 0.0 {
                 let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
                 evaluator.add_derivatives(workspace, &weights, 1.0 / found, &mut adjoints)?;
                 for (leak, row) in &self.leaks {
-                    row.iter().for_each(|function| adjoints[function.index()] -= adjoints[leak.index()]);
+                    row.iter()
+                        .for_each(|function| adjoints[function.index()] -= adjoints[leak.index()]);
                 }
-                let exponents: Vec<(usize, f64)> = exponents(&self.functions, &adjoints, logarithms);
-                let slope: LogMonomial = LogMonomial { constant: 0.0, exponents };
-                tangents.push(LogMonomial { constant: (found / *limit).ln() - slope.logarithm(logarithms), ..slope });
+                let exponents: Vec<(usize, f64)> =
+                    exponents(&self.functions, &adjoints, logarithms);
+                let slope: LogMonomial = LogMonomial {
+                    constant: 0.0,
+                    exponents,
+                };
+                tangents.push(LogMonomial {
+                    constant: (found / *limit).ln() - slope.logarithm(logarithms),
+                    ..slope
+                });
             }
         }
         Ok(tangents)
@@ -187,13 +233,23 @@ impl<'a> LeakyModel<'a> {
 }
 
 /// The chain rule from the functions to the logarithms of the variables.
-fn exponents(functions: &[(FunctionId, &Posynomial)], adjoints: &[f64], logarithms: &[f64]) -> Vec<(usize, f64)> {
+fn exponents(
+    functions: &[(FunctionId, &Posynomial)],
+    adjoints: &[f64],
+    logarithms: &[f64],
+) -> Vec<(usize, f64)> {
     let mut gradient: Vec<f64> = vec![0.0; logarithms.len()];
     for (function, sum) in functions {
         for term in *sum {
             let share: f64 = adjoints[function.index()] * term.value(logarithms);
-            term.exponents.iter().for_each(|&(variable, exponent)| gradient[variable] += share * exponent);
+            term.exponents
+                .iter()
+                .for_each(|&(variable, exponent)| gradient[variable] += share * exponent);
         }
     }
-    gradient.into_iter().enumerate().filter(|entry| entry.1 != 0.0).collect()
+    gradient
+        .into_iter()
+        .enumerate()
+        .filter(|entry| entry.1 != 0.0)
+        .collect()
 }

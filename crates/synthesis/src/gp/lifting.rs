@@ -60,20 +60,28 @@ impl Lifter {
                 None => vec![LogMonomial::variable(*index as usize)],
             },
             Node::Sum { constant, terms }
-                if *constant > Rational::ZERO && terms.iter().all(|term| term.1 < Rational::ZERO) =>
+                if *constant > Rational::ZERO
+                    && terms.iter().all(|term| term.1 < Rational::ZERO) =>
             {
-                let variable: usize =
-                    self.complement(table, terms.iter().map(|(term, factor)| (*term, -factor / constant)).collect())?;
+                let variable: usize = self.complement(
+                    table,
+                    terms
+                        .iter()
+                        .map(|(term, factor)| (*term, -factor / constant))
+                        .collect(),
+                )?;
                 vec![LogMonomial::variable(variable).times(&LogMonomial::number(to_f64(constant)))]
             }
-            Node::Sum { constant, terms } => {
-                self.positive_sum(table, &[&[(FunctionId::ONE, constant.clone())], &terms[..]].concat())?
-            }
-            Node::Product(factors) => {
-                factors.iter().try_fold(vec![LogMonomial::default()], |product, &(factor, exponent)| {
+            Node::Sum { constant, terms } => self.positive_sum(
+                table,
+                &[&[(FunctionId::ONE, constant.clone())], &terms[..]].concat(),
+            )?,
+            Node::Product(factors) => factors.iter().try_fold(
+                vec![LogMonomial::default()],
+                |product, &(factor, exponent)| {
                     times_power(product, &self.lift(table, factor)?, exponent)
-                })?
-            }
+                },
+            )?,
             Node::Root(argument, degree) => match self.lift(table, *argument)?.as_slice() {
                 [only] => vec![only.power(1.0 / f64::from(*degree))],
                 _ => return None,
@@ -85,28 +93,56 @@ impl Lifter {
     }
 
     /// A sum as its positive terms and its negative ones.
-    pub fn split(&mut self, table: &FunctionTable, function: FunctionId) -> Option<[Posynomial; 2]> {
-        let Node::Sum { constant, terms } = table.node(function) else { return None };
-        let all = terms.iter().cloned().chain([(FunctionId::ONE, constant.clone())]);
+    pub fn split(
+        &mut self,
+        table: &FunctionTable,
+        function: FunctionId,
+    ) -> Option<[Posynomial; 2]> {
+        let Node::Sum { constant, terms } = table.node(function) else {
+            return None;
+        };
+        let all = terms
+            .iter()
+            .cloned()
+            .chain([(FunctionId::ONE, constant.clone())]);
         let (above, below): (Vec<_>, Vec<_>) = all.partition(|term| term.1 > Rational::ZERO);
-        let below: Vec<(FunctionId, Rational)> = below.into_iter().map(|(term, factor)| (term, -factor)).collect();
-        Some([self.positive_sum(table, &above)?, self.positive_sum(table, &below)?])
+        let below: Vec<(FunctionId, Rational)> = below
+            .into_iter()
+            .map(|(term, factor)| (term, -factor))
+            .collect();
+        Some([
+            self.positive_sum(table, &above)?,
+            self.positive_sum(table, &below)?,
+        ])
     }
 
-    fn positive_sum(&mut self, table: &FunctionTable, terms: &[(FunctionId, Rational)]) -> Option<Posynomial> {
+    fn positive_sum(
+        &mut self,
+        table: &FunctionTable,
+        terms: &[(FunctionId, Rational)],
+    ) -> Option<Posynomial> {
         let mut sum: Posynomial = Vec::new();
         for (term, factor) in terms.iter().filter(|term| !term.1.is_zero()) {
             let factor: LogMonomial = number(to_f64(factor))?.pop()?;
-            sum.extend(self.lift(table, *term)?.iter().map(|monomial| monomial.times(&factor)));
+            sum.extend(
+                self.lift(table, *term)?
+                    .iter()
+                    .map(|monomial| monomial.times(&factor)),
+            );
         }
         Some(sum)
     }
 
-    fn complement(&mut self, table: &FunctionTable, terms: Vec<(FunctionId, Rational)>) -> Option<usize> {
+    fn complement(
+        &mut self,
+        table: &FunctionTable,
+        terms: Vec<(FunctionId, Rational)>,
+    ) -> Option<usize> {
         if self.is_closed || self.by_terms.contains_key(&terms) {
             return self.by_terms.get(&terms).copied();
         }
-        let (of, variable): (Posynomial, usize) = (self.positive_sum(table, &terms)?, self.variable_count());
+        let (of, variable): (Posynomial, usize) =
+            (self.positive_sum(table, &terms)?, self.variable_count());
         self.complements.push(Complement { variable, of });
         self.by_terms.insert(terms, variable);
         Some(variable)
@@ -115,15 +151,30 @@ impl Lifter {
 
 /// Zero is the empty sum.
 fn number(value: f64) -> Option<Posynomial> {
-    (value >= 0.0).then(|| if value == 0.0 { Vec::new() } else { vec![LogMonomial::number(value)] })
+    (value >= 0.0).then(|| {
+        if value == 0.0 {
+            Vec::new()
+        } else {
+            vec![LogMonomial::number(value)]
+        }
+    })
 }
 
 fn times_power(product: Posynomial, base: &[LogMonomial], exponent: i32) -> Option<Posynomial> {
     if let [only] = base {
-        return Some(product.iter().map(|term| term.times(&only.power(exponent.into()))).collect());
+        return Some(
+            product
+                .iter()
+                .map(|term| term.times(&only.power(exponent.into())))
+                .collect(),
+        );
     }
     (0..u32::try_from(exponent).ok()?).try_fold(product, |product, _| {
-        (product.len() * base.len() <= MAX_TERMS)
-            .then(|| product.iter().flat_map(|left| base.iter().map(|right| left.times(right))).collect())
+        (product.len() * base.len() <= MAX_TERMS).then(|| {
+            product
+                .iter()
+                .flat_map(|left| base.iter().map(|right| left.times(right)))
+                .collect()
+        })
     })
 }

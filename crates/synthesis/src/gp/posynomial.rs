@@ -14,20 +14,29 @@ pub type Posynomial = Vec<LogMonomial>;
 
 impl LogMonomial {
     pub fn number(value: f64) -> LogMonomial {
-        LogMonomial { constant: value.ln(), exponents: Vec::new() }
+        LogMonomial {
+            constant: value.ln(),
+            exponents: Vec::new(),
+        }
     }
 
     pub fn variable(variable: usize) -> LogMonomial {
-        LogMonomial { constant: 0.0, exponents: vec![(variable, 1.0)] }
+        LogMonomial {
+            constant: 0.0,
+            exponents: vec![(variable, 1.0)],
+        }
     }
 
     /// The monomial with the same value and gradient as `sum` at a point: the paper's monomial approximation.
     pub fn approximating(sum: &[LogMonomial], logarithms: &[f64]) -> LogMonomial {
         let total: f64 = value(sum, logarithms);
-        let mean: LogMonomial = sum
-            .iter()
-            .fold(LogMonomial::default(), |mean, term| mean.times(&term.power(term.value(logarithms) / total)));
-        LogMonomial { constant: mean.constant + total.ln() - mean.logarithm(logarithms), ..mean }
+        let mean: LogMonomial = sum.iter().fold(LogMonomial::default(), |mean, term| {
+            mean.times(&term.power(term.value(logarithms) / total))
+        });
+        LogMonomial {
+            constant: mean.constant + total.ln() - mean.logarithm(logarithms),
+            ..mean
+        }
     }
 
     pub fn times(&self, other: &LogMonomial) -> LogMonomial {
@@ -40,12 +49,20 @@ impl LogMonomial {
     pub fn power(&self, exponent: f64) -> LogMonomial {
         LogMonomial {
             constant: self.constant * exponent,
-            exponents: self.exponents.iter().map(|&(variable, own)| (variable, own * exponent)).collect(),
+            exponents: self
+                .exponents
+                .iter()
+                .map(|&(variable, own)| (variable, own * exponent))
+                .collect(),
         }
     }
 
     pub fn logarithm(&self, logarithms: &[f64]) -> f64 {
-        self.exponents.iter().fold(self.constant, |sum, &(variable, exponent)| sum + exponent * logarithms[variable])
+        self.exponents
+            .iter()
+            .fold(self.constant, |sum, &(variable, exponent)| {
+                sum + exponent * logarithms[variable]
+            })
     }
 
     pub fn value(&self, logarithms: &[f64]) -> f64 {
@@ -82,28 +99,46 @@ impl<'a> GeometricProgram<'a> {
     /// `centre` holds logarithms.
     pub fn new(centre: &'a [f64], moves: impl Fn(usize) -> bool) -> GeometricProgram<'a> {
         let mut conic: ConicProgram = ConicProgram::default();
-        let places: Vec<Option<usize>> =
-            (0..centre.len()).map(|variable| moves(variable).then(|| conic.add_variable(0.0))).collect();
-        GeometricProgram { conic, centre, places }
+        let places: Vec<Option<usize>> = (0..centre.len())
+            .map(|variable| moves(variable).then(|| conic.add_variable(0.0)))
+            .collect();
+        GeometricProgram {
+            conic,
+            centre,
+            places,
+        }
     }
 
     /// The monomial's logarithm at the centre, and its terms in the conic program's variables.
     pub fn linear(&self, term: &LogMonomial) -> (f64, Vec<(usize, f64)>) {
-        let moving = term.exponents.iter().filter_map(|&(variable, exponent)| Some((self.places[variable]?, exponent)));
+        let moving = term
+            .exponents
+            .iter()
+            .filter_map(|&(variable, exponent)| Some((self.places[variable]?, exponent)));
         (term.logarithm(self.centre), moving.collect())
     }
 
     /// The variable's logarithm lies between these two, either of which may be infinite.
     pub fn confine(&mut self, variable: usize, [lower, upper]: [f64; 2]) {
-        let Some(place) = self.places[variable] else { return };
-        for (sign, end) in [(-1.0, lower), (1.0, upper)].into_iter().filter(|entry| entry.1.is_finite()) {
-            self.conic.at_most([(place, sign)], sign * (end - self.centre[variable]));
+        let Some(place) = self.places[variable] else {
+            return;
+        };
+        for (sign, end) in [(-1.0, lower), (1.0, upper)]
+            .into_iter()
+            .filter(|entry| entry.1.is_finite())
+        {
+            self.conic
+                .at_most([(place, sign)], sign * (end - self.centre[variable]));
         }
     }
 
     /// One exponential cone for each term; a single term needs none. Nothing is added if nothing in it moves.
     pub fn at_most_one(&mut self, sum: &[LogMonomial]) {
-        if sum.iter().flat_map(|term| &term.exponents).all(|&(variable, _)| self.places[variable].is_none()) {
+        if sum
+            .iter()
+            .flat_map(|term| &term.exponents)
+            .all(|&(variable, _)| self.places[variable].is_none())
+        {
             return;
         }
         if let [only] = sum {
@@ -112,7 +147,8 @@ impl<'a> GeometricProgram<'a> {
             return;
         }
         let bounds: Vec<usize> = sum.iter().map(|term| self.bound_on(term, 0.0)).collect();
-        self.conic.at_most(bounds.into_iter().map(|bound| (bound, 1.0)), 1.0);
+        self.conic
+            .at_most(bounds.into_iter().map(|bound| (bound, 1.0)), 1.0);
     }
 
     /// The monomial keeps the value that it has at the centre.

@@ -22,21 +22,33 @@ pub struct SchedulerAdvisor<'a> {
 impl<'a> SchedulerAdvisor<'a> {
     /// The problem has no objective.
     pub fn new(problem: &'a Problem, search: &'a SearchContext<'a>) -> SchedulerAdvisor<'a> {
-        SchedulerAdvisor { problem, policies: Policies::new(problem, search.last_resort), search }
+        SchedulerAdvisor {
+            problem,
+            policies: Policies::new(problem, search.last_resort),
+            search,
+        }
     }
 
     pub fn advise(&self, point: &[f64]) -> Option<SchedulerAdvice> {
-        let by_mixture: Option<SchedulerAdvice> = self.policies.as_ref().and_then(|policies| self.mix(policies, point));
+        let by_mixture: Option<SchedulerAdvice> = self
+            .policies
+            .as_ref()
+            .and_then(|policies| self.mix(policies, point));
         if self.policies.is_some() && Policies::are_exact(self.problem) {
             return by_mixture;
         }
-        let valuation: Vec<Rational> = point.iter().map(|&value| from_f64(value)).collect::<Option<_>>()?;
+        let valuation: Vec<Rational> = point
+            .iter()
+            .map(|&value| from_f64(value))
+            .collect::<Option<_>>()?;
         let serves = |scheduler: &Scheduler| {
             evaluate(self.problem, scheduler, &valuation, self.search.budget)
                 .is_some_and(|(sample, _)| sample.violation() < 0.0)
         };
         match by_mixture {
-            Some(SchedulerAdvice::Scheduler(scheduler)) if !serves(&scheduler) => self.search_at(&valuation),
+            Some(SchedulerAdvice::Scheduler(scheduler)) if !serves(&scheduler) => {
+                self.search_at(&valuation)
+            }
             None => self.search_at(&valuation),
             advice => advice,
         }
@@ -57,10 +69,17 @@ impl<'a> SchedulerAdvisor<'a> {
 
     fn mix(&self, policies: &Policies<'_>, point: &[f64]) -> Option<SchedulerAdvice> {
         let blend: Blend<'_> = mixture::balance(policies, point, self.search)?;
-        let Iterate { point, measurements, .. } = &blend.optimum.sample;
+        let Iterate {
+            point,
+            measurements,
+            ..
+        } = &blend.optimum.sample;
         if blend.optimum.sample.violation() < 0.0 {
             return Some(SchedulerAdvice::Scheduler(
-                blend.mixture.odds(point)?.rounded(&self.problem.model.graph, ROUGH_PLACES),
+                blend
+                    .mixture
+                    .odds(point)?
+                    .rounded(&self.problem.model.graph, ROUGH_PLACES),
             ));
         }
         Some(SchedulerAdvice::Weights(

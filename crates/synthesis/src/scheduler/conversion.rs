@@ -27,10 +27,15 @@ impl Mixture<'_> {
     /// Starts for a search over memoryless schedulers: the mixture, and each of its policies alone.
     pub fn hints(&self, point: &[f64]) -> Vec<(Vec<f64>, Odds)> {
         let alone = (0..self.members.len()).map(|member| {
-            (0..self.members.len()).map(|other| f64::from(u8::from(other == member))).collect::<Vec<f64>>()
+            (0..self.members.len())
+                .map(|other| f64::from(u8::from(other == member)))
+                .collect::<Vec<f64>>()
         });
-        let all = std::iter::once(self.shares(point)).chain(alone).filter_map(|shares| self.odds_with(point, &shares));
-        all.map(|odds| (point[..self.dimension()].to_vec(), odds)).collect()
+        let all = std::iter::once(self.shares(point))
+            .chain(alone)
+            .filter_map(|shares| self.odds_with(point, &shares));
+        all.map(|odds| (point[..self.dimension()].to_vec(), odds))
+            .collect()
     }
 
     fn odds_with(&self, point: &[f64], shares: &[f64]) -> Option<Odds> {
@@ -38,14 +43,22 @@ impl Mixture<'_> {
         let weights: Vec<f64> = self.weights(point);
         let mut odds: Odds = Odds::default();
         let mut resting: Vec<u32> = Vec::new();
-        for ((policy, _), &share) in self.members.iter().zip(shares).filter(|entry| *entry.1 > NEGLIGIBLE_SHARE) {
+        for ((policy, _), &share) in self
+            .members
+            .iter()
+            .zip(shares)
+            .filter(|entry| *entry.1 > NEGLIGIBLE_SHARE)
+        {
             let visits: Vec<f64> = self.policies.visits(policy, &weights)?;
             for &(chain_state, choice, _) in &policy.chain.weights {
                 let copy: usize = policy.chain.origins[chain_state as usize] as usize;
                 if copy < Product::FIRST_COPY {
                     continue;
                 }
-                let (state, index) = (product.origins[copy].0, choice as usize - product.graph.choices(copy).start);
+                let (state, index) = (
+                    product.origins[copy].0,
+                    choice as usize - product.graph.choices(copy).start,
+                );
                 let count: usize = graph.choices(state as usize).len();
                 if index == count {
                     resting.push(copy as u32);
@@ -56,8 +69,10 @@ impl Mixture<'_> {
             }
         }
         resting.sort_unstable();
-        for place in
-            product.end_components.iter().filter(|place| place.iter().any(|copy| resting.binary_search(copy).is_ok()))
+        for place in product
+            .end_components
+            .iter()
+            .filter(|place| place.iter().any(|copy| resting.binary_search(copy).is_ok()))
         {
             odds.stay_within(place, product, graph);
         }
@@ -72,8 +87,12 @@ impl Odds {
         members.sort_unstable();
         for &copy in place {
             let state: u32 = product.origins[copy as usize].0;
-            let stays =
-                |choice: usize| product.graph.row(choice).all(|entry| members.binary_search(&(entry.0 as u32)).is_ok());
+            let stays = |choice: usize| {
+                product
+                    .graph
+                    .row(choice)
+                    .all(|entry| members.binary_search(&(entry.0 as u32)).is_ok())
+            };
             let staying: Option<usize> = product.graph.choices(copy as usize).position(stays);
             self.0.entry(state).or_insert_with(|| {
                 (0..graph.choices(state as usize).len())
@@ -87,18 +106,26 @@ impl Odds {
     pub fn rounded(&self, graph: &Graph, places: u32) -> Scheduler {
         let whole: u64 = 10u64.pow(places);
         reachable_part(graph, |state| {
-            let Some(odds) = self.0.get(&(state as u32)) else { return Vec::new() };
+            let Some(odds) = self.0.get(&(state as u32)) else {
+                return Vec::new();
+            };
             let total: f64 = odds.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-            let mut parts: Vec<u64> =
-                odds.iter().map(|weight| (weight / total * whole as f64).round() as u64).collect();
-            let likeliest: usize =
-                (0..odds.len()).max_by(|&first, &second| odds[first].total_cmp(&odds[second])).unwrap_or(0);
+            let mut parts: Vec<u64> = odds
+                .iter()
+                .map(|weight| (weight / total * whole as f64).round() as u64)
+                .collect();
+            let likeliest: usize = (0..odds.len())
+                .max_by(|&first, &second| odds[first].total_cmp(&odds[second]))
+                .unwrap_or(0);
             parts[likeliest] = 0;
             if parts.iter().sum::<u64>() >= whole {
                 parts.fill(0);
             }
             parts[likeliest] = whole - parts.iter().sum::<u64>();
-            parts.into_iter().map(|part| ratio(part as i64, whole)).collect()
+            parts
+                .into_iter()
+                .map(|part| ratio(part as i64, whole))
+                .collect()
         })
     }
 }
@@ -113,13 +140,19 @@ pub fn reachable_part(graph: &Graph, probabilities: impl Fn(usize) -> Vec<Ration
             continue;
         }
         let available = graph.choices(state as usize);
-        let successors = |index: u32| graph.row(available.start + index as usize).map(|entry| entry.0 as u32);
+        let successors = |index: u32| {
+            graph
+                .row(available.start + index as usize)
+                .map(|entry| entry.0 as u32)
+        };
         if available.len() == 1 {
             stack.extend(successors(0));
             continue;
         }
-        let mut choices: Vec<(u32, Rational)> =
-            (0..).zip(probabilities(state as usize)).filter(|choice| !choice.1.is_zero()).collect();
+        let mut choices: Vec<(u32, Rational)> = (0..)
+            .zip(probabilities(state as usize))
+            .filter(|choice| !choice.1.is_zero())
+            .collect();
         if choices.is_empty() {
             choices.push((0, Rational::ONE));
         }

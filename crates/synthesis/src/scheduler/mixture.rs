@@ -56,16 +56,46 @@ pub fn optimise<'a>(
 ) -> Option<Blend<'a>> {
     let mut pricing: Workspace = Workspace::default();
     let mixture: Mixture<'a> = Mixture::first(policies, start, 0.0, &mut pricing)?;
-    let Blend { mixture, optimum } = generate(mixture, &Space::at(start), start, ROUGH_GAIN, &mut pricing, search)?;
-    generate(mixture, space, &optimum.sample.point, FINE_GAIN, &mut pricing, search)
+    let Blend { mixture, optimum } = generate(
+        mixture,
+        &Space::at(start),
+        start,
+        ROUGH_GAIN,
+        &mut pricing,
+        search,
+    )?;
+    generate(
+        mixture,
+        space,
+        &optimum.sample.point,
+        FINE_GAIN,
+        &mut pricing,
+        search,
+    )
 }
 
 /// At a fixed valuation, the mixture that leaves the most room under the bounds.
-pub fn balance<'a>(policies: &'a Policies<'a>, point: &[f64], search: &SearchContext<'_>) -> Option<Blend<'a>> {
+pub fn balance<'a>(
+    policies: &'a Policies<'a>,
+    point: &[f64],
+    search: &SearchContext<'_>,
+) -> Option<Blend<'a>> {
     let mut pricing: Workspace = Workspace::default();
     let mixture: Mixture<'a> = Mixture::first(policies, point, WANTED_ROOM, &mut pricing)?;
-    let mut blend: Blend<'a> = generate(mixture, &Space::at(point), point, FINE_GAIN, &mut pricing, search)?;
-    blend.optimum.sample.measurements.iter_mut().for_each(|measurement| measurement.level -= WANTED_ROOM);
+    let mut blend: Blend<'a> = generate(
+        mixture,
+        &Space::at(point),
+        point,
+        FINE_GAIN,
+        &mut pricing,
+        search,
+    )?;
+    blend
+        .optimum
+        .sample
+        .measurements
+        .iter_mut()
+        .for_each(|measurement| measurement.level -= WANTED_ROOM);
     Some(blend)
 }
 
@@ -83,36 +113,67 @@ fn generate<'a>(
     let mut best: Option<Blend<'a>> = None;
     for _ in 0..MAX_ROUNDS {
         let wider: Space = mixture.space(space);
-        let Some(mut optimum) = descend(&mut mixture, &wider, &point, search) else { break };
+        let Some(mut optimum) = descend(&mut mixture, &wider, &point, search) else {
+            break;
+        };
         if optimum.weights.iter().all(|&weight| weight == 0.0) {
             optimum.weights = weights_when_stuck(&optimum.sample);
         }
-        let (mixed, prices): (Iterate, Vec<f64>) = (optimum.sample.clone(), prices(&optimum, &policies.scalings));
-        let is_done: bool = (mixed.objective().is_none() && mixed.violation() < 0.0) || search.budget.check().is_err();
+        let (mixed, prices): (Iterate, Vec<f64>) =
+            (optimum.sample.clone(), prices(&optimum, &policies.scalings));
+        let is_done: bool = (mixed.objective().is_none() && mixed.violation() < 0.0)
+            || search.budget.check().is_err();
         point.clone_from(&mixed.point);
-        if best.as_ref().is_none_or(|best| mixed.rank() < best.optimum.sample.rank()) {
-            best = Some(Blend { mixture: mixture.clone(), optimum });
+        if best
+            .as_ref()
+            .is_none_or(|best| mixed.rank() < best.optimum.sample.rank())
+        {
+            best = Some(Blend {
+                mixture: mixture.clone(),
+                optimum,
+            });
         } else if let Some(best) = &mut best {
             // A newcomer that gains nothing still corrects the weights, which a proof of infeasibility needs.
             best.optimum.weights = optimum.weights;
         }
-        let Some(newcomer) = (!is_done).then(|| policies.cheapest(&point[..dimension], &prices, pricing)).flatten()
+        let Some(newcomer) = (!is_done)
+            .then(|| policies.cheapest(&point[..dimension], &prices, pricing))
+            .flatten()
         else {
             break;
         };
-        let mut alone: Mixture<'a> = Mixture { members: Vec::new(), ..mixture };
+        let mut alone: Mixture<'a> = Mixture {
+            members: Vec::new(),
+            ..mixture
+        };
         alone.admit(newcomer);
-        let Some(own) = alone.sample(&point[..dimension], false) else { break };
+        let Some(own) = alone.sample(&point[..dimension], false) else {
+            break;
+        };
         let gain: f64 = prices
             .iter()
             .zip(mixed.measurements.iter().zip(&own.measurements))
             .map(|(price, (mixed, own))| price * (mixed.value - own.value))
             .sum();
-        let magnitude: f64 = if mixed.violation() < 0.0 { mixed.magnitude(&policies.scalings) } else { 1.0 };
-        if gain <= least_gain * magnitude && own.rank() >= (mixed.rank().0, mixed.rank().1 - least_gain * magnitude) {
+        let magnitude: f64 = if mixed.violation() < 0.0 {
+            mixed.magnitude(&policies.scalings)
+        } else {
+            1.0
+        };
+        if gain <= least_gain * magnitude
+            && own.rank() >= (mixed.rank().0, mixed.rank().1 - least_gain * magnitude)
+        {
             break;
         }
-        mixture.join(alone, if own.rank() < mixed.rank() { 1.0 - FIRST_SHARE } else { FIRST_SHARE }, &mut point);
+        mixture.join(
+            alone,
+            if own.rank() < mixed.rank() {
+                1.0 - FIRST_SHARE
+            } else {
+                FIRST_SHARE
+            },
+            &mut point,
+        );
     }
     best
 }
@@ -122,10 +183,27 @@ fn prices(optimum: &LocalOptimum, scalings: &[Scaling]) -> Vec<f64> {
     let heaviest: f64 = optimum.weights.iter().copied().fold(0.0, f64::max);
     let price = |((measurement, &weight), scaling): ((&Measurement, &f64), &Scaling)| {
         let usual: f64 = scaling.slope_at_threshold();
-        let weight: f64 = if weight < TRACE_OF_WEIGHT * heaviest { 0.0 } else { weight };
-        weight * if measurement.slope == 0.0 { usual } else { measurement.slope } + TIE_BREAKING * usual
+        let weight: f64 = if weight < TRACE_OF_WEIGHT * heaviest {
+            0.0
+        } else {
+            weight
+        };
+        weight
+            * if measurement.slope == 0.0 {
+                usual
+            } else {
+                measurement.slope
+            }
+            + TIE_BREAKING * usual
     };
-    optimum.sample.measurements.iter().zip(&optimum.weights).zip(scalings).map(price).collect()
+    optimum
+        .sample
+        .measurements
+        .iter()
+        .zip(&optimum.weights)
+        .zip(scalings)
+        .map(price)
+        .collect()
 }
 
 /// Where nothing can move, all weight is on the worst bounds or, if all hold, on the objective.
@@ -134,20 +212,40 @@ fn weights_when_stuck(sample: &Iterate) -> Vec<f64> {
         if sample.violation() < 0.0 {
             index == sample.specification_count
         } else {
-            index < sample.specification_count && measurement.level >= sample.violation() - SAME_LEVEL
+            index < sample.specification_count
+                && measurement.level >= sample.violation() - SAME_LEVEL
         }
     };
-    sample.measurements.iter().enumerate().map(is_wanted).map(|is_wanted| u8::from(is_wanted).into()).collect()
+    sample
+        .measurements
+        .iter()
+        .enumerate()
+        .map(is_wanted)
+        .map(|is_wanted| u8::from(is_wanted).into())
+        .collect()
 }
 
 impl<'a> Mixture<'a> {
     /// The policy that is best for all quantities at once, each priced by the size that its bound allows.
-    fn first(policies: &'a Policies<'a>, point: &[f64], handicap: f64, pricing: &mut Workspace) -> Option<Mixture<'a>> {
-        let prices: Vec<f64> = policies.scalings.iter().map(Scaling::slope_at_threshold).collect();
+    fn first(
+        policies: &'a Policies<'a>,
+        point: &[f64],
+        handicap: f64,
+        pricing: &mut Workspace,
+    ) -> Option<Mixture<'a>> {
+        let prices: Vec<f64> = policies
+            .scalings
+            .iter()
+            .map(Scaling::slope_at_threshold)
+            .collect();
         let policy: Policy = policies
             .cheapest(point, &prices, pricing)
             .or_else(|| policies.cheapest(point, &vec![0.0; prices.len()], pricing))?;
-        let mut mixture: Mixture<'a> = Mixture { policies, members: Vec::new(), handicap };
+        let mut mixture: Mixture<'a> = Mixture {
+            policies,
+            members: Vec::new(),
+            handicap,
+        };
         mixture.admit(policy);
         Some(mixture)
     }
@@ -166,7 +264,13 @@ impl<'a> Mixture<'a> {
         self.members.append(&mut newcomer.members);
         let scale: f64 = (1.0 - share) / shares.iter().sum::<f64>();
         point.truncate(self.dimension());
-        point.extend(shares.iter().skip(1).map(|share| share * scale).chain([share]));
+        point.extend(
+            shares
+                .iter()
+                .skip(1)
+                .map(|share| share * scale)
+                .chain([share]),
+        );
     }
 
     pub fn dimension(&self) -> usize {
@@ -175,18 +279,25 @@ impl<'a> Mixture<'a> {
 
     pub fn shares(&self, point: &[f64]) -> Vec<f64> {
         let others: &[f64] = &point[self.dimension()..];
-        [(1.0 - others.iter().sum::<f64>()).max(0.0)].into_iter().chain(others.iter().copied()).collect()
+        [(1.0 - others.iter().sum::<f64>()).max(0.0)]
+            .into_iter()
+            .chain(others.iter().copied())
+            .collect()
     }
 
     fn space(&self, valuations: &Space) -> Space {
         let mut space: Space = valuations.clone();
         let shares = self.dimension()..self.dimension() + self.members.len() - 1;
-        space.axes.extend(shares.clone().map(|_| Coordinate::linear(0.0, 1.0)));
-        space.rows.extend((shares.len() > 1).then(|| LinearConstraint {
-            constant: 1.0,
-            terms: shares.map(|axis| (axis, -1.0)).collect(),
-            is_lifted: false,
-        }));
+        space
+            .axes
+            .extend(shares.clone().map(|_| Coordinate::linear(0.0, 1.0)));
+        space
+            .rows
+            .extend((shares.len() > 1).then(|| LinearConstraint {
+                constant: 1.0,
+                terms: shares.map(|axis| (axis, -1.0)).collect(),
+                is_lifted: false,
+            }));
         space
     }
 
@@ -197,7 +308,11 @@ impl<'a> Mixture<'a> {
         self.members
             .iter_mut()
             .map(value)
-            .map(|reading| reading.and_then(|reading| plain_reading(reading.value)).map(|reading| reading.value))
+            .map(|reading| {
+                reading
+                    .and_then(|reading| plain_reading(reading.value))
+                    .map(|reading| reading.value)
+            })
             .collect()
     }
 
@@ -215,17 +330,33 @@ impl<'a> Mixture<'a> {
         match self.policies.sources[index] {
             Readout::Function(function) => {
                 measurement = scaling.measure(plain_reading(weights[function.index()])?);
-                adjoints.get_mut(function.index()).into_iter().for_each(|adjoint| *adjoint = measurement.slope);
+                adjoints
+                    .get_mut(function.index())
+                    .into_iter()
+                    .for_each(|adjoint| *adjoint = measurement.slope);
             }
             Readout::Independent(query) => {
-                let (evaluator, mut workspace) = (&self.policies.independent[query], Workspace::default());
-                measurement =
-                    scaling.measure(evaluator.evaluate(&mut workspace, weights, scaling.bad_side, FINE_TOLERANCE)?);
+                let (evaluator, mut workspace) =
+                    (&self.policies.independent[query], Workspace::default());
+                measurement = scaling.measure(evaluator.evaluate(
+                    &mut workspace,
+                    weights,
+                    scaling.bad_side,
+                    FINE_TOLERANCE,
+                )?);
                 if with_gradient {
-                    evaluator.add_derivatives(&mut workspace, weights, measurement.slope, &mut adjoints)?;
+                    evaluator.add_derivatives(
+                        &mut workspace,
+                        weights,
+                        measurement.slope,
+                        &mut adjoints,
+                    )?;
                 }
             }
-            Readout::Cost { index: mut cost, is_probability } => {
+            Readout::Cost {
+                index: mut cost,
+                is_probability,
+            } => {
                 let mix = |costs: &[f64]| crate::curvature::dot(costs, &shares);
                 let mut costs: Vec<f64> = self.costs(cost, weights)?;
                 let is_complemented: bool = is_probability && mix(&costs) > NEARLY_CERTAIN;
@@ -235,19 +366,42 @@ impl<'a> Mixture<'a> {
                 }
                 let (own, other): (f64, f64) = (mix(&costs), 1.0 - mix(&costs));
                 measurement = scaling.measure(if is_complemented {
-                    Reading { value: other, complement: own }
+                    Reading {
+                        value: other,
+                        complement: own,
+                    }
                 } else {
-                    Reading { value: own, complement: other }
+                    Reading {
+                        value: own,
+                        complement: other,
+                    }
                 });
-                let slope: f64 = if is_complemented { -measurement.slope } else { measurement.slope };
-                for ((policy, workspaces), share) in self.members.iter_mut().zip(&shares).filter(|_| with_gradient) {
-                    policy.costs[cost].add_derivatives(&mut workspaces[cost], weights, slope * share, &mut adjoints)?;
+                let slope: f64 = if is_complemented {
+                    -measurement.slope
+                } else {
+                    measurement.slope
+                };
+                for ((policy, workspaces), share) in self
+                    .members
+                    .iter_mut()
+                    .zip(&shares)
+                    .filter(|_| with_gradient)
+                {
+                    policy.costs[cost].add_derivatives(
+                        &mut workspaces[cost],
+                        weights,
+                        slope * share,
+                        &mut adjoints,
+                    )?;
                 }
                 by_share = costs.iter().map(|cost| slope * (cost - costs[0])).collect();
             }
         }
         if with_gradient {
-            measurement.gradient = self.policies.tape.gradient(weights, &mut adjoints, self.dimension());
+            measurement.gradient =
+                self.policies
+                    .tape
+                    .gradient(weights, &mut adjoints, self.dimension());
             measurement.gradient.extend(&by_share[1..]);
         }
         measurement.level += self.handicap;
@@ -256,7 +410,9 @@ impl<'a> Mixture<'a> {
 
     pub fn weights(&self, point: &[f64]) -> Vec<f64> {
         let mut weights: Vec<f64> = Vec::new();
-        self.policies.tape.evaluate(&point[..self.dimension()], &mut weights);
+        self.policies
+            .tape
+            .evaluate(&point[..self.dimension()], &mut weights);
         weights
     }
 }
@@ -268,8 +424,8 @@ impl Oracle for Mixture<'_> {
 
     fn sample(&mut self, point: &[f64], with_gradients: bool) -> Option<Iterate> {
         let weights: Vec<f64> = self.weights(point);
-        let measurements =
-            (0..self.policies.sources.len()).map(|index| self.measure(index, point, &weights, with_gradients).ok());
+        let measurements = (0..self.policies.sources.len())
+            .map(|index| self.measure(index, point, &weights, with_gradients).ok());
         Some(Iterate {
             point: point.to_vec(),
             measurements: measurements.collect::<Option<_>>()?,

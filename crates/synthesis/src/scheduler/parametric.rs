@@ -38,8 +38,9 @@ pub fn search(
     let (mut chain_problem, _) = problem.on_chain(|graph, table| {
         InducedChain::new(graph, table, |state, table, picked| {
             let available = graph.choices(state);
-            let mut choices: Vec<usize> =
-                (0..available.len()).filter(|index| !forbidden[available.start + index]).collect();
+            let mut choices: Vec<usize> = (0..available.len())
+                .filter(|index| !forbidden[available.start + index])
+                .collect();
             choices.extend(choices.is_empty().then_some(0));
             let mut left: FunctionId = FunctionId::ONE;
             for (offset, &index) in choices[..choices.len() - 1].iter().enumerate() {
@@ -52,7 +53,13 @@ pub fn search(
             if available.len() > 1 {
                 let first_parameter: usize = parameter_count;
                 parameter_count += choices.len() - 1;
-                switches.insert(state, Switch { choices, first_parameter });
+                switches.insert(
+                    state,
+                    Switch {
+                        choices,
+                        first_parameter,
+                    },
+                );
             }
         })
     });
@@ -60,18 +67,32 @@ pub fn search(
         chain_problem.add_parameter(Interval::new(Rational::ZERO, Rational::ONE));
     }
 
-    let starts =
-        hints.iter().flat_map(|hint| [0.0, LEAST_CHANCE].map(|least| start(hint, &switches, parameter_count, least)));
-    let extras: Extras = Extras { starts: starts.collect(), switches: parameter_count - own_parameters };
+    let starts = hints.iter().flat_map(|hint| {
+        [0.0, LEAST_CHANCE].map(|least| start(hint, &switches, parameter_count, least))
+    });
+    let extras: Extras = Extras {
+        starts: starts.collect(),
+        switches: parameter_count - own_parameters,
+    };
     let candidate = |valuation: &[Rational]| Candidate {
         valuation: valuation[..own_parameters].to_vec(),
         scheduler: Some(reachable_part(graph, |state| {
-            switches.get(&state).map_or(Vec::new(), |switch| switch.probabilities(graph, state, valuation))
+            switches.get(&state).map_or(Vec::new(), |switch| {
+                switch.probabilities(graph, state, valuation)
+            })
         })),
     };
     let outcome: SearchOutcome =
-        valuation::search(&chain_problem, search, &extras, &mut |valuation| judge(&candidate(valuation)))?;
-    Ok(SearchOutcome { closest: outcome.closest.as_ref().map(|closest| candidate(&closest.valuation)), ..outcome })
+        valuation::search(&chain_problem, search, &extras, &mut |valuation| {
+            judge(&candidate(valuation))
+        })?;
+    Ok(SearchOutcome {
+        closest: outcome
+            .closest
+            .as_ref()
+            .map(|closest| candidate(&closest.valuation)),
+        ..outcome
+    })
 }
 
 impl Switch {
@@ -98,16 +119,26 @@ fn start(
 ) -> Vec<f64> {
     let mut point: Vec<f64> = valuation.clone();
     point.resize(size, 0.5);
-    for (switch, weights) in switches.iter().filter_map(|(&state, switch)| Some((switch, odds.0.get(&(state as u32))?)))
+    for (switch, weights) in switches
+        .iter()
+        .filter_map(|(&state, switch)| Some((switch, odds.0.get(&(state as u32))?)))
     {
         for offset in 0..switch.choices.len() - 1 {
-            let left: f64 = switch.choices[offset..].iter().map(|&index| weights[index]).sum();
-            let chance: f64 = if left > 0.0 { weights[switch.choices[offset]] / left } else { 0.5 };
-            point[switch.first_parameter + offset] = if least == 0.0 && !(TRACE..1.0 - TRACE).contains(&chance) {
-                chance.round()
+            let left: f64 = switch.choices[offset..]
+                .iter()
+                .map(|&index| weights[index])
+                .sum();
+            let chance: f64 = if left > 0.0 {
+                weights[switch.choices[offset]] / left
             } else {
-                chance.clamp(least, 1.0 - least)
+                0.5
             };
+            point[switch.first_parameter + offset] =
+                if least == 0.0 && !(TRACE..1.0 - TRACE).contains(&chance) {
+                    chance.round()
+                } else {
+                    chance.clamp(least, 1.0 - least)
+                };
         }
     }
     point
@@ -125,10 +156,16 @@ pub fn forbidden_choices(problem: &Problem) -> Vec<bool> {
         .filter_map(|(quantity, side)| Some((quantity.query()?, side)))
         .filter(|entry| entry.1 == Side::Upper)
     {
-        let (Measure::RewardUntil { target, .. }, false) = (&query.measure, query.has_own_scheduler) else { continue };
+        let (Measure::RewardUntil { target, .. }, false) =
+            (&query.measure, query.has_own_scheduler)
+        else {
+            continue;
+        };
         let qualitative: Qualitative = Qualitative::new(query, positive.clone());
         let is_after = qualitative.search(query).reachable(target.ones());
-        let choices = (0..graph.state_count()).filter(|&state| !is_after[state]).flat_map(|state| graph.choices(state));
+        let choices = (0..graph.state_count())
+            .filter(|&state| !is_after[state])
+            .flat_map(|state| graph.choices(state));
         choices.for_each(|choice| forbidden[choice] |= !qualitative.is_usable(query, choice));
     }
     forbidden

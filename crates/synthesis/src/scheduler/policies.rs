@@ -60,7 +60,10 @@ impl<'a> Policies<'a> {
                     Readout::Independent(independent.len() - 1)
                 }
                 Quantity::Query(query) => {
-                    let source: Readout = Readout::Cost { index: costs.len(), is_probability: query.is_probability() };
+                    let source: Readout = Readout::Cost {
+                        index: costs.len(),
+                        is_probability: query.is_probability(),
+                    };
                     costs.push(Cost::new(query, Side::Upper)?);
                     costs.extend(Cost::new(query, Side::Lower).filter(|cost| cost.complemented));
                     source
@@ -72,8 +75,15 @@ impl<'a> Policies<'a> {
         }
         let mut table: FunctionTable = problem.model.functions.clone();
         let possible: Vec<bool> = table.generically_positive();
-        let product: Product =
-            Product::new(&problem.model.graph, &costs, &Support { possible, is_constant: true }, &mut table);
+        let product: Product = Product::new(
+            &problem.model.graph,
+            &costs,
+            &Support {
+                possible,
+                is_constant: true,
+            },
+            &mut table,
+        );
         let weighted: Query = product.weighted_query(problem.model.parameters.len(), &mut table);
         let pricing: Evaluator = Evaluator::for_policies(weighted, &table, budget);
         Some(Policies {
@@ -91,7 +101,10 @@ impl<'a> Policies<'a> {
 
     /// Whether every query's cost under a policy is its value. Otherwise a mixture only tells what cannot be done.
     pub fn are_exact(problem: &Problem) -> bool {
-        let mut shared = problem.quantities().filter_map(Quantity::query).filter(|query| !query.has_own_scheduler);
+        let mut shared = problem
+            .quantities()
+            .filter_map(Quantity::query)
+            .filter(|query| !query.has_own_scheduler);
         shared.all(|query| Cost::new(query, Side::Upper).is_some_and(|cost| cost.is_exact()))
     }
 
@@ -99,60 +112,101 @@ impl<'a> Policies<'a> {
     /// unless that reward should be large.
     pub fn miss_useful_schedulers(&self) -> bool {
         let may_be_infinite = |query: &Query| {
-            let qualitative: Qualitative = Qualitative::new(query, self.problem.model.functions.generically_positive());
+            let qualitative: Qualitative =
+                Qualitative::new(query, self.problem.model.functions.generically_positive());
             qualitative.status[query.graph.initial()[0] as usize] == StateClass::Infinite
         };
         self.problem
             .quantities()
             .zip(self.problem.bad_sides())
-            .any(|(quantity, side)| side == Side::Lower && quantity.query().is_some_and(may_be_infinite))
+            .any(|(quantity, side)| {
+                side == Side::Lower && quantity.query().is_some_and(may_be_infinite)
+            })
     }
 
     /// The policy that minimises `Σ price · value` over the quantities, at the valuation `point`.
-    pub fn cheapest(&self, point: &[f64], prices: &[f64], workspace: &mut Workspace) -> Option<Policy> {
-        let largest: f64 = prices.iter().fold(f64::MIN_POSITIVE, |most, price| price.abs().max(most));
+    pub fn cheapest(
+        &self,
+        point: &[f64],
+        prices: &[f64],
+        workspace: &mut Workspace,
+    ) -> Option<Policy> {
+        let largest: f64 = prices
+            .iter()
+            .fold(f64::MIN_POSITIVE, |most, price| price.abs().max(most));
         let mut cost_weights: Vec<f64> = vec![0.0; self.product.costs.len()];
         for (source, price) in self.sources.iter().zip(prices) {
             match *source {
-                Readout::Cost { index, is_probability: true } if *price < 0.0 => {
-                    cost_weights[index + 1] = -price / largest
-                }
+                Readout::Cost {
+                    index,
+                    is_probability: true,
+                } if *price < 0.0 => cost_weights[index + 1] = -price / largest,
                 Readout::Cost { index, .. } => cost_weights[index] = price / largest,
                 Readout::Function(_) | Readout::Independent(_) => {}
             }
         }
         let mut weights: Vec<f64> = Vec::new();
-        self.tape.evaluate(&[point, &cost_weights].concat(), &mut weights);
+        self.tape
+            .evaluate(&[point, &cost_weights].concat(), &mut weights);
         self.pricing
             .evaluate(workspace, &weights, Side::Upper, FINE_TOLERANCE)
             .ok()
             .filter(|reading| reading.value.is_finite())?;
         let graph = &self.product.graph;
         // With weights of 1 no new function arises, so any table will do.
-        let chain: InducedChain = InducedChain::new(graph, &mut FunctionTable::default(), |state, _, picked| {
-            let choice: Option<usize> = workspace.choice(state).filter(|choice| graph.choices(state).contains(choice));
-            picked.push((choice.map_or(0, |choice| choice - graph.choices(state).start), FunctionId::ONE));
-        });
+        let chain: InducedChain =
+            InducedChain::new(graph, &mut FunctionTable::default(), |state, _, picked| {
+                let choice: Option<usize> = workspace
+                    .choice(state)
+                    .filter(|choice| graph.choices(state).contains(choice));
+                picked.push((
+                    choice.map_or(0, |choice| choice - graph.choices(state).start),
+                    FunctionId::ONE,
+                ));
+            });
         let cost = |costs: &Vec<FunctionId>| {
-            let rewards: Vec<FunctionId> = chain.weights.iter().map(|&(_, choice, _)| costs[choice as usize]).collect();
+            let rewards: Vec<FunctionId> = chain
+                .weights
+                .iter()
+                .map(|&(_, choice, _)| costs[choice as usize])
+                .collect();
             Evaluator::new(&until_sink(&chain, rewards), &self.table, self.budget).ok()
         };
-        Some(Policy { costs: self.product.costs.iter().map(cost).collect::<Option<_>>()?, chain })
+        Some(Policy {
+            costs: self.product.costs.iter().map(cost).collect::<Option<_>>()?,
+            chain,
+        })
     }
 
     /// The expected visits to each state of a policy's chain.
     pub fn visits(&self, policy: &Policy, weights: &[f64]) -> Option<Vec<f64>> {
         let count: usize = policy.chain.origins.len();
-        let steps: Evaluator =
-            Evaluator::for_visits(until_sink(&policy.chain, vec![FunctionId::ONE; count]), &self.table, self.budget);
+        let steps: Evaluator = Evaluator::for_visits(
+            until_sink(&policy.chain, vec![FunctionId::ONE; count]),
+            &self.table,
+            self.budget,
+        );
         let mut workspace: Workspace = Workspace::default();
-        steps.evaluate(&mut workspace, weights, Side::Upper, VISITS_TOLERANCE).ok()?;
-        steps.add_derivatives(&mut workspace, weights, 0.0, &mut vec![0.0; weights.len()]).ok()?;
+        steps
+            .evaluate(&mut workspace, weights, Side::Upper, VISITS_TOLERANCE)
+            .ok()?;
+        steps
+            .add_derivatives(&mut workspace, weights, 0.0, &mut vec![0.0; weights.len()])
+            .ok()?;
         Some((0..count).map(|state| workspace.visits(state)).collect())
     }
 }
 
 fn until_sink(chain: &InducedChain, rewards: Vec<FunctionId>) -> Query {
-    let target = state_set(chain.origins.len(), |state| chain.origins[state] as usize == Product::SINK);
-    Query::new(&chain.graph, Measure::RewardUntil { rewards: Arc::new(rewards), target }, Direction::Minimize)
+    let target = state_set(chain.origins.len(), |state| {
+        chain.origins[state] as usize == Product::SINK
+    });
+    Query::new(
+        &chain.graph,
+        Measure::RewardUntil {
+            rewards: Arc::new(rewards),
+            target,
+        },
+        Direction::Minimize,
+    )
 }

@@ -69,55 +69,93 @@ impl LocalGp<'_> {
         }
         let count: usize = self.approximations.len();
         let alone = |index: usize| {
-            self.best_move(&(0..count).map(|other| f64::from(u8::from(other == index))).collect::<Vec<f64>>())
+            self.best_move(
+                &(0..count)
+                    .map(|other| f64::from(u8::from(other == index)))
+                    .collect::<Vec<f64>>(),
+            )
         };
         let mut moves: Vec<Move> = (0..count).map(alone).collect();
         let mut restricted: Restricted = self.solve_with(&moves, budget)?;
         for _ in 0..MAX_ROUNDS {
-            let (best, cost) =
-                (self.best_move(&restricted.prices), |each: &Move| dot(&each.effects, &restricted.prices));
-            if cost(&best) >= (1.0 + LEAST_GAIN) * moves.iter().map(cost).fold(0.0, f64::min) - TOLERANCE {
+            let (best, cost) = (self.best_move(&restricted.prices), |each: &Move| {
+                dot(&each.effects, &restricted.prices)
+            });
+            if cost(&best)
+                >= (1.0 + LEAST_GAIN) * moves.iter().map(cost).fold(0.0, f64::min) - TOLERANCE
+            {
                 break;
             }
             moves.push(best);
             restricted = self.solve_with(&moves, budget)?;
         }
         for (each, share) in moves.iter().zip(restricted.shares) {
-            let moved = restricted.logarithms[self.encoding.choices.clone()].iter_mut().zip(&each.shifts);
+            let moved = restricted.logarithms[self.encoding.choices.clone()]
+                .iter_mut()
+                .zip(&each.shifts);
             moved.for_each(|(logarithm, shift)| *logarithm += share * shift);
         }
         Some(restricted.logarithms)
     }
 
     fn solve_with(&self, moves: &[Move], budget: &Budget) -> Option<Restricted> {
-        let LocalGp { encoding, u, radius, .. } = *self;
-        let is_parameter = |variable: usize| encoding.is_free(variable) && !encoding.choices.contains(&variable);
+        let LocalGp {
+            encoding,
+            u,
+            radius,
+            ..
+        } = *self;
+        let is_parameter =
+            |variable: usize| encoding.is_free(variable) && !encoding.choices.contains(&variable);
         let mut program: GeometricProgram<'_> = GeometricProgram::new(u, is_parameter);
         // The trust region, within the ranges.
         for variable in (0..u.len()).filter(|&variable| is_parameter(variable)) {
             let ([lower, upper], centre) = (encoding.log_range(variable), u[variable]);
-            program.confine(variable, [lower.clamp(centre - radius, centre), upper.clamp(centre, centre + radius)]);
+            program.confine(
+                variable,
+                [
+                    lower.clamp(centre - radius, centre),
+                    upper.clamp(centre, centre + radius),
+                ],
+            );
         }
         // Equations become monomial: each distribution sums to 1.
-        for sum in encoding.distributions().take(encoding.lifter.complements.len()) {
+        for sum in encoding
+            .distributions()
+            .take(encoding.lifter.complements.len())
+        {
             program.hold(&LogMonomial::approximating(&sum, u));
         }
         // Posynomial inequalities stay as they are.
         for [larger, smaller] in &encoding.region {
             program.at_most_one(&divided(smaller, &LogMonomial::approximating(larger, u)));
         }
-        let shares: Vec<usize> = moves.iter().map(|_| program.conic.add_variable(0.0)).collect();
+        let shares: Vec<usize> = moves
+            .iter()
+            .map(|_| program.conic.add_variable(0.0))
+            .collect();
         for &share in &shares {
             program.conic.at_most([(share, -1.0)], 0.0);
         }
-        program.conic.at_most(shares.iter().map(|&share| (share, 1.0)), 1.0);
+        program
+            .conic
+            .at_most(shares.iter().map(|&share| (share, 1.0)), 1.0);
         let rows: Vec<(usize, f64)> = self.add_bounds_and_aim(&mut program, moves, &shares);
 
-        let solution: Solution = program.conic.solve(TOLERANCE, budget).filter(Solution::is_usable)?;
+        let solution: Solution = program
+            .conic
+            .solve(TOLERANCE, budget)
+            .filter(Solution::is_usable)?;
         Some(Restricted {
             logarithms: program.logarithms(&solution.variables),
-            shares: shares.iter().map(|&share| solution.variables[share]).collect(),
-            prices: rows.iter().map(|&(row, size)| solution.multipliers[row].max(0.0) / size).collect(),
+            shares: shares
+                .iter()
+                .map(|&share| solution.variables[share])
+                .collect(),
+            prices: rows
+                .iter()
+                .map(|&(row, size)| solution.multipliers[row].max(0.0) / size)
+                .collect(),
         })
     }
 
@@ -130,21 +168,43 @@ impl LocalGp<'_> {
     ) -> Vec<(usize, f64)> {
         // What is minimised counts from its value at `u`.
         let height: usize = program.conic.add_variable(1.0);
-        let top: f64 = self.approximations.iter().map(|each| each.level).fold(f64::NEG_INFINITY, f64::max);
+        let top: f64 = self
+            .approximations
+            .iter()
+            .map(|each| each.level)
+            .fold(f64::NEG_INFINITY, f64::max);
         let mut rows: Vec<(usize, f64)> = Vec::new();
         for (index, approximation) in self.approximations.iter().enumerate() {
-            let exponents: Vec<(usize, f64)> =
-                approximation.exponents[..self.encoding.choices.start].iter().copied().enumerate().collect();
-            let (_, mut terms) = program.linear(&LogMonomial { constant: 0.0, exponents });
-            terms.extend(shares.iter().zip(moves).map(|(&share, each)| (share, each.effects[index])));
-            let size: f64 = terms.iter().map(|term| term.1.abs()).fold(TOLERANCE, f64::max);
+            let exponents: Vec<(usize, f64)> = approximation.exponents
+                [..self.encoding.choices.start]
+                .iter()
+                .copied()
+                .enumerate()
+                .collect();
+            let (_, mut terms) = program.linear(&LogMonomial {
+                constant: 0.0,
+                exponents,
+            });
+            terms.extend(
+                shares
+                    .iter()
+                    .zip(moves)
+                    .map(|(&share, each)| (share, each.effects[index])),
+            );
+            let size: f64 = terms
+                .iter()
+                .map(|term| term.1.abs())
+                .fold(TOLERANCE, f64::max);
             let (slope, limit): (f64, f64) = match self.aim {
                 Aim::Restore(_) => (-1.0, top - approximation.level),
                 Aim::Monomial if index + 1 == self.approximations.len() => (-size, 0.0),
                 Aim::Monomial | Aim::Posynomial(_) => (0.0, -approximation.level),
             };
             let size: f64 = size.max(-slope).max(limit.abs());
-            let scaled = terms.into_iter().chain([(height, slope)]).map(|(place, factor)| (place, factor / size));
+            let scaled = terms
+                .into_iter()
+                .chain([(height, slope)])
+                .map(|(place, factor)| (place, factor / size));
             rows.push((program.conic.at_most(scaled, limit / size), size));
         }
         match self.aim {
@@ -169,8 +229,12 @@ impl LocalGp<'_> {
         for decision in &self.encoding.decisions {
             ranked.clear();
             for variable in decision.variables.clone() {
-                let price: f64 =
-                    self.approximations.iter().zip(prices).map(|(each, price)| price * each.exponents[variable]).sum();
+                let price: f64 = self
+                    .approximations
+                    .iter()
+                    .zip(prices)
+                    .map(|(each, price)| price * each.exponents[variable])
+                    .sum();
                 let chance: f64 = self.u[variable].exp();
                 ranked.push((price / chance, chance, variable));
             }
@@ -181,12 +245,17 @@ impl LocalGp<'_> {
             }
             let mut left: f64 = 0.5;
             for &(_, chance, variable) in &ranked {
-                shifts[variable - first] = self.radius * (2.0 * (left / chance).clamp(0.0, 1.0) - 1.0);
+                shifts[variable - first] =
+                    self.radius * (2.0 * (left / chance).clamp(0.0, 1.0) - 1.0);
                 left -= chance;
             }
         }
         Move {
-            effects: self.approximations.iter().map(|each| dot(&each.exponents[first..], &shifts)).collect(),
+            effects: self
+                .approximations
+                .iter()
+                .map(|each| dot(&each.exponents[first..], &shifts))
+                .collect(),
             shifts,
         }
     }

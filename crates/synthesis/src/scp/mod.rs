@@ -90,13 +90,24 @@ pub fn search(
     context: &SearchContext<'_>,
     judge: &mut Acceptor<'_>,
 ) -> Result<Option<(SearchOutcome, ScpReport)>, Stop> {
-    let Some(encoding) = Encoding::new(problem) else { return Ok(None) };
-    let (space, nlp) = (Space::new(problem), Nlp::new(&encoding.problem, context.budget)?);
-    let mut report: ScpReport = ScpReport { status: ScpStatus::Stalled, iterations: 0, restoring: 0 };
+    let Some(encoding) = Encoding::new(problem) else {
+        return Ok(None);
+    };
+    let (space, nlp) = (
+        Space::new(problem),
+        Nlp::new(&encoding.problem, context.budget)?,
+    );
+    let mut report: ScpReport = ScpReport {
+        status: ScpStatus::Stalled,
+        iterations: 0,
+        restoring: 0,
+    };
     let mut best: Option<Iterate> = None;
     for start in starts(&encoding, &space, context) {
         let mut evaluator: NlpEvaluator<'_> = nlp.evaluator(context.budget);
-        let Some(current) = evaluator.sample(&start, true) else { continue };
+        let Some(current) = evaluator.sample(&start, true) else {
+            continue;
+        };
         let curvatures: Vec<f64> = vec![0.0; current.specification_count];
         let mut sequence: Sequence<'_> = Sequence {
             encoding: &encoding,
@@ -115,7 +126,10 @@ pub fn search(
             report.status = ScpStatus::Converged;
         }
         report.iterations += sequence.iterations;
-        best = best.into_iter().chain([sequence.current]).min_by(Iterate::compare);
+        best = best
+            .into_iter()
+            .chain([sequence.current])
+            .min_by(Iterate::compare);
         if is_feasible || context.budget.check().is_err() {
             break;
         }
@@ -123,13 +137,23 @@ pub fn search(
     if report.status != ScpStatus::Converged && context.budget.check().is_err() {
         report.status = ScpStatus::Stopped;
     }
-    let is_accepted: bool =
-        best.as_ref().is_some_and(|best| !is_lost(best) && offer(problem, &encoding, &nlp, best, context, judge));
+    let is_accepted: bool = best.as_ref().is_some_and(|best| {
+        !is_lost(best) && offer(problem, &encoding, &nlp, best, context, judge)
+    });
     let closest = |best: Iterate| {
-        let scheduler = problem
-            .find_scheduler
-            .then(|| encoding.odds(&problem.model.graph, &best.point).rounded(&problem.model.graph, ROUGH_PLACES));
-        Some(Candidate { valuation: Rounder { problem, search: context }.nearby(&best.point)?, scheduler })
+        let scheduler = problem.find_scheduler.then(|| {
+            encoding
+                .odds(&problem.model.graph, &best.point)
+                .rounded(&problem.model.graph, ROUGH_PLACES)
+        });
+        Some(Candidate {
+            valuation: Rounder {
+                problem,
+                search: context,
+            }
+            .nearby(&best.point)?,
+            scheduler,
+        })
     };
     let outcome: SearchOutcome = SearchOutcome {
         is_accepted,
@@ -144,14 +168,21 @@ impl Sequence<'_> {
     fn restore_feasibility(&mut self) -> bool {
         while self.current.violation() > -ROOM && self.may_go_on() {
             let violation: f64 = self.current.violation();
-            let Some(proposal) = self.solve_local_gp(true) else { break };
+            let Some(proposal) = self.solve_local_gp(true) else {
+                break;
+            };
             let promised: f64 = violation
-                - proposal.expected[..self.current.specification_count].iter().copied().fold(-COMFORT, f64::max);
+                - proposal.expected[..self.current.specification_count]
+                    .iter()
+                    .copied()
+                    .fold(-COMFORT, f64::max);
             if promised <= LEAST_RELIEF * violation * self.trust_region.radius().min(1.0) {
                 break;
             }
             let next: Option<Iterate> = self.normalise_and_evaluate(&proposal).ok();
-            let gained: f64 = next.as_ref().map_or(0.0, |next| violation - next.violation());
+            let gained: f64 = next
+                .as_ref()
+                .map_or(0.0, |next| violation - next.violation());
             self.move_on(next, gained / promised);
         }
         self.current.violation() < 0.0
@@ -167,7 +198,8 @@ impl Sequence<'_> {
                 self.trust_region.shrink_after_failure();
                 continue;
             };
-            let promised: f64 = objective.level - proposal.expected[self.current.specification_count];
+            let promised: f64 =
+                objective.level - proposal.expected[self.current.specification_count];
             let full_promise: f64 = self.trust_region.promise_without_failures(promised);
             let next: Option<Iterate> = match self.normalise_and_evaluate(&proposal) {
                 Ok(next) => Some(next),
@@ -177,11 +209,24 @@ impl Sequence<'_> {
                     continue;
                 }
             };
-            next.iter().for_each(|next| self.learn_curvatures(next, &proposal));
-            let reached: Option<Measurement> =
-                next.as_ref().filter(|next| next.violation() < 0.0).and_then(Iterate::objective).cloned();
-            let gained: f64 = reached.as_ref().map_or(0.0, |reached| objective.level - reached.level);
-            self.move_on(next, if promised > 0.0 { gained / promised } else { 0.0 });
+            next.iter()
+                .for_each(|next| self.learn_curvatures(next, &proposal));
+            let reached: Option<Measurement> = next
+                .as_ref()
+                .filter(|next| next.violation() < 0.0)
+                .and_then(Iterate::objective)
+                .cloned();
+            let gained: f64 = reached
+                .as_ref()
+                .map_or(0.0, |reached| objective.level - reached.level);
+            self.move_on(
+                next,
+                if promised > 0.0 {
+                    gained / promised
+                } else {
+                    0.0
+                },
+            );
 
             let epsilon: f64 = EPSILON * objective.value.abs().min(1.0);
             if reached.is_some_and(|reached| (reached.value - objective.value).abs() <= epsilon)
@@ -203,17 +248,36 @@ impl Sequence<'_> {
             Some(sum) => Aim::Posynomial(sum),
             None => Aim::Monomial,
         };
-        let mut approximations: Vec<Approximation> = measurements.iter().map(|each| self.approximation(each)).collect();
-        for (bound, curvature) in approximations.iter_mut().zip(&self.curvatures).filter(|_| !is_restoring) {
+        let mut approximations: Vec<Approximation> = measurements
+            .iter()
+            .map(|each| self.approximation(each))
+            .collect();
+        for (bound, curvature) in approximations
+            .iter_mut()
+            .zip(&self.curvatures)
+            .filter(|_| !is_restoring)
+        {
             bound.level += ROOM + CAUTION * curvature * self.trust_region.radius().powi(2);
         }
-        let monomials: &[Approximation] =
-            if matches!(aim, Aim::Monomial) { &approximations } else { &approximations[..bounds] };
-        let logarithms: Vec<f64> =
-            LocalGp { encoding, u: &u, radius: self.trust_region.radius(), approximations: monomials, aim }
-                .solve(self.context.budget)?;
+        let monomials: &[Approximation] = if matches!(aim, Aim::Monomial) {
+            &approximations
+        } else {
+            &approximations[..bounds]
+        };
+        let logarithms: Vec<f64> = LocalGp {
+            encoding,
+            u: &u,
+            radius: self.trust_region.radius(),
+            approximations: monomials,
+            aim,
+        }
+        .solve(self.context.budget)?;
 
-        let shifts: Vec<f64> = logarithms.iter().zip(&u).map(|(new, old)| new - old).collect();
+        let shifts: Vec<f64> = logarithms
+            .iter()
+            .zip(&u)
+            .map(|(new, old)| new - old)
+            .collect();
         let mut expected: Vec<f64> = measurements
             .iter()
             .zip(&approximations)
@@ -222,35 +286,59 @@ impl Sequence<'_> {
         if let Some(sum) = self.posynomial_objective() {
             expected[bounds] = value(sum, &logarithms);
         }
-        Some(Proposal { logarithms, expected })
+        Some(Proposal {
+            logarithms,
+            expected,
+        })
     }
 
     /// The monomial approximation of `exp(level)`: the exponent of `x` is `x · ∂level/∂x`.
     fn approximation(&self, measurement: &Measurement) -> Approximation {
-        let exponents: Vec<f64> =
-            self.current.point.iter().zip(&measurement.gradient).map(|(x, slope)| x * slope).collect();
-        Approximation { level: measurement.level, exponents }
+        let exponents: Vec<f64> = self
+            .current
+            .point
+            .iter()
+            .zip(&measurement.gradient)
+            .map(|(x, slope)| x * slope)
+            .collect();
+        Approximation {
+            level: measurement.level,
+            exponents,
+        }
     }
 
     /// An objective that a GP can keep as it is.
     fn posynomial_objective(&self) -> Option<&Posynomial> {
-        let is_minimised: bool = self.encoding.problem.objective.as_ref()?.direction == Direction::Minimize;
-        self.encoding.objective.as_ref().filter(|sum| is_minimised && !sum.is_empty())
+        let is_minimised: bool =
+            self.encoding.problem.objective.as_ref()?.direction == Direction::Minimize;
+        self.encoding
+            .objective
+            .as_ref()
+            .filter(|sum| is_minimised && !sum.is_empty())
     }
 
     fn normalise_and_evaluate(&mut self, proposal: &Proposal) -> Result<Iterate, NoPoint> {
         let mut point: Vec<f64> = self.encoding.normalised(&proposal.logarithms);
-        point[self.encoding.choices.clone()].iter_mut().for_each(|chance| *chance = chance.max(LEAST_VALUE));
+        point[self.encoding.choices.clone()]
+            .iter_mut()
+            .for_each(|chance| *chance = chance.max(LEAST_VALUE));
         let valuation: &mut [f64] = &mut point[..self.space.axes.len()];
         self.space.project(valuation, &self.current.point);
         if !self.space.admits(valuation) {
             return Err(NoPoint::OutsideRegion);
         }
-        self.evaluator.sample(&point, true).ok_or(NoPoint::EvaluationFailed)
+        self.evaluator
+            .sample(&point, true)
+            .ok_or(NoPoint::EvaluationFailed)
     }
 
     fn learn_curvatures(&mut self, next: &Iterate, proposal: &Proposal) {
-        for ((curvature, bound), expected) in self.curvatures.iter_mut().zip(next.bounds()).zip(&proposal.expected) {
+        for ((curvature, bound), expected) in self
+            .curvatures
+            .iter_mut()
+            .zip(next.bounds())
+            .zip(&proposal.expected)
+        {
             *curvature = (bound.level - expected).max(0.0) / self.trust_region.radius().powi(2);
         }
     }
@@ -261,22 +349,34 @@ impl Sequence<'_> {
             self.current = next;
         }
         self.trust_region.adapt(quality);
-        self.context.count_step(self.current.objective().map(|objective| objective.value), self.current.violation());
+        self.context.count_step(
+            self.current.objective().map(|objective| objective.value),
+            self.current.violation(),
+        );
     }
 
     fn may_go_on(&self) -> bool {
-        self.iterations < MAX_ITERATIONS && !self.trust_region.has_collapsed() && self.context.budget.check().is_ok()
+        self.iterations < MAX_ITERATIONS
+            && !self.trust_region.has_collapsed()
+            && self.context.budget.check().is_ok()
     }
 }
 
 fn starts(encoding: &Encoding, space: &Space, context: &SearchContext<'_>) -> Vec<Vec<f64>> {
     let centre: Vec<f64> = encoding.with_uniform_choices(&space.centre(context.last_resort));
     let mut given: Vec<f64> = centre.clone();
-    given.iter_mut().zip(&context.start).for_each(|(value, start)| *value = start.unwrap_or(*value));
+    given
+        .iter_mut()
+        .zip(&context.start)
+        .for_each(|(value, start)| *value = start.unwrap_or(*value));
     space.project(&mut given[..space.axes.len()], &centre);
-    let scattered = scatter(space, context, MAX_STARTS, usize::MAX).into_iter().skip(context.has_start().into());
-    let mut starts: Vec<Vec<f64>> =
-        [given].into_iter().chain(scattered.map(|point| encoding.with_uniform_choices(&point))).collect();
+    let scattered = scatter(space, context, MAX_STARTS, usize::MAX)
+        .into_iter()
+        .skip(context.has_start().into());
+    let mut starts: Vec<Vec<f64>> = [given]
+        .into_iter()
+        .chain(scattered.map(|point| encoding.with_uniform_choices(&point)))
+        .collect();
     starts.dedup();
     starts.truncate(MAX_STARTS);
     starts
@@ -290,18 +390,31 @@ fn offer(
     context: &SearchContext<'_>,
     judge: &mut Acceptor<'_>,
 ) -> bool {
-    let (rounder, graph) = (Rounder { problem, search: context }, &problem.model.graph);
-    let odds = problem.find_scheduler.then(|| encoding.odds(graph, &found.point));
+    let (rounder, graph) = (
+        Rounder {
+            problem,
+            search: context,
+        },
+        &problem.model.graph,
+    );
+    let odds = problem
+        .find_scheduler
+        .then(|| encoding.odds(graph, &found.point));
     let mut accept = |valuation: &[Rational], sample: &Iterate| match &odds {
         Some(odds) => offer_odds(problem, odds, valuation, sample, context, judge),
-        None => judge(&Candidate { valuation: valuation.to_vec(), scheduler: None }),
+        None => judge(&Candidate {
+            valuation: valuation.to_vec(),
+            scheduler: None,
+        }),
     };
     rounder.offer(&mut nlp.evaluator(context.last_resort), found, &mut accept)
 }
 
 /// An objective that has run off the bad end of its scale has no slope to follow.
 fn is_lost(point: &Iterate) -> bool {
-    point.objective().is_some_and(|objective| objective.slope == 0.0 && objective.level > 0.0)
+    point
+        .objective()
+        .is_some_and(|objective| objective.slope == 0.0 && objective.level > 0.0)
 }
 
 #[cfg(test)]
@@ -312,8 +425,13 @@ mod tests {
 
     /// Whether the sequence from `p=0.5` converges, and where it ends.
     fn optimise_with_curvature(curvature: f64) -> (bool, f64) {
-        let asked =
-            Asked { model: RETRY, bounds: "R<=4 [F s>0]", region: "p=0.1:0.9", minimize: "p", ..Asked::default() };
+        let asked = Asked {
+            model: RETRY,
+            bounds: "R<=4 [F s>0]",
+            region: "p=0.1:0.9",
+            minimize: "p",
+            ..Asked::default()
+        };
         let (problem, budget) = (asked.problem(), Budget::default());
         let context = SearchContext {
             start: Vec::new(),
@@ -330,7 +448,9 @@ mod tests {
         let nlp = Nlp::new(&encoding.problem, &budget).unwrap();
         let mut evaluator = nlp.evaluator(&budget);
         let mut sequence = Sequence {
-            current: evaluator.sample(&encoding.with_uniform_choices(&[0.5]), true).unwrap(),
+            current: evaluator
+                .sample(&encoding.with_uniform_choices(&[0.5]), true)
+                .unwrap(),
             encoding: &encoding,
             space: &space,
             evaluator,

@@ -22,7 +22,10 @@ pub struct TrustRegion {
 
 impl TrustRegion {
     pub fn new() -> TrustRegion {
-        TrustRegion { radius: FIRST_RADIUS, failures: 0 }
+        TrustRegion {
+            radius: FIRST_RADIUS,
+            failures: 0,
+        }
     }
 
     /// `log t`.

@@ -11,8 +11,8 @@ use parasyn_syntax::Setting;
 use serde::Deserialize;
 
 use super::format::{
-    Bounds, CertificateFile, Claim, FORMAT, ModelIdentity, Named, Proof, StoredObjective, StoredPart, StoredQuestion,
-    StoredRepair, StoredText, StoredTransitions, VERSION,
+    Bounds, CertificateFile, Claim, FORMAT, ModelIdentity, Named, Proof, StoredObjective,
+    StoredPart, StoredQuestion, StoredRepair, StoredText, StoredTransitions, VERSION,
 };
 use crate::assignment::{HoleAssignment, Point};
 use crate::compile::CompiledQuestion;
@@ -36,7 +36,10 @@ impl CertificateFile {
         run: &Run,
     ) -> Option<CertificateFile> {
         let proof: Proof = Proof::encode(evidence, compiled);
-        Some(CertificateFile { proof, ..CertificateFile::unproven(file, compiled, claim(compiled, conclusion)?, run) })
+        Some(CertificateFile {
+            proof,
+            ..CertificateFile::unproven(file, compiled, claim(compiled, conclusion)?, run)
+        })
     }
 
     /// For the answer that [`MemberResults::join`] gave. `proofs` are those of its parts.
@@ -46,13 +49,27 @@ impl CertificateFile {
         (compiled, conclusion): (&CompiledQuestion, &Conclusion),
         run: &Run,
     ) -> Option<CertificateFile> {
-        let left_out = member_results.left_out.keys().filter(|_| conclusion.is_about_every_valuation());
-        let without_proof =
-            |point: &Point| StoredPart { at: member_results.family.assignment(point).texts().collect(), proof: None };
-        let parts: Vec<StoredPart> = proofs.values().cloned().chain(left_out.map(without_proof)).collect();
+        let left_out = member_results
+            .left_out
+            .keys()
+            .filter(|_| conclusion.is_about_every_valuation());
+        let without_proof = |point: &Point| StoredPart {
+            at: member_results.family.assignment(point).texts().collect(),
+            proof: None,
+        };
+        let parts: Vec<StoredPart> = proofs
+            .values()
+            .cloned()
+            .chain(left_out.map(without_proof))
+            .collect();
         Some(CertificateFile {
             parts,
-            ..CertificateFile::unproven(member_results.file, compiled, claim(compiled, conclusion)?, run)
+            ..CertificateFile::unproven(
+                member_results.file,
+                compiled,
+                claim(compiled, conclusion)?,
+                run,
+            )
         })
     }
 
@@ -63,12 +80,24 @@ impl CertificateFile {
         parts: Vec<StoredPart>,
         run: &Run,
     ) -> Option<CertificateFile> {
-        let values = points.iter().map(|point| point.objectives().iter().map(stated_bounds).collect());
-        let claim: Claim = Claim::Front { values: values.collect() };
-        Some(CertificateFile { parts, ..CertificateFile::unproven(file, &points.first()?.compiled, claim, run) })
+        let values = points
+            .iter()
+            .map(|point| point.objectives().iter().map(stated_bounds).collect());
+        let claim: Claim = Claim::Front {
+            values: values.collect(),
+        };
+        Some(CertificateFile {
+            parts,
+            ..CertificateFile::unproven(file, &points.first()?.compiled, claim, run)
+        })
     }
 
-    fn unproven(file: &ModelFile, compiled: &CompiledQuestion, claim: Claim, run: &Run) -> CertificateFile {
+    fn unproven(
+        file: &ModelFile,
+        compiled: &CompiledQuestion,
+        claim: Claim,
+        run: &Run,
+    ) -> CertificateFile {
         CertificateFile {
             claim,
             format: FORMAT.into(),
@@ -91,12 +120,21 @@ impl CertificateFile {
             version: u64,
         }
         let damaged = |error: serde_json::Error| {
-            let fault: &str = if error.is_eof() { "cut off" } else { "damaged or no certificate" };
+            let fault: &str = if error.is_eof() {
+                "cut off"
+            } else {
+                "damaged or no certificate"
+            };
             Error::rejected(format!("the file is {fault}: {error}"))
         };
         match serde_json::from_str(text).map_err(damaged)? {
-            Header { format, .. } if format != FORMAT => Err(Error::rejected("the file is no parasyn certificate")),
-            Header { version: 1..=VERSION, .. } => serde_json::from_str(text).map_err(damaged),
+            Header { format, .. } if format != FORMAT => {
+                Err(Error::rejected("the file is no parasyn certificate"))
+            }
+            Header {
+                version: 1..=VERSION,
+                ..
+            } => serde_json::from_str(text).map_err(damaged),
             Header { version, .. } => {
                 let message: String = format!(
                     "the certificate has format version {version}, and this parasyn reads versions 1 to {VERSION}"
@@ -108,10 +146,14 @@ impl CertificateFile {
 
     /// One line for each part, so that the question and the claim can be read without the proof.
     pub fn to_json(&self) -> String {
-        let serde_json::Value::Object(parts) = serde_json::to_value(self).unwrap_or_default() else {
+        let serde_json::Value::Object(parts) = serde_json::to_value(self).unwrap_or_default()
+        else {
             return String::new();
         };
-        let lines: Vec<String> = parts.iter().map(|(name, part)| format!("\"{name}\": {part}")).collect();
+        let lines: Vec<String> = parts
+            .iter()
+            .map(|(name, part)| format!("\"{name}\": {part}"))
+            .collect();
         format!("{{\n{}\n}}\n", lines.join(",\n"))
     }
 
@@ -140,19 +182,33 @@ impl CertificateFile {
             return self.proof.decode(compiled);
         }
         let at: Named = compiled.input.assignment.texts().collect();
-        let proof: Option<&Proof> = self.parts.iter().find(|part| part.at == at).and_then(|part| part.proof.as_ref());
+        let proof: Option<&Proof> = self
+            .parts
+            .iter()
+            .find(|part| part.at == at)
+            .and_then(|part| part.proof.as_ref());
         proof.map_or(Ok(Evidence::default()), |proof| proof.decode(compiled))
     }
 
     /// The combination of each part.
     pub fn points(&self, family: &Family) -> Result<Vec<Point>> {
         let point = |part: &StoredPart| {
-            let whole = |text: &String| text.parse::<i32>().ok().or(text.parse::<bool>().ok().map(i32::from));
-            let point: Point = family.names().map(|name| part.at.get(name).and_then(whole)).collect::<Option<_>>()?;
-            (family.admits(&point) && part.at == family.assignment(&point).texts().collect::<Named>()).then_some(point)
+            let whole = |text: &String| {
+                text.parse::<i32>()
+                    .ok()
+                    .or(text.parse::<bool>().ok().map(i32::from))
+            };
+            let point: Point = family
+                .names()
+                .map(|name| part.at.get(name).and_then(whole))
+                .collect::<Option<_>>()?;
+            (family.admits(&point)
+                && part.at == family.assignment(&point).texts().collect::<Named>())
+            .then_some(point)
         };
         let points: Option<Vec<Point>> = self.parts.iter().map(point).collect();
-        points.ok_or_else(|| Error::rejected("one of its parts is for no combination of the region"))
+        points
+            .ok_or_else(|| Error::rejected("one of its parts is for no combination of the region"))
     }
 
     /// The question, to be read by the conventions of the file's version.
@@ -161,7 +217,10 @@ impl CertificateFile {
         let texts = |stored: &[StoredText]| {
             stored
                 .iter()
-                .map(|each| Text { origin: Origin::Named(each.name.clone()), text: each.text.clone() })
+                .map(|each| Text {
+                    origin: Origin::Named(each.name.clone()),
+                    text: each.text.clone(),
+                })
                 .collect()
         };
         let filter = |stored: StoredTransitions| TransitionFilter {
@@ -169,7 +228,13 @@ impl CertificateFile {
             modules: stored.modules,
             states: stored.states,
         };
-        let terms = |StoredRepair { cost, budget, max_change, transitions, .. }: StoredRepair| RepairTerms {
+        let terms = |StoredRepair {
+                         cost,
+                         budget,
+                         max_change,
+                         transitions,
+                         ..
+                     }: StoredRepair| RepairTerms {
             cost,
             budget,
             max_change,
@@ -180,18 +245,30 @@ impl CertificateFile {
             StoredObjective::Maximize(text) => Aim::Maximize(text),
         };
         Input {
-            constants: question.constants.iter().map(|text| Text::of(Setting::Constants, text)).collect(),
+            constants: question
+                .constants
+                .iter()
+                .map(|text| Text::of(Setting::Constants, text))
+                .collect(),
             opened: question.opened.clone(),
             properties: texts(&question.properties),
             select: question.select.clone(),
             region: texts(&question.region),
             region_bound: question.region_bound.clone(),
             objective: question.objective.as_ref().map(aim),
-            front: question.front.as_ref().map(|objectives| objectives.iter().map(aim).collect()),
+            front: question
+                .front
+                .as_ref()
+                .map(|objectives| objectives.iter().map(aim).collect()),
             assignment: HoleAssignment::default(),
             find_scheduler: question.find_scheduler,
             repair: question.repair.clone().map(terms),
-            at: texts(question.repair.as_ref().map_or(&question.start, |repair| &repair.at)),
+            at: texts(
+                question
+                    .repair
+                    .as_ref()
+                    .map_or(&question.start, |repair| &repair.at),
+            ),
             format_version: self.format_version(),
             measures_volume: matches!(self.claim, Claim::Partition { .. }),
             ignores_bounds: false,
@@ -201,30 +278,51 @@ impl CertificateFile {
 
 impl StoredPart {
     pub fn new(compiled: &CompiledQuestion, evidence: &Evidence) -> StoredPart {
-        StoredPart { at: compiled.input.assignment.texts().collect(), proof: Some(Proof::encode(evidence, compiled)) }
+        StoredPart {
+            at: compiled.input.assignment.texts().collect(),
+            proof: Some(Proof::encode(evidence, compiled)),
+        }
     }
 }
 
 impl ModelIdentity {
     pub fn of(file: &ModelFile, compiled: &CompiledQuestion) -> ModelIdentity {
         let graph = &compiled.loaded.space.model.graph;
-        ModelIdentity { sha256: file.digest(), states: graph.state_count(), transitions: graph.transition_count() }
+        ModelIdentity {
+            sha256: file.digest(),
+            states: graph.state_count(),
+            transitions: graph.transition_count(),
+        }
     }
 }
 
 fn stored_question(input: &Input, run: &Run) -> StoredQuestion {
     // A certificate is passed around, and the paths on its author's machine are nobody's business.
     let stored = |text: &Text| StoredText {
-        name: text.name(run).rsplit(['/', '\\']).next().unwrap_or_default().into(),
+        name: text
+            .name(run)
+            .rsplit(['/', '\\'])
+            .next()
+            .unwrap_or_default()
+            .into(),
         text: text.text.clone(),
     };
     let texts = |texts: &[Text]| -> Vec<StoredText> { texts.iter().map(stored).collect() };
-    let filter = |TransitionFilter { actions, modules, states }: TransitionFilter| StoredTransitions {
+    let filter = |TransitionFilter {
+                      actions,
+                      modules,
+                      states,
+                  }: TransitionFilter| StoredTransitions {
         actions,
         modules,
         states,
     };
-    let repair = |RepairTerms { cost, budget, max_change, transitions }: RepairTerms| StoredRepair {
+    let repair = |RepairTerms {
+                      cost,
+                      budget,
+                      max_change,
+                      transitions,
+                  }: RepairTerms| StoredRepair {
         at: texts(&input.at),
         cost,
         budget,
@@ -236,27 +334,48 @@ fn stored_question(input: &Input, run: &Run) -> StoredQuestion {
         Aim::Maximize(text) => StoredObjective::Maximize(text),
     };
     StoredQuestion {
-        constants: input.constants.iter().map(|text| text.text.clone()).collect(),
+        constants: input
+            .constants
+            .iter()
+            .map(|text| text.text.clone())
+            .collect(),
         opened: input.opened.clone(),
         properties: texts(&input.properties),
         select: input.select.clone(),
         region: texts(&input.region),
         region_bound: input.region_bound.clone(),
         objective: input.objective.as_ref().map(objective),
-        front: input.front.as_ref().map(|aims| aims.iter().map(objective).collect()),
+        front: input
+            .front
+            .as_ref()
+            .map(|aims| aims.iter().map(objective).collect()),
         find_scheduler: input.find_scheduler,
         repair: input.repair.clone().map(repair),
-        start: if input.repair.is_none() { texts(&input.at) } else { Vec::new() },
+        start: if input.repair.is_none() {
+            texts(&input.at)
+        } else {
+            Vec::new()
+        },
     }
 }
 
 /// The solution's value for each stated specification, then for the objective.
-pub(super) fn claimed_values<'a>(compiled: &CompiledQuestion, verdict: &'a SynthesisVerdict) -> Vec<&'a Enclosure> {
-    let values: &[Enclosure] = verdict.solution.as_ref().map_or(&[], |point| point.values());
+pub(super) fn claimed_values<'a>(
+    compiled: &CompiledQuestion,
+    verdict: &'a SynthesisVerdict,
+) -> Vec<&'a Enclosure> {
+    let values: &[Enclosure] = verdict
+        .solution
+        .as_ref()
+        .map_or(&[], |point| point.values());
     values
         .iter()
         .take(compiled.titles.len())
-        .chain(values.last().filter(|_| compiled.problem.objective.is_some()))
+        .chain(
+            values
+                .last()
+                .filter(|_| compiled.problem.objective.is_some()),
+        )
         .collect()
 }
 
@@ -270,16 +389,22 @@ fn stated_bounds(value: &Enclosure) -> Bounds {
 
 fn claim(compiled: &CompiledQuestion, conclusion: &Conclusion) -> Option<Claim> {
     match conclusion {
-        Conclusion::Synthesis(verdict) => (verdict.status != Status::Unknown).then(|| Claim::Synthesis {
-            status: verdict.status.to_string(),
-            values: claimed_values(compiled, verdict).into_iter().map(stated_bounds).collect(),
-            guarantee: verdict.gap.as_ref().map(format),
+        Conclusion::Synthesis(verdict) => {
+            (verdict.status != Status::Unknown).then(|| Claim::Synthesis {
+                status: verdict.status.to_string(),
+                values: claimed_values(compiled, verdict)
+                    .into_iter()
+                    .map(stated_bounds)
+                    .collect(),
+                guarantee: verdict.gap.as_ref().map(format),
+            })
+        }
+        Conclusion::Region(region) => (region.verdict != Verdict::Unknown).then(|| Claim::Region {
+            verdict: region.verdict.to_string(),
         }),
-        Conclusion::Region(region) => {
-            (region.verdict != Verdict::Unknown).then(|| Claim::Region { verdict: region.verdict.to_string() })
-        }
-        Conclusion::Partition(partition) => {
-            Some(Claim::Partition { safe: partition.shares[0], unsafe_: partition.shares[1] })
-        }
+        Conclusion::Partition(partition) => Some(Claim::Partition {
+            safe: partition.shares[0],
+            unsafe_: partition.shares[1],
+        }),
     }
 }

@@ -196,7 +196,11 @@ pub(super) struct Proof {
 #[serde(rename_all = "lowercase", deny_unknown_fields)]
 pub(super) enum StoredRewrite {
     Bypass(u32),
-    Mix { state: u32, choice: u32, members: Vec<u32> },
+    Mix {
+        state: u32,
+        choice: u32,
+        members: Vec<u32>,
+    },
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

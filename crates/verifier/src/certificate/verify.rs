@@ -34,10 +34,15 @@ pub enum Verified {
 
 pub fn verify(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Result<Verified> {
     let (kind, gap): (Kind, Option<Rational>) = match &certificate.claim {
-        Claim::Synthesis { guarantee, .. } => (Kind::Synthesis, guarantee.as_deref().map(number).transpose()?),
+        Claim::Synthesis { guarantee, .. } => (
+            Kind::Synthesis,
+            guarantee.as_deref().map(number).transpose()?,
+        ),
         Claim::Region { .. } => (Kind::Region, None),
         Claim::Partition { .. } => (Kind::Partition, None),
-        Claim::Front { values } => return verify_front(file, certificate, values, run).map_err(as_rejection),
+        Claim::Front { values } => {
+            return verify_front(file, certificate, values, run).map_err(as_rejection);
+        }
     };
     let (compiled, conclusion): (CompiledQuestion, Conclusion) = if certificate.parts.is_empty() {
         let (compiled, evidence) = reopen(file, certificate, run)?;
@@ -69,8 +74,13 @@ pub fn input_of(file: &ModelFile, certificate: &CertificateFile) -> Result<Input
 }
 
 /// Compiles the certificate's question again and reads its proof, which is not yet checked.
-pub fn reopen(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Result<(CompiledQuestion, Evidence)> {
-    let compiled: CompiledQuestion = compile(file, &input_of(file, certificate)?, run).map_err(as_rejection)?;
+pub fn reopen(
+    file: &ModelFile,
+    certificate: &CertificateFile,
+    run: &Run,
+) -> Result<(CompiledQuestion, Evidence)> {
+    let compiled: CompiledQuestion =
+        compile(file, &input_of(file, certificate)?, run).map_err(as_rejection)?;
     if certificate.model != ModelIdentity::of(file, &compiled) {
         return Err(another_model(file));
     }
@@ -85,7 +95,9 @@ pub fn checked(
     arithmetic: Arithmetic,
     run: &Run,
 ) -> Result<Findings> {
-    let checked = run.timed(Stage::Verify, || check(&compiled.problem, evidence, arithmetic, &run.budget));
+    let checked = run.timed(Stage::Verify, || {
+        check(&compiled.problem, evidence, arithmetic, &run.budget)
+    });
     checked.map_err(|rejection| match rejection {
         Rejection::Stopped(stop) => stop.into(),
         _ => Error::rejected(rejection),
@@ -93,12 +105,17 @@ pub fn checked(
 }
 
 fn another_model(file: &ModelFile) -> Error {
-    Error::rejected(format!("the certificate is for another model than {}", file.source.name()))
+    Error::rejected(format!(
+        "the certificate is for another model than {}",
+        file.source.name()
+    ))
 }
 
 fn as_rejection(error: Error) -> Error {
     match error {
-        Error::Input(_) => Error::rejected(format!("its question cannot be asked of the model: {error}")),
+        Error::Input(_) => Error::rejected(format!(
+            "its question cannot be asked of the model: {error}"
+        )),
         Error::Stopped(None, _) => Error::rejected(error),
         _ => error,
     }
@@ -116,11 +133,22 @@ fn verify_members(
     let mut member_results: MemberResults<'_> = MemberResults::new(file, &input, &family);
     let parts: Vec<Option<MemberResult>> =
         member_results.visit(&certificate.points(&family)?, run, |compiled, run| {
-            let findings: Findings = checked(&compiled, &certificate.evidence(&compiled)?, Arithmetic::Rationals, run)?;
+            let findings: Findings = checked(
+                &compiled,
+                &certificate.evidence(&compiled)?,
+                Arithmetic::Rationals,
+                run,
+            )?;
             MemberResult::new(kind, &compiled, &findings, run)
         })?;
-    parts.into_iter().flatten().for_each(|part| member_results.record(part));
-    member_results.stop.clone().map_or_else(|| member_results.join(gap, run), Err)
+    parts
+        .into_iter()
+        .flatten()
+        .for_each(|part| member_results.record(part));
+    member_results
+        .stop
+        .clone()
+        .map_or_else(|| member_results.join(gap, run), Err)
 }
 
 fn verify_front(
@@ -132,12 +160,19 @@ fn verify_front(
     let input: Input = input_of(file, certificate)?;
     let family: Family = Family::of(file, &input, run)?;
     if claimed.is_empty() || claimed.len() != certificate.parts.len() {
-        return Err(Error::rejected("the certificate does not hold one proof for each point"));
+        return Err(Error::rejected(
+            "the certificate does not hold one proof for each point",
+        ));
     }
     let member_results: MemberResults<'_> = MemberResults::new(file, &input, &family);
     let mut members: BTreeMap<Point, Arc<CompiledQuestion>> = BTreeMap::new();
     let mut front: Vec<FrontPoint> = Vec::new();
-    for ((point, part), claimed) in certificate.points(&family)?.into_iter().zip(&certificate.parts).zip(claimed) {
+    for ((point, part), claimed) in certificate
+        .points(&family)?
+        .into_iter()
+        .zip(&certificate.parts)
+        .zip(claimed)
+    {
         let compiled: &Arc<CompiledQuestion> = match members.entry(point) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(place) => {
@@ -145,15 +180,27 @@ fn verify_front(
                 place.insert(Arc::new(compiled))
             }
         };
-        let evidence: Option<Evidence> = part.proof.as_ref().map(|proof| proof.decode(compiled)).transpose()?;
-        let proof =
-            evidence.and_then(|evidence| evidence.solution).ok_or_else(|| Error::rejected("a point has no proof"))?;
-        let point: FrontPoint =
-            run.timed(Stage::Verify, || FrontPoint::new(compiled, &proof, Arithmetic::Rationals, &run.budget))?;
-        check_values(claimed, &point.objectives().iter().collect::<Vec<&Enclosure>>())?;
+        let evidence: Option<Evidence> = part
+            .proof
+            .as_ref()
+            .map(|proof| proof.decode(compiled))
+            .transpose()?;
+        let proof = evidence
+            .and_then(|evidence| evidence.solution)
+            .ok_or_else(|| Error::rejected("a point has no proof"))?;
+        let point: FrontPoint = run.timed(Stage::Verify, || {
+            FrontPoint::new(compiled, &proof, Arithmetic::Rationals, &run.budget)
+        })?;
+        check_values(
+            claimed,
+            &point.objectives().iter().collect::<Vec<&Enclosure>>(),
+        )?;
         front.push(point);
     }
-    let values: Vec<Vec<Enclosure>> = front.iter().map(|point| point.objectives().to_vec()).collect();
+    let values: Vec<Vec<Enclosure>> = front
+        .iter()
+        .map(|point| point.objectives().to_vec())
+        .collect();
     if any_is_dominated(&values, &front[0].compiled.good_sides()) {
         return Err(Error::rejected("one point of the front dominates another"));
     }
@@ -163,7 +210,9 @@ fn verify_front(
 /// Fails unless the conclusion is what the certificate claims.
 fn confirm(claim: &Claim, compiled: &CompiledQuestion, conclusion: &Conclusion) -> Result<()> {
     let differs = |claimed: &str, proven: String| {
-        Err(Error::rejected(format!("the certificate claims \"{claimed}\", but its proof shows \"{proven}\"")))
+        Err(Error::rejected(format!(
+            "the certificate claims \"{claimed}\", but its proof shows \"{proven}\""
+        )))
     };
     match (claim, conclusion) {
         (Claim::Synthesis { status, values, .. }, Conclusion::Synthesis(verdict)) => {
@@ -180,8 +229,8 @@ fn confirm(claim: &Claim, compiled: &CompiledQuestion, conclusion: &Conclusion) 
         }
         (Claim::Partition { safe, unsafe_ }, Conclusion::Partition(partition)) => {
             let [own_safe, own_unsafe, _] = partition.shares;
-            let agrees: bool =
-                (own_safe - safe).abs() <= SHARE_TOLERANCE && (own_unsafe - unsafe_).abs() <= SHARE_TOLERANCE;
+            let agrees: bool = (own_safe - safe).abs() <= SHARE_TOLERANCE
+                && (own_unsafe - unsafe_).abs() <= SHARE_TOLERANCE;
             if partition.boxes.is_empty() || !agrees {
                 return differs(
                     &format!("{safe} safe, {unsafe_} unsafe"),
@@ -196,11 +245,17 @@ fn confirm(claim: &Claim, compiled: &CompiledQuestion, conclusion: &Conclusion) 
 
 fn check_values(claimed: &[Bounds], proven: &[&Enclosure]) -> Result<()> {
     if claimed.len() != proven.len() {
-        return Err(Error::rejected("the certificate does not state one value for each property"));
+        return Err(Error::rejected(
+            "the certificate does not state one value for each property",
+        ));
     }
     for (position, (Bounds { lower, upper }, proven)) in (1..).zip(claimed.iter().zip(proven)) {
         for (side, text) in [(Side::Lower, lower), (Side::Upper, upper)] {
-            let claimed: Extended = if text == "inf" { Extended::Infinite } else { Extended::Finite(number(text)?) };
+            let claimed: Extended = if text == "inf" {
+                Extended::Infinite
+            } else {
+                Extended::Finite(number(text)?)
+            };
             if side.exceeds(proven.end(side), &claimed) {
                 return Err(Error::rejected(format!(
                     "the bounds stated for value {position} are tighter than its proof shows"

@@ -15,19 +15,30 @@ impl Estimate {
     }
 
     pub fn between(ends: [Extended; 2]) -> Estimate {
-        Estimate(ends.map(|end| end.finite().map_or(Value::Special(f64::INFINITY), |value| Value::Real(value.clone()))))
+        Estimate(ends.map(|end| {
+            end.finite().map_or(Value::Special(f64::INFINITY), |value| {
+                Value::Real(value.clone())
+            })
+        }))
     }
 
     pub fn of_truth(truth: Option<bool>) -> Estimate {
-        Estimate([Value::Bool(truth == Some(true)), Value::Bool(truth != Some(false))])
+        Estimate([
+            Value::Bool(truth == Some(true)),
+            Value::Bool(truth != Some(false)),
+        ])
     }
 
     pub fn anything() -> Estimate {
-        Estimate([Value::Special(f64::NEG_INFINITY), Value::Special(f64::INFINITY)])
+        Estimate([
+            Value::Special(f64::NEG_INFINITY),
+            Value::Special(f64::INFINITY),
+        ])
     }
 
     pub fn is_exact(&self) -> bool {
-        self.0[0].compare(&self.0[1]) == Some(Ordering::Equal) || self.0.iter().all(|end| end.compare(end).is_none())
+        self.0[0].compare(&self.0[1]) == Some(Ordering::Equal)
+            || self.0.iter().all(|end| end.compare(end).is_none())
     }
 
     /// Whether it is not a number.
@@ -46,7 +57,10 @@ impl Estimate {
             parasyn_model::number::to_f64(&((upper - lower) / size))
         };
         self.is_exact()
-            || self.0[0].to_rational().zip(self.0[1].to_rational()).is_some_and(|ends| gap(ends) <= precision)
+            || self.0[0]
+                .to_rational()
+                .zip(self.0[1].to_rational())
+                .is_some_and(|ends| gap(ends) <= precision)
     }
 
     pub fn hull(self, other: Estimate) -> Estimate {
@@ -61,16 +75,26 @@ impl Estimate {
             }
             None => Value::Special(side.sign() * f64::INFINITY),
         };
-        Estimate([outer(Side::Lower, own_lower, other_lower), outer(Side::Upper, own_upper, other_upper)])
+        Estimate([
+            outer(Side::Lower, own_lower, other_lower),
+            outer(Side::Upper, own_upper, other_upper),
+        ])
     }
 
     /// `op` needs all its operands. Operations that are monotone in each operand are tried at the corners.
     pub fn apply(op: Op, operands: &[Estimate]) -> Result<Estimate, &'static str> {
         let rounding: &Rounding = &Rounding::default();
         if operands.iter().all(Estimate::is_exact) {
-            let values: Vec<Value> = operands.iter().map(|operand| operand.0[0].clone()).collect();
+            let values: Vec<Value> = operands
+                .iter()
+                .map(|operand| operand.0[0].clone())
+                .collect();
             let value: Value = Value::apply(op, &values, rounding)?;
-            return Ok(if rounding.happened() { Estimate::irrational(op, operands) } else { Estimate::exactly(value) });
+            return Ok(if rounding.happened() {
+                Estimate::irrational(op, operands)
+            } else {
+                Estimate::exactly(value)
+            });
         }
         let corners = |first: &Estimate, second: Option<&Estimate>| -> Estimate {
             let at = |corner: usize| -> Estimate {
@@ -85,13 +109,15 @@ impl Estimate {
             };
             (1..4).map(at).fold(at(0), Estimate::hull)
         };
-        let sign = |estimate: &Estimate| estimate.0.each_ref().map(|end| end.compare(&Value::Int(0)));
+        let sign =
+            |estimate: &Estimate| estimate.0.each_ref().map(|end| end.compare(&Value::Int(0)));
         let is_positive: bool = sign(&operands[0])[0] == Some(Ordering::Greater);
         let avoids_zero: bool = is_positive || sign(&operands[0])[1] == Some(Ordering::Less);
         Ok(match op {
             Op::Equal | Op::NotEqual | Op::Iff => {
-                let is_below =
-                    |first: &Estimate, second: &Estimate| first.0[1].compare(&second.0[0]) == Some(Ordering::Less);
+                let is_below = |first: &Estimate, second: &Estimate| {
+                    first.0[1].compare(&second.0[0]) == Some(Ordering::Less)
+                };
                 Estimate::of_truth(
                     (is_below(&operands[0], &operands[1]) || is_below(&operands[1], &operands[0]))
                         .then_some(op == Op::NotEqual),
@@ -99,13 +125,18 @@ impl Estimate {
             }
             Op::Reciprocal | Op::Abs if !avoids_zero => Estimate::anything(),
             Op::Power
-                if is_positive && matches!(operands[1].0, [Value::Int(lower), Value::Int(upper)] if lower == upper) =>
+                if is_positive
+                    && matches!(operands[1].0, [Value::Int(lower), Value::Int(upper)] if lower == upper) =>
             {
                 corners(&operands[0], Some(&operands[1]))
             }
             Op::Power | Op::Mod | Op::Log | Op::Cases => Estimate::irrational(op, operands),
             _ if operands.len() == 1 => corners(&operands[0], None),
-            _ => operands[1..].iter().fold(operands[0].clone(), |so_far, next| corners(&so_far, Some(next))),
+            _ => operands[1..]
+                .iter()
+                .fold(operands[0].clone(), |so_far, next| {
+                    corners(&so_far, Some(next))
+                }),
         })
     }
 
@@ -113,22 +144,32 @@ impl Estimate {
     fn irrational(op: Op, operands: &[Estimate]) -> Estimate {
         const MAX_EXPONENT: i32 = 10_000;
         let enclose = |base: &Estimate, exponent: Rational| {
-            let small = |whole: Option<i32>| whole.filter(|whole| whole.unsigned_abs() <= MAX_EXPONENT as u32);
-            let (power, degree) =
-                (small(exponent.numerator().try_into().ok())?, small(exponent.denominator().try_into().ok())?);
+            let small = |whole: Option<i32>| {
+                whole.filter(|whole| whole.unsigned_abs() <= MAX_EXPONENT as u32)
+            };
+            let (power, degree) = (
+                small(exponent.numerator().try_into().ok())?,
+                small(exponent.denominator().try_into().ok())?,
+            );
             let base: Interval = Interval::new(base.0[0].to_rational()?, base.0[1].to_rational()?);
             let Interval { lower, upper } = base.root(degree as u32)?.rounded_power(power)?;
             Some(Estimate([Value::Real(lower), Value::Real(upper)]))
         };
-        let logarithm = |of: &Estimate| Interval::new(of.0[0].to_rational()?, of.0[1].to_rational()?).logarithm();
+        let logarithm = |of: &Estimate| {
+            Interval::new(of.0[0].to_rational()?, of.0[1].to_rational()?).logarithm()
+        };
         match operands {
-            [number, base] if op == Op::Log => logarithm(number).zip(logarithm(base)).and_then(|(above, below)| {
-                let Interval { lower, upper } = above.times(&below.power(-1)?);
-                Some(Estimate([Value::Real(lower), Value::Real(upper)]))
-            }),
-            [base, exponent] if op == Op::Power && exponent.is_exact() => {
-                exponent.0[0].to_rational().and_then(|exponent| enclose(base, exponent))
+            [number, base] if op == Op::Log => {
+                logarithm(number)
+                    .zip(logarithm(base))
+                    .and_then(|(above, below)| {
+                        let Interval { lower, upper } = above.times(&below.power(-1)?);
+                        Some(Estimate([Value::Real(lower), Value::Real(upper)]))
+                    })
             }
+            [base, exponent] if op == Op::Power && exponent.is_exact() => exponent.0[0]
+                .to_rational()
+                .and_then(|exponent| enclose(base, exponent)),
             _ => None,
         }
         .unwrap_or(Estimate::anything())

@@ -67,14 +67,21 @@ impl<'a> Evaluation<'a> {
             _ => (term, Rc::new(self.setup.space.initial().clone())),
         };
         if matches!(term.kind(), TermKind::Operator(_))
-            && !term.kind().parts().iter().any(|part| part.uses(Uses::OPERATORS))
+            && !term
+                .kind()
+                .parts()
+                .iter()
+                .any(|part| part.uses(Uses::OPERATORS))
         {
             self.share = SHARE_IF_ALONE;
         }
         let estimates: Vec<Estimate> = self.estimates(term, &states)?;
         let numbers: Vec<Estimate> = match self.tables.get(&term.identity()) {
             Some((_, StateValues::Truth(_))) => Vec::new(),
-            Some((_, table)) => states.ones().map(|state| Estimate::between(table.ends(state))).collect(),
+            Some((_, table)) => states
+                .ones()
+                .map(|state| Estimate::between(table.ends(state)))
+                .collect(),
             None if term.type_of() == Type::Bool => Vec::new(),
             None => estimates.clone(),
         };
@@ -84,8 +91,12 @@ impl<'a> Evaluation<'a> {
             value.doubt = value.holds.is_none().then_some(Doubt::TooCloseToTheBound);
         }
         // No scheduler meets the bounds, so the query has no value.
-        if matches!(term.kind(), TermKind::Multi(_)) && estimates.iter().any(Estimate::is_undefined) {
-            value = PropertyValue { holds: Some(false), ..PropertyValue::default() };
+        if matches!(term.kind(), TermKind::Multi(_)) && estimates.iter().any(Estimate::is_undefined)
+        {
+            value = PropertyValue {
+                holds: Some(false),
+                ..PropertyValue::default()
+            };
         }
         value.listed = std::mem::take(&mut self.listed);
         Ok(value)
@@ -93,28 +104,64 @@ impl<'a> Evaluation<'a> {
 
     /// Lists a `print` filter's values.
     fn print(&mut self, filter: &Filter, states: &StateSet, estimates: &[Estimate]) {
-        let (formula, is_bool) = (filter.operand.span().compact(), filter.operand.type_of() == Type::Bool);
-        let nothing: Value = if is_bool { Value::Bool(false) } else { Value::Int(0) };
+        let (formula, is_bool) = (
+            filter.operand.span().compact(),
+            filter.operand.type_of() == Type::Bool,
+        );
+        let nothing: Value = if is_bool {
+            Value::Bool(false)
+        } else {
+            Value::Int(0)
+        };
         for (state, estimate) in states.ones().zip(estimates) {
-            let is_nothing: bool =
-                estimate.0.iter().all(|end| end.compare(&nothing).is_some_and(|order| order.is_eq()));
+            let is_nothing: bool = estimate
+                .0
+                .iter()
+                .all(|end| end.compare(&nothing).is_some_and(|order| order.is_eq()));
             let value: PropertyValue = if is_bool {
-                PropertyValue { holds: estimate.truth(), ..PropertyValue::default() }
+                PropertyValue {
+                    holds: estimate.truth(),
+                    ..PropertyValue::default()
+                }
             } else {
                 PropertyValue::of(std::slice::from_ref(estimate), self.setup.accuracy)
             };
             if filter.kind == FilterKind::PrintAll || !is_nothing {
-                self.listed.push(Listed { formula: formula.clone(), state, value });
+                self.listed.push(Listed {
+                    formula: formula.clone(),
+                    state,
+                    value,
+                });
             }
         }
     }
 
     /// An operator's values, valid for the states in `wanted`. If doubles do not settle them, exact numbers are tried.
-    fn operator(&mut self, operator: &Operator, span: &Span, wanted: &StateSet) -> Result<StateValues> {
-        let Setup { space, model, valuation, instance, accuracy, search, budget, run, .. } = self.setup;
-        let (direction, translated) = (direction(operator, model.kind, span)?, translate(&operator.body, self)?);
-        let bound: Option<(Relation, &Rational)> =
-            operator.bound.as_ref().map(|(op, threshold)| (relation(*op), threshold));
+    fn operator(
+        &mut self,
+        operator: &Operator,
+        span: &Span,
+        wanted: &StateSet,
+    ) -> Result<StateValues> {
+        let Setup {
+            space,
+            model,
+            valuation,
+            instance,
+            accuracy,
+            search,
+            budget,
+            run,
+            ..
+        } = self.setup;
+        let (direction, translated) = (
+            direction(operator, model.kind, span)?,
+            translate(&operator.body, self)?,
+        );
+        let bound: Option<(Relation, &Rational)> = operator
+            .bound
+            .as_ref()
+            .map(|(op, threshold)| (relation(*op), threshold));
         let width: f64 = self.share * accuracy.precision;
         // The value behind a bound is reported only for the initial states.
         let is_shown: bool = bound.is_none() || wanted == space.initial();
@@ -123,10 +170,22 @@ impl<'a> Evaluation<'a> {
                 && (!is_shown || value.relative_width() <= width)
         };
         let roots: Vec<u32> = wanted.ones().map(|state| state as u32).collect();
-        let request: PrecisionRequest<'_> =
-            PrecisionRequest { roots: &roots, exact: accuracy.exact, suffices: &suffices, budget, run };
-        let at: AtValuation<'_> =
-            AtValuation { model, valuation, instance, direction, precision: accuracy.precision, request, search };
+        let request: PrecisionRequest<'_> = PrecisionRequest {
+            roots: &roots,
+            exact: accuracy.exact,
+            suffices: &suffices,
+            budget,
+            run,
+        };
+        let at: AtValuation<'_> = AtValuation {
+            model,
+            valuation,
+            instance,
+            direction,
+            precision: accuracy.precision,
+            request,
+            search,
+        };
         let values: StateValues = translated.values(&at)?;
 
         let is_settled = |state: usize| match bound {
@@ -136,32 +195,63 @@ impl<'a> Evaluation<'a> {
         // The search for a single query's proof has already tried exact numbers where they were needed. A time
         // bound has none, and nor has the long run of an mdp.
         let is_final = |query: Query| {
-            query.is_direct() || query.clock.is_some() || (query.average.is_some() && !model.graph.is_deterministic())
+            query.is_direct()
+                || query.clock.is_some()
+                || (query.average.is_some() && !model.graph.is_deterministic())
         };
-        if accuracy.exact || translated.query(model, direction).is_ok_and(is_final) || wanted.ones().all(is_settled) {
+        if accuracy.exact
+            || translated.query(model, direction).is_ok_and(is_final)
+            || wanted.ones().all(is_settled)
+        {
             return Ok(values);
         }
-        let request: PrecisionRequest<'_> = PrecisionRequest { exact: true, budget: &impatient(budget), ..request };
-        Ok(translated.values(&AtValuation { request, ..at }).unwrap_or(values))
+        let request: PrecisionRequest<'_> = PrecisionRequest {
+            exact: true,
+            budget: &impatient(budget),
+            ..request
+        };
+        Ok(translated
+            .values(&AtValuation { request, ..at })
+            .unwrap_or(values))
     }
 
     fn wishes(&mut self, parts: &[Term], span: &Span) -> Result<Vec<Wish>> {
-        if parts.iter().filter(|part| part.type_of() == Type::Double).count() > 1 {
-            let error: SyntaxError =
-                SyntaxError::unsupported(span, "multi(...) with several queries, whose answer is a front");
-            return Err(error.with_help("`pareto` takes this very property, and finds the front").into());
+        if parts
+            .iter()
+            .filter(|part| part.type_of() == Type::Double)
+            .count()
+            > 1
+        {
+            let error: SyntaxError = SyntaxError::unsupported(
+                span,
+                "multi(...) with several queries, whose answer is a front",
+            );
+            return Err(error
+                .with_help("`pareto` takes this very property, and finds the front")
+                .into());
         }
         let mut wishes: Vec<Wish> = Vec::new();
         for part in parts {
-            let TermKind::Operator(operator) = part.kind() else { continue };
-            let bound: Option<(Relation, Rational)> =
-                operator.bound.clone().map(|(op, threshold)| (relation(op), threshold));
+            let TermKind::Operator(operator) = part.kind() else {
+                continue;
+            };
+            let bound: Option<(Relation, Rational)> = operator
+                .bound
+                .clone()
+                .map(|(op, threshold)| (relation(op), threshold));
             let bad_side: Side = match &bound {
                 Some((relation, _)) => relation.side(),
-                None => direction(operator, self.setup.model.kind, part.span())?.side().opposite(),
+                None => direction(operator, self.setup.model.kind, part.span())?
+                    .side()
+                    .opposite(),
             };
-            let query = translate(&operator.body, self)?.query(self.setup.model, bad_side.opposite().direction());
-            wishes.push(Wish { query: query.map_err(Error::unsupported)?, bad_side, bound });
+            let query = translate(&operator.body, self)?
+                .query(self.setup.model, bad_side.opposite().direction());
+            wishes.push(Wish {
+                query: query.map_err(Error::unsupported)?,
+                bad_side,
+                bound,
+            });
         }
         Ok(wishes)
     }
@@ -172,7 +262,11 @@ impl<'a> Evaluation<'a> {
             return Ok(self.setup.space.satisfying(term)?);
         }
         let everywhere: Rc<StateSet> = Rc::new(all_states(self.setup.model.graph.state_count()));
-        let truths: Option<Vec<bool>> = self.estimates(term, &everywhere)?.iter().map(Estimate::truth).collect();
+        let truths: Option<Vec<bool>> = self
+            .estimates(term, &everywhere)?
+            .iter()
+            .map(Estimate::truth)
+            .collect();
         if truths.is_none() && !self.setup.accuracy.exact {
             match Evaluation::new(self.setup.exact(self.setup.budget)).satisfying(term) {
                 // There are no exact values to be had.
@@ -181,15 +275,24 @@ impl<'a> Evaluation<'a> {
             }
         }
         let truths: Vec<bool> = truths.ok_or_else(|| {
-            Error::undecided(format!("in some state, `{}` is too close to call", term.span().compact()))
+            Error::undecided(format!(
+                "in some state, `{}` is too close to call",
+                term.span().compact()
+            ))
         })?;
         Ok(state_set(truths.len(), |state| truths[state]))
     }
 
     fn estimates(&mut self, term: &Term, states: &Rc<StateSet>) -> Result<Vec<Estimate>> {
-        if term.type_of() == Type::Bool && !term.uses(Uses::OPERATORS | Uses::PARAMETERS) && states.is_full() {
+        if term.type_of() == Type::Bool
+            && !term.uses(Uses::OPERATORS | Uses::PARAMETERS)
+            && states.is_full()
+        {
             let satisfying: StateSet = self.satisfying(term)?;
-            return Ok(states.ones().map(|state| Estimate::exactly(Value::Bool(satisfying[state]))).collect());
+            return Ok(states
+                .ones()
+                .map(|state| Estimate::exactly(Value::Bool(satisfying[state])))
+                .collect());
         }
         let estimate = |(count, state): (usize, usize)| {
             self.setup.budget.check_now_and_then(count + 1)?;
@@ -201,11 +304,18 @@ impl<'a> Evaluation<'a> {
     /// `wanted` are all the states for which this term will be asked.
     fn estimate(&mut self, term: &Term, state: usize, wanted: &Rc<StateSet>) -> Result<Estimate> {
         match term.kind() {
-            TermKind::Parameter(index) => Ok(Estimate::exactly(Value::Real(self.setup.valuation[*index].clone()))),
+            TermKind::Parameter(index) => Ok(Estimate::exactly(Value::Real(
+                self.setup.valuation[*index].clone(),
+            ))),
             TermKind::Operator(operator) => {
-                if !self.tables.get(&term.identity()).is_some_and(|(states, _)| Rc::ptr_eq(states, wanted)) {
+                if !self
+                    .tables
+                    .get(&term.identity())
+                    .is_some_and(|(states, _)| Rc::ptr_eq(states, wanted))
+                {
                     let values: StateValues = self.operator(operator, term.span(), wanted)?;
-                    self.tables.insert(term.identity(), (Rc::clone(wanted), values));
+                    self.tables
+                        .insert(term.identity(), (Rc::clone(wanted), values));
                 }
                 Ok(match (&self.tables[&term.identity()].1, &operator.bound) {
                     (StateValues::Truth(set), _) => Estimate::of_truth(Some(set[state])),
@@ -216,7 +326,9 @@ impl<'a> Evaluation<'a> {
                 })
             }
             TermKind::Filter(filter) => self.filter(filter, term, state, wanted),
-            TermKind::Multi(parts) => multi::estimate(&self.wishes(parts, term.span())?, state, self.setup),
+            TermKind::Multi(parts) => {
+                multi::estimate(&self.wishes(parts, term.span())?, state, self.setup)
+            }
             TermKind::Apply(op, operands) if term.uses(Uses::OPERATORS | Uses::PARAMETERS) => {
                 let estimate: Estimate = self.operation(*op, operands, term, state, wanted)?;
                 if term.type_of() == Type::Double {
@@ -241,8 +353,11 @@ impl<'a> Evaluation<'a> {
         if op == Op::Cases {
             let mut possible: Vec<Estimate> = Vec::new();
             for case in operands.chunks(2) {
-                let truth: Option<bool> =
-                    if case.len() == 1 { Some(true) } else { self.estimate(&case[0], state, wanted)?.truth() };
+                let truth: Option<bool> = if case.len() == 1 {
+                    Some(true)
+                } else {
+                    self.estimate(&case[0], state, wanted)?.truth()
+                };
                 if truth != Some(false) {
                     possible.push(self.estimate(&case[case.len() - 1], state, wanted)?);
                 }
@@ -250,14 +365,19 @@ impl<'a> Evaluation<'a> {
                     break;
                 }
             }
-            return Ok(possible.into_iter().reduce(Estimate::hull).unwrap_or(Estimate::anything()));
+            return Ok(possible
+                .into_iter()
+                .reduce(Estimate::hull)
+                .unwrap_or(Estimate::anything()));
         }
         let mut estimates: Vec<Estimate> = Vec::new();
         for operand in operands {
             let estimate: Estimate = self.estimate(operand, state, wanted)?;
             match (op, estimate.truth()) {
                 (Op::And, Some(false)) | (Op::Or, Some(true)) => return Ok(estimate),
-                (Op::Implies, Some(false)) if estimates.is_empty() => return Ok(Estimate::of_truth(Some(true))),
+                (Op::Implies, Some(false)) if estimates.is_empty() => {
+                    return Ok(Estimate::of_truth(Some(true)));
+                }
                 _ => estimates.push(estimate),
             }
         }
@@ -268,7 +388,13 @@ impl<'a> Evaluation<'a> {
         Estimate::apply(op, operands).map_err(|fault| SyntaxError::at(term.span(), fault).into())
     }
 
-    fn filter(&mut self, filter: &Filter, term: &Term, state: usize, wanted: &Rc<StateSet>) -> Result<Estimate> {
+    fn filter(
+        &mut self,
+        filter: &Filter,
+        term: &Term,
+        state: usize,
+        wanted: &Rc<StateSet>,
+    ) -> Result<Estimate> {
         if !self.filters.contains_key(&term.identity()) {
             let aggregate: Estimate = self.aggregate(filter, term)?;
             self.filters.insert(term.identity(), aggregate);
@@ -281,8 +407,10 @@ impl<'a> Evaluation<'a> {
             return Ok(aggregate);
         }
         let own: Estimate = self.estimate(&filter.operand, state, wanted)?;
-        let conditions: [Estimate; 2] =
-            [self.estimate(&filter.states, state, wanted)?, self.combine(Op::Equal, &[own, aggregate], term)?];
+        let conditions: [Estimate; 2] = [
+            self.estimate(&filter.states, state, wanted)?,
+            self.combine(Op::Equal, &[own, aggregate], term)?,
+        ];
         self.combine(Op::And, &conditions, term)
     }
 
@@ -290,13 +418,22 @@ impl<'a> Evaluation<'a> {
         let mut states: Rc<StateSet> = self.filtered_states(filter, term)?;
         let count: usize = states.count_ones(..);
         if filter.kind == FilterKind::State && count != 1 {
-            return Err(SyntaxError::at(term.span(), format!("this filter must match one state, and matches {count}"))
-                .with_help("use min, max or avg")
-                .into());
+            return Err(SyntaxError::at(
+                term.span(),
+                format!("this filter must match one state, and matches {count}"),
+            )
+            .with_help("use min, max or avg")
+            .into());
         }
         if filter.kind == FilterKind::First {
-            let order =
-                |state: &usize| self.setup.space.valuation(*state).iter().map(Value::to_int).collect::<Vec<_>>();
+            let order = |state: &usize| {
+                self.setup
+                    .space
+                    .valuation(*state)
+                    .iter()
+                    .map(Value::to_int)
+                    .collect::<Vec<_>>()
+            };
             let first: Option<usize> = states.ones().min_by_key(order);
             states = Rc::new(state_set(states.len(), |state| Some(state) == first));
         }
@@ -315,22 +452,28 @@ impl<'a> Evaluation<'a> {
                 ],
                 term,
             ),
-            FilterKind::Count => Ok(Estimate(
-                [0, 1].map(|end| Value::Int(values.iter().filter(|value| value.0[end].is_true()).count() as i32)),
-            )),
+            FilterKind::Count => Ok(Estimate([0, 1].map(|end| {
+                Value::Int(values.iter().filter(|value| value.0[end].is_true()).count() as i32)
+            }))),
             FilterKind::ForAll => {
-                Ok(Estimate([0, 1].map(|end| Value::Bool(values.iter().all(|value| value.0[end].is_true())))))
+                Ok(Estimate([0, 1].map(|end| {
+                    Value::Bool(values.iter().all(|value| value.0[end].is_true()))
+                })))
             }
             FilterKind::Exists => {
-                Ok(Estimate([0, 1].map(|end| Value::Bool(values.iter().any(|value| value.0[end].is_true())))))
+                Ok(Estimate([0, 1].map(|end| {
+                    Value::Bool(values.iter().any(|value| value.0[end].is_true()))
+                })))
             }
             FilterKind::Print | FilterKind::PrintAll => {
                 self.print(filter, &states, &values);
                 Ok(zero)
             }
-            FilterKind::Range => {
-                Err(SyntaxError::at(term.span(), "a range filter can only be the whole property").into())
-            }
+            FilterKind::Range => Err(SyntaxError::at(
+                term.span(),
+                "a range filter can only be the whole property",
+            )
+            .into()),
         }
     }
 
@@ -358,8 +501,11 @@ impl<'a> Evaluation<'a> {
         let graph = &self.setup.model.graph;
         let search = || {
             Rc::new(
-                Search { graph, positive: &self.setup.instance.positive() }
-                    .reachable(graph.initial().iter().map(|&state| state as usize)),
+                Search {
+                    graph,
+                    positive: &self.setup.instance.positive(),
+                }
+                .reachable(graph.initial().iter().map(|&state| state as usize)),
             )
         };
         Rc::clone(self.reachable.get_or_insert_with(search))

@@ -20,19 +20,41 @@ pub fn estimate(wishes: &[Wish], state: usize, setup: Setup<'_>) -> Result<Estim
 }
 
 fn attempt(wishes: &[Wish], state: usize, setup: Setup<'_>) -> Result<Estimate> {
-    let Setup { model, valuation, instance, accuracy, search, budget, run, .. } = setup;
-    let request: PrecisionRequest<'_> =
-        PrecisionRequest { roots: &[], exact: accuracy.exact, suffices: &|_| true, budget, run };
+    let Setup {
+        model,
+        valuation,
+        instance,
+        accuracy,
+        search,
+        budget,
+        run,
+        ..
+    } = setup;
+    let request: PrecisionRequest<'_> = PrecisionRequest {
+        roots: &[],
+        exact: accuracy.exact,
+        suffices: &|_| true,
+        budget,
+        run,
+    };
     let (direction, precision) = (Direction::Minimize, accuracy.precision);
-    let at: AtValuation<'_> = AtValuation { model, valuation, instance, direction, precision, request, search };
+    let at: AtValuation<'_> = AtValuation {
+        model,
+        valuation,
+        instance,
+        direction,
+        precision,
+        request,
+        search,
+    };
     let has_query: bool = wishes.iter().any(|wish| wish.bound.is_none());
     match answer(wishes, state, &at)? {
         Answer::Value(ends) => Ok(Estimate::between(ends)),
         Answer::Achievable(verdict) if !has_query => Ok(Estimate::of_truth(verdict)),
         Answer::Achievable(Some(_)) => Ok(Estimate::exactly(Value::Special(f64::NAN))),
-        Answer::Achievable(None) if accuracy.exact => {
-            Err(Error::undecided("it stays open whether a scheduler meets the bounds"))
-        }
+        Answer::Achievable(None) if accuracy.exact => Err(Error::undecided(
+            "it stays open whether a scheduler meets the bounds",
+        )),
         Answer::Achievable(None) => Ok(Estimate::anything()),
     }
 }

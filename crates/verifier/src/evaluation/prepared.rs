@@ -26,10 +26,18 @@ pub struct Prepared<'a> {
 
 impl<'a> Prepared<'a> {
     pub fn new(loaded: &'a Loaded, run: &Run) -> Prepared<'a> {
-        let mut prepared: Prepared<'a> =
-            Prepared { loaded, model: loaded.space.model.clone(), rewards: FxHashMap::default() };
-        let terms = loaded.properties.iter().filter_map(|property| property.term.as_ref().ok());
-        run.timed(Stage::Build, || terms.for_each(|term| prepared.evaluate_rewards(term)));
+        let mut prepared: Prepared<'a> = Prepared {
+            loaded,
+            model: loaded.space.model.clone(),
+            rewards: FxHashMap::default(),
+        };
+        let terms = loaded
+            .properties
+            .iter()
+            .filter_map(|property| property.term.as_ref().ok());
+        run.timed(Stage::Build, || {
+            terms.for_each(|term| prepared.evaluate_rewards(term))
+        });
         prepared
     }
 
@@ -41,9 +49,9 @@ impl<'a> Prepared<'a> {
         if let TermKind::Operator(operator) = term.kind()
             && let Body::Reward { structure, .. } = operator.body
         {
-            self.rewards
-                .entry(structure)
-                .or_insert_with(|| StepRewards::new(&self.loaded.space, structure, &mut self.model));
+            self.rewards.entry(structure).or_insert_with(|| {
+                StepRewards::new(&self.loaded.space, structure, &mut self.model)
+            });
         }
         term.kind()
             .parts()
@@ -54,9 +62,18 @@ impl<'a> Prepared<'a> {
 
     /// For each parameter, whether anything that will be evaluated depends on it.
     pub fn needed_parameters(&self) -> Vec<bool> {
-        let mut needed: Vec<bool> =
-            self.model.parameters_in(self.model.conditions.iter().map(|condition| &condition.function));
-        for term in self.loaded.properties.iter().filter_map(|property| property.term.as_ref().ok()) {
+        let mut needed: Vec<bool> = self.model.parameters_in(
+            self.model
+                .conditions
+                .iter()
+                .map(|condition| &condition.function),
+        );
+        for term in self
+            .loaded
+            .properties
+            .iter()
+            .filter_map(|property| property.term.as_ref().ok())
+        {
             term.for_each_leaf(Uses::PARAMETERS, &mut |leaf| {
                 if let TermKind::Parameter(index) = *leaf.kind() {
                     needed[index] = true;
@@ -68,13 +85,21 @@ impl<'a> Prepared<'a> {
 
     /// Fails if a needed parameter has no value.
     pub fn complete(&self, point: &[Option<Rational>]) -> Result<Vec<Rational>> {
-        let names = self.model.parameters.iter().zip(self.needed_parameters()).zip(point);
+        let names = self
+            .model
+            .parameters
+            .iter()
+            .zip(self.needed_parameters())
+            .zip(point);
         let missing: Vec<&str> = names
             .filter(|((_, needed), value)| *needed && value.is_none())
             .map(|((name, _), _)| name.as_str())
             .collect();
         if missing.is_empty() {
-            return Ok(point.iter().map(|value| value.clone().unwrap_or(Rational::ONE)).collect());
+            return Ok(point
+                .iter()
+                .map(|value| value.clone().unwrap_or(Rational::ONE))
+                .collect());
         }
         let shown: &[&str] = &missing[..missing.len().min(MAX_NAMED)];
         let more: String = if missing.len() > shown.len() {
@@ -88,7 +113,11 @@ impl<'a> Prepared<'a> {
             shown.join(", ")
         ));
         let example: Vec<String> = shown.iter().map(|name| format!("{name}=VALUE")).collect();
-        Err(error.with_hint("let synthesis find values, or give them", Setting::Constants, example.join(",")))
+        Err(error.with_hint(
+            "let synthesis find values, or give them",
+            Setting::Constants,
+            example.join(","),
+        ))
     }
 
     /// One result for each property, or why it has none. With `is_alone`, no other thread works for the run.
@@ -101,9 +130,16 @@ impl<'a> Prepared<'a> {
         is_alone: bool,
     ) -> Result<Vec<Result<PropertyValue>>> {
         let instance: Instance = Instance::new(&self.model.functions, valuation);
-        if let Some(broken) = self.model.conditions.iter().find(|condition| !holds(condition, &instance)) {
-            let message: String =
-                format!("the model is ill defined at these values: it needs {}", broken.display(&self.model));
+        if let Some(broken) = self
+            .model
+            .conditions
+            .iter()
+            .find(|condition| !holds(condition, &instance))
+        {
+            let message: String = format!(
+                "the model is ill defined at these values: it needs {}",
+                broken.display(&self.model)
+            );
             return Err(Error::input(message).with_help(
                 "no probability, rate or reward may be negative or undefined, and probabilities must sum to 1",
             ));
@@ -131,7 +167,9 @@ impl<'a> Prepared<'a> {
             // Arithmetic over properties can magnify the gaps between their bounds.
             let budget = impatient(&run.budget);
             let exactly = Evaluation::new(setup.exact(&budget)).answer(term).ok();
-            Ok(exactly.filter(|exact| exact.doubt.is_none()).unwrap_or(value))
+            Ok(exactly
+                .filter(|exact| exact.doubt.is_none())
+                .unwrap_or(value))
         };
         Ok(self.loaded.properties.iter().map(answer).collect())
     }
@@ -143,7 +181,9 @@ pub fn holds(condition: &Condition, instance: &Instance) -> bool {
         Sign::Positive => &[Relation::Greater],
         Sign::Zero => &[Relation::AtLeast, Relation::AtMost],
     };
-    instance
-        .value(condition.function)
-        .is_ok_and(|value| relations.iter().all(|&relation| value.decide(relation, &Rational::ZERO) == Some(true)))
+    instance.value(condition.function).is_ok_and(|value| {
+        relations
+            .iter()
+            .all(|&relation| value.decide(relation, &Rational::ZERO) == Some(true))
+    })
 }

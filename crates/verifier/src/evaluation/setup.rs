@@ -28,6 +28,13 @@ pub struct Setup<'a> {
 
 impl<'a> Setup<'a> {
     pub fn exact(self, budget: &'a Budget) -> Setup<'a> {
-        Setup { accuracy: Accuracy { exact: true, ..self.accuracy }, budget, ..self }
+        Setup {
+            accuracy: Accuracy {
+                exact: true,
+                ..self.accuracy
+            },
+            budget,
+            ..self
+        }
     }
 }

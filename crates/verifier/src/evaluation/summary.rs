@@ -54,10 +54,15 @@ impl PropertyValue {
                 estimate.is_within(SHARE_BEFORE_PRINTING * accuracy.precision)
             }
         };
-        let ends: [Estimate; 2] =
-            [Op::Min, Op::Max].map(|op| Estimate::apply(op, numbers).unwrap_or(Estimate::anything()));
+        let ends: [Estimate; 2] = [Op::Min, Op::Max]
+            .map(|op| Estimate::apply(op, numbers).unwrap_or(Estimate::anything()));
         let doubt: Option<Doubt> = (!ends.iter().all(is_precise)).then_some(Doubt::TooWide);
         let spread: Option<[Estimate; 2]> = (doubt.is_none() && !is_precise(&hull)).then_some(ends);
-        PropertyValue { number: Some(hull), spread, doubt, ..PropertyValue::default() }
+        PropertyValue {
+            number: Some(hull),
+            spread,
+            doubt,
+            ..PropertyValue::default()
+        }
     }
 }

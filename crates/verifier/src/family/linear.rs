@@ -26,8 +26,16 @@ pub struct Inequality {
 impl Form {
     /// `None` unless the term is linear in the named parameters.
     fn of(term: &Term, names: &[&str]) -> Option<Form> {
-        let constant = |constant: Rational| Form { constant, coefficients: vec![Rational::ZERO; names.len()] };
-        let parts = |operands: &[Term]| operands.iter().map(|part| Form::of(part, names)).collect::<Option<Vec<_>>>();
+        let constant = |constant: Rational| Form {
+            constant,
+            coefficients: vec![Rational::ZERO; names.len()],
+        };
+        let parts = |operands: &[Term]| {
+            operands
+                .iter()
+                .map(|part| Form::of(part, names))
+                .collect::<Option<Vec<_>>>()
+        };
         match term.kind() {
             TermKind::Constant(value) => value.to_rational().map(constant),
             TermKind::Undefined(name) => {
@@ -35,14 +43,20 @@ impl Form {
                 form.coefficients[names.iter().position(|other| other == name)?] = Rational::ONE;
                 Some(form)
             }
-            TermKind::Apply(Op::Add | Op::ToDouble, operands) => parts(operands)?.into_iter().reduce(Form::plus),
-            TermKind::Apply(Op::Negate, operands) => Some(Form::of(&operands[0], names)?.negated()),
-            TermKind::Apply(Op::Multiply, operands) => {
-                parts(operands)?.into_iter().try_fold(constant(Rational::ONE), Form::times)
+            TermKind::Apply(Op::Add | Op::ToDouble, operands) => {
+                parts(operands)?.into_iter().reduce(Form::plus)
             }
+            TermKind::Apply(Op::Negate, operands) => Some(Form::of(&operands[0], names)?.negated()),
+            TermKind::Apply(Op::Multiply, operands) => parts(operands)?
+                .into_iter()
+                .try_fold(constant(Rational::ONE), Form::times),
             TermKind::Apply(Op::Cases, operands) => {
                 let [truth, if_true, if_false] = <[Form; 3]>::try_from(parts(operands)?).ok()?;
-                Some(truth.times(if_true.plus(if_false.clone().negated()))?.plus(if_false))
+                Some(
+                    truth
+                        .times(if_true.plus(if_false.clone().negated()))?
+                        .plus(if_false),
+                )
             }
             _ => None,
         }
@@ -50,7 +64,10 @@ impl Form {
 
     fn plus(mut self, other: Form) -> Form {
         self.constant += other.constant;
-        self.coefficients.iter_mut().zip(other.coefficients).for_each(|(own, other)| *own += other);
+        self.coefficients
+            .iter_mut()
+            .zip(other.coefficients)
+            .for_each(|(own, other)| *own += other);
         self
     }
 
@@ -78,9 +95,15 @@ impl Form {
 impl Inequality {
     /// One for a comparison, two for an equation, and none if it is not linear.
     pub fn of(comparison: &Term, names: &[&str]) -> Vec<Inequality> {
-        let TermKind::Apply(op, sides) = comparison.kind() else { return Vec::new() };
-        let [left, right] = sides.as_slice() else { return Vec::new() };
-        let Some((left, right)) = Form::of(left, names).zip(Form::of(right, names)) else { return Vec::new() };
+        let TermKind::Apply(op, sides) = comparison.kind() else {
+            return Vec::new();
+        };
+        let [left, right] = sides.as_slice() else {
+            return Vec::new();
+        };
+        let Some((left, right)) = Form::of(left, names).zip(Form::of(right, names)) else {
+            return Vec::new();
+        };
         let excess: Form = left.plus(right.negated());
         let forms: Vec<Form> = match op {
             Op::Less | Op::AtMost => vec![excess.negated()],
@@ -88,11 +111,21 @@ impl Inequality {
             Op::Equal => vec![excess.clone().negated(), excess],
             _ => Vec::new(),
         };
-        forms.into_iter().map(|form| Inequality { form, is_strict: matches!(op, Op::Less | Op::Greater) }).collect()
+        forms
+            .into_iter()
+            .map(|form| Inequality {
+                form,
+                is_strict: matches!(op, Op::Less | Op::Greater),
+            })
+            .collect()
     }
 
     pub fn parameter_count(&self) -> usize {
-        self.form.coefficients.iter().filter(|coefficient| !coefficient.is_zero()).count()
+        self.form
+            .coefficients
+            .iter()
+            .filter(|coefficient| !coefficient.is_zero())
+            .count()
     }
 
     /// Marks each end of a range that it bounds, given the ends that are marked already. They are indexed like ranges.
@@ -105,7 +138,10 @@ impl Inequality {
             }
         }
         for &(index, best_end) in &best_ends {
-            if best_ends.iter().all(|&(other, end)| other == index || is_bounded[other][end]) {
+            if best_ends
+                .iter()
+                .all(|&(other, end)| other == index || is_bounded[other][end])
+            {
                 is_bounded[index][1 - best_end] = true;
             }
         }
@@ -114,24 +150,39 @@ impl Inequality {
     /// Whether it bounds this parameter alone, and no `int` meets it.
     pub fn excludes_every_int(&self, parameter: usize) -> bool {
         let mut ranges: Vec<Range> = vec![EVERY_INT; self.form.coefficients.len()];
-        self.parameter_count() == 1 && !self.form.coefficients[parameter].is_zero() && !self.narrow(&mut ranges)
+        self.parameter_count() == 1
+            && !self.form.coefficients[parameter].is_zero()
+            && !self.narrow(&mut ranges)
     }
 
     /// Drops values with which it fails whatever the others are. Returns false if it fails everywhere.
     pub fn narrow(&self, ranges: &mut [Range]) -> bool {
-        let terms = || self.form.coefficients.iter().enumerate().filter(|term| !term.1.is_zero());
+        let terms = || {
+            self.form
+                .coefficients
+                .iter()
+                .enumerate()
+                .filter(|term| !term.1.is_zero())
+        };
         let best_end = |coefficient: &Rational| usize::from(*coefficient > Rational::ZERO);
         let most = |(index, coefficient): (usize, &Rational)| {
             coefficient * Rational::from(ranges[index][best_end(coefficient)])
         };
-        let room: Rational = terms().map(most).fold(self.form.constant.clone(), |sum, term| sum + term);
+        let room: Rational = terms()
+            .map(most)
+            .fold(self.form.constant.clone(), |sum, term| sum + term);
         if room < Rational::ZERO || (self.is_strict && room.is_zero()) {
             return false;
         }
         for (index, coefficient) in terms() {
             let reach: Rational = &room / coefficient.clone().max(-coefficient);
-            let steps = if self.is_strict { reach.ceil() - 1 } else { reach.floor() };
-            let (steps, [lower, upper]): (u32, &mut Range) = (steps.try_into().unwrap_or(u32::MAX), &mut ranges[index]);
+            let steps = if self.is_strict {
+                reach.ceil() - 1
+            } else {
+                reach.floor()
+            };
+            let (steps, [lower, upper]): (u32, &mut Range) =
+                (steps.try_into().unwrap_or(u32::MAX), &mut ranges[index]);
             if best_end(coefficient) == 1 {
                 *lower = upper.saturating_sub_unsigned(steps).max(*lower);
             } else {

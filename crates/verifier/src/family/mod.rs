@@ -4,8 +4,8 @@ mod linear;
 
 use parasyn_syntax::ast::{Constant, Definition, Expr, Name};
 use parasyn_syntax::{
-    Bindings, Error as SyntaxError, Nature, Rounding, Scope, Setting, Term, TermKind, Type, Uses, Value, parse,
-    untyped_parameters,
+    Bindings, Error as SyntaxError, Nature, Rounding, Scope, Setting, Term, TermKind, Type, Uses,
+    Value, parse, untyped_parameters,
 };
 
 use crate::assignment::{HoleAssignment, Point, bools_as_numbers};
@@ -50,30 +50,55 @@ struct Walk<'a> {
 }
 
 /// The constants of type `int` or `bool` that neither the files nor the statement give a value.
-pub fn open_discrete_constants(file: &ModelFile, input: &Input, run: &Run) -> Result<Vec<(Name, Type)>> {
-    let Some((tree, _)) = &file.prism else { return Ok(Vec::new()) };
+pub fn open_discrete_constants(
+    file: &ModelFile,
+    input: &Input,
+    run: &Run,
+) -> Result<Vec<(Name, Type)>> {
+    let Some((tree, _)) = &file.prism else {
+        return Ok(Vec::new());
+    };
     let (files, real) = (property_files(input, run)?, untyped_parameters(tree));
     let given: Vec<Definition> = definitions(&input.constants, run)?;
-    let is_open = |Constant { name, type_, value, .. }: &&Constant| {
+    let is_open = |Constant {
+                       name, type_, value, ..
+                   }: &&Constant| {
         (value.is_none() || input.opened.contains(&name.text))
             && *type_ != Some(Type::Double)
             && !real.contains(name.text.as_str())
             && given.iter().all(|given| given.name.text != name.text)
     };
-    let constants = tree.definitions.constants.iter().chain(files.iter().flat_map(|file| &file.definitions.constants));
-    Ok(constants.filter(is_open).map(|constant| (constant.name.clone(), constant.type_.unwrap_or(Type::Int))).collect())
+    let constants = tree
+        .definitions
+        .constants
+        .iter()
+        .chain(files.iter().flat_map(|file| &file.definitions.constants));
+    Ok(constants
+        .filter(is_open)
+        .map(|constant| (constant.name.clone(), constant.type_.unwrap_or(Type::Int)))
+        .collect())
 }
 
 /// The statement with the discrete constants that its valuation gives, so that an answer can be given back as it is.
 pub fn at_given_combination(file: &ModelFile, input: &Input, run: &Run) -> Result<Input> {
     let open: Vec<(Name, Type)> = open_discrete_constants(file, input, run)?;
     let mut assignment: HoleAssignment = HoleAssignment::default();
-    for Definition { name, values } in if open.is_empty() { Vec::new() } else { definitions(&input.at, run)? } {
-        if let ([value], true) = (values.as_slice(), open.iter().any(|open| open.0.text == name.text)) {
+    for Definition { name, values } in if open.is_empty() {
+        Vec::new()
+    } else {
+        definitions(&input.at, run)?
+    } {
+        if let ([value], true) = (
+            values.as_slice(),
+            open.iter().any(|open| open.0.text == name.text),
+        ) {
             assignment.0.push((name, literal(value)?));
         }
     }
-    Ok(Input { assignment, ..input.clone() })
+    Ok(Input {
+        assignment,
+        ..input.clone()
+    })
 }
 
 impl Family {
@@ -86,28 +111,62 @@ impl Family {
         for text in input.region.iter().filter(|_| !parameters.is_empty()) {
             comparisons.extend(parse::region(&text.source(run))?);
         }
-        parameters.retain(|(name, _)| comparisons.iter().any(|each| each.names().contains(&name.text.as_str())));
+        parameters.retain(|(name, _)| {
+            comparisons
+                .iter()
+                .any(|each| each.names().contains(&name.text.as_str()))
+        });
         if parameters.is_empty() {
             return Ok(Family::default());
-        } else if input.repair.as_ref().is_some_and(|terms| terms.transitions.is_some()) {
-            return Err(Error::unsupported("a repair of transitions that also chooses a discrete parameter"));
+        } else if input
+            .repair
+            .as_ref()
+            .is_some_and(|terms| terms.transitions.is_some())
+        {
+            return Err(Error::unsupported(
+                "a repair of transitions that also chooses a discrete parameter",
+            ));
         }
-        let bindings: Bindings =
-            Bindings { values: single_values(&input.constants, run)?, opened: input.opened.clone() };
+        let bindings: Bindings = Bindings {
+            values: single_values(&input.constants, run)?,
+            opened: input.opened.clone(),
+        };
         let scope: Scope = Scope::of_constants(tree, &property_files(input, run)?, &bindings)?;
-        let whole_range = |(_, type_): &(Name, Type)| if *type_ == Type::Bool { [0, 1] } else { EVERY_INT };
+        let whole_range = |(_, type_): &(Name, Type)| {
+            if *type_ == Type::Bool {
+                [0, 1]
+            } else {
+                EVERY_INT
+            }
+        };
         let ranges: Vec<Range> = parameters.iter().map(whole_range).collect();
-        let mut family: Family = Family { parameters, ranges, ..Family::default() };
-        comparisons.iter().for_each(|comparison| family.add(comparison, &scope, run));
+        let mut family: Family = Family {
+            parameters,
+            ranges,
+            ..Family::default()
+        };
+        comparisons
+            .iter()
+            .for_each(|comparison| family.add(comparison, &scope, run));
         family.settle_ranges()?;
         Ok(family)
     }
 
     fn add(&mut self, comparison: &Expr, scope: &Scope, run: &Run) {
-        let names: Vec<&str> = self.parameters.iter().map(|parameter| parameter.0.text.as_str()).collect();
-        let is_bool = |name: &str| self.parameters.iter().any(|each| each.0.text == name && each.1 == Type::Bool);
+        let names: Vec<&str> = self
+            .parameters
+            .iter()
+            .map(|parameter| parameter.0.text.as_str())
+            .collect();
+        let is_bool = |name: &str| {
+            self.parameters
+                .iter()
+                .any(|each| each.0.text == name && each.1 == Type::Bool)
+        };
         // A fault is reported when a combination is compiled.
-        let Ok(term) = scope.resolve_open(&bools_as_numbers(comparison, &is_bool)) else { return };
+        let Ok(term) = scope.resolve_open(&bools_as_numbers(comparison, &is_bool)) else {
+            return;
+        };
         let (mut has_discrete, mut has_other): (bool, bool) = (false, false);
         term.for_each_leaf(Uses::ANYTHING, &mut |leaf| match leaf.kind() {
             TermKind::Undefined(name) if names.contains(&name.as_str()) => has_discrete = true,
@@ -117,8 +176,11 @@ impl Family {
             run.warn(no_effect(comparison));
         }
         let linear: Vec<Inequality> = Inequality::of(&term, &names);
-        let is_range: bool = linear.first().is_some_and(|inequality| inequality.parameter_count() == 1);
-        if has_discrete && !is_range && self.constraints.last() != Some(&comparison.span.compact()) {
+        let is_range: bool = linear
+            .first()
+            .is_some_and(|inequality| inequality.parameter_count() == 1);
+        if has_discrete && !is_range && self.constraints.last() != Some(&comparison.span.compact())
+        {
             self.constraints.push(comparison.span.compact());
         }
         if has_discrete && !has_other {
@@ -155,8 +217,11 @@ impl Family {
 
     /// For each parameter, whether the region bounds it from below, and from above.
     fn bounded_ends(&self) -> Vec<[bool; 2]> {
-        let mut is_bounded: Vec<[bool; 2]> =
-            self.parameters.iter().map(|(_, type_)| [*type_ == Type::Bool; 2]).collect();
+        let mut is_bounded: Vec<[bool; 2]> = self
+            .parameters
+            .iter()
+            .map(|(_, type_)| [*type_ == Type::Bool; 2])
+            .collect();
         for _ in 0..NARROWING_PASSES {
             for tie in &self.ties {
                 tie.mark_bounded_ends(&mut is_bounded);
@@ -180,32 +245,47 @@ impl Family {
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.parameters.iter().map(|parameter| parameter.0.text.as_str())
+        self.parameters
+            .iter()
+            .map(|parameter| parameter.0.text.as_str())
     }
 
     pub fn assignment(&self, point: &[i32]) -> HoleAssignment {
         HoleAssignment(
-            (0..point.len()).map(|index| (self.parameters[index].0.clone(), self.value(point, index))).collect(),
+            (0..point.len())
+                .map(|index| (self.parameters[index].0.clone(), self.value(point, index)))
+                .collect(),
         )
     }
 
     fn value(&self, point: &[i32], index: usize) -> Value {
-        if self.parameters[index].1 == Type::Bool { Value::Bool(point[index] != 0) } else { Value::Int(point[index]) }
+        if self.parameters[index].1 == Type::Bool {
+            Value::Bool(point[index] != 0)
+        } else {
+            Value::Int(point[index])
+        }
     }
 
     /// A condition without a value there, as after an overflow, is left for the combination's own compilation to report.
     pub fn admits(&self, point: &[i32]) -> bool {
         let mut leaf = |leaf: &Term| {
-            let index = self.names().position(|name| matches!(leaf.kind(), TermKind::Undefined(own) if own == name));
-            index.map(|index| self.value(point, index)).ok_or_else(|| SyntaxError::new("no discrete parameter"))
+            let index = self
+                .names()
+                .position(|name| matches!(leaf.kind(), TermKind::Undefined(own) if own == name));
+            index
+                .map(|index| self.value(point, index))
+                .ok_or_else(|| SyntaxError::new("no discrete parameter"))
         };
         let rounding: Rounding = Rounding::default();
         point.len() == self.ranges.len()
-            && point.iter().zip(&self.ranges).all(|(value, [lower, upper])| (lower..=upper).contains(&value))
-            && self
-                .conditions
+            && point
                 .iter()
-                .all(|each| each.evaluate(&rounding, &mut leaf).map_or(true, |truth| truth.is_true()))
+                .zip(&self.ranges)
+                .all(|(value, [lower, upper])| (lower..=upper).contains(&value))
+            && self.conditions.iter().all(|each| {
+                each.evaluate(&rounding, &mut leaf)
+                    .map_or(true, |truth| truth.is_true())
+            })
     }
 
     pub fn lowest(&self) -> Point {
@@ -222,20 +302,31 @@ impl Family {
     /// A combination close to `point`; with `kept`, one that agrees with it in that parameter.
     pub fn near(&self, point: &[i32], kept: Option<usize>) -> Option<Point> {
         let mut ranges: Vec<Range> = self.ranges.clone();
-        kept.into_iter().for_each(|index| ranges[index] = [point[index]; 2]);
+        kept.into_iter()
+            .for_each(|index| ranges[index] = [point[index]; 2]);
         Walk::run(self, &ranges, point, 1).found.pop()
     }
 
     /// The ranges and the constraints, as items of a region.
     pub(crate) fn items(&self) -> [Vec<String>; 2] {
-        let range = |(name, [lower, upper]): (&str, &Range)| format!("{lower} <= {name} <= {upper}");
-        [self.names().zip(&self.ranges).map(range).collect(), self.constraints.clone()]
+        let range =
+            |(name, [lower, upper]): (&str, &Range)| format!("{lower} <= {name} <= {upper}");
+        [
+            self.names().zip(&self.ranges).map(range).collect(),
+            self.constraints.clone(),
+        ]
     }
 }
 
 impl<'a> Walk<'a> {
     fn run(family: &'a Family, ranges: &[Range], near: &'a [i32], wanted: usize) -> Walk<'a> {
-        let mut walk: Walk<'a> = Walk { family, near, wanted, found: Vec::new(), tries: 0 };
+        let mut walk: Walk<'a> = Walk {
+            family,
+            near,
+            wanted,
+            found: Vec::new(),
+            tries: 0,
+        };
         walk.descend(ranges.to_vec(), 0);
         walk
     }
@@ -248,12 +339,15 @@ impl<'a> Walk<'a> {
         }
         let Some(&[lower, upper]) = ranges.get(next) else {
             let point: Point = ranges.iter().map(|range| range[0]).collect();
-            self.found.extend(self.family.admits(&point).then_some(point));
+            self.found
+                .extend(self.family.admits(&point).then_some(point));
             return;
         };
         let first: i32 = self.near[next].clamp(lower, upper);
         let (mut above, mut below) = (first..=upper, (lower..first).rev());
-        let pairs = std::iter::from_fn(|| Some([above.next(), below.next()]).filter(|pair| *pair != [None; 2]));
+        let pairs = std::iter::from_fn(|| {
+            Some([above.next(), below.next()]).filter(|pair| *pair != [None; 2])
+        });
         for value in pairs.flatten().flatten() {
             if self.found.len() >= self.wanted || self.tries >= MAX_TRIES {
                 return;
@@ -266,7 +360,9 @@ impl<'a> Walk<'a> {
 
 fn range_unbounded(Name { text, span }: &Name) -> Error {
     let error = SyntaxError::at(span, format!("`{text}` needs a lower and an upper bound"));
-    error.with_hint("bound it", Setting::Region, format!("'LOW<={text}<=HIGH'")).into()
+    error
+        .with_hint("bound it", Setting::Region, format!("'LOW<={text}<=HIGH'"))
+        .into()
 }
 
 fn range_too_wide(Name { text, span }: &Name) -> Error {

@@ -36,30 +36,58 @@ pub struct EnumeratedOptimum {
 
 impl MemberBound {
     /// `None` unless the problem has an objective and one valuation, and the checker accepts the proof there.
-    pub fn new(problem: &Problem, proof: &PointProof, arithmetic: Arithmetic, budget: &Budget) -> Option<MemberBound> {
+    pub fn new(
+        problem: &Problem,
+        proof: &PointProof,
+        arithmetic: Arithmetic,
+        budget: &Budget,
+    ) -> Option<MemberBound> {
         let objective: &Objective = problem.objective.as_ref()?;
         if !has_one_valuation(problem) {
             return None;
         }
         let checked: CheckedPoint = check_point(problem, proof, arithmetic, budget).ok()?;
         if checked.holds().contains(&Some(false)) {
-            return Some(MemberBound { best_objective: None });
+            return Some(MemberBound {
+                best_objective: None,
+            });
         }
 
-        let mut best: Extended = checked.values().last()?.end(objective.direction.side()).clone();
-        if objective.quantity.query().is_some_and(|query| query.is_probability()) {
+        let mut best: Extended = checked
+            .values()
+            .last()?
+            .end(objective.direction.side())
+            .clone();
+        if objective
+            .quantity
+            .query()
+            .is_some_and(|query| query.is_probability())
+        {
             best = best.min(Extended::Finite(Rational::ONE));
         }
-        Some(MemberBound { best_objective: Some(best) })
+        Some(MemberBound {
+            best_objective: Some(best),
+        })
     }
 
     /// The same from the objective alone, if that is an expression. The model need not be solved.
-    pub fn of_expression(problem: &Problem, valuation: Vec<Rational>, budget: &Budget) -> Option<MemberBound> {
+    pub fn of_expression(
+        problem: &Problem,
+        valuation: Vec<Rational>,
+        budget: &Budget,
+    ) -> Option<MemberBound> {
         if !matches!(problem.objective.as_ref()?.quantity, Quantity::Function(_)) {
             return None;
         }
-        let unconstrained = Problem { specifications: Vec::new(), ..problem.clone() };
-        let proof = PointProof { valuation, scheduler: None, values: vec![ValueProof::default()] };
+        let unconstrained = Problem {
+            specifications: Vec::new(),
+            ..problem.clone()
+        };
+        let proof = PointProof {
+            valuation,
+            scheduler: None,
+            values: vec![ValueProof::default()],
+        };
         MemberBound::new(&unconstrained, &proof, Arithmetic::Doubles, budget)
     }
 }
@@ -82,19 +110,32 @@ impl MemberResults<'_> {
                 bound = good_side.outer(bound, best);
             }
         }
-        Some(EnumeratedOptimum { bound: bound.clone(), is_reached: is_within_gap(value, bound) })
+        Some(EnumeratedOptimum {
+            bound: bound.clone(),
+            is_reached: is_within_gap(value, bound),
+        })
     }
 }
 
 /// A range that only a default has closed to a point does not count, since the user's region is wider.
 fn has_one_valuation(problem: &Problem) -> bool {
     let domain = &problem.domain;
-    let is_defaulted: bool = domain.defaulted.iter().any(|(parameter, _)| domain.free.contains(parameter));
-    !problem.find_scheduler && !is_defaulted && domain.free.iter().all(|&parameter| domain.ranges[parameter].is_point())
+    let is_defaulted: bool = domain
+        .defaulted
+        .iter()
+        .any(|(parameter, _)| domain.free.contains(parameter));
+    !problem.find_scheduler
+        && !is_defaulted
+        && domain
+            .free
+            .iter()
+            .all(|&parameter| domain.ranges[parameter].is_point())
 }
 
 fn is_within_gap(value: &Extended, bound: &Extended) -> bool {
-    let (Some(finite_value), Some(finite_bound)) = (value.finite(), bound.finite()) else { return value == bound };
+    let (Some(finite_value), Some(finite_bound)) = (value.finite(), bound.finite()) else {
+        return value == bound;
+    };
     let distance: Rational = (finite_value - finite_bound).max(finite_bound - finite_value);
     distance <= ratio(1, PARTS_IN_A_GAP) * finite_value.clone().max(-finite_value)
 }

@@ -43,11 +43,26 @@ enum Visit<T> {
 impl<'a> MemberResults<'a> {
     pub fn new(file: &'a ModelFile, input: &'a Input, family: &'a Family) -> MemberResults<'a> {
         let (parts, left_out) = (BTreeMap::new(), BTreeMap::new());
-        MemberResults { file, input, family, points: family.all(), parts, left_out, stop: None }
+        MemberResults {
+            file,
+            input,
+            family,
+            points: family.all(),
+            parts,
+            left_out,
+            stop: None,
+        }
     }
 
     pub fn member(&self, point: &[i32], run: &Run) -> Result<CompiledQuestion> {
-        compile(self.file, &Input { assignment: self.family.assignment(point), ..self.input.clone() }, run)
+        compile(
+            self.file,
+            &Input {
+                assignment: self.family.assignment(point),
+                ..self.input.clone()
+            },
+            run,
+        )
     }
 
     /// Compiles the variants in parallel, and works on each with a run of its own. `None` for one that is left out or
@@ -59,7 +74,10 @@ impl<'a> MemberResults<'a> {
         work: impl Fn(CompiledQuestion, &Run) -> Result<T> + Sync,
     ) -> Result<Vec<Option<T>>> {
         let visits: Vec<Result<Visit<T>>> = run.timed(Stage::Search, || {
-            points.par_iter().map(|point| self.visit_one(point, &run.helper(), &work)).collect()
+            points
+                .par_iter()
+                .map(|point| self.visit_one(point, &run.helper(), &work))
+                .collect()
         });
         let mut results: Vec<Option<T>> = Vec::new();
         for (point, visit) in points.iter().zip(visits) {
@@ -84,8 +102,18 @@ impl<'a> MemberResults<'a> {
         if !self.family.admits(point) {
             return Err(Error::rejected("this is outside the region"));
         }
-        let outcome: Result<T> = match run.budget.check().map_err(Error::from).and_then(|()| self.member(point, run)) {
-            Err(error) if matches!(error.nature(), Some(Nature::IllDefined | Nature::EmptyRegion)) => {
+        let outcome: Result<T> = match run
+            .budget
+            .check()
+            .map_err(Error::from)
+            .and_then(|()| self.member(point, run))
+        {
+            Err(error)
+                if matches!(
+                    error.nature(),
+                    Some(Nature::IllDefined | Nature::EmptyRegion)
+                ) =>
+            {
                 return Ok(Visit::LeftOut(error));
             }
             compiled => compiled.and_then(|compiled| work(compiled, run)),
@@ -130,7 +158,9 @@ impl<'a> MemberResults<'a> {
     }
 
     fn ill_defined(&self) -> impl Iterator<Item = (&Point, &Error)> {
-        self.left_out.iter().filter(|entry| entry.1.nature() == Some(Nature::IllDefined))
+        self.left_out
+            .iter()
+            .filter(|entry| entry.1.nature() == Some(Nature::IllDefined))
     }
 
     /// For when no variant has given anything.
@@ -141,19 +171,26 @@ impl<'a> MemberResults<'a> {
         match self.ill_defined().next().or(self.left_out.iter().next()) {
             Some((_, error))
                 if self.left_out.len() > 1
-                    && self.left_out.values().all(|other| other.to_string() == error.to_string()) =>
+                    && self
+                        .left_out
+                        .values()
+                        .all(|other| other.to_string() == error.to_string()) =>
             {
                 error.clone()
             }
             Some((point, error)) => self.placed(error.clone(), point),
             None if self.points.is_some() => Family::empty(),
-            None => Error::undecided("no whole numbers were found that meet all inequalities of the region"),
+            None => Error::undecided(
+                "no whole numbers were found that meet all inequalities of the region",
+            ),
         }
     }
 
     /// Says what was left out as ill defined.
     pub fn warn_of_gaps(&self, run: &Run) {
-        let Some((point, error)) = self.ill_defined().next() else { return };
+        let Some((point, error)) = self.ill_defined().next() else {
+            return;
+        };
         let (count, first) = (self.ill_defined().count(), self.family.assignment(point));
         run.warn(match count {
             1 => format!("{first} is left out, since the model is ill defined there: {error}"),
@@ -164,6 +201,10 @@ impl<'a> MemberResults<'a> {
     }
 
     fn placed(&self, error: Error, point: &[i32]) -> Error {
-        if point.is_empty() { error } else { error.within(&format!("with {}: ", self.family.assignment(point))) }
+        if point.is_empty() {
+            error
+        } else {
+            error.within(&format!("with {}: ", self.family.assignment(point)))
+        }
     }
 }

@@ -27,22 +27,41 @@ pub struct MemberResult {
 }
 
 impl MemberResult {
-    pub fn new(kind: Kind, compiled: &CompiledQuestion, findings: &Findings, run: &Run) -> Result<MemberResult> {
-        let (problem, is_empty) = (&compiled.problem, findings.is_everywhere(BoxVerdict::Outside));
+    pub fn new(
+        kind: Kind,
+        compiled: &CompiledQuestion,
+        findings: &Findings,
+        run: &Run,
+    ) -> Result<MemberResult> {
+        let (problem, is_empty) = (
+            &compiled.problem,
+            findings.is_everywhere(BoxVerdict::Outside),
+        );
         Ok(MemberResult {
             point: compiled.input.assignment.point(),
-            conclusion: (!is_empty).then(|| Conclusion::new(kind, problem, findings, None)).transpose()?,
+            conclusion: (!is_empty)
+                .then(|| Conclusion::new(kind, problem, findings, None))
+                .transpose()?,
             region: compiled.covered_region(),
             local_warnings: compiled.loaded.warnings(run).len(),
             warnings: compiled.regional_warnings(run),
             outline: (kind != Kind::Synthesis).then(|| Outline::of(problem)),
-            volume: if kind == Kind::Synthesis { (0, 1.0) } else { volume(problem) },
+            volume: if kind == Kind::Synthesis {
+                (0, 1.0)
+            } else {
+                volume(problem)
+            },
         })
     }
 }
 
 fn volume(problem: &Problem) -> (usize, f64) {
     let (volumes, ranges) = (Volumes::new(problem), &problem.domain.ranges);
-    let widths = volumes.axes().map(|axis| to_f64(&(&ranges[axis].upper - &ranges[axis].lower)));
-    (volumes.axes().count(), widths.product::<f64>() * volumes.inside(ranges))
+    let widths = volumes
+        .axes()
+        .map(|axis| to_f64(&(&ranges[axis].upper - &ranges[axis].lower)));
+    (
+        volumes.axes().count(),
+        widths.product::<f64>() * volumes.inside(ranges),
+    )
 }

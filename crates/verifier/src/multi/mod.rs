@@ -32,24 +32,43 @@ pub enum Answer {
 /// There is at most one query.
 pub fn answer(wishes: &[Wish], state: usize, at: &AtValuation<'_>) -> Result<Answer> {
     if wishes.len() > MAX_QUERIES {
-        return Err(Error::unsupported(&format!("multi(...) with more than {MAX_QUERIES} parts")));
+        return Err(Error::unsupported(&format!(
+            "multi(...) with more than {MAX_QUERIES} parts"
+        )));
     }
     let is_trivial = |wish: &Wish| wish.bound == Some((Relation::AtLeast, Rational::ZERO));
-    let (wishes, table) = without_parameters(wishes.iter().filter(|wish| !is_trivial(wish)), state, at)?;
+    let (wishes, table) =
+        without_parameters(wishes.iter().filter(|wish| !is_trivial(wish)), state, at)?;
     let suffices = |value: &Enclosure| value.relative_width() <= SHARE_OF_A_POLICY * at.precision;
-    let request: PrecisionRequest<'_> = PrecisionRequest { suffices: &suffices, ..at.request };
-    let precision: f64 = if request.exact { 0.0 } else { SHARE_OF_THE_SEARCH * at.precision };
+    let request: PrecisionRequest<'_> = PrecisionRequest {
+        suffices: &suffices,
+        ..at.request
+    };
+    let precision: f64 = if request.exact {
+        0.0
+    } else {
+        SHARE_OF_THE_SEARCH * at.precision
+    };
     let with_objective: Answer = solve(&wishes, &table, precision, request, at.search)?;
-    let is_spent = |wish: &Wish| wish.bound.is_none() && wish.bad_side == Side::Upper && !wish.query.is_probability();
+    let is_spent = |wish: &Wish| {
+        wish.bound.is_none() && wish.bad_side == Side::Upper && !wish.query.is_probability()
+    };
     if !(matches!(with_objective, Answer::Achievable(Some(false))) && wishes.iter().any(is_spent)) {
         return Ok(with_objective);
     }
     // The bounds may still be met by schedulers under which the query's reward is infinite.
-    let bounds: Vec<Wish> = wishes.into_iter().filter(|wish| wish.bound.is_some()).collect();
-    Ok(match solve(&bounds, &table, precision, request, at.search)? {
-        Answer::Achievable(Some(true)) => Answer::Value([Extended::Infinite, Extended::Infinite]),
-        other => other,
-    })
+    let bounds: Vec<Wish> = wishes
+        .into_iter()
+        .filter(|wish| wish.bound.is_some())
+        .collect();
+    Ok(
+        match solve(&bounds, &table, precision, request, at.search)? {
+            Answer::Achievable(Some(true)) => {
+                Answer::Value([Extended::Infinite, Extended::Infinite])
+            }
+            other => other,
+        },
+    )
 }
 
 /// Only schedulers under which all costs are finite count.
@@ -63,20 +82,34 @@ fn solve(
     if wishes.is_empty() {
         return Ok(Answer::Achievable(Some(true)));
     }
-    let Some(costs) = Costs::new(wishes, table, request, search)? else { return Ok(Answer::Achievable(Some(false))) };
+    let Some(costs) = Costs::new(wishes, table, request, search)? else {
+        return Ok(Answer::Achievable(Some(false)));
+    };
     let limit = |(index, wish): (usize, &Wish)| {
         let is_strict: bool = matches!(wish.bound, Some((Relation::Less | Relation::Greater, _)));
-        costs.bound(index, wish).map(|most| Limit { most, is_strict })
+        costs
+            .bound(index, wish)
+            .map(|most| Limit { most, is_strict })
     };
-    let mut mixtures: Mixtures<'_> =
-        Mixtures::new(&costs, wishes.iter().enumerate().map(limit).collect(), request, search);
+    let mut mixtures: Mixtures<'_> = Mixtures::new(
+        &costs,
+        wishes.iter().enumerate().map(limit).collect(),
+        request,
+        search,
+    );
     let verdict: Option<bool> = mixtures.are_achievable()?;
-    let Some(objective) = wishes.iter().position(|wish| wish.bound.is_none()).filter(|_| verdict == Some(true)) else {
+    let Some(objective) = wishes
+        .iter()
+        .position(|wish| wish.bound.is_none())
+        .filter(|_| verdict == Some(true))
+    else {
         return Ok(Answer::Achievable(verdict));
     };
-    let (least, Some(most)) = mixtures.least_cost(objective, precision)? else { return Ok(Answer::Achievable(None)) };
-    let mut ends: [Extended; 2] =
-        [least, most].map(|cost| Extended::Finite(costs.value(objective, &cost).max(Rational::ZERO)));
+    let (least, Some(most)) = mixtures.least_cost(objective, precision)? else {
+        return Ok(Answer::Achievable(None));
+    };
+    let mut ends: [Extended; 2] = [least, most]
+        .map(|cost| Extended::Finite(costs.value(objective, &cost).max(Rational::ZERO)));
     if wishes[objective].bad_side == Side::Lower {
         ends.reverse();
     }
@@ -92,18 +125,41 @@ fn without_parameters<'a>(
     let mut wishes: Vec<Wish> = wishes.cloned().collect();
     let mut table: FunctionTable = FunctionTable::default();
     let mut images: Vec<FunctionId> = vec![FunctionId::ZERO; at.model.functions.count()];
-    for function in at.model.functions.distinct(wishes.iter().flat_map(|wish| wish.query.functions())) {
+    for function in at
+        .model
+        .functions
+        .distinct(wishes.iter().flat_map(|wish| wish.query.functions()))
+    {
         let value: Enclosure = at.instance.value(function)?;
         let exact: Option<&Rational> = value.end(Side::Lower).finite().filter(|_| value.is_exact());
-        images[function.index()] =
-            table.constant(exact.ok_or_else(|| Error::unsupported("multi(...) with irrational weights"))?.clone());
+        images[function.index()] = table.constant(
+            exact
+                .ok_or_else(|| Error::unsupported("multi(...) with irrational weights"))?
+                .clone(),
+        );
     }
-    let constant: Graph = at.model.graph.with_functions(|_, function| images[function.index()]);
+    let constant: Graph = at
+        .model
+        .graph
+        .with_functions(|_, function| images[function.index()]);
     let graph: Arc<Graph> = Arc::new(constant.with_initial(vec![state as u32]));
-    for Wish { query: Query { graph: own, measure, .. }, .. } in &mut wishes {
+    for Wish {
+        query: Query {
+            graph: own,
+            measure,
+            ..
+        },
+        ..
+    } in &mut wishes
+    {
         *own = Arc::clone(&graph);
         if let Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } = measure {
-            *rewards = Arc::new(rewards.iter().map(|reward| images[reward.index()]).collect());
+            *rewards = Arc::new(
+                rewards
+                    .iter()
+                    .map(|reward| images[reward.index()])
+                    .collect(),
+            );
         }
     }
     Ok((wishes, table))

@@ -20,7 +20,11 @@ pub struct ConditionalProbability {
 }
 
 impl ConditionalProbability {
-    pub fn new(target: &Term, condition: &Term, operands: &mut dyn Operands) -> Result<ConditionalProbability> {
+    pub fn new(
+        target: &Term,
+        condition: &Term,
+        operands: &mut dyn Operands,
+    ) -> Result<ConditionalProbability> {
         Ok(ConditionalProbability {
             target: operands.states(target)?,
             condition: operands.states(condition)?,
@@ -30,11 +34,19 @@ impl ConditionalProbability {
 }
 
 fn eventually(target: &StateSet) -> Measure {
-    Measure::Probability { allowed: all_states(target.len()), target: target.clone(), negated: false }
+    Measure::Probability {
+        allowed: all_states(target.len()),
+        target: target.clone(),
+        negated: false,
+    }
 }
 
 impl PropertyOperator for ConditionalProbability {
-    fn query(&self, model: &Model, direction: Direction) -> std::result::Result<Query, &'static str> {
+    fn query(
+        &self,
+        model: &Model,
+        direction: Direction,
+    ) -> std::result::Result<Query, &'static str> {
         Ok(Query {
             condition: Some(self.condition.clone()),
             ..Query::new(&model.graph, eventually(&self.target), direction)
@@ -43,9 +55,13 @@ impl PropertyOperator for ConditionalProbability {
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
         let roots: &[u32] = at.request.roots;
-        let given: Enclosures = at.part(&at.query(eventually(&self.condition)), roots, SHARE_OF_EACH)?;
-        let conditional: Conditional<'_> =
-            Conditional { graph: &at.model.graph, target: &self.target, condition: &self.condition };
+        let given: Enclosures =
+            at.part(&at.query(eventually(&self.condition)), roots, SHARE_OF_EACH)?;
+        let conditional: Conditional<'_> = Conditional {
+            graph: &at.model.graph,
+            target: &self.target,
+            condition: &self.condition,
+        };
         let both: Query = conditional.both(roots, at.request.budget)?;
         let both: Enclosures = at.part(&both, both.graph.initial(), SHARE_OF_EACH)?;
 
@@ -60,16 +76,28 @@ impl PropertyOperator for ConditionalProbability {
                 .into());
             }
             let end = |side: Side| {
-                let divisor: Option<&Rational> = below.end(side.opposite()).finite().filter(|value| !value.is_zero());
-                let quotient: Option<Rational> =
-                    above.end(side).finite().zip(divisor).map(|(above, below)| above / below);
-                quotient.unwrap_or(Rational::from(side as u8)).min(Rational::ONE)
+                let divisor: Option<&Rational> = below
+                    .end(side.opposite())
+                    .finite()
+                    .filter(|value| !value.is_zero());
+                let quotient: Option<Rational> = above
+                    .end(side)
+                    .finite()
+                    .zip(divisor)
+                    .map(|(above, below)| above / below);
+                quotient
+                    .unwrap_or(Rational::from(side as u8))
+                    .min(Rational::ONE)
             };
             quotients.insert(root as usize, Side::BOTH.map(end));
         }
         Ok(StateValues::Derived(Box::new(move |state, side| {
             Extended::Finite(
-                quotients.get(&state).map_or(Rational::from(side as u8), |ends| ends[side as usize].clone()),
+                quotients
+                    .get(&state)
+                    .map_or(Rational::from(side as u8), |ends| {
+                        ends[side as usize].clone()
+                    }),
             )
         })))
     }

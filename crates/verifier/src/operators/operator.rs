@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use parasyn_builder::StateSpace;
 use parasyn_checker::{Enclosures, Instance, Transient, long_run_values};
-use parasyn_model::{Direction, Extended, FunctionId, Model, Rational, Relation, Rewards, Side, StateSet};
+use parasyn_model::{
+    Direction, Extended, FunctionId, Model, Rational, Relation, Rewards, Side, StateSet,
+};
 use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Measure, Query};
 use parasyn_syntax::Term;
@@ -21,11 +23,20 @@ const SHARE_OF_A_PASS: f64 = 0.05;
 
 pub trait PropertyOperator {
     /// The query that searches and boxes work on; or, if there is none, what to call the operator in the refusal.
-    fn query(&self, model: &Model, direction: Direction) -> std::result::Result<Query, &'static str>;
+    fn query(
+        &self,
+        model: &Model,
+        direction: Direction,
+    ) -> std::result::Result<Query, &'static str>;
 
     /// Proven values at one valuation, valid for the roots of the demand.
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        at.values_of(&self.query(at.model, at.direction).map_err(Error::unsupported)?).map(StateValues::Proven)
+        at.values_of(
+            &self
+                .query(at.model, at.direction)
+                .map_err(Error::unsupported)?,
+        )
+        .map(StateValues::Proven)
     }
 }
 
@@ -46,7 +57,10 @@ impl StepRewards {
     /// `model` is a copy of the space's; it gains the rewards' functions and conditions.
     pub fn new(space: &StateSpace, structure: Structure, model: &mut Model) -> Result<StepRewards> {
         let values = space.rewards(structure, model)?;
-        Ok(StepRewards { of_state: Arc::new(values.of_state.clone()), per_step: values.per_step(model) })
+        Ok(StepRewards {
+            of_state: Arc::new(values.of_state.clone()),
+            per_step: values.per_step(model),
+        })
     }
 }
 
@@ -65,7 +79,9 @@ impl StateValues {
                 let value = values.at(state);
                 Side::BOTH.map(|side| value.end(side).clone())
             }
-            StateValues::Truth(set) => Side::BOTH.map(|_| Extended::Finite(u8::from(set[state]).into())),
+            StateValues::Truth(set) => {
+                Side::BOTH.map(|_| Extended::Finite(u8::from(set[state]).into()))
+            }
             StateValues::Derived(end) => Side::BOTH.map(|side| end(state, side)),
         }
     }
@@ -76,8 +92,13 @@ impl StateValues {
             return values.at(state).decide(relation, threshold);
         }
         let (ends, threshold) = (self.ends(state), Extended::Finite(threshold.clone()));
-        let proves = |relation: Relation| relation.holds(&ends[relation.side() as usize], &threshold);
-        if proves(relation) { Some(true) } else { proves(relation.negated()).then_some(false) }
+        let proves =
+            |relation: Relation| relation.holds(&ends[relation.side() as usize], &threshold);
+        if proves(relation) {
+            Some(true)
+        } else {
+            proves(relation.negated()).then_some(false)
+        }
     }
 }
 
@@ -111,7 +132,16 @@ impl AtValuation<'_> {
     }
 
     fn by_steps(&self, query: &Query) -> Result<Enclosures> {
-        let (PrecisionRequest { roots, exact, suffices, budget, run }, instance) = (self.request, self.instance);
+        let (
+            PrecisionRequest {
+                roots,
+                exact,
+                suffices,
+                budget,
+                run,
+            },
+            instance,
+        ) = (self.request, self.instance);
         let transient_phases: &TransientPhases = &TransientPhases::new(query, &instance.positive());
         let attempt = |precision: f64| -> Result<Enclosures> {
             let tail = transient_phases
@@ -119,27 +149,52 @@ impl AtValuation<'_> {
                 .map(|tail| self.part(tail, tail.graph.initial(), SHARE_OF_A_TAIL))
                 .transpose()?;
             let passes = run.map(|run| &run.passes);
-            let transient: Transient<'_> =
-                Transient { query, transient_phases, instance, roots, exact, precision, passes, budget };
-            Ok(self.request.timed(Stage::Verify, || transient.values(tail))?)
+            let transient: Transient<'_> = Transient {
+                query,
+                transient_phases,
+                instance,
+                roots,
+                exact,
+                precision,
+                passes,
+                budget,
+            };
+            Ok(self
+                .request
+                .timed(Stage::Verify, || transient.values(tail))?)
         };
         let values: Enclosures = attempt(SHARE_OF_A_PASS * self.precision)?;
-        let is_enough: bool = query.clock.is_none() || roots.iter().all(|&root| suffices(&values.at(root as usize)));
-        Ok(if is_enough { values } else { attempt(0.0).unwrap_or(values) })
+        let is_enough: bool = query.clock.is_none()
+            || roots
+                .iter()
+                .all(|&root| suffices(&values.at(root as usize)));
+        Ok(if is_enough {
+            values
+        } else {
+            attempt(0.0).unwrap_or(values)
+        })
     }
 
     fn by_gains(&self, query: &Query) -> Result<Enclosures> {
-        let (PrecisionRequest { roots, budget, .. }, point) = (self.request, (&self.model.functions, self.valuation));
-        let proofs = self.request.timed(Stage::Search, || self.search.gains(query, point, roots, budget))?;
-        Ok(self.request.timed(Stage::Verify, || long_run_values(query, point, &proofs, roots, budget))?)
+        let (PrecisionRequest { roots, budget, .. }, point) =
+            (self.request, (&self.model.functions, self.valuation));
+        let proofs = self.request.timed(Stage::Search, || {
+            self.search.gains(query, point, roots, budget)
+        })?;
+        Ok(self.request.timed(Stage::Verify, || {
+            long_run_values(query, point, &proofs, roots, budget)
+        })?)
     }
 
     /// Like [`AtValuation::values_of`], for a query that is one part of a result: at other states, and with this share
     /// of the precision.
     pub fn part(&self, query: &Query, roots: &[u32], share: f64) -> Result<Enclosures> {
         let precision: f64 = share * self.precision;
-        let request: PrecisionRequest<'_> =
-            PrecisionRequest { roots, suffices: &|value| value.relative_width() <= precision, ..self.request };
+        let request: PrecisionRequest<'_> = PrecisionRequest {
+            roots,
+            suffices: &|value| value.relative_width() <= precision,
+            ..self.request
+        };
         AtValuation { request, ..*self }.values_of(query)
     }
 }

@@ -26,9 +26,23 @@ impl Quantified {
     pub fn new(is_universal: bool, path: &Body, operands: &mut dyn Operands) -> Result<Quantified> {
         let path: Until = match path {
             Body::Next { operand } => Until::next(operands.states(operand)?),
-            Body::Until { allowed, target, from, to, times: None, negated } => {
+            Body::Until {
+                allowed,
+                target,
+                from,
+                to,
+                times: None,
+                negated,
+            } => {
                 let (allowed, target) = (operands.states(allowed)?, operands.states(target)?);
-                Until { allowed, target, from: *from, to: *to, times: None, negated: *negated }
+                Until {
+                    allowed,
+                    target,
+                    from: *from,
+                    to: *to,
+                    times: None,
+                    negated: *negated,
+                }
             }
             _ => return Err(Error::input("E and A take a path formula")),
         };
@@ -42,33 +56,76 @@ impl PropertyOperator for Quantified {
     }
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        let (Until { allowed, target, from, to, negated, .. }, positive) = (&self.path, at.instance.positive());
-        let search: Search<'_> = Search { graph: &at.model.graph, positive: &positive };
+        let (
+            Until {
+                allowed,
+                target,
+                from,
+                to,
+                negated,
+                ..
+            },
+            positive,
+        ) = (&self.path, at.instance.positive());
+        let search: Search<'_> = Search {
+            graph: &at.model.graph,
+            positive: &positive,
+        };
         // Every path avoids something if no path does it.
-        let paths: Paths<'_> = Paths { search, is_universal: self.is_universal != *negated, budget: at.request.budget };
+        let paths: Paths<'_> = Paths {
+            search,
+            is_universal: self.is_universal != *negated,
+            budget: at.request.budget,
+        };
         let later: StateSet = match to {
             Some(to) => paths.repeat(target.clone(), to - from, allowed, target)?,
             None => paths.until(allowed, target),
         };
-        let holding: StateSet = paths.repeat(later, *from, allowed, &StateSet::with_capacity(target.len()))?;
-        Ok(StateValues::Truth(if *negated { complement(&holding) } else { holding }))
+        let holding: StateSet = paths.repeat(
+            later,
+            *from,
+            allowed,
+            &StateSet::with_capacity(target.len()),
+        )?;
+        Ok(StateValues::Truth(if *negated {
+            complement(&holding)
+        } else {
+            holding
+        }))
     }
 }
 
 impl Paths<'_> {
     fn next(&self, set: &StateSet) -> StateSet {
         state_set(set.len(), |state| {
-            let mut successors = self.search.graph.choices(state).flat_map(|choice| self.search.successors(choice));
-            if self.is_universal { successors.all(|next| set[next]) } else { successors.any(|next| set[next]) }
+            let mut successors = self
+                .search
+                .graph
+                .choices(state)
+                .flat_map(|choice| self.search.successors(choice));
+            if self.is_universal {
+                successors.all(|next| set[next])
+            } else {
+                successors.any(|next| set[next])
+            }
         })
     }
 
     fn until(&self, allowed: &StateSet, target: &StateSet) -> StateSet {
         if !self.is_universal {
-            return self.search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
+            return self
+                .search
+                .attract(target, allowed, Quantifier::SomeChoice, |_| true);
         }
         let none_certain: Vec<bool> = vec![false; self.search.positive.len()];
-        self.search.attract_regardless(target, allowed, Quantifier::EveryChoice, &none_certain, |_| true, |_| false)
+        self.search.attract_regardless(
+            target,
+            allowed,
+            Quantifier::EveryChoice,
+            &none_certain,
+            |_| true,
+            |_| false,
+        )
     }
 
     /// Takes `set` to `done | (allowed & next(set))`, so many times.

@@ -28,37 +28,74 @@ pub struct Timed {
 impl PropertyOperator for Accumulated {
     fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
         let (measure, horizon): (Measure, Option<u32>) = match self {
-            Accumulated::Until(rewards, target) => {
-                (Measure::RewardUntil { rewards: Arc::clone(rewards), target: target.clone() }, None)
-            }
-            Accumulated::Over(rewards, steps) => (Measure::TotalReward { rewards: Arc::clone(rewards) }, *steps),
+            Accumulated::Until(rewards, target) => (
+                Measure::RewardUntil {
+                    rewards: Arc::clone(rewards),
+                    target: target.clone(),
+                },
+                None,
+            ),
+            Accumulated::Over(rewards, steps) => (
+                Measure::TotalReward {
+                    rewards: Arc::clone(rewards),
+                },
+                *steps,
+            ),
         };
-        Ok(Query { horizon, ..Query::new(&model.graph, measure, direction) })
+        Ok(Query {
+            horizon,
+            ..Query::new(&model.graph, measure, direction)
+        })
     }
 }
 
 impl PropertyOperator for Instantaneous {
     fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
-        let measure: Measure =
-            Measure::TotalReward { rewards: model.graph.for_each_choice(|state| self.of_state[state]).into() };
-        Ok(Query { delay: self.steps, horizon: Some(1), ..Query::new(&model.graph, measure, direction) })
+        let measure: Measure = Measure::TotalReward {
+            rewards: model
+                .graph
+                .for_each_choice(|state| self.of_state[state])
+                .into(),
+        };
+        Ok(Query {
+            delay: self.steps,
+            horizon: Some(1),
+            ..Query::new(&model.graph, measure, direction)
+        })
     }
 }
 
 impl Timed {
     pub fn up_to(per_step: Rewards, time: &Rational) -> Timed {
-        Timed { rewards: per_step, clock: Clock { from: None, to: Some(time.clone()) } }
+        Timed {
+            rewards: per_step,
+            clock: Clock {
+                from: None,
+                to: Some(time.clone()),
+            },
+        }
     }
 
     pub fn at(of_state: Rewards, time: &Rational) -> Timed {
-        Timed { rewards: of_state, clock: Clock { from: Some(time.clone()), to: Some(time.clone()) } }
+        Timed {
+            rewards: of_state,
+            clock: Clock {
+                from: Some(time.clone()),
+                to: Some(time.clone()),
+            },
+        }
     }
 }
 
 impl PropertyOperator for Timed {
     fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
-        let total: Query =
-            Query::new(&model.graph, Measure::TotalReward { rewards: Arc::clone(&self.rewards) }, direction);
+        let total: Query = Query::new(
+            &model.graph,
+            Measure::TotalReward {
+                rewards: Arc::clone(&self.rewards),
+            },
+            direction,
+        );
         Ok(Query {
             clock: Some(Box::new(self.clock.clone())),
             exit_rates: Some(Arc::new(model.exit_rates.clone())),

@@ -21,18 +21,38 @@ pub struct Until {
 
 impl Until {
     pub fn next(target: StateSet) -> Until {
-        Until { allowed: all_states(target.len()), target, from: 1, to: Some(1), times: None, negated: false }
+        Until {
+            allowed: all_states(target.len()),
+            target,
+            from: 1,
+            to: Some(1),
+            times: None,
+            negated: false,
+        }
     }
 }
 
 impl PropertyOperator for Until {
     fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
-        let measure: Measure =
-            Measure::Probability { allowed: self.allowed.clone(), target: self.target.clone(), negated: self.negated };
+        let measure: Measure = Measure::Probability {
+            allowed: self.allowed.clone(),
+            target: self.target.clone(),
+            negated: self.negated,
+        };
         let endless: Query = Query::new(&model.graph, measure, direction);
         Ok(match self.times.clone() {
-            None => Query { delay: self.from, horizon: self.to.map(|to| to - self.from), ..endless },
-            Some(Times { from: None, to: Some(to) }) if to.is_zero() => Query { horizon: Some(0), ..endless },
+            None => Query {
+                delay: self.from,
+                horizon: self.to.map(|to| to - self.from),
+                ..endless
+            },
+            Some(Times {
+                from: None,
+                to: Some(to),
+            }) if to.is_zero() => Query {
+                horizon: Some(0),
+                ..endless
+            },
             Some(Times { from, to }) => Query {
                 clock: Some(Box::new(Clock { from, to })),
                 exit_rates: Some(Arc::new(model.exit_rates.clone())),

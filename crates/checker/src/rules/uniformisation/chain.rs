@@ -75,12 +75,19 @@ impl Uniformised {
             let first: usize = entries.len();
             let mut reward: f64 = 0.0;
             if motion.moving[state] {
-                entries.extend(chain.jumps(state).map(|(next, probability)| (next, jump_probability * probability)));
+                entries.extend(
+                    chain
+                        .jumps(state)
+                        .map(|(next, probability)| (next, jump_probability * probability)),
+                );
                 reward = jump_probability * chain.reward(state);
             }
 
             let jump_count: usize = entries.len() - first;
-            let leaving: f64 = entries[first..].iter().map(|&(_, probability)| probability).sum();
+            let leaving: f64 = entries[first..]
+                .iter()
+                .map(|&(_, probability)| probability)
+                .sum();
             entries.push((state as u32, 1.0 - leaving));
 
             error = error.max_or_nan(row_error(entry_error, jump_count, leaving));
@@ -95,7 +102,12 @@ impl Uniformised {
         if !greatest_reward.is_finite() {
             return Err(Rejection::overflow());
         }
-        Ok(Uniformised { rate, matrix, greatest_reward, error })
+        Ok(Uniformised {
+            rate,
+            matrix,
+            greatest_reward,
+            error,
+        })
     }
 
     /// The cost of one step, in multiplications.
@@ -106,7 +118,9 @@ impl Uniformised {
     /// Writes each state's reward plus the average of its successors' `values`.
     pub(super) fn step(&self, values: &[f64], next: &mut [f64], sharing: &mut Sharing) {
         if self.matrix.cost() >= LEAST_SHARED_COST && sharing.is_worthwhile() {
-            share(next, BLOCK, |first, next| self.matrix.multiply(first, values, next));
+            share(next, BLOCK, |first, next| {
+                self.matrix.multiply(first, values, next)
+            });
         } else {
             self.matrix.multiply(0, values, next);
         }
@@ -119,7 +133,8 @@ fn row_error(entry_error: f64, jump_count: usize, leaving: f64) -> f64 {
 
     // The sum is off by (entry_error + jump_count * UNIT) * leaving, and so is 1 - leaving before it is rounded.
     // The factor 1.001 covers the products of two errors.
-    let staying_error: f64 = 1.001 * (entry_error + jump_count * UNIT) * leaving / (1.0 - leaving) + UNIT;
+    let staying_error: f64 =
+        1.001 * (entry_error + jump_count * UNIT) * leaving / (1.0 - leaving) + UNIT;
 
     // Each term of the product passes through one multiplication and at most jump_count + 1 additions.
     let product_error: f64 = (jump_count + 4.0) * UNIT;
@@ -132,13 +147,26 @@ impl<'a> RoundedChain<'a> {
     fn new(motion: Motion<'a>) -> Result<RoundedChain<'a>, Rejection> {
         let lower: Vec<f64> = motion.instance.weights(Side::Lower);
         let upper: Vec<f64> = motion.instance.weights(Side::Upper);
-        let widths: Vec<f64> = lower.iter().zip(&upper).map(|(&lower, &upper)| relative_width(lower, upper)).collect();
+        let widths: Vec<f64> = lower
+            .iter()
+            .zip(&upper)
+            .map(|(&lower, &upper)| relative_width(lower, upper))
+            .collect();
 
         let rewards: &[FunctionId] = motion.rewards.unwrap_or(&[]);
-        let used = motion.graph.functions().iter().chain(motion.exit_rates).chain(rewards);
+        let used = motion
+            .graph
+            .functions()
+            .iter()
+            .chain(motion.exit_rates)
+            .chain(rewards);
         let relative_width: f64 = greatest(used.map(|function| widths[function.index()]));
         if relative_width < MAX_RELATIVE_WIDTH {
-            Ok(RoundedChain { motion, numbers: lower, relative_width })
+            Ok(RoundedChain {
+                motion,
+                numbers: lower,
+                relative_width,
+            })
         } else {
             Err(Rejection::OutOfRange)
         }
@@ -149,12 +177,18 @@ impl<'a> RoundedChain<'a> {
     }
 
     fn reward(&self, state: usize) -> f64 {
-        self.motion.rewards.map_or(0.0, |rewards| self.numbers[rewards[state].index()])
+        self.motion
+            .rewards
+            .map_or(0.0, |rewards| self.numbers[rewards[state].index()])
     }
 
     /// The successors other than the state itself, each with its positive probability.
     fn jumps(&self, state: usize) -> impl Iterator<Item = (u32, f64)> {
-        let others = self.motion.graph.row(state).filter(move |&(next, _)| next != state);
+        let others = self
+            .motion
+            .graph
+            .row(state)
+            .filter(move |&(next, _)| next != state);
         let rounded = others.map(|(next, function)| (next as u32, self.numbers[function.index()]));
         rounded.filter(|&(_, probability)| probability != 0.0)
     }
@@ -177,15 +211,25 @@ impl<'a> RoundedChain<'a> {
             RATE_MARGIN * fastest
         };
 
-        let is_accurate: bool =
-            rate.is_normal() && moving.ones().all(|state| (self.exit_rate(state) / rate).is_normal());
-        if is_accurate { Ok(rate) } else { Err(Rejection::OutOfRange) }
+        let is_accurate: bool = rate.is_normal()
+            && moving
+                .ones()
+                .all(|state| (self.exit_rate(state) / rate).is_normal());
+        if is_accurate {
+            Ok(rate)
+        } else {
+            Err(Rejection::OutOfRange)
+        }
     }
 }
 
 /// By what share of `lower` a number between the two may exceed it. Infinite if `lower` is an underflow.
 fn relative_width(lower: f64, upper: f64) -> f64 {
-    if lower == upper { 0.0 } else { (upper - lower) / lower }
+    if lower == upper {
+        0.0
+    } else {
+        (upper - lower) / lower
+    }
 }
 
 #[cfg(test)]
@@ -215,8 +259,13 @@ mod tests {
             let rates = [(); 2].map(|_| ratio(random.i64(200..9000), 1009));
             let instance = Instance::new(&problem.model.functions, &rates);
             let exit_rates = query.exit_rates.as_ref().unwrap();
-            let motion =
-                Motion { graph: &query.graph, exit_rates, moving: &moving, rewards: None, instance: &instance };
+            let motion = Motion {
+                graph: &query.graph,
+                exit_rates,
+                moving: &moving,
+                rewards: None,
+                instance: &instance,
+            };
             let chain = Uniformised::new(motion, 1.0).unwrap();
 
             // The values after a step from the indicator of state 0 are the entries of its column.

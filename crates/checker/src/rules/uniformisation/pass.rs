@@ -68,7 +68,14 @@ impl Pass {
         let trace: Option<Vec<f64>> = (is_traced && roots.len() <= MAX_TRACED_ROOTS).then(Vec::new);
         let mut current: Vec<f64> = first.clone();
         current.resize(first.len().next_power_of_two(), 0.0);
-        Pass { chain, current, first, roots: roots.to_vec(), steps: 0, trace }
+        Pass {
+            chain,
+            current,
+            first,
+            roots: roots.to_vec(),
+            steps: 0,
+            trace,
+        }
     }
 
     /// Whether [`Pass::bounds`] may be called again.
@@ -83,14 +90,20 @@ impl Pass {
 
     /// For each root, finite bounds on its value after `time`. They are about `precision` apart, if rounding allows
     /// that. A pass that is not new must be able to go on.
-    pub fn bounds(&mut self, time: f64, precision: f64, budget: &Budget) -> Result<Vec<[f64; 2]>, Rejection> {
+    pub fn bounds(
+        &mut self,
+        time: f64,
+        precision: f64,
+        budget: &Budget,
+    ) -> Result<Vec<[f64; 2]>, Rejection> {
         let counts = Poisson::new(self.chain.rate * time, TINY);
         let too_stiff: Rejection = too_many_steps(self.chain.rate, time).into();
         if !counts.mean.is_finite() {
             return Err(too_stiff);
         }
         let step_limit: u64 = self.step_limit(&counts);
-        let rounding_error: f64 = counts.mean.min_or_nan(step_limit as f64) * self.chain.error + counts.error;
+        let rounding_error: f64 =
+            counts.mean.min_or_nan(step_limit as f64) * self.chain.error + counts.error;
         let precision: f64 = precision.max_or_nan(ATTAINABLE_MULTIPLE * rounding_error);
 
         let mut sums: Vec<f64> = self.traced_sums(&counts);
@@ -104,7 +117,8 @@ impl Pass {
                 budget.check_now_and_then(self.steps as usize)?;
             }
             self.record(counts.weight(self.steps), &mut sums);
-            self.chain.step(&self.current, &mut next[..self.first.len()], &mut sharing);
+            self.chain
+                .step(&self.current, &mut next[..self.first.len()], &mut sharing);
 
             let is_last: bool = counts.last().is_some_and(|last| self.steps >= last);
             if !is_last && self.steps < next_bounds_at {
@@ -118,22 +132,34 @@ impl Pass {
             let bounds: Vec<[f64; 2]> = self.bounds_so_far(&counts, &sums, &next)?;
             self.advance(&mut next);
 
-            let is_precise: bool = bounds.iter().all(|[lower, upper]| upper - lower <= precision * lower);
+            let is_precise: bool = bounds
+                .iter()
+                .all(|[lower, upper]| upper - lower <= precision * lower);
             if is_last || is_precise {
                 let is_finite: bool = bounds.iter().all(|[_, upper]| upper.is_finite());
-                return if is_finite { Ok(bounds) } else { Err(Rejection::overflow()) };
+                return if is_finite {
+                    Ok(bounds)
+                } else {
+                    Err(Rejection::overflow())
+                };
             }
             if self.steps > step_limit {
                 return Err(too_stiff);
             }
-            next_bounds_at = self.steps + LEAST_STEPS_BETWEEN_BOUNDS + self.steps / STEPS_PER_EXTRA_STEP;
+            next_bounds_at =
+                self.steps + LEAST_STEPS_BETWEEN_BOUNDS + self.steps / STEPS_PER_EXTRA_STEP;
         }
     }
 
     /// After how many steps a pass that has not reached its steady state is given up.
     fn step_limit(&self, counts: &Poisson) -> u64 {
-        let can_take_all: bool = counts.last().is_some() && counts.mean * self.chain.cost() <= MAX_WORK;
-        if can_take_all { u64::MAX } else { (TRIAL_WORK / self.chain.cost()) as u64 }
+        let can_take_all: bool =
+            counts.last().is_some() && counts.mean * self.chain.cost() <= MAX_WORK;
+        if can_take_all {
+            u64::MAX
+        } else {
+            (TRIAL_WORK / self.chain.cost()) as u64
+        }
     }
 
     /// For each root, the weighted sum of its values at the steps that an earlier call took.
@@ -176,13 +202,19 @@ impl Pass {
 
     /// The bounds that follow from the steps so far, whose weighted values are in `sums`. The lower ones are finite. An
     /// upper one may be infinite while very many steps remain.
-    fn bounds_so_far(&self, counts: &Poisson, sums: &[f64], next: &[f64]) -> Result<Vec<[f64; 2]>, Rejection> {
+    fn bounds_so_far(
+        &self,
+        counts: &Poisson,
+        sums: &[f64],
+        next: &[f64],
+    ) -> Result<Vec<[f64; 2]>, Rejection> {
         let later: LaterSteps = self.later_steps(counts, next)?;
         let reward: f64 = self.chain.greatest_reward;
         let accuracy: f64 = 1.0 - self.accumulated_error(counts);
 
         // What underflowed, and the counts that have no weight, each take at most their share of the greatest value.
-        let magnitude: f64 = 1.0 + greatest(self.first.iter().copied()) + later.values.greatest + reward;
+        let magnitude: f64 =
+            1.0 + greatest(self.first.iter().copied()) + later.values.greatest + reward;
         let absolute_error: f64 = (UNDERFLOW_LOSS + 2.0 * counts.dropped) * magnitude;
         if !absolute_error.is_finite() {
             return Err(Rejection::overflow());
@@ -192,7 +224,8 @@ impl Pass {
         for (&root, sum) in self.roots.iter().zip(sums) {
             let value: f64 = self.current[root as usize];
             let lower: f64 = (sum + later.least_contribution(value)) * accuracy - absolute_error;
-            let upper: f64 = (sum + later.greatest_contribution(value, reward) + absolute_error) / accuracy;
+            let upper: f64 =
+                (sum + later.greatest_contribution(value, reward) + absolute_error) / accuracy;
             if !lower.is_finite() || upper.is_nan() {
                 return Err(Rejection::overflow());
             }
@@ -216,12 +249,21 @@ impl Pass {
             changes.include(change - step_error, change + step_error);
         }
         let (probability, expected_count) = counts.beyond(self.steps);
-        Ok(LaterSteps { values, changes, probability, expected_count, weight_error: 2.0 * counts.error })
+        Ok(LaterSteps {
+            values,
+            changes,
+            probability,
+            expected_count,
+            weight_error: 2.0 * counts.error,
+        })
     }
 }
 
 impl Range {
-    const EMPTY: Range = Range { least: f64::INFINITY, greatest: f64::NEG_INFINITY };
+    const EMPTY: Range = Range {
+        least: f64::INFINITY,
+        greatest: f64::NEG_INFINITY,
+    };
 
     fn include(&mut self, least: f64, greatest: f64) {
         self.least = self.least.min_or_nan(least);
@@ -246,7 +288,8 @@ impl LaterSteps {
     /// The matching upper bound, where no step earns more than `reward`.
     fn greatest_contribution(&self, value: f64, reward: f64) -> f64 {
         // After k more steps, later value <= value + k * greatest change, and <= greatest value + k * reward.
-        let by_changes: f64 = self.probability * value + self.expected_count * self.changes.greatest.max_or_nan(0.0);
+        let by_changes: f64 =
+            self.probability * value + self.expected_count * self.changes.greatest.max_or_nan(0.0);
         let by_values: f64 = self.probability * self.values.greatest + self.expected_count * reward;
         by_changes.min_or_nan(by_values)
     }

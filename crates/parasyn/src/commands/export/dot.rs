@@ -11,11 +11,18 @@ pub fn write(snapshot: &Snapshot<'_>) -> String {
     for state in 0..snapshot.graph.state_count() {
         let labels: Vec<&str> = snapshot.labels_of(state).map(|label| label.1).collect();
         let variables: String = escaped(&state_text(snapshot.space, snapshot.origin(state)));
-        let second_line: String =
-            if labels.is_empty() { String::new() } else { format!("\\n{}", escaped(&labels.join(", "))) };
+        let second_line: String = if labels.is_empty() {
+            String::new()
+        } else {
+            format!("\\n{}", escaped(&labels.join(", ")))
+        };
         text += &format!(
             "  s{state} [label=\"{variables}{second_line}\"{}];\n",
-            if labels.contains(&"init") { ", penwidth=2" } else { "" }
+            if labels.contains(&"init") {
+                ", penwidth=2"
+            } else {
+                ""
+            }
         );
         for choice in snapshot.graph.choices(state) {
             let mut source: String = format!("s{state}");
@@ -27,7 +34,10 @@ pub fn write(snapshot: &Snapshot<'_>) -> String {
                 source = format!("c{choice}");
             }
             snapshot.row(choice).for_each(|(successor, weight)| {
-                text += &format!("  {source} -> s{successor} [label=\"{}\"];\n", escaped(snapshot.exact(weight)))
+                text += &format!(
+                    "  {source} -> s{successor} [label=\"{}\"];\n",
+                    escaped(snapshot.exact(weight))
+                )
             });
         }
     }
@@ -36,5 +46,8 @@ pub fn write(snapshot: &Snapshot<'_>) -> String {
 
 /// Graphviz gives meaning to backslashes and to HTML entities, even in quotes.
 fn escaped(text: &str) -> String {
-    text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;").replace(char::is_control, " ")
+    text.replace('\\', "\\\\")
+        .replace('"', "\\\"")
+        .replace('&', "&amp;")
+        .replace(char::is_control, " ")
 }

@@ -20,24 +20,43 @@ pub fn write(compiled: &CompiledQuestion, run: &Run) -> Result<String> {
     for state in (0..problem.model.graph.state_count())
         .filter(|&state| problem.find_scheduler && problem.model.graph.choices(state).len() > 1)
     {
-        let chances: Vec<String> = problem.model.graph.choices(state).map(|choice| format!("sigma.{choice}")).collect();
-        chances.iter().for_each(|chance| script.declare(chance, Some(&Rational::ZERO), None));
+        let chances: Vec<String> = problem
+            .model
+            .graph
+            .choices(state)
+            .map(|choice| format!("sigma.{choice}"))
+            .collect();
+        chances
+            .iter()
+            .for_each(|chance| script.declare(chance, Some(&Rational::ZERO), None));
         script.assert(&format!("(= {} 1.0)", nary("+", chances, "0.0")));
     }
-    for (index, (specification, title)) in problem.specifications.iter().zip(&compiled.titles).enumerate() {
+    for (index, (specification, title)) in problem
+        .specifications
+        .iter()
+        .zip(&compiled.titles)
+        .enumerate()
+    {
         script.text += &format!("; {}\n", title.text.replace(char::is_control, " "));
         match &specification.quantity {
             Quantity::Query(query)
                 if problem.find_scheduler
                     && !query.has_own_scheduler
-                    && (query.is_bounded() || matches!(query.measure, Measure::TotalReward { .. })) =>
+                    && (query.is_bounded()
+                        || matches!(query.measure, Measure::TotalReward { .. })) =>
             {
-                return Err(Error::unsupported("step bounds and total rewards in SMT-LIB when a scheduler is sought"));
+                return Err(Error::unsupported(
+                    "step bounds and total rewards in SMT-LIB when a scheduler is sought",
+                ));
             }
             Quantity::Query(query) if query.clock.is_some() || query.average.is_some() => {
-                return Err(Error::unsupported("time bounds and long-run values in SMT-LIB"));
+                return Err(Error::unsupported(
+                    "time bounds and long-run values in SMT-LIB",
+                ));
             }
-            Quantity::Query(query) => script.bound(index, specification, &query.unfolded(&run.budget)?),
+            Quantity::Query(query) => {
+                script.bound(index, specification, &query.unfolded(&run.budget)?)
+            }
             Quantity::Function(function) => script.assert(&format!(
                 "({} f.{} {})",
                 specification.relation.symbol(),
@@ -56,24 +75,29 @@ impl Script<'_> {
 
     fn declare(&mut self, name: &str, lower: Option<&Rational>, upper: Option<&Rational>) {
         self.text += &format!("(declare-const {name} Real)\n");
-        lower.into_iter().for_each(|lower| self.assert(&format!("(>= {name} {})", literal(lower))));
-        upper.into_iter().for_each(|upper| self.assert(&format!("(<= {name} {})", literal(upper))));
+        lower
+            .into_iter()
+            .for_each(|lower| self.assert(&format!("(>= {name} {})", literal(lower))));
+        upper
+            .into_iter()
+            .for_each(|upper| self.assert(&format!("(<= {name} {})", literal(upper))));
     }
 
     fn parameters_and_functions(&mut self) {
         let Problem { model, domain, .. } = self.problem;
         // The prefix keeps a name such as `and` from meaning anything; an odd name gives way to its number.
         let name = |index: usize| match &model.parameters[index] {
-            name if name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_') => {
+            name if name
+                .chars()
+                .all(|letter| letter.is_ascii_alphanumeric() || letter == '_') =>
+            {
                 format!("param.{name}")
             }
             _ => format!("param.number.{index}"),
         };
-        domain
-            .ranges
-            .iter()
-            .enumerate()
-            .for_each(|(index, range)| self.declare(&name(index), Some(&range.lower), Some(&range.upper)));
+        domain.ranges.iter().enumerate().for_each(|(index, range)| {
+            self.declare(&name(index), Some(&range.lower), Some(&range.upper))
+        });
         let conditions = domain
             .constraints
             .iter()
@@ -87,7 +111,8 @@ impl Script<'_> {
             .chain(conditions);
         for &id in model.functions.select(model.functions.distinct(used)).ids() {
             let term = |id: FunctionId| format!("f.{}", id.0);
-            let power = |base: String, exponent: u32| nary("*", vec![base; exponent as usize], "1.0");
+            let power =
+                |base: String, exponent: u32| nary("*", vec![base; exponent as usize], "1.0");
             let definition: String = match model.functions.node(id) {
                 Node::Constant(value) => literal(value),
                 Node::Parameter(index) => name(*index as usize),
@@ -95,7 +120,9 @@ impl Script<'_> {
                     "+",
                     [literal(constant)]
                         .into_iter()
-                        .chain(terms.iter().map(|(part, factor)| format!("(* {} {})", literal(factor), term(*part))))
+                        .chain(terms.iter().map(|(part, factor)| {
+                            format!("(* {} {})", literal(factor), term(*part))
+                        }))
                         .collect(),
                     "0.0",
                 ),
@@ -120,17 +147,20 @@ impl Script<'_> {
                 }
                 Node::Root(argument, degree) => {
                     self.declare(&format!("root.{}", id.0), Some(&Rational::ZERO), None);
-                    self.assert(&format!("(= {} {})", power(format!("root.{}", id.0), *degree), term(*argument)));
+                    self.assert(&format!(
+                        "(= {} {})",
+                        power(format!("root.{}", id.0), *degree),
+                        term(*argument)
+                    ));
                     format!("root.{}", id.0)
                 }
                 Node::Abs(argument) => format!("(ite (< {0} 0.0) (- {0}) {0})", term(*argument)),
             };
             self.text += &format!("(define-fun {} () Real {definition})\n", term(id));
         }
-        domain
-            .definitions
-            .iter()
-            .for_each(|(parameter, function)| self.assert(&format!("(= {} f.{})", name(*parameter), function.0)));
+        domain.definitions.iter().for_each(|(parameter, function)| {
+            self.assert(&format!("(= {} f.{})", name(*parameter), function.0))
+        });
         for condition in &domain.constraints {
             self.assert(&format!(
                 "({} f.{} 0.0)",
@@ -150,23 +180,33 @@ impl Script<'_> {
     }
 
     fn bound(&mut self, index: usize, specification: &Specification, query: &Query) {
-        let (side, is_sought) =
-            (specification.relation.side(), self.problem.find_scheduler && !query.has_own_scheduler);
+        let (side, is_sought) = (
+            specification.relation.side(),
+            self.problem.find_scheduler && !query.has_own_scheduler,
+        );
         let bound: Bound<'_> = if is_sought {
             Bound::under_sought_scheduler(index, query, side, self.problem)
         } else {
             Bound::under_own_scheduler(index, query, side, self.problem)
         };
-        let open = || (0..query.graph.state_count()).filter(|&state| bound.qualitative.is_open(state));
+        let open =
+            || (0..query.graph.state_count()).filter(|&state| bound.qualitative.is_open(state));
         for state in open() {
-            self.declare(&bound.value(state), Some(&Rational::ZERO), query.is_probability().then_some(&Rational::ONE));
+            self.declare(
+                &bound.value(state),
+                Some(&Rational::ZERO),
+                query.is_probability().then_some(&Rational::ONE),
+            );
             if bound.needs_ranks {
                 self.declare(&bound.rank(state), None, None);
             }
         }
         for state in open() {
-            let formulas: Vec<String> =
-                if is_sought { bound.mixed_choices(state) } else { vec![bound.extreme_choice(state)] };
+            let formulas: Vec<String> = if is_sought {
+                bound.mixed_choices(state)
+            } else {
+                vec![bound.extreme_choice(state)]
+            };
             formulas.iter().for_each(|formula| self.assert(formula));
         }
         for state in query.graph.initial().iter().map(|&state| state as usize) {
@@ -194,45 +234,107 @@ struct Bound<'a> {
 }
 
 impl<'a> Bound<'a> {
-    fn under_own_scheduler(index: usize, query: &'a Query, side: Side, problem: &Problem) -> Bound<'a> {
-        let qualitative: Qualitative = Qualitative::new(query, problem.model.functions.generically_positive());
-        Bound { index, query, side, needs_ranks: qualitative.may_linger && query.direction.side() != side, qualitative }
+    fn under_own_scheduler(
+        index: usize,
+        query: &'a Query,
+        side: Side,
+        problem: &Problem,
+    ) -> Bound<'a> {
+        let qualitative: Qualitative =
+            Qualitative::new(query, problem.model.functions.generically_positive());
+        Bound {
+            index,
+            query,
+            side,
+            needs_ranks: qualitative.may_linger && query.direction.side() != side,
+            qualitative,
+        }
     }
 
-    fn under_sought_scheduler(index: usize, query: &'a Query, side: Side, problem: &Problem) -> Bound<'a> {
+    fn under_sought_scheduler(
+        index: usize,
+        query: &'a Query,
+        side: Side,
+        problem: &Problem,
+    ) -> Bound<'a> {
         let needs_ranks: bool = matches!(
             (&query.measure, side),
             (Measure::Probability { negated: false, .. }, Side::Lower)
-                | (Measure::Probability { negated: true, .. } | Measure::RewardUntil { .. }, Side::Upper)
+                | (
+                    Measure::Probability { negated: true, .. } | Measure::RewardUntil { .. },
+                    Side::Upper
+                )
         );
-        Bound { index, query, side, qualitative: analysis_for_any_scheduler(query, problem), needs_ranks }
+        Bound {
+            index,
+            query,
+            side,
+            qualitative: analysis_for_any_scheduler(query, problem),
+            needs_ranks,
+        }
     }
 
     /// The inequality holds for every choice or for some, as the query's direction has it.
     fn extreme_choice(&self, state: usize) -> String {
         let choice = |choice: usize| {
             let bellman: String = self.bellman(state, &self.step(choice));
-            if self.needs_ranks { format!("(and {bellman} {})", self.descends(state, choice)) } else { bellman }
+            if self.needs_ranks {
+                format!("(and {bellman} {})", self.descends(state, choice))
+            } else {
+                bellman
+            }
         };
-        let usable = self.query.graph.choices(state).filter(|&choice| self.qualitative.is_usable(self.query, choice));
-        nary(if self.query.direction.side() == self.side { "and" } else { "or" }, usable.map(choice).collect(), "true")
+        let usable = self
+            .query
+            .graph
+            .choices(state)
+            .filter(|&choice| self.qualitative.is_usable(self.query, choice));
+        nary(
+            if self.query.direction.side() == self.side {
+                "and"
+            } else {
+                "or"
+            },
+            usable.map(choice).collect(),
+            "true",
+        )
     }
 
     /// The inequality holds for the choices weighted by the scheduler's variables.
     fn mixed_choices(&self, state: usize) -> Vec<String> {
         let choices = self.query.graph.choices(state);
-        let chance = |choice: usize| if choices.len() > 1 { format!("sigma.{choice}") } else { "1.0".into() };
-        let (usable, unusable): (Vec<usize>, Vec<usize>) =
-            choices.clone().partition(|&choice| self.qualitative.is_usable(self.query, choice));
-        let weighted = usable.iter().map(|&choice| format!("(* {} {})", chance(choice), self.step(choice)));
-        let mut formulas: Vec<String> = vec![self.bellman(state, &nary("+", weighted.collect(), "0.0"))];
-        formulas.extend(unusable.iter().map(|&choice| format!("(= {} 0.0)", chance(choice))));
-        if self.needs_ranks {
-            let given_up =
-                self.query.is_probability().then(|| format!("(= {} {}.0)", self.value(state), self.side as u8));
-            let ways_out = usable
+        let chance = |choice: usize| {
+            if choices.len() > 1 {
+                format!("sigma.{choice}")
+            } else {
+                "1.0".into()
+            }
+        };
+        let (usable, unusable): (Vec<usize>, Vec<usize>) = choices
+            .clone()
+            .partition(|&choice| self.qualitative.is_usable(self.query, choice));
+        let weighted = usable
+            .iter()
+            .map(|&choice| format!("(* {} {})", chance(choice), self.step(choice)));
+        let mut formulas: Vec<String> =
+            vec![self.bellman(state, &nary("+", weighted.collect(), "0.0"))];
+        formulas.extend(
+            unusable
                 .iter()
-                .map(|&choice| format!("(and (> {} 0.0) {})", chance(choice), self.descends(state, choice)));
+                .map(|&choice| format!("(= {} 0.0)", chance(choice))),
+        );
+        if self.needs_ranks {
+            let given_up = self
+                .query
+                .is_probability()
+                .then(|| format!("(= {} {}.0)", self.value(state), self.side as u8));
+            let ways_out = usable.iter().map(|&choice| {
+                format!(
+                    "(and (> {} 0.0) {})",
+                    chance(choice),
+                    self.descends(state, choice)
+                )
+            });
             formulas.push(nary("or", ways_out.chain(given_up).collect(), "false"));
         }
         formulas
@@ -260,9 +362,24 @@ impl<'a> Bound<'a> {
 
     /// A choice's reward and expected next value.
     fn step(&self, choice: usize) -> String {
-        let counted = self.query.graph.row(choice).filter(|entry| self.qualitative.status[entry.0] != StateClass::Zero);
-        let terms = counted.map(|(next, function)| format!("(* f.{} {})", function.0, self.value(next)));
-        nary("+", terms.chain(self.query.rewards().map(|rewards| format!("f.{}", rewards[choice].0))).collect(), "0.0")
+        let counted = self
+            .query
+            .graph
+            .row(choice)
+            .filter(|entry| self.qualitative.status[entry.0] != StateClass::Zero);
+        let terms =
+            counted.map(|(next, function)| format!("(* f.{} {})", function.0, self.value(next)));
+        nary(
+            "+",
+            terms
+                .chain(
+                    self.query
+                        .rewards()
+                        .map(|rewards| format!("f.{}", rewards[choice].0)),
+                )
+                .collect(),
+            "0.0",
+        )
     }
 
     fn descends(&self, state: usize, choice: usize) -> String {
@@ -273,17 +390,27 @@ impl<'a> Bound<'a> {
                 "true".into()
             }
         };
-        nary("or", self.query.graph.row(choice).map(is_lower).collect(), "false")
+        nary(
+            "or",
+            self.query.graph.row(choice).map(is_lower).collect(),
+            "false",
+        )
     }
 }
 
 /// Fixes only what no scheduler can change, and rules out the choices that make a reward infinite.
 fn analysis_for_any_scheduler(query: &Query, problem: &Problem) -> Qualitative {
     let is_direct: bool = matches!(query.measure, Measure::Probability { negated: false, .. });
-    let (direction, side) =
-        if is_direct { (Direction::Maximize, Side::Lower) } else { (Direction::Minimize, Side::Upper) };
+    let (direction, side) = if is_direct {
+        (Direction::Maximize, Side::Lower)
+    } else {
+        (Direction::Minimize, Side::Upper)
+    };
     Qualitative::for_vanishing(
-        &Query { direction, ..query.clone() },
+        &Query {
+            direction,
+            ..query.clone()
+        },
         problem.model.functions.generically_positive(),
         None,
         side,

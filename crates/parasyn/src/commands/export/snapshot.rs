@@ -47,13 +47,20 @@ impl<'a> Snapshot<'a> {
         let (space, mut model): (&StateSpace, Model) = (&loaded.space, model.clone());
         let mut rewards: Vec<(String, RewardValues)> = Vec::new();
         for (index, name) in space.reward_names().into_iter().enumerate() {
-            rewards.push((name.into(), space.rewards(Structure::Declared(index), &mut model)?));
+            rewards.push((
+                name.into(),
+                space.rewards(Structure::Declared(index), &mut model)?,
+            ));
         }
-        let mut labels: Vec<(String, StateSet)> =
-            vec![("init".into(), space.initial().clone()), ("deadlock".into(), space.deadlocks().clone())];
+        let mut labels: Vec<(String, StateSet)> = vec![
+            ("init".into(), space.initial().clone()),
+            ("deadlock".into(), space.deadlocks().clone()),
+        ];
         for (name, term) in loaded.scope.labels() {
             if term.uses(Uses::PARAMETERS | Uses::UNDEFINED) {
-                run.warn(format!("the label \"{name}\" depends on a constant without a value, and was left out"));
+                run.warn(format!(
+                    "the label \"{name}\" depends on a constant without a value, and was left out"
+                ));
             } else {
                 labels.push((name.into(), space.satisfying(term)?));
             }
@@ -62,17 +69,24 @@ impl<'a> Snapshot<'a> {
         if let Some(scheduler) = scheduler {
             let chain: InducedChain = scheduler.induce(&model.graph, &mut model.functions);
             for (_, values) in &mut rewards {
-                values.of_state = chain.origins.iter().map(|&state| values.of_state[state as usize]).collect();
+                values.of_state = chain
+                    .origins
+                    .iter()
+                    .map(|&state| values.of_state[state as usize])
+                    .collect();
                 values.of_choice = chain.average(&values.of_choice, &mut model.functions);
             }
             (model.kind, model.graph, origins) = (ModelKind::Dtmc, chain.graph, chain.origins);
         }
         if model.kind == ModelKind::Ctmc {
             let graph: &Graph = &model.graph;
-            let owners: Vec<usize> =
-                (0..graph.state_count()).flat_map(|state| graph.row(state).map(move |_| state)).collect();
+            let owners: Vec<usize> = (0..graph.state_count())
+                .flat_map(|state| graph.row(state).map(move |_| state))
+                .collect();
             model.graph = Arc::new(graph.with_functions(|transition, share| {
-                model.functions.multiply(share, model.exit_rates[owners[transition]])
+                model
+                    .functions
+                    .multiply(share, model.exit_rates[owners[transition]])
             }));
         }
         let parameters: Vec<String> = model
@@ -119,7 +133,9 @@ impl<'a> Snapshot<'a> {
     }
 
     pub fn origin(&self, state: usize) -> usize {
-        self.origins.get(state).map_or(state, |&origin| origin as usize)
+        self.origins
+            .get(state)
+            .map_or(state, |&origin| origin as usize)
     }
 
     pub fn exact(&self, function: FunctionId) -> &str {
@@ -132,13 +148,23 @@ impl<'a> Snapshot<'a> {
 
     /// Without the transitions that the valuation makes 0.
     pub fn row(&self, choice: usize) -> impl Iterator<Item = (usize, FunctionId)> {
-        self.graph.row(choice).filter(|entry| self.exact(entry.1) != "0")
+        self.graph
+            .row(choice)
+            .filter(|entry| self.exact(entry.1) != "0")
     }
 
     /// Empty unless the choice is one labelled move of the built model.
     pub fn action(&self, choice: usize) -> &str {
-        let mut actions = self.origins.is_empty().then(|| self.space.actions_of(choice)).into_iter().flatten();
-        actions.next().filter(|&first| actions.all(|other| other == first)).unwrap_or("")
+        let mut actions = self
+            .origins
+            .is_empty()
+            .then(|| self.space.actions_of(choice))
+            .into_iter()
+            .flatten();
+        actions
+            .next()
+            .filter(|&first| actions.all(|other| other == first))
+            .unwrap_or("")
     }
 
     pub fn labels_of(&self, state: usize) -> impl Iterator<Item = (usize, &str)> {
@@ -151,22 +177,45 @@ impl<'a> Snapshot<'a> {
 }
 
 /// What each function becomes once the values are put in, and `|a|` is replaced where `a` keeps its sign.
-fn images(model: &mut Model, valuation: &[Option<Rational>], region: &[Condition], run: &Run) -> Vec<FunctionId> {
-    let values: Vec<Option<FunctionId>> =
-        valuation.iter().map(|value| value.clone().map(|value| model.functions.constant(value))).collect();
-    let images: Vec<FunctionId> = model.functions.substitute_all(|parameter| values.get(parameter).copied().flatten());
-    let used = model.functions.select(model.graph.functions().iter().map(|function| images[function.index()]));
+fn images(
+    model: &mut Model,
+    valuation: &[Option<Rational>],
+    region: &[Condition],
+    run: &Run,
+) -> Vec<FunctionId> {
+    let values: Vec<Option<FunctionId>> = valuation
+        .iter()
+        .map(|value| value.clone().map(|value| model.functions.constant(value)))
+        .collect();
+    let images: Vec<FunctionId> = model
+        .functions
+        .substitute_all(|parameter| values.get(parameter).copied().flatten());
+    let used = model.functions.select(
+        model
+            .graph
+            .functions()
+            .iter()
+            .map(|function| images[function.index()]),
+    );
     if valuation.iter().all(Option::is_some)
-        || !model.functions.ids().any(|id| matches!(model.functions.node(id), Node::Abs(_)))
+        || !model
+            .functions
+            .ids()
+            .any(|id| matches!(model.functions.node(id), Node::Abs(_)))
     {
         return images;
     }
 
     // An open end is taken to lie where doubles, and so all readers of the file, end.
     let far: Rational = Rational::from(10u8).pow(309);
-    let ends = stated_ends(&model.functions, &[region, &model.conditions].concat(), valuation.len());
-    let close =
-        |[lower, upper]: [Option<Rational>; 2]| Interval::new(lower.unwrap_or(-&far), upper.unwrap_or(far.clone()));
+    let ends = stated_ends(
+        &model.functions,
+        &[region, &model.conditions].concat(),
+        valuation.len(),
+    );
+    let close = |[lower, upper]: [Option<Rational>; 2]| {
+        Interval::new(lower.unwrap_or(-&far), upper.unwrap_or(far.clone()))
+    };
     let ranges: Vec<Interval> = ends.into_iter().map(close).collect();
     let resolved: Vec<FunctionId> = model.functions.resolve_signs(&ranges);
     if !region.is_empty() && used.ids().iter().any(|&id| resolved[id.index()] != id) {
@@ -176,17 +225,28 @@ fn images(model: &mut Model, valuation: &[Option<Rational>], region: &[Condition
 }
 
 /// Also says whether all are rational functions.
-fn texts(model: &Model, written: &[FunctionId], images: &[FunctionId], run: &Run) -> Result<(Vec<[String; 2]>, bool)> {
+fn texts(
+    model: &Model,
+    written: &[FunctionId],
+    images: &[FunctionId],
+    run: &Run,
+) -> Result<(Vec<[String; 2]>, bool)> {
     // Without ranges for the parameters, only what no longer depends on one has a value.
     let numbers: Vec<Option<Interval>> = model.functions.enclose_all(&[]);
-    let is_closed =
-        |function: FunctionId| model.functions.select([function]).parameters(&model.functions).next().is_none();
+    let is_closed = |function: FunctionId| {
+        model
+            .functions
+            .select([function])
+            .parameters(&model.functions)
+            .next()
+            .is_none()
+    };
     for condition in &model.conditions {
         let image: FunctionId = images[condition.function.index()];
-        if numbers[image.index()]
-            .as_ref()
-            .map_or_else(|| is_closed(image), |number| condition.sign.fails_throughout(number))
-        {
+        if numbers[image.index()].as_ref().map_or_else(
+            || is_closed(image),
+            |number| condition.sign.fails_throughout(number),
+        ) {
             return Err(Error::input(format!(
                 "the model is ill defined at these values: it needs {}",
                 condition.display(model)
@@ -197,17 +257,32 @@ fn texts(model: &Model, written: &[FunctionId], images: &[FunctionId], run: &Run
     for &function in written {
         let decimal = |number: &Interval| format(&round_significant(&number.lower, 17, None));
         texts[function.index()] = match &numbers[images[function.index()].index()] {
-            Some(number) if number.is_point() => [for_storm(format(&number.lower)), decimal(number)],
+            Some(number) if number.is_point() => {
+                [for_storm(format(&number.lower)), decimal(number)]
+            }
             Some(number) => {
                 run.warn("irrational values were rounded to 17 digits");
                 [for_storm(decimal(number)), decimal(number)]
             }
-            None => [(); 2].map(|()| for_storm(model.functions.display(images[function.index()], &model.parameters))),
+            None => [(); 2].map(|()| {
+                for_storm(
+                    model
+                        .functions
+                        .display(images[function.index()], &model.parameters),
+                )
+            }),
         };
     }
-    let open = written.iter().map(|function| images[function.index()]).filter(|image| numbers[image.index()].is_none());
-    let is_rational = |&id: &FunctionId| !matches!(model.functions.node(id), Node::Abs(_) | Node::Root(..));
-    Ok((texts, model.functions.select(open).ids().iter().all(is_rational)))
+    let open = written
+        .iter()
+        .map(|function| images[function.index()])
+        .filter(|image| numbers[image.index()].is_none());
+    let is_rational =
+        |&id: &FunctionId| !matches!(model.functions.node(id), Node::Abs(_) | Node::Root(..));
+    Ok((
+        texts,
+        model.functions.select(open).ids().iter().all(is_rational),
+    ))
 }
 
 /// Storm reads digits alone as a 64-bit integer.

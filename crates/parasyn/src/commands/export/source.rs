@@ -24,26 +24,58 @@ pub fn solved_model(
     if compiled.problem.find_scheduler {
         run.warn("the written model keeps all its choices, and meets the bounds under the scheduler found; an export of its certificate gives the chain that it induces");
     }
-    let Some((tree, bytes)) =
-        model.prism.as_ref().filter(|_| !compiled.repair.as_ref().is_some_and(|plan| plan.changes_transitions()))
-    else {
+    let Some((tree, bytes)) = model.prism.as_ref().filter(|_| {
+        !compiled
+            .repair
+            .as_ref()
+            .is_some_and(|plan| plan.changes_transitions())
+    }) else {
         let valuation: Vec<Option<Rational>> = valuation.iter().cloned().map(Some).collect();
-        let snapshot: Snapshot<'_> =
-            Snapshot::new(&compiled.loaded, &compiled.problem.model, &valuation, None, &[], run)?;
+        let snapshot: Snapshot<'_> = Snapshot::new(
+            &compiled.loaded,
+            &compiled.problem.model,
+            &valuation,
+            None,
+            &[],
+            run,
+        )?;
         return Ok(drn::write(&snapshot, run).into());
     };
     let value_of = |name: &str| {
-        let parameter: Option<usize> = compiled.problem.model.parameters.iter().position(|other| other == name);
-        let given = || compiled.loaded.given.iter().find(|given| given.0.text == name).map(|given| given.1.clone());
-        parameter.map(|parameter| Value::Real(valuation[parameter].clone())).or_else(given)
+        let parameter: Option<usize> = compiled
+            .problem
+            .model
+            .parameters
+            .iter()
+            .position(|other| other == name);
+        let given = || {
+            compiled
+                .loaded
+                .given
+                .iter()
+                .find(|given| given.0.text == name)
+                .map(|given| given.1.clone())
+        };
+        parameter
+            .map(|parameter| Value::Real(valuation[parameter].clone()))
+            .or_else(given)
     };
     let constants = tree.definitions.constants.iter();
-    let edits = constants.filter_map(|constant| Some(edits(constant, &value_of(&constant.name.text)?)));
+    let edits =
+        constants.filter_map(|constant| Some(edits(constant, &value_of(&constant.name.text)?)));
     Ok(rewrite(bytes, &edits.flatten().collect::<Vec<_>>()))
 }
 
 /// What makes a declaration give its constant this value.
-fn edits(Constant { name, type_, value: written, .. }: &Constant, value: &Value) -> Vec<(Range<usize>, String)> {
+fn edits(
+    Constant {
+        name,
+        type_,
+        value: written,
+        ..
+    }: &Constant,
+    value: &Value,
+) -> Vec<(Range<usize>, String)> {
     let text: String = match value {
         // PRISM reads digits alone as an int, which has 32 bits.
         Value::Real(number) => with_point_beyond(&format(number), i32::MAX as u64),
@@ -59,5 +91,9 @@ fn edits(Constant { name, type_, value: written, .. }: &Constant, value: &Value)
         Some(written) if literal(written).is_ok_and(is_kept) => None,
         Some(written) => Some((written.span.range(), text)),
     };
-    needs_type.then(|| (start..start, "double ".into())).into_iter().chain(definition).collect()
+    needs_type
+        .then(|| (start..start, "double ".into()))
+        .into_iter()
+        .chain(definition)
+        .collect()
 }

@@ -17,7 +17,13 @@ pub fn with_point_beyond(text: &str, limit: u64) -> String {
         let word: &str = piece.trim_end_matches(|character: char| !is_in_word(character));
         let is_whole: bool = !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_digit());
         let is_large: bool = is_whole && !word.parse::<u64>().is_ok_and(|number| number <= limit);
-        format!("{word}{}{}", if is_large { ".0" } else { "" }, &piece[word.len()..])
+        format!(
+            "{word}{}{}",
+            if is_large { ".0" } else { "" },
+            &piece[word.len()..]
+        )
     };
-    text.split_inclusive(|character: char| !is_in_word(character)).map(mark).collect()
+    text.split_inclusive(|character: char| !is_in_word(character))
+        .map(mark)
+        .collect()
 }

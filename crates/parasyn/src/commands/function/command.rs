@@ -37,7 +37,12 @@ pub struct FunctionOptions {
 
 impl Default for FunctionOptions {
     fn default() -> FunctionOptions {
-        FunctionOptions { max_terms: 20_000, form: Form::Auto, code: None, gradient: false }
+        FunctionOptions {
+            max_terms: 20_000,
+            form: Form::Auto,
+            code: None,
+            gradient: false,
+        }
     }
 }
 
@@ -119,28 +124,41 @@ impl crate::model::Model {
         question: &Question,
         options: &FunctionOptions,
     ) -> std::result::Result<ClosedForm, crate::error::Error> {
-        question.control.call(|run| function(self.file(), question, options, run))
+        question
+            .control
+            .call(|run| function(self.file(), question, options, run))
     }
 }
 
-fn function(file: &ModelFile, question: &Question, options: &FunctionOptions, run: &Run) -> Result<ClosedForm> {
+fn function(
+    file: &ModelFile,
+    question: &Question,
+    options: &FunctionOptions,
+    run: &Run,
+) -> Result<ClosedForm> {
     let input: &Input = &at_given_combination(file, &question.input, run)?;
     let loaded: Loaded = load(file, input, Extent::Needed, run)?;
     let (draft, conditions) = run.timed(Stage::Reduce, || pose_queries(&loaded))?;
     let (problem, points) = with_test_points(draft, question.seed)?;
     let best_at: Option<Vec<Rational>> = scheduler_point(&loaded, &problem, input, run)?;
     let names: &[String] = &problem.model.parameters;
-    let (mut results, mut queries): (Vec<FunctionResult>, Vec<QueryCircuit>) = (Vec::new(), Vec::new());
+    let (mut results, mut queries): (Vec<FunctionResult>, Vec<QueryCircuit>) =
+        (Vec::new(), Vec::new());
     for (property, asked) in loaded.properties.iter().zip(&problem.specifications) {
         let chain: Chain = Chain::new(&problem, asked, best_at.as_deref(), run)?;
-        let mut result: Option<FunctionResult> = expanded(&property.text, &chain, &points, options, run)?;
+        let mut result: Option<FunctionResult> =
+            expanded(&property.text, &chain, &points, options, run)?;
         if result.is_none() || options.code.is_some() {
             let build = || Circuit::of(&chain.query, &chain.problem.model.functions, &run.budget);
             let (circuit, output) = run.timed(Stage::Search, build).map_err(fault)?;
             let accuracy: Accuracy = chain.test_circuit(&circuit, output, &points, run)?;
             warn_of_inaccuracy(accuracy, result.is_none() && options.code.is_none(), run);
             result.get_or_insert_with(|| definitions(&property.text, &circuit, output, names));
-            queries.push(QueryCircuit { text: property.text.clone(), circuit, output });
+            queries.push(QueryCircuit {
+                text: property.text.clone(),
+                circuit,
+                output,
+            });
         }
         results.extend(result);
     }
@@ -153,8 +171,13 @@ fn function(file: &ModelFile, question: &Question, options: &FunctionOptions, ru
         warnings: loaded.warnings(run),
         code: None,
     };
-    let write = |language: Language| source::write(language, &header(&form), names, queries, options.gradient);
-    Ok(ClosedForm { code: options.code.map(write).transpose()?, ..form })
+    let write = |language: Language| {
+        source::write(language, &header(&form), names, queries, options.gradient)
+    };
+    Ok(ClosedForm {
+        code: options.code.map(write).transpose()?,
+        ..form
+    })
 }
 
 /// Code scales its numbers, so the range of doubles matters only to a user who has nothing but the definitions.
@@ -173,20 +196,38 @@ fn warn_of_inaccuracy(accuracy: Accuracy, has_only_definitions: bool, run: &Run)
 }
 
 /// `None` for a Markov chain.
-fn scheduler_point(loaded: &Loaded, problem: &Problem, input: &Input, run: &Run) -> Result<Option<Vec<Rational>>> {
+fn scheduler_point(
+    loaded: &Loaded,
+    problem: &Problem,
+    input: &Input,
+    run: &Run,
+) -> Result<Option<Vec<Rational>>> {
     if problem.model.graph.is_deterministic() {
         return Ok(None);
     }
     let value = |(value, name): (Option<Rational>, &String)| {
-        let error: Error = Error::input("a model with choices has a closed form only under one scheduler");
+        let error: Error =
+            Error::input("a model with choices has a closed form only under one scheduler");
         value.ok_or_else(|| {
-            error.with_hint("say at which valuation it should be best", Setting::At, format!("{name}=VALUE,..."))
+            error.with_hint(
+                "say at which valuation it should be best",
+                Setting::At,
+                format!("{name}=VALUE,..."),
+            )
         })
     };
-    let given = loaded.point(input, run)?.into_iter().zip(&problem.model.parameters);
+    let given = loaded
+        .point(input, run)?
+        .into_iter()
+        .zip(&problem.model.parameters);
     let valuation: Vec<Rational> = given.map(value).collect::<Result<_>>()?;
     let instance: Instance = Instance::new(&problem.model.functions, &valuation);
-    match problem.model.conditions.iter().find(|condition| !holds(condition, &instance)) {
+    match problem
+        .model
+        .conditions
+        .iter()
+        .find(|condition| !holds(condition, &instance))
+    {
         Some(broken) => Err(Error::input(format!(
             "a scheduler is chosen where no transition vanishes, which needs {}",
             broken.display(&problem.model)
@@ -205,8 +246,14 @@ fn expanded(
 ) -> Result<Option<FunctionResult>> {
     let model = &chain.problem.model;
     let occurs: Vec<bool> = model.parameters_in(chain.query.functions());
-    let variables: Vec<usize> = (0..occurs.len()).filter(|&parameter| occurs[parameter]).collect();
-    let work: usize = if options.form == Form::Auto { WORK_OF_AN_ATTEMPT } else { usize::MAX };
+    let variables: Vec<usize> = (0..occurs.len())
+        .filter(|&parameter| occurs[parameter])
+        .collect();
+    let work: usize = if options.form == Form::Auto {
+        WORK_OF_AN_ATTEMPT
+    } else {
+        usize::MAX
+    };
     let outcome = match variables.len() {
         _ if options.form == Form::Definitions => return Ok(None),
         ..=MAX_VARIABLES => run.timed(Stage::Search, || {
@@ -214,7 +261,10 @@ fn expanded(
                 &chain.query,
                 &model.functions,
                 &variables,
-                Allowance { terms: options.max_terms, work },
+                Allowance {
+                    terms: options.max_terms,
+                    work,
+                },
                 &run.budget,
             )
         }),
@@ -225,15 +275,26 @@ fn expanded(
     let fraction: Option<Fraction> = match outcome {
         Err(Failure::Stopped(Stop::TooLarge(_))) if options.form == Form::Auto => return Ok(None),
         Err(Failure::Stopped(stop @ Stop::TooLarge(_))) => {
-            return Err(Error::from(stop).with_hint("ask for definitions", Setting::Form, "definitions"));
+            return Err(Error::from(stop).with_hint(
+                "ask for definitions",
+                Setting::Form,
+                "definitions",
+            ));
         }
         outcome => outcome.map_err(fault)?,
     };
     chain.test_fraction(fraction.as_ref(), &variables, points, run)?;
-    let names: Vec<String> = variables.iter().map(|&parameter| sympy::symbol(&model.parameters[parameter])).collect();
-    let [numerator, denominator] = fraction.map_or(["oo".into(), "1".into()], |fraction| fraction.parts(&names));
-    let function: String =
-        if denominator == "1" { numerator.clone() } else { format!("({numerator})/({denominator})") };
+    let names: Vec<String> = variables
+        .iter()
+        .map(|&parameter| sympy::symbol(&model.parameters[parameter]))
+        .collect();
+    let [numerator, denominator] =
+        fraction.map_or(["oo".into(), "1".into()], |fraction| fraction.parts(&names));
+    let function: String = if denominator == "1" {
+        numerator.clone()
+    } else {
+        format!("({numerator})/({denominator})")
+    };
     let (property, definitions) = (property.into(), Vec::new());
     Ok(Some(FunctionResult {
         property,
@@ -246,15 +307,29 @@ fn expanded(
     }))
 }
 
-fn definitions(property: &str, circuit: &Circuit, output: Wire, parameters: &[String]) -> FunctionResult {
+fn definitions(
+    property: &str,
+    circuit: &Circuit,
+    output: Wire,
+    parameters: &[String],
+) -> FunctionResult {
     let prefix: String = free_prefix(parameters);
     let variable = |index: usize| format!("{prefix}{}", index + 1);
-    let spelling: Spelling<'_> =
-        Spelling { parameters, number: exact_number, variable: &variable, reuses_variables: false };
-    let Program { lines, mut outputs, .. } = Program::new(circuit, &[output], &spelling);
+    let spelling: Spelling<'_> = Spelling {
+        parameters,
+        number: exact_number,
+        variable: &variable,
+        reuses_variables: false,
+    };
+    let Program {
+        lines, mut outputs, ..
+    } = Program::new(circuit, &[output], &spelling);
     FunctionResult {
         property: property.into(),
-        definitions: lines.into_iter().map(|(name, expression)| Definition { name, expression }).collect(),
+        definitions: lines
+            .into_iter()
+            .map(|(name, expression)| Definition { name, expression })
+            .collect(),
         numerator: outputs[0].clone(),
         function: outputs.swap_remove(0),
         denominator: "1".into(),
@@ -266,13 +341,26 @@ fn definitions(property: &str, circuit: &Circuit, output: Wire, parameters: &[St
 fn header(form: &ClosedForm) -> Vec<String> {
     let mut lines: Vec<String> = vec![
         "Closed forms, written by parasyn.".into(),
-        format!("They agree with its checker at {} random points. That is a test, not a proof.", form.checked_points),
+        format!(
+            "They agree with its checker at {} random points. That is a test, not a proof.",
+            form.checked_points
+        ),
     ];
     if let Some(valuation) = &form.scheduler_best_at {
-        let values: Vec<String> = valuation.iter().map(|(name, value)| format!("{name}={value}")).collect();
-        lines.push(format!("Each is the value under a scheduler that is best at {}.", values.join(", ")));
+        let values: Vec<String> = valuation
+            .iter()
+            .map(|(name, value)| format!("{name}={value}"))
+            .collect();
+        lines.push(format!(
+            "Each is the value under a scheduler that is best at {}.",
+            values.join(", ")
+        ));
     }
     lines.extend((!form.conditions.is_empty()).then(|| "They hold where:".into()));
-    lines.extend(form.conditions.iter().map(|condition| format!("  {condition}")));
+    lines.extend(
+        form.conditions
+            .iter()
+            .map(|condition| format!("  {condition}")),
+    );
     lines
 }

@@ -18,10 +18,16 @@ const LARGEST_RATE: i64 = 1_000;
 pub fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
     let space: &StateSpace = &loaded.space;
     if space.model.graph.initial().len() > 1 {
-        return Err(Error::unsupported("closed forms of a model with several initial states"));
+        return Err(Error::unsupported(
+            "closed forms of a model with several initial states",
+        ));
     }
     if loaded.properties.is_empty() {
-        return Err(Error::input("there is no query").with_hint("add one", Setting::Property, "'P=? [F \"target\"]'"));
+        return Err(Error::input("there is no query").with_hint(
+            "add one",
+            Setting::Property,
+            "'P=? [F \"target\"]'",
+        ));
     }
     let mut model: Model = space.model.clone();
     require_positive(&mut model.conditions);
@@ -30,16 +36,22 @@ pub fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
         let term: &Term = property.term.as_ref().map_err(Error::clone)?;
         let query: Query = match term.kind() {
             TermKind::Operator(operator) if term.type_of() == parasyn_syntax::Type::Double => {
-                Translator { loaded, model: &mut model }.query(
+                Translator {
+                    loaded,
+                    model: &mut model,
+                }
+                .query(
                     operator,
                     direction(operator, space.model.kind, term.span())?,
                     term.span(),
                 )?
             }
             _ => {
-                return Err(
-                    SyntaxError::at(term.span(), "a closed form needs a query such as P=? [F \"target\"]").into()
-                );
+                return Err(SyntaxError::at(
+                    term.span(),
+                    "a closed form needs a query such as P=? [F \"target\"]",
+                )
+                .into());
             }
         };
         specifications.push(Specification {
@@ -49,12 +61,20 @@ pub fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
         });
     }
     // A reward that is 0 for ever adds up to 0, and any other to infinity.
-    let is_total = |query: &Query| matches!(query.measure, Measure::TotalReward { .. }) && query.is_direct();
-    if specifications.iter().filter_map(|each| each.quantity.query()).any(is_total) {
+    let is_total =
+        |query: &Query| matches!(query.measure, Measure::TotalReward { .. }) && query.is_direct();
+    if specifications
+        .iter()
+        .filter_map(|each| each.quantity.query())
+        .any(is_total)
+    {
         require_positive(&mut model.conditions);
     }
-    let mut conditions: Vec<String> =
-        model.conditions.iter().map(|condition: &Condition| condition.display(&model)).collect();
+    let mut conditions: Vec<String> = model
+        .conditions
+        .iter()
+        .map(|condition: &Condition| condition.display(&model))
+        .collect();
     conditions.sort_unstable();
     conditions.dedup();
     let draft: Draft = Draft {
@@ -70,13 +90,22 @@ pub fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
 }
 
 fn require_positive(conditions: &mut [Condition]) {
-    conditions.iter_mut().filter(|each| each.sign == Sign::NonNegative).for_each(|each| each.sign = Sign::Positive);
+    conditions
+        .iter_mut()
+        .filter(|each| each.sign == Sign::NonNegative)
+        .for_each(|each| each.sign = Sign::Positive);
 }
 
 fn ranges_up_to(largest_probability: i64) -> Defaults {
-    let [probability_range, other] =
-        [largest_probability, LARGEST_RATE].map(|upper| Interval::new(Rational::ZERO, ratio(upper, 1)));
-    Defaults { probability_range, other_range: Some(other), is_chosen: true, starts: Vec::new(), measures_volume: true }
+    let [probability_range, other] = [largest_probability, LARGEST_RATE]
+        .map(|upper| Interval::new(Rational::ZERO, ratio(upper, 1)));
+    Defaults {
+        probability_range,
+        other_range: Some(other),
+        is_chosen: true,
+        starts: Vec::new(),
+        measures_volume: true,
+    }
 }
 
 /// A parameter of probabilities is tried above 1 only if it must be, as the `n` of `1/n` must.
@@ -85,7 +114,12 @@ pub fn with_test_points(draft: Draft, seed: u64) -> Result<(Problem, Vec<Vec<Rat
         let problem: Problem = draft.finish()?;
         random_points(&problem, seed).map(|points| (problem, points))
     };
-    attempt(draft.clone()).or_else(|_| attempt(Draft { defaults: ranges_up_to(LARGEST_RATE), ..draft }))
+    attempt(draft.clone()).or_else(|_| {
+        attempt(Draft {
+            defaults: ranges_up_to(LARGEST_RATE),
+            ..draft
+        })
+    })
 }
 
 fn random_points(problem: &Problem, seed: u64) -> Result<Vec<Vec<Rational>>> {
@@ -93,15 +127,20 @@ fn random_points(problem: &Problem, seed: u64) -> Result<Vec<Vec<Rational>>> {
     let point = |attempt: u64| {
         // Later attempts crowd towards the lower corner, where many parameters can sum to less than 1.
         let mut share = || ratio(random.i64(1..1_009), 1_009 * (1 + attempt / 20));
-        let mut valuation: Vec<Rational> =
-            domain.ranges.iter().map(|range| &range.lower + (&range.upper - &range.lower) * share()).collect();
+        let mut valuation: Vec<Rational> = domain
+            .ranges
+            .iter()
+            .map(|range| &range.lower + (&range.upper - &range.lower) * share())
+            .collect();
         (domain.complete(&problem.model.functions, &mut valuation)
             && domain.objection(&problem.model, &valuation).is_none())
         .then_some(valuation)
     };
     let points: Vec<Vec<Rational>> = (0..2_000).filter_map(point).take(CHECKED_POINTS).collect();
     if points.is_empty() {
-        Err(Error::undecided("no valuation was found at which every transition is positive"))
+        Err(Error::undecided(
+            "no valuation was found at which every transition is positive",
+        ))
     } else {
         Ok(points)
     }

@@ -31,12 +31,34 @@ pub fn write(
     with_gradient: bool,
 ) -> Result<String> {
     let gradient = |asked: &mut QueryCircuit| {
-        with_gradient.then(|| asked.circuit.gradient(asked.output, parameters.len())).transpose()
+        with_gradient
+            .then(|| asked.circuit.gradient(asked.output, parameters.len()))
+            .transpose()
     };
-    let gradients: Vec<Option<Vec<Wire>>> = queries.iter_mut().map(gradient).collect::<std::result::Result<_, _>>()?;
+    let gradients: Vec<Option<Vec<Wire>>> = queries
+        .iter_mut()
+        .map(gradient)
+        .collect::<std::result::Result<_, _>>()?;
     let mut routines: Vec<Routine<'_>> = Vec::new();
-    for (number, (QueryCircuit { text, circuit, output }, gradient)) in (1..).zip(queries.iter().zip(gradients)) {
-        let name = |word: &str| if queries.len() == 1 { word.into() } else { format!("{word}_{number}") };
+    for (
+        number,
+        (
+            QueryCircuit {
+                text,
+                circuit,
+                output,
+            },
+            gradient,
+        ),
+    ) in (1..).zip(queries.iter().zip(gradients))
+    {
+        let name = |word: &str| {
+            if queries.len() == 1 {
+                word.into()
+            } else {
+                format!("{word}_{number}")
+            }
+        };
         routines.push(Routine {
             name: name("value"),
             comment: text.clone(),
