@@ -4,10 +4,10 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionTable, Interval, Side, Stop, Tape};
 use parasyn_problem::{PropertyClass, Query};
 
-use crate::bellman_evaluator::{BellmanEvaluator, BellmanWorkspace, Reading};
-use crate::gain::{GainEvaluator, GainWorkspace};
-use crate::options::Unsolved;
-use crate::system::Reduction;
+use crate::long_run::{GainEvaluator, GainWorkspace};
+use crate::policy::evaluator::{BellmanEvaluator, BellmanWorkspace, Reading};
+use crate::policy::options::Unsolved;
+use crate::system::equation_system::Reduction;
 use crate::transient::{TransientEvaluator, TransientWorkspace};
 
 /// What threads share.

@@ -3,11 +3,11 @@
 use parasyn_model::{Budget, FunctionTable, Graph};
 use parasyn_problem::{Domain, PropertyClass, Query};
 
-use crate::box_method::{BoxMethod, Wanted};
-use crate::gain::GainBounds;
-use crate::lifted::LiftedSolver;
-use crate::polynomial::PolynomialSolver;
-use crate::rising_degree::RisingDegree;
+use crate::boxes::method::{BoxMethod, Wanted};
+use crate::lifting::solver::LiftedSolver;
+use crate::long_run::GainBounds;
+use crate::taylor::PolynomialSolver;
+use crate::taylor::rising_degree::RisingDegree;
 use crate::transient::TransientBounds;
 
 /// Enclosing one function over a box costs about as much as this many transitions.

@@ -7,9 +7,9 @@ use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
 use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Rates, Stepping};
 use parasyn_problem::{Domain, Query};
 
-use crate::box_task::BoxBound;
-use crate::lifted::LiftedSolver;
-use crate::rising_degree::{Expands, Found};
+use crate::boxes::task::BoxBound;
+use crate::lifting::solver::LiftedSolver;
+use crate::taylor::rising_degree::{Expands, Found};
 
 /// A polynomial that misses a rate by more than this share is seldom worth carrying through the steps.
 const MAX_MISS: f64 = 0.002;

@@ -4,9 +4,9 @@ use parasyn_model::{Budget, FunctionId, FunctionTable, Side, Stop};
 use parasyn_problem::Query;
 use parasyn_problem::transient::{TerminalValues, TransientPhases};
 
-use super::stride::Stride;
-use crate::bellman_evaluator::{BellmanEvaluator, BellmanWorkspace};
-use crate::options::Unsolved;
+use crate::policy::evaluator::{BellmanEvaluator, BellmanWorkspace};
+use crate::policy::options::Unsolved;
+use crate::transient::pass::Stride;
 
 #[derive(Debug)]
 pub struct TransientEvaluator {

@@ -2,8 +2,8 @@
 
 mod bounds;
 mod evaluator;
-mod leap;
-mod stride;
+pub mod pass;
+pub mod squaring;
 
 pub use bounds::TransientBounds;
 pub use evaluator::{TransientEvaluator, TransientWorkspace};

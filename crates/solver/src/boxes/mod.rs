@@ -1,0 +1,3 @@
+pub mod method;
+pub mod parent_bounds;
+pub mod task;

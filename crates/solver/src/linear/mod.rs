@@ -1,0 +1,4 @@
+pub mod elimination;
+pub mod krylov;
+pub mod ordering;
+pub mod shape;

@@ -1,0 +1,11 @@
+pub mod evaluator;
+pub mod exact;
+pub mod gradient;
+pub mod improvement;
+pub mod induced_chain;
+pub mod iteration;
+pub mod options;
+pub mod proofs;
+pub mod rows;
+pub mod solver;
+pub mod zero_reward;

@@ -1,0 +1,2 @@
+pub mod big_steps;
+pub mod bisimulation;
