@@ -132,3 +132,64 @@ impl Conditional<'_> {
         ))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_graph, members, model, states};
+
+    /// The target is state 1 and the condition is state 2, which state 3 cannot reach.
+    const CHAIN: &str = "1:p 2:1-p; 2:q 3:1-q; 2:1; 3:1";
+
+    #[test]
+    fn a_run_restarts_once_the_condition_is_out_of_reach() {
+        let model = model(CHAIN);
+        let conditional = Conditional {
+            graph: &model.graph,
+            target: &states(&model, &[1]),
+            condition: &states(&model, &[2]),
+        };
+        let query = conditional.with_restarts(&Budget::default()).unwrap();
+        assert_graph(
+            &query.graph,
+            &model.functions,
+            "1:p 2:1-p; 3:q 4:1-q; 2:1; 3:1; 0:1",
+        );
+        assert_eq!(members(query.target().unwrap()), [3]);
+    }
+
+    #[test]
+    fn without_restarts_the_roots_come_first_and_share_their_successors() {
+        let model = model(CHAIN);
+        let conditional = Conditional {
+            graph: &model.graph,
+            target: &states(&model, &[1]),
+            condition: &states(&model, &[2]),
+        };
+        let query = conditional.both(&[1, 0], &Budget::default()).unwrap();
+        assert_graph(
+            &query.graph,
+            &model.functions,
+            "2:q 3:1-q; 0:p 4:1-p; 2:1; 3:1; 4:1",
+        );
+        assert_eq!(query.graph.initial(), [0, 1]);
+        assert_eq!(members(query.target().unwrap()), [2]);
+    }
+
+    #[test]
+    fn each_initial_state_restarts_at_itself() {
+        let model = model("1:p 2:1-p; 1:1; 2:1; 2:1/2 1:1/2");
+        let goal = states(&model, &[1]);
+        let conditional = Conditional {
+            graph: &model.graph.with_initial(vec![0, 3]),
+            target: &goal,
+            condition: &goal,
+        };
+        let query = conditional.with_restarts(&Budget::default()).unwrap();
+        assert_graph(
+            &query.graph,
+            &model.functions,
+            "2:p 3:1-p; 4:1/2 5:1/2; 2:1; 0:1; 4:1; 1:1",
+        );
+    }
+}

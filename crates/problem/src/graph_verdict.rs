@@ -82,3 +82,58 @@ fn quantifiers(direction: Direction) -> (Quantifier, Quantifier) {
         Direction::Minimize => (Quantifier::EveryChoice, Quantifier::SomeChoice),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::{Maximize, Minimize};
+    use parasyn_model::Model;
+
+    use super::*;
+    use crate::testing::{members, model, reach, reward_until, total_reward};
+
+    /// Runs an analysis in which exactly the functions that are not constant may vanish.
+    fn run(
+        analysis: fn(&Query, &[bool], &[bool]) -> StateSet,
+        model: &Model,
+        query: &Query,
+    ) -> Vec<usize> {
+        let table = &model.functions;
+        let possible = table.generically_positive();
+        let certain: Vec<bool> = table
+            .ids()
+            .map(|id| possible[id.index()] && table.as_constant(id).is_some())
+            .collect();
+        members(&analysis(query, &possible, &certain))
+    }
+
+    #[test]
+    fn the_target_is_surely_reached_unless_a_loop_may_become_absorbing() {
+        let model = model("1:p 2:1-p; 1:1; 1:1/2 2:1/2; 1:p 3:1-p");
+        assert_eq!(
+            run(surely_reaching, &model, &reach(&model, &[1], Maximize)),
+            [0, 1, 2]
+        );
+    }
+
+    #[test]
+    fn a_minimising_scheduler_avoids_the_target_if_it_can() {
+        let model = model("0:1 | 1:1; 1:1");
+        assert_eq!(
+            run(surely_reaching, &model, &reach(&model, &[1], Maximize)),
+            [0, 1]
+        );
+        assert_eq!(
+            run(surely_reaching, &model, &reach(&model, &[1], Minimize)),
+            [1]
+        );
+    }
+
+    #[test]
+    fn a_reward_is_surely_infinite_only_through_certain_transitions_and_rewards() {
+        let mut model = model("1:p 2:1-p; 1:1; 2:1; 1:1/2 2:1/2");
+        let until = reward_until(&mut model, "1 0 0 1", &[1], Maximize);
+        assert_eq!(run(surely_infinite, &model, &until), [2, 3]);
+        let total = total_reward(&mut model, "0 q 1 0", Maximize);
+        assert_eq!(run(surely_infinite, &model, &total), [2, 3]);
+    }
+}

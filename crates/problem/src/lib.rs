@@ -26,6 +26,8 @@ pub mod scheduler;
 pub mod subdivision;
 pub mod support;
 pub mod taylor;
+#[cfg(test)]
+mod testing;
 pub mod transient;
 mod unfolding;
 mod volume;

@@ -146,3 +146,54 @@ impl Classes {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::{Maximize, Minimize};
+
+    use super::*;
+    use crate::testing::{assert_functions, assert_graph, function, members, model, total_reward};
+
+    #[test]
+    fn in_a_chain_a_run_stops_on_entering_a_bottom_component() {
+        let mut model = model("3:p 2:1-p; 3:1; 2:1; 1:1");
+        let query = total_reward(&mut model, "0 0 0 0", Maximize);
+        let classes = Classes::new(&model.graph, &model.functions.generically_positive());
+        assert_eq!(classes.members, [vec![1, 3], vec![2]]);
+        assert_eq!(
+            [0, 1, 2].map(|state| classes.home(state)),
+            [None, Some(0), Some(1)]
+        );
+
+        let gains = ["2", "q"].map(|gain| function(&mut model.functions, gain));
+        let entry = classes.entry(&query, &gains, &[0]);
+        assert_graph(
+            &entry.graph,
+            &model.functions,
+            "3:p 2:1-p; 4:1; 4:1; 4:1; 4:1",
+        );
+        assert_functions(entry.rewards().unwrap(), &model.functions, "0 2 q 2 0");
+        assert_eq!(members(entry.target().unwrap()), [4]);
+    }
+
+    #[test]
+    fn in_an_mdp_a_run_may_stop_in_an_end_component_or_leave_it() {
+        let mut model = model("0:1 | 1:1; 1:1");
+        let classes = Classes::new(&model.graph, &model.functions.generically_positive());
+        assert_eq!(classes.members, [[0], [1]]);
+        assert!(classes.stays(0) && !classes.stays(1));
+
+        let gains = ["2", "3"].map(|gain| function(&mut model.functions, gain));
+        for direction in [Maximize, Minimize] {
+            let query = total_reward(&mut model, "0 0 0", direction);
+            let entry = classes.entry(&query, &gains, &[0]);
+            assert_graph(
+                &entry.graph,
+                &model.functions,
+                "0:1 | 1:1 | 2:1; 1:1 | 2:1; 2:1",
+            );
+            assert_functions(entry.rewards().unwrap(), &model.functions, "0 0 2 0 3 0");
+            assert_eq!(entry.target().is_some(), direction == Minimize);
+        }
+    }
+}

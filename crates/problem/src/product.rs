@@ -389,3 +389,73 @@ impl Product {
 fn pending(open: u32) -> impl Iterator<Item = usize> {
     (0..(u32::BITS - open.leading_zeros()) as usize).filter(move |query| open >> query & 1 == 1)
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::{Maximize, Minimize};
+    use parasyn_model::{Model, Side};
+
+    use super::*;
+    use crate::testing::{assert_functions, assert_graph, model, reach, reward_until};
+
+    const WAIT_OR_TOSS: &str = "0:1 | 1:p 2:1-p; 2:1; 2:1";
+
+    fn product(model: &mut Model, costs: &[Cost<'_>]) -> Product {
+        let support = Support {
+            possible: model.functions.generically_positive(),
+            is_constant: true,
+        };
+        Product::new(&model.graph, costs, &support, &mut model.functions)
+    }
+
+    #[test]
+    fn a_state_remembers_the_pending_queries_and_an_end_component_can_stop() {
+        let mut model = model(WAIT_OR_TOSS);
+        let first = reach(&model, &[1], Maximize);
+        let second = reach(&model, &[2], Minimize);
+        let costs = [
+            Cost::new(&first, Side::Lower).unwrap(),
+            Cost::new(&second, Side::Upper).unwrap(),
+        ];
+        let product = product(&mut model, &costs);
+
+        let table = &model.functions;
+        assert_graph(
+            &product.graph,
+            table,
+            "2:1; 1:1; 2:1 | 3:p 1:1-p | 1:1; 1:1",
+        );
+        assert_eq!(
+            product.origins[Product::FIRST_COPY..],
+            [(0, 0b11), (1, 0b10)]
+        );
+        assert_eq!(product.end_components, [[2]]);
+        assert_functions(&product.costs[0], table, "0 0 0 1-p 1 0");
+        assert_functions(&product.costs[1], table, "0 0 0 1-p 0 1");
+    }
+
+    #[test]
+    fn a_step_bound_is_counted_and_missing_it_has_a_cost() {
+        let mut model = model(WAIT_OR_TOSS);
+        let query = Query {
+            horizon: Some(2),
+            ..reach(&model, &[1], Maximize)
+        };
+        let product = product(&mut model, &[Cost::new(&query, Side::Lower).unwrap()]);
+        assert_graph(
+            &product.graph,
+            &model.functions,
+            "2:1; 1:1; 3:1 | 1:1; 1:1 | 1:1",
+        );
+        assert_functions(&product.costs[0], &model.functions, "0 0 0 1-p 1 1-p");
+    }
+
+    #[test]
+    fn no_run_stops_before_the_target_of_a_reward() {
+        let mut model = model(WAIT_OR_TOSS);
+        let query = reward_until(&mut model, "0 3 q 0", &[2], Minimize);
+        let product = product(&mut model, &[Cost::new(&query, Side::Upper).unwrap()]);
+        assert!(product.end_components.is_empty());
+        assert_functions(&product.costs[0], &model.functions, "0 0 0 3 q");
+    }
+}

@@ -329,3 +329,119 @@ fn total_reward(query: &Query, search: Search<'_>) -> Vec<StateClass> {
         search.attract(&endless, &everywhere, Quantifier::SomeChoice, |_| true);
     statuses(&complement(&earning), &infinite, StateClass::Infinite)
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::{Maximize, Minimize};
+    use parasyn_model::Model;
+
+    use super::StateClass::{Infinite, Maybe, One, Zero};
+    use super::*;
+    use crate::testing::{function, model, reach, reward_until, states, total_reward};
+
+    /// State 0 can wait or toss a coin, and state 3 can retry until it reaches state 1.
+    const WAIT_OR_TOSS: &str = "0:1 | 1:p 2:1-p; 1:1; 2:1; 1:p 3:1-p";
+
+    fn analyse(model: &Model, query: &Query) -> Qualitative {
+        Qualitative::new(query, model.functions.generically_positive())
+    }
+
+    #[test]
+    fn only_a_maximising_scheduler_needs_to_be_proper_for_a_probability() {
+        let model = model(WAIT_OR_TOSS);
+
+        let greatest = analyse(&model, &reach(&model, &[1], Maximize));
+        assert_eq!(greatest.status, [Maybe, One, Zero, One]);
+        assert_eq!(
+            greatest.termination(Side::Lower),
+            Termination::ProperScheduler
+        );
+        assert_eq!(greatest.termination(Side::Upper), Termination::NotNeeded);
+
+        let least = analyse(&model, &reach(&model, &[1], Minimize));
+        assert_eq!(least.status, [Zero, One, Zero, One]);
+        assert!(!least.may_linger);
+    }
+
+    #[test]
+    fn negation_swaps_the_values_and_the_direction() {
+        let model = model(WAIT_OR_TOSS);
+        let measure = Measure::Probability {
+            allowed: states(&model, &[0, 1, 2]),
+            target: states(&model, &[1]),
+            negated: true,
+        };
+        let least = analyse(&model, &Query::new(&model.graph, measure, Minimize));
+        assert_eq!(least.status, [Maybe, Zero, One, One]);
+        assert_eq!(least.termination(Side::Upper), Termination::ProperScheduler);
+    }
+
+    #[test]
+    fn a_transition_of_probability_zero_is_not_taken() {
+        let mut model = model(WAIT_OR_TOSS);
+        let mut positive = model.functions.generically_positive();
+        positive[function(&mut model.functions, "p").index()] = false;
+        let analysis = Qualitative::new(&reach(&model, &[1], Maximize), positive);
+        assert_eq!(analysis.status, [Zero, One, Zero, Zero]);
+    }
+
+    #[test]
+    fn a_reward_is_infinite_where_the_target_may_be_missed() {
+        let mut model = model("1:1 | 2:1; 1:1; 2:1; 1:1");
+        let least = reward_until(&mut model, "1 0 0 0 0", &[1], Minimize);
+        let analysis = analyse(&model, &least);
+        assert_eq!(analysis.status, [Maybe, Zero, Infinite, Zero]);
+        assert!(analysis.is_usable(&least, 0) && !analysis.is_usable(&least, 1));
+        assert!(!analysis.is_free(&least, 0) && analysis.is_free(&least, 1));
+
+        let greatest = Query {
+            direction: Maximize,
+            ..least
+        };
+        assert_eq!(
+            analyse(&model, &greatest).status,
+            [Infinite, Zero, Infinite, Zero]
+        );
+    }
+
+    #[test]
+    fn a_total_reward_is_infinite_only_in_an_end_component_with_a_reward() {
+        let mut model = model("0:1 | 1:1; 1:1; 2:1 | 1:1");
+        let greatest = total_reward(&mut model, "0 1 0 1 0", Maximize);
+        assert_eq!(analyse(&model, &greatest).status, [Maybe, Zero, Infinite]);
+
+        let least = Query {
+            direction: Minimize,
+            ..greatest
+        };
+        assert_eq!(analyse(&model, &least).status, [Zero, Zero, Zero]);
+    }
+
+    #[test]
+    fn probability_one_is_no_lower_bound_where_transitions_may_vanish() {
+        let model = model("1:p 0:1-p; 1:1");
+        let query = reach(&model, &[1], Maximize);
+        let possible = model.functions.generically_positive();
+
+        let lower = Qualitative::for_vanishing(&query, possible.clone(), None, Side::Lower);
+        assert_eq!(lower.status, [Maybe, One]);
+        assert_eq!(lower.termination(Side::Lower), Termination::Strictness);
+
+        let upper = Qualitative::for_vanishing(&query, possible, None, Side::Upper);
+        assert_eq!(upper.status, [One, One]);
+        assert_eq!(upper.termination(Side::Upper), Termination::NotNeeded);
+    }
+
+    #[test]
+    fn infinity_is_no_lower_bound_where_transitions_may_vanish() {
+        let mut model = model("1:p 2:1-p; 1:1; 2:1");
+        let query = reward_until(&mut model, "1 0 0", &[1], Maximize);
+        let possible = model.functions.generically_positive();
+        let certain: Vec<bool> = (0..possible.len()).map(|index| index == 1).collect();
+
+        let coarse = Qualitative::for_vanishing(&query, possible.clone(), None, Side::Lower);
+        assert_eq!(coarse.status, [Zero, Zero, Zero]);
+        let fine = Qualitative::for_vanishing(&query, possible, Some(&certain), Side::Lower);
+        assert_eq!(fine.status, [Maybe, Zero, Zero]);
+    }
+}

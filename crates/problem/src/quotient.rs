@@ -193,3 +193,59 @@ fn quotient(
     initial.dedup();
     builder.finish(initial)
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::Maximize;
+
+    use super::*;
+    use crate::testing::{assert_graph, first_query, members, model, problem, reach, reward_until};
+
+    /// States 1 and 2 are bisimilar once the transitions of state 2 to the two targets are added.
+    const CHAIN: &str = "1:p 2:1-p; 3:q 5:1-q; 3:1/2*q 4:1/2*q 5:1-q; 3:1; 0:1; 5:1";
+    const CLASSES: [u32; 6] = [0, 1, 1, 2, 2, 3];
+
+    fn reachability() -> Problem {
+        let model = model(CHAIN);
+        let query = reach(&model, &[3, 4], Maximize);
+        problem(model, vec![query], "")
+    }
+
+    #[test]
+    fn a_class_takes_the_transitions_of_its_first_member() {
+        let quotient = reachability().quotient_by(&CLASSES).unwrap();
+        assert_graph(
+            &quotient.model.graph,
+            &quotient.model.functions,
+            "1:1; 2:q 3:1-q; 2:1; 3:1",
+        );
+        assert_eq!(members(first_query(&quotient).target().unwrap()), [2]);
+    }
+
+    #[test]
+    fn states_that_differ_cannot_share_a_class() {
+        let problem = reachability();
+        assert!(problem.quotient_by(&[0, 0, 1, 2, 2, 3]).is_none());
+        assert!(problem.quotient_by(&[0, 1, 1, 2, 2, 2]).is_none());
+        assert!(problem.quotient_by(&[0, 1, 1, 2, 3, 4]).is_none());
+    }
+
+    #[test]
+    fn classes_must_cover_the_states_and_be_numbered_by_first_occurrence() {
+        let mut problem = reachability();
+        assert!(problem.quotient_by(&CLASSES[..5]).is_none());
+        assert!(problem.quotient_by(&[0, 2, 2, 1, 1, 3]).is_none());
+        problem.find_scheduler = true;
+        assert!(problem.quotient_by(&CLASSES).is_none());
+    }
+
+    #[test]
+    fn the_members_of_a_class_need_equal_rewards() {
+        for (rewards, expected) in [("1 2 2 0 5 0", true), ("1 2 3 0 0 0", false)] {
+            let mut model = model(CHAIN);
+            let query = reward_until(&mut model, rewards, &[3, 4], Maximize);
+            let quotient = problem(model, vec![query], "").quotient_by(&CLASSES);
+            assert_eq!(quotient.is_some(), expected);
+        }
+    }
+}

@@ -442,3 +442,87 @@ fn successors(rows: &[Row]) -> Vec<u32> {
     successors.dedup();
     successors
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::Maximize;
+
+    use super::*;
+    use crate::testing::{
+        assert_functions, assert_graph, first_query, members, model, problem, reach, reward_until,
+    };
+
+    fn rewrite(graph: &str, target: usize, steps: &[Rewrite]) -> Option<Problem> {
+        let model = model(graph);
+        let query = reach(&model, &[target], Maximize);
+        let problem = problem(model, vec![query], "");
+        problem
+            .rewritten(&[steps.to_vec()], &Budget::default())
+            .unwrap()
+    }
+
+    fn mix(choice: u32, members: &[u32]) -> Rewrite {
+        Rewrite::Mix {
+            state: 0,
+            choice,
+            members: members.to_vec(),
+        }
+    }
+
+    #[test]
+    fn a_bypass_multiplies_probabilities_and_puts_the_target_before_the_failure() {
+        let rewritten =
+            rewrite("1:p 2:1-p; 2:1-q 3:q; 2:1; 3:1", 3, &[Rewrite::Bypass(1)]).unwrap();
+        let query = first_query(&rewritten);
+        assert_graph(
+            &query.graph,
+            &rewritten.model.functions,
+            "1:p*q 2:1-p*q; 1:1; 2:1",
+        );
+        assert_eq!(members(query.target().unwrap()), [1]);
+    }
+
+    #[test]
+    fn a_bypass_moves_the_reward_to_the_predecessor() {
+        let mut model = model("1:p 2:1-p; 2:1; 2:1");
+        let query = reward_until(&mut model, "1 q 0", &[2], Maximize);
+        let steps = [vec![Rewrite::Bypass(1)]];
+        let rewritten = problem(model, vec![query], "").rewritten(&steps, &Budget::default());
+        let rewritten = rewritten.unwrap().unwrap();
+        let rewards = first_query(&rewritten).rewards().unwrap();
+        assert_functions(rewards, &rewritten.model.functions, "1+p*q 0");
+    }
+
+    #[test]
+    fn a_state_with_a_loop_or_a_choice_cannot_be_bypassed() {
+        assert!(rewrite("1:1; 1:p 2:1-p; 2:1", 2, &[Rewrite::Bypass(1)]).is_none());
+        assert!(rewrite("1:1; 0:1 | 2:1; 2:1", 2, &[Rewrite::Bypass(1)]).is_none());
+        assert!(rewrite("1:1; 2:1; 2:1", 2, &[Rewrite::Bypass(99)]).is_none());
+    }
+
+    const FORK: &str = "1:1/4*p 2:3/4*p 3:1-p; 4:1; 0:1; 4:1; 4:1";
+
+    #[test]
+    fn a_mixture_averages_the_rows_of_its_members() {
+        let rewritten = rewrite(FORK, 4, &[mix(0, &[1, 2])]).unwrap();
+        let graph = &first_query(&rewritten).graph;
+        assert_graph(
+            graph,
+            &rewritten.model.functions,
+            "1:1-p 2:p; 3:1; 0:3/4 3:1/4; 3:1",
+        );
+    }
+
+    #[test]
+    fn the_members_of_a_mixture_must_be_successors_in_constant_proportions() {
+        for step in [
+            mix(0, &[1, 3]),
+            mix(0, &[0, 1]),
+            mix(0, &[2, 1]),
+            mix(0, &[]),
+            mix(1, &[1, 2]),
+        ] {
+            assert!(rewrite(FORK, 4, &[step]).is_none());
+        }
+    }
+}

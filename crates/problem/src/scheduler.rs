@@ -145,3 +145,53 @@ impl InducedChain {
         averages
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::Maximize;
+
+    use super::*;
+    use crate::testing::{assert_functions, assert_graph, members, model, number, reward_until};
+
+    const MDP: &str = "3:1 | 2:p 3:1-p | 1:1; 1:1; 2:1 | 1:1; 3:1";
+
+    fn deciding(state: u32, choices: &[(u32, &str)]) -> Scheduler {
+        let choices = choices
+            .iter()
+            .map(|&(position, text)| (position, number(text)))
+            .collect();
+        Scheduler {
+            decisions: vec![StateDecision { state, choices }],
+        }
+    }
+
+    #[test]
+    fn the_chain_has_the_reachable_states_in_the_order_of_discovery() {
+        let mut model = model(MDP);
+        let query = reward_until(&mut model, "4 8 9 9 q 9 0", &[3], Maximize);
+        let table = &mut model.functions;
+        let chain = deciding(0, &[(0, "1/4"), (1, "3/4")]).induce(&model.graph, table);
+        assert_eq!(chain.origins, [0, 3, 2]);
+        assert_graph(&chain.graph, table, "1:1-3/4*p 2:3/4*p; 1:1; 2:1");
+
+        let carried = chain.carry(&query, table);
+        assert_functions(carried.rewards().unwrap(), table, "7 0 q");
+        assert_eq!(members(carried.target().unwrap()), [1]);
+    }
+
+    #[test]
+    fn a_scheduler_must_give_distributions_over_existing_choices_in_order() {
+        let graph = model(MDP).graph;
+        assert!(deciding(0, &[(0, "1/4"), (2, "3/4")]).fits(&graph));
+
+        assert!(!deciding(4, &[(0, "1")]).fits(&graph));
+        assert!(!deciding(0, &[(3, "1")]).fits(&graph));
+        assert!(!deciding(0, &[(0, "1/4"), (2, "1/4")]).fits(&graph));
+        assert!(!deciding(0, &[(0, "0"), (2, "1")]).fits(&graph));
+        assert!(!deciding(0, &[(2, "1/4"), (0, "3/4")]).fits(&graph));
+
+        let mut twice = deciding(0, &[(0, "1")]);
+        twice.decisions.push(twice.decisions[0].clone());
+        assert!(!twice.fits(&graph));
+    }
+}

@@ -371,3 +371,88 @@ fn initial_statuses(query: &Query, (support, certain): &Signs) -> Vec<StateClass
         })
         .collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::Maximize;
+
+    use super::*;
+    use crate::testing::{domain, function, model, number, range, reach, states};
+
+    const RETRY: &str = "1:p 0:1-p; 1:1";
+
+    fn p_within(lower: &str, upper: &str) -> [Interval; 2] {
+        [range(lower, upper), range("0", "1")]
+    }
+
+    #[test]
+    fn the_support_is_constant_only_away_from_the_zeros() {
+        let mut model = model(RETRY);
+        let p = function(&mut model.functions, "p");
+        let domain = domain(&mut model, "");
+        let table = &model.functions;
+        let test = SupportTest::of_graph(&model.graph, table, &domain);
+
+        assert!(
+            test.over(table, &p_within("0.1", "0.9"))
+                .unwrap()
+                .is_constant
+        );
+        assert!(!test.over(table, &p_within("0", "0.9")).unwrap().is_constant);
+        let at_zero = test.over(table, &p_within("0", "0")).unwrap();
+        assert!(at_zero.is_constant && !at_zero.possible[p.index()]);
+
+        assert!(
+            test.coarsely_over(table, &p_within("0.1", "0.9"))
+                .unwrap()
+                .is_constant
+        );
+        assert!(
+            !test
+                .coarsely_over(table, &p_within("0", "0"))
+                .unwrap()
+                .is_constant
+        );
+    }
+
+    #[test]
+    fn strict_inequalities_keep_the_support_constant_except_in_version_1() {
+        let mut model = model(RETRY);
+        let mut domain = domain(&mut model, "p>0 1-p>0");
+        for (version, expected) in [
+            (FormatVersion::Current, true),
+            (FormatVersion::First, false),
+        ] {
+            domain.format_version = version;
+            let test = SupportTest::of_graph(&model.graph, &model.functions, &domain);
+            let support = test.over(&model.functions, &domain.ranges).unwrap();
+            assert_eq!(support.is_constant, expected);
+        }
+    }
+
+    #[test]
+    fn the_graph_proves_probability_one_only_where_the_way_cannot_vanish() {
+        let mut model = model(RETRY);
+        let domain = domain(&mut model, "");
+        let query = reach(&model, &[1], Maximize);
+        let table = &model.functions;
+        let test = SupportTest::new(&query, table, &domain);
+
+        for (lower, expected) in [("0.1", true), ("0", false)] {
+            let ranges = p_within(lower, "1");
+            let proven = test.proves(&query, table, &ranges, Relation::AtLeast, &number("1"));
+            assert_eq!(proven, [expected]);
+            let keeps_reaching =
+                test.keeps_reaching(&model.graph, &states(&model, &[1]), table, &ranges);
+            assert_eq!(keeps_reaching, expected);
+            assert_eq!(
+                test.proves(&query, table, &ranges, Relation::AtMost, &number("1")),
+                [true]
+            );
+            assert_eq!(
+                test.proves(&query, table, &ranges, Relation::Less, &number("1")),
+                [false]
+            );
+        }
+    }
+}

@@ -190,3 +190,113 @@ impl Query {
         Ok(total > limit)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::Maximize;
+
+    use super::*;
+    use crate::Average;
+    use crate::testing::{assert_functions, assert_graph, members, model, reach, total_reward};
+
+    const RETRY: &str = "0:1-p 1:p; 1:1";
+
+    #[test]
+    fn the_copies_are_numbered_layer_by_layer() {
+        let model = model(RETRY);
+        let query = Query {
+            horizon: Some(2),
+            ..reach(&model, &[1], Maximize)
+        };
+        let unfolded = query.unfolded(&Budget::default()).unwrap();
+        assert_graph(
+            &unfolded.graph,
+            &model.functions,
+            "1:1-p 2:p; 3:1-p 4:p; 2:1; 3:1; 4:1",
+        );
+        assert_eq!(members(unfolded.target().unwrap()), [2, 4]);
+        assert!(unfolded.is_direct());
+    }
+
+    #[test]
+    fn the_target_counts_only_after_the_delay_and_the_last_layer_is_closed() {
+        let model = model("1:1; 0:p 2:1-p; 2:1");
+        let query = Query {
+            delay: 1,
+            ..reach(&model, &[0], Maximize)
+        };
+        let unfolded = query.unfolded(&Budget::default()).unwrap();
+        assert_graph(
+            &unfolded.graph,
+            &model.functions,
+            "1:1; 2:p 3:1-p; 2:1; 3:1",
+        );
+        assert_eq!(members(unfolded.target().unwrap()), [2]);
+    }
+
+    #[test]
+    fn rewards_count_between_the_delay_and_the_horizon() {
+        let mut model = model("0:1 | 1:1; 1:1");
+        let query = Query {
+            delay: 1,
+            horizon: Some(1),
+            ..total_reward(&mut model, "2 3 q", Maximize)
+        };
+        let unfolded = query.unfolded(&Budget::default()).unwrap();
+        assert_graph(
+            &unfolded.graph,
+            &model.functions,
+            "1:1 | 2:1; 3:1 | 4:1; 4:1; 3:1; 4:1",
+        );
+        assert_functions(
+            unfolded.rewards().unwrap(),
+            &model.functions,
+            "0 0 2 3 q 0 0",
+        );
+        assert_eq!(members(unfolded.target().unwrap()), [3, 4]);
+    }
+
+    #[test]
+    fn a_large_unfolding_is_stepped_and_a_huge_one_is_refused() {
+        let unbounded = reach(&model(RETRY), &[1], Maximize);
+        for (steps, expected) in [(666_667, false), (666_668, true)] {
+            let query = Query {
+                horizon: Some(steps),
+                ..unbounded.clone()
+            };
+            assert_eq!(query.is_better_stepped(), expected);
+        }
+        let huge = Query {
+            horizon: Some(u32::MAX),
+            ..unbounded
+        };
+        assert!(matches!(
+            huge.unfolded(&Budget::default()),
+            Err(Stop::TooLarge(_))
+        ));
+    }
+
+    #[test]
+    fn a_long_run_average_has_no_unfolding() {
+        let total = total_reward(&mut model(RETRY), "1 0", Maximize);
+        let query = Query {
+            average: Some(Average::Reward),
+            ..total
+        };
+        assert!(query.unfolded(&Budget::default()).is_err());
+        assert!(query.for_solving(&Budget::default()).is_ok());
+    }
+
+    #[test]
+    fn an_exhausted_budget_stops_the_unfolding() {
+        let query = Query {
+            horizon: Some(2),
+            ..reach(&model(RETRY), &[1], Maximize)
+        };
+        let budget = Budget {
+            deadline: Some(std::time::Instant::now()),
+            ..Budget::default()
+        };
+        assert_eq!(query.unfolded(&budget).err(), Some(Stop::TimeLimit));
+    }
+}
