@@ -1,43 +1,47 @@
-//! What is asked of a model: queries, regions, qualitative analysis, the reductions, and proofs as data.
+//! What is asked of a model, and the data with which an answer is proven.
+//!
+//! | Module | Contents |
+//! |---|---|
+//! | [`problem`] | A whole question: a model, a domain, specifications and an objective |
+//! | [`Query`], [`Equations`] | One probability or expected reward, and its Bellman equations |
+//! | [`region`] | The parameter valuations that a question ranges over |
+//! | [`qualitative`] | What follows from the graph alone |
+//! | [`reduction`] | Constructions that turn a query into a simpler one |
+//! | [`lifting`], [`taylor`] | Enclosures of the equations over a box of valuations |
+//! | [`transient`] | Time bounds and large step bounds |
+//! | [`repair`] | Model repair as parameter synthesis |
+//! | [`proof`] | What a search hands to the checker |
 //!
 //! Internal to parasyn: no stable API. The checker trusts this crate, so it holds no search.
 
 #![deny(clippy::disallowed_methods)]
 
-mod bernstein;
-pub mod conditioning;
-pub mod defaults;
-pub mod domain;
 mod equations;
-mod graph_verdict;
-mod implication;
-mod inequality;
 pub mod lifting;
-pub mod long_run;
 pub mod problem;
-pub mod product;
 pub mod proof;
 pub mod qualitative;
 mod query;
-mod quotient;
+pub mod reduction;
+pub mod region;
 pub mod repair;
-pub mod rewriting;
-pub mod scheduler;
-pub mod subdivision;
-pub mod support;
 pub mod taylor;
 #[cfg(test)]
 mod testing;
 pub mod transient;
-mod unfolding;
-mod volume;
 
-pub use domain::{Domain, FormatVersion};
 pub use equations::Equations;
-pub use implication::StatedRegion;
 pub use problem::{Objective, Problem, Quantity, Specification};
 pub use qualitative::{Qualitative, StateClass};
 pub use query::{Average, Clock, Measure, PropertyClass, Query};
-pub use quotient::Standing;
-pub use scheduler::Scheduler;
-pub use volume::Volumes;
+pub use reduction::Standing;
+pub use reduction::scheduler::Scheduler;
+pub use region::domain::{Domain, FormatVersion};
+pub use region::{StatedRegion, Volumes};
+
+// Former paths.
+pub(crate) use lifting::bernstein;
+pub use lifting::subdivision;
+pub use qualitative::support;
+pub use reduction::{conditioning, long_run, product, rewriting, scheduler};
+pub use region::{defaults, domain};

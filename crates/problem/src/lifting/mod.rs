@@ -3,7 +3,9 @@
 //! A polynomial row lies in the convex hull of its Bernstein control points, which for a
 //! multi-affine row are its values at the corners. Any other row is enclosed entry by entry.
 
+pub(crate) mod bernstein;
 mod slopes;
+pub mod subdivision;
 
 use std::ops::Range;
 

@@ -8,7 +8,7 @@ use parasyn_model::graph::{
 };
 use parasyn_model::{Direction, Side, StateSet, all_states, complement, state_set};
 
-use crate::graph_verdict::surely_infinite;
+use super::vanishing::surely_infinite;
 use crate::{Measure, Query};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use parasyn_model::{Condition, FunctionTable, Interval, Side};
 
-use crate::inequality::{Inequality, Ranges, Variable, is_unsatisfiable};
+use super::inequality::{Inequality, Ranges, Variable, is_unsatisfiable};
 use crate::{Domain, Problem};
 
 /// All proofs about one region together look at this many inequalities, which takes some hundredths of a second.

@@ -7,9 +7,9 @@ use parasyn_model::interval::is_within;
 use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, Relation, Side, Sign};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::vanishing::{surely_infinite, surely_reaching};
 use crate::Measure;
 use crate::conditioning::can_reach_target;
-use crate::graph_verdict::{surely_infinite, surely_reaching};
 use crate::{Domain, FormatVersion, Qualitative, Query, StateClass};
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::number::ratio;
