@@ -6,7 +6,7 @@ use parasyn_problem::domain::points;
 use parasyn_problem::proof::{Cell, Counterexample, Evidence};
 
 use crate::arithmetic::Dyadic;
-use crate::cover::{check_cells, check_refutation};
+use crate::over_boxes::cover::{check_cells, check_refutation};
 use crate::{Arithmetic, BoxVerdict, CheckedBox, CheckedPoint, Rejection, check_point};
 
 #[derive(Clone, Debug, Default)]

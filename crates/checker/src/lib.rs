@@ -7,34 +7,31 @@
 #![deny(clippy::disallowed_methods)]
 
 mod arithmetic;
+mod at_point;
 mod box_query;
-mod boxes;
-mod cover;
 mod enclosure;
 mod evaluation_order;
 mod findings;
 mod instance;
-mod point;
+mod legacy;
+mod over_boxes;
 mod rejection;
 #[cfg(test)]
 mod rounding_tests;
 mod rules;
-mod timed;
-mod transient;
-mod value;
 
 pub use arithmetic::Arithmetic;
-pub use boxes::BoxChecker;
-pub use cover::{BoxVerdict, CheckedBox};
+pub use at_point::point::{CheckedPoint, check_point};
+pub use at_point::transient::{CERTIFIED_PRECISION, Passes, Transient};
+pub use at_point::value::ValueChecker;
 pub use enclosure::{Enclosure, Enclosures};
 pub use findings::{Findings, check, drop_failed_proofs};
 pub use instance::Instance;
-pub use point::{CheckedPoint, check_point};
+pub use over_boxes::cover::{BoxVerdict, CheckedBox};
+pub use over_boxes::plain::BoxChecker;
+pub use over_boxes::timed::long_run_values;
 pub use rejection::Rejection;
 pub use rules::gain::Gain;
 pub use rules::order::{CheckedMonotonicity, Comparison, NodeBounds, OrderChecker};
 pub use rules::residues::solves_modulo_a_prime;
 pub use rules::steps::{Start, Steps};
-pub use timed::long_run_values;
-pub use transient::{CERTIFIED_PRECISION, Passes, Transient};
-pub use value::ValueChecker;

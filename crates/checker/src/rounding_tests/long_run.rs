@@ -7,7 +7,7 @@ use parasyn_model::{Budget, FunctionId};
 use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
 
 use super::*;
-use crate::timed::TimedChecker;
+use crate::over_boxes::timed::TimedChecker;
 use crate::{Gain, Instance};
 
 /// The share of the time in state 0 is `q/(p+q)`, and the bias of state 0 exceeds that of state 1 by `1/(p+q)`.

@@ -10,7 +10,7 @@ use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
 use parasyn_problem::transient::TransientPhases;
 
 use super::*;
-use crate::timed::TimedChecker;
+use crate::over_boxes::timed::TimedChecker;
 use crate::{Instance, Rejection, Transient};
 
 /// States 0 and 1 swap quickly, and each fails at the rate `p/SLOWNESS`. Until then a run earns 1/3.

@@ -8,7 +8,6 @@ pub mod lifting;
 pub mod order;
 pub mod polynomial;
 pub mod residues;
-pub mod sloped;
 pub mod squaring;
 pub mod steps;
 pub mod uniformisation;

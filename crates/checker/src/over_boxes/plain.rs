@@ -167,7 +167,7 @@ type CutRule =
 
 fn rule<N: Rounded>(is_sloped: bool) -> CutRule {
     if is_sloped {
-        rules::sloped::bounds::<N>
+        crate::legacy::sloped::bounds::<N>
     } else {
         rules::lifting::bounds::<N>
     }

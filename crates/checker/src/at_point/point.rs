@@ -6,8 +6,8 @@ use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Scheduler};
 use rayon::prelude::*;
 
-use crate::timed::long_run_values;
-use crate::transient::{CERTIFIED_PRECISION, Transient};
+use crate::at_point::transient::{CERTIFIED_PRECISION, Transient};
+use crate::over_boxes::timed::long_run_values;
 use crate::{Arithmetic, Enclosure, Enclosures, Instance, Rejection, ValueChecker};
 
 /// A valuation in the domain with proven bounds on every quantity.

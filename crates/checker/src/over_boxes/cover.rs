@@ -11,10 +11,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Rejection;
 use crate::arithmetic::Rounded;
-use crate::boxes::BoxChecker;
-use crate::point::under_scheduler;
+use crate::at_point::point::under_scheduler;
+use crate::over_boxes::plain::BoxChecker;
+use crate::over_boxes::timed::TimedChecker;
 use crate::rules::weighted_sum::SumChecker;
-use crate::timed::TimedChecker;
 
 /// What holds at the points of a box that are in the domain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

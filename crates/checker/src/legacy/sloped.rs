@@ -12,11 +12,11 @@ use parasyn_problem::lifting::{Hull, Lifting, Share};
 use parasyn_problem::proof::FeedbackValues;
 use parasyn_problem::support::Support;
 
-use super::bellman::admit;
 use crate::arithmetic::Rounded;
 use crate::box_query::{BoxQuery, CheckPlan};
 use crate::evaluation_order::EvaluationOrder;
 use crate::rejection::Rejection;
+use crate::rules::bellman::admit;
 
 /// One bound for each initial state, from the values of all open states at each corner in turn.
 pub fn bounds<N: Rounded>(

@@ -1,0 +1,3 @@
+//! Proof rules that no search produces. They serve only to verify certificates of earlier format versions.
+
+pub mod sloped;
