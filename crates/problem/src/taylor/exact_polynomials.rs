@@ -3,7 +3,7 @@
 use parasyn_model::Rational;
 use parasyn_model::number::{from_f64, ratio};
 
-use super::monomials::Monomials;
+use super::polynomials::monomials::Monomials;
 
 pub fn exact(double: f64) -> Rational {
     from_f64(double).expect("a finite double")

@@ -3,33 +3,22 @@
 //! Everything here is in doubles, with a stated bound on each rounding error. A lower bound is handled as an upper
 //! bound on the negated value, so all bounds are upper ones. The argument is in the checker's `rules/polynomial.rs`.
 
+mod control_points;
 #[cfg(test)]
 mod exact_polynomials;
-mod frame;
-mod gains;
-mod layout;
-mod monomials;
-mod multiplier;
-mod range;
-mod rates;
-mod residual;
-mod rows;
-mod slopes;
-mod step;
-mod stepping;
-mod taylor_model;
-mod taylor_rows;
+mod models;
+mod polynomials;
 
-pub use gains::{ClassBias, LongRun};
-pub use layout::{Layers, Layout, Layouts};
-pub use monomials::{Monomials, monomial_count};
-pub use range::{BoxPolynomial, CappedBound, Offsets, offsets};
-pub use rates::Rates;
-pub use residual::Expander;
-pub use rows::{ControlPoints, Dimension, PolynomialRows, RowKind};
-pub use slopes::{RowSlopes, Slope};
-pub use stepping::Stepping;
-pub use taylor_rows::{Polynomials, TaylorRows};
+pub use control_points::layout::{Layers, Layout, Layouts};
+pub use control_points::residual::Expander;
+pub use control_points::rows::{ControlPoints, Dimension, PolynomialRows, RowKind};
+pub use control_points::slopes::{RowSlopes, Slope};
+pub use models::gains::{ClassBias, LongRun};
+pub use models::rates::Rates;
+pub use models::stepping::Stepping;
+pub use models::taylor_rows::{Polynomials, TaylorRows};
+pub use polynomials::monomials::{Monomials, monomial_count};
+pub use polynomials::range::{BoxPolynomial, CappedBound, Offsets, offsets};
 
 /// More than all that underflow can take from one sum.
 pub const UNDERFLOW: f64 = 1e-290;

@@ -7,15 +7,17 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use super::monomials::{Exponents, Monomials, is_square};
-use super::rows::{ControlPoints, Dimension, PolynomialRows, RowKind, transform};
+use crate::taylor::control_points::rows::{
+    ControlPoints, Dimension, PolynomialRows, RowKind, transform,
+};
+use crate::taylor::polynomials::monomials::{Exponents, Monomials, is_square};
 
 /// With many parameters, each box may have its own axes. Beyond this many layouts, the old ones are dropped.
 const MAX_KEPT: usize = 512;
 
 /// The products of a row's terms with the monomials. The monomials themselves come first.
 #[derive(Debug)]
-pub(super) struct Products {
+pub(crate) struct Products {
     /// For each term, the position of its product with each monomial.
     pub positions: Vec<u32>,
     /// The total degree of each term.
@@ -30,8 +32,8 @@ pub struct Layers {
     pub starts: Vec<u32>,
     pub terms: Vec<u32>,
     /// The absolute values of a layer's terms add up to at most this many times its largest control point.
-    pub(super) growth: f64,
-    pub(super) products: Arc<Products>,
+    pub(crate) growth: f64,
+    pub(crate) products: Arc<Products>,
 }
 
 #[derive(Debug)]
@@ -134,7 +136,7 @@ impl Kept {
 
 impl Layout {
     /// The terms of every layer, in the places of the control points.
-    pub(super) fn terms(&self, rows: &PolynomialRows, points: &ControlPoints) -> Vec<f64> {
+    pub(crate) fn terms(&self, rows: &PolynomialRows, points: &ControlPoints) -> Vec<f64> {
         let (mut terms, mut scratch): (Vec<f64>, Vec<f64>) = (points.values.clone(), Vec::new());
         for kind in &rows.kinds {
             for dimension in kind

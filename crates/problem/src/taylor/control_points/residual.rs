@@ -8,10 +8,10 @@ use std::ops::Range;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Direction, Side};
 
-use super::layout::{Layers, Layout};
-use super::rows::{ControlPoints, PolynomialRows, RowKind};
-use super::{UNDERFLOW, or_infinite};
 use crate::Equations;
+use crate::taylor::control_points::layout::{Layers, Layout};
+use crate::taylor::control_points::rows::{ControlPoints, PolynomialRows, RowKind};
+use crate::taylor::{UNDERFLOW, or_infinite};
 
 pub struct Expander<'a> {
     pub equations: &'a Equations,
@@ -350,7 +350,7 @@ impl<'a> Expander<'a> {
 }
 
 #[inline(always)]
-pub(super) fn norm(coefficients: &[f64]) -> f64 {
+pub(crate) fn norm(coefficients: &[f64]) -> f64 {
     // Four sums, so that no addition waits for the one before.
     let (chunks, rest) = coefficients.as_chunks::<4>();
     let mut sums: [f64; 4] = [0.0; 4];

@@ -11,9 +11,9 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 
-use super::frame::{FramedRow, Framer, LEAST_POINT};
 use crate::Equations;
 use crate::bernstein::vertex_count;
+use crate::taylor::control_points::frame::{FramedRow, Framer, LEAST_POINT};
 
 /// Averaging may make a control point this much smaller, and it is still far from underflow.
 const LEAST_WEIGHT: f64 = 1e-280 / LEAST_POINT;
@@ -50,7 +50,7 @@ impl RowKind {
         start..start + self.width
     }
 
-    pub(super) fn numbers(&self) -> Range<usize> {
+    pub(crate) fn numbers(&self) -> Range<usize> {
         self.offset..self.offset + self.point_count * self.width
     }
 }
@@ -323,7 +323,7 @@ fn push_weights(weights: &mut Vec<f64>, ends: [[f64; 2]; 2], degree: usize) {
 }
 
 /// Multiplies a kind's numbers along one dimension by the square matrix with which `matrix` starts.
-pub(super) fn transform(
+pub(crate) fn transform(
     numbers: &mut [f64],
     kind: &RowKind,
     dimension: &Dimension,

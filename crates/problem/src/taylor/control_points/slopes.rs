@@ -8,8 +8,8 @@ use std::cmp::Ordering;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 
-use super::frame::{Framer, Memo};
 use crate::Equations;
+use crate::taylor::control_points::frame::{Framer, Memo};
 
 /// One difference between control points of a row that is multiplied by its denominator.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -12,13 +12,13 @@ use parasyn_model::number::from_f64;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Side};
 use rustc_hash::FxHashMap;
 
-use super::or_infinite;
-use super::range::{BoxPolynomial, CappedBound};
-use super::rates::Rates;
-use super::taylor_rows::{Polynomials, TaylorRows, greatest_gap, sum_up};
 use crate::long_run::Classes;
 use crate::proof::Truncation;
 use crate::support::SupportTest;
+use crate::taylor::models::rates::Rates;
+use crate::taylor::models::taylor_rows::{Polynomials, TaylorRows, greatest_gap, sum_up};
+use crate::taylor::or_infinite;
+use crate::taylor::polynomials::range::{BoxPolynomial, CappedBound};
 use crate::{Domain, Query};
 
 /// One long-run query, ready for any box of a domain.

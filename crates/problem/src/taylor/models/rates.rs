@@ -6,9 +6,9 @@ use parasyn_model::function::{Node, Selection};
 use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational};
 use rustc_hash::FxHashMap;
 
-use super::monomials::Monomials;
-use super::multiplier::Multipliers;
 use crate::proof::Truncation;
+use crate::taylor::polynomials::monomials::Monomials;
+use crate::taylor::polynomials::multiplier::Multipliers;
 use crate::{Average, Query};
 
 #[derive(Debug)]
@@ -59,7 +59,7 @@ impl Rates {
         }
     }
 
-    pub(super) fn multipliers(
+    pub(crate) fn multipliers(
         &self,
         (axes, degree): (usize, usize),
         lanes: usize,

@@ -8,10 +8,10 @@ use multiversion::multiversion;
 use parasyn_model::Side;
 use parasyn_model::doubles::KeepNan;
 
-use super::or_infinite;
-use super::residual::norm;
-use super::taylor_model::TaylorModel;
-use super::taylor_rows::{TaylorRows, greatest_gap, sum_up};
+use crate::taylor::control_points::residual::norm;
+use crate::taylor::models::taylor_model::TaylorModel;
+use crate::taylor::models::taylor_rows::{TaylorRows, greatest_gap, sum_up};
+use crate::taylor::or_infinite;
 
 /// With one lane, the polynomial is 0.
 #[derive(Clone, Copy)]
@@ -215,10 +215,10 @@ mod tests {
     use parasyn_model::number::ratio;
     use parasyn_model::{FunctionId, FunctionTable, GraphBuilder, Interval, Rational, all_states};
 
-    use super::super::exact_polynomials::{exact, random_doubles};
-    use super::super::rates::Rates;
     use super::*;
     use crate::proof::Truncation;
+    use crate::taylor::exact_polynomials::{exact, random_doubles};
+    use crate::taylor::models::rates::Rates;
     use crate::{Measure, Query};
 
     /// State 0 earns `reward` and goes to state 1 with `weight`. Both are doubles, so they bring no error of their own.

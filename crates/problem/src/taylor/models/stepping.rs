@@ -10,13 +10,13 @@ use parasyn_model::doubles::greatest;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionTable, Interval, Side, Stop};
 
-use super::range::BoxPolynomial;
-use super::rates::Rates;
-use super::step::{Step, Value};
-use super::taylor_rows::{TaylorRows, with_lanes};
-use super::{UNDERFLOW, or_infinite};
 use crate::Query;
 use crate::proof::Truncation;
+use crate::taylor::models::rates::Rates;
+use crate::taylor::models::step::{Step, Value};
+use crate::taylor::models::taylor_rows::{TaylorRows, with_lanes};
+use crate::taylor::polynomials::range::BoxPolynomial;
+use crate::taylor::{UNDERFLOW, or_infinite};
 use crate::transient::{Length, Phase, Poisson, TerminalValues, TransientPhases, too_many_steps};
 
 /// The Poisson weights that are left out limit thresholds to about 1e-20.

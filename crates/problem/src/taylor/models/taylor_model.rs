@@ -6,11 +6,11 @@ use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::{to_f64, to_f64_towards};
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Side};
 
-use super::UNDERFLOW;
-use super::monomials::Monomials;
-use super::multiplier::Multipliers;
-use super::residual::norm;
 use crate::proof::Truncation;
+use crate::taylor::UNDERFLOW;
+use crate::taylor::control_points::residual::norm;
+use crate::taylor::polynomials::monomials::Monomials;
+use crate::taylor::polynomials::multiplier::Multipliers;
 
 /// A Taylor series ends with its degree. An economised one goes on improving, for about this many times as long.
 const ROUNDS_PER_DEGREE: usize = 8;
@@ -263,8 +263,8 @@ mod tests {
     use parasyn_model::Tape;
     use parasyn_model::number::ratio;
 
-    use super::super::exact_polynomials::{absolute, corners, exact, random_doubles, value_at};
     use super::*;
+    use crate::taylor::exact_polynomials::{absolute, corners, exact, random_doubles, value_at};
 
     #[test]
     fn a_quotient_stays_within_its_error_which_shrinks_with_the_degree() {

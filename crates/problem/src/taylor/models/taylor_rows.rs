@@ -10,13 +10,13 @@ use parasyn_model::doubles::KeepNan;
 use parasyn_model::function::merge_equal;
 use parasyn_model::{FunctionId, Interval, Side};
 
-use super::monomials::{Monomials, monomial_count};
-use super::multiplier::Multipliers;
-use super::rates::Rates;
-use super::residual::norm;
-use super::taylor_model::{Modeller, TaylorModel};
-use super::{UNDERFLOW, or_infinite};
 use crate::proof::Truncation;
+use crate::taylor::control_points::residual::norm;
+use crate::taylor::models::rates::Rates;
+use crate::taylor::models::taylor_model::{Modeller, TaylorModel};
+use crate::taylor::polynomials::monomials::{Monomials, monomial_count};
+use crate::taylor::polynomials::multiplier::Multipliers;
+use crate::taylor::{UNDERFLOW, or_infinite};
 
 /// Coefficients are padded to one of these counts, for each of which the inner loops are compiled.
 const LANES: [usize; 10] = [1, 4, 8, 12, 16, 24, 28, 36, 56, 132];
@@ -38,7 +38,7 @@ macro_rules! with_lanes {
         }
     };
 }
-pub(super) use with_lanes;
+pub(crate) use with_lanes;
 
 /// A weight whose error is more than this share of it is worth a look at the difference that it multiplies.
 const ROUGH: f64 = 1e-13;
@@ -159,7 +159,7 @@ impl<'a> TaylorRows<'a> {
         self.multipliers.lanes
     }
 
-    pub(super) fn model(&self, function: FunctionId) -> &TaylorModel {
+    pub(crate) fn model(&self, function: FunctionId) -> &TaylorModel {
         &self.models[self.rates.selection.position(function)]
     }
 
@@ -306,7 +306,7 @@ impl<'a> TaylorRows<'a> {
     /// The same for a polynomial and its norm in each state. The error has room for one more rounding of the result.
     /// After an overflow it is infinite or no number.
     #[inline(always)]
-    pub(super) fn apply_to<'b, const N: usize>(
+    pub(crate) fn apply_to<'b, const N: usize>(
         &self,
         row: usize,
         earns: bool,
@@ -356,7 +356,7 @@ impl<'a> TaylorRows<'a> {
     /// For one or two kinds of remainder: an upper bound on `start` plus the row applied to them, without its reward.
     /// `start` may be off by a rounding of `size`. After an overflow a bound is infinite or no number.
     #[inline(always)]
-    pub(super) fn spread<const K: usize>(
+    pub(crate) fn spread<const K: usize>(
         &self,
         row: usize,
         (mut sum, mut size): ([f64; K], [f64; K]),
@@ -381,7 +381,7 @@ impl<'a> TaylorRows<'a> {
     }
 
     /// The states that a row reads.
-    pub(super) fn targets(&self, row: usize) -> impl Iterator<Item = usize> {
+    pub(crate) fn targets(&self, row: usize) -> impl Iterator<Item = usize> {
         self.edges[wide(&self.rows[row].edges)]
             .iter()
             .map(|edge| edge.target as usize)
@@ -390,7 +390,7 @@ impl<'a> TaylorRows<'a> {
 }
 
 /// An upper bound on the side's sign times the difference of two polynomials.
-pub(super) fn greatest_gap(own: &[f64], other: &[f64], side: Side) -> f64 {
+pub(crate) fn greatest_gap(own: &[f64], other: &[f64], side: Side) -> f64 {
     let (constant, terms) = (
         side.sign() * (own[0] - other[0]),
         own.iter().zip(other).skip(1),
@@ -403,15 +403,15 @@ pub(super) fn greatest_gap(own: &[f64], other: &[f64], side: Side) -> f64 {
 
 /// An upper bound on a sum.
 #[inline(always)]
-pub(super) fn sum_up<const N: usize>(terms: [f64; N]) -> f64 {
+pub(crate) fn sum_up<const N: usize>(terms: [f64; N]) -> f64 {
     let size: f64 = terms.iter().map(|term| term.abs()).sum();
     or_infinite(terms.iter().sum::<f64>() + N as f64 * f64::EPSILON * size)
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::exact_polynomials::{corners, exact, random_doubles, value_at};
     use super::*;
+    use crate::taylor::exact_polynomials::{corners, exact, random_doubles, value_at};
 
     #[test]
     fn a_sum_covers_its_rounding() {

@@ -17,14 +17,14 @@ pub type Exponents = Vec<u8>;
 pub struct Monomials {
     pub axes: usize,
     pub degree: usize,
-    pub(super) exponents: Vec<Exponents>,
-    pub(super) positions: FxHashMap<Exponents, u32>,
+    pub(crate) exponents: Vec<Exponents>,
+    pub(crate) positions: FxHashMap<Exponents, u32>,
     /// Where each total degree starts, and where the last ends.
     starts: Vec<usize>,
     /// For each axis, the runs of two or more monomials that differ only in its exponent, which rises from 0.
-    pub(super) lines: Vec<Vec<Vec<u32>>>,
+    pub(crate) lines: Vec<Vec<Vec<u32>>>,
     /// For each monomial, whether it is a square, and so never negative.
-    pub(super) is_square: Vec<bool>,
+    pub(crate) is_square: Vec<bool>,
 }
 
 /// `None` beyond the limits of a proof.
@@ -37,7 +37,7 @@ pub fn monomial_count(axes: usize, degree: usize) -> Option<usize> {
     })
 }
 
-pub(super) fn is_square(exponents: &[u8]) -> bool {
+pub(crate) fn is_square(exponents: &[u8]) -> bool {
     exponents.iter().all(|exponent| exponent % 2 == 0)
 }
 

@@ -6,8 +6,8 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
-use super::monomials::{Exponents, Monomials};
 use crate::proof::Truncation;
+use crate::taylor::polynomials::monomials::{Exponents, Monomials};
 use parasyn_model::doubles::KeepNan;
 
 /// Up to this degree all weights are short multiples of 2⁻³², so doubles compute them exactly.

@@ -6,9 +6,9 @@ use parasyn_model::Interval;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::to_f64;
 
-use super::monomials::Monomials;
-use super::residual::norm;
-use super::{UNDERFLOW, or_infinite};
+use crate::taylor::control_points::residual::norm;
+use crate::taylor::polynomials::monomials::Monomials;
+use crate::taylor::{UNDERFLOW, or_infinite};
 
 /// A slope must beat all that can bend it by this factor, which is far more than their rounding.
 const CLEARLY: f64 = 1.0 + 1e-9;
@@ -235,8 +235,8 @@ impl CappedBound {
 mod tests {
     use parasyn_model::number::ratio;
 
-    use super::super::exact_polynomials::{corners, exact, random_doubles, value_at};
     use super::*;
+    use crate::taylor::exact_polynomials::{corners, exact, random_doubles, value_at};
 
     fn at(polynomial: &BoxPolynomial, point: &[f64]) -> f64 {
         let power = |index| {
