@@ -1,6 +1,8 @@
 //! Storm's explicit format, in its old and new layouts.
 
 mod exit_rate;
+#[cfg(test)]
+mod tests;
 mod value;
 
 use std::sync::Arc;
@@ -16,9 +18,9 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::BuildError;
 use crate::distribution::{Algebra, shown};
-use crate::layout::Layout;
-use crate::reward_values::RewardValues;
+use crate::space::reward_values::RewardValues;
 use crate::space::{Actions, Origin, StateSpace};
+use crate::states::layout::Layout;
 use exit_rate::ExitRate;
 use value::ValueReader;
 

@@ -4,7 +4,7 @@ use parasyn_model::number::parse;
 use parasyn_model::{FunctionId, FunctionTable, Rational};
 use rustc_hash::FxHashMap;
 
-use crate::symbolic::{Needs, power, product};
+use crate::terms::symbolic::{Needs, power, product};
 
 const MAX_NESTING: usize = 200;
 const MAX_DIGITS: usize = 100_000;

@@ -6,8 +6,8 @@ use std::rc::Rc;
 use parasyn_syntax::{Op, Term, TermKind, Type, Value};
 use rustc_hash::FxHashMap;
 
-use crate::layout::{BitField, Layout, variables_of};
-use crate::pins::PinIndex;
+use crate::states::layout::{BitField, Layout, variables_of};
+use crate::terms::pins::PinIndex;
 
 /// Gives a bool as 0 or 1, and `None` on a fault, which [`Layout::fault`] explains.
 pub type Code<'a> = Rc<dyn Fn(&[u64]) -> Option<i32> + 'a>;

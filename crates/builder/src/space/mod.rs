@@ -1,17 +1,22 @@
 //! A built model together with what its states and choices mean.
 
+pub mod reward_values;
+mod rewards;
+#[cfg(test)]
+mod tests;
+
 use indexmap::{IndexMap, IndexSet};
 use parasyn_model::{FunctionId, Model, StateSet, complement, state_set};
 use parasyn_syntax::program::{Command, Variable};
 use parasyn_syntax::{Error, Op, Program, Result, Term, TermKind, Uses, Value};
 use rustc_hash::FxBuildHasher;
 
-use crate::commands::Outcomes;
-use crate::compile::{Code, Compiler};
 use crate::distribution::Algebra;
-use crate::expand::Expander;
-use crate::layout::Layout;
-use crate::reward_values::RewardValues;
+use crate::program::commands::Outcomes;
+use crate::program::expand::Expander;
+use crate::space::reward_values::RewardValues;
+use crate::states::layout::Layout;
+use crate::terms::compile::{Code, Compiler};
 
 #[derive(Debug)]
 pub struct StateSpace {

@@ -1,5 +1,8 @@
 //! Breadth-first exploration of a program.
 
+#[cfg(test)]
+mod tests;
+
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -9,14 +12,14 @@ use parasyn_syntax::program::Kind;
 use parasyn_syntax::{Program, Term};
 
 use crate::BuildError;
-use crate::commands::Outcomes;
-use crate::compile::{Code, Compiler};
 use crate::distribution::Algebra;
-use crate::expand::Expander;
-use crate::initial::initial_states;
-use crate::layout::Layout;
+use crate::program::commands::Outcomes;
+use crate::program::expand::Expander;
+use crate::program::initial::initial_states;
 use crate::space::{Actions, Origin, StateSpace};
-use crate::store::StateStore;
+use crate::states::layout::Layout;
+use crate::states::store::StateStore;
+use crate::terms::compile::{Code, Compiler};
 
 /// States are expanded until they have this many outcomes, which are then looked up together.
 const BATCH: usize = 512;

@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use parasyn_syntax::{Result, Term};
 
-use crate::compile::{Code, Compiler};
-use crate::layout::{BitField, Layout, variables_of};
-use crate::pins::{PinIndex, conjuncts};
+use crate::states::layout::{BitField, Layout, variables_of};
+use crate::terms::compile::{Code, Compiler};
+use crate::terms::pins::{PinIndex, conjuncts};
 
 /// Small variables share a window up to this size; a larger one may have its own, up to the second.
 const SHARED_BITS: u32 = 8;

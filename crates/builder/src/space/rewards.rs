@@ -7,13 +7,13 @@ use parasyn_syntax::{Error, Result, Term, TermKind, Uses};
 
 use rustc_hash::FxHashMap;
 
-use crate::compile::{Code, Compiler, Memo};
 use crate::distribution::shown;
-use crate::layout::Layout;
-use crate::pins::PinIndex;
-use crate::reward_values::RewardValues;
+use crate::space::reward_values::RewardValues;
 use crate::space::{Origin, StateSpace};
-use crate::symbolic::function_of;
+use crate::states::layout::Layout;
+use crate::terms::compile::{Code, Compiler, Memo};
+use crate::terms::pins::PinIndex;
+use crate::terms::symbolic::function_of;
 
 struct CompiledItem<'a> {
     item: &'a RewardItem,

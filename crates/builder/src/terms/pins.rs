@@ -9,7 +9,7 @@ use indexmap::IndexMap;
 use parasyn_syntax::{Op, Term, TermKind};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use crate::layout::{BitField, Layout};
+use crate::states::layout::{BitField, Layout};
 
 /// Fewer conditions are faster tried one by one.
 const LEAST_CONDITIONS: usize = 32;

@@ -7,10 +7,10 @@ use parasyn_model::Budget;
 use parasyn_syntax::{Error, Op, Program, Term, TermKind};
 
 use crate::BuildError;
-use crate::bounds::{ValueRange, truth_within};
-use crate::compile::{Code, Compiler};
-use crate::layout::{Layout, variables_of};
-use crate::pins::conjuncts;
+use crate::states::layout::{Layout, variables_of};
+use crate::terms::bounds::{ValueRange, truth_within};
+use crate::terms::compile::{Code, Compiler};
+use crate::terms::pins::conjuncts;
 
 /// How many values and ranges are tried before the search gives up.
 const MAX_ATTEMPTS: u64 = 300_000_000;

@@ -8,11 +8,11 @@ use parasyn_syntax::program::{Command, Kind};
 use parasyn_syntax::{Error, Program, Result, Term};
 use rustc_hash::FxHashMap;
 
-use crate::commands::{CompiledCommand, Outcomes};
-use crate::compile::Compiler;
 use crate::distribution::Algebra;
-use crate::guards::{Enabled, GuardIndex};
-use crate::layout::Layout;
+use crate::program::commands::{CompiledCommand, Outcomes};
+use crate::program::guards::{Enabled, GuardIndex};
+use crate::states::layout::Layout;
+use crate::terms::compile::Compiler;
 
 /// A state may have this many outcomes over all its choices.
 const MAX_OUTCOMES: usize = 1 << 26;

@@ -4,10 +4,10 @@ use parasyn_model::FunctionId;
 use parasyn_syntax::program::{Assignment, Branch, Command};
 use parasyn_syntax::{Error, Result, Term, Value};
 
-use crate::compile::{Code, Compiler, Memo};
 use crate::distribution::Algebra;
-use crate::layout::{BitField, Layout};
-use crate::symbolic::function_of;
+use crate::states::layout::{BitField, Layout};
+use crate::terms::compile::{Code, Compiler, Memo};
+use crate::terms::symbolic::function_of;
 
 /// Successor states, word by word, each with its probability or rate.
 #[derive(Debug, Default)]

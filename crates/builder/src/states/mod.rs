@@ -1,0 +1,4 @@
+//! States as packed bits, and the set of those that exploration has found.
+
+pub mod layout;
+pub mod store;
