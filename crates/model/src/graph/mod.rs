@@ -3,6 +3,8 @@
 mod components;
 mod end_components;
 mod search;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 use std::sync::OnceLock;
