@@ -6,6 +6,8 @@ mod list;
 mod message;
 mod model;
 mod property;
+#[cfg(test)]
+mod tests;
 
 use std::iter::Peekable;
 

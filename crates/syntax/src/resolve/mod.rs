@@ -5,6 +5,8 @@ mod model;
 mod property;
 mod scope;
 mod system;
+#[cfg(test)]
+mod tests;
 mod types;
 mod untyped;
 
