@@ -29,20 +29,21 @@
 
 #![warn(missing_docs)]
 
+mod answers;
 mod certificate;
-mod changes;
 mod commands;
 mod control;
-mod describe;
 mod error;
 mod model;
 mod question;
-mod results;
 mod search;
-mod synthesis;
 
+pub use answers::changes::{Change, Subject};
+pub use answers::parts::{
+    Choice, Combinations, Decision, Derivative, ModelSize, PropertyResult, StateResult, Valuation,
+};
+pub use answers::synthesis::{Closest, GpSummary, ObjectiveValue, Optimum, ScpSummary, Synthesis};
 pub use certificate::Certificate;
-pub use changes::{Change, Subject};
 pub use commands::check::{CheckOptions, Values};
 pub use commands::evaluator::{Estimates, Evaluator};
 pub use commands::export::{Exported, ExportedFile, Format};
@@ -68,8 +69,4 @@ pub use parasyn_verifier::certificate::format::{
 pub use parasyn_verifier::verdict::{Status, Trend, Verdict};
 pub use parasyn_verifier::{Progress, Stage};
 pub use question::{Question, Text};
-pub use results::{
-    Choice, Combinations, Decision, Derivative, ModelSize, PropertyResult, StateResult, Valuation,
-};
-pub use search::methods::Method;
-pub use synthesis::{Closest, GpSummary, ObjectiveValue, Optimum, ScpSummary, Synthesis};
+pub use search::valuation::methods::Method;

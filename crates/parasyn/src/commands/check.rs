@@ -15,12 +15,12 @@ use serde::Serialize;
 
 use super::grid::{self, Axis, Grid, Point};
 use super::sensitivity::derivatives;
-use crate::describe;
+use crate::answers::describe;
+use crate::answers::parts::{ModelSize, PropertyResult, Valuation};
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::results::{ModelSize, PropertyResult, Valuation};
-use crate::search::proofs::DoublesThenExact;
+use crate::search::valuation::value_proofs::DoublesThenExact;
 
 /// The points of a grid are evaluated in batches, so that a stop need not pass over all that are left. This many keep
 /// all threads busy.

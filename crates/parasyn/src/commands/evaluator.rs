@@ -11,13 +11,13 @@ use parasyn_verifier::queries::{Translator, direction};
 use parasyn_verifier::{Error as Fault, Extent, Loaded, ModelFile, Result, Run, Stage, load};
 use rayon::prelude::*;
 
+use crate::answers::describe;
+use crate::answers::parts::ModelSize;
 use crate::control::Control;
-use crate::describe;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::results::ModelSize;
-use crate::search::boxes::{Effort, Reduced};
+use crate::search::boxes::splitting::{Effort, Reduced};
 
 /// Where the equations are iterated, and not eliminated.
 const TOLERANCE: f64 = 1e-10;

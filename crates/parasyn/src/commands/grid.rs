@@ -10,7 +10,7 @@ use parasyn_verifier::literals::{definitions, finite, literal};
 use parasyn_verifier::region::region_alone;
 use parasyn_verifier::{Error, Input, Loaded, ModelFile, Result, Run, Text};
 
-use crate::results::Valuation;
+use crate::answers::parts::Valuation;
 
 const MAX_POINTS: usize = 1_000_000;
 /// With two values each, more axes would overflow a count of the points.

@@ -3,11 +3,11 @@
 use parasyn_verifier::{Extent, Loaded, load};
 use serde::Serialize;
 
-use crate::describe;
+use crate::answers::describe;
+use crate::answers::parts::ModelSize;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::results::ModelSize;
 
 /// The answer of [`Model::info`].
 #[derive(Clone, Debug, Serialize)]

@@ -10,12 +10,12 @@ use parasyn_verifier::{
 };
 use serde::Serialize;
 
-use crate::describe;
+use crate::answers::describe;
+use crate::answers::parts::ModelSize;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::results::ModelSize;
-use crate::search::boxes::{Effort, Reduced};
+use crate::search::boxes::splitting::{Effort, Reduced};
 
 /// The answer of [`Model::monotonicity`].
 #[derive(Clone, Debug, Serialize)]

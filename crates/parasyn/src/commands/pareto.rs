@@ -16,17 +16,17 @@ use parasyn_verifier::{
 use serde::Serialize;
 
 use super::synthesize::{Job, SynthesisOptions};
+use crate::answers::describe;
+use crate::answers::parts::{Combinations, Decision, ModelSize, PropertyResult, Valuation};
+use crate::answers::synthesis::{Synthesis, results};
 use crate::certificate::Certificate;
-use crate::describe;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::results::{Combinations, Decision, ModelSize, PropertyResult, Valuation};
-use crate::search::closing::{CheckedFront, check_front};
-use crate::search::front::FrontSearch;
-use crate::search::members::too_many;
-use crate::search::tradeoff::Found;
-use crate::synthesis::{Synthesis, results};
+use crate::search::pareto::checking::{CheckedFront, check_front};
+use crate::search::pareto::front::FrontSearch;
+use crate::search::pareto::tradeoff::Found;
+use crate::search::synthesis::family::too_many;
 
 /// Choosing each next point looks at all the others.
 const MAX_POINTS: usize = 10_000;

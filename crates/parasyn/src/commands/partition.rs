@@ -18,19 +18,19 @@ use parasyn_verifier::{
 use serde::Serialize;
 
 use super::slice::Slice;
+use crate::answers::describe;
+use crate::answers::parts::{ModelSize, Valuation};
 use crate::certificate::Certificate;
 use crate::control::Control;
-use crate::describe;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::{Question, Text};
-use crate::results::{ModelSize, Valuation};
-use crate::search::boxes::{
+use crate::search::boxes::decision::{Decided, find_witness};
+use crate::search::boxes::splitting::{
     BoxLimit, Effort, Reduced, advance, box_limit, require_bounds, with_decider,
 };
-use crate::search::decision::{Decided, find_witness};
-use crate::search::ledger::{Entry, Ledger, waves};
-use crate::search::members::too_many;
+use crate::search::family::members::{Entry, Ledger, waves};
+use crate::search::synthesis::family::too_many;
 
 /// The search goes this much beyond the coverage, since the verifier adds the volumes up in another order.
 const COVERAGE_MARGIN: f64 = 1e-12;

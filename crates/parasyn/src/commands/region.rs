@@ -7,18 +7,18 @@ use parasyn_verifier::verdict::{Conclusion, Kind, RegionVerdict, Verdict};
 use parasyn_verifier::{CompiledQuestion, Input, ModelFile, Point, Result, Run};
 use serde::Serialize;
 
+use crate::answers::describe;
+use crate::answers::parts::{ModelSize, Valuation};
 use crate::certificate::Certificate;
-use crate::describe;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::results::{ModelSize, Valuation};
-use crate::search::boxes::{compile_bounds, require_bounds};
-use crate::search::decision::{Decided, decide, find_witnesses};
-use crate::search::ledger::{Entry, Ledger, waves};
-use crate::search::members::{MemberSearch, too_many};
-use crate::search::methods::Method;
-use crate::search::neighbourhood::scattered;
+use crate::search::boxes::decision::{Decided, decide, find_witnesses};
+use crate::search::boxes::splitting::{compile_bounds, require_bounds};
+use crate::search::family::members::{Entry, Ledger, waves};
+use crate::search::family::neighbourhood::scattered;
+use crate::search::synthesis::family::{MemberSearch, too_many};
+use crate::search::valuation::methods::Method;
 
 /// Of too many combinations to cover, so many are searched for witnesses.
 const SAMPLED: usize = 200;

@@ -8,12 +8,12 @@ use parasyn_verifier::{
 };
 
 use super::synthesize::{Job, SynthesisOptions};
+use crate::answers::parts::PropertyResult;
+use crate::answers::synthesis::{Synthesis, results};
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::results::PropertyResult;
-use crate::search::driver::SynthesisDriver;
-use crate::synthesis::{Synthesis, results};
+use crate::search::valuation::local::SynthesisDriver;
 
 /// The options of [`Model::repair`]. Numbers are texts, so that they are exact.
 #[derive(Clone, Debug, Default)]

@@ -7,7 +7,7 @@ use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
 use parasyn_verifier::queries::{Translator, direction, relation};
 use parasyn_verifier::{Error, Loaded, Result, Run};
 
-use crate::results::Derivative;
+use crate::answers::parts::Derivative;
 
 /// Far below the six digits that are shown.
 const TOLERANCE: f64 = 1e-12;

@@ -12,18 +12,18 @@ use parasyn_verifier::verdict::{Conclusion, Status, SynthesisVerdict};
 use parasyn_verifier::{CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run, compile};
 
 use super::export::solved_model;
+use crate::answers::parts::Combinations;
+use crate::answers::synthesis::{Closest, Optimum, Synthesis, results};
 use crate::certificate::Certificate;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::results::Combinations;
-use crate::search::boxes::Reduced;
-use crate::search::driver::SynthesisDriver;
-use crate::search::ledger::Ledger;
-use crate::search::members::{MemberSearch, too_many};
-use crate::search::methods::{Method, Searched};
-use crate::search::solving::{Proved, Solving};
-use crate::synthesis::{Closest, Optimum, Synthesis, results};
+use crate::search::boxes::splitting::Reduced;
+use crate::search::family::members::Ledger;
+use crate::search::synthesis::family::{MemberSearch, too_many};
+use crate::search::synthesis::member::{Proved, Solving};
+use crate::search::valuation::local::SynthesisDriver;
+use crate::search::valuation::methods::{Method, Searched};
 
 const TOO_LOOSE: &str = "the search found no better valuation, but the bounds over some boxes are too loose to prove that there is none";
 

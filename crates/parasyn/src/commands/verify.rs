@@ -12,11 +12,11 @@ use serde::Serialize;
 use super::pareto::Front;
 use super::partition::{Partition, PartitionOptions};
 use super::region::RegionAnswer;
+use crate::answers::synthesis::{Optimum, Synthesis};
 use crate::certificate::Certificate;
 use crate::control::Control;
 use crate::error::Error;
 use crate::model::Model;
-use crate::synthesis::{Optimum, Synthesis};
 
 /// The answer of [`Model::verify`].
 #[derive(Clone, Debug, Serialize)]

@@ -13,14 +13,14 @@ use parasyn_verifier::{
 use super::snapshot::Snapshot;
 use super::text::ExportedFile;
 use super::{dot, drn, explicit, smt};
+use crate::answers::describe::size_of;
+use crate::answers::parts::ModelSize;
 use crate::certificate::Certificate;
 use crate::control::Control;
-use crate::describe::size_of;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::results::ModelSize;
-use crate::search::boxes::compile_bounds;
+use crate::search::boxes::splitting::compile_bounds;
 
 /// What [`Model::export`] writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -15,7 +15,7 @@ use parasyn_syntax::term::Structure;
 use parasyn_verifier::{Error, Loaded, Result, Run};
 
 use super::text::with_point_beyond;
-use crate::results::ModelSize;
+use crate::answers::parts::ModelSize;
 
 pub struct Snapshot<'a> {
     pub space: &'a StateSpace,

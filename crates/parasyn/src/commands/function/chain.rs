@@ -12,8 +12,8 @@ use parasyn_symbolic::{Circuit, Failure, Fraction, Steps, Wire, checked_residue}
 use parasyn_verifier::{Error, PrecisionRequest, ProofSearch, Result, Run, Stage, value_at};
 use rayon::prelude::*;
 
-use crate::search::boxes::{Effort, Reduced};
-use crate::search::proofs::DoublesThenExact;
+use crate::search::boxes::splitting::{Effort, Reduced};
+use crate::search::valuation::value_proofs::DoublesThenExact;
 
 /// Values in doubles must agree with the checker's to this share. Its bounds are asked to be ten times closer.
 const TOLERANCE: f64 = 1e-6;

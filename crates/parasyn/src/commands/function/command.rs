@@ -14,9 +14,9 @@ use serde::Serialize;
 use super::chain::{Accuracy, Chain, fault};
 use super::queries::{pose_queries, with_test_points};
 use super::source::{self, Language, QueryCircuit};
-use crate::describe;
+use crate::answers::describe;
+use crate::answers::parts::{ModelSize, Valuation};
 use crate::question::Question;
-use crate::results::{ModelSize, Valuation};
 
 /// Unless the expanded form is asked for, it gets this many products of two terms, which take some seconds.
 const WORK_OF_AN_ATTEMPT: usize = 150_000_000;

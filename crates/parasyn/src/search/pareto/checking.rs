@@ -10,8 +10,8 @@ use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
 use rayon::prelude::*;
 
-use super::ledger::waves;
-use super::tradeoff::Found;
+use crate::search::family::members::waves;
+use crate::search::pareto::tradeoff::Found;
 
 /// The points that the checker has accepted, in the order of their costs.
 pub struct CheckedFront {
@@ -106,7 +106,7 @@ mod tests {
     use super::*;
     use crate::model::Model;
     use crate::question::Question;
-    use crate::search::front::FrontSearch;
+    use crate::search::pareto::front::FrontSearch;
 
     #[test]
     fn a_point_that_cannot_be_checked_costs_only_itself() {

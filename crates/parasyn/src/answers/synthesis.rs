@@ -8,11 +8,11 @@ use parasyn_verifier::verdict::{DIGITS, Status, SynthesisVerdict};
 use parasyn_verifier::{CompiledQuestion, Run};
 use serde::Serialize;
 
+use crate::answers::changes::{Change, changes};
+use crate::answers::describe;
+use crate::answers::parts::{Combinations, Decision, ModelSize, PropertyResult, Valuation, number};
 use crate::certificate::Certificate;
-use crate::changes::{Change, changes};
-use crate::describe;
 use crate::error::Error;
-use crate::results::{Combinations, Decision, ModelSize, PropertyResult, Valuation, number};
 
 /// So many digits survive the way through a double.
 const DIGITS_OF_A_DOUBLE: u32 = 15;

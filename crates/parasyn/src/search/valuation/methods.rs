@@ -9,9 +9,9 @@ use parasyn_synthesis::gp::{self, GpReport, GpStatus};
 use parasyn_synthesis::scp::{ScpReport, ScpStatus};
 use parasyn_verifier::{Result, Run, Stage};
 
-use super::driver::{Start, SynthesisDriver};
-use super::point::Attempt;
-use crate::synthesis::{GpSummary, ScpSummary};
+use crate::answers::synthesis::{GpSummary, ScpSummary};
+use crate::search::valuation::local::{Start, SynthesisDriver};
+use crate::search::valuation::point::Attempt;
 
 /// How to search for a valuation. The checker judges the result of each alike.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -12,7 +12,7 @@ use parasyn_synthesis::Candidate;
 use parasyn_verifier::{PrecisionRequest, ProofSearch, Proven, prove};
 use rayon::prelude::*;
 
-use super::proofs::DoublesThenExact;
+use crate::search::valuation::value_proofs::DoublesThenExact;
 
 /// Below the room that an optimum keeps from its bounds.
 const TAIL_PRECISION: f64 = 1e-8;

@@ -12,8 +12,8 @@ use parasyn_synthesis::{Candidate, Iteration, SearchContext, SearchOutcome, jump
 
 use parasyn_verifier::{Result, Run, Stage};
 
-use super::point::{Attempt, prove_point};
 use crate::question::Question;
+use crate::search::valuation::point::{Attempt, prove_point};
 
 /// How far apart the proven bounds at a solution may be, as a share of the value.
 const PRECISION: f64 = 1e-6;

@@ -8,9 +8,11 @@ use parasyn_regions::{Tree, Wanted, Witness};
 
 use parasyn_verifier::Result;
 
-use super::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, with_decider};
-use super::driver::SynthesisDriver;
-use super::point::Attempt;
+use crate::search::boxes::splitting::{
+    BoxLimit, Effort, Reduced, advance, box_limit, with_decider,
+};
+use crate::search::valuation::local::SynthesisDriver;
+use crate::search::valuation::point::Attempt;
 
 /// After this many witnesses that led to no better solution, further ones are passed over.
 const MAX_FALSE_LEADS: usize = 5;

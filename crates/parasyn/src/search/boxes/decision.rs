@@ -8,10 +8,12 @@ use parasyn_regions::{Decider, Tree, Wanted};
 use parasyn_solver::{is_mostly_acyclic, lifting_cost};
 use parasyn_verifier::{Result, Run, Stage};
 
-use super::boxes::{BoxLimit, Effort, Reduced, advance, box_limit, with_decider};
-use super::driver::SynthesisDriver;
-use super::witnesses::Witnesses;
 use crate::question::Question;
+use crate::search::boxes::splitting::{
+    BoxLimit, Effort, Reduced, advance, box_limit, with_decider,
+};
+use crate::search::boxes::witnesses::Witnesses;
+use crate::search::valuation::local::SynthesisDriver;
 
 /// A local search looks for the kind of valuation that has not turned up, once the boxes have cost as much as it will:
 /// that of this many boxes, and its own programs, counted in transitions.

@@ -9,12 +9,12 @@ use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
 use rayon::prelude::*;
 
-use super::ledger::waves;
-use super::neighbourhood::{exchanges, given_start, scattered, single_moves};
-use super::spread::coarse_to_fine;
-use super::tradeoff::{Coverage, Found, Tradeoff};
+use crate::answers::parts::Combinations;
 use crate::question::Question;
-use crate::results::Combinations;
+use crate::search::family::members::waves;
+use crate::search::family::neighbourhood::{exchanges, given_start, scattered, single_moves};
+use crate::search::family::order::coarse_to_fine;
+use crate::search::pareto::tradeoff::{Coverage, Found, Tradeoff};
 
 /// A front with jumps takes several searches to find each, so there may be this many for each point.
 const SEARCHES_PER_POINT: usize = 4;

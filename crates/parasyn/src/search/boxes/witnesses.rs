@@ -8,7 +8,7 @@ use parasyn_regions::{Decider, Witness};
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::Result;
 
-use super::driver::SynthesisDriver;
+use crate::search::valuation::local::SynthesisDriver;
 
 /// How many valuations of each kind are kept for the checker.
 const MAX_WITNESSES: usize = 4;

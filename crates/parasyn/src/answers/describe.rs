@@ -12,7 +12,7 @@ use parasyn_verifier::verdict::{DIGITS, stated_bound};
 use parasyn_verifier::{CompiledQuestion, HoleAssignment, state_values};
 use rustc_hash::FxHashMap;
 
-use crate::results::{Choice, Decision, ModelSize, PropertyResult, StateResult, Valuation};
+use crate::answers::parts::{Choice, Decision, ModelSize, PropertyResult, StateResult, Valuation};
 
 /// Rounding a bound at this many digits beyond the precision takes a negligible share of it.
 const SPARE_DIGITS: f64 = 3.0;

@@ -14,13 +14,13 @@ use parasyn_verifier::member_results::MemberBound;
 use parasyn_verifier::verdict::Kind;
 use parasyn_verifier::{CompiledQuestion, Point, Result, Run};
 
-use super::ledger::{Entry, Ledger, waves};
-use super::methods::{Method, Searched};
-use super::neighbourhood::{exchanges, given_start, scattered, single_moves};
-use super::point::{Attempt, only_candidate};
-use super::solving::{Proved, Solving, judged};
+use crate::answers::parts::Combinations;
 use crate::question::Question;
-use crate::results::Combinations;
+use crate::search::family::members::{Entry, Ledger, waves};
+use crate::search::family::neighbourhood::{exchanges, given_start, scattered, single_moves};
+use crate::search::synthesis::member::{Proved, Solving, judged};
+use crate::search::valuation::methods::{Method, Searched};
+use crate::search::valuation::point::{Attempt, only_candidate};
 
 /// A local search descends from this many scattered combinations, the best first, while its budget lasts.
 const STARTS: usize = 4;

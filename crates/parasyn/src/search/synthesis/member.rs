@@ -10,12 +10,12 @@ use parasyn_synthesis::{Candidate, SearchOutcome};
 use parasyn_verifier::repair::RepairPlan;
 use parasyn_verifier::{CompiledQuestion, Error, Result, Run, Stage};
 
-use super::boxes::{Effort, Reduced, require_bounds};
-use super::driver::{Start, SynthesisDriver};
-use super::exhaustion::{exhaust, prove_expression_optimal};
-use super::methods::{self, Method, Searched};
-use super::point::Attempt;
 use crate::question::Question;
+use crate::search::boxes::branch_and_bound::{exhaust, prove_expression_optimal};
+use crate::search::boxes::splitting::{Effort, Reduced, require_bounds};
+use crate::search::valuation::local::{Start, SynthesisDriver};
+use crate::search::valuation::methods::{self, Method, Searched};
+use crate::search::valuation::point::Attempt;
 
 pub struct Solving<'a> {
     pub compiled: &'a CompiledQuestion,

@@ -10,8 +10,8 @@ use parasyn_verifier::CompiledQuestion;
 use parasyn_verifier::repair::{RepairPlan, moves_at};
 use serde::Serialize;
 
-use crate::describe::{self, CommandNames};
-use crate::results::{Valuation, typed_values};
+use crate::answers::describe::{self, CommandNames};
+use crate::answers::parts::{Valuation, typed_values};
 
 /// One value that a repair changes.
 #[derive(Clone, Debug, Serialize)]

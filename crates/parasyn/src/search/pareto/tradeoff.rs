@@ -10,11 +10,11 @@ use parasyn_synthesis::front::{Frame, Target};
 use parasyn_verifier::verdict::DIGITS;
 use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run};
 
-use super::boxes::{Effort, Reduced};
-use super::driver::{Start, SynthesisDriver};
-use super::point::{Attempt, only_candidate};
-use crate::describe;
+use crate::answers::describe;
 use crate::question::Question;
+use crate::search::boxes::splitting::{Effort, Reduced};
+use crate::search::valuation::local::{Start, SynthesisDriver};
+use crate::search::valuation::point::{Attempt, only_candidate};
 
 /// While one cost is polished, the others may rise by this share. A search keeps less room than that from a bound.
 const GIVE: f64 = 1e-6;

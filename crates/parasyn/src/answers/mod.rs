@@ -1,0 +1,6 @@
+//! What the commands return, in the terms of the user's model.
+
+pub mod changes;
+pub mod describe;
+pub mod parts;
+pub mod synthesis;
