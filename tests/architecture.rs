@@ -66,8 +66,9 @@ fn trusted_crates_cannot_see_a_search() {
 
 #[test]
 fn the_front_ends_use_the_library_alone() {
-    assert_eq!(dependencies()["cli"], ["parasyn"]);
-    assert_eq!(dependencies()["python"], ["parasyn", "cli"]);
+    assert_eq!(dependencies()["cli"], ["parasyn", "report"]);
+    assert_eq!(dependencies()["report"], ["parasyn"]);
+    assert_eq!(dependencies()["python"], ["parasyn", "cli", "report"]);
 }
 
 type Module = Vec<String>;
@@ -255,7 +256,7 @@ fn only_the_front_ends_name_flags() {
             .collect();
         assert_eq!(
             found.is_empty(),
-            !["cli", "python"].contains(&name.as_str()),
+            !["cli", "report"].contains(&name.as_str()),
             "{name}: {found:?}"
         );
     }

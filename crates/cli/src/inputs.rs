@@ -2,54 +2,45 @@
 
 use std::path::{Path, PathBuf};
 
-use parasyn::{Certificate, Question, Text};
+use parasyn::{Certificate, Model, Question, Setting, Text};
+use parasyn_report::failure::Failure;
+use parasyn_report::options::{flag, valuation_in_json};
 
-use crate::arguments::{ModelOptions, RegionOptions, Requirements, Subject};
-use crate::failure::Failure;
+use crate::arguments::{ModelAndProperties, ModelOptions, ProofOptions, RegionOptions};
 
-/// Remembers every file that it reads, so that none is overwritten.
+/// Reads a command's files, and remembers them so that no output overwrites one.
 #[derive(Debug, Default)]
 pub struct Inputs {
-    pub paths: Vec<PathBuf>,
+    paths: Vec<PathBuf>,
 }
 
 impl Inputs {
+    /// Every file that has been read so far.
+    pub fn paths(&self) -> &[PathBuf] {
+        &self.paths
+    }
+
+    /// Reads and parses a model.
+    pub fn model(&mut self, path: &Path) -> Result<Model, Failure> {
+        self.paths.push(path.into());
+        Ok(Model::open(path).map_err(|error| error.with_setting_names(flag))?)
+    }
+
+    /// Reads and parses a certificate.
     pub fn certificate(&mut self, path: &Path) -> Result<Certificate, Failure> {
         Ok(Certificate::parse(&self.file(path)?.text)?)
     }
 
-    pub fn constants(options: &ModelOptions) -> Result<Question, Failure> {
-        if let Some(word) = options.param.iter().find(|word| word.contains('=')) {
-            return Err(
-                Failure::input(format!("--param takes a name, not `{word}`"))
-                    .with_help("--region gives a parameter's range, and --at its value"),
-            );
+    /// A question with the constants and the properties.
+    pub fn question_with_properties(
+        &mut self,
+        options: &ModelAndProperties,
+    ) -> Result<Question, Failure> {
+        let mut question: Question = question_with_constants(&options.model)?;
+        if let Some(path) = &options.props {
+            question = question.properties_from(self.property_file(path)?);
         }
-        let question: Question = options
-            .constants
-            .iter()
-            .map(String::as_str)
-            .fold(Question::new(), Question::constants);
-        Ok(options
-            .param
-            .iter()
-            .map(|name| name.trim())
-            .fold(question, Question::open_constant))
-    }
-
-    pub fn subject(&mut self, subject: &Subject) -> Result<Question, Failure> {
-        let mut question: Question = Inputs::constants(&subject.model)?;
-        if let Some(path) = &subject.props {
-            let is_text: bool = !path.exists() && path.to_string_lossy().contains('[');
-            question = question.properties_from(self.file(path).map_err(|failure| {
-                if is_text {
-                    failure.with_help("a property on the command line goes after --prop")
-                } else {
-                    failure
-                }
-            })?);
-        }
-        for word in &subject.prop {
+        for word in &options.prop {
             // Storm takes a file here too.
             let is_file: bool = word.contains('.') && Path::new(word).is_file();
             question = if is_file {
@@ -58,42 +49,15 @@ impl Inputs {
                 question.property(word)
             };
         }
-        Ok(subject
-            .select
-            .iter()
-            .map(String::as_str)
-            .fold(question, Question::select))
+        for number_or_name in &options.select {
+            question = question.select(number_or_name);
+        }
+        Ok(question)
     }
 
-    pub fn add_region(
-        &mut self,
-        question: Question,
-        options: &RegionOptions,
-    ) -> Result<Question, Failure> {
-        let question: Question = self
-            .texts("--region", &options.region)?
-            .into_iter()
-            .fold(question, Question::region_from);
-        Ok(options
-            .region_bound
-            .as_deref()
-            .into_iter()
-            .fold(question, Question::region_bound))
-    }
-
-    pub fn add_valuation(
-        &mut self,
-        question: Question,
-        words: &[String],
-    ) -> Result<Question, Failure> {
-        Ok(self
-            .texts("--at", words)?
-            .into_iter()
-            .fold(question, Question::at_from))
-    }
-
-    pub fn requirements(&mut self, options: &Requirements) -> Result<Question, Failure> {
-        let mut question: Question = self.subject(&options.subject)?;
+    /// A question with the constants, the properties, the region and the options for its proof.
+    pub fn question_to_prove(&mut self, options: &ProofOptions) -> Result<Question, Failure> {
+        let mut question: Question = self.question_with_properties(&options.subject)?;
         if options.find_scheduler {
             question = question.find_scheduler();
         }
@@ -106,33 +70,68 @@ impl Inputs {
         self.add_region(question, &options.region)
     }
 
-    /// A word is a file if there is one by that name, or if it has no comparison in it.
-    pub fn texts(&mut self, option: &str, words: &[String]) -> Result<Vec<Text>, Failure> {
-        let is_file = |word: &str| {
-            Path::new(word).is_file()
-                || !(word.contains(['<', '>', '=', '≤', '≥']) || word.trim().is_empty())
+    /// Adds `--region` and `--region-bound`.
+    pub fn add_region(
+        &mut self,
+        mut question: Question,
+        options: &RegionOptions,
+    ) -> Result<Question, Failure> {
+        for text in self.texts(Setting::Region, &options.region)? {
+            question = question.region_from(text);
+        }
+        if let Some(bound) = &options.region_bound {
+            question = question.region_bound(bound);
+        }
+        Ok(question)
+    }
+
+    /// Adds the values of `--at`.
+    pub fn add_valuation(
+        &mut self,
+        mut question: Question,
+        words: &[String],
+    ) -> Result<Question, Failure> {
+        for text in self.texts(Setting::At, words)? {
+            question = question.at_from(text);
+        }
+        Ok(question)
+    }
+
+    /// The values of an option that takes either text or the name of a file.
+    pub fn texts(&mut self, setting: Setting, words: &[String]) -> Result<Vec<Text>, Failure> {
+        let option: &str = flag(setting);
+        let example: &str = if setting == Setting::Region {
+            "0.1<=p<=0.9"
+        } else {
+            "p=0.5"
         };
-        words
-            .iter()
-            .map(|word| {
-                if is_file(word) {
-                    let example: &str = if option == "--region" {
-                        "0.1<=p<=0.9"
-                    } else {
-                        "p=0.5"
-                    };
-                    self.file(Path::new(word))
-                        .map(valuation_in_json)
-                        .map_err(|error| {
-                            error.with_help(format!(
-                                "{option} takes a file, or text such as '{example}'"
-                            ))
-                        })
-                } else {
-                    Ok(Text::new(option, word))
+
+        let mut texts: Vec<Text> = Vec::new();
+        for word in words {
+            if !names_a_file(word) {
+                texts.push(Text::new(option, word));
+                continue;
+            }
+            match self.file(Path::new(word)) {
+                Ok(text) => texts.push(valuation_in_json(text)),
+                Err(failure) => {
+                    return Err(failure.with_help(format!(
+                        "{option} takes a file, or text such as '{example}'"
+                    )));
                 }
-            })
-            .collect()
+            }
+        }
+        Ok(texts)
+    }
+
+    fn property_file(&mut self, path: &Path) -> Result<Text, Failure> {
+        let looks_like_a_property: bool = !path.exists() && path.to_string_lossy().contains('[');
+        match self.file(path) {
+            Err(failure) if looks_like_a_property => {
+                Err(failure.with_help("a property on the command line goes after --prop"))
+            }
+            result => result,
+        }
     }
 
     fn file(&mut self, path: &Path) -> Result<Text, Failure> {
@@ -141,19 +140,42 @@ impl Inputs {
     }
 }
 
-/// The JSON that `synth` prints can be given back as a valuation.
-pub fn valuation_in_json(file: Text) -> Text {
-    let Ok(json) = serde_json::from_str::<serde_json::Value>(&file.text) else {
-        return file;
-    };
-    let Some(valuation) = json.get("valuation").unwrap_or(&json).as_object() else {
-        return file;
-    };
-    let line = |(name, value): (&String, &serde_json::Value)| {
-        format!(
-            "{name}={}\n",
-            value.as_str().map_or(value.to_string(), String::from)
-        )
-    };
-    Text::new(&file.name, &valuation.iter().map(line).collect::<String>())
+/// A question with `--const` and `--param`.
+pub fn question_with_constants(options: &ModelOptions) -> Result<Question, Failure> {
+    let mut question = Question::new();
+    for definitions in &options.constants {
+        question = question.constants(definitions);
+    }
+    for name in &options.param {
+        if name.contains('=') {
+            return Err(
+                Failure::input(format!("--param takes a name, not `{name}`"))
+                    .with_help("--region gives a parameter's range, and --at its value"),
+            );
+        }
+        question = question.open_constant(name.trim());
+    }
+    Ok(question)
+}
+
+/// A word without any comparison cannot be a region or a valuation. It is taken for a file even if
+/// there is none, so that a mistyped name is reported as such.
+fn names_a_file(word: &str) -> bool {
+    let may_be_text: bool = word.contains(['<', '>', '=', '≤', '≥']) || word.trim().is_empty();
+    Path::new(word).is_file() || !may_be_text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_word_with_a_comparison_is_text_unless_a_file_has_that_name() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("p=1");
+        assert!(!names_a_file(path.to_str().unwrap()));
+        std::fs::write(&path, "").unwrap();
+        assert!(names_a_file(path.to_str().unwrap()));
+        assert!(names_a_file("missing.txt") && !names_a_file(" "));
+    }
 }

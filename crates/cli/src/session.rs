@@ -1,128 +1,162 @@
-//! The process around a command: its limits, the two output streams and the exit code.
+//! One run of a command: it sets up the limits, executes the command, and delivers the outcome.
 
-use std::io::{ErrorKind, IsTerminal, Write};
+use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::sync::Arc;
 use std::time::Instant;
 
-use parasyn::{Cancellation, Control, Progress};
-use serde_json::json;
+use parasyn::{Cancellation, Control};
+use parasyn_report::failure::{Failure, FailureKind};
+use parasyn_report::files;
+use parasyn_report::options::flag;
+use serde_json::{Value, json};
 
-use crate::arguments::{Arguments, General, flag};
-use crate::commands::Context;
-use crate::exit::{Exit, say};
-use crate::failure::Failure;
-use crate::inputs::Inputs;
-use crate::monitor::Monitor;
-use crate::outcome::Outcome;
-use crate::progress::Line;
-use crate::{files, memory, memory_limit, stops};
+use crate::arguments::{Arguments, General};
+use crate::commands::{self, Context};
+use crate::outcome::{Outcome, Printed};
+use crate::process::exit::{Exit, show_failure, write_to_stderr};
+use crate::process::monitor::{Monitor, StageTime};
+use crate::process::progress::ProgressLine;
+use crate::process::{logging, memory, memory_limit, signals, time_limit};
 
+/// Executes the command, writes its files, and prints its warnings, its answer and its errors.
 pub fn run(arguments: &Arguments) -> Exit {
-    let (general, start): (&General, Instant) = (&arguments.general, Instant::now());
-    let (monitor, cancellation): (Arc<Monitor>, Cancellation) = Default::default();
-    let line: Option<Line> = (std::io::stderr().is_terminal() && !general.quiet).then(Line::start);
-    let control: Control = Control::new()
-        .threads(general.threads.map_or(0, usize::from))
-        .cancelled_by(&cancellation)
-        .setting_names(flag)
-        .on_progress(observer(Arc::clone(&monitor), line.clone()));
+    let start = Instant::now();
+    let general: &General = &arguments.general;
+    let monitor = Arc::new(Monitor::default());
+    let cancellation = Cancellation::new();
+
+    // A log and a line of progress would overwrite one another.
+    let is_logging: bool = logging::start(general.verbose);
+    let shows_progress: bool = io::stderr().is_terminal() && !general.quiet && !is_logging;
+    let progress_line: Option<ProgressLine> = shows_progress.then(ProgressLine::start);
+
     memory_limit::enforce(
         Arc::clone(&monitor),
         cancellation.clone(),
         general.memory_limit,
     );
-    stops::catch_signals(cancellation.clone());
-    stops::enforce_stops(
+    signals::catch(cancellation.clone());
+    time_limit::enforce(
         Arc::clone(&monitor),
-        cancellation,
+        cancellation.clone(),
         general.time_limit,
         general.json,
     );
 
-    let outcome = Context {
+    let control: Control = control(
         general,
-        start,
-        control,
-        monitor: &monitor,
-        inputs: Inputs::default(),
+        &cancellation,
+        Arc::clone(&monitor),
+        progress_line.clone(),
+    );
+    let mut context = Context::new(general, start, control, &monitor);
+    let mut outcome: Outcome = match commands::execute(&mut context, &arguments.command) {
+        Ok(outcome) => outcome,
+        Err(failure) => outcome_of_failure(failure, general),
+    };
+    if let Some(line) = &progress_line {
+        line.clear();
     }
-    .execute(&arguments.command);
-    line.iter().for_each(Line::clear);
-    let mut outcome: Outcome = outcome.unwrap_or_else(|failure| without_answer(failure, general));
-    for warning in monitor
-        .warnings()
-        .iter()
-        .chain(&outcome.warnings)
-        .filter(|_| !general.quiet)
-    {
-        say(&format!("warning: {warning}\n"));
+
+    if !general.quiet {
+        for warning in monitor.warnings().iter().chain(&outcome.warnings) {
+            write_to_stderr(&format!("warning: {warning}\n"));
+        }
     }
-    outcome
-        .failures
-        .extend(files::write_all(&outcome.files).err());
+    if let Err(failure) = files::write_all(&outcome.files) {
+        outcome.failures.push(failure);
+    }
     if general.stats {
-        add_stats(&mut outcome, &monitor, start);
+        report_statistics(&mut outcome.printed, &monitor, start);
     }
     print(outcome)
 }
 
-fn observer(monitor: Arc<Monitor>, line: Option<Line>) -> impl Fn(&Progress) {
-    move |progress| {
-        monitor.note(progress);
-        line.iter().for_each(|line| line.show(progress));
-    }
+/// How the library should run. The time limit is added for each call, since less of it is left by then.
+fn control(
+    general: &General,
+    cancellation: &Cancellation,
+    monitor: Arc<Monitor>,
+    line: Option<ProgressLine>,
+) -> Control {
+    // The library takes 0 threads to mean all cores.
+    let threads: usize = general.threads.map_or(0, usize::from);
+    Control::new()
+        .threads(threads)
+        .cancelled_by(cancellation)
+        .setting_names(flag)
+        .on_progress(move |progress| {
+            monitor.note(progress);
+            if let Some(line) = &line {
+                line.show(progress);
+            }
+        })
 }
 
+/// With `--json`, a rejection and an undecided question are answers too. Bad input has none.
+fn outcome_of_failure(failure: Failure, general: &General) -> Outcome {
+    let reason: String = failure.to_string();
+    let printed: Printed = match failure.kind() {
+        FailureKind::Rejected if general.json => {
+            Printed::Json(json!({"accepted": false, "reason": reason}))
+        }
+        FailureKind::Undecided if general.json => {
+            Printed::Json(json!({"status": "unknown", "reason": reason}))
+        }
+        _ => Printed::Text(String::new()),
+    };
+    let mut outcome = Outcome::new(printed);
+    outcome.failures.push(failure);
+    outcome
+}
+
+/// Adds the times and the peak memory to a JSON answer, or else writes them to standard error.
+fn report_statistics(printed: &mut Printed, monitor: &Monitor, start: Instant) {
+    let mut times: Vec<StageTime> = monitor.stage_times();
+    times.push(StageTime {
+        name: "total",
+        seconds: start.elapsed().as_secs_f64(),
+    });
+
+    if let Printed::Json(answer) = printed {
+        let seconds: Value = times.iter().map(|time| (time.name, time.seconds)).collect();
+        answer["stats"] = json!({"seconds": seconds, "peak_bytes": memory::peak()});
+        return;
+    }
+    let mut parts: Vec<String> = times
+        .iter()
+        .map(|time| format!("{} {:.3} s", time.name, time.seconds))
+        .collect();
+    if let Some(bytes) = memory::peak() {
+        parts.push(format!("peak memory {:.0} MB", bytes as f64 / 1e6));
+    }
+    write_to_stderr(&format!("{}\n", parts.join(", ")));
+}
+
+/// Prints the answer and then the failures, and returns the exit code.
 fn print(mut outcome: Outcome) -> Exit {
-    let text: String = outcome
-        .json
-        .map_or(outcome.text, |json| format!("{json}\n"));
-    let mut stdout = std::io::stdout().lock();
-    if let Err(error) = stdout
+    let text: String = match outcome.printed {
+        Printed::Text(text) => text,
+        Printed::Json(answer) => format!("{answer}\n"),
+    };
+    let mut stdout = io::stdout().lock();
+    let written: io::Result<()> = stdout
         .write_all(text.as_bytes())
-        .and_then(|()| stdout.flush())
+        .and_then(|()| stdout.flush());
+    // A reader such as `head` may close the pipe once it has enough.
+    if let Err(error) = written
         && error.kind() != ErrorKind::BrokenPipe
     {
         outcome
             .failures
             .push(Failure::input(format!("cannot write the answer: {error}")));
     }
-    let gravest: Option<Exit> = outcome.failures.iter().map(Failure::show).min();
-    gravest.unwrap_or(if outcome.is_undecided {
-        Exit::Undecided
-    } else {
-        Exit::Decided
-    })
-}
 
-fn without_answer(failure: Failure, general: &General) -> Outcome {
-    let json: Option<serde_json::Value> = match failure.exit() {
-        Exit::Rejected => Some(json!({"accepted": false, "reason": failure.to_string()})),
-        Exit::Undecided => Some(json!({"status": "unknown", "reason": failure.to_string()})),
-        Exit::BadInput | Exit::Decided => None,
-    };
-    Outcome {
-        json: json.filter(|_| general.json),
-        failures: vec![failure],
-        ..Outcome::default()
+    // Among the codes of failures, the least is the most serious.
+    let exits: Vec<Exit> = outcome.failures.iter().map(show_failure).collect();
+    match exits.into_iter().min() {
+        Some(exit) => exit,
+        None if outcome.is_undecided => Exit::Undecided,
+        None => Exit::Decided,
     }
-}
-
-fn add_stats(outcome: &mut Outcome, monitor: &Monitor, start: Instant) {
-    let times = monitor
-        .stages()
-        .chain([("total", start.elapsed())])
-        .map(|(stage, time)| (stage, time.as_secs_f64()));
-    if let Some(json) = &mut outcome.json {
-        json["stats"] =
-            json!({"seconds": times.collect::<serde_json::Value>(), "peak_bytes": memory::peak()});
-        return;
-    }
-    let stages: Vec<String> = times
-        .map(|(stage, seconds)| format!("{stage} {seconds:.3} s"))
-        .collect();
-    let peak: String = memory::peak().map_or(String::new(), |bytes| {
-        format!(", peak memory {:.0} MB", bytes as f64 / 1e6)
-    });
-    say(&format!("{}{peak}\n", stages.join(", ")));
 }

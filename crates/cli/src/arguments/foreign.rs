@@ -1,0 +1,113 @@
+//! The options of PRISM and Storm. One that means the same as ours is accepted, and others get advice.
+
+use std::ffi::OsString;
+
+use parasyn_report::failure::Failure;
+
+/// The value of these options is an expression, which may begin with a minus sign.
+const TAKE_EXPRESSIONS: [&str; 5] = ["--prop", "--minimize", "--maximize", "--region", "--cost"];
+
+/// An option of a peer, and ours that means the same.
+const SAME: [(&str, &str); 8] = [
+    ("-const", "--const"),
+    ("-constants", "--const"),
+    ("-pf", "--prop"),
+    ("-pctl", "--prop"),
+    ("-csl", "--prop"),
+    ("-prop", "--select"),
+    ("-exact", "--exact"),
+    ("-timeout", "--time-limit"),
+];
+
+/// Options of the peers that have no counterpart here, and the advice for them.
+const DIFFERENT: [(&[&str], &str); 8] = [
+    (
+        &["-param"],
+        "an undefined double is a parameter already: use `parasyn function` or `parasyn partition`, with --region p=0.1:0.9 for its range",
+    ),
+    (
+        &["--prism", "--explicit-drn", "-drn"],
+        "name the model right after the command, as in `parasyn check model.pm`",
+    ),
+    (
+        &["--mode"],
+        "the mode is the command: synth (feasibility), region (verification), partition, monotonicity, sample or function",
+    ),
+    (
+        &["--direction"],
+        "use --minimize or --maximize with the query",
+    ),
+    (
+        &["--terminationCondition"],
+        "use --coverage, which is the share to decide",
+    ),
+    (
+        &["--samples"],
+        "use `parasyn sample` with ranges such as --const p=0.1:0.1:0.9",
+    ),
+    (
+        &[
+            "-exportmodel",
+            "-exporttrans",
+            "--exportbuild",
+            "--exportexplicit",
+        ],
+        "use `parasyn export` with --output",
+    ),
+    (
+        &["-exportresults", "--exportresult", "--resultfile"],
+        "use --csv or --json",
+    ),
+];
+
+/// Replaces the peers' options by ours. Fails at the first one that has no counterpart.
+pub fn translate(mut words: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
+    for index in 1..words.len() {
+        let is_expression: bool = TAKE_EXPRESSIONS
+            .iter()
+            .any(|option| words[index - 1] == *option);
+        if is_expression {
+            continue;
+        }
+        let Some(word) = words[index].to_str() else {
+            continue;
+        };
+        if let Some((_, advice)) = DIFFERENT.iter().find(|(theirs, _)| theirs.contains(&word)) {
+            return Err(
+                Failure::input(format!("parasyn has no option `{word}`")).with_help(*advice)
+            );
+        }
+        if let Some((_, ours)) = SAME.iter().find(|(theirs, _)| *theirs == word) {
+            words[index] = ours.into();
+        }
+    }
+    Ok(words)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn translated(line: &str) -> Result<String, Failure> {
+        let words = translate(line.split(' ').map(OsString::from).collect())?;
+        Ok(words.join(" ".as_ref()).into_string().unwrap())
+    }
+
+    #[test]
+    fn an_option_is_translated_and_an_expression_is_not() {
+        assert_eq!(
+            translated("p -const N=1 --minimize -const").unwrap(),
+            "p --const N=1 --minimize -const"
+        );
+    }
+
+    #[test]
+    fn an_option_without_a_counterpart_is_refused() {
+        assert!(
+            translated("p --mode pla")
+                .unwrap_err()
+                .to_string()
+                .contains("no option `--mode`")
+        );
+    }
+}

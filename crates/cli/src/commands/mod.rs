@@ -1,0 +1,61 @@
+//! The commands. Each reads its inputs, checks where its outputs go, asks the library, and says
+//! what is to be shown and written.
+
+mod context;
+mod outputs;
+mod regions;
+mod synthesis;
+mod values;
+
+use std::path::Path;
+
+use clap::CommandFactory;
+use clap_complete::Shell;
+use parasyn::{Certificate, Info, Model, Question, Verification};
+use parasyn_report::failure::Failure;
+use parasyn_report::text;
+
+use crate::arguments::{Arguments, Command, ModelOptions};
+use crate::inputs::question_with_constants;
+use crate::outcome::{Outcome, Printed};
+
+pub use context::Context;
+
+/// An `Err` means that there is no answer at all.
+pub fn execute(context: &mut Context<'_>, command: &Command) -> Result<Outcome, Failure> {
+    match command {
+        Command::Info(arguments) => info(context, arguments),
+        Command::Check(arguments) => values::check(context, arguments),
+        Command::Sample(arguments) => values::sample(context, arguments),
+        Command::Synth(arguments) => synthesis::synth(context, arguments),
+        Command::Pareto(arguments) => synthesis::pareto(context, arguments),
+        Command::Repair(arguments) => synthesis::repair(context, arguments),
+        Command::Region(arguments) => regions::region(context, &arguments.proof),
+        Command::Partition(arguments) => regions::partition(context, arguments),
+        Command::Monotonicity(arguments) => regions::monotonicity(context, arguments),
+        Command::Function(arguments) => outputs::function(context, arguments),
+        Command::Export(arguments) => outputs::export(context, arguments),
+        Command::Verify(arguments) => verify(context, &arguments.model, &arguments.certificate),
+        Command::Completions { shell } => Ok(completions(*shell)),
+    }
+}
+
+fn info(context: &mut Context<'_>, arguments: &ModelOptions) -> Result<Outcome, Failure> {
+    let model: Model = context.open_model(&arguments.model)?;
+    let question: Question = question_with_constants(arguments)?;
+    let info: Info = model.info(&context.with_limits(question))?;
+    Ok(context.outcome(&info, text::info))
+}
+
+fn verify(context: &mut Context<'_>, model: &Path, certificate: &Path) -> Result<Outcome, Failure> {
+    let model: Model = context.open_model(model)?;
+    let certificate: Certificate = context.inputs.certificate(certificate)?;
+    let verification: Verification = model.verify(&certificate, &context.control())?;
+    Ok(context.outcome(&verification, text::verification))
+}
+
+fn completions(shell: Shell) -> Outcome {
+    let mut script: Vec<u8> = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "parasyn", &mut script);
+    Outcome::new(Printed::Text(String::from_utf8_lossy(&script).into()))
+}

@@ -1,0 +1,103 @@
+//! `region`, `partition` and `monotonicity`: the claims about every valuation of a box.
+
+use std::io::IsTerminal;
+
+use parasyn::{
+    Certificate, Model, Monotonicity, Partition, PartitionOptions, Question, RegionAnswer, Setting,
+    Text,
+};
+use parasyn_report::failure::Failure;
+use parasyn_report::plot::Picture;
+use parasyn_report::{csv_output, text};
+
+use super::context::{Context, picture_at};
+use crate::arguments::{self, ProofOptions};
+use crate::outcome::Outcome;
+
+/// One verdict for the whole region.
+pub fn region(context: &mut Context<'_>, arguments: &ProofOptions) -> Result<Outcome, Failure> {
+    let model: Model = context.open_model(&arguments.subject.model.model)?;
+    let question: Question = context.inputs.question_to_prove(arguments)?;
+    context.check_destinations(&[&arguments.certificate])?;
+
+    let answer: RegionAnswer = model.region(&context.with_limits(question))?;
+    let mut outcome: Outcome = context.outcome(&answer, text::region);
+    outcome.is_undecided = answer.reason.is_some();
+    outcome.add_certificate(
+        arguments.certificate.as_deref(),
+        answer.certificate.as_ref(),
+    );
+    Ok(outcome)
+}
+
+/// The region split into boxes with verdicts, by a search or from the certificates of its shards.
+pub fn partition(
+    context: &mut Context<'_>,
+    arguments: &arguments::Partition,
+) -> Result<Outcome, Failure> {
+    let model: Model = context.open_model(&arguments.proof.subject.model.model)?;
+    let question: Question = context.inputs.question_to_prove(&arguments.proof)?;
+    let mut shards: Vec<Certificate> = Vec::new();
+    for path in &arguments.merge {
+        shards.push(context.inputs.certificate(path)?);
+    }
+    let slice: Vec<Text> = context.inputs.texts(Setting::Slice, &arguments.slice)?;
+    context.check_destinations(&[
+        &arguments.proof.certificate,
+        &arguments.plot,
+        &arguments.csv,
+    ])?;
+    let picture: Option<Picture> = picture_at(arguments.plot.as_deref())?;
+
+    let shows_map: bool = std::io::stdout().is_terminal() && !context.general.json;
+    let mut options = PartitionOptions::default();
+    options.coverage = arguments.coverage;
+    options.shard = arguments.shard.map(|shard| (shard.index, shard.count));
+    if shows_map || picture.is_some() {
+        options.slice = Some(slice);
+    }
+    let answer: Partition = if shards.is_empty() {
+        model.partition(&context.with_limits(question), &options)?
+    } else {
+        model.merge(&shards, &options, &context.control())?
+    };
+
+    let map: String = match &answer.slice {
+        Some(Ok(slice)) if shows_map => text::map(slice),
+        _ => String::new(),
+    };
+    let mut outcome: Outcome = context.outcome(&answer, |answer| text::partition(answer) + &map);
+    outcome.is_undecided = answer.reason.is_some();
+    outcome.add_certificate(
+        arguments.proof.certificate.as_deref(),
+        answer.certificate.as_ref(),
+    );
+    if let Some(path) = &arguments.csv {
+        outcome.add_file(path, csv_output::partition_csv(&answer));
+    }
+    if let Some(picture) = picture {
+        match answer.slice {
+            Some(Ok(slice)) => outcome.add_picture(picture.of_slice(&slice)),
+            Some(Err(error)) => outcome.failures.push(error.into()),
+            None => {}
+        }
+    }
+    Ok(outcome)
+}
+
+/// The parameters in which each value only rises, or only falls.
+pub fn monotonicity(
+    context: &mut Context<'_>,
+    arguments: &arguments::Monotonicity,
+) -> Result<Outcome, Failure> {
+    let model: Model = context.open_model(&arguments.subject.model.model)?;
+    let mut question: Question = context
+        .inputs
+        .question_with_properties(&arguments.subject)?;
+    question = context.inputs.add_region(question, &arguments.region)?;
+
+    let answer: Monotonicity = model.monotonicity(&context.with_limits(question))?;
+    let mut outcome: Outcome = context.outcome(&answer, text::monotonicity);
+    outcome.is_undecided = answer.results.iter().any(|result| result.reason.is_some());
+    Ok(outcome)
+}

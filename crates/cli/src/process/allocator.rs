@@ -1,0 +1,80 @@
+//! The system's allocator, changed in two ways: running out of memory ends in a message and not in
+//! an abort, and large arrays get huge pages.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+
+use super::exit::{Exit, write_to_stderr};
+
+/// The global allocator of the command and of the Python module.
+pub struct Allocator;
+
+// SAFETY: every call goes to the system allocator unchanged; a null result ends the process.
+#[allow(unsafe_code)]
+unsafe impl GlobalAlloc for Allocator {
+    #[inline]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        checked(unsafe { System.alloc(layout) }, layout.size())
+    }
+
+    #[inline]
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        checked(unsafe { System.alloc_zeroed(layout) }, layout.size())
+    }
+
+    #[inline]
+    unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        checked(unsafe { System.realloc(pointer, layout, size) }, size)
+    }
+
+    #[inline]
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+/// Returns a new block of `size` bytes, or ends the process if the system has refused it.
+#[inline]
+fn checked(block: *mut u8, size: usize) -> *mut u8 {
+    if block.is_null() {
+        // This thread may be the one that is writing files, so it must not wait for that to end.
+        report_out_of_memory();
+        std::process::exit(Exit::Undecided as i32);
+    }
+    ask_for_huge_pages(block, size);
+    block
+}
+
+/// Huge pages spare the table of states most of its page faults.
+#[cfg(target_os = "linux")]
+#[inline]
+fn ask_for_huge_pages(block: *mut u8, size: usize) {
+    /// A block of two huge pages holds at least one whole, however it is aligned.
+    const LEAST_SIZE: usize = 4 << 20;
+    const PAGE_SIZE: usize = 4096;
+    if size < LEAST_SIZE {
+        return;
+    }
+    // The advice must start at a page boundary.
+    let offset: usize = block.addr() % PAGE_SIZE;
+    // SAFETY: the pages belong to the new block, and this advice does not change their content.
+    #[allow(unsafe_code)]
+    unsafe {
+        libc::madvise(
+            block.wrapping_sub(offset).cast(),
+            size + offset,
+            libc::MADV_HUGEPAGE,
+        );
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn ask_for_huge_pages(_block: *mut u8, _size: usize) {}
+
+/// Writes the message for running out of memory, without allocating.
+#[cold]
+pub fn report_out_of_memory() {
+    write_to_stderr(
+        "error: out of memory; the model, or the numbers in an exact result, are too large for this machine or for \
+         --memory-limit\n",
+    );
+}

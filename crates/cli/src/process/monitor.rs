@@ -1,0 +1,126 @@
+//! Keeps what the library reports while it works: the time of each stage, the boxes and the warnings.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use parasyn::{Progress, Stage};
+
+/// The stages that `--stats` lists, with their names there.
+const STAGES: [(Stage, &str); 5] = [
+    (Stage::Parse, "parse"),
+    (Stage::Build, "build"),
+    (Stage::Reduce, "reduce"),
+    (Stage::Search, "search"),
+    (Stage::Verify, "verify"),
+];
+
+/// The library's threads write to it, and the threads that watch the limits read it.
+#[derive(Default)]
+pub struct Monitor(Mutex<Record>);
+
+/// How long one stage has taken in all.
+pub struct StageTime {
+    pub name: &'static str,
+    pub seconds: f64,
+}
+
+#[derive(Default)]
+struct Record {
+    /// In the order of [`STAGES`].
+    totals: [Duration; STAGES.len()],
+    running: Option<RunningStage>,
+    has_searched: bool,
+    boxes: usize,
+    warnings: Vec<String>,
+}
+
+struct RunningStage {
+    stage: Stage,
+    since: Instant,
+}
+
+impl Monitor {
+    /// Records one report of the library.
+    pub fn note(&self, progress: &Progress) {
+        match progress {
+            Progress::Stage(stage) => self.enter(*stage),
+            Progress::Warning(warning) => self.record().warnings.push(warning.clone()),
+            Progress::Splitting { boxes, .. } => self.record().boxes = *boxes,
+            _ => {}
+        }
+    }
+
+    /// Ends the running stage, and starts the given one if there is one.
+    pub fn enter(&self, stage: Option<Stage>) {
+        let mut record = self.record();
+        if let Some(ended) = record.running.take()
+            && let Some(position) = STAGES.iter().position(|&(known, _)| known == ended.stage)
+        {
+            record.totals[position] += ended.since.elapsed();
+        }
+        record.running = stage.map(|stage| RunningStage {
+            stage,
+            since: Instant::now(),
+        });
+        record.has_searched |= matches!(stage, Some(Stage::Search | Stage::Verify));
+    }
+
+    /// Whether the model is being read or built.
+    pub fn is_building(&self) -> bool {
+        matches!(
+            self.record().running,
+            Some(RunningStage {
+                stage: Stage::Parse | Stage::Build,
+                ..
+            })
+        )
+    }
+
+    /// Whether anything may have been found or proven yet.
+    pub fn has_searched(&self) -> bool {
+        self.record().has_searched
+    }
+
+    /// How many boxes the latest search over boxes has tried.
+    pub fn boxes(&self) -> usize {
+        self.record().boxes
+    }
+
+    /// The time of every stage, without that of a stage which is still running.
+    pub fn stage_times(&self) -> Vec<StageTime> {
+        let totals: [Duration; STAGES.len()] = self.record().totals;
+        STAGES
+            .iter()
+            .zip(totals)
+            .map(|(&(_, name), total)| StageTime {
+                name,
+                seconds: total.as_secs_f64(),
+            })
+            .collect()
+    }
+
+    /// The library's warnings so far, in order.
+    pub fn warnings(&self) -> Vec<String> {
+        self.record().warnings.clone()
+    }
+
+    fn record(&self) -> MutexGuard<'_, Record> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_search_is_remembered_when_the_next_model_is_built() {
+        let monitor = Monitor::default();
+        monitor.enter(Some(Stage::Build));
+        assert!(monitor.is_building() && !monitor.has_searched());
+        monitor.enter(Some(Stage::Search));
+        assert!(!monitor.is_building() && monitor.has_searched());
+        monitor.enter(Some(Stage::Build));
+        assert!(monitor.is_building() && monitor.has_searched());
+    }
+}

@@ -1,0 +1,12 @@
+//! Threads that watch a limit while the command runs.
+
+/// They call nothing deep, and a small stack leaves more room under a tight limit on address space.
+const STACK_BYTES: usize = 128 << 10;
+
+/// Runs `watch` on a thread of its own. If no thread can be started, the command runs unwatched:
+/// the system then enforces a limit already.
+pub fn spawn_watcher(watch: impl FnOnce() + Send + 'static) {
+    let _ = std::thread::Builder::new()
+        .stack_size(STACK_BYTES)
+        .spawn(watch);
+}

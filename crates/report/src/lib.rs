@@ -1,0 +1,12 @@
+//! How answers and errors are shown and saved: text, CSV, plots and output files.
+//!
+//! Internal to parasyn: no stable API. The command line and the Python package both use this
+//! crate, so they show an answer in the same words. It prints nothing itself.
+
+pub mod csv_output;
+pub mod failure;
+pub mod files;
+pub mod options;
+pub mod plot;
+mod table;
+pub mod text;

@@ -1,0 +1,243 @@
+//! Sampled values: curves over one range, heat maps over two. Lengths are in pixels.
+
+use parasyn::PropertyResult;
+use plotters::prelude::{
+    BLACK, Circle, Color, DrawingBackend, LineSeries, PathElement, Rectangle, WHITE,
+};
+
+use super::chart::{Area, Axis, DrawError, Drawing, Extent, FONT, LABEL_SIZE, PALETTE, chart};
+use super::heat::{COLOUR_BAR_WIDTH, colour_bar, heat_colour};
+use crate::table::Grid;
+use crate::text::printable;
+
+/// Heat maps are arranged two by two. More would be too small to read.
+const MAX_HEAT_MAPS: usize = 4;
+/// The markers of a curve with more points would overlap, so it has none.
+const MAX_MARKERS: usize = 60;
+const MARKER_RADIUS: i32 = 3;
+const CURVE_WIDTH: u32 = 2;
+/// The piece of a curve that stands for it in the legend.
+const SAMPLE_LENGTH: i32 = 20;
+const SAMPLE_WIDTH: u32 = 3;
+const LEGEND_OPACITY: f64 = 0.85;
+/// Half the size of a heat map's cell, in the parameter's unit, along an axis with a single value.
+const LONE_HALF_CELL: f64 = 0.05;
+
+/// The finite values of one property.
+struct Series<'a> {
+    title: &'a str,
+    points: Vec<Point>,
+}
+
+struct Point {
+    /// One for each axis of the sweep.
+    coordinates: Vec<f64>,
+    value: f64,
+}
+
+impl Drawing for Grid<'_> {
+    fn draw<B: DrawingBackend>(&self, canvas: &Area<B>) -> Result<(), DrawError> {
+        let all_series: Vec<Series<'_>> = drawable_series(self);
+        if all_series.is_empty() {
+            return Err(DrawError::no_finite_value());
+        }
+        match *self.axes.as_slice() {
+            [horizontal] => curves(canvas, horizontal, &all_series),
+            [horizontal, vertical] => heat_maps(canvas, horizontal, vertical, &all_series),
+            _ => Err(DrawError(format!(
+                "a picture needs one or two ranges, and there are {}",
+                self.axes.len()
+            ))),
+        }
+    }
+}
+
+/// One series for each property that has a finite value somewhere.
+fn drawable_series<'a>(grid: &Grid<'a>) -> Vec<Series<'a>> {
+    let mut all_series: Vec<Series<'a>> = Vec::new();
+    for (column, title) in grid.property_titles().into_iter().enumerate() {
+        let mut points: Vec<Point> = Vec::new();
+        for row in &grid.rows {
+            if let Some(value) = row.results.get(column).and_then(drawable_value) {
+                points.push(Point {
+                    coordinates: row.coordinates.iter().map(|text| to_double(text)).collect(),
+                    value,
+                });
+            }
+        }
+        if !points.is_empty() {
+            all_series.push(Series { title, points });
+        }
+    }
+    all_series
+}
+
+/// Reads a decimal or `a/b`. Anything else gives a NaN.
+fn to_double(text: &str) -> f64 {
+    match text.split_once('/') {
+        Some((numerator, denominator)) => to_double(numerator) / to_double(denominator),
+        None => text.parse().unwrap_or(f64::NAN),
+    }
+}
+
+/// A property without a number is drawn as 1 where it holds, and as 0 where it fails.
+fn drawable_value(result: &PropertyResult) -> Option<f64> {
+    if result.unknown.is_some() {
+        return None;
+    }
+    let value: f64 = match result.value {
+        Some(value) => value,
+        None => f64::from(result.holds?),
+    };
+    value.is_finite().then_some(value)
+}
+
+/// All series in one chart. Several get a legend, and a single one is named in the title.
+fn curves<B: DrawingBackend>(
+    canvas: &Area<B>,
+    axis_name: &str,
+    all_series: &[Series<'_>],
+) -> Result<(), DrawError> {
+    let all_points = all_series.iter().flat_map(|series| &series.points);
+    let horizontal = Axis::named(
+        axis_name,
+        Extent::of(all_points.clone().map(|point| point.coordinates[0])),
+    );
+    let vertical = Axis::named(
+        "value",
+        Extent::of(all_points.map(|point| point.value)).with_margin(),
+    );
+    let title: &str = if let [only] = all_series {
+        only.title
+    } else {
+        ""
+    };
+    let mut chart = chart(canvas, title, horizontal, vertical)?;
+
+    for (series, colour) in all_series.iter().zip(PALETTE.into_iter().cycle()) {
+        let positions = series
+            .points
+            .iter()
+            .map(|point| (point.coordinates[0], point.value));
+        chart
+            .draw_series(LineSeries::new(
+                positions.clone(),
+                colour.stroke_width(CURVE_WIDTH),
+            ))?
+            .label(printable(series.title))
+            .legend(move |(x, y)| {
+                PathElement::new(
+                    [(x, y), (x + SAMPLE_LENGTH, y)],
+                    colour.stroke_width(SAMPLE_WIDTH),
+                )
+            });
+        if series.points.len() <= MAX_MARKERS {
+            chart.draw_series(
+                positions.map(|position| Circle::new(position, MARKER_RADIUS, colour.filled())),
+            )?;
+        }
+    }
+    if all_series.len() > 1 {
+        chart
+            .configure_series_labels()
+            .label_font((FONT, LABEL_SIZE))
+            .background_style(WHITE.mix(LEGEND_OPACITY))
+            .border_style(BLACK)
+            .draw()?;
+    }
+    Ok(())
+}
+
+/// Each series in a panel of its own.
+fn heat_maps<B: DrawingBackend>(
+    canvas: &Area<B>,
+    horizontal_name: &str,
+    vertical_name: &str,
+    all_series: &[Series<'_>],
+) -> Result<(), DrawError> {
+    if all_series.len() > MAX_HEAT_MAPS {
+        return Err(DrawError(format!(
+            "heat maps are drawn for at most {MAX_HEAT_MAPS} properties"
+        )));
+    }
+    let rows: usize = all_series.len().min(2);
+    let columns: usize = all_series.len().div_ceil(2);
+    for (panel, series) in canvas.split_evenly((rows, columns)).iter().zip(all_series) {
+        heat_map(panel, horizontal_name, vertical_name, series)?;
+    }
+    Ok(())
+}
+
+/// One coloured cell around each point.
+fn heat_map<B: DrawingBackend>(
+    panel: &Area<B>,
+    horizontal_name: &str,
+    vertical_name: &str,
+    series: &Series<'_>,
+) -> Result<(), DrawError> {
+    let half_width: f64 = half_cell(series, 0);
+    let half_height: f64 = half_cell(series, 1);
+    let horizontal = Axis::named(horizontal_name, extent_of_cells(series, 0, half_width));
+    let vertical = Axis::named(vertical_name, extent_of_cells(series, 1, half_height));
+    let values = Extent::of(series.points.iter().map(|point| point.value));
+
+    let (panel_width, _) = panel.dim_in_pixel();
+    let (main_area, bar_area) = panel.split_horizontally(panel_width - COLOUR_BAR_WIDTH);
+    let cells = series.points.iter().map(|point| {
+        let x: f64 = point.coordinates[0];
+        let y: f64 = point.coordinates[1];
+        let corners: [(f64, f64); 2] = [
+            (x - half_width, y - half_height),
+            (x + half_width, y + half_height),
+        ];
+        Rectangle::new(corners, heat_colour(values.share_of(point.value)).filled())
+    });
+    chart(&main_area, series.title, horizontal, vertical)?.draw_series(cells)?;
+    colour_bar(&bar_area, values)
+}
+
+/// Half the least distance between two points along an axis, so that no cells overlap.
+fn half_cell(series: &Series<'_>, axis: usize) -> f64 {
+    let mut coordinates: Vec<f64> = series
+        .points
+        .iter()
+        .map(|point| point.coordinates[axis])
+        .collect();
+    coordinates.sort_by(f64::total_cmp);
+    let half_gaps = coordinates.windows(2).map(|pair| (pair[1] - pair[0]) / 2.0);
+    half_gaps
+        .filter(|&half_gap| half_gap > 0.0)
+        .reduce(f64::min)
+        .unwrap_or(LONE_HALF_CELL)
+}
+
+fn extent_of_cells(series: &Series<'_>, axis: usize, half_cell: f64) -> Extent {
+    let centres = Extent::of(series.points.iter().map(|point| point.coordinates[axis]));
+    Extent {
+        least: centres.least - half_cell,
+        greatest: centres.greatest + half_cell,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn coordinates_may_be_fractions() {
+        assert_eq!([to_double("1/4"), to_double("2e-1")], [0.25, 0.2]);
+        assert!(to_double("true").is_nan());
+    }
+
+    #[test]
+    fn a_verdict_is_drawn_as_zero_or_one_and_an_unknown_value_not_at_all() {
+        let mut result = PropertyResult::default();
+        result.holds = Some(true);
+        assert_eq!(drawable_value(&result), Some(1.0));
+        result.value = Some(f64::INFINITY);
+        assert_eq!(drawable_value(&result), None);
+        result.value = Some(0.5);
+        result.unknown = Some("too wide".into());
+        assert_eq!(drawable_value(&result), None);
+    }
+}

@@ -1,0 +1,65 @@
+//! The results of a sweep as rows and columns.
+
+use parasyn::{PropertyResult, Values};
+
+/// One row for each point of a sweep, and one column for each property.
+pub struct Grid<'a> {
+    /// The names of the constants that the sweep varies. Empty if there is no sweep.
+    pub axes: Vec<&'a str>,
+    pub rows: Vec<GridRow<'a>>,
+}
+
+/// One point of a sweep.
+pub struct GridRow<'a> {
+    /// The exact value on each axis.
+    pub coordinates: Vec<&'a str>,
+    /// One for each property.
+    pub results: &'a [PropertyResult],
+}
+
+impl<'a> Grid<'a> {
+    /// Groups the results, which the library lists point by point.
+    pub fn new(values: &'a Values) -> Grid<'a> {
+        let first_point = values.results.first().and_then(|result| result.at.as_ref());
+        let axes: Vec<&str> = first_point
+            .iter()
+            .flat_map(|point| point.iter())
+            .map(|(name, _)| name)
+            .collect();
+
+        let mut rows: Vec<GridRow<'a>> = Vec::new();
+        for results in values
+            .results
+            .chunk_by(|first, second| first.at == second.at)
+        {
+            let point = results[0].at.iter().flat_map(|point| point.iter());
+            rows.push(GridRow {
+                coordinates: point.map(|(_, value)| value).collect(),
+                results,
+            });
+        }
+        Grid { axes, rows }
+    }
+
+    /// Each property's name, or its text if it has none.
+    pub fn property_titles(&self) -> Vec<&'a str> {
+        let Some(first_row) = self.rows.first() else {
+            return Vec::new();
+        };
+        first_row
+            .results
+            .iter()
+            .map(|result| result.name.as_deref().unwrap_or(&result.property))
+            .collect()
+    }
+
+    /// The titles of all columns: the axes, then the properties.
+    pub fn header(&self) -> Vec<String> {
+        self.axes
+            .iter()
+            .copied()
+            .chain(self.property_titles())
+            .map(String::from)
+            .collect()
+    }
+}

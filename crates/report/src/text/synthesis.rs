@@ -1,0 +1,276 @@
+//! The report of `synth` and `repair`.
+
+use parasyn::{
+    Change, GpSummary, ObjectiveValue, Optimum, PropertyResult, ScpSummary, Status, Subject,
+    Synthesis, Valuation,
+};
+
+use super::layout::{columns, listed, printable};
+use super::long_numbers::abbreviated;
+use super::numbers::{VALUE_DIGITS, proven, significant};
+use super::scheduler::{action_and_commands, scheduler};
+use super::words::{assignments, model_line, reason_line, region_line, verdict_and_value};
+
+/// What the report needs to know of the question, beyond what the answer says.
+#[derive(Clone, Debug)]
+pub struct SynthesisQuestion {
+    /// What is sought among the valuations that meet the bounds.
+    pub aim: Aim,
+    /// Whether one scheduler must meet all bounds together.
+    pub find_scheduler: bool,
+}
+
+/// What is sought among the valuations that meet the bounds.
+#[derive(Clone, Debug)]
+pub enum Aim {
+    /// Any of them.
+    Feasibility,
+    /// The one with the least value of this objective.
+    Minimize(String),
+    /// The one with the greatest value of this objective.
+    Maximize(String),
+    /// The cheapest repair.
+    Repair {
+        /// As the user wrote it; `None` for the default.
+        cost: Option<String>,
+        /// Whether there is a budget or a largest change.
+        has_limits: bool,
+    },
+}
+
+/// The status, the valuation or the changes, the objective, and the proven value of each bound.
+pub fn synthesis(answer: &Synthesis, question: &SynthesisQuestion) -> String {
+    let mut text: String = model_line(&answer.model);
+    if let Some(summary) = &answer.gp {
+        text += &geometric_program_line(summary);
+    }
+    if let Some(summary) = &answer.scp {
+        text += &local_programs_line(summary);
+    }
+
+    text += &format!(
+        "Status: {}{}\n",
+        answer.status,
+        meaning_of_status(answer, question)
+    );
+    text += &reason_line(answer.reason.as_deref());
+    text += &region_line(answer.region.as_deref());
+    text += &solution(answer);
+    if let Some(objective) = &answer.objective {
+        text += &objective_line(objective, &question.aim);
+        if let Some(optimality) = optimality(objective, answer, &question.aim) {
+            text += &format!("  {optimality}\n");
+        }
+    }
+
+    match &answer.before {
+        Some(before) => text += &bounds_before_and_after(before, &answer.results, question),
+        None => text += &bounds(&answer.results),
+    }
+    if let Some(decisions) = &answer.scheduler {
+        text += &scheduler(decisions);
+    }
+    if let Some(closest) = &answer.closest {
+        text += format!("Closest attempt: {}", assignments(&closest.valuation)).trim_end();
+        text += &format!("\n{}", bounds(&closest.results));
+    }
+    text
+}
+
+/// What exactly is infeasible. Empty for any other status.
+fn meaning_of_status(answer: &Synthesis, question: &SynthesisQuestion) -> &'static str {
+    if answer.status != Status::Infeasible {
+        return "";
+    }
+    let seeks_only_a_scheduler: bool =
+        question.find_scheduler && answer.model.parameters.is_empty();
+    match question.aim {
+        Aim::Repair {
+            has_limits: true, ..
+        } => "; it is proven that no repair within the given limits meets the bounds",
+        Aim::Feasibility | Aim::Minimize(_) | Aim::Maximize(_) if seeks_only_a_scheduler => {
+            "; it is proven that no scheduler meets the bounds together"
+        }
+        _ => "; it is proven that no valuation in the region meets the bounds",
+    }
+}
+
+/// The changes of a repair, or else the valuation. Empty if there is neither.
+fn solution(answer: &Synthesis) -> String {
+    match &answer.changes {
+        Some(changes) if changes.is_empty() => "The model meets its bounds as it is.\n".into(),
+        Some(changes) => format!(
+            "Changes, largest first:\n  {}\n",
+            listed(changes.iter().map(change), "\n  ")
+        ),
+        None if answer.valuation.iter().next().is_some() => {
+            format!("Valuation: {}\n", assignments(&answer.valuation))
+        }
+        None => String::new(),
+    }
+}
+
+fn objective_line(objective: &ObjectiveValue, aim: &Aim) -> String {
+    let title: String = match aim {
+        Aim::Minimize(text) => format!("Minimised {text}"),
+        Aim::Maximize(text) => format!("Maximised {text}"),
+        Aim::Repair { cost, .. } => format!("Cost ({})", cost.as_deref().unwrap_or("squared")),
+        Aim::Feasibility => "Objective".into(),
+    };
+    let estimate: String = significant(objective.value, VALUE_DIGITS);
+    format!(
+        "{}: {}\n",
+        printable(&title),
+        proven(&estimate, &objective.lower, &objective.upper)
+    )
+}
+
+/// What is known about better valuations. `None` if there is nothing to say.
+fn optimality(objective: &ObjectiveValue, answer: &Synthesis, aim: &Aim) -> Option<String> {
+    const NONE_BETTER: &str = "no valuation that meets the bounds does better";
+    let is_global: bool = objective.optimum == Optimum::Global;
+
+    // Only a proof that was asked for with a gap gives the status "optimal".
+    if is_global && answer.status != Status::Optimal {
+        let are_all_evaluated: bool = answer
+            .combinations
+            .is_some_and(|counts| counts.total == Some(counts.evaluated));
+        if !are_all_evaluated {
+            return Some(format!("global optimum: {NONE_BETTER}"));
+        }
+        let mut text = String::from("global optimum, as every combination was evaluated");
+        if let Some(bound) = objective.bound {
+            text += &format!(": {NONE_BETTER} than {bound}");
+        }
+        return Some(text);
+    }
+    if let Some(bound) = objective.bound {
+        let prefix: &str = if is_global {
+            "global optimum within the gap: "
+        } else {
+            ""
+        };
+        return Some(format!("{prefix}{NONE_BETTER} than {bound}"));
+    }
+
+    let is_free_repair: bool = matches!(aim, Aim::Repair { .. }) && objective.upper == "0";
+    if is_free_repair {
+        return None;
+    }
+    let are_all_searched: bool = answer
+        .combinations
+        .is_some_and(|counts| counts.total == Some(counts.covered));
+    let remark: &str = match objective.optimum {
+        Optimum::Local if are_all_searched => {
+            "every combination of the discrete parameters was searched, but this is not proven the best"
+        }
+        Optimum::Local => "local optimum; a better one may exist elsewhere",
+        Optimum::Unfinished => "the best that was found before the search ended",
+        _ => return None,
+    };
+    Some(remark.into())
+}
+
+/// A table of the properties, each with its verdict and its value.
+fn bounds(results: &[PropertyResult]) -> String {
+    let rows: Vec<Vec<String>> = results
+        .iter()
+        .map(|result| vec![result.property.clone(), verdict_and_value(result)])
+        .collect();
+    columns(&rows, "  ")
+}
+
+/// `after` is empty if no repair was found.
+fn bounds_before_and_after(
+    before: &[PropertyResult],
+    after: &[PropertyResult],
+    question: &SynthesisQuestion,
+) -> String {
+    let mut text = String::new();
+    for (index, result) in before.iter().enumerate() {
+        text += &format!(
+            "{}\n  before: {}\n",
+            printable(&result.property),
+            verdict_and_value(result)
+        );
+        if let Some(repaired) = after.get(index) {
+            text += &format!("  after:  {}\n", verdict_and_value(repaired));
+        }
+    }
+    if question.find_scheduler {
+        text += "Before, each bound is shown under its own best scheduler; after, under the one found.\n";
+    }
+    text
+}
+
+fn geometric_program_line(summary: &GpSummary) -> String {
+    let mut line = format!(
+        "Geometric program: {} in {:.2} s",
+        summary.status, summary.seconds
+    );
+    if let Some(leak) = summary.leak {
+        line += &format!(", leak {}", significant(leak, 3));
+    }
+    if summary.left_out > 0 {
+        line += &format!(
+            ", {} bound(s) left out as it cannot express them",
+            summary.left_out
+        );
+    }
+    line + "\n"
+}
+
+fn local_programs_line(
+    ScpSummary {
+        status,
+        iterations,
+        restoring,
+        seconds,
+        ..
+    }: &ScpSummary,
+) -> String {
+    format!(
+        "Local programs: {status} in {seconds:.2} s, after {iterations} iteration(s), \
+         {restoring} of them to reach the bounds\n"
+    )
+}
+
+/// A parameter or a transition, with its old and its new value.
+fn change(change: &Change) -> String {
+    let subject: String = match &change.subject {
+        Subject::Parameter { parameter, .. } => parameter.clone(),
+        Subject::Transition {
+            state,
+            action,
+            commands,
+            successor,
+            ..
+        } => format!(
+            "{} in ({}) to ({})",
+            action_and_commands(action, commands),
+            assignments(state),
+            changed_variables(state, successor)
+        ),
+        other => format!("{other:?}"),
+    };
+    format!(
+        "{subject}: {} → {}",
+        abbreviated(&change.old),
+        abbreviated(&change.new)
+    )
+}
+
+/// Names a successor by the variables in which it differs from the state.
+fn changed_variables(state: &Valuation, successor: &Valuation) -> String {
+    let mut changed: Vec<String> = Vec::new();
+    for ((name, new), (_, old)) in successor.iter().zip(state.iter()) {
+        if new != old {
+            changed.push(format!("{name}={new}"));
+        }
+    }
+    if changed.is_empty() {
+        "itself".into()
+    } else {
+        listed(changed, ", ")
+    }
+}
