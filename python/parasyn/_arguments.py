@@ -110,16 +110,19 @@ def definitions(value: Definitions) -> str:
     )
 
 
-def _without_steps(region: Mapping[str, Any]) -> dict[str, Any]:
-    def ends(each: Any) -> Any:
-        if isinstance(each, range) and each.step == 1:
-            return (each.start, each.stop - 1)
-        return tuple(each) if isinstance(each, list) or getattr(each, "ndim", 0) == 1 else each
-
-    return {name: ends(each) for name, each in region.items()}
+def region_ends(region: Mapping[str, Any]) -> dict[str, Any]:
+    """Writes each range of a region as a tuple of its ends."""
+    return {name: _ends(each) for name, each in region.items()}
 
 
-def _source(value: Any) -> dict[str, str]:
+def _ends(value: Any) -> Any:
+    if isinstance(value, range) and value.step == 1:
+        return (value.start, value.stop - 1)
+    is_list_or_array = isinstance(value, list) or getattr(value, "ndim", 0) == 1
+    return tuple(value) if is_list_or_array else value
+
+
+def source(value: Any) -> dict[str, str]:
     """A string is a file if there is one by that name, or if it looks like a name with an extension."""
     if isinstance(value, os.PathLike):
         return {"file": os.fspath(value)}
@@ -131,7 +134,8 @@ def _source(value: Any) -> dict[str, str]:
     return {"file" if is_file else "text": value}
 
 
-def _double(value: Any, name: str) -> float:
+def double(value: Any, name: str) -> float:
+    """A number for the keyword `name`. One that is too large for a float counts as infinite."""
     try:
         return float(value)
     except OverflowError:
@@ -156,32 +160,8 @@ def whole_number(value: Any, name: str) -> int:
     return number
 
 
-def request(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The keyword arguments as the native part reads them. Those that are None are left out."""
-    result = {name: value for name, value in given.items() if value is not None}
-    result["props"] = listed(result.get("props")) + listed(result.pop("prop", None))
-    if isinstance(result.get("region"), Mapping):
-        result["region"] = _without_steps(result["region"]) or None
-    for name in ("props", "region", "at", "slice"):
-        values = [result[name]] if hasattr(result.get(name), "items") else listed(result.get(name))
-        result[name] = [_source(each) for each in values]
-    if "select" in result and len(result["props"]) > 1 and all("text" in each for each in result["props"]):
-        result["props"] = [{"text": "\n;".join(each["text"] for each in result["props"])}]
-    result["const"] = [definitions(result["const"])] if "const" in result else []
-    for name in ("param", "select", "only_actions", "only_modules"):
-        result[name] = [word.strip() for each in listed(result.get(name)) for word in str(each).split(",")]
-    for name in result.keys() & {"region_bound", "budget", "max_change"}:
-        result[name] = written(result[name], name)
-    for name in result.keys() & {"guarantee", "precision", "coverage", "time_limit"}:
-        # As text, since JSON has neither infinity nor NaN.
-        result[name] = repr(_double(result[name], name))
-    for name in result.keys() & {"threads", "seed", "max_boxes", "grid", "points", "max_terms"}:
-        result[name] = whole_number(result[name], name)
-    if not all(isinstance(text, str) for _, text in result.get("objectives", [])):
+def objectives_of(sense: str, texts: object) -> list[dict[str, str]]:
+    """One objective or several, each under the key `sense`, which is "minimize" or "maximize"."""
+    if not all(isinstance(text, str) for text in listed(texts)):
         raise TypeError("an objective is a string: a query, or an expression over the parameters")
-    return result
-
-
-def files_in(request: Mapping[str, Any]) -> list[str]:
-    """The files that a request reads."""
-    return [each["file"] for name in ("props", "region", "at", "slice") for each in request[name] if "file" in each]
+    return [{sense: text} for text in listed(texts)]

@@ -9,10 +9,11 @@ from typing import Any, TypeVar
 
 from . import _native
 from ._answers import Answer, Front, Kept, Partition, RegionVerdict, Synthesis, Verification
-from ._arguments import File, files_in, request
+from ._arguments import File
 from ._certificate import Certificate, save_all
 from ._errors import Error, ModelWarning
 from ._records import Progress, read
+from ._request import Request
 
 Kind = TypeVar("Kind", bound=Answer)
 
@@ -27,12 +28,11 @@ class Call:
         for name in shared.keys() - allowed.__annotations__.keys():
             raise TypeError(f"{command}() got an unexpected keyword argument {name!r}")
         given = {**shared, **own}
-        self.command = command
         self.is_quiet: bool = given.pop("quiet", False)
         self.progress: Callable[[Progress], object] | None = given.pop("progress", None)
         outputs = {name: given.pop(name, None) for name in ("certificate", "plot", "csv", "output")}
         self.outputs: dict[str, File] = {name: path for name, path in outputs.items() if path is not None}
-        self.request = request(given)
+        self.request = Request(command, given)
 
     def observer(self) -> Callable[[str], object] | None:
         progress = self.progress
@@ -46,11 +46,11 @@ class Call:
     def run(
         self, kind: type[Kind], model: _native.Model, path: File | None, given: Sequence[Certificate | File] = ()
     ) -> Kind:
-        files = [path, *files_in(self.request), *(each for each in given if not isinstance(each, Certificate))]
+        files = [path, *self.request.files(), *(each for each in given if not isinstance(each, Certificate))]
         inputs = [os.path.abspath(each) for each in files if each is not None]
         _native.check_destinations(list(self.outputs.values()), inputs)
         certificates = [(each if isinstance(each, Certificate) else Certificate.open(each))._native for each in given]
-        native = model.call(self.command, json.dumps(self.request), certificates, self.observer())
+        native = model.call(self.request.to_json(), certificates, self.observer())
         kept = Kept(native, inputs)
         fields = json.loads(kept.json)
         fields["warnings"] = fields.get("warnings", []) + native.further_warnings()

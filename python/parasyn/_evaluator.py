@@ -83,12 +83,12 @@ class Evaluator:
     def _evaluate(self, array: NDArray[numpy.float64], gradients: bool) -> Estimates:
         import numpy
 
-        request = json.dumps({"gradient": bool(gradients), "threads": self._threads})
-        if (replacement := self._native.replacement_after_fork(request)) is not None:
+        if (replacement := self._native.replacement_after_fork(self._threads)) is not None:
             self._native = replacement
 
         shape = (*array.shape[:-1], len(self.properties))
-        values, slopes, texts = self._native.evaluate(array.tobytes(), int(numpy.prod(shape[:-1])), request)
+        count = int(numpy.prod(shape[:-1]))
+        values, slopes, texts = self._native.evaluate(array.tobytes(), count, bool(gradients), self._threads)
         return Estimates(
             numpy.frombuffer(values).reshape(shape),
             numpy.frombuffer(slopes).reshape(*shape, len(self.parameters)) if gradients else None,

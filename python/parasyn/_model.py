@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Sequence
 from functools import partial
@@ -31,7 +30,7 @@ from ._arguments import (
     Properties,
     Requirements,
     Running,
-    listed,
+    objectives_of,
     whole_number,
 )
 from ._call import Call
@@ -93,7 +92,7 @@ class Model:
         *,
         at: Definitions | File | None = None,
         exact: bool = False,
-        precision: float = 1e-6,
+        precision: float = _native.DEFAULT_PRECISION,
         sensitivity: bool = False,
         csv: File | None = None,
         plot: File | None = None,
@@ -117,9 +116,9 @@ class Model:
         self,
         *,
         at: Definitions | File | None = None,
-        grid: int = 11,
+        grid: int = _native.DEFAULT_GRID,
         exact: bool = False,
-        precision: float = 1e-6,
+        precision: float = _native.DEFAULT_PRECISION,
         csv: File | None = None,
         plot: File | None = None,
         **question: Unpack[OverRegion],
@@ -146,7 +145,7 @@ class Model:
         The optimum is local, unless `guarantee` asks to prove it global to that relative gap. The search starts `at`
         a valuation, and `output` is the model with the values filled in.
         """
-        objectives = [(False, text) for text in listed(minimize)] + [(True, text) for text in listed(maximize)]
+        objectives = objectives_of("minimize", minimize) + objectives_of("maximize", maximize)
         if len(objectives) > 1:
             raise InputError("synth takes one objective; pareto takes several")
         call = Call(
@@ -165,7 +164,7 @@ class Model:
     def pareto(
         self,
         *,
-        points: int = 50,
+        points: int = _native.DEFAULT_POINTS,
         at: Definitions | File | None = None,
         csv: File | None = None,
         plot: File | None = None,
@@ -176,7 +175,7 @@ class Model:
         `minimize` and `maximize` each take one objective or a list. They are reported in the order of the call.
         """
         senses = [name for name in question if name in ("minimize", "maximize")]
-        objectives = [(sense == "maximize", text) for sense in senses for text in listed(question.get(sense))]
+        objectives = [objective for sense in senses for objective in objectives_of(sense, question.get(sense))]
         rest = {name: value for name, value in question.items() if name not in senses}
         call = Call("pareto", Requirements, rest, objectives=objectives, points=points, at=at, csv=csv, plot=plot)
         return call.run(Front, self._native, self._path)
@@ -225,7 +224,7 @@ class Model:
     def partition(
         self,
         *,
-        coverage: float = 0.95,
+        coverage: float = _native.DEFAULT_COVERAGE,
         slice: Definitions | None = None,
         shard: tuple[int, int] | None = None,
         merge: Sequence[Certificate | File] = (),
@@ -254,7 +253,7 @@ class Model:
         self,
         *,
         form: Literal["auto", "expanded", "definitions"] = "auto",
-        max_terms: int = 20_000,
+        max_terms: int = _native.DEFAULT_MAX_TERMS,
         at: Definitions | File | None = None,
         output: File | None = None,
         gradient: bool = False,
@@ -307,7 +306,7 @@ class Model:
         """Builds the model once, for values and gradients at arrays of points. Those are not proven."""
         call = Call("evaluator", Properties, question)
         again: dict[str, Any] = {**question, "progress": None, "quiet": True}
-        native = self._native.evaluator(json.dumps(call.request), call.observer())
-        evaluator = Evaluator(native, call.request.get("threads", 0), call.is_quiet, partial(self.evaluator, **again))
+        native = self._native.evaluator(call.request.to_json(), call.observer())
+        evaluator = Evaluator(native, call.request.threads, call.is_quiet, partial(self.evaluator, **again))
         call.warn(evaluator.warnings, depth=1)
         return evaluator

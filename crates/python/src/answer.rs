@@ -3,23 +3,28 @@
 use std::path::PathBuf;
 
 use parasyn::{
-    ClosedForm, Exported, Front, Info, Monotonicity, Partition, RegionAnswer, Synthesis, Text,
-    Values, Verification,
+    ClosedForm, Exported, Front, Info, Monotonicity, Partition, RegionAnswer, Synthesis, Values,
+    Verification,
 };
-use parasyn_cli::csv_output;
-use parasyn_cli::failure::Failure;
-use parasyn_cli::plot::Picture;
-use parasyn_cli::report::{self, Asked};
+use parasyn_report::csv_output;
+use parasyn_report::failure::Failure;
+use parasyn_report::files::OutputFile;
+use parasyn_report::plot::Picture;
+use parasyn_report::text::{self, Definitions, SynthesisQuestion};
 use pyo3::prelude::*;
 use serde_json::json;
 
+use crate::certificate::Certificate;
 use crate::errors::raised;
-use crate::request::Request;
 
+/// The library's answer to each command.
 pub enum Outcome {
     Info(Info),
     Values(Values),
-    Synthesis(Box<Synthesis>),
+    Synthesis {
+        answer: Box<Synthesis>,
+        question: SynthesisQuestion,
+    },
     Front(Front),
     Region(RegionAnswer),
     Partition(Partition),
@@ -29,22 +34,21 @@ pub enum Outcome {
     Verification(Box<Verification>),
 }
 
+/// Python keeps this beside its own records, to make reports and files on demand.
 #[pyclass(frozen, module = "parasyn._native")]
-pub struct Answer {
-    pub outcome: Outcome,
-    pub request: Request,
-}
+pub struct Answer(pub Outcome);
 
-#[pyclass(frozen, module = "parasyn._native")]
-pub struct Certificate(pub parasyn::Certificate);
+/// A file as Python gets it: the suffix that replaces the extension of the output's name, if any, and the content.
+type SuffixAndContent = (Option<String>, Vec<u8>);
 
 #[pymethods]
 impl Answer {
+    /// What `--json` prints.
     fn json(&self) -> String {
-        let text = match &self.outcome {
+        let json: serde_json::Result<String> = match &self.0 {
             Outcome::Info(answer) => serde_json::to_string(answer),
             Outcome::Values(answer) => serde_json::to_string(answer),
-            Outcome::Synthesis(answer) => serde_json::to_string(answer),
+            Outcome::Synthesis { answer, .. } => serde_json::to_string(answer),
             Outcome::Front(answer) => serde_json::to_string(answer),
             Outcome::Region(answer) => serde_json::to_string(answer),
             Outcome::Partition(answer) => serde_json::to_string(answer),
@@ -55,36 +59,39 @@ impl Answer {
             }
             Outcome::Verification(answer) => serde_json::to_string(answer),
         };
-        text.unwrap_or_default()
+        // The answers have only strings as keys, so writing them cannot fail.
+        json.unwrap_or_default()
     }
 
+    /// What the command prints without `--json`.
     fn report(&self) -> String {
-        match &self.outcome {
-            Outcome::Info(answer) => report::info(answer),
-            Outcome::Values(answer) => report::values(answer),
-            Outcome::Synthesis(answer) => report::synthesis(answer, self.asked(answer)),
-            Outcome::Front(answer) => report::front(answer),
-            Outcome::Region(answer) => report::region(answer),
-            Outcome::Partition(answer) => report::partition(answer),
-            Outcome::Monotonicity(answer) => report::monotonicity(answer),
-            Outcome::Function(answer) => report::closed_form(answer, false),
+        match &self.0 {
+            Outcome::Info(answer) => text::info(answer),
+            Outcome::Values(answer) => text::values(answer),
+            Outcome::Synthesis { answer, question } => text::synthesis(answer, question),
+            Outcome::Front(answer) => text::front(answer),
+            Outcome::Region(answer) => text::region(answer),
+            Outcome::Partition(answer) => text::partition(answer),
+            Outcome::Monotonicity(answer) => text::monotonicity(answer),
+            Outcome::Function(answer) => text::closed_form(answer, Definitions::Listed),
             Outcome::Export(answer) => answer.files[0].text.clone(),
-            Outcome::Verification(answer) => report::verification(answer),
+            Outcome::Verification(answer) => text::verification(answer),
         }
     }
 
-    /// Those that its JSON does not hold.
+    /// The warnings that the JSON does not hold.
     fn further_warnings(&self) -> Vec<String> {
-        match &self.outcome {
+        match &self.0 {
             Outcome::Values(answer) => answer.failures.iter().map(ToString::to_string).collect(),
             Outcome::Export(answer) => answer.warnings.clone(),
             _ => Vec::new(),
         }
     }
 
+    /// `None` if nothing is proven, or the command makes no certificate.
     fn certificate(&self) -> Option<Certificate> {
-        let certificate: Option<&parasyn::Certificate> = match &self.outcome {
-            Outcome::Synthesis(answer) => answer.certificate.as_ref(),
+        let certificate: Option<&parasyn::Certificate> = match &self.0 {
+            Outcome::Synthesis { answer, .. } => answer.certificate.as_ref(),
             Outcome::Front(answer) => answer.certificate.as_ref(),
             Outcome::Region(answer) => answer.certificate.as_ref(),
             Outcome::Partition(answer) => answer.certificate.as_ref(),
@@ -93,23 +100,17 @@ impl Answer {
         certificate.cloned().map(Certificate)
     }
 
-    /// In the format that the name's extension gives.
+    /// What `--plot` writes, in the format that the name's extension gives.
     fn picture(&self, py: Python<'_>, name: PathBuf) -> PyResult<Vec<u8>> {
         // The first picture registers the font. With the GIL held, no other thread forks meanwhile.
-        let picture = Picture::at(&name).map_err(raised)?;
-        let draw = || match &self.outcome {
-            Outcome::Values(answer) => picture.of_values(answer),
-            Outcome::Front(answer) => picture.of_front(answer),
-            Outcome::Partition(Partition {
-                slice: Some(slice), ..
-            }) => picture.of_slice(slice.as_ref().map_err(Clone::clone)?),
-            _ => Err(Failure::input("this answer has no picture")),
-        };
-        py.detach(draw).map(|file| file.1).map_err(raised)
+        let picture: Picture = Picture::at(&name).map_err(raised)?;
+        let file: OutputFile = py.detach(|| draw(&self.0, picture)).map_err(raised)?;
+        Ok(file.content)
     }
 
+    /// What `--csv` writes. Empty for a command without that option.
     fn csv(&self) -> Vec<u8> {
-        match &self.outcome {
+        match &self.0 {
             Outcome::Values(answer) => csv_output::values_csv(answer),
             Outcome::Front(answer) => csv_output::front_csv(answer),
             Outcome::Partition(answer) => csv_output::partition_csv(answer),
@@ -117,74 +118,41 @@ impl Answer {
         }
     }
 
-    /// A solved model, code or an export. Each file but the first has a suffix for its name.
-    fn files(&self) -> PyResult<Vec<(Option<String>, Vec<u8>)>> {
-        Ok(match &self.outcome {
-            Outcome::Synthesis(answer) => answer
-                .solved_model
-                .clone()
-                .transpose()
-                .map_err(raised)?
-                .map(|bytes| (None, bytes))
-                .into_iter()
-                .collect(),
-            Outcome::Function(answer) => answer
-                .code
-                .iter()
-                .map(|code| (None, code.clone().into()))
-                .collect(),
-            Outcome::Export(answer) => answer
-                .files
-                .iter()
-                .map(|file| (file.suffix.clone(), file.text.clone().into()))
-                .collect(),
-            _ => Vec::new(),
-        })
-    }
-}
-
-impl Answer {
-    fn asked(&self, answer: &Synthesis) -> Asked<'_> {
-        let Request {
-            objectives,
-            find_scheduler,
-            cost,
-            budget,
-            max_change,
-            ..
-        } = &self.request;
-        let objective = |is_large: bool| {
-            objectives
-                .iter()
-                .find(|each| each.0 == is_large)
-                .map(|each| &each.1)
-        };
-        Asked {
-            minimized: objective(false),
-            maximized: objective(true),
-            find_scheduler: *find_scheduler,
-            is_repair: answer.before.is_some() || answer.changes.is_some(),
-            cost: cost.as_ref(),
-            has_limits: budget.is_some() || max_change.is_some(),
+    /// What `--output` writes: a solved model, code or an export.
+    fn files(&self) -> PyResult<Vec<SuffixAndContent>> {
+        let mut files: Vec<SuffixAndContent> = Vec::new();
+        match &self.0 {
+            Outcome::Synthesis { answer, .. } => {
+                if let Some(model) = &answer.solved_model {
+                    files.push((None, model.clone().map_err(raised)?));
+                }
+            }
+            Outcome::Function(ClosedForm {
+                code: Some(code), ..
+            }) => files.push((None, code.clone().into())),
+            Outcome::Export(answer) => {
+                for file in &answer.files {
+                    files.push((file.suffix.clone(), file.text.clone().into()));
+                }
+            }
+            _ => {}
         }
+        Ok(files)
     }
 }
 
-#[pymethods]
-impl Certificate {
-    #[staticmethod]
-    fn parse(py: Python<'_>, text: &str) -> PyResult<Certificate> {
-        py.detach(|| parasyn::Certificate::parse(text))
-            .map(Certificate)
-            .map_err(raised)
-    }
-
-    #[staticmethod]
-    fn open(py: Python<'_>, path: PathBuf) -> PyResult<Certificate> {
-        Certificate::parse(py, &Text::read(path).map_err(raised)?.text)
-    }
-
-    fn json(&self, py: Python<'_>) -> String {
-        py.detach(|| self.0.to_json())
+fn draw(outcome: &Outcome, picture: Picture) -> Result<OutputFile, Failure> {
+    match outcome {
+        Outcome::Values(answer) => picture.of_values(answer),
+        Outcome::Front(answer) => picture.of_front(answer),
+        Outcome::Partition(Partition {
+            slice: Some(Ok(slice)),
+            ..
+        }) => picture.of_slice(slice),
+        Outcome::Partition(Partition {
+            slice: Some(Err(error)),
+            ..
+        }) => Err(error.clone().into()),
+        _ => Err(Failure::input("this answer has no picture")),
     }
 }

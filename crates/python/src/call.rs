@@ -1,87 +1,124 @@
-//! Runs a call on a thread of its own. Python's thread waits without the GIL, and wakes for signals and progress.
+//! Runs a call on a thread of its own. Python's thread waits without the GIL, and wakes up to
+//! handle signals and to pass on progress.
 
-use std::sync::Mutex;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use parasyn::{Cancellation, Control, Progress};
-use parasyn_cli::failure::Failure;
+use parasyn_report::failure::Failure;
+use parasyn_report::options::flag;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use serde_json::{Value, json};
 
 use crate::errors::raised;
 
-/// Ctrl-C is noticed this soon, and steps are reported no more often.
-const PATIENCE: Duration = Duration::from_millis(50);
+/// Ctrl-C is noticed this soon, and the steps of a search are reported no more often.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
+/// From the working thread to Python's.
 enum Message<T> {
     Progress(Value),
     Done(Result<T, Failure>),
 }
 
-/// Ends the work if Python stops waiting for it.
-struct Waiting(Cancellation);
+/// Cancels the work when Python stops waiting for it, for whatever reason.
+struct CancelOnDrop(Cancellation);
 
-impl Drop for Waiting {
+impl Drop for CancelOnDrop {
     fn drop(&mut self) {
         self.0.cancel();
     }
 }
 
-/// `observer` gets each report of progress as JSON. If it raises, so does the call.
+/// Runs `work` under `control`. `observer` gets each report of progress as JSON. If it raises, so does the call.
 pub fn call<T: Send + 'static>(
     py: Python<'_>,
     control: Control,
     observer: Option<&Bound<'_, PyAny>>,
     work: impl FnOnce(Control) -> Result<T, Failure> + Send + 'static,
 ) -> PyResult<T> {
-    let (waiting, (sender, receiver)) = (Waiting(Cancellation::new()), channel::<Message<T>>());
-    let mut control: Control = control
-        .cancelled_by(&waiting.0)
-        .setting_names(parasyn_cli::flag);
+    let cancellation = CancelOnDrop(Cancellation::new());
+    let (sender, receiver) = channel::<Message<T>>();
+    let mut control: Control = control.cancelled_by(&cancellation.0).setting_names(flag);
     if observer.is_some() {
-        let (sender, last_step) = (sender.clone(), Mutex::new(None));
-        control = control.on_progress(move |progress| {
-            report(progress, &last_step)
-                .into_iter()
-                .for_each(|report| _ = sender.send(Message::Progress(report)));
-        });
+        control = send_progress(control, sender.clone());
     }
+
+    // Sending fails only if Python has stopped waiting.
     std::thread::Builder::new().spawn(move || _ = sender.send(Message::Done(work(control))))?;
-    let mut receiver: Receiver<Message<T>> = receiver;
+    wait_for_result(py, receiver, observer)
+}
+
+fn wait_for_result<T: Send>(
+    py: Python<'_>,
+    mut receiver: Receiver<Message<T>>,
+    observer: Option<&Bound<'_, PyAny>>,
+) -> PyResult<T> {
     loop {
-        let receiver: &mut Receiver<Message<T>> = &mut receiver;
-        match (py.detach(move || receiver.recv_timeout(PATIENCE)), observer) {
-            (Ok(Message::Done(outcome)), _) => return outcome.map_err(raised),
-            (Ok(Message::Progress(report)), Some(observer)) => {
-                drop(observer.call1((report.to_string(),))?)
+        // A receiver is not `Sync`, so only a unique reference to it may be used without the GIL.
+        let unique: &mut Receiver<Message<T>> = &mut receiver;
+        match py.detach(move || unique.recv_timeout(POLL_INTERVAL)) {
+            Ok(Message::Done(result)) => return result.map_err(raised),
+            Ok(Message::Progress(report)) => {
+                if let Some(observer) = observer {
+                    observer.call1((report.to_string(),))?;
+                }
             }
-            (Err(RecvTimeoutError::Disconnected), _) => {
+            Err(RecvTimeoutError::Timeout) => {}
+            // The working thread has panicked.
+            Err(RecvTimeoutError::Disconnected) => {
                 return Err(PyRuntimeError::new_err("parasyn failed; this is a bug"));
             }
-            _ => {}
         }
         py.check_signals()?;
     }
 }
 
-fn report(progress: &Progress, last_step: &Mutex<Option<Instant>>) -> Option<Value> {
-    let is_due = || {
-        let mut last = last_step.lock().ok()?;
-        last.is_none_or(|last| last.elapsed() >= PATIENCE)
-            .then(|| *last = Some(Instant::now()))
-    };
-    match progress {
-        Progress::Stage(stage) => {
-            stage.map(|stage| json!({"stage": format!("{stage:?}").to_lowercase()}))
+fn send_progress<T: Send + 'static>(control: Control, sender: Sender<Message<T>>) -> Control {
+    let throttle = Throttle::default();
+    control.on_progress(move |progress| {
+        if let Some(report) = progress_report(progress, &throttle) {
+            let _ = sender.send(Message::Progress(report));
         }
+    })
+}
+
+/// The fields of Python's `Progress`. Every new stage is reported, but not every step.
+fn progress_report(progress: &Progress, throttle: &Throttle) -> Option<Value> {
+    match progress {
+        Progress::Stage(Some(stage)) => Some(json!({"stage": format!("{stage:?}").to_lowercase()})),
         Progress::Searching {
             step, objective, ..
-        } => is_due().map(|()| json!({"stage": "search", "step": step, "objective": objective})),
+        } if throttle.lets_pass() => {
+            Some(json!({"stage": "search", "step": step, "objective": objective}))
+        }
         Progress::Splitting {
             boxes, coverage, ..
-        } => is_due().map(|()| json!({"stage": "search", "boxes": boxes, "coverage": coverage})),
+        } if throttle.lets_pass() => {
+            Some(json!({"stage": "search", "boxes": boxes, "coverage": coverage}))
+        }
         _ => None,
+    }
+}
+
+/// Lets at most one report pass in each [`POLL_INTERVAL`].
+#[derive(Default)]
+struct Throttle {
+    last_passed: Mutex<Option<Instant>>,
+}
+
+impl Throttle {
+    fn lets_pass(&self) -> bool {
+        let mut last_passed = self
+            .last_passed
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        if last_passed.is_some_and(|time| time.elapsed() < POLL_INTERVAL) {
+            return false;
+        }
+        *last_passed = Some(Instant::now());
+        true
     }
 }

@@ -1,28 +1,32 @@
 //! The library's errors as the package's exceptions, in the words of the command line.
 
-use parasyn::Error;
-use parasyn_cli::failure::Failure;
+use parasyn_report::failure::{Failure, FailureKind, Style};
 use pyo3::prelude::*;
 
+/// The exception for a failure.
 pub fn raised(failure: impl Into<Failure>) -> PyErr {
     let failure: Failure = failure.into();
-    let class: &str = match failure.cause() {
-        None | Some(Error::Input(_)) => "InputError",
-        Some(Error::Unsupported(_)) => "UnsupportedError",
-        Some(Error::Rejected(_)) => "RejectedError",
-        Some(_) => "UndecidedError",
-    };
-    let text: String = failure.text();
-    // The exception's class stands in for the word that begins the message.
-    let message: &str = text
-        .split_once(": ")
-        .map_or(&*text, |parts| parts.1)
-        .trim_end();
-    let place = failure.cause().and_then(|cause| cause.diagnosis().place());
-    Python::attach(|py| {
-        let made = py
-            .import("parasyn._errors")
-            .and_then(|module| module.getattr(class)?.call1((message, place)));
-        made.map_or_else(|error| error, PyErr::from_value)
+    Python::attach(|py| match exception(py, &failure) {
+        Ok(exception) => PyErr::from_value(exception),
+        Err(error) => error,
     })
+}
+
+fn exception<'py>(py: Python<'py>, failure: &Failure) -> PyResult<Bound<'py, PyAny>> {
+    let class: &str = match failure.kind() {
+        FailureKind::BadInput => "InputError",
+        FailureKind::Unsupported => "UnsupportedError",
+        FailureKind::Rejected => "RejectedError",
+        FailureKind::Undecided => "UndecidedError",
+    };
+    // The exception's class stands in for the word that begins the command line's message.
+    let text: String = failure.render(Style::Plain);
+    let message: &str = match text.split_once(": ") {
+        Some((_, rest)) => rest,
+        None => &text,
+    };
+    let place = failure.cause().and_then(|cause| cause.diagnosis().place());
+    py.import("parasyn._errors")?
+        .getattr(class)?
+        .call1((message.trim_end(), place))
 }

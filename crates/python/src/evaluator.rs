@@ -1,3 +1,5 @@
+//! Values and gradients at many points, from a model that is built once.
+//!
 //! Arrays of doubles go in and out as bytes, which the stable ABI allows on every version of Python.
 
 use std::sync::Arc;
@@ -9,8 +11,6 @@ use pyo3::types::PyByteArray;
 use serde_json::json;
 
 use crate::call::call;
-use crate::errors::raised;
-use crate::request::Request;
 
 type Array<'py> = Bound<'py, PyByteArray>;
 
@@ -28,6 +28,7 @@ pub struct Evaluator {
 }
 
 impl Evaluator {
+    /// Builds the model, and keeps what is needed to build it again after a fork.
     pub fn build(model: parasyn::Model, question: Question) -> Result<Evaluator, Error> {
         Ok(Evaluator {
             built: Arc::new(model.evaluator(&question)?),
@@ -40,13 +41,18 @@ impl Evaluator {
 
 #[pymethods]
 impl Evaluator {
+    /// The model's size, the properties and the warnings.
     fn json(&self) -> String {
         let built: &parasyn::Evaluator = &self.built;
         json!({"model": built.model(), "properties": built.properties(), "warnings": built.warnings()}).to_string()
     }
 
     /// A replacement if this process was forked while the evaluator was in use. To be asked before each evaluation.
-    fn replacement_after_fork(&self, py: Python<'_>, request: &str) -> PyResult<Option<Evaluator>> {
+    fn replacement_after_fork(
+        &self,
+        py: Python<'_>,
+        threads: usize,
+    ) -> PyResult<Option<Evaluator>> {
         let process: u32 = std::process::id();
         if self.process.load(Ordering::Relaxed) == process {
             return Ok(None);
@@ -57,9 +63,7 @@ impl Evaluator {
             return Ok(None);
         }
 
-        let control: Control = Request::parse(request)
-            .and_then(|request| request.control())
-            .map_err(raised)?;
+        let control: Control = Control::new().threads(threads);
         let model: parasyn::Model = self.model.clone();
         let question: Question = self.question.clone();
         call(py, control, None, move |control| {
@@ -73,9 +77,10 @@ impl Evaluator {
         py: Python<'py>,
         points: &[u8],
         count: usize,
-        request: &str,
+        with_gradients: bool,
+        threads: usize,
     ) -> PyResult<(Array<'py>, Array<'py>, Vec<String>)> {
-        let request = Request::parse(request).map_err(raised)?;
+        let control: Control = Control::new().threads(threads);
         let evaluator = Arc::clone(&self.built);
         let numbers: Vec<f64> = points
             .as_chunks()
@@ -84,18 +89,13 @@ impl Evaluator {
             .copied()
             .map(f64::from_ne_bytes)
             .collect();
-        let estimates: Estimates = call(
-            py,
-            request.control().map_err(raised)?,
-            None,
-            move |control| {
-                let dimension: usize = numbers.len() / count.max(1);
-                let points: Vec<&[f64]> = (0..count)
-                    .map(|index| &numbers[index * dimension..][..dimension])
-                    .collect();
-                Ok(evaluator.evaluate(&points, request.gradient, &control)?)
-            },
-        )?;
+        let estimates: Estimates = call(py, control, None, move |control| {
+            let dimension: usize = numbers.len() / count.max(1);
+            let points: Vec<&[f64]> = (0..count)
+                .map(|index| &numbers[index * dimension..][..dimension])
+                .collect();
+            Ok(evaluator.evaluate(&points, with_gradients, &control)?)
+        })?;
         Ok((
             array(py, &estimates.values),
             array(py, &estimates.gradients),

@@ -3,6 +3,7 @@
 
 mod answer;
 mod call;
+mod certificate;
 mod errors;
 mod evaluator;
 mod model;
@@ -16,12 +17,16 @@ mod _native {
     use std::ffi::OsString;
     use std::path::PathBuf;
 
-    use parasyn_cli::files;
+    use parasyn::{CheckOptions, FunctionOptions, ParetoOptions, PartitionOptions};
+    use parasyn_report::files::{self, OutputFile};
+    use parasyn_report::options::DEFAULT_GRID;
     use pyo3::prelude::*;
     use pyo3::types::PyBytes;
 
     #[pymodule_export]
-    use crate::answer::{Answer, Certificate};
+    use crate::answer::Answer;
+    #[pymodule_export]
+    use crate::certificate::Certificate;
     use crate::errors::raised;
     #[pymodule_export]
     use crate::evaluator::Evaluator;
@@ -31,23 +36,37 @@ mod _native {
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-    /// The `parasyn` command.
+    /// Exports the library's defaults, which Python's signatures show.
+    #[pymodule_init]
+    fn add_defaults(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add("DEFAULT_PRECISION", CheckOptions::default().precision)?;
+        module.add("DEFAULT_GRID", DEFAULT_GRID)?;
+        module.add("DEFAULT_POINTS", ParetoOptions::default().points)?;
+        module.add("DEFAULT_COVERAGE", PartitionOptions::default().coverage)?;
+        module.add("DEFAULT_MAX_TERMS", FunctionOptions::default().max_terms)
+    }
+
+    /// The `parasyn` command. Returns its exit code.
     #[pyfunction]
     fn command(py: Python<'_>, words: Vec<OsString>) -> u8 {
         py.detach(|| parasyn_cli::run(words))
     }
 
+    /// Raises if an output cannot be written, or is one of the inputs.
     #[pyfunction]
     fn check_destinations(outputs: Vec<PathBuf>, inputs: Vec<PathBuf>) -> PyResult<()> {
         files::check_destinations(&outputs, &inputs).map_err(raised)
     }
 
-    /// It keeps the GIL, so that no other thread forks while it holds the lock on writing.
+    /// Writes all files or none. It keeps the GIL, so that no other thread forks while it holds the lock on writing.
     #[pyfunction]
     fn write_all(outputs: Vec<(PathBuf, Bound<'_, PyBytes>)>) -> PyResult<()> {
-        let outputs: Vec<(PathBuf, Vec<u8>)> = outputs
+        let outputs: Vec<OutputFile> = outputs
             .into_iter()
-            .map(|(path, content)| (path, content.as_bytes().to_vec()))
+            .map(|(path, content)| OutputFile {
+                path,
+                content: content.as_bytes().to_vec(),
+            })
             .collect();
         files::write_all(&outputs).map_err(raised)
     }

@@ -1,249 +1,162 @@
-//! Each command, from a request to the library's method.
+//! A model, and each command from its request to the library's method.
 
 use std::path::PathBuf;
 
-use parasyn::{
-    CheckOptions, Control, Error, Form, Format, FunctionOptions, Language, Method, ParetoOptions,
-    PartitionOptions, Question, RepairOptions, SynthesisOptions, Transitions, Values,
-};
-use parasyn_cli::failure::Failure;
+use parasyn::{Control, Error, Question, Synthesis, Values};
+use parasyn_report::failure::Failure;
+use parasyn_report::options::flag;
+use parasyn_report::text::{Aim, SynthesisQuestion};
 use pyo3::prelude::*;
+use serde::de::IgnoredAny;
 
-use crate::answer::{Answer, Certificate, Outcome};
+use crate::answer::{Answer, Outcome};
 use crate::call::call;
+use crate::certificate::Certificate;
 use crate::errors::raised;
 use crate::evaluator::Evaluator;
-use crate::request::{Request, named};
+use crate::request::{Command, Objective, Request};
 
+/// A parsed model file.
 #[pyclass(frozen, module = "parasyn._native")]
 pub struct Model(parasyn::Model);
 
 #[pymethods]
 impl Model {
+    /// Reads a file.
     #[staticmethod]
     fn open(py: Python<'_>, path: PathBuf) -> PyResult<Model> {
         Model::read(py, || parasyn::Model::open(path))
     }
 
+    /// Reads text. `name` appears in messages.
     #[staticmethod]
     fn parse(py: Python<'_>, name: &str, text: &str) -> PyResult<Model> {
         Model::read(py, || parasyn::Model::parse(name, text))
     }
 
+    /// Runs the command of a request. `certificates` are those that it verifies, merges or exports.
     fn call(
         &self,
         py: Python<'_>,
-        command: String,
         request: &str,
         certificates: Vec<PyRef<'_, Certificate>>,
         observer: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Answer> {
-        let (model, request) = (self.0.clone(), Request::parse(request).map_err(raised)?);
+        let request = Request::<Command>::parse(request).map_err(raised)?;
+        let control: Control = request.running.control().map_err(raised)?;
+        let model: parasyn::Model = self.0.clone();
         let certificates: Vec<parasyn::Certificate> =
             certificates.iter().map(|each| each.0.clone()).collect();
-        call(
-            py,
-            request.control().map_err(raised)?,
-            observer,
-            move |control| {
-                Ok(Answer {
-                    outcome: execute(&model, &command, &request, &certificates, &control)?,
-                    request,
-                })
-            },
-        )
+        call(py, control, observer, move |control| {
+            Ok(Answer(execute(&model, &request, &certificates, &control)?))
+        })
     }
 
+    /// Builds the model for the question of a request, whose command is ignored.
     fn evaluator(
         &self,
         py: Python<'_>,
         request: &str,
         observer: Option<&Bound<'_, PyAny>>,
     ) -> PyResult<Evaluator> {
-        let (model, request) = (self.0.clone(), Request::parse(request).map_err(raised)?);
-        call(
-            py,
-            request.control().map_err(raised)?,
-            observer,
-            move |control| Ok(Evaluator::build(model, request.question(control)?)?),
-        )
+        let request = Request::<IgnoredAny>::parse(request).map_err(raised)?;
+        let control: Control = request.running.control().map_err(raised)?;
+        let model: parasyn::Model = self.0.clone();
+        call(py, control, observer, move |control| {
+            Ok(Evaluator::build(
+                model,
+                request.question.question(control)?,
+            )?)
+        })
     }
 }
 
 impl Model {
+    /// Reads without the GIL.
     fn read(
         py: Python<'_>,
         read: impl FnOnce() -> Result<parasyn::Model, Error> + Send,
     ) -> PyResult<Model> {
         py.detach(read)
             .map(Model)
-            .map_err(|error| raised(error.with_setting_names(parasyn_cli::flag)))
+            .map_err(|error| raised(error.with_setting_names(flag)))
     }
 }
 
 fn execute(
     model: &parasyn::Model,
-    command: &str,
-    request: &Request,
+    request: &Request<Command>,
     certificates: &[parasyn::Certificate],
     control: &Control,
 ) -> Result<Outcome, Failure> {
-    let question: &Question = &request.question(control.clone())?;
-    Ok(match (command, certificates) {
-        ("info", _) => Outcome::Info(model.info(question)?),
-        ("check", _) => values(model.check_with(question, &check_options(request))?)?,
-        ("sample", _) => values(model.sample(question, &check_options(request), request.grid)?)?,
-        ("synth", _) => {
-            let aimed = |question: Question, (is_large, text): &(bool, String)| {
-                if *is_large {
-                    question.maximize(text)
-                } else {
-                    question.minimize(text)
-                }
+    let mut question: Question = request.question.question(control.clone())?;
+    Ok(match &request.command {
+        Command::Info {} => Outcome::Info(model.info(&question)?),
+        Command::Check(arguments) => {
+            values_outcome(model.check_with(&question, &arguments.options())?)?
+        }
+        Command::Sample(arguments) => {
+            values_outcome(model.sample(&question, &arguments.options(), arguments.grid())?)?
+        }
+        Command::Synth(arguments) => {
+            match arguments.objectives.first() {
+                Some(Objective::Minimize(text)) => question = question.minimize(text),
+                Some(Objective::Maximize(text)) => question = question.maximize(text),
+                None => {}
+            }
+            let answer: Synthesis = model.synthesize_with(&question, &arguments.options()?)?;
+            synthesis_outcome(answer, arguments.aim(), request)
+        }
+        Command::Repair(arguments) => {
+            let answer: Synthesis = model.repair(&question, &arguments.options())?;
+            synthesis_outcome(answer, arguments.aim(), request)
+        }
+        Command::Pareto(arguments) => {
+            Outcome::Front(model.pareto(&question, &arguments.options())?)
+        }
+        Command::Region {} => Outcome::Region(model.region(&question)?),
+        Command::Partition(arguments) => Outcome::Partition(match certificates {
+            [] => model.partition(&question, &arguments.options()?)?,
+            shards => model.merge(shards, &arguments.options()?, control)?,
+        }),
+        Command::Monotonicity {} => Outcome::Monotonicity(model.monotonicity(&question)?),
+        Command::Function(arguments) => {
+            Outcome::Function(model.function(&question, &arguments.options()?)?)
+        }
+        Command::Export(arguments) => Outcome::Export(match certificates.first() {
+            Some(certificate) => {
+                model.export_solution(certificate, arguments.format()?, control)?
+            }
+            None => model.export(&question, arguments.format()?)?,
+        }),
+        Command::Verify {} => {
+            let [certificate] = certificates else {
+                return Err(Failure::input("`verify` takes one certificate"));
             };
-            let question: Question = request.objectives.iter().fold(question.clone(), aimed);
-            Outcome::Synthesis(
-                model
-                    .synthesize_with(&question, &synthesis_options(request)?)?
-                    .into(),
-            )
+            Outcome::Verification(Box::new(model.verify(certificate, control)?))
         }
-        ("repair", _) => {
-            Outcome::Synthesis(model.repair(question, &repair_options(request))?.into())
-        }
-        ("pareto", _) => Outcome::Front(model.pareto(question, &pareto_options(request))?),
-        ("region", _) => Outcome::Region(model.region(question)?),
-        ("partition", []) => {
-            Outcome::Partition(model.partition(question, &partition_options(request)?)?)
-        }
-        ("partition", pieces) => {
-            Outcome::Partition(model.merge(pieces, &partition_options(request)?, control)?)
-        }
-        ("monotonicity", _) => Outcome::Monotonicity(model.monotonicity(question)?),
-        ("function", _) => {
-            Outcome::Function(model.function(question, &function_options(request)?)?)
-        }
-        ("export", []) => Outcome::Export(model.export(question, format(request)?)?),
-        ("export", [certificate]) => {
-            Outcome::Export(model.export_solution(certificate, format(request)?, control)?)
-        }
-        ("verify", [certificate]) => {
-            Outcome::Verification(model.verify(certificate, control)?.into())
-        }
-        _ => return Err(Failure::input(format!("there is no command `{command}`"))),
     })
 }
 
-/// A property that is wrong fails the call. One that stays undecided says so in its result.
-fn values(values: Values) -> Result<Outcome, Error> {
-    let fault: Option<Error> = values
+fn synthesis_outcome(answer: Synthesis, aim: Aim, request: &Request<Command>) -> Outcome {
+    let question = SynthesisQuestion {
+        aim,
+        find_scheduler: request.question.find_scheduler,
+    };
+    Outcome::Synthesis {
+        answer: Box::new(answer),
+        question,
+    }
+}
+
+/// A property that is wrong fails the whole call. One that stays undecided says so in its result.
+fn values_outcome(values: Values) -> Result<Outcome, Error> {
+    let wrong_input: Option<&Error> = values
         .failures
         .iter()
-        .find(|error| matches!(error, Error::Input(_) | Error::Unsupported(_)))
-        .cloned();
-    fault.map_or(Ok(Outcome::Values(values)), Err)
-}
-
-fn check_options(request: &Request) -> CheckOptions {
-    let mut options: CheckOptions = CheckOptions::default();
-    (options.exact, options.sensitivity) = (request.exact, request.sensitivity);
-    options.precision = request.precision.unwrap_or(options.precision);
-    options
-}
-
-fn synthesis_options(request: &Request) -> Result<SynthesisOptions, Failure> {
-    let mut options: SynthesisOptions = SynthesisOptions::default();
-    (options.guarantee, options.solved_model) = (request.guarantee, request.wants_model);
-    options.method = named(
-        "method",
-        &request.method,
-        &[
-            ("auto", Method::Auto),
-            ("gp", Method::Gp),
-            ("scp", Method::Scp),
-        ],
-    )?;
-    Ok(options)
-}
-
-fn repair_options(request: &Request) -> RepairOptions {
-    let (mut options, mut transitions) = (RepairOptions::default(), Transitions::default());
-    transitions.actions.clone_from(&request.only_actions);
-    transitions.modules.clone_from(&request.only_modules);
-    transitions.states.clone_from(&request.only_states);
-    options.cost.clone_from(&request.cost);
-    options.budget.clone_from(&request.budget);
-    options.max_change.clone_from(&request.max_change);
-    (options.transitions, options.solved_model) = (
-        request.transitions.then_some(transitions),
-        request.wants_model,
-    );
-    options
-}
-
-fn pareto_options(request: &Request) -> ParetoOptions {
-    let add = |options: ParetoOptions, (is_large, text): &(bool, String)| {
-        if *is_large {
-            options.maximize(text)
-        } else {
-            options.minimize(text)
-        }
-    };
-    let mut options: ParetoOptions = request
-        .objectives
-        .iter()
-        .fold(ParetoOptions::default(), add);
-    options.points = request.points;
-    options
-}
-
-fn partition_options(request: &Request) -> Result<PartitionOptions, Failure> {
-    let mut options: PartitionOptions = PartitionOptions::default();
-    (options.coverage, options.shard) =
-        (request.coverage.unwrap_or(options.coverage), request.shard);
-    options.slice = Some(
-        request
-            .slice
-            .iter()
-            .map(|source| source.read("--slice"))
-            .collect::<Result<_, _>>()?,
-    );
-    Ok(options)
-}
-
-fn function_options(request: &Request) -> Result<FunctionOptions, Failure> {
-    let mut options: FunctionOptions = FunctionOptions::default();
-    (options.max_terms, options.gradient) = (request.max_terms, request.gradient);
-    options.form = named(
-        "form",
-        &request.form,
-        &[
-            ("auto", Form::Auto),
-            ("expanded", Form::Expanded),
-            ("definitions", Form::Definitions),
-        ],
-    )?;
-    let language = |name: &str| {
-        named(
-            "extension",
-            name,
-            &[
-                (".py", Language::Python),
-                (".c", Language::C),
-                (".rs", Language::Rust),
-            ],
-        )
-    };
-    options.code = request.language.as_deref().map(language).transpose()?;
-    Ok(options)
-}
-
-fn format(request: &Request) -> Result<Format, Failure> {
-    let formats = [
-        ("drn", Format::Drn),
-        ("prism", Format::Explicit),
-        ("dot", Format::Dot),
-        ("smt2", Format::Smt2),
-    ];
-    named("format", &request.format, &formats)
+        .find(|error| matches!(error, Error::Input(_) | Error::Unsupported(_)));
+    match wrong_input {
+        Some(error) => Err(error.clone()),
+        None => Ok(Outcome::Values(values)),
+    }
 }

@@ -1,0 +1,82 @@
+//! The keyword arguments that make up a question, whatever the command.
+
+use std::path::PathBuf;
+
+use parasyn::{Control, Question, Setting, Text};
+use parasyn_report::failure::Failure;
+use parasyn_report::options::{flag, valuation_in_json};
+use serde::Deserialize;
+
+/// Each field has the name of its keyword. Python checks which of them a command takes.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct QuestionArguments {
+    #[serde(rename = "const")]
+    constants: Vec<String>,
+    param: Vec<String>,
+    props: Vec<Source>,
+    select: Vec<String>,
+    region: Vec<Source>,
+    region_bound: Option<String>,
+    at: Vec<Source>,
+    /// Whether one scheduler must meet all bounds together.
+    pub find_scheduler: bool,
+    max_boxes: Option<usize>,
+    seed: u64,
+}
+
+/// An argument that is either text or the name of a file. Python has decided which.
+#[derive(Debug, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Source {
+    Text(String),
+    File(PathBuf),
+}
+
+impl Source {
+    /// Messages name a text by the option for its `setting`, and a file by its path.
+    pub fn read(&self, setting: Setting) -> Result<Text, Failure> {
+        Ok(match self {
+            Source::Text(text) => Text::new(flag(setting), text),
+            Source::File(path) => valuation_in_json(Text::read(path)?),
+        })
+    }
+}
+
+impl QuestionArguments {
+    /// Reads the files. Every answer keeps its certificate, since the user may ask for it afterwards.
+    pub fn question(&self, control: Control) -> Result<Question, Failure> {
+        let mut question: Question = Question::new()
+            .seed(self.seed)
+            .control(control)
+            .with_certificate();
+        for definitions in &self.constants {
+            question = question.constants(definitions);
+        }
+        for name in &self.param {
+            question = question.open_constant(name);
+        }
+        for source in &self.props {
+            question = question.properties_from(source.read(Setting::Property)?);
+        }
+        for number_or_name in &self.select {
+            question = question.select(number_or_name);
+        }
+        for source in &self.region {
+            question = question.region_from(source.read(Setting::Region)?);
+        }
+        if let Some(bound) = &self.region_bound {
+            question = question.region_bound(bound);
+        }
+        for source in &self.at {
+            question = question.at_from(source.read(Setting::At)?);
+        }
+        if self.find_scheduler {
+            question = question.find_scheduler();
+        }
+        if let Some(limit) = self.max_boxes {
+            question = question.max_boxes(limit);
+        }
+        Ok(question)
+    }
+}
