@@ -19,7 +19,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(20);
 const DEFAULT_PERCENT: u64 = 90;
 const CEILING_PERCENT: u64 = 97;
 /// Checking and printing boxes takes up to this many times the memory that the search for them took.
-const REPORT_FACTOR: u64 = 3;
+const REPORT_FACTOR: u64 = 4;
 /// And no more than this for each box. On a large model the search's memory is mostly that of its solvers.
 const REPORT_BYTES_PER_BOX: u64 = 16_000;
 
@@ -137,6 +137,6 @@ mod tests {
         assert_eq!(limit.action(20 * MB, true, 0), Action::GoOn);
         assert_eq!(limit.action(30 * MB, true, 10_000), Action::GoOn);
         assert_eq!(limit.action(90 * MB, true, 10), Action::GoOn);
-        assert_eq!(limit.action(50 * MB, true, 30_000), Action::EndSearch);
+        assert_eq!(limit.action(37 * MB, true, 30_000), Action::EndSearch);
     }
 }
