@@ -1,12 +1,20 @@
 //! Time by stage and peak memory, each beside Storm's in the same run.
 
-use std::path::Path;
-use std::process::Command;
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use serde_json::Value;
 
 use crate::Result;
-use crate::runner::{Answer, Runner, median_of_three, seconds, timed};
+use crate::answer::{Answer, format_seconds};
+use crate::runner::{Runner, median_of_three, run_timed};
 use crate::table::Table;
 
+/// Bytes a transition are shown above this size. In a smaller model, most of the memory is the program's own.
+const LARGE_MODEL_STATES: f64 = 1e5;
+
+/// One row of the table. The texts are those of the command line, and empty for an option that is not given.
 struct Case {
     /// A command of parasyn that `storm.py` knows too.
     command: &'static str,
@@ -40,39 +48,49 @@ const CASES: [Case; 17] = [
     ),
     Case::check("diver.nm", "N=30,current=0.4", ENERGY),
     Case::check("diver.nm", "N=65,current=0.4", ENERGY),
-    Case::over(
+    Case::parametric(
         "region",
         "brp.pm",
         "N=2048,MAX=3",
         r#"P<=0.1 [F "error"]"#,
         "0.96<=pK<=0.999,0.96<=pL<=0.999",
     ),
-    Case::over(
+    Case::parametric(
         "region",
         "consensus.nm",
         "K=32",
         r#"P>=0.25 [F "heads"]"#,
         "0.2<=p1<=0.49,0.2<=p2<=0.49",
     ),
-    Case::over(
+    Case::parametric(
         "synth",
         "brp.pm",
         "N=2048,MAX=3",
         r#"P<=0.1 [F "error"]"#,
         "0.1<=pK<=0.999,0.1<=pL<=0.999",
     ),
-    Case::over("function", "die.pm", "", r#"P=? [F "two"]"#, ""),
-    Case::over("function", "brp.pm", "N=16,MAX=2", ERROR, ""),
-    Case::over("function", "nand.pm", "N=5,K=2", TARGET, ""),
+    Case::parametric("function", "die.pm", "", r#"P=? [F "two"]"#, ""),
+    Case::parametric("function", "brp.pm", "N=16,MAX=2", ERROR, ""),
+    Case::parametric("function", "nand.pm", "N=5,K=2", TARGET, ""),
 ];
+
+/// It has 19 million states, so it is run once, on request, and not by Storm.
 const HUGE: Case = Case::check("nand.pm", "N=60,K=4,perr=0.02,prob1=0.9", TARGET);
 
 impl Case {
+    /// `check` with all constants given.
     const fn check(model: &'static str, constants: &'static str, property: &'static str) -> Case {
-        Case::over("check", model, constants, property, "")
+        Case {
+            command: "check",
+            model,
+            constants,
+            property,
+            region: "",
+        }
     }
 
-    const fn over(
+    /// A command on a model with open parameters.
+    const fn parametric(
         command: &'static str,
         model: &'static str,
         constants: &'static str,
@@ -88,44 +106,42 @@ impl Case {
         }
     }
 
+    /// The command line, without the program's name.
     fn words(&self) -> String {
-        let options = [
+        let mut words: String = format!("{} {}", self.command, self.model);
+        for (option, value) in [
             ("--const", self.constants),
             ("--prop", self.property),
             ("--region", self.region),
-        ];
-        let given = options.iter().filter(|option| !option.1.is_empty());
-        given.fold(
-            format!("{} {}", self.command, self.model),
-            |words, (name, value)| format!("{words} {name} '{value}'"),
-        )
+        ] {
+            if !value.is_empty() {
+                words += &format!(" {option} '{value}'");
+            }
+        }
+        words
     }
 
-    /// The time is infinite if the script's alarm ends it.
-    fn by_storm(&self, python: &Path) -> Result<Answer> {
-        let (output, _) = timed(
-            Command::new(python).args(["-c", include_str!("storm.py")]),
-            &self.words(),
-        )?;
-        if output.status.code().is_none() {
+    /// Runs the case through `storm.py`. The time is infinite if the script's alarm ends it.
+    fn run_storm(&self, python: &Path) -> Result<Answer> {
+        let mut command = Command::new(python);
+        command.args(["-c", include_str!("storm.py")]);
+        let output: Output = run_timed(&mut command, &self.words())?.output;
+
+        let was_ended_by_signal: bool = output.status.code().is_none();
+        if was_ended_by_signal {
             return Ok(Answer {
-                json: serde_json::Value::Null,
+                json: Value::Null,
                 seconds: f64::INFINITY,
             });
         }
-        let last_line: &[u8] = output
-            .stdout
-            .trim_ascii_end()
-            .rsplit(|&byte| byte == b'\n')
-            .next()
-            .unwrap_or_default();
-        let json: serde_json::Value = serde_json::from_slice(last_line).map_err(|_| {
-            format!(
-                "Storm failed on {}\n{}",
-                self.words(),
-                String::from_utf8_lossy(&output.stderr)
-            )
-        })?;
+
+        // Storm may print warnings before the script's line of JSON.
+        let printed: Cow<str> = String::from_utf8_lossy(&output.stdout);
+        let last_line: &str = printed.trim_end().lines().last().unwrap_or_default();
+        let Ok(json) = serde_json::from_str::<Value>(last_line) else {
+            let errors: Cow<str> = String::from_utf8_lossy(&output.stderr);
+            return Err(format!("Storm failed on {}\n{errors}", self.words()).into());
+        };
         Ok(Answer {
             seconds: json["seconds"].as_f64().unwrap_or(f64::NAN),
             json,
@@ -133,63 +149,73 @@ impl Case {
     }
 }
 
+/// Writes the table `speed`. Storm's columns are empty if `python` has no stormpy.
 pub fn run(runner: &Runner, python: &Path, with_huge: bool) -> Result<()> {
     // Commands run in another folder, where a relative path would not be found.
-    let python: &Path = &if python.components().count() > 1 {
+    let python: PathBuf = if python.components().count() > 1 {
         std::path::absolute(python)?
     } else {
         python.into()
     };
-    let has_storm: bool = Command::new(python)
-        .args(["-c", "import stormpy"])
-        .output()
-        .is_ok_and(|output| output.status.success());
-    let mut table: Table = Table::new(
+    let has_storm: bool = has_stormpy(&python);
+
+    let mut table = Table::new(
         "speed",
         "Command, Model, States, Parse s, Build s, Reduce s, Search s, Verify s, Total s, MB, Bytes a transition, \
          Storm s, Storm MB, Storm ÷ parasyn",
     );
-    for (case, is_huge) in CASES
-        .iter()
-        .map(|case| (case, false))
-        .chain(with_huge.then_some((&HUGE, true)))
-    {
-        let ours: Answer = if is_huge {
-            runner.run(&case.words())?
-        } else {
-            runner.measure(&case.words())?
-        };
-        let mut row: Vec<String> = vec![
-            case.command.into(),
-            case.model.into(),
-            ours.text("/model/states"),
-        ];
-        row.extend(
-            ["parse", "build", "reduce", "search", "verify"].map(|stage| ours.stage(&[stage])),
-        );
-        let share: f64 = ours.number("/stats/peak_bytes") / ours.number("/model/transitions");
-        // In a small model the program itself outweighs the transitions.
-        let share: String = if ours.number("/model/states") > 1e5 {
-            format!("{share:.0}")
-        } else {
-            String::new()
-        };
-        row.extend([seconds(ours.seconds), ours.megabytes(), share]);
-        if has_storm && !is_huge {
-            let storm: Answer = median_of_three(|| case.by_storm(python))?;
-            row.extend(if storm.seconds.is_finite() {
-                [
-                    seconds(storm.seconds),
-                    storm.megabytes(),
-                    format!("{:.1}", storm.seconds / ours.seconds),
-                ]
-            } else {
-                ["over 20".into(), String::new(), String::new()]
-            });
-        } else {
-            row.extend([const { String::new() }; 3]);
+    for case in &CASES {
+        let ours: Answer = runner.measure(&case.words())?;
+        let mut row: Vec<String> = our_cells(case, &ours);
+        if has_storm {
+            let storm: Answer = median_of_three(|| case.run_storm(&python))?;
+            row.extend(storm_cells(&storm, ours.seconds));
         }
         table.push(row);
     }
+    if with_huge {
+        let ours: Answer = runner.run(&HUGE.words())?;
+        table.push(our_cells(&HUGE, &ours));
+    }
     table.save(&runner.folder)
+}
+
+fn has_stormpy(python: &Path) -> bool {
+    let import: std::io::Result<Output> =
+        Command::new(python).args(["-c", "import stormpy"]).output();
+    import.is_ok_and(|output| output.status.success())
+}
+
+/// The cells from "Command" to "Bytes a transition".
+fn our_cells(case: &Case, ours: &Answer) -> Vec<String> {
+    let mut cells: Vec<String> = vec![
+        case.command.into(),
+        case.model.into(),
+        ours.text("/model/states"),
+    ];
+    for stage in ["parse", "build", "reduce", "search", "verify"] {
+        cells.push(ours.time_of_stages(&[stage]));
+    }
+    cells.push(format_seconds(ours.seconds));
+    cells.push(ours.megabytes());
+
+    if ours.number("/model/states") > LARGE_MODEL_STATES {
+        let bytes: f64 = ours.number("/stats/peak_bytes") / ours.number("/model/transitions");
+        cells.push(format!("{bytes:.0}"));
+    } else {
+        cells.push(String::new());
+    }
+    cells
+}
+
+/// Storm's time and memory, and its time over ours.
+fn storm_cells(storm: &Answer, our_seconds: f64) -> Vec<String> {
+    if !storm.seconds.is_finite() {
+        return vec!["over 20".into()];
+    }
+    vec![
+        format_seconds(storm.seconds),
+        storm.megabytes(),
+        format!("{:.1}", storm.seconds / our_seconds),
+    ]
 }

@@ -2,140 +2,174 @@
 
 use std::path::Path;
 
+use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use crate::Result;
-use crate::runner::{Answer, Runner, seconds};
+use crate::answer::{Answer, format_seconds};
+use crate::runner::{OutputFile, Runner};
 use crate::table::Table;
 
-/// Each die has two coins of its own, and wins on another face than its neighbours.
-fn model(dice: usize) -> String {
-    let constants: String = (0..dice)
-        .map(|die| format!("const double p{die}; const double q{die};\n"))
-        .collect();
-    let commands = |die: usize| {
-        let (p, q): (String, String) = (format!("p{die}"), format!("q{die}"));
-        format!(
-            "  [flip] die={die} & node=1 -> {p} : (node'=2) + 1-{p} : (node'=3);
-  [flip] die={die} & (node=2 | node=3) -> {q} : (node'=2*node) + 1-{q} : (node'=2*node+1);
-  [flip] die={die} & (node=4 | node=6) -> {p} : (node'=floor(node/2)) + 1-{p} : (node'=0) & (face'=node-(node=4 ? 3 : 2));
-  [flip] die={die} & (node=5 | node=7) -> {p} : (node'=0) & (face'=node=5 ? 3 : 6) + 1-{p} : (node'=0) & (face'=node=5 ? 2 : 5);
-"
-        )
-    };
-    format!(
-        r#"dtmc
-{constants}module dice
-  die : [0..{dice}]; node : [0..7] init 1; face : [0..6];
-{}  [next] node=0 -> (die'=die+1) & (node'=1) & (face'=0);
-  [] die={dice} -> true;
-endmodule
-label "done" = die={dice};
-rewards "flips" [flip] true : 1; endrewards
-rewards "wins" [next] face=1+mod(die,6) : 1; endrewards
-"#,
-        (0..dice).map(commands).collect::<String>()
-    )
-}
+const PARAMETER_COUNTS: [usize; 8] = [8, 16, 32, 100, 320, 1_000, 3_200, 10_000];
+const FACES: usize = 6;
+/// Each coin's probability lies between this and one minus this.
+const REGION_BOUND: f64 = 0.1;
+/// The steps across each coin's range in the grid of the lower bound.
+const GRID_STEPS: usize = 400;
+/// The Lagrange multiplier is searched up to this value, and to this accuracy.
+const MAX_MULTIPLIER: f64 = 100.0;
+const MULTIPLIER_TOLERANCE: f64 = 1e-6;
 
-/// Wins half of all rolls with as few flips as possible.
-fn question(runner: &Runner, dice: usize) -> Result<String> {
-    let (path, word) = runner.file("dice.pm")?;
-    std::fs::write(path, model(dice))?;
-    Ok(format!(
-        r#"synth {word} --prop 'R{{"wins"}}>={dice}/2 [F "done"]' --minimize 'R{{"flips"}}=? [F "done"]' --region-bound 0.1"#
-    ))
-}
-
-/// No valuation has fewer flips, but for the fineness of a grid. The dice are independent, so for any price of a win,
-/// each one's least `flips - price · wins` adds up to a lower bound.
-fn least_flips(dice: usize) -> f64 {
-    const STEPS: usize = 400;
-    let coin = |step: usize| 0.1 + 0.8 * step as f64 / STEPS as f64;
-    let bound = |price: f64| {
-        let mut least: [f64; 6] = [f64::INFINITY; 6];
-        for (p, q) in
-            (0..=STEPS).flat_map(|first| (0..=STEPS).map(move |second| (coin(first), coin(second))))
-        {
-            let (rounds, not_p, not_q): (f64, f64, f64) = (1.0 / (1.0 - p * q), 1.0 - p, 1.0 - q);
-            let faces: [f64; 6] = [
-                p * q * not_p,
-                p * not_q * not_p,
-                p * not_q * p,
-                not_p * q * not_p,
-                not_p * not_q * not_p,
-                not_p * not_q * p,
-            ];
-            least
-                .iter_mut()
-                .zip(faces)
-                .for_each(|(least, face)| *least = least.min(1.0 + (2.0 - price * face) * rounds));
-        }
-        (0..dice)
-            .map(|die| least[die % 6] + price / 2.0)
-            .sum::<f64>()
-    };
-    // The bound is concave in the price.
-    let (mut low, mut high): (f64, f64) = (0.0, 100.0);
-    while high - low > 1e-6 {
-        let (left, right): (f64, f64) = ((2.0 * low + high) / 3.0, (low + 2.0 * high) / 3.0);
-        if bound(left) < bound(right) {
-            low = left
-        } else {
-            high = right
-        }
-    }
-    bound(low)
-}
-
+/// Writes the table `dice` and its plot.
 pub fn run(runner: &Runner) -> Result<()> {
-    let mut table: Table = Table::new(
+    let mut table = Table::new(
         "dice",
         "Parameters, States, Status, Steps, Flips, Lower bound, Total s, MB",
     );
     let mut points: Vec<(f64, f64)> = Vec::new();
-    for parameters in [8, 16, 32, 100, 320, 1_000, 3_200, 10_000] {
-        let answer: Answer = runner.measure(&question(runner, parameters / 2)?)?;
-        let fields = [
-            "/model/parameters",
-            "/model/states",
-            "/status",
-            "/steps",
-            "/objective/value",
-        ];
-        table.push(
-            [
-                fields.map(|field| answer.text(field)).into(),
-                vec![
-                    format!("{:.3}", least_flips(parameters / 2)),
-                    seconds(answer.seconds),
-                    answer.megabytes(),
-                ],
-            ]
-            .concat(),
-        );
+    for parameters in PARAMETER_COUNTS {
+        let dice: usize = parameters / 2;
+        let answer: Answer = runner.measure(&write_question(runner, dice)?)?;
+        table.push(vec![
+            answer.text("/model/parameters"),
+            answer.text("/model/states"),
+            answer.text("/status"),
+            answer.text("/steps"),
+            answer.text("/objective/value"),
+            format!("{:.3}", lower_bound_on_flips(dice)),
+            format_seconds(answer.seconds),
+            answer.megabytes(),
+        ]);
         points.push((parameters as f64, answer.seconds));
     }
     plot(&points, &runner.folder.join("dice.svg"))?;
     table.save(&runner.folder)
 }
 
+/// Writes the model, and returns the command that asks to win half of all rolls with the fewest flips.
+fn write_question(runner: &Runner, dice: usize) -> Result<String> {
+    let file: OutputFile = runner.file("dice.pm")?;
+    std::fs::write(&file.path, model(dice))?;
+    let model: &str = &file.quoted;
+    Ok(format!(
+        r#"synth {model} --prop 'R{{"wins"}}>={dice}/2 [F "done"]' --minimize 'R{{"flips"}}=? [F "done"]' --region-bound {REGION_BOUND}"#
+    ))
+}
+
+/// The PRISM source. Each die has two coins of its own, and wins on another face than its neighbours.
+fn model(dice: usize) -> String {
+    let constants: String = (0..dice)
+        .map(|die| format!("const double p{die}; const double q{die};\n"))
+        .collect();
+    let commands: String = (0..dice).map(commands_of_die).collect();
+    format!(
+        r#"dtmc
+{constants}module dice
+  die : [0..{dice}]; node : [0..7] init 1; face : [0..6];
+{commands}  [next] node=0 -> (die'=die+1) & (node'=1) & (face'=0);
+  [] die={dice} -> true;
+endmodule
+label "done" = die={dice};
+rewards "flips" [flip] true : 1; endrewards
+rewards "wins" [next] face=1+mod(die,6) : 1; endrewards
+"#
+    )
+}
+
+/// The tree of coin flips of one die. Node n has the children 2n and 2n + 1, and node 0 shows a face.
+fn commands_of_die(die: usize) -> String {
+    let p: String = format!("p{die}");
+    let q: String = format!("q{die}");
+    format!(
+        "  [flip] die={die} & node=1 -> {p} : (node'=2) + 1-{p} : (node'=3);
+  [flip] die={die} & (node=2 | node=3) -> {q} : (node'=2*node) + 1-{q} : (node'=2*node+1);
+  [flip] die={die} & (node=4 | node=6) -> {p} : (node'=floor(node/2)) + 1-{p} : (node'=0) & (face'=node-(node=4 ? 3 : 2));
+  [flip] die={die} & (node=5 | node=7) -> {p} : (node'=0) & (face'=node=5 ? 3 : 6) + 1-{p} : (node'=0) & (face'=node=5 ? 2 : 5);
+"
+    )
+}
+
+/// The maximum of the Lagrangian dual function. No valuation on the grid that wins often enough has fewer flips.
+fn lower_bound_on_flips(dice: usize) -> f64 {
+    // The dual function is concave, so a ternary search finds its maximum.
+    let mut low: f64 = 0.0;
+    let mut high: f64 = MAX_MULTIPLIER;
+    while high - low > MULTIPLIER_TOLERANCE {
+        let left: f64 = (2.0 * low + high) / 3.0;
+        let right: f64 = (low + 2.0 * high) / 3.0;
+        if dual_function(dice, left) < dual_function(dice, right) {
+            low = left;
+        } else {
+            high = right;
+        }
+    }
+    dual_function(dice, low)
+}
+
+/// The minimum over the grid of `flips + multiplier · (dice / 2 − wins)`.
+///
+/// The dice share no parameter, so the minimum is a sum over the dice, and each term depends only on the winning face.
+fn dual_function(dice: usize, multiplier: f64) -> f64 {
+    let mut least_by_face: [f64; FACES] = [f64::INFINITY; FACES];
+    for p in coin_grid() {
+        for q in coin_grid() {
+            // After the first flip, rounds of two flips are repeated with probability p·q.
+            let rounds: f64 = 1.0 / (1.0 - p * q);
+            let flips: f64 = 1.0 + 2.0 * rounds;
+            for (least, chance) in least_by_face
+                .iter_mut()
+                .zip(face_chances_in_one_round(p, q))
+            {
+                *least = least.min(flips - multiplier * chance * rounds);
+            }
+        }
+    }
+    (0..dice)
+        .map(|die| least_by_face[die % FACES] + multiplier / 2.0)
+        .sum()
+}
+
+fn coin_grid() -> impl Iterator<Item = f64> {
+    let width: f64 = 1.0 - 2.0 * REGION_BOUND;
+    (0..=GRID_STEPS).map(move |step| REGION_BOUND + width * step as f64 / GRID_STEPS as f64)
+}
+
+/// The probability of each face after the first flip and one round.
+fn face_chances_in_one_round(p: f64, q: f64) -> [f64; FACES] {
+    let not_p: f64 = 1.0 - p;
+    let not_q: f64 = 1.0 - q;
+    [
+        p * q * not_p,
+        p * not_q * not_p,
+        p * not_q * p,
+        not_p * q * not_p,
+        not_p * not_q * not_p,
+        not_p * not_q * p,
+    ]
+}
+
+/// Draws seconds against parameters, on logarithmic axes.
 fn plot(points: &[(f64, f64)], path: &Path) -> Result<()> {
     plotters::style::register_font("sans-serif", FontStyle::Normal, notosans::REGULAR_TTF)
         .map_err(|_| "the font is damaged")?;
-    let (least, most): (f64, f64) = points.iter().fold((f64::MAX, 0.0), |(least, most), point| {
-        (least.min(point.1), most.max(point.1))
-    });
-    let area = SVGBackend::new(path, (640, 400)).into_drawing_area();
+    let mut shortest: f64 = f64::MAX;
+    let mut longest: f64 = 0.0;
+    for &(_, seconds) in points {
+        shortest = shortest.min(seconds);
+        longest = longest.max(seconds);
+    }
+
+    let area: DrawingArea<SVGBackend, Shift> =
+        SVGBackend::new(path, (640, 400)).into_drawing_area();
     area.fill(&WHITE)?;
-    let mut chart = ChartBuilder::on(&area)
+    let mut chart: ChartContext<SVGBackend, _> = ChartBuilder::on(&area)
         .caption("Synthesis and proof on a chain of dice", ("sans-serif", 20))
         .margin(16)
         .x_label_area_size(44)
         .y_label_area_size(64)
         .build_cartesian_2d(
             (6.0..14_000.0).log_scale(),
-            (least / 2.0..most * 2.0).log_scale(),
+            (shortest / 2.0..longest * 2.0).log_scale(),
         )?;
     chart
         .configure_mesh()
@@ -145,9 +179,20 @@ fn plot(points: &[(f64, f64)], path: &Path) -> Result<()> {
         .x_desc("parameters")
         .y_desc("seconds")
         .draw()?;
-    let blue: RGBColor = RGBColor(0, 114, 178);
-    chart.draw_series(
-        LineSeries::new(points.iter().copied(), blue.filled().stroke_width(2)).point_size(4),
-    )?;
+
+    let blue = RGBColor(0, 114, 178);
+    let style: ShapeStyle = blue.filled().stroke_width(2);
+    chart.draw_series(LineSeries::new(points.iter().copied(), style).point_size(4))?;
     Ok(area.present()?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_round_shows_a_face_unless_it_is_repeated() {
+        let total: f64 = face_chances_in_one_round(0.3, 0.6).iter().sum();
+        assert!((total - (1.0 - 0.3 * 0.6)).abs() < 1e-12);
+    }
 }

@@ -1,5 +1,6 @@
 //! `cargo xtask`: the checks that CI runs, and the experiments behind the figures in the docs.
 
+mod answer;
 mod bench;
 mod dice;
 mod paper;
@@ -41,6 +42,7 @@ enum Task {
     },
 }
 
+/// The option that all experiments share.
 #[derive(Args)]
 struct Output {
     /// Where the Markdown, CSV and SVG files go [default: target/tables]
@@ -49,33 +51,36 @@ struct Output {
 }
 
 impl Output {
-    fn runner(self) -> Result<Runner> {
-        Runner::new(
-            self.output
-                .unwrap_or_else(|| repository().join("target/tables")),
-        )
+    /// Builds the release binary, and makes the output folder.
+    fn into_runner(self) -> Result<Runner> {
+        let default: PathBuf = repository().join("target/tables");
+        Runner::new(self.output.unwrap_or(default))
     }
 }
 
 fn main() -> ExitCode {
-    let outcome: Result<()> = match Task::parse() {
+    match run(Task::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(task: Task) -> Result<()> {
+    match task {
         Task::Ci => ci(),
-        Task::Tables { time_limit, output } => output
-            .runner()
-            .and_then(|runner| tables(&runner, time_limit)),
+        Task::Tables { time_limit, output } => tables(&output.into_runner()?, time_limit),
         Task::Bench {
             python,
             huge,
             output,
-        } => output
-            .runner()
-            .and_then(|runner| bench::run(&runner, &python, huge)),
-    };
-    outcome
-        .inspect_err(|error| eprintln!("error: {error}"))
-        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+        } => bench::run(&output.into_runner()?, &python, huge),
+    }
 }
 
+/// The fuzz targets are outside the workspace, so they need commands of their own.
 fn ci() -> Result<()> {
     cargo("fmt --all --check")?;
     cargo("fmt --manifest-path .fuzz/Cargo.toml --check")?;
@@ -84,6 +89,7 @@ fn ci() -> Result<()> {
     cargo("test --workspace")
 }
 
+/// Writes all tables of `docs/experiments.md`.
 fn tables(runner: &Runner, time_limit: u32) -> Result<()> {
     paper::synthesis(runner)?;
     paper::repairs(runner)?;

@@ -1,145 +1,122 @@
 //! Builds the release binary, and runs it on the benchmarks.
 
+use std::borrow::Cow;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 use std::time::Instant;
 
-use serde_json::Value;
-
 use crate::Result;
+use crate::answer::Answer;
 
+/// A run of more seconds than this is not repeated, which keeps a whole table within minutes.
+const SLOW_RUN_SECONDS: f64 = 3.0;
+
+/// Runs the release binary.
 pub struct Runner {
     binary: PathBuf,
+    /// Where tables and generated models go.
     pub folder: PathBuf,
 }
 
-pub struct Answer {
-    pub json: Value,
-    /// Of the whole process.
+/// A file in the output folder.
+pub struct OutputFile {
+    /// Its absolute path.
+    pub path: PathBuf,
+    /// The path as one word of a command line.
+    pub quoted: String,
+}
+
+/// A process that has ended.
+pub struct TimedOutput {
+    /// Its exit status, and what it printed.
+    pub output: Output,
+    /// Its wall-clock time.
     pub seconds: f64,
 }
 
-pub fn repository() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
-}
-
-pub fn cargo(words: &str) -> Result<()> {
-    let program: OsString = std::env::var_os("CARGO").unwrap_or("cargo".into());
-    let mut command: Command = Command::new(program);
-    // Build scripts watch these, so what `cargo run` set for this process would make them run again.
-    for (name, _) in
-        std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CARGO_PKG_"))
-    {
-        command.env_remove(name);
-    }
-    let is_done: bool = command
-        .args(words.split(' '))
-        .current_dir(repository())
-        .status()?
-        .success();
-    if is_done {
-        Ok(())
-    } else {
-        Err(format!("`cargo {words}` failed").into())
-    }
-}
-
-/// Runs a program among the benchmarks, with words split as a shell would.
-pub fn timed(command: &mut Command, words: &str) -> Result<(Output, f64)> {
-    command
-        .args(shlex::split(words).ok_or("unbalanced quotes")?)
-        .current_dir(repository().join("benchmarks"));
-    let start: Instant = Instant::now();
-    Ok((command.output()?, start.elapsed().as_secs_f64()))
-}
-
-/// The run of median time. A slow run is not repeated.
-pub fn median_of_three(mut run: impl FnMut() -> Result<Answer>) -> Result<Answer> {
-    let first: Answer = run()?;
-    if first.seconds > 3.0 {
-        return Ok(first);
-    }
-    let mut answers: Vec<Answer> = vec![first, run()?, run()?];
-    answers.sort_by(|first, second| first.seconds.total_cmp(&second.seconds));
-    Ok(answers.swap_remove(1))
-}
-
 impl Runner {
+    /// Builds the binary, and makes the output folder.
     pub fn new(folder: PathBuf) -> Result<Runner> {
         cargo("build --release -p parasyn-cli")?;
         std::fs::create_dir_all(&folder)?;
-        let target: PathBuf =
-            repository().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()));
+        let target: OsString = std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into());
         Ok(Runner {
-            binary: target.join("release/parasyn"),
+            binary: repository().join(target).join("release/parasyn"),
             folder: folder.canonicalize()?,
         })
     }
 
-    /// A file in the output folder, and its name as a word of a command.
-    pub fn file(&self, name: &str) -> Result<(PathBuf, String)> {
+    /// Names a file in the output folder, without making it.
+    pub fn file(&self, name: &str) -> Result<OutputFile> {
         let path: PathBuf = self.folder.join(name);
-        let word: String = shlex::try_quote(&path.to_string_lossy())?.into_owned();
-        Ok((path, word))
+        let quoted: String = shlex::try_quote(&path.to_string_lossy())?.into_owned();
+        Ok(OutputFile { path, quoted })
     }
 
-    /// An undecided answer counts; an error does not.
+    /// Runs parasyn once. An undecided answer (exit code 3) is a result, and any other failure is an error.
     pub fn run(&self, words: &str) -> Result<Answer> {
-        let (output, seconds) = timed(
-            &mut Command::new(&self.binary),
-            &format!("{words} --json --stats"),
-        )?;
-        match serde_json::from_slice(&output.stdout) {
-            Ok(json) if matches!(output.status.code(), Some(0 | 3)) => Ok(Answer { json, seconds }),
-            _ => Err(format!(
-                "parasyn {words}\n{}",
-                String::from_utf8_lossy(&output.stderr)
-            )
-            .into()),
+        let mut command = Command::new(&self.binary);
+        let TimedOutput { output, seconds } =
+            run_timed(&mut command, &format!("{words} --json --stats"))?;
+
+        let has_answered: bool = matches!(output.status.code(), Some(0 | 3));
+        if has_answered && let Ok(json) = serde_json::from_slice(&output.stdout) {
+            return Ok(Answer { json, seconds });
         }
+        let errors: Cow<str> = String::from_utf8_lossy(&output.stderr);
+        Err(format!("parasyn {words}\n{errors}").into())
     }
 
+    /// Runs parasyn as [`median_of_three`] does.
     pub fn measure(&self, words: &str) -> Result<Answer> {
         median_of_three(|| self.run(words))
     }
 }
 
-impl Answer {
-    pub fn number(&self, pointer: &str) -> f64 {
-        self.json
-            .pointer(pointer)
-            .and_then(Value::as_f64)
-            .unwrap_or(f64::NAN)
-    }
+/// The root of the checkout.
+pub fn repository() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("..")
+}
 
-    pub fn text(&self, pointer: &str) -> String {
-        match self.json.pointer(pointer) {
-            None | Some(Value::Null) => String::new(),
-            Some(Value::String(text)) => text.clone(),
-            Some(Value::Array(items)) => items.len().to_string(),
-            Some(Value::Number(number)) if number.is_f64() => {
-                format!("{:.6}", self.number(pointer))
-            }
-            Some(other) => other.to_string(),
+/// Runs cargo in the root of the checkout. The arguments are split at spaces.
+pub fn cargo(words: &str) -> Result<()> {
+    let program: OsString = std::env::var_os("CARGO").unwrap_or("cargo".into());
+    let mut command = Command::new(program);
+    command.args(words.split(' ')).current_dir(repository());
+
+    // Build scripts watch these, so what `cargo run` set for this process would make them run again.
+    for (name, _) in std::env::vars_os() {
+        if name.to_string_lossy().starts_with("CARGO_PKG_") {
+            command.env_remove(name);
         }
     }
 
-    /// The sum over some stages.
-    pub fn stage(&self, stages: &[&str]) -> String {
-        seconds(
-            stages
-                .iter()
-                .map(|stage| self.number(&format!("/stats/seconds/{stage}")))
-                .sum(),
-        )
+    if !command.status()?.success() {
+        return Err(format!("`cargo {words}` failed").into());
     }
-
-    pub fn megabytes(&self) -> String {
-        format!("{:.0}", self.number("/stats/peak_bytes") / 1e6)
-    }
+    Ok(())
 }
 
-pub fn seconds(value: f64) -> String {
-    format!("{value:.3}")
+/// Runs a program in the folder `benchmarks`, with arguments that are split as a shell would.
+pub fn run_timed(command: &mut Command, words: &str) -> Result<TimedOutput> {
+    let arguments: Vec<String> = shlex::split(words).ok_or("unbalanced quotes")?;
+    command.args(arguments);
+    command.current_dir(repository().join("benchmarks"));
+
+    let start = Instant::now();
+    let output: Output = command.output()?;
+    let seconds: f64 = start.elapsed().as_secs_f64();
+    Ok(TimedOutput { output, seconds })
+}
+
+/// Of three runs, the one with the median time. A slow run is not repeated.
+pub fn median_of_three(mut run: impl FnMut() -> Result<Answer>) -> Result<Answer> {
+    let first: Answer = run()?;
+    if first.seconds > SLOW_RUN_SECONDS {
+        return Ok(first);
+    }
+    let mut answers: Vec<Answer> = vec![first, run()?, run()?];
+    answers.sort_by(|first, second| first.seconds.total_cmp(&second.seconds));
+    Ok(answers.swap_remove(1))
 }
