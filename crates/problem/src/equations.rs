@@ -1,4 +1,13 @@
-//! Bellman equations in compressed form: nodes have rows, rows have edges.
+//! Bellman equations in compressed sparse form.
+//!
+//! A *node* is an unknown, which stands for one or more states. A *row* is one of its choices, and
+//! an *edge* is one transition of a row:
+//!
+//! ```text
+//! x(node) = opt over the node's rows of  reward(row) + Σ over the row's edges of  function(edge) · x(target(edge))
+//! ```
+//!
+//! Nodes, rows and edges are numbered consecutively in the order in which they are added.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Range;
@@ -6,21 +15,26 @@ use std::ops::Range;
 use parasyn_model::FunctionId;
 use rustc_hash::FxBuildHasher;
 
-/// Nodes 0 and 1 have no rows: they hold the values 0 and 1.
+/// A system of Bellman equations. Nodes 0 and 1 have no rows: they are the constants 0 and 1.
 #[derive(Clone, Debug)]
 pub struct Equations {
+    /// The first row of each node, and then the number of rows.
     row_starts: Vec<u32>,
+    /// The first edge of each row, and then the number of edges.
     edge_starts: Vec<u32>,
+    /// The node to which each edge leads.
     pub targets: Vec<u32>,
+    /// The probability of each edge.
     pub functions: Vec<FunctionId>,
-    /// One for each row.
+    /// The reward of each row.
     pub rewards: Vec<FunctionId>,
 }
 
 impl Default for Equations {
+    /// The two constant nodes alone.
     fn default() -> Equations {
         Equations {
-            row_starts: vec![0; 3],
+            row_starts: vec![0; Equations::FIRST_NODE + 1],
             edge_starts: vec![0],
             targets: Vec::new(),
             functions: Vec::new(),
@@ -30,104 +44,172 @@ impl Default for Equations {
 }
 
 impl Equations {
+    /// The first node that is not a constant.
     pub const FIRST_NODE: usize = 2;
 
+    /// The number of nodes, including the two constants.
     #[inline]
     pub fn node_count(&self) -> usize {
         self.row_starts.len() - 1
     }
 
+    /// The number of rows of all nodes together.
     #[inline]
     pub fn row_count(&self) -> usize {
         self.rewards.len()
     }
 
+    /// The rows of one node.
     #[inline]
     pub fn rows(&self, node: usize) -> Range<usize> {
         self.rows_of(node..node + 1)
     }
 
+    /// The rows of consecutive nodes.
     #[inline]
     pub fn rows_of(&self, nodes: Range<usize>) -> Range<usize> {
         self.row_starts[nodes.start] as usize..self.row_starts[nodes.end] as usize
     }
 
+    /// The edges of one row.
     #[inline]
     pub fn edges(&self, row: usize) -> Range<usize> {
         self.edges_of(row..row + 1)
     }
 
+    /// The edges of consecutive rows.
     #[inline]
     pub fn edges_of(&self, rows: Range<usize>) -> Range<usize> {
         self.edge_starts[rows.start] as usize..self.edge_starts[rows.end] as usize
     }
 
-    /// The targets of all rows of a node.
+    /// The targets of all rows of a node, with repetitions.
     #[inline]
     pub fn successors(&self, node: usize) -> &[u32] {
         &self.targets[self.edges_of(self.rows(node))]
     }
 
+    /// Adds an edge to the row under construction.
     #[inline]
     pub fn push_edge(&mut self, target: u32, function: FunctionId) {
         self.targets.push(target);
         self.functions.push(function);
     }
 
+    /// Completes the row under construction, and adds it to the node under construction.
     #[inline]
     pub fn end_row(&mut self, reward: FunctionId) {
         self.rewards.push(reward);
         self.edge_starts.push(self.targets.len() as u32);
     }
 
-    /// Closes the node and returns its number.
+    /// Completes the node under construction, and returns its number.
     #[inline]
     pub fn end_node(&mut self) -> u32 {
         self.row_starts.push(self.rewards.len() as u32);
         self.node_count() as u32 - 1
     }
 
-    /// Takes back the last node.
+    /// Removes the last completed node, with its rows and edges.
     #[inline]
     pub fn pop_node(&mut self) {
+        debug_assert!(self.node_count() > Equations::FIRST_NODE);
         self.row_starts.pop();
-        let rows: usize = self.row_starts[self.node_count()] as usize;
-        self.rewards.truncate(rows);
-        self.edge_starts.truncate(rows + 1);
-        self.targets.truncate(self.edge_starts[rows] as usize);
-        self.functions.truncate(self.targets.len());
+
+        let row_count = self.row_starts[self.node_count()] as usize;
+        self.rewards.truncate(row_count);
+        self.edge_starts.truncate(row_count + 1);
+
+        let edge_count = self.edge_starts[row_count] as usize;
+        self.targets.truncate(edge_count);
+        self.functions.truncate(edge_count);
     }
 
-    /// The node to which all edges of `node` lead without reward; the two then have one value.
+    /// The successor of a node whose edges all have one target and whose rows have no reward. The
+    /// two nodes then have the same value.
     #[inline]
     pub fn sole_successor(&self, node: usize) -> Option<u32> {
         let (&first, rest) = self.successors(node).split_first()?;
-        let free: bool = self.rewards[self.rows(node)]
-            .iter()
-            .all(|&reward| reward == FunctionId::ZERO);
-        (free && rest.iter().all(|&other| other == first)).then_some(first)
+        let rewards: &[FunctionId] = &self.rewards[self.rows(node)];
+        if rewards.iter().any(|&reward| reward != FunctionId::ZERO) {
+            return None;
+        }
+        if rest.iter().any(|&other| other != first) {
+            return None;
+        }
+        Some(first)
     }
 
+    /// A hash of the node's right-hand side, which is equal for nodes that
+    /// [are bisimilar](Equations::are_bisimilar).
     pub fn fingerprint(&self, node: usize) -> u64 {
         let mut hasher = FxBuildHasher.build_hasher();
         for edge in self.edges_of(self.rows(node)) {
-            (self.targets[edge], self.functions[edge]).hash(&mut hasher);
+            self.targets[edge].hash(&mut hasher);
+            self.functions[edge].hash(&mut hasher);
         }
-        self.rewards[self.rows(node)]
-            .iter()
-            .for_each(|reward| reward.hash(&mut hasher));
+        for reward in &self.rewards[self.rows(node)] {
+            reward.hash(&mut hasher);
+        }
         hasher.finish()
     }
 
-    /// Whether two nodes have the same right-hand side.
+    /// Whether two nodes have the same right-hand side: equal rows, in the same order.
     pub fn are_bisimilar(&self, first: usize, second: usize) -> bool {
-        let row = |row: usize| {
-            (
-                self.rewards[row],
-                &self.targets[self.edges(row)],
-                &self.functions[self.edges(row)],
-            )
-        };
-        self.rows(first).map(row).eq(self.rows(second).map(row))
+        let first_rows: Range<usize> = self.rows(first);
+        let second_rows: Range<usize> = self.rows(second);
+        first_rows.len() == second_rows.len()
+            && first_rows
+                .zip(second_rows)
+                .all(|(first, second)| self.are_equal_rows(first, second))
+    }
+
+    fn are_equal_rows(&self, first: usize, second: usize) -> bool {
+        self.rewards[first] == self.rewards[second]
+            && self.targets[self.edges(first)] == self.targets[self.edges(second)]
+            && self.functions[self.edges(first)] == self.functions[self.edges(second)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn add_node(equations: &mut Equations, targets: &[u32], reward: FunctionId) -> usize {
+        for &target in targets {
+            equations.push_edge(target, FunctionId::ONE);
+            equations.end_row(reward);
+        }
+        equations.end_node() as usize
+    }
+
+    #[test]
+    fn nodes_are_bisimilar_only_with_equal_rows_and_rewards() {
+        let mut equations = Equations::default();
+        let first = add_node(&mut equations, &[0, 1], FunctionId::ZERO);
+        let same = add_node(&mut equations, &[0, 1], FunctionId::ZERO);
+        let shorter = add_node(&mut equations, &[0], FunctionId::ZERO);
+        let rewarded = add_node(&mut equations, &[0, 1], FunctionId::ONE);
+
+        assert!(equations.are_bisimilar(first, same));
+        assert_eq!(equations.fingerprint(first), equations.fingerprint(same));
+        assert!(!equations.are_bisimilar(first, shorter));
+        assert!(!equations.are_bisimilar(first, rewarded));
+    }
+
+    #[test]
+    fn a_sole_successor_needs_one_target_and_no_reward() {
+        let mut equations = Equations::default();
+        for (targets, reward, expected) in [
+            ([1, 1], FunctionId::ZERO, Some(1)),
+            ([1, 0], FunctionId::ZERO, None),
+            ([1, 1], FunctionId::ONE, None),
+        ] {
+            let node = add_node(&mut equations, &targets, reward);
+            assert_eq!(node, Equations::FIRST_NODE);
+            assert_eq!(equations.sole_successor(node), expected);
+            equations.pop_node();
+        }
+        assert!(equations.targets.is_empty());
     }
 }

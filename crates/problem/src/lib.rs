@@ -11,12 +11,14 @@
 //! | [`transient`] | Time bounds and large step bounds |
 //! | [`repair`] | Model repair as parameter synthesis |
 //! | [`proof`] | What a search hands to the checker |
+//! | [`FormatVersion`] | The conventions of old certificates |
 //!
 //! Internal to parasyn: no stable API. The checker trusts this crate, so it holds no search.
 
 #![deny(clippy::disallowed_methods)]
 
 mod equations;
+mod legacy;
 pub mod lifting;
 pub mod problem;
 pub mod proof;
@@ -31,12 +33,13 @@ mod testing;
 pub mod transient;
 
 pub use equations::Equations;
+pub use legacy::FormatVersion;
 pub use problem::{Objective, Problem, Quantity, Specification};
 pub use qualitative::{Qualitative, StateClass};
 pub use query::{Average, Clock, Measure, PropertyClass, Query};
 pub use reduction::Standing;
 pub use reduction::scheduler::Scheduler;
-pub use region::domain::{Domain, FormatVersion};
+pub use region::domain::Domain;
 pub use region::{StatedRegion, Volumes};
 
 // Former paths.

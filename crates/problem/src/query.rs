@@ -1,4 +1,4 @@
-//! A number to compute for each state: a probability or an expected reward.
+//! A query: one probability or expected reward, which has a value in each state of a graph.
 
 use std::sync::Arc;
 
@@ -8,73 +8,85 @@ use parasyn_model::{
     state_set,
 };
 
+/// A [`Measure`] on a graph, perhaps with a bound, a condition or a long-run average.
+///
+/// A query with none of the three is *direct*. Graph analysis and the Bellman equations need a
+/// direct query; [`Query::unfolded`] makes one from a step bound or a condition.
 #[derive(Clone, Debug)]
 pub struct Query {
+    /// The model's graph, or the result of a reduction.
     pub graph: Arc<Graph>,
+    /// What is measured on the runs.
     pub measure: Measure,
-    /// What the scheduler does with the value; of no effect in a Markov chain.
+    /// Whether the scheduler minimises or maximises the value; of no effect in a Markov chain.
     pub direction: Direction,
-    /// So many steps pass before anything counts. They must stay in the allowed states.
+    /// The number of steps before targets and rewards count: the `a` of `U[a,b]`. During these
+    /// steps a run must stay in the allowed states.
     pub delay: u32,
-    /// Only this many further steps count. Graph analysis and solvers take the [`Query::unfolded`] form.
+    /// The number of steps that count after the delay: the `b - a` of `U[a,b]`.
     pub horizon: Option<u32>,
-    /// Whether the unfolded form is so large that the steps are better taken one by one.
+    /// Whether the step bound is evaluated step by step, because its unfolding would be large.
     pub is_stepped: bool,
-    /// In a ctmc, the times that count.
+    /// The time bound, in a CTMC.
     pub clock: Option<Box<Clock>>,
-    /// If given, the value is the long-run average of a total reward.
+    /// If given, the measure is a total reward, and the value is its long-run average.
     pub average: Option<Average>,
-    /// Each state's total rate, where the time that passes in a ctmc matters.
+    /// Each state's total rate, if the value depends on the time that passes in a CTMC.
     pub exit_rates: Option<Rewards>,
-    /// The probability of the target is the one given that this set is reached. All states are then
-    /// allowed. This too needs unfolding.
+    /// If given, the value is `P(F target | F condition)`, and all states are allowed.
     pub condition: Option<StateSet>,
-    /// Whether the direction picks the scheduler even where the problem seeks one, as in `Pmax<=b`.
+    /// Whether the query ranges over all schedulers even if the problem seeks one, as in `Pmax<=b`.
     pub has_own_scheduler: bool,
 }
 
+/// What is measured on the runs of a graph. Rewards are indexed by choice.
 #[derive(Clone, Debug)]
 pub enum Measure {
-    /// The probability of reaching `target` through `allowed`, or one minus it when `negated`.
+    /// `P(allowed U target)`, or one minus that probability if `negated`.
     Probability {
         allowed: StateSet,
         target: StateSet,
         negated: bool,
     },
-    /// The reward gathered until `target`; infinite if that may be missed.
+    /// The expected reward until `target`, which is infinite if the target may be missed.
     RewardUntil { rewards: Rewards, target: StateSet },
-    /// The reward gathered for ever, or up to the horizon.
+    /// The expected reward of the whole run, or of its steps up to the horizon.
     TotalReward { rewards: Rewards },
 }
 
-/// A reward that has a start is the state's own, at that moment.
+/// The time interval `[from, to]` of a query on a CTMC.
+///
+/// For a reward, a `from` asks for the instantaneous reward of the state occupied at that time.
 #[derive(Clone, Debug)]
 pub struct Clock {
-    /// Until then a run must stay in the allowed states.
+    /// Until this time a run must stay in the allowed states; `None` for time 0.
     pub from: Option<Rational>,
+    /// `None` if the interval has no end.
     pub to: Option<Rational>,
 }
 
 /// What the rewards of a long-run average stand for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Average {
-    /// What a step earns.
+    /// The reward of each step.
     Reward,
     /// 1 in the states whose share of the time is wanted, and 0 elsewhere.
     Share,
 }
 
-/// Each has its own solvers and proof rules.
+/// The kinds of query that need different solvers and proof rules.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PropertyClass {
-    /// Bellman equations, once the query is unfolded.
+    /// The value solves Bellman equations, once the query is unfolded.
     Plain,
-    /// A time bound, or many steps.
+    /// A time bound, or a step bound that is evaluated step by step.
     Transient,
+    /// A long-run average.
     LongRun,
 }
 
 impl Query {
+    /// A direct query.
     pub fn new(graph: &Arc<Graph>, measure: Measure, direction: Direction) -> Query {
         Query {
             graph: Arc::clone(graph),
@@ -91,45 +103,50 @@ impl Query {
         }
     }
 
+    /// The class whose solvers and proof rules apply to this query.
     pub fn property_class(&self) -> PropertyClass {
-        match self.average {
-            Some(_) => PropertyClass::LongRun,
-            None if self.clock.is_some() || self.is_stepped => PropertyClass::Transient,
-            None => PropertyClass::Plain,
+        if self.average.is_some() {
+            PropertyClass::LongRun
+        } else if self.clock.is_some() || self.is_stepped {
+            PropertyClass::Transient
+        } else {
+            PropertyClass::Plain
         }
     }
 
-    /// Whether the measure on the graph says all, so that Bellman equations can be read off them.
+    /// Whether the graph and the measure alone define the value, so that the Bellman equations can
+    /// be read off them.
     pub fn is_direct(&self) -> bool {
         !self.is_bounded() && self.condition.is_none() && self.average.is_none()
     }
 
-    /// Whether it has a bound on the steps or on the time.
+    /// Whether the query has a bound on the steps or on the time.
     pub fn is_bounded(&self) -> bool {
         self.delay > 0 || self.horizon.is_some() || self.clock.is_some()
     }
 
-    /// Whether a run must get through some steps or some time before it can reach the target.
+    /// Whether some steps or some time must pass before the target counts.
     pub fn is_delayed(&self) -> bool {
-        self.delay > 0
-            || self
-                .clock
-                .as_ref()
-                .is_some_and(|clock| clock.from.is_some())
+        let has_start_time: bool = self
+            .clock
+            .as_ref()
+            .is_some_and(|clock| clock.from.is_some());
+        self.delay > 0 || has_start_time
     }
 
-    /// The rewards and the exit rates.
+    /// The lists with a function for each choice that the query has: its rewards, then its exit
+    /// rates.
     pub fn lists(&self) -> impl Iterator<Item = &[FunctionId]> {
-        self.rewards()
-            .into_iter()
-            .chain(self.exit_rates.as_ref().map(|rates| rates.as_slice()))
+        let exit_rates: Option<&[FunctionId]> = self.exit_rates.as_deref().map(Vec::as_slice);
+        self.rewards().into_iter().chain(exit_rates)
     }
 
-    /// All that the value depends on, with repetitions.
+    /// All probabilities, rewards and exit rates, with repetitions.
     pub fn functions(&self) -> impl Iterator<Item = &FunctionId> {
         self.graph.functions().iter().chain(self.lists().flatten())
     }
 
+    /// The reward of each choice; `None` for a probability.
     #[inline]
     pub fn rewards(&self) -> Option<&[FunctionId]> {
         match &self.measure {
@@ -140,16 +157,21 @@ impl Query {
         }
     }
 
+    /// The reward of one choice, which is zero for a probability.
     #[inline]
     pub fn reward(&self, choice: usize) -> FunctionId {
-        self.rewards()
-            .map_or(FunctionId::ZERO, |rewards| rewards[choice])
+        match self.rewards() {
+            Some(rewards) => rewards[choice],
+            None => FunctionId::ZERO,
+        }
     }
 
+    /// Whether the measure is a probability rather than a reward.
     pub fn is_probability(&self) -> bool {
         self.rewards().is_none()
     }
 
+    /// The target states; `None` for a total reward.
     pub fn target(&self) -> Option<&StateSet> {
         match &self.measure {
             Measure::Probability { target, .. } | Measure::RewardUntil { target, .. } => {
@@ -159,11 +181,16 @@ impl Query {
         }
     }
 
+    /// Whether a run may pass through this state on its way to the target. A reward allows all.
     pub fn allows(&self, state: usize) -> bool {
-        !matches!(&self.measure, Measure::Probability { allowed, .. } if !allowed[state])
+        match &self.measure {
+            Measure::Probability { allowed, .. } => allowed[state],
+            Measure::RewardUntil { .. } | Measure::TotalReward { .. } => true,
+        }
     }
 
-    /// All states but those from which a probability's target is out of reach at every valuation.
+    /// For a probability, the states with a path through allowed states to the target, if only the
+    /// transitions that are identically zero are missing. For a reward, all states.
     pub fn can_reach_target(&self, table: &FunctionTable) -> StateSet {
         let Measure::Probability {
             allowed, target, ..
@@ -171,14 +198,14 @@ impl Query {
         else {
             return all_states(self.graph.state_count());
         };
-        let search: Search<'_> = Search {
+        let search = Search {
             graph: &self.graph,
             positive: &table.generically_positive(),
         };
         search.attract(target, allowed, Quantifier::SomeChoice, |_| true)
     }
 
-    /// What no value lies beyond.
+    /// The trivial bound on this side: 0 below, and 1 or infinity above.
     pub fn extreme(&self, side: Side) -> f64 {
         match side {
             Side::Lower => 0.0,
@@ -187,52 +214,58 @@ impl Query {
         }
     }
 
-    /// What a run gets that stays among the open states for ever, and earns nothing there.
+    /// The value of a run that stays among the maybe states for ever and collects no reward there.
     pub fn value_of_staying(&self) -> f64 {
         match self.measure {
-            Measure::Probability { negated, .. } => u8::from(negated).into(),
+            Measure::Probability { negated: false, .. } => 0.0,
+            Measure::Probability { negated: true, .. } => 1.0,
             Measure::RewardUntil { .. } => f64::INFINITY,
             Measure::TotalReward { .. } => 0.0,
         }
     }
 
-    /// The same question on another graph: `origins` names the old state behind each new one, and `rewards` carries
-    /// over a list with an entry for each choice.
+    /// The same query on another graph, whose state `i` stands for the old state `origins[i]`.
+    ///
+    /// `carry_list` turns a list with a function for each old choice into one for the new choices.
     pub fn carried_to(
         &self,
         graph: &Arc<Graph>,
         origins: &[u32],
-        mut rewards: impl FnMut(&[FunctionId]) -> Vec<FunctionId>,
+        mut carry_list: impl FnMut(&[FunctionId]) -> Vec<FunctionId>,
     ) -> Query {
-        let carry = |set: &StateSet| state_set(origins.len(), |state| set[origins[state] as usize]);
-        let measure: Measure = match &self.measure {
+        let measure = match &self.measure {
             Measure::Probability {
                 allowed,
                 target,
                 negated,
             } => Measure::Probability {
-                allowed: carry(allowed),
-                target: carry(target),
+                allowed: preimage(allowed, origins),
+                target: preimage(target, origins),
                 negated: *negated,
             },
-            Measure::RewardUntil {
-                rewards: old,
-                target,
-            } => Measure::RewardUntil {
-                rewards: Arc::new(rewards(old)),
-                target: carry(target),
+            Measure::RewardUntil { rewards, target } => Measure::RewardUntil {
+                rewards: Arc::new(carry_list(rewards)),
+                target: preimage(target, origins),
             },
-            Measure::TotalReward { rewards: old } => Measure::TotalReward {
-                rewards: Arc::new(rewards(old)),
+            Measure::TotalReward { rewards } => Measure::TotalReward {
+                rewards: Arc::new(carry_list(rewards)),
             },
         };
         Query {
             graph: Arc::clone(graph),
             measure,
-            condition: self.condition.as_ref().map(carry),
-            exit_rates: self.exit_rates.as_ref().map(|old| Arc::new(rewards(old))),
+            condition: self.condition.as_ref().map(|set| preimage(set, origins)),
+            exit_rates: self
+                .exit_rates
+                .as_ref()
+                .map(|rates| Arc::new(carry_list(rates))),
             clock: self.clock.clone(),
             ..*self
         }
     }
+}
+
+/// The new states whose origin is in `set`.
+fn preimage(set: &StateSet, origins: &[u32]) -> StateSet {
+    state_set(origins.len(), |state| set[origins[state] as usize])
 }

@@ -1,43 +1,68 @@
-//! Repair as synthesis: the things that may change become parameters, and the change has a cost.
+//! Model repair as parameter synthesis.
+//!
+//! Each number that a repair may change becomes a *repair variable*: a function of new parameters
+//! that takes the place of the old constant. A repair is then a valuation that meets the
+//! specifications, and its cost is a function of the changes `new - old`.
+//!
+//! This module *opens* transitions, that is, makes variables of their probabilities. If `k` are
+//! chosen in one distribution and have the total probability `m`, then `k - 1` of them become
+//! parameters `c_i`, and the remaining one becomes `m - Σ c_i`. So the distribution still sums to 1.
 
 use std::sync::Arc;
 
-use parasyn_model::number::ratio;
-use parasyn_model::{Condition, FunctionId, FunctionTable, Model, Rational, Sign};
+use parasyn_model::{Condition, FunctionId, FunctionTable, Graph, Model, Rational, Sign};
 
-use crate::FormatVersion;
+use crate::legacy::{self, FormatVersion};
 
 /// A number that a repair may change.
 #[derive(Clone, Debug)]
 pub struct RepairVariable {
+    /// Its value in the unrepaired model.
     pub old: Rational,
+    /// Its value in the repaired model, as a function of the parameters.
     pub new: FunctionId,
 }
 
-/// A transition whose probability has become a variable.
+/// Identifies a transition.
 #[derive(Clone, Copy, Debug)]
 pub struct Place {
+    /// The state that the transition leaves.
     pub state: usize,
+    /// The number of its choice in the whole graph.
     pub choice: usize,
+    /// The state that it enters.
     pub successor: usize,
 }
 
+/// The variables of a repair, and what is known about the parameters that were added for them.
 #[derive(Clone, Debug, Default)]
 pub struct Opened {
+    /// The numbers that may change.
     pub variables: Vec<RepairVariable>,
+    /// The transition of each variable. Empty if the variables are not probabilities of transitions.
     pub places: Vec<Place>,
-    /// The new parameters' values in the unrepaired model.
+    /// The valuation of the new parameters that gives the unrepaired model.
     pub origin: Vec<Rational>,
-    /// Keeps every transition positive.
+    /// The conditions that keep every opened transition positive.
     pub region: Vec<Condition>,
 }
 
+/// A transition that is to be opened.
+struct ChosenTransition {
+    /// Its number in the graph.
+    transition: usize,
+    place: Place,
+    /// Its probability in the unrepaired model.
+    old: Rational,
+}
+
 impl RepairVariable {
+    /// The function `new - old`.
     pub fn change(&self, table: &mut FunctionTable) -> FunctionId {
         table.linear(-&self.old, [(self.new, Rational::ONE)])
     }
 
-    /// The two conditions that keep the change within `limit`.
+    /// The two conditions that together say `|new - old| <= limit`.
     pub fn capped(&self, limit: &Rational, table: &mut FunctionTable) -> [Condition; 2] {
         let change: FunctionId = self.change(table);
         [Rational::ONE, Rational::NEG_ONE]
@@ -45,80 +70,190 @@ impl RepairVariable {
     }
 }
 
-/// Opens the transitions of a model without parameters. The chosen ones of a row share their total
-/// probability, so one is what the others leave, and one alone cannot change.
+/// Opens the chosen transitions of a model without parameters. A transition that is the only chosen
+/// one of its distribution cannot change, and stays as it is.
 pub fn open_transitions(
     model: &mut Model,
     format_version: FormatVersion,
     is_chosen: impl Fn(Place) -> bool,
 ) -> Opened {
-    let (graph, table) = (Arc::clone(&model.graph), &mut model.functions);
-    let mut opened: Opened = Opened::default();
-    let mut functions: Vec<FunctionId> = graph.functions().to_vec();
-    for (state, choice) in (0..graph.state_count())
-        .flat_map(|state| graph.choices(state).map(move |choice| (state, choice)))
-    {
-        let entries = graph.transitions(choice..choice + 1).zip(graph.row(choice));
-        let chosen = entries.filter_map(|(transition, (successor, function))| {
-            Some((
-                transition,
-                Place {
-                    state,
-                    choice,
-                    successor,
-                },
-                table.as_constant(function)?.clone(),
-            ))
-        });
-        let mut chosen: Vec<(usize, Place, Rational)> =
-            chosen.filter(|entry| is_chosen(entry.1)).collect();
-        // A difference cannot be tiny in floating point, so the likeliest transition is the one that takes the rest.
-        if let Some(likeliest) = (0..chosen.len())
-            .max_by_key(|&index| &chosen[index].2)
-            .filter(|_| format_version != FormatVersion::First)
-        {
-            chosen[likeliest..].rotate_left(1);
-        }
-        let total: Rational = chosen
-            .iter()
-            .fold(Rational::ZERO, |sum, entry| sum + &entry.2);
-        let mut taken: Vec<(FunctionId, Rational)> = Vec::new();
-        for (index, (transition, place, old)) in
-            chosen.iter().enumerate().filter(|_| chosen.len() > 1)
-        {
-            let new: FunctionId = if index + 1 == chosen.len() {
-                table.linear(total.clone(), taken.drain(..))
-            } else {
-                table.parameter(model.parameters.len())
-            };
-            if index + 1 < chosen.len() {
-                model
-                    .parameters
-                    .push(format!("c{choice}_{}", place.successor));
-                opened.origin.push(old.clone());
-                opened.region.push(Condition::non_negative(
-                    table.linear(total.clone(), [(new, Rational::NEG_ONE)]),
-                ));
-                taken.push((new, Rational::NEG_ONE));
+    let graph: Arc<Graph> = Arc::clone(&model.graph);
+    let mut opener = Opener {
+        model,
+        format_version,
+        probabilities: graph.functions().to_vec(),
+        opened: Opened::default(),
+    };
+    for state in 0..graph.state_count() {
+        for choice in graph.choices(state) {
+            let mut chosen: Vec<ChosenTransition> = opener.constant_transitions(state, choice);
+            chosen.retain(|transition| is_chosen(transition.place));
+            if chosen.len() >= 2 {
+                opener.open_distribution(chosen);
             }
-            opened.region.push(match format_version {
-                FormatVersion::Second | FormatVersion::Current => Condition {
-                    function: new,
-                    sign: Sign::Positive,
-                },
-                FormatVersion::First => {
-                    let least: Rational = ratio(1, 1_000_000).min(old / Rational::from(1_000u16));
-                    Condition::non_negative(table.linear(-least, [(new, Rational::ONE)]))
-                }
-            });
-            opened.variables.push(RepairVariable {
-                old: old.clone(),
-                new,
-            });
-            opened.places.push(*place);
-            functions[*transition] = new;
         }
     }
-    model.graph = Arc::new(graph.with_functions(|transition, _| functions[transition]));
-    opened
+
+    let repairable: Graph = graph.with_functions(|transition, _| opener.probabilities[transition]);
+    opener.model.graph = Arc::new(repairable);
+    opener.opened
+}
+
+/// Opens the distributions of a model one after the other.
+struct Opener<'a> {
+    /// Receives the new parameters and functions. It keeps its old graph until all are opened.
+    model: &'a mut Model,
+    format_version: FormatVersion,
+    /// The probability of each transition in the new graph.
+    probabilities: Vec<FunctionId>,
+    opened: Opened,
+}
+
+impl Opener<'_> {
+    /// The transitions of a choice whose probabilities are numbers.
+    fn constant_transitions(&self, state: usize, choice: usize) -> Vec<ChosenTransition> {
+        let graph: &Graph = &self.model.graph;
+        let mut transitions: Vec<ChosenTransition> = Vec::new();
+        for transition in graph.transitions(choice..choice + 1) {
+            let probability: FunctionId = graph.functions()[transition];
+            let Some(old) = self.model.functions.as_constant(probability) else {
+                continue;
+            };
+            let place = Place {
+                state,
+                choice,
+                successor: graph.targets()[transition] as usize,
+            };
+            transitions.push(ChosenTransition {
+                transition,
+                place,
+                old: old.clone(),
+            });
+        }
+        transitions
+    }
+
+    /// Makes variables of two or more transitions of one choice, whose sum stays the same.
+    fn open_distribution(&mut self, mut chosen: Vec<ChosenTransition>) {
+        let mut total = Rational::ZERO;
+        for transition in &chosen {
+            total += &transition.old;
+        }
+        let derived: ChosenTransition = chosen.remove(self.position_to_derive(&chosen));
+
+        let mut negated_parameters: Vec<(FunctionId, Rational)> = Vec::new();
+        for transition in chosen {
+            let parameter: FunctionId = self.add_parameter(&transition, &total);
+            negated_parameters.push((parameter, Rational::NEG_ONE));
+            self.add_variable(transition, parameter);
+        }
+
+        let rest: FunctionId = self.model.functions.linear(total, negated_parameters);
+        self.add_variable(derived, rest);
+    }
+
+    /// The position of the transition that gets the probability that the others leave.
+    fn position_to_derive(&self, chosen: &[ChosenTransition]) -> usize {
+        let last: usize = chosen.len() - 1;
+        if !self.format_version.repair_derives_likeliest_transition() {
+            return last;
+        }
+        // In floating point, a tiny probability cannot be represented as a difference of large ones.
+        (0..=last)
+            .max_by_key(|&position| &chosen[position].old)
+            .unwrap_or(last)
+    }
+
+    /// Adds a parameter for the probability of a transition, which may be at most `total`.
+    fn add_parameter(&mut self, chosen: &ChosenTransition, total: &Rational) -> FunctionId {
+        let table: &mut FunctionTable = &mut self.model.functions;
+        let parameter: FunctionId = table.parameter(self.model.parameters.len());
+        let name: String = format!("c{}_{}", chosen.place.choice, chosen.place.successor);
+        self.model.parameters.push(name);
+        self.opened.origin.push(chosen.old.clone());
+
+        let room: FunctionId = table.linear(total.clone(), [(parameter, Rational::NEG_ONE)]);
+        self.opened.region.push(Condition::non_negative(room));
+        parameter
+    }
+
+    /// Gives a transition the probability `new`, which must stay positive.
+    fn add_variable(&mut self, chosen: ChosenTransition, new: FunctionId) {
+        let stays_positive: Condition =
+            if self.format_version.repair_allows_any_positive_probability() {
+                Condition {
+                    function: new,
+                    sign: Sign::Positive,
+                }
+            } else {
+                let least: Rational = legacy::least_repaired_probability(&chosen.old);
+                let table: &mut FunctionTable = &mut self.model.functions;
+                Condition::non_negative(table.linear(-least, [(new, Rational::ONE)]))
+            };
+        self.opened.region.push(stays_positive);
+
+        self.probabilities[chosen.transition] = new;
+        self.opened.places.push(chosen.place);
+        self.opened.variables.push(RepairVariable {
+            old: chosen.old,
+            new,
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Domain;
+    use crate::testing::{assert_graph, model, number, range};
+
+    /// Opens the transitions to these successors. The new parameters are then `p` and `q`.
+    fn open(version: FormatVersion, successors: &[usize]) -> (Model, Opened) {
+        let mut model = model("0:0.2 1:0.7 2:0.1; 1:1; 2:1");
+        model.parameters.clear();
+        let opened = open_transitions(&mut model, version, |place| {
+            successors.contains(&place.successor)
+        });
+        (model, opened)
+    }
+
+    #[test]
+    fn the_likeliest_transition_takes_the_rest_but_in_version_1_the_last_does() {
+        let (model, opened) = open(FormatVersion::Current, &[0, 1, 2]);
+        assert_graph(&model.graph, &model.functions, "0:p 1:1-p-q 2:q; 1:1; 2:1");
+        assert_eq!(model.parameters, ["c0_0", "c0_2"]);
+        assert_eq!(opened.origin, [number("0.2"), number("0.1")]);
+
+        let (model, _) = open(FormatVersion::First, &[0, 1, 2]);
+        assert_graph(&model.graph, &model.functions, "0:p 1:q 2:1-p-q; 1:1; 2:1");
+    }
+
+    #[test]
+    fn only_the_chosen_transitions_change_and_one_alone_cannot() {
+        let (model, _) = open(FormatVersion::Current, &[0, 2]);
+        assert_graph(
+            &model.graph,
+            &model.functions,
+            "0:0.3-p 1:0.7 2:p; 1:1; 2:1",
+        );
+
+        let (model, opened) = open(FormatVersion::Current, &[1]);
+        assert!(model.parameters.is_empty() && opened.variables.is_empty());
+    }
+
+    #[test]
+    fn no_transition_may_vanish_and_in_version_1_none_may_be_tiny() {
+        for (version, value, is_allowed) in [
+            (FormatVersion::Current, "1e-9", true),
+            (FormatVersion::Current, "0", false),
+            (FormatVersion::Current, "0.3", false),
+            (FormatVersion::First, "1e-6", true),
+            (FormatVersion::First, "1e-9", false),
+        ] {
+            let (mut model, opened) = open(version, &[0, 2]);
+            let domain = Domain::new(&mut model, &opened.region, &[Some(range("0", "1"))]).unwrap();
+            let objection = domain.objection(&model, &[number(value)]);
+            assert_eq!(objection.is_none(), is_allowed, "{version:?}, {value}");
+        }
+    }
 }

@@ -12,6 +12,7 @@ use parasyn_model::{
     ModelKind, Rational, Relation, Rewards, Sign, StateSet, all_states, state_set,
 };
 
+use crate::region::defaults::Defaults;
 use crate::{Domain, Measure, Problem, Quantity, Query, Specification};
 
 /// A decimal number or a fraction.
@@ -144,6 +145,17 @@ pub fn total_reward(model: &mut Model, rewards: &str, direction: Direction) -> Q
 fn functions(table: &mut FunctionTable, text: &str) -> Rewards {
     let words = text.split_whitespace();
     Arc::new(words.map(|word| function(table, word)).collect())
+}
+
+/// The defaults with a margin of 0.01 that the user did not choose.
+pub fn defaults() -> Defaults {
+    Defaults {
+        probability_range: range("0.01", "0.99"),
+        other_range: None,
+        is_chosen: false,
+        starts: Vec::new(),
+        measures_volume: false,
+    }
 }
 
 /// The domain `0 <= p, q <= 1`, cut by the conditions in `region`.

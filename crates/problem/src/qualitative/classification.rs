@@ -1,7 +1,13 @@
-//! What the graph alone says about a query.
+//! The states whose value is 0, 1 or infinite, found by graph searches.
 //!
-//! Qualitative analysis fixes some states at 0, 1 or infinity. At the open ones, the value is the optimum, over
-//! the schedulers that surely reach a fixed finite state, of the reward on the way plus the value there.
+//! For probabilities these are the usual precomputations `Prob0` and `Prob1`, for some or for all
+//! schedulers (Baier and Katoen, *Principles of Model Checking*, section 10.6.1). A reward until a
+//! target is infinite where the target may be missed. A total reward is infinite where an end
+//! component with a reward can be reached, or cannot be avoided.
+//!
+//! The other states are the *maybe states*. A scheduler is *proper* if it leads from them to a state
+//! with a fixed finite value with probability 1. The value of a maybe state is the optimum, over
+//! the proper schedulers, of the reward on the way plus that fixed value.
 
 use parasyn_model::graph::{
     Quantifier, Search, maximal_end_components, strongly_connected_components,
@@ -11,71 +17,72 @@ use parasyn_model::{Direction, Side, StateSet, all_states, complement, state_set
 use super::vanishing::surely_infinite;
 use crate::{Measure, Query};
 
+/// What graph analysis says about the value of a state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum StateClass {
     Zero,
+    /// Only for a probability.
     One,
+    /// Only for a reward.
     Infinite,
+    /// The value must be computed.
     Maybe,
 }
 
-/// How a proof shows that runs do not stay among the open states for ever.
+/// How a proof of a bound must show that runs do not stay among the maybe states for ever.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Termination {
-    /// The inequalities suffice.
+    /// The Bellman inequalities suffice.
     NotNeeded,
-    /// The choices that satisfy the inequalities lead out of the open states.
+    /// The choices that satisfy the inequalities must lead out of the maybe states.
     ProperScheduler,
-    /// Every cycle has a strict inequality.
+    /// Every cycle must have a strict inequality.
     Strictness,
 }
 
+/// The result of graph analysis for one direct query.
 #[derive(Clone, Debug)]
 pub struct Qualitative {
+    /// The class of each state.
     pub status: Vec<StateClass>,
     /// Indexed by function: whether it counts as a transition or as a reward.
     pub positive: Vec<bool>,
-    /// Whether a scheduler may be able to stay among the open states.
+    /// Whether there may be a scheduler that stays among the maybe states for ever.
     pub may_linger: bool,
-    /// Indexed by side.
+    /// Indexed by the side of the bound.
     termination: [Termination; 2],
 }
 
 impl Qualitative {
-    /// For valuations at which exactly the functions in `positive` are above zero.
+    /// The analysis for valuations at which exactly the functions in `positive` are above zero.
     pub fn new(query: &Query, positive: Vec<bool>) -> Qualitative {
-        let search: Search<'_> = Search {
+        let search = Search {
             graph: &query.graph,
             positive: &positive,
         };
-        let deterministic: bool = query.graph.is_deterministic();
-        let (status, lingering): (Vec<StateClass>, Direction) = match &query.measure {
+        let status: Vec<StateClass> = match &query.measure {
             Measure::Probability {
                 allowed,
                 target,
                 negated,
             } => {
-                let seeking: Direction = if *negated {
-                    Direction::Minimize
+                let direction: Direction = reaching_direction(query.direction, *negated);
+                let Reachability { never, surely } =
+                    reachability(search, allowed, target, direction);
+                if *negated {
+                    classify(&surely, &never, StateClass::One)
                 } else {
-                    Direction::Maximize
-                };
-                let (never, surely) =
-                    reachability(search, allowed, target, query.direction == seeking);
-                let (zero, one) = if *negated {
-                    (&surely, &never)
-                } else {
-                    (&never, &surely)
-                };
-                (statuses(zero, one, StateClass::One), seeking)
+                    classify(&never, &surely, StateClass::One)
+                }
             }
-            Measure::RewardUntil { target, .. } => {
-                (reward_until(query, search, target), Direction::Minimize)
-            }
-            Measure::TotalReward { .. } => (total_reward(query, search), query.direction),
+            Measure::RewardUntil { target, .. } => classify_reward_until(query, search, target),
+            Measure::TotalReward { .. } => classify_total_reward(query, search),
         };
-        let may_linger: bool = !deterministic && query.direction == lingering;
+
+        // A bound against the scheduler's direction claims that some scheduler attains it, and that
+        // scheduler must be proper.
+        let may_linger: bool = may_have_end_components(query);
         let mut termination: [Termination; 2] = [Termination::NotNeeded; 2];
         if may_linger {
             termination[query.direction.side().opposite() as usize] = Termination::ProperScheduler;
@@ -88,41 +95,21 @@ impl Qualitative {
         }
     }
 
-    /// For a bound on one side over valuations at which any function in `possible` may also be zero.
+    /// The analysis for a bound on one side, over valuations at which the functions in `possible`
+    /// may be positive or zero. The fixed values are then bounds on that side.
     ///
-    /// Zero is a lower bound on a reward that may be infinite. If the `certain` functions are given, that is used only
-    /// where the reward is surely infinite, since no finite value there tells anything; the other states are open.
+    /// `certain` has functions that are positive at all these valuations. Without it, every state
+    /// whose reward may be infinite gets the lower bound 0.
     pub fn for_vanishing(
         query: &Query,
         possible: Vec<bool>,
         certain: Option<&[bool]>,
         side: Side,
     ) -> Qualitative {
-        let mut qualitative: Qualitative = Qualitative::new(query, possible);
-        let search: Search<'_> = Search {
-            graph: &query.graph,
-            positive: &qualitative.positive,
-        };
-        let everywhere: StateSet = all_states(query.graph.state_count());
-        let forget_infinity = |status: &mut [StateClass]| {
-            let given_up: StateSet = certain.map_or_else(
-                || everywhere.clone(),
-                |certain| surely_infinite(query, search.positive, certain),
-            );
-            for (state, status) in status
-                .iter_mut()
-                .enumerate()
-                .filter(|entry| *entry.1 == StateClass::Infinite)
-            {
-                *status = if given_up[state] {
-                    StateClass::Zero
-                } else {
-                    StateClass::Maybe
-                };
-            }
-        };
-        let mut termination: Termination = Termination::Strictness;
-        match (&query.measure, side) {
+        // Start from the graph with all possible transitions, and withdraw what their loss can break.
+        let mut analysis = Qualitative::new(query, possible);
+        let termination = match (&query.measure, side) {
+            // A lower bound on reaching the target: the way to it may vanish.
             (
                 Measure::Probability {
                     target,
@@ -130,52 +117,61 @@ impl Qualitative {
                     ..
                 },
                 Side::Lower,
-            ) => reopen(&mut qualitative.status, StateClass::One, target),
+            ) => {
+                analysis.reopen(StateClass::One, target);
+                Termination::Strictness
+            }
             (
                 Measure::Probability {
                     target,
                     negated: true,
                     ..
-                }
-                | Measure::RewardUntil { target, .. },
+                },
                 Side::Upper,
             ) => {
-                reopen(&mut qualitative.status, StateClass::Zero, target);
+                analysis.reopen(StateClass::Zero, target);
+                Termination::Strictness
+            }
+            // An upper bound on reaching the target: an unreachable target stays unreachable.
+            (Measure::Probability { .. }, _) => Termination::NotNeeded,
+
+            // A reward of 0 becomes infinite if the way to the target vanishes.
+            (Measure::RewardUntil { target, .. }, Side::Upper) => {
+                analysis.reopen(StateClass::Zero, target);
+                Termination::Strictness
             }
             (Measure::RewardUntil { target, .. }, Side::Lower) => {
-                // Infinity is certain only when no path at all leads to the target.
-                let can_reach_target: StateSet =
-                    search.attract(target, &everywhere, Quantifier::SomeChoice, |_| true);
-                if query
-                    .graph
-                    .initial()
-                    .iter()
-                    .any(|&state| can_reach_target[state as usize])
-                {
-                    forget_infinity(&mut qualitative.status);
+                // If no path at all leads to the target, the reward stays infinite.
+                if analysis.can_initially_reach(query, target) {
+                    analysis.withdraw_infinite(query, certain);
                 }
-                termination = Termination::NotNeeded;
+                Termination::NotNeeded
             }
-            (Measure::TotalReward { .. }, Side::Lower) => forget_infinity(&mut qualitative.status),
-            (Measure::TotalReward { .. }, Side::Upper) | (Measure::Probability { .. }, _) => {
-                termination = Termination::NotNeeded
+
+            (Measure::TotalReward { .. }, Side::Upper) => Termination::NotNeeded,
+            (Measure::TotalReward { .. }, Side::Lower) => {
+                analysis.withdraw_infinite(query, certain);
+                Termination::Strictness
             }
-        }
-        qualitative.termination = [termination; 2];
-        qualitative
+        };
+        analysis.termination = [termination; 2];
+        analysis
     }
 
-    /// Opens the states that reach an expected reward's target for free, for a search that needs their choices.
+    /// Makes maybe states of those that reach a reward's target without any reward, for a search
+    /// that needs to know their choices.
     pub fn reopen_free_states(&mut self, query: &Query) {
         if let Measure::RewardUntil { target, .. } = &query.measure {
-            reopen(&mut self.status, StateClass::Zero, target);
+            self.reopen(StateClass::Zero, target);
         }
     }
 
+    /// What a proof of a bound on this side must show about termination.
     pub fn termination(&self, side: Side) -> Termination {
         self.termination[side as usize]
     }
 
+    /// The query's graph with the transitions that count in this analysis.
     pub fn search<'a>(&'a self, query: &'a Query) -> Search<'a> {
         Search {
             graph: &query.graph,
@@ -183,12 +179,14 @@ impl Qualitative {
         }
     }
 
+    /// Whether this is a maybe state.
     #[inline]
     pub fn is_open(&self, state: usize) -> bool {
         self.status[state] == StateClass::Maybe
     }
 
-    /// A choice that may lead to an infinite value is never the best: only a minimising scheduler meets one.
+    /// Whether the choice has no successor with an infinite value. A maybe state has other choices
+    /// only under a minimising scheduler, for which they are never optimal.
     #[inline]
     pub fn is_usable(&self, query: &Query, choice: usize) -> bool {
         query.is_probability()
@@ -198,136 +196,224 @@ impl Qualitative {
                 .all(|next| self.status[next] != StateClass::Infinite)
     }
 
+    /// Whether the reward of the choice is zero.
     #[inline]
     pub fn is_free(&self, query: &Query, choice: usize) -> bool {
-        !self.positive[query.reward(choice).index()]
+        !has_reward(query, self.search(query), choice)
+    }
+
+    /// Makes maybe states of the states in `class` that are not in `target`.
+    fn reopen(&mut self, class: StateClass, target: &StateSet) {
+        for (state, status) in self.status.iter_mut().enumerate() {
+            if *status == class && !target[state] {
+                *status = StateClass::Maybe;
+            }
+        }
+    }
+
+    /// Whether there is a path to `target` from some initial state.
+    fn can_initially_reach(&self, query: &Query, target: &StateSet) -> bool {
+        let everywhere: StateSet = all_states(query.graph.state_count());
+        let can_reach: StateSet =
+            self.search(query)
+                .attract(target, &everywhere, Quantifier::SomeChoice, |_| true);
+        query
+            .graph
+            .initial()
+            .iter()
+            .any(|&state| can_reach[state as usize])
+    }
+
+    /// Reclassifies the infinite states for a lower bound, since their reward may be finite where
+    /// transitions vanish.
+    ///
+    /// They become maybe states, except where the reward is infinite at every valuation. The
+    /// equations have no finite solution there, so these states get the trivial lower bound 0.
+    /// Without the `certain` functions, all infinite states get that bound.
+    fn withdraw_infinite(&mut self, query: &Query, certain: Option<&[bool]>) {
+        let bounded_by_zero: StateSet = match certain {
+            Some(certain) => surely_infinite(query, &self.positive, certain),
+            None => all_states(query.graph.state_count()),
+        };
+        for (state, status) in self.status.iter_mut().enumerate() {
+            if *status == StateClass::Infinite {
+                *status = if bounded_by_zero[state] {
+                    StateClass::Zero
+                } else {
+                    StateClass::Maybe
+                };
+            }
+        }
     }
 }
 
-fn reopen(status: &mut [StateClass], claimed: StateClass, kept: &StateSet) {
-    let reopened = status
-        .iter_mut()
-        .enumerate()
-        .filter(|(state, status)| **status == claimed && !kept[*state]);
-    reopened.for_each(|(_, status)| *status = StateClass::Maybe);
+/// What a scheduler does to the probability of reaching the target, if it moves the query's value
+/// in `direction`.
+fn reaching_direction(direction: Direction, negated: bool) -> Direction {
+    if negated {
+        direction.opposite()
+    } else {
+        direction
+    }
 }
 
-fn statuses(zero: &StateSet, other: &StateSet, other_status: StateClass) -> Vec<StateClass> {
+/// Whether the maybe states may contain an end component. If staying in one serves the scheduler
+/// best, then its states have a fixed value, and are no maybe states.
+fn may_have_end_components(query: &Query) -> bool {
+    if query.graph.is_deterministic() {
+        return false;
+    }
+    match query.measure {
+        Measure::Probability { negated, .. } => {
+            reaching_direction(query.direction, negated) == Direction::Maximize
+        }
+        Measure::RewardUntil { .. } => query.direction == Direction::Minimize,
+        Measure::TotalReward { .. } => true,
+    }
+}
+
+/// Gives the states in `other` the class `other_class`, the remaining ones in `zero` the class
+/// zero, and makes maybe states of the rest.
+fn classify(zero: &StateSet, other: &StateSet, other_class: StateClass) -> Vec<StateClass> {
     let mut status: Vec<StateClass> = vec![StateClass::Maybe; zero.len()];
-    zero.ones()
-        .for_each(|state| status[state] = StateClass::Zero);
-    other.ones().for_each(|state| status[state] = other_status);
+    for state in zero.ones() {
+        status[state] = StateClass::Zero;
+    }
+    for state in other.ones() {
+        status[state] = other_class;
+    }
     status
 }
 
-/// The states that never and that surely reach `target`, under a scheduler that seeks it or shuns it.
+/// The states that reach a target with probability 0, and those that do with probability 1.
+struct Reachability {
+    never: StateSet,
+    surely: StateSet,
+}
+
+/// Where the least or greatest probability of `allowed U target` is 0 or 1.
 fn reachability(
     search: Search<'_>,
     allowed: &StateSet,
     target: &StateSet,
-    seeking: bool,
-) -> (StateSet, StateSet) {
-    let seeking: bool = seeking && !search.graph.is_deterministic();
-    let quantifier: Quantifier = if seeking {
-        Quantifier::SomeChoice
-    } else {
-        Quantifier::EveryChoice
-    };
-    let possible: StateSet = search.attract(target, allowed, quantifier, |_| true);
-    let never: StateSet = complement(&possible);
-    let surely: StateSet = if seeking {
-        search.almost_surely(target, &possible, |_| true)
-    } else {
-        complement(
-            &search.attract(&never, &complement(target), Quantifier::SomeChoice, |_| {
-                true
-            }),
-        )
-    };
-    (never, surely)
+    direction: Direction,
+) -> Reachability {
+    if direction == Direction::Maximize && !search.graph.is_deterministic() {
+        let can_reach: StateSet = search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
+        return Reachability {
+            never: complement(&can_reach),
+            surely: search.almost_surely(target, &can_reach, |_| true),
+        };
+    }
+
+    let cannot_avoid: StateSet = search.attract(target, allowed, Quantifier::EveryChoice, |_| true);
+    let never: StateSet = complement(&cannot_avoid);
+    let may_miss: StateSet =
+        search.attract(&never, &complement(target), Quantifier::SomeChoice, |_| {
+            true
+        });
+    Reachability {
+        never,
+        surely: complement(&may_miss),
+    }
 }
 
-fn is_paid(query: &Query, search: Search<'_>, choice: usize) -> bool {
+#[inline]
+fn has_reward(query: &Query, search: Search<'_>, choice: usize) -> bool {
     search.positive[query.reward(choice).index()]
 }
 
-/// The states of `through` from which some or every scheduler may earn something within `through`.
-fn earning(
+/// The states of `through` from which some or every scheduler collects a reward with positive
+/// probability before it leaves `through`.
+fn collecting_reward(
     query: &Query,
     search: Search<'_>,
     through: &StateSet,
     quantifier: Quantifier,
 ) -> StateSet {
-    let paid = |choice: usize| is_paid(query, search, choice);
-    let at_once: StateSet = state_set(through.len(), |state| {
+    let at_once = state_set(through.len(), |state| {
+        let mut choices = query.graph.choices(state);
         through[state]
             && match quantifier {
-                Quantifier::SomeChoice => query.graph.choices(state).any(paid),
-                Quantifier::EveryChoice => query.graph.choices(state).all(paid),
+                Quantifier::SomeChoice => choices.any(|choice| has_reward(query, search, choice)),
+                Quantifier::EveryChoice => choices.all(|choice| has_reward(query, search, choice)),
             }
     });
-    search.attract(&at_once, through, quantifier, |choice| !paid(choice))
+    // A choice with a reward counts wherever it leads, so only the others must lead into the set.
+    search.attract(&at_once, through, quantifier, |choice| {
+        !has_reward(query, search, choice)
+    })
 }
 
-fn reward_until(query: &Query, search: Search<'_>, target: &StateSet) -> Vec<StateClass> {
+/// The classes for the reward of `query` until `target`.
+fn classify_reward_until(query: &Query, search: Search<'_>, target: &StateSet) -> Vec<StateClass> {
+    // Missing the target gives an infinite reward, so a scheduler that minimises the reward
+    // maximises the probability of reaching the target, and the other way round.
     let everywhere: StateSet = all_states(target.len());
-    let minimizing: bool =
-        query.direction == Direction::Minimize && !query.graph.is_deterministic();
-    let (_, finite) = reachability(search, &everywhere, target, minimizing);
-    let zero: StateSet = if minimizing {
-        search.almost_surely(target, &finite, |choice| !is_paid(query, search, choice))
-    } else {
-        complement(&earning(
-            query,
-            search,
-            &complement(target),
-            Quantifier::SomeChoice,
-        ))
-    };
-    statuses(&zero, &complement(&finite), StateClass::Infinite)
-}
+    let finite: StateSet =
+        reachability(search, &everywhere, target, query.direction.opposite()).surely;
 
-fn total_reward(query: &Query, search: Search<'_>) -> Vec<StateClass> {
-    let count: usize = query.graph.state_count();
-    let everywhere: StateSet = all_states(count);
-    if query.direction == Direction::Minimize || query.graph.is_deterministic() {
-        return reward_until(
-            query,
-            search,
-            &complement(&earning(
+    let zero: StateSet =
+        if query.direction == Direction::Minimize && !query.graph.is_deterministic() {
+            search.almost_surely(target, &finite, |choice| !has_reward(query, search, choice))
+        } else {
+            let before_target: StateSet = complement(target);
+            complement(&collecting_reward(
                 query,
                 search,
-                &everywhere,
-                Quantifier::EveryChoice,
-            )),
-        );
+                &before_target,
+                Quantifier::SomeChoice,
+            ))
+        };
+    classify(&zero, &complement(&finite), StateClass::Infinite)
+}
+
+fn classify_total_reward(query: &Query, search: Search<'_>) -> Vec<StateClass> {
+    let everywhere: StateSet = all_states(query.graph.state_count());
+    if query.direction == Direction::Minimize || query.graph.is_deterministic() {
+        // The least total reward is the reward until a state where all further rewards can be avoided.
+        let cannot_avoid: StateSet =
+            collecting_reward(query, search, &everywhere, Quantifier::EveryChoice);
+        return classify_reward_until(query, search, &complement(&cannot_avoid));
     }
-    let earning: StateSet = earning(query, search, &everywhere, Quantifier::SomeChoice);
-    let mut endless: StateSet = StateSet::with_capacity(count);
+
+    // The greatest total reward is infinite where an end component with a reward can be reached.
+    let can_collect: StateSet =
+        collecting_reward(query, search, &everywhere, Quantifier::SomeChoice);
+    let mut representatives = StateSet::with_capacity(query.graph.state_count());
     strongly_connected_components(
         search,
-        earning.ones(),
-        |state| earning[state],
+        can_collect.ones(),
+        |state| can_collect[state],
         |component| {
             for mut members in maximal_end_components(search, component, |_| true) {
                 members.sort_unstable();
-                let stays = |choice: usize| {
-                    search
-                        .successors(choice)
-                        .all(|next| members.binary_search(&(next as u32)).is_ok())
-                };
-                let mut choices = members
-                    .iter()
-                    .flat_map(|&state| query.graph.choices(state as usize));
-                if choices.any(|choice| is_paid(query, search, choice) && stays(choice)) {
-                    endless.insert(members[0] as usize);
+                if has_internal_reward(query, search, &members) {
+                    representatives.insert(members[0] as usize);
                 }
             }
         },
     );
-    let infinite: StateSet =
-        search.attract(&endless, &everywhere, Quantifier::SomeChoice, |_| true);
-    statuses(&complement(&earning), &infinite, StateClass::Infinite)
+    let infinite: StateSet = search.attract(
+        &representatives,
+        &everywhere,
+        Quantifier::SomeChoice,
+        |_| true,
+    );
+    classify(&complement(&can_collect), &infinite, StateClass::Infinite)
+}
+
+/// Whether one of the sorted `members` has a choice with a reward that stays among them.
+fn has_internal_reward(query: &Query, search: Search<'_>, members: &[u32]) -> bool {
+    members
+        .iter()
+        .flat_map(|&state| query.graph.choices(state as usize))
+        .filter(|&choice| has_reward(query, search, choice))
+        .any(|choice| {
+            search
+                .successors(choice)
+                .all(|next| members.binary_search(&(next as u32)).is_ok())
+        })
 }
 
 #[cfg(test)]

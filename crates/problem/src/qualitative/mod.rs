@@ -4,6 +4,7 @@
 //! [`Qualitative`] finds the states whose value is 0, 1 or infinite.
 
 mod classification;
+mod signs;
 pub mod support;
 mod vanishing;
 

@@ -1,224 +1,124 @@
-//! Which transitions and rewards exist over a box, and what follows from that alone.
+//! Which transitions and rewards exist over a box, and which bounds follow from that alone.
+//!
+//! A [`SupportTest`] is made once for a query and a domain, and is then asked about many boxes,
+//! perhaps from several threads. It remembers the answers that boxes can share.
 
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use parasyn_model::function::{Node, Selection};
+use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::interval::is_within;
-use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, Relation, Side, Sign};
+use parasyn_model::number::ratio;
+use parasyn_model::{
+    FunctionId, FunctionTable, Graph, Interval, Rational, Relation, Side, StateSet, all_states,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::signs::{SignTest, Signs};
 use super::vanishing::{surely_infinite, surely_reaching};
-use crate::Measure;
-use crate::conditioning::can_reach_target;
-use crate::{Domain, FormatVersion, Qualitative, Query, StateClass};
-use parasyn_model::graph::{Quantifier, Search};
-use parasyn_model::number::ratio;
-use parasyn_model::{StateSet, all_states};
+use crate::{Domain, Measure, Qualitative, Query, StateClass};
 
-/// The rim of a region is 2 to this power of its width.
-const RIM: isize = -60;
+pub use super::signs::Support;
 
-/// Which functions are above zero somewhere in a box, and whether each of those is so at all its points in the domain.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Support {
-    pub possible: Vec<bool>,
-    pub is_constant: bool,
-}
-
-/// A support, and for each function whether it is above zero throughout.
-type Signs = (Support, Vec<bool>);
+/// The interior of a range leaves out 2 to this power of its width at each end. That is below the
+/// precision of doubles, so a box that does not touch an end almost always lies in the interior.
+const RIM_EXPONENT: isize = -60;
 
 /// The probabilities and rewards of a query, ready to be tested over boxes.
 #[derive(Debug)]
 pub struct SupportTest {
-    format_version: FormatVersion,
-    fixed: Vec<bool>,
-    varying: Vec<FunctionId>,
-    selection: Selection,
-    /// The functions that a strict inequality of the domain keeps above zero.
-    strict: FxHashSet<FunctionId>,
-    /// A box over which the support is known to be constant.
-    settled: Option<(Vec<Interval>, Signs)>,
+    sign_test: SignTest,
+    /// The box around the domain.
     region: Vec<Interval>,
-    /// The region without a thin rim, if the support is constant there.
+    /// The signs over the region, if they were computed and the support is constant there.
+    constant_signs: Option<Signs>,
+    /// The region without a thin rim; `None` if the support is not constant there.
     interior: OnceLock<Option<Vec<Interval>>>,
-    /// The support over the interior and the rim along some faces, for each list of those.
-    by_faces: Mutex<FxHashMap<Vec<bool>, Option<Support>>>,
-    /// For each initial state: its status or, where transitions may vanish, `Open` unless it is the same either way.
-    statuses: Mutex<FxHashMap<Signs, Vec<StateClass>>>,
+    /// The support over each box that is the interior, extended to some faces of the region.
+    supports_by_faces: Mutex<FxHashMap<Vec<TouchedEnds>, Option<Support>>>,
+    /// The results of [`initial_classes`] so far.
+    classes_by_signs: Mutex<FxHashMap<Signs, Vec<StateClass>>>,
+}
+
+/// The ends at which the range of one parameter in a box reaches beyond the interior.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct TouchedEnds {
+    lower: bool,
+    upper: bool,
 }
 
 impl SupportTest {
-    /// Boxes within the domain are then answered at once, if the support is constant there.
+    /// A test for the probabilities and rewards of a query. If the support is constant over the
+    /// domain, boxes within the domain are answered without any arithmetic.
     pub fn new(query: &Query, table: &FunctionTable, domain: &Domain) -> SupportTest {
-        let mut test: SupportTest = SupportTest::of(
-            query
-                .graph
-                .functions()
-                .iter()
-                .chain(query.rewards().unwrap_or(&[])),
-            table,
-            domain,
-        );
-        let whole: Option<Signs> = test
-            .signs(table, &domain.ranges)
-            .filter(|signs| signs.0.is_constant);
-        test.settled = whole.map(|signs| (domain.ranges.clone(), signs));
-        test
-    }
-
-    pub fn of_graph(graph: &Graph, table: &FunctionTable, domain: &Domain) -> SupportTest {
-        SupportTest::of(graph.functions().iter(), table, domain)
-    }
-
-    fn of<'a>(
-        functions: impl Iterator<Item = &'a FunctionId>,
-        table: &FunctionTable,
-        domain: &Domain,
-    ) -> SupportTest {
-        let varying: Vec<FunctionId> = table
-            .distinct(functions)
-            .into_iter()
-            .filter(|&id| table.as_constant(id).is_none())
-            .collect();
-        let strict = domain.constraints.iter().filter(|each| {
-            each.sign == Sign::Positive && domain.format_version != FormatVersion::First
-        });
+        let sign_test = SignTest::new(probabilities_and_rewards(query), table, domain);
+        let signs: Option<Signs> = sign_test.over(table, &domain.ranges);
         SupportTest {
-            format_version: domain.format_version,
-            fixed: table
-                .ids()
-                .map(|id| {
-                    table
-                        .as_constant(id)
-                        .is_some_and(|value| *value > Rational::ZERO)
-                })
-                .collect(),
-            selection: table.select(varying.iter().copied()),
-            varying,
-            strict: strict
-                .map(|condition| condition.function)
-                .chain(domain.positive.iter().copied())
-                .collect(),
+            constant_signs: signs.filter(|signs| signs.support.is_constant),
+            ..SupportTest::with(sign_test, domain)
+        }
+    }
+
+    /// A test for the probabilities of a graph alone.
+    pub fn of_graph(graph: &Graph, table: &FunctionTable, domain: &Domain) -> SupportTest {
+        SupportTest::with(SignTest::new(graph.functions(), table, domain), domain)
+    }
+
+    fn with(sign_test: SignTest, domain: &Domain) -> SupportTest {
+        SupportTest {
+            sign_test,
             region: domain.ranges.clone(),
+            constant_signs: None,
             interior: OnceLock::new(),
-            by_faces: Mutex::default(),
-            settled: None,
-            statuses: Mutex::default(),
+            supports_by_faces: Mutex::default(),
+            classes_by_signs: Mutex::default(),
         }
     }
 
-    /// `None` if a function may be undefined in the box.
+    /// The support over a box; `None` if a function may be undefined in it.
     pub fn over(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Support> {
-        self.signs(table, ranges).map(|signs| signs.0)
+        Some(self.signs(table, ranges)?.support)
     }
 
-    /// The support over a box that may be larger. Where functions vanish only on the region's faces, all boxes that touch
-    /// the same faces share one answer.
-    pub fn coarsely_over(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Support> {
-        let interior = || {
-            self.interior
-                .get_or_init(|| self.find_interior(table))
-                .as_ref()
-        };
-        let Some(interior) = (self.settled.is_none() && is_within(ranges, &self.region))
-            .then(interior)
-            .flatten()
-        else {
-            return self.over(table, ranges);
-        };
-        let touches = |(range, inner): (&Interval, &Interval)| {
-            [range.lower < inner.lower, range.upper > inner.upper]
-        };
-        let faces: Vec<bool> = ranges.iter().zip(interior).flat_map(touches).collect();
-        let enlarged = |faces: &Vec<bool>| {
-            let end = |parameter: usize, side: Side| {
-                let ranges: &[Interval] = if faces[2 * parameter + side as usize] {
-                    &self.region
-                } else {
-                    interior
-                };
-                ranges[parameter].end(side).clone()
-            };
-            let range = |parameter: usize| {
-                Interval::new(end(parameter, Side::Lower), end(parameter, Side::Upper))
-            };
-            self.over(
-                table,
-                &(0..interior.len()).map(range).collect::<Vec<Interval>>(),
-            )
-        };
-        let known = self
-            .by_faces
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .entry(faces)
-            .or_insert_with_key(enlarged)
-            .clone();
-        known.or_else(|| self.over(table, ranges))
-    }
-
-    fn find_interior(&self, table: &FunctionTable) -> Option<Vec<Interval>> {
-        let shrunk = |range: &Interval| {
-            let rim: Rational = (&range.upper - &range.lower) * ratio(2, 1).pow(RIM);
-            Interval::new(&range.lower + &rim, &range.upper - rim)
-        };
-        let interior: Vec<Interval> = self.region.iter().map(shrunk).collect();
-        self.over(table, &interior)
-            .filter(|support| support.is_constant)
-            .map(|_| interior)
-    }
-
-    /// If the domain has strict inequalities: the functions that are above zero all over it.
-    pub(crate) fn kept_positive(
-        query: &Query,
-        table: &FunctionTable,
-        domain: &Domain,
-    ) -> Option<FxHashSet<FunctionId>> {
-        let test: SupportTest = SupportTest::of(
-            query
-                .graph
-                .functions()
-                .iter()
-                .chain(query.rewards().unwrap_or(&[])),
-            table,
-            domain,
-        );
-        let (_, certain) =
-            (!test.strict.is_empty()).then(|| test.signs(table, &domain.ranges))??;
-        Some(
-            table
-                .ids()
-                .filter(|function| certain[function.index()])
-                .collect(),
-        )
-    }
-
-    /// Like [`SupportTest::over`], but assumes nothing when a function may be undefined.
+    /// Like [`SupportTest::over`], but if a function may be undefined, the answer is that any
+    /// function may be positive or vanish.
     pub fn over_or_any(&self, table: &FunctionTable, ranges: &[Interval]) -> Support {
-        self.over(table, ranges).unwrap_or_else(|| {
-            let mut possible: Vec<bool> = self.fixed.clone();
-            self.varying
-                .iter()
-                .for_each(|function| possible[function.index()] = true);
-            Support {
-                possible,
-                is_constant: false,
-            }
-        })
+        self.over(table, ranges)
+            .unwrap_or_else(|| self.sign_test.weakest_support())
     }
 
-    /// The graph analysis for a bound on one side.
-    pub fn qualitative(&self, query: &Query, support: &Support, side: Side) -> Qualitative {
-        if support.is_constant {
-            return Qualitative::new(query, support.possible.clone());
+    /// The support over a box that contains the given one. If functions vanish only on the faces of
+    /// the region, then all boxes that touch the same faces share one answer.
+    pub fn coarsely_over(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Support> {
+        if self.constant_signs.is_none()
+            && is_within(ranges, &self.region)
+            && let Some(interior) = self.interior.get_or_init(|| self.find_interior(table))
+            && let Some(support) = self.over_touched_faces(table, ranges, interior)
+        {
+            return Some(support);
         }
-        let certain: Option<&[bool]> =
-            (self.format_version != FormatVersion::First).then_some(&self.fixed);
-        Qualitative::for_vanishing(query, support.possible.clone(), certain, side)
+        self.over(table, ranges)
     }
 
-    /// For each initial state, whether the graph alone shows `value relation threshold` all over the box.
+    /// The graph analysis for a bound on one side, over a box with this support.
+    pub fn qualitative(&self, query: &Query, support: &Support, side: Side) -> Qualitative {
+        let possible: Vec<bool> = support.possible.clone();
+        if support.is_constant {
+            return Qualitative::new(query, possible);
+        }
+        let certain: Option<&[bool]> = if self
+            .sign_test
+            .format_version
+            .bounds_possibly_infinite_rewards()
+        {
+            Some(&self.sign_test.positive_constants)
+        } else {
+            None
+        };
+        Qualitative::for_vanishing(query, possible, certain, side)
+    }
+
+    /// For each initial state, whether the graph alone shows `value relation threshold` all over
+    /// the box. The query must be direct, and the same in every call.
     pub fn proves(
         &self,
         query: &Query,
@@ -227,39 +127,51 @@ impl SupportTest {
         relation: Relation,
         threshold: &Rational,
     ) -> Vec<bool> {
-        let is_at_an_end: bool =
+        let initial_count: usize = query.graph.initial().len();
+
+        // A bound such as `P>=0` or `P<=1` holds of every value.
+        let is_qualitative: bool =
             threshold.is_zero() || (threshold.is_one() && query.is_probability());
-        let may_be_infinite: bool = relation.side() == Side::Lower && !query.is_probability();
-        let extreme: f64 = query.extreme(relation.side());
-        if is_at_an_end && relation.holds(&extreme, &f64::from(u8::from(threshold.is_one()))) {
-            return vec![true; query.graph.initial().len()];
-        }
-        let nothing = || vec![false; query.graph.initial().len()];
-        let Some(signs) = (is_at_an_end || may_be_infinite)
-            .then(|| self.signs(table, ranges))
-            .flatten()
-        else {
-            return nothing();
-        };
-        let is_constant: bool = signs.0.is_constant;
-        let proves = |status: &StateClass| match status {
-            StateClass::Infinite => may_be_infinite,
-            StateClass::Maybe => {
-                is_constant && is_at_an_end && relation.holds(&ratio(1, 2), threshold)
+        if is_qualitative {
+            let zero_or_one: f64 = if threshold.is_one() { 1.0 } else { 0.0 };
+            if relation.holds(&query.extreme(relation.side()), &zero_or_one) {
+                return vec![true; initial_count];
             }
-            StateClass::Zero => relation.holds(&Rational::ZERO, threshold),
-            StateClass::One => relation.holds(&Rational::ONE, threshold),
+        }
+
+        // For other thresholds, graph analysis is used only to show that a reward is infinite.
+        let holds_of_infinity: bool = relation.side() == Side::Lower && !query.is_probability();
+        if !is_qualitative && !holds_of_infinity {
+            return vec![false; initial_count];
+        }
+        let Some(signs) = self.signs(table, ranges) else {
+            return vec![false; initial_count];
         };
-        let mut known = self.statuses.lock().unwrap_or_else(PoisonError::into_inner);
-        known
+
+        // With a constant support, the value of a maybe state is above 0, and a probability is below
+        // 1. So it compares with a qualitative threshold as 1/2 does.
+        let holds_in_maybe_states: bool =
+            signs.support.is_constant && is_qualitative && relation.holds(&ratio(1, 2), threshold);
+
+        let mut known = self
+            .classes_by_signs
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let classes: &[StateClass] = known
             .entry(signs)
-            .or_insert_with_key(|signs| initial_statuses(query, signs))
+            .or_insert_with_key(|signs| initial_classes(query, signs));
+        classes
             .iter()
-            .map(proves)
+            .map(|class| match class {
+                StateClass::Zero => relation.holds(&Rational::ZERO, threshold),
+                StateClass::One => relation.holds(&Rational::ONE, threshold),
+                StateClass::Infinite => holds_of_infinity,
+                StateClass::Maybe => holds_in_maybe_states,
+            })
             .collect()
     }
 
-    /// Whether every state that can reach `set` can do so at each valuation of a box.
+    /// Whether every reachable state that has a path to `set` keeps one at each valuation of a box.
     pub fn keeps_reaching(
         &self,
         graph: &Graph,
@@ -267,103 +179,155 @@ impl SupportTest {
         table: &FunctionTable,
         ranges: &[Interval],
     ) -> bool {
-        self.signs(table, ranges).is_some_and(|(support, certain)| {
-            let (search, everywhere) = (
-                Search {
-                    graph,
-                    positive: &support.possible,
-                },
-                all_states(set.len()),
-            );
-            let surely = search.attract_regardless(
-                set,
-                &everywhere,
-                Quantifier::SomeChoice,
-                &certain,
-                |_| true,
-                |_| false,
-            );
-            let reachable: StateSet =
-                search.reachable(graph.initial().iter().map(|&state| state as usize));
-            (&can_reach_target(graph, set) & &reachable).is_subset(&surely)
-        })
+        let Some(Signs { support, certain }) = self.signs(table, ranges) else {
+            return false;
+        };
+        let search = Search {
+            graph,
+            positive: &support.possible,
+        };
+        let keeping_a_path: StateSet = search.attract_regardless(
+            set,
+            &all_states(set.len()),
+            Quantifier::SomeChoice,
+            &certain,
+            |_| true,
+            |_| false,
+        );
+
+        let mut needing_a_path: StateSet = can_reach_generically(graph, set);
+        needing_a_path &= search.reachable(graph.initial().iter().map(|&state| state as usize));
+        needing_a_path.is_subset(&keeping_a_path)
+    }
+
+    /// The functions that are known to be above zero all over the domain. `None` if the domain has
+    /// no strict inequality, or if a function of the query may be undefined in it.
+    pub(crate) fn known_positive(
+        query: &Query,
+        table: &FunctionTable,
+        domain: &Domain,
+    ) -> Option<FxHashSet<FunctionId>> {
+        let sign_test = SignTest::new(probabilities_and_rewards(query), table, domain);
+        if !sign_test.has_strict_inequalities() {
+            return None;
+        }
+        let certain: Vec<bool> = sign_test.over(table, &domain.ranges)?.certain;
+        Some(
+            table
+                .ids()
+                .filter(|function| certain[function.index()])
+                .collect(),
+        )
     }
 
     fn signs(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Signs> {
-        if let Some((_, signs)) = self
-            .settled
-            .as_ref()
-            .filter(|(region, _)| is_within(ranges, region))
-        {
-            return Some(signs.clone());
+        if self.constant_signs.is_some() && is_within(ranges, &self.region) {
+            return self.constant_signs.clone();
         }
-        let enclosures: Vec<Option<Interval>> =
-            self.selection
-                .enclose_with(table, ranges, self.format_version != FormatVersion::First);
-        let range = |function: FunctionId| enclosures[self.selection.position(function)].as_ref();
-        let mut certain: Vec<bool> = self.fixed.clone();
-        for &function in self.selection.ids() {
-            let is_positive: bool =
-                range(function).is_some_and(|range| range.lower > Rational::ZERO);
-            certain[function.index()] =
-                is_positive || self.is_kept_positive(function, table, &certain);
-        }
-        let mut support: Support = Support {
-            possible: self.fixed.clone(),
-            is_constant: true,
-        };
-        for &function in &self.varying {
-            let is_possible: bool = range(function)?.upper > Rational::ZERO;
-            support.possible[function.index()] = is_possible;
-            support.is_constant &= certain[function.index()] || !is_possible;
-        }
-        Some((support, certain))
+        self.sign_test.over(table, ranges)
     }
 
-    /// Whether strict inequalities keep a function positive, given which of its parts are.
-    fn is_kept_positive(
+    /// The region without its rim, if the support is constant there.
+    fn find_interior(&self, table: &FunctionTable) -> Option<Vec<Interval>> {
+        let mut interior: Vec<Interval> = Vec::new();
+        for range in &self.region {
+            let rim: Rational = (&range.upper - &range.lower) * ratio(2, 1).pow(RIM_EXPONENT);
+            interior.push(Interval::new(&range.lower + &rim, &range.upper - rim));
+        }
+        let support: Support = self.over(table, &interior)?;
+        support.is_constant.then_some(interior)
+    }
+
+    /// The support over the interior, extended to each face of the region whose rim the box enters.
+    fn over_touched_faces(
         &self,
-        function: FunctionId,
         table: &FunctionTable,
-        certain: &[bool],
-    ) -> bool {
-        let is_made_of_positives = || match table.node(function) {
-            Node::Sum { constant, terms } => {
-                *constant >= Rational::ZERO
-                    && terms
-                        .iter()
-                        .all(|term| term.1 > Rational::ZERO && certain[term.0.index()])
+        ranges: &[Interval],
+        interior: &[Interval],
+    ) -> Option<Support> {
+        let mut faces: Vec<TouchedEnds> = Vec::with_capacity(interior.len());
+        for (range, inner) in ranges.iter().zip(interior) {
+            faces.push(TouchedEnds {
+                lower: range.lower < inner.lower,
+                upper: range.upper > inner.upper,
+            });
+        }
+        let mut known = self
+            .supports_by_faces
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        known
+            .entry(faces)
+            .or_insert_with_key(|faces| self.over(table, &self.extended(interior, faces)))
+            .clone()
+    }
+
+    /// The interior, with the touched ends moved out to those of the region.
+    fn extended(&self, interior: &[Interval], faces: &[TouchedEnds]) -> Vec<Interval> {
+        let mut ranges: Vec<Interval> = interior.to_vec();
+        for (parameter, range) in ranges.iter_mut().enumerate() {
+            if faces[parameter].lower {
+                range.lower = self.region[parameter].lower.clone();
             }
-            Node::Product(factors) => factors.iter().all(|factor| certain[factor.0.index()]),
-            _ => false,
-        };
-        !self.strict.is_empty() && (self.strict.contains(&function) || is_made_of_positives())
+            if faces[parameter].upper {
+                range.upper = self.region[parameter].upper.clone();
+            }
+        }
+        ranges
     }
 }
 
-fn initial_statuses(query: &Query, (support, certain): &Signs) -> Vec<StateClass> {
+/// The states with a path to `set`, if only the transitions that are identically zero are missing.
+pub(crate) fn can_reach_generically(graph: &Graph, set: &StateSet) -> StateSet {
+    let last_function: FunctionId = graph
+        .functions()
+        .iter()
+        .copied()
+        .max()
+        .unwrap_or(FunctionId::ZERO);
+    let mut positive: Vec<bool> = vec![true; last_function.index() + 1];
+    positive[FunctionId::ZERO.index()] = false;
+
+    let search = Search {
+        graph,
+        positive: &positive,
+    };
+    search.attract(set, &all_states(set.len()), Quantifier::SomeChoice, |_| {
+        true
+    })
+}
+
+fn probabilities_and_rewards(query: &Query) -> impl Iterator<Item = &FunctionId> {
+    query
+        .graph
+        .functions()
+        .iter()
+        .chain(query.rewards().unwrap_or(&[]))
+}
+
+/// The class of each initial state over a box with these signs. If transitions may vanish, a state
+/// is a maybe state unless it surely reaches the target or surely has an infinite reward.
+fn initial_classes(query: &Query, signs: &Signs) -> Vec<StateClass> {
+    let Signs { support, certain } = signs;
     let initial = query.graph.initial().iter().map(|&state| state as usize);
     if support.is_constant {
-        let qualitative: Qualitative = Qualitative::new(query, support.possible.clone());
+        let qualitative = Qualitative::new(query, support.possible.clone());
         return initial.map(|state| qualitative.status[state]).collect();
     }
-    let (known, class) = match query.measure {
-        Measure::Probability { negated: false, .. } => (
-            surely_reaching(query, &support.possible, certain),
-            StateClass::One,
-        ),
-        Measure::Probability { negated: true, .. } => (
-            surely_reaching(query, &support.possible, certain),
-            StateClass::Zero,
-        ),
-        _ => (
-            surely_infinite(query, &support.possible, certain),
-            StateClass::Infinite,
-        ),
+
+    let fixed: StateSet = if query.is_probability() {
+        surely_reaching(query, &support.possible, certain)
+    } else {
+        surely_infinite(query, &support.possible, certain)
+    };
+    let class = match query.measure {
+        Measure::Probability { negated: false, .. } => StateClass::One,
+        Measure::Probability { negated: true, .. } => StateClass::Zero,
+        Measure::RewardUntil { .. } | Measure::TotalReward { .. } => StateClass::Infinite,
     };
     initial
         .map(|state| {
-            if known[state] {
+            if fixed[state] {
                 class
             } else {
                 StateClass::Maybe
@@ -377,6 +341,7 @@ mod tests {
     use parasyn_model::Direction::Maximize;
 
     use super::*;
+    use crate::FormatVersion;
     use crate::testing::{domain, function, model, number, range, reach, states};
 
     const RETRY: &str = "1:p 0:1-p; 1:1";

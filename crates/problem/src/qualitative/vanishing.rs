@@ -1,52 +1,41 @@
-//! Bounds over a box that follow from the graph alone.
+//! Values that the graph fixes all over a box, although some transitions may vanish in it.
+//!
+//! Both analyses take two sets of functions, each as a list indexed by function. The `possible` ones
+//! may be positive somewhere in the box, and the `certain` ones are positive everywhere. A choice
+//! *surely leads* into a set if a certain transition does, or if all its possible transitions do:
+//! the probabilities sum to 1, so they cannot all vanish.
 
 use parasyn_model::graph::{Quantifier, Search};
-use parasyn_model::{Direction, StateSet, all_states, complement};
+use parasyn_model::{Direction, FunctionId, StateSet, all_states, complement};
 
 use crate::{Measure, Query};
 
-/// The states whose expected reward is infinite whichever of the `possible` functions vanish, if no `certain` one does.
+/// States whose expected reward is infinite at every valuation of the box; none for a probability.
 pub fn surely_infinite(query: &Query, possible: &[bool], certain: &[bool]) -> StateSet {
-    let search: Search<'_> = Search {
-        graph: &query.graph,
-        positive: possible,
+    let analysis = Analysis {
+        search: Search {
+            graph: &query.graph,
+            positive: possible,
+        },
+        certain,
+        direction: query.direction,
     };
     let everywhere: StateSet = all_states(query.graph.state_count());
-    let nowhere: StateSet = complement(&everywhere);
-    let (towards, away) = quantifiers(query.direction);
-    let leading_to = |set: &StateSet, through: &StateSet| {
-        search.attract_regardless(set, through, towards, certain, |_| true, |_| false)
-    };
     match &query.measure {
-        Measure::Probability { .. } => nowhere,
-        Measure::RewardUntil { target, .. } => leading_to(
-            &complement(&search.attract(target, &everywhere, away, |_| true)),
-            &complement(target),
-        ),
+        Measure::Probability { .. } => complement(&everywhere),
+        Measure::RewardUntil { target, .. } => {
+            let missing_target: StateSet = analysis.avoiding(target, &everywhere);
+            analysis.surely_leading_to(&missing_target, &complement(target))
+        }
         Measure::TotalReward { rewards } => {
-            // The largest set that runs do not leave, and in which they keep coming to a reward.
-            let mut earning: StateSet = everywhere.clone();
-            loop {
-                let closed: StateSet =
-                    complement(&search.attract(&complement(&earning), &everywhere, away, |_| true));
-                let stays = |choice: usize| search.successors(choice).all(|next| closed[next]);
-                let pays = |choice: usize| certain[rewards[choice].index()];
-                earning =
-                    search.attract_regardless(&nowhere, &closed, towards, certain, stays, pays);
-                if earning == closed {
-                    return leading_to(&earning, &everywhere);
-                }
-            }
+            analysis.surely_leading_to(&analysis.collecting_for_ever(rewards), &everywhere)
         }
     }
 }
 
-/// The states from which a probability's target is reached almost surely, whichever functions vanish.
+/// States that reach a probability's target with probability 1 at every valuation of the box, under
+/// the scheduler that the query asks for; none for a reward.
 pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> StateSet {
-    let search: Search<'_> = Search {
-        graph: &query.graph,
-        positive: possible,
-    };
     let Measure::Probability {
         allowed,
         target,
@@ -55,31 +44,110 @@ pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> St
     else {
         return StateSet::with_capacity(query.graph.state_count());
     };
-    let (towards, away) = quantifiers(if *negated {
-        query.direction.opposite()
-    } else {
-        query.direction
-    });
-    // The largest set that runs do not leave before the target, and from all of which they are forced towards it.
-    let mut reaching: StateSet = allowed | target;
+    let analysis = Analysis {
+        search: Search {
+            graph: &query.graph,
+            positive: possible,
+        },
+        certain,
+        direction: if *negated {
+            query.direction.opposite()
+        } else {
+            query.direction
+        },
+    };
+
+    // The greatest set that runs do not leave before the target, and from all of which a path
+    // surely leads to the target.
+    let before_target: StateSet = complement(target);
+    let mut candidates: StateSet = allowed | target;
     loop {
-        let closed: StateSet =
-            complement(
-                &search.attract(&complement(&reaching), &complement(target), away, |_| true),
-            );
-        let stays = |choice: usize| search.successors(choice).all(|next| closed[next]);
-        reaching = search.attract_regardless(target, &closed, towards, certain, stays, |_| false);
-        if reaching == closed {
-            return reaching;
+        let closed: StateSet = analysis.avoiding(&complement(&candidates), &before_target);
+        candidates = analysis.surely_leading_within(&closed, target, |_| false);
+        if candidates == closed {
+            return candidates;
         }
     }
 }
 
-/// A maximising scheduler needs one choice that leads towards a set; a minimising one must have none that leads away.
-fn quantifiers(direction: Direction) -> (Quantifier, Quantifier) {
-    match direction {
-        Direction::Maximize => (Quantifier::SomeChoice, Quantifier::EveryChoice),
-        Direction::Minimize => (Quantifier::EveryChoice, Quantifier::SomeChoice),
+/// Searches for the states in which the value is large, whichever transitions vanish.
+struct Analysis<'a> {
+    /// The graph with the possible transitions.
+    search: Search<'a>,
+    certain: &'a [bool],
+    /// What the scheduler does to the value.
+    direction: Direction,
+}
+
+impl Analysis<'_> {
+    /// How many choices must raise the value: a maximising scheduler needs only one, but a
+    /// minimising scheduler must have no other.
+    fn raising(&self) -> Quantifier {
+        match self.direction {
+            Direction::Maximize => Quantifier::SomeChoice,
+            Direction::Minimize => Quantifier::EveryChoice,
+        }
+    }
+
+    /// How many choices must lower the value.
+    fn lowering(&self) -> Quantifier {
+        match self.direction {
+            Direction::Maximize => Quantifier::EveryChoice,
+            Direction::Minimize => Quantifier::SomeChoice,
+        }
+    }
+
+    /// The states from which runs do not get through `through` into `set`, which would lower the
+    /// value, even if all possible transitions exist.
+    fn avoiding(&self, set: &StateSet, through: &StateSet) -> StateSet {
+        complement(&self.search.attract(set, through, self.lowering(), |_| true))
+    }
+
+    /// The states from which a path through `through` surely leads to `set`, which raises the value.
+    fn surely_leading_to(&self, set: &StateSet, through: &StateSet) -> StateSet {
+        self.search.attract_regardless(
+            set,
+            through,
+            self.raising(),
+            self.certain,
+            |_| true,
+            |_| false,
+        )
+    }
+
+    /// The states from which choices that stay in `closed` surely lead to `set`, or to a choice
+    /// that `suffices` by itself.
+    fn surely_leading_within(
+        &self,
+        closed: &StateSet,
+        set: &StateSet,
+        suffices: impl Fn(usize) -> bool,
+    ) -> StateSet {
+        self.search.attract_regardless(
+            set,
+            closed,
+            self.raising(),
+            self.certain,
+            |choice| self.search.successors(choice).all(|next| closed[next]),
+            suffices,
+        )
+    }
+
+    /// The greatest set that runs do not leave, and from all of which a path surely leads to a
+    /// choice with a certain reward. Runs in it collect such a reward infinitely often.
+    fn collecting_for_ever(&self, rewards: &[FunctionId]) -> StateSet {
+        let everywhere: StateSet = all_states(self.search.graph.state_count());
+        let nowhere: StateSet = complement(&everywhere);
+        let mut candidates: StateSet = everywhere.clone();
+        loop {
+            let closed: StateSet = self.avoiding(&complement(&candidates), &everywhere);
+            candidates = self.surely_leading_within(&closed, &nowhere, |choice| {
+                self.certain[rewards[choice].index()]
+            });
+            if candidates == closed {
+                return candidates;
+            }
+        }
     }
 }
 

@@ -1,135 +1,134 @@
-//! Conditional probabilities on a Markov chain, by a copy that remembers whether the target and the condition were met.
+//! Conditional probabilities in a Markov chain, reduced to reachability.
 //!
-//! `P(F a | F b) = P(F a and F b) / P(F b)`. A run that can no longer meet `b` may instead start again, which turns the
-//! quotient into one probability (Baier, Klein, Klüppelholz and Märcker, TACAS 2014).
+//! `P(F a | F b) = P(F a and F b) / P(F b)`. The product of the chain with a memory of whether `a`
+//! and `b` have been visited turns the numerator into a reachability probability. If, in addition,
+//! a run starts again as soon as it can no longer visit `b`, then the probability of visiting both
+//! is the quotient itself (Baier, Klein, Klüppelholz and Märcker, TACAS 2014).
 
 use std::sync::Arc;
 
-use indexmap::IndexSet;
-use parasyn_model::graph::{Quantifier, Search};
-use parasyn_model::{
-    Budget, Direction, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set,
-};
-use rustc_hash::FxBuildHasher;
+use parasyn_model::{Budget, Direction, Graph, StateSet, Stop, all_states, state_set};
 
+use super::explorer::{Explorer, HashNumbering, Memory, ProductState};
+use crate::qualitative::support::can_reach_generically;
 use crate::{Measure, Query};
 
+/// The probability `P(F target | F condition)`.
 #[derive(Clone, Copy, Debug)]
 pub struct Conditional<'a> {
+    /// A Markov chain.
     pub graph: &'a Graph,
     pub target: &'a StateSet,
     pub condition: &'a StateSet,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Memory {
-    state: u32,
-    has_met_target: bool,
-    has_met_condition: bool,
-    /// The copy at which the run starts again; 0 if runs do not.
-    start: u32,
-}
-
-/// The states from which `condition` can be met while no transition vanishes.
-pub fn can_reach_target(graph: &Graph, condition: &StateSet) -> StateSet {
-    let count: usize = graph
-        .functions()
-        .iter()
-        .max()
-        .map_or(0, |last| last.index() + 1);
-    let positive: Vec<bool> = (0..count)
-        .map(|function| function != FunctionId::ZERO.index())
-        .collect();
-    Search {
-        graph,
-        positive: &positive,
-    }
-    .attract(
-        condition,
-        &all_states(condition.len()),
-        Quantifier::SomeChoice,
-        |_| true,
-    )
-}
-
 impl Conditional<'_> {
-    /// The probability of meeting both. Its initial states stand for `roots`, in order.
+    /// The query for `P(F target and F condition)`. Its initial states stand for `roots`, in order.
     pub fn both(&self, roots: &[u32], budget: &Budget) -> Result<Query, Stop> {
-        self.copy(roots, None, budget)
+        let mut tracker = VisitTracker {
+            conditional: *self,
+            restarting: None,
+        };
+        tracker.visit_both(roots, budget)
     }
 
-    /// The conditional probability itself, at valuations where the [`can_reach_target`] states stay so.
+    /// The query for the conditional probability in the initial states. It has that value at the
+    /// valuations where no vanishing transition disconnects a state from the condition.
     pub fn with_restarts(&self, budget: &Budget) -> Result<Query, Stop> {
-        self.copy(
-            self.graph.initial(),
-            Some(&can_reach_target(self.graph, self.condition)),
-            budget,
-        )
+        let mut restarting: StateSet = can_reach_generically(self.graph, self.condition);
+        restarting.toggle_range(..);
+        let mut tracker = VisitTracker {
+            conditional: *self,
+            restarting: Some(restarting),
+        };
+        tracker.visit_both(self.graph.initial(), budget)
     }
+}
 
-    fn copy(
-        &self,
-        roots: &[u32],
-        can_reach_target: Option<&StateSet>,
-        budget: &Budget,
-    ) -> Result<Query, Stop> {
-        let enter = |before: Memory, state: usize| Memory {
-            state: state as u32,
-            has_met_target: before.has_met_target || self.target[state],
-            has_met_condition: before.has_met_condition || self.condition[state],
-            ..before
-        };
-        let start = |(&state, number): (&u32, u32)| {
-            let start: u32 = if can_reach_target.is_some() {
-                number
-            } else {
-                0
-            };
-            enter(
-                Memory {
-                    state,
-                    has_met_target: false,
-                    has_met_condition: false,
-                    start,
+/// What a run has visited so far, including its present state.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Visits {
+    target: bool,
+    condition: bool,
+    /// The number of the product state in which the run began. Without restarts it is always 0, so
+    /// that the roots share their successors.
+    root: u32,
+}
+
+/// The memory that records [`Visits`].
+struct VisitTracker<'a> {
+    conditional: Conditional<'a>,
+    /// The states in which a run starts again unless it has visited the condition. `None` if runs
+    /// never start again.
+    restarting: Option<StateSet>,
+}
+
+impl VisitTracker<'_> {
+    /// Builds the product from `roots`, and asks for the probability of visiting both sets in it.
+    fn visit_both(&mut self, roots: &[u32], budget: &Budget) -> Result<Query, Stop> {
+        debug_assert!(self.conditional.graph.is_deterministic());
+        let mut numbering: HashNumbering<Visits> = HashNumbering::default();
+        for (number, &state) in roots.iter().enumerate() {
+            let nothing = Visits {
+                target: false,
+                condition: false,
+                root: if self.restarting.is_some() {
+                    number as u32
+                } else {
+                    0
                 },
-                state as usize,
-            )
-        };
-        let mut copies: IndexSet<Memory, FxBuildHasher> =
-            roots.iter().zip(0..).map(start).collect();
-        let mut builder: GraphBuilder = GraphBuilder::default();
-        let mut row: Vec<(u32, FunctionId)> = Vec::new();
-        while let Some(&memory) = copies.get_index(builder.state_count()) {
-            if !memory.has_met_condition
-                && can_reach_target
-                    .is_some_and(|can_reach_target| !can_reach_target[memory.state as usize])
-            {
-                row.push((memory.start, FunctionId::ONE));
-            } else {
-                let entries = self.graph.row(memory.state as usize);
-                row.extend(entries.map(|(next, function)| {
-                    (copies.insert_full(enter(memory, next)).0 as u32, function)
-                }));
-                row.sort_unstable();
-            }
-            builder.push_distinct(row.drain(..));
-            builder.end_state();
-            builder.check_size()?;
-            budget.check_now_and_then(builder.state_count())?;
+            };
+            numbering.insert(self.visit(nothing, state as usize));
         }
-        let target: StateSet = state_set(copies.len(), |copy| {
-            copies[copy].has_met_target && copies[copy].has_met_condition
-        });
-        let measure: Measure = Measure::Probability {
-            allowed: all_states(copies.len()),
-            target,
+
+        let mut explorer = Explorer::new(numbering);
+        explorer.explore_within(self, budget)?;
+        let (graph, states) = explorer.finish(roots.len());
+
+        let measure = Measure::Probability {
+            allowed: all_states(states.len()),
+            target: state_set(states.len(), |number| {
+                let visits: Visits = states[number].memory;
+                visits.target && visits.condition
+            }),
             negated: false,
         };
-        Ok(Query::new(
-            &Arc::new(builder.finish((0..roots.len() as u32).collect())),
-            measure,
-            Direction::Maximize,
-        ))
+        Ok(Query::new(&Arc::new(graph), measure, Direction::Maximize))
+    }
+
+    /// The product state of a run that has made the visits `before` and then enters `state`.
+    fn visit(&self, before: Visits, state: usize) -> ProductState<Visits> {
+        let memory = Visits {
+            target: before.target || self.conditional.target[state],
+            condition: before.condition || self.conditional.condition[state],
+            root: before.root,
+        };
+        ProductState {
+            state: state as u32,
+            memory,
+        }
+    }
+}
+
+impl Memory for VisitTracker<'_> {
+    type Value = Visits;
+    type Numbering = HashNumbering<Visits>;
+
+    fn enter(&self, from: ProductState<Visits>, successor: usize) -> ProductState<Visits> {
+        self.visit(from.memory, successor)
+    }
+
+    fn add_choices(&mut self, from: ProductState<Visits>, explorer: &mut Explorer<Self>) {
+        let state = from.state as usize;
+        if let Some(restarting) = &self.restarting
+            && !from.memory.condition
+            && restarting[state]
+        {
+            explorer.add_jump(from.memory.root as usize);
+        } else {
+            // In a Markov chain, a state and its only choice have the same number.
+            explorer.copy_choice(self, from, self.conditional.graph, state);
+        }
     }
 }
 

@@ -1,72 +1,51 @@
-//! A long-run value in two parts: the gain of each class in which a run can stay for ever, and the way into those.
+//! A long-run average, reduced to the gain of each end component and an expected reward.
 //!
-//! A class is a bottom component of a chain, or a maximal end component of an mdp. Almost every run ends up within one,
-//! and the best gain is the same from all its states (de Alfaro, 1997).
+//! Almost every run eventually stays within one *class*: a bottom strongly connected component
+//! (BSCC) of a Markov chain, or a maximal end component (MEC) of an MDP. The optimal long-run average
+//! within a class, its *gain* `g(C)`, is the same from all its states. So the value of a state is
+//! the optimum over all schedulers of `Σ_C P(eventually stay in C) · g(C)` (de Alfaro, 1997).
 
 use std::sync::Arc;
 
 use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
-use parasyn_model::{Direction, FunctionId, Graph, GraphBuilder, state_set};
+use parasyn_model::{Direction, FunctionId, Graph, GraphBuilder, Rewards, state_set};
 
 use crate::{Measure, Query};
 
+/// Marks a state that has no class or no component.
 const NONE: u32 = u32::MAX;
 
+/// Disjoint sets of states, within one of which almost every run eventually stays.
 #[derive(Clone, Debug)]
 pub struct Classes {
-    /// Each is sorted, and they are in the order of their first members.
+    /// The states of each class, sorted. The classes are in the order of their first states.
     pub members: Vec<Vec<u32>>,
-    /// The functions that are above zero, by which the members of a class reach one another; `None` if they need not.
+    /// Indexed by function: those that must be positive for the classes to be the BSCCs or MECs.
+    /// `None` for [`Classes::whole`], whose members need not reach one another.
     pub support: Option<Vec<bool>>,
+    /// For each state, the index of its class, or [`NONE`].
     homes: Vec<u32>,
-    /// For each choice, whether it stays in its state's class.
+    /// For each choice, whether its state is in a class and all its successors are in that class.
     stays: Vec<bool>,
 }
 
 impl Classes {
-    /// For valuations at which exactly the functions in `positive` are above zero.
+    /// The BSCCs or MECs, at valuations where exactly the functions in `positive` are above zero.
     pub fn new(graph: &Graph, positive: &[bool]) -> Classes {
-        let search: Search<'_> = Search { graph, positive };
-        let (mut members, mut components): (Vec<Vec<u32>>, Vec<u32>) =
-            (Vec::new(), vec![NONE; graph.state_count()]);
-        strongly_connected_components(
-            search,
-            0..graph.state_count(),
-            |_| true,
-            |component| {
-                component
-                    .iter()
-                    .for_each(|&state| components[state as usize] = component[0]);
-                let stays = |choice: usize| {
-                    search
-                        .successors(choice)
-                        .all(|next| components[next] == component[0])
-                };
-                let choices = || {
-                    component
-                        .iter()
-                        .flat_map(|&state| graph.choices(state as usize))
-                };
-                if choices().all(stays) {
-                    members.push(component.to_vec());
-                } else if !graph.is_deterministic() && choices().any(stays) {
-                    members.extend(maximal_end_components(search, component, |_| true));
-                }
-            },
-        );
-        members.iter_mut().for_each(|class| class.sort_unstable());
+        let search = Search { graph, positive };
+        let mut members: Vec<Vec<u32>> = end_components(search);
+        for class in &mut members {
+            class.sort_unstable();
+        }
         members.sort_unstable();
 
-        let (mut homes, mut stays) = (
-            vec![NONE; graph.state_count()],
-            vec![false; graph.choice_count()],
-        );
+        let mut homes: Vec<u32> = vec![NONE; graph.state_count()];
+        let mut stays: Vec<bool> = vec![false; graph.choice_count()];
         for (class, home) in members.iter().zip(0..) {
-            class.iter().for_each(|&state| homes[state as usize] = home);
-            for choice in class
-                .iter()
-                .flat_map(|&state| graph.choices(state as usize))
-            {
+            for &state in class {
+                homes[state as usize] = home;
+            }
+            for choice in choices_of(graph, class) {
                 stays[choice] = search.successors(choice).all(|next| homes[next] == home);
             }
         }
@@ -78,73 +57,124 @@ impl Classes {
         }
     }
 
-    /// All states as one class. No run leaves that, whichever transitions vanish.
+    /// All states as one class. No run leaves it, whichever transitions vanish.
     pub fn whole(graph: &Graph) -> Classes {
         let count: usize = graph.state_count();
-        let members: Vec<Vec<u32>> = vec![(0..count as u32).collect()];
         Classes {
-            members,
+            members: vec![(0..count as u32).collect()],
             support: None,
             homes: vec![0; count],
             stays: vec![true; graph.choice_count()],
         }
     }
 
+    /// The index of the class that contains the state, if any does.
     pub fn home(&self, state: usize) -> Option<usize> {
-        Some(self.homes[state])
-            .filter(|&home| home != NONE)
-            .map(|home| home as usize)
+        match self.homes[state] {
+            NONE => None,
+            home => Some(home as usize),
+        }
     }
 
+    /// Whether the choice belongs to a state of a class, and cannot leave that class.
     pub fn stays(&self, choice: usize) -> bool {
         self.stays[choice]
     }
 
-    /// A direct query with the long-run value of each of the `roots`, if each class has this gain. A run may stop in a
-    /// class, and then earns its gain.
+    /// A direct query whose values in the `roots` are the long-run values of `query`, provided that
+    /// `gains` has the gain of each class.
+    ///
+    /// The states keep their numbers, and a sink follows them. Each state of a class gets a last
+    /// choice that stops: it leads to the sink, and its reward is the gain. In a Markov chain that
+    /// is the state's only choice.
     pub fn entry(&self, query: &Query, gains: &[FunctionId], roots: &[u32]) -> Query {
-        let (graph, sink): (&Graph, usize) = (&query.graph, query.graph.state_count());
-        let (mut builder, mut rewards): (GraphBuilder, Vec<FunctionId>) =
-            (GraphBuilder::default(), Vec::new());
-        for state in 0..=sink {
-            let gain: Option<FunctionId> = if state == sink {
-                Some(FunctionId::ZERO)
-            } else {
-                self.home(state).map(|home| gains[home])
-            };
-            if gain.is_none() || (state != sink && !graph.is_deterministic()) {
+        let graph: &Graph = &query.graph;
+        let sink: usize = graph.state_count();
+        let to_sink: [(u32, FunctionId); 1] = [(sink as u32, FunctionId::ONE)];
+
+        let mut builder = GraphBuilder::default();
+        let mut rewards: Vec<FunctionId> = Vec::new();
+        for state in 0..graph.state_count() {
+            let home: Option<usize> = self.home(state);
+            if home.is_none() || !graph.is_deterministic() {
                 for choice in graph.choices(state) {
-                    builder.push_distinct(
-                        graph
-                            .row(choice)
-                            .map(|(next, function)| (next as u32, function)),
-                    );
+                    let row = graph.row(choice);
+                    builder.push_distinct(row.map(|(next, function)| (next as u32, function)));
                     rewards.push(FunctionId::ZERO);
                 }
             }
-            if let Some(gain) = gain {
-                builder.push_distinct([(sink as u32, FunctionId::ONE)]);
-                rewards.push(gain);
+            if let Some(home) = home {
+                builder.push_distinct(to_sink);
+                rewards.push(gains[home]);
             }
             builder.end_state();
         }
-        // Either way, a scheduler gains nothing by never stopping.
-        let rewards = Arc::new(rewards);
-        let measure: Measure =
-            if query.direction == Direction::Maximize && !graph.is_deterministic() {
-                Measure::TotalReward { rewards }
-            } else {
-                Measure::RewardUntil {
-                    rewards,
-                    target: state_set(sink + 1, |state| state == sink),
-                }
-            };
+
+        // The sink is absorbing.
+        builder.push_distinct(to_sink);
+        rewards.push(FunctionId::ZERO);
+        builder.end_state();
+
+        // A scheduler must have no reason never to stop. That has the value 0 in a total reward,
+        // which is worst for a maximiser, and infinity in a reward until the sink.
+        let rewards: Rewards = Arc::new(rewards);
+        let measure = if query.direction == Direction::Maximize && !graph.is_deterministic() {
+            Measure::TotalReward { rewards }
+        } else {
+            let target = state_set(sink + 1, |state| state == sink);
+            Measure::RewardUntil { rewards, target }
+        };
         Query::new(
             &Arc::new(builder.finish(roots.to_vec())),
             measure,
             query.direction,
         )
     }
+}
+
+/// The MECs in any order. In a Markov chain these are the BSCCs.
+fn end_components(search: Search<'_>) -> Vec<Vec<u32>> {
+    let graph: &Graph = search.graph;
+    let mut found: Vec<Vec<u32>> = Vec::new();
+    // For each state of the components seen so far, the first state of its component.
+    let mut leaders: Vec<u32> = vec![NONE; graph.state_count()];
+    strongly_connected_components(
+        search,
+        0..graph.state_count(),
+        |_| true,
+        |component| {
+            let leader: u32 = component[0];
+            for &state in component {
+                leaders[state as usize] = leader;
+            }
+
+            let mut some_choice_stays: bool = false;
+            let mut some_choice_leaves: bool = false;
+            for choice in choices_of(graph, component) {
+                if search
+                    .successors(choice)
+                    .all(|next| leaders[next] == leader)
+                {
+                    some_choice_stays = true;
+                } else {
+                    some_choice_leaves = true;
+                }
+            }
+
+            if !some_choice_leaves {
+                found.push(component.to_vec());
+            } else if some_choice_stays && !graph.is_deterministic() {
+                found.extend(maximal_end_components(search, component, |_| true));
+            }
+        },
+    );
+    found
+}
+
+fn choices_of(graph: &Graph, states: &[u32]) -> impl Iterator<Item = usize> {
+    states
+        .iter()
+        .flat_map(|&state| graph.choices(state as usize))
 }
 
 #[cfg(test)]

@@ -10,10 +10,13 @@
 //! | `quotient` | A model and a bisimulation | The model on the classes |
 //! | [`rewriting`] | A query | The same with several steps joined into one |
 //!
+//! The first four are products of the model with a memory, which `explorer` builds.
+//!
 //! Certificates name the states of the results by number, so the order in which each construction
 //! numbers them is part of the certificate format.
 
 pub mod conditioning;
+mod explorer;
 pub mod long_run;
 pub mod product;
 mod quotient;

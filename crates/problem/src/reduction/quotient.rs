@@ -1,79 +1,68 @@
-//! Bisimulation quotients. A search proposes which states are alike; this module checks that they are.
+//! Bisimulation quotients. A search proposes a partition of the states, and this module checks it.
+//!
+//! A partition into *classes* is a bisimulation if the members of each class have the same labels
+//! and the same choices up to order, where a choice is described by its rewards and by its
+//! probability `P(s, a, C) = Σ_{t in C} P(s, a, t)` of entering each class `C` (Baier and Katoen,
+//! *Principles of Model Checking*, section 10.4.2). Probabilities are compared as functions, so the
+//! quotient has the values of the model at every valuation.
+//!
+//! The labels are the [`Standing`]s. The choices of a state in which every query is already decided
+//! cannot affect a value, and are not compared.
 
 use std::sync::Arc;
 
 use parasyn_model::function::merge_equal;
-use parasyn_model::{FunctionId, FunctionTable, Graph, GraphBuilder, Rational};
+use parasyn_model::{FunctionId, FunctionTable, Graph, GraphBuilder, Rational, StateSet};
 
-use crate::{Problem, Quantity, Query};
+use crate::{Problem, Query};
 
-/// What a choice does, seen through the classes: its rewards, and its transitions in order.
-type Behaviour = (Vec<FunctionId>, Vec<(u32, FunctionId)>);
-
-/// What a state means to a query. What comes after a state that has won or lost is nothing to it.
+/// The label that one query gives to a state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Standing {
+    /// A target state. What follows it does not matter to the query.
     Won,
+    /// A state from which a probability's target cannot be reached. What follows does not matter.
     Lost,
-    /// For a conditional probability: whether it meets the condition, and whether the target. After a delay: whether
-    /// it is allowed, and whether it meets the target.
+    /// A state whose successors matter, with two further labels. For a conditional probability they
+    /// say whether the state is in the condition and whether it is in the target. For a query with a
+    /// delay they say whether it is allowed and whether it is in the target. Otherwise both are false.
     Open([bool; 2]),
 }
 
+/// A choice, with its successors replaced by their classes.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Behaviour {
+    /// As in [`Problem::rewards_of`].
+    rewards: Vec<FunctionId>,
+    /// The class and the probability of each transition, sorted. A class may occur several times.
+    transitions: Vec<(u32, FunctionId)>,
+}
+
 impl Problem {
-    /// The problem on the classes, which has the same values at every valuation. `None` unless the
-    /// classes are numbered by first occurrence, and the members of each have the same standings and,
-    /// if one of those is open, the same choices up to order.
+    /// The problem on the quotient, where `classes` gives the class of each state. A class has the
+    /// choices of its first member.
+    ///
+    /// `None` unless the classes are numbered in the order of their first members and form a
+    /// bisimulation. Also `None` if the problem seeks a scheduler.
     pub fn quotient_by(&self, classes: &[u32]) -> Option<Problem> {
         let graph: &Graph = &self.model.graph;
         if classes.len() != graph.state_count() || self.find_scheduler {
             return None;
         }
         let mut problem: Problem = self.clone();
-        let mut first_members: Vec<u32> = Vec::new();
-        let mut known: Vec<Vec<Behaviour>> = Vec::new();
-        let standings: Vec<Vec<Standing>> = self.standings();
-        for (state, &class) in classes.iter().enumerate() {
-            let is_open: bool = standings
-                .iter()
-                .any(|query| matches!(query[state], Standing::Open(_)));
-            let own: Vec<Behaviour> = if is_open {
-                self.behaviours(state, classes)
-            } else {
-                Vec::new()
-            };
-            if class as usize == known.len() {
-                first_members.push(state as u32);
-                known.push(own);
-                continue;
-            }
-            let (first, table) = (known.get(class as usize)?, &mut problem.model.functions);
-            let stands_alike: bool = standings
-                .iter()
-                .all(|query| query[state] == query[first_members[class as usize] as usize]);
-            // Adding functions up is dear, and seldom needed.
-            if !stands_alike || (*first != own && summed(first, table) != summed(&own, table)) {
-                return None;
-            }
+        let table: &mut FunctionTable = &mut problem.model.functions;
+        let first_members: Vec<u32> = self.check_bisimulation(classes, table)?;
+        let quotient = Arc::new(quotient_graph(graph, classes, &first_members, table));
+
+        for query in problem.queries_mut() {
+            *query = query.carried_to(&quotient, &first_members, |rewards| {
+                let choices = first_members
+                    .iter()
+                    .flat_map(|&state| graph.choices(state as usize));
+                choices.map(|choice| rewards[choice]).collect()
+            });
         }
-        let quotient: Arc<Graph> = Arc::new(quotient(
-            graph,
-            classes,
-            &first_members,
-            &mut problem.model.functions,
-        ));
-        let choices = || {
-            first_members
-                .iter()
-                .flat_map(|&state| graph.choices(state as usize))
-        };
-        for quantity in problem.quantities_mut() {
-            if let Quantity::Query(query) = quantity {
-                *query = query.carried_to(&quotient, &first_members, |rewards| {
-                    choices().map(|choice| rewards[choice]).collect()
-                });
-            }
-        }
+        // The list of exit rates is empty unless the model is a CTMC.
         problem.model.exit_rates = first_members
             .iter()
             .filter_map(|&state| self.model.exit_rates.get(state as usize).copied())
@@ -82,108 +71,148 @@ impl Problem {
         Some(problem)
     }
 
-    /// For each query, what each state means to it.
+    /// For each query, the standing of each state.
     pub fn standings(&self) -> Vec<Vec<Standing>> {
-        let graph: &Graph = &self.model.graph;
-        let standings = |query: &Query| -> Vec<Standing> {
-            let (states, can_reach_target) = (
-                0..graph.state_count(),
-                query.can_reach_target(&self.model.functions),
+        let mut standings: Vec<Vec<Standing>> = Vec::new();
+        for query in self.queries() {
+            let can_reach_target: StateSet = query.can_reach_target(&self.model.functions);
+            let states = 0..self.model.graph.state_count();
+            standings.push(
+                states
+                    .map(|state| standing(query, state, &can_reach_target))
+                    .collect(),
             );
-            let standing = |state: usize| match (
-                &query.condition,
-                query.target().is_some_and(|target| target[state]),
-            ) {
-                (Some(condition), is_target) => Standing::Open([condition[state], is_target]),
-                (None, false) if !can_reach_target[state] => Standing::Lost,
-                (None, is_target) if query.is_delayed() => {
-                    Standing::Open([query.allows(state), is_target])
-                }
-                (None, true) => Standing::Won,
-                (None, false) => Standing::Open([false; 2]),
-            };
-            states.map(standing).collect()
-        };
-        self.quantities()
-            .filter_map(Quantity::query)
-            .map(standings)
-            .collect()
+        }
+        standings
     }
 
-    /// For each query, the reward and the exit rate of `choice`, if it has those.
+    /// For each query in turn, the reward and the exit rate of `choice`, if the query has those.
     pub fn rewards_of(&self, choice: usize) -> impl Iterator<Item = FunctionId> {
-        self.quantities()
-            .filter_map(Quantity::query)
+        self.queries()
             .flat_map(Query::lists)
             .map(move |list| list[choice])
     }
 
+    /// Compares each state with the first member of its class, and returns the first members.
+    /// `None` if they differ, or if the classes are not numbered in the order of those members.
+    fn check_bisimulation(&self, classes: &[u32], table: &mut FunctionTable) -> Option<Vec<u32>> {
+        let standings: Vec<Vec<Standing>> = self.standings();
+        let mut first_members: Vec<u32> = Vec::new();
+        let mut class_behaviours: Vec<Vec<Behaviour>> = Vec::new();
+        for (state, &class) in classes.iter().enumerate() {
+            let class = class as usize;
+            let choices_matter: bool = standings
+                .iter()
+                .any(|of_query| matches!(of_query[state], Standing::Open(_)));
+            let behaviours: Vec<Behaviour> = if choices_matter {
+                self.behaviours(state, classes)
+            } else {
+                Vec::new()
+            };
+
+            if class == first_members.len() {
+                first_members.push(state as u32);
+                class_behaviours.push(behaviours);
+                continue;
+            }
+
+            let first_member = *first_members.get(class)? as usize;
+            if standings
+                .iter()
+                .any(|of_query| of_query[state] != of_query[first_member])
+            {
+                return None;
+            }
+            if !are_equivalent(&class_behaviours[class], &behaviours, table) {
+                return None;
+            }
+        }
+        Some(first_members)
+    }
+
+    /// The behaviours of the choices of a state, sorted.
     fn behaviours(&self, state: usize, classes: &[u32]) -> Vec<Behaviour> {
         let graph: &Graph = &self.model.graph;
-        let behaviour = |choice: usize| {
+        let mut behaviours: Vec<Behaviour> = Vec::with_capacity(graph.choices(state).len());
+        for choice in graph.choices(state) {
             let mut transitions: Vec<(u32, FunctionId)> = graph
                 .row(choice)
-                .map(|(successor, function)| (classes[successor], function))
+                .map(|(successor, probability)| (classes[successor], probability))
                 .collect();
             transitions.sort_unstable();
-            (self.rewards_of(choice).collect(), transitions)
-        };
-        let mut behaviours: Vec<Behaviour> = graph.choices(state).map(behaviour).collect();
+            behaviours.push(Behaviour {
+                rewards: self.rewards_of(choice).collect(),
+                transitions,
+            });
+        }
         behaviours.sort_unstable();
         behaviours
     }
 }
 
-/// With one transition to each class.
+fn standing(query: &Query, state: usize, can_reach_target: &StateSet) -> Standing {
+    let is_target: bool = query.target().is_some_and(|target| target[state]);
+    if let Some(condition) = &query.condition {
+        Standing::Open([condition[state], is_target])
+    } else if !is_target && !can_reach_target[state] {
+        Standing::Lost
+    } else if query.is_delayed() {
+        Standing::Open([query.allows(state), is_target])
+    } else if is_target {
+        Standing::Won
+    } else {
+        Standing::Open([false, false])
+    }
+}
+
+/// Whether two sorted lists of choices have the same rewards and probabilities of entering classes.
+fn are_equivalent(first: &[Behaviour], second: &[Behaviour], table: &mut FunctionTable) -> bool {
+    // Adding functions is expensive, and the transitions usually match one by one.
+    first == second || summed(first, table) == summed(second, table)
+}
+
+/// The same behaviours with one transition to each class, sorted again.
 fn summed(behaviours: &[Behaviour], table: &mut FunctionTable) -> Vec<Behaviour> {
-    let mut summed: Vec<Behaviour> = behaviours.to_vec();
-    for (_, transitions) in &mut summed {
-        let classes = transitions.chunk_by(|first, second| first.0 == second.0);
-        let total = |same: &[(u32, FunctionId)]| {
-            (
-                same[0].0,
-                same.iter()
-                    .fold(FunctionId::ZERO, |sum, next| table.add(sum, next.1)),
-            )
-        };
-        *transitions = classes.map(total).collect();
+    let mut summed: Vec<Behaviour> = Vec::with_capacity(behaviours.len());
+    for behaviour in behaviours {
+        let mut transitions: Vec<(u32, FunctionId)> = Vec::new();
+        for into_class in behaviour
+            .transitions
+            .chunk_by(|first, second| first.0 == second.0)
+        {
+            let (class, _) = into_class[0];
+            let mut total = FunctionId::ZERO;
+            for &(_, probability) in into_class {
+                total = table.add(total, probability);
+            }
+            transitions.push((class, total));
+        }
+        summed.push(Behaviour {
+            rewards: behaviour.rewards.clone(),
+            transitions,
+        });
     }
     summed.sort_unstable();
     summed
 }
 
-fn quotient(
+/// The graph on the classes. Its initial states are the classes of the initial states, sorted.
+fn quotient_graph(
     graph: &Graph,
     classes: &[u32],
     first_members: &[u32],
     table: &mut FunctionTable,
 ) -> Graph {
-    let mut builder: GraphBuilder = GraphBuilder::default();
+    let mut builder = GraphBuilder::default();
     for &state in first_members {
         for choice in graph.choices(state as usize) {
-            let mut counts: Vec<((u32, FunctionId), u32)> = graph
-                .row(choice)
-                .map(|(successor, function)| ((classes[successor], function), 1))
-                .collect();
-            merge_equal(&mut counts, |kept, other| *kept += other);
-            builder.push_distinct(
-                counts
-                    .chunk_by(|first, second| first.0.0 == second.0.0)
-                    .map(|same| match same {
-                        [((class, function), 1)] => (*class, *function),
-                        _ => (
-                            same[0].0.0,
-                            table.linear(
-                                Rational::ZERO,
-                                same.iter()
-                                    .map(|&((_, function), count)| (function, count.into())),
-                            ),
-                        ),
-                    }),
-            );
+            let counts: Vec<(ClassTransition, u32)> = count_transitions(graph, choice, classes);
+            let by_class = counts.chunk_by(|first, second| first.0.class == second.0.class);
+            builder.push_distinct(by_class.map(|into_class| merged(into_class, table)));
         }
         builder.end_state();
     }
+
     let mut initial: Vec<u32> = graph
         .initial()
         .iter()
@@ -192,6 +221,36 @@ fn quotient(
     initial.sort_unstable();
     initial.dedup();
     builder.finish(initial)
+}
+
+/// A transition, with its successor replaced by the class of that state.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct ClassTransition {
+    class: u32,
+    probability: FunctionId,
+}
+
+/// The distinct transitions of a choice, sorted, each with the number of times that it occurs.
+fn count_transitions(graph: &Graph, choice: usize, classes: &[u32]) -> Vec<(ClassTransition, u32)> {
+    let mut counts: Vec<(ClassTransition, u32)> = Vec::with_capacity(graph.row(choice).len());
+    for (successor, probability) in graph.row(choice) {
+        let class: u32 = classes[successor];
+        counts.push((ClassTransition { class, probability }, 1));
+    }
+    merge_equal(&mut counts, |kept, other| *kept += other);
+    counts
+}
+
+/// The class that these counted transitions all enter, and their total probability.
+fn merged(counts: &[(ClassTransition, u32)], table: &mut FunctionTable) -> (u32, FunctionId) {
+    let (first, first_count) = counts[0];
+    if counts.len() == 1 && first_count == 1 {
+        return (first.class, first.probability);
+    }
+    let terms = counts
+        .iter()
+        .map(|&(each, count)| (each.probability, Rational::from(count)));
+    (first.class, table.linear(Rational::ZERO, terms))
 }
 
 #[cfg(test)]

@@ -1,9 +1,13 @@
-//! Memoryless randomised schedulers and the chains that they induce.
+//! Memoryless randomised schedulers, and the Markov chains that they induce.
+//!
+//! A scheduler `σ` takes choice `a` in state `s` with probability `σ(s, a)`. The induced chain has
+//! the transitions `P(s, t) = Σ_a σ(s, a) · P(s, a, t)` and the rewards `r(s) = Σ_a σ(s, a) · r(s, a)`.
 
 use std::sync::Arc;
 
-use parasyn_model::{FunctionId, FunctionTable, Graph, GraphBuilder, Rational};
+use parasyn_model::{FunctionId, FunctionTable, Graph, Rational};
 
+use super::explorer::{DenseNumbering, Explorer, Memory, ProductState};
 use crate::Query;
 
 /// A distribution over the choices of each state that a run can visit and that has several.
@@ -13,129 +17,132 @@ pub struct Scheduler {
     pub decisions: Vec<StateDecision>,
 }
 
+/// The distribution over the choices of one state.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct StateDecision {
     pub state: u32,
-    /// A choice's position among those of its state, and its probability.
+    /// Each choice that is taken, by its position among the choices of the state, with its
+    /// probability. Sorted by position.
     pub choices: Vec<(u32, Rational)>,
 }
 
-/// What to try to prove around one valuation.
+/// What a numerical search at one valuation suggests proving about the valuations around it.
 #[derive(Clone, Debug)]
 pub enum SchedulerAdvice {
-    /// This scheduler seems to meet all bounds.
+    /// This scheduler seems to meet all specifications.
     Scheduler(Scheduler),
-    /// None seems to, and these weights, one for each specification's cost, should show it.
+    /// No scheduler seems to. The sum of the specifications' costs with these weights, one for each
+    /// specification, should show that.
     Weights(Vec<f64>),
 }
 
-/// The part of a graph that is reachable once the choices are weighted.
+/// The reachable part of the Markov chain that results from weighting the choices of a graph.
 #[derive(Clone, Debug)]
 pub struct InducedChain {
+    /// The states are numbered breadth first, from the initial states in order.
     pub graph: Arc<Graph>,
     /// The original state behind each state of the chain.
     pub origins: Vec<u32>,
-    /// For each state of the chain in turn: (state, original choice, weight).
+    /// Each choice that is taken, as (state of the chain, original choice, weight). Sorted by state.
     pub weights: Vec<(u32, u32, FunctionId)>,
 }
 
 impl Scheduler {
     /// Whether the decisions name states and choices of `graph`, in order, and are distributions.
     pub fn fits(&self, graph: &Graph) -> bool {
-        let fits = |decision: &StateDecision| {
-            (decision.state as usize) < graph.state_count()
-                && decision
-                    .choices
-                    .is_sorted_by(|first, second| first.0 < second.0)
-                && decision.choices.iter().all(|(index, probability)| {
-                    (*index as usize) < graph.choices(decision.state as usize).len()
-                        && *probability > Rational::ZERO
-                })
-                && decision
-                    .choices
-                    .iter()
-                    .fold(Rational::ZERO, |sum, choice| sum + &choice.1)
-                    .is_one()
-        };
-        self.decisions
-            .is_sorted_by(|first, second| first.state < second.state)
-            && self.decisions.iter().all(fits)
+        let is_sorted: bool = self
+            .decisions
+            .is_sorted_by(|first, second| first.state < second.state);
+        is_sorted && self.decisions.iter().all(|decision| decision.fits(graph))
     }
 
-    /// The scheduler must fit `graph`.
+    /// The chain that this scheduler induces on a graph that it [fits](Scheduler::fits).
     pub fn induce(&self, graph: &Graph, table: &mut FunctionTable) -> InducedChain {
-        let mut decision_of: Vec<u32> = vec![u32::MAX; graph.state_count()];
-        self.decisions
-            .iter()
-            .zip(0..)
-            .for_each(|(decision, index)| decision_of[decision.state as usize] = index);
+        // The position of each state's decision, or a position beyond all if the state has none.
+        let mut positions: Vec<u32> = vec![u32::MAX; graph.state_count()];
+        for (position, decision) in self.decisions.iter().enumerate() {
+            positions[decision.state as usize] = position as u32;
+        }
+
         InducedChain::new(graph, table, |state, table, weights| {
-            match self.decisions.get(decision_of[state] as usize) {
-                Some(decision) => {
-                    weights.extend(decision.choices.iter().map(|(index, probability)| {
-                        (
-                            *index as usize,
-                            if probability.is_one() {
-                                FunctionId::ONE
-                            } else {
-                                table.constant(probability.clone())
-                            },
-                        )
-                    }))
-                }
+            match self.decisions.get(positions[state] as usize) {
+                Some(decision) => decision.push_weights(table, weights),
                 None => weights.push((0, FunctionId::ONE)),
             }
         })
     }
 }
 
+impl StateDecision {
+    fn fits(&self, graph: &Graph) -> bool {
+        let state = self.state as usize;
+        if state >= graph.state_count() {
+            return false;
+        }
+        if !self
+            .choices
+            .is_sorted_by(|first, second| first.0 < second.0)
+        {
+            return false;
+        }
+
+        let mut total = Rational::ZERO;
+        for (position, probability) in &self.choices {
+            if *position as usize >= graph.choices(state).len() || *probability <= Rational::ZERO {
+                return false;
+            }
+            total += probability;
+        }
+        total.is_one()
+    }
+
+    /// Appends the position of each choice that is taken, with its probability as a function.
+    fn push_weights(&self, table: &mut FunctionTable, weights: &mut Vec<(usize, FunctionId)>) {
+        for (position, probability) in &self.choices {
+            // Most decisions are deterministic, and need no look-up in the table.
+            let weight: FunctionId = if probability.is_one() {
+                FunctionId::ONE
+            } else {
+                table.constant(probability.clone())
+            };
+            weights.push((*position as usize, weight));
+        }
+    }
+}
+
 impl InducedChain {
-    /// `weigh` lists a state's choices, by their position in the state, with their weights.
+    /// Calls `weigh(state, table, list)` once for each reachable state. It must append to the empty
+    /// list the choices to take, by their positions in the state, with weights that sum to 1.
     pub fn new(
         graph: &Graph,
         table: &mut FunctionTable,
-        mut weigh: impl FnMut(usize, &mut FunctionTable, &mut Vec<(usize, FunctionId)>),
+        weigh: impl FnMut(usize, &mut FunctionTable, &mut Vec<(usize, FunctionId)>),
     ) -> InducedChain {
-        let mut origins: Vec<u32> = graph.initial().to_vec();
-        let mut numbers: Vec<u32> = vec![u32::MAX; graph.state_count()];
-        origins
-            .iter()
-            .zip(0..)
-            .for_each(|(&state, number)| numbers[state as usize] = number);
-        let mut builder: GraphBuilder = GraphBuilder::default();
-        let mut weights: Vec<(u32, u32, FunctionId)> = Vec::new();
-        let (mut picked, mut row) = (Vec::new(), Vec::new());
-        while let Some(&state) = origins.get(builder.state_count()) {
-            weigh(state as usize, table, &mut picked);
-            for (index, weight) in picked.drain(..) {
-                let choice: usize = graph.choices(state as usize).start + index;
-                weights.push((builder.state_count() as u32, choice as u32, weight));
-                for (successor, function) in graph.row(choice) {
-                    if numbers[successor] == u32::MAX {
-                        numbers[successor] = origins.len() as u32;
-                        origins.push(successor as u32);
-                    }
-                    row.push((numbers[successor], table.multiply(weight, function)));
-                }
-            }
-            builder.push_choice(&mut row, table);
-            builder.end_state();
-        }
+        let mut mixer = ChoiceMixer {
+            graph,
+            table,
+            weigh,
+            taken: Vec::new(),
+            weights: Vec::new(),
+        };
+        let mut explorer = Explorer::new(DenseNumbering::new(graph.initial(), graph.state_count()));
+        explorer.explore(&mut mixer);
+        let (chain, numbering) = explorer.finish(graph.initial().len());
         InducedChain {
-            graph: Arc::new(builder.finish((0..graph.initial().len() as u32).collect())),
-            origins,
-            weights,
+            graph: Arc::new(chain),
+            origins: numbering.origins,
+            weights: mixer.weights,
         }
     }
 
-    /// A query of the original graph, asked of this chain.
+    /// A query on the original graph, asked of this chain.
     pub fn carry(&self, query: &Query, table: &mut FunctionTable) -> Query {
         query.carried_to(&self.graph, &self.origins, |rewards| {
             self.average(rewards, table)
         })
     }
 
-    /// The expected value, in each state of the chain, of something given for each original choice.
+    /// For each state of the chain, the weighted average of the `rewards` of its original choices.
     pub fn average(&self, rewards: &[FunctionId], table: &mut FunctionTable) -> Vec<FunctionId> {
         let mut averages: Vec<FunctionId> = vec![FunctionId::ZERO; self.origins.len()];
         for &(state, choice, weight) in &self.weights {
@@ -143,6 +150,53 @@ impl InducedChain {
             averages[state as usize] = table.add(averages[state as usize], share);
         }
         averages
+    }
+}
+
+/// The memory of a memoryless scheduler: it stores nothing, and mixes the choices of each state
+/// into one.
+struct ChoiceMixer<'a, W> {
+    graph: &'a Graph,
+    table: &'a mut FunctionTable,
+    /// As in [`InducedChain::new`].
+    weigh: W,
+    /// The list that `weigh` fills for the present state.
+    taken: Vec<(usize, FunctionId)>,
+    /// Becomes [`InducedChain::weights`].
+    weights: Vec<(u32, u32, FunctionId)>,
+}
+
+impl<W> Memory for ChoiceMixer<'_, W>
+where
+    W: FnMut(usize, &mut FunctionTable, &mut Vec<(usize, FunctionId)>),
+{
+    type Value = ();
+    type Numbering = DenseNumbering;
+
+    #[inline]
+    fn enter(&self, _: ProductState<()>, successor: usize) -> ProductState<()> {
+        ProductState {
+            state: successor as u32,
+            memory: (),
+        }
+    }
+
+    #[inline]
+    fn add_choices(&mut self, from: ProductState<()>, explorer: &mut Explorer<Self>) {
+        let state = from.state as usize;
+        self.taken.clear();
+        (self.weigh)(state, self.table, &mut self.taken);
+
+        for &(position, weight) in &self.taken {
+            let choice: usize = self.graph.choices(state).start + position;
+            self.weights
+                .push((explorer.current() as u32, choice as u32, weight));
+            for (successor, probability) in self.graph.row(choice) {
+                let weighted: FunctionId = self.table.multiply(weight, probability);
+                explorer.add_transition(self, from, successor, weighted);
+            }
+        }
+        explorer.end_choice(self.table);
     }
 }
 

@@ -1,25 +1,36 @@
-//! Step bounds, turned into an acyclic graph of (state, steps taken) pairs.
+//! Step bounds, reduced to unbounded queries on the product of the model with a step counter.
+//!
+//! The product has a copy `(s, k)` of each state `s` that a run can be in after `k` steps, and the
+//! copies with one `k` form a *layer*. With a delay `d` and a horizon `h`, targets and rewards count
+//! from layer `d` on, and layer `d + h` is absorbing, so the product is acyclic apart from loops.
+//! Without a horizon the counter stays at `d`, and that layer is a copy of the model.
 
 use std::sync::Arc;
 
-use parasyn_model::{
-    Budget, FunctionId, Graph, GraphBuilder, StateSet, Stop, all_states, state_set,
-};
+use parasyn_model::{Budget, FunctionId, Graph, StateSet, Stop, all_states, state_set};
 
-use crate::conditioning::Conditional;
+use super::conditioning::Conditional;
+use super::explorer::{Explorer, LayeredNumbering, Memory, ProductState};
 use crate::{Measure, PropertyClass, Query};
 
+/// A larger unfolding would take many gigabytes, and is refused.
 const MAX_UNFOLDED_TRANSITIONS: usize = 200_000_000;
-/// Up to here an unfolding takes a few hundred megabytes at most, and has the tighter rules. Part of the certificate format.
-const MAX_KEPT_TRANSITIONS: usize = 2_000_000;
+
+/// A larger unfolding is avoided by evaluating the query step by step. Up to this size it takes a
+/// few hundred megabytes at most, and has the tighter proof rules. Part of the certificate format.
+const MAX_PREFERRED_TRANSITIONS: usize = 2_000_000;
 
 impl Query {
+    /// Whether the query has a step bound whose unfolding is so large that it should be evaluated
+    /// step by step instead.
     pub fn is_better_stepped(&self) -> bool {
-        let counted = self.unfolds_beyond(MAX_KEPT_TRANSITIONS, &Budget::default());
-        self.clock.is_none() && self.is_bounded() && counted == Ok(true)
+        self.clock.is_none()
+            && self.is_bounded()
+            && self.unfolding_exceeds(MAX_PREFERRED_TRANSITIONS, &Budget::default()) == Ok(true)
     }
 
-    /// The form that the solvers and rules of its family take.
+    /// The form that the solvers and proof rules of the query's class take: unfolded if the class
+    /// is plain, and unchanged otherwise.
     pub fn for_solving(&self, budget: &Budget) -> Result<Query, Stop> {
         if self.property_class() == PropertyClass::Plain {
             self.unfolded(budget)
@@ -28,112 +39,58 @@ impl Query {
         }
     }
 
-    /// A direct query that has the same value at the initial states.
+    /// A direct query that has the same values at the initial states. Fails for a time bound, a
+    /// long-run average, and a step bound whose unfolding is too large.
     pub fn unfolded(&self, budget: &Budget) -> Result<Query, Stop> {
-        if let (Some(condition), Measure::Probability { target, .. }) =
-            (&self.condition, &self.measure)
+        if let Some(condition) = &self.condition
+            && let Measure::Probability { target, .. } = &self.measure
         {
-            return Conditional {
+            let conditional = Conditional {
                 graph: &self.graph,
                 target,
                 condition,
-            }
-            .with_restarts(budget);
-        } else if self.is_direct() {
+            };
+            return conditional.with_restarts(budget);
+        }
+        if self.is_direct() {
             return Ok(self.clone());
-        } else if self.clock.is_some() || self.average.is_some() {
+        }
+        if self.clock.is_some() || self.average.is_some() {
             return Err(Stop::TooLarge(
                 "a time bound or a long-run value has no finite unfolding".into(),
             ));
         }
-        let last: u32 = self.steps();
-        if self.unfolds_beyond(MAX_UNFOLDED_TRANSITIONS, budget)? {
+        if self.unfolding_exceeds(MAX_UNFOLDED_TRANSITIONS, budget)? {
             return Err(Stop::TooLarge(format!(
-                "{last} steps unfold to more than {MAX_UNFOLDED_TRANSITIONS} transitions"
+                "{} steps unfold to more than {MAX_UNFOLDED_TRANSITIONS} transitions",
+                self.steps()
             )));
         }
-        let mut builder: GraphBuilder = GraphBuilder::default();
-        let mut origins: Vec<u32> = self.graph.initial().to_vec();
-        let mut rewards: Vec<FunctionId> = Vec::new();
-        let mut ends: Vec<usize> = Vec::new();
-        let mut latest_copy: Vec<u32> = vec![0; self.graph.state_count()];
-        let mut row: Vec<(u32, FunctionId)> = Vec::new();
-        let mut first_counted: usize = usize::MAX;
-        for step in 0..=last {
-            let layer = builder.state_count()..origins.len();
-            if step == self.delay {
-                first_counted = layer.start;
-            }
-            // Without a horizon, the last layer leads to itself, and grows until it is closed.
-            let is_endless: bool = step == last && self.horizon.is_none();
-            let next_layer: usize = if is_endless { layer.start } else { layer.end };
-            while builder.state_count() < if is_endless { origins.len() } else { layer.end } {
-                let (copy, state): (usize, usize) = (
-                    builder.state_count(),
-                    origins[builder.state_count()] as usize,
-                );
-                if (step == last && !is_endless) || self.is_settled(state, step) {
-                    builder.push_distinct([(copy as u32, FunctionId::ONE)]);
-                    rewards.push(FunctionId::ZERO);
-                    ends.push(copy);
-                } else {
-                    for choice in self.graph.choices(state) {
-                        for (successor, function) in self.graph.row(choice) {
-                            if (latest_copy[successor] as usize) < next_layer {
-                                latest_copy[successor] = origins.len() as u32;
-                                origins.push(successor as u32);
-                            }
-                            row.push((latest_copy[successor], function));
-                        }
-                        row.sort_unstable();
-                        builder.push_distinct(row.drain(..));
-                        rewards.push(if step < self.delay {
-                            FunctionId::ZERO
-                        } else {
-                            self.reward(choice)
-                        });
-                    }
-                }
-                builder.end_state();
-            }
-            budget.check()?;
-
-            if layer.is_empty() {
-                break;
-            }
-        }
-        let graph: Arc<Graph> =
-            Arc::new(builder.finish((0..self.graph.initial().len() as u32).collect()));
-        let measure: Measure = match &self.measure {
-            Measure::Probability {
-                target, negated, ..
-            } => Measure::Probability {
-                allowed: all_states(origins.len()),
-                target: state_set(origins.len(), |copy| {
-                    copy >= first_counted && target[origins[copy] as usize]
-                }),
-                negated: *negated,
-            },
-            _ => {
-                let mut target: StateSet = StateSet::with_capacity(origins.len());
-                target.extend(ends);
-                Measure::RewardUntil {
-                    rewards: Arc::new(rewards),
-                    target,
-                }
-            }
-        };
-        Ok(Query {
-            has_own_scheduler: self.has_own_scheduler,
-            ..Query::new(&graph, measure, self.direction)
-        })
+        self.unfold_steps(budget)
     }
 
-    /// The steps that are counted.
+    /// The number of steps that must be counted: the delay plus the horizon.
     pub fn steps(&self) -> u32 {
         self.delay.saturating_add(self.horizon.unwrap_or(0))
     }
 
+    fn unfold_steps(&self, budget: &Budget) -> Result<Query, Stop> {
+        budget.check()?;
+        let initial: &[u32] = self.graph.initial();
+        let mut counter = StepCounter::new(self);
+        let mut explorer = Explorer::new(LayeredNumbering::new(initial, self.graph.state_count()));
+        explorer.explore_within(&mut counter, budget)?;
+        let (graph, numbering) = explorer.finish(initial.len());
+
+        let measure: Measure = counter.into_measure(&numbering.origins);
+        Ok(Query {
+            has_own_scheduler: self.has_own_scheduler,
+            ..Query::new(&Arc::new(graph), measure, self.direction)
+        })
+    }
+
+    /// Whether a run that is in `state` after `step` steps has already met or violated the path
+    /// formula of a probability.
     fn is_settled(&self, state: usize, step: u32) -> bool {
         let Measure::Probability {
             allowed, target, ..
@@ -144,50 +101,153 @@ impl Query {
         !allowed[state] || (step >= self.delay && target[state])
     }
 
-    /// Counts the transitions before any is stored.
-    fn unfolds_beyond(&self, limit: usize, budget: &Budget) -> Result<bool, Stop> {
+    /// Whether the layers before the last have more than `limit` transitions. Stores none of them.
+    fn unfolding_exceeds(&self, limit: usize, budget: &Budget) -> Result<bool, Stop> {
+        let graph: &Graph = &self.graph;
         let steps: u32 = self.steps();
-        if steps == 0 || (steps as usize + 1).saturating_mul(self.graph.transition_count()) <= limit
-        {
+        let upper_bound: usize = (steps as usize + 1).saturating_mul(graph.transition_count());
+        if steps == 0 || upper_bound <= limit {
             return Ok(false);
         }
-        let mut last_seen: Vec<u32> = vec![u32::MAX; self.graph.state_count()];
-        let (mut layer, mut next): (Vec<u32>, Vec<u32>) =
-            (self.graph.initial().to_vec(), Vec::new());
+
+        // For each state, the latest step at which a transition has led to it.
+        let mut last_entered: Vec<u32> = vec![u32::MAX; graph.state_count()];
+        let mut layer: Vec<u32> = graph.initial().to_vec();
+        let mut next_layer: Vec<u32> = Vec::new();
         let mut total: usize = 0;
         for step in 0..steps {
             budget.check()?;
-            let mut size: usize = 0;
+            let mut layer_transitions: usize = 0;
             for &state in &layer {
-                let successors: &[u32] = &self.graph.targets()
-                    [self.graph.transitions(self.graph.choices(state as usize))];
-                let successors: &[u32] = if self.is_settled(state as usize, step) {
-                    &[]
-                } else {
-                    successors
-                };
-                size += successors.len().max(1);
-                next.extend(
-                    successors.iter().filter(|&&to| {
-                        std::mem::replace(&mut last_seen[to as usize], step) != step
-                    }),
-                );
+                let successors: &[u32] = self.unfolded_successors(state as usize, step);
+                // A state without successors gets a loop.
+                layer_transitions += successors.len().max(1);
+                for &successor in successors {
+                    if last_entered[successor as usize] != step {
+                        last_entered[successor as usize] = step;
+                        next_layer.push(successor);
+                    }
+                }
             }
-            // A layer that repeats does so until the end.
-            let repeats: bool = next.len() == layer.len()
-                && layer.iter().all(|&state| last_seen[state as usize] == step);
-            total = total.saturating_add(size.saturating_mul(if repeats {
-                (steps - step) as usize
-            } else {
-                1
-            }));
-            if total > limit || repeats || next.is_empty() {
+
+            // A layer that equals the next one is counted for all remaining steps.
+            let repeats: bool = next_layer.len() == layer.len()
+                && layer
+                    .iter()
+                    .all(|&state| last_entered[state as usize] == step);
+            if repeats {
+                let remaining: usize = layer_transitions.saturating_mul((steps - step) as usize);
+                return Ok(total.saturating_add(remaining) > limit);
+            }
+
+            total = total.saturating_add(layer_transitions);
+            if total > limit || next_layer.is_empty() {
                 break;
             }
-            std::mem::swap(&mut layer, &mut next);
-            next.clear();
+            std::mem::swap(&mut layer, &mut next_layer);
+            next_layer.clear();
         }
         Ok(total > limit)
+    }
+
+    /// The targets of all transitions of `state`, or none if it is settled after `step` steps.
+    fn unfolded_successors(&self, state: usize, step: u32) -> &[u32] {
+        if self.is_settled(state, step) {
+            return &[];
+        }
+        &self.graph.targets()[self.graph.transitions(self.graph.choices(state))]
+    }
+}
+
+/// The memory that counts the steps taken, and what it records about the product.
+struct StepCounter<'a> {
+    query: &'a Query,
+    /// The counter stays at this value.
+    last_step: u32,
+    /// The number of copies in the layers before the delay is over. They come first.
+    delayed_count: usize,
+    /// The reward of each choice of the product.
+    rewards: Vec<FunctionId>,
+    /// The copies that were made absorbing.
+    absorbing: Vec<usize>,
+}
+
+impl<'a> StepCounter<'a> {
+    fn new(query: &'a Query) -> StepCounter<'a> {
+        StepCounter {
+            query,
+            last_step: query.steps(),
+            delayed_count: 0,
+            rewards: Vec::new(),
+            absorbing: Vec::new(),
+        }
+    }
+
+    /// The unbounded measure on the explored product, whose copy `i` is of the state `origins[i]`.
+    fn into_measure(self, origins: &[u32]) -> Measure {
+        let count: usize = origins.len();
+        if let Measure::Probability {
+            target, negated, ..
+        } = &self.query.measure
+        {
+            // The copies of states that are not allowed are absorbing, so all can be allowed.
+            return Measure::Probability {
+                allowed: all_states(count),
+                target: state_set(count, |copy| {
+                    copy >= self.delayed_count && target[origins[copy] as usize]
+                }),
+                negated: *negated,
+            };
+        }
+
+        let mut target = StateSet::with_capacity(count);
+        target.extend(self.absorbing);
+        Measure::RewardUntil {
+            rewards: Arc::new(self.rewards),
+            target,
+        }
+    }
+}
+
+impl Memory for StepCounter<'_> {
+    type Value = u32;
+    type Numbering = LayeredNumbering;
+
+    #[inline]
+    fn enter(&self, from: ProductState<u32>, successor: usize) -> ProductState<u32> {
+        ProductState {
+            state: successor as u32,
+            memory: from.memory.saturating_add(1).min(self.last_step),
+        }
+    }
+
+    #[inline]
+    fn add_choices(&mut self, from: ProductState<u32>, explorer: &mut Explorer<Self>) {
+        let query: &Query = self.query;
+        let state = from.state as usize;
+        let step: u32 = from.memory;
+        let is_delayed: bool = step < query.delay;
+        if is_delayed {
+            self.delayed_count += 1;
+        }
+
+        let is_at_horizon: bool = step == self.last_step && query.horizon.is_some();
+        if is_at_horizon || query.is_settled(state, step) {
+            let copy: usize = explorer.current();
+            explorer.add_jump(copy);
+            self.rewards.push(FunctionId::ZERO);
+            self.absorbing.push(copy);
+            return;
+        }
+
+        for choice in query.graph.choices(state) {
+            explorer.copy_choice(self, from, &query.graph, choice);
+            self.rewards.push(if is_delayed {
+                FunctionId::ZERO
+            } else {
+                query.reward(choice)
+            });
+        }
     }
 }
 

@@ -1,43 +1,56 @@
 //! Proofs that the region, as the user stated it, already meets a condition of the model.
 //!
-//! The condition holds if its negation and the region's constraints have no common solution in the stated box. Where
-//! terms that are not linear make that test too coarse, the box is bisected.
+//! The condition holds if its negation and the region's constraints have no common solution in the
+//! stated box, which Fourier-Motzkin elimination tests. Where terms that are not linear make that
+//! test too coarse, the box is bisected.
 
 use std::collections::BTreeSet;
 
-use parasyn_model::{Condition, FunctionTable, Interval, Side};
+use parasyn_model::{Condition, FunctionTable, Interval, Rational, Side};
 
 use super::inequality::{Inequality, Ranges, Variable, is_unsatisfiable};
 use crate::{Domain, Problem};
 
-/// All proofs about one region together look at this many inequalities, which takes some hundredths of a second.
+/// The work for all proofs about one region together, where a step is a look at one inequality.
+/// This takes some hundredths of a second.
 const MAX_STEPS: usize = 50_000;
-/// Choosing among this many premises takes about as long as one of those steps.
+/// Selecting from this many premises takes about as long as one step.
 const PREMISES_PER_STEP: usize = 8;
-/// The most boxes, and the most bisections above one box, for one condition.
+/// The most boxes for one inequality, so that one hard inequality leaves steps for the others.
 const MAX_BOXES: usize = 128;
+/// The most bisections that lead to one box. A false claim is given up at this depth.
 const MAX_DEPTH: usize = 12;
 /// A term whose exact values have more bits is too slow to enclose over many boxes.
 const MAX_TERM_BITS: u64 = 10_000;
 
-/// The region before the model's conditions cut it. Each of its tests is true only if that is proven.
+/// The region before the model's conditions cut it. Each test returns true only if that is proven,
+/// and may return false because the work allowed is used up.
 pub struct StatedRegion<'a> {
     domain: &'a Domain,
     table: &'a FunctionTable,
+    /// The conditions that the user stated.
     constraints: BTreeSet<Condition>,
-    /// The same as inequalities.
+    /// The same conditions as inequalities.
     premises: Vec<Inequality>,
     steps_left: usize,
 }
 
+/// A part of the stated box that remains to be examined.
+struct Part {
+    ranges: Vec<Interval>,
+    /// The number of bisections that led to it.
+    depth: usize,
+}
+
 impl<'a> StatedRegion<'a> {
-    /// That of the problem's domain.
+    /// The region from which the problem's domain was made.
     pub fn of(problem: &'a Problem) -> StatedRegion<'a> {
-        let (domain, table) = (&problem.domain, &problem.model.functions);
+        let domain: &Domain = &problem.domain;
+        let table: &FunctionTable = &problem.model.functions;
         let constraints: BTreeSet<Condition> = domain.stated_constraints.iter().copied().collect();
         let premises: Vec<Inequality> = constraints
             .iter()
-            .flat_map(|&each| Inequality::of_condition(table, each))
+            .flat_map(|&condition| Inequality::of_condition(table, condition))
             .collect();
         StatedRegion {
             domain,
@@ -48,48 +61,55 @@ impl<'a> StatedRegion<'a> {
         }
     }
 
-    /// Whether all its valuations meet the condition.
+    /// Whether all valuations of the region meet the condition.
     pub fn implies(&mut self, condition: Condition) -> bool {
         if self.constraints.contains(&condition) {
             return true;
         }
-        // A term that cancels in the sum must be defined too.
-        let is_defined: bool = self
+        // The inequalities lack any term that cancels, but that term must be defined too.
+        if self
             .table
             .enclose(condition.function, &self.domain.stated_ranges)
-            .is_some();
-        is_defined
-            && Inequality::of_condition(self.table, condition)
-                .iter()
-                .all(|claim| self.proves(claim))
+            .is_none()
+        {
+            return false;
+        }
+        let claims: Vec<Inequality> = Inequality::of_condition(self.table, condition);
+        claims.iter().all(|claim| self.proves(claim))
     }
 
-    /// Whether none of its valuations lies beyond this end of the domain's range.
+    /// Whether no valuation of the region lies beyond this end of the domain's box.
     pub fn implies_end(&mut self, parameter: usize, side: Side) -> bool {
-        let end = self.domain.ranges[parameter].end(side);
-        end == self.domain.stated_ranges[parameter].end(side)
-            || self.proves(&Inequality::of_end(
-                Variable::Parameter(parameter),
-                side,
-                end,
-            ))
+        let end: &Rational = self.domain.ranges[parameter].end(side);
+        if end == self.domain.stated_ranges[parameter].end(side) {
+            return true;
+        }
+        self.proves(&Inequality::of_end(
+            Variable::Parameter(parameter),
+            side,
+            end,
+        ))
     }
 
-    /// Whether the domain has all its valuations.
+    /// Whether the model is well defined all over the region, so that the domain equals it.
     pub fn is_well_defined(&mut self) -> bool {
         let domain: &Domain = self.domain;
-        let mut parameters = 0..domain.ranges.len();
-        parameters.all(|parameter| {
-            Side::BOTH
-                .into_iter()
-                .all(|side| self.implies_end(parameter, side))
-        }) && domain
+        for parameter in 0..domain.ranges.len() {
+            for side in Side::BOTH {
+                if !self.implies_end(parameter, side) {
+                    return false;
+                }
+            }
+        }
+        domain
             .constraints
             .iter()
-            .all(|&condition| self.implies(condition))
+            .all(|&constraint| self.implies(constraint))
     }
 
+    /// Whether the premises imply the claim all over the stated box.
     fn proves(&mut self, claim: &Inequality) -> bool {
+        // If an equation of the model was substituted, the premises describe only part of the region.
         if self.domain.is_tied_by_model || self.steps_left == 0 {
             return false;
         }
@@ -99,9 +119,12 @@ impl<'a> StatedRegion<'a> {
             .saturating_sub(self.premises.len() / PREMISES_PER_STEP);
         let axes: Vec<usize> = self.axes_to_bisect(&system);
 
-        let mut open: Vec<(Vec<Interval>, usize)> = vec![(self.domain.stated_ranges.clone(), 0)];
+        let mut waiting = vec![Part {
+            ranges: self.domain.stated_ranges.clone(),
+            depth: 0,
+        }];
         for _ in 0..MAX_BOXES {
-            let Some((ranges, depth)) = open.pop() else {
+            let Some(Part { ranges, depth }) = waiting.pop() else {
                 break;
             };
             if self.is_unsatisfiable_in(&system, &ranges) {
@@ -110,90 +133,125 @@ impl<'a> StatedRegion<'a> {
             if axes.is_empty() || depth == MAX_DEPTH || self.steps_left == 0 {
                 return false;
             }
+
             let axis: usize = axes[depth % axes.len()];
             for side in Side::BOTH {
                 let mut half: Vec<Interval> = ranges.clone();
                 half[axis] = ranges[axis].half(side);
-                open.push((half, depth + 1));
+                waiting.push(Part {
+                    ranges: half,
+                    depth: depth + 1,
+                });
             }
         }
-        open.is_empty()
+        waiting.is_empty()
     }
 
-    /// The inequality, the premises that share a parameter with it, those that share one with them, and so on.
+    /// The inequality, the premises that share a parameter with it, the premises that share one with
+    /// those, and so on.
     fn with_related_premises(&self, inequality: Inequality) -> BTreeSet<Inequality> {
-        let mut parameters: BTreeSet<usize> = self.parameters_of(inequality.variables());
+        let mut parameters: BTreeSet<usize> = self.parameters_of(&inequality);
         let mut system: BTreeSet<Inequality> = [inequality].into();
         let mut unrelated: Vec<&Inequality> = self.premises.iter().collect();
         loop {
-            let count: usize = unrelated.len();
-            unrelated.retain(|&premise| {
-                let own: BTreeSet<usize> = self.parameters_of(premise.variables());
-                let is_related: bool = !own.is_disjoint(&parameters);
-                if is_related {
-                    parameters.extend(own);
+            let mut still_unrelated: Vec<&Inequality> = Vec::new();
+            for &premise in &unrelated {
+                let premise_parameters: BTreeSet<usize> = self.parameters_of(premise);
+                if premise_parameters.is_disjoint(&parameters) {
+                    still_unrelated.push(premise);
+                } else {
+                    parameters.extend(premise_parameters);
                     system.insert(premise.clone());
                 }
-                !is_related
-            });
-            if unrelated.len() == count {
+            }
+            if still_unrelated.len() == unrelated.len() {
                 return system;
             }
+            unrelated = still_unrelated;
         }
     }
 
-    fn parameters_of(&self, variables: impl Iterator<Item = Variable>) -> BTreeSet<usize> {
+    /// The parameters that occur in an inequality, by themselves or within a term.
+    fn parameters_of(&self, inequality: &Inequality) -> BTreeSet<usize> {
         let mut parameters: BTreeSet<usize> = BTreeSet::new();
-        for variable in variables {
+        for variable in inequality.variables() {
             match variable {
-                Variable::Parameter(parameter) => _ = parameters.insert(parameter),
+                Variable::Parameter(parameter) => {
+                    parameters.insert(parameter);
+                }
                 Variable::Term(term) => {
-                    parameters.extend(self.table.select([term]).parameters(self.table))
+                    parameters.extend(self.table.select([term]).parameters(self.table));
                 }
             }
         }
         parameters
     }
 
-    /// The parameters of the terms that are not linear; none if one of those is too large.
+    /// The parameters of the terms that are not linear; none if one of these terms is too large.
     fn axes_to_bisect(&self, system: &BTreeSet<Inequality>) -> Vec<usize> {
         let mut axes: BTreeSet<usize> = BTreeSet::new();
         for variable in system.iter().flat_map(Inequality::variables) {
-            match variable {
-                Variable::Term(term) if self.table.growth(term) > MAX_TERM_BITS => {
-                    return Vec::new();
-                }
-                Variable::Term(term) => {
-                    axes.extend(self.table.select([term]).parameters(self.table))
-                }
-                Variable::Parameter(_) => {}
+            let Variable::Term(term) = variable else {
+                continue;
+            };
+            if self.table.growth(term) > MAX_TERM_BITS {
+                return Vec::new();
             }
+            axes.extend(self.table.select([term]).parameters(self.table));
         }
         axes.into_iter().collect()
     }
 
-    /// An inequality with a term that may be undefined in the box is dropped, which only adds solutions.
+    /// Whether the system is shown to have no solution in a box of parameter values.
     fn is_unsatisfiable_in(
         &mut self,
         system: &BTreeSet<Inequality>,
         parameter_ranges: &[Interval],
     ) -> bool {
+        let variables: BTreeSet<Variable> = system.iter().flat_map(Inequality::variables).collect();
         let mut ranges = Ranges::new();
-        for variable in system
-            .iter()
-            .flat_map(Inequality::variables)
-            .collect::<BTreeSet<Variable>>()
-        {
+        for variable in variables {
             let range: Option<Interval> = match variable {
                 Variable::Parameter(parameter) => Some(parameter_ranges[parameter].clone()),
                 Variable::Term(term) => self.table.enclose(term, parameter_ranges),
             };
-            ranges.extend(range.map(|range| (variable, range)));
+            if let Some(range) = range {
+                ranges.insert(variable, range);
+            }
         }
-        let defined = system.iter().filter(|each| {
-            each.variables()
-                .all(|variable| ranges.contains_key(&variable))
+
+        // An inequality with a term that may be undefined is dropped, which only adds solutions.
+        let mut defined: BTreeSet<Inequality> = system.clone();
+        defined.retain(|inequality| {
+            inequality
+                .variables()
+                .all(|each| ranges.contains_key(&each))
         });
-        is_unsatisfiable(defined.cloned().collect(), &ranges, &mut self.steps_left)
+        is_unsatisfiable(defined, &ranges, &mut self.steps_left)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{conditions, model, problem};
+
+    fn is_well_defined(region: &str, model_conditions: &str) -> bool {
+        let mut model = model("0:1");
+        model.conditions = conditions(&mut model.functions, model_conditions);
+        StatedRegion::of(&problem(model, Vec::new(), region)).is_well_defined()
+    }
+
+    #[test]
+    fn linear_conditions_follow_by_elimination() {
+        assert!(is_well_defined("0.9-p-q>=0", "1-p-q>0 0.9-p>=0"));
+        assert!(!is_well_defined("1-p-q>=0", "1-p-q>0"));
+        assert!(!is_well_defined("0.9-p-q>=0", "0.8-p>=0"));
+    }
+
+    #[test]
+    fn curved_conditions_follow_by_bisection() {
+        assert!(is_well_defined("1-p-q>=0", "0.5-p*q>=0"));
+        assert!(!is_well_defined("1-p-q>=0", "0.2-p*q>=0"));
     }
 }

@@ -1,26 +1,35 @@
 //! Linear inequalities, and proofs that they have no common solution in a box.
 //!
-//! A term that is not linear, such as `p*q`, counts as a variable of its own within the range that interval arithmetic
-//! gives it. That only adds solutions, so a proof that there is none holds of the parameters too.
+//! The proofs are by Fourier-Motzkin elimination: a system has a solution exactly if the system has
+//! one in which each pair of a lower bound `l <= x` and an upper bound `x <= u` on a variable is
+//! replaced by `l <= u`.
+//!
+//! A term that is not linear, such as `p*q`, counts as a variable of its own, within the range that
+//! interval arithmetic gives it. That only adds solutions, so a proof that there is none holds of
+//! the parameters too.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use parasyn_model::function::Node;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Interval, Rational, Side, Sign};
 
-/// Eliminating a variable may square the number of inequalities, so the attempt ends at this many.
+/// Eliminating a variable may square the number of inequalities, so an attempt ends at this many.
 const MAX_INEQUALITIES: usize = 256;
 
+/// An unknown of a linear inequality.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Variable {
+    /// The parameter with this index.
     Parameter(usize),
+    /// A function that is not linear.
     Term(FunctionId),
 }
 
-/// `constant + Σ coefficient · variable` is above 0 or, unless it is strict, at 0. No coefficient is 0.
+/// `constant + Σ coefficient · variable > 0` if the inequality is strict, and `>= 0` otherwise.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Inequality {
     constant: Rational,
+    /// None of them is 0.
     coefficients: BTreeMap<Variable, Rational>,
     is_strict: bool,
 }
@@ -29,7 +38,7 @@ pub struct Inequality {
 pub type Ranges = BTreeMap<Variable, Interval>;
 
 impl Inequality {
-    /// One for an inequality, and two for an equation.
+    /// The inequalities that together express a condition: one, or two for an equation.
     pub fn of_condition(table: &FunctionTable, condition: Condition) -> Vec<Inequality> {
         let mut inequality = Inequality {
             constant: Rational::ZERO,
@@ -37,7 +46,8 @@ impl Inequality {
             is_strict: condition.sign == Sign::Positive,
         };
 
-        // A function's parts have lower ids, so each is expanded once.
+        // The functions that remain to be added, with their factors. The parts of a function have
+        // lower ids, so taking the highest id first expands each function once.
         let mut waiting: BTreeMap<FunctionId, Rational> =
             [(condition.function, Rational::ONE)].into();
         while let Some((function, factor)) = waiting.pop_last() {
@@ -66,151 +76,172 @@ impl Inequality {
         vec![inequality]
     }
 
-    /// That the variable does not go beyond `end` on this side.
+    /// `variable >= end` for the lower side, and `variable <= end` for the upper side.
     pub fn of_end(variable: Variable, side: Side, end: &Rational) -> Inequality {
-        let factor = if side == Side::Lower {
-            Rational::ONE
-        } else {
-            Rational::NEG_ONE
+        let coefficient = match side {
+            Side::Lower => Rational::ONE,
+            Side::Upper => Rational::NEG_ONE,
         };
         Inequality {
-            constant: -(end * &factor),
-            coefficients: [(variable, factor)].into(),
+            constant: -(end * &coefficient),
+            coefficients: [(variable, coefficient)].into(),
             is_strict: false,
         }
     }
 
-    /// Holds exactly where this one fails.
+    /// The inequality that holds exactly where this one fails.
     pub fn negation(&self) -> Inequality {
         Inequality {
             constant: -&self.constant,
             coefficients: self
                 .coefficients
                 .iter()
-                .map(|(variable, factor)| (*variable, -factor))
+                .map(|(variable, coefficient)| (*variable, -coefficient))
                 .collect(),
             is_strict: !self.is_strict,
         }
     }
 
+    /// The variables that occur, in order.
     pub fn variables(&self) -> impl Iterator<Item = Variable> {
         self.coefficients.keys().copied()
     }
 
-    fn add_term(&mut self, variable: Variable, factor: Rational) {
-        let sum: Rational = self.coefficients.remove(&variable).unwrap_or_default() + factor;
+    fn add_term(&mut self, variable: Variable, coefficient: Rational) {
+        let sum: Rational = self.coefficients.remove(&variable).unwrap_or_default() + coefficient;
         if !sum.is_zero() {
             self.coefficients.insert(variable, sum);
         }
     }
 
-    /// Whether it holds at the corner of the box where its sum is furthest to `side`.
+    fn holds_somewhere(&self, ranges: &Ranges) -> bool {
+        self.holds_at_extreme(Side::Upper, ranges)
+    }
+
+    fn holds_everywhere(&self, ranges: &Ranges) -> bool {
+        self.holds_at_extreme(Side::Lower, ranges)
+    }
+
+    /// Whether the inequality holds at the corner of the box where its sum is furthest to `side`.
     fn holds_at_extreme(&self, side: Side, ranges: &Ranges) -> bool {
         let mut sum: Rational = self.constant.clone();
-        for (variable, factor) in &self.coefficients {
-            sum += factor
-                * ranges[variable].end(if *factor > Rational::ZERO {
-                    side
-                } else {
-                    side.opposite()
-                });
+        for (variable, coefficient) in &self.coefficients {
+            let end: Side = if *coefficient > Rational::ZERO {
+                side
+            } else {
+                side.opposite()
+            };
+            sum += coefficient * ranges[variable].end(end);
         }
         sum > Rational::ZERO || (sum.is_zero() && !self.is_strict)
     }
 
-    /// The side on which it bounds the variable, if it has it.
+    /// The side on which the inequality bounds the variable; `None` if the variable does not occur.
     fn bounded_side(&self, variable: Variable) -> Option<Side> {
-        Some(if *self.coefficients.get(&variable)? > Rational::ZERO {
-            Side::Lower
+        if *self.coefficients.get(&variable)? > Rational::ZERO {
+            Some(Side::Lower)
         } else {
-            Side::Upper
-        })
+            Some(Side::Upper)
+        }
     }
 
-    /// The sum of this lower bound on `variable` and a positive multiple of an upper one, in which that cancels.
+    /// The sum of this lower bound on `variable` and of the positive multiple of an upper bound
+    /// that cancels the variable.
     fn combined_with(&self, upper: &Inequality, variable: Variable) -> Inequality {
         let multiple: Rational = -(&self.coefficients[&variable] / &upper.coefficients[&variable]);
+        debug_assert!(multiple > Rational::ZERO);
+
         let mut sum: Inequality = self.clone();
         sum.constant += &upper.constant * &multiple;
         sum.is_strict |= upper.is_strict;
-        for (variable, factor) in &upper.coefficients {
-            sum.add_term(*variable, factor * &multiple);
+        for (variable, coefficient) in &upper.coefficients {
+            sum.add_term(*variable, coefficient * &multiple);
         }
         sum
     }
 }
 
-/// True if Fourier-Motzkin elimination shows that no point of the box meets all inequalities. `ranges` has all their
-/// variables. Each inequality and variable of a round takes one of the `steps`, and the attempt ends without any.
+/// True if elimination shows that no point of the box meets all inequalities, and false if there is
+/// such a point or the attempt is given up. `ranges` must have all variables of the system.
+///
+/// Each round takes one of the `steps_left` for each inequality and each variable, and the attempt
+/// is given up when none is left.
 pub fn is_unsatisfiable(
     mut system: BTreeSet<Inequality>,
     ranges: &Ranges,
-    steps: &mut usize,
+    steps_left: &mut usize,
 ) -> bool {
     loop {
-        *steps = steps.saturating_sub(system.len());
+        *steps_left = steps_left.saturating_sub(system.len());
         if system
             .iter()
-            .any(|inequality| !inequality.holds_at_extreme(Side::Upper, ranges))
+            .any(|inequality| !inequality.holds_somewhere(ranges))
         {
             return true;
         }
-        system.retain(|inequality| !inequality.holds_at_extreme(Side::Lower, ranges));
-        if !(2..=MAX_INEQUALITIES).contains(&system.len()) || *steps == 0 {
+
+        // Each inequality holds somewhere, so a contradiction takes at least two.
+        system.retain(|inequality| !inequality.holds_everywhere(ranges));
+        if system.len() < 2 || system.len() > MAX_INEQUALITIES || *steps_left == 0 {
             return false;
         }
 
+        // Eliminate the variable that gives the fewest new inequalities.
         let variables: BTreeSet<Variable> = system.iter().flat_map(Inequality::variables).collect();
-        *steps = steps.saturating_sub(variables.len());
-        let cheapest: Option<Variable> = variables
+        *steps_left = steps_left.saturating_sub(variables.len());
+        let Some(variable) = variables
             .into_iter()
-            .min_by_key(|&variable| pair_count(&system, variable));
-        match cheapest {
-            Some(variable) if pair_count(&system, variable) <= MAX_INEQUALITIES => {
-                system = eliminated(system, variable, &ranges[&variable]);
-            }
-            _ => return false,
+            .min_by_key(|&each| pair_count(&system, each))
+        else {
+            return false;
+        };
+        if pair_count(&system, variable) > MAX_INEQUALITIES {
+            return false;
+        }
+        system = eliminated(system, variable, &ranges[&variable]);
+    }
+}
+
+/// The number of pairs of a lower and an upper bound on the variable.
+fn pair_count(system: &BTreeSet<Inequality>, variable: Variable) -> usize {
+    let mut lower_count: usize = 0;
+    let mut upper_count: usize = 0;
+    for inequality in system {
+        match inequality.bounded_side(variable) {
+            Some(Side::Lower) => lower_count += 1,
+            Some(Side::Upper) => upper_count += 1,
+            None => {}
         }
     }
+    lower_count * upper_count
 }
 
-/// How many pairs of a lower and an upper bound on the variable there are.
-fn pair_count(system: &BTreeSet<Inequality>, variable: Variable) -> usize {
-    let mut counts: [usize; 2] = [0, 0];
-    for side in system
-        .iter()
-        .filter_map(|inequality| inequality.bounded_side(variable))
-    {
-        counts[side as usize] += 1;
-    }
-    counts[0] * counts[1]
-}
-
-/// What the system says of the other variables.
+/// The system on the other variables that holds exactly if some value of `variable` within its
+/// range meets the given system.
 fn eliminated(
     system: BTreeSet<Inequality>,
     variable: Variable,
     range: &Interval,
 ) -> BTreeSet<Inequality> {
-    let mut bounds: [Vec<Inequality>; 2] =
-        Side::BOTH.map(|side| vec![Inequality::of_end(variable, side, range.end(side))]);
-    let mut rest: BTreeSet<Inequality> = BTreeSet::new();
+    let mut lower_bounds = vec![Inequality::of_end(variable, Side::Lower, &range.lower)];
+    let mut upper_bounds = vec![Inequality::of_end(variable, Side::Upper, &range.upper)];
+    let mut result: BTreeSet<Inequality> = BTreeSet::new();
     for inequality in system {
         match inequality.bounded_side(variable) {
-            Some(side) => bounds[side as usize].push(inequality),
-            None => _ = rest.insert(inequality),
+            Some(Side::Lower) => lower_bounds.push(inequality),
+            Some(Side::Upper) => upper_bounds.push(inequality),
+            None => {
+                result.insert(inequality);
+            }
         }
     }
 
-    let [lower_bounds, upper_bounds] = bounds;
     for lower in &lower_bounds {
-        rest.extend(
-            upper_bounds
-                .iter()
-                .map(|upper| lower.combined_with(upper, variable)),
-        );
+        for upper in &upper_bounds {
+            result.insert(lower.combined_with(upper, variable));
+        }
     }
-    rest
+    result
 }
 
 #[cfg(test)]

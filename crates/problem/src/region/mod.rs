@@ -7,6 +7,7 @@
 
 pub mod defaults;
 pub mod domain;
+mod ends;
 mod implication;
 mod inequality;
 mod volume;

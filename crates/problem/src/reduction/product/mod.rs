@@ -1,43 +1,42 @@
 //! Several queries as expected costs of one run, so that a weighted sum of them is a single query.
 //!
-//! A state of the product remembers which queries are still pending and, for step bounds, the steps taken. With several
-//! initial states the costs are averages, which meet any bound that all of them meet.
+//! A query is *pending* until the run has reached its target, can no longer reach it, or has used
+//! up its step bound. The product of the model with the set of pending queries, and with the number
+//! of steps while a step bound is pending, charges each query's cost on its choices: a reward while
+//! the query is pending, or 1 at the moment when a probability is decided the costly way.
 //!
-//! Every run ends in a sink: once
-//! nothing is pending, or by a stop choice that stands for staying in an end component for ever.
+//! Every run ends in a sink: once nothing is pending, or by a *stop choice*, which stands for staying
+//! in an end component for ever. So each cost is an expected reward until the sink.
+//!
+//! The product begins in a state that picks an initial state uniformly. With several initial states
+//! a cost is therefore their average, which meets every bound that all of them meet.
+
+mod cost;
+mod memory;
+mod weighted_sum;
 
 use std::sync::Arc;
 
-use indexmap::IndexSet;
-use parasyn_model::graph::{
-    Quantifier, Search, maximal_end_components, strongly_connected_components,
-};
-use parasyn_model::{
-    Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Side, StateSet,
-    complement, state_set,
-};
-use rustc_hash::FxBuildHasher;
+use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
+use parasyn_model::{Direction, FunctionId, FunctionTable, Graph, Rational, state_set};
 
-use crate::support::{Support, SupportTest};
-use crate::{FormatVersion, Measure, Problem, Query};
+use crate::qualitative::support::Support;
+use crate::{Measure, Query};
+use cost::Charges;
+use memory::{PendingTracker, QuerySet};
 
-/// The pending queries are kept as bits.
+pub use cost::Cost;
+pub use weighted_sum::WeightedSum;
+
+/// The most queries in one product: a set of them is kept in the bits of a `u32`.
 pub const MAX_QUERIES: usize = 30;
 
-/// A step bound that could give the product more transitions is left out of it.
-const MAX_BOUNDED_TRANSITIONS: usize = 5_000_000;
-
-/// A query as a cost: its value, or for a probability that should be large, one minus it.
-#[derive(Clone, Copy, Debug)]
-pub struct Cost<'a> {
-    pub query: &'a Query,
-    pub complemented: bool,
-}
-
+/// The product of a model with the set of pending queries.
 #[derive(Clone, Debug)]
 pub struct Product {
+    /// The choices of a state are those of the original state, and then perhaps a stop choice.
     pub graph: Arc<Graph>,
-    /// The original state and the pending queries. A state's choices are the original's, then perhaps a stop.
+    /// For each state, the original state and the pending queries, with bit `i` for query `i`.
     pub origins: Vec<(u32, u32)>,
     /// For each query, the cost of each choice.
     pub costs: Vec<Vec<FunctionId>>,
@@ -45,204 +44,42 @@ pub struct Product {
     pub end_components: Vec<Vec<u32>>,
 }
 
-/// The specifications that are upper bounds on costs, as one query with their weights as extra parameters.
-#[derive(Clone, Debug)]
-pub struct WeightedSum {
-    pub table: FunctionTable,
-    pub query: Query,
-    /// For each weight, its specification and the bound on that one's cost.
-    pub specifications: Vec<usize>,
-    pub bounds: Vec<Rational>,
-}
-
-/// Where one query stops being pending, and where that costs 1.
-struct TerminalValues {
-    settled: StateSet,
-    charged: StateSet,
-    /// The cost of never settling; `None` if infinite.
-    lingering: Option<FunctionId>,
-}
-
-impl<'a> Cost<'a> {
-    /// `side` is the side on which the query is to be bounded. `None` if the product cannot express the query.
-    pub fn new(query: &'a Query, side: Side) -> Option<Cost<'a>> {
-        let size: usize = query.horizon.map_or(0, |steps| {
-            (steps as usize).saturating_mul(query.graph.transition_count())
-        });
-        let is_plain: bool = query.condition.is_none()
-            && query.average.is_none()
-            && query.clock.is_none()
-            && query.delay == 0;
-        let fits: bool = !query.has_own_scheduler && is_plain && size <= MAX_BOUNDED_TRANSITIONS;
-        fits.then_some(Cost {
-            query,
-            complemented: query.is_probability() && side == Side::Lower,
-        })
-    }
-
-    /// Whether a policy on the product has exactly this cost. Otherwise the product only bounds it from below.
-    pub fn is_exact(&self) -> bool {
-        self.query.horizon.is_none()
-            && self.query.graph.initial().len() == 1
-            && !matches!(self.query.measure, Measure::TotalReward { .. })
-    }
-
-    fn terminal_values(&self, search: Search<'_>) -> TerminalValues {
-        let nowhere: StateSet = StateSet::with_capacity(search.graph.state_count());
-        match &self.query.measure {
-            Measure::Probability {
-                allowed,
-                target,
-                negated,
-            } => {
-                let hopeless: StateSet =
-                    complement(&search.attract(target, allowed, Quantifier::SomeChoice, |_| true));
-                let pays_for_missing: bool = *negated != self.complemented;
-                TerminalValues {
-                    settled: &hopeless | target,
-                    charged: if pays_for_missing {
-                        hopeless
-                    } else {
-                        target.clone()
-                    },
-                    lingering: Some(if pays_for_missing {
-                        FunctionId::ONE
-                    } else {
-                        FunctionId::ZERO
-                    }),
-                }
-            }
-            Measure::RewardUntil { target, .. } => TerminalValues {
-                settled: target.clone(),
-                charged: nowhere,
-                lingering: None,
-            },
-            Measure::TotalReward { .. } => TerminalValues {
-                settled: nowhere.clone(),
-                charged: nowhere,
-                lingering: Some(FunctionId::ZERO),
-            },
-        }
-    }
-}
-
-impl WeightedSum {
-    /// `None` unless the problem seeks one scheduler and has such specifications.
-    pub fn new(problem: &Problem) -> Option<WeightedSum> {
-        let bounded =
-            problem
-                .specifications
-                .iter()
-                .enumerate()
-                .filter_map(|(index, specification)| {
-                    let side: Side = specification.relation.side();
-                    let cost: Cost<'_> = Cost::new(specification.quantity.query()?, side)
-                        .filter(|cost| cost.complemented || side == Side::Upper)
-                        .filter(|cost| {
-                            cost.is_exact() || problem.domain.format_version != FormatVersion::First
-                        })?;
-                    Some((
-                        index,
-                        cost,
-                        if cost.complemented {
-                            Rational::ONE - &specification.threshold
-                        } else {
-                            specification.threshold.clone()
-                        },
-                    ))
-                });
-        let (specifications, costs, bounds): (Vec<usize>, Vec<Cost<'_>>, Vec<Rational>) =
-            bounded.take(MAX_QUERIES).collect();
-        if !problem.find_scheduler || costs.is_empty() {
-            return None;
-        }
-        let mut table: FunctionTable = problem.model.functions.clone();
-        let support: Support = SupportTest::of_graph(&problem.model.graph, &table, &problem.domain)
-            .over_or_any(&table, &problem.domain.ranges);
-        let product: Product = Product::new(&problem.model.graph, &costs, &support, &mut table);
-        Some(WeightedSum {
-            query: product.weighted_query(problem.model.parameters.len(), &mut table),
-            table,
-            specifications,
-            bounds,
-        })
-    }
-
-    /// What the sum may be at most if all its specifications hold.
-    pub fn allowance(&self, weights: &[Rational]) -> Rational {
-        weights
-            .iter()
-            .zip(&self.bounds)
-            .fold(Rational::ZERO, |total, (weight, bound)| {
-                total + weight * bound
-            })
-    }
-}
-
 impl Product {
+    /// The only initial state.
     pub const START: usize = 0;
-    pub const SINK: usize = 1;
-    /// The states before this one have no original.
+    /// The absorbing state in which nothing is pending.
+    pub const SINK: usize = memory::SINK_NUMBER;
+    /// The first state that is a copy of an original state.
     pub const FIRST_COPY: usize = 2;
 
-    /// `support` must cover the probabilities of `graph`, on which all the queries are.
+    /// The product for 1 to [`MAX_QUERIES`] costs, whose queries are all on `graph`. `support` must
+    /// cover the probabilities of that graph.
     pub fn new(
         graph: &Graph,
         costs: &[Cost<'_>],
         support: &Support,
         table: &mut FunctionTable,
     ) -> Product {
-        let search: Search<'_> = Search {
+        debug_assert!((1..=MAX_QUERIES).contains(&costs.len()));
+        let search = Search {
             graph,
             positive: &support.possible,
         };
-        let endings: Vec<TerminalValues> = costs
-            .iter()
-            .map(|cost| cost.terminal_values(search))
-            .collect();
-        let plain: Product = Product::explore(search, costs, &endings, Vec::new(), table);
-        let all_positive: Vec<bool> = vec![true; table.count()];
-        let inner: Search<'_> = Search {
-            graph: &plain.graph,
-            positive: &all_positive,
-        };
-        let may_linger = |state: usize| {
-            state != Product::SINK
-                && pending(plain.origins[state].1).all(|query| endings[query].lingering.is_some())
-        };
-        // To stay for ever at a finite cost, a run must in the end take only choices that may be free.
-        let may_be_free = |choice: usize| {
-            plain.costs.iter().all(|costs| {
-                table
-                    .as_constant(costs[choice])
-                    .is_none_or(Rational::is_zero)
-            })
-        };
-        let mut end_components: Vec<Vec<u32>> = Vec::new();
-        strongly_connected_components(inner, 0..plain.origins.len(), may_linger, |component| {
-            let loops = |state: usize| {
-                plain
-                    .graph
-                    .choices(state)
-                    .any(|choice| inner.successors(choice).any(|next| next == state))
-            };
-            if component.len() > 1 || loops(component[0] as usize) {
-                // Where transitions may vanish, any cycle may become an end component.
-                end_components.extend(if support.is_constant {
-                    maximal_end_components(inner, component, may_be_free)
-                } else {
-                    vec![component.to_vec()]
-                });
-            }
-        });
+        let charges: Vec<Charges<'_>> = costs.iter().map(|cost| cost.charges(search)).collect();
+
+        // The end components are those of the product, so it is explored once to find them and
+        // again to add their stop choices. These add no states, so the numbering is the same.
+        let without_stops = Product::explore(search, &charges, Vec::new(), table);
+        let end_components: Vec<Vec<u32>> =
+            without_stops.find_end_components(&charges, support, table);
         if end_components.is_empty() {
-            plain
-        } else {
-            Product::explore(search, costs, &endings, end_components, table)
+            return without_stops;
         }
+        Product::explore(search, &charges, end_components, table)
     }
 
-    /// The least expected sum of the costs, weighted by the parameters from `first_weight` on.
+    /// The query for the least expected value of `Σ_i w_i · cost_i`, where the weight `w_i` is the
+    /// parameter with the index `first_weight + i`.
     pub fn weighted_query(&self, first_weight: usize, table: &mut FunctionTable) -> Query {
         let mut rewards: Vec<FunctionId> = vec![FunctionId::ZERO; self.graph.choice_count()];
         for (index, costs) in self.costs.iter().enumerate() {
@@ -252,142 +89,98 @@ impl Product {
                 *reward = table.add(*reward, weighted);
             }
         }
-        let target: StateSet = state_set(self.origins.len(), |state| state == Product::SINK);
-        Query::new(
-            &self.graph,
-            Measure::RewardUntil {
-                rewards: Arc::new(rewards),
-                target,
-            },
-            Direction::Minimize,
-        )
+
+        let measure = Measure::RewardUntil {
+            rewards: Arc::new(rewards),
+            target: state_set(self.origins.len(), |state| state == Product::SINK),
+        };
+        Query::new(&self.graph, measure, Direction::Minimize)
     }
 
-    /// The numbering of the states does not depend on `end_components`.
+    /// Builds the product with a stop choice in each state of `end_components`.
     fn explore(
         search: Search<'_>,
-        costs: &[Cost<'_>],
-        endings: &[TerminalValues],
+        charges: &[Charges<'_>],
         end_components: Vec<Vec<u32>>,
         table: &mut FunctionTable,
     ) -> Product {
-        let everything: u32 = (1 << costs.len()) - 1;
-        let mut states: IndexSet<(u32, u32, u32), FxBuildHasher> =
-            [(u32::MAX, everything, 0), (u32::MAX, 0, 0)]
-                .into_iter()
-                .collect();
-        let mut resting: StateSet = StateSet::new();
-        end_components
-            .iter()
-            .flatten()
-            .for_each(|&state| resting.grow_and_insert(state as usize));
-        let mut builder: GraphBuilder = GraphBuilder::default();
-        let mut paid: Vec<Vec<FunctionId>> = vec![Vec::new(); costs.len()];
-        let mut row: Vec<(u32, FunctionId)> = Vec::new();
-        let mut entries: Vec<(usize, FunctionId)> = Vec::new();
-        while let Some(&(state, open, steps)) = states.get_index(builder.state_count()) {
-            let number: usize = builder.state_count();
-            for choice in if number < Product::FIRST_COPY {
-                0..1
-            } else {
-                search.graph.choices(state as usize)
-            } {
-                let is_copy: bool = number >= Product::FIRST_COPY;
-                if is_copy {
-                    entries.extend(
-                        search
-                            .graph
-                            .row(choice)
-                            .filter(|entry| search.positive[entry.1.index()]),
-                    );
-                } else {
-                    let share: FunctionId = table
-                        .constant(Rational::ONE / Rational::from(search.graph.initial().len()));
-                    entries.extend(
-                        search
-                            .graph
-                            .initial()
-                            .iter()
-                            .map(|&state| (state as usize, share)),
-                    );
-                }
-                let steps: u32 = steps + u32::from(is_copy);
-                let is_over = |query: usize| costs[query].query.horizon == Some(steps);
-                for (query, paid) in paid.iter_mut().enumerate() {
-                    let TerminalValues {
-                        settled,
-                        charged,
-                        lingering,
-                    } = &endings[query];
-                    let pays_for_waiting: bool =
-                        is_over(query) && *lingering == Some(FunctionId::ONE);
-                    let is_charged =
-                        |state: usize| charged[state] || (pays_for_waiting && !settled[state]);
-                    let residual_bounds = entries
-                        .iter()
-                        .filter(|entry| is_charged(entry.0))
-                        .map(|entry| entry.1);
-                    let reward: FunctionId = if is_copy {
-                        costs[query].query.reward(choice)
-                    } else {
-                        FunctionId::ZERO
-                    };
-                    paid.push(if open >> query & 1 == 1 {
-                        residual_bounds
-                            .fold(reward, |sum, residual_bound| table.add(sum, residual_bound))
-                    } else {
-                        FunctionId::ZERO
-                    });
-                }
-                for (successor, function) in entries.drain(..) {
-                    let goes_on =
-                        |&query: &usize| !endings[query].settled[successor] && !is_over(query);
-                    let left: u32 = pending(open).filter(goes_on).map(|query| 1 << query).sum();
-                    let steps: u32 =
-                        if pending(left).any(|query| costs[query].query.horizon.is_some()) {
-                            steps
-                        } else {
-                            0
-                        };
-                    row.push((
-                        if left == 0 {
-                            Product::SINK
-                        } else {
-                            states.insert_full((successor as u32, left, steps)).0
-                        } as u32,
-                        function,
-                    ));
-                }
-                builder.push_choice(&mut row, table);
-            }
-            if resting.contains(number) {
-                builder.push_distinct([(Product::SINK as u32, FunctionId::ONE)]);
-                for (query, paid) in paid.iter_mut().enumerate() {
-                    paid.push(
-                        endings[query]
-                            .lingering
-                            .filter(|_| open >> query & 1 == 1)
-                            .unwrap_or(FunctionId::ZERO),
-                    );
-                }
-            }
-            builder.end_state();
-        }
-        let graph: Arc<Graph> = Arc::new(builder.finish(vec![Product::START as u32]));
+        let explored = PendingTracker::new(search, charges, &end_components, table).explore();
         Product {
-            graph,
-            origins: states
-                .into_iter()
-                .map(|(state, open, _)| (state, open))
-                .collect(),
-            costs: paid,
+            graph: Arc::new(explored.graph),
+            origins: explored.origins,
+            costs: explored.costs,
             end_components,
         }
     }
+
+    /// The sets of states in which a run may be able to stay for ever at a finite cost.
+    fn find_end_components(
+        &self,
+        charges: &[Charges<'_>],
+        support: &Support,
+        table: &FunctionTable,
+    ) -> Vec<Vec<u32>> {
+        // The product has only the transitions that are possible.
+        let all_positive: Vec<bool> = vec![true; table.count()];
+        let search = Search {
+            graph: &self.graph,
+            positive: &all_positive,
+        };
+
+        let mut end_components: Vec<Vec<u32>> = Vec::new();
+        strongly_connected_components(
+            search,
+            0..self.origins.len(),
+            |state| self.may_stay_in(state, charges),
+            |component| {
+                if !has_cycle(search, component) {
+                    return;
+                }
+                if support.is_constant {
+                    // A run that stays at a finite cost eventually takes only free choices.
+                    let found: Vec<Vec<u32>> =
+                        maximal_end_components(search, component, |choice| {
+                            self.may_be_free(choice, table)
+                        });
+                    end_components.extend(found);
+                } else {
+                    // Where transitions may vanish, any cycle may become an end component.
+                    end_components.push(component.to_vec());
+                }
+            },
+        );
+        end_components
+    }
+
+    /// Whether this is not the sink, and all its pending queries may stay pending at a finite cost.
+    fn may_stay_in(&self, state: usize, charges: &[Charges<'_>]) -> bool {
+        let (_, pending) = self.origins[state];
+        state != Product::SINK
+            && QuerySet(pending)
+                .members()
+                .all(|query| charges[query].cost_of_staying.is_some())
+    }
+
+    /// Whether no cost of the choice is a constant other than 0.
+    fn may_be_free(&self, choice: usize, table: &FunctionTable) -> bool {
+        self.costs.iter().all(|costs| {
+            table
+                .as_constant(costs[choice])
+                .is_none_or(Rational::is_zero)
+        })
+    }
 }
 
-fn pending(open: u32) -> impl Iterator<Item = usize> {
-    (0..(u32::BITS - open.leading_zeros()) as usize).filter(move |query| open >> query & 1 == 1)
+/// Whether a strongly connected component has several states, or a loop on its only state.
+fn has_cycle(search: Search<'_>, component: &[u32]) -> bool {
+    let &[state] = component else {
+        return true;
+    };
+    search
+        .graph
+        .choices(state as usize)
+        .flat_map(|choice| search.successors(choice))
+        .any(|successor| successor == state as usize)
 }
 
 #[cfg(test)]

@@ -1,0 +1,101 @@
+//! The conventions in which the versions of the certificate format differ.
+//!
+//! A certificate stores a question and its proofs, and a proof fits only the domain, the graph
+//! analysis and the numbering of states that it was made for. So the question of an old certificate
+//! is compiled and checked by the conventions of its version. Each convention is a method here, and
+//! other code asks for the convention instead of comparing versions.
+
+use parasyn_model::Rational;
+use parasyn_model::number::ratio;
+
+/// The versions of the certificate format that read a question differently.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum FormatVersion {
+    /// Version 1.
+    First,
+    /// Version 2.
+    Second,
+    /// Version 3 and later, and every question that does not come from a certificate.
+    #[default]
+    Current,
+}
+
+/// Conventions that hold from version 2 on.
+impl FormatVersion {
+    /// Whether default ranges are widened where they would cut off valuations that the user asked
+    /// for. Otherwise a parameter of probabilities always has the default range `[B, 1-B]`.
+    pub fn adapts_default_ranges(self) -> bool {
+        self.is_at_least_second()
+    }
+
+    /// Whether a `;` between regions is an error where one region is expected. Otherwise it means
+    /// "and".
+    pub fn refuses_several_regions(self) -> bool {
+        self.is_at_least_second()
+    }
+
+    /// Whether a bound such as `Pmax<=b` ranges over all schedulers even if the problem seeks one.
+    /// Otherwise the `min` or `max` is ignored there.
+    pub fn honours_adverse_extremum(self) -> bool {
+        self.is_at_least_second()
+    }
+
+    /// Whether graph analysis uses a strict inequality of the domain, such as `p > 0`, to show that
+    /// a transition cannot vanish.
+    pub fn uses_strict_inequalities(self) -> bool {
+        self.is_at_least_second()
+    }
+
+    /// Whether graph analysis encloses a sum that contains `|x|` once for each sign of `x`, which
+    /// can show that `max(0, x)` is 0.
+    pub fn encloses_absolute_values_by_cases(self) -> bool {
+        self.is_at_least_second()
+    }
+
+    /// Whether a lower bound is computed for a state whose expected reward is infinite at only some
+    /// valuations of a box. Otherwise such a state has the lower bound 0.
+    pub fn bounds_possibly_infinite_rewards(self) -> bool {
+        self.is_at_least_second()
+    }
+
+    /// Whether a weighted sum includes the costs that the product only bounds from below: step
+    /// bounds, total rewards, and queries with several initial states.
+    pub fn sums_inexact_costs(self) -> bool {
+        self.is_at_least_second()
+    }
+
+    /// Whether, in a repaired distribution, the likeliest transition gets the probability that the
+    /// others leave. Otherwise the last transition does.
+    pub fn repair_derives_likeliest_transition(self) -> bool {
+        self.is_at_least_second()
+    }
+
+    /// Whether a repair may give a transition any positive probability. Otherwise the transition
+    /// keeps at least 1e-6 or a thousandth of its old probability, whichever is less.
+    pub fn repair_allows_any_positive_probability(self) -> bool {
+        self.is_at_least_second()
+    }
+
+    fn is_at_least_second(self) -> bool {
+        self != FormatVersion::First
+    }
+}
+
+/// Conventions that hold from version 3 on.
+impl FormatVersion {
+    /// Whether a step bound with a large unfolding is evaluated step by step. Otherwise every step
+    /// bound is unfolded.
+    pub fn steps_through_large_bounds(self) -> bool {
+        self == FormatVersion::Current
+    }
+
+    /// Whether a certificate may hold separate results for the members of a family.
+    pub fn has_member_results(self) -> bool {
+        self == FormatVersion::Current
+    }
+}
+
+/// The least probability that a repair of version 1 leaves to a transition that had `old`.
+pub(crate) fn least_repaired_probability(old: &Rational) -> Rational {
+    ratio(1, 1_000_000).min(old * ratio(1, 1_000))
+}

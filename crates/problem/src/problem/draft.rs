@@ -1,0 +1,185 @@
+//! The last step of compiling a question: from the region that the user stated to a domain.
+
+use parasyn_model::{Condition, FunctionId, Interval, Model, ModelKind, Rational};
+
+use super::{Objective, Problem, Specification};
+use crate::region::defaults::Defaults;
+use crate::region::domain::DomainError;
+use crate::{Domain, FormatVersion};
+
+/// A [`Problem`] that has a region instead of a domain.
+#[derive(Clone, Debug)]
+pub struct Draft {
+    pub model: Model,
+    /// The user's conditions on the parameters.
+    pub region: Vec<Condition>,
+    /// What closes the ranges that the region leaves open.
+    pub defaults: Defaults,
+    /// The conventions by which the question is read.
+    pub format_version: FormatVersion,
+    pub specifications: Vec<Specification>,
+    pub objective: Option<Objective>,
+    /// As in [`Problem::find_scheduler`]; ignored in a Markov chain.
+    pub find_scheduler: bool,
+}
+
+impl Draft {
+    /// Computes the domain, and eliminates from the problem the parameters that equations define.
+    pub fn finish(mut self) -> Result<Problem, DomainError> {
+        let domain: Domain = self.domain_with_or_without_margin()?;
+        let images: Vec<FunctionId> = domain.images(&mut self.model.functions);
+        let mut problem = Problem {
+            find_scheduler: self.find_scheduler && !self.model.graph.is_deterministic(),
+            model: self.model,
+            domain,
+            specifications: self.specifications,
+            objective: self.objective,
+        };
+        if !images.is_empty() {
+            problem.replace_functions(&images);
+        }
+
+        if self.format_version.steps_through_large_bounds() {
+            for query in problem.queries_mut() {
+                query.is_stepped = query.is_better_stepped();
+            }
+        }
+
+        if !problem.keeps_its_conditions() {
+            return Err(DomainError::VanishingCondition);
+        }
+        Ok(problem)
+    }
+
+    /// The margin B of the default range `[B, 1-B]` can leave nothing of a region such as
+    /// `p + q <= 1e-9`. Unless the user chose the margin, a second attempt then does without it.
+    fn domain_with_or_without_margin(&mut self) -> Result<Domain, DomainError> {
+        let may_drop_margin: bool =
+            self.format_version.adapts_default_ranges() && !self.defaults.is_chosen;
+        match self.domain() {
+            Err(DomainError::Empty(_) | DomainError::IllDefined(_)) if may_drop_margin => {
+                self.defaults.probability_range = Interval::new(Rational::ZERO, Rational::ONE);
+                self.domain()
+            }
+            outcome => outcome,
+        }
+    }
+
+    fn domain(&mut self) -> Result<Domain, DomainError> {
+        let mut defaults: Vec<Option<Interval>> = self.usual_ranges();
+        if self.format_version.adapts_default_ranges() {
+            defaults = self.defaults.adapt(&self.model, &self.region, &defaults);
+        }
+        let mut domain = Domain::new(&mut self.model, &self.region, &defaults)?;
+        domain.format_version = self.format_version;
+        Ok(domain)
+    }
+
+    /// The default range of each parameter, before it is adapted to the region.
+    ///
+    /// A parameter of probabilities gets `[B, 1-B]`, and so does one that nothing depends on. A
+    /// parameter of rates, or of rewards and functions alone, gets the other default, if any.
+    fn usual_ranges(&self) -> Vec<Option<Interval>> {
+        let mut value_functions: Vec<&[FunctionId]> = vec![&self.model.exit_rates];
+        for specification in &self.specifications {
+            value_functions.push(specification.quantity.functions());
+        }
+        if let Some(objective) = &self.objective {
+            value_functions.push(objective.quantity.functions());
+        }
+        let in_values: Vec<bool> = self
+            .model
+            .parameters_in(value_functions.into_iter().flatten());
+        let in_graph: Vec<bool> = self.model.parameters_in(self.model.graph.functions());
+
+        let mut ranges: Vec<Option<Interval>> = Vec::new();
+        for (is_in_graph, is_in_values) in in_graph.into_iter().zip(in_values) {
+            let is_probability: bool = is_in_graph && self.model.kind != ModelKind::Ctmc;
+            let is_unused: bool = !is_in_graph && !is_in_values;
+            if is_probability || is_unused {
+                ranges.push(Some(self.defaults.probability_range.clone()));
+            } else {
+                ranges.push(self.defaults.other_range.clone());
+            }
+        }
+        ranges
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::Maximize;
+
+    use super::*;
+    use crate::Query;
+    use crate::testing::{
+        conditions, defaults, first_query, model, problem, range, reach, reward_until, states,
+    };
+
+    const TOSS: &str = "1:p 2:1-p; 1:1; 2:1";
+
+    fn finish(
+        mut model: Model,
+        query: Query,
+        region: &str,
+        format_version: FormatVersion,
+    ) -> Result<Problem, DomainError> {
+        Draft {
+            specifications: problem(model.clone(), vec![query], "").specifications,
+            region: conditions(&mut model.functions, region),
+            model,
+            defaults: defaults(),
+            format_version,
+            objective: None,
+            find_scheduler: false,
+        }
+        .finish()
+    }
+
+    #[test]
+    fn the_margin_is_dropped_if_it_empties_the_region_except_in_version_1() {
+        let model = model(TOSS);
+        let query = reach(&model, &[1], Maximize);
+        let region = "1/1000-p-q>=0";
+        let current = finish(model.clone(), query.clone(), region, FormatVersion::Current);
+        assert_eq!(current.unwrap().domain.ranges[0], range("0", "1"));
+        let first = finish(model, query, region, FormatVersion::First);
+        assert!(matches!(first, Err(DomainError::Empty(_))));
+    }
+
+    #[test]
+    fn a_parameter_of_rewards_has_no_default_range() {
+        let mut model = model(TOSS);
+        let query = reward_until(&mut model, "q 0 0", &[1, 2], Maximize);
+        let outcome = finish(model, query, "", FormatVersion::Current);
+        assert_eq!(outcome.err(), Some(DomainError::Unbounded("q".into())));
+    }
+
+    #[test]
+    fn a_condition_must_stay_reachable_all_over_the_region() {
+        let model = model(TOSS);
+        let query = Query {
+            condition: Some(states(&model, &[1])),
+            ..reach(&model, &[1], Maximize)
+        };
+        assert!(finish(model.clone(), query.clone(), "", FormatVersion::Current).is_ok());
+        let outcome = finish(model, query, "p>=0", FormatVersion::Current);
+        assert_eq!(outcome.err(), Some(DomainError::VanishingCondition));
+    }
+
+    #[test]
+    fn version_2_unfolds_every_step_bound() {
+        let model = model("1:p 0:1-p; 1:1");
+        let query = Query {
+            horizon: Some(10_000_000),
+            ..reach(&model, &[1], Maximize)
+        };
+        for (version, expected) in [
+            (FormatVersion::Second, false),
+            (FormatVersion::Current, true),
+        ] {
+            let problem = finish(model.clone(), query.clone(), "", version).unwrap();
+            assert_eq!(first_query(&problem).is_stepped, expected);
+        }
+    }
+}

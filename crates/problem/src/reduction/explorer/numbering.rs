@@ -1,0 +1,155 @@
+//! Data structures that number the states of a product in the order of their discovery.
+//!
+//! All three give the same numbers. [`HashNumbering`] serves any memory; the other two replace its
+//! hash table by an array over the model's states, which their kinds of memory allow.
+
+use std::hash::Hash;
+
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+/// Marks a state of the model that has no number yet.
+const UNNUMBERED: u32 = u32::MAX;
+
+/// A state of the model, paired with the content of a memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ProductState<V> {
+    pub state: u32,
+    pub memory: V,
+}
+
+/// Gives consecutive numbers to product states whose memory has the type `V`.
+pub trait Numbering<V> {
+    /// The number of a state, which is the next free one if the state is new.
+    fn number(&mut self, state: ProductState<V>) -> u32;
+
+    /// The state with this number; `None` if the number is still free. A breadth-first search asks
+    /// for the numbers in increasing order, and an implementation may rely on that.
+    fn get(&self, number: usize) -> Option<ProductState<V>>;
+}
+
+/// The numbering for any memory: the position in a set that keeps the order of insertion.
+pub type HashNumbering<V> = IndexSet<ProductState<V>, FxBuildHasher>;
+
+impl<V: Copy + Eq + Hash> Numbering<V> for HashNumbering<V> {
+    #[inline]
+    fn number(&mut self, state: ProductState<V>) -> u32 {
+        let (number, _is_new) = self.insert_full(state);
+        number as u32
+    }
+
+    #[inline]
+    fn get(&self, number: usize) -> Option<ProductState<V>> {
+        self.get_index(number).copied()
+    }
+}
+
+/// The numbering for a memory with a single value, so that each state has at most one copy.
+pub struct DenseNumbering {
+    /// The state of the model behind each number.
+    pub origins: Vec<u32>,
+    /// The number of each state of the model, or [`UNNUMBERED`].
+    numbers: Vec<u32>,
+}
+
+impl DenseNumbering {
+    /// Numbers the roots, which are among the `state_count` states of a model.
+    pub fn new(roots: &[u32], state_count: usize) -> DenseNumbering {
+        let mut numbers: Vec<u32> = vec![UNNUMBERED; state_count];
+        for (number, &root) in roots.iter().enumerate() {
+            numbers[root as usize] = number as u32;
+        }
+        DenseNumbering {
+            origins: roots.to_vec(),
+            numbers,
+        }
+    }
+}
+
+impl Numbering<()> for DenseNumbering {
+    #[inline]
+    fn number(&mut self, product_state: ProductState<()>) -> u32 {
+        let number: &mut u32 = &mut self.numbers[product_state.state as usize];
+        if *number == UNNUMBERED {
+            *number = self.origins.len() as u32;
+            self.origins.push(product_state.state);
+        }
+        *number
+    }
+
+    #[inline]
+    fn get(&self, number: usize) -> Option<ProductState<()>> {
+        let state: u32 = *self.origins.get(number)?;
+        Some(ProductState { state, memory: () })
+    }
+}
+
+/// The numbering for a memory that counts steps from 0, perhaps up to a limit at which it stays.
+///
+/// The states with one count form a *layer*. A breadth-first search numbers the layers one after
+/// the other, and transitions only lead into the newest one. So it is enough to know the latest
+/// copy of each state, and where the newest layer starts.
+pub struct LayeredNumbering {
+    /// The state of the model behind each number.
+    pub origins: Vec<u32>,
+    /// For each state of the model, one more than the number of its latest copy; 0 if it has none.
+    latest_copy_ends: Vec<u32>,
+    /// The step count of the newest layer.
+    newest_step: u32,
+    /// The first number in the newest layer.
+    newest_layer_start: u32,
+}
+
+impl LayeredNumbering {
+    /// Numbers the roots at step 0. They are among the `state_count` states of a model.
+    pub fn new(roots: &[u32], state_count: usize) -> LayeredNumbering {
+        let mut latest_copy_ends: Vec<u32> = vec![0; state_count];
+        for (number, &root) in roots.iter().enumerate() {
+            latest_copy_ends[root as usize] = number as u32 + 1;
+        }
+        LayeredNumbering {
+            origins: roots.to_vec(),
+            latest_copy_ends,
+            newest_step: 0,
+            newest_layer_start: 0,
+        }
+    }
+}
+
+impl Numbering<u32> for LayeredNumbering {
+    #[inline]
+    fn number(&mut self, product_state: ProductState<u32>) -> u32 {
+        let ProductState {
+            state,
+            memory: step,
+        } = product_state;
+        if step != self.newest_step {
+            debug_assert_eq!(step, self.newest_step + 1);
+            self.newest_step = step;
+            self.newest_layer_start = self.origins.len() as u32;
+        }
+
+        let end: &mut u32 = &mut self.latest_copy_ends[state as usize];
+        let is_in_newest_layer: bool = *end > self.newest_layer_start;
+        if !is_in_newest_layer {
+            self.origins.push(state);
+            *end = self.origins.len() as u32;
+        }
+        *end - 1
+    }
+
+    #[inline]
+    fn get(&self, number: usize) -> Option<ProductState<u32>> {
+        let state: u32 = *self.origins.get(number)?;
+        // The search expands the newest layer or the one before it.
+        let step: u32 = if number >= self.newest_layer_start as usize {
+            self.newest_step
+        } else {
+            self.newest_step - 1
+        };
+        Some(ProductState {
+            state,
+            memory: step,
+        })
+    }
+}

@@ -1,0 +1,160 @@
+//! One query as a cost: a quantity that a run accumulates and that should be small.
+
+use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::{FunctionId, Side, StateSet, complement};
+
+use crate::{Measure, Query};
+
+/// A step bound is left out of the product if it could give the product more transitions than this.
+const MAX_BOUNDED_TRANSITIONS: usize = 5_000_000;
+
+/// A query as a cost: its value or, for a probability that should be large, one minus its value.
+#[derive(Clone, Copy, Debug)]
+pub struct Cost<'a> {
+    pub query: &'a Query,
+    /// Whether the cost is one minus the value.
+    pub complemented: bool,
+}
+
+/// When the query of a cost stops being pending, and what a run is charged for it.
+pub(super) struct Charges<'a> {
+    /// Gives the rewards and the step bound.
+    pub query: &'a Query,
+    /// The states whose entry ends the query.
+    pub settled: StateSet,
+    /// The settled states whose entry costs 1.
+    pub costly: StateSet,
+    /// The cost of never entering a settled state: 0 or 1, or `None` if it is infinite.
+    pub cost_of_staying: Option<FunctionId>,
+}
+
+impl<'a> Cost<'a> {
+    /// The cost of a query that is to be bounded on `side`. `None` if the product cannot express
+    /// the query.
+    pub fn new(query: &'a Query, side: Side) -> Option<Cost<'a>> {
+        let is_expressible: bool = query.condition.is_none()
+            && query.average.is_none()
+            && query.clock.is_none()
+            && query.delay == 0;
+        if !is_expressible || query.has_own_scheduler {
+            return None;
+        }
+
+        let steps = query.horizon.unwrap_or(0) as usize;
+        if steps.saturating_mul(query.graph.transition_count()) > MAX_BOUNDED_TRANSITIONS {
+            return None;
+        }
+        Some(Cost {
+            query,
+            complemented: query.is_probability() && side == Side::Lower,
+        })
+    }
+
+    /// Whether a policy on the product has exactly this cost. Otherwise the product only bounds the
+    /// cost from below.
+    pub fn is_exact(&self) -> bool {
+        self.query.horizon.is_none()
+            && self.query.graph.initial().len() == 1
+            && !matches!(self.query.measure, Measure::TotalReward { .. })
+    }
+
+    /// The charges on the query's graph, of which `search` has the possible transitions.
+    pub(super) fn charges(&self, search: Search<'_>) -> Charges<'a> {
+        let query: &Query = self.query;
+        let nowhere = StateSet::with_capacity(search.graph.state_count());
+        match &query.measure {
+            Measure::Probability {
+                allowed,
+                target,
+                negated,
+            } => {
+                let can_reach: StateSet =
+                    search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
+                let cannot_reach: StateSet = complement(&can_reach);
+                let settled: StateSet = &cannot_reach | target;
+
+                // Negation and complement each swap whether reaching or missing the target costs 1.
+                let missing_is_costly: bool = *negated != self.complemented;
+                if missing_is_costly {
+                    Charges {
+                        query,
+                        settled,
+                        costly: cannot_reach,
+                        cost_of_staying: Some(FunctionId::ONE),
+                    }
+                } else {
+                    Charges {
+                        query,
+                        settled,
+                        costly: target.clone(),
+                        cost_of_staying: Some(FunctionId::ZERO),
+                    }
+                }
+            }
+            Measure::RewardUntil { target, .. } => Charges {
+                query,
+                settled: target.clone(),
+                costly: nowhere,
+                cost_of_staying: None,
+            },
+            Measure::TotalReward { .. } => Charges {
+                query,
+                settled: nowhere.clone(),
+                costly: nowhere,
+                cost_of_staying: Some(FunctionId::ZERO),
+            },
+        }
+    }
+}
+
+impl Charges<'_> {
+    /// Whether the query is still pending for a run that enters `state` with step number `steps`.
+    pub fn stays_pending(&self, state: usize, steps: u32) -> bool {
+        !self.settled[state] && !self.is_last_step(steps)
+    }
+
+    /// Whether a run is charged 1 for entering `state` with step number `steps`. Using up the step
+    /// bound without settling costs as much as never settling.
+    pub fn costs_one(&self, state: usize, steps: u32) -> bool {
+        if self.settled[state] {
+            return self.costly[state];
+        }
+        self.is_last_step(steps) && self.cost_of_staying == Some(FunctionId::ONE)
+    }
+
+    fn is_last_step(&self, steps: u32) -> bool {
+        self.query.horizon == Some(steps)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::Maximize;
+
+    use super::*;
+    use crate::testing::{model, reach};
+
+    #[test]
+    fn a_delay_a_huge_step_bound_or_an_own_scheduler_is_no_cost() {
+        let plain = reach(&model("1:p 0:1-p; 1:1"), &[1], Maximize);
+        assert!(Cost::new(&plain, Side::Lower).unwrap().complemented);
+        assert!(!Cost::new(&plain, Side::Upper).unwrap().complemented);
+
+        for query in [
+            Query {
+                delay: 1,
+                ..plain.clone()
+            },
+            Query {
+                horizon: Some(2_000_000),
+                ..plain.clone()
+            },
+            Query {
+                has_own_scheduler: true,
+                ..plain
+            },
+        ] {
+            assert!(Cost::new(&query, Side::Upper).is_none());
+        }
+    }
+}

@@ -1,0 +1,260 @@
+//! The memory of the product of several costs: which queries are pending, and the steps taken.
+//!
+//! State 0 of the product is the start, and state 1 the sink. Neither is a copy of a state of the
+//! model. Each has one choice, which enters the model's initial states with equal probabilities and
+//! counts as no step. From the sink, where nothing is pending, that leads back to the sink.
+
+use parasyn_model::graph::Search;
+use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, StateSet};
+
+use super::cost::Charges;
+use crate::reduction::explorer::{Explorer, HashNumbering, Memory, ProductState};
+
+/// Takes the place of the model's state in the start and in the sink.
+const NO_STATE: u32 = u32::MAX;
+
+/// The number of the sink, which is the second root.
+pub const SINK_NUMBER: usize = 1;
+
+const SINK: ProductState<Progress> = outside_model(QuerySet::EMPTY);
+
+/// A set of queries, with bit `i` for query `i`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct QuerySet(pub u32);
+
+impl QuerySet {
+    const EMPTY: QuerySet = QuerySet(0);
+
+    /// The queries in the set, in increasing order.
+    pub fn members(self) -> impl Iterator<Item = usize> {
+        let end = (u32::BITS - self.0.leading_zeros()) as usize;
+        (0..end).filter(move |&query| self.contains(query))
+    }
+
+    fn first(count: usize) -> QuerySet {
+        QuerySet((1 << count) - 1)
+    }
+
+    fn contains(self, query: usize) -> bool {
+        (self.0 >> query) & 1 == 1
+    }
+
+    fn insert(&mut self, query: usize) {
+        self.0 |= 1 << query;
+    }
+}
+
+/// How far a run has got with the queries.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Progress {
+    pending: QuerySet,
+    /// The steps taken; 0 once no pending query has a step bound.
+    steps: u32,
+}
+
+/// The start or the sink.
+const fn outside_model(pending: QuerySet) -> ProductState<Progress> {
+    ProductState {
+        state: NO_STATE,
+        memory: Progress { pending, steps: 0 },
+    }
+}
+
+/// The number of steps that a run has taken once it has left `from`.
+fn steps_after(from: ProductState<Progress>) -> u32 {
+    if from.state == NO_STATE {
+        0
+    } else {
+        from.memory.steps + 1
+    }
+}
+
+/// The result of an exploration. Each field is the one of that name in a product of costs.
+pub struct Explored {
+    pub graph: Graph,
+    pub origins: Vec<(u32, u32)>,
+    pub costs: Vec<Vec<FunctionId>>,
+}
+
+/// The memory that tracks [`Progress`], and records the costs of each choice.
+pub struct PendingTracker<'a> {
+    /// The model, with the transitions that are possible.
+    search: Search<'a>,
+    /// One for each query.
+    charges: &'a [Charges<'a>],
+    /// The numbers of the product states that get a stop choice.
+    may_stop: StateSet,
+    table: &'a mut FunctionTable,
+    /// For each query, the cost of each choice so far.
+    costs: Vec<Vec<FunctionId>>,
+    /// The model's successors and probabilities for the choice under construction.
+    transitions: Vec<(usize, FunctionId)>,
+}
+
+impl<'a> PendingTracker<'a> {
+    /// The product states whose numbers are in `end_components` will get a stop choice.
+    pub fn new(
+        search: Search<'a>,
+        charges: &'a [Charges<'a>],
+        end_components: &[Vec<u32>],
+        table: &'a mut FunctionTable,
+    ) -> PendingTracker<'a> {
+        let mut may_stop = StateSet::new();
+        for &state in end_components.iter().flatten() {
+            may_stop.grow_and_insert(state as usize);
+        }
+        PendingTracker {
+            search,
+            charges,
+            may_stop,
+            table,
+            costs: vec![Vec::new(); charges.len()],
+            transitions: Vec::new(),
+        }
+    }
+
+    /// Builds the part of the product that the start can reach, and the sink.
+    pub fn explore(mut self) -> Explored {
+        let start: ProductState<Progress> = outside_model(QuerySet::first(self.charges.len()));
+        let mut explorer = Explorer::new(HashNumbering::from_iter([start, SINK]));
+        explorer.explore(&mut self);
+
+        let (graph, states) = explorer.finish(1);
+        let origins = states
+            .into_iter()
+            .map(|each| (each.state, each.memory.pending.0));
+        Explored {
+            graph,
+            origins: origins.collect(),
+            costs: self.costs,
+        }
+    }
+
+    /// Adds the only choice of the start or of the sink.
+    fn add_initial_choice(&mut self, from: ProductState<Progress>, explorer: &mut Explorer<Self>) {
+        let initial: &[u32] = self.search.graph.initial();
+        let share: FunctionId = self
+            .table
+            .constant(Rational::ONE / Rational::from(initial.len()));
+        self.transitions.clear();
+        for &state in initial {
+            self.transitions.push((state as usize, share));
+        }
+        self.add_choice(from, None, explorer);
+    }
+
+    /// Adds a choice of the model, without the transitions that are impossible.
+    fn add_model_choice(
+        &mut self,
+        from: ProductState<Progress>,
+        choice: usize,
+        explorer: &mut Explorer<Self>,
+    ) {
+        self.transitions.clear();
+        for (successor, probability) in self.search.graph.row(choice) {
+            if self.search.positive[probability.index()] {
+                self.transitions.push((successor, probability));
+            }
+        }
+        self.add_choice(from, Some(choice), explorer);
+    }
+
+    /// Adds a choice with `self.transitions`, and records its costs. It has the rewards of
+    /// `model_choice`, if that is given.
+    fn add_choice(
+        &mut self,
+        from: ProductState<Progress>,
+        model_choice: Option<usize>,
+        explorer: &mut Explorer<Self>,
+    ) {
+        for query in 0..self.charges.len() {
+            let cost: FunctionId = if from.memory.pending.contains(query) {
+                self.expected_cost(query, model_choice, steps_after(from))
+            } else {
+                FunctionId::ZERO
+            };
+            self.costs[query].push(cost);
+        }
+
+        for &(successor, probability) in &self.transitions {
+            explorer.add_transition(self, from, successor, probability);
+        }
+        explorer.end_choice(self.table);
+    }
+
+    /// What a pending query costs in step number `steps`: the reward of the choice, plus the
+    /// probability of those `self.transitions` that are charged 1.
+    fn expected_cost(
+        &mut self,
+        query: usize,
+        model_choice: Option<usize>,
+        steps: u32,
+    ) -> FunctionId {
+        let charges: &Charges<'_> = &self.charges[query];
+        let mut cost: FunctionId = match model_choice {
+            Some(choice) => charges.query.reward(choice),
+            None => FunctionId::ZERO,
+        };
+        for &(successor, probability) in &self.transitions {
+            if charges.costs_one(successor, steps) {
+                cost = self.table.add(cost, probability);
+            }
+        }
+        cost
+    }
+
+    /// Adds the choice that goes to the sink, at the cost of leaving these queries pending for ever.
+    fn add_stop_choice(&mut self, pending: QuerySet, explorer: &mut Explorer<Self>) {
+        explorer.add_jump(SINK_NUMBER);
+        for (query, costs) in self.costs.iter_mut().enumerate() {
+            costs.push(match self.charges[query].cost_of_staying {
+                Some(cost) if pending.contains(query) => cost,
+                _ => FunctionId::ZERO,
+            });
+        }
+    }
+}
+
+impl Memory for PendingTracker<'_> {
+    type Value = Progress;
+    type Numbering = HashNumbering<Progress>;
+
+    fn enter(&self, from: ProductState<Progress>, successor: usize) -> ProductState<Progress> {
+        let steps: u32 = steps_after(from);
+        let mut memory = Progress {
+            pending: QuerySet::EMPTY,
+            steps: 0,
+        };
+        for query in from.memory.pending.members() {
+            let charges: &Charges<'_> = &self.charges[query];
+            if charges.stays_pending(successor, steps) {
+                memory.pending.insert(query);
+                if charges.query.horizon.is_some() {
+                    memory.steps = steps;
+                }
+            }
+        }
+
+        if memory.pending == QuerySet::EMPTY {
+            return SINK;
+        }
+        ProductState {
+            state: successor as u32,
+            memory,
+        }
+    }
+
+    fn add_choices(&mut self, from: ProductState<Progress>, explorer: &mut Explorer<Self>) {
+        if from.state == NO_STATE {
+            self.add_initial_choice(from, explorer);
+        } else {
+            for choice in self.search.graph.choices(from.state as usize) {
+                self.add_model_choice(from, choice, explorer);
+            }
+        }
+
+        if self.may_stop.contains(explorer.current()) {
+            self.add_stop_choice(from.memory.pending, explorer);
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! The weighted sum with which one shows that no scheduler meets several specifications together.
+//!
+//! If a scheduler meets `cost_i <= bound_i` for all `i`, then `Σ w_i · cost_i <= Σ w_i · bound_i` for
+//! all weights `w_i >= 0`. So there is no such scheduler if, for some weights, the least value of
+//! the left-hand side over all schedulers exceeds the right-hand side.
+
+use parasyn_model::{FunctionTable, Model, Rational, Side};
+
+use super::{Cost, MAX_QUERIES, Product};
+use crate::qualitative::support::{Support, SupportTest};
+use crate::{Domain, FormatVersion, Problem, Query, Specification};
+
+/// The specifications that are upper bounds on costs, as one query whose weights are parameters.
+#[derive(Clone, Debug)]
+pub struct WeightedSum {
+    /// The model's functions, and those of the product.
+    pub table: FunctionTable,
+    /// The least expected weighted sum. The weights follow the model's parameters.
+    pub query: Query,
+    /// For each weight, the index of its specification.
+    pub specifications: Vec<usize>,
+    /// For each weight, the upper bound on its cost.
+    pub bounds: Vec<Rational>,
+}
+
+impl WeightedSum {
+    /// The sum of the first [`MAX_QUERIES`] specifications that bound a cost from above. `None` if
+    /// there are none, or if the problem seeks no scheduler.
+    pub fn new(problem: &Problem) -> Option<WeightedSum> {
+        if !problem.find_scheduler {
+            return None;
+        }
+        let model: &Model = &problem.model;
+        let domain: &Domain = &problem.domain;
+
+        let mut specifications: Vec<usize> = Vec::new();
+        let mut costs: Vec<Cost<'_>> = Vec::new();
+        let mut bounds: Vec<Rational> = Vec::new();
+        for (index, specification) in problem.specifications.iter().enumerate() {
+            if costs.len() == MAX_QUERIES {
+                break;
+            }
+            let Some(cost) = cost_bounded_above(specification, domain.format_version) else {
+                continue;
+            };
+            specifications.push(index);
+            costs.push(cost);
+            bounds.push(if cost.complemented {
+                Rational::ONE - &specification.threshold
+            } else {
+                specification.threshold.clone()
+            });
+        }
+        if costs.is_empty() {
+            return None;
+        }
+
+        let mut table: FunctionTable = model.functions.clone();
+        let test = SupportTest::of_graph(&model.graph, &table, domain);
+        let support: Support = test.over_or_any(&table, &domain.ranges);
+        let product = Product::new(&model.graph, &costs, &support, &mut table);
+        let query: Query = product.weighted_query(model.parameters.len(), &mut table);
+        Some(WeightedSum {
+            table,
+            query,
+            specifications,
+            bounds,
+        })
+    }
+
+    /// `Σ weight · bound`: the most that the sum can be if all its specifications hold.
+    pub fn allowance(&self, weights: &[Rational]) -> Rational {
+        let mut total = Rational::ZERO;
+        for (weight, bound) in weights.iter().zip(&self.bounds) {
+            total += weight * bound;
+        }
+        total
+    }
+}
+
+/// The cost on which the specification is an upper bound, if there is one that the sum can include.
+fn cost_bounded_above(specification: &Specification, version: FormatVersion) -> Option<Cost<'_>> {
+    let side: Side = specification.relation.side();
+    let cost = Cost::new(specification.quantity.query()?, side)?;
+    if side == Side::Lower && !cost.complemented {
+        return None;
+    }
+    if !cost.is_exact() && !version.sums_inexact_costs() {
+        return None;
+    }
+    Some(cost)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::Maximize;
+    use parasyn_model::Relation;
+
+    use super::*;
+    use crate::testing::{model, number, problem, reach, total_reward};
+
+    #[test]
+    fn the_sum_takes_the_upper_bounds_on_costs() {
+        let mut model = model("0:1 | 1:p 2:1-p; 1:1; 2:1");
+        let reward = total_reward(&mut model, "0 1 0 0", Maximize);
+        let queries = vec![reward.clone(), reach(&model, &[1], Maximize), reward];
+        let mut problem = problem(model, queries, "");
+        problem.specifications[0].relation = Relation::AtLeast;
+        problem.specifications[1].relation = Relation::AtLeast;
+        problem.specifications[1].threshold = number("0.9");
+        assert!(WeightedSum::new(&problem).is_none());
+
+        problem.find_scheduler = true;
+        let sum = WeightedSum::new(&problem).unwrap();
+        assert_eq!(sum.specifications, [1, 2]);
+        assert_eq!(sum.allowance(&[number("10"), number("4")]), number("3"));
+
+        problem.domain.format_version = FormatVersion::First;
+        assert_eq!(WeightedSum::new(&problem).unwrap().specifications, [1]);
+    }
+}

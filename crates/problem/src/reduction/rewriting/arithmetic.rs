@@ -1,0 +1,135 @@
+//! Sums and products of rows, and which of the resulting functions are known to be positive.
+//!
+//! A strict inequality of the domain, such as `p > 0`, shows that a transition never vanishes. The
+//! form of a sum or product of such functions need not show this, so it is recorded as they are made.
+
+use parasyn_model::function::Node;
+use parasyn_model::{FunctionId, FunctionTable, Rational};
+use rustc_hash::FxHashSet;
+
+/// The most bits that the exact value of a function may take. Its exponents are then far from
+/// overflow.
+const MAX_GROWTH: u64 = 1 << 20;
+
+/// A successor and its probability.
+pub type Edge = (u32, FunctionId);
+
+/// One choice of a state.
+#[derive(Clone, Debug)]
+pub struct Row {
+    pub reward: FunctionId,
+    /// Sorted by successor, with one edge for each.
+    pub edges: Vec<Edge>,
+}
+
+impl Row {
+    /// The position of the edge to `successor`, if there is one.
+    pub(super) fn position_of(&self, successor: u32) -> Option<usize> {
+        self.edges
+            .binary_search_by_key(&successor, |edge| edge.0)
+            .ok()
+    }
+}
+
+/// Writes a function as `size · shape`, where the size is a positive constant and the shape is the
+/// same for all positive multiples of the function. Returns the size and the shape.
+pub fn shape_of(table: &mut FunctionTable, function: FunctionId) -> (Rational, FunctionId) {
+    let leading_coefficient: Rational = match table.node(function) {
+        Node::Constant(value) if !value.is_zero() => value.clone(),
+        Node::Sum { terms, .. } => terms[0].1.clone(),
+        _ => Rational::ONE,
+    };
+    let size: Rational = leading_coefficient.clone().max(-leading_coefficient);
+    if size.is_one() {
+        return (size, function);
+    }
+    let shape: FunctionId = table.scale(function, Rational::ONE / &size);
+    (size, shape)
+}
+
+/// Arithmetic on probabilities and rewards, which are not negative in the domain.
+pub(super) struct RowArithmetic<'a> {
+    pub table: &'a mut FunctionTable,
+    /// The functions that are known to be above zero all over the domain. `None` if no record is
+    /// kept, because the domain has no strict inequality.
+    pub positive: Option<&'a mut FxHashSet<FunctionId>>,
+}
+
+impl RowArithmetic<'_> {
+    /// The row with these edges, of which those with the same successor are added up.
+    pub fn row(&mut self, reward: FunctionId, mut edges: Vec<Edge>) -> Row {
+        edges.sort_by_key(|edge| edge.0);
+        edges.dedup_by(
+            |(successor, probability), (kept_successor, kept_probability)| {
+                let is_duplicate: bool = successor == kept_successor;
+                if is_duplicate {
+                    *kept_probability = self.add(*kept_probability, *probability);
+                }
+                is_duplicate
+            },
+        );
+        Row { reward, edges }
+    }
+
+    /// `base + Σ weight · row` over the weighted rows. `None` if a function gets too large.
+    pub fn combine<'r>(
+        &mut self,
+        base: Row,
+        weighted_rows: impl IntoIterator<Item = (FunctionId, &'r Row)>,
+    ) -> Option<Row> {
+        let Row {
+            mut reward,
+            mut edges,
+        } = base;
+        for (weight, row) in weighted_rows {
+            let weighted_reward: FunctionId = self.multiply(weight, row.reward);
+            reward = self.add(reward, weighted_reward);
+            edges.reserve(row.edges.len());
+            for &(successor, probability) in &row.edges {
+                edges.push((successor, self.multiply(weight, probability)));
+            }
+        }
+
+        let sum: Row = self.row(reward, edges);
+        if self.is_too_large(sum.reward) || sum.edges.iter().any(|edge| self.is_too_large(edge.1)) {
+            return None;
+        }
+        Some(sum)
+    }
+
+    /// A positive number as a function.
+    pub fn positive_constant(&mut self, value: Rational) -> FunctionId {
+        let constant: FunctionId = self.table.constant(value);
+        if let Some(positive) = &mut self.positive {
+            positive.insert(constant);
+        }
+        constant
+    }
+
+    /// A product is positive if both factors are.
+    fn multiply(&mut self, left: FunctionId, right: FunctionId) -> FunctionId {
+        let product: FunctionId = self.table.multiply(left, right);
+        if let Some(positive) = &mut self.positive
+            && positive.contains(&left)
+            && positive.contains(&right)
+        {
+            positive.insert(product);
+        }
+        product
+    }
+
+    /// No term is negative, so a sum is positive if either term is.
+    fn add(&mut self, left: FunctionId, right: FunctionId) -> FunctionId {
+        let sum: FunctionId = self.table.add(left, right);
+        if let Some(positive) = &mut self.positive
+            && (positive.contains(&left) || positive.contains(&right))
+        {
+            positive.insert(sum);
+        }
+        sum
+    }
+
+    fn is_too_large(&self, function: FunctionId) -> bool {
+        self.table.growth(function) > MAX_GROWTH
+    }
+}

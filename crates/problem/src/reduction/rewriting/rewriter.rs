@@ -1,0 +1,402 @@
+//! The graph of one query in a form that can be edited, and the two steps that edit it.
+//!
+//! The `n` states of the query keep their numbers. State `n` stands for all target states, and
+//! state `n + 1` for all states that cannot reach a probability's target. These two *ends* have no
+//! rows. The mixtures get the following numbers, in the order in which they are made.
+
+use std::sync::Arc;
+
+use parasyn_model::{
+    FunctionId, FunctionTable, Graph, Rational, Rewards, StateSet, all_states, state_set,
+};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::arithmetic::{Edge, Row, RowArithmetic, shape_of};
+use crate::qualitative::support::SupportTest;
+use crate::reduction::explorer::{DenseNumbering, Explorer, Memory, ProductState};
+use crate::{Domain, Measure, Query};
+
+/// One step that changes a graph and keeps its value. States have the numbers of a [`Rewriter`].
+#[derive(Clone, Debug, PartialEq)]
+pub enum Rewrite {
+    /// Every row that leads to this state goes straight on to its successors. The state must have
+    /// one row, and no loop.
+    Bypass(u32),
+    /// One row, which leads to the `members` in constant proportions, leads to a mixture of them
+    /// instead. The members must be sorted, and have one row each.
+    Mix {
+        state: u32,
+        /// The position of the row among those of the state.
+        choice: u32,
+        members: Vec<u32>,
+    },
+}
+
+/// States with their probabilities, sorted by state.
+type Distribution = Vec<(u32, Rational)>;
+
+/// Applies [`Rewrite`]s to a direct query.
+pub struct Rewriter<'a> {
+    /// Receives the functions of the new rows.
+    pub table: &'a mut FunctionTable,
+    /// The query before any step.
+    query: Query,
+    /// The rows of each state. The ends have none, and neither has a state that nothing leads to.
+    rows: Vec<Vec<Row>>,
+    /// For each state but the ends, the states with an edge to it, sorted.
+    predecessors: Vec<Vec<u32>>,
+    /// Sorted.
+    initial: Vec<u32>,
+    /// The state that was made for each distribution.
+    mixtures: FxHashMap<Distribution, u32>,
+    /// As in [`RowArithmetic::positive`].
+    positive: Option<FxHashSet<FunctionId>>,
+}
+
+impl<'a> Rewriter<'a> {
+    /// Takes in the states that the initial ones can reach.
+    pub(super) fn new(query: Query, table: &'a mut FunctionTable, domain: &Domain) -> Rewriter<'a> {
+        let graph: Arc<Graph> = Arc::clone(&query.graph);
+        let numbers: Vec<u32> = numbers_with_merged_ends(&query, table);
+        let mut initial: Vec<u32> = graph
+            .initial()
+            .iter()
+            .map(|&state| numbers[state as usize])
+            .collect();
+        initial.sort_unstable();
+        initial.dedup();
+
+        let count_with_ends: usize = graph.state_count() + 2;
+        let mut rewriter = Rewriter {
+            positive: SupportTest::known_positive(&query, table, domain),
+            table,
+            query,
+            rows: vec![Vec::new(); count_with_ends],
+            predecessors: vec![Vec::new(); count_with_ends],
+            initial: initial.clone(),
+            mixtures: FxHashMap::default(),
+        };
+
+        let mut waiting: Vec<u32> = initial;
+        while let Some(state) = waiting.pop() {
+            if rewriter.is_end(state) || !rewriter.rows(state).is_empty() {
+                continue;
+            }
+            let rows: Vec<Row> = graph
+                .choices(state as usize)
+                .map(|choice| rewriter.original_row(choice, &numbers))
+                .collect();
+            waiting.extend(successors(&rows));
+            rewriter.replace_rows(state, rows);
+        }
+        rewriter
+    }
+
+    /// The number of states, including the ends and the mixtures.
+    pub fn state_count(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The initial states, sorted.
+    pub fn initial(&self) -> &[u32] {
+        &self.initial
+    }
+
+    /// The rows of a state; none for an end, or for a state that was dropped or does not exist.
+    pub fn rows(&self, state: u32) -> &[Row] {
+        self.rows.get(state as usize).map_or(&[], Vec::as_slice)
+    }
+
+    /// The states with an edge to this one, sorted; none for an end.
+    pub fn predecessors(&self, state: u32) -> &[u32] {
+        &self.predecessors[state as usize]
+    }
+
+    /// Applies one step. `None` if the step does not apply or makes a function too large. It may
+    /// then have been applied in part, so the rewriter must not be used further.
+    pub fn apply(&mut self, step: &Rewrite) -> Option<()> {
+        match step {
+            Rewrite::Bypass(state) => self.bypass(*state),
+            Rewrite::Mix {
+                state,
+                choice,
+                members,
+            } => self.mix(*state, *choice as usize, members),
+        }
+    }
+
+    /// The query on the rewritten graph. Its states are numbered breadth first, from the initial
+    /// ones in order, and the ends are absorbing.
+    pub(super) fn finish(&mut self) -> Query {
+        let mut copier = RowCopier {
+            rows: &self.rows,
+            table: self.table,
+            rewards: Vec::new(),
+        };
+        let mut explorer = Explorer::new(DenseNumbering::new(&self.initial, self.rows.len()));
+        explorer.explore(&mut copier);
+        let (graph, numbering) = explorer.finish(self.initial.len());
+
+        let rewards: Rewards = Arc::new(copier.rewards);
+        let origins: Vec<u32> = numbering.origins;
+        let target = state_set(origins.len(), |state| {
+            origins[state] == target_end(&self.query)
+        });
+        let measure = match self.query.measure {
+            Measure::Probability { negated, .. } => Measure::Probability {
+                allowed: all_states(origins.len()),
+                target,
+                negated,
+            },
+            Measure::RewardUntil { .. } => Measure::RewardUntil { rewards, target },
+            Measure::TotalReward { .. } => Measure::TotalReward { rewards },
+        };
+        Query {
+            graph: Arc::new(graph),
+            measure,
+            condition: None,
+            ..self.query.clone()
+        }
+    }
+
+    /// The functions that the domain's strict inequalities keep above zero, including new ones.
+    pub(super) fn into_known_positive(self) -> FxHashSet<FunctionId> {
+        self.positive.unwrap_or_default()
+    }
+
+    fn arithmetic(&mut self) -> RowArithmetic<'_> {
+        RowArithmetic {
+            table: self.table,
+            positive: self.positive.as_mut(),
+        }
+    }
+
+    fn is_end(&self, state: u32) -> bool {
+        state == target_end(&self.query) || state == failure_end(&self.query)
+    }
+
+    /// A choice of the query's graph, with its successors renamed by `numbers`.
+    fn original_row(&mut self, choice: usize, numbers: &[u32]) -> Row {
+        let reward: FunctionId = self.query.reward(choice);
+        let transitions = self.query.graph.row(choice);
+        let edges: Vec<Edge> = transitions
+            .map(|(successor, probability)| (numbers[successor], probability))
+            .collect();
+        self.arithmetic().row(reward, edges)
+    }
+
+    /// The row of a state that has exactly one.
+    fn only_row(&self, state: u32) -> Option<&Row> {
+        match self.rows(state) {
+            [row] => Some(row),
+            _ => None,
+        }
+    }
+
+    fn bypass(&mut self, state: u32) -> Option<()> {
+        let onward: Row = self.only_row(state)?.clone();
+        if onward.position_of(state).is_some() {
+            return None;
+        }
+
+        for predecessor in self.predecessors(state).to_vec() {
+            let mut rows: Vec<Row> = self.rows(predecessor).to_vec();
+            for row in &mut rows {
+                if let Some(position) = row.position_of(state) {
+                    let (_, weight) = row.edges.remove(position);
+                    *row = self
+                        .arithmetic()
+                        .combine(row.clone(), [(weight, &onward)])?;
+                }
+            }
+            self.replace_rows(predecessor, rows);
+        }
+        Some(())
+    }
+
+    fn mix(&mut self, state: u32, choice: usize, members: &[u32]) -> Option<()> {
+        let mut rows: Vec<Row> = self.rows(state).to_vec();
+        let row: &mut Row = rows.get_mut(choice)?;
+        let (to_members, mut edges): (Vec<Edge>, Vec<Edge>) = row
+            .edges
+            .iter()
+            .partition(|edge| members.binary_search(&edge.0).is_ok());
+
+        // This also shows that the members are sorted and distinct.
+        if !to_members.iter().map(|edge| &edge.0).eq(members) {
+            return None;
+        }
+        let distribution: Distribution = self.proportions(&to_members)?;
+        let mixture: u32 = self.mixture(distribution)?;
+
+        for (_, probability) in to_members {
+            edges.push((mixture, probability));
+        }
+        *row = self.arithmetic().row(row.reward, edges);
+        self.replace_rows(state, rows);
+        Some(())
+    }
+
+    /// The distribution over the successors, given that one of these edges is taken. `None` if
+    /// there is no edge, or unless the probabilities are constant multiples of one function.
+    fn proportions(&mut self, edges: &[Edge]) -> Option<Distribution> {
+        let mut common_shape: Option<FunctionId> = None;
+        let mut distribution: Distribution = Vec::with_capacity(edges.len());
+        let mut total = Rational::ZERO;
+        for &(successor, probability) in edges {
+            let (size, shape) = shape_of(self.table, probability);
+            if *common_shape.get_or_insert(shape) != shape {
+                return None;
+            }
+            total += &size;
+            distribution.push((successor, size));
+        }
+        if distribution.is_empty() {
+            return None;
+        }
+
+        for (_, size) in &mut distribution {
+            *size /= &total;
+        }
+        Some(distribution)
+    }
+
+    /// The state whose row is the average of the members' rows. An earlier state for the same
+    /// distribution is reused unless it was dropped. `None` unless each member has one row.
+    fn mixture(&mut self, distribution: Distribution) -> Option<u32> {
+        if let Some(&known) = self.mixtures.get(&distribution)
+            && !self.rows(known).is_empty()
+        {
+            return Some(known);
+        }
+
+        let mut rows: Vec<Row> = Vec::new();
+        let mut weights: Vec<FunctionId> = Vec::new();
+        for (member, share) in &distribution {
+            rows.push(self.only_row(*member)?.clone());
+            weights.push(self.arithmetic().positive_constant(share.clone()));
+        }
+        let empty = Row {
+            reward: FunctionId::ZERO,
+            edges: Vec::new(),
+        };
+        let row: Row = self
+            .arithmetic()
+            .combine(empty, weights.into_iter().zip(&rows))?;
+
+        let state = self.rows.len() as u32;
+        self.rows.push(Vec::new());
+        self.predecessors.push(Vec::new());
+        self.replace_rows(state, vec![row]);
+        self.mixtures.insert(distribution, state);
+        Some(state)
+    }
+
+    /// Gives a state new rows, and drops each state that is thereby left without a predecessor and
+    /// is not initial.
+    fn replace_rows(&mut self, state: u32, rows: Vec<Row>) {
+        let mut waiting: Vec<(u32, Vec<Row>)> = vec![(state, rows)];
+        while let Some((state, rows)) = waiting.pop() {
+            let new_successors: Vec<u32> = successors(&rows);
+            let old_successors: Vec<u32> = successors(self.rows(state));
+            self.rows[state as usize] = rows;
+
+            for &successor in &new_successors {
+                self.add_predecessor(successor, state);
+            }
+            for successor in old_successors {
+                if new_successors.binary_search(&successor).is_ok() {
+                    continue;
+                }
+                let predecessors: &mut Vec<u32> = &mut self.predecessors[successor as usize];
+                predecessors.retain(|&other| other != state);
+                if predecessors.is_empty() && self.initial.binary_search(&successor).is_err() {
+                    waiting.push((successor, Vec::new()));
+                }
+            }
+        }
+    }
+
+    fn add_predecessor(&mut self, state: u32, predecessor: u32) {
+        // The lists of the ends would be long, and no step needs them.
+        if self.is_end(state) {
+            return;
+        }
+        let predecessors: &mut Vec<u32> = &mut self.predecessors[state as usize];
+        if let Err(position) = predecessors.binary_search(&predecessor) {
+            predecessors.insert(position, predecessor);
+        }
+    }
+}
+
+/// The state that stands for all target states.
+fn target_end(query: &Query) -> u32 {
+    query.graph.state_count() as u32
+}
+
+/// The state that stands for all states that cannot reach the target.
+fn failure_end(query: &Query) -> u32 {
+    target_end(query) + 1
+}
+
+/// For each state of the query, the end that stands for it, or else its own number.
+fn numbers_with_merged_ends(query: &Query, table: &FunctionTable) -> Vec<u32> {
+    let can_reach_target: StateSet = query.can_reach_target(table);
+    let mut numbers: Vec<u32> = (0..query.graph.state_count() as u32).collect();
+    for state in can_reach_target.zeroes() {
+        numbers[state] = failure_end(query);
+    }
+    if let Some(target) = query.target() {
+        for state in target.ones() {
+            numbers[state] = target_end(query);
+        }
+    }
+    numbers
+}
+
+/// The successors of all the rows, sorted and each once.
+fn successors(rows: &[Row]) -> Vec<u32> {
+    let mut successors: Vec<u32> = rows
+        .iter()
+        .flat_map(|row| &row.edges)
+        .map(|edge| edge.0)
+        .collect();
+    successors.sort_unstable();
+    successors.dedup();
+    successors
+}
+
+/// Makes a graph of the rows, as the product with a memory that stores nothing.
+struct RowCopier<'a> {
+    rows: &'a [Vec<Row>],
+    table: &'a mut FunctionTable,
+    /// The reward of each choice so far.
+    rewards: Vec<FunctionId>,
+}
+
+impl Memory for RowCopier<'_> {
+    type Value = ();
+    type Numbering = DenseNumbering;
+
+    fn enter(&self, _: ProductState<()>, successor: usize) -> ProductState<()> {
+        ProductState {
+            state: successor as u32,
+            memory: (),
+        }
+    }
+
+    fn add_choices(&mut self, from: ProductState<()>, explorer: &mut Explorer<Self>) {
+        let rows: &[Row] = &self.rows[from.state as usize];
+        if rows.is_empty() {
+            explorer.add_jump(explorer.current());
+            self.rewards.push(FunctionId::ZERO);
+        }
+        for row in rows {
+            for &(successor, probability) in &row.edges {
+                explorer.add_transition(self, from, successor as usize, probability);
+            }
+            explorer.end_choice(self.table);
+            self.rewards.push(row.reward);
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Recognises the parameters that occur in probabilities but are weights, like the `k` of `k/(k+1)`.
+//!
+//! The test sets one parameter to a large value and the others to the middles of their ranges. If
+//! the model is well defined there, the parameter is taken to have no upper bound.
+
+use parasyn_model::function::Selection;
+use parasyn_model::number::ratio;
+use parasyn_model::{FunctionTable, Interval, Model, Rational, Sign};
+
+use crate::region::ends::OpenRange;
+
+/// The value that is tried for a parameter that the region does not bound. It is so large that a
+/// probability with a tiny coefficient is not mistaken for a weight.
+const PROBE_IF_UNMENTIONED: u64 = 1_000_000_000_000;
+
+/// The value that is tried for a parameter with a stated lower bound alone. It is small enough to
+/// admit percentages, and above what `1-p*q` allows at `q=1/2`.
+const PROBE_IF_HALF_OPEN: u64 = 10;
+
+/// For each parameter, whether the model takes values far above 1 for it.
+///
+/// `stated` has the ends that the region gives, and `ranges` has the usual ends too. If the user has
+/// chosen the margin, it applies to all parameters that the region does not mention.
+pub fn unbounded_above(
+    model: &Model,
+    stated: &[OpenRange],
+    ranges: &[OpenRange],
+    is_margin_chosen: bool,
+) -> Vec<bool> {
+    let table: &FunctionTable = &model.functions;
+    let mut probes: Vec<Option<Rational>> = probe_values(model, stated, is_margin_chosen);
+    if probes.iter().all(Option::is_none) {
+        return vec![false; stated.len()];
+    }
+
+    // Remove each probe at which a condition fails or is undefined.
+    let mut point: Vec<Interval> = ranges.iter().map(middle).map(Interval::point).collect();
+    for condition in &model.conditions {
+        let selection: Selection = table.select([condition.function]);
+        for parameter in selection.parameters(table) {
+            let Some(probe) = probes[parameter].clone() else {
+                continue;
+            };
+            let middle: Interval = std::mem::replace(&mut point[parameter], Interval::point(probe));
+            // The selected function comes after its parts.
+            let value: Option<Interval> = selection.enclose(table, &point).pop().flatten();
+            point[parameter] = middle;
+
+            if value.is_none_or(|value| condition.sign.fails_throughout(&value)) {
+                probes[parameter] = None;
+            }
+        }
+    }
+    probes.iter().map(Option::is_some).collect()
+}
+
+/// For each parameter, the large value to try; `None` if it is not a candidate.
+fn probe_values(
+    model: &Model,
+    stated: &[OpenRange],
+    is_margin_chosen: bool,
+) -> Vec<Option<Rational>> {
+    let is_capped: Vec<bool> = linearly_capped(model, stated.len());
+    let occurs: Vec<bool> =
+        model.parameters_in(model.conditions.iter().map(|condition| &condition.function));
+
+    let mut probes: Vec<Option<Rational>> = Vec::new();
+    for (parameter, ends) in stated.iter().enumerate() {
+        probes.push(match ends {
+            _ if !occurs[parameter] => None,
+            [Some(lower), None] => Some(Rational::from(PROBE_IF_HALF_OPEN).max(lower.clone())),
+            [None, None] if !is_margin_chosen && !is_capped[parameter] => {
+                Some(Rational::from(PROBE_IF_UNMENTIONED))
+            }
+            _ => None,
+        });
+    }
+    probes
+}
+
+/// For each of `count` parameters, whether a linear condition of the model fails if that parameter
+/// alone grows without limit.
+fn linearly_capped(model: &Model, count: usize) -> Vec<bool> {
+    let mut is_capped: Vec<bool> = vec![false; count];
+    for condition in &model.conditions {
+        let Some(affine) = model.functions.as_affine(condition.function) else {
+            continue;
+        };
+        for (parameter, coefficient) in affine.coefficients {
+            is_capped[parameter] |= condition.sign == Sign::Zero || coefficient < Rational::ZERO;
+        }
+    }
+    is_capped
+}
+
+/// The middle of a range, or else an end that it has, or else 1.
+fn middle(range: &OpenRange) -> Rational {
+    match range {
+        [Some(lower), Some(upper)] if lower <= upper => (lower + upper) * ratio(1, 2),
+        [Some(end), _] | [None, Some(end)] => end.clone(),
+        [None, None] => Rational::ONE,
+    }
+}
