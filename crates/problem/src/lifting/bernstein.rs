@@ -1,121 +1,187 @@
-//! The exact control points of a polynomial over a box: its coefficients in the Bernstein basis.
+//! The control points of a polynomial over a box: its coefficients in the Bernstein basis, exactly.
 //!
-//! That basis is non-negative and sums to 1, so at each point of the box the polynomial is an average of them.
+//! Over `[a, b]`, with `t = (x - a) / (b - a)`, the Bernstein basis of degree `n` is
+//! `B_j = C(n, j) · t^j · (1 - t)^(n-j)` for `j = 0..=n`. Over a box it consists of the products of one
+//! such function for each parameter. These are not negative and sum to 1, so at each point of the box
+//! a polynomial is an average of its control points.
+//!
+//! Control point `j` of `x^k` is `e_k(z) / C(n, k)`, where `z` lists `b` `j` times and `a` `n - j` times,
+//! and `e_k` is the elementary symmetric polynomial of degree `k`. The control points of a monomial
+//! are products of these, and those of a polynomial follow by linearity.
 
 use parasyn_model::function::{Node, merge_equal};
 use parasyn_model::polynomial::Polynomial;
-use parasyn_model::{Field, FunctionId, FunctionTable, Interval, Rational};
+use parasyn_model::{Field, FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 
-/// Parameters with their degrees, sorted.
+/// Parameters, sorted, each with an exponent. This describes a monomial, or the degrees of a basis.
 pub type Degrees = Vec<(usize, u32)>;
+
+/// A polynomial in the parameters, as monomials with their coefficients.
 pub type Terms = Vec<(Degrees, Rational)>;
 
-/// The highest power of each parameter in any of the polynomials.
+/// For pairs of a parameter and a degree, the result of [`powers_in_basis`] over that parameter's range.
+pub type PowerTables = FxHashMap<(usize, u32), Vec<Vec<Rational>>>;
+
+/// The highest exponent of each parameter in any of the polynomials.
 pub fn degrees_of<'a>(polynomials: impl IntoIterator<Item = &'a Terms>) -> Degrees {
-    let mut degrees: Degrees = polynomials
-        .into_iter()
-        .flatten()
-        .flat_map(|term| &term.0)
-        .copied()
-        .collect();
+    let mut degrees = Degrees::new();
+    for (monomial, _) in polynomials.into_iter().flatten() {
+        degrees.extend(monomial);
+    }
     merge_equal(&mut degrees, |kept, other| *kept = (*kept).max(*other));
     degrees
 }
 
+/// The number of control points in the basis with these degrees, or `usize::MAX` if it is greater.
 pub fn vertex_count(degrees: &Degrees) -> usize {
     degrees.iter().fold(1, |count, &(_, degree)| {
         count.saturating_mul(degree as usize + 1)
     })
 }
 
-/// `None` if the polynomial has a root or an absolute value in it.
+/// The terms of a polynomial; `None` if one of its unknowns is not a parameter but, for example, a
+/// root or an absolute value.
 pub fn terms_of(table: &FunctionTable, polynomial: &Polynomial) -> Option<Terms> {
-    let power = |&(atom, exponent): &(FunctionId, u32)| match table.node(atom) {
-        Node::Parameter(index) => Some((*index as usize, exponent)),
-        _ => None,
-    };
-    let terms = polynomial.terms().iter();
-    terms
-        .map(|(monomial, coefficient)| {
-            Some((
-                monomial.iter().map(power).collect::<Option<_>>()?,
-                coefficient.clone(),
-            ))
-        })
-        .collect()
+    let mut terms = Terms::with_capacity(polynomial.terms().len());
+    for (monomial, coefficient) in polynomial.terms() {
+        let mut exponents = Degrees::new();
+        for &(unknown, exponent) in monomial.iter() {
+            let Node::Parameter(parameter) = table.node(unknown) else {
+                return None;
+            };
+            exponents.push((*parameter as usize, exponent));
+        }
+        terms.push((exponents, coefficient.clone()));
+    }
+    Some(terms)
 }
 
-/// `result[k][j]` is control point `j` of `x^k` over `range`, in the Bernstein basis of this degree.
+/// The control points of `1, x, …, x^degree` over `range`, in the basis of this degree:
+/// `result[k][j]` is control point `j` of `x^k`.
 pub fn powers_in_basis(range: &Interval, degree: usize) -> Vec<Vec<Rational>> {
-    let ends: [&Rational; 2] = [&range.lower, &range.upper];
-    let mut result: Vec<Vec<Rational>> = vec![Vec::with_capacity(degree + 1); degree + 1];
+    let mut powers: Vec<Vec<Rational>> = vec![Vec::with_capacity(degree + 1); degree + 1];
     for point in 0..=degree {
-        // The elementary symmetric polynomials of `point` upper and `degree - point` lower ends.
-        let mut symmetric: Vec<Rational> = vec![Rational::ZERO; degree + 1];
-        symmetric[0] = Rational::ONE;
-        for taken in 0..degree {
-            for order in (1..=taken + 1).rev() {
-                let (below, from_here) = symmetric.split_at_mut(order);
-                from_here[0].add_product(&below[order - 1], ends[usize::from(taken < point)]);
-            }
-        }
+        let sums: Vec<Rational> = elementary_symmetric(range, point, degree);
+        // This is C(degree, exponent).
         let mut binomial: u64 = 1;
-        for (order, sum) in symmetric.into_iter().enumerate() {
-            result[order].push(if binomial == 1 {
+        for (exponent, sum) in sums.into_iter().enumerate() {
+            powers[exponent].push(if binomial == 1 {
                 sum
             } else {
                 sum / Rational::from(binomial)
             });
-            binomial = binomial * (degree - order) as u64 / (order as u64 + 1);
+            binomial = binomial * (degree - exponent) as u64 / (exponent as u64 + 1);
         }
     }
-    result
+    powers
 }
 
-/// The first parameter varies fastest among the points. One that `degrees` lacks is taken at its lower end.
+/// `e_0, …, e_count` of `count` numbers, of which `upper_count` are the upper end of the range and the
+/// others its lower end.
+fn elementary_symmetric(range: &Interval, upper_count: usize, count: usize) -> Vec<Rational> {
+    let mut sums: Vec<Rational> = vec![Rational::ZERO; count + 1];
+    sums[0] = Rational::ONE;
+    for taken in 0..count {
+        let end: &Rational = if taken < upper_count {
+            &range.upper
+        } else {
+            &range.lower
+        };
+        // A further number z turns e_k into e_k + z · e_(k-1).
+        for order in (1..=taken + 1).rev() {
+            let (below, from_here) = sums.split_at_mut(order);
+            from_here[0].add_product(&below[order - 1], end);
+        }
+    }
+    sums
+}
+
+/// Adds to `points` the control points of a polynomial over the box `ranges`, in the basis with these
+/// `degrees`. The index of the first parameter varies fastest among the points.
+///
+/// `powers` must have a table for each entry of `degrees`. A parameter that `degrees` lacks is taken
+/// at the lower end of its range.
 pub fn add_control_points(
     points: &mut [Rational],
     terms: &Terms,
     degrees: &Degrees,
-    blossoms: &FxHashMap<(usize, u32), Vec<Vec<Rational>>>,
+    powers: &PowerTables,
     ranges: &[Interval],
 ) {
-    for (powers, coefficient) in terms {
-        let mut factor: Rational = coefficient.clone();
-        let mut spanning: Vec<(usize, &[Rational])> = Vec::new();
-        for &(parameter, exponent) in powers {
-            match degrees.iter().position(|entry| entry.0 == parameter) {
-                Some(axis) => {
-                    let stride: usize = degrees[..axis]
-                        .iter()
-                        .map(|entry| entry.1 as usize + 1)
-                        .product();
-                    spanning.push((stride, &blossoms[&degrees[axis]][exponent as usize]));
-                }
-                None => factor *= ranges[parameter].lower.pow(exponent as isize),
+    for (monomial, coefficient) in terms {
+        // Part the term into a constant and the powers that vary along an axis of the basis.
+        let mut constant: Rational = coefficient.clone();
+        let mut factors: Vec<AxisFactor<'_>> = Vec::new();
+        for &(parameter, exponent) in monomial {
+            match degrees.iter().position(|&(other, _)| other == parameter) {
+                Some(axis) => factors.push(AxisFactor {
+                    stride: stride_of(axis, degrees),
+                    points: &powers[&degrees[axis]][exponent as usize],
+                }),
+                None => constant *= ranges[parameter].lower.pow(exponent as isize),
             }
         }
-        for (vertex, point) in points.iter_mut().enumerate() {
-            let along = spanning
-                .iter()
-                .map(|&(stride, values)| &values[vertex / stride % values.len()]);
-            *point = point.plus(&along.fold(factor.clone(), |product, value| product.times(value)));
+
+        for (index, point) in points.iter_mut().enumerate() {
+            let mut product: Rational = constant.clone();
+            for factor in &factors {
+                product = product.times(factor.at(index));
+            }
+            *point = point.plus(&product);
         }
     }
+}
+
+/// The power of one parameter within a monomial.
+struct AxisFactor<'a> {
+    /// The distance between control points of the box that are neighbours along this parameter.
+    stride: usize,
+    /// The control points of the power over the parameter's range.
+    points: &'a [Rational],
+}
+
+impl AxisFactor<'_> {
+    /// The factor in the control point of the box with this index.
+    fn at(&self, index: usize) -> &Rational {
+        &self.points[index / self.stride % self.points.len()]
+    }
+}
+
+/// The distance between control points that are neighbours along the axis at this position.
+fn stride_of(axis: usize, degrees: &Degrees) -> usize {
+    degrees[..axis]
+        .iter()
+        .map(|&(_, degree)| degree as usize + 1)
+        .product()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use parasyn_model::number::ratio;
+    use crate::testing::{number, range};
 
     #[test]
     fn control_points_of_a_square() {
-        let powers: Vec<Vec<Rational>> =
-            powers_in_basis(&Interval::new(ratio(1, 2), ratio(1, 1)), 2);
-        assert_eq!(powers[0], [ratio(1, 1), ratio(1, 1), ratio(1, 1)]);
-        assert_eq!(powers[1], [ratio(1, 2), ratio(3, 4), ratio(1, 1)]);
-        assert_eq!(powers[2], [ratio(1, 4), ratio(1, 2), ratio(1, 1)]);
+        let powers = powers_in_basis(&range("1/2", "1"), 2);
+        assert_eq!(powers[0], ["1", "1", "1"].map(number));
+        assert_eq!(powers[1], ["1/2", "3/4", "1"].map(number));
+        assert_eq!(powers[2], ["1/4", "1/2", "1"].map(number));
+    }
+
+    #[test]
+    fn a_multi_affine_polynomial_has_its_corner_values_with_the_first_parameter_fastest() {
+        // 1 + p·q
+        let terms = vec![(vec![], number("1")), (vec![(0, 1), (1, 1)], number("1"))];
+        let ranges = [range("1", "2"), range("3", "5")];
+        let degrees = degrees_of([&terms]);
+        let powers = degrees
+            .iter()
+            .map(|&(parameter, _)| ((parameter, 1), powers_in_basis(&ranges[parameter], 1)))
+            .collect();
+
+        let mut points = vec![Rational::ZERO; vertex_count(&degrees)];
+        add_control_points(&mut points, &terms, &degrees, &powers, &ranges);
+        assert_eq!(points, ["4", "7", "6", "11"].map(number));
     }
 }

@@ -1,168 +1,134 @@
-//! Parameter lifting: what each row can look like over a box.
+//! Parameter lifting: a finite description of all that each row of the equations can be over a box.
 //!
-//! A polynomial row lies in the convex hull of its Bernstein control points, which for a
-//! multi-affine row are its values at the corners. Any other row is enclosed entry by entry.
+//! A row is a vector of functions: its probabilities and its reward. If these are polynomials, then
+//! all over a box the vector lies in the convex hull of its Bernstein control points, here also called
+//! *vertices*. For a multi-affine row they are its values at the corners of the box. A Bellman step is
+//! linear in the row, so a bound that holds at each vertex holds all over the box.
+//!
+//! A row that is not polynomial, or has too many control points or a negative one, is enclosed entry
+//! by entry instead: each function gets an interval.
+//!
+//! A [`Lifting`] is made once for a system of equations, and gives the [`Hull`] over each box.
 
 pub(crate) mod bernstein;
-mod slopes;
+mod layout;
+mod legacy;
 pub mod subdivision;
 
 use std::ops::Range;
 
-use indexmap::IndexSet;
 use parasyn_model::function::Selection;
 use parasyn_model::interval::is_within;
 use parasyn_model::polynomial::RationalFunction;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 
 use crate::Equations;
-use crate::bernstein::{
-    Degrees, Terms, add_control_points, degrees_of, powers_in_basis, terms_of, vertex_count,
+use bernstein::{
+    Degrees, PowerTables, Terms, add_control_points, degrees_of, powers_in_basis, terms_of,
+    vertex_count,
 };
-use crate::subdivision::{Averaging, restrict, weights};
+use layout::{Basis, FIRST_VERTEX, Layout, control_point_count};
+use subdivision::{Averaging, restrict, weights};
 
-pub use slopes::Share;
+pub use legacy::Share;
 
-/// Rows that would need more control points are enclosed entry by entry.
+/// Each vertex of a row takes a Bellman step, so rows with more are enclosed entry by entry. This
+/// admits five parameters of degree 1. Stored proofs depend on it.
 pub const MAX_VERTICES: usize = 32;
 
-/// One function in one basis. Its numbers start at `offset`: lower end, upper end, control points.
-#[derive(Debug)]
-struct Patch {
-    function: FunctionId,
-    basis: usize,
-    offset: usize,
-}
-
+/// What is needed to compute the hulls of one system of equations, and to find its rows in them.
 #[derive(Debug)]
 pub struct Lifting {
-    /// `None` stands for rows without control points.
-    bases: IndexSet<Option<Degrees>, FxBuildHasher>,
-    patches: Vec<Patch>,
-    expansions: FxHashMap<FunctionId, Option<Terms>>,
-    selection: Selection,
-    region: Vec<Interval>,
-    /// The hull over the region, if every row has control points there.
-    whole: Option<Hull<Rational>>,
-    row_bases: Vec<u32>,
-    /// For each edge, and for each row's reward, where its numbers start.
+    /// For each edge, the position in a hull at which the numbers of its probability start.
     pub edge_offsets: Vec<u32>,
+    /// For each row, the position in a hull at which the numbers of its reward start.
     pub reward_offsets: Vec<u32>,
+    layout: Layout,
+    /// The terms of each probability and reward; `None` if it is not a polynomial.
+    polynomials: FxHashMap<FunctionId, Option<Terms>>,
+    /// The probabilities and rewards, ready to be enclosed.
+    selection: Selection,
+    /// A box that contains the boxes that are asked about.
+    region: Vec<Interval>,
+    /// The exact hull over the region, if every row has control points there.
+    region_hull: Option<Hull<Rational>>,
 }
 
-/// The numbers of a [`Lifting`] over one box; none is negative.
+/// The control points or the intervals of all rows over one box.
 #[derive(Clone, Debug)]
 pub struct Hull<T> {
+    /// The numbers of each function, from its offset in the [`Lifting`] on. None is negative. For a
+    /// row with vertices only the control points are meaningful, and for another only the two ends.
     pub numbers: Vec<T>,
-    /// For each basis; zero where its rows must be enclosed entry by entry.
+    /// For each basis, the number of vertices; 0 if its rows are enclosed entry by entry.
     vertex_counts: Vec<u8>,
 }
 
 impl<T> Hull<T> {
+    /// The position of the lower end of a function's interval, counted from its offset.
     pub const LOWER: usize = 0;
+    /// The position of the upper end.
     pub const UPPER: usize = 1;
-    pub const FIRST_VERTEX: usize = 2;
+    /// The position of the first control point.
+    pub const FIRST_VERTEX: usize = FIRST_VERTEX;
 
     /// Whether some row is enclosed entry by entry.
     pub fn has_ranges(&self) -> bool {
         self.vertex_counts.contains(&0)
     }
+}
 
-    fn map<U>(&self, convert: impl Fn(&T) -> U) -> Hull<U> {
+impl Hull<Rational> {
+    /// The same hull in the numbers of `arithmetic`.
+    fn converted<A: Averaging>(&self, arithmetic: &A) -> Hull<A::Number> {
+        let numbers = self.numbers.iter().map(|exact| arithmetic.number(exact));
         Hull {
-            numbers: self.numbers.iter().map(convert).collect(),
+            numbers: numbers.collect(),
             vertex_counts: self.vertex_counts.clone(),
         }
     }
 }
 
 impl Lifting {
-    /// Boxes lie in `region`. A parameter beyond its end has a single value in each.
+    /// Prepares the equations for boxes within `region`. A box may have further parameters, for which
+    /// `region` has no range, but must give each of those a single value.
     pub fn new(equations: &Equations, table: &FunctionTable, region: &[Interval]) -> Lifting {
         let functions: Vec<FunctionId> =
             table.distinct(equations.functions.iter().chain(&equations.rewards));
         let selection: Selection = table.select(functions.iter().copied());
-        let quotients: Vec<Option<RationalFunction>> = RationalFunction::of_all(table, &selection);
-        let expansion = |&function: &FunctionId| {
-            let polynomial = quotients[selection.position(function)]
-                .as_ref()
-                .and_then(RationalFunction::as_polynomial);
-            (
-                function,
-                polynomial.and_then(|polynomial| terms_of(table, &polynomial)),
-            )
-        };
-        let mut lifting: Lifting = Lifting {
-            bases: IndexSet::default(),
-            patches: Vec::new(),
-            expansions: functions.iter().map(expansion).collect(),
-            selection,
-            region: region.to_vec(),
-            whole: None,
-            row_bases: Vec::with_capacity(equations.row_count()),
+        let mut lifting = Lifting {
             edge_offsets: Vec::with_capacity(equations.targets.len()),
             reward_offsets: Vec::with_capacity(equations.row_count()),
+            layout: Layout::default(),
+            polynomials: expand(&functions, &selection, table),
+            selection,
+            region: region.to_vec(),
+            region_hull: None,
         };
-        let mut known_rows: FxHashMap<(&[FunctionId], FunctionId), usize> = FxHashMap::default();
-        let mut offsets: FxHashMap<(FunctionId, usize), u32> = FxHashMap::default();
-        let mut length: usize = 0;
-        for row in 0..equations.row_count() {
-            let (entries, reward) = (
-                &equations.functions[equations.edges(row)],
-                equations.rewards[row],
-            );
-            let first: usize = *known_rows.entry((entries, reward)).or_insert(row);
-            if first < row {
-                lifting.row_bases.push(lifting.row_bases[first]);
-                lifting
-                    .edge_offsets
-                    .extend_from_within(equations.edges(first));
-                lifting.reward_offsets.push(lifting.reward_offsets[first]);
-                continue;
-            }
-            let degrees: Option<Degrees> =
-                lifting.degrees(entries.iter().chain([&reward]), region.len());
-            let size: usize = Hull::<()>::FIRST_VERTEX + degrees.as_ref().map_or(0, vertex_count);
-            let basis: usize = lifting.bases.insert_full(degrees).0;
-            let mut offset_of = |function: FunctionId| {
-                *offsets.entry((function, basis)).or_insert_with(|| {
-                    lifting.patches.push(Patch {
-                        function,
-                        basis,
-                        offset: length,
-                    });
-                    length += size;
-                    (length - size) as u32
-                })
-            };
-            lifting
-                .edge_offsets
-                .extend(entries.iter().map(|&function| offset_of(function)));
-            lifting.reward_offsets.push(offset_of(reward));
-            lifting.row_bases.push(basis as u32);
-        }
-        if lifting
+        lifting.add_rows(equations);
+
+        let region_has_all_parameters: bool = lifting
             .selection
             .parameters(table)
-            .all(|parameter| parameter < region.len())
-        {
-            lifting.whole = lifting
-                .exact_hull(table, region)
-                .filter(|hull| !hull.has_ranges());
+            .all(|parameter| parameter < region.len());
+        if region_has_all_parameters {
+            let hull: Option<Hull<Rational>> = lifting.exact_hull(table, region);
+            lifting.region_hull = hull.filter(|hull| !hull.has_ranges());
         }
         lifting
     }
 
-    /// What [`Lifting::hull`] starts from, to be kept for as long as `arithmetic` is the same.
+    /// The hull over the whole region, from which [`Lifting::hull`] can quickly derive that of a box.
+    /// The caller keeps it for all boxes. `None` unless every row has control points over the region.
     pub fn seed<A: Averaging>(&self, arithmetic: &A) -> Option<Hull<A::Number>> {
-        self.whole
-            .as_ref()
-            .map(|whole| whole.map(|number| arithmetic.number(number)))
+        Some(self.region_hull.as_ref()?.converted(arithmetic))
     }
 
-    /// The hull over a box, rounded as `arithmetic` rounds. It holds at the points where no function is
-    /// negative. `None` if a function may be undefined in the box.
+    /// The hull over a box, rounded as `arithmetic` rounds. It holds at the points where no function
+    /// is negative. `None` if a function may be undefined in the box.
+    ///
+    /// `seed` must come from [`Lifting::seed`] with the same arithmetic.
     pub fn hull<A: Averaging>(
         &self,
         table: &FunctionTable,
@@ -170,108 +136,249 @@ impl Lifting {
         seed: Option<&Hull<A::Number>>,
         arithmetic: &A,
     ) -> Option<Hull<A::Number>> {
-        let Some(mut hull) = seed.filter(|_| is_within(ranges, &self.region)).cloned() else {
-            return Some(
-                self.exact_hull(table, ranges)?
-                    .map(|number| arithmetic.number(number)),
-            );
-        };
-        let mut known: FxHashMap<(usize, u32), Vec<Vec<A::Number>>> = FxHashMap::default();
-        let mut scratch: Vec<A::Number> = Vec::new();
-        for patch in &self.patches {
-            let points: &mut [A::Number] =
-                &mut hull.numbers[self.numbers_of(patch)][Hull::<()>::FIRST_VERTEX..];
-            let mut stride: usize = 1;
-            for &(parameter, degree) in self.bases[patch.basis].iter().flatten() {
-                let weights = known.entry((parameter, degree)).or_insert_with(|| {
-                    weights(
-                        &self.region[parameter],
-                        &ranges[parameter],
-                        degree as usize,
-                        arithmetic,
-                    )
-                });
-                restrict(points, stride, weights, arithmetic, &mut scratch);
-                stride *= weights.len();
+        if let Some(seed) = seed
+            && is_within(ranges, &self.region)
+        {
+            return Some(self.subdivided(seed, ranges, arithmetic));
+        }
+        Some(self.exact_hull(table, ranges)?.converted(arithmetic))
+    }
+
+    /// The positions of a row's control points, counted from the offset of any of its functions.
+    /// Empty if the row is enclosed entry by entry.
+    #[inline]
+    pub fn vertices<T>(&self, hull: &Hull<T>, row: usize) -> Range<usize> {
+        let count = hull.vertex_counts[self.layout.row_bases[row] as usize] as usize;
+        FIRST_VERTEX..FIRST_VERTEX + count
+    }
+
+    /// Gives each row a basis, and each of its functions an offset.
+    fn add_rows(&mut self, equations: &Equations) {
+        self.layout.row_bases.reserve(equations.row_count());
+        let mut first_rows: FxHashMap<(&[FunctionId], FunctionId), usize> = FxHashMap::default();
+        for row in 0..equations.row_count() {
+            let probabilities: &[FunctionId] = &equations.functions[equations.edges(row)];
+            let reward: FunctionId = equations.rewards[row];
+            let first: usize = *first_rows.entry((probabilities, reward)).or_insert(row);
+            if first == row {
+                self.add_new_row(probabilities, reward);
+                continue;
             }
+
+            // Most rows have the functions of an earlier one, and can copy its entries.
+            self.layout.row_bases.push(self.layout.row_bases[first]);
+            self.edge_offsets.extend_from_within(equations.edges(first));
+            self.reward_offsets.push(self.reward_offsets[first]);
+        }
+    }
+
+    fn add_new_row(&mut self, probabilities: &[FunctionId], reward: FunctionId) {
+        let common_basis: Basis = self.common_basis(probabilities.iter().chain([&reward]));
+        let (basis, _is_new) = self.layout.bases.insert_full(common_basis);
+        self.layout.row_bases.push(basis as u32);
+        for &probability in probabilities {
+            self.edge_offsets
+                .push(self.layout.offset_of(probability, basis));
+        }
+        self.reward_offsets
+            .push(self.layout.offset_of(reward, basis));
+    }
+
+    /// The least basis in which all the functions can be written; `None` if one of them is not a
+    /// polynomial, or if the basis is too large.
+    fn common_basis<'a>(&self, functions: impl Iterator<Item = &'a FunctionId>) -> Basis {
+        let mut polynomials: Vec<&Terms> = Vec::new();
+        for function in functions {
+            polynomials.push(self.polynomials[function].as_ref()?);
+        }
+
+        // A parameter outside the region has a single value in each box, so it needs no axis.
+        let mut degrees: Degrees = degrees_of(polynomials);
+        degrees.retain(|&(parameter, _)| parameter < self.region.len());
+        (vertex_count(&degrees) <= MAX_VERTICES).then_some(degrees)
+    }
+
+    /// Each parameter of each basis with its degree there, with repetitions.
+    fn degrees(&self) -> impl Iterator<Item = (usize, u32)> {
+        self.layout.bases.iter().flatten().flatten().copied()
+    }
+
+    /// The hull over a box within the region, from the hull over the region.
+    fn subdivided<A: Averaging>(
+        &self,
+        seed: &Hull<A::Number>,
+        ranges: &[Interval],
+        arithmetic: &A,
+    ) -> Hull<A::Number> {
+        let mut hull: Hull<A::Number> = seed.clone();
+        // The matrix of weights for each pair of a parameter and a degree that has occurred.
+        let mut matrices: FxHashMap<(usize, u32), Vec<Vec<A::Number>>> = FxHashMap::default();
+        let mut scratch: Vec<A::Number> = Vec::new();
+        for patch in &self.layout.patches {
+            let points: &mut [A::Number] = &mut hull.numbers[self.layout.control_points(patch)];
+            let mut stride: usize = 1;
+            for &(parameter, degree) in self.layout.bases[patch.basis].iter().flatten() {
+                let matrix: &[Vec<A::Number>] =
+                    matrices.entry((parameter, degree)).or_insert_with(|| {
+                        let whole: &Interval = &self.region[parameter];
+                        weights(whole, &ranges[parameter], degree as usize, arithmetic)
+                    });
+                restrict(points, stride, matrix, arithmetic, &mut scratch);
+                stride *= matrix.len();
+            }
+        }
+        hull
+    }
+
+    /// The hull over any box, in exact arithmetic; `None` if a function may be undefined in the box.
+    fn exact_hull(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Hull<Rational>> {
+        let mut hull: Hull<Rational> = self.exact_control_points(ranges);
+        if !hull.has_ranges() {
+            return Some(hull);
+        }
+
+        let enclosures: Vec<Option<Interval>> = self.selection.enclose(table, ranges);
+        for patch in &self.layout.patches {
+            if hull.vertex_counts[patch.basis] > 0 {
+                continue;
+            }
+            // Valuations at which a function is negative are not in the domain.
+            let range: &Interval = enclosures[self.selection.position(patch.function)].as_ref()?;
+            let numbers: &mut [Rational] = &mut hull.numbers[patch.offset..];
+            numbers[Hull::<Rational>::LOWER] = range.lower.clone().max(Rational::ZERO);
+            numbers[Hull::<Rational>::UPPER] = range.upper.clone().max(Rational::ZERO);
         }
         Some(hull)
     }
 
-    /// The positions of a row's control points after each of its offsets; empty if it has none.
-    #[inline]
-    pub fn vertices<T>(&self, hull: &Hull<T>, row: usize) -> Range<usize> {
-        Hull::<T>::FIRST_VERTEX
-            ..Hull::<T>::FIRST_VERTEX + hull.vertex_counts[self.row_bases[row] as usize] as usize
-    }
-
-    fn exact_hull(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Hull<Rational>> {
-        let mut vertex_counts: Vec<u8> = self
-            .bases
-            .iter()
-            .map(|basis| basis.as_ref().map_or(0, vertex_count) as u8)
-            .collect();
-        let mut blossoms: FxHashMap<(usize, u32), Vec<Vec<Rational>>> = FxHashMap::default();
-        for &(parameter, degree) in self.bases.iter().flatten().flatten() {
-            blossoms
+    /// The hull over a box without its intervals. A basis in which some function has a negative
+    /// control point gets no vertices.
+    fn exact_control_points(&self, ranges: &[Interval]) -> Hull<Rational> {
+        let mut powers = PowerTables::default();
+        for (parameter, degree) in self.degrees() {
+            powers
                 .entry((parameter, degree))
                 .or_insert_with(|| powers_in_basis(&ranges[parameter], degree as usize));
         }
-        let mut numbers: Vec<Rational> = vec![
-            Rational::ZERO;
-            self.patches
-                .last()
-                .map_or(0, |last| self.numbers_of(last).end)
-        ];
-        for patch in &self.patches {
-            if let (Some(degrees), Some(terms)) =
-                (&self.bases[patch.basis], &self.expansions[&patch.function])
+
+        let bases = self.layout.bases.iter();
+        let mut hull = Hull {
+            numbers: vec![Rational::ZERO; self.layout.length],
+            vertex_counts: bases
+                .map(|basis| control_point_count(basis) as u8)
+                .collect(),
+        };
+        for patch in &self.layout.patches {
+            if let Some(degrees) = &self.layout.bases[patch.basis]
+                && let Some(terms) = &self.polynomials[&patch.function]
             {
-                let points: &mut [Rational] =
-                    &mut numbers[self.numbers_of(patch)][Hull::<()>::FIRST_VERTEX..];
-                add_control_points(points, terms, degrees, &blossoms, ranges);
+                let points: &mut [Rational] = &mut hull.numbers[self.layout.control_points(patch)];
+                add_control_points(points, terms, degrees, &powers, ranges);
                 if points.iter().any(|point| *point < Rational::ZERO) {
                     points.fill(Rational::ZERO);
-                    vertex_counts[patch.basis] = 0;
+                    hull.vertex_counts[patch.basis] = 0;
                 }
             }
         }
-        if vertex_counts.contains(&0) {
-            let enclosures: Vec<Option<Interval>> = self.selection.enclose(table, ranges);
-            for patch in self
-                .patches
-                .iter()
-                .filter(|patch| vertex_counts[patch.basis] == 0)
-            {
-                let range: &Interval =
-                    enclosures[self.selection.position(patch.function)].as_ref()?;
-                numbers[patch.offset + Hull::<()>::LOWER] = range.lower.clone().max(Rational::ZERO);
-                numbers[patch.offset + Hull::<()>::UPPER] = range.upper.clone().max(Rational::ZERO);
-            }
+        hull
+    }
+}
+
+/// The terms of each of the selected `functions`, or `None` for one that is not a polynomial.
+fn expand(
+    functions: &[FunctionId],
+    selection: &Selection,
+    table: &FunctionTable,
+) -> FxHashMap<FunctionId, Option<Terms>> {
+    let quotients: Vec<Option<RationalFunction>> = RationalFunction::of_all(table, selection);
+    let mut polynomials: FxHashMap<FunctionId, Option<Terms>> = FxHashMap::default();
+    for &function in functions {
+        let terms: Option<Terms> = quotients[selection.position(function)]
+            .as_ref()
+            .and_then(RationalFunction::as_polynomial)
+            .and_then(|polynomial| terms_of(table, &polynomial));
+        polynomials.insert(function, terms);
+    }
+    polynomials
+}
+
+#[cfg(test)]
+mod tests {
+    use super::subdivision::Exact;
+    use super::*;
+    use crate::testing::{function, number, range};
+
+    /// The lifting of one node whose rows each have one edge, over `0 <= p, q <= 1`.
+    fn lift(table: &FunctionTable, probabilities: &[FunctionId]) -> Lifting {
+        let mut equations = Equations::default();
+        for &probability in probabilities {
+            equations.push_edge(1, probability);
+            equations.end_row(FunctionId::ZERO);
         }
-        Some(Hull {
-            numbers,
-            vertex_counts,
-        })
+        equations.end_node();
+        Lifting::new(&equations, table, &[range("0", "1"), range("0", "1")])
     }
 
-    fn numbers_of(&self, patch: &Patch) -> Range<usize> {
-        patch.offset
-            ..patch.offset
-                + Hull::<()>::FIRST_VERTEX
-                + self.bases[patch.basis].as_ref().map_or(0, vertex_count)
+    fn numbers_of_row<'a>(
+        lifting: &Lifting,
+        hull: &'a Hull<Rational>,
+        row: usize,
+    ) -> &'a [Rational] {
+        &hull.numbers[lifting.edge_offsets[row] as usize..]
     }
 
-    fn degrees<'a>(
-        &self,
-        functions: impl Iterator<Item = &'a FunctionId>,
-        varying: usize,
-    ) -> Option<Degrees> {
-        let polynomials: Vec<&Terms> = functions
-            .map(|function| self.expansions[function].as_ref())
-            .collect::<Option<_>>()?;
-        let mut degrees: Degrees = degrees_of(polynomials);
-        degrees.retain(|degree| degree.0 < varying);
-        (vertex_count(&degrees) <= MAX_VERTICES).then_some(degrees)
+    #[test]
+    fn a_subdivided_hull_equals_the_exact_one_and_equal_rows_share_their_numbers() {
+        let mut table = FunctionTable::default();
+        let rows = ["p*q", "1-p*p*q", "p*q"].map(|text| function(&mut table, text));
+        let lifting = lift(&table, &rows);
+        assert_eq!(lifting.edge_offsets[0], lifting.edge_offsets[2]);
+
+        let ranges = [range("1/4", "1/2"), range("1/3", "1")];
+        let seed = lifting.seed(&Exact).unwrap();
+        let hull = lifting.hull(&table, &ranges, Some(&seed), &Exact).unwrap();
+        let exact = lifting.hull(&table, &ranges, None, &Exact).unwrap();
+        assert_eq!(hull.numbers, exact.numbers);
+        assert_eq!(
+            numbers_of_row(&lifting, &hull, 0)[lifting.vertices(&hull, 0)],
+            ["1/12", "1/6", "1/4", "1/2"].map(number)
+        );
+        assert_eq!(lifting.vertices(&hull, 1).len(), 6);
+    }
+
+    #[test]
+    fn a_row_with_a_negative_control_point_gets_intervals() {
+        let mut table = FunctionTable::default();
+        let rest = function(&mut table, "1-p-q");
+        let lifting = lift(&table, &[rest]);
+        assert!(lifting.seed(&Exact).is_none());
+
+        let across = vec![range("1/4", "1"); 2];
+        let hull = lifting.hull(&table, &across, None, &Exact).unwrap();
+        assert!(lifting.vertices(&hull, 0).is_empty());
+        assert_eq!(
+            numbers_of_row(&lifting, &hull, 0)[..2],
+            ["0", "1/2"].map(number)
+        );
+
+        let inside = vec![range("0", "1/2"); 2];
+        assert!(
+            !lifting
+                .hull(&table, &inside, None, &Exact)
+                .unwrap()
+                .has_ranges()
+        );
+    }
+
+    #[test]
+    fn a_box_in_which_a_function_may_be_undefined_has_no_hull() {
+        let mut table = FunctionTable::default();
+        let [p, sum] = ["p", "p+q"].map(|text| function(&mut table, text));
+        let share = table.divide(p, sum);
+        let lifting = lift(&table, &[share]);
+        for (lower, is_defined) in [("0", false), ("1/2", true)] {
+            let hull = lifting.hull(&table, &vec![range(lower, "1"); 2], None, &Exact);
+            assert_eq!(hull.is_some(), is_defined);
+        }
     }
 }

@@ -1,17 +1,27 @@
-//! Control points over a part of a box, from those over the whole box (de Casteljau).
+//! Bernstein control points over a part of a box, from those over the whole box (de Casteljau).
 //!
-//! The new ones are averages of the old. Nothing is subtracted, so numbers that are all rounded to
-//! one side stay on that side, and no exact arithmetic is needed for each box.
+//! Along one parameter with the degree `n`, let the part reach from the share `a` of the whole range
+//! to the share `b`. Then its control point `j` is `Σ_k w(j, k) · c_k`, where the `c_k` are the control
+//! points over the whole range, and `w(j, k)` is the coefficient of `z^k` in
+//!
+//! ```text
+//! ((1 - b) + b·z)^j · ((1 - a) + a·z)^(n-j).
+//! ```
+//!
+//! The weights are not negative, and nothing is subtracted. So numbers that are all rounded to one
+//! side stay on that side, and a box needs exact arithmetic only for its shares.
 
 use parasyn_model::{Interval, Rational};
 
-/// Non-negative numbers, perhaps rounded towards one side.
+/// Arithmetic on non-negative numbers, which may round all its results towards one side.
 pub trait Averaging {
+    /// The representation of a number.
     type Number: Clone;
 
+    /// An exact value in this representation.
     fn number(&self, value: &Rational) -> Self::Number;
 
-    /// `Σ left · right`.
+    /// The sum of the products of the pairs.
     fn dot<'a>(
         &self,
         terms: impl ExactSizeIterator<Item = (&'a Self::Number, &'a Self::Number)>,
@@ -20,53 +30,69 @@ pub trait Averaging {
         Self::Number: 'a;
 }
 
-/// Row `j` holds the weights of the whole range's control points in control point `j` of `part`.
+/// A value within a range, as a weighted average of the range's ends.
+struct EndWeights<N> {
+    lower: N,
+    upper: N,
+}
+
+impl<N> EndWeights<N> {
+    fn of(
+        value: &Rational,
+        range: &Interval,
+        arithmetic: &impl Averaging<Number = N>,
+    ) -> EndWeights<N> {
+        let share: Rational = if range.is_point() {
+            Rational::ZERO
+        } else {
+            (value - &range.lower) / (&range.upper - &range.lower)
+        };
+        EndWeights {
+            lower: arithmetic.number(&(Rational::ONE - &share)),
+            upper: arithmetic.number(&share),
+        }
+    }
+}
+
+/// The matrix `w(j, k)`: the weight of control point `k` over `whole` in control point `j` over `part`,
+/// which must lie within `whole`.
 pub fn weights<A: Averaging>(
     whole: &Interval,
     part: &Interval,
     degree: usize,
     arithmetic: &A,
 ) -> Vec<Vec<A::Number>> {
-    let shares = |end: &Rational| {
-        let share: Rational = if whole.is_point() {
-            Rational::ZERO
-        } else {
-            (end - &whole.lower) / (&whole.upper - &whole.lower)
-        };
-        [
-            arithmetic.number(&(Rational::ONE - &share)),
-            arithmetic.number(&share),
-        ]
-    };
-    let (ends, zero) = (
-        [shares(&part.lower), shares(&part.upper)],
-        arithmetic.number(&Rational::ZERO),
-    );
-    // The coefficients of the product of `(1 - share) + share · z` over `point` upper and `degree - point` lower ends.
-    let row = |point: usize| {
+    let lower_end = EndWeights::of(&part.lower, whole, arithmetic);
+    let upper_end = EndWeights::of(&part.upper, whole, arithmetic);
+    let zero: A::Number = arithmetic.number(&Rational::ZERO);
+
+    let mut rows: Vec<Vec<A::Number>> = Vec::with_capacity(degree + 1);
+    for point in 0..=degree {
+        // The row holds the coefficients of a polynomial in z, which starts as 1.
         let mut row: Vec<A::Number> = vec![zero.clone(); degree + 1];
         row[0] = arithmetic.number(&Rational::ONE);
         for taken in 0..degree {
-            let [stay, rise] = &ends[usize::from(taken < point)];
-            for order in (0..=taken + 1).rev() {
-                row[order] = arithmetic.dot(
-                    [
-                        (&row[order], stay),
-                        (
-                            order.checked_sub(1).map_or(&zero, |below| &row[below]),
-                            rise,
-                        ),
-                    ]
-                    .into_iter(),
-                );
+            // Multiply it by `end.lower + end.upper · z`, from the highest coefficient down.
+            let end: &EndWeights<A::Number> = if taken < point {
+                &upper_end
+            } else {
+                &lower_end
+            };
+            for power in (0..=taken + 1).rev() {
+                let below: &A::Number = if power > 0 { &row[power - 1] } else { &zero };
+                let terms = [(&row[power], &end.lower), (below, &end.upper)];
+                row[power] = arithmetic.dot(terms.into_iter());
             }
         }
-        row
-    };
-    (0..=degree).map(row).collect()
+        rows.push(row);
+    }
+    rows
 }
 
-/// Applies `weights` along the axis whose control points lie `stride` apart.
+/// Replaces the control points over a box by those over a part of it along one axis.
+///
+/// Neighbours along that axis lie `stride` apart in `points`, and `weights` comes from [`weights`].
+/// `scratch` is working memory, whose content does not matter.
 pub fn restrict<A: Averaging>(
     points: &mut [A::Number],
     stride: usize,
@@ -74,6 +100,7 @@ pub fn restrict<A: Averaging>(
     arithmetic: &A,
     scratch: &mut Vec<A::Number>,
 ) {
+    // A block fixes the indices along the later axes, and `start` fixes those along the earlier ones.
     for block in points.chunks_exact_mut(stride * weights.len()) {
         for start in 0..stride {
             scratch.clear();
@@ -81,6 +108,47 @@ pub fn restrict<A: Averaging>(
             for (point, row) in block[start..].iter_mut().step_by(stride).zip(weights) {
                 *point = arithmetic.dot(row.iter().zip(scratch.iter()));
             }
+        }
+    }
+}
+
+/// Arithmetic without rounding, for tests.
+#[cfg(test)]
+pub(super) struct Exact;
+
+#[cfg(test)]
+impl Averaging for Exact {
+    type Number = Rational;
+
+    fn number(&self, value: &Rational) -> Rational {
+        value.clone()
+    }
+
+    fn dot<'a>(
+        &self,
+        terms: impl ExactSizeIterator<Item = (&'a Rational, &'a Rational)>,
+    ) -> Rational {
+        terms.fold(Rational::ZERO, |sum, (left, right)| sum + left * right)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lifting::bernstein::powers_in_basis;
+    use crate::testing::range;
+
+    #[test]
+    fn subdivision_gives_the_control_points_of_the_part() {
+        for (whole, part) in [
+            (range("1/4", "2"), range("1/3", "3/2")),
+            (range("1/4", "2"), range("2", "2")),
+            (range("1/4", "1/4"), range("1/4", "1/4")),
+        ] {
+            let weights = weights(&whole, &part, 3, &Exact);
+            let mut points = powers_in_basis(&whole, 3).concat();
+            restrict(&mut points, 1, &weights, &Exact, &mut Vec::new());
+            assert_eq!(points, powers_in_basis(&part, 3).concat());
         }
     }
 }
