@@ -1,4 +1,8 @@
-//! Queries with a time bound or many steps, whose values are carried backwards from the end, one step at a time.
+//! Queries with a time bound or a large step bound, which are evaluated backwards in time.
+//!
+//! [`TransientPhases`] says what the values are at the end of the bound, and which states move on
+//! the way back to time 0. In a CTMC, [`Poisson`] says how many steps of the uniformised chain a
+//! phase takes. The solvers and the proof rules share both.
 
 mod phases;
 mod poisson;

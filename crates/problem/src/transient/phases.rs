@@ -1,129 +1,251 @@
-//! A bounded query as values at its end, and the phases through which they are carried back to the start.
+//! A bounded query as values at its end, and the phases through which they are carried back to time 0.
+//!
+//! The values are computed backwards, by `x_{k+1}(s) = r(s) + Σ_t P(s, t) · x_k(t)` or by its analogue
+//! in continuous time. A *phase* is a stretch of steps or of time during which one set of states
+//! follows this equation, while the others have the fixed value 0 or 1.
+//!
+//! | Query | Terminal values | Phases, the latest first |
+//! |---|---|---|
+//! | `P(A U[a,b] T)` | 1 in `T` | `b - a`, with `T` fixed at 1; then `a`, in which `T` is not special |
+//! | `P(A U>=a T)` | Those of `P(A U T)` | `a` |
+//! | `R(C<=b)` | 0 | `b`, with rewards |
+//! | `R(I=a)` | The state rewards | `a`, without rewards |
+//!
+//! For a probability, states outside `A` are fixed at 0 unless they are fixed at 1. A negated
+//! probability swaps 0 and 1.
 
 use std::sync::Arc;
 
 use parasyn_model::graph::{Quantifier, Search};
-use parasyn_model::{Rational, StateSet, all_states, complement, state_set};
+use parasyn_model::{Graph, Rational, StateSet, all_states, complement, state_set};
 
 use crate::{Clock, Measure, Query};
 
+/// How the values of a bounded query are computed.
 #[derive(Clone, Debug)]
 pub struct TransientPhases {
+    /// The values from which the computation starts.
     pub terminal_values: TerminalValues,
-    /// The latest first. There is at least one.
+    /// In the order of the computation, so the latest in time comes first. There is at least one.
     pub phases: Vec<Phase>,
-    /// Whether each step adds its reward.
+    /// Whether each step adds its reward to the value.
     pub earns: bool,
 }
 
-/// The values when the last phase is over.
+/// The values at the time when all phases are over.
 #[derive(Clone, Debug)]
 pub enum TerminalValues {
     /// 1 in these states, and 0 elsewhere.
     Indicator(StateSet),
     /// The reward of each state's first choice.
     Rewards,
-    /// Those of a direct query, in which every state is initial.
+    /// The values of this direct query, which describes the unbounded rest of a run. All its states
+    /// are initial.
     Tail(Box<Query>),
 }
 
+/// A stretch of steps or of time with one set of fixed states.
 #[derive(Clone, Debug)]
 pub struct Phase {
+    /// How long the phase lasts.
     pub length: Length,
+    /// The states whose value is computed from their successors.
     pub moving: StateSet,
-    /// The other states have value 1 if they are in this set, and else 0. The last of a number of steps still reads
-    /// their later values.
+    /// A state that does not move has the value 1 if it is in this set, and 0 otherwise. In discrete
+    /// time, the first backward step still reads the value that the state had before this phase.
     pub ones: StateSet,
 }
 
+/// A duration.
 #[derive(Clone, Debug)]
 pub enum Length {
+    /// A number of steps, in a DTMC or an MDP.
     Steps(u32),
+    /// An amount of time, in a CTMC.
     Time(Rational),
 }
 
-impl TransientPhases {
-    /// The query is bounded. `possible` says for each function whether it may be above zero.
-    pub fn new(query: &Query, possible: &[bool]) -> TransientPhases {
-        let (delay, rest): (Option<Length>, Option<Length>) = match query.clock.as_deref().cloned()
-        {
-            Some(Clock { from, to }) => {
-                let rest: Option<Rational> = to.map(|to| to - from.clone().unwrap_or_default());
-                (from.map(Length::Time), rest.map(Length::Time))
-            }
-            None => (
-                (query.delay > 0).then_some(Length::Steps(query.delay)),
-                query.horizon.map(Length::Steps),
-            ),
+/// The interval `[a, b]` of a query, as two consecutive durations.
+struct Durations {
+    /// `a`; `None` if the interval starts at once.
+    delay: Option<Length>,
+    /// `b - a`; `None` if the interval has no end.
+    horizon: Option<Length>,
+}
+
+impl Durations {
+    fn of(query: &Query) -> Durations {
+        let Some(Clock { from, to }) = query.clock.as_deref() else {
+            return Durations {
+                delay: (query.delay > 0).then_some(Length::Steps(query.delay)),
+                horizon: query.horizon.map(Length::Steps),
+            };
         };
-        let everywhere: StateSet = all_states(query.graph.state_count());
+        let start: Rational = from.clone().unwrap_or(Rational::ZERO);
+        Durations {
+            delay: from.clone().map(Length::Time),
+            horizon: to.as_ref().map(|end| Length::Time(end - start)),
+        }
+    }
+}
+
+impl TransientPhases {
+    /// The phases of a bounded query. `possible` says for each function whether it may be above zero.
+    pub fn new(query: &Query, possible: &[bool]) -> TransientPhases {
         let Measure::Probability {
             allowed,
             target,
             negated,
         } = &query.measure
         else {
-            let (earns, nowhere): (bool, StateSet) = (delay.is_none(), complement(&everywhere));
-            let length: Length = delay.or(rest).unwrap_or(Length::Steps(0));
-            let terminal_values: TerminalValues = if earns {
-                TerminalValues::Indicator(nowhere.clone())
-            } else {
-                TerminalValues::Rewards
-            };
-            return TransientPhases {
-                terminal_values,
-                phases: vec![Phase {
-                    length,
-                    moving: everywhere,
-                    ones: nowhere,
-                }],
-                earns,
-            };
+            return TransientPhases::of_reward(query);
         };
 
-        // A state that has lost need not move, and its rate then sets no pace.
-        let search: Search<'_> = Search {
+        // States that cannot reach the target are fixed too. That saves work, and their exit rates
+        // then do not raise the rate of uniformisation.
+        let search = Search {
             graph: &query.graph,
             positive: possible,
         };
-        let live: StateSet =
-            allowed & &search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
-        let winning: StateSet = if *negated {
-            complement(target)
-        } else {
-            target.clone()
+        let can_reach: StateSet = search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
+        let undecided: StateSet = allowed & &can_reach;
+
+        let durations = Durations::of(query);
+        let mut phases: Vec<Phase> = Vec::new();
+        let terminal_values = match durations.horizon {
+            // Within the interval, reaching the target decides the formula.
+            Some(length) => {
+                let ones: StateSet = if *negated {
+                    complement(target)
+                } else {
+                    target.clone()
+                };
+                phases.push(Phase {
+                    length,
+                    moving: &undecided & &complement(target),
+                    ones: ones.clone(),
+                });
+                TerminalValues::Indicator(ones)
+            }
+            None => TerminalValues::Tail(Box::new(unbounded_from_all_states(query))),
         };
-        let terminal_values: TerminalValues = if rest.is_some() {
-            TerminalValues::Indicator(winning.clone())
-        } else {
-            let graph = Arc::new(query.graph.with_initial((0..target.len() as u32).collect()));
-            TerminalValues::Tail(Box::new(Query::new(
-                &graph,
-                query.measure.clone(),
-                query.direction,
-            )))
-        };
-        let seeking = rest.map(|length| Phase {
-            length,
-            moving: &live & &complement(target),
-            ones: winning,
-        });
-        let waiting = delay.map(|length| Phase {
-            length,
-            moving: live,
-            ones: state_set(target.len(), |_| *negated),
-        });
+
+        // Before the interval, a run can only violate the formula.
+        if let Some(length) = durations.delay {
+            phases.push(Phase {
+                length,
+                moving: undecided,
+                ones: state_set(target.len(), |_| *negated),
+            });
+        }
         TransientPhases {
             terminal_values,
-            phases: seeking.into_iter().chain(waiting).collect(),
+            phases,
             earns: false,
         }
     }
 
+    /// The query that gives the terminal values, if the interval has no end.
     pub fn tail(&self) -> Option<&Query> {
         match &self.terminal_values {
             TerminalValues::Tail(query) => Some(query),
             TerminalValues::Indicator(_) | TerminalValues::Rewards => None,
+        }
+    }
+
+    /// The one phase of a reward, which is instantaneous if it has a delay and cumulative otherwise.
+    fn of_reward(query: &Query) -> TransientPhases {
+        let everywhere: StateSet = all_states(query.graph.state_count());
+        let nowhere: StateSet = complement(&everywhere);
+
+        let durations = Durations::of(query);
+        let is_cumulative: bool = durations.delay.is_none();
+        let (terminal_values, length) = match durations.delay {
+            Some(delay) => (TerminalValues::Rewards, delay),
+            None => (
+                TerminalValues::Indicator(nowhere.clone()),
+                durations.horizon.unwrap_or(Length::Steps(0)),
+            ),
+        };
+        TransientPhases {
+            terminal_values,
+            phases: vec![Phase {
+                length,
+                moving: everywhere,
+                ones: nowhere,
+            }],
+            earns: is_cumulative,
+        }
+    }
+}
+
+/// The query without its bound, and with every state initial.
+fn unbounded_from_all_states(query: &Query) -> Query {
+    let states: Vec<u32> = (0..query.graph.state_count() as u32).collect();
+    let graph: Arc<Graph> = Arc::new(query.graph.with_initial(states));
+    Query::new(&graph, query.measure.clone(), query.direction)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction::Maximize;
+
+    use super::*;
+    use crate::testing::{members, model, number, reach, total_reward};
+
+    /// The target is state 1, which state 2 cannot reach.
+    const CHAIN: &str = "1:p 2:1-p; 0:1; 2:1";
+
+    #[test]
+    fn the_target_is_fixed_within_the_interval_and_moves_before_it() {
+        let model = model(CHAIN);
+        let query = Query {
+            delay: 2,
+            horizon: Some(3),
+            ..reach(&model, &[1], Maximize)
+        };
+        let transient = TransientPhases::new(&query, &model.functions.generically_positive());
+        let [within, before] = transient.phases.as_slice() else {
+            panic!("{transient:?}");
+        };
+        assert!(matches!(within.length, Length::Steps(3)));
+        assert_eq!([&within.moving, &within.ones].map(members), [[0], [1]]);
+        assert!(matches!(before.length, Length::Steps(2)));
+        assert_eq!(members(&before.moving), [0, 1]);
+        assert!(before.ones.is_clear() && transient.tail().is_none());
+    }
+
+    #[test]
+    fn an_interval_without_an_end_starts_from_the_unbounded_values() {
+        let model = model(CHAIN);
+        let query = Query {
+            clock: Some(Box::new(Clock {
+                from: Some(number("1/2")),
+                to: None,
+            })),
+            ..reach(&model, &[1], Maximize)
+        };
+        let transient = TransientPhases::new(&query, &model.functions.generically_positive());
+        assert_eq!(transient.phases.len(), 1);
+        let tail = transient.tail().unwrap();
+        assert!(tail.is_direct());
+        assert_eq!(tail.graph.initial(), [0, 1, 2]);
+    }
+
+    #[test]
+    fn only_a_cumulative_reward_is_added_in_each_step() {
+        let mut model = model(CHAIN);
+        let total = total_reward(&mut model, "1 2 0", Maximize);
+        for (delay, is_cumulative) in [(0, true), (4, false)] {
+            let query = Query {
+                delay,
+                horizon: Some(1),
+                ..total.clone()
+            };
+            let transient = TransientPhases::new(&query, &model.functions.generically_positive());
+            assert_eq!(transient.earns, is_cumulative);
+            let ends_in_rewards = matches!(transient.terminal_values, TerminalValues::Rewards);
+            assert_eq!(ends_in_rewards, !is_cumulative);
         }
     }
 }

@@ -1,67 +1,80 @@
-//! How many steps a uniformised chain takes in a given time.
+//! The distribution of the number of steps that a uniformised CTMC takes in a given time.
 //!
-//! The weights are found from the mode outwards, each from its neighbour, and then scaled to sum to 1 (Fox and Glynn,
-//! 1988). Nothing cancels, so their relative error is bounded by counting roundings.
+//! With the rate `q` and the time `t`, that number `N` has the Poisson distribution with the mean
+//! `λ = q·t`: the *weight* of the count `k` is `w(k) = e^(-λ) · λ^k / k!`.
+//!
+//! The factor `e^(-λ)` would underflow. So the weight of the mode `⌊λ⌋` is first taken as 1, the others
+//! follow from `w(k+1) = w(k) · λ / (k+1)` in both directions until they are negligible, and all are
+//! then scaled to sum to 1 (Fox and Glynn, 1988). Nothing is subtracted, so counting the roundings
+//! bounds the relative error.
 
 use parasyn_model::Stop;
 
-/// Beyond this mean the weights alone take many megabytes, and no run gets as far.
+/// Beyond this mean the weights alone take many megabytes, and no computation takes as many steps.
 const MAX_MEAN: f64 = 1e9;
 
+/// The weights of the step counts that are not negligible, with bounds on their errors.
 #[derive(Clone, Debug)]
 pub struct Poisson {
+    /// The expected count.
     pub mean: f64,
-    /// The count of the first weight.
+    /// The least count that has a weight.
     pub first: u64,
-    /// Empty if the mean is too large. The counts before `first` are then still negligible.
+    /// The weights of the counts from `first` on. Empty if the mean is too large; the counts below
+    /// `first` are then still negligible.
     weights: Vec<f64>,
-    /// Each weight is off by at most this share, and so is a sum of non-negative terms with them.
+    /// `|true - computed| <= error · computed`, for each weight that is kept, and for a sum of
+    /// non-negative terms with these weights.
     pub error: f64,
-    /// More than the weight of the counts that are left out, and than their share of the mean.
+    /// An upper bound on `Σ w(k)` and on `Σ k · w(k)`, over the counts that are left out.
     pub dropped: f64,
 }
 
 impl Poisson {
-    /// `mean` may be off by a few roundings. Weights below the share `least` of the greatest are left out.
+    /// The distribution with this mean, which may itself be off by a few roundings. Weights below
+    /// `least` times the greatest one are left out.
     pub fn new(mean: f64, least: f64) -> Poisson {
         if !(0.0..=MAX_MEAN).contains(&mean) {
-            // By Chernoff's bound, half of the mean is far beyond the range of doubles.
-            return Poisson {
-                mean,
-                first: MAX_MEAN as u64 / 2,
-                weights: Vec::new(),
-                error: 8.0 * f64::EPSILON,
-                dropped: least,
-            };
+            return Poisson::without_weights(mean, least);
         }
-        let (mode, mut weights): (u64, Vec<f64>) = (mean as u64, vec![1.0]);
-        let (mut first, mut weight): (u64, f64) = (mode, 1.0);
-        while first > 0 && weight * (first as f64 / mean) >= least {
-            weight *= first as f64 / mean;
-            weights.push(weight);
-            first -= 1;
-        }
-        weights.reverse();
-        let (mut end, mut weight): (u64, f64) = (mode + 1, mean / (mode + 1) as f64);
+        let mode = mean as u64;
+        let mut weights: Vec<f64> = relative_weights_up_to(mode, mean, least);
+        let first: u64 = mode + 1 - weights.len() as u64;
+
+        // The weights above the mode, relative to it. `end` is the first count that is left out.
+        let mut end: u64 = mode + 1;
+        let mut weight: f64 = mean / end as f64;
         while weight >= least {
             weights.push(weight);
             end += 1;
             weight *= mean / end as f64;
         }
+
         let total: f64 = weights.iter().sum();
-        weights.iter_mut().for_each(|weight| *weight /= total);
-        // Beyond either end the weights fall at least geometrically, by 1 - 1/(end + 1).
+        for weight in &mut weights {
+            *weight /= total;
+        }
+
+        // On each side, the weights that are left out start below `least`, and fall at least by the
+        // factor 1 - 1/(end + 1) for each count. Summing these geometric series gives
+        // Σ max(1, k) · w(k) <= 4 · least · (end + 2)².
         let dropped: f64 = 4.0 * least * (end as f64 + 2.0).powi(2);
+
+        // Let n be the number of weights, and u = EPSILON / 2. Each of the at most n factors of a
+        // weight has two roundings and the d roundings of the mean. The total has as many and n more,
+        // the division adds one, and a weighted sum n. For d <= 7, (2n(2 + d) + 2n + 1) · u is below
+        // 10(n + 1) · EPSILON. Besides, the total lacks a share of at most `dropped`.
+        let error: f64 = 10.0 * (weights.len() + 1) as f64 * f64::EPSILON + dropped;
         Poisson {
             mean,
             first,
-            error: 10.0 * (weights.len() + 1) as f64 * f64::EPSILON + dropped,
             weights,
+            error,
             dropped,
         }
     }
 
-    /// A number of steps that is certain.
+    /// The distribution of a number of steps that is certain, as in a step bound.
     pub fn fixed(count: u32) -> Poisson {
         Poisson {
             mean: count.into(),
@@ -72,38 +85,70 @@ impl Poisson {
         }
     }
 
-    /// The greatest count that has a weight; `None` if there are too many.
-    pub fn last(&self) -> Option<u64> {
-        self.weights
-            .len()
-            .checked_sub(1)
-            .map(|more| self.first + more as u64)
+    /// For a mean above [`MAX_MEAN`]. It serves a computation that converges long before any count
+    /// with a weight.
+    fn without_weights(mean: f64, least: f64) -> Poisson {
+        Poisson {
+            mean,
+            // By Chernoff's bound, P(N <= mean/2) <= e^(-mean/8), which is below every positive double.
+            first: MAX_MEAN as u64 / 2,
+            weights: Vec::new(),
+            // Only `mean - count` in `beyond` is computed. It is at least half of the mean, so d <= 7
+            // roundings of the mean and one of the difference give (2d + 1) · u <= 8 · EPSILON.
+            error: 8.0 * f64::EPSILON,
+            dropped: least,
+        }
     }
 
+    /// The greatest count that has a weight; `None` if the mean is too large for weights.
+    pub fn last(&self) -> Option<u64> {
+        let last_index: usize = self.weights.len().checked_sub(1)?;
+        Some(self.first + last_index as u64)
+    }
+
+    /// The probability of this count, or 0 if it is left out.
     #[inline]
     pub fn weight(&self, count: u64) -> f64 {
-        count
-            .checked_sub(self.first)
-            .and_then(|index| self.weights.get(index as usize))
-            .copied()
-            .unwrap_or(0.0)
+        let Some(index) = count.checked_sub(self.first) else {
+            return 0.0;
+        };
+        self.weights.get(index as usize).copied().unwrap_or(0.0)
     }
 
-    /// The weight of the counts above `count`, and the sum of their distances from it, weighted. Without weights, the
-    /// count must be below `first`.
+    /// The probability `P(N > count)` of further steps, and their expected number
+    /// `E[max(0, N - count)]`. If there are no weights, `count` must be below `first`.
     pub fn beyond(&self, count: u64) -> (f64, f64) {
+        // Far below the first weight, all weights count, and they need not be summed.
         if count < self.first / 2 || self.weights.is_empty() {
             return (1.0, self.mean - count as f64);
         }
-        let later = (self.first..)
-            .zip(&self.weights)
-            .skip((count + 1).saturating_sub(self.first) as usize);
-        later.fold((0.0, 0.0), |(mass, moment), (own, weight)| {
-            (mass + weight, moment + weight * (own - count) as f64)
-        })
+
+        let mut probability: f64 = 0.0;
+        let mut further_steps: f64 = 0.0;
+        let skipped = (count + 1).saturating_sub(self.first) as usize;
+        for (later_count, weight) in (self.first..).zip(&self.weights).skip(skipped) {
+            probability += weight;
+            further_steps += weight * (later_count - count) as f64;
+        }
+        (probability, further_steps)
     }
 }
 
+/// The ratios `w(k) / w(mode)` that are at least `least`, for increasing counts `k` up to the mode.
+fn relative_weights_up_to(mode: u64, mean: f64, least: f64) -> Vec<f64> {
+    let mut weights: Vec<f64> = vec![1.0];
+    let mut weight: f64 = 1.0;
+    let mut count: u64 = mode;
+    while count > 0 && weight * (count as f64 / mean) >= least {
+        weight *= count as f64 / mean;
+        weights.push(weight);
+        count -= 1;
+    }
+    weights.reverse();
+    weights
+}
+
+/// The reason for giving up if uniformisation at this rate needs too many steps for this time.
 pub fn too_many_steps(rate: f64, time: f64) -> Stop {
     Stop::TooLarge(format!(
         "the model is too stiff for this time bound: a rate of up to {rate:.3e} over a time of {time:.3e} takes {:.1e} \

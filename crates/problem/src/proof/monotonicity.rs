@@ -1,0 +1,44 @@
+//! Proofs that the value of a query is monotone in a parameter, or that it is not.
+//!
+//! Monotonicity follows from a *reachability order*, which says which states have greater values than
+//! which others: the value rises with a parameter if that only moves probability to successors with
+//! greater values (after Spel, Junges and Katoen, ATVA 2019). Two valuations refute it.
+
+use parasyn_model::Rational;
+
+use super::bounds::FeedbackValues;
+use super::partition::Cell;
+
+/// Shows in which parameters the value of one query rises or falls.
+#[derive(Clone, Debug, Default)]
+pub struct MonotonicityEvidence {
+    /// A partition of the domain, each of whose leaves is [`Cell::Outside`] or [`Cell::Undecided`].
+    pub cells: Vec<Cell>,
+    /// One for each undecided leaf, in order.
+    pub orders: Vec<OrderProof>,
+    /// Places at which the value strictly rises or falls.
+    pub changes: Vec<Change>,
+}
+
+/// Two nodes of a query's equations, of which the first has at least the value of the second.
+pub type Pair = (u32, u32);
+
+/// A reachability order that holds all over one box.
+#[derive(Clone, Debug, Default)]
+pub struct OrderProof {
+    /// Proofs by lifting of a lower and of an upper bound on the value of each node. Nodes whose
+    /// intervals do not overlap are ordered by these alone.
+    pub bounds: [Option<FeedbackValues<f64>>; 2],
+    /// The further pairs of the order.
+    pub pairs: Vec<Pair>,
+}
+
+/// Shows that the value is lower at one valuation than at another, which differs from it in one
+/// parameter.
+#[derive(Clone, Debug)]
+pub struct Change {
+    /// The valuation with the lower value, and the proof of an upper bound there.
+    pub low: (Vec<Rational>, FeedbackValues<f64>),
+    /// The valuation with the higher value, and the proof of a lower bound there.
+    pub high: (Vec<Rational>, FeedbackValues<f64>),
+}
