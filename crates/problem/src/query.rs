@@ -39,19 +39,30 @@ pub struct Query {
     pub has_own_scheduler: bool,
 }
 
-/// What is measured on the runs of a graph. Rewards are indexed by choice.
+/// What is measured on the runs of a graph.
 #[derive(Clone, Debug)]
 pub enum Measure {
     /// `P(allowed U target)`, or one minus that probability if `negated`.
     Probability {
+        /// The states that a run may pass through before the target.
         allowed: StateSet,
+        /// The states to reach.
         target: StateSet,
+        /// Whether the complement is measured, as for `G`.
         negated: bool,
     },
     /// The expected reward until `target`, which is infinite if the target may be missed.
-    RewardUntil { rewards: Rewards, target: StateSet },
+    RewardUntil {
+        /// The reward of each choice.
+        rewards: Rewards,
+        /// The states in which rewards stop counting.
+        target: StateSet,
+    },
     /// The expected reward of the whole run, or of its steps up to the horizon.
-    TotalReward { rewards: Rewards },
+    TotalReward {
+        /// The reward of each choice.
+        rewards: Rewards,
+    },
 }
 
 /// The time interval `[from, to]` of a query on a CTMC.
@@ -61,7 +72,7 @@ pub enum Measure {
 pub struct Clock {
     /// Until this time a run must stay in the allowed states; `None` for time 0.
     pub from: Option<Rational>,
-    /// `None` if the interval has no end.
+    /// The end of the interval; `None` if it has none.
     pub to: Option<Rational>,
 }
 

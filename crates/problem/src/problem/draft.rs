@@ -1,6 +1,7 @@
 //! The last step of compiling a question: from the region that the user stated to a domain.
 
 use parasyn_model::{Condition, FunctionId, Interval, Model, ModelKind, Rational};
+use tracing::debug;
 
 use super::{Objective, Problem, Specification};
 use crate::region::defaults::Defaults;
@@ -10,6 +11,7 @@ use crate::{Domain, FormatVersion};
 /// A [`Problem`] that has a region instead of a domain.
 #[derive(Clone, Debug)]
 pub struct Draft {
+    /// The model, whose table has all functions of the draft.
     pub model: Model,
     /// The user's conditions on the parameters.
     pub region: Vec<Condition>,
@@ -17,7 +19,9 @@ pub struct Draft {
     pub defaults: Defaults,
     /// The conventions by which the question is read.
     pub format_version: FormatVersion,
+    /// The bounds that a solution must meet.
     pub specifications: Vec<Specification>,
+    /// What is to be optimised, if anything.
     pub objective: Option<Objective>,
     /// As in [`Problem::find_scheduler`]; ignored in a Markov chain.
     pub find_scheduler: bool,
@@ -27,6 +31,12 @@ impl Draft {
     /// Computes the domain, and eliminates from the problem the parameters that equations define.
     pub fn finish(mut self) -> Result<Problem, DomainError> {
         let domain: Domain = self.domain_with_or_without_margin()?;
+        debug!(
+            free = domain.free.len(),
+            defined = domain.definitions.len(),
+            constraints = domain.constraints.len(),
+            "computed the domain"
+        );
         let images: Vec<FunctionId> = domain.images(&mut self.model.functions);
         let mut problem = Problem {
             find_scheduler: self.find_scheduler && !self.model.graph.is_deterministic(),
@@ -58,6 +68,7 @@ impl Draft {
             self.format_version.adapts_default_ranges() && !self.defaults.is_chosen;
         match self.domain() {
             Err(DomainError::Empty(_) | DomainError::IllDefined(_)) if may_drop_margin => {
+                debug!("the default margin leaves no valuation, so it is dropped");
                 self.defaults.probability_range = Interval::new(Rational::ZERO, Rational::ONE);
                 self.domain()
             }
@@ -65,6 +76,7 @@ impl Draft {
         }
     }
 
+    /// The domain under the present defaults.
     fn domain(&mut self) -> Result<Domain, DomainError> {
         let mut defaults: Vec<Option<Interval>> = self.usual_ranges();
         if self.format_version.adapts_default_ranges() {

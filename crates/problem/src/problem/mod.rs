@@ -24,26 +24,33 @@ pub enum Quantity {
 /// The bound `quantity relation threshold`, which must hold in every initial state.
 #[derive(Clone, Debug)]
 pub struct Specification {
+    /// What is bounded.
     pub quantity: Quantity,
+    /// How the quantity must compare with the threshold.
     pub relation: Relation,
+    /// The value of the bound.
     pub threshold: Rational,
 }
 
 /// A quantity to minimise or maximise over the valuations. Its worst initial state counts.
 #[derive(Clone, Debug)]
 pub struct Objective {
+    /// What is optimised.
     pub quantity: Quantity,
+    /// Whether lower or higher values are better.
     pub direction: Direction,
 }
 
 /// A compiled question. Its graphs and quantities depend on the domain's free parameters alone.
 #[derive(Clone, Debug)]
 pub struct Problem {
+    /// The model, whose table has all functions of the problem.
     pub model: Model,
     /// The valuations that the question ranges over.
     pub domain: Domain,
     /// A valuation is a solution if it meets all of these.
     pub specifications: Vec<Specification>,
+    /// If given, the best solution is sought.
     pub objective: Option<Objective>,
     /// Whether one scheduler is sought for all queries, except those that
     /// [have their own](Query::has_own_scheduler). The direction of each query is then the one

@@ -21,10 +21,11 @@ use crate::{Measure, Query};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum StateClass {
+    /// The value is 0.
     Zero,
-    /// Only for a probability.
+    /// The value is 1; only for a probability.
     One,
-    /// Only for a reward.
+    /// The value is infinite; only for a reward.
     Infinite,
     /// The value must be computed.
     Maybe,
@@ -368,6 +369,7 @@ fn classify_reward_until(query: &Query, search: Search<'_>, target: &StateSet) -
     classify(&zero, &complement(&finite), StateClass::Infinite)
 }
 
+/// The classes for the total reward of `query`.
 fn classify_total_reward(query: &Query, search: Search<'_>) -> Vec<StateClass> {
     let everywhere: StateSet = all_states(query.graph.state_count());
     if query.direction == Direction::Minimize || query.graph.is_deterministic() {

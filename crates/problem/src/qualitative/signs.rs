@@ -23,6 +23,7 @@ pub struct Support {
 /// The possible and the certain functions over a box.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Signs {
+    /// The possible functions.
     pub support: Support,
     /// Indexed by function: whether it is above zero at all points of the box in the domain.
     pub certain: Vec<bool>,
@@ -31,6 +32,7 @@ pub struct Signs {
 /// Computes the [`Signs`] of some functions over the boxes of a domain.
 #[derive(Debug)]
 pub struct SignTest {
+    /// The conventions of the domain.
     pub format_version: FormatVersion,
     /// Indexed by function, over the whole table: whether it is a positive constant.
     pub positive_constants: Vec<bool>,

@@ -8,6 +8,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Budget, Direction, Graph, StateSet, Stop, all_states, state_set};
+use tracing::debug;
 
 use super::explorer::{Explorer, HashNumbering, Memory, ProductState};
 use crate::qualitative::support::can_reach_generically;
@@ -18,7 +19,9 @@ use crate::{Measure, Query};
 pub struct Conditional<'a> {
     /// A Markov chain.
     pub graph: &'a Graph,
+    /// The states whose visit is in question.
     pub target: &'a StateSet,
+    /// The states whose visit is given.
     pub condition: &'a StateSet,
 }
 
@@ -84,6 +87,10 @@ impl VisitTracker<'_> {
         let mut explorer = Explorer::new(numbering);
         explorer.explore_within(self, budget)?;
         let (graph, states) = explorer.finish(roots.len());
+        debug!(
+            states = states.len(),
+            "built the chain for a conditional probability"
+        );
 
         let measure = Measure::Probability {
             allowed: all_states(states.len()),

@@ -13,6 +13,7 @@ use std::sync::Arc;
 
 use parasyn_model::function::merge_equal;
 use parasyn_model::{FunctionId, FunctionTable, Graph, GraphBuilder, Rational, StateSet};
+use tracing::debug;
 
 use crate::{Problem, Query};
 
@@ -29,6 +30,26 @@ pub enum Standing {
     Open([bool; 2]),
 }
 
+/// Why a list of classes gives no quotient.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum QuotientError {
+    /// A scheduler names states and choices, so it would not carry over from the quotient.
+    #[error("the problem seeks a scheduler")]
+    SeeksScheduler,
+    /// The list does not have one class for each state.
+    #[error("the classes do not cover the states")]
+    WrongLength,
+    /// This state is the first member of a class that is not the next in number.
+    #[error("the class of state {0} is out of order")]
+    OutOfOrder(usize),
+    /// This state has other [`Standing`]s than the first member of its class.
+    #[error("state {0} has other labels than its class")]
+    DifferentLabels(usize),
+    /// This state has other rewards or probabilities than the first member of its class.
+    #[error("state {0} has other choices than its class")]
+    DifferentChoices(usize),
+}
+
 /// A choice, with its successors replaced by their classes.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct Behaviour {
@@ -42,13 +63,16 @@ impl Problem {
     /// The problem on the quotient, where `classes` gives the class of each state. A class has the
     /// choices of its first member.
     ///
-    /// `None` unless the classes are numbered in the order of their first members and form a
-    /// bisimulation. Also `None` if the problem seeks a scheduler.
-    pub fn quotient_by(&self, classes: &[u32]) -> Option<Problem> {
+    /// The classes must be numbered in the order of their first members, and form a bisimulation.
+    pub fn checked_quotient(&self, classes: &[u32]) -> Result<Problem, QuotientError> {
         let graph: &Graph = &self.model.graph;
-        if classes.len() != graph.state_count() || self.find_scheduler {
-            return None;
+        if self.find_scheduler {
+            return Err(QuotientError::SeeksScheduler);
         }
+        if classes.len() != graph.state_count() {
+            return Err(QuotientError::WrongLength);
+        }
+
         let mut problem: Problem = self.clone();
         let table: &mut FunctionTable = &mut problem.model.functions;
         let first_members: Vec<u32> = self.check_bisimulation(classes, table)?;
@@ -68,7 +92,18 @@ impl Problem {
             .filter_map(|&state| self.model.exit_rates.get(state as usize).copied())
             .collect();
         problem.model.graph = quotient;
-        Some(problem)
+        debug!(
+            states = classes.len(),
+            classes = first_members.len(),
+            "checked a bisimulation"
+        );
+        Ok(problem)
+    }
+
+    // Former paths.
+    /// Like [`Problem::checked_quotient`], without the reason.
+    pub fn quotient_by(&self, classes: &[u32]) -> Option<Problem> {
+        self.checked_quotient(classes).ok()
     }
 
     /// For each query, the standing of each state.
@@ -94,8 +129,11 @@ impl Problem {
     }
 
     /// Compares each state with the first member of its class, and returns the first members.
-    /// `None` if they differ, or if the classes are not numbered in the order of those members.
-    fn check_bisimulation(&self, classes: &[u32], table: &mut FunctionTable) -> Option<Vec<u32>> {
+    fn check_bisimulation(
+        &self,
+        classes: &[u32],
+        table: &mut FunctionTable,
+    ) -> Result<Vec<u32>, QuotientError> {
         let standings: Vec<Vec<Standing>> = self.standings();
         let mut first_members: Vec<u32> = Vec::new();
         let mut class_behaviours: Vec<Vec<Behaviour>> = Vec::new();
@@ -116,18 +154,21 @@ impl Problem {
                 continue;
             }
 
-            let first_member = *first_members.get(class)? as usize;
+            if class > first_members.len() {
+                return Err(QuotientError::OutOfOrder(state));
+            }
+            let first_member = first_members[class] as usize;
             if standings
                 .iter()
                 .any(|of_query| of_query[state] != of_query[first_member])
             {
-                return None;
+                return Err(QuotientError::DifferentLabels(state));
             }
             if !are_equivalent(&class_behaviours[class], &behaviours, table) {
-                return None;
+                return Err(QuotientError::DifferentChoices(state));
             }
         }
-        Some(first_members)
+        Ok(first_members)
     }
 
     /// The behaviours of the choices of a state, sorted.
@@ -150,6 +191,7 @@ impl Problem {
     }
 }
 
+/// The label that `query` gives to a state.
 fn standing(query: &Query, state: usize, can_reach_target: &StateSet) -> Standing {
     let is_target: bool = query.target().is_some_and(|target| target[state]);
     if let Some(condition) = &query.condition {
@@ -272,7 +314,7 @@ mod tests {
 
     #[test]
     fn a_class_takes_the_transitions_of_its_first_member() {
-        let quotient = reachability().quotient_by(&CLASSES).unwrap();
+        let quotient = reachability().checked_quotient(&CLASSES).unwrap();
         assert_graph(
             &quotient.model.graph,
             &quotient.model.functions,
@@ -284,18 +326,22 @@ mod tests {
     #[test]
     fn states_that_differ_cannot_share_a_class() {
         let problem = reachability();
-        assert!(problem.quotient_by(&[0, 0, 1, 2, 2, 3]).is_none());
-        assert!(problem.quotient_by(&[0, 1, 1, 2, 2, 2]).is_none());
-        assert!(problem.quotient_by(&[0, 1, 1, 2, 3, 4]).is_none());
+        for (classes, expected) in [
+            ([0, 0, 1, 2, 2, 3], QuotientError::DifferentChoices(1)),
+            ([0, 1, 1, 2, 2, 2], QuotientError::DifferentLabels(5)),
+            ([0, 1, 1, 2, 3, 4], QuotientError::DifferentChoices(2)),
+        ] {
+            assert_eq!(problem.checked_quotient(&classes).err(), Some(expected));
+        }
     }
 
     #[test]
     fn classes_must_cover_the_states_and_be_numbered_by_first_occurrence() {
         let mut problem = reachability();
-        assert!(problem.quotient_by(&CLASSES[..5]).is_none());
-        assert!(problem.quotient_by(&[0, 2, 2, 1, 1, 3]).is_none());
+        assert!(problem.checked_quotient(&CLASSES[..5]).is_err());
+        assert!(problem.checked_quotient(&[0, 2, 2, 1, 1, 3]).is_err());
         problem.find_scheduler = true;
-        assert!(problem.quotient_by(&CLASSES).is_none());
+        assert!(problem.checked_quotient(&CLASSES).is_err());
     }
 
     #[test]
@@ -303,8 +349,8 @@ mod tests {
         for (rewards, expected) in [("1 2 2 0 5 0", true), ("1 2 3 0 0 0", false)] {
             let mut model = model(CHAIN);
             let query = reward_until(&mut model, rewards, &[3, 4], Maximize);
-            let quotient = problem(model, vec![query], "").quotient_by(&CLASSES);
-            assert_eq!(quotient.is_some(), expected);
+            let quotient = problem(model, vec![query], "").checked_quotient(&CLASSES);
+            assert_eq!(quotient.is_ok(), expected);
         }
     }
 }

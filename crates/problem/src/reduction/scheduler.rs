@@ -20,6 +20,7 @@ pub struct Scheduler {
 /// The distribution over the choices of one state.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct StateDecision {
+    /// The number of the state.
     pub state: u32,
     /// Each choice that is taken, by its position among the choices of the state, with its
     /// probability. Sorted by position.

@@ -8,6 +8,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Budget, FunctionId, Graph, StateSet, Stop, all_states, state_set};
+use tracing::debug;
 
 use super::conditioning::Conditional;
 use super::explorer::{Explorer, LayeredNumbering, Memory, ProductState};
@@ -74,6 +75,7 @@ impl Query {
         self.delay.saturating_add(self.horizon.unwrap_or(0))
     }
 
+    /// The query on the product with the step counter.
     fn unfold_steps(&self, budget: &Budget) -> Result<Query, Stop> {
         budget.check()?;
         let initial: &[u32] = self.graph.initial();
@@ -81,6 +83,12 @@ impl Query {
         let mut explorer = Explorer::new(LayeredNumbering::new(initial, self.graph.state_count()));
         explorer.explore_within(&mut counter, budget)?;
         let (graph, numbering) = explorer.finish(initial.len());
+        debug!(
+            steps = self.steps(),
+            states = graph.state_count(),
+            transitions = graph.transition_count(),
+            "unfolded a step bound"
+        );
 
         let measure: Measure = counter.into_measure(&numbering.origins);
         Ok(Query {

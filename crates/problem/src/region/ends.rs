@@ -8,8 +8,11 @@ pub type OpenRange = [Option<Rational>; 2];
 
 /// A value for one end of the range of a parameter.
 pub struct End {
+    /// The index of the parameter.
     pub parameter: usize,
+    /// Which end is meant.
     pub side: Side,
+    /// Where the end lies.
     pub value: Rational,
 }
 

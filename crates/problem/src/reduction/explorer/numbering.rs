@@ -14,7 +14,9 @@ const UNNUMBERED: u32 = u32::MAX;
 /// A state of the model, paired with the content of a memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ProductState<V> {
+    /// The number of the state in the model.
     pub state: u32,
+    /// What the memory holds.
     pub memory: V,
 }
 

@@ -1,4 +1,8 @@
 //! One query as a cost: a quantity that a run accumulates and that should be small.
+//!
+//! A reward is a cost as it is. A probability becomes a cost of 1 at the moment when a run decides
+//! its path formula the unwanted way. Until it is decided, the query is *pending*. The
+//! [`Product`](super::Product) tracks several queries along one run.
 
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::{FunctionId, Side, StateSet, complement};
@@ -11,6 +15,7 @@ const MAX_BOUNDED_TRANSITIONS: usize = 5_000_000;
 /// A query as a cost: its value or, for a probability that should be large, one minus its value.
 #[derive(Clone, Copy, Debug)]
 pub struct Cost<'a> {
+    /// The query whose value gives the cost.
     pub query: &'a Query,
     /// Whether the cost is one minus the value.
     pub complemented: bool,

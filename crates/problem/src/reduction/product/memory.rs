@@ -1,5 +1,8 @@
 //! The memory of the product of several costs: which queries are pending, and the steps taken.
 //!
+//! A query is *pending* until the run has reached its target, can no longer reach it, or has used
+//! up its step bound.
+//!
 //! State 0 of the product is the start, and state 1 the sink. Neither is a copy of a state of the
 //! model. Each has one choice, which enters the model's initial states with equal probabilities and
 //! counts as no step. From the sink, where nothing is pending, that leads back to the sink.
@@ -31,6 +34,7 @@ impl QuerySet {
         (0..end).filter(move |&query| self.contains(query))
     }
 
+    /// The set of the queries `0..count`.
     fn first(count: usize) -> QuerySet {
         QuerySet((1 << count) - 1)
     }
@@ -47,6 +51,7 @@ impl QuerySet {
 /// How far a run has got with the queries.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Progress {
+    /// The queries that the run has not yet decided.
     pending: QuerySet,
     /// The steps taken; 0 once no pending query has a step bound.
     steps: u32,
@@ -69,10 +74,13 @@ fn steps_after(from: ProductState<Progress>) -> u32 {
     }
 }
 
-/// The result of an exploration. Each field is the one of that name in a product of costs.
+/// The result of an exploration.
 pub struct Explored {
+    /// The graph of the product.
     pub graph: Graph,
+    /// For each state of the product, the model's state and the bits of the pending queries.
     pub origins: Vec<(u32, u32)>,
+    /// For each query, the cost of each choice of the product.
     pub costs: Vec<Vec<FunctionId>>,
 }
 

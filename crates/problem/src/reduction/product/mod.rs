@@ -19,6 +19,7 @@ use std::sync::Arc;
 
 use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
 use parasyn_model::{Direction, FunctionId, FunctionTable, Graph, Rational, state_set};
+use tracing::debug;
 
 use crate::qualitative::support::Support;
 use crate::{Measure, Query};
@@ -72,6 +73,12 @@ impl Product {
         let without_stops = Product::explore(search, &charges, Vec::new(), table);
         let end_components: Vec<Vec<u32>> =
             without_stops.find_end_components(&charges, support, table);
+        debug!(
+            costs = costs.len(),
+            states = without_stops.origins.len(),
+            end_components = end_components.len(),
+            "built the product of several costs"
+        );
         if end_components.is_empty() {
             return without_stops;
         }

@@ -17,6 +17,7 @@ pub type Edge = (u32, FunctionId);
 /// One choice of a state.
 #[derive(Clone, Debug)]
 pub struct Row {
+    /// The reward for taking the choice.
     pub reward: FunctionId,
     /// Sorted by successor, with one edge for each.
     pub edges: Vec<Edge>,
@@ -49,6 +50,7 @@ pub fn shape_of(table: &mut FunctionTable, function: FunctionId) -> (Rational, F
 
 /// Arithmetic on probabilities and rewards, which are not negative in the domain.
 pub(super) struct RowArithmetic<'a> {
+    /// Receives the new functions.
     pub table: &'a mut FunctionTable,
     /// The functions that are known to be above zero all over the domain. `None` if no record is
     /// kept, because the domain has no strict inequality.

@@ -18,11 +18,12 @@ mod arithmetic;
 mod rewriter;
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Stop};
+use tracing::debug;
 
 use crate::{Problem, PropertyClass, Quantity};
 
 pub use arithmetic::{Edge, Row, shape_of};
-pub use rewriter::{Rewrite, Rewriter};
+pub use rewriter::{Rewrite, RewriteError, Rewriter};
 
 impl Problem {
     /// The problem after the steps for each of its quantities, which has the same values. `None` if
@@ -39,10 +40,7 @@ impl Problem {
         let problem: Problem = self.rewrite_with(
             |index| !steps[index].is_empty(),
             |index, rewriter| {
-                for (count, step) in steps[index].iter().enumerate() {
-                    budget.check_now_and_then(count)?;
-                    all_apply = all_apply && rewriter.apply(step).is_some();
-                }
+                all_apply = all_apply && apply_all(rewriter, &steps[index], budget)?;
                 Ok(all_apply)
             },
             budget,
@@ -80,13 +78,30 @@ impl Problem {
     }
 }
 
+/// Applies the steps in order, and returns whether all of them apply.
+fn apply_all(
+    rewriter: &mut Rewriter<'_>,
+    steps: &[Rewrite],
+    budget: &Budget,
+) -> Result<bool, Stop> {
+    for (position, step) in steps.iter().enumerate() {
+        budget.check_now_and_then(position)?;
+        if let Err(error) = rewriter.try_apply(step) {
+            debug!(position, %error, "a rewriting step does not apply");
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
 #[cfg(test)]
 mod tests {
     use parasyn_model::Direction::Maximize;
 
     use super::*;
     use crate::testing::{
-        assert_functions, assert_graph, first_query, members, model, problem, reach, reward_until,
+        assert_functions, assert_graph, domain, first_query, members, model, problem, reach,
+        reward_until,
     };
 
     fn rewrite(graph: &str, target: usize, steps: &[Rewrite]) -> Option<Problem> {
@@ -96,6 +111,15 @@ mod tests {
         problem
             .rewritten(&[steps.to_vec()], &Budget::default())
             .unwrap()
+    }
+
+    fn refusal(graph: &str, target: usize, step: Rewrite) -> RewriteError {
+        assert!(rewrite(graph, target, std::slice::from_ref(&step)).is_none());
+        let mut model = model(graph);
+        let domain = domain(&mut model, "");
+        let query = reach(&model, &[target], Maximize);
+        let mut rewriter = Rewriter::new(query, &mut model.functions, &domain);
+        rewriter.try_apply(&step).unwrap_err()
     }
 
     fn mix(choice: u32, members: &[u32]) -> Rewrite {
@@ -132,9 +156,13 @@ mod tests {
 
     #[test]
     fn a_state_with_a_loop_or_a_choice_cannot_be_bypassed() {
-        assert!(rewrite("1:1; 1:p 2:1-p; 2:1", 2, &[Rewrite::Bypass(1)]).is_none());
-        assert!(rewrite("1:1; 0:1 | 2:1; 2:1", 2, &[Rewrite::Bypass(1)]).is_none());
-        assert!(rewrite("1:1; 2:1; 2:1", 2, &[Rewrite::Bypass(99)]).is_none());
+        for (graph, state, expected) in [
+            ("1:1; 1:p 2:1-p; 2:1", 1, RewriteError::Loop(1)),
+            ("1:1; 0:1 | 2:1; 2:1", 1, RewriteError::NotOneRow(1)),
+            ("1:1; 2:1; 2:1", 99, RewriteError::NotOneRow(99)),
+        ] {
+            assert_eq!(refusal(graph, 2, Rewrite::Bypass(state)), expected);
+        }
     }
 
     const FORK: &str = "1:1/4*p 2:3/4*p 3:1-p; 4:1; 0:1; 4:1; 4:1";
@@ -152,14 +180,14 @@ mod tests {
 
     #[test]
     fn the_members_of_a_mixture_must_be_successors_in_constant_proportions() {
-        for step in [
-            mix(0, &[1, 3]),
-            mix(0, &[0, 1]),
-            mix(0, &[2, 1]),
-            mix(0, &[]),
-            mix(1, &[1, 2]),
+        for (step, expected) in [
+            (mix(0, &[1, 3]), RewriteError::NotProportional),
+            (mix(0, &[0, 1]), RewriteError::NotSuccessors),
+            (mix(0, &[2, 1]), RewriteError::NotSuccessors),
+            (mix(0, &[]), RewriteError::NotSuccessors),
+            (mix(1, &[1, 2]), RewriteError::NoSuchRow),
         ] {
-            assert!(rewrite(FORK, 4, &[step]).is_none());
+            assert_eq!(refusal(FORK, 4, step), expected);
         }
     }
 }

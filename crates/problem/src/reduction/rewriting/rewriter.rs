@@ -25,11 +25,36 @@ pub enum Rewrite {
     /// One row, which leads to the `members` in constant proportions, leads to a mixture of them
     /// instead. The members must be sorted, and have one row each.
     Mix {
+        /// The state that has the row.
         state: u32,
         /// The position of the row among those of the state.
         choice: u32,
+        /// The successors that are mixed.
         members: Vec<u32>,
     },
+}
+
+/// Why a [`Rewrite`] cannot be applied.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum RewriteError {
+    /// A state that is to be bypassed or mixed has several rows, or none.
+    #[error("state {0} does not have exactly one row")]
+    NotOneRow(u32),
+    /// A state that is to be bypassed is its own successor.
+    #[error("state {0} has a loop")]
+    Loop(u32),
+    /// The row that is to lead to a mixture does not exist.
+    #[error("the state has no such row")]
+    NoSuchRow,
+    /// The members of a mixture are not a non-empty, sorted list of successors of the row.
+    #[error("the members are not a sorted list of successors")]
+    NotSuccessors,
+    /// The probabilities of the members are not constant multiples of one function.
+    #[error("the members are not reached in constant proportions")]
+    NotProportional,
+    /// The exact values of a new probability or reward would have too many bits.
+    #[error("a rewritten function is too large")]
+    TooLarge,
 }
 
 /// States with their probabilities, sorted by state.
@@ -45,7 +70,7 @@ pub struct Rewriter<'a> {
     rows: Vec<Vec<Row>>,
     /// For each state but the ends, the states with an edge to it, sorted.
     predecessors: Vec<Vec<u32>>,
-    /// Sorted.
+    /// The initial states, sorted.
     initial: Vec<u32>,
     /// The state that was made for each distribution.
     mixtures: FxHashMap<Distribution, u32>,
@@ -112,9 +137,9 @@ impl<'a> Rewriter<'a> {
         &self.predecessors[state as usize]
     }
 
-    /// Applies one step. `None` if the step does not apply or makes a function too large. It may
-    /// then have been applied in part, so the rewriter must not be used further.
-    pub fn apply(&mut self, step: &Rewrite) -> Option<()> {
+    /// Applies one step. After an error the step may have been applied in part, so the rewriter must
+    /// not be used further.
+    pub fn try_apply(&mut self, step: &Rewrite) -> Result<(), RewriteError> {
         match step {
             Rewrite::Bypass(state) => self.bypass(*state),
             Rewrite::Mix {
@@ -123,6 +148,12 @@ impl<'a> Rewriter<'a> {
                 members,
             } => self.mix(*state, *choice as usize, members),
         }
+    }
+
+    // Former paths.
+    /// Like [`Rewriter::try_apply`], without the reason.
+    pub fn apply(&mut self, step: &Rewrite) -> Option<()> {
+        self.try_apply(step).ok()
     }
 
     /// The query on the rewritten graph. Its states are numbered breadth first, from the initial
@@ -186,17 +217,18 @@ impl<'a> Rewriter<'a> {
     }
 
     /// The row of a state that has exactly one.
-    fn only_row(&self, state: u32) -> Option<&Row> {
+    fn only_row(&self, state: u32) -> Result<&Row, RewriteError> {
         match self.rows(state) {
-            [row] => Some(row),
-            _ => None,
+            [row] => Ok(row),
+            _ => Err(RewriteError::NotOneRow(state)),
         }
     }
 
-    fn bypass(&mut self, state: u32) -> Option<()> {
+    /// Substitutes the row of `state` for every edge that leads to it.
+    fn bypass(&mut self, state: u32) -> Result<(), RewriteError> {
         let onward: Row = self.only_row(state)?.clone();
         if onward.position_of(state).is_some() {
-            return None;
+            return Err(RewriteError::Loop(state));
         }
 
         for predecessor in self.predecessors(state).to_vec() {
@@ -206,25 +238,27 @@ impl<'a> Rewriter<'a> {
                     let (_, weight) = row.edges.remove(position);
                     *row = self
                         .arithmetic()
-                        .combine(row.clone(), [(weight, &onward)])?;
+                        .combine(row.clone(), [(weight, &onward)])
+                        .ok_or(RewriteError::TooLarge)?;
                 }
             }
             self.replace_rows(predecessor, rows);
         }
-        Some(())
+        Ok(())
     }
 
-    fn mix(&mut self, state: u32, choice: usize, members: &[u32]) -> Option<()> {
+    /// Redirects the edges to `members` in one row of `state` to their mixture.
+    fn mix(&mut self, state: u32, choice: usize, members: &[u32]) -> Result<(), RewriteError> {
         let mut rows: Vec<Row> = self.rows(state).to_vec();
-        let row: &mut Row = rows.get_mut(choice)?;
+        let row: &mut Row = rows.get_mut(choice).ok_or(RewriteError::NoSuchRow)?;
         let (to_members, mut edges): (Vec<Edge>, Vec<Edge>) = row
             .edges
             .iter()
             .partition(|edge| members.binary_search(&edge.0).is_ok());
 
         // This also shows that the members are sorted and distinct.
-        if !to_members.iter().map(|edge| &edge.0).eq(members) {
-            return None;
+        if members.is_empty() || !to_members.iter().map(|edge| &edge.0).eq(members) {
+            return Err(RewriteError::NotSuccessors);
         }
         let distribution: Distribution = self.proportions(&to_members)?;
         let mixture: u32 = self.mixture(distribution)?;
@@ -234,40 +268,37 @@ impl<'a> Rewriter<'a> {
         }
         *row = self.arithmetic().row(row.reward, edges);
         self.replace_rows(state, rows);
-        Some(())
+        Ok(())
     }
 
-    /// The distribution over the successors, given that one of these edges is taken. `None` if
-    /// there is no edge, or unless the probabilities are constant multiples of one function.
-    fn proportions(&mut self, edges: &[Edge]) -> Option<Distribution> {
+    /// The distribution over the successors, given that one of these edges is taken. There must be
+    /// at least one. Fails unless the probabilities are constant multiples of one function.
+    fn proportions(&mut self, edges: &[Edge]) -> Result<Distribution, RewriteError> {
         let mut common_shape: Option<FunctionId> = None;
         let mut distribution: Distribution = Vec::with_capacity(edges.len());
         let mut total = Rational::ZERO;
         for &(successor, probability) in edges {
             let (size, shape) = shape_of(self.table, probability);
             if *common_shape.get_or_insert(shape) != shape {
-                return None;
+                return Err(RewriteError::NotProportional);
             }
             total += &size;
             distribution.push((successor, size));
-        }
-        if distribution.is_empty() {
-            return None;
         }
 
         for (_, size) in &mut distribution {
             *size /= &total;
         }
-        Some(distribution)
+        Ok(distribution)
     }
 
     /// The state whose row is the average of the members' rows. An earlier state for the same
-    /// distribution is reused unless it was dropped. `None` unless each member has one row.
-    fn mixture(&mut self, distribution: Distribution) -> Option<u32> {
+    /// distribution is reused unless it was dropped. Fails unless each member has one row.
+    fn mixture(&mut self, distribution: Distribution) -> Result<u32, RewriteError> {
         if let Some(&known) = self.mixtures.get(&distribution)
             && !self.rows(known).is_empty()
         {
-            return Some(known);
+            return Ok(known);
         }
 
         let mut rows: Vec<Row> = Vec::new();
@@ -282,14 +313,15 @@ impl<'a> Rewriter<'a> {
         };
         let row: Row = self
             .arithmetic()
-            .combine(empty, weights.into_iter().zip(&rows))?;
+            .combine(empty, weights.into_iter().zip(&rows))
+            .ok_or(RewriteError::TooLarge)?;
 
         let state = self.rows.len() as u32;
         self.rows.push(Vec::new());
         self.predecessors.push(Vec::new());
         self.replace_rows(state, vec![row]);
         self.mixtures.insert(distribution, state);
-        Some(state)
+        Ok(state)
     }
 
     /// Gives a state new rows, and drops each state that is thereby left without a predecessor and

@@ -24,8 +24,9 @@ pub enum DomainError {
     VanishingCondition,
 }
 
-/// A range for each parameter.
+/// A box that contains the region.
 pub(super) struct BoundingBox {
+    /// A range for each parameter.
     pub ranges: Vec<Interval>,
     /// The ends that come from a default, each as a parameter and a side.
     pub defaulted: Vec<(usize, Side)>,
