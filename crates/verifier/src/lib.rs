@@ -1,48 +1,50 @@
-//! All that a verdict depends on above the checker: what a question means, what a certificate says, and what the
-//! checker's findings amount to.
+//! All that a verdict depends on above the checker: what a question means, what a certificate says,
+//! and what the checker's findings amount to.
 //!
-//! Internal to parasyn: no stable API. This crate cannot see a solver or a search. Where it needs a proof, it asks a
-//! [`ProofSearch`], and keeps only what the checker accepts.
+//! | Module | Job |
+//! |---|---|
+//! | [`input`] | Reads model files, property files and the values of settings |
+//! | [`question`] | Compiles those into the problem that the searches and the checker share |
+//! | [`family`] | Lists the hole assignments of a question with discrete parameters |
+//! | [`verdict`] | Turns the checker's findings on one problem into a verdict |
+//! | [`member_results`] | Joins the verdicts on a family's members into one |
+//! | [`certificate`] | Writes, reads and verifies certificates |
+//! | [`evaluation`] | Evaluates properties at one valuation, for `check` |
+//!
+//! No other module uses [`evaluation`], so `verify` does not depend on it.
+//!
+//! Internal to parasyn: no stable API. This crate cannot see a solver or a search. Where it needs a
+//! proof, it asks a [`ProofSearch`], and keeps only what the checker accepts.
 
 #![deny(clippy::disallowed_methods)]
 
-mod assignment;
 pub mod certificate;
-mod compile;
-mod compression;
-mod coverage;
 mod error;
 pub mod evaluation;
 pub mod family;
-pub mod front;
-mod input;
-pub mod literals;
-mod load;
+pub mod input;
 pub mod member_results;
-mod model_file;
-mod multi;
-mod operators;
-mod oracle;
-mod outline;
-mod properties;
-pub mod queries;
-pub mod region;
-pub mod repair;
+pub mod question;
 mod run;
-mod state_names;
-mod text;
 pub mod verdict;
 
-pub use assignment::{HoleAssignment, Point};
-pub use compile::{CompiledQuestion, compile};
 pub use error::{Error, Result};
+pub use evaluation::oracle::{
+    Balance, PrecisionRequest, ProofOracle, ProofSearch, Proven, impatient, prove,
+};
+pub use input::assignment::{HoleAssignment, Point};
+pub use input::model_file::ModelFile;
+pub use input::properties::definitions_in_properties;
+pub use input::text::{Origin, Text, read_file};
 pub use input::{Aim, Input, RepairTerms, TransitionFilter};
-pub use load::{Extent, Loaded, Property, load, load_with};
-pub use model_file::ModelFile;
-pub use operators::value_at;
-pub use oracle::{Balance, PrecisionRequest, ProofOracle, ProofSearch, Proven, impatient, prove};
-pub use outline::Outline;
-pub use properties::definitions_in_properties;
+pub use question::compile::{CompiledQuestion, compile};
+pub use question::load::{Extent, Loaded, Property, load, load_with};
+pub use question::operators::value_at;
+pub use question::outline::Outline;
+pub use question::state_names::{state_text, state_values};
 pub use run::{Observer, Progress, Run, Stage};
-pub use state_names::{state_text, state_values};
-pub use text::{Origin, Text, read_file};
+
+// Former paths.
+pub use input::literals;
+pub use question::{queries, region, repair};
+pub use verdict::front;

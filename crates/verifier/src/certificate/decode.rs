@@ -17,8 +17,8 @@ use super::format::{
     Against, Named, Proof, StoredCell, StoredCut, StoredDecision, StoredExpansion, StoredPoint,
     StoredRewrite, StoredRule, StoredValue,
 };
-use crate::compile::CompiledQuestion;
 use crate::error::{Error, Result};
+use crate::question::compile::CompiledQuestion;
 
 /// Room for a numerator and a denominator of 10,000 digits each.
 const MAX_VALUE_BITS: usize = 70_000;

@@ -17,8 +17,8 @@ use super::format::{
     Against, Named, Proof, StoredCell, StoredChoice, StoredCut, StoredDecision, StoredExpansion,
     StoredPoint, StoredRewrite, StoredRule, StoredValue,
 };
-use crate::compile::CompiledQuestion;
-use crate::state_names::state_text;
+use crate::question::compile::CompiledQuestion;
+use crate::question::state_names::state_text;
 
 struct Encoder<'a> {
     compiled: &'a CompiledQuestion,

@@ -14,16 +14,16 @@ use super::format::{
     Bounds, CertificateFile, Claim, FORMAT, ModelIdentity, Named, Proof, StoredObjective,
     StoredPart, StoredQuestion, StoredRepair, StoredText, StoredTransitions, VERSION,
 };
-use crate::assignment::{HoleAssignment, Point};
-use crate::compile::CompiledQuestion;
 use crate::error::{Error, Result};
 use crate::family::Family;
-use crate::front::FrontPoint;
+use crate::input::assignment::{HoleAssignment, Point};
+use crate::input::model_file::ModelFile;
+use crate::input::text::{Origin, Text};
 use crate::input::{Aim, Input, RepairTerms, TransitionFilter};
 use crate::member_results::MemberResults;
-use crate::model_file::ModelFile;
+use crate::question::compile::CompiledQuestion;
 use crate::run::Run;
-use crate::text::{Origin, Text};
+use crate::verdict::front::FrontPoint;
 use crate::verdict::{Conclusion, DIGITS, Status, SynthesisVerdict, Verdict, stated_bound};
 
 impl CertificateFile {

@@ -12,15 +12,15 @@ use parasyn_problem::proof::Evidence;
 use super::decode::number;
 use super::file::claimed_values;
 use super::format::{Bounds, CertificateFile, Claim, ModelIdentity};
-use crate::assignment::Point;
-use crate::compile::{CompiledQuestion, compile};
 use crate::error::{Error, Result};
 use crate::family::Family;
-use crate::front::{FrontPoint, any_is_dominated};
 use crate::input::Input;
+use crate::input::assignment::Point;
+use crate::input::model_file::ModelFile;
 use crate::member_results::{MemberResult, MemberResults};
-use crate::model_file::ModelFile;
+use crate::question::compile::{CompiledQuestion, compile};
 use crate::run::{Run, Stage};
+use crate::verdict::front::{FrontPoint, any_is_dominated};
 use crate::verdict::{Conclusion, Kind, Status, Verdict};
 
 /// Volumes are added up in floating point, and under constraints estimated.

@@ -11,14 +11,14 @@ use parasyn_syntax::{Error as SyntaxError, Op, Span, Term, TermKind, Type, Uses,
 use rustc_hash::FxHashMap;
 
 use super::estimate::Estimate;
-use super::multi;
+use super::multi::estimate as multi;
 use super::setup::Setup;
 use super::summary::{Doubt, Listed, PropertyValue};
 use crate::error::{Error, Result};
-use crate::multi::Wish;
-use crate::operators::{AtValuation, Operands, StateValues, StepRewards, translate};
-use crate::oracle::{PrecisionRequest, impatient};
-use crate::queries::{direction, relation};
+use crate::evaluation::multi::Wish;
+use crate::evaluation::oracle::{PrecisionRequest, impatient};
+use crate::question::operators::{AtValuation, Operands, StateValues, StepRewards, translate};
+use crate::question::queries::{direction, relation};
 
 /// An operator's bounds get this share of the precision, which leaves room for arithmetic over it.
 const SHARE_OF_AN_OPERATOR: f64 = 0.25;

@@ -3,6 +3,7 @@
 mod estimate;
 mod formula;
 mod multi;
+pub(crate) mod oracle;
 mod prepared;
 mod setup;
 mod summary;

@@ -10,9 +10,9 @@ use super::formula::Evaluation;
 use super::setup::Setup;
 use super::summary::{Accuracy, PropertyValue};
 use crate::error::{Error, Result};
-use crate::load::{Loaded, Property};
-use crate::operators::StepRewards;
-use crate::oracle::{ProofSearch, impatient};
+use crate::evaluation::oracle::{ProofSearch, impatient};
+use crate::question::load::{Loaded, Property};
+use crate::question::operators::StepRewards;
 use crate::run::{Run, Stage};
 
 /// An error names this many parameters, and counts the rest.

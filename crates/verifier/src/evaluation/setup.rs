@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 
 use super::summary::Accuracy;
 use crate::error::Result;
-use crate::operators::StepRewards;
-use crate::oracle::ProofSearch;
+use crate::evaluation::oracle::ProofSearch;
+use crate::question::operators::StepRewards;
 use crate::run::Run;
 
 /// A model at one valuation, and how hard to try.

@@ -8,12 +8,12 @@ use parasyn_syntax::{
     Value, parse, untyped_parameters,
 };
 
-use crate::assignment::{HoleAssignment, Point, bools_as_numbers};
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::literals::{definitions, literal, single_values};
-use crate::model_file::ModelFile;
-use crate::properties::property_files;
+use crate::input::assignment::{HoleAssignment, Point, bools_as_numbers};
+use crate::input::literals::{definitions, literal, single_values};
+use crate::input::model_file::ModelFile;
+use crate::input::properties::property_files;
 use crate::run::Run;
 use linear::{EVERY_INT, Inequality, Range};
 

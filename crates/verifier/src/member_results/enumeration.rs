@@ -10,7 +10,7 @@ use parasyn_problem::proof::{PointProof, ValueProof};
 use parasyn_problem::{Objective, Problem, Quantity};
 
 use super::MemberResults;
-use crate::assignment::Point;
+use crate::input::assignment::Point;
 use crate::verdict::SynthesisVerdict;
 
 /// A solution is optimal if the bound is within one part in this many of its value. Equal values have proven bounds

@@ -4,10 +4,10 @@ use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Interval, Rational, Side};
 
 use super::{MemberResult, MemberResults};
-use crate::assignment::Point;
-use crate::compile::{Across, CompiledQuestion};
 use crate::error::Result;
-use crate::outline::Outline;
+use crate::input::assignment::Point;
+use crate::question::compile::{Across, CompiledQuestion};
+use crate::question::outline::Outline;
 use crate::run::Run;
 use crate::verdict::{
     Conclusion, PartitionVerdict, RegionVerdict, Status, SynthesisVerdict, Verdict,

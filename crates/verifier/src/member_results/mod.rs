@@ -3,23 +3,23 @@
 
 mod enumeration;
 mod join;
-mod part;
+mod member;
 
 use std::collections::BTreeMap;
 
 use parasyn_syntax::Nature;
 use rayon::prelude::*;
 
-use crate::assignment::Point;
-use crate::compile::{CompiledQuestion, compile};
 use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::input::Input;
-use crate::model_file::ModelFile;
+use crate::input::assignment::Point;
+use crate::input::model_file::ModelFile;
+use crate::question::compile::{CompiledQuestion, compile};
 use crate::run::{Run, Stage};
 
 pub use enumeration::{EnumeratedOptimum, MemberBound};
-pub use part::MemberResult;
+pub use member::MemberResult;
 
 pub struct MemberResults<'a> {
     pub file: &'a ModelFile,

@@ -9,13 +9,13 @@ use parasyn_syntax::{
     Error as SyntaxError, Nature, Op, Scope, Setting, Span, Term, TermKind, Uses, Value, parse,
 };
 
-use crate::assignment::{HoleAssignment, bools_as_numbers};
 use crate::error::{Error, Result};
 use crate::family::no_effect;
 use crate::input::Input;
-use crate::literals::number;
-use crate::load::Loaded;
-use crate::queries::parameter_function;
+use crate::input::assignment::{HoleAssignment, bools_as_numbers};
+use crate::input::literals::number;
+use crate::question::load::Loaded;
+use crate::question::queries::parameter_function;
 use crate::run::Run;
 
 fn default_margin() -> Rational {

@@ -3,12 +3,12 @@
 use parasyn_model::Direction;
 use parasyn_syntax::Value;
 
-use super::estimate::Estimate;
-use super::setup::Setup;
 use crate::error::{Error, Result};
-use crate::multi::{Answer, Wish, answer};
-use crate::operators::AtValuation;
-use crate::oracle::{PrecisionRequest, impatient};
+use crate::evaluation::estimate::Estimate;
+use crate::evaluation::multi::{Answer, Wish, answer};
+use crate::evaluation::oracle::{PrecisionRequest, impatient};
+use crate::evaluation::setup::Setup;
+use crate::question::operators::AtValuation;
 
 /// A query under bounds that no scheduler meets is not a number, as in PRISM.
 pub fn estimate(wishes: &[Wish], state: usize, setup: Setup<'_>) -> Result<Estimate> {

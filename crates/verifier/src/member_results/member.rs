@@ -4,10 +4,10 @@ use parasyn_checker::{BoxVerdict, Findings};
 use parasyn_model::number::to_f64;
 use parasyn_problem::{Problem, Volumes};
 
-use crate::assignment::Point;
-use crate::compile::CompiledQuestion;
 use crate::error::Result;
-use crate::outline::Outline;
+use crate::input::assignment::Point;
+use crate::question::compile::CompiledQuestion;
+use crate::question::outline::Outline;
 use crate::run::Run;
 use crate::verdict::{Conclusion, Kind};
 

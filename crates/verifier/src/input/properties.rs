@@ -7,9 +7,9 @@ use parasyn_syntax::{Source, ast, did_you_mean, parse};
 use rustc_hash::FxHashSet;
 
 use crate::error::{Error, Result};
+use crate::input::text::Text;
 use crate::input::{Aim, Input};
 use crate::run::Run;
-use crate::text::Text;
 
 pub fn property_files(input: &Input, run: &Run) -> Result<Vec<ast::Properties>> {
     input

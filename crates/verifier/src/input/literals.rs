@@ -6,8 +6,8 @@ use parasyn_syntax::{Scope, Setting, Span, Value, parse};
 use rustc_hash::FxHashSet;
 
 use crate::error::Result;
+use crate::input::text::Text;
 use crate::run::Run;
-use crate::text::Text;
 
 /// `name=value` and ranges, each name once.
 pub fn definitions(texts: &[Text], run: &Run) -> Result<Vec<Definition>> {

@@ -12,10 +12,10 @@ use parasyn_syntax::ast::Name;
 use parasyn_syntax::{Bindings, Error as SyntaxError, Setting, Value, resolve_model};
 
 use crate::error::{Error, Result};
+use crate::input::literals::{number, single_values};
+use crate::input::model_file::ModelFile;
 use crate::input::{Input, RepairTerms};
-use crate::literals::{number, single_values};
-use crate::load::{Extent, Loaded, load_with};
-use crate::model_file::ModelFile;
+use crate::question::load::{Extent, Loaded, load_with};
 use crate::run::Run;
 pub use transitions::moves_at;
 

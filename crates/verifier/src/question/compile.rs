@@ -6,12 +6,12 @@ use parasyn_problem::{Objective, Problem, Specification};
 
 use crate::error::Result;
 use crate::input::Input;
-use crate::load::{Extent, Loaded, load};
-use crate::model_file::ModelFile;
-use crate::outline::Outline;
-use crate::queries::{Title, Translator};
-use crate::region::{conditions, defaults};
-use crate::repair::{self, RepairPlan};
+use crate::input::model_file::ModelFile;
+use crate::question::load::{Extent, Loaded, load};
+use crate::question::outline::Outline;
+use crate::question::queries::{Title, Translator};
+use crate::question::region::{conditions, defaults};
+use crate::question::repair::{self, RepairPlan};
 use crate::run::{Run, Stage};
 
 #[non_exhaustive]

@@ -1,6 +1,7 @@
 //! `multi(...)` at one valuation: what a scheduler, with memory and chance, can do for several operators at once.
 
 mod costs;
+pub(super) mod estimate;
 mod mixtures;
 
 use std::sync::Arc;
@@ -11,8 +12,8 @@ use parasyn_problem::product::MAX_QUERIES;
 use parasyn_problem::{Measure, Query};
 
 use crate::error::{Error, Result};
-use crate::operators::AtValuation;
-use crate::oracle::{PrecisionRequest, ProofSearch};
+use crate::evaluation::oracle::{PrecisionRequest, ProofSearch};
+use crate::question::operators::AtValuation;
 use costs::Costs;
 use mixtures::{Limit, Mixtures};
 

@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use parasyn_syntax::{Setting, Source};
 
-use crate::compression::unpacked;
 use crate::error::{Error, Result};
+use crate::input::compression::unpacked;
 use crate::run::Run;
 
 /// Places in a text are counted in 32 bits, and other encodings may grow threefold as UTF-8.

@@ -9,11 +9,11 @@ use parasyn_syntax::{
 };
 
 use crate::error::{Error, Result};
+use crate::input::text::Text;
 use crate::input::{Aim, Input};
-use crate::load::Loaded;
-use crate::operators::{Operands, StepRewards, translate};
+use crate::question::load::Loaded;
+use crate::question::operators::{Operands, StepRewards, translate};
 use crate::run::Run;
-use crate::text::Text;
 
 /// What to call a specification.
 #[derive(Clone, Debug)]

@@ -8,7 +8,7 @@ use parasyn_problem::{FormatVersion, Problem, StatedRegion};
 use parasyn_syntax::Setting;
 use rustc_hash::FxHashSet;
 
-use crate::compile::CompiledQuestion;
+use crate::question::compile::CompiledQuestion;
 use crate::run::Run;
 
 /// A warning names this many ranges or conditions; the covered region has them all.

@@ -15,7 +15,7 @@ use parasyn_problem::{Average, Query};
 use parasyn_syntax::term::{Body, RewardKind};
 
 use crate::error::Result;
-use crate::oracle::{PrecisionRequest, ProofSearch};
+use crate::evaluation::oracle::{PrecisionRequest, ProofSearch};
 use conditional::ConditionalProbability;
 use long_run::LongRun;
 pub use operator::{AtValuation, Operands, PropertyOperator, StateValues, StepRewards};

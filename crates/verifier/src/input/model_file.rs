@@ -7,9 +7,9 @@ use parasyn_syntax::source::without_comment;
 use parasyn_syntax::{Source, ast, parse};
 use sha2::{Digest, Sha256};
 
-use crate::compression::unpacked;
 use crate::error::{Error, Result};
-use crate::text::MAX_FILE_BYTES;
+use crate::input::compression::unpacked;
+use crate::input::text::MAX_FILE_BYTES;
 
 /// Its states are built for each question, since constants may differ.
 #[derive(Debug)]

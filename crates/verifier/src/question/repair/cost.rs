@@ -8,8 +8,8 @@ use parasyn_syntax::{Scope, Setting, Source, Span, Term, Type, parse};
 
 use crate::error::{Error, Result};
 use crate::input::RepairTerms;
-use crate::load::Loaded;
-use crate::queries::parameter_function;
+use crate::question::load::Loaded;
+use crate::question::queries::parameter_function;
 use crate::run::Run;
 
 pub fn cost(

@@ -15,7 +15,7 @@ use parasyn_problem::{Measure, Query};
 
 use super::costs::Costs;
 use crate::error::Result;
-use crate::oracle::{Balance, PrecisionRequest, ProofSearch, prove};
+use crate::evaluation::oracle::{Balance, PrecisionRequest, ProofSearch, prove};
 
 /// Each adds one corner of the achievable set. A few dozen are usual.
 const MAX_ROUNDS: usize = 400;

@@ -1,5 +1,7 @@
 //! The one place where the checker's findings become verdicts.
 
+pub mod front;
+
 use std::fmt;
 
 use parasyn_checker::{BoxVerdict, CheckedBox, CheckedMonotonicity, CheckedPoint, Findings};
@@ -9,8 +11,8 @@ use parasyn_model::{Extended, Interval, Rational, Side};
 use parasyn_problem::{Objective, Problem, Volumes};
 use serde::Serialize;
 
-use crate::assignment::HoleAssignment;
 use crate::error::{Error, Result};
+use crate::input::assignment::HoleAssignment;
 
 /// Bounds are stated with this many digits, unless the precision asks for more.
 pub const DIGITS: u32 = 12;

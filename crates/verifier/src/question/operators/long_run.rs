@@ -16,7 +16,7 @@ use parasyn_problem::{Average, Measure, Query};
 
 use super::operator::{AtValuation, PropertyOperator, StateValues};
 use crate::error::{Error, Result};
-use crate::oracle::PrecisionRequest;
+use crate::evaluation::oracle::PrecisionRequest;
 use crate::run::Stage;
 
 const TRANSIENT: u32 = u32::MAX;

@@ -17,7 +17,7 @@ use parasyn_problem::support::Support;
 use parasyn_problem::{Measure, Qualitative, Query, StateClass};
 
 use crate::error::{Error, Result};
-use crate::oracle::{PrecisionRequest, ProofSearch, prove};
+use crate::evaluation::oracle::{PrecisionRequest, ProofSearch, prove};
 
 const ENDLESS: &str = "multi(...) with a reward that should be large and can be infinite";
 

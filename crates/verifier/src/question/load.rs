@@ -12,11 +12,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::literals::{finite, single_values, warn_of};
-use crate::model_file::ModelFile;
-use crate::properties::{property_files, selected};
+use crate::input::literals::{finite, single_values, warn_of};
+use crate::input::model_file::ModelFile;
+use crate::input::properties::{property_files, selected};
+use crate::question::state_names::state_text;
 use crate::run::{Run, Stage};
-use crate::state_names::state_text;
 
 pub struct Loaded {
     pub space: StateSpace,

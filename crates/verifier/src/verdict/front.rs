@@ -6,8 +6,8 @@ use parasyn_checker::{Arithmetic, CheckedPoint, Enclosure, check_point};
 use parasyn_model::{Budget, Side};
 use parasyn_problem::proof::PointProof;
 
-use crate::compile::CompiledQuestion;
 use crate::error::{Error, Result};
+use crate::question::compile::CompiledQuestion;
 
 /// A valuation that meets all bounds, with proven values of the objectives.
 #[non_exhaustive]

@@ -13,7 +13,7 @@ use parasyn_syntax::Term;
 use parasyn_syntax::term::Structure;
 
 use crate::error::{Error, Result};
-use crate::oracle::{PrecisionRequest, ProofSearch, prove};
+use crate::evaluation::oracle::{PrecisionRequest, ProofSearch, prove};
 use crate::run::Stage;
 
 /// What comes before a tail only averages, so it widens the bounds by little more than rounding.

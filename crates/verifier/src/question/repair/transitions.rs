@@ -8,7 +8,7 @@ use parasyn_syntax::{Setting, Source, Term, Type, Uses, did_you_mean, parse};
 
 use crate::error::{Error, Result};
 use crate::input::TransitionFilter;
-use crate::load::Loaded;
+use crate::question::load::Loaded;
 use crate::run::Run;
 
 pub fn chosen_transitions(

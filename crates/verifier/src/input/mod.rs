@@ -1,9 +1,16 @@
 //! All that fixes the meaning of an answer, as the user wrote it.
 
+pub(crate) mod assignment;
+mod compression;
+pub mod literals;
+pub(crate) mod model_file;
+pub(crate) mod properties;
+pub(crate) mod text;
+
 use parasyn_problem::FormatVersion;
 
-use crate::assignment::HoleAssignment;
-use crate::text::Text;
+use crate::input::assignment::HoleAssignment;
+use crate::input::text::Text;
 
 #[derive(Clone, Debug, Default)]
 pub struct Input {

@@ -6,8 +6,8 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Side, Tape};
 use parasyn_problem::{Problem, Volumes};
 
-use crate::assignment::Point;
 use crate::family::Family;
+use crate::input::assignment::Point;
 
 #[derive(Clone)]
 pub struct Outline {

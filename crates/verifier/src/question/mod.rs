@@ -1,0 +1,21 @@
+//! Compiling a question: from a model file and an [`Input`](crate::Input) to a `Problem`.
+//!
+//! The searches and `verify` compile with the same code, so a proof is checked against the very
+//! problem for which it was found. [`compile`] runs these steps:
+//!
+//! 1. [`load`] resolves the properties and builds the state space.
+//! 2. [`queries`] turns properties into specifications and objectives, with [`operators`].
+//! 3. [`region`] turns the region into conditions on the parameters.
+//! 4. [`repair`] adds the variables, limits and cost of a model repair, if one is asked for.
+//!
+//! [`coverage`], [`outline`] and [`state_names`] describe a compiled question to the user.
+
+pub(crate) mod compile;
+mod coverage;
+pub(crate) mod load;
+pub(crate) mod operators;
+pub(crate) mod outline;
+pub mod queries;
+pub mod region;
+pub mod repair;
+pub(crate) mod state_names;
