@@ -8,45 +8,53 @@ use parasyn_model::Stop;
 use parasyn_problem::domain::DomainError;
 use parasyn_syntax::{Error as Diagnosis, Nature, Setting};
 
+/// Why a question got no answer.
 #[derive(Clone, Debug)]
 pub enum Error {
-    /// Wrong or unsupported.
+    /// The input is wrong, or asks for something that is not supported.
     Input(Diagnosis),
-    /// At a limit or, without a [`Stop`], for want of a proof.
+    /// The work ended at the limit that the [`Stop`] names or, without one, found no proof.
     Stopped(Option<Stop>, Diagnosis),
     /// A certificate does not prove its claim.
     Rejected(Diagnosis),
 }
 
+/// The result of anything in this crate that can fail.
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
+    /// An error in the input.
     pub fn input(message: impl Into<String>) -> Error {
         Error::Input(Diagnosis::new(message))
     }
 
+    /// The input is valid, but uses a `construct` that parasyn cannot handle.
     pub fn unsupported(construct: &str) -> Error {
         Error::Input(Diagnosis::new(format!("not supported: {construct}")).marked_unsupported())
     }
 
+    /// No proof was found, although no limit was reached.
     pub fn undecided(message: impl Into<String>) -> Error {
         Error::Stopped(None, Diagnosis::new(message))
     }
 
-    /// `context` goes on from the stop's own words.
+    /// A limit was reached. `context` is appended to the description of the limit.
     pub fn stopped(stop: Stop, context: &str) -> Error {
         let message: String = format!("{stop}{context}");
         Error::Stopped(Some(stop), Diagnosis::new(message))
     }
 
+    /// A certificate is rejected for this reason.
     pub fn rejected(reason: impl fmt::Display) -> Error {
         Error::Rejected(Diagnosis::new(reason.to_string()))
     }
 
+    /// Adds a line of advice below the message.
     pub fn with_help(self, help: impl Into<String>) -> Error {
         self.map(|diagnosis| diagnosis.with_help(help))
     }
 
+    /// Adds advice that points to a setting, with an `example` of its value, which may be empty.
     pub fn with_hint(self, advice: &str, setting: Setting, example: impl Into<String>) -> Error {
         self.map(|diagnosis| diagnosis.with_hint(advice, setting, example))
     }
@@ -56,7 +64,7 @@ impl Error {
         self.map(|diagnosis| diagnosis.within(context))
     }
 
-    /// `None` unless the input is at fault.
+    /// What kind of fault the input has; `None` unless the input is at fault.
     pub fn nature(&self) -> Option<Nature> {
         match self {
             Error::Input(diagnosis) => Some(diagnosis.nature()),
@@ -64,6 +72,7 @@ impl Error {
         }
     }
 
+    /// Changes the diagnosis, and keeps the kind of error.
     fn map(self, change: impl FnOnce(Diagnosis) -> Diagnosis) -> Error {
         match self {
             Error::Input(diagnosis) => Error::Input(change(diagnosis)),
@@ -96,7 +105,7 @@ impl From<BuildError> for Error {
 
 impl From<DomainError> for Error {
     fn from(error: DomainError) -> Error {
-        let plain: Diagnosis = Diagnosis::new(error.to_string());
+        let plain = Diagnosis::new(error.to_string());
         Error::Input(match &error {
             DomainError::Unbounded(name) => {
                 plain.with_hint("bound it", Setting::Region, format!("'LOW<={name}<=HIGH'"))
@@ -112,7 +121,8 @@ impl From<DomainError> for Error {
     }
 }
 
-/// For a proof that parasyn made itself.
+/// For a proof that parasyn found itself. If the checker rejects the values in the question, the
+/// input is at fault. If it rejects the proof, the question stays undecided.
 impl From<Rejection> for Error {
     fn from(rejection: Rejection) -> Error {
         match rejection {
@@ -134,5 +144,29 @@ impl fmt::Display for Error {
         let (Error::Input(diagnosis) | Error::Stopped(_, diagnosis) | Error::Rejected(diagnosis)) =
             self;
         diagnosis.fmt(formatter)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rejected_proof_leaves_the_question_undecided() {
+        let error = Error::from(Rejection::Malformed("too short"));
+        assert!(matches!(error, Error::Stopped(None, _)));
+        assert_eq!(error.nature(), None);
+    }
+
+    #[test]
+    fn an_undefined_value_is_a_fault_of_the_input() {
+        assert!(matches!(Error::from(Rejection::Undefined), Error::Input(_)));
+    }
+
+    #[test]
+    fn context_keeps_the_kind_of_error() {
+        let error = Error::rejected("it is wrong").within("with n=1: ");
+        assert!(matches!(error, Error::Rejected(_)));
+        assert_eq!(error.to_string(), "with n=1: it is wrong");
     }
 }

@@ -26,6 +26,8 @@ pub mod input;
 pub mod member_results;
 pub mod question;
 mod run;
+#[cfg(test)]
+mod testing;
 pub mod verdict;
 
 pub use error::{Error, Result};
@@ -33,7 +35,7 @@ pub use evaluation::oracle::{
     Balance, PrecisionRequest, ProofOracle, ProofSearch, Proven, impatient, prove,
 };
 pub use input::assignment::{HoleAssignment, Point};
-pub use input::model_file::ModelFile;
+pub use input::model_file::{ModelFile, ModelFormat};
 pub use input::properties::definitions_in_properties;
 pub use input::text::{Origin, Text, read_file};
 pub use input::{Aim, Input, RepairTerms, TransitionFilter};

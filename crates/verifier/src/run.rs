@@ -1,4 +1,4 @@
-//! One call's limits, and what it has to tell besides the answer.
+//! The limits of one call, and what it reports besides its answer: progress and warnings.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -9,9 +9,10 @@ use parasyn_checker::Passes;
 use parasyn_model::Budget;
 use parasyn_syntax::Setting;
 
-/// After a stop, rounding and proving what was found may take this long, or as long again as the time limit.
+/// After the search is stopped, its result must still be rounded and proven. That may take this
+/// long, or as long again as the time limit if that is more.
 const GRACE: Duration = Duration::from_secs(5);
-/// The checker's last pass always gets this long; it takes a small share of what the proof took.
+/// The checker's last pass gets at least this long. It takes a small share of the time of the search.
 const CLOSING: Duration = Duration::from_secs(3);
 
 /// A kind of work. A call may return to a stage many times.
@@ -58,18 +59,22 @@ pub enum Progress {
     },
 }
 
+/// A callback for progress. It may be called from any thread of the call.
 pub type Observer = Arc<dyn Fn(&Progress) + Send + Sync>;
 
+/// The context of one call of the library.
 pub struct Run {
-    /// Ends building and searching.
+    /// When this is exhausted, building and searching end.
     pub budget: Budget,
-    /// Ends everything.
+    /// When this is exhausted, proving what was found ends too.
     pub last_resort: Budget,
-    /// What a sweep over a time bound takes up again.
+    /// Uniformisation passes, which a sweep over a time bound continues instead of repeating.
     pub(crate) passes: Passes,
     observer: Option<Observer>,
+    /// What the front end calls each setting.
     names: fn(Setting) -> &'static str,
     stage: Mutex<Option<Stage>>,
+    /// Each warning once, in the order in which they arose.
     warnings: Mutex<IndexSet<String>>,
 }
 
@@ -80,25 +85,27 @@ impl Default for Run {
 }
 
 impl Run {
+    /// Starts the clock. Setting `interrupted` stops the run as the time limit does.
     pub fn new(
         time_limit: Option<Duration>,
         interrupted: Arc<AtomicBool>,
         observer: Option<Observer>,
         names: fn(Setting) -> &'static str,
     ) -> Run {
-        let after = |limit: Duration| Instant::now().checked_add(limit);
-        let budget: Budget = Budget {
-            deadline: time_limit.and_then(after),
+        let budget = Budget {
+            deadline: time_limit.and_then(deadline_after),
             interrupted,
             ..Budget::default()
         };
-        let deadline: Option<Instant> =
-            time_limit.and_then(|limit| after(limit.saturating_add(limit.max(GRACE))));
-        let last_resort: Budget = Budget {
-            deadline,
+
+        let limit_with_grace: Option<Duration> =
+            time_limit.map(|limit| limit.saturating_add(limit.max(GRACE)));
+        let last_resort = Budget {
+            deadline: limit_with_grace.and_then(deadline_after),
             grace: GRACE,
             ..budget.clone()
         };
+
         Run {
             budget,
             last_resort,
@@ -110,13 +117,15 @@ impl Run {
         }
     }
 
-    /// Ends building and searching once `flag` is set. What was found is then proven and checked with no new deadline.
+    /// Ends building and searching once `flag` is set. What was found is then proven and checked
+    /// with no new deadline.
     pub fn with_memory_flag(mut self, flag: Arc<AtomicBool>) -> Run {
         self.budget.out_of_memory = flag;
         self
     }
 
-    /// For the checker's last pass. An answer that was proven just in time must not be lost for want of it.
+    /// The budget for the checker's last pass. It reaches beyond [`Run::last_resort`] if need be, so
+    /// that a proof that was found just in time can still be checked.
     pub fn closing_budget(&self) -> Budget {
         Budget {
             deadline: self
@@ -128,7 +137,8 @@ impl Run {
         }
     }
 
-    /// A run under the same limits for one of several parallel tasks. Nobody watches it, and its warnings stay its own.
+    /// A run under the same limits, for one of several parallel tasks. It has no observer, and
+    /// collects its warnings separately.
     pub fn helper(&self) -> Run {
         Run {
             budget: self.budget.clone(),
@@ -138,7 +148,7 @@ impl Run {
         }
     }
 
-    /// The same for work that an answer needs even after a stop.
+    /// Like [`Run::helper`], for work that an answer needs even after a stop.
     pub fn closing_helper(&self) -> Run {
         Run {
             budget: self.closing_budget(),
@@ -152,7 +162,8 @@ impl Run {
         (self.names)(setting)
     }
 
-    /// Does `work` as part of a stage, but for stages within it. For one thread at a time.
+    /// Reports `stage` while `work` runs, and the previous stage afterwards. Calls may nest, but only
+    /// one thread may make them at a time.
     pub fn timed<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
         let outer: Option<Stage> = self.enter(Some(stage));
         let result: T = work();
@@ -160,7 +171,7 @@ impl Run {
         result
     }
 
-    /// Returns the stage that ends.
+    /// Reports a new stage, and returns the one that ends.
     fn enter(&self, stage: Option<Stage>) -> Option<Stage> {
         self.tell(&Progress::Stage(stage));
         std::mem::replace(
@@ -169,6 +180,7 @@ impl Run {
         )
     }
 
+    /// Reports a step of a local search; see [`Progress::Searching`].
     pub fn tell_step(&self, step: usize, objective: Option<f64>, violation: f64) {
         self.tell(&Progress::Searching {
             step,
@@ -177,10 +189,12 @@ impl Run {
         });
     }
 
+    /// Reports a wave of boxes; see [`Progress::Splitting`].
     pub fn tell_boxes(&self, boxes: usize, coverage: f64) {
         self.tell(&Progress::Splitting { boxes, coverage });
     }
 
+    /// Records and reports a warning, unless the same text was recorded before.
     pub fn warn(&self, warning: impl Into<String>) {
         let warning: String = warning.into();
         let is_new: bool = self
@@ -193,6 +207,7 @@ impl Run {
         }
     }
 
+    /// The warnings so far, in the order in which they arose.
     pub fn warnings(&self) -> Vec<String> {
         self.warnings
             .lock()
@@ -206,5 +221,51 @@ impl Run {
         if let Some(observer) = &self.observer {
             observer(progress);
         }
+    }
+}
+
+/// `None` if the limit is too far away for the clock, which is as good as no limit.
+fn deadline_after(limit: Duration) -> Option<Instant> {
+    Instant::now().checked_add(limit)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_warning_is_kept_once_and_a_helper_keeps_its_own() {
+        let run = Run::default();
+        for warning in ["b", "a", "b"] {
+            run.warn(warning);
+        }
+        run.helper().warn("c");
+        assert_eq!(run.warnings(), ["b", "a"]);
+    }
+
+    #[test]
+    fn an_inner_stage_returns_to_the_outer_one() {
+        let seen = Arc::new(Mutex::new(Vec::new()));
+        let log = Arc::clone(&seen);
+        let observer: Observer =
+            Arc::new(move |progress| log.lock().unwrap().push(progress.clone()));
+        let run = Run::new(None, Arc::default(), Some(observer), Setting::name);
+
+        run.timed(Stage::Search, || run.timed(Stage::Verify, || {}));
+
+        let stages = [
+            Some(Stage::Search),
+            Some(Stage::Verify),
+            Some(Stage::Search),
+            None,
+        ];
+        assert_eq!(*seen.lock().unwrap(), stages.map(Progress::Stage));
+    }
+
+    #[test]
+    fn proving_may_go_on_after_the_time_limit() {
+        let run = Run::new(Some(Duration::ZERO), Arc::default(), None, Setting::name);
+        assert!(run.last_resort.deadline > run.budget.deadline);
+        assert!(run.closing_budget().check().is_ok());
     }
 }

@@ -1,30 +1,36 @@
-//! A value for each discrete parameter: an `int` or a `bool` that the region gives a range.
+//! Hole assignments. A *hole*, or discrete parameter, is a constant of type `int` or `bool` that has
+//! no value, and to which the region gives a range.
 
 use std::fmt;
 
 use parasyn_syntax::ast::{Expr, ExprKind, Name};
 use parasyn_syntax::{Op, Value};
 
-/// A combination as whole numbers, with 0 and 1 for a bool.
+/// The values of a hole assignment as whole numbers, with 0 and 1 for a bool.
 pub type Point = Vec<i32>;
 
+/// A value for each discrete parameter, in the order of their declarations.
 #[derive(Clone, Debug, Default)]
 pub struct HoleAssignment(pub Vec<(Name, Value)>);
 
 impl HoleAssignment {
+    /// True for a question without discrete parameters.
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
+    /// The value of the discrete parameter `name`, if there is one.
     pub fn get(&self, name: &str) -> Option<&Value> {
-        self.0
-            .iter()
-            .find(|entry| entry.0.text == name)
-            .map(|entry| &entry.1)
+        let (_, value) = self.0.iter().find(|(hole, _)| hole.text == name)?;
+        Some(value)
     }
 
+    /// The values as whole numbers.
     pub fn point(&self) -> Point {
-        self.0.iter().filter_map(|entry| entry.1.to_int()).collect()
+        self.0
+            .iter()
+            .filter_map(|(_, value)| value.to_int())
+            .collect()
     }
 
     /// Each name with its value as text.
@@ -45,36 +51,54 @@ impl fmt::Display for HoleAssignment {
     }
 }
 
-/// In a region, a bool counts as 0 or 1, so that it can have a range and stand in a sum.
+/// Rewrites a comparison of a region so that a bool counts as 0 or 1. A bool can then have a range
+/// and stand in a sum, as in `a + b <= 1`. `is_bool` says which names are bools.
+///
+/// Only sums, products and comparisons are entered, since elsewhere a bool may be meant as one.
 pub(crate) fn bools_as_numbers(expr: &Expr, is_bool: &dyn Fn(&str) -> bool) -> Expr {
-    let with = |kind: ExprKind| Expr {
+    let kind: ExprKind = match &expr.kind {
+        ExprKind::Literal(Value::Bool(truth)) => return int_in_place_of(expr, i32::from(*truth)),
+        // `name ? 1 : 0`
+        ExprKind::Name(name) if is_bool(name) => ExprKind::Apply(
+            Op::Cases,
+            vec![
+                expr.clone(),
+                int_in_place_of(expr, 1),
+                int_in_place_of(expr, 0),
+            ],
+        ),
+        ExprKind::Apply(op, operands) if takes_numbers(*op) => {
+            let operands = operands
+                .iter()
+                .map(|operand| bools_as_numbers(operand, is_bool));
+            ExprKind::Apply(*op, operands.collect())
+        }
+        _ => return expr.clone(),
+    };
+    Expr {
         kind,
         span: expr.span.clone(),
-    };
-    let whole = |value: i32| with(ExprKind::Literal(Value::Int(value)));
-    match &expr.kind {
-        ExprKind::Literal(Value::Bool(truth)) => whole((*truth).into()),
-        ExprKind::Name(name) if is_bool(name) => with(ExprKind::Apply(
-            Op::Cases,
-            vec![expr.clone(), whole(1), whole(0)],
-        )),
-        ExprKind::Apply(
-            op @ (Op::Add
+    }
+}
+
+fn takes_numbers(op: Op) -> bool {
+    matches!(
+        op,
+        Op::Add
             | Op::Negate
             | Op::Multiply
             | Op::Equal
             | Op::Less
             | Op::AtMost
             | Op::AtLeast
-            | Op::Greater),
-            operands,
-        ) => with(ExprKind::Apply(
-            *op,
-            operands
-                .iter()
-                .map(|operand| bools_as_numbers(operand, is_bool))
-                .collect(),
-        )),
-        _ => expr.clone(),
+            | Op::Greater
+    )
+}
+
+/// An integer literal whose errors point to `expr`.
+fn int_in_place_of(expr: &Expr, value: i32) -> Expr {
+    Expr {
+        kind: ExprKind::Literal(Value::Int(value)),
+        span: expr.span.clone(),
     }
 }

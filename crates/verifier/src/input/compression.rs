@@ -1,4 +1,4 @@
-//! Input files that are compressed.
+//! Unpacks input files that are gzipped.
 
 use std::io::{self, Read};
 
@@ -16,17 +16,17 @@ const OTHER_FORMATS: [(&str, &[u8]); 4] = [
     ("zip", b"PK\x03\x04"),
 ];
 
-/// The content of a gzip file, which may have `max_bytes` at most. Uncompressed bytes are returned as they are.
+/// The content of a gzip file, which may have `max_bytes` at most. Uncompressed bytes are returned as
+/// they are. `name` is the file's name in messages.
 pub fn unpacked(name: &str, bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
-    if let Some((format, _)) = OTHER_FORMATS
-        .iter()
-        .find(|(_, signature)| bytes.starts_with(signature))
-    {
-        return Err(Error::input(format!(
-            "{name} is compressed with {format}, and parasyn reads only gzip"
-        ))
-        .with_help("unpack it first"));
+    for (format, signature) in OTHER_FORMATS {
+        if bytes.starts_with(signature) {
+            let message =
+                format!("{name} is compressed with {format}, and parasyn reads only gzip");
+            return Err(Error::input(message).with_help("unpack it first"));
+        }
     }
+
     if !bytes.starts_with(GZIP_SIGNATURE) {
         return Ok(bytes);
     }
@@ -47,6 +47,7 @@ pub fn unpacked(name: &str, bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
     Err(Error::input(message))
 }
 
+/// Fails with [`io::ErrorKind::FileTooLarge`] if the content has more than `max_bytes`.
 fn gunzip(packed: &[u8], max_bytes: u64) -> io::Result<Vec<u8>> {
     // A first pass only counts, so that a file past the limit takes no memory.
     let size: u64 = io::copy(
@@ -68,6 +69,14 @@ mod tests {
     use flate2::bufread::GzEncoder;
 
     use super::*;
+    use crate::testing::assert_fails;
+
+    #[test]
+    fn other_formats_and_cut_off_files_are_refused_by_name() {
+        assert_fails(unpacked("a", b"PK\x03\x04...".to_vec(), 100), "with zip");
+        assert_fails(unpacked("a", b"\x1f\x8b\x08".to_vec(), 100), "cut off");
+        assert_eq!(unpacked("a", b"dtmc".to_vec(), 100).unwrap(), b"dtmc");
+    }
 
     #[test]
     fn the_limit_holds_for_all_members_together() {

@@ -2,83 +2,123 @@
 
 use parasyn_model::Rational;
 use parasyn_syntax::ast::{self, Definition, Name};
-use parasyn_syntax::{Scope, Setting, Span, Value, parse};
+use parasyn_syntax::{Error as SyntaxError, Scope, Setting, Span, Value, parse};
 use rustc_hash::FxHashSet;
 
+use super::text::Text;
 use crate::error::Result;
-use crate::input::text::Text;
 use crate::run::Run;
 
-/// `name=value` and ranges, each name once.
+/// Parses lists of `name=value` and of ranges such as `name=1:10`. No name may occur twice.
 pub fn definitions(texts: &[Text], run: &Run) -> Result<Vec<Definition>> {
-    let all: Vec<Vec<Definition>> = texts
-        .iter()
-        .map(|text| parse::definitions(&text.source(run)))
-        .collect::<parasyn_syntax::Result<_>>()?;
-    for value in all
-        .iter()
-        .flatten()
-        .flat_map(|definition| &definition.values)
-    {
-        let scope: Scope = Scope::default();
+    let mut definitions: Vec<Definition> = Vec::new();
+    for text in texts {
+        definitions.extend(parse::definitions(&text.source(run))?);
+    }
+
+    // Values are resolved here only for their warnings. Whoever uses a value reports its errors.
+    for value in definitions.iter().flat_map(|definition| &definition.values) {
+        let scope = Scope::default();
         if scope.resolve(value).is_ok() {
-            warn_of(&scope, run);
+            report_warnings(&scope, run);
         }
     }
+
     let mut seen: FxHashSet<&str> = FxHashSet::default();
-    match all
-        .iter()
-        .flatten()
-        .find(|definition| !seen.insert(&definition.name.text))
-    {
-        Some(Definition { name, .. }) => Err(parasyn_syntax::Error::at(
-            &name.span,
-            format!("`{}` is given a value twice", name.text),
-        )
-        .into()),
-        None => Ok(all.concat()),
+    for Definition { name, .. } in &definitions {
+        if !seen.insert(&name.text) {
+            let message = format!("`{}` is given a value twice", name.text);
+            return Err(SyntaxError::at(&name.span, message).into());
+        }
     }
+    Ok(definitions)
+}
+
+/// Like [`definitions`], where each name must have a single value and not a range.
+pub fn single_values(texts: &[Text], run: &Run) -> Result<Vec<(Name, Value)>> {
+    let mut named_values: Vec<(Name, Value)> = Vec::new();
+    for Definition { name, values } in definitions(texts, run)? {
+        let [value] = values.as_slice() else {
+            let error = SyntaxError::at(
+                &name.span,
+                "a range of values works only in `check` and `sample`",
+            );
+            return Err(error
+                .with_hint("bound a parameter", Setting::Region, "")
+                .into());
+        };
+        named_values.push((name, literal(value)?));
+    }
+    Ok(named_values)
 }
 
 /// The value of an expression without names.
 pub fn literal(expr: &ast::Expr) -> Result<Value> {
-    let scope: Scope = Scope::default();
+    let scope = Scope::default();
     Ok(scope.resolve(expr)?.value(scope.rounding())?)
 }
 
+/// The value as a rational. Anything else, such as infinity, is an error at `span`.
 pub fn finite(value: &Value, span: &Span) -> Result<Rational> {
-    value.to_rational().ok_or_else(|| {
-        parasyn_syntax::Error::at(span, format!("expected a finite number, found {value}")).into()
-    })
+    match value.to_rational() {
+        Some(number) => Ok(number),
+        None => {
+            Err(SyntaxError::at(span, format!("expected a finite number, found {value}")).into())
+        }
+    }
 }
 
-/// The number that a setting gives.
+/// The number that a setting gives, as an expression without names.
 pub fn number(setting: Setting, text: &str, run: &Run) -> Result<Rational> {
     let span: Span = Text::of(setting, text).source(run).whole();
-    finite(&literal(&parse::expression(&span)?)?, &span)
+    let value: Value = literal(&parse::expression(&span)?)?;
+    finite(&value, &span)
 }
 
-/// Like [`definitions`], where a range is not allowed.
-pub fn single_values(texts: &[Text], run: &Run) -> Result<Vec<(Name, Value)>> {
-    let single = |Definition { name, values }: &Definition| match values.as_slice() {
-        [value] => Ok((name.clone(), literal(value)?)),
-        _ => Err(parasyn_syntax::Error::at(
-            &name.span,
-            "a range of values works only in `check` and `sample`",
-        )
-        .with_hint("bound a parameter", Setting::Region, "")
-        .into()),
-    };
-    definitions(texts, run)?.iter().map(single).collect()
-}
-
-/// Passes on what was rounded or ambiguous.
-pub(crate) fn warn_of(scope: &Scope, run: &Run) {
+/// Warns of whatever was rounded or ambiguous in the expressions that `scope` has resolved.
+pub(crate) fn report_warnings(scope: &Scope, run: &Run) {
     if scope.rounding().happened() {
         run.warn("an irrational value was replaced by the nearest double; results are about the model so rounded");
     }
-    scope
-        .warnings()
-        .into_iter()
-        .for_each(|warning| run.warn(warning));
+    for warning in scope.warnings() {
+        run.warn(warning);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::testing::{assert_fails, texts};
+
+    fn values_of(text: &str) -> Result<Vec<(Name, Value)>> {
+        single_values(&texts(Setting::Constants, text), &Run::default())
+    }
+
+    #[test]
+    fn values_keep_their_order_and_their_type() {
+        let values = values_of("n=2+1,b=true").unwrap();
+        assert_eq!(
+            (values[0].0.text.as_str(), &values[0].1),
+            ("n", &Value::Int(3))
+        );
+        assert_eq!(values[1].1, Value::Bool(true));
+    }
+
+    #[test]
+    fn a_second_value_and_a_range_are_refused() {
+        assert_fails(values_of("n=1,n=1"), "`n` is given a value twice");
+        assert_fails(values_of("n=1:3"), "a range of values");
+    }
+
+    #[test]
+    fn the_number_of_a_setting_is_exact_and_finite() {
+        let run = Run::default();
+        assert_eq!(number(Setting::Budget, "0.1", &run).unwrap(), ratio(1, 10));
+        assert_fails(
+            number(Setting::Budget, "1/0", &run),
+            "expected a finite number",
+        );
+    }
 }

@@ -1,4 +1,7 @@
-//! All that fixes the meaning of an answer, as the user wrote it.
+//! Reading input: everything that fixes the meaning of an answer, as the user wrote it.
+//!
+//! A question is a [`ModelFile`](crate::ModelFile) and an [`Input`]. A certificate stores the input,
+//! so that `verify` can compile the same question again.
 
 pub(crate) mod assignment;
 mod compression;
@@ -12,51 +15,89 @@ use parasyn_problem::FormatVersion;
 use crate::input::assignment::HoleAssignment;
 use crate::input::text::Text;
 
+/// A question, apart from its model file. Its texts are not yet parsed.
 #[derive(Clone, Debug, Default)]
 pub struct Input {
+    /// Definitions of constants, such as `N=16,MAX=2`.
     pub constants: Vec<Text>,
-    /// Constants that the file defines, turned back into parameters.
+    /// Constants that the file defines, and that are turned back into parameters.
     pub opened: Vec<String>,
+    /// Single properties, or whole files of them.
     pub properties: Vec<Text>,
-    /// Picks from the first of `properties`.
+    /// Names or numbers that pick properties from the first of `properties`. Empty for all.
     pub select: Vec<String>,
+    /// Inequalities over the parameters, all of which must hold.
     pub region: Vec<Text>,
+    /// The margin `B` of the default range `[B, 1-B]`, if the user chose one.
     pub region_bound: Option<String>,
+    /// The objective of a synthesis.
     pub objective: Option<Aim>,
-    /// The objectives of a Pareto front.
+    /// The objectives of a Pareto front, apart from those within a `multi(...)`.
     pub front: Option<Vec<Aim>>,
-    /// The values of the discrete parameters, in one variant of the question.
+    /// The values of the discrete parameters, if this is one member of a family.
     pub assignment: HoleAssignment,
+    /// Whether one scheduler is sought that meets all bounds. Otherwise a bound on an mdp must hold
+    /// under every scheduler, unless it says `min` or `max`.
     pub find_scheduler: bool,
+    /// Present for a model repair.
     pub repair: Option<RepairTerms>,
-    /// Where to evaluate, to start a search or to repair from. Default ranges widen to contain it.
+    /// The valuation at which to evaluate, from which to search, or from which to repair. Default
+    /// ranges widen to contain it.
     pub at: Vec<Text>,
+    /// The conventions by which to read the question. They are old only for an old certificate.
     pub format_version: FormatVersion,
     /// Whether the answer is in shares of the region's volume.
     pub measures_volume: bool,
-    /// Whether only the properties' values matter. A query then passes as a bound of 0.
+    /// Whether only the values of the properties matter. A query such as `P=? [...]` is then accepted
+    /// in place of a specification, and compiled as the bound `<= 0`.
     pub ignores_bounds: bool,
 }
 
+/// An objective as text: a query, or an expression over the parameters.
 #[derive(Clone, Debug)]
 pub enum Aim {
+    /// Its value should be small.
     Minimize(String),
+    /// Its value should be large.
     Maximize(String),
 }
 
+impl Aim {
+    /// The query or expression, whichever the direction.
+    pub(crate) fn text(&self) -> &str {
+        match self {
+            Aim::Minimize(text) | Aim::Maximize(text) => text,
+        }
+    }
+}
+
+/// What a model repair may change, and what a change costs.
 #[derive(Clone, Debug, Default)]
 pub struct RepairTerms {
-    /// `squared` if absent.
+    /// `squared`, `absolute`, `relative` or an expression; `squared` if absent.
     pub cost: Option<String>,
+    /// An upper bound on the cost.
     pub budget: Option<String>,
+    /// An upper bound on the change of any one value.
     pub max_change: Option<String>,
+    /// Present if the probabilities of single transitions change, instead of parameters.
     pub transitions: Option<TransitionFilter>,
 }
 
-/// An empty list admits everything.
+/// The transitions that a repair may change. Each must pass all three tests.
 #[derive(Clone, Debug, Default)]
 pub struct TransitionFilter {
+    /// The transition has one of these actions. Empty for any.
     pub actions: Vec<String>,
+    /// A command of one of these modules branches at the transition. Empty for any.
     pub modules: Vec<String>,
+    /// The state that the transition leaves meets this condition.
     pub states: Option<String>,
+}
+
+impl Input {
+    /// The filter of a repair of transitions; `None` for any other question.
+    pub(crate) fn repaired_transitions(&self) -> Option<&TransitionFilter> {
+        self.repair.as_ref()?.transitions.as_ref()
+    }
 }

@@ -1,16 +1,17 @@
-//! Property files: parsed, selected from, and summarised.
+//! Property files: parsing them, selecting properties from them, and listing their definitions.
 
 use std::sync::Arc;
 
 use parasyn_builder::drn;
-use parasyn_syntax::{Source, ast, did_you_mean, parse};
+use parasyn_syntax::{Error as SyntaxError, Source, ast, did_you_mean, parse};
 use rustc_hash::FxHashSet;
 
+use super::Input;
+use super::text::Text;
 use crate::error::{Error, Result};
-use crate::input::text::Text;
-use crate::input::{Aim, Input};
 use crate::run::Run;
 
+/// Parses each of the input's texts of properties.
 pub fn property_files(input: &Input, run: &Run) -> Result<Vec<ast::Properties>> {
     input
         .properties
@@ -21,109 +22,173 @@ pub fn property_files(input: &Input, run: &Run) -> Result<Vec<ast::Properties>> 
 
 fn property_file(text: &Text, run: &Run) -> Result<ast::Properties> {
     let source: Arc<Source> = text.source(run);
-    if drn::is_drn(&source)
-        || (source.text().contains("endmodule") && parse::model(&source).is_ok())
-    {
-        return Err(
-            Error::input(format!("{} holds a model, not properties", source.name()))
-                .with_help("the model comes first, then the properties"),
-        );
+    let is_model: bool = drn::is_drn(&source)
+        || (source.text().contains("endmodule") && parse::model(&source).is_ok());
+    if is_model {
+        let message = format!("{} holds a model, not properties", source.name());
+        return Err(Error::input(message).with_help("the model comes first, then the properties"));
     }
     Ok(parse::properties(&source)?)
 }
 
-/// `select` picks from the first file; the others' properties all count.
+/// The properties to answer: those that `select` picks from the first file (all, if it is empty),
+/// and then all properties of the other files.
 pub fn selected<'a>(
     files: &'a [ast::Properties],
     select: &[String],
 ) -> Result<Vec<&'a ast::Property>> {
-    let first: &[ast::Property] = files.first().map_or(&[], |file| &file.properties);
-    let pick = |key: &String| {
-        let by_name = first
-            .iter()
-            .find(|property| property.name.as_ref().is_some_and(|name| name.text == *key));
-        by_name
-            .or_else(|| first.get(key.parse::<usize>().ok()?.checked_sub(1)?))
-            .ok_or_else(|| {
-                let help: Option<String> = did_you_mean(
-                    key,
-                    first
-                        .iter()
-                        .filter_map(|property| Some(property.name.as_ref()?.text.as_str())),
-                );
-                parasyn_syntax::Error::new(format!(
-                    "there is no such property as `{key}` to select; there are {}, counted from 1",
-                    first.len()
-                ))
-                .with_optional_help(help)
-                .into()
-            })
+    let first_file: &[ast::Property] = match files.first() {
+        Some(file) => &file.properties,
+        None => &[],
     };
-    let picked: Vec<&ast::Property> = if select.is_empty() {
-        first.iter().collect()
-    } else {
-        select.iter().map(pick).collect::<Result<_>>()?
-    };
-    Ok(picked
-        .into_iter()
-        .chain(files.iter().skip(1).flat_map(|file| &file.properties))
-        .collect())
+
+    let mut picked: Vec<&ast::Property> = Vec::new();
+    if select.is_empty() {
+        picked.extend(first_file);
+    }
+    for key in select {
+        picked.push(find_property(first_file, key)?);
+    }
+    for file in files.iter().skip(1) {
+        picked.extend(&file.properties);
+    }
+    Ok(picked)
 }
 
-/// All that gives the words in a statement's bounds their meaning, apart from the model.
+/// The property that has `key` as its name or, failing that, as its number, counted from 1.
+fn find_property<'a>(properties: &'a [ast::Property], key: &str) -> Result<&'a ast::Property> {
+    if let Some(named) = properties
+        .iter()
+        .find(|property| name_of(property) == Some(key))
+    {
+        return Ok(named);
+    }
+    if let Ok(number) = key.parse::<usize>()
+        && (1..=properties.len()).contains(&number)
+    {
+        return Ok(&properties[number - 1]);
+    }
+
+    let message = format!(
+        "there is no such property as `{key}` to select; there are {}, counted from 1",
+        properties.len()
+    );
+    let help: Option<String> = did_you_mean(key, properties.iter().filter_map(name_of));
+    Err(SyntaxError::new(message).with_optional_help(help).into())
+}
+
+fn name_of(property: &ast::Property) -> Option<&str> {
+    Some(&property.name.as_ref()?.text)
+}
+
+/// Everything outside the model that gives the words of the input their meaning, one item a line:
+/// the constants, formulas and labels of the property files, and the named properties that are
+/// used as labels. Whoever reads the question of a certificate needs these to understand it.
 pub fn definitions_in_properties(input: &Input, run: &Run) -> Result<Vec<String>> {
     let files: Vec<ast::Properties> = property_files(input, run)?;
     let mut lines: Vec<String> = Vec::new();
-    for ast::Definitions {
-        constants,
-        formulas,
-        labels,
-    } in files.iter().map(|file| &file.definitions)
-    {
-        let defined = constants.iter().filter(|constant| constant.value.is_some());
-        lines.extend(
-            defined.map(|constant| {
-                format!("const {}", constant.name.span.to(&constant.tail).compact())
-            }),
-        );
-        lines.extend(
-            formulas
-                .iter()
-                .map(|(name, value)| format!("formula {}={}", name.text, value.span.compact())),
-        );
-        lines.extend(
-            labels
-                .iter()
-                .map(|(name, value)| format!("label \"{}\"={}", name.text, value.span.compact())),
+    for file in &files {
+        lines.extend(definition_lines(&file.definitions));
+    }
+
+    let properties: Vec<&ast::Property> = files.iter().flat_map(|file| &file.properties).collect();
+    let used: Vec<String> = properties_used_as_labels(&properties, &lines, input);
+    lines.extend(used);
+    Ok(lines)
+}
+
+/// One line for each constant with a value, each formula and each label.
+fn definition_lines(definitions: &ast::Definitions) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for constant in &definitions.constants {
+        if constant.value.is_some() {
+            lines.push(format!(
+                "const {}",
+                constant.name.span.to(&constant.tail).compact()
+            ));
+        }
+    }
+    for (name, value) in &definitions.formulas {
+        lines.push(format!("formula {}={}", name.text, value.span.compact()));
+    }
+    for (name, value) in &definitions.labels {
+        lines.push(format!("label \"{}\"={}", name.text, value.span.compact()));
+    }
+    lines
+}
+
+/// One line for each named property whose name is quoted somewhere in the question.
+fn properties_used_as_labels(
+    properties: &[&ast::Property],
+    definitions: &[String],
+    input: &Input,
+) -> Vec<String> {
+    let mut texts: Vec<&str> = Vec::new();
+    texts.extend(
+        properties
+            .iter()
+            .map(|property| property.formula.span.text()),
+    );
+    texts.extend(definitions.iter().map(String::as_str));
+    for aim in input.objective.iter().chain(input.front.iter().flatten()) {
+        texts.push(aim.text());
+    }
+    if let Some(filter) = input.repaired_transitions() {
+        texts.extend(filter.states.as_deref());
+    }
+
+    // This also holds the text between two quotations, which can only list a property too many.
+    let quoted: FxHashSet<&str> = texts.iter().flat_map(|text| text.split('"')).collect();
+
+    let mut lines: Vec<String> = Vec::new();
+    for property in properties {
+        if let Some(name) = name_of(property)
+            && quoted.contains(name)
+        {
+            lines.push(format!("\"{name}\": {}", property.formula.span.compact()));
+        }
+    }
+    lines
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{COIN, assert_fails, input};
+
+    const FILE: &str = r#"const int k = 2; "low": P<0.1 [F s=k]; "nested": P>0 [F "low"];"#;
+
+    fn select(keys: &[&str]) -> Result<Vec<String>> {
+        let files = property_files(&input(FILE, ""), &Run::default())?;
+        let keys: Vec<String> = keys.iter().map(|key| key.to_string()).collect();
+        let picked = selected(&files, &keys)?;
+        Ok(picked
+            .into_iter()
+            .filter_map(name_of)
+            .map(String::from)
+            .collect())
+    }
+
+    #[test]
+    fn properties_are_selected_by_name_or_by_number() {
+        assert_eq!(select(&[]).unwrap(), ["low", "nested"]);
+        assert_eq!(select(&["2", "low"]).unwrap(), ["nested", "low"]);
+        for key in ["0", "3", "high"] {
+            assert_fails(select(&[key]), "there is no such property");
+        }
+    }
+
+    #[test]
+    fn a_model_is_no_property_file() {
+        assert_fails(
+            property_files(&input(COIN, ""), &Run::default()),
+            "holds a model",
         );
     }
-    let properties = || files.iter().flat_map(|file| &file.properties);
-    let objective = input
-        .objective
-        .iter()
-        .chain(input.front.iter().flatten())
-        .map(|(Aim::Minimize(text) | Aim::Maximize(text))| text);
-    let filters = input
-        .repair
-        .iter()
-        .flat_map(|terms| &terms.transitions)
-        .flat_map(|filter| &filter.states);
-    let users: Vec<&str> = properties()
-        .map(|property| property.formula.span.text())
-        .chain(
-            lines
-                .iter()
-                .chain(objective)
-                .chain(filters)
-                .map(String::as_str),
-        )
-        .collect();
-    let quoted: FxHashSet<&str> = users.iter().flat_map(|text| text.split('"')).collect();
-    let named = properties()
-        .filter_map(|property| Some((&property.name.as_ref()?.text, &property.formula.span)));
-    let used: Vec<String> = named
-        .filter(|(name, _)| quoted.contains(name.as_str()))
-        .map(|(name, formula)| format!("\"{name}\": {}", formula.compact()))
-        .collect();
-    Ok([lines, used].concat())
+
+    #[test]
+    fn only_named_properties_that_are_used_count_as_definitions() {
+        let lines = definitions_in_properties(&input(FILE, ""), &Run::default()).unwrap();
+        assert_eq!(lines, ["const k = 2", r#""low": P<0.1 [F s=k]"#]);
+    }
 }

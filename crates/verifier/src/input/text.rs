@@ -1,32 +1,39 @@
 //! The texts of a question, and reading them from files.
 
-use std::io::Read;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 use std::sync::Arc;
 
 use parasyn_syntax::{Setting, Source};
 
+use super::compression::unpacked;
 use crate::error::{Error, Result};
-use crate::input::compression::unpacked;
 use crate::run::Run;
 
-/// Places in a text are counted in 32 bits, and other encodings may grow threefold as UTF-8.
+/// Positions in a text are counted in 32 bits, and other encodings may grow threefold as UTF-8.
 pub(crate) const MAX_FILE_BYTES: u64 = 1 << 30;
 
+/// A part of a question that is not yet parsed.
 #[derive(Clone, Debug)]
 pub struct Text {
+    /// Where it came from.
     pub origin: Origin,
+    /// Its content.
     pub text: String,
 }
 
-/// What to call a text in messages.
+/// Where a text came from, and so what to call it in messages.
 #[derive(Clone, Debug)]
 pub enum Origin {
+    /// From a setting, which each front end spells in its own way.
     Setting(Setting),
+    /// From a file or a certificate, under this name.
     Named(String),
 }
 
 impl Text {
+    /// The text that a setting gives.
     pub fn of(setting: Setting, text: &str) -> Text {
         Text {
             origin: Origin::Setting(setting),
@@ -34,6 +41,7 @@ impl Text {
         }
     }
 
+    /// What to call the text in messages.
     pub fn name(&self, run: &Run) -> &str {
         match &self.origin {
             Origin::Setting(setting) => run.name(*setting),
@@ -41,6 +49,7 @@ impl Text {
         }
     }
 
+    /// The text with its name, as the parsers take it.
     pub fn source(&self, run: &Run) -> Arc<Source> {
         Source::new(self.name(run), &self.text)
     }
@@ -48,24 +57,29 @@ impl Text {
 
 /// The content of a file, unpacked if it is gzipped.
 pub fn read_file(path: &Path) -> Result<Vec<u8>> {
-    let failed =
-        |error: std::io::Error| Error::input(format!("cannot read {}: {error}", path.display()));
-    let too_large = || {
-        Error::input(format!(
-            "{} is larger than 1 GiB, the limit for an input file",
-            path.display()
-        ))
-    };
-    let file: std::fs::File = std::fs::File::open(path).map_err(failed)?;
-    let size: u64 = Some(file.metadata().map_err(failed)?.len())
-        .filter(|&size| size <= MAX_FILE_BYTES)
-        .ok_or_else(too_large)?;
-    let mut bytes: Vec<u8> = Vec::with_capacity(size as usize + 1);
-    file.take(MAX_FILE_BYTES + 1)
-        .read_to_end(&mut bytes)
-        .map_err(failed)?;
-    if bytes.len() as u64 > MAX_FILE_BYTES {
-        return Err(too_large());
+    let name: String = path.display().to_string();
+    match read_within_limit(path) {
+        Ok(Some(bytes)) => unpacked(&name, bytes, MAX_FILE_BYTES),
+        Ok(None) => Err(Error::input(format!(
+            "{name} is larger than 1 GiB, the limit for an input file"
+        ))),
+        Err(error) => Err(Error::input(format!("cannot read {name}: {error}"))),
     }
-    unpacked(&path.display().to_string(), bytes, MAX_FILE_BYTES)
+}
+
+/// `None` if the file has more than [`MAX_FILE_BYTES`].
+fn read_within_limit(path: &Path) -> io::Result<Option<Vec<u8>>> {
+    let file = File::open(path)?;
+    let size: u64 = file.metadata()?.len();
+    if size > MAX_FILE_BYTES {
+        return Ok(None);
+    }
+
+    // A pipe or a device reports no size, so the reading itself is limited too.
+    let mut bytes: Vec<u8> = Vec::with_capacity(size as usize + 1);
+    file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        return Ok(None);
+    }
+    Ok(Some(bytes))
 }

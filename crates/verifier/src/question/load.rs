@@ -12,7 +12,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::input::literals::{finite, single_values, warn_of};
+use crate::input::literals::{finite, report_warnings, single_values};
 use crate::input::model_file::ModelFile;
 use crate::input::properties::{property_files, selected};
 use crate::question::state_names::state_text;
@@ -181,7 +181,7 @@ impl Loaded {
 
     /// All warnings, once everything has been evaluated.
     pub fn warnings(&self, run: &Run) -> Vec<String> {
-        warn_of(&self.scope, run);
+        report_warnings(&self.scope, run);
         run.warnings()
     }
 
