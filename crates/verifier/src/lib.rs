@@ -48,5 +48,10 @@ pub use run::{Observer, Progress, Run, Stage};
 
 // Former paths.
 pub use input::literals;
-pub use question::{queries, region, repair};
+pub use question::{queries, repair};
 pub use verdict::front;
+/// Regions as conditions, and the region of a grid.
+pub mod region {
+    pub use crate::evaluation::region_alone;
+    pub use crate::question::region::conditions;
+}

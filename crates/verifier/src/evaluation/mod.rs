@@ -2,6 +2,7 @@
 
 mod estimate;
 mod formula;
+mod grid_region;
 mod multi;
 pub(crate) mod oracle;
 mod prepared;
@@ -9,5 +10,6 @@ mod setup;
 mod summary;
 
 pub use estimate::Estimate;
+pub use grid_region::region_alone;
 pub use prepared::{Prepared, holds};
 pub use summary::{Accuracy, Doubt, Listed, PropertyValue};

@@ -173,7 +173,7 @@ impl Family {
             _ => has_other = true,
         });
         if term.as_constant().is_some_and(Value::is_true) {
-            run.warn(no_effect(comparison));
+            run.warn(crate::question::region::no_effect_warning(comparison));
         }
         let linear: Vec<Inequality> = Inequality::of(&term, &names);
         let is_range: bool = linear
@@ -371,11 +371,4 @@ fn range_too_wide(Name { text, span }: &Name) -> Error {
         "the range of `{text}` reaches the limits of an int; it must lie strictly between {least} and {greatest}"
     );
     SyntaxError::at(span, message).into()
-}
-
-pub(crate) fn no_effect(comparison: &Expr) -> String {
-    let text: String = comparison.span.compact();
-    format!(
-        "`{text}` in the region has no effect, since it names no parameter; a constant with a value stays at that value"
-    )
 }

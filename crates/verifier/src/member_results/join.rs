@@ -6,7 +6,7 @@ use parasyn_model::{Interval, Rational, Side};
 use super::{MemberResult, MemberResults};
 use crate::error::Result;
 use crate::input::assignment::Point;
-use crate::question::compile::{Across, CompiledQuestion};
+use crate::question::compile::{CompiledQuestion, FamilyRegion};
 use crate::question::outline::Outline;
 use crate::run::Run;
 use crate::verdict::{
@@ -28,8 +28,8 @@ impl MemberResults<'_> {
             .iter()
             .filter_map(|part| Some((&part.point, part.outline.as_ref()?)))
             .collect();
-        let outline: Option<Outline> = (!outlines.is_empty())
-            .then(|| Outline::joined(self.family, &outlines, self.ill_defined().count()));
+        let outline: Option<Outline> =
+            Outline::joined(self.family, &outlines, self.ill_defined().count());
         let (shown, conclusion): (Option<&Point>, Conclusion) = match (&first.conclusion, &outline)
         {
             (Some(Conclusion::Region(_)), _) => self.region(&parts),
@@ -41,8 +41,8 @@ impl MemberResults<'_> {
         // Its warnings go to a run of their own, since they need not hold of the other variants.
         let mut compiled: CompiledQuestion =
             self.member(shown.unwrap_or(&first.point), &run.closing_helper())?;
-        compiled.across = Some(Across {
-            region: self.covered_region(&parts),
+        compiled.whole_family = Some(FamilyRegion {
+            text: self.covered_region(&parts),
             outline,
         });
         self.warn(&parts, conclusion.is_about_every_valuation(), run);

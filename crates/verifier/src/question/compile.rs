@@ -1,147 +1,249 @@
-//! From a model file and a statement to the problem that the searches and the checker share.
+//! From a model file and an input to the problem that the searches and the checker share.
 
-use parasyn_model::{Direction, Model, Rational, Relation, Side};
+use parasyn_model::{Condition, Direction, Model, Rational, Relation, Side};
 use parasyn_problem::problem::Draft;
+use parasyn_problem::repair::Opened;
 use parasyn_problem::{Objective, Problem, Specification};
 
+use super::load::{Extent, Loaded, load};
+use super::outline::Outline;
+use super::queries::{Title, Translator};
+use super::region::{conditions, defaults};
+use super::repair::{self, RepairPlan};
 use crate::error::Result;
 use crate::input::Input;
 use crate::input::model_file::ModelFile;
-use crate::question::load::{Extent, Loaded, load};
-use crate::question::outline::Outline;
-use crate::question::queries::{Title, Translator};
-use crate::question::region::{conditions, defaults};
-use crate::question::repair::{self, RepairPlan};
 use crate::run::{Run, Stage};
 
+/// A problem, with all that is needed to present its answer in the user's terms.
 #[non_exhaustive]
 pub struct CompiledQuestion {
+    /// The input that it was compiled from.
     pub input: Input,
+    /// The model as built, with its variables and properties.
     pub loaded: Loaded,
+    /// What the searches and the checker work on. Its first specifications are those that the user
+    /// stated; the objectives of a front or the budget of a repair follow.
     pub problem: Problem,
     /// One for each specification that the user stated.
     pub titles: Vec<Title>,
     /// For each parameter, where a search should start.
     pub start: Vec<Option<Rational>>,
+    /// Present for a model repair.
     pub repair: Option<RepairPlan>,
-    /// The objectives of a front. Their quantities follow the specifications of the problem, as bounds of 0 whose
-    /// relations give the directions and whose verdicts mean nothing.
+    /// The texts of the objectives of a front. The problem holds each as a specification with the
+    /// threshold 0, whose relation gives the direction and whose verdict means nothing.
     pub objectives: Vec<String>,
-    /// Present if this variant stands for the whole of a question with discrete parameters.
-    pub(crate) across: Option<Across>,
+    /// Present if this member is shown in the answer for its whole family.
+    pub(crate) whole_family: Option<FamilyRegion>,
 }
 
-pub(crate) struct Across {
-    pub region: String,
+/// The region of a whole family, which an answer shows in place of that of one member.
+pub(crate) struct FamilyRegion {
+    /// See [`CompiledQuestion::covered_region`].
+    pub text: String,
+    /// `None` for a synthesis, which measures no volumes.
     pub outline: Option<Outline>,
 }
 
-/// A certificate's question is compiled by this very function.
+/// Compiles a question. `verify` compiles the question of a certificate with this very function.
 pub fn compile(file: &ModelFile, input: &Input, run: &Run) -> Result<CompiledQuestion> {
-    let (loaded, model, opened, start) = match &input.repair {
-        None => {
-            let loaded: Loaded = load(file, input, Extent::Whole, run)?;
-            let (model, start): (Model, Vec<Option<Rational>>) =
-                (loaded.space.model.clone(), loaded.point(input, run)?);
-            (loaded, model, None, start)
-        }
-        Some(terms) => {
-            let (loaded, changeable, opened) = repair::open(file, input, terms, run)?;
-            let start: Vec<Option<Rational>> = opened.origin.iter().cloned().map(Some).collect();
-            (loaded, changeable, Some((opened, terms)), start)
-        }
-    };
-    // `multi(...)` speaks of one scheduler.
-    let find_scheduler: bool =
-        input.find_scheduler || (input.front.is_some() && loaded.has_multi());
-    let input: Input = Input {
-        find_scheduler,
+    let built: BuiltModel = build_model(file, input, run)?;
+
+    // `multi(...)` speaks of one scheduler for all its parts.
+    let is_multi_objective: bool = input.front.is_some() && built.loaded.has_multi();
+    let input = Input {
+        find_scheduler: input.find_scheduler || is_multi_objective,
         ..input.clone()
     };
-    run.timed(Stage::Reduce, || {
-        let (mut draft, titles, objectives) = draft(&loaded, model, &input, &start, run)?;
-        let repair: Option<RepairPlan> = opened
-            .map(|(opened, terms)| repair::add_terms(&mut draft, opened, terms, &loaded, run))
-            .transpose()?;
-        Ok(CompiledQuestion {
-            input,
-            problem: draft.finish()?,
+
+    let compiled: CompiledQuestion =
+        run.timed(Stage::Reduce, || pose_problem(built, input, run))?;
+    tracing::debug!(
+        states = compiled.problem.model.graph.state_count(),
+        parameters = compiled.problem.model.parameters.len(),
+        specifications = compiled.problem.specifications.len(),
+        assignment = %compiled.input.assignment,
+        "compiled the question"
+    );
+    Ok(compiled)
+}
+
+/// The model of a question, before its properties and its region are translated.
+struct BuiltModel {
+    loaded: Loaded,
+    /// A copy of the loaded model. In a repair of transitions, their probabilities are parameters.
+    model: Model,
+    /// What a repair may change.
+    opened: Option<Opened>,
+    /// See [`CompiledQuestion::start`].
+    start: Vec<Option<Rational>>,
+}
+
+fn build_model(file: &ModelFile, input: &Input, run: &Run) -> Result<BuiltModel> {
+    if let Some(terms) = &input.repair {
+        let repair::OpenedModel {
             loaded,
-            titles,
+            model,
+            opened,
+        } = repair::open(file, input, terms, run)?;
+        let start: Vec<Option<Rational>> = opened.origin.iter().cloned().map(Some).collect();
+        return Ok(BuiltModel {
+            loaded,
+            model,
+            opened: Some(opened),
             start,
-            repair,
-            objectives,
-            across: None,
-        })
+        });
+    }
+
+    let loaded: Loaded = load(file, input, Extent::Whole, run)?;
+    Ok(BuiltModel {
+        model: loaded.space.model.clone(),
+        opened: None,
+        start: loaded.point(input, run)?,
+        loaded,
     })
 }
 
-fn draft(
-    loaded: &Loaded,
-    mut model: Model,
-    input: &Input,
-    start: &[Option<Rational>],
-    run: &Run,
-) -> Result<(Draft, Vec<Title>, Vec<String>)> {
-    let mut translator: Translator<'_> = Translator {
+/// Translates the properties, the objectives, the region and the terms of a repair, in that order.
+fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQuestion> {
+    let BuiltModel {
         loaded,
+        mut model,
+        opened,
+        start,
+    } = built;
+
+    let mut translator = Translator {
+        loaded: &loaded,
         model: &mut model,
     };
-    let (mut specifications, titles) = translator.specifications(input)?;
-    let objective = input
-        .objective
-        .as_ref()
-        .map(|aim| translator.objective(aim, input, run))
-        .transpose()?;
+    let (mut specifications, titles) = translator.specifications(&input)?;
+    let objective: Option<Objective> = match &input.objective {
+        Some(aim) => Some(translator.objective(aim, &input, run)?),
+        None => None,
+    };
     let mut objectives: Vec<String> = Vec::new();
-    for (
-        text,
-        Objective {
-            quantity,
-            direction,
-        },
-    ) in translator.front(input, run)?
-    {
-        // No proof is needed to decide either of these.
-        let relation: Relation = if direction == Direction::Minimize {
-            Relation::Less
-        } else {
-            Relation::AtLeast
-        };
-        specifications.push(Specification {
-            quantity,
-            relation,
-            threshold: Rational::ZERO,
-        });
-        objectives.push(text);
+    for front_objective in translator.front(&input, run)? {
+        specifications.push(as_specification(front_objective.objective));
+        objectives.push(front_objective.text);
     }
-    let draft: Draft = Draft {
-        region: conditions(loaded, &mut model, input, run)?,
+
+    let region: Vec<Condition> = conditions(&loaded, &mut model, &input, run)?;
+    let mut draft = Draft {
         model,
-        defaults: defaults(input, start, run)?,
+        region,
+        defaults: defaults(&input, &start, run)?,
         format_version: input.format_version,
         specifications,
         objective,
         find_scheduler: input.find_scheduler,
     };
-    Ok((draft, titles, objectives))
+
+    let repair: Option<RepairPlan> = match (opened, &input.repair) {
+        (Some(opened), Some(terms)) => {
+            Some(repair::add_terms(&mut draft, opened, terms, &loaded, run)?)
+        }
+        _ => None,
+    };
+
+    Ok(CompiledQuestion {
+        problem: draft.finish()?,
+        input,
+        loaded,
+        titles,
+        start,
+        repair,
+        objectives,
+        whole_family: None,
+    })
+}
+
+/// An objective of a front as a specification, so that the checker encloses its value.
+///
+/// No probability or reward is negative, so `< 0` and `>= 0` are both decided by any enclosure.
+fn as_specification(objective: Objective) -> Specification {
+    let relation: Relation = match objective.direction {
+        Direction::Minimize => Relation::Less,
+        Direction::Maximize => Relation::AtLeast,
+    };
+    Specification {
+        quantity: objective.quantity,
+        relation,
+        threshold: Rational::ZERO,
+    }
 }
 
 impl CompiledQuestion {
+    /// The shape of the region; that of the whole family, if this member stands for it.
     pub fn outline(&self) -> Outline {
-        let joined: Option<Outline> = self
-            .across
-            .as_ref()
-            .and_then(|across| across.outline.clone());
-        joined.unwrap_or_else(|| Outline::of(&self.problem))
+        if let Some(family) = &self.whole_family
+            && let Some(outline) = &family.outline
+        {
+            return outline.clone();
+        }
+        Outline::of(&self.problem)
     }
 
     /// For each objective of a front, the side on which its values are good.
     pub fn good_sides(&self) -> Vec<Side> {
-        self.problem
-            .bad_sides()
-            .skip(self.titles.len())
-            .map(Side::opposite)
-            .collect()
+        let bad_sides = self.problem.bad_sides().skip(self.titles.len());
+        bad_sides.map(Side::opposite).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::input::Aim;
+    use crate::testing::{
+        AT_MOST_HALF, COIN, TWO_COINS, assert_fails, compiled, input, number, try_compile,
+    };
+
+    fn front(aims: Vec<Aim>) -> Input {
+        Input {
+            front: Some(aims),
+            ..input(AT_MOST_HALF, "")
+        }
+    }
+
+    #[test]
+    fn a_bound_becomes_a_specification() {
+        let compiled = compiled(COIN, AT_MOST_HALF, "");
+        let [specification] = compiled.problem.specifications.as_slice() else {
+            panic!("expected one specification");
+        };
+        assert_eq!(specification.relation, Relation::AtMost);
+        assert_eq!(specification.threshold, number("1/2"));
+        assert_eq!(compiled.titles[0].text, AT_MOST_HALF);
+    }
+
+    #[test]
+    fn the_objectives_of_a_front_follow_the_stated_specifications() {
+        let aims = vec![
+            Aim::Minimize(" p ".into()),
+            Aim::Maximize(r#"P=? [F "heads"]"#.into()),
+        ];
+        let compiled = try_compile(COIN, &front(aims)).unwrap();
+        assert_eq!(compiled.problem.specifications.len(), 3);
+        assert_eq!(compiled.objectives[0], "p");
+        assert_eq!(compiled.good_sides(), [Side::Lower, Side::Upper]);
+    }
+
+    #[test]
+    fn a_front_needs_two_objectives() {
+        let input = front(vec![Aim::Minimize("p".into())]);
+        assert_fails(try_compile(COIN, &input), "two or more objectives");
+    }
+
+    #[test]
+    fn the_front_of_a_multi_seeks_one_scheduler() {
+        let input = Input {
+            front: Some(Vec::new()),
+            ..input("multi(Pmax=? [F s=1], Pmax=? [F s=2])", "")
+        };
+        let compiled = try_compile(TWO_COINS, &input).unwrap();
+        assert!(compiled.problem.find_scheduler);
+        assert_eq!(compiled.objectives.len(), 2);
     }
 }

@@ -1,104 +1,63 @@
-//! What a claim about every valuation covers, in words.
+//! Says in words which valuations a claim about "every valuation" covers.
+//!
+//! The domain of a proof can be smaller than the region that the user stated, in two ways: default
+//! ranges close the ends that the region leaves open, and valuations at which the model is ill
+//! defined are cut off. The user is warned of both.
 
 use parasyn_model::function::Affine;
 use parasyn_model::number::format;
-use parasyn_model::{Condition, Model, Rational, Side, Sign};
+use parasyn_model::{Condition, Interval, Model, Rational, Side, Sign};
 use parasyn_problem::defaults::{OpenRange, implied_ends};
-use parasyn_problem::{FormatVersion, Problem, StatedRegion};
+use parasyn_problem::{Domain, FormatVersion, Problem, StatedRegion};
 use parasyn_syntax::Setting;
 use rustc_hash::FxHashSet;
 
-use crate::question::compile::CompiledQuestion;
+use super::compile::CompiledQuestion;
+use crate::input::RepairTerms;
 use crate::run::Run;
 
-/// A warning names this many ranges or conditions; the covered region has them all.
+/// A warning names at most this many ranges or conditions, to stay short. The covered region has all.
 const MAX_NAMED: usize = 3;
 
 impl CompiledQuestion {
-    /// The valuations that the proof ranges over, as a region.
+    /// The valuations that the proof ranges over, written as a region.
     pub fn covered_region(&self) -> String {
-        if let Some(across) = &self.across {
-            return across.region.clone();
+        if let Some(family) = &self.whole_family {
+            return family.text.clone();
         }
-        let input = &self.input;
-        let Problem { domain, model, .. } = &self.problem;
-        if let Some(terms) = input
-            .repair
-            .as_ref()
-            .filter(|terms| terms.transitions.is_some())
+        if let Some(terms) = &self.input.repair
+            && terms.transitions.is_some()
         {
-            let floor: &str = match input.format_version {
-                FormatVersion::First => "at least 1e-6 or a thousandth of its old value",
-                FormatVersion::Second | FormatVersion::Current => "positive",
-            };
-            let cap: String = terms
-                .max_change
-                .iter()
-                .map(|limit| format!(" and changes by at most {limit}"))
-                .collect();
-            return format!("every change after which each chosen probability is {floor}{cap}");
+            return covered_changes(terms, self.input.format_version);
         }
+
+        // One item for each parameter: its range or, if an equation defines it, that equation.
+        let Problem { domain, model, .. } = &self.problem;
         let mut items: Vec<String> = (0..domain.ranges.len())
-            .map(|index| domain.display_range(model, index))
+            .map(|parameter| domain.display_range(model, parameter))
             .collect();
         for &(parameter, function) in &domain.definitions {
-            let value: String = model.functions.as_constant(function).map_or_else(
-                || model.functions.display(function, &model.parameters),
-                format,
-            );
+            let value: String = match model.functions.as_constant(function) {
+                Some(constant) => format(constant),
+                None => model.functions.display(function, &model.parameters),
+            };
             items[parameter] = format!("{} = {value}", model.parameters[parameter]);
         }
-        items.extend(
-            domain
-                .constraints
-                .iter()
-                .map(|condition| inequality(condition, model)),
-        );
+
+        for constraint in &domain.constraints {
+            items.push(inequality_text(constraint, model));
+        }
         items.join(", ")
     }
 
-    /// The warnings for any claim about boxes, which says nothing beyond the default ranges or where the model is
-    /// ill defined.
+    /// All warnings of the run, after adding those for a claim about every valuation.
     pub fn regional_warnings(&self, run: &Run) -> Vec<String> {
-        if self.across.is_some() {
+        // Joining the results of a family has already passed on the warnings of its members.
+        if self.whole_family.is_some() {
             return run.warnings();
         }
-        let Problem { domain, model, .. } = &self.problem;
-        let conditions: Vec<Condition> =
-            [&model.conditions[..], &domain.stated_constraints].concat();
-        let limits: Vec<OpenRange> =
-            implied_ends(&model.functions, &model.conditions, domain.ranges.len());
-        let closed: Vec<usize> = self.closed_by_default(&implied_ends(
-            &model.functions,
-            &conditions,
-            domain.ranges.len(),
-        ));
-        let is_probability = |&index: &usize| {
-            domain.ranges[index].upper < Rational::ONE
-                && limits[index]
-                    .iter()
-                    .flatten()
-                    .all(|end| (Rational::ZERO..=Rational::ONE).contains(end))
-        };
-        let advice: String =
-            if self.input.region_bound.is_none() && closed.iter().all(is_probability) {
-                format!("{} 0 takes in 0 and 1", run.name(Setting::RegionBound))
-            } else {
-                format!(
-                    "give both ends, the lower and the upper, with {}",
-                    run.name(Setting::Region)
-                )
-            };
-        if let Some(ranges) = first_few(
-            closed
-                .iter()
-                .map(|&index| domain.display_range(model, index)),
-        ) {
-            run.warn(format!(
-                "by default the answer covers only {ranges}; {advice}"
-            ));
-        }
 
+        self.warn_of_default_ranges(run);
         if let Some(needs) = first_few(self.needs_beyond_region().into_iter()) {
             run.warn(format!(
                 "the answer leaves out any valuations at which the model is ill defined; it needs {needs}"
@@ -107,17 +66,108 @@ impl CompiledQuestion {
         self.loaded.warnings(run)
     }
 
-    /// The model's conditions that the stated region is not proven to meet, up to one more than a warning names.
+    fn warn_of_default_ranges(&self, run: &Run) {
+        let Problem { domain, model, .. } = &self.problem;
+        let narrowed: Vec<usize> = self.narrowed_by_default();
+        let Some(ranges) = first_few(
+            narrowed
+                .iter()
+                .map(|&parameter| domain.display_range(model, parameter)),
+        ) else {
+            return;
+        };
+
+        let advice: String =
+            if self.input.region_bound.is_none() && self.are_probabilities(&narrowed) {
+                format!("{} 0 takes in 0 and 1", run.name(Setting::RegionBound))
+            } else {
+                format!(
+                    "give both ends, the lower and the upper, with {}",
+                    run.name(Setting::Region)
+                )
+            };
+        run.warn(format!(
+            "by default the answer covers only {ranges}; {advice}"
+        ));
+    }
+
+    /// Whether `[0, 1]` is the natural range of all these parameters: their ranges end below 1, and
+    /// the model sets them no limit outside `[0, 1]`.
+    fn are_probabilities(&self, parameters: &[usize]) -> bool {
+        let Problem { domain, model, .. } = &self.problem;
+        let limits: Vec<OpenRange> =
+            implied_ends(&model.functions, &model.conditions, domain.ranges.len());
+        parameters.iter().all(|&parameter| {
+            let mut ends = limits[parameter].iter().flatten();
+            domain.ranges[parameter].upper < Rational::ONE
+                && ends.all(|end| (Rational::ZERO..=Rational::ONE).contains(end))
+        })
+    }
+
+    /// The parameters with a default end that the user should know of, since it leaves out
+    /// valuations that the model and the region admit.
+    fn narrowed_by_default(&self) -> Vec<usize> {
+        let Problem { domain, model, .. } = &self.problem;
+        let conditions: Vec<Condition> =
+            [&model.conditions[..], &domain.stated_constraints].concat();
+        let limits: Vec<OpenRange> =
+            implied_ends(&model.functions, &conditions, domain.ranges.len());
+        let is_used: Vec<bool> = self.used_parameters();
+        let defaulted: FxHashSet<&(usize, Side)> = domain.defaulted.iter().collect();
+
+        let mut narrowed: Vec<usize> = Vec::new();
+        for &(parameter, side) in &domain.defaulted {
+            // The variables of a repair of transitions follow the model's parameters, and do not count.
+            let Some(&is_used) = is_used.get(parameter) else {
+                continue;
+            };
+            let matters: bool = is_used || domain.stated_ranges[parameter].is_point();
+
+            // If the region gives neither end, the user asked for [B, 1-B] by choosing B, or sees
+            // the range on each box of a partition.
+            let is_evident: bool = (self.input.region_bound.is_some()
+                || self.input.measures_volume)
+                && defaulted.contains(&(parameter, side.opposite()));
+
+            if matters
+                && !is_evident
+                && default_end_excludes_values(domain, parameter, side, &limits[parameter])
+            {
+                narrowed.push(parameter);
+            }
+        }
+        narrowed.dedup();
+        narrowed
+    }
+
+    /// For each parameter of the model as built, whether a transition or a quantity depends on it.
+    fn used_parameters(&self) -> Vec<bool> {
+        let model: &Model = &self.problem.model;
+        let in_quantities = self
+            .problem
+            .quantities()
+            .flat_map(|quantity| quantity.functions());
+        let mut is_used: Vec<bool> =
+            model.parameters_in(model.graph.functions().iter().chain(in_quantities));
+        is_used.truncate(self.loaded.space.model.parameters.len());
+        is_used
+    }
+
+    /// The conditions of the model that the stated region is not proven to imply. The list may end
+    /// early, once it is longer than a warning shows.
     fn needs_beyond_region(&self) -> Vec<String> {
         let Problem { domain, model, .. } = &self.problem;
         let mut stated = StatedRegion::of(&self.problem);
+
         let mut needs: Vec<String> = Vec::new();
-        for (index, (range, name)) in domain.ranges.iter().zip(&model.parameters).enumerate() {
-            match Side::BOTH.map(|side| stated.implies_end(index, side)) {
-                [true, true] => {}
-                [false, true] => needs.push(format!("{} <= {name}", format(&range.lower))),
-                [true, false] => needs.push(format!("{name} <= {}", format(&range.upper))),
-                [false, false] => needs.push(domain.display_range(model, index)),
+        for (parameter, (range, name)) in domain.ranges.iter().zip(&model.parameters).enumerate() {
+            let implies_lower: bool = stated.implies_end(parameter, Side::Lower);
+            let implies_upper: bool = stated.implies_end(parameter, Side::Upper);
+            match (implies_lower, implies_upper) {
+                (true, true) => {}
+                (false, true) => needs.push(format!("{} <= {name}", format(&range.lower))),
+                (true, false) => needs.push(format!("{name} <= {}", format(&range.upper))),
+                (false, false) => needs.push(domain.display_range(model, parameter)),
             }
             if needs.len() > MAX_NAMED {
                 return needs;
@@ -135,87 +185,149 @@ impl CompiledQuestion {
         );
         needs
     }
+}
 
-    /// The parameters that matter and have a default end short of the `limits` that the model and the region set.
-    fn closed_by_default(&self, limits: &[OpenRange]) -> Vec<usize> {
-        let Problem { domain, model, .. } = &self.problem;
-        let values = self
-            .problem
-            .quantities()
-            .flat_map(|quantity| quantity.functions());
-        let mut matters: Vec<bool> =
-            model.parameters_in(model.graph.functions().iter().chain(values));
-        matters.truncate(self.loaded.space.model.parameters.len());
-        let defaulted: FxHashSet<&(usize, Side)> = domain.defaulted.iter().collect();
-        let narrows = |&&(index, side): &&(usize, Side)| {
-            let end: &Rational = domain.stated_ranges[index].end(side);
-            let is_natural: bool = match &limits[index][side as usize] {
-                Some(limit) => !side.exceeds(limit, end),
-                None => {
-                    side == Side::Lower && end.is_zero() && !domain.stated_ranges[index].is_point()
-                }
-            };
-            // On a parameter that the region does not mention, the user asked for [B, 1-B], or sees it on each box.
-            let is_asked_for: bool = (self.input.region_bound.is_some()
-                || self.input.measures_volume)
-                && defaulted.contains(&(index, side.opposite()));
-            let is_a_point: bool = domain.stated_ranges[index].is_point();
-            let counts: bool = matters
-                .get(index)
-                .is_some_and(|&matters| matters || is_a_point);
-            counts && end == domain.ranges[index].end(side) && !is_natural && !is_asked_for
-        };
-        let mut closed: Vec<usize> = domain
-            .defaulted
-            .iter()
-            .filter(narrows)
-            .map(|end| end.0)
-            .collect();
-        closed.dedup();
-        closed
+/// The covered region of a repair of transitions, whose variables have no names.
+fn covered_changes(terms: &RepairTerms, format_version: FormatVersion) -> String {
+    let floor: &str = match format_version {
+        FormatVersion::First => "at least 1e-6 or a thousandth of its old value",
+        FormatVersion::Second | FormatVersion::Current => "positive",
+    };
+    let mut text = format!("every change after which each chosen probability is {floor}");
+    if let Some(limit) = &terms.max_change {
+        text += &format!(" and changes by at most {limit}");
+    }
+    text
+}
+
+/// Whether the default end of a parameter's range stops short of the `limits` that the model and
+/// the region set.
+fn default_end_excludes_values(
+    domain: &Domain,
+    parameter: usize,
+    side: Side,
+    limits: &OpenRange,
+) -> bool {
+    let range: &Interval = &domain.stated_ranges[parameter];
+    let end: &Rational = range.end(side);
+
+    // The model's conditions cut the range further, so the default makes no difference.
+    if end != domain.ranges[parameter].end(side) {
+        return false;
+    }
+
+    let [lower_limit, upper_limit] = limits;
+    let limit: &Option<Rational> = match side {
+        Side::Lower => lower_limit,
+        Side::Upper => upper_limit,
+    };
+    match limit {
+        Some(limit) => side.exceeds(limit, end),
+        // Nobody is surprised that a range starts at 0.
+        None => side == Side::Upper || !end.is_zero() || range.is_point(),
     }
 }
 
-/// A linear condition with its negative terms moved across, as in `p+q <= 1.7`.
-fn inequality(condition: &Condition, model: &Model) -> String {
-    let Some(Affine {
-        constant,
-        coefficients,
-    }) = model.functions.as_affine(condition.function)
-    else {
+/// A condition as text. A linear one has its negative terms moved across, as in `p+q <= 1.7`.
+fn inequality_text(condition: &Condition, model: &Model) -> String {
+    let Some(affine) = model.functions.as_affine(condition.function) else {
         return condition.display(model);
-    };
-    let side = |sign: Rational| {
-        let term = |(parameter, factor): &(usize, Rational)| match factor * &sign {
-            factor if factor.is_one() => Some(model.parameters[*parameter].clone()),
-            factor => (factor > Rational::ZERO)
-                .then(|| format!("{}*{}", format(&factor), model.parameters[*parameter])),
-        };
-        let offset: Option<String> =
-            (&constant * &sign > Rational::ZERO).then(|| format(&(&constant * &sign)));
-        coefficients
-            .iter()
-            .filter_map(term)
-            .chain(offset)
-            .reduce(|sum, term| format!("{sum}+{term}"))
-            .unwrap_or("0".into())
     };
     let relation: &str = match condition.sign {
         Sign::NonNegative => "<=",
         Sign::Positive => "<",
         Sign::Zero => "=",
     };
-    format!(
-        "{} {relation} {}",
-        side(Rational::NEG_ONE),
-        side(Rational::ONE)
-    )
+    let left: String = positive_terms(&affine, &Rational::NEG_ONE, &model.parameters);
+    let right: String = positive_terms(&affine, &Rational::ONE, &model.parameters);
+    format!("{left} {relation} {right}")
 }
 
+/// The sum of the terms of `sign · affine` that have a positive coefficient.
+fn positive_terms(affine: &Affine, sign: &Rational, names: &[String]) -> String {
+    let mut terms: Vec<String> = Vec::new();
+    for (parameter, coefficient) in &affine.coefficients {
+        let coefficient: Rational = coefficient * sign;
+        if coefficient.is_one() {
+            terms.push(names[*parameter].clone());
+        } else if coefficient > Rational::ZERO {
+            terms.push(format!("{}*{}", format(&coefficient), names[*parameter]));
+        }
+    }
+
+    let constant: Rational = &affine.constant * sign;
+    if constant > Rational::ZERO {
+        terms.push(format(&constant));
+    }
+
+    if terms.is_empty() {
+        return "0".into();
+    }
+    terms.join("+")
+}
+
+/// Lists up to [`MAX_NAMED`] items, and says if there are more; `None` if there is none.
 fn first_few(mut items: impl Iterator<Item = String>) -> Option<String> {
-    let shown: String = items
-        .by_ref()
-        .take(MAX_NAMED)
-        .reduce(|text, item| format!("{text}, {item}"))?;
-    Some(shown + items.next().map_or("", |_| " and more"))
+    let shown: Vec<String> = items.by_ref().take(MAX_NAMED).collect();
+    if shown.is_empty() {
+        return None;
+    }
+
+    let mut text: String = shown.join(", ");
+    if items.next().is_some() {
+        text += " and more";
+    }
+    Some(text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{AT_MOST_HALF, COIN, compiled};
+
+    const THREE_WAYS: &str = "dtmc const double p; const double q; module m s : [0..3];
+        [] s=0 -> p : (s'=1) + q : (s'=2) + 1-p-q : (s'=3); [] s>0 -> true; endmodule";
+
+    fn warnings(region: &str) -> Vec<String> {
+        compiled(COIN, AT_MOST_HALF, region).regional_warnings(&Run::default())
+    }
+
+    #[test]
+    fn a_region_that_is_covered_as_stated_needs_no_warning() {
+        assert!(warnings("0.1<=p<=0.9").is_empty());
+    }
+
+    #[test]
+    fn default_ends_are_warned_of() {
+        let warnings = warnings("");
+        assert!(warnings[0].starts_with("by default the answer covers only"));
+        assert!(warnings[0].ends_with("0 takes in 0 and 1"));
+    }
+
+    #[test]
+    fn ill_defined_valuations_are_warned_of() {
+        assert!(warnings("0.5<=p<=2")[0].ends_with("it needs p <= 1"));
+    }
+
+    #[test]
+    fn the_covered_region_includes_the_conditions_of_the_model() {
+        let compiled = compiled(THREE_WAYS, "P<0.5 [F s=1]", "0.1<=p<=0.8, 0.1<=q<=0.8");
+        assert_eq!(
+            compiled.covered_region(),
+            "0.1 <= p <= 0.8, 0.1 <= q <= 0.8, p+q <= 1"
+        );
+    }
+
+    #[test]
+    fn a_long_list_is_cut_short() {
+        let listed = [0, 3, 4].map(|count| first_few((0..count).map(|item| item.to_string())));
+        assert_eq!(
+            listed,
+            [
+                None,
+                Some("0, 1, 2".into()),
+                Some("0, 1, 2 and more".into())
+            ]
+        );
+    }
 }

@@ -1,4 +1,4 @@
-//! From a model file and a statement to resolved properties and a built state space.
+//! The first step of every command: resolves the properties and builds the state space.
 
 use parasyn_builder::{StateSpace, build, drn};
 use parasyn_model::Rational;
@@ -10,59 +10,67 @@ use parasyn_syntax::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::state_names::state_text;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::input::literals::{finite, report_warnings, single_values};
-use crate::input::model_file::ModelFile;
+use crate::input::model_file::{ModelFile, ModelFormat};
 use crate::input::properties::{property_files, selected};
-use crate::question::state_names::state_text;
 use crate::run::{Run, Stage};
 
+/// A built model with its resolved properties.
 pub struct Loaded {
+    /// The states and transitions.
     pub space: StateSpace,
+    /// The names of the model and of the property files.
     pub scope: Scope,
+    /// The selected properties.
     pub properties: Vec<Property>,
     /// The constants that were given values from outside the files.
     pub given: Vec<(Name, Value)>,
-    /// Where the states were not explored further.
+    /// The successors of states that meet this condition were not explored.
     stop_at: Option<Term>,
 }
 
+/// A selected property.
 #[derive(Clone, Debug)]
 pub struct Property {
+    /// Its formula on one line.
     pub text: String,
+    /// The name that its file gives it.
     pub name: Option<String>,
-    /// One property's fault need not keep the others from being answered.
+    /// The resolved formula. An error in one property need not keep the others from being answered.
     pub term: Result<Term>,
 }
 
+/// How much of the state space to build.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Extent {
+    /// All reachable states.
     Whole,
-    /// States beyond the point where every property is settled are left out.
+    /// Exploration stops at states where every property is settled.
     Needed,
 }
 
+/// Loads a model with the constants and the hole assignment of `input`.
 pub fn load(model: &ModelFile, input: &Input, extent: Extent, run: &Run) -> Result<Loaded> {
-    let values: Vec<(Name, Value)> = [
-        single_values(&input.constants, run)?,
-        input.assignment.0.clone(),
-    ]
-    .concat();
-    load_with(
-        model,
-        input,
-        Bindings {
-            values,
-            opened: input.opened.clone(),
-        },
-        extent,
-        None,
-        run,
-    )
+    let mut bindings: Bindings = given_constants(input, run)?;
+    bindings.values.extend_from_slice(&input.assignment.0);
+    load_with(model, input, bindings, extent, None, run)
 }
 
-/// The states of an `earlier` load of this file and statement are kept, if they would come out the same.
+/// The constants that `input` gives a value, and those that it opens.
+pub(crate) fn given_constants(input: &Input, run: &Run) -> Result<Bindings> {
+    Ok(Bindings {
+        values: single_values(&input.constants, run)?,
+        opened: input.opened.clone(),
+    })
+}
+
+/// Loads a model with `bindings` in place of the constants of `input`.
+///
+/// `earlier` may be a load of the same file and input with other bindings. Its state space is
+/// reused if building it again would give the same.
 pub fn load_with(
     model: &ModelFile,
     input: &Input,
@@ -72,227 +80,396 @@ pub fn load_with(
     run: &Run,
 ) -> Result<Loaded> {
     let files: Vec<ast::Properties> = run.timed(Stage::Parse, || property_files(input, run))?;
-    check_names(model, &files, &bindings)?;
-    let resolve = |scope: &mut Scope| -> Result<Vec<Property>> {
-        files
-            .iter()
-            .try_for_each(|file| scope.extend(file, &bindings))?;
-        let property = |written: &ast::Property| Property {
-            text: written.formula.span.compact(),
-            name: written.name.as_ref().map(|name| name.text.clone()),
-            term: scope.resolve(&written.formula).map_err(Error::from),
-        };
-        let properties: Vec<Property> = selected(&files, &input.select)?
-            .into_iter()
-            .map(property)
-            .collect();
-        match properties.as_slice() {
-            [
-                Property {
-                    term: Err(error), ..
-                },
-            ] => Err(error.clone()),
-            _ => Ok(properties),
-        }
+    require_declared_constants(model, &files, &bindings)?;
+
+    let loader = Loader {
+        model,
+        files: &files,
+        select: &input.select,
+        bindings,
+        run,
     };
-    let loaded: Loaded = match &model.prism {
-        Some((tree, _)) => {
-            let (program, mut scope) =
-                run.timed(Stage::Parse, || resolve_model(tree, &bindings))?;
-            let properties: Vec<Property> = resolve(&mut scope)?;
-            let stop_at: Option<Term> =
-                settled(&properties, &scope).filter(|_| extent == Extent::Needed);
-            let space: StateSpace = match earlier
-                .filter(|earlier| earlier.serves(model, &bindings, stop_at.as_ref()))
-            {
-                Some(earlier) => earlier.space,
-                None => run.timed(Stage::Build, || {
-                    build(program, stop_at.as_ref(), &run.budget)
-                })?,
-            };
-            Loaded {
-                space,
-                scope,
-                properties,
-                given: bindings.values,
-                stop_at,
-            }
-        }
-        None => {
-            let (space, mut scope) = run.timed(Stage::Build, || {
-                drn::read(&model.source, &bindings, &run.budget)
-            })?;
-            Loaded {
-                properties: resolve(&mut scope)?,
-                space,
-                scope,
-                given: bindings.values,
-                stop_at: None,
-            }
-        }
+    let loaded: Loaded = match model.format() {
+        ModelFormat::Prism { tree, .. } => loader.load_prism(tree, extent, earlier)?,
+        ModelFormat::Drn => loader.load_drn()?,
     };
 
-    if let Some(first) = loaded
-        .space
-        .deadlocks()
-        .minimum()
-        .filter(|_| model.prism.is_some())
-    {
-        let example: String = state_text(&loaded.space, first);
-        run.warn(format!(
-            "deadlocks were given a self-loop; the first is ({example})"
-        ));
-    }
     if loaded.space.has_normalised() {
         run.warn("some probabilities summed to within 1e-5 of 1, and were scaled to sum to 1");
     }
     Ok(loaded)
 }
 
-impl Loaded {
-    /// Whether the model does no more than declare each constant that has changed, as it may a time bound.
-    fn serves(&self, model: &ModelFile, bindings: &Bindings, stop_at: Option<&Term>) -> bool {
-        let Some((tree, _)) = &model.prism else {
-            return false;
+/// What loading needs in either format.
+struct Loader<'a> {
+    model: &'a ModelFile,
+    files: &'a [ast::Properties],
+    select: &'a [String],
+    bindings: Bindings,
+    run: &'a Run,
+}
+
+impl Loader<'_> {
+    fn load_prism(
+        self,
+        tree: &ast::Model,
+        extent: Extent,
+        earlier: Option<Loaded>,
+    ) -> Result<Loaded> {
+        let run: &Run = self.run;
+        let (program, mut scope) =
+            run.timed(Stage::Parse, || resolve_model(tree, &self.bindings))?;
+        let properties: Vec<Property> = self.resolve_properties(&mut scope)?;
+        let stop_at: Option<Term> =
+            where_all_are_settled(&properties, &scope).filter(|_| extent == Extent::Needed);
+
+        // States that cannot be reused are dropped before new ones are built.
+        let reusable: Option<Loaded> = earlier.filter(|earlier| {
+            earlier.stops_at(stop_at.as_ref())
+                && self.differs_only_in_unused_constants(tree, &earlier.given)
+        });
+        let space: StateSpace = match reusable {
+            Some(earlier) => earlier.space,
+            None => run.timed(Stage::Build, || {
+                build(program, stop_at.as_ref(), &run.budget)
+            })?,
         };
-        let is_unused = |name: &str| {
-            let words = model
-                .source
-                .text()
-                .split(|letter: char| !letter.is_alphanumeric() && letter != '_');
-            let declarations = tree
-                .definitions
-                .constants
-                .iter()
-                .filter(|constant| constant.name.text == name);
-            words.filter(|word| *word == name).count() == declarations.count()
-        };
-        let is_kept = |(old, new): (&(Name, Value), &(Name, Value))| {
-            old.0.text == new.0.text && (old.1 == new.1 || is_unused(&new.0.text))
-        };
-        let stops_alike: bool = match (&self.stop_at, stop_at) {
-            (Some(old), Some(new)) => old.is_same_as(new),
-            (old, new) => old.is_none() && new.is_none(),
-        };
-        stops_alike
-            && self.given.len() == bindings.values.len()
-            && self.given.iter().zip(&bindings.values).all(is_kept)
+
+        if let Some(first) = space.deadlocks().minimum() {
+            let example: String = state_text(&space, first);
+            run.warn(format!(
+                "deadlocks were given a self-loop; the first is ({example})"
+            ));
+        }
+        Ok(Loaded {
+            space,
+            scope,
+            properties,
+            given: self.bindings.values,
+            stop_at,
+        })
     }
 
-    /// All warnings, once everything has been evaluated.
+    fn load_drn(self) -> Result<Loaded> {
+        let (space, mut scope) = self.run.timed(Stage::Build, || {
+            drn::read(&self.model.source, &self.bindings, &self.run.budget)
+        })?;
+        let properties: Vec<Property> = self.resolve_properties(&mut scope)?;
+        Ok(Loaded {
+            space,
+            scope,
+            properties,
+            given: self.bindings.values,
+            stop_at: None,
+        })
+    }
+
+    /// Adds the definitions of the property files to `scope`, and resolves the selected properties.
+    fn resolve_properties(&self, scope: &mut Scope) -> Result<Vec<Property>> {
+        for file in self.files {
+            scope.extend(file, &self.bindings)?;
+        }
+
+        let mut properties: Vec<Property> = Vec::new();
+        for written in selected(self.files, self.select)? {
+            properties.push(Property {
+                text: written.formula.span.compact(),
+                name: written.name.as_ref().map(|name| name.text.clone()),
+                term: scope.resolve(&written.formula).map_err(Error::from),
+            });
+        }
+
+        // If the only property is wrong, building the model would be in vain.
+        if let [only] = properties.as_slice()
+            && let Err(error) = &only.term
+        {
+            return Err(error.clone());
+        }
+        Ok(properties)
+    }
+
+    /// Whether the bindings give the same constants as `earlier`, with the same value for each that
+    /// the model uses. A time bound, for example, is often declared in the model and used only in
+    /// properties.
+    fn differs_only_in_unused_constants(
+        &self,
+        tree: &ast::Model,
+        earlier: &[(Name, Value)],
+    ) -> bool {
+        if earlier.len() != self.bindings.values.len() {
+            return false;
+        }
+        for ((old_name, old_value), (name, value)) in earlier.iter().zip(&self.bindings.values) {
+            if old_name.text != name.text {
+                return false;
+            }
+            if old_value != value && !self.is_unused(tree, &name.text) {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Whether the word `name` occurs in the model's text only where it is declared as a constant.
+    fn is_unused(&self, tree: &ast::Model, name: &str) -> bool {
+        let words = self
+            .model
+            .source
+            .text()
+            .split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+        let occurrences: usize = words.filter(|word| *word == name).count();
+        let declarations: usize = constant_names(&tree.definitions)
+            .filter(|declared| *declared == name)
+            .count();
+        occurrences == declarations
+    }
+}
+
+impl Loaded {
+    /// Whether exploration stopped at this very condition.
+    fn stops_at(&self, condition: Option<&Term>) -> bool {
+        match (&self.stop_at, condition) {
+            (Some(old), Some(new)) => old.is_same_as(new),
+            (None, None) => true,
+            _ => false,
+        }
+    }
+
+    /// All warnings of the run. Evaluating an expression may add one, so call this last.
     pub fn warnings(&self, run: &Run) -> Vec<String> {
         report_warnings(&self.scope, run);
         run.warnings()
     }
 
-    /// Whether some property is a `multi(...)`.
-    pub fn has_multi(&self) -> bool {
+    /// The formulas of the properties that were resolved without an error.
+    pub(crate) fn terms(&self) -> impl Iterator<Item = &Term> {
         self.properties
             .iter()
-            .flat_map(|property| &property.term)
+            .filter_map(|property| property.term.as_ref().ok())
+    }
+
+    /// Whether some property is a `multi(...)`.
+    pub fn has_multi(&self) -> bool {
+        self.terms()
             .any(|term| matches!(term.kind(), TermKind::Multi(_)))
     }
 
-    /// For each real parameter, the value that the statement gives it.
+    /// For each real parameter, the value that [`Input::at`] gives it, if any.
     pub fn point(&self, input: &Input, run: &Run) -> Result<Vec<Option<Rational>>> {
         let mut at: Vec<(Name, Value)> = single_values(&input.at, run)?;
         at.retain(|(name, _)| input.assignment.get(&name.text).is_none());
         self.point_of(&at)
     }
 
+    /// For each real parameter, its value among `values`, if any. Any other name is an error.
     pub fn point_of(&self, values: &[(Name, Value)]) -> Result<Vec<Option<Rational>>> {
-        let names: &[String] = &self.space.model.parameters;
-        let positions: FxHashMap<&str, usize> = names.iter().map(String::as_str).zip(0..).collect();
-        let mut point: Vec<Option<Rational>> = vec![None; names.len()];
+        let parameters: &[String] = &self.space.model.parameters;
+        let positions: FxHashMap<&str, usize> =
+            parameters.iter().map(String::as_str).zip(0..).collect();
+
+        let mut point: Vec<Option<Rational>> = vec![None; parameters.len()];
         for (name, value) in values {
-            let position: &usize = positions.get(name.text.as_str()).ok_or_else(|| {
-                SyntaxError::at(&name.span, format!("`{}` is not a parameter", name.text))
-                    .with_hint(
-                        "open a constant that the file defines",
-                        Setting::OpenConstant,
-                        &name.text,
-                    )
-                    .with_optional_help(did_you_mean(&name.text, names.iter().map(String::as_str)))
-            })?;
-            point[*position] = Some(finite(value, &name.span)?);
+            let Some(&position) = positions.get(name.text.as_str()) else {
+                return Err(not_a_parameter(name, parameters));
+            };
+            point[position] = Some(finite(value, &name.span)?);
         }
         Ok(point)
     }
 }
 
-fn check_names(model: &ModelFile, files: &[ast::Properties], bindings: &Bindings) -> Result<()> {
-    let constants = |definitions: &'_ ast::Definitions| {
-        definitions
-            .constants
-            .iter()
-            .map(|constant| constant.name.text.clone())
-            .collect::<Vec<String>>()
-    };
-    let mut known: Vec<String> = match &model.prism {
-        Some((tree, _)) => constants(&tree.definitions),
-        None => drn::declared_parameters(&model.source)
-            .into_iter()
-            .map(String::from)
-            .collect(),
-    };
-    known.extend(files.iter().flat_map(|file| constants(&file.definitions)));
-    let lookup: FxHashSet<&str> = known.iter().map(String::as_str).collect();
-    let help = |name: &str| did_you_mean(name, known.iter().map(String::as_str));
-    if let Some((name, _)) = bindings
-        .values
+fn not_a_parameter(name: &Name, parameters: &[String]) -> Error {
+    SyntaxError::at(&name.span, format!("`{}` is not a parameter", name.text))
+        .with_hint(
+            "open a constant that the file defines",
+            Setting::OpenConstant,
+            &name.text,
+        )
+        .with_optional_help(did_you_mean(
+            &name.text,
+            parameters.iter().map(String::as_str),
+        ))
+        .into()
+}
+
+fn constant_names(definitions: &ast::Definitions) -> impl Iterator<Item = &str> {
+    definitions
+        .constants
         .iter()
-        .find(|binding| !lookup.contains(binding.0.text.as_str()))
-    {
-        return Err(
-            SyntaxError::at(&name.span, format!("there is no constant `{}`", name.text))
-                .with_optional_help(help(&name.text))
-                .into(),
-        );
+        .map(|constant| constant.name.text.as_str())
+}
+
+/// Fails if `bindings` names a constant that neither the model nor a property file declares.
+fn require_declared_constants(
+    model: &ModelFile,
+    files: &[ast::Properties],
+    bindings: &Bindings,
+) -> Result<()> {
+    let mut declared: Vec<&str> = match model.format() {
+        ModelFormat::Prism { tree, .. } => constant_names(&tree.definitions).collect(),
+        ModelFormat::Drn => drn::declared_parameters(&model.source),
+    };
+    for file in files {
+        declared.extend(constant_names(&file.definitions));
     }
-    match bindings
-        .opened
-        .iter()
-        .find(|name| !lookup.contains(name.as_str()))
-    {
-        Some(name) => Err(
-            SyntaxError::new(format!("there is no constant `{name}` to open"))
-                .with_optional_help(help(name))
-                .into(),
-        ),
-        None => Ok(()),
+    let lookup: FxHashSet<&str> = declared.iter().copied().collect();
+
+    for (name, _) in &bindings.values {
+        if !lookup.contains(name.text.as_str()) {
+            let error =
+                SyntaxError::at(&name.span, format!("there is no constant `{}`", name.text));
+            return Err(error
+                .with_optional_help(did_you_mean(&name.text, declared))
+                .into());
+        }
+    }
+    for name in &bindings.opened {
+        if !lookup.contains(name.as_str()) {
+            let error = SyntaxError::new(format!("there is no constant `{name}` to open"));
+            return Err(error
+                .with_optional_help(did_you_mean(name, declared))
+                .into());
+        }
+    }
+    Ok(())
+}
+
+/// A condition for the states whose successors matter to no property; `None` if some property has
+/// no such condition.
+fn where_all_are_settled(properties: &[Property], scope: &Scope) -> Option<Term> {
+    let mut conditions: Vec<Term> = Vec::new();
+    for property in properties {
+        if let Ok(term) = &property.term {
+            conditions.push(where_settled(term, scope)?);
+        }
+    }
+    let condition: Term = connective(Op::And, conditions, scope)?;
+
+    // Nested operators, and built-in labels such as "deadlock", are known only once the model is built.
+    if condition.uses(Uses::MARKS | Uses::OPERATORS) {
+        return None;
+    }
+    Some(condition)
+}
+
+/// `a U b` without a lower bound is settled where `b | !a` holds, and `R [F b]` where `b` does.
+fn where_settled(property: &Term, scope: &Scope) -> Option<Term> {
+    let TermKind::Operator(operator) = property.kind() else {
+        return None;
+    };
+    match &operator.body {
+        Body::Until {
+            allowed,
+            target,
+            from: 0,
+            times: None | Some(Times { from: None, .. }),
+            ..
+        } => {
+            let forbidden: Term = connective(Op::Not, vec![allowed.clone()], scope)?;
+            connective(Op::Or, vec![target.clone(), forbidden], scope)
+        }
+        Body::Reward {
+            kind: RewardKind::Until(target),
+            ..
+        } => Some(target.clone()),
+        _ => None,
     }
 }
 
-/// The states from which no property looks further, if all properties are that simple.
-fn settled(properties: &[Property], scope: &Scope) -> Option<Term> {
-    let apply = |op: Op, operands: Vec<Term>| {
-        let span: Span = operands.first()?.span().clone();
-        Term::apply(op, operands, Type::Bool, &span, scope.rounding()).ok()
-    };
-    let settles = |term: &Term| match term.kind() {
-        TermKind::Operator(operator) => match &operator.body {
-            Body::Until {
-                allowed,
-                target,
-                from: 0,
-                times: None | Some(Times { from: None, .. }),
-                ..
-            } => apply(
-                Op::Or,
-                vec![target.clone(), apply(Op::Not, vec![allowed.clone()])?],
-            ),
-            Body::Reward {
-                kind: RewardKind::Until(target),
-                ..
-            } => Some(target.clone()),
-            _ => None,
-        },
-        _ => None,
-    };
-    let each: Vec<Term> = properties
-        .iter()
-        .filter_map(|property| property.term.as_ref().ok())
-        .map(settles)
-        .collect::<Option<_>>()?;
-    apply(Op::And, each).filter(|term| !term.uses(Uses::MARKS | Uses::OPERATORS))
+/// Applies a Boolean connective; `None` without operands, or if they cannot be evaluated.
+fn connective(op: Op, operands: Vec<Term>, scope: &Scope) -> Option<Term> {
+    let span: Span = operands.first()?.span().clone();
+    Term::apply(op, operands, Type::Bool, &span, scope.rounding()).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{COIN, assert_fails, input, model_file, number, texts};
+
+    const COUNTER: &str = "dtmc const int n; module m s : [0..n]; [] s<n -> (s'=s+1); endmodule";
+
+    fn counter_input(properties: &str, constants: &str) -> Input {
+        Input {
+            constants: texts(Setting::Constants, constants),
+            ..input(properties, "")
+        }
+    }
+
+    fn load_counter(properties: &str, constants: &str, extent: Extent) -> Result<Loaded> {
+        load(
+            &model_file(COUNTER),
+            &counter_input(properties, constants),
+            extent,
+            &Run::default(),
+        )
+    }
+
+    fn state_count(properties: &str, extent: Extent) -> usize {
+        load_counter(properties, "n=9", extent)
+            .unwrap()
+            .space
+            .model
+            .graph
+            .state_count()
+    }
+
+    #[test]
+    fn exploration_stops_only_where_every_property_is_settled() {
+        assert_eq!(state_count("P=? [F s=2]", Extent::Whole), 10);
+        assert_eq!(state_count("P=? [F s=2]", Extent::Needed), 3);
+        assert_eq!(state_count("P=? [F s>=2]; P=? [F s>=4]", Extent::Needed), 5);
+        assert_eq!(state_count("P=? [F s=2]; S=? [s=1]", Extent::Needed), 10);
+        assert_eq!(state_count("P=? [F>=4 s=2]", Extent::Needed), 10);
+    }
+
+    #[test]
+    fn states_are_built_again_if_a_constant_that_they_use_changes() {
+        let run = Run::default();
+        let earlier = load_counter("", "n=2", Extent::Whole).ok();
+        let input = counter_input("", "n=4");
+        let bindings = given_constants(&input, &run).unwrap();
+
+        let loaded = load_with(
+            &model_file(COUNTER),
+            &input,
+            bindings,
+            Extent::Whole,
+            earlier,
+            &run,
+        );
+
+        assert_eq!(loaded.unwrap().space.model.graph.state_count(), 5);
+        assert_eq!(
+            run.warnings(),
+            ["deadlocks were given a self-loop; the first is (s=4)"]
+        );
+    }
+
+    #[test]
+    fn an_undeclared_constant_is_refused() {
+        assert_fails(
+            load_counter("", "n=1,k=2", Extent::Whole),
+            "there is no constant `k`",
+        );
+    }
+
+    #[test]
+    fn a_wrong_property_fails_the_load_only_if_it_is_alone() {
+        assert_fails(load_counter("P=? [F t=1]", "n=1", Extent::Whole), "`t`");
+        let loaded = load_counter("P=? [F t=1]; P=? [F s=1]", "n=1", Extent::Whole).unwrap();
+        assert_eq!(loaded.terms().count(), 1);
+    }
+
+    #[test]
+    fn a_valuation_may_name_only_parameters() {
+        let run = Run::default();
+        let mut input = input("", "");
+        let loaded = load(&model_file(COIN), &input, Extent::Whole, &run).unwrap();
+
+        input.at = texts(Setting::At, "p=1/3");
+        assert_eq!(loaded.point(&input, &run).unwrap(), [Some(number("1/3"))]);
+        input.at = texts(Setting::At, "q=1/3");
+        assert_fails(loaded.point(&input, &run), "`q` is not a parameter");
+    }
 }

@@ -1,6 +1,7 @@
-//! The shape of a region, for measuring and drawing it.
+//! The shape of a region, for measuring and drawing it. No verdict depends on it.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Side, Tape};
@@ -9,92 +10,123 @@ use parasyn_problem::{Problem, Volumes};
 use crate::family::Family;
 use crate::input::assignment::Point;
 
+/// A bounding box of a region, with a test for which of its points belong to the region.
 #[derive(Clone)]
 pub struct Outline {
-    /// The real parameters, then the discrete ones.
+    /// The names of the real parameters, then those of the discrete ones.
     pub names: Vec<String>,
+    /// The range of each parameter in `names`.
     pub ranges: Vec<Interval>,
+    /// The position of the first discrete parameter, which is the number of real ones.
     pub first_discrete: usize,
-    /// The parameters that span the region.
+    /// The positions of the parameters that span the region, in rising order.
     pub axes: Vec<usize>,
     /// The share of the stated region in which the model is ill defined.
     pub ill_defined: f64,
-    /// For each combination: its box, and the functions that must not be negative there.
-    pieces: BTreeMap<Point, (Vec<[f64; 2]>, Vec<Tape>)>,
+    /// The region of each member, by its hole assignment. A single model has the empty one.
+    members: BTreeMap<Point, MemberRegion>,
+}
+
+/// The region of one member, over the real parameters.
+#[derive(Clone)]
+struct MemberRegion {
+    ranges: Vec<RangeInclusive<f64>>,
+    /// Functions that are not negative within the region.
+    constraints: Vec<Tape>,
 }
 
 impl Outline {
+    /// The outline of a single problem.
     pub(crate) fn of(problem: &Problem) -> Outline {
-        let (volumes, ranges) = (Volumes::new(problem), problem.domain.ranges.clone());
-        let ends: Vec<[f64; 2]> = ranges
-            .iter()
-            .map(|range| [&range.lower, &range.upper].map(to_f64))
-            .collect();
+        let volumes = Volumes::new(problem);
+        let ranges: &[Interval] = &problem.domain.ranges;
+        let region = MemberRegion {
+            ranges: ranges
+                .iter()
+                .map(|range| to_f64(&range.lower)..=to_f64(&range.upper))
+                .collect(),
+            constraints: volumes.constraints().to_vec(),
+        };
         Outline {
             names: problem.model.parameters.clone(),
+            ranges: ranges.to_vec(),
             first_discrete: ranges.len(),
-            ranges,
             axes: volumes.axes().collect(),
             ill_defined: volumes.ill_defined(),
-            pieces: [(Point::new(), (ends, volumes.constraints().to_vec()))].into(),
+            members: BTreeMap::from([(Point::new(), region)]),
         }
     }
 
-    /// Of the combinations' own outlines, of which there is at least one. So many others are ill defined.
+    /// The outline of a family, from those of its `members`; `None` if there is none.
+    /// `ill_defined_count` further members have no outline, since their models are ill defined.
     pub(crate) fn joined(
         family: &Family,
-        parts: &[(&Point, &Outline)],
-        ill_defined: usize,
-    ) -> Outline {
-        let mut whole: Outline = Outline {
-            pieces: BTreeMap::new(),
-            ill_defined: ill_defined as f64,
-            ..parts[0].1.clone()
+        members: &[(&Point, &Outline)],
+        ill_defined_count: usize,
+    ) -> Option<Outline> {
+        let &(_, first) = members.first()?;
+        let mut whole = Outline {
+            members: BTreeMap::new(),
+            ..first.clone()
         };
-        for &(point, part) in parts {
-            for (range, own) in whole.ranges.iter_mut().zip(&part.ranges) {
-                Side::BOTH.into_iter().for_each(|side| {
-                    *range.end_mut(side) = side.outer(range.end(side), own.end(side)).clone()
-                });
+
+        let mut ill_defined_sum = ill_defined_count as f64;
+        for &(point, member) in members {
+            whole.widen_to(&member.ranges);
+            whole.axes.extend(&member.axes);
+            ill_defined_sum += member.ill_defined;
+            for region in member.members.values() {
+                whole.members.insert(point.clone(), region.clone());
             }
-            whole.axes.extend(&part.axes);
-            whole.ill_defined += part.ill_defined;
-            whole.pieces.extend(
-                part.pieces
-                    .values()
-                    .map(|piece| (point.clone(), piece.clone())),
-            );
         }
-        whole.ill_defined /= (parts.len() + ill_defined) as f64;
+        whole.ill_defined = ill_defined_sum / (members.len() + ill_defined_count) as f64;
+
+        // Each discrete parameter is one more axis.
         whole.names.extend(family.names().map(String::from));
-        whole.ranges.extend(
-            family
-                .ranges
-                .iter()
-                .map(|&[lower, upper]| Interval::new(lower.into(), upper.into())),
-        );
+        for &[lower, upper] in &family.ranges {
+            whole.ranges.push(Interval::new(lower.into(), upper.into()));
+        }
         whole.axes.extend(whole.first_discrete..whole.ranges.len());
         whole.axes.sort_unstable();
         whole.axes.dedup();
-        whole
+        Some(whole)
     }
 
-    /// Whether anything within the ranges lies outside the region.
+    /// Widens the bounding box so that it contains `ranges`.
+    fn widen_to(&mut self, ranges: &[Interval]) {
+        for (range, other) in self.ranges.iter_mut().zip(ranges) {
+            for side in Side::BOTH {
+                *range.end_mut(side) = side.outer(range.end(side), other.end(side)).clone();
+            }
+        }
+    }
+
+    /// Whether some point of the bounding box may lie outside the region.
     pub fn has_holes(&self) -> bool {
-        self.first_discrete < self.ranges.len()
-            || self.pieces.values().any(|piece| !piece.1.is_empty())
+        let has_discrete_parameters: bool = self.first_discrete < self.ranges.len();
+        has_discrete_parameters
+            || self
+                .members
+                .values()
+                .any(|region| !region.constraints.is_empty())
     }
 
-    /// Discrete coordinates are rounded.
+    /// Whether the region contains a point, which has a coordinate for each parameter in `names`.
+    /// The coordinates of discrete parameters are rounded to whole numbers.
     pub fn admits(&self, coordinates: &[f64]) -> bool {
         let (real, discrete) = coordinates.split_at(self.first_discrete);
         let point: Point = discrete.iter().map(|value| value.round() as i32).collect();
-        self.pieces.get(&point).is_some_and(|(ends, constraints)| {
-            let is_within = |&axis: &usize| {
-                ends.get(axis)
-                    .is_none_or(|&[lower, upper]| (lower..=upper).contains(&real[axis]))
-            };
-            self.axes.iter().all(is_within) && Volumes::meets(constraints, real, 0.0)
-        })
+        let Some(region) = self.members.get(&point) else {
+            return false;
+        };
+
+        for &axis in &self.axes {
+            if let Some(range) = region.ranges.get(axis)
+                && !range.contains(&real[axis])
+            {
+                return false;
+            }
+        }
+        Volumes::meets(&region.constraints, real, 0.0)
     }
 }

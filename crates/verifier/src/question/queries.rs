@@ -1,38 +1,76 @@
-//! From resolved properties to the specifications and the objective of a problem.
+//! From resolved properties to the specifications and the objectives of a problem.
+//!
+//! On an mdp, each query gets a direction: whether the scheduler minimises or maximises its value.
+//!
+//! - Normally that is the operator's `min` or `max`. A bound without either must hold under every
+//!   scheduler, so `P<=b` speaks of the maximum.
+//! - If a scheduler is sought, it works in favour of each bound and objective, so `P<=b` speaks of
+//!   the minimum. `Pmax<=b` still speaks of the worst scheduler, whichever is found.
 
 use parasyn_builder::function_of;
 use parasyn_model::{Direction, FunctionId, Model, ModelKind, Rational, Relation, StateSet};
 use parasyn_problem::{FormatVersion, Objective, Quantity, Query, Specification};
 use parasyn_syntax::term::{Body, Operator, Structure};
 use parasyn_syntax::{
-    Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, parse,
+    Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, ast, parse,
 };
 
+use super::load::Loaded;
+use super::operators::{Operands, StepRewards, translate};
 use crate::error::{Error, Result};
 use crate::input::text::Text;
 use crate::input::{Aim, Input};
-use crate::question::load::Loaded;
-use crate::question::operators::{Operands, StepRewards, translate};
 use crate::run::Run;
 
-/// What to call a specification.
+/// Follows the text of an operator whose `min` or `max` a certificate of version 1 ignores.
+const EXTREMUM_IGNORED: &str = " (read without its min or max in version 1)";
+
+/// What to call a specification in an answer.
 #[derive(Clone, Debug)]
 pub struct Title {
+    /// Its formula on one line.
     pub text: String,
+    /// The name of the property that it comes from.
     pub name: Option<String>,
 }
 
-/// Translates properties over open parameters.
+/// Translates properties of a model whose parameters have no values.
 pub struct Translator<'a> {
+    /// The state space and the properties.
     pub loaded: &'a Loaded,
-    /// A copy of the loaded model, perhaps with other probabilities. It gains the rewards' functions and conditions.
+    /// A copy of the loaded model, perhaps with other probabilities. The functions and conditions of
+    /// rewards and objectives are added to it.
     pub model: &'a mut Model,
+}
+
+/// An objective of a Pareto front.
+pub(crate) struct FrontObjective {
+    /// As the user wrote it.
+    pub text: String,
+    /// Its quantity and direction.
+    pub objective: Objective,
+}
+
+/// A translated operator, with what must be said wherever the operator is shown.
+struct Remarked<T> {
+    translated: T,
+    remark: Option<&'static str>,
+}
+
+impl<T> Remarked<T> {
+    fn plain(translated: T) -> Remarked<T> {
+        Remarked {
+            translated,
+            remark: None,
+        }
+    }
 }
 
 impl Operands for Translator<'_> {
     fn states(&mut self, formula: &Term) -> Result<StateSet> {
+        // Which states satisfy an operator would depend on the parameters.
         if formula.uses(Uses::OPERATORS) {
-            return Err(refusal(formula.span(), "nested operators"));
+            return Err(needs_a_valuation(formula.span(), "nested operators"));
         }
         Ok(self.loaded.space.satisfying(formula)?)
     }
@@ -43,6 +81,7 @@ impl Operands for Translator<'_> {
 }
 
 impl Translator<'_> {
+    /// The query for an operator's value, under a scheduler with this direction. Errors point to `span`.
     pub fn query(
         &mut self,
         operator: &Operator,
@@ -51,15 +90,19 @@ impl Translator<'_> {
     ) -> Result<Query> {
         translate(&operator.body, self)?
             .query(self.model, direction)
-            .map_err(|construct| refusal(span, construct))
+            .map_err(|construct| needs_a_valuation(span, construct))
     }
 
-    /// Each part of a conjunction is a specification of its own.
+    /// The specifications that the properties state, and a title for each.
+    ///
+    /// Each part of a conjunction is a separate specification. So is each bound within `multi(...)`,
+    /// if a scheduler is sought.
     pub(crate) fn specifications(
         &mut self,
         input: &Input,
     ) -> Result<(Vec<Specification>, Vec<Title>)> {
-        let (mut specifications, mut titles) = (Vec::new(), Vec::new());
+        let mut specifications: Vec<Specification> = Vec::new();
+        let mut titles: Vec<Title> = Vec::new();
         for property in &self.loaded.properties {
             let term: &Term = property.term.as_ref().map_err(Error::clone)?;
             let parts: &[Term] = match term.kind() {
@@ -69,19 +112,22 @@ impl Translator<'_> {
             };
             let has_objectives: bool =
                 input.front.is_some() && matches!(term.kind(), TermKind::Multi(_));
-            for part in parts
-                .iter()
-                .filter(|part| !has_objectives || part.type_of() == Type::Bool)
-            {
-                let (specification, remark) = self.specification(part, input)?;
+
+            for part in parts {
+                // `front` translates the queries within `multi(...)`.
+                if has_objectives && part.type_of() != Type::Bool {
+                    continue;
+                }
+                let Remarked { translated, remark } = self.specification(part, input)?;
+                specifications.push(translated);
+
                 let text: String = if parts.len() == 1 {
                     property.text.clone()
                 } else {
                     part.span().compact()
                 };
-                specifications.push(specification);
                 titles.push(Title {
-                    text: text + remark,
+                    text: text + remark.unwrap_or_default(),
                     name: property.name.clone(),
                 });
             }
@@ -89,122 +135,118 @@ impl Translator<'_> {
         Ok((specifications, titles))
     }
 
-    fn specification(
-        &mut self,
-        term: &Term,
-        input: &Input,
-    ) -> Result<(Specification, &'static str)> {
-        if let TermKind::Multi(_) = term.kind() {
-            let error: SyntaxError =
-                SyntaxError::unsupported(term.span(), "multi(...) over open parameters");
-            return Err(error
-                .with_hint(
-                    "ask for a memoryless scheduler that meets its bounds",
-                    Setting::FindScheduler,
-                    "",
-                )
-                .into());
-        }
+    /// Translates a bounded operator, such as `P<=0.1 [F "error"]`, and refuses anything else.
+    fn specification(&mut self, term: &Term, input: &Input) -> Result<Remarked<Specification>> {
         let TermKind::Operator(operator) = term.kind() else {
-            let construct: &str =
-                "filters, arithmetic, negations and disjunctions as requirements on parameters";
-            let advice: &str = "a requirement is a bound such as P<=0.1 [F \"error\"]; state conditions on parameters";
-            return Err(SyntaxError::unsupported(term.span(), construct)
-                .with_hint(advice, Setting::Region, "")
-                .into());
+            return Err(not_an_operator(term));
         };
         let Some((op, threshold)) = &operator.bound else {
-            if term.type_of() == Type::Bool {
-                return Err(refusal(term.span(), "CTL's E and A"));
-            }
-            if input.ignores_bounds {
-                let query: Query = self.query(
-                    operator,
-                    direction(operator, self.model.kind, term.span())?,
-                    term.span(),
-                )?;
-                return Ok((
-                    Specification {
-                        quantity: Quantity::Query(query),
-                        relation: Relation::AtMost,
-                        threshold: Rational::ZERO,
-                    },
-                    "",
-                ));
-            }
+            return self
+                .specification_without_bound(operator, term, input)
+                .map(Remarked::plain);
+        };
+
+        let relation: Relation = relation(*op);
+        let favourable: Direction = relation.side().direction().opposite();
+        let query: Remarked<Query> =
+            self.scheduled_query(operator, term.span(), favourable, input)?;
+        let specification = Specification {
+            quantity: Quantity::Query(query.translated),
+            relation,
+            threshold: threshold.clone(),
+        };
+        Ok(Remarked {
+            translated: specification,
+            remark: query.remark,
+        })
+    }
+
+    /// An operator without a bound is an error, unless the input [ignores bounds](Input::ignores_bounds).
+    fn specification_without_bound(
+        &mut self,
+        operator: &Operator,
+        term: &Term,
+        input: &Input,
+    ) -> Result<Specification> {
+        if term.type_of() == Type::Bool {
+            return Err(needs_a_valuation(term.span(), "CTL's E and A"));
+        }
+        if !input.ignores_bounds {
             let message: &str =
                 "this is a query, and a requirement needs a bound, as in P<=0.1 [...]";
             let advice: &str = "leave it out by selecting other properties, or optimise it";
             return Err(SyntaxError::at(term.span(), message)
                 .with_hint(advice, Setting::Minimize, "")
                 .into());
-        };
-        let relation: Relation = relation(*op);
-        let (query, remark) = self.scheduled_query(
-            operator,
-            term.span(),
-            relation.side().direction().opposite(),
-            input,
-        )?;
-        Ok((
-            Specification {
-                quantity: Quantity::Query(query),
-                relation,
-                threshold: threshold.clone(),
-            },
-            remark,
-        ))
+        }
+
+        let direction: Direction = direction(operator, self.model.kind, term.span())?;
+        Ok(Specification {
+            quantity: Quantity::Query(self.query(operator, direction, term.span())?),
+            relation: Relation::AtMost,
+            threshold: Rational::ZERO,
+        })
     }
 
-    /// The objectives of a front, each with its text: the queries within `multi(...)`, then those of the statement.
-    pub(crate) fn front(&mut self, input: &Input, run: &Run) -> Result<Vec<(String, Objective)>> {
+    /// The objectives of a front: the queries within `multi(...)`, then those of [`Input::front`].
+    /// Empty if no front is asked for.
+    pub(crate) fn front(&mut self, input: &Input, run: &Run) -> Result<Vec<FrontObjective>> {
         let Some(aims) = &input.front else {
             return Ok(Vec::new());
         };
-        let mut objectives: Vec<(String, Objective)> = Vec::new();
-        for term in self
-            .loaded
-            .properties
-            .iter()
-            .flat_map(|property| &property.term)
-        {
-            let TermKind::Multi(parts) = term.kind() else {
-                continue;
-            };
-            for part in parts.iter().filter(|part| part.type_of() == Type::Double) {
-                let TermKind::Operator(operator) = part.kind() else {
-                    continue;
-                };
-                let direction: Direction = direction(operator, self.model.kind, part.span())?;
-                let quantity: Quantity =
-                    Quantity::Query(self.query(operator, direction, part.span())?);
-                objectives.push((
-                    part.span().compact(),
-                    Objective {
-                        quantity,
-                        direction,
-                    },
-                ));
+
+        let mut objectives: Vec<FrontObjective> = Vec::new();
+        for term in self.loaded.terms() {
+            if let TermKind::Multi(parts) = term.kind() {
+                objectives.extend(self.objectives_of_multi(parts)?);
             }
         }
-        for aim @ (Aim::Minimize(text) | Aim::Maximize(text)) in aims {
-            objectives.push((text.trim().into(), self.objective(aim, input, run)?));
+        for aim in aims {
+            objectives.push(FrontObjective {
+                text: aim.text().trim().into(),
+                objective: self.objective(aim, input, run)?,
+            });
         }
+
         if objectives.len() < 2 {
-            let (minimize, maximize) = (run.name(Setting::Minimize), run.name(Setting::Maximize));
-            let help: String =
+            let minimize: &str = run.name(Setting::Minimize);
+            let maximize: &str = run.name(Setting::Maximize);
+            let help =
                 format!("give each with {minimize} or {maximize}; for a single one, use synthesis");
             return Err(Error::input("a front needs two or more objectives").with_help(help));
         }
         Ok(objectives)
     }
 
+    /// The parts of `multi(...)` that are queries, each in the direction of its `min` or `max`.
+    fn objectives_of_multi(&mut self, parts: &[Term]) -> Result<Vec<FrontObjective>> {
+        let mut objectives: Vec<FrontObjective> = Vec::new();
+        for part in parts {
+            if let TermKind::Operator(operator) = part.kind()
+                && part.type_of() == Type::Double
+            {
+                let direction: Direction = direction(operator, self.model.kind, part.span())?;
+                let quantity = Quantity::Query(self.query(operator, direction, part.span())?);
+                objectives.push(FrontObjective {
+                    text: part.span().compact(),
+                    objective: Objective {
+                        quantity,
+                        direction,
+                    },
+                });
+            }
+        }
+        Ok(objectives)
+    }
+
+    /// Translates an objective, which is one query or one expression over the parameters.
     pub(crate) fn objective(&mut self, aim: &Aim, input: &Input, run: &Run) -> Result<Objective> {
-        let (text, wanted): (Text, Direction) = match aim {
-            Aim::Minimize(text) => (Text::of(Setting::Minimize, text), Direction::Minimize),
-            Aim::Maximize(text) => (Text::of(Setting::Maximize, text), Direction::Maximize),
+        let (setting, direction) = match aim {
+            Aim::Minimize(_) => (Setting::Minimize, Direction::Minimize),
+            Aim::Maximize(_) => (Setting::Maximize, Direction::Maximize),
         };
-        let file = parse::properties(&text.source(run))?;
+        let text = Text::of(setting, aim.text());
+        let file: ast::Properties = parse::properties(&text.source(run))?;
         let [property] = file.properties.as_slice() else {
             let count: usize = file.properties.len();
             return Err(Error::input(format!(
@@ -212,15 +254,18 @@ impl Translator<'_> {
                 text.name(run)
             )));
         };
-        let (span, scope): (&Span, &Scope) = (&property.formula.span, &self.loaded.scope);
+
+        let span: &Span = &property.formula.span;
+        let scope: &Scope = &self.loaded.scope;
         let term: Term = scope.resolve_as(&property.formula, Type::Double)?;
         let quantity: Quantity = match term.kind() {
             TermKind::Operator(operator) => {
-                let (query, remark) = self.scheduled_query(operator, term.span(), wanted, input)?;
-                if !remark.is_empty() {
+                let query: Remarked<Query> =
+                    self.scheduled_query(operator, term.span(), direction, input)?;
+                if let Some(remark) = query.remark {
                     run.warn(format!("the objective is {}{remark}", span.compact()));
                 }
-                Quantity::Query(query)
+                Quantity::Query(query.translated)
             }
             _ if term.uses(Uses::OPERATORS) => {
                 return Err(SyntaxError::unsupported(
@@ -233,53 +278,73 @@ impl Translator<'_> {
         };
         Ok(Objective {
             quantity,
-            direction: wanted,
+            direction,
         })
     }
 
-    /// The query behind a bound or an objective, to which a sought scheduler would give the `favourable` direction. An
-    /// operator that names the other direction speaks of the worst scheduler, whichever is sought. Also returns what
-    /// must be said wherever the operator is shown.
+    /// The query behind a bound or an objective, with its direction as the module's introduction
+    /// describes. `favourable` is the direction that helps the bound or the objective.
     fn scheduled_query(
         &mut self,
         operator: &Operator,
         span: &Span,
         favourable: Direction,
         input: &Input,
-    ) -> Result<(Query, &'static str)> {
+    ) -> Result<Remarked<Query>> {
         if !input.find_scheduler {
-            return Ok((
-                self.query(operator, direction(operator, self.model.kind, span)?, span)?,
-                "",
-            ));
+            let direction: Direction = direction(operator, self.model.kind, span)?;
+            return Ok(Remarked::plain(self.query(operator, direction, span)?));
         }
+
         let is_adverse: bool = operator.extremum.is_some()
             && direction(operator, self.model.kind, span)? != favourable;
-        Ok(match (is_adverse, input.format_version) {
-            (false, _) => (self.query(operator, favourable, span)?, ""),
-            (true, FormatVersion::First) => (
-                self.query(operator, favourable, span)?,
-                " (read without its min or max in version 1)",
-            ),
-            (true, FormatVersion::Second | FormatVersion::Current) => (
-                Query {
-                    has_own_scheduler: true,
-                    ..self.query(operator, favourable.opposite(), span)?
-                },
-                "",
-            ),
-        })
+        if !is_adverse {
+            return Ok(Remarked::plain(self.query(operator, favourable, span)?));
+        }
+
+        match input.format_version {
+            FormatVersion::First => Ok(Remarked {
+                translated: self.query(operator, favourable, span)?,
+                remark: Some(EXTREMUM_IGNORED),
+            }),
+            FormatVersion::Second | FormatVersion::Current => {
+                let mut query: Query = self.query(operator, favourable.opposite(), span)?;
+                query.has_own_scheduler = true;
+                Ok(Remarked::plain(query))
+            }
+        }
     }
 }
 
-fn refusal(span: &Span, construct: &str) -> Error {
-    let error: SyntaxError =
-        SyntaxError::unsupported(span, format!("{construct} over open parameters"));
-    error
+/// The error for a `construct` that only works when all parameters have values.
+fn needs_a_valuation(span: &Span, construct: &str) -> Error {
+    SyntaxError::unsupported(span, format!("{construct} over open parameters"))
         .with_help("`check` and `sample` evaluate it at given values")
         .into()
 }
 
+/// The error for a specification that is not a single operator.
+fn not_an_operator(term: &Term) -> Error {
+    if let TermKind::Multi(_) = term.kind() {
+        return SyntaxError::unsupported(term.span(), "multi(...) over open parameters")
+            .with_hint(
+                "ask for a memoryless scheduler that meets its bounds",
+                Setting::FindScheduler,
+                "",
+            )
+            .into();
+    }
+
+    let construct: &str =
+        "filters, arithmetic, negations and disjunctions as requirements on parameters";
+    let advice: &str =
+        "a requirement is a bound such as P<=0.1 [F \"error\"]; state conditions on parameters";
+    SyntaxError::unsupported(term.span(), construct)
+        .with_hint(advice, Setting::Region, "")
+        .into()
+}
+
+/// The relation of an operator's bound. The parser admits only `<`, `<=`, `>=` and `>` there.
 pub fn relation(op: Op) -> Relation {
     match op {
         Op::Less => Relation::Less,
@@ -289,29 +354,34 @@ pub fn relation(op: Op) -> Relation {
     }
 }
 
-/// A bound without min or max must hold for every scheduler.
+/// The direction of the scheduler that an operator speaks of, in a model of this kind.
 pub fn direction(operator: &Operator, kind: ModelKind, span: &Span) -> Result<Direction> {
-    match (operator.extremum, &operator.bound) {
-        (Some(Op::Min), _) => Ok(Direction::Minimize),
-        (Some(_), _) => Ok(Direction::Maximize),
-        (None, Some((op, _))) => Ok(relation(*op).side().direction()),
-        (None, None)
-            if kind != ModelKind::Mdp || matches!(operator.body, Body::Quantified { .. }) =>
-        {
-            Ok(Direction::Maximize)
-        }
-        (None, None) => {
-            let message: &str =
-                "on an mdp, the value depends on the scheduler, so a query needs min or max";
-            let advice: &str =
-                "write Pmin=?, Pmax=?, Rmin=? or Rmax=?; an objective may instead come";
-            Err(SyntaxError::at(span, message)
-                .with_hint(advice, Setting::FindScheduler, "")
-                .into())
-        }
+    match operator.extremum {
+        Some(Op::Min) => return Ok(Direction::Minimize),
+        Some(_) => return Ok(Direction::Maximize),
+        None => {}
     }
+
+    // A bound without min or max must hold for every scheduler, and so for the worst.
+    if let Some((op, _)) = &operator.bound {
+        return Ok(relation(*op).side().direction());
+    }
+
+    // A Markov chain has no choices, and `E` and `A` range over all paths, so any direction will do.
+    if kind != ModelKind::Mdp || matches!(operator.body, Body::Quantified { .. }) {
+        return Ok(Direction::Maximize);
+    }
+
+    let message: &str =
+        "on an mdp, the value depends on the scheduler, so a query needs min or max";
+    let advice: &str = "write Pmin=?, Pmax=?, Rmin=? or Rmax=?; an objective may instead come";
+    Err(SyntaxError::at(span, message)
+        .with_hint(advice, Setting::FindScheduler, "")
+        .into())
 }
 
+/// Adds an expression over parameters and constants to the model's functions. The conditions under
+/// which the expression is defined become conditions of the model.
 pub(crate) fn parameter_function(
     term: &Term,
     span: &Span,
@@ -319,16 +389,116 @@ pub(crate) fn parameter_function(
     model: &mut Model,
 ) -> Result<FunctionId> {
     if term.uses(Uses::STATE) {
-        return Err(SyntaxError::at(
-            span,
-            "this depends on the state, but may use only parameters and constants",
-        )
-        .into());
+        let message: &str = "this depends on the state, but may use only parameters and constants";
+        return Err(SyntaxError::at(span, message).into());
     }
     Ok(function_of(
         term,
         &mut model.functions,
-        &mut |need| model.conditions.push(need),
+        &mut |condition| model.conditions.push(condition),
         &|part| part.value(scope.rounding()),
     )?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{COIN, TWO_COINS, assert_fails, compiled, input, try_compile};
+
+    fn first_query(input: &Input) -> Query {
+        let compiled = try_compile(TWO_COINS, input).unwrap();
+        compiled.problem.specifications[0]
+            .quantity
+            .query()
+            .unwrap()
+            .clone()
+    }
+
+    fn seeking_a_scheduler(property: &str) -> Input {
+        Input {
+            find_scheduler: true,
+            ..input(property, "")
+        }
+    }
+
+    #[test]
+    fn a_bound_holds_under_every_scheduler_unless_it_names_one() {
+        for (property, expected) in [
+            ("P<=0.5 [F s=1]", Direction::Maximize),
+            ("P>0.5 [F s=1]", Direction::Minimize),
+            ("Pmin<=0.5 [F s=1]", Direction::Minimize),
+        ] {
+            assert_eq!(
+                first_query(&input(property, "")).direction,
+                expected,
+                "{property}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_sought_scheduler_helps_unless_the_bound_names_the_worst() {
+        let helped = first_query(&seeking_a_scheduler("P<=0.5 [F s=1]"));
+        assert!(helped.direction == Direction::Minimize && !helped.has_own_scheduler);
+
+        let worst = first_query(&seeking_a_scheduler("Pmax<=0.5 [F s=1]"));
+        assert!(worst.direction == Direction::Maximize && worst.has_own_scheduler);
+    }
+
+    #[test]
+    fn version_1_ignores_the_extremum_and_says_so() {
+        let input = Input {
+            format_version: FormatVersion::First,
+            ..seeking_a_scheduler("Pmax<=0.5 [F s=1]")
+        };
+        assert_eq!(first_query(&input).direction, Direction::Minimize);
+        assert!(
+            try_compile(TWO_COINS, &input).unwrap().titles[0]
+                .text
+                .ends_with(EXTREMUM_IGNORED)
+        );
+    }
+
+    #[test]
+    fn each_part_of_a_conjunction_is_a_specification() {
+        let compiled = compiled(COIN, "P<=0.5 [F s=1] & R<2 [F s>0]", "");
+        let texts: Vec<&str> = compiled
+            .titles
+            .iter()
+            .map(|title| title.text.as_str())
+            .collect();
+        assert_eq!(texts, ["P<=0.5 [F s=1]", "R<2 [F s>0]"]);
+    }
+
+    #[test]
+    fn what_is_no_bound_is_refused() {
+        for (property, words) in [
+            ("Pmax=? [F s=1]", "needs a bound"),
+            ("P<0.5 [F s=1] | P<0.5 [F s=2]", "disjunctions"),
+            ("P<0.5 [F P>0.5 [X s=1]]", "nested operators"),
+            ("E [F s=1]", "CTL's E and A"),
+            (
+                "multi(P<0.5 [F s=1], P<0.5 [F s=2])",
+                "multi(...) over open parameters",
+            ),
+        ] {
+            assert_fails(try_compile(TWO_COINS, &input(property, "")), words);
+        }
+    }
+
+    #[test]
+    fn an_objective_is_one_query_or_an_expression_over_parameters() {
+        for (objective, words) in [
+            ("p; 2*p", "not 2"),
+            ("p+s", "depends on the state"),
+            ("1-Pmax=? [F s=1]", "combines or filters"),
+            ("P=? [F s=1]", "needs min or max"),
+        ] {
+            let input = Input {
+                objective: Some(Aim::Minimize(objective.into())),
+                ..Input::default()
+            };
+            assert_fails(try_compile(TWO_COINS, &input), words);
+        }
+    }
 }

@@ -1,106 +1,47 @@
-//! From the text of a region to conditions on the parameters.
+//! From the text of a region to conditions on the parameters, and the defaults for the ends that the
+//! region leaves open.
 
 use parasyn_model::number::ratio;
-use parasyn_model::{Condition, Interval, Model, ModelKind, Rational, Sign};
-use parasyn_problem::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
-use parasyn_problem::{Domain, FormatVersion, Problem};
+use parasyn_model::{Condition, FunctionId, Interval, Model, Rational, Sign};
+use parasyn_problem::FormatVersion;
+use parasyn_problem::defaults::Defaults;
 use parasyn_syntax::ast::{Expr, ExprKind};
 use parasyn_syntax::{
     Error as SyntaxError, Nature, Op, Scope, Setting, Span, Term, TermKind, Uses, Value, parse,
 };
 
+use super::load::Loaded;
+use super::queries::parameter_function;
 use crate::error::{Error, Result};
-use crate::family::no_effect;
 use crate::input::Input;
 use crate::input::assignment::{HoleAssignment, bools_as_numbers};
 use crate::input::literals::number;
-use crate::question::load::Loaded;
-use crate::question::queries::parameter_function;
+use crate::input::text::Text;
 use crate::run::Run;
 
+/// The margin `B` of the default range `[B, 1-B]`. It keeps transitions from vanishing at 0 and 1.
+/// The meaning of stored certificates depends on it.
 fn default_margin() -> Rational {
     ratio(1, 1_000_000)
 }
 
-/// A problem without specifications, for a grid. A parameter needs bounds only if it is `open`; no equation changes
-/// one whose values are `given`.
-pub fn region_alone(
-    loaded: &Loaded,
-    model: &Model,
-    input: &Input,
-    (open, given): (&[bool], &[Option<Interval>]),
-    run: &Run,
-) -> Result<Problem> {
-    let mut model: Model = model.clone();
-    let region: Vec<Condition> = conditions(loaded, &mut model, input, run)?;
-    let defaults: Defaults = Defaults {
-        measures_volume: true,
-        ..defaults(input, &[], run)?
-    };
-    let in_graph: Vec<bool> = model.parameters_in(
-        loaded
-            .space
-            .model
-            .conditions
-            .iter()
-            .map(|condition| &condition.function),
-    );
-    let huge: Rational = Rational::from(10u8).pow(300);
-    let usual = |(&open, in_graph): (&bool, bool)| match (
-        open,
-        in_graph && model.kind != ModelKind::Ctmc,
-    ) {
-        (false, _) => Some(Interval::new(-&huge, huge.clone())),
-        (true, true) => Some(defaults.probability_range.clone()),
-        (true, false) => defaults.other_range.clone(),
-    };
-    let usual: Vec<Option<Interval>> = open.iter().zip(in_graph).map(usual).collect();
-    let mut ranges: Vec<Option<Interval>> = defaults.adapt(&model, &region, &usual);
-
-    let mut stated: Vec<OpenRange> = stated_ends(&model.functions, &region, open.len());
-    for (ends, values) in stated.iter_mut().zip(given) {
-        values
-            .iter()
-            .for_each(|values| *ends = [Some(values.lower.clone()), Some(values.upper.clone())]);
-    }
-    let all = region.iter().chain(&model.conditions).copied();
-    loosen_ties(
-        &model,
-        &all.filter(|each| each.sign == Sign::Zero)
-            .collect::<Vec<Condition>>(),
-        stated,
-        &mut ranges,
-    );
-    let kept: Vec<bool> = given.iter().map(Option::is_some).collect();
-    let domain: Domain = Domain::keeping(&mut model, &region, &ranges, &kept)?;
-    Ok(Problem {
-        model,
-        domain,
-        specifications: Vec::new(),
-        objective: None,
-        find_scheduler: false,
-    })
-}
-
-/// How the ends that the region leaves open are chosen.
+/// How the ends that the region leaves open are chosen. The ranges will contain the values in `start`.
 pub(crate) fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> Result<Defaults> {
-    let margin: Rational = input
-        .region_bound
-        .as_ref()
-        .map_or(Ok(default_margin()), |text| {
-            number(Setting::RegionBound, text, run)
-        })?;
+    let margin: Rational = match &input.region_bound {
+        Some(text) => number(Setting::RegionBound, text, run)?,
+        None => default_margin(),
+    };
     if !(Rational::ZERO..=ratio(1, 2)).contains(&margin) {
         return Err(Error::input(format!(
             "{} must lie between 0 and 0.5",
             run.name(Setting::RegionBound)
         )));
     }
-    let (range, is_chosen) = (
-        Interval::new(margin.clone(), Rational::ONE - margin),
-        input.region_bound.is_some(),
-    );
+
+    let range = Interval::new(margin.clone(), Rational::ONE - margin);
+    let is_chosen: bool = input.region_bound.is_some();
     Ok(Defaults {
+        // A margin that the user chose applies to the parameters of rewards and rates too.
         other_range: is_chosen.then(|| range.clone()),
         probability_range: range,
         is_chosen,
@@ -109,100 +50,97 @@ pub(crate) fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> 
     })
 }
 
-/// The conditions that the user has stated.
+/// The conditions that the region of `input` states. Their functions are added to `model`.
 pub fn conditions(
     loaded: &Loaded,
     model: &mut Model,
     input: &Input,
     run: &Run,
 ) -> Result<Vec<Condition>> {
-    let (mut region, assignment): (Vec<Condition>, &HoleAssignment) =
-        (Vec::new(), &input.assignment);
-    let is_bool = |name: &str| matches!(assignment.get(name), Some(Value::Bool(_)));
+    let scope: &Scope = &loaded.scope;
+    let is_member: bool = !input.assignment.is_empty();
+
+    let mut region: Vec<Condition> = Vec::new();
     for text in &input.region {
-        let comparisons: Vec<Expr> = parse::region(&text.source(run))?;
-        if comparisons.is_empty() {
-            return Err(
-                Error::input(format!("{} holds no inequality", text.name(run)))
-                    .with_help("leave out the region for the default ranges"),
-            );
-        }
-        match parse::require_single_region(&text.source(run)) {
-            Err(_) if input.format_version == FormatVersion::First => {
-                run.warn("a certificate of version 1 reads `;` between regions as \"and\"")
+        for mut comparison in parse_comparisons(text, input.format_version, run)? {
+            if is_member {
+                comparison = for_member(&comparison, &input.assignment, scope)?;
             }
-            outcome => outcome?,
-        }
-        for comparison in comparisons {
-            let comparison: Expr = if assignment.is_empty() {
-                comparison
-            } else {
-                bools_as_numbers(&comparison, &is_bool)
-            };
-            if !assignment.is_empty() {
-                require_finite_sides(&comparison, &loaded.scope)?;
-            }
-            match condition(
-                &loaded.scope.resolve(&comparison)?,
-                &comparison.span,
-                &loaded.scope,
-                model,
-            )? {
+
+            let term: Term = scope.resolve(&comparison)?;
+            match condition(&term, &comparison.span, scope, model)? {
                 Some(condition) => region.push(condition),
-                None if assignment.is_empty() => run.warn(no_effect(&comparison)),
-                None => {}
+                // In a member, the range of a discrete parameter is a comparison of constants too.
+                // The family warns of those that are constant in all members.
+                None if is_member => {}
+                None => run.warn(no_effect_warning(&comparison)),
             }
         }
     }
     Ok(region)
 }
 
-/// Once a discrete parameter has its value, a division by zero would pass for infinity.
-fn require_finite_sides(comparison: &Expr, scope: &Scope) -> Result<()> {
-    let ExprKind::Apply(_, sides) = &comparison.kind else {
-        return Ok(());
-    };
-    for side in sides {
-        if let Some(Value::Special(_)) = scope.resolve(side)?.as_constant() {
-            return Err(
-                SyntaxError::ill_defined(&side.span, "this is infinite or not a number").into(),
-            );
-        }
+/// The comparisons in one text of a region. There is at least one.
+fn parse_comparisons(text: &Text, format_version: FormatVersion, run: &Run) -> Result<Vec<Expr>> {
+    let comparisons: Vec<Expr> = parse::region(&text.source(run))?;
+    if comparisons.is_empty() {
+        let error = Error::input(format!("{} holds no inequality", text.name(run)));
+        return Err(error.with_help("leave out the region for the default ranges"));
     }
-    Ok(())
+
+    if let Err(error) = parse::require_single_region(&text.source(run)) {
+        if format_version != FormatVersion::First {
+            return Err(error.into());
+        }
+        run.warn("a certificate of version 1 reads `;` between regions as \"and\"");
+    }
+    Ok(comparisons)
 }
 
-/// `None` for a comparison of constants that is true.
+/// Prepares a comparison for a member of a family, in which the discrete parameters have values.
+fn for_member(comparison: &Expr, assignment: &HoleAssignment, scope: &Scope) -> Result<Expr> {
+    let comparison: Expr = bools_as_numbers(comparison, &|name| {
+        matches!(assignment.get(name), Some(Value::Bool(_)))
+    });
+
+    // With `n = 0`, the side `1/n` would otherwise pass for infinity.
+    if let ExprKind::Apply(_, sides) = &comparison.kind {
+        for side in sides {
+            if let Some(Value::Special(_)) = scope.resolve(side)?.as_constant() {
+                return Err(SyntaxError::ill_defined(
+                    &side.span,
+                    "this is infinite or not a number",
+                )
+                .into());
+            }
+        }
+    }
+    Ok(comparison)
+}
+
+/// A comparison as a condition on the sign of the difference of its sides; `None` for a true
+/// comparison of constants.
 fn condition(
-    term: &Term,
+    comparison: &Term,
     span: &Span,
     scope: &Scope,
     model: &mut Model,
 ) -> Result<Option<Condition>> {
-    let (TermKind::Apply(op, sides), true) =
-        (term.kind(), term.uses(Uses::PARAMETERS | Uses::STATE))
-    else {
-        let empty: SyntaxError = SyntaxError::at(span, "the region is empty: this is false")
-            .marked(Nature::EmptyRegion)
-            .with_hint(
-                "a name with a value is no parameter; open one that the file defines",
-                Setting::OpenConstant,
-                "",
-            );
-        return if term.value(scope.rounding())?.is_true() {
-            Ok(None)
-        } else {
-            Err(empty.into())
-        };
+    let (op, sides) = match comparison.kind() {
+        TermKind::Apply(op, sides) if comparison.uses(Uses::PARAMETERS | Uses::STATE) => {
+            (op, sides)
+        }
+        _ => {
+            require_true(comparison, span, scope)?;
+            return Ok(None);
+        }
     };
-    let (left, right) = (
-        parameter_function(&sides[0], span, scope, model)?,
-        parameter_function(&sides[1], span, scope, model)?,
-    );
-    let (larger, smaller) = if matches!(op, Op::Less | Op::AtMost) {
-        (right, left)
-    } else {
-        (left, right)
+
+    let left: FunctionId = parameter_function(&sides[0], span, scope, model)?;
+    let right: FunctionId = parameter_function(&sides[1], span, scope, model)?;
+    let difference: FunctionId = match op {
+        Op::Less | Op::AtMost => model.functions.subtract(right, left),
+        _ => model.functions.subtract(left, right),
     };
     let sign: Sign = match op {
         Op::Equal => Sign::Zero,
@@ -210,7 +148,85 @@ fn condition(
         _ => Sign::NonNegative,
     };
     Ok(Some(Condition {
-        function: model.functions.subtract(larger, smaller),
+        function: difference,
         sign,
     }))
+}
+
+/// A false comparison of constants makes the region empty.
+fn require_true(comparison: &Term, span: &Span, scope: &Scope) -> Result<()> {
+    if comparison.value(scope.rounding())?.is_true() {
+        return Ok(());
+    }
+    let advice: &str = "a name with a value is no parameter; open one that the file defines";
+    Err(SyntaxError::at(span, "the region is empty: this is false")
+        .marked(Nature::EmptyRegion)
+        .with_hint(advice, Setting::OpenConstant, "")
+        .into())
+}
+
+/// The warning for a true comparison of constants, by which the user probably meant to vary one.
+pub(crate) fn no_effect_warning(comparison: &Expr) -> String {
+    let text: String = comparison.span.compact();
+    format!(
+        "`{text}` in the region has no effect, since it names no parameter; a constant with a value stays at that value"
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::question::compile::compile;
+    use crate::testing::{
+        AT_MOST_HALF, COIN, assert_fails, input, model_file, number, try_compile,
+    };
+
+    fn range(input: &Input) -> Interval {
+        try_compile(COIN, input).unwrap().problem.domain.ranges[0].clone()
+    }
+
+    fn with_margin(margin: &str) -> Input {
+        Input {
+            region_bound: Some(margin.into()),
+            ..input(AT_MOST_HALF, "")
+        }
+    }
+
+    #[test]
+    fn either_way_of_writing_a_comparison_gives_the_same_range() {
+        for region in ["0.2<=p<=0.4", "p>=0.2, 0.4>=p", "0.4<=2*p<=0.8"] {
+            let expected = Interval::new(number("0.2"), number("0.4"));
+            assert_eq!(range(&input(AT_MOST_HALF, region)), expected, "{region}");
+        }
+    }
+
+    #[test]
+    fn the_margin_closes_the_ends_that_are_left_open() {
+        assert_eq!(range(&input(AT_MOST_HALF, "")).lower, default_margin());
+        assert_eq!(
+            range(&with_margin("0.1")),
+            Interval::new(number("0.1"), number("0.9"))
+        );
+        assert_fails(try_compile(COIN, &with_margin("0.6")), "between 0 and 0.5");
+    }
+
+    #[test]
+    fn a_comparison_of_constants_has_no_effect_or_empties_the_region() {
+        let run = Run::default();
+        compile(&model_file(COIN), &input(AT_MOST_HALF, "1<=2"), &run).unwrap();
+        assert!(run.warnings()[0].contains("has no effect"));
+
+        let error = try_compile(COIN, &input(AT_MOST_HALF, "2<=1"))
+            .err()
+            .unwrap();
+        assert_eq!(error.nature(), Some(Nature::EmptyRegion));
+    }
+
+    #[test]
+    fn a_region_may_not_depend_on_the_state() {
+        assert_fails(
+            try_compile(COIN, &input(AT_MOST_HALF, "p<=s")),
+            "depends on the state",
+        );
+    }
 }

@@ -1,8 +1,9 @@
-//! States in the model's own terms.
+//! Describes a state by the values of the model's variables.
 
 use parasyn_builder::StateSpace;
 
-/// Each variable with its value; for an explicit model, the state's number.
+/// The name and the value of each variable in `state`. An explicit model has no variables, so its
+/// state is described by its number.
 pub fn state_values(space: &StateSpace, state: usize) -> Vec<(String, String)> {
     if space.program().is_none() {
         return vec![("state".into(), state.to_string())];
@@ -13,10 +14,11 @@ pub fn state_values(space: &StateSpace, state: usize) -> Vec<(String, String)> {
         .collect()
 }
 
+/// The same on one line, as in `s=3, done=false`.
 pub fn state_text(space: &StateSpace, state: usize) -> String {
-    state_values(space, state)
+    let items: Vec<String> = state_values(space, state)
         .iter()
         .map(|(name, value)| format!("{name}={value}"))
-        .collect::<Vec<String>>()
-        .join(", ")
+        .collect();
+    items.join(", ")
 }

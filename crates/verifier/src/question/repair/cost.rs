@@ -1,4 +1,12 @@
-//! What a repair costs.
+//! The cost of a repair, as a function of the new values.
+//!
+//! | Text | Cost |
+//! |---|---|
+//! | `squared` | `Σ (new - old)²` |
+//! | `absolute` | `Σ abs(new - old)` |
+//! | `relative` | `Σ (new - old)² / old²` |
+//! | An expression `f`, for transitions | `Σ f(old, new)` |
+//! | An expression `f`, for parameters | `f` of the parameters |
 
 use parasyn_builder::function_of;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Model};
@@ -12,6 +20,17 @@ use crate::question::load::Loaded;
 use crate::question::queries::parameter_function;
 use crate::run::Run;
 
+const COST_HELP: &str = "a cost is squared, absolute, relative, or an expression: over the parameters or, for transitions, over `old` and `new`";
+
+/// The costs that have a name.
+#[derive(Clone, Copy)]
+enum NamedCost {
+    Squared,
+    Absolute,
+    Relative,
+}
+
+/// Adds the cost to the functions of `model`.
 pub fn cost(
     terms: &RepairTerms,
     variables: &[RepairVariable],
@@ -20,68 +39,91 @@ pub fn cost(
     run: &Run,
 ) -> Result<FunctionId> {
     let text: &str = terms.cost.as_deref().unwrap_or("squared");
+    if let Some(named) = NamedCost::parse(text) {
+        return named.total(variables, &mut model.functions);
+    }
+
     let span: Span = Source::new(run.name(Setting::Cost), text).whole();
-    let mut each =
-        |cost: &dyn Fn(&RepairVariable, FunctionId, &mut FunctionTable) -> FunctionId| {
-            let table: &mut FunctionTable = &mut model.functions;
-            let costs: Vec<FunctionId> = variables
-                .iter()
-                .map(|variable| cost(variable, variable.change(table), table))
-                .collect();
-            Ok(table.sum(costs))
-        };
-    match text {
-        "squared" => each(&|_, change, table| table.multiply(change, change)),
-        "absolute" => each(&|_, change, table| table.abs(change)),
-        "relative" if variables.iter().any(|variable| variable.old.is_zero()) => {
-            Err(Error::input("a value of 0 has no relative change"))
+    if terms.transitions.is_some() {
+        return sum_over_transitions(&span, variables, model);
+    }
+    let term: Term = resolve_cost(&span, &loaded.scope)?;
+    parameter_function(&term, &span, &loaded.scope, model)
+}
+
+impl NamedCost {
+    fn parse(text: &str) -> Option<NamedCost> {
+        match text {
+            "squared" => Some(NamedCost::Squared),
+            "absolute" => Some(NamedCost::Absolute),
+            "relative" => Some(NamedCost::Relative),
+            _ => None,
         }
-        "relative" => each(&|variable, change, table| {
-            let old: FunctionId = table.constant(variable.old.clone());
-            table.product(&[(change, 2), (old, -2)])
-        }),
-        _ if terms.transitions.is_some() => {
-            let scope: Scope = Scope::explicit(
-                Kind::Dtmc,
-                &["old".into(), "new".into()],
-                &[],
-                Vec::new(),
-                &span,
-            )?;
-            let term: Term = scope
-                .resolve_as(&parse::expression(&span)?, Type::Double)
-                .map_err(|error| error.with_help(COSTS))?;
-            let mut needs: Vec<Condition> = Vec::new();
-            let pattern: FunctionId = function_of(
-                &term,
-                &mut model.functions,
-                &mut |need| needs.push(need),
-                &|part| part.value(scope.rounding()),
-            )?;
-            let table: &mut FunctionTable = &mut model.functions;
-            let instance = |variable: &RepairVariable| {
-                let values: [FunctionId; 2] = [table.constant(variable.old.clone()), variable.new];
-                let mut at_variable =
-                    |function: FunctionId| table.substitute(function, |index| Some(values[index]));
-                model.conditions.extend(needs.iter().map(|need| Condition {
-                    function: at_variable(need.function),
-                    ..*need
-                }));
-                at_variable(pattern)
-            };
-            let costs: Vec<FunctionId> = variables.iter().map(instance).collect();
-            Ok(table.sum(costs))
+    }
+
+    /// The sum of this cost over all variables.
+    fn total(self, variables: &[RepairVariable], table: &mut FunctionTable) -> Result<FunctionId> {
+        let mut costs: Vec<FunctionId> = Vec::new();
+        for variable in variables {
+            let change: FunctionId = variable.change(table);
+            costs.push(match self {
+                NamedCost::Squared => table.multiply(change, change),
+                NamedCost::Absolute => table.abs(change),
+                NamedCost::Relative if variable.old.is_zero() => {
+                    return Err(Error::input("a value of 0 has no relative change"));
+                }
+                NamedCost::Relative => {
+                    let old: FunctionId = table.constant(variable.old.clone());
+                    table.product(&[(change, 2), (old, -2)])
+                }
+            });
         }
-        _ => parameter_function(
-            &loaded
-                .scope
-                .resolve_as(&parse::expression(&span)?, Type::Double)
-                .map_err(|error| error.with_help(COSTS))?,
-            &span,
-            &loaded.scope,
-            model,
-        ),
+        Ok(table.sum(costs))
     }
 }
 
-const COSTS: &str = "a cost is squared, absolute, relative, or an expression: over the parameters or, for transitions, over `old` and `new`";
+/// `Σ f(old, new)` over all variables, where `span` holds the expression `f`.
+fn sum_over_transitions(
+    span: &Span,
+    variables: &[RepairVariable],
+    model: &mut Model,
+) -> Result<FunctionId> {
+    // Translate `f` once, with `old` and `new` as the parameters 0 and 1.
+    let scope = Scope::explicit(
+        Kind::Dtmc,
+        &["old".into(), "new".into()],
+        &[],
+        Vec::new(),
+        span,
+    )?;
+    let term: Term = resolve_cost(span, &scope)?;
+    let table: &mut FunctionTable = &mut model.functions;
+    let mut defined_if: Vec<Condition> = Vec::new();
+    let pattern: FunctionId = function_of(
+        &term,
+        table,
+        &mut |condition| defined_if.push(condition),
+        &|part| part.value(scope.rounding()),
+    )?;
+
+    // Substitute each variable into `f`, and into the conditions under which `f` is defined.
+    let mut costs: Vec<FunctionId> = Vec::new();
+    for variable in variables {
+        let arguments: [FunctionId; 2] = [table.constant(variable.old.clone()), variable.new];
+        for condition in &defined_if {
+            model.conditions.push(Condition {
+                function: table
+                    .substitute(condition.function, |parameter| Some(arguments[parameter])),
+                sign: condition.sign,
+            });
+        }
+        costs.push(table.substitute(pattern, |parameter| Some(arguments[parameter])));
+    }
+    Ok(table.sum(costs))
+}
+
+/// Parses and resolves a cost that is an expression.
+fn resolve_cost(span: &Span, scope: &Scope) -> Result<Term> {
+    let term = scope.resolve_as(&parse::expression(span)?, Type::Double);
+    Ok(term.map_err(|error| error.with_help(COST_HELP))?)
+}

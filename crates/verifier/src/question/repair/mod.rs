@@ -1,147 +1,65 @@
-//! Repair as synthesis: what may change, from which values, and at what cost.
+//! Model repair as synthesis: find the least costly change to a model after which it meets its
+//! specifications.
+//!
+//! Either parameters change, or the probabilities of single transitions, which then become
+//! parameters. [`open`] finds these variables and their old values. [`add_terms`] then limits their
+//! changes and makes the cost the objective.
 
 mod cost;
 mod transitions;
+mod variables;
 
 use parasyn_model::number::ratio;
 use parasyn_model::{Direction, Interval, Model, Rational, Relation};
+use parasyn_problem::defaults::Defaults;
 use parasyn_problem::problem::Draft;
-use parasyn_problem::repair::{Opened, RepairVariable};
+use parasyn_problem::repair::Opened;
 use parasyn_problem::{Domain, Objective, Problem, Quantity, Specification};
-use parasyn_syntax::ast::Name;
-use parasyn_syntax::{Bindings, Error as SyntaxError, Setting, Value, resolve_model};
+use parasyn_syntax::Setting;
 
-use crate::error::{Error, Result};
-use crate::input::literals::{number, single_values};
-use crate::input::model_file::ModelFile;
-use crate::input::{Input, RepairTerms};
-use crate::question::load::{Extent, Loaded, load_with};
+use super::load::Loaded;
+use crate::error::Result;
+use crate::input::RepairTerms;
+use crate::input::literals::number;
 use crate::run::Run;
+
 pub use transitions::moves_at;
+pub(crate) use variables::{OpenedModel, open};
 
-/// A default range reaches this many times nearer to 0 and 1 than any old value, so that each can move both ways.
-const ROOM: u64 = 1_000;
+/// The default range of a probability ends this many times nearer to 0 and to 1 than any old value,
+/// so that each value can move both ways. The meaning of stored certificates depends on it.
+const RANGE_WIDENING: u64 = 1_000;
 
+/// What a repair may change, and the question as it was before.
 pub struct RepairPlan {
-    /// What may change; without places, the variables are the real parameters and then the discrete ones.
+    /// What may change. Unless that is transitions, its variables are the real parameters and then
+    /// the discrete ones.
     pub opened: Opened,
-    /// The model and its bounds before the region's equations are put in, which the old values need not meet.
-    unrepaired: (Model, Vec<Specification>),
+    /// The model before the region's equations are substituted. The old values need not meet those.
+    original_model: Model,
+    /// The user's specifications over that model, without the budget.
+    original_specifications: Vec<Specification>,
 }
 
 impl RepairPlan {
+    /// Whether the probabilities of single transitions change, instead of parameters.
     pub fn changes_transitions(&self) -> bool {
         !self.opened.places.is_empty()
     }
 
-    /// The bounds at the old values alone, each under its best scheduler.
+    /// The problem whose only valuation is the old one. No scheduler is sought in it: each
+    /// specification is judged under the scheduler of its direction.
     pub fn unrepaired(&self) -> Result<Problem> {
-        let (mut model, specifications) = self.unrepaired.clone();
-        let domain: Domain = Domain::at_point(&mut model, &self.opened.origin)?;
+        let mut model: Model = self.original_model.clone();
+        let domain = Domain::at_point(&mut model, &self.opened.origin)?;
         Ok(Problem {
             model,
             domain,
-            specifications,
+            specifications: self.original_specifications.clone(),
             objective: None,
             find_scheduler: false,
         })
     }
-}
-
-/// Loads the model, and returns it with a copy in which what may change is open.
-pub(crate) fn open(
-    file: &ModelFile,
-    input: &Input,
-    terms: &RepairTerms,
-    run: &Run,
-) -> Result<(Loaded, Model, Opened)> {
-    let mut bindings: Bindings = Bindings {
-        values: single_values(&input.constants, run)?,
-        opened: input.opened.clone(),
-    };
-    let mut at: Vec<(Name, Value)> = single_values(&input.at, run)?;
-    at.extend(values_in_file(file, &bindings, &at)?);
-    if terms.transitions.is_some() {
-        bindings.values.append(&mut at);
-    }
-    bindings.values.extend_from_slice(&input.assignment.0);
-    let (discrete, at): (Vec<_>, Vec<_>) = at
-        .into_iter()
-        .partition(|(name, _)| input.assignment.get(&name.text).is_some());
-    let loaded: Loaded = load_with(file, input, bindings, Extent::Whole, None, run)?;
-    let mut changeable: Model = loaded.space.model.clone();
-    let missing = |name: &String| {
-        let error: Error = Error::input(format!(
-            "the value of `{name}` before the repair is not known"
-        ));
-        error.with_hint("give it", Setting::At, format!("{name}=VALUE"))
-    };
-    let given = loaded
-        .point_of(&at)?
-        .into_iter()
-        .zip(&changeable.parameters);
-    let origin: Vec<Rational> = given
-        .map(|(value, name)| value.ok_or_else(|| missing(name)))
-        .collect::<Result<_>>()?;
-    let opened: Opened = match &terms.transitions {
-        Some(_) if !input.region.is_empty() => {
-            let error: Error =
-                Error::input("a region bounds parameters, and a repair of transitions leaves none");
-            return Err(error.with_hint("cap each change", Setting::MaxChange, ""));
-        }
-        Some(filter) => transitions::chosen_transitions(
-            &loaded,
-            &mut changeable,
-            filter,
-            input.format_version,
-            run,
-        )?,
-        None if origin.is_empty() && input.assignment.is_empty() => {
-            let (open, transitions) = (
-                run.name(Setting::OpenConstant),
-                run.name(Setting::Transitions),
-            );
-            let help: String = format!(
-                "open a constant with {open} NAME, or change single probabilities with {transitions}"
-            );
-            return Err(Error::input("the model has no parameter to repair").with_help(help));
-        }
-        None => {
-            let variable = |(index, old): (usize, &Rational)| RepairVariable {
-                old: old.clone(),
-                new: changeable.functions.parameter(index),
-            };
-            let mut variables: Vec<RepairVariable> =
-                origin.iter().enumerate().map(variable).collect();
-            for (name, new) in &input.assignment.0 {
-                let (place, old) = discrete
-                    .iter()
-                    .find(|old| old.0.text == name.text)
-                    .ok_or_else(|| missing(&name.text))?;
-                let Some((old, new)) = old
-                    .to_int()
-                    .zip(new.to_int())
-                    .filter(|_| old.type_of() == new.type_of())
-                else {
-                    return Err(SyntaxError::at(
-                        &place.span,
-                        format!("`{}` is of type {}", name.text, new.type_of()),
-                    )
-                    .into());
-                };
-                variables.push(RepairVariable {
-                    old: old.into(),
-                    new: changeable.functions.constant(new.into()),
-                });
-            }
-            Opened {
-                variables,
-                origin,
-                ..Opened::default()
-            }
-        }
-    };
-    Ok((loaded, changeable, opened))
 }
 
 /// Adds the repair's limits to the region and the specifications, and makes its cost the objective.
@@ -152,31 +70,21 @@ pub(crate) fn add_terms(
     loaded: &Loaded,
     run: &Run,
 ) -> Result<RepairPlan> {
-    let unrepaired: (Model, Vec<Specification>) =
-        (draft.model.clone(), draft.specifications.clone());
+    let original_model: Model = draft.model.clone();
+    let original_specifications: Vec<Specification> = draft.specifications.clone();
+
     draft.region.extend(&opened.region);
-    let room: Rational = ratio(1, if draft.defaults.is_chosen { 1 } else { ROOM });
-    for value in opened
-        .origin
-        .iter()
-        .filter(|value| (Rational::ZERO..=Rational::ONE).contains(value))
-    {
-        let Interval { lower, upper } = &mut draft.defaults.probability_range;
-        *lower = lower.clone().min(value * &room);
-        *upper = upper
-            .clone()
-            .max(Rational::ONE - (Rational::ONE - value) * &room);
-    }
+    widen_default_range(&mut draft.defaults, &opened.origin);
     if let Some(text) = &terms.max_change {
         let limit: Rational = number(Setting::MaxChange, text, run)?;
-        draft.region.extend(
-            opened
-                .variables
-                .iter()
-                .flat_map(|variable| variable.capped(&limit, &mut draft.model.functions)),
-        );
+        for variable in &opened.variables {
+            draft
+                .region
+                .extend(variable.capped(&limit, &mut draft.model.functions));
+        }
     }
-    let cost: Quantity = Quantity::Function(cost::cost(
+
+    let cost = Quantity::Function(cost::cost(
         terms,
         &opened.variables,
         loaded,
@@ -184,52 +92,160 @@ pub(crate) fn add_terms(
         run,
     )?);
     if let Some(text) = &terms.budget {
-        let threshold: Rational = number(Setting::Budget, text, run)?;
         draft.specifications.push(Specification {
             quantity: cost.clone(),
             relation: Relation::AtMost,
-            threshold,
+            threshold: number(Setting::Budget, text, run)?,
         });
     }
     draft.objective = Some(Objective {
         quantity: cost,
         direction: Direction::Minimize,
     });
-    Ok(RepairPlan { opened, unrepaired })
+
+    Ok(RepairPlan {
+        opened,
+        original_model,
+        original_specifications,
+    })
 }
 
-/// What the file says of the constants that are opened, and have no value in `at`.
-fn values_in_file(
-    file: &ModelFile,
-    bindings: &Bindings,
-    at: &[(Name, Value)],
-) -> Result<Vec<(Name, Value)>> {
-    let Some((tree, _)) = &file.prism else {
-        return Ok(Vec::new());
+/// Widens the default range of probabilities to `[v/k, 1 - (1-v)/k]` for each old value `v` in
+/// `[0, 1]`. The factor `k` is [`RANGE_WIDENING`], or just 1 if the user chose the range.
+fn widen_default_range(defaults: &mut Defaults, old_values: &[Rational]) {
+    let shrink: Rational = if defaults.is_chosen {
+        Rational::ONE
+    } else {
+        ratio(1, RANGE_WIDENING)
     };
-    let values = [bindings.values.as_slice(), at].concat();
-    let (given, wanted): (Vec<String>, Vec<String>) = bindings
-        .opened
-        .iter()
-        .cloned()
-        .partition(|name| values.iter().any(|value| value.0.text == *name));
-    if wanted.is_empty() {
-        return Ok(Vec::new());
+    let Interval { lower, upper } = &mut defaults.probability_range;
+    for value in old_values {
+        if (Rational::ZERO..=Rational::ONE).contains(value) {
+            *lower = lower.clone().min(value * &shrink);
+            *upper = upper
+                .clone()
+                .max(Rational::ONE - (Rational::ONE - value) * &shrink);
+        }
     }
-    let (_, scope) = resolve_model(
-        tree,
-        &Bindings {
-            values,
-            opened: given,
-        },
-    )?;
-    let defined = tree
-        .definitions
-        .constants
-        .iter()
-        .filter(|constant| wanted.contains(&constant.name.text));
-    defined
-        .filter_map(|constant| Some((&constant.name, constant.value.as_ref()?)))
-        .map(|(name, value)| Ok((name.clone(), scope.resolve(value)?.value(scope.rounding())?)))
-        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_checker::Instance;
+    use parasyn_model::Side;
+
+    use super::*;
+    use crate::input::{Input, TransitionFilter};
+    use crate::testing::{
+        AT_MOST_HALF, COIN, TWO_COINS, assert_fails, input, number, texts, try_compile,
+    };
+
+    fn repair(at: &str, terms: RepairTerms) -> Input {
+        Input {
+            at: texts(Setting::At, at),
+            repair: Some(terms),
+            ..input(AT_MOST_HALF, "")
+        }
+    }
+
+    fn with_cost(cost: &str) -> RepairTerms {
+        RepairTerms {
+            cost: Some(cost.into()),
+            ..RepairTerms::default()
+        }
+    }
+
+    fn of_actions(actions: &[&str]) -> RepairTerms {
+        let filter = TransitionFilter {
+            actions: actions.iter().map(|action| action.to_string()).collect(),
+            ..TransitionFilter::default()
+        };
+        RepairTerms {
+            transitions: Some(filter),
+            ..RepairTerms::default()
+        }
+    }
+
+    #[test]
+    fn each_cost_measures_the_change_from_the_old_value() {
+        for (cost, expected) in [
+            ("squared", "0.09"),
+            ("absolute", "0.3"),
+            ("relative", "9/64"),
+            ("3*p", "1.5"),
+        ] {
+            let problem = try_compile(COIN, &repair("p=0.8", with_cost(cost)))
+                .unwrap()
+                .problem;
+            let function = problem.objective.unwrap().quantity.functions()[0];
+            let value = Instance::new(&problem.model.functions, &[number("0.5")]).value(function);
+            assert_eq!(
+                value.unwrap().end(Side::Lower).finite(),
+                Some(&number(expected)),
+                "{cost}"
+            );
+        }
+    }
+
+    #[test]
+    fn limits_narrow_the_region_and_add_a_specification() {
+        let terms = RepairTerms {
+            max_change: Some("0.1".into()),
+            budget: Some("1".into()),
+            ..RepairTerms::default()
+        };
+        let compiled = try_compile(COIN, &repair("p=0.8", terms)).unwrap();
+        assert_eq!(
+            compiled.problem.domain.ranges,
+            [Interval::new(number("0.7"), number("0.9"))]
+        );
+        assert_eq!(compiled.problem.specifications.len(), 2);
+        assert_eq!(
+            compiled
+                .repair
+                .unwrap()
+                .unrepaired()
+                .unwrap()
+                .specifications
+                .len(),
+            1
+        );
+    }
+
+    #[test]
+    fn an_opened_constant_starts_from_its_value_in_the_file() {
+        let model = COIN.replace("double p", "double p = 0.7");
+        let mut input = repair("", RepairTerms::default());
+        assert_fails(try_compile(&model, &input), "no parameter to repair");
+
+        input.opened.push("p".into());
+        assert_eq!(
+            try_compile(&model, &input).unwrap().start,
+            [Some(number("0.7"))]
+        );
+    }
+
+    #[test]
+    fn old_values_must_be_known_and_fit_the_cost() {
+        assert_fails(
+            try_compile(COIN, &repair("", RepairTerms::default())),
+            "is not known",
+        );
+        assert_fails(
+            try_compile(COIN, &repair("p=0", with_cost("relative"))),
+            "no relative change",
+        );
+    }
+
+    #[test]
+    fn a_filter_picks_the_transitions_that_may_change() {
+        for (actions, count) in [(&[][..], 4), (&["fair"], 2)] {
+            let compiled = try_compile(TWO_COINS, &repair("p=0.8", of_actions(actions))).unwrap();
+            assert_eq!(compiled.repair.unwrap().opened.places.len(), count);
+        }
+        assert_fails(
+            try_compile(TWO_COINS, &repair("p=0.8", of_actions(&["fare"]))),
+            "no action `fare`",
+        );
+    }
 }

@@ -1,87 +1,37 @@
 //! Which transitions a repair may change.
+//!
+//! The filter speaks of the program's actions and modules, so each transition is traced back to the
+//! *moves* that it comes from. A move is one enabled command, or several that synchronise. In an mdp
+//! each move is a choice. In a dtmc, all moves of a state are merged into its only choice.
 
 use parasyn_builder::{Move, StateSpace};
-use parasyn_model::{Model, ModelKind, StateSet};
+use parasyn_model::{Graph, Model, ModelKind, StateSet};
 use parasyn_problem::FormatVersion;
 use parasyn_problem::repair::{Opened, Place, open_transitions};
-use parasyn_syntax::{Setting, Source, Term, Type, Uses, did_you_mean, parse};
+use parasyn_syntax::{
+    Error as SyntaxError, Setting, Source, Term, Type, Uses, ast, did_you_mean, parse,
+};
 
 use crate::error::{Error, Result};
 use crate::input::TransitionFilter;
 use crate::question::load::Loaded;
 use crate::run::Run;
 
-pub fn chosen_transitions(
+/// Turns the probabilities of the transitions that pass `filter` into parameters of `model`.
+pub fn open_chosen_transitions(
     loaded: &Loaded,
     model: &mut Model,
     filter: &TransitionFilter,
     format_version: FormatVersion,
     run: &Run,
 ) -> Result<Opened> {
-    let space: &StateSpace = &loaded.space;
     if model.kind == ModelKind::Ctmc {
-        return Err(
-            Error::unsupported("a repair of the transitions of a ctmc").with_hint(
-                "repair its rates as parameters,",
-                Setting::OpenConstant,
-                "",
-            ),
-        );
+        let error = Error::unsupported("a repair of the transitions of a ctmc");
+        return Err(error.with_hint("repair its rates as parameters,", Setting::OpenConstant, ""));
     }
-    let modules: &[String] = space.program().map_or(&[], |program| &program.modules);
-    for (wanted, known, noun) in [
-        (&filter.actions, space.action_names(), "action"),
-        (&filter.modules, modules, "module"),
-    ] {
-        if let Some(name) = wanted.iter().find(|name| !known.contains(name)) {
-            return Err(
-                parasyn_syntax::Error::new(format!("there is no {noun} `{name}`"))
-                    .with_optional_help(did_you_mean(name, known.iter().map(String::as_str)))
-                    .into(),
-            );
-        }
-    }
-    let states: Option<StateSet> = filter
-        .states
-        .as_ref()
-        .map(|text| states_matching(loaded, text, run.name(Setting::OnlyStates)))
-        .transpose()?;
-    let branching: Vec<usize> = (0..model.graph.state_count())
-        .filter(|&state| {
-            model
-                .graph
-                .choices(state)
-                .any(|choice| model.graph.row(choice).len() > 1)
-        })
-        .collect();
-    let moves: Vec<Vec<Move<'_>>> = if filter.actions.is_empty() && filter.modules.is_empty() {
-        Vec::new()
-    } else {
-        space.moves(&branching)?
-    };
-    let is_chosen = |place: Place| {
-        let own: &[Move<'_>] = branching
-            .binary_search(&place.state)
-            .ok()
-            .and_then(|index| moves.get(index))
-            .map_or(&[], Vec::as_slice);
-        let commands = || moves_at(space, own, place).flat_map(|each| &each.commands);
-        let has_action: bool = space
-            .actions_of(place.choice)
-            .any(|action| filter.actions.iter().any(|wanted| wanted == action));
-        let is_blend: bool = space.actions_of(place.choice).count() > 1;
-        // A module counts where its own command branches, not where it merely takes part.
-        states.as_ref().is_none_or(|states| states[place.state])
-            && (filter.actions.is_empty()
-                || (has_action
-                    && (!is_blend
-                        || commands().any(|command| filter.actions.contains(&command.action)))))
-            && (filter.modules.is_empty()
-                || commands().any(|command| {
-                    command.branches.len() > 1 && filter.modules.contains(&modules[command.module])
-                }))
-    };
-    let opened: Opened = open_transitions(model, format_version, is_chosen);
+
+    let selection = Selection::new(loaded, filter, run)?;
+    let opened: Opened = open_transitions(model, format_version, |place| selection.contains(place));
     if opened.variables.is_empty() {
         return Err(Error::input("no transition can change")
             .with_help("a change needs at least two chosen transitions of the same choice"));
@@ -89,36 +39,158 @@ pub fn chosen_transitions(
     Ok(opened)
 }
 
-fn states_matching(loaded: &Loaded, text: &str, name: &str) -> Result<StateSet> {
-    let file = parse::properties(&Source::new(name, text))?;
-    let term: Option<Term> = file
-        .properties
-        .first()
-        .map(|property| loaded.scope.resolve_as(&property.formula, Type::Bool))
-        .transpose()?;
-    let term: Term = term
-        .filter(|term| file.properties.len() == 1 && !term.uses(Uses::OPERATORS))
-        .ok_or_else(|| {
-            Error::input(format!(
-                "{name} takes one condition on variables and labels"
-            ))
-        })?;
-    Ok(loaded.space.satisfying(&term)?)
+/// A [`TransitionFilter`] that is ready to test transitions.
+struct Selection<'a> {
+    space: &'a StateSpace,
+    filter: &'a TransitionFilter,
+    /// The names of the program's modules. An explicit model has none.
+    module_names: &'a [String],
+    /// The states that meet the filter's condition, if it has one.
+    states: Option<StateSet>,
+    /// The states with a choice that has several successors, in rising order.
+    branching_states: Vec<usize>,
+    /// The moves of each of those states; empty if the filter names no action and no module.
+    moves: Vec<Vec<Move<'a>>>,
 }
 
-/// The moves of a state that make up one of its transitions.
+impl<'a> Selection<'a> {
+    fn new(loaded: &'a Loaded, filter: &'a TransitionFilter, run: &Run) -> Result<Selection<'a>> {
+        let space: &StateSpace = &loaded.space;
+        let module_names: &[String] = match space.program() {
+            Some(program) => &program.modules,
+            None => &[],
+        };
+        require_known("action", &filter.actions, space.action_names())?;
+        require_known("module", &filter.modules, module_names)?;
+
+        let states: Option<StateSet> = match &filter.states {
+            Some(text) => Some(states_matching(
+                loaded,
+                text,
+                run.name(Setting::OnlyStates),
+            )?),
+            None => None,
+        };
+
+        let branching_states: Vec<usize> = branching_states(&space.model.graph);
+        let moves: Vec<Vec<Move<'a>>> = if filter.actions.is_empty() && filter.modules.is_empty() {
+            Vec::new()
+        } else {
+            space.moves(&branching_states)?
+        };
+        Ok(Selection {
+            space,
+            filter,
+            module_names,
+            states,
+            branching_states,
+            moves,
+        })
+    }
+
+    fn contains(&self, place: Place) -> bool {
+        let has_chosen_state: bool = self
+            .states
+            .as_ref()
+            .is_none_or(|states| states[place.state]);
+        has_chosen_state && self.has_chosen_action(place) && self.has_chosen_module(place)
+    }
+
+    fn has_chosen_action(&self, place: Place) -> bool {
+        let wanted: &[String] = &self.filter.actions;
+        if wanted.is_empty() {
+            return true;
+        }
+        if !self
+            .space
+            .actions_of(place.choice)
+            .any(|action| wanted.iter().any(|name| name == action))
+        {
+            return false;
+        }
+
+        // In a merged choice, only the transitions that come from a wanted action count.
+        let is_merged: bool = self.space.actions_of(place.choice).count() > 1;
+        if !is_merged {
+            return true;
+        }
+        let mut commands = self.moves_at(place).flat_map(|each| &each.commands);
+        commands.any(|command| wanted.contains(&command.action))
+    }
+
+    /// A module counts where its command branches, not where it merely takes part.
+    fn has_chosen_module(&self, place: Place) -> bool {
+        let wanted: &[String] = &self.filter.modules;
+        if wanted.is_empty() {
+            return true;
+        }
+        let mut commands = self.moves_at(place).flat_map(|each| &each.commands);
+        commands.any(|command| {
+            command.branches.len() > 1 && wanted.contains(&self.module_names[command.module])
+        })
+    }
+
+    /// The moves that make up a transition; none if its state does not branch.
+    fn moves_at(&self, place: Place) -> impl Iterator<Item = &Move<'a>> {
+        let moves_of_state: &[Move<'a>] = match self.branching_states.binary_search(&place.state) {
+            Ok(position) if position < self.moves.len() => &self.moves[position],
+            _ => &[],
+        };
+        moves_at(self.space, moves_of_state, place)
+    }
+}
+
+/// Fails if a `wanted` name is not `known`. `noun` says what they are the names of.
+fn require_known(noun: &str, wanted: &[String], known: &[String]) -> Result<()> {
+    for name in wanted {
+        if !known.contains(name) {
+            let help: Option<String> = did_you_mean(name, known.iter().map(String::as_str));
+            return Err(SyntaxError::new(format!("there is no {noun} `{name}`"))
+                .with_optional_help(help)
+                .into());
+        }
+    }
+    Ok(())
+}
+
+fn branching_states(graph: &Graph) -> Vec<usize> {
+    (0..graph.state_count())
+        .filter(|&state| {
+            graph
+                .choices(state)
+                .any(|choice| graph.row(choice).len() > 1)
+        })
+        .collect()
+}
+
+/// The states that meet the condition in `text`, which messages call `name`.
+fn states_matching(loaded: &Loaded, text: &str, name: &str) -> Result<StateSet> {
+    let file: ast::Properties = parse::properties(&Source::new(name, text))?;
+    if let Some(first) = file.properties.first() {
+        let condition: Term = loaded.scope.resolve_as(&first.formula, Type::Bool)?;
+        if file.properties.len() == 1 && !condition.uses(Uses::OPERATORS) {
+            return Ok(loaded.space.satisfying(&condition)?);
+        }
+    }
+    Err(Error::input(format!(
+        "{name} takes one condition on variables and labels"
+    )))
+}
+
+/// Of the `moves` of a state, those that make up its transition at `place`.
 pub fn moves_at<'a, 'b>(
     space: &StateSpace,
     moves: &'a [Move<'b>],
     place: Place,
 ) -> impl Iterator<Item = &'a Move<'b>> {
-    let index: Option<usize> = (space.model.kind == ModelKind::Mdp)
-        .then(|| place.choice - space.model.graph.choices(place.state).start);
-    moves
+    // In an mdp, the k-th choice of a state is its k-th move. Elsewhere all moves share one choice.
+    let moves_of_choice: &[Move<'b>] = if space.model.kind == ModelKind::Mdp {
+        let position: usize = place.choice - space.model.graph.choices(place.state).start;
+        moves.get(position..=position).unwrap_or_default()
+    } else {
+        moves
+    };
+    moves_of_choice
         .iter()
-        .enumerate()
-        .filter(move |(own, each)| {
-            index.is_none_or(|index| index == *own) && each.successors.contains(&place.successor)
-        })
-        .map(|entry| entry.1)
+        .filter(move |each| each.successors.contains(&place.successor))
 }

@@ -1,0 +1,184 @@
+//! The variables of a repair, and their values before it.
+
+use parasyn_model::{Model, Rational};
+use parasyn_problem::repair::{Opened, RepairVariable};
+use parasyn_syntax::ast::Name;
+use parasyn_syntax::{Bindings, Error as SyntaxError, Setting, Value, resolve_model};
+
+use super::transitions::open_chosen_transitions;
+use crate::error::{Error, Result};
+use crate::input::assignment::HoleAssignment;
+use crate::input::literals::single_values;
+use crate::input::model_file::{ModelFile, ModelFormat};
+use crate::input::{Input, RepairTerms};
+use crate::question::load::{Extent, Loaded, given_constants, load_with};
+use crate::run::Run;
+
+/// A model in which whatever a repair may change is a parameter.
+pub(crate) struct OpenedModel {
+    /// The model as built.
+    pub loaded: Loaded,
+    /// A copy of it with those parameters.
+    pub model: Model,
+    /// The variables with their old values.
+    pub opened: Opened,
+}
+
+/// Loads the model of a repair, and opens what may change.
+pub(crate) fn open(
+    file: &ModelFile,
+    input: &Input,
+    terms: &RepairTerms,
+    run: &Run,
+) -> Result<OpenedModel> {
+    let mut bindings: Bindings = given_constants(input, run)?;
+    let mut old_values: Vec<(Name, Value)> = single_values(&input.at, run)?;
+    old_values.extend(values_in_file(file, &bindings, &old_values)?);
+
+    // If transitions change, the parameters do not: they become constants with their old values.
+    if terms.transitions.is_some() {
+        bindings.values.append(&mut old_values);
+    }
+    bindings.values.extend_from_slice(&input.assignment.0);
+    let loaded: Loaded = load_with(file, input, bindings, Extent::Whole, None, run)?;
+
+    let (old_discrete, old_real): (Vec<_>, Vec<_>) = old_values
+        .into_iter()
+        .partition(|(name, _)| input.assignment.get(&name.text).is_some());
+    let origin: Vec<Rational> = complete_valuation(&loaded, &old_real)?;
+
+    let mut model: Model = loaded.space.model.clone();
+    let opened: Opened = match &terms.transitions {
+        Some(_) if !input.region.is_empty() => {
+            let error =
+                Error::input("a region bounds parameters, and a repair of transitions leaves none");
+            return Err(error.with_hint("cap each change", Setting::MaxChange, ""));
+        }
+        Some(filter) => {
+            open_chosen_transitions(&loaded, &mut model, filter, input.format_version, run)?
+        }
+        None if origin.is_empty() && input.assignment.is_empty() => {
+            return Err(nothing_to_repair(run));
+        }
+        None => open_parameters(&mut model, origin, &old_discrete, &input.assignment)?,
+    };
+    Ok(OpenedModel {
+        loaded,
+        model,
+        opened,
+    })
+}
+
+/// The value of each real parameter. Fails unless `values` gives them all.
+fn complete_valuation(loaded: &Loaded, values: &[(Name, Value)]) -> Result<Vec<Rational>> {
+    let mut valuation: Vec<Rational> = Vec::new();
+    for (value, name) in loaded
+        .point_of(values)?
+        .into_iter()
+        .zip(&loaded.space.model.parameters)
+    {
+        valuation.push(value.ok_or_else(|| old_value_unknown(name))?);
+    }
+    Ok(valuation)
+}
+
+/// One variable for each real parameter, whose old values are `origin`, and then one for each
+/// discrete parameter. The new value of a discrete one is the constant that `assignment` gives it.
+fn open_parameters(
+    model: &mut Model,
+    origin: Vec<Rational>,
+    old_discrete: &[(Name, Value)],
+    assignment: &HoleAssignment,
+) -> Result<Opened> {
+    let mut variables: Vec<RepairVariable> = Vec::new();
+    for (parameter, old) in origin.iter().enumerate() {
+        variables.push(RepairVariable {
+            old: old.clone(),
+            new: model.functions.parameter(parameter),
+        });
+    }
+
+    for (name, new) in &assignment.0 {
+        let Some((given_name, old)) = old_discrete
+            .iter()
+            .find(|(given, _)| given.text == name.text)
+        else {
+            return Err(old_value_unknown(&name.text));
+        };
+        match (old.to_int(), new.to_int()) {
+            (Some(old_int), Some(new_int)) if old.type_of() == new.type_of() => {
+                variables.push(RepairVariable {
+                    old: old_int.into(),
+                    new: model.functions.constant(new_int.into()),
+                })
+            }
+            _ => {
+                let message = format!("`{}` is of type {}", name.text, new.type_of());
+                return Err(SyntaxError::at(&given_name.span, message).into());
+            }
+        }
+    }
+
+    Ok(Opened {
+        variables,
+        origin,
+        ..Opened::default()
+    })
+}
+
+/// The values that the model file defines for the opened constants, where neither `bindings` nor
+/// `old_values` gives one.
+fn values_in_file(
+    file: &ModelFile,
+    bindings: &Bindings,
+    old_values: &[(Name, Value)],
+) -> Result<Vec<(Name, Value)>> {
+    let ModelFormat::Prism { tree, .. } = file.format() else {
+        return Ok(Vec::new());
+    };
+
+    let values: Vec<(Name, Value)> = [bindings.values.as_slice(), old_values].concat();
+    let (overridden, wanted): (Vec<String>, Vec<String>) = bindings
+        .opened
+        .iter()
+        .cloned()
+        .partition(|opened| values.iter().any(|(name, _)| name.text == *opened));
+    if wanted.is_empty() {
+        return Ok(Vec::new());
+    }
+
+    // The wanted constants stay closed here, so that their definitions can refer to one another.
+    let (_, scope) = resolve_model(
+        tree,
+        &Bindings {
+            values,
+            opened: overridden,
+        },
+    )?;
+    let mut found: Vec<(Name, Value)> = Vec::new();
+    for constant in &tree.definitions.constants {
+        if wanted.contains(&constant.name.text)
+            && let Some(definition) = &constant.value
+        {
+            let value: Value = scope.resolve(definition)?.value(scope.rounding())?;
+            found.push((constant.name.clone(), value));
+        }
+    }
+    Ok(found)
+}
+
+fn old_value_unknown(name: &str) -> Error {
+    Error::input(format!(
+        "the value of `{name}` before the repair is not known"
+    ))
+    .with_hint("give it", Setting::At, format!("{name}=VALUE"))
+}
+
+fn nothing_to_repair(run: &Run) -> Error {
+    let open: &str = run.name(Setting::OpenConstant);
+    let transitions: &str = run.name(Setting::Transitions);
+    let help = format!(
+        "open a constant with {open} NAME, or change single probabilities with {transitions}"
+    );
+    Error::input("the model has no parameter to repair").with_help(help)
+}
