@@ -35,6 +35,7 @@ pub use evaluation::oracle::{
     Balance, PrecisionRequest, ProofOracle, ProofSearch, Proven, impatient, prove,
 };
 pub use input::assignment::{HoleAssignment, Point};
+pub use input::conventions::Conventions;
 pub use input::model_file::{ModelFile, ModelFormat};
 pub use input::properties::definitions_in_properties;
 pub use input::text::{Origin, Text, read_file};

@@ -1,8 +1,12 @@
-//! A stored proof as evidence, which is still to be checked.
+//! Turns a stored proof back into evidence. `encode.rs` does the reverse.
+//!
+//! The file may come from anyone. Decoding rejects text that is no number, positions that point
+//! nowhere, and schedulers that do not fit the model. Whether the evidence proves anything is for
+//! the checker to say.
 
 use std::sync::Arc;
 
-use parasyn_model::number::parse;
+use parasyn_model::number::{parse, size};
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
@@ -13,172 +17,188 @@ use parasyn_problem::rewriting::Rewrite;
 use parasyn_problem::scheduler::StateDecision;
 
 use super::encode::encode_scheduler;
-use super::format::{
-    Against, Named, Proof, StoredCell, StoredCut, StoredDecision, StoredExpansion, StoredPoint,
-    StoredRewrite, StoredRule, StoredValue,
+use super::proof_format::{
+    NamedValues, StoredCell, StoredCounterexample, StoredCut, StoredDecision, StoredPoint,
+    StoredProof, StoredRange, StoredRewrite, StoredRule, StoredTaylorProof, StoredValue,
 };
 use crate::error::{Error, Result};
 use crate::question::compile::CompiledQuestion;
 
-/// Room for a numerator and a denominator of 10,000 digits each.
+/// The most bits in a parameter's value: enough for a numerator and a denominator of 10,000 digits
+/// each. Exact arithmetic on longer values could take any time.
 const MAX_VALUE_BITS: usize = 70_000;
+/// An error quotes this many characters of a text that is no number.
+const MAX_QUOTED: usize = 40;
 
-struct Decoder<'a> {
-    compiled: &'a CompiledQuestion,
-    cuts: Vec<Arc<Vec<u32>>>,
-    schedulers: Vec<Arc<Scheduler>>,
-    polynomials: Vec<Arc<TaylorProof>>,
-}
-
-impl Proof {
+impl StoredProof {
+    /// The evidence that this stands for in the question `compiled`. It is not yet checked.
     pub fn decode(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
-        let schedulers: Vec<Arc<Scheduler>> = self
-            .schedulers
-            .iter()
-            .map(|stored| decode_scheduler(stored, compiled).map(Arc::new))
-            .collect::<Result<_>>()?;
-        let cuts: Vec<Arc<Vec<u32>>> = self.cuts.iter().cloned().map(Arc::new).collect();
-        let mut decoder: Decoder<'_> = Decoder {
-            compiled,
-            cuts,
-            schedulers,
-            polynomials: Vec::new(),
-        };
-        decoder.polynomials = self
-            .polynomials
-            .iter()
-            .map(|stored| decoder.expansion(stored).map(Arc::new))
-            .collect::<Result<_>>()?;
-        Ok(Evidence {
-            solution: self
-                .solution
-                .as_ref()
-                .map(|point| decoder.point(point))
-                .transpose()?,
-            counterexample: self
-                .counterexample
-                .as_ref()
-                .map(|against| decoder.counterexample(against))
-                .transpose()?,
-            objective_bound: self.objective_bound.as_deref().map(number).transpose()?,
-            cells: self
-                .cells
-                .iter()
-                .map(|cell| decoder.cell(cell))
-                .collect::<Result<_>>()?,
+        let decoder = Decoder::new(self, compiled)?;
+        let mut evidence = Evidence {
             classes: self.classes.clone(),
             rewrites: self
                 .rewrites
                 .iter()
-                .map(|steps| steps.iter().map(rewrite).collect())
+                .map(|steps| steps.iter().map(decode_rewrite).collect())
                 .collect(),
-        })
+            ..Evidence::default()
+        };
+
+        if let Some(solution) = &self.solution {
+            evidence.solution = Some(decoder.point(solution)?);
+        }
+        if let Some(counterexample) = &self.counterexample {
+            evidence.counterexample = Some(decoder.counterexample(counterexample)?);
+        }
+        if let Some(bound) = &self.objective_bound {
+            evidence.objective_bound = Some(number(bound)?);
+        }
+        for cell in &self.cells {
+            evidence.cells.push(decoder.cell(cell)?);
+        }
+        Ok(evidence)
     }
 }
 
-impl Decoder<'_> {
-    fn valuation(&self, named: &Named) -> Result<Vec<Rational>> {
-        let names: &[String] = &self.compiled.problem.model.parameters;
-        let value = |name: &String| {
-            named
-                .get(name)
-                .filter(|_| named.len() == names.len())
-                .ok_or_else(|| {
-                    Error::rejected("a valuation does not name exactly the model's parameters")
-                })
-        };
-        names
-            .iter()
-            .map(|name| parameter_value(value(name)?))
-            .collect()
-    }
+/// Decodes the parts of one proof. It holds the lists to which they refer by position.
+struct Decoder<'a> {
+    compiled: &'a CompiledQuestion,
+    feedback_sets: Vec<Arc<Vec<u32>>>,
+    schedulers: Vec<Arc<Scheduler>>,
+    taylor_proofs: Vec<Arc<TaylorProof>>,
+}
 
-    fn expansion(&self, stored: &StoredExpansion) -> Result<TaylorProof> {
-        let mut ranges: Vec<Interval> = self.compiled.problem.domain.ranges.clone();
-        for (parameter, lower, upper) in &stored.ranges {
-            let range: &mut Interval = ranges
-                .get_mut(*parameter)
-                .ok_or_else(|| Error::rejected("a box names a parameter that the model lacks"))?;
-            *range = Interval::new(parameter_value(lower)?, parameter_value(upper)?);
+impl<'a> Decoder<'a> {
+    /// Decodes the shared lists of `proof`.
+    fn new(proof: &StoredProof, compiled: &'a CompiledQuestion) -> Result<Decoder<'a>> {
+        let mut decoder = Decoder {
+            compiled,
+            feedback_sets: proof.cuts.iter().cloned().map(Arc::new).collect(),
+            schedulers: Vec::new(),
+            taylor_proofs: Vec::new(),
+        };
+        for stored in &proof.schedulers {
+            let scheduler: Scheduler = decode_scheduler(stored, compiled)?;
+            decoder.schedulers.push(Arc::new(scheduler));
         }
-        let feedback: FeedbackValues<f64> = self.feedback(stored.cut.0, stored.cut.1.clone())?;
-        let excess: Truncation = if stored.economised {
-            Truncation::Economised
-        } else {
-            Truncation::Dropped
-        };
-        Ok(TaylorProof {
-            ranges,
-            axes: stored.axes.clone(),
-            degree: stored.degree,
-            feedback,
-            biases: stored.biases.clone(),
-            excess,
-        })
+
+        // These come last, since they refer to the feedback vertex sets.
+        for stored in &proof.polynomials {
+            let taylor_proof: TaylorProof = decoder.taylor_proof(stored)?;
+            decoder.taylor_proofs.push(Arc::new(taylor_proof));
+        }
+        Ok(decoder)
     }
 
-    fn feedback<T>(&self, position: usize, values: Vec<T>) -> Result<FeedbackValues<T>> {
+    /// The values in the order of the model's parameters.
+    fn valuation(&self, named: &NamedValues) -> Result<Vec<Rational>> {
+        let names: &[String] = &self.compiled.problem.model.parameters;
+        let mut valuation: Vec<Rational> = Vec::new();
+        for name in names {
+            match named.get(name) {
+                Some(text) if named.len() == names.len() => valuation.push(parameter_value(text)?),
+                _ => {
+                    return Err(Error::rejected(
+                        "a valuation does not name exactly the model's parameters",
+                    ));
+                }
+            }
+        }
+        Ok(valuation)
+    }
+
+    /// Pairs `values` with the listed feedback vertex set at `position`.
+    fn feedback_values<T>(&self, position: usize, values: Vec<T>) -> Result<FeedbackValues<T>> {
         Ok(FeedbackValues {
-            states: listed(&self.cuts, position)?,
+            states: listed(&self.feedback_sets, position)?,
             values,
         })
     }
 
-    fn point(&self, point: &StoredPoint) -> Result<PointProof> {
-        let value = |stored: &StoredValue| match stored {
-            StoredValue::Bounds {
-                cut: feedback,
-                lower,
-                upper,
-            } => Ok(ValueProof::Bounds {
-                lower: self.feedback(*feedback, lower.clone())?,
-                upper: self.feedback(*feedback, upper.clone())?,
-            }),
-            StoredValue::Exact {
-                cut: feedback,
-                values,
-            } => Ok(ValueProof::Exact(
-                self.feedback(*feedback, numbers(values)?)?,
-            )),
-            StoredValue::Gains([lower, upper]) => Ok(ValueProof::Gains([
-                listed(&self.polynomials, *lower)?,
-                listed(&self.polynomials, *upper)?,
-            ])),
-        };
-        Ok(PointProof {
-            valuation: self.valuation(&point.valuation)?,
-            scheduler: point
-                .scheduler
-                .map(|position| listed(&self.schedulers, position).map(Arc::unwrap_or_clone))
-                .transpose()?,
-            values: point.values.iter().map(value).collect::<Result<_>>()?,
+    fn cut(&self, cut: &StoredCut) -> Result<FeedbackValues<f64>> {
+        let StoredCut(position, values) = cut;
+        self.feedback_values(*position, values.clone())
+    }
+
+    /// The listed scheduler at `position`, if a position is given.
+    fn scheduler(&self, position: Option<usize>) -> Result<Option<Arc<Scheduler>>> {
+        position
+            .map(|position| listed(&self.schedulers, position))
+            .transpose()
+    }
+
+    fn taylor_proof(&self, stored: &StoredTaylorProof) -> Result<TaylorProof> {
+        // The file has only those ranges that differ from the region's.
+        let mut ranges: Vec<Interval> = self.compiled.problem.domain.ranges.clone();
+        for StoredRange(parameter, lower, upper) in &stored.ranges {
+            let Some(range) = ranges.get_mut(*parameter) else {
+                return Err(Error::rejected(
+                    "a box names a parameter that the model lacks",
+                ));
+            };
+            *range = Interval::new(parameter_value(lower)?, parameter_value(upper)?);
+        }
+
+        Ok(TaylorProof {
+            ranges,
+            axes: stored.axes.clone(),
+            degree: stored.degree,
+            feedback: self.cut(&stored.cut)?,
+            biases: stored.biases.clone(),
+            excess: if stored.economised {
+                Truncation::Economised
+            } else {
+                Truncation::Dropped
+            },
         })
     }
 
-    fn counterexample(&self, against: &Against) -> Result<Counterexample> {
-        match against {
-            Against::Point(point) => Ok(Counterexample::Point(self.point(point)?)),
-            Against::Refuted { valuation, by } => match self.cell(by)? {
-                Cell::Unsafe(refutation) => Ok(Counterexample::Refuted {
+    fn point(&self, point: &StoredPoint) -> Result<PointProof> {
+        Ok(PointProof {
+            valuation: self.valuation(&point.valuation)?,
+            scheduler: self.scheduler(point.scheduler)?.map(Arc::unwrap_or_clone),
+            values: point
+                .values
+                .iter()
+                .map(|stored| self.value(stored))
+                .collect::<Result<_>>()?,
+        })
+    }
+
+    fn value(&self, stored: &StoredValue) -> Result<ValueProof> {
+        Ok(match stored {
+            StoredValue::Bounds { cut, lower, upper } => ValueProof::Bounds {
+                lower: self.feedback_values(*cut, lower.clone())?,
+                upper: self.feedback_values(*cut, upper.clone())?,
+            },
+            StoredValue::Exact { cut, values } => {
+                ValueProof::Exact(self.feedback_values(*cut, numbers(values)?)?)
+            }
+            StoredValue::Gains([lower, upper]) => ValueProof::Gains([
+                listed(&self.taylor_proofs, *lower)?,
+                listed(&self.taylor_proofs, *upper)?,
+            ]),
+        })
+    }
+
+    fn counterexample(&self, stored: &StoredCounterexample) -> Result<Counterexample> {
+        match stored {
+            StoredCounterexample::Point(point) => Ok(Counterexample::Point(self.point(point)?)),
+            StoredCounterexample::Refuted { valuation, by } => {
+                let Cell::Unsafe(refutation) = self.cell(by)? else {
+                    return Err(Error::rejected(
+                        "a counterexample comes without a refutation",
+                    ));
+                };
+                Ok(Counterexample::Refuted {
                     valuation: self.valuation(valuation)?,
                     refutation,
-                }),
-                _ => Err(Error::rejected(
-                    "a counterexample comes without a refutation",
-                )),
-            },
+                })
+            }
         }
     }
 
     fn cell(&self, cell: &StoredCell) -> Result<Cell> {
-        let feedback = |(position, values): &StoredCut| self.feedback(*position, values.clone());
-        let proof = |stored: &StoredCut, rule: StoredRule| match rule {
-            StoredRule::Lifting => feedback(stored).map(BoxProof::Lifting),
-            StoredRule::Sloped => feedback(stored).map(BoxProof::Sloped),
-            StoredRule::Polynomial(position) => {
-                listed(&self.polynomials, position).map(BoxProof::Polynomial)
-            }
-        };
         Ok(match cell {
             StoredCell::Split(parameter) => Cell::Split(Split::halving(*parameter)),
             StoredCell::SplitAt(parameter, at) => Cell::Split(Split {
@@ -192,39 +212,50 @@ impl Decoder<'_> {
                 cuts,
                 rules,
             } => Cell::Safe {
-                scheduler: scheduler
-                    .map(|position| listed(&self.schedulers, position))
-                    .transpose()?,
-                proofs: (0..cuts.len())
-                    .map(|index| proof(&cuts[index], rules.get(index).copied().unwrap_or_default()))
-                    .collect::<Result<_>>()?,
+                scheduler: self.scheduler(*scheduler)?,
+                proofs: self.box_proofs(cuts, rules)?,
             },
             StoredCell::Unsafe {
-                requirement: specification,
-                cut: feedback,
+                requirement,
+                cut,
                 rule,
             } => Cell::Unsafe(Refutation::Single {
-                specification: *specification,
-                proof: proof(feedback, *rule)?,
+                specification: *requirement,
+                proof: self.box_proof(cut, *rule)?,
             }),
-            StoredCell::Sloped {
-                requirement: specification,
-                cut: feedback,
-            } => Cell::Unsafe(Refutation::Single {
-                specification: *specification,
-                proof: proof(feedback, StoredRule::Sloped)?,
+            StoredCell::Sloped { requirement, cut } => Cell::Unsafe(Refutation::Single {
+                specification: *requirement,
+                proof: self.box_proof(cut, StoredRule::Sloped)?,
             }),
-            StoredCell::Joint {
-                weights,
-                cut: stored,
-            } => Cell::Unsafe(Refutation::Joint {
+            StoredCell::Joint { weights, cut } => Cell::Unsafe(Refutation::Joint {
                 weights: numbers(weights)?,
-                feedback: feedback(stored)?,
+                feedback: self.cut(cut)?,
             }),
+        })
+    }
+
+    /// One proof for each cut. A cut without a rule has the default one.
+    fn box_proofs(&self, cuts: &[StoredCut], rules: &[StoredRule]) -> Result<Vec<BoxProof>> {
+        let mut proofs: Vec<BoxProof> = Vec::with_capacity(cuts.len());
+        for (index, cut) in cuts.iter().enumerate() {
+            let rule: StoredRule = rules.get(index).copied().unwrap_or_default();
+            proofs.push(self.box_proof(cut, rule)?);
+        }
+        Ok(proofs)
+    }
+
+    fn box_proof(&self, cut: &StoredCut, rule: StoredRule) -> Result<BoxProof> {
+        Ok(match rule {
+            StoredRule::Lifting => BoxProof::Lifting(self.cut(cut)?),
+            StoredRule::Sloped => BoxProof::Sloped(self.cut(cut)?),
+            StoredRule::Polynomial(position) => {
+                BoxProof::Polynomial(listed(&self.taylor_proofs, position)?)
+            }
         })
     }
 }
 
+/// The item at a position that the file gives, which may be out of range.
 fn listed<T>(list: &[Arc<T>], position: usize) -> Result<Arc<T>> {
     list.get(position).cloned().ok_or_else(|| {
         Error::rejected(
@@ -233,24 +264,30 @@ fn listed<T>(list: &[Arc<T>], position: usize) -> Result<Arc<T>> {
     })
 }
 
-pub fn number(text: &str) -> Result<Rational> {
+/// Parses a decimal or a fraction from a certificate.
+pub(super) fn number(text: &str) -> Result<Rational> {
     parse(text).ok_or_else(|| {
-        Error::rejected(format!(
-            "{:?} is not a number",
-            text.chars().take(40).collect::<String>()
-        ))
+        let quoted: String = text.chars().take(MAX_QUOTED).collect();
+        Error::rejected(format!("{quoted:?} is not a number"))
     })
 }
 
-fn parameter_value(text: &str) -> Result<Rational> {
-    Some(number(text)?)
-        .filter(|value| parasyn_model::number::size(value) <= MAX_VALUE_BITS)
-        .ok_or_else(|| {
-            Error::rejected("a parameter's value has more digits than any input may have")
-        })
+fn numbers(texts: &[String]) -> Result<Vec<Rational>> {
+    texts.iter().map(|text| number(text)).collect()
 }
 
-fn rewrite(stored: &StoredRewrite) -> Rewrite {
+/// Parses a number that will be substituted into the model, and so must not be too long.
+fn parameter_value(text: &str) -> Result<Rational> {
+    let value: Rational = number(text)?;
+    if size(&value) > MAX_VALUE_BITS {
+        return Err(Error::rejected(
+            "a parameter's value has more digits than any input may have",
+        ));
+    }
+    Ok(value)
+}
+
+fn decode_rewrite(stored: &StoredRewrite) -> Rewrite {
     match stored.clone() {
         StoredRewrite::Bypass(state) => Rewrite::Bypass(state),
         StoredRewrite::Mix {
@@ -265,48 +302,45 @@ fn rewrite(stored: &StoredRewrite) -> Rewrite {
     }
 }
 
-fn numbers(texts: &[String]) -> Result<Vec<Rational>> {
-    texts.iter().map(|text| number(text)).collect()
-}
-
-/// The numbers count, but a reader goes by the variables and actions, so these must agree with them.
 fn decode_scheduler(stored: &[StoredDecision], compiled: &CompiledQuestion) -> Result<Scheduler> {
-    let decision = |stored: &StoredDecision| {
-        Ok(StateDecision {
-            state: stored.number,
-            choices: stored
-                .choices
-                .iter()
-                .map(|choice| Ok((choice.index, number(&choice.probability)?)))
-                .collect::<Result<_>>()?,
-        })
-    };
-    let scheduler: Scheduler = Scheduler {
-        decisions: stored.iter().map(decision).collect::<Result<_>>()?,
+    let scheduler = Scheduler {
+        decisions: stored.iter().map(decode_decision).collect::<Result<_>>()?,
     };
     if !scheduler.fits(&compiled.loaded.space.model.graph) {
         return Err(Error::rejected(
             "a scheduler is no distribution over the model's choices",
         ));
     }
-    let words = |decision: &StoredDecision| {
-        (
-            decision.state.clone(),
-            decision
-                .choices
-                .iter()
-                .map(|choice| choice.action.clone())
-                .collect::<Vec<String>>(),
-        )
-    };
-    if !encode_scheduler(&scheduler, compiled)
+
+    // The checker goes by the numbers of states and choices, but a person who reads the file goes
+    // by the variables and actions. They must agree, or the file could mislead.
+    let expected: Vec<StoredDecision> = encode_scheduler(&scheduler, compiled);
+    if !expected
         .iter()
-        .map(words)
-        .eq(stored.iter().map(words))
+        .zip(stored)
+        .all(|(expected, stored)| have_same_names(expected, stored))
     {
         return Err(Error::rejected(
             "a scheduler's states or actions are not those that its numbers name",
         ));
     }
     Ok(scheduler)
+}
+
+fn decode_decision(stored: &StoredDecision) -> Result<StateDecision> {
+    Ok(StateDecision {
+        state: stored.number,
+        choices: stored
+            .choices
+            .iter()
+            .map(|choice| Ok((choice.index, number(&choice.probability)?)))
+            .collect::<Result<_>>()?,
+    })
+}
+
+/// Whether two decisions show the same variables and the same actions.
+fn have_same_names(one: &StoredDecision, other: &StoredDecision) -> bool {
+    let actions = one.choices.iter().map(|choice| &choice.action);
+    let other_actions = other.choices.iter().map(|choice| &choice.action);
+    one.state == other.state && actions.eq(other_actions)
 }

@@ -1,169 +1,205 @@
-//! Evidence as a stored proof. Lists of states and schedulers are stored once, and referred to by position.
+//! Turns evidence into its stored form. `decode.rs` does the reverse.
+//!
+//! Feedback vertex sets, schedulers and Taylor-model proofs are often shared by many boxes. Each is
+//! therefore listed once, in the order of its first use, and referred to by its position.
 
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use parasyn_model::Rational;
+use parasyn_builder::StateSpace;
 use parasyn_model::number::format;
+use parasyn_model::{Interval, Rational};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
-    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Split,
-    TaylorProof, Truncation, ValueProof,
+    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, TaylorProof,
+    Truncation, ValueProof,
 };
 use parasyn_problem::rewriting::Rewrite;
 use parasyn_problem::scheduler::StateDecision;
 
-use super::format::{
-    Against, Named, Proof, StoredCell, StoredChoice, StoredCut, StoredDecision, StoredExpansion,
-    StoredPoint, StoredRewrite, StoredRule, StoredValue,
+use super::proof_format::{
+    NamedValues, StoredCell, StoredChoice, StoredCounterexample, StoredCut, StoredDecision,
+    StoredPoint, StoredProof, StoredRange, StoredRewrite, StoredRule, StoredTaylorProof,
+    StoredValue,
 };
 use crate::question::compile::CompiledQuestion;
 use crate::question::state_names::state_text;
 
-struct Encoder<'a> {
-    compiled: &'a CompiledQuestion,
-    cuts: IndexSet<Arc<Vec<u32>>>,
-    schedulers: IndexSet<Vec<StoredDecision>>,
-    polynomials: IndexMap<*const TaylorProof, StoredExpansion>,
+impl StoredProof {
+    /// The stored form of `evidence` for the question `compiled`.
+    pub fn encode(evidence: &Evidence, compiled: &CompiledQuestion) -> StoredProof {
+        let mut encoder = Encoder {
+            compiled,
+            feedback_sets: IndexSet::new(),
+            schedulers: IndexSet::new(),
+            taylor_proofs: IndexMap::new(),
+        };
+        let mut stored = StoredProof::default();
+
+        if let Some(solution) = &evidence.solution {
+            stored.solution = Some(encoder.point(solution));
+        }
+        if let Some(counterexample) = &evidence.counterexample {
+            stored.counterexample = Some(encoder.counterexample(counterexample));
+        }
+        stored.objective_bound = evidence.objective_bound.as_ref().map(format);
+        for cell in &evidence.cells {
+            stored.cells.push(encoder.cell(cell));
+        }
+
+        // Only the proofs of boxes refer to the reduced model.
+        if !evidence.cells.is_empty() {
+            stored.classes.clone_from(&evidence.classes);
+            for steps in evidence.rewrites.iter() {
+                stored
+                    .rewrites
+                    .push(steps.iter().map(encode_rewrite).collect());
+            }
+        }
+
+        stored.schedulers = encoder.schedulers.into_iter().collect();
+        stored.cuts = encoder
+            .feedback_sets
+            .iter()
+            .map(|states| states.to_vec())
+            .collect();
+        stored.polynomials = encoder.taylor_proofs.into_values().collect();
+        stored
+    }
 }
 
-impl Proof {
-    pub fn encode(evidence: &Evidence, compiled: &CompiledQuestion) -> Proof {
-        let mut encoder: Encoder<'_> = Encoder {
-            compiled,
-            cuts: IndexSet::new(),
-            schedulers: IndexSet::new(),
-            polynomials: IndexMap::new(),
-        };
-        let rewrites = evidence
-            .rewrites
-            .iter()
-            .filter(|_| !evidence.cells.is_empty());
-        Proof {
-            solution: evidence.solution.as_ref().map(|point| encoder.point(point)),
-            counterexample: evidence.counterexample.as_ref().map(|counterexample| {
-                match counterexample {
-                    Counterexample::Point(point) => Against::Point(encoder.point(point)),
-                    Counterexample::Refuted {
-                        valuation,
-                        refutation,
-                    } => Against::Refuted {
-                        valuation: encoder.named(valuation),
-                        by: encoder.refutation(refutation),
-                    },
-                }
-            }),
-            objective_bound: evidence.objective_bound.as_ref().map(format),
-            cells: evidence
-                .cells
-                .iter()
-                .map(|cell| encoder.cell(cell))
-                .collect(),
-            schedulers: encoder.schedulers.into_iter().collect(),
-            cuts: encoder.cuts.iter().map(|states| states.to_vec()).collect(),
-            classes: evidence
-                .classes
-                .clone()
-                .filter(|_| !evidence.cells.is_empty()),
-            rewrites: rewrites
-                .map(|steps| steps.iter().map(stored_rewrite).collect())
-                .collect(),
-            polynomials: encoder.polynomials.into_values().collect(),
-        }
-    }
+/// Encodes the parts of one proof, and collects the lists that they share.
+struct Encoder<'a> {
+    compiled: &'a CompiledQuestion,
+    feedback_sets: IndexSet<Arc<Vec<u32>>>,
+    schedulers: IndexSet<Vec<StoredDecision>>,
+    /// Keyed by address, since boxes that share a proof share its `Arc`.
+    taylor_proofs: IndexMap<*const TaylorProof, StoredTaylorProof>,
 }
 
 impl Encoder<'_> {
-    fn named(&self, valuation: &[Rational]) -> Named {
-        self.compiled
-            .problem
-            .model
-            .parameters
-            .iter()
-            .cloned()
-            .zip(valuation.iter().map(format))
-            .collect()
+    fn valuation(&self, valuation: &[Rational]) -> NamedValues {
+        let names = self.compiled.problem.model.parameters.iter().cloned();
+        names.zip(valuation.iter().map(format)).collect()
     }
 
-    fn states<T>(&mut self, feedback: &FeedbackValues<T>) -> usize {
-        self.cuts.insert_full(Arc::clone(&feedback.states)).0
+    /// Lists the states of a feedback vertex set if they are new, and returns their position.
+    fn list_feedback_set<T>(&mut self, feedback: &FeedbackValues<T>) -> usize {
+        let (position, _) = self.feedback_sets.insert_full(Arc::clone(&feedback.states));
+        position
     }
 
-    fn feedback(&mut self, feedback: &FeedbackValues<f64>) -> StoredCut {
-        (self.states(feedback), feedback.values.clone())
+    /// Lists a scheduler if it is new, and returns its position.
+    fn list_scheduler(&mut self, scheduler: Option<&Scheduler>) -> Option<usize> {
+        let decisions: Vec<StoredDecision> = encode_scheduler(scheduler?, self.compiled);
+        let (position, _) = self.schedulers.insert_full(decisions);
+        Some(position)
     }
 
-    fn scheduler(&mut self, scheduler: &Scheduler) -> usize {
-        self.schedulers
-            .insert_full(encode_scheduler(scheduler, self.compiled))
-            .0
+    /// Lists a Taylor-model proof if it is new, and returns its position.
+    fn list_taylor_proof(&mut self, proof: &Arc<TaylorProof>) -> usize {
+        let address: *const TaylorProof = Arc::as_ptr(proof);
+        if let Some(position) = self.taylor_proofs.get_index_of(&address) {
+            return position;
+        }
+
+        let stored = StoredTaylorProof {
+            ranges: self.narrowed_ranges(&proof.ranges),
+            axes: proof.axes.clone(),
+            degree: proof.degree,
+            cut: self.cut(&proof.feedback),
+            biases: proof.biases.clone(),
+            economised: proof.excess == Truncation::Economised,
+        };
+        let (position, _) = self.taylor_proofs.insert_full(address, stored);
+        position
+    }
+
+    /// Those ranges of a box that differ from the region's.
+    fn narrowed_ranges(&self, ranges: &[Interval]) -> Vec<StoredRange> {
+        let mut narrowed: Vec<StoredRange> = Vec::new();
+        for (parameter, range) in ranges.iter().enumerate() {
+            if *range != self.compiled.problem.domain.ranges[parameter] {
+                narrowed.push(StoredRange(
+                    parameter,
+                    format(&range.lower),
+                    format(&range.upper),
+                ));
+            }
+        }
+        narrowed
+    }
+
+    fn cut(&mut self, feedback: &FeedbackValues<f64>) -> StoredCut {
+        StoredCut(self.list_feedback_set(feedback), feedback.values.clone())
     }
 
     fn point(&mut self, point: &PointProof) -> StoredPoint {
-        let value = |proof: &ValueProof| match proof {
+        StoredPoint {
+            values: point.values.iter().map(|proof| self.value(proof)).collect(),
+            valuation: self.valuation(&point.valuation),
+            scheduler: self.list_scheduler(point.scheduler.as_ref()),
+        }
+    }
+
+    fn value(&mut self, proof: &ValueProof) -> StoredValue {
+        match proof {
+            // Both sides are bounds on the same set of states.
             ValueProof::Bounds { lower, upper } => StoredValue::Bounds {
-                cut: self.states(lower),
+                cut: self.list_feedback_set(lower),
                 lower: lower.values.clone(),
                 upper: upper.values.clone(),
             },
             ValueProof::Exact(feedback) => StoredValue::Exact {
-                cut: self.states(feedback),
+                cut: self.list_feedback_set(feedback),
                 values: feedback.values.iter().map(Rational::to_string).collect(),
             },
-            ValueProof::Gains(sides) => {
-                StoredValue::Gains(sides.each_ref().map(|side| self.expansion(side)))
+            ValueProof::Gains([lower, upper]) => {
+                StoredValue::Gains([self.list_taylor_proof(lower), self.list_taylor_proof(upper)])
             }
-        };
-        StoredPoint {
-            values: point.values.iter().map(value).collect(),
-            valuation: self.named(&point.valuation),
-            scheduler: point
-                .scheduler
-                .as_ref()
-                .map(|scheduler| self.scheduler(scheduler)),
         }
     }
 
-    fn box_proof(&mut self, proof: &BoxProof) -> (StoredCut, StoredRule) {
-        match proof {
-            BoxProof::Lifting(feedback) => (self.feedback(feedback), StoredRule::Lifting),
-            BoxProof::Sloped(feedback) => (self.feedback(feedback), StoredRule::Sloped),
-            BoxProof::Polynomial(expansion) => (
-                self.feedback(&FeedbackValues::default()),
-                StoredRule::Polynomial(self.expansion(expansion)),
-            ),
+    fn counterexample(&mut self, counterexample: &Counterexample) -> StoredCounterexample {
+        match counterexample {
+            Counterexample::Point(point) => StoredCounterexample::Point(self.point(point)),
+            Counterexample::Refuted {
+                valuation,
+                refutation,
+            } => StoredCounterexample::Refuted {
+                valuation: self.valuation(valuation),
+                by: self.refutation(refutation),
+            },
         }
     }
 
-    fn expansion(&mut self, expansion: &Arc<TaylorProof>) -> usize {
-        if let Some(position) = self.polynomials.get_index_of(&Arc::as_ptr(expansion)) {
-            return position;
+    fn cell(&mut self, cell: &Cell) -> StoredCell {
+        match cell {
+            Cell::Split(split) => match &split.at {
+                None => StoredCell::Split(split.parameter),
+                Some(at) => StoredCell::SplitAt(split.parameter, format(at)),
+            },
+            Cell::Undecided => StoredCell::Undecided,
+            Cell::Outside => StoredCell::Outside,
+            Cell::Safe { scheduler, proofs } => self.safe_cell(scheduler.as_deref(), proofs),
+            Cell::Unsafe(refutation) => self.refutation(refutation),
         }
-        let TaylorProof {
-            ranges,
-            axes,
-            degree,
-            feedback,
-            biases,
-            excess,
-        } = &**expansion;
-        let narrowed = ranges
-            .iter()
-            .enumerate()
-            .filter(|entry| *entry.1 != self.compiled.problem.domain.ranges[entry.0]);
-        let stored: StoredExpansion = StoredExpansion {
-            ranges: narrowed
-                .map(|(parameter, range)| (parameter, format(&range.lower), format(&range.upper)))
-                .collect(),
-            axes: axes.clone(),
-            degree: *degree,
-            cut: self.feedback(feedback),
-            biases: biases.clone(),
-            economised: *excess == Truncation::Economised,
-        };
-        self.polynomials
-            .insert_full(Arc::as_ptr(expansion), stored)
-            .0
+    }
+
+    fn safe_cell(&mut self, scheduler: Option<&Scheduler>, proofs: &[BoxProof]) -> StoredCell {
+        let scheduler: Option<usize> = self.list_scheduler(scheduler);
+        let (cuts, mut rules): (Vec<StoredCut>, Vec<StoredRule>) =
+            proofs.iter().map(|proof| self.box_proof(proof)).unzip();
+
+        // An empty list is left out of the file, and read as the default for each cut.
+        if rules.iter().all(StoredRule::is_default) {
+            rules.clear();
+        }
+        StoredCell::Safe {
+            scheduler,
+            cuts,
+            rules,
+        }
     }
 
     fn refutation(&mut self, refutation: &Refutation) -> StoredCell {
@@ -172,53 +208,37 @@ impl Encoder<'_> {
                 specification,
                 proof,
             } => {
-                let (feedback, rule) = self.box_proof(proof);
+                let (cut, rule) = self.box_proof(proof);
                 StoredCell::Unsafe {
                     requirement: *specification,
-                    cut: feedback,
+                    cut,
                     rule,
                 }
             }
             Refutation::Joint { weights, feedback } => StoredCell::Joint {
                 weights: weights.iter().map(format).collect(),
-                cut: self.feedback(feedback),
+                cut: self.cut(feedback),
             },
         }
     }
 
-    fn cell(&mut self, cell: &Cell) -> StoredCell {
-        match cell {
-            Cell::Split(Split {
-                parameter,
-                at: None,
-            }) => StoredCell::Split(*parameter),
-            Cell::Split(Split {
-                parameter,
-                at: Some(at),
-            }) => StoredCell::SplitAt(*parameter, format(at)),
-            Cell::Undecided => StoredCell::Undecided,
-            Cell::Outside => StoredCell::Outside,
-            Cell::Safe { scheduler, proofs } => {
-                let scheduler: Option<usize> = scheduler
-                    .as_ref()
-                    .map(|scheduler| self.scheduler(scheduler));
-                let (cuts, mut rules): (Vec<StoredCut>, Vec<StoredRule>) =
-                    proofs.iter().map(|proof| self.box_proof(proof)).unzip();
-                if rules.iter().all(StoredRule::is_default) {
-                    rules.clear();
-                }
-                StoredCell::Safe {
-                    scheduler,
-                    cuts,
-                    rules,
-                }
+    fn box_proof(&mut self, proof: &BoxProof) -> (StoredCut, StoredRule) {
+        match proof {
+            BoxProof::Lifting(feedback) => (self.cut(feedback), StoredRule::Lifting),
+            BoxProof::Sloped(feedback) => (self.cut(feedback), StoredRule::Sloped),
+            BoxProof::Polynomial(taylor_proof) => {
+                // The format requires a cut for every box, although this rule reads none.
+                let empty: StoredCut = self.cut(&FeedbackValues::default());
+                (
+                    empty,
+                    StoredRule::Polynomial(self.list_taylor_proof(taylor_proof)),
+                )
             }
-            Cell::Unsafe(refutation) => self.refutation(refutation),
         }
     }
 }
 
-fn stored_rewrite(rewrite: &Rewrite) -> StoredRewrite {
+fn encode_rewrite(rewrite: &Rewrite) -> StoredRewrite {
     match rewrite.clone() {
         Rewrite::Bypass(state) => StoredRewrite::Bypass(state),
         Rewrite::Mix {
@@ -233,23 +253,33 @@ fn stored_rewrite(rewrite: &Rewrite) -> StoredRewrite {
     }
 }
 
+/// A scheduler that fits the model, with the variables of each state and the action of each choice.
 pub(super) fn encode_scheduler(
     scheduler: &Scheduler,
     compiled: &CompiledQuestion,
 ) -> Vec<StoredDecision> {
-    let space = &compiled.loaded.space;
-    let decision = |StateDecision { state, choices }: &StateDecision| {
-        let first: usize = space.model.graph.choices(*state as usize).start;
-        let choice = |(index, probability): &(u32, Rational)| StoredChoice {
+    scheduler
+        .decisions
+        .iter()
+        .map(|decision| encode_decision(decision, &compiled.loaded.space))
+        .collect()
+}
+
+fn encode_decision(decision: &StateDecision, space: &StateSpace) -> StoredDecision {
+    let state = decision.state as usize;
+    let first_choice: usize = space.model.graph.choices(state).start;
+
+    let mut choices: Vec<StoredChoice> = Vec::new();
+    for (index, probability) in &decision.choices {
+        choices.push(StoredChoice {
             index: *index,
-            action: space.actions_of(first + *index as usize).collect(),
+            action: space.actions_of(first_choice + *index as usize).collect(),
             probability: format(probability),
-        };
-        StoredDecision {
-            number: *state,
-            state: state_text(space, *state as usize),
-            choices: choices.iter().map(choice).collect(),
-        }
-    };
-    scheduler.decisions.iter().map(decision).collect()
+        });
+    }
+    StoredDecision {
+        number: decision.state,
+        state: state_text(space, state),
+        choices,
+    }
 }

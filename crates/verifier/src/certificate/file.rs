@@ -1,33 +1,36 @@
-//! Between a certificate's file and what the rest of the crate works with: its text, its question and its claim.
+//! A certificate as a whole: assembling it from an answer, converting it to and from JSON, and
+//! looking up its question and its proofs.
 
 use std::collections::BTreeMap;
 
-use parasyn_checker::Enclosure;
-use parasyn_model::Side;
-use parasyn_model::number::format;
-use parasyn_problem::FormatVersion;
+use parasyn_model::Graph;
 use parasyn_problem::proof::Evidence;
-use parasyn_syntax::Setting;
 use serde::Deserialize;
 
-use super::format::{
-    Bounds, CertificateFile, Claim, FORMAT, ModelIdentity, Named, Proof, StoredObjective,
-    StoredPart, StoredQuestion, StoredRepair, StoredText, StoredTransitions, VERSION,
-};
+use super::format::{CertificateFile, Claim, FORMAT, ModelIdentity, StoredPart, StoredQuestion};
+use super::proof_format::{NamedValues, StoredProof};
+use super::question::{decode_question, encode_question};
 use crate::error::{Error, Result};
 use crate::family::Family;
-use crate::input::assignment::{HoleAssignment, Point};
+use crate::input::Input;
+use crate::input::assignment::Point;
+use crate::input::conventions::{CURRENT_VERSION, Conventions};
 use crate::input::model_file::ModelFile;
-use crate::input::text::{Origin, Text};
-use crate::input::{Aim, Input, RepairTerms, TransitionFilter};
 use crate::member_results::MemberResults;
 use crate::question::compile::CompiledQuestion;
 use crate::run::Run;
+use crate::verdict::Conclusion;
 use crate::verdict::front::FrontPoint;
-use crate::verdict::{Conclusion, DIGITS, Status, SynthesisVerdict, Verdict, stated_bound};
+
+/// The fields that every version of the format has, including future ones.
+#[derive(Deserialize)]
+struct Header {
+    format: String,
+    version: u64,
+}
 
 impl CertificateFile {
-    /// `None` if nothing is proven.
+    /// The certificate for a question without discrete parameters; `None` if nothing is proven.
     pub fn new(
         file: &ModelFile,
         compiled: &CompiledQuestion,
@@ -35,376 +38,209 @@ impl CertificateFile {
         conclusion: &Conclusion,
         run: &Run,
     ) -> Option<CertificateFile> {
-        let proof: Proof = Proof::encode(evidence, compiled);
+        let claim = Claim::of(compiled, conclusion)?;
         Some(CertificateFile {
-            proof,
-            ..CertificateFile::unproven(file, compiled, claim(compiled, conclusion)?, run)
+            proof: StoredProof::encode(evidence, compiled),
+            ..CertificateFile::without_proof(file, compiled, claim, run)
         })
     }
 
-    /// For the answer that [`MemberResults::join`] gave. `proofs` are those of its parts.
+    /// The certificate for the `answer` that [`MemberResults::join`] gave, with the `proofs` of the
+    /// members; `None` if nothing is proven.
     pub fn of_member_results(
         member_results: &MemberResults<'_>,
         proofs: &BTreeMap<Point, StoredPart>,
-        (compiled, conclusion): (&CompiledQuestion, &Conclusion),
+        answer: (&CompiledQuestion, &Conclusion),
         run: &Run,
     ) -> Option<CertificateFile> {
-        let left_out = member_results
-            .left_out
-            .keys()
-            .filter(|_| conclusion.is_about_every_valuation());
-        let without_proof = |point: &Point| StoredPart {
-            at: member_results.family.assignment(point).texts().collect(),
-            proof: None,
-        };
-        let parts: Vec<StoredPart> = proofs
-            .values()
-            .cloned()
-            .chain(left_out.map(without_proof))
-            .collect();
+        let (compiled, conclusion) = answer;
+        let claim = Claim::of(compiled, conclusion)?;
+
+        // A claim about every valuation must account for every member, also for those left out.
+        let mut parts: Vec<StoredPart> = proofs.values().cloned().collect();
+        if conclusion.is_about_every_valuation() {
+            for point in member_results.left_out.keys() {
+                parts.push(StoredPart {
+                    at: member_results.family.assignment(point).texts().collect(),
+                    proof: None,
+                });
+            }
+        }
+
         Some(CertificateFile {
             parts,
-            ..CertificateFile::unproven(
-                member_results.file,
-                compiled,
-                claim(compiled, conclusion)?,
-                run,
-            )
+            ..CertificateFile::without_proof(member_results.file, compiled, claim, run)
         })
     }
 
-    /// `None` if the front has no point.
+    /// The certificate for a front, with one of `parts` for each point; `None` if it has no point.
     pub fn of_front(
         file: &ModelFile,
         points: &[FrontPoint],
         parts: Vec<StoredPart>,
         run: &Run,
     ) -> Option<CertificateFile> {
-        let values = points
-            .iter()
-            .map(|point| point.objectives().iter().map(stated_bounds).collect());
-        let claim: Claim = Claim::Front {
-            values: values.collect(),
-        };
+        let compiled: &CompiledQuestion = &points.first()?.compiled;
         Some(CertificateFile {
             parts,
-            ..CertificateFile::unproven(file, &points.first()?.compiled, claim, run)
+            ..CertificateFile::without_proof(file, compiled, Claim::of_front(points), run)
         })
     }
 
-    fn unproven(
+    fn without_proof(
         file: &ModelFile,
         compiled: &CompiledQuestion,
         claim: Claim,
         run: &Run,
     ) -> CertificateFile {
         CertificateFile {
-            claim,
             format: FORMAT.into(),
-            version: match compiled.input.format_version {
-                FormatVersion::First => 1,
-                FormatVersion::Second => 2,
-                FormatVersion::Current => VERSION,
-            },
+            version: compiled.input.conventions.version,
             model: ModelIdentity::of(file, compiled),
-            question: stored_question(&compiled.input, run),
-            proof: Proof::default(),
+            question: encode_question(&compiled.input, run),
+            claim,
+            proof: StoredProof::default(),
             parts: Vec::new(),
         }
     }
 
+    /// Reads the JSON of a certificate of any version up to the current one. It checks no proof.
     pub fn parse(text: &str) -> Result<CertificateFile> {
-        #[derive(Deserialize)]
-        struct Header {
-            format: String,
-            version: u64,
+        // The header is read first, so that a newer file is not reported as damaged.
+        let Header { format, version } = serde_json::from_str(text).map_err(unreadable)?;
+        if format != FORMAT {
+            return Err(Error::rejected("the file is no parasyn certificate"));
         }
-        let damaged = |error: serde_json::Error| {
-            let fault: &str = if error.is_eof() {
-                "cut off"
-            } else {
-                "damaged or no certificate"
-            };
-            Error::rejected(format!("the file is {fault}: {error}"))
-        };
-        match serde_json::from_str(text).map_err(damaged)? {
-            Header { format, .. } if format != FORMAT => {
-                Err(Error::rejected("the file is no parasyn certificate"))
-            }
-            Header {
-                version: 1..=VERSION,
-                ..
-            } => serde_json::from_str(text).map_err(damaged),
-            Header { version, .. } => {
-                let message: String = format!(
-                    "the certificate has format version {version}, and this parasyn reads versions 1 to {VERSION}"
-                );
-                Err(Error::input(message).with_help("use a newer parasyn"))
-            }
+        if !(1..=CURRENT_VERSION).contains(&version) {
+            let message = format!(
+                "the certificate has format version {version}, and this parasyn reads versions 1 to {CURRENT_VERSION}"
+            );
+            return Err(Error::input(message).with_help("use a newer parasyn"));
         }
+
+        serde_json::from_str(text).map_err(unreadable)
     }
 
-    /// One line for each part, so that the question and the claim can be read without the proof.
+    /// The file's text. Each field has a line of its own, so that a person can read the question and
+    /// the claim without the proof.
     pub fn to_json(&self) -> String {
-        let serde_json::Value::Object(parts) = serde_json::to_value(self).unwrap_or_default()
-        else {
+        let Ok(serde_json::Value::Object(fields)) = serde_json::to_value(self) else {
             return String::new();
         };
-        let lines: Vec<String> = parts
+        let lines: Vec<String> = fields
             .iter()
-            .map(|(name, part)| format!("\"{name}\": {part}"))
+            .map(|(name, value)| format!("\"{name}\": {value}"))
             .collect();
         format!("{{\n{}\n}}\n", lines.join(",\n"))
     }
 
+    /// The question as its author wrote it.
     pub fn question(&self) -> &StoredQuestion {
         &self.question
     }
 
-    fn format_version(&self) -> FormatVersion {
-        match self.version {
-            1 => FormatVersion::First,
-            2 => FormatVersion::Second,
-            _ => FormatVersion::Current,
+    fn conventions(&self) -> Conventions {
+        Conventions::of_version(self.version)
+    }
+
+    /// The question, ready to be compiled by the conventions of the file's version.
+    pub(super) fn input(&self) -> Input {
+        Input {
+            measures_volume: matches!(self.claim, Claim::Partition { .. }),
+            ..decode_question(&self.question, self.conventions())
         }
     }
 
-    /// Whether both are partitions of one question.
+    /// Whether this is a partition for the same model and question as `other`, so that the boxes of
+    /// the two can be merged.
     pub fn is_piece_beside(&self, other: &CertificateFile) -> bool {
         matches!(self.claim, Claim::Partition { .. })
-            && (self.format_version(), &self.question, &self.model.sha256)
-                == (other.format_version(), &other.question, &other.model.sha256)
+            && self.conventions() == other.conventions()
+            && self.question == other.question
+            && self.model.sha256 == other.model.sha256
     }
 
-    /// The stored proof for this question or variant, which is not yet checked. It is empty if there is none.
+    /// The stored evidence for the member `compiled`, which is not yet checked. It is empty if the
+    /// file has none for that member.
     pub fn evidence(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
         if self.parts.is_empty() {
             return self.proof.decode(compiled);
         }
-        let at: Named = compiled.input.assignment.texts().collect();
-        let proof: Option<&Proof> = self
-            .parts
-            .iter()
-            .find(|part| part.at == at)
-            .and_then(|part| part.proof.as_ref());
-        proof.map_or(Ok(Evidence::default()), |proof| proof.decode(compiled))
+
+        let at: NamedValues = compiled.input.assignment.texts().collect();
+        match self.parts.iter().find(|part| part.at == at) {
+            Some(part) => part.evidence(compiled),
+            None => Ok(Evidence::default()),
+        }
     }
 
-    /// The combination of each part.
+    /// The hole assignment of each part. Fails if one is no member of `family`.
     pub fn points(&self, family: &Family) -> Result<Vec<Point>> {
-        let point = |part: &StoredPart| {
-            let whole = |text: &String| {
-                text.parse::<i32>()
-                    .ok()
-                    .or(text.parse::<bool>().ok().map(i32::from))
-            };
-            let point: Point = family
-                .names()
-                .map(|name| part.at.get(name).and_then(whole))
-                .collect::<Option<_>>()?;
-            (family.admits(&point)
-                && part.at == family.assignment(&point).texts().collect::<Named>())
-            .then_some(point)
-        };
-        let points: Option<Vec<Point>> = self.parts.iter().map(point).collect();
+        let points: Option<Vec<Point>> = self.parts.iter().map(|part| part.point(family)).collect();
         points
             .ok_or_else(|| Error::rejected("one of its parts is for no combination of the region"))
     }
+}
 
-    /// The question, to be read by the conventions of the file's version.
-    pub(super) fn input(&self) -> Input {
-        let question: &StoredQuestion = &self.question;
-        let texts = |stored: &[StoredText]| {
-            stored
-                .iter()
-                .map(|each| Text {
-                    origin: Origin::Named(each.name.clone()),
-                    text: each.text.clone(),
-                })
-                .collect()
-        };
-        let filter = |stored: StoredTransitions| TransitionFilter {
-            actions: stored.actions,
-            modules: stored.modules,
-            states: stored.states,
-        };
-        let terms = |StoredRepair {
-                         cost,
-                         budget,
-                         max_change,
-                         transitions,
-                         ..
-                     }: StoredRepair| RepairTerms {
-            cost,
-            budget,
-            max_change,
-            transitions: transitions.map(filter),
-        };
-        let aim = |objective: &StoredObjective| match objective.clone() {
-            StoredObjective::Minimize(text) => Aim::Minimize(text),
-            StoredObjective::Maximize(text) => Aim::Maximize(text),
-        };
-        Input {
-            constants: question
-                .constants
-                .iter()
-                .map(|text| Text::of(Setting::Constants, text))
-                .collect(),
-            opened: question.opened.clone(),
-            properties: texts(&question.properties),
-            select: question.select.clone(),
-            region: texts(&question.region),
-            region_bound: question.region_bound.clone(),
-            objective: question.objective.as_ref().map(aim),
-            front: question
-                .front
-                .as_ref()
-                .map(|objectives| objectives.iter().map(aim).collect()),
-            assignment: HoleAssignment::default(),
-            find_scheduler: question.find_scheduler,
-            repair: question.repair.clone().map(terms),
-            at: texts(
-                question
-                    .repair
-                    .as_ref()
-                    .map_or(&question.start, |repair| &repair.at),
-            ),
-            format_version: self.format_version(),
-            measures_volume: matches!(self.claim, Claim::Partition { .. }),
-            ignores_bounds: false,
-        }
-    }
+/// The rejection of a file that serde cannot read.
+fn unreadable(error: serde_json::Error) -> Error {
+    let fault: &str = if error.is_eof() {
+        "cut off"
+    } else {
+        "damaged or no certificate"
+    };
+    Error::rejected(format!("the file is {fault}: {error}"))
 }
 
 impl StoredPart {
+    /// The stored form of `evidence` for the member `compiled`.
     pub fn new(compiled: &CompiledQuestion, evidence: &Evidence) -> StoredPart {
         StoredPart {
             at: compiled.input.assignment.texts().collect(),
-            proof: Some(Proof::encode(evidence, compiled)),
+            proof: Some(StoredProof::encode(evidence, compiled)),
         }
+    }
+
+    /// The part's evidence, which is not yet checked. It is empty if the part has no proof.
+    pub(super) fn evidence(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
+        match &self.proof {
+            Some(proof) => proof.decode(compiled),
+            None => Ok(Evidence::default()),
+        }
+    }
+
+    /// The member of `family` that the part is for; `None` if it names none.
+    fn point(&self, family: &Family) -> Option<Point> {
+        let mut point = Point::new();
+        for name in family.names() {
+            point.push(parse_hole_value(self.at.get(name)?)?);
+        }
+        if !family.admits(&point) {
+            return None;
+        }
+
+        // A member's proof is looked up by this text, so further names and other spellings are refused.
+        let canonical: NamedValues = family.assignment(&point).texts().collect();
+        (self.at == canonical).then_some(point)
+    }
+}
+
+/// An int, or a bool as 0 or 1.
+fn parse_hole_value(text: &str) -> Option<i32> {
+    match text.parse::<bool>() {
+        Ok(truth) => Some(i32::from(truth)),
+        Err(_) => text.parse().ok(),
     }
 }
 
 impl ModelIdentity {
+    /// The identity of the model in `file`, as it was built for `compiled`.
     pub fn of(file: &ModelFile, compiled: &CompiledQuestion) -> ModelIdentity {
-        let graph = &compiled.loaded.space.model.graph;
+        let graph: &Graph = &compiled.loaded.space.model.graph;
         ModelIdentity {
             sha256: file.digest(),
             states: graph.state_count(),
             transitions: graph.transition_count(),
         }
-    }
-}
-
-fn stored_question(input: &Input, run: &Run) -> StoredQuestion {
-    // A certificate is passed around, and the paths on its author's machine are nobody's business.
-    let stored = |text: &Text| StoredText {
-        name: text
-            .name(run)
-            .rsplit(['/', '\\'])
-            .next()
-            .unwrap_or_default()
-            .into(),
-        text: text.text.clone(),
-    };
-    let texts = |texts: &[Text]| -> Vec<StoredText> { texts.iter().map(stored).collect() };
-    let filter = |TransitionFilter {
-                      actions,
-                      modules,
-                      states,
-                  }: TransitionFilter| StoredTransitions {
-        actions,
-        modules,
-        states,
-    };
-    let repair = |RepairTerms {
-                      cost,
-                      budget,
-                      max_change,
-                      transitions,
-                  }: RepairTerms| StoredRepair {
-        at: texts(&input.at),
-        cost,
-        budget,
-        max_change,
-        transitions: transitions.map(filter),
-    };
-    let objective = |aim: &Aim| match aim.clone() {
-        Aim::Minimize(text) => StoredObjective::Minimize(text),
-        Aim::Maximize(text) => StoredObjective::Maximize(text),
-    };
-    StoredQuestion {
-        constants: input
-            .constants
-            .iter()
-            .map(|text| text.text.clone())
-            .collect(),
-        opened: input.opened.clone(),
-        properties: texts(&input.properties),
-        select: input.select.clone(),
-        region: texts(&input.region),
-        region_bound: input.region_bound.clone(),
-        objective: input.objective.as_ref().map(objective),
-        front: input
-            .front
-            .as_ref()
-            .map(|aims| aims.iter().map(objective).collect()),
-        find_scheduler: input.find_scheduler,
-        repair: input.repair.clone().map(repair),
-        start: if input.repair.is_none() {
-            texts(&input.at)
-        } else {
-            Vec::new()
-        },
-    }
-}
-
-/// The solution's value for each stated specification, then for the objective.
-pub(super) fn claimed_values<'a>(
-    compiled: &CompiledQuestion,
-    verdict: &'a SynthesisVerdict,
-) -> Vec<&'a Enclosure> {
-    let values: &[Enclosure] = verdict
-        .solution
-        .as_ref()
-        .map_or(&[], |point| point.values());
-    values
-        .iter()
-        .take(compiled.titles.len())
-        .chain(
-            values
-                .last()
-                .filter(|_| compiled.problem.objective.is_some()),
-        )
-        .collect()
-}
-
-fn stated_bounds(value: &Enclosure) -> Bounds {
-    let [lower, upper] = Side::BOTH.map(|side| match value.end(side).finite() {
-        Some(end) => format(&stated_bound(end, value.is_exact(), DIGITS, side)),
-        None => "inf".into(),
-    });
-    Bounds { lower, upper }
-}
-
-fn claim(compiled: &CompiledQuestion, conclusion: &Conclusion) -> Option<Claim> {
-    match conclusion {
-        Conclusion::Synthesis(verdict) => {
-            (verdict.status != Status::Unknown).then(|| Claim::Synthesis {
-                status: verdict.status.to_string(),
-                values: claimed_values(compiled, verdict)
-                    .into_iter()
-                    .map(stated_bounds)
-                    .collect(),
-                guarantee: verdict.gap.as_ref().map(format),
-            })
-        }
-        Conclusion::Region(region) => (region.verdict != Verdict::Unknown).then(|| Claim::Region {
-            verdict: region.verdict.to_string(),
-        }),
-        Conclusion::Partition(partition) => Some(Claim::Partition {
-            safe: partition.shares[0],
-            unsafe_: partition.shares[1],
-        }),
     }
 }

@@ -1,40 +1,55 @@
-//! The file's own types. They are frozen: a later version may add to them, and must still read all of this.
+//! The certificate format: serde maps these types to the JSON file, field by field.
+//!
+//! Their serialised form is frozen. A later version may add to it, and must still read all of this.
+//! The proofs are in `proof_format.rs`, and `docs/certificates.md` describes the whole file.
 
-use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-pub const FORMAT: &str = "parasyn-certificate";
-pub const VERSION: u64 = 4;
+use super::proof_format::{NamedValues, StoredProof};
 
+/// The value of the field `format`, which tells a certificate from other JSON.
+pub const FORMAT: &str = "parasyn-certificate";
+
+/// A certificate as it is stored. Nothing in it is believed until `verify` has checked it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct CertificateFile {
+    /// Always [`FORMAT`].
     pub(super) format: String,
+    /// The version of the format, which fixes the conventions by which the question is read.
     pub(super) version: u64,
+    /// The model that the certificate is about. Its text is not stored.
     pub(super) model: ModelIdentity,
+    /// What was asked.
     pub(super) question: StoredQuestion,
+    /// What was answered.
     pub(super) claim: Claim,
-    pub(super) proof: Proof,
-    /// For a front or a question with discrete parameters, these hold the proofs, and `proof` is empty.
+    /// The proof of the claim; empty if there are `parts`.
+    pub(super) proof: StoredProof,
+    /// The proofs of a front, or of a question with discrete parameters.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) parts: Vec<StoredPart>,
 }
 
-/// One variant of the question, or one point of a front.
+/// The proof for one member of a family, or for one point of a front.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct StoredPart {
-    /// The values of the discrete parameters.
-    pub(super) at: Named,
-    /// `None` for a variant that is left out, since its region is empty or its model ill defined.
-    pub(super) proof: Option<Proof>,
+    /// The member's hole assignment; empty without discrete parameters.
+    pub(super) at: NamedValues,
+    /// `None` for a member that is left out, since its region is empty or its model ill defined.
+    pub(super) proof: Option<StoredProof>,
 }
 
+/// What a certificate records in order to recognise its model.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct ModelIdentity {
+    /// See [`ModelFile::digest`](crate::ModelFile::digest).
     pub sha256: String,
+    /// The number of states of the built model; for a family, of the member that the answer shows.
     pub states: usize,
+    /// The number of its transitions.
     pub transitions: usize,
 }
 
@@ -127,175 +142,50 @@ pub struct StoredTransitions {
     pub states: Option<String>,
 }
 
+/// The answer that a certificate states. `verify` derives the answer from the proof, and compares.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "lowercase", deny_unknown_fields)]
 pub(super) enum Claim {
+    /// The answer of a synthesis or a repair.
     Synthesis {
+        /// `feasible`, `optimal` or `infeasible`.
         status: String,
-        /// For each property, then for the objective.
-        values: Vec<Bounds>,
+        /// The solution's value for each specification, then for the objective.
+        values: Vec<StoredBounds>,
+        /// The relative gap that `optimal` stands for.
         guarantee: Option<String>,
     },
+    /// A verdict on the whole region.
     Region {
+        /// `safe`, `unsafe` or `mixed`.
         verdict: String,
     },
+    /// A partition of the region into boxes.
     Partition {
+        /// The share of the volume that is proven safe.
         safe: f64,
+        /// The share that is proven unsafe.
         #[serde(rename = "unsafe")]
         unsafe_: f64,
     },
+    /// Points of a Pareto front.
     Front {
         /// For each part, the value of each objective.
-        values: Vec<Vec<Bounds>>,
+        values: Vec<Vec<StoredBounds>>,
     },
 }
 
+/// An interval that holds a value. Each end is a decimal, a fraction or [`StoredBounds::INFINITY`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Bounds {
+pub(super) struct StoredBounds {
+    /// The value is at least this.
     pub lower: String,
+    /// The value is at most this.
     pub upper: String,
 }
 
-pub(super) type Named = IndexMap<String, String>;
-
-/// How a cut bounds a value over a box.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum StoredRule {
-    #[default]
-    Lifting,
-    Sloped,
-    /// The position of its [`StoredExpansion`]. The box's own cut is then empty.
-    Polynomial(usize),
-}
-
-impl StoredRule {
-    pub fn is_default(&self) -> bool {
-        *self == StoredRule::default()
-    }
-}
-
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Proof {
-    pub solution: Option<StoredPoint>,
-    pub counterexample: Option<Against>,
-    pub objective_bound: Option<String>,
-    pub cells: Vec<StoredCell>,
-    pub schedulers: Vec<Vec<StoredDecision>>,
-    pub cuts: Vec<Vec<u32>>,
-    pub classes: Option<Vec<u32>>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub rewrites: Vec<Vec<StoredRewrite>>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub polynomials: Vec<StoredExpansion>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase", deny_unknown_fields)]
-pub(super) enum StoredRewrite {
-    Bypass(u32),
-    Mix {
-        state: u32,
-        choice: u32,
-        members: Vec<u32>,
-    },
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct StoredExpansion {
-    /// Each parameter whose range is not the region's, by its position, with its ends.
-    #[serde(rename = "box")]
-    pub ranges: Vec<(usize, String, String)>,
-    pub axes: Vec<usize>,
-    pub degree: usize,
-    pub cut: StoredCut,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub biases: Vec<f64>,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub economised: bool,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct StoredPoint {
-    pub valuation: Named,
-    pub scheduler: Option<usize>,
-    pub values: Vec<StoredValue>,
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase", deny_unknown_fields)]
-pub(super) enum StoredValue {
-    Bounds {
-        cut: usize,
-        lower: Vec<f64>,
-        upper: Vec<f64>,
-    },
-    Exact {
-        cut: usize,
-        values: Vec<String>,
-    },
-    /// The positions of a [`StoredExpansion`] for the lower bound, and of one for the upper.
-    Gains([usize; 2]),
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase", deny_unknown_fields)]
-pub(super) enum Against {
-    Point(StoredPoint),
-    Refuted { valuation: Named, by: StoredCell },
-}
-
-/// A list of states by its position, and a value for each.
-pub(super) type StoredCut = (usize, Vec<f64>);
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase", deny_unknown_fields)]
-pub(super) enum StoredCell {
-    Split(usize),
-    #[serde(rename = "split_at")]
-    SplitAt(usize, String),
-    Undecided,
-    Outside,
-    Safe {
-        scheduler: Option<usize>,
-        cuts: Vec<StoredCut>,
-        /// One for each cut; empty if all are the default.
-        #[serde(default, skip_serializing_if = "Vec::is_empty")]
-        rules: Vec<StoredRule>,
-    },
-    Unsafe {
-        requirement: usize,
-        cut: StoredCut,
-        #[serde(default, skip_serializing_if = "StoredRule::is_default")]
-        rule: StoredRule,
-    },
-    /// How version 1 wrote an unsafe box with the sloped rule.
-    Sloped {
-        requirement: usize,
-        cut: StoredCut,
-    },
-    Joint {
-        weights: Vec<String>,
-        cut: StoredCut,
-    },
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct StoredDecision {
-    pub number: u32,
-    pub state: String,
-    pub choices: Vec<StoredChoice>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct StoredChoice {
-    pub index: u32,
-    pub action: String,
-    pub probability: String,
+impl StoredBounds {
+    /// How an infinite end is written.
+    pub const INFINITY: &str = "inf";
 }

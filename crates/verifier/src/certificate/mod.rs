@@ -1,9 +1,24 @@
-//! Certificates: an answer with its proof, as a versioned JSON file. `docs/certificates.md` has the format.
+//! Certificates: an answer with its proof, as a versioned JSON file.
+//!
+//! `docs/certificates.md` describes the file and the proof rules.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`format`](mod@format), `proof_format` | The frozen types of the file |
+//! | `file` | Assembles a certificate, and converts it to and from text |
+//! | `question`, `claim` | Convert the question and the claim |
+//! | `encode`, `decode` | Convert the proof |
+//! | `verify` | Decides whether the proof shows the claim |
 
+mod claim;
 mod decode;
 mod encode;
 mod file;
 pub mod format;
+mod proof_format;
+mod question;
+#[cfg(test)]
+mod tests;
 mod verify;
 
 pub use verify::{Verified, checked, input_of, reopen, verify};

@@ -1,107 +1,224 @@
-//! `verify`: rebuilds the model, and has the checker alone judge a certificate.
+//! `verify`: decides whether a certificate proves its claim, without any search.
+//!
+//! 1. The certificate must name this model, and its question must fit the kind of its claim.
+//! 2. The question is compiled again, once for each member of its family that has a proof. A question
+//!    without discrete parameters is a family of one.
+//! 3. The checker tests each proof, in rationals where its rule allows. One failure rejects the file.
+//! 4. The checker's findings give a conclusion, by the same code as in a search.
+//! 5. The claim must follow from that conclusion.
+//!
+//! A front differs in the last two steps, since it claims only the values at its points.
 
 use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 use parasyn_checker::{Arithmetic, Enclosure, Findings, Rejection, check};
-use parasyn_model::{Extended, Rational, Side};
-use parasyn_problem::FormatVersion;
+use parasyn_model::Rational;
 use parasyn_problem::proof::Evidence;
 
+use super::claim::confirm_values;
 use super::decode::number;
-use super::file::claimed_values;
-use super::format::{Bounds, CertificateFile, Claim, ModelIdentity};
+use super::format::{CertificateFile, Claim, ModelIdentity, StoredBounds, StoredPart};
 use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::input::Input;
 use crate::input::assignment::Point;
 use crate::input::model_file::ModelFile;
-use crate::member_results::{MemberResult, MemberResults};
+use crate::member_results::MemberResults;
 use crate::question::compile::{CompiledQuestion, compile};
 use crate::run::{Run, Stage};
 use crate::verdict::front::{FrontPoint, any_is_dominated};
-use crate::verdict::{Conclusion, Kind, Status, Verdict};
-
-/// Volumes are added up in floating point, and under constraints estimated.
-const SHARE_TOLERANCE: f64 = 1e-6;
+use crate::verdict::{Conclusion, Kind};
 
 /// The answer as the checker's findings give it, not as the file states it.
 pub enum Verified {
+    /// The conclusion of a synthesis, a region or a partition, with the member that it shows.
     Answer(Box<CompiledQuestion>, Box<Conclusion>),
+    /// The points of a front. There is at least one.
     Front(Vec<FrontPoint>),
 }
 
+/// Checks `certificate` against the model in `file`. An error is a rejection, unless a limit of
+/// `run` was reached.
 pub fn verify(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Result<Verified> {
-    let (kind, gap): (Kind, Option<Rational>) = match &certificate.claim {
-        Claim::Synthesis { guarantee, .. } => (
-            Kind::Synthesis,
-            guarantee.as_deref().map(number).transpose()?,
-        ),
-        Claim::Region { .. } => (Kind::Region, None),
-        Claim::Partition { .. } => (Kind::Partition, None),
-        Claim::Front { values } => {
-            return verify_front(file, certificate, values, run).map_err(as_rejection);
-        }
-    };
-    let (compiled, conclusion): (CompiledQuestion, Conclusion) = if certificate.parts.is_empty() {
-        let (compiled, evidence) = reopen(file, certificate, run)?;
-        let findings: Findings = checked(&compiled, &evidence, Arithmetic::Rationals, run)?;
-        let conclusion: Conclusion =
-            Conclusion::new(kind, &compiled.problem, &findings, gap).map_err(Error::rejected)?;
-        (compiled, conclusion)
-    } else {
-        verify_members(file, certificate, (kind, gap), run).map_err(as_rejection)?
-    };
-    confirm(&certificate.claim, &compiled, &conclusion)?;
-    Ok(Verified::Answer(Box::new(compiled), Box::new(conclusion)))
+    tracing::info!(
+        version = certificate.version,
+        parts = certificate.parts.len(),
+        "verifying a certificate"
+    );
+    verify_claim(file, certificate, run).map_err(as_rejection)
 }
 
-/// The certificate's question, if it is about this model and fits the claim.
+fn verify_claim(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Result<Verified> {
+    let input: Input = input_of(file, certificate)?;
+    let family: Family = if certificate.parts.is_empty() {
+        Family::default()
+    } else {
+        Family::of(file, &input, run)?
+    };
+    let verifier = Verifier {
+        certificate,
+        members: MemberResults::new(file, &input, &family),
+        run,
+    };
+
+    match &certificate.claim {
+        Claim::Synthesis { guarantee, .. } => {
+            let gap: Option<Rational> = guarantee.as_deref().map(number).transpose()?;
+            verifier.verify_answer(Kind::Synthesis, gap)
+        }
+        Claim::Region { .. } => verifier.verify_answer(Kind::Region, None),
+        Claim::Partition { .. } => verifier.verify_answer(Kind::Partition, None),
+        Claim::Front { values } => verifier.verify_front(values),
+    }
+}
+
+/// A certificate with the family of its question.
+struct Verifier<'a> {
+    certificate: &'a CertificateFile,
+    members: MemberResults<'a>,
+    run: &'a Run,
+}
+
+impl Verifier<'_> {
+    /// Verifies any claim but a front. `gap` is the relative gap that "optimal" stands for.
+    fn verify_answer(self, kind: Kind, gap: Option<Rational>) -> Result<Verified> {
+        let Verifier {
+            certificate,
+            members,
+            run,
+        } = self;
+        let file: &ModelFile = members.file;
+        let points: Vec<Point> = certificate.points(members.family)?;
+
+        // A member counts as left out only if it fails to compile here too, whatever the file says.
+        let (compiled, conclusion) = members.conclude(&points, kind, gap, run, |member, run| {
+            let evidence: Evidence = stored_evidence(file, certificate, member)?;
+            checked(member, &evidence, Arithmetic::Rationals, run)
+        })?;
+
+        certificate.claim.confirm(&compiled, &conclusion)?;
+        Ok(Verified::Answer(Box::new(compiled), Box::new(conclusion)))
+    }
+
+    /// Verifies that each point meets all bounds and has the `claimed` values, and that none is
+    /// proven to dominate another.
+    fn verify_front(self, claimed: &[Vec<StoredBounds>]) -> Result<Verified> {
+        let parts: &[StoredPart] = &self.certificate.parts;
+        if claimed.is_empty() || claimed.len() != parts.len() {
+            return Err(Error::rejected(
+                "the certificate does not hold one proof for each point",
+            ));
+        }
+        let assignments: Vec<Point> = self.certificate.points(self.members.family)?;
+
+        // Many points may belong to one member, which is compiled only once.
+        let mut compiled: BTreeMap<&Point, Arc<CompiledQuestion>> = BTreeMap::new();
+        let mut front: Vec<FrontPoint> = Vec::new();
+        for (index, assignment) in assignments.iter().enumerate() {
+            if !compiled.contains_key(assignment) {
+                let member: CompiledQuestion = self.members.member(assignment, self.run)?;
+                compiled.insert(assignment, Arc::new(member));
+            }
+            let point: FrontPoint = self.check_front_point(&parts[index], &compiled[assignment])?;
+            confirm_values(&claimed[index], point.objectives())?;
+            front.push(point);
+        }
+
+        let values: Vec<Vec<Enclosure>> = front
+            .iter()
+            .map(|point| point.objectives().to_vec())
+            .collect();
+        if any_is_dominated(&values, &front[0].compiled.good_sides()) {
+            return Err(Error::rejected("one point of the front dominates another"));
+        }
+        Ok(Verified::Front(front))
+    }
+
+    fn check_front_point(
+        &self,
+        part: &StoredPart,
+        member: &Arc<CompiledQuestion>,
+    ) -> Result<FrontPoint> {
+        let Some(proof) = part.evidence(member)?.solution else {
+            return Err(Error::rejected("a point has no proof"));
+        };
+        self.run.timed(Stage::Verify, || {
+            FrontPoint::new(member, &proof, Arithmetic::Rationals, &self.run.budget)
+        })
+    }
+}
+
+/// The certificate's question. Fails unless it is about this model and fits the claim.
 pub fn input_of(file: &ModelFile, certificate: &CertificateFile) -> Result<Input> {
     if certificate.model.sha256 != file.digest() {
         return Err(another_model(file));
     }
-    let (input, claim): (Input, &Claim) = (certificate.input(), &certificate.claim);
-    let aims: usize = usize::from(input.objective.is_some()) + usize::from(input.repair.is_some());
-    if aims > usize::from(matches!(claim, Claim::Synthesis { .. }))
-        || input.front.is_some() != matches!(claim, Claim::Front { .. })
-        || (input.format_version != FormatVersion::Current && !certificate.parts.is_empty())
-    {
+
+    let input: Input = certificate.input();
+    if !question_fits_claim(&input, certificate) {
         return Err(Error::rejected("its question does not fit its claim"));
     }
     Ok(input)
 }
 
-/// Compiles the certificate's question again and reads its proof, which is not yet checked.
+/// Whether some command could have given this kind of claim for `input`.
+fn question_fits_claim(input: &Input, certificate: &CertificateFile) -> bool {
+    let is_synthesis: bool = matches!(certificate.claim, Claim::Synthesis { .. });
+    let is_front: bool = matches!(certificate.claim, Claim::Front { .. });
+
+    // Only a synthesis optimises, and then either an objective or the cost of a repair.
+    let objective_fits: bool = match (&input.objective, &input.repair) {
+        (None, None) => true,
+        (Some(_), None) | (None, Some(_)) => is_synthesis,
+        (Some(_), Some(_)) => false,
+    };
+    let parts_fit: bool = input.conventions.allows_parts || certificate.parts.is_empty();
+    objective_fits && parts_fit && input.front.is_some() == is_front
+}
+
+/// Compiles the question of a certificate without discrete parameters, and decodes its evidence,
+/// which is not yet checked.
 pub fn reopen(
     file: &ModelFile,
     certificate: &CertificateFile,
     run: &Run,
 ) -> Result<(CompiledQuestion, Evidence)> {
-    let compiled: CompiledQuestion =
-        compile(file, &input_of(file, certificate)?, run).map_err(as_rejection)?;
-    if certificate.model != ModelIdentity::of(file, &compiled) {
-        return Err(another_model(file));
-    }
-    let evidence: Evidence = certificate.evidence(&compiled)?;
+    let input: Input = input_of(file, certificate)?;
+    let compiled: CompiledQuestion = compile(file, &input, run).map_err(as_rejection)?;
+    let evidence: Evidence = stored_evidence(file, certificate, &compiled)?;
     Ok((compiled, evidence))
 }
 
-/// For evidence from a file, which is accepted as a whole or rejected.
+/// The certificate's evidence for `member`, which is not yet checked.
+fn stored_evidence(
+    file: &ModelFile,
+    certificate: &CertificateFile,
+    member: &CompiledQuestion,
+) -> Result<Evidence> {
+    // The members of a family differ in size, and the file records the size of only one.
+    let is_only_member: bool = member.input.assignment.is_empty();
+    if is_only_member && certificate.model != ModelIdentity::of(file, member) {
+        return Err(another_model(file));
+    }
+    certificate.evidence(member)
+}
+
+/// Has the checker test evidence from a file, which is accepted as a whole or rejected.
 pub fn checked(
     compiled: &CompiledQuestion,
     evidence: &Evidence,
     arithmetic: Arithmetic,
     run: &Run,
 ) -> Result<Findings> {
-    let checked = run.timed(Stage::Verify, || {
+    let outcome = run.timed(Stage::Verify, || {
         check(&compiled.problem, evidence, arithmetic, &run.budget)
     });
-    checked.map_err(|rejection| match rejection {
-        Rejection::Stopped(stop) => stop.into(),
-        _ => Error::rejected(rejection),
-    })
+    match outcome {
+        Ok(findings) => Ok(findings),
+        Err(Rejection::Stopped(stop)) => Err(stop.into()),
+        Err(rejection) => Err(Error::rejected(rejection)),
+    }
 }
 
 fn another_model(file: &ModelFile) -> Error {
@@ -111,157 +228,14 @@ fn another_model(file: &ModelFile) -> Error {
     ))
 }
 
+/// Blames the certificate for every error but a limit that was reached, since the question and the
+/// proof both come from it.
 fn as_rejection(error: Error) -> Error {
     match error {
         Error::Input(_) => Error::rejected(format!(
             "its question cannot be asked of the model: {error}"
         )),
         Error::Stopped(None, _) => Error::rejected(error),
-        _ => error,
+        Error::Stopped(Some(_), _) | Error::Rejected(_) => error,
     }
-}
-
-/// A variant counts as left out only if it fails to compile here too, whatever the file says of it.
-fn verify_members(
-    file: &ModelFile,
-    certificate: &CertificateFile,
-    (kind, gap): (Kind, Option<Rational>),
-    run: &Run,
-) -> Result<(CompiledQuestion, Conclusion)> {
-    let input: Input = input_of(file, certificate)?;
-    let family: Family = Family::of(file, &input, run)?;
-    let mut member_results: MemberResults<'_> = MemberResults::new(file, &input, &family);
-    let parts: Vec<Option<MemberResult>> =
-        member_results.visit(&certificate.points(&family)?, run, |compiled, run| {
-            let findings: Findings = checked(
-                &compiled,
-                &certificate.evidence(&compiled)?,
-                Arithmetic::Rationals,
-                run,
-            )?;
-            MemberResult::new(kind, &compiled, &findings, run)
-        })?;
-    parts
-        .into_iter()
-        .flatten()
-        .for_each(|part| member_results.record(part));
-    member_results
-        .stop
-        .clone()
-        .map_or_else(|| member_results.join(gap, run), Err)
-}
-
-fn verify_front(
-    file: &ModelFile,
-    certificate: &CertificateFile,
-    claimed: &[Vec<Bounds>],
-    run: &Run,
-) -> Result<Verified> {
-    let input: Input = input_of(file, certificate)?;
-    let family: Family = Family::of(file, &input, run)?;
-    if claimed.is_empty() || claimed.len() != certificate.parts.len() {
-        return Err(Error::rejected(
-            "the certificate does not hold one proof for each point",
-        ));
-    }
-    let member_results: MemberResults<'_> = MemberResults::new(file, &input, &family);
-    let mut members: BTreeMap<Point, Arc<CompiledQuestion>> = BTreeMap::new();
-    let mut front: Vec<FrontPoint> = Vec::new();
-    for ((point, part), claimed) in certificate
-        .points(&family)?
-        .into_iter()
-        .zip(&certificate.parts)
-        .zip(claimed)
-    {
-        let compiled: &Arc<CompiledQuestion> = match members.entry(point) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(place) => {
-                let compiled: CompiledQuestion = member_results.member(place.key(), run)?;
-                place.insert(Arc::new(compiled))
-            }
-        };
-        let evidence: Option<Evidence> = part
-            .proof
-            .as_ref()
-            .map(|proof| proof.decode(compiled))
-            .transpose()?;
-        let proof = evidence
-            .and_then(|evidence| evidence.solution)
-            .ok_or_else(|| Error::rejected("a point has no proof"))?;
-        let point: FrontPoint = run.timed(Stage::Verify, || {
-            FrontPoint::new(compiled, &proof, Arithmetic::Rationals, &run.budget)
-        })?;
-        check_values(
-            claimed,
-            &point.objectives().iter().collect::<Vec<&Enclosure>>(),
-        )?;
-        front.push(point);
-    }
-    let values: Vec<Vec<Enclosure>> = front
-        .iter()
-        .map(|point| point.objectives().to_vec())
-        .collect();
-    if any_is_dominated(&values, &front[0].compiled.good_sides()) {
-        return Err(Error::rejected("one point of the front dominates another"));
-    }
-    Ok(Verified::Front(front))
-}
-
-/// Fails unless the conclusion is what the certificate claims.
-fn confirm(claim: &Claim, compiled: &CompiledQuestion, conclusion: &Conclusion) -> Result<()> {
-    let differs = |claimed: &str, proven: String| {
-        Err(Error::rejected(format!(
-            "the certificate claims \"{claimed}\", but its proof shows \"{proven}\""
-        )))
-    };
-    match (claim, conclusion) {
-        (Claim::Synthesis { status, values, .. }, Conclusion::Synthesis(verdict)) => {
-            if verdict.status == Status::Unknown || verdict.status.to_string() != *status {
-                return differs(status, verdict.status.to_string());
-            }
-            check_values(values, &claimed_values(compiled, verdict))
-        }
-        (Claim::Region { verdict }, Conclusion::Region(region)) => {
-            if region.verdict == Verdict::Unknown || region.verdict.to_string() != *verdict {
-                return differs(verdict, region.verdict.to_string());
-            }
-            Ok(())
-        }
-        (Claim::Partition { safe, unsafe_ }, Conclusion::Partition(partition)) => {
-            let [own_safe, own_unsafe, _] = partition.shares;
-            let agrees: bool = (own_safe - safe).abs() <= SHARE_TOLERANCE
-                && (own_unsafe - unsafe_).abs() <= SHARE_TOLERANCE;
-            if partition.boxes.is_empty() || !agrees {
-                return differs(
-                    &format!("{safe} safe, {unsafe_} unsafe"),
-                    format!("{own_safe} safe, {own_unsafe} unsafe"),
-                );
-            }
-            Ok(())
-        }
-        _ => Err(Error::rejected("its proof does not fit its claim")),
-    }
-}
-
-fn check_values(claimed: &[Bounds], proven: &[&Enclosure]) -> Result<()> {
-    if claimed.len() != proven.len() {
-        return Err(Error::rejected(
-            "the certificate does not state one value for each property",
-        ));
-    }
-    for (position, (Bounds { lower, upper }, proven)) in (1..).zip(claimed.iter().zip(proven)) {
-        for (side, text) in [(Side::Lower, lower), (Side::Upper, upper)] {
-            let claimed: Extended = if text == "inf" {
-                Extended::Infinite
-            } else {
-                Extended::Finite(number(text)?)
-            };
-            if side.exceeds(proven.end(side), &claimed) {
-                return Err(Error::rejected(format!(
-                    "the bounds stated for value {position} are tighter than its proof shows"
-                )));
-            }
-        }
-    }
-    Ok(())
 }

@@ -1,4 +1,10 @@
-//! Linear conditions on whole numbers, and the ranges that they leave.
+//! Linear inequalities over integer parameters, and bounds propagation with them.
+//!
+//! Take `f(x) = c + Σ aᵢ·xᵢ >= 0` over a box of ranges. The form `f` is greatest where each `xᵢ` is at
+//! its *best end*: the upper one if `aᵢ > 0`, else the lower one. Let `m` be that maximum. If `m < 0`,
+//! the box holds no solution. Otherwise, moving `xᵢ` by `k` from its best end lowers `f` by `k·|aᵢ|`,
+//! so every solution has `k <= m / |aᵢ|`. For `f(x) > 0` both tests are strict. All arithmetic is
+//! exact, so no solution is ever lost.
 
 use parasyn_model::Rational;
 use parasyn_syntax::{Op, Term, TermKind};
@@ -9,91 +15,142 @@ pub type Range = [i32; 2];
 /// The range of an `int` before the region narrows it.
 pub const EVERY_INT: Range = [i32::MIN, i32::MAX];
 
-/// `constant + Σ coefficient · parameter`.
+/// The position of the lower end in a [`Range`].
+const LOWER: usize = 0;
+/// The position of the upper end in a [`Range`].
+const UPPER: usize = 1;
+
+/// `constant + Σ coefficients[i] · x[i]`, where `x` are the discrete parameters.
 #[derive(Clone, Debug)]
-struct Form {
+struct LinearForm {
     constant: Rational,
     coefficients: Vec<Rational>,
 }
 
-/// Holds where its form is above 0 or, unless it is strict, at 0.
-#[derive(Clone, Debug)]
-pub struct Inequality {
-    form: Form,
-    is_strict: bool,
-}
-
-impl Form {
-    /// `None` unless the term is linear in the named parameters.
-    fn of(term: &Term, names: &[&str]) -> Option<Form> {
-        let constant = |constant: Rational| Form {
+impl LinearForm {
+    fn constant(constant: Rational, parameter_count: usize) -> LinearForm {
+        LinearForm {
             constant,
-            coefficients: vec![Rational::ZERO; names.len()],
-        };
-        let parts = |operands: &[Term]| {
-            operands
-                .iter()
-                .map(|part| Form::of(part, names))
-                .collect::<Option<Vec<_>>>()
-        };
+            coefficients: vec![Rational::ZERO; parameter_count],
+        }
+    }
+
+    /// The form of `term`; `None` unless that is linear in the parameters `names`.
+    fn of(term: &Term, names: &[&str]) -> Option<LinearForm> {
         match term.kind() {
-            TermKind::Constant(value) => value.to_rational().map(constant),
+            TermKind::Constant(value) => {
+                Some(LinearForm::constant(value.to_rational()?, names.len()))
+            }
             TermKind::Undefined(name) => {
-                let mut form: Form = constant(Rational::ZERO);
-                form.coefficients[names.iter().position(|other| other == name)?] = Rational::ONE;
+                let position: usize = names.iter().position(|other| other == name)?;
+                let mut form = LinearForm::constant(Rational::ZERO, names.len());
+                form.coefficients[position] = Rational::ONE;
                 Some(form)
             }
-            TermKind::Apply(Op::Add | Op::ToDouble, operands) => {
-                parts(operands)?.into_iter().reduce(Form::plus)
-            }
-            TermKind::Apply(Op::Negate, operands) => Some(Form::of(&operands[0], names)?.negated()),
-            TermKind::Apply(Op::Multiply, operands) => parts(operands)?
-                .into_iter()
-                .try_fold(constant(Rational::ONE), Form::times),
-            TermKind::Apply(Op::Cases, operands) => {
-                let [truth, if_true, if_false] = <[Form; 3]>::try_from(parts(operands)?).ok()?;
-                Some(
-                    truth
-                        .times(if_true.plus(if_false.clone().negated()))?
-                        .plus(if_false),
-                )
+            TermKind::Apply(op, operands) => {
+                let forms = operands
+                    .iter()
+                    .map(|operand| LinearForm::of(operand, names));
+                LinearForm::apply(*op, forms.collect::<Option<_>>()?)
             }
             _ => None,
         }
     }
 
-    fn plus(mut self, other: Form) -> Form {
+    /// The result of an operation on linear forms, if that is linear too.
+    fn apply(op: Op, operands: Vec<LinearForm>) -> Option<LinearForm> {
+        let mut rest = operands.into_iter();
+        let first: LinearForm = rest.next()?;
+        match op {
+            Op::Add | Op::ToDouble => Some(rest.fold(first, LinearForm::plus)),
+            Op::Negate => Some(first.negated()),
+            Op::Multiply => rest.try_fold(first, LinearForm::times),
+            Op::Cases => {
+                // The condition `b` is 0 or 1, so `b ? t : f` equals `b·(t - f) + f`.
+                let [if_true, if_false] =
+                    <[LinearForm; 2]>::try_from(rest.collect::<Vec<_>>()).ok()?;
+                let difference: LinearForm = if_true.plus(if_false.clone().negated());
+                Some(first.times(difference)?.plus(if_false))
+            }
+            _ => None,
+        }
+    }
+
+    fn plus(mut self, other: LinearForm) -> LinearForm {
         self.constant += other.constant;
-        self.coefficients
-            .iter_mut()
-            .zip(other.coefficients)
-            .for_each(|(own, other)| *own += other);
+        for (own, other) in self.coefficients.iter_mut().zip(other.coefficients) {
+            *own += other;
+        }
         self
     }
 
-    fn scaled(self, factor: &Rational) -> Form {
-        Form {
+    fn scaled(self, factor: &Rational) -> LinearForm {
+        LinearForm {
             constant: self.constant * factor,
-            coefficients: self.coefficients.iter().map(|each| each * factor).collect(),
+            coefficients: self
+                .coefficients
+                .iter()
+                .map(|coefficient| coefficient * factor)
+                .collect(),
         }
     }
 
-    fn negated(self) -> Form {
+    fn negated(self) -> LinearForm {
         self.scaled(&Rational::NEG_ONE)
     }
 
-    fn times(self, other: Form) -> Option<Form> {
-        let is_constant = |form: &Form| form.coefficients.iter().all(Rational::is_zero);
-        if is_constant(&self) {
+    /// The product, which is linear only if one factor is constant.
+    fn times(self, other: LinearForm) -> Option<LinearForm> {
+        if self.is_constant() {
             Some(other.scaled(&self.constant))
+        } else if other.is_constant() {
+            Some(self.scaled(&other.constant))
         } else {
-            is_constant(&other).then(|| self.scaled(&other.constant))
+            None
         }
+    }
+
+    fn is_constant(&self) -> bool {
+        self.coefficients.iter().all(Rational::is_zero)
+    }
+
+    /// The position and the coefficient of each parameter that occurs in the form.
+    fn terms(&self) -> impl Iterator<Item = (usize, &Rational)> {
+        self.coefficients
+            .iter()
+            .enumerate()
+            .filter(|(_, coefficient)| !coefficient.is_zero())
+    }
+
+    /// The greatest value of the form over a box.
+    fn maximum(&self, ranges: &[Range]) -> Rational {
+        let mut maximum: Rational = self.constant.clone();
+        for (parameter, coefficient) in self.terms() {
+            maximum += coefficient * Rational::from(ranges[parameter][best_end(coefficient)]);
+        }
+        maximum
     }
 }
 
+/// The end of a parameter's range at which its term is greatest.
+fn best_end(coefficient: &Rational) -> usize {
+    if *coefficient > Rational::ZERO {
+        UPPER
+    } else {
+        LOWER
+    }
+}
+
+/// `form > 0` if it is strict, and else `form >= 0`.
+#[derive(Clone, Debug)]
+pub struct Inequality {
+    form: LinearForm,
+    is_strict: bool,
+}
+
 impl Inequality {
-    /// One for a comparison, two for an equation, and none if it is not linear.
+    /// The inequalities that `comparison` amounts to: one for an order relation, two for an equation,
+    /// and none if it is anything else or is not linear in the parameters `names`.
     pub fn of(comparison: &Term, names: &[&str]) -> Vec<Inequality> {
         let TermKind::Apply(op, sides) = comparison.kind() else {
             return Vec::new();
@@ -101,94 +158,86 @@ impl Inequality {
         let [left, right] = sides.as_slice() else {
             return Vec::new();
         };
-        let Some((left, right)) = Form::of(left, names).zip(Form::of(right, names)) else {
+        let (Some(left), Some(right)) = (LinearForm::of(left, names), LinearForm::of(right, names))
+        else {
             return Vec::new();
         };
-        let excess: Form = left.plus(right.negated());
-        let forms: Vec<Form> = match op {
-            Op::Less | Op::AtMost => vec![excess.negated()],
-            Op::Greater | Op::AtLeast => vec![excess],
-            Op::Equal => vec![excess.clone().negated(), excess],
+
+        let difference: LinearForm = left.plus(right.negated());
+        let forms: Vec<LinearForm> = match op {
+            Op::Less | Op::AtMost => vec![difference.negated()],
+            Op::Greater | Op::AtLeast => vec![difference],
+            Op::Equal => vec![difference.clone().negated(), difference],
             _ => Vec::new(),
         };
+        let is_strict: bool = matches!(op, Op::Less | Op::Greater);
         forms
             .into_iter()
-            .map(|form| Inequality {
-                form,
-                is_strict: matches!(op, Op::Less | Op::Greater),
-            })
+            .map(|form| Inequality { form, is_strict })
             .collect()
     }
 
+    /// The number of parameters that occur in it.
     pub fn parameter_count(&self) -> usize {
-        self.form
-            .coefficients
-            .iter()
-            .filter(|coefficient| !coefficient.is_zero())
-            .count()
+        self.form.terms().count()
     }
 
-    /// Marks each end of a range that it bounds, given the ends that are marked already. They are indexed like ranges.
+    /// Marks the ends of ranges that this bounds, given those that are marked already. `is_bounded` has
+    /// a flag for the lower and the upper end of each parameter.
     pub fn mark_bounded_ends(&self, is_bounded: &mut [[bool; 2]]) {
-        // Each parameter that it names, with the end at which its term is greatest.
-        let mut best_ends: Vec<(usize, usize)> = Vec::new();
-        for (index, coefficient) in self.form.coefficients.iter().enumerate() {
-            if !coefficient.is_zero() {
-                best_ends.push((index, usize::from(*coefficient > Rational::ZERO)));
-            }
-        }
-        for &(index, best_end) in &best_ends {
-            if best_ends
-                .iter()
-                .all(|&(other, end)| other == index || is_bounded[other][end])
-            {
-                is_bounded[index][1 - best_end] = true;
+        for (parameter, coefficient) in self.form.terms() {
+            // If the other terms cannot grow without limit, this one cannot fall without limit.
+            let others_are_bounded: bool = self.form.terms().all(|(other, coefficient)| {
+                other == parameter || is_bounded[other][best_end(coefficient)]
+            });
+            if others_are_bounded {
+                let worst_end: usize = 1 - best_end(coefficient);
+                is_bounded[parameter][worst_end] = true;
             }
         }
     }
 
-    /// Whether it bounds this parameter alone, and no `int` meets it.
+    /// Whether only `parameter` occurs in it, and no `int` meets it.
     pub fn excludes_every_int(&self, parameter: usize) -> bool {
-        let mut ranges: Vec<Range> = vec![EVERY_INT; self.form.coefficients.len()];
-        self.parameter_count() == 1
-            && !self.form.coefficients[parameter].is_zero()
-            && !self.narrow(&mut ranges)
-    }
-
-    /// Drops values with which it fails whatever the others are. Returns false if it fails everywhere.
-    pub fn narrow(&self, ranges: &mut [Range]) -> bool {
-        let terms = || {
-            self.form
-                .coefficients
-                .iter()
-                .enumerate()
-                .filter(|term| !term.1.is_zero())
-        };
-        let best_end = |coefficient: &Rational| usize::from(*coefficient > Rational::ZERO);
-        let most = |(index, coefficient): (usize, &Rational)| {
-            coefficient * Rational::from(ranges[index][best_end(coefficient)])
-        };
-        let room: Rational = terms()
-            .map(most)
-            .fold(self.form.constant.clone(), |sum, term| sum + term);
-        if room < Rational::ZERO || (self.is_strict && room.is_zero()) {
+        if self.parameter_count() != 1 || self.form.coefficients[parameter].is_zero() {
             return false;
         }
-        for (index, coefficient) in terms() {
-            let reach: Rational = &room / coefficient.clone().max(-coefficient);
-            let steps = if self.is_strict {
+        let mut ranges: Vec<Range> = vec![EVERY_INT; self.form.coefficients.len()];
+        !self.narrow(&mut ranges)
+    }
+
+    /// One step of the propagation at the top of this file. Returns false if the box holds no solution.
+    fn narrow(&self, ranges: &mut [Range]) -> bool {
+        let maximum: Rational = self.form.maximum(ranges);
+        if maximum < Rational::ZERO || (self.is_strict && maximum.is_zero()) {
+            return false;
+        }
+
+        for (parameter, coefficient) in self.form.terms() {
+            // The greatest whole `k` with `k <= reach` or, if strict, with `k < reach`.
+            let reach: Rational = &maximum / coefficient.clone().max(-coefficient);
+            let whole_reach = if self.is_strict {
                 reach.ceil() - 1
             } else {
                 reach.floor()
             };
-            let (steps, [lower, upper]): (u32, &mut Range) =
-                (steps.try_into().unwrap_or(u32::MAX), &mut ranges[index]);
-            if best_end(coefficient) == 1 {
+            let steps: u32 = whole_reach.try_into().unwrap_or(u32::MAX);
+
+            let [lower, upper] = &mut ranges[parameter];
+            if best_end(coefficient) == UPPER {
                 *lower = upper.saturating_sub_unsigned(steps).max(*lower);
             } else {
                 *upper = lower.saturating_add_unsigned(steps).min(*upper);
             }
+            debug_assert!(lower <= upper);
         }
         true
     }
+}
+
+/// Narrows `ranges` by each inequality once. Returns false if the box is seen to hold no solution.
+pub fn narrow_by_all(inequalities: &[Inequality], ranges: &mut [Range]) -> bool {
+    inequalities
+        .iter()
+        .all(|inequality| inequality.narrow(ranges))
 }

@@ -5,14 +5,14 @@
 
 pub(crate) mod assignment;
 mod compression;
+pub(crate) mod conventions;
 pub mod literals;
 pub(crate) mod model_file;
 pub(crate) mod properties;
 pub(crate) mod text;
 
-use parasyn_problem::FormatVersion;
-
 use crate::input::assignment::HoleAssignment;
+use crate::input::conventions::Conventions;
 use crate::input::text::Text;
 
 /// A question, apart from its model file. Its texts are not yet parsed.
@@ -45,7 +45,7 @@ pub struct Input {
     /// ranges widen to contain it.
     pub at: Vec<Text>,
     /// The conventions by which to read the question. They are old only for an old certificate.
-    pub format_version: FormatVersion,
+    pub conventions: Conventions,
     /// Whether the answer is in shares of the region's volume.
     pub measures_volume: bool,
     /// Whether only the values of the properties matter. A query such as `P=? [...]` is then accepted

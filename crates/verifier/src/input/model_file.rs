@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 pub struct ModelFile {
     /// The decoded text, with the name of its file.
     pub source: Arc<Source>,
-    /// What [`ModelFile::format`] shows of a PRISM file.
+    /// The tree and the bytes of a PRISM file. Read them through [`ModelFile::format`].
     pub prism: Option<(ast::Model, Vec<u8>)>,
 }
 

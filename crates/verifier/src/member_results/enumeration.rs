@@ -1,30 +1,33 @@
-//! The optimum of a question whose variants have one valuation each. The checker's values there settle it, so it needs
-//! no proof over boxes.
+//! The optimum of a family in which each member has only one valuation.
+//!
+//! Such a family has finitely many valuations, so its optimum is the best of their proven values, and
+//! needs no proof over boxes. Each member gives a [`MemberBound`], and the best of these bounds the
+//! whole family.
 
 use std::collections::BTreeMap;
 
-use parasyn_checker::{Arithmetic, CheckedPoint, check_point};
+use parasyn_checker::{Arithmetic, CheckedPoint, Enclosure, check_point};
 use parasyn_model::number::ratio;
 use parasyn_model::{Budget, Extended, Rational, Side};
 use parasyn_problem::proof::{PointProof, ValueProof};
-use parasyn_problem::{Objective, Problem, Quantity};
+use parasyn_problem::{Domain, Objective, Problem, Quantity};
 
 use super::MemberResults;
 use crate::input::assignment::Point;
 use crate::verdict::SynthesisVerdict;
 
-/// A solution is optimal if the bound is within one part in this many of its value. Equal values have proven bounds
-/// that overlap, so no gap at all would fail at every tie.
+/// A solution is optimal if the bound is within one part in this many of its value. Some gap is
+/// needed, since the enclosures of two equal values overlap.
 const PARTS_IN_A_GAP: u64 = 1_000_000;
 
-/// What the checker has accepted of a variant with one valuation.
+/// What the checker has accepted of a member with one valuation.
 #[derive(Clone, Debug)]
 pub struct MemberBound {
     /// Its objective is no better than this. `None` if it violates a specification.
     best_objective: Option<Extended>,
 }
 
-/// What follows from a [`MemberBound`] for every combination.
+/// What follows from a [`MemberBound`] for every member.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct EnumeratedOptimum {
@@ -35,7 +38,8 @@ pub struct EnumeratedOptimum {
 }
 
 impl MemberBound {
-    /// `None` unless the problem has an objective and one valuation, and the checker accepts the proof there.
+    /// The bound that `proof` shows. `None` unless the problem has an objective and only one valuation,
+    /// and the checker accepts the proof.
     pub fn new(
         problem: &Problem,
         proof: &PointProof,
@@ -46,6 +50,7 @@ impl MemberBound {
         if !has_one_valuation(problem) {
             return None;
         }
+
         let checked: CheckedPoint = check_point(problem, proof, arithmetic, budget).ok()?;
         if checked.holds().contains(&Some(false)) {
             return Some(MemberBound {
@@ -53,15 +58,12 @@ impl MemberBound {
             });
         }
 
-        let mut best: Extended = checked
-            .values()
-            .last()?
-            .end(objective.direction.side())
-            .clone();
-        if objective
-            .quantity
-            .query()
-            .is_some_and(|query| query.is_probability())
+        let value: &Enclosure = checked.values().last()?;
+        let mut best: Extended = value.end(objective.direction.side()).clone();
+
+        // Rounding may have pushed the enclosure of a probability above 1.
+        if let Some(query) = objective.quantity.query()
+            && query.is_probability()
         {
             best = best.min(Extended::Finite(Rational::ONE));
         }
@@ -70,7 +72,8 @@ impl MemberBound {
         })
     }
 
-    /// The same from the objective alone, if that is an expression. The model need not be solved.
+    /// The bound from the objective alone, if that is an expression over the parameters. The model
+    /// need not be solved then.
     pub fn of_expression(
         problem: &Problem,
         valuation: Vec<Rational>,
@@ -79,6 +82,8 @@ impl MemberBound {
         if !matches!(problem.objective.as_ref()?.quantity, Quantity::Function(_)) {
             return None;
         }
+
+        // Without its specifications the member has more solutions, so the bound stays valid.
         let unconstrained = Problem {
             specifications: Vec::new(),
             ..problem.clone()
@@ -93,7 +98,8 @@ impl MemberBound {
 }
 
 impl MemberResults<'_> {
-    /// `None` unless there is a solution, and every combination has a bound or is left out.
+    /// The optimum that the `bounds` of the members prove, compared with the solution of `verdict`.
+    /// `None` unless there is a solution, and every member has a bound or is left out.
     pub fn enumerated_optimum(
         &self,
         bounds: &BTreeMap<Point, MemberBound>,
@@ -101,6 +107,7 @@ impl MemberResults<'_> {
     ) -> Option<EnumeratedOptimum> {
         let good_side: Side = verdict.good_side?;
         let value: &Extended = verdict.worst_objective()?;
+
         let mut bound: &Extended = value;
         for point in self.points.as_ref()? {
             if self.left_out.contains_key(point) {
@@ -117,21 +124,22 @@ impl MemberResults<'_> {
     }
 }
 
-/// A range that only a default has closed to a point does not count, since the user's region is wider.
+/// Whether the region is a single point, and no scheduler is to be chosen. A range that only a default
+/// has closed to a point does not count, since the user's region is wider.
 fn has_one_valuation(problem: &Problem) -> bool {
-    let domain = &problem.domain;
+    let domain: &Domain = &problem.domain;
     let is_defaulted: bool = domain
         .defaulted
         .iter()
         .any(|(parameter, _)| domain.free.contains(parameter));
-    !problem.find_scheduler
-        && !is_defaulted
-        && domain
-            .free
-            .iter()
-            .all(|&parameter| domain.ranges[parameter].is_point())
+    let is_point: bool = domain
+        .free
+        .iter()
+        .all(|&parameter| domain.ranges[parameter].is_point());
+    is_point && !is_defaulted && !problem.find_scheduler
 }
 
+/// Whether `|value - bound| <= |value| / PARTS_IN_A_GAP`, or both are infinite.
 fn is_within_gap(value: &Extended, bound: &Extended) -> bool {
     let (Some(finite_value), Some(finite_bound)) = (value.finite(), bound.finite()) else {
         return value == bound;

@@ -1,5 +1,10 @@
-//! One verdict from those of the variants. A claim about every valuation needs every combination accounted for.
+//! Joins the verdicts on a family's members into one.
+//!
+//! The valuations of a family are the union of those of its members. So a witness in any member is a
+//! witness for the family, and the best solution of any member is the family's. "Safe", "unsafe",
+//! "infeasible" and a bound on the objective must hold for every member, and none may be missing.
 
+use parasyn_checker::Findings;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Interval, Rational, Side};
 
@@ -10,238 +15,314 @@ use crate::question::compile::{CompiledQuestion, FamilyRegion};
 use crate::question::outline::Outline;
 use crate::run::Run;
 use crate::verdict::{
-    Conclusion, PartitionVerdict, RegionVerdict, Status, SynthesisVerdict, Verdict,
+    Conclusion, Kind, PartitionVerdict, RegionVerdict, Status, SynthesisVerdict, Verdict,
 };
 
-/// Warnings that begin with the same few words differ only in their example.
-const WORDS_OF_A_KIND: usize = 4;
+/// A member's volume counts as at least this, so that a sum of volumes is never 0.
+const MIN_VOLUME: f64 = 1e-300;
+/// A member's volume counts as at most this, so that a sum of volumes does not overflow.
+const MAX_VOLUME: f64 = 1e300;
+
+/// The conclusion for a whole family.
+struct Joined<'a> {
+    conclusion: Conclusion,
+    /// The member that has the solution or the satisfying valuation, if there is one.
+    witness: Option<&'a Point>,
+}
+
+/// The verdict on one member, with its hole assignment.
+struct MemberVerdict<'a, V> {
+    point: &'a Point,
+    verdict: &'a V,
+}
 
 impl MemberResults<'_> {
-    /// The verdict on the whole question, and the variant that it shows: that of its solution, if it has one.
+    /// Compiles the members at `points`, gets the checker's findings on each from `check`, and draws
+    /// the conclusion for the family as [`MemberResults::join`] does. Fails if any work is stopped.
+    ///
+    /// The one member of a family without parameters need not be among `points`.
+    pub(crate) fn conclude(
+        mut self,
+        points: &[Point],
+        kind: Kind,
+        gap: Option<Rational>,
+        run: &Run,
+        check: impl Fn(&CompiledQuestion, &Run) -> Result<Findings> + Sync,
+    ) -> Result<(CompiledQuestion, Conclusion)> {
+        // There is nothing to join, and joining would build the model a second time.
+        if !self.family.has_parameters() {
+            let only: CompiledQuestion = self.member(&[], run)?;
+            let conclusion = Conclusion::new(kind, &only.problem, &check(&only, run)?, gap)?;
+            return Ok((only, conclusion));
+        }
+
+        let results: Vec<Option<MemberResult>> = self.visit(points, run, |member, run| {
+            MemberResult::new(kind, &member, &check(&member, run)?, run)
+        })?;
+        if let Some(stop) = self.stop {
+            return Err(stop);
+        }
+        for result in results.into_iter().flatten() {
+            self.record(result);
+        }
+        self.join(gap, run)
+    }
+
+    /// The conclusion for the whole family, and the member to show with it: that of its solution, or
+    /// else the first. `gap` is the relative gap that "optimal" stands for.
     pub fn join(&self, gap: Option<Rational>, run: &Run) -> Result<(CompiledQuestion, Conclusion)> {
-        let parts: Vec<&MemberResult> = self
+        let members: Vec<&MemberResult> = self
             .parts()
-            .filter(|part| part.conclusion.is_some())
+            .filter(|member| member.conclusion.is_some())
             .collect();
-        let first: &MemberResult = parts.first().ok_or_else(|| self.failure())?;
-        let outlines: Vec<(&Point, &Outline)> = parts
-            .iter()
-            .filter_map(|part| Some((&part.point, part.outline.as_ref()?)))
-            .collect();
-        let outline: Option<Outline> =
-            Outline::joined(self.family, &outlines, self.ill_defined().count());
-        let (shown, conclusion): (Option<&Point>, Conclusion) = match (&first.conclusion, &outline)
-        {
-            (Some(Conclusion::Region(_)), _) => self.region(&parts),
-            (Some(Conclusion::Partition(_)), Some(outline)) => {
-                (None, self.partition(&parts, outline))
-            }
-            _ => self.synthesis(&parts, gap),
+        let Some(first) = members.first() else {
+            return Err(self.failure());
         };
-        // Its warnings go to a run of their own, since they need not hold of the other variants.
-        let mut compiled: CompiledQuestion =
-            self.member(shown.unwrap_or(&first.point), &run.closing_helper())?;
-        compiled.whole_family = Some(FamilyRegion {
-            text: self.covered_region(&parts),
+        tracing::info!(
+            members = members.len(),
+            left_out = self.left_out.len(),
+            complete = self.is_complete(),
+            "joining the verdicts on a family"
+        );
+
+        // All members answer the same kind of question.
+        let outline: Option<Outline> = self.joined_outline(&members);
+        let Joined {
+            conclusion,
+            witness,
+        } = match (&first.conclusion, &outline) {
+            (Some(Conclusion::Region(_)), _) => self.join_regions(&members),
+            (Some(Conclusion::Partition(_)), Some(outline)) => {
+                self.join_partitions(&members, outline)
+            }
+            _ => self.join_syntheses(&members, gap),
+        };
+
+        // The warnings of the shown member go to a run of their own, since they need not hold of all.
+        let mut shown: CompiledQuestion =
+            self.member(witness.unwrap_or(&first.point), &run.closing_helper())?;
+        shown.whole_family = Some(FamilyRegion {
+            text: self.covered_region(&members),
             outline,
         });
-        self.warn(&parts, conclusion.is_about_every_valuation(), run);
-        Ok((compiled, conclusion))
+        self.report_warnings(&members, &conclusion, run);
+        Ok((shown, conclusion))
     }
 
-    fn synthesis<'p>(
+    fn joined_outline(&self, members: &[&MemberResult]) -> Option<Outline> {
+        let outlines: Vec<(&Point, &Outline)> = members
+            .iter()
+            .filter_map(|member| Some((&member.point, member.outline.as_ref()?)))
+            .collect();
+        Outline::joined(self.family, &outlines, self.ill_defined().count())
+    }
+
+    fn join_syntheses<'m>(
         &self,
-        parts: &[&'p MemberResult],
+        members: &[&'m MemberResult],
         gap: Option<Rational>,
-    ) -> (Option<&'p Point>, Conclusion) {
-        let own = |part: &&'p MemberResult| match &part.conclusion {
-            Some(Conclusion::Synthesis(verdict)) => Some((&part.point, verdict)),
-            _ => None,
-        };
-        let verdicts: Vec<(&Point, &SynthesisVerdict)> = parts.iter().filter_map(own).collect();
-        let good_side: Option<Side> = verdicts[0].1.good_side;
-        let side: Side = good_side.unwrap_or(Side::Lower);
-        let best = verdicts
-            .iter()
-            .filter(|entry| entry.1.solution.is_some())
-            .reduce(|best, other| {
-                if side.exceeds(&other.1.worst_objective(), &best.1.worst_objective()) {
-                    other
-                } else {
-                    best
-                }
-            });
-        let open = || {
-            verdicts
-                .iter()
-                .filter(|entry| entry.1.status != Status::Infeasible)
-        };
-        let bounds: Option<Vec<&Rational>> = open()
-            .map(|entry| entry.1.objective_bound.as_ref())
-            .collect();
-        let bound: Option<&Rational> = bounds
-            .filter(|_| self.is_complete())
-            .and_then(|all| all.into_iter().reduce(|one, other| side.outer(one, other)));
-        let is_refuted: bool = self.is_complete() && open().next().is_none();
-        let solution = best.and_then(|entry| entry.1.solution.clone());
-        let mut verdict =
-            SynthesisVerdict::of(solution, is_refuted, good_side, bound.cloned(), gap);
-        verdict
-            .best_possible
-            .clone_from(&verdicts[0].1.best_possible);
-        (best.map(|entry| entry.0), Conclusion::Synthesis(verdict))
-    }
-
-    fn region<'p>(&self, parts: &[&'p MemberResult]) -> (Option<&'p Point>, Conclusion) {
-        let own = |part: &&'p MemberResult| match &part.conclusion {
-            Some(Conclusion::Region(verdict)) => Some((&part.point, verdict)),
-            _ => None,
-        };
-        let verdicts: Vec<(&Point, &RegionVerdict)> = parts.iter().filter_map(own).collect();
-        let satisfied = verdicts.iter().find(|entry| entry.1.satisfying.is_some());
-        let violated = verdicts.iter().find(|entry| entry.1.violating.is_some());
-        let all_are = |verdict: Verdict| {
-            self.is_complete() && verdicts.iter().all(|entry| entry.1.verdict == verdict)
-        };
-        let verdict: Verdict = match satisfied.zip(violated) {
-            Some(_) => Verdict::Mixed,
-            None => [Verdict::Safe, Verdict::Unsafe]
-                .into_iter()
-                .find(|&each| all_are(each))
-                .unwrap_or(Verdict::Unknown),
-        };
-        let decided = verdicts
-            .iter()
-            .zip(self.weights(parts))
-            .map(|(entry, weight)| weight * (1.0 - entry.1.undecided.unwrap_or(0.0)));
-        let joined: RegionVerdict = RegionVerdict {
-            verdict,
-            satisfying: satisfied.and_then(|entry| entry.1.satisfying.clone()),
-            violating: violated.and_then(|entry| entry.1.violating.clone()),
-            violating_member: violated.map(|entry| self.family.assignment(entry.0)),
-            undecided: (verdict == Verdict::Unknown)
-                .then(|| (1.0 - decided.sum::<f64>()).max_or_nan(0.0)),
-            box_count: verdicts.iter().map(|entry| entry.1.box_count).sum(),
-        };
-        (satisfied.map(|entry| entry.0), Conclusion::Region(joined))
-    }
-
-    /// Each box gains a range of one value for each discrete parameter.
-    fn partition(&self, parts: &[&MemberResult], outline: &Outline) -> Conclusion {
-        let placed = |ranges: &[Interval], point: &Point| -> Vec<Interval> {
-            ranges
-                .iter()
-                .cloned()
-                .chain(point.iter().map(|&value| Interval::point(value.into())))
-                .collect()
-        };
-        let mut whole: PartitionVerdict = PartitionVerdict {
-            shares: [0.0; 3],
-            boxes: Vec::new(),
-        };
-        let weights: Vec<f64> = self.weights(parts);
-        for (part, weight) in parts.iter().zip(&weights) {
-            let Some(Conclusion::Partition(own)) = &part.conclusion else {
-                continue;
-            };
-            whole
-                .shares
-                .iter_mut()
-                .zip(own.shares)
-                .for_each(|(sum, share)| *sum += weight * share);
-            whole.boxes.extend(
-                own.boxes
-                    .iter()
-                    .map(|(ranges, verdict)| (placed(ranges, &part.point), *verdict)),
-            );
-        }
-        if !self.is_complete() {
-            whole.shares[2] += 1.0 - weights.iter().sum::<f64>();
-        }
-        let real: &[Interval] = &outline.ranges[..outline.first_discrete];
-        whole.boxes.extend(
-            self.missing()
-                .map(|point| (placed(real, point), Verdict::Unknown)),
-        );
-        Conclusion::Partition(whole)
-    }
-
-    /// Each part's share of the whole volume. A combination that was not done counts as much as the largest.
-    fn weights(&self, parts: &[&MemberResult]) -> Vec<f64> {
-        let dimension: Option<usize> = parts.iter().map(|part| part.volume.0).max();
-        let volume = |part: &&MemberResult| {
-            if Some(part.volume.0) == dimension {
-                part.volume.1.clamp(1e-300, 1e300)
-            } else {
-                0.0
-            }
-        };
-        let missing: f64 = if self.points.is_some() {
-            self.missing().count() as f64
-        } else {
-            f64::INFINITY
-        };
-        let total: f64 = parts.iter().map(volume).sum::<f64>()
-            + missing * parts.iter().map(volume).fold(0.0, f64::max_or_nan);
-        parts.iter().map(|part| volume(part) / total).collect()
-    }
-
-    /// The discrete ranges, what all variants agree on, and the constraints that make them differ.
-    fn covered_region(&self, parts: &[&MemberResult]) -> String {
-        let is_shared = |item: &&str| {
-            !item.is_empty()
-                && parts
-                    .iter()
-                    .all(|part| part.region.split(", ").any(|own| own == *item))
-        };
-        let shared: Vec<String> = parts[0]
-            .region
-            .split(", ")
-            .filter(is_shared)
-            .map(String::from)
-            .collect();
-        let [ranges, constraints] = self.family.items();
-        let mut text: String = [ranges, shared, constraints].concat().join(", ");
-        if let Some(other) = parts.iter().find(|part| part.region != parts[0].region) {
-            let example = |part: &MemberResult| {
-                format!(
-                    "with {} it is {}",
-                    self.family.assignment(&part.point),
-                    part.region
-                )
-            };
-            text += &format!(
-                "; the rest varies: {}, and {}",
-                example(parts[0]),
-                example(other)
-            );
-        }
-        text
-    }
-
-    /// One warning of each kind, with its combination unless all share it.
-    fn warn(&self, parts: &[&MemberResult], is_regional: bool, run: &Run) {
-        let mut kinds: Vec<Vec<&str>> = Vec::new();
-        for part in parts {
-            for warning in part.warnings.iter().take(if is_regional {
-                usize::MAX
-            } else {
-                part.local_warnings
-            }) {
-                let kind: Vec<&str> = warning.split(' ').take(WORDS_OF_A_KIND).collect();
-                if kinds.contains(&kind) {
-                    continue;
-                }
-                kinds.push(kind);
-                let is_shared: bool = parts.iter().all(|other| other.warnings.contains(warning));
-                let assignment = self.family.assignment(&part.point);
-                run.warn(if is_shared {
-                    warning.clone()
-                } else {
-                    format!("with {assignment}, for one: {warning}")
+    ) -> Joined<'m> {
+        let mut verdicts: Vec<MemberVerdict<'m, SynthesisVerdict>> = Vec::new();
+        for member in members {
+            if let Some(Conclusion::Synthesis(verdict)) = &member.conclusion {
+                verdicts.push(MemberVerdict {
+                    point: &member.point,
+                    verdict,
                 });
             }
         }
-        self.warn_of_gaps(run);
+
+        // Without an objective all solutions are equally good, so either side will do.
+        let first: &SynthesisVerdict = verdicts[0].verdict;
+        let good_side: Side = first.good_side.unwrap_or(Side::Lower);
+        let best = best_solution(&verdicts, good_side);
+
+        let mut joined = SynthesisVerdict {
+            status: Status::Unknown,
+            solution: best.and_then(|best| best.verdict.solution.clone()),
+            objective_bound: None,
+            gap,
+            good_side: first.good_side,
+            best_possible: first.best_possible.clone(),
+        };
+        let mut is_refuted = false;
+        if self.is_complete() {
+            joined.objective_bound = common_objective_bound(&verdicts, good_side).cloned();
+            is_refuted = verdicts
+                .iter()
+                .all(|member| member.verdict.status == Status::Infeasible);
+        }
+        joined.settle_status(is_refuted);
+
+        Joined {
+            conclusion: Conclusion::Synthesis(joined),
+            witness: best.map(|best| best.point),
+        }
     }
+
+    fn join_regions<'m>(&self, members: &[&'m MemberResult]) -> Joined<'m> {
+        let mut regions: Vec<MemberVerdict<'m, RegionVerdict>> = Vec::new();
+        for member in members {
+            if let Some(Conclusion::Region(verdict)) = &member.conclusion {
+                regions.push(MemberVerdict {
+                    point: &member.point,
+                    verdict,
+                });
+            }
+        }
+
+        let satisfied = regions
+            .iter()
+            .find(|member| member.verdict.satisfying.is_some());
+        let violated = regions
+            .iter()
+            .find(|member| member.verdict.violating.is_some());
+        let verdict: Verdict = if satisfied.is_some() && violated.is_some() {
+            Verdict::Mixed
+        } else if self.holds_for_all(&regions, Verdict::Safe) {
+            Verdict::Safe
+        } else if self.holds_for_all(&regions, Verdict::Unsafe) {
+            Verdict::Unsafe
+        } else {
+            Verdict::Unknown
+        };
+
+        let mut undecided: Option<f64> = None;
+        if verdict == Verdict::Unknown {
+            let mut decided: f64 = 0.0;
+            for (member, weight) in regions.iter().zip(self.volume_weights(members)) {
+                decided += weight * (1.0 - member.verdict.undecided.unwrap_or(0.0));
+            }
+            undecided = Some((1.0 - decided).max_or_nan(0.0));
+        }
+
+        let joined = RegionVerdict {
+            verdict,
+            satisfying: satisfied.and_then(|member| member.verdict.satisfying.clone()),
+            violating: violated.and_then(|member| member.verdict.violating.clone()),
+            violating_member: violated.map(|member| self.family.assignment(member.point)),
+            undecided,
+            box_count: regions.iter().map(|member| member.verdict.box_count).sum(),
+        };
+        Joined {
+            conclusion: Conclusion::Region(joined),
+            witness: satisfied.map(|member| member.point),
+        }
+    }
+
+    /// Whether no member is missing, and each of `regions` has this verdict.
+    fn holds_for_all(
+        &self,
+        regions: &[MemberVerdict<'_, RegionVerdict>],
+        verdict: Verdict,
+    ) -> bool {
+        self.is_complete()
+            && regions
+                .iter()
+                .all(|member| member.verdict.verdict == verdict)
+    }
+
+    /// Collects the boxes of all members, and averages their shares by volume.
+    fn join_partitions<'m>(&self, members: &[&'m MemberResult], outline: &Outline) -> Joined<'m> {
+        let mut whole = PartitionVerdict {
+            shares: [0.0; 3],
+            boxes: Vec::new(),
+        };
+        let weights: Vec<f64> = self.volume_weights(members);
+        for (member, weight) in members.iter().zip(&weights) {
+            let Some(Conclusion::Partition(partition)) = &member.conclusion else {
+                continue;
+            };
+            for (sum, share) in whole.shares.iter_mut().zip(partition.shares) {
+                *sum += weight * share;
+            }
+            for (ranges, verdict) in &partition.boxes {
+                whole
+                    .boxes
+                    .push((box_of_family(ranges, &member.point), *verdict));
+            }
+        }
+
+        // Each missing member is one undecided box.
+        if !self.is_complete() {
+            let [_, _, undecided] = &mut whole.shares;
+            *undecided += 1.0 - weights.iter().sum::<f64>();
+        }
+        let real_ranges: &[Interval] = &outline.ranges[..outline.first_discrete];
+        for point in self.missing() {
+            whole
+                .boxes
+                .push((box_of_family(real_ranges, point), Verdict::Unknown));
+        }
+
+        Joined {
+            conclusion: Conclusion::Partition(whole),
+            witness: None,
+        }
+    }
+
+    /// Each member's share of the family's volume. A missing member counts as much as the largest.
+    fn volume_weights(&self, members: &[&MemberResult]) -> Vec<f64> {
+        // A region of a lower dimension than the others has no volume beside them.
+        let dimension: Option<usize> = members.iter().map(|member| member.volume.dimension).max();
+        let mut volumes: Vec<f64> = Vec::new();
+        for MemberResult { volume, .. } in members {
+            if Some(volume.dimension) == dimension {
+                volumes.push(volume.size.clamp(MIN_VOLUME, MAX_VOLUME));
+            } else {
+                volumes.push(0.0);
+            }
+        }
+
+        let missing_count: f64 = match self.points {
+            Some(_) => self.missing().count() as f64,
+            None => f64::INFINITY,
+        };
+        let largest: f64 = volumes.iter().copied().fold(0.0, f64::max_or_nan);
+        let total: f64 = volumes.iter().sum::<f64>() + missing_count * largest;
+        volumes.iter().map(|volume| volume / total).collect()
+    }
+}
+
+/// The first of the members whose solution has the best proven objective.
+fn best_solution<'a, 'm>(
+    verdicts: &'a [MemberVerdict<'m, SynthesisVerdict>],
+    good_side: Side,
+) -> Option<&'a MemberVerdict<'m, SynthesisVerdict>> {
+    let mut solved = verdicts
+        .iter()
+        .filter(|member| member.verdict.solution.is_some());
+    let mut best = solved.next()?;
+    for member in solved {
+        if good_side.exceeds(
+            &member.verdict.worst_objective(),
+            &best.verdict.worst_objective(),
+        ) {
+            best = member;
+        }
+    }
+    Some(best)
+}
+
+/// A bound on the objective that holds for all these members: the weakest of their own bounds.
+/// Infeasible members need none. `None` if any other lacks one, or if all are infeasible.
+fn common_objective_bound<'m>(
+    verdicts: &[MemberVerdict<'m, SynthesisVerdict>],
+    good_side: Side,
+) -> Option<&'m Rational> {
+    let mut weakest: Option<&Rational> = None;
+    for member in verdicts {
+        if member.verdict.status == Status::Infeasible {
+            continue;
+        }
+        let bound: &Rational = member.verdict.objective_bound.as_ref()?;
+        weakest = Some(good_side.outer(weakest.unwrap_or(bound), bound));
+    }
+    weakest
+}
+
+/// A member's box, extended by a range of one value for each discrete parameter.
+fn box_of_family(real_ranges: &[Interval], point: &Point) -> Vec<Interval> {
+    let discrete_ranges = point.iter().map(|&value| Interval::point(value.into()));
+    real_ranges.iter().cloned().chain(discrete_ranges).collect()
 }

@@ -1,9 +1,22 @@
-//! A question with discrete parameters is one question for each combination, its *variants*. A survey keeps account
-//! of them, and joins their verdicts into one.
+//! The results for the members of a family, and the one verdict that they amount to.
+//!
+//! A question with discrete parameters stands for a [`Family`] of questions, with one *member* for
+//! each hole assignment. Each member is in one of three conditions:
+//!
+//! - It has a [`MemberResult`].
+//! - It is *left out*: compiling it showed that its region is empty or its model ill defined, so it
+//!   has no valuation that a claim could be about.
+//! - It is *missing*: it was not tried, or the work on it was stopped.
+//!
+//! One member can supply a witness. A claim about every valuation needs that no member is missing.
+//! Messages to the user call a hole assignment a "combination".
 
 mod enumeration;
 mod join;
 mod member;
+#[cfg(test)]
+mod tests;
+mod wording;
 
 use std::collections::BTreeMap;
 
@@ -21,19 +34,25 @@ use crate::run::{Run, Stage};
 pub use enumeration::{EnumeratedOptimum, MemberBound};
 pub use member::MemberResult;
 
+/// What is known so far about the members of one family.
 pub struct MemberResults<'a> {
+    /// The model of the question.
     pub file: &'a ModelFile,
+    /// The question, without a hole assignment.
     pub input: &'a Input,
+    /// Its discrete parameters.
     pub family: &'a Family,
-    /// Every combination; `None` if there are too many to cover.
+    /// The hole assignment of every member; `None` if there are too many to cover.
     pub points: Option<Vec<Point>>,
-    pub(crate) parts: BTreeMap<Point, MemberResult>,
-    /// Those whose region is empty or whose model is ill defined, each with the error that says so.
+    /// The members that have a result.
+    results: BTreeMap<Point, MemberResult>,
+    /// The members that are left out, each with the error that says why.
     pub(crate) left_out: BTreeMap<Point, Error>,
-    /// Why the first combination that was given up could not be done.
+    /// Why the work on a member was first stopped, if it ever was.
     pub stop: Option<Error>,
 }
 
+/// How the work on one member ended, unless with an error that ends the whole question.
 enum Visit<T> {
     Done(T),
     LeftOut(Error),
@@ -41,32 +60,32 @@ enum Visit<T> {
 }
 
 impl<'a> MemberResults<'a> {
+    /// Starts with every member missing.
     pub fn new(file: &'a ModelFile, input: &'a Input, family: &'a Family) -> MemberResults<'a> {
-        let (parts, left_out) = (BTreeMap::new(), BTreeMap::new());
         MemberResults {
             file,
             input,
             family,
             points: family.all(),
-            parts,
-            left_out,
+            results: BTreeMap::new(),
+            left_out: BTreeMap::new(),
             stop: None,
         }
     }
 
+    /// Compiles the member with the hole assignment `point`.
     pub fn member(&self, point: &[i32], run: &Run) -> Result<CompiledQuestion> {
-        compile(
-            self.file,
-            &Input {
-                assignment: self.family.assignment(point),
-                ..self.input.clone()
-            },
-            run,
-        )
+        let input = Input {
+            assignment: self.family.assignment(point),
+            ..self.input.clone()
+        };
+        compile(self.file, &input, run)
     }
 
-    /// Compiles the variants in parallel, and works on each with a run of its own. `None` for one that is left out or
-    /// given up.
+    /// Compiles the members at `points` in parallel, and does `work` on each with a run of its own.
+    ///
+    /// Returns one entry for each point. It is `None` if the member is left out or its work was
+    /// stopped, and both are noted here. Any other error is returned; the first, if there are several.
     pub fn visit<T: Send>(
         &mut self,
         points: &[Point],
@@ -79,18 +98,25 @@ impl<'a> MemberResults<'a> {
                 .map(|point| self.visit_one(point, &run.helper(), &work))
                 .collect()
         });
-        let mut results: Vec<Option<T>> = Vec::new();
+
+        // The outcomes are noted in the order of the points, so that timing does not affect them.
+        let mut outputs: Vec<Option<T>> = Vec::new();
         for (point, visit) in points.iter().zip(visits) {
-            results.push(match visit.map_err(|error| self.placed(error, point))? {
-                Visit::Done(result) => Some(result),
-                Visit::LeftOut(error) => self.left_out.insert(point.clone(), error).and(None),
-                Visit::Stopped(error) => {
-                    self.note_stop(error, point);
-                    None
+            match visit.map_err(|error| self.naming_member(error, point))? {
+                Visit::Done(output) => outputs.push(Some(output)),
+                Visit::LeftOut(error) => {
+                    tracing::debug!(?point, %error, "left out a member");
+                    self.left_out.insert(point.clone(), error);
+                    outputs.push(None);
                 }
-            });
+                Visit::Stopped(error) => {
+                    tracing::debug!(?point, %error, "stopped the work on a member");
+                    self.note_stop(error, point);
+                    outputs.push(None);
+                }
+            }
         }
-        Ok(results)
+        Ok(outputs)
     }
 
     fn visit_one<T>(
@@ -102,109 +128,109 @@ impl<'a> MemberResults<'a> {
         if !self.family.admits(point) {
             return Err(Error::rejected("this is outside the region"));
         }
-        let outcome: Result<T> = match run
-            .budget
-            .check()
-            .map_err(Error::from)
-            .and_then(|()| self.member(point, run))
-        {
-            Err(error)
-                if matches!(
-                    error.nature(),
-                    Some(Nature::IllDefined | Nature::EmptyRegion)
-                ) =>
-            {
-                return Ok(Visit::LeftOut(error));
-            }
-            compiled => compiled.and_then(|compiled| work(compiled, run)),
+        if let Err(stop) = run.budget.check() {
+            return Ok(Visit::Stopped(stop.into()));
+        }
+
+        // Only compiling may leave a member out. The same error from `work` is not trusted to.
+        let outcome: Result<T> = match self.member(point, run) {
+            Ok(compiled) => work(compiled, run),
+            Err(error) if shows_no_valuation(&error) => return Ok(Visit::LeftOut(error)),
+            Err(error) => Err(error),
         };
         match outcome {
+            Ok(output) => Ok(Visit::Done(output)),
             Err(error @ Error::Stopped(..)) => Ok(Visit::Stopped(error)),
-            outcome => outcome.map(Visit::Done),
+            Err(error) => Err(error),
         }
     }
 
-    /// Keeps why a combination was given up, if it is the first.
+    /// Notes why the work on a member was stopped, unless an earlier stop is noted.
     pub fn note_stop(&mut self, error: Error, point: &[i32]) {
         if self.stop.is_none() {
-            self.stop = Some(self.placed(error, point));
+            self.stop = Some(self.naming_member(error, point));
         }
     }
 
-    /// How many combinations are known to have an empty region or an ill-defined model.
+    /// The number of members that are known to have an empty region or an ill-defined model.
     pub fn left_out_count(&self) -> usize {
         self.left_out.len()
     }
 
-    /// Replaces what was known of its combination.
-    pub fn record(&mut self, part: MemberResult) {
-        self.parts.insert(part.point.clone(), part);
+    /// Stores the result for a member, in place of any earlier one.
+    pub fn record(&mut self, result: MemberResult) {
+        self.results.insert(result.point.clone(), result);
     }
 
+    /// The recorded results, in the order of their hole assignments.
     pub fn parts(&self) -> impl Iterator<Item = &MemberResult> {
-        self.parts.values()
+        self.results.values()
     }
 
-    /// Whether every combination is accounted for.
-    pub(crate) fn is_complete(&self) -> bool {
+    /// Whether every member has a result or is left out.
+    fn is_complete(&self) -> bool {
         self.points.is_some() && self.missing().next().is_none()
     }
 
+    /// The missing members. It yields none if the family is too large to list.
     fn missing(&self) -> impl Iterator<Item = &Point> {
-        self.points
-            .iter()
-            .flatten()
-            .filter(|point| !self.parts.contains_key(*point) && !self.left_out.contains_key(*point))
+        self.points.iter().flatten().filter(|point| {
+            !self.results.contains_key(*point) && !self.left_out.contains_key(*point)
+        })
     }
 
+    /// The members that are left out since their models are ill defined.
     fn ill_defined(&self) -> impl Iterator<Item = (&Point, &Error)> {
         self.left_out
             .iter()
-            .filter(|entry| entry.1.nature() == Some(Nature::IllDefined))
+            .filter(|(_, error)| error.nature() == Some(Nature::IllDefined))
     }
 
-    /// For when no variant has given anything.
+    /// The error to report if no member has given a result.
     pub fn failure(&self) -> Error {
         if let Some(stop) = &self.stop {
             return stop.clone();
         }
-        match self.ill_defined().next().or(self.left_out.iter().next()) {
-            Some((_, error))
-                if self.left_out.len() > 1
-                    && self
-                        .left_out
-                        .values()
-                        .all(|other| other.to_string() == error.to_string()) =>
-            {
-                error.clone()
-            }
-            Some((point, error)) => self.placed(error.clone(), point),
-            None if self.points.is_some() => Family::empty(),
-            None => Error::undecided(
-                "no whole numbers were found that meet all inequalities of the region",
-            ),
-        }
-    }
 
-    /// Says what was left out as ill defined.
-    pub fn warn_of_gaps(&self, run: &Run) {
-        let Some((point, error)) = self.ill_defined().next() else {
-            return;
+        // An ill-defined model tells the user more than an empty region does.
+        let example: Option<(&Point, &Error)> = self
+            .ill_defined()
+            .next()
+            .or(self.left_out.first_key_value());
+        let Some((point, error)) = example else {
+            return match self.points {
+                Some(_) => Family::empty_region_error(),
+                None => Error::undecided(
+                    "no whole numbers were found that meet all inequalities of the region",
+                ),
+            };
         };
-        let (count, first) = (self.ill_defined().count(), self.family.assignment(point));
-        run.warn(match count {
-            1 => format!("{first} is left out, since the model is ill defined there: {error}"),
-            _ => format!(
-                "{count} combinations are left out, since the model is ill defined there; with {first}: {error}"
-            ),
-        });
+
+        let message: String = error.to_string();
+        let is_common_to_all: bool = self.left_out.len() > 1
+            && self
+                .left_out
+                .values()
+                .all(|other| other.to_string() == message);
+        if is_common_to_all {
+            return error.clone();
+        }
+        self.naming_member(error.clone(), point)
     }
 
-    fn placed(&self, error: Error, point: &[i32]) -> Error {
+    /// Puts the member's hole assignment before the message, if there are discrete parameters.
+    fn naming_member(&self, error: Error, point: &[i32]) -> Error {
         if point.is_empty() {
-            error
-        } else {
-            error.within(&format!("with {}: ", self.family.assignment(point)))
+            return error;
         }
+        error.within(&format!("with {}: ", self.family.assignment(point)))
     }
+}
+
+/// Whether an error of compiling shows that the member has no valuation at all.
+fn shows_no_valuation(error: &Error) -> bool {
+    matches!(
+        error.nature(),
+        Some(Nature::IllDefined | Nature::EmptyRegion)
+    )
 }

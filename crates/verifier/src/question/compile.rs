@@ -134,7 +134,7 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
         model,
         region,
         defaults: defaults(&input, &start, run)?,
-        format_version: input.format_version,
+        format_version: input.conventions.of_problem,
         specifications,
         objective,
         find_scheduler: input.find_scheduler,

@@ -8,12 +8,13 @@ use parasyn_model::function::Affine;
 use parasyn_model::number::format;
 use parasyn_model::{Condition, Interval, Model, Rational, Side, Sign};
 use parasyn_problem::defaults::{OpenRange, implied_ends};
-use parasyn_problem::{Domain, FormatVersion, Problem, StatedRegion};
+use parasyn_problem::{Domain, Problem, StatedRegion};
 use parasyn_syntax::Setting;
 use rustc_hash::FxHashSet;
 
 use super::compile::CompiledQuestion;
 use crate::input::RepairTerms;
+use crate::input::conventions::Conventions;
 use crate::run::Run;
 
 /// A warning names at most this many ranges or conditions, to stay short. The covered region has all.
@@ -28,7 +29,7 @@ impl CompiledQuestion {
         if let Some(terms) = &self.input.repair
             && terms.transitions.is_some()
         {
-            return covered_changes(terms, self.input.format_version);
+            return covered_changes(terms, self.input.conventions);
         }
 
         // One item for each parameter: its range or, if an equation defines it, that equation.
@@ -188,10 +189,11 @@ impl CompiledQuestion {
 }
 
 /// The covered region of a repair of transitions, whose variables have no names.
-fn covered_changes(terms: &RepairTerms, format_version: FormatVersion) -> String {
-    let floor: &str = match format_version {
-        FormatVersion::First => "at least 1e-6 or a thousandth of its old value",
-        FormatVersion::Second | FormatVersion::Current => "positive",
+fn covered_changes(terms: &RepairTerms, conventions: Conventions) -> String {
+    let floor: &str = if conventions.repair_has_floor {
+        "at least 1e-6 or a thousandth of its old value"
+    } else {
+        "positive"
     };
     let mut text = format!("every change after which each chosen probability is {floor}");
     if let Some(limit) = &terms.max_change {

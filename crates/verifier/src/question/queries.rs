@@ -9,7 +9,7 @@
 
 use parasyn_builder::function_of;
 use parasyn_model::{Direction, FunctionId, Model, ModelKind, Rational, Relation, StateSet};
-use parasyn_problem::{FormatVersion, Objective, Quantity, Query, Specification};
+use parasyn_problem::{Objective, Quantity, Query, Specification};
 use parasyn_syntax::term::{Body, Operator, Structure};
 use parasyn_syntax::{
     Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, ast, parse,
@@ -302,17 +302,16 @@ impl Translator<'_> {
             return Ok(Remarked::plain(self.query(operator, favourable, span)?));
         }
 
-        match input.format_version {
-            FormatVersion::First => Ok(Remarked {
+        if input.conventions.ignores_extremum {
+            return Ok(Remarked {
                 translated: self.query(operator, favourable, span)?,
                 remark: Some(EXTREMUM_IGNORED),
-            }),
-            FormatVersion::Second | FormatVersion::Current => {
-                let mut query: Query = self.query(operator, favourable.opposite(), span)?;
-                query.has_own_scheduler = true;
-                Ok(Remarked::plain(query))
-            }
+            });
         }
+
+        let mut query: Query = self.query(operator, favourable.opposite(), span)?;
+        query.has_own_scheduler = true;
+        Ok(Remarked::plain(query))
     }
 }
 
@@ -448,7 +447,7 @@ mod tests {
     #[test]
     fn version_1_ignores_the_extremum_and_says_so() {
         let input = Input {
-            format_version: FormatVersion::First,
+            conventions: crate::Conventions::of_version(1),
             ..seeking_a_scheduler("Pmax<=0.5 [F s=1]")
         };
         assert_eq!(first_query(&input).direction, Direction::Minimize);

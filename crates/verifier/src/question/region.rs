@@ -3,7 +3,6 @@
 
 use parasyn_model::number::ratio;
 use parasyn_model::{Condition, FunctionId, Interval, Model, Rational, Sign};
-use parasyn_problem::FormatVersion;
 use parasyn_problem::defaults::Defaults;
 use parasyn_syntax::ast::{Expr, ExprKind};
 use parasyn_syntax::{
@@ -15,6 +14,7 @@ use super::queries::parameter_function;
 use crate::error::{Error, Result};
 use crate::input::Input;
 use crate::input::assignment::{HoleAssignment, bools_as_numbers};
+use crate::input::conventions::Conventions;
 use crate::input::literals::number;
 use crate::input::text::Text;
 use crate::run::Run;
@@ -62,7 +62,7 @@ pub fn conditions(
 
     let mut region: Vec<Condition> = Vec::new();
     for text in &input.region {
-        for mut comparison in parse_comparisons(text, input.format_version, run)? {
+        for mut comparison in parse_comparisons(text, input.conventions, run)? {
             if is_member {
                 comparison = for_member(&comparison, &input.assignment, scope)?;
             }
@@ -81,7 +81,7 @@ pub fn conditions(
 }
 
 /// The comparisons in one text of a region. There is at least one.
-fn parse_comparisons(text: &Text, format_version: FormatVersion, run: &Run) -> Result<Vec<Expr>> {
+fn parse_comparisons(text: &Text, conventions: Conventions, run: &Run) -> Result<Vec<Expr>> {
     let comparisons: Vec<Expr> = parse::region(&text.source(run))?;
     if comparisons.is_empty() {
         let error = Error::input(format!("{} holds no inequality", text.name(run)));
@@ -89,7 +89,7 @@ fn parse_comparisons(text: &Text, format_version: FormatVersion, run: &Run) -> R
     }
 
     if let Err(error) = parse::require_single_region(&text.source(run)) {
-        if format_version != FormatVersion::First {
+        if !conventions.semicolon_means_and {
             return Err(error.into());
         }
         run.warn("a certificate of version 1 reads `;` between regions as \"and\"");

@@ -1,9 +1,12 @@
-//! The points of a Pareto front, as the checker finds them. That no other point exists is not claimed.
+//! The points of a Pareto front.
+//!
+//! Each point is proven to meet all bounds, and its objectives are enclosed. It is not claimed that
+//! no better point exists.
 
 use std::sync::Arc;
 
 use parasyn_checker::{Arithmetic, CheckedPoint, Enclosure, check_point};
-use parasyn_model::{Budget, Side};
+use parasyn_model::{Budget, Extended, Side};
 use parasyn_problem::proof::PointProof;
 
 use crate::error::{Error, Result};
@@ -12,11 +15,14 @@ use crate::question::compile::CompiledQuestion;
 /// A valuation that meets all bounds, with proven values of the objectives.
 #[non_exhaustive]
 pub struct FrontPoint {
+    /// The member of the family to which the point belongs.
     pub compiled: Arc<CompiledQuestion>,
+    /// The valuation, with the values of the stated specifications and then of the objectives.
     pub checked: CheckedPoint,
 }
 
 impl FrontPoint {
+    /// Has the checker test `proof`. Fails unless that shows all stated specifications to hold.
     pub fn new(
         compiled: &Arc<CompiledQuestion>,
         proof: &PointProof,
@@ -24,10 +30,10 @@ impl FrontPoint {
         budget: &Budget,
     ) -> Result<FrontPoint> {
         let checked: CheckedPoint = check_point(&compiled.problem, proof, arithmetic, budget)?;
-        if checked.holds()[..compiled.titles.len()]
-            .iter()
-            .any(|&holds| holds != Some(true))
-        {
+
+        // The specifications after the stated ones only stand for the objectives.
+        let stated: &[Option<bool>] = &checked.holds()[..compiled.titles.len()];
+        if stated.iter().any(|&holds| holds != Some(true)) {
             return Err(Error::undecided(
                 "a point of the front is not proven to meet all bounds",
             ));
@@ -38,24 +44,30 @@ impl FrontPoint {
         })
     }
 
+    /// The enclosure of each objective.
     pub fn objectives(&self) -> &[Enclosure] {
         &self.checked.values()[self.compiled.titles.len()..]
     }
 }
 
-/// Whether one point is proven to be at least as good as another in every objective, and better in one.
+/// Whether some point is proven to dominate another. Each point is given by its objectives, and
+/// `good_sides` says for each objective on which side its good values lie.
 pub(crate) fn any_is_dominated(points: &[Vec<Enclosure>], good_sides: &[Side]) -> bool {
-    let dominates = |one: &[Enclosure], other: &[Enclosure]| {
-        let ends = || {
-            one.iter()
-                .zip(other)
-                .zip(good_sides)
-                .map(|((one, other), &side)| (side, one.end(side.opposite()), other.end(side)))
-        };
-        ends().all(|(side, worst, best)| !side.exceeds(best, worst))
-            && ends().any(|(side, worst, best)| side.exceeds(worst, best))
-    };
     points
         .iter()
-        .any(|one| points.iter().any(|other| dominates(one, other)))
+        .any(|one| points.iter().any(|other| dominates(one, other, good_sides)))
+}
+
+/// Whether `one` is proven to be at least as good as `other` in every objective, and better in one.
+fn dominates(one: &[Enclosure], other: &[Enclosure], good_sides: &[Side]) -> bool {
+    let mut is_better_somewhere = false;
+    for ((one, other), &good_side) in one.iter().zip(other).zip(good_sides) {
+        let worst_of_one: &Extended = one.end(good_side.opposite());
+        let best_of_other: &Extended = other.end(good_side);
+        if good_side.exceeds(best_of_other, worst_of_one) {
+            return false;
+        }
+        is_better_somewhere |= good_side.exceeds(worst_of_one, best_of_other);
+    }
+    is_better_somewhere
 }

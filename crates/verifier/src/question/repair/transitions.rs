@@ -6,7 +6,6 @@
 
 use parasyn_builder::{Move, StateSpace};
 use parasyn_model::{Graph, Model, ModelKind, StateSet};
-use parasyn_problem::FormatVersion;
 use parasyn_problem::repair::{Opened, Place, open_transitions};
 use parasyn_syntax::{
     Error as SyntaxError, Setting, Source, Term, Type, Uses, ast, did_you_mean, parse,
@@ -14,6 +13,7 @@ use parasyn_syntax::{
 
 use crate::error::{Error, Result};
 use crate::input::TransitionFilter;
+use crate::input::conventions::Conventions;
 use crate::question::load::Loaded;
 use crate::run::Run;
 
@@ -22,7 +22,7 @@ pub fn open_chosen_transitions(
     loaded: &Loaded,
     model: &mut Model,
     filter: &TransitionFilter,
-    format_version: FormatVersion,
+    conventions: Conventions,
     run: &Run,
 ) -> Result<Opened> {
     if model.kind == ModelKind::Ctmc {
@@ -31,7 +31,9 @@ pub fn open_chosen_transitions(
     }
 
     let selection = Selection::new(loaded, filter, run)?;
-    let opened: Opened = open_transitions(model, format_version, |place| selection.contains(place));
+    let opened: Opened = open_transitions(model, conventions.of_problem, |place| {
+        selection.contains(place)
+    });
     if opened.variables.is_empty() {
         return Err(Error::input("no transition can change")
             .with_help("a change needs at least two chosen transitions of the same choice"));

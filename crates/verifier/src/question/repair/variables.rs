@@ -55,7 +55,7 @@ pub(crate) fn open(
             return Err(error.with_hint("cap each change", Setting::MaxChange, ""));
         }
         Some(filter) => {
-            open_chosen_transitions(&loaded, &mut model, filter, input.format_version, run)?
+            open_chosen_transitions(&loaded, &mut model, filter, input.conventions, run)?
         }
         None if origin.is_empty() && input.assignment.is_empty() => {
             return Err(nothing_to_repair(run));

@@ -1,0 +1,151 @@
+//! The claim of a certificate: how a conclusion is stated, and whether a stated claim follows from
+//! the conclusion that `verify` reaches itself.
+
+use parasyn_checker::Enclosure;
+use parasyn_model::number::format;
+use parasyn_model::{Extended, Side};
+
+use super::decode::number;
+use super::format::{Claim, StoredBounds};
+use crate::error::{Error, Result};
+use crate::question::compile::CompiledQuestion;
+use crate::verdict::front::FrontPoint;
+use crate::verdict::{
+    Conclusion, DIGITS, PartitionVerdict, Status, SynthesisVerdict, Verdict, stated_bound,
+};
+
+/// How far a claimed share of the volume may be from the verifier's own. Volumes are added up in
+/// floating point, and under constraints they are estimated.
+const SHARE_TOLERANCE: f64 = 1e-6;
+
+impl Claim {
+    /// The claim that states `conclusion`; `None` if that is "unknown".
+    pub fn of(compiled: &CompiledQuestion, conclusion: &Conclusion) -> Option<Claim> {
+        match conclusion {
+            Conclusion::Synthesis(verdict) if verdict.status == Status::Unknown => None,
+            Conclusion::Synthesis(verdict) => Some(Claim::Synthesis {
+                status: verdict.status.to_string(),
+                values: stated_values(compiled, verdict)
+                    .iter()
+                    .map(state_bounds)
+                    .collect(),
+                guarantee: verdict.gap.as_ref().map(format),
+            }),
+            Conclusion::Region(region) if region.verdict == Verdict::Unknown => None,
+            Conclusion::Region(region) => Some(Claim::Region {
+                verdict: region.verdict.to_string(),
+            }),
+            Conclusion::Partition(partition) => {
+                let [safe, unsafe_, _] = partition.shares;
+                Some(Claim::Partition { safe, unsafe_ })
+            }
+        }
+    }
+
+    /// The claim that states the values of the objectives at each point of a front.
+    pub fn of_front(points: &[FrontPoint]) -> Claim {
+        let values = points
+            .iter()
+            .map(|point| point.objectives().iter().map(state_bounds).collect());
+        Claim::Front {
+            values: values.collect(),
+        }
+    }
+
+    /// Rejects the claim unless it follows from `conclusion`. "Unknown" is never a valid claim.
+    pub fn confirm(&self, compiled: &CompiledQuestion, conclusion: &Conclusion) -> Result<()> {
+        match (self, conclusion) {
+            (Claim::Synthesis { status, values, .. }, Conclusion::Synthesis(verdict)) => {
+                let proven: String = verdict.status.to_string();
+                if verdict.status == Status::Unknown || proven != *status {
+                    return Err(mismatch(status, &proven));
+                }
+                confirm_values(values, &stated_values(compiled, verdict))
+            }
+            (Claim::Region { verdict }, Conclusion::Region(region)) => {
+                let proven: String = region.verdict.to_string();
+                if region.verdict == Verdict::Unknown || proven != *verdict {
+                    return Err(mismatch(verdict, &proven));
+                }
+                Ok(())
+            }
+            (Claim::Partition { safe, unsafe_ }, Conclusion::Partition(partition)) => {
+                confirm_shares(*safe, *unsafe_, partition)
+            }
+            _ => Err(Error::rejected("its proof does not fit its claim")),
+        }
+    }
+}
+
+/// The values of the solution that a claim states: one for each of the user's specifications, then
+/// the objective's. A specification that parasyn added, such as the budget of a repair, has none.
+fn stated_values(compiled: &CompiledQuestion, verdict: &SynthesisVerdict) -> Vec<Enclosure> {
+    let Some(solution) = &verdict.solution else {
+        return Vec::new();
+    };
+    let values: &[Enclosure] = solution.values();
+
+    let mut stated: Vec<Enclosure> = values.iter().take(compiled.titles.len()).cloned().collect();
+    if compiled.problem.objective.is_some() {
+        stated.extend(values.last().cloned());
+    }
+    stated
+}
+
+/// An enclosure as text, rounded outwards.
+fn state_bounds(value: &Enclosure) -> StoredBounds {
+    let [lower, upper] = Side::BOTH.map(|side| match value.end(side).finite() {
+        Some(end) => format(&stated_bound(end, value.is_exact(), DIGITS, side)),
+        None => StoredBounds::INFINITY.into(),
+    });
+    StoredBounds { lower, upper }
+}
+
+/// Rejects unless each claimed interval contains the proven one at its position.
+pub(super) fn confirm_values(claimed: &[StoredBounds], proven: &[Enclosure]) -> Result<()> {
+    if claimed.len() != proven.len() {
+        return Err(Error::rejected(
+            "the certificate does not state one value for each property",
+        ));
+    }
+
+    for (position, (claimed, proven)) in (1..).zip(claimed.iter().zip(proven)) {
+        for (side, text) in [(Side::Lower, &claimed.lower), (Side::Upper, &claimed.upper)] {
+            if side.exceeds(proven.end(side), &parse_end(text)?) {
+                return Err(Error::rejected(format!(
+                    "the bounds stated for value {position} are tighter than its proof shows"
+                )));
+            }
+        }
+    }
+    Ok(())
+}
+
+fn parse_end(text: &str) -> Result<Extended> {
+    if text == StoredBounds::INFINITY {
+        return Ok(Extended::Infinite);
+    }
+    Ok(Extended::Finite(number(text)?))
+}
+
+/// Rejects unless the partition has boxes, and the claimed shares of the volume are theirs.
+fn confirm_shares(safe: f64, unsafe_: f64, partition: &PartitionVerdict) -> Result<()> {
+    let [proven_safe, proven_unsafe, _] = partition.shares;
+
+    // Written so that a share that is not a number does not agree.
+    let agrees: bool = (proven_safe - safe).abs() <= SHARE_TOLERANCE
+        && (proven_unsafe - unsafe_).abs() <= SHARE_TOLERANCE;
+    if partition.boxes.is_empty() || !agrees {
+        return Err(mismatch(
+            &format!("{safe} safe, {unsafe_} unsafe"),
+            &format!("{proven_safe} safe, {proven_unsafe} unsafe"),
+        ));
+    }
+    Ok(())
+}
+
+fn mismatch(claimed: &str, proven: &str) -> Error {
+    Error::rejected(format!(
+        "the certificate claims \"{claimed}\", but its proof shows \"{proven}\""
+    ))
+}

@@ -1,0 +1,98 @@
+//! Lists hole assignments by backtracking with bounds propagation.
+//!
+//! The search fixes one discrete parameter after the other. After each, the linear inequalities narrow
+//! the ranges of the rest. Conditions that are not linear are tested only once all are fixed.
+
+use super::linear::{Inequality, Range, narrow_by_all};
+use crate::input::assignment::Point;
+
+/// The search gives up after visiting this many nodes. Conditions that are not linear can make nearly
+/// every leaf fail.
+const MAX_NODES: usize = 1_000_000;
+
+/// What to search for.
+pub struct Enumeration<'a> {
+    /// Inequalities that every admitted point meets. They only prune the search.
+    pub inequalities: &'a [Inequality],
+    /// The full test of a point.
+    pub admits: &'a dyn Fn(&[i32]) -> bool,
+    /// Each parameter takes its values in the order of their distance from its value here.
+    pub centre: &'a [i32],
+    /// The search ends once it has found this many points.
+    pub wanted: usize,
+}
+
+/// The outcome of an [`Enumeration`].
+#[derive(Default)]
+pub struct Found {
+    /// The admitted points, in the order in which they were found.
+    pub points: Vec<Point>,
+    /// Whether the limit on nodes was reached, so that points may have been missed.
+    pub gave_up: bool,
+    nodes_visited: usize,
+}
+
+impl Enumeration<'_> {
+    /// Searches the box `ranges`.
+    pub fn run(&self, ranges: &[Range]) -> Found {
+        let mut found = Found::default();
+        self.descend(ranges.to_vec(), 0, &mut found);
+        found
+    }
+
+    /// Searches a box in which each parameter before the position `next` has only one value.
+    fn descend(&self, mut ranges: Vec<Range>, next: usize, found: &mut Found) {
+        found.nodes_visited += 1;
+        found.gave_up = found.nodes_visited >= MAX_NODES;
+        if !narrow_by_all(self.inequalities, &mut ranges) {
+            return;
+        }
+
+        let Some(&range) = ranges.get(next) else {
+            // All parameters are fixed.
+            let point: Point = ranges.iter().map(|&[value, _]| value).collect();
+            if (self.admits)(&point) {
+                found.points.push(point);
+            }
+            return;
+        };
+
+        for value in outwards_from(self.centre[next], range) {
+            if found.points.len() >= self.wanted || found.gave_up {
+                return;
+            }
+            ranges[next] = [value; 2];
+            self.descend(ranges.clone(), next + 1, found);
+        }
+    }
+}
+
+/// All values of `range`: first the one nearest to `centre`, then alternately one below and one above.
+fn outwards_from(centre: i32, range: Range) -> impl Iterator<Item = i32> {
+    let [lower, upper] = range;
+    let first: i32 = centre.clamp(lower, upper);
+    let mut upwards = first..=upper;
+    let mut downwards = (lower..first).rev();
+
+    let mut is_upward_turn = false;
+    std::iter::from_fn(move || {
+        is_upward_turn = !is_upward_turn;
+        if is_upward_turn {
+            upwards.next().or_else(|| downwards.next())
+        } else {
+            downwards.next().or_else(|| upwards.next())
+        }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_tried_outwards_and_each_once() {
+        assert!(outwards_from(2, [1, 5]).eq([2, 1, 3, 4, 5]));
+        assert!(outwards_from(4, [0, 5]).eq([4, 3, 5, 2, 1, 0]));
+        assert!(outwards_from(9, [1, 3]).eq([3, 2, 1]));
+    }
+}

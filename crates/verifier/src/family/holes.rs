@@ -1,0 +1,64 @@
+//! Finds the constants that may become discrete parameters: those of type `int` or `bool` that have
+//! no value.
+
+use parasyn_syntax::ast::{self, Definition, Name};
+use parasyn_syntax::{Type, untyped_parameters};
+
+use crate::error::Result;
+use crate::input::Input;
+use crate::input::assignment::HoleAssignment;
+use crate::input::literals::{definitions, literal};
+use crate::input::model_file::{ModelFile, ModelFormat};
+use crate::input::properties::property_files;
+use crate::run::Run;
+
+/// The name and the type of each constant of type `int` or `bool` to which neither the files nor the
+/// input give a value. Those of the model come first, then those of the property files.
+pub fn open_discrete_constants(
+    file: &ModelFile,
+    input: &Input,
+    run: &Run,
+) -> Result<Vec<(Name, Type)>> {
+    let ModelFormat::Prism { tree, .. } = file.format() else {
+        return Ok(Vec::new());
+    };
+    let files: Vec<ast::Properties> = property_files(input, run)?;
+    let given: Vec<Definition> = definitions(&input.constants, run)?;
+
+    // A constant without a type is an int, unless the model uses it as a real parameter.
+    let untyped_reals = untyped_parameters(tree);
+
+    let of_properties = files.iter().flat_map(|file| &file.definitions.constants);
+    let mut open: Vec<(Name, Type)> = Vec::new();
+    for constant in tree.definitions.constants.iter().chain(of_properties) {
+        let name: &String = &constant.name.text;
+        let is_real: bool =
+            constant.type_ == Some(Type::Double) || untyped_reals.contains(name.as_str());
+        let is_defined: bool = constant.value.is_some() && !input.opened.contains(name);
+        let is_given: bool = given.iter().any(|definition| definition.name.text == *name);
+        if !is_real && !is_defined && !is_given {
+            open.push((constant.name.clone(), constant.type_.unwrap_or(Type::Int)));
+        }
+    }
+    Ok(open)
+}
+
+/// The input for the member that [`Input::at`] names: the values that it gives to open discrete
+/// constants become the hole assignment. So the valuation of an answer can be passed back as it is.
+pub fn at_given_combination(file: &ModelFile, input: &Input, run: &Run) -> Result<Input> {
+    let open: Vec<(Name, Type)> = open_discrete_constants(file, input, run)?;
+
+    let mut assignment = HoleAssignment::default();
+    if !open.is_empty() {
+        for Definition { name, values } in definitions(&input.at, run)? {
+            let is_open: bool = open.iter().any(|(constant, _)| constant.text == name.text);
+            if is_open && let [value] = values.as_slice() {
+                assignment.0.push((name, literal(value)?));
+            }
+        }
+    }
+    Ok(Input {
+        assignment,
+        ..input.clone()
+    })
+}

@@ -1,0 +1,96 @@
+//! Derives a finite range for each discrete parameter from the region's linear inequalities.
+//!
+//! Every `int` starts with the range of all ints, and the inequalities narrow the ranges in turn. An
+//! end that the region does not bound may still move a little, as in `a < b`, where `a` cannot be the
+//! greatest int. Which ends the region really bounds is therefore tracked separately.
+
+use parasyn_syntax::ast::Name;
+use parasyn_syntax::{Error as SyntaxError, Setting, Type};
+
+use super::linear::{EVERY_INT, Inequality, Range, narrow_by_all};
+use crate::error::{Error, Result};
+
+/// Each inequality may narrow the ranges for the others, so they are all applied this often.
+const NARROWING_PASSES: usize = 8;
+/// An end of at most this magnitude counts as bounded by the region, even if the narrowing that gave
+/// it began at the limits of an int.
+const FAR: u32 = 1 << 30;
+
+/// A range for each parameter that contains all its values in solutions of the `inequalities`, or
+/// `None` if they are seen to have no solution. Fails if a parameter is unbounded, or too large for an int.
+pub fn tightest_ranges(
+    parameters: &[(Name, Type)],
+    inequalities: &[Inequality],
+) -> Result<Option<Vec<Range>>> {
+    // A bound beyond all ints is reported as such, and not as an empty region.
+    for (position, (name, type_)) in parameters.iter().enumerate() {
+        if *type_ == Type::Int
+            && inequalities
+                .iter()
+                .any(|inequality| inequality.excludes_every_int(position))
+        {
+            return Err(range_too_wide(name));
+        }
+    }
+
+    let mut ranges: Vec<Range> = parameters
+        .iter()
+        .map(|(_, type_)| range_of_type(*type_))
+        .collect();
+    for _ in 0..NARROWING_PASSES {
+        if !narrow_by_all(inequalities, &mut ranges) {
+            return Ok(None);
+        }
+    }
+
+    let is_bounded: Vec<[bool; 2]> = bounded_ends(parameters, inequalities);
+    for (position, (name, _)) in parameters.iter().enumerate() {
+        let range: Range = ranges[position];
+        if (0..2).any(|end| !is_bounded[position][end] && range[end].unsigned_abs() > FAR) {
+            return Err(range_unbounded(name));
+        }
+        // The region may admit values beyond such an end, which no member would cover.
+        if (0..2).any(|end| range[end] == EVERY_INT[end]) {
+            return Err(range_too_wide(name));
+        }
+    }
+    Ok(Some(ranges))
+}
+
+fn range_of_type(type_: Type) -> Range {
+    if type_ == Type::Bool {
+        [0, 1]
+    } else {
+        EVERY_INT
+    }
+}
+
+/// For each parameter, whether the region bounds it from below, and whether from above.
+fn bounded_ends(parameters: &[(Name, Type)], inequalities: &[Inequality]) -> Vec<[bool; 2]> {
+    let mut is_bounded: Vec<[bool; 2]> = parameters
+        .iter()
+        .map(|(_, type_)| [*type_ == Type::Bool; 2])
+        .collect();
+    for _ in 0..NARROWING_PASSES {
+        for inequality in inequalities {
+            inequality.mark_bounded_ends(&mut is_bounded);
+        }
+    }
+    is_bounded
+}
+
+fn range_unbounded(name: &Name) -> Error {
+    let Name { text, span } = name;
+    SyntaxError::at(span, format!("`{text}` needs a lower and an upper bound"))
+        .with_hint("bound it", Setting::Region, format!("'LOW<={text}<=HIGH'"))
+        .into()
+}
+
+fn range_too_wide(name: &Name) -> Error {
+    let Name { text, span } = name;
+    let [least, greatest] = EVERY_INT;
+    let message = format!(
+        "the range of `{text}` reaches the limits of an int; it must lie strictly between {least} and {greatest}"
+    );
+    SyntaxError::at(span, message).into()
+}

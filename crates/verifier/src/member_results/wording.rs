@@ -1,0 +1,97 @@
+//! The region and the warnings of a whole family, put together from those of its members.
+//!
+//! These texts are for the user. No verdict depends on them.
+
+use super::{MemberResult, MemberResults};
+use crate::input::assignment::HoleAssignment;
+use crate::run::Run;
+use crate::verdict::Conclusion;
+
+/// Warnings that begin with this many equal words are of one kind: they differ only in their example.
+const WORDS_OF_A_KIND: usize = 4;
+/// What stands between the items of a region's text.
+const SEPARATOR: &str = ", ";
+
+impl MemberResults<'_> {
+    /// The region as text: the discrete ranges, the items that all `members` share, and the
+    /// constraints on discrete parameters. There must be at least one member.
+    pub(super) fn covered_region(&self, members: &[&MemberResult]) -> String {
+        let first: &MemberResult = members[0];
+
+        let mut items: Vec<String> = self.family.range_texts();
+        for item in first.region.split(SEPARATOR) {
+            let is_shared: bool = members
+                .iter()
+                .all(|member| member.region.split(SEPARATOR).any(|own| own == item));
+            if is_shared && !item.is_empty() {
+                items.push(item.into());
+            }
+        }
+        items.extend_from_slice(self.family.constraint_texts());
+        let shared: String = items.join(SEPARATOR);
+
+        // Two examples stand for whatever the members do not share.
+        match members.iter().find(|member| member.region != first.region) {
+            None => shared,
+            Some(other) => format!(
+                "{shared}; the rest varies: {}, and {}",
+                self.example_region(first),
+                self.example_region(other)
+            ),
+        }
+    }
+
+    fn example_region(&self, member: &MemberResult) -> String {
+        let assignment: HoleAssignment = self.family.assignment(&member.point);
+        format!("with {assignment} it is {}", member.region)
+    }
+
+    /// Passes one warning of each kind from `members` on to `run`. It names its member, unless all
+    /// members share it.
+    pub(super) fn report_warnings(
+        &self,
+        members: &[&MemberResult],
+        conclusion: &Conclusion,
+        run: &Run,
+    ) {
+        let mut seen_kinds: Vec<Vec<&str>> = Vec::new();
+        for member in members {
+            // Warnings about the region do not matter to a claim about single valuations.
+            let relevant_count: usize = if conclusion.is_about_every_valuation() {
+                member.warnings.len()
+            } else {
+                member.model_warning_count
+            };
+
+            for warning in member.warnings.iter().take(relevant_count) {
+                let kind: Vec<&str> = warning.split(' ').take(WORDS_OF_A_KIND).collect();
+                if seen_kinds.contains(&kind) {
+                    continue;
+                }
+                seen_kinds.push(kind);
+
+                if members.iter().all(|other| other.warnings.contains(warning)) {
+                    run.warn(warning);
+                } else {
+                    let assignment: HoleAssignment = self.family.assignment(&member.point);
+                    run.warn(format!("with {assignment}, for one: {warning}"));
+                }
+            }
+        }
+        self.warn_of_gaps(run);
+    }
+
+    /// Warns if members are left out since their models are ill defined.
+    pub fn warn_of_gaps(&self, run: &Run) {
+        let Some((point, error)) = self.ill_defined().next() else {
+            return;
+        };
+        let first: HoleAssignment = self.family.assignment(point);
+        run.warn(match self.ill_defined().count() {
+            1 => format!("{first} is left out, since the model is ill defined there: {error}"),
+            count => format!(
+                "{count} combinations are left out, since the model is ill defined there; with {first}: {error}"
+            ),
+        });
+    }
+}

@@ -1,0 +1,219 @@
+//! The verdict of a synthesis: feasible, optimal, infeasible or unknown.
+//!
+//! Let `v` be the worse end of the enclosure of the solution's objective, and `b` a proven bound that
+//! no solution in the region surpasses. The solution is *optimal* for the relative gap `g` if `b` is
+//! better than `v` by at most `g·|v|`.
+
+use std::fmt;
+
+use parasyn_checker::{BoxVerdict, CheckedPoint, Enclosure, Findings};
+use parasyn_model::{Extended, Rational, Side};
+use parasyn_problem::{Objective, Problem};
+use serde::Serialize;
+
+use super::region::require_nonempty;
+use crate::error::Result;
+
+/// What is proven about the specifications.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Status {
+    /// The valuation meets them all.
+    Feasible,
+    /// It does, and no other is better by more than the guaranteed gap.
+    Optimal,
+    /// No valuation in the region does.
+    Infeasible,
+    /// Nothing is proven.
+    Unknown,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(match self {
+            Status::Feasible => "feasible",
+            Status::Optimal => "optimal",
+            Status::Infeasible => "infeasible",
+            Status::Unknown => "unknown",
+        })
+    }
+}
+
+/// The status of a synthesis, with what it rests on.
+#[non_exhaustive]
+pub struct SynthesisVerdict {
+    /// What is proven.
+    pub status: Status,
+    /// A valuation that meets all specifications. Its last value is the objective's, if there is one.
+    pub solution: Option<CheckedPoint>,
+    /// No valuation that meets the specifications has a better objective.
+    pub objective_bound: Option<Rational>,
+    /// The relative gap that "optimal" stands for. It is `None` without an `objective_bound`.
+    pub gap: Option<Rational>,
+    /// The side on which the objective's good values lie; `None` without an objective.
+    pub good_side: Option<Side>,
+    /// The best value that an objective of this kind can have, such as 1 for a probability.
+    pub(crate) best_possible: Option<Extended>,
+}
+
+impl SynthesisVerdict {
+    /// Draws the verdict from `findings`, for the relative `gap` that was asked. Fails if the region
+    /// is proven empty.
+    pub fn new(
+        problem: &Problem,
+        findings: &Findings,
+        gap: Option<Rational>,
+    ) -> Result<SynthesisVerdict> {
+        require_nonempty(findings)?;
+
+        let objective: Option<&Objective> = problem.objective.as_ref();
+        let mut verdict = SynthesisVerdict {
+            status: Status::Unknown,
+            solution: findings.solution().cloned(),
+            objective_bound: findings.objective_bound().cloned(),
+            gap,
+            good_side: objective.map(|objective| objective.direction.side()),
+            best_possible: objective.and_then(Objective::best_possible),
+        };
+        verdict.clamp_objective_bound();
+        verdict.settle_status(findings.is_everywhere(BoxVerdict::Unsafe));
+        Ok(verdict)
+    }
+
+    /// Tightens a bound that lies beyond the best possible value. That happens since a search tries
+    /// to prove a bound a whole gap beyond its solution.
+    fn clamp_objective_bound(&mut self) {
+        if let Some(bound) = &mut self.objective_bound
+            && let Some(good_side) = self.good_side
+            && let Some(Extended::Finite(limit)) = &self.best_possible
+            && good_side.exceeds(&*bound, limit)
+        {
+            bound.clone_from(limit);
+        }
+    }
+
+    /// Sets the status from the other fields. `is_refuted` says whether every valuation of the region
+    /// is proven to violate a specification.
+    pub(crate) fn settle_status(&mut self, is_refuted: bool) {
+        if self.objective_bound.is_none() {
+            self.gap = None;
+        }
+        self.status = match self.solution {
+            Some(_) if self.is_within_gap() => Status::Optimal,
+            Some(_) => Status::Feasible,
+            None if is_refuted => Status::Infeasible,
+            None => Status::Unknown,
+        };
+    }
+
+    /// The solution's objective is proven to be at least as good as this.
+    pub fn worst_objective(&self) -> Option<&Extended> {
+        let objective: &Enclosure = self.solution.as_ref()?.values().last()?;
+        let bad_side: Side = self.good_side?.opposite();
+        Some(objective.end(bad_side))
+    }
+
+    /// Whether it is proven that no valuation is better than the solution, or none by more than the
+    /// guaranteed gap.
+    pub fn is_global_optimum(&self) -> bool {
+        let Some(value) = self.worst_objective() else {
+            return false;
+        };
+        let reaches_bound: bool =
+            self.objective_bound.is_some() && value.finite() == self.objective_bound.as_ref();
+        let is_best_possible: bool = Some(value) == self.best_possible.as_ref();
+        self.status == Status::Optimal || reaches_bound || is_best_possible
+    }
+
+    /// The test for "optimal" at the top of this file. It fails if any of its numbers is missing.
+    fn is_within_gap(&self) -> bool {
+        let Some(Extended::Finite(value)) = self.worst_objective() else {
+            return false;
+        };
+        let (Some(bound), Some(gap)) = (&self.objective_bound, &self.gap) else {
+            return false;
+        };
+
+        let distance: Rational = if self.good_side == Some(Side::Upper) {
+            bound - value
+        } else {
+            value - bound
+        };
+        let magnitude: Rational = value.clone().max(-value);
+        distance <= gap * magnitude
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_problem::proof::Evidence;
+
+    use super::*;
+    use crate::input::{Aim, Input};
+    use crate::testing::{
+        AT_MOST_HALF, COIN, boxes, compiled, findings, input, number, point_proof, solution,
+        try_compile, unsafe_cell,
+    };
+
+    fn status(region: &str, evidence: &Evidence) -> Status {
+        let compiled = compiled(COIN, AT_MOST_HALF, region);
+        let findings = findings(&compiled, evidence);
+        SynthesisVerdict::new(&compiled.problem, &findings, None)
+            .unwrap()
+            .status
+    }
+
+    /// The status of the solution p = 0.4 for this objective, bound and gap.
+    fn status_with_bound(aim: Aim, bound: Option<&str>, gap: &str) -> Status {
+        let input = Input {
+            objective: Some(aim),
+            ..input(AT_MOST_HALF, "")
+        };
+        let compiled = try_compile(COIN, &input).unwrap();
+        let findings = findings(&compiled, &solution(point_proof("0.4", 2)));
+
+        let mut verdict = SynthesisVerdict::new(&compiled.problem, &findings, None).unwrap();
+        verdict.objective_bound = bound.map(number);
+        verdict.gap = Some(number(gap));
+        verdict.settle_status(false);
+        verdict.status
+    }
+
+    #[test]
+    fn each_status_needs_its_proof() {
+        assert_eq!(
+            status("", &solution(point_proof("1/4", 1))),
+            Status::Feasible
+        );
+        assert_eq!(
+            status("0.6<=p<=0.9", &boxes(vec![unsafe_cell()])),
+            Status::Infeasible
+        );
+        assert_eq!(status("0.6<=p<=0.9", &Evidence::default()), Status::Unknown);
+    }
+
+    #[test]
+    fn optimal_needs_a_bound_within_the_gap() {
+        let large = Aim::Maximize("p".into());
+        assert_eq!(
+            status_with_bound(large.clone(), Some("0.5"), "0.25"),
+            Status::Optimal
+        );
+        assert_eq!(
+            status_with_bound(large.clone(), Some("0.5"), "0.24"),
+            Status::Feasible
+        );
+        assert_eq!(status_with_bound(large, None, "1"), Status::Feasible);
+
+        let small = Aim::Minimize("p".into());
+        assert_eq!(
+            status_with_bound(small.clone(), Some("0.3"), "0.25"),
+            Status::Optimal
+        );
+        assert_eq!(
+            status_with_bound(small, Some("0.3"), "0.24"),
+            Status::Feasible
+        );
+    }
+}
