@@ -1,4 +1,7 @@
-//! One query prepared for the rules that bound it over boxes.
+//! One unbounded query, prepared for the rules that bound it over boxes.
+//!
+//! Graph analysis and the order of evaluation depend on a box only through its *support*: the functions that may be
+//! positive in it. Most boxes have the same support, so that work is done once and kept.
 
 use std::any::Any;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -8,34 +11,44 @@ use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::FeedbackValues;
 use parasyn_problem::qualitative::Termination;
 use parasyn_problem::support::{Support, SupportTest};
-use parasyn_problem::{Domain, Query};
+use parasyn_problem::{Domain, Qualitative, Query};
 use rustc_hash::FxHashMap;
 
 use crate::arithmetic::{Rounded, Towards};
-use crate::evaluation_order::{EvaluationOrder, INFINITE};
+use crate::evaluation_order::{Duplicates, EvaluationOrder, INFINITE};
 use crate::rejection::Rejection;
 
-/// What boxes with the same support and cut have in common.
+/// What the checks by lifting of all boxes with the same support, side and feedback states have in common.
 pub struct CheckPlan {
     pub order: EvaluationOrder,
     pub lifting: Lifting,
+    /// How a proof must show that runs leave the maybe states.
     pub termination: Termination,
-    seed: OnceLock<Box<dyn Any + Send + Sync>>,
+    /// An `Option<Hull<N>>` with the control points over the whole region, for the first type `N` that asked for them.
+    region_hull: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
-type CheckPlanKey = (Support, Side, Arc<Vec<u32>>);
+#[derive(PartialEq, Eq, Hash)]
+struct PlanKey {
+    support: Support,
+    side: Side,
+    feedback_states: Arc<Vec<u32>>,
+}
 
+/// A query with what every rule over boxes needs of its problem.
 pub struct BoxQuery<'a> {
+    /// A step bound or a condition is unfolded into the graph.
     pub query: Query,
     pub table: &'a FunctionTable,
     pub supports: SupportTest,
     pub budget: &'a Budget,
+    /// The bounding box of the domain.
     pub region: &'a [Interval],
-    plans: Mutex<FxHashMap<CheckPlanKey, Arc<CheckPlan>>>,
+    plans: Mutex<FxHashMap<PlanKey, Arc<CheckPlan>>>,
 }
 
 impl<'a> BoxQuery<'a> {
-    /// A parameter that `domain` does not have must have a single value in every box.
+    /// Prepares a query for boxes within `domain`. A parameter that `domain` lacks must have a single value in each.
     pub fn new(
         query: &Query,
         table: &'a FunctionTable,
@@ -43,7 +56,7 @@ impl<'a> BoxQuery<'a> {
         budget: &'a Budget,
     ) -> Result<BoxQuery<'a>, Rejection> {
         let query: Query = query.unfolded(budget)?;
-        let supports: SupportTest = SupportTest::new(&query, table, domain);
+        let supports = SupportTest::new(&query, table, domain);
         Ok(BoxQuery {
             query,
             table,
@@ -54,71 +67,97 @@ impl<'a> BoxQuery<'a> {
         })
     }
 
+    /// The functions that may be positive in a box. Fails if one may be undefined there.
     pub fn support(&self, ranges: &[Interval]) -> Result<Support, Rejection> {
         self.supports
             .over(self.table, ranges)
             .ok_or(Rejection::Undefined)
     }
 
+    /// The equations as evaluated from the initial states. Fails if the feedback states do not fit the graph.
+    pub fn evaluation_order(
+        &self,
+        qualitative: &Qualitative,
+        feedback_states: &[u32],
+    ) -> Result<EvaluationOrder, Rejection> {
+        let roots: &[u32] = self.query.graph.initial();
+        EvaluationOrder::new(
+            &self.query,
+            qualitative,
+            roots,
+            feedback_states,
+            Duplicates::Merge,
+        )
+    }
+
+    /// The plan for a bound on `side`, which is made on first use. Only the states of `feedback` matter.
     pub fn plan(
         &self,
         support: Support,
         side: Side,
         feedback: &FeedbackValues<f64>,
     ) -> Result<Arc<CheckPlan>, Rejection> {
-        let key: CheckPlanKey = (support, side, Arc::clone(&feedback.states));
+        let key = PlanKey {
+            support,
+            side,
+            feedback_states: Arc::clone(&feedback.states),
+        };
         let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = plans.get(&key) {
             return Ok(Arc::clone(known));
         }
-        let qualitative = self.supports.qualitative(&self.query, &key.0, side);
-        let order: EvaluationOrder = EvaluationOrder::new(
-            &self.query,
-            &qualitative,
-            self.query.graph.initial(),
-            &feedback.states,
-            true,
-        )?;
-        let lifting: Lifting = Lifting::new(&order.equations, self.table, self.region);
-        let termination: Termination = qualitative.termination(side);
-        let plan: Arc<CheckPlan> = Arc::new(CheckPlan {
+
+        let qualitative: Qualitative = self.supports.qualitative(&self.query, &key.support, side);
+        let order: EvaluationOrder = self.evaluation_order(&qualitative, &feedback.states)?;
+        let lifting = Lifting::new(&order.equations, self.table, self.region);
+        let plan = Arc::new(CheckPlan {
             order,
             lifting,
-            termination,
-            seed: OnceLock::new(),
+            termination: qualitative.termination(side),
+            region_hull: OnceLock::new(),
         });
         plans.insert(key, Arc::clone(&plan));
         Ok(plan)
     }
 
-    /// The rows over a box, rounded towards `side`.
+    /// The control points and ranges of the rows over a box, rounded towards `side`, which is that of the plan.
     pub fn outer_hull<N: Rounded>(
         &self,
         plan: &CheckPlan,
         ranges: &[Interval],
         side: Side,
     ) -> Result<Hull<N>, Rejection> {
-        let arithmetic: Towards<N> = Towards::new(side);
-        // The seed is kept for the kind of number that asked first.
-        let seed = plan
-            .seed
+        let arithmetic = Towards::<N>::new(side);
+
+        // If the region's hull is kept in another type than `N`, the box's hull is computed without it.
+        let kept = plan
+            .region_hull
             .get_or_init(|| Box::new(plan.lifting.seed(&arithmetic)));
-        let seed: Option<&Hull<N>> = seed
+        let region_hull: Option<&Hull<N>> = kept
             .downcast_ref::<Option<Hull<N>>>()
             .and_then(Option::as_ref);
+
         plan.lifting
-            .hull(self.table, ranges, seed, &arithmetic)
+            .hull(self.table, ranges, region_hull, &arithmetic)
             .ok_or(Rejection::Undefined)
     }
 
+    /// Picks the bounds of the initial states from those of the plan's nodes. A probability is capped at 1.
     pub fn at_initial_states<N: Rounded>(&self, plan: &CheckPlan, values: &[N]) -> Vec<Extended> {
-        let bound = |&state: &u32| match plan.order.nodes[state as usize] {
-            INFINITE => Extended::Infinite,
-            node if self.query.is_probability() => values[node as usize]
-                .to_extended()
-                .min(Extended::Finite(Rational::ONE)),
-            node => values[node as usize].to_extended(),
-        };
-        self.query.graph.initial().iter().map(bound).collect()
+        let mut bounds: Vec<Extended> = Vec::new();
+        for &state in self.query.graph.initial() {
+            let node: u32 = plan.order.nodes[state as usize];
+            if node == INFINITE {
+                bounds.push(Extended::Infinite);
+                continue;
+            }
+
+            let mut bound: Extended = values[node as usize].to_extended();
+            if self.query.is_probability() {
+                bound = bound.min(Extended::Finite(Rational::ONE));
+            }
+            bounds.push(bound);
+        }
+        bounds
     }
 }

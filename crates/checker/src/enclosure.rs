@@ -1,18 +1,22 @@
 //! Proven bounds on values. Only this crate can make them.
 
+use parasyn_model::number::to_f64;
 use parasyn_model::{Extended, Interval, Rational, Relation, Side};
 
 use crate::arithmetic::Rounded;
 use crate::evaluation_order::{INFINITE, UNSEEN};
 
+/// A proven lower and upper bound on one value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Enclosure {
+    /// Indexed by side.
     ends: [Extended; 2],
-    /// For each end, whether the value is known to differ from it.
+    /// Indexed by side: whether the value is known to differ from that end.
     excluded: [bool; 2],
 }
 
 impl Enclosure {
+    /// The caller has proven that the value lies in the closed interval.
     pub(crate) fn of_interval(interval: Interval) -> Enclosure {
         Enclosure {
             ends: [interval.lower, interval.upper].map(Extended::Finite),
@@ -20,71 +24,85 @@ impl Enclosure {
         }
     }
 
+    /// The lower or the upper bound.
     pub fn end(&self, side: Side) -> &Extended {
         &self.ends[side as usize]
     }
 
+    /// Whether the two bounds are equal, and so are the value.
     pub fn is_exact(&self) -> bool {
-        self.ends[0] == self.ends[1]
+        self.end(Side::Lower) == self.end(Side::Upper)
     }
 
-    /// `None` if the bounds leave it open.
+    /// Whether `value relation threshold` holds; `None` if the bounds allow both answers.
     pub fn decide(&self, relation: Relation, threshold: &Rational) -> Option<bool> {
-        let threshold: Extended = Extended::Finite(threshold.clone());
-        let proves = |relation: Relation| {
-            let side: Side = relation.side();
-            relation.holds(self.end(side), &threshold)
-                || (self.excluded[side as usize] && *self.end(side) == threshold)
-        };
-        if proves(relation) {
+        let threshold = Extended::Finite(threshold.clone());
+        if self.implies(relation, &threshold) {
             Some(true)
-        } else {
-            proves(relation.negated()).then_some(false)
-        }
-    }
-
-    /// Whether the relation holds of all; `None` if the bounds leave that open.
-    pub fn decide_all(all: &[Enclosure], relation: Relation, threshold: &Rational) -> Option<bool> {
-        let verdicts: Vec<Option<bool>> = all
-            .iter()
-            .map(|value| value.decide(relation, threshold))
-            .collect();
-        if verdicts.contains(&Some(false)) {
+        } else if self.implies(relation.negated(), &threshold) {
             Some(false)
         } else {
-            (!verdicts.contains(&None)).then_some(true)
+            None
         }
     }
 
-    /// The distance between the bounds as a share of the upper one.
-    pub fn relative_width(&self) -> f64 {
-        match &self.ends {
-            _ if self.is_exact() => 0.0,
-            [Extended::Finite(lower), Extended::Finite(upper)] => {
-                parasyn_model::number::to_f64(&((upper - lower) / upper.clone().max(-lower)))
+    /// Whether every number within the bounds stands in `relation` to the threshold.
+    fn implies(&self, relation: Relation, threshold: &Extended) -> bool {
+        let side: Side = relation.side();
+        let end: &Extended = self.end(side);
+        // An end that equals the threshold proves a strict relation too, if the value differs from that end.
+        relation.holds(end, threshold) || (self.excluded[side as usize] && end == threshold)
+    }
+
+    /// Whether the relation holds of all values; `None` if the bounds allow both answers.
+    pub fn decide_all(all: &[Enclosure], relation: Relation, threshold: &Rational) -> Option<bool> {
+        let mut verdict: Option<bool> = Some(true);
+        for value in all {
+            match value.decide(relation, threshold) {
+                Some(true) => {}
+                Some(false) => return Some(false),
+                None => verdict = None,
             }
-            _ => f64::INFINITY,
         }
+        verdict
     }
 
-    /// The value that is furthest to `side` among several, such as the worst initial state's.
-    pub fn outermost(all: &[Enclosure], side: Side) -> Option<Enclosure> {
-        let end = |end: usize| {
-            all.iter()
-                .map(|each| &each.ends[end])
-                .reduce(|first, second| side.outer(first, second))
-                .cloned()
-        };
-        match all {
-            [only] => Some(only.clone()),
-            _ => Some(Enclosure {
-                ends: [end(0)?, end(1)?],
-                excluded: [false; 2],
-            }),
+    /// The distance between the bounds, as a share of the one with the greater absolute value.
+    pub fn relative_width(&self) -> f64 {
+        if self.is_exact() {
+            return 0.0;
         }
+        let [Extended::Finite(lower), Extended::Finite(upper)] = &self.ends else {
+            return f64::INFINITY;
+        };
+        let magnitude: Rational = upper.clone().max(-lower);
+        to_f64(&((upper - lower) / magnitude))
+    }
+
+    /// Bounds on the least (`Side::Lower`) or the greatest of several values, such as that of the worst initial state.
+    /// `None` if there are no values.
+    pub fn outermost(all: &[Enclosure], side: Side) -> Option<Enclosure> {
+        let (first, others) = all.split_first()?;
+        if others.is_empty() {
+            return Some(first.clone());
+        }
+
+        // The maximum lies between the greatest lower bound and the greatest upper bound; likewise the minimum.
+        let ends: [Extended; 2] = Side::BOTH.map(|end| {
+            let mut outermost: &Extended = first.end(end);
+            for other in others {
+                outermost = side.outer(outermost, other.end(end));
+            }
+            outermost.clone()
+        });
+        Some(Enclosure {
+            ends,
+            excluded: [false; 2],
+        })
     }
 }
 
+/// A list of bounds in any kind of number. Converting to rationals is slow, so it is done only for those that are read.
 trait Column: Send + Sync {
     fn get(&self, node: usize) -> Extended;
 }
@@ -95,24 +113,26 @@ impl<N: Rounded> Column for Vec<N> {
     }
 }
 
-/// Bounds for many states.
+/// Proven bounds on the values of many states.
 pub struct Enclosures {
-    /// Each state's place in the columns; empty if that is its number.
+    /// For each state: its place in the columns, [`INFINITE`] or [`UNSEEN`]. Empty if the place is the state's number.
     nodes: Vec<u32>,
     /// The lower bounds, then the upper ones unless they are the same.
     columns: Vec<Box<dyn Column>>,
     is_probability: bool,
-    /// Indexed by state: whether the graph shows that its value is neither 0 nor a probability of 1.
+    /// For each state, whether the graph shows that its value is neither 0 nor a probability of 1. It may be empty.
     interior: Vec<bool>,
 }
 
 impl Enclosures {
+    /// The arguments are as the fields describe. The caller has proven the bounds.
     pub(crate) fn new<N: Rounded>(
         nodes: Vec<u32>,
         columns: Vec<Vec<N>>,
         is_probability: bool,
         interior: Vec<bool>,
     ) -> Enclosures {
+        debug_assert!(matches!(columns.len(), 1 | 2));
         let columns = columns
             .into_iter()
             .map(|column| Box::new(column) as Box<dyn Column>)
@@ -125,33 +145,84 @@ impl Enclosures {
         }
     }
 
+    /// Whether the values are probabilities, and so at most 1.
     pub(crate) fn is_probability(&self) -> bool {
         self.is_probability
     }
 
-    /// A state that the proof did not cover gets the trivial bounds.
+    /// The bounds of one state. A state that the proof did not cover gets the trivial bounds.
     pub fn at(&self, state: usize) -> Enclosure {
-        let (zero, one) = (
-            Extended::Finite(Rational::ZERO),
-            Extended::Finite(Rational::ONE),
-        );
-        let [lower, mut upper] = match self.nodes.get(state).copied().unwrap_or(state as u32) {
+        const ZERO: Extended = Extended::Finite(Rational::ZERO);
+        const ONE: Extended = Extended::Finite(Rational::ONE);
+
+        let node: u32 = self.nodes.get(state).copied().unwrap_or(state as u32);
+        let [lower, mut upper] = match node {
             INFINITE => [Extended::Infinite, Extended::Infinite],
-            UNSEEN => [zero.clone(), Extended::Infinite],
-            node => {
-                [0, self.columns.len() - 1].map(|column| self.columns[column].get(node as usize))
+            UNSEEN => [ZERO, Extended::Infinite],
+            _ => {
+                let last: usize = self.columns.len() - 1;
+                [
+                    self.columns[0].get(node as usize),
+                    self.columns[last].get(node as usize),
+                ]
             }
         };
         if self.is_probability {
-            upper = upper.min(one.clone());
+            upper = upper.min(ONE);
         }
-        let interior: bool = self.interior.get(state) == Some(&true);
+
+        let is_interior: bool = self.interior.get(state) == Some(&true);
+        let excludes_lower: bool = is_interior && lower == ZERO;
+        let excludes_upper: bool = is_interior && self.is_probability && upper == ONE;
         Enclosure {
-            excluded: [
-                interior && lower == zero,
-                interior && self.is_probability && upper == one,
-            ],
             ends: [lower, upper],
+            excluded: [excludes_lower, excludes_upper],
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+
+    fn between(lower: i64, upper: i64) -> Enclosure {
+        Enclosure::of_interval(Interval::new(ratio(lower, 1), ratio(upper, 1)))
+    }
+
+    #[test]
+    fn one_violation_decides_and_one_doubt_does_not() {
+        let at_most_2 =
+            |all: &[Enclosure]| Enclosure::decide_all(all, Relation::AtMost, &ratio(2, 1));
+        assert_eq!(at_most_2(&[between(0, 1), between(1, 2)]), Some(true));
+        assert_eq!(at_most_2(&[between(1, 3), between(0, 1)]), None);
+        assert_eq!(at_most_2(&[between(1, 3), between(3, 4)]), Some(false));
+    }
+
+    #[test]
+    fn a_strict_bound_at_an_end_needs_the_graph() {
+        let columns = vec![vec![0.0, 0.0], vec![1.5, 1.5]];
+        let values = Enclosures::new(Vec::new(), columns, true, vec![true, false]);
+        assert_eq!(
+            values.at(0).decide(Relation::Greater, &Rational::ZERO),
+            Some(true)
+        );
+        assert_eq!(
+            values.at(0).decide(Relation::AtLeast, &Rational::ONE),
+            Some(false)
+        );
+        assert_eq!(
+            values.at(1).decide(Relation::Greater, &Rational::ZERO),
+            None
+        );
+    }
+
+    #[test]
+    fn the_outermost_value_may_take_its_ends_from_two_states() {
+        let all = [between(0, 5), between(1, 2)];
+        assert_eq!(Enclosure::outermost(&all, Side::Upper), Some(between(1, 5)));
+        assert_eq!(Enclosure::outermost(&all, Side::Lower), Some(between(0, 2)));
+        assert_eq!(Enclosure::outermost(&[], Side::Lower), None);
     }
 }

@@ -1,4 +1,7 @@
-//! The order in which the checker visits states: every state after its successors, bar those of the cut.
+//! The Bellman equations of a query, in an order in which one pass can evaluate them.
+//!
+//! A proof gives the values of its feedback states. If those break every cycle, the other maybe states form an acyclic
+//! graph, and a depth-first search numbers each after its successors. A cycle that the search meets rejects the proof.
 
 use std::ops::Range;
 
@@ -6,121 +9,184 @@ use hashbrown::HashTable;
 use parasyn_model::FunctionId;
 use parasyn_problem::{Equations, Qualitative, Query, StateClass};
 
-use crate::Rejection;
+use crate::rejection::Rejection;
 
+/// In place of a node: the state's value is infinite.
 pub const INFINITE: u32 = u32::MAX;
+/// In place of a node: the state's value is not computed, because no root leads to it.
 pub const UNSEEN: u32 = u32::MAX - 1;
+/// In place of a node, during the search: the state is on the present path.
 const ON_PATH: u32 = u32::MAX - 2;
 
-/// Nodes come in this order: 0, 1, the cut's values, the computed states, the cut's own equations.
+/// Equations whose nodes come in four groups:
+///
+/// 1. the constants 0 and 1;
+/// 2. a node without rows for each feedback state, which holds the value that the proof gives;
+/// 3. the *computed* nodes, whose rows lead only to earlier nodes;
+/// 4. a second node for each feedback state, which holds its rows. No edge leads to these.
 #[derive(Debug)]
 pub struct EvaluationOrder {
     pub equations: Equations,
-    /// For each state: a node, [`INFINITE`], or [`UNSEEN`] if no root leads to it.
+    /// For each state: a node of the first three groups, [`INFINITE`] or [`UNSEEN`].
     pub nodes: Vec<u32>,
+    /// The feedback states, in the order of their nodes.
     pub feedback: Vec<u32>,
 }
 
-struct Planner<'a> {
+/// What to do about computed states whose equations are identical.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Duplicates {
+    /// They share a node. This costs a hash for each state, and suits equations that are slow or often evaluated.
+    Merge,
+    /// Each gets a node.
+    Keep,
+}
+
+/// An entry on the stack of the depth-first search.
+#[derive(Clone, Copy)]
+enum Visit {
+    /// Search this state's successors, unless it has been seen.
+    Enter(u32),
+    /// All successors of this state have their nodes.
+    Leave(u32),
+}
+
+/// The depth-first search that writes the equations.
+struct OrderBuilder<'a> {
     query: &'a Query,
     qualitative: &'a Qualitative,
     equations: Equations,
     nodes: Vec<u32>,
-    known: Option<HashTable<u32>>,
+    /// The computed nodes so far, hashed by their rows; `None` if duplicates are kept.
+    distinct: Option<HashTable<u32>>,
 }
 
 impl EvaluationOrder {
-    /// With `share`, states whose equations are identical are computed once.
+    /// The equations of the states that the roots or the feedback states lead to. Fails unless the feedback states are
+    /// distinct maybe states that break all cycles among those.
     pub fn new(
         query: &Query,
         qualitative: &Qualitative,
         roots: &[u32],
         feedback: &[u32],
-        share: bool,
+        duplicates: Duplicates,
     ) -> Result<EvaluationOrder, Rejection> {
-        let node = |status: &StateClass| match status {
-            StateClass::Zero => 0,
-            StateClass::One => 1,
-            StateClass::Infinite => INFINITE,
-            StateClass::Maybe => UNSEEN,
-        };
-        let nodes: Vec<u32> = qualitative.status.iter().map(node).collect();
-        let mut planner: Planner<'_> = Planner {
-            query,
-            qualitative,
-            equations: Equations::default(),
-            nodes,
-            known: share.then(HashTable::new),
-        };
+        let mut builder = OrderBuilder::new(query, qualitative, duplicates);
         for &state in feedback {
-            match planner.nodes.get_mut(state as usize) {
-                Some(node) if *node == UNSEEN => *node = planner.equations.end_node(),
-                Some(_) if !qualitative.is_open(state as usize) => {
-                    return Err(Rejection::FixedState(state as usize));
-                }
-                _ => return Err(Rejection::Malformed("a state is unknown or listed twice")),
-            }
+            builder.add_given_value(state as usize)?;
         }
-        let mut stack: Vec<(u32, bool)> = Vec::new();
+
+        // The search stops at feedback states, since they have nodes. So it also starts from their successors.
+        let mut stack: Vec<Visit> = Vec::new();
         for &root in roots {
-            stack.push((root, false));
-            planner.descend(&mut stack)?;
+            stack.push(Visit::Enter(root));
+            builder.search(&mut stack)?;
         }
         for &state in feedback {
-            planner.push_successors(state as usize, &mut stack)?;
-            planner.descend(&mut stack)?;
+            builder.push_successors(state as usize, &mut stack)?;
+            builder.search(&mut stack)?;
         }
+
         for &state in feedback {
-            planner.write(state as usize)?;
+            builder.write_node(state as usize)?;
         }
         Ok(EvaluationOrder {
-            equations: planner.equations,
-            nodes: planner.nodes,
+            equations: builder.equations,
+            nodes: builder.nodes,
             feedback: feedback.to_vec(),
         })
     }
 
+    /// The computed nodes. The end of this range is the number of nodes that hold a value.
     pub fn computed(&self) -> Range<usize> {
-        Equations::FIRST_NODE + self.feedback.len()
-            ..self.equations.node_count() - self.feedback.len()
+        let start: usize = Equations::FIRST_NODE + self.feedback.len();
+        let end: usize = self.equations.node_count() - self.feedback.len();
+        start..end
     }
 
-    /// The node whose rows give the value that `node` must justify.
+    /// Each feedback state after the node that holds its value.
+    pub fn feedback_nodes(&self) -> impl Iterator<Item = (usize, u32)> {
+        (Equations::FIRST_NODE..).zip(self.feedback.iter().copied())
+    }
+
+    /// The node that holds the rows of `node`: the second node of a feedback state, and otherwise `node` itself.
     pub fn defining(&self, node: usize) -> usize {
-        if node < self.computed().start {
-            node - Equations::FIRST_NODE + self.computed().end
+        debug_assert!(node >= Equations::FIRST_NODE, "a constant has no rows");
+        let computed: Range<usize> = self.computed();
+        if node < computed.start {
+            node - Equations::FIRST_NODE + computed.end
         } else {
             node
         }
     }
 }
 
-impl Planner<'_> {
-    fn descend(&mut self, stack: &mut Vec<(u32, bool)>) -> Result<(), Rejection> {
-        while let Some((state, successors_done)) = stack.pop() {
-            if successors_done {
-                let node: u32 = self.write(state as usize)?;
-                self.nodes[state as usize] = self.simplify(node as usize);
-            } else if self.nodes[state as usize] == UNSEEN {
-                self.nodes[state as usize] = ON_PATH;
-                stack.push((state, true));
-                self.push_successors(state as usize, stack)?;
+impl<'a> OrderBuilder<'a> {
+    fn new(
+        query: &'a Query,
+        qualitative: &'a Qualitative,
+        duplicates: Duplicates,
+    ) -> OrderBuilder<'a> {
+        let nodes = qualitative.status.iter().map(|status| match status {
+            StateClass::Zero => 0,
+            StateClass::One => 1,
+            StateClass::Infinite => INFINITE,
+            StateClass::Maybe => UNSEEN,
+        });
+        OrderBuilder {
+            query,
+            qualitative,
+            equations: Equations::default(),
+            nodes: nodes.collect(),
+            distinct: (duplicates == Duplicates::Merge).then(HashTable::new),
+        }
+    }
+
+    /// Gives a feedback state the node for its value.
+    fn add_given_value(&mut self, state: usize) -> Result<(), Rejection> {
+        match self.nodes.get_mut(state) {
+            Some(node) if *node == UNSEEN => {
+                *node = self.equations.end_node();
+                Ok(())
+            }
+            Some(_) if !self.qualitative.is_open(state) => Err(Rejection::FixedState(state)),
+            _ => Err(Rejection::Malformed("a state is unknown or listed twice")),
+        }
+    }
+
+    /// Gives a node to every unseen state that the stack leads to, in post-order.
+    fn search(&mut self, stack: &mut Vec<Visit>) -> Result<(), Rejection> {
+        while let Some(visit) = stack.pop() {
+            match visit {
+                Visit::Enter(state) if self.nodes[state as usize] == UNSEEN => {
+                    self.nodes[state as usize] = ON_PATH;
+                    stack.push(Visit::Leave(state));
+                    self.push_successors(state as usize, stack)?;
+                }
+                Visit::Enter(_) => {}
+                Visit::Leave(state) => {
+                    let mut node: u32 = self.write_node(state as usize)?;
+                    if let Some(earlier) = self.earlier_equal_node(node as usize) {
+                        self.equations.pop_node();
+                        node = earlier;
+                    }
+                    self.nodes[state as usize] = node;
+                }
             }
         }
         Ok(())
     }
 
+    /// Pushes the unseen successors of a state. Fails if a successor closes a cycle.
     #[inline]
-    fn push_successors(&self, state: usize, stack: &mut Vec<(u32, bool)>) -> Result<(), Rejection> {
-        for choice in self
-            .query
-            .graph
-            .choices(state)
-            .filter(|&choice| self.qualitative.is_usable(self.query, choice))
-        {
+    fn push_successors(&self, state: usize, stack: &mut Vec<Visit>) -> Result<(), Rejection> {
+        for choice in self.query.graph.choices(state) {
+            if !self.qualitative.is_usable(self.query, choice) {
+                continue;
+            }
             for successor in self.qualitative.search(self.query).successors(choice) {
                 match self.nodes[successor] {
-                    UNSEEN => stack.push((successor as u32, false)),
+                    UNSEEN => stack.push(Visit::Enter(successor as u32)),
                     ON_PATH => return Err(Rejection::UnbrokenCycle(successor)),
                     _ => {}
                 }
@@ -129,56 +195,99 @@ impl Planner<'_> {
         Ok(())
     }
 
+    /// Appends a node with a row for each choice of the state that graph analysis keeps. Fails if there is none.
     #[inline]
-    fn write(&mut self, state: usize) -> Result<u32, Rejection> {
-        for choice in self
-            .query
-            .graph
-            .choices(state)
-            .filter(|&choice| self.qualitative.is_usable(self.query, choice))
-        {
-            let before: usize = self.equations.targets.len();
-            for (successor, function) in self
-                .query
-                .graph
-                .row(choice)
-                .filter(|entry| self.qualitative.positive[entry.1.index()])
-            {
-                self.equations.push_edge(self.nodes[successor], function);
+    fn write_node(&mut self, state: usize) -> Result<u32, Rejection> {
+        for choice in self.query.graph.choices(state) {
+            if self.qualitative.is_usable(self.query, choice) {
+                self.write_row(choice)?;
             }
-            if self.equations.targets.len() == before {
-                return Err(Rejection::Undefined);
-            }
-            self.equations
-                .end_row(if self.qualitative.is_free(self.query, choice) {
-                    FunctionId::ZERO
-                } else {
-                    self.query.reward(choice)
-                });
         }
+
         let node: u32 = self.equations.end_node();
         if self.equations.rows(node as usize).is_empty() {
-            Err(Rejection::Undefined)
-        } else {
-            Ok(node)
+            return Err(Rejection::Undefined);
         }
+        Ok(node)
     }
 
-    /// Drops the newest node if an earlier one must have the same value.
+    /// Appends a row with the positive transitions of a choice. Fails if there is none.
     #[inline]
-    fn simplify(&mut self, node: usize) -> u32 {
+    fn write_row(&mut self, choice: usize) -> Result<(), Rejection> {
+        let first_edge: usize = self.equations.targets.len();
+        for (successor, function) in self.query.graph.row(choice) {
+            if self.qualitative.positive[function.index()] {
+                self.equations.push_edge(self.nodes[successor], function);
+            }
+        }
+        if self.equations.targets.len() == first_edge {
+            return Err(Rejection::Undefined);
+        }
+
+        let reward: FunctionId = if self.qualitative.is_free(self.query, choice) {
+            FunctionId::ZERO
+        } else {
+            self.query.reward(choice)
+        };
+        self.equations.end_row(reward);
+        Ok(())
+    }
+
+    /// An earlier node that must have the same value as the newest one: its only successor, or a node with identical
+    /// rows. If there is none, the newest node is remembered for later comparisons.
+    #[inline]
+    fn earlier_equal_node(&mut self, node: usize) -> Option<u32> {
         let equations: &Equations = &self.equations;
-        let twin: Option<u32> = equations.sole_successor(node).or_else(|| {
-            let alike = |&other: &u32| equations.are_bisimilar(node, other as usize);
-            let entry = self
-                .known
-                .as_mut()?
-                .entry(equations.fingerprint(node), alike, |&other| {
-                    equations.fingerprint(other as usize)
-                });
-            Some(*entry.or_insert(node as u32).get()).filter(|&first| first as usize != node)
-        });
-        twin.inspect(|_| self.equations.pop_node())
-            .unwrap_or(node as u32)
+        if let Some(successor) = equations.sole_successor(node) {
+            return Some(successor);
+        }
+
+        let distinct: &mut HashTable<u32> = self.distinct.as_mut()?;
+        let entry = distinct.entry(
+            equations.fingerprint(node),
+            |&other| equations.are_bisimilar(node, other as usize),
+            |&other| equations.fingerprint(other as usize),
+        );
+        let first: u32 = *entry.or_insert(node as u32).get();
+        (first as usize != node).then_some(first)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, problem, query};
+
+    use super::*;
+
+    fn order(
+        model: &str,
+        feedback: &[u32],
+        duplicates: Duplicates,
+    ) -> Result<EvaluationOrder, Rejection> {
+        let problem = problem(model, "P<=1 [F s=1]", "");
+        let qualitative = Qualitative::new(
+            query(&problem),
+            problem.model.functions.generically_positive(),
+        );
+        EvaluationOrder::new(query(&problem), &qualitative, &[0], feedback, duplicates)
+    }
+
+    #[test]
+    fn feedback_states_are_distinct_maybe_states_that_break_all_cycles() {
+        let rejection = |feedback| order(RETRY, feedback, Duplicates::Keep).err();
+        assert_eq!(rejection(&[0]), None);
+        assert_eq!(rejection(&[]), Some(Rejection::UnbrokenCycle(0)));
+        assert_eq!(rejection(&[0, 1]), Some(Rejection::FixedState(1)));
+        assert!(matches!(rejection(&[0, 0]), Some(Rejection::Malformed(_))));
+        assert!(matches!(rejection(&[9]), Some(Rejection::Malformed(_))));
+    }
+
+    #[test]
+    fn identical_states_share_a_node_and_so_does_a_state_that_leads_only_to_them() {
+        let model = "dtmc const double p; module m s:[0..4]; [] s=0 -> 0.5:(s'=3) + 0.5:(s'=4);
+            [] s>2 -> p:(s'=1) + 1-p:(s'=2); [] s=1|s=2 -> true; endmodule";
+        let computed = |duplicates| order(model, &[], duplicates).unwrap().computed().len();
+        assert_eq!(computed(Duplicates::Keep), 3);
+        assert_eq!(computed(Duplicates::Merge), 1);
     }
 }

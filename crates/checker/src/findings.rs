@@ -1,19 +1,23 @@
-//! The checker's verdict on a whole body of evidence. Every strong word in a report comes from here.
+//! The checker's verdict on all the evidence of one answer. Every claim that a report calls proven comes from here.
 
-use parasyn_model::{Budget, Rational};
+use parasyn_model::{Budget, Interval, Rational};
 use parasyn_problem::Problem;
 use parasyn_problem::domain::points;
-use parasyn_problem::proof::{Cell, Counterexample, Evidence};
+use parasyn_problem::proof::{Cell, Counterexample, Evidence, PointProof};
 
-use crate::arithmetic::Dyadic;
-use crate::over_boxes::cover::{check_cells, check_refutation};
-use crate::{Arithmetic, BoxVerdict, CheckedBox, CheckedPoint, Rejection, check_point};
+use crate::arithmetic::{Arithmetic, Dyadic};
+use crate::at_point::point::{CheckedPoint, check_point, require_in_domain};
+use crate::over_boxes::cover::{BoxVerdict, CheckedBox, CheckedCover, check_cells};
+use crate::over_boxes::leaf::check_refutation;
+use crate::rejection::Rejection;
 
+/// All that the checker has accepted of some evidence. The default proves nothing.
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
     solution: Option<CheckedPoint>,
     counterexample: Option<Vec<Rational>>,
     boxes: Vec<CheckedBox>,
+    /// If present, the boxes' verdicts count "the objective is better than this" as one more specification.
     objective_bound: Option<Rational>,
 }
 
@@ -23,12 +27,13 @@ impl Findings {
         self.solution.as_ref()
     }
 
-    /// A valuation in the domain that does not.
+    /// A valuation in the domain that violates a specification.
     pub fn counterexample(&self) -> Option<&[Rational]> {
         self.counterexample.as_deref()
     }
 
-    /// Boxes that cover the domain, with verdicts on the specifications alone; or none.
+    /// Boxes that cover the domain, with verdicts on the specifications. Empty if the evidence has no boxes, or if
+    /// their verdicts are about a bound on the objective.
     pub fn boxes(&self) -> &[CheckedBox] {
         if self.objective_bound.is_none() {
             &self.boxes
@@ -39,18 +44,18 @@ impl Findings {
 
     /// Whether every valuation of the domain has this verdict.
     pub fn is_everywhere(&self, verdict: BoxVerdict) -> bool {
-        all_are(self.boxes(), verdict)
+        all_have_verdict(self.boxes(), verdict)
     }
 
     /// No valuation that meets the specifications has a better objective than this.
     pub fn objective_bound(&self) -> Option<&Rational> {
-        self.objective_bound
-            .as_ref()
-            .filter(|_| all_are(&self.boxes, BoxVerdict::Unsafe))
+        let bound: &Rational = self.objective_bound.as_ref()?;
+        all_have_verdict(&self.boxes, BoxVerdict::Unsafe).then_some(bound)
     }
 }
 
-fn all_are(boxes: &[CheckedBox], verdict: BoxVerdict) -> bool {
+/// Whether there are boxes, and each has this verdict or lies outside the domain.
+fn all_have_verdict(boxes: &[CheckedBox], verdict: BoxVerdict) -> bool {
     !boxes.is_empty()
         && boxes
             .iter()
@@ -64,19 +69,21 @@ pub fn check(
     arithmetic: Arithmetic,
     budget: &Budget,
 ) -> Result<Findings, Rejection> {
-    let (findings, failures) = examine(problem, evidence, arithmetic, budget)?;
-    match failures
-        .into_iter()
-        .enumerate()
-        .find_map(|(index, failure)| Some((index, failure?)))
-    {
-        None => Ok(findings),
-        Some((_, stopped @ Rejection::Stopped(_))) => Err(stopped),
-        Some((index, reason)) => Err(Rejection::InBox {
-            index,
-            reason: Box::new(reason),
-        }),
+    let outcome: Outcome = check_each_part(problem, evidence, arithmetic, budget)?;
+    for (index, failure) in outcome.box_failures.into_iter().enumerate() {
+        match failure {
+            None => {}
+            // A limit that is reached is no fault of the box.
+            Some(stopped @ Rejection::Stopped(_)) => return Err(stopped),
+            Some(reason) => {
+                return Err(Rejection::InBox {
+                    index,
+                    reason: Box::new(reason),
+                });
+            }
+        }
     }
+    Ok(outcome.findings)
 }
 
 /// Like [`check`], but a box whose proof fails becomes undecided, in the evidence too.
@@ -86,74 +93,83 @@ pub fn drop_failed_proofs(
     arithmetic: Arithmetic,
     budget: &Budget,
 ) -> Result<Findings, Rejection> {
-    let (findings, failures) = examine(problem, evidence, arithmetic, budget)?;
+    let outcome: Outcome = check_each_part(problem, evidence, arithmetic, budget)?;
     let leaves = evidence
         .cells
         .iter_mut()
         .filter(|cell| !matches!(cell, Cell::Split(_)));
-    leaves
-        .zip(failures)
-        .filter(|entry| entry.1.is_some())
-        .for_each(|(cell, _)| *cell = Cell::Undecided);
-    Ok(findings)
+    for (leaf, failure) in leaves.zip(outcome.box_failures) {
+        if failure.is_some() {
+            *leaf = Cell::Undecided;
+        }
+    }
+    Ok(outcome.findings)
 }
 
-/// Also says, for each box, why its proof fails.
-fn examine(
+/// The result of checking evidence in which single boxes may fail.
+struct Outcome {
+    /// A box whose proof fails is undecided here.
+    findings: Findings,
+    /// For each box, why its proof fails, if it does.
+    box_failures: Vec<Option<Rejection>>,
+}
+
+/// Fails if anything is wrong but the proofs of single boxes.
+fn check_each_part(
     problem: &Problem,
     evidence: &Evidence,
     arithmetic: Arithmetic,
     budget: &Budget,
-) -> Result<(Findings, Vec<Option<Rejection>>), Rejection> {
-    let mut failures: Vec<Option<Rejection>> = Vec::new();
-    let mut findings: Findings = Findings {
+) -> Result<Outcome, Rejection> {
+    let mut findings = Findings {
         objective_bound: evidence.objective_bound.clone(),
         ..Findings::default()
     };
     if let Some(proof) = &evidence.solution {
-        let point: CheckedPoint = check_point(problem, proof, arithmetic, budget)?;
-        if let Some(index) = point.holds().iter().position(|&holds| holds != Some(true)) {
-            return Err(Rejection::Unproven(index));
-        }
-        findings.solution = Some(point);
+        findings.solution = Some(check_solution(problem, proof, arithmetic, budget)?);
     }
     if let Some(counterexample) = &evidence.counterexample {
-        findings.counterexample =
-            Some(check_counterexample(problem, counterexample, arithmetic, budget)?.to_vec());
+        let valuation: &[Rational] =
+            check_counterexample(problem, counterexample, arithmetic, budget)?;
+        findings.counterexample = Some(valuation.to_vec());
     }
-    let improving: Option<Problem> = match &evidence.objective_bound {
-        Some(_) if problem.objective.is_none() => {
-            return Err(Rejection::Malformed(
-                "a bound on the objective needs an objective",
-            ));
-        }
-        bound => bound.clone().map(|bound| problem.improving_on(bound)),
-    };
-    if !evidence.cells.is_empty() {
-        let problem: &Problem = improving.as_ref().unwrap_or(problem);
-        let quotient: Option<Problem> = evidence
-            .classes
-            .as_ref()
-            .map(|classes| problem.quotient_by(classes).ok_or(Rejection::NotAlike))
-            .transpose()?;
-        let problem: &Problem = quotient.as_ref().unwrap_or(problem);
-        let rewritten: Option<Problem> = (!evidence.rewrites.is_empty())
-            .then(|| {
-                problem
-                    .rewritten(&evidence.rewrites, budget)?
-                    .ok_or(Rejection::NotRewritable)
-            })
-            .transpose()?;
-        let problem: &Problem = rewritten.as_ref().unwrap_or(problem);
-        let judged = match arithmetic {
-            Arithmetic::Doubles => check_cells::<f64>(problem, &evidence.cells, budget)?,
-            Arithmetic::Rationals => check_cells::<Dyadic>(problem, &evidence.cells, budget)?,
-        };
-        (findings.boxes, failures) = judged.into_iter().unzip();
+
+    if evidence.objective_bound.is_some() && problem.objective.is_none() {
+        return Err(Rejection::Malformed(
+            "a bound on the objective needs an objective",
+        ));
     }
-    Ok((findings, failures))
+    let cover: CheckedCover = check_boxes(problem, evidence, arithmetic, budget)?;
+    tracing::debug!(
+        ?arithmetic,
+        boxes = cover.boxes.len(),
+        failed_boxes = cover.failures.iter().flatten().count(),
+        has_solution = findings.solution.is_some(),
+        has_counterexample = findings.counterexample.is_some(),
+        "checked the evidence"
+    );
+    findings.boxes = cover.boxes;
+    Ok(Outcome {
+        findings,
+        box_failures: cover.failures,
+    })
 }
 
+/// Fails unless the valuation is proven to meet every specification.
+fn check_solution(
+    problem: &Problem,
+    proof: &PointProof,
+    arithmetic: Arithmetic,
+    budget: &Budget,
+) -> Result<CheckedPoint, Rejection> {
+    let point: CheckedPoint = check_point(problem, proof, arithmetic, budget)?;
+    match point.holds().iter().position(|&holds| holds != Some(true)) {
+        Some(index) => Err(Rejection::Unproven(index)),
+        None => Ok(point),
+    }
+}
+
+/// The valuation, if it is in the domain and proven to violate a specification.
 fn check_counterexample<'a>(
     problem: &Problem,
     counterexample: &'a Counterexample,
@@ -164,31 +180,194 @@ fn check_counterexample<'a>(
         // That one scheduler fails says nothing about the others.
         Counterexample::Point(_) if problem.find_scheduler => Err(Rejection::Unrefuted),
         Counterexample::Point(proof) => {
-            let fails: bool = check_point(problem, proof, arithmetic, budget)?
-                .holds()
-                .contains(&Some(false));
-            if fails {
-                Ok(&proof.valuation)
-            } else {
-                Err(Rejection::Unrefuted)
+            let point: CheckedPoint = check_point(problem, proof, arithmetic, budget)?;
+            if !point.holds().contains(&Some(false)) {
+                return Err(Rejection::Unrefuted);
             }
+            Ok(&proof.valuation)
         }
         Counterexample::Refuted {
             valuation,
             refutation,
         } => {
-            if let Some(objection) = problem.domain.objection(&problem.model, valuation) {
-                return Err(Rejection::OutsideDomain(objection));
-            }
+            require_in_domain(problem, valuation)?;
+
+            // The rules over boxes speak of all schedulers, and a valuation is a box without width.
+            let ranges: Vec<Interval> = points(valuation);
             match arithmetic {
                 Arithmetic::Doubles => {
-                    check_refutation::<f64>(problem, &points(valuation), refutation, budget)?
+                    check_refutation::<f64>(problem, &ranges, refutation, budget)?
                 }
                 Arithmetic::Rationals => {
-                    check_refutation::<Dyadic>(problem, &points(valuation), refutation, budget)?
+                    check_refutation::<Dyadic>(problem, &ranges, refutation, budget)?
                 }
             }
             Ok(valuation)
         }
+    }
+}
+
+/// Derives the problem that the evidence's boxes are about, and checks them against that.
+fn check_boxes(
+    problem: &Problem,
+    evidence: &Evidence,
+    arithmetic: Arithmetic,
+    budget: &Budget,
+) -> Result<CheckedCover, Rejection> {
+    if evidence.cells.is_empty() {
+        return Ok(CheckedCover::default());
+    }
+
+    // A bound on the objective is proven by showing that no valuation improves on it.
+    let improving: Option<Problem> = evidence
+        .objective_bound
+        .clone()
+        .map(|bound| problem.improving_on(bound));
+    let problem: &Problem = improving.as_ref().unwrap_or(problem);
+
+    // The bisimulation quotient and the big-step transformation keep every value, and each checks its preconditions.
+    let mut quotient: Option<Problem> = None;
+    if let Some(classes) = &evidence.classes {
+        quotient = Some(problem.quotient_by(classes).ok_or(Rejection::NotAlike)?);
+    }
+    let problem: &Problem = quotient.as_ref().unwrap_or(problem);
+
+    let mut rewritten: Option<Problem> = None;
+    if !evidence.rewrites.is_empty() {
+        let result: Option<Problem> = problem.rewritten(&evidence.rewrites, budget)?;
+        rewritten = Some(result.ok_or(Rejection::NotRewritable)?);
+    }
+    let problem: &Problem = rewritten.as_ref().unwrap_or(problem);
+
+    match arithmetic {
+        Arithmetic::Doubles => check_cells::<f64>(problem, &evidence.cells, budget),
+        Arithmetic::Rationals => check_cells::<Dyadic>(problem, &evidence.cells, budget),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{exact, problem};
+    use parasyn_problem::proof::{BoxProof, Refutation, Split, ValueProof};
+
+    use super::*;
+
+    /// The value is `p`, and the bound holds for `p <= 0.6`.
+    fn coin() -> Problem {
+        let model = "dtmc const double p; module m s:[0..2]; [] s=0 -> p:(s'=1) + 1-p:(s'=2); [] s>0 -> true; endmodule";
+        problem(model, "P<=0.6 [F s=1]", "0.1<=p<=0.9")
+    }
+
+    fn checked(evidence: &Evidence) -> Result<Findings, Rejection> {
+        check(&coin(), evidence, Arithmetic::Doubles, &Budget::default())
+    }
+
+    fn safe() -> Cell {
+        Cell::Safe {
+            scheduler: None,
+            proofs: vec![BoxProof::default()],
+        }
+    }
+
+    fn violated() -> Cell {
+        Cell::Unsafe(Refutation::Single {
+            specification: 0,
+            proof: BoxProof::default(),
+        })
+    }
+
+    fn split_at(value: &str, lower: Cell, upper: Cell) -> Evidence {
+        let split = Cell::Split(Split {
+            parameter: 0,
+            at: Some(exact(value)),
+        });
+        Evidence {
+            cells: vec![split, lower, upper],
+            ..Evidence::default()
+        }
+    }
+
+    fn point(p: &str) -> PointProof {
+        PointProof {
+            valuation: vec![exact(p)],
+            scheduler: None,
+            values: vec![ValueProof::default()],
+        }
+    }
+
+    #[test]
+    fn a_solution_must_meet_the_bound_within_the_region() {
+        let solution = |p| {
+            checked(&Evidence {
+                solution: Some(point(p)),
+                ..Evidence::default()
+            })
+        };
+        assert!(solution("0.5").unwrap().solution().is_some());
+        assert_eq!(solution("0.7").err(), Some(Rejection::Unproven(0)));
+        assert!(matches!(solution("0.05"), Err(Rejection::OutsideDomain(_))));
+    }
+
+    #[test]
+    fn a_counterexample_must_violate_the_bound() {
+        let counterexample = |p| {
+            checked(&Evidence {
+                counterexample: Some(Counterexample::Point(point(p))),
+                ..Evidence::default()
+            })
+        };
+        assert!(counterexample("0.7").unwrap().counterexample().is_some());
+        assert_eq!(counterexample("0.5").err(), Some(Rejection::Unrefuted));
+    }
+
+    #[test]
+    fn the_first_false_box_is_named() {
+        let in_box = |index, reason| {
+            Some(Rejection::InBox {
+                index,
+                reason: Box::new(reason),
+            })
+        };
+        assert!(checked(&split_at("0.7", Cell::Undecided, violated())).is_ok());
+        assert_eq!(
+            checked(&split_at("0.7", safe(), violated())).err(),
+            in_box(0, Rejection::Unproven(0))
+        );
+        assert_eq!(
+            checked(&split_at("0.5", safe(), violated())).err(),
+            in_box(1, Rejection::Unrefuted)
+        );
+        assert_eq!(
+            checked(&split_at("0.5", safe(), Cell::Outside)).err(),
+            in_box(1, Rejection::NotOutside)
+        );
+    }
+
+    #[test]
+    fn a_tie_with_the_threshold_is_settled_exactly() {
+        assert!(checked(&split_at("0.6", safe(), Cell::Undecided)).is_ok());
+        assert!(checked(&split_at("0.6", Cell::Undecided, violated())).is_err());
+    }
+
+    #[test]
+    fn a_tree_with_a_missing_leaf_covers_nothing() {
+        let mut evidence = split_at("0.5", safe(), safe());
+        evidence.cells.pop();
+        assert!(matches!(checked(&evidence), Err(Rejection::Malformed(_))));
+    }
+
+    #[test]
+    fn a_failed_proof_is_dropped_and_the_others_are_kept() {
+        let mut evidence = split_at("0.5", safe(), safe());
+        let findings = drop_failed_proofs(
+            &coin(),
+            &mut evidence,
+            Arithmetic::Rationals,
+            &Budget::default(),
+        )
+        .unwrap();
+        assert_eq!(evidence, split_at("0.5", safe(), Cell::Undecided));
+        assert_eq!(findings.boxes()[0].verdict(), BoxVerdict::Safe);
+        assert!(!findings.is_everywhere(BoxVerdict::Safe));
     }
 }

@@ -4,26 +4,39 @@ use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Side};
 use parasyn_problem::domain::points;
 
 use crate::arithmetic::Rounded;
-use crate::{Enclosure, Rejection};
+use crate::enclosure::Enclosure;
+use crate::rejection::Rejection;
 
 /// Every function of a table at one valuation.
 #[derive(Debug)]
 pub struct Instance {
+    /// Indexed by function. A rational value is a point, an irrational one a narrow interval, an undefined one `None`.
     values: Vec<Option<Interval>>,
 }
 
+/// What a computation needs to know of a function's value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Exactness {
+    /// Bounds are enough.
+    Enclosed,
+    /// The value must be rational.
+    Exact,
+}
+
 impl Instance {
+    /// Evaluates every function in exact arithmetic. A root is enclosed between two rationals.
     pub fn new(table: &FunctionTable, valuation: &[Rational]) -> Instance {
         Instance {
             values: table.enclose_all(&points(valuation)),
         }
     }
 
+    /// Bounds on one function. Fails if it is undefined at the valuation.
     pub fn value(&self, function: FunctionId) -> Result<Enclosure, Rejection> {
-        self.values[function.index()]
-            .clone()
-            .map(Enclosure::of_interval)
-            .ok_or(Rejection::Undefined)
+        match &self.values[function.index()] {
+            Some(value) => Ok(Enclosure::of_interval(value.clone())),
+            None => Err(Rejection::Undefined),
+        }
     }
 
     /// Indexed by function: its value or, if irrational, a rational just below; 0 if it is undefined or negative.
@@ -31,52 +44,104 @@ impl Instance {
         self.weights(Side::Lower)
     }
 
+    /// Indexed by function: a bound on its value; 0 if it is undefined or negative.
     pub(crate) fn weights<N: Rounded>(&self, side: Side) -> Vec<N> {
-        let weight = |value: &Interval| N::rounded(value.end(side).max(&Rational::ZERO), side);
-        self.values
-            .iter()
-            .map(|value| value.as_ref().map_or(N::ZERO, weight))
-            .collect()
+        let mut weights: Vec<N> = Vec::with_capacity(self.values.len());
+        for value in &self.values {
+            weights.push(match value {
+                Some(value) => N::rounded(value.end(side).max(&Rational::ZERO), side),
+                None => N::ZERO,
+            });
+        }
+        weights
     }
 
-    /// Indexed by function.
+    /// Indexed by function: whether its value is known to be above 0.
     pub fn positive(&self) -> Vec<bool> {
         self.values
             .iter()
-            .map(|value| {
-                value
-                    .as_ref()
-                    .is_some_and(|value| value.lower > Rational::ZERO)
-            })
+            .map(|value| matches!(value, Some(value) if value.lower > Rational::ZERO))
             .collect()
     }
 
-    /// Fails unless all of `functions` are defined, are plainly zero or positive, and if asked, are rational.
-    pub(crate) fn admit<'a>(
+    /// Fails unless each of `functions` can serve as a probability, rate or reward: it is exactly 0 or known to be
+    /// positive, so that graph analysis sees the true graph.
+    pub(crate) fn validate<'a>(
         &self,
         functions: impl Iterator<Item = &'a FunctionId>,
-        exact: bool,
+        exactness: Exactness,
     ) -> Result<(), Rejection> {
-        let fault = |value: &Option<Interval>| match value {
-            Some(value) if value.lower.is_zero() && value.is_point() => None,
-            Some(value) if value.lower > Rational::ZERO => {
-                (exact && !value.is_point()).then_some(Rejection::Irrational)
-            }
-            _ => Some(Rejection::Undefined),
-        };
-        let faulty: Vec<bool> = self
+        // `functions` may have an item for each transition, while the table is small and mostly without faults.
+        let is_faulty: Vec<bool> = self
             .values
             .iter()
-            .map(|value| fault(value).is_some())
+            .map(|value| validate_weight(value.as_ref(), exactness).is_err())
             .collect();
-        let mut suspects = functions.take(if faulty.contains(&true) {
-            usize::MAX
-        } else {
-            0
-        });
-        suspects
-            .find(|function| faulty[function.index()])
-            .and_then(|function| fault(&self.values[function.index()]))
-            .map_or(Ok(()), Err)
+        if !is_faulty.contains(&true) {
+            return Ok(());
+        }
+
+        for function in functions {
+            if is_faulty[function.index()] {
+                return validate_weight(self.values[function.index()].as_ref(), exactness);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The test of [`Instance::validate`] for one value.
+fn validate_weight(value: Option<&Interval>, exactness: Exactness) -> Result<(), Rejection> {
+    let value: &Interval = value.ok_or(Rejection::Undefined)?;
+    let is_zero: bool = value.lower.is_zero() && value.is_point();
+    if !is_zero && value.lower <= Rational::ZERO {
+        return Err(Rejection::Undefined);
+    }
+    if exactness == Exactness::Exact && !value.is_point() {
+        return Err(Rejection::Irrational);
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+
+    #[test]
+    fn a_weight_must_have_a_known_sign_and_to_be_exact_a_single_value() {
+        let validate = |lower, upper, exactness| {
+            validate_weight(
+                Some(&Interval::new(ratio(lower, 1), ratio(upper, 1))),
+                exactness,
+            )
+        };
+        assert_eq!(validate(0, 0, Exactness::Exact), Ok(()));
+        assert_eq!(validate(1, 2, Exactness::Enclosed), Ok(()));
+        assert_eq!(validate(1, 2, Exactness::Exact), Err(Rejection::Irrational));
+        assert_eq!(
+            validate(0, 1, Exactness::Enclosed),
+            Err(Rejection::Undefined)
+        );
+        assert_eq!(
+            validate(-1, -1, Exactness::Enclosed),
+            Err(Rejection::Undefined)
+        );
+    }
+
+    #[test]
+    fn a_faulty_function_matters_only_if_it_is_used() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        let instance = Instance::new(&table, &[ratio(-1, 2)]);
+        assert_eq!(
+            instance.validate([FunctionId::ONE].iter(), Exactness::Exact),
+            Ok(())
+        );
+        assert_eq!(
+            instance.validate([FunctionId::ONE, p].iter(), Exactness::Exact),
+            Err(Rejection::Undefined)
+        );
     }
 }

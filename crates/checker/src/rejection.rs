@@ -5,43 +5,60 @@ use parasyn_model::Stop;
 /// The step at which a proof fails.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Rejection {
+    /// The data has the wrong shape for the query or the rule.
     #[error("the proof does not fit the question: {0}")]
     Malformed(&'static str),
+    /// The valuation violates the constraint that is given here in words.
     #[error("the valuation is not in the region or the model is ill defined there: {0}")]
     OutsideDomain(String),
+    /// A function has no value, or one whose sign is negative or unknown.
     #[error("a probability, reward or objective is undefined, or too close to 0 to tell its sign")]
     Undefined,
+    /// Doubles cannot hold an input of a time bound accurately.
     #[error(
         "a rate or a reward is beyond the range of doubles, in which time bounds are computed; rescale it"
     )]
     OutOfRange,
+    /// An exact value was asked for, and a function has an irrational value.
     #[error("an exact value needs rational probabilities and rewards")]
     Irrational,
+    /// An exact value was asked for under a time bound.
     #[error("a value with a time bound has exponentials in it, so it is no fraction")]
     Transcendental,
+    /// The feedback states miss a cycle through this state.
     #[error("the proof gives no value on a cycle through state {0}")]
     UnbrokenCycle(usize),
+    /// This feedback state is not a maybe state.
     #[error("the proof gives a value for state {0}, whose value the graph already fixes")]
     FixedState(usize),
+    /// The Bellman inequality fails at this feedback state.
     #[error("the value given for state {0} fails its Bellman inequality")]
     Inequality(usize),
+    /// The choices that satisfy their inequalities do not form a proper scheduler.
     #[error("the values rest on a scheduler that stays in an end component for ever")]
     NoProgress,
+    /// The proven bounds do not imply the specification with this index.
     #[error("requirement {} is not proven to hold", .0 + 1)]
     Unproven(usize),
+    /// The proven bounds do not contradict any specification.
     #[error("no requirement is proven to fail")]
     Unrefuted,
+    /// The given partition of the states is not a bisimulation.
     #[error("states that the proof treats as one differ")]
     NotAlike,
+    /// A step of the big-step transformation does not meet its precondition.
     #[error("a rewriting of the model does not apply where the proof says")]
     NotRewritable,
+    /// Interval arithmetic does not show that a constraint fails all over the box.
     #[error("a box is said to lie outside the region, and may not")]
     NotOutside,
+    /// The proof of the leaf with this index, in pre-order, fails.
     #[error("in box {}: {reason}", .index + 1)]
     InBox {
         index: usize,
         reason: Box<Rejection>,
     },
+    /// The check ran into a limit, which says nothing about the proof.
     #[error(transparent)]
     Stopped(#[from] Stop),
 }

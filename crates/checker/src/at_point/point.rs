@@ -1,14 +1,18 @@
 //! A valuation, perhaps with a scheduler, checked against a whole problem.
 
-use parasyn_model::{Budget, Rational, Side};
+use parasyn_model::{Budget, Rational};
 use parasyn_problem::proof::{PointProof, ValueProof};
 use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Scheduler};
 use rayon::prelude::*;
 
-use crate::at_point::transient::{CERTIFIED_PRECISION, Transient};
-use crate::over_boxes::timed::long_run_values;
-use crate::{Arithmetic, Enclosure, Enclosures, Instance, Rejection, ValueChecker};
+use super::long_run::long_run_values;
+use super::transient::{CERTIFIED_PRECISION, Transient};
+use super::value::ValueChecker;
+use crate::arithmetic::Arithmetic;
+use crate::enclosure::{Enclosure, Enclosures};
+use crate::instance::Instance;
+use crate::rejection::Rejection;
 
 /// A valuation in the domain with proven bounds on every quantity.
 #[derive(Clone, Debug)]
@@ -20,10 +24,12 @@ pub struct CheckedPoint {
 }
 
 impl CheckedPoint {
+    /// The value of each parameter.
     pub fn valuation(&self) -> &[Rational] {
         &self.valuation
     }
 
+    /// The scheduler under which the values hold, if the problem asks for one.
     pub fn scheduler(&self) -> Option<&Scheduler> {
         self.scheduler.as_ref()
     }
@@ -33,25 +39,25 @@ impl CheckedPoint {
         &self.values
     }
 
-    /// For each specification; `None` where the bounds leave it open.
+    /// For each specification, whether it holds in every initial state; `None` where the bounds allow both answers.
     pub fn holds(&self) -> &[Option<bool>] {
         &self.holds
     }
 
+    /// Whether every specification is proven to hold.
     pub fn meets_all(&self) -> bool {
         self.holds.iter().all(|&holds| holds == Some(true))
     }
 }
 
+/// Bounds every quantity at the proof's valuation. A violated specification is a result, and no rejection.
 pub fn check_point(
     problem: &Problem,
     proof: &PointProof,
     arithmetic: Arithmetic,
     budget: &Budget,
 ) -> Result<CheckedPoint, Rejection> {
-    if let Some(objection) = problem.domain.objection(&problem.model, &proof.valuation) {
-        return Err(Rejection::OutsideDomain(objection));
-    }
+    require_in_domain(problem, &proof.valuation)?;
     if proof.values.len() != problem.quantities().count() {
         return Err(Rejection::Malformed(
             "there is not one proof for each property",
@@ -59,41 +65,51 @@ pub fn check_point(
     }
     let induced: Option<Problem> = under_scheduler(problem, proof.scheduler.as_ref())?;
     let problem: &Problem = induced.as_ref().unwrap_or(problem);
-    let instance: Instance = Instance::new(&problem.model.functions, &proof.valuation);
-    let at: At<'_> = At {
+
+    let checker = QuantityChecker {
         problem,
         valuation: &proof.valuation,
-        instance: &instance,
+        instance: Instance::new(&problem.model.functions, &proof.valuation),
         arithmetic,
         budget,
     };
-    let tasks: Vec<(&Quantity, &ValueProof)> = problem.quantities().zip(&proof.values).collect();
-    let results: Vec<Result<Vec<Enclosure>, Rejection>> = tasks
-        .par_iter()
-        .map(|(quantity, proof)| initial_values(quantity, &at, proof))
-        .collect();
-    let initial: Vec<Vec<Enclosure>> = results.into_iter().collect::<Result<_, _>>()?;
-    let holds = problem
-        .specifications
-        .iter()
-        .zip(&initial)
-        .map(|(bound, values)| Enclosure::decide_all(values, bound.relation, &bound.threshold));
-    let worst = |(values, side): (&Vec<Enclosure>, Side)| {
-        Enclosure::outermost(values, side).ok_or(Rejection::Malformed("no initial state"))
-    };
+    let by_quantity: Vec<Vec<Enclosure>> = checker.check_all(&proof.values)?;
+
+    // The quantities of the specifications come first, and then that of the objective.
+    let mut holds: Vec<Option<bool>> = Vec::new();
+    for (specification, values) in problem.specifications.iter().zip(&by_quantity) {
+        holds.push(Enclosure::decide_all(
+            values,
+            specification.relation,
+            &specification.threshold,
+        ));
+    }
+    let mut worst_values: Vec<Enclosure> = Vec::new();
+    for (values, bad_side) in by_quantity.iter().zip(problem.bad_sides()) {
+        let worst: Option<Enclosure> = Enclosure::outermost(values, bad_side);
+        worst_values.push(worst.ok_or(Rejection::Malformed("no initial state"))?);
+    }
+
     Ok(CheckedPoint {
         valuation: proof.valuation.clone(),
         scheduler: proof.scheduler.clone(),
-        values: initial
-            .iter()
-            .zip(problem.bad_sides())
-            .map(worst)
-            .collect::<Result<_, _>>()?,
-        holds: holds.collect(),
+        values: worst_values,
+        holds,
     })
 }
 
-/// The problem on the chain that the scheduler induces, if the problem asks for a scheduler.
+/// Fails unless the valuation is in the region, and the model is well defined there.
+pub(crate) fn require_in_domain(
+    problem: &Problem,
+    valuation: &[Rational],
+) -> Result<(), Rejection> {
+    match problem.domain.objection(&problem.model, valuation) {
+        Some(objection) => Err(Rejection::OutsideDomain(objection)),
+        None => Ok(()),
+    }
+}
+
+/// The problem on the chain that the scheduler induces; `None` if a scheduler is neither asked for nor given.
 pub(crate) fn under_scheduler(
     problem: &Problem,
     scheduler: Option<&Scheduler>,
@@ -101,11 +117,8 @@ pub(crate) fn under_scheduler(
     match scheduler {
         None if !problem.find_scheduler => Ok(None),
         Some(scheduler) if problem.find_scheduler && scheduler.fits(&problem.model.graph) => {
-            Ok(Some(
-                problem
-                    .on_chain(|graph, table| scheduler.induce(graph, table))
-                    .0,
-            ))
+            let (induced, _) = problem.on_chain(|graph, table| scheduler.induce(graph, table));
+            Ok(Some(induced))
         }
         _ => Err(Rejection::Malformed(
             "the scheduler is missing, not asked for, or no distribution over the model's choices",
@@ -113,64 +126,79 @@ pub(crate) fn under_scheduler(
     }
 }
 
-struct At<'a> {
+/// Bounds the quantities of a problem at one valuation in its domain.
+struct QuantityChecker<'a> {
     problem: &'a Problem,
     valuation: &'a [Rational],
-    instance: &'a Instance,
+    instance: Instance,
     arithmetic: Arithmetic,
     budget: &'a Budget,
 }
 
-fn initial_values(
-    quantity: &Quantity,
-    at: &At<'_>,
-    proof: &ValueProof,
-) -> Result<Vec<Enclosure>, Rejection> {
-    let &At {
-        problem,
-        valuation,
-        instance,
-        arithmetic,
-        budget,
-    } = at;
-    let query: Query = match quantity {
-        Quantity::Function(function) => return Ok(vec![instance.value(*function)?]),
-        Quantity::Query(query) => query.for_solving(budget)?,
-    };
-    let direct = |query: &Query| {
-        ValueChecker::new(query, instance, query.graph.initial())?.check(proof, arithmetic, budget)
-    };
-    let roots: &[u32] = query.graph.initial();
-    let values: Enclosures = match (query.property_class(), proof) {
-        (PropertyClass::Transient, _) => {
-            let (transient_phases, precision) = (
-                &TransientPhases::new(&query, &instance.positive()),
-                CERTIFIED_PRECISION,
-            );
-            let tail: Option<Enclosures> = transient_phases.tail().map(direct).transpose()?;
-            Transient {
-                query: &query,
-                transient_phases,
-                instance,
-                roots,
-                exact: false,
-                precision,
-                passes: None,
-                budget,
+impl QuantityChecker<'_> {
+    /// For each quantity, its value in each initial state. There is one proof for each quantity.
+    fn check_all(&self, proofs: &[ValueProof]) -> Result<Vec<Vec<Enclosure>>, Rejection> {
+        let quantities: Vec<&Quantity> = self.problem.quantities().collect();
+        let results: Vec<Result<Vec<Enclosure>, Rejection>> = quantities
+            .par_iter()
+            .zip(proofs)
+            .map(|(quantity, proof)| self.initial_values(quantity, proof))
+            .collect();
+
+        // The first rejection in order is reported, whichever thread finished first.
+        results.into_iter().collect()
+    }
+
+    /// The value of a query in each initial state, or the one value of a function.
+    fn initial_values(
+        &self,
+        quantity: &Quantity,
+        proof: &ValueProof,
+    ) -> Result<Vec<Enclosure>, Rejection> {
+        let query: Query = match quantity {
+            Quantity::Function(function) => return Ok(vec![self.instance.value(*function)?]),
+            Quantity::Query(query) => query.for_solving(self.budget)?,
+        };
+
+        let roots: &[u32] = query.graph.initial();
+        let values: Enclosures = match (query.property_class(), proof) {
+            (PropertyClass::Transient, _) => self.transient_values(&query, proof)?,
+            (PropertyClass::LongRun, ValueProof::Gains(proofs)) => {
+                let table = &self.problem.model.functions;
+                long_run_values(&query, (table, self.valuation), proofs, roots, self.budget)?
             }
-            .values(tail)?
-        }
-        (PropertyClass::LongRun, ValueProof::Gains(proofs)) => long_run_values(
-            &query,
-            (&problem.model.functions, valuation),
-            proofs,
-            roots,
-            budget,
-        )?,
-        _ => direct(&query)?,
-    };
-    Ok(roots
-        .iter()
-        .map(|&state| values.at(state as usize))
-        .collect())
+            // This also rejects a long-run query with a proof of another kind.
+            _ => self.unbounded_values(&query, proof)?,
+        };
+        Ok(roots
+            .iter()
+            .map(|&state| values.at(state as usize))
+            .collect())
+    }
+
+    fn unbounded_values(&self, query: &Query, proof: &ValueProof) -> Result<Enclosures, Rejection> {
+        let checker = ValueChecker::new(query, &self.instance, query.graph.initial())?;
+        checker.check(proof, self.arithmetic, self.budget)
+    }
+
+    /// The proof is about the unbounded query that gives the terminal values, if there is one.
+    fn transient_values(&self, query: &Query, proof: &ValueProof) -> Result<Enclosures, Rejection> {
+        let transient_phases = TransientPhases::new(query, &self.instance.positive());
+        let terminal_values: Option<Enclosures> = match transient_phases.tail() {
+            Some(unbounded) => Some(self.unbounded_values(unbounded, proof)?),
+            None => None,
+        };
+
+        let transient = Transient {
+            query,
+            transient_phases: &transient_phases,
+            instance: &self.instance,
+            roots: query.graph.initial(),
+            exact: false,
+            precision: CERTIFIED_PRECISION,
+            passes: None,
+            budget: self.budget,
+        };
+        transient.values(terminal_values)
+    }
 }

@@ -1,15 +1,17 @@
-//! The value of one query at one valuation.
+//! The value of one unbounded query at one valuation, by the rule in `rules/bellman.rs`.
 
 use parasyn_model::{Budget, FunctionId, Rational, Side};
 use parasyn_problem::proof::{FeedbackValues, ValueProof};
 use parasyn_problem::{Qualitative, Query, StateClass};
 
-use crate::arithmetic::{Dyadic, Rounded};
-use crate::evaluation_order::EvaluationOrder;
-use crate::rules::bellman::{FixedRows, Sweep, admit};
-use crate::{Arithmetic, Enclosures, Instance, Rejection};
+use crate::arithmetic::{Arithmetic, Dyadic, Rounded, from_doubles};
+use crate::enclosure::Enclosures;
+use crate::evaluation_order::{Duplicates, EvaluationOrder};
+use crate::instance::{Exactness, Instance};
+use crate::rejection::Rejection;
+use crate::rules::bellman::{FixedRows, Sweep};
 
-/// Checks proofs about one query without a horizon, at a valuation where the model is well defined.
+/// Checks proofs about one unbounded query, at a valuation where the model is well defined.
 #[derive(Debug)]
 pub struct ValueChecker<'a> {
     query: &'a Query,
@@ -19,7 +21,7 @@ pub struct ValueChecker<'a> {
 }
 
 impl<'a> ValueChecker<'a> {
-    /// `roots` are the states whose values are wanted.
+    /// Runs the graph analysis. `roots` are the states whose values are wanted.
     pub fn new(
         query: &'a Query,
         instance: &'a Instance,
@@ -30,35 +32,36 @@ impl<'a> ValueChecker<'a> {
                 "a step bound or a condition was not unfolded",
             ));
         }
-        instance.admit(functions_of(query), false)?;
+        instance.validate(probabilities_and_rewards(query), Exactness::Enclosed)?;
+
+        let qualitative = Qualitative::new(query, instance.positive());
         Ok(ValueChecker {
             query,
             instance,
-            qualitative: Qualitative::new(query, instance.positive()),
+            qualitative,
             roots,
         })
     }
 
-    /// The checker's own graph analysis, which a search may read.
+    /// The checker's graph analysis, which a search may read to learn which states are maybe states.
     pub fn qualitative(&self) -> &Qualitative {
         &self.qualitative
     }
 
+    /// The bounds that a proof gives on the roots and all that they lead to. An exact proof ignores `arithmetic`.
     pub fn check(
         &self,
         proof: &ValueProof,
         arithmetic: Arithmetic,
         budget: &Budget,
     ) -> Result<Enclosures, Rejection> {
-        match (proof, arithmetic) {
-            (ValueProof::Bounds { lower, upper }, Arithmetic::Doubles) => {
-                self.check_bounds::<f64>([lower, upper], budget)
-            }
-            (ValueProof::Bounds { lower, upper }, Arithmetic::Rationals) => {
-                self.check_bounds::<Dyadic>([lower, upper], budget)
-            }
-            (ValueProof::Exact(feedback), _) => self.check_exact(feedback, budget),
-            (ValueProof::Gains(_), _) => Err(Rejection::Malformed(
+        match proof {
+            ValueProof::Bounds { lower, upper } => match arithmetic {
+                Arithmetic::Doubles => self.check_bounds::<f64>(lower, upper, budget),
+                Arithmetic::Rationals => self.check_bounds::<Dyadic>(lower, upper, budget),
+            },
+            ValueProof::Exact(feedback) => self.check_exact(feedback, budget),
+            ValueProof::Gains(_) => Err(Rejection::Malformed(
                 "a bias is given for a value that is no long-run one",
             )),
         }
@@ -66,56 +69,75 @@ impl<'a> ValueChecker<'a> {
 
     fn check_bounds<N: Rounded>(
         &self,
-        cuts: [&FeedbackValues<f64>; 2],
+        lower: &FeedbackValues<f64>,
+        upper: &FeedbackValues<f64>,
         budget: &Budget,
     ) -> Result<Enclosures, Rejection> {
-        if cuts[0].states != cuts[1].states {
+        if lower.states != upper.states {
             return Err(Rejection::Malformed(
                 "the lower and the upper bound are given for different states",
             ));
         }
-        let order: EvaluationOrder = EvaluationOrder::new(
-            self.query,
-            &self.qualitative,
-            self.roots,
-            &cuts[0].states,
-            false,
-        )?;
-        let bound = |side: Side| -> Result<Vec<N>, Rejection> {
-            let weights: Vec<N> = self.instance.weights(side);
-            let sweep = self.sweep(&order, &weights, side, budget);
-            let values: Vec<N> = sweep.compute(admit(&cuts[side as usize].values)?.into_iter())?;
-            sweep.justify(&values, side, self.qualitative.termination(side))?;
-            Ok(values)
-        };
-        let (lower, upper) = rayon::join(|| bound(Side::Lower), || bound(Side::Upper));
-        let columns: Vec<Vec<N>> = vec![lower?, upper?];
-        Ok(self.enclosures(order, columns))
+
+        let order: EvaluationOrder = self.evaluation_order(&lower.states, Duplicates::Keep)?;
+        let (lower_bounds, upper_bounds) = rayon::join(
+            || self.check_side::<N>(&order, &lower.values, Side::Lower, budget),
+            || self.check_side::<N>(&order, &upper.values, Side::Upper, budget),
+        );
+        Ok(self.enclosures(order, vec![lower_bounds?, upper_bounds?]))
     }
 
+    /// A proven bound for each node, from the values given for the feedback states.
+    fn check_side<N: Rounded>(
+        &self,
+        order: &EvaluationOrder,
+        given: &[f64],
+        side: Side,
+        budget: &Budget,
+    ) -> Result<Vec<N>, Rejection> {
+        let weights: Vec<N> = self.instance.weights(side);
+        let sweep = self.sweep(order, &weights, side, budget);
+        let values: Vec<N> = sweep.compute(from_doubles(given)?.into_iter())?;
+        sweep.justify(&values, side, self.qualitative.termination(side))?;
+        Ok(values)
+    }
+
+    /// Values that pass as lower and as upper bounds, without rounding, are exact.
     fn check_exact(
         &self,
         feedback: &FeedbackValues<Rational>,
         budget: &Budget,
     ) -> Result<Enclosures, Rejection> {
-        self.instance.admit(functions_of(self.query), true)?;
+        self.instance
+            .validate(probabilities_and_rewards(self.query), Exactness::Exact)?;
         if feedback.values.iter().any(|value| *value < Rational::ZERO) {
             return Err(Rejection::Malformed("a value is negative"));
         }
-        let order: EvaluationOrder = EvaluationOrder::new(
-            self.query,
-            &self.qualitative,
-            self.roots,
-            &feedback.states,
-            true,
-        )?;
+
+        // Nothing is rounded, so the rows are the same for either side.
+        let order: EvaluationOrder = self.evaluation_order(&feedback.states, Duplicates::Merge)?;
         let weights: Vec<Rational> = self.instance.rationals();
         let sweep = self.sweep(&order, &weights, Side::Lower, budget);
+
         let values: Vec<Rational> = sweep.compute(feedback.values.iter().cloned())?;
         for side in Side::BOTH {
             sweep.justify(&values, side, self.qualitative.termination(side))?;
         }
         Ok(self.enclosures(order, vec![values]))
+    }
+
+    fn evaluation_order(
+        &self,
+        feedback_states: &[u32],
+        duplicates: Duplicates,
+    ) -> Result<EvaluationOrder, Rejection> {
+        EvaluationOrder::new(
+            self.query,
+            &self.qualitative,
+            self.roots,
+            feedback_states,
+            duplicates,
+        )
     }
 
     fn sweep<'b, N>(
@@ -125,33 +147,31 @@ impl<'a> ValueChecker<'a> {
         side: Side,
         budget: &'b Budget,
     ) -> Sweep<'b, FixedRows<'b, N>> {
+        let rows = FixedRows {
+            equations: &order.equations,
+            weights,
+            side,
+        };
         Sweep {
             query: self.query,
             order,
-            rows: FixedRows {
-                equations: &order.equations,
-                weights,
-                side,
-            },
+            rows,
             budget,
         }
     }
 
+    /// `columns` holds the nodes' lower bounds, and then their upper bounds unless they are the same.
     fn enclosures<N: Rounded>(&self, order: EvaluationOrder, columns: Vec<Vec<N>>) -> Enclosures {
-        let interior: Vec<bool> = self
-            .qualitative
-            .status
-            .iter()
+        // The value of a maybe state is above 0, and if it is a probability, below 1.
+        let statuses = self.qualitative.status.iter();
+        let interior: Vec<bool> = statuses
             .map(|&status| status == StateClass::Maybe)
             .collect();
         Enclosures::new(order.nodes, columns, self.query.is_probability(), interior)
     }
 }
 
-fn functions_of(query: &Query) -> impl Iterator<Item = &FunctionId> {
-    query
-        .graph
-        .functions()
-        .iter()
-        .chain(query.rewards().unwrap_or(&[]))
+fn probabilities_and_rewards(query: &Query) -> impl Iterator<Item = &FunctionId> {
+    let rewards: &[FunctionId] = query.rewards().unwrap_or(&[]);
+    query.graph.functions().iter().chain(rewards)
 }

@@ -1,9 +1,16 @@
-//! Bounds on a Markov chain that slope across a box. Their error shrinks with the square of its width.
+//! Bounds on a Markov chain that are multilinear over a box. Their error shrinks with the square of its width.
 //!
-//! Each open state has a value at each corner. If their multilinear interpolation `u` satisfies `u >= r + P u` all over
-//! the box, it bounds the value, and is greatest at a corner. Both sides are polynomials, so it is enough to compare
-//! their Bernstein coefficients.
+//! **Claim.** A number bounds the value of an unbounded query all over a box in which no transition vanishes.
+//!
+//! **Data.** A value for each maybe state at each corner of the box. Let `u` be their multilinear interpolation.
+//!
+//! **Test.** For an upper bound, `u >= r + P u` all over the box; for a lower one, the reverse. Both sides are polynomials,
+//! so it is enough to compare their Bernstein coefficients.
+//!
+//! **Soundness.** Runs almost surely leave the maybe states, so `u` bounds the value at each valuation, as in
+//! `rules/bellman.rs`. A multilinear function has its extremes at corners.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use parasyn_model::{Extended, FunctionId, Interval, Side};
@@ -12,13 +19,12 @@ use parasyn_problem::lifting::{Hull, Lifting, Share};
 use parasyn_problem::proof::FeedbackValues;
 use parasyn_problem::support::Support;
 
-use crate::arithmetic::Rounded;
+use crate::arithmetic::{Rounded, from_doubles};
 use crate::box_query::{BoxQuery, CheckPlan};
 use crate::evaluation_order::EvaluationOrder;
 use crate::rejection::Rejection;
-use crate::rules::bellman::admit;
 
-/// One bound for each initial state, from the values of all open states at each corner in turn.
+/// For each initial state, a proven bound. `feedback` has the values of all maybe states at each corner in turn.
 pub fn bounds<N: Rounded>(
     query: &BoxQuery<'_>,
     ranges: &[Interval],
@@ -26,104 +32,135 @@ pub fn bounds<N: Rounded>(
     feedback: &FeedbackValues<f64>,
 ) -> Result<Vec<Extended>, Rejection> {
     let support: Support = query.support(ranges)?;
-    // Then runs surely leave the open states, and the inequalities suffice.
     if !support.is_constant || !query.query.graph.is_deterministic() {
         return Err(Rejection::Malformed(
             "a sloped bound needs a Markov chain that keeps its transitions",
         ));
     }
+
     let plan: Arc<CheckPlan> = query.plan(support, side, feedback)?;
-    let (hull, states): (Hull<N>, usize) = (
-        query.outer_hull(&plan, ranges, side)?,
-        feedback.states.len(),
-    );
-    let is_complete: bool = plan
+    let hull: Hull<N> = query.outer_hull(&plan, ranges, side)?;
+    let state_count: usize = feedback.states.len();
+    let has_every_corner: bool = plan
         .lifting
         .corner_count()
-        .is_some_and(|corners| corners * states == feedback.values.len());
-    if !is_complete || states == 0 || !plan.order.computed().is_empty() || hull.has_ranges() {
+        .is_some_and(|corners| corners * state_count == feedback.values.len());
+    let has_every_state: bool = state_count > 0 && plan.order.computed().is_empty();
+    if !has_every_corner || !has_every_state || hull.has_ranges() {
         return Err(Rejection::Malformed(
             "a sloped bound needs polynomial rows, and each open state at each corner",
         ));
     }
-    let corner = |values: &[f64]| {
-        Ok([N::ZERO, N::ONE]
-            .into_iter()
-            .chain(admit(values)?)
-            .collect())
-    };
-    let corners: Vec<Vec<N>> = feedback
-        .values
-        .chunks(states)
-        .map(corner)
-        .collect::<Result<_, Rejection>>()?;
-    justify(&plan.order, &plan.lifting, &hull, &corners, side)?;
-    let outer = |first: Vec<Extended>, second: Vec<Extended>| {
-        first
-            .into_iter()
-            .zip(second)
-            .map(|(first, second)| side.outer(first, second))
-            .collect()
-    };
-    Ok(corners
-        .iter()
-        .map(|values| query.at_initial_states(&plan, values))
-        .reduce(outer)
-        .unwrap_or_default())
-}
 
-/// `corners` holds the values of all nodes at each corner.
-fn justify<N: Rounded>(
-    order: &EvaluationOrder,
-    lifting: &Lifting,
-    hull: &Hull<N>,
-    corners: &[Vec<N>],
-    side: Side,
-) -> Result<(), Rejection> {
-    let (equations, coefficients) = (&order.equations, lifting.raised_coefficients());
-    for (node, &state) in (Equations::FIRST_NODE..).zip(&order.feedback) {
-        for row in equations.rows(order.defining(node)) {
-            let targets: &[u32] = &equations.targets[equations.edges(row)];
-            let step = |share: &Share| {
-                let number = |offset: &u32| &hull.numbers[*offset as usize + share.vertex];
-                let successors = targets
-                    .iter()
-                    .map(|&target| &corners[share.corner][target as usize]);
-                let terms = lifting.edge_offsets[equations.edges(row)]
-                    .iter()
-                    .map(number)
-                    .zip(successors);
-                N::dot(number(&lifting.reward_offsets[row]), terms, side)
-            };
-            let holds = |shares: &Vec<Share>| {
-                let (mut claimed, mut stepped): (N, N) = (N::ZERO, N::ZERO);
-                for share in shares {
-                    let weight: N = N::from_count(share.weight);
-                    claimed = N::dot(
-                        &claimed,
-                        std::iter::once((&weight, &corners[share.corner][node])),
-                        side.opposite(),
-                    );
-                    stepped = N::dot(&stepped, std::iter::once((&weight, &step(share))), side);
-                }
-                !side.exceeds(&stepped, &claimed)
-            };
-            // As in a flat step, a value beyond that of every successor needs no sum.
-            let is_beyond_successors = || {
-                let is_beyond = |values: &Vec<N>| {
-                    targets
-                        .iter()
-                        .all(|&next| !side.exceeds(&values[next as usize], &values[node]))
-                };
-                (side == Side::Lower || equations.rewards[row] == FunctionId::ZERO)
-                    && corners.iter().all(is_beyond)
-            };
-            if !(is_beyond_successors() || coefficients[lifting.basis_of(row)].iter().all(holds)) {
-                return Err(Rejection::Inequality(state as usize));
+    // The first two nodes are the constants.
+    let mut corners: Vec<Vec<N>> = Vec::new();
+    for given in feedback.values.chunks(state_count) {
+        let mut values: Vec<N> = vec![N::ZERO, N::ONE];
+        values.extend(from_doubles(given)?);
+        corners.push(values);
+    }
+    let interpolation = Interpolation {
+        order: &plan.order,
+        lifting: &plan.lifting,
+        hull: &hull,
+        corners: &corners,
+        side,
+    };
+    interpolation.justify()?;
+
+    let mut bounds: Vec<Extended> = query.at_initial_states(&plan, &corners[0]);
+    for values in &corners[1..] {
+        for (bound, at_corner) in bounds
+            .iter_mut()
+            .zip(query.at_initial_states(&plan, values))
+        {
+            if side.exceeds(&at_corner, bound) {
+                *bound = at_corner;
             }
         }
     }
-    Ok(())
+    Ok(bounds)
+}
+
+/// The function `u` of a proof, with the rows against which it is tested.
+struct Interpolation<'a, N> {
+    order: &'a EvaluationOrder,
+    /// Tells where the control points of each edge and each reward start in `hull`.
+    lifting: &'a Lifting,
+    /// The control points of the rows, rounded to `side`.
+    hull: &'a Hull<N>,
+    /// For each corner, the values of all nodes.
+    corners: &'a [Vec<N>],
+    side: Side,
+}
+
+impl<N: Rounded> Interpolation<'_, N> {
+    /// Fails unless every state satisfies its Bellman inequality all over the box.
+    fn justify(&self) -> Result<(), Rejection> {
+        // For each basis and each Bernstein coefficient of a row times `u`, the terms of that coefficient.
+        let by_basis: Vec<Vec<Vec<Share>>> = self.lifting.raised_coefficients();
+
+        for (node, state) in self.order.feedback_nodes() {
+            for row in self.order.equations.rows(self.order.defining(node)) {
+                let coefficients: &[Vec<Share>] = &by_basis[self.lifting.basis_of(row)];
+                let holds: bool = self.is_beyond_successors(node, row)
+                    || coefficients
+                        .iter()
+                        .all(|shares| self.coefficient_passes(node, row, shares));
+                if !holds {
+                    return Err(Rejection::Inequality(state as usize));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the inequality needs no sum, because the node's value is beyond that of every successor at every corner.
+    fn is_beyond_successors(&self, node: usize, row: usize) -> bool {
+        let equations: &Equations = &self.order.equations;
+        if self.side == Side::Upper && equations.rewards[row] != FunctionId::ZERO {
+            return false;
+        }
+
+        let targets: &[u32] = &equations.targets[equations.edges(row)];
+        self.corners.iter().all(|values| {
+            targets
+                .iter()
+                .all(|&target| !self.side.exceeds(&values[target as usize], &values[node]))
+        })
+    }
+
+    /// Compares one Bernstein coefficient of `u` with that of `r + P u`. Each is rounded towards failure.
+    fn coefficient_passes(&self, node: usize, row: usize, shares: &[Share]) -> bool {
+        let mut claimed = N::ZERO;
+        let mut stepped = N::ZERO;
+        for share in shares {
+            let weight = N::from_count(share.weight);
+            claimed = claimed.plus_product(
+                &weight,
+                &self.corners[share.corner][node],
+                self.side.opposite(),
+            );
+            stepped = stepped.plus_product(&weight, &self.step(row, share), self.side);
+        }
+        !self.side.exceeds(&stepped, &claimed)
+    }
+
+    /// A bound on `r + P u`, with the row at the share's control point and `u` at its corner.
+    fn step(&self, row: usize, share: &Share) -> N {
+        let edges: Range<usize> = self.order.equations.edges(row);
+        let numbers: &[N] = &self.hull.numbers;
+        let values: &[N] = &self.corners[share.corner];
+
+        let reward: &N = &numbers[self.lifting.reward_offsets[row] as usize + share.vertex];
+        let weights = self.lifting.edge_offsets[edges.clone()]
+            .iter()
+            .map(|&offset| &numbers[offset as usize + share.vertex]);
+        let successors = self.order.equations.targets[edges]
+            .iter()
+            .map(|&target| &values[target as usize]);
+        N::dot(reward, weights.zip(successors), self.side)
+    }
 }
 
 #[cfg(test)]

@@ -1,31 +1,35 @@
 //! A partition of the domain into boxes, each checked against its verdict.
+//!
+//! The boxes are the leaves of a binary tree that splits the domain's bounding box, so they cover it by construction.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use parasyn_model::{Budget, Interval, Relation};
+use parasyn_model::{Budget, Interval};
 use parasyn_problem::product::WeightedSum;
-use parasyn_problem::proof::{BoxProof, Cell, Refutation, Starts, TaylorProof, leaves};
-use parasyn_problem::{Problem, PropertyClass, Quantity, Scheduler, Specification};
+use parasyn_problem::proof::{BoxProof, Cell, Refutation, TaylorProof, leaves};
+use parasyn_problem::{Problem, Scheduler};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::Rejection;
+use super::leaf::{LeafChecker, weighted_sum};
 use crate::arithmetic::Rounded;
 use crate::at_point::point::under_scheduler;
-use crate::over_boxes::plain::BoxChecker;
-use crate::over_boxes::timed::TimedChecker;
-use crate::rules::weighted_sum::SumChecker;
+use crate::rejection::Rejection;
 
 /// What holds at the points of a box that are in the domain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum BoxVerdict {
+    /// Every specification holds at each of them.
     Safe,
+    /// None of them meets all specifications.
     Unsafe,
     /// There are no such points.
     Outside,
+    /// Nothing is proven.
     Undecided,
 }
 
+/// A box with a verdict that the checker has accepted.
 #[derive(Clone, Debug)]
 pub struct CheckedBox {
     ranges: Vec<Interval>,
@@ -33,278 +37,174 @@ pub struct CheckedBox {
 }
 
 impl CheckedBox {
+    /// The range of each parameter.
     pub fn ranges(&self) -> &[Interval] {
         &self.ranges
     }
 
+    /// What is proven of the box's points in the domain.
     pub fn verdict(&self) -> BoxVerdict {
         self.verdict
     }
 }
 
-/// The boxes cover the domain because the cells form one tree over it. A box whose proof fails is
-/// undecided, and comes with the reason.
+/// The leaves of a tree, in pre-order.
+#[derive(Default)]
+pub(crate) struct CheckedCover {
+    /// A box whose proof fails is undecided.
+    pub boxes: Vec<CheckedBox>,
+    /// For each box, why its proof fails, if it does.
+    pub failures: Vec<Option<Rejection>>,
+}
+
+/// A box with the cell that claims something about it.
+struct Leaf<'a> {
+    ranges: Vec<Interval>,
+    cell: &'a Cell,
+}
+
+/// Leaves that are checked on the same model: the chain that a scheduler induces, or without one the model itself.
+struct Group<'a> {
+    scheduler: Option<&'a Scheduler>,
+    /// Indices of leaves.
+    members: Vec<usize>,
+}
+
+/// Checks every leaf. Fails if the cells are not one tree over the domain, or a group of leaves cannot be prepared.
 pub(crate) fn check_cells<N: Rounded>(
     problem: &Problem,
     cells: &[Cell],
     budget: &Budget,
-) -> Result<Vec<(CheckedBox, Option<Rejection>)>, Rejection> {
-    let leaves = leaves(cells, &problem.domain).ok_or(Rejection::Malformed(
-        "the boxes do not cover the region exactly",
-    ))?;
-    let mut groups: Vec<(Option<&Arc<Scheduler>>, Vec<usize>)> = vec![(None, Vec::new())];
-    let mut group_of: FxHashMap<*const Scheduler, usize> = FxHashMap::default();
-    for (index, leaf) in leaves.iter().enumerate() {
-        let group: usize = match leaf.1 {
-            Cell::Safe {
-                scheduler: Some(scheduler),
-                ..
-            } => *group_of.entry(Arc::as_ptr(scheduler)).or_insert_with(|| {
-                groups.push((Some(scheduler), Vec::new()));
-                groups.len() - 1
-            }),
-            _ => 0,
-        };
-        groups[group].1.push(index);
-    }
+) -> Result<CheckedCover, Rejection> {
+    let leaves: Vec<Leaf<'_>> = leaves(cells, &problem.domain)
+        .ok_or(Rejection::Malformed(
+            "the boxes do not cover the region exactly",
+        ))?
+        .into_iter()
+        .map(|(ranges, cell)| Leaf { ranges, cell })
+        .collect();
+
+    // A leaf keeps `None` until it is checked, so an omission could never count as a proof.
     let mut outcomes: Vec<Option<Result<(), Rejection>>> = vec![None; leaves.len()];
-    for (scheduler, members) in groups {
-        let induced: Option<Problem> = scheduler.map_or(Ok(None), |scheduler| {
-            under_scheduler(problem, Some(scheduler))
-        })?;
-        let needs_product: bool = members
-            .iter()
-            .any(|&index| matches!(leaves[index].1, Cell::Unsafe(Refutation::Joint { .. })));
-        let weighted: Option<WeightedSum> =
-            needs_product.then(|| weighted_sum(problem)).transpose()?;
-        let checker: LeafChecker<'_> = LeafChecker::new(
-            induced.as_ref().unwrap_or(problem),
-            weighted.as_ref(),
-            budget,
-        )?;
-        // Leaves that share a polynomial would wait for the thread that checks it, so one of each goes first.
-        let mut seen: FxHashSet<*const TaylorProof> = FxHashSet::default();
-        let is_first = |index: &usize| {
-            polynomials(leaves[*index].1)
-                .filter(|&proof| seen.insert(proof))
-                .count()
-                > 0
-        };
-        let (firsts, others): (Vec<usize>, Vec<usize>) = members.into_iter().partition(is_first);
-        let check = |&index: &usize| (index, checker.check::<N>(&leaves[index].0, leaves[index].1));
-        let mut checked: Vec<(usize, Result<(), Rejection>)> =
-            firsts.par_iter().with_max_len(1).map(check).collect();
-        checked.par_extend(others.par_iter().map(check));
-        checked
-            .into_iter()
-            .for_each(|(index, outcome)| outcomes[index] = Some(outcome));
+    for group in group_by_scheduler(&leaves) {
+        check_group::<N>(problem, &leaves, &group, &mut outcomes, budget)?;
     }
-    let verdict = |cell: &Cell| match cell {
+
+    let mut cover = CheckedCover::default();
+    for (leaf, outcome) in leaves.into_iter().zip(outcomes) {
+        let verdict: BoxVerdict = match outcome {
+            Some(Ok(())) => claimed_verdict(leaf.cell),
+            _ => BoxVerdict::Undecided,
+        };
+        cover.boxes.push(CheckedBox {
+            ranges: leaf.ranges,
+            verdict,
+        });
+        cover.failures.push(outcome.and_then(Result::err));
+    }
+    Ok(cover)
+}
+
+fn claimed_verdict(cell: &Cell) -> BoxVerdict {
+    match cell {
         Cell::Safe { .. } => BoxVerdict::Safe,
         Cell::Unsafe(_) => BoxVerdict::Unsafe,
         Cell::Outside => BoxVerdict::Outside,
         Cell::Undecided | Cell::Split(_) => BoxVerdict::Undecided,
-    };
-    let judged = leaves
-        .into_iter()
-        .zip(outcomes)
-        .map(|((ranges, cell), outcome)| {
-            let verdict: BoxVerdict = if outcome == Some(Ok(())) {
-                verdict(cell)
-            } else {
-                BoxVerdict::Undecided
-            };
-            (
-                CheckedBox { ranges, verdict },
-                outcome.and_then(Result::err),
-            )
-        });
-    Ok(judged.collect())
+    }
 }
 
-fn polynomials(cell: &Cell) -> impl Iterator<Item = *const TaylorProof> {
+/// The first group has the leaves without a scheduler. Schedulers are told apart by their addresses.
+fn group_by_scheduler<'a>(leaves: &[Leaf<'a>]) -> Vec<Group<'a>> {
+    let mut groups: Vec<Group<'a>> = vec![Group {
+        scheduler: None,
+        members: Vec::new(),
+    }];
+    let mut group_of: FxHashMap<*const Scheduler, usize> = FxHashMap::default();
+    for (index, leaf) in leaves.iter().enumerate() {
+        let Cell::Safe {
+            scheduler: Some(scheduler),
+            ..
+        } = leaf.cell
+        else {
+            groups[0].members.push(index);
+            continue;
+        };
+
+        let group: usize = *group_of
+            .entry(Arc::as_ptr(scheduler))
+            .or_insert(groups.len());
+        if group == groups.len() {
+            groups.push(Group {
+                scheduler: Some(scheduler),
+                members: Vec::new(),
+            });
+        }
+        groups[group].members.push(index);
+    }
+    groups
+}
+
+/// Checks the members of a group in parallel, and writes their outcomes.
+fn check_group<N: Rounded>(
+    problem: &Problem,
+    leaves: &[Leaf<'_>],
+    group: &Group<'_>,
+    outcomes: &mut [Option<Result<(), Rejection>>],
+    budget: &Budget,
+) -> Result<(), Rejection> {
+    let induced: Option<Problem> = match group.scheduler {
+        Some(scheduler) => under_scheduler(problem, Some(scheduler))?,
+        None => None,
+    };
+    let has_joint_refutation: bool = group
+        .members
+        .iter()
+        .any(|&index| matches!(leaves[index].cell, Cell::Unsafe(Refutation::Joint { .. })));
+    let sum: Option<WeightedSum> = if has_joint_refutation {
+        Some(weighted_sum(problem)?)
+    } else {
+        None
+    };
+    let checker = LeafChecker::new(induced.as_ref().unwrap_or(problem), sum.as_ref(), budget)?;
+
+    // Leaves that share a Taylor-model proof would wait for the thread that checks it. So the first leaf of each proof
+    // goes ahead, as a task by itself, and the others then find the result cached.
+    let mut seen: FxHashSet<*const TaylorProof> = FxHashSet::default();
+    let (firsts, others): (Vec<usize>, Vec<usize>) = group
+        .members
+        .iter()
+        .partition(|&&index| insert_taylor_proofs(leaves[index].cell, &mut seen));
+
+    for (batch, max_task_size) in [(firsts, 1), (others, usize::MAX)] {
+        let results: Vec<Result<(), Rejection>> = batch
+            .par_iter()
+            .with_max_len(max_task_size)
+            .map(|&index| checker.check::<N>(&leaves[index].ranges, leaves[index].cell))
+            .collect();
+        for (index, result) in batch.into_iter().zip(results) {
+            if let Err(rejection) = &result {
+                tracing::debug!(leaf = index, %rejection, "the proof of a box fails");
+            }
+            outcomes[index] = Some(result);
+        }
+    }
+    Ok(())
+}
+
+/// Adds the addresses of a cell's Taylor-model proofs to `seen`. Returns whether any was new.
+fn insert_taylor_proofs(cell: &Cell, seen: &mut FxHashSet<*const TaylorProof>) -> bool {
     let proofs: &[BoxProof] = match cell {
         Cell::Safe { proofs, .. } => proofs,
         Cell::Unsafe(Refutation::Single { proof, .. }) => std::slice::from_ref(proof),
         _ => &[],
     };
-    proofs.iter().filter_map(|proof| match proof {
-        BoxProof::Polynomial(expansion) => Some(Arc::as_ptr(expansion)),
-        _ => None,
-    })
-}
 
-pub(crate) fn check_refutation<N: Rounded>(
-    problem: &Problem,
-    ranges: &[Interval],
-    refutation: &Refutation,
-    budget: &Budget,
-) -> Result<(), Rejection> {
-    let weighted: Option<WeightedSum> = matches!(refutation, Refutation::Joint { .. })
-        .then(|| weighted_sum(problem))
-        .transpose()?;
-    LeafChecker::new(problem, weighted.as_ref(), budget)?.refute::<N>(ranges, refutation)
-}
-
-fn weighted_sum(problem: &Problem) -> Result<WeightedSum, Rejection> {
-    WeightedSum::new(problem).ok_or(Rejection::Malformed(
-        "a weighted sum needs bounds that share one scheduler",
-    ))
-}
-
-/// Checks leaves against a problem's specifications, preparing each query when it is first needed.
-struct LeafChecker<'a> {
-    problem: &'a Problem,
-    singles: Vec<OnceLock<Result<BoxChecker<'a>, Rejection>>>,
-    timed: Vec<OnceLock<Result<TimedChecker<'a>, Rejection>>>,
-    joint: Option<SumChecker<'a>>,
-    budget: &'a Budget,
-}
-
-impl<'a> LeafChecker<'a> {
-    fn new(
-        problem: &'a Problem,
-        weighted: Option<&'a WeightedSum>,
-        budget: &'a Budget,
-    ) -> Result<LeafChecker<'a>, Rejection> {
-        let joint: Option<SumChecker<'a>> = weighted
-            .map(|sum| SumChecker::new(sum, &problem.domain, budget))
-            .transpose()?;
-        Ok(LeafChecker {
-            problem,
-            singles: problem
-                .specifications
-                .iter()
-                .map(|_| OnceLock::new())
-                .collect(),
-            timed: problem
-                .specifications
-                .iter()
-                .map(|_| OnceLock::new())
-                .collect(),
-            joint,
-            budget,
-        })
-    }
-
-    fn check<N: Rounded>(&self, ranges: &[Interval], cell: &Cell) -> Result<(), Rejection> {
-        match cell {
-            Cell::Split(_) | Cell::Undecided => Ok(()),
-            Cell::Outside
-                if self
-                    .problem
-                    .domain
-                    .excludes(&self.problem.model.functions, ranges) =>
-            {
-                Ok(())
-            }
-            Cell::Outside => Err(Rejection::NotOutside),
-            Cell::Unsafe(refutation) => self.refute::<N>(ranges, refutation),
-            Cell::Safe { proofs, .. }
-                if proofs.len() != self.singles.len() || self.problem.find_scheduler =>
-            {
-                Err(Rejection::Malformed(
-                    "a safe box lacks its scheduler or a proof for each property",
-                ))
-            }
-            Cell::Safe { proofs, .. } => {
-                for (index, (specification, proof)) in
-                    self.problem.specifications.iter().zip(proofs).enumerate()
-                {
-                    if !self.proves::<N>(
-                        index,
-                        specification.relation,
-                        ranges,
-                        proof,
-                        Starts::Every,
-                    )? {
-                        return Err(Rejection::Unproven(index));
-                    }
-                }
-                Ok(())
-            }
+    let mut any_is_new: bool = false;
+    for proof in proofs {
+        if let BoxProof::Polynomial(proof) = proof {
+            any_is_new |= seen.insert(Arc::as_ptr(proof));
         }
     }
-
-    fn refute<N: Rounded>(
-        &self,
-        ranges: &[Interval],
-        refutation: &Refutation,
-    ) -> Result<(), Rejection> {
-        let is_refuted: bool = match (refutation, &self.joint) {
-            (
-                Refutation::Single {
-                    specification,
-                    proof,
-                },
-                _,
-            ) if *specification < self.singles.len() => {
-                let failure: Relation = self.problem.specifications[*specification]
-                    .relation
-                    .negated();
-                self.proves::<N>(*specification, failure, ranges, proof, Starts::Any)?
-            }
-            (Refutation::Joint { weights, feedback }, Some(joint)) => {
-                joint.refutes::<N>(ranges, weights, feedback)?
-            }
-            _ => return Err(Rejection::Malformed("a refutation names no requirement")),
-        };
-        if is_refuted {
-            Ok(())
-        } else {
-            Err(Rejection::Unrefuted)
-        }
-    }
-
-    /// Whether the specification's quantity stands in `relation` to its threshold all over the box.
-    fn proves<N: Rounded>(
-        &self,
-        index: usize,
-        relation: Relation,
-        ranges: &[Interval],
-        proof: &BoxProof,
-        starts: Starts,
-    ) -> Result<bool, Rejection> {
-        let (
-            Specification {
-                quantity,
-                threshold,
-                ..
-            },
-            table,
-        ) = (
-            &self.problem.specifications[index],
-            &self.problem.model.functions,
-        );
-        match quantity {
-            Quantity::Function(function) => {
-                let range: Interval = table
-                    .enclose(*function, ranges)
-                    .ok_or(Rejection::Undefined)?;
-                Ok(relation.holds(range.end(relation.side()), threshold))
-            }
-            Quantity::Query(query) if query.property_class() != PropertyClass::Plain => {
-                let checker = self.timed[index].get_or_init(|| {
-                    TimedChecker::new(query, table, &self.problem.domain, self.budget)
-                });
-                let shown: Vec<bool> = checker.as_ref().map_err(Rejection::clone)?.shows(
-                    ranges,
-                    (relation, threshold),
-                    proof,
-                )?;
-                Ok(!shown.is_empty() && starts.suffice(shown.into_iter()))
-            }
-            Quantity::Query(query) => {
-                let checker = self.singles[index].get_or_init(|| {
-                    BoxChecker::new(query, table, &self.problem.domain, self.budget)
-                });
-                checker.as_ref().map_err(Rejection::clone)?.proves::<N>(
-                    ranges,
-                    (relation, threshold),
-                    proof,
-                    starts,
-                )
-            }
-        }
-    }
+    any_is_new
 }

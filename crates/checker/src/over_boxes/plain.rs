@@ -1,28 +1,52 @@
-//! A query compared with a threshold at every well-defined valuation of a box, by the rule that the proof names.
+//! An unbounded query, compared with a threshold at every well-defined valuation of a box.
+//!
+//! In each initial state the claim may follow from the graph alone, or from the rule that the proof names.
 
 use parasyn_model::number::is_beyond_doubles;
-use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Relation, Side};
+use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Side};
 use parasyn_problem::proof::{BoxProof, FeedbackValues, Starts};
 use parasyn_problem::{Domain, Query};
 
 use crate::arithmetic::{Dyadic, Rounded};
 use crate::box_query::BoxQuery;
+use crate::claim::ThresholdClaim;
+use crate::legacy::sloped;
 use crate::rejection::Rejection;
-use crate::rules;
+use crate::rules::lifting;
 use crate::rules::polynomial::PolynomialRule;
 
 /// A bound that misses its threshold by less than this share may be a tie that rounding has broken.
 const NEAR_MISS: f64 = 1e-9;
-
-/// With cycles, exact arithmetic is tried on up to this many transitions.
+/// Exact arithmetic is slow, so a model with cycles gets it only up to this many transitions.
 const MAX_EXACT_TRANSITIONS: usize = 2_000;
 
+/// Checks proofs about one unbounded query over boxes within one domain.
 pub struct BoxChecker<'a> {
     query: BoxQuery<'a>,
     polynomials: PolynomialRule,
 }
 
+/// The rules whose proof is nothing but feedback values. They can run in any kind of number.
+#[derive(Clone, Copy)]
+enum FeedbackRule {
+    Lifting,
+    Sloped,
+}
+
+/// One claim about one box, to be proven from feedback values.
+struct FeedbackCheck<'a> {
+    query: &'a BoxQuery<'a>,
+    rule: FeedbackRule,
+    feedback: &'a FeedbackValues<f64>,
+    ranges: &'a [Interval],
+    claim: ThresholdClaim<'a>,
+    starts: Starts,
+    /// For each initial state, whether the graph alone shows the claim.
+    by_graph: Vec<bool>,
+}
+
 impl<'a> BoxChecker<'a> {
+    /// Prepares the query. Fails if unfolding a step bound or a condition runs into a limit.
     pub fn new(
         query: &Query,
         table: &'a FunctionTable,
@@ -42,10 +66,10 @@ impl<'a> BoxChecker<'a> {
         side: Side,
         feedback: &FeedbackValues<f64>,
     ) -> Result<Vec<Extended>, Rejection> {
-        rules::lifting::bounds::<Dyadic>(&self.query, ranges, side, feedback)
+        lifting::bounds::<Dyadic>(&self.query, ranges, side, feedback)
     }
 
-    /// Whether a cut that fails by rounding alone is tested again without.
+    /// Whether the model is so small that feedback values which may fail by rounding alone are tested again exactly.
     pub fn settles_ties(&self) -> bool {
         self.query.query.graph.transition_count() <= MAX_EXACT_TRANSITIONS
     }
@@ -57,118 +81,127 @@ impl<'a> BoxChecker<'a> {
         side: Side,
         feedback: &FeedbackValues<f64>,
     ) -> Result<Vec<Extended>, Rejection> {
-        rules::lifting::bounds::<Rational>(&self.query, ranges, side, feedback)
+        lifting::bounds::<Rational>(&self.query, ranges, side, feedback)
     }
 
-    /// Whether `value relation threshold` is shown all over the box, in enough initial states.
+    /// Whether the claim is shown all over the box, in the initial states that `starts` asks for.
     pub(crate) fn proves<N: Rounded>(
         &self,
         ranges: &[Interval],
-        (relation, threshold): (Relation, &Rational),
+        claim: ThresholdClaim<'_>,
         proof: &BoxProof,
         starts: Starts,
     ) -> Result<bool, Rejection> {
+        let (rule, feedback) = match proof {
+            BoxProof::Lifting(feedback) => (FeedbackRule::Lifting, feedback),
+            BoxProof::Sloped(feedback) => (FeedbackRule::Sloped, feedback),
+            BoxProof::Polynomial(proof) => {
+                // The polynomial is mostly cached, so it goes before the graph.
+                let shown: Vec<bool> = self.polynomials.shows(&self.query, ranges, claim, proof)?;
+                if starts.suffice(shown.iter().copied()) {
+                    return Ok(true);
+                }
+                return Ok(suffice_together(
+                    starts,
+                    shown.into_iter(),
+                    &self.shown_by_graph(ranges, claim),
+                ));
+            }
+        };
+
+        let by_graph: Vec<bool> = self.shown_by_graph(ranges, claim);
+        if starts.suffice(by_graph.iter().copied()) {
+            return Ok(true);
+        }
+        self.proves_by_feedback::<N>(&FeedbackCheck {
+            query: &self.query,
+            rule,
+            feedback,
+            ranges,
+            claim,
+            starts,
+            by_graph,
+        })
+    }
+
+    /// For each initial state, whether graph analysis alone shows the claim all over the box.
+    fn shown_by_graph(&self, ranges: &[Interval], claim: ThresholdClaim<'_>) -> Vec<bool> {
         let BoxQuery {
             query,
             table,
             supports,
             ..
         } = &self.query;
-        let by_graph = || supports.proves(query, table, ranges, relation, threshold);
-        let by_rule: Result<Vec<bool>, Rejection> = match proof {
-            BoxProof::Polynomial(expansion) => {
-                self.polynomials
-                    .shows(&self.query, ranges, (relation, threshold), expansion)
-            }
-            BoxProof::Lifting(feedback) | BoxProof::Sloped(feedback) => {
-                let (by_graph, is_sloped) = (by_graph(), matches!(proof, BoxProof::Sloped(_)));
-                let suffice = |shown: &[bool]| {
-                    starts.suffice(
-                        shown
-                            .iter()
-                            .zip(&by_graph)
-                            .map(|(shown, known)| shown | known),
-                    )
-                };
-                return Ok(starts.suffice(by_graph.iter().copied())
-                    || self.proves_by_cut::<N>(
-                        ranges,
-                        (relation, threshold),
-                        (feedback, is_sloped),
-                        suffice,
-                    )?);
-            }
-        };
-        let shown: Vec<bool> = by_rule?;
-        Ok(starts.suffice(shown.iter().copied())
-            || starts.suffice(
-                shown
-                    .iter()
-                    .zip(by_graph())
-                    .map(|(shown, known)| shown | known),
-            ))
+        supports.proves(query, table, ranges, claim.relation, claim.threshold)
     }
 
-    /// Takes wider or exact numbers where `N` is not enough.
-    fn proves_by_cut<N: Rounded>(
-        &self,
-        ranges: &[Interval],
-        (relation, threshold): (Relation, &Rational),
-        (feedback, is_sloped): (&FeedbackValues<f64>, bool),
-        suffice: impl Fn(&[bool]) -> bool,
-    ) -> Result<bool, Rejection> {
-        let (side, limit): (Side, Extended) =
-            (relation.side(), Extended::Finite(threshold.clone()));
-        let suffice = |bounds: &[Extended]| {
-            suffice(
-                &bounds
-                    .iter()
-                    .map(|bound| relation.holds(bound, &limit))
-                    .collect::<Vec<bool>>(),
-            )
-        };
-        if is_beyond_doubles(threshold)
-            && suffice(&rule::<Dyadic>(is_sloped)(
-                &self.query,
-                ranges,
-                side,
-                feedback,
-            )?)
+    /// Runs a check in the numbers `N`, and in wider or exact ones where those may not be enough.
+    fn proves_by_feedback<N: Rounded>(&self, check: &FeedbackCheck<'_>) -> Result<bool, Rejection> {
+        if is_beyond_doubles(check.claim.threshold)
+            && check.is_proven_by(&check.bounds::<Dyadic>()?)
         {
             return Ok(true);
         }
-        let bounds: Result<Vec<Extended>, Rejection> =
-            rule::<N>(is_sloped)(&self.query, ranges, side, feedback);
-        let is_near_miss = |bound: &Extended| {
-            !relation.holds(bound, &limit)
-                && (bound.to_f64() - limit.to_f64()).abs() <= NEAR_MISS * limit.to_f64()
-        };
-        let may_be_a_tie: bool = match &bounds {
-            Ok(bounds) => bounds.iter().any(is_near_miss),
+
+        let rounded: Result<Vec<Extended>, Rejection> = check.bounds::<N>();
+        let may_be_a_tie: bool = match &rounded {
+            Ok(bounds) if check.is_proven_by(bounds) => return Ok(true),
+            Ok(bounds) => check.has_near_miss(bounds),
             Err(rejection) => matches!(rejection, Rejection::Inequality(_)),
         };
-        if may_be_a_tie
-            && !bounds.as_ref().is_ok_and(|bounds| suffice(bounds))
-            && (feedback.states.is_empty() || self.settles_ties())
-        {
-            return Ok(suffice(&rule::<Rational>(is_sloped)(
-                &self.query,
-                ranges,
-                side,
-                feedback,
-            )?));
+
+        let is_acyclic: bool = check.feedback.states.is_empty();
+        if may_be_a_tie && (is_acyclic || self.settles_ties()) {
+            tracing::debug!("checking a possible tie in exact arithmetic");
+            return Ok(check.is_proven_by(&check.bounds::<Rational>()?));
         }
-        Ok(suffice(&bounds?))
+        rounded.map(|_| false)
     }
 }
 
-type CutRule =
-    fn(&BoxQuery<'_>, &[Interval], Side, &FeedbackValues<f64>) -> Result<Vec<Extended>, Rejection>;
-
-fn rule<N: Rounded>(is_sloped: bool) -> CutRule {
-    if is_sloped {
-        crate::legacy::sloped::bounds::<N>
-    } else {
-        rules::lifting::bounds::<N>
+impl FeedbackCheck<'_> {
+    /// One bound for each initial state, on the side of the claim.
+    fn bounds<N: Rounded>(&self) -> Result<Vec<Extended>, Rejection> {
+        let side: Side = self.claim.side();
+        match self.rule {
+            FeedbackRule::Lifting => {
+                lifting::bounds::<N>(self.query, self.ranges, side, self.feedback)
+            }
+            FeedbackRule::Sloped => {
+                sloped::bounds::<N>(self.query, self.ranges, side, self.feedback)
+            }
+        }
     }
+
+    /// Whether these bounds and the graph together show the claim.
+    fn is_proven_by(&self, bounds: &[Extended]) -> bool {
+        let threshold = Extended::Finite(self.claim.threshold.clone());
+        let shown = bounds
+            .iter()
+            .map(|bound| self.claim.relation.holds(bound, &threshold));
+        suffice_together(self.starts, shown, &self.by_graph)
+    }
+
+    /// Whether some bound fails to show the claim by so little that rounding may be the cause.
+    fn has_near_miss(&self, bounds: &[Extended]) -> bool {
+        let threshold = Extended::Finite(self.claim.threshold.clone());
+        let tolerance: f64 = NEAR_MISS * threshold.to_f64();
+        bounds.iter().any(|bound| {
+            !self.claim.relation.holds(bound, &threshold)
+                && (bound.to_f64() - threshold.to_f64()).abs() <= tolerance
+        })
+    }
+}
+
+/// Whether the initial states in which a rule or the graph shows a claim are those that `starts` asks for.
+fn suffice_together(
+    starts: Starts,
+    by_rule: impl Iterator<Item = bool>,
+    by_graph: &[bool],
+) -> bool {
+    starts.suffice(
+        by_rule
+            .zip(by_graph)
+            .map(|(by_rule, &by_graph)| by_rule || by_graph),
+    )
 }

@@ -1,44 +1,39 @@
-//! Transient and long-run queries, compared with a threshold over a box or enclosed at one valuation.
+//! A transient or long-run query, compared with a threshold at every well-defined valuation of a box.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-
-use parasyn_model::doubles::KeepNan;
 use parasyn_model::interval::is_within;
-use parasyn_model::number::{from_f64, to_f64_towards};
-use parasyn_model::{Budget, FunctionTable, Interval, Rational, Relation, Side};
-use parasyn_problem::domain::points;
+use parasyn_model::number::from_f64;
+use parasyn_model::{Budget, FunctionTable, Interval, Side};
 use parasyn_problem::proof::{BoxProof, TaylorProof};
-use parasyn_problem::taylor::{BoxPolynomial, CappedBound, offsets};
-use parasyn_problem::{Average, Domain, PropertyClass, Query};
-use rustc_hash::FxHashMap;
+use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Offsets, offsets};
+use parasyn_problem::{Domain, PropertyClass, Query};
 
-use crate::enclosure::Enclosures;
-use crate::evaluation_order::UNSEEN;
+use crate::claim::ThresholdClaim;
+use crate::proof_cache::ProofCache;
 use crate::rejection::Rejection;
 use crate::rules::average::AverageRule;
 use crate::rules::horizon::HorizonRule;
-use crate::rules::polynomial::MAX_PARTS;
+use crate::rules::polynomial::polynomial_shows;
 
 enum Rule<'a> {
     Horizon(Box<HorizonRule<'a>>),
     Average(Box<AverageRule<'a>>),
 }
 
-/// Indexed by side and initial state. A side that the proof is not about is empty.
-type Bounds = Result<[Vec<CappedBound>; 2], Rejection>;
+/// Upper bounds on the signed value, indexed by side and initial state. A side that was not computed is empty.
+type Bounds = [Vec<CappedBound>; 2];
 
-/// Holds on to the proof, so that its address stays its own.
-type Checked = Arc<(Arc<TaylorProof>, OnceLock<Bounds>)>;
-
-/// Checks each proof once, however many boxes share it.
+/// Checks proofs about one transient or long-run query. Each is checked once, however many boxes share it.
 pub struct TimedChecker<'a> {
     rule: Rule<'a>,
+    /// The bounding box of the domain.
     region: &'a [Interval],
-    checked: Mutex<FxHashMap<(usize, Option<Side>), Checked>>,
+    /// Keyed by the side, or by `None` if one check gives both sides.
+    checked: ProofCache<Option<Side>, Bounds>,
     budget: &'a Budget,
 }
 
 impl<'a> TimedChecker<'a> {
+    /// Prepares the rule for the query's property class. Fails for an unbounded query.
     pub fn new(
         query: &Query,
         table: &'a FunctionTable,
@@ -61,76 +56,64 @@ impl<'a> TimedChecker<'a> {
         Ok(TimedChecker {
             rule,
             region: &domain.ranges,
-            checked: Mutex::default(),
+            checked: ProofCache::default(),
             budget,
         })
     }
 
-    /// For each initial state, whether the proof shows `value relation threshold` all over the box.
+    /// For each initial state, whether the proof shows the claim all over the box, which lies within the proof's box.
     pub fn shows(
         &self,
         ranges: &[Interval],
-        (relation, threshold): (Relation, &Rational),
+        claim: ThresholdClaim<'_>,
         proof: &BoxProof,
     ) -> Result<Vec<bool>, Rejection> {
-        let BoxProof::Polynomial(expansion) = proof else {
+        let BoxProof::Polynomial(proof) = proof else {
             return Err(Rejection::Malformed(
                 "a time bound or a long-run value needs a polynomial bound",
             ));
         };
-        if !is_within(ranges, &expansion.ranges) || !is_within(&expansion.ranges, self.region) {
+        if !is_within(ranges, &proof.ranges) || !is_within(&proof.ranges, self.region) {
             return Err(Rejection::Malformed(
                 "a polynomial bound is about another box",
             ));
         }
-        let side: Side = relation.side();
-        let checked: Checked = {
-            let is_two_sided: bool =
-                matches!(&self.rule, Rule::Horizon(rule) if rule.is_two_sided());
-            let mut known = self.checked.lock().unwrap_or_else(PoisonError::into_inner);
-            let entry = known.entry((
-                Arc::as_ptr(expansion).addr(),
-                Some(side).filter(|_| !is_two_sided),
-            ));
-            Arc::clone(entry.or_insert_with(|| Arc::new((Arc::clone(expansion), OnceLock::new()))))
-        };
-        let bounds = checked
-            .1
-            .get_or_init(|| self.bounds(side, expansion))
-            .as_ref()
-            .map_err(Rejection::clone)?;
 
-        self.budget.check()?;
-        let limit: f64 = side.sign() * to_f64_towards(threshold, side.opposite());
-        let is_shown = |CappedBound { curve, cap }: &CappedBound| {
-            let part = |curve: &BoxPolynomial| {
-                curve.part(&offsets(&expansion.axes, &expansion.ranges, ranges))
-            };
-            from_f64(side.sign() * cap).is_some_and(|cap| relation.holds(&cap, threshold))
-                || curve
-                    .as_ref()
-                    .is_some_and(|curve| part(curve).maximum(limit, MAX_PARTS) < limit)
+        let side: Side = claim.side();
+        let key: Option<Side> = match &self.rule {
+            Rule::Horizon(rule) if rule.is_two_sided() => None,
+            _ => Some(side),
         };
-        Ok(bounds[side as usize].iter().map(is_shown).collect())
+        let entry = self.checked.entry(proof, key);
+        let bounds: &Bounds = entry.get_or_check(|| self.bounds(side, proof))?;
+
+        // The rule has accepted the proof's axes, so they are parameters.
+        self.budget.check()?;
+        let part: Offsets = offsets(&proof.axes, &proof.ranges, ranges);
+        Ok(bounds[side as usize]
+            .iter()
+            .map(|bound| bound_shows(bound, &part, claim))
+            .collect())
     }
 
-    fn bounds(&self, side: Side, expansion: &TaylorProof) -> Bounds {
-        let mut bounds: [Vec<CappedBound>; 2] = Default::default();
+    /// Runs the rule over the proof's box. The bounds on `side` are always computed.
+    fn bounds(&self, side: Side, proof: &TaylorProof) -> Result<Bounds, Rejection> {
+        let mut bounds = Bounds::default();
         match &self.rule {
             Rule::Average(rule) => {
-                bounds[side as usize] =
-                    rule.bounds(side, expansion, rule.long_run.query.graph.initial())?
+                let roots: &[u32] = rule.long_run.query.graph.initial();
+                bounds[side as usize] = rule.bounds(side, proof, roots)?;
             }
             Rule::Horizon(rule) => {
-                for (side, curves) in Side::BOTH.into_iter().zip(rule.bounds(side, expansion)?) {
+                let curves: [Vec<BoxPolynomial>; 2] = rule.bounds(side, proof)?;
+                for (side, curves) in Side::BOTH.into_iter().zip(curves) {
                     let cap: f64 = side.sign() * rule.stepping.extreme(side);
-                    bounds[side as usize] = curves
-                        .into_iter()
-                        .map(|curve| CappedBound {
+                    for curve in curves {
+                        bounds[side as usize].push(CappedBound {
                             curve: Some(curve),
                             cap,
-                        })
-                        .collect();
+                        });
+                    }
                 }
             }
         }
@@ -138,49 +121,16 @@ impl<'a> TimedChecker<'a> {
     }
 }
 
-/// A long-run value at a valuation where the model is well defined, from a proof for each side.
-pub fn long_run_values(
-    query: &Query,
-    (table, valuation): (&FunctionTable, &[Rational]),
-    proofs: &[Arc<TaylorProof>; 2],
-    roots: &[u32],
-    budget: &Budget,
-) -> Result<Enclosures, Rejection> {
-    let domain: Domain = Domain::of_box(points(valuation));
-    if query.property_class() != PropertyClass::LongRun
-        || proofs.iter().any(|proof| proof.ranges != domain.ranges)
+/// Whether an upper bound on the signed value shows the claim on a part of its box.
+fn bound_shows(bound: &CappedBound, part: &Offsets, claim: ThresholdClaim<'_>) -> bool {
+    // The cap is compared exactly, so it can settle a tie.
+    if let Some(cap) = from_f64(claim.side().sign() * bound.cap)
+        && claim.relation.holds(&cap, claim.threshold)
     {
-        return Err(Rejection::Malformed(
-            "a bias is for another goal or another valuation",
-        ));
+        return true;
     }
-    let rule: AverageRule<'_> = AverageRule::new(query, table, &domain, budget);
-    let column = |side: Side| -> Result<Vec<f64>, Rejection> {
-        let bounds: Vec<CappedBound> = rule.bounds(side, &proofs[side as usize], roots)?;
-        bounds
-            .iter()
-            .map(|bound| value_bound(bound, side))
-            .collect()
-    };
-    let (lower, upper) = rayon::join(|| column(Side::Lower), || column(Side::Upper));
-    let mut nodes: Vec<u32> = vec![UNSEEN; query.graph.state_count()];
-    roots
-        .iter()
-        .zip(0..)
-        .for_each(|(&root, place)| nodes[root as usize] = place);
-    Ok(Enclosures::new(
-        nodes,
-        vec![lower?, upper?],
-        query.average == Some(Average::Share),
-        Vec::new(),
-    ))
-}
-
-/// From a bound on a value times the side's sign, one on the value itself, which is finite and not negative.
-fn value_bound(signed: &CappedBound, side: Side) -> Result<f64, Rejection> {
-    let ceiling: f64 = signed.ceiling();
-    if ceiling.is_nan() || ceiling == f64::NEG_INFINITY {
-        return Err(Rejection::overflow());
+    match &bound.curve {
+        Some(curve) => polynomial_shows(curve, part, claim),
+        None => false,
     }
-    Ok((side.sign() * ceiling).max_or_nan(0.0))
 }

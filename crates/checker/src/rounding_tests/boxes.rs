@@ -110,19 +110,19 @@ fn proves_only_true_claims(proof: impl Fn(&[Interval], Side, f64) -> BoxProof) {
 
             let claim = Claim::barely_false(&value, side);
             assert_ne!(
-                checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every),
+                checker.proves::<f64>(&ranges, claim.borrowed(), &proof, Starts::Every),
                 Ok(true),
                 "{case:?}"
             );
             assert_ne!(
-                checker.proves::<Dyadic>(&ranges, claim.parts(), &proof, Starts::Every),
+                checker.proves::<Dyadic>(&ranges, claim.borrowed(), &proof, Starts::Every),
                 Ok(true),
                 "{case:?}"
             );
 
             let claim = Claim::beyond(&value, side, "1e-8");
             accepted += usize::from(
-                checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every) == Ok(true),
+                checker.proves::<f64>(&ranges, claim.borrowed(), &proof, Starts::Every) == Ok(true),
             );
         }
         assert!(accepted >= 5, "{case:?}: {accepted}");
@@ -188,7 +188,7 @@ fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
         );
         let claim = Claim::beyond(&value, side, "1e-8");
         assert_eq!(
-            checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every),
+            checker.proves::<f64>(&ranges, claim.borrowed(), &proof, Starts::Every),
             Err(Rejection::Inequality(0))
         );
     }
@@ -217,7 +217,7 @@ fn a_sloped_bound_proves_no_barely_false_claim() {
         let value = outermost_corner(&ranges, side, |valuation| ratio(1000, 1) / &valuation[0]);
         let proof = BoxProof::Sloped(feedback(&[0], vec![perturbed(&mut random, &value); 2]));
         let proves = |claim: Claim| {
-            checker.proves::<f64>(&ranges, claim.parts(), &proof, Starts::Every) == Ok(true)
+            checker.proves::<f64>(&ranges, claim.borrowed(), &proof, Starts::Every) == Ok(true)
         };
 
         assert!(!proves(Claim::barely_false(&value, side)));
@@ -227,7 +227,7 @@ fn a_sloped_bound_proves_no_barely_false_claim() {
 }
 
 #[test]
-fn every_accepted_cut_encloses_the_exact_value() {
+fn every_accepted_proof_encloses_the_exact_value() {
     let mut random = fastrand::Rng::with_seed(3);
     for case in CASES {
         let problem = case.problem();

@@ -70,7 +70,7 @@ fn a_bias_over_a_box_proves_no_barely_false_claim() {
             vec![gain, 0.0, side.sign() * first, 0.0, side.sign() * second]
         };
         let (axes, feedback, excess) = (Vec::new(), FeedbackValues::default(), Truncation::Dropped);
-        let expansion = TaylorProof {
+        let taylor_proof = TaylorProof {
             ranges: ranges.clone(),
             axes,
             degree: 0,
@@ -78,9 +78,9 @@ fn a_bias_over_a_box_proves_no_barely_false_claim() {
             biases,
             excess,
         };
-        let proof = BoxProof::Polynomial(Arc::new(expansion));
+        let proof = BoxProof::Polynomial(Arc::new(taylor_proof));
 
-        let shows = |claim: Claim| checker.shows(&ranges, claim.parts(), &proof).unwrap()[0];
+        let shows = |claim: Claim| checker.shows(&ranges, claim.borrowed(), &proof).unwrap()[0];
         assert!(!shows(Claim::barely_false(&value, side)));
         assert!(shows(Claim::beyond(&value, side, "1e-9")));
     }

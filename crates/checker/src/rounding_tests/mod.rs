@@ -11,6 +11,7 @@ use parasyn_model::number::{ratio, round_significant, to_f64};
 use parasyn_model::{Extended, Interval, Rational, Relation, Side};
 
 use crate::Enclosure;
+use crate::claim::ThresholdClaim;
 
 /// A bound on a value, as the rules take it.
 struct Claim {
@@ -38,8 +39,11 @@ impl Claim {
         Claim::beyond(value, side, "-1e-40")
     }
 
-    fn parts(&self) -> (Relation, &Rational) {
-        (self.relation, &self.threshold)
+    fn borrowed(&self) -> ThresholdClaim<'_> {
+        ThresholdClaim {
+            relation: self.relation,
+            threshold: &self.threshold,
+        }
     }
 }
 

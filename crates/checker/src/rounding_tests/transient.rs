@@ -211,7 +211,7 @@ fn steps_over_a_box_prove_no_barely_false_claim() {
             for side in Side::BOTH {
                 let value = side.outer(&values[0], &values[1]);
                 let shows =
-                    |claim: Claim| checker.shows(&ranges, claim.parts(), &proof).unwrap()[0];
+                    |claim: Claim| checker.shows(&ranges, claim.borrowed(), &proof).unwrap()[0];
                 assert!(!shows(Claim::barely_false(value, side)), "{case:?}");
                 assert!(shows(Claim::beyond(value, side, "1e-9")), "{case:?}");
             }
@@ -241,7 +241,7 @@ fn a_subnormal_time_proves_no_false_claim() {
             checker
                 .shows(
                     &ranges,
-                    claim.parts(),
+                    claim.borrowed(),
                     &proof(&ranges, 0, Truncation::Dropped),
                 )
                 .unwrap()[0]

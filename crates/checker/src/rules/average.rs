@@ -1,8 +1,19 @@
 //! A long-run value over a box, or at a valuation as a box without width.
 //!
-//! [`ClassBias`] bounds the gain of each class. With several classes, each gain is taken at its worst in the box, and
-//! the proof's cut bounds the way into them by lifting. Where a transition may vanish the classes may change, and all
-//! states count as one.
+//! A *class* is a BSCC, or in an mdp a maximal end component. Its *gain* is the long-run average of the runs that stay
+//! in it. Where a transition may vanish the classes may change within the box, so all states count as one class.
+//!
+//! **Claim.** A polynomial, or a constant, bounds the long-run value of each root all over the proof's box.
+//!
+//! **Data.** For each class, a polynomial for its gain and a bias for each of its states. With several classes, also
+//! feedback values for the *entry query*, in which a run may stop in a class and then earns that class's gain.
+//!
+//! **Test.** [`ClassBias`] turns each bias into a bound on the gain. With several classes, each gain is taken at its
+//! worst in the box, and `lifting` bounds the entry query.
+//!
+//! **Soundness.** The argument for one class is with [`ClassBias`]. Almost every run ends up in a class, so the long-run
+//! value is the expected gain of that class, under the best scheduler. That is monotone in the gains, and lies between
+//! the least and the greatest of them.
 
 use parasyn_model::{Budget, Extended, FunctionTable, Side};
 use parasyn_problem::proof::TaylorProof;
@@ -10,17 +21,20 @@ use parasyn_problem::taylor::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::{Domain, Query};
 
 use super::lifting;
-use crate::arithmetic::Rounded;
+use crate::arithmetic::bound_to_double;
 use crate::box_query::BoxQuery;
 use crate::rejection::Rejection;
 
+/// Checks proofs about one long-run query, over boxes within one domain.
 pub struct AverageRule<'a> {
+    /// The query with its rates, and its classes in each box.
     pub long_run: LongRun,
     domain: &'a Domain,
     budget: &'a Budget,
 }
 
 impl<'a> AverageRule<'a> {
+    /// Prepares a query whose functions are in `table`.
     pub fn new(
         query: &Query,
         table: &FunctionTable,
@@ -34,46 +48,88 @@ impl<'a> AverageRule<'a> {
         }
     }
 
-    /// For each root, an upper bound on its value times the side's sign.
+    /// For each of the states `roots`, an upper bound on its value times the side's sign, over the proof's box.
     pub fn bounds(
         &self,
         side: Side,
         proof: &TaylorProof,
         roots: &[u32],
     ) -> Result<Vec<CappedBound>, Rejection> {
-        let TaylorProof {
-            ranges,
-            axes,
-            degree,
-            feedback,
-            biases,
-            ..
-        } = proof;
-        let classes = self.long_run.classes(ranges);
-        let mut bias: ClassBias<'_> =
-            ClassBias::new(&self.long_run, &classes, ranges, (axes, *degree)).ok_or(
-                Rejection::Malformed(
-                    "a polynomial is too large, or a rate is undefined in its box",
-                ),
-            )?;
-        let gains: Vec<CappedBound> = bias.bounds(side, biases).ok_or(Rejection::Malformed(
-            "a class lacks a bias, or one is not a number",
+        let classes = self.long_run.classes(&proof.ranges);
+        let mut bias = ClassBias::new(
+            &self.long_run,
+            &classes,
+            &proof.ranges,
+            (&proof.axes, proof.degree),
+        )
+        .ok_or(Rejection::Malformed(
+            "a polynomial is too large, or a rate is undefined in its box",
         ))?;
+        let gains: Vec<CappedBound> =
+            bias.bounds(side, &proof.biases)
+                .ok_or(Rejection::Malformed(
+                    "a class lacks a bias, or one is not a number",
+                ))?;
+
+        // There is no entry query if the gains have one common bound, or if one bound is infinite.
         let Some((entry, table)) = self.long_run.entry(&classes, &gains, side, roots) else {
             return Ok(vec![CappedBound::outermost(gains); roots.len()]);
         };
-        let entry: BoxQuery<'_> = BoxQuery::new(&entry, &table, self.domain, self.budget)?;
-        let flat = |bound: Extended| {
-            CappedBound::flat(
-                side.sign()
-                    * bound
-                        .finite()
-                        .map_or(f64::INFINITY, |bound| f64::rounded(bound, side)),
-            )
-        };
-        Ok(lifting::bounds::<f64>(&entry, ranges, side, feedback)?
-            .into_iter()
-            .map(flat)
+
+        let entry = BoxQuery::new(&entry, &table, self.domain, self.budget)?;
+        let bounds: Vec<Extended> =
+            lifting::bounds::<f64>(&entry, &proof.ranges, side, &proof.feedback)?;
+        Ok(bounds
+            .iter()
+            .map(|bound| CappedBound::flat(side.sign() * bound_to_double(bound, side)))
             .collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, feedback, problem, query};
+    use parasyn_problem::proof::{FeedbackValues, Truncation};
+
+    use super::*;
+
+    /// An upper bound on the share of the time in state 1, which is 1/2: each of the two BSCCs is entered as often.
+    fn share(biases: &[f64], feedback: FeedbackValues<f64>) -> Result<f64, Rejection> {
+        let problem = problem(RETRY, "S<=1 [s=1]", "0.25<=p<=0.5");
+        let budget = Budget::default();
+        let rule = AverageRule::new(
+            query(&problem),
+            &problem.model.functions,
+            &problem.domain,
+            &budget,
+        );
+        let proof = TaylorProof {
+            ranges: problem.domain.ranges.clone(),
+            axes: Vec::new(),
+            degree: 0,
+            feedback,
+            biases: biases.to_vec(),
+            excess: Truncation::Dropped,
+        };
+        Ok(rule.bounds(Side::Upper, &proof, &[0])?[0].ceiling())
+    }
+
+    #[test]
+    fn the_way_into_several_classes_must_pass_lifting() {
+        assert_eq!(share(&[0.0; 6], feedback(&[0], vec![0.51])), Ok(0.51));
+        assert_eq!(
+            share(&[0.0; 6], feedback(&[0], vec![0.49])),
+            Err(Rejection::Inequality(0))
+        );
+    }
+
+    #[test]
+    fn each_class_needs_exactly_its_numbers() {
+        for biases in [&[0.0; 5][..], &[0.0; 7], &[f64::NAN; 6]] {
+            assert!(matches!(
+                share(biases, feedback(&[0], vec![0.51])),
+                Err(Rejection::Malformed(_))
+            ));
+        }
     }
 }

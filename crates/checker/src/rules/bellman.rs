@@ -1,35 +1,53 @@
 //! Bounds by the Bellman inequalities, in one pass.
 //!
-//! The values are a fixed point of the monotone step `v = opt (r + P v)`. So `u >= step(u)` gives an upper bound and
-//! `l <= step(l)` a lower one, provided that runs leave the open states (Puterman, *Markov Decision Processes*, ch. 7).
-//! A proof gives values on a cut through all cycles. The others are computed by the step, and so satisfy it.
+//! **Claim.** A vector bounds the values of an unbounded query on one side.
+//!
+//! **Data.** Its entries at the *feedback states*, a set of maybe states through which every cycle passes.
+//!
+//! **Test.** [`Sweep::compute`] fills in the other states, and [`Sweep::justify`] tests the Bellman inequality at the
+//! feedback states, together with the condition on termination that graph analysis asks for.
+//!
+//! **Soundness.** The values are a fixed point of the monotone step `v = opt (r + P v)`. So `u >= step(u)` gives an upper
+//! bound and `l <= step(l)` a lower one, provided that runs leave the maybe states (Puterman, *Markov Decision
+//! Processes*, ch. 7). A proof gives values on a feedback vertex set. The others are computed by the step, and so satisfy
+//! it.
+//!
+//! Runs are known to leave in one of three ways, which [`Termination`] names. Graph analysis has shown it; or the rows
+//! that satisfy their inequalities form a proper scheduler; or the inequality is strict at every feedback state, which
+//! is impossible in a set of states that runs never leave.
+//!
+//! A *node* is a variable of the equations, and stands for one or more states. It has a *row* for each of their choices.
 
-use parasyn_model::{Budget, Direction, FunctionId, Side};
+use std::ops::Range;
+
+use parasyn_model::{Budget, FunctionId, Side};
 use parasyn_problem::qualitative::Termination;
 use parasyn_problem::{Equations, Measure, Query};
 
-use crate::Rejection;
 use crate::arithmetic::Rounded;
 use crate::evaluation_order::EvaluationOrder;
+use crate::rejection::Rejection;
 
-/// Bounds one Bellman step by one row, on a side that the implementation knows.
+/// The rows of some equations, at one valuation or over a box.
 pub trait RowBound<N> {
+    /// A bound on `r + Σ P(t) · values[t]` for one row, on a side that the implementation knows.
     fn bound(&self, row: usize, values: &[N]) -> N;
 }
 
-/// A row is a distribution, so its step lies between its least and its greatest successor, plus
-/// the reward. Unlike the rounded sum, this is exact when the successors agree.
+/// Tightens `sum`, a bound on the step of a row with the given reward and successors' values.
+///
+/// A row is a distribution, so `least successor <= step <= reward + greatest successor`. Unlike the rounded sum, this is
+/// exact when the successors agree, which lets a constant pass on an end component.
 #[inline(always)]
 pub fn clamp<'a, N: Rounded>(
     sum: N,
     successors: impl Iterator<Item = &'a N>,
-    is_free: bool,
+    is_reward_zero: bool,
     side: Side,
 ) -> N {
+    let applies: bool = is_reward_zero || side == Side::Lower;
     match successors.reduce(|first, second| side.outer(first, second)) {
-        Some(outermost) if (is_free || side == Side::Lower) && side.exceeds(&sum, outermost) => {
-            outermost.clone()
-        }
+        Some(outermost) if applies && side.exceeds(&sum, outermost) => outermost.clone(),
         _ => sum,
     }
 }
@@ -39,20 +57,23 @@ pub struct FixedRows<'a, N> {
     pub equations: &'a Equations,
     /// Indexed by function, and rounded to `side`.
     pub weights: &'a [N],
+    /// The side on which the steps are bounded.
     pub side: Side,
 }
 
 impl<N: Rounded> RowBound<N> for FixedRows<'_, N> {
     #[inline(always)]
     fn bound(&self, row: usize, values: &[N]) -> N {
-        let (edges, reward) = (self.equations.edges(row), self.equations.rewards[row]);
+        let edges: Range<usize> = self.equations.edges(row);
+        let reward: FunctionId = self.equations.rewards[row];
         let successors = self.equations.targets[edges.clone()]
             .iter()
             .map(|&target| &values[target as usize]);
         let weights = self.equations.functions[edges]
             .iter()
             .map(|function| &self.weights[function.index()]);
-        let sum: N = N::dot(
+
+        let sum = N::dot(
             &self.weights[reward.index()],
             weights.zip(successors.clone()),
             self.side,
@@ -61,15 +82,17 @@ impl<N: Rounded> RowBound<N> for FixedRows<'_, N> {
     }
 }
 
+/// One pass through the equations of a query, whose rows are bounded by `R`.
 pub struct Sweep<'a, R> {
     pub query: &'a Query,
     pub order: &'a EvaluationOrder,
+    /// Bounds the rows of `order`.
     pub rows: R,
     pub budget: &'a Budget,
 }
 
 impl<R> Sweep<'_, R> {
-    /// The values of all nodes, given those of the cut. They are bounds only once [`Sweep::justify`] agrees.
+    /// The values of all nodes, given those of the feedback states. They are bounds only once [`Sweep::justify`] agrees.
     pub fn compute<N: Rounded>(
         &self,
         feedback: impl ExactSizeIterator<Item = N>,
@@ -80,8 +103,13 @@ impl<R> Sweep<'_, R> {
         if feedback.len() != self.order.feedback.len() {
             return Err(Rejection::Malformed("states and values differ in number"));
         }
+
+        // The first two nodes are the constants.
         let mut values: Vec<N> = Vec::with_capacity(self.order.computed().end);
-        values.extend([N::ZERO, N::ONE].into_iter().chain(feedback));
+        values.extend([N::ZERO, N::ONE]);
+        values.extend(feedback);
+        debug_assert_eq!(values.len(), self.order.computed().start);
+
         for node in self.order.computed() {
             if node % N::STEPS_PER_CHECK == 0 {
                 self.budget.check()?;
@@ -91,6 +119,7 @@ impl<R> Sweep<'_, R> {
         Ok(values)
     }
 
+    /// Fails unless the result of [`Sweep::compute`] is proven to bound the true values on `side`.
     pub fn justify<N: Rounded>(
         &self,
         values: &[N],
@@ -100,20 +129,23 @@ impl<R> Sweep<'_, R> {
     where
         R: RowBound<N>,
     {
-        for (node, &state) in (Equations::FIRST_NODE..).zip(&self.order.feedback) {
-            let (claimed, step): (&N, N) =
-                (&values[node], self.step(self.order.defining(node), values));
-            let is_probability: bool = matches!(self.query.measure, Measure::Probability { .. });
+        let is_probability: bool = matches!(self.query.measure, Measure::Probability { .. });
+        for (node, state) in self.order.feedback_nodes() {
+            let claimed: &N = &values[node];
+            let step: N = self.step(self.order.defining(node), values);
+
             // Where staying for ever counts as success, any constant passes the inequality.
             if is_probability && side == Side::Lower && *claimed > N::ONE {
                 return Err(Rejection::Malformed("a probability is said to exceed 1"));
             }
-            let trivial: bool = match side {
+
+            // A bound that every value has needs no inequality, and could not satisfy a strict one.
+            let is_trivial: bool = match side {
                 Side::Lower => *claimed == N::ZERO,
                 Side::Upper => is_probability && *claimed >= N::ONE,
             };
             let holds: bool = match termination {
-                Termination::Strictness => trivial || side.exceeds(claimed, &step),
+                Termination::Strictness => is_trivial || side.exceeds(claimed, &step),
                 Termination::NotNeeded | Termination::ProperScheduler => {
                     !side.exceeds(&step, claimed)
                 }
@@ -122,71 +154,108 @@ impl<R> Sweep<'_, R> {
                 return Err(Rejection::Inequality(state as usize));
             }
         }
-        let holds =
-            |node: usize, row: usize| !side.exceeds(&self.rows.bound(row, values), &values[node]);
-        if termination == Termination::ProperScheduler
-            && !self.order.feedback.is_empty()
-            && !escapes(self.order, holds)
-        {
-            return Err(Rejection::NoProgress);
-        }
-        Ok(())
+
+        require_proper_scheduler(self.order, termination, |node, row| {
+            !side.exceeds(&self.rows.bound(row, values), &values[node])
+        })
     }
 
+    /// A bound on the Bellman step of a node: the best of its rows, in the query's direction.
     #[inline(always)]
     fn step<N: Rounded>(&self, node: usize, values: &[N]) -> N
     where
         R: RowBound<N>,
     {
-        let direction: Direction = self.query.direction;
-        let rows = self.order.equations.rows(node);
-        let first: N = self.rows.bound(rows.start, values);
-        rows.skip(1).fold(first, |best, row| {
-            direction.side().outer(best, self.rows.bound(row, values))
-        })
+        let best_side: Side = self.query.direction.side();
+        let rows: Range<usize> = self.order.equations.rows(node);
+
+        let mut best: N = self.rows.bound(rows.start, values);
+        for row in rows.start + 1..rows.end {
+            best = best_side.outer(best, self.rows.bound(row, values));
+        }
+        best
     }
 }
 
-/// Whether every node reaches 0 or 1 by rows that satisfy its inequality, which `holds` tells for a node and a row.
-pub fn escapes(order: &EvaluationOrder, holds: impl Fn(usize, usize) -> bool) -> bool {
-    const END: u32 = u32::MAX;
-    let (equations, count): (&Equations, usize) = (&order.equations, order.computed().end);
-    // For each node, a linked list of the nodes that may step to it.
-    let mut heads: Vec<u32> = vec![END; count];
-    let mut links: Vec<(u32, u32)> = Vec::new();
-    for node in Equations::FIRST_NODE..count {
-        for row in equations
-            .rows(order.defining(node))
-            .filter(|&row| holds(node, row))
-        {
+/// If `termination` asks for a proper scheduler, fails unless every node reaches a constant by rows that satisfy its
+/// inequality. `holds` tells that for a node and one of its rows.
+pub fn require_proper_scheduler(
+    order: &EvaluationOrder,
+    termination: Termination,
+    holds: impl Fn(usize, usize) -> bool,
+) -> Result<(), Rejection> {
+    // Without feedback states there is no cycle, so every scheduler is proper.
+    if termination != Termination::ProperScheduler || order.feedback.is_empty() {
+        return Ok(());
+    }
+
+    let equations: &Equations = &order.equations;
+    let node_count: usize = order.computed().end;
+    let mut reversed = ReversedEdges::new(node_count);
+    for node in Equations::FIRST_NODE..node_count {
+        for row in equations.rows(order.defining(node)) {
+            if !holds(node, row) {
+                continue;
+            }
             for &target in &equations.targets[equations.edges(row)] {
-                links.push((
-                    node as u32,
-                    std::mem::replace(&mut heads[target as usize], links.len() as u32),
-                ));
+                reversed.add(node as u32, target);
             }
         }
     }
-    let mut escaped: Vec<bool> = (0..count)
-        .map(|node| node < Equations::FIRST_NODE)
-        .collect();
-    let mut stack: Vec<u32> = vec![0, 1];
-    while let Some(node) = stack.pop() {
-        let mut link: u32 = heads[node as usize];
-        while let Some(&(source, next)) = links.get(link as usize) {
-            if !std::mem::replace(&mut escaped[source as usize], true) {
-                stack.push(source);
-            }
-            link = next;
-        }
+    if reversed.all_reach_a_constant() {
+        Ok(())
+    } else {
+        Err(Rejection::NoProgress)
     }
-    escaped.iter().all(|&escaped| escaped)
 }
 
-/// Doubles from a proof, as numbers of the checker.
-pub fn admit<N: Rounded>(values: &[f64]) -> Result<Vec<N>, Rejection> {
-    let numbers: Option<Vec<N>> = values.iter().map(|&value| N::from_double(value)).collect();
-    numbers.ok_or(Rejection::Malformed("a value is negative or not a number"))
+/// For each node, a linked list of the nodes that may step to it.
+struct ReversedEdges {
+    /// For each node, the index of its first link. An index beyond the links ends a list.
+    heads: Vec<u32>,
+    links: Vec<Link>,
+}
+
+struct Link {
+    source: u32,
+    next: u32,
+}
+
+impl ReversedEdges {
+    fn new(node_count: usize) -> ReversedEdges {
+        ReversedEdges {
+            heads: vec![u32::MAX; node_count],
+            links: Vec::new(),
+        }
+    }
+
+    fn add(&mut self, source: u32, target: u32) {
+        let head: &mut u32 = &mut self.heads[target as usize];
+        self.links.push(Link {
+            source,
+            next: *head,
+        });
+        *head = self.links.len() as u32 - 1;
+    }
+
+    /// Searches backwards from the nodes of 0 and 1.
+    fn all_reach_a_constant(&self) -> bool {
+        let mut reaches: Vec<bool> = vec![false; self.heads.len()];
+        reaches[..Equations::FIRST_NODE].fill(true);
+
+        let mut stack: Vec<u32> = vec![0, 1];
+        while let Some(node) = stack.pop() {
+            let mut index: u32 = self.heads[node as usize];
+            while let Some(link) = self.links.get(index as usize) {
+                if !reaches[link.source as usize] {
+                    reaches[link.source as usize] = true;
+                    stack.push(link.source);
+                }
+                index = link.next;
+            }
+        }
+        !reaches.contains(&false)
+    }
 }
 
 #[cfg(test)]
@@ -247,7 +316,7 @@ mod tests {
     }
 
     #[test]
-    fn a_cycle_needs_a_cut() {
+    fn a_cycle_needs_a_feedback_state() {
         assert_eq!(
             check(RETRY, "P<=1 [F s=1]", ValueProof::default()),
             Err(Rejection::UnbrokenCycle(0))

@@ -1,89 +1,109 @@
-//! The long-run average of a closed class, in one pass (Odoni, 1969).
+//! The long-run average of a Markov chain at one valuation, in one pass (Odoni, 1969).
 //!
-//! Let a step earn `r` and take time `τ`. For any `h`, the stationary distribution `π` gives `π (r + P h - h) = π r`. So
-//! the gain `π r / π τ` lies between the least and the greatest of `(r + P h - h) / τ` over the class.
+//! **Claim.** The *gain*, the long-run reward for each unit of time, lies in an interval for every run that starts in a
+//! given set of states, usually a BSCC.
+//!
+//! **Data.** A *bias* `h` for each state of the set.
+//!
+//! **Test.** No transition leaves the set. Let a step earn `r` and take time `τ`. The interval runs from the least to the
+//! greatest of `(r + P h - h) / τ` over the set. Every bias gives a true interval, and the true bias gives a point.
+//!
+//! **Soundness.** A stationary distribution `π` has `π P = π`, so `π (r + P h - h) = π r`. Hence the gain `π r / π τ` is
+//! a weighted average of those quotients.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::from_f64;
 use parasyn_model::{FunctionId, Graph, Interval, Rational, Side};
 
-use super::bellman::admit;
-use crate::arithmetic::Rounded;
+use crate::arithmetic::{Rounded, from_doubles};
 use crate::enclosure::Enclosure;
-use crate::instance::Instance;
+use crate::instance::{Exactness, Instance};
 use crate::rejection::Rejection;
 
-/// A set of states of a Markov chain, with what a step from each state of the chain earns and takes.
+/// A set of states of a Markov chain whose gain is to be bounded.
 pub struct Gain<'a> {
     pub graph: &'a Graph,
+    /// The states of the set.
     pub members: &'a [u32],
+    /// For each state of the chain, the reward `r` of a step from it.
     pub earnings: &'a [FunctionId],
+    /// For each state of the chain, the expected duration `τ` of a step from it.
     pub times: &'a [FunctionId],
 }
 
 impl Gain<'_> {
-    /// Bounds the long-run average of every run that starts among the members. `bias` has a value for each.
+    /// Bounds the gain of every run that starts among the members. `bias` has a value for each, and none is negative.
     pub fn bounds(&self, instance: &Instance, bias: &[f64]) -> Result<Enclosure, Rejection> {
         if !self.graph.is_deterministic() || bias.len() != self.members.len() || bias.is_empty() {
             return Err(Rejection::Malformed(
                 "a gain needs a Markov chain, and a bias for each member of a class",
             ));
         }
-        instance.admit(
-            self.graph
-                .functions()
-                .iter()
-                .chain(self.earnings)
-                .chain(self.times),
-            false,
-        )?;
-        let mut values: Vec<f64> = vec![0.0; self.graph.state_count()];
-        let mut is_member: Vec<bool> = vec![false; values.len()];
-        for (&state, value) in self.members.iter().zip(admit::<f64>(bias)?) {
-            (values[state as usize], is_member[state as usize]) = (value, true);
-        }
-        let positive: Vec<bool> = instance.positive();
-        let mut entries = self
-            .members
+        let functions = self
+            .graph
+            .functions()
             .iter()
-            .flat_map(|&state| self.graph.row(state as usize));
-        if entries.any(|(next, function)| !is_member[next] && positive[function.index()]) {
+            .chain(self.earnings)
+            .chain(self.times);
+        instance.validate(functions, Exactness::Enclosed)?;
+
+        let mut bias_by_state: Vec<f64> = vec![0.0; self.graph.state_count()];
+        for (&state, value) in self.members.iter().zip(from_doubles::<f64>(bias)?) {
+            bias_by_state[state as usize] = value;
+        }
+        if !self.is_closed(instance) {
             return Err(Rejection::Malformed("a class is not closed"));
         }
+
         let (lower, upper) = rayon::join(
-            || self.bound(instance, &values, Side::Lower),
-            || self.bound(instance, &values, Side::Upper),
+            || self.bound(instance, &bias_by_state, Side::Lower),
+            || self.bound(instance, &bias_by_state, Side::Upper),
         );
         Ok(Enclosure::of_interval(Interval::new(lower?, upper?)))
     }
 
-    fn bound(
-        &self,
-        instance: &Instance,
-        values: &[f64],
-        side: Side,
-    ) -> Result<Rational, Rejection> {
-        let (weights, divisors): (Vec<f64>, Vec<f64>) =
-            (instance.weights(side), instance.weights(side.opposite()));
+    /// Whether every positive transition from a member leads to a member.
+    fn is_closed(&self, instance: &Instance) -> bool {
+        let mut is_member: Vec<bool> = vec![false; self.graph.state_count()];
+        for &state in self.members {
+            is_member[state as usize] = true;
+        }
+
+        let positive: Vec<bool> = instance.positive();
+        let mut transitions = self
+            .members
+            .iter()
+            .flat_map(|&state| self.graph.row(state as usize));
+        transitions.all(|(successor, function)| is_member[successor] || !positive[function.index()])
+    }
+
+    /// A bound on the least or the greatest `(r + P h - h) / τ`. `bias` is indexed by state.
+    fn bound(&self, instance: &Instance, bias: &[f64], side: Side) -> Result<Rational, Rejection> {
+        let weights: Vec<f64> = instance.weights(side);
+        let divisors: Vec<f64> = instance.weights(side.opposite());
+
         let mut outermost: Option<f64> = None;
-        for state in self.members.iter().map(|&state| state as usize) {
+        for &state in self.members {
+            let state = state as usize;
             let terms = self
                 .graph
                 .row(state)
-                .map(|(next, function)| (&weights[function.index()], &values[next]));
+                .map(|(successor, function)| (&weights[function.index()], &bias[successor]));
+            let step = f64::dot(&weights[self.earnings[state].index()], terms, side);
+
             // A difference below 0 counts as 0, which is right on both sides: no gain is negative.
-            let excess: f64 = f64::dot(&weights[self.earnings[state].index()], terms, side)
-                .minus(&values[state], side);
-            let rate: f64 = excess / divisors[self.times[state].index()];
-            if !rate.next_up().is_finite() {
+            let quotient: f64 =
+                step.minus(&bias[state], side) / divisors[self.times[state].index()];
+            if !quotient.next_up().is_finite() {
                 return Err(Rejection::Undefined);
             }
-            let rate: f64 = if side == Side::Upper {
-                rate.next_up()
-            } else {
-                rate.next_down().max_or_nan(0.0)
+
+            // The division rounds to nearest, so next_down(quotient) <= exact quotient <= next_up(quotient).
+            let bound: f64 = match side {
+                Side::Lower => quotient.next_down().max_or_nan(0.0),
+                Side::Upper => quotient.next_up(),
             };
-            outermost = Some(outermost.map_or(rate, |known| side.outer(known, rate)));
+            outermost = Some(side.outer(outermost.unwrap_or(bound), bound));
         }
         outermost.and_then(from_f64).ok_or(Rejection::Undefined)
     }

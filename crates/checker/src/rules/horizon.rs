@@ -1,5 +1,15 @@
-//! A transient query over a box. The proof names only the axes and the degree, and the checker takes the steps itself, by
-//! [`Stepping`]. If an unbounded query follows the steps, the proof's cut bounds that by lifting.
+//! A step-bounded or time-bounded query over a box.
+//!
+//! **Claim.** A polynomial bounds the value of each initial state all over the proof's box.
+//!
+//! **Data.** Only the box, and the parameters, degree and kind of truncation of the polynomials. If the terminal values
+//! are those of an unbounded query, as in `F>=t`, also feedback values for that query.
+//!
+//! **Test.** `lifting` bounds the unbounded query, if there is one. The checker then takes all steps itself, by
+//! [`Stepping`], and so computes the polynomials.
+//!
+//! **Soundness.** A step is monotone, so it takes bounds on the later values to bounds on the earlier ones. [`Stepping`]
+//! accounts for truncation and rounding.
 
 use parasyn_model::{Budget, Extended, FunctionTable, Side};
 use parasyn_problem::proof::TaylorProof;
@@ -7,76 +17,133 @@ use parasyn_problem::taylor::{BoxPolynomial, Stepping};
 use parasyn_problem::{Domain, Query};
 
 use super::lifting;
-use crate::arithmetic::Rounded;
+use crate::arithmetic::bound_to_double;
 use crate::box_query::BoxQuery;
 use crate::rejection::Rejection;
 
+/// Checks proofs about one transient query, over boxes within one domain.
 pub struct HorizonRule<'a> {
+    /// The query with its rates and phases.
     pub stepping: Stepping,
-    tail: Option<BoxQuery<'a>>,
+    /// The query that gives the terminal values, if there is one. Every state is initial in it.
+    unbounded: Option<BoxQuery<'a>>,
     budget: &'a Budget,
 }
 
 impl<'a> HorizonRule<'a> {
+    /// Prepares a query whose functions are in `table`. Fails if that runs into a limit.
     pub fn new(
         query: &Query,
         table: &'a FunctionTable,
         domain: &'a Domain,
         budget: &'a Budget,
     ) -> Result<HorizonRule<'a>, Rejection> {
-        let stepping: Stepping = Stepping::new(query, table);
-        let tail = stepping
-            .transient_phases
-            .tail()
-            .map(|tail| BoxQuery::new(tail, table, domain, budget))
-            .transpose()?;
+        let stepping = Stepping::new(query, table);
+        let unbounded: Option<BoxQuery<'a>> = match stepping.transient_phases.tail() {
+            Some(unbounded) => Some(BoxQuery::new(unbounded, table, domain, budget)?),
+            None => None,
+        };
         Ok(HorizonRule {
             stepping,
-            tail,
+            unbounded,
             budget,
         })
     }
 
-    /// Whether a proof shows as much for either side.
+    /// Whether the result of [`HorizonRule::bounds`] is the same whichever side it is given.
     pub fn is_two_sided(&self) -> bool {
-        self.tail.is_none()
+        self.unbounded.is_none()
     }
 
-    /// For each side and initial state, an upper bound on the value times the side's sign. The cut is for `side`.
+    /// For each side and initial state, an upper bound on the value times that side's sign. The proof's feedback values
+    /// are taken as a bound on `side`.
     pub fn bounds(
         &self,
         side: Side,
-        TaylorProof {
-            ranges,
-            axes,
-            degree,
-            feedback,
-            excess,
-            ..
-        }: &TaylorProof,
+        proof: &TaylorProof,
     ) -> Result<[Vec<BoxPolynomial>; 2], Rejection> {
-        let narrowed = |bound: &Extended| {
-            bound
-                .finite()
-                .map_or(f64::INFINITY, |bound| f64::rounded(bound, side))
-        };
-        let lifted = self
-            .tail
-            .as_ref()
-            .map(|tail| lifting::bounds::<f64>(tail, ranges, side, feedback))
-            .transpose()?;
-        let tail: Option<Vec<f64>> = lifted.map(|bounds| bounds.iter().map(narrowed).collect());
-        let found = self.stepping.bounds(
-            ranges,
-            (axes, *degree),
-            *excess,
-            tail.as_deref().map(|tail| (side, tail)),
+        let terminal_bounds: Option<Vec<f64>> = self.terminal_bounds(side, proof)?;
+        let terminal: Option<(Side, &[f64])> =
+            terminal_bounds.as_deref().map(|bounds| (side, bounds));
+
+        match self.stepping.bounds(
+            &proof.ranges,
+            (&proof.axes, proof.degree),
+            proof.excess,
+            terminal,
             self.budget,
-        )?;
-        Ok(found
-            .ok_or(Rejection::Malformed(
+        )? {
+            Some((bounds, _work)) => Ok(bounds),
+            None => Err(Rejection::Malformed(
                 "a polynomial is too large, or a rate is undefined in its box",
-            ))?
-            .0)
+            )),
+        }
+    }
+
+    /// For each state, a bound over the box on its value in the unbounded query; `None` if there is no such query.
+    fn terminal_bounds(
+        &self,
+        side: Side,
+        proof: &TaylorProof,
+    ) -> Result<Option<Vec<f64>>, Rejection> {
+        let Some(unbounded) = &self.unbounded else {
+            return Ok(None);
+        };
+        let bounds: Vec<Extended> =
+            lifting::bounds::<f64>(unbounded, &proof.ranges, side, &proof.feedback)?;
+        Ok(Some(
+            bounds
+                .iter()
+                .map(|bound| bound_to_double(bound, side))
+                .collect(),
+        ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, feedback, problem, query};
+    use parasyn_problem::proof::{FeedbackValues, Truncation};
+
+    use super::*;
+
+    /// An upper bound over the region, with [`RETRY`] read as a ctmc.
+    fn upper_bound(
+        bound: &str,
+        axes: &[usize],
+        feedback: FeedbackValues<f64>,
+    ) -> Result<f64, Rejection> {
+        let problem = problem(&RETRY.replace("dtmc", "ctmc"), bound, "0.25<=p<=0.5");
+        let budget = Budget::default();
+        let rule = HorizonRule::new(
+            query(&problem),
+            &problem.model.functions,
+            &problem.domain,
+            &budget,
+        )?;
+        let proof = TaylorProof {
+            ranges: problem.domain.ranges.clone(),
+            axes: axes.to_vec(),
+            degree: 4,
+            feedback,
+            biases: Vec::new(),
+            excess: Truncation::Dropped,
+        };
+        Ok(rule.bounds(Side::Upper, &proof)?[Side::Upper as usize][0].maximum(0.0, 0))
+    }
+
+    #[test]
+    fn the_steps_bound_the_greatest_value_if_the_axes_are_parameters() {
+        let greatest = 1.0 - (-0.5f64).exp();
+        let bound = |axes| upper_bound("P<=1 [F<=1 s>0]", axes, FeedbackValues::default());
+        assert!((greatest..greatest + 0.01).contains(&bound(&[0]).unwrap()));
+        assert!(matches!(bound(&[1]), Err(Rejection::Malformed(_))));
+    }
+
+    #[test]
+    fn the_terminal_values_must_pass_lifting() {
+        let bound = |value| upper_bound("P<=1 [F>=1 s=1]", &[0], feedback(&[0], vec![value]));
+        assert!((0.5..0.6).contains(&bound(0.501).unwrap()));
+        assert_eq!(bound(0.499), Err(Rejection::Inequality(0)));
     }
 }

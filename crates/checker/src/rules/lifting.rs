@@ -1,9 +1,17 @@
 //! Parameter lifting (Quatmann, Dehnert, Jansen, Junges and Katoen, ATVA 2016).
 //!
-//! Over a box, each row lies in the convex hull of its control points, or within the ranges of its entries. Values
-//! that satisfy the Bellman inequality for the worst such row, in each state anew, bound the value all over the box.
+//! **Claim.** A number bounds the value of an unbounded query at every well-defined valuation of a box.
+//!
+//! **Data.** A bound for each *feedback state*. Those are maybe states through which every cycle passes.
+//!
+//! **Test.** That of `bellman`, where each row takes the worst form that it may have in the box, in each state anew.
+//!
+//! **Soundness.** Over a box, a polynomial row lies in the convex hull of its Bernstein control points, and any row lies
+//! within the ranges of its entries. The step is linear in the row. So the values satisfy the Bellman inequalities at each
+//! single valuation, and the argument of `bellman` applies there.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 use std::sync::Arc;
 
 use parasyn_model::{Extended, FunctionId, Interval, Side};
@@ -11,94 +19,91 @@ use parasyn_problem::Equations;
 use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::FeedbackValues;
 
-use super::bellman::{RowBound, Sweep, admit, clamp};
-use crate::arithmetic::{Rounded, Towards};
+use super::bellman::{RowBound, Sweep, clamp};
+use crate::arithmetic::{Rounded, Towards, from_doubles};
 use crate::box_query::{BoxQuery, CheckPlan};
 use crate::rejection::Rejection;
 
-/// One bound for each initial state.
+/// Proven bounds on one side, for all states that the initial ones lead to.
+pub struct LiftedBounds<N> {
+    /// Its order of evaluation maps states to nodes.
+    pub plan: Arc<CheckPlan>,
+    /// A bound for each node.
+    pub values: Vec<N>,
+}
+
+/// For each initial state, a proven bound over the box.
 pub fn bounds<N: Rounded>(
     query: &BoxQuery<'_>,
     ranges: &[Interval],
     side: Side,
     feedback: &FeedbackValues<f64>,
 ) -> Result<Vec<Extended>, Rejection> {
-    let (plan, values): (Arc<CheckPlan>, Vec<N>) = node_bounds(query, ranges, side, feedback)?;
-    Ok(query.at_initial_states(&plan, &values))
+    let lifted: LiftedBounds<N> = node_bounds(query, ranges, side, feedback)?;
+    Ok(query.at_initial_states(&lifted.plan, &lifted.values))
 }
 
-/// One bound for each node of the plan.
+/// For each node of the query's equations, a proven bound over the box.
 pub fn node_bounds<N: Rounded>(
     query: &BoxQuery<'_>,
     ranges: &[Interval],
     side: Side,
     feedback: &FeedbackValues<f64>,
-) -> Result<(Arc<CheckPlan>, Vec<N>), Rejection> {
+) -> Result<LiftedBounds<N>, Rejection> {
     let plan: Arc<CheckPlan> = query.plan(query.support(ranges)?, side, feedback)?;
-    let outer: Hull<N> = query.outer_hull(&plan, ranges, side)?;
-    let away = || {
-        plan.lifting.hull(
-            query.table,
-            ranges,
-            None,
-            &Towards::<N>::new(side.opposite()),
-        )
-    };
-    let inner: Vec<N> = if outer.has_ranges() {
-        away().ok_or(Rejection::Undefined)?.numbers
-    } else {
-        Vec::new()
-    };
-    let rows: HullRows<'_, N> = HullRows {
-        equations: &plan.order.equations,
-        lifting: &plan.lifting,
-        outer,
-        inner,
-        side,
-    };
     let sweep = Sweep {
         query: &query.query,
         order: &plan.order,
-        rows,
+        rows: HullRows::new(query, &plan, ranges, side)?,
         budget: query.budget,
     };
-    let values: Vec<N> = sweep.compute(admit(&feedback.values)?.into_iter())?;
+
+    let values: Vec<N> = sweep.compute(from_doubles(&feedback.values)?.into_iter())?;
     sweep.justify(&values, side, plan.termination)?;
-    drop(sweep);
-    Ok((plan, values))
+    Ok(LiftedBounds { plan, values })
 }
 
+/// The rows over a box. Each function has a run of numbers: the two ends of its range, and then its control points.
 struct HullRows<'a, N> {
     equations: &'a Equations,
+    /// Tells where the run of each edge and each reward starts.
     lifting: &'a Lifting,
-    /// Rounded to `side`, and away from it.
+    /// The numbers, rounded to `side`.
     outer: Hull<N>,
+    /// The same rounded to the other side. It is empty if every row has control points.
     inner: Vec<N>,
     side: Side,
+}
+
+/// One edge of a row that is bounded by the ranges of its entries.
+struct Successor<'a, N> {
+    value: &'a N,
+    /// Where the numbers of its probability start.
+    offset: usize,
 }
 
 impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
     #[inline(always)]
     fn bound(&self, row: usize, values: &[N]) -> N {
-        let successors = self.equations.targets[self.equations.edges(row)]
+        let edges: Range<usize> = self.equations.edges(row);
+        let successors = self.equations.targets[edges.clone()]
             .iter()
             .map(|&target| &values[target as usize]);
-        let offsets: &[u32] = &self.lifting.edge_offsets[self.equations.edges(row)];
-        let at_vertex = |vertex: usize| -> N {
-            let number = |offset: u32| &self.outer.numbers[offset as usize + vertex];
-            let weights = offsets.iter().map(|&offset| number(offset));
-            N::dot(
-                number(self.lifting.reward_offsets[row]),
-                weights.zip(successors.clone()),
-                self.side,
-            )
+        let offsets: &[u32] = &self.lifting.edge_offsets[edges];
+        let numbers: &[N] = &self.outer.numbers;
+
+        let steps = self.lifting.vertices(&self.outer, row).map(|vertex| {
+            let reward: &N = &numbers[self.lifting.reward_offsets[row] as usize + vertex];
+            let weights = offsets
+                .iter()
+                .map(|&offset| &numbers[offset as usize + vertex]);
+            N::dot(reward, weights.zip(successors.clone()), self.side)
+        });
+        let sum: N = match steps.reduce(|first, second| self.side.outer(first, second)) {
+            Some(outermost) => outermost,
+            // The row has no control points.
+            None => self.bound_by_ranges(row, values),
         };
-        let outermost: Option<N> = self
-            .lifting
-            .vertices(&self.outer, row)
-            .map(at_vertex)
-            .reduce(|first, second| self.side.outer(first, second));
-        let sum: N = outermost.unwrap_or_else(|| self.bound_by_ranges(row, values));
         clamp(
             sum,
             successors,
@@ -108,49 +113,97 @@ impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
     }
 }
 
-impl<N: Rounded> HullRows<'_, N> {
-    /// With the successors' values in decreasing order, the step is the least of them plus each gap
-    /// times the probability of the successors above that gap. That probability is bounded twice: by
-    /// those successors' own ranges, and by one minus the others'.
+impl<'a, N: Rounded> HullRows<'a, N> {
+    /// Fails if a function may be undefined in the box.
+    fn new(
+        query: &BoxQuery<'_>,
+        plan: &'a CheckPlan,
+        ranges: &[Interval],
+        side: Side,
+    ) -> Result<HullRows<'a, N>, Rejection> {
+        let outer: Hull<N> = query.outer_hull(plan, ranges, side)?;
+        let mut inner: Vec<N> = Vec::new();
+        if outer.has_ranges() {
+            let inwards = Towards::<N>::new(side.opposite());
+            inner = plan
+                .lifting
+                .hull(query.table, ranges, None, &inwards)
+                .ok_or(Rejection::Undefined)?
+                .numbers;
+        }
+        Ok(HullRows {
+            equations: &plan.order.equations,
+            lifting: &plan.lifting,
+            outer,
+            inner,
+            side,
+        })
+    }
+
+    /// A bound on the step of every distribution within the ranges of the row's entries.
+    ///
+    /// With the successors' values `v_1 >= ... >= v_n`, the step is `r + v_n + Σ q_i (v_i - v_{i+1})`, where `q_i` is the
+    /// probability of the first `i` successors. It is bounded twice: by their own ranges, and by one minus the others'.
     #[inline(never)]
     fn bound_by_ranges(&self, row: usize, values: &[N]) -> N {
-        let (side, away): (Side, Side) = (self.side, self.side.opposite());
-        let (near_end, far_end) = if side == Side::Upper {
-            (Hull::<N>::UPPER, Hull::<N>::LOWER)
-        } else {
-            (Hull::<N>::LOWER, Hull::<N>::UPPER)
-        };
-        let entry = |edge: usize| {
-            (
-                &values[self.equations.targets[edge] as usize],
-                self.lifting.edge_offsets[edge] as usize,
-            )
-        };
-        let mut entries: Vec<(&N, usize)> = self.equations.edges(row).map(entry).collect();
-        entries.sort_by(|first, second| second.0.partial_cmp(first.0).unwrap_or(Ordering::Equal));
-        let mut below: Vec<N> = vec![N::ZERO; entries.len() + 1];
-        for (index, entry) in entries.iter().enumerate().rev() {
-            below[index] = below[index + 1].plus(&self.inner[entry.1 + far_end], away);
+        let side: Side = self.side;
+        let inwards: Side = side.opposite();
+        let successors: Vec<Successor<'_, N>> = self.successors_by_falling_value(row, values);
+
+        // For each place, a bound towards the other side on the probability of the successors from there on.
+        let mut from_place: Vec<N> = vec![N::ZERO; successors.len() + 1];
+        for (place, successor) in successors.iter().enumerate().rev() {
+            let probability: &N = &self.inner[successor.offset + Self::end(inwards)];
+            from_place[place] = from_place[place + 1].plus(probability, inwards);
         }
-        let mut above: N = N::ZERO;
+
         let mut sum: N =
-            self.outer.numbers[self.lifting.reward_offsets[row] as usize + near_end].clone();
-        for (index, &(value, offset)) in entries.iter().enumerate() {
-            above = above.plus(&self.outer.numbers[offset + near_end], side);
-            sum = match entries.get(index + 1) {
-                Some(next) => {
-                    let probability: N =
-                        away.outer(above.clone(), N::ONE.minus(&below[index + 1], side));
-                    N::dot(
-                        &sum,
-                        std::iter::once((&probability, &value.minus(next.0, side))),
-                        side,
-                    )
-                }
-                None => sum.plus(value, side),
+            self.outer.numbers[self.lifting.reward_offsets[row] as usize + Self::end(side)].clone();
+        let mut up_to_place = N::ZERO;
+        for (place, successor) in successors.iter().enumerate() {
+            let Some(next) = successors.get(place + 1) else {
+                return sum.plus(successor.value, side);
             };
+            up_to_place = up_to_place.plus(
+                &self.outer.numbers[successor.offset + Self::end(side)],
+                side,
+            );
+            let by_complement: N = N::ONE.minus(&from_place[place + 1], side);
+            let tighter: N = inwards.outer(up_to_place.clone(), by_complement);
+            sum = sum.plus_product(&tighter, &successor.value.minus(next.value, side), side);
         }
         sum
+    }
+
+    fn successors_by_falling_value<'b>(
+        &self,
+        row: usize,
+        values: &'b [N],
+    ) -> Vec<Successor<'b, N>> {
+        let mut successors: Vec<Successor<'b, N>> = self
+            .equations
+            .edges(row)
+            .map(|edge| Successor {
+                value: &values[self.equations.targets[edge] as usize],
+                offset: self.lifting.edge_offsets[edge] as usize,
+            })
+            .collect();
+        // The rounded operations never give a NaN, so any two values compare.
+        successors.sort_by(|first, second| {
+            second
+                .value
+                .partial_cmp(first.value)
+                .unwrap_or(Ordering::Equal)
+        });
+        successors
+    }
+
+    /// Where one end of a function's range lies in its run of numbers.
+    fn end(side: Side) -> usize {
+        match side {
+            Side::Lower => Hull::<N>::LOWER,
+            Side::Upper => Hull::<N>::UPPER,
+        }
     }
 }
 

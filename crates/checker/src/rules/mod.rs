@@ -1,4 +1,13 @@
-//! The proof rules, one to a file.
+//! The proof rules. Each opens with its claim, its data, its test, and why that is sound.
+//!
+//! | Query | At one valuation | Over a box |
+//! |---|---|---|
+//! | Unbounded | `bellman`, `residues` | `lifting`, `polynomial` |
+//! | Step bound | `steps` | `horizon` |
+//! | Time bound | `uniformisation`, `squaring` | `horizon` |
+//! | Long-run | `gain` | `average` |
+//! | Several bounds under one scheduler | | `weighted_sum` |
+//! | Monotonicity | | `order` |
 
 pub mod average;
 pub mod bellman;

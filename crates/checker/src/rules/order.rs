@@ -1,24 +1,34 @@
 //! Monotonicity, from an order on the states (after Spel, Junges and Katoen, ATVA 2019).
 //!
-//! The derivative of the value is the sum, over the states, of their expected visits times `r' + Σ w'(t) (v(t) - v(s))`.
-//! So it is not negative if, in every row, the parameter only moves weight to successors that are worth more.
+//! **Claim.** The value of an unbounded query never falls, or never rises, as one parameter grows.
 //!
-//! A set of pairs `v(a) >= v(b)` holds if each is evident, or is an average of pairs in the set after one step from `a`,
-//! from `b` or from both. Otherwise the most false pairs would lead only to one another, and a run would never end.
+//! **Data.** Boxes that cover the domain. For each, feedback values that bound the states' values by `lifting`, and a list
+//! of *pairs* `(a, b)` of nodes, each of which states that `v(a) >= v(b)` all over the box.
+//!
+//! **Test.** A pair is *evident* if `a`'s lower bound is at least `b`'s upper one. Each listed pair must be an average of
+//! evident or listed pairs after one step from `a`, from `b` or from both. In every row, such pairs must then show that
+//! the parameter only moves weight to successors that are worth more (or, for a falling value, less).
+//!
+//! **Soundness.** If a listed pair were false, the most false ones would lead only to one another, and a run would never
+//! end. The derivative of the value is the sum, over the states `s`, of their expected visits times
+//! `r' + Σ w'(t) (v(t) - v(s))`, and the pairs give all those terms one sign.
+//!
+//! That the value does move is shown by two valuations that differ in one parameter, and whose bounds do not overlap.
 
 use std::cmp::Ordering;
+use std::ops::Range;
 
-use parasyn_model::{Budget, FunctionId, Interval, Rational, Side};
+use parasyn_model::{Budget, Extended, FunctionId, Interval, Rational, Side};
 use parasyn_problem::domain::points;
 use parasyn_problem::proof::{
     Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof, Pair, leaves,
 };
 use parasyn_problem::support::Support;
 use parasyn_problem::taylor::{RowSlopes, Slope};
-use parasyn_problem::{Equations, Problem, Qualitative, Query};
+use parasyn_problem::{Domain, Equations, Problem, Qualitative, Query};
 use rustc_hash::FxHashSet;
 
-use super::lifting;
+use super::lifting::{self, LiftedBounds};
 use crate::arithmetic::Dyadic;
 use crate::box_query::BoxQuery;
 use crate::evaluation_order::{EvaluationOrder, UNSEEN};
@@ -27,13 +37,25 @@ use crate::rejection::Rejection;
 /// For each node, a lower and an upper bound on its value over a box.
 pub type NodeBounds = Vec<[f64; 2]>;
 
-/// The ways to reduce a pair to others.
+/// A node, one of its rows, and one way in which that row changes with a parameter.
+pub type RowSlope<'a> = (u32, usize, &'a Slope);
+
+/// The ways to reduce a pair `v(a) >= v(b)` to others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Comparison {
+    /// Every successor of `a` is worth at least `b`.
     StepGreater,
+    /// `b` earns nothing, and `a` is worth at least every successor of `b`.
     StepLesser,
+    /// Both have the same probabilities, `a` earns no less, and each of its successors is worth at least its counterpart.
     StepBoth,
 }
+
+const COMPARISONS: [Comparison; 3] = [
+    Comparison::StepGreater,
+    Comparison::StepLesser,
+    Comparison::StepBoth,
+];
 
 /// What is proven for each parameter. Both lists are indexed by it, and then by the side towards which the value moves.
 #[derive(Clone, Debug)]
@@ -43,55 +65,50 @@ pub struct CheckedMonotonicity {
 }
 
 impl CheckedMonotonicity {
-    /// Whether the value never moves the other way as the parameter grows, in any initial state.
+    /// Whether the value never moves away from `side` as the parameter grows, in any initial state.
     pub fn is_monotone(&self, parameter: usize, side: Side) -> bool {
         self.always[parameter][side as usize]
     }
 
-    /// Whether it does move this way between two valuations, in some initial state.
+    /// Whether it does move towards `side` between two valuations, in some initial state.
     pub fn moves(&self, parameter: usize, side: Side) -> bool {
         self.somewhere[parameter][side as usize]
     }
 }
 
+/// Checks proofs of monotonicity for one query. A search may also ask it which pairs a proof would need.
 pub struct OrderChecker<'a> {
     problem: &'a Problem,
     query: BoxQuery<'a>,
+    /// The equations whose nodes the pairs name.
     order: EvaluationOrder,
     slopes: RowSlopes,
+    /// Whether a scheduler may be able to stay among the maybe states for ever.
     may_linger: bool,
     /// For each node. They only decide which successors of two rows are compared, so any numbers are sound.
     ranks: Vec<f64>,
 }
 
 impl<'a> OrderChecker<'a> {
-    /// `feedback` breaks the query's cycles. No transition may vanish in the domain.
+    /// Fails unless the states `feedback` break the query's cycles, and no transition vanishes in the domain.
     pub fn new(
         problem: &'a Problem,
         query: &Query,
         feedback: &[u32],
         budget: &'a Budget,
     ) -> Result<OrderChecker<'a>, Rejection> {
-        let query: BoxQuery<'a> =
-            BoxQuery::new(query, &problem.model.functions, &problem.domain, budget)?;
+        let query = BoxQuery::new(query, &problem.model.functions, &problem.domain, budget)?;
         let support: Support = query.support(query.region)?;
         if !support.is_constant {
             return Err(Rejection::Malformed(
                 "an order on the states needs transitions that do not vanish",
             ));
         }
-        let qualitative: Qualitative = Qualitative::new(&query.query, support.possible);
-        let order: EvaluationOrder = EvaluationOrder::new(
-            &query.query,
-            &qualitative,
-            query.query.graph.initial(),
-            feedback,
-            true,
-        )?;
-        let (slopes, ranks) = (
-            RowSlopes::new(&order.equations, query.table, query.region),
-            vec![0.0; order.computed().end],
-        );
+
+        let qualitative = Qualitative::new(&query.query, support.possible);
+        let order: EvaluationOrder = query.evaluation_order(&qualitative, feedback)?;
+        let slopes = RowSlopes::new(&order.equations, query.table, query.region);
+        let ranks: Vec<f64> = vec![0.0; order.computed().end];
         Ok(OrderChecker {
             problem,
             query,
@@ -102,168 +119,219 @@ impl<'a> OrderChecker<'a> {
         })
     }
 
+    /// From now on, [`Comparison::StepBoth`] matches equally likely successors in the order of these lower bounds.
     pub fn rank_by(&mut self, bounds: &NodeBounds) {
-        self.ranks
-            .iter_mut()
-            .zip(bounds)
-            .for_each(|(rank, bounds)| *rank = bounds[0]);
+        for (rank, ends) in self.ranks.iter_mut().zip(bounds) {
+            *rank = ends[Side::Lower as usize];
+        }
     }
 
-    /// A side without a cut, or whose cut is not accepted, gets the bound that every value has.
+    /// Proven bounds over a box, from feedback values for each side. A side whose values are missing or not accepted gets
+    /// the bound that every value has.
     pub fn bounds(
         &self,
         ranges: &[Interval],
-        cuts: &[Option<FeedbackValues<f64>>; 2],
+        feedback: &[Option<FeedbackValues<f64>>; 2],
     ) -> NodeBounds {
-        let mut bounds: NodeBounds =
-            vec![Side::BOTH.map(|side| self.query.query.extreme(side)); self.ranks.len()];
+        let trivial: [f64; 2] = Side::BOTH.map(|side| self.query.query.extreme(side));
+        let mut bounds: NodeBounds = vec![trivial; self.order.computed().end];
         bounds[..Equations::FIRST_NODE].copy_from_slice(&[[0.0; 2], [1.0; 2]]);
-        for (side, feedback) in Side::BOTH.into_iter().zip(cuts) {
-            let lifted = feedback.as_ref().and_then(|feedback| {
-                lifting::node_bounds::<f64>(&self.query, ranges, side, feedback).ok()
-            });
-            let Some((plan, values)) = lifted else {
-                continue;
-            };
-            for (&own, &other) in self
-                .order
-                .nodes
-                .iter()
-                .zip(&plan.order.nodes)
-                .filter(|nodes| *nodes.0.max(nodes.1) < UNSEEN)
+
+        for side in Side::BOTH {
+            if let Some(feedback) = &feedback[side as usize]
+                && let Ok(lifted) = lifting::node_bounds::<f64>(&self.query, ranges, side, feedback)
             {
-                let bound: &mut f64 = &mut bounds[own as usize][side as usize];
-                *bound = side.opposite().outer(*bound, values[other as usize]);
+                self.tighten(&mut bounds, &lifted, side);
             }
         }
         bounds
     }
 
-    pub fn is_evident(&self, (greater, lesser): Pair, bounds: &NodeBounds) -> bool {
-        greater == lesser || bounds[greater as usize][0] >= bounds[lesser as usize][1]
+    /// Takes over the bounds from lifting. That numbers its nodes differently, so they are matched through the states.
+    fn tighten(&self, bounds: &mut NodeBounds, lifted: &LiftedBounds<f64>, side: Side) {
+        for (&node, &lifted_node) in self.order.nodes.iter().zip(&lifted.plan.order.nodes) {
+            // From `UNSEEN` upwards, a number stands for no node.
+            if node < UNSEEN && lifted_node < UNSEEN {
+                let bound: &mut f64 = &mut bounds[node as usize][side as usize];
+                *bound = side
+                    .opposite()
+                    .outer(*bound, lifted.values[lifted_node as usize]);
+            }
+        }
     }
 
-    /// The pairs from which one follows in this way; `None` if the way does not apply.
-    pub fn premises(&self, (greater, lesser): Pair, comparison: Comparison) -> Option<Vec<Pair>> {
+    /// Whether a pair holds by the bounds alone.
+    pub fn is_evident(&self, pair: Pair, bounds: &NodeBounds) -> bool {
+        let (greater, lesser) = pair;
+        greater == lesser
+            || bounds[greater as usize][Side::Lower as usize]
+                >= bounds[lesser as usize][Side::Upper as usize]
+    }
+
+    /// The pairs from which `pair` follows in this way; `None` if the way does not apply.
+    pub fn premises(&self, pair: Pair, comparison: Comparison) -> Option<Vec<Pair>> {
+        let (greater, lesser) = pair;
         let equations: &Equations = &self.order.equations;
-        let defining = |node: u32| {
-            (node as usize >= Equations::FIRST_NODE).then(|| self.order.defining(node as usize))
-        };
         match comparison {
-            Comparison::StepGreater => Some(
-                equations
-                    .successors(defining(greater)?)
-                    .iter()
-                    .map(|&next| (next, lesser))
-                    .collect(),
-            ),
+            Comparison::StepGreater => {
+                let successors = equations.successors(self.node_with_rows(greater)?);
+                Some(
+                    successors
+                        .iter()
+                        .map(|&successor| (successor, lesser))
+                        .collect(),
+                )
+            }
             Comparison::StepLesser => {
-                let node: usize = defining(lesser)?;
-                let is_free: bool = equations.rewards[equations.rows(node)]
+                let node: usize = self.node_with_rows(lesser)?;
+                if equations.rewards[equations.rows(node)]
                     .iter()
-                    .all(|&reward| reward == FunctionId::ZERO);
-                is_free.then(|| {
+                    .any(|&reward| reward != FunctionId::ZERO)
+                {
+                    return None;
+                }
+                Some(
                     equations
                         .successors(node)
                         .iter()
-                        .map(|&next| (greater, next))
-                        .collect()
-                })
+                        .map(|&successor| (greater, successor))
+                        .collect(),
+                )
             }
             Comparison::StepBoth => {
-                let (first, second) = (
-                    equations.rows(defining(greater)?),
-                    equations.rows(defining(lesser)?),
-                );
-                // One node's best row must do for the other too, and must not keep a run there for ever.
-                if first.len() != second.len() || (self.may_linger && first.len() > 1) {
-                    return None;
-                }
-                let coupled = first
-                    .zip(second)
-                    .map(|(first, second)| self.coupled(first, second));
-                Some(coupled.collect::<Option<Vec<Vec<Pair>>>>()?.concat())
+                self.coupled_nodes(self.node_with_rows(greater)?, self.node_with_rows(lesser)?)
             }
         }
     }
 
-    /// The successors of two rows with the same probabilities, side by side, if the first earns no less.
-    fn coupled(&self, first: usize, second: usize) -> Option<Vec<Pair>> {
+    /// The node that holds the rows of `node`; `None` for a constant.
+    fn node_with_rows(&self, node: u32) -> Option<usize> {
+        if (node as usize) < Equations::FIRST_NODE {
+            return None;
+        }
+        Some(self.order.defining(node as usize))
+    }
+
+    /// The premises of [`Comparison::StepBoth`], which compares the rows of two nodes in turn.
+    fn coupled_nodes(&self, greater: usize, lesser: usize) -> Option<Vec<Pair>> {
+        let greater_rows: Range<usize> = self.order.equations.rows(greater);
+        let lesser_rows: Range<usize> = self.order.equations.rows(lesser);
+
+        // One node's best row must do for the other too, and must not keep a run there for ever.
+        if greater_rows.len() != lesser_rows.len() || (self.may_linger && greater_rows.len() > 1) {
+            return None;
+        }
+
+        let mut premises: Vec<Pair> = Vec::new();
+        for (greater_row, lesser_row) in greater_rows.zip(lesser_rows) {
+            premises.extend(self.coupled_rows(greater_row, lesser_row)?);
+        }
+        Some(premises)
+    }
+
+    /// The successors of two rows side by side; `None` unless they have the same probabilities and the first earns no less.
+    fn coupled_rows(&self, greater_row: usize, lesser_row: usize) -> Option<Vec<Pair>> {
         let equations: &Equations = &self.order.equations;
-        let [ours, theirs] = [first, second].map(|row| {
-            let mut edges: Vec<(FunctionId, u32)> = equations
-                .edges(row)
-                .map(|edge| (equations.functions[edge], equations.targets[edge]))
-                .collect();
-            edges.sort_by(|one, other| {
-                one.0
-                    .cmp(&other.0)
-                    .then(self.ranks[one.1 as usize].total_cmp(&self.ranks[other.1 as usize]))
-            });
-            edges
-        });
+        let lesser_reward: FunctionId = equations.rewards[lesser_row];
         let earns_no_less: bool =
-            [equations.rewards[first], FunctionId::ZERO].contains(&equations.rewards[second]);
-        let is_alike: bool = ours
-            .iter()
-            .map(|edge| edge.0)
-            .eq(theirs.iter().map(|edge| edge.0));
-        (earns_no_less && is_alike).then(|| {
-            ours.iter()
-                .zip(theirs)
-                .map(|(ours, theirs)| (ours.1, theirs.1))
-                .collect()
-        })
+            lesser_reward == FunctionId::ZERO || lesser_reward == equations.rewards[greater_row];
+        if !earns_no_less || equations.edges(greater_row).len() != equations.edges(lesser_row).len()
+        {
+            return None;
+        }
+
+        let mut pairs: Vec<Pair> = Vec::new();
+        for (greater_edge, lesser_edge) in self
+            .sorted_edges(greater_row)
+            .into_iter()
+            .zip(self.sorted_edges(lesser_row))
+        {
+            if equations.functions[greater_edge] != equations.functions[lesser_edge] {
+                return None;
+            }
+            pairs.push((
+                equations.targets[greater_edge],
+                equations.targets[lesser_edge],
+            ));
+        }
+        Some(pairs)
+    }
+
+    /// The edges of a row, by their functions and then by the ranks of their targets.
+    fn sorted_edges(&self, row: usize) -> Vec<usize> {
+        let Equations {
+            functions, targets, ..
+        } = &self.order.equations;
+        let mut edges: Vec<usize> = self.order.equations.edges(row).collect();
+        edges.sort_by(|&first, &second| {
+            let by_rank: Ordering = self.ranks[targets[first] as usize]
+                .total_cmp(&self.ranks[targets[second] as usize]);
+            functions[first].cmp(&functions[second]).then(by_rank)
+        });
+        edges
     }
 
     /// Each slope of each row, with its node and row.
-    pub fn slopes(&self) -> impl Iterator<Item = (u32, usize, &Slope)> {
-        let rows = |node: usize| {
-            self.order
-                .equations
-                .rows(self.order.defining(node))
-                .map(move |row| (node as u32, row))
-        };
-        let slopes = |(node, row): (u32, usize)| {
+    pub fn slopes(&self) -> impl Iterator<Item = RowSlope<'_>> {
+        (Equations::FIRST_NODE..self.order.computed().end)
+            .flat_map(|node| self.slopes_of_node(node))
+    }
+
+    fn slopes_of_node(&self, node: usize) -> impl Iterator<Item = RowSlope<'_>> {
+        let rows: Range<usize> = self.order.equations.rows(self.order.defining(node));
+        rows.flat_map(move |row| {
             self.slopes
                 .of(row)
                 .iter()
-                .map(move |slope| (node, row, slope))
-        };
-        (Equations::FIRST_NODE..self.ranks.len())
-            .flat_map(rows)
-            .flat_map(slopes)
+                .map(move |slope| (node as u32, row, slope))
+        })
     }
 
     /// Lists of pairs, any one of which shows that a slope moves its row's value towards `side`.
-    pub fn demands(&self, (node, row, slope): (u32, usize, &Slope), side: Side) -> Vec<Vec<Pair>> {
-        let along: Ordering = if side == Side::Upper {
-            Ordering::Greater
-        } else {
-            Ordering::Less
+    pub fn demands(&self, row_slope: RowSlope<'_>, side: Side) -> Vec<Vec<Pair>> {
+        let (node, row, slope) = row_slope;
+        let towards_side = match side {
+            Side::Lower => Ordering::Less,
+            Side::Upper => Ordering::Greater,
         };
-        if slope.reward == along.reverse() {
+        if slope.reward == towards_side.reverse() {
             return Vec::new();
         }
+
+        // For a rising value, the successors that gain weight must be the greater ones.
+        let greater = self.successors_with_sign(row, slope, towards_side);
+        let lesser = self.successors_with_sign(row, slope, towards_side.reverse());
+        let mut alternatives: Vec<Vec<Pair>> = Vec::new();
+
+        // If Σ w'(t) = 0, then v(s) drops out of Σ w'(t) (v(t) - v(s)), and the successors are compared with one another.
+        if slope.is_balanced {
+            let mut among_successors: Vec<Pair> = Vec::new();
+            for above in greater.clone() {
+                among_successors.extend(lesser.clone().map(|below| (above, below)));
+            }
+            alternatives.push(among_successors);
+        }
+
+        // In any case, it is enough that each single term has the right sign.
+        let mut against_node: Vec<Pair> = greater.map(|above| (above, node)).collect();
+        against_node.extend(lesser.map(|below| (node, below)));
+        alternatives.push(against_node);
+        alternatives
+    }
+
+    /// The successors of a row whose weight changes with this sign.
+    fn successors_with_sign(
+        &self,
+        row: usize,
+        slope: &Slope,
+        sign: Ordering,
+    ) -> impl Iterator<Item = u32> + Clone {
         let targets: &[u32] = &self.order.equations.targets[self.order.equations.edges(row)];
-        let with = |sign: Ordering| {
-            targets
-                .iter()
-                .zip(&slope.edges)
-                .filter(move |edge| *edge.1 == sign)
-                .map(|edge| *edge.0)
-        };
-        let against_itself = with(along)
-            .map(|greater| (greater, node))
-            .chain(with(along.reverse()).map(|lesser| (node, lesser)));
-        let among_themselves = with(along)
-            .flat_map(|greater| with(along.reverse()).map(move |lesser| (greater, lesser)));
-        slope
-            .is_balanced
-            .then(|| among_themselves.collect())
-            .into_iter()
-            .chain([against_itself.collect()])
-            .collect()
+        targets
+            .iter()
+            .zip(&slope.edges)
+            .filter(move |&(_, &own)| own == sign)
+            .map(|(&target, _)| target)
     }
 
     /// Whether the rule cannot speak of a parameter, because a row has it under a root or the like.
@@ -271,114 +339,140 @@ impl<'a> OrderChecker<'a> {
         self.slopes.opaque.contains(&parameter)
     }
 
+    /// All that the evidence proves. Fails if its boxes do not cover the domain, or it lists a pair that does not follow.
     pub fn check(&self, evidence: &MonotonicityEvidence) -> Result<CheckedMonotonicity, Rejection> {
-        let Problem { domain, model, .. } = self.problem;
-        let mut trends: CheckedMonotonicity = CheckedMonotonicity {
-            always: vec![[true; 2]; domain.ranges.len()],
-            somewhere: vec![[false; 2]; domain.ranges.len()],
+        let domain: &Domain = &self.problem.domain;
+        let parameter_count: usize = domain.ranges.len();
+
+        // Each box then strikes out what it does not show.
+        let mut proven = CheckedMonotonicity {
+            always: vec![[true; 2]; parameter_count],
+            somewhere: vec![[false; 2]; parameter_count],
         };
-        self.slopes
-            .opaque
-            .iter()
-            .for_each(|&parameter| trends.always[parameter] = [false; 2]);
-        let mut orders = evidence.orders.iter();
-        for (ranges, cell) in leaves(&evidence.cells, domain).ok_or(Rejection::Malformed(
+        for &parameter in &self.slopes.opaque {
+            proven.always[parameter] = [false; 2];
+        }
+
+        let boxes = leaves(&evidence.cells, domain).ok_or(Rejection::Malformed(
             "the boxes do not cover the region exactly",
-        ))? {
-            if *cell != Cell::Outside || !domain.excludes(&model.functions, &ranges) {
-                self.check_box(
-                    &ranges,
-                    orders
-                        .next()
-                        .ok_or(Rejection::Malformed("a box lacks its order"))?,
-                    &mut trends,
-                )?;
+        ))?;
+        let mut orders = evidence.orders.iter();
+        for (ranges, cell) in boxes {
+            if *cell == Cell::Outside && domain.excludes(self.query.table, &ranges) {
+                continue;
+            }
+            let proof: &OrderProof = orders
+                .next()
+                .ok_or(Rejection::Malformed("a box lacks its order"))?;
+            self.check_box(&ranges, proof, &mut proven)?;
+        }
+
+        for change in &evidence.changes {
+            if let Some((parameter, side)) = self.proven_change(change) {
+                proven.somewhere[parameter][side as usize] = true;
             }
         }
-        for (parameter, side) in evidence
-            .changes
-            .iter()
-            .filter_map(|change| self.proven_change(change))
-        {
-            trends.somewhere[parameter][side as usize] = true;
-        }
-        Ok(trends)
+        Ok(proven)
     }
 
-    /// Strikes out the trends that the order does not show in this box.
+    /// Strikes out each monotonicity that the pairs do not show in this box. Fails if a pair does not follow.
     fn check_box(
         &self,
         ranges: &[Interval],
         proof: &OrderProof,
-        trends: &mut CheckedMonotonicity,
+        proven: &mut CheckedMonotonicity,
     ) -> Result<(), Rejection> {
-        let (bounds, listed): (NodeBounds, FxHashSet<Pair>) = (
-            self.bounds(ranges, &proof.bounds),
-            proof.pairs.iter().copied().collect(),
-        );
-        let are_known = |pairs: &Vec<Pair>| {
-            pairs
-                .iter()
-                .all(|&pair| self.is_evident(pair, &bounds) || listed.contains(&pair))
+        let known = KnownPairs {
+            bounds: self.bounds(ranges, &proof.bounds),
+            listed: proof.pairs.iter().copied().collect(),
         };
-        for (count, &pair) in proof.pairs.iter().enumerate() {
-            self.query.budget.check_now_and_then(count)?;
-            let ways = [
-                Comparison::StepGreater,
-                Comparison::StepLesser,
-                Comparison::StepBoth,
-            ];
-            let is_in_range: bool = (pair.0.max(pair.1) as usize) < bounds.len();
-            if !is_in_range
-                || !ways
-                    .into_iter()
-                    .any(|way| self.premises(pair, way).as_ref().is_some_and(are_known))
-            {
+        for (index, &pair) in proof.pairs.iter().enumerate() {
+            self.query.budget.check_now_and_then(index)?;
+            if !self.follows(pair, &known) {
                 return Err(Rejection::Malformed(
                     "a pair of states does not follow from the others",
                 ));
             }
         }
-        for slope in self.slopes() {
-            for (side, holds) in Side::BOTH
-                .into_iter()
-                .zip(&mut trends.always[slope.2.parameter])
-            {
-                *holds = *holds && self.demands(slope, side).iter().any(are_known);
+
+        for (node, row, slope) in self.slopes() {
+            for side in Side::BOTH {
+                let is_monotone: &mut bool = &mut proven.always[slope.parameter][side as usize];
+                if *is_monotone {
+                    let alternatives: Vec<Vec<Pair>> = self.demands((node, row, slope), side);
+                    *is_monotone = alternatives
+                        .iter()
+                        .any(|pairs| self.are_known(pairs, &known));
+                }
             }
         }
         Ok(())
     }
 
-    /// The parameter, and the side towards which the value moves as it grows.
-    fn proven_change(&self, Change { low, high }: &Change) -> Option<(usize, Side)> {
-        let Problem { domain, model, .. } = self.problem;
-        let bounds = |(valuation, feedback): &(Vec<Rational>, FeedbackValues<f64>), side: Side| {
-            domain.objection(model, valuation).is_none().then(|| {
-                lifting::bounds::<Dyadic>(&self.query, &points(valuation), side, feedback).ok()
-            })?
-        };
-        let (at_most, at_least) = (bounds(low, Side::Upper)?, bounds(high, Side::Lower)?);
-        let differing: Vec<usize> = domain
-            .free
+    /// Whether a pair names two nodes, and follows from known pairs in one of the three ways.
+    fn follows(&self, pair: Pair, known: &KnownPairs) -> bool {
+        let (greater, lesser) = pair;
+        if greater.max(lesser) as usize >= known.bounds.len() {
+            return false;
+        }
+        let mut alternatives = COMPARISONS
+            .into_iter()
+            .filter_map(|comparison| self.premises(pair, comparison));
+        alternatives.any(|premises| self.are_known(&premises, known))
+    }
+
+    fn are_known(&self, pairs: &[Pair], known: &KnownPairs) -> bool {
+        pairs
             .iter()
-            .copied()
-            .filter(|&parameter| low.0[parameter] != high.0[parameter])
+            .all(|&pair| self.is_evident(pair, &known.bounds) || known.listed.contains(&pair))
+    }
+
+    /// The parameter that a change is about, and the side towards which the value moves as that grows. `None` if the
+    /// change is not proven.
+    fn proven_change(&self, change: &Change) -> Option<(usize, Side)> {
+        let (low_valuation, low_feedback) = &change.low;
+        let (high_valuation, high_feedback) = &change.high;
+        let at_most: Vec<Extended> = self.bounds_at(low_valuation, Side::Upper, low_feedback)?;
+        let at_least: Vec<Extended> = self.bounds_at(high_valuation, Side::Lower, high_feedback)?;
+        if !at_most.iter().zip(&at_least).any(|(low, high)| low < high) {
+            return None;
+        }
+
+        // The other parameters follow from the free ones.
+        let free = self.problem.domain.free.iter().copied();
+        let differing: Vec<usize> = free
+            .filter(|&parameter| low_valuation[parameter] != high_valuation[parameter])
             .collect();
         let &[parameter] = differing.as_slice() else {
             return None;
         };
-        let side: Side = if low.0[parameter] < high.0[parameter] {
-            Side::Upper
-        } else {
-            Side::Lower
-        };
-        at_most
-            .iter()
-            .zip(&at_least)
-            .any(|(low, high)| low < high)
-            .then_some((parameter, side))
+        let is_rising: bool = low_valuation[parameter] < high_valuation[parameter];
+        Some((parameter, if is_rising { Side::Upper } else { Side::Lower }))
     }
+
+    /// A bound for each initial state; `None` if the valuation is outside the domain, or lifting rejects the values.
+    fn bounds_at(
+        &self,
+        valuation: &[Rational],
+        side: Side,
+        feedback: &FeedbackValues<f64>,
+    ) -> Option<Vec<Extended>> {
+        if self
+            .problem
+            .domain
+            .objection(&self.problem.model, valuation)
+            .is_some()
+        {
+            return None;
+        }
+        lifting::bounds::<Dyadic>(&self.query, &points(valuation), side, feedback).ok()
+    }
+}
+
+/// The pairs that may serve as premises in one box: the evident and the listed ones.
+struct KnownPairs {
+    bounds: NodeBounds,
+    listed: FxHashSet<Pair>,
 }
 
 #[cfg(test)]
@@ -391,7 +485,7 @@ mod tests {
     const COINS: &str = "dtmc const double p; module m s:[0..5]; [] s=0 -> p:(s'=1) + 1-p:(s'=2);
         [] s=1 -> 0.5:(s'=4) + 0.5:(s'=5); [] s=2 -> 0.5:(s'=1) + 0.5:(s'=5); endmodule";
 
-    fn trend(
+    fn check(
         pairs: impl Fn(&[u32]) -> Vec<Pair>,
         changes: Vec<Change>,
     ) -> Result<CheckedMonotonicity, Rejection> {
@@ -412,26 +506,26 @@ mod tests {
     }
 
     #[test]
-    fn a_trend_needs_its_pair_and_a_pair_its_premises() {
+    fn monotonicity_needs_its_pair_and_a_pair_its_premises() {
         let sides =
-            |trends: CheckedMonotonicity| Side::BOTH.map(|side| trends.is_monotone(0, side));
+            |proven: CheckedMonotonicity| Side::BOTH.map(|side| proven.is_monotone(0, side));
         assert_eq!(
-            trend(|nodes| vec![(nodes[1], nodes[2])], Vec::new()).map(sides),
+            check(|nodes| vec![(nodes[1], nodes[2])], Vec::new()).map(sides),
             Ok([false, true])
         );
         assert_eq!(
-            trend(|_| Vec::new(), Vec::new()).map(sides),
+            check(|_| Vec::new(), Vec::new()).map(sides),
             Ok([false, false])
         );
-        assert!(trend(|nodes| vec![(nodes[2], nodes[1])], Vec::new()).is_err());
+        assert!(check(|nodes| vec![(nodes[2], nodes[1])], Vec::new()).is_err());
         assert!(
-            trend(
+            check(
                 |nodes| vec![(nodes[2], nodes[1]), (0, nodes[1])],
                 Vec::new()
             )
             .is_err()
         );
-        assert!(trend(|_| vec![(99, 0)], Vec::new()).is_err());
+        assert!(check(|_| vec![(99, 0)], Vec::new()).is_err());
     }
 
     #[test]
@@ -441,8 +535,8 @@ mod tests {
                 low: (vec![exact(low)], feedback(&[], Vec::new())),
                 high: (vec![exact(high)], feedback(&[], Vec::new())),
             };
-            let trends = trend(|_| Vec::new(), vec![change]).unwrap();
-            Side::BOTH.map(|side| trends.moves(0, side))
+            let proven = check(|_| Vec::new(), vec![change]).unwrap();
+            Side::BOTH.map(|side| proven.moves(0, side))
         };
         assert_eq!(
             [

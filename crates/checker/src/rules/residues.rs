@@ -1,58 +1,69 @@
-//! The values of a Markov chain modulo a prime, for testing a closed form.
+//! The values of a Markov chain modulo a prime, for testing a closed form. No verdict rests on this rule.
 //!
-//! Runs surely leave the open states, so their equations have one solution, which is the value. The same holds of the
-//! residues, unless the prime happens to divide the determinant. No verdict rests on this rule.
+//! **Claim.** Some residues are those of the chain's values at one valuation.
+//!
+//! **Data.** A residue for each state that the initial states lead to, or none where the value is infinite.
+//!
+//! **Test.** They agree with graph analysis, and satisfy `v = r + P v` in the maybe states, modulo the prime.
+//!
+//! **Soundness.** Runs almost surely leave the maybe states, so those equations have one solution, which is the value.
+//! The same holds of the residues, unless the prime happens to divide the determinant.
 
-use parasyn_model::{Field, Residue};
+use parasyn_model::{Field, Graph, Residue};
 use parasyn_problem::{Qualitative, Query, StateClass};
 
-/// Whether `candidate` gives each state that counts for the initial ones its value. `weight` takes a function's index.
+/// Whether the query is about a Markov chain, and `candidate` passes the test.
+///
+/// `weight` takes the index of a function to its residue. `candidate` takes a state to its residue, or to `None` for
+/// infinity.
 pub fn solves_modulo_a_prime(
     query: &Query,
     qualitative: &Qualitative,
     weight: impl Fn(usize) -> Residue,
     candidate: impl Fn(usize) -> Option<Residue>,
 ) -> bool {
-    let graph = &query.graph;
-    let mut waiting: Vec<usize> = graph
+    let graph: &Graph = &query.graph;
+    if !graph.is_deterministic() {
+        return false;
+    }
+
+    let mut stack: Vec<usize> = graph
         .initial()
         .iter()
         .map(|&state| state as usize)
         .collect();
-    let mut seen: Vec<bool> = vec![false; graph.state_count()];
-    while let Some(state) = waiting.pop() {
-        if std::mem::replace(&mut seen[state], true) {
+    let mut is_seen: Vec<bool> = vec![false; graph.state_count()];
+    while let Some(state) = stack.pop() {
+        if is_seen[state] {
             continue;
         }
-        let wanted: Option<Residue> = match qualitative.status[state] {
+        is_seen[state] = true;
+
+        let expected: Option<Residue> = match qualitative.status[state] {
             StateClass::Zero => Some(Residue::zero()),
             StateClass::One => Some(Residue::one()),
             StateClass::Infinite => None,
             StateClass::Maybe => {
-                let row = graph
-                    .row(state)
-                    .filter(|entry| qualitative.positive[entry.1.index()]);
-                waiting.extend(row.clone().map(|entry| entry.0));
-                let terms = row.map(|(next, function)| {
-                    Some(weight(function.index()).times(&candidate(next)?))
-                });
-                let Some(terms) = terms.collect::<Option<Vec<Residue>>>() else {
-                    return false;
-                };
-                Some(
-                    terms
-                        .iter()
-                        .fold(weight(query.reward(state).index()), |sum, term| {
-                            sum.plus(term)
-                        }),
-                )
+                // In a Markov chain, a state's only choice has the state's number.
+                let mut step: Residue = weight(query.reward(state).index());
+                for (successor, function) in graph.row(state) {
+                    if !qualitative.positive[function.index()] {
+                        continue;
+                    }
+                    let Some(value) = candidate(successor) else {
+                        return false;
+                    };
+                    step = step.plus(&weight(function.index()).times(&value));
+                    stack.push(successor);
+                }
+                Some(step)
             }
         };
-        if candidate(state) != wanted {
+        if candidate(state) != expected {
             return false;
         }
     }
-    graph.is_deterministic()
+    true
 }
 
 #[cfg(test)]

@@ -1,60 +1,93 @@
-//! A long time in a small ctmc: the matrix for a short one, squared again and again.
+//! A long time in a small ctmc, by scaling and squaring: `exp(Q t) = exp(Q t / 2^k)^(2^k)`.
 //!
-//! The short time is that in which the uniformised chain takes one step on average. Nothing is negative, so rounding to
-//! one side gives a bound. Each squaring doubles the relative error, for which 64 bits have room.
+//! **Claim.** A vector bounds `exp(Q t) v`, plus the reward earned until time `t`, for terminal values `v`.
+//!
+//! **Data.** None.
+//!
+//! **Test.** The checker chooses `k` so that `P = I + Q t / 2^k` has no negative entry, sums the series
+//! `exp(P - I) = Σ P^j / (e · j!)` with a bound on its rest, and squares the result `k` times.
+//!
+//! **Soundness.** Nothing is negative, so rounding every operation to one side gives a bound. Each squaring doubles the
+//! relative error, for which the 64 bits of a [`Dyadic`] have room.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::ratio;
 use parasyn_model::sliced::TINY;
 use parasyn_model::{Budget, FunctionId, Rational, Side, Stop};
 
-use super::bellman::admit;
 use super::uniformisation::Motion;
-use crate::arithmetic::{Dyadic, Rounded};
+use crate::arithmetic::{Dyadic, Rounded, from_doubles};
 use crate::rejection::Rejection;
 
-/// The terms of the exponential's series. The rest weighs less than `2 / 41!`, and so does its mean.
-const TERMS: u64 = 42;
-/// With more, the bounds would agree in fewer than four digits.
+/// The last power in the exponential's series. The rest weighs less than `2 / 41!`.
+const LAST_POWER: u64 = 42;
+/// With more squarings, the bounds would agree in fewer than four digits.
 const MAX_SQUARINGS: u32 = 42;
-/// One product of wide numbers takes as long as this many of doubles.
+/// Costs count products of doubles. One product of [`Dyadic`] numbers takes as long as this many.
 const COST_OF_A_PRODUCT: f64 = 10.0;
+/// The exact arithmetic before the first squaring counts as this many products, however small the model.
+const PRODUCTS_TO_SET_UP: f64 = 1e4;
+/// Beyond this cost uniformisation is tried anyway, since it may end early at a steady state.
 const MAX_COST: f64 = 2e10;
 
-/// One more row and column stand for the constant 1, by which rewards are earned.
+/// A dense matrix, row by row. One more row and column stand for the constant 1, by which rewards are earned.
 type Matrix = Vec<Vec<Dyadic>>;
 
-/// The same with only the entries that may be positive, each with its column.
+/// The same with only the entries that may be positive, each after its column.
 type SparseMatrix = Vec<Vec<(usize, Dyadic)>>;
 
-/// How often to square for a mean number of steps, if that costs less than `alternative`.
-pub fn squarings(states: usize, mean: f64, alternative: f64) -> Option<u32> {
-    let count: f64 = mean.max_or_nan(1.0).log2().ceil();
-    let cost: f64 = COST_OF_A_PRODUCT * ((count + 1.0) * (states as f64 + 1.0).powi(3) + 1e4);
-    (count <= MAX_SQUARINGS.into() && cost < alternative.min_or_nan(MAX_COST))
-        .then_some(count as u32)
+/// One stretch of time in one ctmc.
+pub struct Squaring<'a> {
+    motion: Motion<'a>,
+    time: &'a Rational,
+    /// The number `k` of squarings.
+    count: u32,
 }
 
-/// A bound on each state's value after `time`, from one on the values that follow it.
-pub fn bound(
-    motion: Motion<'_>,
-    (time, squarings): (&Rational, u32),
-    later: &[f64],
-    side: Side,
-    budget: &Budget,
-) -> Result<Vec<f64>, Rejection> {
-    let short_time: Rational = time / ratio(2, 1).pow(squarings as isize);
-    let step: SparseMatrix = step_matrix(motion, &short_time, side, budget)?;
-    let mut matrix: Matrix = exponential(&step, side, budget)?;
-    for _ in 0..squarings {
-        matrix = square(&matrix, side, budget)?;
+impl<'a> Squaring<'a> {
+    /// `None` unless squaring costs less than `other_cost`. The uniformised chain takes `mean_steps` steps in this time.
+    pub fn if_cheaper(
+        motion: Motion<'a>,
+        time: &'a Rational,
+        mean_steps: f64,
+        other_cost: f64,
+    ) -> Option<Squaring<'a>> {
+        // In the time that is left after halving this often, the chain takes at most one step on average.
+        let count: f64 = mean_steps.max_or_nan(1.0).log2().ceil();
+        let size: f64 = motion.graph.state_count() as f64 + 1.0;
+        let cost: f64 = COST_OF_A_PRODUCT * ((count + 1.0) * size.powi(3) + PRODUCTS_TO_SET_UP);
+
+        let is_cheaper: bool =
+            count <= MAX_SQUARINGS.into() && cost < other_cost.min_or_nan(MAX_COST);
+        is_cheaper.then_some(Squaring {
+            motion,
+            time,
+            count: count as u32,
+        })
     }
-    let mut values: Vec<Dyadic> = admit(later).map_err(|_| Rejection::overflow())?;
-    values.push(Dyadic::ONE);
-    Ok(matrix[..later.len()]
-        .iter()
-        .map(|row| to_double(dot(row, &values, side), side))
-        .collect())
+
+    /// A bound on each state's value at the start of the time, from one on the `later` values at its end.
+    pub fn bounds(
+        &self,
+        later: &[f64],
+        side: Side,
+        budget: &Budget,
+    ) -> Result<Vec<f64>, Rejection> {
+        let short_time: Rational = self.time / ratio(2, 1).pow(self.count as isize);
+        let step: SparseMatrix = step_matrix(self.motion, &short_time, side, budget)?;
+        let mut matrix: Matrix = exponential(&step, side, budget)?;
+        for _ in 0..self.count {
+            matrix = square(&matrix, side, budget)?;
+        }
+
+        // Only an overflow in an earlier phase can have left a value that is not finite.
+        let mut values: Vec<Dyadic> = from_doubles(later).map_err(|_| Rejection::overflow())?;
+        values.push(Dyadic::ONE);
+        let rows_of_states = matrix[..later.len()].iter();
+        Ok(rows_of_states
+            .map(|row| to_double(dot(row, &values, side), side))
+            .collect())
+    }
 }
 
 /// A double on the given side of `value`. Only an upper bound may be infinite.
@@ -66,14 +99,18 @@ fn to_double(value: Dyadic, side: Side) -> f64 {
     f64::rounded(&value.to_rational(), side)
 }
 
+/// A bound on the scalar product.
 fn dot(row: &[Dyadic], column: &[Dyadic], side: Side) -> Dyadic {
     Dyadic::dot(&Dyadic::ZERO, row.iter().zip(column), side)
 }
 
+/// A bound on each entry of the matrix's square.
 fn square(matrix: &Matrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> {
-    let columns: Matrix = (0..matrix.len())
-        .map(|column| matrix.iter().map(|row| row[column]).collect())
-        .collect();
+    let mut columns: Matrix = Vec::with_capacity(matrix.len());
+    for column in 0..matrix.len() {
+        columns.push(matrix.iter().map(|row| row[column]).collect());
+    }
+
     let mut square: Matrix = Vec::with_capacity(matrix.len());
     for row in matrix {
         budget.check()?;
@@ -87,7 +124,7 @@ fn square(matrix: &Matrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> 
     Ok(square)
 }
 
-/// `I + Q · time`. Fails if an entry would be negative.
+/// A bound on each entry of `I + Q · time`. Fails if an entry would be negative.
 fn step_matrix(
     motion: Motion<'_>,
     time: &Rational,
@@ -95,6 +132,8 @@ fn step_matrix(
     budget: &Budget,
 ) -> Result<SparseMatrix, Rejection> {
     let constant_column: usize = motion.graph.state_count();
+
+    // The probability to stay falls as the rates rise, so it takes them from the other side.
     let outer: Vec<Rational> = motion.instance.weights(side);
     let inner: Vec<Rational> = motion.instance.weights(side.opposite());
 
@@ -108,20 +147,19 @@ fn step_matrix(
         let inner_scale: Rational = &inner[exit_rate.index()] * time;
 
         let mut row: Vec<(usize, Dyadic)> = Vec::new();
-        let mut staying: Rational = Rational::ONE;
-        for (next, probability) in motion.graph.row(state).filter(|&(next, _)| next != state) {
-            row.push((
-                next,
-                Dyadic::rounded(&(&outer[probability.index()] * &outer_scale), side),
-            ));
-            staying -= &inner[probability.index()] * &inner_scale;
+        let mut staying = Rational::ONE;
+        for (successor, probability) in motion.graph.row(state) {
+            if successor != state {
+                let entry: Rational = &outer[probability.index()] * &outer_scale;
+                row.push((successor, Dyadic::rounded(&entry, side)));
+                staying -= &inner[probability.index()] * &inner_scale;
+            }
         }
         if let Some(rewards) = motion.rewards {
-            row.push((
-                constant_column,
-                Dyadic::rounded(&(&outer[rewards[state].index()] * &outer_scale), side),
-            ));
+            let reward: Rational = &outer[rewards[state].index()] * &outer_scale;
+            row.push((constant_column, Dyadic::rounded(&reward, side)));
         }
+
         if staying < Rational::ZERO {
             return Err(Rejection::Undefined);
         }
@@ -131,58 +169,76 @@ fn step_matrix(
     Ok(rows)
 }
 
-/// `exp(P - I) = Σ P^j / (e · j!)` for the matrix `P` of one step.
+/// A bound on each entry of `exp(P - I) = Σ P^j / (e · j!)`, for the matrix `P` of one step.
 fn exponential(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> {
-    let constant: usize = step.len() - 1;
+    let constant_column: usize = step.len() - 1;
     let mut matrix: Matrix = truncated_series(step, side, budget)?;
+    let factors = SeriesFactors::new(side);
 
-    // The terms that are left out weigh at most `tail`, also when each is counted j times. So `sum <= e <= sum + tail`.
-    let mut sum: Rational = Rational::ONE;
-    let mut term: Rational = Rational::ONE;
-    for power in 1..=TERMS {
-        term *= ratio(1, power);
-        sum += &term;
+    let mut greatest_reward = Dyadic::ZERO;
+    for &(column, entry) in step[..constant_column].iter().flatten() {
+        if column == constant_column {
+            greatest_reward = greatest_reward.max(entry);
+        }
     }
-    let tail: Rational = term * Rational::from(2 * TERMS);
-    let (inverse_of_e, omitted): (Dyadic, Dyadic) = match side {
-        Side::Upper => (
-            Dyadic::rounded(&(Rational::ONE / sum), side),
-            Dyadic::rounded(&tail, side),
-        ),
-        Side::Lower => (
-            Dyadic::rounded(&(Rational::ONE / (sum + tail)), side),
-            Dyadic::ZERO,
-        ),
-    };
 
-    // An entry of P^j is at most 1, or in the last column j times the greatest reward.
-    let rewards = step[..constant]
-        .iter()
-        .flatten()
-        .filter(|&&(column, _)| column == constant);
-    let greatest_reward: Dyadic = rewards
-        .map(|&(_, reward)| reward)
-        .max()
-        .unwrap_or(Dyadic::ZERO);
-    for row in &mut matrix[..constant] {
+    // An entry of P^j is at most 1, or in the last column j times the greatest reward. So
+    // truncated / e <= exact entry <= truncated / e + rest · magnitude.
+    for row in &mut matrix[..constant_column] {
         for (column, entry) in row.iter_mut().enumerate() {
-            let magnitude: Dyadic = if column == constant {
+            let magnitude: Dyadic = if column == constant_column {
                 greatest_reward
             } else {
                 Dyadic::ONE
             };
-            *entry = dot(&[inverse_of_e, omitted], &[*entry, magnitude], side);
+            *entry = dot(
+                &[factors.inverse_of_e, factors.rest],
+                &[*entry, magnitude],
+                side,
+            );
         }
     }
-    matrix[constant] = unit_row(constant, step.len());
+    matrix[constant_column] = unit_row(constant_column, step.len());
     Ok(matrix)
 }
 
-/// `Σ P^j / j!` for `j` up to [`TERMS`], by Horner's scheme.
+/// Bounds on the two constants that turn the truncated series into the exponential.
+struct SeriesFactors {
+    inverse_of_e: Dyadic,
+    /// Bounds both `Σ 1 / j!` and `Σ j / j!` over the powers `j` that are left out.
+    rest: Dyadic,
+}
+
+impl SeriesFactors {
+    fn new(side: Side) -> SeriesFactors {
+        let mut sum = Rational::ONE;
+        let mut term = Rational::ONE;
+        for power in 1..=LAST_POWER {
+            term *= ratio(1, power);
+            sum += &term;
+        }
+
+        // With n = LAST_POWER, Σ_{j > n} j / j! <= 2 / n! <= rest. So sum <= e <= sum + rest.
+        let rest: Rational = term * Rational::from(2 * LAST_POWER);
+        match side {
+            Side::Lower => SeriesFactors {
+                inverse_of_e: Dyadic::rounded(&(Rational::ONE / (sum + rest)), side),
+                rest: Dyadic::ZERO,
+            },
+            Side::Upper => SeriesFactors {
+                inverse_of_e: Dyadic::rounded(&(Rational::ONE / sum), side),
+                rest: Dyadic::rounded(&rest, side),
+            },
+        }
+    }
+}
+
+/// A bound on each entry of `Σ P^j / j!` for `j` up to [`LAST_POWER`], by Horner's scheme.
 fn truncated_series(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> {
     let size: usize = step.len();
     let mut series: Matrix = (0..size).map(|state| unit_row(state, size)).collect();
-    for power in (1..=TERMS).rev() {
+    for power in (1..=LAST_POWER).rev() {
+        // series := I + P · series / power
         let factor = Dyadic::rounded(&ratio(1, power), side);
         let mut next_series: Matrix = Vec::with_capacity(size);
         for (state, entries) in step.iter().enumerate() {
@@ -191,9 +247,9 @@ fn truncated_series(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<
             for (column, entry) in row.iter_mut().enumerate() {
                 let terms = entries
                     .iter()
-                    .map(|(next, weight)| (weight, &series[*next][column]));
+                    .map(|(successor, weight)| (weight, &series[*successor][column]));
                 let product = Dyadic::dot(&Dyadic::ZERO, terms, side);
-                *entry = Dyadic::dot(entry, std::iter::once((&factor, &product)), side);
+                *entry = entry.plus_product(&factor, &product, side);
             }
             next_series.push(row);
         }
@@ -207,4 +263,40 @@ fn unit_row(state: usize, size: usize) -> Vec<Dyadic> {
     let mut row: Vec<Dyadic> = vec![Dyadic::ZERO; size];
     row[state] = Dyadic::ONE;
     row
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rules::uniformisation::with_decay;
+
+    /// The probability to stay in a state of rate 1 for 10 units of time.
+    fn survival(mean_steps: f64, other_cost: f64, side: Side) -> Option<Result<f64, Rejection>> {
+        with_decay(|motion| {
+            let time = ratio(10, 1);
+            let squaring = Squaring::if_cheaper(motion, &time, mean_steps, other_cost)?;
+            Some(
+                squaring
+                    .bounds(&[1.0, 0.0], side, &Budget::default())
+                    .map(|values| values[0]),
+            )
+        })
+    }
+
+    #[test]
+    fn the_exponential_is_enclosed_closely() {
+        let [lower, upper] = Side::BOTH.map(|side| survival(10.0, 1e9, side).unwrap().unwrap());
+        assert!(lower < upper && upper < lower * (1.0 + 1e-14));
+        assert!((lower / (-10f64).exp() - 1.0).abs() < 1e-14);
+    }
+
+    #[test]
+    fn too_few_squarings_are_rejected_and_too_many_are_not_tried() {
+        assert_eq!(
+            survival(8.0, 1e9, Side::Lower),
+            Some(Err(Rejection::Undefined))
+        );
+        assert_eq!(survival(1e15, f64::INFINITY, Side::Lower), None);
+        assert_eq!(survival(10.0, 100.0, Side::Lower), None);
+    }
 }

@@ -1,47 +1,70 @@
-//! A fixed number of Bellman steps. The step is monotone, so bounds stay bounds, and safe rounding is all the proof.
+//! A fixed number of Bellman steps at one valuation.
 //!
-//! A state is passed over while it is still too far from anything positive to have a value, and again once it is too
-//! far from the roots to change theirs.
+//! **Claim.** An interval holds `step^k(v)` in each *root*, a state whose value is wanted. Here `v` is a vector of terminal
+//! values, and `step(v) = opt (r + P v)`.
+//!
+//! **Data.** None.
+//!
+//! **Test.** The checker takes the steps itself: once rounding down and once rounding up, or once without rounding.
+//!
+//! **Soundness.** The step is monotone, so it takes bounds to bounds. A state is passed over while it is still too far from
+//! anything positive to have a value above 0, and again once it is too far from the roots to change theirs.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use parasyn_model::graph::Search;
 use parasyn_model::{Budget, Direction, FunctionId, Graph, Rational, Side, StateSet, state_set};
 
 use super::bellman::clamp;
 use crate::arithmetic::Rounded;
+use crate::enclosure::{Enclosure, Enclosures};
 use crate::evaluation_order::UNSEEN;
-use crate::{Enclosure, Enclosures, Instance, Rejection};
+use crate::instance::{Exactness, Instance};
+use crate::rejection::Rejection;
 
-/// The values before the first step.
+/// The distance of a state that cannot be reached.
+const UNREACHABLE: u32 = u32::MAX;
+
+/// The terminal values, to which the first step is applied.
 #[derive(Clone, Copy)]
 pub enum Start<'a> {
     /// 1 in these states, and 0 elsewhere.
     Indicator(&'a StateSet),
     /// A reward for each state.
     Functions(&'a [FunctionId]),
-    /// Finite wherever the first step leads.
+    /// Bounds that are finite wherever the first step reads them.
     Proven(&'a Enclosures),
 }
 
+/// A number of Bellman steps in a dtmc or an mdp.
 #[derive(Clone, Copy, Debug)]
 pub struct Steps<'a> {
     pub graph: &'a Graph,
+    /// Whether each step takes the least or the greatest of a state's choices.
     pub direction: Direction,
+    /// The number of steps.
     pub count: u32,
     /// The states that take steps.
     pub moving: &'a StateSet,
     /// After the first step, the other states have value 1 if they are in this set, else 0.
     pub ones: &'a StateSet,
-    /// One for each choice.
+    /// One for each choice, if the steps earn anything.
     pub rewards: Option<&'a [FunctionId]>,
     /// The states whose values are wanted; `None` for all.
     pub roots: Option<&'a [u32]>,
 }
 
-const FAR: u32 = u32::MAX;
+/// The functions at one valuation, for a bound on one side. Both lists are indexed by function.
+struct Weights<N> {
+    /// Rounded to `side`.
+    values: Vec<N>,
+    is_positive: Vec<bool>,
+    side: Side,
+}
 
 impl Steps<'_> {
+    /// The values of the roots after all steps. If `exact`, nothing is rounded, and all inputs must be rational.
     pub fn take(
         &self,
         instance: &Instance,
@@ -49,144 +72,155 @@ impl Steps<'_> {
         exact: bool,
         budget: &Budget,
     ) -> Result<Enclosures, Rejection> {
-        instance.admit(
-            self.graph
-                .functions()
-                .iter()
-                .chain(self.rewards.unwrap_or(&[])),
-            exact,
-        )?;
-        let is_probability: bool = self.rewards.is_none()
-            && match start {
-                Start::Indicator(_) => true,
-                Start::Functions(_) => false,
-                Start::Proven(values) => values.is_probability(),
-            };
-        let depths: Vec<u32> = self.depths();
-        let nodes: Vec<u32> = depths
+        let functions = self
+            .graph
+            .functions()
             .iter()
-            .zip(0..)
-            .map(|(&depth, state)| if depth == 0 { state } else { UNSEEN })
-            .collect();
+            .chain(self.rewards.unwrap_or(&[]));
+        instance.validate(
+            functions,
+            if exact {
+                Exactness::Exact
+            } else {
+                Exactness::Enclosed
+            },
+        )?;
+        let depths: Vec<u32> = self.depths();
+
         if exact {
-            let first: Vec<Rational> = self.first_values(instance, start, Side::Lower)?;
-            if first != self.first_values::<Rational>(instance, start, Side::Upper)? {
+            let terminal: Vec<Rational> = self.terminal_values(instance, start, Side::Lower)?;
+            if terminal != self.terminal_values::<Rational>(instance, start, Side::Upper)? {
                 return Err(Rejection::Irrational);
             }
-            let column: Vec<Rational> = self.run(instance, first, &depths, Side::Lower, budget)?;
-            return Ok(Enclosures::new(
-                nodes,
-                vec![column],
-                is_probability,
-                Vec::new(),
-            ));
+            let values: Vec<Rational> =
+                self.run(instance, terminal, &depths, Side::Lower, budget)?;
+            return Ok(self.enclosures(vec![values], start, &depths));
         }
-        let column = |first: Vec<f64>, side: Side| self.run(instance, first, &depths, side, budget);
-        let (below, above) = (
-            self.first_values(instance, start, Side::Lower)?,
-            self.first_values(instance, start, Side::Upper)?,
+
+        let terminal_lower: Vec<f64> = self.terminal_values(instance, start, Side::Lower)?;
+        let terminal_upper: Vec<f64> = self.terminal_values(instance, start, Side::Upper)?;
+        let (lower, upper) = rayon::join(
+            || self.run(instance, terminal_lower, &depths, Side::Lower, budget),
+            || self.run(instance, terminal_upper, &depths, Side::Upper, budget),
         );
-        let (lower, upper) =
-            rayon::join(|| column(below, Side::Lower), || column(above, Side::Upper));
-        Ok(Enclosures::new(
-            nodes,
-            vec![lower?, upper?],
-            is_probability,
-            Vec::new(),
-        ))
+        Ok(self.enclosures(vec![lower?, upper?], start, &depths))
+    }
+
+    /// `columns` holds the states' lower bounds, and then their upper bounds unless they are the same.
+    fn enclosures<N: Rounded>(
+        &self,
+        columns: Vec<Vec<N>>,
+        start: Start<'_>,
+        depths: &[u32],
+    ) -> Enclosures {
+        let starts_from_probabilities: bool = match start {
+            Start::Indicator(_) => true,
+            Start::Functions(_) => false,
+            Start::Proven(values) => values.is_probability(),
+        };
+        let is_probability: bool = starts_from_probabilities && self.rewards.is_none();
+
+        // Only the roots have taken every step.
+        let places = (0..)
+            .zip(depths)
+            .map(|(state, &depth)| if depth == 0 { state } else { UNSEEN });
+        Enclosures::new(places.collect(), columns, is_probability, Vec::new())
     }
 
     /// For each state, the fewest steps from a root to it.
     fn depths(&self) -> Vec<u32> {
-        let successors = |state: usize| {
-            let transitions = if self.moving[state] {
-                self.graph.transitions(self.graph.choices(state))
-            } else {
-                0..0
-            };
-            self.graph.targets()[transitions]
-                .iter()
-                .map(|&next| next as usize)
-        };
+        let state_count: usize = self.graph.state_count();
         match self.roots {
             Some(roots) => distances(
-                self.graph.state_count(),
+                state_count,
                 roots.iter().map(|&root| root as usize),
-                successors,
+                |state| self.successors(state),
             ),
-            None => vec![0; self.graph.state_count()],
+            None => vec![0; state_count],
         }
     }
 
-    /// For each state, a number of steps up to which its value is 0.
-    fn delays<N: Rounded>(&self, first: &[N], weights: &[N]) -> Vec<u32> {
-        let earns = |state: usize| {
-            self.rewards.is_some_and(|rewards| {
-                rewards[self.graph.choices(state)]
-                    .iter()
-                    .any(|reward| weights[reward.index()] != N::ZERO)
-            })
+    /// The states that a step from `state` may read.
+    fn successors(&self, state: usize) -> impl Iterator<Item = usize> {
+        let transitions: Range<usize> = if self.moving[state] {
+            self.graph.transitions(self.graph.choices(state))
+        } else {
+            0..0
         };
-        let sources = (0..first.len()).filter(|&state| {
-            first[state] != N::ZERO
-                || if self.moving[state] {
-                    earns(state)
-                } else {
-                    self.ones[state]
-                }
-        });
-        distances(first.len(), sources, |state| self.graph.predecessors(state))
+        self.graph.targets()[transitions]
+            .iter()
+            .map(|&successor| successor as usize)
     }
 
-    fn first_values<N: Rounded>(
+    /// For each state, a number of steps before which its value is 0.
+    fn delays<N: Rounded>(&self, terminal: &[N], weights: &[N]) -> Vec<u32> {
+        let sources = (0..terminal.len())
+            .filter(|&state| terminal[state] != N::ZERO || self.adds_value(state, weights));
+        distances(terminal.len(), sources, |state| {
+            self.graph.predecessors(state)
+        })
+    }
+
+    /// Whether a step may give the state a positive value although all values before it are 0.
+    fn adds_value<N: Rounded>(&self, state: usize, weights: &[N]) -> bool {
+        if !self.moving[state] {
+            return self.ones[state];
+        }
+        let Some(rewards) = self.rewards else {
+            return false;
+        };
+        rewards[self.graph.choices(state)]
+            .iter()
+            .any(|reward| weights[reward.index()] != N::ZERO)
+    }
+
+    /// A bound on each state's terminal value. Fails if one that matters is negative or infinite.
+    fn terminal_values<N: Rounded>(
         &self,
         instance: &Instance,
         start: Start<'_>,
         side: Side,
     ) -> Result<Vec<N>, Rejection> {
-        let count: usize = self.graph.state_count();
-        let admit = |bounds: Enclosure| {
-            let value: Option<&Rational> = bounds
-                .end(side)
-                .finite()
-                .filter(|value| **value >= Rational::ZERO);
-            value
-                .map(|value| N::rounded(value, side))
-                .ok_or(Rejection::Undefined)
-        };
+        let mut values: Vec<N> = vec![N::ZERO; self.graph.state_count()];
         match start {
-            Start::Indicator(set) => Ok((0..count)
-                .map(|state| if set[state] { N::ONE } else { N::ZERO })
-                .collect()),
-            Start::Functions(functions) => functions
-                .iter()
-                .map(|&function| admit(instance.value(function)?))
-                .collect(),
-            Start::Proven(values) => {
-                let positive: Vec<bool> = instance.positive();
-                let search: Search<'_> = Search {
-                    graph: self.graph,
-                    positive: &positive,
-                };
-                let mut is_read: StateSet = state_set(count, |_| self.count == 0);
-                let choices = self
-                    .moving
-                    .ones()
-                    .flat_map(|state| self.graph.choices(state));
-                choices.for_each(|choice| is_read.extend(search.successors(choice)));
-                (0..count)
-                    .map(|state| {
-                        if is_read[state] {
-                            admit(values.at(state))
-                        } else {
-                            Ok(N::ZERO)
-                        }
-                    })
-                    .collect()
+            Start::Indicator(set) => {
+                for state in set.ones() {
+                    values[state] = N::ONE;
+                }
+            }
+            Start::Functions(functions) => {
+                debug_assert_eq!(functions.len(), values.len());
+                for (value, &function) in values.iter_mut().zip(functions) {
+                    *value = finite_end(&instance.value(function)?, side)?;
+                }
+            }
+            Start::Proven(proven) => {
+                for state in self.states_read_first(instance).ones() {
+                    values[state] = finite_end(&proven.at(state), side)?;
+                }
             }
         }
+        Ok(values)
     }
 
+    /// The states whose terminal values matter: all if there is no step, and otherwise the moving states' successors.
+    fn states_read_first(&self, instance: &Instance) -> StateSet {
+        let positive: Vec<bool> = instance.positive();
+        let search = Search {
+            graph: self.graph,
+            positive: &positive,
+        };
+
+        let mut is_read: StateSet = state_set(self.graph.state_count(), |_| self.count == 0);
+        for state in self.moving.ones() {
+            for choice in self.graph.choices(state) {
+                is_read.extend(search.successors(choice));
+            }
+        }
+        is_read
+    }
+
+    /// Takes all steps from the terminal `values`, rounding to `side`. The result is a bound where the depth is 0.
     fn run<N: Rounded>(
         &self,
         instance: &Instance,
@@ -195,76 +229,112 @@ impl Steps<'_> {
         side: Side,
         budget: &Budget,
     ) -> Result<Vec<N>, Rejection> {
-        let (weights, positive): (Vec<N>, Vec<bool>) =
-            (instance.weights(side), instance.positive());
+        let weights: Weights<N> = Weights {
+            values: instance.weights(side),
+            is_positive: instance.positive(),
+            side,
+        };
+        let delays: Vec<u32> = self.delays(&values, &weights.values);
 
-        let delays: Vec<u32> = self.delays(&values, &weights);
         let mut next: Vec<N> = values.clone();
         for step in 1..=self.count {
             budget.check()?;
-            let by_choice = |choice: usize| -> N {
-                let reward: FunctionId = self
-                    .rewards
-                    .map_or(FunctionId::ZERO, |rewards| rewards[choice]);
-                if let (&[only], FunctionId::ZERO) = (
-                    &self.graph.targets()[self.graph.transitions(choice..choice + 1)],
-                    reward,
-                ) {
-                    return values[only as usize].clone();
-                }
-                let terms = self
-                    .graph
-                    .row(choice)
-                    .map(|(successor, function)| (&weights[function.index()], &values[successor]));
-                let successors = self
-                    .graph
-                    .row(choice)
-                    .filter(|entry| positive[entry.1.index()])
-                    .map(|entry| &values[entry.0]);
-                clamp(
-                    N::dot(&weights[reward.index()], terms, side),
-                    successors,
-                    !positive[reward.index()],
-                    side,
-                )
-            };
-            let by_state = |state: usize| -> N {
-                let choices = self.graph.choices(state).filter(|_| self.moving[state]);
-                let best: Option<N> = choices
-                    .map(by_choice)
-                    .reduce(|first, second| self.direction.side().outer(first, second));
-                best.unwrap_or(if self.ones[state] { N::ONE } else { N::ZERO })
-            };
+            let remaining: u32 = self.count - step;
+
             let mut has_changed: bool = false;
             for (state, (&delay, &depth)) in delays.iter().zip(depths).enumerate() {
-                if delay <= step && depth <= self.count - step {
-                    next[state] = by_state(state);
+                if delay <= step && depth <= remaining {
+                    next[state] = self.step_of_state(state, &values, &weights);
                     has_changed |= next[state] != values[state];
                 }
             }
             std::mem::swap(&mut values, &mut next);
+
+            // At a fixed point, the remaining steps would change nothing either.
             if !has_changed {
                 break;
             }
         }
         Ok(values)
     }
+
+    /// A bound on a state's value after one more step.
+    #[inline(always)]
+    fn step_of_state<N: Rounded>(&self, state: usize, values: &[N], weights: &Weights<N>) -> N {
+        if self.moving[state] {
+            let steps = self
+                .graph
+                .choices(state)
+                .map(|choice| self.step_of_choice(choice, values, weights));
+            if let Some(best) =
+                steps.reduce(|first, second| self.direction.side().outer(first, second))
+            {
+                return best;
+            }
+        }
+        if self.ones[state] { N::ONE } else { N::ZERO }
+    }
+
+    /// A bound on `r + Σ P(t) · values[t]` for one choice.
+    #[inline(always)]
+    fn step_of_choice<N: Rounded>(&self, choice: usize, values: &[N], weights: &Weights<N>) -> N {
+        let reward: FunctionId = self
+            .rewards
+            .map_or(FunctionId::ZERO, |rewards| rewards[choice]);
+
+        // A sole successor has probability 1, so nothing need be rounded.
+        let targets: &[u32] = &self.graph.targets()[self.graph.transitions(choice..choice + 1)];
+        if let &[only] = targets
+            && reward == FunctionId::ZERO
+        {
+            return values[only as usize].clone();
+        }
+
+        let terms = self
+            .graph
+            .row(choice)
+            .map(|(successor, function)| (&weights.values[function.index()], &values[successor]));
+        let sum = N::dot(&weights.values[reward.index()], terms, weights.side);
+
+        let positive_transitions = self
+            .graph
+            .row(choice)
+            .filter(|(_, function)| weights.is_positive[function.index()]);
+        let successors = positive_transitions.map(|(successor, _)| &values[successor]);
+        clamp(
+            sum,
+            successors,
+            !weights.is_positive[reward.index()],
+            weights.side,
+        )
+    }
 }
 
-/// Breadth first; [`FAR`] where no source leads.
+/// One end of an enclosure, rounded outwards. Fails if it is negative or infinite.
+fn finite_end<N: Rounded>(bounds: &Enclosure, side: Side) -> Result<N, Rejection> {
+    match bounds.end(side).finite() {
+        Some(end) if *end >= Rational::ZERO => Ok(N::rounded(end, side)),
+        _ => Err(Rejection::Undefined),
+    }
+}
+
+/// For each state, its distance from the nearest source by breadth-first search, or [`UNREACHABLE`].
 fn distances<I: Iterator<Item = usize>>(
-    count: usize,
+    state_count: usize,
     sources: impl Iterator<Item = usize>,
     neighbours: impl Fn(usize) -> I,
 ) -> Vec<u32> {
-    let (mut distances, mut queue): (Vec<u32>, VecDeque<usize>) =
-        (vec![FAR; count], sources.collect());
-    queue.iter().for_each(|&source| distances[source] = 0);
+    let mut distances: Vec<u32> = vec![UNREACHABLE; state_count];
+    let mut queue: VecDeque<usize> = sources.collect();
+    for &source in &queue {
+        distances[source] = 0;
+    }
+
     while let Some(state) = queue.pop_front() {
-        for next in neighbours(state) {
-            if distances[next] == FAR {
-                distances[next] = distances[state] + 1;
-                queue.push_back(next);
+        for neighbour in neighbours(state) {
+            if distances[neighbour] == UNREACHABLE {
+                distances[neighbour] = distances[state] + 1;
+                queue.push_back(neighbour);
             }
         }
     }

@@ -1,7 +1,14 @@
-//! No one scheduler meets all bounds (Etessami, Kwiatkowska, Vardi and Yannakakis, TACAS 2007).
+//! Refutes several bounds under one scheduler (Etessami, Kwiatkowska, Vardi and Yannakakis, TACAS 2007).
 //!
-//! A scheduler with `cost_i <= bound_i` for all `i` has `Σ w_i cost_i <= Σ w_i bound_i` for any weights `w_i >= 0`. So
-//! there is none if the least weighted sum over all schedulers exceeds that.
+//! [`WeightedSum`] states each specification as `cost_i <= bound_i`, for an expected cost on a product of the model.
+//!
+//! **Claim.** At no valuation of a box does one scheduler meet all bounds.
+//!
+//! **Data.** A weight `w_i >= 0` for each bound, and feedback values for the least `Σ w_i cost_i` over all schedulers.
+//!
+//! **Test.** `lifting` bounds that least sum from below, and the result exceeds `Σ w_i bound_i`.
+//!
+//! **Soundness.** A scheduler with `cost_i <= bound_i` for all `i` has `Σ w_i cost_i <= Σ w_i bound_i`.
 
 use parasyn_model::{Budget, Extended, Interval, Rational, Side};
 use parasyn_problem::Domain;
@@ -13,23 +20,25 @@ use crate::arithmetic::Rounded;
 use crate::box_query::BoxQuery;
 use crate::rejection::Rejection;
 
+/// Checks refutations by a weighted sum, for boxes within one domain.
 pub struct SumChecker<'a> {
     sum: &'a WeightedSum,
+    /// The least weighted sum of the costs. Its product has a single initial state.
     query: BoxQuery<'a>,
 }
 
 impl<'a> SumChecker<'a> {
+    /// Prepares the sum's query. Fails if that runs into a limit.
     pub fn new(
         sum: &'a WeightedSum,
         domain: &'a Domain,
         budget: &'a Budget,
     ) -> Result<SumChecker<'a>, Rejection> {
-        Ok(SumChecker {
-            sum,
-            query: BoxQuery::new(&sum.query, &sum.table, domain, budget)?,
-        })
+        let query = BoxQuery::new(&sum.query, &sum.table, domain, budget)?;
+        Ok(SumChecker { sum, query })
     }
 
+    /// Whether the weights refute the bounds all over the box. Fails if lifting does not accept the feedback values.
     pub fn refutes<N: Rounded>(
         &self,
         ranges: &[Interval],
@@ -43,13 +52,13 @@ impl<'a> SumChecker<'a> {
                 "a weighted sum needs one weight for each bound, and none negative",
             ));
         }
-        let extended: Vec<Interval> = ranges
-            .iter()
-            .cloned()
-            .chain(weights.iter().cloned().map(Interval::point))
-            .collect();
+
+        // The sum's functions take the weights as further parameters, after those of the model.
+        let mut with_weights: Vec<Interval> = ranges.to_vec();
+        with_weights.extend(weights.iter().cloned().map(Interval::point));
+
         let least: Vec<Extended> =
-            lifting::bounds::<N>(&self.query, &extended, Side::Lower, feedback)?;
+            lifting::bounds::<N>(&self.query, &with_weights, Side::Lower, feedback)?;
         Ok(least[0] > Extended::Finite(self.sum.allowance(weights)))
     }
 }

@@ -1,4 +1,7 @@
 //! The uniformised chain in doubles, with a bound on the rounding error of one step.
+//!
+//! For a generator `Q` and a `rate` above every exit rate, `P = I + Q / rate` is a stochastic matrix. All its entries
+//! are kept to a small relative error. No value is negative, so a step `r + P v` then has a small relative error too.
 
 use parasyn_model::doubles::{KeepNan, greatest};
 use parasyn_model::sharing::{Sharing, share};
@@ -8,13 +11,14 @@ use parasyn_model::{FunctionId, Graph, Side, StateSet};
 use crate::instance::Instance;
 use crate::rejection::Rejection;
 
-/// The relative error of one operation.
+/// The unit roundoff: the relative error of one operation.
 const UNIT: f64 = f64::EPSILON / 2.0;
 /// The uniformisation rate exceeds the greatest exit rate by this factor, or the probability to stay would lose its
 /// relative accuracy.
 const RATE_MARGIN: f64 = 1.02;
 /// Many steps add up more rounding errors, so they need each to be smaller.
 const RATE_MARGIN_FOR_MANY_STEPS: f64 = 1.25;
+/// From this mean number of steps on, the larger margin applies.
 const MANY_STEPS: f64 = 2e5;
 /// A chain in which nothing moves takes one step on average. Its rate is kept finite for any shorter time.
 const SHORTEST_TIME: f64 = 1e-100;
@@ -23,16 +27,18 @@ const MAX_RELATIVE_WIDTH: f64 = 1e-9;
 /// The least cost of a step at which a second thread saves more time than waking it takes.
 const LEAST_SHARED_COST: usize = 150_000;
 
-/// The part of a ctmc that moves.
+/// A ctmc at one valuation, during a phase in which only some of its states move.
 #[derive(Clone, Copy)]
 pub struct Motion<'a> {
     /// The embedded chain.
     pub graph: &'a Graph,
+    /// One for each state.
     pub exit_rates: &'a [FunctionId],
-    /// The other states are absorbing, and earn nothing.
+    /// The states that move. The others are absorbing, and earn nothing.
     pub moving: &'a StateSet,
-    /// What each jump earns, if anything.
+    /// For each state, what a jump from it earns; `None` if nothing is earned.
     pub rewards: Option<&'a [FunctionId]>,
+    /// The values of all those functions.
     pub instance: &'a Instance,
 }
 
@@ -44,7 +50,7 @@ pub struct Uniformised {
     matrix: SlicedMatrix,
     /// No true step earns more.
     pub(super) greatest_reward: f64,
-    /// A computed step differs from the true one by at most this share, apart from underflow.
+    /// `|true step - computed step| <= error · computed step` in every state, apart from underflow.
     pub(super) error: f64,
 }
 
@@ -60,7 +66,7 @@ struct RoundedChain<'a> {
 impl Uniformised {
     /// The chain for a pass over about this much time. It is right for any other time too.
     pub fn new(motion: Motion<'_>, time: f64) -> Result<Uniformised, Rejection> {
-        let chain: RoundedChain<'_> = RoundedChain::new(motion)?;
+        let chain = RoundedChain::new(motion)?;
         let rate: f64 = chain.uniformisation_rate(time)?;
 
         // An entry is `exit rate / rate * probability`: two inputs and two roundings. So is a step's reward.
@@ -71,18 +77,18 @@ impl Uniformised {
         let mut error: f64 = 0.0;
         let mut greatest_reward: f64 = 0.0;
         let matrix = SlicedMatrix::new(motion.graph.state_count(), |state, entries| {
-            let jump_probability: f64 = chain.exit_rate(state) / rate;
+            // The rows are appended to `entries` one after the other, and each returns its reward.
             let first: usize = entries.len();
             let mut reward: f64 = 0.0;
             if motion.moving[state] {
-                entries.extend(
-                    chain
-                        .jumps(state)
-                        .map(|(next, probability)| (next, jump_probability * probability)),
-                );
+                let jump_probability: f64 = chain.exit_rate(state) / rate;
+                for (successor, probability) in chain.jumps(state) {
+                    entries.push((successor, jump_probability * probability));
+                }
                 reward = jump_probability * chain.reward(state);
             }
 
+            // The state keeps whatever probability does not leave it.
             let jump_count: usize = entries.len() - first;
             let leaving: f64 = entries[first..]
                 .iter()
@@ -115,7 +121,8 @@ impl Uniformised {
         self.matrix.cost() as f64
     }
 
-    /// Writes each state's reward plus the average of its successors' `values`.
+    /// Writes each state's reward plus the average of its successors' `values`. `sharing` tells whether a second
+    /// thread has been of use.
     pub(super) fn step(&self, values: &[f64], next: &mut [f64], sharing: &mut Sharing) {
         if self.matrix.cost() >= LEAST_SHARED_COST && sharing.is_worthwhile() {
             share(next, BLOCK, |first, next| {
@@ -132,11 +139,12 @@ fn row_error(entry_error: f64, jump_count: usize, leaving: f64) -> f64 {
     let jump_count = jump_count as f64;
 
     // The sum is off by (entry_error + jump_count * UNIT) * leaving, and so is 1 - leaving before it is rounded.
-    // The factor 1.001 covers the products of two errors.
+    // With 1.001 for the products of two errors: |true - computed| <= staying_error * computed, for the loop's entry.
     let staying_error: f64 =
         1.001 * (entry_error + jump_count * UNIT) * leaving / (1.0 - leaving) + UNIT;
 
-    // Each term of the product passes through one multiplication and at most jump_count + 1 additions.
+    // Each term of the product passes through one multiplication and at most jump_count + 1 additions. So
+    // |exact product of the computed row - computed product| <= product_error * computed product.
     let product_error: f64 = (jump_count + 4.0) * UNIT;
 
     entry_error.max_or_nan(staying_error) + product_error
@@ -176,6 +184,7 @@ impl<'a> RoundedChain<'a> {
         self.numbers[self.motion.exit_rates[state].index()]
     }
 
+    /// What a jump from the state earns.
     fn reward(&self, state: usize) -> f64 {
         self.motion
             .rewards
@@ -188,8 +197,9 @@ impl<'a> RoundedChain<'a> {
             .motion
             .graph
             .row(state)
-            .filter(move |&(next, _)| next != state);
-        let rounded = others.map(|(next, function)| (next as u32, self.numbers[function.index()]));
+            .filter(move |&(successor, _)| successor != state);
+        let rounded =
+            others.map(|(successor, function)| (successor as u32, self.numbers[function.index()]));
         rounded.filter(|&(_, probability)| probability != 0.0)
     }
 
@@ -199,7 +209,7 @@ impl<'a> RoundedChain<'a> {
         self.exit_rate(state) * probability
     }
 
-    /// Fails if a quotient of an exit rate and the result would lose its relative accuracy.
+    /// A rate above that at which any state is left. Fails if an exit rate divided by it would lose its relative accuracy.
     fn uniformisation_rate(&self, time: f64) -> Result<f64, Rejection> {
         let moving: &StateSet = self.motion.moving;
         let fastest: f64 = greatest(moving.ones().map(|state| self.leaving_rate(state)));
@@ -230,6 +240,22 @@ fn relative_width(lower: f64, upper: f64) -> f64 {
     } else {
         (upper - lower) / lower
     }
+}
+
+/// Calls `test` with a ctmc that goes from state 0 to the absorbing state 1 at rate 1.
+#[cfg(test)]
+pub fn with_decay<T>(test: impl FnOnce(Motion<'_>) -> T) -> T {
+    let model =
+        "ctmc const double p; module m s:[0..1]; [] s=0 -> p:(s'=1); [] s=1 -> 1:true; endmodule";
+    let problem = parasyn_fixtures::problem(model, "P<=1 [F<=1 s=1]", "1<=p<=2");
+    let query = parasyn_fixtures::query(&problem);
+    test(Motion {
+        graph: &query.graph,
+        exit_rates: query.exit_rates.as_ref().unwrap(),
+        moving: &parasyn_model::all_states(2),
+        rewards: None,
+        instance: &Instance::new(&problem.model.functions, &[parasyn_model::Rational::ONE]),
+    })
 }
 
 #[cfg(test)]

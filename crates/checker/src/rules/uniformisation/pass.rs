@@ -1,9 +1,18 @@
 //! The steps of the uniformised chain, and the bounds that follow from those taken so far.
+//!
+//! The value after time `t` is `Σ_k Poisson(k; rate · t) · v_k`, where `v_{k+1} = r + P v_k`. After `n` steps the terms up
+//! to `n` are known. `P` is stochastic, so for every `j >= 0`, with `d = v_{n+1} - v_n`:
+//!
+//! - `min v_n <= v_{n+j} <= max v_n + j · max r`, and
+//! - `v_n + j · min d <= v_{n+j} <= v_n + j · max d`.
+//!
+//! These bound the other terms, so a pass ends early once the chain is near its steady state. A *root* is a state whose
+//! value is wanted.
 
-use parasyn_model::Budget;
 use parasyn_model::doubles::{KeepNan, greatest};
 use parasyn_model::sharing::Sharing;
 use parasyn_model::sliced::TINY;
+use parasyn_model::{Budget, Stop};
 use parasyn_problem::transient::{Poisson, too_many_steps};
 
 use super::chain::Uniformised;
@@ -11,22 +20,24 @@ use crate::rejection::Rejection;
 
 /// More than all steps together can lose by counting tiny values and weights as 0.
 const UNDERFLOW_LOSS: f64 = 1e-270;
-/// Steps times entries: about three minutes.
+/// The most steps times matrix entries of one pass: about three minutes.
 const MAX_WORK: f64 = 3e11;
 /// A pass that would need more than [`MAX_WORK`] gets about two seconds to reach its steady state.
 const TRIAL_WORK: f64 = 2e9;
 /// A step of this cost takes much longer than reading the clock.
 const COST_OF_A_SLOW_STEP: f64 = 1e3;
-/// Bounds cost several steps. They are computed after this many, plus this fraction of the steps so far.
+/// Computing bounds costs as much as several steps, so at least this many steps lie in between.
 const LEAST_STEPS_BETWEEN_BOUNDS: u64 = 8;
+/// That gap grows by one step for this many steps so far, which limits the share of needless steps.
 const STEPS_PER_EXTRA_STEP: u64 = 64;
 /// Bounds cannot get much closer than the rounding error, so no more is asked than this multiple of it.
 const ATTAINABLE_MULTIPLE: f64 = 8.0;
-/// The values of up to this many roots are kept for each step, while they are not more than this many.
+/// A trace takes memory for each root at each step, so it is kept only for this many roots.
 const MAX_TRACED_ROOTS: usize = 8;
+/// A trace is dropped once it holds this many numbers, which take 32 MB.
 const MAX_TRACE: usize = 1 << 22;
 
-/// A pass that can go on to a later time.
+/// The steps taken so far from one vector of terminal values. They may serve several time bounds.
 #[derive(Debug)]
 pub struct Pass {
     chain: Uniformised,
@@ -34,10 +45,11 @@ pub struct Pass {
     first: Vec<f64>,
     /// The states whose values are wanted.
     roots: Vec<u32>,
+    /// The number of steps taken.
     steps: u64,
     /// The values after `steps` steps, padded to a power of two.
     current: Vec<f64>,
-    /// The roots' values before each step so far; `None` once they are too many.
+    /// The roots' values before each step so far, which another time bound weights anew; `None` if they are not kept.
     trace: Option<Vec<f64>>,
 }
 
@@ -88,19 +100,22 @@ impl Pass {
         self.roots == other.roots && self.first == other.first && self.chain == other.chain
     }
 
-    /// For each root, finite bounds on its value after `time`. They are about `precision` apart, if rounding allows
-    /// that. A pass that is not new must be able to go on.
+    /// For each root, a finite lower and upper bound on its value after `time`. Their relative distance is about
+    /// `precision`, if rounding allows that. A pass that is not new must be able to go on.
     pub fn bounds(
         &mut self,
         time: f64,
         precision: f64,
         budget: &Budget,
     ) -> Result<Vec<[f64; 2]>, Rejection> {
+        debug_assert!(self.steps == 0 || self.can_go_on());
         let counts = Poisson::new(self.chain.rate * time, TINY);
         let too_stiff: Rejection = too_many_steps(self.chain.rate, time).into();
         if !counts.mean.is_finite() {
             return Err(too_stiff);
         }
+
+        // This estimate only decides when to stop.
         let step_limit: u64 = self.step_limit(&counts);
         let rounding_error: f64 =
             counts.mean.min_or_nan(step_limit as f64) * self.chain.error + counts.error;
@@ -111,11 +126,7 @@ impl Pass {
         let mut next_bounds_at: u64 = self.steps;
         let mut sharing = Sharing::default();
         loop {
-            if self.chain.cost() >= COST_OF_A_SLOW_STEP {
-                budget.check()?;
-            } else {
-                budget.check_now_and_then(self.steps as usize)?;
-            }
+            self.check_budget(budget)?;
             self.record(counts.weight(self.steps), &mut sums);
             self.chain
                 .step(&self.current, &mut next[..self.first.len()], &mut sharing);
@@ -125,6 +136,7 @@ impl Pass {
                 self.advance(&mut next);
                 continue;
             }
+
             // The error of the steps has grown so large that they say nothing.
             if self.accumulated_error(&counts) >= 1.0 {
                 return Err(too_stiff);
@@ -136,6 +148,12 @@ impl Pass {
                 .iter()
                 .all(|[lower, upper]| upper - lower <= precision * lower);
             if is_last || is_precise {
+                tracing::debug!(
+                    steps = self.steps,
+                    mean = counts.mean,
+                    is_precise,
+                    "uniformisation ended"
+                );
                 let is_finite: bool = bounds.iter().all(|[_, upper]| upper.is_finite());
                 return if is_finite {
                     Ok(bounds)
@@ -148,6 +166,16 @@ impl Pass {
             }
             next_bounds_at =
                 self.steps + LEAST_STEPS_BETWEEN_BOUNDS + self.steps / STEPS_PER_EXTRA_STEP;
+        }
+    }
+
+    /// Reads the clock at every slow step, and otherwise only now and then.
+    #[inline]
+    fn check_budget(&self, budget: &Budget) -> Result<(), Stop> {
+        if self.chain.cost() >= COST_OF_A_SLOW_STEP {
+            budget.check()
+        } else {
+            budget.check_now_and_then(self.steps as usize)
         }
     }
 
@@ -188,6 +216,7 @@ impl Pass {
         }
     }
 
+    /// Makes the `next` values the present ones.
     fn advance(&mut self, next: &mut Vec<f64>) {
         std::mem::swap(&mut self.current, next);
         self.steps += 1;
@@ -212,7 +241,8 @@ impl Pass {
         let reward: f64 = self.chain.greatest_reward;
         let accuracy: f64 = 1.0 - self.accumulated_error(counts);
 
-        // What underflowed, and the counts that have no weight, each take at most their share of the greatest value.
+        // What underflowed, and the counts that have no weight, each take at most their share of the greatest value:
+        // |what the sum lacks| <= absolute_error.
         let magnitude: f64 =
             1.0 + greatest(self.first.iter().copied()) + later.values.greatest + reward;
         let absolute_error: f64 = (UNDERFLOW_LOSS + 2.0 * counts.dropped) * magnitude;
@@ -222,6 +252,7 @@ impl Pass {
 
         let mut bounds: Vec<[f64; 2]> = Vec::with_capacity(sums.len());
         for (&root, sum) in self.roots.iter().zip(sums) {
+            // least sum * accuracy - absolute_error <= true value <= (greatest sum + absolute_error) / accuracy
             let value: f64 = self.current[root as usize];
             let lower: f64 = (sum + later.least_contribution(value)) * accuracy - absolute_error;
             let upper: f64 =
@@ -236,8 +267,8 @@ impl Pass {
 
     /// Compares the present values with the `next` ones. Fails if any has overflowed.
     fn later_steps(&self, counts: &Poisson, next: &[f64]) -> Result<LaterSteps, Rejection> {
-        let mut values: Range = Range::EMPTY;
-        let mut changes: Range = Range::EMPTY;
+        let mut values = Range::EMPTY;
+        let mut changes = Range::EMPTY;
         for (&value, &next_value) in self.current.iter().zip(&next[..self.first.len()]) {
             // |true step - computed step| <= error * next_value + TINY. Twice that covers the subtraction too.
             let step_error: f64 = 2.0 * self.chain.error * (value + next_value) + 2.0 * TINY;
@@ -265,6 +296,7 @@ impl Range {
         greatest: f64::NEG_INFINITY,
     };
 
+    /// Widens the range so that it holds both numbers. A NaN stays.
     fn include(&mut self, least: f64, greatest: f64) {
         self.least = self.least.min_or_nan(least);
         self.greatest = self.greatest.max_or_nan(greatest);
@@ -277,7 +309,8 @@ impl LaterSteps {
         // After k more steps, later value >= value + k * least change.
         let unchanged: f64 = self.probability * value;
         let change: f64 = self.expected_count * self.changes.least;
-        // The two terms may cancel, so the error of their weights is relative to their sizes and not to their sum.
+        // The two terms may cancel, so the error of their weights is relative to their sizes and not to their sum:
+        // exact sum >= unchanged + change - cancellation_error.
         let cancellation_error: f64 = self.weight_error * (unchanged + change.abs());
         let by_changes: f64 = unchanged + change - cancellation_error;
 
@@ -287,10 +320,58 @@ impl LaterSteps {
 
     /// The matching upper bound, where no step earns more than `reward`.
     fn greatest_contribution(&self, value: f64, reward: f64) -> f64 {
+        // No term is negative here, so the caller's relative error covers the weights.
         // After k more steps, later value <= value + k * greatest change, and <= greatest value + k * reward.
         let by_changes: f64 =
             self.probability * value + self.expected_count * self.changes.greatest.max_or_nan(0.0);
         let by_values: f64 = self.probability * self.values.greatest + self.expected_count * reward;
         by_changes.min_or_nan(by_values)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rules::uniformisation::with_decay;
+
+    /// The values after time `t` in state 0 are `e^-t` times the first of `terminal`, and the rest of the second.
+    fn pass(terminal: [f64; 2]) -> Pass {
+        with_decay(|motion| {
+            Pass::new(
+                Uniformised::new(motion, 1.0).unwrap(),
+                terminal.to_vec(),
+                &[0],
+                true,
+            )
+        })
+    }
+
+    #[test]
+    fn a_resumed_pass_encloses_later_and_earlier_times() {
+        let mut pass = pass([1.0, 0.0]);
+        for time in [1.0f64, 3.0, 0.5] {
+            let [lower, upper] = pass.bounds(time, 1e-10, &Budget::default()).unwrap()[0];
+            assert!(
+                lower < (-time).exp() && (-time).exp() < upper && upper - lower < 1e-9,
+                "{time}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_steady_state_ends_the_pass_early() {
+        let mut pass = pass([0.0, 1.0]);
+        let [lower, upper] = pass.bounds(1e6, 1e-6, &Budget::default()).unwrap()[0];
+        assert!(0.999 < lower && lower < 1.0 && 1.0 <= upper && pass.steps < 100);
+    }
+
+    #[test]
+    fn an_overflow_is_rejected() {
+        for huge in [f64::MAX, f64::INFINITY, f64::NAN] {
+            assert_eq!(
+                pass([huge, huge]).bounds(1.0, 1e-6, &Budget::default()),
+                Err(Rejection::overflow())
+            );
+        }
     }
 }

@@ -1,0 +1,57 @@
+//! Remembers the result of checking a Taylor-model proof, since many boxes may share one.
+
+use std::hash::Hash;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use parasyn_problem::proof::TaylorProof;
+use rustc_hash::FxHashMap;
+
+use crate::rejection::Rejection;
+
+/// Results of type `T`, by the address of a proof and by a key `K` for whatever else they depend on.
+pub struct ProofCache<K, T> {
+    entries: Mutex<FxHashMap<(usize, K), Arc<CacheEntry<T>>>>,
+}
+
+/// The place for one result.
+pub struct CacheEntry<T> {
+    /// Keeps the proof alive, so that no other proof can get its address.
+    _proof: Arc<TaylorProof>,
+    result: OnceLock<Result<T, Rejection>>,
+}
+
+impl<K, T> Default for ProofCache<K, T> {
+    fn default() -> ProofCache<K, T> {
+        ProofCache {
+            entries: Mutex::default(),
+        }
+    }
+}
+
+impl<K: Eq + Hash, T> ProofCache<K, T> {
+    /// The entry of a proof. It is filled outside the cache's lock, so that different proofs are checked in parallel.
+    pub fn entry(&self, proof: &Arc<TaylorProof>, key: K) -> Arc<CacheEntry<T>> {
+        let address: usize = Arc::as_ptr(proof).addr();
+        let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
+        let entry = entries.entry((address, key)).or_insert_with(|| {
+            Arc::new(CacheEntry {
+                _proof: Arc::clone(proof),
+                result: OnceLock::new(),
+            })
+        });
+        Arc::clone(entry)
+    }
+}
+
+impl<T> CacheEntry<T> {
+    /// The result. The first caller runs `check`, and the others wait for it.
+    pub fn get_or_check(
+        &self,
+        check: impl FnOnce() -> Result<T, Rejection>,
+    ) -> Result<&T, Rejection> {
+        self.result
+            .get_or_init(check)
+            .as_ref()
+            .map_err(Rejection::clone)
+    }
+}

@@ -1,0 +1,339 @@
+//! Bounds on an unbounded query that are polynomials over a box. With degree k, their error shrinks with the power k + 1
+//! of the box's width.
+//!
+//! A lower bound is an upper one on the negated value, so all that follows is about the *signed value*: the value times
+//! the side's sign.
+//!
+//! **Claim.** For each maybe state `s`, `u(s) = U(s) + ρ(s)` is at least the signed value all over the box. `U(s)` is a
+//! polynomial in some of the parameters, the *axes*, and the *remainder* `ρ(s)` is a number.
+//!
+//! **Data.** The box, the axes and the degree, and `U` and `ρ` for each *feedback state*. Those are maybe states through
+//! which every cycle passes. The checker works out `U` and `ρ` for the other states.
+//!
+//! **Test.** For a row of `s` with reward `r` and weights `w`, which may be multiplied by their positive denominator, the
+//! checker finds a *residual bound* `δ >= r + Σ w(t) (U(t) - U(s))`. It then tests `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each
+//! Bernstein control point of the row. A state's loop drops out of both. Every row must pass if the scheduler works
+//! against the bound, and otherwise one row of each state.
+//!
+//! **Soundness.** The second sum is linear in the row, which is an average of its control points. So
+//! `r + Σ w(t) (u(t) - u(s)) <= 0` all over the box, which is the inequality of `bellman`. As there, runs must leave the
+//! maybe states, or staying must be worth no more than `u`.
+//!
+//! Without axes, the reward is the residual bound, and this is lifting.
+
+mod pass;
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use parasyn_model::interval::is_within;
+use parasyn_model::{Interval, Side};
+use parasyn_problem::Qualitative;
+use parasyn_problem::proof::TaylorProof;
+use parasyn_problem::support::Support;
+use parasyn_problem::taylor::{
+    BoxPolynomial, ControlPoints, Layout, Layouts, Offsets, PolynomialRows, offsets,
+};
+use rustc_hash::FxHashMap;
+
+use self::pass::{Pass, Plan};
+use crate::box_query::BoxQuery;
+use crate::claim::ThresholdClaim;
+use crate::evaluation_order::{EvaluationOrder, INFINITE};
+use crate::proof_cache::ProofCache;
+use crate::rejection::Rejection;
+
+/// The most parts of a box in which a polynomial is compared with a threshold. Stored certificates rely on this many, so
+/// it may rise but never fall.
+const MAX_PARTS: usize = 20_000;
+
+/// All that a [`Plan`] depends on.
+#[derive(PartialEq, Eq, Hash)]
+struct PlanKey {
+    /// The functions that may be positive in the box.
+    support: Support,
+    /// Graph analysis depends on the side only if a transition may vanish.
+    side: Option<Side>,
+    feedback_states: Arc<Vec<u32>>,
+}
+
+/// For each initial state, an upper bound on its signed value; `None` where the value is infinite.
+type Bounds = Vec<Option<BoxPolynomial>>;
+
+/// Checks proofs about one query. Each is checked once for each side, however many boxes share it.
+#[derive(Default)]
+pub struct PolynomialRule {
+    plans: Mutex<FxHashMap<PlanKey, Arc<Plan>>>,
+    checked: ProofCache<Side, Bounds>,
+}
+
+/// Whether an upper bound on the signed value shows the claim all over a part of its box.
+pub fn polynomial_shows(bound: &BoxPolynomial, part: &Offsets, claim: ThresholdClaim<'_>) -> bool {
+    let limit: f64 = claim.signed_limit();
+    bound.part(part).maximum(limit, MAX_PARTS) < limit
+}
+
+impl PolynomialRule {
+    /// For each initial state, whether the proof shows the claim all over the box, which lies within the proof's box.
+    pub fn shows(
+        &self,
+        query: &BoxQuery<'_>,
+        ranges: &[Interval],
+        claim: ThresholdClaim<'_>,
+        proof: &Arc<TaylorProof>,
+    ) -> Result<Vec<bool>, Rejection> {
+        let is_nested: bool =
+            is_within(ranges, &proof.ranges) && is_within(&proof.ranges, query.region);
+        let axes_are_parameters: bool = proof.axes.iter().all(|&axis| axis < proof.ranges.len());
+        if !is_nested || !axes_are_parameters {
+            return Err(Rejection::Malformed(
+                "a polynomial bound is about another box",
+            ));
+        }
+
+        let side: Side = claim.side();
+        let entry = self.checked.entry(proof, side);
+        let bounds: &Bounds = entry.get_or_check(|| self.bounds(query, side, proof))?;
+
+        query.budget.check()?;
+        let part: Offsets = offsets(&proof.axes, &proof.ranges, ranges);
+        let shown = bounds.iter().map(|bound| match bound {
+            Some(polynomial) => polynomial_shows(polynomial, &part, claim),
+            // An infinite value meets every lower bound, and no upper one.
+            None => side == Side::Lower,
+        });
+        Ok(shown.collect())
+    }
+
+    /// Runs the test over the proof's box.
+    fn bounds(
+        &self,
+        query: &BoxQuery<'_>,
+        side: Side,
+        proof: &TaylorProof,
+    ) -> Result<Bounds, Rejection> {
+        let plan: Arc<Plan> = self.plan(query, side, proof)?;
+        let points: ControlPoints = plan.rows.over(&proof.ranges).ok_or(Rejection::Undefined)?;
+        let layout: Arc<Layout> = plan
+            .layouts
+            .get(&plan.rows, &proof.axes, proof.degree)
+            .ok_or(Rejection::Malformed("a polynomial is too large"))?;
+
+        let mut pass = Pass::new(query, &plan, &layout, &points, side);
+        pass.compute(&proof.feedback.values)?;
+        pass.justify()?;
+
+        let mut bounds: Bounds = Vec::new();
+        for &state in query.query.graph.initial() {
+            bounds.push(match plan.order.nodes[state as usize] {
+                INFINITE => None,
+                node => Some(pass.bound(node as usize)),
+            });
+        }
+        Ok(bounds)
+    }
+
+    /// The plan for a proof, which is made on first use.
+    fn plan(
+        &self,
+        query: &BoxQuery<'_>,
+        side: Side,
+        proof: &TaylorProof,
+    ) -> Result<Arc<Plan>, Rejection> {
+        let support: Support = query
+            .supports
+            .coarsely_over(query.table, &proof.ranges)
+            .ok_or(Rejection::Undefined)?;
+        let may_vanish: bool = !support.is_constant;
+        let key = PlanKey {
+            support,
+            side: may_vanish.then_some(side),
+            feedback_states: Arc::clone(&proof.feedback.states),
+        };
+
+        let mut plans = self.plans.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = plans.get(&key) {
+            return Ok(Arc::clone(known));
+        }
+
+        let qualitative: Qualitative = query.supports.qualitative(&query.query, &key.support, side);
+        let order: EvaluationOrder = query.evaluation_order(&qualitative, &key.feedback_states)?;
+        let rows = PolynomialRows::new(&order.equations, query.table, query.region).ok_or(
+            Rejection::Malformed(
+                "a polynomial bound needs rows that are quotients of small polynomials",
+            ),
+        )?;
+        let plan = Arc::new(Plan {
+            order,
+            rows,
+            layouts: Layouts::default(),
+            termination: Side::BOTH.map(|side| qualitative.termination(side)),
+            may_vanish,
+        });
+        plans.insert(key, Arc::clone(&plan));
+        Ok(plan)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, exact, feedback, problem, query};
+    use parasyn_model::Budget;
+
+    use super::*;
+
+    /// Whether the numbers for state 0 show the bound over the region. More than one means a polynomial in `p`.
+    fn shows(model: &str, bound: &str, region: &str, numbers: &[f64]) -> Result<bool, Rejection> {
+        shows_within(model, bound, region, numbers, None)
+    }
+
+    fn shows_within(
+        model: &str,
+        bound: &str,
+        region: &str,
+        numbers: &[f64],
+        part: Option<[&str; 2]>,
+    ) -> Result<bool, Rejection> {
+        let (problem, budget) = (problem(model, bound, region), Budget::default());
+        let query = BoxQuery::new(
+            query(&problem),
+            &problem.model.functions,
+            &problem.domain,
+            &budget,
+        )
+        .unwrap();
+        let (axes, degree) = if numbers.len() > 1 {
+            (vec![0], numbers.len() - 2)
+        } else {
+            (vec![], 0)
+        };
+        let proof = TaylorProof {
+            excess: parasyn_problem::proof::Truncation::Dropped,
+            ranges: problem.domain.ranges.clone(),
+            axes,
+            degree,
+            feedback: feedback(&[0], numbers.into()),
+            biases: Vec::new(),
+        };
+        let part = part.map_or(proof.ranges.clone(), |[lower, upper]| {
+            vec![Interval::new(exact(lower), exact(upper))]
+        });
+        let claim = ThresholdClaim {
+            relation: problem.specifications[0].relation,
+            threshold: &problem.specifications[0].threshold,
+        };
+        PolynomialRule::default()
+            .shows(&query, &part, claim, &Arc::new(proof))
+            .map(|shown| shown[0])
+    }
+
+    /// With p = 0.5 + 0.1 x, the value 1/p is 2 - 0.4 x + 0.08 x² - ..., and that leaves a residual of 0.008 x³.
+    const TAYLOR: [f64; 3] = [2.0, -0.4, 0.08];
+
+    fn with_remainder(sign: f64, remainder: f64) -> Vec<f64> {
+        TAYLOR
+            .iter()
+            .map(|coefficient| sign * coefficient)
+            .chain([remainder])
+            .collect()
+    }
+
+    #[test]
+    fn the_remainder_must_cover_the_residual_at_every_visit() {
+        let steps = |bound, sign, remainder| {
+            shows(
+                RETRY,
+                bound,
+                "0.4<=p<=0.6",
+                &with_remainder(sign, remainder),
+            )
+        };
+        assert_eq!(steps("R<=2.501 [F s>0]", 1.0, 0.0201), Ok(true));
+        assert_eq!(steps("R<=2.499 [F s>0]", 1.0, 0.0201), Ok(false));
+        assert_eq!(
+            steps("R<=2.499 [F s>0]", 1.0, 0.018),
+            Err(Rejection::Inequality(0))
+        );
+        assert_eq!(steps("R>=1.659 [F s>0]", -1.0, 0.0201), Ok(true));
+        assert_eq!(
+            steps("R>=1.67 [F s>0]", -1.0, 0.005),
+            Err(Rejection::Inequality(0))
+        );
+    }
+
+    #[test]
+    fn a_smaller_box_inherits_the_bound_and_another_does_not() {
+        let within = |bound, part| {
+            shows_within(
+                RETRY,
+                bound,
+                "0.4<=p<=0.6",
+                &with_remainder(1.0, 0.0201),
+                Some(part),
+            )
+        };
+        assert_eq!(within("R<=2.03 [F s>0]", ["0.5", "0.6"]), Ok(true));
+        assert_eq!(within("R<=2.03 [F s>0]", ["0.49", "0.6"]), Ok(false));
+        assert!(matches!(
+            within("R<=9 [F s>0]", ["0.1", "0.5"]),
+            Err(Rejection::Malformed(_))
+        ));
+    }
+
+    #[test]
+    fn a_rational_row_is_bounded_as_a_whole() {
+        // Whatever p is, half of the runs win.
+        let model = RETRY
+            .replace("1-p:", "1/(1+p):")
+            .replace("p/2", "p/(2+2*p)");
+        assert_eq!(
+            shows(&model, "P<=0.5001 [F s=1]", "0<=p<=100", &[0.50001]),
+            Ok(true)
+        );
+        assert_eq!(
+            shows(&model, "P<=0.5 [F s=1]", "0<=p<=100", &[0.49999]),
+            Err(Rejection::Inequality(0))
+        );
+    }
+
+    #[test]
+    fn staying_for_ever_counts_where_an_exit_may_vanish() {
+        let reach = |region| shows(RETRY, "P>=0.4 [F s=1]", region, &[-0.45]);
+        assert_eq!(
+            (reach("0<p<=0.9"), reach("0<=p<=0.9")),
+            (Ok(true), Err(Rejection::Inequality(0)))
+        );
+        let free = RETRY.replace("s=0 : 1", "s=0 : p");
+        assert_eq!(
+            shows(&free, "R<=2 [F s>0]", "0<=p<=1", &[1.5]),
+            Err(Rejection::Inequality(0))
+        );
+        assert_eq!(
+            shows(RETRY, "P<=0.6 [G s!=1]", "0<=p<=1", &[0.55]),
+            Err(Rejection::Inequality(0))
+        );
+    }
+
+    #[test]
+    fn a_maximum_needs_every_row_above_and_one_that_leaves_below() {
+        let most = |bound, numbers: &[f64]| shows(WAIT_OR_TOSS, bound, "0.3<=p<=0.9", numbers);
+        assert_eq!(most("Pmax<=0.91 [F s=1]", &[0.901]), Ok(true));
+        // p itself, which forgets the other coin below 1/2.
+        assert_eq!(
+            most("Pmax<=0.91 [F s=1]", &[0.6, 0.3, 0.001]),
+            Err(Rejection::Inequality(0))
+        );
+        assert_eq!(most("Pmax>=0.29 [F s=1]", &[-0.6, -0.3, 0.001]), Ok(true));
+        assert_eq!(
+            most("Pmax>=0.8 [F s=1]", &[-0.85, 0.0, 0.0]),
+            Err(Rejection::NoProgress)
+        );
+    }
+
+    #[test]
+    fn numbers_that_overflow_or_are_missing_prove_nothing() {
+        let steps = |numbers: &[f64]| shows(RETRY, "R<=2 [F s>0]", "0.4<=p<=0.6", numbers);
+        assert!(matches!(steps(&[f64::NAN]), Err(Rejection::Malformed(_))));
+        assert_ne!(steps(&[-f64::MAX, f64::MAX, -f64::MAX, f64::MAX]), Ok(true));
+        assert_ne!(steps(&[1e17, 0.0, -1e17]), Ok(true));
+    }
+}

@@ -1,0 +1,341 @@
+//! The test of a polynomial bound: one pass through the nodes of the equations, in their order of evaluation.
+//!
+//! Each node `s` gets a polynomial `U(s)` and a remainder `ρ(s)`, whose sum `u(s)` is to bound its value times the side's
+//! sign. [`Expander`] keeps the polynomials, and finds the residual bounds `δ >= r + Σ w(t) (U(t) - U(s))`. This file
+//! keeps the remainders, and tests the *row inequality* `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each control point of a row.
+//! The parent module says why that is sound.
+
+use std::ops::Range;
+
+use parasyn_model::doubles::KeepNan;
+use parasyn_model::{Direction, Side};
+use parasyn_problem::Equations;
+use parasyn_problem::qualitative::Termination;
+use parasyn_problem::taylor::{
+    BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows, RowKind, UNDERFLOW,
+    or_infinite,
+};
+
+use crate::box_query::BoxQuery;
+use crate::evaluation_order::EvaluationOrder;
+use crate::rejection::Rejection;
+use crate::rules::bellman::require_proper_scheduler;
+
+/// What the checks of all boxes with the same graph and feedback states have in common.
+pub struct Plan {
+    pub order: EvaluationOrder,
+    /// The rows of `order` as polynomials.
+    pub rows: PolynomialRows,
+    /// Those rows, arranged for each choice of axes and degree that a proof has made.
+    pub layouts: Layouts,
+    /// Indexed by side: how a proof must show that runs leave the maybe states.
+    pub termination: [Termination; 2],
+    /// Whether a transition or reward is 0 at some points of the box and positive at others.
+    pub may_vanish: bool,
+}
+
+/// The check of one proof for one side.
+pub struct Pass<'a> {
+    query: &'a BoxQuery<'a>,
+    plan: &'a Plan,
+    layout: &'a Layout,
+    /// The control points of the rows over the proof's box.
+    points: &'a ControlPoints,
+    /// `None` if there are no axes, and so all polynomials are 0.
+    expander: Option<Expander<'a>>,
+    /// One for each node so far.
+    remainders: Vec<f64>,
+    side: Side,
+    /// Whether the scheduler works against the bound. Otherwise one row of each node is enough.
+    needs_every_row: bool,
+}
+
+/// A row at one of its control points.
+struct ControlPoint<'a> {
+    /// `δ`, and what its rounding error is relative to.
+    residual_bound: f64,
+    residual_magnitude: f64,
+    /// `w(t)` for each edge, and what its rounding error is relative to.
+    weights: &'a [f64],
+    magnitudes: &'a [f64],
+}
+
+impl<'a> Pass<'a> {
+    /// A pass in which only the nodes of the constants 0 and 1 have their bounds.
+    pub fn new(
+        query: &'a BoxQuery<'a>,
+        plan: &'a Plan,
+        layout: &'a Layout,
+        points: &'a ControlPoints,
+        side: Side,
+    ) -> Pass<'a> {
+        let direction: Direction = query.query.direction;
+        let mut remainders: Vec<f64> = Vec::with_capacity(plan.order.computed().end);
+
+        // The constant 1 is a polynomial if there are any, and otherwise a remainder.
+        let mut expander: Option<Expander<'a>> = None;
+        if layout.axes.is_empty() {
+            remainders.extend([0.0, side.sign()]);
+        } else {
+            remainders.extend([0.0, 0.0]);
+            expander = Some(Expander::new(
+                (&plan.order.equations, &plan.rows),
+                layout,
+                points,
+                side,
+                direction,
+            ));
+        }
+
+        Pass {
+            query,
+            plan,
+            layout,
+            points,
+            expander,
+            remainders,
+            side,
+            needs_every_row: direction.side() == side,
+        }
+    }
+
+    /// Gives every node its `U` and `ρ`. For each feedback state, `given` has the coefficients and then the remainder.
+    pub fn compute(&mut self, given: &[f64]) -> Result<(), Rejection> {
+        let coefficient_count: usize = if self.expander.is_some() {
+            self.layout.monomials.count()
+        } else {
+            0
+        };
+        let is_complete: bool =
+            given.len() == (coefficient_count + 1) * self.plan.order.feedback.len();
+        if !is_complete || !given.iter().all(|number| number.is_finite()) {
+            return Err(Rejection::Malformed(
+                "a state lacks a coefficient, or one is not a number",
+            ));
+        }
+
+        for numbers in given.chunks(coefficient_count + 1) {
+            let node: usize = self.remainders.len();
+            if let Some(expander) = &mut self.expander {
+                expander.update(node, |own| {
+                    own.copy_from_slice(&numbers[..coefficient_count])
+                });
+            }
+            self.remainders.push(numbers[coefficient_count]);
+        }
+
+        for node in self.plan.order.computed() {
+            self.query.budget.check_now_and_then(node)?;
+            self.compute_node(node);
+        }
+        Ok(())
+    }
+
+    /// Gives the next node a polynomial and a remainder with which it satisfies the row inequalities.
+    #[inline]
+    fn compute_node(&mut self, node: usize) {
+        debug_assert_eq!(node, self.remainders.len());
+        if let Some(expander) = &mut self.expander {
+            expander.expand(node);
+        }
+        let rows: Range<usize> = self.plan.order.equations.rows(node);
+        let remainder: f64 = self.decisive(rows.map(|row| self.sufficient_remainder(row)));
+        self.remainders.push(remainder);
+    }
+
+    /// Of a number for each row of a node, the greatest if every row must pass, and otherwise the least.
+    #[inline(always)]
+    fn decisive(&self, by_row: impl Iterator<Item = f64>) -> f64 {
+        if self.needs_every_row {
+            by_row.fold(f64::MIN, f64::max_or_nan)
+        } else {
+            by_row.fold(f64::INFINITY, f64::min_or_nan)
+        }
+    }
+
+    /// Fails unless the result of [`Pass::compute`] is proven to bound the signed values.
+    pub fn justify(&mut self) -> Result<(), Rejection> {
+        let order: &EvaluationOrder = &self.plan.order;
+        for (node, state) in order.feedback_nodes() {
+            self.query.budget.check_now_and_then(node)?;
+            let rows: Range<usize> = order.equations.rows(order.defining(node));
+            if let Some(expander) = &mut self.expander {
+                for row in rows.clone() {
+                    expander.residual_bound(node, row);
+                }
+            }
+
+            let violation: f64 =
+                self.decisive(rows.map(|row| self.violation(row, self.remainders[node])));
+            if !self.feedback_node_passes(node, violation) {
+                return Err(Rejection::Inequality(state as usize));
+            }
+        }
+
+        require_proper_scheduler(
+            order,
+            self.plan.termination[self.side as usize],
+            |node, row| {
+                if order.computed().contains(&node) {
+                    self.sufficient_remainder(row) <= self.remainders[node]
+                } else {
+                    self.violation(row, self.remainders[node]) <= 0.0
+                }
+            },
+        )
+    }
+
+    /// Whether a feedback state is accepted if the left side of its row inequalities is at most `violation`.
+    fn feedback_node_passes(&self, node: usize, violation: f64) -> bool {
+        if !self.plan.may_vanish {
+            return violation <= 0.0;
+        }
+
+        // Where transitions vanish, runs may stay in a set of maybe states for ever. Every such set has a feedback state,
+        // and none has a strict inequality. Without one, `u` must cover the value of staying.
+        if violation < 0.0 {
+            return true;
+        }
+        let least: f64 = self.least_in_box(node);
+        let signed_staying: f64 = self.side.sign() * self.query.query.value_of_staying();
+        if violation == 0.0 && least >= signed_staying {
+            return true;
+        }
+
+        // A bound that every value has needs no inequality.
+        least >= self.side.sign() * self.query.query.extreme(self.side)
+    }
+
+    /// A remainder with which a row without a loop satisfies the row inequality. It may be infinite.
+    #[inline(always)]
+    fn sufficient_remainder(&self, row: usize) -> f64 {
+        let kind: &RowKind = self.plan.rows.kind(row);
+        let targets: &[u32] = self.targets(row);
+
+        let mut remainder = f64::MIN;
+        for point in self.control_points(row, kind) {
+            let mut sum: f64 = point.residual_bound;
+            let mut size: f64 = point.residual_magnitude;
+            for ((weight, magnitude), &target) in
+                point.weights.iter().zip(point.magnitudes).zip(targets)
+            {
+                let successor_remainder: f64 = self.remainders[target as usize];
+                sum += weight * successor_remainder;
+                size += magnitude * successor_remainder.abs();
+            }
+
+            if !kind.has_denominator {
+                // The weights sum to 1, so it is enough that ρ(s) >= δ + Σ w(t) ρ(t). And
+                // exact δ + Σ w(t) ρ(t) <= sum + kind.error · size + UNDERFLOW.
+                remainder = remainder.max_or_nan(or_infinite(sum + kind.error * size + UNDERFLOW));
+                continue;
+            }
+
+            // This is only a guess, with room for the error term of the test below.
+            let total: f64 = point.weights.iter().sum();
+            if total >= f64::MIN_POSITIVE {
+                size += point.magnitudes.iter().sum::<f64>() * (sum / total).abs();
+                remainder = remainder.max_or_nan(or_infinite(
+                    (sum + 4.0 * (kind.error * size + UNDERFLOW)) / total,
+                ));
+            }
+        }
+
+        if !kind.has_denominator || self.violation(row, remainder) <= 0.0 {
+            remainder
+        } else {
+            f64::INFINITY
+        }
+    }
+
+    /// An upper bound on `δ + Σ w(t) (ρ(t) - ρ(s))` at all control points of a row, if `ρ(s)` is `own_remainder`.
+    #[inline]
+    fn violation(&self, row: usize, own_remainder: f64) -> f64 {
+        let kind: &RowKind = self.plan.rows.kind(row);
+        let targets: &[u32] = self.targets(row);
+
+        let mut greatest = f64::MIN;
+        for point in self.control_points(row, kind) {
+            let mut sum: f64 = point.residual_bound;
+            let mut size: f64 = point.residual_magnitude;
+            let mut all_terms_are_zero: bool = size == 0.0;
+            for ((weight, &magnitude), &target) in
+                point.weights.iter().zip(point.magnitudes).zip(targets)
+            {
+                let difference: f64 = self.remainders[target as usize] - own_remainder;
+                sum += weight * difference;
+                size += magnitude * difference.abs();
+                all_terms_are_zero &= magnitude == 0.0 || difference == 0.0;
+            }
+
+            // exact sum <= sum + kind.error · size + underflow. A sum of zeros is exact, so that a constant can pass.
+            let underflow: f64 = if all_terms_are_zero { 0.0 } else { UNDERFLOW };
+            greatest = greatest.max_or_nan(or_infinite(sum + kind.error * size + underflow));
+        }
+        greatest
+    }
+
+    /// The node that each edge of a row leads to.
+    #[inline(always)]
+    fn targets(&self, row: usize) -> &[u32] {
+        let equations: &Equations = &self.plan.order.equations;
+        &equations.targets[equations.edges(row)]
+    }
+
+    #[inline(always)]
+    fn control_points<'b>(
+        &'b self,
+        row: usize,
+        kind: &'b RowKind,
+    ) -> impl Iterator<Item = ControlPoint<'b>> {
+        (0..kind.point_count).map(move |point| self.control_point(row, kind, point))
+    }
+
+    #[inline(always)]
+    fn control_point(&self, row: usize, kind: &RowKind, point: usize) -> ControlPoint<'_> {
+        // A control point has a weight for each edge, and then the reward.
+        let numbers: &[f64] = &self.points.values[kind.point(point)];
+        let magnitudes: &[f64] = &self.points.magnitudes()[kind.point(point)];
+        let edge_count: usize = kind.width - 1;
+
+        let residual_bound: f64;
+        let residual_magnitude: f64;
+        if let Some(expander) = &self.expander {
+            residual_bound = expander.residual_bounds[self.plan.rows.first_point(row) + point];
+            residual_magnitude = residual_bound.abs();
+        } else {
+            residual_bound = self.side.sign() * numbers[edge_count];
+            residual_magnitude = magnitudes[edge_count];
+        }
+        ControlPoint {
+            residual_bound,
+            residual_magnitude,
+            weights: &numbers[..edge_count],
+            magnitudes: &magnitudes[..edge_count],
+        }
+    }
+
+    /// A node's `u`, rounded up.
+    pub fn bound(&self, node: usize) -> BoxPolynomial {
+        let coefficients: &[f64] = match &self.expander {
+            Some(expander) => expander.polynomial(node),
+            None => &[0.0],
+        };
+        BoxPolynomial::new(&self.layout.monomials, coefficients, self.remainders[node])
+    }
+
+    /// A number that a node's `u` does not fall below in the box.
+    fn least_in_box(&self, node: usize) -> f64 {
+        let Some(expander) = &self.expander else {
+            return self.remainders[node];
+        };
+
+        // min u = -max(-u)
+        let negated: Vec<f64> = expander
+            .polynomial(node)
+            .iter()
+            .map(|coefficient| -coefficient)
+            .collect();
+        -BoxPolynomial::new(&self.layout.monomials, &negated, -self.remainders[node]).ceiling()
+    }
+}
