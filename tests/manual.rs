@@ -1,6 +1,8 @@
 //! The commands that the manual and `--help` show are run.
 #![cfg(unix)]
 
+use std::path::{Path, PathBuf};
+
 use crate::support::{Folder, is_installed, repository};
 
 /// A line `...` stands for any number of lines.
@@ -30,9 +32,7 @@ fn run_page(page: &str) -> usize {
             .map(|line| line.strip_prefix("> ").unwrap_or(line))
             .collect();
         if !step.contains("parallel ") || is_installed("parallel") {
-            let script = command
-                .join("\n")
-                .replace("cargo run -q --release --", "parasyn");
+            let script = command.join("\n");
             let output = folder.shell(&format!("exec 2>&1; {script}"));
             let printed: Vec<&str> = output.stdout.lines().map(str::trim_end).collect();
             assert!(
@@ -48,20 +48,54 @@ fn run_page(page: &str) -> usize {
     count
 }
 
+fn pages() -> Vec<PathBuf> {
+    let mut pages = vec![repository().join("README.md")];
+    for entry in std::fs::read_dir(repository().join("docs")).unwrap() {
+        pages.push(entry.unwrap().path());
+    }
+    pages.retain(|path| path.extension().is_some_and(|end| end == "md"));
+    pages
+}
+
+/// The anchors that GitHub gives to the headings of a page.
+fn anchors(page: &Path) -> Vec<String> {
+    let mut anchors = Vec::new();
+    for line in std::fs::read_to_string(page).unwrap().lines() {
+        if line.starts_with('#') {
+            let heading = line.trim_start_matches('#').trim();
+            let mut anchor = heading.to_lowercase().replace(' ', "-");
+            anchor.retain(|letter| letter.is_alphanumeric() || "-_".contains(letter));
+            anchors.push(anchor);
+        }
+    }
+    anchors
+}
+
 #[test]
 fn the_manual_shows_real_output() {
-    let pages = std::fs::read_dir(repository().join("docs"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    let pages = pages
-        .chain([repository().join("README.md")])
-        .filter(|path| path.extension().is_some_and(|end| end == "md"));
-    assert!(
-        pages
-            .map(|path| run_page(&std::fs::read_to_string(path).unwrap()))
-            .sum::<usize>()
-            > 20
-    );
+    let mut commands = 0;
+    for page in pages() {
+        commands += run_page(&std::fs::read_to_string(page).unwrap());
+    }
+    assert!(commands > 20);
+}
+
+#[test]
+fn every_link_of_the_manual_leads_to_a_file_and_a_heading() {
+    for page in pages() {
+        let text = std::fs::read_to_string(&page).unwrap();
+        for rest in text.split("](").skip(1) {
+            let link = rest.split(')').next().unwrap();
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = match file {
+                "" => page.clone(),
+                _ => page.with_file_name(file),
+            };
+            assert!(target.exists(), "{page:?}: {link}");
+            let has_heading = anchor.is_empty() || anchors(&target).contains(&anchor.into());
+            assert!(has_heading, "{page:?}: {link}");
+        }
+    }
 }
 
 #[test]
