@@ -178,3 +178,56 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
         .map(|(left, right)| left * right)
         .sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::space::Coordinate;
+    use crate::testing::assert_close;
+
+    /// The radii of two axes after some steps, each given by its shares of the radii and its quality.
+    fn radii_after(is_dense: bool, steps: &[([f64; 2], f64)]) -> Vec<f64> {
+        let space = Space {
+            axes: vec![Coordinate::linear(0.0, 1.0); 2],
+            ..Space::default()
+        };
+        let mut curvature = Curvature::new(&space, &[0.5, 0.5], is_dense);
+        for (used, quality) in steps {
+            curvature.adapt(used, *quality);
+        }
+        curvature.radii
+    }
+
+    #[test]
+    fn a_shared_radius_follows_the_quality_of_accepted_steps() {
+        assert_eq!(radii_after(true, &[([1.0, 0.0], 0.6)]), [1.4; 2]);
+        assert_eq!(radii_after(true, &[([0.8, 0.0], 0.6)]), [0.7; 2]);
+        assert_eq!(radii_after(true, &[([1.0, 0.0], 0.25)]), [0.7; 2]);
+        assert_eq!(radii_after(true, &[([1.0, 0.0], 0.24)]), [0.35; 2]);
+        assert_eq!(radii_after(true, &[([1.0, 0.0], 1.0); 5]), [4.0; 2]);
+    }
+
+    #[test]
+    fn a_rejected_step_shrinks_the_radii_below_its_own_length() {
+        for is_dense in [true, false] {
+            assert_close(
+                &radii_after(is_dense, &[([-0.5, 0.1], 0.0)]),
+                &[0.14; 2],
+                1e-15,
+            );
+            assert_close(
+                &radii_after(is_dense, &[([0.0, 0.0], -1.0)]),
+                &[0.014; 2],
+                1e-15,
+            );
+        }
+    }
+
+    #[test]
+    fn separate_radii_follow_the_signs_of_accepted_steps() {
+        let steps = [([1.0, 1.0], 0.1), ([1.0, -1.0], 0.1)];
+        assert_close(&radii_after(false, &steps), &[0.91, 0.35], 1e-15);
+        let steps = [([1.0, 1.0], 0.0), ([1.0, -1.0], 0.1)];
+        assert_close(&radii_after(false, &steps), &[0.28, 0.28], 1e-15);
+    }
+}

@@ -30,6 +30,8 @@ mod smoothing;
 mod space;
 mod sqp;
 mod starts;
+#[cfg(test)]
+mod testing;
 mod valuation;
 
 use parasyn_model::Stop;

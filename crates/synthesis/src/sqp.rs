@@ -519,3 +519,31 @@ impl<L: Oracle> Descent<'_, L> {
 fn is_roomy(sample: &Iterate) -> bool {
     sample.violation() < -ROOM / 4.0
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Budget;
+
+    use super::*;
+    use crate::nlp::Nlp;
+    use crate::testing::{context, least_retry_probability};
+
+    #[test]
+    fn a_descent_ends_just_inside_the_bound_from_either_side() {
+        let problem = least_retry_probability();
+        let budget = Budget::default();
+        let nlp = Nlp::new(&problem, &budget).unwrap();
+        for start in [0.11, 0.8] {
+            let mut evaluator = nlp.evaluator(&budget);
+            let optimum = descend(
+                &mut evaluator,
+                &Space::new(&problem),
+                &[start],
+                &context(&budget),
+            )
+            .unwrap();
+            assert!(optimum.has_converged);
+            assert!((0.25..0.250_001).contains(&optimum.sample.point[0]));
+        }
+    }
+}

@@ -90,4 +90,19 @@ mod tests {
         (0..11).for_each(|_| region.adapt(1.0));
         assert_eq!(region.promise_without_failures(1.0), 1.0);
     }
+
+    #[test]
+    fn the_radius_follows_the_quality_of_a_step() {
+        for (quality, radius) in [
+            (0.5, 1.4),
+            (0.2, 0.7),
+            (0.19, 0.35),
+            (0.0, 0.35),
+            (f64::NAN, 0.35),
+        ] {
+            let mut region = TrustRegion::new();
+            region.adapt(quality);
+            assert_eq!(region.radius(), radius, "{quality}");
+        }
+    }
 }
