@@ -16,22 +16,18 @@
 
 mod conic;
 mod context;
-mod curvature;
-mod edge;
 mod faces;
 pub mod front;
 pub mod gp;
-mod local_program;
 mod nlp;
 mod rounding;
 mod scheduler;
 pub mod scp;
-mod smoothing;
-mod space;
 mod sqp;
 mod starts;
 #[cfg(test)]
 mod testing;
+mod trust_region;
 mod valuation;
 
 use parasyn_model::Stop;

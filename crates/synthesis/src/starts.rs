@@ -3,9 +3,9 @@
 use fastrand::Rng;
 
 use crate::context::SearchContext;
-use crate::curvature::MAX_DENSE;
 use crate::nlp::Iterate;
-use crate::space::{Coordinate, Space};
+use crate::nlp::space::{Coordinate, Space};
+use crate::sqp::curvature::MAX_DENSE;
 
 /// Corners are tried while there are at most two to this power.
 const MAX_CORNER_AXES: usize = 4;

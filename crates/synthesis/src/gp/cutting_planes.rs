@@ -8,7 +8,7 @@ use parasyn_model::Budget;
 use parasyn_problem::Problem;
 use parasyn_solver::Unsolved;
 
-use super::choices::Setting;
+use super::columns::Setting;
 use super::encoding::{Encoding, LEAST_VALUE};
 use super::leaky::LeakyModel;
 use super::posynomial::{GeometricProgram, LogMonomial, divided, value};

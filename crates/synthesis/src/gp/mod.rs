@@ -10,7 +10,7 @@
 //! through the gap in `p + p̄ <= 1` whenever a bound profits. The solution is therefore only a start, and the status is
 //! no answer.
 
-mod choices;
+mod columns;
 mod cutting_planes;
 pub(crate) mod encoding;
 mod leaky;

@@ -7,8 +7,8 @@ use parasyn_solver::{Reading, Unsolved, Workspace};
 
 use super::policies::{Policies, Policy, Readout};
 use crate::context::SearchContext;
+use crate::nlp::space::{Coordinate, LinearConstraint, Space};
 use crate::nlp::{FINE_TOLERANCE, Iterate, Measurement, Oracle, Scaling, plain_reading};
-use crate::space::{Coordinate, LinearConstraint, Space};
 use crate::sqp::{LocalOptimum, descend};
 
 /// An optimum mixes at most one policy more than there are bounds, and finding each takes a few rounds.
@@ -357,7 +357,7 @@ impl<'a> Mixture<'a> {
                 index: mut cost,
                 is_probability,
             } => {
-                let mix = |costs: &[f64]| crate::curvature::dot(costs, &shares);
+                let mix = |costs: &[f64]| crate::sqp::curvature::dot(costs, &shares);
                 let mut costs: Vec<f64> = self.costs(cost, weights)?;
                 let is_complemented: bool = is_probability && mix(&costs) > NEARLY_CERTAIN;
                 if is_complemented {

@@ -10,9 +10,9 @@ use super::mixture::{Blend, optimise};
 use super::parametric;
 use super::policies::Policies;
 use crate::context::{Acceptor, Candidate, SearchContext, SearchOutcome};
+use crate::nlp::space::Space;
 use crate::nlp::{Iterate, Nlp, Oracle};
 use crate::rounding::{Rounder, TIE, TOLERATED_LOSS};
-use crate::space::Space;
 use crate::starts::{most_promising, scatter, warm};
 use crate::valuation::{batches, sample_count};
 

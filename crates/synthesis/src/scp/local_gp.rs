@@ -7,9 +7,9 @@
 use parasyn_model::Budget;
 
 use crate::conic::Solution;
-use crate::curvature::dot;
 use crate::gp::encoding::Encoding;
 use crate::gp::posynomial::{GeometricProgram, LogMonomial, Posynomial, divided, value};
+use crate::sqp::curvature::dot;
 
 /// Far below the room that a step keeps from each bound.
 const TOLERANCE: f64 = 1e-8;

@@ -8,22 +8,21 @@
 //! left of them is the monomial approximation of each value, and for a probability we take that of its odds.
 
 mod local_gp;
-mod trust_region;
 
 use parasyn_model::{Direction, Rational, Stop};
 use parasyn_problem::Problem;
 
 use crate::context::{Acceptor, Candidate, SearchContext, SearchOutcome};
-use crate::curvature::dot;
 use crate::gp::encoding::{Encoding, LEAST_VALUE};
 use crate::gp::posynomial::{Posynomial, value};
+use crate::nlp::space::Space;
 use crate::nlp::{Iterate, Measurement, Nlp, NlpEvaluator, Oracle};
 use crate::rounding::Rounder;
 use crate::scheduler::{ROUGH_PLACES, offer_odds};
-use crate::space::Space;
+use crate::sqp::curvature::dot;
 use crate::starts::scatter;
+use crate::trust_region::TrustRegion;
 use local_gp::{Aim, Approximation, LocalGp};
-use trust_region::TrustRegion;
 
 /// The paper's `ε`. For an objective below 1 it is a share of the objective, which could otherwise hardly move.
 const EPSILON: f64 = 1e-3;

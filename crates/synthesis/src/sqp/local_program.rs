@@ -6,8 +6,8 @@
 use parasyn_model::Budget;
 
 use crate::conic::ConicProgram;
-use crate::curvature::{Curvature, dot};
-use crate::space::{MARGIN, Space};
+use crate::nlp::space::{MARGIN, Space};
+use crate::sqp::curvature::{Curvature, dot};
 
 /// The program is scaled so that the trust region is a unit box and the cost changes by about 1 across it. If the
 /// curvature is much larger than the slope, this share of it sets the scale.
@@ -257,7 +257,7 @@ impl LocalProgram<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::space::{Coordinate, LinearConstraint};
+    use crate::nlp::space::{Coordinate, LinearConstraint};
 
     fn plane(level: f64, gradient: [f64; 2]) -> Linearisation {
         Linearisation {

@@ -5,13 +5,16 @@
 //! It is taken if it lowers the merit `f + penalty · max(g, 0)`, and the region grows or shrinks by how well that
 //! was foretold.
 
+pub mod curvature;
+mod local_program;
+
 use std::collections::VecDeque;
 
 use crate::context::SearchContext;
-use crate::curvature::{Curvature, MAX_DENSE, dot};
-use crate::local_program::{Linearisation, LocalProgram, TrialStep};
+use crate::nlp::space::Space;
 use crate::nlp::{FINE_TOLERANCE, Iterate, Measurement, Oracle};
-use crate::space::Space;
+use crate::sqp::curvature::{Curvature, MAX_DENSE, dot};
+use crate::sqp::local_program::{Linearisation, LocalProgram, TrialStep};
 
 /// How far inside its bounds an optimum is kept, so that rounding and the proof have room.
 pub const ROOM: f64 = 3e-8;

@@ -9,7 +9,7 @@ use parasyn_problem::Domain;
 use crate::rounding::Rounder;
 
 /// Within this share of a range, a search has gone as far as it may.
-const AT_THE_EDGE: f64 = 10.0 * crate::space::MARGIN;
+const AT_THE_EDGE: f64 = 10.0 * crate::nlp::space::MARGIN;
 /// The distances from the edge that are tried, as negative powers of ten.
 const EXPONENTS: [isize; 4] = [15, 50, 500, 5000];
 /// The proofs are in long numbers, so only small models are tried.

@@ -3,6 +3,8 @@
 //! Probabilities are measured in log-odds and rewards in logarithms, where a monomial is linear
 //! and a probability next to 0 or 1 still has a slope.
 
+pub mod space;
+
 use std::cmp::Ordering;
 
 use parasyn_model::number::to_f64;

@@ -3,7 +3,7 @@
 //! The full matrix is BFGS with Powell's damping (Nocedal and Wright, Procedure 18.2). The diagonal one holds each
 //! axis's own secant, and its radii follow the signs of the steps, as in Rprop (Riedmiller and Braun, 1993).
 
-use crate::space::Space;
+use crate::nlp::space::Space;
 
 /// A full matrix is kept for at most this many axes.
 pub const MAX_DENSE: usize = 40;
@@ -182,7 +182,7 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::space::Coordinate;
+    use crate::nlp::space::Coordinate;
     use crate::testing::assert_close;
 
     /// The radii of two axes after some steps, each given by its shares of the radii and its quality.

@@ -1,18 +1,21 @@
 //! The search for a valuation: scatter points, descend from the best of them, round, offer.
 
+mod edge;
+mod smoothing;
+
 use parasyn_model::{Rational, Stop};
 use parasyn_problem::Problem;
 use rayon::prelude::*;
 
 use crate::context::{Candidate, SearchContext, SearchOutcome};
-use crate::curvature::MAX_DENSE;
-use crate::edge::offer_nearer_the_edge;
+use crate::nlp::space::Space;
 use crate::nlp::{Iterate, Nlp, NlpEvaluator, Oracle};
 use crate::rounding::Rounder;
-use crate::smoothing::Smoothed;
-use crate::space::Space;
+use crate::sqp::curvature::MAX_DENSE;
 use crate::sqp::{LocalOptimum, descend};
 use crate::starts::{most_promising, near_centre, scatter, warm};
+use crate::valuation::edge::offer_nearer_the_edge;
+use crate::valuation::smoothing::Smoothed;
 
 /// With very many axes, values at scattered points say little, so there are just these few starts.
 const STARTS_IF_LARGE: usize = 7;
