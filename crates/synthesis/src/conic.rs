@@ -1,66 +1,116 @@
-//! The one place that talks to Clarabel.
+//! Convex programs in conic form. This is the only module that calls the solver Clarabel.
+//!
+//! ```text
+//! minimise    ½ xᵀPx + qᵀx
+//! subject to  b - Ax ∈ K
+//! ```
+//!
+//! `K` is a product of non-negative cones (inequalities), zero cones (equations) and exponential
+//! cones `{(u, v, w) : v·exp(u/v) <= w, v > 0}`.
 
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use clarabel::solver::{
+    DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT,
+};
 use parasyn_model::Budget;
 use sprs::{CsMat, TriMat};
 
-/// With Clarabel's defaults, the steps come so close to the edge of an exponential cone that it stalls there.
-const STEP_FRACTION_IF_EXPONENTIAL: f64 = 0.8;
-const SWITCH_STEP_IF_EXPONENTIAL: f64 = 1e-3;
-const LEAST_STEP_IF_EXPONENTIAL: f64 = 1e-8;
+// With Clarabel's defaults, the iterates come so close to the boundary of an exponential cone that
+// the solver stalls. A program with such a cone is solved with these three settings.
 
-/// Minimises `½ xᵀ P x + qᵀ x` while each row's `bound - terms · x` lies in its cone.
+/// The share of the way to a cone's boundary that one interior-point step may go.
+const EXPONENTIAL_MAX_STEP_FRACTION: f64 = 0.8;
+/// The step length below which Clarabel changes its scaling strategy.
+const EXPONENTIAL_MIN_SWITCH_STEP: f64 = 1e-3;
+/// The step length below which Clarabel gives up.
+const EXPONENTIAL_MIN_TERMINATE_STEP: f64 = 1e-8;
+
+/// One summand of a linear form: the index of a variable, and its coefficient.
+pub type Term = (usize, f64);
+
+/// One entry of a sparse matrix.
+#[derive(Clone, Copy, Debug)]
+pub struct MatrixEntry {
+    /// The index of its row.
+    pub row: usize,
+    /// The index of its column.
+    pub column: usize,
+    /// The number at that position.
+    pub value: f64,
+}
+
+/// An inequality that was divided by a positive number before it was added to a program.
+#[derive(Clone, Copy, Debug)]
+pub struct ScaledRow {
+    /// The index of the row.
+    pub row: usize,
+    /// The number. The multiplier of the original inequality is the row's, divided by this.
+    pub divisor: f64,
+}
+
+/// A conic program, which is built one variable and one constraint at a time.
 #[derive(Debug, Default)]
 pub struct ConicProgram {
-    costs: Vec<f64>,
+    /// The vector `q`.
+    linear_costs: Vec<f64>,
     /// The upper triangle of `P`.
-    pub curvature: Vec<(usize, usize, f64)>,
-    entries: Vec<(usize, usize, f64)>,
-    bounds: Vec<f64>,
+    quadratic_costs: Vec<MatrixEntry>,
+    /// The matrix `A`.
+    constraint_entries: Vec<MatrixEntry>,
+    /// The vector `b`.
+    right_sides: Vec<f64>,
+    /// The factors of `K`, in the order of the rows.
     cones: Vec<SupportedConeT<f64>>,
 }
 
+/// An optimum of a [`ConicProgram`].
 #[derive(Debug)]
 pub struct Solution {
-    pub status: SolverStatus,
+    /// The value of each variable. All are finite.
     pub variables: Vec<f64>,
-    /// One for each row.
+    /// The Lagrange multiplier of each row.
     pub multipliers: Vec<f64>,
 }
 
-impl Solution {
-    pub fn is_infeasible(&self) -> bool {
-        matches!(
-            self.status,
-            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible
-        )
-    }
-
-    pub fn is_usable(&self) -> bool {
-        matches!(
-            self.status,
-            SolverStatus::Solved | SolverStatus::AlmostSolved
-        ) && self.variables.iter().all(|value| value.is_finite())
-    }
+/// Why solving a [`ConicProgram`] gave no optimum.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SolveError {
+    /// The program has no variable or a number that is not finite, or Clarabel refused it.
+    Malformed,
+    /// No point satisfies the constraints.
+    Infeasible,
+    /// The solver did not converge or was stopped, or the program is unbounded.
+    Failed,
 }
 
 impl ConicProgram {
-    /// Starts with this many variables, which cost nothing.
-    pub fn new(variables: usize) -> ConicProgram {
+    /// A program with `variable_count` variables of cost 0, and no constraints.
+    pub fn new(variable_count: usize) -> ConicProgram {
         ConicProgram {
-            costs: vec![0.0; variables],
+            linear_costs: vec![0.0; variable_count],
             ..ConicProgram::default()
         }
     }
 
-    pub fn add_variable(&mut self, cost: f64) -> usize {
-        self.costs.push(cost);
-        self.costs.len() - 1
+    /// True if the program has at least one variable.
+    pub fn has_variables(&self) -> bool {
+        !self.linear_costs.is_empty()
     }
 
-    /// `terms · x <= bound`. Returns the row's number.
-    pub fn at_most(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, bound: f64) -> usize {
+    /// Adds a variable with this coefficient in the objective, and returns its index.
+    pub fn add_variable(&mut self, cost: f64) -> usize {
+        self.linear_costs.push(cost);
+        self.linear_costs.len() - 1
+    }
+
+    /// Adds to one entry in the upper triangle of `P`.
+    pub fn add_quadratic_cost(&mut self, entry: MatrixEntry) {
+        debug_assert!(entry.row <= entry.column);
+        self.quadratic_costs.push(entry);
+    }
+
+    /// Adds the constraint `terms · x <= bound`, and returns the index of its row.
+    pub fn at_most(&mut self, terms: impl IntoIterator<Item = Term>, bound: f64) -> usize {
         match self.cones.last_mut() {
             Some(SupportedConeT::NonnegativeConeT(size)) => *size += 1,
             _ => self.cones.push(SupportedConeT::NonnegativeConeT(1)),
@@ -68,8 +118,24 @@ impl ConicProgram {
         self.push_row(terms, bound)
     }
 
-    /// `terms · x = value`.
-    pub fn equal(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, value: f64) {
+    /// Adds the constraint `terms · x <= bound`, with both sides divided by `divisor`.
+    pub fn scaled_at_most(&mut self, terms: Vec<Term>, bound: f64, divisor: f64) -> ScaledRow {
+        let scaled = terms
+            .into_iter()
+            .map(|(variable, coefficient)| (variable, coefficient / divisor));
+        ScaledRow {
+            row: self.at_most(scaled, bound / divisor),
+            divisor,
+        }
+    }
+
+    /// Adds the constraint `x[variable] >= 0`.
+    pub fn non_negative(&mut self, variable: usize) {
+        self.at_most([(variable, -1.0)], 0.0);
+    }
+
+    /// Adds the constraint `terms · x = value`.
+    pub fn equal(&mut self, terms: impl IntoIterator<Item = Term>, value: f64) {
         match self.cones.last_mut() {
             Some(SupportedConeT::ZeroConeT(size)) => *size += 1,
             _ => self.cones.push(SupportedConeT::ZeroConeT(1)),
@@ -77,103 +143,137 @@ impl ConicProgram {
         self.push_row(terms, value);
     }
 
-    /// Whether it has no variable.
-    pub fn is_empty(&self) -> bool {
-        self.costs.is_empty()
-    }
-
-    /// `exp(constant + terms · x) <= x[above]`.
+    /// Adds the constraint `exp(constant + terms · x) <= x[bound_variable]`.
     pub fn exponential_at_most(
         &mut self,
         constant: f64,
-        terms: impl IntoIterator<Item = (usize, f64)>,
-        above: usize,
+        terms: impl IntoIterator<Item = Term>,
+        bound_variable: usize,
     ) {
-        self.push_row(
-            terms
-                .into_iter()
-                .map(|(variable, factor)| (variable, -factor)),
-            constant,
-        );
+        // The three rows of `b - Ax` are `u = constant + terms · x`, `v = 1` and `w = x[bound_variable]`.
+        let negated = terms
+            .into_iter()
+            .map(|(variable, coefficient)| (variable, -coefficient));
+        self.push_row(negated, constant);
         self.push_row([], 1.0);
-        self.push_row([(above, -1.0)], 0.0);
+        self.push_row([(bound_variable, -1.0)], 0.0);
         self.cones.push(SupportedConeT::ExponentialConeT());
     }
 
-    fn push_row(&mut self, terms: impl IntoIterator<Item = (usize, f64)>, bound: f64) -> usize {
-        let row: usize = self.bounds.len();
-        self.entries.extend(
-            terms
-                .into_iter()
-                .filter(|term| term.1 != 0.0)
-                .map(|(variable, factor)| (row, variable, factor)),
-        );
-        self.bounds.push(bound);
+    /// Appends a row to `A` and `b`, and returns its index. The caller extends `K` to match.
+    fn push_row(&mut self, terms: impl IntoIterator<Item = Term>, right_side: f64) -> usize {
+        let row: usize = self.right_sides.len();
+        for (column, value) in terms {
+            if value != 0.0 {
+                self.constraint_entries
+                    .push(MatrixEntry { row, column, value });
+            }
+        }
+        self.right_sides.push(right_side);
         row
     }
 
-    /// `None` if the numbers are not finite or the solver refuses them.
-    pub fn solve(&self, tolerance: f64, budget: &Budget) -> Option<Solution> {
-        let mut numbers = self
-            .entries
-            .iter()
-            .chain(&self.curvature)
-            .map(|entry| &entry.2)
-            .chain(&self.costs)
-            .chain(&self.bounds);
-        if !numbers.all(|number| number.is_finite()) || self.costs.is_empty() {
-            return None;
+    /// Solves the program, with `tolerance` for both the duality gap and feasibility.
+    pub fn solve(&self, tolerance: f64, budget: &Budget) -> Result<Solution, SolveError> {
+        if !self.has_variables() || !self.is_finite() {
+            return Err(SolveError::Malformed);
         }
-        let mut settings: DefaultSettings<f64> = DefaultSettings {
+
+        let variable_count: usize = self.linear_costs.len();
+        let row_count: usize = self.right_sides.len();
+        let mut solver = DefaultSolver::new(
+            &compress(variable_count, variable_count, &self.quadratic_costs),
+            &self.linear_costs,
+            &compress(row_count, variable_count, &self.constraint_entries),
+            &self.right_sides,
+            &self.cones,
+            self.solver_settings(tolerance),
+        )
+        .map_err(|_| SolveError::Malformed)?;
+
+        let budget: Budget = budget.clone();
+        solver.set_termination_callback(move |_: &DefaultInfo<f64>| budget.check().is_err());
+        solver.solve();
+
+        let status: SolverStatus = solver.solution.status;
+        tracing::trace!(variable_count, row_count, ?status, "solved a conic program");
+        let is_finite: bool = solver.solution.x.iter().all(|value| value.is_finite());
+        match status {
+            SolverStatus::Solved | SolverStatus::AlmostSolved if is_finite => Ok(Solution {
+                variables: solver.solution.x,
+                multipliers: solver.solution.z,
+            }),
+            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => {
+                Err(SolveError::Infeasible)
+            }
+            _ => Err(SolveError::Failed),
+        }
+    }
+
+    /// True if all numbers in the program are finite.
+    fn is_finite(&self) -> bool {
+        let mut matrices = self.constraint_entries.iter().chain(&self.quadratic_costs);
+        let mut vectors = self.linear_costs.iter().chain(&self.right_sides);
+        matrices.all(|entry| entry.value.is_finite()) && vectors.all(|value| value.is_finite())
+    }
+
+    fn solver_settings(&self, tolerance: f64) -> DefaultSettings<f64> {
+        let mut settings = DefaultSettings {
             verbose: false,
             tol_gap_abs: tolerance,
             tol_gap_rel: tolerance,
             tol_feas: tolerance,
             ..DefaultSettings::default()
         };
-        if self
+        let has_exponential_cone: bool = self
             .cones
             .iter()
-            .any(|cone| matches!(cone, SupportedConeT::ExponentialConeT()))
-        {
-            settings.max_step_fraction = STEP_FRACTION_IF_EXPONENTIAL;
-            settings.min_switch_step_length = SWITCH_STEP_IF_EXPONENTIAL;
-            settings.min_terminate_step_length = LEAST_STEP_IF_EXPONENTIAL;
+            .any(|cone| matches!(cone, SupportedConeT::ExponentialConeT()));
+        if has_exponential_cone {
+            settings.max_step_fraction = EXPONENTIAL_MAX_STEP_FRACTION;
+            settings.min_switch_step_length = EXPONENTIAL_MIN_SWITCH_STEP;
+            settings.min_terminate_step_length = EXPONENTIAL_MIN_TERMINATE_STEP;
         }
-        let size: usize = self.costs.len();
-        let (curvature, rows) = (
-            compress((size, size), &self.curvature),
-            compress((self.bounds.len(), size), &self.entries),
-        );
-        let mut solver: DefaultSolver<f64> = DefaultSolver::new(
-            &curvature,
-            &self.costs,
-            &rows,
-            &self.bounds,
-            &self.cones,
-            settings,
-        )
-        .ok()?;
-        let budget: Budget = budget.clone();
-        solver.set_termination_callback(move |_: &clarabel::solver::DefaultInfo<f64>| {
-            budget.check().is_err()
-        });
-        solver.solve();
-        Some(Solution {
-            status: solver.solution.status,
-            variables: solver.solution.x,
-            multipliers: solver.solution.z,
-        })
+        settings
     }
 }
 
-/// Entries at the same place add up.
-fn compress(shape: (usize, usize), entries: &[(usize, usize, f64)]) -> CscMatrix<f64> {
-    let mut triplets: TriMat<f64> = TriMat::with_capacity(shape, entries.len());
-    entries
-        .iter()
-        .for_each(|&(row, column, value)| triplets.add_triplet(row, column, value));
+/// The matrix in compressed sparse columns. Entries at the same position are added.
+fn compress(row_count: usize, column_count: usize, entries: &[MatrixEntry]) -> CscMatrix<f64> {
+    let mut triplets = TriMat::with_capacity((row_count, column_count), entries.len());
+    for entry in entries {
+        triplets.add_triplet(entry.row, entry.column, entry.value);
+    }
     let matrix: CsMat<f64> = triplets.to_csc();
-    let (starts, rows, values) = matrix.into_raw_storage();
-    CscMatrix::new(shape.0, shape.1, starts, rows, values)
+    let (column_starts, rows, values) = matrix.into_raw_storage();
+    CscMatrix::new(row_count, column_count, column_starts, rows, values)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn an_exponential_cone_bounds_the_exponential_from_above() {
+        let mut program = ConicProgram::new(1);
+        let bound = program.add_variable(1.0);
+        program.equal([(0, 1.0)], 0.5);
+        program.exponential_at_most(1.0, [(0, 2.0)], bound);
+        let solution = program.solve(1e-9, &Budget::default()).unwrap();
+        assert_close(&solution.variables, &[0.5, 2f64.exp()], 1e-6);
+    }
+
+    #[test]
+    fn a_program_without_an_optimum_says_why() {
+        for (bound, error) in [
+            (-1.0, SolveError::Infeasible),
+            (f64::NAN, SolveError::Malformed),
+        ] {
+            let mut program = ConicProgram::new(1);
+            program.non_negative(0);
+            program.at_most([(0, 1.0)], bound);
+            assert_eq!(program.solve(1e-9, &Budget::default()).unwrap_err(), error);
+        }
+    }
 }

@@ -5,51 +5,81 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use parasyn_model::{Budget, Rational};
 use parasyn_problem::Scheduler;
 
+/// A solution that a search proposes. Nothing about it is proven.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Candidate {
+    /// An exact value for each parameter of the model.
     pub valuation: Vec<Rational>,
+    /// Present if the problem asks for a scheduler.
     pub scheduler: Option<Scheduler>,
 }
 
+impl Candidate {
+    /// The candidate for a problem that asks for no scheduler.
+    pub(crate) fn without_scheduler(valuation: &[Rational]) -> Candidate {
+        Candidate {
+            valuation: valuation.to_vec(),
+            scheduler: None,
+        }
+    }
+}
+
+/// The progress of a search after one step.
 #[derive(Clone, Copy, Debug)]
 pub struct Iteration {
+    /// The number of steps so far, in all descents together.
     pub count: usize,
+    /// The value of the objective, if there is one.
     pub objective: Option<f64>,
-    /// In log-odds for probabilities and in logarithms for rewards; at most 0 when all bounds hold.
+    /// The largest violation of a bound, in log-odds for probabilities and in logarithms for rewards.
+    /// It is at most 0 when all bounds hold.
     pub violation: f64,
 }
 
+/// The starts, limits and progress callback of a search.
 pub struct SearchContext<'a> {
-    /// Where to start first; `None` for a parameter leaves it to the search.
+    /// The first start. The search chooses the value of a parameter that has `None` or no entry.
     pub start: Vec<Option<f64>>,
-    /// Whether that start is parasyn's own idea. Any other point may then be offered before it is followed.
+    /// True if `start` is a guess of parasyn's and was not given by the user. The search may then offer
+    /// other points before it has descended from `start`.
     pub start_is_a_hint: bool,
-    /// If there are any, these points are near the answer, and no others are tried.
+    /// Points that are known to be near the answer. If there are any, they replace the scattered starts.
     pub warm_starts: Vec<Vec<f64>>,
-    /// Values that rounding keeps unless the search has moved away from them; empty if there are none.
+    /// For each parameter, a value that rounding prefers to any other nearby, such as its value before
+    /// a repair. Empty if there are none.
     pub anchors: &'a [Rational],
+    /// The seed of all random draws.
     pub seed: u64,
-    /// Ends the search. What it has found is then still rounded and offered.
+    /// Ends the search. The best point so far is then still rounded and offered.
     pub budget: &'a Budget,
-    /// Ends that too.
+    /// A later limit, which also ends that rounding and offering.
     pub last_resort: &'a Budget,
+    /// Called after each step, possibly from several threads.
     pub on_step: &'a (dyn Fn(Iteration) + Sync),
+    /// The number of steps so far.
     pub steps: AtomicUsize,
 }
 
-/// Says whether a candidate is good; the search offers others until one is.
+/// Says whether a candidate is accepted. A search offers candidates until one is.
 pub type Acceptor<'a> = dyn FnMut(&Candidate) -> bool + 'a;
 
+/// Like an [`Acceptor`], for a search that finds only valuations.
+pub(crate) type ValuationAcceptor<'a> = dyn FnMut(&[Rational]) -> bool + 'a;
+
+/// How a search ended.
 #[derive(Clone, Debug, Default)]
 pub struct SearchOutcome {
+    /// True if the [`Acceptor`] accepted a candidate.
     pub is_accepted: bool,
-    /// If nothing was accepted: the point that came closest.
+    /// If no candidate was accepted, the point that came closest to meeting the bounds.
     pub closest: Option<Candidate>,
-    /// Whether the best descent came to rest, as opposed to running out of steps or time.
+    /// True if the descent to the accepted candidate converged. False if it ran out of steps or time,
+    /// or a solver kept failing.
     pub has_converged: bool,
 }
 
 impl SearchOutcome {
+    /// The outcome of a search whose last candidate was accepted.
     pub fn accepted(has_converged: bool) -> SearchOutcome {
         SearchOutcome {
             is_accepted: true,
@@ -57,16 +87,33 @@ impl SearchOutcome {
             has_converged,
         }
     }
+
+    /// The outcome of a search in which no candidate was accepted.
+    pub(crate) fn not_accepted(closest: Option<Candidate>) -> SearchOutcome {
+        SearchOutcome {
+            is_accepted: false,
+            closest,
+            has_converged: false,
+        }
+    }
 }
 
 impl SearchContext<'_> {
+    /// True if `start` gives a value to at least one parameter.
     pub(crate) fn has_start(&self) -> bool {
         self.start.iter().any(Option::is_some)
     }
 
+    /// True if `budget` is exhausted.
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.budget.check().is_err()
+    }
+
+    /// Counts one step, and reports it to `on_step`.
     pub(crate) fn count_step(&self, objective: Option<f64>, violation: f64) {
+        let count: usize = self.steps.fetch_add(1, Ordering::Relaxed) + 1;
         (self.on_step)(Iteration {
-            count: self.steps.fetch_add(1, Ordering::Relaxed) + 1,
+            count,
             objective,
             violation,
         });

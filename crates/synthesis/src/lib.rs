@@ -1,18 +1,22 @@
-//! Searches for valuations and schedulers by geometric and sequential convex programming, after Cubuktepe et al.,
-//! "Sequential Convex Programming for the Efficient Verification of Parametric MDPs" (TACAS 2017).
+//! Searches for valuations and schedulers, after Cubuktepe et al., "Sequential Convex Programming for
+//! the Efficient Verification of Parametric MDPs" (TACAS 2017). Throughout this crate, "the paper" is
+//! that one, and numbers in parentheses are its equations.
 //!
 //! | In the paper | Here |
 //! |---|---|
-//! | Section 3, the nonlinear program | `nlp`, with the state variables solved for, and `space` |
+//! | Section 3, the nonlinear program (5) to (15) | `nlp`, with the state variables solved for |
 //! | Section 3, the scheduler's variables | `scheduler` |
-//! | Section 4, the geometric program | [`gp`] |
+//! | Section 4.2, lifting | `gp::lifting` |
+//! | Section 4.3, the geometric program (26) to (35) | [`mod@gp::reference`] as printed, and [`gp::solve`] for speed |
 //! | Section 5, the sequence of local geometric programs | [`scp`] |
+//! | Section 5, the trust region (36) | `trust_region` |
 //!
-//! The default search is `valuation`: many `starts`, from each a descent by `sqp`, which is Section 5 with curvature,
-//! and then `rounding`.
+//! The default, [`search`], is in `valuation`. It chooses many `starts`, descends from each by `sqp`,
+//! which is Section 5 with curvature, and ends with `rounding`. [`jumping_faces`] finds the parts of a
+//! region's boundary that need searches of their own, and [`front`] plans the searches for a Pareto front.
 //!
-//! Internal to parasyn: no stable API. All that leaves this crate is candidates; the caller has
-//! the checker judge them.
+//! This crate computes in floating point and proves nothing. It proposes candidates, and the caller has
+//! the checker judge them. It is internal to parasyn, and has no stable API.
 
 mod conic;
 mod context;
@@ -29,6 +33,9 @@ mod starts;
 mod testing;
 mod trust_region;
 mod valuation;
+mod vector;
+
+use std::sync::atomic::Ordering;
 
 use parasyn_model::Stop;
 use parasyn_problem::Problem;
@@ -36,25 +43,33 @@ use parasyn_problem::Problem;
 pub use context::{Acceptor, Candidate, Iteration, SearchContext, SearchOutcome};
 pub use faces::jumping_faces;
 pub use scheduler::SchedulerAdvisor;
+use valuation::SchedulerAxes;
 
-/// Offers candidates to `judge` until it accepts one, or the starts run out.
+/// The default search. It offers candidates to `judge` until one is accepted, or the starts run out.
 pub fn search(
     problem: &Problem,
     context: &SearchContext<'_>,
     judge: &mut Acceptor<'_>,
 ) -> Result<SearchOutcome, Stop> {
-    if problem.find_scheduler {
-        return scheduler::search(problem, context, judge);
-    }
-    valuation::search(
-        problem,
-        context,
-        &valuation::Extras::default(),
-        &mut |valuation| {
-            judge(&Candidate {
-                valuation: valuation.to_vec(),
-                scheduler: None,
-            })
-        },
-    )
+    let outcome: SearchOutcome = if problem.find_scheduler {
+        scheduler::search(problem, context, judge)?
+    } else {
+        valuation::search(
+            problem,
+            context,
+            &SchedulerAxes::default(),
+            &mut |valuation| judge(&Candidate::without_scheduler(valuation)),
+        )?
+    };
+    tracing::info!(
+        states = problem.model.graph.state_count(),
+        parameters = problem.domain.free.len(),
+        find_scheduler = problem.find_scheduler,
+        steps = context.steps.load(Ordering::Relaxed),
+        is_accepted = outcome.is_accepted,
+        has_converged = outcome.has_converged,
+        is_stopped = context.is_stopped(),
+        "the search by sequential quadratic programming ended"
+    );
+    Ok(outcome)
 }

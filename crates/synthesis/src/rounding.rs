@@ -1,184 +1,301 @@
-//! From a point in floating point to short decimals that are just as good.
+//! From a point in floating point to a valuation of short decimals that is just as good.
+//!
+//! The checker proves its verdict for exact numbers, and short ones make the answer readable and the
+//! proof fast. So roundings are tried from the shortest to the longest. Each is first evaluated in
+//! floating point, and offered only if it seems to meet the bounds and to keep the objective.
 
 use parasyn_model::number::{from_f64_shortest, round_places, to_f64};
-use parasyn_model::{Rational, Side};
-use parasyn_problem::Problem;
+use parasyn_model::{Interval, Rational, Side};
+use parasyn_problem::{Domain, Problem};
 
 use crate::context::SearchContext;
-use crate::nlp::{Iterate, Oracle};
+use crate::nlp::{Gradients, Iterate, Oracle};
 
-/// The share of the objective that shorter decimals may cost.
+/// The share of the objective that shorter decimals may lose.
 pub const TOLERATED_LOSS: f64 = 2e-7;
-/// A level this close to 0 may be an exact tie, which only the checker can tell. Once it has refused one, no more are offered.
+/// A value this close to its threshold, as a level, may equal it exactly. Only the checker can tell.
 pub const TIE: f64 = 1e-12;
 /// Up to this many parameters, every way of rounding up and down is tried.
-const MAX_EXHAUSTIVE: usize = 3;
-/// Each refusal costs a proof, and a point that is refused this often is not feasible after all.
+const MAX_EXHAUSTIVE_PARAMETERS: usize = 3;
+/// Each refusal takes a proof attempt, and a point that is refused this often is probably not feasible.
 const MAX_REFUSALS: usize = 6;
-/// The decimal places that are tried, counted from the size of the range.
-const PLACES: [isize; 13] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 40];
-/// With more places than this, rounding cannot move an infeasible point onto the edge of its range.
-const PLACES_TO_REACH_AN_EDGE: isize = 7;
-/// With this many, rounding uses up little of the room that a search keeps; with the second, none.
-const HARMLESS_PLACES: isize = 12;
-const EXACT_PLACES: isize = 15;
-/// A point that is only shown has at least this many.
-const SHOWN_PLACES: isize = 6;
-/// Beyond this power of ten, a range's size says nothing about the values that matter in it.
-const LARGEST_SIZE: f64 = 20.0;
 
+/// The numbers of digits that are tried. They count from the leading digit of a parameter's range.
+const DIGITS: [isize; 13] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 40];
+/// With more digits, rounding cannot move an infeasible point onto the end of its range.
+const MAX_DIGITS_IF_INFEASIBLE: isize = 7;
+/// With this many digits, rounding uses up little of the margin that a descent keeps from the bounds.
+const SAFE_DIGITS: isize = 12;
+/// With this many, a rounding is as accurate as the double itself.
+const EXACT_DIGITS: isize = 15;
+/// A point that is only shown to the user has at least this many.
+const SHOWN_DIGITS: isize = 6;
+/// Beyond this power of ten, the size of a range says nothing about the values that matter in it.
+const MAX_MAGNITUDE: f64 = 20.0;
+
+/// For each free parameter, the side to which it is rounded. With `None`, or beyond the end of the
+/// list, it is rounded to the nearest.
+type Directions = Vec<Option<Side>>;
+
+/// Says whether a valuation is accepted. It also gets the evaluation of that valuation in floating point.
+pub type RoundingAcceptor<'a> = dyn FnMut(&[Rational], &Iterate) -> bool + 'a;
+
+/// Rounds the points of one problem.
+#[derive(Clone, Copy)]
 pub struct Rounder<'a> {
+    /// The problem whose domain the roundings must lie in.
     pub problem: &'a Problem,
-    pub search: &'a SearchContext<'a>,
+    /// Gives the budget, and the values that rounding prefers.
+    pub context: &'a SearchContext<'a>,
 }
 
-impl Rounder<'_> {
-    /// Offers ever longer roundings of `found` until `accept` takes one. Even an infeasible point is
-    /// tried, since the edge of the region next to it may be feasible.
+impl<'a> Rounder<'a> {
+    /// A rounder for a problem.
+    pub fn new(problem: &'a Problem, context: &'a SearchContext<'a>) -> Rounder<'a> {
+        Rounder { problem, context }
+    }
+
+    /// Offers ever longer roundings of `found`, and returns true as soon as one is accepted.
+    /// Even an infeasible point is tried, since the boundary of the region next to it may be feasible.
     pub fn offer(
         &self,
         oracle: &mut impl Oracle,
         found: &Iterate,
-        accept: &mut dyn FnMut(&[Rational], &Iterate) -> bool,
+        accept: &mut RoundingAcceptor<'_>,
     ) -> bool {
-        let allowed: Option<f64> = found
-            .objective()
-            .map(|objective| objective.level + TOLERATED_LOSS * found.magnitude(oracle.scalings()));
-        let is_feasible: bool = found.violation() < 0.0;
-        let mut refusals: usize = 0;
+        let all_directions: Vec<Directions> = self.directions_to_try(found);
+        let magnitude: f64 = found.objective_magnitude(oracle.scalings());
         let mut tried: Vec<Vec<Rational>> = Vec::new();
-        for places in PLACES
-            .into_iter()
-            .filter(|&places| is_feasible || places <= PLACES_TO_REACH_AN_EDGE)
-        {
-            for sides in self.ways(found, is_feasible) {
-                let valuation: Vec<Rational> = self.rounded(&found.point, places, &sides);
-                if self.search.budget.check().is_err() {
-                    return is_feasible && self.offer_at_once(found, accept);
-                } else if tried.contains(&valuation) {
+        let mut refusals: usize = 0;
+
+        for digits in DIGITS {
+            if !found.is_feasible() && digits > MAX_DIGITS_IF_INFEASIBLE {
+                break;
+            }
+            for directions in &all_directions {
+                if self.context.is_stopped() {
+                    return self.offer_without_evaluating(found, accept);
+                }
+                let valuation: Vec<Rational> = self.rounded(&found.point, digits, directions);
+                if tried.contains(&valuation) {
                     continue;
                 }
                 tried.push(valuation.clone());
-                let point: Vec<f64> = valuation
-                    .iter()
-                    .map(to_f64)
-                    .chain(found.point[valuation.len()..].iter().copied())
-                    .collect();
-                let is_good = |sample: &Iterate| {
-                    sample.violation() <= if refusals == 0 { TIE } else { -TIE }
-                        && (!is_feasible
-                            || places >= EXACT_PLACES
-                            || sample
-                                .objective()
-                                .zip(allowed)
-                                .is_none_or(|(objective, allowed)| objective.level <= allowed))
-                };
-                let Some((sample, valuation)) = oracle
-                    .sample(&point, false)
-                    .filter(is_good)
-                    .and_then(|sample| Some((sample, self.admitted(valuation)?)))
+                let Ok(iterate) =
+                    oracle.evaluate(&with_valuation(&found.point, &valuation), Gradients::Skip)
                 else {
                     continue;
                 };
-                if accept(&valuation, &sample) {
-                    return true;
-                }
-                refusals += 1;
-                if refusals == MAX_REFUSALS {
-                    return false;
+
+                // Once the checker has refused a valuation, no more possible ties are offered.
+                let meets_bounds: bool =
+                    iterate.violation() <= if refusals == 0 { TIE } else { -TIE };
+                let is_good_enough: bool = !found.is_feasible()
+                    || digits >= EXACT_DIGITS
+                    || keeps_objective(&iterate, found, magnitude);
+                if meets_bounds
+                    && is_good_enough
+                    && let Some(valuation) = self.completed(valuation)
+                {
+                    if accept(&valuation, &iterate) {
+                        return true;
+                    }
+                    refusals += 1;
+                    if refusals == MAX_REFUSALS {
+                        return false;
+                    }
                 }
             }
         }
-        is_feasible && self.search.budget.check().is_err() && self.offer_at_once(found, accept)
+        // The last evaluations may have failed only because the budget ran out.
+        self.context.is_stopped() && self.offer_without_evaluating(found, accept)
     }
 
-    /// Once the search is stopped, there is time for a proof but none to compare roundings.
-    fn offer_at_once(
-        &self,
-        found: &Iterate,
-        accept: &mut dyn FnMut(&[Rational], &Iterate) -> bool,
-    ) -> bool {
-        let mut long = PLACES
-            .into_iter()
-            .filter(|&places| places >= HARMLESS_PLACES);
-        long.find_map(|places| self.admitted(self.rounded(&found.point, places, &[])))
+    /// Once the search is stopped, there is time for one proof, but none to compare roundings.
+    fn offer_without_evaluating(&self, found: &Iterate, accept: &mut RoundingAcceptor<'_>) -> bool {
+        if !found.is_feasible() {
+            return false;
+        }
+        self.shortest_in_domain(&found.point, SAFE_DIGITS)
             .is_some_and(|valuation| accept(&valuation, found))
     }
 
-    /// A rounding that is in the domain, whatever the specifications say of it.
+    /// A rounding that is in the domain, whether or not it meets the bounds.
     pub fn nearby(&self, point: &[f64]) -> Option<Vec<Rational>> {
-        PLACES
-            .into_iter()
-            .filter(|&places| places >= SHOWN_PLACES)
-            .find_map(|places| self.admitted(self.rounded(point, places, &[])))
+        self.shortest_in_domain(point, SHOWN_DIGITS)
     }
 
-    /// To the nearest first; then up or down, or for many parameters, against the gradient of the tightest bound.
-    fn ways(&self, found: &Iterate, is_feasible: bool) -> Vec<Vec<Option<Side>>> {
+    fn shortest_in_domain(&self, point: &[f64], least_digits: isize) -> Option<Vec<Rational>> {
+        DIGITS
+            .into_iter()
+            .filter(|&digits| digits >= least_digits)
+            .find_map(|digits| self.completed(self.rounded(point, digits, &[])))
+    }
+
+    /// Rounding to the nearest comes first. For a feasible point, all ways of rounding up and down
+    /// follow or, if those are too many, the way that leads away from the tightest bound.
+    fn directions_to_try(&self, found: &Iterate) -> Vec<Directions> {
         let free: &[usize] = &self.problem.domain.free;
-        let side = |is_up: bool| Some(if is_up { Side::Upper } else { Side::Lower });
-        let mut ways: Vec<Vec<Option<Side>>> = vec![Vec::new()];
-        if is_feasible && free.len() <= MAX_EXHAUSTIVE {
-            ways.extend((0..1usize << free.len()).map(|bits| {
-                (0..free.len())
-                    .map(|index| side(bits >> index & 1 == 1))
-                    .collect()
-            }));
+        let mut all: Vec<Directions> = vec![Directions::new()];
+        if !found.is_feasible() {
+            return all;
+        }
+
+        if free.len() <= MAX_EXHAUSTIVE_PARAMETERS {
+            // Bit `i` says whether free parameter `i` is rounded up.
+            for bits in 0..1usize << free.len() {
+                let sides = (0..free.len()).map(|index| {
+                    if bits >> index & 1 == 1 {
+                        Side::Upper
+                    } else {
+                        Side::Lower
+                    }
+                });
+                all.push(sides.map(Some).collect());
+            }
         } else if let Some(tightest) = found
             .bounds()
             .iter()
-            .max_by(|first, second| first.level.total_cmp(&second.level))
-            .filter(|_| is_feasible)
+            .max_by(|one, other| one.level.total_cmp(&other.level))
         {
-            ways.push(
+            all.push(
                 free.iter()
-                    .map(|&parameter| {
-                        tightest
-                            .gradient
-                            .get(parameter)
-                            .filter(|slope| **slope != 0.0)
-                            .and_then(|slope| side(*slope < 0.0))
-                    })
+                    .map(|&parameter| downhill_side(&tightest.gradient, parameter))
                     .collect(),
             );
         }
-        ways
+        all
     }
 
-    /// `sides` is indexed like the free parameters; beyond its end, rounding is to the nearest.
-    fn rounded(&self, point: &[f64], places: isize, sides: &[Option<Side>]) -> Vec<Rational> {
-        let domain = &self.problem.domain;
+    /// Rounds the free parameters of a point. The others get the lower ends of their ranges.
+    fn rounded(&self, point: &[f64], digits: isize, directions: &[Option<Side>]) -> Vec<Rational> {
+        let domain: &Domain = &self.problem.domain;
         let mut valuation: Vec<Rational> = domain
             .ranges
             .iter()
             .map(|range| range.lower.clone())
             .collect();
         for (index, &parameter) in domain.free.iter().enumerate() {
-            let range = &domain.ranges[parameter];
-            let size: f64 = to_f64(&range.upper)
-                .abs()
-                .max(to_f64(&range.lower).abs())
-                .max(f64::MIN_POSITIVE);
-            let places: isize = places - size.log10().ceil().min(LARGEST_SIZE) as isize;
-            let anchor: Option<&Rational> = self.search.anchors.get(parameter).filter(|anchor| {
-                (to_f64(anchor) - point[parameter]).abs() < 0.5 * 0.1f64.powi(places as i32)
-            });
-            let value: Rational = anchor.cloned().unwrap_or_else(|| {
-                // Any valuation may be proposed, since the checker has the last word.
-                let exact: Rational =
-                    from_f64_shortest(point[parameter]).unwrap_or_else(|| range.lower.clone());
-                round_places(&exact, places, sides.get(index).copied().flatten())
-            });
-            valuation[parameter] = value.clamp(range.lower.clone(), range.upper.clone());
+            let side: Option<Side> = directions.get(index).copied().flatten();
+            valuation[parameter] = self.rounded_value(parameter, point[parameter], digits, side);
         }
         valuation
     }
 
-    /// The valuation with its defined parameters filled in, if it is in the domain.
-    pub fn admitted(&self, mut valuation: Vec<Rational>) -> Option<Vec<Rational>> {
+    /// Rounds one parameter within its range. If its anchor is as near as a rounding, it gets that.
+    fn rounded_value(
+        &self,
+        parameter: usize,
+        value: f64,
+        digits: isize,
+        side: Option<Side>,
+    ) -> Rational {
+        let range: &Interval = &self.problem.domain.ranges[parameter];
+        let size: f64 = to_f64(&range.upper)
+            .abs()
+            .max(to_f64(&range.lower).abs())
+            .max(f64::MIN_POSITIVE);
+        let places: isize = digits - size.log10().ceil().min(MAX_MAGNITUDE) as isize;
+        let half_last_place: f64 = 0.5 * 0.1f64.powi(places as i32);
+
+        let rounded: Rational = match self.context.anchors.get(parameter) {
+            Some(anchor) if (to_f64(anchor) - value).abs() < half_last_place => anchor.clone(),
+            _ => {
+                // A value that is not finite may be replaced by any other, since the checker judges the result.
+                let exact: Rational =
+                    from_f64_shortest(value).unwrap_or_else(|| range.lower.clone());
+                round_places(&exact, places, side)
+            }
+        };
+        rounded.clamp(range.lower.clone(), range.upper.clone())
+    }
+
+    /// Fills in the parameters that the domain defines by others. Returns `None` if the valuation is
+    /// then not in the domain, by an exact test.
+    pub fn completed(&self, mut valuation: Vec<Rational>) -> Option<Vec<Rational>> {
         let Problem { domain, model, .. } = self.problem;
-        (domain.complete(&model.functions, &mut valuation)
-            && domain.objection(model, &valuation).is_none())
-        .then_some(valuation)
+        if !domain.complete(&model.functions, &mut valuation)
+            || domain.objection(model, &valuation).is_some()
+        {
+            return None;
+        }
+        Some(valuation)
+    }
+}
+
+/// True if the objective at `rounded` is at most [`TOLERATED_LOSS`] times `magnitude` worse than at `original`.
+pub fn keeps_objective(rounded: &Iterate, original: &Iterate, magnitude: f64) -> bool {
+    match (rounded.objective(), original.objective()) {
+        (Some(rounded), Some(original)) => {
+            rounded.level <= original.level + TOLERATED_LOSS * magnitude
+        }
+        _ => true,
+    }
+}
+
+/// The point with its parameters replaced. Any further variables, such as a scheduler's, stay.
+fn with_valuation(point: &[f64], valuation: &[Rational]) -> Vec<f64> {
+    let further_variables: &[f64] = &point[valuation.len()..];
+    valuation
+        .iter()
+        .map(to_f64)
+        .chain(further_variables.iter().copied())
+        .collect()
+}
+
+/// The side to which a parameter must move to lower a level, if the gradient is known and not 0.
+fn downhill_side(gradient: &[f64], parameter: usize) -> Option<Side> {
+    let slope: f64 = *gradient.get(parameter)?;
+    if slope == 0.0 {
+        None
+    } else if slope < 0.0 {
+        Some(Side::Upper)
+    } else {
+        Some(Side::Lower)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, problem};
+    use parasyn_model::Budget;
+
+    use super::*;
+    use crate::nlp::Nlp;
+    use crate::testing::{context, least_retry_probability};
+
+    /// The values of `p` that are offered for a point, if each is refused.
+    fn offers(problem: &Problem, p: f64) -> Vec<f64> {
+        let budget = Budget::default();
+        let nlp = Nlp::new(problem, &budget).unwrap();
+        let mut evaluator = nlp.evaluator(&budget);
+        let found = evaluator.evaluate(&[p], Gradients::Skip).unwrap();
+        let mut offered = Vec::new();
+        Rounder::new(problem, &context(&budget)).offer(
+            &mut evaluator,
+            &found,
+            &mut |valuation, _| {
+                offered.push(to_f64(&valuation[0]));
+                false
+            },
+        );
+        offered
+    }
+
+    #[test]
+    fn the_shortest_feasible_rounding_comes_first_and_refusals_are_limited() {
+        let offered = offers(&problem(RETRY, "R<=3 [F s>0]", "p=0.1:0.9"), 0.334_567_891);
+        assert_eq!(offered[..2], [0.4, 0.34]);
+        assert_eq!(offered.len(), MAX_REFUSALS);
+    }
+
+    #[test]
+    fn a_rounding_must_keep_the_objective() {
+        assert_eq!(offers(&least_retry_probability(), 0.250_000_01)[0], 0.25);
+    }
+
+    #[test]
+    fn nothing_is_offered_far_from_the_feasible_set() {
+        assert!(offers(&least_retry_probability(), 0.12).is_empty());
     }
 }

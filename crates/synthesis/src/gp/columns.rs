@@ -1,76 +1,125 @@
-//! Very many scheduler variables, as a mixture of a few settings of them all (Dantzig and Wolfe, 1960).
+//! Column generation for very many scheduler variables (Dantzig and Wolfe, 1960).
 //!
-//! The cost `Σ 1/σ` is convex in the logarithms, so a mixture of logarithms costs at most the mixed costs. Given a
-//! price `π` on each `log σ`, the best setting minimises `Σ 1/σ + π log σ` with `Σ σ <= 1`, state by state:
-//! `σ = 2 / (π + sqrt(π² + 4ν))`, for the least `ν >= 0` that keeps the sum within 1.
+//! A *column* gives a value to every scheduler variable `σ(s, α)`. In place of these variables, the
+//! master program chooses a convex combination of the logarithms of a few columns. The cost `Σ 1/σ`
+//! and the sums `Σ σ(s, ·)` are convex in the logarithms. So the combination is feasible, and costs at
+//! most the combined costs.
+//!
+//! The master's multipliers put a price `π` on each `ln σ`. The best new column solves, in each state,
+//!
+//! ```text
+//! minimise Σ (1/σ + π ln σ)   subject to   Σ σ <= 1.
+//! ```
+//!
+//! The solution is `σ = 2 / (π + sqrt(π² + 4ν))`, for the least multiplier `ν >= 0` with `Σ σ <= 1`.
+
+use std::ops::Range;
 
 use super::encoding::Encoding;
+use super::posynomial::LogMonomial;
 
-/// Newton's method needs far fewer to reach the precision of doubles.
+/// Newton's method needs far fewer steps to reach the precision of doubles.
 const MAX_NEWTON_STEPS: usize = 60;
+/// A sum of probabilities that exceeds 1 by no more than this is 1 up to rounding.
+const SUM_TOLERANCE: f64 = 4.0 * f64::EPSILON;
 
-/// One value for every scheduler variable.
+/// A value for every scheduler variable, relative to the scheduler that is uniform in each state.
 #[derive(Clone, Debug)]
-pub struct Setting {
-    /// For each of them, the logarithm of its ratio to the uniform choice.
+pub struct Column {
+    /// For each scheduler variable, the logarithm of its ratio to the uniform probability.
     pub shifts: Vec<f64>,
-    /// How much more it costs than the uniform choice.
+    /// `Σ 1/σ`, less the same sum for the uniform scheduler.
     pub cost: f64,
 }
 
-impl Setting {
-    /// The uniform choice, times a factor of at most 1.
-    pub fn scaled(encoding: &Encoding, factor: f64) -> Setting {
+impl Column {
+    /// The uniform scheduler, with every probability multiplied by a factor of at most 1.
+    pub fn scaled_uniform(encoding: &Encoding, factor: f64) -> Column {
+        // In a state with `n` choices, the uniform scheduler has `Σ 1/σ = n²`.
         let uniform_cost: usize = encoding
             .decisions
             .iter()
             .map(|decision| decision.variables.len().pow(2))
             .sum();
-        Setting {
-            shifts: vec![factor.ln(); encoding.choices.len()],
+        Column {
+            shifts: vec![factor.ln(); encoding.scheduler_variables.len()],
             cost: uniform_cost as f64 * (1.0 / factor - 1.0),
         }
     }
 
-    /// `prices` are indexed by variable.
-    pub fn cheapest(encoding: &Encoding, prices: &[f64]) -> Setting {
-        let mut setting: Setting = Setting {
-            shifts: Vec::with_capacity(encoding.choices.len()),
+    /// The best column for these prices, which are indexed by variable and not negative.
+    pub fn best(encoding: &Encoding, prices: &[f64]) -> Column {
+        let mut column = Column {
+            shifts: Vec::with_capacity(encoding.scheduler_variables.len()),
             cost: 0.0,
         };
         for decision in &encoding.decisions {
             let prices: &[f64] = &prices[decision.variables.clone()];
-            let (multiplier, count): (f64, f64) = (multiplier(prices), prices.len() as f64);
-            for chance in prices.iter().map(|&price| chance(price, multiplier)) {
-                setting.shifts.push((count * chance).ln());
-                setting.cost += 1.0 / chance - count;
+            let multiplier: f64 = least_multiplier(prices);
+            let choice_count = prices.len() as f64;
+            for &price in prices {
+                let probability: f64 = best_probability(price, multiplier);
+                column.shifts.push((choice_count * probability).ln());
+                column.cost += 1.0 / probability - choice_count;
             }
         }
-        setting
+        column
+    }
+
+    /// By how much the logarithm of a monomial changes if this column replaces the uniform scheduler.
+    pub fn effect_on(&self, monomial: &LogMonomial, encoding: &Encoding) -> f64 {
+        let variables: &Range<usize> = &encoding.scheduler_variables;
+        let mut effect: f64 = 0.0;
+        for &(variable, exponent) in &monomial.exponents {
+            if variables.contains(&variable) {
+                effect += exponent * self.shifts[variable - variables.start];
+            }
+        }
+        effect
     }
 }
 
-fn chance(price: f64, multiplier: f64) -> f64 {
+/// `σ` for the price `π` and the multiplier `ν`.
+fn best_probability(price: f64, multiplier: f64) -> f64 {
     2.0 / (price + (price * price + 4.0 * multiplier).sqrt())
 }
 
-/// The sum of the chances falls and is convex in `ν`, so Newton's method rises to the root from below.
-fn multiplier(prices: &[f64]) -> f64 {
-    // Below this, the cheapest choice alone would exceed 1.
+/// The multiplier `ν` of one state. `Σ σ` is decreasing and convex in `ν`, so Newton's method
+/// approaches the root of `Σ σ = 1` from below.
+fn least_multiplier(prices: &[f64]) -> f64 {
+    // Below this value, the choice with the lowest price would alone exceed 1.
     let mut multiplier: f64 = prices.iter().map(|price| 1.0 - price).fold(0.0, f64::max);
     for _ in 0..MAX_NEWTON_STEPS {
-        let (mut excess, mut slope): (f64, f64) = (-1.0, 0.0);
+        // `Σ σ - 1`, and minus its derivative by `ν`.
+        let mut excess: f64 = -1.0;
+        let mut slope: f64 = 0.0;
         for &price in prices {
-            let chance: f64 = chance(price, multiplier);
-            (excess, slope) = (
-                excess + chance,
-                slope + chance * chance / (2.0 * multiplier * chance + price),
-            );
+            let probability: f64 = best_probability(price, multiplier);
+            excess += probability;
+            slope += probability * probability / (2.0 * multiplier * probability + price);
         }
-        if excess <= 4.0 * f64::EPSILON {
+        if excess <= SUM_TOLERANCE {
             break;
         }
         multiplier += excess / slope;
     }
     multiplier
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn low_prices_give_a_distribution_and_high_prices_a_leak() {
+        for (prices, expected) in [([0.0, 0.0], [0.5, 0.5]), ([4.0, 10.0], [0.25, 0.1])] {
+            let multiplier = least_multiplier(&prices);
+            assert_close(
+                &prices.map(|price| best_probability(price, multiplier)),
+                &expected,
+                1e-12,
+            );
+        }
+    }
 }

@@ -1,122 +1,125 @@
-//! The variables and the distributions of the paper's program, which its Sections 4 and 5 share.
+//! The variables and distributions that the programs of Sections 4 and 5 of Cubuktepe et al.
+//! (TACAS 2017) share. The variables of the states are not among them.
+//!
+//! The variables are numbered in this order:
+//!
+//! 1. the parameters of the model;
+//! 2. the scheduler's variables `σ(s, α)`, if a scheduler is sought;
+//! 3. the lifting variables, each of which stands for a difference such as `1 - p`.
+//!
+//! A *point* holds the values of the first two kinds. A slice named `logarithms` holds the logarithms
+//! of all three.
 
 use std::ops::Range;
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{FunctionId, Graph, Interval, Rational};
-use parasyn_problem::Problem;
+use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational};
 use parasyn_problem::scheduler::InducedChain;
+use parasyn_problem::{Domain, Problem, Quantity};
 
-use super::lifting::{Complement, Lifter};
-use super::posynomial::{LogMonomial, Posynomial, value};
-use crate::scheduler::{Odds, forbidden_choices};
+use super::lifting::{Inequality, Lifter};
+use super::posynomial::{LogMonomial, Posynomial, sum_value};
+use super::program::Limits;
+use crate::scheduler::{ChoiceWeights, PermittedChoices};
 
-/// A geometric program has only positive variables, so this stands for 0.
+/// A geometric program has only positive variables, so this value stands for 0.
 pub const LEAST_VALUE: f64 = 1e-12;
 
-/// The variables `σ(s,·)` of one state.
+/// The variables `σ(s, ·)` of a state with two or more permitted choices.
 #[derive(Clone, Debug)]
 pub struct Decision {
     state: usize,
-    /// The choices that have a variable, by their position in the state.
-    choices: Vec<usize>,
+    /// The permitted choices, by their positions among the choices of the state.
+    positions: Vec<usize>,
+    /// The variable of each permitted choice.
     pub variables: Range<usize>,
 }
 
-/// The variables are the model's parameters, then the scheduler's, then the lifting variables. A *point* holds the
-/// values of the first two kinds.
+/// A state in which only one choice is permitted, and that is not the first.
+#[derive(Clone, Copy, Debug)]
+struct ForcedChoice {
+    state: usize,
+    /// The position of the choice among those of the state.
+    position: usize,
+}
+
+/// How a scheduler is encoded. Both lists are empty if none is sought.
+#[derive(Default)]
+struct SchedulerVariables {
+    decisions: Vec<Decision>,
+    forced_choices: Vec<ForcedChoice>,
+}
+
+/// A problem in terms of posynomials.
 pub struct Encoding {
-    /// If a scheduler is sought, the chain that its variables induce.
+    /// The problem. If a scheduler is sought, its model is the chain that the scheduler's variables
+    /// induce, and has them as further parameters.
     pub problem: Problem,
+    /// The states that have scheduler variables.
     pub decisions: Vec<Decision>,
-    /// The states in which only one choice is permitted, with that choice unless it is the first.
-    forced: Vec<(usize, usize)>,
-    /// The scheduler's variables.
-    pub choices: Range<usize>,
-    /// The ends of each of the model's parameters; equal if it is fixed.
-    pub ranges: Vec<[f64; 2]>,
+    forced_choices: Vec<ForcedChoice>,
+    /// The indices of the scheduler's variables.
+    pub scheduler_variables: Range<usize>,
+    /// The range of each parameter of the model. Its ends are equal if the parameter is fixed.
+    pub ranges: Vec<Limits>,
+    /// Holds the lifting variables, and the posynomials of the transitions and rewards.
     pub lifter: Lifter,
-    /// Whether every transition is a posynomial.
+    /// True if every transition is a posynomial.
     pub is_geometric: bool,
-    /// The conditions of the region that are a difference of posynomials: the first must be at least the second.
-    pub region: Vec<[Posynomial; 2]>,
-    /// If the objective is a posynomial.
+    /// Those constraints of the region that compare two posynomials.
+    pub region: Vec<Inequality>,
+    /// The objective, if it is a posynomial of the parameters.
     pub objective: Option<Posynomial>,
 }
 
 impl Encoding {
-    /// `None` if a parameter may be negative.
+    /// Encodes a problem. Returns `None` if a parameter may be negative, since it then has no logarithm.
     pub fn new(original: &Problem) -> Option<Encoding> {
-        let domain = &original.domain;
-        let mut ranges: Vec<[f64; 2]> = domain
-            .ranges
-            .iter()
-            .map(|range| [to_f64(&range.lower); 2])
-            .collect();
-        domain
-            .free
-            .iter()
-            .for_each(|&parameter| ranges[parameter][1] = to_f64(&domain.ranges[parameter].upper));
+        let ranges: Vec<Limits> = parameter_ranges(&original.domain);
         if ranges
             .iter()
-            .any(|&[lower, upper]| lower < upper && lower < 0.0)
+            .any(|range| range.lower < range.upper && range.lower < 0.0)
         {
             return None;
         }
-        let (problem, decisions, forced) = if original.find_scheduler {
-            with_choice_variables(original)
+        let (problem, scheduler) = if original.find_scheduler {
+            with_scheduler_variables(original)
         } else {
-            (original.clone(), Vec::new(), Vec::new())
+            (original.clone(), SchedulerVariables::default())
         };
-        let (table, choices) = (
-            &problem.model.functions,
-            ranges.len()..problem.model.parameters.len(),
-        );
-        let fixed = ranges
-            .iter()
-            .map(|&[lower, upper]| (lower == upper).then_some(lower));
-        let mut lifter: Lifter = Lifter::new(fixed.chain(choices.clone().map(|_| None)).collect());
 
-        let mut is_geometric: bool = true;
-        for function in table.distinct(
-            original
-                .model
-                .graph
-                .functions()
-                .iter()
-                .chain(problem.model.graph.functions()),
-        ) {
-            is_geometric &= lifter.lift(table, function).is_some();
-        }
-        let rewards = problem
-            .quantities()
-            .filter_map(|quantity| quantity.query()?.rewards())
-            .flatten();
-        table
-            .distinct(rewards)
-            .into_iter()
-            .for_each(|reward| drop(lifter.lift(table, reward)));
-        // A difference elsewhere may well be negative, which a lifting variable would forbid.
+        let mut fixed_values: Vec<Option<f64>> = ranges
+            .iter()
+            .map(|range| (range.lower == range.upper).then_some(range.lower))
+            .collect();
+        fixed_values.resize(problem.model.parameters.len(), None);
+        let mut lifter = Lifter::new(fixed_values);
+        let is_geometric: bool = lift_model(&mut lifter, &original.model.graph, &problem);
+
+        // A difference outside the model may well be negative, which a lifting variable would forbid.
         lifter.is_closed = true;
-        let region = domain
+        let table: &FunctionTable = &problem.model.functions;
+        let region: Vec<Inequality> = original
+            .domain
             .constraints
             .iter()
-            .filter_map(|condition| lifter.split(table, condition.function));
-        let region: Vec<[Posynomial; 2]> = region
-            .filter(|sides| sides.iter().all(|side| !side.is_empty()))
+            .filter_map(|condition| lifter.as_inequality(table, condition.function))
+            .filter(|inequality| !inequality.smaller.is_empty() && !inequality.larger.is_empty())
             .collect();
-        let function = problem
+        let objective: Option<Posynomial> = match problem
             .objective
-            .iter()
+            .as_ref()
             .map(|objective| &objective.quantity)
-            .find(|quantity| quantity.query().is_none());
-        let objective: Option<Posynomial> =
-            function.and_then(|function| lifter.lift(table, function.functions()[0]));
+        {
+            Some(Quantity::Function(function)) => lifter.lift(table, *function),
+            _ => None,
+        };
+
         Some(Encoding {
+            scheduler_variables: ranges.len()..problem.model.parameters.len(),
             problem,
-            decisions,
-            forced,
-            choices,
+            decisions: scheduler.decisions,
+            forced_choices: scheduler.forced_choices,
             ranges,
             lifter,
             is_geometric,
@@ -125,146 +128,240 @@ impl Encoding {
         })
     }
 
-    /// Whether the variable is not a fixed parameter.
+    /// True unless the variable is a fixed parameter.
     pub fn is_free(&self, variable: usize) -> bool {
         self.ranges
             .get(variable)
-            .is_none_or(|[lower, upper]| lower < upper)
+            .is_none_or(|range| range.lower < range.upper)
     }
 
-    /// The logarithms of a variable's ends. Those of a probability follow from its distribution.
-    pub fn log_range(&self, variable: usize) -> [f64; 2] {
-        self.ranges
-            .get(variable)
-            .map_or([LEAST_VALUE, f64::INFINITY], |&[lower, upper]| {
-                [lower.max(LEAST_VALUE * upper.min(1.0)), upper]
-            })
-            .map(f64::ln)
-    }
-
-    /// The sums that should be 1.
-    pub fn distributions(&self) -> impl Iterator<Item = Posynomial> {
-        let lifted = |Complement { variable, of }: &Complement| {
-            [of.as_slice(), &[LogMonomial::variable(*variable)]].concat()
+    /// The limits of a variable's logarithm. A scheduler variable or lifting variable needs no upper
+    /// limit, since its distribution gives it one.
+    pub fn log_limits(&self, variable: usize) -> Limits {
+        let Some(range) = self.ranges.get(variable) else {
+            return Limits {
+                lower: LEAST_VALUE.ln(),
+                upper: f64::INFINITY,
+            };
         };
-        let of_choices = |decision: &Decision| {
+        let lower: f64 = range.lower.max(LEAST_VALUE * range.upper.min(1.0));
+        Limits {
+            lower: lower.ln(),
+            upper: range.upper.ln(),
+        }
+    }
+
+    /// The sum `f + p̄` for each lifting variable `p̄ = 1 - f`. By equation (10), it should be 1.
+    pub fn lifted_distributions(&self) -> impl Iterator<Item = Posynomial> {
+        let complements = self.lifter.complements.iter();
+        complements.map(|complement| {
+            [
+                complement.of.as_slice(),
+                &[LogMonomial::variable(complement.variable)],
+            ]
+            .concat()
+        })
+    }
+
+    /// The sum `Σ σ(s, ·)` for each decision. By equation (8), it should be 1.
+    pub fn scheduler_distributions(&self) -> impl Iterator<Item = Posynomial> {
+        self.decisions.iter().map(|decision| {
             decision
                 .variables
                 .clone()
                 .map(LogMonomial::variable)
                 .collect()
-        };
-        self.lifter
-            .complements
-            .iter()
-            .map(lifted)
-            .chain(self.decisions.iter().map(of_choices))
+        })
     }
 
-    /// The valuation with a scheduler that takes every choice alike.
+    /// All sums that should be 1.
+    pub fn distributions(&self) -> impl Iterator<Item = Posynomial> {
+        self.lifted_distributions()
+            .chain(self.scheduler_distributions())
+    }
+
+    /// The regulariser `F = Σ 1/x` over all free variables, which is equation (25).
+    pub fn regulariser(&self, logarithms: &[f64]) -> f64 {
+        let free_variables =
+            (0..self.lifter.variable_count()).filter(|&variable| self.is_free(variable));
+        free_variables
+            .map(|variable| (-logarithms[variable]).exp())
+            .sum()
+    }
+
+    /// The point with this valuation, and the scheduler that is uniform in each state.
     pub fn with_uniform_choices(&self, valuation: &[f64]) -> Vec<f64> {
-        let uniform = |decision: &Decision| {
-            vec![1.0 / decision.variables.len() as f64; decision.variables.len()]
-        };
-        valuation
-            .iter()
-            .copied()
-            .chain(self.decisions.iter().flat_map(uniform))
-            .collect()
+        let mut point: Vec<f64> = valuation.to_vec();
+        for decision in &self.decisions {
+            let count: usize = decision.variables.len();
+            point.extend(std::iter::repeat_n(1.0 / count as f64, count));
+        }
+        point
     }
 
-    /// Of all variables at a point, so that every distribution sums to 1.
+    /// The logarithms of all variables at a point. Each lifting variable completes its sum to 1.
     pub fn logarithms(&self, point: &[f64]) -> Vec<f64> {
         let mut logarithms: Vec<f64> = point
             .iter()
             .map(|value| value.max(f64::MIN_POSITIVE).ln())
             .collect();
         for complement in &self.lifter.complements {
-            logarithms.push(
-                (1.0 - value(&complement.of, &logarithms))
-                    .max(LEAST_VALUE)
-                    .ln(),
-            );
+            let rest: f64 = 1.0 - sum_value(&complement.of, &logarithms);
+            logarithms.push(rest.max(LEAST_VALUE).ln());
         }
         logarithms
     }
 
-    /// The point at which each distribution is scaled to sum to 1. A parameter of several follows the first.
+    /// The point at which each distribution is scaled to sum to 1. A parameter that occurs in several
+    /// distributions is scaled with the first.
     pub fn normalised(&self, logarithms: &[f64]) -> Vec<f64> {
         let mut totals: Vec<Option<f64>> = vec![None; logarithms.len()];
         for sum in self.distributions() {
-            let total: f64 = value(&sum, logarithms);
-            sum.iter()
-                .filter_map(LogMonomial::as_variable)
-                .for_each(|variable| totals[variable] = totals[variable].or(Some(total)));
+            let total: f64 = sum_value(&sum, logarithms);
+            for variable in sum.iter().filter_map(LogMonomial::as_variable) {
+                totals[variable].get_or_insert(total);
+            }
         }
-        let mut point: Vec<f64> = (0..self.choices.end)
+
+        let mut point: Vec<f64> = (0..self.scheduler_variables.end)
             .map(|variable| logarithms[variable].exp() / totals[variable].unwrap_or(1.0))
             .collect();
-        point
-            .iter_mut()
-            .zip(&self.ranges)
-            .for_each(|(value, &[lower, upper])| *value = value.clamp(lower, upper));
+        for (value, range) in point.iter_mut().zip(&self.ranges) {
+            *value = value.clamp(range.lower, range.upper);
+        }
         point
     }
 
-    /// The scheduler at a point. `graph` is the original one.
-    pub fn odds(&self, graph: &Graph, point: &[f64]) -> Odds {
-        let weights = |decision: &Decision| {
-            let mut weights: Vec<f64> = vec![0.0; graph.choices(decision.state).len()];
-            decision
-                .choices
-                .iter()
-                .zip(&point[decision.variables.clone()])
-                .for_each(|(&choice, &chance)| weights[choice] = chance);
-            (decision.state as u32, weights)
-        };
-        let mut odds: Odds = Odds(self.decisions.iter().map(weights).collect());
-        for &(state, choice) in &self.forced {
-            odds.0.entry(state as u32).or_insert(vec![0.0; choice + 1])[choice] = 1.0;
+    /// The scheduler at a point. `graph` is that of the original problem.
+    pub fn choice_weights(&self, graph: &Graph, point: &[f64]) -> ChoiceWeights {
+        let mut scheduler = ChoiceWeights::default();
+        for decision in &self.decisions {
+            let weights: &mut [f64] = scheduler.of_state_mut(graph, decision.state);
+            for (&position, variable) in decision.positions.iter().zip(decision.variables.clone()) {
+                weights[position] = point[variable];
+            }
         }
-        odds
+        for forced in &self.forced_choices {
+            scheduler.of_state_mut(graph, forced.state)[forced.position] = 1.0;
+        }
+        scheduler
     }
 }
 
-/// A choice that would make a bounded reward infinite gets no variable, as the paper's graph analysis has it.
-fn with_choice_variables(problem: &Problem) -> (Problem, Vec<Decision>, Vec<(usize, usize)>) {
-    let forbidden: Vec<bool> = forbidden_choices(problem);
-    let (mut decisions, mut forced, mut next) =
-        (Vec::new(), Vec::new(), problem.model.parameters.len());
-    let (mut chain, _) = problem.on_chain(|graph, table| {
+/// The range of each parameter. One that is not free stays at the lower end of its range.
+fn parameter_ranges(domain: &Domain) -> Vec<Limits> {
+    let lower_ends = domain.ranges.iter().map(|range| to_f64(&range.lower));
+    let mut ranges: Vec<Limits> = lower_ends
+        .map(|lower| Limits {
+            lower,
+            upper: lower,
+        })
+        .collect();
+    for &parameter in &domain.free {
+        ranges[parameter].upper = to_f64(&domain.ranges[parameter].upper);
+    }
+    ranges
+}
+
+/// Lifts all transitions and rewards, and returns true if that succeeds for every transition.
+/// A reward that cannot be lifted affects only the specifications that use it.
+fn lift_model(lifter: &mut Lifter, original_graph: &Graph, problem: &Problem) -> bool {
+    let table: &FunctionTable = &problem.model.functions;
+    let transitions = original_graph
+        .functions()
+        .iter()
+        .chain(problem.model.graph.functions());
+    let mut is_geometric: bool = true;
+    for function in table.distinct(transitions) {
+        is_geometric &= lifter.lift(table, function).is_some();
+    }
+
+    let rewards = problem
+        .quantities()
+        .filter_map(|quantity| quantity.query()?.rewards())
+        .flatten();
+    for reward in table.distinct(rewards) {
+        lifter.lift(table, reward);
+    }
+    is_geometric
+}
+
+/// The problem on the induced chain in which each permitted choice has a new parameter as its probability.
+fn with_scheduler_variables(problem: &Problem) -> (Problem, SchedulerVariables) {
+    let permitted = PermittedChoices::new(problem);
+    let mut scheduler = SchedulerVariables::default();
+    let mut variable_count: usize = problem.model.parameters.len();
+
+    let (mut chain_problem, _) = problem.on_chain(|graph, table| {
         InducedChain::new(graph, table, |state, table, picked| {
-            let available: Range<usize> = graph.choices(state);
-            let choices: Vec<usize> = (0..available.len())
-                .filter(|index| !forbidden[available.start + index])
-                .collect();
-            if choices.len() < 2 {
-                picked.push((choices.first().copied().unwrap_or(0), FunctionId::ONE));
-                forced.extend(
-                    choices
-                        .iter()
-                        .filter(|&&choice| choice > 0)
-                        .map(|&choice| (state, choice)),
-                );
+            let positions: Vec<usize> = permitted.positions(graph, state);
+            if let [position] = positions[..] {
+                picked.push((position, FunctionId::ONE));
+                if position > 0 {
+                    scheduler
+                        .forced_choices
+                        .push(ForcedChoice { state, position });
+                }
                 return;
             }
-            let variables: Range<usize> = next..next + choices.len();
-            picked.extend(
-                choices
-                    .iter()
-                    .zip(variables.clone())
-                    .map(|(&choice, variable)| (choice, table.parameter(variable))),
-            );
-            next = variables.end;
-            decisions.push(Decision {
+
+            let variables: Range<usize> = variable_count..variable_count + positions.len();
+            for (&position, variable) in positions.iter().zip(variables.clone()) {
+                picked.push((position, table.parameter(variable)));
+            }
+            variable_count = variables.end;
+            scheduler.decisions.push(Decision {
                 state,
-                choices,
+                positions,
                 variables,
             });
         })
     });
-    while chain.model.parameters.len() < next {
-        chain.add_parameter(Interval::new(Rational::ZERO, Rational::ONE));
+    while chain_problem.model.parameters.len() < variable_count {
+        chain_problem.add_parameter(Interval::new(Rational::ZERO, Rational::ONE));
     }
-    (chain, decisions, forced)
+    (chain_problem, scheduler)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::problem;
+
+    use super::*;
+    use crate::testing::{THREE_WAYS, assert_close, fork_problem};
+
+    #[test]
+    fn normalising_spreads_a_leak_over_its_distribution() {
+        let encoding = Encoding::new(&problem(THREE_WAYS, "P<=0.5 [F s=1]", "")).unwrap();
+        assert_close(
+            &encoding.normalised(&[0.1, 0.15, 0.25].map(f64::ln)),
+            &[0.2, 0.3],
+            1e-12,
+        );
+        assert_close(
+            &encoding.logarithms(&[0.2, 0.3]),
+            &[0.2, 0.3, 0.5].map(f64::ln),
+            1e-12,
+        );
+    }
+
+    #[test]
+    fn a_choice_that_makes_a_bounded_reward_infinite_gets_no_variable() {
+        assert_eq!(
+            Encoding::new(&fork_problem("P<=0.5 [F s=2]"))
+                .unwrap()
+                .scheduler_variables,
+            0..2
+        );
+
+        let problem = fork_problem("R<=5 [F s=2]");
+        let encoding = Encoding::new(&problem).unwrap();
+        assert!(encoding.scheduler_variables.is_empty());
+        assert_eq!(
+            encoding
+                .choice_weights(&problem.model.graph, &[])
+                .of_state(0),
+            Some(&[0.0, 1.0][..])
+        );
+    }
 }

@@ -1,255 +1,298 @@
 //! The bounds of the geometric program without its state variables.
 //!
-//! The least solution of `x >= c + P̄ x` is the value of the model in which whatever a row lacks to 1 leaks away. It is
-//! a power series in the variables with no negative coefficient, or a maximum of such, so its logarithm is convex in
-//! theirs. Each tangent is therefore a valid cut.
+//! Equations (34) and (35) of Cubuktepe et al. (TACAS 2017) say `x >= c + P̄x`, where a row of `P̄` may
+//! sum to less than 1. The least solution is the value of the *leaky* model, in which the probability
+//! that a row lacks (its *leak*) goes to a sink of value 0. So model checking can replace those
+//! constraints.
+//!
+//! That value is a power series in the variables with no negative coefficient, or a maximum of such
+//! series. Its logarithm is therefore convex in the logarithms of the variables. So its monomial
+//! approximation at any point, which we call a *tangent*, is nowhere above it.
 
 use std::sync::Arc;
 
 use parasyn_model::graph::GraphBuilder;
-use parasyn_model::number::to_f64;
 use parasyn_model::{
-    Budget, Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateSet, Stop, state_set,
+    Budget, Direction, FunctionId, FunctionTable, Graph, Side, StateSet, Stop, state_set,
 };
-use parasyn_problem::{Measure, PropertyClass, Qualitative, Query, Specification, StateClass};
+use parasyn_problem::{Measure, Query, StateClass};
 use parasyn_solver::{Evaluator, Unsolved, Workspace};
 use rustc_hash::FxHashMap;
 
 use super::encoding::Encoding;
-use super::posynomial::{LogMonomial, Posynomial, value};
+use super::posynomial::{LogMonomial, Posynomial, sum_value};
+use super::upper_bound::UpperBound;
+use crate::conic::Term;
 use crate::nlp::FINE_TOLERANCE;
 
 /// A row that sums to 1 still leaks this much, so that the graph stays the same.
 const LEAST_LEAK: f64 = 1e-100;
 
-/// A bound as `value <= limit`.
-pub struct UpperBound {
-    /// On the graph without leaks.
-    pub query: Query,
-    pub classes: Vec<StateClass>,
-    /// The class whose states count as 1.
-    pub counted: StateClass,
-    pub limit: f64,
-}
-
-impl UpperBound {
-    /// `None` for a lower bound on a reward, and for a bound that some scheduler of its own must meet.
-    ///
-    /// A lower bound on a probability is an upper one on reaching the states from which the target is lost.
-    pub fn new(
-        specification: &Specification,
-        table: &FunctionTable,
-        budget: &Budget,
-    ) -> Result<Option<UpperBound>, Stop> {
-        let side: Side = specification.relation.side();
-        let is_for_all = |query: &&Query| {
-            query.property_class() == PropertyClass::Plain
-                && (query.graph.is_deterministic() || query.direction.side() == side)
-        };
-        let Some(query) = specification
-            .quantity
-            .query()
-            .filter(is_for_all)
-            .filter(|query| side == Side::Upper || query.is_probability())
-        else {
-            return Ok(None);
-        };
-        let query: Query = query.unfolded(budget)?;
-        let classes: Vec<StateClass> =
-            Qualitative::new(&query, table.generically_positive()).status;
-        let (counted, limit) = match side {
-            Side::Upper => (StateClass::One, to_f64(&specification.threshold)),
-            Side::Lower => (
-                StateClass::Zero,
-                to_f64(&(Rational::ONE - &specification.threshold)),
-            ),
-        };
-        Ok(Some(UpperBound {
-            query,
-            classes,
-            counted,
-            limit,
-        }))
-    }
-}
-
+/// Evaluates the bounds of a geometric program, and gives their tangents.
 pub struct LeakyModel<'a> {
-    table: FunctionTable,
-    functions: Vec<(FunctionId, &'a Posynomial)>,
-    /// For each distinct row with a parameter: its leak, and its functions.
-    leaks: Vec<(FunctionId, Vec<FunctionId>)>,
-    /// Each with its limit.
-    bounds: Vec<(Evaluator, Workspace, f64)>,
-    /// How many specifications the program cannot express.
+    leaks: Leaks,
+    /// The functions that the bounds use.
+    functions: Vec<LiftedFunction<'a>>,
+    bounds: Vec<LeakyBound>,
+    /// The number of specifications that the program cannot express.
     pub left_out: usize,
 }
 
+struct LiftedFunction<'a> {
+    function: FunctionId,
+    posynomial: &'a Posynomial,
+}
+
+/// The constraint `value <= limit`, with the solver that computes the value.
+struct LeakyBound {
+    evaluator: Evaluator,
+    workspace: Workspace,
+    limit: f64,
+}
+
+/// The transitions to the sink. Each distinct row has a new parameter as the probability of its leak.
+struct Leaks {
+    /// The model's functions, and those parameters.
+    table: FunctionTable,
+    /// The index of the first of those parameters.
+    first_parameter: usize,
+    /// In the order of their parameters.
+    list: Vec<Leak>,
+    by_row: FxHashMap<Vec<FunctionId>, FunctionId>,
+}
+
+struct Leak {
+    /// The parameter that stands for `1 - Σ row`.
+    function: FunctionId,
+    row: Vec<FunctionId>,
+}
+
 impl<'a> LeakyModel<'a> {
+    /// Prepares a solver for each specification that the program can express.
     pub fn new(encoding: &'a Encoding, budget: &Budget) -> Result<LeakyModel<'a>, Stop> {
-        let (original, lifter) = (&encoding.problem.model.functions, &encoding.lifter);
-        let mut model: LeakyModel<'a> = LeakyModel {
-            table: original.clone(),
-            functions: Vec::new(),
-            leaks: Vec::new(),
-            bounds: Vec::new(),
-            left_out: 0,
+        let table: &FunctionTable = &encoding.problem.model.functions;
+        let mut leaks = Leaks {
+            table: table.clone(),
+            first_parameter: encoding.scheduler_variables.end,
+            list: Vec::new(),
+            by_row: FxHashMap::default(),
         };
-        let (mut used, mut known) = (vec![FunctionId::ONE], FxHashMap::default());
+
+        let mut used_functions: Vec<FunctionId> = vec![FunctionId::ONE];
+        let mut bounds: Vec<LeakyBound> = Vec::new();
         for specification in &encoding.problem.specifications {
-            let own = |bound: &UpperBound| {
-                original.distinct(
-                    bound
-                        .query
-                        .graph
-                        .functions()
-                        .iter()
-                        .chain(bound.query.rewards().unwrap_or(&[])),
-                )
+            let Some(bound) = UpperBound::new(specification, encoding, budget)? else {
+                continue;
             };
-            let is_lifted = |function: &FunctionId| lifter.lifted(*function).is_some();
-            match UpperBound::new(specification, original, budget)?
-                .filter(|bound| own(bound).iter().all(is_lifted))
-            {
-                None => model.left_out += 1,
-                Some(bound) => {
-                    used.extend(own(&bound));
-                    let query: Query = model.leaky_query(&bound, &mut known, encoding.choices.end);
-                    model.bounds.push((
-                        Evaluator::new(&query, &model.table, budget)?,
-                        Workspace::default(),
-                        bound.limit,
-                    ));
-                }
+            used_functions.extend(bound.functions(table));
+            let graph = Arc::new(leaks.add_to_graph(&bound));
+            let query = Query::new(&graph, leaky_measure(&bound), Direction::Maximize);
+            bounds.push(LeakyBound {
+                evaluator: Evaluator::new(&query, &leaks.table, budget)?,
+                workspace: Workspace::default(),
+                limit: bound.limit,
+            });
+        }
+
+        let mut functions: Vec<LiftedFunction<'a>> = Vec::new();
+        for function in table.distinct(&used_functions) {
+            if let Some(posynomial) = encoding.lifter.lifted(function) {
+                functions.push(LiftedFunction {
+                    function,
+                    posynomial,
+                });
             }
         }
-        model.functions = original
-            .distinct(&used)
-            .into_iter()
-            .filter_map(|function| Some((function, lifter.lifted(function)?)))
-            .collect();
-        Ok(model)
+        let left_out: usize = encoding.problem.specifications.len() - bounds.len();
+        Ok(LeakyModel {
+            leaks,
+            functions,
+            bounds,
+            left_out,
+        })
     }
 
-    /// With one more state, which takes in the leaks. These are new parameters, from number `first_leak` on.
-    fn leaky_query(
-        &mut self,
-        bound: &UpperBound,
-        known: &mut FxHashMap<Vec<FunctionId>, FunctionId>,
-        first_leak: usize,
-    ) -> Query {
-        let (graph, sink) = (&bound.query.graph, bound.query.graph.state_count());
-        let mut builder: GraphBuilder = GraphBuilder::default();
-        for state in 0..sink {
-            for choice in graph.choices(state) {
-                let row: &[FunctionId] = &graph.functions()[graph.transitions(choice..choice + 1)];
-                let leaks: bool = bound.classes[state] == StateClass::Maybe
-                    && row
-                        .iter()
-                        .any(|&function| self.table.as_constant(function).is_none());
-                if leaks && !known.contains_key(row) {
-                    let leak: FunctionId = self.table.parameter(first_leak + self.leaks.len());
-                    known.insert(row.to_vec(), leak);
-                    self.leaks.push((leak, row.to_vec()));
-                }
-                let entries = graph
-                    .row(choice)
-                    .map(|(successor, function)| (successor as u32, function));
-                builder.push_distinct(entries.chain(leaks.then(|| (sink as u32, known[row]))));
-            }
-            builder.end_state();
-        }
-        builder.push_distinct([(sink as u32, FunctionId::ONE)]);
-        builder.end_state();
-        let leaky: Arc<Graph> = Arc::new(builder.finish(graph.initial().to_vec()));
-
-        let of_class = |class: StateClass| -> StateSet {
-            state_set(sink + 1, |state| bound.classes.get(state) == Some(&class))
-        };
-        let extended = |rewards: &[FunctionId]| Arc::new([rewards, &[FunctionId::ZERO]].concat());
-        let measure: Measure = match &bound.query.measure {
-            Measure::Probability { .. } => Measure::Probability {
-                allowed: of_class(StateClass::Maybe),
-                target: of_class(bound.counted),
-                negated: false,
-            },
-            Measure::RewardUntil { rewards, .. } => {
-                let mut target: StateSet = of_class(StateClass::Zero);
-                target.insert(sink);
-                Measure::RewardUntil {
-                    rewards: extended(rewards),
-                    target,
-                }
-            }
-            Measure::TotalReward { rewards } => Measure::TotalReward {
-                rewards: extended(rewards),
-            },
-        };
-        Query::new(&leaky, measure, Direction::Maximize)
-    }
-
-    /// For each bound with a positive value, the monomial approximation of `value / limit`. Its constant is infinite
-    /// if the bound cannot hold.
+    /// For each bound with a positive value, the tangent of `value / limit` at a point.
+    /// A bound that cannot hold at any point has the constant tangent infinity.
     pub fn tangents(&mut self, logarithms: &[f64]) -> Result<Vec<LogMonomial>, Unsolved> {
-        let mut weights: Vec<f64> = vec![0.0; self.table.count()];
-        self.functions
-            .iter()
-            .for_each(|(function, sum)| weights[function.index()] = value(sum, logarithms));
-        for (leak, row) in &self.leaks {
-            weights[leak.index()] = (1.0
-                - row
-                    .iter()
-                    .map(|function| weights[function.index()])
-                    .sum::<f64>())
-            .max(LEAST_LEAK);
-        }
+        let weights: Vec<f64> = self.weights(logarithms);
         let mut tangents: Vec<LogMonomial> = Vec::new();
-        for (evaluator, workspace, limit) in &mut self.bounds {
-            let found: f64 = evaluator
+        for LeakyBound {
+            evaluator,
+            workspace,
+            limit,
+        } in &mut self.bounds
+        {
+            let value: f64 = evaluator
                 .evaluate(workspace, &weights, Side::Upper, FINE_TOLERANCE)?
                 .value;
-            if found.is_infinite() || (found > *limit && *limit <= 0.0) {
+
+            // Whether a value is infinite, or positive, depends only on the graph.
+            if value.is_infinite() || (value > *limit && *limit <= 0.0) {
                 tangents.push(LogMonomial::number(f64::INFINITY));
-            } else if found > 0.0 {
+            } else if value > 0.0 {
+                // The derivative of `ln value` by the value of each function.
                 let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
-                evaluator.add_derivatives(workspace, &weights, 1.0 / found, &mut adjoints)?;
-                for (leak, row) in &self.leaks {
-                    row.iter()
-                        .for_each(|function| adjoints[function.index()] -= adjoints[leak.index()]);
-                }
-                let exponents: Vec<(usize, f64)> =
-                    exponents(&self.functions, &adjoints, logarithms);
-                let slope: LogMonomial = LogMonomial {
-                    constant: 0.0,
-                    exponents,
-                };
-                tangents.push(LogMonomial {
-                    constant: (found / *limit).ln() - slope.logarithm(logarithms),
-                    ..slope
-                });
+                evaluator.add_derivatives(workspace, &weights, 1.0 / value, &mut adjoints)?;
+                self.leaks.pass_adjoints_to_rows(&mut adjoints);
+
+                let mut tangent =
+                    LogMonomial::with_exponents(exponents(&self.functions, &adjoints, logarithms));
+                tangent.constant = (value / *limit).ln() - tangent.logarithm(logarithms);
+                tangents.push(tangent);
             }
         }
         Ok(tangents)
     }
+
+    /// The value of each function and each leak at a point, indexed by function.
+    fn weights(&self, logarithms: &[f64]) -> Vec<f64> {
+        let mut weights: Vec<f64> = vec![0.0; self.leaks.table.count()];
+        for lifted in &self.functions {
+            weights[lifted.function.index()] = sum_value(lifted.posynomial, logarithms);
+        }
+        for leak in &self.leaks.list {
+            let row_sum: f64 = leak
+                .row
+                .iter()
+                .map(|function| weights[function.index()])
+                .sum();
+            weights[leak.function.index()] = (1.0 - row_sum).max(LEAST_LEAK);
+        }
+        weights
+    }
 }
 
-/// The chain rule from the functions to the logarithms of the variables.
-fn exponents(
-    functions: &[(FunctionId, &Posynomial)],
-    adjoints: &[f64],
-    logarithms: &[f64],
-) -> Vec<(usize, f64)> {
+impl Leaks {
+    /// The graph of a bound with the sink as a new last state. Each parametric row of a maybe state
+    /// gets a transition to the sink.
+    fn add_to_graph(&mut self, bound: &UpperBound) -> Graph {
+        let graph: &Graph = &bound.query.graph;
+        let sink = graph.state_count() as u32;
+        let mut builder = GraphBuilder::default();
+        for state in 0..graph.state_count() {
+            for choice in graph.choices(state) {
+                let row: &[FunctionId] = &graph.functions()[graph.transitions(choice..choice + 1)];
+                let can_leak: bool =
+                    bound.classes[state] == StateClass::Maybe && self.is_parametric(row);
+                let to_sink: Option<(u32, FunctionId)> =
+                    can_leak.then(|| (sink, self.leak_of(row)));
+                let transitions = graph
+                    .row(choice)
+                    .map(|(successor, function)| (successor as u32, function));
+                builder.push_distinct(transitions.chain(to_sink));
+            }
+            builder.end_state();
+        }
+        builder.push_distinct([(sink, FunctionId::ONE)]);
+        builder.end_state();
+        builder.finish(graph.initial().to_vec())
+    }
+
+    fn is_parametric(&self, row: &[FunctionId]) -> bool {
+        row.iter()
+            .any(|&function| self.table.as_constant(function).is_none())
+    }
+
+    /// The parameter for the leak of a row. It is created when the row first occurs.
+    fn leak_of(&mut self, row: &[FunctionId]) -> FunctionId {
+        if let Some(&function) = self.by_row.get(row) {
+            return function;
+        }
+        let function: FunctionId = self.table.parameter(self.first_parameter + self.list.len());
+        self.by_row.insert(row.to_vec(), function);
+        self.list.push(Leak {
+            function,
+            row: row.to_vec(),
+        });
+        function
+    }
+
+    /// The chain rule for `leak = 1 - Σ row`.
+    fn pass_adjoints_to_rows(&self, adjoints: &mut [f64]) {
+        for leak in &self.list {
+            for function in &leak.row {
+                adjoints[function.index()] -= adjoints[leak.function.index()];
+            }
+        }
+    }
+}
+
+/// What a bound measures on its graph with the sink. The sink is no target of a probability, and
+/// ends the collection of rewards.
+fn leaky_measure(bound: &UpperBound) -> Measure {
+    match &bound.query.measure {
+        Measure::Probability { .. } => Measure::Probability {
+            allowed: states_of_class(bound, StateClass::Maybe),
+            target: states_of_class(bound, bound.target_class),
+            negated: false,
+        },
+        Measure::RewardUntil { rewards, .. } => {
+            let sink: usize = bound.query.graph.state_count();
+            let mut target: StateSet = states_of_class(bound, StateClass::Zero);
+            target.insert(sink);
+            Measure::RewardUntil {
+                rewards: with_sink_reward(rewards),
+                target,
+            }
+        }
+        Measure::TotalReward { rewards } => Measure::TotalReward {
+            rewards: with_sink_reward(rewards),
+        },
+    }
+}
+
+/// The states of one class, as a set over the graph with the sink.
+fn states_of_class(bound: &UpperBound, class: StateClass) -> StateSet {
+    state_set(bound.query.graph.state_count() + 1, |state| {
+        bound.classes.get(state) == Some(&class)
+    })
+}
+
+fn with_sink_reward(rewards: &[FunctionId]) -> Arc<Vec<FunctionId>> {
+    Arc::new([rewards, &[FunctionId::ZERO]].concat())
+}
+
+/// The chain rule from the functions to the logarithms of the variables. Returns the derivatives that
+/// are not 0, which are the exponents of the tangent.
+fn exponents(functions: &[LiftedFunction<'_>], adjoints: &[f64], logarithms: &[f64]) -> Vec<Term> {
     let mut gradient: Vec<f64> = vec![0.0; logarithms.len()];
-    for (function, sum) in functions {
-        for term in *sum {
-            let share: f64 = adjoints[function.index()] * term.value(logarithms);
-            term.exponents
-                .iter()
-                .for_each(|&(variable, exponent)| gradient[variable] += share * exponent);
+    for lifted in functions {
+        for monomial in lifted.posynomial {
+            // The derivative of a monomial by `ln x` is its value times the exponent of `x`.
+            let weighted_value: f64 =
+                adjoints[lifted.function.index()] * monomial.value(logarithms);
+            for &(variable, exponent) in &monomial.exponents {
+                gradient[variable] += weighted_value * exponent;
+            }
         }
     }
     gradient
         .into_iter()
         .enumerate()
-        .filter(|entry| entry.1 != 0.0)
+        .filter(|&(_, derivative)| derivative != 0.0)
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, problem};
+
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn a_tangent_touches_the_leaky_value_from_below() {
+        // With the lifting variable `p̄` for `1 - p`, the expected number of tries is `1 / (1 - p̄)`.
+        let encoding = Encoding::new(&problem(RETRY, "R<=4 [F s>0]", "p=0.1:0.9")).unwrap();
+        let mut model = LeakyModel::new(&encoding, &Budget::default()).unwrap();
+        let point = [0.2, 0.5].map(f64::ln);
+        let tangent = model.tangents(&point).unwrap().remove(0);
+        assert_close(&[tangent.value(&point)], &[2.0 / 4.0], 1e-9);
+        assert_close(
+            &[tangent.value(&[0.2, 0.75].map(f64::ln))],
+            &[3.0 / 4.0],
+            1e-9,
+        );
+    }
 }

@@ -1,18 +1,25 @@
-//! Monomials and posynomials in logarithms, where a geometric program is convex (Boyd, Kim, Vandenberghe and Hassibi,
-//! "A Tutorial on Geometric Programming", 2007).
+//! Monomials and posynomials (Definition 1 of Cubuktepe et al., TACAS 2017).
+//!
+//! A *monomial* is `c · x₁^a₁ ⋯ xₙ^aₙ` with `c > 0`, and a *posynomial* is a sum of monomials. In the
+//! logarithms of the variables, the logarithm of a monomial is affine and that of a posynomial is
+//! convex. So all functions here take a point as the slice `logarithms` of the values `ln xᵢ`.
 
-use crate::conic::ConicProgram;
+use crate::conic::Term;
 
-/// `constant + Σ exponent · variable`.
+/// A monomial, stored as its logarithm `ln c + Σ aᵢ ln xᵢ`. The default is the number 1.
 #[derive(Clone, Debug, Default)]
 pub struct LogMonomial {
+    /// `ln c`.
     pub constant: f64,
-    pub exponents: Vec<(usize, f64)>,
+    /// The pairs `(i, aᵢ)`. A variable may occur more than once; its exponents then add up.
+    pub exponents: Vec<Term>,
 }
 
+/// A sum of monomials. The empty sum is 0.
 pub type Posynomial = Vec<LogMonomial>;
 
 impl LogMonomial {
+    /// The constant monomial with this positive value.
     pub fn number(value: f64) -> LogMonomial {
         LogMonomial {
             constant: value.ln(),
@@ -20,25 +27,32 @@ impl LogMonomial {
         }
     }
 
+    /// The monomial that is just this variable.
     pub fn variable(variable: usize) -> LogMonomial {
+        LogMonomial::with_exponents(vec![(variable, 1.0)])
+    }
+
+    /// The monomial with the coefficient 1 and these exponents.
+    pub fn with_exponents(exponents: Vec<Term>) -> LogMonomial {
         LogMonomial {
             constant: 0.0,
-            exponents: vec![(variable, 1.0)],
+            exponents,
         }
     }
 
-    /// The monomial with the same value and gradient as `sum` at a point: the paper's monomial approximation.
+    /// The *monomial approximation* of Section 5: it has the value and the gradient of `sum` at a point.
     pub fn approximating(sum: &[LogMonomial], logarithms: &[f64]) -> LogMonomial {
-        let total: f64 = value(sum, logarithms);
-        let mean: LogMonomial = sum.iter().fold(LogMonomial::default(), |mean, term| {
-            mean.times(&term.power(term.value(logarithms) / total))
-        });
-        LogMonomial {
-            constant: mean.constant + total.ln() - mean.logarithm(logarithms),
-            ..mean
+        // The exponents are those of the terms' geometric mean, weighted by their shares of the sum.
+        let total: f64 = sum_value(sum, logarithms);
+        let mut mean = LogMonomial::default();
+        for term in sum {
+            mean = mean.times(&term.power(term.value(logarithms) / total));
         }
+        mean.constant = mean.constant + total.ln() - mean.logarithm(logarithms);
+        mean
     }
 
+    /// The product of two monomials.
     pub fn times(&self, other: &LogMonomial) -> LogMonomial {
         LogMonomial {
             constant: self.constant + other.constant,
@@ -46,30 +60,33 @@ impl LogMonomial {
         }
     }
 
-    pub fn power(&self, exponent: f64) -> LogMonomial {
+    /// The monomial raised to a real power.
+    pub fn power(&self, power: f64) -> LogMonomial {
+        let exponents = self
+            .exponents
+            .iter()
+            .map(|&(variable, exponent)| (variable, exponent * power));
         LogMonomial {
-            constant: self.constant * exponent,
-            exponents: self
-                .exponents
-                .iter()
-                .map(|&(variable, own)| (variable, own * exponent))
-                .collect(),
+            constant: self.constant * power,
+            exponents: exponents.collect(),
         }
     }
 
+    /// The logarithm of the value at a point.
     pub fn logarithm(&self, logarithms: &[f64]) -> f64 {
-        self.exponents
-            .iter()
-            .fold(self.constant, |sum, &(variable, exponent)| {
-                sum + exponent * logarithms[variable]
-            })
+        let mut sum: f64 = self.constant;
+        for &(variable, exponent) in &self.exponents {
+            sum += exponent * logarithms[variable];
+        }
+        sum
     }
 
+    /// The value at a point.
     pub fn value(&self, logarithms: &[f64]) -> f64 {
         self.logarithm(logarithms).exp()
     }
 
-    /// The variable, if that is all there is.
+    /// The variable `x`, if the monomial is `c · x`.
     pub fn as_variable(&self) -> Option<usize> {
         match *self.exponents.as_slice() {
             [(variable, 1.0)] => Some(variable),
@@ -78,104 +95,32 @@ impl LogMonomial {
     }
 }
 
-pub fn value(sum: &[LogMonomial], logarithms: &[f64]) -> f64 {
+/// The value of a posynomial at a point.
+pub fn sum_value(sum: &[LogMonomial], logarithms: &[f64]) -> f64 {
     sum.iter().map(|term| term.value(logarithms)).sum()
 }
 
+/// A posynomial times a monomial.
+pub fn multiplied(sum: &[LogMonomial], factor: &LogMonomial) -> Posynomial {
+    sum.iter().map(|term| term.times(factor)).collect()
+}
+
+/// A posynomial divided by a monomial.
 pub fn divided(sum: &[LogMonomial], divisor: &LogMonomial) -> Posynomial {
-    let inverse: LogMonomial = divisor.power(-1.0);
-    sum.iter().map(|term| term.times(&inverse)).collect()
+    multiplied(sum, &divisor.power(-1.0))
 }
 
-/// A geometric program over the factors by which some variables move from a centre. The others stay there.
-pub struct GeometricProgram<'a> {
-    pub conic: ConicProgram,
-    centre: &'a [f64],
-    /// Each variable's place in the conic program, if it moves.
-    places: Vec<Option<usize>>,
-}
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
 
-impl<'a> GeometricProgram<'a> {
-    /// `centre` holds logarithms.
-    pub fn new(centre: &'a [f64], moves: impl Fn(usize) -> bool) -> GeometricProgram<'a> {
-        let mut conic: ConicProgram = ConicProgram::default();
-        let places: Vec<Option<usize>> = (0..centre.len())
-            .map(|variable| moves(variable).then(|| conic.add_variable(0.0)))
-            .collect();
-        GeometricProgram {
-            conic,
-            centre,
-            places,
-        }
-    }
-
-    /// The monomial's logarithm at the centre, and its terms in the conic program's variables.
-    pub fn linear(&self, term: &LogMonomial) -> (f64, Vec<(usize, f64)>) {
-        let moving = term
-            .exponents
-            .iter()
-            .filter_map(|&(variable, exponent)| Some((self.places[variable]?, exponent)));
-        (term.logarithm(self.centre), moving.collect())
-    }
-
-    /// The variable's logarithm lies between these two, either of which may be infinite.
-    pub fn confine(&mut self, variable: usize, [lower, upper]: [f64; 2]) {
-        let Some(place) = self.places[variable] else {
-            return;
-        };
-        for (sign, end) in [(-1.0, lower), (1.0, upper)]
-            .into_iter()
-            .filter(|entry| entry.1.is_finite())
-        {
-            self.conic
-                .at_most([(place, sign)], sign * (end - self.centre[variable]));
-        }
-    }
-
-    /// One exponential cone for each term; a single term needs none. Nothing is added if nothing in it moves.
-    pub fn at_most_one(&mut self, sum: &[LogMonomial]) {
-        if sum
-            .iter()
-            .flat_map(|term| &term.exponents)
-            .all(|&(variable, _)| self.places[variable].is_none())
-        {
-            return;
-        }
-        if let [only] = sum {
-            let (constant, terms) = self.linear(only);
-            self.conic.at_most(terms, -constant);
-            return;
-        }
-        let bounds: Vec<usize> = sum.iter().map(|term| self.bound_on(term, 0.0)).collect();
-        self.conic
-            .at_most(bounds.into_iter().map(|bound| (bound, 1.0)), 1.0);
-    }
-
-    /// The monomial keeps the value that it has at the centre.
-    pub fn hold(&mut self, term: &LogMonomial) {
-        let (_, terms) = self.linear(term);
-        if !terms.is_empty() {
-            self.conic.equal(terms, 0.0);
-        }
-    }
-
-    pub fn add_to_objective(&mut self, term: &LogMonomial) {
-        self.bound_on(term, 1.0);
-    }
-
-    /// The logarithms of all variables, from a solution of the conic program.
-    pub fn logarithms(&self, solution: &[f64]) -> Vec<f64> {
-        self.centre
-            .iter()
-            .zip(&self.places)
-            .map(|(centre, place)| centre + place.map_or(0.0, |place| solution[place]))
-            .collect()
-    }
-
-    /// A new variable, with this cost, that is at least the monomial.
-    fn bound_on(&mut self, term: &LogMonomial, cost: f64) -> usize {
-        let ((constant, terms), bound) = (self.linear(term), self.conic.add_variable(cost));
-        self.conic.exponential_at_most(constant, terms, bound);
-        bound
+    #[test]
+    fn a_monomial_approximation_touches_its_posynomial_from_below() {
+        // Near x = y = 1, the sum x + y is approximated by 2 sqrt(xy).
+        let sum = [LogMonomial::variable(0), LogMonomial::variable(1)];
+        let approximation = LogMonomial::approximating(&sum, &[0.0, 0.0]);
+        assert_close(&[approximation.value(&[0.0, 0.0])], &[2.0], 1e-12);
+        assert_close(&[approximation.value(&[4f64.ln(), 0.0])], &[4.0], 1e-12);
     }
 }

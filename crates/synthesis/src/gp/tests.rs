@@ -1,14 +1,14 @@
-//! The cutting planes against the program written out state by state.
+//! The cutting-plane method against the program as printed.
 
 use parasyn_fixtures::{Asked, problem};
 use parasyn_model::Budget;
-use parasyn_problem::{Problem, StateClass};
+use parasyn_problem::Problem;
 
-use super::cutting_planes::{Effort, FULL, solve_with};
-use super::encoding::Encoding;
-use super::leaky::UpperBound;
-use super::posynomial::{GeometricProgram, LogMonomial, Posynomial, divided};
+use super::cutting_planes::solve_with;
+use super::reference::{self, NoOptimum};
+use super::settings::{Effort, FULL};
 use super::{GpStatus, solve};
+use crate::testing::assert_close;
 
 const DIE: &str = include_str!("../../../../benchmarks/die.pm");
 const WALK: &str = "mdp const double p; const double q; module m s:[0..6] init 3;
@@ -17,93 +17,17 @@ const WALK: &str = "mdp const double p; const double q; module m s:[0..6] init 3
     [] s=3 -> 0.5:(s'=2) + 0.5:(s'=4);
     [] s=0 | s=6 -> true; endmodule rewards true : 1+q; endrewards";
 
-/// The optimum of the paper's equations (14) to (23), with a variable for each state.
-fn written_out(problem: &Problem) -> Option<f64> {
-    let (encoding, budget) = (Encoding::new(problem).unwrap(), Budget::default());
-    let (own, table) = (
-        encoding.lifter.variable_count(),
-        &encoding.problem.model.functions,
-    );
-    let bounds: Vec<UpperBound> = encoding
-        .problem
-        .specifications
-        .iter()
-        .map(|each| UpperBound::new(each, table, &budget).unwrap().unwrap())
-        .collect();
-    let centre = vec![
-        0.0;
-        own + bounds
-            .iter()
-            .map(|bound| bound.classes.len())
-            .sum::<usize>()
-    ];
-    let mut program = GeometricProgram::new(&centre, |_| true);
-    for variable in 0..own {
-        program.confine(variable, encoding.log_range(variable));
-        program.add_to_objective(&LogMonomial::variable(variable).power(-1.0));
-    }
-    encoding
-        .distributions()
-        .for_each(|sum| program.at_most_one(&sum));
-    encoding
-        .region
-        .iter()
-        .for_each(|[larger, smaller]| program.at_most_one(&divided(smaller, &larger[0])));
-    let mut first = own;
-    for UpperBound {
-        query,
-        classes,
-        counted,
-        limit,
-    } in &bounds
-    {
-        let value = |state: usize| match classes[state] {
-            StateClass::Maybe => Some(LogMonomial::variable(first + state)),
-            class => (class == *counted).then(LogMonomial::default),
-        };
-        let lifted = |function| {
-            encoding
-                .lifter
-                .lifted(function)
-                .cloned()
-                .unwrap_or_default()
-        };
-        for state in (0..classes.len()).filter(|&state| classes[state] == StateClass::Maybe) {
-            for choice in query.graph.choices(state) {
-                let mut sum: Posynomial = lifted(query.reward(choice));
-                for (next, function) in query.graph.row(choice) {
-                    sum.extend(
-                        lifted(function)
-                            .iter()
-                            .filter_map(|term| Some(term.times(&value(next)?))),
-                    );
-                }
-                program.at_most_one(&divided(&sum, &value(state).unwrap()));
-            }
-        }
-        program.at_most_one(&divided(&[value(0).unwrap()], &LogMonomial::number(*limit)));
-        first += classes.len();
-    }
-    let solution = program.conic.solve(1e-9, &budget).unwrap();
-    assert!(solution.is_usable() || solution.is_infeasible());
-    solution.is_usable().then(|| {
-        program.logarithms(&solution.variables)[..own]
-            .iter()
-            .map(|each| (-each).exp())
-            .sum()
-    })
-}
-
 fn assert_agrees(problem: &Problem, effort: Effort) {
-    let (report, expected) = (
-        solve_with(problem, effort, &Budget::default()),
-        written_out(problem).unwrap(),
-    );
+    let report = solve_with(problem, effort, &Budget::default());
+    let expected = reference::solve(problem, &Budget::default()).unwrap();
     assert_eq!((report.status, report.left_out), (GpStatus::Solved, 0));
-    assert!(
-        report.rounds > 1 && (report.objective.unwrap() / expected - 1.0).abs() < 1e-4,
-        "{report:?}, not {expected}"
+    assert!(report.rounds > 1, "no bound is active");
+    assert_close(
+        &[report.objective.unwrap() / expected.objective],
+        &[1.0],
+        1e-4,
     );
+    assert_close(&report.point, &expected.point, 1e-2);
 }
 
 #[test]
@@ -153,13 +77,10 @@ fn a_scheduler_s_variables_give_the_same_optimum_one_by_one_and_mixed() {
 }
 
 #[test]
-fn an_infeasible_program_is_reported() {
-    let model = "dtmc const double p; module m s:[0..2]; [] s=0 -> p:(s'=1) + 1-p:(s'=2); [] s>0 -> true; endmodule rewards s=0 : 1; endrewards";
-    let status = |bounds| solve(&problem(model, bounds, "0.5<=p<=0.9"), &Budget::default()).status;
-    assert_eq!(
-        written_out(&problem(model, "P<=0.49 [F s=1]", "0.5<=p<=0.9")),
-        None
-    );
+fn both_programs_report_infeasibility() {
+    let model = "dtmc const double p; module m s:[0..2];
+        [] s=0 -> p:(s'=1) + 1-p:(s'=2); [] s>0 -> true; endmodule rewards s=0 : 1; endrewards";
+    let budget = Budget::default();
     for bounds in [
         "P<=0.49 [F s=1]",
         "P<=0 [F s=1]",
@@ -167,28 +88,41 @@ fn an_infeasible_program_is_reported() {
         "R<=5 [F s=1]",
         "R<=0.9 [F s>0]",
     ] {
-        assert_eq!(status(bounds), GpStatus::Infeasible, "{bounds}");
+        let problem = problem(model, bounds, "0.5<=p<=0.9");
+        assert_eq!(
+            solve(&problem, &budget).status,
+            GpStatus::Infeasible,
+            "{bounds}"
+        );
+        assert!(
+            matches!(
+                reference::solve(&problem, &budget),
+                Err(NoOptimum::Infeasible)
+            ),
+            "{bounds}"
+        );
     }
-    assert_eq!(status("P<=0.51 [F s=1]"), GpStatus::Solved);
+    let feasible = problem(model, "P<=0.51 [F s=1]", "0.5<=p<=0.9");
+    assert_eq!(solve(&feasible, &budget).status, GpStatus::Solved);
 }
 
 #[test]
-fn what_is_not_geometric_is_said() {
-    let quotient = "dtmc const double p; module m s:[0..2]; [] s=0 -> p/(1+p):(s'=1) + 1/(1+p):(s'=2); [] s>0 -> true; endmodule";
+fn a_quotient_is_not_geometric() {
+    let model = "dtmc const double p; module m s:[0..2];
+        [] s=0 -> p/(1+p):(s'=1) + 1/(1+p):(s'=2); [] s>0 -> true; endmodule";
+    let problem = problem(model, "P<=0.4 [F s=1]", "0.1<=p<=2");
     assert_eq!(
-        solve(
-            &problem(quotient, "P<=0.4 [F s=1]", "0.1<=p<=2"),
-            &Budget::default()
-        )
-        .status,
+        solve(&problem, &Budget::default()).status,
         GpStatus::NotGeometric
     );
-    assert_eq!(
-        solve(
-            &problem(DIE, r#"R>=4 [F "done"]; P<=0.1 [F "two"]"#, ""),
-            &Budget::default()
-        )
-        .left_out,
-        1
-    );
+    assert!(matches!(
+        reference::solve(&problem, &Budget::default()),
+        Err(NoOptimum::NotGeometric)
+    ));
+}
+
+#[test]
+fn a_lower_bound_on_a_reward_is_left_out() {
+    let problem = problem(DIE, r#"R>=4 [F "done"]; P<=0.1 [F "two"]"#, "");
+    assert_eq!(solve(&problem, &Budget::default()).left_out, 1);
 }

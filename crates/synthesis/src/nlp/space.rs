@@ -1,336 +1,312 @@
-//! The domain in floating point: where a search may step, and how far a step is.
+//! The domain of a problem in floating point: the set of points that a search may visit.
+//!
+//! It is a box, cut by linear constraints and by nonlinear ones. The constraints come from the region
+//! that the user has stated, and from the model, whose probabilities must not be negative.
 
+use parasyn_model::function::Affine;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Condition, Sign, Tape};
-use parasyn_problem::Problem;
+use parasyn_model::{Budget, Condition, FunctionTable, Interval, Sign, Tape};
+use parasyn_problem::{Domain, Problem};
 use rustc_hash::FxHashSet;
 
-use crate::conic::ConicProgram;
+use super::axis::{Axis, BOUNDARY_MARGIN};
+use crate::conic::{ConicProgram, Term};
+use crate::vector::max_abs;
 
-/// The search stays this share away from every boundary, so that the graph does not change under it.
-pub const MARGIN: f64 = 1e-9;
-
-/// Doubles are dense next to 0, so a descent may come this close to it. Starts keep the margin.
-const NEAREST_TO_ZERO: f64 = 1e-30;
-/// A range from 0 to more than this is stepped through by factors, as one that starts above 0 is.
-const WIDE: f64 = 1e4;
-
-/// A range that reaches below 0 is this many unit steps wide.
-const LINEAR_STEPS: f64 = 4.0;
-/// The middle of the ranges serves as the centre if every scaled constraint has this value there.
+/// The middle of the box serves as the centre if every linear constraint exceeds this value there.
 const WELL_INSIDE: f64 = 0.05;
-/// The centre must be found even in a region as thin as the margin.
-const CENTRE_TOLERANCE: f64 = MARGIN / 10.0;
-/// A step's own error may use up the margin, but for this much.
-const LAST_MARGIN: f64 = MARGIN / 100.0;
-
-/// Enough where two constraints meet at a fair angle.
+/// The accuracy of the centre, which must be found even in a region as thin as the margin.
+const CENTRE_TOLERANCE: f64 = BOUNDARY_MARGIN / 10.0;
+/// The numerical error of a step may use up the margin of a linear constraint, except for this much.
+const MIN_CONSTRAINT_VALUE: f64 = BOUNDARY_MARGIN / 100.0;
+/// How often a projection goes through all constraints. This is enough unless two of them meet at a
+/// very small angle.
 const PROJECTION_PASSES: usize = 10;
 
-/// The coordinate in which the trust region is a plain interval.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Scale {
-    /// The paper's factor, for a probability and for its lifted complement.
-    LogOdds,
-    Logarithm,
-    /// In units of this length.
-    Linear(f64),
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Coordinate {
-    pub lower: f64,
-    pub upper: f64,
-    pub scale: Scale,
-    /// How far starts keep from the lower end.
-    start_margin: f64,
-}
-
-/// `constant + terms · x` must stay positive.
+/// The constraint `constant + terms · x > 0`.
 #[derive(Clone, Debug)]
 pub struct LinearConstraint {
     pub constant: f64,
-    pub terms: Vec<(usize, f64)>,
-    /// A probability of the model such as `1 - p - q`, which has a trust region of its own.
+    /// Pairs of an axis and its coefficient.
+    pub terms: Vec<Term>,
+    /// True if the left side comes from the model, like the probability `1 - p - q`, and not from the
+    /// stated region. The paper lifts such a function to a variable, so the trust region applies to it.
     pub is_lifted: bool,
 }
 
+/// The points that a search may visit.
 #[derive(Clone, Debug, Default)]
 pub struct Space {
-    pub axes: Vec<Coordinate>,
-    pub rows: Vec<LinearConstraint>,
-    /// Functions that must not be negative and are not linear.
-    pub curved: Vec<Tape>,
-}
-
-impl Coordinate {
-    fn new(lower: f64, upper: f64) -> Coordinate {
-        let inset = |end: f64| {
-            MARGIN
-                * [end.abs(), (1.0 - end).abs()]
-                    .into_iter()
-                    .filter(|&distance| distance > 0.0)
-                    .fold(upper - lower, f64::min)
-        };
-        let scale: Scale = match (lower, upper) {
-            (0.0.., ..=1.0) => Scale::LogOdds,
-            _ if lower > 0.0 || (lower == 0.0 && upper > WIDE) => Scale::Logarithm,
-            _ => Scale::Linear((upper - lower) / LINEAR_STEPS),
-        };
-        let is_from_zero: bool = lower == 0.0 && !matches!(scale, Scale::Linear(_));
-        let (lower, start_margin): (f64, f64) = if is_from_zero {
-            (NEAREST_TO_ZERO * upper.min(1.0), inset(lower))
-        } else {
-            (lower + inset(lower), 0.0)
-        };
-        Coordinate {
-            lower,
-            upper: upper - inset(upper),
-            scale,
-            start_margin,
-        }
-    }
-
-    pub fn linear(lower: f64, upper: f64) -> Coordinate {
-        Coordinate {
-            lower,
-            upper,
-            scale: Scale::Linear(upper - lower),
-            start_margin: 0.0,
-        }
-    }
-
-    /// A value on the very edge of a closed range stays there: leaving it would change the graph.
-    pub fn can_move(&self, value: f64) -> bool {
-        self.lower < self.upper && (self.lower..=self.upper).contains(&value)
-    }
-
-    /// The length of a unit step from `value`.
-    pub fn unit(&self, value: f64) -> f64 {
-        match self.scale {
-            Scale::LogOdds => value * (1.0 - value),
-            Scale::Logarithm => value,
-            Scale::Linear(length) => length,
-        }
-    }
-
-    /// The value `steps` unit steps away, within the bounds.
-    pub fn shifted(&self, value: f64, steps: f64) -> f64 {
-        self.clamp(match self.scale {
-            Scale::LogOdds => value / (value + (1.0 - value) * (-steps).exp()),
-            Scale::Logarithm => value * steps.exp(),
-            Scale::Linear(length) => value + length * steps,
-        })
-    }
-
-    pub fn clamp(&self, value: f64) -> f64 {
-        value.max(self.lower).min(self.upper)
-    }
-
-    /// The value at this share of the range, measured plainly or in the axis's own scale.
-    pub fn at_share(&self, share: f64, in_own_scale: bool) -> f64 {
-        let lower: f64 = self.lower + self.start_margin;
-        let length: f64 = match self.scale {
-            Scale::LogOdds if in_own_scale => {
-                (self.upper / (1.0 - self.upper)).ln() - (lower / (1.0 - lower)).ln()
-            }
-            Scale::Logarithm if in_own_scale => (self.upper / lower).ln(),
-            _ => return self.clamp(lower + share * (self.upper - lower)),
-        };
-        self.shifted(lower, share * length)
-    }
+    /// One for each coordinate of a point.
+    pub axes: Vec<Axis>,
+    /// The linear constraints on two or more coordinates.
+    pub linear_constraints: Vec<LinearConstraint>,
+    /// Functions that are not linear, and must not be negative.
+    pub nonlinear_constraints: Vec<Tape>,
 }
 
 impl LinearConstraint {
-    pub fn value(&self, point: &[f64]) -> f64 {
-        self.terms
+    /// The constraint `affine > 0`, divided by the size of its largest term at the upper corner of the box.
+    fn normalised(affine: &Affine, axes: &[Axis], is_lifted: bool) -> LinearConstraint {
+        let mut size: f64 = 0.0;
+        for (parameter, coefficient) in &affine.coefficients {
+            let value: f64 = axes[*parameter].upper.abs().max(BOUNDARY_MARGIN);
+            size = size.max(to_f64(coefficient).abs() * value);
+        }
+        let terms: Vec<Term> = affine
+            .coefficients
             .iter()
-            .fold(self.constant, |sum, &(axis, factor)| {
-                sum + factor * point[axis]
-            })
+            .map(|(parameter, coefficient)| (*parameter, to_f64(coefficient) / size))
+            .collect();
+        LinearConstraint {
+            constant: to_f64(&affine.constant) / size,
+            terms,
+            is_lifted,
+        }
+    }
+
+    /// The left side at `point`.
+    pub fn value(&self, point: &[f64]) -> f64 {
+        let mut value: f64 = self.constant;
+        for &(axis, coefficient) in &self.terms {
+            value += coefficient * point[axis];
+        }
+        value
     }
 }
 
 impl Space {
+    /// The space of a problem's parameters.
     pub fn new(problem: &Problem) -> Space {
-        let (domain, table) = (&problem.domain, &problem.model.functions);
+        let domain: &Domain = &problem.domain;
+        let table: &FunctionTable = &problem.model.functions;
 
-        let mut space: Space = Space::at(
-            &domain
-                .ranges
-                .iter()
-                .map(|range| to_f64(&range.lower))
-                .collect::<Vec<f64>>(),
-        );
+        // A parameter that is not free stays at the lower end of its range.
+        let lower_corner: Vec<f64> = domain
+            .ranges
+            .iter()
+            .map(|range| to_f64(&range.lower))
+            .collect();
+        let mut space = Space::single_point(&lower_corner);
         for &parameter in &domain.free {
-            space.axes[parameter] = Coordinate::new(
-                to_f64(&domain.ranges[parameter].lower),
-                to_f64(&domain.ranges[parameter].upper),
-            );
+            let range: &Interval = &domain.ranges[parameter];
+            space.axes[parameter] = Axis::inside(to_f64(&range.lower), to_f64(&range.upper));
         }
+
         let stated: FxHashSet<&Condition> = domain.stated_constraints.iter().collect();
         for condition in &domain.constraints {
             match table.as_affine(condition.function) {
-                // The bounds already say this.
+                // The ranges already imply a constraint on a single parameter.
                 Some(affine) if affine.coefficients.len() < 2 => {}
                 Some(affine) => {
-                    let size: f64 = affine
-                        .coefficients
-                        .iter()
-                        .map(|term| {
-                            to_f64(&term.1).abs() * space.axes[term.0].upper.abs().max(MARGIN)
-                        })
-                        .fold(0.0, f64::max);
-                    let terms: Vec<(usize, f64)> = affine
-                        .coefficients
-                        .iter()
-                        .map(|(parameter, factor)| (*parameter, to_f64(factor) / size))
-                        .collect();
-                    space.rows.push(LinearConstraint {
-                        constant: to_f64(&affine.constant) / size,
-                        terms,
-                        is_lifted: !stated.contains(condition),
-                    });
+                    let is_lifted: bool = !stated.contains(condition);
+                    let constraint = LinearConstraint::normalised(&affine, &space.axes, is_lifted);
+                    space.linear_constraints.push(constraint);
                 }
+                // A descent cannot follow a nonlinear equation. Rounding tests it exactly.
                 None if condition.sign == Sign::Zero => {}
-                None => space.curved.push(Tape::of(table, condition.function)),
+                None => space
+                    .nonlinear_constraints
+                    .push(Tape::of(table, condition.function)),
             }
         }
         space
     }
 
-    /// A space in which nothing can move.
-    pub fn at(point: &[f64]) -> Space {
+    /// The space that holds only `point`.
+    pub fn single_point(point: &[f64]) -> Space {
         Space {
             axes: point
                 .iter()
-                .map(|&value| Coordinate::linear(value, value))
+                .map(|&value| Axis::linear(value, value))
                 .collect(),
             ..Space::default()
         }
     }
 
+    /// The number of free axes.
     pub fn dimension(&self) -> usize {
-        self.axes
-            .iter()
-            .filter(|axis| axis.lower < axis.upper)
-            .count()
+        self.axes.iter().filter(|axis| axis.is_free()).count()
     }
 
-    pub fn admits(&self, point: &[f64]) -> bool {
-        self.curved
-            .iter()
-            .all(|tape| tape.value_and_gradient(point).0 >= 0.0)
+    /// The axes along which a descent may move from `point`, in rising order.
+    pub fn moving_axes(&self, point: &[f64]) -> Vec<usize> {
+        (0..point.len())
+            .filter(|&axis| self.axes[axis].can_move(point[axis]))
+            .collect()
     }
 
-    /// A point well inside the linear constraints, or the nearest thing to one.
+    /// True if the space has no constraints besides the ends of its axes.
+    pub fn is_box(&self) -> bool {
+        self.linear_constraints.is_empty() && self.nonlinear_constraints.is_empty()
+    }
+
+    /// True if no nonlinear constraint is violated. The methods that move a point ignore these
+    /// constraints, so their results need this test.
+    pub fn meets_nonlinear_constraints(&self, point: &[f64]) -> bool {
+        self.nonlinear_constraints.iter().all(|tape| {
+            let (value, _) = tape.value_and_gradient(point);
+            value >= 0.0
+        })
+    }
+
+    /// A point well inside the linear constraints, or the middle of the box if none is found.
     pub fn centre(&self, budget: &Budget) -> Vec<f64> {
-        let middle: Vec<f64> = self
-            .axes
+        let middle: Vec<f64> = self.axes.iter().map(Axis::middle).collect();
+        if self
+            .linear_constraints
             .iter()
-            .map(|axis| axis.at_share(0.5, axis.scale == Scale::Logarithm))
-            .collect();
-        if self.rows.iter().all(|row| row.value(&middle) > WELL_INSIDE) {
+            .all(|constraint| constraint.value(&middle) > WELL_INSIDE)
+        {
             return middle;
         }
-        let width = |axis: usize| self.axes[axis].upper - self.axes[axis].lower;
-        let corner: Vec<f64> = self.axes.iter().map(|axis| axis.lower).collect();
-        let mut program: ConicProgram = ConicProgram::new(self.axes.len());
-        let room: usize = program.add_variable(-1.0);
+
+        let Ok(solution) = self.centring_program().solve(CENTRE_TOLERANCE, budget) else {
+            return middle;
+        };
+        self.axes
+            .iter()
+            .zip(solution.variables)
+            .map(|(axis, share)| axis.at_share(share))
+            .collect()
+    }
+
+    /// The linear program that maximises the clearance `r` of a point. Its first variables are the
+    /// point's shares `sᵢ` of the axes. Each share must stay in `[r, 1 - r]`, and every constraint must
+    /// still hold if any one share changes by `r`.
+    fn centring_program(&self) -> ConicProgram {
+        let mut program = ConicProgram::new(self.axes.len());
+        let clearance: usize = program.add_variable(-1.0);
         for axis in 0..self.axes.len() {
-            program.at_most([(axis, -1.0), (room, 1.0)], 0.0);
-            program.at_most([(axis, 1.0), (room, 1.0)], 1.0);
+            program.at_most([(axis, -1.0), (clearance, 1.0)], 0.0);
+            program.at_most([(axis, 1.0), (clearance, 1.0)], 1.0);
         }
-        for row in &self.rows {
-            let reach: f64 = row
+
+        let lower_corner: Vec<f64> = self.axes.iter().map(|axis| axis.lower).collect();
+        for constraint in &self.linear_constraints {
+            let mut terms: Vec<Term> = constraint
                 .terms
                 .iter()
-                .map(|&(axis, factor)| factor.abs() * width(axis))
-                .fold(0.0, f64::max);
-            program.at_most(
-                row.terms
-                    .iter()
-                    .map(|&(axis, factor)| (axis, -factor * width(axis)))
-                    .chain([(room, reach)]),
-                row.value(&corner),
-            );
+                .map(|&(axis, coefficient)| (axis, -coefficient * self.axes[axis].width()))
+                .collect();
+            let steepest: f64 = max_abs(terms.iter().map(|&(_, coefficient)| coefficient), 0.0);
+            terms.push((clearance, steepest));
+            program.at_most(terms, constraint.value(&lower_corner));
         }
-        let inside = |shares: Vec<f64>| {
-            self.axes
-                .iter()
-                .zip(shares)
-                .map(|(axis, share)| axis.at_share(share, false))
-                .collect()
-        };
         program
-            .solve(CENTRE_TOLERANCE, budget)
-            .filter(|solution| solution.is_usable())
-            .map_or(middle, |solution| inside(solution.variables))
     }
 
-    /// Moves a point that lies just outside onto the nearest boundary, one constraint at a time. What that leaves is
-    /// made up by a move towards `inside`.
-    pub fn project(&self, point: &mut [f64], inside: &[f64]) {
-        point
-            .iter_mut()
-            .zip(&self.axes)
-            .for_each(|(value, axis)| *value = axis.clamp(*value));
-        for row in self
-            .rows
-            .iter()
-            .cycle()
-            .take(PROJECTION_PASSES * self.rows.len())
-        {
-            let lack: f64 = (MARGIN - row.value(point)).max(0.0);
-            let can_help = |&&(axis, factor): &&(usize, f64)| {
-                point[axis]
-                    != if factor > 0.0 {
-                        self.axes[axis].upper
-                    } else {
-                        self.axes[axis].lower
-                    }
-            };
-            let direction = |&(axis, factor): &(usize, f64)| {
-                (
-                    axis,
-                    factor,
-                    factor * self.axes[axis].unit(point[axis]).powi(2),
-                )
-            };
-            let moves: Vec<(usize, f64, f64)> =
-                row.terms.iter().filter(can_help).map(direction).collect();
-            let gain: f64 = moves
-                .iter()
-                .map(|&(_, factor, step)| factor * step)
-                .sum::<f64>()
-                .max(f64::MIN_POSITIVE);
-            moves.into_iter().for_each(|(axis, _, step)| {
-                point[axis] = self.axes[axis].clamp(point[axis] + lack * step / gain)
-            });
+    /// Moves a point that is slightly outside the box or the linear constraints to a nearby point inside.
+    ///
+    /// It projects onto one constraint after another. If a violation remains, the point moves towards
+    /// `interior`, which must meet the constraints.
+    pub fn project(&self, point: &mut [f64], interior: &[f64]) {
+        for (value, axis) in point.iter_mut().zip(&self.axes) {
+            *value = axis.clamp(*value);
         }
-        self.pull_inside(point, inside, 0.0);
+        for _ in 0..PROJECTION_PASSES {
+            for constraint in &self.linear_constraints {
+                self.project_onto(constraint, point);
+            }
+        }
+        self.pull_inside(point, interior, 0.0);
     }
 
-    /// Moves `point` towards `inside` until each row keeps the share `kept` of its value there.
-    pub fn pull_inside(&self, point: &mut [f64], inside: &[f64], kept: f64) {
-        let share = |row: &LinearConstraint| {
-            let (from, to): (f64, f64) = (row.value(inside), row.value(point));
-            let floor: f64 = (kept * from).max(LAST_MARGIN).min(from);
-            if to < floor {
-                (from - floor) / (from - to)
+    /// Raises a constraint's value to the margin, by the move that is shortest in unit steps.
+    fn project_onto(&self, constraint: &LinearConstraint, point: &mut [f64]) {
+        let deficit: f64 = (BOUNDARY_MARGIN - constraint.value(point)).max(0.0);
+
+        // Axis `i` moves along `coefficientᵢ · unitᵢ²`, unless it is already at that end.
+        let mut direction: Vec<Term> = Vec::new();
+        let mut slope: f64 = 0.0;
+        for &(index, coefficient) in &constraint.terms {
+            let axis: &Axis = &self.axes[index];
+            let end: f64 = if coefficient > 0.0 {
+                axis.upper
             } else {
-                1.0
-            }
-        };
-        let share: f64 = self.rows.iter().map(share).fold(1.0, f64::min);
-        if share < 1.0 {
-            for (index, value) in point
-                .iter_mut()
-                .enumerate()
-                .filter(|entry| self.axes[entry.0].can_move(*entry.1))
-            {
-                *value = self.axes[index].clamp(inside[index] + share * (*value - inside[index]));
+                axis.lower
+            };
+            if point[index] != end {
+                let component: f64 = coefficient * axis.unit_length(point[index]).powi(2);
+                direction.push((index, component));
+                slope += coefficient * component;
             }
         }
+
+        let slope: f64 = slope.max(f64::MIN_POSITIVE);
+        for (index, component) in direction {
+            point[index] = self.axes[index].clamp(point[index] + deficit * component / slope);
+        }
+    }
+
+    /// Moves `point` straight towards `interior`, until each linear constraint is positive and has at
+    /// least the share `kept_share` of its value at `interior`.
+    pub fn pull_inside(&self, point: &mut [f64], interior: &[f64], kept_share: f64) {
+        // The share of the way from `interior` to `point` that all constraints allow.
+        let mut share: f64 = 1.0;
+        for constraint in &self.linear_constraints {
+            let at_interior: f64 = constraint.value(interior);
+            let at_point: f64 = constraint.value(point);
+            let least: f64 = (kept_share * at_interior)
+                .max(MIN_CONSTRAINT_VALUE)
+                .min(at_interior);
+            if at_point < least {
+                share = share.min((at_interior - least) / (at_interior - at_point));
+            }
+        }
+        if share >= 1.0 {
+            return;
+        }
+
+        for (index, value) in point.iter_mut().enumerate() {
+            let axis: &Axis = &self.axes[index];
+            if axis.can_move(*value) {
+                *value = axis.clamp(interior[index] + share * (*value - interior[index]));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::problem;
+
+    use super::*;
+    use crate::testing::{THREE_WAYS, assert_close};
+
+    fn space(region: &str) -> Space {
+        Space::new(&problem(THREE_WAYS, "P<=0.5 [F s=1]", region))
+    }
+
+    #[test]
+    fn the_centre_of_a_simplex_is_equally_far_from_its_faces() {
+        assert_close(&space("").centre(&Budget::default()), &[1.0 / 3.0; 2], 1e-6);
+    }
+
+    #[test]
+    fn a_projection_moves_only_a_point_that_is_outside() {
+        let space = space("");
+        let mut inside = [0.2, 0.7];
+        space.project(&mut inside, &[0.3, 0.3]);
+        assert_eq!(inside, [0.2, 0.7]);
+
+        let mut outside = [0.6, 0.6];
+        space.project(&mut outside, &[0.1, 0.3]);
+        assert_close(&outside, &[0.5, 0.5], 1e-6);
+        assert!(outside[0] + outside[1] < 1.0);
+    }
+
+    #[test]
+    fn a_point_that_is_pulled_inside_keeps_a_share_of_each_constraint() {
+        let mut point = [0.9, 0.9];
+        space("").pull_inside(&mut point, &[0.25, 0.25], 0.2);
+        assert_close(&point, &[0.45, 0.45], 1e-9);
+    }
+
+    #[test]
+    fn a_nonlinear_constraint_is_tested() {
+        let space = space("p*q<=0.1");
+        assert!(space.meets_nonlinear_constraints(&[0.3, 0.3]));
+        assert!(!space.meets_nonlinear_constraints(&[0.4, 0.4]));
     }
 }

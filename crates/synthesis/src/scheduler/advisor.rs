@@ -1,93 +1,138 @@
-//! Schedulers and weights for the proofs over boxes.
+//! Advice for the proofs over the boxes of a region, when a scheduler is sought.
+//!
+//! To prove a box satisfying, the prover needs a scheduler. To prove it violating, it needs weights for
+//! which no scheduler meets the weighted sum of the bounds. Both are guessed here at one point of the box.
 
 use parasyn_model::Rational;
 use parasyn_model::number::from_f64;
 use parasyn_problem::scheduler::SchedulerAdvice;
 use parasyn_problem::{Domain, Problem, Scheduler};
+use parasyn_solver::Unsolved;
 
-use super::mixture::{self, Blend};
-use super::parametric;
+use super::choice_weights::ChoiceWeights;
+use super::column_generation::{MixtureOptimum, with_widest_margin};
+use super::offering::evaluate_scheduler;
 use super::policies::Policies;
-use super::search::{ROUGH_PLACES, evaluate};
-use crate::context::{Candidate, SearchContext};
-use crate::nlp::Iterate;
+use super::{conversion, parametric};
+use crate::context::SearchContext;
 
-/// Looks for schedulers at given valuations, for the search through a region.
+/// Looks for schedulers at given valuations.
 pub struct SchedulerAdvisor<'a> {
     problem: &'a Problem,
+    /// `None` if mixtures of policies do not apply to the problem.
     policies: Option<Policies<'a>>,
-    search: &'a SearchContext<'a>,
+    context: &'a SearchContext<'a>,
 }
 
 impl<'a> SchedulerAdvisor<'a> {
-    /// The problem has no objective.
-    pub fn new(problem: &'a Problem, search: &'a SearchContext<'a>) -> SchedulerAdvisor<'a> {
+    /// An advisor for a problem without an objective.
+    pub fn new(problem: &'a Problem, context: &'a SearchContext<'a>) -> SchedulerAdvisor<'a> {
         SchedulerAdvisor {
             problem,
-            policies: Policies::new(problem, search.last_resort),
-            search,
+            policies: Policies::new(problem, context.last_resort),
+            context,
         }
     }
 
+    /// A scheduler that seems to meet the bounds at this valuation, or weights that suggest that none
+    /// does. Returns `None` if neither was found.
     pub fn advise(&self, point: &[f64]) -> Option<SchedulerAdvice> {
-        let by_mixture: Option<SchedulerAdvice> = self
-            .policies
-            .as_ref()
-            .and_then(|policies| self.mix(policies, point));
-        if self.policies.is_some() && Policies::are_exact(self.problem) {
-            return by_mixture;
+        let mut advice: Option<SchedulerAdvice> = None;
+        if let Some(policies) = &self.policies {
+            advice = self.advice_from_mixture(policies, point).ok();
+            if Policies::are_exact(self.problem) {
+                return advice;
+            }
         }
+
+        // The mixture's values may not be those of its scheduler, so that must be evaluated.
         let valuation: Vec<Rational> = point
             .iter()
             .map(|&value| from_f64(value))
             .collect::<Option<_>>()?;
-        let serves = |scheduler: &Scheduler| {
-            evaluate(self.problem, scheduler, &valuation, self.search.budget)
-                .is_some_and(|(sample, _)| sample.violation() < 0.0)
+        let is_usable: bool = match &advice {
+            Some(SchedulerAdvice::Scheduler(scheduler)) => self.meets_bounds(scheduler, &valuation),
+            Some(SchedulerAdvice::Weights(_)) => true,
+            None => false,
         };
-        match by_mixture {
-            Some(SchedulerAdvice::Scheduler(scheduler)) if !serves(&scheduler) => {
-                self.search_at(&valuation)
-            }
-            None => self.search_at(&valuation),
-            advice => advice,
+        if is_usable {
+            return advice;
         }
+        self.search_at(&valuation).map(SchedulerAdvice::Scheduler)
     }
 
-    /// Searches over the scheduler's probabilities alone.
-    fn search_at(&self, valuation: &[Rational]) -> Option<SchedulerAdvice> {
+    fn advice_from_mixture(
+        &self,
+        policies: &Policies<'_>,
+        point: &[f64],
+    ) -> Result<SchedulerAdvice, Unsolved> {
+        let MixtureOptimum { mixture, optimum } =
+            with_widest_margin(policies, point, self.context)?;
+        if optimum.iterate.is_feasible() {
+            let weights: ChoiceWeights =
+                conversion::to_scheduler(&mixture, &optimum.iterate.point)?;
+            return Ok(SchedulerAdvice::Scheduler(
+                weights.roughly_rounded(&self.problem.model.graph),
+            ));
+        }
+
+        // The multipliers weigh the logarithmic levels. The slopes turn them into weights of the values.
+        let bounds = optimum
+            .iterate
+            .measurements
+            .iter()
+            .zip(&optimum.multipliers);
+        let weights: Vec<f64> = bounds
+            .map(|(bound, multiplier)| multiplier * bound.slope.abs())
+            .collect();
+        Ok(SchedulerAdvice::Weights(weights))
+    }
+
+    fn meets_bounds(&self, scheduler: &Scheduler, valuation: &[Rational]) -> bool {
+        evaluate_scheduler(self.problem, scheduler, valuation, self.context.budget)
+            .is_ok_and(|iterate| iterate.is_feasible())
+    }
+
+    /// Searches over the scheduler's probabilities alone, and takes the first scheduler that seems feasible.
+    fn search_at(&self, valuation: &[Rational]) -> Option<Scheduler> {
         let mut problem: Problem = self.problem.clone();
         problem.domain = Domain::at_point(&mut problem.model, valuation).ok()?;
         let mut found: Option<Scheduler> = None;
-        let mut take = |candidate: &Candidate| {
+        parametric::search(&problem, self.context, &[], &mut |candidate| {
             found.clone_from(&candidate.scheduler);
             true
-        };
-        parametric::search(&problem, self.search, &[], &mut take).ok()?;
-        found.map(SchedulerAdvice::Scheduler)
+        })
+        .ok()?;
+        found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Budget;
+
+    use super::*;
+    use crate::testing::{context, fork_problem};
+
+    fn advice(bounds: &str) -> Option<SchedulerAdvice> {
+        SchedulerAdvisor::new(&fork_problem(bounds), &context(&Budget::default())).advise(&[])
     }
 
-    fn mix(&self, policies: &Policies<'_>, point: &[f64]) -> Option<SchedulerAdvice> {
-        let blend: Blend<'_> = mixture::balance(policies, point, self.search)?;
-        let Iterate {
-            point,
-            measurements,
-            ..
-        } = &blend.optimum.sample;
-        if blend.optimum.sample.violation() < 0.0 {
-            return Some(SchedulerAdvice::Scheduler(
-                blend
-                    .mixture
-                    .odds(point)?
-                    .rounded(&self.problem.model.graph, ROUGH_PLACES),
-            ));
-        }
-        Some(SchedulerAdvice::Weights(
-            measurements
-                .iter()
-                .zip(&blend.optimum.weights)
-                .map(|(measurement, weight)| weight * measurement.slope.abs())
-                .collect(),
-        ))
+    #[test]
+    fn bounds_that_need_randomisation_get_a_randomised_scheduler() {
+        let Some(SchedulerAdvice::Scheduler(scheduler)) = advice("P>=0.4 [F s=1]; P>=0.4 [F s=2]")
+        else {
+            panic!("no scheduler");
+        };
+        assert_eq!(scheduler.decisions[0].choices.len(), 2);
+    }
+
+    #[test]
+    fn conflicting_bounds_get_equal_weights() {
+        let Some(SchedulerAdvice::Weights(weights)) = advice("P>=0.6 [F s=1]; P>=0.6 [F s=2]")
+        else {
+            panic!("no weights");
+        };
+        assert!((weights[0] / weights[1] - 1.0).abs() < 1e-3, "{weights:?}");
     }
 }

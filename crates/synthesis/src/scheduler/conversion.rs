@@ -1,164 +1,131 @@
-//! From a mixture of policies to one memoryless scheduler: each choice in proportion to how often it is taken.
+//! From a mixture of policies to one memoryless scheduler.
+//!
+//! The weight of the choice `α` in the state `s` is the expected number of times that the mixture takes it:
+//!
+//! ```text
+//! weight(s, α) = Σᵢ shareᵢ · (expected visits of policy i to s, where it takes α)
+//! ```
+//!
+//! The policies live on a [`Product`], which has several *copies* of a state, one for each set of
+//! queries that are still pending. The weights of all copies are added up. If the copies choose
+//! differently, the scheduler need not have the mixture's values, so it must be evaluated again.
 
-use std::collections::BTreeMap;
-
-use parasyn_model::number::ratio;
-use parasyn_model::{Graph, Rational};
-use parasyn_problem::Scheduler;
+use parasyn_model::Graph;
 use parasyn_problem::product::Product;
-use parasyn_problem::scheduler::StateDecision;
+use parasyn_solver::Unsolved;
 
+use super::choice_weights::ChoiceWeights;
 use super::mixture::Mixture;
+use super::parametric::Hint;
+use crate::vector::unit_vector;
 
 /// A policy with a smaller share would not show in any rounding.
 const NEGLIGIBLE_SHARE: f64 = 1e-12;
 /// Visits that underflow count as this many, since they still say which choice the policy takes.
 const FEWEST_VISITS: f64 = 1e-280;
 
-/// For some states, a weight for each choice. They need not sum to 1.
-#[derive(Clone, Debug, Default)]
-pub struct Odds(pub BTreeMap<u32, Vec<f64>>);
-
-impl Mixture<'_> {
-    pub fn odds(&self, point: &[f64]) -> Option<Odds> {
-        self.odds_with(point, &self.shares(point))
-    }
-
-    /// Starts for a search over memoryless schedulers: the mixture, and each of its policies alone.
-    pub fn hints(&self, point: &[f64]) -> Vec<(Vec<f64>, Odds)> {
-        let alone = (0..self.members.len()).map(|member| {
-            (0..self.members.len())
-                .map(|other| f64::from(u8::from(other == member)))
-                .collect::<Vec<f64>>()
-        });
-        let all = std::iter::once(self.shares(point))
-            .chain(alone)
-            .filter_map(|shares| self.odds_with(point, &shares));
-        all.map(|odds| (point[..self.dimension()].to_vec(), odds))
-            .collect()
-    }
-
-    fn odds_with(&self, point: &[f64], shares: &[f64]) -> Option<Odds> {
-        let (product, graph) = (&self.policies.product, &self.policies.problem.model.graph);
-        let weights: Vec<f64> = self.weights(point);
-        let mut odds: Odds = Odds::default();
-        let mut resting: Vec<u32> = Vec::new();
-        for ((policy, _), &share) in self
-            .members
-            .iter()
-            .zip(shares)
-            .filter(|entry| *entry.1 > NEGLIGIBLE_SHARE)
-        {
-            let visits: Vec<f64> = self.policies.visits(policy, &weights)?;
-            for &(chain_state, choice, _) in &policy.chain.weights {
-                let copy: usize = policy.chain.origins[chain_state as usize] as usize;
-                if copy < Product::FIRST_COPY {
-                    continue;
-                }
-                let (state, index) = (
-                    product.origins[copy].0,
-                    choice as usize - product.graph.choices(copy).start,
-                );
-                let count: usize = graph.choices(state as usize).len();
-                if index == count {
-                    resting.push(copy as u32);
-                } else if count > 1 {
-                    odds.0.entry(state).or_insert_with(|| vec![0.0; count])[index] +=
-                        share * visits[chain_state as usize].max(FEWEST_VISITS);
-                }
-            }
-        }
-        resting.sort_unstable();
-        for place in product
-            .end_components
-            .iter()
-            .filter(|place| place.iter().any(|copy| resting.binary_search(copy).is_ok()))
-        {
-            odds.stay_within(place, product, graph);
-        }
-        Some(odds)
-    }
+/// The memoryless scheduler for a mixture at one of its points.
+pub fn to_scheduler(mixture: &Mixture<'_>, point: &[f64]) -> Result<ChoiceWeights, Unsolved> {
+    convert(mixture, point, &mixture.shares(point))
 }
 
-impl Odds {
-    /// Gives each state of an end component that has no choice yet one that stays inside.
-    fn stay_within(&mut self, place: &[u32], product: &Product, graph: &Graph) {
-        let mut members: Vec<u32> = place.to_vec();
-        members.sort_unstable();
-        for &copy in place {
-            let state: u32 = product.origins[copy as usize].0;
-            let stays = |choice: usize| {
-                product
-                    .graph
-                    .row(choice)
-                    .all(|entry| members.binary_search(&(entry.0 as u32)).is_ok())
-            };
-            let staying: Option<usize> = product.graph.choices(copy as usize).position(stays);
-            self.0.entry(state).or_insert_with(|| {
-                (0..graph.choices(state as usize).len())
-                    .map(|index| f64::from(u8::from(Some(index) == staying)))
-                    .collect()
+/// Starts for a search over memoryless schedulers: the mixture, and each of its policies alone.
+pub fn to_hints(mixture: &Mixture<'_>, point: &[f64]) -> Vec<Hint> {
+    let count: usize = mixture.components.len();
+    let mut all_shares: Vec<Vec<f64>> = vec![mixture.shares(point)];
+    all_shares.extend((0..count).map(|index| unit_vector(count, index)));
+
+    let mut hints: Vec<Hint> = Vec::new();
+    for shares in all_shares {
+        if let Ok(scheduler) = convert(mixture, point, &shares) {
+            hints.push(Hint {
+                valuation: mixture.valuation(point).to_vec(),
+                scheduler,
             });
         }
     }
+    hints
+}
 
-    /// Decimals with this many places; the likeliest choice takes what rounding leaves.
-    pub fn rounded(&self, graph: &Graph, places: u32) -> Scheduler {
-        let whole: u64 = 10u64.pow(places);
-        reachable_part(graph, |state| {
-            let Some(odds) = self.0.get(&(state as u32)) else {
-                return Vec::new();
-            };
-            let total: f64 = odds.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-            let mut parts: Vec<u64> = odds
-                .iter()
-                .map(|weight| (weight / total * whole as f64).round() as u64)
-                .collect();
-            let likeliest: usize = (0..odds.len())
-                .max_by(|&first, &second| odds[first].total_cmp(&odds[second]))
-                .unwrap_or(0);
-            parts[likeliest] = 0;
-            if parts.iter().sum::<u64>() >= whole {
-                parts.fill(0);
+/// The scheduler for the mixture's policies with these shares, at the valuation of `point`.
+fn convert(
+    mixture: &Mixture<'_>,
+    point: &[f64],
+    shares: &[f64],
+) -> Result<ChoiceWeights, Unsolved> {
+    let product: &Product = &mixture.policies.product;
+    let graph: &Graph = &mixture.policies.problem.model.graph;
+    let function_values: Vec<f64> = mixture.function_values(point);
+
+    let mut scheduler = ChoiceWeights::default();
+    // The copies in which a policy takes the product's extra choice, which means staying for ever.
+    let mut stopping_copies: Vec<u32> = Vec::new();
+    for (component, &share) in mixture.components.iter().zip(shares) {
+        if share <= NEGLIGIBLE_SHARE {
+            continue;
+        }
+        let visits: Vec<f64> = mixture
+            .policies
+            .visits(&component.policy, &function_values)?;
+        for &(chain_state, choice, _) in &component.policy.chain.weights {
+            let copy = component.policy.chain.origins[chain_state as usize] as usize;
+            if copy < Product::FIRST_COPY {
+                continue;
             }
-            parts[likeliest] = whole - parts.iter().sum::<u64>();
-            parts
-                .into_iter()
-                .map(|part| ratio(part as i64, whole))
-                .collect()
-        })
+            let state: usize = original_state(product, copy);
+            let position: usize = choice as usize - product.graph.choices(copy).start;
+            let choice_count: usize = graph.choices(state).len();
+            if position == choice_count {
+                stopping_copies.push(copy as u32);
+            } else if choice_count > 1 {
+                scheduler.of_state_mut(graph, state)[position] +=
+                    share * visits[chain_state as usize].max(FEWEST_VISITS);
+            }
+        }
+    }
+
+    stopping_copies.sort_unstable();
+    for end_component in &product.end_components {
+        if end_component
+            .iter()
+            .any(|copy| stopping_copies.binary_search(copy).is_ok())
+        {
+            stay_within(&mut scheduler, end_component, product, graph);
+        }
+    }
+    Ok(scheduler)
+}
+
+/// Gives each state of an end component of the product a choice that stays inside, unless the state
+/// already has weights.
+fn stay_within(
+    scheduler: &mut ChoiceWeights,
+    end_component: &[u32],
+    product: &Product,
+    graph: &Graph,
+) {
+    let mut sorted_copies: Vec<u32> = end_component.to_vec();
+    sorted_copies.sort_unstable();
+    for &copy in end_component {
+        let state: usize = original_state(product, copy as usize);
+        if scheduler.of_state(state).is_some() {
+            continue;
+        }
+        let staying_position: Option<usize> =
+            product.graph.choices(copy as usize).position(|choice| {
+                product
+                    .graph
+                    .row(choice)
+                    .all(|(successor, _)| sorted_copies.binary_search(&(successor as u32)).is_ok())
+            });
+        let weights: &mut [f64] = scheduler.of_state_mut(graph, state);
+        if let Some(weight) = staying_position.and_then(|position| weights.get_mut(position)) {
+            *weight = 1.0;
+        }
     }
 }
 
-/// `probabilities` gives one for each choice of a state, or none to take the first.
-pub fn reachable_part(graph: &Graph, probabilities: impl Fn(usize) -> Vec<Rational>) -> Scheduler {
-    let mut seen: Vec<bool> = vec![false; graph.state_count()];
-    let mut stack: Vec<u32> = graph.initial().to_vec();
-    let mut decisions: Vec<StateDecision> = Vec::new();
-    while let Some(state) = stack.pop() {
-        if std::mem::replace(&mut seen[state as usize], true) {
-            continue;
-        }
-        let available = graph.choices(state as usize);
-        let successors = |index: u32| {
-            graph
-                .row(available.start + index as usize)
-                .map(|entry| entry.0 as u32)
-        };
-        if available.len() == 1 {
-            stack.extend(successors(0));
-            continue;
-        }
-        let mut choices: Vec<(u32, Rational)> = (0..)
-            .zip(probabilities(state as usize))
-            .filter(|choice| !choice.1.is_zero())
-            .collect();
-        if choices.is_empty() {
-            choices.push((0, Rational::ONE));
-        }
-        stack.extend(choices.iter().flat_map(|choice| successors(choice.0)));
-        decisions.push(StateDecision { state, choices });
-    }
-    decisions.sort_unstable_by_key(|decision| decision.state);
-    Scheduler { decisions }
+fn original_state(product: &Product, copy: usize) -> usize {
+    let (state, _pending_queries) = product.origins[copy];
+    state as usize
 }

@@ -1,419 +1,300 @@
-//! Column generation: descend over the valuation and the shares of a few policies, then ask for a better policy.
+//! A mixture of deterministic policies, as an [`Oracle`] for a descent.
+//!
+//! A mixture draws policy `i` with the probability `sᵢ`, its *share*, and then follows it for ever. So
+//! each query has the value `Σ sᵢ vᵢ(x)`, where `vᵢ(x)` is its value under policy `i` at the valuation `x`.
+//!
+//! A point of a mixture is `(x, s₁, …, sₙ)`. Policy 0 has the remaining share, `1 - s₁ - … - sₙ`.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use parasyn_model::Side;
-use parasyn_solver::{Reading, Unsolved, Workspace};
+use parasyn_solver::{Evaluator, Reading, Unsolved, Workspace};
 
-use super::policies::{Policies, Policy, Readout};
-use crate::context::SearchContext;
-use crate::nlp::space::{Coordinate, LinearConstraint, Space};
-use crate::nlp::{FINE_TOLERANCE, Iterate, Measurement, Oracle, Scaling, plain_reading};
-use crate::sqp::{LocalOptimum, descend};
+use super::policies::{Policies, Policy, Source};
+use crate::nlp::{
+    Axis, FINE_TOLERANCE, Gradients, Iterate, LinearConstraint, Measurement, Oracle, Scaling,
+    Space, finite_reading,
+};
+use crate::vector::dot;
 
-/// An optimum mixes at most one policy more than there are bounds, and finding each takes a few rounds.
-const MAX_ROUNDS: usize = 40;
-/// An interior-point method leaves up to this share of the heaviest weight on bounds that do not bind.
-const TRACE_OF_WEIGHT: f64 = 1e-6;
-/// A little weight on everything breaks ties between policies sensibly.
-const TIE_BREAKING: f64 = 1e-9;
-/// Bounds whose levels are this close are equally bad.
-const SAME_LEVEL: f64 = 1e-9;
-/// Next to 0 or 1, log-odds are too steep for a tiny share to grow. So a newcomer starts with this much, or with all
-/// but this much if it is better alone than the mixture.
-const FIRST_SHARE: f64 = 0.02;
 /// Above this, a probability is computed as one minus its complement, which keeps the digits that matter.
 const NEARLY_CERTAIN: f64 = 0.99;
-/// In log-odds. A scheduler with this much room serves a wide box.
-const WANTED_ROOM: f64 = 1.0;
-/// A policy that promises less is not taken in: while the start is prepared, and in the end.
-const ROUGH_GAIN: f64 = 0.02;
-const FINE_GAIN: f64 = 2e-7;
-/// A policy with a smaller share is dropped.
+/// A policy with a smaller share is dropped when a new one joins.
 const LEAST_SHARE: f64 = 1e-7;
 
-/// Its points are a valuation, then the share of each policy but the first, which has the rest.
+/// Some policies of one problem. Their shares are part of each point, and are not stored here.
 #[derive(Clone)]
 pub struct Mixture<'a> {
+    /// The problem and its product.
     pub policies: &'a Policies<'a>,
-    /// Each with a workspace for each cost.
-    pub members: Vec<(Arc<Policy>, Vec<Workspace>)>,
-    /// Raises every bound's level, so that a descent goes on after the bounds hold.
-    handicap: f64,
+    /// The policies that are mixed. There is at least one.
+    pub components: Vec<Component>,
+    /// Added to every level, so that a descent goes on until the bounds hold by this margin.
+    pub margin: f64,
 }
 
-pub struct Blend<'a> {
-    pub mixture: Mixture<'a>,
-    pub optimum: LocalOptimum,
+/// One policy of a mixture.
+#[derive(Clone)]
+pub struct Component {
+    /// The policy, which copies of the mixture share.
+    pub policy: Arc<Policy>,
+    /// For each cost, the solver's state after the last evaluation.
+    workspaces: Vec<Workspace>,
 }
 
-/// The policies are first chosen for the start itself, or the first of them would pull the valuation its own way.
-pub fn optimise<'a>(
-    policies: &'a Policies<'a>,
-    space: &Space,
-    start: &[f64],
-    search: &SearchContext<'_>,
-) -> Option<Blend<'a>> {
-    let mut pricing: Workspace = Workspace::default();
-    let mixture: Mixture<'a> = Mixture::first(policies, start, 0.0, &mut pricing)?;
-    let Blend { mixture, optimum } = generate(
-        mixture,
-        &Space::at(start),
-        start,
-        ROUGH_GAIN,
-        &mut pricing,
-        search,
-    )?;
-    generate(
-        mixture,
-        space,
-        &optimum.sample.point,
-        FINE_GAIN,
-        &mut pricing,
-        search,
-    )
-}
-
-/// At a fixed valuation, the mixture that leaves the most room under the bounds.
-pub fn balance<'a>(
-    policies: &'a Policies<'a>,
-    point: &[f64],
-    search: &SearchContext<'_>,
-) -> Option<Blend<'a>> {
-    let mut pricing: Workspace = Workspace::default();
-    let mixture: Mixture<'a> = Mixture::first(policies, point, WANTED_ROOM, &mut pricing)?;
-    let mut blend: Blend<'a> = generate(
-        mixture,
-        &Space::at(point),
-        point,
-        FINE_GAIN,
-        &mut pricing,
-        search,
-    )?;
-    blend
-        .optimum
-        .sample
-        .measurements
-        .iter_mut()
-        .for_each(|measurement| measurement.level -= WANTED_ROOM);
-    Some(blend)
-}
-
-fn generate<'a>(
-    mut mixture: Mixture<'a>,
-    space: &Space,
-    start: &[f64],
-    least_gain: f64,
-    pricing: &mut Workspace,
-    search: &SearchContext<'_>,
-) -> Option<Blend<'a>> {
-    let (policies, dimension) = (mixture.policies, mixture.dimension());
-
-    let mut point: Vec<f64> = start.to_vec();
-    let mut best: Option<Blend<'a>> = None;
-    for _ in 0..MAX_ROUNDS {
-        let wider: Space = mixture.space(space);
-        let Some(mut optimum) = descend(&mut mixture, &wider, &point, search) else {
-            break;
-        };
-        if optimum.weights.iter().all(|&weight| weight == 0.0) {
-            optimum.weights = weights_when_stuck(&optimum.sample);
-        }
-        let (mixed, prices): (Iterate, Vec<f64>) =
-            (optimum.sample.clone(), prices(&optimum, &policies.scalings));
-        let is_done: bool = (mixed.objective().is_none() && mixed.violation() < 0.0)
-            || search.budget.check().is_err();
-        point.clone_from(&mixed.point);
-        if best
-            .as_ref()
-            .is_none_or(|best| mixed.rank() < best.optimum.sample.rank())
-        {
-            best = Some(Blend {
-                mixture: mixture.clone(),
-                optimum,
-            });
-        } else if let Some(best) = &mut best {
-            // A newcomer that gains nothing still corrects the weights, which a proof of infeasibility needs.
-            best.optimum.weights = optimum.weights;
-        }
-        let Some(newcomer) = (!is_done)
-            .then(|| policies.cheapest(&point[..dimension], &prices, pricing))
-            .flatten()
-        else {
-            break;
-        };
-        let mut alone: Mixture<'a> = Mixture {
-            members: Vec::new(),
-            ..mixture
-        };
-        alone.admit(newcomer);
-        let Some(own) = alone.sample(&point[..dimension], false) else {
-            break;
-        };
-        let gain: f64 = prices
-            .iter()
-            .zip(mixed.measurements.iter().zip(&own.measurements))
-            .map(|(price, (mixed, own))| price * (mixed.value - own.value))
-            .sum();
-        let magnitude: f64 = if mixed.violation() < 0.0 {
-            mixed.magnitude(&policies.scalings)
-        } else {
-            1.0
-        };
-        if gain <= least_gain * magnitude
-            && own.rank() >= (mixed.rank().0, mixed.rank().1 - least_gain * magnitude)
-        {
-            break;
-        }
-        mixture.join(
-            alone,
-            if own.rank() < mixed.rank() {
-                1.0 - FIRST_SHARE
-            } else {
-                FIRST_SHARE
-            },
-            &mut point,
-        );
-    }
-    best
-}
-
-/// What a unit of each quantity's value is worth at an optimum.
-fn prices(optimum: &LocalOptimum, scalings: &[Scaling]) -> Vec<f64> {
-    let heaviest: f64 = optimum.weights.iter().copied().fold(0.0, f64::max);
-    let price = |((measurement, &weight), scaling): ((&Measurement, &f64), &Scaling)| {
-        let usual: f64 = scaling.slope_at_threshold();
-        let weight: f64 = if weight < TRACE_OF_WEIGHT * heaviest {
-            0.0
-        } else {
-            weight
-        };
-        weight
-            * if measurement.slope == 0.0 {
-                usual
-            } else {
-                measurement.slope
-            }
-            + TIE_BREAKING * usual
-    };
-    optimum
-        .sample
-        .measurements
-        .iter()
-        .zip(&optimum.weights)
-        .zip(scalings)
-        .map(price)
-        .collect()
-}
-
-/// Where nothing can move, all weight is on the worst bounds or, if all hold, on the objective.
-fn weights_when_stuck(sample: &Iterate) -> Vec<f64> {
-    let is_wanted = |(index, measurement): (usize, &Measurement)| {
-        if sample.violation() < 0.0 {
-            index == sample.specification_count
-        } else {
-            index < sample.specification_count
-                && measurement.level >= sample.violation() - SAME_LEVEL
-        }
-    };
-    sample
-        .measurements
-        .iter()
-        .enumerate()
-        .map(is_wanted)
-        .map(|is_wanted| u8::from(is_wanted).into())
-        .collect()
+/// The derivatives of one level, before the chain rule leads from the functions to the parameters.
+struct Derivatives {
+    /// By the value of each function.
+    by_function: Vec<f64>,
+    /// By the share of each policy but the first.
+    by_share: Vec<f64>,
 }
 
 impl<'a> Mixture<'a> {
-    /// The policy that is best for all quantities at once, each priced by the size that its bound allows.
-    fn first(
-        policies: &'a Policies<'a>,
-        point: &[f64],
-        handicap: f64,
-        pricing: &mut Workspace,
-    ) -> Option<Mixture<'a>> {
-        let prices: Vec<f64> = policies
-            .scalings
-            .iter()
-            .map(Scaling::slope_at_threshold)
-            .collect();
-        let policy: Policy = policies
-            .cheapest(point, &prices, pricing)
-            .or_else(|| policies.cheapest(point, &vec![0.0; prices.len()], pricing))?;
-        let mut mixture: Mixture<'a> = Mixture {
-            policies,
-            members: Vec::new(),
-            handicap,
-        };
-        mixture.admit(policy);
-        Some(mixture)
-    }
-
-    fn admit(&mut self, policy: Policy) {
+    /// The mixture of just one policy. Its points are valuations.
+    pub fn of_one(policies: &'a Policies<'a>, policy: Policy, margin: f64) -> Mixture<'a> {
         let workspaces: Vec<Workspace> = vec![Workspace::default(); policy.costs.len()];
-        self.members.push((Arc::new(policy), workspaces));
+        Mixture {
+            policies,
+            components: vec![Component {
+                policy: Arc::new(policy),
+                workspaces,
+            }],
+            margin,
+        }
     }
 
-    /// Gives a newcomer this share at `point`, and drops the policies that have none.
-    fn join(&mut self, mut newcomer: Mixture<'a>, share: f64, point: &mut Vec<f64>) {
-        let mut shares: Vec<f64> = self.shares(point);
-        let mut kept = shares.iter().map(|&share| share >= LEAST_SHARE);
-        self.members.retain(|_| kept.next().unwrap_or(false));
-        shares.retain(|&share| share >= LEAST_SHARE);
-        self.members.append(&mut newcomer.members);
-        let scale: f64 = (1.0 - share) / shares.iter().sum::<f64>();
-        point.truncate(self.dimension());
-        point.extend(
-            shares
-                .iter()
-                .skip(1)
-                .map(|share| share * scale)
-                .chain([share]),
-        );
+    /// Adds the one policy of `newcomer` with this share, and drops the policies that have next to none.
+    /// `point` is updated to match; the remaining shares keep their ratios.
+    pub fn join(&mut self, newcomer: Mixture<'a>, share: f64, point: &mut Vec<f64>) {
+        debug_assert_eq!(newcomer.components.len(), 1);
+        let old_shares: Vec<f64> = self.shares(point);
+        let mut kept_shares: Vec<f64> = Vec::new();
+        for (component, old_share) in std::mem::take(&mut self.components)
+            .into_iter()
+            .zip(old_shares)
+        {
+            if old_share >= LEAST_SHARE {
+                self.components.push(component);
+                kept_shares.push(old_share);
+            }
+        }
+        self.components.extend(newcomer.components);
+
+        let scale: f64 = (1.0 - share) / kept_shares.iter().sum::<f64>();
+        point.truncate(self.parameter_count());
+        point.extend(kept_shares.iter().skip(1).map(|kept| kept * scale));
+        point.push(share);
     }
 
-    pub fn dimension(&self) -> usize {
+    fn parameter_count(&self) -> usize {
         self.policies.problem.model.parameters.len()
     }
 
-    pub fn shares(&self, point: &[f64]) -> Vec<f64> {
-        let others: &[f64] = &point[self.dimension()..];
-        [(1.0 - others.iter().sum::<f64>()).max(0.0)]
-            .into_iter()
-            .chain(others.iter().copied())
-            .collect()
+    /// The valuation in a point.
+    pub fn valuation<'p>(&self, point: &'p [f64]) -> &'p [f64] {
+        &point[..self.parameter_count()]
     }
 
-    fn space(&self, valuations: &Space) -> Space {
+    /// The share of each policy at a point, including the first.
+    pub fn shares(&self, point: &[f64]) -> Vec<f64> {
+        let others: &[f64] = &point[self.parameter_count()..];
+        let first: f64 = (1.0 - others.iter().sum::<f64>()).max(0.0);
+        [&[first], others].concat()
+    }
+
+    /// The space of the mixture's points: the given space of valuations, times a simplex of shares.
+    pub fn space(&self, valuations: &Space) -> Space {
+        let share_axes: Range<usize> =
+            self.parameter_count()..self.parameter_count() + self.components.len() - 1;
         let mut space: Space = valuations.clone();
-        let shares = self.dimension()..self.dimension() + self.members.len() - 1;
         space
             .axes
-            .extend(shares.clone().map(|_| Coordinate::linear(0.0, 1.0)));
-        space
-            .rows
-            .extend((shares.len() > 1).then(|| LinearConstraint {
+            .extend(share_axes.clone().map(|_| Axis::linear(0.0, 1.0)));
+        if share_axes.len() > 1 {
+            let terms = share_axes.map(|axis| (axis, -1.0)).collect();
+            space.linear_constraints.push(LinearConstraint {
                 constant: 1.0,
-                terms: shares.map(|axis| (axis, -1.0)).collect(),
+                terms,
                 is_lifted: false,
-            }));
+            });
+        }
         space
     }
 
-    fn costs(&mut self, cost: usize, weights: &[f64]) -> Result<Vec<f64>, Unsolved> {
-        let value = |(policy, workspaces): &mut (Arc<Policy>, Vec<Workspace>)| {
-            policy.costs[cost].evaluate(&mut workspaces[cost], weights, Side::Upper, FINE_TOLERANCE)
-        };
-        self.members
-            .iter_mut()
-            .map(value)
-            .map(|reading| {
-                reading
-                    .and_then(|reading| plain_reading(reading.value))
-                    .map(|reading| reading.value)
-            })
-            .collect()
+    /// The value of each function of the model and the product at a point.
+    pub fn function_values(&self, point: &[f64]) -> Vec<f64> {
+        let mut values: Vec<f64> = Vec::new();
+        self.policies
+            .tape
+            .evaluate(self.valuation(point), &mut values);
+        values
     }
 
+    /// Measures one quantity, and fills in `derivatives` if they are asked for.
     fn measure(
         &mut self,
         index: usize,
-        point: &[f64],
-        weights: &[f64],
-        with_gradient: bool,
+        shares: &[f64],
+        function_values: &[f64],
+        derivatives: Option<&mut Derivatives>,
     ) -> Result<Measurement, Unsolved> {
-        let (scaling, shares) = (self.policies.scalings[index], self.shares(point));
-        let mut adjoints: Vec<f64> = vec![0.0; if with_gradient { weights.len() } else { 0 }];
-        let mut by_share: Vec<f64> = vec![0.0; shares.len()];
-        let mut measurement: Measurement;
+        let scaling: Scaling = self.policies.scalings[index];
         match self.policies.sources[index] {
-            Readout::Function(function) => {
-                measurement = scaling.measure(plain_reading(weights[function.index()])?);
-                adjoints
-                    .get_mut(function.index())
-                    .into_iter()
-                    .for_each(|adjoint| *adjoint = measurement.slope);
+            Source::Function(function) => {
+                let measurement: Measurement =
+                    scaling.measure(finite_reading(function_values[function.index()])?);
+                if let Some(derivatives) = derivatives {
+                    derivatives.by_function[function.index()] = measurement.slope;
+                }
+                Ok(measurement)
             }
-            Readout::Independent(query) => {
-                let (evaluator, mut workspace) =
-                    (&self.policies.independent[query], Workspace::default());
-                measurement = scaling.measure(evaluator.evaluate(
+            Source::Independent(query) => {
+                let evaluator: &Evaluator = &self.policies.independent_queries[query];
+                let mut workspace = Workspace::default();
+                let reading: Reading = evaluator.evaluate(
                     &mut workspace,
-                    weights,
+                    function_values,
                     scaling.bad_side,
                     FINE_TOLERANCE,
-                )?);
-                if with_gradient {
+                )?;
+                let measurement: Measurement = scaling.measure(reading);
+                if let Some(derivatives) = derivatives {
                     evaluator.add_derivatives(
                         &mut workspace,
-                        weights,
+                        function_values,
                         measurement.slope,
-                        &mut adjoints,
+                        &mut derivatives.by_function,
                     )?;
                 }
+                Ok(measurement)
             }
-            Readout::Cost {
-                index: mut cost,
-                is_probability,
-            } => {
-                let mix = |costs: &[f64]| crate::sqp::curvature::dot(costs, &shares);
-                let mut costs: Vec<f64> = self.costs(cost, weights)?;
-                let is_complemented: bool = is_probability && mix(&costs) > NEARLY_CERTAIN;
-                if is_complemented {
-                    cost += 1;
-                    costs = self.costs(cost, weights)?;
+            Source::Reward { cost } => {
+                let mixed: MixedCost = self.mixed_cost(cost, shares, function_values)?;
+                self.measure_cost(scaling, &mixed, shares, function_values, derivatives)
+            }
+            Source::Probability { cost, complement } => {
+                let mut mixed: MixedCost = self.mixed_cost(cost, shares, function_values)?;
+                if mixed.value > NEARLY_CERTAIN {
+                    mixed = self.mixed_cost(complement, shares, function_values)?;
+                    mixed.is_complement = true;
                 }
-                let (own, other): (f64, f64) = (mix(&costs), 1.0 - mix(&costs));
-                measurement = scaling.measure(if is_complemented {
-                    Reading {
-                        value: other,
-                        complement: own,
-                    }
-                } else {
-                    Reading {
-                        value: own,
-                        complement: other,
-                    }
-                });
-                let slope: f64 = if is_complemented {
-                    -measurement.slope
-                } else {
-                    measurement.slope
-                };
-                for ((policy, workspaces), share) in self
-                    .members
-                    .iter_mut()
-                    .zip(&shares)
-                    .filter(|_| with_gradient)
-                {
-                    policy.costs[cost].add_derivatives(
-                        &mut workspaces[cost],
-                        weights,
-                        slope * share,
-                        &mut adjoints,
-                    )?;
-                }
-                by_share = costs.iter().map(|cost| slope * (cost - costs[0])).collect();
+                self.measure_cost(scaling, &mixed, shares, function_values, derivatives)
             }
         }
-        if with_gradient {
-            measurement.gradient =
-                self.policies
-                    .tape
-                    .gradient(weights, &mut adjoints, self.dimension());
-            measurement.gradient.extend(&by_share[1..]);
+    }
+
+    /// Evaluates one cost under each policy, and mixes the results.
+    fn mixed_cost(
+        &mut self,
+        cost: usize,
+        shares: &[f64],
+        function_values: &[f64],
+    ) -> Result<MixedCost, Unsolved> {
+        let mut by_policy: Vec<f64> = Vec::with_capacity(self.components.len());
+        for Component { policy, workspaces } in &mut self.components {
+            let reading: Reading = policy.costs[cost].evaluate(
+                &mut workspaces[cost],
+                function_values,
+                Side::Upper,
+                FINE_TOLERANCE,
+            )?;
+            by_policy.push(finite_reading(reading.value)?.value);
         }
-        measurement.level += self.handicap;
+        Ok(MixedCost {
+            cost,
+            value: dot(&by_policy, shares),
+            by_policy,
+            is_complement: false,
+        })
+    }
+
+    /// Measures the quantity that a cost stands for. The cost must have just been evaluated.
+    fn measure_cost(
+        &mut self,
+        scaling: Scaling,
+        mixed: &MixedCost,
+        shares: &[f64],
+        function_values: &[f64],
+        derivatives: Option<&mut Derivatives>,
+    ) -> Result<Measurement, Unsolved> {
+        let measurement: Measurement = scaling.measure(mixed.reading());
+        let Some(derivatives) = derivatives else {
+            return Ok(measurement);
+        };
+
+        // The derivative of the level by the cost.
+        let slope: f64 = if mixed.is_complement {
+            -measurement.slope
+        } else {
+            measurement.slope
+        };
+        for (Component { policy, workspaces }, share) in self.components.iter_mut().zip(shares) {
+            let workspace: &mut Workspace = &mut workspaces[mixed.cost];
+            policy.costs[mixed.cost].add_derivatives(
+                workspace,
+                function_values,
+                slope * share,
+                &mut derivatives.by_function,
+            )?;
+        }
+        // A share grows at the expense of the first policy's.
+        for (derivative, value) in derivatives.by_share.iter_mut().zip(&mixed.by_policy[1..]) {
+            *derivative = slope * (value - mixed.by_policy[0]);
+        }
         Ok(measurement)
     }
 
-    pub fn weights(&self, point: &[f64]) -> Vec<f64> {
-        let mut weights: Vec<f64> = Vec::new();
-        self.policies
-            .tape
-            .evaluate(&point[..self.dimension()], &mut weights);
-        weights
+    /// Measures one quantity, with its gradient by the parameters and the shares.
+    fn measure_with_gradient(
+        &mut self,
+        index: usize,
+        shares: &[f64],
+        function_values: &[f64],
+    ) -> Result<Measurement, Unsolved> {
+        let mut derivatives = Derivatives {
+            by_function: vec![0.0; function_values.len()],
+            by_share: vec![0.0; shares.len() - 1],
+        };
+        let mut measurement: Measurement =
+            self.measure(index, shares, function_values, Some(&mut derivatives))?;
+        measurement.gradient = self.policies.tape.gradient(
+            function_values,
+            &mut derivatives.by_function,
+            self.parameter_count(),
+        );
+        measurement.gradient.extend(derivatives.by_share);
+        Ok(measurement)
+    }
+}
+
+/// One cost of the product under a mixture.
+struct MixedCost {
+    /// The index of the cost.
+    cost: usize,
+    /// `Σ sᵢ vᵢ`.
+    value: f64,
+    /// Each `vᵢ`.
+    by_policy: Vec<f64>,
+    /// True if the quantity is one minus this cost.
+    is_complement: bool,
+}
+
+impl MixedCost {
+    /// The value of the quantity, and its complement.
+    fn reading(&self) -> Reading {
+        if self.is_complement {
+            Reading {
+                value: 1.0 - self.value,
+                complement: self.value,
+            }
+        } else {
+            Reading {
+                value: self.value,
+                complement: 1.0 - self.value,
+            }
+        }
     }
 }
 
@@ -422,14 +303,64 @@ impl Oracle for Mixture<'_> {
         &self.policies.scalings
     }
 
-    fn sample(&mut self, point: &[f64], with_gradients: bool) -> Option<Iterate> {
-        let weights: Vec<f64> = self.weights(point);
-        let measurements = (0..self.policies.sources.len())
-            .map(|index| self.measure(index, point, &weights, with_gradients).ok());
-        Some(Iterate {
+    fn evaluate(&mut self, point: &[f64], gradients: Gradients) -> Result<Iterate, Unsolved> {
+        let function_values: Vec<f64> = self.function_values(point);
+        let shares: Vec<f64> = self.shares(point);
+        debug_assert_eq!(shares.len(), self.components.len());
+
+        let mut measurements: Vec<Measurement> = Vec::with_capacity(self.policies.sources.len());
+        for index in 0..self.policies.sources.len() {
+            let mut measurement: Measurement = match gradients {
+                Gradients::Compute => {
+                    self.measure_with_gradient(index, &shares, &function_values)?
+                }
+                Gradients::Skip => self.measure(index, &shares, &function_values, None)?,
+            };
+            measurement.level += self.margin;
+            measurements.push(measurement);
+        }
+        Ok(Iterate {
             point: point.to_vec(),
-            measurements: measurements.collect::<Option<_>>()?,
+            measurements,
             specification_count: self.policies.problem.specifications.len(),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Budget;
+
+    use super::*;
+    use crate::testing::{assert_close, fork_problem};
+
+    #[test]
+    fn a_probability_is_linear_in_the_shares_even_near_one() {
+        let problem = fork_problem("P<=0.5 [F s=1]");
+        let budget = Budget::default();
+        let policies = Policies::new(&problem, &budget).unwrap();
+        let [mut mixture, reaching] = [1.0, -1.0].map(|price| {
+            Mixture::of_one(
+                &policies,
+                policies
+                    .best_for(&[], &[price], &mut Workspace::default())
+                    .unwrap(),
+                0.0,
+            )
+        });
+        mixture.join(reaching, 0.5, &mut Vec::new());
+
+        for share in [0.2, 0.999] {
+            let bound = mixture
+                .evaluate(&[share], Gradients::Compute)
+                .unwrap()
+                .measurements
+                .remove(0);
+            assert_close(
+                &[bound.value, bound.gradient[0]],
+                &[share, 1.0 / (share * (1.0 - share))],
+                1e-6,
+            );
+        }
     }
 }

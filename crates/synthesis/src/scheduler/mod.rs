@@ -1,19 +1,36 @@
-//! One memoryless randomised scheduler for all bounds together.
+//! The search for one memoryless randomised scheduler that meets all bounds together.
 //!
-//! Mixing a few deterministic policies finds the best that any scheduler can do at a valuation, and
-//! expected visits turn the mixture into a memoryless scheduler. Where that needs memory after all,
-//! the scheduler's probabilities become parameters, as in the paper.
+//! The paper gives each choice a variable `σ(s, α)`, which makes a large program with many local optima.
+//! But at a fixed valuation, the values that any scheduler can achieve are the convex combinations of
+//! those of deterministic *policies* (Etessami et al., 2008). So the search first optimises a
+//! *mixture* of a few policies, and adds better ones by column generation (Dantzig and Wolfe, 1960).
+//! It then converts the mixture to a memoryless scheduler. If the mixture needs memory, that conversion
+//! changes the values, and the search falls back on the paper's variables.
 //!
-//! The mixtures are column generation (Dantzig and Wolfe, 1960) on the linear program of Etessami et al. (2008).
+//! | Module | Job |
+//! |---|---|
+//! | `search` | The whole search |
+//! | `policies` | The best policy for a weighted sum of the quantities |
+//! | `mixture` | The values and gradients of a mixture |
+//! | `column_generation` | The best mixture |
+//! | `conversion` | From a mixture to a memoryless scheduler |
+//! | `choice_weights`, `offering` | From a scheduler in floating point to an exact one |
+//! | `parametric`, `permitted` | The paper's variables, and which choices get one |
+//! | `advisor` | Schedulers at given valuations, for proofs over boxes |
 
 mod advisor;
+mod choice_weights;
+mod column_generation;
 mod conversion;
 mod mixture;
+mod offering;
 mod parametric;
+mod permitted;
 mod policies;
 mod search;
 
 pub use advisor::SchedulerAdvisor;
-pub(crate) use conversion::Odds;
-pub(crate) use parametric::forbidden_choices;
-pub(crate) use search::{ROUGH_PLACES, offer_odds, search};
+pub(crate) use choice_weights::ChoiceWeights;
+pub(crate) use offering::offer_scheduler;
+pub(crate) use permitted::PermittedChoices;
+pub(crate) use search::search;

@@ -1,172 +1,219 @@
-//! The paper's scheduler variables: each choice's probability is a parameter of the induced chain.
+//! The scheduler variables of the paper's Section 3: the probabilities of the choices become parameters
+//! of the induced chain, and the search for a valuation does the rest.
 //!
-//! A state's parameters are the chances of taking each choice if no earlier one was taken, so any
-//! values between 0 and 1 make a distribution.
+//! A state with the permitted choices `α₁, …, αₙ` gets the parameters `x₁, …, xₙ₋₁`. Here `xᵢ` is the
+//! probability of `αᵢ`, given that no earlier choice is taken:
+//!
+//! ```text
+//! σ(s, αᵢ) = xᵢ · (1 - x₁) ⋯ (1 - xᵢ₋₁),      with xₙ = 1.
+//! ```
+//!
+//! Any values in `[0, 1]` then give a distribution, so the paper's equation (8) needs no constraint.
 
 use std::collections::BTreeMap;
 
-use parasyn_model::{FunctionId, Graph, Interval, Rational, Side, Stop};
+use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, Stop};
+use parasyn_problem::Problem;
 use parasyn_problem::scheduler::InducedChain;
-use parasyn_problem::{Measure, Problem, Qualitative};
 
-use super::conversion::{Odds, reachable_part};
+use super::choice_weights::{ChoiceWeights, scheduler_on_reachable_states};
+use super::permitted::PermittedChoices;
 use crate::context::{Acceptor, Candidate, SearchContext, SearchOutcome};
-use crate::valuation::{self, Extras};
+use crate::valuation::{self, SchedulerAxes};
 
-/// A hint is tried as it is, which keeps its support, and with every choice at least this likely.
-const LEAST_CHANCE: f64 = 0.02;
-/// A chance this close to 0 or 1 is what an interior-point method leaves of it.
-const TRACE: f64 = 1e-8;
+/// A descent cannot move a parameter away from 0 or 1. So each hint is also tried with every `xᵢ` at
+/// least this far from both.
+const INTERIOR_MARGIN: f64 = 0.02;
+/// An interior-point method leaves a probability that should be 0 or 1 up to this far from it.
+const SOLVER_RESIDUE: f64 = 1e-8;
+/// The value of a parameter about which a hint says nothing.
+const UNDECIDED: f64 = 0.5;
 
-/// A state's permitted choices, by position, and the first of its parameters.
-struct Switch {
-    choices: Vec<usize>,
+/// A valuation and a scheduler from which to start.
+pub struct Hint {
+    /// A value for each parameter of the model.
+    pub valuation: Vec<f64>,
+    /// The scheduler.
+    pub scheduler: ChoiceWeights,
+}
+
+/// The parameters of one state.
+struct StateParameters {
+    /// The permitted choices `α₁, …, αₙ`, by their positions among the choices of the state.
+    positions: Vec<usize>,
+    /// The index of `x₁`. The other parameters follow it.
     first_parameter: usize,
 }
 
-/// Each hint is a valuation with a scheduler to start from.
-pub fn search(
-    problem: &Problem,
-    search: &SearchContext<'_>,
-    hints: &[(Vec<f64>, Odds)],
-    judge: &mut Acceptor<'_>,
-) -> Result<SearchOutcome, Stop> {
-    let (graph, own_parameters) = (&problem.model.graph, problem.model.parameters.len());
-    let forbidden: Vec<bool> = forbidden_choices(problem);
-    let mut switches: BTreeMap<usize, Switch> = BTreeMap::new();
-    let mut parameter_count: usize = own_parameters;
-    let (mut chain_problem, _) = problem.on_chain(|graph, table| {
-        InducedChain::new(graph, table, |state, table, picked| {
-            let available = graph.choices(state);
-            let mut choices: Vec<usize> = (0..available.len())
-                .filter(|index| !forbidden[available.start + index])
-                .collect();
-            choices.extend(choices.is_empty().then_some(0));
-            let mut left: FunctionId = FunctionId::ONE;
-            for (offset, &index) in choices[..choices.len() - 1].iter().enumerate() {
-                let chance: FunctionId = table.parameter(parameter_count + offset);
-                let against: FunctionId = table.subtract(FunctionId::ONE, chance);
-                picked.push((index, table.multiply(left, chance)));
-                left = table.multiply(left, against);
-            }
-            picked.push((choices[choices.len() - 1], left));
-            if available.len() > 1 {
-                let first_parameter: usize = parameter_count;
-                parameter_count += choices.len() - 1;
-                switches.insert(
-                    state,
-                    Switch {
-                        choices,
-                        first_parameter,
-                    },
-                );
-            }
-        })
-    });
-    for _ in own_parameters..parameter_count {
-        chain_problem.add_parameter(Interval::new(Rational::ZERO, Rational::ONE));
-    }
-
-    let starts = hints.iter().flat_map(|hint| {
-        [0.0, LEAST_CHANCE].map(|least| start(hint, &switches, parameter_count, least))
-    });
-    let extras: Extras = Extras {
-        starts: starts.collect(),
-        switches: parameter_count - own_parameters,
-    };
-    let candidate = |valuation: &[Rational]| Candidate {
-        valuation: valuation[..own_parameters].to_vec(),
-        scheduler: Some(reachable_part(graph, |state| {
-            switches.get(&state).map_or(Vec::new(), |switch| {
-                switch.probabilities(graph, state, valuation)
-            })
-        })),
-    };
-    let outcome: SearchOutcome =
-        valuation::search(&chain_problem, search, &extras, &mut |valuation| {
-            judge(&candidate(valuation))
-        })?;
-    Ok(SearchOutcome {
-        closest: outcome
-            .closest
-            .as_ref()
-            .map(|closest| candidate(&closest.valuation)),
-        ..outcome
-    })
+/// A problem in which the scheduler has become parameters.
+struct ParametricScheduler<'a> {
+    original: &'a Problem,
+    /// The problem on the induced chain. The scheduler's parameters follow the original ones.
+    chain_problem: Problem,
+    /// The parameters of each reachable state that has several choices.
+    by_state: BTreeMap<usize, StateParameters>,
 }
 
-impl Switch {
-    fn probabilities(&self, graph: &Graph, state: usize, valuation: &[Rational]) -> Vec<Rational> {
-        let mut probabilities: Vec<Rational> = vec![Rational::ZERO; graph.choices(state).len()];
-        let mut left: Rational = Rational::ONE;
-        for (offset, &index) in self.choices.iter().enumerate() {
-            probabilities[index] = if offset + 1 == self.choices.len() {
-                left.clone()
-            } else {
-                &left * &valuation[self.first_parameter + offset]
-            };
-            left -= &probabilities[index];
+/// Searches over the valuation and the scheduler's probabilities together, first from the `hints`.
+pub fn search(
+    problem: &Problem,
+    context: &SearchContext<'_>,
+    hints: &[Hint],
+    judge: &mut Acceptor<'_>,
+) -> Result<SearchOutcome, Stop> {
+    let parametric = ParametricScheduler::new(problem);
+    let mut axes = SchedulerAxes {
+        count: parametric.chain_problem.model.parameters.len() - problem.model.parameters.len(),
+        starts: Vec::new(),
+    };
+    for hint in hints {
+        axes.starts.push(parametric.start(hint, without_residue));
+        axes.starts.push(parametric.start(hint, |value| {
+            value.clamp(INTERIOR_MARGIN, 1.0 - INTERIOR_MARGIN)
+        }));
+    }
+    tracing::debug!(
+        scheduler_parameters = axes.count,
+        hints = hints.len(),
+        "searching over the scheduler's probabilities"
+    );
+
+    let mut outcome: SearchOutcome = valuation::search(
+        &parametric.chain_problem,
+        context,
+        &axes,
+        &mut |valuation| judge(&parametric.candidate(valuation)),
+    )?;
+    outcome.closest = outcome
+        .closest
+        .map(|closest| parametric.candidate(&closest.valuation));
+    Ok(outcome)
+}
+
+/// Rounds a probability that is very near 0 or 1, so that a start keeps the support of its hint.
+fn without_residue(probability: f64) -> f64 {
+    if (SOLVER_RESIDUE..1.0 - SOLVER_RESIDUE).contains(&probability) {
+        probability
+    } else {
+        probability.round()
+    }
+}
+
+impl<'a> ParametricScheduler<'a> {
+    fn new(original: &'a Problem) -> ParametricScheduler<'a> {
+        let permitted = PermittedChoices::new(original);
+        let mut by_state: BTreeMap<usize, StateParameters> = BTreeMap::new();
+        let mut parameter_count: usize = original.model.parameters.len();
+        let (mut chain_problem, _) = original.on_chain(|graph, table| {
+            InducedChain::new(graph, table, |state, table, picked| {
+                let parameters = StateParameters {
+                    positions: permitted.positions(graph, state),
+                    first_parameter: parameter_count,
+                };
+                parameters.push_functions(table, picked);
+                parameter_count += parameters.count();
+                if graph.choices(state).len() > 1 {
+                    by_state.insert(state, parameters);
+                }
+            })
+        });
+        while chain_problem.model.parameters.len() < parameter_count {
+            chain_problem.add_parameter(Interval::new(Rational::ZERO, Rational::ONE));
         }
+        ParametricScheduler {
+            original,
+            chain_problem,
+            by_state,
+        }
+    }
+
+    /// The point of the chain's problem for a hint, with `adjust` applied to each `xᵢ`.
+    fn start(&self, hint: &Hint, adjust: impl Fn(f64) -> f64) -> Vec<f64> {
+        let mut point: Vec<f64> = hint.valuation.clone();
+        point.resize(self.chain_problem.model.parameters.len(), UNDECIDED);
+        for (&state, parameters) in &self.by_state {
+            let Some(weights) = hint.scheduler.of_state(state) else {
+                continue;
+            };
+            for offset in 0..parameters.count() {
+                let remaining: f64 = parameters.positions[offset..]
+                    .iter()
+                    .map(|&position| weights[position])
+                    .sum();
+                let value: f64 = if remaining > 0.0 {
+                    weights[parameters.positions[offset]] / remaining
+                } else {
+                    UNDECIDED
+                };
+                point[parameters.first_parameter + offset] = adjust(value);
+            }
+        }
+        point
+    }
+
+    /// Splits a valuation of the chain's problem into one of the original problem and a scheduler.
+    fn candidate(&self, valuation: &[Rational]) -> Candidate {
+        let graph: &Graph = &self.original.model.graph;
+        let scheduler =
+            scheduler_on_reachable_states(graph, |state| match self.by_state.get(&state) {
+                Some(parameters) => parameters.probabilities(graph.choices(state).len(), valuation),
+                None => Vec::new(),
+            });
+        Candidate {
+            valuation: valuation[..self.original.model.parameters.len()].to_vec(),
+            scheduler: Some(scheduler),
+        }
+    }
+}
+
+impl StateParameters {
+    /// The number of parameters, `n - 1`.
+    fn count(&self) -> usize {
+        self.positions.len() - 1
+    }
+
+    /// Appends the position of each permitted choice to `picked`, with `σ(s, αᵢ)` as a function.
+    fn push_functions(&self, table: &mut FunctionTable, picked: &mut Vec<(usize, FunctionId)>) {
+        let mut remaining = FunctionId::ONE;
+        for offset in 0..self.count() {
+            let taken: FunctionId = table.parameter(self.first_parameter + offset);
+            let not_taken: FunctionId = table.subtract(FunctionId::ONE, taken);
+            picked.push((self.positions[offset], table.multiply(remaining, taken)));
+            remaining = table.multiply(remaining, not_taken);
+        }
+        picked.push((self.positions[self.count()], remaining));
+    }
+
+    /// `σ(s, ·)` at a valuation, for all `choice_count` choices of the state.
+    fn probabilities(&self, choice_count: usize, valuation: &[Rational]) -> Vec<Rational> {
+        let mut probabilities: Vec<Rational> = vec![Rational::ZERO; choice_count];
+        let mut remaining = Rational::ONE;
+        for offset in 0..self.count() {
+            let probability: Rational = &remaining * &valuation[self.first_parameter + offset];
+            remaining -= &probability;
+            probabilities[self.positions[offset]] = probability;
+        }
+        probabilities[self.positions[self.count()]] = remaining;
         probabilities
     }
 }
 
-fn start(
-    (valuation, odds): &(Vec<f64>, Odds),
-    switches: &BTreeMap<usize, Switch>,
-    size: usize,
-    least: f64,
-) -> Vec<f64> {
-    let mut point: Vec<f64> = valuation.clone();
-    point.resize(size, 0.5);
-    for (switch, weights) in switches
-        .iter()
-        .filter_map(|(&state, switch)| Some((switch, odds.0.get(&(state as u32))?)))
-    {
-        for offset in 0..switch.choices.len() - 1 {
-            let left: f64 = switch.choices[offset..]
-                .iter()
-                .map(|&index| weights[index])
-                .sum();
-            let chance: f64 = if left > 0.0 {
-                weights[switch.choices[offset]] / left
-            } else {
-                0.5
-            };
-            point[switch.first_parameter + offset] =
-                if least == 0.0 && !(TRACE..1.0 - TRACE).contains(&chance) {
-                    chance.round()
-                } else {
-                    chance.clamp(least, 1.0 - least)
-                };
-        }
-    }
-    point
-}
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
 
-/// The choices that would make a bounded or minimised expected reward infinite, in states that every
-/// run enters only before that reward's target.
-pub fn forbidden_choices(problem: &Problem) -> Vec<bool> {
-    let (graph, table) = (&problem.model.graph, &problem.model.functions);
-    let positive: Vec<bool> = table.generically_positive();
-    let mut forbidden: Vec<bool> = vec![false; graph.choice_count()];
-    for (query, _) in problem
-        .quantities()
-        .zip(problem.bad_sides())
-        .filter_map(|(quantity, side)| Some((quantity.query()?, side)))
-        .filter(|entry| entry.1 == Side::Upper)
-    {
-        let (Measure::RewardUntil { target, .. }, false) =
-            (&query.measure, query.has_own_scheduler)
-        else {
-            continue;
+    use super::*;
+
+    #[test]
+    fn conditional_probabilities_give_a_distribution_over_the_permitted_choices() {
+        let parameters = StateParameters {
+            positions: vec![0, 2, 3],
+            first_parameter: 1,
         };
-        let qualitative: Qualitative = Qualitative::new(query, positive.clone());
-        let is_after = qualitative.search(query).reachable(target.ones());
-        let choices = (0..graph.state_count())
-            .filter(|&state| !is_after[state])
-            .flat_map(|state| graph.choices(state));
-        choices.for_each(|choice| forbidden[choice] |= !qualitative.is_usable(query, choice));
+        let valuation = [Rational::ZERO, ratio(1, 4), ratio(1, 3)];
+        assert_eq!(
+            parameters.probabilities(4, &valuation),
+            [ratio(1, 4), Rational::ZERO, ratio(1, 4), ratio(1, 2)]
+        );
     }
-    forbidden
 }

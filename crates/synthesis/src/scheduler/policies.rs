@@ -1,204 +1,254 @@
-//! Deterministic policies on the product of the model with its pending queries.
+//! Finds the deterministic policy that is best for a weighted sum of a problem's quantities.
+//!
+//! The queries have different targets. The [`Product`] of the model with the set of queries that are
+//! still pending turns each into an expected *cost* until one common sink. A weighted sum of queries is
+//! then a single expected cost, which policy iteration minimises. This is the pricing step of column
+//! generation. A *policy* is memoryless on the product, so on the model it may use memory.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Tape, state_set};
+use parasyn_model::{
+    Budget, Direction, FunctionId, FunctionTable, Graph, Side, StateSet, Tape, state_set,
+};
 use parasyn_problem::product::{Cost, MAX_QUERIES, Product};
 use parasyn_problem::scheduler::InducedChain;
 use parasyn_problem::support::Support;
 use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, StateClass};
-use parasyn_solver::{Evaluator, Workspace};
+use parasyn_solver::{Evaluator, Reading, Unsolved, Workspace};
 
-use crate::nlp::{FINE_TOLERANCE, Scaling};
+use crate::nlp::{FINE_TOLERANCE, Scaling, finite_reading};
+use crate::vector::max_abs;
 
-/// Visits become a scheduler's probabilities, which may be written with as many digits.
+/// The accuracy of expected visits. They become probabilities, which may be written with as many digits.
 const VISITS_TOLERANCE: f64 = 1e-13;
 
-/// How a quantity is read off a policy.
+/// Where the value of a quantity comes from.
 #[derive(Clone, Copy, Debug)]
-pub enum Readout {
-    /// The cost that is its value; for a probability, the next cost is one minus that.
-    Cost {
-        index: usize,
-        is_probability: bool,
-    },
+pub enum Source {
+    /// An expected reward, which is this cost of the product.
+    Reward { cost: usize },
+    /// A probability, which is the cost `cost`. One minus it is the cost `complement`.
+    Probability { cost: usize, complement: usize },
+    /// A function of the parameters, which no policy affects.
     Function(FunctionId),
-    /// A query with a scheduler of its own, by its place among such.
+    /// A query with a scheduler of its own, by its index in [`Policies::independent_queries`].
     Independent(usize),
 }
 
+/// The policies of a problem, and the solver that finds the best one.
 pub struct Policies<'a> {
+    /// The problem.
     pub problem: &'a Problem,
+    /// The graph on which the policies choose.
     pub product: Product,
-    pub sources: Vec<Readout>,
+    /// One for each specification, and then one for the objective if there is one.
+    pub sources: Vec<Source>,
+    /// Indexed like `sources`.
     pub scalings: Vec<Scaling>,
-    /// Its parameters are the model's, then a weight for each cost.
+    /// Evaluates all functions. Its inputs are the model's parameters, and then a weight for each cost.
     pub tape: Tape,
-    pub independent: Vec<Evaluator>,
-    pricing: Evaluator,
+    /// The solvers of the queries that have schedulers of their own.
+    pub independent_queries: Vec<Evaluator>,
+    /// Minimises the weighted sum of the costs.
+    weighted_sum: Evaluator,
+    /// The model's functions, and those of the product.
     table: FunctionTable,
     budget: &'a Budget,
 }
 
-/// The chain that one policy induces, with an evaluator for each cost.
+/// One deterministic policy.
 pub struct Policy {
+    /// The chain that it induces on the product.
     pub chain: InducedChain,
+    /// For each cost of the product, a solver on that chain.
     pub costs: Vec<Evaluator>,
 }
 
 impl<'a> Policies<'a> {
-    /// `None` if a query has no place in the product.
+    /// Builds the product. Returns `None` if a query cannot be written as a cost, if there are no costs
+    /// or too many, or if the budget runs out. The caller then needs another method.
     pub fn new(problem: &'a Problem, budget: &'a Budget) -> Option<Policies<'a>> {
         let mut costs: Vec<Cost<'_>> = Vec::new();
-        let mut sources: Vec<Readout> = Vec::new();
-        let mut independent: Vec<Evaluator> = Vec::new();
+        let mut sources: Vec<Source> = Vec::new();
+        let mut independent_queries: Vec<Evaluator> = Vec::new();
         for quantity in problem.quantities() {
             sources.push(match quantity {
-                Quantity::Function(function) => Readout::Function(*function),
+                Quantity::Function(function) => Source::Function(*function),
                 Quantity::Query(query) if query.has_own_scheduler => {
-                    independent.push(Evaluator::new(query, &problem.model.functions, budget).ok()?);
-                    Readout::Independent(independent.len() - 1)
+                    independent_queries
+                        .push(Evaluator::new(query, &problem.model.functions, budget).ok()?);
+                    Source::Independent(independent_queries.len() - 1)
                 }
-                Quantity::Query(query) => {
-                    let source: Readout = Readout::Cost {
-                        index: costs.len(),
-                        is_probability: query.is_probability(),
-                    };
-                    costs.push(Cost::new(query, Side::Upper)?);
-                    costs.extend(Cost::new(query, Side::Lower).filter(|cost| cost.complemented));
-                    source
-                }
+                Quantity::Query(query) => push_costs(query, &mut costs)?,
             });
         }
         if !(1..=MAX_QUERIES).contains(&costs.len()) {
             return None;
         }
+
+        // A search stays inside the region, where the graph is the same at every valuation.
         let mut table: FunctionTable = problem.model.functions.clone();
-        let possible: Vec<bool> = table.generically_positive();
-        let product: Product = Product::new(
-            &problem.model.graph,
-            &costs,
-            &Support {
-                possible,
-                is_constant: true,
-            },
-            &mut table,
-        );
-        let weighted: Query = product.weighted_query(problem.model.parameters.len(), &mut table);
-        let pricing: Evaluator = Evaluator::for_policies(weighted, &table, budget);
+        let support = Support {
+            possible: table.generically_positive(),
+            is_constant: true,
+        };
+        let product = Product::new(&problem.model.graph, &costs, &support, &mut table);
+        let weighted_query: Query =
+            product.weighted_query(problem.model.parameters.len(), &mut table);
         Some(Policies {
             problem,
             product,
             sources,
             scalings: Scaling::all_of(problem),
+            weighted_sum: Evaluator::for_policies(weighted_query, &table, budget),
             tape: Tape::new(&table),
-            independent,
-            pricing,
+            independent_queries,
             table,
             budget,
         })
     }
 
-    /// Whether every query's cost under a policy is its value. Otherwise a mixture only tells what cannot be done.
+    /// True if each query's cost under a policy equals its value. Otherwise mixtures can only show
+    /// that the bounds cannot be met.
     pub fn are_exact(problem: &Problem) -> bool {
-        let mut shared = problem
-            .quantities()
-            .filter_map(Quantity::query)
-            .filter(|query| !query.has_own_scheduler);
-        shared.all(|query| Cost::new(query, Side::Upper).is_some_and(|cost| cost.is_exact()))
+        let queries = problem.quantities().filter_map(Quantity::query);
+        queries
+            .filter(|query| !query.has_own_scheduler)
+            .all(|query| Cost::new(query, Side::Upper).is_some_and(|cost| cost.is_exact()))
     }
 
-    /// Mixtures cover all schedulers but those that make an expected reward infinite, which is bad
-    /// unless that reward should be large.
+    /// Mixtures cover all schedulers except those that make an expected reward infinite. Returns true
+    /// if such a scheduler may be useful, because that reward should be large.
     pub fn miss_useful_schedulers(&self) -> bool {
-        let may_be_infinite = |query: &Query| {
-            let qualitative: Qualitative =
-                Qualitative::new(query, self.problem.model.functions.generically_positive());
-            qualitative.status[query.graph.initial()[0] as usize] == StateClass::Infinite
-        };
-        self.problem
-            .quantities()
-            .zip(self.problem.bad_sides())
-            .any(|(quantity, side)| {
-                side == Side::Lower && quantity.query().is_some_and(may_be_infinite)
-            })
-    }
-
-    /// The policy that minimises `Σ price · value` over the quantities, at the valuation `point`.
-    pub fn cheapest(
-        &self,
-        point: &[f64],
-        prices: &[f64],
-        workspace: &mut Workspace,
-    ) -> Option<Policy> {
-        let largest: f64 = prices
-            .iter()
-            .fold(f64::MIN_POSITIVE, |most, price| price.abs().max(most));
-        let mut cost_weights: Vec<f64> = vec![0.0; self.product.costs.len()];
-        for (source, price) in self.sources.iter().zip(prices) {
-            match *source {
-                Readout::Cost {
-                    index,
-                    is_probability: true,
-                } if *price < 0.0 => cost_weights[index + 1] = -price / largest,
-                Readout::Cost { index, .. } => cost_weights[index] = price / largest,
-                Readout::Function(_) | Readout::Independent(_) => {}
+        for (quantity, bad_side) in self.problem.quantities().zip(self.problem.bad_sides()) {
+            if bad_side == Side::Lower
+                && let Some(query) = quantity.query()
+            {
+                let qualitative =
+                    Qualitative::new(query, self.problem.model.functions.generically_positive());
+                if qualitative.status[query.graph.initial()[0] as usize] == StateClass::Infinite {
+                    return true;
+                }
             }
         }
-        let mut weights: Vec<f64> = Vec::new();
-        self.tape
-            .evaluate(&[point, &cost_weights].concat(), &mut weights);
-        self.pricing
-            .evaluate(workspace, &weights, Side::Upper, FINE_TOLERANCE)
-            .ok()
-            .filter(|reading| reading.value.is_finite())?;
-        let graph = &self.product.graph;
-        // With weights of 1 no new function arises, so any table will do.
-        let chain: InducedChain =
-            InducedChain::new(graph, &mut FunctionTable::default(), |state, _, picked| {
-                let choice: Option<usize> = workspace
-                    .choice(state)
-                    .filter(|choice| graph.choices(state).contains(choice));
-                picked.push((
-                    choice.map_or(0, |choice| choice - graph.choices(state).start),
-                    FunctionId::ONE,
-                ));
-            });
-        let cost = |costs: &Vec<FunctionId>| {
+        false
+    }
+
+    /// The policy that minimises `Σ price · value` over the quantities, at a valuation.
+    /// Policy iteration starts from the policy in `workspace`. Fails if the minimum is not finite.
+    pub fn best_for(
+        &self,
+        valuation: &[f64],
+        prices: &[f64],
+        workspace: &mut Workspace,
+    ) -> Result<Policy, Unsolved> {
+        let mut function_values: Vec<f64> = Vec::new();
+        self.tape.evaluate(
+            &[valuation, &self.cost_weights(prices)].concat(),
+            &mut function_values,
+        );
+        let minimum: Reading =
+            self.weighted_sum
+                .evaluate(workspace, &function_values, Side::Upper, FINE_TOLERANCE)?;
+        finite_reading(minimum.value)?;
+
+        let chain: InducedChain = self.chain_of(workspace);
+        let mut costs: Vec<Evaluator> = Vec::with_capacity(self.product.costs.len());
+        for cost_of_choice in &self.product.costs {
             let rewards: Vec<FunctionId> = chain
                 .weights
                 .iter()
-                .map(|&(_, choice, _)| costs[choice as usize])
+                .map(|&(_, choice, _)| cost_of_choice[choice as usize])
                 .collect();
-            Evaluator::new(&until_sink(&chain, rewards), &self.table, self.budget).ok()
-        };
-        Some(Policy {
-            costs: self.product.costs.iter().map(cost).collect::<Option<_>>()?,
-            chain,
+            costs.push(Evaluator::new(
+                &reward_until_sink(&chain, rewards),
+                &self.table,
+                self.budget,
+            )?);
+        }
+        Ok(Policy { chain, costs })
+    }
+
+    /// The weight of each cost for these prices of the quantities, scaled to at most 1 in size.
+    fn cost_weights(&self, prices: &[f64]) -> Vec<f64> {
+        let largest: f64 = max_abs(prices.iter().copied(), f64::MIN_POSITIVE);
+        let mut weights: Vec<f64> = vec![0.0; self.product.costs.len()];
+        for (&source, &price) in self.sources.iter().zip(prices) {
+            match source {
+                // Up to a constant, `-P` is `1 - P`, and this form keeps the weight positive.
+                Source::Probability { complement, .. } if price < 0.0 => {
+                    weights[complement] = -price / largest
+                }
+                Source::Probability { cost, .. } | Source::Reward { cost } => {
+                    weights[cost] = price / largest
+                }
+                Source::Function(_) | Source::Independent(_) => {}
+            }
+        }
+        weights
+    }
+
+    /// The chain of the policy in a workspace. Where that has no choice, the first is taken.
+    fn chain_of(&self, workspace: &Workspace) -> InducedChain {
+        let graph: &Graph = &self.product.graph;
+        // With probabilities of 1 no new function arises, so any table will do.
+        InducedChain::new(graph, &mut FunctionTable::default(), |state, _, picked| {
+            let choices: Range<usize> = graph.choices(state);
+            let position: usize = match workspace.choice(state) {
+                Some(choice) if choices.contains(&choice) => choice - choices.start,
+                _ => 0,
+            };
+            picked.push((position, FunctionId::ONE));
         })
     }
 
-    /// The expected visits to each state of a policy's chain.
-    pub fn visits(&self, policy: &Policy, weights: &[f64]) -> Option<Vec<f64>> {
-        let count: usize = policy.chain.origins.len();
-        let steps: Evaluator = Evaluator::for_visits(
-            until_sink(&policy.chain, vec![FunctionId::ONE; count]),
-            &self.table,
-            self.budget,
-        );
-        let mut workspace: Workspace = Workspace::default();
-        steps
-            .evaluate(&mut workspace, weights, Side::Upper, VISITS_TOLERANCE)
-            .ok()?;
-        steps
-            .add_derivatives(&mut workspace, weights, 0.0, &mut vec![0.0; weights.len()])
-            .ok()?;
-        Some((0..count).map(|state| workspace.visits(state)).collect())
+    /// The expected number of visits to each state of a policy's chain.
+    pub fn visits(&self, policy: &Policy, function_values: &[f64]) -> Result<Vec<f64>, Unsolved> {
+        let state_count: usize = policy.chain.origins.len();
+        let steps: Query = reward_until_sink(&policy.chain, vec![FunctionId::ONE; state_count]);
+        let evaluator = Evaluator::for_visits(steps, &self.table, self.budget);
+        let mut workspace = Workspace::default();
+        evaluator.evaluate(
+            &mut workspace,
+            function_values,
+            Side::Upper,
+            VISITS_TOLERANCE,
+        )?;
+
+        // The solver computes the visits on its way to the derivatives, which are not needed here.
+        let mut unused_derivatives: Vec<f64> = vec![0.0; function_values.len()];
+        evaluator.add_derivatives(
+            &mut workspace,
+            function_values,
+            0.0,
+            &mut unused_derivatives,
+        )?;
+        Ok((0..state_count)
+            .map(|state| workspace.visits(state))
+            .collect())
     }
 }
 
-fn until_sink(chain: &InducedChain, rewards: Vec<FunctionId>) -> Query {
-    let target = state_set(chain.origins.len(), |state| {
+/// Appends the cost of a query and, for a probability, that of its complement.
+/// Returns `None` if the query cannot be written as a cost.
+fn push_costs<'a>(query: &'a Query, costs: &mut Vec<Cost<'a>>) -> Option<Source> {
+    let cost: usize = costs.len();
+    costs.push(Cost::new(query, Side::Upper)?);
+    costs.extend(Cost::new(query, Side::Lower).filter(|cost| cost.complemented));
+    if query.is_probability() {
+        Some(Source::Probability {
+            cost,
+            complement: cost + 1,
+        })
+    } else {
+        Some(Source::Reward { cost })
+    }
+}
+
+/// The query for the expected sum of `rewards`, one for each state of a chain, until the product's sink.
+fn reward_until_sink(chain: &InducedChain, rewards: Vec<FunctionId>) -> Query {
+    let target: StateSet = state_set(chain.origins.len(), |state| {
         chain.origins[state] as usize == Product::SINK
     });
     Query::new(

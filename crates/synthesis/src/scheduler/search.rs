@@ -1,215 +1,194 @@
 //! The search for a valuation and a scheduler together.
+//!
+//! It optimises a mixture of policies from a few valuations, and offers the best as a memoryless
+//! scheduler. If that is refused, the feasible mixtures become *hints*: starts for a search in which the
+//! scheduler's probabilities are parameters. That search also takes over where mixtures do not apply.
 
-use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Rational, Stop};
+use parasyn_model::{Rational, Stop};
 use parasyn_problem::{Problem, Scheduler};
+use parasyn_solver::ROUGH_TOLERANCE;
 use rayon::prelude::*;
 
-use super::conversion::Odds;
-use super::mixture::{Blend, optimise};
-use super::parametric;
+use super::column_generation::{self, MixtureOptimum};
+use super::conversion;
+use super::mixture::Mixture;
+use super::offering::offer_scheduler;
+use super::parametric::{self, Hint};
 use super::policies::Policies;
 use crate::context::{Acceptor, Candidate, SearchContext, SearchOutcome};
-use crate::nlp::space::Space;
-use crate::nlp::{Iterate, Nlp, Oracle};
-use crate::rounding::{Rounder, TIE, TOLERATED_LOSS};
-use crate::starts::{most_promising, scatter, warm};
-use crate::valuation::{batches, sample_count};
+use crate::nlp::{Gradients, Iterate, Nlp, NlpEvaluator, Oracle, Space};
+use crate::rounding::Rounder;
+use crate::starts;
+use crate::valuation::effort;
 
-/// With an objective, one descent is made for so many starts, within these limits. Each costs many policies.
+/// With an objective, the first batch has one descent for this many starts.
 const STARTS_PER_DESCENT: usize = 6;
-const DESCENTS: (usize, usize) = (2, 4);
-/// A mixture that misses a bound by less may still round to a solution.
+/// It has at least this many descents, so that there is something to compare.
+const MIN_DESCENTS: usize = 2;
+/// It has at most this many, since each computes many policies.
+const MAX_DESCENTS: usize = 4;
+/// A mixture that misses a bound by less than this level may still round to a solution.
 const NEARLY_FEASIBLE: f64 = 1e-6;
-/// The decimal places that are tried for a scheduler's probabilities.
-const PLACES: [u32; 4] = [2, 5, 9, 15];
-/// Enough for a scheduler that need not be the best.
-pub const ROUGH_PLACES: u32 = 6;
-/// So many starts in a row share a solver, whose policy carries over.
+/// This many starts in a row share a solver, so that each policy iteration begins with the last policy.
 const STARTS_PER_SOLVER: usize = 6;
 
+/// Offers valuations with schedulers to `judge` until it accepts one, or the starts run out.
 pub fn search(
     problem: &Problem,
-    search: &SearchContext<'_>,
+    context: &SearchContext<'_>,
     judge: &mut Acceptor<'_>,
 ) -> Result<SearchOutcome, Stop> {
-    let Some(policies) = Policies::are_exact(problem)
-        .then(|| Policies::new(problem, search.last_resort))
-        .flatten()
-    else {
-        return parametric::search(problem, search, &[], judge);
-    };
-    let space: Space = Space::new(problem);
-    let starts: Vec<Vec<f64>> = starts(problem, &space, search)?;
-    let is_partial: bool = policies.miss_useful_schedulers();
-    let mut hints: Vec<(Vec<f64>, Odds)> = Vec::new();
-    let mut closest: Option<Blend<'_>> = None;
-    let descents: usize = starts
-        .len()
-        .div_ceil(STARTS_PER_DESCENT)
-        .clamp(DESCENTS.0, DESCENTS.1)
-        + usize::from(search.start_is_a_hint);
-    for batch in batches(
-        &starts,
-        if problem.objective.is_some() {
-            descents
-        } else {
-            1
-        },
+    if Policies::are_exact(problem)
+        && let Some(policies) = Policies::new(problem, context.last_resort)
+    {
+        search_by_mixtures(&policies, context, judge)
+    } else {
+        parametric::search(problem, context, &[], judge)
+    }
+}
+
+fn search_by_mixtures(
+    policies: &Policies<'_>,
+    context: &SearchContext<'_>,
+    judge: &mut Acceptor<'_>,
+) -> Result<SearchOutcome, Stop> {
+    let problem: &Problem = policies.problem;
+    let space = Space::new(problem);
+    let valuations: Vec<Vec<f64>> = ranked_starts(problem, &space, context)?;
+
+    // If mixtures miss some schedulers, the best mixture need not be optimal, and an infeasible one
+    // does not suggest that the problem is infeasible.
+    let covers_all: bool = !policies.miss_useful_schedulers();
+    let may_offer: bool = covers_all || problem.objective.is_none();
+
+    let mut hints: Vec<Hint> = Vec::new();
+    let mut closest: Option<MixtureOptimum<'_>> = None;
+    for batch in effort::batches(
+        &valuations,
+        first_batch_size(problem, context, valuations.len()),
     ) {
-        let mut blends: Vec<Blend<'_>> = batch
+        let mut results: Vec<MixtureOptimum<'_>> = batch
             .par_iter()
-            .filter_map(|start| optimise(&policies, &space, start, search))
+            .filter_map(|start| column_generation::optimise(policies, &space, start, context).ok())
             .collect();
-        blends.sort_by(|first, second| first.optimum.sample.compare(&second.optimum.sample));
-        for mut blend in blends {
-            let found: Iterate = blend.optimum.sample.clone();
-            if found.violation() < NEARLY_FEASIBLE
-                && hints.is_empty()
-                && !(is_partial && problem.objective.is_some())
-                && offer(problem, search, &mut blend, judge)
-            {
-                return Ok(SearchOutcome::accepted(blend.optimum.has_converged));
-            }
-            if found.violation() < NEARLY_FEASIBLE {
-                hints.extend(blend.mixture.hints(&found.point));
+        results.sort_by(|one, other| one.optimum.iterate.compare(&other.optimum.iterate));
+
+        for mut result in results {
+            let violation: f64 = result.optimum.iterate.violation();
+            if violation < NEARLY_FEASIBLE {
+                // Only the best mixture is offered. After a refusal, the parametric search may do better
+                // than the other mixtures.
+                if may_offer && hints.is_empty() && offer_mixture(&mut result, context, judge) {
+                    return Ok(SearchOutcome::accepted(
+                        result.optimum.stop_reason.is_convergence(),
+                    ));
+                }
+                hints.extend(conversion::to_hints(
+                    &result.mixture,
+                    &result.optimum.iterate.point,
+                ));
             } else if closest
                 .as_ref()
-                .is_none_or(|best| found.violation() < best.optimum.sample.violation())
+                .is_none_or(|closest| violation < closest.optimum.iterate.violation())
             {
-                closest = Some(blend);
+                closest = Some(result);
             }
         }
-        if !hints.is_empty() || search.budget.check().is_err() {
+        if !hints.is_empty() || context.is_stopped() {
             break;
         }
     }
 
-    match closest.filter(|_| hints.is_empty() && !is_partial) {
-        None => parametric::search(problem, search, &hints, judge),
-        Some(blend) => {
-            let point: &[f64] = &blend.optimum.sample.point;
-            let scheduler: Option<Scheduler> = blend
-                .mixture
-                .odds(point)
-                .map(|odds| odds.rounded(&problem.model.graph, ROUGH_PLACES));
-            let closest = Rounder { problem, search }
-                .nearby(point)
-                .filter(|_| scheduler.is_some())
-                .map(|valuation| Candidate {
-                    valuation,
-                    scheduler,
-                });
-            Ok(SearchOutcome {
-                closest,
-                ..SearchOutcome::default()
-            })
-        }
+    match closest {
+        Some(closest) if hints.is_empty() && covers_all => Ok(SearchOutcome::not_accepted(
+            rough_candidate(&closest, context),
+        )),
+        _ => parametric::search(problem, context, &hints, judge),
     }
 }
 
-/// Points are ranked as if each bound had a scheduler of its own.
-fn starts(
+/// The number of starts that are followed before anything is offered.
+fn first_batch_size(problem: &Problem, context: &SearchContext<'_>, start_count: usize) -> usize {
+    if problem.objective.is_none() {
+        return 1;
+    }
+    let descents: usize = start_count
+        .div_ceil(STARTS_PER_DESCENT)
+        .clamp(MIN_DESCENTS, MAX_DESCENTS);
+    descents + usize::from(context.start_is_a_hint)
+}
+
+/// The valuations from which to start: the warm starts, or else the given start and then scattered
+/// points. These are ranked as if each bound had a scheduler of its own.
+fn ranked_starts(
     problem: &Problem,
     space: &Space,
-    search: &SearchContext<'_>,
+    context: &SearchContext<'_>,
 ) -> Result<Vec<Vec<f64>>, Stop> {
-    if !search.warm_starts.is_empty() {
-        return Ok(warm(space, search));
+    if !context.warm_starts.is_empty() {
+        return Ok(starts::warm(space, context));
     }
-    let nlp: Nlp = Nlp::new(problem, search.last_resort)?;
-    let points: Vec<Vec<f64>> = scatter(
-        space,
-        search,
-        sample_count(problem, space.dimension(), 0),
-        usize::MAX,
-    );
-    let sample_all = |points: &[Vec<f64>]| -> Vec<Iterate> {
-        let mut evaluator = nlp.evaluator(search.budget);
-        evaluator.set_tolerance(parasyn_solver::ROUGH_TOLERANCE);
-        points
-            .iter()
-            .filter(|point| space.admits(point) && search.budget.check().is_ok())
-            .filter_map(|point| evaluator.sample(point, false))
-            .collect()
-    };
-    let ranked: Vec<Vec<f64>> = most_promising(
-        space,
-        points
-            .par_chunks(STARTS_PER_SOLVER)
-            .flat_map_iter(sample_all)
-            .collect(),
-    );
-    let given = points.iter().take(usize::from(search.has_start())).cloned();
-    Ok(given.chain(ranked).collect())
-}
-
-/// Rounds the valuation with the mixture fixed, then the scheduler with the valuation fixed.
-fn offer(
-    problem: &Problem,
-    search: &SearchContext<'_>,
-    blend: &mut Blend<'_>,
-    judge: &mut Acceptor<'_>,
-) -> bool {
-    let mixture = blend.mixture.clone();
-    let mut accept = |valuation: &[Rational], mixed: &Iterate| {
-        mixture
-            .odds(&mixed.point)
-            .is_some_and(|odds| offer_odds(problem, &odds, valuation, mixed, search, judge))
-    };
-    Rounder { problem, search }.offer(&mut blend.mixture, &blend.optimum.sample, &mut accept)
-}
-
-/// Offers ever longer roundings of a scheduler that are as good as it is `unrounded`.
-pub fn offer_odds(
-    problem: &Problem,
-    odds: &Odds,
-    valuation: &[Rational],
-    unrounded: &Iterate,
-    search: &SearchContext<'_>,
-    judge: &mut Acceptor<'_>,
-) -> bool {
-    let mut schedulers: Vec<Scheduler> = PLACES
-        .into_iter()
-        .map(|places| odds.rounded(&problem.model.graph, places))
+    let nlp = Nlp::new(problem, context.last_resort)?;
+    let sample_count: usize = effort::sample_count(problem, space.dimension(), 0);
+    let mut points: Vec<Vec<f64>> = starts::scatter(space, context, sample_count, 0);
+    let samples: Vec<Iterate> = points
+        .par_chunks(STARTS_PER_SOLVER)
+        .flat_map_iter(|chunk| evaluate_roughly(&nlp, space, chunk, context))
         .collect();
-    schedulers.dedup();
-    let is_as_good = |scheduler: &Scheduler| {
-        evaluate(problem, scheduler, valuation, search.last_resort).is_some_and(
-            |(sample, magnitude)| {
-                let objectives = sample.objective().zip(unrounded.objective());
-                sample.violation() <= TIE
-                    && objectives.is_none_or(|(own, unrounded)| {
-                        own.level <= unrounded.level + TOLERATED_LOSS * magnitude
-                    })
-            },
-        )
-    };
-    schedulers.into_iter().filter(is_as_good).any(|scheduler| {
-        judge(&Candidate {
-            valuation: valuation.to_vec(),
-            scheduler: Some(scheduler),
-        })
-    })
+
+    points.truncate(usize::from(context.has_start()));
+    points.extend(starts::most_promising(space, samples));
+    Ok(points)
 }
 
-/// The chain that a scheduler induces, measured; and the magnitude of its objective.
-pub fn evaluate(
-    problem: &Problem,
-    scheduler: &Scheduler,
-    valuation: &[Rational],
-    budget: &Budget,
-) -> Option<(Iterate, f64)> {
-    let nlp: Nlp = Nlp::new(
-        &problem
-            .on_chain(|graph, table| scheduler.induce(graph, table))
-            .0,
-        budget,
+/// Evaluates those points that are in the space, just accurately enough to rank them.
+fn evaluate_roughly(
+    nlp: &Nlp,
+    space: &Space,
+    points: &[Vec<f64>],
+    context: &SearchContext<'_>,
+) -> Vec<Iterate> {
+    let mut evaluator: NlpEvaluator<'_> = nlp.evaluator(context.budget);
+    evaluator.set_tolerance(ROUGH_TOLERANCE);
+    points
+        .iter()
+        .filter(|point| space.meets_nonlinear_constraints(point) && !context.is_stopped())
+        .filter_map(|point| evaluator.evaluate(point, Gradients::Skip).ok())
+        .collect()
+}
+
+/// Rounds the valuation with the shares fixed, and then the scheduler with the valuation fixed.
+/// Returns true if a result is accepted.
+fn offer_mixture(
+    result: &mut MixtureOptimum<'_>,
+    context: &SearchContext<'_>,
+    judge: &mut Acceptor<'_>,
+) -> bool {
+    let problem: &Problem = result.mixture.policies.problem;
+    // The rounder uses the mixture as its oracle, so the conversion needs a copy.
+    let mixture: Mixture<'_> = result.mixture.clone();
+    Rounder::new(problem, context).offer(
+        &mut result.mixture,
+        &result.optimum.iterate,
+        &mut |valuation, mixed| {
+            let Ok(weights) = conversion::to_scheduler(&mixture, &mixed.point) else {
+                return false;
+            };
+            offer_scheduler(problem, &weights, valuation, mixed, context, judge)
+        },
     )
-    .ok()?;
-    let mut evaluator = nlp.evaluator(budget);
-    let sample: Iterate =
-        evaluator.sample(&valuation.iter().map(to_f64).collect::<Vec<f64>>(), false)?;
-    let magnitude: f64 = sample.magnitude(evaluator.scalings());
-    Some((sample, magnitude))
+}
+
+/// A rounding of a mixture that is only shown to the user.
+fn rough_candidate(result: &MixtureOptimum<'_>, context: &SearchContext<'_>) -> Option<Candidate> {
+    let problem: &Problem = result.mixture.policies.problem;
+    let point: &[f64] = &result.optimum.iterate.point;
+    let scheduler: Scheduler = conversion::to_scheduler(&result.mixture, point)
+        .ok()?
+        .roughly_rounded(&problem.model.graph);
+    let valuation: Vec<Rational> = Rounder::new(problem, context).nearby(point)?;
+    Some(Candidate {
+        valuation,
+        scheduler: Some(scheduler),
+    })
 }

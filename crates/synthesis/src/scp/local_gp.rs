@@ -1,262 +1,379 @@
-//! The local GP around a point `u`.
+//! The local geometric program around a point `u` (Section 5 of Cubuktepe et al., TACAS 2017):
 //!
-//! In logarithms, a scheduler's variables meet only in the few monomials of the bounds and the objective. Given a
-//! price for each of those, the best move is found state by state. So the solver sees the scheduler as a mixture of
-//! such moves, and gets a new one for as long as that helps (Dantzig and Wolfe, 1960).
+//! ```text
+//! minimise    the objective, or the largest bound
+//! subject to  the monomial approximation of each bound is at most 1           (6), (7), (12) to (15)
+//!             the monomial approximation of each distribution's sum is 1      (8), (10)
+//!             u/t <= x <= t·u                                                 (36)
+//! ```
+//!
+//! There may be very many scheduler variables, but those of different states meet only in the few
+//! approximations of the bounds and the objective. Given a price for each approximation, the best
+//! *move* (a change of all scheduler variables) can be found state by state. So the solver sees only a
+//! convex combination of a few moves, and gets a new one while that helps (Dantzig and Wolfe, 1960).
 
 use parasyn_model::Budget;
 
-use crate::conic::Solution;
+use super::settings::{MAX_MOVE_ROUNDS, MIN_MOVE_GAIN, PROGRAM_TOLERANCE};
+use crate::conic::{ScaledRow, Solution, SolveError, Term};
 use crate::gp::encoding::Encoding;
-use crate::gp::posynomial::{GeometricProgram, LogMonomial, Posynomial, divided, value};
-use crate::sqp::curvature::dot;
+use crate::gp::posynomial::{LogMonomial, Posynomial, divided, sum_value};
+use crate::gp::program::{GeometricProgram, Limits};
+use crate::nlp::Measurement;
+use crate::vector::{add_multiple, dot, max_abs, unit_vector};
 
-/// Far below the room that a step keeps from each bound.
-const TOLERANCE: f64 = 1e-8;
-/// A move of the scheduler is not worth another solve if it gains less than this share of what all gain.
-const LEAST_GAIN: f64 = 0.01;
-/// A mixture needs at most one move more than there are monomials, and finding each takes a few rounds.
-const MAX_ROUNDS: usize = 30;
-
-/// The monomial approximation of a value near `u`, in logarithms.
+/// The monomial approximation of `exp(level)` near `u`, for the level of a bound or the objective.
 pub struct Approximation {
-    /// At `u`. A bound holds if this is negative.
+    /// The level at `u`. A bound holds where its level is negative.
     pub level: f64,
-    /// For each parameter and each of the scheduler's variables.
+    /// The exponent of each parameter and each scheduler variable.
     pub exponents: Vec<f64>,
 }
 
-pub enum Aim<'a> {
-    /// Lower the largest bound, down to this level.
-    Restore(f64),
-    /// Lower the last approximation, which is the objective, while the others stay negative.
-    Monomial,
-    /// The same with this in place of the last.
+/// What a local GP minimises.
+#[derive(Clone, Copy)]
+pub enum LocalObjective<'a> {
+    /// The largest approximation, but no further than to the level `floor`.
+    LargestBound { floor: f64 },
+    /// The last approximation, while the levels of the others stay at most 0.
+    LastApproximation,
+    /// This posynomial, while the levels of all approximations stay at most 0.
     Posynomial(&'a Posynomial),
 }
 
+/// The data of one local GP.
 pub struct LocalGp<'a> {
+    /// The variables and their distributions.
     pub encoding: &'a Encoding,
-    /// The logarithms of all variables.
-    pub u: &'a [f64],
-    /// `log t`.
+    /// The logarithms of all variables at `u`.
+    pub centre: &'a [f64],
+    /// `ln t`.
     pub radius: f64,
-    /// The bounds, and then the objective if it is the aim.
+    /// Those of the bounds, and then that of the objective if it is [`LocalObjective::LastApproximation`].
     pub approximations: &'a [Approximation],
-    pub aim: Aim<'a>,
+    /// What is minimised.
+    pub objective: LocalObjective<'a>,
 }
 
-/// A change of the logarithms of all the scheduler's variables.
+/// A change of all scheduler variables that respects (8) and (36).
 struct Move {
+    /// The change of each scheduler variable's logarithm.
     shifts: Vec<f64>,
-    /// On each approximation.
+    /// The resulting change of each approximation's level.
     effects: Vec<f64>,
 }
 
-/// A solution with the scheduler confined to some moves.
-struct Restricted {
+/// The optimum when the scheduler may only combine some given moves.
+struct RestrictedOptimum {
+    /// The logarithms of all variables. Those of the scheduler have not yet moved.
     logarithms: Vec<f64>,
+    /// The share of each move.
     shares: Vec<f64>,
-    /// For each approximation.
+    /// The Lagrange multiplier of each approximation.
     prices: Vec<f64>,
 }
 
-impl LocalGp<'_> {
-    /// The logarithms of all variables; `None` if there is no solution.
-    pub fn solve(&self, budget: &Budget) -> Option<Vec<f64>> {
-        if self.encoding.choices.is_empty() {
-            return Some(self.solve_with(&[], budget)?.logarithms);
+/// One choice of a state, while the best move is sought.
+struct PricedChoice {
+    variable: usize,
+    probability: f64,
+    /// The price of raising the variable's logarithm, divided by its probability.
+    unit_price: f64,
+}
+
+impl Approximation {
+    /// The approximation of a measurement that was taken at `point`. The exponent of `x` is `x · ∂level/∂x`.
+    pub fn of(measurement: &Measurement, point: &[f64]) -> Approximation {
+        let exponents = point
+            .iter()
+            .zip(&measurement.gradient)
+            .map(|(value, slope)| value * slope);
+        Approximation {
+            level: measurement.level,
+            exponents: exponents.collect(),
         }
+    }
+}
+
+impl LocalGp<'_> {
+    /// The logarithms of all variables at the optimum.
+    pub fn solve(&self, budget: &Budget) -> Result<Vec<f64>, SolveError> {
+        if self.encoding.scheduler_variables.is_empty() {
+            return Ok(self.solve_restricted(&[], budget)?.logarithms);
+        }
+
+        // The first moves are those that are best for each approximation alone.
         let count: usize = self.approximations.len();
-        let alone = |index: usize| {
-            self.best_move(
-                &(0..count)
-                    .map(|other| f64::from(u8::from(other == index)))
-                    .collect::<Vec<f64>>(),
-            )
-        };
-        let mut moves: Vec<Move> = (0..count).map(alone).collect();
-        let mut restricted: Restricted = self.solve_with(&moves, budget)?;
-        for _ in 0..MAX_ROUNDS {
-            let (best, cost) = (self.best_move(&restricted.prices), |each: &Move| {
-                dot(&each.effects, &restricted.prices)
-            });
-            if cost(&best)
-                >= (1.0 + LEAST_GAIN) * moves.iter().map(cost).fold(0.0, f64::min) - TOLERANCE
+        let mut moves: Vec<Move> = (0..count)
+            .map(|index| self.best_move(&unit_vector(count, index)))
+            .collect();
+        let mut optimum: RestrictedOptimum = self.solve_restricted(&moves, budget)?;
+        for _ in 0..MAX_MOVE_ROUNDS {
+            // Not moving is always possible, and costs 0.
+            let least_known_cost: f64 = moves
+                .iter()
+                .map(|known| dot(&known.effects, &optimum.prices))
+                .fold(0.0, f64::min);
+            let best: Move = self.best_move(&optimum.prices);
+            if dot(&best.effects, &optimum.prices)
+                >= (1.0 + MIN_MOVE_GAIN) * least_known_cost - PROGRAM_TOLERANCE
             {
                 break;
             }
             moves.push(best);
-            restricted = self.solve_with(&moves, budget)?;
+            optimum = self.solve_restricted(&moves, budget)?;
         }
-        for (each, share) in moves.iter().zip(restricted.shares) {
-            let moved = restricted.logarithms[self.encoding.choices.clone()]
-                .iter_mut()
-                .zip(&each.shifts);
-            moved.for_each(|(logarithm, shift)| *logarithm += share * shift);
-        }
-        Some(restricted.logarithms)
-    }
 
-    fn solve_with(&self, moves: &[Move], budget: &Budget) -> Option<Restricted> {
-        let LocalGp {
-            encoding,
-            u,
-            radius,
-            ..
-        } = *self;
-        let is_parameter =
-            |variable: usize| encoding.is_free(variable) && !encoding.choices.contains(&variable);
-        let mut program: GeometricProgram<'_> = GeometricProgram::new(u, is_parameter);
-        // The trust region, within the ranges.
-        for variable in (0..u.len()).filter(|&variable| is_parameter(variable)) {
-            let ([lower, upper], centre) = (encoding.log_range(variable), u[variable]);
-            program.confine(
-                variable,
-                [
-                    lower.clamp(centre - radius, centre),
-                    upper.clamp(centre, centre + radius),
-                ],
+        for (known, &share) in moves.iter().zip(&optimum.shares) {
+            add_multiple(
+                &mut optimum.logarithms[self.encoding.scheduler_variables.clone()],
+                share,
+                &known.shifts,
             );
         }
-        // Equations become monomial: each distribution sums to 1.
-        for sum in encoding
-            .distributions()
-            .take(encoding.lifter.complements.len())
-        {
-            program.hold(&LogMonomial::approximating(&sum, u));
-        }
-        // Posynomial inequalities stay as they are.
-        for [larger, smaller] in &encoding.region {
-            program.at_most_one(&divided(smaller, &LogMonomial::approximating(larger, u)));
-        }
-        let shares: Vec<usize> = moves
+        Ok(optimum.logarithms)
+    }
+
+    /// Solves the program in which the scheduler's change is a convex combination of `moves` and no move.
+    fn solve_restricted(
+        &self,
+        moves: &[Move],
+        budget: &Budget,
+    ) -> Result<RestrictedOptimum, SolveError> {
+        let mut program: GeometricProgram<'_> = self.program_over_parameters();
+        let share_variables: Vec<usize> = moves
             .iter()
             .map(|_| program.conic.add_variable(0.0))
             .collect();
-        for &share in &shares {
-            program.conic.at_most([(share, -1.0)], 0.0);
+        for &share in &share_variables {
+            program.conic.non_negative(share);
         }
         program
             .conic
-            .at_most(shares.iter().map(|&share| (share, 1.0)), 1.0);
-        let rows: Vec<(usize, f64)> = self.add_bounds_and_aim(&mut program, moves, &shares);
+            .at_most(share_variables.iter().map(|&share| (share, 1.0)), 1.0);
+        let rows: Vec<ScaledRow> =
+            self.add_bounds_and_objective(&mut program, moves, &share_variables);
 
-        let solution: Solution = program
-            .conic
-            .solve(TOLERANCE, budget)
-            .filter(Solution::is_usable)?;
-        Some(Restricted {
+        let solution: Solution = program.conic.solve(PROGRAM_TOLERANCE, budget)?;
+        Ok(RestrictedOptimum {
             logarithms: program.logarithms(&solution.variables),
-            shares: shares
+            shares: share_variables
                 .iter()
                 .map(|&share| solution.variables[share])
                 .collect(),
             prices: rows
                 .iter()
-                .map(|&(row, size)| solution.multipliers[row].max(0.0) / size)
+                .map(|row| solution.multipliers[row.row].max(0.0) / row.divisor)
                 .collect(),
         })
     }
 
-    /// Returns each approximation's row, and the size by which that is divided.
-    fn add_bounds_and_aim(
+    /// True for a free parameter or a lifting variable. These are the solver's variables.
+    fn is_solver_variable(&self, variable: usize) -> bool {
+        self.encoding.is_free(variable) && !self.encoding.scheduler_variables.contains(&variable)
+    }
+
+    /// The constraints that concern neither the scheduler nor the bounds.
+    fn program_over_parameters(&self) -> GeometricProgram<'_> {
+        let mut program =
+            GeometricProgram::new(self.centre, |variable| self.is_solver_variable(variable));
+
+        // (36), within the ranges. The centre itself always stays feasible.
+        for (variable, &centre) in self.centre.iter().enumerate() {
+            if self.is_solver_variable(variable) {
+                let range: Limits = self.encoding.log_limits(variable);
+                let lower: f64 = range.lower.clamp(centre - self.radius, centre);
+                let upper: f64 = range.upper.clamp(centre, centre + self.radius);
+                program.confine(variable, Limits { lower, upper });
+            }
+        }
+
+        // (10). Each sum is 1 at the centre.
+        for sum in self.encoding.lifted_distributions() {
+            program.keep_constant(&LogMonomial::approximating(&sum, self.centre));
+        }
+
+        // An approximation is nowhere above its posynomial, so these rows imply the region's inequalities.
+        for inequality in &self.encoding.region {
+            program.at_most(
+                &inequality.smaller,
+                &LogMonomial::approximating(&inequality.larger, self.centre),
+            );
+        }
+        program
+    }
+
+    /// Adds the objective, and a row for each approximation. Returns those rows.
+    fn add_bounds_and_objective(
         &self,
         program: &mut GeometricProgram<'_>,
         moves: &[Move],
-        shares: &[usize],
-    ) -> Vec<(usize, f64)> {
-        // What is minimised counts from its value at `u`.
-        let height: usize = program.conic.add_variable(1.0);
-        let top: f64 = self
+        share_variables: &[usize],
+    ) -> Vec<ScaledRow> {
+        // This variable is minimised. It measures the change of the objective from its value at `u`.
+        let change: usize = program.conic.add_variable(1.0);
+        let highest_level: f64 = self
             .approximations
             .iter()
             .map(|each| each.level)
             .fold(f64::NEG_INFINITY, f64::max);
-        let mut rows: Vec<(usize, f64)> = Vec::new();
+
+        let mut rows: Vec<ScaledRow> = Vec::new();
         for (index, approximation) in self.approximations.iter().enumerate() {
-            let exponents: Vec<(usize, f64)> = approximation.exponents
-                [..self.encoding.choices.start]
-                .iter()
-                .copied()
-                .enumerate()
-                .collect();
-            let (_, mut terms) = program.linear(&LogMonomial {
-                constant: 0.0,
-                exponents,
-            });
-            terms.extend(
-                shares
-                    .iter()
-                    .zip(moves)
-                    .map(|(&share, each)| (share, each.effects[index])),
+            // `terms` is the change of this approximation's level.
+            let parameter_exponents: &[f64] =
+                &approximation.exponents[..self.encoding.scheduler_variables.start];
+            let exponents: Vec<Term> = parameter_exponents.iter().copied().enumerate().collect();
+            let mut terms: Vec<Term> = program.linear_terms(&exponents);
+            for (&share, known) in share_variables.iter().zip(moves) {
+                terms.push((share, known.effects[index]));
+            }
+            let largest_term: f64 = max_abs(
+                terms.iter().map(|&(_, coefficient)| coefficient),
+                PROGRAM_TOLERANCE,
             );
-            let size: f64 = terms
-                .iter()
-                .map(|term| term.1.abs())
-                .fold(TOLERANCE, f64::max);
-            let (slope, limit): (f64, f64) = match self.aim {
-                Aim::Restore(_) => (-1.0, top - approximation.level),
-                Aim::Monomial if index + 1 == self.approximations.len() => (-size, 0.0),
-                Aim::Monomial | Aim::Posynomial(_) => (0.0, -approximation.level),
+
+            // The row is `terms <= limit + weight · change`.
+            let is_last: bool = index + 1 == self.approximations.len();
+            let (limit, weight) = match self.objective {
+                LocalObjective::LargestBound { .. } => (highest_level - approximation.level, 1.0),
+                LocalObjective::LastApproximation if is_last => (0.0, largest_term),
+                _ => (-approximation.level, 0.0),
             };
-            let size: f64 = size.max(-slope).max(limit.abs());
-            let scaled = terms
-                .into_iter()
-                .chain([(height, slope)])
-                .map(|(place, factor)| (place, factor / size));
-            rows.push((program.conic.at_most(scaled, limit / size), size));
+            terms.push((change, -weight));
+            let divisor: f64 = largest_term.max(weight).max(limit.abs());
+            rows.push(program.conic.scaled_at_most(terms, limit, divisor));
         }
-        match self.aim {
-            Aim::Restore(floor) => _ = program.conic.at_most([(height, -1.0)], top - floor),
-            Aim::Monomial => {}
-            Aim::Posynomial(sum) => {
-                program.conic.equal([(height, 1.0)], 0.0);
-                divided(sum, &LogMonomial::number(value(sum, self.u)))
-                    .iter()
-                    .for_each(|term| program.add_to_objective(term));
+
+        match self.objective {
+            LocalObjective::LargestBound { floor } => {
+                program
+                    .conic
+                    .at_most([(change, -1.0)], highest_level - floor);
+            }
+            LocalObjective::LastApproximation => {}
+            LocalObjective::Posynomial(sum) => {
+                // The posynomial takes the place of `change`, scaled to be 1 at `u`.
+                program.conic.equal([(change, 1.0)], 0.0);
+                for monomial in divided(sum, &LogMonomial::number(sum_value(sum, self.centre))) {
+                    program.add_to_objective(&monomial);
+                }
             }
         }
         rows
     }
 
-    /// In each state, the monomial approximation of `Σ σ = 1` says that `Σ σ · shift = 0`. So the choices that cost
-    /// least for their chance go up by the radius until half of the chance has, and the others go down.
+    /// The move that minimises `Σ price · effect` over the approximations.
+    ///
+    /// In each state, the monomial approximation of (8) says `Σ σ · shift = 0`, and (36) says
+    /// `|shift| <= radius`. So the choices with the lowest unit prices go up by the radius until they
+    /// make up half of the probability, and the others go down.
     fn best_move(&self, prices: &[f64]) -> Move {
-        let first: usize = self.encoding.choices.start;
-        let mut shifts: Vec<f64> = vec![0.0; self.encoding.choices.len()];
-        let mut ranked: Vec<(f64, f64, usize)> = Vec::new();
+        let first_variable: usize = self.encoding.scheduler_variables.start;
+        let mut shifts: Vec<f64> = vec![0.0; self.encoding.scheduler_variables.len()];
+        let mut choices: Vec<PricedChoice> = Vec::new();
         for decision in &self.encoding.decisions {
-            ranked.clear();
-            for variable in decision.variables.clone() {
-                let price: f64 = self
-                    .approximations
-                    .iter()
-                    .zip(prices)
-                    .map(|(each, price)| price * each.exponents[variable])
-                    .sum();
-                let chance: f64 = self.u[variable].exp();
-                ranked.push((price / chance, chance, variable));
-            }
-            ranked.sort_by(|first, second| first.0.total_cmp(&second.0));
-            let (cheapest, dearest): (f64, f64) = (ranked[0].0, ranked[ranked.len() - 1].0);
-            if dearest - cheapest <= TOLERANCE * dearest.abs() {
+            choices.clear();
+            choices.extend(
+                decision
+                    .variables
+                    .clone()
+                    .map(|variable| self.priced_choice(variable, prices)),
+            );
+            choices.sort_by(|one, other| one.unit_price.total_cmp(&other.unit_price));
+
+            // Where all choices are equally good, a move would gain nothing.
+            let lowest: f64 = choices[0].unit_price;
+            let highest: f64 = choices[choices.len() - 1].unit_price;
+            if highest - lowest <= PROGRAM_TOLERANCE * highest.abs() {
                 continue;
             }
-            let mut left: f64 = 0.5;
-            for &(_, chance, variable) in &ranked {
-                shifts[variable - first] =
-                    self.radius * (2.0 * (left / chance).clamp(0.0, 1.0) - 1.0);
-                left -= chance;
+
+            let mut left_to_raise: f64 = 0.5;
+            for choice in &choices {
+                let raised_share: f64 = (left_to_raise / choice.probability).clamp(0.0, 1.0);
+                shifts[choice.variable - first_variable] = self.radius * (2.0 * raised_share - 1.0);
+                left_to_raise -= choice.probability;
             }
         }
+        let effects = self
+            .approximations
+            .iter()
+            .map(|each| dot(&each.exponents[first_variable..], &shifts));
         Move {
-            effects: self
-                .approximations
-                .iter()
-                .map(|each| dot(&each.exponents[first..], &shifts))
-                .collect(),
+            effects: effects.collect(),
             shifts,
         }
+    }
+
+    fn priced_choice(&self, variable: usize, prices: &[f64]) -> PricedChoice {
+        let price: f64 = self
+            .approximations
+            .iter()
+            .zip(prices)
+            .map(|(each, price)| price * each.exponents[variable])
+            .sum();
+        let probability: f64 = self.centre[variable].exp();
+        PricedChoice {
+            variable,
+            probability,
+            unit_price: price / probability,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, fork_problem};
+
+    /// The shifts of the two scheduler variables from 1/2, if the bound is proportional to the first.
+    fn solve(level: f64, objective: LocalObjective<'_>) -> Result<Vec<f64>, SolveError> {
+        let encoding = Encoding::new(&fork_problem("P<=0.1 [F s=1]")).unwrap();
+        let approximations = [
+            Approximation {
+                level,
+                exponents: vec![1.0, 0.0],
+            },
+            Approximation {
+                level: -9.0,
+                exponents: vec![0.0, 1.0],
+            },
+        ];
+        let centre = [0.5f64.ln(); 2];
+        let program = LocalGp {
+            encoding: &encoding,
+            centre: &centre,
+            radius: 0.5,
+            approximations: &approximations,
+            objective,
+        };
+        Ok(program
+            .solve(&Budget::default())?
+            .iter()
+            .map(|logarithm| logarithm - centre[0])
+            .collect())
+    }
+
+    #[test]
+    fn the_scheduler_moves_as_far_as_the_trust_region_or_a_bound_allows() {
+        assert_close(
+            &solve(2.0, LocalObjective::LargestBound { floor: 0.0 }).unwrap(),
+            &[-0.5, 0.5],
+            1e-6,
+        );
+        assert_close(
+            &solve(-0.2, LocalObjective::LastApproximation).unwrap(),
+            &[0.2, -0.2],
+            1e-6,
+        );
+    }
+
+    #[test]
+    fn a_bound_beyond_the_trust_region_is_infeasible() {
+        assert_eq!(
+            solve(2.0, LocalObjective::LastApproximation),
+            Err(SolveError::Infeasible)
+        );
     }
 }

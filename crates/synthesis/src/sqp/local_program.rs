@@ -1,263 +1,340 @@
-//! The convex program of one step.
+//! The convex quadratic program of one step `d`:
 //!
-//! With the state variables eliminated, each property is one monomial, so in logarithms one linearisation.
-//! The program has a variable for each parameter and none for any state.
+//! ```text
+//! minimise    max(floor, maxᵢ costᵢ(d)) + ½ dᵀBd
+//! subject to  constraintⱼ(d) <= 0
+//!             d is in the trust region, and leads to a point of the space
+//! ```
+//!
+//! The costs and the constraints are linear. The program has a variable for each moving axis and one
+//! for the maximum, but none for any state of the model.
 
 use parasyn_model::Budget;
 
-use crate::conic::ConicProgram;
-use crate::nlp::space::{MARGIN, Space};
-use crate::sqp::curvature::{Curvature, dot};
+use super::hessian::Hessian;
+use super::local_model::Linearisation;
+use super::settings::{
+    CURVATURE_SCALE_SHARE, MAX_RIGHT_SIDE_PER_VARIABLE, PROGRAM_TOLERANCE, RECOVERY_SHARE,
+    REGULARISATION,
+};
+use crate::conic::{ConicProgram, MatrixEntry, Solution, SolveError, Term};
+use crate::nlp::{Axis, BOUNDARY_MARGIN, Space};
+use crate::trust_region::TrustRegion;
+use crate::vector::{dot, max_abs};
 
-/// The program is scaled so that the trust region is a unit box and the cost changes by about 1 across it. If the
-/// curvature is much larger than the slope, this share of it sets the scale.
-const SHARE_OF_CURVATURE: f64 = 1e-3;
-/// Added to the diagonal, so that axes that nothing depends on stay where they are.
-const REGULARISATION: f64 = 1e-7;
-/// A linearisation that is this many swings from mattering would only spoil the scaling, and is cut there.
-const FAR: f64 = 1e3;
-/// Near what Clarabel reaches on a well-scaled program.
-const TOLERANCE: f64 = 1e-9;
-/// A constraint that is already within the margin need only gain this share of what the step could give it.
-const RECOVERY: f64 = 1e-3;
-
-/// A linear model of one measurement around the current point, over the moving axes.
-#[derive(Clone, Debug)]
-pub struct Linearisation {
-    pub measurement: usize,
-    pub level: f64,
-    pub gradient: Vec<f64>,
-}
-
-impl Linearisation {
-    pub fn after(&self, step: &[f64]) -> f64 {
-        self.level + dot(&self.gradient, step)
-    }
-}
-
-/// Lowers the highest of `costs`, no further than `floor`, while `limits` stay at most 0.
+/// The data of one step's program.
 pub struct LocalProgram<'a> {
     pub space: &'a Space,
+    /// The current point.
     pub point: &'a [f64],
-    pub curvature: &'a Curvature,
+    /// The axes of the space that the step may change, in rising order. Steps, gradients, the Hessian
+    /// and the trust region are indexed by position in this list.
+    pub moving_axes: &'a [usize],
+    pub trust_region: &'a TrustRegion,
+    /// The matrix `B`.
+    pub hessian: &'a Hessian,
+    /// The largest of these is minimised.
     pub costs: &'a [Linearisation],
+    /// Lowering the costs below this gains nothing. It may be minus infinity.
     pub floor: f64,
-    pub limits: &'a [Linearisation],
+    /// Each must be at most 0 after the step.
+    pub constraints: &'a [Linearisation],
 }
 
+/// The solution of a [`LocalProgram`].
 #[derive(Clone, Debug)]
 pub struct TrialStep {
-    /// Over the moving axes.
+    /// The change of each moving axis.
     pub step: Vec<f64>,
-    /// The step as a share of the trust region.
-    pub used: Vec<f64>,
-    /// For `costs`, then for `limits`.
+    /// The same as a signed share of the trust region's radius.
+    pub usage: Vec<f64>,
+    /// The Lagrange multiplier of each cost, and then of each constraint.
     pub multipliers: Vec<f64>,
 }
 
+/// The changes of one axis that its range and the trust region allow.
+#[derive(Clone, Copy, Debug)]
+struct StepRange {
+    lower: f64,
+    upper: f64,
+}
+
 impl LocalProgram<'_> {
-    /// `None` if the limits cannot be met within the trust region.
-    pub fn solve(&self, budget: &Budget) -> Option<TrialStep> {
-        let reach = |(&axis, &radius): (&usize, &f64)| {
-            [-radius, radius].map(|steps| {
-                self.space.axes[axis].shifted(self.point[axis], steps) - self.point[axis]
-            })
-        };
-        let reaches: Vec<[f64; 2]> = self
-            .curvature
-            .axes
-            .iter()
-            .zip(&self.curvature.radii)
-            .map(reach)
+    /// The optimal step. The error is [`SolveError::Infeasible`] if no step within the trust region
+    /// meets the constraints.
+    pub fn solve(&self, budget: &Budget) -> Result<TrialStep, SolveError> {
+        let ranges: Vec<StepRange> = (0..self.moving_axes.len())
+            .map(|index| self.step_range(index))
             .collect();
-        let is_plain: bool = self.limits.is_empty()
-            && self.space.rows.is_empty()
-            && self.space.curved.is_empty()
-            && self.curvature.is_flat();
-        let (step, multipliers) = match self.costs {
-            [only] if is_plain => (self.downhill(only, &reaches), vec![1.0]),
-            _ => self.by_clarabel(&reaches, budget)?,
-        };
-        let step: Vec<f64> = step
-            .iter()
-            .zip(&reaches)
-            .map(|(step, [down, up])| step.max(*down).min(*up))
-            .collect();
-        let share = |(index, &step): (usize, &f64)| {
-            let axis: usize = self.curvature.axes[index];
-            let unit: f64 = self.space.axes[axis]
-                .unit(self.point[axis])
-                .min(self.space.axes[axis].unit(self.point[axis] + step));
-            (step / (unit * self.curvature.radii[index])).clamp(-1.0, 1.0)
-        };
-        Some(TrialStep {
-            used: step.iter().enumerate().map(share).collect(),
+        let is_linear_over_box: bool =
+            self.constraints.is_empty() && self.space.is_box() && self.hessian.is_empty();
+        match self.costs {
+            [cost] if is_linear_over_box => {
+                let step: Vec<f64> = self.step_towards_corner(cost, &ranges);
+                Ok(self.trial_step(step, vec![1.0], &ranges))
+            }
+            _ => self.solve_by_clarabel(&ranges, budget),
+        }
+    }
+
+    fn step_range(&self, index: usize) -> StepRange {
+        let axis: &Axis = &self.space.axes[self.moving_axes[index]];
+        let value: f64 = self.point[self.moving_axes[index]];
+        let radius: f64 = self.trust_region.radius_along(index);
+        StepRange {
+            lower: axis.shifted(value, -radius) - value,
+            upper: axis.shifted(value, radius) - value,
+        }
+    }
+
+    /// Clamps a step to its ranges, which the solver meets only up to its tolerance, and adds its usage.
+    fn trial_step(
+        &self,
+        mut step: Vec<f64>,
+        multipliers: Vec<f64>,
+        ranges: &[StepRange],
+    ) -> TrialStep {
+        let mut usage: Vec<f64> = Vec::with_capacity(step.len());
+        for (index, change) in step.iter_mut().enumerate() {
+            *change = change.max(ranges[index].lower).min(ranges[index].upper);
+
+            // With the shorter unit of its two ends, a step to the region's boundary has a usage of 1.
+            let axis: &Axis = &self.space.axes[self.moving_axes[index]];
+            let value: f64 = self.point[self.moving_axes[index]];
+            let unit: f64 = axis
+                .unit_length(value)
+                .min(axis.unit_length(value + *change));
+            let share: f64 = *change / (unit * self.trust_region.radius_along(index));
+            usage.push(share.clamp(-1.0, 1.0));
+        }
+        TrialStep {
             step,
+            usage,
             multipliers,
-        })
+        }
     }
 
-    /// One linearisation over a box is lowest at a corner.
-    fn downhill(&self, linearisation: &Linearisation, reaches: &[[f64; 2]]) -> Vec<f64> {
-        let corner: Vec<f64> = linearisation
-            .gradient
-            .iter()
-            .zip(reaches)
-            .map(|(&slope, reach)| {
-                if slope == 0.0 {
-                    0.0
-                } else {
-                    reach[usize::from(slope < 0.0)]
-                }
-            })
-            .collect();
-        let share: f64 = ((self.floor - linearisation.level)
-            / dot(&linearisation.gradient, &corner))
-        .abs()
-        .min(1.0);
-        corner.into_iter().map(|step| share * step).collect()
+    /// One linear cost over a box is least at a corner. The step goes there, but stops at the floor.
+    fn step_towards_corner(&self, cost: &Linearisation, ranges: &[StepRange]) -> Vec<f64> {
+        let mut corner: Vec<f64> = Vec::with_capacity(ranges.len());
+        for (&slope, range) in cost.gradient.iter().zip(ranges) {
+            corner.push(if slope == 0.0 {
+                0.0
+            } else if slope < 0.0 {
+                range.upper
+            } else {
+                range.lower
+            });
+        }
+        let share_to_floor: f64 = (self.floor - cost.level) / dot(&cost.gradient, &corner);
+        let share: f64 = share_to_floor.abs().min(1.0);
+        corner.into_iter().map(|change| share * change).collect()
     }
 
-    fn by_clarabel(&self, reaches: &[[f64; 2]], budget: &Budget) -> Option<(Vec<f64>, Vec<f64>)> {
-        let lengths: Vec<f64> = reaches
+    /// Solves the program after scaling it. Variable `i` is the change of axis `i` divided by
+    /// `lengths[i]`, so that it lies in `[-1, 1]`. The objective is divided by `cost_scale`.
+    fn solve_by_clarabel(
+        &self,
+        ranges: &[StepRange],
+        budget: &Budget,
+    ) -> Result<TrialStep, SolveError> {
+        let lengths: Vec<f64> = ranges
             .iter()
-            .map(|[down, up]| up.max(-down).max(f64::MIN_POSITIVE))
+            .map(|range| range.upper.max(-range.lower).max(f64::MIN_POSITIVE))
             .collect();
-        let swing = |linearisation: &Linearisation| {
-            linearisation
-                .gradient
-                .iter()
-                .zip(&lengths)
-                .map(|(slope, length)| (slope * length).abs())
-                .fold(0.0, f64::max)
-        };
-        let scaled = |linearisation: &Linearisation, size: f64| {
-            linearisation
-                .gradient
-                .iter()
-                .zip(&lengths)
-                .map(|(slope, length)| slope * length / size)
-                .enumerate()
-                .collect::<Vec<_>>()
-        };
-        let top: &Linearisation = self
+        let Some(highest_cost) = self
             .costs
             .iter()
-            .max_by(|first, second| first.level.total_cmp(&second.level))?;
-        let bend: f64 = self
-            .curvature
-            .entries()
-            .map(|(row, column, value)| (value * lengths[row] * lengths[column]).abs())
-            .fold(0.0, f64::max);
-        let size: f64 = Some(swing(top).max(SHARE_OF_CURVATURE * bend))
-            .filter(|&size| size > 0.0)
-            .unwrap_or(1.0);
+            .max_by(|one, other| one.level.total_cmp(&other.level))
+        else {
+            return Err(SolveError::Malformed);
+        };
+        let cost_scale: f64 = self.cost_scale(highest_cost, &lengths);
 
-        let mut program: ConicProgram = ConicProgram::new(lengths.len());
-        program
-            .curvature
-            .extend(self.curvature.entries().map(|(row, column, value)| {
-                (row, column, value * lengths[row] * lengths[column] / size)
-            }));
-
-        program
-            .curvature
-            .extend((0..lengths.len()).map(|index| (index, index, REGULARISATION)));
-        let height: usize = program.add_variable(1.0);
-        let far: f64 = FAR * (lengths.len() + 1) as f64;
-        let mut sizes: Vec<f64> = Vec::new();
-        for linearisation in self.costs {
-            let own: f64 = swing(linearisation).max(size);
-            program.at_most(
-                scaled(linearisation, own)
-                    .into_iter()
-                    .chain([(height, -size / own)]),
-                ((top.level - linearisation.level) / own).min(far),
-            );
-            sizes.push(own);
-        }
-        for linearisation in self.limits {
-            let own: f64 = Some(swing(linearisation))
-                .filter(|&swing| swing > 0.0)
-                .unwrap_or(1.0);
-            program.at_most(
-                scaled(linearisation, own),
-                (-linearisation.level / own).clamp(-far, far),
-            );
-            sizes.push(own);
-        }
-        program.at_most([(height, -1.0)], ((top.level - self.floor) / size).min(far));
-        for (index, ([down, up], length)) in reaches.iter().zip(&lengths).enumerate() {
-            program.at_most([(index, 1.0)], up / length);
-            program.at_most([(index, -1.0)], -down / length);
+        let mut program = ConicProgram::new(lengths.len());
+        self.add_quadratic_term(&mut program, &lengths, cost_scale);
+        let row_scales: Vec<f64> =
+            self.add_linearisations(&mut program, &lengths, highest_cost.level, cost_scale);
+        for (index, (range, length)) in ranges.iter().zip(&lengths).enumerate() {
+            program.at_most([(index, 1.0)], range.upper / length);
+            program.at_most([(index, -1.0)], -range.lower / length);
         }
         self.add_domain(&mut program, &lengths);
-        let solution = program
-            .solve(TOLERANCE, budget)
-            .filter(|solution| solution.is_usable())?;
+
+        let solution: Solution = program.solve(PROGRAM_TOLERANCE, budget)?;
         let step: Vec<f64> = solution
             .variables
             .iter()
             .zip(&lengths)
             .map(|(share, length)| share * length)
             .collect();
-        Some((
-            step,
-            solution
-                .multipliers
-                .iter()
-                .zip(sizes)
-                .map(|(multiplier, own)| multiplier * size / own)
-                .collect(),
-        ))
+        let multipliers: Vec<f64> = solution
+            .multipliers
+            .iter()
+            .zip(row_scales)
+            .map(|(multiplier, row_scale)| multiplier * cost_scale / row_scale)
+            .collect();
+        Ok(self.trial_step(step, multipliers, ranges))
     }
 
-    fn add_domain(&self, program: &mut ConicProgram, lengths: &[f64]) {
-        let mut keep_positive = |value: f64, terms: &[(usize, f64)], is_lifted: bool| {
-            let moving = terms.iter().filter_map(|&(axis, factor)| {
-                Some((self.curvature.axes.binary_search(&axis).ok()?, factor))
+    /// About how much the objective changes across the trust region.
+    fn cost_scale(&self, highest_cost: &Linearisation, lengths: &[f64]) -> f64 {
+        let quadratic_changes = self
+            .hessian
+            .upper_triangle()
+            .map(|entry| entry.value * lengths[entry.row] * lengths[entry.column]);
+        let quadratic_change: f64 = max_abs(quadratic_changes, 0.0);
+        positive_or_one(
+            largest_change(highest_cost, lengths).max(CURVATURE_SCALE_SHARE * quadratic_change),
+        )
+    }
+
+    fn add_quadratic_term(&self, program: &mut ConicProgram, lengths: &[f64], cost_scale: f64) {
+        for entry in self.hessian.upper_triangle() {
+            let value: f64 = entry.value * lengths[entry.row] * lengths[entry.column] / cost_scale;
+            program.add_quadratic_cost(MatrixEntry { value, ..entry });
+        }
+        for index in 0..lengths.len() {
+            program.add_quadratic_cost(MatrixEntry {
+                row: index,
+                column: index,
+                value: REGULARISATION,
             });
-            let radius: f64 = moving
-                .clone()
-                .map(|term| self.curvature.radii[term.0])
-                .fold(0.0, f64::max);
-            let swing: f64 = moving
-                .clone()
-                .map(|(index, factor)| factor.abs() * lengths[index])
-                .sum();
-            let floor: f64 = if is_lifted {
-                value * (-radius).exp()
-            } else {
-                0.0
-            }
-            .max(MARGIN)
-            .min(value.max(0.0) + RECOVERY * swing);
-            if swing > 0.0 && value - swing < floor {
-                program.at_most(
-                    moving.map(|(index, factor)| (index, -factor * lengths[index] / swing)),
-                    (value - floor) / swing,
-                );
-            }
-        };
-        self.space
-            .rows
-            .iter()
-            .for_each(|row| keep_positive(row.value(self.point), &row.terms, row.is_lifted));
-        for (value, gradient) in self
-            .space
-            .curved
-            .iter()
-            .map(|tape| tape.value_and_gradient(self.point))
-        {
-            keep_positive(value, &gradient, true);
         }
     }
+
+    /// Adds a row for each cost, a row for each constraint, and the floor. These are the program's
+    /// first rows. Returns the number by which the row of each cost and constraint was divided.
+    fn add_linearisations(
+        &self,
+        program: &mut ConicProgram,
+        lengths: &[f64],
+        highest_level: f64,
+        cost_scale: f64,
+    ) -> Vec<f64> {
+        // The largest cost after the step is `highest_level + cost_scale · x[maximum]`.
+        let maximum: usize = program.add_variable(1.0);
+        let max_right_side: f64 = MAX_RIGHT_SIDE_PER_VARIABLE * (lengths.len() + 1) as f64;
+
+        let mut row_scales: Vec<f64> = Vec::new();
+        for cost in self.costs {
+            let row_scale: f64 = largest_change(cost, lengths).max(cost_scale);
+            let terms =
+                scaled_terms(cost, lengths, row_scale).chain([(maximum, -cost_scale / row_scale)]);
+            let right_side: f64 = (highest_level - cost.level) / row_scale;
+            program.at_most(terms, right_side.min(max_right_side));
+            row_scales.push(row_scale);
+        }
+        for constraint in self.constraints {
+            let row_scale: f64 = positive_or_one(largest_change(constraint, lengths));
+            let right_side: f64 =
+                (-constraint.level / row_scale).clamp(-max_right_side, max_right_side);
+            program.at_most(scaled_terms(constraint, lengths, row_scale), right_side);
+            row_scales.push(row_scale);
+        }
+
+        let distance_to_floor: f64 = (highest_level - self.floor) / cost_scale;
+        program.at_most([(maximum, -1.0)], distance_to_floor.min(max_right_side));
+        row_scales
+    }
+
+    /// Adds the constraints of the space. The nonlinear ones are linearised, and their values are kept
+    /// within the trust region, so that the error of the linearisation does not make them negative.
+    fn add_domain(&self, program: &mut ConicProgram, lengths: &[f64]) {
+        for constraint in &self.space.linear_constraints {
+            let value: f64 = constraint.value(self.point);
+            let least: f64 = if constraint.is_lifted {
+                self.least_within_trust_region(value, &constraint.terms)
+            } else {
+                0.0
+            };
+            self.keep_above(program, lengths, value, &constraint.terms, least);
+        }
+        for tape in &self.space.nonlinear_constraints {
+            let (value, gradient) = tape.value_and_gradient(self.point);
+            let least: f64 = self.least_within_trust_region(value, &gradient);
+            self.keep_above(program, lengths, value, &gradient, least);
+        }
+    }
+
+    /// The least value of a function that has `value` now, if it may shrink by the same factor as the
+    /// axes in its gradient.
+    fn least_within_trust_region(&self, value: f64, gradient: &[Term]) -> f64 {
+        let radius: f64 = self
+            .moving_terms(gradient)
+            .map(|(index, _)| self.trust_region.radius_along(index))
+            .fold(0.0, f64::max);
+        value * (-radius).exp()
+    }
+
+    /// Adds the row `value + gradient · d >= least`, unless no step can violate it.
+    fn keep_above(
+        &self,
+        program: &mut ConicProgram,
+        lengths: &[f64],
+        value: f64,
+        gradient: &[Term],
+        least: f64,
+    ) {
+        let possible_change: f64 = self
+            .moving_terms(gradient)
+            .map(|(index, slope)| slope.abs() * lengths[index])
+            .sum();
+        let attainable: f64 = value.max(0.0) + RECOVERY_SHARE * possible_change;
+        let least: f64 = least.max(BOUNDARY_MARGIN).min(attainable);
+
+        if possible_change > 0.0 && value - possible_change < least {
+            let terms = self
+                .moving_terms(gradient)
+                .map(|(index, slope)| (index, -slope * lengths[index] / possible_change));
+            program.at_most(terms, (value - least) / possible_change);
+        }
+    }
+
+    /// The terms whose axes move, with each axis replaced by its position among the moving axes.
+    fn moving_terms(&self, terms: &[Term]) -> impl Iterator<Item = Term> {
+        terms.iter().filter_map(|&(axis, coefficient)| {
+            let index: usize = self.moving_axes.binary_search(&axis).ok()?;
+            Some((index, coefficient))
+        })
+    }
+}
+
+/// The largest change of a linearisation that one axis can cause within the trust region.
+fn largest_change(linearisation: &Linearisation, lengths: &[f64]) -> f64 {
+    let changes = linearisation
+        .gradient
+        .iter()
+        .zip(lengths)
+        .map(|(slope, length)| slope * length);
+    max_abs(changes, 0.0)
+}
+
+/// The gradient in the scaled variables, divided by `row_scale`.
+fn scaled_terms(
+    linearisation: &Linearisation,
+    lengths: &[f64],
+    row_scale: f64,
+) -> impl Iterator<Item = Term> {
+    linearisation
+        .gradient
+        .iter()
+        .zip(lengths)
+        .map(move |(slope, length)| slope * length / row_scale)
+        .enumerate()
+}
+
+/// A scale by which it is safe to divide.
+fn positive_or_one(scale: f64) -> f64 {
+    if scale > 0.0 { scale } else { 1.0 }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::nlp::space::{Coordinate, LinearConstraint};
+    use crate::nlp::LinearConstraint;
+    use crate::sqp::hessian::HessianForm;
+    use crate::sqp::settings::TRUST_REGION;
 
     fn plane(level: f64, gradient: [f64; 2]) -> Linearisation {
         Linearisation {
@@ -269,30 +346,27 @@ mod tests {
 
     /// From the centre of the unit square, within a trust region of 0.1.
     fn solve(
-        rows: Vec<LinearConstraint>,
+        linear_constraints: Vec<LinearConstraint>,
         costs: &[Linearisation],
         floor: f64,
-        limits: &[Linearisation],
-    ) -> Option<TrialStep> {
-        let (space, point) = (
-            Space {
-                axes: vec![Coordinate::linear(0.0, 1.0); 2],
-                rows,
-                curved: Vec::new(),
-            },
-            [0.5, 0.5],
-        );
-        let mut curvature = Curvature::new(&space, &point, true);
-        curvature.radii.fill(0.1);
-        LocalProgram {
+        constraints: &[Linearisation],
+    ) -> Result<TrialStep, SolveError> {
+        let space = Space {
+            axes: vec![Axis::linear(0.0, 1.0); 2],
+            linear_constraints,
+            nonlinear_constraints: Vec::new(),
+        };
+        let program = LocalProgram {
             space: &space,
-            point: &point,
-            curvature: &curvature,
+            point: &[0.5, 0.5],
+            moving_axes: &[0, 1],
+            trust_region: &TrustRegion::with_radius(&TRUST_REGION, 0.1),
+            hessian: &Hessian::empty(HessianForm::Dense, 2),
             costs,
             floor,
-            limits,
-        }
-        .solve(&Budget::default())
+            constraints,
+        };
+        program.solve(&Budget::default())
     }
 
     fn assert_close(found: &[f64], expected: &[f64]) {
@@ -319,7 +393,7 @@ mod tests {
     }
 
     #[test]
-    fn a_binding_limit_has_its_lagrange_multiplier() {
+    fn a_binding_constraint_has_its_lagrange_multiplier() {
         let planned = solve(
             vec![],
             &[plane(0.0, [-2.0, -1.0])],
@@ -344,7 +418,7 @@ mod tests {
     }
 
     #[test]
-    fn a_limit_beyond_the_trust_region_leaves_no_step() {
+    fn a_constraint_beyond_the_trust_region_leaves_no_step() {
         assert!(
             solve(
                 vec![],
@@ -352,7 +426,7 @@ mod tests {
                 f64::NEG_INFINITY,
                 &[plane(0.5, [1.0, 1.0])]
             )
-            .is_none()
+            .is_err_and(|error| error == SolveError::Infeasible)
         );
     }
 

@@ -1,42 +1,47 @@
 //! Valuations that are nearer to the end of a range than doubles can be.
 //!
-//! A bound such as `P<=1e-400` may hold only there. Floating point cannot guide this search, so each trial takes a proof.
+//! A bound such as `P<=1e-400` may hold only there. An *edge* is an end of a parameter's range at which
+//! the descents have stopped. This module puts those parameters at the distance `10^-exponent` from
+//! their edges, for growing exponents. Floating point cannot judge such values, so each trial is a proof.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Rational, Side};
+use parasyn_model::{Interval, Rational, Side};
 use parasyn_problem::Domain;
 
+use crate::context::ValuationAcceptor;
+use crate::nlp::BOUNDARY_MARGIN;
 use crate::rounding::Rounder;
 
-/// Within this share of a range, a search has gone as far as it may.
-const AT_THE_EDGE: f64 = 10.0 * crate::nlp::space::MARGIN;
-/// The distances from the edge that are tried, as negative powers of ten.
+/// Within this share of a range from its end, a descent has gone as far as it may.
+const AT_THE_EDGE: f64 = 10.0 * BOUNDARY_MARGIN;
+/// The exponents that are tried. They grow fast, since a bisection follows.
 const EXPONENTS: [isize; 4] = [15, 50, 500, 5000];
-/// The proofs are in long numbers, so only small models are tried.
+/// The proofs compute with long numbers, so only models up to this size are tried.
 const MAX_TRANSITIONS: usize = 300;
-/// So many parameters are tested for whether they need a long value, at two proofs each.
+/// This many parameters are tested for whether they need a long value. Each test takes up to two proofs.
 const MAX_SHORTENED: usize = 32;
 
-/// The end of a parameter's range that a search has run up against.
+/// The end of a parameter's range at which a descent has stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Edge {
     parameter: usize,
     side: Side,
 }
 
-struct EdgeSearch<'a> {
-    rounder: &'a Rounder<'a>,
-    accept: &'a mut dyn FnMut(&[Rational]) -> bool,
-    /// Whether the latest offer was accepted.
-    is_accepted: bool,
+/// Offers valuations near the edges.
+struct EdgeSearch<'a, 'b> {
+    rounder: Rounder<'a>,
+    accept: &'a mut ValuationAcceptor<'b>,
+    /// True if the latest offer was accepted.
+    is_last_accepted: bool,
 }
 
-/// Offers values ever nearer to the edges at which `point` lies. Once one is accepted, it is shortened as far as it stays
-/// so. If this returns true, the last valuation that was offered is the accepted one.
-pub fn offer_nearer_the_edge(
-    rounder: &Rounder<'_>,
+/// Offers values ever nearer to the edges at which `point` lies. Once a valuation is accepted, shorter
+/// ones are tried. If this returns true, the last valuation that was offered has been accepted.
+pub fn offer_nearer_the_edges(
+    rounder: Rounder<'_>,
     point: &[f64],
-    accept: &mut dyn FnMut(&[Rational]) -> bool,
+    accept: &mut ValuationAcceptor<'_>,
 ) -> bool {
     let mut edges: Vec<Edge> = edges_at(&rounder.problem.domain, point);
     if edges.is_empty() || rounder.problem.model.graph.transition_count() > MAX_TRANSITIONS {
@@ -49,37 +54,42 @@ pub fn offer_nearer_the_edge(
     let mut search = EdgeSearch {
         rounder,
         accept,
-        is_accepted: false,
+        is_last_accepted: false,
     };
     let mut refused_exponent: isize = 0;
     for exponent in EXPONENTS {
         let mut valuation: Vec<Rational> = search.at_distance(&rounded, &edges, exponent);
         if search.offer(&valuation) {
-            search.release_needless_edges(&mut valuation, &mut edges, &rounded);
-            search.move_inwards(&mut valuation, &edges, refused_exponent, exponent);
-            return search.is_accepted || search.offer_even_if_stopped(&valuation);
+            search.shorten_where_possible(&mut valuation, &mut edges, &rounded);
+            search.bisect_exponent(&mut valuation, &edges, refused_exponent, exponent);
+            // The caller keeps the proof of the last offer, so that must be the accepted valuation.
+            return search.is_last_accepted || search.offer_even_if_stopped(&valuation);
         }
         refused_exponent = exponent;
     }
     false
 }
 
+/// The ends of ranges at which a point lies.
 fn edges_at(domain: &Domain, point: &[f64]) -> Vec<Edge> {
     let mut edges: Vec<Edge> = Vec::new();
     for &parameter in &domain.free {
-        let range = &domain.ranges[parameter];
+        let range: &Interval = &domain.ranges[parameter];
         let reach: f64 = AT_THE_EDGE * to_f64(&(&range.upper - &range.lower));
-        let side: Option<Side> = Side::BOTH
-            .into_iter()
-            .find(|&side| (to_f64(range.end(side)) - point[parameter]).abs() <= reach);
-        edges.extend(side.map(|side| Edge { parameter, side }));
+        for side in Side::BOTH {
+            if (to_f64(range.end(side)) - point[parameter]).abs() <= reach {
+                edges.push(Edge { parameter, side });
+                break;
+            }
+        }
     }
     edges
 }
 
-impl EdgeSearch<'_> {
-    /// Gives each parameter the end of its range, or else its `rounded` value, where that will do.
-    fn release_needless_edges(
+impl EdgeSearch<'_, '_> {
+    /// Gives each parameter the very end of its range, or else its `rounded` value, if the valuation is
+    /// then still accepted. Such a parameter is removed from `edges`.
+    fn shorten_where_possible(
         &mut self,
         valuation: &mut Vec<Rational>,
         edges: &mut Vec<Edge>,
@@ -87,12 +97,10 @@ impl EdgeSearch<'_> {
     ) {
         let domain: &Domain = &self.rounder.problem.domain;
         for edge in edges.clone().into_iter().take(MAX_SHORTENED) {
-            for short in [
-                domain.ranges[edge.parameter].end(edge.side),
-                &rounded[edge.parameter],
-            ] {
+            let end: &Rational = domain.ranges[edge.parameter].end(edge.side);
+            for short_value in [end, &rounded[edge.parameter]] {
                 let mut trial: Vec<Rational> = valuation.clone();
-                trial[edge.parameter] = short.clone();
+                trial[edge.parameter] = short_value.clone();
                 if self.offer(&trial) {
                     *valuation = trial;
                     edges.retain(|other| *other != edge);
@@ -102,8 +110,8 @@ impl EdgeSearch<'_> {
         }
     }
 
-    /// Bisects for the least exponent that is accepted.
-    fn move_inwards(
+    /// Moves `valuation` to the least exponent that is accepted, between a `refused` and an `accepted` one.
+    fn bisect_exponent(
         &mut self,
         valuation: &mut Vec<Rational>,
         edges: &[Edge],
@@ -133,25 +141,26 @@ impl EdgeSearch<'_> {
         let mut moved: Vec<Rational> = valuation.to_vec();
         for &Edge { parameter, side } in edges {
             let end: &Rational = self.rounder.problem.domain.ranges[parameter].end(side);
-            moved[parameter] = if side == Side::Lower {
-                end + &distance
-            } else {
-                end - &distance
+            moved[parameter] = match side {
+                Side::Lower => end + &distance,
+                Side::Upper => end - &distance,
             };
         }
         moved
     }
 
+    /// Offers a valuation unless the budget is exhausted, and returns true if it is accepted.
     fn offer(&mut self, valuation: &[Rational]) -> bool {
-        self.rounder.search.budget.check().is_ok() && self.offer_even_if_stopped(valuation)
+        !self.rounder.context.is_stopped() && self.offer_even_if_stopped(valuation)
     }
 
+    /// Offers a valuation if it is in the domain, and returns true if it is accepted.
     fn offer_even_if_stopped(&mut self, valuation: &[Rational]) -> bool {
-        let Some(valuation) = self.rounder.admitted(valuation.to_vec()) else {
+        let Some(valuation) = self.rounder.completed(valuation.to_vec()) else {
             return false;
         };
-        self.is_accepted = (self.accept)(&valuation);
-        self.is_accepted
+        self.is_last_accepted = (self.accept)(&valuation);
+        self.is_last_accepted
     }
 }
 
@@ -171,5 +180,24 @@ mod tests {
             }]
         );
         assert_eq!(edges_at(&domain, &[0.59]), []);
+    }
+
+    #[test]
+    fn the_last_offer_has_the_least_exponent_that_is_accepted() {
+        let problem = problem(RETRY, "P>0 [F s=1]", "p=0:1");
+        let budget = parasyn_model::Budget::default();
+        let context = crate::testing::context(&budget);
+        let limit = Rational::from(10u8).pow(-400);
+        let mut last = Rational::ZERO;
+        let is_accepted = offer_nearer_the_edges(
+            Rounder::new(&problem, &context),
+            &[1e-30],
+            &mut |valuation| {
+                last = valuation[0].clone();
+                Rational::ZERO < last && last <= limit
+            },
+        );
+        assert!(is_accepted);
+        assert_eq!(last, limit);
     }
 }

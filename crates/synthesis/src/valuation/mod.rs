@@ -1,305 +1,402 @@
-//! The search for a valuation: scatter points, descend from the best of them, round, offer.
+//! The default search for a valuation.
+//!
+//! 1. It evaluates scattered points (*samples*). Without an objective, a feasible one is offered at once.
+//! 2. It descends from the most promising ones by [`crate::sqp`], a batch at a time and in parallel.
+//! 3. It rounds the best optima of each batch, and offers them.
+//! 4. If nothing is accepted, it tries values extremely near the ends of the ranges.
 
 mod edge;
+pub mod effort;
 mod smoothing;
 
 use parasyn_model::{Rational, Stop};
 use parasyn_problem::Problem;
+use parasyn_solver::Unsolved;
 use rayon::prelude::*;
 
-use crate::context::{Candidate, SearchContext, SearchOutcome};
-use crate::nlp::space::Space;
-use crate::nlp::{Iterate, Nlp, NlpEvaluator, Oracle};
+use crate::context::{Candidate, SearchContext, SearchOutcome, ValuationAcceptor};
+use crate::nlp::{Gradients, Iterate, Nlp, NlpEvaluator, Oracle, Space};
 use crate::rounding::Rounder;
-use crate::sqp::curvature::MAX_DENSE;
-use crate::sqp::{LocalOptimum, descend};
-use crate::starts::{most_promising, near_centre, scatter, warm};
-use crate::valuation::edge::offer_nearer_the_edge;
-use crate::valuation::smoothing::Smoothed;
+use crate::sqp::{self, LocalOptimum};
+use crate::starts;
+use crate::trust_region::StopReason;
+use smoothing::Smoothed;
 
-/// With very many axes, values at scattered points say little, so there are just these few starts.
-const STARTS_IF_LARGE: usize = 7;
-/// Points are evaluated for each axis, up to a few axes.
-const SAMPLES_PER_AXIS: (usize, usize) = (12, 4);
-/// A scheduler's probabilities make many local optima, so each adds more points, and more descents, up to a few.
-const SAMPLES_PER_SWITCH: usize = 100;
-const DESCENTS_PER_SWITCH: usize = 2;
-const COUNTED_SWITCHES: usize = 6;
-/// All points together visit about this many transitions, which takes some hundredths of a second.
-const SAMPLING_WORK: usize = 8_000_000;
-/// Policy iteration passes over each transition about this often.
-const COST_OF_CHOICES: usize = 20;
-const FEWEST_SAMPLES: usize = 3;
-/// If the checker refuses this many scattered points that seem feasible, descents must make room first.
+/// If the checker refuses this many samples that seem feasible, descents must first gain a margin.
 const MAX_SAMPLES_OFFERED: usize = 2;
-/// With an objective, so many starts are followed before anything is offered.
-const FIRST_DESCENTS: usize = 4;
-/// With more than a few axes, a scattered point has some of them in a poor basin. So descents also start near the
-/// centre, and more of them are made while one evaluation for each stays within this many transitions.
-const STARTS_NEAR_CENTRE: usize = 2;
-const DESCENT_WORK: usize = 100_000;
-const MAX_FURTHER_DESCENTS: usize = 4;
-/// So many pairs of starts follow while nothing is accepted.
-const FURTHER_PAIRS: usize = 4;
-/// The best few of a batch are offered; the rest are worse, or the same again.
-const OPTIMA_OFFERED: usize = 3;
+/// Only the best few optima of a batch are offered. The rest are worse, or the same again.
+const MAX_OPTIMA_OFFERED: usize = 3;
 
-/// What a search over a scheduler's probabilities adds to the usual starts.
+/// What a search must know if some parameters stand for the probabilities of a scheduler.
 #[derive(Clone, Debug, Default)]
-pub struct Extras {
+pub struct SchedulerAxes {
+    /// The number of such parameters. They are the last ones.
+    pub count: usize,
+    /// Points from which to descend before any other.
     pub starts: Vec<Vec<f64>>,
-    /// How many of the last parameters are such probabilities.
-    pub switches: usize,
 }
 
-type Accept<'a> = dyn FnMut(&[Rational]) -> bool + 'a;
-
-/// What all descents over one problem share.
+/// The part of a search that its parallel descents share.
 struct Descents<'a> {
-    search: &'a SearchContext<'a>,
+    context: &'a SearchContext<'a>,
     space: Space,
     nlp: Nlp,
-    /// What is descended instead, if a cost has absolute values.
-    smoothed: Option<(Space, Nlp, Smoothed)>,
+    /// If the problem has absolute values, descents work on this form of it.
+    smoothed: Option<SmoothedNlp>,
 }
 
+struct SmoothedNlp {
+    smoothed: Smoothed,
+    space: Space,
+    nlp: Nlp,
+}
+
+/// The state of one search.
+struct Search<'a> {
+    problem: &'a Problem,
+    context: &'a SearchContext<'a>,
+    scheduler_axes: &'a SchedulerAxes,
+    descents: &'a Descents<'a>,
+    /// Evaluates the samples and the roundings.
+    evaluator: NlpEvaluator<'a>,
+    accept: &'a mut ValuationAcceptor<'a>,
+    /// The best sample. It competes with the optima if the search is stopped early.
+    best_sample: Option<Iterate>,
+    /// Some feasible samples, which are offered if the optima are refused.
+    fallbacks: Vec<Iterate>,
+}
+
+/// Offers valuations to `accept` until it takes one, or the starts run out.
 pub fn search(
     problem: &Problem,
-    search: &SearchContext<'_>,
-    extras: &Extras,
-    accept: &mut Accept<'_>,
+    context: &SearchContext<'_>,
+    scheduler_axes: &SchedulerAxes,
+    accept: &mut ValuationAcceptor<'_>,
 ) -> Result<SearchOutcome, Stop> {
-    let descents: Descents<'_> = Descents::new(problem, search)?;
-    let (space, rounder) = (&descents.space, Rounder { problem, search });
-    let mut evaluator: NlpEvaluator<'_> = descents.nlp.evaluator(search.budget);
-    let is_large: bool = space.dimension() > MAX_DENSE;
-    let count: usize = if is_large {
-        STARTS_IF_LARGE
-    } else {
-        sample_count(problem, space.dimension(), extras.switches)
+    let descents = Descents::new(problem, context)?;
+    let search = Search {
+        problem,
+        context,
+        scheduler_axes,
+        descents: &descents,
+        evaluator: descents.nlp.evaluator(context.budget),
+        accept: &mut |valuation| accept(valuation),
+        best_sample: None,
+        fallbacks: Vec::new(),
     };
-    let mut starts: Vec<Vec<f64>> = extras.starts.clone();
-    let is_warm: bool =
-        !search.warm_starts.is_empty() && search.warm_starts[0].len() == space.axes.len();
-    starts.extend(if is_warm {
-        warm(space, search)
-    } else {
-        scatter(space, search, count, space.axes.len() - extras.switches)
-    });
+    Ok(search.run())
+}
 
-    let (mut best_sample, mut reserves): (Option<Iterate>, Vec<Iterate>) = (None, Vec::new());
-    if !is_large && !is_warm {
-        let given: Option<&Vec<f64>> = starts
-            .get(extras.starts.len())
-            .filter(|_| search.has_start() && !search.start_is_a_hint);
-        let Some(samples) =
-            evaluate_starts(&starts, given, space, &mut evaluator, &rounder, accept)
-        else {
-            return Ok(SearchOutcome::accepted(true));
-        };
-        best_sample = samples
-            .iter()
-            .min_by(|first, second| first.compare(second))
-            .cloned();
-        reserves = spread_by_rank(&samples);
-        starts.truncate(extras.starts.len() + usize::from(search.has_start()));
-        if problem.objective.is_some()
-            && space.dimension() > SAMPLES_PER_AXIS.1
-            && extras.switches == 0
+impl Search<'_> {
+    fn run(mut self) -> SearchOutcome {
+        let space: &Space = &self.descents.space;
+        let mut points: Vec<Vec<f64>> = self.scheduler_axes.starts.clone();
+
+        // Warm starts are all near the answer, so all are followed at once.
+        if self
+            .context
+            .warm_starts
+            .first()
+            .is_some_and(|start| start.len() == space.axes.len())
         {
-            starts.extend(near_centre(space, search, STARTS_NEAR_CENTRE));
+            points.extend(starts::warm(space, self.context));
+            return self.descend_and_offer(&points, points.len());
         }
-        let others: Vec<Vec<f64>> = most_promising(space, samples)
-            .into_iter()
-            .filter(|point| !starts.contains(point))
-            .collect();
-        starts.extend(others);
+
+        let given_count: usize = points.len();
+        if starts::has_many_axes(space) {
+            points.extend(starts::scatter(
+                space,
+                self.context,
+                effort::STARTS_IF_MANY_AXES,
+                self.scheduler_axes.count,
+            ));
+            return self.descend_and_offer(&points, given_count + 1);
+        }
+
+        let sample_count: usize =
+            effort::sample_count(self.problem, space.dimension(), self.scheduler_axes.count);
+        points.extend(starts::scatter(
+            space,
+            self.context,
+            sample_count,
+            self.scheduler_axes.count,
+        ));
+        let Some(samples) = self.sample_unless_accepted(&points) else {
+            return SearchOutcome::accepted(true);
+        };
+        self.best_sample = samples
+            .iter()
+            .min_by(|one, other| one.compare(other))
+            .cloned();
+        self.fallbacks = spread_by_rank(&samples);
+
+        let points: Vec<Vec<f64>> = self.ordered_starts(points, samples);
+        self.descend_and_offer(&points, given_count + self.first_batch_size())
     }
 
-    let first: usize = if is_warm {
-        starts.len()
-    } else if problem.objective.is_none() || is_large {
-        1
-    } else {
-        descent_count(problem, space.dimension(), extras.switches)
-            + usize::from(search.start_is_a_hint)
-    };
-    let mut closest: Option<Iterate> = None;
-    for batch in batches(&starts, extras.starts.len() + first) {
-        let mut optima: Vec<LocalOptimum> = batch
-            .par_iter()
-            .filter_map(|start| descents.from(start))
-            .collect();
-        if search.budget.check().is_err() {
-            optima.extend(best_sample.take().map(|sample| LocalOptimum {
-                sample,
-                weights: Vec::new(),
-                has_converged: false,
-            }));
+    /// Evaluates the points. Without an objective, the first feasible ones are offered as they are.
+    /// Returns the samples, or `None` if one was accepted.
+    fn sample_unless_accepted(&mut self, points: &[Vec<f64>]) -> Option<Vec<Iterate>> {
+        // If the user gave a start, no other point is offered before the descent from it.
+        let is_start_binding: bool = self.context.has_start() && !self.context.start_is_a_hint;
+        let users_start: Option<&Vec<f64>> = points
+            .get(self.scheduler_axes.starts.len())
+            .filter(|_| is_start_binding);
+        let mut offers_left: usize = if self.problem.objective.is_none() {
+            MAX_SAMPLES_OFFERED
+        } else {
+            0
+        };
+
+        let mut samples: Vec<Iterate> = Vec::new();
+        for point in points {
+            if !self.descents.space.meets_nonlinear_constraints(point) {
+                continue;
+            }
+            if self.context.is_stopped() {
+                break;
+            }
+            let Ok(sample) = self.evaluator.evaluate(point, Gradients::Skip) else {
+                continue;
+            };
+            if offers_left > 0
+                && sample.is_feasible()
+                && users_start.is_none_or(|start| start == point)
+            {
+                offers_left -= 1;
+                if self.offer(&sample) {
+                    return None;
+                }
+            }
+            samples.push(sample);
         }
-        optima.sort_by(|first, second| first.sample.compare(&second.sample));
-        for optimum in optima.iter().take(OPTIMA_OFFERED) {
-            if rounder.offer(&mut evaluator, &optimum.sample, &mut |valuation, _| {
-                accept(valuation)
-            }) {
-                return Ok(SearchOutcome::accepted(optimum.has_converged));
+        Some(samples)
+    }
+
+    /// The starts in the order in which they are followed: those of `points` that were given, then
+    /// perhaps some near the centre, and then the samples.
+    fn ordered_starts(&self, mut points: Vec<Vec<f64>>, samples: Vec<Iterate>) -> Vec<Vec<f64>> {
+        let space: &Space = &self.descents.space;
+        points.truncate(self.scheduler_axes.starts.len() + usize::from(self.context.has_start()));
+        if self.problem.objective.is_some()
+            && effort::needs_starts_near_centre(space.dimension(), self.scheduler_axes.count)
+        {
+            points.extend(starts::near_centre(
+                space,
+                self.context,
+                effort::STARTS_NEAR_CENTRE,
+            ));
+        }
+        let mut sampled: Vec<Vec<f64>> = starts::most_promising(space, samples);
+        sampled.retain(|point| !points.contains(point));
+        points.extend(sampled);
+        points
+    }
+
+    /// The number of descents, besides those from the scheduler's starts, before anything is offered.
+    fn first_batch_size(&self) -> usize {
+        if self.problem.objective.is_none() {
+            return 1;
+        }
+        let count: usize = effort::descent_count(
+            self.problem,
+            self.descents.space.dimension(),
+            self.scheduler_axes.count,
+        );
+        // A hint must not displace one of the usual starts.
+        count + usize::from(self.context.start_is_a_hint)
+    }
+
+    /// Steps 2 to 4 of the search.
+    fn descend_and_offer(&mut self, points: &[Vec<f64>], first_batch_size: usize) -> SearchOutcome {
+        let mut closest: Option<Iterate> = None;
+        for batch in effort::batches(points, first_batch_size) {
+            let optima: Vec<LocalOptimum> = self.descend_from_all(batch);
+            if let Some(outcome) = self.offer_batch(&optima) {
+                return outcome;
+            }
+            for optimum in optima {
+                optimum.iterate.replace_if_better(&mut closest);
+            }
+            if self.context.is_stopped() {
+                break;
             }
         }
-        // An optimum may lie where runs are too long for any proof. A plainer point is then better than nothing.
-        let is_feasible = |optimum: &LocalOptimum| optimum.sample.violation() < 0.0;
-        if optima.is_empty() || optima.iter().any(is_feasible) {
-            for reserve in std::mem::take(&mut reserves) {
-                if rounder.offer(&mut evaluator, &reserve, &mut |valuation, _| {
-                    accept(valuation)
-                }) {
-                    return Ok(SearchOutcome::accepted(false));
+
+        let Some(closest) = closest else {
+            return SearchOutcome::not_accepted(None);
+        };
+        let rounder = Rounder::new(self.problem, self.context);
+        if edge::offer_nearer_the_edges(rounder, &closest.point, self.accept) {
+            return SearchOutcome::accepted(false);
+        }
+        let valuation: Option<Vec<Rational>> = rounder.nearby(&closest.point);
+        SearchOutcome::not_accepted(valuation.as_deref().map(Candidate::without_scheduler))
+    }
+
+    /// The optima from a batch of starts, best first.
+    fn descend_from_all(&mut self, batch: &[Vec<f64>]) -> Vec<LocalOptimum> {
+        let descents: &Descents<'_> = self.descents;
+        let mut optima: Vec<LocalOptimum> = batch
+            .par_iter()
+            .filter_map(|start| descents.descend(start).ok())
+            .collect();
+        if self.context.is_stopped()
+            && let Some(iterate) = self.best_sample.take()
+        {
+            optima.push(LocalOptimum {
+                iterate,
+                multipliers: Vec::new(),
+                stop_reason: StopReason::BudgetExhausted,
+            });
+        }
+        optima.sort_by(|one, other| one.iterate.compare(&other.iterate));
+        tracing::debug!(starts = batch.len(), best = ?optima.first().map(|best| best.iterate.rank()), "a batch of descents ended");
+        optima
+    }
+
+    /// Offers the best optima of a batch, and then perhaps the fallbacks. Returns the outcome if one is accepted.
+    fn offer_batch(&mut self, optima: &[LocalOptimum]) -> Option<SearchOutcome> {
+        for optimum in optima.iter().take(MAX_OPTIMA_OFFERED) {
+            if self.offer(&optimum.iterate) {
+                tracing::debug!(stop_reason = ?optimum.stop_reason, "the result of a descent was accepted");
+                return Some(SearchOutcome::accepted(
+                    optimum.stop_reason.is_convergence(),
+                ));
+            }
+        }
+
+        // A feasible optimum may lie where the model's runs are too long for any proof.
+        // A worse point that can be proven is then better than no answer.
+        if optima.is_empty() || optima.iter().any(|optimum| optimum.iterate.is_feasible()) {
+            for fallback in std::mem::take(&mut self.fallbacks) {
+                if self.offer(&fallback) {
+                    return Some(SearchOutcome::accepted(false));
                 }
             }
         }
-        closest = closest
-            .into_iter()
-            .chain(optima.into_iter().map(|optimum| optimum.sample))
-            .min_by(Iterate::compare);
-        if search.budget.check().is_err() {
-            break;
-        }
+        None
     }
 
-    if closest
-        .as_ref()
-        .is_some_and(|sample| offer_nearer_the_edge(&rounder, &sample.point, accept))
-    {
-        return Ok(SearchOutcome::accepted(false));
+    /// Offers roundings of a point, and returns true if one is accepted.
+    fn offer(&mut self, found: &Iterate) -> bool {
+        let rounder = Rounder::new(self.problem, self.context);
+        rounder.offer(&mut self.evaluator, found, &mut |valuation, _| {
+            (self.accept)(valuation)
+        })
     }
-    let valuation: Option<Vec<Rational>> = closest.and_then(|sample| rounder.nearby(&sample.point));
-    Ok(SearchOutcome {
-        closest: valuation.map(|valuation| Candidate {
-            valuation,
-            scheduler: None,
-        }),
-        ..SearchOutcome::default()
-    })
-}
-
-/// `None` if one of them is accepted as it is. A `given` start is followed before any other point is offered.
-fn evaluate_starts(
-    starts: &[Vec<f64>],
-    given: Option<&Vec<f64>>,
-    space: &Space,
-    evaluator: &mut NlpEvaluator<'_>,
-    rounder: &Rounder<'_>,
-    accept: &mut Accept<'_>,
-) -> Option<Vec<Iterate>> {
-    let mut samples: Vec<Iterate> = Vec::new();
-    let mut offers_left: usize = if rounder.problem.objective.is_none() {
-        MAX_SAMPLES_OFFERED
-    } else {
-        0
-    };
-    for point in starts
-        .iter()
-        .filter(|point| space.admits(point))
-        .take_while(|_| rounder.search.budget.check().is_ok())
-    {
-        let Some(sample) = evaluator.sample(point, false) else {
-            continue;
-        };
-        if offers_left > 0 && sample.violation() < 0.0 && given.is_none_or(|given| given == point) {
-            offers_left -= 1;
-            if rounder.offer(evaluator, &sample, &mut |valuation, _| accept(valuation)) {
-                return None;
-            }
-        }
-        samples.push(sample);
-    }
-    Some(samples)
 }
 
 impl<'a> Descents<'a> {
-    fn new(problem: &Problem, search: &'a SearchContext<'a>) -> Result<Descents<'a>, Stop> {
-        let smoothed: Option<(Space, Nlp, Smoothed)> = match Smoothed::new(problem) {
-            Some(smoothed) => Some((
-                Space::new(&smoothed.problem),
-                Nlp::new(&smoothed.problem, search.last_resort)?,
+    fn new(problem: &Problem, context: &'a SearchContext<'a>) -> Result<Descents<'a>, Stop> {
+        let smoothed: Option<SmoothedNlp> = match Smoothed::new(problem) {
+            Some(smoothed) => Some(SmoothedNlp {
+                space: Space::new(&smoothed.problem),
+                nlp: Nlp::new(&smoothed.problem, context.last_resort)?,
                 smoothed,
-            )),
+            }),
             None => None,
         };
         Ok(Descents {
-            search,
+            context,
             space: Space::new(problem),
-            nlp: Nlp::new(problem, search.budget)?,
+            nlp: Nlp::new(problem, context.budget)?,
             smoothed,
         })
     }
 
-    fn from(&self, start: &[f64]) -> Option<LocalOptimum> {
-        let Descents {
-            search, space, nlp, ..
-        } = self;
-        let Some((wider_space, wider_nlp, smoothed)) = &self.smoothed else {
-            return descend(&mut nlp.evaluator(search.budget), space, start, search);
+    /// One descent. Its result is always a point of the original problem.
+    fn descend(&self, start: &[f64]) -> Result<LocalOptimum, Unsolved> {
+        let context: &SearchContext<'_> = self.context;
+        let Some(SmoothedNlp {
+            smoothed,
+            space,
+            nlp,
+        }) = &self.smoothed
+        else {
+            return sqp::descend(
+                &mut self.nlp.evaluator(context.budget),
+                &self.space,
+                start,
+                context,
+            );
         };
-        let optimum: LocalOptimum = descend(
-            &mut wider_nlp.evaluator(search.budget),
-            wider_space,
+        let optimum: LocalOptimum = sqp::descend(
+            &mut nlp.evaluator(context.budget),
+            space,
             &smoothed.extend(start),
-            search,
+            context,
         )?;
-        let sample: Iterate = nlp
-            .evaluator(search.last_resort)
-            .sample(&optimum.sample.point[..start.len()], true)?;
-        Some(LocalOptimum { sample, ..optimum })
+
+        let point: &[f64] = &optimum.iterate.point[..start.len()];
+        let iterate: Iterate = self
+            .nlp
+            .evaluator(context.last_resort)
+            .evaluate(point, Gradients::Compute)?;
+        Ok(LocalOptimum { iterate, ..optimum })
     }
 }
 
-/// Of the feasible samples, the best, the second, the fourth and so on.
+/// Of the feasible samples, the best, the second best, the fourth, the eighth and so on.
 fn spread_by_rank(samples: &[Iterate]) -> Vec<Iterate> {
     let mut feasible: Vec<&Iterate> = samples
         .iter()
-        .filter(|sample| sample.violation() < 0.0)
+        .filter(|sample| sample.is_feasible())
         .collect();
-    feasible.sort_by(|first, second| first.compare(second));
-    (1usize..)
-        .zip(feasible)
-        .filter(|(rank, _)| rank.is_power_of_two())
-        .map(|(_, sample)| sample.clone())
-        .collect()
+    feasible.sort_by(|one, other| one.compare(other));
+
+    let mut spread: Vec<Iterate> = Vec::new();
+    let mut rank: usize = 1;
+    while rank <= feasible.len() {
+        spread.push(feasible[rank - 1].clone());
+        rank *= 2;
+    }
+    spread
 }
 
-/// How many starts are followed to find a good optimum. More axes have more local ones.
-fn descent_count(problem: &Problem, dimension: usize, switches: usize) -> usize {
-    let affordable: usize = DESCENT_WORK / evaluation_cost(problem);
-    let by_axes: usize = if dimension > SAMPLES_PER_AXIS.1 && switches == 0 {
-        STARTS_NEAR_CENTRE + affordable.min(MAX_FURTHER_DESCENTS)
-    } else {
-        0
-    };
-    FIRST_DESCENTS + DESCENTS_PER_SWITCH * switches.min(COUNTED_SWITCHES) + by_axes
-}
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, problem};
+    use parasyn_model::Budget;
+    use parasyn_model::number::ratio;
 
-/// In visits to a transition.
-fn evaluation_cost(problem: &Problem) -> usize {
-    let graph = &problem.model.graph;
-    graph.transition_count()
-        * if graph.is_deterministic() {
-            1
-        } else {
-            COST_OF_CHOICES
-        }
-}
+    use super::*;
+    use crate::testing::{context, least_retry_probability};
 
-/// Fewer for a large model, where each costs more.
-pub fn sample_count(problem: &Problem, dimension: usize, switches: usize) -> usize {
-    let wanted: usize = SAMPLES_PER_AXIS.0 * dimension.min(SAMPLES_PER_AXIS.1)
-        + SAMPLES_PER_SWITCH * switches.min(COUNTED_SWITCHES);
-    wanted
-        .min(SAMPLING_WORK / evaluation_cost(problem))
-        .max(FEWEST_SAMPLES)
-}
+    /// The outcome if every valuation is accepted, and the valuations that were offered.
+    fn run(problem: &Problem) -> (SearchOutcome, Vec<Rational>) {
+        let mut offered = Vec::new();
+        let outcome = search(
+            problem,
+            &context(&Budget::default()),
+            &SchedulerAxes::default(),
+            &mut |valuation| {
+                offered.extend_from_slice(valuation);
+                true
+            },
+        );
+        (outcome.unwrap(), offered)
+    }
 
-/// The first few starts, then a few pairs for as long as nothing is accepted.
-pub fn batches<T>(starts: &[T], first: usize) -> impl Iterator<Item = &[T]> {
-    let (head, tail) = starts.split_at(first.min(starts.len()));
-    std::iter::once(head).chain(tail.chunks(2).take(FURTHER_PAIRS))
+    #[test]
+    fn the_optimum_is_offered_first() {
+        let (outcome, offered) = run(&least_retry_probability());
+        assert!(outcome.is_accepted && outcome.has_converged);
+        assert_eq!(offered, [ratio(1, 4)]);
+    }
+
+    #[test]
+    fn if_all_offers_are_refused_the_closest_point_is_reported() {
+        let problem = problem(RETRY, "R<=1.05 [F s>0]", "p=0.1:0.9");
+        let outcome = search(
+            &problem,
+            &context(&Budget::default()),
+            &SchedulerAxes::default(),
+            &mut |_| false,
+        )
+        .unwrap();
+        assert!(!outcome.is_accepted);
+        assert_eq!(outcome.closest.unwrap().valuation, [ratio(9, 10)]);
+    }
 }

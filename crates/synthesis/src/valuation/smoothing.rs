@@ -1,105 +1,185 @@
-//! A cost with absolute values becomes smooth: each `|a|` is replaced by a new parameter that is at least `a` and `-a`.
+//! Removes absolute values, which have no derivative at 0, from the functions of a problem.
+//!
+//! The cost of a repair is often a sum like `Σ |pᵢ - aᵢ|`. Where a smaller `|f|` is better and `f` is
+//! affine, `|f|` is replaced by a new parameter `t` with the linear constraints `t >= f` and `t >= -f`.
+//! At an optimum `t = |f|`, so the optima stay the same.
 
 use parasyn_model::function::Node;
-use parasyn_model::{Condition, FunctionId, Interval, Rational, Side, Tape};
+use parasyn_model::{Condition, FunctionId, FunctionTable, Interval, Rational, Side, Tape};
 use parasyn_problem::{Problem, Quantity};
 use rustc_hash::FxHashMap;
 
-/// A new parameter starts this far above what it stands for, so that the start lies strictly inside.
-const HEADROOM: f64 = 1e-8;
+/// A new parameter starts this far above its absolute value, so that the start is strictly feasible.
+const START_MARGIN: f64 = 1e-8;
 
+/// A problem in which new parameters replace absolute values.
 pub struct Smoothed {
+    /// The new problem. The new parameters follow the original ones.
     pub problem: Problem,
-    /// What each new parameter stands for.
-    distances: Vec<Tape>,
+    /// For each new parameter, the absolute value that it replaces.
+    absolute_values: Vec<Tape>,
+}
+
+/// A function in the form `constant + Σ coefficient · term`.
+struct Sum {
+    constant: Rational,
+    terms: Vec<(FunctionId, Rational)>,
 }
 
 impl Smoothed {
-    /// `None` if there is no absolute value of a linear function among the terms of a quantity that should be small.
+    /// Returns `None` if the problem has no absolute value that can be replaced.
     pub fn new(original: &Problem) -> Option<Smoothed> {
-        let table = &original.model.functions;
-        let terms_of = |function: FunctionId| match table.node(function) {
-            Node::Sum { constant, terms } => (constant.clone(), terms.to_vec()),
-            _ => (Rational::ZERO, vec![(function, Rational::ONE)]),
-        };
-        let argument =
-            |(term, factor): &(FunctionId, Rational), bad_side: Side| match *table.node(*term) {
-                Node::Abs(argument) if (*factor > Rational::ZERO) == (bad_side == Side::Upper) => {
-                    table.as_affine(argument).map(|_| argument)
-                }
-                _ => None,
-            };
-        let sums = || {
-            original
-                .quantities()
-                .zip(original.bad_sides())
-                .map(|(quantity, bad_side)| match quantity {
-                    Quantity::Function(function) => (terms_of(*function), bad_side),
-                    Quantity::Query(_) => (Default::default(), bad_side),
-                })
-        };
-        sums().find(|((_, terms), bad_side)| {
-            terms.iter().any(|term| argument(term, *bad_side).is_some())
-        })?;
-        let mut smoothed: Smoothed = Smoothed {
-            problem: original.clone(),
-            distances: Vec::new(),
-        };
-        let mut stand_ins: FxHashMap<FunctionId, FunctionId> = FxHashMap::default();
-        let mut replaced: Vec<FunctionId> = Vec::new();
-        for ((constant, mut terms), bad_side) in sums() {
-            for term in &mut terms {
-                if let Some(argument) = argument(term, bad_side) {
-                    term.0 = *stand_ins
-                        .entry(argument)
-                        .or_insert_with(|| smoothed.stand_in(term.0, argument));
-                }
-            }
-            replaced.push(smoothed.problem.model.functions.linear(constant, terms));
+        if !has_replaceable_term(original) {
+            return None;
         }
-        for (quantity, replacement) in smoothed.problem.quantities_mut().zip(replaced) {
-            if let Quantity::Function(function) = quantity {
-                *function = replacement;
+        let table: &FunctionTable = &original.model.functions;
+        let mut smoothed = Smoothed {
+            problem: original.clone(),
+            absolute_values: Vec::new(),
+        };
+        let mut parameter_of_argument: FxHashMap<FunctionId, FunctionId> = FxHashMap::default();
+
+        let mut replacements: Vec<FunctionId> = Vec::new();
+        for (mut sum, bad_side) in function_quantities(original) {
+            for (term, coefficient) in &mut sum.terms {
+                if let Some(argument) = replaceable_argument(table, *term, coefficient, bad_side) {
+                    *term = *parameter_of_argument
+                        .entry(argument)
+                        .or_insert_with(|| smoothed.add_parameter_for(*term, argument));
+                }
             }
+            replacements.push(
+                smoothed
+                    .problem
+                    .model
+                    .functions
+                    .linear(sum.constant, sum.terms),
+            );
+        }
+
+        let functions = smoothed
+            .problem
+            .quantities_mut()
+            .filter(|quantity| quantity.query().is_none());
+        for (quantity, replacement) in functions.zip(replacements) {
+            *quantity = Quantity::Function(replacement);
         }
         Some(smoothed)
     }
 
-    /// Gives the new parameters values just above what they stand for.
+    /// Extends a point of the original problem by feasible values for the new parameters.
     pub fn extend(&self, point: &[f64]) -> Vec<f64> {
-        point
-            .iter()
-            .copied()
-            .chain(
-                self.distances
-                    .iter()
-                    .map(|tape| tape.value_and_gradient(point).0 + HEADROOM),
-            )
-            .collect()
+        let mut extended: Vec<f64> = point.to_vec();
+        for tape in &self.absolute_values {
+            let (value, _) = tape.value_and_gradient(point);
+            extended.push(value + START_MARGIN);
+        }
+        extended
     }
 
-    fn stand_in(&mut self, distance: FunctionId, argument: FunctionId) -> FunctionId {
+    /// Adds the parameter `t` for `absolute_value`, which is `|argument|`, with its two constraints.
+    fn add_parameter_for(
+        &mut self,
+        absolute_value: FunctionId,
+        argument: FunctionId,
+    ) -> FunctionId {
         let problem: &mut Problem = &mut self.problem;
-        let largest: Rational = problem
+        let enclosure: Option<Interval> = problem
             .model
             .functions
-            .enclose(distance, &problem.domain.ranges)
-            .map_or(Rational::ONE, |range| range.upper);
-        // A range that reaches below 0 gives the parameter steps of a fixed length.
-        let parameter: FunctionId = problem.add_parameter(Interval::new(
+            .enclose(absolute_value, &problem.domain.ranges);
+        let largest: Rational = enclosure.map_or(Rational::ONE, |range| range.upper);
+
+        // The range never binds. It reaches below 0 so that its axis is linear: on a logarithmic axis,
+        // `t` could not reach 0.
+        let range = Interval::new(
             -&largest / Rational::from(100u8),
             largest * Rational::from(2u8),
-        ));
+        );
+        let parameter: FunctionId = problem.add_parameter(range);
         for sign in [Rational::ONE, Rational::NEG_ONE] {
-            let excess: Condition = Condition::non_negative(problem.model.functions.linear(
-                Rational::ZERO,
-                [(parameter, Rational::ONE), (argument, sign)],
-            ));
-            problem.domain.constraints.push(excess);
-            problem.domain.stated_constraints.push(excess);
+            let terms = [(parameter, Rational::ONE), (argument, sign)];
+            let condition =
+                Condition::non_negative(problem.model.functions.linear(Rational::ZERO, terms));
+            problem.domain.constraints.push(condition);
+            problem.domain.stated_constraints.push(condition);
         }
-        self.distances
-            .push(Tape::of(&problem.model.functions, distance));
+        self.absolute_values
+            .push(Tape::of(&problem.model.functions, absolute_value));
         parameter
+    }
+}
+
+/// Each bounded or optimised function of the parameters, with the side on which its values are worse.
+fn function_quantities(problem: &Problem) -> Vec<(Sum, Side)> {
+    let mut sums: Vec<(Sum, Side)> = Vec::new();
+    for (quantity, bad_side) in problem.quantities().zip(problem.bad_sides()) {
+        let Quantity::Function(function) = quantity else {
+            continue;
+        };
+        let sum: Sum = match problem.model.functions.node(*function) {
+            Node::Sum { constant, terms } => Sum {
+                constant: constant.clone(),
+                terms: terms.to_vec(),
+            },
+            _ => Sum {
+                constant: Rational::ZERO,
+                terms: vec![(*function, Rational::ONE)],
+            },
+        };
+        sums.push((sum, bad_side));
+    }
+    sums
+}
+
+fn has_replaceable_term(problem: &Problem) -> bool {
+    let table: &FunctionTable = &problem.model.functions;
+    function_quantities(problem).iter().any(|(sum, bad_side)| {
+        sum.terms.iter().any(|(term, coefficient)| {
+            replaceable_argument(table, *term, coefficient, *bad_side).is_some()
+        })
+    })
+}
+
+/// The function `f`, if `term` is `|f|` for an affine `f`, and a larger `|f|` makes the sum worse.
+fn replaceable_argument(
+    table: &FunctionTable,
+    term: FunctionId,
+    coefficient: &Rational,
+    bad_side: Side,
+) -> Option<FunctionId> {
+    let Node::Abs(argument) = *table.node(term) else {
+        return None;
+    };
+    let larger_is_worse: bool = (*coefficient > Rational::ZERO) == (bad_side == Side::Upper);
+    (larger_is_worse && table.as_affine(argument).is_some()).then_some(argument)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Direction;
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::testing::{assert_close, least_retry_probability};
+
+    /// The problem with the objective `|p - 1/2|`.
+    fn with_distance(direction: Direction) -> Problem {
+        let mut problem = least_retry_probability();
+        let table = &mut problem.model.functions;
+        let p = table.parameter(0);
+        let difference = table.linear(ratio(-1, 2), [(p, Rational::ONE)]);
+        let objective = problem.objective.as_mut().unwrap();
+        objective.quantity = Quantity::Function(table.abs(difference));
+        objective.direction = direction;
+        problem
+    }
+
+    #[test]
+    fn only_an_absolute_value_that_should_be_small_is_replaced() {
+        let smoothed = Smoothed::new(&with_distance(Direction::Minimize)).unwrap();
+        assert_close(&smoothed.extend(&[0.2]), &[0.2, 0.3], 1e-7);
+        assert!(Smoothed::new(&with_distance(Direction::Maximize)).is_none());
+        assert!(Smoothed::new(&least_retry_probability()).is_none());
     }
 }

@@ -1,0 +1,78 @@
+//! A specification in the form that a geometric program can express: `value <= limit`, as in equations
+//! (27) and (28) of Cubuktepe et al. (TACAS 2017).
+//!
+//! A lower bound `λ` on a probability becomes the upper bound `1 - λ` on the probability of reaching a
+//! state whose value is 0.
+
+use parasyn_model::number::to_f64;
+use parasyn_model::{Budget, FunctionId, FunctionTable, Rational, Side, Stop};
+use parasyn_problem::{PropertyClass, Qualitative, Query, Specification, StateClass};
+
+use super::encoding::Encoding;
+
+/// An upper bound on a probability or an expected reward, which must hold under every scheduler.
+pub struct UpperBound {
+    /// The query, with any step bound unfolded into its graph.
+    pub query: Query,
+    /// What graph analysis says about the query's value in each state.
+    pub classes: Vec<StateClass>,
+    /// For a probability, the class of the states that should rarely be reached: the paper's `T`.
+    pub target_class: StateClass,
+    /// The paper's `λ` or `κ`.
+    pub limit: f64,
+}
+
+impl UpperBound {
+    /// The bound of a specification, or `None` if a geometric program cannot express it. That is so for
+    /// a function of the parameters, a property that is not plain, a lower bound on a reward, a bound
+    /// that only some scheduler must meet, and a model whose functions could not be lifted.
+    pub fn new(
+        specification: &Specification,
+        encoding: &Encoding,
+        budget: &Budget,
+    ) -> Result<Option<UpperBound>, Stop> {
+        let Some(query) = specification.quantity.query() else {
+            return Ok(None);
+        };
+        let side: Side = specification.relation.side();
+        let is_for_all_schedulers: bool =
+            query.graph.is_deterministic() || query.direction.side() == side;
+        let has_upper_form: bool = side == Side::Upper || query.is_probability();
+        if query.property_class() != PropertyClass::Plain
+            || !is_for_all_schedulers
+            || !has_upper_form
+        {
+            return Ok(None);
+        }
+
+        let table: &FunctionTable = &encoding.problem.model.functions;
+        let query: Query = query.unfolded(budget)?;
+        let classes: Vec<StateClass> =
+            Qualitative::new(&query, table.generically_positive()).status;
+        let (target_class, limit) = match side {
+            Side::Upper => (StateClass::One, to_f64(&specification.threshold)),
+            Side::Lower => (
+                StateClass::Zero,
+                to_f64(&(Rational::ONE - &specification.threshold)),
+            ),
+        };
+        let bound = UpperBound {
+            query,
+            classes,
+            target_class,
+            limit,
+        };
+
+        let is_lifted: bool = bound
+            .functions(table)
+            .iter()
+            .all(|&function| encoding.lifter.lifted(function).is_some());
+        Ok(is_lifted.then_some(bound))
+    }
+
+    /// The distinct transition probabilities and rewards of the query.
+    pub fn functions(&self, table: &FunctionTable) -> Vec<FunctionId> {
+        let rewards: &[FunctionId] = self.query.rewards().unwrap_or(&[]);
+        table.distinct(self.query.graph.functions().iter().chain(rewards))
+    }
+}

@@ -1,0 +1,130 @@
+//! A memoryless randomised scheduler in floating point, and its rounding to an exact one.
+//!
+//! The *position* of a choice is its index among the choices of its state.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use parasyn_model::number::ratio;
+use parasyn_model::{Graph, Rational};
+use parasyn_problem::Scheduler;
+use parasyn_problem::scheduler::StateDecision;
+
+/// The decimal places of a scheduler that need not be optimal.
+const ROUGH_PLACES: u32 = 6;
+
+/// For some states, a weight for each choice. The scheduler takes the choices in proportion to their
+/// weights. In a state without weights it takes the first choice.
+#[derive(Clone, Debug, Default)]
+pub struct ChoiceWeights {
+    by_state: BTreeMap<usize, Vec<f64>>,
+}
+
+impl ChoiceWeights {
+    /// The weights of a state by position, if it has any.
+    pub fn of_state(&self, state: usize) -> Option<&[f64]> {
+        self.by_state.get(&state).map(Vec::as_slice)
+    }
+
+    /// The weights of a state by position. If it had none, they start at 0.
+    pub fn of_state_mut(&mut self, graph: &Graph, state: usize) -> &mut [f64] {
+        self.by_state
+            .entry(state)
+            .or_insert_with(|| vec![0.0; graph.choices(state).len()])
+    }
+
+    /// The scheduler whose probabilities are decimals with this many places.
+    pub fn rounded(&self, graph: &Graph, places: u32) -> Scheduler {
+        scheduler_on_reachable_states(graph, |state| match self.of_state(state) {
+            Some(weights) => rounded_distribution(weights, places),
+            None => Vec::new(),
+        })
+    }
+
+    /// A rounding for when the last digits do not matter.
+    pub fn roughly_rounded(&self, graph: &Graph) -> Scheduler {
+        self.rounded(graph, ROUGH_PLACES)
+    }
+}
+
+/// Decimals that are about proportional to the weights, and sum to exactly 1.
+fn rounded_distribution(weights: &[f64], places: u32) -> Vec<Rational> {
+    let denominator: u64 = 10u64.pow(places);
+    let total: f64 = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+    let mut numerators: Vec<u64> = weights
+        .iter()
+        .map(|weight| (weight / total * denominator as f64).round() as u64)
+        .collect();
+
+    // The likeliest choice takes what the others leave. If they leave nothing, it takes all.
+    let likeliest: usize = (0..weights.len())
+        .max_by(|&one, &other| weights[one].total_cmp(&weights[other]))
+        .unwrap_or(0);
+    numerators[likeliest] = 0;
+    if numerators.iter().sum::<u64>() >= denominator {
+        numerators.fill(0);
+    }
+    numerators[likeliest] = denominator - numerators.iter().sum::<u64>();
+
+    numerators
+        .into_iter()
+        .map(|numerator| ratio(numerator as i64, denominator))
+        .collect()
+}
+
+/// The scheduler with a decision for just those states that it reaches and that have several choices.
+/// `probabilities` gives the distribution of a state by position, or an empty list for the first choice.
+pub fn scheduler_on_reachable_states(
+    graph: &Graph,
+    probabilities: impl Fn(usize) -> Vec<Rational>,
+) -> Scheduler {
+    let mut is_seen: Vec<bool> = vec![false; graph.state_count()];
+    let mut stack: Vec<u32> = graph.initial().to_vec();
+    let mut decisions: Vec<StateDecision> = Vec::new();
+    while let Some(state) = stack.pop() {
+        if is_seen[state as usize] {
+            continue;
+        }
+        is_seen[state as usize] = true;
+
+        let available: Range<usize> = graph.choices(state as usize);
+        if available.len() == 1 {
+            stack.extend(successors(graph, available.start));
+            continue;
+        }
+        let mut choices: Vec<(u32, Rational)> = (0..).zip(probabilities(state as usize)).collect();
+        choices.retain(|(_, probability)| !probability.is_zero());
+        if choices.is_empty() {
+            choices.push((0, Rational::ONE));
+        }
+        for &(position, _) in &choices {
+            stack.extend(successors(graph, available.start + position as usize));
+        }
+        decisions.push(StateDecision { state, choices });
+    }
+    decisions.sort_unstable_by_key(|decision| decision.state);
+    Scheduler { decisions }
+}
+
+fn successors(graph: &Graph, choice: usize) -> impl Iterator<Item = u32> {
+    graph.row(choice).map(|(successor, _)| successor as u32)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rounded_distribution_sums_to_one() {
+        assert_eq!(
+            rounded_distribution(&[2.0, 2.1, 2.0], 1),
+            [ratio(3, 10), ratio(4, 10), ratio(3, 10)]
+        );
+        for weights in [vec![0.0, 0.0], vec![1.0; 15]] {
+            let sum = rounded_distribution(&weights, 1)
+                .into_iter()
+                .fold(Rational::ZERO, |sum, part| sum + part);
+            assert_eq!(sum, Rational::ONE);
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! Rounds a scheduler at a fixed valuation, and offers it to the checker.
+//!
+//! As with valuations, short decimals come first, and each rounding is evaluated in floating point
+//! before a proof is attempted.
+
+use parasyn_model::number::to_f64;
+use parasyn_model::{Budget, Rational};
+use parasyn_problem::{Problem, Scheduler};
+use parasyn_solver::Unsolved;
+
+use super::choice_weights::ChoiceWeights;
+use crate::context::{Acceptor, Candidate, SearchContext};
+use crate::nlp::{Gradients, Iterate, Nlp, Oracle, Scaling};
+use crate::rounding::{TIE, keeps_objective};
+
+/// The decimal places that are tried. They are few, since each needs a new induced chain.
+const PLACES: [u32; 4] = [2, 5, 9, 15];
+
+/// Offers ever longer roundings of a scheduler, and returns true as soon as one is accepted.
+/// `unrounded` has the values that a rounding should keep.
+pub fn offer_scheduler(
+    problem: &Problem,
+    weights: &ChoiceWeights,
+    valuation: &[Rational],
+    unrounded: &Iterate,
+    context: &SearchContext<'_>,
+    judge: &mut Acceptor<'_>,
+) -> bool {
+    let mut schedulers: Vec<Scheduler> = PLACES
+        .map(|places| weights.rounded(&problem.model.graph, places))
+        .into();
+    schedulers.dedup();
+
+    let scalings: Vec<Scaling> = Scaling::all_of(problem);
+    for scheduler in schedulers {
+        let Ok(iterate) = evaluate_scheduler(problem, &scheduler, valuation, context.last_resort)
+        else {
+            continue;
+        };
+        let is_as_good: bool = iterate.violation() <= TIE
+            && keeps_objective(&iterate, unrounded, iterate.objective_magnitude(&scalings));
+        if is_as_good
+            && judge(&Candidate {
+                valuation: valuation.to_vec(),
+                scheduler: Some(scheduler),
+            })
+        {
+            return true;
+        }
+    }
+    false
+}
+
+/// Measures the problem's quantities on the chain that a scheduler induces at a valuation.
+pub fn evaluate_scheduler(
+    problem: &Problem,
+    scheduler: &Scheduler,
+    valuation: &[Rational],
+    budget: &Budget,
+) -> Result<Iterate, Unsolved> {
+    let (chain_problem, _) = problem.on_chain(|graph, table| scheduler.induce(graph, table));
+    let nlp = Nlp::new(&chain_problem, budget)?;
+    let point: Vec<f64> = valuation.iter().map(to_f64).collect();
+    nlp.evaluator(budget).evaluate(&point, Gradients::Skip)
+}

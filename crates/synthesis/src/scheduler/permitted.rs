@@ -1,0 +1,80 @@
+//! The graph analysis that precedes the paper's programs: which choices may a scheduler take at all?
+//!
+//! An expected reward until a target is infinite if the target may be missed. So where such a reward
+//! must be small, a choice after which no scheduler reaches the target almost surely is forbidden.
+
+use std::ops::Range;
+
+use parasyn_model::{Graph, Side};
+use parasyn_problem::{Measure, Problem, Qualitative};
+
+/// The choices that do not make a bounded or minimised expected reward infinite.
+pub struct PermittedChoices {
+    /// Indexed by choice.
+    is_forbidden: Vec<bool>,
+}
+
+impl PermittedChoices {
+    /// Analyses each expected reward that depends on the scheduler which is sought.
+    pub fn new(problem: &Problem) -> PermittedChoices {
+        let graph: &Graph = &problem.model.graph;
+        let is_positive: Vec<bool> = problem.model.functions.generically_positive();
+        let mut is_forbidden: Vec<bool> = vec![false; graph.choice_count()];
+        for (quantity, bad_side) in problem.quantities().zip(problem.bad_sides()) {
+            let Some(query) = quantity.query() else {
+                continue;
+            };
+            let Measure::RewardUntil { target, .. } = &query.measure else {
+                continue;
+            };
+            if bad_side == Side::Lower || query.has_own_scheduler {
+                continue;
+            }
+
+            // A run may enter some states after the target, when this reward no longer restricts it.
+            let qualitative = Qualitative::new(query, is_positive.clone());
+            let may_follow_target = qualitative.search(query).reachable(target.ones());
+            for state in (0..graph.state_count()).filter(|&state| !may_follow_target[state]) {
+                for choice in graph.choices(state) {
+                    is_forbidden[choice] |= !qualitative.is_usable(query, choice);
+                }
+            }
+        }
+        PermittedChoices { is_forbidden }
+    }
+
+    /// The permitted choices of a state, by their positions among its choices. If none is permitted,
+    /// the result is the first choice, since a scheduler must take one.
+    pub fn positions(&self, graph: &Graph, state: usize) -> Vec<usize> {
+        let choices: Range<usize> = graph.choices(state);
+        let mut positions: Vec<usize> = (0..choices.len())
+            .filter(|position| !self.is_forbidden[choices.start + position])
+            .collect();
+        if positions.is_empty() {
+            positions.push(0);
+        }
+        positions
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::fork_problem;
+
+    #[test]
+    fn only_an_upper_bound_on_a_reward_forbids_missing_its_target() {
+        for (bound, expected) in [
+            ("R<=5 [F s=2]", vec![1]),
+            ("R>=5 [F s=2]", vec![0, 1]),
+            ("P>=1 [F s=2]", vec![0, 1]),
+        ] {
+            let problem = fork_problem(bound);
+            assert_eq!(
+                PermittedChoices::new(&problem).positions(&problem.model.graph, 0),
+                expected,
+                "{bound}"
+            );
+        }
+    }
+}
