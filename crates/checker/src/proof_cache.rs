@@ -10,8 +10,11 @@ use crate::rejection::Rejection;
 
 /// Results of type `T`, by the address of a proof and by a key `K` for whatever else they depend on.
 pub struct ProofCache<K, T> {
-    entries: Mutex<FxHashMap<(usize, K), Arc<CacheEntry<T>>>>,
+    entries: Mutex<Entries<K, T>>,
 }
+
+/// Keyed by a proof's address and a `K`.
+type Entries<K, T> = FxHashMap<(usize, K), Arc<CacheEntry<T>>>;
 
 /// The place for one result.
 pub struct CacheEntry<T> {
