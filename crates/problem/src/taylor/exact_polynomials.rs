@@ -1,14 +1,18 @@
 //! Polynomials in exact arithmetic, against which the tests hold each bound on a rounding error.
 
-use parasyn_model::Rational;
 use parasyn_model::number::{from_f64, ratio};
+use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 
+use super::control_points::rows::PolynomialRows;
 use super::polynomials::monomials::Monomials;
+use crate::Equations;
 
+/// The same number as a rational.
 pub fn exact(double: f64) -> Rational {
     from_f64(double).expect("a finite double")
 }
 
+/// The absolute value.
 pub fn absolute(number: Rational) -> Rational {
     number.clone().max(-number)
 }
@@ -29,6 +33,7 @@ pub fn corners(axes: usize) -> Vec<Vec<Rational>> {
         .collect()
 }
 
+/// The exact value of a polynomial at a point, which has an offset for each axis.
 pub fn value_at(monomials: &Monomials, coefficients: &[f64], point: &[Rational]) -> Rational {
     let mut sum = Rational::ZERO;
     for (index, &coefficient) in coefficients.iter().enumerate().take(monomials.count()) {
@@ -39,4 +44,25 @@ pub fn value_at(monomials: &Monomials, coefficients: &[f64], point: &[Rational])
         sum += term;
     }
     sum
+}
+
+/// One node, which leads to the constant 1 with probability `p²` and otherwise to 0, with its rows for `p` in [0, 1].
+pub fn two_tosses() -> (Equations, PolynomialRows) {
+    let mut table = FunctionTable::default();
+    let p = table.parameter(0);
+    let both = table.product(&[(p, 2)]);
+    let not_both = table.linear(Rational::ONE, [(both, ratio(-1, 1))]);
+
+    let mut equations = Equations::default();
+    equations.push_edge(1, both);
+    equations.push_edge(0, not_both);
+    equations.end_row(FunctionId::ZERO);
+    equations.end_node();
+
+    let rows = PolynomialRows::new(
+        &equations,
+        &table,
+        &[Interval::new(Rational::ZERO, Rational::ONE)],
+    );
+    (equations, rows.expect("the row is a polynomial"))
 }

@@ -1,13 +1,20 @@
-//! Bounds that are polynomials over a box: what the search for them and their proof rule share.
+//! Bounds that are polynomials over a box: what the search for them and their proof rules share.
 //!
-//! Everything here is in doubles, with a stated bound on each rounding error. A lower bound is handled as an upper
-//! bound on the negated value, so all bounds are upper ones. The argument is in the checker's `rules/polynomial.rs`.
+//! A polynomial depends on some of the parameters, its *axes*. Its variables are their *offsets*: each runs from -1 to 1
+//! as its parameter runs through the box. A lower bound is handled as an upper bound on the negated value, so all bounds
+//! are upper ones. Everything is computed in doubles, with a stated bound on each rounding error.
+//!
+//! - `polynomials` has the order of the monomials, products, and the maximum over a box.
+//! - `control_points` serves unbounded queries. The argument is in the checker's `rules/polynomial`.
+//! - `models` serves transient and long-run queries, by Taylor models.
+//! - `rounding` has the notation for rounding errors, and the sums that all three use.
 
 mod control_points;
 #[cfg(test)]
 mod exact_polynomials;
 mod models;
 mod polynomials;
+mod rounding;
 
 pub use control_points::layout::{Layers, Layout, Layouts};
 pub use control_points::residual::Expander;
@@ -19,16 +26,4 @@ pub use models::stepping::Stepping;
 pub use models::taylor_rows::{Polynomials, TaylorRows};
 pub use polynomials::monomials::{Monomials, monomial_count};
 pub use polynomials::range::{BoxPolynomial, CappedBound, Offsets, offsets};
-
-/// More than all that underflow can take from one sum.
-pub const UNDERFLOW: f64 = 1e-290;
-
-/// What overflow makes of an upper bound is still one.
-#[inline(always)]
-pub fn or_infinite(bound: f64) -> f64 {
-    if bound >= f64::MIN {
-        bound
-    } else {
-        f64::INFINITY
-    }
-}
+pub use rounding::{UNDERFLOW, or_infinite};

@@ -1,4 +1,8 @@
-//! The control points of all rows over one box, the frame, from exact arithmetic.
+//! The Bernstein control points of rows over one large box, the *frame*, in exact arithmetic.
+//!
+//! A row is a list of functions: a weight for each edge, and then the reward. Written in the Bernstein basis of a box, a
+//! polynomial row is at each valuation an average of its coefficient vectors, the *control points*. A row of rational
+//! functions is first multiplied by their common denominator.
 
 use parasyn_model::function::Selection;
 use parasyn_model::number::to_f64;
@@ -6,100 +10,152 @@ use parasyn_model::polynomial::RationalFunction;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 
+use crate::Equations;
 use crate::bernstein::{
     Degrees, Terms, add_control_points, degrees_of, powers_in_basis, terms_of, vertex_count,
 };
 
-/// A row with eight parameters, each of degree 1, still fits.
+/// The most control points of one row. A row with eight parameters, each of degree 1, still fits.
 const MAX_POINTS: usize = 256;
-/// Each box copies the control points of all distinct rows.
+/// The most numbers in the control points of all distinct rows, since each box copies them.
 const MAX_NUMBERS: usize = 20_000_000;
-/// Up to here, the coefficients of the Bernstein polynomials are exact in doubles.
+/// Up to this degree in one parameter, the coefficients of the Bernstein polynomials are exact in doubles.
 const MAX_DEGREE: u32 = 24;
-/// A control point is 0, or lies between this and its reciprocal.
+/// The absolute value of a control point is 0, or lies between this and its reciprocal. So it is far from underflow.
 pub const LEAST_POINT: f64 = 1e-100;
 
-/// A row multiplied by its denominator.
+/// The rows of some equations, grouped into *kinds* that have the same functions.
+pub struct DistinctRows {
+    /// For each kind, a weight for each edge and then the reward.
+    pub functions: Vec<Vec<FunctionId>>,
+    /// For each row, its kind.
+    pub kind_of_row: Vec<u32>,
+}
+
+impl DistinctRows {
+    /// Numbers the kinds in the order of their first rows.
+    pub fn new(equations: &Equations) -> DistinctRows {
+        let mut known: FxHashMap<(&[FunctionId], FunctionId), u32> = FxHashMap::default();
+        let mut functions: Vec<Vec<FunctionId>> = Vec::new();
+        let mut kind_of_row: Vec<u32> = Vec::with_capacity(equations.row_count());
+        for row in 0..equations.row_count() {
+            let weights: &[FunctionId] = &equations.functions[equations.edges(row)];
+            let reward: FunctionId = equations.rewards[row];
+            let kind: u32 = *known
+                .entry((weights, reward))
+                .or_insert(functions.len() as u32);
+            if kind as usize == functions.len() {
+                functions.push([weights, &[reward]].concat());
+            }
+            kind_of_row.push(kind);
+        }
+        DistinctRows {
+            functions,
+            kind_of_row,
+        }
+    }
+}
+
+/// The control points of a row in doubles.
 pub struct FramedRow {
+    /// The row's parameters with their degrees. The first varies fastest among the control points.
     pub degrees: Degrees,
     /// The entries of each control point in turn, rounded to nearest.
     pub numbers: Vec<f64>,
+    /// Whether the row was multiplied by a denominator.
     pub has_denominator: bool,
 }
 
+/// The exact control points of a row, times a denominator that is positive where the row is defined.
+pub struct ExactRow {
+    /// The row's parameters with their degrees. The first varies fastest among the control points.
+    pub degrees: Degrees,
+    /// For each function of the row, its control points.
+    pub entries: Vec<Vec<Rational>>,
+}
+
+/// Some functions, multiplied out so that their control points can be found over any frame.
 pub struct Framer<'a> {
     table: &'a FunctionTable,
     selection: Selection,
+    /// For each function of the selection; `None` if it is no rational function of a modest size.
     quotients: Vec<Option<RationalFunction>>,
     /// For the functions that are polynomials.
     terms: FxHashMap<FunctionId, Terms>,
 }
 
-/// What the rows over one frame have in common.
-#[derive(Default)]
-pub struct Memo {
+/// A frame, with the results that its rows have in common.
+pub struct Frame<'a> {
+    ranges: &'a [Interval],
+    /// By parameter and degree: the control points of each power of that parameter.
     powers: FxHashMap<(usize, u32), Vec<Vec<Rational>>>,
-    points: FxHashMap<(FunctionId, Degrees), Vec<f64>>,
+    /// The rounded control points of each polynomial, in each basis that a row has needed.
+    rounded: FxHashMap<(FunctionId, Degrees), Vec<f64>>,
 }
 
 impl<'a> Framer<'a> {
-    pub fn new(table: &'a FunctionTable, functions: &[FunctionId]) -> Framer<'a> {
+    /// Multiplies out the functions of these rows.
+    pub fn new(table: &'a FunctionTable, rows: &DistinctRows) -> Framer<'a> {
+        let functions: Vec<FunctionId> = table.distinct(rows.functions.iter().flatten());
         let selection: Selection = table.select(functions.iter().copied());
         let quotients: Vec<Option<RationalFunction>> = RationalFunction::of_all(table, &selection);
-        let expanded = |&function: &FunctionId| {
-            let polynomial = quotients[selection.position(function)]
-                .as_ref()?
-                .as_polynomial()?;
-            Some((function, terms_of(table, &polynomial)?))
-        };
+
+        let mut terms: FxHashMap<FunctionId, Terms> = FxHashMap::default();
+        for function in functions {
+            if let Some(quotient) = &quotients[selection.position(function)]
+                && let Some(polynomial) = quotient.as_polynomial()
+                && let Some(expanded) = terms_of(table, &polynomial)
+            {
+                terms.insert(function, expanded);
+            }
+        }
         Framer {
             table,
-            terms: functions.iter().filter_map(expanded).collect(),
             selection,
             quotients,
+            terms,
         }
     }
 
-    /// `None` if a row is no quotient of small polynomials, or its denominator may change sign in the frame.
-    pub fn frame(&self, rows: &[Vec<FunctionId>], frame: &[Interval]) -> Option<Vec<FramedRow>> {
-        let mut memo: Memo = Memo::default();
-        let mut count: usize = 0;
-        let framed = |row: &Vec<FunctionId>| {
+    /// The control points of each kind of row over the box `ranges`. `None` if [`Framer::exact_row`] has none for some
+    /// row, if they are too many, or if one is too large or too small for doubles.
+    pub fn frame(&self, rows: &DistinctRows, ranges: &[Interval]) -> Option<Vec<FramedRow>> {
+        let mut frame = Frame::new(ranges);
+        let mut framed_rows: Vec<FramedRow> = Vec::with_capacity(rows.functions.len());
+        let mut number_count: usize = 0;
+        for row in &rows.functions {
             let is_polynomial: bool = row.iter().all(|function| self.terms.contains_key(function));
             let framed: FramedRow = if is_polynomial {
-                self.polynomial_row(row, frame, &mut memo)?
+                self.polynomial_row(row, &mut frame)?
             } else {
-                self.rational_row(row, frame, &mut memo)?
+                self.rational_row(row, &mut frame)?
             };
-            count += framed.numbers.len();
-            (count <= MAX_NUMBERS).then_some(framed)
-        };
-        rows.iter().map(framed).collect()
+
+            number_count += framed.numbers.len();
+            if number_count > MAX_NUMBERS {
+                return None;
+            }
+            framed_rows.push(framed);
+        }
+        Some(framed_rows)
     }
 
-    fn polynomial_row(
-        &self,
-        row: &[FunctionId],
-        frame: &[Interval],
-        memo: &mut Memo,
-    ) -> Option<FramedRow> {
-        let degrees: Degrees = admitted(
-            degrees_of(row.iter().map(|function| &self.terms[function])),
-            frame,
-        )?;
+    /// A polynomial's control points do not depend on the rest of its row, so rows share them.
+    fn polynomial_row(&self, row: &[FunctionId], frame: &mut Frame<'_>) -> Option<FramedRow> {
+        let degrees: Degrees = degrees_of(row.iter().map(|function| &self.terms[function]));
+        if !frame.admits(&degrees) {
+            return None;
+        }
+
         let mut numbers: Vec<f64> = vec![0.0; row.len() * vertex_count(&degrees)];
         for (entry, &function) in row.iter().enumerate() {
             let key: (FunctionId, Degrees) = (function, degrees.clone());
-            if !memo.points.contains_key(&key) {
+            if !frame.rounded.contains_key(&key) {
                 let points: Vec<f64> =
-                    rounded(&memo.control_points(&self.terms[&function], &degrees, frame))?;
-                memo.points.insert(key.clone(), points);
+                    to_doubles(&frame.control_points(&self.terms[&function], &degrees))?;
+                frame.rounded.insert(key.clone(), points);
             }
-            numbers[entry..]
-                .iter_mut()
-                .step_by(row.len())
-                .zip(&memo.points[&key])
-                .for_each(|(to, from)| *to = *from);
+            write_entry(&mut numbers, row.len(), entry, &frame.rounded[&key]);
         }
         Some(FramedRow {
             degrees,
@@ -108,20 +164,11 @@ impl<'a> Framer<'a> {
         })
     }
 
-    fn rational_row(
-        &self,
-        row: &[FunctionId],
-        frame: &[Interval],
-        memo: &mut Memo,
-    ) -> Option<FramedRow> {
-        let (degrees, entries): (Degrees, Vec<Vec<Rational>>) = self.exact_row(row, frame, memo)?;
+    fn rational_row(&self, row: &[FunctionId], frame: &mut Frame<'_>) -> Option<FramedRow> {
+        let ExactRow { degrees, entries } = self.exact_row(row, frame)?;
         let mut numbers: Vec<f64> = vec![0.0; row.len() * vertex_count(&degrees)];
         for (entry, points) in entries.iter().enumerate() {
-            numbers[entry..]
-                .iter_mut()
-                .step_by(row.len())
-                .zip(rounded(points)?)
-                .for_each(|(to, from)| *to = from);
+            write_entry(&mut numbers, row.len(), entry, &to_doubles(points)?);
         }
         Some(FramedRow {
             degrees,
@@ -130,75 +177,134 @@ impl<'a> Framer<'a> {
         })
     }
 
-    /// The control points of each entry, times a denominator that is positive where the row is defined.
-    pub fn exact_row(
-        &self,
-        row: &[FunctionId],
-        frame: &[Interval],
-        memo: &mut Memo,
-    ) -> Option<(Degrees, Vec<Vec<Rational>>)> {
-        let quotient =
-            |&function: &FunctionId| self.quotients[self.selection.position(function)].as_ref();
-        let (numerators, denominator) = RationalFunction::over_one_denominator(
-            &row.iter()
-                .map(quotient)
-                .collect::<Option<Vec<&RationalFunction>>>()?,
-        )?;
+    /// `None` if the row is no quotient of small polynomials, or its denominator may change sign in the frame.
+    pub fn exact_row(&self, row: &[FunctionId], frame: &mut Frame<'_>) -> Option<ExactRow> {
+        let mut quotients: Vec<&RationalFunction> = Vec::with_capacity(row.len());
+        for &function in row {
+            quotients.push(self.quotients[self.selection.position(function)].as_ref()?);
+        }
+        let (numerators, denominator) = RationalFunction::over_one_denominator(&quotients)?;
         let denominator: Terms = terms_of(self.table, &denominator)?;
         let numerators: Vec<Terms> = numerators
             .iter()
             .map(|numerator| terms_of(self.table, numerator))
             .collect::<Option<_>>()?;
-        let degrees: Degrees =
-            admitted(degrees_of(numerators.iter().chain([&denominator])), frame)?;
-        let below: Vec<Rational> = memo.control_points(&denominator, &degrees, frame);
+
+        let degrees: Degrees = degrees_of(numerators.iter().chain([&denominator]));
+        if !frame.admits(&degrees) {
+            return None;
+        }
+
+        // The denominator keeps its sign in the frame if its control points have one sign.
+        let denominator_points: Vec<Rational> = frame.control_points(&denominator, &degrees);
+        let may_be_negative: bool = denominator_points
+            .iter()
+            .any(|point| *point < Rational::ZERO);
+        let may_be_positive: bool = denominator_points
+            .iter()
+            .any(|point| *point > Rational::ZERO);
+        if may_be_negative && may_be_positive {
+            return None;
+        }
+
         let mut entries: Vec<Vec<Rational>> = numerators
             .iter()
-            .map(|terms| memo.control_points(terms, &degrees, frame))
+            .map(|terms| frame.control_points(terms, &degrees))
             .collect();
-        if below.iter().any(|point| *point < Rational::ZERO) {
-            below
-                .iter()
-                .all(|point| *point <= Rational::ZERO)
-                .then_some(())?;
-            entries
-                .iter_mut()
-                .flatten()
-                .for_each(|point| *point = -&*point);
+        if may_be_negative {
+            for point in entries.iter_mut().flatten() {
+                *point = -&*point;
+            }
         }
-        Some((degrees, entries))
+        Some(ExactRow { degrees, entries })
     }
 }
 
-impl Memo {
-    fn control_points(
-        &mut self,
-        terms: &Terms,
-        degrees: &Degrees,
-        frame: &[Interval],
-    ) -> Vec<Rational> {
+impl<'a> Frame<'a> {
+    /// The frame with this range for each parameter.
+    pub fn new(ranges: &'a [Interval]) -> Frame<'a> {
+        Frame {
+            ranges,
+            powers: FxHashMap::default(),
+            rounded: FxHashMap::default(),
+        }
+    }
+
+    /// Whether the frame has all these parameters, and the degrees are within the limits.
+    fn admits(&self, degrees: &Degrees) -> bool {
+        let each_fits: bool = degrees
+            .iter()
+            .all(|&(parameter, degree)| parameter < self.ranges.len() && degree <= MAX_DEGREE);
+        each_fits && vertex_count(degrees) <= MAX_POINTS
+    }
+
+    /// The coefficients of a polynomial in the Bernstein basis with these degrees.
+    fn control_points(&mut self, terms: &Terms, degrees: &Degrees) -> Vec<Rational> {
         for &(parameter, degree) in degrees {
             self.powers
                 .entry((parameter, degree))
-                .or_insert_with(|| powers_in_basis(&frame[parameter], degree as usize));
+                .or_insert_with(|| powers_in_basis(&self.ranges[parameter], degree as usize));
         }
+
         let mut points: Vec<Rational> = vec![Rational::ZERO; vertex_count(degrees)];
-        add_control_points(&mut points, terms, degrees, &self.powers, frame);
+        add_control_points(&mut points, terms, degrees, &self.powers, self.ranges);
         points
     }
 }
 
-fn rounded(points: &[Rational]) -> Option<Vec<f64>> {
-    let rounded = |point: &Rational| {
-        Some(to_f64(point)).filter(|near| {
-            point.is_zero() || (LEAST_POINT..1.0 / LEAST_POINT).contains(&near.abs())
-        })
-    };
-    points.iter().map(rounded).collect()
+/// Writes one entry of every control point, where a control point has `width` numbers.
+fn write_entry(numbers: &mut [f64], width: usize, entry: usize, values: &[f64]) {
+    for (point, &value) in numbers.chunks_exact_mut(width).zip(values) {
+        point[entry] = value;
+    }
 }
 
-fn admitted(degrees: Degrees, frame: &[Interval]) -> Option<Degrees> {
-    let fits =
-        |&(parameter, degree): &(usize, u32)| parameter < frame.len() && degree <= MAX_DEGREE;
-    (degrees.iter().all(fits) && vertex_count(&degrees) <= MAX_POINTS).then_some(degrees)
+/// The nearest double, which is off by at most ε of itself. `None` unless the number is 0 or within [`LEAST_POINT`].
+pub fn to_accurate_double(number: &Rational) -> Option<f64> {
+    let nearest: f64 = to_f64(number);
+    let is_accurate: bool =
+        number.is_zero() || (LEAST_POINT..1.0 / LEAST_POINT).contains(&nearest.abs());
+    is_accurate.then_some(nearest)
+}
+
+fn to_doubles(points: &[Rational]) -> Option<Vec<f64>> {
+    points.iter().map(to_accurate_double).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+
+    /// The control points of the row `[p / (1 - p), 1]` for `p` between two integers.
+    fn framed(lower: i64, upper: i64) -> Option<Vec<f64>> {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        let complement = table.linear(Rational::ONE, [(p, ratio(-1, 1))]);
+        let odds = table.product(&[(p, 1), (complement, -1)]);
+        let rows = DistinctRows {
+            functions: vec![vec![odds, FunctionId::ONE]],
+            kind_of_row: vec![0],
+        };
+        let range = Interval::new(ratio(lower, 1), ratio(upper, 1));
+        Some(
+            Framer::new(&table, &rows)
+                .frame(&rows, &[range])?
+                .remove(0)
+                .numbers,
+        )
+    }
+
+    #[test]
+    fn a_row_is_multiplied_by_the_absolute_value_of_its_denominator() {
+        assert_eq!(framed(0, 1), Some(vec![0.0, 1.0, 1.0, 0.0]));
+        assert_eq!(framed(2, 3), Some(vec![-2.0, 1.0, -3.0, 2.0]));
+    }
+
+    #[test]
+    fn a_denominator_that_changes_sign_and_a_tiny_number_are_refused() {
+        assert_eq!(framed(0, 2), None);
+        assert_eq!(to_accurate_double(&ratio(1, 10).pow(101)), None);
+    }
 }

@@ -1,156 +1,204 @@
-//! How each kind of row meets polynomials of one degree in some of the parameters, the axes.
+//! How each kind of row is multiplied with polynomials of one degree in some of the parameters, the *axes*.
 //!
-//! Along an axis, a row is written in powers of the offset from the box's centre, which runs from -1 to 1. Along its
-//! other parameters it keeps its control points. Each choice among those is a *layer*: a row that depends on the axes alone.
+//! Along an axis, a row is written in powers of the *offset* from the box's centre, which runs from -1 to 1. Along its
+//! other parameters it keeps its Bernstein control points. Each choice among those is a *layer*: a row that depends on the
+//! axes alone. A layer has a *term* for each product of powers, which is stored in the place of a control point.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 
-use crate::taylor::control_points::rows::{
-    ControlPoints, Dimension, PolynomialRows, RowKind, transform,
+use super::rows::{ControlPoints, Dimension, PolynomialRows, RowKind};
+use crate::taylor::polynomials::monomials::{
+    Exponents, Monomials, is_square, product, total_degree,
 };
-use crate::taylor::polynomials::monomials::{Exponents, Monomials, is_square};
 
 /// With many parameters, each box may have its own axes. Beyond this many layouts, the old ones are dropped.
-const MAX_KEPT: usize = 512;
+const MAX_KEPT_LAYOUTS: usize = 512;
 
-/// The products of a row's terms with the monomials. The monomials themselves come first.
+/// The products of a layer's terms with the monomials. They are numbered as the monomials are, and those beyond the degree
+/// follow.
 #[derive(Debug)]
 pub(crate) struct Products {
-    /// For each term, the position of its product with each monomial.
+    /// For each term in turn, the number of its product with each monomial.
     pub positions: Vec<u32>,
-    /// The total degree of each term.
+    /// The total degree of each term. The first term is the constant, and the last has the highest degree.
     pub orders: Vec<usize>,
-    /// For each product, the least that it can be: 0 for a square, and else -1.
+    /// For each product, the least that it can be over the box: 0 for a square, and else -1.
     pub least: Vec<f64>,
 }
 
-/// One kind of row. Term `t` of layer `l` has the place of control point `starts[l] + terms[t]`.
+/// The layers of one kind of row. Term `t` of layer `l` has the place of control point `starts[l] + terms[t]`.
 #[derive(Debug)]
 pub struct Layers {
+    /// For each layer, the place of its constant term. Elsewhere a layer is named by this number.
     pub starts: Vec<u32>,
+    /// For each term, its distance from the constant one.
     pub terms: Vec<u32>,
     /// The absolute values of a layer's terms add up to at most this many times its largest control point.
     pub(crate) growth: f64,
     pub(crate) products: Arc<Products>,
 }
 
+/// The layers of all rows, for one choice of axes and degree.
 #[derive(Debug)]
 pub struct Layout {
+    /// The parameters that are axes, sorted.
     pub axes: Vec<usize>,
     pub monomials: Arc<Monomials>,
     /// For each kind of row.
     pub kinds: Vec<Layers>,
-    /// For each degree that a row has along an axis, the matrix from control points to powers.
+    /// For each degree that a row may have along an axis, the matrix from control points to powers.
     to_powers: Vec<Vec<f64>>,
 }
 
-/// The layouts of one system, each made when it is first needed.
+/// The layouts of one system of equations, each made when it is first needed.
 #[derive(Debug, Default)]
-pub struct Layouts(Mutex<Kept>);
-
-/// The position of each of a row's axes, with its degree.
-type Shape = Vec<(usize, usize)>;
+pub struct Layouts {
+    cache: Mutex<Cache>,
+}
 
 #[derive(Debug, Default)]
-struct Kept {
+struct Cache {
+    /// By the axes and the degree.
     layouts: FxHashMap<(Vec<usize>, usize), Arc<Layout>>,
+    /// By the number of axes and the degree.
     monomials: FxHashMap<(usize, usize), Arc<Monomials>>,
-    products: FxHashMap<(usize, usize, Shape), Arc<Products>>,
+    products: FxHashMap<ProductsKey, Arc<Products>>,
+}
+
+/// All that [`Products`] depend on.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct ProductsKey {
+    axis_count: usize,
+    degree: usize,
+    row_degrees: Vec<AxisDegree>,
+}
+
+/// The degree of a row along one axis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct AxisDegree {
+    /// The position among the axes.
+    axis: usize,
+    degree: usize,
 }
 
 impl Layouts {
-    /// `None` unless the axes increase, and the polynomials are within the limits of a proof.
+    /// The layout of `rows`, which must be the same in every call. `None` unless the axes increase, and the polynomials are
+    /// within the limits of a proof.
     pub fn get(&self, rows: &PolynomialRows, axes: &[usize], degree: usize) -> Option<Arc<Layout>> {
         let key: (Vec<usize>, usize) = (axes.to_vec(), degree);
-        let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = kept.layouts.get(&key) {
+        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = cache.layouts.get(&key) {
             return Some(Arc::clone(known));
         }
-        if kept.layouts.len() >= MAX_KEPT {
-            *kept = Kept::default();
+
+        if cache.layouts.len() >= MAX_KEPT_LAYOUTS {
+            *cache = Cache::default();
         }
-        let layout: Arc<Layout> = Arc::new(kept.layout(rows, axes, degree)?);
-        kept.layouts.insert(key, Arc::clone(&layout));
+        let layout = Arc::new(cache.new_layout(rows, axes, degree)?);
+        cache.layouts.insert(key, Arc::clone(&layout));
         Some(layout)
     }
 }
 
-impl Kept {
-    fn layout(&mut self, rows: &PolynomialRows, axes: &[usize], degree: usize) -> Option<Layout> {
+impl Cache {
+    fn new_layout(
+        &mut self,
+        rows: &PolynomialRows,
+        axes: &[usize],
+        degree: usize,
+    ) -> Option<Layout> {
         if !axes.is_sorted_by(|first, second| first < second) {
             return None;
         }
-        let size: (usize, usize) = (axes.len(), degree);
-        let monomials: Arc<Monomials> = match self.monomials.get(&size) {
-            Some(known) => Arc::clone(known),
-            None => Arc::new(Monomials::new(axes.len(), degree)?),
-        };
-        self.monomials.insert(size, Arc::clone(&monomials));
-        let highest: usize = rows
-            .kinds
-            .iter()
-            .flat_map(|kind| &kind.dimensions)
-            .map(|each| each.degree)
+
+        let dimensions = rows.kinds.iter().flat_map(|kind| &kind.dimensions);
+        let highest_degree: usize = dimensions
+            .map(|dimension| dimension.degree)
             .max()
             .unwrap_or(0);
-        let to_powers: Vec<Vec<f64>> = (0..=highest).map(to_powers).collect();
-
-        let layers = |kind: &RowKind| {
-            let (along, across): (Vec<Dimension>, Vec<Dimension>) = kind
-                .dimensions
-                .iter()
-                .partition(|each| axes.binary_search(&each.parameter).is_ok());
-            let position =
-                |dimension: &Dimension| axes.partition_point(|&axis| axis < dimension.parameter);
-            let shape: Shape = along
-                .iter()
-                .map(|each| (position(each), each.degree))
-                .collect();
-            let products = self.products.entry((axes.len(), degree, shape));
-            let norm = |dimension: &Dimension| {
-                to_powers[dimension.degree]
-                    .iter()
-                    .map(|entry| entry.abs())
-                    .sum::<f64>()
-            };
-            Layers {
-                starts: places(&across),
-                terms: places(&along),
-                growth: along.iter().map(norm).product(),
-                products: Arc::clone(
-                    products.or_insert_with_key(|key| Arc::new(Products::new(&monomials, &key.2))),
-                ),
-            }
-        };
-        let kinds: Vec<Layers> = rows.kinds.iter().map(layers).collect();
-        Some(Layout {
+        let mut layout = Layout {
             axes: axes.to_vec(),
-            monomials,
-            kinds,
-            to_powers,
-        })
+            monomials: self.monomials(axes.len(), degree)?,
+            kinds: Vec::new(),
+            to_powers: (0..=highest_degree).map(to_powers).collect(),
+        };
+        layout.kinds = rows
+            .kinds
+            .iter()
+            .map(|kind| self.layers(kind, &layout))
+            .collect();
+        Some(layout)
+    }
+
+    fn monomials(&mut self, axis_count: usize, degree: usize) -> Option<Arc<Monomials>> {
+        if let Some(known) = self.monomials.get(&(axis_count, degree)) {
+            return Some(Arc::clone(known));
+        }
+        let monomials = Arc::new(Monomials::new(axis_count, degree)?);
+        self.monomials
+            .insert((axis_count, degree), Arc::clone(&monomials));
+        Some(monomials)
+    }
+
+    /// Parts the dimensions of one kind of row into those that number its terms and those that number its layers.
+    fn layers(&mut self, kind: &RowKind, layout: &Layout) -> Layers {
+        let mut along_axes: Vec<Dimension> = Vec::new();
+        let mut others: Vec<Dimension> = Vec::new();
+        let mut row_degrees: Vec<AxisDegree> = Vec::new();
+        let mut growth: f64 = 1.0;
+        for &dimension in &kind.dimensions {
+            let Ok(axis) = layout.axes.binary_search(&dimension.parameter) else {
+                others.push(dimension);
+                continue;
+            };
+            along_axes.push(dimension);
+            row_degrees.push(AxisDegree {
+                axis,
+                degree: dimension.degree,
+            });
+
+            // For a matrix M, Σ |M c| <= (Σ |M_ij|) · max |c|.
+            growth *= layout.to_powers[dimension.degree]
+                .iter()
+                .map(|entry| entry.abs())
+                .sum::<f64>();
+        }
+
+        let key = ProductsKey {
+            axis_count: layout.axes.len(),
+            degree: layout.monomials.degree,
+            row_degrees,
+        };
+        let products: &Arc<Products> = self
+            .products
+            .entry(key)
+            .or_insert_with_key(|key| Arc::new(Products::new(&layout.monomials, &key.row_degrees)));
+        Layers {
+            starts: places(&others),
+            terms: places(&along_axes),
+            growth,
+            products: Arc::clone(products),
+        }
     }
 }
 
 impl Layout {
     /// The terms of every layer, in the places of the control points.
     pub(crate) fn terms(&self, rows: &PolynomialRows, points: &ControlPoints) -> Vec<f64> {
-        let (mut terms, mut scratch): (Vec<f64>, Vec<f64>) = (points.values.clone(), Vec::new());
+        let mut terms: Vec<f64> = points.values.clone();
+        let mut scratch: Vec<f64> = Vec::new();
         for kind in &rows.kinds {
-            for dimension in kind
-                .dimensions
-                .iter()
-                .filter(|each| self.axes.binary_search(&each.parameter).is_ok())
-            {
-                transform(
-                    &mut terms[kind.numbers()],
-                    kind,
-                    dimension,
-                    &self.to_powers[dimension.degree],
-                    &mut scratch,
-                );
+            for dimension in &kind.dimensions {
+                if self.axes.binary_search(&dimension.parameter).is_ok() {
+                    kind.transform(
+                        &mut terms,
+                        dimension,
+                        &self.to_powers[dimension.degree],
+                        &mut scratch,
+                    );
+                }
             }
         }
         terms
@@ -158,78 +206,98 @@ impl Layout {
 }
 
 impl Products {
-    fn new(monomials: &Monomials, shape: &Shape) -> Products {
-        let mut terms: Vec<Exponents> = vec![vec![0; monomials.axes]];
-        for &(axis, degree) in shape {
-            let raised = |exponent: usize, mut term: Exponents| {
-                term[axis] = exponent as u8;
-                term
-            };
-            terms = (0..=degree)
-                .flat_map(|exponent| terms.iter().map(move |term| raised(exponent, term.clone())))
-                .collect();
-        }
-        let least_of = |is_square: bool| if is_square { 0.0 } else { -1.0 };
-        let mut least: Vec<f64> = monomials.is_square.iter().copied().map(least_of).collect();
-        let mut beyond: FxHashMap<Exponents, u32> = FxHashMap::default();
+    fn new(monomials: &Monomials, row_degrees: &[AxisDegree]) -> Products {
+        let terms: Vec<Exponents> = exponents_of_terms(monomials.axes, row_degrees);
+        let mut least: Vec<f64> = monomials
+            .exponents
+            .iter()
+            .map(|monomial| least_value(monomial))
+            .collect();
+
+        let mut beyond_degree: FxHashMap<Exponents, u32> = FxHashMap::default();
         let mut positions: Vec<u32> = Vec::with_capacity(terms.len() * monomials.count());
-        for (term, monomial) in terms
-            .iter()
-            .flat_map(|term| monomials.exponents.iter().map(move |other| (term, other)))
-        {
-            let product: Exponents = term
-                .iter()
-                .zip(monomial)
-                .map(|(first, second)| first + second)
-                .collect();
-            positions.push(match monomials.positions.get(&product) {
-                Some(&position) => position,
-                None => *beyond.entry(product).or_insert_with_key(|product| {
-                    least.push(least_of(is_square(product)));
-                    least.len() as u32 - 1
-                }),
-            });
+        for term in &terms {
+            for monomial in &monomials.exponents {
+                let product: Exponents = product(term, monomial);
+                if let Some(&position) = monomials
+                    .positions
+                    .get(&product)
+                    .or_else(|| beyond_degree.get(&product))
+                {
+                    positions.push(position);
+                    continue;
+                }
+
+                let position = least.len() as u32;
+                positions.push(position);
+                least.push(least_value(&product));
+                beyond_degree.insert(product, position);
+            }
         }
-        let orders = terms
-            .iter()
-            .map(|term| term.iter().map(|&exponent| usize::from(exponent)).sum());
+
+        let orders: Vec<usize> = terms.iter().map(|term| total_degree(term)).collect();
         Products {
             positions,
-            orders: orders.collect(),
+            orders,
             least,
         }
     }
+}
+
+/// A lower bound on a monomial over the box.
+fn least_value(monomial: &[u8]) -> f64 {
+    if is_square(monomial) { 0.0 } else { -1.0 }
+}
+
+/// The monomial of each term of a layer, in the order of [`places`].
+fn exponents_of_terms(axis_count: usize, row_degrees: &[AxisDegree]) -> Vec<Exponents> {
+    let mut terms: Vec<Exponents> = vec![vec![0; axis_count]];
+    for &AxisDegree { axis, degree } in row_degrees {
+        let count_before: usize = terms.len();
+        for exponent in 1..=degree {
+            for index in 0..count_before {
+                let mut raised: Exponents = terms[index].clone();
+                raised[axis] = exponent as u8;
+                terms.push(raised);
+            }
+        }
+    }
+    terms
 }
 
 /// The control points that differ from the first only along these dimensions, of which the first varies fastest.
 fn places(dimensions: &[Dimension]) -> Vec<u32> {
     let mut places: Vec<u32> = vec![0];
     for dimension in dimensions {
-        let moved = |step: usize| {
-            places
-                .iter()
-                .map(move |place| place + (step * dimension.stride) as u32)
-        };
-        places = (0..=dimension.degree).flat_map(moved).collect();
+        let count_before: usize = places.len();
+        for step in 1..=dimension.degree {
+            for index in 0..count_before {
+                places.push(places[index] + (step * dimension.stride) as u32);
+            }
+        }
     }
     places
 }
 
-/// Entry `(j, i)` is the coefficient of `x^j` in `C(n,i) (1+x)^i (1-x)^(n-i) / 2^n`. It is exact.
+/// The matrix, row by row, whose entry `(j, i)` is the coefficient of `x^j` in the Bernstein polynomial
+/// `C(n,i) (1+x)^i (1-x)^(n-i) / 2^n` of degree `n`. It is exact for the degrees that a row may have.
 fn to_powers(degree: usize) -> Vec<f64> {
     let size: usize = degree + 1;
-    let (mut matrix, mut binomial): (Vec<f64>, f64) = (vec![0.0; size * size], 1.0);
+    let mut matrix: Vec<f64> = vec![0.0; size * size];
+    let mut binomial: f64 = 1.0;
     for point in 0..size {
+        // The column starts as the constant C(n,i), and is multiplied by one factor `(1 ± x) / 2` at a time.
         matrix[point] = binomial;
-        for taken in 0..degree {
-            let slope: f64 = if taken < point { 1.0 } else { -1.0 };
-            for power in (0..=taken + 1).rev() {
-                let below: f64 = if power == 0 {
+        for factor in 0..degree {
+            let sign: f64 = if factor < point { 1.0 } else { -1.0 };
+            for power in (0..=factor + 1).rev() {
+                let of_lower_power: f64 = if power == 0 {
                     0.0
                 } else {
                     matrix[(power - 1) * size + point]
                 };
-                matrix[power * size + point] = (matrix[power * size + point] + slope * below) / 2.0;
+                let entry: &mut f64 = &mut matrix[power * size + point];
+                *entry = (*entry + sign * of_lower_power) / 2.0;
             }
         }
         binomial = binomial * (degree - point) as f64 / (point + 1) as f64;
@@ -252,5 +320,19 @@ mod tests {
             .map(|row| row.iter().sum())
             .collect();
         assert!(sums[0] == 1.0 && sums[1..].iter().all(|&sum| sum == 0.0));
+    }
+
+    #[test]
+    fn a_parameter_gives_terms_if_it_is_an_axis_and_layers_if_not() {
+        let (_, rows) = crate::taylor::exact_polynomials::two_tosses();
+        let layouts = Layouts::default();
+        let counts = |axes| {
+            layouts
+                .get(&rows, axes, 1)
+                .map(|layout| [layout.kinds[0].starts.len(), layout.kinds[0].terms.len()])
+        };
+        assert_eq!(counts(&[0]), Some([1, 3]));
+        assert_eq!(counts(&[]), Some([3, 1]));
+        assert_eq!(counts(&[0, 0]), None);
     }
 }

@@ -1,20 +1,29 @@
-//! A polynomial `U` for each node, and by how much it misses its equations over a box.
+//! A polynomial `U` for each node of some Bellman equations, and by how much it misses them over a box.
 //!
-//! The residual of a layer is `r + Σ w(t) (U(t) - U(s))`. It is multiplied out, and each term is taken at its worst.
-//! That bound is the *charge* of all control points of the layer.
+//! The polynomials are in the *offsets* of some parameters, the *axes*, and approximate the value times the side's sign.
+//! A row of node `s` has a reward `r`, which takes that sign too, and weights `w`. Its *residual* is
+//! `r + Σ w(t) (U(t) - U(s))`.
+//!
+//! Fixing a Bernstein control point of each parameter that is no axis gives a *layer* of the row: a polynomial in the
+//! offsets, whose *terms* have a number for each edge and one for the reward (see `layout`). The residual of a layer is
+//! multiplied out, and each of its terms is taken at its worst over the box. With all rounding errors, that gives the
+//! *residual bound* of every control point of the layer.
 
 use std::ops::Range;
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Direction, Side};
 
+use super::layout::{Layers, Layout, Products};
+use super::rows::{ControlPoints, PolynomialRows, RowKind};
 use crate::Equations;
-use crate::taylor::control_points::layout::{Layers, Layout};
-use crate::taylor::control_points::rows::{ControlPoints, PolynomialRows, RowKind};
-use crate::taylor::{UNDERFLOW, or_infinite};
+use crate::taylor::polynomials::monomials::Monomials;
+use crate::taylor::rounding::{UNDERFLOW, norm, or_infinite};
 
+/// The polynomials of all nodes over one box, with their residual bounds.
 pub struct Expander<'a> {
     pub equations: &'a Equations,
+    /// The rows of those equations.
     pub rows: &'a PolynomialRows,
     pub layout: &'a Layout,
     /// The terms of every layer, in the places of the control points. A layer's first term is its row at the centre.
@@ -22,30 +31,67 @@ pub struct Expander<'a> {
     /// For each control point of each row; infinite until it is worked out.
     pub residual_bounds: Vec<f64>,
     points: &'a ControlPoints,
+    /// 1 for an upper bound, and -1 for a lower one.
     sign: f64,
     /// Whether the bound must hold for every row of a node, and not just for one.
     needs_every_row: bool,
-    /// The coefficients of each node in turn, and the sum of their absolute values.
+    /// The number of coefficients of one polynomial.
+    monomial_count: usize,
+    /// The coefficients of each node in turn.
     coefficients: Vec<f64>,
+    /// For each node, the sum of its absolute coefficients.
     norms: Vec<f64>,
-    /// For each edge of the row at hand, `U(t) - U(s)` and its norm.
+
+    // The rest is working space for the row at hand.
+    /// The coefficients of `U(t) - U(s)` for each edge in turn.
     differences: Vec<f64>,
+    /// For each edge, the norm of those.
     difference_norms: Vec<f64>,
-    factor: Vec<f64>,
+    /// The polynomial by which the monomial of one term is multiplied.
+    cofactor: Vec<f64>,
+    /// The coefficients of the residual, including those beyond the degree.
     residual: Vec<f64>,
 }
 
+/// One layer of one row.
+#[derive(Clone, Copy)]
+struct Layer<'a> {
+    row: usize,
+    kind: &'a RowKind,
+    /// All layers of the row.
+    layers: &'a Layers,
+    /// The control point in whose place this layer's constant term is.
+    start: u32,
+}
+
+/// A layer with the value that it gives its node at the centre of the box.
+struct Candidate {
+    value: f64,
+    row: usize,
+    start: u32,
+}
+
+impl Layer<'_> {
+    /// Where the numbers of a term lie, given its entry in [`Layers::terms`].
+    #[inline(always)]
+    fn numbers(self, distance: u32) -> Range<usize> {
+        self.kind.point((self.start + distance) as usize)
+    }
+}
+
 impl<'a> Expander<'a> {
-    /// For a bound on `side` of the value that a scheduler pushes in `direction`. All open nodes start at 0.
+    /// For a bound on `side` of the value that a scheduler pushes in `direction`. `system` is the equations with their
+    /// rows, and `points` are those rows over the box. All nodes but the constant 1 start at 0.
     pub fn new(
-        (equations, rows): (&'a Equations, &'a PolynomialRows),
+        system: (&'a Equations, &'a PolynomialRows),
         layout: &'a Layout,
         points: &'a ControlPoints,
         side: Side,
         direction: Direction,
     ) -> Expander<'a> {
-        let count: usize = layout.monomials.count();
-        let mut expander: Expander<'a> = Expander {
+        let (equations, rows) = system;
+        let monomial_count: usize = layout.monomials.count();
+        let mut expander = Expander {
             equations,
             rows,
             layout,
@@ -54,23 +100,25 @@ impl<'a> Expander<'a> {
             points,
             sign: side.sign(),
             needs_every_row: direction.side() == side,
-            coefficients: vec![0.0; equations.node_count() * count],
+            monomial_count,
+            coefficients: vec![0.0; equations.node_count() * monomial_count],
             norms: vec![0.0; equations.node_count()],
             differences: Vec::new(),
             difference_norms: Vec::new(),
-            factor: vec![0.0; count],
+            cofactor: vec![0.0; monomial_count],
             residual: Vec::new(),
         };
         expander.update(1, |coefficients| coefficients[0] = side.sign());
         expander
     }
 
+    /// The coefficients of a node's polynomial.
     #[inline(always)]
     pub fn polynomial(&self, node: usize) -> &[f64] {
         &self.coefficients[self.place(node)]
     }
 
-    /// Charges that were worked out before no longer hold for this node or its predecessors.
+    /// Lets `change` write a node's coefficients. Earlier residual bounds of this node and its predecessors are then void.
     #[inline]
     pub fn update(&mut self, node: usize, change: impl FnOnce(&mut [f64])) {
         let place: Range<usize> = self.place(node);
@@ -78,46 +126,53 @@ impl<'a> Expander<'a> {
         self.norms[node] = norm(&self.coefficients[place]);
     }
 
-    /// Works out the charges of one row, which belongs to `node`.
+    /// Works out the residual bounds of one row, which belongs to `node`.
     pub fn residual_bound(&mut self, node: usize, row: usize) {
-        self.take_differences(node, row, 0..self.layout.monomials.count());
-        let (kind, layers) = self.kind(row);
-        for &layer in &layers.starts {
-            self.multiply(kind, layers, layer);
-            let residual_bound: f64 = self.bound(kind, layers, layer, 0);
-            self.set_charge(row, layers, layer, residual_bound);
+        self.take_differences(node, row, 0..self.monomial_count);
+        let first_layer: Layer<'a> = self.layer(row, 0);
+        for &start in &first_layer.layers.starts {
+            let layer = Layer {
+                start,
+                ..first_layer
+            };
+            self.multiply(layer);
+            self.store_bound(layer, 0);
         }
     }
 
     /// Gives a node that is still 0 and does not lead to itself its Taylor polynomial, under the row and layer that are
-    /// best at the centre. Works out the charges of that row, and of the others if they matter.
+    /// best at the centre. Works out the residual bounds of that row, and of the others if they matter.
     pub fn expand(&mut self, node: usize) {
-        let (rows, count): (Range<usize>, usize) =
-            (self.equations.rows(node), self.layout.monomials.count());
-        let (best, layer): (usize, u32) = self.best_at_centre(rows.clone());
-        let (kind, layers) = self.kind(best);
-        self.take_differences(node, best, 0..count);
-        self.multiply(kind, layers, layer);
-        if kind.has_denominator {
-            self.divide(kind, layers, layer);
+        let rows: Range<usize> = self.equations.rows(node);
+        let best: Layer<'a> = self.best_at_centre(rows.clone());
+
+        // While U(s) is 0, the residual is r + Σ w(t) U(t). The new U(s) is that over Σ w(t), cut off at the degree.
+        self.take_differences(node, best.row, 0..self.monomial_count);
+        self.multiply(best);
+        if best.kind.has_denominator {
+            self.divide_by_total_weight(best);
         }
         let place: Range<usize> = self.place(node);
-        self.coefficients[place].copy_from_slice(&self.residual[..count]);
-        self.norms[node] = norm(&self.residual[..count]);
-        if kind.has_denominator || layers.starts.len() > 1 {
-            self.residual_bound(node, best);
+        let within_degree: &[f64] = &self.residual[..self.monomial_count];
+        self.coefficients[place].copy_from_slice(within_degree);
+        self.norms[node] = norm(within_degree);
+
+        if best.kind.has_denominator || best.layers.starts.len() > 1 {
+            self.residual_bound(node, best.row);
         } else {
-            // The weights sum to 1, so the residual is what the polynomial has left of the product.
-            let residual_bound: f64 = self.bound(kind, layers, layer, count);
-            self.set_charge(best, layers, layer, residual_bound);
+            // The weights sum to 1, so the new residual is what was cut off.
+            self.store_bound(best, self.monomial_count);
         }
+
         if self.needs_every_row {
-            rows.filter(|&row| row != best)
-                .for_each(|row| self.residual_bound(node, row));
+            for row in rows.filter(|&row| row != best.row) {
+                self.residual_bound(node, row);
+            }
         }
     }
 
-    /// The residual's coefficients of one total degree, with no bound on their rounding.
+    /// The coefficients of total degree `order` in the residual of the layer that starts at control point `layer`. There is
+    /// no bound on their rounding, so this serves only a search.
     pub fn residual_of_order(
         &mut self,
         node: usize,
@@ -125,106 +180,122 @@ impl<'a> Expander<'a> {
         layer: u32,
         order: usize,
     ) -> &[f64] {
-        let (kind, layers) = self.kind(row);
-        let (monomials, products) = (&self.layout.monomials, &layers.products);
-        let highest: usize = products.orders[products.orders.len() - 1];
+        let layer: Layer<'a> = self.layer(row, layer);
+        let monomials: &Monomials = &self.layout.monomials;
+        let products: &Products = &layer.layers.products;
         let wanted: Range<usize> = monomials.of_order(order);
-        self.take_differences(
-            node,
-            row,
-            monomials.of_order(order.saturating_sub(highest)).start..wanted.end,
-        );
+
+        // A term of degree k contributes through the coefficients of degree `order - k` alone.
+        let highest_term_order: usize = products.orders[products.orders.len() - 1];
+        let first_needed: usize = monomials
+            .of_order(order.saturating_sub(highest_term_order))
+            .start;
+        self.take_differences(node, row, first_needed..wanted.end);
+
         self.residual
             .resize(self.residual.len().max(products.least.len()), 0.0);
         self.residual[wanted.clone()].fill(0.0);
-        for (term, &own) in products
-            .orders
-            .iter()
-            .enumerate()
-            .filter(|entry| *entry.1 <= order)
-        {
-            self.add_term(kind, layers, layer, term, monomials.of_order(order - own));
+        for (term, &term_order) in products.orders.iter().enumerate() {
+            if term_order <= order {
+                self.add_term(layer, term, monomials.of_order(order - term_order));
+            }
         }
         &self.residual[wanted]
     }
 
+    /// Where a node's coefficients lie.
     #[inline(always)]
     fn place(&self, node: usize) -> Range<usize> {
-        node * self.factor.len()..(node + 1) * self.factor.len()
+        node * self.monomial_count..(node + 1) * self.monomial_count
     }
 
     #[inline(always)]
-    fn kind(&self, row: usize) -> (&'a RowKind, &'a Layers) {
-        let index: usize = self.rows.kind_index(row);
-        (&self.rows.kinds[index], &self.layout.kinds[index])
+    fn layer(&self, row: usize, start: u32) -> Layer<'a> {
+        let kind: usize = self.rows.kind_index(row);
+        Layer {
+            row,
+            kind: &self.rows.kinds[kind],
+            layers: &self.layout.kinds[kind],
+            start,
+        }
     }
 
+    /// The layer that the polynomial of a node with these rows should follow. Any choice is sound.
     #[inline]
-    fn best_at_centre(&self, rows: Range<usize>) -> (usize, u32) {
-        if rows.len() == 1 && self.kind(rows.start).1.starts.len() == 1 {
-            return (rows.start, 0);
+    fn best_at_centre(&self, rows: Range<usize>) -> Layer<'a> {
+        let first_layer: Layer<'a> = self.layer(rows.start, 0);
+        if rows.len() == 1 && first_layer.layers.starts.len() == 1 {
+            return first_layer;
         }
-        let best_layer = |row: usize| {
-            let (kind, layers) = self.kind(row);
-            let value = |&layer: &u32| {
-                let (reward, weights) = self.terms[kind.point(layer as usize)]
-                    .split_last()
-                    .unwrap_or((&0.0, &[]));
-                let successors = self.equations.targets[self.equations.edges(row)].iter();
-                let parts = successors
-                    .zip(weights)
-                    .map(|(&next, weight)| weight * self.polynomial(next as usize)[0]);
-                (
-                    (self.sign * reward + parts.sum::<f64>()) / weights.iter().sum::<f64>(),
-                    row,
-                    layer,
-                )
-            };
-            let values = layers.starts.iter().map(value);
-            values.fold((f64::NEG_INFINITY, row, 0), |best, next| {
-                if next.0 > best.0 { next } else { best }
-            })
-        };
-        let wish: Side = if self.needs_every_row {
+
+        // The bound must cover the highest row if it must hold for all, and otherwise the lowest is enough.
+        let best_side = if self.needs_every_row {
             Side::Upper
         } else {
             Side::Lower
         };
-        let first: (f64, usize, u32) = best_layer(rows.start);
-        let others = rows.skip(1).map(best_layer);
-        let (_, row, layer) = others.fold(first, |best, next| {
-            if wish.exceeds(&next.0, &best.0) {
-                next
-            } else {
-                best
+        let mut best: Candidate = self.highest_layer(rows.start);
+        for row in rows.skip(1) {
+            let candidate: Candidate = self.highest_layer(row);
+            if best_side.exceeds(&candidate.value, &best.value) {
+                best = candidate;
             }
-        });
-        (row, layer)
+        }
+        self.layer(best.row, best.start)
     }
 
-    /// Only the coefficients in `wanted` are brought up to date, and the norms only if that is all of them.
+    /// The layer of a row with the greatest `(r + Σ w(t) U(t)) / Σ w(t)` at the centre of the box.
+    #[inline]
+    fn highest_layer(&self, row: usize) -> Candidate {
+        let Layer { kind, layers, .. } = self.layer(row, 0);
+        let targets: &[u32] = &self.equations.targets[self.equations.edges(row)];
+
+        let mut highest = Candidate {
+            value: f64::NEG_INFINITY,
+            row,
+            start: 0,
+        };
+        for &start in &layers.starts {
+            let numbers: &[f64] = &self.terms[kind.point(start as usize)];
+            let weights: &[f64] = &numbers[..kind.width - 1];
+            let reward: f64 = numbers[kind.width - 1];
+
+            let parts = targets
+                .iter()
+                .zip(weights)
+                .map(|(&target, weight)| weight * self.polynomial(target as usize)[0]);
+            let value: f64 =
+                (self.sign * reward + parts.sum::<f64>()) / weights.iter().sum::<f64>();
+            if value > highest.value {
+                highest = Candidate { value, row, start };
+            }
+        }
+        highest
+    }
+
+    /// Writes the `wanted` coefficients of `U(t) - U(s)` for each edge of a row, and the norms if those are all of them.
     #[inline]
     fn take_differences(&mut self, node: usize, row: usize, wanted: Range<usize>) {
-        let (targets, count) = (
-            &self.equations.targets[self.equations.edges(row)],
-            self.factor.len(),
-        );
+        let targets: &[u32] = &self.equations.targets[self.equations.edges(row)];
+        let count: usize = self.monomial_count;
         self.differences
             .resize(self.differences.len().max(targets.len() * count), 0.0);
         self.difference_norms.clear();
-        let own: &[f64] = &self.coefficients[node * count..][wanted.clone()];
+
+        let of_node: &[f64] = &self.coefficients[node * count..][wanted.clone()];
         for (&target, difference) in targets.iter().zip(self.differences.chunks_exact_mut(count)) {
-            let (other, difference) = (
-                &self.coefficients[target as usize * count..][wanted.clone()],
-                &mut difference[wanted.clone()],
-            );
-            difference
-                .iter_mut()
-                .zip(other.iter().zip(own))
-                .for_each(|(entry, (other, own))| *entry = other - own);
+            let of_target: &[f64] = &self.coefficients[target as usize * count..][wanted.clone()];
+            let difference: &mut [f64] = &mut difference[wanted.clone()];
+            for (entry, (minuend, subtrahend)) in
+                difference.iter_mut().zip(of_target.iter().zip(of_node))
+            {
+                *entry = minuend - subtrahend;
+            }
+
             if wanted.len() == count {
-                let is_zero: bool = self.norms[node] == 0.0;
-                self.difference_norms.push(if is_zero {
+                // While the node is 0, the difference is the target's polynomial, whose norm is known.
+                let is_node_zero: bool = self.norms[node] == 0.0;
+                self.difference_norms.push(if is_node_zero {
                     self.norms[target as usize]
                 } else {
                     norm(difference)
@@ -233,134 +304,178 @@ impl<'a> Expander<'a> {
         }
     }
 
+    /// Writes the whole residual of a layer, from the differences of its row.
     #[inline]
-    fn multiply(&mut self, kind: &RowKind, layers: &Layers, layer: u32) {
+    fn multiply(&mut self, layer: Layer<'_>) {
         self.residual.clear();
-        self.residual.resize(layers.products.least.len(), 0.0);
-        (0..layers.terms.len())
-            .for_each(|term| self.add_term(kind, layers, layer, term, 0..self.factor.len()));
+        self.residual.resize(layer.layers.products.least.len(), 0.0);
+        for term in 0..layer.layers.terms.len() {
+            self.add_term(layer, term, 0..self.monomial_count);
+        }
     }
 
-    /// Adds one term of a layer, times these coefficients of the differences.
+    /// Adds what one term of a layer contributes to the residual, through the coefficients `taken` of the differences.
     #[inline(always)]
-    fn add_term(
-        &mut self,
-        kind: &RowKind,
-        layers: &Layers,
-        layer: u32,
-        term: usize,
-        taken: Range<usize>,
-    ) {
-        let count: usize = self.factor.len();
-        let numbers: &[f64] = &self.terms[kind.point((layer + layers.terms[term]) as usize)];
-        // The first term is the constant, whose products stay in place.
-        let factor: &mut [f64] = &mut if term == 0 {
-            &mut self.residual
+    fn add_term(&mut self, layer: Layer<'_>, term: usize, taken: Range<usize>) {
+        let count: usize = self.monomial_count;
+        let numbers: &[f64] = &self.terms[layer.numbers(layer.layers.terms[term])];
+        let edge_count: usize = layer.kind.width - 1;
+
+        // The first term's monomial is 1, so its cofactor goes straight into the residual.
+        let is_constant_term: bool = term == 0;
+        let cofactor: &mut [f64] = if is_constant_term {
+            &mut self.residual[taken.clone()]
         } else {
-            &mut self.factor
-        }[taken.clone()];
-        if term > 0 {
-            factor.fill(0.0);
+            &mut self.cofactor[taken.clone()]
+        };
+        if !is_constant_term {
+            cofactor.fill(0.0);
         }
+
+        // cofactor += r + Σ w(t) (U(t) - U(s)), with this term's numbers for r and w.
         if taken.start == 0 && !taken.is_empty() {
-            factor[0] += self.sign * numbers[kind.width - 1];
+            cofactor[0] += self.sign * numbers[edge_count];
         }
-        for (&weight, difference) in numbers[..kind.width - 1]
+        for (&weight, difference) in numbers[..edge_count]
             .iter()
             .zip(self.differences.chunks_exact(count))
         {
-            if weight != 0.0 {
-                factor
-                    .iter_mut()
-                    .zip(&difference[taken.clone()])
-                    .for_each(|(sum, entry)| *sum += weight * entry);
+            if weight == 0.0 {
+                continue;
+            }
+            for (sum, entry) in cofactor.iter_mut().zip(&difference[taken.clone()]) {
+                *sum += weight * entry;
             }
         }
-        if term > 0 {
-            let positions: &[u32] = &layers.products.positions[term * count..][taken.clone()];
-            positions
-                .iter()
-                .zip(&self.factor[taken])
-                .for_each(|(&at, entry)| self.residual[at as usize] += entry);
+
+        if !is_constant_term {
+            let positions: &[u32] = &layer.layers.products.positions[term * count..][taken.clone()];
+            for (&position, entry) in positions.iter().zip(&self.cofactor[taken]) {
+                self.residual[position as usize] += entry;
+            }
         }
     }
 
-    /// Divides the power series in `residual` by the sum of the weights, up to the degree.
-    fn divide(&mut self, kind: &RowKind, layers: &Layers, layer: u32) {
-        let total = |&term: &u32| {
-            self.terms[kind.point((layer + term) as usize)][..kind.width - 1]
-                .iter()
-                .sum::<f64>()
-        };
-        let (totals, count): (Vec<f64>, usize) =
-            (layers.terms.iter().map(total).collect(), self.factor.len());
+    /// Divides the power series in `residual` by `Σ w(t)`, up to the degree. The result is only a guess.
+    fn divide_by_total_weight(&mut self, layer: Layer<'_>) {
+        let count: usize = self.monomial_count;
+        let mut divisor: Vec<f64> = Vec::with_capacity(layer.layers.terms.len());
+        for &distance in &layer.layers.terms {
+            let weights: &[f64] = &self.terms[layer.numbers(distance)][..layer.kind.width - 1];
+            divisor.push(weights.iter().sum());
+        }
+
+        // This is long division, from the lowest monomial upwards.
         for monomial in 0..count {
-            self.residual[monomial] /= totals[0];
-            for (term, total) in totals.iter().enumerate().skip(1) {
-                let product: usize = layers.products.positions[term * count + monomial] as usize;
-                self.residual[product] -= total * self.residual[monomial];
+            self.residual[monomial] /= divisor[0];
+            for (term, coefficient) in divisor.iter().enumerate().skip(1) {
+                let product = layer.layers.products.positions[term * count + monomial] as usize;
+                self.residual[product] -= coefficient * self.residual[monomial];
             }
         }
     }
 
-    /// An upper bound over the box on the residual's terms from `first` on, and on all rounding so far.
+    /// Gives every control point of a layer the bound of [`Expander::bound_from`].
+    #[inline(always)]
+    fn store_bound(&mut self, layer: Layer<'_>, first: usize) {
+        let bound: f64 = self.bound_from(layer, first);
+        let start: usize = self.rows.first_point(layer.row) + layer.start as usize;
+        for &distance in &layer.layers.terms {
+            self.residual_bounds[start + distance as usize] = bound;
+        }
+    }
+
+    /// An upper bound over the box on the residual's terms from position `first` on, plus the rounding errors of all terms.
     #[inline]
-    fn bound(&self, kind: &RowKind, layers: &Layers, layer: u32, first: usize) -> f64 {
-        let (mut sum, mut total): (f64, f64) = if first == 0 {
-            (self.residual[0], self.residual[0].abs())
-        } else {
-            (0.0, 0.0)
-        };
+    fn bound_from(&self, layer: Layer<'_>, first: usize) -> f64 {
+        // A monomial lies between `least` and 1, so its term is greatest at one of those. The constant is as it is.
+        let mut sum: f64 = if first == 0 { self.residual[0] } else { 0.0 };
+        let mut residual_norm: f64 = sum.abs();
         for (coefficient, least) in self
             .residual
             .iter()
-            .zip(&layers.products.least)
+            .zip(&layer.layers.products.least)
             .skip(first.max(1))
         {
             sum += coefficient.max_or_nan(least * coefficient);
-            total += coefficient.abs();
+            residual_norm += coefficient.abs();
         }
-        let (mut size, mut is_exact): (f64, bool) = (0.0, true);
-        for &term in &layers.terms {
-            let magnitudes: &[f64] = &self.points.magnitudes()[kind.point((layer + term) as usize)];
+
+        // size = Σ |r| + Σ |w(t)| · norm(U(t) - U(s)), over the layer's control points. The reward's factor is 1.
+        let mut size: f64 = 0.0;
+        let mut all_terms_are_zero: bool = true;
+        for &distance in &layer.layers.terms {
+            let magnitudes: &[f64] = &self.points.magnitudes()[layer.numbers(distance)];
             for (&magnitude, &norm) in magnitudes
                 .iter()
                 .zip(self.difference_norms.iter().chain(&[1.0]))
             {
                 size += magnitude * norm;
-                is_exact &= magnitude == 0.0 || norm == 0.0;
+                all_terms_are_zero &= magnitude == 0.0 || norm == 0.0;
             }
         }
-        // The control points, the change to powers and the products are each off by a share of this size. Underflow
-        // in that change costs less than 1e-300 of each norm, and no control point but 0 is near that.
-        let share: f64 = 2.0 * kind.error + layers.terms.len() as f64 * f64::EPSILON;
-        let error: f64 =
-            share * layers.growth * size + (self.residual.len() + 2) as f64 * f64::EPSILON * total;
-        or_infinite(sum + error + if is_exact { 0.0 } else { UNDERFLOW })
-    }
 
-    #[inline(always)]
-    fn set_charge(&mut self, row: usize, layers: &Layers, layer: u32, residual_bound: f64) {
-        let first: usize = self.rows.first_point(row) + layer as usize;
-        layers
-            .terms
-            .iter()
-            .for_each(|&term| self.residual_bounds[first + term as usize] = residual_bound);
+        // `kind.error` covers the control points and the sum over the edges, and once more the change to powers. Each term
+        // adds to a coefficient once. So norm(computed residual - exact residual) <= share · growth · size.
+        // Underflow in the change to powers costs less than 1e-300 of each norm, and no control point but 0 is near that.
+        let share: f64 = 2.0 * layer.kind.error + layer.layers.terms.len() as f64 * f64::EPSILON;
+        let coefficient_error: f64 = share * layer.layers.growth * size;
+
+        // For n coefficients, exact sum of their worst cases <= sum + (n + 2) ε · residual_norm.
+        let summation_error: f64 = (self.residual.len() + 2) as f64 * f64::EPSILON * residual_norm;
+
+        // A sum of zeros is exact, so that equal polynomials can pass on an end component.
+        let underflow: f64 = if all_terms_are_zero { 0.0 } else { UNDERFLOW };
+        or_infinite(sum + (coefficient_error + summation_error) + underflow)
     }
 }
 
-#[inline(always)]
-pub(crate) fn norm(coefficients: &[f64]) -> f64 {
-    // Four sums, so that no addition waits for the one before.
-    let (chunks, rest) = coefficients.as_chunks::<4>();
-    let mut sums: [f64; 4] = [0.0; 4];
-    for chunk in chunks {
-        sums.iter_mut()
-            .zip(chunk)
-            .for_each(|(sum, entry)| *sum += entry.abs());
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Interval;
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::taylor::Layouts;
+    use crate::taylor::exact_polynomials::two_tosses;
+
+    /// Expands the value `p² = (1 + 2x + x²) / 4` over [0, 1], lets `change` alter it, and gives its residual bound.
+    fn residual_bound(degree: usize, side: Side, change: impl FnOnce(&mut Expander<'_>)) -> f64 {
+        let (equations, rows) = two_tosses();
+        let points = rows
+            .over(&[Interval::new(ratio(0, 1), ratio(1, 1))])
+            .unwrap();
+        let layout = Layouts::default().get(&rows, &[0], degree).unwrap();
+        let mut expander = Expander::new(
+            (&equations, &rows),
+            &layout,
+            &points,
+            side,
+            Direction::Maximize,
+        );
+        expander.expand(Equations::FIRST_NODE);
+        change(&mut expander);
+        expander.residual_bounds[0]
     }
-    rest.iter()
-        .fold((sums[0] + sums[1]) + (sums[2] + sums[3]), |sum, entry| {
-            sum + entry.abs()
-        })
+
+    #[test]
+    fn the_bound_covers_what_is_cut_off_and_a_negative_square_costs_nothing() {
+        assert!((0.25..0.25 + 1e-12).contains(&residual_bound(1, Side::Upper, |_| {})));
+        assert!((0.0..1e-12).contains(&residual_bound(1, Side::Lower, |_| {})));
+        assert!((0.0..1e-12).contains(&residual_bound(2, Side::Upper, |_| {})));
+    }
+
+    #[test]
+    fn a_wrong_coefficient_shows_in_the_bound_and_a_nan_makes_it_infinite() {
+        let with_slope = |slope| {
+            residual_bound(2, Side::Upper, |expander| {
+                expander.update(Equations::FIRST_NODE, |coefficients| {
+                    coefficients[1] = slope
+                });
+                expander.residual_bound(Equations::FIRST_NODE, 0);
+            })
+        };
+        assert!((0.125..0.126).contains(&with_slope(0.625)));
+        assert_eq!(with_slope(f64::NAN), f64::INFINITY);
+    }
 }

@@ -1,215 +1,295 @@
-//! The rows of a system as polynomials, and their control points over any box.
+//! The rows of Bellman equations as polynomials, and their Bernstein control points over any box.
 //!
-//! A row is multiplied by its denominator, so its weights need not sum to 1. Its control points over a box are
-//! averages of those over the frame (de Casteljau), which keeps their relative error small and their zeros exact.
+//! A row is multiplied by its denominator, so its weights need not sum to 1. Its control points are computed exactly over
+//! one large box, the *frame*. Those over a smaller box are averages of them, which keeps their relative error small and
+//! their zeros exact.
 
 use std::ops::Range;
 
-use parasyn_model::doubles::KeepNan;
-use parasyn_model::interval::is_within;
-use parasyn_model::number::to_f64;
-use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
-use rustc_hash::FxHashMap;
+use parasyn_model::{FunctionTable, Interval, Rational};
 
+use super::frame::{DistinctRows, FramedRow, Framer, LEAST_POINT};
+use super::restriction::Restriction;
 use crate::Equations;
 use crate::bernstein::vertex_count;
-use crate::taylor::control_points::frame::{FramedRow, Framer, LEAST_POINT};
 
 /// Averaging may make a control point this much smaller, and it is still far from underflow.
 const LEAST_WEIGHT: f64 = 1e-280 / LEAST_POINT;
 
-/// One parameter of a row. Its control points along that lie `stride` apart.
+/// One parameter of a row. The control points form a grid with one such dimension for each.
 #[derive(Clone, Copy, Debug)]
 pub struct Dimension {
     pub parameter: usize,
+    /// The row's degree in that parameter. There is one more control point along it.
     pub degree: usize,
+    /// The difference between the indices of neighbouring control points along it.
     pub stride: usize,
-    /// Dimensions with the same parameter and degree share this number.
-    slot: usize,
+    /// The position of the parameter and degree among the [`Basis`] entries of all rows.
+    basis: usize,
+}
+
+/// The Bernstein polynomials of one degree in one parameter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Basis {
+    parameter: usize,
+    degree: usize,
 }
 
 /// What rows with the same functions have in common.
 #[derive(Debug)]
 pub struct RowKind {
+    /// Sorted by parameter.
     pub dimensions: Vec<Dimension>,
+    /// The number of control points.
     pub point_count: usize,
-    /// The numbers of one control point: a weight for each edge, then the reward.
+    /// How many numbers one control point has: a weight for each edge, then the reward.
     pub width: usize,
     /// Without one, the weights sum to 1 wherever the model is well defined.
     pub has_denominator: bool,
-    /// The error of a sum over a control point's numbers is at most this share of the sum of their magnitudes.
+    /// For a sum `Σ c_i x_i` over the numbers `c_i` of a control point:
+    /// `|computed - exact| <= error · Σ magnitude_i · |x_i|`, apart from underflow.
     pub error: f64,
+    /// Where its numbers start in [`ControlPoints`].
     offset: usize,
 }
 
 impl RowKind {
-    /// Where the numbers of one control point lie.
+    /// `bases` is sorted, and has those of this row.
+    fn new(row: &FramedRow, bases: &[Basis], offset: usize) -> RowKind {
+        let mut dimensions: Vec<Dimension> = Vec::new();
+        let mut stride: usize = 1;
+        for &(parameter, degree) in &row.degrees {
+            let degree = degree as usize;
+            let basis: usize = bases.partition_point(|&other| other < Basis { parameter, degree });
+            dimensions.push(Dimension {
+                parameter,
+                degree,
+                stride,
+                basis,
+            });
+            stride *= degree + 1;
+        }
+        let point_count: usize = vertex_count(&row.degrees);
+        let width: usize = row.numbers.len() / point_count;
+
+        // In units of ε/2, the frame's control point is off by 2. Each degree adds 9: 5 for a weight of the restriction, 2
+        // to multiply it into the matrix, and 2 to apply that. The sum adds `width + 3`. So
+        // (2 + 9 · total_degree + width + 3) ε/2 <= error.
+        let total_degree: usize = dimensions.iter().map(|dimension| dimension.degree).sum();
+        let error: f64 = (5 * total_degree + width + 8) as f64 * f64::EPSILON;
+
+        RowKind {
+            dimensions,
+            point_count,
+            width,
+            has_denominator: row.has_denominator,
+            error,
+            offset,
+        }
+    }
+
+    /// Where the numbers of one control point lie in [`ControlPoints`].
     #[inline(always)]
     pub fn point(&self, point: usize) -> Range<usize> {
         let start: usize = self.offset + point * self.width;
         start..start + self.width
     }
 
-    pub(crate) fn numbers(&self) -> Range<usize> {
-        self.offset..self.offset + self.point_count * self.width
+    /// Multiplies this kind's control points along one dimension by the square matrix with which `matrix` starts.
+    /// `numbers` holds those of all kinds.
+    pub(crate) fn transform(
+        &self,
+        numbers: &mut [f64],
+        dimension: &Dimension,
+        matrix: &[f64],
+        scratch: &mut Vec<f64>,
+    ) {
+        let numbers: &mut [f64] =
+            &mut numbers[self.offset..self.offset + self.point_count * self.width];
+
+        // The numbers that share one position along the dimension come in runs. A block has one run for each position.
+        let run_length: usize = dimension.stride * self.width;
+        let size: usize = dimension.degree + 1;
+        for block in numbers.chunks_exact_mut(run_length * size) {
+            // Degree 1 is the usual case, and needs no copy.
+            if size == 2 {
+                let (lower_run, upper_run) = block.split_at_mut(run_length);
+                for (lower, upper) in lower_run.iter_mut().zip(upper_run) {
+                    let new_lower: f64 = matrix[0] * *lower + matrix[1] * *upper;
+                    *upper = matrix[2] * *lower + matrix[3] * *upper;
+                    *lower = new_lower;
+                }
+                continue;
+            }
+
+            scratch.clear();
+            scratch.extend_from_slice(block);
+            block.fill(0.0);
+            for (new_run, factors) in block
+                .chunks_exact_mut(run_length)
+                .zip(matrix.chunks_exact(size))
+            {
+                for (old_run, factor) in scratch.chunks_exact(run_length).zip(factors) {
+                    for (new, old) in new_run.iter_mut().zip(old_run) {
+                        *new += factor * old;
+                    }
+                }
+            }
+        }
     }
 }
 
+/// The control points of every kind of row over one box.
 #[derive(Clone, Debug)]
 pub struct ControlPoints {
+    /// [`RowKind::point`] tells where each lies.
     pub values: Vec<f64>,
-    /// Needed only where some control point over the frame is negative.
+    /// `None` if no control point over the frame is negative, since they are then the values themselves.
     magnitudes: Option<Vec<f64>>,
 }
 
 impl ControlPoints {
-    /// For each value, the same average of absolute values. Where that is 0, the value is exactly 0.
+    /// The control points over the frame.
+    fn of_frame(values: Vec<f64>) -> ControlPoints {
+        let mut magnitudes: Option<Vec<f64>> = None;
+        if values.iter().any(|&value| value < 0.0) {
+            magnitudes = Some(values.iter().map(|value| value.abs()).collect());
+        }
+        ControlPoints { values, magnitudes }
+    }
+
+    /// For each value, the same average of absolute values, to which its rounding error is relative. Where that is 0, the
+    /// value is exactly 0.
     #[inline(always)]
     pub fn magnitudes(&self) -> &[f64] {
         self.magnitudes.as_deref().unwrap_or(&self.values)
     }
 
+    /// Whether some value is below 0.
     pub fn has_negatives(&self) -> bool {
         self.magnitudes.is_some() && self.values.iter().any(|&value| value < 0.0)
     }
 }
 
+/// The rows of some equations, ready for any box within one region.
 #[derive(Debug)]
 pub struct PolynomialRows {
+    /// One for each distinct list of functions.
     pub kinds: Vec<RowKind>,
     /// The parameters on which some row depends, sorted.
     pub parameters: Vec<usize>,
-    /// For each row its kind, and the number of control points in the rows before it.
-    rows: Vec<(u32, u32)>,
+    rows: Vec<Row>,
+    /// The number of control points of all rows together.
     point_count: usize,
-    /// Each distinct pair of a parameter and a degree.
-    slots: Vec<(usize, usize)>,
+    /// Each one that some row has, sorted.
+    bases: Vec<Basis>,
     frame: Vec<Interval>,
-    whole: ControlPoints,
+    over_frame: ControlPoints,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Row {
+    kind: u32,
+    /// The number of control points in the rows before this one.
+    first_point: u32,
+}
+
+/// The matrices that take the control points over the frame to those over one box.
+struct Matrices {
+    entries: Vec<f64>,
+    /// For each basis; `None` if its parameter has the same range in the box as in the frame.
+    by_basis: Vec<Option<Matrix>>,
+}
+
+#[derive(Clone, Copy)]
+struct Matrix {
+    /// Where its entries start.
+    start: usize,
+    /// About the least of its entries that is not 0, or less.
+    least_weight: f64,
 }
 
 impl PolynomialRows {
-    /// For boxes within `region`. `None` if a row has a root or an absolute value, or too many control points.
+    /// For boxes within `region`. `None` if a row has a root or an absolute value, too many control points, or a
+    /// denominator that may change sign.
     pub fn new(
         equations: &Equations,
         table: &FunctionTable,
         region: &[Interval],
     ) -> Option<PolynomialRows> {
-        let mut known: FxHashMap<(&[FunctionId], FunctionId), u32> = FxHashMap::default();
-        let mut distinct: Vec<Vec<FunctionId>> = Vec::new();
-        let kind_of = |row: usize| {
-            let (weights, reward) = (
-                &equations.functions[equations.edges(row)],
-                equations.rewards[row],
-            );
-            *known.entry((weights, reward)).or_insert_with(|| {
-                distinct.push([weights, &[reward]].concat());
-                distinct.len() as u32 - 1
-            })
-        };
-        let row_kinds: Vec<u32> = (0..equations.row_count()).map(kind_of).collect();
-        let framer: Framer<'_> = Framer::new(table, &table.distinct(distinct.iter().flatten()));
+        let distinct = DistinctRows::new(equations);
+        let framer = Framer::new(table, &distinct);
 
-        // Exact arithmetic is far cheaper on [0, 1] than on [0.000001, 0.999999].
-        let unit: Interval = Interval::new(Rational::ZERO, Rational::ONE);
-        let widen = |range: &Interval| {
-            if unit.contains(&range.lower) && unit.contains(&range.upper) {
-                &unit
-            } else {
-                range
-            }
-            .clone()
-        };
-        let wide: Vec<Interval> = region.iter().map(widen).collect();
-        let is_plain = |rows: &Vec<FramedRow>| {
-            rows.iter()
+        // Exact arithmetic is far quicker on [0, 1] than on [0.000001, 0.999999]. But negative control points would cancel,
+        // and lose accuracy.
+        let widened: Vec<Interval> = region.iter().map(widen_to_unit).collect();
+        if let Some(framed) = framer.frame(&distinct, &widened)
+            && framed
+                .iter()
                 .flat_map(|row| &row.numbers)
                 .all(|&number| number >= 0.0)
-        };
-        let (framed, frame) = match framer.frame(&distinct, &wide).filter(is_plain) {
-            Some(framed) => (framed, wide),
-            None => (framer.frame(&distinct, region)?, region.to_vec()),
-        };
-        PolynomialRows::assemble(framed, &row_kinds, frame)
+        {
+            return PolynomialRows::assemble(framed, &distinct.kind_of_row, widened);
+        }
+        PolynomialRows::assemble(
+            framer.frame(&distinct, region)?,
+            &distinct.kind_of_row,
+            region.to_vec(),
+        )
     }
 
+    /// `framed` has an entry for each kind. `None` if the control points of all rows are too many to number.
     fn assemble(
         framed: Vec<FramedRow>,
-        row_kinds: &[u32],
+        kind_of_row: &[u32],
         frame: Vec<Interval>,
     ) -> Option<PolynomialRows> {
         let degrees = framed.iter().flat_map(|row| &row.degrees);
-        let mut slots: Vec<(usize, usize)> = degrees
-            .map(|&(parameter, degree)| (parameter, degree as usize))
+        let mut bases: Vec<Basis> = degrees
+            .map(|&(parameter, degree)| Basis {
+                parameter,
+                degree: degree as usize,
+            })
             .collect();
-        slots.sort_unstable();
-        slots.dedup();
-        let mut parameters: Vec<usize> = slots.iter().map(|slot| slot.0).collect();
+        bases.sort_unstable();
+        bases.dedup();
+        let mut parameters: Vec<usize> = bases.iter().map(|basis| basis.parameter).collect();
         parameters.dedup();
 
-        let (mut kinds, mut values): (Vec<RowKind>, Vec<f64>) = (Vec::new(), Vec::new());
-        for FramedRow {
-            degrees,
-            numbers,
-            has_denominator,
-        } in framed
-        {
-            let (mut dimensions, mut stride): (Vec<Dimension>, usize) = (Vec::new(), 1);
-            for &(parameter, degree) in &degrees {
-                let degree: usize = degree as usize;
-                let slot: usize = slots.partition_point(|&slot| slot < (parameter, degree));
-                dimensions.push(Dimension {
-                    parameter,
-                    degree,
-                    stride,
-                    slot,
-                });
-                stride *= degree + 1;
-            }
-            let (point_count, total_degree) = (
-                vertex_count(&degrees),
-                dimensions.iter().map(|each| each.degree).sum::<usize>(),
-            );
-            let width: usize = numbers.len() / point_count;
-            // In units of ε/2: 2 for the frame's point, 9 for each degree, and `width + 3` for the sum.
-            let error: f64 = (5 * total_degree + width + 8) as f64 * f64::EPSILON;
-            kinds.push(RowKind {
-                dimensions,
-                point_count,
-                width,
-                has_denominator,
-                error,
-                offset: values.len(),
-            });
-            values.extend(numbers);
+        let mut kinds: Vec<RowKind> = Vec::with_capacity(framed.len());
+        let mut values: Vec<f64> = Vec::new();
+        for row in framed {
+            kinds.push(RowKind::new(&row, &bases, values.len()));
+            values.extend(row.numbers);
         }
 
-        let (mut rows, mut point_count): (Vec<(u32, u32)>, usize) =
-            (Vec::with_capacity(row_kinds.len()), 0);
-        for &kind in row_kinds {
-            rows.push((kind, point_count.try_into().ok()?));
+        let mut rows: Vec<Row> = Vec::with_capacity(kind_of_row.len());
+        let mut point_count: usize = 0;
+        for &kind in kind_of_row {
+            rows.push(Row {
+                kind,
+                first_point: point_count.try_into().ok()?,
+            });
             point_count += kinds[kind as usize].point_count;
         }
-        let magnitudes: Option<Vec<f64>> = values
-            .iter()
-            .any(|&value| value < 0.0)
-            .then(|| values.iter().map(|value| value.abs()).collect());
         Some(PolynomialRows {
             kinds,
             parameters,
             rows,
             point_count,
-            slots,
+            bases,
             frame,
-            whole: ControlPoints { values, magnitudes },
+            over_frame: ControlPoints::of_frame(values),
         })
     }
 
+    /// The position of a row's kind in [`PolynomialRows::kinds`].
     #[inline(always)]
     pub fn kind_index(&self, row: usize) -> usize {
-        self.rows[row].0 as usize
+        self.rows[row].kind as usize
     }
 
+    /// What a row shares with all that have the same functions.
     #[inline(always)]
     pub fn kind(&self, row: usize) -> &RowKind {
         &self.kinds[self.kind_index(row)]
@@ -218,7 +298,7 @@ impl PolynomialRows {
     /// Where a row starts in a list with one entry for each control point of each row.
     #[inline(always)]
     pub fn first_point(&self, row: usize) -> usize {
-        self.rows[row].1 as usize
+        self.rows[row].first_point as usize
     }
 
     /// The length of such a list.
@@ -226,131 +306,118 @@ impl PolynomialRows {
         self.point_count
     }
 
-    /// `None` if the box leaves the frame, or lies so close to one of its faces that doubles would underflow.
+    /// The control points over a box. `None` if it leaves the frame, or lies so close to one of the frame's faces that
+    /// doubles would underflow.
     pub fn over(&self, ranges: &[Interval]) -> Option<ControlPoints> {
-        if ranges.len() != self.frame.len() {
-            return None;
-        }
-        let mut weights: Vec<f64> = Vec::new();
-        // For each slot that is narrower than the frame: where its weights start, and a bound on the least but 0.
-        let mut narrowed: Vec<Option<(usize, f64)>> = Vec::with_capacity(self.slots.len());
-        for slots in self.slots.chunk_by(|first, second| first.0 == second.0) {
-            let (whole, part) = (
-                &self.frame[slots[0].0..=slots[0].0],
-                &ranges[slots[0].0..=slots[0].0],
-            );
-            if whole == part {
-                narrowed.extend(slots.iter().map(|_| None));
-                continue;
-            }
-            let ends: [[f64; 2]; 2] =
-                is_within(part, whole).then(|| shares(&whole[0], &part[0]))??;
-            let least: f64 = ends
-                .as_flattened()
-                .iter()
-                .copied()
-                .filter(|&share| share > 0.0)
-                .fold(1.0, f64::min_or_nan);
-            for &(_, degree) in slots {
-                narrowed.push(Some((weights.len(), least.powi(degree as i32))));
-                push_weights(&mut weights, ends, degree);
-            }
-        }
+        let matrices: Matrices = self.matrices(ranges)?;
+        let mut points: ControlPoints = self.over_frame.clone();
+        let mut scratch: Vec<f64> = Vec::new();
 
-        let (mut points, mut scratch): (ControlPoints, Vec<f64>) = (self.whole.clone(), Vec::new());
         for kind in &self.kinds {
-            let mut least: f64 = 1.0;
+            let mut least_weight: f64 = 1.0;
             for dimension in &kind.dimensions {
-                let Some((start, least_weight)) = narrowed[dimension.slot] else {
+                let Some(matrix) = matrices.by_basis[dimension.basis] else {
                     continue;
                 };
-                least *= least_weight;
-                for numbers in std::iter::once(&mut points.values).chain(&mut points.magnitudes) {
-                    transform(
-                        &mut numbers[kind.numbers()],
-                        kind,
-                        dimension,
-                        &weights[start..],
-                        &mut scratch,
-                    );
+                least_weight *= matrix.least_weight;
+
+                let entries: &[f64] = &matrices.entries[matrix.start..];
+                kind.transform(&mut points.values, dimension, entries, &mut scratch);
+                if let Some(magnitudes) = &mut points.magnitudes {
+                    kind.transform(magnitudes, dimension, entries, &mut scratch);
                 }
             }
-            if least < LEAST_WEIGHT {
+
+            // After an underflow, `kind.error` would not hold.
+            if least_weight < LEAST_WEIGHT {
                 return None;
             }
         }
         Some(points)
     }
-}
 
-/// For each end of `part`, the weights of the two ends of `whole` in it. Each is off by at most 2.5 ε of itself.
-fn shares(whole: &Interval, part: &Interval) -> Option<[[f64; 2]; 2]> {
-    let length = |from: &Rational, to: &Rational| {
-        let exact: Rational = if from.is_zero() {
-            to.clone()
-        } else {
-            to - from
-        };
-        Some(to_f64(&exact))
-            .filter(|near| exact.is_zero() || (LEAST_POINT..1.0 / LEAST_POINT).contains(near))
-    };
-    let width: f64 = length(&whole.lower, &whole.upper)?;
-    let weights = |end: &Rational| {
-        Some([
-            length(end, &whole.upper)? / width,
-            length(&whole.lower, end)? / width,
-        ])
-    };
-    Some([weights(&part.lower)?, weights(&part.upper)?])
-}
-
-/// Appends a matrix whose row `j` holds the weights of the frame's control points in the part's control point `j`.
-fn push_weights(weights: &mut Vec<f64>, ends: [[f64; 2]; 2], degree: usize) {
-    for point in 0..=degree {
-        let start: usize = weights.len();
-        weights.resize(start + degree + 1, 0.0);
-        let row: &mut [f64] = &mut weights[start..];
-        row[0] = 1.0;
-        // The coefficients of the product of `stay + rise · z` over `point` upper and `degree - point` lower ends.
-        for taken in 0..degree {
-            let [stay, rise] = ends[usize::from(taken < point)];
-            for order in (1..=taken + 1).rev() {
-                row[order] = row[order] * stay + row[order - 1] * rise;
-            }
-            row[0] *= stay;
+    /// `None` if the box leaves the frame, or doubles cannot hold its position accurately.
+    fn matrices(&self, ranges: &[Interval]) -> Option<Matrices> {
+        if ranges.len() != self.frame.len() {
+            return None;
         }
+
+        let mut entries: Vec<f64> = Vec::new();
+        let mut by_basis: Vec<Option<Matrix>> = Vec::with_capacity(self.bases.len());
+        for bases in self
+            .bases
+            .chunk_by(|first, second| first.parameter == second.parameter)
+        {
+            let parameter: usize = bases[0].parameter;
+            if self.frame[parameter] == ranges[parameter] {
+                by_basis.resize(by_basis.len() + bases.len(), None);
+                continue;
+            }
+
+            let restriction = Restriction::new(&self.frame[parameter], &ranges[parameter])?;
+            for basis in bases {
+                by_basis.push(Some(Matrix {
+                    start: entries.len(),
+                    least_weight: restriction.least_weight(basis.degree),
+                }));
+                restriction.push_matrix(&mut entries, basis.degree);
+            }
+        }
+        Some(Matrices { entries, by_basis })
     }
 }
 
-/// Multiplies a kind's numbers along one dimension by the square matrix with which `matrix` starts.
-pub(crate) fn transform(
-    numbers: &mut [f64],
-    kind: &RowKind,
-    dimension: &Dimension,
-    matrix: &[f64],
-    scratch: &mut Vec<f64>,
-) {
-    let (run, size): (usize, usize) = (dimension.stride * kind.width, dimension.degree + 1);
-    for block in numbers.chunks_exact_mut(run * size) {
-        if size == 2 {
-            let (low, high) = block.split_at_mut(run);
-            for (low, high) in low.iter_mut().zip(high) {
-                (*low, *high) = (
-                    matrix[0] * *low + matrix[1] * *high,
-                    matrix[2] * *low + matrix[3] * *high,
-                );
+/// [0, 1] for a range within that, and otherwise the range itself.
+fn widen_to_unit(range: &Interval) -> Interval {
+    let unit = Interval::new(Rational::ZERO, Rational::ONE);
+    if unit.contains(&range.lower) && unit.contains(&range.upper) {
+        unit
+    } else {
+        range.clone()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::taylor::exact_polynomials::{absolute, exact, two_tosses};
+
+    #[test]
+    fn the_control_points_over_a_box_are_within_their_error() {
+        let (_, rows) = two_tosses();
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..100 {
+            let lower = ratio(random.i64(1..500), 1009);
+            let upper = ratio(random.i64(500..1009), 1009);
+            let points = rows
+                .over(&[Interval::new(lower.clone(), upper.clone())])
+                .unwrap();
+
+            // These are the control points of p².
+            let kind = rows.kind(0);
+            for (point, wanted) in [lower.sqr(), &lower * &upper, upper.sqr()]
+                .into_iter()
+                .enumerate()
+            {
+                let computed = points.values[kind.point(point)][0];
+                assert!(absolute(exact(computed) - wanted) <= exact(kind.error * computed));
             }
-            continue;
         }
-        scratch.clear();
-        scratch.extend_from_slice(block);
-        block.fill(0.0);
-        for (new, factors) in block.chunks_exact_mut(run).zip(matrix.chunks_exact(size)) {
-            for (old, factor) in scratch.chunks_exact(run).zip(factors) {
-                new.iter_mut()
-                    .zip(old)
-                    .for_each(|(new, old)| *new += factor * old);
-            }
-        }
+    }
+
+    #[test]
+    fn a_box_that_leaves_the_frame_or_may_underflow_is_refused() {
+        let (_, rows) = two_tosses();
+        assert!(
+            rows.over(&[Interval::new(ratio(1, 2), ratio(2, 1))])
+                .is_none()
+        );
+        assert!(
+            rows.over(&[Interval::new(ratio(1, 10).pow(95), ratio(1, 2))])
+                .is_none()
+        );
+        assert!(rows.over(&[]).is_none());
     }
 }

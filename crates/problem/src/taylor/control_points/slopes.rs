@@ -1,108 +1,139 @@
 //! Which entries of each row rise and which fall with a parameter.
 //!
-//! A polynomial's derivative is an average of the differences between neighbouring control points, times a positive
-//! constant. Their signs are found exactly.
+//! The derivative of a polynomial is an average of the differences between its neighbouring Bernstein control points,
+//! times a positive constant. So what holds of each such difference, and is linear, holds of the derivative all over the
+//! region. The signs are found in exact arithmetic.
 
 use std::cmp::Ordering;
 
-use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
-use rustc_hash::FxHashMap;
+use parasyn_model::{FunctionTable, Interval, Rational};
 
+use super::frame::{DistinctRows, ExactRow, Frame, Framer};
 use crate::Equations;
-use crate::taylor::control_points::frame::{Framer, Memo};
 
-/// One difference between control points of a row that is multiplied by its denominator.
+/// The signs of one difference between neighbouring control points of a row, which is multiplied by its denominator.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Slope {
+    /// The parameter along which the two control points are neighbours.
     pub parameter: usize,
-    /// The sign for each edge, and for the reward.
+    /// The sign for each edge's weight.
     pub edges: Vec<Ordering>,
+    /// The sign for the reward.
     pub reward: Ordering,
     /// Whether the edges gain in all as much as they lose.
     pub is_balanced: bool,
 }
 
+/// The slopes of all rows of some equations.
 #[derive(Debug)]
 pub struct RowSlopes {
-    kinds: Vec<Vec<Slope>>,
-    row_kinds: Vec<u32>,
-    /// The parameters of rows that are no quotients of small polynomials.
+    /// Rows with the same functions are of one kind, and share their slopes.
+    by_kind: Vec<Vec<Slope>>,
+    kind_of_row: Vec<u32>,
+    /// The parameters of rows that are no quotients of small polynomials. Nothing is known of those rows' slopes.
     pub opaque: Vec<usize>,
 }
 
 impl RowSlopes {
+    /// The slopes over the box `region`.
     pub fn new(equations: &Equations, table: &FunctionTable, region: &[Interval]) -> RowSlopes {
-        let framer: Framer<'_> = Framer::new(
-            table,
-            &table.distinct(equations.functions.iter().chain(&equations.rewards)),
-        );
-        let (mut slopes, mut memo) = (
-            RowSlopes {
-                kinds: Vec::new(),
-                row_kinds: Vec::new(),
-                opaque: Vec::new(),
-            },
-            Memo::default(),
-        );
-        let mut known: FxHashMap<(&[FunctionId], FunctionId), u32> = FxHashMap::default();
-        for row in 0..equations.row_count() {
-            let (weights, reward) = (
-                &equations.functions[equations.edges(row)],
-                equations.rewards[row],
-            );
-            let kind: u32 = *known.entry((weights, reward)).or_insert_with(|| {
-                let functions: Vec<FunctionId> = [weights, &[reward]].concat();
-                let exact = framer.exact_row(&functions, region, &mut memo);
-                if exact.is_none() {
-                    slopes
-                        .opaque
-                        .extend(table.select(functions).parameters(table));
+        let rows = DistinctRows::new(equations);
+        let framer = Framer::new(table, &rows);
+        let mut frame = Frame::new(region);
+
+        let mut by_kind: Vec<Vec<Slope>> = Vec::with_capacity(rows.functions.len());
+        let mut opaque: Vec<usize> = Vec::new();
+        for functions in rows.functions {
+            match framer.exact_row(&functions, &mut frame) {
+                Some(row) => by_kind.push(slopes_of(&row)),
+                None => {
+                    by_kind.push(Vec::new());
+                    opaque.extend(table.select(functions).parameters(table));
                 }
-                slopes
-                    .kinds
-                    .push(exact.map_or(Vec::new(), |(degrees, entries)| {
-                        differences(&degrees, &entries)
-                    }));
-                slopes.kinds.len() as u32 - 1
-            });
-            slopes.row_kinds.push(kind);
+            }
         }
-        slopes
+        RowSlopes {
+            by_kind,
+            kind_of_row: rows.kind_of_row,
+            opaque,
+        }
     }
 
-    /// Those that are not 0 throughout, each once.
+    /// The slopes of a row that are not 0 throughout, each once.
     pub fn of(&self, row: usize) -> &[Slope] {
-        &self.kinds[self.row_kinds[row] as usize]
+        &self.by_kind[self.kind_of_row[row] as usize]
     }
 }
 
-fn differences(degrees: &[(usize, u32)], entries: &[Vec<Rational>]) -> Vec<Slope> {
-    let (mut slopes, mut stride): (Vec<Slope>, usize) = (Vec::new(), 1);
-    let (weights, rewards): (&[Vec<Rational>], &[Rational]) =
-        (&entries[..entries.len() - 1], &entries[entries.len() - 1]);
-    let total = |point: usize| {
-        weights
-            .iter()
-            .fold(Rational::ZERO, |sum, entry| sum + &entry[point])
-    };
-    for &(parameter, degree) in degrees {
-        for low in (0..rewards.len())
-            .filter(|point| point / stride % (degree as usize + 1) < degree as usize)
-        {
-            slopes.push(Slope {
-                parameter,
-                edges: weights
-                    .iter()
-                    .map(|entry| entry[low + stride].cmp(&entry[low]))
-                    .collect(),
-                reward: rewards[low + stride].cmp(&rewards[low]),
-                is_balanced: total(low + stride) == total(low),
-            });
+fn slopes_of(row: &ExactRow) -> Vec<Slope> {
+    let point_count: usize = row.entries[0].len();
+    let mut slopes: Vec<Slope> = Vec::new();
+
+    // Along each parameter, neighbouring control points lie `stride` apart.
+    let mut stride: usize = 1;
+    for &(parameter, degree) in &row.degrees {
+        let degree = degree as usize;
+        for point in 0..point_count {
+            let has_next: bool = point / stride % (degree + 1) < degree;
+            if has_next {
+                slopes.push(slope_between(row, parameter, point, point + stride));
+            }
         }
-        stride *= degree as usize + 1;
+        stride *= degree + 1;
     }
+
     slopes.retain(|slope| slope.reward.is_ne() || slope.edges.iter().any(|sign| sign.is_ne()));
     slopes.sort_unstable();
     slopes.dedup();
     slopes
+}
+
+/// The signs of control point `to` minus control point `from`.
+fn slope_between(row: &ExactRow, parameter: usize, from: usize, to: usize) -> Slope {
+    // The last entry of a row is its reward.
+    let edge_count: usize = row.entries.len() - 1;
+    let reward: &[Rational] = &row.entries[edge_count];
+
+    let mut edges: Vec<Ordering> = Vec::with_capacity(edge_count);
+    let mut total_change = Rational::ZERO;
+    for weight in &row.entries[..edge_count] {
+        edges.push(weight[to].cmp(&weight[from]));
+        total_change += &weight[to] - &weight[from];
+    }
+    Slope {
+        parameter,
+        edges,
+        reward: reward[to].cmp(&reward[from]),
+        is_balanced: total_change.is_zero(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use Ordering::{Equal, Greater, Less};
+
+    use super::*;
+
+    /// The slopes of a row in one parameter, with two edges and a constant reward.
+    fn slopes(first: [i32; 3], second: [i32; 3]) -> Vec<(Vec<Ordering>, bool)> {
+        let entries = [first, second, [1; 3]].map(|points| points.map(Rational::from).to_vec());
+        let slopes = slopes_of(&ExactRow {
+            degrees: vec![(0, 2)],
+            entries: entries.to_vec(),
+        });
+        slopes
+            .into_iter()
+            .map(|slope| (slope.edges, slope.is_balanced))
+            .collect()
+    }
+
+    #[test]
+    fn each_pattern_of_signs_is_listed_once_and_a_constant_has_none() {
+        assert_eq!(slopes([0, 1, 3], [3, 2, 0]), [(vec![Greater, Less], true)]);
+        assert_eq!(
+            slopes([0, 1, 0], [1, 1, 1]),
+            [(vec![Less, Equal], false), (vec![Greater, Equal], false)]
+        );
+        assert_eq!(slopes([1; 3], [2; 3]), []);
+    }
 }

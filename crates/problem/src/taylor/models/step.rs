@@ -1,6 +1,11 @@
-//! One step backwards for values that are a polynomial and two remainders.
+//! One Bellman step, for values over a box that are each known up to a polynomial and two remainders.
 //!
-//! An overflow makes a remainder infinite or no number, and either stays so in every sum that it enters.
+//! A value `v` satisfies `U - below <= v <= U + above` all over the box. A step takes the value of a state to
+//! `v(pivot) + r + Σ w(t) (v(t) - v(pivot))`, where the *pivot* is the state itself or one of its successors. The weights
+//! sum to at most 1, so this is monotone in every value, and may be applied to the bounds. The new `U` is the step of the
+//! polynomials. Its error, and the step of the remainders, make up the new remainders.
+//!
+//! An overflow makes a remainder infinite or a NaN, and either stays so in every sum that it enters.
 
 use std::ops::Range;
 
@@ -8,23 +13,24 @@ use multiversion::multiversion;
 use parasyn_model::Side;
 use parasyn_model::doubles::KeepNan;
 
-use crate::taylor::control_points::residual::norm;
-use crate::taylor::models::taylor_model::TaylorModel;
-use crate::taylor::models::taylor_rows::{TaylorRows, greatest_gap, sum_up};
-use crate::taylor::or_infinite;
+use super::taylor_model::TaylorModel;
+use super::taylor_rows::TaylorRows;
+use crate::taylor::rounding::{greatest_gap, norm, or_infinite, sum_up};
 
-/// With one lane, the polynomial is 0.
+/// Bounds on one value over a box, with a polynomial that is padded to `N` coefficients. If `N` is 1, the polynomial is 0.
 #[derive(Clone, Copy)]
 pub struct Value<const N: usize> {
     pub polynomial: [f64; N],
-    /// Indexed by side: upper bounds on the side's sign times what the polynomial misses.
+    /// Indexed by side: an upper bound on the side's sign times `value - polynomial`. It may be negative.
     pub remainders: [f64; 2],
-    /// That of the polynomial. In an open sum: what its rounding is in proportion to.
+    /// The sum of the polynomial's absolute coefficients.
     norm: f64,
 }
 
 impl<const N: usize> Value<N> {
-    pub fn between([lower, upper]: [f64; 2]) -> Value<N> {
+    /// A value within a range, which the remainders alone express.
+    pub fn between(range: [f64; 2]) -> Value<N> {
+        let [lower, upper] = range;
         Value {
             polynomial: [0.0; N],
             remainders: [-lower, upper],
@@ -32,48 +38,83 @@ impl<const N: usize> Value<N> {
         }
     }
 
+    /// The value 1 or 0.
     pub fn indicator(is_one: bool) -> Value<N> {
-        Value::at_end([u8::from(is_one).into(); 2], Side::Lower)
+        let value: f64 = if is_one { 1.0 } else { 0.0 };
+        Value::at_end([value; 2], Side::Lower)
     }
 
-    /// The polynomial takes the end on one side, so that side's bound is of high order in all that follows.
-    pub fn at_end([lower, upper]: [f64; 2], side: Side) -> Value<N> {
+    /// A value within a range, whose end on `side` becomes the polynomial. Steps are far more accurate on polynomials than
+    /// on remainders, so that side's bound stays tight.
+    pub fn at_end(range: [f64; 2], side: Side) -> Value<N> {
         if N == 1 {
-            return Value::between([lower, upper]);
+            return Value::between(range);
         }
-        let (own, width): (f64, f64) =
-            ([lower, upper][side as usize], sum_up([upper - lower, 0.0]));
-        let polynomial: [f64; N] = std::array::from_fn(|lane| if lane == 0 { own } else { 0.0 });
+        let [lower, upper] = range;
+        let anchor: f64 = range[side as usize];
+
+        let mut polynomial: [f64; N] = [0.0; N];
+        polynomial[0] = anchor;
+        let mut remainders: [f64; 2] = [0.0; 2];
+        // The sum's error term covers the subtraction: exact width <= this remainder.
+        remainders[side.opposite() as usize] = sum_up([upper - lower, 0.0]);
         Value {
             polynomial,
-            remainders: Side::BOTH.map(|end| if end == side { 0.0 } else { width }),
-            norm: own.abs(),
+            remainders,
+            norm: anchor.abs(),
         }
     }
 
+    /// The value of a function with this model.
     pub fn of_model(model: &TaylorModel) -> Value<N> {
-        let polynomial: [f64; N] =
-            std::array::from_fn(|lane| model.coefficients.get(lane).copied().unwrap_or(0.0));
+        let mut polynomial: [f64; N] = [0.0; N];
+        polynomial[..model.coefficients.len()].copy_from_slice(&model.coefficients);
         Value {
             polynomial,
             remainders: [model.error; 2],
             norm: norm(&polynomial),
         }
     }
+}
 
-    /// Adds a multiple of another value to an open sum.
-    #[inline(always)]
-    pub fn add(&mut self, weight: f64, other: &Value<N>) {
-        (0..N).for_each(|lane| self.polynomial[lane] += weight * other.polynomial[lane]);
-        (0..2).for_each(|side| self.remainders[side] += weight * other.remainders[side]);
-        self.norm += weight * (other.norm + other.remainders[0].abs() + other.remainders[1].abs());
+/// A sum of values with weights that are not negative. Its rounding errors are accounted for when it is finished.
+#[derive(Clone, Copy)]
+pub struct WeightedValues<const N: usize> {
+    polynomial: [f64; N],
+    remainders: [f64; 2],
+    /// The same sum over the absolute values of all coefficients and remainders.
+    size: f64,
+}
+
+impl<const N: usize> WeightedValues<N> {
+    /// The empty sum.
+    pub fn new() -> WeightedValues<N> {
+        let zero: Value<N> = Value::indicator(false);
+        WeightedValues {
+            polynomial: zero.polynomial,
+            remainders: zero.remainders,
+            size: 0.0,
+        }
     }
 
-    /// Pays for the relative `error` of a sum and of its weights, and for what it `missed`.
-    pub fn close_sum(self, error: f64, missed: f64) -> Value<N> {
+    /// Adds `weight · value`.
+    #[inline(always)]
+    pub fn add(&mut self, weight: f64, value: &Value<N>) {
+        for lane in 0..N {
+            self.polynomial[lane] += weight * value.polynomial[lane];
+        }
+        for side in 0..2 {
+            self.remainders[side] += weight * value.remainders[side];
+        }
+        self.size += weight * (value.norm + value.remainders[0].abs() + value.remainders[1].abs());
+    }
+
+    /// Bounds on the sum. `relative_error` covers the weights and the additions, and `omitted` the terms that were left out.
+    pub fn finish(self, relative_error: f64, omitted: f64) -> Value<N> {
+        // On either side, |exact bound - computed bound| <= relative_error · size + omitted.
         let remainders: [f64; 2] = self
             .remainders
-            .map(|own| sum_up([own, error * self.norm, missed]));
+            .map(|remainder| sum_up([remainder, relative_error * self.size, omitted]));
         Value {
             polynomial: self.polynomial,
             remainders,
@@ -82,129 +123,159 @@ impl<const N: usize> Value<N> {
     }
 }
 
+/// A state that takes steps.
+pub struct MovingState {
+    pub state: usize,
+    /// One for each of its choices.
+    pub rows: Range<usize>,
+}
+
+/// The step of one phase over one box.
 pub struct Step<'a> {
     pub rows: &'a TaylorRows<'a>,
-    /// Each moving state with its rows.
-    pub states: Vec<(usize, Range<usize>)>,
-    /// Where the scheduler takes the value.
+    pub states: Vec<MovingState>,
+    /// The side towards which the scheduler pushes the value.
     pub best: Side,
+    /// Whether a step adds its reward.
     pub earns: bool,
+    /// Whether this is a step of a uniformised ctmc, in which each state has one row.
     pub is_timed: bool,
 }
 
-/// Wider registers change no rounding.
+/// [`Step::take`] for a ctmc. It is also compiled for wider registers, which change no rounding.
 #[multiversion(targets("x86_64+avx2"))]
 fn take_timed<const N: usize>(step: &Step<'_>, values: &[Value<N>], next: &mut [Value<N>]) {
-    for (state, rows) in &step.states {
-        next[*state] = step.by_row(rows.start, values);
+    for moving in &step.states {
+        next[moving.state] = step.by_row(moving.rows.start, values);
     }
 }
 
 impl Step<'_> {
+    /// Writes the values of the moving states after one more step. Both lists are indexed by state.
     pub fn take<const N: usize>(&self, values: &[Value<N>], next: &mut [Value<N>]) {
         if self.is_timed {
             return take_timed(self, values, next);
         }
+
         let mut candidates: Vec<Value<N>> = Vec::new();
-        for (state, rows) in &self.states {
+        for moving in &self.states {
             candidates.clear();
-            candidates.extend(rows.clone().map(|row| self.by_whole_row(row, values)));
-            next[*state] = if let [only] = candidates.as_slice() {
-                *only
-            } else {
-                self.choose(&candidates)
+            candidates.extend(
+                moving
+                    .rows
+                    .clone()
+                    .map(|row| self.by_distribution(row, values)),
+            );
+            next[moving.state] = match candidates.as_slice() {
+                [only] => *only,
+                several => self.best_of(several),
             };
         }
     }
 
+    /// The step of one row.
     #[inline(always)]
     fn by_row<const N: usize>(&self, row: usize, values: &[Value<N>]) -> Value<N> {
-        let (base, mut polynomial): (&Value<N>, [f64; N]) =
-            (&values[self.rows.pivot(row)], [0.0; N]);
-        let residual_bounds: [f64; 2] = if N > 1 {
-            let (change, error) = self.rows.apply_to(row, self.earns, |state| {
+        let of_pivot: &Value<N> = &values[self.rows.pivot(row)];
+
+        // For each side, what the remainder gains besides its own step. Without polynomials, that is the reward.
+        let mut polynomial: [f64; N] = [0.0; N];
+        let added: [f64; 2] = if N == 1 {
+            self.signed_rewards(row)
+        } else {
+            let (change, error) = self.rows.apply_to_polynomials(row, self.earns, |state| {
                 (&values[state].polynomial, values[state].norm)
             });
             for lane in 0..N {
-                polynomial[lane] = base.polynomial[lane] + change[lane];
+                polynomial[lane] = of_pivot.polynomial[lane] + change[lane];
             }
-            [error + 2.0 * f64::EPSILON * base.norm; 2]
-        } else {
-            self.flat_charges(row)
+            // These additions are off by at most ε/2 (‖U(pivot)‖ + ‖change‖), and `error` has room for the second part. So
+            // |exact step of the polynomials - polynomial| <= error + 2 ε ‖U(pivot)‖.
+            [error + 2.0 * f64::EPSILON * of_pivot.norm; 2]
         };
-        let [below, above] = base.remainders;
-        let start: [f64; 2] = [below + residual_bounds[0], above + residual_bounds[1]];
-        let size: [f64; 2] = [
-            below.abs() + residual_bounds[0].abs(),
-            above.abs() + residual_bounds[1].abs(),
-        ];
+
+        let [below, above] = of_pivot.remainders;
+        let start: [f64; 2] = [below + added[0], above + added[1]];
+        let start_size: [f64; 2] = [below.abs() + added[0].abs(), above.abs() + added[1].abs()];
         let remainders: [f64; 2] = self
             .rows
-            .spread(row, (start, size), |state| values[state].remainders);
+            .apply_to_remainders(row, start, start_size, |state| values[state].remainders);
         Value {
             polynomial,
             remainders,
-            norm: if N > 1 { norm(&polynomial) } else { 0.0 },
+            norm: if N == 1 { 0.0 } else { norm(&polynomial) },
         }
     }
 
+    /// Indexed by side: an upper bound on the side's sign times what a step by this row earns.
     #[inline(always)]
-    fn flat_charges(&self, row: usize) -> [f64; 2] {
-        if self.earns {
-            [
-                -self.rows.reward_range(row)[0],
-                self.rows.reward_range(row)[1],
-            ]
-        } else {
-            [0.0; 2]
+    fn signed_rewards(&self, row: usize) -> [f64; 2] {
+        if !self.earns {
+            return [0.0; 2];
         }
+        let [lower, upper] = self.rows.reward_range(row);
+        [-lower, upper]
     }
 
-    /// The upper ends of a distribution's weights may sum to more than 1, but no average exceeds its greatest term.
-    fn by_whole_row<const N: usize>(&self, row: usize, values: &[Value<N>]) -> Value<N> {
+    /// The step of a row that is a distribution, as in discrete time.
+    fn by_distribution<const N: usize>(&self, row: usize, values: &[Value<N>]) -> Value<N> {
         let mut value: Value<N> = self.by_row(row, values);
-        for side in (0..2).filter(|_| N == 1) {
-            let terms = self
+        if N > 1 {
+            return value;
+        }
+
+        // The upper ends of the weights may sum to more than 1, but step <= reward + greatest successor.
+        for side in 0..2 {
+            let successors = self
                 .rows
                 .targets(row)
                 .map(|state| or_infinite(values[state].remainders[side]));
-            let greatest: f64 = sum_up([
-                terms.fold(f64::MIN, f64::max_or_nan),
-                self.flat_charges(row)[side],
-            ]);
-            value.remainders[side] = or_infinite(value.remainders[side]).min_or_nan(greatest);
+            let greatest: f64 = successors.fold(f64::MIN, f64::max_or_nan);
+            let limit: f64 = sum_up([greatest, self.signed_rewards(row)[side]]);
+            value.remainders[side] = or_infinite(value.remainders[side]).min_or_nan(limit);
         }
         value
     }
 
-    /// The polynomial follows the row that is best at the centre. The remainders pay where another is better.
-    fn choose<const N: usize>(&self, candidates: &[Value<N>]) -> Value<N> {
-        let height = |value: &&Value<N>| self.best.sign() * value.polynomial[0];
+    /// The least or greatest of the steps of several rows. The polynomial is that of the row that is best at the centre.
+    fn best_of<const N: usize>(&self, candidates: &[Value<N>]) -> Value<N> {
+        let sign: f64 = self.best.sign();
         let chosen: &Value<N> = candidates
             .iter()
-            .max_by(|first, second| height(first).total_cmp(&height(second)))
+            .max_by(|first, second| {
+                (sign * first.polynomial[0]).total_cmp(&(sign * second.polynomial[0]))
+            })
             .unwrap_or(&candidates[0]);
-        let remainder = |side: Side| {
-            let own = |own: &Value<N>| {
-                sum_up([
-                    own.remainders[side as usize],
-                    greatest_gap(&own.polynomial, &chosen.polynomial, side),
-                ])
-            };
-            candidates
-                .iter()
-                .map(own)
-                .reduce(if side == self.best {
-                    f64::max_or_nan
-                } else {
-                    f64::min_or_nan
-                })
-                .unwrap_or(f64::INFINITY)
-        };
+
+        let remainders: [f64; 2] =
+            Side::BOTH.map(|side| self.remainder_of_best(candidates, &chosen.polynomial, side));
         Value {
-            remainders: Side::BOTH.map(remainder),
+            remainders,
             ..*chosen
         }
+    }
+
+    /// An upper bound on the side's sign times `best candidate - polynomial`, all over the box.
+    fn remainder_of_best<const N: usize>(
+        &self,
+        candidates: &[Value<N>],
+        polynomial: &[f64; N],
+        side: Side,
+    ) -> f64 {
+        let remainders = candidates.iter().map(|candidate| {
+            sum_up([
+                candidate.remainders[side as usize],
+                greatest_gap(&candidate.polynomial, polynomial, side),
+            ])
+        });
+
+        // On the scheduler's side the bound must cover every candidate. On the other, any one candidate is a bound.
+        let remainder: Option<f64> = if side == self.best {
+            remainders.reduce(f64::max_or_nan)
+        } else {
+            remainders.reduce(f64::min_or_nan)
+        };
+        remainder.unwrap_or(f64::INFINITY)
     }
 }
 
@@ -288,13 +359,15 @@ mod tests {
 
             let rates = rates(weight, reward);
             let ranges = [Interval::new(ratio(0, 1), ratio(1, 1))];
-            let mut rows =
-                TaylorRows::new(&rates, &ranges, (&[0], 1), Truncation::Dropped).unwrap();
+            let mut rows = TaylorRows::new(&rates, &ranges, &[0], 1, Truncation::Dropped).unwrap();
             rows.restart(step_time);
             rows.push(0, 0);
             let step = Step {
                 rows: &rows,
-                states: vec![(0, 0..1)],
+                states: vec![MovingState {
+                    state: 0,
+                    rows: 0..1,
+                }],
                 best: Side::Upper,
                 earns: true,
                 is_timed: true,
@@ -309,13 +382,13 @@ mod tests {
     }
 
     #[test]
-    fn a_closed_sum_covers_its_rounding() {
+    fn a_weighted_sum_covers_its_rounding() {
         for numbers in random_doubles(&mut fastrand::Rng::with_seed(2), 200).chunks(2) {
             let weight = numbers[0].abs();
-            let mut sum = constant(0.0, 0.0);
+            let mut sum = WeightedValues::new();
             sum.add(weight, &constant(numbers[1], 0.0));
             assert_encloses(
-                &sum.close_sum(f64::EPSILON, 0.0),
+                &sum.finish(f64::EPSILON, 0.0),
                 &(exact(weight) * exact(numbers[1])),
             );
         }

@@ -1,53 +1,65 @@
-//! A transient query over a box: polynomials and their remainders, carried backwards through every step.
+//! A step-bounded or time-bounded query over a box: bounds on the terminal values, carried backwards through every step.
 //!
-//! Each value lies between `U - below` and `U + above`. A step is an average with weights that are not negative, so it
-//! keeps that order. What is lost of the terms that it raises beyond the degree, and all rounding, goes into the
-//! remainders. Without axes `U` is 0, and this is lifting (Češka et al., 2017).
-
-use std::ops::Range;
+//! Each value lies between `U - below` and `U + above`, for a polynomial `U` in some of the parameters, the *axes*, and two
+//! *remainders*. A step is an average with weights that are not negative, so it keeps that order. What is lost of the terms
+//! that it raises beyond the degree, and all rounding, goes into the remainders. Without axes `U` is 0, and this is
+//! parameter lifting (Češka et al., 2017).
+//!
+//! The query has one or two *phases*. One in discrete time is a number of steps. One in continuous time is uniformised at a
+//! rate that suits the whole box: its result is the sum of the values after `k` steps, with Poisson weights.
 
 use parasyn_model::doubles::greatest;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionTable, Interval, Side, Stop};
+use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, Stop};
 
+use super::rates::Rates;
+use super::step::{MovingState, Step, Value, WeightedValues};
+use super::taylor_rows::{TaylorRows, with_lanes};
 use crate::Query;
 use crate::proof::Truncation;
-use crate::taylor::models::rates::Rates;
-use crate::taylor::models::step::{Step, Value};
-use crate::taylor::models::taylor_rows::{TaylorRows, with_lanes};
 use crate::taylor::polynomials::range::BoxPolynomial;
-use crate::taylor::{UNDERFLOW, or_infinite};
+use crate::taylor::rounding::{UNDERFLOW, or_infinite};
 use crate::transient::{Length, Phase, Poisson, TerminalValues, TransientPhases, too_many_steps};
 
-/// The Poisson weights that are left out limit thresholds to about 1e-20.
+/// Poisson weights below this share of the greatest are left out. That limits thresholds to about 1e-20.
 const LEAST_WEIGHT: f64 = 1e-30;
-/// Steps times edges times coefficients for one phase: some minutes.
+/// The most steps times edges times coefficients for one phase, which take some minutes.
 const MAX_WORK: f64 = 2e11;
+/// A step with this many multiplications takes much longer than reading the clock.
+const COST_OF_A_SLOW_STEP: f64 = 1e3;
 /// The uniformisation rate exceeds the greatest exit rate by this factor, which is more than the rounding of any row's sum.
-const MARGIN: f64 = 1.0 + 1e-6;
+const RATE_MARGIN: f64 = 1.0 + 1e-6;
 /// The spacing of the doubles below `f64::MIN_POSITIVE`, where rounding has an absolute error and no relative one.
 const SUBNORMAL_SPACING: f64 = 5e-324;
 
-/// One query, ready for any box.
+/// One transient query, ready for any box.
 #[derive(Debug)]
 pub struct Stepping {
     pub query: Query,
     pub rates: Rates,
+    /// The query's terminal values and phases, for all parameter values.
     pub transient_phases: TransientPhases,
 }
 
-/// A box, and the shape of the polynomials over it.
-struct Task<'a> {
+/// For each side and initial state, an upper bound on the value times the side's sign.
+type Bounds = [Vec<BoxPolynomial>; 2];
+
+/// The computation over one box.
+struct BoxRun<'a> {
+    stepping: &'a Stepping,
+    /// The rows of the present phase.
     rows: TaylorRows<'a>,
-    excess: Truncation,
-    tail: Option<(Side, &'a [f64])>,
+    truncation: Truncation,
+    /// A side, and for each state a bound on that side on its value in the unbounded query that follows the phases.
+    terminal_bounds: Option<(Side, &'a [f64])>,
     budget: &'a Budget,
-    /// In multiplications.
+    /// The number of multiplications so far.
     work: f64,
 }
 
-/// How a phase is cut into steps.
+/// How a phase is divided into steps.
 struct StepCounts {
+    /// The distribution of their number.
     counts: Poisson,
     /// The time that one step stands for.
     step_time: f64,
@@ -55,13 +67,10 @@ struct StepCounts {
     mean_error: f64,
 }
 
-/// For each side and initial state, an upper bound on the value times the side's sign.
-type Bounds = [Vec<BoxPolynomial>; 2];
-
 impl Stepping {
+    /// Prepares a query whose functions are in `table`.
     pub fn new(query: &Query, table: &FunctionTable) -> Stepping {
-        let transient_phases: TransientPhases =
-            TransientPhases::new(query, &table.generically_positive());
+        let transient_phases = TransientPhases::new(query, &table.generically_positive());
         Stepping {
             query: query.clone(),
             rates: Rates::new(query, table),
@@ -69,185 +78,219 @@ impl Stepping {
         }
     }
 
-    /// What no initial value lies beyond, whatever the parameters.
+    /// A bound on the value of every initial state that holds whatever the parameters.
     pub fn extreme(&self, side: Side) -> f64 {
-        let (first, starts) = (
-            &self.transient_phases.phases[self.transient_phases.phases.len() - 1],
-            self.query.graph.initial(),
-        );
-        let fixed = |&state: &u32| match first.moving[state as usize] {
-            true => self.query.extreme(side),
-            false => f64::from(u8::from(first.ones[state as usize])),
-        };
-        starts
-            .iter()
-            .map(fixed)
+        // The phases are listed from the latest to the earliest.
+        let phases: &[Phase] = &self.transient_phases.phases;
+        let earliest: &Phase = &phases[phases.len() - 1];
+
+        let bounds = self.query.graph.initial().iter().map(|&state| {
+            if earliest.moving[state as usize] {
+                self.query.extreme(side)
+            } else {
+                f64::from(earliest.ones[state as usize])
+            }
+        });
+        bounds
             .reduce(|first, second| side.outer(first, second))
             .unwrap_or(self.query.extreme(side))
     }
 
-    /// The bounds, and the work that they took. `tail` bounds the values of the schedule's tail on one side. `None` if
-    /// the functions cannot be modelled.
+    /// The bounds over the box `ranges`, and the number of multiplications that they took. `None` if the functions have no
+    /// Taylor models there.
+    ///
+    /// `shape` is the axes and the degree of the polynomials. If the terminal values are those of an unbounded query,
+    /// `terminal_bounds` may bound them on one side, for each state.
     pub fn bounds(
         &self,
         ranges: &[Interval],
-        (axes, degree): (&[usize], usize),
-        excess: Truncation,
-        tail: Option<(Side, &[f64])>,
+        shape: (&[usize], usize),
+        truncation: Truncation,
+        terminal_bounds: Option<(Side, &[f64])>,
         budget: &Budget,
     ) -> Result<Option<(Bounds, f64)>, Stop> {
-        let Some(rows) = TaylorRows::new(&self.rates, ranges, (axes, degree), excess) else {
+        let (axes, degree) = shape;
+        let Some(rows) = TaylorRows::new(&self.rates, ranges, axes, degree, truncation) else {
             return Ok(None);
         };
-        let mut task: Task<'_> = Task {
+
+        let mut run = BoxRun {
+            stepping: self,
             rows,
-            excess,
-            tail,
+            truncation,
+            terminal_bounds,
             budget,
             work: 0.0,
         };
-        Ok(Some((
-            with_lanes!(task.rows.lanes(), self.run(&mut task))?,
-            task.work,
-        )))
+        let bounds: Bounds = with_lanes!(run.rows.lanes(), run.bounds())?;
+        Ok(Some((bounds, run.work)))
     }
+}
 
-    fn run<const N: usize>(&self, task: &mut Task<'_>) -> Result<Bounds, Stop> {
-        let (count, starts): (usize, &[u32]) =
-            (self.query.graph.state_count(), self.query.graph.initial());
-        let mut values: Vec<Value<N>> = (0..count)
-            .map(|state| self.terminal_values(state, task))
+impl BoxRun<'_> {
+    /// Goes through all phases, with polynomials that are padded to `N` coefficients.
+    fn bounds<const N: usize>(&mut self) -> Result<Bounds, Stop> {
+        let Stepping {
+            query,
+            transient_phases,
+            ..
+        } = self.stepping;
+        let state_count: usize = query.graph.state_count();
+        let every_state: Vec<u32> = (0..state_count as u32).collect();
+
+        let mut values: Vec<Value<N>> = (0..state_count)
+            .map(|state| self.terminal_value(state))
             .collect();
-        for (index, phase) in self.transient_phases.phases.iter().enumerate() {
-            let is_last: bool = index + 1 == self.transient_phases.phases.len();
-            let wanted: Vec<u32> = if is_last {
-                starts.to_vec()
+        for (index, phase) in transient_phases.phases.iter().enumerate() {
+            // A further phase reads the values of all states.
+            let is_last: bool = index + 1 == transient_phases.phases.len();
+            let wanted: &[u32] = if is_last {
+                query.graph.initial()
             } else {
-                (0..count as u32).collect()
+                &every_state
             };
-            values = self.carry(phase, values, &wanted, task)?;
+            values = self.carry_back(phase, values, wanted)?;
         }
-        let bound = |side: Side, value: &Value<N>| {
-            let signed: [f64; N] = value
-                .polynomial
-                .map(|coefficient| side.sign() * coefficient);
-            let (monomials, remainder) = (
-                &task.rows.monomials,
-                or_infinite(value.remainders[side as usize]),
-            );
-            BoxPolynomial::new(monomials, &signed[..monomials.count()], remainder)
-        };
-        Ok(Side::BOTH.map(|side| values.iter().map(|value| bound(side, value)).collect()))
+        Ok(Side::BOTH.map(|side| {
+            values
+                .iter()
+                .map(|value| self.signed_bound(value, side))
+                .collect()
+        }))
     }
 
-    fn terminal_values<const N: usize>(
-        &self,
-        state: usize,
-        Task {
-            rows, excess, tail, ..
-        }: &Task<'_>,
-    ) -> Value<N> {
-        let reward = self.rates.rewards[self.query.graph.choices(state).start];
-        match &self.transient_phases.terminal_values {
+    /// An upper bound on a value times the side's sign.
+    fn signed_bound<const N: usize>(&self, value: &Value<N>, side: Side) -> BoxPolynomial {
+        let signed: [f64; N] = value
+            .polynomial
+            .map(|coefficient| side.sign() * coefficient);
+        let remainder: f64 = or_infinite(value.remainders[side as usize]);
+        BoxPolynomial::new(
+            &self.rows.monomials,
+            &signed[..self.rows.monomials.count()],
+            remainder,
+        )
+    }
+
+    /// The value of a state when all phases are over.
+    fn terminal_value<const N: usize>(&self, state: usize) -> Value<N> {
+        let Stepping {
+            query,
+            rates,
+            transient_phases,
+        } = self.stepping;
+        match &transient_phases.terminal_values {
             TerminalValues::Indicator(set) => Value::indicator(set[state]),
-            TerminalValues::Tail(_) => {
-                let end = |side: Side| {
-                    tail.filter(|tail| tail.0 == side)
-                        .map(|tail| tail.1[state].clamp(0.0, 1.0))
-                };
-                let ends: [f64; 2] =
-                    Side::BOTH.map(|side| end(side).unwrap_or(self.query.extreme(side)));
-                match (excess, tail) {
-                    (Truncation::Economised, Some((side, _))) => Value::at_end(ends, *side),
-                    _ => Value::between(ends),
+            TerminalValues::Tail(_) => self.unbounded_value(state),
+            TerminalValues::Rewards => {
+                let reward: FunctionId = rates.rewards[query.graph.choices(state).start];
+                if N == 1 {
+                    Value::between(self.rows.range(reward))
+                } else {
+                    Value::of_model(self.rows.model(reward))
                 }
             }
-            TerminalValues::Rewards if N == 1 => Value::between(rows.range(reward)),
-            TerminalValues::Rewards => Value::of_model(rows.model(reward)),
         }
     }
 
-    /// The values of the `wanted` states before a phase.
-    fn carry<const N: usize>(
-        &self,
+    /// The value of a state in the unbounded query that follows the phases, which is a probability.
+    fn unbounded_value<const N: usize>(&self, state: usize) -> Value<N> {
+        let mut range: [f64; 2] = Side::BOTH.map(|side| self.stepping.query.extreme(side));
+        let Some((side, bounds)) = self.terminal_bounds else {
+            return Value::between(range);
+        };
+        range[side as usize] = bounds[state].clamp(0.0, 1.0);
+
+        // Both forms are sound. Stored proofs rely on the one that goes with their truncation.
+        match self.truncation {
+            Truncation::Dropped => Value::between(range),
+            Truncation::Economised => Value::at_end(range, side),
+        }
+    }
+
+    /// From the values of all states after a phase, those of the `wanted` states before it.
+    fn carry_back<const N: usize>(
+        &mut self,
         phase: &Phase,
         mut values: Vec<Value<N>>,
         wanted: &[u32],
-        task: &mut Task<'_>,
     ) -> Result<Vec<Value<N>>, Stop> {
+        let step_counts: StepCounts = self.step_counts(phase);
+        let StepCounts {
+            counts, step_time, ..
+        } = &step_counts;
+        let step = Step {
+            states: self.push_rows(phase, *step_time),
+            rows: &self.rows,
+            best: self.stepping.query.direction.side(),
+            earns: self.stepping.transient_phases.earns,
+            is_timed: matches!(phase.length, Length::Time(_)),
+        };
+
+        // The limit leaves out the padding, so that a change to that refuses no stored proof.
+        let unpadded_cost: f64 = cost_of_step(&step, self.rows.monomials.count());
+        let last_count: u64 = match counts.last() {
+            Some(last) if last as f64 * unpadded_cost <= MAX_WORK => last,
+            _ => return Err(too_many_steps(1.0 / step_time, counts.mean * step_time)),
+        };
+        self.work += last_count as f64 * cost_of_step(&step, N);
+
+        // In discrete time, the first step still reads the later values of the states that do not move.
+        if step.is_timed {
+            fix_resting_states(phase, &mut values);
+        }
+        let mut next: Vec<Value<N>> = values.clone();
+        let mut sums: Vec<WeightedValues<N>> = vec![WeightedValues::new(); wanted.len()];
+        let is_slow: bool = cost_of_step(&step, N) >= COST_OF_A_SLOW_STEP;
+        for count in 0..=last_count {
+            if count >= counts.first {
+                let weight: f64 = counts.weight(count);
+                for (sum, &state) in sums.iter_mut().zip(wanted) {
+                    sum.add(weight, &values[state as usize]);
+                }
+            }
+            if count == last_count {
+                break;
+            }
+
+            // The budget is always checked for the number 0.
+            self.budget
+                .check_now_and_then(if is_slow { 0 } else { count as usize })?;
+            step.take(&values, &mut next);
+            // A step leaves the other states alone, so each of the two lists needs their values once.
+            if count < 2 {
+                fix_resting_states(phase, &mut next);
+            }
+            std::mem::swap(&mut values, &mut next);
+        }
+
+        // The weights and the sum over them are each off by at most `counts.error` of the sum of absolute values.
+        let omitted: f64 = self.omitted(&step_counts);
+        Ok(sums
+            .into_iter()
+            .map(|sum| sum.finish(2.0 * counts.error, omitted))
+            .collect())
+    }
+
+    /// A bound on what a phase's weighted sum lacks, through counts without a weight and an underflow in the mean.
+    fn omitted(&self, step_counts: &StepCounts) -> f64 {
         let StepCounts {
             counts,
             step_time,
             mean_error,
-        } = self.step_counts(phase, &task.rows);
-        let states: Vec<(usize, Range<usize>)> = self.lay_out(phase, &mut task.rows, step_time);
-        let cost = |coefficients: usize| {
-            ((task.rows.edge_count() + states.len()) * (coefficients + 2)) as f64
-        };
-        // The limit leaves out the padding, so that a change to it refuses no stored proof.
-        let (least_cost, cost): (f64, f64) = (cost(task.rows.monomials.count()), cost(N));
-        let is_timed: bool = matches!(phase.length, Length::Time(_));
-        let affordable: Option<u64> = counts
-            .last()
-            .filter(|&last| last as f64 * least_cost <= MAX_WORK);
-        let last: u64 =
-            affordable.ok_or_else(|| too_many_steps(1.0 / step_time, counts.mean * step_time))?;
-        task.work += last as f64 * cost;
+        } = step_counts;
+        let rewards = self.stepping.rates.rewards.iter();
+        let greatest_reward: f64 = greatest(rewards.map(|&reward| self.rows.range(reward)[1]));
 
-        let rest = |values: &mut [Value<N>]| {
-            phase
-                .moving
-                .zeroes()
-                .for_each(|state| values[state] = Value::indicator(phase.ones[state]))
-        };
-        if is_timed {
-            rest(&mut values);
-        }
-        let step: Step<'_> = Step {
-            rows: &task.rows,
-            states,
-            best: self.query.direction.side(),
-            earns: self.transient_phases.earns,
-            is_timed,
-        };
-        let (mut next, mut totals): (Vec<Value<N>>, Vec<Value<N>>) =
-            (values.clone(), vec![Value::indicator(false); wanted.len()]);
-        for count in 0..=last {
-            if count >= counts.first {
-                let weight: f64 = counts.weight(count);
-                totals
-                    .iter_mut()
-                    .zip(wanted)
-                    .for_each(|(total, &state)| total.add(weight, &values[state as usize]));
-            }
-            if count < last {
-                task.budget
-                    .check_now_and_then(if cost < 1e3 { count as usize } else { 0 })?;
-                step.take(&values, &mut next);
-                if count < 2 {
-                    rest(&mut next);
-                }
-                std::mem::swap(&mut values, &mut next);
-            }
-        }
-
-        // No value of a count that was left out exceeds 1, or the greatest reward for each step.
-        let greatest_reward: f64 = greatest(
-            self.rates
-                .rewards
-                .iter()
-                .map(|&reward| task.rows.range(reward)[1]),
-        );
+        // After k steps, |value| <= (1 + k) · magnitude. `dropped` exceeds both the weight of the counts that are left out and
+        // their share of the mean, so those counts add at most 2 · dropped · magnitude.
+        // No step changes a value by more than `magnitude`, so an error in the mean adds at most mean_error · magnitude.
         let magnitude: f64 = greatest([1.0, greatest_reward, greatest_reward * step_time]);
-        // No step changes a value by more than that either, so |change of the result| <= mean_error * magnitude.
-        let missed: f64 = (2.0 * counts.dropped + mean_error) * magnitude + UNDERFLOW;
-        Ok(totals
-            .into_iter()
-            .map(|total| total.close_sum(2.0 * counts.error, missed))
-            .collect())
+        (2.0 * counts.dropped + mean_error) * magnitude + UNDERFLOW
     }
 
-    fn step_counts(&self, phase: &Phase, rows: &TaylorRows<'_>) -> StepCounts {
+    /// A phase in continuous time is uniformised at a rate above every exit rate in the box.
+    fn step_counts(&self, phase: &Phase) -> StepCounts {
         let time: f64 = match &phase.length {
             Length::Steps(count) => {
                 return StepCounts {
@@ -258,16 +301,18 @@ impl Stepping {
             }
             Length::Time(time) => to_f64(time),
         };
+
+        // If next to nothing moves, the whole time is about one step. Either way, step_time · exit rate < 1.
         let fastest: f64 = greatest(
             phase
                 .moving
                 .ones()
-                .map(|state| self.greatest_leaving_rate(state, rows)),
+                .map(|state| self.greatest_leaving_rate(state)),
         );
         let step_time: f64 = if fastest <= UNDERFLOW {
             time.clamp(2.0 * UNDERFLOW, 0.5 / UNDERFLOW)
         } else {
-            1.0 / (MARGIN * fastest)
+            1.0 / (RATE_MARGIN * fastest)
         };
 
         // A shorter step has no relative accuracy. An infinite mean has the phase refused.
@@ -276,7 +321,9 @@ impl Stepping {
         } else {
             f64::INFINITY
         };
-        // The time and the quotient may each be subnormal, and are then off by less than one spacing.
+
+        // The time and the quotient may each be subnormal, and are then off by less than one spacing. So, beyond the
+        // relative error that `Poisson` allows for, |mean - exact mean| <= mean_error.
         let mean_error: f64 = SUBNORMAL_SPACING / step_time + SUBNORMAL_SPACING;
         StepCounts {
             counts: Poisson::new(mean, LEAST_WEIGHT),
@@ -286,40 +333,59 @@ impl Stepping {
     }
 
     /// The state's exit rate without that of its loop, with each rate at its greatest in the box.
-    fn greatest_leaving_rate(&self, state: usize, rows: &TaylorRows<'_>) -> f64 {
+    fn greatest_leaving_rate(&self, state: usize) -> f64 {
         let jumps = self
+            .stepping
             .rates
             .graph
             .row(state)
-            .filter(|&(next, _)| next != state);
-        jumps.map(|(_, rate)| rows.range(rate)[1]).sum()
+            .filter(|&(successor, _)| successor != state);
+        jumps.map(|(_, rate)| self.rows.range(rate)[1]).sum()
     }
 
-    fn lay_out(
-        &self,
-        phase: &Phase,
-        rows: &mut TaylorRows<'_>,
-        scale: f64,
-    ) -> Vec<(usize, Range<usize>)> {
-        rows.restart(scale);
-        let (graph, mut states, mut count) = (&self.rates.graph, Vec::new(), 0);
+    /// Replaces the rows by those of a phase's moving states, and returns those states.
+    fn push_rows(&mut self, phase: &Phase, step_time: f64) -> Vec<MovingState> {
+        self.rows.restart(step_time);
+        let mut states: Vec<MovingState> = Vec::new();
+        let mut row_count: usize = 0;
         for state in phase.moving.ones() {
-            for choice in graph.choices(state) {
-                // A row that sums to 1 can do without one weight, and the heaviest has the widest range.
-                let heaviest = || {
-                    graph.row(choice).max_by(|first, second| {
-                        rows.range(first.1)[1].total_cmp(&rows.range(second.1)[1])
-                    })
+            let first_row: usize = row_count;
+            for choice in self.stepping.rates.graph.choices(state) {
+                // Any one weight of a distribution follows from the others, and the heaviest tends to have the widest range.
+                // In a uniformised chain it is the loop's weight that follows.
+                let pivot: usize = match phase.length {
+                    Length::Steps(_) => self.heaviest_successor(choice).unwrap_or(state),
+                    Length::Time(_) => state,
                 };
-                let pivot: Option<usize> = matches!(phase.length, Length::Steps(_))
-                    .then(heaviest)
-                    .flatten()
-                    .map(|entry| entry.0);
-                rows.push(choice, pivot.unwrap_or(state));
+                self.rows.push(choice, pivot);
+                row_count += 1;
             }
-            states.push((state, count..count + graph.choices(state).len()));
-            count += graph.choices(state).len();
+            states.push(MovingState {
+                state,
+                rows: first_row..row_count,
+            });
         }
         states
+    }
+
+    /// The successor whose weight has the greatest upper bound.
+    fn heaviest_successor(&self, choice: usize) -> Option<usize> {
+        let transitions = self.stepping.rates.graph.row(choice);
+        let (successor, _) = transitions.max_by(|&(_, first), &(_, second)| {
+            self.rows.range(first)[1].total_cmp(&self.rows.range(second)[1])
+        })?;
+        Some(successor)
+    }
+}
+
+/// About the number of multiplications in one step, for polynomials with so many coefficients and two remainders.
+fn cost_of_step(step: &Step<'_>, coefficient_count: usize) -> f64 {
+    ((step.rows.edge_count() + step.states.len()) * (coefficient_count + 2)) as f64
+}
+
+/// Gives the states that do not move in a phase their value of 1 or 0.
+fn fix_resting_states<const N: usize>(phase: &Phase, values: &mut [Value<N>]) {
+    for state in phase.moving.zeroes() {
+        values[state] = Value::indicator(phase.ones[state]);
     }
 }

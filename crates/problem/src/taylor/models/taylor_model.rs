@@ -1,5 +1,9 @@
-//! Functions over a box as a polynomial in offsets from -1 to 1, and a bound on how far they are from it (Makino and
-//! Berz, 2003). All rounding is in that bound.
+//! Taylor models: a function `f` over a box as a polynomial `p` and an error `e`, with `|f - p| <= e` all over the box
+//! (Makino and Berz, 2003).
+//!
+//! The variables are the *offsets* of some parameters, the *axes*, and run from -1 to 1. So `|p| <= ‖p‖`, where the norm
+//! `‖p‖` is the sum of the absolute coefficients. A function's model is built from those of its operands, and all
+//! truncation and rounding goes into its error.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::function::{Node, Selection};
@@ -7,23 +11,80 @@ use parasyn_model::number::{to_f64, to_f64_towards};
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Side};
 
 use crate::proof::Truncation;
-use crate::taylor::UNDERFLOW;
-use crate::taylor::control_points::residual::norm;
 use crate::taylor::polynomials::monomials::Monomials;
 use crate::taylor::polynomials::multiplier::Multipliers;
+use crate::taylor::rounding::{UNDERFLOW, norm};
 
-/// A Taylor series ends with its degree. An economised one goes on improving, for about this many times as long.
+/// A series whose high terms are dropped stops changing after one round for each degree. An economised one goes on
+/// improving, and gets this many rounds for each degree.
 const ROUNDS_PER_DEGREE: usize = 8;
 
+/// An enclosure of one function over a box.
 #[derive(Clone, Debug)]
 pub struct TaylorModel {
-    /// Those beyond the end are 0.
+    /// In the order of the monomials. There is at least the constant, and those beyond the end are 0.
     pub coefficients: Vec<f64>,
+    /// `|function - polynomial| <= error` all over the box.
     pub error: f64,
-    /// The function's least and greatest value, rounded outwards.
+    /// A lower and an upper bound on the function. An intermediate result has infinite ones.
     pub range: [f64; 2],
 }
 
+impl TaylorModel {
+    /// The constant model of a function with this range: its middle, with its radius as the error.
+    fn constant(range: [f64; 2]) -> TaylorModel {
+        let [lower, upper] = range;
+        let middle: f64 = lower + (upper - lower) / 2.0;
+        let error: f64 = if !middle.is_finite() {
+            f64::INFINITY
+        } else if lower == upper {
+            0.0
+        } else {
+            // Each difference rounds to nearest, so |function - middle| <= next_up(greater difference).
+            (upper - middle).max_or_nan(middle - lower).next_up()
+        };
+        TaylorModel {
+            coefficients: vec![middle],
+            error,
+            range,
+        }
+    }
+
+    fn one() -> TaylorModel {
+        TaylorModel::constant([1.0; 2])
+    }
+
+    /// The model `middle + radius · x` of the parameter that is axis number `axis`, from its constant model.
+    fn of_axis(axis: usize, constant: &TaylorModel) -> TaylorModel {
+        let mut coefficients: Vec<f64> = vec![0.0; axis + 2];
+        coefficients[0] = constant.coefficients[0];
+        coefficients[1 + axis] = constant.error;
+
+        // The middle and the radius are each off by a few roundings of the larger end:
+        // |middle - exact middle| + |radius - exact radius| <= 8 ε · max(|lower|, |upper|) + UNDERFLOW.
+        let [lower, upper] = constant.range;
+        let error: f64 = 8.0 * f64::EPSILON * lower.abs().max_or_nan(upper.abs()) + UNDERFLOW;
+        TaylorModel {
+            coefficients,
+            error,
+            range: constant.range,
+        }
+    }
+}
+
+/// The models of the first functions of a selection, in which operands come before the functions that use them.
+struct Operands<'a> {
+    selection: &'a Selection,
+    models: &'a [TaylorModel],
+}
+
+impl Operands<'_> {
+    fn of(&self, function: FunctionId) -> &TaylorModel {
+        &self.models[self.selection.position(function)]
+    }
+}
+
+/// The arithmetic of Taylor models with one set of monomials.
 pub struct Modeller<'a> {
     monomials: &'a Monomials,
     multipliers: &'a Multipliers,
@@ -32,188 +93,247 @@ pub struct Modeller<'a> {
 }
 
 impl<'a> Modeller<'a> {
+    /// The multipliers fix the monomials, and what becomes of terms beyond the degree.
     pub fn new(multipliers: &'a Multipliers) -> Modeller<'a> {
         Modeller {
             monomials: &multipliers.monomials,
             multipliers,
-            rounding: multipliers.rounding([].into_iter(), 0),
+            rounding: multipliers.rounding(std::iter::empty(), 0),
         }
     }
 
-    /// In the order of the selection. `None` if a function may be undefined in the box, or is too large for doubles.
+    /// A model for each function of the selection, in its order, over the box `ranges`. The `axes` are sorted parameters.
+    /// `None` if a function may be undefined in the box, or is too large for doubles.
     pub fn model_all(
         &self,
-        (table, selection): (&FunctionTable, &Selection),
+        table: &FunctionTable,
+        selection: &Selection,
         ranges: &[Interval],
         axes: &[usize],
     ) -> Option<Vec<TaylorModel>> {
         let mut models: Vec<TaylorModel> = Vec::with_capacity(selection.ids().len());
-        for (&id, exact) in selection.ids().iter().zip(selection.enclose(table, ranges)) {
-            let exact: Interval = exact?;
-            let flat: TaylorModel =
-                flat(Side::BOTH.map(|side| to_f64_towards(exact.end(side), side)));
-            let part = |part: FunctionId| &models[selection.position(part)];
-            let curved: Option<TaylorModel> = match table.node(id) {
-                _ if exact.is_point() || self.monomials.count() == 1 => None,
-                Node::Parameter(index) => axes
-                    .binary_search(&(*index as usize))
-                    .ok()
-                    .map(|axis| along(axis, &flat)),
-                Node::Sum { constant, terms } => Some(
-                    self.sum(
-                        constant,
-                        terms
-                            .iter()
-                            .map(|(term, factor)| (part(*term), to_f64(factor))),
-                    ),
-                ),
-                Node::Product(factors) => {
-                    factors
-                        .iter()
-                        .try_fold(flat_one(), |product, &(factor, exponent)| {
-                            let base: TaylorModel = if exponent < 0 {
-                                self.reciprocal(part(factor))?
-                            } else {
-                                part(factor).clone()
-                            };
-                            Some(self.times(&product, &self.power(base, exponent.unsigned_abs())))
-                        })
-                }
-                Node::Abs(argument) if part(*argument).range[0] >= 0.0 => {
-                    Some(part(*argument).clone())
-                }
-                Node::Abs(argument) if part(*argument).range[1] <= 0.0 => {
-                    Some(self.sum(&Rational::ZERO, [(part(*argument), -1.0)].into_iter()))
-                }
-                Node::Constant(_) | Node::Root(..) | Node::Abs(_) => None,
+        for (&function, enclosure) in selection.ids().iter().zip(selection.enclose(table, ranges)) {
+            // Exact interval arithmetic gives every function a range, and so a constant model.
+            let enclosure: Interval = enclosure?;
+            let mut model = TaylorModel::constant(
+                Side::BOTH.map(|side| to_f64_towards(enclosure.end(side), side)),
+            );
+            if !model.error.is_finite() {
+                return None;
+            }
+
+            // A polynomial replaces that only if it is better, and so not after an overflow.
+            let operands = Operands {
+                selection,
+                models: &models,
             };
-            flat.error.is_finite().then_some(())?;
-            let better = curved.filter(|curved| {
-                curved.error < flat.error && norm(&curved.coefficients).is_finite()
-            });
-            models.push(better.map_or(flat.clone(), |curved| TaylorModel {
-                range: flat.range,
-                ..curved
-            }));
+            let may_vary: bool = !enclosure.is_point() && self.monomials.count() > 1;
+            if may_vary
+                && let Some(polynomial) =
+                    self.model_of_node(table.node(function), &operands, axes, &model)
+                && polynomial.error < model.error
+                && norm(&polynomial.coefficients).is_finite()
+            {
+                model = TaylorModel {
+                    range: model.range,
+                    ..polynomial
+                };
+            }
+            models.push(model);
         }
         Some(models)
     }
 
-    /// Each factor may be off by one rounding, or by an underflow.
+    /// The model of a function from those of its operands; `None` if there is none but its `constant` one.
+    fn model_of_node(
+        &self,
+        node: &Node,
+        operands: &Operands<'_>,
+        axes: &[usize],
+        constant: &TaylorModel,
+    ) -> Option<TaylorModel> {
+        match node {
+            Node::Parameter(parameter) => {
+                let axis: usize = axes.binary_search(&(*parameter as usize)).ok()?;
+                Some(TaylorModel::of_axis(axis, constant))
+            }
+            Node::Sum { constant, terms } => Some(
+                self.sum(
+                    constant,
+                    terms
+                        .iter()
+                        .map(|(term, factor)| (operands.of(*term), to_f64(factor))),
+                ),
+            ),
+            Node::Product(factors) => {
+                let mut product = TaylorModel::one();
+                for &(factor, exponent) in factors.iter() {
+                    let factor: &TaylorModel = operands.of(factor);
+                    let base: TaylorModel = if exponent < 0 {
+                        self.reciprocal(factor)?
+                    } else {
+                        factor.clone()
+                    };
+                    product = self.times(&product, &self.power(base, exponent.unsigned_abs()));
+                }
+                Some(product)
+            }
+            Node::Abs(argument) => self.absolute_value(operands.of(*argument)),
+            Node::Constant(_) | Node::Root(..) => None,
+        }
+    }
+
+    /// `None` if the function may change its sign.
+    fn absolute_value(&self, function: &TaylorModel) -> Option<TaylorModel> {
+        let [lower, upper] = function.range;
+        if lower >= 0.0 {
+            Some(function.clone())
+        } else if upper <= 0.0 {
+            Some(self.sum(&Rational::ZERO, [(function, -1.0)]))
+        } else {
+            None
+        }
+    }
+
+    /// `constant + Σ factor · term`. Each factor may be off by ε of itself, or by an underflow.
     fn sum<'b>(
         &self,
         constant: &Rational,
-        terms: impl Iterator<Item = (&'b TaylorModel, f64)>,
+        terms: impl IntoIterator<Item = (&'b TaylorModel, f64)>,
     ) -> TaylorModel {
         let mut coefficients: Vec<f64> = vec![to_f64(constant)];
-        let (mut size, mut error, mut count): (f64, f64, f64) = (coefficients[0].abs(), 0.0, 2.0);
+        let mut size: f64 = coefficients[0].abs();
+        let mut carried: f64 = 0.0;
+        let mut operations: f64 = 2.0;
         for (term, factor) in terms {
             coefficients.resize(coefficients.len().max(term.coefficients.len()), 0.0);
-            coefficients
-                .iter_mut()
-                .zip(&term.coefficients)
-                .for_each(|(sum, own)| *sum += factor * own);
-            size += factor.abs() * norm(&term.coefficients);
-            error +=
-                factor.abs() * term.error + UNDERFLOW * (norm(&term.coefficients) + term.error);
-            count += 1.0;
+            for (sum, coefficient) in coefficients.iter_mut().zip(&term.coefficients) {
+                *sum += factor * coefficient;
+            }
+
+            // The term brings |factor| · e, and an underflow of the factor at most UNDERFLOW · (‖p‖ + e).
+            let term_norm: f64 = norm(&term.coefficients);
+            size += factor.abs() * term_norm;
+            carried += factor.abs() * term.error + UNDERFLOW * (term_norm + term.error);
+            operations += 1.0;
         }
-        self.with_error(coefficients, error + count * f64::EPSILON * (size + error))
+
+        // Each of n terms passes through its factor's rounding, a product and n additions:
+        // |sum - polynomial| <= carried + (n + 2) ε (size + carried).
+        self.with_error(
+            coefficients,
+            carried + operations * f64::EPSILON * (size + carried),
+        )
     }
 
-    /// Quicker if the first has fewer terms.
+    /// The product. It is quicker if the first model has fewer terms.
     fn times(&self, first: &TaylorModel, second: &TaylorModel) -> TaylorModel {
         let mut padded: Vec<f64> = second.coefficients.clone();
         padded.resize(self.multipliers.lanes, 0.0);
-        let scaled = |factor: usize| {
-            padded
-                .iter()
-                .map(|own| first.coefficients[factor] * own)
-                .collect::<Vec<f64>>()
-        };
         let factors =
-            || (1..first.coefficients.len()).filter(|&factor| first.coefficients[factor] != 0.0);
-        let (mut coefficients, mut lost): (Vec<f64>, f64) = (scaled(0), 0.0);
-        for factor in factors() {
-            lost += self
+            (1..first.coefficients.len()).filter(|&monomial| first.coefficients[monomial] != 0.0);
+
+        let mut coefficients: Vec<f64> = scaled(&padded, first.coefficients[0]);
+        let mut truncated: f64 = 0.0;
+        for factor in factors.clone() {
+            let cofactor: Vec<f64> = scaled(&padded, first.coefficients[factor]);
+            truncated += self
                 .multipliers
                 .by(factor)
-                .add_product(&scaled(factor), &mut coefficients);
+                .add_product(&cofactor, &mut coefficients);
         }
-        // After an overflow, the padding is not 0 either.
+
+        // The padding is cut off by its position, since after an overflow it is not 0.
         let last: Option<usize> = coefficients[..self.monomials.count()]
             .iter()
-            .rposition(|&each| each != 0.0);
+            .rposition(|&coefficient| coefficient != 0.0);
         coefficients.truncate(1 + last.unwrap_or(0));
-        let (own, other): (f64, f64) = (norm(&first.coefficients), norm(&second.coefficients));
-        let carried: f64 = first.error * (other + second.error) + own * second.error;
+
+        // |f₁ f₂ - p₁ p₂| <= e₁ (‖p₂‖ + e₂) + ‖p₁‖ e₂, and |p₁ p₂ - polynomial| <= truncated + rounding · ‖p₁‖ ‖p₂‖.
+        let first_norm: f64 = norm(&first.coefficients);
+        let second_norm: f64 = norm(&second.coefficients);
+        let carried: f64 = first.error * (second_norm + second.error) + first_norm * second.error;
+        let rounding: f64 = self.multipliers.rounding(factors, 0);
         self.with_error(
             coefficients,
-            lost + carried + self.multipliers.rounding(factors(), 0) * own * other,
+            truncated + carried + rounding * first_norm * second_norm,
         )
     }
 
+    /// A power, by repeated squaring.
     fn power(&self, base: TaylorModel, exponent: u32) -> TaylorModel {
-        if exponent <= 1 {
-            return if exponent == 1 { base } else { flat_one() };
-        }
-        let even: TaylorModel = self.power(self.times(&base, &base), exponent / 2);
-        if exponent % 2 == 1 {
-            self.times(&even, &base)
-        } else {
-            even
+        match exponent {
+            0 => TaylorModel::one(),
+            1 => base,
+            _ => {
+                let even_power: TaylorModel = self.power(self.times(&base, &base), exponent / 2);
+                if exponent % 2 == 1 {
+                    self.times(&even_power, &base)
+                } else {
+                    even_power
+                }
+            }
         }
     }
 
+    /// `1 / f`; `None` unless the range of `f` keeps away from 0.
     fn reciprocal(&self, function: &TaylorModel) -> Option<TaylorModel> {
-        let least: f64 = Some(function.range[0].max_or_nan(-function.range[1]))
-            .filter(|&least| least > UNDERFLOW)?;
-        let inverse: f64 = 1.0 / function.coefficients[0];
-        let gap: TaylorModel = self.sum(&Rational::ONE, [(function, -inverse)].into_iter());
-        Some(match self.multipliers.excess {
-            Truncation::Dropped => self.cut_series(&gap, inverse, least),
-            Truncation::Economised => self.settled_series(function, &gap, inverse, least),
+        let [lower, upper] = function.range;
+        let least_magnitude: f64 = lower.max_or_nan(-upper);
+        if least_magnitude.is_nan() || least_magnitude <= UNDERFLOW {
+            return None;
+        }
+
+        let at_centre: f64 = 1.0 / function.coefficients[0];
+        let series = GeometricSeries {
+            at_centre,
+            ratio: self.sum(&Rational::ONE, [(function, -at_centre)]),
+            least_magnitude,
+        };
+        Some(match self.multipliers.truncation {
+            Truncation::Dropped => self.truncated_series(&series),
+            Truncation::Economised => self.iterated_series(function, &series),
         })
     }
 
-    /// With the gap `g = 1 - c f` for any number `c`, `1/f = c (1 + g + … + g^d) + g^(d+1) / f`.
-    fn cut_series(&self, gap: &TaylorModel, inverse: f64, least: f64) -> TaylorModel {
-        let mut series: TaylorModel = flat_one();
+    /// Sums the series up to the degree `d`: `1/f = c (1 + g + … + g^d) + g^(d+1) / f`.
+    fn truncated_series(&self, series: &GeometricSeries) -> TaylorModel {
+        let mut powers = TaylorModel::one();
         for _ in 0..self.monomials.degree {
-            series = self.sum(
-                &Rational::ONE,
-                [(&self.times(&series, gap), 1.0)].into_iter(),
-            );
+            powers = self.sum(&Rational::ONE, [(&self.times(&powers, &series.ratio), 1.0)]);
         }
-        let widest: f64 = (norm(&gap.coefficients) + gap.error) * (1.0 + self.rounding);
-        let rest: f64 = (0..=self.monomials.degree).fold(1.0 / least, |rest, _| rest * widest);
-        let scaled: TaylorModel = self.sum(&Rational::ZERO, [(&series, inverse)].into_iter());
-        self.with_error(scaled.coefficients, scaled.error + rest)
+        let partial_sum: TaylorModel = self.sum(&Rational::ZERO, [(&powers, series.at_centre)]);
+
+        // |g| <= greatest_ratio, so |g^(d+1) / f| <= greatest_ratio^(d+1) / least_magnitude = rest.
+        let greatest_ratio: f64 =
+            (norm(&series.ratio.coefficients) + series.ratio.error) * (1.0 + self.rounding);
+        let mut rest: f64 = 1.0 / series.least_magnitude;
+        for _ in 0..=self.monomials.degree {
+            rest *= greatest_ratio;
+        }
+        self.with_error(partial_sum.coefficients, partial_sum.error + rest)
     }
 
-    /// Any `q` is off from `1/f` by `(1 - f q) / f`. This one sums the same series for longer.
-    fn settled_series(
-        &self,
-        function: &TaylorModel,
-        gap: &TaylorModel,
-        inverse: f64,
-        least: f64,
-    ) -> TaylorModel {
-        let mut guess: TaylorModel = flat([inverse; 2]);
+    /// Iterates `q := c + g q` without regard to errors, and bounds the error of the result afterwards.
+    fn iterated_series(&self, function: &TaylorModel, series: &GeometricSeries) -> TaylorModel {
+        let mut guess = TaylorModel::constant([series.at_centre; 2]);
         for _ in 0..ROUNDS_PER_DEGREE * self.monomials.degree {
-            guess.coefficients = self.times(gap, &guess).coefficients;
-            guess.coefficients[0] += inverse;
+            guess.coefficients = self.times(&series.ratio, &guess).coefficients;
+            guess.coefficients[0] += series.at_centre;
         }
-        let product: TaylorModel = self.times(function, &guess);
-        let miss: TaylorModel = self.sum(&Rational::ONE, [(&product, -1.0)].into_iter());
+
+        // For any polynomial q, |1/f - q| = |1 - f q| / |f| <= (‖residual‖ + its error) / least_magnitude.
+        let residual: TaylorModel =
+            self.sum(&Rational::ONE, [(&self.times(function, &guess), -1.0)]);
         self.with_error(
             guess.coefficients,
-            (norm(&miss.coefficients) + miss.error) / least,
+            (norm(&residual.coefficients) + residual.error) / series.least_magnitude,
         )
     }
 
-    /// The range is left to the caller.
+    /// An intermediate result, from an error that was itself computed with rounding to nearest.
     fn with_error(&self, coefficients: Vec<f64>, error: f64) -> TaylorModel {
+        // Nothing cancels in an error, so exact error <= computed error · (1 + 4 · rounding) + UNDERFLOW.
         let error: f64 = error * (1.0 + 4.0 * self.rounding) + UNDERFLOW;
         TaylorModel {
             coefficients,
@@ -223,39 +343,21 @@ impl<'a> Modeller<'a> {
     }
 }
 
-fn flat(range: [f64; 2]) -> TaylorModel {
-    let middle: f64 = range[0] + (range[1] - range[0]) / 2.0;
-    let error: f64 = if range[0] == range[1] {
-        0.0
-    } else {
-        (range[1] - middle).max_or_nan(middle - range[0]).next_up()
-    };
-    TaylorModel {
-        coefficients: vec![middle],
-        error: if middle.is_finite() {
-            error
-        } else {
-            f64::INFINITY
-        },
-        range,
-    }
+/// The series `1/f = c (1 + g + g² + …)`, where `g = 1 - c f`.
+struct GeometricSeries {
+    /// The number `c`. Any is sound, and `g` is smallest with `1/f` at the centre of the box.
+    at_centre: f64,
+    /// The model of `g`.
+    ratio: TaylorModel,
+    /// A positive lower bound on `|f|`.
+    least_magnitude: f64,
 }
 
-fn flat_one() -> TaylorModel {
-    flat([1.0; 2])
-}
-
-/// A parameter that is an axis. Its middle and its radius are each off by a few roundings of its larger end.
-fn along(axis: usize, flat: &TaylorModel) -> TaylorModel {
-    let mut coefficients: Vec<f64> = vec![0.0; axis + 2];
-    (coefficients[0], coefficients[axis + 1]) = (flat.coefficients[0], flat.error);
-    let error: f64 =
-        8.0 * f64::EPSILON * flat.range[0].abs().max_or_nan(flat.range[1].abs()) + UNDERFLOW;
-    TaylorModel {
-        coefficients,
-        error,
-        range: flat.range,
-    }
+fn scaled(coefficients: &[f64], factor: f64) -> Vec<f64> {
+    coefficients
+        .iter()
+        .map(|coefficient| factor * coefficient)
+        .collect()
 }
 
 #[cfg(test)]
@@ -281,11 +383,11 @@ mod tests {
             [(0, 1.0), (1, 0.3), (3, 2e-2), (7, 1e-4)].map(|case| (Truncation::Dropped, case));
         let economised =
             [(1, 0.3), (3, 3e-3), (7, 1e-6)].map(|case| (Truncation::Economised, case));
-        for (excess, (degree, most)) in dropped.into_iter().chain(economised) {
-            let multipliers = Multipliers::new(Monomials::new(2, degree).unwrap(), 36, excess);
+        for (truncation, (degree, most)) in dropped.into_iter().chain(economised) {
+            let multipliers = Multipliers::new(Monomials::new(2, degree).unwrap(), 36, truncation);
             let monomials = &multipliers.monomials;
             let models =
-                Modeller::new(&multipliers).model_all((&table, &selection), &ranges, &[0, 1]);
+                Modeller::new(&multipliers).model_all(&table, &selection, &ranges, &[0, 1]);
             let model = models.unwrap().pop().unwrap();
             for (x, y) in (0..81).map(|index| {
                 (
@@ -324,10 +426,7 @@ mod tests {
                 error: 0.0,
                 range: [0.0; 2],
             });
-            let sum = modeller.sum(
-                &ratio(1, 3),
-                [(&first, 1.0 / 7.0), (&second, -1.0)].into_iter(),
-            );
+            let sum = modeller.sum(&ratio(1, 3), [(&first, 1.0 / 7.0), (&second, -1.0)]);
             let product = modeller.times(&first, &second);
             for corner in corners(2) {
                 let value = |model: &TaylorModel| value_at(monomials, &model.coefficients, &corner);
@@ -356,13 +455,13 @@ mod tests {
                 lower.clone(),
                 lower + ratio(1, 10u64.pow(random.u32(10..19))),
             );
-            let excess = random
+            let truncation = random
                 .choice([Truncation::Dropped, Truncation::Economised])
                 .unwrap();
-            let multipliers = Multipliers::new(Monomials::new(1, 2).unwrap(), 4, excess);
+            let multipliers = Multipliers::new(Monomials::new(1, 2).unwrap(), 4, truncation);
             let ranges = std::slice::from_ref(&range);
             let models = Modeller::new(&multipliers)
-                .model_all((&table, &selection), ranges, &[0])
+                .model_all(&table, &selection, ranges, &[0])
                 .unwrap();
 
             for (corner, end) in corners(1).iter().zip([&range.lower, &range.upper]) {
@@ -373,5 +472,21 @@ mod tests {
                 }
             }
         }
+    }
+
+    #[test]
+    fn a_function_that_may_be_undefined_or_overflows_has_no_model() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        let inverse = table.product(&[(p, -1)]);
+        let multipliers = Multipliers::new(Monomials::new(1, 2).unwrap(), 4, Truncation::Dropped);
+        let has_model = |lower| {
+            let ranges = [Interval::new(lower, Rational::ONE)];
+            Modeller::new(&multipliers)
+                .model_all(&table, &table.select([inverse]), &ranges, &[0])
+                .is_some()
+        };
+        assert!(has_model(ratio(1, 2)));
+        assert!(!has_model(ratio(-1, 2)) && !has_model(ratio(1, 10).pow(400)));
     }
 }

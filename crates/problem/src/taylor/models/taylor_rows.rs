@@ -1,27 +1,32 @@
-//! Rows over a box, applied to values that are a polynomial `U` plus a remainder.
+//! Rows whose weights are Taylor models over a box, applied to values `u = U + ρ`: a polynomial plus a remainder.
 //!
-//! A row is taken in differences from one state, its pivot: `r + Σ w(t) (u(t) - u(pivot))`. For the polynomials, that
-//! is a polynomial and an error. For the remainders, each weight is at the worse end of its range.
+//! A row with reward `r` and weights `w` is taken in differences from one state, its *pivot*:
+//! `r + Σ w(t) (u(t) - u(pivot))`. An edge to the pivot drops out, and so does all that the values have in common.
+//!
+//! The sum has two parts. That with `r` and the polynomials is again a polynomial, up to an error. In that with the
+//! remainders, each weight is taken at the worse end of its range.
+//!
+//! The polynomials are in offsets from -1 to 1, so each stays within its *norm*, the sum of its absolute coefficients.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::function::merge_equal;
-use parasyn_model::{FunctionId, Interval, Side};
+use parasyn_model::{FunctionId, Interval};
 
+use super::rates::Rates;
+use super::taylor_model::{Modeller, TaylorModel};
 use crate::proof::Truncation;
-use crate::taylor::control_points::residual::norm;
-use crate::taylor::models::rates::Rates;
-use crate::taylor::models::taylor_model::{Modeller, TaylorModel};
 use crate::taylor::polynomials::monomials::{Monomials, monomial_count};
 use crate::taylor::polynomials::multiplier::Multipliers;
-use crate::taylor::{UNDERFLOW, or_infinite};
+use crate::taylor::rounding::{UNDERFLOW, norm, or_infinite};
 
-/// Coefficients are padded to one of these counts, for each of which the inner loops are compiled.
+/// Polynomials are padded with zeros to one of these numbers of coefficients, the *lanes*. The inner loops are compiled for
+/// each, so that they can use vector instructions.
 const LANES: [usize; 10] = [1, 4, 8, 12, 16, 24, 28, 36, 56, 132];
 
-/// Calls a function with a count of [`LANES`] as its constant.
+/// Calls a method with an entry of [`LANES`] as its constant parameter.
 macro_rules! with_lanes {
     ($lanes:expr, $owner:ident . $function:ident $arguments:tt) => {
         match $lanes {
@@ -40,35 +45,39 @@ macro_rules! with_lanes {
 }
 pub(crate) use with_lanes;
 
-/// A weight whose error is more than this share of it is worth a look at the difference that it multiplies.
-const ROUGH: f64 = 1e-13;
+/// A weight's error up to this share of its norm is mere rounding. It is multiplied by the norms of two polynomials, which
+/// are known, and not by the smaller norm of their difference, which would have to be computed.
+const NEGLIGIBLE_ERROR: f64 = 1e-13;
 
 /// A polynomial for each state.
 #[derive(Clone, Debug)]
 pub struct Polynomials {
     lanes: usize,
+    /// The padded coefficients of each state in turn.
     coefficients: Vec<f64>,
-    /// The sums of their absolute values.
+    /// For each state, the sum of its absolute coefficients.
     norms: Vec<f64>,
 }
 
 impl Polynomials {
+    /// The coefficients of a state, with their padding.
     #[inline(always)]
     pub fn of(&self, state: usize) -> &[f64] {
         &self.coefficients[state * self.lanes..][..self.lanes]
     }
 
-    /// The coefficients beyond those given stay as they are.
+    /// Writes the first coefficients of a state. The others stay as they are.
     #[inline(always)]
     pub fn set(&mut self, state: usize, coefficients: &[f64]) {
-        let own: &mut [f64] = &mut self.coefficients[state * self.lanes..][..self.lanes];
-        own[..coefficients.len()].copy_from_slice(coefficients);
-        self.norms[state] = norm(own);
+        let padded: &mut [f64] = &mut self.coefficients[state * self.lanes..][..self.lanes];
+        padded[..coefficients.len()].copy_from_slice(coefficients);
+        self.norms[state] = norm(padded);
     }
 }
 
 #[derive(Clone, Debug)]
 struct Row {
+    /// The state from which differences are taken.
     pivot: u32,
     edges: Range<u32>,
     groups: Range<u32>,
@@ -78,99 +87,120 @@ struct Row {
     rounding: f64,
 }
 
+/// What an edge adds to the errors and the remainders. With `p` for its weight's polynomial and `D = U(t) - U(pivot)`:
+/// `|w D - computed p D| <= error_per_norm · (‖U(t)‖ + ‖U(pivot)‖) + error · ‖D‖`, apart from truncation. The last term
+/// counts only if `has_notable_error`.
 #[derive(Clone, Copy, Debug)]
 struct Edge {
+    /// The state `t` that it leads to.
     target: u32,
-    is_rough: bool,
+    /// Whether `error` is beyond [`NEGLIGIBLE_ERROR`]. If not, `error_per_norm` includes it.
+    has_notable_error: bool,
+    /// A lower and an upper bound on the weight.
     range: [f64; 2],
-    /// The weight's error, and the share of the two states' norms that rounding may cost.
+    /// The error of the weight's model.
     error: f64,
-    blur: f64,
+    error_per_norm: f64,
 }
 
-/// The terms of a row's weights that have one monomial.
+/// The terms of a row's weights that have one monomial. They are summed first, and multiplied by the monomial once.
 #[derive(Clone, Debug)]
 struct Group {
     monomial: u32,
     terms: Range<u32>,
 }
 
+/// The coefficient of a group's monomial in the weight of the edge to `target`.
+#[derive(Clone, Copy, Debug)]
+struct Term {
+    target: u32,
+    coefficient: f64,
+}
+
+/// Some rows of one query over one box. A row's edges and groups, and a group's terms, are ranges of the lists here.
 #[derive(Debug)]
 pub struct TaylorRows<'a> {
     pub monomials: Arc<Monomials>,
     rates: &'a Rates,
     multipliers: Arc<Multipliers>,
+    /// One for each function in the selection of `rates`.
     models: Vec<TaylorModel>,
-    /// All weights and rewards are multiplied by this.
+    /// All weights and rewards of the rows are multiplied by this.
     scale: f64,
     rows: Vec<Row>,
     edges: Vec<Edge>,
     groups: Vec<Group>,
-    terms: Vec<(u32, f64)>,
+    terms: Vec<Term>,
 }
 
-fn wide(range: &Range<u32>) -> Range<usize> {
+#[inline(always)]
+fn indices(range: &Range<u32>) -> Range<usize> {
     range.start as usize..range.end as usize
 }
 
 impl<'a> TaylorRows<'a> {
-    /// Without rows as yet. `None` if a function may be undefined in the box, or the polynomials are too large.
+    /// Models the functions over the box `ranges`, by polynomials in the parameters `axes`. There are no rows as yet.
+    /// `None` if the axes do not increase, if a function may be undefined in the box, or if the polynomials are too large.
     pub fn new(
         rates: &'a Rates,
         ranges: &[Interval],
-        (axes, degree): (&[usize], usize),
-        excess: Truncation,
+        axes: &[usize],
+        degree: usize,
+        truncation: Truncation,
     ) -> Option<TaylorRows<'a>> {
-        let are_axes: bool = axes.is_sorted_by(|first, second| first < second)
-            && axes.iter().all(|&axis| axis < ranges.len());
-        let count: usize = monomial_count(axes.len(), degree).filter(|_| are_axes)?;
+        if !axes.is_sorted_by(|first, second| first < second)
+            || axes.iter().any(|&axis| axis >= ranges.len())
+        {
+            return None;
+        }
+        let count: usize = monomial_count(axes.len(), degree)?;
         let lanes: usize = LANES.into_iter().find(|&lanes| lanes >= count)?;
+
         let multipliers: Arc<Multipliers> =
-            rates.multipliers((axes.len(), degree), lanes, excess)?;
-        let models: Vec<TaylorModel> = Modeller::new(&multipliers).model_all(
-            (&rates.table, &rates.selection),
-            ranges,
-            axes,
-        )?;
-        let (rows, edges, groups, terms) = Default::default();
-        let monomials: Arc<Monomials> = Arc::clone(&multipliers.monomials);
+            rates.multipliers(axes.len(), degree, lanes, truncation)?;
+        let models: Vec<TaylorModel> =
+            Modeller::new(&multipliers).model_all(&rates.table, &rates.selection, ranges, axes)?;
         Some(TaylorRows {
-            monomials,
+            monomials: Arc::clone(&multipliers.monomials),
             rates,
             multipliers,
             models,
             scale: 1.0,
-            rows,
-            edges,
-            groups,
-            terms,
+            rows: Vec::new(),
+            edges: Vec::new(),
+            groups: Vec::new(),
+            terms: Vec::new(),
         })
     }
 
-    pub fn zeros(&self, count: usize) -> Polynomials {
+    /// The polynomial 0 for each of so many states.
+    pub fn zeros(&self, state_count: usize) -> Polynomials {
         Polynomials {
             lanes: self.lanes(),
-            coefficients: vec![0.0; count * self.lanes()],
-            norms: vec![0.0; count],
+            coefficients: vec![0.0; state_count * self.lanes()],
+            norms: vec![0.0; state_count],
         }
     }
 
+    /// The number of coefficients of a polynomial, with its padding.
     pub fn lanes(&self) -> usize {
         self.multipliers.lanes
     }
 
+    /// The model of a rate or a reward, which is not scaled.
     pub(crate) fn model(&self, function: FunctionId) -> &TaylorModel {
         &self.models[self.rates.selection.position(function)]
     }
 
-    /// The range of a rate or a reward at the points where it is not negative.
+    /// A lower and an upper bound on a rate or a reward, at the points where it is not negative. They are not scaled.
     pub fn range(&self, function: FunctionId) -> [f64; 2] {
         self.model(function).range.map(|end| end.max_or_nan(0.0))
     }
 
-    /// About its value at the box's centre, and within its range.
+    /// About the value of a rate or a reward at the box's centre, and within its range.
     pub fn centre(&self, function: FunctionId) -> f64 {
-        let ([lower, upper], centre) = (self.range(function), self.model(function).coefficients[0]);
+        let [lower, upper] = self.range(function);
+        let centre: f64 = self.model(function).coefficients[0];
         if lower < centre && centre < upper {
             centre
         } else {
@@ -178,110 +208,139 @@ impl<'a> TaylorRows<'a> {
         }
     }
 
-    /// Drops all rows. The new ones are multiplied by `scale`.
+    /// Drops all rows. The new ones are multiplied by `scale`, which is positive.
     pub fn restart(&mut self, scale: f64) {
-        (self.scale, self.rows, self.edges, self.groups, self.terms) =
-            (scale, Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        self.scale = scale;
+        self.rows.clear();
+        self.edges.clear();
+        self.groups.clear();
+        self.terms.clear();
     }
 
-    /// Adds the row of a choice, and returns its number.
+    /// Adds the row of a choice, in differences from the state `pivot`, and returns its number.
     pub fn push(&mut self, choice: usize, pivot: usize) -> usize {
-        let (first_edge, first_group): (u32, u32) =
-            (self.edges.len() as u32, self.groups.len() as u32);
-        let mut terms: Vec<((u32, u32), f64)> = Vec::new();
-        let mut sizes: Vec<f64> = Vec::new();
-        for (target, function) in self
-            .rates
-            .graph
-            .row(choice)
-            .filter(|entry| entry.0 != pivot)
-        {
-            let model: &TaylorModel = self.model(function);
-            if model.range[1] <= 0.0 {
-                continue;
-            }
-            let present = (0..)
-                .zip(&model.coefficients)
-                .filter(|entry| *entry.1 != 0.0);
-            terms.extend(present.map(|(monomial, coefficient)| {
-                ((monomial, target as u32), coefficient * self.scale)
-            }));
-            let (size, error): (f64, f64) = (
-                norm(&model.coefficients) * self.scale,
-                model.error * self.scale,
-            );
-            let (is_rough, range) = (error > ROUGH * size, self.scaled(self.range(function)));
-            let blur: f64 = UNDERFLOW + if is_rough { 0.0 } else { error };
-            sizes.push(size);
-            self.edges.push(Edge {
-                target: target as u32,
-                is_rough,
-                range,
-                error,
-                blur,
-            });
-        }
-        merge_equal(&mut terms, |kept, other| *kept += other);
-        for same in terms.chunk_by(|first, second| first.0.0 == second.0.0) {
-            let start: u32 = self.terms.len() as u32;
-            self.terms.extend(
-                same.iter()
-                    .map(|&((_, target), coefficient)| (target, coefficient)),
-            );
-            self.groups.push(Group {
-                monomial: same[0].0.0,
-                terms: start..self.terms.len() as u32,
-            });
-        }
-        let factors = self.groups[first_group as usize..]
+        let transitions: Vec<(usize, FunctionId)> = self.transitions(choice, pivot).collect();
+
+        let first_group: usize = self.groups.len();
+        self.push_groups(&transitions);
+        let factors = self.groups[first_group..]
             .iter()
             .map(|group| group.monomial as usize);
         let rounding: f64 = self
             .multipliers
             .rounding(factors, self.rates.graph.row(choice).len());
-        self.edges[first_edge as usize..]
-            .iter_mut()
-            .zip(sizes)
-            .for_each(|(edge, size)| edge.blur += rounding * size);
+
+        let first_edge: usize = self.edges.len();
+        for (successor, function) in transitions {
+            self.edges.push(self.edge(successor, function, rounding));
+        }
+
         self.rows.push(Row {
             pivot: pivot as u32,
-            edges: first_edge..self.edges.len() as u32,
-            groups: first_group..self.groups.len() as u32,
+            edges: first_edge as u32..self.edges.len() as u32,
+            groups: first_group as u32..self.groups.len() as u32,
             reward: self.rates.selection.position(self.rates.rewards[choice]) as u32,
             rounding,
         });
         self.rows.len() - 1
     }
 
-    fn scaled(&self, [lower, upper]: [f64; 2]) -> [f64; 2] {
-        if self.scale == 1.0 || upper == 0.0 {
-            return [lower, upper];
+    /// The transitions of a choice that do not lead to the pivot and may be positive in the box.
+    fn transitions(
+        &self,
+        choice: usize,
+        pivot: usize,
+    ) -> impl Iterator<Item = (usize, FunctionId)> {
+        self.rates
+            .graph
+            .row(choice)
+            .filter(move |&(successor, function)| {
+                let is_absent: bool = self.model(function).range[1] <= 0.0;
+                successor != pivot && !is_absent
+            })
+    }
+
+    /// Appends the terms of these transitions' weights, grouped by monomial in rising order.
+    fn push_groups(&mut self, transitions: &[(usize, FunctionId)]) {
+        // The coefficients, by monomial and target.
+        let mut terms: Vec<((u32, u32), f64)> = Vec::new();
+        for &(successor, function) in transitions {
+            for (monomial, &coefficient) in (0..).zip(&self.model(function).coefficients) {
+                if coefficient != 0.0 {
+                    terms.push(((monomial, successor as u32), coefficient * self.scale));
+                }
+            }
         }
+        merge_equal(&mut terms, |kept, other| *kept += other);
+
+        let first_group: usize = self.groups.len();
+        for ((monomial, target), coefficient) in terms {
+            let position = self.terms.len() as u32;
+            self.terms.push(Term {
+                target,
+                coefficient,
+            });
+            match self.groups[first_group..].last_mut() {
+                Some(group) if group.monomial == monomial => group.terms.end = position + 1,
+                _ => self.groups.push(Group {
+                    monomial,
+                    terms: position..position + 1,
+                }),
+            }
+        }
+    }
+
+    /// The edge of a transition in a row with this relative rounding error.
+    fn edge(&self, successor: usize, function: FunctionId, rounding: f64) -> Edge {
+        let model: &TaylorModel = self.model(function);
+        let size: f64 = norm(&model.coefficients) * self.scale;
+        let error: f64 = model.error * self.scale;
+        let has_notable_error: bool = error > NEGLIGIBLE_ERROR * size;
+
+        // ‖D‖ <= ‖U(t)‖ + ‖U(pivot)‖. For each unit of that, scaling may lose UNDERFLOW, and the products `rounding · size`.
+        let negligible_error: f64 = if has_notable_error { 0.0 } else { error };
+        let error_per_norm: f64 = UNDERFLOW + negligible_error + rounding * size;
+        Edge {
+            target: successor as u32,
+            has_notable_error,
+            range: self.scaled(self.range(function)),
+            error,
+            error_per_norm,
+        }
+    }
+
+    /// A range that is not negative, times the scale and rounded outwards.
+    fn scaled(&self, range: [f64; 2]) -> [f64; 2] {
+        let [lower, upper] = range;
+        if self.scale == 1.0 || upper == 0.0 {
+            return range;
+        }
+        // A product rounds to nearest, so next_down(computed) <= exact <= next_up(computed).
         [
             (lower * self.scale).next_down().max_or_nan(0.0),
             (upper * self.scale).next_up(),
         ]
     }
 
+    /// The state from which a row takes its differences.
     #[inline(always)]
     pub fn pivot(&self, row: usize) -> usize {
         self.rows[row].pivot as usize
     }
 
+    /// The number of edges in all rows.
     pub fn edge_count(&self) -> usize {
         self.edges.len()
     }
 
+    /// A lower and an upper bound on a row's scaled reward.
     #[inline(always)]
     pub fn reward_range(&self, row: usize) -> [f64; 2] {
-        self.scaled(
-            self.models[self.rows[row].reward as usize]
-                .range
-                .map(|end| end.max_or_nan(0.0)),
-        )
+        let reward: &TaylorModel = &self.models[self.rows[row].reward as usize];
+        self.scaled(reward.range.map(|end| end.max_or_nan(0.0)))
     }
 
-    /// Writes the row applied to the polynomials, with its reward. Returns how far that may be off.
+    /// Writes a polynomial for `r + Σ w(t) (U(t) - U(pivot))`, and returns how far it may be from that in the box.
     pub fn apply(&self, row: usize, values: &Polynomials, result: &mut [f64]) -> f64 {
         or_infinite(with_lanes!(
             self.lanes(),
@@ -289,156 +348,135 @@ impl<'a> TaylorRows<'a> {
         ))
     }
 
+    /// [`TaylorRows::apply`] for `N` lanes.
     fn apply_and_write<const N: usize>(
         &self,
         row: usize,
         values: &Polynomials,
         result: &mut [f64],
     ) -> f64 {
-        let polynomials: &[[f64; N]] = values.coefficients.as_chunks().0;
-        let (sum, error) = self.apply_to(row, true, |state| {
+        let (polynomials, _) = values.coefficients.as_chunks::<N>();
+        let (sum, error) = self.apply_to_polynomials(row, true, |state| {
             (&polynomials[state], values.norms[state])
         });
         result[..N].copy_from_slice(&sum);
         error
     }
 
-    /// The same for a polynomial and its norm in each state. The error has room for one more rounding of the result.
-    /// After an overflow it is infinite or no number.
+    /// A polynomial for `r + Σ w(t) (U(t) - U(pivot))`, with `r` only if the row `earns`, and how far it may be from that in
+    /// the box. `value` gives a state's polynomial and its norm.
+    ///
+    /// The error has room for one more rounding of the result. After an overflow it is infinite or a NaN.
     #[inline(always)]
-    pub(crate) fn apply_to<'b, const N: usize>(
+    pub(crate) fn apply_to_polynomials<'b, const N: usize>(
         &self,
         row: usize,
         earns: bool,
         value: impl Fn(usize) -> (&'b [f64; N], f64),
     ) -> ([f64; N], f64) {
         let row: &Row = &self.rows[row];
-        let ((base, base_norm), mut sum, mut error) = (value(row.pivot as usize), [0.0; N], 0.0);
-        for group in &self.groups[wide(&row.groups)] {
-            let mut part: [f64; N] = [0.0; N];
-            for &(target, coefficient) in &self.terms[wide(&group.terms)] {
-                let other: &[f64; N] = value(target as usize).0;
+        let (of_pivot, pivot_norm) = value(row.pivot as usize);
+        let mut sum: [f64; N] = [0.0; N];
+        let mut error: f64 = 0.0;
+
+        for group in &self.groups[indices(&row.groups)] {
+            let mut cofactor: [f64; N] = [0.0; N];
+            for &Term {
+                target,
+                coefficient,
+            } in &self.terms[indices(&group.terms)]
+            {
+                let (of_target, _) = value(target as usize);
                 for lane in 0..N {
-                    part[lane] += coefficient * (other[lane] - base[lane]);
+                    cofactor[lane] += coefficient * (of_target[lane] - of_pivot[lane]);
                 }
             }
+
+            // The group of the constant comes first, while the sum is still 0. The others lose terms beyond the degree.
             if group.monomial == 0 {
-                sum = part;
+                sum = cofactor;
             } else {
                 error += self
                     .multipliers
                     .by(group.monomial as usize)
-                    .add_product(&part, &mut sum);
+                    .add_product(&cofactor, &mut sum);
             }
         }
-        for edge in &self.edges[wide(&row.edges)] {
-            let (other, other_norm) = value(edge.target as usize);
-            error += edge.blur * (other_norm + base_norm);
-            if edge.is_rough {
-                error += edge.error
-                    * other
-                        .iter()
-                        .zip(base)
-                        .map(|(other, base)| (other - base).abs())
-                        .sum::<f64>();
+
+        // The inequality for each edge is stated with `Edge`.
+        for edge in &self.edges[indices(&row.edges)] {
+            let (of_target, target_norm) = value(edge.target as usize);
+            error += edge.error_per_norm * (target_norm + pivot_norm);
+            if edge.has_notable_error {
+                let differences = of_target
+                    .iter()
+                    .zip(of_pivot)
+                    .map(|(target, pivot)| (target - pivot).abs());
+                error += edge.error * differences.sum::<f64>();
             }
         }
+
         if earns {
+            // |scaled reward - what is added| <= scale · (the model's error + rounding · its norm)
             let reward: &TaylorModel = &self.models[row.reward as usize];
-            sum.iter_mut()
-                .zip(&reward.coefficients)
-                .for_each(|(sum, own)| *sum += self.scale * own);
+            for (sum, coefficient) in sum.iter_mut().zip(&reward.coefficients) {
+                *sum += self.scale * coefficient;
+            }
             error += self.scale * (reward.error + row.rounding * norm(&reward.coefficients));
         }
+
+        // Nothing cancels in the error, so exact error <= computed error · (1 + 2 · rounding) + UNDERFLOW.
         (sum, error * (1.0 + 2.0 * row.rounding) + UNDERFLOW)
     }
 
-    /// For one or two kinds of remainder: an upper bound on `start` plus the row applied to them, without its reward.
-    /// `start` may be off by a rounding of `size`. After an overflow a bound is infinite or no number.
+    /// An upper bound on `start + Σ w(t) (ρ(t) - ρ(pivot))`, for each of `K` kinds of remainder `ρ` at once.
+    ///
+    /// `start` may be off by a rounding of `start_size`, which is at least its absolute value. After an overflow a bound is
+    /// infinite or a NaN.
     #[inline(always)]
-    pub(crate) fn spread<const K: usize>(
+    pub(crate) fn apply_to_remainders<const K: usize>(
         &self,
         row: usize,
-        (mut sum, mut size): ([f64; K], [f64; K]),
+        start: [f64; K],
+        start_size: [f64; K],
         remainders: impl Fn(usize) -> [f64; K],
     ) -> [f64; K] {
         let row: &Row = &self.rows[row];
-        let base: [f64; K] = remainders(row.pivot as usize);
-        for edge in &self.edges[wide(&row.edges)] {
-            let own: [f64; K] = remainders(edge.target as usize);
+        let of_pivot: [f64; K] = remainders(row.pivot as usize);
+        let mut sum: [f64; K] = start;
+        let mut size: [f64; K] = start_size;
+
+        for edge in &self.edges[indices(&row.edges)] {
+            let of_target: [f64; K] = remainders(edge.target as usize);
             for kind in 0..K {
-                let difference: f64 = own[kind] - base[kind];
-                let (low, high): (f64, f64) =
-                    (edge.range[0] * difference, edge.range[1] * difference);
-                let term: f64 = if low > high { low } else { high };
-                (sum[kind], size[kind]) = (sum[kind] + term, size[kind] + term.abs());
+                let difference: f64 = of_target[kind] - of_pivot[kind];
+                let at_lower: f64 = edge.range[0] * difference;
+                let at_upper: f64 = edge.range[1] * difference;
+
+                // If the difference is infinite or a NaN, so is the term, whichever is taken, and `size` passes that on.
+                let term: f64 = if at_lower > at_upper {
+                    at_lower
+                } else {
+                    at_upper
+                };
+                sum[kind] += term;
+                size[kind] += term.abs();
             }
         }
+
+        // exact sum <= computed sum + rounding · Σ |term| + UNDERFLOW
         for kind in 0..K {
             sum[kind] += row.rounding * size[kind] + UNDERFLOW;
         }
         sum
     }
 
-    /// The states that a row reads.
+    /// The states that a row reads, including its pivot.
     pub(crate) fn targets(&self, row: usize) -> impl Iterator<Item = usize> {
-        self.edges[wide(&self.rows[row].edges)]
+        let edges: &[Edge] = &self.edges[indices(&self.rows[row].edges)];
+        edges
             .iter()
             .map(|edge| edge.target as usize)
             .chain([self.pivot(row)])
-    }
-}
-
-/// An upper bound on the side's sign times the difference of two polynomials.
-pub(crate) fn greatest_gap(own: &[f64], other: &[f64], side: Side) -> f64 {
-    let (constant, terms) = (
-        side.sign() * (own[0] - other[0]),
-        own.iter().zip(other).skip(1),
-    );
-    let variation: f64 = terms.map(|(own, other)| (own - other).abs()).sum();
-    or_infinite(
-        constant + variation + (own.len() + 4) as f64 * f64::EPSILON * (constant.abs() + variation),
-    )
-}
-
-/// An upper bound on a sum.
-#[inline(always)]
-pub(crate) fn sum_up<const N: usize>(terms: [f64; N]) -> f64 {
-    let size: f64 = terms.iter().map(|term| term.abs()).sum();
-    or_infinite(terms.iter().sum::<f64>() + N as f64 * f64::EPSILON * size)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::taylor::exact_polynomials::{corners, exact, random_doubles, value_at};
-
-    #[test]
-    fn a_sum_covers_its_rounding() {
-        for terms in random_doubles(&mut fastrand::Rng::with_seed(1), 300)
-            .as_chunks::<3>()
-            .0
-        {
-            assert!(exact(sum_up(*terms)) >= exact(terms[0]) + exact(terms[1]) + exact(terms[2]));
-        }
-        assert_eq!(sum_up([f64::INFINITY, f64::NEG_INFINITY]), f64::INFINITY);
-    }
-
-    #[test]
-    fn a_gap_covers_its_rounding() {
-        let mut random = fastrand::Rng::with_seed(2);
-        let monomials = Monomials::new(2, 1).unwrap();
-        for _ in 0..100 {
-            let (own, other) = (
-                random_doubles(&mut random, 3),
-                random_doubles(&mut random, 3),
-            );
-            for corner in corners(2) {
-                let gap =
-                    value_at(&monomials, &own, &corner) - value_at(&monomials, &other, &corner);
-                assert!(gap <= exact(greatest_gap(&own, &other, Side::Upper)));
-                assert!(-gap <= exact(greatest_gap(&own, &other, Side::Lower)));
-            }
-        }
     }
 }

@@ -1,59 +1,98 @@
-//! The monomials of a polynomial in a few offsets, in the order in which its coefficients are stored.
+//! The monomials of a polynomial in a few variables, the *axes*, in the order in which its coefficients are stored.
+//!
+//! They go by total degree, and within that by falling exponents: 1, x, y, x², xy, y², and so on. So the constant has
+//! position 0, and axis `i` has position `1 + i`. Certificates store coefficients in this order.
 
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-/// A proof may have no more axes, no higher degree and no more coefficients for each state.
+// These limit the memory that a certificate can ask for.
+
+/// The most axes of a proof.
 const MAX_AXES: usize = 128;
+/// The highest total degree of a proof.
 const MAX_DEGREE: usize = 16;
+/// The most coefficients of one polynomial.
 const MAX_COUNT: usize = 4096;
 
 /// The exponent of each axis.
 pub type Exponents = Vec<u8>;
 
-/// By total degree, and within that by falling exponents: 1, x, y, x², xy, y², and so on.
+/// The positions of two or more monomials that differ only in the exponent of one axis, which rises from 0.
+pub type Line = Vec<u32>;
+
+/// All monomials in some axes, up to a total degree.
 #[derive(Debug)]
 pub struct Monomials {
+    /// The number of axes.
     pub axes: usize,
+    /// The highest total degree.
     pub degree: usize,
+    /// Indexed by position.
     pub(crate) exponents: Vec<Exponents>,
+    /// The inverse of `exponents`.
     pub(crate) positions: FxHashMap<Exponents, u32>,
     /// Where each total degree starts, and where the last ends.
     starts: Vec<usize>,
-    /// For each axis, the runs of two or more monomials that differ only in its exponent, which rises from 0.
-    pub(crate) lines: Vec<Vec<Vec<u32>>>,
+    /// For each axis, the lines along it. The first is 1, x, x², and so on.
+    pub(crate) lines: Vec<Vec<Line>>,
     /// For each monomial, whether it is a square, and so never negative.
     pub(crate) is_square: Vec<bool>,
 }
 
-/// `None` beyond the limits of a proof.
+/// The number of monomials, `C(axes + degree, degree)`; `None` beyond the limits of a proof.
 pub fn monomial_count(axes: usize, degree: usize) -> Option<usize> {
     if axes > MAX_AXES || degree > MAX_DEGREE {
         return None;
     }
-    (1..=degree).try_fold(1, |count, order| {
-        Some(count * (axes + order) / order).filter(|&count| count <= MAX_COUNT)
-    })
+
+    let mut count: usize = 1;
+    for order in 1..=degree {
+        count = count * (axes + order) / order;
+        if count > MAX_COUNT {
+            return None;
+        }
+    }
+    Some(count)
 }
 
+/// Whether all exponents are even.
 pub(crate) fn is_square(exponents: &[u8]) -> bool {
     exponents.iter().all(|exponent| exponent % 2 == 0)
 }
 
+/// The sum of the exponents.
+pub(crate) fn total_degree(exponents: &[u8]) -> usize {
+    exponents
+        .iter()
+        .map(|&exponent| usize::from(exponent))
+        .sum()
+}
+
+/// The exponents of the product of two monomials.
+pub(crate) fn product(first: &[u8], second: &[u8]) -> Exponents {
+    first
+        .iter()
+        .zip(second)
+        .map(|(first, second)| first + second)
+        .collect()
+}
+
 impl Monomials {
+    /// Lists the monomials; `None` beyond the limits of a proof.
     pub fn new(axes: usize, degree: usize) -> Option<Monomials> {
         let mut exponents: Vec<Exponents> = Vec::with_capacity(monomial_count(axes, degree)?);
         exponents.push(vec![0; axes]);
         let mut starts: Vec<usize> = vec![0, 1];
         for order in 1..=degree {
             for lower in starts[order - 1]..starts[order] {
-                // Each monomial arises once, by raising its last axis.
-                for axis in exponents[lower]
+                // Only the last axis that occurs, or a later one, is raised. So each monomial arises once.
+                let last_axis: usize = exponents[lower]
                     .iter()
                     .rposition(|&exponent| exponent > 0)
-                    .unwrap_or(0)..axes
-                {
+                    .unwrap_or(0);
+                for axis in last_axis..axes {
                     let mut raised: Exponents = exponents[lower].clone();
                     raised[axis] += 1;
                     exponents.push(raised);
@@ -61,56 +100,66 @@ impl Monomials {
             }
             starts.push(exponents.len());
         }
-        let positions: FxHashMap<Exponents, u32> = exponents.iter().cloned().zip(0..).collect();
-        let line = |axis: usize, first: &Exponents| -> Vec<u32> {
-            let mut current: Exponents = first.clone();
-            let position = |exponent: u8| {
-                current[axis] = exponent;
-                positions.get(&current).copied()
-            };
-            (0..).map_while(position).collect()
-        };
-        let lines = (0..axes).map(|axis| {
-            let firsts = exponents[..starts[degree]]
-                .iter()
-                .filter(|first| first[axis] == 0);
-            firsts.map(|first| line(axis, first)).collect()
-        });
-        Some(Monomials {
+
+        let mut monomials = Monomials {
             axes,
             degree,
-            lines: lines.collect(),
-            is_square: exponents.iter().map(|each| is_square(each)).collect(),
+            positions: exponents.iter().cloned().zip(0..).collect(),
+            is_square: exponents
+                .iter()
+                .map(|monomial| is_square(monomial))
+                .collect(),
             exponents,
-            positions,
             starts,
-        })
+            lines: Vec::new(),
+        };
+        monomials.lines = (0..axes).map(|axis| monomials.lines_along(axis)).collect();
+        Some(monomials)
     }
 
+    /// A line starts at each monomial that lacks the axis and is below the highest degree.
+    fn lines_along(&self, axis: usize) -> Vec<Line> {
+        let mut lines: Vec<Line> = Vec::new();
+        for first in &self.exponents[..self.starts[self.degree]] {
+            if first[axis] > 0 {
+                continue;
+            }
+
+            let mut line = Line::new();
+            let mut current: Exponents = first.clone();
+            while let Some(&position) = self.positions.get(&current) {
+                line.push(position);
+                current[axis] += 1;
+            }
+            lines.push(line);
+        }
+        lines
+    }
+
+    /// The number of monomials, and so of a polynomial's coefficients.
     #[inline(always)]
     pub fn count(&self) -> usize {
         self.exponents.len()
     }
 
-    /// The monomials of one total degree.
+    /// The positions of the monomials whose total degree is `order`.
     #[inline(always)]
     pub fn of_order(&self, order: usize) -> Range<usize> {
         self.starts[order]..self.starts[order + 1]
     }
 
-    /// The position of the product of `factor` with each monomial in turn, for as long as that is within the degree.
+    /// The position of the product of monomial `factor` with each monomial in turn, as long as that is within the degree.
     pub fn products(&self, factor: usize) -> Vec<u32> {
-        let product = |other: &Exponents| {
-            let sum: Exponents = other
-                .iter()
-                .zip(&self.exponents[factor])
-                .map(|(own, other)| own + other)
-                .collect();
-            self.positions.get(&sum).copied()
-        };
-        self.exponents.iter().map_while(product).collect()
+        let products = self
+            .exponents
+            .iter()
+            .map(|other| product(other, &self.exponents[factor]));
+        products
+            .map_while(|product| self.positions.get(&product).copied())
+            .collect()
     }
 
+    /// The exponent of each axis in the monomial at this position.
     pub fn exponents(&self, monomial: usize) -> &[u8] {
         &self.exponents[monomial]
     }
@@ -151,5 +200,12 @@ mod tests {
             [Some(1), Some(28), None]
         );
         assert_eq!(monomial_count(usize::MAX, 1), None);
+    }
+
+    #[test]
+    fn lines_and_products_stop_at_the_degree() {
+        let monomials = Monomials::new(2, 2).unwrap();
+        assert_eq!(monomials.lines[1], [vec![0, 2, 5], vec![1, 4]]);
+        assert_eq!(monomials.products(1), [1, 3, 4]);
     }
 }

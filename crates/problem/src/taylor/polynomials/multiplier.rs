@@ -1,71 +1,81 @@
-//! Multiplies polynomials by one monomial, and brings the product back within their degree.
+//! Multiplies polynomials on `[-1, 1]^n` by one monomial, and brings the product back within their degree.
 //!
-//! On [-1, 1] the monic Chebyshev polynomial of degree n stays within 2^(1-n). So x⁵ is (20x³ - 5x)/16 to within 1/16,
-//! where dropping it costs 1 (Lanczos' economisation). The same holds for each axis of a monomial.
+//! A term beyond the degree is either dropped, or *economised* (Lanczos): on [-1, 1] the monic Chebyshev polynomial of
+//! degree n stays within 2^(1-n), so subtracting it lowers the degree and changes little. Thus x⁵ is (20x³ - 5x)/16 to
+//! within 1/16, whereas dropping it has an error of 1. The same holds for each axis of a monomial.
+//!
+//! The *loss* of a product is a bound on how far it is from what is kept of it.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
-use crate::proof::Truncation;
-use crate::taylor::polynomials::monomials::{Exponents, Monomials};
 use parasyn_model::doubles::KeepNan;
 
-/// Up to this degree all weights are short multiples of 2⁻³², so doubles compute them exactly.
+use super::monomials::{Exponents, Monomials, product, total_degree};
+use crate::proof::Truncation;
+
+/// Up to this degree all weights are short multiples of 2⁻³², so doubles compute them exactly. Above it, terms are dropped.
 const MAX_ECONOMISED_DEGREE: usize = 8;
-/// The coefficients that share a vector register.
+/// The number of coefficients that share a vector register.
 const CHUNK: usize = 4;
 
-/// One for each monomial, made when it is first needed.
+/// A [`Multiplier`] for each monomial, made when it is first needed.
 #[derive(Debug)]
 pub struct Multipliers {
     pub monomials: Arc<Monomials>,
-    /// The polynomials are padded to this many coefficients: 1, or whole chunks.
+    /// The polynomials are padded with zeros to this many coefficients: 1, or whole chunks.
     pub lanes: usize,
-    pub excess: Truncation,
-    each: Vec<OnceLock<Multiplier>>,
+    pub truncation: Truncation,
+    by_monomial: Vec<OnceLock<Multiplier>>,
 }
 
 impl Multipliers {
-    pub fn new(monomials: Monomials, lanes: usize, excess: Truncation) -> Multipliers {
-        let each: Vec<OnceLock<Multiplier>> =
+    /// For polynomials in these monomials that are padded to `lanes` coefficients.
+    pub fn new(monomials: Monomials, lanes: usize, truncation: Truncation) -> Multipliers {
+        debug_assert!(lanes >= monomials.count() && (lanes == 1 || lanes.is_multiple_of(CHUNK)));
+        let by_monomial: Vec<OnceLock<Multiplier>> =
             (0..monomials.count()).map(|_| OnceLock::new()).collect();
         Multipliers {
             monomials: Arc::new(monomials),
             lanes,
-            excess,
-            each,
+            truncation,
+            by_monomial,
         }
     }
 
+    /// Multiplication by the monomial at position `factor`.
     #[inline(always)]
     pub fn by(&self, factor: usize) -> &Multiplier {
-        self.each[factor]
-            .get_or_init(|| Multiplier::new(&self.monomials, factor, self.lanes, self.excess))
+        self.by_monomial[factor]
+            .get_or_init(|| Multiplier::new(&self.monomials, factor, self.lanes, self.truncation))
     }
 
-    /// More than the relative error of a sum of products with these factors, of so many `operations` besides, and of
-    /// a sum over all coefficients. It is relative to the norms of what is multiplied.
+    /// A relative error for a sum of products of the monomials `factors` with polynomials `p_i`, where each coefficient
+    /// passes through so many `operations` besides: `norm(computed - exact) <= result · Σ norm(p_i)`.
+    ///
+    /// It also covers the relative error of a sum over all coefficients.
     pub fn rounding(&self, factors: impl Iterator<Item = usize>, operations: usize) -> f64 {
-        let (mut additions, mut growth): (usize, f64) =
-            (self.monomials.count() + operations + 8, 1.0);
-        // Without economisation, each factor adds to a coefficient once, and the count covers that.
-        let economised =
-            factors.filter(|&factor| factor > 0 && self.excess == Truncation::Economised);
-        for multiplier in economised.map(|factor| self.by(factor)) {
-            (additions, growth) = (
-                additions + multiplier.additions,
-                growth.max_or_nan(multiplier.growth),
-            );
+        // Without economisation, each factor adds to a coefficient once, and there is at most one for each monomial.
+        let mut additions: usize = self.monomials.count() + operations + 8;
+        let mut growth: f64 = 1.0;
+
+        if self.truncation == Truncation::Economised {
+            for factor in factors.filter(|&factor| factor > 0) {
+                let multiplier: &Multiplier = self.by(factor);
+                additions += multiplier.additions;
+                growth = growth.max_or_nan(multiplier.growth);
+            }
         }
         additions as f64 * growth * f64::EPSILON
     }
 }
 
+/// Multiplication by one monomial, as a sparse matrix from a polynomial's coefficients to those of the product.
 #[derive(Debug)]
 pub struct Multiplier {
-    /// For each chunk of the product: the coefficients that enter it, with their weights.
-    chunks: Vec<Vec<(usize, [f64; CHUNK])>>,
-    /// For each monomial, how far its product may be from what is kept of it.
+    /// For each chunk of the product's coefficients, what enters it.
+    chunks: Vec<Vec<Contribution>>,
+    /// For each monomial, the loss of its product.
     losses: Vec<f64>,
     /// The most additions to one coefficient of the product.
     additions: usize,
@@ -73,128 +83,175 @@ pub struct Multiplier {
     growth: f64,
 }
 
+/// What one coefficient of the polynomial adds to one chunk of the product.
+#[derive(Clone, Debug)]
+struct Contribution {
+    /// The position of that coefficient.
+    source: usize,
+    weights: [f64; CHUNK],
+}
+
+/// A monomial with its coefficient.
+#[derive(Clone, Debug, PartialEq)]
+struct Term {
+    exponents: Exponents,
+    coefficient: f64,
+}
+
+/// A polynomial that stands in for a monomial of a higher degree.
+#[derive(Debug, PartialEq)]
+struct Economised {
+    terms: Vec<Term>,
+    /// `|monomial - Σ terms| <= loss` all over the box.
+    loss: f64,
+}
+
 impl Multiplier {
-    fn new(monomials: &Monomials, factor: usize, lanes: usize, excess: Truncation) -> Multiplier {
-        let economises: bool =
-            excess == Truncation::Economised && monomials.degree <= MAX_ECONOMISED_DEGREE;
-        let places: Vec<u32> = monomials.products(factor);
-        let (mut chunks, mut losses, mut growth) =
-            (vec![Vec::new(); lanes / CHUNK], vec![0.0; lanes], 1.0f64);
-        let mut enter = |from: usize, place: u32, weight: f64| {
-            let chunk: &mut Vec<(usize, [f64; CHUNK])> = &mut chunks[place as usize / CHUNK];
-            if chunk.last().is_none_or(|entry| entry.0 != from) {
-                chunk.push((from, [0.0; CHUNK]));
-            }
-            let last: usize = chunk.len() - 1;
-            chunk[last].1[place as usize % CHUNK] = weight;
+    fn new(
+        monomials: &Monomials,
+        factor: usize,
+        lanes: usize,
+        truncation: Truncation,
+    ) -> Multiplier {
+        let mut multiplier = Multiplier {
+            chunks: vec![Vec::new(); lanes / CHUNK],
+            losses: vec![0.0; lanes],
+            additions: 0,
+            growth: 1.0,
         };
-        places
-            .iter()
-            .enumerate()
-            .for_each(|(from, &place)| enter(from, place, 1.0));
-        losses[places.len()..].fill(1.0);
-        for from in (places.len()..monomials.count()).filter(|_| economises) {
-            let pairs = monomials
-                .exponents(from)
-                .iter()
-                .zip(monomials.exponents(factor));
-            let (terms, loss) = lowered(
-                pairs.map(|(own, other)| own + other).collect(),
-                monomials.degree,
-            );
-            terms.iter().for_each(|(exponents, weight)| {
-                enter(from, monomials.positions[exponents], *weight)
-            });
-            (losses[from], growth) = (
-                loss,
-                growth.max_or_nan(terms.iter().map(|term| term.1.abs()).sum()),
-            );
+
+        // A product within the degree is kept as it is. Any other is dropped, and no monomial exceeds 1.
+        let kept: Vec<u32> = monomials.products(factor);
+        for (source, &position) in kept.iter().enumerate() {
+            multiplier.set_weight(source, position, 1.0);
         }
-        let additions: usize = chunks.iter().map(Vec::len).max().unwrap_or(0);
-        Multiplier {
-            chunks,
-            losses,
-            additions,
-            growth,
+        multiplier.losses[kept.len()..].fill(1.0);
+
+        if truncation == Truncation::Economised && monomials.degree <= MAX_ECONOMISED_DEGREE {
+            for source in kept.len()..monomials.count() {
+                let too_high: Exponents =
+                    product(monomials.exponents(source), monomials.exponents(factor));
+                let Economised { terms, loss } = economise(too_high, monomials.degree);
+                for term in &terms {
+                    multiplier.set_weight(
+                        source,
+                        monomials.positions[&term.exponents],
+                        term.coefficient,
+                    );
+                }
+
+                let total_weight: f64 = terms.iter().map(|term| term.coefficient.abs()).sum();
+                multiplier.losses[source] = loss;
+                multiplier.growth = multiplier.growth.max_or_nan(total_weight);
+            }
         }
+
+        multiplier.additions = multiplier.chunks.iter().map(Vec::len).max().unwrap_or(0);
+        multiplier
     }
 
-    /// Adds what is kept of the product to `sum`. Returns how far that is from the product, but for rounding.
+    /// Sets one entry of the matrix. The sources must come in rising order.
+    fn set_weight(&mut self, source: usize, position: u32, weight: f64) {
+        let chunk: &mut Vec<Contribution> = &mut self.chunks[position as usize / CHUNK];
+        if chunk.last().is_none_or(|last| last.source != source) {
+            chunk.push(Contribution {
+                source,
+                weights: [0.0; CHUNK],
+            });
+        }
+        let last: usize = chunk.len() - 1;
+        chunk[last].weights[position as usize % CHUNK] = weight;
+    }
+
+    /// Adds what is kept of the product with `polynomial` to `sum`, and returns the loss. Neither accounts for rounding.
     #[inline(always)]
     pub fn add_product(&self, polynomial: &[f64], sum: &mut [f64]) -> f64 {
-        let count: usize = sum.len() / CHUNK;
-        for (own, entries) in sum
-            .as_chunks_mut::<CHUNK>()
-            .0
-            .iter_mut()
-            .zip(&self.chunks[..count])
-        {
-            let mut total: [f64; CHUNK] = *own;
-            for (from, weights) in entries {
-                let coefficient: f64 = polynomial[*from];
-                (0..CHUNK).for_each(|lane| total[lane] += weights[lane] * coefficient);
+        // The compiler knows the length of `sum`, so slicing by it lets the loops be unrolled.
+        let chunk_count: usize = sum.len() / CHUNK;
+        let (sum_chunks, _) = sum.as_chunks_mut::<CHUNK>();
+        for (chunk, contributions) in sum_chunks.iter_mut().zip(&self.chunks[..chunk_count]) {
+            let mut totals: [f64; CHUNK] = *chunk;
+            for contribution in contributions {
+                let coefficient: f64 = polynomial[contribution.source];
+                for (total, weight) in totals.iter_mut().zip(&contribution.weights) {
+                    *total += weight * coefficient;
+                }
             }
-            *own = total;
+            *chunk = totals;
         }
+
+        // |product - what is kept| <= Σ loss(monomial) · |coefficient|
+        let (coefficient_chunks, _) = polynomial.as_chunks::<CHUNK>();
+        let (loss_chunks, _) = self.losses.as_chunks::<CHUNK>();
         let mut lost: [f64; CHUNK] = [0.0; CHUNK];
-        for (own, losses) in polynomial
-            .as_chunks::<CHUNK>()
-            .0
-            .iter()
-            .zip(&self.losses.as_chunks::<CHUNK>().0[..count])
-        {
-            (0..CHUNK).for_each(|lane| lost[lane] += losses[lane] * own[lane].abs());
+        for (coefficients, losses) in coefficient_chunks.iter().zip(&loss_chunks[..chunk_count]) {
+            for lane in 0..CHUNK {
+                lost[lane] += losses[lane] * coefficients[lane].abs();
+            }
         }
         (lost[0] + lost[2]) + (lost[1] + lost[3])
     }
 }
 
-/// A polynomial within the degree, and how far it may be from the monomial.
-fn lowered(monomial: Exponents, degree: usize) -> (Vec<(Exponents, f64)>, f64) {
-    let by_order = |exponents: Exponents| {
-        (
-            exponents
-                .iter()
-                .map(|&each| usize::from(each))
-                .sum::<usize>(),
-            exponents,
-        )
-    };
-    let mut terms: BTreeMap<(usize, Exponents), f64> = BTreeMap::from([(by_order(monomial), 1.0)]);
+/// Subtracts Chebyshev polynomials from a monomial until no term is beyond the degree.
+fn economise(monomial: Exponents, degree: usize) -> Economised {
+    // The coefficients, by total degree and exponents, so that the highest term comes last.
+    let mut remaining: BTreeMap<(usize, Exponents), f64> = BTreeMap::new();
+    remaining.insert((total_degree(&monomial), monomial), 1.0);
+
     let mut loss: f64 = 0.0;
-    while let Some(highest) = terms.last_entry().filter(|entry| entry.key().0 > degree) {
-        let ((_, exponents), weight) = highest.remove_entry();
+    while let Some(highest) = remaining.last_entry() {
+        let &(order, _) = highest.key();
+        if order <= degree {
+            break;
+        }
+        let ((_, exponents), coefficient) = highest.remove_entry();
+
+        // |Π T_n| <= Π 2^(1-n), over the axes with an exponent n >= 1.
         let halvings: i32 = exponents
             .iter()
             .map(|&exponent| i32::from(exponent.saturating_sub(1)))
             .sum();
-        loss += weight.abs() / f64::from(1 << halvings);
-        for (lower, coefficient) in chebyshev(&exponents).into_iter().skip(1) {
-            *terms.entry(by_order(lower)).or_default() -= weight * coefficient;
+        loss += coefficient.abs() / f64::from(1 << halvings);
+
+        for lower in chebyshev(&exponents).into_iter().skip(1) {
+            let key: (usize, Exponents) = (total_degree(&lower.exponents), lower.exponents);
+            *remaining.entry(key).or_default() -= coefficient * lower.coefficient;
         }
     }
-    (
-        terms
-            .into_iter()
-            .map(|((_, exponents), weight)| (exponents, weight))
-            .collect(),
+
+    let terms = remaining
+        .into_iter()
+        .map(|((_, exponents), coefficient)| Term {
+            exponents,
+            coefficient,
+        });
+    Economised {
+        terms: terms.collect(),
         loss,
-    )
+    }
 }
 
-/// The product of each axis' monic Chebyshev polynomial. Its first term is the monomial itself.
-fn chebyshev(exponents: &[u8]) -> Vec<(Exponents, f64)> {
-    let mut terms: Vec<(Exponents, f64)> = vec![(exponents.to_vec(), 1.0)];
+/// The product of each axis's monic Chebyshev polynomial `T_n`. Its first term is the monomial itself.
+fn chebyshev(exponents: &[u8]) -> Vec<Term> {
+    let mut terms: Vec<Term> = vec![Term {
+        exponents: exponents.to_vec(),
+        coefficient: 1.0,
+    }];
     for (axis, &exponent) in exponents.iter().enumerate() {
-        let (higher, n, mut factor): (usize, f64, f64) = (terms.len(), exponent.into(), 1.0);
+        let count_before: usize = terms.len();
+        let n = f64::from(exponent);
+        let mut factor: f64 = 1.0;
         for step in 1..=exponent / 2 {
-            // The coefficient of x^(n-2k) from that of the term before. The quotient is a double.
-            let k: f64 = step.into();
+            // The coefficient of x^(n-2k) follows from that of the term before. The quotient is exactly a double.
+            let k = f64::from(step);
             factor = -factor * (n - 2.0 * k + 2.0) * (n - 2.0 * k + 1.0) / (4.0 * k * (n - k));
-            for index in 0..higher {
-                let (mut lower, coefficient) = terms[index].clone();
-                lower[axis] -= 2 * step;
-                terms.push((lower, coefficient * factor));
+
+            for index in 0..count_before {
+                let mut lower: Term = terms[index].clone();
+                lower.exponents[axis] -= 2 * step;
+                lower.coefficient *= factor;
+                terms.push(lower);
             }
         }
     }
@@ -210,14 +267,25 @@ mod tests {
 
     #[test]
     fn a_fifth_power_loses_a_sixteenth() {
+        let term = |exponent, coefficient| Term {
+            exponents: vec![exponent],
+            coefficient,
+        };
+        let terms = vec![term(1, -5.0 / 16.0), term(3, 20.0 / 16.0)];
         assert_eq!(
-            lowered(vec![5], 4),
-            (
-                vec![(vec![1], -5.0 / 16.0), (vec![3], 20.0 / 16.0)],
-                1.0 / 16.0
-            )
+            economise(vec![5], 4),
+            Economised {
+                terms,
+                loss: 1.0 / 16.0
+            }
         );
-        assert_eq!(lowered(vec![1, 1, 1], 2), (Vec::new(), 1.0));
+        assert_eq!(
+            economise(vec![1, 1, 1], 2),
+            Economised {
+                terms: Vec::new(),
+                loss: 1.0
+            }
+        );
     }
 
     /// At a corner every Chebyshev polynomial is at its extreme, so any rounding would show there.

@@ -1,4 +1,8 @@
 //! How high a polynomial gets over a box, by branch and bound.
+//!
+//! The variables are *offsets*: each runs from -1 to 1 as one parameter, its *axis*, runs through the box. So no monomial
+//! exceeds 1 in absolute value, which gives a quick bound. Where that is not enough, the box is halved, and the polynomial
+//! is rewritten in the offsets of each half. Every rounding error is added to the constant, so an upper bound stays one.
 
 use std::sync::Arc;
 
@@ -6,52 +10,63 @@ use parasyn_model::Interval;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::to_f64;
 
-use crate::taylor::control_points::residual::norm;
-use crate::taylor::polynomials::monomials::Monomials;
-use crate::taylor::{UNDERFLOW, or_infinite};
+use super::monomials::{Line, Monomials};
+use crate::taylor::rounding::{UNDERFLOW, norm, or_infinite};
 
-/// A slope must beat all that can bend it by this factor, which is far more than their rounding.
-const CLEARLY: f64 = 1.0 + 1e-9;
-
+/// A slope must exceed all that can change it by this factor, which is far more than the rounding of their sum.
+const MONOTONICITY_MARGIN: f64 = 1.0 + 1e-9;
 /// Nothing that is computed from numbers up to this size overflows.
 const LARGEST: f64 = 1e280;
+/// A part of a range whose offsets are less accurate than this counts as the whole range.
+const MAX_OFFSET_ERROR: f64 = 0.25;
+/// The middle and the radius of a whole range.
+const WHOLE_RANGE: (f64, f64) = (0.0, 1.0);
 
-/// For each axis, the middle of a part of the box and half its width, in offsets.
+/// A part of a box: for each axis, its middle and its radius, in the offsets of the whole box.
 pub type Offsets = Vec<(f64, f64)>;
 
-/// A part of the box that contains `part`, which lies within `whole`.
+/// A part of the box `whole` that contains the box `part`, which lies within `whole`. The `axes` are parameters.
 pub fn offsets(axes: &[usize], whole: &[Interval], part: &[Interval]) -> Offsets {
-    let along = |&axis: &usize| {
-        let (whole, part) = (&whole[axis], &part[axis]);
-        if whole == part {
-            return (0.0, 1.0);
-        }
-        let [low, high, start, end] =
-            [&whole.lower, &whole.upper, &part.lower, &part.upper].map(to_f64);
-        // Each end is off by at most ε of the largest, and each of the few operations below by less.
-        let error: f64 =
-            32.0 * (f64::EPSILON * low.abs().max_or_nan(high.abs()) + UNDERFLOW) / (high - low);
-        if !(0.0..0.25).contains(&error) || low.abs().max_or_nan(high.abs()) > LARGEST {
-            return (0.0, 1.0);
-        }
-        (
-            ((start - low) - (high - end)) / (high - low),
-            (end - start) / (high - low) + error,
-        )
-    };
-    axes.iter().map(along).collect()
+    axes.iter()
+        .map(|&axis| middle_and_radius(&whole[axis], &part[axis]))
+        .collect()
 }
 
-/// An upper bound on something, as a polynomial in offsets from -1 to 1. All that is made from it is one too.
+/// [`offsets`] for one axis.
+fn middle_and_radius(whole: &Interval, part: &Interval) -> (f64, f64) {
+    if whole == part {
+        return WHOLE_RANGE;
+    }
+    let low: f64 = to_f64(&whole.lower);
+    let high: f64 = to_f64(&whole.upper);
+    let start: f64 = to_f64(&part.lower);
+    let end: f64 = to_f64(&part.upper);
+
+    // Each end is off by at most ε of the largest, and each of the few operations below by less. So
+    // |middle - exact middle| + |radius - exact radius| <= error, which is added to the radius.
+    let largest: f64 = low.abs().max_or_nan(high.abs());
+    let error: f64 = 32.0 * (f64::EPSILON * largest + UNDERFLOW) / (high - low);
+    if !(0.0..MAX_OFFSET_ERROR).contains(&error) || largest > LARGEST {
+        return WHOLE_RANGE;
+    }
+
+    let middle: f64 = ((start - low) - (high - end)) / (high - low);
+    let radius: f64 = (end - start) / (high - low);
+    (middle, radius + error)
+}
+
+/// An upper bound on some function over a box, as a polynomial in offsets. Every method keeps it an upper bound.
 #[derive(Clone, Debug)]
 pub struct BoxPolynomial {
     pub monomials: Arc<Monomials>,
+    /// One for each monomial.
     pub coefficients: Vec<f64>,
 }
 
 impl BoxPolynomial {
     /// The polynomial with these coefficients, plus `remainder`.
     pub fn new(monomials: &Arc<Monomials>, coefficients: &[f64], remainder: f64) -> BoxPolynomial {
+        // The sum rounds to nearest, so exact sum <= next_up(computed sum).
         let mut coefficients: Vec<f64> = coefficients.to_vec();
         coefficients[0] = (coefficients[0] + remainder).next_up();
         BoxPolynomial {
@@ -63,12 +78,10 @@ impl BoxPolynomial {
     /// The same bound over a part of the box, in that part's own offsets.
     pub fn part(&self, offsets: &[(f64, f64)]) -> BoxPolynomial {
         let mut part: BoxPolynomial = self.clone();
-        for (axis, &(middle, radius)) in offsets
-            .iter()
-            .enumerate()
-            .filter(|entry| *entry.1 != (0.0, 1.0))
-        {
-            part.narrow(axis, middle, radius);
+        for (axis, &(middle, radius)) in offsets.iter().enumerate() {
+            if (middle, radius) != WHOLE_RANGE {
+                part.narrow(axis, middle, radius);
+            }
         }
         part
     }
@@ -78,156 +91,196 @@ impl BoxPolynomial {
         norm(&self.coefficients[1..])
     }
 
-    /// A bound all over the box. It is below `limit` if looking at `max_parts` parts can show that.
+    /// An upper bound all over the box. It is below `limit` if looking at `max_parts` parts can show that.
     pub fn maximum(&self, limit: f64, max_parts: usize) -> f64 {
-        let whole: f64 = self.ceiling();
-        if whole < limit || !whole.is_finite() {
-            return whole;
+        let of_whole: f64 = self.ceiling();
+        if of_whole < limit || !of_whole.is_finite() {
+            return of_whole;
         }
-        let (mut waiting, mut highest): (Vec<BoxPolynomial>, f64) = (vec![self.clone()], f64::MIN);
+
+        let mut waiting: Vec<BoxPolynomial> = vec![self.clone()];
+        let mut highest = f64::MIN;
         for _ in 0..max_parts {
             let Some(mut part) = waiting.pop() else {
                 return highest;
             };
-            let axis: Option<usize> = if part.ceiling() < limit {
+
+            let axis_to_split: Option<usize> = if part.ceiling() < limit {
                 None
             } else {
                 part.fix_monotone_axes()
             };
             let ceiling: f64 = part.ceiling();
-            match axis {
-                _ if ceiling < limit => highest = highest.max_or_nan(ceiling),
-                Some(axis) if part.coefficients[0] < limit => {
-                    // The higher half comes first, since a failure shows there.
-                    let uphill: f64 = 0.5_f64.copysign(part.coefficients[1 + axis]);
-                    let mut other: BoxPolynomial = part.clone();
-                    part.narrow(axis, -uphill, 0.5);
-                    other.narrow(axis, uphill, 0.5);
-                    waiting.extend([part, other]);
-                }
+            if ceiling < limit {
+                highest = highest.max_or_nan(ceiling);
+                continue;
+            }
+
+            // The constant is the value at the centre. If that reaches the limit, no splitting can help.
+            match axis_to_split {
+                Some(axis) if part.coefficients[0] < limit => waiting.extend(part.halves(axis)),
                 _ => break,
             }
         }
-        whole
+        of_whole
     }
 
-    /// Each axis's own parabola at its highest, and every other term at its worst.
+    /// The bound over each half of the box. The higher half is last, so that a stack yields it first: a failure shows there.
+    fn halves(mut self, axis: usize) -> [BoxPolynomial; 2] {
+        let higher_middle: f64 = 0.5_f64.copysign(self.coefficients[1 + axis]);
+        let mut higher: BoxPolynomial = self.clone();
+        self.narrow(axis, -higher_middle, 0.5);
+        higher.narrow(axis, higher_middle, 0.5);
+        [self, higher]
+    }
+
+    /// An upper bound all over the box, without splitting it. It is never a NaN.
     pub fn ceiling(&self) -> f64 {
-        let (monomials, coefficients) = (&self.monomials, &self.coefficients);
-        if !(0.0..=LARGEST).contains(&norm(coefficients)) {
+        let size: f64 = norm(&self.coefficients);
+        if !(0.0..=LARGEST).contains(&size) {
             return f64::INFINITY;
         }
-        let worst = |index: usize| {
-            if monomials.is_square[index] {
-                coefficients[index].max_or_nan(0.0)
-            } else {
-                coefficients[index].abs()
-            }
-        };
-        let mut sum: f64 = coefficients[0] + (1..coefficients.len()).map(worst).sum::<f64>();
-        for lines in monomials.lines.iter().filter(|_| monomials.degree >= 2) {
-            let (slope, bend) = (
-                coefficients[lines[0][1] as usize].abs(),
-                -coefficients[lines[0][2] as usize],
-            );
-            if bend > 0.0 {
-                let peak: f64 = (slope / (2.0 * bend)).min_or_nan(1.0);
-                sum += peak * (slope - bend * peak) - slope;
+
+        let count: usize = self.coefficients.len();
+        let others: f64 = (1..count)
+            .map(|monomial| self.greatest_of_term(monomial))
+            .sum();
+        let mut sum: f64 = self.coefficients[0] + others;
+
+        // Each axis has the terms `slope · x - curvature · x²`. If that is concave, its peak replaces the `slope` above.
+        if self.monomials.degree >= 2 {
+            for lines in &self.monomials.lines {
+                let powers: &Line = &lines[0];
+                let slope: f64 = self.coefficients[powers[1] as usize].abs();
+                let curvature: f64 = -self.coefficients[powers[2] as usize];
+                if curvature > 0.0 {
+                    let peak: f64 = (slope / (2.0 * curvature)).min_or_nan(1.0);
+                    sum += peak * (slope - curvature * peak) - slope;
+                }
             }
         }
-        or_infinite(
-            sum + (2 * coefficients.len() + 8) as f64 * f64::EPSILON * norm(coefficients)
-                + UNDERFLOW,
-        )
+
+        // There are fewer than 2n additions, and a few operations for each peak: exact sum <= sum + (2n + 8) ε · size.
+        or_infinite(sum + (2 * count + 8) as f64 * f64::EPSILON * size + UNDERFLOW)
     }
 
-    /// Puts each axis along which the polynomial only rises or falls at its better end. Returns the one that bends it most.
+    /// The greatest value over the box of one term that is not the constant.
+    #[inline(always)]
+    fn greatest_of_term(&self, monomial: usize) -> f64 {
+        let coefficient: f64 = self.coefficients[monomial];
+        if self.monomials.is_square[monomial] {
+            coefficient.max_or_nan(0.0)
+        } else {
+            coefficient.abs()
+        }
+    }
+
+    /// Fixes each axis along which the polynomial is monotone at its higher end, which keeps the maximum. Returns the other
+    /// axis along which the derivative varies most, if there is one.
     fn fix_monotone_axes(&mut self) -> Option<usize> {
-        let mut most: (f64, Option<usize>) = (0.0, None);
-        for axis in (0..self.monomials.axes)
-            .filter(|_| self.monomials.degree > 0)
-            .collect::<Vec<usize>>()
-        {
+        if self.monomials.degree == 0 {
+            return None;
+        }
+
+        let mut most_varying: Option<usize> = None;
+        let mut greatest_variation: f64 = 0.0;
+        for axis in 0..self.monomials.axes {
+            // |derivative - slope| <= variation all over the box, so a greater slope gives the derivative its sign.
             let slope: f64 = self.coefficients[1 + axis];
-            let mut bend: f64 = 0.0;
-            for (number, line) in self.monomials.lines[axis].iter().enumerate() {
-                // The first line starts at the constant, so its second entry is the slope.
-                let terms = line
-                    .iter()
-                    .enumerate()
-                    .skip(if number == 0 { 2 } else { 1 });
-                bend += terms
-                    .map(|(power, &index)| power as f64 * self.coefficients[index as usize].abs())
-                    .sum::<f64>();
-            }
-            if slope.abs() > CLEARLY * bend + UNDERFLOW {
+            let variation: f64 = self.variation_of_derivative(axis);
+            if slope.abs() > MONOTONICITY_MARGIN * variation + UNDERFLOW {
                 self.narrow(axis, slope.signum(), 0.0);
-            } else if bend > most.0 {
-                most = (bend, Some(axis));
+            } else if variation > greatest_variation {
+                greatest_variation = variation;
+                most_varying = Some(axis);
             }
         }
-        most.1
+        most_varying
     }
 
-    /// Replaces one offset `x` by `middle + radius · x`, by Horner's scheme.
+    /// The sum of the absolute coefficients of the derivative along an axis, without its constant.
+    fn variation_of_derivative(&self, axis: usize) -> f64 {
+        let mut variation: f64 = 0.0;
+        for (index, line) in self.monomials.lines[axis].iter().enumerate() {
+            // The first line is 1, x, x², ..., and its x gives the derivative's constant.
+            let first_power: usize = if index == 0 { 2 } else { 1 };
+            let terms = line.iter().enumerate().skip(first_power);
+            variation += terms
+                .map(|(power, &monomial)| power as f64 * self.coefficients[monomial as usize].abs())
+                .sum::<f64>();
+        }
+        variation
+    }
+
+    /// Replaces one offset `x` by `middle + radius · x`.
     fn narrow(&mut self, axis: usize, middle: f64, radius: f64) {
         let BoxPolynomial {
             monomials,
             coefficients,
         } = self;
+
+        // With degree d, each term passes through at most 3d operations, and its absolute values grow by at most `growth`:
+        // norm(computed - exact coefficients) <= (3d + 4) ε · growth · norm + UNDERFLOW.
         let growth: f64 = (middle.abs() + radius)
             .max_or_nan(1.0)
             .powi(monomials.degree as i32);
         let error: f64 =
             (3 * monomials.degree + 4) as f64 * f64::EPSILON * growth * norm(coefficients)
                 + UNDERFLOW;
+
+        // Along each line, the coefficients form a polynomial in this offset alone.
         for line in &monomials.lines[axis] {
-            for first in 0..line.len() - 1 {
-                for power in (first..line.len() - 1).rev() {
+            // Horner's scheme, repeated, shifts it by `middle`.
+            for lowest in 0..line.len() - 1 {
+                for power in (lowest..line.len() - 1).rev() {
                     coefficients[line[power] as usize] +=
                         middle * coefficients[line[power + 1] as usize];
                 }
             }
+
             let mut scale: f64 = 1.0;
-            for &index in &line[1..] {
+            for &monomial in &line[1..] {
                 scale *= radius;
-                coefficients[index as usize] *= scale;
+                coefficients[monomial as usize] *= scale;
             }
         }
         coefficients[0] += error;
     }
 }
 
-/// Two upper bounds on one thing. The cap has no rounding error to spare, so it can settle a tie.
+/// Two upper bounds on one function over a box.
 #[derive(Clone, Debug)]
 pub struct CappedBound {
+    /// A polynomial bound, if one is known.
     pub curve: Option<BoxPolynomial>,
+    /// A constant bound. It includes no term for rounding, so it can settle a tie with a threshold.
     pub cap: f64,
 }
 
 impl CappedBound {
+    /// A constant bound alone.
     pub fn flat(cap: f64) -> CappedBound {
         CappedBound { curve: None, cap }
     }
 
+    /// A constant bound: the lesser of the cap and the polynomial's ceiling.
     pub fn ceiling(&self) -> f64 {
-        self.curve
-            .as_ref()
-            .map_or(self.cap, |curve| curve.ceiling().min_or_nan(self.cap))
+        match &self.curve {
+            Some(curve) => curve.ceiling().min_or_nan(self.cap),
+            None => self.cap,
+        }
     }
 
-    /// A bound on each of several things.
+    /// One bound that holds of each of several functions. It is infinite if there are none.
     pub fn outermost(mut bounds: Vec<CappedBound>) -> CappedBound {
-        match bounds.len() {
-            1 => bounds.swap_remove(0),
-            _ => CappedBound::flat(
-                bounds
-                    .iter()
-                    .map(CappedBound::ceiling)
-                    .reduce(f64::max_or_nan)
-                    .unwrap_or(f64::INFINITY),
-            ),
+        if bounds.len() == 1 {
+            return bounds.swap_remove(0);
         }
+        let greatest: Option<f64> = bounds
+            .iter()
+            .map(CappedBound::ceiling)
+            .reduce(f64::max_or_nan);
+        CappedBound::flat(greatest.unwrap_or(f64::INFINITY))
     }
 }
 
