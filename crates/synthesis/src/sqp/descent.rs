@@ -151,7 +151,7 @@ impl<'a, O: Oracle> Descent<'a, O> {
             }
             merits.push(self.merit(&self.current));
             if self.has_stalled(&merits) {
-                return StopReason::SmallProgress;
+                return self.trust_region.unless_failing(StopReason::SmallProgress);
             }
         }
         StopReason::IterationLimit
@@ -284,7 +284,7 @@ impl<'a, O: Oracle> Descent<'a, O> {
         let merit: f64 = self.merit(&self.current);
         let predicted_gain: f64 = merit - predicted_merit;
         if predicted_gain <= self.min_predicted_gain(merit) {
-            return Err(StopReason::Stationary);
+            return Err(self.trust_region.unless_failing(StopReason::Stationary));
         }
 
         let tolerance: f64 =
@@ -302,7 +302,8 @@ impl<'a, O: Oracle> Descent<'a, O> {
                 let quality: f64 = (merit - self.merit(&trial)) / predicted_gain;
                 self.judge_trial(trial, &step.usage, quality);
             }
-            Err(_) => self.trust_region.reject_step(&step.usage),
+            Err(NoIterate::OutsideRegion) => self.trust_region.reject_step(&step.usage),
+            Err(NoIterate::EvaluationFailed) => self.trust_region.record_failure(&step.usage),
         }
 
         let best_objective: Option<f64> = self.best.objective().map(|objective| objective.value);

@@ -6,7 +6,7 @@ use parasyn_problem::Problem;
 
 use super::{LocalOptimum, descend};
 use crate::nlp::{Nlp, Space};
-use crate::testing::{THREE_WAYS, assert_close, context, least_retry_probability};
+use crate::testing::{FailingOracle, THREE_WAYS, assert_close, context, least_retry_probability};
 use crate::trust_region::StopReason;
 
 fn descend_from(problem: &Problem, start: &[f64]) -> LocalOptimum {
@@ -56,4 +56,27 @@ fn a_descent_follows_a_bound_to_the_optimum() {
     let optimum = descend_from(&asked.problem(), &[0.1, 0.8]);
     assert!(optimum.stop_reason.is_convergence() && optimum.iterate.is_feasible());
     assert_close(&optimum.iterate.point, &[0.4, 0.2], 1e-4);
+}
+
+#[test]
+fn evaluations_that_keep_failing_are_no_convergence() {
+    let problem = least_retry_probability();
+    let budget = Budget::default();
+    let nlp = Nlp::new(&problem, &budget).unwrap();
+    // The first start violates the bound, and the second meets it.
+    for start in [0.11, 0.8] {
+        let mut oracle = FailingOracle {
+            inner: nlp.evaluator(&budget),
+            evaluations: 1,
+        };
+        let optimum = descend(
+            &mut oracle,
+            &Space::new(&problem),
+            &[start],
+            &context(&budget),
+        )
+        .unwrap();
+        assert_eq!(optimum.stop_reason, StopReason::SolverFailed);
+        assert_eq!(optimum.iterate.point, [start]);
+    }
 }
