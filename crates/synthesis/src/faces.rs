@@ -1,60 +1,76 @@
 //! The faces of a closed region on which a value jumps.
 //!
-//! Where the last way out of a cycle vanishes, the value is not the limit of those nearby, so no descent from inside
-//! can find it. Each such face is a problem of its own, with fewer parameters.
+//! A *face* is the part of the region on which some probabilities or rewards are 0. If the last way out
+//! of a cycle vanishes there, a value need not be the limit of the values nearby. For example, a loop
+//! that is left with probability `p` is left almost surely for every `p > 0`, but never for `p = 0`.
+//! No descent from inside the region can find such a value. So each such face becomes a problem of its
+//! own, with fewer parameters.
 
 use std::collections::VecDeque;
 
 use parasyn_model::function::Node;
 use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
-use parasyn_model::{Budget, Condition, FunctionId, Graph, Rational, Sign};
+use parasyn_model::{
+    Budget, Condition, FunctionId, FunctionTable, Graph, Interval, Rational, Sign,
+};
 use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, StateClass};
 use rustc_hash::FxHashSet;
 
-/// All faces of a box with four parameters fit in this many.
+/// The most faces that are examined. A box with four parameters has this many.
 const MAX_FACES: usize = 80;
-/// Large models get fewer: together they have at most this many transitions, a function counting as a hundred.
+/// Each face is a copy of the model, so a large model gets fewer: at most this many transitions in all.
 const MAX_WORK: usize = 3_000_000;
+/// In that limit, a function counts as this many transitions, since it is rewritten in exact arithmetic.
+const WORK_PER_FUNCTION: usize = 100;
 
-/// Faces of higher dimension come first.
+/// Identifies a face, however it was reached: each parameter that it eliminates, with its definition as text.
+type FaceKey = Vec<(usize, String)>;
+
+/// The problem restricted to each face on which a value may jump. Faces of higher dimension come first.
+/// The list may be incomplete if there are many faces, or the budget runs out.
 pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
-    let limit: usize = (MAX_WORK
-        / (problem.model.graph.transition_count() + 100 * problem.model.functions.count()))
-    .min(MAX_FACES);
+    let work_per_face: usize = problem.model.graph.transition_count()
+        + WORK_PER_FUNCTION * problem.model.functions.count();
+    let limit: usize = (MAX_WORK / work_per_face).min(MAX_FACES);
     if limit == 0
         || unbounded_queries(problem).next().is_none()
         || vanishing_factors(problem).is_empty()
     {
         return Vec::new();
     }
-    let infinite: Vec<bool> = infinite_queries(problem);
-    if !infinite.contains(&true) && !has_varying_cycle(problem) {
+    let infinite_inside: Vec<bool> = infinite_rewards(problem);
+    if !infinite_inside.contains(&true) && !has_parametric_cycle(problem) {
         return Vec::new();
     }
-    let mut seen: FxHashSet<Vec<(usize, String)>> = FxHashSet::default();
-    let mut waiting: VecDeque<Problem> = VecDeque::from([problem.clone()]);
+
+    // A breadth-first search, in which each step sets one more function to 0.
+    let mut seen: FxHashSet<FaceKey> = FxHashSet::default();
+    let mut waiting = VecDeque::from([problem.clone()]);
     let mut found: Vec<Problem> = Vec::new();
     while let Some(mut parent) = waiting.pop_front() {
-        for factor in boundaries(&mut parent) {
+        for function in boundary_functions(&mut parent) {
             if seen.len() >= limit || budget.check().is_err() {
+                tracing::debug!(examined = seen.len(), "the search for faces was cut short");
                 return found;
             }
-            if let Some(face) = parent
-                .on_face(factor)
-                .filter(|face| seen.insert(equations(face)))
-            {
-                if infinite_queries(&face) != infinite
-                    || closes_a_cycle(&problem.model.graph, &face)
-                {
-                    found.push(face.clone());
-                }
-                waiting.push_back(face);
+            let Some(face) = parent.on_face(function) else {
+                continue;
+            };
+            if !seen.insert(key_of(&face)) {
+                continue;
             }
+            if infinite_rewards(&face) != infinite_inside
+                || closes_a_cycle(&problem.model.graph, &face)
+            {
+                found.push(face.clone());
+            }
+            waiting.push_back(face);
         }
     }
     found
 }
 
+/// The queries without a bound on steps, a condition or an average. Only these are examined for jumps.
 fn unbounded_queries(problem: &Problem) -> impl Iterator<Item = &Query> {
     problem
         .quantities()
@@ -62,160 +78,204 @@ fn unbounded_queries(problem: &Problem) -> impl Iterator<Item = &Query> {
         .filter(|query| query.is_direct())
 }
 
-/// Functions that are 0 on the faces to try. One that is not linear, such as `1 - p*q`, gives the ends of its parameters.
-fn boundaries(problem: &mut Problem) -> Vec<FunctionId> {
-    let mut found: Vec<FunctionId> = Vec::new();
+/// The functions whose zeros are the next faces to try. New ones are added to the problem's table.
+fn boundary_functions(problem: &mut Problem) -> Vec<FunctionId> {
+    let mut functions: Vec<FunctionId> = Vec::new();
     for factor in vanishing_factors(problem) {
-        let table = &mut problem.model.functions;
-        found.push(factor);
-        if table.as_affine(factor).is_none() {
-            for parameter in table
-                .select([factor])
-                .parameters(table)
-                .collect::<Vec<usize>>()
-            {
-                let (itself, range) = (
-                    table.parameter(parameter),
-                    &problem.domain.ranges[parameter],
-                );
-                found.extend(
-                    [&range.lower, &range.upper]
-                        .map(|end| table.linear(-end, [(itself, Rational::ONE)])),
-                );
+        functions.push(factor);
+        let table: &mut FunctionTable = &mut problem.model.functions;
+        if table.as_affine(factor).is_some() {
+            continue;
+        }
+
+        // A factor such as `1 - p*q` cannot be solved for a parameter, so the ends of its ranges are tried.
+        let parameters: Vec<usize> = table.select([factor]).parameters(table).collect();
+        for parameter in parameters {
+            let variable: FunctionId = table.parameter(parameter);
+            let range: &Interval = &problem.domain.ranges[parameter];
+            for end in [&range.lower, &range.upper] {
+                functions.push(table.linear(-end, [(variable, Rational::ONE)]));
             }
         }
     }
-    problem.model.functions.distinct(&found)
+    problem.model.functions.distinct(&functions)
 }
 
-/// The factors of probabilities and total rewards that may be 0 in the domain.
+/// The factors of probabilities and of total rewards that may be 0 somewhere in the domain.
 fn vanishing_factors(problem: &Problem) -> Vec<FunctionId> {
-    let (table, domain) = (&problem.model.functions, &problem.domain);
-    let totals = unbounded_queries(problem)
-        .filter(|query| matches!(query.measure, Measure::TotalReward { .. }));
-    let mut waiting: Vec<FunctionId> = table.distinct(
-        problem
-            .model
-            .graph
-            .functions()
-            .iter()
-            .chain(totals.filter_map(Query::rewards).flatten()),
-    );
+    let table: &FunctionTable = &problem.model.functions;
+    let total_rewards = unbounded_queries(problem)
+        .filter(|query| matches!(query.measure, Measure::TotalReward { .. }))
+        .filter_map(Query::rewards)
+        .flatten();
+    let functions: Vec<FunctionId> =
+        table.distinct(problem.model.graph.functions().iter().chain(total_rewards));
+    let mut factors: Vec<FunctionId> = factors_of(table, functions);
+
+    let selection = table.select(factors.iter().copied());
+    let enclosures: Vec<Option<Interval>> = selection.enclose(table, &problem.domain.ranges);
+    factors.retain(|&function| {
+        let enclosure: Option<&Interval> = enclosures[selection.position(function)].as_ref();
+        let positivity = Condition {
+            function,
+            sign: Sign::Positive,
+        };
+        let is_required_positive: bool = problem
+            .domain
+            .constraints
+            .binary_search(&positivity)
+            .is_ok();
+        !is_required_positive && enclosure.is_none_or(|range| range.contains(&Rational::ZERO))
+    });
+    factors
+}
+
+/// Splits functions into distinct non-constant factors, so that a function can be 0 only where a factor is.
+fn factors_of(table: &FunctionTable, mut waiting: Vec<FunctionId>) -> Vec<FunctionId> {
     let mut factors: Vec<FunctionId> = Vec::new();
     while let Some(function) = waiting.pop() {
         match table.node(function) {
             Node::Constant(_) => {}
             Node::Product(parts) => {
-                waiting.extend(parts.iter().filter(|part| part.1 > 0).map(|part| part.0))
+                // A denominator does not make the product 0.
+                let numerators = parts.iter().filter(|&&(_, exponent)| exponent > 0);
+                waiting.extend(numerators.map(|&(factor, _)| factor));
             }
             Node::Sum { constant, terms } if constant.is_zero() && terms.len() == 1 => {
-                waiting.push(terms[0].0)
+                let (term, _coefficient) = &terms[0];
+                waiting.push(*term);
             }
             Node::Root(argument, _) | Node::Abs(argument) => waiting.push(*argument),
-
             _ => factors.push(function),
         }
     }
-    let factors: Vec<FunctionId> = table.distinct(&factors);
-    let selection = table.select(factors.iter().copied());
-    let ranges = selection.enclose(table, &domain.ranges);
-    let may_vanish = |&factor: &FunctionId| {
-        ranges[selection.position(factor)]
-            .as_ref()
-            .is_none_or(|range| range.contains(&Rational::ZERO))
-            && domain
-                .constraints
-                .binary_search(&Condition {
-                    function: factor,
-                    sign: Sign::Positive,
-                })
-                .is_err()
-    };
-    factors.into_iter().filter(may_vanish).collect()
+    table.distinct(&factors)
 }
 
-/// Names a face, whichever way it was reached.
-fn equations(face: &Problem) -> Vec<(usize, String)> {
-    let text = |&(parameter, definition): &(usize, FunctionId)| {
-        (parameter, face.model.functions.display(definition, &[]))
-    };
-    let mut all: Vec<(usize, String)> = face.domain.definitions.iter().map(text).collect();
-    all.sort_unstable();
-    all
+fn key_of(face: &Problem) -> FaceKey {
+    let mut key = FaceKey::new();
+    for &(parameter, definition) in &face.domain.definitions {
+        key.push((parameter, face.model.functions.display(definition, &[])));
+    }
+    key.sort_unstable();
+    key
 }
 
-/// For each expected reward, whether it is infinite in some initial state.
-fn infinite_queries(problem: &Problem) -> Vec<bool> {
-    let is_infinite = |query: &Query| {
-        let qualitative: Qualitative =
-            Qualitative::new(query, problem.model.functions.generically_positive());
-        query
-            .graph
-            .initial()
-            .iter()
-            .any(|&state| qualitative.status[state as usize] == StateClass::Infinite)
-    };
-    unbounded_queries(problem)
-        .filter(|query| !query.is_probability())
-        .map(is_infinite)
-        .collect()
+/// For each unbounded expected reward, whether it is infinite in some initial state.
+fn infinite_rewards(problem: &Problem) -> Vec<bool> {
+    let mut is_infinite: Vec<bool> = Vec::new();
+    for query in unbounded_queries(problem).filter(|query| !query.is_probability()) {
+        let classes: Vec<StateClass> =
+            Qualitative::new(query, problem.model.functions.generically_positive()).status;
+        is_infinite.push(
+            query
+                .graph
+                .initial()
+                .iter()
+                .any(|&state| classes[state as usize] == StateClass::Infinite),
+        );
+    }
+    is_infinite
 }
 
-/// Calls `visit` with each strongly connected component that has a cycle.
-fn for_each_cycle(problem: &Problem, mut visit: impl FnMut(Search<'_>, &[u32])) {
-    let (graph, positive): (&Graph, Vec<bool>) = (
-        &problem.model.graph,
-        problem.model.functions.generically_positive(),
-    );
-    let search: Search<'_> = Search {
+/// True if `predicate` holds for some reachable strongly connected component that has a cycle.
+/// Transitions whose probability is 0 throughout the problem's domain do not count.
+fn any_cyclic_component(problem: &Problem, predicate: impl Fn(Search<'_>, &[u32]) -> bool) -> bool {
+    let graph: &Graph = &problem.model.graph;
+    let positive: Vec<bool> = problem.model.functions.generically_positive();
+    let search = Search {
         graph,
         positive: &positive,
     };
-    let loops = |state: usize| {
-        graph
-            .choices(state)
-            .any(|choice| search.successors(choice).any(|next| next == state))
-    };
-    let initial = graph.initial().iter().map(|&state| state as usize);
+    let initial_states = graph.initial().iter().map(|&state| state as usize);
+
+    let mut is_found: bool = false;
     strongly_connected_components(
         search,
-        initial,
+        initial_states,
         |_| true,
         |component| {
-            if component.len() > 1 || loops(component[0] as usize) {
-                visit(search, component);
-            }
+            let is_cyclic: bool =
+                component.len() > 1 || has_self_loop(search, component[0] as usize);
+            is_found = is_found || (is_cyclic && predicate(search, component));
         },
     );
+    is_found
 }
 
-fn has_varying_cycle(problem: &Problem) -> bool {
-    let (graph, mut found): (&Graph, bool) = (&problem.model.graph, false);
-    for_each_cycle(problem, |_, component| {
+fn has_self_loop(search: Search<'_>, state: usize) -> bool {
+    let mut successors = search
+        .graph
+        .choices(state)
+        .flat_map(|choice| search.successors(choice));
+    successors.any(|successor| successor == state)
+}
+
+/// True if some state on a cycle has a transition that depends on a parameter.
+fn has_parametric_cycle(problem: &Problem) -> bool {
+    let graph: &Graph = &problem.model.graph;
+    any_cyclic_component(problem, |_, component| {
         let mut functions = component.iter().flat_map(|&state| {
             &graph.functions()[graph.transitions(graph.choices(state as usize))]
         });
-        found = found
-            || functions.any(|&function| problem.model.functions.as_constant(function).is_none());
-    });
-    found
+        functions.any(|&function| problem.model.functions.as_constant(function).is_none())
+    })
 }
 
-/// Whether the face has an end component that a transition of `whole` leaves.
+/// True if the face has a maximal end component with a choice that leaves it in the `whole` graph.
 fn closes_a_cycle(whole: &Graph, face: &Problem) -> bool {
-    let mut found: bool = false;
-    for_each_cycle(face, |search, component| {
-        for mut members in maximal_end_components(search, component, |_| true) {
-            members.sort_unstable();
-            let is_member = |state: usize| members.binary_search(&(state as u32)).is_ok();
-            let mut choices = members
-                .iter()
-                .flat_map(|&state| whole.choices(state as usize));
-            found |= choices.any(|choice| {
-                search.successors(choice).all(is_member)
-                    && whole.row(choice).any(|entry| !is_member(entry.0))
-            });
+    any_cyclic_component(face, |search, component| {
+        let end_components = maximal_end_components(search, component, |_| true);
+        end_components
+            .into_iter()
+            .any(|states| has_lost_an_exit(whole, search, states))
+    })
+}
+
+/// True if some choice of these states stays among them on the face, but not in the `whole` graph.
+fn has_lost_an_exit(whole: &Graph, on_face: Search<'_>, mut states: Vec<u32>) -> bool {
+    states.sort_unstable();
+    for choice in states
+        .iter()
+        .flat_map(|&state| whole.choices(state as usize))
+    {
+        let stays_on_face: bool = on_face
+            .successors(choice)
+            .all(|successor| is_among(&states, successor));
+        if stays_on_face
+            && whole
+                .row(choice)
+                .any(|(successor, _)| !is_among(&states, successor))
+        {
+            return true;
         }
-    });
-    found
+    }
+    false
+}
+
+fn is_among(sorted_states: &[u32], state: usize) -> bool {
+    sorted_states.binary_search(&(state as u32)).is_ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, problem};
+
+    use super::*;
+    use crate::testing::THREE_WAYS;
+
+    fn face_count(model: &str, region: &str) -> usize {
+        jumping_faces(
+            &problem(model, "P<=0.1 [F s=1]", region),
+            &Budget::default(),
+        )
+        .len()
+    }
+
+    #[test]
+    fn a_value_jumps_only_where_a_cycle_loses_its_exit() {
+        assert_eq!(face_count(RETRY, "0<=p<=1"), 1);
+        assert_eq!(face_count(RETRY, "0.1<=p<=1"), 0);
+        assert_eq!(face_count(THREE_WAYS, "0<=p<=0.5, 0<=q<=0.5"), 0);
+    }
 }

@@ -99,7 +99,9 @@ impl StopReason {
 /// Whether the descent moves to a trial point.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StepVerdict {
+    /// The step gained something, so the trial point becomes the current one.
     Accepted,
+    /// The current point stays.
     Rejected,
 }
 

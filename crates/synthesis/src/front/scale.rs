@@ -1,12 +1,21 @@
-//! Measures one cost in shares of the front's extent.
+//! Measures one cost of a Pareto front as a *share*: 0 for its least known value, and 1 for its greatest.
 //!
-//! The measure is linear, unless that would leave no room for the rest of the front: an infinite value is put at a
-//! finite distance, and a large jump is shortened.
+//! The scale is linear, except where that would squeeze most of the front into a tiny interval:
+//!
+//! - An infinite cost is put at a finite distance. The stretch that leads to it is a *tail*.
+//! - One very long step between neighbouring costs, a *jump*, is shortened.
+//!
+//! ```text
+//! share 0                                                               share 1
+//! -∞ ── lower tail ── least ───── from ── jump ── to ───── greatest ── upper tail ── +∞
+//! ```
+//!
+//! A *position* is a distance along this line from `least`, in the units of the cost.
 
-/// The stretch from the finite values to an infinite one counts as this share of their extent.
+/// A tail counts as this share of the linear part.
 const TAIL_LENGTH: f64 = 0.25;
-/// Values that diverge would stretch the scale with each new point. So towards an infinite value it is linear only up to
-/// this multiple of the median's distance from the other end. Evenly spaced values need 2.
+/// Costs that diverge would stretch the scale with each new point. So towards an infinite cost it is
+/// linear only up to this multiple of the median's distance from the other end. Evenly spaced costs need 2.
 const LINEAR_REACH: f64 = 3.0;
 /// A step between neighbouring values is a jump if it is this many times as long as all other steps together.
 const JUMP_RATIO: f64 = 10.0;
@@ -18,12 +27,14 @@ const NOISE: f64 = 1e-5;
 /// An increasing map that takes the least of some costs to 0, and the greatest to 1.
 #[derive(Clone, Debug)]
 pub struct Scale {
-    /// The ends of the linear part, which are finite.
+    /// The lower end of the linear part. It is finite.
     least: f64,
+    /// The upper end of the linear part. It is finite.
     greatest: f64,
     jump: Option<Jump>,
-    /// The length of the stretch to an infinite cost on each side, or 0 if there is none.
+    /// The length of the tail to minus infinity, or 0 if there is none.
     lower_tail: f64,
+    /// The length of the tail to infinity, or 0 if there is none.
     upper_tail: f64,
 }
 
@@ -36,7 +47,7 @@ struct Jump {
 }
 
 impl Scale {
-    /// There is at least one cost.
+    /// The scale for these costs, of which there must be at least one.
     pub fn of(mut costs: Vec<f64>) -> Scale {
         costs.sort_by(f64::total_cmp);
         costs.dedup();
@@ -47,7 +58,10 @@ impl Scale {
         if costs.is_empty() {
             costs.push(0.0);
         }
-        let (least, greatest): (f64, f64) = (costs[0], costs[costs.len() - 1]);
+
+        // Finite costs that are far out on the way to an infinite one belong to the tail.
+        let least: f64 = costs[0];
+        let greatest: f64 = costs[costs.len() - 1];
         if has_upper_tail {
             let median: f64 = costs[costs.len() / 2];
             costs.retain(|cost| cost - least <= LINEAR_REACH * (median - least));
@@ -74,12 +88,12 @@ impl Scale {
         scale
     }
 
-    /// Whether the costs are not all equal.
+    /// True if the costs are not all equal.
     pub fn varies(&self) -> bool {
         self.length() > 0.0
     }
 
-    /// Where a cost lies on a scale that varies. One beyond its ends has a share outside 0 to 1.
+    /// The share of a cost. It is outside `[0, 1]` for a cost beyond the known ones. The scale must vary.
     pub fn share(&self, cost: f64) -> f64 {
         let position: f64 = if cost < self.least {
             -compress(self.least - cost, self.lower_tail)
@@ -91,7 +105,7 @@ impl Scale {
         (self.lower_tail + position) / self.length()
     }
 
-    /// The inverse of [`Scale::share`]. All shares beyond an infinite cost stand for that.
+    /// The inverse of [`Scale::share`]. All shares beyond the end of a tail give an infinite cost.
     pub fn cost(&self, share: f64) -> f64 {
         let position: f64 = share * self.length() - self.lower_tail;
         if position < 0.0 {
@@ -100,6 +114,8 @@ impl Scale {
         if position > self.linear_length() {
             return self.greatest + expand(position - self.linear_length(), self.upper_tail);
         }
+
+        // The position is in the linear part: before the jump, within it, or after it.
         let Some(Jump { from, to, length }) = self.jump else {
             return self.least + position;
         };
@@ -113,7 +129,7 @@ impl Scale {
         }
     }
 
-    /// The distance of a cost in the linear part from its lower end.
+    /// The position of a cost between `least` and `greatest`.
     fn position(&self, cost: f64) -> f64 {
         match self.jump {
             Some(Jump { from, to, length }) if cost >= to => {
@@ -126,15 +142,17 @@ impl Scale {
         }
     }
 
+    /// The length from `least` to `greatest`, with the jump shortened.
     fn linear_length(&self) -> f64 {
         self.position(self.greatest)
     }
 
+    /// The length of the whole scale, with its tails.
     fn length(&self) -> f64 {
         self.lower_tail + self.linear_length() + self.upper_tail
     }
 
-    /// A single finite value has no extent, so its size stands in for that.
+    /// The length that a tail gets. A single finite cost has no extent, so its size is used instead.
     fn tail_length(&self) -> f64 {
         if differ(self.least, self.greatest) {
             TAIL_LENGTH * self.linear_length()
@@ -147,15 +165,18 @@ impl Scale {
 }
 
 impl Jump {
-    /// The costs are finite, and in rising order.
+    /// The longest step between neighbours, if it is a jump. The costs are finite, and in rising order.
     fn among(costs: &[f64]) -> Option<Jump> {
         let longest: &[f64] = costs
             .windows(2)
             .max_by(|one, other| (one[1] - one[0]).total_cmp(&(other[1] - other[0])))?;
-        let (from, to): (f64, f64) = (longest[0], longest[1]);
-        let (least, greatest): (f64, f64) = (costs[0], costs[costs.len() - 1]);
+        let from: f64 = longest[0];
+        let to: f64 = longest[1];
+        let least: f64 = costs[0];
+        let greatest: f64 = costs[costs.len() - 1];
         let other_steps: f64 = (from - least) + (greatest - to);
 
+        // If the other steps are only noise, the front has two points, and there is nothing to squeeze.
         let has_other_steps: bool = differ(least, from) || differ(to, greatest);
         if !has_other_steps || to - from <= JUMP_RATIO * other_steps {
             return None;
@@ -168,11 +189,12 @@ impl Jump {
     }
 }
 
+/// True if two costs differ by more than noise.
 fn differ(one: f64, other: f64) -> bool {
     (one - other).abs() > NOISE * one.abs().max(other.abs())
 }
 
-/// Maps the distances from 0 to infinity to those from 0 to `tail`, with slope 1 at 0. Without a tail, it keeps them.
+/// Maps `[0, ∞]` onto `[0, tail]`, with slope 1 at 0. Without a tail, it is the identity.
 fn compress(distance: f64, tail: f64) -> f64 {
     if tail == 0.0 {
         distance

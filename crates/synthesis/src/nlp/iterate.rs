@@ -21,7 +21,9 @@ pub trait Oracle {
 /// Whether an evaluation fills in [`Measurement::gradient`], which takes one more solve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Gradients {
+    /// Each measurement gets its gradient.
     Compute,
+    /// The gradients stay empty.
     Skip,
 }
 

@@ -26,6 +26,7 @@ const PROJECTION_PASSES: usize = 10;
 /// The constraint `constant + terms · x > 0`.
 #[derive(Clone, Debug)]
 pub struct LinearConstraint {
+    /// The left side at the origin.
     pub constant: f64,
     /// Pairs of an axis and its coefficient.
     pub terms: Vec<Term>,

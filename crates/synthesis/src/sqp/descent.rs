@@ -1,4 +1,8 @@
 //! The iteration of sequential quadratic programming. The parent module states the mathematics.
+//!
+//! Bounds and objective are measured as *levels* (see [`crate::nlp`]): smaller is better, and the
+//! *violation* is the largest level of a bound. Each iteration solves a quadratic model within the trust
+//! region, evaluates the resulting *trial* point, and moves there if that lowers the *merit*.
 
 use std::collections::VecDeque;
 
@@ -134,6 +138,7 @@ impl<'a, O: Oracle> Descent<'a, O> {
         stop_reason
     }
 
+    /// Makes steps until there is a reason to stop.
     fn iterate(&mut self) -> StopReason {
         // The merit after each step of the current phase.
         let mut merits: Vec<f64> = Vec::new();
@@ -225,6 +230,7 @@ impl<'a, O: Oracle> Descent<'a, O> {
         }
     }
 
+    /// Finds the step that lowers the objective most, subject to these linearised bounds.
     fn solve_optimality_program(
         &mut self,
         model: &LocalModel,

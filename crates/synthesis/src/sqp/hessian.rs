@@ -16,7 +16,9 @@ use crate::vector::dot;
 /// Which entries of the matrix are kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HessianForm {
+    /// All entries.
     Dense,
+    /// Only those on the diagonal.
     Diagonal,
 }
 

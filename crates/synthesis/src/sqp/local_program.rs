@@ -24,12 +24,14 @@ use crate::vector::{dot, max_abs};
 
 /// The data of one step's program.
 pub struct LocalProgram<'a> {
+    /// The points that a step may reach.
     pub space: &'a Space,
     /// The current point.
     pub point: &'a [f64],
     /// The axes of the space that the step may change, in rising order. Steps, gradients, the Hessian
     /// and the trust region are indexed by position in this list.
     pub moving_axes: &'a [usize],
+    /// Limits the length of the step.
     pub trust_region: &'a TrustRegion,
     /// The matrix `B`.
     pub hessian: &'a Hessian,

@@ -38,7 +38,9 @@ pub const FINISHING_RADIUS: f64 = 0.05;
 /// A descent has stalled if its last `steps` steps together gain at most `relative_gain` of the objective.
 #[derive(Clone, Copy, Debug)]
 pub struct StallTest {
+    /// The number of steps that are looked at.
     pub steps: usize,
+    /// The share of the objective that they must gain.
     pub relative_gain: f64,
 }
 
