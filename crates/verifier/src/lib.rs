@@ -10,6 +10,7 @@
 //! | [`member_results`] | Joins the verdicts on a family's members into one |
 //! | [`certificate`] | Writes, reads and verifies certificates |
 //! | [`evaluation`] | Evaluates properties at one valuation, for `check` |
+//! | `oracle` | Asks an untrusted search for the proof of a value, and has the checker test it |
 //!
 //! No other module uses [`evaluation`], so `verify` does not depend on it.
 //!
@@ -24,6 +25,7 @@ pub mod evaluation;
 pub mod family;
 pub mod input;
 pub mod member_results;
+mod oracle;
 pub mod question;
 mod run;
 #[cfg(test)]
@@ -31,15 +33,13 @@ mod testing;
 pub mod verdict;
 
 pub use error::{Error, Result};
-pub use evaluation::oracle::{
-    Balance, PrecisionRequest, ProofOracle, ProofSearch, Proven, impatient, prove,
-};
 pub use input::assignment::{HoleAssignment, Point};
 pub use input::conventions::Conventions;
 pub use input::model_file::{ModelFile, ModelFormat};
 pub use input::properties::definitions_in_properties;
 pub use input::text::{Origin, Text, read_file};
 pub use input::{Aim, Input, RepairTerms, TransitionFilter};
+pub use oracle::{Balance, PrecisionRequest, ProofOracle, ProofSearch, Proven, impatient, prove};
 pub use question::compile::{CompiledQuestion, compile};
 pub use question::load::{Extent, Loaded, Property, load, load_with};
 pub use question::operators::value_at;

@@ -1,27 +1,39 @@
-//! Arithmetic and logic on values that are known only between bounds.
+//! Interval arithmetic and three-valued logic on the values of the PRISM language.
+//!
+//! The value of an operator is known only between two bounds, and a property may compute with it, as
+//! in `P=? [F a] / P=? [F b] < 2`. Each operation here returns bounds that hold for all values of its
+//! operands within theirs. The ends are exact rationals, so nothing is lost to rounding.
 
 use std::cmp::Ordering;
 
+use parasyn_model::number::to_f64;
 use parasyn_model::{Extended, Interval, Rational, Side};
 use parasyn_syntax::{Op, Rounding, Value};
 
-/// The least and the greatest value that something may have; for a bool, false is less than true.
+/// A power is enclosed only if the numerator and the denominator of its exponent are at most this,
+/// which limits the work.
+const MAX_EXPONENT: u32 = 10_000;
+
+/// The least and the greatest value that something may have. For a bool, false is less than true, so
+/// `[false, true]` is an undecided truth value.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Estimate(pub [Value; 2]);
 
 impl Estimate {
+    /// A value that is known.
     pub fn exactly(value: Value) -> Estimate {
         Estimate([value.clone(), value])
     }
 
+    /// A number between a lower and an upper bound.
     pub fn between(ends: [Extended; 2]) -> Estimate {
-        Estimate(ends.map(|end| {
-            end.finite().map_or(Value::Special(f64::INFINITY), |value| {
-                Value::Real(value.clone())
-            })
+        Estimate(ends.map(|end| match end {
+            Extended::Finite(value) => Value::Real(value),
+            Extended::Infinite => Value::Special(f64::INFINITY),
         }))
     }
 
+    /// A truth value; `None` if it is undecided.
     pub fn of_truth(truth: Option<bool>) -> Estimate {
         Estimate([
             Value::Bool(truth == Some(true)),
@@ -29,6 +41,7 @@ impl Estimate {
         ])
     }
 
+    /// A number of which nothing is known.
     pub fn anything() -> Estimate {
         Estimate([
             Value::Special(f64::NEG_INFINITY),
@@ -36,142 +49,252 @@ impl Estimate {
         ])
     }
 
+    fn of_interval(interval: Interval) -> Estimate {
+        Estimate([Value::Real(interval.lower), Value::Real(interval.upper)])
+    }
+
+    /// The least possible value.
+    pub(super) fn lower(&self) -> &Value {
+        &self.0[0]
+    }
+
+    /// The greatest possible value.
+    pub(super) fn upper(&self) -> &Value {
+        &self.0[1]
+    }
+
+    /// `None` unless both ends are finite numbers.
+    fn to_interval(&self) -> Option<Interval> {
+        Some(Interval::new(
+            self.lower().to_rational()?,
+            self.upper().to_rational()?,
+        ))
+    }
+
+    /// Whether the value is known. That includes a value that is known not to be a number.
     pub fn is_exact(&self) -> bool {
-        self.0[0].compare(&self.0[1]) == Some(Ordering::Equal)
+        // NaN is the only value that cannot be compared with itself.
+        self.lower().compare(self.upper()) == Some(Ordering::Equal)
             || self.0.iter().all(|end| end.compare(end).is_none())
     }
 
     /// Whether it is not a number.
     pub fn is_undefined(&self) -> bool {
-        matches!(self.0[0], Value::Special(value) if value.is_nan())
+        matches!(self.lower(), Value::Special(value) if value.is_nan())
     }
 
+    /// The value of a bool; `None` if it is undecided.
     pub fn truth(&self) -> Option<bool> {
-        self.is_exact().then(|| self.0[0].is_true())
+        self.is_exact().then(|| self.lower().is_true())
     }
 
-    /// Whether the bounds are at most this share of the larger apart.
+    /// Whether `upper - lower <= precision · max(|lower|, |upper|)`.
     pub fn is_within(&self, precision: f64) -> bool {
-        let gap = |(lower, upper): (Rational, Rational)| {
-            let size: Rational = upper.clone().max(-&lower);
-            parasyn_model::number::to_f64(&((upper - lower) / size))
+        if self.is_exact() {
+            return true;
+        }
+        let Some(Interval { lower, upper }) = self.to_interval() else {
+            return false;
         };
-        self.is_exact()
-            || self.0[0]
-                .to_rational()
-                .zip(self.0[1].to_rational())
-                .is_some_and(|ends| gap(ends) <= precision)
+        let magnitude: Rational = upper.clone().max(-&lower);
+        to_f64(&((upper - lower) / magnitude)) <= precision
     }
 
+    /// The narrowest estimate that contains both.
     pub fn hull(self, other: Estimate) -> Estimate {
-        let ([own_lower, own_upper], [other_lower, other_upper]) = (self.0, other.0);
-        let outer = |side: Side, own: Value, other: Value| match other.compare(&own) {
-            Some(order) => {
-                if side.exceeds(&order, &Ordering::Equal) {
-                    other
-                } else {
-                    own
-                }
-            }
-            None => Value::Special(side.sign() * f64::INFINITY),
-        };
+        let Estimate([own_lower, own_upper]) = self;
+        let Estimate([other_lower, other_upper]) = other;
         Estimate([
             outer(Side::Lower, own_lower, other_lower),
             outer(Side::Upper, own_upper, other_upper),
         ])
     }
 
-    /// `op` needs all its operands. Operations that are monotone in each operand are tried at the corners.
-    pub fn apply(op: Op, operands: &[Estimate]) -> Result<Estimate, &'static str> {
-        let rounding: &Rounding = &Rounding::default();
-        if operands.iter().all(Estimate::is_exact) {
-            let values: Vec<Value> = operands
-                .iter()
-                .map(|operand| operand.0[0].clone())
-                .collect();
-            let value: Value = Value::apply(op, &values, rounding)?;
-            return Ok(if rounding.happened() {
-                Estimate::irrational(op, operands)
-            } else {
-                Estimate::exactly(value)
-            });
-        }
-        let corners = |first: &Estimate, second: Option<&Estimate>| -> Estimate {
-            let at = |corner: usize| -> Estimate {
-                let values: Vec<Value> = [first.0[corner % 2].clone()]
-                    .into_iter()
-                    .chain(second.map(|second| second.0[corner / 2].clone()))
-                    .collect();
-                Value::apply(op, &values, rounding)
-                    .ok()
-                    .filter(|value| !value.to_double().is_nan())
-                    .map_or(Estimate::anything(), Estimate::exactly)
-            };
-            (1..4).map(at).fold(at(0), Estimate::hull)
-        };
-        let sign =
-            |estimate: &Estimate| estimate.0.each_ref().map(|end| end.compare(&Value::Int(0)));
-        let is_positive: bool = sign(&operands[0])[0] == Some(Ordering::Greater);
-        let avoids_zero: bool = is_positive || sign(&operands[0])[1] == Some(Ordering::Less);
-        Ok(match op {
-            Op::Equal | Op::NotEqual | Op::Iff => {
-                let is_below = |first: &Estimate, second: &Estimate| {
-                    first.0[1].compare(&second.0[0]) == Some(Ordering::Less)
-                };
-                Estimate::of_truth(
-                    (is_below(&operands[0], &operands[1]) || is_below(&operands[1], &operands[0]))
-                        .then_some(op == Op::NotEqual),
-                )
-            }
-            Op::Reciprocal | Op::Abs if !avoids_zero => Estimate::anything(),
-            Op::Power
-                if is_positive
-                    && matches!(operands[1].0, [Value::Int(lower), Value::Int(upper)] if lower == upper) =>
-            {
-                corners(&operands[0], Some(&operands[1]))
-            }
-            Op::Power | Op::Mod | Op::Log | Op::Cases => Estimate::irrational(op, operands),
-            _ if operands.len() == 1 => corners(&operands[0], None),
-            _ => operands[1..]
-                .iter()
-                .fold(operands[0].clone(), |so_far, next| {
-                    corners(&so_far, Some(next))
-                }),
-        })
+    /// Whether every value of this is less than every value of `other`.
+    fn is_below(&self, other: &Estimate) -> bool {
+        self.upper().compare(other.lower()) == Some(Ordering::Less)
     }
 
-    /// Encloses a fixed power or a logarithm; of anything else nothing is known.
-    fn irrational(op: Op, operands: &[Estimate]) -> Estimate {
-        const MAX_EXPONENT: i32 = 10_000;
-        let enclose = |base: &Estimate, exponent: Rational| {
-            let small = |whole: Option<i32>| {
-                whole.filter(|whole| whole.unsigned_abs() <= MAX_EXPONENT as u32)
-            };
-            let (power, degree) = (
-                small(exponent.numerator().try_into().ok())?,
-                small(exponent.denominator().try_into().ok())?,
-            );
-            let base: Interval = Interval::new(base.0[0].to_rational()?, base.0[1].to_rational()?);
-            let Interval { lower, upper } = base.root(degree as u32)?.rounded_power(power)?;
-            Some(Estimate([Value::Real(lower), Value::Real(upper)]))
-        };
-        let logarithm = |of: &Estimate| {
-            Interval::new(of.0[0].to_rational()?, of.0[1].to_rational()?).logarithm()
-        };
-        match operands {
-            [number, base] if op == Op::Log => {
-                logarithm(number)
-                    .zip(logarithm(base))
-                    .and_then(|(above, below)| {
-                        let Interval { lower, upper } = above.times(&below.power(-1)?);
-                        Some(Estimate([Value::Real(lower), Value::Real(upper)]))
-                    })
-            }
-            [base, exponent] if op == Op::Power && exponent.is_exact() => exponent.0[0]
-                .to_rational()
-                .and_then(|exponent| enclose(base, exponent)),
-            _ => None,
+    fn is_positive(&self) -> bool {
+        Estimate::exactly(Value::Int(0)).is_below(self)
+    }
+
+    fn may_be_zero(&self) -> bool {
+        !self.is_positive() && !self.is_below(&Estimate::exactly(Value::Int(0)))
+    }
+
+    fn is_known_int(&self) -> bool {
+        matches!(self.0, [Value::Int(lower), Value::Int(upper)] if lower == upper)
+    }
+
+    /// Encloses the result of `op` on all its `operands`; nothing is short-circuited here. An error is
+    /// the message of a fault in exact operands, such as an overflow.
+    pub fn apply(op: Op, operands: &[Estimate]) -> Result<Estimate, &'static str> {
+        if operands.iter().all(Estimate::is_exact) {
+            return apply_to_exact(op, operands);
         }
-        .unwrap_or(Estimate::anything())
+
+        let first: &Estimate = &operands[0];
+        Ok(match op {
+            // One operand is not exact, so the two can be proven to differ, but never to be equal.
+            Op::Equal | Op::NotEqual | Op::Iff => {
+                let second: &Estimate = &operands[1];
+                if first.is_below(second) || second.is_below(first) {
+                    Estimate::of_truth(Some(op == Op::NotEqual))
+                } else {
+                    Estimate::of_truth(None)
+                }
+            }
+            // These two are monotone on each side of 0, but not across it.
+            Op::Reciprocal | Op::Abs if first.may_be_zero() => Estimate::anything(),
+            Op::Power if first.is_positive() && operands[1].is_known_int() => {
+                at_corners(op, first, &operands[1])
+            }
+            Op::Power | Op::Mod | Op::Log | Op::Cases => enclose_irrational(op, operands),
+            // All other operations are monotone in each operand while the others are fixed.
+            _ if operands.len() == 1 => {
+                let [at_lower, at_upper] = first.0.clone().map(|end| at_point(op, &[end]));
+                at_lower.hull(at_upper)
+            }
+            _ => operands[1..]
+                .iter()
+                .fold(first.clone(), |so_far, next| at_corners(op, &so_far, next)),
+        })
+    }
+}
+
+/// The one of two values that lies further to `side`, or infinity if one is not a number.
+fn outer(side: Side, one: Value, other: Value) -> Value {
+    match other.compare(&one) {
+        Some(order) if side.exceeds(&order, &Ordering::Equal) => other,
+        Some(_) => one,
+        None => Value::Special(side.sign() * f64::INFINITY),
+    }
+}
+
+fn apply_to_exact(op: Op, operands: &[Estimate]) -> Result<Estimate, &'static str> {
+    let values: Vec<Value> = operands
+        .iter()
+        .map(|operand| operand.lower().clone())
+        .collect();
+    let rounding = Rounding::default();
+    let value = Value::apply(op, &values, &rounding)?;
+
+    // A result that had to be rounded is no bound on either side.
+    if rounding.happened() {
+        return Ok(enclose_irrational(op, operands));
+    }
+    Ok(Estimate::exactly(value))
+}
+
+/// Encloses a binary operation that is monotone in each operand, by its values at the four corners.
+fn at_corners(op: Op, first: &Estimate, second: &Estimate) -> Estimate {
+    let corners: [[&Value; 2]; 4] = [
+        [first.lower(), second.lower()],
+        [first.upper(), second.lower()],
+        [first.lower(), second.upper()],
+        [first.upper(), second.upper()],
+    ];
+    let [hull, others @ ..] = corners.map(|corner| at_point(op, &corner.map(Value::clone)));
+    others.into_iter().fold(hull, Estimate::hull)
+}
+
+/// The result of `op` at one corner. If it has none there, as for `0 · ∞`, nothing is known.
+fn at_point(op: Op, values: &[Value]) -> Estimate {
+    match Value::apply(op, values, &Rounding::default()) {
+        Ok(value) if !value.to_double().is_nan() => Estimate::exactly(value),
+        _ => Estimate::anything(),
+    }
+}
+
+/// Encloses a logarithm, or a power with a known exponent. Of anything else nothing is known.
+fn enclose_irrational(op: Op, operands: &[Estimate]) -> Estimate {
+    let enclosure: Option<Interval> = match (op, operands) {
+        (Op::Log, [number, base]) => enclose_logarithm(number, base),
+        (Op::Power, [base, exponent]) if exponent.is_exact() => {
+            enclose_power(base, exponent.lower())
+        }
+        _ => None,
+    };
+    enclosure.map_or(Estimate::anything(), Estimate::of_interval)
+}
+
+/// `log(number) / log(base)`.
+fn enclose_logarithm(number: &Estimate, base: &Estimate) -> Option<Interval> {
+    let dividend: Interval = number.to_interval()?.logarithm()?;
+    let divisor: Interval = base.to_interval()?.logarithm()?;
+    Some(dividend.times(&divisor.power(-1)?))
+}
+
+/// `base^(m/n)`, as the `m`-th power of the `n`-th root.
+fn enclose_power(base: &Estimate, exponent: &Value) -> Option<Interval> {
+    let exponent: Rational = exponent.to_rational()?;
+    let power: i32 = exponent.numerator().try_into().ok()?;
+    let degree: u32 = exponent.denominator().try_into().ok()?;
+    if power.unsigned_abs() > MAX_EXPONENT || degree > MAX_EXPONENT {
+        return None;
+    }
+    base.to_interval()?.root(degree)?.rounded_power(power)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::number;
+
+    fn range(lower: &str, upper: &str) -> Estimate {
+        Estimate::of_interval(Interval::new(number(lower), number(upper)))
+    }
+
+    fn apply(op: Op, operands: &[Estimate]) -> Estimate {
+        Estimate::apply(op, operands).unwrap()
+    }
+
+    #[test]
+    fn a_product_takes_its_extremes_at_any_corner() {
+        assert_eq!(
+            apply(Op::Multiply, &[range("-2", "1"), range("-3", "4")]),
+            range("-8", "6")
+        );
+    }
+
+    #[test]
+    fn a_reciprocal_is_bounded_only_away_from_zero() {
+        assert_eq!(
+            apply(Op::Reciprocal, &[range("2", "4")]),
+            range("1/4", "1/2")
+        );
+        assert_eq!(
+            apply(Op::Reciprocal, &[range("-1", "1")]),
+            Estimate::anything()
+        );
+    }
+
+    #[test]
+    fn overlapping_bounds_decide_no_comparison() {
+        assert_eq!(
+            apply(Op::Less, &[range("0", "1"), range("2", "3")]).truth(),
+            Some(true)
+        );
+        assert_eq!(
+            apply(Op::Less, &[range("0", "2"), range("1", "3")]).truth(),
+            None
+        );
+        assert_eq!(
+            apply(Op::Equal, &[range("0", "1"), range("2", "3")]).truth(),
+            Some(false)
+        );
+        assert_eq!(
+            apply(Op::Equal, &[range("0", "1"), range("0", "1")]).truth(),
+            None
+        );
+    }
+
+    #[test]
+    fn an_irrational_root_is_enclosed_and_not_rounded() {
+        let root = apply(Op::Power, &[range("2", "2"), range("1/2", "1/2")]);
+        let Interval { lower, upper } = root.to_interval().unwrap();
+        assert!(&lower * &lower < number("2") && number("2") < &upper * &upper);
+        assert!(root.is_within(1e-9) && !root.is_exact());
     }
 }

@@ -1,7 +1,7 @@
-//! A built model with the rewards that its properties use, ready for any valuation.
+//! Evaluates the properties of a built model, at as many valuations as the caller wants.
 
 use parasyn_checker::Instance;
-use parasyn_model::{Condition, Model, Rational, Relation, Sign};
+use parasyn_model::{Budget, Condition, Model, Rational, Relation, Sign};
 use parasyn_syntax::term::{Body, Structure};
 use parasyn_syntax::{Setting, Term, TermKind, Uses};
 use rustc_hash::FxHashMap;
@@ -10,7 +10,7 @@ use super::formula::Evaluation;
 use super::setup::Setup;
 use super::summary::{Accuracy, PropertyValue};
 use crate::error::{Error, Result};
-use crate::evaluation::oracle::{ProofSearch, impatient};
+use crate::oracle::{ProofSearch, impatient};
 use crate::question::load::{Loaded, Property};
 use crate::question::operators::StepRewards;
 use crate::run::{Run, Stage};
@@ -18,34 +18,39 @@ use crate::run::{Run, Stage};
 /// An error names this many parameters, and counts the rest.
 const MAX_NAMED: usize = 6;
 
+/// A built model with the rewards that its properties use. Nothing in it depends on a valuation.
 pub struct Prepared<'a> {
+    /// The model as built, with its properties.
     pub loaded: &'a Loaded,
+    /// A copy of that model, extended by the functions and conditions of the rewards.
     model: Model,
+    /// An error here fails only the properties that use that structure.
     rewards: FxHashMap<Structure, Result<StepRewards>>,
 }
 
 impl<'a> Prepared<'a> {
+    /// Evaluates each reward structure that a property of `loaded` uses.
     pub fn new(loaded: &'a Loaded, run: &Run) -> Prepared<'a> {
-        let mut prepared: Prepared<'a> = Prepared {
+        let mut prepared = Prepared {
             loaded,
             model: loaded.space.model.clone(),
             rewards: FxHashMap::default(),
         };
-        let terms = loaded
-            .properties
-            .iter()
-            .filter_map(|property| property.term.as_ref().ok());
         run.timed(Stage::Build, || {
-            terms.for_each(|term| prepared.evaluate_rewards(term))
+            for term in loaded.terms() {
+                prepared.add_rewards_of(term);
+            }
         });
         prepared
     }
 
+    /// The model, with the functions and conditions of the rewards.
     pub fn model(&self) -> &Model {
         &self.model
     }
 
-    fn evaluate_rewards(&mut self, term: &Term) {
+    /// Evaluates the reward structures in `term` and its parts, unless they are known.
+    fn add_rewards_of(&mut self, term: &Term) {
         if let TermKind::Operator(operator) = term.kind()
             && let Body::Reward { structure, .. } = operator.body
         {
@@ -53,74 +58,55 @@ impl<'a> Prepared<'a> {
                 StepRewards::new(&self.loaded.space, structure, &mut self.model)
             });
         }
-        term.kind()
-            .parts()
-            .into_iter()
-            .filter(|part| part.uses(Uses::OPERATORS))
-            .for_each(|part| self.evaluate_rewards(part));
+
+        for part in term.kind().parts() {
+            if part.uses(Uses::OPERATORS) {
+                self.add_rewards_of(part);
+            }
+        }
     }
 
-    /// For each parameter, whether anything that will be evaluated depends on it.
+    /// For each parameter, whether the model, a reward in use or a property depends on it.
     pub fn needed_parameters(&self) -> Vec<bool> {
-        let mut needed: Vec<bool> = self.model.parameters_in(
-            self.model
-                .conditions
-                .iter()
-                .map(|condition| &condition.function),
-        );
-        for term in self
-            .loaded
-            .properties
+        let conditions = self
+            .model
+            .conditions
             .iter()
-            .filter_map(|property| property.term.as_ref().ok())
-        {
+            .map(|condition| &condition.function);
+        let mut needed: Vec<bool> = self.model.parameters_in(conditions);
+
+        for term in self.loaded.terms() {
             term.for_each_leaf(Uses::PARAMETERS, &mut |leaf| {
-                if let TermKind::Parameter(index) = *leaf.kind() {
-                    needed[index] = true;
+                if let TermKind::Parameter(parameter) = *leaf.kind() {
+                    needed[parameter] = true;
                 }
             });
         }
         needed
     }
 
-    /// Fails if a needed parameter has no value.
+    /// Extends `point` to a full valuation. Fails if it gives no value to a parameter that is needed.
     pub fn complete(&self, point: &[Option<Rational>]) -> Result<Vec<Rational>> {
-        let names = self
-            .model
-            .parameters
-            .iter()
-            .zip(self.needed_parameters())
-            .zip(point);
-        let missing: Vec<&str> = names
-            .filter(|((_, needed), value)| *needed && value.is_none())
-            .map(|((name, _), _)| name.as_str())
-            .collect();
-        if missing.is_empty() {
-            return Ok(point
-                .iter()
-                .map(|value| value.clone().unwrap_or(Rational::ONE))
-                .collect());
+        let needed: Vec<bool> = self.needed_parameters();
+        let mut missing: Vec<&str> = Vec::new();
+        for ((name, value), is_needed) in self.model.parameters.iter().zip(point).zip(needed) {
+            if is_needed && value.is_none() {
+                missing.push(name);
+            }
         }
-        let shown: &[&str] = &missing[..missing.len().min(MAX_NAMED)];
-        let more: String = if missing.len() > shown.len() {
-            format!(" and {} more", missing.len() - shown.len())
-        } else {
-            String::new()
-        };
-        let error: Error = Error::input(format!(
-            "no value is given for the parameter{} {}{more}",
-            if missing.len() == 1 { "" } else { "s" },
-            shown.join(", ")
-        ));
-        let example: Vec<String> = shown.iter().map(|name| format!("{name}=VALUE")).collect();
-        Err(error.with_hint(
-            "let synthesis find values, or give them",
-            Setting::Constants,
-            example.join(","),
-        ))
+        if !missing.is_empty() {
+            return Err(values_missing(&missing));
+        }
+
+        // Any value will do for a parameter on which nothing depends.
+        Ok(point
+            .iter()
+            .map(|value| value.clone().unwrap_or(Rational::ONE))
+            .collect())
     }
 
-    /// One result for each property, or why it has none. With `is_alone`, no other thread works for the run.
+    /// For each property, its value at `valuation` or why it has none. Fails as a whole if the model is
+    /// ill defined there. `is_alone` says that no other thread works for `run`, so stages can be reported.
     pub fn evaluate(
         &self,
         valuation: &[Rational],
@@ -129,22 +115,10 @@ impl<'a> Prepared<'a> {
         run: &Run,
         is_alone: bool,
     ) -> Result<Vec<Result<PropertyValue>>> {
-        let instance: Instance = Instance::new(&self.model.functions, valuation);
-        if let Some(broken) = self
-            .model
-            .conditions
-            .iter()
-            .find(|condition| !holds(condition, &instance))
-        {
-            let message: String = format!(
-                "the model is ill defined at these values: it needs {}",
-                broken.display(&self.model)
-            );
-            return Err(Error::input(message).with_help(
-                "no probability, rate or reward may be negative or undefined, and probabilities must sum to 1",
-            ));
-        }
-        let setup: Setup<'_> = Setup {
+        let instance = Instance::new(&self.model.functions, valuation);
+        self.require_well_defined(&instance)?;
+
+        let setup = Setup {
             space: &self.loaded.space,
             model: &self.model,
             rewards: &self.rewards,
@@ -155,35 +129,82 @@ impl<'a> Prepared<'a> {
             budget: &run.budget,
             run: is_alone.then_some(run),
         };
-        let answer = |property: &Property| -> Result<PropertyValue> {
-            let term: &Term = property.term.as_ref().map_err(Error::clone)?;
-            let value: PropertyValue = Evaluation::new(setup).answer(term)?;
-            if value.doubt.is_none()
-                || accuracy.exact
-                || matches!(term.kind(), TermKind::Operator(_) | TermKind::Multi(_))
-            {
-                return Ok(value);
+        Ok(self
+            .loaded
+            .properties
+            .iter()
+            .map(|property| evaluate_property(property, setup))
+            .collect())
+    }
+
+    fn require_well_defined(&self, instance: &Instance) -> Result<()> {
+        for condition in &self.model.conditions {
+            if !holds(condition, instance) {
+                let message = format!(
+                    "the model is ill defined at these values: it needs {}",
+                    condition.display(&self.model)
+                );
+                return Err(Error::input(message).with_help(
+                    "no probability, rate or reward may be negative or undefined, and probabilities must sum to 1",
+                ));
             }
-            // Arithmetic over properties can magnify the gaps between their bounds.
-            let budget = impatient(&run.budget);
-            let exactly = Evaluation::new(setup.exact(&budget)).answer(term).ok();
-            Ok(exactly
-                .filter(|exact| exact.doubt.is_none())
-                .unwrap_or(value))
-        };
-        Ok(self.loaded.properties.iter().map(answer).collect())
+        }
+        Ok(())
     }
 }
 
+/// Evaluates one property, and tries again in exact arithmetic if that may remove a doubt.
+fn evaluate_property(property: &Property, setup: Setup<'_>) -> Result<PropertyValue> {
+    let term: &Term = property.term.as_ref().map_err(Error::clone)?;
+    let value: PropertyValue = Evaluation::new(setup).answer(term)?;
+
+    // An operator makes its own second attempt. But arithmetic over operators can magnify the gaps
+    // between their bounds, which none of them can see.
+    let has_retried: bool = matches!(term.kind(), TermKind::Operator(_) | TermKind::Multi(_));
+    if value.doubt.is_none() || setup.accuracy.exact || has_retried {
+        return Ok(value);
+    }
+
+    tracing::debug!(property = property.text, "retrying in exact arithmetic");
+    let budget: Budget = impatient(setup.budget);
+    match Evaluation::new(setup.exact(&budget)).answer(term) {
+        Ok(exact) if exact.doubt.is_none() => Ok(exact),
+        _ => Ok(value),
+    }
+}
+
+/// The error for the parameters `names`, which need a value and have none.
+fn values_missing(names: &[&str]) -> Error {
+    let shown: &[&str] = &names[..names.len().min(MAX_NAMED)];
+    let plural: &str = if names.len() == 1 { "" } else { "s" };
+    let mut message = format!(
+        "no value is given for the parameter{plural} {}",
+        shown.join(", ")
+    );
+    if names.len() > shown.len() {
+        message += &format!(" and {} more", names.len() - shown.len());
+    }
+
+    let example: Vec<String> = shown.iter().map(|name| format!("{name}=VALUE")).collect();
+    Error::input(message).with_hint(
+        "let synthesis find values, or give them",
+        Setting::Constants,
+        example.join(","),
+    )
+}
+
+/// Whether `condition` is proven to hold at the valuation of `instance`. It does not if its function is
+/// undefined there.
 pub fn holds(condition: &Condition, instance: &Instance) -> bool {
+    let Ok(value) = instance.value(condition.function) else {
+        return false;
+    };
     let relations: &[Relation] = match condition.sign {
         Sign::NonNegative => &[Relation::AtLeast],
         Sign::Positive => &[Relation::Greater],
         Sign::Zero => &[Relation::AtLeast, Relation::AtMost],
     };
-    instance.value(condition.function).is_ok_and(|value| {
-        relations
-            .iter()
-            .all(|&relation| value.decide(relation, &Rational::ZERO) == Some(true))
-    })
+    relations
+        .iter()
+        .all(|&relation| value.decide(relation, &Rational::ZERO) == Some(true))
 }

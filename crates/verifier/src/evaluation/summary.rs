@@ -1,67 +1,91 @@
-//! What is proven of one property at one valuation.
+//! The result for one property at one valuation: what is proven, and whether that is all that was asked.
 
 use parasyn_syntax::Op;
 
 use super::estimate::Estimate;
 
-/// Printing rounds bounds outwards, and gets the rest of the precision.
+/// Proven bounds may use this share of the precision. Printing rounds them outwards, and gets the rest.
 const SHARE_BEFORE_PRINTING: f64 = 0.9;
 
+/// How close the bounds on a value should be.
 #[derive(Clone, Copy, Debug)]
 pub struct Accuracy {
+    /// Whether they should be equal.
     pub exact: bool,
-    /// How far apart the bounds may be, as a share of the value.
+    /// Otherwise, how far apart they may be, as a share of the value.
     pub precision: f64,
 }
 
+impl Accuracy {
+    fn is_met_by(self, estimate: &Estimate) -> bool {
+        if self.exact {
+            estimate.is_exact()
+        } else {
+            estimate.is_within(SHARE_BEFORE_PRINTING * self.precision)
+        }
+    }
+}
+
+/// What is proven of one property.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct PropertyValue {
+    /// Whether it holds in all initial states; `None` for a number, or if that is undecided.
     pub holds: Option<bool>,
-    /// Encloses the value in all initial states.
+    /// Encloses its value in all initial states, if it has a numeric value.
     pub number: Option<Estimate>,
     /// The least and the greatest value, if the initial states disagree.
     pub spread: Option<[Estimate; 2]>,
+    /// Present if the result is less than was asked.
     pub doubt: Option<Doubt>,
+    /// The output of its `print` filters.
     pub listed: Vec<Listed>,
 }
 
 /// Why a result is less than was asked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Doubt {
+    /// The bounds on the value are further apart than the accuracy allows.
     TooWide,
+    /// The bounds on a value lie on both sides of a threshold, so the truth is undecided.
     TooCloseToTheBound,
 }
 
 /// One state that a `print` filter shows.
 #[derive(Clone, Debug)]
 pub struct Listed {
+    /// The text of the formula that is printed.
     pub formula: String,
+    /// The state.
     pub state: usize,
+    /// The value of the formula there.
     pub value: PropertyValue,
 }
 
 impl PropertyValue {
-    /// From a number for each state that counts, if the property has one.
-    pub(super) fn of(numbers: &[Estimate], accuracy: Accuracy) -> PropertyValue {
+    /// Summarises the values in the states that count. `numbers` is empty if the property has none.
+    pub(super) fn of_numbers(numbers: &[Estimate], accuracy: Accuracy) -> PropertyValue {
+        let mut value = PropertyValue::default();
         let Some(hull) = numbers.iter().cloned().reduce(Estimate::hull) else {
-            return PropertyValue::default();
+            return value;
         };
-        let is_precise = |estimate: &Estimate| {
-            if accuracy.exact {
-                estimate.is_exact()
-            } else {
-                estimate.is_within(SHARE_BEFORE_PRINTING * accuracy.precision)
-            }
-        };
-        let ends: [Estimate; 2] = [Op::Min, Op::Max]
+
+        // A wide hull has one of two causes: loose bounds, or states whose values really differ.
+        let extremes: [Estimate; 2] = [Op::Min, Op::Max]
             .map(|op| Estimate::apply(op, numbers).unwrap_or(Estimate::anything()));
-        let doubt: Option<Doubt> = (!ends.iter().all(is_precise)).then_some(Doubt::TooWide);
-        let spread: Option<[Estimate; 2]> = (doubt.is_none() && !is_precise(&hull)).then_some(ends);
+        if !extremes.iter().all(|extreme| accuracy.is_met_by(extreme)) {
+            value.doubt = Some(Doubt::TooWide);
+        } else if !accuracy.is_met_by(&hull) {
+            value.spread = Some(extremes);
+        }
+        value.number = Some(hull);
+        value
+    }
+
+    /// A result that consists of a truth value.
+    pub(super) fn of_truth(holds: Option<bool>) -> PropertyValue {
         PropertyValue {
-            number: Some(hull),
-            spread,
-            doubt,
+            holds,
             ..PropertyValue::default()
         }
     }

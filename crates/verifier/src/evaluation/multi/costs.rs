@@ -1,236 +1,196 @@
-//! The parts of `multi(...)` as costs of one run, each of which should be small and none of which is ever negative.
+//! Turns the objectives of a `multi(...)` into costs on one mdp. Each cost should be small, and no step
+//! has a negative one.
 //!
-//! A probability that should be large is one minus a cost. A reward `c` that should be large is `V` at the start minus
-//! a cost, its *regret* `V - c - P V`, where `V` bounds the most that can still be earned. That holds for every
-//! scheduler that reaches the product's sink, since the sum over a run telescopes.
+//! The mdp is the [`Product`] of the model with the set of objectives that are still pending. It has a
+//! sink, to which a run may move wherever it could stay for ever at no cost.
+//!
+//! - A probability or a reward that should be small is a cost as it is.
+//! - A probability that should be large is 1 minus a cost.
+//! - A reward `c` that should be large is `V(start)` minus a cost, where `V` bounds from above what can
+//!   still be earned in each state. The cost of a choice is its *regret* `V - c - P·V`. Along a run
+//!   that reaches the sink, the regrets telescope to `V(start)` minus what the run earns.
 
 use std::sync::Arc;
 
 use parasyn_checker::{Enclosures, Instance};
 use parasyn_model::graph::{Quantifier, Search};
 use parasyn_model::{
-    Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Relation, Side, StateSet,
+    Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Side, StateSet,
     all_states, complement, state_set,
 };
 use parasyn_problem::product::{Cost, Product};
 use parasyn_problem::support::Support;
 use parasyn_problem::{Measure, Qualitative, Query, StateClass};
 
+use super::objective::Objective;
 use crate::error::{Error, Result};
-use crate::evaluation::oracle::{PrecisionRequest, ProofSearch, prove};
+use crate::oracle::{PrecisionRequest, ProofSearch, prove};
 
-const ENDLESS: &str = "multi(...) with a reward that should be large and can be infinite";
+/// Such a reward has no finite `V`, and so no regrets.
+const UNBOUNDED_REWARD: &str = "multi(...) with a reward that should be large and can be infinite";
+/// The product cannot express these objectives.
+const NO_COST: &str =
+    "multi(...) of X, I, long-run values, conditions, time bounds, lower or very large step bounds";
 
-/// One operator, on a graph without parameters.
-#[derive(Clone)]
-pub struct Wish {
-    pub query: Query,
-    /// Where its bad values lie.
-    pub bad_side: Side,
-    /// `None` for the query.
-    pub bound: Option<(Relation, Rational)>,
-}
-
+/// An mdp without parameters, with one cost for each objective.
 pub struct Costs {
+    /// The constants of its probabilities and costs.
     pub table: FunctionTable,
-    /// From every state that can be reached, some scheduler surely reaches the sink.
+    /// From each of its reachable states, some scheduler reaches the sink almost surely.
     pub product: Product,
-    /// For each wish whose value is a number minus its cost, that number.
+    /// For each objective whose value is a number minus its cost, that number.
     offsets: Vec<Option<Rational>>,
 }
 
 impl Costs {
-    /// `None` if every scheduler has an infinite cost, or a positive one that should be 0.
+    /// The costs of instantiated `objectives`, of which there is at least one. `None` if graph analysis
+    /// shows that every scheduler has an infinite cost, or a positive one that must be 0.
     pub fn new(
-        wishes: &[Wish],
+        objectives: &[Objective],
         table: &FunctionTable,
         request: PrecisionRequest<'_>,
         search: &dyn ProofSearch,
     ) -> Result<Option<Costs>> {
-        let costs: Option<Vec<Cost<'_>>> = wishes
-            .iter()
-            .map(|wish| Cost::new(&wish.query, wish.bad_side))
-            .collect();
-        let costs: Vec<Cost<'_>> = costs.ok_or_else(|| {
-            Error::unsupported(
-                "multi(...) of X, I, long-run values, conditions, time bounds, lower or very large step bounds",
-            )
-        })?;
-        let (mut table, possible): (FunctionTable, Vec<bool>) =
-            (table.clone(), table.generically_positive());
-        let is_earned = |wish: &Wish| wish.bad_side == Side::Lower && !wish.query.is_probability();
-        let may_miss = |Wish { query, .. }: &Wish| {
-            matches!(query.measure, Measure::RewardUntil { .. })
-                && Qualitative::new(query, possible.clone()).status
-                    [query.graph.initial()[0] as usize]
-                    == StateClass::Infinite
-        };
-        if wishes.iter().any(|wish| is_earned(wish) && may_miss(wish)) {
-            return Err(Error::unsupported(ENDLESS));
-        }
-        let product: Product = Product::new(
-            &wishes[0].query.graph,
-            &costs,
-            &Support {
-                possible,
-                is_constant: true,
-            },
-            &mut table,
-        );
-        let offsets: Vec<Option<Rational>> = costs
-            .iter()
-            .map(|cost| cost.complemented.then_some(Rational::ONE))
-            .collect();
-        let mut costs: Costs = Costs {
-            table,
-            product,
-            offsets,
-        };
+        let mut costs = Costs::on_whole_product(objectives, table.clone())?;
 
-        let is_forbidden = |&index: &usize| {
-            !is_earned(&wishes[index])
-                && costs
-                    .bound(index, &wishes[index])
-                    .is_some_and(|bound| bound.is_zero())
-        };
-        let forbidden: Vec<usize> = (0..wishes.len()).filter(is_forbidden).collect();
-        let earned: Vec<usize> = (0..wishes.len())
-            .filter(|&index| is_earned(&wishes[index]))
-            .collect();
-        let Some(usable) = costs.usable_part(&forbidden, &earned)? else {
+        // A cost that must be 0 is enforced on the graph, since rounded bounds could never prove it.
+        let mut forbidden: Vec<usize> = Vec::new();
+        let mut large_rewards: Vec<usize> = Vec::new();
+        for (index, objective) in objectives.iter().enumerate() {
+            if objective.wants_large_reward() {
+                large_rewards.push(index);
+            } else if costs.most_allowed(index, objective) == Some(Rational::ZERO) {
+                forbidden.push(index);
+            }
+        }
+
+        let Some(usable) = costs.usable_part(&forbidden, &large_rewards)? else {
             return Ok(None);
         };
         costs.product = usable;
-        for index in earned {
+        for index in large_rewards {
             costs.turn_into_regret(index, request, search)?;
         }
         Ok(Some(costs))
     }
 
-    /// The most that a wish's cost may be.
-    pub fn bound(&self, index: usize, wish: &Wish) -> Option<Rational> {
-        wish.bound
-            .as_ref()
-            .map(|(_, threshold)| self.value(index, threshold))
+    /// Builds the product. A reward that should be large is not yet a regret.
+    fn on_whole_product(objectives: &[Objective], mut table: FunctionTable) -> Result<Costs> {
+        let mut costs: Vec<Cost<'_>> = Vec::new();
+        for objective in objectives {
+            let cost = Cost::new(&objective.query, objective.bad_side);
+            costs.push(cost.ok_or_else(|| Error::unsupported(NO_COST))?);
+        }
+
+        // `R [F b]` is infinite under a scheduler that may miss `b`, which the product does not show.
+        let possible: Vec<bool> = table.generically_positive();
+        for objective in objectives {
+            let has_target: bool = matches!(objective.query.measure, Measure::RewardUntil { .. });
+            if objective.wants_large_reward()
+                && has_target
+                && is_infinite(&objective.query, &possible)
+            {
+                return Err(Error::unsupported(UNBOUNDED_REWARD));
+            }
+        }
+
+        let support = Support {
+            possible,
+            is_constant: true,
+        };
+        let product = Product::new(&objectives[0].query.graph, &costs, &support, &mut table);
+        let offsets: Vec<Option<Rational>> = costs
+            .iter()
+            .map(|cost| cost.complemented.then_some(Rational::ONE))
+            .collect();
+        Ok(Costs {
+            table,
+            product,
+            offsets,
+        })
     }
 
-    /// The value that goes with a cost, or the other way round.
-    pub fn value(&self, index: usize, cost: &Rational) -> Rational {
-        self.offsets[index]
-            .as_ref()
-            .map_or(cost.clone(), |offset| offset - cost)
+    /// The most that the cost of `objective`, the one at `index`, may be; `None` if it has no bound.
+    pub fn most_allowed(&self, index: usize, objective: &Objective) -> Option<Rational> {
+        let (_, threshold) = objective.bound.as_ref()?;
+        Some(self.convert(index, threshold))
     }
 
-    /// The product without the choices that pay a forbidden cost, or after which that or an infinite cost is a risk.
-    fn usable_part(&self, forbidden: &[usize], earned: &[usize]) -> Result<Option<Product>> {
-        let (graph, positive): (&Graph, Vec<bool>) =
-            (&self.product.graph, self.table.generically_positive());
-        let (search, everywhere): (Search<'_>, StateSet) = (
-            Search {
-                graph,
-                positive: &positive,
-            },
-            all_states(graph.state_count()),
-        );
-        let is_free = |choice: usize| {
+    /// Converts a cost to the value of the objective at `index`. The same map converts back.
+    pub fn convert(&self, index: usize, number: &Rational) -> Rational {
+        match &self.offsets[index] {
+            Some(offset) => offset - number,
+            None => number.clone(),
+        }
+    }
+
+    /// The part of the product in which a scheduler can reach the sink almost surely, and never incur
+    /// one of the `forbidden` costs. `None` if that lacks the start.
+    fn usable_part(&self, forbidden: &[usize], large_rewards: &[usize]) -> Result<Option<Product>> {
+        let graph: &Graph = &self.product.graph;
+        let positive: Vec<bool> = self.table.generically_positive();
+        let search = Search {
+            graph,
+            positive: &positive,
+        };
+        let everywhere: StateSet = all_states(graph.state_count());
+
+        // A choice is allowed if it has none of the forbidden costs.
+        let is_allowed = |choice: usize| {
             forbidden
                 .iter()
                 .all(|&index| self.product.costs[index][choice] == FunctionId::ZERO)
         };
+
+        // First drop the states from which every scheduler risks a forbidden cost.
         let stuck: StateSet = state_set(graph.state_count(), |state| {
-            !graph.choices(state).any(is_free)
+            !graph.choices(state).any(is_allowed)
         });
-        let doomed: StateSet =
-            search.attract(&stuck, &everywhere, Quantifier::EveryChoice, is_free);
-        let Some(safe) = self.restricted(&complement(&doomed), is_free) else {
+        let at_risk: StateSet =
+            search.attract(&stuck, &everywhere, Quantifier::EveryChoice, is_allowed);
+        let Some(safe) = restricted(&self.product, &complement(&at_risk), is_allowed) else {
             return Ok(None);
         };
-        // Otherwise a run might gain by never reaching the sink.
-        let is_endless = |&index: &usize| {
-            Qualitative::new(&most_earned(&safe, index), positive.clone()).status[Product::START]
-                == StateClass::Infinite
-        };
-        if earned.iter().any(is_endless) {
-            return Err(Error::unsupported(ENDLESS));
+
+        // The next step ignores runs that never reach the sink, so these must not be able to earn more.
+        for &index in large_rewards {
+            if is_infinite(&greatest_reward(&safe, index), &positive) {
+                return Err(Error::unsupported(UNBOUNDED_REWARD));
+            }
         }
+
         let sink: StateSet = state_set(graph.state_count(), |state| state == Product::SINK);
-        Ok(self.restricted(&search.almost_surely(&sink, &everywhere, is_free), is_free))
+        let can_finish: StateSet = search.almost_surely(&sink, &everywhere, is_allowed);
+        Ok(restricted(&self.product, &can_finish, is_allowed))
     }
 
-    /// Only the free choices that stay among the states that are `alive`, each of which has one.
-    fn restricted(&self, alive: &StateSet, is_free: impl Fn(usize) -> bool) -> Option<Product> {
-        let (graph, costs): (&Graph, &[Vec<FunctionId>]) =
-            (&self.product.graph, &self.product.costs);
-        let (mut builder, mut kept): (GraphBuilder, Vec<Option<usize>>) =
-            (GraphBuilder::default(), Vec::new());
-        for state in 0..graph.state_count() {
-            let is_safe = |&choice: &usize| {
-                alive[state] && is_free(choice) && graph.row(choice).all(|(next, _)| alive[next])
-            };
-            for choice in graph.choices(state).filter(is_safe) {
-                builder.push_distinct(
-                    graph
-                        .row(choice)
-                        .map(|(next, function)| (next as u32, function)),
-                );
-                kept.push(Some(choice));
-            }
-            // It keeps its number, and is never reached.
-            if !alive[state] {
-                builder.push_distinct([(Product::SINK as u32, FunctionId::ONE)]);
-                kept.push(None);
-            }
-            builder.end_state();
-        }
-        let carried = |costs: &Vec<FunctionId>| {
-            kept.iter()
-                .map(|choice| choice.map_or(FunctionId::ZERO, |choice| costs[choice]))
-                .collect()
-        };
-        alive[Product::START].then(|| Product {
-            graph: Arc::new(builder.finish(vec![Product::START as u32])),
-            origins: self.product.origins.clone(),
-            costs: costs.iter().map(carried).collect(),
-            end_components: Vec::new(),
-        })
-    }
-
+    /// Replaces the reward at `index` by its regret.
     fn turn_into_regret(
         &mut self,
         index: usize,
         request: PrecisionRequest<'_>,
         search: &dyn ProofSearch,
     ) -> Result<()> {
-        let graph: Arc<Graph> = Arc::clone(&self.product.graph);
-        let most: Query = most_earned(&self.product, index);
-        let instance: Instance = Instance::new(&self.table, &[]);
-        let reachable: StateSet = Search {
-            graph: &graph,
+        let query: Query = greatest_reward(&self.product, index);
+        let instance = Instance::new(&self.table, &[]);
+        let graph_search = Search {
+            graph: &query.graph,
             positive: &instance.positive(),
-        }
-        .reachable([Product::START]);
+        };
+        let reachable: StateSet = graph_search.reachable([Product::START]);
         let roots: Vec<u32> = reachable.ones().map(|state| state as u32).collect();
+
+        // Rounded upper bounds may leave a regret slightly negative, and exact values do not.
         for exact in [request.exact, true] {
-            let values: Enclosures = prove(
-                &most,
-                &instance,
-                PrecisionRequest {
-                    roots: &roots,
-                    exact,
-                    ..request
-                },
-                search,
-            )?
-            .values;
-            let upper = |state: usize| match reachable[state] && state != Product::SINK {
-                true => values.at(state).end(Side::Upper).finite().cloned(),
-                false => Some(Rational::ZERO),
+            let request = PrecisionRequest {
+                roots: &roots,
+                exact,
+                ..request
             };
-            let potential: Vec<Rational> = (0..graph.state_count())
-                .map(upper)
-                .collect::<Option<_>>()
-                .ok_or_else(|| Error::unsupported(ENDLESS))?;
-            if let Some(regrets) = regrets(&most, &reachable, &potential, &instance.rationals()) {
+            let values: Enclosures = prove(&query, &instance, request, search)?.values;
+            let potential: Vec<Rational> = finite_upper_bounds(&values, &reachable)?;
+
+            if let Some(regrets) = regrets(&query, &reachable, &potential, &instance.rationals()) {
                 self.product.costs[index] = regrets
                     .into_iter()
                     .map(|regret| self.table.constant(regret))
@@ -245,43 +205,111 @@ impl Costs {
     }
 }
 
-fn most_earned(product: &Product, index: usize) -> Query {
+/// Whether graph analysis shows the value of `query` in its initial state to be infinite. `positive`
+/// says which functions are positive.
+fn is_infinite(query: &Query, positive: &[bool]) -> bool {
+    let initial = query.graph.initial()[0] as usize;
+    Qualitative::new(query, positive.to_vec()).status[initial] == StateClass::Infinite
+}
+
+/// The query for the greatest expected total of the cost at `index`.
+fn greatest_reward(product: &Product, index: usize) -> Query {
+    let rewards = Arc::new(product.costs[index].clone());
     Query::new(
         &product.graph,
-        Measure::TotalReward {
-            rewards: Arc::new(product.costs[index].clone()),
-        },
+        Measure::TotalReward { rewards },
         Direction::Maximize,
     )
 }
 
-/// For each choice; `None` if one is negative.
+/// `product` with only the allowed choices that stay within `kept_states`, each of which must have
+/// such a choice. `None` if the start is not kept.
+fn restricted(
+    product: &Product,
+    kept_states: &StateSet,
+    is_allowed: impl Fn(usize) -> bool,
+) -> Option<Product> {
+    if !kept_states[Product::START] {
+        return None;
+    }
+
+    let graph: &Graph = &product.graph;
+    let mut builder = GraphBuilder::default();
+    let mut costs: Vec<Vec<FunctionId>> = vec![Vec::new(); product.costs.len()];
+    for state in 0..graph.state_count() {
+        if kept_states[state] {
+            for choice in graph.choices(state) {
+                if !is_allowed(choice)
+                    || graph
+                        .row(choice)
+                        .any(|(successor, _)| !kept_states[successor])
+                {
+                    continue;
+                }
+                builder.push_distinct(
+                    graph
+                        .row(choice)
+                        .map(|(successor, function)| (successor as u32, function)),
+                );
+                for (kept, all) in costs.iter_mut().zip(&product.costs) {
+                    kept.push(all[choice]);
+                }
+            }
+        } else {
+            // The state is no longer reachable. It gets a dummy choice, so that all keep their numbers.
+            builder.push_distinct([(Product::SINK as u32, FunctionId::ONE)]);
+            for kept in &mut costs {
+                kept.push(FunctionId::ZERO);
+            }
+        }
+        builder.end_state();
+    }
+
+    Some(Product {
+        graph: Arc::new(builder.finish(vec![Product::START as u32])),
+        origins: product.origins.clone(),
+        costs,
+        end_components: Vec::new(),
+    })
+}
+
+/// `V`: the upper bound on `values` in each reachable state, and 0 in the sink and elsewhere.
+fn finite_upper_bounds(values: &Enclosures, reachable: &StateSet) -> Result<Vec<Rational>> {
+    let mut bounds: Vec<Rational> = vec![Rational::ZERO; reachable.len()];
+    for state in reachable.ones().filter(|&state| state != Product::SINK) {
+        match values.at(state).end(Side::Upper).finite() {
+            Some(bound) => bounds[state] = bound.clone(),
+            None => return Err(Error::unsupported(UNBOUNDED_REWARD)),
+        }
+    }
+    Ok(bounds)
+}
+
+/// The regret `V - c - P·V` of each choice, where `V` is `potential` and `c` the reward of `query`.
+/// `constants` has the value of each function. `None` if a regret is negative.
 fn regrets(
     query: &Query,
     reachable: &StateSet,
     potential: &[Rational],
-    weights: &[Rational],
+    constants: &[Rational],
 ) -> Option<Vec<Rational>> {
-    let regret = |(choice, state): (usize, usize)| {
-        let earned: Rational = weights[query.reward(choice).index()].clone();
-        let after: Rational = query
-            .graph
-            .row(choice)
-            .fold(earned, |sum, (next, function)| {
-                sum + &weights[function.index()] * &potential[next]
-            });
-        Some(if reachable[state] {
-            &potential[state] - after
-        } else {
-            Rational::ZERO
-        })
-        .filter(|regret| *regret >= Rational::ZERO)
-    };
-    query
-        .graph
-        .for_each_choice(|state| state)
-        .into_iter()
-        .enumerate()
-        .map(regret)
-        .collect()
+    let mut regrets: Vec<Rational> = Vec::new();
+    for state in 0..query.graph.state_count() {
+        for choice in query.graph.choices(state) {
+            if !reachable[state] {
+                regrets.push(Rational::ZERO);
+                continue;
+            }
+
+            let mut regret: Rational = &potential[state] - &constants[query.reward(choice).index()];
+            for (successor, function) in query.graph.row(choice) {
+                regret -= &constants[function.index()] * &potential[successor];
+            }
+            if regret < Rational::ZERO {
+                return None;
+            }
+            regrets.push(regret);
+        }
+    }
+    Some(regrets)
 }

@@ -1,135 +1,114 @@
-//! What mixtures of policies can do for several costs (Forejt, Kwiatkowska and Parker, ATVA 2012).
+//! Decides whether a scheduler can keep several expected costs within limits, and minimises one more
+//! (Forejt, Kwiatkowska and Parker, ATVA 2012).
 //!
-//! Drawing one of some policies at the start gives the same mixture of their costs. And for any weights `w >= 0`, no
-//! scheduler has `w · costs` below the least weighted sum. The search proposes policies, shares and weights. Every value
-//! comes from the checker, and the sums here are exact.
+//! The achievable cost vectors form a convex set. Two arguments bound it, for the limits `b`:
+//!
+//! - **From inside.** A scheduler may draw one of several policies at the start. The costs of this
+//!   *mixture* are the same convex combination of theirs. If they are at most `b`, then `b` is achievable.
+//! - **From outside.** For weights `w >= 0`, let `L(w)` be a lower bound on `w · costs` under every
+//!   scheduler. If `L(w) > w · b`, then `b` is not achievable.
+//!
+//! Each round solves a linear program for the best mixture of the policies so far. Its dual solution
+//! gives weights, and the best policy for those is added. The untrusted search proposes the policies,
+//! the mixtures and the weights. Every value comes from the checker, and the sums here are exact.
 
-use std::sync::Arc;
-
-use parasyn_checker::{Enclosure, Instance};
+use parasyn_model::Rational;
 use parasyn_model::number::{from_f64, to_f64};
-use parasyn_model::{Direction, FunctionId, FunctionTable, Rational, Side, state_set};
-use parasyn_problem::product::Product;
-use parasyn_problem::scheduler::InducedChain;
-use parasyn_problem::{Measure, Query};
 
-use super::costs::Costs;
+use super::policies::Policies;
 use crate::error::Result;
-use crate::evaluation::oracle::{Balance, PrecisionRequest, ProofSearch, prove};
+use crate::oracle::Balance;
 
-/// Each adds one corner of the achievable set. A few dozen are usual.
+/// The most rounds. Each adds one corner of the achievable set, and a few dozen are usual.
 const MAX_ROUNDS: usize = 400;
-/// Policies that have no share are dropped beyond this many for each cost, which keeps the linear program small.
+/// Beyond this many policies for each cost, unused ones are dropped to keep the linear program small.
 const POLICIES_PER_COST: usize = 8;
 
-/// The most that one cost may be.
+/// A bound on one cost.
 pub struct Limit {
+    /// The most that the cost may be.
     pub most: Rational,
+    /// Whether the cost must stay below that.
     pub is_strict: bool,
 }
 
+/// The policies found so far, and the limits that a mixture of them should keep.
 pub struct Mixtures<'a> {
-    costs: &'a Costs,
-    /// For each cost; `None` for that of the query.
+    policies: Policies<'a>,
+    /// One for each cost; `None` for the cost that is optimised.
     limits: Vec<Option<Limit>>,
-    /// Its table's parameters are the weights.
-    weighted: (Query, FunctionTable),
-    /// For each policy, an upper bound on each cost.
+    /// For each policy, an upper bound on each of its costs. These are the columns of the linear program.
     columns: Vec<Vec<Rational>>,
-    request: PrecisionRequest<'a>,
-    search: &'a dyn ProofSearch,
 }
 
-/// One solution of the linear program.
+/// Which costs take part in the linear program.
+#[derive(Clone, Copy)]
+enum Included {
+    /// Only those with a limit. The optimised one counts as 0, and gets no weight.
+    Limited,
+    /// All of them.
+    All,
+}
+
+/// The checked solution of one linear program.
 struct Round {
-    /// Upper bounds on the costs of its mixture.
-    mixed: Vec<Rational>,
+    /// An upper bound on each cost of its mixture.
+    costs: Vec<Rational>,
+    /// A weight for each cost, none of them negative.
     weights: Vec<Rational>,
 }
 
 impl<'a> Mixtures<'a> {
-    pub fn new(
-        costs: &'a Costs,
-        limits: Vec<Option<Limit>>,
-        request: PrecisionRequest<'a>,
-        search: &'a dyn ProofSearch,
-    ) -> Mixtures<'a> {
-        let mut table: FunctionTable = costs.table.clone();
-        let query: Query = costs.product.weighted_query(0, &mut table);
+    /// Starts without any policy.
+    pub fn new(policies: Policies<'a>, limits: Vec<Option<Limit>>) -> Mixtures<'a> {
         Mixtures {
-            costs,
+            policies,
             limits,
-            weighted: (query, table),
             columns: Vec::new(),
-            request,
-            search,
         }
     }
 
-    /// Whether some scheduler keeps all limits; `None` if that stays open.
+    /// Whether some scheduler keeps all limits; `None` if neither argument succeeds.
     pub fn are_achievable(&mut self) -> Result<Option<bool>> {
-        let size = |limit: &Limit| {
-            if limit.most > Rational::ZERO {
-                limit.most.clone()
-            } else {
-                Rational::ONE
-            }
-        };
-        let sizes: Vec<Rational> = self
+        // The linear program measures the excess over each limit in units of its scale.
+        let mut scales: Vec<Rational> = self
             .limits
             .iter()
-            .map(|limit| limit.as_ref().map_or(Rational::ZERO, size))
+            .map(|limit| scale_of(limit.as_ref()))
             .collect();
-        let inverse = |size: &Rational| {
-            if size.is_zero() {
-                Rational::ZERO
-            } else {
-                Rational::ONE / size
-            }
-        };
-        self.add_policy(&sizes.iter().map(inverse).collect::<Vec<Rational>>())?;
-        let mut scales: Vec<Rational> = sizes;
+        let first_weights: Vec<Rational> = scales.iter().map(inverse_or_zero).collect();
+        self.columns
+            .extend(self.policies.costs_of_best(&first_weights)?);
+
+        let bounds: Vec<Rational> = self.bounds();
         for _ in 0..MAX_ROUNDS {
-            // Every bound is lowered by its scale, so that the least excess is negative where there is room.
-            let bounds: Vec<Rational> = self
-                .bounds()
+            // The program only lowers the excess to 0. With each bound lowered by its scale, it goes on
+            // to find room below the limits.
+            let lowered: Vec<Rational> = bounds
                 .iter()
                 .zip(&scales)
                 .map(|(bound, scale)| bound - scale)
                 .collect();
-            let Some(round) = self.balance(&bounds, &scales, false) else {
+            let Some(round) = self.best_mixture(&lowered, &scales, Included::Limited) else {
                 break;
             };
-            if self.keeps_limits(&round.mixed, true) {
-                return Ok(Some(true));
-            }
-            // A limit that can only just be kept must not hide the room under a strict one.
-            let lenient: Vec<usize> = (0..scales.len())
-                .filter(|&index| {
-                    !scales[index].is_zero()
-                        && self.limits[index]
-                            .as_ref()
-                            .is_some_and(|limit| !limit.is_strict)
-                })
-                .collect();
-            if self.keeps_limits(&round.mixed, false) && !lenient.is_empty() {
-                lenient
-                    .into_iter()
-                    .for_each(|index| scales[index] = Rational::ZERO);
-                continue;
-            }
-            let gain: Option<Rational> = self.gain(&round)?;
-            let allowed: Rational = dot(&round.weights, &self.bounds());
-            if dot(&round.weights, &round.mixed) - gain.clone().unwrap_or_default() >= allowed {
-                let is_strict = |(limit, weight): (&Option<Limit>, &Rational)| {
-                    !weight.is_zero() && limit.as_ref().is_some_and(|limit| limit.is_strict)
-                };
-                let least: Rational = self.least(&round.weights)?;
-                if least > allowed
-                    || (least == allowed && self.limits.iter().zip(&round.weights).any(is_strict))
-                {
-                    return Ok(Some(false));
+
+            if self.keeps_closed_limits(&round.costs) {
+                if !self.touches_strict_limit(&round.costs) {
+                    return Ok(Some(true));
                 }
+                // A limit that can only just be kept must not hide the room below a strict one.
+                if self.seek_room_only_below_strict_limits(&mut scales) {
+                    continue;
+                }
+            }
+
+            // The proof from outside is tried only if even the new policy does not get below `w · b`.
+            let gain: Option<Rational> = self.add_best_policy(&round.weights)?;
+            let best_sum: Rational =
+                dot(&round.weights, &round.costs) - gain.clone().unwrap_or_default();
+            if best_sum >= dot(&round.weights, &bounds) && self.is_refuted_by(&round.weights)? {
+                return Ok(Some(false));
             }
             if gain.is_none() {
                 break;
@@ -138,45 +117,55 @@ impl<'a> Mixtures<'a> {
         Ok(None)
     }
 
-    /// Bounds on the least cost of the query, once the limits are proven achievable. The upper one may be missing.
-    /// Strict limits count as closed: the achievable set is convex, so that changes no infimum.
+    /// A lower and an upper bound on the least cost at `optimised`, among the schedulers that keep the
+    /// limits. `None` if no mixture is found that does. The limits must be proven achievable.
+    ///
+    /// Strict limits count as closed here. The achievable set is convex, so that changes no infimum.
+    /// `precision` only decides when to stop.
     pub fn least_cost(
         &mut self,
-        objective: usize,
+        optimised: usize,
         precision: f64,
-    ) -> Result<(Rational, Option<Rational>)> {
-        // The precision only decides when to stop: the bounds hold for any.
+    ) -> Result<Option<[Rational; 2]>> {
         let precision: Rational = from_f64(precision).unwrap_or(Rational::ZERO);
-        let scales: Vec<Rational> = (0..self.limits.len())
-            .map(|index| u8::from(index == objective).into())
-            .collect();
-        let (mut lower, mut upper): (Rational, Option<Rational>) = (Rational::ZERO, None);
-        for count in 1..=MAX_ROUNDS {
-            let Some(mut round) = self.balance(&self.bounds(), &scales, true) else {
+
+        // The optimised cost has the bound 0 and is the only one with a scale, so it is the excess.
+        let bounds: Vec<Rational> = self.bounds();
+        let mut scales: Vec<Rational> = vec![Rational::ZERO; bounds.len()];
+        scales[optimised] = Rational::ONE;
+
+        let mut lower: Rational = Rational::ZERO;
+        let mut upper: Option<Rational> = None;
+        for round_number in 1..=MAX_ROUNDS {
+            let Some(round) = self.best_mixture(&bounds, &scales, Included::All) else {
                 break;
             };
-            if !self.keeps_limits(&round.mixed, false) {
+            if !self.keeps_closed_limits(&round.costs) {
                 break;
             }
-            let cost: Rational = round.mixed[objective].clone();
+
+            let cost: &Rational = &round.costs[optimised];
+            let weight: &Rational = &round.weights[optimised];
             upper = Some(cost.clone());
-            if cost.is_zero() || round.weights[objective].is_zero() {
+            if cost.is_zero() || weight.is_zero() {
                 break;
             }
+
             let tolerance: Rational =
-                self.costs.value(objective, &cost) * &precision * &round.weights[objective];
-            let gain: Option<Rational> = self.gain(&round)?;
-            if count == MAX_ROUNDS || gain.is_none_or(|gain| gain <= tolerance) {
-                let room: Rational =
-                    self.least(&round.weights)? - dot(&round.weights, &self.bounds());
-                lower = lower.max(room / round.weights.swap_remove(objective));
+                self.policies.costs.convert(optimised, cost) * &precision * weight;
+            let gain: Option<Rational> = self.add_best_policy(&round.weights)?;
+            if round_number == MAX_ROUNDS || gain.is_none_or(|gain| gain <= tolerance) {
+                // A scheduler that keeps the limits has `L(w) <= w · costs <= weight · cost + w · b`.
+                let excess: Rational = self.policies.least_weighted_sum(&round.weights)?
+                    - dot(&round.weights, &bounds);
+                lower = lower.max(excess / weight);
                 break;
             }
         }
-        Ok((lower, upper))
+        Ok(upper.map(|upper| [lower, upper]))
     }
 
-    /// 0 for the query.
+    /// The vector `b` of the limits, with 0 for the optimised cost.
     fn bounds(&self) -> Vec<Rational> {
         self.limits
             .iter()
@@ -188,160 +177,157 @@ impl<'a> Mixtures<'a> {
             .collect()
     }
 
-    fn keeps_limits(&self, costs: &[Rational], minds_strictness: bool) -> bool {
-        let keeps = |cost: &Rational, limit: &Limit| {
-            *cost < limit.most || (*cost == limit.most && !(limit.is_strict && minds_strictness))
-        };
-        costs
+    /// Each limit, with the entry of `vector` for its cost.
+    fn limits_with<'v>(
+        &'v self,
+        vector: &'v [Rational],
+    ) -> impl Iterator<Item = (&'v Limit, &'v Rational)> {
+        self.limits
             .iter()
-            .zip(&self.limits)
-            .all(|(cost, limit)| limit.as_ref().is_none_or(|limit| keeps(cost, limit)))
+            .zip(vector)
+            .filter_map(|(limit, entry)| Some((limit.as_ref()?, entry)))
     }
 
-    /// Unless `with_objective`, the query's cost is passed over and gets no weight.
-    fn balance(
+    /// Whether no cost is above its limit.
+    fn keeps_closed_limits(&self, costs: &[Rational]) -> bool {
+        self.limits_with(costs)
+            .all(|(limit, cost)| *cost <= limit.most)
+    }
+
+    /// Whether some cost equals a limit that it must stay below.
+    fn touches_strict_limit(&self, costs: &[Rational]) -> bool {
+        self.limits_with(costs)
+            .any(|(limit, cost)| limit.is_strict && *cost == limit.most)
+    }
+
+    /// Sets the scale of each limit that is not strict to 0. Returns whether that changed any.
+    fn seek_room_only_below_strict_limits(&self, scales: &mut [Rational]) -> bool {
+        let mut has_changed = false;
+        for (limit, scale) in self.limits.iter().zip(scales) {
+            if limit.as_ref().is_some_and(|limit| !limit.is_strict) && !scale.is_zero() {
+                *scale = Rational::ZERO;
+                has_changed = true;
+            }
+        }
+        has_changed
+    }
+
+    /// The proof from outside, for `weights` that give the optimised cost none.
+    fn is_refuted_by(&self, weights: &[Rational]) -> Result<bool> {
+        let least: Rational = self.policies.least_weighted_sum(weights)?;
+        let allowed: Rational = dot(weights, &self.bounds());
+
+        // With weight on a strict limit, a scheduler that keeps the limits stays below `w · b`.
+        let is_strict: bool = self
+            .limits_with(weights)
+            .any(|(limit, weight)| limit.is_strict && !weight.is_zero());
+        Ok(least > allowed || (is_strict && least == allowed))
+    }
+
+    /// Has the search solve the linear program of `ProofSearch::balance`. `None` if it fails to, or if
+    /// what it returns is no mixture.
+    fn best_mixture(
         &mut self,
         bounds: &[Rational],
         scales: &[Rational],
-        with_objective: bool,
+        included: Included,
     ) -> Option<Round> {
-        let counts = |index: usize| with_objective || self.limits[index].is_some();
-        let masked = |entries: &Vec<Rational>| -> Vec<Rational> {
-            entries
-                .iter()
-                .enumerate()
-                .map(|(index, entry)| {
-                    if counts(index) {
-                        entry.clone()
-                    } else {
-                        Rational::ZERO
-                    }
-                })
-                .collect()
-        };
-        let columns: Vec<Vec<Rational>> = self.columns.iter().map(masked).collect();
-        let Balance { shares, weights } = self.search.balance(&columns, bounds, scales)?;
-        let is_sound: bool = (shares.len(), weights.len()) == (columns.len(), bounds.len())
-            && shares
-                .iter()
-                .chain(&weights)
-                .all(|each| *each >= Rational::ZERO)
-            && shares
-                .iter()
-                .fold(Rational::ZERO, |sum, share| sum + share)
-                .is_one();
-        if !is_sound {
-            return None;
-        }
-        let entries = |index: usize| {
-            self.columns
-                .iter()
-                .map(|column| column[index].clone())
-                .collect::<Vec<Rational>>()
-        };
-        let mixed: Vec<Rational> = (0..bounds.len())
-            .map(|index| dot(&shares, &entries(index)))
-            .collect();
-        let mut weights: Vec<Rational> = masked(&weights);
-        if !self.request.exact {
-            weights = weights.into_iter().map(shortened).collect();
-        }
-        let unused: Option<usize> = shares.iter().position(Rational::is_zero);
-        if let Some(oldest) = unused.filter(|_| shares.len() > POLICIES_PER_COST * bounds.len()) {
-            self.columns.remove(oldest);
-        }
-        Some(Round { mixed, weights })
-    }
-
-    /// Adds the best policy for the round's weights, and says by how much it lowers the weighted sum, if it does.
-    fn gain(&mut self, round: &Round) -> Result<Option<Rational>> {
-        let known: Option<Rational> = self
+        let columns: Vec<Vec<Rational>> = self
             .columns
             .iter()
-            .map(|column| dot(&round.weights, column))
-            .min();
-        let new: Option<Rational> = self
-            .add_policy(&round.weights)?
-            .map(|column| dot(&round.weights, column));
-        Ok(known
-            .zip(new)
-            .map(|(known, new)| known - new)
-            .filter(|gain| *gain > Rational::ZERO))
+            .map(|column| self.masked(column, included))
+            .collect();
+        let balance: Balance = self.policies.search.balance(&columns, bounds, scales)?;
+        if !is_well_formed(&balance, columns.len(), bounds.len()) {
+            return None;
+        }
+
+        // The costs of the mixture are computed here, and not taken from the search.
+        let mut costs: Vec<Rational> = vec![Rational::ZERO; bounds.len()];
+        for (share, column) in balance.shares.iter().zip(&self.columns) {
+            for (cost, entry) in costs.iter_mut().zip(column) {
+                *cost += share * entry;
+            }
+        }
+
+        let mut weights: Vec<Rational> = self.masked(&balance.weights, included);
+        if !self.policies.request.exact {
+            weights = weights.into_iter().map(nearest_double).collect();
+        }
+
+        if self.columns.len() > POLICIES_PER_COST * bounds.len()
+            && let Some(oldest_unused) = balance.shares.iter().position(Rational::is_zero)
+        {
+            self.columns.remove(oldest_unused);
+        }
+        Some(Round { costs, weights })
     }
 
-    fn add_policy(&mut self, weights: &[Rational]) -> Result<Option<&Vec<Rational>>> {
-        let (Costs { table, product, .. }, (query, wider)) = (self.costs, &self.weighted);
-        self.request.budget.check()?;
-        let Some(policy) = self
-            .search
-            .policy(query, (wider, weights), self.request.budget)
-        else {
+    /// `vector`, with 0 for each cost that is not included.
+    fn masked(&self, vector: &[Rational], included: Included) -> Vec<Rational> {
+        vector
+            .iter()
+            .zip(&self.limits)
+            .map(|(entry, limit)| match (included, limit) {
+                (Included::Limited, None) => Rational::ZERO,
+                _ => entry.clone(),
+            })
+            .collect()
+    }
+
+    /// Adds the best policy for `weights`. Returns by how much its weighted sum is below that of all
+    /// earlier policies; `None` if it is not, or if no policy was found.
+    fn add_best_policy(&mut self, weights: &[Rational]) -> Result<Option<Rational>> {
+        let Some(column) = self.policies.costs_of_best(weights)? else {
             return Ok(None);
         };
-        // With weights of 1 no new function arises, so any table will do.
-        let chain: InducedChain = InducedChain::new(
-            &product.graph,
-            &mut FunctionTable::default(),
-            |state, _, picked| {
-                let position: Option<&usize> = policy
-                    .get(state)
-                    .filter(|&&position| position < product.graph.choices(state).len());
-                picked.push((position.copied().unwrap_or(0), FunctionId::ONE));
-            },
-        );
-        let instance: Instance = Instance::new(table, &[]);
-        let mut column: Vec<Rational> = Vec::new();
-        for costs in &product.costs {
-            let rewards = Arc::new(
-                chain
-                    .weights
-                    .iter()
-                    .map(|&(_, choice, _)| costs[choice as usize])
-                    .collect(),
-            );
-            let target = state_set(chain.origins.len(), |state| {
-                chain.origins[state] as usize == Product::SINK
-            });
-            let query: Query = Query::new(
-                &chain.graph,
-                Measure::RewardUntil { rewards, target },
-                Direction::Minimize,
-            );
-            let Some(most) = self
-                .value(&query, &instance)?
-                .end(Side::Upper)
-                .finite()
-                .cloned()
-            else {
-                return Ok(None);
-            };
-            column.push(most);
-        }
+        let new_sum: Rational = dot(weights, &column);
+        let known_sum: Option<Rational> =
+            self.columns.iter().map(|known| dot(weights, known)).min();
         self.columns.push(column);
-        Ok(self.columns.last())
-    }
+        tracing::debug!(
+            policies = self.columns.len(),
+            weighted_sum = to_f64(&new_sum),
+            "added a policy"
+        );
 
-    /// A lower bound on the weighted sum under every scheduler.
-    fn least(&self, weights: &[Rational]) -> Result<Rational> {
-        let value: Enclosure =
-            self.value(&self.weighted.0, &Instance::new(&self.weighted.1, weights))?;
-        Ok(value.end(Side::Lower).finite().cloned().unwrap_or_default())
+        match known_sum {
+            Some(known_sum) if new_sum < known_sum => Ok(Some(known_sum - new_sum)),
+            _ => Ok(None),
+        }
     }
+}
 
-    fn value(&self, query: &Query, instance: &Instance) -> Result<Enclosure> {
-        let roots: &[u32] = query.graph.initial();
-        Ok(prove(
-            query,
-            instance,
-            PrecisionRequest {
-                roots,
-                ..self.request
-            },
-            self.search,
-        )?
-        .values
-        .at(roots[0] as usize))
+/// The unit for the excess over a limit: the limit itself if that is positive, and else 1. The optimised
+/// cost has no limit, and the scale 0.
+fn scale_of(limit: Option<&Limit>) -> Rational {
+    match limit {
+        Some(limit) if limit.most > Rational::ZERO => limit.most.clone(),
+        Some(_) => Rational::ONE,
+        None => Rational::ZERO,
     }
+}
+
+fn inverse_or_zero(number: &Rational) -> Rational {
+    if number.is_zero() {
+        Rational::ZERO
+    } else {
+        Rational::ONE / number
+    }
+}
+
+/// Whether the shares are a distribution over the policies, and each cost has a weight that is not
+/// negative. The two arguments need no more, so the solution need not be optimal.
+fn is_well_formed(balance: &Balance, policy_count: usize, cost_count: usize) -> bool {
+    let Balance { shares, weights } = balance;
+    let total: Rational = shares.iter().fold(Rational::ZERO, |sum, share| sum + share);
+    shares.len() == policy_count
+        && weights.len() == cost_count
+        && shares
+            .iter()
+            .chain(weights)
+            .all(|entry| *entry >= Rational::ZERO)
+        && total.is_one()
 }
 
 fn dot(first: &[Rational], second: &[Rational]) -> Rational {
@@ -351,7 +337,32 @@ fn dot(first: &[Rational], second: &[Rational]) -> Rational {
         .fold(Rational::ZERO, |sum, (one, other)| sum + one * other)
 }
 
-/// The nearest double, if there is one. Any weights give valid bounds, and short ones keep the arithmetic quick.
-fn shortened(weight: Rational) -> Rational {
+/// The nearest double, if there is one. Any weights give valid bounds, and short ones keep the
+/// arithmetic quick.
+fn nearest_double(weight: Rational) -> Rational {
     from_f64(to_f64(&weight)).unwrap_or(weight)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::number;
+
+    fn is_accepted(shares: &[&str], weights: &[&str]) -> bool {
+        let balance = Balance {
+            shares: shares.iter().copied().map(number).collect(),
+            weights: weights.iter().copied().map(number).collect(),
+        };
+        is_well_formed(&balance, 2, 1)
+    }
+
+    #[test]
+    fn only_a_distribution_with_nonnegative_weights_is_accepted() {
+        assert!(is_accepted(&["1/3", "2/3"], &["5"]));
+        assert!(!is_accepted(&["1/3", "1/3"], &["5"]));
+        assert!(!is_accepted(&["2", "-1"], &["5"]));
+        assert!(!is_accepted(&["1/3", "2/3"], &["-5"]));
+        assert!(!is_accepted(&["1"], &["5"]));
+        assert!(!is_accepted(&["1/3", "2/3"], &[]));
+    }
 }

@@ -1,167 +1,167 @@
-//! `multi(...)` at one valuation: what a scheduler, with memory and chance, can do for several operators at once.
+//! `multi(...)` at one valuation: what one scheduler, with memory and randomisation, can achieve for
+//! several objectives at once.
+//!
+//! If all objectives have bounds, the question is whether some scheduler meets them all. If one has
+//! none, it is the best value of that one among such schedulers. `costs.rs` turns each objective into a
+//! cost to keep small, and `mixtures.rs` answers both questions for such costs.
 
 mod costs;
-pub(super) mod estimate;
 mod mixtures;
+mod objective;
+mod policies;
 
-use std::sync::Arc;
-
-use parasyn_checker::Enclosure;
-use parasyn_model::{Extended, FunctionId, FunctionTable, Graph, Rational, Relation, Side};
+use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side};
 use parasyn_problem::product::MAX_QUERIES;
-use parasyn_problem::{Measure, Query};
+use parasyn_syntax::Value;
 
+use super::estimate::Estimate;
+use super::setup::Setup;
 use crate::error::{Error, Result};
-use crate::evaluation::oracle::{PrecisionRequest, ProofSearch};
-use crate::question::operators::AtValuation;
+use crate::oracle::{PrecisionRequest, impatient};
 use costs::Costs;
 use mixtures::{Limit, Mixtures};
+pub use objective::Objective;
+use objective::instantiate;
+use policies::Policies;
 
-pub use costs::Wish;
-
-/// Each policy's values get this share of the precision, since a bound's price magnifies their error.
+/// The share of the precision for the costs of each policy. It is small, since a tight bound on one
+/// cost can magnify their error in the optimised one.
 const SHARE_OF_A_POLICY: f64 = 1e-3;
-/// The search for better policies ends at this share.
+/// The search for better policies ends once they gain less than this share of the precision.
 const SHARE_OF_THE_SEARCH: f64 = 0.05;
 
-pub enum Answer {
-    Achievable(Option<bool>),
-    /// Bounds on the best value of the query, under bounds that are achievable.
-    Value([Extended; 2]),
+/// What is proven about a `multi(...)`.
+enum Answer {
+    /// Some scheduler meets all bounds, and there is nothing to optimise.
+    Achievable,
+    /// Some scheduler meets all bounds, and the optimum among those lies between these ends.
+    Optimum([Extended; 2]),
+    /// No scheduler meets all bounds.
+    Unachievable,
+    /// Nothing is proven.
+    Undecided,
 }
 
-/// There is at most one query.
-pub fn answer(wishes: &[Wish], state: usize, at: &AtValuation<'_>) -> Result<Answer> {
-    if wishes.len() > MAX_QUERIES {
+/// The value of a `multi(...)` in `state`. At most one of the `objectives` lacks a bound. If no
+/// scheduler meets the bounds, the value of that one is not a number, as in PRISM.
+pub fn estimate(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<Estimate> {
+    let first: Estimate = attempt(objectives, state, setup)?;
+    if setup.accuracy.exact || first.is_within(setup.accuracy.precision / 2.0) {
+        return Ok(first);
+    }
+
+    tracing::debug!("retrying multi(...) in exact arithmetic");
+    let budget: Budget = impatient(setup.budget);
+    Ok(attempt(objectives, state, setup.exact(&budget)).unwrap_or(first))
+}
+
+/// One attempt, in the arithmetic of `setup`.
+fn attempt(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<Estimate> {
+    let is_numeric: bool = objectives.iter().any(Objective::is_optimised);
+    Ok(match answer(objectives, state, setup)? {
+        Answer::Optimum(ends) => Estimate::between(ends),
+        Answer::Achievable => Estimate::of_truth(Some(true)),
+        Answer::Unachievable if is_numeric => Estimate::exactly(Value::Special(f64::NAN)),
+        Answer::Unachievable => Estimate::of_truth(Some(false)),
+        Answer::Undecided if !is_numeric => Estimate::of_truth(None),
+        Answer::Undecided if !setup.accuracy.exact => Estimate::anything(),
+        Answer::Undecided => {
+            return Err(Error::undecided(
+                "it stays open whether a scheduler meets the bounds",
+            ));
+        }
+    })
+}
+
+/// The answer over all schedulers.
+fn answer(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<Answer> {
+    if objectives.len() > MAX_QUERIES {
         return Err(Error::unsupported(&format!(
             "multi(...) with more than {MAX_QUERIES} parts"
         )));
     }
-    let is_trivial = |wish: &Wish| wish.bound == Some((Relation::AtLeast, Rational::ZERO));
-    let (wishes, table) =
-        without_parameters(wishes.iter().filter(|wish| !is_trivial(wish)), state, at)?;
-    let suffices = |value: &Enclosure| value.relative_width() <= SHARE_OF_A_POLICY * at.precision;
-    let request: PrecisionRequest<'_> = PrecisionRequest {
-        suffices: &suffices,
-        ..at.request
+    let mut objectives: Vec<Objective> = objectives.to_vec();
+    objectives.retain(|objective| !objective.is_trivial());
+    let table: FunctionTable = instantiate(&mut objectives, state, setup)?;
+
+    let answer: Answer = answer_with_finite_costs(&objectives, &table, setup)?;
+    let minimises_reward: bool = objectives
+        .iter()
+        .any(|objective| objective.is_optimised() && objective.wants_small_reward());
+    if !minimises_reward || !matches!(answer, Answer::Unachievable) {
+        return Ok(answer);
+    }
+
+    // The bounds may still be met by schedulers under which the minimised reward is infinite.
+    objectives.retain(|objective| !objective.is_optimised());
+    match answer_with_finite_costs(&objectives, &table, setup)? {
+        Answer::Achievable => Ok(Answer::Optimum([Extended::Infinite, Extended::Infinite])),
+        other => Ok(other),
+    }
+}
+
+/// The answer over those schedulers under which all costs are finite. The objectives are instantiated,
+/// with their constants in `table`.
+fn answer_with_finite_costs(
+    objectives: &[Objective],
+    table: &FunctionTable,
+    setup: Setup<'_>,
+) -> Result<Answer> {
+    if objectives.is_empty() {
+        return Ok(Answer::Achievable);
+    }
+
+    // Each use of the request sets its own roots.
+    let policy_precision: f64 = SHARE_OF_A_POLICY * setup.accuracy.precision;
+    let request = PrecisionRequest {
+        roots: &[],
+        exact: setup.accuracy.exact,
+        suffices: &|value| value.relative_width() <= policy_precision,
+        budget: setup.budget,
+        run: setup.run,
+    };
+    let Some(costs) = Costs::new(objectives, table, request, setup.search)? else {
+        return Ok(Answer::Unachievable);
+    };
+
+    let policies = Policies::new(&costs, request, setup.search);
+    let mut mixtures = Mixtures::new(policies, limits(objectives, &costs));
+    match mixtures.are_achievable()? {
+        Some(true) => {}
+        Some(false) => return Ok(Answer::Unachievable),
+        None => return Ok(Answer::Undecided),
+    }
+
+    let Some(optimised) = objectives.iter().position(Objective::is_optimised) else {
+        return Ok(Answer::Achievable);
     };
     let precision: f64 = if request.exact {
         0.0
     } else {
-        SHARE_OF_THE_SEARCH * at.precision
+        SHARE_OF_THE_SEARCH * setup.accuracy.precision
     };
-    let with_objective: Answer = solve(&wishes, &table, precision, request, at.search)?;
-    let is_spent = |wish: &Wish| {
-        wish.bound.is_none() && wish.bad_side == Side::Upper && !wish.query.is_probability()
+    let Some(least_cost) = mixtures.least_cost(optimised, precision)? else {
+        return Ok(Answer::Undecided);
     };
-    if !(matches!(with_objective, Answer::Achievable(Some(false))) && wishes.iter().any(is_spent)) {
-        return Ok(with_objective);
-    }
-    // The bounds may still be met by schedulers under which the query's reward is infinite.
-    let bounds: Vec<Wish> = wishes
-        .into_iter()
-        .filter(|wish| wish.bound.is_some())
-        .collect();
-    Ok(
-        match solve(&bounds, &table, precision, request, at.search)? {
-            Answer::Achievable(Some(true)) => {
-                Answer::Value([Extended::Infinite, Extended::Infinite])
-            }
-            other => other,
-        },
-    )
-}
 
-/// Only schedulers under which all costs are finite count.
-fn solve(
-    wishes: &[Wish],
-    table: &FunctionTable,
-    precision: f64,
-    request: PrecisionRequest<'_>,
-    search: &dyn ProofSearch,
-) -> Result<Answer> {
-    if wishes.is_empty() {
-        return Ok(Answer::Achievable(Some(true)));
-    }
-    let Some(costs) = Costs::new(wishes, table, request, search)? else {
-        return Ok(Answer::Achievable(Some(false)));
-    };
-    let limit = |(index, wish): (usize, &Wish)| {
-        let is_strict: bool = matches!(wish.bound, Some((Relation::Less | Relation::Greater, _)));
-        costs
-            .bound(index, wish)
-            .map(|most| Limit { most, is_strict })
-    };
-    let mut mixtures: Mixtures<'_> = Mixtures::new(
-        &costs,
-        wishes.iter().enumerate().map(limit).collect(),
-        request,
-        search,
-    );
-    let verdict: Option<bool> = mixtures.are_achievable()?;
-    let Some(objective) = wishes
-        .iter()
-        .position(|wish| wish.bound.is_none())
-        .filter(|_| verdict == Some(true))
-    else {
-        return Ok(Answer::Achievable(verdict));
-    };
-    let (least, Some(most)) = mixtures.least_cost(objective, precision)? else {
-        return Ok(Answer::Achievable(None));
-    };
-    let mut ends: [Extended; 2] = [least, most]
-        .map(|cost| Extended::Finite(costs.value(objective, &cost).max(Rational::ZERO)));
-    if wishes[objective].bad_side == Side::Lower {
+    // No probability or reward is negative. One that should be large falls as its cost rises.
+    let mut ends: [Extended; 2] = least_cost
+        .map(|cost| Extended::Finite(costs.convert(optimised, &cost).max(Rational::ZERO)));
+    if objectives[optimised].bad_side == Side::Lower {
         ends.reverse();
     }
-    Ok(Answer::Value(ends))
+    Ok(Answer::Optimum(ends))
 }
 
-/// The wishes from `state`, with each function replaced by its value.
-fn without_parameters<'a>(
-    wishes: impl Iterator<Item = &'a Wish>,
-    state: usize,
-    at: &AtValuation<'_>,
-) -> Result<(Vec<Wish>, FunctionTable)> {
-    let mut wishes: Vec<Wish> = wishes.cloned().collect();
-    let mut table: FunctionTable = FunctionTable::default();
-    let mut images: Vec<FunctionId> = vec![FunctionId::ZERO; at.model.functions.count()];
-    for function in at
-        .model
-        .functions
-        .distinct(wishes.iter().flat_map(|wish| wish.query.functions()))
-    {
-        let value: Enclosure = at.instance.value(function)?;
-        let exact: Option<&Rational> = value.end(Side::Lower).finite().filter(|_| value.is_exact());
-        images[function.index()] = table.constant(
-            exact
-                .ok_or_else(|| Error::unsupported("multi(...) with irrational weights"))?
-                .clone(),
-        );
+/// The bound of each objective as a limit on its cost; `None` for the optimised one.
+fn limits(objectives: &[Objective], costs: &Costs) -> Vec<Option<Limit>> {
+    let mut limits: Vec<Option<Limit>> = Vec::new();
+    for (index, objective) in objectives.iter().enumerate() {
+        let most: Option<Rational> = costs.most_allowed(index, objective);
+        limits.push(most.map(|most| Limit {
+            most,
+            is_strict: objective.is_strict(),
+        }));
     }
-    let constant: Graph = at
-        .model
-        .graph
-        .with_functions(|_, function| images[function.index()]);
-    let graph: Arc<Graph> = Arc::new(constant.with_initial(vec![state as u32]));
-    for Wish {
-        query: Query {
-            graph: own,
-            measure,
-            ..
-        },
-        ..
-    } in &mut wishes
-    {
-        *own = Arc::clone(&graph);
-        if let Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } = measure {
-            *rewards = Arc::new(
-                rewards
-                    .iter()
-                    .map(|reward| images[reward.index()])
-                    .collect(),
-            );
-        }
-    }
-    Ok((wishes, table))
+    limits
 }

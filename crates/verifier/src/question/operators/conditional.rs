@@ -1,4 +1,7 @@
-//! `P [F a || F b]` on a Markov chain: `P(F a and F b) / P(F b)`.
+//! The conditional probability `P [F a || F b]` on a Markov chain, which is `P(F a ∧ F b) / P(F b)`.
+//!
+//! At one valuation, numerator and denominator are enclosed separately and then divided. The searches
+//! take a query with a condition instead, which `parasyn_problem` unfolds.
 
 use parasyn_checker::{Enclosure, Enclosures};
 use parasyn_model::{Direction, Extended, Model, Rational, Relation, Side, StateSet, all_states};
@@ -7,19 +10,23 @@ use parasyn_problem::{Measure, Query};
 use parasyn_syntax::{Error as SyntaxError, Span, Term};
 use rustc_hash::FxHashMap;
 
-use super::operator::{AtValuation, Operands, PropertyOperator, StateValues};
+use super::at_valuation::AtValuation;
+use super::operator::{Operands, PropertyOperator, QueryOrName, StateValues};
 use crate::error::Result;
 
-/// The widths of dividend and divisor add up.
+/// The share of the precision for the numerator, and that for the denominator. Their widths add up.
 const SHARE_OF_EACH: f64 = 1.0 / 16.0;
 
+/// `P [F target || F condition]`.
 pub struct ConditionalProbability {
     target: StateSet,
     condition: StateSet,
-    place: Span,
+    /// Where the condition is written, for the error if it has probability 0.
+    condition_span: Span,
 }
 
 impl ConditionalProbability {
+    /// Evaluates the two state formulas.
     pub fn new(
         target: &Term,
         condition: &Term,
@@ -28,25 +35,25 @@ impl ConditionalProbability {
         Ok(ConditionalProbability {
             target: operands.states(target)?,
             condition: operands.states(condition)?,
-            place: condition.span().clone(),
+            condition_span: condition.span().clone(),
         })
     }
-}
 
-fn eventually(target: &StateSet) -> Measure {
-    Measure::Probability {
-        allowed: all_states(target.len()),
-        target: target.clone(),
-        negated: false,
+    /// `P(F target ∧ F condition)`. Its values are indexed by the position of a root, since it is
+    /// computed on a product that has one initial state for each root.
+    fn numerators(&self, at: &AtValuation<'_>) -> Result<Enclosures> {
+        let conditional = Conditional {
+            graph: &at.model.graph,
+            target: &self.target,
+            condition: &self.condition,
+        };
+        let both: Query = conditional.both(at.request.roots, at.request.budget)?;
+        at.intermediate_values(&both, both.graph.initial(), SHARE_OF_EACH)
     }
 }
 
 impl PropertyOperator for ConditionalProbability {
-    fn query(
-        &self,
-        model: &Model,
-        direction: Direction,
-    ) -> std::result::Result<Query, &'static str> {
+    fn query(&self, model: &Model, direction: Direction) -> QueryOrName {
         Ok(Query {
             condition: Some(self.condition.clone()),
             ..Query::new(&model.graph, eventually(&self.target), direction)
@@ -55,50 +62,58 @@ impl PropertyOperator for ConditionalProbability {
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
         let roots: &[u32] = at.request.roots;
-        let given: Enclosures =
-            at.part(&at.query(eventually(&self.condition)), roots, SHARE_OF_EACH)?;
-        let conditional: Conditional<'_> = Conditional {
-            graph: &at.model.graph,
-            target: &self.target,
-            condition: &self.condition,
-        };
-        let both: Query = conditional.both(roots, at.request.budget)?;
-        let both: Enclosures = at.part(&both, both.graph.initial(), SHARE_OF_EACH)?;
+        let reaches_condition: Query = at.query(eventually(&self.condition));
+        let denominators: Enclosures =
+            at.intermediate_values(&reaches_condition, roots, SHARE_OF_EACH)?;
+        let numerators: Enclosures = self.numerators(at)?;
 
         let mut quotients: FxHashMap<usize, [Rational; 2]> = FxHashMap::default();
-        for (copy, &root) in roots.iter().enumerate() {
-            let (above, below): (Enclosure, Enclosure) = (both.at(copy), given.at(root as usize));
-            if below.decide(Relation::Greater, &Rational::ZERO) == Some(false) {
-                return Err(SyntaxError::at(
-                    &self.place,
-                    "this condition has probability 0, so the result is undefined",
-                )
-                .into());
+        for (position, &root) in roots.iter().enumerate() {
+            let numerator: Enclosure = numerators.at(position);
+            let denominator: Enclosure = denominators.at(root as usize);
+            if denominator.decide(Relation::Greater, &Rational::ZERO) == Some(false) {
+                let message = "this condition has probability 0, so the result is undefined";
+                return Err(SyntaxError::at(&self.condition_span, message).into());
             }
-            let end = |side: Side| {
-                let divisor: Option<&Rational> = below
-                    .end(side.opposite())
-                    .finite()
-                    .filter(|value| !value.is_zero());
-                let quotient: Option<Rational> = above
-                    .end(side)
-                    .finite()
-                    .zip(divisor)
-                    .map(|(above, below)| above / below);
-                quotient
-                    .unwrap_or(Rational::from(side as u8))
-                    .min(Rational::ONE)
-            };
-            quotients.insert(root as usize, Side::BOTH.map(end));
+            let ends: [Rational; 2] =
+                Side::BOTH.map(|side| quotient_bound(&numerator, &denominator, side));
+            quotients.insert(root as usize, ends);
         }
+
         Ok(StateValues::Derived(Box::new(move |state, side| {
-            Extended::Finite(
-                quotients
-                    .get(&state)
-                    .map_or(Rational::from(side as u8), |ends| {
-                        ends[side as usize].clone()
-                    }),
-            )
+            Extended::Finite(match quotients.get(&state) {
+                Some(ends) => ends[side as usize].clone(),
+                None => trivial_bound(side),
+            })
         })))
+    }
+}
+
+/// The probability of `F target`.
+fn eventually(target: &StateSet) -> Measure {
+    Measure::Probability {
+        allowed: all_states(target.len()),
+        target: target.clone(),
+        negated: false,
+    }
+}
+
+/// The bound on `side` of a quotient that is a probability: that end of the numerator, over the
+/// opposite end of the denominator.
+fn quotient_bound(numerator: &Enclosure, denominator: &Enclosure, side: Side) -> Rational {
+    if let Some(dividend) = numerator.end(side).finite()
+        && let Some(divisor) = denominator.end(side.opposite()).finite()
+        && !divisor.is_zero()
+    {
+        return (dividend / divisor).min(Rational::ONE);
+    }
+    trivial_bound(side)
+}
+
+/// The bound that holds for every probability.
+fn trivial_bound(side: Side) -> Rational {
+    match side {
+        Side::Lower => Rational::ZERO,
+        Side::Upper => Rational::ONE,
     }
 }

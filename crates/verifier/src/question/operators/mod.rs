@@ -1,5 +1,9 @@
-//! The property operators, one to a module. Each is translated once, for every command.
+//! The meaning of the property operators `P`, `R`, `S`, `T`, `E` and `A`.
+//!
+//! [`translate`] turns the body of an operator into a [`PropertyOperator`]. All commands use this one
+//! translation: the searches take its query, and `check` asks for its values at one valuation.
 
+mod at_valuation;
 mod conditional;
 mod long_run;
 mod operator;
@@ -15,69 +19,19 @@ use parasyn_problem::{Average, Query};
 use parasyn_syntax::term::{Body, RewardKind};
 
 use crate::error::Result;
-use crate::evaluation::oracle::{PrecisionRequest, ProofSearch};
+use crate::oracle::{PrecisionRequest, ProofSearch};
+pub use at_valuation::AtValuation;
 use conditional::ConditionalProbability;
 use long_run::LongRun;
-pub use operator::{AtValuation, Operands, PropertyOperator, StateValues, StepRewards};
+pub use operator::{Operands, PropertyOperator, StateValues, StepRewards};
 use paths::Quantified;
-use reward::{Accumulated, Instantaneous, Timed};
+use reward::Reward;
 use until::Until;
 
-/// A lower bound on a query's value at the first root. The query is direct, or a long-run average of the model, a chain.
-pub fn value_at(
-    query: &Query,
-    (model, valuation): (&Model, &[Rational]),
-    (request, precision): (PrecisionRequest<'_>, f64),
-    search: &dyn ProofSearch,
-) -> Result<Extended> {
-    let (instance, direction): (&Instance, _) =
-        (&Instance::new(&model.functions, valuation), query.direction);
-    let at: AtValuation<'_> = AtValuation {
-        model,
-        valuation,
-        instance,
-        direction,
-        precision,
-        request,
-        search,
-    };
-    let rewards = 0..model.graph.state_count();
-    let values: StateValues = match query.average {
-        None => StateValues::Proven(at.values_of(query)?),
-        Some(Average::Reward) => {
-            LongRun::Reward(Arc::new(rewards.map(|state| query.reward(state)).collect()))
-                .values(&at)?
-        }
-        Some(Average::Share) => LongRun::TimeIn(state_set(rewards.len(), |state| {
-            query.reward(state) == FunctionId::ONE
-        }))
-        .values(&at)?,
-    };
-    let [lower, _] = values.ends(request.roots[0] as usize);
-    Ok(lower)
-}
-
+/// The operator that `body` stands for. `operands` evaluates its state formulas and its rewards.
 pub fn translate(body: &Body, operands: &mut dyn Operands) -> Result<Box<dyn PropertyOperator>> {
     Ok(match body {
-        Body::Next { operand } => Box::new(Until::next(operands.states(operand)?)),
-        Body::Until {
-            allowed,
-            target,
-            from,
-            to,
-            times,
-            negated,
-        } => {
-            let (allowed, target) = (operands.states(allowed)?, operands.states(target)?);
-            Box::new(Until {
-                allowed,
-                target,
-                from: *from,
-                to: *to,
-                times: times.clone(),
-                negated: *negated,
-            })
-        }
+        Body::Next { .. } | Body::Until { .. } => Box::new(Until::new(body, operands)?),
         Body::Conditional { target, condition } => {
             Box::new(ConditionalProbability::new(target, condition, operands)?)
         }
@@ -86,23 +40,82 @@ pub fn translate(body: &Body, operands: &mut dyn Operands) -> Result<Box<dyn Pro
         }
         Body::Steady { operand } => Box::new(LongRun::TimeIn(operands.states(operand)?)),
         Body::Reward { structure, kind } => {
-            let StepRewards { of_state, per_step } = operands.rewards(*structure)?;
-            match kind {
-                RewardKind::Until(target) => {
-                    Box::new(Accumulated::Until(per_step, operands.states(target)?))
-                }
-                RewardKind::Cumulative(steps) => Box::new(Accumulated::Over(per_step, *steps)),
-                RewardKind::Instant(steps) => Box::new(Instantaneous {
-                    of_state,
-                    steps: *steps,
-                }),
-                RewardKind::UpTo(time) => Box::new(Timed::up_to(per_step, time)),
-                RewardKind::At(time) if time.is_zero() => {
-                    Box::new(Instantaneous { of_state, steps: 0 })
-                }
-                RewardKind::At(time) => Box::new(Timed::at(of_state, time)),
-                RewardKind::LongRun => Box::new(LongRun::Reward(per_step)),
-            }
+            let rewards: StepRewards = operands.rewards(*structure)?;
+            translate_reward(kind, rewards, operands)?
         }
     })
+}
+
+fn translate_reward(
+    kind: &RewardKind,
+    rewards: StepRewards,
+    operands: &mut dyn Operands,
+) -> Result<Box<dyn PropertyOperator>> {
+    let StepRewards { of_state, per_step } = rewards;
+    let reward: Reward = match kind {
+        RewardKind::LongRun => return Ok(Box::new(LongRun::Reward(per_step))),
+        RewardKind::Until(target) => Reward::Until {
+            per_step,
+            target: operands.states(target)?,
+        },
+        RewardKind::Cumulative(steps) => Reward::OverSteps {
+            per_step,
+            steps: *steps,
+        },
+        RewardKind::Instant(steps) => Reward::AfterSteps {
+            of_state,
+            steps: *steps,
+        },
+        RewardKind::UpTo(time) => Reward::UpToTime {
+            per_step,
+            time: time.clone(),
+        },
+        // No step is taken by time 0, and this form has exact values.
+        RewardKind::At(time) if time.is_zero() => Reward::AfterSteps { of_state, steps: 0 },
+        RewardKind::At(time) => Reward::AtTime {
+            of_state,
+            time: time.clone(),
+        },
+    };
+    Ok(Box::new(reward))
+}
+
+/// A proven lower bound on the value of `query` in the first root of the request.
+///
+/// `point` is a Markov chain with a valuation. `accuracy` is the request, with the relative width that
+/// the final bounds may have. The query has no condition; if it is a long-run average, it is on the
+/// chain's own graph.
+pub fn value_at(
+    query: &Query,
+    point: (&Model, &[Rational]),
+    accuracy: (PrecisionRequest<'_>, f64),
+    search: &dyn ProofSearch,
+) -> Result<Extended> {
+    let (model, valuation) = point;
+    let (request, precision) = accuracy;
+    let at = AtValuation {
+        model,
+        valuation,
+        instance: &Instance::new(&model.functions, valuation),
+        direction: query.direction,
+        precision,
+        request,
+        search,
+    };
+
+    // A long-run average goes back to its operator, whose method can give exact values.
+    let state_count: usize = model.graph.state_count();
+    let values: StateValues = match query.average {
+        None => StateValues::Proven(at.values_of(query)?),
+        Some(Average::Reward) => {
+            let rewards = (0..state_count).map(|state| query.reward(state));
+            LongRun::Reward(Arc::new(rewards.collect())).values(&at)?
+        }
+        Some(Average::Share) => {
+            let inside = state_set(state_count, |state| query.reward(state) == FunctionId::ONE);
+            LongRun::TimeIn(inside).values(&at)?
+        }
+    };
+    let [lower, _] = values.ends(request.roots[0] as usize);
+    Ok(lower)
 }

@@ -1,126 +1,116 @@
-//! CTL's `E` and `A`, which ask only which transitions exist.
+//! CTL's `E [a U b]` and `A [a U b]`, which ask only which transitions have positive probability.
+//!
+//! The satisfying states are the least fixed point of `S = b ∪ (a ∩ pre(S))`, where `pre(S)` are the
+//! states with some successor in `S` (for `E`) or with all successors in `S` (for `A`). A bound on the
+//! steps ends the iteration early. See Baier and Katoen, *Principles of Model Checking*, on CTL.
 
 use parasyn_model::graph::{Quantifier, Search};
-use parasyn_model::{Budget, Direction, Model, StateSet, Stop, complement, state_set};
-use parasyn_problem::Query;
+use parasyn_model::{Budget, Direction, Model, StateSet, complement, state_set};
 use parasyn_syntax::term::Body;
 
-use super::operator::{AtValuation, Operands, PropertyOperator, StateValues};
+use super::at_valuation::AtValuation;
+use super::operator::{Operands, PropertyOperator, QueryOrName, StateValues};
 use super::until::Until;
 use crate::error::{Error, Result};
 
+/// `A [path]` or `E [path]`.
 pub struct Quantified {
+    /// True for `A`.
     is_universal: bool,
     path: Until,
 }
 
-/// Every path, or some path.
-#[derive(Clone, Copy)]
-struct Paths<'a> {
-    search: Search<'a>,
-    is_universal: bool,
-    budget: &'a Budget,
-}
-
 impl Quantified {
+    /// Evaluates the operands of `path`, which must be a next or an until without a time bound.
     pub fn new(is_universal: bool, path: &Body, operands: &mut dyn Operands) -> Result<Quantified> {
-        let path: Until = match path {
-            Body::Next { operand } => Until::next(operands.states(operand)?),
-            Body::Until {
-                allowed,
-                target,
-                from,
-                to,
-                times: None,
-                negated,
-            } => {
-                let (allowed, target) = (operands.states(allowed)?, operands.states(target)?);
-                Until {
-                    allowed,
-                    target,
-                    from: *from,
-                    to: *to,
-                    times: None,
-                    negated: *negated,
-                }
-            }
-            _ => return Err(Error::input("E and A take a path formula")),
-        };
-        Ok(Quantified { is_universal, path })
+        if !matches!(path, Body::Next { .. } | Body::Until { times: None, .. }) {
+            return Err(Error::input("E and A take a path formula"));
+        }
+        Ok(Quantified {
+            is_universal,
+            path: Until::new(path, operands)?,
+        })
     }
 }
 
 impl PropertyOperator for Quantified {
-    fn query(&self, _: &Model, _: Direction) -> std::result::Result<Query, &'static str> {
+    fn query(&self, _: &Model, _: Direction) -> QueryOrName {
         Err("CTL's E and A")
     }
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        let (
-            Until {
-                allowed,
-                target,
-                from,
-                to,
-                negated,
-                ..
+        let Until {
+            allowed,
+            target,
+            from,
+            to,
+            negated,
+            ..
+        } = &self.path;
+        let positive: Vec<bool> = at.instance.positive();
+
+        // `A [!φ]` is `!E [φ]` and the other way round, so a negation swaps the quantifier.
+        let fixed_point = FixedPoint {
+            search: Search {
+                graph: &at.model.graph,
+                positive: &positive,
             },
-            positive,
-        ) = (&self.path, at.instance.positive());
-        let search: Search<'_> = Search {
-            graph: &at.model.graph,
-            positive: &positive,
-        };
-        // Every path avoids something if no path does it.
-        let paths: Paths<'_> = Paths {
-            search,
             is_universal: self.is_universal != *negated,
+            allowed,
             budget: at.request.budget,
         };
-        let later: StateSet = match to {
-            Some(to) => paths.repeat(target.clone(), to - from, allowed, target)?,
-            None => paths.until(allowed, target),
+
+        // First the steps from the lower bound on, then those before it, in which no target counts.
+        let from_lower_bound: StateSet = match to {
+            Some(to) => fixed_point.iterate(target.clone(), to - from, target)?,
+            None => fixed_point.least(target),
         };
-        let holding: StateSet = paths.repeat(
-            later,
-            *from,
-            allowed,
-            &StateSet::with_capacity(target.len()),
-        )?;
-        Ok(StateValues::Truth(if *negated {
-            complement(&holding)
-        } else {
-            holding
-        }))
+        let no_target = StateSet::with_capacity(target.len());
+        let satisfying: StateSet = fixed_point.iterate(from_lower_bound, *from, &no_target)?;
+
+        if *negated {
+            return Ok(StateValues::Truth(complement(&satisfying)));
+        }
+        Ok(StateValues::Truth(satisfying))
     }
 }
 
-impl Paths<'_> {
-    fn next(&self, set: &StateSet) -> StateSet {
+/// The equation `S = target ∪ (allowed ∩ pre(S))` on one graph.
+struct FixedPoint<'a> {
+    search: Search<'a>,
+    /// Whether `pre` asks for all successors, or for some.
+    is_universal: bool,
+    allowed: &'a StateSet,
+    budget: &'a Budget,
+}
+
+impl FixedPoint<'_> {
+    /// `pre(set)`. The choices of an mdp count like any other branching.
+    fn predecessors(&self, set: &StateSet) -> StateSet {
         state_set(set.len(), |state| {
-            let mut successors = self
-                .search
-                .graph
-                .choices(state)
-                .flat_map(|choice| self.search.successors(choice));
+            let choices = self.search.graph.choices(state);
+            let mut successors = choices.flat_map(|choice| self.search.successors(choice));
             if self.is_universal {
-                successors.all(|next| set[next])
+                successors.all(|successor| set[successor])
             } else {
-                successors.any(|next| set[next])
+                successors.any(|successor| set[successor])
             }
         })
     }
 
-    fn until(&self, allowed: &StateSet, target: &StateSet) -> StateSet {
+    /// The least solution, by a backward search.
+    fn least(&self, target: &StateSet) -> StateSet {
         if !self.is_universal {
             return self
                 .search
-                .attract(target, allowed, Quantifier::SomeChoice, |_| true);
+                .attract(target, self.allowed, Quantifier::SomeChoice, |_| true);
         }
+
+        // If no transition is certain, a choice counts only once all its transitions lead into the set.
         let none_certain: Vec<bool> = vec![false; self.search.positive.len()];
         self.search.attract_regardless(
             target,
-            allowed,
+            self.allowed,
             Quantifier::EveryChoice,
             &none_certain,
             |_| true,
@@ -128,20 +118,15 @@ impl Paths<'_> {
         )
     }
 
-    /// Takes `set` to `done | (allowed & next(set))`, so many times.
-    fn repeat(
-        &self,
-        mut set: StateSet,
-        count: u32,
-        allowed: &StateSet,
-        done: &StateSet,
-    ) -> std::result::Result<StateSet, Stop> {
+    /// Applies the right-hand side to `set`, `count` times.
+    fn iterate(&self, mut set: StateSet, count: u32, target: &StateSet) -> Result<StateSet> {
         for _ in 0..count {
             self.budget.check()?;
-            let earlier: StateSet = done | &(allowed & &self.next(&set));
-            if std::mem::replace(&mut set, earlier) == set {
+            let next: StateSet = target | &(self.allowed & &self.predecessors(&set));
+            if next == set {
                 break;
             }
+            set = next;
         }
         Ok(set)
     }

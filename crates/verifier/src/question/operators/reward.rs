@@ -1,105 +1,91 @@
-//! `R` and `T` with `F`, `C` and `I`.
+//! The expected rewards `R [F b]`, `R [C<=k]`, `R [C]` and `R [I=k]`, and the same with `T`.
+//!
+//! Each becomes a query that adds up rewards along a run. Long-run rewards are in `long_run`.
 
 use std::sync::Arc;
 
 use parasyn_model::{Direction, FunctionId, Model, Rational, Rewards, StateSet};
 use parasyn_problem::{Clock, Measure, Query};
 
-use super::operator::PropertyOperator;
+use super::operator::{PropertyOperator, QueryOrName};
 
-pub enum Accumulated {
-    Until(Rewards, StateSet),
-    /// This many steps, or for ever.
-    Over(Rewards, Option<u32>),
+/// An expected reward. `per_step` has a reward for each choice, and `of_state` one for each state.
+pub enum Reward {
+    /// `F target`: what is earned until the target is reached.
+    Until { per_step: Rewards, target: StateSet },
+    /// `C<=steps`: what is earned in that many steps. Without a number it is `C`, the total reward.
+    OverSteps {
+        per_step: Rewards,
+        steps: Option<u32>,
+    },
+    /// `I=steps`: the reward of the state that a run is in after that many steps.
+    AfterSteps {
+        of_state: Arc<Vec<FunctionId>>,
+        steps: u32,
+    },
+    /// `C<=time` in a ctmc.
+    UpToTime { per_step: Rewards, time: Rational },
+    /// `I=time` in a ctmc.
+    AtTime {
+        of_state: Arc<Vec<FunctionId>>,
+        time: Rational,
+    },
 }
 
-/// The reward of the state that a run is in after some steps. That is what the next step would earn from it alone.
-pub struct Instantaneous {
-    pub of_state: Arc<Vec<FunctionId>>,
-    pub steps: u32,
-}
-
-/// Either of the two in continuous time.
-pub struct Timed {
-    rewards: Rewards,
-    clock: Clock,
-}
-
-impl PropertyOperator for Accumulated {
-    fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
-        let (measure, horizon): (Measure, Option<u32>) = match self {
-            Accumulated::Until(rewards, target) => (
-                Measure::RewardUntil {
-                    rewards: Arc::clone(rewards),
+impl PropertyOperator for Reward {
+    fn query(&self, model: &Model, direction: Direction) -> QueryOrName {
+        Ok(match self {
+            Reward::Until { per_step, target } => {
+                let measure = Measure::RewardUntil {
+                    rewards: Arc::clone(per_step),
                     target: target.clone(),
-                },
-                None,
-            ),
-            Accumulated::Over(rewards, steps) => (
-                Measure::TotalReward {
-                    rewards: Arc::clone(rewards),
-                },
-                *steps,
-            ),
-        };
-        Ok(Query {
-            horizon,
-            ..Query::new(&model.graph, measure, direction)
+                };
+                Query::new(&model.graph, measure, direction)
+            }
+            Reward::OverSteps { per_step, steps } => Query {
+                horizon: *steps,
+                ..total_reward(per_step, model, direction)
+            },
+            Reward::AfterSteps { of_state, steps } => {
+                // This is what one further step earns, if each choice earns the reward of its state.
+                let rewards: Rewards = model.graph.for_each_choice(|state| of_state[state]).into();
+                Query {
+                    delay: *steps,
+                    horizon: Some(1),
+                    ..total_reward(&rewards, model, direction)
+                }
+            }
+            Reward::UpToTime { per_step, time } => {
+                let clock = Clock {
+                    from: None,
+                    to: Some(time.clone()),
+                };
+                with_clock(total_reward(per_step, model, direction), clock, model)
+            }
+            Reward::AtTime { of_state, time } => {
+                // A clock with a start asks for the state reward at that moment.
+                let clock = Clock {
+                    from: Some(time.clone()),
+                    to: Some(time.clone()),
+                };
+                with_clock(total_reward(of_state, model, direction), clock, model)
+            }
         })
     }
 }
 
-impl PropertyOperator for Instantaneous {
-    fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
-        let measure: Measure = Measure::TotalReward {
-            rewards: model
-                .graph
-                .for_each_choice(|state| self.of_state[state])
-                .into(),
-        };
-        Ok(Query {
-            delay: self.steps,
-            horizon: Some(1),
-            ..Query::new(&model.graph, measure, direction)
-        })
-    }
+fn total_reward(rewards: &Rewards, model: &Model, direction: Direction) -> Query {
+    let measure = Measure::TotalReward {
+        rewards: Arc::clone(rewards),
+    };
+    Query::new(&model.graph, measure, direction)
 }
 
-impl Timed {
-    pub fn up_to(per_step: Rewards, time: &Rational) -> Timed {
-        Timed {
-            rewards: per_step,
-            clock: Clock {
-                from: None,
-                to: Some(time.clone()),
-            },
-        }
-    }
-
-    pub fn at(of_state: Rewards, time: &Rational) -> Timed {
-        Timed {
-            rewards: of_state,
-            clock: Clock {
-                from: Some(time.clone()),
-                to: Some(time.clone()),
-            },
-        }
-    }
-}
-
-impl PropertyOperator for Timed {
-    fn query(&self, model: &Model, direction: Direction) -> Result<Query, &'static str> {
-        let total: Query = Query::new(
-            &model.graph,
-            Measure::TotalReward {
-                rewards: Arc::clone(&self.rewards),
-            },
-            direction,
-        );
-        Ok(Query {
-            clock: Some(Box::new(self.clock.clone())),
-            exit_rates: Some(Arc::new(model.exit_rates.clone())),
-            ..total
-        })
+/// Limits a query on a ctmc to the times of `clock`.
+fn with_clock(query: Query, clock: Clock, model: &Model) -> Query {
+    Query {
+        clock: Some(Box::new(clock)),
+        exit_rates: Some(Arc::new(model.exit_rates.clone())),
+        ..query
     }
 }

@@ -1,0 +1,182 @@
+//! PRISM's filters. `filter(kind, operand, states)` aggregates the values of `operand` over the
+//! reachable states that satisfy `states`.
+//!
+//! Most kinds have the same value in every state: the *aggregate*. `argmin` and `argmax` hold in the
+//! states that attain it, and `print` has the value of its operand.
+
+use std::cmp::Ordering;
+use std::rc::Rc;
+
+use parasyn_model::graph::Search;
+use parasyn_model::{Graph, Rational, StateSet, state_set};
+use parasyn_syntax::term::{Filter, FilterKind};
+use parasyn_syntax::{Error as SyntaxError, Op, Term, Type, Value};
+
+use super::{Evaluation, Place, apply};
+use crate::error::Result;
+use crate::evaluation::estimate::Estimate;
+use crate::evaluation::summary::{Listed, PropertyValue};
+
+impl Evaluation<'_> {
+    /// The value of `filter` in one state. `term` is the term that holds it.
+    pub(super) fn estimate_filter(
+        &mut self,
+        filter: &Filter,
+        term: &Term,
+        place: Place<'_>,
+    ) -> Result<Estimate> {
+        let identity: usize = term.identity();
+        if !self.filter_values.contains_key(&identity) {
+            let aggregate: Estimate = self.aggregate(filter, term)?;
+            self.filter_values.insert(identity, aggregate);
+        }
+        let aggregate: Estimate = self.filter_values[&identity].clone();
+
+        match filter.kind {
+            FilterKind::Print | FilterKind::PrintAll => self.estimate(&filter.operand, place),
+            FilterKind::ArgMin | FilterKind::ArgMax => {
+                let own: Estimate = self.estimate(&filter.operand, place)?;
+                let is_selected: Estimate = self.estimate(&filter.states, place)?;
+                let is_extreme: Estimate = apply(Op::Equal, &[own, aggregate], term)?;
+                apply(Op::And, &[is_selected, is_extreme], term)
+            }
+            _ => Ok(aggregate),
+        }
+    }
+
+    /// Computes the aggregate. A `print` filter lists its values instead, and returns a dummy.
+    fn aggregate(&mut self, filter: &Filter, term: &Term) -> Result<Estimate> {
+        let mut states: StateSet = self.filtered_states(filter, term)?;
+        let count: usize = states.count_ones(..);
+        if filter.kind == FilterKind::State && count != 1 {
+            let message = format!("this filter must match one state, and matches {count}");
+            return Err(SyntaxError::at(term.span(), message)
+                .with_help("use min, max or avg")
+                .into());
+        }
+        if filter.kind == FilterKind::First {
+            states = self.only_first(&states);
+        }
+
+        let states = Rc::new(states);
+        let mut values: Vec<Estimate> = self.estimates(&filter.operand, &states)?;
+        match filter.kind {
+            FilterKind::Min | FilterKind::ArgMin => apply(Op::Min, &values, term),
+            FilterKind::Max | FilterKind::ArgMax => apply(Op::Max, &values, term),
+            FilterKind::First | FilterKind::State => Ok(values.swap_remove(0)),
+            FilterKind::Sum => {
+                // This gives an empty sum its value.
+                values.push(Estimate::exactly(Value::Int(0)));
+                apply(Op::Add, &values, term)
+            }
+            FilterKind::Average => {
+                let sum: Estimate = apply(Op::Add, &values, term)?;
+                let factor = Value::Real(Rational::ONE / Rational::from(count));
+                apply(Op::Multiply, &[sum, Estimate::exactly(factor)], term)
+            }
+            FilterKind::Count => Ok(from_true_count(&values, |trues| Value::Int(trues as i32))),
+            FilterKind::ForAll => Ok(from_true_count(&values, |trues| {
+                Value::Bool(trues == values.len())
+            })),
+            FilterKind::Exists => Ok(from_true_count(&values, |trues| Value::Bool(trues > 0))),
+            FilterKind::Print | FilterKind::PrintAll => {
+                self.list_values(filter, &states, &values);
+                Ok(Estimate::exactly(Value::Int(0)))
+            }
+            FilterKind::Range => Err(SyntaxError::at(
+                term.span(),
+                "a range filter can only be the whole property",
+            )
+            .into()),
+        }
+    }
+
+    /// The reachable states that `filter` selects. Fails if there is none and its kind needs one.
+    pub(super) fn filtered_states(&mut self, filter: &Filter, term: &Term) -> Result<StateSet> {
+        let mut states: StateSet = self.satisfying(&filter.states)?;
+        states.intersect_with(self.reachable());
+
+        let may_be_empty: bool = matches!(
+            filter.kind,
+            FilterKind::Count
+                | FilterKind::Sum
+                | FilterKind::ForAll
+                | FilterKind::Exists
+                | FilterKind::Print
+                | FilterKind::PrintAll
+        );
+        if states.is_clear() && !may_be_empty {
+            return Err(SyntaxError::at(term.span(), "this filter matches no state").into());
+        }
+        Ok(states)
+    }
+
+    /// The states that are reachable at this valuation. A parameter at 0 or 1 may cut off some that
+    /// the builder found.
+    fn reachable(&mut self) -> &StateSet {
+        let graph: &Graph = &self.setup.model.graph;
+        self.reachable.get_or_insert_with(|| {
+            let search = Search {
+                graph,
+                positive: &self.setup.instance.positive(),
+            };
+            search.reachable(graph.initial().iter().map(|&state| state as usize))
+        })
+    }
+
+    /// The set that holds only the first of `states`, in the lexicographic order of their variables.
+    fn only_first(&self, states: &StateSet) -> StateSet {
+        let first: Option<usize> = states.ones().min_by_key(|&state| {
+            let variables = self.setup.space.valuation(state);
+            variables.iter().map(Value::to_int).collect::<Vec<_>>()
+        });
+        state_set(states.len(), |state| Some(state) == first)
+    }
+
+    /// Records the output of a `print` or `printall` filter: the `estimates` in `states`.
+    fn list_values(&mut self, filter: &Filter, states: &StateSet, estimates: &[Estimate]) {
+        let formula: String = filter.operand.span().compact();
+        let is_bool: bool = filter.operand.type_of() == Type::Bool;
+        let zero: Value = if is_bool {
+            Value::Bool(false)
+        } else {
+            Value::Int(0)
+        };
+
+        for (state, estimate) in states.ones().zip(estimates) {
+            // Only `printall` shows the states whose value is 0 or false.
+            let is_zero: bool = estimate
+                .0
+                .iter()
+                .all(|end| end.compare(&zero) == Some(Ordering::Equal));
+            if is_zero && filter.kind == FilterKind::Print {
+                continue;
+            }
+
+            let value: PropertyValue = if is_bool {
+                PropertyValue::of_truth(estimate.truth())
+            } else {
+                PropertyValue::of_numbers(std::slice::from_ref(estimate), self.setup.accuracy)
+            };
+            self.listed.push(Listed {
+                formula: formula.clone(),
+                state,
+                value,
+            });
+        }
+    }
+}
+
+/// Encloses a result that grows with the number of true `values`. The lower end counts those that are
+/// certainly true, and the upper end those that may be.
+fn from_true_count(values: &[Estimate], result: impl Fn(usize) -> Value) -> Estimate {
+    let certain: usize = values
+        .iter()
+        .filter(|value| value.lower().is_true())
+        .count();
+    let possible: usize = values
+        .iter()
+        .filter(|value| value.upper().is_true())
+        .count();
+    Estimate([result(certain), result(possible)])
+}

@@ -1,0 +1,276 @@
+//! Evaluates a state formula at one valuation: arithmetic, logic and filters over operators.
+//!
+//! The formula is evaluated recursively, for one state at a time, with an [`Estimate`] in place of each
+//! value. An operator or a filter is computed for all states at once when it is first met, and then
+//! looked up. `operators.rs` and `filters.rs` do that.
+
+mod filters;
+mod operators;
+
+use std::rc::Rc;
+
+use parasyn_model::{StateSet, all_states, state_set};
+use parasyn_syntax::term::{FilterKind, Structure};
+use parasyn_syntax::{Error as SyntaxError, Op, Term, TermKind, Type, Uses, Value};
+use rustc_hash::FxHashMap;
+
+use super::estimate::Estimate;
+use super::setup::Setup;
+use super::summary::{Doubt, Listed, PropertyValue};
+use crate::error::{Error, Result};
+use crate::question::operators::{Operands, StateValues, StepRewards};
+
+/// An operator's bounds get this share of the precision, which leaves room for arithmetic over them.
+const SHARE_OF_AN_OPERATOR: f64 = 0.25;
+/// They get this share if the operator is the whole property.
+const SHARE_IF_ALONE: f64 = 0.8;
+
+/// The evaluation of one property, with what it has computed so far.
+pub struct Evaluation<'a> {
+    setup: Setup<'a>,
+    /// The values of each operator, by the identity of its term.
+    operator_values: FxHashMap<usize, OperatorValues>,
+    /// The aggregate of each filter, by the identity of its term.
+    filter_values: FxHashMap<usize, Estimate>,
+    /// The output of `print` filters.
+    listed: Vec<Listed>,
+    /// The states that are reachable at this valuation, once a filter has needed them.
+    reachable: Option<StateSet>,
+    /// The share of the precision that each operator gets.
+    share: f64,
+}
+
+/// The values of an operator, with the states for which they were computed.
+struct OperatorValues {
+    valid_for: Rc<StateSet>,
+    values: StateValues,
+}
+
+/// The state in which a term is evaluated.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    state: usize,
+    /// All states in which the term will be evaluated, so that an operator can do them at once.
+    wanted: &'a Rc<StateSet>,
+}
+
+impl Operands for Evaluation<'_> {
+    fn states(&mut self, formula: &Term) -> Result<StateSet> {
+        self.satisfying(formula)
+    }
+
+    fn rewards(&mut self, structure: Structure) -> Result<StepRewards> {
+        self.setup.rewards[&structure].clone()
+    }
+}
+
+impl<'a> Evaluation<'a> {
+    /// Starts with nothing computed.
+    pub fn new(setup: Setup<'a>) -> Evaluation<'a> {
+        Evaluation {
+            setup,
+            operator_values: FxHashMap::default(),
+            filter_values: FxHashMap::default(),
+            listed: Vec::new(),
+            reachable: None,
+            share: SHARE_OF_AN_OPERATOR,
+        }
+    }
+
+    /// Evaluates a whole property. A bool must hold in every initial state, and a number gives its
+    /// range over them. A `range` filter puts its own states in their place.
+    pub fn answer(mut self, property: &Term) -> Result<PropertyValue> {
+        let (term, states): (&Term, StateSet) = match property.kind() {
+            TermKind::Filter(filter) if filter.kind == FilterKind::Range => {
+                (&filter.operand, self.filtered_states(filter, property)?)
+            }
+            _ => (property, self.setup.space.initial().clone()),
+        };
+        let states = Rc::new(states);
+        if is_lone_operator(term) {
+            self.share = SHARE_IF_ALONE;
+        }
+
+        let estimates: Vec<Estimate> = self.estimates(term, &states)?;
+        let numbers: Vec<Estimate> = self.numbers_to_show(term, &states, &estimates);
+        let mut value = PropertyValue::of_numbers(&numbers, self.setup.accuracy);
+        if term.type_of() == Type::Bool {
+            value.holds = apply(Op::And, &estimates, term)?.truth();
+            value.doubt = value.holds.is_none().then_some(Doubt::TooCloseToTheBound);
+        }
+
+        // No scheduler meets the bounds of the `multi`, so its query has no value.
+        if matches!(term.kind(), TermKind::Multi(_)) && estimates.iter().any(Estimate::is_undefined)
+        {
+            value = PropertyValue::of_truth(Some(false));
+        }
+        value.listed = self.listed;
+        Ok(value)
+    }
+
+    /// The numeric values of a whole property, given its `estimates` in `states`. A bound such as
+    /// `P<0.5 [...]` shows the probability behind it, and any other bool shows none.
+    fn numbers_to_show(
+        &self,
+        term: &Term,
+        states: &StateSet,
+        estimates: &[Estimate],
+    ) -> Vec<Estimate> {
+        match self
+            .operator_values
+            .get(&term.identity())
+            .map(|known| &known.values)
+        {
+            Some(StateValues::Truth(_)) => Vec::new(),
+            Some(values) => states
+                .ones()
+                .map(|state| Estimate::between(values.ends(state)))
+                .collect(),
+            None if term.type_of() == Type::Bool => Vec::new(),
+            None => estimates.to_vec(),
+        }
+    }
+
+    /// The states that satisfy a formula. Fails if its truth stays undecided in some state.
+    fn satisfying(&mut self, term: &Term) -> Result<StateSet> {
+        if !term.uses(Uses::OPERATORS) {
+            return Ok(self.setup.space.satisfying(term)?);
+        }
+
+        let everywhere = Rc::new(all_states(self.setup.model.graph.state_count()));
+        let estimates: Vec<Estimate> = self.estimates(term, &everywhere)?;
+        let truths: Option<Vec<bool>> = estimates.iter().map(Estimate::truth).collect();
+        if let Some(truths) = truths {
+            return Ok(state_set(truths.len(), |state| truths[state]));
+        }
+
+        if !self.setup.accuracy.exact {
+            match Evaluation::new(self.setup.exact(self.setup.budget)).satisfying(term) {
+                // The formula has no exact values, as with a time bound.
+                Err(Error::Input(_)) => {}
+                outcome => return outcome,
+            }
+        }
+        Err(Error::undecided(format!(
+            "in some state, `{}` is too close to call",
+            term.span().compact()
+        )))
+    }
+
+    /// The estimate of `term` in each of `states`, in rising order.
+    fn estimates(&mut self, term: &Term, states: &Rc<StateSet>) -> Result<Vec<Estimate>> {
+        // The builder evaluates a plain condition in all states much faster.
+        let is_plain_condition: bool = term.type_of() == Type::Bool && !needs_estimates(term);
+        if is_plain_condition && states.is_full() {
+            let satisfying: StateSet = self.satisfying(term)?;
+            let truths = states.ones().map(|state| Value::Bool(satisfying[state]));
+            return Ok(truths.map(Estimate::exactly).collect());
+        }
+
+        let mut estimates: Vec<Estimate> = Vec::new();
+        for state in states.ones() {
+            self.setup.budget.check_now_and_then(estimates.len() + 1)?;
+            estimates.push(self.estimate(
+                term,
+                Place {
+                    state,
+                    wanted: states,
+                },
+            )?);
+        }
+        Ok(estimates)
+    }
+
+    /// The estimate of `term` in one state.
+    fn estimate(&mut self, term: &Term, place: Place<'_>) -> Result<Estimate> {
+        match term.kind() {
+            TermKind::Parameter(parameter) => {
+                let value = Value::Real(self.setup.valuation[*parameter].clone());
+                Ok(Estimate::exactly(value))
+            }
+            TermKind::Operator(operator) => self.estimate_operator(operator, term, place),
+            TermKind::Filter(filter) => self.estimate_filter(filter, term, place),
+            TermKind::Multi(parts) => self.estimate_multi(parts, term.span(), place.state),
+            TermKind::Apply(op, operands) if needs_estimates(term) => {
+                let estimate: Estimate = match op {
+                    Op::Cases => self.estimate_cases(operands, place)?,
+                    _ => self.estimate_operation(*op, operands, term, place)?,
+                };
+                // A term of type double may yield an int, which must not overflow as one later.
+                if term.type_of() == Type::Double {
+                    return apply(Op::ToDouble, &[estimate], term);
+                }
+                Ok(estimate)
+            }
+            _ => Ok(Estimate::exactly(
+                self.setup.space.value(term, place.state)?,
+            )),
+        }
+    }
+
+    /// `c1 ? v1 : c2 ? v2 : v3`, whose operands are `c1, v1, c2, v2, v3`. If a condition is undecided,
+    /// the result encloses every value that may be chosen.
+    fn estimate_cases(&mut self, operands: &[Term], place: Place<'_>) -> Result<Estimate> {
+        let mut possible: Vec<Estimate> = Vec::new();
+        for case in operands.chunks(2) {
+            let applies: Option<bool> = match case {
+                [condition, _] => self.estimate(condition, place)?.truth(),
+                _ => Some(true),
+            };
+            if applies != Some(false) {
+                let value: &Term = &case[case.len() - 1];
+                possible.push(self.estimate(value, place)?);
+            }
+            if applies == Some(true) {
+                break;
+            }
+        }
+        Ok(possible
+            .into_iter()
+            .reduce(Estimate::hull)
+            .unwrap_or(Estimate::anything()))
+    }
+
+    /// Any other operation. `&`, `|` and `=>` skip their remaining operands once the result is known,
+    /// as they do in a plain expression, so that an error in those is not reported.
+    fn estimate_operation(
+        &mut self,
+        op: Op,
+        operands: &[Term],
+        term: &Term,
+        place: Place<'_>,
+    ) -> Result<Estimate> {
+        let mut estimates: Vec<Estimate> = Vec::new();
+        for operand in operands {
+            let estimate: Estimate = self.estimate(operand, place)?;
+            match (op, estimate.truth()) {
+                (Op::And, Some(false)) | (Op::Or, Some(true)) => return Ok(estimate),
+                (Op::Implies, Some(false)) if estimates.is_empty() => {
+                    return Ok(Estimate::of_truth(Some(true)));
+                }
+                _ => estimates.push(estimate),
+            }
+        }
+        apply(op, &estimates, term)
+    }
+}
+
+/// Whether `term` depends on an operator or a parameter, so that the builder cannot evaluate it.
+fn needs_estimates(term: &Term) -> bool {
+    term.uses(Uses::OPERATORS | Uses::PARAMETERS)
+}
+
+/// Whether `term` is an operator with no other inside it.
+fn is_lone_operator(term: &Term) -> bool {
+    matches!(term.kind(), TermKind::Operator(_))
+        && !term
+            .kind()
+            .parts()
+            .iter()
+            .any(|part| part.uses(Uses::OPERATORS))
+}
+
+/// [`Estimate::apply`], with an error that points to `term`.
+fn apply(op: Op, operands: &[Estimate], term: &Term) -> Result<Estimate> {
+    Estimate::apply(op, operands).map_err(|fault| SyntaxError::at(term.span(), fault).into())
+}

@@ -1,0 +1,219 @@
+//! Evaluates the operators within a formula: `P`, `R`, `S` and the like, and `multi(...)`.
+//!
+//! An operator is first computed in doubles. If those leave a bound undecided or a value too wide, it
+//! is computed again in exact arithmetic, under a time limit.
+
+use std::rc::Rc;
+
+use parasyn_checker::Enclosure;
+use parasyn_model::{Direction, Model, Rational, Relation, Side, StateSet};
+use parasyn_problem::Query;
+use parasyn_syntax::term::Operator;
+use parasyn_syntax::{Error as SyntaxError, Span, Term, TermKind, Type};
+
+use super::{Evaluation, OperatorValues, Place};
+use crate::error::{Error, Result};
+use crate::evaluation::estimate::Estimate;
+use crate::evaluation::multi::{self, Objective};
+use crate::evaluation::setup::Setup;
+use crate::oracle::{PrecisionRequest, impatient};
+use crate::question::operators::{AtValuation, PropertyOperator, StateValues, translate};
+use crate::question::queries::{direction, relation};
+
+/// Bounds are computed again exactly only if they are this many times wider than was asked.
+const RETRY_FACTOR: f64 = 2.0;
+
+/// When the bounds on an operator's value are good enough.
+struct Tolerance<'a> {
+    /// The operator's relation and threshold, which must be decided; `None` for `=?`.
+    bound: Option<(Relation, &'a Rational)>,
+    /// Whether the value itself is used or shown, and so must be precise.
+    is_shown: bool,
+    /// The relative width of a precise value.
+    width: f64,
+}
+
+impl Tolerance<'_> {
+    /// Whether a search may stop at these bounds.
+    fn is_met_by(&self, value: &Enclosure) -> bool {
+        if let Some((relation, threshold)) = self.bound
+            && value.decide(relation, threshold).is_none()
+        {
+            return false;
+        }
+        !self.is_shown || value.relative_width() <= self.width
+    }
+
+    /// Whether the result in `state` is so poor that exact arithmetic should be tried.
+    fn needs_retry(&self, values: &StateValues, state: usize) -> bool {
+        match self.bound {
+            Some((relation, threshold)) => values.decide(state, relation, threshold).is_none(),
+            None => !Estimate::between(values.ends(state)).is_within(RETRY_FACTOR * self.width),
+        }
+    }
+}
+
+impl Evaluation<'_> {
+    /// The value of `operator`, or the truth of its bound. `term` is the term that holds it.
+    pub(super) fn estimate_operator(
+        &mut self,
+        operator: &Operator,
+        term: &Term,
+        place: Place<'_>,
+    ) -> Result<Estimate> {
+        // One term may be asked for several sets of states, and its values hold only for one.
+        let identity: usize = term.identity();
+        let is_known: bool = self
+            .operator_values
+            .get(&identity)
+            .is_some_and(|known| Rc::ptr_eq(&known.valid_for, place.wanted));
+        if !is_known {
+            let values: StateValues = self.compute_operator(operator, term.span(), place.wanted)?;
+            let valid_for: Rc<StateSet> = Rc::clone(place.wanted);
+            self.operator_values
+                .insert(identity, OperatorValues { valid_for, values });
+        }
+
+        Ok(
+            match (&self.operator_values[&identity].values, &operator.bound) {
+                (StateValues::Truth(satisfying), _) => {
+                    Estimate::of_truth(Some(satisfying[place.state]))
+                }
+                (values, Some((op, threshold))) => {
+                    Estimate::of_truth(values.decide(place.state, relation(*op), threshold))
+                }
+                (values, None) => Estimate::between(values.ends(place.state)),
+            },
+        )
+    }
+
+    /// The values of `operator`, valid for the states in `wanted`.
+    fn compute_operator(
+        &mut self,
+        operator: &Operator,
+        span: &Span,
+        wanted: &StateSet,
+    ) -> Result<StateValues> {
+        let setup: Setup<'_> = self.setup;
+        let direction: Direction = direction(operator, setup.model.kind, span)?;
+        let translated: Box<dyn PropertyOperator> = translate(&operator.body, self)?;
+
+        let tolerance = Tolerance {
+            bound: operator
+                .bound
+                .as_ref()
+                .map(|(op, threshold)| (relation(*op), threshold)),
+            // The value behind a bound is shown only for the initial states.
+            is_shown: operator.bound.is_none() || wanted == setup.space.initial(),
+            width: self.share * setup.accuracy.precision,
+        };
+        let roots: Vec<u32> = wanted.ones().map(|state| state as u32).collect();
+        let at = AtValuation {
+            model: setup.model,
+            valuation: setup.valuation,
+            instance: setup.instance,
+            direction,
+            precision: setup.accuracy.precision,
+            request: PrecisionRequest {
+                roots: &roots,
+                exact: setup.accuracy.exact,
+                suffices: &|value| tolerance.is_met_by(value),
+                budget: setup.budget,
+                run: setup.run,
+            },
+            search: setup.search,
+        };
+        let values: StateValues = translated.values(&at)?;
+
+        let should_retry: bool = !setup.accuracy.exact
+            && can_gain_from_retry(translated.as_ref(), setup.model, direction)
+            && wanted
+                .ones()
+                .any(|state| tolerance.needs_retry(&values, state));
+        if !should_retry {
+            return Ok(values);
+        }
+
+        tracing::debug!(operator = span.compact(), "retrying in exact arithmetic");
+        let request = PrecisionRequest {
+            exact: true,
+            budget: &impatient(setup.budget),
+            ..at.request
+        };
+        Ok(translated
+            .values(&AtValuation { request, ..at })
+            .unwrap_or(values))
+    }
+
+    /// The value of `multi(parts)` in `state`.
+    pub(super) fn estimate_multi(
+        &mut self,
+        parts: &[Term],
+        span: &Span,
+        state: usize,
+    ) -> Result<Estimate> {
+        let query_count: usize = parts
+            .iter()
+            .filter(|part| part.type_of() == Type::Double)
+            .count();
+        if query_count > 1 {
+            let error = SyntaxError::unsupported(
+                span,
+                "multi(...) with several queries, whose answer is a front",
+            );
+            return Err(error
+                .with_help("`pareto` takes this very property, and finds the front")
+                .into());
+        }
+
+        let mut objectives: Vec<Objective> = Vec::new();
+        for part in parts {
+            if let TermKind::Operator(operator) = part.kind() {
+                objectives.push(self.objective(operator, part.span())?);
+            }
+        }
+        multi::estimate(&objectives, state, self.setup)
+    }
+
+    /// Translates one part of a `multi(...)`.
+    fn objective(&mut self, operator: &Operator, span: &Span) -> Result<Objective> {
+        let bound: Option<(Relation, Rational)> = operator
+            .bound
+            .clone()
+            .map(|(op, threshold)| (relation(op), threshold));
+        let bad_side: Side = match &bound {
+            Some((relation, _)) => relation.side(),
+            None => direction(operator, self.setup.model.kind, span)?
+                .side()
+                .opposite(),
+        };
+
+        // The scheduler is sought, so it works in favour of each objective.
+        let favourable: Direction = bad_side.opposite().direction();
+        let query: Query = translate(&operator.body, self)?
+            .query(self.setup.model, favourable)
+            .map_err(Error::unsupported)?;
+        Ok(Objective {
+            query,
+            bad_side,
+            bound,
+        })
+    }
+}
+
+/// Whether a second attempt in exact arithmetic could give better bounds on `operator`.
+fn can_gain_from_retry(
+    operator: &dyn PropertyOperator,
+    model: &Model,
+    direction: Direction,
+) -> bool {
+    let Ok(query) = operator.query(model, direction) else {
+        return true;
+    };
+
+    // The search for the proof of a direct query turns to exact numbers by itself.
+    let has_tried_exact: bool = query.is_direct();
+    let is_long_run_of_mdp: bool = query.average.is_some() && !model.graph.is_deterministic();
+    let has_no_exact_method: bool = query.clock.is_some() || is_long_run_of_mdp;
+    !has_tried_exact && !has_no_exact_method
+}

@@ -1,0 +1,94 @@
+//! The parts of a `multi(...)`, and their instantiation at a valuation.
+
+use std::sync::Arc;
+
+use parasyn_checker::Enclosure;
+use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Relation, Side};
+use parasyn_problem::{Measure, Query};
+
+use crate::error::{Error, Result};
+use crate::evaluation::setup::Setup;
+
+/// One part of a `multi(...)`: a probability or a reward that is either bounded or to be optimised.
+#[derive(Clone)]
+pub struct Objective {
+    /// What is measured.
+    pub query: Query,
+    /// The side on which its bad values lie: `Upper` for `<=` and for `min=?`.
+    pub bad_side: Side,
+    /// Its relation and threshold; `None` for the one objective that is optimised.
+    pub bound: Option<(Relation, Rational)>,
+}
+
+impl Objective {
+    /// Whether it is the objective to optimise.
+    pub fn is_optimised(&self) -> bool {
+        self.bound.is_none()
+    }
+
+    /// Whether its bound is `>= 0`, which every scheduler meets.
+    pub fn is_trivial(&self) -> bool {
+        self.bound == Some((Relation::AtLeast, Rational::ZERO))
+    }
+
+    /// Whether its bound is `<` or `>`.
+    pub fn is_strict(&self) -> bool {
+        matches!(self.bound, Some((Relation::Less | Relation::Greater, _)))
+    }
+
+    /// Whether it is a reward that should be large.
+    pub fn wants_large_reward(&self) -> bool {
+        self.bad_side == Side::Lower && !self.query.is_probability()
+    }
+
+    /// Whether it is a reward that should be small.
+    pub fn wants_small_reward(&self) -> bool {
+        self.bad_side == Side::Upper && !self.query.is_probability()
+    }
+}
+
+/// Moves `objectives` to a copy of the model that starts in `state`, and in which each function is
+/// replaced by its value at the valuation. Returns the table of these constants.
+pub fn instantiate(
+    objectives: &mut [Objective],
+    state: usize,
+    setup: Setup<'_>,
+) -> Result<FunctionTable> {
+    let functions: &FunctionTable = &setup.model.functions;
+    let used = objectives
+        .iter()
+        .flat_map(|objective| objective.query.functions());
+
+    // For each function of the model that is used, its constant in the new table.
+    let mut table = FunctionTable::default();
+    let mut constants: Vec<FunctionId> = vec![FunctionId::ZERO; functions.count()];
+    for function in functions.distinct(used) {
+        let value: Enclosure = setup.instance.value(function)?;
+        match value.end(Side::Lower).finite() {
+            Some(exact) if value.is_exact() => {
+                constants[function.index()] = table.constant(exact.clone())
+            }
+            _ => return Err(Error::unsupported("multi(...) with irrational weights")),
+        }
+    }
+
+    let graph: Graph = setup
+        .model
+        .graph
+        .with_functions(|_, function| constants[function.index()]);
+    let graph = Arc::new(graph.with_initial(vec![state as u32]));
+    for Objective { query, .. } in objectives {
+        query.graph = Arc::clone(&graph);
+        if let Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } =
+            &mut query.measure
+        {
+            *rewards = Arc::new(
+                rewards
+                    .iter()
+                    .map(|reward| constants[reward.index()])
+                    .collect(),
+            );
+        }
+    }
+    Ok(table)
+}

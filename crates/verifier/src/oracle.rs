@@ -1,0 +1,210 @@
+//! Obtains proven values of a query at one valuation from a search that is not trusted.
+//!
+//! This crate cannot compute values itself. [`prove`] hands a [`ProofOracle`] to a [`ProofSearch`], which
+//! submits candidate proofs to it. The oracle has the checker test each, and keeps the best that
+//! passes. So a faulty search can cost time or precision, but cannot cause a wrong value.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parasyn_checker::{Arithmetic, Enclosure, Enclosures, Gain, Instance, Rejection, ValueChecker};
+use parasyn_model::doubles::KeepNan;
+use parasyn_model::{Budget, FunctionTable, Rational};
+use parasyn_problem::proof::{TaylorProof, ValueProof};
+use parasyn_problem::{Qualitative, Query};
+
+use crate::run::{Run, Stage};
+
+/// The time limit for exact arithmetic that the user did not ask for. Without one, it might not end.
+const EXACT_RETRY_LIMIT: Duration = Duration::from_secs(30);
+
+/// The numerical methods that this crate needs. Whatever they return is checked before it is used.
+pub trait ProofSearch: Sync {
+    /// Submits proofs to `oracle` until one suffices. An error says why none was accepted.
+    fn search(&self, oracle: &mut ProofOracle<'_>) -> Result<(), Rejection>;
+
+    /// A bias vector that should bound the long-run average of a BSCC to the relative width
+    /// `precision`. `None` if another method is better.
+    fn bias(
+        &self,
+        gain: &Gain<'_>,
+        instance: &Instance,
+        precision: f64,
+        budget: &Budget,
+    ) -> Option<Vec<f64>>;
+
+    /// Proofs of a lower and an upper bound on a long-run query's values in the states `roots`.
+    /// `point` is the model's functions with the valuation.
+    fn gains(
+        &self,
+        query: &Query,
+        point: (&FunctionTable, &[Rational]),
+        roots: &[u32],
+        budget: &Budget,
+    ) -> Result<[Arc<TaylorProof>; 2], Rejection>;
+
+    /// A policy that should be optimal for an unbounded query at `point`: for each state, the position
+    /// of its choice.
+    fn policy(
+        &self,
+        query: &Query,
+        point: (&FunctionTable, &[Rational]),
+        budget: &Budget,
+    ) -> Option<Vec<usize>>;
+
+    /// Solves a linear program: among the convex combinations `x` of the `columns`, find one with the
+    /// least `t >= 0` such that `x[i] <= bounds[i] + t · scales[i]` for all `i`.
+    fn balance(
+        &self,
+        columns: &[Vec<Rational>],
+        bounds: &[Rational],
+        scales: &[Rational],
+    ) -> Option<Balance>;
+}
+
+/// A solution of the linear program of [`ProofSearch::balance`], and one of its dual.
+pub struct Balance {
+    /// The coefficient of each column in the convex combination.
+    pub shares: Vec<Rational>,
+    /// The dual value of each bound.
+    pub weights: Vec<Rational>,
+}
+
+/// Which values of a query are wanted, and how precisely.
+#[derive(Clone, Copy)]
+pub struct PrecisionRequest<'a> {
+    /// The states whose values are wanted.
+    pub roots: &'a [u32],
+    /// Whether they are wanted as exact rationals.
+    pub exact: bool,
+    /// Whether the bounds on one root are good enough. This only decides when to stop.
+    pub suffices: &'a (dyn Fn(&Enclosure) -> bool + Sync),
+    /// The limits on the work.
+    pub budget: &'a Budget,
+    /// The run to which stages are reported; `None` if other threads work for it too.
+    pub run: Option<&'a Run>,
+}
+
+impl PrecisionRequest<'_> {
+    /// Does `work`, and reports it as `stage` if there is a run to report to.
+    pub fn timed<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
+        match self.run {
+            Some(run) => run.timed(stage, work),
+            None => work(),
+        }
+    }
+
+    /// Whether the bounds on every root are good enough.
+    pub(crate) fn is_met_by(&self, values: &Enclosures) -> bool {
+        self.roots
+            .iter()
+            .all(|&root| (self.suffices)(&values.at(root as usize)))
+    }
+
+    /// The greatest relative width of the bounds on a root.
+    fn widest(&self, values: &Enclosures) -> f64 {
+        self.roots
+            .iter()
+            .map(|&root| values.at(root as usize).relative_width())
+            .fold(0.0, f64::max_or_nan)
+    }
+}
+
+/// A proof that the checker has accepted.
+pub struct Proven {
+    /// The proof itself.
+    pub proof: ValueProof,
+    /// The arithmetic in which it was checked.
+    pub arithmetic: Arithmetic,
+    /// The bounds that it shows, which are valid for the roots of the request.
+    pub values: Enclosures,
+}
+
+/// What a [`ProofSearch`] sees: one question, and a way to submit proofs for it.
+pub struct ProofOracle<'a> {
+    /// What to compute.
+    pub query: &'a Query,
+    /// The values of the model's functions at the valuation.
+    pub instance: &'a Instance,
+    /// For which states, and how precisely.
+    pub request: PrecisionRequest<'a>,
+    checker: ValueChecker<'a>,
+    /// The best proof so far.
+    accepted: Option<Proven>,
+}
+
+impl ProofOracle<'_> {
+    /// The graph analysis on which the checker relies, and which a proof must therefore follow.
+    pub fn qualitative(&self) -> &Qualitative {
+        self.checker.qualitative()
+    }
+
+    /// Has the checker test `proof`, and returns whether it suffices for the request. It is kept if it
+    /// does, or if it is at least as tight as the best so far.
+    pub fn submit(
+        &mut self,
+        proof: ValueProof,
+        arithmetic: Arithmetic,
+        budget: &Budget,
+    ) -> Result<bool, Rejection> {
+        let request: PrecisionRequest<'_> = self.request;
+        let values: Enclosures = request.timed(Stage::Verify, || {
+            self.checker.check(&proof, arithmetic, budget)
+        })?;
+
+        // No proof could improve on an exact one.
+        let suffices: bool = matches!(proof, ValueProof::Exact(_)) || request.is_met_by(&values);
+        let is_best: bool = match &self.accepted {
+            Some(best) => suffices || request.widest(&values) <= request.widest(&best.values),
+            None => true,
+        };
+        if is_best {
+            self.accepted = Some(Proven {
+                proof,
+                arithmetic,
+                values,
+            });
+        }
+        Ok(suffices)
+    }
+}
+
+/// Runs `search`, and returns the proof that suffices or else the tightest that the checker accepted.
+pub fn prove(
+    query: &Query,
+    instance: &Instance,
+    request: PrecisionRequest<'_>,
+    search: &dyn ProofSearch,
+) -> Result<Proven, Rejection> {
+    let checker: ValueChecker<'_> = request.timed(Stage::Reduce, || {
+        ValueChecker::new(query, instance, request.roots)
+    })?;
+    let mut oracle = ProofOracle {
+        query,
+        instance,
+        request,
+        checker,
+        accepted: None,
+    };
+
+    // An accepted proof counts even if the search fails later.
+    let outcome: Result<(), Rejection> = search.search(&mut oracle);
+    if let Some(proven) = oracle.accepted {
+        return Ok(proven);
+    }
+    outcome?;
+    Err(Rejection::Malformed("no proof was offered"))
+}
+
+/// `budget` with an earlier deadline, for a retry in exact arithmetic that the user did not ask for.
+pub fn impatient(budget: &Budget) -> Budget {
+    let limit: Instant = Instant::now() + EXACT_RETRY_LIMIT;
+    Budget {
+        deadline: Some(
+            budget
+                .deadline
+                .map_or(limit, |deadline| deadline.min(limit)),
+        ),
+        ..budget.clone()
+    }
+}

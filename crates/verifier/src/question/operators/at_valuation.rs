@@ -1,0 +1,134 @@
+//! Proven values of a query at one valuation. The kind of query decides the method.
+//!
+//! | Query | Method |
+//! |---|---|
+//! | Unbounded | A search proposes a proof, and the checker tests it |
+//! | Bounded in steps or time | The checker itself takes the steps, backwards from the terminal values |
+//! | Long-run average | A search proposes gains and biases, and the checker tests them |
+//!
+//! The constants here only steer how hard to try. The bounds are valid whatever their values.
+
+use parasyn_checker::{Enclosures, Instance, Transient, long_run_values};
+use parasyn_model::{Direction, FunctionTable, Model, Rational};
+use parasyn_problem::transient::TransientPhases;
+use parasyn_problem::{Measure, Query};
+
+use crate::error::Result;
+use crate::oracle::{PrecisionRequest, ProofSearch, prove};
+use crate::run::Stage;
+
+/// The share of the precision for the terminal values of a bounded query. The steps before them only
+/// average, and so widen the bounds by little more than rounding.
+const SHARE_OF_TERMINAL_VALUES: f64 = 0.25;
+/// The share of the precision at which a first uniformisation pass is truncated.
+const SHARE_OF_A_PASS: f64 = 0.05;
+
+/// A model at one valuation, and what is asked of it.
+#[derive(Clone, Copy)]
+pub struct AtValuation<'a> {
+    /// The parametric model.
+    pub model: &'a Model,
+    /// The value of each parameter.
+    pub valuation: &'a [Rational],
+    /// The values of the model's functions there.
+    pub instance: &'a Instance,
+    /// Whether schedulers minimise or maximise.
+    pub direction: Direction,
+    /// The relative width that the final bounds of the whole property may have.
+    pub precision: f64,
+    /// Which values are wanted.
+    pub request: PrecisionRequest<'a>,
+    /// The source of proofs.
+    pub search: &'a dyn ProofSearch,
+}
+
+impl AtValuation<'_> {
+    /// The unbounded query for `measure` on this model.
+    pub fn query(&self, measure: Measure) -> Query {
+        Query::new(&self.model.graph, measure, self.direction)
+    }
+
+    /// The values of a query without a condition, in the roots of the request.
+    pub fn values_of(&self, query: &Query) -> Result<Enclosures> {
+        if query.average.is_some() {
+            self.long_run_values(query)
+        } else if query.is_bounded() {
+            self.bounded_values(query)
+        } else {
+            Ok(prove(query, self.instance, self.request, self.search)?.values)
+        }
+    }
+
+    /// The values of a query that is only one ingredient of the result: in the states `roots`, and
+    /// to this `share` of the precision.
+    pub fn intermediate_values(
+        &self,
+        query: &Query,
+        roots: &[u32],
+        share: f64,
+    ) -> Result<Enclosures> {
+        let precision: f64 = share * self.precision;
+        let request = PrecisionRequest {
+            roots,
+            suffices: &|value| value.relative_width() <= precision,
+            ..self.request
+        };
+        AtValuation { request, ..*self }.values_of(query)
+    }
+
+    fn bounded_values(&self, query: &Query) -> Result<Enclosures> {
+        let phases = TransientPhases::new(query, &self.instance.positive());
+        let values: Enclosures =
+            self.take_steps(query, &phases, SHARE_OF_A_PASS * self.precision)?;
+
+        // Only uniformisation truncates, so only a time bound can gain from a second attempt. That
+        // goes on to the limit of rounding.
+        if query.clock.is_none() || self.request.is_met_by(&values) {
+            return Ok(values);
+        }
+        Ok(self.take_steps(query, &phases, 0.0).unwrap_or(values))
+    }
+
+    /// Has the checker go through `phases`, truncating uniformisation at `precision`.
+    fn take_steps(
+        &self,
+        query: &Query,
+        phases: &TransientPhases,
+        precision: f64,
+    ) -> Result<Enclosures> {
+        // A query such as `F>=k` ends in an unbounded one, whose values come first.
+        let terminal_values: Option<Enclosures> = match phases.tail() {
+            Some(unbounded) => {
+                let roots: &[u32] = unbounded.graph.initial();
+                Some(self.intermediate_values(unbounded, roots, SHARE_OF_TERMINAL_VALUES)?)
+            }
+            None => None,
+        };
+
+        let transient = Transient {
+            query,
+            transient_phases: phases,
+            instance: self.instance,
+            roots: self.request.roots,
+            exact: self.request.exact,
+            precision,
+            passes: self.request.run.map(|run| &run.passes),
+            budget: self.request.budget,
+        };
+        Ok(self
+            .request
+            .timed(Stage::Verify, || transient.values(terminal_values))?)
+    }
+
+    fn long_run_values(&self, query: &Query) -> Result<Enclosures> {
+        let PrecisionRequest { roots, budget, .. } = self.request;
+        let point: (&FunctionTable, &[Rational]) = (&self.model.functions, self.valuation);
+
+        let proofs = self.request.timed(Stage::Search, || {
+            self.search.gains(query, point, roots, budget)
+        })?;
+        Ok(self.request.timed(Stage::Verify, || {
+            long_run_values(query, point, &proofs, roots, budget)
+        })?)
+    }
+}

@@ -1,0 +1,233 @@
+//! Bounds the long-run average of each bottom strongly connected component (BSCC) of a Markov chain.
+//!
+//! Let a visit to a state earn `r` and take the time `τ`. The average of a BSCC with the stationary
+//! distribution `π` is `π·r / π·τ`. Two methods bound it:
+//!
+//! - **By a bias.** For any vector `h`, the average lies between the least and the greatest entry of
+//!   `(r + P·h - h) / τ`. A search proposes `h`, and the checker computes these bounds.
+//! - **By cycles.** Fix any state of the BSCC, its *anchor*. By the renewal-reward theorem, the average
+//!   is the expected reward between two visits to the anchor, over the expected time between them.
+//!
+//! A large BSCC tries the first. The second serves all others, and can be exact. The constants here
+//! only steer how hard to try.
+
+use std::sync::Arc;
+
+use parasyn_checker::{Enclosure, Enclosures, Gain, Start, Steps};
+use parasyn_model::graph::Search;
+use parasyn_model::number::{round_significant, to_f64};
+use parasyn_model::{Graph, Rational, Rewards, Side, StateSet};
+use parasyn_problem::{Measure, Query};
+
+use crate::error::{Error, Result};
+use crate::oracle::PrecisionRequest;
+use crate::question::operators::at_valuation::AtValuation;
+use crate::run::Stage;
+
+/// The share of the precision for a cycle's reward, and that for its time. Their widths add up.
+const SHARE_OF_A_CYCLE: f64 = 1.0 / 16.0;
+/// The share of the precision for the bounds from a bias.
+const SHARE_OF_A_BIAS: f64 = 1.0 / 2.0;
+/// The search for a bias aims at this part of its share, and leaves the rest to the checker's rounding.
+const SHARE_BEFORE_ROUNDING: f64 = 0.9;
+/// A quotient of two bounds is rounded outwards to this many digits, far more than doubles have.
+const QUOTIENT_DIGITS: u32 = 20;
+/// A bias takes memory for the whole model, so it is not sought for each of many small BSCCs.
+const MIN_STATES_FOR_A_BIAS: usize = 1_000;
+/// The most sweeps for choosing an anchor. They cost little beside the linear systems that follow.
+const MAX_ANCHOR_SWEEPS: usize = 300;
+
+/// A lower and an upper bound on the average of one BSCC.
+pub type AverageBounds = [Rational; 2];
+
+/// The long-run ratio of earnings to time, on a chain at one valuation.
+pub struct Ratio<'a> {
+    /// What a visit to each state earns.
+    pub earnings: &'a Rewards,
+    /// How long it takes.
+    pub times: &'a Rewards,
+    /// The chain. Its instance has values for the functions of both.
+    pub at: AtValuation<'a>,
+}
+
+impl Ratio<'_> {
+    /// The bounds for each of the BSCCs `components`.
+    pub fn averages(&self, components: &[Vec<u32>]) -> Result<Vec<AverageBounds>> {
+        let mut averages: Vec<Option<AverageBounds>> = Vec::new();
+        let mut pending: Vec<&[u32]> = Vec::new();
+        for states in components {
+            let average: Option<AverageBounds> = if self.earns_its_time(states) {
+                Some([Rational::ONE; 2])
+            } else {
+                self.by_bias(states)
+            };
+            if average.is_none() {
+                pending.push(states);
+            }
+            averages.push(average);
+        }
+
+        // The remaining BSCCs share their linear systems, so they are done together.
+        if !pending.is_empty() {
+            let gaps = averages.iter_mut().filter(|average| average.is_none());
+            for (gap, average) in gaps.zip(self.by_cycles(&pending)?) {
+                *gap = Some(average);
+            }
+        }
+        debug_assert!(averages.iter().all(Option::is_some));
+        Ok(averages.into_iter().flatten().collect())
+    }
+
+    /// Whether `r = τ` in all these states, so that their average is 1.
+    fn earns_its_time(&self, states: &[u32]) -> bool {
+        states
+            .iter()
+            .all(|&state| self.earnings[state as usize] == self.times[state as usize])
+    }
+
+    /// The bounds from a bias; `None` if that method does not apply, or is not precise enough.
+    fn by_bias(&self, states: &[u32]) -> Option<AverageBounds> {
+        let AtValuation {
+            model,
+            instance,
+            request,
+            search,
+            ..
+        } = self.at;
+        if request.exact || states.len() < MIN_STATES_FOR_A_BIAS {
+            return None;
+        }
+
+        let gain = Gain {
+            graph: &model.graph,
+            members: states,
+            earnings: self.earnings,
+            times: self.times,
+        };
+        let precision: f64 = SHARE_OF_A_BIAS * self.at.precision;
+        let bias: Vec<f64> = request.timed(Stage::Search, || {
+            search.bias(
+                &gain,
+                instance,
+                SHARE_BEFORE_ROUNDING * precision,
+                request.budget,
+            )
+        })?;
+        let bounds: Enclosure = request
+            .timed(Stage::Verify, || gain.bounds(instance, &bias))
+            .ok()?;
+
+        let lower: Rational = bounds.end(Side::Lower).finite()?.clone();
+        let upper: Rational = bounds.end(Side::Upper).finite()?.clone();
+        (bounds.relative_width() <= precision).then_some([lower, upper])
+    }
+
+    /// The bounds from cycles, for each of `components`.
+    fn by_cycles(&self, components: &[&[u32]]) -> Result<Vec<AverageBounds>> {
+        let anchors: Vec<u32> = self.choose_anchors(components)?;
+        let cycle_earnings: Enclosures = self.per_cycle(&anchors, self.earnings)?;
+        let cycle_times: Enclosures = self.per_cycle(&anchors, self.times)?;
+
+        let mut averages: Vec<AverageBounds> = Vec::new();
+        for &anchor in &anchors {
+            let earned: Enclosure = cycle_earnings.at(anchor as usize);
+            let time: Enclosure = cycle_times.at(anchor as usize);
+            let [Some(lower), Some(upper)] =
+                Side::BOTH.map(|side| self.quotient_bound(&earned, &time, side))
+            else {
+                return Err(Error::undecided(
+                    "the time between two visits to a state could not be bounded",
+                ));
+            };
+            averages.push([lower, upper]);
+        }
+        Ok(averages)
+    }
+
+    /// The bound on `side` of `earned / time`; `None` if an end is infinite or the divisor is 0.
+    fn quotient_bound(&self, earned: &Enclosure, time: &Enclosure, side: Side) -> Option<Rational> {
+        let divisor: &Rational = time.end(side.opposite()).finite()?;
+        if divisor.is_zero() {
+            return None;
+        }
+
+        let quotient: Rational = earned.end(side).finite()? / divisor;
+        if self.at.request.exact {
+            return Some(quotient);
+        }
+        Some(round_significant(&quotient, QUOTIENT_DIGITS, Some(side)))
+    }
+
+    /// One state of each BSCC that runs visit often.
+    ///
+    /// Any anchor gives the right average, but one that is seldom visited gives loose bounds. So mass is
+    /// moved along the transitions for some sweeps, and the state that most of it passes is chosen.
+    fn choose_anchors(&self, components: &[&[u32]]) -> Result<Vec<u32>> {
+        let graph: &Graph = &self.at.model.graph;
+        let probabilities: Vec<f64> = self.at.instance.rationals().iter().map(to_f64).collect();
+        let mut mass: Vec<f64> = vec![1.0; graph.state_count()];
+
+        let mut anchors: Vec<u32> = Vec::new();
+        for states in components {
+            let mut passed: Vec<f64> = vec![0.0; states.len()];
+            for sweep in 0..MAX_ANCHOR_SWEEPS.min(states.len() - 1) {
+                self.at.request.budget.check()?;
+
+                // Later sweeps count more, since they are closer to the stationary distribution.
+                let weight: f64 = (sweep as f64).powi(2);
+                for (index, &state) in states.iter().enumerate() {
+                    let moving: f64 = std::mem::take(&mut mass[state as usize]);
+                    passed[index] += moving * weight;
+                    for (successor, function) in graph.row(state as usize) {
+                        mass[successor] += moving * probabilities[function.index()];
+                    }
+                }
+            }
+
+            let busiest: Option<usize> =
+                (0..states.len()).max_by(|&one, &other| passed[one].total_cmp(&passed[other]));
+            anchors.push(states[busiest.unwrap_or(0)]);
+        }
+        Ok(anchors)
+    }
+
+    /// For each anchor, encloses the expected sum of `rewards` from there until the next visit to it.
+    fn per_cycle(&self, anchors: &[u32], rewards: &Rewards) -> Result<Enclosures> {
+        let at: &AtValuation<'_> = &self.at;
+        let graph: &Graph = &at.model.graph;
+        let mut anchor_set = StateSet::with_capacity(graph.state_count());
+        anchor_set.extend(anchors.iter().map(|&anchor| anchor as usize));
+
+        // The way back from each successor. No run leaves its BSCC, so it can only meet its own anchor.
+        let search = Search {
+            graph,
+            positive: &at.instance.positive(),
+        };
+        let successors: Vec<u32> = anchor_set
+            .ones()
+            .flat_map(|anchor| search.successors(anchor))
+            .map(|successor| successor as u32)
+            .collect();
+        let until_anchor: Query = at.query(Measure::RewardUntil {
+            rewards: Arc::clone(rewards),
+            target: anchor_set.clone(),
+        });
+        let way_back: Enclosures =
+            at.intermediate_values(&until_anchor, &successors, SHARE_OF_A_CYCLE)?;
+
+        // One step before that, out of the anchor, completes the cycle.
+        let first_step = Steps {
+            graph,
+            direction: at.direction,
+            count: 1,
+            moving: &anchor_set,
+            ones: &anchor_set,
+            rewards: Some(rewards.as_slice()),
+            roots: Some(anchors),
+        };
+        let PrecisionRequest { exact, budget, .. } = at.request;
+        Ok(at.request.timed(Stage::Verify, || {
+            first_step.take(at.instance, Start::Proven(&way_back), exact, budget)
+        })?)
+    }
+}

@@ -1,0 +1,130 @@
+//! The bottom strongly connected components (BSCCs) of a Markov chain at one valuation, and the
+//! expected long-run average of the one in which a run ends.
+//!
+//! In a chain each state has one choice, so the number of a state is also that of its row.
+
+use std::sync::Arc;
+
+use parasyn_checker::{Enclosures, Instance};
+use parasyn_model::graph::{Search, strongly_connected_components};
+use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Side, StateSet, state_set};
+use parasyn_problem::{Measure, Query};
+
+use super::averages::AverageBounds;
+use crate::error::Result;
+use crate::question::operators::at_valuation::AtValuation;
+
+/// Stands for the component of a state that is in no BSCC.
+const TRANSIENT: u32 = u32::MAX;
+/// The share of the precision for the way into the BSCCs. Its width adds to those of their averages.
+const SHARE_OF_THE_WAY: f64 = 1.0 / 8.0;
+
+/// The BSCCs of a chain. There is at least one.
+pub struct Bottoms {
+    /// The states of each, in rising order.
+    pub components: Vec<Vec<u32>>,
+    /// For each state, the position of its BSCC in `components`, or [`TRANSIENT`].
+    positions: Vec<u32>,
+}
+
+impl Bottoms {
+    /// Finds the BSCCs. Only transitions that are positive in `instance` count.
+    pub fn new(graph: &Graph, instance: &Instance) -> Bottoms {
+        let positive: Vec<bool> = instance.positive();
+        let search = Search {
+            graph,
+            positive: &positive,
+        };
+
+        let mut bottoms = Bottoms {
+            components: Vec::new(),
+            positions: vec![TRANSIENT; graph.state_count()],
+        };
+        strongly_connected_components(
+            search,
+            0..graph.state_count(),
+            |_| true,
+            |component| {
+                bottoms.add_if_bottom(component, search);
+            },
+        );
+        bottoms
+    }
+
+    /// Adds a strongly connected component if no transition leaves it.
+    fn add_if_bottom(&mut self, component: &[u32], search: Search<'_>) {
+        let position = self.components.len() as u32;
+        self.assign(component, position);
+
+        // A component comes after all that it leads to, so the first is a bottom one.
+        let is_bottom: bool = position == 0
+            || component.iter().all(|&state| {
+                search
+                    .successors(state as usize)
+                    .all(|successor| self.positions[successor] == position)
+            });
+        if !is_bottom {
+            self.assign(component, TRANSIENT);
+            return;
+        }
+
+        // In the order of their numbers, neighbouring states lie close together in memory.
+        let mut states: Vec<u32> = component.to_vec();
+        states.sort_unstable();
+        self.components.push(states);
+    }
+
+    fn assign(&mut self, states: &[u32], position: u32) {
+        for &state in states {
+            self.positions[state as usize] = position;
+        }
+    }
+
+    /// The position of the BSCC that holds `state`; `None` for a transient state.
+    pub fn component_of(&self, state: usize) -> Option<usize> {
+        match self.positions[state] {
+            TRANSIENT => None,
+            position => Some(position as usize),
+        }
+    }
+
+    /// For each transient root, encloses `Σ_B P(F B) · g(B)`, where `g(B)` is the end on `side` of
+    /// the BSCC's entry in `averages`.
+    ///
+    /// That is the expected reward until a BSCC is reached, if the step into `B` earns `g(B)`. The
+    /// functions of these rewards are added to `table`.
+    pub fn expected_average(
+        &self,
+        averages: &[AverageBounds],
+        side: Side,
+        table: &mut FunctionTable,
+        at: &AtValuation<'_>,
+    ) -> Result<Enclosures> {
+        let graph: &Graph = &at.model.graph;
+        let target: StateSet = state_set(graph.state_count(), |state| {
+            self.positions[state] != TRANSIENT
+        });
+
+        let mut rewards: Vec<FunctionId> = Vec::with_capacity(graph.state_count());
+        for state in 0..graph.state_count() {
+            let entering = graph
+                .row(state)
+                .filter(|&(successor, _)| !target[state] && target[successor]);
+            let terms = entering.map(|(successor, probability)| {
+                let average: &AverageBounds = &averages[self.positions[successor] as usize];
+                (probability, average[side as usize].clone())
+            });
+            rewards.push(table.linear(Rational::ZERO, terms));
+        }
+
+        let query: Query = at.query(Measure::RewardUntil {
+            rewards: Arc::new(rewards),
+            target,
+        });
+        let with_rewards = AtValuation {
+            instance: &Instance::new(table, at.valuation),
+            ..*at
+        };
+        with_rewards.intermediate_values(&query, at.request.roots, SHARE_OF_THE_WAY)
+    }
+}

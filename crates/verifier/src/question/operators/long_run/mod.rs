@@ -1,0 +1,148 @@
+//! The long-run averages `S [a]` and `R [S]`.
+//!
+//! A run of a finite Markov chain almost surely ends in a bottom strongly connected component (BSCC),
+//! and all runs that end in one BSCC `B` have the same average `g(B)`. So the value in a state `s` is
+//!
+//! ```text
+//! Σ_B P_s(F B) · g(B)
+//! ```
+//!
+//! See Baier and Katoen, *Principles of Model Checking*, on long-run properties of Markov chains.
+//! `bottoms.rs` finds the BSCCs and computes that sum, and `averages.rs` bounds each `g(B)`. Both reduce
+//! their work to expected rewards, so the result can be exact. An mdp is left to the general query.
+
+mod averages;
+mod bottoms;
+
+use std::sync::Arc;
+
+use parasyn_checker::{Enclosures, Instance};
+use parasyn_model::{
+    Direction, Extended, FunctionId, FunctionTable, Model, ModelKind, Rational, Rewards, Side,
+    StateSet,
+};
+use parasyn_problem::{Average, Measure, Query};
+
+use super::at_valuation::AtValuation;
+use super::operator::{PropertyOperator, QueryOrName, StateValues};
+use crate::error::Result;
+use averages::{AverageBounds, Ratio};
+use bottoms::Bottoms;
+
+/// A long-run average over time. In a discrete-time model, each step takes time 1.
+pub enum LongRun {
+    /// `S [a]`: the share of the time that is spent in these states.
+    TimeIn(StateSet),
+    /// `R [S]`: the reward for a unit of time, from what each choice earns.
+    Reward(Rewards),
+}
+
+impl PropertyOperator for LongRun {
+    fn query(&self, model: &Model, direction: Direction) -> QueryOrName {
+        let (rewards, average): (Rewards, Average) = match self {
+            LongRun::Reward(rewards) => (Arc::clone(rewards), Average::Reward),
+            LongRun::TimeIn(states) => {
+                let indicator = model.graph.for_each_choice(|state| {
+                    if states[state] {
+                        FunctionId::ONE
+                    } else {
+                        FunctionId::ZERO
+                    }
+                });
+                (indicator.into(), Average::Share)
+            }
+        };
+
+        let mut query = Query::new(&model.graph, Measure::TotalReward { rewards }, direction);
+        query.average = Some(average);
+        if model.kind == ModelKind::Ctmc {
+            query.exit_rates = Some(Arc::new(model.exit_rates.clone()));
+        }
+        Ok(query)
+    }
+
+    fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
+        if at.model.graph.is_deterministic() {
+            self.values_on_chain(at)
+        } else {
+            self.values_by_query(at)
+        }
+    }
+}
+
+impl LongRun {
+    fn values_on_chain(&self, at: &AtValuation<'_>) -> Result<StateValues> {
+        // The sojourn times are new functions, so they need a table and an instance of their own.
+        let mut table: FunctionTable = at.model.functions.clone();
+        let times: Rewards = sojourn_times(at.model, &mut table);
+        let instance = Instance::new(&table, at.valuation);
+        let ratio = Ratio {
+            earnings: &self.earnings(&times),
+            times: &times,
+            at: AtValuation {
+                instance: &instance,
+                ..*at
+            },
+        };
+
+        let bottoms = Bottoms::new(&at.model.graph, &instance);
+        let averages: Vec<AverageBounds> = ratio.averages(&bottoms.components)?;
+        let ceiling: Extended = self.ceiling();
+
+        // If all BSCCs have the same bounds, it does not matter in which one a run ends.
+        if averages.iter().all(|average| *average == averages[0]) {
+            return Ok(StateValues::Derived(Box::new(move |_, side| {
+                Extended::Finite(averages[0][side as usize].clone()).min(ceiling.clone())
+            })));
+        }
+
+        // The sum is monotone in each `g(B)`, so each side takes that side of the averages.
+        let transient: [Enclosures; 2] = [
+            bottoms.expected_average(&averages, Side::Lower, &mut table, at)?,
+            bottoms.expected_average(&averages, Side::Upper, &mut table, at)?,
+        ];
+        Ok(StateValues::Derived(Box::new(move |state, side| {
+            let end: Extended = match bottoms.component_of(state) {
+                Some(component) => Extended::Finite(averages[component][side as usize].clone()),
+                None => transient[side as usize].at(state).end(side).clone(),
+            };
+            end.min(ceiling.clone())
+        })))
+    }
+
+    /// What a visit to each state of a chain earns, given how long it takes.
+    fn earnings(&self, times: &Rewards) -> Rewards {
+        match self {
+            LongRun::Reward(rewards) => Arc::clone(rewards),
+            LongRun::TimeIn(states) => {
+                let time_inside = (0..times.len()).map(|state| {
+                    if states[state] {
+                        times[state]
+                    } else {
+                        FunctionId::ZERO
+                    }
+                });
+                Arc::new(time_inside.collect())
+            }
+        }
+    }
+
+    /// The greatest value that the average can have. Rounding may push a bound above it.
+    fn ceiling(&self) -> Extended {
+        match self {
+            LongRun::TimeIn(_) => Extended::Finite(Rational::ONE),
+            LongRun::Reward(_) => Extended::Infinite,
+        }
+    }
+}
+
+/// The expected time of a visit to each state: 1 over its exit rate in a ctmc, and else 1.
+fn sojourn_times(model: &Model, table: &mut FunctionTable) -> Rewards {
+    // Many states share a rate, which is inverted only once.
+    let mut inverses: Vec<Option<FunctionId>> = vec![None; table.count()];
+    let mut times: Vec<FunctionId> = vec![FunctionId::ONE; model.graph.state_count()];
+    for (time, &rate) in times.iter_mut().zip(&model.exit_rates) {
+        *time = *inverses[rate.index()].get_or_insert_with(|| table.divide(FunctionId::ONE, rate));
+    }
+    Arc::new(times)
+}
