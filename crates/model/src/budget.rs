@@ -1,61 +1,98 @@
-//! Cooperative limits: long loops ask a [`Budget`] whether to go on.
+//! Cooperative limits on time and memory: a long loop asks its [`Budget`] whether to go on.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use crate::settings::STEPS_PER_BUDGET_CHECK;
+
 /// Why work ended early.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Stop {
+    /// The deadline has passed.
     #[error("the time limit was reached")]
     TimeLimit,
+    /// The process uses more memory than it may.
     #[error("the memory limit was reached")]
     MemoryLimit,
+    /// The user cancelled the work.
     #[error("interrupted")]
     Interrupted,
+    /// A fixed limit on some size is exceeded. The message for the user says which.
     #[error("{0}")]
     TooLarge(String),
 }
 
+/// The limits under which work runs. Clones share their flags, and the default has no limit.
 #[derive(Clone, Debug, Default)]
 pub struct Budget {
+    /// When work must end, if there is a time limit.
     pub deadline: Option<Instant>,
+    /// Set from outside, for example by a signal handler, to cancel the work.
     pub interrupted: Arc<AtomicBool>,
-    /// Set by whoever watches the memory.
+    /// Set from outside when the memory limit is exceeded.
     pub out_of_memory: Arc<AtomicBool>,
-    /// How long work may go on once it has noticed an interrupt.
+    /// How long work may go on after an interrupt was first noticed.
     pub grace: Duration,
+    /// When this budget or one of its clones first noticed the interrupt.
     pub noticed: Arc<OnceLock<Instant>>,
 }
 
-/// Looking at the clock costs about as much as a few cheap steps, and this many take well under a second.
-const STEPS_PER_CHECK: usize = 1024;
-
 impl Budget {
-    /// For a loop of cheap steps, which it numbers.
+    /// Fails if work must end now.
+    pub fn check(&self) -> Result<(), Stop> {
+        if self.interrupted.load(Ordering::Relaxed) {
+            let noticed: &Instant = self.noticed.get_or_init(Instant::now);
+            if noticed.elapsed() >= self.grace {
+                return Err(Stop::Interrupted);
+            }
+        }
+        if self.out_of_memory.load(Ordering::Relaxed) {
+            return Err(Stop::MemoryLimit);
+        }
+        match self.deadline {
+            Some(deadline) if Instant::now() >= deadline => Err(Stop::TimeLimit),
+            _ => Ok(()),
+        }
+    }
+
+    /// Calls [`Budget::check`] at step 0 and then at regular intervals. This is for loops whose
+    /// steps take less time than reading the clock.
     #[inline]
     pub fn check_now_and_then(&self, step: usize) -> Result<(), Stop> {
-        if step.is_multiple_of(STEPS_PER_CHECK) {
+        if step.is_multiple_of(STEPS_PER_BUDGET_CHECK) {
             self.check()
         } else {
             Ok(())
         }
     }
+}
 
-    pub fn check(&self) -> Result<(), Stop> {
-        if self.interrupted.load(Ordering::Relaxed)
-            && self.noticed.get_or_init(Instant::now).elapsed() >= self.grace
-        {
-            Err(Stop::Interrupted)
-        } else if self.out_of_memory.load(Ordering::Relaxed) {
-            Err(Stop::MemoryLimit)
-        } else if self
-            .deadline
-            .is_some_and(|deadline| Instant::now() >= deadline)
-        {
-            Err(Stop::TimeLimit)
-        } else {
-            Ok(())
-        }
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_passed_deadline_stops_only_the_steps_that_check() {
+        let budget = Budget {
+            deadline: Some(Instant::now()),
+            ..Budget::default()
+        };
+        assert_eq!(budget.check_now_and_then(0), Err(Stop::TimeLimit));
+        assert_eq!(budget.check_now_and_then(1), Ok(()));
+    }
+
+    #[test]
+    fn an_interrupt_stops_a_clone_with_grace_later() {
+        let budget = Budget::default();
+        let patient = Budget {
+            grace: Duration::from_secs(3600),
+            ..budget.clone()
+        };
+        assert_eq!(budget.check(), Ok(()));
+
+        budget.interrupted.store(true, Ordering::Relaxed);
+        assert_eq!(budget.check(), Err(Stop::Interrupted));
+        assert_eq!(patient.check(), Ok(()));
     }
 }

@@ -1,20 +1,22 @@
-//! The greater and the lesser of two doubles, for code that is trusted.
+//! The maximum and the minimum of doubles, for trusted code.
 //!
-//! `f64::max` and `f64::min` return the other operand if one is a NaN. After an overflow, that turns a bound which
-//! means nothing into one that looks finite. So the trusted crates may not call them (see `clippy.toml`).
+//! `f64::max` and `f64::min` return the other operand if one is a NaN. After an overflow, that would
+//! turn a meaningless bound into one that looks finite. So the trusted crates may not call them (see
+//! `clippy.toml`), and use these functions instead.
 
-/// Comparisons whose result is a NaN if either operand is one.
+/// A maximum and a minimum that are NaN if either operand is.
 pub trait KeepNan {
-    /// The greater of the two.
+    /// The greater of the two numbers, or NaN.
     fn max_or_nan(self, other: Self) -> Self;
 
-    /// The lesser of the two.
+    /// The lesser of the two numbers, or NaN.
     fn min_or_nan(self, other: Self) -> Self;
 }
 
 impl KeepNan for f64 {
     #[inline(always)]
     fn max_or_nan(self, other: f64) -> f64 {
+        // If `other` is NaN, the comparison is false and `other` is returned.
         if self > other || self.is_nan() {
             self
         } else {
@@ -32,7 +34,7 @@ impl KeepNan for f64 {
     }
 }
 
-/// The greatest of some numbers that are not negative: 0 if there are none, and a NaN if one is.
+/// The maximum of 0 and all `numbers`, or NaN if one of them is NaN.
 pub fn greatest(numbers: impl IntoIterator<Item = f64>) -> f64 {
     numbers.into_iter().fold(0.0, f64::max_or_nan)
 }

@@ -1,39 +1,49 @@
-//! Closed intervals with exact rational ends.
+//! Interval arithmetic on closed intervals with rational ends.
+//!
+//! The result of an operation `f` on intervals `X` and `Y` contains `f(x, y)` for all `x` in `X` and
+//! `y` in `Y`. Nothing in this file rounds, so each result is the least such interval. Roots and
+//! logarithms do round outwards; they are in `roots.rs` and `logarithm.rs`.
+//!
+//! A *box* is a slice of intervals, one for each parameter.
 
-use dashu_base::{BitTest, UnsignedAbs};
-use dashu_int::UBig;
-
-use crate::number::{from_f64, ratio, round_significant, to_f64};
 use crate::{Rational, Side};
 
-/// Bits to which an irrational root is enclosed.
-const ROOT_PRECISION: usize = 128;
-/// The integer root behind a higher degree would take seconds, so such roots and powers are rounded as they go.
-const MAX_EXACT_DEGREE: u32 = 200;
-const ROUNDED_DIGITS: u32 = 50;
-
+/// The numbers `x` with `lower <= x <= upper`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Interval {
+    /// The least number in the interval.
     pub lower: Rational,
+    /// The greatest number in the interval.
     pub upper: Rational,
 }
 
 impl Interval {
+    /// The interval with these ends. Their order is not checked; the arithmetic assumes
+    /// `lower <= upper`.
     pub fn new(lower: Rational, upper: Rational) -> Interval {
         Interval { lower, upper }
     }
 
+    /// The interval that contains only `value`.
     pub fn point(value: Rational) -> Interval {
-        Interval {
-            lower: value.clone(),
-            upper: value,
+        Interval::new(value.clone(), value)
+    }
+
+    /// The interval between two numbers that may come in either order.
+    fn spanning(first: Rational, second: Rational) -> Interval {
+        if first <= second {
+            Interval::new(first, second)
+        } else {
+            Interval::new(second, first)
         }
     }
 
+    /// Whether the interval contains a single number.
     pub fn is_point(&self) -> bool {
         self.lower == self.upper
     }
 
+    /// The lower or the upper end.
     pub fn end(&self, side: Side) -> &Rational {
         match side {
             Side::Lower => &self.lower,
@@ -41,6 +51,7 @@ impl Interval {
         }
     }
 
+    /// The lower or the upper end, to be changed.
     pub fn end_mut(&mut self, side: Side) -> &mut Rational {
         match side {
             Side::Lower => &mut self.lower,
@@ -48,19 +59,20 @@ impl Interval {
         }
     }
 
+    /// The midpoint.
     pub fn middle(&self) -> Rational {
         if self.is_point() {
-            self.lower.clone()
-        } else {
-            (&self.lower + &self.upper) / Rational::from(2u8)
+            return self.lower.clone();
         }
+        (&self.lower + &self.upper) / Rational::from(2u8)
     }
 
+    /// Whether `lower <= value <= upper`.
     pub fn contains(&self, value: &Rational) -> bool {
         self.lower <= *value && *value <= self.upper
     }
 
-    /// The lower or the upper half.
+    /// The lower or the upper half. Both contain the midpoint.
     pub fn half(&self, side: Side) -> Interval {
         match side {
             Side::Lower => Interval::new(self.lower.clone(), self.middle()),
@@ -68,13 +80,16 @@ impl Interval {
         }
     }
 
+    /// The range of `x + y`, for `x` in this interval and `y` in `other`.
     pub fn plus(&self, other: &Interval) -> Interval {
+        // A valuation is a box of points, so this case is common and saves half of the work.
         if self.is_point() && other.is_point() {
             return Interval::point(&self.lower + &other.lower);
         }
         Interval::new(&self.lower + &other.lower, &self.upper + &other.upper)
     }
 
+    /// The range of `factor · x`. The factor may be negative.
     pub fn scaled(&self, factor: &Rational) -> Interval {
         if self.is_point() {
             return Interval::point(&self.lower * factor);
@@ -82,6 +97,7 @@ impl Interval {
         Interval::spanning(&self.lower * factor, &self.upper * factor)
     }
 
+    /// The range of `x · y`, for `x` in this interval and `y` in `other`.
     pub fn times(&self, other: &Interval) -> Interval {
         if other.is_point() {
             return self.scaled(&other.lower);
@@ -89,10 +105,17 @@ impl Interval {
         if self.lower >= Rational::ZERO && other.lower >= Rational::ZERO {
             return Interval::new(&self.lower * &other.lower, &self.upper * &other.upper);
         }
-        let (first, second) = (self.scaled(&other.lower), self.scaled(&other.upper));
-        Interval::new(first.lower.min(second.lower), first.upper.max(second.upper))
+
+        // The product is linear in y, so it takes its extremes at the ends of `other`.
+        let at_lower: Interval = self.scaled(&other.lower);
+        let at_upper: Interval = self.scaled(&other.upper);
+        Interval::new(
+            at_lower.lower.min(at_upper.lower),
+            at_lower.upper.max(at_upper.upper),
+        )
     }
 
+    /// The range of `|x|`.
     pub fn abs(&self) -> Interval {
         if self.lower >= Rational::ZERO {
             self.clone()
@@ -103,149 +126,43 @@ impl Interval {
         }
     }
 
-    /// `None` when a negative power may divide by zero.
+    /// The range of `x ^ exponent`, or `None` if the exponent is negative and `x` can be 0.
     pub fn power(&self, exponent: i32) -> Option<Interval> {
         if exponent < 0 && self.contains(&Rational::ZERO) {
             return None;
         }
+        let exponent = exponent as isize;
         if self.is_point() {
-            return Some(Interval::point(self.lower.pow(exponent as isize)));
+            return Some(Interval::point(self.lower.pow(exponent)));
         }
+
+        // An odd power is monotone in x, and an even power is monotone in |x|.
         let base: Interval = if exponent % 2 == 0 {
             self.abs()
         } else {
             self.clone()
         };
         Some(Interval::spanning(
-            base.lower.pow(exponent as isize),
-            base.upper.pow(exponent as isize),
+            base.lower.pow(exponent),
+            base.upper.pow(exponent),
         ))
     }
-
-    /// `None` when the argument may be negative.
-    pub fn root(&self, degree: u32) -> Option<Interval> {
-        (self.lower >= Rational::ZERO).then(|| {
-            Interval::new(
-                root(&self.lower, degree, Side::Lower),
-                root(&self.upper, degree, Side::Upper),
-            )
-        })
-    }
-
-    /// Like [`Interval::power`], but a high power of a positive interval is rounded outwards to stay short.
-    pub fn rounded_power(&self, exponent: i32) -> Option<Interval> {
-        if exponent.unsigned_abs() <= MAX_EXACT_DEGREE || self.lower <= Rational::ZERO {
-            return self.power(exponent);
-        }
-        let [lower, upper] =
-            Side::BOTH.map(|side| rounded_power(self.end(side), exponent.unsigned_abs(), side));
-        Interval::new(lower, upper).power(exponent.signum())
-    }
-
-    fn spanning(first: Rational, second: Rational) -> Interval {
-        if first <= second {
-            Interval::new(first, second)
-        } else {
-            Interval::new(second, first)
-        }
-    }
 }
 
-/// Whether a box lies in another, as far as that one goes.
-pub fn is_within(ranges: &[Interval], outer: &[Interval]) -> bool {
-    ranges.len() >= outer.len()
-        && outer
-            .iter()
-            .zip(ranges)
-            .all(|(outer, range)| outer.lower <= range.lower && range.upper <= outer.upper)
-}
-
-/// A bound on the root of a non-negative number; the root itself when that is rational.
-fn root(value: &Rational, degree: u32, side: Side) -> Rational {
-    if degree > MAX_EXACT_DEGREE && !value.is_zero() && !value.is_one() {
-        return high_root(value, degree, side);
+/// Whether the box `inner` lies in the box `outer`. If `inner` has more parameters, the further ones
+/// are unconstrained. If it has fewer, the answer is no.
+pub fn is_within(inner: &[Interval], outer: &[Interval]) -> bool {
+    if inner.len() < outer.len() {
+        return false;
     }
-    let degree: usize = degree as usize;
-    let (numerator, denominator) = (value.numerator().unsigned_abs(), value.denominator());
-    let (top, bottom) = (numerator.nth_root(degree), denominator.nth_root(degree));
-    if top.pow(degree) == numerator && bottom.pow(degree) == *denominator {
-        return Rational::from_parts(top.into(), bottom);
-    }
-    let shift: usize =
-        ROOT_PRECISION + denominator.bit_len().saturating_sub(numerator.bit_len()) / degree;
-    let floor: UBig = ((numerator << (shift * degree)) / denominator).nth_root(degree);
-    let rounded: UBig = if side == Side::Upper {
-        floor + UBig::ONE
-    } else {
-        floor
-    };
-    Rational::from_parts(rounded.into(), UBig::ONE << shift)
-}
-
-fn rounded_power(base: &Rational, exponent: u32, side: Side) -> Rational {
-    let round = |value: Rational| round_significant(&value, ROUNDED_DIGITS, Some(side));
-    (0..u32::BITS - exponent.leading_zeros())
-        .rev()
-        .fold(Rational::ONE, |power, bit| {
-            round(if exponent >> bit & 1 == 1 {
-                power.sqr() * base
-            } else {
-                power.sqr()
-            })
-        })
-}
-
-/// Newton's method from a double's guess, then moved outwards until its power shows it to be a bound.
-fn high_root(value: &Rational, degree: u32, side: Side) -> Rational {
-    /// Each about doubles the twelve digits of the guess.
-    const NEWTON_STEPS: usize = 3;
-    let scale: isize =
-        value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
-    let binary: f64 =
-        (to_f64(&(value * ratio(2, 1).pow(-scale))).log2() + scale as f64) / f64::from(degree);
-    let mantissa: Rational = from_f64((binary - binary.floor()).exp2()).unwrap_or(Rational::ONE);
-    let mut root: Rational = mantissa * ratio(2, 1).pow(binary.floor() as isize);
-    for _ in 0..NEWTON_STEPS {
-        let correction: Rational =
-            (value / rounded_power(&root, degree, side) - Rational::ONE) / Rational::from(degree);
-        root = round_significant(&(root * (Rational::ONE + correction)), ROUNDED_DIGITS, None);
-    }
-    let mut factor: Rational = Rational::ONE + ratio(1, 2).pow(ROOT_PRECISION as isize);
-    while side.exceeds(value, &rounded_power(&root, degree, side.opposite())) {
-        root = round_significant(
-            &(&root * factor.pow(side.sign() as isize)),
-            ROUNDED_DIGITS,
-            Some(side),
-        );
-        factor = round_significant(&factor.sqr(), ROUNDED_DIGITS, None);
-    }
-    root
+    let mut pairs = inner.iter().zip(outer);
+    pairs.all(|(inner, outer)| outer.lower <= inner.lower && inner.upper <= outer.upper)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn high_roots_are_enclosed_tightly() {
-        for value in [ratio(3, 10), ratio(10, 1).pow(400)] {
-            let root = Interval::point(value.clone()).root(301).unwrap();
-            assert!(root.lower.pow(301) <= value && value <= root.upper.pow(301));
-            assert!(to_f64(&((&root.upper - &root.lower) / &root.upper)) < 1e-35);
-            assert!(root.rounded_power(301).unwrap().contains(&value));
-        }
-    }
-
-    #[test]
-    fn roots_are_exact_or_enclosed() {
-        assert_eq!(
-            Interval::point(ratio(4, 9)).root(2),
-            Some(Interval::point(ratio(2, 3)))
-        );
-        let root = Interval::point(ratio(1, 3)).root(5).unwrap();
-        assert!(root.lower.pow(5) < ratio(1, 3) && ratio(1, 3) < root.upper.pow(5));
-        assert_eq!(Interval::new(ratio(-1, 9), ratio(1, 1)).root(2), None);
-    }
+    use crate::number::ratio;
 
     #[test]
     fn powers_respect_signs() {
@@ -263,5 +180,14 @@ mod tests {
             across.times(&across),
             Interval::new(ratio(-2, 1), ratio(4, 1))
         );
+    }
+
+    #[test]
+    fn a_box_may_have_more_parameters_than_the_one_around_it() {
+        let unit = Interval::new(ratio(0, 1), ratio(1, 1));
+        let boxed = [unit.half(Side::Upper), unit];
+        assert!(is_within(&boxed, &boxed[1..]));
+        assert!(!is_within(&boxed[1..], &boxed[..1]));
+        assert!(!is_within(&boxed[..1], &boxed));
     }
 }

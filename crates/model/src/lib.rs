@@ -1,7 +1,13 @@
-//! Numbers, functions of the parameters, the graph, and the sparse parametric model that they make.
+//! The sparse parametric Markov model, and the numbers, functions and graph that it consists of.
 //!
-//! Internal to parasyn: no stable API. The checker trusts this crate, so it holds no search and
-//! draws no conclusion from floating point.
+//! - [`Model`] joins a [`Graph`] to a [`FunctionTable`]. Each transition carries the id of a
+//!   function of the parameters.
+//! - [`graph`] has the graph algorithms. None of them recurses over states.
+//! - [`number`], [`interval`] and [`polynomial`] have the exact arithmetic.
+//! - [`sliced`] and [`sharing`] multiply a sparse matrix with many vectors, for time-bounded queries.
+//!
+//! This crate is internal to parasyn and has no stable API. The checker trusts it, so it contains
+//! no numerical search and draws no conclusion from floating point.
 
 #![deny(clippy::disallowed_methods)]
 
@@ -16,6 +22,8 @@ pub mod number;
 mod order;
 pub mod polynomial;
 mod residue;
+mod roots;
+mod settings;
 pub mod sharing;
 pub mod sliced;
 mod states;

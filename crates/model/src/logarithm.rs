@@ -1,55 +1,81 @@
-//! Natural logarithms enclosed between rationals, by `ln x = 2 artanh((x - 1)/(x + 1))`.
+//! Rational bounds on natural logarithms.
+//!
+//! A positive number is written as `2^e · x` with `1/2 <= x <= 2`, so its logarithm is
+//! `e · ln 2 + ln x`. With `z = (x - 1) / (x + 1)`, which has `|z| <= 1/3`,
+//!
+//! ```text
+//! ln x = 2 artanh z = 2 Σ_{k >= 0} z^(2k+1) / (2k+1).
+//! ```
+//!
+//! The series is summed twice: once rounding every step down, and once rounding every step up.
 
-use dashu_base::BitTest;
-
-use crate::number::{ratio, round_significant};
+use crate::number::{binary_exponent, ratio, round_significant};
+use crate::settings::{LOGARITHM_DIGITS, LOGARITHM_TERMS};
 use crate::{Interval, Rational, Side};
 
-/// The argument of the series is at most 1/3, so each term adds almost a digit.
-const TERMS: u32 = 30;
-const DIGITS: u32 = 32;
-
 thread_local! {
-    /// One for each thread: a process that was forked while a shared one was computed would wait for it for ever.
-    static LN_2: Interval = near_one(&ratio(2, 1));
+    /// Bounds on `ln 2`. Each thread computes its own: with a shared value, a process that was
+    /// forked during the computation would wait for its end for ever.
+    static LN_2: Interval = logarithm_near_one(&ratio(2, 1));
 }
 
 impl Interval {
-    /// `None` unless the interval is positive.
+    /// An interval that contains `ln x` for every `x` in this one, or `None` if it reaches 0 or below.
     pub fn logarithm(&self) -> Option<Interval> {
-        (self.lower > Rational::ZERO)
-            .then(|| Interval::new(logarithm(&self.lower).lower, logarithm(&self.upper).upper))
+        if self.lower <= Rational::ZERO {
+            return None;
+        }
+        let lower: Rational = logarithm(&self.lower).lower;
+        let upper: Rational = logarithm(&self.upper).upper;
+        Some(Interval::new(lower, upper))
     }
 }
 
+/// Bounds on the logarithm of a positive number.
 fn logarithm(value: &Rational) -> Interval {
     if (ratio(1, 2)..=ratio(2, 1)).contains(value) {
-        return near_one(value);
+        return logarithm_near_one(value);
     }
-    let exponent: isize =
-        value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
-    near_one(&(value * ratio(2, 1).pow(-exponent)))
-        .plus(&LN_2.with(|ln_2| ln_2.scaled(&exponent.into())))
+    let exponent: isize = binary_exponent(value);
+    let mantissa: Rational = value * ratio(2, 1).pow(-exponent);
+    let of_power: Interval = LN_2.with(|ln_2| ln_2.scaled(&exponent.into()));
+    logarithm_near_one(&mantissa).plus(&of_power)
 }
 
-/// For a value between 1/2 and 2.
-fn near_one(value: &Rational) -> Interval {
-    let argument: Rational = (value - Rational::ONE) / (value + Rational::ONE);
-    let size: Rational = argument.clone().max(-&argument);
-    let [lower, upper] = Side::BOTH.map(|side| artanh(&size, side));
-    Interval::new(lower, upper).scaled(&ratio(if argument < Rational::ZERO { -2 } else { 2 }, 1))
+/// Bounds on the logarithm of a number between 1/2 and 2.
+fn logarithm_near_one(value: &Rational) -> Interval {
+    let z: Rational = (value - Rational::ONE) / (value + Rational::ONE);
+
+    // artanh is odd, so the series is summed for |z|, where all its terms are positive.
+    let magnitude: Rational = z.clone().max(-&z);
+    let [lower, upper] = Side::BOTH.map(|side| artanh_bound(&magnitude, side));
+    let factor: i64 = if z < Rational::ZERO { -2 } else { 2 };
+    Interval::new(lower, upper).scaled(&factor.into())
 }
 
-/// A bound on `Σ z^(2k+1)/(2k+1)` for `0 <= z <= 1/3`, by Horner's rule.
-fn artanh(z: &Rational, side: Side) -> Rational {
-    let round = |value: Rational| round_significant(&value, DIGITS, Some(side));
-    let square: Rational = round(z * z);
-    // The factor that the omitted terms make lies between 0 and 1.
-    let tail: Rational = Rational::from(side as u8);
-    let factor = (0..TERMS).rev().fold(tail, |rest, k| {
-        round(ratio(1, u64::from(2 * k + 1)) + &square * rest)
-    });
-    round(z * factor)
+/// A lower or an upper bound on `artanh z`, for `0 <= z <= 1/3`.
+///
+/// By Horner's rule, `artanh z = z · h_0` with `h_k = 1/(2k+1) + z² · h_(k+1)`. All operands are
+/// non-negative, so each step is monotone, and rounding it towards `side` keeps it a bound.
+fn artanh_bound(z: &Rational, side: Side) -> Rational {
+    debug_assert!(Rational::ZERO <= *z && *z <= ratio(1, 3));
+    let square: Rational = round_towards(&(z * z), side);
+
+    // The omitted terms satisfy 0 <= h_n <= 1 / ((2n+1) (1 - z²)) <= 1, for n >= 1.
+    let mut horner: Rational = match side {
+        Side::Lower => Rational::ZERO,
+        Side::Upper => Rational::ONE,
+    };
+    for k in (0..LOGARITHM_TERMS).rev() {
+        let coefficient: Rational = ratio(1, u64::from(2 * k + 1));
+        horner = round_towards(&(coefficient + &square * horner), side);
+    }
+    round_towards(&(z * horner), side)
+}
+
+/// A short number that is `<= value` for the lower side, and `>= value` for the upper.
+fn round_towards(value: &Rational, side: Side) -> Rational {
+    round_significant(value, LOGARITHM_DIGITS, Some(side))
 }
 
 #[cfg(test)]

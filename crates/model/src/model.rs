@@ -1,20 +1,29 @@
-//! A parametric Markov model: a graph, its functions, and where it is well defined.
+//! A parametric Markov model: a graph whose transition probabilities are functions of parameters.
+//!
+//! A *valuation* gives each parameter a value. The model is *well defined* at a valuation if all
+//! its [`Condition`]s hold there. Then every choice is a probability distribution.
 
 use std::sync::Arc;
 
+use crate::function::Selection;
 use crate::{FunctionId, FunctionTable, Graph, Interval, Rational};
 
-/// The reward of each choice.
+/// The reward of each choice, as a function of the parameters.
 pub type Rewards = Arc<Vec<FunctionId>>;
 
+/// The type of a model, as in the PRISM language.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ModelKind {
+    /// A discrete-time Markov chain.
     Dtmc,
+    /// A Markov decision process.
     Mdp,
+    /// A continuous-time Markov chain.
     Ctmc,
 }
 
 impl ModelKind {
+    /// The keyword of the PRISM language.
     pub fn name(self) -> &'static str {
         match self {
             ModelKind::Dtmc => "dtmc",
@@ -24,48 +33,51 @@ impl ModelKind {
     }
 }
 
+/// A parametric DTMC, MDP or CTMC with explicit states.
 #[derive(Clone, Debug)]
 pub struct Model {
+    /// The type of the model.
     pub kind: ModelKind,
+    /// The names of the parameters. Functions refer to a parameter by its position here.
     pub parameters: Vec<String>,
+    /// The table to which every [`FunctionId`] of the model refers.
     pub functions: FunctionTable,
-    /// For a ctmc, the embedded jump chain. Wherever `conditions` hold, every row is a distribution.
+    /// The states, choices and transition probabilities. For a CTMC, this is the embedded DTMC.
     pub graph: Arc<Graph>,
-    /// For a ctmc, each state's total rate; otherwise empty.
+    /// For a CTMC, the total rate of each state. It is empty for the other kinds.
     pub exit_rates: Vec<FunctionId>,
+    /// What a valuation must satisfy for the model to be well defined.
     pub conditions: Vec<Condition>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Sign {
-    NonNegative,
-    Positive,
-    Zero,
-}
-
-/// A function must be defined and have this sign.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Condition {
-    pub function: FunctionId,
-    pub sign: Sign,
-}
-
 impl Model {
-    /// For each parameter, whether one of `functions` depends on it.
+    /// For each parameter, whether it occurs in one of `functions`.
     pub fn parameters_in<'a>(
         &self,
         functions: impl IntoIterator<Item = &'a FunctionId>,
     ) -> Vec<bool> {
-        let mut occurs: Vec<bool> = vec![false; self.parameters.len()];
-        self.functions
-            .select(self.functions.distinct(functions))
-            .parameters(&self.functions)
-            .for_each(|index| occurs[index] = true);
+        let distinct: Vec<FunctionId> = self.functions.distinct(functions);
+        let selection: Selection = self.functions.select(distinct);
+
+        let mut occurs = vec![false; self.parameters.len()];
+        for parameter in selection.parameters(&self.functions) {
+            occurs[parameter] = true;
+        }
         occurs
     }
 }
 
+/// A constraint on valuations: a function must be defined and have a certain sign.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Condition {
+    /// The function that is constrained.
+    pub function: FunctionId,
+    /// The sign that it must have.
+    pub sign: Sign,
+}
+
 impl Condition {
+    /// The condition `function >= 0`.
     pub fn non_negative(function: FunctionId) -> Condition {
         Condition {
             function,
@@ -73,20 +85,31 @@ impl Condition {
         }
     }
 
+    /// The condition as text, such as `1-p >= 0`.
     pub fn display(&self, model: &Model) -> String {
+        let function: String = model.functions.display(self.function, &model.parameters);
         let relation: &str = match self.sign {
             Sign::NonNegative => ">=",
             Sign::Positive => ">",
             Sign::Zero => "=",
         };
-        format!(
-            "{} {relation} 0",
-            model.functions.display(self.function, &model.parameters)
-        )
+        format!("{function} {relation} 0")
     }
 }
 
+/// How a number is required to compare with 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Sign {
+    /// `x >= 0`.
+    NonNegative,
+    /// `x > 0`.
+    Positive,
+    /// `x = 0`.
+    Zero,
+}
+
 impl Sign {
+    /// Whether every number in `range` has this sign.
     pub fn holds_throughout(self, range: &Interval) -> bool {
         match self {
             Sign::NonNegative => range.lower >= Rational::ZERO,
@@ -95,11 +118,29 @@ impl Sign {
         }
     }
 
+    /// Whether no number in `range` has this sign.
     pub fn fails_throughout(self, range: &Interval) -> bool {
         match self {
             Sign::NonNegative => range.upper < Rational::ZERO,
             Sign::Positive => range.upper <= Rational::ZERO,
             Sign::Zero => !range.contains(&Rational::ZERO),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_range_that_ends_at_zero_separates_strict_from_weak_signs() {
+        let above = Interval::new(Rational::ZERO, Rational::ONE);
+        assert!(Sign::NonNegative.holds_throughout(&above));
+        assert!(!Sign::Positive.holds_throughout(&above));
+
+        let below = Interval::new(Rational::NEG_ONE, Rational::ZERO);
+        assert!(Sign::Positive.fails_throughout(&below));
+        assert!(!Sign::NonNegative.fails_throughout(&below));
+        assert!(!Sign::Zero.fails_throughout(&below) && !Sign::Zero.holds_throughout(&below));
     }
 }

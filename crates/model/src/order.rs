@@ -1,17 +1,26 @@
-//! Which way a number is pushed, bounded or compared.
+//! Directions of optimisation, sides of a bound, and relations to a threshold.
+//!
+//! With these types, code for lower and upper bounds, or for minima and maxima, is written once.
 
+/// Whether a value is to be made as small or as large as possible.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Direction {
+    /// Smaller is better.
     Minimize,
+    /// Larger is better.
     Maximize,
 }
 
 impl Direction {
+    /// The other direction.
     pub fn opposite(self) -> Direction {
-        self.side().opposite().direction()
+        match self {
+            Direction::Minimize => Direction::Maximize,
+            Direction::Maximize => Direction::Minimize,
+        }
     }
 
-    /// The side towards which this direction pushes a value.
+    /// The end of a range at which the optimum lies: the lower one when minimising.
     #[inline]
     pub fn side(self) -> Side {
         match self {
@@ -21,15 +30,22 @@ impl Direction {
     }
 }
 
+/// An end of an interval, the kind of a bound, or a direction of rounding.
+///
+/// `side as usize` is the index into an array `[lower, upper]`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Side {
+    /// Towards negative infinity.
     Lower,
+    /// Towards positive infinity.
     Upper,
 }
 
 impl Side {
+    /// Both sides, the lower one first.
     pub const BOTH: [Side; 2] = [Side::Lower, Side::Upper];
 
+    /// The other side.
     #[inline]
     pub fn opposite(self) -> Side {
         match self {
@@ -38,6 +54,7 @@ impl Side {
         }
     }
 
+    /// The direction whose optimum lies on this side.
     pub fn direction(self) -> Direction {
         match self {
             Side::Lower => Direction::Minimize,
@@ -45,6 +62,7 @@ impl Side {
         }
     }
 
+    /// -1 for the lower side, and 1 for the upper.
     #[inline]
     pub fn sign(self) -> f64 {
         match self {
@@ -53,7 +71,7 @@ impl Side {
         }
     }
 
-    /// Whether `value` lies strictly further to this side than `other`.
+    /// `value < other` for the lower side, and `value > other` for the upper. With a NaN, it is false.
     #[inline]
     pub fn exceeds<T: PartialOrd>(self, value: &T, other: &T) -> bool {
         match self {
@@ -62,7 +80,10 @@ impl Side {
         }
     }
 
-    /// Whichever lies further to this side.
+    /// The minimum for the lower side, and the maximum for the upper.
+    ///
+    /// If the two cannot be compared, the result is `first`, so a NaN in `second` is lost. Trusted
+    /// code that may meet a NaN uses [`KeepNan`](crate::doubles::KeepNan) instead.
     #[inline]
     pub fn outer<T: PartialOrd>(self, first: T, second: T) -> T {
         if self.exceeds(&second, &first) {
@@ -73,16 +94,21 @@ impl Side {
     }
 }
 
+/// How a value is required to compare with a threshold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Relation {
+    /// `value < threshold`.
     Less,
+    /// `value <= threshold`.
     AtMost,
+    /// `value >= threshold`.
     AtLeast,
+    /// `value > threshold`.
     Greater,
 }
 
 impl Relation {
-    /// The bound on a value that can prove this relation.
+    /// Which bound on the value can prove this relation: an upper bound for `<` and `<=`.
     pub fn side(self) -> Side {
         match self {
             Relation::Less | Relation::AtMost => Side::Upper,
@@ -90,6 +116,7 @@ impl Relation {
         }
     }
 
+    /// The relation that holds exactly when this one does not.
     pub fn negated(self) -> Relation {
         match self {
             Relation::Less => Relation::AtLeast,
@@ -99,6 +126,7 @@ impl Relation {
         }
     }
 
+    /// Whether `value` stands in this relation to `threshold`.
     pub fn holds<T: PartialOrd>(self, value: &T, threshold: &T) -> bool {
         match self {
             Relation::Less => value < threshold,
@@ -108,12 +136,35 @@ impl Relation {
         }
     }
 
+    /// The operator of the PRISM language.
     pub fn symbol(self) -> &'static str {
         match self {
             Relation::Less => "<",
             Relation::AtMost => "<=",
             Relation::AtLeast => ">=",
             Relation::Greater => ">",
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_relation_or_its_negation_holds_but_neither_for_a_nan() {
+        for relation in [
+            Relation::Less,
+            Relation::AtMost,
+            Relation::AtLeast,
+            Relation::Greater,
+        ] {
+            let negated = relation.negated();
+            for value in [0.0, 1.0, 2.0] {
+                assert_ne!(relation.holds(&value, &1.0), negated.holds(&value, &1.0));
+            }
+            assert!(!relation.holds(&f64::NAN, &1.0));
+            assert_eq!(negated.side(), relation.side().opposite());
         }
     }
 }

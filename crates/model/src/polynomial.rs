@@ -1,48 +1,52 @@
-//! Functions multiplied out, for deciding identities and for lifting.
+//! Functions multiplied out into polynomials and quotients of polynomials.
+//!
+//! The [`FunctionTable`] keeps functions factored, so two ids may denote the same function. The
+//! expanded form decides such identities, and shows the degrees that parameter lifting needs.
+//!
+//! The variables of these polynomials are called *atoms*. An atom is a parameter, a root or an
+//! absolute value; the last two are not looked into.
+//!
+//! An expansion can be exponentially large. An operation returns `None` if it would exceed
+//! [`MAX_POLYNOMIAL_TERMS`] or [`MAX_POLYNOMIAL_DEGREE`].
 
 use smallvec::SmallVec;
 
-use crate::function::{Node, Selection, merge_equal};
+use crate::function::{Node, Selection, collect_terms, merge_equal};
+use crate::settings::{MAX_POLYNOMIAL_DEGREE, MAX_POLYNOMIAL_TERMS};
 use crate::{FunctionId, FunctionTable, Rational};
 
-/// Expansion gives up beyond this many terms or this degree.
-const MAX_TERMS: usize = 20_000;
-const MAX_DEGREE: u32 = 200;
-
-/// Sorted atoms with their exponents. An atom is a parameter, a root or an absolute value.
+/// A product of powers: distinct atoms in increasing order, each with its positive exponent.
 pub type Monomial = SmallVec<[(FunctionId, u32); 2]>;
 
-/// Sorted terms, none with coefficient zero.
+/// A polynomial in canonical form, so that `==` compares polynomials and not their spelling.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Polynomial(Vec<(Monomial, Rational)>);
-
-/// Not in lowest terms.
-#[derive(Clone, Debug)]
-pub struct RationalFunction {
-    pub numerator: Polynomial,
-    pub denominator: Polynomial,
+pub struct Polynomial {
+    /// Distinct monomials in increasing order, each with its non-zero coefficient.
+    terms: Vec<(Monomial, Rational)>,
 }
 
 impl Polynomial {
+    /// The monomials in increasing order, each with its coefficient. The polynomial 0 has none.
     pub fn terms(&self) -> &[(Monomial, Rational)] {
-        &self.0
+        &self.terms
     }
 
+    /// The value of the polynomial, if it is constant.
     pub fn as_constant(&self) -> Option<Rational> {
-        match self.0.as_slice() {
+        match self.terms.as_slice() {
             [] => Some(Rational::ZERO),
             [(monomial, value)] if monomial.is_empty() => Some(value.clone()),
             _ => None,
         }
     }
 
-    /// The same polynomial as a function in the table.
+    /// Adds the polynomial to `table` as a sum of products, and returns its id.
     pub fn intern(&self, table: &mut FunctionTable) -> FunctionId {
-        let mut terms: Vec<(FunctionId, Rational)> = Vec::with_capacity(self.0.len());
-        for (monomial, coefficient) in &self.0 {
+        let mut terms: Vec<(FunctionId, Rational)> = Vec::with_capacity(self.terms.len());
+        for (monomial, coefficient) in &self.terms {
             let factors: Vec<(FunctionId, i32)> = monomial
                 .iter()
-                .map(|&(atom, power)| (atom, power as i32))
+                .map(|&(atom, exponent)| (atom, exponent as i32))
                 .collect();
             terms.push((table.product(&factors), coefficient.clone()));
         }
@@ -50,181 +54,290 @@ impl Polynomial {
     }
 
     fn constant(value: Rational) -> Polynomial {
-        Polynomial::collect(vec![(Monomial::new(), value)])
+        Polynomial::from_terms(vec![(Monomial::new(), value)])
     }
 
-    fn collect(mut terms: Vec<(Monomial, Rational)>) -> Polynomial {
-        merge_equal(&mut terms, |kept, other| *kept += other);
-        terms.retain(|term| !term.1.is_zero());
-        Polynomial(terms)
+    /// The polynomial that consists of one atom.
+    fn atom(atom: FunctionId) -> Polynomial {
+        let monomial = Monomial::from_slice(&[(atom, 1)]);
+        Polynomial {
+            terms: vec![(monomial, Rational::ONE)],
+        }
     }
 
-    /// `factor` is not zero.
-    fn scaled(&self, factor: &Rational) -> Polynomial {
-        Polynomial(
-            self.0
-                .iter()
-                .map(|(monomial, coefficient)| (monomial.clone(), coefficient * factor))
-                .collect(),
-        )
+    /// The sum of `terms`, which may be unsorted and may repeat a monomial.
+    fn from_terms(mut terms: Vec<(Monomial, Rational)>) -> Polynomial {
+        collect_terms(&mut terms);
+        Polynomial { terms }
     }
 
-    fn plus_scaled(&self, other: &Polynomial, factor: &Rational) -> Polynomial {
-        let scaled = other
-            .0
+    /// The terms of `factor · self`.
+    fn scaled_terms(&self, factor: &Rational) -> impl Iterator<Item = (Monomial, Rational)> {
+        self.terms
             .iter()
-            .map(|(monomial, coefficient)| (monomial.clone(), coefficient * factor));
-        Polynomial::collect(self.0.iter().cloned().chain(scaled).collect())
+            .map(move |(monomial, coefficient)| (monomial.clone(), coefficient * factor))
     }
 
+    /// `factor · self`, for a factor other than 0.
+    fn scaled(&self, factor: &Rational) -> Polynomial {
+        debug_assert!(!factor.is_zero());
+        Polynomial {
+            terms: self.scaled_terms(factor).collect(),
+        }
+    }
+
+    /// `self + factor · other`.
+    fn plus_scaled(&self, other: &Polynomial, factor: &Rational) -> Polynomial {
+        let terms = self.terms.iter().cloned().chain(other.scaled_terms(factor));
+        Polynomial::from_terms(terms.collect())
+    }
+
+    /// `self · other`, unless that is too large.
     fn times(&self, other: &Polynomial) -> Option<Polynomial> {
-        if self.0.len() * other.0.len() > MAX_TERMS {
+        let term_count: usize = self.terms.len() * other.terms.len();
+        if term_count > MAX_POLYNOMIAL_TERMS {
             return None;
         }
-        let mut terms: Vec<(Monomial, Rational)> = Vec::with_capacity(self.0.len() * other.0.len());
-        for (left, left_coefficient) in &self.0 {
-            for (right, right_coefficient) in &other.0 {
-                let mut atoms: Vec<(FunctionId, u32)> = left.iter().chain(right).copied().collect();
-                merge_equal(&mut atoms, |kept, other| *kept += other);
-                if atoms.iter().any(|atom| atom.1 > MAX_DEGREE) {
-                    return None;
-                }
-                terms.push((atoms.into(), left_coefficient * right_coefficient));
+        let mut terms: Vec<(Monomial, Rational)> = Vec::with_capacity(term_count);
+        for (left, left_coefficient) in &self.terms {
+            for (right, right_coefficient) in &other.terms {
+                let monomial: Monomial = multiply_monomials(left, right)?;
+                terms.push((monomial, left_coefficient * right_coefficient));
             }
         }
-        Some(Polynomial::collect(terms))
+        Some(Polynomial::from_terms(terms))
+    }
+
+    /// This polynomial times all `factors` but the one at `skipped`, unless that is too large.
+    fn times_all_except(
+        mut self,
+        factors: &[Polynomial],
+        skipped: Option<usize>,
+    ) -> Option<Polynomial> {
+        for (position, factor) in factors.iter().enumerate() {
+            if Some(position) != skipped {
+                self = self.times(factor)?;
+            }
+        }
+        Some(self)
     }
 }
 
+/// `left · right`, unless an exponent gets too large.
+fn multiply_monomials(left: &Monomial, right: &Monomial) -> Option<Monomial> {
+    let mut powers: Vec<(FunctionId, u32)> = left.iter().chain(right).copied().collect();
+    merge_equal(&mut powers, |exponent, other| *exponent += other);
+    if powers
+        .iter()
+        .any(|&(_, exponent)| exponent > MAX_POLYNOMIAL_DEGREE)
+    {
+        return None;
+    }
+    Some(powers.into())
+}
+
+/// A quotient of two polynomials. Common factors are not cancelled.
+#[derive(Clone, Debug)]
+pub struct RationalFunction {
+    /// The dividend.
+    pub numerator: Polynomial,
+    /// The divisor, which is not the polynomial 0.
+    pub denominator: Polynomial,
+}
+
 impl RationalFunction {
-    /// `None` when the expansion is too large, or divides by zero.
+    /// Multiplies `function` out. It is `None` if the result is too large, or if the function
+    /// divides by something that is identically 0.
     pub fn of(table: &FunctionTable, function: FunctionId) -> Option<RationalFunction> {
-        RationalFunction::of_all(table, &table.select([function]))
-            .pop()
-            .flatten()
+        // A function comes after all its parts.
+        let selection: Selection = table.select([function]);
+        RationalFunction::of_all(table, &selection).pop()?
     }
 
-    /// In the order of the selection's ids.
+    /// [`RationalFunction::of`] for each function of `selection`, in the order of its ids.
     pub fn of_all(table: &FunctionTable, selection: &Selection) -> Vec<Option<RationalFunction>> {
-        let mut parts: Vec<Option<RationalFunction>> = Vec::with_capacity(selection.ids().len());
+        let mut expanded: Vec<Option<RationalFunction>> = Vec::with_capacity(selection.ids().len());
         for &id in selection.ids() {
-            parts.push(RationalFunction::of_node(id, table.node(id), |part| {
-                parts[selection.position(part)].as_ref()
+            expanded.push(RationalFunction::of_node(id, table.node(id), |part| {
+                expanded[selection.position(part)].as_ref()
             }));
         }
-        parts
+        expanded
     }
 
-    /// The polynomial that this is, if its denominator is a constant.
+    /// This function as a polynomial, if its denominator is constant.
     pub fn as_polynomial(&self) -> Option<Polynomial> {
         let divisor: Rational = self.denominator.as_constant()?;
         Some(self.numerator.scaled(&(Rational::ONE / divisor)))
     }
 
-    /// The numerators over one denominator, and that. It is not zero where all quotients are defined.
+    /// Writes `functions` over a common denominator, and returns their numerators and that
+    /// denominator, unless they are too large.
+    ///
+    /// The common denominator is the product of the distinct denominators. So it is not 0 at any
+    /// valuation where all the functions are defined.
     pub fn over_one_denominator(
-        quotients: &[&RationalFunction],
+        functions: &[&RationalFunction],
     ) -> Option<(Vec<Polynomial>, Polynomial)> {
         let mut denominators: Vec<Polynomial> = Vec::new();
-        let mut numerators: Vec<(Polynomial, usize)> = Vec::with_capacity(quotients.len());
-        for RationalFunction {
-            numerator,
-            denominator,
-        } in quotients
-        {
-            // Denominators that differ by a constant factor are the same one.
-            let factor: Rational = Rational::ONE / &denominator.0.first()?.1;
-            let own: Polynomial = denominator.scaled(&factor);
-            let position: usize = denominators
-                .iter()
-                .position(|other| *other == own)
-                .unwrap_or(denominators.len());
-            denominators.extend((position == denominators.len()).then_some(own));
-            numerators.push((numerator.scaled(&factor), position));
+        // Each numerator, with the position of its own denominator in `denominators`.
+        let mut fractions: Vec<(Polynomial, usize)> = Vec::with_capacity(functions.len());
+        for function in functions {
+            // With 1 as their first coefficient, denominators that differ by a constant factor are equal.
+            let (_, first_coefficient) = function.denominator.terms.first()?;
+            let factor: Rational = Rational::ONE / first_coefficient;
+            let denominator: Polynomial = function.denominator.scaled(&factor);
+
+            let position: usize = match denominators.iter().position(|known| *known == denominator)
+            {
+                Some(position) => position,
+                None => {
+                    denominators.push(denominator);
+                    denominators.len() - 1
+                }
+            };
+            fractions.push((function.numerator.scaled(&factor), position));
         }
-        let times_others = |start: Polynomial, own: usize| {
-            let mut others = denominators
-                .iter()
-                .enumerate()
-                .filter(|entry| entry.0 != own);
-            others.try_fold(start, |product, (_, other)| product.times(other))
-        };
-        let common: Polynomial = times_others(Polynomial::constant(Rational::ONE), usize::MAX)?;
-        let numerators = numerators
-            .into_iter()
-            .map(|(numerator, own)| times_others(numerator, own));
-        Some((numerators.collect::<Option<_>>()?, common))
+
+        let common = Polynomial::constant(Rational::ONE).times_all_except(&denominators, None)?;
+        let mut numerators: Vec<Polynomial> = Vec::with_capacity(fractions.len());
+        for (numerator, position) in fractions {
+            numerators.push(numerator.times_all_except(&denominators, Some(position))?);
+        }
+        Some((numerators, common))
     }
 
-    fn whole(numerator: Polynomial) -> RationalFunction {
+    /// `polynomial / 1`.
+    fn from_polynomial(polynomial: Polynomial) -> RationalFunction {
         RationalFunction {
-            numerator,
+            numerator: polynomial,
             denominator: Polynomial::constant(Rational::ONE),
         }
     }
 
+    fn constant(value: Rational) -> RationalFunction {
+        RationalFunction::from_polynomial(Polynomial::constant(value))
+    }
+
+    /// Expands the function `id`, whose node is `node`, given the expansions of its parts.
     fn of_node<'a>(
         id: FunctionId,
         node: &Node,
-        part: impl Fn(FunctionId) -> Option<&'a RationalFunction>,
+        expansion_of: impl Fn(FunctionId) -> Option<&'a RationalFunction>,
     ) -> Option<RationalFunction> {
         match node {
-            Node::Constant(value) => {
-                Some(RationalFunction::whole(Polynomial::constant(value.clone())))
+            Node::Constant(value) => Some(RationalFunction::constant(value.clone())),
+            Node::Parameter(_) | Node::Root(..) | Node::Abs(_) => {
+                Some(RationalFunction::from_polynomial(Polynomial::atom(id)))
             }
-            Node::Parameter(_) | Node::Root(..) | Node::Abs(_) => Some(RationalFunction::whole(
-                Polynomial(vec![(Monomial::from_slice(&[(id, 1)]), Rational::ONE)]),
-            )),
             Node::Sum { constant, terms } => {
-                let start: RationalFunction =
-                    RationalFunction::whole(Polynomial::constant(constant.clone()));
-                terms.iter().try_fold(start, |sum, (term, factor)| {
-                    sum.plus_scaled(part(*term)?, factor)
-                })
+                let mut sum = RationalFunction::constant(constant.clone());
+                for (term, coefficient) in terms {
+                    sum = sum.plus_scaled(expansion_of(*term)?, coefficient)?;
+                }
+                Some(sum)
             }
             Node::Product(factors) => {
-                let start: RationalFunction =
-                    RationalFunction::whole(Polynomial::constant(Rational::ONE));
-                factors
-                    .iter()
-                    .try_fold(start, |product, (factor, exponent)| {
-                        product.times_power(part(*factor)?, *exponent)
-                    })
+                let mut product = RationalFunction::constant(Rational::ONE);
+                for &(factor, exponent) in factors {
+                    product = product.times_power(expansion_of(factor)?, exponent)?;
+                }
+                Some(product)
             }
         }
     }
 
-    fn plus_scaled(self, other: &RationalFunction, factor: &Rational) -> Option<RationalFunction> {
+    /// `self + factor · other`, unless that is too large.
+    fn plus_scaled(
+        mut self,
+        other: &RationalFunction,
+        factor: &Rational,
+    ) -> Option<RationalFunction> {
         if self.denominator == other.denominator {
-            return Some(RationalFunction {
-                numerator: self.numerator.plus_scaled(&other.numerator, factor),
-                ..self
-            });
+            self.numerator = self.numerator.plus_scaled(&other.numerator, factor);
+            return Some(self);
         }
+
+        // a/b + f · c/d = (a·d + f · c·b) / (b·d).
+        let left: Polynomial = self.numerator.times(&other.denominator)?;
+        let right: Polynomial = other.numerator.times(&self.denominator)?;
         Some(RationalFunction {
-            numerator: self
-                .numerator
-                .times(&other.denominator)?
-                .plus_scaled(&other.numerator.times(&self.denominator)?, factor),
+            numerator: left.plus_scaled(&right, factor),
             denominator: self.denominator.times(&other.denominator)?,
         })
     }
 
+    /// `self · base^exponent`, unless that is too large or divides by the polynomial 0.
     fn times_power(mut self, base: &RationalFunction, exponent: i32) -> Option<RationalFunction> {
-        let (above, below) = if exponent < 0 {
-            (&base.denominator, &base.numerator)
-        } else {
-            (&base.numerator, &base.denominator)
-        };
-        if below.0.is_empty() || exponent.unsigned_abs() > MAX_DEGREE {
+        let mut multiplier: &Polynomial = &base.numerator;
+        let mut divisor: &Polynomial = &base.denominator;
+        if exponent < 0 {
+            std::mem::swap(&mut multiplier, &mut divisor);
+        }
+        if divisor.terms.is_empty() || exponent.unsigned_abs() > MAX_POLYNOMIAL_DEGREE {
             return None;
         }
+
         for _ in 0..exponent.unsigned_abs() {
-            self = RationalFunction {
-                numerator: self.numerator.times(above)?,
-                denominator: self.denominator.times(below)?,
-            };
+            self.numerator = self.numerator.times(multiplier)?;
+            self.denominator = self.denominator.times(divisor)?;
         }
         Some(self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn polynomial(table: &FunctionTable, function: FunctionId) -> Option<Polynomial> {
+        RationalFunction::of(table, function)?.as_polynomial()
+    }
+
+    #[test]
+    fn expansion_finds_an_identity_and_a_hidden_division_by_zero() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        let rest = table.subtract(FunctionId::ONE, p);
+        let parts = [table.multiply(p, rest), table.multiply(p, p), rest];
+        let one = table.sum(parts);
+        assert_ne!(one, FunctionId::ONE);
+        assert_eq!(
+            polynomial(&table, one).unwrap().as_constant(),
+            Some(Rational::ONE)
+        );
+
+        let zero = table.subtract(one, FunctionId::ONE);
+        let undefined = table.divide(p, zero);
+        assert!(RationalFunction::of(&table, undefined).is_none());
+    }
+
+    #[test]
+    fn expansion_gives_up_beyond_the_highest_degree() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        let highest = table.product(&[(p, MAX_POLYNOMIAL_DEGREE as i32)]);
+        let too_high = table.multiply(highest, p);
+        assert_eq!(
+            polynomial(&table, highest).unwrap().intern(&mut table),
+            highest
+        );
+        assert_eq!(polynomial(&table, too_high), None);
+    }
+
+    #[test]
+    fn proportional_denominators_count_once() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        let once = table.add(FunctionId::ONE, p);
+        let twice = table.add(once, once);
+        let functions = [table.divide(p, once), table.divide(p, twice), p]
+            .map(|function| RationalFunction::of(&table, function).unwrap());
+
+        let (numerators, common) =
+            RationalFunction::over_one_denominator(&functions.each_ref()).unwrap();
+        assert_eq!(common.intern(&mut table), once);
+        assert_eq!(numerators[0].intern(&mut table), p);
+        assert_eq!(numerators[2].terms().len(), 2);
     }
 }

@@ -1,27 +1,42 @@
-//! Numbers modulo a prime. They test an identity between rational functions exactly, and never grow.
+//! Arithmetic modulo a large prime, to test identities between rational functions.
+//!
+//! Equal rational functions have equal values at every point modulo a prime. Different ones of
+//! degree `d` agree at a random point with probability about `d / prime` at most (the
+//! Schwartz–Zippel lemma). Unlike rationals, these values never grow beyond 64 bits.
+//!
+//! Neither prime is near a power of 2 or 10, since models are full of such powers. Modulo
+//! `2^61 - 1`, for example, the probability `2^-61` of 61 heads in a row would equal 1.
 
+use crate::settings::STEPS_PER_BUDGET_CHECK;
 use crate::{Field, Rational};
 
-/// Neither prime is near a power of 2 or 10. Modulo `2^61 - 1`, 61 fair coins in a row would be as good as none.
+/// The value of a function at a test point, for checking a result.
 pub type Residue = Modulo<3_141_592_653_589_794_659>;
-/// For sharing equal parts. Its prime is another, so that a test with [`Residue`] finds a chance agreement.
+
+/// The value of a function at a test point, for recognising equal subexpressions. Its prime differs
+/// from that of [`Residue`], so the check of the result detects fingerprints that agreed by chance.
 pub type Fingerprint = Modulo<2_718_281_828_459_048_123>;
 
+/// An element of the field of integers modulo `PRIME`, stored in `0..PRIME`.
+///
+/// `PRIME` must be below `2^62`, so that the sum of two elements fits in an `i64`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Modulo<const PRIME: u64>(u64);
 
 impl<const PRIME: u64> Modulo<PRIME> {
+    /// The residue class of `number`.
     pub fn new(number: u64) -> Self {
         Modulo(number % PRIME)
     }
 
+    /// The difference `self - other`.
     pub fn minus(&self, other: &Self) -> Self {
         Self::new(self.0 + PRIME - other.0)
     }
 }
 
 impl<const PRIME: u64> Field for Modulo<PRIME> {
-    const STEPS_PER_CHECK: usize = 1024;
+    const STEPS_PER_CHECK: usize = STEPS_PER_BUDGET_CHECK;
 
     fn zero() -> Self {
         Modulo(0)
@@ -32,8 +47,11 @@ impl<const PRIME: u64> Field for Modulo<PRIME> {
     }
 
     fn from_rational(value: &Rational) -> Self {
-        let numerator: i64 = value.numerator() % PRIME as i64;
-        Self::new((numerator + PRIME as i64) as u64).over(&Modulo(value.denominator() % PRIME))
+        // The remainder has the sign of the numerator, so adding the prime makes it positive.
+        let remainder: i64 = value.numerator() % PRIME as i64;
+        let numerator = Self::new((remainder + PRIME as i64) as u64);
+        let denominator = Modulo(value.denominator() % PRIME);
+        numerator.over(&denominator)
     }
 
     fn is_zero(&self) -> bool {
@@ -45,16 +63,16 @@ impl<const PRIME: u64> Field for Modulo<PRIME> {
     }
 
     fn times(&self, other: &Self) -> Self {
-        Modulo((u128::from(self.0) * u128::from(other.0) % u128::from(PRIME)) as u64)
+        let product = u128::from(self.0) * u128::from(other.0);
+        Modulo((product % u128::from(PRIME)) as u64)
     }
 
-    /// By Fermat's little theorem.
     fn over(&self, other: &Self) -> Self {
         if other.0 == 1 {
-            *self
-        } else {
-            self.times(&other.power(PRIME - 2))
+            return *self;
         }
+        // By Fermat's little theorem, x^(PRIME - 2) is the inverse of x.
+        self.times(&other.power(PRIME - 2))
     }
 }
 

@@ -1,9 +1,13 @@
-//! Whether to share each of many short steps among threads, decided by the clock. The results are the same either way.
+//! Sharing each of many short steps, such as matrix-vector products, among threads.
 //!
-//! A shared step waits for its slowest thread. On a busy or virtual machine that can take longer than the step itself.
-//! So does waking a thread, which is why none sleeps during a shared round.
+//! A parallel step ends only when its slowest thread does. On a busy or virtual machine, that wait
+//! can be longer than the whole step on one thread. So [`Sharing`] times both modes in *rounds* of
+//! a fixed duration, and uses the faster one for most rounds. [`share`] runs one parallel step.
+//! The results are the same in both modes.
+//!
+//! Waking a sleeping thread can also take longer than a step. So threads wait by yielding, and none
+//! sleeps during a parallel round.
 
-use crate::doubles::KeepNan;
 use std::iter::Enumerate;
 use std::slice::ChunksMut;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,63 +16,100 @@ use std::time::{Duration, Instant};
 
 use rayon::Yield;
 
-/// Longer than the slices in which a busy machine hands out its cores.
-const ROUND: Duration = Duration::from_millis(20);
-/// The slower way gets one round in so many, since the load may change.
-const ROUNDS_PER_TRIAL: usize = 12;
-/// What the earlier rounds of one way still count after each new one.
-const MEMORY: f64 = 0.7;
+use crate::doubles::KeepNan;
+use crate::settings::{ROUNDS_PER_TRIAL, SHARING_ROUND, TIMING_DISCOUNT};
 
+/// Decides, from timings, whether the next of a long series of similar steps runs in parallel.
 #[derive(Debug)]
 pub struct Sharing {
-    is_shared: bool,
-    rounds: usize,
-    began: Instant,
-    /// Alone, then shared: the seconds and the steps of recent rounds.
-    records: [(f64, f64); 2],
+    /// The mode of the current round.
+    is_parallel: bool,
+    /// The number of rounds that have ended.
+    finished_rounds: usize,
+    /// When the current round began.
+    round_start: Instant,
+    /// How fast steps were on one thread.
+    sequential: Timing,
+    /// How fast steps were on all threads.
+    parallel: Timing,
+}
+
+/// The time and the steps of the rounds in one mode, as sums in which older rounds are discounted.
+#[derive(Debug, Default)]
+struct Timing {
+    seconds: f64,
+    steps: f64,
+}
+
+impl Timing {
+    /// The average duration of a step. It is 0 for a mode that has not run yet, which is therefore
+    /// tried next.
+    fn seconds_per_step(&self) -> f64 {
+        self.seconds / self.steps.max_or_nan(f64::MIN_POSITIVE)
+    }
 }
 
 impl Default for Sharing {
     fn default() -> Sharing {
         Sharing {
-            is_shared: true,
-            rounds: 0,
-            began: Instant::now(),
-            records: [(0.0, 0.0); 2],
+            is_parallel: true,
+            finished_rounds: 0,
+            round_start: Instant::now(),
+            sequential: Timing::default(),
+            parallel: Timing::default(),
         }
     }
 }
 
 impl Sharing {
-    /// To be asked before each step.
+    /// Whether the next step should run in parallel. Call it once before each step, since it also
+    /// counts the steps.
     pub fn is_worthwhile(&mut self) -> bool {
-        let elapsed: Duration = self.began.elapsed();
-        if elapsed >= ROUND {
+        let elapsed: Duration = self.round_start.elapsed();
+        if elapsed >= SHARING_ROUND {
             self.end_round(elapsed);
-            if self.is_shared {
-                keep_others_awake(self.began + ROUND);
+            if self.is_parallel {
+                keep_others_awake(self.round_start + SHARING_ROUND);
             }
         }
-        self.records[usize::from(self.is_shared)].1 += 1.0;
-        self.is_shared
+        self.current_timing().steps += 1.0;
+        self.is_parallel
     }
 
+    /// The timing of the mode that is running.
+    fn current_timing(&mut self) -> &mut Timing {
+        if self.is_parallel {
+            &mut self.parallel
+        } else {
+            &mut self.sequential
+        }
+    }
+
+    /// Records how long the current round took, and chooses the mode of the next one.
     fn end_round(&mut self, elapsed: Duration) {
-        let (seconds, steps) = &mut self.records[usize::from(self.is_shared)];
-        (*seconds, *steps) = (MEMORY * (*seconds + elapsed.as_secs_f64()), MEMORY * *steps);
-        // A way that was never tried counts as instant.
-        let [alone, shared] = self
-            .records
-            .map(|(seconds, steps)| seconds / steps.max_or_nan(f64::MIN_POSITIVE));
-        (self.rounds, self.began) = (self.rounds + 1, Instant::now());
-        self.is_shared = (shared < alone) != self.rounds.is_multiple_of(ROUNDS_PER_TRIAL);
+        let timing: &mut Timing = self.current_timing();
+        timing.seconds = TIMING_DISCOUNT * (timing.seconds + elapsed.as_secs_f64());
+        timing.steps *= TIMING_DISCOUNT;
+
+        self.finished_rounds += 1;
+        self.round_start = Instant::now();
+
+        self.is_parallel = self.parallel.seconds_per_step() < self.sequential.seconds_per_step();
+        // The load of the machine may change, so now and then the slower mode is timed again.
+        if self.finished_rounds.is_multiple_of(ROUNDS_PER_TRIAL) {
+            self.is_parallel = !self.is_parallel;
+        }
     }
 }
 
+/// Makes the other threads of the pool poll for jobs until `end`, instead of going to sleep.
 fn keep_others_awake(end: Instant) {
-    let own: Option<usize> = rayon::current_thread_index();
+    let caller: Option<usize> = rayon::current_thread_index();
     rayon::spawn_broadcast(move |thread| {
-        while own != Some(thread.index()) && Instant::now() < end {
+        if caller == Some(thread.index()) {
+            return;
+        }
+        while Instant::now() < end {
             if rayon::yield_now() != Some(Yield::Executed) {
                 std::thread::yield_now();
             }
@@ -76,57 +117,71 @@ fn keep_others_awake(end: Instant) {
     });
 }
 
-/// Calls `work` with the start of each block and the block. Each thread has a stretch of them, which tends to stay in
-/// its cache. It then helps at the far ends of the others, since cores differ in speed.
-pub fn share<T: Send>(whole: &mut [T], block: usize, work: impl Fn(usize, &mut [T]) + Sync) {
-    let length: usize = whole
-        .len()
-        .div_ceil(rayon::current_num_threads())
-        .next_multiple_of(block)
-        .max(block);
-    let stretches: Vec<Mutex<Enumerate<ChunksMut<'_, T>>>> = whole
-        .chunks_mut(length)
-        .map(|stretch| Mutex::new(stretch.chunks_mut(block).enumerate()))
+/// The blocks of one segment that no thread has taken yet, numbered within the segment.
+type Segment<'a, T> = Mutex<Enumerate<ChunksMut<'a, T>>>;
+
+/// Cuts `items` into blocks of `block_length`, and calls `work` on them in parallel. Its arguments
+/// are the position in `items` at which a block starts, and the block.
+///
+/// Each thread owns a *segment* of consecutive blocks, which tends to stay in its cache from one
+/// call to the next. Cores differ in speed, so a thread that has finished its segment takes blocks
+/// from the far ends of the others.
+pub fn share<T: Send>(items: &mut [T], block_length: usize, work: impl Fn(usize, &mut [T]) + Sync) {
+    let items_per_thread: usize = items.len().div_ceil(rayon::current_num_threads());
+    let segment_length: usize = items_per_thread
+        .next_multiple_of(block_length)
+        .max(block_length);
+    let segments: Vec<Segment<'_, T>> = items
+        .chunks_mut(segment_length)
+        .map(|segment| Mutex::new(segment.chunks_mut(block_length).enumerate()))
         .collect();
-    run_awake(stretches.len(), |own| {
-        for stretch in (own..stretches.len()).chain(0..own) {
-            let take = || {
-                let mut blocks = stretches[stretch]
-                    .lock()
-                    .unwrap_or_else(PoisonError::into_inner);
-                if stretch == own {
-                    blocks.next()
-                } else {
-                    blocks.next_back()
-                }
-            };
-            while let Some((index, part)) = take() {
-                work(stretch * length + index * block, part);
+
+    run_without_sleeping(segments.len(), |own_segment| {
+        for segment in (own_segment..segments.len()).chain(0..own_segment) {
+            let is_owner: bool = segment == own_segment;
+            while let Some((index, block)) = take_block(&segments[segment], is_owner) {
+                work(segment * segment_length + index * block_length, block);
             }
         }
     });
 }
 
-/// Runs so many jobs in parallel. This thread takes the first, and stays awake for the others.
-fn run_awake(count: usize, job: impl Fn(usize) + Sync) {
-    /// Counts a job as done even if it panics.
-    struct Done<'a>(&'a AtomicUsize);
-    impl Drop for Done<'_> {
-        fn drop(&mut self) {
-            self.0.fetch_add(1, Ordering::Relaxed);
-        }
+/// Takes the first remaining block of a segment for its owner, and the last one for another thread.
+fn take_block<'a, T>(segment: &Segment<'a, T>, is_owner: bool) -> Option<(usize, &'a mut [T])> {
+    let mut blocks = segment.lock().unwrap_or_else(PoisonError::into_inner);
+    if is_owner {
+        blocks.next()
+    } else {
+        blocks.next_back()
     }
+}
 
-    let (job, done) = (&job, &AtomicUsize::new(1));
+/// Increments a counter when it is dropped, which also happens during a panic.
+struct CountOnDrop<'a>(&'a AtomicUsize);
+
+impl Drop for CountOnDrop<'_> {
+    fn drop(&mut self) {
+        self.0.fetch_add(1, Ordering::Relaxed);
+    }
+}
+
+/// Runs `job(0)`, ..., `job(job_count - 1)` in parallel. The calling thread runs the first, and then
+/// polls until the others have ended.
+fn run_without_sleeping(job_count: usize, job: impl Fn(usize) + Sync) {
+    let job = &job;
+    // The first job counts from the start, since it has ended before the counter is read.
+    let finished = &AtomicUsize::new(1);
     rayon::in_place_scope(|scope| {
-        for index in 1..count {
+        for index in 1..job_count {
             scope.spawn(move |_| {
-                let _done: Done<'_> = Done(done);
+                let _guard = CountOnDrop(finished);
                 job(index);
             });
         }
         job(0);
-        while done.load(Ordering::Relaxed) < count {
+
+        // The scope would wait for the jobs too, but might put this thread to sleep.
+        while finished.load(Ordering::Relaxed) < job_count {
             if rayon::yield_local() != Some(Yield::Executed) {
                 std::thread::yield_now();
             }
@@ -147,7 +202,7 @@ mod tests {
                 .build()
                 .unwrap()
                 .install(|| {
-                    keep_others_awake(Instant::now() + ROUND);
+                    keep_others_awake(Instant::now() + SHARING_ROUND);
                     share(&mut counts, 3, |start, part| {
                         part.iter_mut()
                             .zip(start..)
@@ -158,21 +213,26 @@ mod tests {
         }
     }
 
-    #[test]
-    fn the_quicker_way_gets_most_rounds() {
-        for steps in [[10.0, 20.0], [20.0, 10.0]] {
-            let (mut sharing, mut shared) = (Sharing::default(), 0);
-            for _ in 0..100 {
-                shared += usize::from(sharing.is_shared);
-                sharing.records[usize::from(sharing.is_shared)].1 +=
-                    steps[usize::from(sharing.is_shared)];
-                sharing.end_round(ROUND);
-            }
-            assert!(if steps[1] > steps[0] {
-                (85..100).contains(&shared)
+    /// How many of 100 rounds run in parallel, if a round has this many steps in each mode.
+    fn parallel_rounds(sequential_steps: f64, parallel_steps: f64) -> usize {
+        let mut sharing = Sharing::default();
+        let mut count = 0;
+        for _ in 0..100 {
+            count += usize::from(sharing.is_parallel);
+            let steps = if sharing.is_parallel {
+                parallel_steps
             } else {
-                (1..15).contains(&shared)
-            });
+                sequential_steps
+            };
+            sharing.current_timing().steps += steps;
+            sharing.end_round(SHARING_ROUND);
         }
+        count
+    }
+
+    #[test]
+    fn the_faster_mode_gets_most_rounds_but_not_all() {
+        assert!((85..100).contains(&parallel_rounds(10.0, 20.0)));
+        assert!((1..15).contains(&parallel_rounds(20.0, 10.0)));
     }
 }

@@ -1,117 +1,177 @@
-//! A sparse matrix laid out for many products with vectors (sliced ELLPACK; Kreutzer et al., 2014).
+//! A sparse matrix laid out for computing `y = A·x + b` many times (sliced ELLPACK; Kreutzer et al.,
+//! 2014).
 //!
-//! Nearby rows are sorted by length and taken four at a time, so that the processor seldom mistakes a loop's end.
+//! The rows are cut into *blocks* of [`BLOCK`] consecutive rows. Within a block they are sorted by
+//! length and grouped into *slices* of four. The rows of a slice, its *lanes*, are padded with zero
+//! entries to the same length and summed side by side. Loops of equal length then follow one
+//! another, so the processor seldom mispredicts where one ends.
+//!
+//! # Rounding
+//!
+//! No number in `A`, `b` or `x` may be negative. A row with `n` entries is summed from its constant,
+//! in the order of its entries, so each term is rounded at most `n + 1` times. With `u = 2^-53`, and
+//! apart from the underflow of single products, the computed sum `s` of the exact `y` satisfies
+//!
+//! ```text
+//! (1 - u)^(n+1) · y <= s <= (1 + u)^(n+1) · y.
+//! ```
+//!
+//! A sum below [`TINY`] is stored as 0, so `s - TINY < stored <= s`. Padding adds exactly 0 if `x` is
+//! finite. A NaN in a sum is stored as it is. The caller accounts for all these errors.
+
+use std::ops::Range;
 
 use multiversion::multiversion;
 
-/// The rows of one block are sorted, and no others write to their places.
+/// The number of rows in a block. Different threads can compute different blocks.
 pub const BLOCK: usize = 512;
-/// Smaller sums count as 0, since arithmetic on subnormal numbers is slow.
+
+/// A smaller sum is stored as 0, since arithmetic on subnormal numbers is slow.
 pub const TINY: f64 = 1e-290;
+
+/// The number of rows in a slice: as many doubles as an AVX2 register holds.
 const LANES: usize = 4;
 
+/// A square sparse matrix `A`, together with a vector `b` of constants.
 #[derive(Debug, Default, PartialEq)]
 pub struct SlicedMatrix {
+    /// The slices, block by block. Every block but the last has `BLOCK / LANES` of them.
     slices: Vec<Slice>,
+    /// The columns of the entries. One element holds one entry for each lane of a slice.
     columns: Vec<[u32; LANES]>,
+    /// The values of those entries.
     weights: Vec<[f64; LANES]>,
 }
 
+/// Rows of one block that are summed side by side.
 #[derive(Debug, PartialEq)]
 struct Slice {
-    /// Within the block. The last row of a matrix may be repeated.
+    /// The row of each lane, counted from the start of the block. The last slice of the matrix
+    /// repeats a row if it has too few.
     rows: [u16; LANES],
-    entries: [u32; 2],
+    /// Where the entries of the slice are in `columns` and `weights`.
+    entries: Range<u32>,
+    /// The constant of each lane.
     constants: [f64; LANES],
 }
 
+/// A row that is not yet part of a slice.
+struct PendingRow {
+    /// Its number, counted from the start of the block.
+    row_in_block: usize,
+    /// Where its entries are in the list of the entries of the block.
+    entries: Range<usize>,
+    /// Its element of `b`.
+    constant: f64,
+}
+
 impl SlicedMatrix {
-    /// `row` appends a row's entries, and returns a constant to add to its product. No number is negative.
+    /// Builds a matrix with `size` rows. `write_row` is called for each row in order. It appends the
+    /// row's entries to a list, as pairs of a column and a weight, and returns the row's constant.
     pub fn new(
         size: usize,
-        mut row: impl FnMut(usize, &mut Vec<(u32, f64)>) -> f64,
+        mut write_row: impl FnMut(usize, &mut Vec<(u32, f64)>) -> f64,
     ) -> SlicedMatrix {
-        let (mut matrix, mut entries): (SlicedMatrix, Vec<(u32, f64)>) = Default::default();
-        for first in (0..size).step_by(BLOCK) {
-            entries.clear();
-            let mut rows: Vec<(usize, usize, usize, f64)> = Vec::with_capacity(BLOCK);
-            for place in 0..BLOCK.min(size - first) {
-                let (start, constant): (usize, f64) =
-                    (entries.len(), row(first + place, &mut entries));
-                rows.push((entries.len() - start, start, place, constant));
-            }
-            rows.sort_by_key(|row| row.0);
-            for few in rows.chunks(LANES) {
-                let (few, start) = (
-                    std::array::from_fn::<_, LANES, _>(|lane| few[lane.min(few.len() - 1)]),
-                    matrix.columns.len(),
-                );
-                for index in 0..few[LANES - 1].0 {
-                    let own = few.map(|(length, start, place, _)| {
-                        if index < length {
-                            entries[start + index]
-                        } else {
-                            ((first + place) as u32, 0.0)
-                        }
-                    });
-                    matrix.columns.push(own.map(|entry| entry.0));
-                    matrix.weights.push(own.map(|entry| entry.1));
-                }
-                let entries: [u32; 2] = [start as u32, matrix.columns.len() as u32];
-                matrix.slices.push(Slice {
-                    rows: few.map(|row| row.2 as u16),
-                    entries,
-                    constants: few.map(|row| row.3),
+        let mut matrix = SlicedMatrix::default();
+        let mut block_entries: Vec<(u32, f64)> = Vec::new();
+        for first_row in (0..size).step_by(BLOCK) {
+            block_entries.clear();
+            let mut rows: Vec<PendingRow> = Vec::with_capacity(BLOCK);
+            for row_in_block in 0..BLOCK.min(size - first_row) {
+                let start: usize = block_entries.len();
+                let constant: f64 = write_row(first_row + row_in_block, &mut block_entries);
+                rows.push(PendingRow {
+                    row_in_block,
+                    entries: start..block_entries.len(),
+                    constant,
                 });
+            }
+
+            // Rows of similar length need little padding.
+            rows.sort_by_key(|row| row.entries.len());
+            for slice_rows in rows.chunks(LANES) {
+                matrix.push_slice(first_row, slice_rows, &block_entries);
             }
         }
         matrix
     }
 
-    /// Of one product, in multiplications.
+    /// Appends a slice of up to [`LANES`] rows, sorted by length, of the block at `first_row`.
+    fn push_slice(&mut self, first_row: usize, rows: &[PendingRow], block_entries: &[(u32, f64)]) {
+        let lanes: [&PendingRow; LANES] =
+            std::array::from_fn(|lane| &rows[lane.min(rows.len() - 1)]);
+        let longest: usize = lanes[LANES - 1].entries.len();
+
+        let start = self.columns.len() as u32;
+        for index in 0..longest {
+            let entries: [(u32, f64); LANES] = lanes.map(|row| {
+                if index < row.entries.len() {
+                    block_entries[row.entries.start + index]
+                } else {
+                    // Padding has the weight 0, and lies on the diagonal.
+                    ((first_row + row.row_in_block) as u32, 0.0)
+                }
+            });
+            self.columns.push(entries.map(|(column, _)| column));
+            self.weights.push(entries.map(|(_, weight)| weight));
+        }
+
+        self.slices.push(Slice {
+            rows: lanes.map(|row| row.row_in_block as u16),
+            entries: start..self.columns.len() as u32,
+            constants: lanes.map(|row| row.constant),
+        });
+    }
+
+    /// An estimate of the work of one product, in multiplications. Padding counts, and so do two
+    /// more for loading and storing each row.
     pub fn cost(&self) -> usize {
         LANES * (self.columns.len() + 2 * self.slices.len())
     }
 
-    /// Writes the rows of one block. Each is summed in the order of its entries.
+    /// Writes the rows from `first_row` on of `A·values + b` to `product`.
+    ///
+    /// `product` must cover whole blocks, of which the last one of the matrix may be short. The
+    /// product is faster if `values` is padded to a length that is a power of two.
+    pub fn multiply(&self, first_row: usize, values: &[f64], product: &mut [f64]) {
+        debug_assert!(first_row.is_multiple_of(BLOCK));
+        multiply_blocks(self, first_row, values, product);
+    }
+
+    /// Writes the rows of one block to `product`. `value_at` gives the element of `x` for a column.
     #[inline(always)]
-    fn multiply_block(&self, block: usize, value: impl Fn(usize) -> f64, product: &mut [f64]) {
-        for slice in &self.slices[block * (BLOCK / LANES)..][..product.len().div_ceil(LANES)] {
-            let (entries, mut sums) = (
-                slice.entries[0] as usize..slice.entries[1] as usize,
-                slice.constants,
-            );
+    fn multiply_block(&self, block: usize, value_at: impl Fn(usize) -> f64, product: &mut [f64]) {
+        let first_slice: usize = block * (BLOCK / LANES);
+        let slice_count: usize = product.len().div_ceil(LANES);
+        for slice in &self.slices[first_slice..][..slice_count] {
+            let entries = slice.entries.start as usize..slice.entries.end as usize;
+            let mut sums: [f64; LANES] = slice.constants;
             for (columns, weights) in self.columns[entries.clone()]
                 .iter()
                 .zip(&self.weights[entries])
             {
                 for lane in 0..LANES {
-                    sums[lane] += weights[lane] * value(columns[lane] as usize);
+                    sums[lane] += weights[lane] * value_at(columns[lane] as usize);
                 }
             }
-            for (row, sum) in slice
-                .rows
-                .into_iter()
-                .zip(sums.map(|sum| if sum < TINY { 0.0 } else { sum }))
-            {
-                product[row as usize] = sum;
+
+            // sum - TINY < stored <= sum. A NaN fails the comparison, so it is kept.
+            let stored: [f64; LANES] = sums.map(|sum| if sum < TINY { 0.0 } else { sum });
+            for (row, value) in slice.rows.into_iter().zip(stored) {
+                product[row as usize] = value;
             }
         }
     }
-
-    /// Writes as many rows as `product` has, from a `first` that is a multiple of [`BLOCK`]. It is faster if the
-    /// `values` are padded to a power of two.
-    pub fn multiply(&self, first: usize, values: &[f64], product: &mut [f64]) {
-        multiply_blocks(self, first, values, product);
-    }
 }
 
-/// Wider registers change no rounding.
+/// The body of [`SlicedMatrix::multiply`]. It is compiled a second time for AVX2, which is chosen at
+/// run time. Both versions do the same operations in each lane, so they round alike.
 #[multiversion(targets("x86_64+avx2"))]
-fn multiply_blocks(matrix: &SlicedMatrix, first: usize, values: &[f64], product: &mut [f64]) {
-    for (block, product) in (first / BLOCK..).zip(product.chunks_mut(BLOCK)) {
-        if let Some(mask) = values.len().is_power_of_two().then(|| values.len() - 1) {
-            // The mask changes no column, but spares a test of each.
+fn multiply_blocks(matrix: &SlicedMatrix, first_row: usize, values: &[f64], product: &mut [f64]) {
+    for (block, product) in (first_row / BLOCK..).zip(product.chunks_mut(BLOCK)) {
+        if values.len().is_power_of_two() {
+            // The mask changes no column, but lets the compiler omit the bounds check.
+            let mask: usize = values.len() - 1;
             let values: &[f64] = &values[..=mask];
             matrix.multiply_block(block, |column| values[column & mask], product);
         } else {
@@ -140,5 +200,21 @@ mod tests {
                 .sum::<f64>()
         };
         assert_eq!(product, (0..size).map(wanted).collect::<Vec<f64>>());
+    }
+
+    #[test]
+    fn only_tiny_sums_become_zero_and_a_nan_stays() {
+        let identity = SlicedMatrix::new(4, |row, entries| {
+            entries.push((row as u32, 1.0));
+            0.0
+        });
+        let mut product = [1.0; 4];
+        identity.multiply(
+            0,
+            &[TINY / 2.0, TINY, f64::INFINITY, f64::NAN],
+            &mut product,
+        );
+        assert_eq!(product[..3], [0.0, TINY, f64::INFINITY]);
+        assert!(product[3].is_nan());
     }
 }

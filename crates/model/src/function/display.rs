@@ -1,32 +1,20 @@
-//! Functions as text that our readers and Storm's both accept.
+//! Prints functions of the parameters, in a syntax that both parasyn and Storm read.
 
 use super::{FunctionId, FunctionTable, Node};
 use crate::Rational;
 
 impl FunctionTable {
+    /// The function as text, such as `1-2*p^2/(q)`. `names` has the names of the parameters; one
+    /// beyond its end is printed as `_` and its index.
     pub fn display(&self, function: FunctionId, names: &[String]) -> String {
         match self.node(function) {
             Node::Constant(value) => value.to_string(),
-            Node::Parameter(index) => names
-                .get(*index as usize)
-                .cloned()
-                .unwrap_or_else(|| format!("_{index}")),
+            Node::Parameter(index) => match names.get(*index as usize) {
+                Some(name) => name.clone(),
+                None => format!("_{index}"),
+            },
             Node::Sum { constant, terms } => self.display_sum(constant, terms, names),
-            Node::Product(factors) => {
-                let side = |sign: i32| -> String {
-                    let powers = factors.iter().filter(|factor| factor.1.signum() == sign);
-                    powers
-                        .map(|&(base, power)| self.display_power(base, power.unsigned_abs(), names))
-                        .collect::<Vec<_>>()
-                        .join("*")
-                };
-                match (side(1), side(-1)) {
-                    (above, below) if below.is_empty() => above,
-                    (above, below) => {
-                        format!("{}/({below})", if above.is_empty() { "1" } else { &above })
-                    }
-                }
-            }
+            Node::Product(factors) => self.display_product(factors, names),
             Node::Root(argument, degree) => {
                 format!("({})^(1/{degree})", self.display(*argument, names))
             }
@@ -34,46 +22,95 @@ impl FunctionTable {
         }
     }
 
+    /// Prints `constant + Σ coefficient · term`. No term is a sum, so none needs parentheses.
     fn display_sum(
         &self,
         constant: &Rational,
         terms: &[(FunctionId, Rational)],
         names: &[String],
     ) -> String {
-        let mut text: String = if constant.is_zero() {
-            String::new()
-        } else {
-            constant.to_string()
-        };
-        for (term, factor) in terms {
-            let negative: bool = *factor < Rational::ZERO;
-            let size: Rational = if negative { -factor } else { factor.clone() };
-            // A leading minus binds tighter than a power in PRISM, so it gets a number of its own.
-            let plain: bool = size.is_one() && !(negative && text.is_empty());
-            text += if negative {
-                "-"
-            } else if text.is_empty() {
-                ""
+        let mut text = String::new();
+        if !constant.is_zero() {
+            text += &constant.to_string();
+        }
+        for (term, coefficient) in terms {
+            let is_first: bool = text.is_empty();
+            let is_negative: bool = *coefficient < Rational::ZERO;
+            if is_negative {
+                text.push('-');
+            } else if !is_first {
+                text.push('+');
+            }
+
+            // PRISM reads `-p^2` as `(-p)^2`, so a leading minus is printed as `-1*`.
+            let magnitude: Rational = if is_negative {
+                -coefficient
             } else {
-                "+"
+                coefficient.clone()
             };
-            if !plain {
-                text += &format!("{size}*");
+            if !magnitude.is_one() || (is_first && is_negative) {
+                text += &format!("{magnitude}*");
             }
             text += &self.display(*term, names);
         }
         text
     }
 
+    /// Prints `Π factor ^ exponent` as a fraction, so that no exponent is negative.
+    fn display_product(&self, factors: &[(FunctionId, i32)], names: &[String]) -> String {
+        let mut multipliers: Vec<String> = Vec::new();
+        let mut divisors: Vec<String> = Vec::new();
+        for &(factor, exponent) in factors {
+            let power: String = self.display_power(factor, exponent.unsigned_abs(), names);
+            if exponent > 0 {
+                multipliers.push(power);
+            } else {
+                divisors.push(power);
+            }
+        }
+
+        let numerator: String = if multipliers.is_empty() {
+            "1".into()
+        } else {
+            multipliers.join("*")
+        };
+        if divisors.is_empty() {
+            return numerator;
+        }
+        format!("{numerator}/({})", divisors.join("*"))
+    }
+
+    /// Prints `base ^ exponent`, with parentheses around any base but a parameter.
     fn display_power(&self, base: FunctionId, exponent: u32, names: &[String]) -> String {
         let mut text: String = self.display(base, names);
         if !matches!(self.node(base), Node::Parameter(_)) {
             text = format!("({text})");
         }
-        if exponent == 1 {
-            text
-        } else {
-            format!("{text}^{exponent}")
+        if exponent != 1 {
+            text += &format!("^{exponent}");
+        }
+        text
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn signs_and_divisors_are_printed_unambiguously() {
+        let mut table = FunctionTable::default();
+        let [p, unnamed] = [0, 1].map(|index| table.parameter(index));
+        let square = table.multiply(p, p);
+        let rest = table.subtract(FunctionId::ONE, p);
+        let cases = [
+            (rest, "1-p"),
+            (table.scale(square, Rational::NEG_ONE), "-1*p^2"),
+            (table.divide(rest, square), "(1-p)/(p^2)"),
+            (table.divide(FunctionId::ONE, unnamed), "1/(_1)"),
+        ];
+        for (function, text) in cases {
+            assert_eq!(table.display(function, &["p".into()]), text);
         }
     }
 }

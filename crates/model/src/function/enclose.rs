@@ -1,200 +1,265 @@
-//! Exact evaluation over a box of parameter values. A point is a box without width.
+//! Bounds on functions over a box, by exact interval arithmetic.
+//!
+//! A *box* has a range for each parameter; a valuation is a box whose ranges are points. An
+//! *enclosure* of a function is an interval that contains all its values over the box. It is `None`
+//! if the function may be undefined there: by a division by zero, a root of a negative number, or a
+//! parameter without a range.
+//!
+//! Interval arithmetic treats the operands of a sum as unrelated. That is too coarse for `min` and
+//! `max`, which are stored as `max(a, b) = (a + b + |a - b|) / 2`: it would not find that `max(0, x)`
+//! is 0 where `x <= 0`. So a sum with absolute values is also enclosed *by cases*, using
+//!
+//! ```text
+//! s + c·|a| = max(s + c·a, s - c·a)  if c > 0,      s + c·|a| = min(s + c·a, s - c·a)  if c < 0.
+//! ```
+//!
+//! In each case, the terms of `a` can cancel against those of `s` before intervals are added.
 
-use rustc_hash::FxHashSet;
-
-use super::{FunctionId, FunctionTable, Node, merge_equal};
-use crate::{Interval, Rational};
-
-/// Each absolute value that may change sign doubles the work, so a sum with more is enclosed term by term.
-const MAX_CASES: u32 = 4;
-
-/// Some functions with all their parts, in evaluation order.
-#[derive(Clone, Debug, Default)]
-pub struct Selection {
-    ids: Vec<FunctionId>,
-}
+use super::{FunctionId, FunctionTable, Node, Selection, collect_terms, merge_equal};
+use crate::settings::MAX_SIGN_CASES;
+use crate::{Interval, Rational, Side};
 
 impl FunctionTable {
-    pub fn select(&self, roots: impl IntoIterator<Item = FunctionId>) -> Selection {
-        let mut seen: FxHashSet<FunctionId> = FxHashSet::default();
-        let mut ids: Vec<FunctionId> = roots
-            .into_iter()
-            .filter(|&root| seen.insert(root))
-            .collect();
-        let mut next: usize = 0;
-        while let Some(&id) = ids.get(next) {
-            ids.extend(self.node(id).parts().filter(|&part| seen.insert(part)));
-            next += 1;
-        }
-        ids.sort_unstable();
-        Selection { ids }
-    }
-
-    /// Every function's range, indexed by id; `None` where it may be undefined.
+    /// An enclosure of every function over the box `ranges`, indexed by id. No sum is enclosed by
+    /// cases.
     pub fn enclose_all(&self, ranges: &[Interval]) -> Vec<Option<Interval>> {
-        let mut values: Vec<Option<Interval>> = Vec::with_capacity(self.count());
+        let mut enclosures: Vec<Option<Interval>> = Vec::with_capacity(self.count());
         for id in self.ids() {
-            values.push(enclose(self.node(id), ranges, |part| {
-                values[part.index()].as_ref()
+            enclosures.push(enclose_node(self.node(id), ranges, |part| {
+                enclosures[part.index()].as_ref()
             }));
         }
-        values
+        enclosures
     }
 
+    /// An enclosure of one function over the box `ranges`.
     pub fn enclose(&self, function: FunctionId, ranges: &[Interval]) -> Option<Interval> {
-        self.select([function])
-            .enclose(self, ranges)
-            .pop()
-            .flatten()
+        // A function comes after all its parts.
+        let selection: Selection = self.select([function]);
+        selection.enclose(self, ranges).pop()?
     }
 }
 
 impl Selection {
-    pub fn ids(&self) -> &[FunctionId] {
-        &self.ids
-    }
-
-    /// The place of a selected function in [`Selection::ids`].
-    pub fn position(&self, id: FunctionId) -> usize {
-        self.ids.partition_point(|&other| other < id)
-    }
-
-    pub fn parameters<'a>(&'a self, table: &'a FunctionTable) -> impl Iterator<Item = usize> + 'a {
-        self.ids.iter().filter_map(|&id| match table.node(id) {
-            Node::Parameter(index) => Some(*index as usize),
-            _ => None,
-        })
-    }
-
-    /// The ranges in the order of [`Selection::ids`]; `None` where a function may be undefined.
+    /// An enclosure of each selected function over the box `ranges`, in the order of
+    /// [`Selection::ids`].
     pub fn enclose(&self, table: &FunctionTable, ranges: &[Interval]) -> Vec<Option<Interval>> {
         self.enclose_with(table, ranges, true)
     }
 
-    /// Without `by_cases`, `|x|` and `x` in one sum count as unrelated, and `max(0, x)` is never seen to be 0.
+    /// Like [`Selection::enclose`], but sums are enclosed by cases only if `by_cases` is set. The
+    /// first version of the certificate format is checked without.
     pub fn enclose_with(
         &self,
         table: &FunctionTable,
         ranges: &[Interval],
         by_cases: bool,
     ) -> Vec<Option<Interval>> {
-        let mut values: Vec<Option<Interval>> = Vec::with_capacity(self.ids.len());
-        for &id in &self.ids {
-            let part = |part: FunctionId| values[self.position(part)].as_ref();
-            let mut value: Option<Interval> = enclose(table.node(id), ranges, part);
-            if let (Some(plain), Node::Sum { constant, terms }) = (&mut value, table.node(id))
-                && by_cases
-                && !plain.is_point()
-                && terms
-                    .iter()
-                    .any(|term| matches!(table.node(term.0), Node::Abs(_)))
-                && let Some(finer) =
-                    enclose_by_cases(table, constant.clone(), terms.to_vec(), &part, MAX_CASES)
-            {
-                *plain = Interval::new(
-                    finer.lower.max(plain.lower.clone()),
-                    finer.upper.min(plain.upper.clone()),
-                );
+        let mut enclosures: Vec<Option<Interval>> = Vec::with_capacity(self.ids().len());
+        for &id in self.ids() {
+            let earlier = EnclosedParts {
+                table,
+                selection: self,
+                enclosures: &enclosures,
+            };
+            let node: &Node = table.node(id);
+            let mut enclosure: Option<Interval> =
+                enclose_node(node, ranges, |part| earlier.get(part));
+            if by_cases && let Some(enclosure) = &mut enclosure {
+                earlier.tighten_by_cases(node, enclosure);
             }
-            values.push(value);
+            enclosures.push(enclosure);
         }
-        values
+        enclosures
     }
 }
 
-/// Replaces each `|a|` in a sum by `a` or `-a`, so that it cancels against the other terms. `min` and `max` are such sums.
-fn enclose_by_cases<'a>(
-    table: &FunctionTable,
-    mut constant: Rational,
-    mut waiting: Vec<(FunctionId, Rational)>,
-    part: &impl Fn(FunctionId) -> Option<&'a Interval>,
-    cases: u32,
-) -> Option<Interval> {
-    let mut terms: Vec<(FunctionId, Rational)> = Vec::new();
-    while !waiting.is_empty() {
-        // Merging first keeps nested absolute values from being expanded once for each way to them.
-        merge_equal(&mut waiting, |kept, other| *kept += other);
-        for (term, factor) in std::mem::take(&mut waiting) {
-            match table.node(term) {
-                Node::Sum {
-                    constant: offset,
-                    terms: inner,
-                } => {
-                    constant += offset * &factor;
-                    waiting.extend(
-                        inner
-                            .iter()
-                            .map(|(term, coefficient)| (*term, coefficient * &factor)),
-                    );
-                }
-                Node::Abs(argument) if part(*argument)?.lower >= Rational::ZERO => {
-                    waiting.push((*argument, factor))
-                }
-                Node::Abs(argument) if part(*argument)?.upper <= Rational::ZERO => {
-                    waiting.push((*argument, -factor))
-                }
-                _ => terms.push((term, factor)),
-            }
-        }
-    }
-    merge_equal(&mut terms, |kept, other| *kept += other);
-    terms.retain(|term| !term.1.is_zero());
-
-    let is_undecided = |term: &(FunctionId, Rational)| matches!(table.node(term.0), Node::Abs(_));
-    let undecided: usize = terms.iter().filter(|term| is_undecided(term)).count();
-    let Some(last) = terms
-        .iter()
-        .rposition(is_undecided)
-        .filter(|_| undecided <= cases as usize)
-    else {
-        return terms
-            .iter()
-            .try_fold(Interval::point(constant), |sum, (term, factor)| {
-                Some(sum.plus(&part(*term)?.scaled(factor)))
-            });
-    };
-    let (absolute, factor) = terms.remove(last);
-    let argument: FunctionId = table.node(absolute).parts().next()?;
-    let case = |factor: Rational| {
-        enclose_by_cases(
-            table,
-            constant.clone(),
-            [terms.as_slice(), &[(argument, factor)]].concat(),
-            part,
-            cases - 1,
-        )
-    };
-    // With a positive factor the sum is the greater of its two cases, and otherwise the lesser.
-    let pick: fn(Rational, Rational) -> Rational = if factor > Rational::ZERO {
-        Ord::max
-    } else {
-        Ord::min
-    };
-    let (first, second) = (case(-&factor)?, case(factor)?);
-    Some(Interval::new(
-        pick(first.lower, second.lower),
-        pick(first.upper, second.upper),
-    ))
-}
-
-fn enclose<'a>(
+/// An enclosure of one node, given the enclosures of its parts.
+fn enclose_node<'a>(
     node: &Node,
     ranges: &[Interval],
-    part: impl Fn(FunctionId) -> Option<&'a Interval>,
+    enclosure_of: impl Fn(FunctionId) -> Option<&'a Interval>,
 ) -> Option<Interval> {
     match node {
         Node::Constant(value) => Some(Interval::point(value.clone())),
         Node::Parameter(index) => ranges.get(*index as usize).cloned(),
-        Node::Sum { constant, terms } => terms
+        Node::Sum { constant, terms } => enclose_sum(constant.clone(), terms, enclosure_of),
+        Node::Product(factors) => {
+            let mut product = Interval::point(Rational::ONE);
+            for &(factor, exponent) in factors {
+                let power: Interval = enclosure_of(factor)?.power(exponent)?;
+                product = power.times(&product);
+            }
+            Some(product)
+        }
+        Node::Root(argument, degree) => enclosure_of(*argument)?.root(*degree),
+        Node::Abs(argument) => Some(enclosure_of(*argument)?.abs()),
+    }
+}
+
+/// An enclosure of `constant + Σ coefficient · term` that treats the terms as unrelated.
+fn enclose_sum<'a>(
+    constant: Rational,
+    terms: &[(FunctionId, Rational)],
+    enclosure_of: impl Fn(FunctionId) -> Option<&'a Interval>,
+) -> Option<Interval> {
+    let mut sum = Interval::point(constant);
+    for (term, coefficient) in terms {
+        sum = sum.plus(&enclosure_of(*term)?.scaled(coefficient));
+    }
+    Some(sum)
+}
+
+/// `constant + Σ coefficient · term`. Unlike in [`Node::Sum`], a term may repeat or be a sum itself.
+#[derive(Clone)]
+struct LinearCombination {
+    constant: Rational,
+    terms: Vec<(FunctionId, Rational)>,
+}
+
+/// The enclosures of the first functions of a selection, which include all parts of the next one.
+struct EnclosedParts<'a> {
+    table: &'a FunctionTable,
+    selection: &'a Selection,
+    /// In the order of [`Selection::ids`].
+    enclosures: &'a [Option<Interval>],
+}
+
+impl<'a> EnclosedParts<'a> {
+    fn get(&self, part: FunctionId) -> Option<&'a Interval> {
+        self.enclosures[self.selection.position(part)].as_ref()
+    }
+
+    fn is_abs(&self, function: FunctionId) -> bool {
+        matches!(self.table.node(function), Node::Abs(_))
+    }
+
+    /// If `node` is a sum with absolute values, intersects its enclosure with the one by cases.
+    fn tighten_by_cases(&self, node: &Node, enclosure: &mut Interval) {
+        let Node::Sum { constant, terms } = node else {
+            return;
+        };
+        if enclosure.is_point() || !terms.iter().any(|(term, _)| self.is_abs(*term)) {
+            return;
+        }
+        let sum = LinearCombination {
+            constant: constant.clone(),
+            terms: terms.to_vec(),
+        };
+        if let Some(by_cases) = self.enclose_by_cases(sum, MAX_SIGN_CASES) {
+            enclosure.lower = by_cases.lower.max(enclosure.lower.clone());
+            enclosure.upper = by_cases.upper.min(enclosure.upper.clone());
+        }
+    }
+
+    /// An enclosure of `sum`, for which at most `splits_left` absolute values are split into cases.
+    fn enclose_by_cases(&self, sum: LinearCombination, splits_left: usize) -> Option<Interval> {
+        let mut sum: LinearCombination = self.simplify(sum)?;
+
+        // The absolute values that remain may change their sign within the box.
+        let abs_count: usize = sum
+            .terms
             .iter()
-            .try_fold(Interval::point(constant.clone()), |sum, (term, factor)| {
-                Some(sum.plus(&part(*term)?.scaled(factor)))
-            }),
-        Node::Product(factors) => factors.iter().try_fold(
-            Interval::point(Rational::ONE),
-            |product, (factor, exponent)| Some(part(*factor)?.power(*exponent)?.times(&product)),
-        ),
-        Node::Root(argument, degree) => part(*argument)?.root(*degree),
-        Node::Abs(argument) => Some(part(*argument)?.abs()),
+            .filter(|(term, _)| self.is_abs(*term))
+            .count();
+        if abs_count == 0 || abs_count > splits_left {
+            return enclose_sum(sum.constant, &sum.terms, |part| self.get(part));
+        }
+
+        // The last one has the highest id, so it is nested in none of the others.
+        let position: usize = sum.terms.iter().rposition(|(term, _)| self.is_abs(*term))?;
+        let (abs, coefficient) = sum.terms.remove(position);
+        let argument: FunctionId = self.table.node(abs).parts().next()?;
+
+        // The sum is the maximum of its cases if the coefficient is positive, and else the minimum.
+        let extreme: Side = if coefficient > Rational::ZERO {
+            Side::Upper
+        } else {
+            Side::Lower
+        };
+        let mut negated_sum: LinearCombination = sum.clone();
+        negated_sum.terms.push((argument, -&coefficient));
+        sum.terms.push((argument, coefficient));
+
+        let negative_case: Interval = self.enclose_by_cases(negated_sum, splits_left - 1)?;
+        let positive_case: Interval = self.enclose_by_cases(sum, splits_left - 1)?;
+        Some(Interval::new(
+            extreme.outer(negative_case.lower, positive_case.lower),
+            extreme.outer(negative_case.upper, positive_case.upper),
+        ))
+    }
+
+    /// Flattens nested sums, replaces `|a|` by `a` or `-a` where `a` keeps one sign over the box, and
+    /// collects equal terms. It is `None` if such an `a` may be undefined.
+    fn simplify(&self, sum: LinearCombination) -> Option<LinearCombination> {
+        let LinearCombination {
+            mut constant,
+            terms: mut pending,
+        } = sum;
+        let mut terms: Vec<(FunctionId, Rational)> = Vec::new();
+        while !pending.is_empty() {
+            // Without merging, a nested term would be expanded once for each path that leads to it.
+            merge_equal(&mut pending, |coefficient, other| *coefficient += other);
+            for (term, coefficient) in std::mem::take(&mut pending) {
+                match self.table.node(term) {
+                    Node::Sum {
+                        constant: inner_constant,
+                        terms: inner_terms,
+                    } => {
+                        constant += inner_constant * &coefficient;
+                        for (inner_term, inner_coefficient) in inner_terms {
+                            pending.push((*inner_term, inner_coefficient * &coefficient));
+                        }
+                    }
+                    Node::Abs(argument) if self.get(*argument)?.lower >= Rational::ZERO => {
+                        pending.push((*argument, coefficient));
+                    }
+                    Node::Abs(argument) if self.get(*argument)?.upper <= Rational::ZERO => {
+                        pending.push((*argument, -coefficient));
+                    }
+                    _ => terms.push((term, coefficient)),
+                }
+            }
+        }
+        collect_terms(&mut terms);
+        Some(LinearCombination { constant, terms })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn range(lower: i64, upper: i64) -> Interval {
+        Interval::new(lower.into(), upper.into())
+    }
+
+    #[test]
+    fn cases_find_the_exact_range_of_a_maximum() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        let abs = table.abs(p);
+        let twice_max = table.add(p, abs);
+        assert_eq!(
+            table.enclose(twice_max, &[range(-3, -1)]),
+            Some(range(0, 0))
+        );
+        assert_eq!(table.enclose(twice_max, &[range(-3, 1)]), Some(range(0, 2)));
+
+        let mut plain = table
+            .select([twice_max])
+            .enclose_with(&table, &[range(-3, 1)], false);
+        assert_eq!(plain.pop(), Some(Some(range(-3, 4))));
+    }
+
+    #[test]
+    fn a_function_that_may_be_undefined_has_no_enclosure() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        for function in [table.divide(FunctionId::ONE, p), table.root(p, 2)] {
+            assert!(table.enclose(function, &[range(1, 4)]).is_some());
+            assert_eq!(table.enclose(function, &[range(-1, 4)]), None);
+            assert_eq!(table.enclose(function, &[]), None);
+        }
     }
 }

@@ -1,21 +1,28 @@
-//! Looking inside functions and replacing their parameters.
+//! Symbolic operations on functions: recognising affine ones, solving for a parameter, and
+//! substituting functions for parameters.
+//!
+//! A function in the table never changes. A substitution adds new functions, and returns the id of
+//! the *image* of each old one.
 
-use super::{FunctionId, FunctionTable, Node};
+use super::{FunctionId, FunctionTable, Node, Selection};
 use crate::{Interval, Rational};
 
-/// `constant + Σ coefficient · parameter`.
+/// The function `constant + Σ coefficient · parameter`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Affine {
+    /// The value when all parameters are 0.
     pub constant: Rational,
+    /// The index of each parameter that occurs, with its coefficient.
     pub coefficients: Vec<(usize, Rational)>,
 }
 
 impl Affine {
+    /// The function `-self`.
     pub fn negated(&self) -> Affine {
         let coefficients = self
             .coefficients
             .iter()
-            .map(|(parameter, factor)| (*parameter, -factor));
+            .map(|(parameter, coefficient)| (*parameter, -coefficient));
         Affine {
             constant: -&self.constant,
             coefficients: coefficients.collect(),
@@ -24,31 +31,44 @@ impl Affine {
 }
 
 impl FunctionTable {
+    /// The coefficients of `function`, if it is affine as it stands, without multiplying out.
     pub fn as_affine(&self, function: FunctionId) -> Option<Affine> {
-        let parameter = |id: FunctionId| match self.node(id) {
-            Node::Parameter(index) => Some(*index as usize),
-            _ => None,
-        };
-        Some(match self.node(function) {
-            Node::Constant(value) => Affine {
+        match self.node(function) {
+            Node::Constant(value) => Some(Affine {
                 constant: value.clone(),
                 coefficients: Vec::new(),
-            },
-            Node::Sum { constant, terms } => Affine {
-                constant: constant.clone(),
-                coefficients: terms
-                    .iter()
-                    .map(|(term, factor)| Some((parameter(*term)?, factor.clone())))
-                    .collect::<Option<_>>()?,
-            },
-            _ => Affine {
+            }),
+            Node::Parameter(index) => Some(Affine {
                 constant: Rational::ZERO,
-                coefficients: vec![(parameter(function)?, Rational::ONE)],
-            },
-        })
+                coefficients: vec![(*index as usize, Rational::ONE)],
+            }),
+            Node::Sum { constant, terms } => {
+                let mut coefficients: Vec<(usize, Rational)> = Vec::new();
+                for (term, coefficient) in terms {
+                    coefficients.push((self.as_parameter(*term)?, coefficient.clone()));
+                }
+                Some(Affine {
+                    constant: constant.clone(),
+                    coefficients,
+                })
+            }
+            Node::Product(_) | Node::Root(..) | Node::Abs(_) => None,
+        }
     }
 
-    /// Solves `function = 0` for the last parameter, of those not `kept`, that occurs in it only as a term of its own.
+    /// The index of the parameter that `function` is, if it is one.
+    fn as_parameter(&self, function: FunctionId) -> Option<usize> {
+        match self.node(function) {
+            Node::Parameter(index) => Some(*index as usize),
+            _ => None,
+        }
+    }
+
+    /// Solves `function = 0` for one parameter. Returns its index, and its value as a function of the
+    /// other parameters.
+    ///
+    /// That needs a parameter `x` with `function = c·x + rest`, where `c` is constant and `x` does
+    /// not occur in `rest`. Of those that are not marked in `kept`, the last one is taken.
     pub fn solve_for_parameter(
         &mut self,
         function: FunctionId,
@@ -58,36 +78,39 @@ impl FunctionTable {
             Node::Sum { terms, .. } => terms.to_vec(),
             _ => vec![(function, Rational::ONE)],
         };
-        let nested = self.select(terms.iter().flat_map(|term| self.node(term.0).parts()));
-        let (index, term, factor) = terms
-            .iter()
-            .filter_map(|(term, factor)| match self.node(*term) {
-                Node::Parameter(index) if nested.ids().binary_search(term).is_err() => {
-                    Some((*index, *term, factor))
-                }
-                _ => None,
-            })
-            .filter(|candidate| kept.get(candidate.0 as usize) != Some(&true))
-            .max()?;
-        Some((
-            index as usize,
-            self.linear(
-                Rational::ZERO,
-                [
-                    (term, Rational::ONE),
-                    (function, Rational::NEG_ONE / factor),
-                ],
-            ),
-        ))
+        // Everything that occurs inside a product, a root or an absolute value.
+        let nested: Selection =
+            self.select(terms.iter().flat_map(|(term, _)| self.node(*term).parts()));
+
+        let mut candidates: Vec<(usize, FunctionId, &Rational)> = Vec::new();
+        for (term, coefficient) in &terms {
+            let Some(parameter) = self.as_parameter(*term) else {
+                continue;
+            };
+            let is_nested: bool = nested.ids().binary_search(term).is_ok();
+            let is_kept: bool = kept.get(parameter) == Some(&true);
+            if !is_nested && !is_kept {
+                candidates.push((parameter, *term, coefficient));
+            }
+        }
+        let (parameter, term, coefficient) = candidates.into_iter().max()?;
+
+        // x = -rest / c = x - function / c, in which x cancels.
+        let summands = [
+            (term, Rational::ONE),
+            (function, Rational::NEG_ONE / coefficient),
+        ];
+        Some((parameter, self.linear(Rational::ZERO, summands)))
     }
 
-    /// Replaces parameters in one function.
+    /// The image of `function` when each parameter is replaced by its `definition`, if it has one.
+    /// Parameters within the definitions are not replaced.
     pub fn substitute(
         &mut self,
         function: FunctionId,
         definition: impl Fn(usize) -> Option<FunctionId>,
     ) -> FunctionId {
-        let selection = self.select([function]);
+        let selection: Selection = self.select([function]);
         let mut images: Vec<FunctionId> = Vec::with_capacity(selection.ids().len());
         for &id in selection.ids() {
             images.push(self.rebuild(id, &definition, |part| images[selection.position(part)]));
@@ -95,7 +118,7 @@ impl FunctionTable {
         images[selection.position(function)]
     }
 
-    /// Replaces parameters everywhere; the result maps each present id to its image.
+    /// [`FunctionTable::substitute`] for every present function. The images are indexed by id.
     pub fn substitute_all(
         &mut self,
         definition: impl Fn(usize) -> Option<FunctionId>,
@@ -107,48 +130,90 @@ impl FunctionTable {
         images
     }
 
-    /// Maps each present id to a function that equals it over a box, with `|a|` as `a` or `-a` wherever it can be.
+    /// Replaces `|a|` by `a` or `-a` wherever `a` keeps one sign over the box `ranges`. The images are
+    /// indexed by id, and each equals its original over the box.
     pub fn resolve_signs(&mut self, ranges: &[Interval]) -> Vec<FunctionId> {
         let mut images: Vec<FunctionId> = Vec::with_capacity(self.count());
         for id in self.ids() {
-            let mut image: FunctionId = self.rebuild(id, |_| None, |part| images[part.index()]);
-            if let Node::Abs(argument) = *self.node(image) {
-                image = match self.enclose(argument, ranges) {
-                    Some(range) if range.lower >= Rational::ZERO => argument,
-                    Some(range) if range.upper <= Rational::ZERO => {
-                        self.scale(argument, Rational::NEG_ONE)
-                    }
-                    _ => image,
-                };
-            }
-            images.push(image);
+            let rebuilt: FunctionId = self.rebuild(id, |_| None, |part| images[part.index()]);
+            images.push(self.resolve_outer_sign(rebuilt, ranges));
         }
         images
     }
 
+    /// `a` or `-a` if `function` is `|a|` and `a` keeps one sign over the box, and else `function`.
+    fn resolve_outer_sign(&mut self, function: FunctionId, ranges: &[Interval]) -> FunctionId {
+        let Node::Abs(argument) = *self.node(function) else {
+            return function;
+        };
+        match self.enclose(argument, ranges) {
+            Some(range) if range.lower >= Rational::ZERO => argument,
+            Some(range) if range.upper <= Rational::ZERO => self.scale(argument, Rational::NEG_ONE),
+            _ => function,
+        }
+    }
+
+    /// The image of one function: the definition of a parameter, or else the function's outermost
+    /// operation applied to the images of its operands.
     fn rebuild(
         &mut self,
         id: FunctionId,
         definition: impl Fn(usize) -> Option<FunctionId>,
-        image: impl Fn(FunctionId) -> FunctionId,
+        image_of: impl Fn(FunctionId) -> FunctionId,
     ) -> FunctionId {
         match self.node(id).clone() {
             Node::Constant(_) => id,
             Node::Parameter(index) => definition(index as usize).unwrap_or(id),
-            Node::Sum { constant, terms } => self.linear(
+            Node::Sum {
                 constant,
-                terms
-                    .into_iter()
-                    .map(|(term, factor)| (image(term), factor)),
-            ),
-            Node::Product(factors) => self.product(
-                &factors
-                    .iter()
-                    .map(|&(factor, exponent)| (image(factor), exponent))
-                    .collect::<Vec<_>>(),
-            ),
-            Node::Root(argument, degree) => self.root(image(argument), degree),
-            Node::Abs(argument) => self.abs(image(argument)),
+                mut terms,
+            } => {
+                for (term, _) in &mut terms {
+                    *term = image_of(*term);
+                }
+                self.linear(constant, terms)
+            }
+            Node::Product(mut factors) => {
+                for (factor, _) in &mut factors {
+                    *factor = image_of(*factor);
+                }
+                self.product(&factors)
+            }
+            Node::Root(argument, degree) => self.root(image_of(argument), degree),
+            Node::Abs(argument) => self.abs(image_of(argument)),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_last_free_linear_parameter_is_solved_for() {
+        let mut table = FunctionTable::default();
+        let [p, q, r] = [0, 1, 2].map(|index| table.parameter(index));
+        let square = table.multiply(r, r);
+        let function = table.sum([p, q, q, r, square]);
+
+        let (parameter, solution) = table.solve_for_parameter(function, &[]).unwrap();
+        assert_eq!(parameter, 1);
+        let solved = table.substitute(function, |index| (index == 1).then_some(solution));
+        assert_eq!(solved, FunctionId::ZERO);
+
+        assert_eq!(table.solve_for_parameter(function, &[true, true]), None);
+        assert_eq!(table.as_affine(function), None);
+    }
+
+    #[test]
+    fn an_absolute_value_is_resolved_only_where_its_sign_is_fixed() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        let abs = table.abs(p);
+        let negated = table.scale(p, Rational::NEG_ONE);
+        for (lower, upper, wanted) in [(0, 1, p), (-1, 0, negated), (-1, 1, abs)] {
+            let images = table.resolve_signs(&[Interval::new(lower.into(), upper.into())]);
+            assert_eq!(images[abs.index()], wanted);
         }
     }
 }

@@ -1,99 +1,169 @@
-//! Strongly connected components, without recursion and without an allocation for each.
+//! Strongly connected components (SCCs), by Pearce's variant of Tarjan's algorithm.
+//!
+//! A depth-first search numbers the nodes in the order in which it enters them. The *low link* of a
+//! node starts as its own number, and falls to the least low link among its successors that are not
+//! yet in a component. A node whose low link never falls is the *root* of an SCC. When the search
+//! leaves a root, the SCC consists of the root and the nodes left since that are in no component yet.
+//!
+//! petgraph has two such algorithms, but neither fits. Its `tarjan_scc` recurses, and overflows the
+//! stack on a long chain of states. Its `kosaraju_scc` needs the reversed graph, and allocates a list
+//! for each component, where most components of a model are single states.
 
 use std::ops::Range;
 
-use super::Search;
+use super::{Graph, Search};
+use crate::FunctionId;
 
-const DONE: u32 = u32::MAX;
+/// The low link of a node that the search has not entered.
+const UNVISITED: u32 = 0;
 
-struct Visit {
-    state: u32,
-    next: u32,
-    end: u32,
-    is_root: bool,
-}
+/// The low link of a node whose component has been emitted. It is too large to lower any other.
+const EMITTED: u32 = u32::MAX;
 
-/// Calls `emit` with each component that `roots` reach through states that are `inside`, successors
-/// first. A component's states come in depth-first post-order. This is Pearce's algorithm.
+/// Calls `emit` with each SCC that is reachable from `sources`, in the subgraph of the states for
+/// which `inside` holds. The order is that of [`components_of`].
 pub fn strongly_connected_components(
     search: Search<'_>,
-    roots: impl IntoIterator<Item = usize>,
+    sources: impl IntoIterator<Item = usize>,
     inside: impl Fn(usize) -> bool,
     emit: impl FnMut(&[u32]),
 ) {
-    let (graph, targets, functions) = (
-        search.graph,
-        search.graph.targets(),
-        search.graph.functions(),
-    );
-    let target = |edge: usize| {
-        Some(targets[edge] as usize)
-            .filter(|&next| search.positive[functions[edge].index()] && inside(next))
-    };
-    let roots = roots.into_iter().filter(|&root| inside(root));
+    let graph: &Graph = search.graph;
+    let targets: &[u32] = graph.targets();
+    let functions: &[FunctionId] = graph.functions();
     components_of(
         graph.state_count(),
-        roots,
+        sources.into_iter().filter(|&source| inside(source)),
         |state| graph.transitions(graph.choices(state)),
-        target,
+        |transition| {
+            let successor = targets[transition] as usize;
+            let is_edge: bool = search.positive[functions[transition].index()] && inside(successor);
+            is_edge.then_some(successor)
+        },
         emit,
     )
 }
 
-/// The same for any graph of `size` nodes with numbered edges. An edge without a target does not count.
+/// Calls `emit` with each SCC that is reachable from `sources`, in any graph with numbered edges.
+///
+/// `edges_of` gives the edges that leave a node. `target_of` gives the node at which an edge ends,
+/// or `None` for an edge that is to be ignored.
+///
+/// The SCCs come in reverse topological order: each comes after all those that it reaches. The nodes
+/// of one SCC come in depth-first post-order.
 pub fn components_of(
-    size: usize,
-    roots: impl Iterator<Item = usize>,
-    edges: impl Fn(usize) -> Range<usize>,
-    target: impl Fn(usize) -> Option<usize>,
+    node_count: usize,
+    sources: impl Iterator<Item = usize>,
+    edges_of: impl Fn(usize) -> Range<usize>,
+    target_of: impl Fn(usize) -> Option<usize>,
     mut emit: impl FnMut(&[u32]),
 ) {
-    let mut low: Vec<u32> = vec![0; size];
-    let mut path: Vec<Visit> = Vec::new();
-    let mut waiting: Vec<u32> = Vec::new();
-    let mut clock: u32 = 0;
-    let mut enter = |state: usize, low: &mut [u32]| -> Visit {
-        clock += 1;
-        low[state] = clock;
-        let transitions: Range<usize> = edges(state);
-        Visit {
-            state: state as u32,
-            next: transitions.start as u32,
-            end: transitions.end as u32,
+    let mut search = DepthFirstSearch::new(node_count);
+    for source in sources {
+        if search.low_links[source] == UNVISITED {
+            search.enter(source, edges_of(source));
+        }
+        while !search.path.is_empty() {
+            match search.next_unvisited_successor(&target_of) {
+                Some(successor) => search.enter(successor, edges_of(successor)),
+                None => search.leave(&mut emit),
+            }
+        }
+    }
+    debug_assert!(search.waiting.is_empty());
+}
+
+/// A node on the path of the search: what a recursive search would keep in a stack frame.
+struct Frame {
+    node: u32,
+    /// The edges of the node that have not been dealt with.
+    edges: Range<u32>,
+    /// Whether the low link of the node is still its own number.
+    is_root: bool,
+}
+
+/// The state of the search.
+struct DepthFirstSearch {
+    /// For each node, its low link, [`UNVISITED`] or [`EMITTED`].
+    low_links: Vec<u32>,
+    /// The nodes that were entered and not yet left. The last is the *current* node.
+    path: Vec<Frame>,
+    /// The nodes that were left and are in no component yet, in post-order.
+    waiting: Vec<u32>,
+    /// The number of nodes that were entered.
+    entered_count: u32,
+}
+
+impl DepthFirstSearch {
+    fn new(node_count: usize) -> DepthFirstSearch {
+        DepthFirstSearch {
+            low_links: vec![UNVISITED; node_count],
+            path: Vec::new(),
+            waiting: Vec::new(),
+            entered_count: 0,
+        }
+    }
+
+    /// Numbers an unvisited node, and makes it the current one.
+    #[inline]
+    fn enter(&mut self, node: usize, edges: Range<usize>) {
+        self.entered_count += 1;
+        self.low_links[node] = self.entered_count;
+        self.path.push(Frame {
+            node: node as u32,
+            edges: edges.start as u32..edges.end as u32,
             is_root: true,
-        }
-    };
-    for root in roots {
-        if low[root] == 0 {
-            path.push(enter(root, &mut low));
-        }
-        'descend: while let Some(visit) = path.last_mut() {
-            let state: usize = visit.state as usize;
-            while visit.next < visit.end {
-                if let Some(successor) = target(visit.next as usize) {
-                    if low[successor] == 0 {
-                        path.push(enter(successor, &mut low));
-                        continue 'descend;
-                    }
-                    if low[successor] < low[state] {
-                        low[state] = low[successor];
-                        visit.is_root = false;
-                    }
+        });
+    }
+
+    /// Goes through the edges of the current node, lowering its low link, until one leads to an
+    /// unvisited node. It is `None` if no edge is left.
+    #[inline]
+    fn next_unvisited_successor(
+        &mut self,
+        target_of: impl Fn(usize) -> Option<usize>,
+    ) -> Option<usize> {
+        let frame: &mut Frame = self.path.last_mut()?;
+        let low_links: &mut [u32] = &mut self.low_links;
+        let node = frame.node as usize;
+        while frame.edges.start < frame.edges.end {
+            if let Some(successor) = target_of(frame.edges.start as usize) {
+                // The edge stays first, so the successor's low link is read when the search returns.
+                if low_links[successor] == UNVISITED {
+                    return Some(successor);
                 }
-                visit.next += 1;
+                if low_links[successor] < low_links[node] {
+                    low_links[node] = low_links[successor];
+                    frame.is_root = false;
+                }
             }
-            waiting.push(visit.state);
-            if visit.is_root {
-                let start: usize = waiting
-                    .iter()
-                    .rposition(|&other| low[other as usize] < low[state])
-                    .map_or(0, |last| last + 1);
-                emit(&waiting[start..]);
-                waiting
-                    .drain(start..)
-                    .for_each(|member| low[member as usize] = DONE);
-            }
-            path.pop();
+            frame.edges.start += 1;
+        }
+        None
+    }
+
+    /// Leaves the current node, and emits its component if it is a root.
+    #[inline]
+    fn leave(&mut self, mut emit: impl FnMut(&[u32])) {
+        let Some(frame) = self.path.pop() else {
+            return;
+        };
+        self.waiting.push(frame.node);
+        if !frame.is_root {
+            return;
+        }
+
+        // The waiting nodes of other components were entered before the root, and have lower links.
+        let root_number: u32 = self.low_links[frame.node as usize];
+        let last_outsider: Option<usize> = self
+            .waiting
+            .iter()
+            .rposition(|&node| self.low_links[node as usize] < root_number);
+        let start: usize = last_outsider.map_or(0, |position| position + 1);
+
+        emit(&self.waiting[start..]);
+        for node in self.waiting.drain(start..) {
+            self.low_links[node as usize] = EMITTED;
         }
     }
 }

@@ -1,180 +1,265 @@
-//! Backward searches over the transitions that are positive.
+//! Qualitative reachability: which states reach a set with positive probability, or almost surely.
+//!
+//! These questions depend only on which transitions are positive (Baier and Katoen, *Principles of
+//! Model Checking*, chapter 10). The basic operation is the *attractor* of a set `T` through a set
+//! `C`, the least fixed point
+//!
+//! ```text
+//! μX. T ∪ { s ∈ C | Q choice a of s: a has a successor in X },
+//! ```
+//!
+//! where the [`Quantifier`] `Q` is "some" or "every". With "some" it is the set where
+//! `Pmax(C U T) > 0`, and with "every" the set where `Pmin(C U T) > 0`.
 
-use super::{Graph, entries};
+use std::ops::Range;
+
+use petgraph::visit::{Dfs, GraphBase, GraphRef, IntoNeighbors};
+
+use super::sparse::{Graph, Reversed};
 use crate::{StateSet, complement};
 
+/// How many choices of a state must lead into a set for the state to join it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Quantifier {
+    /// One is enough: the scheduler tries to reach the set.
     SomeChoice,
+    /// All must: the scheduler tries to avoid the set.
     EveryChoice,
 }
 
-/// A graph without the transitions whose function is zero.
+/// A view of a graph that has only the transitions with a positive probability.
 #[derive(Clone, Copy, Debug)]
 pub struct Search<'a> {
+    /// The whole graph.
     pub graph: &'a Graph,
-    /// Indexed by function.
+    /// For each function, whether it counts as positive. The caller decides that, for one valuation or
+    /// for a whole region.
     pub positive: &'a [bool],
 }
 
 impl Search<'_> {
+    /// The states to which `choice` has a positive transition, in increasing order.
     #[inline]
     pub fn successors(&self, choice: usize) -> impl Iterator<Item = usize> + Clone + '_ {
         self.graph
             .row(choice)
-            .filter(|entry| self.positive[entry.1.index()])
-            .map(|entry| entry.0)
+            .filter(|(_, function)| self.positive[function.index()])
+            .map(|(successor, _)| successor)
     }
 
-    /// The states that some scheduler can reach from `sources`.
+    /// The states that some scheduler can reach from `sources`, including those.
     pub fn reachable(&self, sources: impl IntoIterator<Item = usize>) -> StateSet {
-        let mut reached: StateSet = StateSet::with_capacity(self.graph.state_count());
-        let mut stack: Vec<usize> = sources.into_iter().collect();
-        while let Some(state) = stack.pop() {
-            if !reached.put(state) {
-                self.graph
-                    .choices(state)
-                    .for_each(|choice| stack.extend(self.successors(choice)));
-            }
-        }
-        reached
+        let stack: Vec<usize> = sources.into_iter().collect();
+        let visited = StateSet::with_capacity(self.graph.state_count());
+
+        // petgraph's depth-first search keeps its stack on the heap.
+        let mut search = Dfs::from_parts(stack, visited);
+        while search.next(*self).is_some() {}
+        search.discovered
     }
 
-    /// `goal`, and the states of `through` that reach it with positive probability for some or for
-    /// every way of picking `usable` choices. A state with no usable choice never reaches it.
+    /// The attractor of `target` through `through`, as the module defines it.
+    ///
+    /// The quantifier ranges over the choices for which `usable` holds. A state outside `target`
+    /// that has no such choice is never in the result.
     pub fn attract(
         &self,
-        goal: &StateSet,
+        target: &StateSet,
         through: &StateSet,
         quantifier: Quantifier,
         usable: impl Fn(usize) -> bool,
     ) -> StateSet {
-        let backward = self.graph.backward();
-        let mut reached: StateSet = goal.clone();
-        let mut queue: Vec<u32> = goal.ones().map(|state| state as u32).collect();
-        let counting: bool =
+        let reversed: &Reversed = self.graph.reversed();
+        let mut attractor: StateSet = target.clone();
+
+        // In a Markov chain the quantifiers agree, and nothing need be recorded about choices.
+        let needs_every_choice: bool =
             quantifier == Quantifier::EveryChoice && !self.graph.is_deterministic();
-        let mut entering: StateSet = StateSet::with_capacity(if counting {
-            self.graph.choice_count()
-        } else {
-            0
-        });
+        // The choices that are known to have a successor in the attractor.
+        let mut entering_choices = StateSet::new();
+        if needs_every_choice {
+            entering_choices.grow(self.graph.choice_count());
+        }
+
+        // A breadth-first search backwards from the target.
+        let mut queue: Vec<u32> = target.ones().map(|state| state as u32).collect();
         let mut next: usize = 0;
-        while let Some(&state) = queue.get(next) {
+        while let Some(&successor) = queue.get(next) {
             next += 1;
-            for (choice, function) in entries(&backward.by_column, state as usize) {
-                let owner: usize = backward
-                    .owners
-                    .get(choice)
-                    .map_or(choice, |&owner| owner as usize);
-                if reached[owner]
-                    || !through[owner]
-                    || !self.positive[function.index()]
-                    || !usable(choice)
-                {
+            for (choice, function) in reversed.incoming(successor as usize) {
+                let state: usize = reversed.state_of(choice);
+                let may_join: bool = !attractor[state] && through[state];
+                if !may_join || !self.positive[function.index()] || !usable(choice) {
                     continue;
                 }
-                if counting
-                    && (entering.put(choice)
-                        || self
-                            .graph
-                            .choices(owner)
-                            .any(|other| !entering[other] && usable(other)))
-                {
-                    continue;
+                if needs_every_choice {
+                    let was_known: bool = entering_choices.put(choice);
+                    let mut choices: Range<usize> = self.graph.choices(state);
+                    if was_known || choices.any(|other| !entering_choices[other] && usable(other)) {
+                        continue;
+                    }
                 }
-                reached.insert(owner);
-                queue.push(owner as u32);
+                attractor.insert(state);
+                queue.push(state as u32);
             }
         }
-        reached
+        attractor
     }
 
-    /// Like [`Search::attract`], for transitions that may be missing unless they are `certain`: a usable choice
-    /// counts if it is `enough` by itself, if a certain transition leads into the set, or if all transitions do.
+    /// An attractor that is valid whichever of the uncertain transitions are present.
+    ///
+    /// Here `self.positive` marks the functions that may be positive, and `certain` those that always
+    /// are. A choice *enters* the set if it is `usable` and one of these holds:
+    ///
+    /// - it has a certain transition into the set;
+    /// - all its transitions lead into the set, since one of them must be present;
+    /// - `always_enters` holds for it.
+    ///
+    /// A state of `through` joins the set if some or every choice enters it. Unlike in
+    /// [`Search::attract`], "every" includes the choices that are not usable.
     pub fn attract_regardless(
         &self,
-        goal: &StateSet,
+        target: &StateSet,
         through: &StateSet,
         quantifier: Quantifier,
         certain: &[bool],
         usable: impl Fn(usize) -> bool,
-        enough: impl Fn(usize) -> bool,
+        always_enters: impl Fn(usize) -> bool,
     ) -> StateSet {
-        let (graph, backward) = (self.graph, self.graph.backward());
-        let mut outside: Vec<usize> = (0..graph.choice_count())
+        let reversed: &Reversed = self.graph.reversed();
+        let all_choices: Range<usize> = 0..self.graph.choice_count();
+        let mut attractor: StateSet = target.clone();
+
+        // For each choice, how many of its successors are not yet in the attractor.
+        let mut successors_outside: Vec<usize> = all_choices
+            .clone()
             .map(|choice| self.successors(choice).count())
             .collect();
-        let needed = |state: usize| {
-            if quantifier == Quantifier::SomeChoice {
-                1
-            } else {
-                graph.choices(state).len()
-            }
-        };
-        let mut missing: Vec<usize> = (0..graph.state_count()).map(needed).collect();
-        let mut reached: StateSet = goal.clone();
-        let mut entered: Vec<usize> = goal.ones().collect();
-        let mut counting: Vec<usize> = (0..graph.choice_count())
-            .filter(|&choice| enough(choice))
+        // For each state, how many more of its choices must enter the attractor.
+        let mut choices_needed: Vec<usize> = (0..self.graph.state_count())
+            .map(|state| match quantifier {
+                Quantifier::SomeChoice => 1,
+                Quantifier::EveryChoice => self.graph.choices(state).len(),
+            })
             .collect();
-        let mut counted: StateSet = StateSet::with_capacity(graph.choice_count());
-        while !entered.is_empty() || !counting.is_empty() {
-            for state in entered.drain(..) {
-                for (choice, function) in entries(&backward.by_column, state)
-                    .filter(|entry| self.positive[entry.1.index()])
-                {
-                    outside[choice] -= 1;
-                    counting.extend(
-                        (outside[choice] == 0 || certain[function.index()]).then_some(choice),
-                    );
+
+        let mut counted_choices = StateSet::with_capacity(all_choices.len());
+        let mut new_states: Vec<usize> = target.ones().collect();
+        let mut new_choices: Vec<usize> = all_choices
+            .filter(|&choice| always_enters(choice))
+            .collect();
+        while !new_states.is_empty() || !new_choices.is_empty() {
+            // States that have joined make choices enter.
+            for successor in new_states.drain(..) {
+                for (choice, function) in reversed.incoming(successor) {
+                    if !self.positive[function.index()] {
+                        continue;
+                    }
+                    successors_outside[choice] -= 1;
+                    if successors_outside[choice] == 0 || certain[function.index()] {
+                        new_choices.push(choice);
+                    }
                 }
             }
-            for choice in counting
-                .drain(..)
-                .filter(|&choice| !counted.put(choice) && usable(choice))
-            {
-                let owner: usize = backward
-                    .owners
-                    .get(choice)
-                    .map_or(choice, |&owner| owner as usize);
-                missing[owner] = missing[owner].saturating_sub(1);
-                if missing[owner] == 0 && through[owner] && !reached.put(owner) {
-                    entered.push(owner);
+
+            // Choices that enter make states join.
+            for choice in new_choices.drain(..) {
+                let was_counted: bool = counted_choices.put(choice);
+                if was_counted || !usable(choice) {
+                    continue;
+                }
+                let state: usize = reversed.state_of(choice);
+                choices_needed[state] = choices_needed[state].saturating_sub(1);
+                if choices_needed[state] == 0 && through[state] && !attractor[state] {
+                    attractor.insert(state);
+                    new_states.push(state);
                 }
             }
         }
-        reached
+        attractor
     }
 
-    /// The states where some scheduler of `usable` choices reaches `goal` surely, staying in `through`.
+    /// The states where `Pmax(through U target) = 1`, for schedulers that take only `usable` choices.
+    ///
+    /// The candidates are at first the states that can reach the target at all. Each round removes
+    /// those that cannot avoid leaving the candidates, and then those that can no longer reach the
+    /// target without the risk of entering a removed state.
     pub fn almost_surely(
         &self,
-        goal: &StateSet,
+        target: &StateSet,
         through: &StateSet,
         usable: impl Fn(usize) -> bool,
     ) -> StateSet {
-        let mut hopeful: StateSet = self.attract(goal, through, Quantifier::SomeChoice, &usable);
+        let mut candidates: StateSet =
+            self.attract(target, through, Quantifier::SomeChoice, &usable);
         loop {
-            let mut undecided: StateSet = hopeful.clone();
-            undecided.difference_with(goal);
-            let lost: StateSet = self.attract(
-                &complement(&hopeful),
+            let mut undecided: StateSet = candidates.clone();
+            undecided.difference_with(target);
+            let removed: StateSet = self.attract(
+                &complement(&candidates),
                 &undecided,
                 Quantifier::EveryChoice,
                 &usable,
             );
+
+            // A Markov chain has no choices to give up, so one round is enough.
             if self.graph.is_deterministic() {
-                return complement(&lost);
+                return complement(&removed);
             }
-            undecided.difference_with(&lost);
-            let safe = |choice: usize| {
-                usable(choice) && self.successors(choice).all(|successor| !lost[successor])
-            };
-            hopeful = self.attract(goal, &undecided, Quantifier::SomeChoice, safe);
-            if hopeful.count_ones(..) == lost.count_zeroes(..) {
-                return hopeful;
+
+            undecided.difference_with(&removed);
+            candidates = self.attract(target, &undecided, Quantifier::SomeChoice, |choice| {
+                usable(choice) && self.successors(choice).all(|successor| !removed[successor])
+            });
+
+            // It is a fixed point if every state that was not removed is still a candidate.
+            if candidates.count_ones(..) == removed.count_zeroes(..) {
+                return candidates;
             }
         }
+    }
+}
+
+// petgraph's traversals see a `Search` as a directed graph on the states.
+
+impl GraphBase for Search<'_> {
+    /// A state.
+    type NodeId = usize;
+    /// A transition.
+    type EdgeId = usize;
+}
+
+impl GraphRef for Search<'_> {}
+
+impl<'a> IntoNeighbors for Search<'a> {
+    type Neighbors = StateSuccessors<'a>;
+
+    #[inline]
+    fn neighbors(self, state: usize) -> StateSuccessors<'a> {
+        StateSuccessors {
+            search: self,
+            transitions: self.graph.transitions(self.graph.choices(state)),
+        }
+    }
+}
+
+/// An iterator over the successors of all choices of one state. A successor may repeat.
+pub struct StateSuccessors<'a> {
+    /// The graph, and which of its transitions count.
+    search: Search<'a>,
+    /// The transitions that have not been looked at yet.
+    transitions: Range<usize>,
+}
+
+impl Iterator for StateSuccessors<'_> {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let Search { graph, positive } = self.search;
+        let transition: usize = self
+            .transitions
+            .find(|&transition| positive[graph.functions()[transition].index()])?;
+        Some(graph.targets()[transition] as usize)
     }
 }

@@ -1,0 +1,84 @@
+//! The nodes of the expression graph in which functions of the parameters are stored.
+
+use crate::Rational;
+
+/// The position of a function in its [`FunctionTable`](crate::FunctionTable).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct FunctionId(pub u32);
+
+impl FunctionId {
+    /// The constant 0, which is the first function of every table.
+    pub const ZERO: FunctionId = FunctionId(0);
+    /// The constant 1, which is the second function of every table.
+    pub const ONE: FunctionId = FunctionId(1);
+
+    /// The index into a list that has an element for each function of the table.
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The outermost operation of a function. Its operands, called *parts*, have smaller ids.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    /// A number.
+    Constant(Rational),
+    /// The parameter with this index.
+    Parameter(u32),
+    /// `constant + Σ coefficient · term`.
+    Sum {
+        /// The summand that does not depend on the parameters.
+        constant: Rational,
+        /// Distinct terms in increasing order, each with its non-zero coefficient. There is at least
+        /// one, and none is a constant or a sum.
+        terms: Box<[(FunctionId, Rational)]>,
+    },
+    /// `Π factor ^ exponent`, with distinct factors in increasing order and non-zero exponents. No
+    /// factor is a constant or a product, except in a function that divides by the constant 0.
+    Product(Box<[(FunctionId, i32)]>),
+    /// The root of a function, with this degree. It is undefined where the function is negative.
+    Root(FunctionId, u32),
+    /// The absolute value of a function.
+    Abs(FunctionId),
+}
+
+impl Node {
+    /// The direct operands of this node.
+    pub fn parts(&self) -> impl Iterator<Item = FunctionId> {
+        // At most one of the three is filled. Chaining them gives one iterator type for all nodes.
+        let mut sum_terms: &[(FunctionId, Rational)] = &[];
+        let mut product_factors: &[(FunctionId, i32)] = &[];
+        let mut only_argument: Option<FunctionId> = None;
+        match self {
+            Node::Constant(_) | Node::Parameter(_) => {}
+            Node::Sum { terms, .. } => sum_terms = terms,
+            Node::Product(factors) => product_factors = factors,
+            Node::Root(argument, _) | Node::Abs(argument) => only_argument = Some(*argument),
+        }
+
+        let terms = sum_terms.iter().map(|(term, _)| *term);
+        let factors = product_factors.iter().map(|(factor, _)| *factor);
+        terms.chain(factors).chain(only_argument)
+    }
+}
+
+/// Sorts `entries` by key, and merges those with equal keys into the first of them. `merge` gets the
+/// value that is kept, and one that is removed.
+pub fn merge_equal<K: Ord, V>(entries: &mut Vec<(K, V)>, merge: impl Fn(&mut V, &V)) {
+    entries.sort_by(|(left, _), (right, _)| left.cmp(right));
+    entries.dedup_by(|(key, value), (kept_key, kept_value)| {
+        let is_duplicate: bool = key == kept_key;
+        if is_duplicate {
+            merge(kept_value, value);
+        }
+        is_duplicate
+    });
+}
+
+/// Brings a linear combination into canonical form: its terms sorted and distinct, and no
+/// coefficient 0.
+pub fn collect_terms<K: Ord>(terms: &mut Vec<(K, Rational)>) {
+    merge_equal(terms, |coefficient, other| *coefficient += other);
+    terms.retain(|(_, coefficient)| !coefficient.is_zero());
+}

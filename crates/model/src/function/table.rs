@@ -1,0 +1,367 @@
+//! The table of distinct functions of the parameters, and the arithmetic on them.
+//!
+//! Functions are hash-consed: an operation brings its result into the normal form that [`Node`]
+//! describes, and reuses the id of an equal node. Equal ids therefore mean equal functions. The
+//! converse can fail, because products of sums stay factored. `(1-p)^9` is never multiplied out, so
+//! it is evaluated without cancellation.
+//!
+//! The parts of a function have smaller ids than the function. So one pass in the order of the ids
+//! evaluates the table, without recursion.
+
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use super::{FunctionId, Node, collect_terms, merge_equal};
+use crate::{Rational, number};
+
+/// The bits that [`FunctionTable::growth`] assumes for the value of a parameter.
+const PARAMETER_BITS: u64 = 64;
+
+/// A growing set of functions of the parameters. An id stays valid for ever, and in clones.
+#[derive(Clone, Debug)]
+pub struct FunctionTable {
+    /// The node of each function, at the position of its id.
+    nodes: IndexSet<Node, FxBuildHasher>,
+    /// [`FunctionTable::growth`] for each function.
+    growths: Vec<u64>,
+    /// The results of earlier calls of [`FunctionTable::add`], with the smaller operand first.
+    known_sums: FxHashMap<(FunctionId, FunctionId), FunctionId>,
+    /// The same for [`FunctionTable::multiply`].
+    known_products: FxHashMap<(FunctionId, FunctionId), FunctionId>,
+}
+
+impl Default for FunctionTable {
+    /// The table that has only [`FunctionId::ZERO`] and [`FunctionId::ONE`].
+    fn default() -> FunctionTable {
+        let constants = [
+            Node::Constant(Rational::ZERO),
+            Node::Constant(Rational::ONE),
+        ];
+        FunctionTable {
+            nodes: IndexSet::from_iter(constants),
+            growths: vec![0, 0],
+            known_sums: FxHashMap::default(),
+            known_products: FxHashMap::default(),
+        }
+    }
+}
+
+impl FunctionTable {
+    /// The number of functions.
+    pub fn count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// The ids of the present functions, in increasing order. The table may grow meanwhile.
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = FunctionId> + ExactSizeIterator + use<> {
+        (0..self.count() as u32).map(FunctionId)
+    }
+
+    /// The outermost operation of a function.
+    pub fn node(&self, id: FunctionId) -> &Node {
+        &self.nodes[id.index()]
+    }
+
+    /// The value of a function whose node is a constant.
+    pub fn as_constant(&self, id: FunctionId) -> Option<&Rational> {
+        match self.node(id) {
+            Node::Constant(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// Each of `functions` once, in increasing order.
+    pub fn distinct<'a>(
+        &self,
+        functions: impl IntoIterator<Item = &'a FunctionId>,
+    ) -> Vec<FunctionId> {
+        let mut occurs = vec![false; self.count()];
+        functions
+            .into_iter()
+            .for_each(|function| occurs[function.index()] = true);
+        self.ids()
+            .filter(|function| occurs[function.index()])
+            .collect()
+    }
+
+    /// For each function, whether it counts as positive at a graph-preserving valuation: that is
+    /// every function but the constants `<= 0`.
+    pub fn generically_positive(&self) -> Vec<bool> {
+        self.ids()
+            .map(|id| match self.as_constant(id) {
+                Some(value) => *value > Rational::ZERO,
+                None => true,
+            })
+            .collect()
+    }
+
+    /// An estimate of the bits in the exact value of a function, if each parameter takes 64 bits.
+    /// Callers refuse functions that grow too much, since their evaluation would not end in time.
+    pub fn growth(&self, function: FunctionId) -> u64 {
+        self.growths[function.index()]
+    }
+
+    /// The constant function with this value.
+    pub fn constant(&mut self, value: Rational) -> FunctionId {
+        self.intern(Node::Constant(value))
+    }
+
+    /// The function whose value is that of the parameter with this index.
+    pub fn parameter(&mut self, index: usize) -> FunctionId {
+        self.intern(Node::Parameter(index as u32))
+    }
+
+    /// `left + right`. The result is cached, since building a model repeats the same few sums.
+    #[inline]
+    pub fn add(&mut self, left: FunctionId, right: FunctionId) -> FunctionId {
+        let smaller: FunctionId = left.min(right);
+        let larger: FunctionId = left.max(right);
+        if smaller == FunctionId::ZERO {
+            return larger;
+        }
+        if let Some(&known) = self.known_sums.get(&(smaller, larger)) {
+            return known;
+        }
+        let sum: FunctionId = self.sum([left, right]);
+        self.known_sums.insert((smaller, larger), sum);
+        sum
+    }
+
+    /// `left · right`. The result is cached, like that of [`FunctionTable::add`].
+    #[inline]
+    pub fn multiply(&mut self, left: FunctionId, right: FunctionId) -> FunctionId {
+        // 0 and 1 have the smallest ids, so only the smaller operand need be compared with them.
+        let smaller: FunctionId = left.min(right);
+        let larger: FunctionId = left.max(right);
+        match smaller {
+            FunctionId::ZERO => FunctionId::ZERO,
+            FunctionId::ONE => larger,
+            _ => match self.known_products.get(&(smaller, larger)) {
+                Some(&known) => known,
+                None => self.multiply_and_cache(smaller, larger),
+            },
+        }
+    }
+
+    /// The rare case of [`FunctionTable::multiply`], kept apart so that the common one is inlined.
+    #[cold]
+    fn multiply_and_cache(&mut self, smaller: FunctionId, larger: FunctionId) -> FunctionId {
+        let product: FunctionId = self.product(&[(smaller, 1), (larger, 1)]);
+        self.known_products.insert((smaller, larger), product);
+        product
+    }
+
+    /// `left - right`.
+    pub fn subtract(&mut self, left: FunctionId, right: FunctionId) -> FunctionId {
+        self.linear(
+            Rational::ZERO,
+            [(left, Rational::ONE), (right, Rational::NEG_ONE)],
+        )
+    }
+
+    /// `dividend / divisor`.
+    pub fn divide(&mut self, dividend: FunctionId, divisor: FunctionId) -> FunctionId {
+        self.product(&[(dividend, 1), (divisor, -1)])
+    }
+
+    /// `factor · function`.
+    pub fn scale(&mut self, function: FunctionId, factor: Rational) -> FunctionId {
+        self.linear(Rational::ZERO, [(function, factor)])
+    }
+
+    /// The sum of all `summands`.
+    pub fn sum(&mut self, summands: impl IntoIterator<Item = FunctionId>) -> FunctionId {
+        let terms = summands.into_iter().map(|summand| (summand, Rational::ONE));
+        self.linear(Rational::ZERO, terms)
+    }
+
+    /// `constant + Σ coefficient · function`, over the pairs `(function, coefficient)` of `summands`.
+    pub fn linear(
+        &mut self,
+        mut constant: Rational,
+        summands: impl IntoIterator<Item = (FunctionId, Rational)>,
+    ) -> FunctionId {
+        // Constants and nested sums are flattened into this sum.
+        let mut terms: Vec<(FunctionId, Rational)> = Vec::new();
+        for (function, coefficient) in summands {
+            match self.node(function) {
+                Node::Constant(value) => constant += value * coefficient,
+                Node::Sum {
+                    constant: inner_constant,
+                    terms: inner_terms,
+                } => {
+                    constant += inner_constant * &coefficient;
+                    terms.reserve(inner_terms.len());
+                    for (term, inner_coefficient) in inner_terms {
+                        terms.push((*term, inner_coefficient * &coefficient));
+                    }
+                }
+                _ => terms.push((function, coefficient)),
+            }
+        }
+        collect_terms(&mut terms);
+
+        match terms.as_slice() {
+            [] => self.constant(constant),
+            [(term, coefficient)] if constant.is_zero() && coefficient.is_one() => *term,
+            _ => self.intern(Node::Sum {
+                constant,
+                terms: terms.into(),
+            }),
+        }
+    }
+
+    /// `Π function ^ exponent`, over the pairs `(function, exponent)` of `powers`.
+    ///
+    /// Equal factors cancel, so `p / p` is 1. A negative power of the constant 0 stays in the table,
+    /// as a function that is undefined everywhere.
+    pub fn product(&mut self, powers: &[(FunctionId, i32)]) -> FunctionId {
+        // Constant factors move into `coefficient`, and nested products are flattened.
+        let mut coefficient = Rational::ONE;
+        let mut factors: Vec<(FunctionId, i32)> = Vec::new();
+        for &(mut base, exponent) in powers {
+            if let Some((term, multiple)) = self.as_multiple(base) {
+                coefficient *= multiple.pow(exponent as isize);
+                base = term;
+            }
+            match self.node(base) {
+                Node::Constant(value) if exponent >= 0 || !value.is_zero() => {
+                    coefficient *= value.pow(exponent as isize);
+                }
+                // Flattening 1 / (1/0) would give 0, so a division by zero stays nested.
+                Node::Product(inner) if !divides_by_zero(inner) => {
+                    for &(factor, inner_exponent) in inner {
+                        factors.push((factor, inner_exponent.saturating_mul(exponent)));
+                    }
+                }
+                _ => factors.push((base, exponent)),
+            }
+        }
+        merge_equal(&mut factors, |exponent, other| {
+            *exponent = exponent.saturating_add(*other)
+        });
+        factors.retain(|&(_, exponent)| exponent != 0);
+
+        let monomial: FunctionId = match factors.as_slice() {
+            [] => FunctionId::ONE,
+            [(factor, 1)] => *factor,
+            _ => self.intern(Node::Product(factors.into())),
+        };
+        self.scale(monomial, coefficient)
+    }
+
+    /// The term and its coefficient, if `function` is a constant multiple of one term.
+    fn as_multiple(&self, function: FunctionId) -> Option<(FunctionId, &Rational)> {
+        let Node::Sum { constant, terms } = self.node(function) else {
+            return None;
+        };
+        match &**terms {
+            [(term, coefficient)] if constant.is_zero() => Some((*term, coefficient)),
+            _ => None,
+        }
+    }
+
+    /// `argument ^ (1 / degree)`.
+    pub fn root(&mut self, argument: FunctionId, degree: u32) -> FunctionId {
+        if degree == 1 {
+            return argument;
+        }
+        self.intern(Node::Root(argument, degree))
+    }
+
+    /// `|argument|`.
+    pub fn abs(&mut self, argument: FunctionId) -> FunctionId {
+        match self.node(argument) {
+            Node::Constant(value) => self.constant(value.clone().max(-value)),
+            // The first coefficient is made positive, so that |a| and |-a| get the same id.
+            Node::Sum { terms, .. } if terms[0].1 < Rational::ZERO => {
+                let negated: FunctionId = self.scale(argument, Rational::NEG_ONE);
+                self.intern(Node::Abs(negated))
+            }
+            _ => self.intern(Node::Abs(argument)),
+        }
+    }
+
+    /// The id of a node in normal form. The node is added if it is new.
+    fn intern(&mut self, node: Node) -> FunctionId {
+        let (index, is_new) = self.nodes.insert_full(node);
+        if is_new {
+            let node: &Node = &self.nodes[index];
+            debug_assert!(node.parts().all(|part| part.index() < index));
+            self.growths.push(self.growth_of_node(node));
+        }
+        FunctionId(index as u32)
+    }
+
+    /// [`FunctionTable::growth`] for a node whose parts are in the table. A sum counts as much as its
+    /// largest summand, and a product as much as all its factors together.
+    fn growth_of_node(&self, node: &Node) -> u64 {
+        match node {
+            Node::Constant(value) => bits(value),
+            Node::Parameter(_) => PARAMETER_BITS,
+            Node::Sum { constant, terms } => {
+                let mut largest: u64 = bits(constant);
+                for (term, coefficient) in terms {
+                    // A coefficient of 1 has one bit, and adds none to its term.
+                    largest = largest.max(self.growth(*term).saturating_add(bits(coefficient) - 1));
+                }
+                largest
+            }
+            Node::Product(factors) => {
+                let mut total: u64 = 0;
+                for &(factor, exponent) in factors {
+                    let repeats = u64::from(exponent.unsigned_abs());
+                    total = total.saturating_add(self.growth(factor).saturating_mul(repeats));
+                }
+                total
+            }
+            Node::Root(argument, _) | Node::Abs(argument) => {
+                self.growth(*argument).max(PARAMETER_BITS)
+            }
+        }
+    }
+}
+
+/// Whether a product has the constant 0 as a factor, which it can only have as a divisor.
+fn divides_by_zero(factors: &[(FunctionId, i32)]) -> bool {
+    factors
+        .iter()
+        .any(|&(factor, _)| factor == FunctionId::ZERO)
+}
+
+/// The bits of a rational, not counting the leading 1 that every denominator has.
+fn bits(value: &Rational) -> u64 {
+    number::size(value) as u64 - 1
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::number::ratio;
+
+    #[test]
+    fn equal_functions_share_an_id() {
+        let mut table = FunctionTable::default();
+        let (p, q) = (table.parameter(0), table.parameter(1));
+        let rest = table.subtract(FunctionId::ONE, p);
+        assert_eq!(table.add(p, rest), FunctionId::ONE);
+        let half = table.scale(p, ratio(1, 2));
+        let product = table.multiply(half, q);
+        assert_eq!(table.divide(product, q), half);
+    }
+
+    #[test]
+    fn division_by_zero_stays_undefined() {
+        let mut table = FunctionTable::default();
+        let undefined = table.divide(FunctionId::ONE, FunctionId::ZERO);
+        let again = table.divide(FunctionId::ONE, undefined);
+        assert!(
+            table
+                .select([again])
+                .enclose(&table, &[])
+                .pop()
+                .unwrap()
+                .is_none()
+        );
+    }
+}

@@ -1,0 +1,288 @@
+//! The states, choices and transitions of a model, as a sparse matrix.
+//!
+//! A state has one or more *choices*; in a Markov chain it has exactly one. A choice is a row of the
+//! matrix. Its entries are *transitions*, each with a successor state and the id of the function that
+//! gives its probability. Choices are numbered consecutively through all states, and transitions
+//! through all choices.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use sprs::CsMatI;
+
+use crate::{FunctionId, FunctionTable, Stop};
+
+/// The most states, choices or transitions that a graph can have. They are numbered in 32 bits, and
+/// the highest values are left free for algorithms to use as markers.
+pub const MAX_COUNT: usize = u32::MAX as usize - 16;
+
+/// A compressed sparse matrix with a row for each choice and a column for each state.
+type Matrix = CsMatI<FunctionId, u32, u32>;
+
+/// The transition structure of a Markov chain or an MDP. It is made by a [`GraphBuilder`].
+#[derive(Clone, Debug)]
+pub struct Graph {
+    /// The first choice of each state, followed by the number of choices.
+    choice_starts: Vec<u32>,
+    /// The transitions, stored by row.
+    matrix: Matrix,
+    /// The initial states.
+    initial: Vec<u32>,
+    /// Computed when a backward search first needs it.
+    reversed: OnceLock<Reversed>,
+}
+
+impl Graph {
+    /// The number of states.
+    #[inline]
+    pub fn state_count(&self) -> usize {
+        self.choice_starts.len() - 1
+    }
+
+    /// The number of choices of all states together.
+    pub fn choice_count(&self) -> usize {
+        self.matrix.rows()
+    }
+
+    /// The number of transitions of all choices together.
+    pub fn transition_count(&self) -> usize {
+        self.matrix.nnz()
+    }
+
+    /// The initial states.
+    pub fn initial(&self) -> &[u32] {
+        &self.initial
+    }
+
+    /// Whether every state has exactly one choice, which then has the number of its state.
+    pub fn is_deterministic(&self) -> bool {
+        self.choice_count() == self.state_count()
+    }
+
+    /// The choices of a state.
+    #[inline]
+    pub fn choices(&self, state: usize) -> Range<usize> {
+        self.choice_starts[state] as usize..self.choice_starts[state + 1] as usize
+    }
+
+    /// The transitions of consecutive choices, as indices into [`Graph::targets`] and
+    /// [`Graph::functions`].
+    #[inline]
+    pub fn transitions(&self, choices: Range<usize>) -> Range<usize> {
+        let starts: &[u32] = self.matrix.indptr().into_raw_storage();
+        starts[choices.start] as usize..starts[choices.end] as usize
+    }
+
+    /// The successor state of each transition.
+    #[inline]
+    pub fn targets(&self) -> &[u32] {
+        self.matrix.indices()
+    }
+
+    /// The probability of each transition.
+    #[inline]
+    pub fn functions(&self) -> &[FunctionId] {
+        self.matrix.data()
+    }
+
+    /// The successors of a choice in increasing order, each with its probability.
+    #[inline]
+    pub fn row(
+        &self,
+        choice: usize,
+    ) -> impl ExactSizeIterator<Item = (usize, FunctionId)> + Clone + '_ {
+        entries(&self.matrix, choice)
+    }
+
+    /// The states with a transition to `state`, once for each of their choices that has one.
+    pub fn predecessors(&self, state: usize) -> impl Iterator<Item = usize> + '_ {
+        let reversed: &Reversed = self.reversed();
+        reversed
+            .incoming(state)
+            .map(|(choice, _)| reversed.state_of(choice))
+    }
+
+    /// Turns a value for each state into a list with a value for each choice: that of its state.
+    pub fn for_each_choice<T>(&self, value_of_state: impl Fn(usize) -> T) -> Vec<T> {
+        let mut values: Vec<T> = Vec::with_capacity(self.choice_count());
+        for state in 0..self.state_count() {
+            values.extend(self.choices(state).map(|_| value_of_state(state)));
+        }
+        values
+    }
+
+    /// A copy with other probabilities. `replacement` gets the number of each transition and its
+    /// present function, in order.
+    pub fn with_functions(
+        &self,
+        mut replacement: impl FnMut(usize, FunctionId) -> FunctionId,
+    ) -> Graph {
+        let mut matrix: Matrix = self.matrix.clone();
+        for (transition, function) in matrix.data_mut().iter_mut().enumerate() {
+            *function = replacement(transition, *function);
+        }
+        Graph {
+            choice_starts: self.choice_starts.clone(),
+            matrix,
+            initial: self.initial.clone(),
+            reversed: OnceLock::new(),
+        }
+    }
+
+    /// A copy with other initial states.
+    pub fn with_initial(&self, initial: Vec<u32>) -> Graph {
+        Graph {
+            initial,
+            ..self.clone()
+        }
+    }
+
+    /// The transitions by their successors. The first call computes them.
+    pub(super) fn reversed(&self) -> &Reversed {
+        self.reversed.get_or_init(|| {
+            let choice_states: Vec<u32> = if self.is_deterministic() {
+                Vec::new()
+            } else {
+                self.for_each_choice(|state| state as u32)
+            };
+            Reversed {
+                by_column: self.matrix.to_csc(),
+                choice_states,
+            }
+        })
+    }
+}
+
+/// What a backward search needs: the transitions into each state, and the state of each choice.
+#[derive(Clone, Debug)]
+pub(super) struct Reversed {
+    /// The matrix of the graph, stored by column.
+    by_column: Matrix,
+    /// The state of each choice. It is empty for a Markov chain, where the two numbers are equal.
+    choice_states: Vec<u32>,
+}
+
+impl Reversed {
+    /// The choices with a transition to `state`, each with the probability of that transition.
+    #[inline]
+    pub(super) fn incoming(&self, state: usize) -> impl Iterator<Item = (usize, FunctionId)> + '_ {
+        entries(&self.by_column, state)
+    }
+
+    /// The state to which `choice` belongs.
+    #[inline]
+    pub(super) fn state_of(&self, choice: usize) -> usize {
+        match self.choice_states.get(choice) {
+            Some(&state) => state as usize,
+            None => choice,
+        }
+    }
+}
+
+/// The entries of one row of a matrix that is stored by row, or of one column of a matrix that is
+/// stored by column.
+#[inline]
+fn entries(
+    matrix: &Matrix,
+    line: usize,
+) -> impl ExactSizeIterator<Item = (usize, FunctionId)> + Clone + '_ {
+    let starts: &[u32] = matrix.indptr().into_raw_storage();
+    let range = starts[line] as usize..starts[line + 1] as usize;
+    let indices = matrix.indices()[range.clone()]
+        .iter()
+        .map(|&index| index as usize);
+    indices.zip(matrix.data()[range].iter().copied())
+}
+
+/// Collects a [`Graph`] state by state: push the choices of state 0, end that state, and so on.
+#[derive(Debug)]
+pub struct GraphBuilder {
+    /// The first choice of each state, up to and including the current one.
+    choice_starts: Vec<u32>,
+    /// The first transition of each choice, followed by the number of transitions.
+    row_starts: Vec<u32>,
+    /// The successor of each transition.
+    targets: Vec<u32>,
+    /// The probability of each transition.
+    functions: Vec<FunctionId>,
+}
+
+impl Default for GraphBuilder {
+    fn default() -> GraphBuilder {
+        GraphBuilder {
+            choice_starts: vec![0],
+            row_starts: vec![0],
+            targets: Vec::new(),
+            functions: Vec::new(),
+        }
+    }
+}
+
+impl GraphBuilder {
+    /// The number of states that have been ended, which is also the number of the current state.
+    pub fn state_count(&self) -> usize {
+        self.choice_starts.len() - 1
+    }
+
+    /// The number of transitions so far.
+    pub fn transition_count(&self) -> usize {
+        self.targets.len()
+    }
+
+    /// Adds a choice to the current state, and empties `row`. Its pairs of a successor and a
+    /// probability may come in any order. The probabilities of equal successors are added.
+    #[inline]
+    pub fn push_choice(&mut self, row: &mut Vec<(u32, FunctionId)>, table: &mut FunctionTable) {
+        if row.len() > 1 {
+            row.sort_unstable_by_key(|&(successor, _)| successor);
+            row.dedup_by(
+                |(successor, probability), (kept_successor, kept_probability)| {
+                    let is_duplicate: bool = successor == kept_successor;
+                    if is_duplicate {
+                        *kept_probability = table.add(*kept_probability, *probability);
+                    }
+                    is_duplicate
+                },
+            );
+        }
+        self.push_distinct(row.drain(..));
+    }
+
+    /// Adds a choice whose successors are already distinct and in increasing order.
+    #[inline]
+    pub fn push_distinct(&mut self, row: impl IntoIterator<Item = (u32, FunctionId)>) {
+        for (successor, probability) in row {
+            self.targets.push(successor);
+            self.functions.push(probability);
+        }
+        self.row_starts.push(self.targets.len() as u32);
+    }
+
+    /// Ends the current state, which must have a choice. Further choices belong to the next state.
+    #[inline]
+    pub fn end_state(&mut self) {
+        self.choice_starts.push(self.row_starts.len() as u32 - 1);
+    }
+
+    /// Fails if there are more than [`MAX_COUNT`] transitions.
+    pub fn check_size(&self) -> Result<(), Stop> {
+        if self.targets.len() > MAX_COUNT {
+            return Err(Stop::TooLarge(format!(
+                "the model has more than {MAX_COUNT} transitions"
+            )));
+        }
+        Ok(())
+    }
+
+    /// The graph with these initial states. They, and all successors, must have been ended.
+    pub fn finish(self, initial: Vec<u32>) -> Graph {
+        let choice_count: usize = self.row_starts.len() - 1;
+        let shape: (usize, usize) = (choice_count, self.state_count());
+        Graph {
+            choice_starts: self.choice_starts,
+            matrix: Matrix::new(shape, self.row_starts, self.targets, self.functions),
+            initial,
+            reversed: OnceLock::new(),
+        }
+    }
+}

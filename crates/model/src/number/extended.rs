@@ -1,0 +1,38 @@
+//! Rationals extended by positive infinity, which an expected reward can be.
+
+use std::fmt;
+
+use super::{Rational, format, to_f64};
+
+/// A rational or positive infinity. Infinity compares as greater than every rational.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Extended {
+    /// A rational.
+    Finite(Rational),
+    /// Positive infinity.
+    Infinite,
+}
+
+impl Extended {
+    /// A double near this value, on either side of it.
+    pub fn to_f64(&self) -> f64 {
+        self.finite().map_or(f64::INFINITY, to_f64)
+    }
+
+    /// The value, unless it is infinite.
+    pub fn finite(&self) -> Option<&Rational> {
+        match self {
+            Extended::Finite(value) => Some(value),
+            Extended::Infinite => None,
+        }
+    }
+}
+
+impl fmt::Display for Extended {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Extended::Finite(value) => formatter.write_str(&format(value)),
+            Extended::Infinite => formatter.write_str("inf"),
+        }
+    }
+}

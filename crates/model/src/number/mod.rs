@@ -1,0 +1,16 @@
+//! Exact rational numbers: reading, printing, rounding, and conversion to and from doubles.
+
+mod convert;
+mod extended;
+mod field;
+mod rational;
+#[cfg(test)]
+mod tests;
+mod text;
+
+pub use convert::{from_f64, from_f64_shortest, is_beyond_doubles, to_f64, to_f64_towards};
+pub use extended::Extended;
+pub use field::Field;
+pub(crate) use rational::binary_exponent;
+pub use rational::{Rational, ratio, round_places, round_significant, size};
+pub use text::{format, parse};

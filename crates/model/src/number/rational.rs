@@ -1,0 +1,56 @@
+//! The type of rationals, their size, and rounding to decimals.
+
+use dashu_base::{Abs, BitTest};
+use dashu_int::IBig;
+
+use crate::Side;
+
+/// A rational number of any size, always in lowest terms.
+pub type Rational = dashu_ratio::RBig;
+
+/// The rational `numerator / denominator`. The denominator must not be 0.
+pub fn ratio(numerator: i64, denominator: u64) -> Rational {
+    Rational::from_parts(numerator.into(), denominator.into())
+}
+
+/// The number of bits in the numerator and the denominator together.
+pub fn size(value: &Rational) -> usize {
+    value.numerator().bit_len() + value.denominator().bit_len()
+}
+
+/// An integer `e` with `2^(e-1) < value < 2^(e+1)`, for a positive value.
+pub fn binary_exponent(value: &Rational) -> isize {
+    value.numerator().bit_len() as isize - value.denominator().bit_len() as isize
+}
+
+/// Rounds to `digits` significant decimal digits: towards `side`, or to the nearest without one.
+pub fn round_significant(value: &Rational, digits: u32, side: Option<Side>) -> Rational {
+    if value.is_zero() {
+        return Rational::ZERO;
+    }
+    let magnitude: Rational = value.clone().abs();
+
+    // Find the least n with |value| < 10^n, counting up from an estimate that is too low.
+    let bits = binary_exponent(&magnitude) as f64;
+    let mut whole_digits = ((bits - 1.0) * 2f64.log10()).floor() as isize;
+    while magnitude >= power_of_ten(whole_digits) {
+        whole_digits += 1;
+    }
+    round_places(value, digits as isize - whole_digits, side)
+}
+
+/// Rounds to a multiple of `10^-places`: towards `side`, or to the nearest without one.
+pub fn round_places(value: &Rational, places: isize, side: Option<Side>) -> Rational {
+    let scale: Rational = power_of_ten(places);
+    let scaled: Rational = value * &scale;
+    let whole: IBig = match side {
+        Some(Side::Lower) => scaled.floor(),
+        Some(Side::Upper) => scaled.ceil(),
+        None => scaled.round(),
+    };
+    Rational::from(whole) / scale
+}
+
+fn power_of_ten(exponent: isize) -> Rational {
+    Rational::from(10u8).pow(exponent)
+}

@@ -1,0 +1,59 @@
+//! The limits and tuning constants of this crate.
+//!
+//! The checker uses the same code as the searches. So a tighter limit or a lower precision can make
+//! it reject a certificate that it accepted before.
+
+use std::time::Duration;
+
+/// How many cheap steps a loop takes between two checks of its budget. Reading the clock takes as
+/// long as a few such steps, and this many take well under a second.
+pub const STEPS_PER_BUDGET_CHECK: usize = 1024;
+
+/// The largest decimal exponent in a number that is read. A short text such as `1e999999999` would
+/// otherwise fill the memory.
+pub const MAX_DECIMAL_EXPONENT: u64 = 100_000;
+
+/// The number of bits to which an irrational root is enclosed: far more than a double has.
+pub const ROOT_PRECISION: usize = 128;
+
+/// The highest degree of a root or a power that is computed with exact integers. The integer root
+/// of a higher degree would take seconds, so each step of such a root or power is rounded instead.
+pub const MAX_EXACT_DEGREE: u32 = 200;
+
+/// The significant decimal digits that those rounded steps keep. They amount to 166 bits, which is
+/// more than [`ROOT_PRECISION`].
+pub const ROOT_DIGITS: u32 = 50;
+
+/// The steps of Newton's method for a root of high degree. Each about doubles the number of correct
+/// digits, of which the first guess has about twelve.
+pub const NEWTON_STEPS: usize = 3;
+
+/// The terms of the series for a logarithm. Each term is at most a ninth of the one before, so it
+/// adds almost one decimal digit.
+pub const LOGARITHM_TERMS: u32 = 30;
+
+/// The significant decimal digits to which each step of that series is rounded: a few more than the
+/// terms provide.
+pub const LOGARITHM_DIGITS: u32 = 32;
+
+/// The most products of two terms in one multiplication of polynomials. An expansion can grow
+/// exponentially with the size of a function, so it must give up somewhere.
+pub const MAX_POLYNOMIAL_TERMS: usize = 20_000;
+
+/// The highest exponent in an expanded polynomial, for the same reason.
+pub const MAX_POLYNOMIAL_DEGREE: u32 = 200;
+
+/// The most absolute values in one sum whose signs are treated as separate cases. Each one doubles
+/// the work.
+pub const MAX_SIGN_CASES: usize = 4;
+
+/// How long steps run in one mode, parallel or sequential, before the modes are compared. It is
+/// longer than the time slices in which a busy machine hands out its cores.
+pub const SHARING_ROUND: Duration = Duration::from_millis(20);
+
+/// The slower mode runs in one of this many rounds, because the load of the machine may change.
+pub const ROUNDS_PER_TRIAL: usize = 12;
+
+/// The factor by which the timings of a mode are discounted after each of its rounds, so that
+/// recent rounds count most.
+pub const TIMING_DISCOUNT: f64 = 0.7;
