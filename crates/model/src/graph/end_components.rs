@@ -1,115 +1,192 @@
-//! Maximal end components: sets of states in which a scheduler can stay for ever.
+//! Maximal end components (MECs) of an MDP.
+//!
+//! An *end component* is a set of states, each with at least one choice whose successors all lie in
+//! the set, such that these choices connect the set strongly. A scheduler can stay in it for ever.
+//!
+//! The algorithm is the usual refinement (Baier and Katoen, *Principles of Model Checking*,
+//! chapter 10). From a candidate set, remove the choices that can leave it and the states that have
+//! no choice left, until none remain to be removed. If the rest is strongly connected, it is a MEC.
+//! Otherwise each of its strongly connected components (SCCs) is a new candidate.
 
-use petgraph::algo::kosaraju_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
-use super::Search;
+use super::{Search, components_of};
 
-/// The maximal end components that `usable` choices form within `states`.
+/// The MECs of the sub-MDP that has only `states` and the choices for which `usable` holds.
+///
+/// The states of each MEC keep the order that they have in `states`.
 pub fn maximal_end_components(
     search: Search<'_>,
     states: &[u32],
     usable: impl Fn(usize) -> bool,
 ) -> Vec<Vec<u32>> {
-    let mut found: Vec<Vec<u32>> = Vec::new();
+    let mut end_components: Vec<Vec<u32>> = Vec::new();
     let mut candidates: Vec<Vec<u32>> = vec![states.to_vec()];
     while let Some(candidate) = candidates.pop() {
-        let (survivors, graph) = staying_part(search, &candidate, &usable);
-        if survivors.is_empty() {
-            continue;
-        }
-        let components: Vec<Vec<NodeIndex>> = kosaraju_scc(&graph);
-        if components.len() == 1 {
-            found.push(survivors);
-        } else {
-            let cyclic = components
-                .into_iter()
-                .filter(|nodes| nodes.len() > 1 || graph.contains_edge(nodes[0], nodes[0]));
-            candidates.extend(
-                cyclic.map(|nodes| nodes.iter().map(|node| survivors[node.index()]).collect()),
-            );
-        }
+        let mut sub_mdp = SubMdp::new(search, &candidate, &usable);
+        sub_mdp.remove_dead_ends();
+
+        let remaining_count: usize = sub_mdp.remaining_nodes().count();
+        sub_mdp.for_each_cyclic_component(|nodes| {
+            let component: Vec<u32> = states_in_order(nodes, &candidate);
+            if component.len() == remaining_count {
+                end_components.push(component);
+            } else {
+                candidates.push(component);
+            }
+        });
     }
-    found
+    end_components
 }
 
-/// The largest subset in which every state has a choice that stays inside, and the graph of those choices.
-fn staying_part(
-    search: Search<'_>,
-    states: &[u32],
-    usable: impl Fn(usize) -> bool,
-) -> (Vec<u32>, DiGraph<(), ()>) {
-    let place: FxHashMap<usize, u32> = states
-        .iter()
-        .zip(0..)
-        .map(|(&state, place)| (state as usize, place))
-        .collect();
-    let mut owners: Vec<u32> = Vec::new();
-    let mut entering: Vec<(u32, u32)> = Vec::new();
-    let mut staying: Vec<u32> = vec![0; states.len()];
-    for (owner, &state) in states.iter().enumerate() {
-        for choice in search
-            .graph
-            .choices(state as usize)
-            .filter(|&choice| usable(choice))
-        {
-            if search
-                .successors(choice)
-                .all(|successor| place.contains_key(&successor))
-            {
-                entering.extend(
-                    search
-                        .successors(choice)
-                        .map(|successor| (place[&successor], owners.len() as u32)),
-                );
-                owners.push(owner as u32);
-                staying[owner] += 1;
-            }
-        }
+/// The states at the positions `nodes` of `candidate`, in the order of the candidate.
+fn states_in_order(nodes: &[u32], candidate: &[u32]) -> Vec<u32> {
+    let mut states: Vec<u32> = nodes.to_vec();
+    states.sort_unstable();
+    for entry in &mut states {
+        *entry = candidate[*entry as usize];
     }
-    entering.sort_unstable();
-    let mut leaves: Vec<bool> = vec![false; owners.len()];
-    let mut removed: Vec<u32> = (0..states.len() as u32)
-        .filter(|&place| staying[place as usize] == 0)
-        .collect();
-    while let Some(gone) = removed.pop() {
-        let first: usize = entering.partition_point(|edge| edge.0 < gone);
-        for &(_, choice) in entering[first..].iter().take_while(|edge| edge.0 == gone) {
-            if !std::mem::replace(&mut leaves[choice as usize], true) {
-                let owner: u32 = owners[choice as usize];
-                staying[owner as usize] -= 1;
-                if staying[owner as usize] == 0 {
-                    removed.push(owner);
+    states
+}
+
+/// A candidate set with the choices that stay inside it. A *node* is the position of a state in the
+/// candidate, and the choices are numbered anew, so the work does not depend on the size of the model.
+struct SubMdp {
+    /// The transitions of the choices, grouped by the node that they leave.
+    edges: Vec<Edge>,
+    /// The first edge of each node, followed by the number of edges.
+    edge_starts: Vec<u32>,
+    /// The node of each choice.
+    choice_nodes: Vec<u32>,
+    /// For each choice, whether it was removed.
+    is_removed: Vec<bool>,
+    /// For each node, how many of its choices remain. A node with none counts as removed.
+    remaining_choices: Vec<u32>,
+}
+
+/// A transition of a [`SubMdp`]. Edges are ordered by their successors.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Edge {
+    /// The node at which it ends.
+    successor: u32,
+    /// The choice to which it belongs.
+    choice: u32,
+}
+
+impl SubMdp {
+    /// Collects the usable choices of `states` that have all their successors among `states`.
+    fn new(search: Search<'_>, states: &[u32], usable: impl Fn(usize) -> bool) -> SubMdp {
+        let node_of: FxHashMap<usize, u32> = states
+            .iter()
+            .map(|&state| state as usize)
+            .zip(0..)
+            .collect();
+        let mut sub_mdp = SubMdp {
+            edges: Vec::new(),
+            edge_starts: vec![0],
+            choice_nodes: Vec::new(),
+            is_removed: Vec::new(),
+            remaining_choices: vec![0; states.len()],
+        };
+        for (node, &state) in states.iter().enumerate() {
+            for choice in search.graph.choices(state as usize) {
+                let successors = search.successors(choice);
+                if usable(choice)
+                    && successors
+                        .clone()
+                        .all(|successor| node_of.contains_key(&successor))
+                {
+                    sub_mdp.push_choice(node, successors.map(|successor| node_of[&successor]));
+                }
+            }
+            sub_mdp.edge_starts.push(sub_mdp.edges.len() as u32);
+        }
+        sub_mdp
+    }
+
+    /// Adds a choice of `node`, with these nodes as its successors.
+    fn push_choice(&mut self, node: usize, successors: impl Iterator<Item = u32>) {
+        let choice = self.choice_nodes.len() as u32;
+        self.edges
+            .extend(successors.map(|successor| Edge { successor, choice }));
+        self.choice_nodes.push(node as u32);
+        self.is_removed.push(false);
+        self.remaining_choices[node] += 1;
+    }
+
+    /// Removes every choice that leads to a node without choices, until there is no such choice.
+    fn remove_dead_ends(&mut self) {
+        let mut dead_ends: Vec<u32> = (0..self.remaining_choices.len() as u32)
+            .filter(|&node| self.remaining_choices[node as usize] == 0)
+            .collect();
+        if dead_ends.is_empty() {
+            return;
+        }
+
+        // After sorting, the edges into one node lie next to each other.
+        let mut incoming: Vec<Edge> = self.edges.clone();
+        incoming.sort_unstable();
+
+        while let Some(dead_end) = dead_ends.pop() {
+            let first: usize = incoming.partition_point(|edge| edge.successor < dead_end);
+            for edge in incoming[first..]
+                .iter()
+                .take_while(|edge| edge.successor == dead_end)
+            {
+                let choice = edge.choice as usize;
+                if self.is_removed[choice] {
+                    continue;
+                }
+                self.is_removed[choice] = true;
+
+                let node: u32 = self.choice_nodes[choice];
+                self.remaining_choices[node as usize] -= 1;
+                if self.remaining_choices[node as usize] == 0 {
+                    dead_ends.push(node);
                 }
             }
         }
     }
-    let mut graph: DiGraph<(), ()> = DiGraph::new();
-    let nodes: Vec<NodeIndex> = staying
-        .iter()
-        .map(|&count| {
-            if count > 0 {
-                graph.add_node(())
-            } else {
-                NodeIndex::end()
-            }
-        })
-        .collect();
-    for &(successor, choice) in entering.iter().filter(|edge| !leaves[edge.1 as usize]) {
-        graph.add_edge(
-            nodes[owners[choice as usize] as usize],
-            nodes[successor as usize],
-            (),
+
+    /// The nodes that still have a choice.
+    fn remaining_nodes(&self) -> impl Iterator<Item = usize> {
+        (0..self.remaining_choices.len()).filter(|&node| self.remaining_choices[node] > 0)
+    }
+
+    /// The edges that leave `node`, including those of removed choices.
+    fn edges_of(&self, node: usize) -> Range<usize> {
+        self.edge_starts[node] as usize..self.edge_starts[node + 1] as usize
+    }
+
+    /// The node at which an edge ends, unless its choice was removed.
+    fn target_of(&self, edge: usize) -> Option<usize> {
+        let Edge { successor, choice } = self.edges[edge];
+        if self.is_removed[choice as usize] {
+            return None;
+        }
+        Some(successor as usize)
+    }
+
+    /// Calls `emit` with the nodes of each SCC of the remaining choices, except for single nodes that
+    /// cannot stay where they are.
+    fn for_each_cyclic_component(&self, mut emit: impl FnMut(&[u32])) {
+        components_of(
+            self.remaining_choices.len(),
+            self.remaining_nodes(),
+            |node| self.edges_of(node),
+            |edge| self.target_of(edge),
+            |nodes| {
+                if nodes.len() > 1 || self.has_self_loop(nodes[0] as usize) {
+                    emit(nodes);
+                }
+            },
         );
     }
-    (
-        states
-            .iter()
-            .zip(&staying)
-            .filter(|entry| *entry.1 > 0)
-            .map(|entry| *entry.0)
-            .collect(),
-        graph,
-    )
+
+    fn has_self_loop(&self, node: usize) -> bool {
+        self.edges_of(node)
+            .any(|edge| self.target_of(edge) == Some(node))
+    }
 }
