@@ -1,38 +1,47 @@
-//! One query's value and derivatives at many valuations, by the solver of its family.
+//! The value of any query, and its derivatives, at many valuations.
+//!
+//! A valuation is given by its *weights*: the value of each of the model's functions there. The
+//! derivatives are taken by those functions, and the caller applies the chain rule to get those by
+//! the parameters. This module only hands each call to the evaluator of the query's property class.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionTable, Interval, Side, Stop, Tape};
 use parasyn_problem::{PropertyClass, Query};
 
+use crate::failure::Unsolved;
 use crate::long_run::{GainEvaluator, GainWorkspace};
-use crate::policy::evaluator::{BellmanEvaluator, BellmanWorkspace, Reading};
-use crate::policy::options::Unsolved;
-use crate::system::equation_system::Reduction;
+use crate::policy::{BellmanEvaluator, BellmanWorkspace, Reading};
+use crate::system::Reduction;
 use crate::transient::{TransientEvaluator, TransientWorkspace};
 
-/// What threads share.
+/// Evaluates one query. Threads may share it, if each has its own [`Workspace`].
 #[derive(Debug)]
 pub struct Evaluator(Kind);
 
 #[derive(Debug)]
 enum Kind {
+    /// For an unbounded probability or reward.
     Bellman(BellmanEvaluator),
+    /// For a query with a time bound or many steps.
     Transient(Box<TransientEvaluator>),
+    /// For a long-run average.
     Gain(GainEvaluator),
 }
 
-/// One thread's last solution, which is its start for the next.
+/// One thread's last solution, from which derivatives are taken and the next solve starts.
 #[derive(Clone, Debug, Default)]
 pub struct Workspace {
-    /// The other families use it for a tail, or for the way into their classes.
+    /// A transient query also uses this for its terminal values, and a long-run query for the
+    /// probabilities of reaching its end components.
     bellman: BellmanWorkspace,
     transient: TransientWorkspace,
     gain: GainWorkspace,
 }
 
 impl Evaluator {
+    /// An evaluator for any query whose functions are those of `table`.
     pub fn new(query: &Query, table: &FunctionTable, budget: &Budget) -> Result<Evaluator, Stop> {
-        Ok(Evaluator(match query.property_class() {
+        let kind: Kind = match query.property_class() {
             PropertyClass::Plain => Kind::Bellman(BellmanEvaluator::for_values(
                 query.unfolded(budget)?,
                 table,
@@ -42,37 +51,41 @@ impl Evaluator {
                 Kind::Transient(Box::new(TransientEvaluator::new(query, table, budget)))
             }
             PropertyClass::LongRun => Kind::Gain(GainEvaluator::new(query, table, budget)),
-        }))
+        };
+        Ok(Evaluator(kind))
     }
 
-    /// Like [`Evaluator::new`], but fails if a time bound is out of reach at both ends of a box and in its middle.
+    /// Like [`Evaluator::new`], but fails early if a time bound takes too many steps at each of
+    /// three points of a box: its lowest corner, its highest corner and its centre.
     pub fn within(
         query: &Query,
         table: &FunctionTable,
         ranges: &[Interval],
         budget: &Budget,
     ) -> Result<Evaluator, Stop> {
-        let evaluator: Evaluator = Evaluator::new(query, table, budget)?;
-        if let Kind::Transient(transient) = &evaluator.0 {
-            let (tape, mut weights): (Tape, Vec<f64>) = (Tape::new(table), Vec::new());
-            let mut at = |share: f64| {
-                let value = |range: &Interval| {
-                    (1.0 - share) * to_f64(&range.lower) + share * to_f64(&range.upper)
-                };
-                tape.evaluate(
-                    &ranges.iter().map(value).collect::<Vec<f64>>(),
-                    &mut weights,
-                );
-                transient.require_affordable(&weights)
-            };
-            at(0.0).or_else(|_| at(1.0)).or_else(|_| at(0.5))?;
+        let evaluator = Evaluator::new(query, table, budget)?;
+        let Kind::Transient(transient) = &evaluator.0 else {
+            return Ok(evaluator);
+        };
+
+        let tape = Tape::new(table);
+        let mut weights: Vec<f64> = Vec::new();
+        let mut feasibility: Result<(), Stop> = Ok(());
+        for share in [0.0, 1.0, 0.5] {
+            tape.evaluate(&point_on_diagonal(ranges, share), &mut weights);
+            feasibility = transient.require_feasible(&weights);
+            if feasibility.is_ok() {
+                break;
+            }
         }
+        feasibility?;
         Ok(evaluator)
     }
 
-    /// For a direct query whose optimal choices are wanted. Its rewards may be negative.
+    /// For an unbounded query whose optimal choices are wanted, from [`Workspace::choice`]. Its
+    /// rewards may be negative.
     pub fn for_policies(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
-        let reduction: Reduction = Reduction {
+        let reduction = Reduction {
             collapse: false,
             reused: true,
             keep_decisions: true,
@@ -82,9 +95,10 @@ impl Evaluator {
         )))
     }
 
-    /// For a direct query that rewards every step, so that each state keeps a node whose visits can be read.
+    /// For an unbounded query whose visits are wanted, from [`Workspace::visits`]. It must reward
+    /// every step, so that no two states share a node.
     pub fn for_visits(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
-        let reduction: Reduction = Reduction {
+        let reduction = Reduction {
             collapse: false,
             reused: false,
             keep_decisions: false,
@@ -94,6 +108,7 @@ impl Evaluator {
         )))
     }
 
+    /// The query that is solved. A small step bound has been unfolded in it.
     pub fn query(&self) -> &Query {
         match &self.0 {
             Kind::Bellman(evaluator) => &evaluator.query,
@@ -102,7 +117,8 @@ impl Evaluator {
         }
     }
 
-    /// The value in the initial state that is furthest to `worst`. `weights` are indexed by function.
+    /// The value of the initial state in which it lies furthest to `worst`, with a relative error
+    /// of about `tolerance`.
     pub fn evaluate(
         &self,
         workspace: &mut Workspace,
@@ -117,27 +133,29 @@ impl Evaluator {
         } = workspace;
         let value: f64 = match &self.0 {
             Kind::Bellman(evaluator) => {
-                return evaluator.evaluate(bellman, weights, worst, tolerance);
+                return Ok(evaluator.evaluate(bellman, weights, worst, tolerance)?);
             }
             Kind::Transient(evaluator) => {
-                evaluator.evaluate((transient, bellman), weights, worst, tolerance)?
+                evaluator.evaluate(transient, bellman, weights, worst, tolerance)?
             }
             Kind::Gain(evaluator) => {
-                evaluator.evaluate((gain, bellman), weights, worst, tolerance)?
+                evaluator.evaluate(gain, bellman, weights, worst, tolerance)?
             }
         };
-        let value: f64 = value.clamp(0.0, self.query().extreme(Side::Upper));
         if value.is_nan() {
-            Err(Unsolved::NotConverged)
-        } else {
-            Ok(Reading {
-                value,
-                complement: 1.0 - value,
-            })
+            return Err(Unsolved::NotConverged);
         }
+
+        // Rounding may have taken a probability slightly out of its range.
+        let value: f64 = value.clamp(0.0, self.query().extreme(Side::Upper));
+        Ok(Reading {
+            value,
+            complement: 1.0 - value,
+        })
     }
 
-    /// Adds `factor` times the derivatives of the last reading's value, by function, to `adjoints`.
+    /// Adds `factor` times the derivative of the last reading's value by each function to that
+    /// function's entry of `adjoints`. The weights must be those of that reading.
     pub fn add_derivatives(
         &self,
         workspace: &mut Workspace,
@@ -155,16 +173,25 @@ impl Evaluator {
                 evaluator.add_derivatives(bellman, weights, factor, adjoints)
             }
             Kind::Transient(evaluator) => {
-                evaluator.add_derivatives((transient, bellman), weights, factor, adjoints)
+                evaluator.add_derivatives(transient, bellman, weights, factor, adjoints)
             }
             Kind::Gain(evaluator) => {
-                evaluator.add_derivatives((gain, bellman), weights, factor, adjoints)
+                evaluator.add_derivatives(gain, bellman, weights, factor, adjoints)
             }
         }
     }
 }
 
+/// The point that lies this share of the way from a box's lowest corner to its highest.
+fn point_on_diagonal(ranges: &[Interval], share: f64) -> Vec<f64> {
+    ranges
+        .iter()
+        .map(|range| (1.0 - share) * to_f64(&range.lower) + share * to_f64(&range.upper))
+        .collect()
+}
+
 impl Workspace {
+    /// A workspace whose solves obey `budget`, and not that of the evaluator.
     pub fn under(budget: &Budget) -> Workspace {
         Workspace {
             bellman: BellmanWorkspace::under(budget),
@@ -172,12 +199,12 @@ impl Workspace {
         }
     }
 
-    /// The choice that the last solution takes in a state of an evaluator made for policies.
+    /// The choice that the last solution of an [`Evaluator::for_policies`] takes in a state.
     pub fn choice(&self, state: usize) -> Option<usize> {
         self.bellman.choice(state)
     }
 
-    /// The expected visits to a state, once an evaluator made for visits has taken derivatives.
+    /// The expected visits to a state, once an [`Evaluator::for_visits`] has taken derivatives.
     pub fn visits(&self, state: usize) -> f64 {
         self.bellman.visits(state)
     }

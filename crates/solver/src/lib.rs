@@ -2,9 +2,25 @@
 //!
 //! Internal to parasyn: no stable API. Nothing here is trusted: a wrong result costs an answer,
 //! never its soundness.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `system` | Turns a query into Bellman equations, sorted by strongly connected components (SCCs) |
+//! | `linear` | Solves `x = b + P x`, by elimination or by BiCGStab |
+//! | `policy` | Policy iteration, and with it values, gradients and proofs at one valuation |
+//! | `boxes` | What a method for a box of valuations is asked, and what it answers |
+//! | `lifting` | Constant bounds over a box, by parameter lifting |
+//! | `taylor` | Polynomial bounds over a box |
+//! | `transient` | Time-bounded and step-bounded queries |
+//! | `long_run` | Long-run averages |
+//! | `reductions` | Proposes bisimulation quotients and big-step transformations |
+//!
+//! A *weight* is the value of one of the model's functions at a valuation. A slice of weights is
+//! always indexed by function.
 
 mod boxes;
 mod evaluator;
+mod failure;
 mod lifting;
 mod linear;
 mod long_run;
@@ -12,24 +28,21 @@ mod methods;
 mod mixing;
 mod policy;
 mod reductions;
+mod settings;
 mod system;
 mod taylor;
+#[cfg(test)]
+mod testing;
 mod transient;
 
-pub use boxes::method::{BoxMethod, BoxNotes, Wanted};
-pub use boxes::parent_bounds::{Estimate, ParentBounds};
-pub use boxes::task::{BoxBound, BoxTask};
+pub use boxes::{BoxBound, BoxMethod, BoxNotes, BoxTask, Estimate, ParentBounds, Wanted};
 pub use evaluator::{Evaluator, Workspace};
-pub use lifting::solver::LiftedSolver;
-pub use linear::shape::is_mostly_acyclic;
-pub use long_run::GainBounds;
-pub use long_run::bias::ClosedClass;
+pub use failure::Unsolved;
+pub use lifting::LiftedSolver;
+pub use long_run::{ClosedClass, GainBounds};
 pub use methods::{box_methods, lifting_cost};
 pub use mixing::best_mixture;
-pub use policy::evaluator::Reading;
-pub use policy::exact::chain_values;
-pub use policy::options::{ROUGH_TOLERANCE, Unsolved};
-pub use policy::proofs::ProofSolver;
-pub use reductions::big_steps::with_big_steps;
-pub use reductions::bisimulation::bisimulation_classes;
-pub use system::equation_system::{EquationSystem, Reduction};
+pub use policy::{ProofSolver, Reading, chain_values};
+pub use reductions::{bisimulation_classes, is_mostly_acyclic, with_big_steps};
+pub use settings::ROUGH_TOLERANCE;
+pub use system::{EquationSystem, Reduction};

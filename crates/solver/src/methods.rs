@@ -1,19 +1,17 @@
-//! The list of box methods.
+//! Which methods bound a query over a box of valuations, for each property class.
 
 use parasyn_model::{Budget, FunctionTable, Graph};
 use parasyn_problem::{Domain, PropertyClass, Query};
 
-use crate::boxes::method::{BoxMethod, Wanted};
-use crate::lifting::solver::LiftedSolver;
+use crate::boxes::{BoxMethod, Wanted};
+use crate::lifting::LiftedSolver;
 use crate::long_run::GainBounds;
-use crate::taylor::PolynomialSolver;
-use crate::taylor::rising_degree::RisingDegree;
+use crate::settings::methods::COST_OF_A_FUNCTION;
+use crate::taylor::{ModelMethod, UnboundedMethod};
 use crate::transient::TransientBounds;
 
-/// Enclosing one function over a box costs about as much as this many transitions.
-const COST_OF_A_FUNCTION: usize = 30;
-
-/// The methods that apply to a query, in the order in which to try them. A plain one must be unfolded.
+/// The methods that apply to a query, in the order in which to try them on a box of `domain`. A
+/// plain query must have no step bound left.
 pub fn box_methods<'a>(
     query: &Query,
     table: &'a FunctionTable,
@@ -21,31 +19,41 @@ pub fn box_methods<'a>(
     wanted: Wanted,
     budget: &'a Budget,
 ) -> Vec<Box<dyn BoxMethod + 'a>> {
-    let size: usize = lifting_cost(&query.graph, table);
+    let lifting_cost: usize = lifting_cost(&query.graph, table);
+    tracing::debug!(
+        class = ?query.property_class(),
+        states = query.graph.state_count(),
+        transitions = query.graph.transition_count(),
+        ?wanted,
+        "preparing bounds over boxes"
+    );
+
     match query.property_class() {
-        // Plain lifting also takes roots, absolute values and exact ties.
+        // The second method also takes roots and absolute values, and can settle exact ties.
         PropertyClass::Plain => vec![
-            Box::new(PolynomialSolver::new(query, table, domain, wanted, budget)),
+            Box::new(UnboundedMethod::new(query, table, domain, wanted, budget)),
             Box::new(LiftedSolver::new(query, table, domain, budget)),
         ],
         PropertyClass::Transient => {
-            vec![Box::new(RisingDegree {
-                expander: TransientBounds::new(query, table, domain, budget),
+            let bounds = TransientBounds::new(query, table, domain, budget);
+            vec![Box::new(ModelMethod {
+                bounds,
                 wanted,
-                size,
+                lifting_cost,
             })]
         }
         PropertyClass::LongRun => {
-            vec![Box::new(RisingDegree {
-                expander: GainBounds::new(query, table, domain, budget),
+            let bounds = GainBounds::new(query, table, domain, budget);
+            vec![Box::new(ModelMethod {
+                bounds,
                 wanted,
-                size,
+                lifting_cost,
             })]
         }
     }
 }
 
-/// What one lifting costs, in transitions.
+/// What parameter lifting costs on one box, in units of the work for one transition.
 pub fn lifting_cost(graph: &Graph, table: &FunctionTable) -> usize {
     graph.transition_count() + COST_OF_A_FUNCTION * table.count()
 }

@@ -1,110 +1,178 @@
-//! The linear program behind a mixture of policies, in exact arithmetic, since bounds are often met only just.
+//! The linear program that finds the best mixture of some policies.
 //!
-//! The least `t >= 0` with `Σ share · column <= bound + t · scale` has the dual: the greatest `y - w · bound` with
-//! `y <= w · column` for each column, `w · scale <= 1` and `y, w >= 0`. The origin is feasible there, so the simplex
-//! method needs one phase. Bland's rule keeps it from cycling.
+//! Policy `j` has a *column* `c_j` of costs, with one entry for each bound. The mixture should meet
+//! the bounds `b`, each relaxed by `t` times its scale `s`, for the least `t`:
+//!
+//! ```text
+//! primal:  min t          with  Σ x_j c_j ≤ b + t s,   Σ x_j ≥ 1,   x, t ≥ 0
+//! dual:    max y - w · b  with  y ≤ w · c_j for all j,   w · s ≤ 1,   w, y ≥ 0
+//! ```
+//!
+//! The simplex method solves the dual, whose origin is feasible, so that one phase is enough.
+//! Bland's rule keeps it from cycling. All arithmetic is exact, since bounds are often only just met.
 
 use parasyn_model::Rational;
 
-/// Each basic variable, and last the objective, is its row's last entry plus the others times the non-basic variables.
-struct Dictionary {
-    rows: Vec<Vec<Rational>>,
-    /// The weights come first, then `y`, then the slack of each column and of the scale.
-    basic: Vec<usize>,
-    non_basic: Vec<usize>,
-}
-
-/// The share of each column and the weight of each bound; `None` if no `t` will do. No column has a negative entry.
+/// The primal's shares `x`, and the dual's weights `w`. `None` if no `t` makes the primal feasible.
+/// No column may have a negative entry.
 pub fn best_mixture(
     columns: &[Vec<Rational>],
     bounds: &[Rational],
     scales: &[Rational],
 ) -> Option<[Vec<Rational>; 2]> {
-    let count: usize = bounds.len();
-    let negated = |entries: &[Rational]| {
-        entries
-            .iter()
-            .map(|entry| -entry)
-            .collect::<Vec<Rational>>()
-    };
-    let row = |weights: Vec<Rational>, y: i8, constant: i8| {
-        [weights, vec![y.into(), constant.into()]].concat()
-    };
-    let mut rows: Vec<Vec<Rational>> = columns
-        .iter()
-        .map(|column| row(column.clone(), -1, 0))
-        .collect();
-    rows.extend([row(negated(scales), 0, 1), row(negated(bounds), 1, 0)]);
-    let basic: Vec<usize> = (count + 1..count + rows.len()).collect();
-    let mut dictionary: Dictionary = Dictionary {
-        rows,
-        basic,
-        non_basic: (0..=count).collect(),
-    };
-    dictionary.maximise()?;
+    let mut dictionary = Dictionary::of_dual(columns, bounds, scales);
+    if dictionary.maximise() == Outcome::Unbounded {
+        return None;
+    }
 
-    let Dictionary {
-        rows,
-        basic,
-        non_basic,
-    } = &dictionary;
-    let value = |variable: usize| {
-        basic
-            .iter()
-            .position(|&each| each == variable)
-            .map(|row| rows[row][count + 1].clone())
-    };
-    let price = |variable: usize| {
-        non_basic
-            .iter()
-            .position(|&each| each == variable)
-            .map(|column| -&rows[basic.len()][column])
-    };
+    // The share of a column is the shadow price of its constraint in the dual.
+    let first_slack: usize = bounds.len() + 1;
     let shares: Vec<Rational> = (0..columns.len())
-        .map(|column| price(count + 1 + column).unwrap_or_default())
+        .map(|column| dictionary.shadow_price(first_slack + column))
         .collect();
-    // They add up to at least 1, and less of each costs no more.
+
+    // The shares add up to at least 1. Costs are not negative, so scaling them down does no harm.
     let total: Rational = shares.iter().fold(Rational::ZERO, |sum, share| sum + share);
-    Some([
-        shares.iter().map(|share| share / &total).collect(),
-        (0..count)
-            .map(|weight| value(weight).unwrap_or_default())
-            .collect(),
-    ])
+    let shares: Vec<Rational> = shares.iter().map(|share| share / &total).collect();
+    let weights: Vec<Rational> = (0..bounds.len())
+        .map(|weight| dictionary.value(weight))
+        .collect();
+    Some([shares, weights])
+}
+
+/// How the simplex method ended.
+#[derive(PartialEq, Eq)]
+enum Outcome {
+    Optimal,
+    Unbounded,
+}
+
+/// A simplex dictionary. The variables are numbered: first the weights `w`, then `y`, then the
+/// slack variables of the columns' constraints, and last that of `w · s ≤ 1`.
+struct Dictionary {
+    /// One row for each basic variable, and a last one for the objective. A row holds a coefficient
+    /// for each non-basic variable, and then a constant.
+    rows: Vec<Vec<Rational>>,
+    /// The variable that each row defines.
+    basic: Vec<usize>,
+    /// The variable that each position in a row refers to.
+    non_basic: Vec<usize>,
 }
 
 impl Dictionary {
-    /// `None` if the objective is unbounded.
-    fn maximise(&mut self) -> Option<()> {
-        let (objective, constant): (usize, usize) = (self.basic.len(), self.non_basic.len());
-        loop {
-            let rising =
-                (0..constant).filter(|&column| self.rows[objective][column] > Rational::ZERO);
-            let Some(entering) = rising.min_by_key(|&column| self.non_basic[column]) else {
-                return Some(());
-            };
-            let limiting = (0..objective).filter(|&row| self.rows[row][entering] < Rational::ZERO);
-            let reach = |row: usize| -&self.rows[row][constant] / &self.rows[row][entering];
-            self.pivot(
-                limiting.min_by_key(|&row| (reach(row), self.basic[row]))?,
-                entering,
-            );
+    /// The dual at its origin, where exactly the slack variables are basic.
+    fn of_dual(columns: &[Vec<Rational>], bounds: &[Rational], scales: &[Rational]) -> Dictionary {
+        // The rows are `w · c_j - y` for each column, `1 - w · s`, and the objective `y - w · b`.
+        let mut rows: Vec<Vec<Rational>> = Vec::new();
+        for column in columns {
+            rows.push(row(
+                column.iter().cloned(),
+                Rational::NEG_ONE,
+                Rational::ZERO,
+            ));
+        }
+        rows.push(row(
+            scales.iter().map(|scale| -scale),
+            Rational::ZERO,
+            Rational::ONE,
+        ));
+        rows.push(row(
+            bounds.iter().map(|bound| -bound),
+            Rational::ONE,
+            Rational::ZERO,
+        ));
+
+        let first_slack: usize = bounds.len() + 1;
+        Dictionary {
+            rows,
+            basic: (first_slack..=first_slack + columns.len()).collect(),
+            non_basic: (0..first_slack).collect(),
         }
     }
 
+    fn objective(&self) -> &[Rational] {
+        &self.rows[self.basic.len()]
+    }
+
+    fn constant(&self, row: usize) -> &Rational {
+        &self.rows[row][self.non_basic.len()]
+    }
+
+    /// A variable's value at the present vertex.
+    fn value(&self, variable: usize) -> Rational {
+        match self.basic.iter().position(|&other| other == variable) {
+            Some(row) => self.constant(row).clone(),
+            None => Rational::ZERO,
+        }
+    }
+
+    /// How fast the objective falls if this variable is raised from its present value.
+    fn shadow_price(&self, variable: usize) -> Rational {
+        match self.non_basic.iter().position(|&other| other == variable) {
+            Some(position) => -&self.objective()[position],
+            None => Rational::ZERO,
+        }
+    }
+
+    /// The simplex method. By Bland's rule, the candidate with the least number is always taken.
+    fn maximise(&mut self) -> Outcome {
+        loop {
+            let entering: Option<usize> = (0..self.non_basic.len())
+                .filter(|&position| self.objective()[position] > Rational::ZERO)
+                .min_by_key(|&position| self.non_basic[position]);
+            let Some(entering) = entering else {
+                return Outcome::Optimal;
+            };
+
+            // The variable that leaves is the first to reach 0 as the entering one rises.
+            let leaving: Option<usize> = (0..self.basic.len())
+                .filter(|&row| self.rows[row][entering] < Rational::ZERO)
+                .min_by_key(|&row| {
+                    (
+                        -self.constant(row) / &self.rows[row][entering],
+                        self.basic[row],
+                    )
+                });
+            let Some(leaving) = leaving else {
+                return Outcome::Unbounded;
+            };
+
+            self.pivot(leaving, entering);
+        }
+    }
+
+    /// Exchanges the basic variable of row `leaving` with the non-basic one at position `entering`.
     fn pivot(&mut self, leaving: usize, entering: usize) {
+        // Solve the row for the entering variable. The leaving one takes over its position.
         let mut solved: Vec<Rational> = std::mem::take(&mut self.rows[leaving]);
         let pivot: Rational = -std::mem::replace(&mut solved[entering], Rational::NEG_ONE);
-        solved.iter_mut().for_each(|entry| *entry /= &pivot);
-        for row in self.rows.iter_mut().filter(|row| !row.is_empty()) {
-            let factor: Rational = std::mem::take(&mut row[entering]);
-            row.iter_mut()
-                .zip(&solved)
-                .for_each(|(entry, term)| *entry += &factor * term);
+        for entry in &mut solved {
+            *entry /= &pivot;
         }
+
+        // Substitute that into all other rows.
+        for (index, row) in self.rows.iter_mut().enumerate() {
+            if index == leaving {
+                continue;
+            }
+            let factor: Rational = std::mem::take(&mut row[entering]);
+            for (entry, term) in row.iter_mut().zip(&solved) {
+                *entry += &factor * term;
+            }
+        }
+
         self.rows[leaving] = solved;
         std::mem::swap(&mut self.basic[leaving], &mut self.non_basic[entering]);
     }
+}
+
+/// A row of the first dictionary, from its coefficients of `w` and of `y`, and its constant.
+fn row(
+    of_weights: impl Iterator<Item = Rational>,
+    of_y: Rational,
+    constant: Rational,
+) -> Vec<Rational> {
+    of_weights.chain([of_y, constant]).collect()
 }
 
 #[cfg(test)]

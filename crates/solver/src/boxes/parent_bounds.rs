@@ -1,48 +1,31 @@
-//! Polynomial bounds over a larger box, which decide the boxes inside it with no further solve.
+//! The polynomial bounds that a box passes on to its parts, which they may decide without a solve.
+//!
+//! Each polynomial is an upper bound on a *signed value*: the value for an upper bound, and the
+//! negated value for a lower one. With both sides known, the value lies in a [`Band`] between them.
+//! If that band is narrow, splitting the box gains more than new polynomials would.
 
 use std::sync::Arc;
 
 use parasyn_model::{Interval, Side};
-use parasyn_problem::proof::{BoxProof, TaylorProof};
-use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Monomials, Offsets, offsets};
+use parasyn_problem::taylor::{BoxPolynomial, Offsets};
 
-use crate::boxes::task::{BoxBound, BoxTask};
+use super::proven_bound::ProvenBound;
+use super::task::{BoxBound, BoxTask};
+use crate::settings::parent_bounds::{
+    FIRST_BACK_OFF, MAX_UNDECIDED_SHARE, NARROW_BAND, SAMPLES, SHARE_OF_ALLOWED_VOLUME,
+};
+use crate::settings::taylor::{FEW_PARTS, MAX_REFINEMENT};
 
-/// The parts of a box in which a polynomial is compared with the threshold. The checker looks at more.
-pub(crate) const MANY_PARTS: usize = 2_000;
-/// The same on a border, where a box that needs more is as well split.
-pub(crate) const FEW_PARTS: usize = 8;
-/// While the two bounds are no further apart than this share of what the value varies in a box, new ones gain little.
-const SHARP: f64 = 0.25;
-/// A few splits often decide a region, and cost less than one polynomial.
-const FIRST_PAUSE: u8 = 3;
-
-/// The points at which the undecided share of a box is estimated.
-const SAMPLES: usize = 64;
-/// Dear bounds are kept if they leave at most this part of what a partition may leave undecided.
-const SHARE_OF_TOLERANCE: f64 = 0.7;
-/// They then serve the smaller boxes on the border, until this share of one lies between them.
-const USED_UP: f64 = 0.75;
-/// No bounds are sought for a finer border than this at once.
-pub(crate) const MAX_REFINEMENT: f64 = 1_000.0;
-
-/// A proof, with what it shows for each initial state: an upper bound on the value times the side's sign.
-#[derive(Debug)]
-pub(crate) struct Enclosing {
-    pub proof: Arc<TaylorProof>,
-    /// `None` where the value is infinite.
-    pub bounds: Vec<Option<BoxPolynomial>>,
-}
-
+/// What is known of one query from the boxes that contain a box.
 #[derive(Clone, Debug)]
 pub struct ParentBounds {
-    /// Indexed by side.
-    pub(crate) known: [Option<Arc<Enclosing>>; 2],
-    /// For how many more splits polynomials are not worth a try.
-    pub(crate) pause: u8,
+    /// The latest bound for each side.
+    known: [Option<Arc<ProvenBound>>; 2],
+    /// How many more splits are to pass before a polynomial is tried.
+    pub(crate) back_off: u8,
     /// Whether new bounds cost as much as very many splits.
     pub(crate) is_expensive: bool,
-    /// Whether the known ones were found good enough for a larger box.
+    /// Whether the known bounds were found good enough to finish a larger box by splits alone.
     pub(crate) is_kept: bool,
 }
 
@@ -50,171 +33,211 @@ impl Default for ParentBounds {
     fn default() -> ParentBounds {
         ParentBounds {
             known: [None, None],
-            pause: FIRST_PAUSE,
+            back_off: FIRST_BACK_OFF,
             is_expensive: false,
             is_kept: false,
         }
     }
 }
 
-impl Enclosing {
-    /// Each cap stands in where there is no curve.
-    pub fn of_capped(proof: &Arc<TaylorProof>, bounds: Vec<CappedBound>) -> Option<Arc<Enclosing>> {
-        let monomials: Arc<Monomials> = Arc::new(Monomials::new(proof.axes.len(), proof.degree)?);
-        let flat = |cap: f64| BoxPolynomial::new(&monomials, &vec![0.0; monomials.count()], cap);
-        let bounds = bounds
-            .into_iter()
-            .map(|bound| Some(bound.curve.unwrap_or_else(|| flat(bound.cap))));
-        Some(Arc::new(Enclosing {
-            proof: Arc::clone(proof),
-            bounds: bounds.collect(),
-        }))
+/// What the known bounds say of a box: the value at its centre, and for each parameter how much the
+/// value varies along it.
+pub type Estimate = (f64, Vec<f64>);
+
+/// The bounds on both sides over one box, in the initial state that is worst for one side.
+pub struct Band {
+    /// The bound on that side's signed value.
+    pub near: BoxPolynomial,
+    /// The bound on the other side's signed value, which is the negation.
+    far: BoxPolynomial,
+}
+
+impl Band {
+    /// The distance between the two bounds at the centre of the box.
+    pub fn width(&self) -> f64 {
+        self.near.coefficients[0] + self.far.coefficients[0]
     }
 
-    /// The bound over the task's box, if that is enough.
-    pub fn decide(&self, task: &BoxTask<'_>, max_parts: usize) -> Option<BoxBound> {
-        let (part, limit): (Offsets, f64) = (self.offsets(task.ranges), task.limit());
-        let value = |bound: &Option<BoxPolynomial>| {
-            bound.as_ref().map_or(f64::INFINITY, |bound| {
-                task.side.sign() * bound.part(&part).maximum(limit, max_parts)
-            })
-        };
-        let values: Vec<f64> = self.bounds.iter().map(value).collect();
-        let suffices: bool = task
-            .starts
-            .suffice(values.iter().map(|value| task.side.sign() * value < limit));
-        suffices.then(|| BoxBound {
-            values,
-            proof: BoxProof::Polynomial(Arc::clone(&self.proof)),
-        })
-    }
+    /// Estimates the share of the box in which the signed threshold `limit` lies within the band.
+    fn undecided_share(&self, limit: f64) -> f64 {
+        let mut random = fastrand::Rng::with_seed(0);
+        let mut undecided: usize = 0;
+        for _ in 0..SAMPLES {
+            // A point is a part of the box with radius 0.
+            let point: Offsets = (0..self.near.monomials.axes)
+                .map(|_| (2.0 * random.f64() - 1.0, 0.0))
+                .collect();
+            let is_decided: bool = self.near.part(&point).coefficients[0] < limit
+                || self.far.part(&point).coefficients[0] < -limit;
+            if !is_decided {
+                undecided += 1;
+            }
+        }
 
-    fn offsets(&self, ranges: &[Interval]) -> Offsets {
-        offsets(&self.proof.axes, &self.proof.ranges, ranges)
-    }
-
-    /// Over a smaller box, for the initial state where it is highest or lowest at the centre.
-    fn outermost(&self, ranges: &[Interval], end: Side) -> Option<BoxPolynomial> {
-        let part: Offsets = self.offsets(ranges);
-        let parts = self
-            .bounds
-            .iter()
-            .map(|bound| Some(bound.as_ref()?.part(&part)));
-        parts.reduce(|first, second| {
-            let (first, second) = (first?, second?);
-            Some(
-                if end.exceeds(&second.coefficients[0], &first.coefficients[0]) {
-                    second
-                } else {
-                    first
-                },
-            )
-        })?
+        // A thin undecided strip has a share of about width / (2 · variation), and the samples may
+        // all miss it.
+        let strip: f64 = (self.width() / self.near.variation() / 2.0).min(1.0 / SAMPLES as f64);
+        strip.max(undecided as f64 / SAMPLES as f64)
     }
 }
 
-/// What the known bounds say of a box: its value at the centre, and how much that varies along each parameter.
-pub type Estimate = (f64, Vec<f64>);
-
 impl ParentBounds {
+    /// True if new bounds cost as much as very many splits.
     pub fn is_expensive(&self) -> bool {
         self.is_expensive
     }
 
+    /// True if the known bounds were found good enough to finish the box by splits alone.
     pub fn is_kept(&self) -> bool {
         self.is_kept
     }
 
-    /// Over this box in the `worst` initial state: the bound on that side, and that on the other.
-    fn both(&self, ranges: &[Interval], worst: Side) -> Option<[BoxPolynomial; 2]> {
-        let (own, other) = (
-            self.known[worst as usize].as_ref()?,
-            self.known[worst.opposite() as usize].as_ref()?,
-        );
-        if own.proof.axes.is_empty() || own.proof.axes != other.proof.axes {
+    /// True if no bound is known on either side.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.known.iter().all(Option::is_none)
+    }
+
+    /// Replaces the bound on one side.
+    pub(crate) fn set(&mut self, side: Side, bound: Option<Arc<ProvenBound>>) {
+        self.known[side as usize] = bound;
+    }
+
+    fn get(&self, side: Side) -> Option<&ProvenBound> {
+        self.known[side as usize].as_deref()
+    }
+
+    /// The known bound over the task's box, if a short search shows that it clears the threshold.
+    pub(crate) fn decide(&self, task: &BoxTask<'_>) -> Option<BoxBound> {
+        self.get(task.side)?.decide(task, FEW_PARTS)
+    }
+
+    /// Counts one split of the back-off. True if it is not over, so no polynomial is to be tried.
+    pub(crate) fn backs_off(&mut self) -> bool {
+        if self.back_off == 0 {
+            return false;
+        }
+        self.back_off -= 1;
+        true
+    }
+
+    /// The band over a box. `None` unless both sides have polynomials in the same parameters.
+    pub(crate) fn band(&self, ranges: &[Interval], worst: Side) -> Option<Band> {
+        let near: &ProvenBound = self.get(worst)?;
+        let far: &ProvenBound = self.get(worst.opposite())?;
+        if near.proof.axes.is_empty() || near.proof.axes != far.proof.axes {
             return None;
         }
-        Some([
-            own.outermost(ranges, Side::Upper)?,
-            other.outermost(ranges, Side::Lower)?,
-        ])
+        Some(Band {
+            near: near.outermost(ranges, Side::Upper)?,
+            far: far.outermost(ranges, Side::Lower)?,
+        })
     }
 
-    /// Over this box in the `worst` initial state: the bound on that side, and how far the other is from it.
-    pub(crate) fn band(&self, ranges: &[Interval], worst: Side) -> Option<(BoxPolynomial, f64)> {
-        let [near, far] = self.both(ranges, worst)?;
-        let band: f64 = near.coefficients[0] + far.coefficients[0];
-        Some((near, band)).filter(|_| band.is_finite())
-    }
-
-    /// If both bounds are sharp over this box.
+    /// An estimate for the initial state whose value lies furthest to `worst`, if the band is
+    /// narrow over this box.
     pub fn estimate(&self, ranges: &[Interval], worst: Side) -> Option<Estimate> {
-        let (near, band) = self.band(ranges, worst)?;
-        (band <= SHARP * near.variation()).then(|| self.middle(&near, band, ranges, worst))?
+        let band: Band = self.band(ranges, worst)?;
+        if band.width().is_finite() && band.width() <= NARROW_BAND * band.near.variation() {
+            self.middle_of(&band, ranges, worst)
+        } else {
+            None
+        }
     }
 
-    /// If splits alone should bring this box as far as a partition needs, in which the undecided volume has yet to
-    /// shrink by the factor `refinement`.
+    /// An estimate, if splits alone should decide as much of this box as a partition needs. Its
+    /// undecided volume still has to shrink by the factor `refinement`. The pair holds the side on
+    /// which the specification fails, and its threshold.
     pub fn estimate_if_splits_suffice(
         &mut self,
         ranges: &[Interval],
-        (worst, threshold): (Side, f64),
+        specification: (Side, f64),
         refinement: f64,
     ) -> Option<Estimate> {
+        let (worst, threshold) = specification;
+
+        // If one bound decides the whole box, no parameter needs a split.
         for (side, end) in [(worst, Side::Upper), (worst.opposite(), Side::Lower)] {
-            let bound = self.known[side as usize]
-                .as_ref()
-                .and_then(|known| known.outermost(ranges, end));
-            if let Some(bound) = bound.filter(|bound| bound.ceiling() < side.sign() * threshold) {
+            if let Some(known) = self.get(side)
+                && let Some(bound) = known.outermost(ranges, end)
+                && bound.ceiling() < side.sign() * threshold
+            {
                 return Some((side.sign() * bound.coefficients[0], vec![0.0; ranges.len()]));
             }
         }
-        let ([near, far], limit) = (self.both(ranges, worst)?, worst.sign() * threshold);
-        let mut random: fastrand::Rng = fastrand::Rng::with_seed(0);
-        let is_open = |_: &usize| {
-            let point: Offsets = (0..near.monomials.axes)
-                .map(|_| (2.0 * random.f64() - 1.0, 0.0))
-                .collect();
-            !(near.part(&point).coefficients[0] < limit
-                || far.part(&point).coefficients[0] < -limit)
-        };
-        // The points miss a thin seam, which is as wide as the band is against the slope.
-        let band: f64 = near.coefficients[0] + far.coefficients[0];
-        let seam: f64 = (band / near.variation() / 2.0).min(1.0 / SAMPLES as f64);
-        let open: f64 = seam.max((0..SAMPLES).filter(is_open).count() as f64 / SAMPLES as f64);
-        self.is_kept = open < USED_UP
-            && (self.is_kept || open * refinement.min(MAX_REFINEMENT) < SHARE_OF_TOLERANCE);
-        self.is_kept
-            .then(|| self.middle(&near, band, ranges, worst))?
+
+        let band: Band = self.band(ranges, worst)?;
+        let undecided: f64 = band.undecided_share(worst.sign() * threshold);
+        let is_fine_enough: bool =
+            undecided * refinement.min(MAX_REFINEMENT) < SHARE_OF_ALLOWED_VOLUME;
+        // The share grows as boxes close in on the border, so an earlier decision to keep stands.
+        self.is_kept = undecided < MAX_UNDECIDED_SHARE && (self.is_kept || is_fine_enough);
+        if !self.is_kept {
+            return None;
+        }
+        self.middle_of(&band, ranges, worst)
     }
 
-    fn middle(
-        &self,
-        near: &BoxPolynomial,
-        band: f64,
-        ranges: &[Interval],
-        worst: Side,
-    ) -> Option<Estimate> {
-        let axes: &[usize] = &self.known[worst as usize].as_ref()?.proof.axes;
-        Some((
-            worst.sign() * (near.coefficients[0] - band / 2.0),
-            scores(near, 1, axes, ranges.len()),
-        ))
+    /// The estimate that lies midway between the two bounds.
+    fn middle_of(&self, band: &Band, ranges: &[Interval], worst: Side) -> Option<Estimate> {
+        let axes: &[usize] = &self.get(worst)?.proof.axes;
+        let value: f64 = worst.sign() * (band.near.coefficients[0] - band.width() / 2.0);
+        Some((value, variations(&band.near, 1, axes, ranges.len())))
     }
 }
 
-/// For each parameter, how much of the terms from one total degree on is due to it.
-pub(crate) fn scores(
+/// For each parameter, how much the terms of total degree at least `least_order` vary along it. The
+/// polynomial's variables are the parameters `axes`.
+pub fn variations(
     polynomial: &BoxPolynomial,
-    order: usize,
+    least_order: usize,
     axes: &[usize],
-    parameters: usize,
+    parameter_count: usize,
 ) -> Vec<f64> {
-    let mut scores: Vec<f64> = vec![0.0; parameters];
-    for monomial in polynomial.monomials.of_order(order).start..polynomial.monomials.count() {
+    let mut variations: Vec<f64> = vec![0.0; parameter_count];
+    let first: usize = polynomial.monomials.of_order(least_order).start;
+    for monomial in first..polynomial.monomials.count() {
+        // On the box, the slope of `c xⁿ` along `x` is at most `n |c|`.
         for (&axis, &exponent) in axes.iter().zip(polynomial.monomials.exponents(monomial)) {
-            scores[axis] += f64::from(exponent) * polynomial.coefficients[monomial].abs();
+            variations[axis] += f64::from(exponent) * polynomial.coefficients[monomial].abs();
         }
     }
-    scores
+    variations
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_problem::taylor::Monomials;
+
+    use super::*;
+
+    fn polynomial(axes: usize, degree: usize, coefficients: &[f64]) -> BoxPolynomial {
+        BoxPolynomial::new(
+            &Arc::new(Monomials::new(axes, degree).unwrap()),
+            coefficients,
+            0.0,
+        )
+    }
+
+    #[test]
+    fn variations_go_to_the_parameters_behind_the_axes() {
+        let polynomial = polynomial(2, 2, &[9.0, 1.0, -2.0, 4.0, 0.0, 0.0]);
+        let rounded = |order| {
+            variations(&polynomial, order, &[0, 2], 3)
+                .iter()
+                .map(|each| each.round())
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(rounded(1), [9.0, 0.0, 2.0]);
+        assert_eq!(rounded(2), [8.0, 0.0, 0.0]);
+    }
+
+    #[test]
+    fn a_strip_that_all_samples_miss_still_counts() {
+        let band = |radius| Band {
+            near: polynomial(1, 1, &[radius, 1.0]),
+            far: polynomial(1, 1, &[radius, -1.0]),
+        };
+        assert!((band(1e-6).undecided_share(0.0) / 1e-6 - 1.0).abs() < 1e-3);
+        assert_eq!(band(2.0).undecided_share(0.0), 1.0);
+    }
 }

@@ -1,32 +1,70 @@
-//! What a box method is asked, and what it answers.
+//! The question about one box of valuations, and the answer to it.
 
 use parasyn_model::{Interval, Side};
 use parasyn_problem::proof::{BoxProof, Starts};
 
-/// The checker's own rounding may move a bound by this share of it.
-const ROOM: f64 = 1e-10;
+use crate::settings::box_task::THRESHOLD_MARGIN;
 
-/// To show that the value stays short of a threshold on one side.
+/// The task of showing that a query's value stays on one side of a threshold all over a box.
 #[derive(Clone, Copy, Debug)]
 pub struct BoxTask<'a> {
+    /// The box: a range for each parameter.
     pub ranges: &'a [Interval],
+    /// The bound that is sought. An upper bound shows that the value is below the threshold.
     pub side: Side,
+    /// The number that the value is compared with.
     pub threshold: f64,
+    /// Whether the bound must hold in every initial state, or in one.
     pub starts: Starts,
-    /// By what factor the undecided volume has yet to shrink; infinite if none may remain.
+    /// The factor by which the undecided volume of a partition still has to shrink. It is infinite
+    /// if no volume may stay undecided.
     pub refinement: f64,
 }
 
+/// A bound on a query over a box, with its candidate proof.
 #[derive(Clone, Debug)]
 pub struct BoxBound {
-    /// One for each initial state; the checker should find bounds at least as good.
+    /// The bound in each initial state. The checker should find bounds that are at least as good.
     pub values: Vec<f64>,
+    /// What the checker needs to confirm them.
     pub proof: BoxProof,
 }
 
 impl BoxTask<'_> {
-    /// What the value times the side's sign must stay below.
+    /// What the *signed value*, which is the value times the side's sign, must stay below.
     pub(crate) fn limit(&self) -> f64 {
-        self.side.sign() * self.threshold - ROOM * self.threshold.abs()
+        self.side.sign() * self.threshold - THRESHOLD_MARGIN * self.threshold.abs()
+    }
+
+    /// True if these bounds, one for each initial state, clear the threshold.
+    pub(crate) fn is_met_by(&self, bounds: &[f64]) -> bool {
+        let limit: f64 = self.limit();
+        self.starts
+            .suffice(bounds.iter().map(|bound| self.side.sign() * bound < limit))
+    }
+
+    /// True if they clear the threshold, or at least do not pass it.
+    pub(crate) fn is_met_or_tied_by(&self, bounds: &[f64]) -> bool {
+        let sign: f64 = self.side.sign();
+        self.starts.suffice(
+            bounds
+                .iter()
+                .map(|bound| sign * bound <= sign * self.threshold),
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::task;
+
+    #[test]
+    fn a_bound_at_the_threshold_is_only_a_tie() {
+        let task = task(&[], Side::Lower, 0.5);
+        assert!(task.is_met_by(&[0.6]));
+        assert!(!task.is_met_by(&[0.6, 0.5]));
+        assert!(task.is_met_or_tied_by(&[0.6, 0.5]));
+        assert!(!task.is_met_or_tied_by(&[0.4]));
     }
 }

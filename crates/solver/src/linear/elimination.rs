@@ -1,23 +1,58 @@
-//! Gaussian elimination that never subtracts (Grassmann, Taksar and Heyman), so tiny probabilities stay accurate.
+//! Gaussian elimination that never subtracts (Grassmann, Taksar and Heyman, 1985).
 //!
-//! Eliminating node `k` adds `P(i,k) P(k,j) / (1 - P(k,k))` to `P(i,j)`. The divisor is taken as the sum of the row's
-//! other entries, which is the same since rows sum to 1.
+//! Eliminating node `k` adds `P(i,k) P(k,j) / (1 - P(k,k))` to `P(i,j)`. Each row sums to 1 if the
+//! probability of leaving the SCC is counted, so the *pivot* `1 - P(k,k)` is also the sum of the
+//! row's other entries. Taking that sum avoids cancellation, and tiny probabilities stay accurate.
+//!
+//! The result is a factorisation `I - P = L U`, which then serves any number of right-hand sides.
 
 use std::ops::Range;
 
 use parasyn_model::{Budget, Field, Stop};
 use parasyn_problem::Equations;
 
-use crate::linear::ordering::EliminationOrder;
+use super::ordering::EliminationOrder;
+use crate::failure::Failure;
 
-/// The factors of `I - P` for one block under one policy, indexed as in the plan.
+/// The graph that a policy induces on an SCC.
+#[derive(Clone, Debug)]
+pub struct PolicyGraph<'a> {
+    /// The equations to which the nodes belong.
+    pub equations: &'a Equations,
+    /// The SCC. An edge that leaves it leads to an earlier node.
+    pub nodes: Range<usize>,
+    /// The chosen row of each node of the equations.
+    pub policy: &'a [u32],
+}
+
+impl PolicyGraph<'_> {
+    /// The edges of the node's chosen row.
+    #[inline]
+    pub fn edges(&self, node: usize) -> Range<usize> {
+        self.equations.edges(self.policy[node] as usize)
+    }
+
+    /// The target of an edge, counted from the first node of the SCC. `None` if the edge leaves.
+    #[inline]
+    pub fn inner_target(&self, edge: usize) -> Option<usize> {
+        (self.equations.targets[edge] as usize).checked_sub(self.nodes.start)
+    }
+}
+
+/// The factors of `I - P`. All lists are indexed by the positions of an [`EliminationOrder`], or by
+/// the entries of its patterns. They are kept between factorisations, to save allocations.
 #[derive(Clone, Debug)]
 pub struct Factors<T> {
+    /// The entries of `-L` below its diagonal, which is 1.
     multipliers: Vec<T>,
+    /// The entries of `-U` above its diagonal.
     upper: Vec<T>,
-    /// The probability of not returning before a later node or the outside is reached.
+    /// The diagonal of `U`: the probability of reaching a later position, or leaving the SCC,
+    /// before returning.
     pivots: Vec<T>,
+    /// The part of each pivot that is for leaving the SCC.
     exits: Vec<T>,
+    /// A dense vector: the current row while factoring, and the solution while solving.
     scratch: Vec<T>,
 }
 
@@ -34,37 +69,21 @@ impl<T> Default for Factors<T> {
 }
 
 impl<T: Field> Factors<T> {
-    /// False if the policy never leaves the block from some node.
+    /// Factors the matrix in which each edge of `graph` has the given `probability`.
+    ///
+    /// A run ends at each node that `is_terminal`, and all edges of such a node must have
+    /// probability 0. Fails with [`Failure::ImproperPolicy`] if from some node a run neither ends
+    /// nor leaves the SCC.
     pub fn compute(
         &mut self,
-        plan: &EliminationOrder,
-        equations: &Equations,
-        nodes: Range<usize>,
-        policy: &[u32],
+        order: &EliminationOrder,
+        graph: &PolicyGraph<'_>,
         probability: impl Fn(usize) -> T,
+        is_terminal: impl Fn(usize) -> bool,
         budget: &Budget,
-    ) -> Result<bool, Stop> {
-        self.compute_with_stops(
-            plan,
-            (equations, nodes),
-            policy,
-            probability,
-            |_| false,
-            budget,
-        )
-    }
-
-    /// The same, but a run ends at each node that `stops`, whose probabilities are all 0.
-    pub fn compute_with_stops(
-        &mut self,
-        plan: &EliminationOrder,
-        (equations, nodes): (&Equations, Range<usize>),
-        policy: &[u32],
-        probability: impl Fn(usize) -> T,
-        stops: impl Fn(usize) -> bool,
-        budget: &Budget,
-    ) -> Result<bool, Stop> {
-        let mut work: usize = 0;
+    ) -> Result<(), Failure> {
+        debug_assert_eq!(order.node_at.len(), graph.nodes.len());
+        self.reset(graph.nodes.len());
         let Factors {
             multipliers,
             upper,
@@ -72,135 +91,150 @@ impl<T: Field> Factors<T> {
             exits,
             scratch: row,
         } = self;
-        [&mut *multipliers, upper, pivots, exits, row]
-            .into_iter()
-            .for_each(Vec::clear);
-        row.resize(nodes.len(), T::zero());
-        let take = |entry: &mut T| std::mem::replace(entry, T::zero());
-        for (position, &local) in plan.order.iter().enumerate() {
-            let mut exit: T = if stops(nodes.start + local as usize) {
+        let mut row_operations: usize = 0;
+
+        for (position, &local) in order.node_at.iter().enumerate() {
+            // Write the node's row of `P` into the dense row, which is all 0 here.
+            let node: usize = graph.nodes.start + local as usize;
+            let mut exit: T = if is_terminal(node) {
                 T::one()
             } else {
                 T::zero()
             };
-            for edge in equations.edges(policy[nodes.start + local as usize] as usize) {
-                let entry: &mut T =
-                    match (equations.targets[edge] as usize).checked_sub(nodes.start) {
-                        Some(target) => &mut row[plan.positions[target] as usize],
-                        None => &mut exit,
-                    };
+            for edge in graph.edges(node) {
+                let entry: &mut T = match graph.inner_target(edge) {
+                    Some(target) => &mut row[order.position_of[target] as usize],
+                    None => &mut exit,
+                };
                 *entry = entry.plus(&probability(edge));
             }
-            for earlier in plan.earlier.columns[plan.earlier.of(position)]
-                .iter()
-                .map(|&column| column as usize)
-            {
+
+            // Replace each entry for an earlier position by a multiple of that position's row.
+            for &earlier in order.earlier.columns(position) {
+                let earlier = earlier as usize;
                 let mut multiplier: T = take(&mut row[earlier]);
                 if !multiplier.is_zero() {
                     multiplier = multiplier.over(&pivots[earlier]);
-                    let entries: Range<usize> = plan.later.of(earlier);
-                    for (&column, value) in plan.later.columns[entries.clone()]
-                        .iter()
-                        .zip(&upper[entries])
-                    {
+                    let values: &[T] = &upper[order.later.entries(earlier)];
+                    for (&column, value) in order.later.columns(earlier).iter().zip(values) {
                         row[column as usize].add_product(&multiplier, value);
                     }
                     exit.add_product(&multiplier, &exits[earlier]);
-                    work += 1;
-                    if work.is_multiple_of(T::STEPS_PER_CHECK) {
-                        budget.check()?;
-                    }
+
+                    row_operations += 1;
+                    check_now_and_then::<T>(row_operations, budget)?;
                 }
                 multipliers.push(multiplier);
             }
+
+            // Drop the self-loop. What remains is a row of the upper factor, and sums to the pivot.
             row[position] = T::zero();
             let start: usize = upper.len();
-            upper.extend(
-                plan.later.columns[plan.later.of(position)]
-                    .iter()
-                    .map(|&column| take(&mut row[column as usize])),
-            );
+            let later: &[u32] = order.later.columns(position);
+            upper.extend(later.iter().map(|&column| take(&mut row[column as usize])));
             let pivot: T = upper[start..]
                 .iter()
                 .fold(exit.clone(), |sum, value| sum.plus(value));
             if pivot.is_zero() {
-                return Ok(false);
+                return Err(Failure::ImproperPolicy);
             }
             pivots.push(pivot);
             exits.push(exit);
         }
-        Ok(true)
+        Ok(())
     }
 
-    /// Replaces `b` by the `x` with `x = b + P x`.
+    fn reset(&mut self, size: usize) {
+        self.multipliers.clear();
+        self.upper.clear();
+        self.pivots.clear();
+        self.exits.clear();
+        self.scratch.clear();
+        self.scratch.resize(size, T::zero());
+    }
+
+    /// Replaces `b` by the `x` with `x = b + P x`. The order must be that of the factorisation.
     pub fn solve(
         &mut self,
-        plan: &EliminationOrder,
+        order: &EliminationOrder,
         b: &mut [T],
         budget: &Budget,
     ) -> Result<(), Stop> {
-        let check = |position: usize| {
-            if (position + 1).is_multiple_of(T::STEPS_PER_CHECK) {
-                budget.check()
-            } else {
-                Ok(())
-            }
-        };
+        debug_assert_eq!(self.pivots.len(), b.len());
         let x: &mut [T] = &mut self.scratch;
-        for (position, &local) in plan.order.iter().enumerate() {
-            check(position)?;
-            let entries: Range<usize> = plan.earlier.of(position);
-            x[position] = dot(
-                b[local as usize].clone(),
-                &plan.earlier.columns[entries.clone()],
-                &self.multipliers[entries],
-                x,
-            );
+
+        // Forward substitution, with `L`.
+        for (position, &local) in order.node_at.iter().enumerate() {
+            check_now_and_then::<T>(position + 1, budget)?;
+            let columns: &[u32] = order.earlier.columns(position);
+            let entries: &[T] = &self.multipliers[order.earlier.entries(position)];
+            x[position] = add_row_product(b[local as usize].clone(), columns, entries, x);
         }
-        for (position, &local) in plan.order.iter().enumerate().rev() {
-            let entries: Range<usize> = plan.later.of(position);
-            x[position] = dot(
-                x[position].clone(),
-                &plan.later.columns[entries.clone()],
-                &self.upper[entries],
-                x,
-            )
-            .over(&self.pivots[position]);
+
+        // Back substitution, with `U`.
+        for (position, &local) in order.node_at.iter().enumerate().rev() {
+            let columns: &[u32] = order.later.columns(position);
+            let entries: &[T] = &self.upper[order.later.entries(position)];
+            let sum: T = add_row_product(x[position].clone(), columns, entries, x);
+            x[position] = sum.over(&self.pivots[position]);
             b[local as usize] = x[position].clone();
-            check(position)?;
+            check_now_and_then::<T>(position + 1, budget)?;
         }
         Ok(())
     }
 }
 
 impl Factors<f64> {
-    /// Replaces `c` by the `y` with `y = c + y P`.
-    pub fn solve_transposed(&mut self, plan: &EliminationOrder, c: &mut [f64]) {
+    /// Replaces `c` by the `y` with `y = c + y P`. If `c` is an initial distribution, then `y` is
+    /// the expected number of visits to each node.
+    pub fn solve_transposed(&mut self, order: &EliminationOrder, c: &mut [f64]) {
+        debug_assert_eq!(self.pivots.len(), c.len());
         let y: &mut [f64] = &mut self.scratch;
-        y.iter_mut()
-            .zip(&plan.order)
-            .for_each(|(entry, &local)| *entry = c[local as usize]);
+        for (entry, &local) in y.iter_mut().zip(&order.node_at) {
+            *entry = c[local as usize];
+        }
+
+        // Forward substitution, with the transpose of `U`.
         for position in 0..y.len() {
             y[position] /= self.pivots[position];
-            plan.later.of(position).for_each(|entry| {
-                y[plan.later.columns[entry] as usize] += y[position] * self.upper[entry]
-            });
+            let entries: &[f64] = &self.upper[order.later.entries(position)];
+            for (&column, entry) in order.later.columns(position).iter().zip(entries) {
+                y[column as usize] += y[position] * entry;
+            }
         }
-        for (position, &local) in plan.order.iter().enumerate().rev() {
-            plan.earlier.of(position).for_each(|entry| {
-                y[plan.earlier.columns[entry] as usize] += y[position] * self.multipliers[entry]
-            });
+
+        // Back substitution, with the transpose of `L`.
+        for (position, &local) in order.node_at.iter().enumerate().rev() {
+            let entries: &[f64] = &self.multipliers[order.earlier.entries(position)];
+            for (&column, entry) in order.earlier.columns(position).iter().zip(entries) {
+                y[column as usize] += y[position] * entry;
+            }
             c[local as usize] = y[position];
         }
     }
 }
 
+/// Returns the entry, and leaves 0 in its place.
 #[inline]
-fn dot<T: Field>(mut sum: T, columns: &[u32], entries: &[T], x: &[T]) -> T {
-    columns
-        .iter()
-        .zip(entries)
-        .for_each(|(&column, entry)| sum.add_product(entry, &x[column as usize]));
+fn take<T: Field>(entry: &mut T) -> T {
+    std::mem::replace(entry, T::zero())
+}
+
+/// Looks at the clock as often as the cost of arithmetic in `T` calls for.
+#[inline]
+fn check_now_and_then<T: Field>(step: usize, budget: &Budget) -> Result<(), Stop> {
+    if step.is_multiple_of(T::STEPS_PER_CHECK) {
+        budget.check()?;
+    }
+    Ok(())
+}
+
+/// `sum` plus the product of a sparse row with `x`.
+#[inline]
+fn add_row_product<T: Field>(mut sum: T, columns: &[u32], entries: &[T], x: &[T]) -> T {
+    for (&column, entry) in columns.iter().zip(entries) {
+        sum.add_product(entry, &x[column as usize]);
+    }
     sum
 }
 
@@ -212,56 +246,52 @@ mod tests {
     use super::*;
 
     /// The nodes 2, 3 and 4 in a ring. Each row has an edge to the next, and then one to node 0.
-    fn ring<T: Field>(probability: impl Fn(usize) -> T) -> (Factors<T>, EliminationOrder, bool) {
-        let (mut equations, mut factors, budget) =
-            (Equations::default(), Factors::default(), Budget::default());
+    fn ring<T: Field>(
+        probability: impl Fn(usize) -> T,
+    ) -> Result<(Factors<T>, EliminationOrder), Failure> {
+        let mut equations = Equations::default();
         for next in [3, 4, 2] {
-            [next, 0]
-                .into_iter()
-                .for_each(|target| equations.push_edge(target, FunctionId::ZERO));
+            equations.push_edge(next, FunctionId::ZERO);
+            equations.push_edge(0, FunctionId::ZERO);
             equations.end_row(FunctionId::ZERO);
             equations.end_node();
         }
-        let plan = EliminationOrder::new(&equations, 2..5, usize::MAX, &budget)
-            .unwrap()
-            .unwrap();
-        let leaves = factors
-            .compute(
-                &plan,
-                &equations,
-                2..5,
-                &[0, 0, 0, 1, 2],
-                probability,
-                &budget,
-            )
-            .unwrap();
-        (factors, plan, leaves)
+        let budget = Budget::default();
+        let order = EliminationOrder::new(&equations, 2..5, usize::MAX, &budget)?.unwrap();
+        let graph = PolicyGraph {
+            equations: &equations,
+            nodes: 2..5,
+            policy: &[0, 0, 0, 1, 2],
+        };
+        let mut factors = Factors::default();
+        factors.compute(&order, &graph, probability, |_| false, &budget)?;
+        Ok((factors, order))
     }
 
     #[test]
     fn rationals_give_the_exact_solution() {
-        let (mut factors, plan, _) = ring(|_| ratio(1, 2));
+        let (mut factors, order) = ring(|_| ratio(1, 2)).unwrap();
         let mut values = [Rational::ONE, Rational::ZERO, Rational::ZERO];
         factors
-            .solve(&plan, &mut values, &Budget::default())
+            .solve(&order, &mut values, &Budget::default())
             .unwrap();
         assert_eq!(values, [ratio(8, 7), ratio(2, 7), ratio(4, 7)]);
     }
 
     #[test]
     fn the_transpose_gives_the_visits() {
-        let (mut factors, plan, _) = ring(|_| 0.5);
+        let (mut factors, order) = ring(|_| 0.5).unwrap();
         let mut visits = [7.0, 0.0, 0.0];
-        factors.solve_transposed(&plan, &mut visits);
+        factors.solve_transposed(&order, &mut visits);
         assert_eq!(visits, [8.0, 4.0, 2.0]);
     }
 
     #[test]
     fn an_exit_far_below_the_precision_of_doubles_is_kept() {
-        let (mut factors, plan, _) = ring(|edge| if edge % 2 == 0 { 1.0 } else { 1e-40 });
+        let (mut factors, order) = ring(|edge| if edge % 2 == 0 { 1.0 } else { 1e-40 }).unwrap();
         let mut steps = [1.0; 3];
         factors
-            .solve(&plan, &mut steps, &Budget::default())
+            .solve(&order, &mut steps, &Budget::default())
             .unwrap();
         assert!(
             steps.iter().all(|steps| (steps / 1e40 - 1.0).abs() < 1e-14),
@@ -270,7 +300,8 @@ mod tests {
     }
 
     #[test]
-    fn a_block_without_exit_is_reported() {
-        assert!(!ring(|edge| if edge % 2 == 0 { 1.0 } else { 0.0 }).2);
+    fn an_scc_without_exit_is_reported() {
+        let result = ring(|edge| if edge % 2 == 0 { 1.0 } else { 0.0 });
+        assert_eq!(result.err(), Some(Failure::ImproperPolicy));
     }
 }

@@ -1,4 +1,8 @@
-//! The order in which a block's nodes are eliminated, and the fill-in that this causes (Markowitz, 1957).
+//! The order in which the nodes of an SCC are eliminated, and the fill-in that this causes.
+//!
+//! Eliminating a node connects each of its predecessors to each of its successors. By the rule of
+//! Markowitz (1957), the next node is always one of least *cost*: in-degree times out-degree, in
+//! the graph that remains. The cost is also the number of multiplications that the node will take.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -8,165 +12,263 @@ use parasyn_model::{Budget, Stop};
 use parasyn_problem::Equations;
 use rustc_hash::FxHashSet;
 
-/// Covers the edges of all rows, so that one plan serves every policy and valuation.
-/// Nodes are named by their position in the order.
+use super::pattern::Pattern;
+use crate::settings::SMALL_SCC;
+use crate::settings::ordering::{
+    COST_OF_A_CHECK, GREAT_WORK, MODEST_BASE_WORK, MODEST_WORK_PER_EDGE, REMAINING_COST_DIVISOR,
+};
+
+/// The position of a node that has not been eliminated yet.
+const REMAINING: u32 = u32::MAX;
+
+/// How much fill-in an elimination may cause.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FillIn {
+    /// So little that elimination is faster than BiCGStab.
+    Modest,
+    /// As much as is bearable where BiCGStab is too inaccurate.
+    Great,
+    /// For exact arithmetic, which has no other method.
+    Unlimited,
+}
+
+impl FillIn {
+    /// The fill-in up to which elimination is preferred to BiCGStab, on an SCC of this many nodes.
+    pub fn preferred_for(node_count: usize) -> FillIn {
+        if node_count <= SMALL_SCC {
+            FillIn::Great
+        } else {
+            FillIn::Modest
+        }
+    }
+
+    /// The greatest total cost that is allowed for an SCC with this many edges.
+    pub fn max_work(self, edge_count: usize) -> usize {
+        match self {
+            FillIn::Modest => MODEST_WORK_PER_EDGE * edge_count + MODEST_BASE_WORK,
+            FillIn::Great => GREAT_WORK,
+            FillIn::Unlimited => usize::MAX,
+        }
+    }
+}
+
+/// An order of the nodes of an SCC, with the places of all entries of the triangular factors.
+///
+/// It covers the edges of all rows, so one order serves every policy and valuation. Nodes are
+/// counted from the first of the SCC. The rows and columns of the patterns are positions.
 #[derive(Debug)]
 pub struct EliminationOrder {
-    /// The node at each position, and the position of each node, counted from the block's start.
-    pub order: Vec<u32>,
-    pub positions: Vec<u32>,
-    /// The earlier positions that each one refers to, in increasing order.
+    /// The node at each position.
+    pub node_at: Vec<u32>,
+    /// The position of each node.
+    pub position_of: Vec<u32>,
+    /// The lower factor: the earlier positions that each position refers to, in increasing order.
     pub earlier: Pattern,
+    /// The upper factor: the later positions that each position refers to.
     pub later: Pattern,
 }
 
-#[derive(Debug)]
-pub struct Pattern {
-    starts: Vec<u32>,
-    pub columns: Vec<u32>,
-}
-
-impl Pattern {
-    #[inline]
-    pub fn of(&self, position: usize) -> Range<usize> {
-        self.starts[position] as usize..self.starts[position + 1] as usize
-    }
-
-    /// Keeps the order of the entries within each row.
-    pub fn from_entries(size: usize, entries: impl Iterator<Item = (u32, u32)> + Clone) -> Pattern {
-        let mut starts: Vec<u32> = vec![0; size + 1];
-        entries
-            .clone()
-            .for_each(|(row, _)| starts[row as usize + 1] += 1);
-        (0..size).for_each(|row| starts[row + 1] += starts[row]);
-        let (mut next, mut columns): (Vec<u32>, Vec<u32>) =
-            (starts.clone(), vec![0; starts[size] as usize]);
-        for (row, column) in entries {
-            columns[next[row as usize] as usize] = column;
-            next[row as usize] += 1;
-        }
-        Pattern { starts, columns }
-    }
-}
-
-/// The graph that remains. Lists keep eliminated nodes, since removing them from a hub would be slow.
-struct Remainder {
-    edges: FxHashSet<(u32, u32)>,
-    successors: Vec<Vec<u32>>,
-    predecessors: Vec<Vec<u32>>,
-    /// In and out.
-    degrees: Vec<[u32; 2]>,
-}
-
-impl Remainder {
-    fn connect(&mut self, from: u32, to: u32) {
-        if from != to && self.edges.insert((from, to)) {
-            self.successors[from as usize].push(to);
-            self.predecessors[to as usize].push(from);
-            self.degrees[to as usize][0] += 1;
-            self.degrees[from as usize][1] += 1;
-        }
-    }
-
-    fn cost(&self, node: u32) -> u64 {
-        self.degrees[node as usize]
-            .iter()
-            .map(|&degree| u64::from(degree))
-            .product()
-    }
-}
-
 impl EliminationOrder {
-    /// Markowitz's rule: the node with the fewest paths through it goes next. `None` beyond `max_work` paths.
+    /// Orders the SCC `nodes`. `None` if the costs would add up to more than `max_work`.
     pub fn new(
         equations: &Equations,
         nodes: Range<usize>,
         max_work: usize,
         budget: &Budget,
     ) -> Result<Option<EliminationOrder>, Stop> {
-        const WAITING: u32 = u32::MAX;
         let size: usize = nodes.len();
-        let mut graph: Remainder = Remainder {
-            edges: FxHashSet::default(),
-            successors: vec![Vec::new(); size],
-            predecessors: vec![Vec::new(); size],
-            degrees: vec![[0; 2]; size],
-        };
-        for (node, local) in nodes.clone().zip(0..) {
-            equations
-                .successors(node)
-                .iter()
-                .filter_map(|target| target.checked_sub(nodes.start as u32))
-                .for_each(|target| graph.connect(local, target));
-        }
-        let mut queue: BinaryHeap<Reverse<(u64, u32)>> = (0..size as u32)
+        let mut graph = RemainingGraph::new(equations, nodes);
+        let mut queue: Queue = (0..size as u32)
             .map(|node| Reverse((graph.cost(node), node)))
             .collect();
-        let (mut order, mut positions): (Vec<u32>, Vec<u32>) =
-            (Vec::with_capacity(size), vec![WAITING; size]);
-        let [mut into, mut out_of]: [Vec<(u32, u32)>; 2] = Default::default();
+        let mut node_at: Vec<u32> = Vec::with_capacity(size);
         let mut work: usize = 0;
+
         while let Some(Reverse((cost, node))) = queue.pop() {
-            if positions[node as usize] != WAITING {
+            if graph.position_of[node as usize] != REMAINING {
                 continue;
             }
             if cost < graph.cost(node) {
                 queue.push(Reverse((graph.cost(node), node)));
                 continue;
             }
+
+            // No remaining node costs less, so too much fill-in can be foreseen early.
             work = work.saturating_add(cost as usize);
-            // No later node is cheaper, so a hopeless plan shows itself early.
-            if work.saturating_add((cost as usize).saturating_mul(size - order.len()) / 4)
-                > max_work
-            {
+            let remaining_work: usize =
+                (cost as usize).saturating_mul(size - node_at.len()) / REMAINING_COST_DIVISOR;
+            if work.saturating_add(remaining_work) > max_work {
                 return Ok(None);
             }
-            budget.check_now_and_then(if cost < 1_000 { order.len() } else { 0 })?;
-            positions[node as usize] = order.len() as u32;
-            order.push(node);
-            let [mut sources, mut targets] = [&mut graph.predecessors, &mut graph.successors]
-                .map(|lists| std::mem::take(&mut lists[node as usize]));
-            sources.retain(|&other| positions[other as usize] == WAITING);
-            targets.retain(|&other| positions[other as usize] == WAITING);
-            let before: Vec<u64> = sources
-                .iter()
-                .chain(&targets)
-                .map(|&other| graph.cost(other))
-                .collect();
-            for &source in &sources {
-                graph.degrees[source as usize][1] -= 1;
-                graph.edges.remove(&(source, node));
-                targets
-                    .iter()
-                    .for_each(|&target| graph.connect(source, target));
-                into.push((source, node));
+            if cost < COST_OF_A_CHECK {
+                budget.check_now_and_then(node_at.len())?;
+            } else {
+                budget.check()?;
             }
-            for &target in &targets {
-                graph.degrees[target as usize][0] -= 1;
-                graph.edges.remove(&(node, target));
-                out_of.push((node, target));
-            }
-            let cheaper = sources
-                .iter()
-                .chain(&targets)
-                .zip(before)
-                .filter(|&(&other, before)| graph.cost(other) < before);
-            queue.extend(cheaper.map(|(&other, _)| Reverse((graph.cost(other), other))));
+
+            graph.position_of[node as usize] = node_at.len() as u32;
+            node_at.push(node);
+            graph.eliminate(node, &mut queue);
         }
-        drop((graph, queue));
-        let pattern = |entries: &[(u32, u32)]| {
-            Pattern::from_entries(
-                size,
-                entries
-                    .iter()
-                    .map(|&(from, to)| (positions[from as usize], positions[to as usize])),
-            )
+
+        drop(queue);
+        Ok(Some(graph.into_order(node_at)))
+    }
+}
+
+/// Pairs `(cost, node)`, least cost first. A node is added again when its cost falls. That its cost
+/// has risen is only noticed when the node is taken out.
+type Queue = BinaryHeap<Reverse<(u64, u32)>>;
+
+/// The numbers of a node's remaining neighbours.
+#[derive(Clone, Copy, Default)]
+struct Degree {
+    incoming: u32,
+    outgoing: u32,
+}
+
+/// The graph on the nodes that are not yet eliminated, without self-loops. Edges are `(from, to)`.
+struct RemainingGraph {
+    edges: FxHashSet<(u32, u32)>,
+    /// These two lists keep eliminated nodes, since removing one from a long list would be slow.
+    successors: Vec<Vec<u32>>,
+    predecessors: Vec<Vec<u32>>,
+    degrees: Vec<Degree>,
+    position_of: Vec<u32>,
+    /// The edges that were removed because their target was eliminated.
+    edges_to_earlier: Vec<(u32, u32)>,
+    /// The edges that were removed because their source was eliminated.
+    edges_to_later: Vec<(u32, u32)>,
+}
+
+impl RemainingGraph {
+    fn new(equations: &Equations, nodes: Range<usize>) -> RemainingGraph {
+        let size: usize = nodes.len();
+        let mut graph = RemainingGraph {
+            edges: FxHashSet::default(),
+            successors: vec![Vec::new(); size],
+            predecessors: vec![Vec::new(); size],
+            degrees: vec![Degree::default(); size],
+            position_of: vec![REMAINING; size],
+            edges_to_earlier: Vec::new(),
+            edges_to_later: Vec::new(),
         };
-        Ok(Some(EliminationOrder {
-            earlier: pattern(&into),
-            later: pattern(&out_of),
-            order,
-            positions,
-        }))
+        for (node, from) in nodes.clone().zip(0..) {
+            for target in equations.successors(node) {
+                // A target before the first node lies outside the SCC.
+                if let Some(to) = target.checked_sub(nodes.start as u32) {
+                    graph.connect(from, to);
+                }
+            }
+        }
+        graph
+    }
+
+    fn connect(&mut self, from: u32, to: u32) {
+        if from != to && self.edges.insert((from, to)) {
+            self.successors[from as usize].push(to);
+            self.predecessors[to as usize].push(from);
+            self.degrees[to as usize].incoming += 1;
+            self.degrees[from as usize].outgoing += 1;
+        }
+    }
+
+    fn cost(&self, node: u32) -> u64 {
+        let degree: Degree = self.degrees[node as usize];
+        u64::from(degree.incoming) * u64::from(degree.outgoing)
+    }
+
+    /// Replaces the paths through `node` by edges, and queues the neighbours whose cost falls.
+    fn eliminate(&mut self, node: u32, queue: &mut Queue) {
+        let mut sources: Vec<u32> = std::mem::take(&mut self.predecessors[node as usize]);
+        let mut targets: Vec<u32> = std::mem::take(&mut self.successors[node as usize]);
+        sources.retain(|&source| self.position_of[source as usize] == REMAINING);
+        targets.retain(|&target| self.position_of[target as usize] == REMAINING);
+        let neighbours = sources.iter().chain(&targets).copied();
+        let old_costs: Vec<u64> = neighbours.clone().map(|other| self.cost(other)).collect();
+
+        for &source in &sources {
+            self.degrees[source as usize].outgoing -= 1;
+            self.edges.remove(&(source, node));
+            for &target in &targets {
+                self.connect(source, target);
+            }
+            self.edges_to_earlier.push((source, node));
+        }
+        for &target in &targets {
+            self.degrees[target as usize].incoming -= 1;
+            self.edges.remove(&(node, target));
+            self.edges_to_later.push((node, target));
+        }
+
+        for (neighbour, old_cost) in neighbours.zip(old_costs) {
+            let cost: u64 = self.cost(neighbour);
+            if cost < old_cost {
+                queue.push(Reverse((cost, neighbour)));
+            }
+        }
+    }
+
+    /// The result, once all nodes are eliminated.
+    fn into_order(self, node_at: Vec<u32>) -> EliminationOrder {
+        debug_assert!(self.edges.is_empty());
+        // Free the graph before the patterns are allocated.
+        drop((self.edges, self.successors, self.predecessors, self.degrees));
+        EliminationOrder {
+            earlier: pattern_of(&self.edges_to_earlier, &self.position_of),
+            later: pattern_of(&self.edges_to_later, &self.position_of),
+            node_at,
+            position_of: self.position_of,
+        }
+    }
+}
+
+/// The pattern of these edges, with each node replaced by its position.
+fn pattern_of(edges: &[(u32, u32)], position_of: &[u32]) -> Pattern {
+    let entries = edges
+        .iter()
+        .map(|&(from, to)| (position_of[from as usize], position_of[to as usize]));
+    Pattern::from_entries(position_of.len(), entries)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::FunctionId;
+
+    use super::*;
+
+    fn order(
+        size: u32,
+        max_work: usize,
+        has_edge: fn(u32, u32) -> bool,
+    ) -> Option<EliminationOrder> {
+        let mut equations = Equations::default();
+        for from in 0..size {
+            for to in (0..size).filter(|&to| has_edge(from, to)) {
+                equations.push_edge(2 + to, FunctionId::ONE);
+            }
+            equations.end_row(FunctionId::ZERO);
+            equations.end_node();
+        }
+        EliminationOrder::new(
+            &equations,
+            2..2 + size as usize,
+            max_work,
+            &Budget::default(),
+        )
+        .unwrap()
+    }
+
+    #[test]
+    fn the_centre_of_a_star_waits_and_nothing_fills_in() {
+        let order = order(50, 100, |from, to| from == 0 || to == 0).unwrap();
+        assert!(order.position_of[0] >= 48);
+        assert_eq!(order.later.entries(49).end, 49);
+    }
+
+    #[test]
+    fn a_complete_graph_exceeds_a_small_limit() {
+        assert!(order(20, 1_000, |_, _| true).is_none());
+        assert!(order(20, 10_000, |_, _| true).is_some());
     }
 }

@@ -1,52 +1,48 @@
-//! Tells an acyclic graph from a cyclic one, and a thin component, which elimination solves with little fill-in, from a
-//! wide mesh.
+//! Tells a thin SCC, such as a queue, from a wide one, such as a grid of several dimensions.
+//!
+//! The width is measured by the layers of a breadth-first search. Elimination takes up to the
+//! square of the width in operations for each node, so it suits a thin SCC only.
 
-use parasyn_model::Graph;
-use parasyn_model::graph::components_of;
+use crate::settings::SMALL_SCC;
+use crate::settings::shape::MAX_MEAN_WIDTH;
 
-/// A graph with a smaller share of its states on cycles counts as acyclic.
-const FEW_ON_CYCLES: f64 = 0.1;
-/// Up to this size, even a dense component is eliminated in milliseconds.
-pub const SMALL: usize = 200;
-/// Elimination takes up to the square of the width for each node, and Krylov methods some thousand operations.
-const THIN: usize = 50;
-
-/// Whether few states lie on cycles, those that stay where they are for ever aside.
-pub fn is_mostly_acyclic(graph: &Graph) -> bool {
-    let edges = |state: usize| graph.transitions(graph.choices(state));
-    let has_a_loop = |state: u32| {
-        edges(state as usize).len() > 1 && graph.targets()[edges(state as usize)].contains(&state)
-    };
-    let (count, mut on_cycles): (usize, usize) = (graph.state_count(), 0);
-    components_of(
-        count,
-        0..count,
-        edges,
-        |edge| Some(graph.targets()[edge] as usize),
-        |component| {
-            if component.len() > 1 || has_a_loop(component[0]) {
-                on_cycles += component.len();
-            }
-        },
-    );
-    (on_cycles as f64) < FEW_ON_CYCLES * count as f64
-}
-
-/// Whether the layers of a breadth-first search are narrow where most nodes lie.
+/// True if the graph on the nodes `0..size` is small, or if the average node lies in a narrow layer
+/// of a breadth-first search from node 0.
 pub fn is_thin<I: Iterator<Item = usize>>(size: usize, successors: impl Fn(usize) -> I) -> bool {
-    if size <= SMALL {
+    if size <= SMALL_SCC {
         return true;
     }
-    let (mut is_seen, mut layer, mut squares): (Vec<bool>, Vec<usize>, usize) =
-        (vec![false; size], vec![0], 0);
+
+    let mut is_seen: Vec<bool> = vec![false; size];
     is_seen[0] = true;
-    while !layer.is_empty() && squares <= THIN * size {
-        layer = layer
-            .into_iter()
-            .flat_map(&successors)
-            .filter(|&next| !std::mem::replace(&mut is_seen[next], true))
-            .collect();
-        squares += layer.len() * layer.len();
+    let mut layer: Vec<usize> = vec![0];
+    // The sum, over the nodes that were seen, of the size of the node's layer.
+    let mut total_width: usize = 0;
+    while !layer.is_empty() {
+        let mut next_layer: Vec<usize> = Vec::new();
+        for next in layer.into_iter().flat_map(&successors) {
+            if !is_seen[next] {
+                is_seen[next] = true;
+                next_layer.push(next);
+            }
+        }
+
+        total_width += next_layer.len() * next_layer.len();
+        if total_width > MAX_MEAN_WIDTH * size {
+            return false;
+        }
+        layer = next_layer;
     }
-    squares <= THIN * size
+    true
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_ring_is_thin_and_a_hypercube_is_not() {
+        assert!(is_thin(1024, |node| [(node + 1) % 1024].into_iter()));
+        assert!(!is_thin(1024, |node| (0..10).map(move |bit| node ^ (1 << bit))));
+    }
 }

@@ -1,105 +1,203 @@
-//! The bias of a closed class, from which the checker reads its long-run average.
+//! The bias of a large bottom SCC of a Markov chain, from which the checker bounds its gain.
 //!
-//! With earnings `r` and sojourn times `τ`, the gain `g` and the bias `h` solve `h + g τ = r + P h` (Puterman, *Markov
-//! Decision Processes*, ch. 8 and 11). A constant may be added to `h`, so its first entry is made to stand for `g`.
+//! With the earnings `r` and the sojourn times `τ` of one visit, the gain `g` and the bias `h` solve
+//! `(I - P) h + g τ = r` (Puterman, *Markov Decision Processes*, chapters 8 and 11). For any `h`,
+//! the gain lies between the least and the greatest of the *local gains* `(r - (I - P) h)(s) / τ(s)`.
+//! Iterative refinement with BiCGStab narrows that range.
+//!
+//! `I - P` is singular, since a constant may be added to `h`. Adding `τ` to its first column makes it
+//! regular: the first entry of a solution then also stands for the gain.
 
 use parasyn_model::{Budget, FunctionId, Graph, Stop};
 
-use crate::linear::krylov::Matrix;
-use crate::linear::shape::is_thin;
+use crate::linear::{Matrix, bicgstab, is_thin};
+use crate::settings::bias::MAX_ROUNDS;
 
-/// A round that does not halve the spread has met the rounding error.
-const MAX_ROUNDS: usize = 12;
-
-/// A closed class of a Markov chain.
+/// A bottom SCC of a Markov chain, at one valuation.
 pub struct ClosedClass<'a> {
+    /// The whole chain.
     pub graph: &'a Graph,
+    /// The states of the bottom SCC.
     pub members: &'a [u32],
-    /// For each state.
+    /// For each state of the chain, what one visit earns.
     pub earnings: &'a [FunctionId],
+    /// For each state of the chain, how long one visit takes.
     pub times: &'a [FunctionId],
-    /// Indexed by function.
+    /// The value of each function.
     pub weights: &'a [f64],
 }
 
 impl ClosedClass<'_> {
-    /// One value for each member, under which the gain's bounds are about `precision` apart. `None` for a thin class,
-    /// for which elimination is better.
+    /// A bias for each member, none of them negative, under which the local gains differ by about the
+    /// share `precision`. `None` if the SCC is thin, so that elimination is the better method.
     pub fn bias(&self, precision: f64, budget: &Budget) -> Result<Option<Vec<f64>>, Stop> {
-        let mut places: Vec<u32> = vec![0; self.graph.state_count()];
-        self.members
-            .iter()
-            .zip(0..)
-            .for_each(|(&state, place)| places[state as usize] = place);
-        let row = |place: usize| {
-            let entries = self
-                .graph
-                .row(self.members[place] as usize)
-                .map(|(next, function)| (places[next] as usize, self.weights[function.index()]));
-            entries.filter(move |&(next, probability)| next != place && probability > 0.0)
-        };
-        if is_thin(self.members.len(), |place| row(place).map(|entry| entry.0)) {
+        let mut member_of_state: Vec<u32> = vec![0; self.graph.state_count()];
+        for (&state, member) in self.members.iter().zip(0..) {
+            member_of_state[state as usize] = member;
+        }
+        let is_thin: bool = is_thin(self.members.len(), |member| {
+            self.jumps(member, &member_of_state)
+                .map(|(successor, _)| successor)
+        });
+        if is_thin {
             return Ok(None);
         }
-        let mut matrix: Matrix = Matrix::default();
-        for place in 0..self.members.len() {
-            let leaving: f64 = row(place)
-                .inspect(|&(next, probability)| matrix.push(next, probability))
-                .map(|entry| entry.1)
-                .sum();
-            matrix.end_row(leaving);
+
+        tracing::debug!(
+            states = self.members.len(),
+            "solving for a bias by BiCGStab"
+        );
+        let mut bias: Vec<f64> = self.equations(&member_of_state).solve(precision, budget)?;
+        let lowest: f64 = bias.iter().copied().fold(f64::INFINITY, f64::min);
+        for entry in &mut bias {
+            *entry -= lowest;
         }
-        let own = |functions: &[FunctionId]| -> Vec<f64> {
-            self.members
-                .iter()
-                .map(|&state| self.weights[functions[state as usize].index()])
-                .collect()
-        };
-        let (earnings, times): (Vec<f64>, Vec<f64>) = (own(self.earnings), own(self.times));
+        Ok(Some(bias))
+    }
+
+    /// The other members to which a member jumps, each with its positive probability.
+    fn jumps(&self, member: usize, member_of_state: &[u32]) -> impl Iterator<Item = (usize, f64)> {
+        self.graph
+            .row(self.members[member] as usize)
+            .map(|(state, function)| {
+                (
+                    member_of_state[state] as usize,
+                    self.weights[function.index()],
+                )
+            })
+            .filter(move |&(successor, probability)| successor != member && probability > 0.0)
+    }
+
+    fn equations(&self, member_of_state: &[u32]) -> BiasEquations {
+        let mut matrix = Matrix::default();
+        for member in 0..self.members.len() {
+            // The diagonal `1 - P(s,s)` is taken as the sum of the other probabilities, which avoids
+            // cancellation.
+            let mut diagonal: f64 = 0.0;
+            for (successor, probability) in self.jumps(member, member_of_state) {
+                matrix.push(successor, probability);
+                diagonal += probability;
+            }
+            matrix.end_row(diagonal);
+        }
+
+        // The added column is scaled to the size of the other entries.
+        let times: Vec<f64> = self.weights_of_members(self.times);
         let mean_time: f64 = times.iter().sum::<f64>() / times.len() as f64;
         matrix.add_to_first_column(times.iter().map(|time| time / mean_time).collect());
+        BiasEquations {
+            matrix,
+            earnings: self.weights_of_members(self.earnings),
+            times,
+        }
+    }
 
-        let rate = |place: usize, bias: &[f64]| {
-            (earnings[place] - matrix.times(place, bias)) / times[place]
-        };
-        // The middle and the width of the gain's bounds.
-        let bounds = |bias: &[f64]| {
-            let rates = (0..bias.len()).map(|place| rate(place, bias));
-            let (least, most) = rates.fold((f64::INFINITY, 0.0f64), |(least, most), rate| {
-                (least.min(rate), most.max(rate))
-            });
-            ((least + most) / 2.0, most - least)
-        };
-        let (mut bias, mut last_width): (Vec<f64>, f64) = (vec![0.0; times.len()], f64::INFINITY);
+    /// The value for each member, from a function for each state.
+    fn weights_of_members(&self, functions: &[FunctionId]) -> Vec<f64> {
+        self.members
+            .iter()
+            .map(|&state| self.weights[functions[state as usize].index()])
+            .collect()
+    }
+}
+
+/// `(I - P) h + g τ = r`, indexed by member.
+struct BiasEquations {
+    matrix: Matrix,
+    earnings: Vec<f64>,
+    times: Vec<f64>,
+}
+
+/// The range of the local gains under some bias.
+struct GainRange {
+    middle: f64,
+    width: f64,
+}
+
+impl BiasEquations {
+    /// Refines the bias until the range is narrow enough, or rounding keeps it from narrowing.
+    fn solve(&self, precision: f64, budget: &Budget) -> Result<Vec<f64>, Stop> {
+        let mut bias: Vec<f64> = vec![0.0; self.times.len()];
+        let mut last_width = f64::INFINITY;
         for _ in 0..MAX_ROUNDS {
-            let (gain, width) = bounds(&bias);
-            if width <= precision * gain || width > last_width / 2.0 {
+            let range: GainRange = self.gain_range(&bias);
+            if range.width <= precision * range.middle || range.width > last_width / 2.0 {
                 break;
             }
-            last_width = width;
-            let corrected = |correction: &[f64]| {
-                bias.iter()
-                    .zip(correction)
-                    .map(|(bias, correction)| bias + correction)
-                    .collect::<Vec<f64>>()
-            };
-            let shortfall = |correction: &[f64]| {
-                let (gain, width) = bounds(&corrected(correction));
-                width / (precision * gain)
-            };
-            let mut residuals: Vec<f64> = (0..bias.len())
-                .map(|place| (rate(place, &bias) - gain) * times[place])
+            last_width = range.width;
+
+            // The solve turns these residuals into a correction of the bias. It goes on for as long
+            // as the corrected bias would leave too wide a range.
+            let mut correction: Vec<f64> = (0..bias.len())
+                .map(|member| (self.local_gain(member, &bias) - range.middle) * self.times[member])
                 .collect();
-            matrix.solve_until(
-                &mut residuals,
-                &times,
-                precision * gain / width,
-                shortfall,
+            bicgstab::solve_until(
+                &self.matrix,
+                &mut correction,
+                &self.times,
+                precision * range.middle / range.width,
+                |candidate| {
+                    let range: GainRange = self.gain_range(&sum_of(&bias, candidate));
+                    range.width / (precision * range.middle)
+                },
                 budget,
             )?;
-            bias = corrected(&residuals);
+            bias = sum_of(&bias, &correction);
         }
-        let lowest: f64 = bias.iter().copied().fold(f64::INFINITY, f64::min);
-        Ok(Some(bias.into_iter().map(|each| each - lowest).collect()))
+        Ok(bias)
+    }
+
+    #[inline]
+    fn local_gain(&self, member: usize, bias: &[f64]) -> f64 {
+        (self.earnings[member] - self.matrix.times(member, bias)) / self.times[member]
+    }
+
+    fn gain_range(&self, bias: &[f64]) -> GainRange {
+        let mut least = f64::INFINITY;
+        let mut greatest: f64 = 0.0;
+        for member in 0..bias.len() {
+            let gain: f64 = self.local_gain(member, bias);
+            least = least.min(gain);
+            greatest = greatest.max(gain);
+        }
+        GainRange {
+            middle: (least + greatest) / 2.0,
+            width: greatest - least,
+        }
+    }
+}
+
+fn sum_of(first: &[f64], second: &[f64]) -> Vec<f64> {
+    first
+        .iter()
+        .zip(second)
+        .map(|(first, second)| first + second)
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A walk on a hypercube is in every state equally often, and earns in half of them.
+    #[test]
+    fn the_local_gains_close_in_on_the_gain() {
+        let mut matrix = Matrix::default();
+        for state in 0..256 {
+            for bit in 0..8 {
+                matrix.push(state ^ (1 << bit), 0.125);
+            }
+            matrix.end_row(1.0);
+        }
+        matrix.add_to_first_column(vec![1.0; 256]);
+        let earnings = (0..256).map(|state| f64::from(state % 2)).collect();
+        let equations = BiasEquations {
+            matrix,
+            earnings,
+            times: vec![1.0; 256],
+        };
+
+        let range = equations.gain_range(&equations.solve(1e-9, &Budget::default()).unwrap());
+        assert!(range.width <= 1e-9 && (range.middle - 0.5).abs() <= 1e-9);
     }
 }

@@ -1,36 +1,66 @@
-//! Candidate proofs for a long-run value over a box, or at a valuation.
+//! Candidate proofs for a long-run value, over a box or at one valuation.
 //!
-//! The bias's Taylor polynomial follows the best policy at the centre. What it leaves of each row's equation is a charge,
-//! and the remainders are the bias of a second game, over those charges and the ranges of the rates.
+//! Let `r` and `w` be the rewards and the rates for a unit of time. For any bias `h`, if
+//!
+//! ```text
+//! r + Σ w(t) (h(t) - h(s))  ≤  g + γ
+//! ```
+//!
+//! holds in every state `s` of an end component, then its gain is at most `g + γ` (Odoni, 1969). A
+//! proof gives a polynomial `g`, and a bias `h = U + ρ` with polynomials `U` and constants `ρ`.
+//!
+//! 1. `g` and `U` are the Taylor polynomials of the gain and the bias, under the policy that is best
+//!    at the centre of the box.
+//! 2. What they leave of each row's equation has an upper bound, the *residual bound*.
+//! 3. The remainders `ρ` are the bias of a second game. Its rewards are the residual bounds, and
+//!    each rate may take any value that it has in the box.
+//!
+//! With several end components, the expected gain is then bounded by parameter lifting.
 
+use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side};
+use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, Stop};
 use parasyn_problem::long_run::Classes;
-use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
+use parasyn_problem::proof::{FeedbackValues, TaylorProof, Truncation};
 use parasyn_problem::taylor::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::{Domain, Query};
 use rustc_hash::FxHashMap;
 
-use crate::boxes::task::BoxBound;
-use crate::lifting::solver::LiftedSolver;
-use crate::long_run::end_component::ClassSystem;
-use crate::long_run::game::{Game, Rules};
-use crate::taylor::rising_degree::{Expands, Found};
+use super::end_component::EndComponent;
+use super::game::{GainGame, GainRules};
+use crate::failure::Failure;
+use crate::lifting::{LiftedBound, LiftedSolver};
+use crate::settings::gain_bounds::{SOLVES_IN_A_GAME, WORK_OF_A_SOLVE};
+use crate::taylor::{ModelBounds, Shape, TaylorBounds};
 
-/// A solve takes about this many multiplications for each edge, and a game about this many solves.
-const WORK_OF_A_SOLVE: f64 = 30.0;
-const SOLVES_IN_A_GAME: usize = 6;
-
+/// Bounds one long-run query over the boxes of a domain.
 pub struct GainBounds<'a> {
     long_run: LongRun,
     domain: &'a Domain,
-    /// Keyed by the address of the classes, which `long_run` keeps.
-    systems: Mutex<FxHashMap<usize, Arc<Vec<ClassSystem>>>>,
+    /// The end components so far. The key is the address of their classes, which `long_run` keeps
+    /// alive.
+    components: Mutex<FxHashMap<usize, Arc<Vec<EndComponent>>>>,
     budget: &'a Budget,
 }
 
+impl TaylorBounds for GainBounds<'_> {
+    fn parameters(&self, ranges: &[Interval]) -> Vec<usize> {
+        self.long_run.rates.parameters(ranges)
+    }
+
+    fn bounds(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+        shape: Shape<'_>,
+    ) -> Result<ModelBounds, Failure> {
+        self.bounds_of(self.long_run.query.graph.initial(), ranges, side, shape)
+    }
+}
+
 impl<'a> GainBounds<'a> {
+    /// For a long-run query whose functions are those of `table`.
     pub fn new(
         query: &Query,
         table: &FunctionTable,
@@ -40,67 +70,76 @@ impl<'a> GainBounds<'a> {
         GainBounds {
             long_run: LongRun::new(query, table, domain),
             domain,
-            systems: Mutex::default(),
+            components: Mutex::default(),
             budget,
         }
     }
 
-    /// A proof for the `roots`, for a domain that is one valuation.
+    /// A proof for the states `roots`, if the domain is one valuation. `None` if none was found,
+    /// which is logged with its reason.
     pub fn at_point(&self, side: Side, roots: &[u32]) -> Option<Arc<TaylorProof>> {
-        Some(Arc::new(
-            self.find(&self.domain.ranges, side, (&[], 0), roots)?.proof,
-        ))
+        match self.bounds_of(roots, &self.domain.ranges, side, Shape::CONSTANT) {
+            Ok(found) => Some(Arc::new(found.proof)),
+            Err(failure) => {
+                tracing::debug!(?side, ?failure, "found no bound on the gain");
+                None
+            }
+        }
     }
 
-    fn find(
+    /// Bounds on the values of the states `roots` over a box.
+    fn bounds_of(
         &self,
+        roots: &[u32],
         ranges: &[Interval],
         side: Side,
-        (axes, degree): (&[usize], usize),
-        roots: &[u32],
-    ) -> Option<Found> {
+        shape: Shape<'_>,
+    ) -> Result<ModelBounds, Failure> {
         let classes: Arc<Classes> = self.long_run.classes(ranges);
-        let systems: Arc<Vec<ClassSystem>> = self.systems(&classes)?;
-        let mut bias: ClassBias<'_> =
-            ClassBias::new(&self.long_run, &classes, ranges, (axes, degree))?;
-        // Over a box, a bias from its centre alone is worse than none: the second game is then lifting.
-        let is_curved: bool = !axes.is_empty() || self.parameters(ranges).is_empty();
-        let mut biases: Vec<f64> = Vec::new();
-        for (system, members) in systems.iter().zip(&classes.members) {
-            self.add_class((system, members), &mut bias, (side, is_curved), &mut biases)?;
+        let components: Arc<Vec<EndComponent>> = self.components_of(&classes)?;
+        let mut search = BiasSearch {
+            long_run: &self.long_run,
+            bias: ClassBias::new(&self.long_run, &classes, ranges, (shape.axes, shape.degree))
+                .ok_or(Failure::Unsupported)?,
+            side,
+            // Over a box, a constant bias from its centre is worse than none. Without one, the second
+            // game is parameter lifting.
+            has_polynomials: !shape.axes.is_empty() || self.parameters(ranges).is_empty(),
+            numbers: Vec::new(),
+            budget: self.budget,
+        };
+        for component in components.iter() {
+            search.add_component(component)?;
         }
-        let gains: Vec<CappedBound> = bias.bounds(side, &biases)?;
-        let (bounds, feedback): (Vec<CappedBound>, FeedbackValues<f64>) =
-            match self.long_run.entry(&classes, &gains, side, roots) {
-                None => (
-                    vec![CappedBound::outermost(gains); roots.len()],
-                    FeedbackValues::default(),
-                ),
-                Some((entry, table)) => {
-                    let lifted: BoxBound =
-                        LiftedSolver::new(&entry, &table, self.domain, self.budget)
-                            .bound(ranges, side)?;
-                    let BoxProof::Lifting(feedback) = lifted.proof else {
-                        return None;
-                    };
-                    (
-                        lifted
-                            .values
-                            .iter()
-                            .map(|value| CappedBound::flat(side.sign() * value))
-                            .collect(),
-                        feedback,
-                    )
-                }
-            };
+        let BiasSearch {
+            mut bias, numbers, ..
+        } = search;
+        let gains: Vec<CappedBound> = bias.bounds(side, &numbers).ok_or(Failure::NoProof)?;
+
+        let mut feedback = FeedbackValues::default();
+        let bounds: Vec<CappedBound> = match self.long_run.entry(&classes, &gains, side, roots) {
+            Some((entry_query, table)) => {
+                let solver = LiftedSolver::new(&entry_query, &table, self.domain, self.budget);
+                let lifted: LiftedBound = solver.try_bound(ranges, side)?;
+                feedback = lifted.feedback;
+                lifted
+                    .values
+                    .iter()
+                    .map(|value| CappedBound::flat(side.sign() * value))
+                    .collect()
+            }
+            // It does not matter which component is reached.
+            None => vec![CappedBound::outermost(gains); roots.len()],
+        };
+
         let solves: usize = SOLVES_IN_A_GAME + bias.rows.monomials.count();
-        Some(Found {
+        Ok(ModelBounds {
             proof: TaylorProof {
                 ranges: ranges.to_vec(),
-                axes: axes.to_vec(),
-                degree,
+                axes: shape.axes.to_vec(),
+                degree: shape.degree,
                 feedback,
-                biases,
+                biases: numbers,
                 excess: Truncation::Dropped,
             },
             bounds,
@@ -109,117 +148,185 @@ impl<'a> GainBounds<'a> {
         })
     }
 
-    fn systems(&self, classes: &Arc<Classes>) -> Option<Arc<Vec<ClassSystem>>> {
-        let (key, mut known) = (
-            Arc::as_ptr(classes).addr(),
-            self.systems.lock().unwrap_or_else(PoisonError::into_inner),
-        );
-        if let Some(systems) = known.get(&key) {
-            return Some(Arc::clone(systems));
+    fn components_of(&self, classes: &Arc<Classes>) -> Result<Arc<Vec<EndComponent>>, Stop> {
+        let key: usize = Arc::as_ptr(classes).addr();
+        let mut cache = self
+            .components
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = cache.get(&key) {
+            return Ok(Arc::clone(known));
         }
-        let systems: Vec<ClassSystem> =
-            ClassSystem::all_of(&self.long_run.query.graph, classes, self.budget).ok()?;
-        Some(Arc::clone(known.entry(key).or_insert(Arc::new(systems))))
-    }
-
-    /// Appends the numbers of one class.
-    fn add_class(
-        &self,
-        (system, members): (&ClassSystem, &[u32]),
-        bias: &mut ClassBias<'_>,
-        (side, is_curved): (Side, bool),
-        numbers: &mut Vec<f64>,
-    ) -> Option<()> {
-        let (LongRun { query, rates, .. }, budget) = (&self.long_run, self.budget);
-        let rate =
-            |&transition: &u32| -> FunctionId { rates.graph.functions()[transition as usize] };
-        let (mut game, is_free): (Game, bool) = (Game::default(), query.direction.side() == side);
-        if is_curved || !(is_free || query.graph.is_deterministic()) {
-            let centres: Vec<[f64; 2]> = system
-                .transitions
-                .iter()
-                .map(|each| [bias.rows.centre(rate(each)); 2])
-                .collect();
-            let reward = |&choice: &u32| {
-                query.direction.side().sign() * bias.rows.centre(rates.rewards[choice as usize])
-            };
-            let residual_bounds: Vec<f64> = system.choices.iter().map(reward).collect();
-            game.solve(Rules {
-                system,
-                ranges: &centres,
-                residual_bounds: &residual_bounds,
-                is_free: true,
-                budget,
-            })?;
-        }
-        let mut gain: Vec<f64> = vec![0.0; bias.rows.monomials.count()];
-        for order in (0..=bias.rows.monomials.degree).filter(|_| is_curved) {
-            self.add_order((system, members), bias, (&mut game, &mut gain), order)?;
-        }
-
-        let ranges: Vec<[f64; 2]> = system
-            .transitions
-            .iter()
-            .map(|each| bias.rows.range(rate(each)))
-            .collect();
-        let residual_bounds: Vec<f64> = system
-            .choices
-            .iter()
-            .map(|&choice| bias.residual_bound(choice as usize, &gain, side))
-            .collect();
-        game.solve(Rules {
-            system,
-            ranges: &ranges,
-            residual_bounds: &residual_bounds,
-            is_free,
-            budget,
-        })?;
-        numbers.extend(&gain);
-        for (&state, &remainder) in members.iter().zip(&game.bias) {
-            numbers.extend(
-                bias.polynomials.of(state as usize)[..gain.len()]
-                    .iter()
-                    .chain([&remainder]),
-            );
-        }
-        Some(())
-    }
-
-    /// The coefficients of one total degree solve the equations at the centre, for what the lower ones leave.
-    fn add_order(
-        &self,
-        (system, members): (&ClassSystem, &[u32]),
-        bias: &mut ClassBias<'_>,
-        (game, gain): (&mut Game, &mut [f64]),
-        order: usize,
-    ) -> Option<()> {
-        let monomials = bias.rows.monomials.of_order(order);
-        let mut columns: Vec<Vec<f64>> = vec![Vec::with_capacity(members.len()); monomials.len()];
-        for member in 0..members.len() {
-            let residual: &[f64] = bias.residual(system.choices[game.row(member)] as usize).0;
-            columns
-                .iter_mut()
-                .zip(&residual[monomials.clone()])
-                .for_each(|(column, own)| column.push(*own));
-        }
-        for (monomial, column) in monomials.clone().zip(&mut columns) {
-            gain[monomial] = game.respond(system, column, self.budget)?;
-        }
-        for (member, &state) in members.iter().enumerate() {
-            let mut own: Vec<f64> = bias.polynomials.of(state as usize)[..monomials.start].to_vec();
-            own.extend(columns.iter().map(|column| column[member]));
-            bias.polynomials.set(state as usize, &own);
-        }
-        Some(())
+        let components = Arc::new(EndComponent::all_of(
+            &self.long_run.query.graph,
+            classes,
+            self.budget,
+        )?);
+        cache.insert(key, Arc::clone(&components));
+        Ok(components)
     }
 }
 
-impl Expands for GainBounds<'_> {
-    fn parameters(&self, ranges: &[Interval]) -> Vec<usize> {
-        self.long_run.rates.parameters(ranges)
+/// The search for the gains and biases of one proof.
+struct BiasSearch<'a> {
+    long_run: &'a LongRun,
+    /// The rows over the box, and the polynomials `U` so far.
+    bias: ClassBias<'a>,
+    side: Side,
+    /// If false, `g` and `U` stay 0.
+    has_polynomials: bool,
+    /// What the proof stores for each component: the coefficients of `g`, and then for each state
+    /// those of `U`, and `ρ`.
+    numbers: Vec<f64>,
+    budget: &'a Budget,
+}
+
+impl BiasSearch<'_> {
+    /// Finds the numbers of one component, and appends them.
+    fn add_component(&mut self, component: &EndComponent) -> Result<(), Failure> {
+        let query: &Query = &self.long_run.query;
+        let needs_every_row: bool = query.direction.side() == self.side;
+        let mut game = GainGame::default();
+
+        // If one row of each state is enough, the best rows at the centre are taken.
+        let needs_policy: bool = !needs_every_row && !query.graph.is_deterministic();
+        if self.has_polynomials || needs_policy {
+            self.solve_at_centre(component, &mut game)?;
+        }
+
+        let mut gain: Vec<f64> = vec![0.0; self.bias.rows.monomials.count()];
+        if self.has_polynomials {
+            for order in 0..=self.bias.rows.monomials.degree {
+                self.add_order(component, &mut game, &mut gain, order)?;
+            }
+        }
+        self.solve_remainders(component, &mut game, &gain, needs_every_row)?;
+
+        self.numbers.extend(&gain);
+        for (&state, &remainder) in component.states.iter().zip(&game.bias) {
+            self.numbers
+                .extend(&self.bias.polynomials.of(state as usize)[..gain.len()]);
+            self.numbers.push(remainder);
+        }
+        Ok(())
     }
 
-    fn expand(&self, ranges: &[Interval], side: Side, shape: (&[usize], usize)) -> Option<Found> {
-        self.find(ranges, side, shape, self.long_run.query.graph.initial())
+    /// Finds the scheduler's best policy at the centre of the box.
+    fn solve_at_centre(
+        &self,
+        component: &EndComponent,
+        game: &mut GainGame,
+    ) -> Result<(), Failure> {
+        let sign: f64 = self.long_run.query.direction.side().sign();
+        let rate_ranges: Vec<[f64; 2]> = self
+            .rates(component)
+            .map(|rate| [self.bias.rows.centre(rate); 2])
+            .collect();
+        let rewards: Vec<f64> = component
+            .choices
+            .iter()
+            .map(|&choice| {
+                sign * self
+                    .bias
+                    .rows
+                    .centre(self.long_run.rates.rewards[choice as usize])
+            })
+            .collect();
+        game.solve(GainRules {
+            component,
+            rate_ranges: &rate_ranges,
+            rewards: &rewards,
+            may_change_rows: true,
+            budget: self.budget,
+        })
+    }
+
+    /// Finds the coefficients of total degree `order` in `gain` and in `U`. They solve the equations
+    /// at the centre, with what the lower degrees leave as the rewards.
+    fn add_order(
+        &mut self,
+        component: &EndComponent,
+        game: &mut GainGame,
+        gain: &mut [f64],
+        order: usize,
+    ) -> Result<(), Failure> {
+        // There is one column for each monomial, with an entry for each member.
+        let monomials: Range<usize> = self.bias.rows.monomials.of_order(order);
+        let mut columns: Vec<Vec<f64>> =
+            vec![Vec::with_capacity(component.size()); monomials.len()];
+        for member in 0..component.size() {
+            let (residual, _error) = self
+                .bias
+                .residual(component.choices[game.row(member)] as usize);
+            for (column, &term) in columns.iter_mut().zip(&residual[monomials.clone()]) {
+                column.push(term);
+            }
+        }
+
+        for (monomial, column) in monomials.clone().zip(&mut columns) {
+            gain[monomial] = game.solve_for_rewards(component, column, self.budget)?;
+        }
+
+        for (member, &state) in component.states.iter().enumerate() {
+            let mut coefficients: Vec<f64> =
+                self.bias.polynomials.of(state as usize)[..monomials.start].to_vec();
+            coefficients.extend(columns.iter().map(|column| column[member]));
+            self.bias.polynomials.set(state as usize, &coefficients);
+        }
+        Ok(())
+    }
+
+    /// Solves the second game, whose bias is `ρ`.
+    fn solve_remainders(
+        &mut self,
+        component: &EndComponent,
+        game: &mut GainGame,
+        gain: &[f64],
+        may_change_rows: bool,
+    ) -> Result<(), Failure> {
+        let rate_ranges: Vec<[f64; 2]> = self
+            .rates(component)
+            .map(|rate| self.bias.rows.range(rate))
+            .collect();
+        let residual_bounds: Vec<f64> = component
+            .choices
+            .iter()
+            .map(|&choice| self.bias.residual_bound(choice as usize, gain, self.side))
+            .collect();
+        game.solve(GainRules {
+            component,
+            rate_ranges: &rate_ranges,
+            rewards: &residual_bounds,
+            may_change_rows,
+            budget: self.budget,
+        })
+    }
+
+    /// The rate of each edge of a component.
+    fn rates(&self, component: &EndComponent) -> impl Iterator<Item = FunctionId> {
+        let rates: &[FunctionId] = self.long_run.rates.graph.functions();
+        component
+            .transitions
+            .iter()
+            .map(move |&transition| rates[transition as usize])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{MACHINE, attempt, range, task};
+
+    /// The availability `1 / (1 + p)` lies between 0.8 and 2/3.
+    #[test]
+    fn availability_is_bounded_on_both_sides_and_no_further() {
+        let ranges = range("0.25", "0.5");
+        let is_proven = |side, threshold| {
+            attempt(MACHINE, "S>=0 [up]", &task(&ranges, side, threshold))
+                .0
+                .is_some()
+        };
+        assert!(is_proven(Side::Upper, 0.801) && is_proven(Side::Lower, 0.666));
+        assert!(!is_proven(Side::Upper, 0.799) && !is_proven(Side::Lower, 0.667));
     }
 }

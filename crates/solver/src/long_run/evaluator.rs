@@ -1,4 +1,15 @@
-//! A long-run value and its derivatives. With shares of the time `π`, a gain changes by `π (dr + Σ dw (h(t) - h(s)))`.
+//! The value of a long-run query, and its derivatives, at many valuations.
+//!
+//! Each maximal end component has a *gain*, its optimal long-run average. The value is the expected
+//! gain of the component in which a run ends up. With several components, that is the value of an
+//! unbounded query, the *entry query*, which has the gains as extra functions.
+//!
+//! With the rewards `r`, the rates `w`, the bias `h` and the shares of the time `π`, a gain has the
+//! derivative
+//!
+//! ```text
+//! dg = Σ over states s:  π(s) (dr(s) + Σ dw(s,t) (h(t) - h(s))).
+//! ```
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -7,250 +18,318 @@ use parasyn_problem::long_run::Classes;
 use parasyn_problem::{Average, Query};
 use rustc_hash::FxHashMap;
 
-use crate::long_run::end_component::ClassSystem;
-use crate::long_run::game::{Game, Rules};
-use crate::policy::evaluator::{BellmanEvaluator, BellmanWorkspace};
-use crate::policy::options::Unsolved;
+use super::end_component::EndComponent;
+use super::game::{GainGame, GainRules};
+use crate::failure::Failure;
+use crate::policy::{BellmanEvaluator, BellmanWorkspace};
+use crate::settings::MAX_CACHED_SYSTEMS;
+use crate::system::{are_well_defined, vanishing_functions};
 
-/// The classes change only where a function is 0, so few are ever needed.
-const MAX_KEPT: usize = 8;
-
+/// The part of an evaluation that threads share.
 #[derive(Debug)]
 pub struct GainEvaluator {
+    /// The long-run query.
     pub query: Query,
     table: FunctionTable,
+    /// The distinct functions of the query.
     functions: Vec<FunctionId>,
-    /// Keyed by the functions that are 0.
-    structures: Mutex<FxHashMap<Vec<FunctionId>, Arc<Structure>>>,
+    /// The decompositions so far, keyed by those of the functions that are 0.
+    decompositions: Mutex<FxHashMap<Vec<FunctionId>, Arc<Decomposition>>>,
     budget: Budget,
 }
 
+/// The maximal end components of the graph at some valuations.
 #[derive(Debug)]
-struct Structure {
-    classes: Classes,
-    systems: Vec<ClassSystem>,
-    /// If there are several classes. Their gains are the functions that follow those of the table.
+struct Decomposition {
+    components: Vec<EndComponent>,
+    /// Evaluates the entry query. `None` if there is only one component.
     entry: Option<BellmanEvaluator>,
 }
 
+/// The part of an evaluation that belongs to one thread.
 #[derive(Clone, Debug, Default)]
 pub struct GainWorkspace {
-    structure: Option<Arc<Structure>>,
-    games: Vec<Game>,
-    /// The last weights, followed by the gains. Empty unless they were solved for.
-    extended: Vec<f64>,
+    decomposition: Option<Arc<Decomposition>>,
+    /// The last solution for each component.
+    games: Vec<GainGame>,
+    /// The last value of each function, followed by the gains. Empty if the last solve failed.
+    weights_and_gains: Vec<f64>,
 }
 
-type Workspaces<'a> = (&'a mut GainWorkspace, &'a mut BellmanWorkspace);
+/// The functions that turn a state's probabilities and rewards into amounts for a unit of time.
+struct TimeFactors {
+    of_probabilities: FunctionId,
+    of_rewards: FunctionId,
+}
 
 impl GainEvaluator {
+    /// For a long-run query whose functions are those of `table`.
     pub fn new(query: &Query, table: &FunctionTable, budget: &Budget) -> GainEvaluator {
-        let functions: Vec<FunctionId> = table.distinct(query.functions());
         GainEvaluator {
             query: query.clone(),
             table: table.clone(),
-            functions,
-            structures: Mutex::default(),
+            functions: table.distinct(query.functions()),
+            decompositions: Mutex::default(),
             budget: budget.clone(),
         }
     }
 
-    /// The functions whose product with a transition's is its rate, and with a reward its own.
-    fn speeds(&self, state: u32) -> [usize; 2] {
-        let exit_rate: FunctionId = self
-            .query
-            .exit_rates
-            .as_ref()
-            .map_or(FunctionId::ONE, |rates| rates[state as usize]);
-        [
-            exit_rate,
-            if self.query.average == Some(Average::Share) {
-                FunctionId::ONE
-            } else {
-                exit_rate
-            },
-        ]
-        .map(FunctionId::index)
-    }
-
+    /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the value
+    /// of each function, and `entry_workspace` serves the entry query.
     pub fn evaluate(
         &self,
-        (workspace, bellman): Workspaces<'_>,
+        workspace: &mut GainWorkspace,
+        entry_workspace: &mut BellmanWorkspace,
         weights: &[f64],
         worst: Side,
         tolerance: f64,
-    ) -> Result<f64, Unsolved> {
-        workspace.extended.clear();
-        let structure: Arc<Structure> = self.structure(weights)?;
-        if !workspace
-            .structure
+    ) -> Result<f64, Failure> {
+        workspace.weights_and_gains.clear();
+        let decomposition: Arc<Decomposition> = self.decomposition_at(weights)?;
+        let is_known: bool = workspace
+            .decomposition
             .as_ref()
-            .is_some_and(|known| Arc::ptr_eq(known, &structure))
-        {
-            (workspace.games, workspace.structure) = (
-                vec![Game::default(); structure.systems.len()],
-                Some(Arc::clone(&structure)),
-            );
+            .is_some_and(|last| Arc::ptr_eq(last, &decomposition));
+        if !is_known {
+            workspace.games = vec![GainGame::default(); decomposition.components.len()];
+            workspace.decomposition = Some(Arc::clone(&decomposition));
         }
-        let (sign, budget): (f64, &Budget) = (
-            self.query.direction.side().sign(),
-            bellman.budget_or(&self.budget),
-        );
-        let mut extended: Vec<f64> = weights[..self.table.count()].to_vec();
-        for ((system, members), game) in structure
-            .systems
-            .iter()
-            .zip(&structure.classes.members)
-            .zip(&mut workspace.games)
-        {
-            let (mut ranges, mut residual_bounds) =
-                (vec![[0.0; 2]; system.transitions.len()], Vec::new());
-            for (member, &state) in members.iter().enumerate() {
-                let [moving, earning] = self.speeds(state).map(|function| weights[function]);
-                for row in system.rows(member) {
-                    residual_bounds.push(
-                        sign * earning
-                            * weights[self.query.reward(system.choices[row] as usize).index()],
-                    );
-                    system.edges(row).for_each(|(edge, _)| {
-                        ranges[edge] = [moving * weights[self.probability(system, edge)]; 2]
-                    });
-                }
-            }
-            if game
-                .solve(Rules {
-                    system,
-                    ranges: &ranges,
-                    residual_bounds: &residual_bounds,
-                    is_free: true,
-                    budget,
-                })
-                .is_none()
-            {
-                *game = Game::default();
-                return Err(budget
-                    .check()
-                    .err()
-                    .map_or(Unsolved::NotConverged, Unsolved::Stopped));
-            }
-            extended.push((sign * game.gain).max(0.0));
+
+        let budget: &Budget = entry_workspace.budget_or(&self.budget);
+        let mut weights_and_gains: Vec<f64> = weights[..self.table.count()].to_vec();
+        for (component, game) in decomposition.components.iter().zip(&mut workspace.games) {
+            weights_and_gains.push(self.gain_of(component, game, weights, budget)?);
         }
-        let value: f64 = match &structure.entry {
-            Some(entry) => entry.evaluate(bellman, &extended, worst, tolerance)?.value,
-            None => extended[self.table.count()],
+
+        let value: f64 = match &decomposition.entry {
+            Some(entry) => {
+                entry
+                    .evaluate(entry_workspace, &weights_and_gains, worst, tolerance)?
+                    .value
+            }
+            None => weights_and_gains[self.table.count()],
         };
-        workspace.extended = extended;
+        workspace.weights_and_gains = weights_and_gains;
         Ok(value)
     }
 
-    fn probability(&self, system: &ClassSystem, edge: usize) -> usize {
-        self.query.graph.functions()[system.transitions[edge] as usize].index()
+    /// The optimal gain of one component.
+    fn gain_of(
+        &self,
+        component: &EndComponent,
+        game: &mut GainGame,
+        weights: &[f64],
+        budget: &Budget,
+    ) -> Result<f64, Failure> {
+        // The game maximises, so a minimum is found with negated rewards.
+        let sign: f64 = self.query.direction.side().sign();
+        let mut rate_ranges: Vec<[f64; 2]> = vec![[0.0; 2]; component.transitions.len()];
+        let mut rewards: Vec<f64> = Vec::with_capacity(component.choices.len());
+        for (member, &state) in component.states.iter().enumerate() {
+            let factors: TimeFactors = self.time_factors(state);
+            for row in component.rows(member) {
+                let reward: f64 = weights[self.reward(component, row).index()];
+                rewards.push(sign * weights[factors.of_rewards.index()] * reward);
+                for (edge, _) in component.edges(row) {
+                    let probability: f64 = weights[self.probability(component, edge).index()];
+                    rate_ranges[edge] =
+                        [weights[factors.of_probabilities.index()] * probability; 2];
+                }
+            }
+        }
+
+        let rules = GainRules {
+            component,
+            rate_ranges: &rate_ranges,
+            rewards: &rewards,
+            may_change_rows: true,
+            budget,
+        };
+        if let Err(failure) = game.solve(rules) {
+            // The next valuation must not start from a policy that has failed.
+            *game = GainGame::default();
+            budget.check()?;
+            return Err(failure);
+        }
+        Ok((sign * game.gain).max(0.0))
     }
 
+    /// Adds `factor` times the derivative of the last value by each function to that function's entry
+    /// of `adjoints`.
     pub fn add_derivatives(
         &self,
-        (workspace, bellman): Workspaces<'_>,
+        workspace: &GainWorkspace,
+        entry_workspace: &mut BellmanWorkspace,
         weights: &[f64],
         factor: f64,
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        let Some(structure) = workspace
-            .structure
-            .as_ref()
-            .filter(|_| !workspace.extended.is_empty())
-        else {
+        let Some(decomposition) = &workspace.decomposition else {
             return Ok(());
         };
-        let mut by_entry: Vec<f64> = vec![0.0; workspace.extended.len()];
-        match &structure.entry {
-            Some(entry) => {
-                entry.add_derivatives(bellman, &workspace.extended, factor, &mut by_entry)?
-            }
-            None => by_entry[self.table.count()] = factor,
+        if workspace.weights_and_gains.is_empty() {
+            return Ok(());
         }
-        let (by_function, by_gain) = by_entry.split_at(self.table.count());
-        adjoints
-            .iter_mut()
-            .zip(by_function)
-            .for_each(|(sum, own)| *sum += own);
 
-        let mut add_product = |first: usize, second: usize, adjoint: f64| {
-            adjoints[first] += adjoint * weights[second];
-            adjoints[second] += adjoint * weights[first];
-        };
-        for (class, (system, game)) in structure.systems.iter().zip(&workspace.games).enumerate() {
-            for (member, &state) in structure.classes.members[class].iter().enumerate() {
-                let (row, share, [moving, earning]) = (
-                    game.row(member),
-                    by_gain[class] * game.shares[member],
-                    self.speeds(state),
-                );
-                add_product(
-                    self.query.reward(system.choices[row] as usize).index(),
-                    earning,
-                    share,
-                );
-                for (edge, next) in system.edges(row) {
-                    let rise: f64 =
-                        self.query.direction.side().sign() * (game.bias[next] - game.bias[member]);
-                    add_product(self.probability(system, edge), moving, share * rise);
-                }
-            }
+        // First come the derivatives of the entry query, by the functions and by the gains.
+        let mut of_entry: Vec<f64> = vec![0.0; workspace.weights_and_gains.len()];
+        match &decomposition.entry {
+            Some(entry) => entry.add_derivatives(
+                entry_workspace,
+                &workspace.weights_and_gains,
+                factor,
+                &mut of_entry,
+            )?,
+            None => of_entry[self.table.count()] = factor,
+        }
+        let (by_function, by_gain) = of_entry.split_at(self.table.count());
+        for (adjoint, derivative) in adjoints.iter_mut().zip(by_function) {
+            *adjoint += derivative;
+        }
+
+        // The chain rule then adds those of each gain.
+        for (index, component) in decomposition.components.iter().enumerate() {
+            self.add_gain_derivatives(
+                component,
+                &workspace.games[index],
+                weights,
+                by_gain[index],
+                adjoints,
+            );
         }
         Ok(())
     }
 
-    fn structure(&self, weights: &[f64]) -> Result<Arc<Structure>, Unsolved> {
-        if self
-            .functions
-            .iter()
-            .any(|function| !(0.0..f64::INFINITY).contains(&weights[function.index()]))
-        {
-            return Err(Unsolved::NotConverged);
+    /// Adds `factor` times the derivatives of one component's gain.
+    fn add_gain_derivatives(
+        &self,
+        component: &EndComponent,
+        game: &GainGame,
+        weights: &[f64],
+        factor: f64,
+        adjoints: &mut [f64],
+    ) {
+        let sign: f64 = self.query.direction.side().sign();
+        for (member, &state) in component.states.iter().enumerate() {
+            let row: usize = game.row(member);
+            let share: f64 = factor * game.shares[member];
+            let factors: TimeFactors = self.time_factors(state);
+
+            add_product_rule(
+                self.reward(component, row),
+                factors.of_rewards,
+                share,
+                weights,
+                adjoints,
+            );
+            for (edge, successor) in component.edges(row) {
+                let rise: f64 = sign * (game.bias[successor] - game.bias[member]);
+                add_product_rule(
+                    self.probability(component, edge),
+                    factors.of_probabilities,
+                    share * rise,
+                    weights,
+                    adjoints,
+                );
+            }
         }
-        let zeros: Vec<FunctionId> = self
-            .functions
-            .iter()
-            .copied()
-            .filter(|function| weights[function.index()] == 0.0)
-            .collect();
-        let mut structures = self
-            .structures
+    }
+
+    fn time_factors(&self, state: u32) -> TimeFactors {
+        // In discrete time, each step takes one unit.
+        let exit_rate: FunctionId = match &self.query.exit_rates {
+            Some(exit_rates) => exit_rates[state as usize],
+            None => FunctionId::ONE,
+        };
+        // A reward is earned on each visit, but a share of the time is earned all the while.
+        let is_share: bool = self.query.average == Some(Average::Share);
+        TimeFactors {
+            of_probabilities: exit_rate,
+            of_rewards: if is_share { FunctionId::ONE } else { exit_rate },
+        }
+    }
+
+    fn probability(&self, component: &EndComponent, edge: usize) -> FunctionId {
+        self.query.graph.functions()[component.transitions[edge] as usize]
+    }
+
+    fn reward(&self, component: &EndComponent, row: usize) -> FunctionId {
+        self.query.reward(component.choices[row] as usize)
+    }
+
+    /// The decomposition of the graph that these weights leave.
+    fn decomposition_at(&self, weights: &[f64]) -> Result<Arc<Decomposition>, Failure> {
+        if !are_well_defined(&self.functions, weights) {
+            return Err(Failure::IllDefined);
+        }
+        let zeros: Vec<FunctionId> = vanishing_functions(&self.functions, weights);
+        let mut cache = self
+            .decompositions
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = structures.get(&zeros) {
+        if let Some(known) = cache.get(&zeros) {
             return Ok(Arc::clone(known));
         }
-        let classes: Classes = Classes::new(
-            &self.query.graph,
-            &weights
-                .iter()
-                .map(|&weight| weight > 0.0)
-                .collect::<Vec<bool>>(),
-        );
-        let entry = || {
-            let mut table: FunctionTable = self.table.clone();
-            let gains: Vec<FunctionId> = (0..classes.members.len())
-                .map(|class| table.parameter(u32::MAX as usize - class))
-                .collect();
-            BellmanEvaluator::for_values(
-                classes.entry(&self.query, &gains, self.query.graph.initial()),
-                &table,
-                &self.budget,
-            )
-        };
-        let entry: Option<BellmanEvaluator> = (classes.members.len() > 1).then(entry);
-        let systems: Vec<ClassSystem> =
-            ClassSystem::all_of(&self.query.graph, &classes, &self.budget)?;
-        if structures.len() >= MAX_KEPT {
-            structures.clear();
+
+        let positive: Vec<bool> = weights.iter().map(|&weight| weight > 0.0).collect();
+        let classes = Classes::new(&self.query.graph, &positive);
+        let decomposition = Arc::new(Decomposition {
+            entry: (classes.members.len() > 1).then(|| self.entry_evaluator(&classes)),
+            components: EndComponent::all_of(&self.query.graph, &classes, &self.budget)?,
+        });
+
+        if cache.len() >= MAX_CACHED_SYSTEMS {
+            cache.clear();
         }
-        Ok(Arc::clone(structures.entry(zeros).or_insert(Arc::new(
-            Structure {
-                classes,
-                systems,
-                entry,
-            },
-        ))))
+        cache.insert(zeros, Arc::clone(&decomposition));
+        Ok(decomposition)
+    }
+
+    fn entry_evaluator(&self, classes: &Classes) -> BellmanEvaluator {
+        // Each gain is a parameter that no model has, so its function follows all of the table's.
+        let mut table: FunctionTable = self.table.clone();
+        let gains: Vec<FunctionId> = (0..classes.members.len())
+            .map(|index| table.parameter(u32::MAX as usize - index))
+            .collect();
+        let query: Query = classes.entry(&self.query, &gains, self.query.graph.initial());
+        BellmanEvaluator::for_values(query, &table, &self.budget)
+    }
+}
+
+/// Adds `factor` times the derivatives of the product of two functions.
+#[inline]
+fn add_product_rule(
+    first: FunctionId,
+    second: FunctionId,
+    factor: f64,
+    weights: &[f64],
+    adjoints: &mut [f64],
+) {
+    adjoints[first.index()] += factor * weights[second.index()];
+    adjoints[second.index()] += factor * weights[first.index()];
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::{MACHINE, WALK, assert_value_and_slope};
+
+    #[test]
+    fn availability_has_its_closed_form() {
+        assert_value_and_slope(MACHINE, "S>=0 [up]", 0.25, 0.8, -0.64);
+    }
+
+    #[test]
+    fn several_components_are_weighted_by_the_chance_to_reach_them() {
+        assert_value_and_slope(WALK, "S>=0 [s=4]", 0.25, 0.1, 0.96);
+    }
+
+    /// The first policy circles between 0 and 1, and a better one between 2 and 3.
+    #[test]
+    fn the_anchor_moves_to_a_better_cycle() {
+        let model = "mdp const double p; module m s:[0..3];
+            [] s=0 -> (s'=1); [] s=0 -> (s'=2); [] s=1 -> (s'=0);
+            [] s=2 -> (s'=0); [] s=2 -> (s'=3); [] s=3 -> p:(s'=2) + 1-p:(s'=3); endmodule
+            rewards s=3 : 1; endrewards";
+        assert_value_and_slope(model, "Rmax>=0 [S]", 0.25, 0.8, -0.64);
     }
 }

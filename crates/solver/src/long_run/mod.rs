@@ -1,8 +1,24 @@
-pub mod bias;
-pub mod bounds;
-pub mod end_component;
-pub mod evaluator;
-pub mod game;
+//! Long-run averages (Puterman, *Markov Decision Processes*, chapters 8 and 11).
+//!
+//! Almost every run ends up in a maximal end component (MEC), which in a Markov chain is a bottom
+//! SCC. There, with the rewards `r` and the rates `w` for each unit of time, the average reward or
+//! *gain* `g` and the *bias* `h` solve
+//!
+//! ```text
+//! g = opt over the choices of s that stay:   r + Σ w(t) (h(t) - h(s)),    for each state s.
+//! ```
+//!
+//! The value of a state is the expected gain of the component in which its runs end up.
 
+mod bias;
+mod bounds;
+mod end_component;
+mod evaluator;
+mod game;
+mod policy_iteration;
+mod stationary;
+mod unichain;
+
+pub use bias::ClosedClass;
 pub use bounds::GainBounds;
 pub use evaluator::{GainEvaluator, GainWorkspace};

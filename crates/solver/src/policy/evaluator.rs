@@ -1,4 +1,11 @@
-//! A direct query's value and derivatives at many valuations.
+//! The value of an unbounded probability or reward, and its derivatives, at many valuations.
+//!
+//! The equations depend only on which functions are 0, so they are built once for each such set.
+//! Each solve starts from the last solution, which is usually that of a nearby valuation.
+//!
+//! A double next to 1 says little about its distance from 1. So for such a probability the
+//! *complement* `1 - v` is solved for. It satisfies the same equations, with the values of the
+//! nodes 0 and 1 exchanged, and with min and max exchanged.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -6,148 +13,142 @@ use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Stop};
 use parasyn_problem::{Equations, Qualitative, Query};
 use rustc_hash::FxHashMap;
 
-use crate::policy::options::{SolveOptions, Unsolved};
-use crate::policy::rows::PointRows;
-use crate::policy::solver::Solver;
-use crate::system::equation_system::{EquationSystem, Reduction};
+use super::gradient::Seed;
+use super::options::SolveOptions;
+use super::rows::PointRows;
+use super::solver::Solver;
+use crate::failure::Failure;
+use crate::settings::MAX_CACHED_SYSTEMS;
+use crate::settings::evaluator::NEAR_ONE;
+use crate::system::{EquationSystem, Reduction, are_well_defined, vanishing_functions};
 
-/// The graph changes only where a function is 0, so few systems are ever needed.
-const MAX_SYSTEMS: usize = 8;
-
-/// What threads share.
+/// The part of an evaluation that threads share.
 #[derive(Debug)]
 pub struct BellmanEvaluator {
+    /// The query, which has no time bound and is no long-run average.
     pub query: Query,
     reduction: Reduction,
-    /// The distinct probabilities, then the distinct rewards.
-    functions: Vec<FunctionId>,
-    probability_count: usize,
-    /// Keyed by the functions that are 0.
+    /// The functions that must not be negative, and whose being 0 changes the equations.
+    structural_functions: Vec<FunctionId>,
+    /// The systems so far, keyed by those of the structural functions that are 0.
     systems: Mutex<FxHashMap<Vec<FunctionId>, Arc<EquationSystem>>>,
     budget: Budget,
 }
 
-/// One thread's last solution, which is its start for the next.
+/// The part of an evaluation that belongs to one thread.
 #[derive(Clone, Debug, Default)]
 pub struct BellmanWorkspace {
-    current: Option<(Arc<EquationSystem>, Solver)>,
-    /// Whether the solver holds one minus the probabilities.
-    is_complemented: bool,
-    root: Option<usize>,
-    tolerance: f64,
-    visits: Vec<f64>,
-    /// If given, it holds in place of the evaluator's.
+    last: Option<Solution>,
+    /// If given, it applies in place of the evaluator's budget.
     budget: Option<Budget>,
 }
 
+/// A system with its last solution.
+#[derive(Clone, Debug)]
+struct Solution {
+    system: Arc<EquationSystem>,
+    solver: Solver,
+    /// Whether the solver holds one minus the probabilities.
+    is_complemented: bool,
+    /// The node whose value was last reported. `None` if that value was infinite.
+    root: Option<usize>,
+    tolerance: f64,
+    /// The expected visits to each node, once derivatives have been taken.
+    visits: Vec<f64>,
+}
+
+/// The value of a query at one valuation.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reading {
+    /// The probability or the expected reward.
     pub value: f64,
     /// One minus the value, accurate even where a probability is next to 1.
     pub complement: f64,
 }
 
 impl BellmanEvaluator {
+    /// For a query of which only values and derivatives are wanted, so states may be merged freely.
     pub fn for_values(query: Query, table: &FunctionTable, budget: &Budget) -> BellmanEvaluator {
-        BellmanEvaluator::new(
-            query,
-            table,
-            Reduction {
-                collapse: true,
-                reused: true,
-                keep_decisions: false,
-            },
-            budget,
-        )
+        let reduction = Reduction {
+            collapse: true,
+            reused: true,
+            keep_decisions: false,
+        };
+        BellmanEvaluator::new(query, table, reduction, budget)
     }
 
+    /// If the reduction keeps decisions, rewards may have any sign.
     pub fn new(
         query: Query,
         table: &FunctionTable,
         reduction: Reduction,
         budget: &Budget,
     ) -> BellmanEvaluator {
-        let mut functions: Vec<FunctionId> = table.distinct(query.graph.functions());
-        let probability_count: usize = functions.len();
-        functions.extend(table.distinct(query.rewards().unwrap_or(&[])));
+        let mut structural_functions: Vec<FunctionId> = table.distinct(query.graph.functions());
+        if !reduction.keep_decisions {
+            structural_functions.extend(table.distinct(query.rewards().unwrap_or(&[])));
+        }
         BellmanEvaluator {
             query,
             reduction,
-            functions,
-            probability_count,
+            structural_functions,
             systems: Mutex::default(),
             budget: budget.clone(),
         }
     }
 
-    /// The value in the initial state that is furthest to `worst`. `weights` are indexed by function.
+    /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the
+    /// value of each function.
     pub fn evaluate(
         &self,
         workspace: &mut BellmanWorkspace,
         weights: &[f64],
         worst: Side,
         tolerance: f64,
-    ) -> Result<Reading, Unsolved> {
-        self.prepare(workspace, weights, tolerance)?;
-        let reading: Reading = self.solve(workspace, weights, worst)?;
-        let solved: f64 = if workspace.is_complemented {
+    ) -> Result<Reading, Failure> {
+        let budget: &Budget = workspace.budget.as_ref().unwrap_or(&self.budget);
+        let solution: &mut Solution = self.prepare(&mut workspace.last, weights, tolerance)?;
+        let reading: Reading = self.solve(solution, weights, worst, budget)?;
+
+        let solved_for: f64 = if solution.is_complemented {
             reading.complement
         } else {
             reading.value
         };
-        if !self.query.is_probability() || solved < 0.99 {
+        if !self.query.is_probability() || solved_for < NEAR_ONE {
             return Ok(reading);
         }
-        workspace.is_complemented ^= true;
-        workspace
-            .current
-            .iter_mut()
-            .flat_map(|current| &mut current.1.values)
-            .for_each(|value| *value = (1.0 - *value).max(0.0));
-        self.solve(workspace, weights, worst)
+
+        // Switch to the complement, or back from it. This exchanges the nodes 0 and 1 too.
+        solution.is_complemented = !solution.is_complemented;
+        for value in &mut solution.solver.values {
+            *value = (1.0 - *value).max(0.0);
+        }
+        self.solve(solution, weights, worst, budget)
     }
 
-    /// The value of each initial state.
+    /// The value of each initial state. The workspace must not be used for
+    /// [`BellmanEvaluator::evaluate`] too, which may leave complements in it.
     pub fn values(
         &self,
         workspace: &mut BellmanWorkspace,
         weights: &[f64],
         tolerance: f64,
-    ) -> Result<Vec<f64>, Unsolved> {
-        self.prepare(workspace, weights, tolerance)?;
-        self.solve(workspace, weights, Side::Upper)?;
-        let (system, solver) = workspace.current.as_ref().ok_or(Unsolved::NotConverged)?;
-        let value = |&state: &u32| {
-            system
-                .node_of(state as usize)
-                .map_or(f64::INFINITY, |node| solver.values[node])
-        };
-        Ok(self.query.graph.initial().iter().map(value).collect())
+    ) -> Result<Vec<f64>, Failure> {
+        let budget: &Budget = workspace.budget.as_ref().unwrap_or(&self.budget);
+        let solution: &mut Solution = self.prepare(&mut workspace.last, weights, tolerance)?;
+        debug_assert!(!solution.is_complemented);
+        self.solve(solution, weights, Side::Upper, budget)?;
+
+        let initial: &[u32] = self.query.graph.initial();
+        Ok(initial
+            .iter()
+            .map(|&state| solution.value_of(state as usize))
+            .collect())
     }
 
-    fn prepare(
-        &self,
-        workspace: &mut BellmanWorkspace,
-        weights: &[f64],
-        tolerance: f64,
-    ) -> Result<(), Unsolved> {
-        let system: Arc<EquationSystem> = self.system(weights).ok_or(Unsolved::NotConverged)?;
-        if !workspace
-            .current
-            .as_ref()
-            .is_some_and(|current| Arc::ptr_eq(&current.0, &system))
-        {
-            *workspace = BellmanWorkspace {
-                current: Some((Arc::clone(&system), Solver::new(&system))),
-                budget: workspace.budget.take(),
-                ..BellmanWorkspace::default()
-            };
-        }
-        workspace.tolerance = tolerance;
-        Ok(())
-    }
-
-    /// Adds `factor` times the derivatives of the last reading's value, by function, to `adjoints`.
+    /// Adds `factor` times the derivative of the last reading's value by each function to that
+    /// function's entry of `adjoints`.
     pub fn add_derivatives(
         &self,
         workspace: &mut BellmanWorkspace,
@@ -155,211 +156,293 @@ impl BellmanEvaluator {
         factor: f64,
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        let seeds: Vec<(usize, f64)> = workspace.root.iter().map(|&root| (root, 1.0)).collect();
-        self.add_seeded(workspace, weights, (&seeds, factor), adjoints)
+        match workspace.last.as_ref().and_then(|solution| solution.root) {
+            Some(node) => self.add_seeded(
+                workspace,
+                weights,
+                &[Seed { node, share: 1.0 }],
+                factor,
+                adjoints,
+            ),
+            None => Ok(()),
+        }
     }
 
-    /// The same for a weighted sum of the last [`BellmanEvaluator::values`]. No share is negative.
-    pub fn add_derivatives_from(
+    /// The same for the sum of the last [`BellmanEvaluator::values`], weighted by `shares`. No share
+    /// may be negative.
+    pub fn add_derivatives_of_sum(
         &self,
         workspace: &mut BellmanWorkspace,
         weights: &[f64],
         shares: &[f64],
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        let seed = |(&state, &share): (&u32, &f64)| {
-            Some((
-                workspace.current.as_ref()?.0.node_of(state as usize)?,
-                share,
-            ))
+        let Some(solution) = &workspace.last else {
+            return Ok(());
         };
-        let seeds: Vec<(usize, f64)> = self
-            .query
-            .graph
-            .initial()
-            .iter()
-            .zip(shares)
-            .filter_map(seed)
-            .collect();
-        self.add_seeded(workspace, weights, (&seeds, 1.0), adjoints)
+        let mut seeds: Vec<Seed> = Vec::new();
+        for (&state, &share) in self.query.graph.initial().iter().zip(shares) {
+            if let Some(node) = solution.system.node_of(state as usize) {
+                seeds.push(Seed { node, share });
+            }
+        }
+        self.add_seeded(workspace, weights, &seeds, 1.0, adjoints)
     }
 
+    /// Adds `factor` times the derivatives of the sum that `seeds` describes.
     fn add_seeded(
         &self,
         workspace: &mut BellmanWorkspace,
         weights: &[f64],
-        (seeds, factor): (&[(usize, f64)], f64),
+        seeds: &[Seed],
+        factor: f64,
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        let budget: Option<Budget> = workspace.budget.clone();
-        let settings: SolveOptions<'_> = self.settings(workspace, budget.as_ref());
-        if let Some((system, solver)) = workspace.current.as_mut().filter(|_| !seeds.is_empty()) {
-            let rows: PointRows<'_> = PointRows {
-                equations: &system.equations,
-                weights,
-            };
-            solver.visits(system, &rows, seeds, settings, &mut workspace.visits)?;
-            let factor: f64 = if workspace.is_complemented {
-                -factor
-            } else {
-                factor
-            };
-            solver.add_derivatives(&system.equations, &workspace.visits, factor, adjoints);
+        let Some(solution) = &mut workspace.last else {
+            return Ok(());
+        };
+        if seeds.is_empty() {
+            return Ok(());
         }
+
+        let budget: &Budget = workspace.budget.as_ref().unwrap_or(&self.budget);
+        let options: SolveOptions<'_> = self.options(solution, budget);
+        let system: &EquationSystem = &solution.system;
+        let rows = PointRows {
+            equations: &system.equations,
+            weights,
+        };
+        solution
+            .solver
+            .count_visits(system, &rows, seeds, options, &mut solution.visits)?;
+
+        let factor: f64 = if solution.is_complemented {
+            -factor
+        } else {
+            factor
+        };
+        solution
+            .solver
+            .add_derivatives(&system.equations, &solution.visits, factor, adjoints);
         Ok(())
     }
 
-    fn settings<'a>(
-        &'a self,
-        workspace: &BellmanWorkspace,
-        budget: Option<&'a Budget>,
-    ) -> SolveOptions<'a> {
-        let direction: Direction = if workspace.is_complemented {
+    /// The solution to start from: the `last` one if it is of the right system, and else a new one.
+    fn prepare<'a>(
+        &self,
+        last: &'a mut Option<Solution>,
+        weights: &[f64],
+        tolerance: f64,
+    ) -> Result<&'a mut Solution, Failure> {
+        let system: Arc<EquationSystem> = self.system_at(weights)?;
+        last.take_if(|solution| !Arc::ptr_eq(&solution.system, &system));
+        let solution: &mut Solution = last.get_or_insert_with(|| Solution::new(system));
+        solution.tolerance = tolerance;
+        Ok(solution)
+    }
+
+    fn options<'a>(&self, solution: &Solution, budget: &'a Budget) -> SolveOptions<'a> {
+        let direction: Direction = if solution.is_complemented {
             self.query.direction.opposite()
         } else {
             self.query.direction
         };
-        SolveOptions {
-            direction,
-            slack: 0.0,
-            tolerance: workspace.tolerance,
-            budget: budget.unwrap_or(&self.budget),
-        }
+        SolveOptions::for_values(direction, solution.tolerance, budget)
     }
 
+    /// Solves all equations, and reads the initial state that lies furthest to `worst`.
     fn solve(
         &self,
-        workspace: &mut BellmanWorkspace,
+        solution: &mut Solution,
         weights: &[f64],
         worst: Side,
-    ) -> Result<Reading, Unsolved> {
-        let budget: Option<Budget> = workspace.budget.clone();
-        let settings: SolveOptions<'_> = self.settings(workspace, budget.as_ref());
-        let (system, solver) = workspace.current.as_mut().ok_or(Unsolved::NotConverged)?;
-        solver.solve(
-            system,
-            &mut PointRows {
-                equations: &system.equations,
-                weights,
-            },
-            system.equations.node_count(),
-            settings,
-        )?;
-        let side: Side = if workspace.is_complemented {
+        budget: &Budget,
+    ) -> Result<Reading, Failure> {
+        let options: SolveOptions<'_> = self.options(solution, budget);
+        let system: &EquationSystem = &solution.system;
+        let mut rows = PointRows {
+            equations: &system.equations,
+            weights,
+        };
+        solution
+            .solver
+            .solve(system, &mut rows, system.equations.node_count(), options)?;
+
+        // Among equal values, the order of the nodes decides.
+        let side: Side = if solution.is_complemented {
             worst.opposite()
         } else {
             worst
         };
-        let roots = self
-            .query
-            .graph
-            .initial()
-            .iter()
-            .map(|&state| system.node_of(state as usize));
-        let valued =
-            roots.map(|node| (node.map_or(f64::INFINITY, |node| solver.values[node]), node));
-        let (solved, root) = valued
+        let initial = self.query.graph.initial().iter();
+        let (mut solved_for, root) = initial
+            .map(|&state| {
+                (
+                    solution.value_of(state as usize),
+                    system.node_of(state as usize),
+                )
+            })
             .reduce(|first, second| side.outer(first, second))
-            .ok_or(Unsolved::NotConverged)?;
-        workspace.root = root;
-        // The graph tells a value that underflows from one that is 0.
-        let is_open: bool = !self.reduction.keep_decisions
-            && root.is_some_and(|node| node >= Equations::FIRST_NODE);
-        let solved: f64 = if is_open && solved == 0.0 {
-            f64::MIN_POSITIVE
-        } else {
-            solved
-        };
-        let rest: f64 = if is_open {
-            (1.0 - solved).min(1f64.next_down())
-        } else {
-            1.0 - solved
-        };
-        Ok(if workspace.is_complemented {
-            Reading {
+            .ok_or(Failure::IllDefined)?;
+        solution.root = root;
+
+        // Graph analysis has shown that a maybe state's value is not 0, even if it underflows. A
+        // system that keeps decisions also has nodes for states whose value is 0.
+        let mut rest: f64 = 1.0 - solved_for;
+        let is_maybe: bool = root.is_some_and(|node| node >= Equations::FIRST_NODE);
+        if is_maybe && !self.reduction.keep_decisions {
+            if solved_for == 0.0 {
+                solved_for = f64::MIN_POSITIVE;
+            }
+            rest = rest.min(1f64.next_down());
+        }
+
+        if solution.is_complemented {
+            Ok(Reading {
                 value: rest,
-                complement: solved,
-            }
+                complement: solved_for,
+            })
         } else {
-            Reading {
-                value: solved,
+            Ok(Reading {
+                value: solved_for,
                 complement: rest,
-            }
-        })
+            })
+        }
     }
 
-    /// `None` where the model is ill defined.
-    fn system(&self, weights: &[f64]) -> Option<Arc<EquationSystem>> {
-        let unsigned: &[FunctionId] = if self.reduction.keep_decisions {
-            &self.functions[..self.probability_count]
-        } else {
-            &self.functions
-        };
-        if unsigned
-            .iter()
-            .any(|function| !(0.0..f64::INFINITY).contains(&weights[function.index()]))
-        {
-            return None;
+    /// The equations that hold at these weights.
+    fn system_at(&self, weights: &[f64]) -> Result<Arc<EquationSystem>, Failure> {
+        if !are_well_defined(&self.structural_functions, weights) {
+            return Err(Failure::IllDefined);
         }
-        let zeros: Vec<FunctionId> = unsigned
-            .iter()
-            .copied()
-            .filter(|function| weights[function.index()] == 0.0)
-            .collect();
+        let zeros: Vec<FunctionId> = vanishing_functions(&self.structural_functions, weights);
         let mut systems = self.systems.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(known) = systems.get(&zeros) {
-            return Some(Arc::clone(known));
+            return Ok(Arc::clone(known));
         }
-        let mut positive: Vec<bool> = vec![true; weights.len()];
-        zeros
-            .iter()
-            .chain([&FunctionId::ZERO])
-            .for_each(|function| positive[function.index()] = false);
-        let mut qualitative: Qualitative = Qualitative::new(&self.query, positive);
+
+        let system = Arc::new(self.build_system(&zeros, weights.len()));
+        // The system for the inside of the region is needed most, and is always kept.
+        let is_generic: bool = zeros.iter().all(|&function| function == FunctionId::ZERO);
+        if is_generic || systems.len() < MAX_CACHED_SYSTEMS {
+            systems.insert(zeros, Arc::clone(&system));
+        }
+        Ok(system)
+    }
+
+    /// The equations where `zeros` are 0, and all other functions count as positive.
+    fn build_system(&self, zeros: &[FunctionId], function_count: usize) -> EquationSystem {
+        let mut positive: Vec<bool> = vec![true; function_count];
+        positive[FunctionId::ZERO.index()] = false;
+        for function in zeros {
+            positive[function.index()] = false;
+        }
+
+        let mut qualitative = Qualitative::new(&self.query, positive);
         if self.reduction.keep_decisions {
             qualitative.reopen_free_states(&self.query);
         }
-        let system: Arc<EquationSystem> = Arc::new(EquationSystem::new(
+        EquationSystem::new(
             &self.query,
             &qualitative,
             self.query.graph.initial(),
             self.reduction,
-        ));
-        if systems.len() < MAX_SYSTEMS || zeros.iter().all(|&function| function == FunctionId::ZERO)
-        {
-            systems.insert(zeros, Arc::clone(&system));
+        )
+    }
+}
+
+impl Solution {
+    fn new(system: Arc<EquationSystem>) -> Solution {
+        Solution {
+            solver: Solver::new(&system),
+            system,
+            is_complemented: false,
+            root: None,
+            tolerance: 0.0,
+            visits: Vec::new(),
         }
-        Some(system)
+    }
+
+    /// What the solver holds for an initial state.
+    fn value_of(&self, state: usize) -> f64 {
+        match self.system.node_of(state) {
+            Some(node) => self.solver.values[node],
+            None => f64::INFINITY,
+        }
     }
 }
 
 impl BellmanWorkspace {
+    /// A workspace whose solves obey `budget`, and not that of the evaluator.
     pub fn under(budget: &Budget) -> BellmanWorkspace {
         BellmanWorkspace {
+            last: None,
             budget: Some(budget.clone()),
-            ..BellmanWorkspace::default()
         }
     }
 
+    /// The workspace's own budget if it has one, and else `other`.
     pub fn budget_or<'a>(&'a self, other: &'a Budget) -> &'a Budget {
         self.budget.as_ref().unwrap_or(other)
     }
 
-    /// The choice that the last solution takes in a state of an evaluator made for policies.
+    /// The choice that the last solution takes in a state, if the evaluator keeps decisions. `None`
+    /// if graph analysis alone gives the state's value.
     pub fn choice(&self, state: usize) -> Option<usize> {
-        let (system, solver) = self.current.as_ref()?;
-        let node: usize = system
-            .node_of(state)
-            .filter(|&node| node >= Equations::FIRST_NODE)?;
-        Some(system.choices[solver.policy[node] as usize] as usize)
+        let solution: &Solution = self.last.as_ref()?;
+        let node: usize = solution.system.node_of(state)?;
+        if node < Equations::FIRST_NODE {
+            return None;
+        }
+        let row = solution.solver.policy[node] as usize;
+        Some(solution.system.choice_of_row[row] as usize)
     }
 
-    /// The expected visits to a state, once an evaluator made for visits has taken derivatives.
+    /// The expected visits to a state's node. They are 0 until derivatives have been taken.
     pub fn visits(&self, state: usize) -> f64 {
-        self.current
-            .as_ref()
-            .and_then(|current| self.visits.get(current.0.node_of(state)?))
-            .copied()
-            .unwrap_or(0.0)
+        if let Some(solution) = &self.last
+            && let Some(node) = solution.system.node_of(state)
+            && let Some(&count) = solution.visits.get(node)
+        {
+            count
+        } else {
+            0.0
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{problem, query, weights};
+
+    use super::*;
+    use crate::testing::WALK;
+
+    /// The readings of the walk at these points, with one workspace.
+    fn readings<const N: usize>(points: [f64; N]) -> [Result<Reading, Failure>; N] {
+        let problem = problem(WALK, "P>=0 [F s=4]", "");
+        let table = &problem.model.functions;
+        let evaluator =
+            BellmanEvaluator::for_values(query(&problem).clone(), table, &Budget::default());
+        let mut workspace = BellmanWorkspace::default();
+        points.map(|p| {
+            evaluator.evaluate(&mut workspace, &weights(&problem, &[p]), Side::Upper, 1e-12)
+        })
+    }
+
+    #[test]
+    fn both_ends_of_the_unit_interval_keep_their_digits() {
+        let tiny = 2f64.powi(-40);
+        let [high, low] = readings([1.0 - tiny, tiny]).map(Result::unwrap);
+        assert!((high.complement / (tiny * tiny) - 1.0).abs() < 1e-9);
+        assert!((low.value / (tiny * tiny) - 1.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn an_underflow_is_told_from_zero_and_a_negative_weight_is_refused() {
+        let [underflow, zero, negative] = readings([1e-200, 0.0, -0.5]);
+        assert!(underflow.unwrap().value > 0.0);
+        assert_eq!(zero.unwrap().value, 0.0);
+        assert_eq!(negative, Err(Failure::IllDefined));
     }
 }

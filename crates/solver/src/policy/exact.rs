@@ -1,120 +1,241 @@
-//! Elimination and policy iteration in exact arithmetic.
+//! Bellman equations in exact arithmetic: over the rationals, or over rational functions.
+//!
+//! Each SCC is solved by policy iteration with elimination. Comparisons are exact, so it needs no
+//! tolerance and no limit on its rounds: each round improves strictly on finitely many policies.
 
 use std::ops::Range;
 
 use parasyn_model::{Budget, Field, Rational};
 use parasyn_problem::Equations;
 
-use crate::linear::elimination::Factors;
-use crate::policy::options::Unsolved;
-use crate::system::equation_system::{EquationSystem, FillIn};
+use super::driver::{self, PolicyIteration, Progress};
+use crate::failure::{Failure, Unsolved};
+use crate::linear::{EliminationOrder, Factors, FillIn, PolicyGraph};
+use crate::system::EquationSystem;
 
-/// The value of every node of a system without choices. `weights` are indexed by function.
+/// The value of every node of a system without choices. `weights` holds the value of each function.
 pub fn chain_values<T: Field>(
     system: &EquationSystem,
     weights: &[T],
     budget: &Budget,
 ) -> Result<Vec<T>, Unsolved> {
-    let mut policy: Vec<u32> = system.proper_policy.clone();
-    solve(
+    // Without choices nothing is compared, so the field needs no order.
+    let solver = ExactSolver::new(
         system,
         weights,
-        &mut policy,
-        system.equations.node_count(),
+        system.proper_policy.clone(),
         |_, _| false,
         budget,
-    )
+    );
+    Ok(solver.solve(system.equations.node_count())?)
 }
 
-/// The optimal values of the nodes that a proof needs, starting from a policy that is nearly optimal.
-pub(crate) fn optimal_values(
+/// The optimal values of the nodes up to the end of the last SCC, which are all that a proof needs.
+/// The nearer `policy` is to the optimum, the fewer eliminations this takes.
+pub fn optimal_values(
     system: &EquationSystem,
     weights: &[Rational],
-    mut policy: Vec<u32>,
+    policy: Vec<u32>,
     budget: &Budget,
-) -> Result<Vec<Rational>, Unsolved> {
-    solve(
+) -> Result<Vec<Rational>, Failure> {
+    let solver = ExactSolver::new(
         system,
         weights,
-        &mut policy,
-        system.cyclic_prefix(),
+        policy,
         |candidate, best| system.direction.side().exceeds(candidate, best),
         budget,
-    )
+    );
+    solver.solve(system.cyclic_end())
 }
 
-fn solve<T: Field>(
-    system: &EquationSystem,
-    weights: &[T],
-    policy: &mut [u32],
-    end: usize,
-    is_better: impl Fn(&T, &T) -> bool,
-    budget: &Budget,
-) -> Result<Vec<T>, Unsolved> {
-    let equations: &Equations = &system.equations;
-    let step = |row: usize, values: &[T]| -> T {
-        let mut sum: T = weights[equations.rewards[row].index()].clone();
-        equations.edges(row).for_each(|edge| {
-            sum.add_product(
-                &weights[equations.functions[edge].index()],
-                &values[equations.targets[edge] as usize],
-            )
-        });
-        sum
-    };
-    let best_row = |node: usize, current: (usize, T), values: &[T]| -> (usize, T) {
-        let first: usize = current.0;
-        let others = equations
-            .rows(node)
-            .filter(|&row| row != first)
-            .map(|row| (row, step(row, values)));
-        others.fold(current, |best, other| {
-            if is_better(&other.1, &best.1) {
-                other
-            } else {
-                best
-            }
-        })
-    };
-    let mut values: Vec<T> = vec![T::zero(), T::one()];
-    let mut factors: Factors<T> = Factors::default();
-    for (acyclic, block) in system.segments(end) {
-        for node in acyclic {
-            budget.check()?;
-            let row: usize = policy[node] as usize;
-            values.push(best_row(node, (row, step(row, &values)), &values).1);
-        }
-        let Some(block) = block else { break };
-        let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        let plan = system
-            .plan(block, FillIn::Unlimited, budget)?
-            .ok_or(Unsolved::NotConverged)?;
-        let mut changed: bool = true;
-        while std::mem::take(&mut changed) {
-            let probability = |edge: usize| weights[equations.functions[edge].index()].clone();
-            if !factors.compute(plan, equations, nodes.clone(), policy, probability, budget)? {
-                changed = policy[nodes.clone()] != system.proper_policy[nodes.clone()];
-                policy[nodes.clone()].copy_from_slice(&system.proper_policy[nodes.clone()]);
-                if changed {
-                    continue;
-                } else {
-                    return Err(Unsolved::NotConverged);
-                }
-            }
-            values.truncate(nodes.start);
-            values.resize(nodes.end, T::zero());
-            let mut solution: Vec<T> = nodes
-                .clone()
-                .map(|node| step(policy[node] as usize, &values))
-                .collect();
-            factors.solve(plan, &mut solution, budget)?;
-            values.splice(nodes.clone(), solution);
-            for node in nodes.clone().filter(|&node| equations.rows(node).len() > 1) {
-                let row: u32 =
-                    best_row(node, (policy[node] as usize, values[node].clone()), &values).0 as u32;
-                changed |= std::mem::replace(&mut policy[node], row) != row;
-            }
+/// The values that are known so far, and what is needed to extend them.
+struct ExactSolver<'a, T, F> {
+    system: &'a EquationSystem,
+    weights: &'a [T],
+    /// Whether the scheduler strictly prefers the first value to the second.
+    is_better: F,
+    budget: &'a Budget,
+    /// A row for each node.
+    policy: Vec<u32>,
+    /// The values of the first nodes.
+    values: Vec<T>,
+    factors: Factors<T>,
+}
+
+/// A row, with `r + Σ P(t) v(t)` for it.
+struct RowValue<T> {
+    row: usize,
+    value: T,
+}
+
+impl<'a, T: Field, F: Fn(&T, &T) -> bool> ExactSolver<'a, T, F> {
+    fn new(
+        system: &'a EquationSystem,
+        weights: &'a [T],
+        policy: Vec<u32>,
+        is_better: F,
+        budget: &'a Budget,
+    ) -> Self {
+        ExactSolver {
+            system,
+            weights,
+            is_better,
+            budget,
+            policy,
+            values: vec![T::zero(), T::one()],
+            factors: Factors::default(),
         }
     }
-    Ok(values)
+
+    /// The values of the nodes before `end`.
+    fn solve(mut self, end: usize) -> Result<Vec<T>, Failure> {
+        let system: &EquationSystem = self.system;
+        let budget: &Budget = self.budget;
+        for segment in system.segments(end) {
+            for node in segment.acyclic {
+                budget.check()?;
+                let current: T = self.step(self.policy[node] as usize);
+                let best: RowValue<T> = self.best_row(node, current);
+                self.values.push(best.value);
+            }
+
+            if let Some(scc) = segment.scc {
+                let order = system.elimination_order(scc, FillIn::Unlimited, budget)?;
+                let mut steps = SccSteps {
+                    solver: &mut self,
+                    nodes: system.sccs[scc].nodes.clone(),
+                    order: order.ok_or(Failure::TooMuchFillIn)?,
+                };
+                driver::iterate(&mut steps, usize::MAX, budget)?;
+            }
+        }
+        Ok(self.values)
+    }
+
+    /// `r + Σ P(t) v(t)` for one row.
+    fn step(&self, row: usize) -> T {
+        let equations: &Equations = &self.system.equations;
+        let mut sum: T = self.weights[equations.rewards[row].index()].clone();
+        for edge in equations.edges(row) {
+            let probability: &T = &self.weights[equations.functions[edge].index()];
+            sum.add_product(probability, &self.values[equations.targets[edge] as usize]);
+        }
+        sum
+    }
+
+    /// The best row of a node whose present row gives the value `current`. That row wins ties.
+    fn best_row(&self, node: usize, current: T) -> RowValue<T> {
+        let present = self.policy[node] as usize;
+        let mut best = RowValue {
+            row: present,
+            value: current,
+        };
+        for row in self
+            .system
+            .equations
+            .rows(node)
+            .filter(|&row| row != present)
+        {
+            let value: T = self.step(row);
+            if (self.is_better)(&value, &best.value) {
+                best = RowValue { row, value };
+            }
+        }
+        best
+    }
+}
+
+/// Policy iteration on the SCC `nodes`, which follows the nodes that are solved.
+struct SccSteps<'a, 'b, T, F> {
+    solver: &'a mut ExactSolver<'b, T, F>,
+    nodes: Range<usize>,
+    order: &'a EliminationOrder,
+}
+
+impl<T: Field, F: Fn(&T, &T) -> bool> PolicyIteration for SccSteps<'_, '_, T, F> {
+    fn evaluate(&mut self, _round: usize) -> Result<(), Failure> {
+        let solver: &mut ExactSolver<'_, T, F> = self.solver;
+        let equations: &Equations = &solver.system.equations;
+        let graph = PolicyGraph {
+            equations,
+            nodes: self.nodes.clone(),
+            policy: &solver.policy,
+        };
+        solver.factors.compute(
+            self.order,
+            &graph,
+            |edge| solver.weights[equations.functions[edge].index()].clone(),
+            |_| false,
+            solver.budget,
+        )?;
+
+        // With 0 at the SCC's own nodes, the steps are the right-hand side `b` of `v = b + P v`.
+        solver.values.truncate(self.nodes.start);
+        solver.values.resize(self.nodes.end, T::zero());
+        let rows: &[u32] = &solver.policy[self.nodes.clone()];
+        let mut solution: Vec<T> = rows.iter().map(|&row| solver.step(row as usize)).collect();
+
+        solver
+            .factors
+            .solve(self.order, &mut solution, solver.budget)?;
+        solver.values.splice(self.nodes.clone(), solution);
+        Ok(())
+    }
+
+    fn improve(&mut self) -> Result<Progress, Failure> {
+        let solver: &mut ExactSolver<'_, T, F> = self.solver;
+        let mut has_changed = false;
+        for node in self.nodes.clone() {
+            if solver.system.equations.rows(node).len() > 1 {
+                let row = solver.best_row(node, solver.values[node].clone()).row as u32;
+                has_changed |= row != solver.policy[node];
+                solver.policy[node] = row;
+            }
+        }
+        Ok(Progress::from_change(has_changed))
+    }
+
+    fn restart(&mut self) -> bool {
+        let proper: &[u32] = &self.solver.system.proper_policy[self.nodes.clone()];
+        let policy: &mut [u32] = &mut self.solver.policy[self.nodes.clone()];
+        if policy == proper {
+            return false;
+        }
+        policy.copy_from_slice(proper);
+        true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::problem;
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::testing::{COLLAPSING, WALK, exact_weights, system};
+
+    #[test]
+    fn a_chain_has_its_closed_form() {
+        let problem = problem(WALK, "P>=0 [F s=4]", "");
+        let system = system(&problem, COLLAPSING);
+        let values = chain_values(&system, &exact_weights(&problem, 0.25), &Budget::default());
+        assert_eq!(values.unwrap()[system.node_of(0).unwrap()], ratio(1, 10));
+    }
+
+    #[test]
+    fn an_improper_first_policy_is_replaced_and_then_improved() {
+        let problem = problem(parasyn_fixtures::WAIT_OR_TOSS, "Pmax>=0 [F s=1]", "");
+        let system = system(
+            &problem,
+            crate::Reduction {
+                collapse: false,
+                ..COLLAPSING
+            },
+        );
+        for p in [0.25, 0.75] {
+            let weights = exact_weights(&problem, p);
+            let values = optimal_values(&system, &weights, vec![0; 3], &Budget::default());
+            assert_eq!(values.unwrap()[2], ratio(3, 4));
+        }
+    }
 }

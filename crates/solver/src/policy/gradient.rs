@@ -1,53 +1,62 @@
-//! Derivatives of a value, from one backward solve for the expected visits.
+//! The derivatives of a value by all probabilities and rewards, from one transposed solve.
 //!
-//! With `v = r + P v` under the optimal policy and `y = e + y P` the visits from the root, `dv = y (dr + dP v)`.
+//! Under the optimal policy, `v = r + P v`. For a vector `e` of *seeds*, the solution of
+//! `y = e + y P` gives the expected visits to each node. Then `d(e · v) = y (dr + dP v)`.
 
 use std::ops::Range;
 
 use parasyn_model::Stop;
 use parasyn_problem::Equations;
 
-use crate::policy::options::{MAX_SWEEPS, SolveOptions};
-use crate::policy::rows::{PointRows, Rows};
-use crate::policy::solver::{BlockMethod, Solver};
-use crate::system::equation_system::EquationSystem;
+use super::options::SolveOptions;
+use super::rows::{PointRows, Rows};
+use super::solver::{SccMethod, Solver};
+use crate::failure::Failure;
+use crate::linear::{FillIn, LinearMethod, PolicyGraph};
+use crate::settings::by_sweeps::MAX_SWEEPS;
+use crate::settings::gradient::ROUGHEST_VISITS;
+use crate::system::EquationSystem;
 
-/// The Krylov method lowers the residual of the visits by at least this much, whatever the tolerance of the values.
-const ROUGHEST_VISITS: f64 = 1e-6;
+/// One term of the weighted sum of values that is differentiated.
+#[derive(Clone, Copy, Debug)]
+pub struct Seed {
+    /// The node whose value is taken.
+    pub node: usize,
+    /// Its factor in the sum, which is not negative.
+    pub share: f64,
+}
 
 impl Solver {
-    /// The expected visits to each node from the `seeds`, which are nodes with weights, under the policy of the last solution.
-    pub fn visits(
+    /// Sets `visits` to the expected visits to each node, under the policy of the last solution.
+    pub fn count_visits(
         &mut self,
         system: &EquationSystem,
         rows: &PointRows<'_>,
-        seeds: &[(usize, f64)],
-        settings: SolveOptions<'_>,
+        seeds: &[Seed],
+        options: SolveOptions<'_>,
         visits: &mut Vec<f64>,
     ) -> Result<(), Stop> {
-        let equations: &Equations = &system.equations;
         visits.clear();
-        visits.resize(equations.node_count(), 0.0);
-        seeds
-            .iter()
-            .for_each(|&(node, weight)| visits[node] += weight);
-        let mut end: usize = equations.node_count();
-        for (index, block) in system.blocks.iter().enumerate().rev() {
-            self.spread(rows, block.nodes.end..end, usize::MAX, visits);
-            if visits[block.nodes.clone()]
-                .iter()
-                .any(|&count| count != 0.0)
-            {
-                self.visits_in_block(system, rows, index, settings, visits)?;
-                self.spread(rows, block.nodes.clone(), block.nodes.start, visits);
-            }
-            end = block.nodes.start;
+        visits.resize(system.equations.node_count(), 0.0);
+        for seed in seeds {
+            visits[seed.node] += seed.share;
         }
-        self.spread(rows, Equations::FIRST_NODE..end, usize::MAX, visits);
+
+        // Runs move from later nodes to earlier ones.
+        for segment in system.segments(visits.len()).rev() {
+            if let Some(scc) = segment.scc {
+                let nodes: Range<usize> = system.sccs[scc].nodes.clone();
+                if visits[nodes.clone()].iter().any(|&count| count != 0.0) {
+                    self.count_visits_in_scc(system, rows, scc, options, visits)?;
+                    self.pass_on(rows, nodes.clone(), nodes.start, visits);
+                }
+            }
+            self.pass_on(rows, segment.acyclic, usize::MAX, visits);
+        }
         Ok(())
     }
 
-    /// Adds `factor` times the derivative by each function's value to `adjoints`.
+    /// Adds `factor` times the derivative by each function to that function's entry of `adjoints`.
     pub fn add_derivatives(
         &self,
         equations: &Equations,
@@ -55,94 +64,146 @@ impl Solver {
         factor: f64,
         adjoints: &mut [f64],
     ) {
-        for (node, &count) in visits
-            .iter()
-            .enumerate()
-            .skip(Equations::FIRST_NODE)
-            .filter(|entry| *entry.1 != 0.0)
-        {
-            let (row, share): (usize, f64) = (self.policy[node] as usize, factor * count);
+        for (node, &count) in visits.iter().enumerate().skip(Equations::FIRST_NODE) {
+            if count == 0.0 {
+                continue;
+            }
+            let row = self.policy[node] as usize;
+            let share: f64 = factor * count;
+
+            // These are the node's terms of `y dr`, and then those of `y dP v`.
             adjoints[equations.rewards[row].index()] += share;
             for edge in equations.edges(row) {
-                adjoints[equations.functions[edge].index()] +=
-                    share * self.values[equations.targets[edge] as usize];
+                let value: f64 = self.values[equations.targets[edge] as usize];
+                adjoints[equations.functions[edge].index()] += share * value;
             }
         }
     }
 
-    /// Passes the visits of `nodes` on to their successors below `limit`.
-    fn spread(&self, rows: &PointRows<'_>, nodes: Range<usize>, limit: usize, visits: &mut [f64]) {
+    /// Passes the visits of `nodes`, last node first, on to their successors before `limit`.
+    fn pass_on(&self, rows: &PointRows<'_>, nodes: Range<usize>, limit: usize, visits: &mut [f64]) {
         for node in nodes.rev() {
             let count: f64 = visits[node];
             for edge in rows.equations.edges(self.policy[node] as usize) {
-                let target: usize = rows.equations.targets[edge] as usize;
-                if target < limit {
-                    visits[target] += count * rows.probability(edge);
+                let successor = rows.equations.targets[edge] as usize;
+                if successor < limit {
+                    visits[successor] += count * rows.probability(edge);
                 }
             }
         }
     }
 
-    fn visits_in_block(
+    /// Turns the runs that enter an SCC at each node into visits, by the method that solved it.
+    fn count_visits_in_scc(
         &mut self,
         system: &EquationSystem,
         rows: &PointRows<'_>,
-        block: usize,
-        settings: SolveOptions<'_>,
+        scc: usize,
+        options: SolveOptions<'_>,
         visits: &mut [f64],
     ) -> Result<(), Stop> {
-        let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        let limit: usize = match self.method(block) {
-            BlockMethod::Sweeps => MAX_SWEEPS,
-            BlockMethod::Krylov => {
-                self.chain.follow(system, nodes, &mut self.policy);
-                return self.chain.visits(
-                    rows,
-                    &self.values,
-                    visits,
-                    settings.tolerance.min(ROUGHEST_VISITS),
-                    settings.budget,
-                );
-            }
-            BlockMethod::Elimination(effort) => {
-                if let Some(plan) = system.plan(block, effort, settings.budget)?
-                    && (self.factored == Some(block)
-                        || self.factors.compute(
-                            plan,
-                            rows.equations,
-                            nodes.clone(),
-                            &self.policy,
-                            |edge| rows.probability(edge),
-                            settings.budget,
-                        )?)
-                {
-                    self.factored = Some(block);
-                    self.factors.solve_transposed(plan, &mut visits[nodes]);
-                }
-                return Ok(());
-            }
-        };
-        // The mass still under way is pushed along until next to none is left in the block.
-        let mut moving: Vec<f64> = visits[nodes.clone()].to_vec();
-        let entering: f64 = moving.iter().sum();
+        let nodes: Range<usize> = system.sccs[scc].nodes.clone();
+        let method: SccMethod = self.methods[scc];
+        if let Some(fill_in) = method.fill_in() {
+            // After a numerical failure the entering runs stand for the visits. A gradient only
+            // guides a search, so a poor one is better than none.
+            return match self.eliminate_visits(
+                system,
+                rows,
+                scc,
+                fill_in,
+                options,
+                &mut visits[nodes],
+            ) {
+                Err(Failure::Stopped(stop)) => Err(stop),
+                _ => Ok(()),
+            };
+        }
+        if method == SccMethod::Sweeps {
+            return self.sweep_visits(rows, nodes, options, visits);
+        }
+
+        self.chain.follow(system, nodes, &mut self.policy);
+        let reduction: f64 = options.tolerance.min(ROUGHEST_VISITS);
+        self.chain
+            .count_visits(rows, &self.values, visits, reduction, options.budget)
+    }
+
+    /// The transposed solve by elimination. `visits` has entries for the SCC's nodes only.
+    fn eliminate_visits(
+        &mut self,
+        system: &EquationSystem,
+        rows: &PointRows<'_>,
+        scc: usize,
+        fill_in: FillIn,
+        options: SolveOptions<'_>,
+        visits: &mut [f64],
+    ) -> Result<(), Failure> {
+        let order = system
+            .elimination_order(scc, fill_in, options.budget)?
+            .ok_or(Failure::TooMuchFillIn)?;
+
+        // The factors of the SCC that was solved last are still there.
+        if self.factorisation.scc != Some(scc) {
+            let graph = PolicyGraph {
+                equations: rows.equations,
+                nodes: system.sccs[scc].nodes.clone(),
+                policy: &self.policy,
+            };
+            self.factorisation
+                .factor(scc, order, &graph, rows, options.budget)?;
+        }
+        let method = LinearMethod::Elimination(order);
+        self.factorisation
+            .solver
+            .solve_transposed(method, visits, options.budget)
+    }
+
+    /// Moves the entering runs through the SCC until almost all have left, and counts their visits.
+    fn sweep_visits(
+        &self,
+        rows: &PointRows<'_>,
+        nodes: Range<usize>,
+        options: SolveOptions<'_>,
+        visits: &mut [f64],
+    ) -> Result<(), Stop> {
+        let mut under_way: Vec<f64> = visits[nodes.clone()].to_vec();
+        let entering: f64 = under_way.iter().sum();
         visits[nodes.clone()].fill(0.0);
-        for _ in 0..limit {
-            settings.budget.check()?;
+
+        for _ in 0..MAX_SWEEPS {
+            options.budget.check()?;
             for node in nodes.clone().rev() {
-                let mass: f64 = std::mem::take(&mut moving[node - nodes.start]);
+                let mass: f64 = std::mem::take(&mut under_way[node - nodes.start]);
                 visits[node] += mass;
                 for edge in rows.equations.edges(self.policy[node] as usize) {
-                    if let Some(local) =
-                        (rows.equations.targets[edge] as usize).checked_sub(nodes.start)
-                    {
-                        moving[local] += mass * rows.probability(edge);
+                    let successor = rows.equations.targets[edge] as usize;
+                    if let Some(local) = successor.checked_sub(nodes.start) {
+                        under_way[local] += mass * rows.probability(edge);
                     }
                 }
             }
-            if moving.iter().sum::<f64>() <= settings.tolerance * entering {
+            if under_way.iter().sum::<f64>() <= options.tolerance * entering {
                 break;
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::{HEADS_THEN_TAILS, WALK, assert_value_and_slope};
+
+    #[test]
+    fn a_probability_has_the_slope_of_its_closed_form() {
+        assert_value_and_slope(WALK, "P>=0 [F s=4]", 0.25, 0.1, 0.96);
+        assert_value_and_slope(HEADS_THEN_TAILS, "P>=0 [F s=3]", 0.5, 1.0 / 3.0, -2.0 / 9.0);
+    }
+
+    /// The walk takes `2 / (p² + (1-p)²)` steps on average.
+    #[test]
+    fn a_reward_has_the_slope_of_its_closed_form() {
+        assert_value_and_slope(WALK, "R>=0 [F s=0 | s=4]", 0.25, 3.2, 5.12);
     }
 }

@@ -1,138 +1,163 @@
-//! The improvement step of policy iteration: better rows for the scheduler, and better picks for nature.
+//! The improvement step of policy iteration in doubles.
+//!
+//! The *step* of a row is `r + Σ P(t) v(t)`. The scheduler switches each node to a row with a better
+//! step. Over a box, nature also gives each row the probabilities and the reward that push its step
+//! furthest. If the two pull in opposite directions, nature moves only once the scheduler is
+//! stable, as in strategy iteration (Hoffman and Karp, 1966).
+//!
+//! A better policy often advances through an SCC by only a few nodes in each round. So the
+//! scheduler's switches are followed by some value iteration, which lets further nodes switch.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 
-use crate::linear::ordering::Pattern;
-use crate::policy::options::{LEAST_GAIN, LEAST_SLACK, SolveOptions};
-use crate::policy::rows::Rows;
-use crate::policy::solver::Solver;
-use crate::system::equation_system::EquationSystem;
+use super::options::SolveOptions;
+use super::rows::Rows;
+use super::scc_task::SccTask;
+use crate::linear::Pattern;
+use crate::settings::ABSOLUTE_INFLATION;
+use crate::settings::improvement::{
+    MIN_NODES_TO_PROPAGATE, PROPAGATED_SHARE, UPDATES_PER_NODE, WIDE_SWEEPS,
+};
+use crate::settings::scc_task::LEAST_IMPROVEMENT;
 
-/// In a smaller block, another round costs less than passing a gain on.
-const LEAST_TO_SPREAD: usize = 200;
-/// Between two eliminations, changes above this share of the largest gain are passed on, up to this much work.
-const SIZEABLE: f64 = 1e-3;
-const UPDATES_PER_NODE: usize = 16;
-/// In a wide block most nodes change, and a few sweeps in order carry a gain further than a queue.
-const WIDE_SWEEPS: usize = 2;
+/// What came of looking for a better row at one node.
+struct NodeUpdate {
+    has_switched: bool,
+    /// The step of the row that the node has now.
+    step: f64,
+}
 
-impl Solver {
-    /// Switches to better rows and picks, and returns the largest relative gain if there was any. When nature and the
-    /// scheduler pull apart, nature moves only once the scheduler has settled.
-    pub fn improve(
+impl<R: Rows> SccTask<'_, R> {
+    /// Makes every switch that improves a step by more than the share `tolerance`. Returns the
+    /// largest relative improvement, or `None` if nothing was switched.
+    pub fn improve(&mut self, tolerance: f64) -> Option<f64> {
+        debug_assert_eq!(self.sizes.len(), self.nodes.len());
+        let options = SolveOptions {
+            tolerance,
+            ..self.options
+        };
+
+        let mut largest: Option<f64> = None;
+        if self.system.has_choices(self.nodes.clone()) {
+            largest = self.improve_scheduler(options);
+        }
+
+        let Some(side) = self.rows.nature() else {
+            return largest;
+        };
+        let is_opponent: bool = side != options.direction.side();
+        if is_opponent && largest.is_some() {
+            return largest;
+        }
+
+        for (node, &size) in self.nodes.clone().zip(self.sizes.iter()) {
+            for row in self.system.equations.rows(node) {
+                let extreme: f64 = self.rows.extreme_step(row, self.values);
+                let current: f64 = self.rows.step(row, self.values);
+                if options.improves(side, extreme, current, size) {
+                    self.rows.choose_numbers(row, self.values);
+                    largest = Some(relative_change(current, extreme).max(largest.unwrap_or(0.0)));
+                }
+            }
+        }
+        largest
+    }
+
+    /// Switches rows, and returns the largest relative improvement if there was one.
+    fn improve_scheduler(&mut self, options: SolveOptions<'_>) -> Option<f64> {
+        let mut switched: Vec<usize> = Vec::new();
+        let mut largest: f64 = 0.0;
+        for node in self.nodes.clone() {
+            if self.system.equations.rows(node).len() <= 1 {
+                continue;
+            }
+            let update: NodeUpdate = self.improve_node(node, options);
+            if update.has_switched {
+                switched.push(node);
+                largest = largest.max(relative_change(self.values[node], update.step));
+            }
+        }
+        if switched.is_empty() {
+            return None;
+        }
+
+        if self.nodes.len() >= MIN_NODES_TO_PROPAGATE {
+            if self.system.sccs[self.scc].is_wide {
+                self.propagate_by_sweeps(options);
+            } else {
+                self.propagate_by_queue(switched.into(), largest, options);
+            }
+        }
+        Some(largest)
+    }
+
+    /// Updates all nodes in order, a few times.
+    fn propagate_by_sweeps(&mut self, options: SolveOptions<'_>) {
+        for _ in 0..WIDE_SWEEPS {
+            for node in self.nodes.clone() {
+                self.values[node] = options.inflate(self.improve_node(node, options).step);
+            }
+        }
+    }
+
+    /// Updates the queued nodes, and queues the predecessors of each one whose change matters next
+    /// to the `largest` relative improvement.
+    fn propagate_by_queue(
         &mut self,
-        system: &EquationSystem,
-        rows: &mut impl Rows,
-        block: usize,
-        settings: SolveOptions<'_>,
-    ) -> Option<f64> {
-        let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        let has_choices: bool = system.equations.rows_of(nodes.clone()).len() > nodes.len();
-        let mut gain: Option<f64> = has_choices
-            .then(|| self.improve_policy(system, rows, block, settings))
-            .flatten();
-        if let Some(side) = rows
-            .nature()
-            .filter(|&side| gain.is_none() || side == settings.direction.side())
-        {
-            for (node, &size) in nodes.zip(&self.sizes) {
-                for row in system.equations.rows(node) {
-                    let (best, current): (f64, f64) = (
-                        rows.outer_step(row, &self.values),
-                        rows.step(row, &self.values),
-                    );
-                    if settings.improves(side, best, current, size) {
-                        rows.pick(row, &self.values);
-                        gain = Some(relative_change(current, best).max(gain.unwrap_or(0.0)));
+        mut queue: VecDeque<usize>,
+        largest: f64,
+        options: SolveOptions<'_>,
+    ) {
+        let first: usize = self.nodes.start;
+        let predecessors: &Pattern = self.system.predecessors(self.scc);
+        let least_change: f64 = (PROPAGATED_SHARE * largest).max(LEAST_IMPROVEMENT);
+        let mut is_queued: Vec<bool> = vec![false; self.nodes.len()];
+
+        for _ in 0..UPDATES_PER_NODE * self.nodes.len() {
+            let Some(node) = queue.pop_front() else {
+                break;
+            };
+            is_queued[node - first] = false;
+
+            let value: f64 = options.inflate(self.improve_node(node, options).step);
+            let change: f64 = (self.values[node] - value).abs();
+            self.values[node] = value;
+
+            if change > least_change * value.abs() + ABSOLUTE_INFLATION {
+                for &local in predecessors.columns(node - first) {
+                    if !is_queued[local as usize] {
+                        is_queued[local as usize] = true;
+                        queue.push_back(first + local as usize);
                     }
                 }
             }
         }
-        gain
     }
 
-    /// A better policy often spreads like a front, which a round of elimination moves by only a step.
-    /// So the gain of a switch is passed on to the predecessors at once, for as long as it is sizeable.
-    fn improve_policy(
-        &mut self,
-        system: &EquationSystem,
-        rows: &impl Rows,
-        block: usize,
-        settings: SolveOptions<'_>,
-    ) -> Option<f64> {
-        let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        let has_choices = |node: &usize| system.equations.rows(*node).len() > 1;
-        let mut switched: Vec<usize> = Vec::new();
-        let mut largest_gain: f64 = 0.0;
-        for node in nodes.clone().filter(has_choices) {
-            if let (true, step) = self.improve_node(rows, node, nodes.start, settings) {
-                switched.push(node);
-                largest_gain = largest_gain.max(relative_change(self.values[node], step));
-            }
-        }
-        if switched.is_empty() || nodes.len() < LEAST_TO_SPREAD {
-            return (!switched.is_empty()).then_some(largest_gain);
-        }
-        if system.blocks[block].is_wide {
-            for _ in 0..WIDE_SWEEPS {
-                for node in nodes.clone() {
-                    self.values[node] =
-                        settings.loosen(self.improve_node(rows, node, nodes.start, settings).1);
-                }
-            }
-            return Some(largest_gain);
-        }
-        let predecessors: &Pattern = system.predecessors(block);
-        let mut is_queued: Vec<bool> = vec![false; nodes.len()];
-        let mut queue: VecDeque<usize> = switched.into();
-        for _ in 0..UPDATES_PER_NODE * nodes.len() {
-            let Some(node) = queue.pop_front() else { break };
-            is_queued[node - nodes.start] = false;
-            let value: f64 =
-                settings.loosen(self.improve_node(rows, node, nodes.start, settings).1);
-            if (std::mem::replace(&mut self.values[node], value) - value).abs()
-                > (SIZEABLE * largest_gain).max(LEAST_GAIN) * value.abs() + LEAST_SLACK
-            {
-                let waiting = predecessors.columns[predecessors.of(node - nodes.start)]
-                    .iter()
-                    .map(|&local| local as usize);
-                queue.extend(
-                    waiting
-                        .filter(|&local| !std::mem::replace(&mut is_queued[local], true))
-                        .map(|local| nodes.start + local),
-                );
-            }
-        }
-        Some(largest_gain)
-    }
-
-    /// Whether the node switched rows, and its step.
+    /// Switches one node to its best row. In a tie it keeps its row, so the policy stays proper.
     #[inline(always)]
-    fn improve_node(
-        &mut self,
-        rows: &impl Rows,
-        node: usize,
-        first: usize,
-        settings: SolveOptions<'_>,
-    ) -> (bool, f64) {
-        let current: usize = self.policy[node] as usize;
-        let mut best: f64 = rows.step(current, &self.values);
-        for row in rows.equations().rows(node).filter(|&row| row != current) {
-            let value: f64 = rows.step(row, &self.values);
-            if settings.improves(
-                settings.direction.side(),
-                value,
-                best,
-                self.sizes[node - first],
-            ) {
-                (best, self.policy[node]) = (value, row as u32);
+    fn improve_node(&mut self, node: usize, options: SolveOptions<'_>) -> NodeUpdate {
+        let current = self.policy[node] as usize;
+        let size: f64 = self.sizes[node - self.nodes.start];
+        let mut best: f64 = self.rows.step(current, self.values);
+        for row in self.rows.equations().rows(node) {
+            if row == current {
+                continue;
+            }
+            let step: f64 = self.rows.step(row, self.values);
+            if options.improves(options.direction.side(), step, best, size) {
+                best = step;
+                self.policy[node] = row as u32;
             }
         }
-        (self.policy[node] as usize != current, best)
+        NodeUpdate {
+            has_switched: self.policy[node] as usize != current,
+            step: best,
+        }
     }
 }
 
+/// The difference of two numbers, as a share of the larger magnitude.
 fn relative_change(old: f64, new: f64) -> f64 {
     (new - old).abs() / new.abs().max(old.abs())
 }

@@ -1,117 +1,113 @@
-//! The values and visits of one policy on a wide block.
+//! The Markov chain that a policy induces on a wide SCC: its values, and its expected visits.
 //!
-//! Under a policy, a block often falls apart into small components. These are solved in order, each by iterative
-//! refinement: the true residual is computed, a Krylov method gives a correction, and so on until every node's residual
-//! is small against its own value. So tiny probabilities get as many digits as large ones.
+//! With only one row at each node, the SCC often falls apart into smaller SCCs, which are called
+//! *components* here. They are solved successors first, each by iterative refinement:
+//!
+//! ```text
+//! repeat   d = r + P v - v;   solve (I - P) c = d by BiCGStab;   v = v + c
+//! until    |d(s)| ≤ residual · |v(s)| at every node s
+//! ```
+//!
+//! The test is relative at each node, so tiny probabilities get as many digits as large ones.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
 use parasyn_model::graph::components_of;
 use parasyn_model::{Budget, Stop};
 use parasyn_problem::Equations;
 
-use crate::linear::krylov::Matrix;
-use crate::policy::options::{LEAST_SLACK, SolveOptions};
-use crate::policy::rows::Rows;
-use crate::system::equation_system::EquationSystem;
+use super::options::{ABSOLUTE_TOLERANCE, SolveOptions};
+use super::rows::Rows;
+use crate::failure::{Failure, require_finite};
+use crate::linear::Matrix;
+use crate::linear::bicgstab::{self, Convergence};
+use crate::settings::ABSOLUTE_INFLATION;
+use crate::settings::induced_chain::{
+    MAX_REFINEMENTS, MAX_SETBACKS, MAX_STALLS, RESIDUAL_SAFETY, SIZING_REDUCTION,
+    UNKNOWN_SIZES_RESIDUAL,
+};
+use crate::system::EquationSystem;
 
-/// Each round gains about ten digits on the smallest values, and doubles have 300 to gain.
-const MAX_REFINEMENTS: usize = 40;
-/// The Krylov method aims this much lower, since it bounds the mean of the residuals and not their maximum.
-const SAFETY: f64 = 0.1;
-/// Above this residual the values do not yet tell each node's size, and all are measured alike.
-const UNSHAPED: f64 = 0.5;
-/// That first round only has to find the sizes.
-const SHAPING_REDUCTION: f64 = 1e-6;
-/// The rounds in a row that may fail to halve the residual once the sizes are known.
-const MAX_SETBACKS: usize = 3;
-/// If the Krylov method stalls more often, the component is singular as far as doubles can tell.
-const MAX_STALLS: usize = 2;
-
-/// The components of a block under a policy, successors first.
+/// The components of one SCC under one policy, successors first.
+///
+/// A component is given as a range of *places*, which are indices into `order`.
 #[derive(Clone, Debug, Default)]
-pub struct PolicyChain {
+pub struct InducedChain {
+    /// The first node of the SCC. The lists `policy` and `places` start with this node.
+    first: usize,
+    /// The row of each node.
+    policy: Vec<u32>,
     /// The nodes, component by component.
     order: Vec<u32>,
+    /// The place at which each component ends.
     ends: Vec<u32>,
-    /// Each node's place in `order`, counted from the block's first node.
+    /// The place of each node.
     places: Vec<u32>,
-    first: usize,
-    /// The rows for which all this was made.
-    policy: Vec<u32>,
 }
 
-impl PolicyChain {
-    /// Where `policy` never leaves a set of nodes, it is reset to the `proper` one.
+impl InducedChain {
+    /// Becomes the chain of `policy` on the SCC `nodes`, unless it is that already. Where the policy
+    /// never leaves a component, it is first reset to the system's proper policy.
     pub fn follow(&mut self, system: &EquationSystem, nodes: Range<usize>, policy: &mut [u32]) {
-        let (equations, proper): (&Equations, &[u32]) = (&system.equations, &system.proper_policy);
+        // A reset changes the policy, and so leads to another pass.
         while self.first != nodes.start || self.policy != policy[nodes.clone()] {
             self.decompose(system, nodes.clone(), policy);
             for component in self.components() {
-                let targets = |node: &u32| {
-                    &equations.targets
-                        [equations.edges(self.policy[*node as usize - self.first] as usize)]
-                };
-                let members: &[u32] = &self.order[component.clone()];
-                if members
-                    .iter()
-                    .flat_map(targets)
-                    .all(|&target| self.place_in(&component, target).is_some())
-                {
-                    members
-                        .iter()
-                        .for_each(|&node| policy[node as usize] = proper[node as usize]);
+                if self.is_closed(&system.equations, &component) {
+                    for &node in &self.order[component] {
+                        policy[node as usize] = system.proper_policy[node as usize];
+                    }
                 }
             }
         }
     }
 
-    fn decompose(
-        &mut self,
-        EquationSystem {
-            equations, choices, ..
-        }: &EquationSystem,
-        nodes: Range<usize>,
-        policy: &[u32],
-    ) {
-        *self = PolicyChain {
+    /// Finds the components.
+    fn decompose(&mut self, system: &EquationSystem, nodes: Range<usize>, policy: &[u32]) {
+        let equations: &Equations = &system.equations;
+        *self = InducedChain {
             first: nodes.start,
             policy: policy[nodes.clone()].to_vec(),
             places: vec![0; nodes.len()],
-            ..PolicyChain::default()
+            ..InducedChain::default()
         };
-        let edges = |local: usize| equations.edges(self.policy[local] as usize);
-        let target = |edge: usize| (equations.targets[edge] as usize).checked_sub(nodes.start);
-        components_of(nodes.len(), 0..nodes.len(), edges, target, |component| {
-            let start: usize = self.order.len();
-            self.order
-                .extend(component.iter().map(|&local| local + nodes.start as u32));
-            // In the order of the states, neighbours lie close together in memory.
-            self.order[start..].sort_unstable_by_key(|&node| {
-                std::cmp::Reverse(choices[policy[node as usize] as usize])
-            });
-            self.ends.push(self.order.len() as u32);
-        });
-        self.order
-            .iter()
-            .zip(0..)
-            .for_each(|(&node, place)| self.places[node as usize - nodes.start] = place);
+
+        components_of(
+            nodes.len(),
+            0..nodes.len(),
+            |local| equations.edges(self.policy[local] as usize),
+            |edge| (equations.targets[edge] as usize).checked_sub(nodes.start),
+            |members| {
+                let start: usize = self.order.len();
+                self.order
+                    .extend(members.iter().map(|&local| local + nodes.start as u32));
+                // In the order of the model's choices, neighbours lie close together in memory.
+                self.order[start..].sort_unstable_by_key(|&node| {
+                    Reverse(system.choice_of_row[policy[node as usize] as usize])
+                });
+                self.ends.push(self.order.len() as u32);
+            },
+        );
+
+        for (&node, place) in self.order.iter().zip(0..) {
+            self.places[node as usize - nodes.start] = place;
+        }
     }
 
     fn components(&self) -> impl DoubleEndedIterator<Item = Range<usize>> {
         (0..self.ends.len()).map(|index| {
-            index
-                .checked_sub(1)
-                .map_or(0, |before| self.ends[before] as usize)
-                ..self.ends[index] as usize
+            let start: u32 = if index == 0 { 0 } else { self.ends[index - 1] };
+            start as usize..self.ends[index] as usize
         })
     }
 
-    /// A successor's place within a component, if it lies there.
+    /// The index within a component of one of its successors. `None` if that lies outside, which
+    /// means in an earlier component or an earlier SCC.
     #[inline]
-    fn place_in(&self, component: &Range<usize>, node: u32) -> Option<usize> {
-        (self.places[(node as usize).checked_sub(self.first)?] as usize)
-            .checked_sub(component.start)
+    fn index_in(&self, component: &Range<usize>, successor: u32) -> Option<usize> {
+        let local: usize = (successor as usize).checked_sub(self.first)?;
+        (self.places[local] as usize).checked_sub(component.start)
     }
 
     #[inline]
@@ -119,47 +115,75 @@ impl PolicyChain {
         self.policy[node as usize - self.first] as usize
     }
 
-    /// `I - P` on a component. The diagonal is the sum of the other probabilities, which does not cancel.
+    #[inline]
+    fn successors<'a>(&self, equations: &'a Equations, node: u32) -> &'a [u32] {
+        &equations.targets[equations.edges(self.row(node))]
+    }
+
+    /// True if no edge leaves the component.
+    fn is_closed(&self, equations: &Equations, component: &Range<usize>) -> bool {
+        self.order[component.clone()]
+            .iter()
+            .flat_map(|&node| self.successors(equations, node))
+            .all(|&successor| self.index_in(component, successor).is_some())
+    }
+
+    /// False for a single node without a self-loop.
+    #[inline]
+    fn is_cyclic(&self, equations: &Equations, component: &Range<usize>) -> bool {
+        let node: u32 = self.order[component.start];
+        component.len() > 1 || self.successors(equations, node).contains(&node)
+    }
+
+    /// `I - P` on a component.
     fn matrix(&self, rows: &impl Rows, component: &Range<usize>) -> Matrix {
-        let (equations, mut matrix) = (rows.equations(), Matrix::default());
+        let equations: &Equations = rows.equations();
+        let mut matrix = Matrix::default();
         for &node in &self.order[component.clone()] {
-            let mut leaving: f64 = 0.0;
-            for edge in equations
-                .edges(self.row(node))
-                .filter(|&edge| equations.targets[edge] != node)
-            {
-                leaving += rows.probability(edge);
-                if let Some(column) = self.place_in(component, equations.targets[edge]) {
+            // The diagonal `1 - P(s,s)` is taken as the sum of the other probabilities, which avoids
+            // cancellation.
+            let mut diagonal: f64 = 0.0;
+            for edge in equations.edges(self.row(node)) {
+                let successor: u32 = equations.targets[edge];
+                if successor == node {
+                    continue;
+                }
+                diagonal += rows.probability(edge);
+                if let Some(column) = self.index_in(component, successor) {
                     matrix.push(column, rows.probability(edge));
                 }
             }
-            matrix.end_row(leaving);
+            matrix.end_row(diagonal);
         }
         matrix
     }
 
-    /// Improves `values` until no residual exceeds this share of its value. False if that is out of reach.
+    /// The right-hand side of a node's equation.
+    #[inline(always)]
+    fn step(&self, rows: &impl Rows, node: u32, values: &[f64], options: SolveOptions<'_>) -> f64 {
+        options.inflate(rows.step(self.row(node), values))
+    }
+
+    /// Improves the SCC's `values` until no residual exceeds the share `residual` of its value.
     pub fn evaluate(
         &self,
         rows: &impl Rows,
         values: &mut [f64],
         residual: f64,
         options: SolveOptions<'_>,
-    ) -> Result<bool, Stop> {
-        let equations: &Equations = rows.equations();
+    ) -> Result<(), Failure> {
         for component in self.components() {
-            let node: u32 = self.order[component.start];
-            if component.len() == 1
-                && !equations.targets[equations.edges(self.row(node))].contains(&node)
-            {
-                values[node as usize] = options.loosen(rows.step(self.row(node), values));
-            } else if !self.refine(rows, &component, values, residual, options)? {
-                return Ok(false);
+            if self.is_cyclic(rows.equations(), &component) {
+                self.refine(rows, &component, values, residual, options)?;
+            } else {
+                let node: u32 = self.order[component.start];
+                values[node as usize] = self.step(rows, node, values, options);
             }
         }
-        Ok(true)
+        Ok(())
     }
 
+    /// Iterative refinement on one component, down to the relative residual `wanted`.
     fn refine(
         &self,
         rows: &impl Rows,
@@ -167,63 +191,76 @@ impl PolicyChain {
         values: &mut [f64],
         wanted: f64,
         options: SolveOptions<'_>,
-    ) -> Result<bool, Stop> {
+    ) -> Result<(), Failure> {
         let members: &[u32] = &self.order[component.clone()];
-        let step = |node: u32, values: &[f64]| options.loosen(rows.step(self.row(node), values));
-        let (mut residuals, mut sizes): (Vec<f64>, Vec<f64>) =
-            (vec![0.0; members.len()], vec![0.0; members.len()]);
-        let (mut matrix, mut least, mut setbacks): (Option<Matrix>, f64, usize) =
-            (None, f64::INFINITY, 0);
+        let mut residuals: Vec<f64> = vec![0.0; members.len()];
+        let mut sizes: Vec<f64> = vec![0.0; members.len()];
+        // The values that are given may be good enough, so the matrix is built on demand.
+        let mut matrix: Option<Matrix> = None;
+        let mut least_so_far = f64::INFINITY;
+        let mut setbacks: usize = 0;
         let mut stalls: usize = 0;
+
         for round in 0..MAX_REFINEMENTS {
             let mut worst: f64 = 0.0;
             for ((&node, residual), size) in members.iter().zip(&mut residuals).zip(&mut sizes) {
-                let (value, next): (f64, f64) = (values[node as usize], step(node, values));
-                (*residual, *size) = (next - value, value.abs().max(next.abs()));
-                worst = worst.max((residual.abs() - LEAST_SLACK / 4.0) / size.max(LEAST_SLACK));
+                let value: f64 = values[node as usize];
+                let step: f64 = self.step(rows, node, values, options);
+                *residual = step - value;
+                *size = value.abs().max(step.abs());
+                worst =
+                    worst.max((residual.abs() - ABSOLUTE_TOLERANCE) / size.max(ABSOLUTE_INFLATION));
             }
-            if !residuals.iter().all(|residual| residual.is_finite()) {
-                return Ok(false);
+            require_finite(&residuals)?;
+            if worst <= wanted {
+                return Ok(());
             }
-            setbacks = if worst < least / 2.0 || worst > UNSHAPED {
-                0
-            } else {
-                setbacks + 1
-            };
-            if worst <= wanted || setbacks > MAX_SETBACKS || stalls > MAX_STALLS {
-                return Ok(worst <= wanted);
-            }
-            least = least.min(worst);
 
-            let is_shaping: bool = round == 0 && worst > UNSHAPED;
-            let floor: f64 = if is_shaping {
+            let are_sizes_unknown: bool = worst > UNKNOWN_SIZES_RESIDUAL;
+            if worst < least_so_far / 2.0 || are_sizes_unknown {
+                setbacks = 0;
+            } else {
+                setbacks += 1;
+            }
+            if setbacks > MAX_SETBACKS || stalls > MAX_STALLS {
+                return Err(Failure::Stalled);
+            }
+            least_so_far = least_so_far.min(worst);
+
+            let mut reduction: f64 = RESIDUAL_SAFETY * wanted / worst;
+            let least_size: f64 = if round == 0 && are_sizes_unknown {
+                // This round gives all nodes the same size, and only has to find their true ones.
+                reduction = reduction.max(SIZING_REDUCTION);
                 sizes.iter().copied().fold(0.0, f64::max)
             } else {
-                smallest_positive(&sizes)
+                smallest_significant(&sizes)
             };
-            sizes
-                .iter_mut()
-                .for_each(|size| *size = size.max(floor).max(LEAST_SLACK));
-            let reduction: f64 =
-                (SAFETY * wanted / worst).max(if is_shaping { SHAPING_REDUCTION } else { 0.0 });
-            let has_converged: bool = matrix
-                .get_or_insert_with(|| self.matrix(rows, component))
-                .solve(&mut residuals, &sizes, reduction, options.budget)?;
-            stalls += usize::from(!has_converged);
-            members
-                .iter()
-                .zip(&residuals)
-                .for_each(|(&node, correction)| values[node as usize] += correction);
-            // A sweep takes the roughest part out of the residual, which the maximum is most sensitive to.
-            members
-                .iter()
-                .for_each(|&node| values[node as usize] = step(node, values));
+            for size in &mut sizes {
+                *size = size.max(least_size).max(ABSOLUTE_INFLATION);
+            }
+
+            // The solve turns the residuals into corrections.
+            let matrix: &Matrix = matrix.get_or_insert_with(|| self.matrix(rows, component));
+            let convergence =
+                bicgstab::solve(matrix, &mut residuals, &sizes, reduction, options.budget)?;
+            if convergence == Convergence::Stalled {
+                stalls += 1;
+            }
+            for (&node, correction) in members.iter().zip(&residuals) {
+                values[node as usize] += correction;
+            }
+
+            // One sweep smooths the residual, whose maximum is set by a few outliers.
+            for &node in members {
+                values[node as usize] = self.step(rows, node, values, options);
+            }
         }
-        Ok(false)
+        Err(Failure::Stalled)
     }
 
-    /// Turns the runs that enter each node of the block into its expected visits. A visit counts by the node's value.
-    pub fn visits(
+    /// Turns the expected number of runs that enter the SCC at each node into that node's expected
+    /// visits, by solving `y = entries + y P`. BiCGStab lowers its residual by `reduction`.
+    pub fn count_visits(
         &self,
         rows: &impl Rows,
         values: &[f64],
@@ -237,34 +274,26 @@ impl PolicyChain {
             if members.iter().all(|&node| visits[node as usize] == 0.0) {
                 continue;
             }
-            if members.len() > 1
-                || equations.targets[equations.edges(self.row(members[0]))].contains(&members[0])
-            {
+
+            if self.is_cyclic(equations, &component) {
                 let mut counts: Vec<f64> =
                     members.iter().map(|&node| visits[node as usize]).collect();
-                let worths: Vec<f64> = members
-                    .iter()
-                    .map(|&node| values[node as usize].abs())
-                    .collect();
-                let floor: f64 = smallest_positive(&worths);
-                let sizes: Vec<f64> = worths.iter().map(|worth| 1.0 / worth.max(floor)).collect();
-                self.matrix(rows, &component).transposed().solve(
-                    &mut counts,
-                    &sizes,
-                    reduction,
-                    budget,
-                )?;
-                members
-                    .iter()
-                    .zip(counts)
-                    .for_each(|(&node, count)| visits[node as usize] = count);
+                let sizes: Vec<f64> = sizes_of_visits(members, values);
+                let transposed: Matrix = self.matrix(rows, &component).transposed();
+                bicgstab::solve(&transposed, &mut counts, &sizes, reduction, budget)?;
+                for (&node, count) in members.iter().zip(counts) {
+                    visits[node as usize] = count;
+                }
             }
+
+            // Pass the runs on to the other components of this SCC.
             for &node in members {
                 for edge in equations.edges(self.row(node)) {
-                    let target: u32 = equations.targets[edge];
-                    if target as usize >= self.first && self.place_in(&component, target).is_none()
-                    {
-                        visits[target as usize] += visits[node as usize] * rows.probability(edge);
+                    let successor: u32 = equations.targets[edge];
+                    let is_in_scc: bool = successor as usize >= self.first;
+                    if is_in_scc && self.index_in(&component, successor).is_none() {
+                        visits[successor as usize] +=
+                            visits[node as usize] * rows.probability(edge);
                     }
                 }
             }
@@ -273,12 +302,49 @@ impl PolicyChain {
     }
 }
 
-/// Or 1, if there is none.
-fn smallest_positive(sizes: &[f64]) -> f64 {
+/// The magnitudes against which errors in the visits are measured. A derivative multiplies visits
+/// by values, so the visits to a node of greater value must be more accurate.
+fn sizes_of_visits(members: &[u32], values: &[f64]) -> Vec<f64> {
+    let magnitudes: Vec<f64> = members
+        .iter()
+        .map(|&node| values[node as usize].abs())
+        .collect();
+    let least: f64 = smallest_significant(&magnitudes);
+    magnitudes
+        .iter()
+        .map(|magnitude| 1.0 / magnitude.max(least))
+        .collect()
+}
+
+/// The least of the sizes that are more than absolute inflation, or 1 if there is none.
+fn smallest_significant(sizes: &[f64]) -> f64 {
     sizes
         .iter()
         .copied()
-        .filter(|&size| size > 4.0 * LEAST_SLACK)
+        .filter(|&size| size > 4.0 * ABSOLUTE_INFLATION)
         .reduce(f64::min)
         .unwrap_or(1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{WAIT_OR_TOSS, problem};
+
+    use super::*;
+    use crate::Reduction;
+    use crate::testing::{COLLAPSING, system};
+
+    #[test]
+    fn only_a_policy_that_never_leaves_is_reset() {
+        let uncollapsed = Reduction {
+            collapse: false,
+            ..COLLAPSING
+        };
+        let system = system(&problem(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", ""), uncollapsed);
+        for (row, expected) in [(0, system.proper_policy[2]), (1, 1), (2, 2)] {
+            let mut policy = [0, 0, row];
+            InducedChain::default().follow(&system, 2..3, &mut policy);
+            assert_eq!(policy[2], expected);
+        }
+    }
 }

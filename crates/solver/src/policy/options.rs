@@ -1,51 +1,130 @@
-//! What a solve is asked for, and how it can fail.
+//! What a solve in doubles is asked for.
+//!
+//! A proof needs values that satisfy the Bellman inequalities although the checker rounds against
+//! them. So its values solve equations with an *inflation* `ι`:
+//!
+//! ```text
+//! v(s) = x + ι |x| + sign(ι) ABSOLUTE_INFLATION,    where x = opt (r + Σ P(t) v(t)).
+//! ```
+//!
+//! A positive `ι` gives upper bounds, a negative one lower bounds, and `ι = 0` the plain values.
 
-use parasyn_model::{Budget, Direction, Side, Stop};
+use parasyn_model::{Budget, Direction, Side};
+use parasyn_problem::Equations;
 
-/// Added to the relative slack, so that values that underflow get some too.
-pub(crate) const LEAST_SLACK: f64 = 1e-280;
-/// A smaller relative gain is rounding noise, and chasing it need not end.
-pub(crate) const LEAST_GAIN: f64 = 1e-15;
-/// Sweeps come last, and a block that has beaten the other methods rarely yields to more of them.
-pub(crate) const MAX_SWEEPS: usize = 500;
-/// Good enough to rank points: the values may be those of a policy that is still improving.
-pub const ROUGH_TOLERANCE: f64 = 1e-3;
+use crate::settings::{ABSOLUTE_INFLATION, ROUGH_TOLERANCE, TOLERATED_SHARE_OF_INFLATION};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Unsolved {
-    NotConverged,
-    Stopped(Stop),
-}
+/// An absolute change of at most this size counts as none.
+pub const ABSOLUTE_TOLERANCE: f64 = TOLERATED_SHARE_OF_INFLATION * ABSOLUTE_INFLATION;
 
-impl From<Stop> for Unsolved {
-    fn from(stop: Stop) -> Unsolved {
-        Unsolved::Stopped(stop)
-    }
-}
-
+/// The parameters of one solve.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct SolveOptions<'a> {
+pub struct SolveOptions<'a> {
+    /// Whether a node takes the least or the greatest of its rows.
     pub direction: Direction,
-    /// Each value is pushed by this share of itself beyond its step; up if positive.
-    pub slack: f64,
-    /// Relative changes below this count as none.
+    /// The share of itself by which each value is pushed beyond its step; upwards if positive.
+    pub inflation: f64,
+    /// A relative change below this counts as none.
     pub tolerance: f64,
+    /// The limits on time and memory.
     pub budget: &'a Budget,
 }
 
-impl SolveOptions<'_> {
-    #[inline(always)]
-    pub fn loosen(&self, value: f64) -> f64 {
-        if self.slack == 0.0 {
-            value
-        } else {
-            value + self.slack * value.abs() + LEAST_SLACK.copysign(self.slack)
+impl<'a> SolveOptions<'a> {
+    /// For the values themselves, without inflation.
+    pub fn for_values(
+        direction: Direction,
+        tolerance: f64,
+        budget: &'a Budget,
+    ) -> SolveOptions<'a> {
+        SolveOptions {
+            direction,
+            inflation: 0.0,
+            tolerance,
+            budget,
         }
     }
 
+    /// For a bound on `side`, with an inflation of the given positive size.
+    pub fn for_bound(
+        direction: Direction,
+        side: Side,
+        inflation: f64,
+        budget: &'a Budget,
+    ) -> SolveOptions<'a> {
+        debug_assert!(inflation > 0.0);
+        SolveOptions {
+            direction,
+            inflation: side.sign() * inflation,
+            tolerance: TOLERATED_SHARE_OF_INFLATION * inflation,
+            budget,
+        }
+    }
+
+    /// True if the values are for a proof.
+    #[inline(always)]
+    pub fn is_inflated(&self) -> bool {
+        self.inflation != 0.0
+    }
+
+    /// True if the values may be those of a policy that could still be improved.
+    pub fn is_rough(&self) -> bool {
+        !self.is_inflated() && self.tolerance >= ROUGH_TOLERANCE
+    }
+
+    /// The value of a node whose best row gives `step`.
+    #[inline(always)]
+    pub fn inflate(&self, step: f64) -> f64 {
+        if self.is_inflated() {
+            step + self.inflation * step.abs() + ABSOLUTE_INFLATION.copysign(self.inflation)
+        } else {
+            step
+        }
+    }
+
+    /// True if `candidate` lies further to `side` than `current`, by more than the tolerance. That
+    /// is relative to `current`, or to the node's `size` if that is larger.
     #[inline(always)]
     pub fn improves(&self, side: Side, candidate: f64, current: f64, size: f64) -> bool {
         side.sign() * (candidate - current)
-            > self.tolerance * size.max(current.abs()) + LEAST_SLACK / 4.0
+            > self.tolerance * size.max(current.abs()) + ABSOLUTE_TOLERANCE
+    }
+}
+
+/// The least inflation that is sure to cover the checker's rounding.
+///
+/// For a row of `n` edges, the checker's sum `x̂` of terms that are not negative satisfies
+/// `|x̂ - x| ≤ (n + 2) ε x`. The inflation is four times that bound, for the longest row, since the
+/// solver's own rounding and its tolerance take their parts too.
+pub fn least_inflation(equations: &Equations) -> f64 {
+    let longest: usize = (0..equations.row_count())
+        .map(|row| equations.edges(row).len())
+        .max()
+        .unwrap_or(0);
+    4.0 * (longest + 2) as f64 * f64::EPSILON
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn inflation_moves_every_value_towards_its_side() {
+        let budget = Budget::default();
+        for side in Side::BOTH {
+            let options = SolveOptions::for_bound(side.direction(), side, 1e-9, &budget);
+            for value in [-1.0, 0.0, 1.0] {
+                assert!(side.exceeds(&options.inflate(value), &value));
+            }
+        }
+    }
+
+    #[test]
+    fn a_change_within_the_tolerance_is_no_improvement() {
+        let budget = Budget::default();
+        let options = SolveOptions::for_values(Side::Upper.direction(), 0.01, &budget);
+        assert!(options.improves(Side::Upper, 1.02, 1.0, 0.0));
+        assert!(!options.improves(Side::Upper, 1.02, 1.0, 5.0));
+        assert!(!options.improves(Side::Lower, 1.02, 1.0, 0.0));
     }
 }

@@ -1,43 +1,46 @@
-//! Candidate proofs at one valuation.
+//! Candidate proofs of a query's value at one valuation.
+//!
+//! A proof gives values on a feedback vertex set, from which the checker computes all others. They
+//! are either the exact solution, or a lower and an upper bound in doubles. A bound solves the
+//! Bellman equations with each step *inflated*: pushed outwards by a small share of itself. So the
+//! Bellman inequalities still hold after the checker has rounded against them.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Rational, Side};
 use parasyn_problem::proof::{FeedbackValues, ValueProof};
 use parasyn_problem::{Equations, Qualitative, Query};
 
-use crate::policy::exact::optimal_values;
-use crate::policy::options::{SolveOptions, Unsolved};
-use crate::policy::rows::PointRows;
-use crate::policy::solver::Solver;
-use crate::policy::zero_reward::{plateaus, solved_for_plateaus};
-use crate::system::equation_system::{EquationSystem, Plateaus, Reduction};
+use super::exact::optimal_values;
+use super::options::{SolveOptions, least_inflation};
+use super::rows::PointRows;
+use super::solver::Solver;
+use super::zero_reward::{solve_accurately, zero_reward_components};
+use crate::failure::{Failure, Unsolved};
+use crate::settings::proofs::{CLOSE_BOUND, MAX_EXACT_WIDE_SCC, NEARLY_OPTIMAL};
+use crate::system::{EquationSystem, Reduction};
 
-const ONCE: Reduction = Reduction {
+/// For a system that is solved only a few times.
+const SOLVED_ONCE: Reduction = Reduction {
     collapse: true,
     reused: false,
     keep_decisions: false,
 };
-/// A policy that is this good leaves exact policy iteration little to do, and tells which values agree.
-const NEARLY_OPTIMAL: f64 = 1e-9;
 
-/// A bound this near the value leaves plateaus nothing to gain at the usual precision.
-const CLOSE: f64 = 1e-7;
-
-/// A mesh of this many nodes fills in to numbers with thousands of digits.
-const MAX_EXACT_MESH: usize = 1_500;
-
+/// Finds proofs for one query at one valuation. Each attempt starts from the result of the last.
 pub struct ProofSolver<'a> {
     system: EquationSystem,
     solver: Solver,
-    /// The last for each side. Slack breaks ties between rows, in one way for each side whatever its size.
+    /// The last policy for each side. Inflation breaks ties between rows, and its sign decides how.
     policies: [Option<Vec<u32>>; 2],
-    /// Indexed by function.
+    /// The value of each function.
     exact_weights: &'a [Rational],
+    /// The same, rounded to doubles.
     weights: Vec<f64>,
     budget: &'a Budget,
 }
 
 impl<'a> ProofSolver<'a> {
+    /// For the values of the states `roots`, where the functions have the values `exact_weights`.
     pub fn new(
         query: &Query,
         qualitative: &Qualitative,
@@ -45,10 +48,16 @@ impl<'a> ProofSolver<'a> {
         exact_weights: &'a [Rational],
         budget: &'a Budget,
     ) -> ProofSolver<'a> {
-        let system: EquationSystem = EquationSystem::new(query, qualitative, roots, ONCE);
+        let system = EquationSystem::new(query, qualitative, roots, SOLVED_ONCE);
+        tracing::debug!(
+            nodes = system.equations.node_count(),
+            sccs = system.sccs.len(),
+            wide_sccs = system.sccs.iter().filter(|scc| scc.is_wide).count(),
+            "solving for a proof at one valuation"
+        );
         ProofSolver {
             solver: Solver::new(&system),
-            policies: Default::default(),
+            policies: [None, None],
             system,
             exact_weights,
             weights: exact_weights.iter().map(to_f64).collect(),
@@ -56,146 +65,199 @@ impl<'a> ProofSolver<'a> {
         }
     }
 
-    /// Whether exact elimination has a chance of ending within seconds.
+    /// True if exact elimination has a chance of ending within seconds.
     pub fn may_solve_exactly(&self) -> bool {
         self.system
-            .blocks
+            .sccs
             .iter()
-            .all(|block| !block.is_wide || block.nodes.len() <= MAX_EXACT_MESH)
+            .all(|scc| !scc.is_wide || scc.nodes.len() <= MAX_EXACT_WIDE_SCC)
     }
 
-    /// Solves the equations with each value pushed outwards by the share `slack`, which the checker's
-    /// rounding may then use up. The bounds are about that share times the expected steps apart.
-    pub fn bounds(&mut self, slack: f64) -> Result<ValueProof, Unsolved> {
-        let slack: f64 = slack.max(least_slack(&self.system.equations));
+    /// A lower and an upper bound. Their relative distance is about `inflation` times the expected
+    /// number of steps.
+    pub fn bounds(&mut self, inflation: f64) -> Result<ValueProof, Unsolved> {
+        let inflation: f64 = inflation.max(least_inflation(&self.system.equations));
         Ok(ValueProof::Bounds {
-            lower: self.bound(Side::Lower, slack)?,
-            upper: self.bound(Side::Upper, slack)?,
+            lower: self.bound(Side::Lower, inflation)?,
+            upper: self.bound(Side::Upper, inflation)?,
         })
     }
 
-    /// Like [`ProofSolver::bounds`], for a model with very long free waits. It takes the arguments of `new` again.
+    fn bound(&mut self, side: Side, inflation: f64) -> Result<FeedbackValues<f64>, Failure> {
+        if let Some(policy) = self.policies[side as usize].take() {
+            self.solver.policy = policy;
+        }
+        let options = SolveOptions::for_bound(self.system.direction, side, inflation, self.budget);
+        solve_cyclic_part(&mut self.solver, &self.system, &self.weights, options)?;
+        self.policies[side as usize] = Some(self.solver.policy.clone());
+        Ok(proof_values(&self.system, &self.solver))
+    }
+
+    /// Like [`ProofSolver::bounds`], for a model in which runs can wait very long without reward.
+    /// The states of each such wait get one value, so that the wait needs no inflation. The first
+    /// three arguments must be those of [`ProofSolver::new`].
     pub fn bounds_with_zero_reward_components(
         &mut self,
         query: &Query,
         qualitative: &Qualitative,
         roots: &[u32],
-        slack: f64,
+        inflation: f64,
     ) -> Result<ValueProof, Unsolved> {
-        let (system, weights, budget) = (&self.system, &self.weights[..], self.budget);
-        let solved: Solver = solved_for_plateaus(system, weights, budget)?;
-        let bound = |side: Side| {
-            let plateaus: Plateaus =
-                plateaus(system, &solved, side).ok_or(Unsolved::NotConverged)?;
-            let system: EquationSystem =
-                EquationSystem::with_plateaus(query, qualitative, roots, ONCE, Some(&plateaus));
-            let (solver, slack) = (
-                Solver::new(&system),
-                slack.max(least_slack(&system.equations)),
-            );
-            ProofSolver {
-                system,
-                solver,
-                policies: Default::default(),
-                exact_weights: &[],
-                weights: weights.to_vec(),
-                budget,
-            }
-            .bound(side, slack)
+        let search = CollapsingSearch {
+            base: self,
+            solved: solve_accurately(&self.system, &self.weights, self.budget)?,
+            query,
+            qualitative,
+            roots,
+            inflation,
         };
-        // On the side that one row of each state suffices for, the slack itself steers the scheduler away from waits.
-        let (for_all, for_some): (Side, Side) =
-            (system.direction.side(), system.direction.side().opposite());
-        let plain = || {
-            let slack: f64 = slack.max(least_slack(&system.equations));
-            let options: SolveOptions<'_> = SolveOptions {
-                direction: system.direction,
-                slack: for_some.sign() * slack,
-                tolerance: slack / 4.0,
-                budget,
-            };
-            let (mut solver, end) = (solved.clone(), system.cyclic_prefix());
-            solver
-                .solve(
-                    system,
-                    &mut PointRows {
-                        equations: &system.equations,
-                        weights,
-                    },
-                    end,
-                    options,
-                )
-                .ok()?;
-            let is_close = |(bound, value): (&f64, &f64)| (bound - value).abs() <= CLOSE * value;
-            solver.values[..end]
-                .iter()
-                .zip(&solved.values)
-                .all(is_close)
-                .then_some(solver.values)
+
+        // One bound must hold for every row, and the other for one row of each state. For the
+        // latter, the inflation itself often steers the scheduler away from waiting.
+        let every_row: Side = self.system.direction.side();
+        let one_row: Side = every_row.opposite();
+        let (for_every_row, uncollapsed) = rayon::join(
+            || search.collapsed_bound(every_row),
+            || search.close_uncollapsed_bound(one_row),
+        );
+        let for_every_row: FeedbackValues<f64> = for_every_row?;
+        let for_one_row: FeedbackValues<f64> = match uncollapsed {
+            Ok(values) => self
+                .system
+                .values_at(&for_every_row.states, |node| values[node]),
+            Err(_) => search.collapsed_bound(one_row)?,
         };
-        let (first, values) = rayon::join(|| bound(for_all), plain);
-        let first: FeedbackValues<f64> = first?;
-        let second: FeedbackValues<f64> = match values {
-            Some(values) => system.cut_at(&first.states, |node| values[node]),
-            None => bound(for_some)?,
-        };
-        let (lower, upper) = if for_all == Side::Lower {
-            (first, second)
-        } else {
-            (second, first)
-        };
-        Ok(ValueProof::Bounds { lower, upper })
+
+        Ok(match every_row {
+            Side::Lower => ValueProof::Bounds {
+                lower: for_every_row,
+                upper: for_one_row,
+            },
+            Side::Upper => ValueProof::Bounds {
+                lower: for_one_row,
+                upper: for_every_row,
+            },
+        })
     }
 
+    /// The exact solution. The exact arithmetic runs under `budget`.
     pub fn exact(mut self, budget: &Budget) -> Result<ValueProof, Unsolved> {
-        let has_choices: bool = self.system.equations.row_count() + Equations::FIRST_NODE
-            > self.system.equations.node_count();
-        if has_choices && let Err(stop @ Unsolved::Stopped(_)) = self.solve(0.0, NEARLY_OPTIMAL) {
-            return Err(stop);
+        let system: &EquationSystem = &self.system;
+        if system.has_choices(Equations::FIRST_NODE..system.equations.node_count()) {
+            // Doubles only supply the first policy, so a numerical failure does no harm.
+            let options = SolveOptions::for_values(system.direction, NEARLY_OPTIMAL, self.budget);
+            let result = solve_cyclic_part(&mut self.solver, system, &self.weights, options);
+            if let Err(Failure::Stopped(stop)) = result {
+                return Err(stop.into());
+            }
         }
+
         let values: Vec<Rational> =
-            optimal_values(&self.system, self.exact_weights, self.solver.policy, budget)?;
+            optimal_values(system, self.exact_weights, self.solver.policy, budget)?;
         Ok(ValueProof::Exact(
-            self.system.feedback(|node| values[node].clone()),
+            system.feedback_values(|node| values[node].clone()),
         ))
-    }
-
-    fn bound(&mut self, side: Side, slack: f64) -> Result<FeedbackValues<f64>, Unsolved> {
-        if let Some(policy) = self.policies[side as usize].take() {
-            self.solver.policy = policy;
-        }
-        self.solve(side.sign() * slack, slack / 4.0)?;
-        self.policies[side as usize] = Some(self.solver.policy.clone());
-        Ok(self
-            .system
-            .feedback(|node| self.solver.values[node].max(0.0)))
-    }
-
-    fn solve(&mut self, slack: f64, tolerance: f64) -> Result<(), Unsolved> {
-        let settings: SolveOptions<'_> = SolveOptions {
-            direction: self.system.direction,
-            slack,
-            tolerance,
-            budget: self.budget,
-        };
-        let mut rows: PointRows<'_> = PointRows {
-            equations: &self.system.equations,
-            weights: &self.weights,
-        };
-        self.solver.solve(
-            &self.system,
-            &mut rows,
-            self.system.cyclic_prefix(),
-            settings,
-        )
     }
 }
 
-/// A few times what the checker's rounding takes from the longest row.
-pub(crate) fn least_slack(equations: &Equations) -> f64 {
-    let longest: usize = (0..equations.row_count())
-        .map(|row| equations.edges(row).len())
-        .max()
-        .unwrap_or(0);
-    4.0 * (longest + 2) as f64 * f64::EPSILON
+/// The search for bounds in which zero-reward components are collapsed.
+struct CollapsingSearch<'a> {
+    /// Has the system without such components.
+    base: &'a ProofSolver<'a>,
+    /// An accurate solution of that system.
+    solved: Solver,
+    query: &'a Query,
+    qualitative: &'a Qualitative,
+    roots: &'a [u32],
+    inflation: f64,
+}
+
+impl CollapsingSearch<'_> {
+    /// A bound from a new system, in which each component is one node.
+    fn collapsed_bound(&self, side: Side) -> Result<FeedbackValues<f64>, Failure> {
+        let components = zero_reward_components(&self.base.system, &self.solved, side)?;
+        let system = EquationSystem::with_components(
+            self.query,
+            self.qualitative,
+            self.roots,
+            SOLVED_ONCE,
+            Some(&components),
+        );
+        let mut solver = Solver::new(&system);
+        self.solve_bound(&mut solver, &system, side)?;
+        Ok(proof_values(&system, &solver))
+    }
+
+    /// A bound on each node of the base system. Fails unless it is close to the values.
+    fn close_uncollapsed_bound(&self, side: Side) -> Result<Vec<f64>, Failure> {
+        let system: &EquationSystem = &self.base.system;
+        let mut solver: Solver = self.solved.clone();
+        self.solve_bound(&mut solver, system, side)?;
+
+        let mut pairs = solver.values[..system.cyclic_end()]
+            .iter()
+            .zip(&self.solved.values);
+        if pairs.all(|(bound, value)| (bound - value).abs() <= CLOSE_BOUND * value) {
+            Ok(solver.values)
+        } else {
+            Err(Failure::InflationTooLarge)
+        }
+    }
+
+    fn solve_bound(
+        &self,
+        solver: &mut Solver,
+        system: &EquationSystem,
+        side: Side,
+    ) -> Result<(), Failure> {
+        let inflation: f64 = self.inflation.max(least_inflation(&system.equations));
+        let options = SolveOptions::for_bound(system.direction, side, inflation, self.base.budget);
+        solve_cyclic_part(solver, system, &self.base.weights, options)
+    }
+}
+
+/// Solves up to the end of the last SCC. The checker computes the later nodes by itself.
+fn solve_cyclic_part(
+    solver: &mut Solver,
+    system: &EquationSystem,
+    weights: &[f64],
+    options: SolveOptions<'_>,
+) -> Result<(), Failure> {
+    let mut rows = PointRows {
+        equations: &system.equations,
+        weights,
+    };
+    solver.solve(system, &mut rows, system.cyclic_end(), options)
+}
+
+/// The values on the feedback vertex set. A lower bound may have been inflated to below 0.
+fn proof_values(system: &EquationSystem, solver: &Solver) -> FeedbackValues<f64> {
+    system.feedback_values(|node| solver.values[node].max(0.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{problem, query};
+
+    use super::*;
+    use crate::testing::{WALK, exact_weights, qualitative};
+
+    #[test]
+    fn the_bounds_enclose_the_value_tightly() {
+        let problem = problem(WALK, "P>=0 [F s=4]", "");
+        let weights = exact_weights(&problem, 0.25);
+        let budget = Budget::default();
+        let mut solver = ProofSolver::new(
+            query(&problem),
+            &qualitative(&problem),
+            &[0],
+            &weights,
+            &budget,
+        );
+        let Ok(ValueProof::Bounds { lower, upper }) = solver.bounds(1e-12) else {
+            panic!("no bounds");
+        };
+        assert!(lower.values[0] < 0.1 && 0.1 < upper.values[0]);
+        assert!(upper.values[0] - lower.values[0] < 1e-11);
+    }
 }

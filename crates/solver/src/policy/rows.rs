@@ -1,43 +1,82 @@
-//! The numbers in a system's rows.
+//! The probabilities and rewards in the rows of Bellman equations.
+//!
+//! The *step* of a row under values `v` is `r + Σ P(t) v(t)`. At one valuation, `r` and `P` are
+//! fixed. Over a box of valuations a second player, *nature*, chooses them for each row by itself.
 
-use parasyn_model::Side;
+use std::ops::Range;
+
+use parasyn_model::{Direction, Side};
 use parasyn_problem::Equations;
 
-/// Over a box, nature picks each row's numbers anew; at a point there is nothing to pick.
+/// Supplies the numbers of each row. The default methods are those for fixed numbers.
 pub trait Rows {
+    /// The equations to which the rows belong.
     fn equations(&self) -> &Equations;
 
-    /// As last picked.
+    /// The probability of an edge, as nature last chose it.
     fn probability(&self, edge: usize) -> f64;
 
+    /// The reward of a row, as nature last chose it.
     fn reward(&self, row: usize) -> f64;
 
-    /// One step with the numbers as last picked.
-    #[inline(always)]
-    fn step(&self, row: usize, values: &[f64]) -> f64 {
-        let equations: &Equations = self.equations();
-        equations.edges(row).fold(self.reward(row), |sum, edge| {
-            sum + self.probability(edge) * values[equations.targets[edge] as usize]
-        })
-    }
-
-    /// The side towards which nature pushes, if it has a say.
+    /// The side towards which nature pushes the values. `None` if the numbers are fixed.
     fn nature(&self) -> Option<Side> {
         None
     }
 
-    /// One step with the numbers that nature would pick now.
+    /// The step of a row, with the numbers that nature last chose.
     #[inline(always)]
-    fn outer_step(&self, row: usize, values: &[f64]) -> f64 {
+    fn step(&self, row: usize, values: &[f64]) -> f64 {
+        let equations: &Equations = self.equations();
+        let mut sum: f64 = self.reward(row);
+        for edge in equations.edges(row) {
+            sum += self.probability(edge) * values[equations.targets[edge] as usize];
+        }
+        sum
+    }
+
+    /// The step of a row, with the numbers that nature would choose under these values.
+    #[inline(always)]
+    fn extreme_step(&self, row: usize, values: &[f64]) -> f64 {
         self.step(row, values)
     }
 
-    fn pick(&mut self, _row: usize, _values: &[f64]) {}
+    /// Lets nature choose the numbers of a row anew, as in [`Rows::extreme_step`].
+    fn choose_numbers(&mut self, _row: usize, _values: &[f64]) {}
 }
 
+/// The Bellman operator at one node: the best extreme step of its rows. The row that gives it is
+/// written to `policy`.
+#[inline(always)]
+pub fn best_step(
+    rows: &impl Rows,
+    node: usize,
+    direction: Direction,
+    values: &[f64],
+    policy: &mut [u32],
+) -> f64 {
+    let candidates: Range<usize> = rows.equations().rows(node);
+    let mut best: f64 = rows.extreme_step(candidates.start, values);
+    if candidates.len() == 1 {
+        return best;
+    }
+
+    policy[node] = candidates.start as u32;
+    for row in candidates.skip(1) {
+        let step: f64 = rows.extreme_step(row, values);
+        if direction.side().exceeds(&step, &best) {
+            best = step;
+            policy[node] = row as u32;
+        }
+    }
+    best
+}
+
+/// The rows at one valuation.
 pub struct PointRows<'a> {
+    /// The equations, whose edges and rows name functions.
     pub equations: &'a Equations,
-    /// Indexed by function.
+    /// The value of each function at the valuation.
     pub weights: &'a [f64],
 }
 

@@ -1,190 +1,249 @@
-//! Optimal values in floating point, block by block, each by the method that suits it.
+//! Optimal values of Bellman equations in doubles.
+//!
+//! Nodes are solved successors first. A node on no cycle takes one application of the Bellman
+//! operator. An SCC is given to one method after another, until one succeeds.
 
-use std::ops::Range;
+use super::by_elimination::{self, Factorisation};
+use super::induced_chain::InducedChain;
+use super::options::SolveOptions;
+use super::rows::{Rows, best_step};
+use super::scc_task::SccTask;
+use super::{by_iteration, by_sweeps};
+use crate::failure::Failure;
+use crate::linear::FillIn;
+use crate::settings::SMALL_SCC;
+use crate::system::{EquationSystem, Scc};
 
-use parasyn_model::{Direction, Stop};
-
-use crate::linear::elimination::Factors;
-use crate::linear::shape::SMALL;
-use crate::policy::induced_chain::PolicyChain;
-use crate::policy::options::{LEAST_SLACK, MAX_SWEEPS, SolveOptions, Unsolved};
-use crate::policy::rows::Rows;
-use crate::system::equation_system::{EquationSystem, FillIn};
-
-/// The ways to solve a block.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum BlockMethod {
-    Elimination(FillIn),
-    Krylov,
+/// The ways to solve an SCC, in the order in which they are tried.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum SccMethod {
+    /// Policy iteration with elimination, if that causes little fill-in. A thin SCC starts here.
+    SparseElimination,
+    /// Policy iteration with BiCGStab. A wide SCC starts here.
+    Iteration,
+    /// Policy iteration with elimination despite much fill-in, for a nearly singular SCC.
+    DenseElimination,
+    /// Value iteration.
     Sweeps,
 }
 
-/// A thin block starts with the first, and a wide one with the second. The others are for nearly singular wide blocks.
-const METHODS: [BlockMethod; 4] = [
-    BlockMethod::Elimination(FillIn::Modest),
-    BlockMethod::Krylov,
-    BlockMethod::Elimination(FillIn::Great),
-    BlockMethod::Sweeps,
-];
+impl SccMethod {
+    const ALL: [SccMethod; 4] = [
+        SccMethod::SparseElimination,
+        SccMethod::Iteration,
+        SccMethod::DenseElimination,
+        SccMethod::Sweeps,
+    ];
 
-/// The last solution, which is also the start of the next.
+    /// The method to try first on an SCC that has never been solved.
+    fn first_for(scc: &Scc) -> SccMethod {
+        if scc.is_wide {
+            SccMethod::Iteration
+        } else {
+            SccMethod::SparseElimination
+        }
+    }
+
+    /// The fill-in that the method allows. `None` if it does not eliminate.
+    pub fn fill_in(self) -> Option<FillIn> {
+        match self {
+            SccMethod::SparseElimination => Some(FillIn::Modest),
+            SccMethod::DenseElimination => Some(FillIn::Great),
+            SccMethod::Iteration | SccMethod::Sweeps => None,
+        }
+    }
+}
+
+/// The last solution of one system, which is also the start of the next solve.
 #[derive(Clone, Debug)]
-pub(crate) struct Solver {
+pub struct Solver {
+    /// A value for each node.
     pub values: Vec<f64>,
+    /// A row for each node.
     pub policy: Vec<u32>,
-    /// For each block, the index of the method that last worked.
-    methods: Vec<u8>,
-    pub factors: Factors<f64>,
-    /// The block to which `factors` belong.
-    pub factored: Option<usize>,
-    pub chain: PolicyChain,
-    pub right_side: Vec<f64>,
-    /// For each node of the block at hand, the size of which its slack is a share.
-    pub sizes: Vec<f64>,
+    /// For each SCC, the method that last solved it.
+    pub(super) methods: Vec<SccMethod>,
+    /// What the last elimination left.
+    pub(super) factorisation: Factorisation,
+    /// What the last use of BiCGStab left.
+    pub(super) chain: InducedChain,
+    /// Space for [`SccTask::sizes`].
+    sizes: Vec<f64>,
 }
 
 impl Solver {
+    /// Starts from the system's proper policy, and from the value 0 at every maybe node.
     pub fn new(system: &EquationSystem) -> Solver {
         let mut values: Vec<f64> = vec![0.0; system.equations.node_count()];
         values[1] = 1.0;
-        let methods: Vec<u8> = system
-            .blocks
-            .iter()
-            .map(|block| u8::from(block.is_wide))
-            .collect();
         Solver {
             values,
             policy: system.proper_policy.clone(),
-            methods,
-            factors: Factors::default(),
-            factored: None,
-            chain: PolicyChain::default(),
-            right_side: Vec::new(),
+            methods: system.sccs.iter().map(SccMethod::first_for).collect(),
+            factorisation: Factorisation::default(),
+            chain: InducedChain::default(),
             sizes: Vec::new(),
         }
     }
 
+    /// Tries elimination first even on wide SCCs.
     pub fn preferring_elimination(mut self) -> Solver {
-        self.methods.fill(0);
+        self.methods.fill(SccMethod::SparseElimination);
         self
     }
 
-    pub fn method(&self, block: usize) -> BlockMethod {
-        METHODS[self.methods[block] as usize]
-    }
-
-    /// Solves for the nodes before `end`.
+    /// Solves for the nodes before `end`, which must include all SCCs.
     pub fn solve(
         &mut self,
         system: &EquationSystem,
         rows: &mut impl Rows,
         end: usize,
-        settings: SolveOptions<'_>,
-    ) -> Result<(), Unsolved> {
-        for (acyclic, block) in system.segments(end) {
-            for node in acyclic {
-                self.values[node] = settings.loosen(self.best_step(rows, node, settings.direction));
+        options: SolveOptions<'_>,
+    ) -> Result<(), Failure> {
+        debug_assert_eq!(self.values.len(), system.equations.node_count());
+        for segment in system.segments(end) {
+            let values: &mut [f64] = &mut self.values;
+            let policy: &mut [u32] = &mut self.policy;
+            for node in segment.acyclic {
+                let step: f64 = best_step(rows, node, options.direction, values, policy);
+                values[node] = options.inflate(step);
             }
-            block.map_or(Ok(()), |block| {
-                self.solve_block(system, rows, block, settings)
-            })?;
+            if let Some(scc) = segment.scc {
+                self.solve_scc(system, rows, scc, options)?;
+            }
         }
         Ok(())
     }
 
-    /// Also records the best row.
-    #[inline(always)]
-    pub fn best_step(&mut self, rows: &impl Rows, node: usize, direction: Direction) -> f64 {
-        let candidates: Range<usize> = rows.equations().rows(node);
-        let mut best: f64 = rows.outer_step(candidates.start, &self.values);
-        if candidates.len() > 1 {
-            self.policy[node] = candidates.start as u32;
-            for row in candidates.skip(1) {
-                let value: f64 = rows.outer_step(row, &self.values);
-                if direction.side().exceeds(&value, &best) {
-                    (best, self.policy[node]) = (value, row as u32);
-                }
-            }
-        }
-        best
-    }
-
-    fn solve_block(
+    /// Tries the methods on one SCC, and remembers the one that succeeds.
+    fn solve_scc(
         &mut self,
         system: &EquationSystem,
         rows: &mut impl Rows,
-        block: usize,
-        settings: SolveOptions<'_>,
-    ) -> Result<(), Unsolved> {
-        let nodes: Range<usize> = system.blocks[block].nodes.clone();
-        // One hard valuation must not condemn all later ones to a costly method.
-        let first: u8 = self.methods[block].min(if nodes.len() > SMALL { 1 } else { 2 });
-        for (index, method) in METHODS.iter().enumerate().skip(first.into()) {
-            let solved: bool = match *method {
-                BlockMethod::Sweeps => self.sweep_until_still(rows, nodes.clone(), settings)?,
-                // Like an elimination, but its rounding error is not relative, so a small block is spared it.
-                BlockMethod::Krylov if nodes.len() <= SMALL => false,
-                BlockMethod::Krylov => {
-                    let is_solved: bool = self.iterate_inexactly(system, rows, block, settings)?;
-                    if !is_solved {
-                        self.values[nodes.clone()].fill(0.0);
-                    }
-                    is_solved
-                }
-                BlockMethod::Elimination(effort) => {
-                    match system.plan(block, effort, settings.budget)? {
-                        Some(plan)
-                            if self.iterate_policies(system, rows, block, plan, settings)? =>
-                        {
-                            true
-                        }
-                        // Sweeps cannot do what elimination could not.
-                        Some(_) => break,
-                        None => false,
-                    }
-                }
-            };
-            if solved {
-                self.methods[block] = index as u8;
-                return Ok(());
-            }
-        }
-        self.values[nodes.clone()].fill(0.0);
-        self.policy[nodes.clone()].copy_from_slice(&system.proper_policy[nodes]);
-        Err(Unsolved::NotConverged)
-    }
+        scc: usize,
+        options: SolveOptions<'_>,
+    ) -> Result<(), Failure> {
+        let mut task = SccTask {
+            system,
+            rows,
+            scc,
+            nodes: system.sccs[scc].nodes.clone(),
+            options,
+            values: &mut self.values,
+            policy: &mut self.policy,
+            sizes: &mut self.sizes,
+        };
 
-    /// With slack, small changes are all that a proof needs. Without, the rate of convergence tells the error.
-    fn sweep_until_still(
-        &mut self,
-        rows: &impl Rows,
-        nodes: Range<usize>,
-        settings: SolveOptions<'_>,
-    ) -> Result<bool, Stop> {
-        let mut previous: f64 = f64::INFINITY;
-        for _ in 0..MAX_SWEEPS {
-            settings.budget.check()?;
-            let (mut moved, mut size, mut is_still): (f64, f64, bool) = (0.0, 0.0, true);
-            for node in nodes.clone() {
-                let value: f64 = settings.loosen(self.best_step(rows, node, settings.direction));
-                let change: f64 = (value - std::mem::replace(&mut self.values[node], value)).abs();
-                (moved, size) = (moved + change, size + value.abs());
-                is_still &= change <= settings.tolerance * value.abs() + LEAST_SLACK / 4.0;
+        // One hard valuation must not commit all later ones to a slow method.
+        let is_small: bool = task.nodes.len() <= SMALL_SCC;
+        let latest_start = if is_small {
+            SccMethod::DenseElimination
+        } else {
+            SccMethod::Iteration
+        };
+        let first: SccMethod = self.methods[scc].min(latest_start);
+
+        let mut last_failure = Failure::TooMuchFillIn;
+        for &method in &SccMethod::ALL[first as usize..] {
+            // BiCGStab is less accurate than elimination, which is always cheap on a small SCC.
+            if is_small && method == SccMethod::Iteration {
+                continue;
             }
-            let rate: f64 = moved / std::mem::replace(&mut previous, moved);
-            if !size.is_finite() {
-                return Ok(false);
+
+            match attempt(method, &mut task, &mut self.factorisation, &mut self.chain) {
+                Ok(()) => {
+                    self.methods[scc] = method;
+                    return Ok(());
+                }
+                Err(Failure::Stopped(stop)) => return Err(stop.into()),
+                Err(failure) => last_failure = failure,
             }
-            let is_accurate: bool = moved <= size * 4.0 * f64::EPSILON
-                || (rate > 0.0 && moved <= size * settings.tolerance * (1.0 - rate));
-            if if settings.slack == 0.0 {
-                is_accurate
-            } else {
-                is_still
-            } {
-                return Ok(true);
+            tracing::trace!(scc, ?method, failure = ?last_failure, "a method failed on an SCC");
+
+            // No other method can do what a completed elimination could not.
+            if method.fill_in().is_some() && last_failure != Failure::TooMuchFillIn {
+                break;
+            }
+            if method == SccMethod::Iteration {
+                task.reset_values();
             }
         }
-        Ok(false)
+
+        task.reset_values();
+        task.reset_policy();
+        Err(last_failure)
+    }
+}
+
+/// Runs one method on an SCC.
+fn attempt<R: Rows>(
+    method: SccMethod,
+    task: &mut SccTask<'_, R>,
+    factorisation: &mut Factorisation,
+    chain: &mut InducedChain,
+) -> Result<(), Failure> {
+    match method.fill_in() {
+        Some(fill_in) => {
+            let order = task
+                .system
+                .elimination_order(task.scc, fill_in, task.options.budget)?;
+            by_elimination::solve(task, order.ok_or(Failure::TooMuchFillIn)?, factorisation)
+        }
+        None if method == SccMethod::Iteration => by_iteration::solve(task, chain),
+        None => by_sweeps::solve(task),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{problem, weights};
+    use parasyn_model::Budget;
+
+    use super::*;
+    use crate::policy::rows::PointRows;
+    use crate::testing::{COLLAPSING, system};
+
+    #[test]
+    fn all_methods_find_the_same_optimum() {
+        let model = "mdp const double p; module m s:[0..8] init 4;
+            [] s>0 & s<8 -> p:(s'=s+1) + 1-p:(s'=s-1);
+            [] s>0 & s<8 -> 0.5:(s'=min(8,s+2)) + 0.5:(s'=max(0,s-3));
+            [] s=0 | s=8 -> true; endmodule";
+        let problem = problem(model, "Pmax>=0 [F s=8]", "");
+        let system = system(&problem, COLLAPSING);
+        let weights = weights(&problem, &[0.45]);
+        let budget = Budget::default();
+
+        let solutions = SccMethod::ALL.map(|method| {
+            let mut solver = Solver::new(&system);
+            let mut task = SccTask {
+                system: &system,
+                rows: &mut PointRows {
+                    equations: &system.equations,
+                    weights: &weights,
+                },
+                scc: 0,
+                nodes: system.sccs[0].nodes.clone(),
+                options: SolveOptions::for_values(system.direction, 1e-10, &budget),
+                values: &mut solver.values,
+                policy: &mut solver.policy,
+                sizes: &mut solver.sizes,
+            };
+            attempt(
+                method,
+                &mut task,
+                &mut solver.factorisation,
+                &mut solver.chain,
+            )
+            .unwrap();
+            solver.values[system.node_of(0).unwrap()]
+        });
+        assert!(solutions[0] > 0.3);
+        assert!(
+            solutions
+                .iter()
+                .all(|value| (value - solutions[0]).abs() < 1e-8),
+            "{solutions:?}"
+        );
     }
 }

@@ -1,100 +1,141 @@
-//! Sets of states with one value, among which a run moves for free.
+//! Zero-reward components: sets of states with one value, among which a run moves without reward.
 //!
-//! A proof pays a little slack for each step, so a free wait of 10¹⁵ steps would use up the whole value. But the checker
-//! lets a constant pass without slack. So states that free rows join, and whose values agree, become one node.
+//! The values of a proof are inflated a little in each step, to cover the checker's rounding. If a
+//! run can wait in such a set for 10¹⁵ steps, the inflation adds up to more than the value. But the
+//! checker accepts a step between equal values without inflation. So each component is made one
+//! node, and the equations are solved again.
+//!
+//! The components are guessed from an accurate solution. A wrong guess only makes the proof fail.
 
-use parasyn_model::{Budget, Direction, FunctionId, Side};
+use parasyn_model::{Budget, FunctionId, Side};
 use parasyn_problem::Equations;
 use petgraph::unionfind::UnionFind;
+use rustc_hash::FxHashSet;
 
-use crate::policy::options::{SolveOptions, Unsolved};
-use crate::policy::rows::PointRows;
-use crate::policy::solver::Solver;
-use crate::system::equation_system::{EquationSystem, Plateaus};
+use super::options::SolveOptions;
+use super::rows::PointRows;
+use super::solver::Solver;
+use crate::failure::Failure;
+use crate::settings::zero_reward::{ACCURATE_TOLERANCE, EQUAL_VALUES};
+use crate::system::{EquationSystem, ZeroRewardComponents};
 
-/// Values that differ by less than this share agree. It is well above their error, and far below any precision.
-const FLAT: f64 = 1e-9;
-/// Policy iteration then takes gains far below that.
-const TOLERANCE: f64 = 1e-9;
-
-/// Without slack, and by elimination where that is affordable: a small residual says little about so long a wait.
-pub(crate) fn solved_for_plateaus(
+/// The solution from which components are guessed. It has no inflation, and comes from elimination
+/// where possible, since a small residual says little about a very long wait.
+pub fn solve_accurately(
     system: &EquationSystem,
     weights: &[f64],
     budget: &Budget,
-) -> Result<Solver, Unsolved> {
+) -> Result<Solver, Failure> {
     let equations: &Equations = &system.equations;
-    let rows = system
-        .blocks
-        .iter()
-        .flat_map(|block| equations.rows_of(block.nodes.clone()));
-    if rows
-        .map(|row| equations.rewards[row])
-        .all(|reward| reward != FunctionId::ZERO)
-    {
-        return Err(Unsolved::NotConverged);
+    let mut cyclic_rows = system.cyclic_nodes().flat_map(|node| equations.rows(node));
+    if cyclic_rows.all(|row| equations.rewards[row] != FunctionId::ZERO) {
+        return Err(Failure::NoZeroRewardComponent);
     }
-    let options: SolveOptions<'_> = SolveOptions {
-        direction: system.direction,
-        slack: 0.0,
-        tolerance: TOLERANCE,
-        budget,
-    };
-    let mut solver: Solver = Solver::new(system).preferring_elimination();
-    solver.solve(
-        system,
-        &mut PointRows { equations, weights },
-        equations.node_count(),
-        options,
-    )?;
+
+    let options = SolveOptions::for_values(system.direction, ACCURATE_TOLERANCE, budget);
+    let mut solver = Solver::new(system).preferring_elimination();
+    let mut rows = PointRows { equations, weights };
+    solver.solve(system, &mut rows, equations.node_count(), options)?;
     Ok(solver)
 }
 
-/// For a bound on `side`, from a solution without slack. `None` if there is no plateau.
-pub(crate) fn plateaus(system: &EquationSystem, solver: &Solver, side: Side) -> Option<Plateaus> {
-    let equations: &Equations = &system.equations;
-    let (mut joined, mut has_any): (UnionFind<u32>, bool) =
-        (UnionFind::new(equations.node_count()), false);
-    for block in &system.blocks {
-        for node in block.nodes.clone() {
-            let agrees = |&next: &u32| {
-                block.nodes.contains(&(next as usize))
-                    && (solver.values[next as usize] - solver.values[node]).abs()
-                        <= FLAT * solver.values[node]
-            };
-            for row in equations
-                .rows(node)
-                .filter(|&row| equations.rewards[row] == FunctionId::ZERO)
-            {
-                let targets: &[u32] = &equations.targets[equations.edges(row)];
-                if targets.iter().all(agrees) {
-                    targets
-                        .iter()
-                        .for_each(|&next| has_any |= joined.union(node as u32, next));
+/// The components for a bound on `side`, from the result of [`solve_accurately`].
+pub fn zero_reward_components(
+    system: &EquationSystem,
+    solved: &Solver,
+    side: Side,
+) -> Result<ZeroRewardComponents, Failure> {
+    let components: UnionFind<u32> = join_equal_nodes(system, &solved.values)?;
+
+    let mut component_of_state: Vec<u32> = system.node_of_state.clone();
+    for node in &mut component_of_state {
+        // Greater numbers mark the states that have no node.
+        if (*node as usize) < system.equations.node_count() {
+            *node = components.find(*node);
+        }
+    }
+
+    // A lower bound on a maximum needs only one row of each state, as does an upper bound on a
+    // minimum. Each member keeps its best row, and the component's value must suit all of those.
+    let mut omitted_choices: FxHashSet<u32> = FxHashSet::default();
+    if side != system.direction.side() {
+        for node in Equations::FIRST_NODE..system.equations.node_count() {
+            for row in system.equations.rows(node) {
+                if row != solved.policy[node] as usize {
+                    omitted_choices.insert(system.choice_of_row[row]);
                 }
             }
         }
     }
-    // Where one row of each state suffices for the bound, every member's own best row must hold for the plateau.
-    let is_passed_over = |row: &usize, node: usize| {
-        side != system.direction.side() && *row != solver.policy[node] as usize
-    };
-    let rows = (Equations::FIRST_NODE..equations.node_count()).flat_map(|node| {
-        equations
-            .rows(node)
-            .filter(move |row| is_passed_over(row, node))
-    });
-    let class = |&node: &u32| {
-        if (node as usize) < equations.node_count() {
-            joined.find(node)
-        } else {
-            node
-        }
-    };
-    let direction: Direction = side.direction();
-    has_any.then(|| Plateaus {
-        classes: system.nodes.iter().map(class).collect(),
-        passed_over: rows.map(|row| system.choices[row]).collect(),
-        direction,
+
+    Ok(ZeroRewardComponents {
+        component_of_state,
+        omitted_choices,
+        direction: side.direction(),
     })
+}
+
+/// Joins each node with the successors of each of its rows that has no reward, and leads only to
+/// nodes of the same SCC and the same value. Fails if that joins nothing.
+fn join_equal_nodes(system: &EquationSystem, values: &[f64]) -> Result<UnionFind<u32>, Failure> {
+    let equations: &Equations = &system.equations;
+    let mut components = UnionFind::new(equations.node_count());
+    let mut has_joined = false;
+
+    for scc in &system.sccs {
+        for node in scc.nodes.clone() {
+            for row in equations.rows(node) {
+                if equations.rewards[row] != FunctionId::ZERO {
+                    continue;
+                }
+                let successors: &[u32] = &equations.targets[equations.edges(row)];
+                let keeps_value: bool = successors.iter().all(|&successor| {
+                    let difference: f64 = values[successor as usize] - values[node];
+                    scc.nodes.contains(&(successor as usize))
+                        && difference.abs() <= EQUAL_VALUES * values[node]
+                });
+                if keeps_value {
+                    for &successor in successors {
+                        has_joined |= components.union(node as u32, successor);
+                    }
+                }
+            }
+        }
+    }
+
+    if has_joined {
+        Ok(components)
+    } else {
+        Err(Failure::NoZeroRewardComponent)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{problem, weights};
+
+    use super::*;
+    use crate::testing::{COLLAPSING, WALK, system};
+
+    fn components(model: &str, bound: &str) -> Result<Vec<u32>, Failure> {
+        let problem = problem(model, bound, "");
+        let system = system(&problem, COLLAPSING);
+        let solved = solve_accurately(&system, &weights(&problem, &[0.3]), &Budget::default())?;
+        Ok(zero_reward_components(&system, &solved, Side::Upper)?.component_of_state)
+    }
+
+    #[test]
+    fn states_with_one_way_out_are_joined() {
+        let model = "dtmc const double p; module m s:[0..3]; [] s=0 -> p:(s'=0) + 1-p:(s'=1);
+            [] s=1 -> 0.5:(s'=0) + p/2:(s'=2) + (1-p)/2:(s'=3); [] s>1 -> true; endmodule";
+        let components = components(model, "P>=0 [F s=2]").unwrap();
+        assert_eq!(components[0], components[1]);
+    }
+
+    #[test]
+    fn rewards_and_different_values_keep_states_apart() {
+        for bound in ["P>=0 [F s=4]", "R>=0 [F s=0 | s=4]"] {
+            assert_eq!(components(WALK, bound), Err(Failure::NoZeroRewardComponent));
+        }
+    }
 }

@@ -1,194 +1,231 @@
-//! Chooses the rewritings of a query after which lifting is tighter, or has fewer states to visit.
+//! Chooses rewritings of a query after which parameter lifting is tighter, or has fewer states.
 //!
-//! Nature sets a parameter anew in each state. Two states that become one row must then agree: those that are reached in
-//! constant proportions, and those that follow one another. This is close to the big-step transformation of Heck,
-//! Quatmann, Spel, Katoen and Junges (2025).
+//! Lifting lets each state take its own value of a parameter. If several states become one row, they
+//! must agree on it. Two kinds of step bring that about, and keep the query's value:
+//!
+//! - a *bypass* lets the predecessors of a state go straight on to its successors;
+//! - a *mix* replaces states that a row reaches in constant proportions by one state, their mixture.
+//!
+//! This is close to the big-step transformation of Heck, Quatmann, Spel, Katoen and Junges (2025).
+//! The price is a higher degree of the rows, which so get more Bernstein control points.
 
-use parasyn_model::function::{Node, merge_equal};
+use std::collections::VecDeque;
+
 use parasyn_model::{Budget, FunctionId, Stop};
 use parasyn_problem::rewriting::{Rewrite, Rewriter, Row, shape_of};
-use parasyn_problem::{Problem, PropertyClass};
+use parasyn_problem::{Problem, PropertyClass, Query};
 
-use crate::linear::shape::is_mostly_acyclic;
+use super::cycles::is_mostly_acyclic;
+use super::degrees::{DegreeTable, Degrees};
+use crate::settings::big_steps::{
+    ACYCLIC_GROWTH, EXTRA_EDGES, FEW_PARAMETERS, LARGE, MAX_FILL_IN, MAX_POINTS,
+    MAX_POINTS_IF_SHARED, MAX_ROW_BITS, MAX_SHARE_BITS, SMALL_ACYCLIC, SMALL_CYCLIC,
+};
 
-/// With few parameters, polynomials tie their values together, and only a small model is worth rewriting.
-const FEW_PARAMETERS: usize = 4;
-/// The most transitions: with few parameters and cycles, with few and none, and with many.
-const SMALL: usize = 20_000;
-const SMALL_ACYCLIC: usize = 500;
-const LARGE: usize = 300_000;
-/// With many, mixtures may add as many edges as the model has, and this many more.
-const EXTRA_EDGES: usize = 1_000;
-/// Without cycles, mixing comes to an end and often leaves no conflict at all, so it may add this many times more.
-const ACYCLIC_GROWTH: usize = 16;
-/// A mixture's shares with more bits come from going round and round a cycle.
-const MAX_SHARE_GROWTH: u64 = 250;
-/// A row whose exact values take more bits is not bypassed, nor one that would add more edges.
-const MAX_GROWTH: u64 = 2_000;
-const MAX_FILL_IN: usize = 2;
-/// The control points that a row may get by a bypass; more if that ties two choices of one parameter together.
-const MAX_POINTS: usize = 8;
-const MAX_POINTS_IF_SHARED: usize = 16;
-/// A function of a higher degree is left alone.
-const MAX_DEGREE: u64 = 16;
+/// The rewritten problem, with the steps for each of its quantities. `None` if there is nothing to
+/// gain, or rewriting was stopped.
+pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<(Problem, Vec<Vec<Rewrite>>)> {
+    if problem.find_scheduler {
+        return None;
+    }
+    let limits = Limits {
+        has_many_parameters: problem.domain.free.len() > FEW_PARAMETERS,
+        is_acyclic: is_mostly_acyclic(&problem.model.graph),
+    };
+    // There is a size for each quantity that is to be rewritten.
+    let sizes: Vec<Option<usize>> = problem
+        .quantities()
+        .map(|quantity| limits.size_if_worthwhile(quantity.query()?))
+        .collect();
+    if sizes.iter().all(Option::is_none) {
+        return None;
+    }
 
-/// Parameters with their degrees, sorted.
-type Degrees = Vec<(usize, u32)>;
+    let mut steps: Vec<Vec<Rewrite>> = vec![Vec::new(); sizes.len()];
+    let rewritten: Result<Problem, Stop> = problem.rewrite_with(
+        |index| sizes[index].is_some(),
+        |index, rewriter| {
+            let planner = Planner {
+                rewriter,
+                steps: Vec::new(),
+                degrees: DegreeTable::default(),
+                budget,
+            };
+            steps[index] = planner.plan(limits.edges_for_mixtures(sizes[index].unwrap_or(0)))?;
+            Ok(!steps[index].is_empty())
+        },
+        budget,
+    );
 
+    let step_count: usize = steps.iter().map(Vec::len).sum();
+    tracing::debug!(step_count, stop = ?rewritten.as_ref().err(), "looked for big steps");
+    if step_count == 0 {
+        return None;
+    }
+    Some((rewritten.ok()?, steps))
+}
+
+/// What decides how much rewriting a problem is worth.
+struct Limits {
+    has_many_parameters: bool,
+    is_acyclic: bool,
+}
+
+impl Limits {
+    /// The transitions of a query once its step bound is unfolded. `None` if it is to be left alone.
+    fn size_if_worthwhile(&self, query: &Query) -> Option<usize> {
+        if query.property_class() != PropertyClass::Plain {
+            return None;
+        }
+        let max_size: usize = if self.has_many_parameters {
+            LARGE
+        } else if self.is_acyclic {
+            SMALL_ACYCLIC
+        } else {
+            SMALL_CYCLIC
+        };
+        let size: usize = query
+            .graph
+            .transition_count()
+            .saturating_mul(query.steps().max(1) as usize);
+        (size <= max_size).then_some(size)
+    }
+
+    /// The edges that mixtures may add to a query of this size.
+    fn edges_for_mixtures(&self, size: usize) -> usize {
+        if !self.has_many_parameters {
+            return 0;
+        }
+        let growth: usize = if self.is_acyclic { ACYCLIC_GROWTH } else { 1 };
+        (growth * (size + EXTRA_EDGES)).min(LARGE)
+    }
+}
+
+/// Which states a round of bypasses looks at.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Bypassing {
+    /// Those whose rows have no parameter. Bypassing them raises no degree.
+    ConstantRows,
+    AllRows,
+}
+
+/// Rewrites one query, and records the steps.
 struct Planner<'a, 'b> {
     rewriter: &'a mut Rewriter<'b>,
     steps: Vec<Rewrite>,
-    /// Indexed by function; `None` for one that is no polynomial.
-    degrees: Vec<Option<Degrees>>,
+    degrees: DegreeTable,
     budget: &'a Budget,
 }
 
-/// The rewritten problem with its steps, unless there is nothing to gain.
-pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<(Problem, Vec<Vec<Rewrite>>)> {
-    let has_many: bool = problem.domain.free.len() > FEW_PARAMETERS;
-    let size = |index: usize| {
-        let query = problem
-            .quantities()
-            .nth(index)?
-            .query()
-            .filter(|query| query.property_class() == PropertyClass::Plain)?;
-        Some(
-            query
-                .graph
-                .transition_count()
-                .saturating_mul(query.steps().max(1) as usize),
-        )
-    };
-    let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
-    let largest: usize = match (has_many, is_acyclic) {
-        (true, _) => LARGE,
-        (false, true) => SMALL_ACYCLIC,
-        (false, false) => SMALL,
-    };
-    let is_wanted = |index: usize| size(index).is_some_and(|size| size <= largest);
-    let mut steps: Vec<Vec<Rewrite>> = vec![Vec::new(); problem.quantities().count()];
-    if problem.find_scheduler || !(0..steps.len()).any(is_wanted) {
-        return None;
-    }
-    let plan = |index: usize, rewriter: &mut Rewriter<'_>| {
-        let mut planner: Planner<'_, '_> = Planner {
-            rewriter,
-            steps: Vec::new(),
-            degrees: Vec::new(),
-            budget,
-        };
-        planner.bypass_all(true)?;
-        let growth: usize = if is_acyclic { ACYCLIC_GROWTH } else { 1 };
-        planner.mix_all(if has_many {
-            (growth * (size(index).unwrap_or(0) + EXTRA_EDGES)).min(LARGE)
-        } else {
-            0
-        })?;
-        planner.bypass_all(false)?;
-        steps[index] = planner.steps;
-        Ok(!steps[index].is_empty())
-    };
-    let rewritten: Problem = problem.rewrite_with(is_wanted, plan, budget).ok()?;
-    steps
-        .iter()
-        .any(|own| !own.is_empty())
-        .then_some((rewritten, steps))
+/// States with equal keys can be mixed.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct MixingKey {
+    /// The probability of reaching the state, up to a constant factor.
+    shape: FunctionId,
+    /// The degrees of the state's row, which the mixture then has too.
+    degrees: Degrees,
 }
 
 impl Planner<'_, '_> {
+    /// Takes all steps that seem worthwhile. Mixtures may add up to `spare_edges` edges.
+    fn plan(mut self, spare_edges: usize) -> Result<Vec<Rewrite>, Stop> {
+        // Constant rows go first, since they may hide states that can be mixed.
+        self.bypass_all(Bypassing::ConstantRows)?;
+        self.mix_all(spare_edges)?;
+        self.bypass_all(Bypassing::AllRows)?;
+        Ok(self.steps)
+    }
+
     fn take(&mut self, step: Rewrite) -> Result<(), Stop> {
         self.budget.check_now_and_then(self.steps.len())?;
-        self.rewriter
-            .apply(&step)
-            .ok_or_else(|| Stop::TooLarge("a rewritten function is too large".into()))?;
+        if self.rewriter.apply(&step).is_none() {
+            return Err(Stop::TooLarge("a rewritten function is too large".into()));
+        }
         self.steps.push(step);
         Ok(())
     }
 
-    /// Later states go first, so that a chain of them is shortened from its end.
-    fn bypass_all(&mut self, only_constant: bool) -> Result<(), Stop> {
+    fn bypass_all(&mut self, which: Bypassing) -> Result<(), Stop> {
+        // Later states go first, so that a chain of states is shortened from its end.
         for state in (0..self.rewriter.state_count() as u32).rev() {
-            if self.is_worth_bypassing(state, only_constant) {
+            self.degrees.update(self.rewriter.table);
+            if self.is_worth_bypassing(state, which) {
                 self.take(Rewrite::Bypass(state))?;
             }
         }
         Ok(())
     }
 
-    fn is_worth_bypassing(&mut self, state: u32, only_constant: bool) -> bool {
-        self.learn_degrees();
-        let ([row], predecessors) = (self.rewriter.rows(state), self.rewriter.predecessors(state))
-        else {
+    fn is_worth_bypassing(&self, state: u32, which: Bypassing) -> bool {
+        let [row] = self.rewriter.rows(state) else {
             return false;
         };
-        let (into, out_of): (usize, usize) = (predecessors.len(), row.edges.len());
-        let is_small: bool = row
-            .edges
-            .iter()
-            .all(|edge| edge.0 != state && self.rewriter.table.growth(edge.1) <= MAX_GROWTH);
-        if into == 0 || into * out_of > into + out_of + MAX_FILL_IN || !is_small {
+        let in_degree: usize = self.rewriter.predecessors(state).len();
+        let out_degree: usize = row.edges.len();
+        if in_degree == 0 || in_degree * out_degree > in_degree + out_degree + MAX_FILL_IN {
             return false;
         }
-        let Some(own) = self.degrees_of(row) else {
-            return false;
-        };
-        if own.is_empty() || only_constant {
-            return own.is_empty();
-        }
-        let mut shares_a_parameter: bool = false;
-        let mut most_points: usize = 0;
-        for before in predecessors
-            .iter()
-            .flat_map(|&predecessor| self.rewriter.rows(predecessor))
-        {
-            let Some(&(_, weight)) = before.edges.iter().find(|edge| edge.0 == state) else {
-                continue;
-            };
-            let (Some(old), Some(on_the_way)) =
-                (self.degrees_of(before), &self.degrees[weight.index()])
-            else {
+        for &(successor, probability) in &row.edges {
+            if successor == state || self.rewriter.table.growth(probability) > MAX_ROW_BITS {
                 return false;
-            };
-            shares_a_parameter |= own
-                .iter()
-                .any(|degree| old.iter().any(|other| other.0 == degree.0));
-            let new: Degrees = joined(
-                [&old, &joined([on_the_way, &own], u32::saturating_add)],
-                u32::max,
-            );
-            most_points = most_points.max(
-                new.iter()
-                    .fold(1, |count, degree| count * (degree.1 as usize + 1)),
-            );
+            }
         }
-        // A copy for each of several predecessors lets nature choose more often, which must be made up for.
-        match shares_a_parameter {
-            true => most_points <= MAX_POINTS_IF_SHARED,
-            false => into == 1 && most_points <= MAX_POINTS,
+
+        match self.degrees_of(row) {
+            Some(degrees) if degrees.is_constant() => true,
+            Some(degrees) if which == Bypassing::AllRows => {
+                self.is_worth_higher_degrees(state, &degrees)
+            }
+            _ => false,
         }
     }
 
-    /// Breadth first. Members that other rows still lead to stay, and their mixture's edges are taken from `spare`.
-    fn mix_all(&mut self, mut spare: usize) -> Result<(), Stop> {
+    /// True if bypassing a state, whose row has the degrees `own`, gains enough for the control points
+    /// that it adds to the rows of its predecessors.
+    fn is_worth_higher_degrees(&self, state: u32, own: &Degrees) -> bool {
+        let predecessors: &[u32] = self.rewriter.predecessors(state);
+        let mut shares_a_parameter = false;
+        let mut most_points: usize = 0;
+        for row in predecessors
+            .iter()
+            .flat_map(|&predecessor| self.rewriter.rows(predecessor))
+        {
+            let Some(&(_, probability)) =
+                row.edges.iter().find(|&&(successor, _)| successor == state)
+            else {
+                continue;
+            };
+            let Some(before) = self.degrees_of(row) else {
+                return false;
+            };
+            let Some(of_edge) = self.degrees.of(probability) else {
+                return false;
+            };
+
+            // The edge to the state is replaced by its products with the state's own edges.
+            let after = Degrees::of_sum([&before, &Degrees::of_product([of_edge, own])]);
+            most_points = most_points.max(after.control_point_count());
+            shares_a_parameter |= own.shares_a_parameter_with(&before);
+        }
+
+        if shares_a_parameter {
+            most_points <= MAX_POINTS_IF_SHARED
+        } else {
+            // With several predecessors, each copy of the row could take its own parameter values.
+            predecessors.len() == 1 && most_points <= MAX_POINTS
+        }
+    }
+
+    /// Goes through the states breadth first, and mixes the successors of each while edges are spare.
+    fn mix_all(&mut self, mut spare_edges: usize) -> Result<(), Stop> {
         let mut is_queued: Vec<bool> = Vec::new();
-        let mut queue: std::collections::VecDeque<u32> =
-            self.rewriter.initial().iter().copied().collect();
+        let mut queue: VecDeque<u32> = self.rewriter.initial().iter().copied().collect();
         while let Some(state) = queue.pop_front() {
             for choice in 0..self.rewriter.rows(state).len() {
-                for members in self.alike_successors(state, choice) {
-                    let is_outsider =
-                        |other: &u32| *other != state && members.binary_search(other).is_err();
-                    let is_shared = |&&member: &&u32| {
-                        self.rewriter.rows(state).len() > 1
-                            || self.rewriter.predecessors(member).iter().any(is_outsider)
-                    };
-                    let cost: usize = members
-                        .iter()
-                        .filter(is_shared)
-                        .map(|&member| self.rewriter.rows(member)[0].edges.len())
-                        .sum();
-                    if cost <= spare {
-                        spare -= cost;
+                for members in self.mixable_sets(state, choice) {
+                    let added_edges: usize = self.edges_added_by_mixing(state, &members);
+                    if added_edges <= spare_edges {
+                        spare_edges -= added_edges;
                         self.take(Rewrite::Mix {
                             state,
                             choice: choice as u32,
@@ -197,101 +234,99 @@ impl Planner<'_, '_> {
                     }
                 }
             }
+
+            // Each mixture is a new state, whose successors may be mixed in turn.
             is_queued.resize(self.rewriter.state_count(), false);
-            let successors = self
-                .rewriter
-                .rows(state)
-                .iter()
-                .flat_map(|row| &row.edges)
-                .map(|edge| edge.0);
-            queue.extend(
-                successors.filter(|&successor| {
-                    !std::mem::replace(&mut is_queued[successor as usize], true)
-                }),
-            );
+            for &(successor, _) in self.rewriter.rows(state).iter().flat_map(|row| &row.edges) {
+                if !is_queued[successor as usize] {
+                    is_queued[successor as usize] = true;
+                    queue.push_back(successor);
+                }
+            }
         }
         Ok(())
     }
 
-    /// The sets of a row's successors that it reaches in constant proportions, and whose rows have the same degrees.
-    fn alike_successors(&mut self, state: u32, choice: usize) -> Vec<Vec<u32>> {
-        self.learn_degrees();
-        let mut keyed: Vec<((FunctionId, Degrees), u32)> = Vec::new();
-        for (successor, weight) in self.rewriter.rows(state)[choice].edges.clone() {
+    /// A mixture copies the edges of its members. That adds edges only for the members which stay,
+    /// because some row other than the mixed one of `state` may lead to them.
+    fn edges_added_by_mixing(&self, state: u32, members: &[u32]) -> usize {
+        let has_other_rows: bool = self.rewriter.rows(state).len() > 1;
+        let mut added: usize = 0;
+        for &member in members {
+            let mut predecessors = self.rewriter.predecessors(member).iter();
+            if has_other_rows
+                || predecessors
+                    .any(|other| *other != state && members.binary_search(other).is_err())
+            {
+                added += self.rewriter.rows(member)[0].edges.len();
+            }
+        }
+        added
+    }
+
+    /// The sets of a row's successors that it reaches in constant proportions, and whose own rows
+    /// have the same degrees. Each set is sorted.
+    fn mixable_sets(&mut self, state: u32, choice: usize) -> Vec<Vec<u32>> {
+        self.degrees.update(self.rewriter.table);
+        let mut keyed: Vec<(MixingKey, u32)> = Vec::new();
+        for (successor, probability) in self.rewriter.rows(state)[choice].edges.clone() {
             let [row] = self.rewriter.rows(successor) else {
                 continue;
             };
-            let is_small: bool =
-                successor != state && self.rewriter.table.growth(weight) <= MAX_SHARE_GROWTH;
-            if let Some(degrees) = self
-                .degrees_of(row)
-                .filter(|degrees| is_small && !degrees.is_empty())
+            if successor == state || self.rewriter.table.growth(probability) > MAX_SHARE_BITS {
+                continue;
+            }
+            if let Some(degrees) = self.degrees_of(row)
+                && !degrees.is_constant()
             {
-                keyed.push((
-                    (shape_of(self.rewriter.table, weight).1, degrees),
-                    successor,
-                ));
+                let (_factor, shape) = shape_of(self.rewriter.table, probability);
+                keyed.push((MixingKey { shape, degrees }, successor));
             }
         }
+
         keyed.sort();
-        let sets = keyed
-            .chunk_by(|first, second| first.0 == second.0)
-            .filter(|set| set.len() > 1);
-        sets.map(|set| set.iter().map(|entry| entry.1).collect())
+        keyed
+            .chunk_by(|(first, _), (second, _)| first == second)
+            .filter(|set| set.len() > 1)
+            .map(|set| set.iter().map(|&(_, member)| member).collect())
             .collect()
     }
 
+    /// The degrees of a row's probabilities and reward together. `None` if one is no polynomial.
     fn degrees_of(&self, row: &Row) -> Option<Degrees> {
-        let functions = row.edges.iter().map(|edge| edge.1).chain([row.reward]);
-        let parts: Vec<&Degrees> = functions
-            .map(|function| self.degrees[function.index()].as_ref())
-            .collect::<Option<_>>()?;
-        Some(joined(parts, u32::max))
-    }
-
-    /// Catches up with the table's new functions.
-    fn learn_degrees(&mut self) {
-        for function in
-            (self.degrees.len() as u32..self.rewriter.table.count() as u32).map(FunctionId)
-        {
-            let of = |part: FunctionId| self.degrees[part.index()].as_ref();
-            let raised = |&(factor, exponent): &(FunctionId, i32)| -> Option<Degrees> {
-                let exponent: u32 = exponent.try_into().ok()?;
-                Some(
-                    of(factor)?
-                        .iter()
-                        .map(|&(parameter, degree)| (parameter, degree.saturating_mul(exponent)))
-                        .collect(),
-                )
-            };
-            let degrees: Option<Degrees> = match self.rewriter.table.node(function) {
-                Node::Constant(_) => Some(Vec::new()),
-                Node::Parameter(index) => Some(vec![(*index as usize, 1)]),
-                Node::Sum { terms, .. } => terms
-                    .iter()
-                    .map(|term| of(term.0))
-                    .collect::<Option<Vec<&Degrees>>>()
-                    .map(|parts| joined(parts, u32::max)),
-                Node::Product(factors) => factors
-                    .iter()
-                    .map(raised)
-                    .collect::<Option<Vec<Degrees>>>()
-                    .map(|parts| joined(&parts, u32::saturating_add)),
-                Node::Root(..) | Node::Abs(_) => None,
-            };
-            self.degrees.push(degrees.filter(|degrees| {
-                degrees
-                    .iter()
-                    .map(|degree| u64::from(degree.1))
-                    .sum::<u64>()
-                    <= MAX_DEGREE
-            }));
-        }
+        let functions = row
+            .edges
+            .iter()
+            .map(|&(_, probability)| probability)
+            .chain([row.reward]);
+        let entries: Option<Vec<&Degrees>> = functions
+            .map(|function| self.degrees.of(function))
+            .collect();
+        Some(Degrees::of_sum(entries?))
     }
 }
 
-fn joined<'a>(parts: impl IntoIterator<Item = &'a Degrees>, join: fn(u32, u32) -> u32) -> Degrees {
-    let mut degrees: Degrees = parts.into_iter().flatten().copied().collect();
-    merge_equal(&mut degrees, |kept, other| *kept = join(*kept, *other));
-    degrees
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, problem};
+
+    use super::*;
+    use crate::testing::HEADS_THEN_TAILS;
+
+    #[test]
+    fn a_second_toss_of_the_same_coin_is_bypassed() {
+        let problem = problem(HEADS_THEN_TAILS, "P>=0 [F s=3]", "0.1<=p<=0.9");
+        let (_, steps) = with_big_steps(&problem, &Budget::default()).unwrap();
+        assert!(
+            steps[0]
+                .iter()
+                .any(|step| matches!(step, Rewrite::Bypass(1)))
+        );
+    }
+
+    #[test]
+    fn a_single_loop_is_left_alone() {
+        let problem = problem(RETRY, "P>=0 [F s=1]", "0.1<=p<=0.9");
+        assert!(with_big_steps(&problem, &Budget::default()).is_none());
+    }
 }

@@ -1,224 +1,281 @@
-//! Finds states that behave alike, by hashed signatures. The problem crate checks the result.
+//! Proposes a bisimulation, by partition refinement with hashed signatures.
 //!
-//! Components are taken successors first. A state on no cycle gets its signature at once, and those of a cyclic
-//! component are refined until they split no further.
+//! Two states are bisimilar if they have the same label, and their choices have the same rewards and
+//! the same probability of entering each class. The *signature* of a state is a hash of all this, in
+//! which each class is represented by its own signature. A collision could merge states that differ,
+//! so the problem crate checks the result.
+//!
+//! SCCs are taken successors first. A state on no cycle gets its final signature at once. The states
+//! of a cyclic SCC are refined in rounds, until a round splits no class.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 
-use parasyn_model::function::Node;
+use parasyn_model::Graph;
 use parasyn_model::graph::components_of;
-use parasyn_model::{FunctionId, FunctionTable, Graph, Rational};
 use parasyn_problem::{Problem, Standing};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-/// A quotient must be smaller by this factor to be worth its check.
-const LEAST_SAVING: usize = 2;
-/// The same where few states lie on cycles, since the solvers merge most of the others by themselves.
-const LEAST_ACYCLIC_SAVING: usize = 12;
-/// Counting the classes costs more than a round, so it is done only this often.
-const ROUNDS_PER_COUNT: usize = 4;
-/// A deeper component gains a few classes in each round, and rarely has a small quotient.
-const MAX_ROUNDS: usize = 120;
-const PRIME: u64 = (1 << 61) - 1;
+use super::modular::{combine, function_hashes, residue};
+use crate::settings::bisimulation::{
+    LEAST_ACYCLIC_SAVING, LEAST_SAVING, MAX_ROUNDS, ROUNDS_PER_TEST,
+};
 
-struct Refiner<'a> {
-    graph: &'a Graph,
-    /// For each choice, and for each function.
-    rewards: Vec<u64>,
-    weights: Vec<u64>,
-    labels: Vec<u64>,
-    signatures: Vec<u64>,
-    /// The signatures of states on cycles, by what one more step makes of them.
-    cyclic: FxHashMap<u64, u64>,
-    /// The visits to transitions that are left.
-    work: usize,
-}
-
-/// Each state's class, numbered by first occurrence. `None` if that saves little. After `max_work` visits to the
-/// transitions of cycles, no more states on cycles are merged.
+/// The class of each state, numbered by first occurrence. `None` if the quotient would save little.
+/// Once refinement has visited `max_work` transitions, no more states on cycles are merged.
 pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u32>> {
     let graph: &Graph = &problem.model.graph;
-    if problem.find_scheduler || max_work < ROUNDS_PER_COUNT * graph.transition_count() {
+    if problem.find_scheduler || max_work < ROUNDS_PER_TEST * graph.transition_count() {
         return None;
     }
-    let (standings, count): (Vec<Vec<Standing>>, usize) =
-        (problem.standings(), graph.state_count());
-    let label = |state: usize| {
-        standings.iter().fold(0, |hash, query| {
-            mix(hash, FxBuildHasher.hash_one(query[state]))
-        })
-    };
-    let reward = |choice: usize| {
-        problem
-            .rewards_of(choice)
-            .fold(0, |hash, reward| mix(hash, reward.0.into()))
-    };
-    let labels: Vec<u64> = (0..count).map(label).collect();
-    let mut refiner: Refiner<'_> = Refiner {
-        graph,
-        rewards: (0..graph.choice_count()).map(reward).collect(),
-        weights: weights(&problem.model.functions),
-        signatures: labels.clone(),
-        labels,
-        cyclic: FxHashMap::default(),
-        work: max_work,
-    };
-    let is_open: Vec<bool> = (0..count)
+
+    // Where all queries are settled, a state's transitions do not matter, and its label is enough.
+    let state_count: usize = graph.state_count();
+    let standings: Vec<Vec<Standing>> = problem.standings();
+    let is_unsettled: Vec<bool> = (0..state_count)
         .map(|state| {
             standings
                 .iter()
                 .any(|query| matches!(query[state], Standing::Open(_)))
         })
         .collect();
-    let edges = |state: usize| graph.transitions(graph.choices(state));
-    let target = |edge: usize| Some(graph.targets()[edge] as usize).filter(|&next| is_open[next]);
-    let mut on_cycles: usize = 0;
+
+    let mut refiner = Refiner::new(problem, &standings, max_work);
     components_of(
-        count,
-        (0..count).filter(|&state| is_open[state]),
-        edges,
-        target,
-        |component| match *component {
-            [state] if !graph.targets()[edges(state as usize)].contains(&state) => {
-                refiner.settle(state as usize)
-            }
-            _ => {
-                on_cycles += component.len();
-                refiner.refine(component);
-            }
+        state_count,
+        (0..state_count).filter(|&state| is_unsettled[state]),
+        |state| transitions_of(graph, state),
+        |transition| {
+            Some(graph.targets()[transition] as usize).filter(|&successor| is_unsettled[successor])
         },
+        |states| refiner.add_scc(states),
     );
+
     let classes: Vec<u32> = numbered(&refiner.signatures);
-    let saving: usize = if on_cycles * LEAST_ACYCLIC_SAVING < count {
+    let class_count: usize = classes.iter().max().map_or(0, |&last| last as usize + 1);
+    let has_few_cycles: bool = refiner.states_on_cycles * LEAST_ACYCLIC_SAVING < state_count;
+    let least_saving: usize = if has_few_cycles {
         LEAST_ACYCLIC_SAVING
     } else {
         LEAST_SAVING
     };
-    (classes.iter().max().map_or(0, |&last| last as usize + 1) * saving <= count).then_some(classes)
+    let is_worthwhile: bool = class_count * least_saving <= state_count;
+    tracing::debug!(
+        state_count,
+        class_count,
+        is_worthwhile,
+        "looked for a bisimulation"
+    );
+    is_worthwhile.then_some(classes)
 }
 
-impl Refiner<'_> {
-    /// Sums depend neither on the order of transitions or choices, nor on how a class's probability is spread.
-    #[inline]
-    fn step(&self, state: usize) -> u64 {
-        let term = |(successor, function): (usize, FunctionId)| {
-            u128::from(self.signatures[successor] >> 16)
-                * u128::from(self.weights[function.index()])
-        };
-        let choices = self.graph.choices(state).map(|choice| {
-            mix(
-                self.rewards[choice],
-                reduced(self.graph.row(choice).map(term).sum()),
-            )
-        });
-        choices.fold(0, u64::wrapping_add)
+/// The signatures so far.
+struct Refiner<'a> {
+    graph: &'a Graph,
+    /// For each state, a hash of what each query makes of it.
+    labels: Vec<u64>,
+    /// For each choice, a hash of its rewards.
+    reward_hashes: Vec<u64>,
+    /// For each function, a hash that respects sums.
+    function_hashes: Vec<u64>,
+    /// One for each state. It is the label until the state's SCC is added.
+    signatures: Vec<u64>,
+    /// A state on no cycle may be bisimilar to one on a cycle. This maps the signature that it would
+    /// get by itself to the signature of that state.
+    cyclic_signatures: FxHashMap<u64, u64>,
+    states_on_cycles: usize,
+    /// The visits to transitions that refinement may still make.
+    remaining_work: usize,
+}
+
+impl<'a> Refiner<'a> {
+    /// `standings` says what each query makes of each state.
+    fn new(problem: &'a Problem, standings: &[Vec<Standing>], max_work: usize) -> Refiner<'a> {
+        let graph: &Graph = &problem.model.graph;
+        let labels: Vec<u64> = (0..graph.state_count())
+            .map(|state| {
+                standings
+                    .iter()
+                    .map(|query| FxBuildHasher.hash_one(query[state]))
+                    .fold(0, combine)
+            })
+            .collect();
+        let reward_hashes: Vec<u64> = (0..graph.choice_count())
+            .map(|choice| {
+                problem
+                    .rewards_of(choice)
+                    .map(|reward| u64::from(reward.0))
+                    .fold(0, combine)
+            })
+            .collect();
+        Refiner {
+            graph,
+            signatures: labels.clone(),
+            labels,
+            reward_hashes,
+            function_hashes: function_hashes(&problem.model.functions),
+            cyclic_signatures: FxHashMap::default(),
+            states_on_cycles: 0,
+            remaining_work: max_work,
+        }
     }
 
-    fn settle(&mut self, state: usize) {
-        let signature: u64 = mix(self.labels[state], self.step(state));
-        self.signatures[state] = self.cyclic.get(&signature).copied().unwrap_or(signature);
-    }
+    /// Gives the states of one SCC their final signatures. All their other successors have theirs.
+    fn add_scc(&mut self, states: &[u32]) {
+        if let [state] = *states
+            && !self.graph.targets()[transitions_of(self.graph, state as usize)].contains(&state)
+        {
+            let signature: u64 = self.acyclic_signature(state as usize);
+            self.signatures[state as usize] = self
+                .cyclic_signatures
+                .get(&signature)
+                .copied()
+                .unwrap_or(signature);
+            return;
+        }
 
-    fn refine(&mut self, component: &[u32]) {
-        let states = || component.iter().map(|&state| state as usize);
-        let cost: usize = ROUNDS_PER_COUNT
-            * states()
-                .map(|state| self.graph.transitions(self.graph.choices(state)).len())
-                .sum::<usize>();
-        let (mut next, mut seen): (Vec<u64>, FxHashSet<u64>) = (Vec::new(), FxHashSet::default());
-        for _ in 0..(self.work / cost).min(MAX_ROUNDS / ROUNDS_PER_COUNT) {
-            self.work -= cost;
-            let mut before: usize = 0;
-            for round in 1..=ROUNDS_PER_COUNT {
-                next.clear();
-                next.extend(states().map(|state| mix(self.signatures[state], self.step(state))));
-                states()
-                    .zip(&next)
-                    .for_each(|(state, &signature)| self.signatures[state] = signature);
-                if round + 1 >= ROUNDS_PER_COUNT {
-                    before = seen.len();
-                    seen.clear();
-                    seen.extend(&next);
+        self.states_on_cycles += states.len();
+        match self.refine(states) {
+            Some(distinct) => self.finish_cyclic(states, &distinct),
+            None => {
+                // Refinement was given up, so each state gets a class of its own.
+                for &state in states {
+                    self.extend_signature(state, state.into());
                 }
             }
-            if before == seen.len() {
-                // A state may not yet have seen all of its component, and must differ from those of unlike ones.
-                let whole: u64 = seen
-                    .iter()
-                    .fold(0, |sum, &signature| sum.wrapping_add(signature));
-                states()
-                    .for_each(|state| self.signatures[state] = mix(self.signatures[state], whole));
-                let stepped = states().map(|state| {
-                    (
-                        mix(self.labels[state], self.step(state)),
-                        self.signatures[state],
-                    )
-                });
-                return self.cyclic.extend(stepped.collect::<Vec<(u64, u64)>>());
+        }
+    }
+
+    /// A hash of a state's choices, under the present signatures of their successors.
+    ///
+    /// It is made of sums. So it depends neither on the order of choices or transitions, nor on how
+    /// the probability of a class is spread over its states.
+    #[inline]
+    fn behaviour(&self, state: usize) -> u64 {
+        let mut of_choices: u64 = 0;
+        for choice in self.graph.choices(state) {
+            // With 48 bits of each signature, there is room to add up 2¹⁹ products.
+            let mut distribution: u128 = 0;
+            for (successor, function) in self.graph.row(choice) {
+                distribution += u128::from(self.signatures[successor] >> 16)
+                    * u128::from(self.function_hashes[function.index()]);
+            }
+            of_choices =
+                of_choices.wrapping_add(combine(self.reward_hashes[choice], residue(distribution)));
+        }
+        of_choices
+    }
+
+    /// The signature that a state would get if it lay on no cycle.
+    #[inline]
+    fn acyclic_signature(&self, state: usize) -> u64 {
+        combine(self.labels[state], self.behaviour(state))
+    }
+
+    fn extend_signature(&mut self, state: u32, word: u64) {
+        self.signatures[state as usize] = combine(self.signatures[state as usize], word);
+    }
+
+    /// Refines an SCC until a round splits no class, and returns its distinct signatures. `None` if
+    /// that takes too many rounds or too much work.
+    fn refine(&mut self, states: &[u32]) -> Option<FxHashSet<u64>> {
+        let transition_count: usize = states
+            .iter()
+            .map(|&state| transitions_of(self.graph, state as usize).len())
+            .sum();
+        let work_per_test: usize = ROUNDS_PER_TEST * transition_count;
+        let max_tests: usize =
+            (self.remaining_work / work_per_test).min(MAX_ROUNDS / ROUNDS_PER_TEST);
+        let mut latest: Vec<u64> = Vec::new();
+        let mut distinct: FxHashSet<u64> = FxHashSet::default();
+
+        for _ in 0..max_tests {
+            self.remaining_work -= work_per_test;
+            for _ in 1..ROUNDS_PER_TEST {
+                self.take_round(states, &mut latest);
+            }
+            distinct.clear();
+            distinct.extend(&latest);
+            let count_before: usize = distinct.len();
+
+            self.take_round(states, &mut latest);
+            distinct.clear();
+            distinct.extend(&latest);
+            if distinct.len() == count_before {
+                return Some(distinct);
             }
         }
-        states()
-            .for_each(|state| self.signatures[state] = mix(self.signatures[state], state as u64));
+        None
+    }
+
+    /// Extends each state's signature by its behaviour, and leaves the new signatures in `latest` too.
+    fn take_round(&mut self, states: &[u32], latest: &mut Vec<u64>) {
+        latest.clear();
+        latest.extend(states.iter().map(|&state| {
+            combine(
+                self.signatures[state as usize],
+                self.behaviour(state as usize),
+            )
+        }));
+        for (&state, &signature) in states.iter().zip(latest.iter()) {
+            self.signatures[state as usize] = signature;
+        }
+    }
+
+    /// Makes the signatures of a refined SCC comparable with those of all other states.
+    fn finish_cyclic(&mut self, states: &[u32], distinct: &FxHashSet<u64>) {
+        // A signature reflects only the states within as many steps as there were rounds. But two
+        // SCCs may differ further away, so each signature takes in those of its whole SCC.
+        let of_scc: u64 = distinct.iter().copied().fold(0, u64::wrapping_add);
+        for &state in states {
+            self.extend_signature(state, of_scc);
+        }
+
+        for &state in states {
+            let acyclic: u64 = self.acyclic_signature(state as usize);
+            self.cyclic_signatures
+                .insert(acyclic, self.signatures[state as usize]);
+        }
     }
 }
 
+/// The transitions of all choices of a state.
+#[inline]
+fn transitions_of(graph: &Graph, state: usize) -> Range<usize> {
+    graph.transitions(graph.choices(state))
+}
+
+/// Replaces each signature by a number, in the order of their first occurrence.
 fn numbered(signatures: &[u64]) -> Vec<u32> {
     let mut numbers: FxHashMap<u64, u32> = FxHashMap::default();
-    let number = |&signature: &u64| {
-        let next: u32 = numbers.len() as u32;
-        *numbers.entry(signature).or_insert(next)
-    };
-    signatures.iter().map(number).collect()
-}
-
-/// A number modulo [`PRIME`] for each function, such that that of a sum is the sum of its terms' numbers.
-fn weights(table: &FunctionTable) -> Vec<u64> {
-    let times = |left: u64, right: u64| reduced(u128::from(left) * u128::from(right));
-    let mut inverses: FxHashMap<u64, u64> = FxHashMap::default();
-    let mut residue = |value: &Rational| {
-        let numerator: i64 = (value.numerator() % PRIME as i64 + PRIME as i64) % PRIME as i64;
-        // By Fermat's little theorem.
-        let invert = |&base: &u64| {
-            (0..61).rev().fold(1, |power, bit| {
-                times(
-                    times(power, power),
-                    if (PRIME - 2) >> bit & 1 == 1 { base } else { 1 },
-                )
-            })
-        };
-        times(
-            numerator as u64,
-            *inverses
-                .entry(value.denominator() % PRIME)
-                .or_insert_with_key(invert),
-        )
-    };
-    let mut weights: Vec<u64> = Vec::with_capacity(table.count());
-    for function in table.ids() {
-        weights.push(match table.node(function) {
-            Node::Constant(value) => residue(value),
-            Node::Sum { constant, terms } => {
-                let start: u64 = residue(constant);
-                terms.iter().fold(start, |sum, (term, factor)| {
-                    (sum + times(weights[term.index()], residue(factor))) % PRIME
-                })
-            }
-            _ => mix(0, function.0.into()) % PRIME,
-        });
+    let mut classes: Vec<u32> = Vec::with_capacity(signatures.len());
+    for &signature in signatures {
+        let next_number = numbers.len() as u32;
+        classes.push(*numbers.entry(signature).or_insert(next_number));
     }
-    weights
+    classes
 }
 
-#[inline]
-fn reduced(wide: u128) -> u64 {
-    let folded: u128 = (wide & u128::from(PRIME)) + (wide >> 61);
-    ((folded as u64 & PRIME) + (folded >> 61) as u64) % PRIME
-}
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::problem;
 
-#[inline]
-fn mix(hash: u64, word: u64) -> u64 {
-    let product: u128 =
-        u128::from(hash.rotate_left(23) ^ word ^ 0x243f_6a88_85a3_08d3) * 0x9e37_79b9_7f4a_7c15;
-    let folded: u64 = product as u64 ^ (product >> 64) as u64;
-    (folded ^ folded >> 29).wrapping_mul(0xd6e8_feb8_6659_fd93)
+    use super::*;
+
+    /// A ring of 20 states, each of which may end the run with the given chance of success.
+    fn class_count(success: &str) -> Option<u32> {
+        let model = format!(
+            "dtmc const double p; module m s:[0..21];
+            [] s<20 -> 1-p:(s'=mod(s+1,20)) + p*{success}:(s'=20) + p*(1-{success}):(s'=21);
+            [] s>=20 -> true; endmodule"
+        );
+        let classes = bisimulation_classes(&problem(&model, "P>=0 [F s=20]", ""), usize::MAX)?;
+        classes.into_iter().max().map(|last| last + 1)
+    }
+
+    #[test]
+    fn a_ring_is_folded_by_its_symmetry_and_not_without_one() {
+        assert_eq!(class_count("(1/(2+mod(s,2)))"), Some(4));
+        assert_eq!(class_count("(1/(2+s))"), None);
+    }
 }

@@ -1,1 +1,21 @@
-pub mod equation_system;
+//! A query as Bellman equations over its maybe states, in the order in which they can be solved.
+//!
+//! A *node* stands for one or more states that have the same value, a *row* for one of their
+//! choices, and an *edge* for a transition. The nodes 0 and 1 have no rows, and hold the values 0
+//! and 1. Every other node `s` has the equation
+//!
+//! ```text
+//! v(s) = opt over the rows a of s:  r(a) + Σ P(a,t) v(t),    where opt is min or max.
+//! ```
+//!
+//! Nodes are numbered successors first. So a node on no cycle refers to earlier nodes only, and the
+//! nodes of a cyclic SCC are consecutive and refer to one another and to earlier nodes.
+
+mod builder;
+mod equation_system;
+mod proper_policy;
+mod support;
+
+pub use builder::{Reduction, ZeroRewardComponents};
+pub use equation_system::{EquationSystem, Scc};
+pub use support::{are_well_defined, vanishing_functions};

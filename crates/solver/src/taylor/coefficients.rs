@@ -1,90 +1,100 @@
-//! The Taylor polynomials of the values at a box's centre.
+//! The Taylor polynomial `U(s)` of each node's value, around the centre of a box.
 //!
-//! In a block, the coefficients of each total degree solve the equations at the centre, with the residual that the
-//! lower degrees leave as their right side. So one factorisation serves them all.
+//! With the weights `w` and the reward `r` of one row, `U` should make this *residual* vanish up to
+//! its degree:
+//!
+//! ```text
+//! r + Σ w(t) (U(t) - U(s)).
+//! ```
+//!
+//! In the residual's terms of total degree `k`, the coefficients of degree `k` meet only the weights
+//! at the centre. So they solve the linear system at the centre, with what the lower degrees leave
+//! as its right-hand side. One factorisation of an SCC serves all of its coefficients.
 
 use std::ops::Range;
 
 use parasyn_problem::taylor::Expander;
 
-use crate::lifting::game::moves::Moves;
-use crate::lifting::game::strategy_iteration::{Game, Pick};
-use crate::system::equation_system::EquationSystem;
+use crate::failure::Failure;
+use crate::lifting::game::{Action, Game};
+use crate::system::EquationSystem;
 
-/// Gives every node its polynomial and its charges. `centre` is the solved game at the centre of the axes.
-pub fn expand(expander: &mut Expander<'_>, centre: &mut Game<'_>) -> Option<()> {
+/// Stores in `expander` each node's polynomial, and for each row a bound on its residual over the
+/// box. `centre` is the solved game in which the polynomials' parameters are fixed at the centre.
+pub fn expand(expander: &mut Expander<'_>, centre: &mut Game<'_>) -> Result<(), Failure> {
     let system: &EquationSystem = centre.rules.system;
-    for (acyclic, block) in system.segments(system.equations.node_count()) {
-        for node in acyclic {
-            centre.rules.budget.check_now_and_then(node).ok()?;
+    for segment in system.segments(system.equations.node_count()) {
+        for node in segment.acyclic {
+            centre.rules.budget.check_now_and_then(node)?;
             expander.expand(node);
         }
-        block.map_or(Some(()), |block| expand_block(expander, centre, block))?;
+        if let Some(scc) = segment.scc {
+            expand_scc(expander, centre, scc)?;
+        }
     }
-    Some(())
+    Ok(())
 }
 
-fn expand_block(expander: &mut Expander<'_>, centre: &mut Game<'_>, block: usize) -> Option<()> {
-    let nodes: Range<usize> = centre.rules.system.blocks[block].nodes.clone();
-    settle_picks(centre, nodes.clone());
-    centre.factor(block)?;
-    let weights: Vec<f64> = nodes
+fn expand_scc(
+    expander: &mut Expander<'_>,
+    centre: &mut Game<'_>,
+    scc: usize,
+) -> Result<(), Failure> {
+    // Each polynomial follows one move of nature, which fixes the parameters that are no variables.
+    centre.replace_averages(scc);
+    centre.factor(scc)?;
+
+    let nodes: Range<usize> = centre.nodes_of(scc);
+    let leaving_weights: Vec<f64> = nodes
         .clone()
-        .map(|node| centre.charge_and_weight(node).1)
+        .map(|node| centre.totals(node).weight)
         .collect();
+    // This holds one column for each monomial of the present degree, with an entry for each node.
     let mut columns: Vec<f64> = Vec::new();
+
     for order in 0..=expander.layout.monomials.degree {
         let monomials: Range<usize> = expander.layout.monomials.of_order(order);
         columns.clear();
         columns.resize(monomials.len() * nodes.len(), 0.0);
+
+        // The game's rows are scaled to a sum of 1, so the right-hand sides are scaled too.
         for (local, node) in nodes.clone().enumerate() {
-            if let Pick::Point(layer) = centre.picks[node] {
-                let residual: &[f64] =
-                    expander.residual_of_order(node, centre.policy[node] as usize, layer, order);
-                let entries = columns[local..].iter_mut().step_by(nodes.len());
-                entries
+            if let Action::Point(point) = centre.actions[node] {
+                let row = centre.policy[node] as usize;
+                let residual: &[f64] = expander.residual_of_order(node, row, point, order);
+                for (entry, term) in columns[local..]
+                    .iter_mut()
+                    .step_by(nodes.len())
                     .zip(residual)
-                    .for_each(|(entry, residual)| *entry = residual / weights[local]);
+                {
+                    *entry = term / leaving_weights[local];
+                }
             } else if order == 0 {
+                // Where nature ends the run, the polynomial is a constant.
                 columns[local] = centre.values[node];
             }
         }
-        columns
-            .chunks_mut(nodes.len())
-            .try_for_each(|column| centre.chain.solve(column, true))?;
+
+        // An error in these solves only makes the residual bounds larger.
+        for column in columns.chunks_mut(nodes.len()) {
+            centre.solve_roughly(column)?;
+        }
+
         for (local, node) in nodes.clone().enumerate() {
             let solved = columns[local..].iter().step_by(nodes.len());
-            expander.update(node, |own| {
-                own[monomials.clone()]
-                    .iter_mut()
-                    .zip(solved)
-                    .for_each(|(own, solved)| *own = *solved)
+            expander.update(node, |coefficients| {
+                for (coefficient, &value) in coefficients[monomials.clone()].iter_mut().zip(solved)
+                {
+                    *coefficient = value;
+                }
             });
         }
     }
-    for node in nodes {
-        expander
-            .equations
-            .rows(node)
-            .for_each(|row| expander.residual_bound(node, row));
-    }
-    Some(())
-}
 
-/// A polynomial follows one layer. Where nature had no clear preference, it takes the best.
-fn settle_picks(centre: &mut Game<'_>, nodes: Range<usize>) {
-    let moves: Moves<'_> = centre.rules.moves;
     for node in nodes {
-        if centre.picks[node] == Pick::Average {
-            let row: usize = centre.policy[node] as usize;
-            if moves.points(row).len() > 1 {
-                centre.factored = None;
-            }
-            centre.picks[node] = Pick::Point(
-                moves
-                    .best(row, &centre.values, |target| target as usize == node)
-                    .1 as u32,
-            );
+        for row in expander.equations.rows(node) {
+            expander.residual_bound(node, row);
         }
     }
+    Ok(())
 }

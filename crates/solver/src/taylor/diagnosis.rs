@@ -1,29 +1,35 @@
-//! Why lifting misses a threshold: the box has a point beyond it, or some parameters are in conflict.
+//! Finds out why parameter lifting misses a threshold on a box.
 //!
-//! One conflict can hide another, so parameters are taken from nature until the bound holds or none is left.
+//! Either the box has a point beyond the threshold, or lifting is too loose. It is loose where a
+//! parameter is in *conflict*: nature gains by setting it differently in different states. The
+//! *consensus* is the point at which each parameter has the one value that suits nature best.
+//!
+//! One conflict can hide another. So the parameters with the greatest conflicts are fixed at their
+//! consensus, and the box is lifted again, until the conflicts found explain the *overshoot*: the
+//! distance by which the bound misses the threshold. Values are negated for a lower bound.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::domain::points;
 use parasyn_problem::taylor::ControlPoints;
 
-use crate::boxes::method::BoxNotes;
-use crate::boxes::task::BoxTask;
-use crate::lifting::game::conflicts::Conflicts;
-use crate::lifting::game::strategy_iteration::Game;
-use crate::taylor::prepared::Prepared;
+use super::system::{Deciding, TaylorSystem};
+use crate::boxes::{BoxNotes, BoxTask};
+use crate::failure::Failure;
+use crate::lifting::game::{Conflicts, Game};
+use crate::settings::diagnosis::{
+    EXPLAINING_FACTOR, LEAST_CONFLICT, LEAST_DISTANCE, MAX_ROUNDS, NEGLIGIBLE_SHARE,
+};
 
-/// A conflict counts if it is at least this share of the greatest.
-const LEAST_CONFLICT: f64 = 0.02;
-/// Conflicts that add up to this many times the overshoot explain it, and those below this share explain nothing.
-const AMPLE: f64 = 2.0;
-const NEGLIGIBLE: f64 = 0.05;
-/// How often conflicts are looked for behind others.
-const MAX_ROUNDS: usize = 4;
-/// An end at 0 or 1 counts as this far from it.
-const LEAST_DISTANCE: f64 = 1e-12;
+/// The result of lifting a box whose bound misses the threshold.
+pub struct Miss {
+    /// The bound.
+    pub value: f64,
+    /// The conflicts behind it.
+    pub conflicts: Conflicts,
+}
 
-/// The parameters with the greatest conflicts, sorted.
+/// The parameters whose score is not small next to the greatest, in increasing order.
 pub fn conflicting(scores: &[f64]) -> Vec<usize> {
     let greatest: f64 = scores.iter().copied().fold(0.0, f64::max);
     (0..scores.len())
@@ -31,99 +37,173 @@ pub fn conflicting(scores: &[f64]) -> Vec<usize> {
         .collect()
 }
 
-/// Notes scores or a contrary point, for a lifting with this value and these conflicts.
-pub fn explain(
-    prepared: &Prepared,
-    task: &BoxTask<'_>,
-    (mut value, mut conflicts): (f64, Conflicts),
-    notes: &mut BoxNotes,
-) {
-    let (mut ranges, mut scores): (Vec<Interval>, Vec<f64>) =
-        (task.ranges.to_vec(), vec![0.0; task.ranges.len()]);
+/// Notes either a point beyond the threshold, or each parameter's part in the overshoot.
+pub fn explain(system: &TaylorSystem, task: &BoxTask<'_>, first_miss: Miss, notes: &mut BoxNotes) {
+    let mut diagnosis = Diagnosis {
+        system,
+        task,
+        ranges: task.ranges.to_vec(),
+        scores: vec![0.0; task.ranges.len()],
+        contrary: None,
+        liftings: 0,
+    };
+    let mut miss: Miss = first_miss;
     for round in 1..=MAX_ROUNDS {
-        let (own, overshoot): (Vec<f64>, f64) = (conflicts.scores(), value - task.limit());
-        let total: f64 = own.iter().sum();
-        let mut credit = |drop: f64| {
-            scores
-                .iter_mut()
-                .zip(&own)
-                .for_each(|(score, own)| *score += drop * own / total)
-        };
-        if total > AMPLE * overshoot {
-            credit(total.min(AMPLE * overshoot));
-            break;
+        match diagnosis.examine(&miss, round == MAX_ROUNDS) {
+            Some(next) => miss = next,
+            None => break,
         }
-        let consensus: Vec<Rational> = conflicts.consensus(&ranges);
-        if total < NEGLIGIBLE * overshoot || round == MAX_ROUNDS {
-            let agreed: Option<f64> =
-                lifting(prepared, task, &points(&consensus), false, notes).map(|there| there.0);
-            if agreed.is_some_and(|agreed| agreed > task.limit()) {
-                notes.contrary = Some(consensus);
+    }
+
+    notes.extra_work += diagnosis.liftings;
+    if diagnosis.contrary.is_some() {
+        notes.contrary = diagnosis.contrary;
+    } else if diagnosis.scores.iter().any(|&score| score > 0.0) {
+        notes.scores = Some(diagnosis.scores);
+    } else {
+        notes.scores = None;
+    }
+}
+
+/// What has been found so far.
+struct Diagnosis<'a> {
+    system: &'a TaylorSystem,
+    task: &'a BoxTask<'a>,
+    /// The task's box, with the parameters of earlier rounds fixed.
+    ranges: Vec<Interval>,
+    /// For each parameter, by how much the bound should fall if it had one value.
+    scores: Vec<f64>,
+    /// A point whose value lies beyond the threshold.
+    contrary: Option<Vec<Rational>>,
+    /// The number of games that were solved.
+    liftings: usize,
+}
+
+/// The result of lifting a box.
+struct Lifted {
+    value: f64,
+    /// Given if they were asked for, and the value misses the threshold.
+    conflicts: Option<Conflicts>,
+}
+
+impl Diagnosis<'_> {
+    /// One round. Returns the miss that remains to be explained, if there is one.
+    fn examine(&mut self, miss: &Miss, is_last_round: bool) -> Option<Miss> {
+        let losses: Vec<f64> = miss.conflicts.scores();
+        let total_loss: f64 = losses.iter().sum();
+        let overshoot: f64 = miss.value - self.task.limit();
+        let enough: f64 = EXPLAINING_FACTOR * overshoot;
+        if total_loss > enough {
+            self.share_out(enough, &losses);
+            return None;
+        }
+
+        let consensus: Vec<Rational> = miss.conflicts.consensus(&self.ranges);
+        if total_loss < NEGLIGIBLE_SHARE * overshoot || is_last_round {
+            self.examine_consensus(miss, consensus);
+            return None;
+        }
+
+        // Fix the parameters in conflict, and see how far the bound really falls.
+        for parameter in conflicting(&losses) {
+            self.ranges[parameter] = Interval::point(consensus[parameter].clone());
+        }
+        self.liftings += 1;
+        let Ok(rest) = self.lift(&self.ranges, true) else {
+            self.share_out(total_loss, &losses);
+            return None;
+        };
+        self.share_out((miss.value - rest.value).clamp(0.0, enough), &losses);
+        Some(Miss {
+            value: rest.value,
+            conflicts: rest.conflicts?,
+        })
+    }
+
+    /// Adds `amount` to the scores, in proportion to each parameter's loss.
+    fn share_out(&mut self, amount: f64, losses: &[f64]) {
+        let total_loss: f64 = losses.iter().sum();
+        for (score, loss) in self.scores.iter_mut().zip(losses) {
+            *score += amount * loss / total_loss;
+        }
+    }
+
+    /// For a miss that the conflicts do not explain: tests the consensus against the threshold.
+    fn examine_consensus(&mut self, miss: &Miss, consensus: Vec<Rational>) {
+        self.liftings += 1;
+        let unexplained: f64 = match self.lift(&points(&consensus), false) {
+            Ok(there) if there.value > self.task.limit() => {
+                self.contrary = Some(consensus);
                 return;
             }
-            // Where nature can wait for free, no state shows a conflict. The ratios that it can set up tell more.
-            let disputed = || {
-                conflicts
-                    .disputed()
-                    .map(|parameter| (parameter, odds_ratio(&ranges[parameter]).ln()))
-            };
-            let widest: f64 = disputed()
-                .map(|entry| entry.1)
-                .fold(f64::MIN_POSITIVE, f64::max);
-            let gain: f64 = agreed.map_or(overshoot, |agreed| value - agreed);
-            disputed().for_each(|(parameter, width)| scores[parameter] += gain * width / widest);
-            break;
-        }
-        conflicting(&own).into_iter().for_each(|parameter| {
-            ranges[parameter] = Interval::point(consensus[parameter].clone())
-        });
-        let rest: Option<(f64, Option<Conflicts>)> = lifting(prepared, task, &ranges, true, notes);
-        credit(
-            rest.as_ref()
-                .map_or(total, |rest| (value - rest.0).clamp(0.0, AMPLE * overshoot)),
-        );
-        let Some((lower, Some(further))) = rest else {
-            break;
+            Ok(there) => miss.value - there.value,
+            Err(_) => miss.value - self.task.limit(),
         };
-        (value, conflicts) = (lower, further);
-    }
-    notes.scores = scores.iter().any(|&score| score > 0.0).then_some(scores);
-}
 
-/// The odds at the upper end over those at the lower, or for what is no probability, the ratio of the ends.
-fn odds_ratio(range: &Interval) -> f64 {
-    let (lower, upper): (f64, f64) = (to_f64(&range.lower), to_f64(&range.upper));
-    let growth = |distance: f64| {
-        1.0 + (upper - lower)
-            / distance
-                .abs()
-                .max(LEAST_DISTANCE * (upper - lower).min(1.0))
-                .max(f64::MIN_POSITIVE)
-    };
-    growth(lower)
-        * if upper <= 1.0 {
-            growth(1.0 - upper)
-        } else {
-            1.0
+        // Where nature can wait without loss, no single state shows a conflict. Its gain then comes
+        // from the odds that it can set up, so the parameters with the widest odds get the scores.
+        let widest: f64 = miss
+            .conflicts
+            .disputed()
+            .map(|parameter| odds_ratio(&self.ranges[parameter]).ln())
+            .fold(f64::MIN_POSITIVE, f64::max);
+        for parameter in miss.conflicts.disputed() {
+            self.scores[parameter] +=
+                unexplained * odds_ratio(&self.ranges[parameter]).ln() / widest;
         }
+    }
+
+    /// Solves the lifting game over a part of the task's box.
+    fn lift(&self, ranges: &[Interval], wants_conflicts: bool) -> Result<Lifted, Failure> {
+        let points: ControlPoints = self.system.control_points(ranges)?;
+        let mut game: Game<'_> = self.system.lifting_game(self.task, &points)?;
+        game.solve()?;
+
+        let Deciding { value, node } = self.system.deciding(self.task, |node| game.values[node]);
+        let conflicts: Option<Conflicts> = match node {
+            Some(start) if wants_conflicts && value > self.task.limit() => {
+                Conflicts::new(&mut game, start, ranges.len()).ok()
+            }
+            _ => None,
+        };
+        Ok(Lifted { value, conflicts })
+    }
 }
 
-/// The value over a box, with its conflicts if they are wanted and it misses the threshold.
-fn lifting(
-    prepared: &Prepared,
-    task: &BoxTask<'_>,
-    ranges: &[Interval],
-    wants_conflicts: bool,
-    notes: &mut BoxNotes,
-) -> Option<(f64, Option<Conflicts>)> {
-    notes.extra_work += 1;
-    let points: ControlPoints = prepared.rows.over(ranges)?;
-    let mut game: Game<'_> = prepared.lifting(task, &points)?;
-    game.solve(game.values.len())?;
-    let (value, start) = prepared.deciding(task, |node| game.values[node]);
-    let start: Option<usize> = start.filter(|_| wants_conflicts && value > task.limit());
-    Some((
-        value,
-        start.and_then(|start| Conflicts::new(&mut game, start, ranges.len())),
-    ))
+/// The odds `p / (1 - p)` at the upper end of a range, over those at the lower end. For a range that
+/// goes beyond 1, it is the ratio of the ends.
+fn odds_ratio(range: &Interval) -> f64 {
+    let lower: f64 = to_f64(&range.lower);
+    let upper: f64 = to_f64(&range.upper);
+    let of_ends: f64 = growth(lower, upper - lower);
+    if upper <= 1.0 {
+        of_ends * growth(1.0 - upper, upper - lower)
+    } else {
+        of_ends
+    }
+}
+
+/// `(distance + width) / distance`, for a distance that is kept away from 0.
+fn growth(distance: f64, width: f64) -> f64 {
+    let least: f64 = (LEAST_DISTANCE * width.min(1.0)).max(f64::MIN_POSITIVE);
+    1.0 + width / distance.abs().max(least)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::range;
+
+    #[test]
+    fn small_conflicts_do_not_count() {
+        assert_eq!(conflicting(&[0.5, 0.0, 100.0, 3.0]), [2, 3]);
+        assert!(conflicting(&[0.0, 0.0]).is_empty());
+    }
+
+    #[test]
+    fn odds_are_taken_of_probabilities_only() {
+        assert_eq!(odds_ratio(&range("0.25", "0.75")[0]), 9.0);
+        assert_eq!(odds_ratio(&range("2", "6")[0]), 3.0);
+        assert!(odds_ratio(&range("0", "1")[0]).is_finite());
+    }
 }

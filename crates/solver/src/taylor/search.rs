@@ -1,121 +1,123 @@
-//! The degree of a polynomial bound. One of low degree comes first, and tells what degree should do, if any.
+//! Looks for a polynomial bound on an unbounded query that is tight enough for its purpose.
+//!
+//! A *pilot* of low degree comes first. If its remainder is too large, it tells which higher degree
+//! should do, and that one is tried. All values are *signed*: negated if a lower bound is sought.
 
 use std::sync::Arc;
 
 use parasyn_problem::taylor::{ControlPoints, monomial_count};
 
-use crate::boxes::method::BoxNotes;
-use crate::boxes::parent_bounds::{Enclosing, MANY_PARTS};
-use crate::boxes::task::BoxTask;
-use crate::taylor::prepared::{Outlook, Prepared};
+use super::degree::{Forecast, Shape, highest_degree};
+use super::system::{Preview, TaylorSystem};
+use crate::boxes::{BoxNotes, BoxTask, ProvenBound};
+use crate::failure::Failure;
+use crate::settings::polynomial_search::{
+    ACCEPTED_FACTOR, COEFFICIENTS_PER_LIFTING, GAMES_PER_BOUND, MAX_COEFFICIENTS, MAX_DEGREE,
+    MAX_HELD_NUMBERS, MAX_RATE, MAX_STORED_NUMBERS, SHARE_OF_DISTANCE, SHARE_OF_VARIATION,
+};
+use crate::settings::taylor::{MANY_PARTS, MAX_BACK_OFF, MAX_REFINEMENT, PILOT_DEGREE};
 
-const PILOT_DEGREE: usize = 2;
-/// Beyond these, a split gains more than a degree for the same work.
-const MAX_DEGREE: usize = 8;
-const MAX_COEFFICIENTS: usize = 130;
-/// The numbers that one proof may store, and that its search may hold.
-const MAX_STORED: usize = 500_000;
-const MAX_HELD: usize = 40_000_000;
-/// Terms that grow faster than this from one degree to the next will not shrink in time, even like an exponential's.
-const MAX_RATE: f64 = 2.0;
-/// After a failure, at most this many splits go by without another try.
-const MAX_PAUSE: f64 = 2.0;
-/// If the polynomial alone may reach the threshold, the remainder should be this share of the room at the centre.
-const SHARE_OF_ROOM: f64 = 0.01;
-/// On a border, it should be this share of what the value varies in the smallest boxes, and may be this many times that.
-const SHARE_OF_VARIATION: f64 = 0.125;
-const LENIENCE: f64 = 2.0;
-/// One polynomial need not serve a greater refinement.
-const MAX_REFINEMENT: f64 = 1_000.0;
-
+/// What a polynomial bound is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Aim {
+pub enum Purpose {
+    /// To decide the box as a whole.
     WholeBox,
-    /// To decide the small boxes on either side of the threshold.
+    /// To decide the small parts on either side of a threshold that crosses the box.
     Border,
 }
 
-impl Aim {
-    /// The remainder that should be enough.
-    fn wish(self, task: &BoxTask<'_>, Outlook { bound, remainder }: &Outlook) -> f64 {
-        let room = |value: f64| task.limit() - (value - remainder);
+impl Purpose {
+    /// The remainder that should be small enough. It is not positive if no remainder will do.
+    fn wanted_remainder(self, task: &BoxTask<'_>, preview: &Preview) -> f64 {
+        let Preview { bound, remainder } = preview;
         match self {
-            Aim::WholeBox => {
-                (room(bound.ceiling()) / 2.0).max(SHARE_OF_ROOM * room(bound.coefficients[0]))
+            Purpose::WholeBox => {
+                // These are the distances from the polynomial, without remainder, to the threshold.
+                let at_highest: f64 = task.limit() - (bound.ceiling() - remainder);
+                let at_centre: f64 = task.limit() - (bound.coefficients[0] - remainder);
+                (at_highest / 2.0).max(SHARE_OF_DISTANCE * at_centre)
             }
-            Aim::Border => {
+            Purpose::Border => {
                 SHARE_OF_VARIATION * bound.variation() / task.refinement.min(MAX_REFINEMENT)
             }
         }
     }
 
-    fn is_met(self, task: &BoxTask<'_>, outlook: &Outlook) -> bool {
+    /// True if the bound is good enough to be given a proof.
+    fn is_served_by(self, task: &BoxTask<'_>, preview: &Preview) -> bool {
         match self {
-            Aim::WholeBox => outlook.bound.maximum(task.limit(), MANY_PARTS) < task.limit(),
-            Aim::Border => outlook.remainder < LENIENCE * self.wish(task, outlook),
+            Purpose::WholeBox => preview.bound.maximum(task.limit(), MANY_PARTS) < task.limit(),
+            Purpose::Border => {
+                preview.remainder < ACCEPTED_FACTOR * self.wanted_remainder(task, preview)
+            }
         }
     }
 }
 
-/// A polynomial bound that meets the aim, which the smaller boxes inherit.
-pub fn expand(
-    prepared: &Prepared,
+/// A bound that is a polynomial in the parameters `axes`, and serves the purpose. It is also noted
+/// for the parts of the box. On failure, the notes say when to try again.
+pub fn find_polynomial_bound(
+    system: &TaylorSystem,
     task: &BoxTask<'_>,
     points: &ControlPoints,
-    (axes, aim): (&[usize], Aim),
+    axes: &[usize],
+    purpose: Purpose,
     notes: &mut BoxNotes,
-) -> Option<Arc<Enclosing>> {
-    let highest: usize = highest_degree(prepared, axes.len())?;
-    let mut degree: usize = highest.min(PILOT_DEGREE);
+) -> Result<Arc<ProvenBound>, Failure> {
+    let highest: usize = highest_degree(axes.len(), MAX_DEGREE, max_coefficients(system))
+        .ok_or(Failure::Unsupported)?;
+    let mut shape = Shape {
+        axes,
+        degree: highest.min(PILOT_DEGREE),
+    };
+
+    // The loop runs at most twice: for the pilot, and for one higher degree.
     loop {
-        notes.extra_work += work(axes.len(), degree);
-        let found = prepared.polynomial_proof(task, points, (axes, degree), |outlook| {
-            aim.is_met(task, outlook)
-        });
-        let Some((enclosing, outlook)) = found else {
-            notes.parent_bounds.pause = MAX_PAUSE as u8;
-            return None;
-        };
-        if let Some(enclosing) = enclosing {
-            return Some(Arc::clone(
-                notes.parent_bounds.known[task.side as usize].insert(Arc::new(enclosing)),
-            ));
+        notes.extra_work += work(shape);
+        let attempt = system
+            .polynomial_bound(task, points, shape, |preview| {
+                purpose.is_served_by(task, preview)
+            })
+            .inspect_err(|_| notes.parent_bounds.back_off = MAX_BACK_OFF)?;
+        tracing::debug!(
+            ?shape,
+            ?purpose,
+            remainder = attempt.preview.remainder,
+            is_proven = attempt.proven.is_some(),
+            "computed a polynomial bound"
+        );
+        if let Some(proven) = attempt.proven {
+            notes
+                .parent_bounds
+                .set(task.side, Some(Arc::clone(&proven)));
+            return Ok(proven);
         }
-        // About the factor by which each further degree shrinks the remainder. A split along each axis halves it.
-        let rate: f64 = (outlook.remainder / outlook.bound.variation()).powf(1.0 / degree as f64);
-        let wish: f64 = aim.wish(task, &outlook);
-        let has_hope: bool =
-            degree == PILOT_DEGREE && degree < highest && wish > 0.0 && rate < MAX_RATE;
-        if !has_hope {
-            notes.parent_bounds.pause =
-                (rate.log2() * axes.len() as f64 / 2.0).clamp(0.0, MAX_PAUSE) as u8;
-            return None;
+
+        let preview: Preview = attempt.preview;
+        let forecast = Forecast::new(shape, preview.remainder, preview.bound.variation());
+        let wanted: f64 = purpose.wanted_remainder(task, &preview);
+        let may_rise: bool = shape.degree == PILOT_DEGREE && shape.degree < highest;
+        if !(may_rise && wanted > 0.0 && forecast.has_rate_below(MAX_RATE)) {
+            notes.parent_bounds.back_off = forecast.back_off();
+            return Err(Failure::NoProof);
         }
-        let more: f64 = if rate < 1.0 {
-            (wish / outlook.remainder).ln() / rate.ln()
-        } else {
-            f64::INFINITY
-        };
-        degree = (degree as f64 + more.ceil().max(1.0)).min(highest as f64) as usize;
+        shape.degree = forecast
+            .degree_to_shrink_by(wanted / preview.remainder)
+            .clamp(shape.degree + 1, highest);
     }
 }
 
-/// What a polynomial costs, in liftings. Four coefficients take about as long as one value.
-pub fn work(axes: usize, degree: usize) -> usize {
-    2 + monomial_count(axes, degree).unwrap_or(0) / 4
+/// What a polynomial bound costs, in liftings.
+pub fn work(shape: Shape<'_>) -> usize {
+    let coefficients: usize = monomial_count(shape.axes.len(), shape.degree).unwrap_or(0);
+    GAMES_PER_BOUND + coefficients / COEFFICIENTS_PER_LIFTING
 }
 
-/// `None` if even degree 1 takes too much memory.
-fn highest_degree(prepared: &Prepared, axes: usize) -> Option<usize> {
-    let (stored, held): (usize, usize) = (
-        prepared.feedback.len().max(1),
-        prepared.system.equations.node_count(),
-    );
-    let most: usize = MAX_COEFFICIENTS
-        .min(MAX_STORED / stored)
-        .min(MAX_HELD / held);
-    let fits = |&degree: &usize| {
-        axes > 0 && monomial_count(axes, degree).is_some_and(|count| count <= most)
-    };
-    (1..=MAX_DEGREE).take_while(fits).last()
+/// The coefficients that each node's polynomial may have in this system.
+fn max_coefficients(system: &TaylorSystem) -> usize {
+    let stored_polynomials: usize = system.proof_states.len().max(1);
+    let held_polynomials: usize = system.system.equations.node_count();
+    MAX_COEFFICIENTS
+        .min(MAX_STORED_NUMBERS / stored_polynomials)
+        .min(MAX_HELD_NUMBERS / held_polynomials)
 }

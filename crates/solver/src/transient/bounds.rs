@@ -1,151 +1,167 @@
-//! Candidate proofs for a transient query over a box. The search takes the same steps as the checker will.
+//! Candidate proofs for a transient query over a box.
+//!
+//! The checker carries a polynomial and two remainders for each state through every step, so a proof
+//! only has to name the box and the shape of the polynomials. The search takes the same steps as the
+//! checker will, to learn what bounds come out. If an unbounded query, the *tail*, follows the steps,
+//! the proof also holds a bound on that from parameter lifting.
 
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side};
-use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
+use parasyn_problem::proof::{FeedbackValues, TaylorProof, Truncation};
 use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Rates, Stepping};
 use parasyn_problem::{Domain, Query};
 
-use crate::boxes::task::BoxBound;
-use crate::lifting::solver::LiftedSolver;
-use crate::taylor::rising_degree::{Expands, Found};
+use crate::failure::Failure;
+use crate::lifting::{LiftedBound, LiftedSolver};
+use crate::settings::transient_bounds::{FEW_AXES, MAX_RATE_ERROR};
+use crate::taylor::{ModelBounds, Shape, TaylorBounds};
 
-/// A polynomial that misses a rate by more than this share is seldom worth carrying through the steps.
-const MAX_MISS: f64 = 0.002;
-/// With more axes than this, the splits that avoid such a polynomial cost more than it does.
-const FEW_AXES: usize = 3;
-
+/// Bounds one transient query over the boxes of a domain.
 pub struct TransientBounds<'a> {
+    /// Takes the steps.
     stepping: Stepping,
+    /// Bounds the tail, if there is one.
     tail: Option<LiftedSolver<'a>>,
-    /// What the rates and rewards divide by, such as a mean time to failure.
+    /// The functions by which rates and rewards are divided, such as a mean time to failure.
     divisors: Vec<FunctionId>,
-    divisor_parts: Selection,
+    /// Those functions with all their parts, for enclosing them.
+    divisor_selection: Selection,
     budget: &'a Budget,
 }
 
+impl TaylorBounds for TransientBounds<'_> {
+    fn parameters(&self, ranges: &[Interval]) -> Vec<usize> {
+        self.stepping.rates.parameters(ranges)
+    }
+
+    fn bounds(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+        shape: Shape<'_>,
+    ) -> Result<ModelBounds, Failure> {
+        if (1..=FEW_AXES).contains(&shape.axes.len())
+            && !self.can_approximate_divisions(ranges, shape.degree)
+        {
+            return Err(Failure::Unsupported);
+        }
+
+        let tail: Option<LiftedBound> = match &self.tail {
+            Some(solver) => Some(solver.try_bound(ranges, side)?),
+            None => None,
+        };
+        let tail_values: Option<(Side, &[f64])> =
+            tail.as_ref().map(|tail| (side, &tail.values[..]));
+        let truncation = Truncation::Economised;
+        let ([lower, upper], work) = self
+            .stepping
+            .bounds(
+                ranges,
+                (shape.axes, shape.degree),
+                truncation,
+                tail_values,
+                self.budget,
+            )?
+            .ok_or(Failure::Unsupported)?;
+        let [near, far] = match side {
+            Side::Lower => [lower, upper],
+            Side::Upper => [upper, lower],
+        };
+
+        // The steps bound both sides at once, but a tail is bounded on one side only.
+        let mut opposite: Option<Vec<CappedBound>> = None;
+        let mut feedback = FeedbackValues::default();
+        match tail {
+            Some(tail) => feedback = tail.feedback,
+            None => opposite = Some(self.capped(side.opposite(), far)),
+        }
+        Ok(ModelBounds {
+            proof: TaylorProof {
+                ranges: ranges.to_vec(),
+                axes: shape.axes.to_vec(),
+                degree: shape.degree,
+                feedback,
+                biases: Vec::new(),
+                excess: truncation,
+            },
+            bounds: self.capped(side, near),
+            opposite,
+            work,
+        })
+    }
+}
+
 impl<'a> TransientBounds<'a> {
+    /// For a transient query whose functions are those of `table`.
     pub fn new(
         query: &Query,
         table: &'a FunctionTable,
         domain: &'a Domain,
         budget: &'a Budget,
     ) -> TransientBounds<'a> {
-        let stepping: Stepping = Stepping::new(query, table);
-        let tail = stepping
-            .transient_phases
-            .tail()
-            .map(|tail| LiftedSolver::new(tail, table, domain, budget));
-        let divisors: Vec<FunctionId> = divisors(&stepping.rates);
-        let divisor_parts: Selection = stepping.rates.table.select(divisors.iter().copied());
+        let stepping = Stepping::new(query, table);
+        let divisors: Vec<FunctionId> = divisors_in(&stepping.rates);
         TransientBounds {
+            tail: stepping
+                .transient_phases
+                .tail()
+                .map(|tail| LiftedSolver::new(tail, table, domain, budget)),
+            divisor_selection: stepping.rates.table.select(divisors.iter().copied()),
             stepping,
-            tail,
             divisors,
-            divisor_parts,
             budget,
         }
     }
 
-    fn fits_divisors(&self, ranges: &[Interval], degree: usize) -> bool {
+    /// True if a polynomial of this degree can come close to the reciprocal of each divisor.
+    fn can_approximate_divisions(&self, ranges: &[Interval], degree: usize) -> bool {
         let enclosures: Vec<Option<Interval>> = self
-            .divisor_parts
+            .divisor_selection
             .enclose(&self.stepping.rates.table, ranges);
         self.divisors.iter().all(|&divisor| {
-            let size: Option<Interval> = enclosures[self.divisor_parts.position(divisor)]
-                .as_ref()
-                .map(Interval::abs);
-            size.is_some_and(|size| {
-                least_miss(to_f64(&size.lower) / to_f64(&size.upper), degree) <= MAX_MISS
-            })
+            let Some(enclosure) = &enclosures[self.divisor_selection.position(divisor)] else {
+                return false;
+            };
+            let magnitude: Interval = enclosure.abs();
+            least_error(to_f64(&magnitude.lower) / to_f64(&magnitude.upper), degree)
+                <= MAX_RATE_ERROR
         })
+    }
+
+    /// Pairs each polynomial bound with the constant that no value can pass, such as 1.
+    fn capped(&self, side: Side, polynomials: Vec<BoxPolynomial>) -> Vec<CappedBound> {
+        let cap: f64 = side.sign() * self.stepping.extreme(side);
+        polynomials
+            .into_iter()
+            .map(|polynomial| CappedBound {
+                curve: Some(polynomial),
+                cap,
+            })
+            .collect()
     }
 }
 
-/// How near a polynomial can come to 1/x on [`start`, 1], as a share of its greatest value (Chebyshev).
-fn least_miss(start: f64, degree: usize) -> f64 {
+/// The least error that a polynomial of this degree can have against `1/x` on `[start, 1]`, as a
+/// share of the greatest value `1/start`. The formula is Chebyshev's.
+fn least_error(start: f64, degree: usize) -> f64 {
     let rate: f64 = (1.0 - start.sqrt()) / (1.0 + start.sqrt());
     (1.0 - start) / 2.0 * rate.powi(degree as i32)
 }
 
-fn divisors(
-    Rates {
-        table, selection, ..
-    }: &Rates,
-) -> Vec<FunctionId> {
-    let mut found: Vec<FunctionId> = Vec::new();
-    for &id in selection.ids() {
-        if let Node::Product(factors) = table.node(id) {
-            found.extend(
-                factors
-                    .iter()
-                    .filter(|factor| factor.1 < 0)
-                    .map(|factor| factor.0),
-            );
+/// The distinct functions that have a negative exponent somewhere in the rates and rewards.
+fn divisors_in(rates: &Rates) -> Vec<FunctionId> {
+    let mut divisors: Vec<FunctionId> = Vec::new();
+    for &function in rates.selection.ids() {
+        if let Node::Product(factors) = rates.table.node(function) {
+            for &(factor, exponent) in factors.iter() {
+                if exponent < 0 {
+                    divisors.push(factor);
+                }
+            }
         }
     }
-    table.distinct(&found)
-}
-
-impl Expands for TransientBounds<'_> {
-    fn parameters(&self, ranges: &[Interval]) -> Vec<usize> {
-        self.stepping.rates.parameters(ranges)
-    }
-
-    fn expand(
-        &self,
-        ranges: &[Interval],
-        side: Side,
-        (axes, degree): (&[usize], usize),
-    ) -> Option<Found> {
-        if (1..=FEW_AXES).contains(&axes.len()) && !self.fits_divisors(ranges, degree) {
-            return None;
-        }
-        let (feedback, tail): (FeedbackValues<f64>, Option<Vec<f64>>) =
-            match self.tail.as_ref().map(|tail| tail.bound(ranges, side)) {
-                None => (FeedbackValues::default(), None),
-                Some(Some(BoxBound {
-                    values,
-                    proof: BoxProof::Lifting(feedback),
-                })) => (feedback, Some(values)),
-                Some(_) => return None,
-            };
-        let bounded = tail.as_deref().map(|tail| (side, tail));
-        let excess: Truncation = Truncation::Economised;
-        let ([lower, upper], work) = self
-            .stepping
-            .bounds(ranges, (axes, degree), excess, bounded, self.budget)
-            .ok()??;
-        let capped = |side: Side, curves: Vec<BoxPolynomial>| -> Vec<CappedBound> {
-            let cap: f64 = side.sign() * self.stepping.extreme(side);
-            curves
-                .into_iter()
-                .map(|curve| CappedBound {
-                    curve: Some(curve),
-                    cap,
-                })
-                .collect()
-        };
-        let (own, other) = if side == Side::Lower {
-            (lower, upper)
-        } else {
-            (upper, lower)
-        };
-        Some(Found {
-            proof: TaylorProof {
-                ranges: ranges.to_vec(),
-                axes: axes.to_vec(),
-                degree,
-                feedback,
-                biases: Vec::new(),
-                excess,
-            },
-            bounds: capped(side, own),
-            opposite: tail.is_none().then(|| capped(side.opposite(), other)),
-            work,
-        })
-    }
+    rates.table.distinct(&divisors)
 }
 
 #[cfg(test)]
@@ -155,7 +171,25 @@ mod tests {
     /// On [1/4, 1] the chord and the tangent at 1/2 are 1 apart, and the greatest value is 4.
     #[test]
     fn the_best_line_lies_midway_between_chord_and_tangent() {
-        assert!((least_miss(0.25, 1) - 0.5 / 4.0).abs() < 1e-15);
-        assert_eq!(least_miss(1.0, 4), 0.0);
+        assert!((least_error(0.25, 1) - 0.5 / 4.0).abs() < 1e-15);
+        assert_eq!(least_error(1.0, 4), 0.0);
+    }
+
+    /// The chance of being up at time 1 is at most 0.8573, which is its value at `p = 0.25`.
+    #[test]
+    fn a_threshold_is_proven_only_above_the_greatest_value() {
+        use crate::testing::{MACHINE, attempt, range, task};
+        let ranges = range("0.25", "0.5");
+        let is_proven = |threshold| {
+            attempt(
+                MACHINE,
+                "P>=0 [F[1,1] up]",
+                &task(&ranges, Side::Upper, threshold),
+            )
+            .0
+            .is_some()
+        };
+        assert!(is_proven(0.858));
+        assert!(!is_proven(0.857));
     }
 }

@@ -1,157 +1,199 @@
-//! A transient query's value and derivatives, phase by phase.
+//! The value of a transient query, and its derivatives, at many valuations.
+//!
+//! The query has *terminal values* at the end of its time. They are an indicator, the states'
+//! rewards, or the values of an unbounded query, its *tail*. The values are carried from there
+//! through each phase, latest first. The derivatives then go through the phases the other way.
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Side, Stop};
 use parasyn_problem::Query;
-use parasyn_problem::transient::{TerminalValues, TransientPhases};
+use parasyn_problem::transient::{Phase, TerminalValues, TransientPhases};
 
-use crate::policy::evaluator::{BellmanEvaluator, BellmanWorkspace};
-use crate::policy::options::Unsolved;
-use crate::transient::pass::Stride;
+use super::adjoint::differentiate;
+use super::pass::Pass;
+use super::step::Step;
+use crate::failure::Failure;
+use crate::policy::{BellmanEvaluator, BellmanWorkspace};
+use crate::system::are_well_defined;
 
+/// The part of an evaluation that threads share.
 #[derive(Debug)]
 pub struct TransientEvaluator {
+    /// The query, which has a time bound or a step bound.
     pub query: Query,
-    transient_phases: TransientPhases,
+    phases: TransientPhases,
+    /// Evaluates the tail, if there is one.
     tail: Option<BellmanEvaluator>,
+    /// The distinct functions of the query.
     functions: Vec<FunctionId>,
     budget: Budget,
 }
 
+/// The part of an evaluation that belongs to one thread.
 #[derive(Clone, Debug, Default)]
 pub struct TransientWorkspace {
-    /// The values after each phase.
-    later: Vec<Vec<f64>>,
+    /// The last values at the end of each phase, latest first. Some are missing if that solve failed.
+    later_values: Vec<Vec<f64>>,
+    /// The initial state whose value was last reported.
     root: usize,
 }
 
-type Workspaces<'a> = (&'a mut TransientWorkspace, &'a mut BellmanWorkspace);
-
 impl TransientEvaluator {
+    /// For a transient query whose functions are those of `table`.
     pub fn new(query: &Query, table: &FunctionTable, budget: &Budget) -> TransientEvaluator {
-        let transient_phases: TransientPhases =
-            TransientPhases::new(query, &table.generically_positive());
+        let phases = TransientPhases::new(query, &table.generically_positive());
         TransientEvaluator {
             query: query.clone(),
-            tail: transient_phases
+            tail: phases
                 .tail()
                 .map(|tail| BellmanEvaluator::for_values(tail.clone(), table, budget)),
-            transient_phases,
+            phases,
             functions: table.distinct(query.functions()),
             budget: budget.clone(),
         }
     }
 
-    /// Fails if a pass at these weights would take too long.
-    pub fn require_affordable(&self, weights: &[f64]) -> Result<(), Stop> {
-        self.transient_phases.phases.iter().try_for_each(|phase| {
-            Stride::new(&self.query, phase, false, weights, &self.budget).map(drop)
-        })
+    /// Fails if some phase would take too many steps, where the functions have these values.
+    pub fn require_feasible(&self, weights: &[f64]) -> Result<(), Stop> {
+        for phase in &self.phases.phases {
+            Pass::new(Step::new(&self.query, phase, false, weights), &self.budget)?;
+        }
+        Ok(())
     }
 
-    fn own_reward(&self, state: usize) -> usize {
-        self.query
-            .reward(self.query.graph.choices(state).start)
-            .index()
-    }
-
+    /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the value
+    /// of each function. `tail_workspace` and `tolerance` are for the tail.
     pub fn evaluate(
         &self,
-        (workspace, bellman): Workspaces<'_>,
+        workspace: &mut TransientWorkspace,
+        tail_workspace: &mut BellmanWorkspace,
         weights: &[f64],
         worst: Side,
         tolerance: f64,
-    ) -> Result<f64, Unsolved> {
-        workspace.later.clear();
-        if self
-            .functions
-            .iter()
-            .any(|function| !(0.0..f64::INFINITY).contains(&weights[function.index()]))
-        {
-            return Err(Unsolved::NotConverged);
+    ) -> Result<f64, Failure> {
+        workspace.later_values.clear();
+        if !are_well_defined(&self.functions, weights) {
+            return Err(Failure::IllDefined);
         }
-        let states = 0..self.query.graph.state_count();
-        let mut values: Vec<f64> = match (&self.transient_phases.terminal_values, &self.tail) {
-            (_, Some(tail)) => tail.values(bellman, weights, tolerance)?,
-            (TerminalValues::Indicator(set), _) => {
-                states.map(|state| u8::from(set[state]).into()).collect()
-            }
-            _ => states
-                .map(|state| weights[self.own_reward(state)])
-                .collect(),
-        };
-        let budget: &Budget = bellman.budget_or(&self.budget);
-        for phase in &self.transient_phases.phases {
-            let earlier: Vec<f64> = Stride::new(
-                &self.query,
-                phase,
-                self.transient_phases.earns,
-                weights,
-                budget,
-            )?
-            .shortened(&values)?
-            .values(&values)?;
-            workspace
-                .later
-                .push(std::mem::replace(&mut values, earlier));
+
+        let mut values: Vec<f64> = self.terminal_values(tail_workspace, weights, tolerance)?;
+        let budget: &Budget = tail_workspace.budget_or(&self.budget);
+        for phase in &self.phases.phases {
+            let earlier: Vec<f64> = self
+                .pass(phase, &values, weights, budget)?
+                .values(&values)?;
+            workspace.later_values.push(values);
+            values = earlier;
         }
-        let starts = self
-            .query
-            .graph
-            .initial()
-            .iter()
-            .map(|&state| (values[state as usize], state as usize));
-        let (value, root) = starts
+
+        // Among equal values, the order of the states decides.
+        let initial = self.query.graph.initial().iter();
+        let (value, root) = initial
+            .map(|&state| (values[state as usize], state as usize))
             .reduce(|first, second| worst.outer(first, second))
-            .ok_or(Unsolved::NotConverged)?;
+            .ok_or(Failure::IllDefined)?;
         workspace.root = root;
         Ok(value)
     }
 
+    /// Adds `factor` times the derivative of the last value by each function to that function's entry
+    /// of `adjoints`.
     pub fn add_derivatives(
         &self,
-        (workspace, bellman): Workspaces<'_>,
+        workspace: &TransientWorkspace,
+        tail_workspace: &mut BellmanWorkspace,
         weights: &[f64],
         factor: f64,
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        if workspace.later.len() < self.transient_phases.phases.len() {
+        if workspace.later_values.len() < self.phases.phases.len() {
             return Ok(());
         }
-        let mut seed: Vec<f64> = vec![0.0; self.query.graph.state_count()];
-        seed[workspace.root] = 1.0;
-        let mut own: Vec<f64> = vec![0.0; adjoints.len()];
-        for (phase, later) in self
-            .transient_phases
-            .phases
-            .iter()
-            .zip(&workspace.later)
-            .rev()
-        {
-            let stride: Stride<'_> = Stride::new(
-                &self.query,
-                phase,
-                self.transient_phases.earns,
-                weights,
-                bellman.budget_or(&self.budget),
-            )?;
-            seed = stride
-                .shortened(later)?
-                .derivatives(later, &seed, weights, &mut own)?;
+
+        // These are the derivatives by the values at the start of each phase in turn.
+        let mut by_value: Vec<f64> = vec![0.0; self.query.graph.state_count()];
+        by_value[workspace.root] = 1.0;
+        let mut by_function: Vec<f64> = vec![0.0; adjoints.len()];
+        let budget: &Budget = tail_workspace.budget_or(&self.budget);
+        for (phase, later) in self.phases.phases.iter().zip(&workspace.later_values).rev() {
+            let pass: Pass<'_> = self.pass(phase, later, weights, budget)?;
+            by_value = differentiate(&pass, later, &by_value, weights, &mut by_function)?;
         }
+
+        // Now they are the derivatives by the terminal values, which may depend on functions too.
         if let Some(tail) = &self.tail {
-            tail.add_derivatives_from(bellman, weights, &seed, &mut own)?;
-        } else if matches!(
-            self.transient_phases.terminal_values,
-            TerminalValues::Rewards
-        ) {
-            seed.iter()
-                .enumerate()
-                .for_each(|(state, adjoint)| own[self.own_reward(state)] += adjoint);
+            tail.add_derivatives_of_sum(tail_workspace, weights, &by_value, &mut by_function)?;
+        } else if matches!(self.phases.terminal_values, TerminalValues::Rewards) {
+            for (state, derivative) in by_value.iter().enumerate() {
+                by_function[self.state_reward(state).index()] += derivative;
+            }
         }
-        adjoints
-            .iter_mut()
-            .zip(own)
-            .for_each(|(sum, own)| *sum += factor * own);
+
+        for (adjoint, derivative) in adjoints.iter_mut().zip(by_function) {
+            *adjoint += factor * derivative;
+        }
         Ok(())
+    }
+
+    /// The value of each state at the end of the last phase.
+    fn terminal_values(
+        &self,
+        tail_workspace: &mut BellmanWorkspace,
+        weights: &[f64],
+        tolerance: f64,
+    ) -> Result<Vec<f64>, Failure> {
+        if let Some(tail) = &self.tail {
+            return tail.values(tail_workspace, weights, tolerance);
+        }
+        let states = 0..self.query.graph.state_count();
+        Ok(match &self.phases.terminal_values {
+            TerminalValues::Indicator(set) => states.map(|state| f64::from(set[state])).collect(),
+            _ => states
+                .map(|state| weights[self.state_reward(state).index()])
+                .collect(),
+        })
+    }
+
+    /// The pass through a phase that ends with the `later` values.
+    fn pass<'a>(
+        &'a self,
+        phase: &'a Phase,
+        later: &[f64],
+        weights: &[f64],
+        budget: &'a Budget,
+    ) -> Result<Pass<'a>, Stop> {
+        let step = Step::new(&self.query, phase, self.phases.earns, weights);
+        Pass::new(step, budget)?.shortened(later)
+    }
+
+    /// A state's reward, which is stored as that of its first choice.
+    fn state_reward(&self, state: usize) -> FunctionId {
+        self.query.reward(self.query.graph.choices(state).start)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::{MACHINE, WALK, assert_value_and_slope};
+
+    #[test]
+    fn uniformisation_gives_the_chance_of_a_failure() {
+        let survival = (-0.5f64).exp();
+        assert_value_and_slope(
+            MACHINE,
+            "P>=0 [F<=2 !up]",
+            0.25,
+            1.0 - survival,
+            2.0 * survival,
+        );
+    }
+
+    #[test]
+    fn squaring_reaches_the_steady_state() {
+        assert_value_and_slope(MACHINE, "P>=0 [F[1e9,1e9] up]", 0.25, 0.8, -0.64);
+    }
+
+    #[test]
+    fn a_huge_step_bound_ends_at_its_fixed_point() {
+        assert_value_and_slope(WALK, "P>=0 [F<=2000000000 s=4]", 0.25, 0.1, 0.96);
     }
 }

@@ -1,136 +1,180 @@
-//! A long time in a small ctmc, by squaring the matrix for a very short one.
+//! The values of a small CTMC over a long time, by scaling and squaring.
 //!
-//! The matrix is kept as its difference `E` from the identity, so that small entries keep their digits: `E ← 2E + E²`.
+//! The time is divided by `2ⁿ`, until one Euler step is accurate for it. The matrix of that step is
+//! then squared `n` times. It is kept as its difference `E` from the identity, so that small entries
+//! keep their digits. Since `(I + E)² = I + 2E + E²`, each squaring is `E ← 2E + E²`.
+//!
+//! The matrices have a row and a column for each state, and a last one that stands for the constant
+//! 1. Rewards are the entries in that last column.
 
 use parasyn_model::{Budget, Stop};
 
-/// The short time is so much less than a step that one Euler step is exact for it, to twelve digits.
-const EXTRA_SQUARINGS: f64 = 40.0;
-/// All squares are kept for the derivatives.
-const MAX_STATES: usize = 150;
-const MAX_SQUARINGS: f64 = 90.0;
+use crate::settings::squaring::{EXTRA_SQUARINGS, MAX_SQUARINGS, MAX_STATES};
 
-/// Row by row. The last row and column stand for the constant 1, by which rewards are earned.
-type Matrix = Vec<Vec<f64>>;
+/// A dense square matrix, row by row.
+pub type DenseMatrix = Vec<Vec<f64>>;
 
-pub struct Leap {
-    /// The number of steps that the short time stands for.
-    pub share: f64,
-    /// From the short time to the whole.
-    squares: Vec<Matrix>,
+/// The matrices `E` for ever longer times.
+pub struct Squaring {
+    /// The number of uniformisation steps in the short time, which is far less than 1.
+    short_time: f64,
+    /// The first is for the short time, and the last for the whole time.
+    squares: Vec<DenseMatrix>,
 }
 
-impl Leap {
-    /// How often to square for a mean number of steps, if that costs less than `alternative`.
-    pub fn squarings(states: usize, mean: f64, alternative: f64) -> Option<usize> {
-        let count: f64 = mean.max(1.0).log2().ceil() + EXTRA_SQUARINGS;
-        let is_cheaper: bool = count * (states as f64 + 2.0).powi(3) < alternative;
-        (states <= MAX_STATES && count <= MAX_SQUARINGS && is_cheaper).then_some(count as usize)
+/// The derivatives of a weighted sum of the values at the start of the time.
+pub struct SquaringDerivatives {
+    /// By each entry of the matrix for the short time.
+    by_entry: DenseMatrix,
+    short_time: f64,
+    /// By each value at the end of the time.
+    pub by_later_value: Vec<f64>,
+}
+
+impl Squaring {
+    /// How often to square for `mean_steps` uniformisation steps. `None` if the model is too large,
+    /// or if taking those steps one by one, for the work `work_of_steps`, is cheaper.
+    pub fn count(state_count: usize, mean_steps: f64, work_of_steps: f64) -> Option<usize> {
+        let count: f64 = mean_steps.max(1.0).log2().ceil() + EXTRA_SQUARINGS;
+        let work: f64 = count * (state_count as f64 + 2.0).powi(3);
+        if state_count <= MAX_STATES && count <= MAX_SQUARINGS && work < work_of_steps {
+            Some(count as usize)
+        } else {
+            None
+        }
     }
 
-    /// `entries` are the row, column and weight of one step, without loops. Rewards are in column `states`.
+    /// `step` has the probabilities and rewards of one uniformisation step. Its diagonal is ignored.
     pub fn new(
-        states: usize,
-        entries: impl Iterator<Item = (usize, usize, f64)>,
-        mean: f64,
-        squarings: usize,
+        mut step: DenseMatrix,
+        mean_steps: f64,
+        count: usize,
         budget: &Budget,
-    ) -> Result<Leap, Stop> {
-        let share: f64 = mean / (squarings as f64).exp2();
-        let mut matrix: Matrix = vec![vec![0.0; states + 1]; states + 1];
-        entries.for_each(|(row, column, weight)| matrix[row][column] += share * weight);
-        let mut squares: Vec<Matrix> = vec![conserving(matrix)];
-        for last in 0..squarings {
+    ) -> Result<Squaring, Stop> {
+        let short_time: f64 = mean_steps / (count as f64).exp2();
+        for entry in step.iter_mut().flatten() {
+            *entry *= short_time;
+        }
+
+        let mut squares: Vec<DenseMatrix> = vec![conserving(step)];
+        for last in 0..count {
             budget.check()?;
-            let mut next: Matrix = doubled(&squares[last]);
+            let mut next: DenseMatrix = doubled(&squares[last]);
             add_product(&mut next, &squares[last], &squares[last]);
             squares.push(conserving(next));
         }
-        Ok(Leap { share, squares })
+        Ok(Squaring {
+            short_time,
+            squares,
+        })
     }
 
-    /// The values before the time, from the `later` ones.
+    /// `E` for the whole time.
+    fn whole(&self) -> &DenseMatrix {
+        &self.squares[self.squares.len() - 1]
+    }
+
+    /// The values at the start of the time, `(I + E) later`, from those at its end.
     pub fn values(&self, later: &[f64]) -> Vec<f64> {
-        let value = |(row, own): (&Vec<f64>, &f64)| {
-            own + row
-                .iter()
-                .zip(later.iter().chain([&1.0]))
-                .map(|(entry, value)| entry * value)
-                .sum::<f64>()
-        };
-        self.squares[self.squares.len() - 1]
+        let extended: Vec<f64> = [later, &[1.0]].concat();
+        self.whole()
             .iter()
             .zip(later)
-            .map(value)
+            .map(|(row, value)| value + dot(row, &extended))
             .collect()
     }
 
-    /// From the derivatives by the values before the time: those by the short time's entries, and by the `later` values.
+    /// The derivatives of `seed · values(later)`, by reverse-mode differentiation.
     pub fn derivatives(
         &self,
         later: &[f64],
         seed: &[f64],
         budget: &Budget,
-    ) -> Result<(Matrix, Vec<f64>), Stop> {
-        let row = |seed: &f64| {
-            later
-                .iter()
-                .chain([&1.0])
-                .map(|value| seed * value)
-                .collect()
-        };
-        let mut adjoint: Matrix = seed.iter().chain([&0.0]).map(row).collect();
-        for square in self.squares.iter().rev().skip(1).map(transposed) {
+    ) -> Result<SquaringDerivatives, Stop> {
+        // The derivative `A` by the last square is the outer product of the two vectors.
+        let extended: Vec<f64> = [later, &[1.0]].concat();
+        let mut adjoint: DenseMatrix = Vec::with_capacity(extended.len());
+        for factor in seed.iter().chain([&0.0]) {
+            adjoint.push(extended.iter().map(|value| factor * value).collect());
+        }
+
+        // Going back through `E ← 2E + E²` gives `A ← 2A + A Eᵀ + Eᵀ A`.
+        for square in self.squares.iter().rev().skip(1) {
             budget.check()?;
-            let mut earlier: Matrix = doubled(&adjoint);
-            add_product(&mut earlier, &adjoint, &square);
-            add_product(&mut earlier, &square, &adjoint);
+            let transpose: DenseMatrix = transposed(square);
+            let mut earlier: DenseMatrix = doubled(&adjoint);
+            add_product(&mut earlier, &adjoint, &transpose);
+            add_product(&mut earlier, &transpose, &adjoint);
             adjoint = earlier;
         }
-        let by_value = |(column, own): (Vec<f64>, &f64)| {
-            own + column
+
+        let columns: DenseMatrix = transposed(self.whole());
+        Ok(SquaringDerivatives {
+            by_entry: adjoint,
+            short_time: self.short_time,
+            by_later_value: columns
                 .iter()
                 .zip(seed)
-                .map(|(entry, seed)| entry * seed)
-                .sum::<f64>()
-        };
-        let columns: Matrix = transposed(&self.squares[self.squares.len() - 1]);
-        Ok((
-            adjoint,
-            columns.into_iter().zip(seed).map(by_value).collect(),
-        ))
+                .map(|(column, own)| own + dot(column, seed))
+                .collect(),
+        })
     }
 }
 
-/// With each diagonal entry set so that no probability is lost, whatever the rounding.
-fn conserving(mut matrix: Matrix) -> Matrix {
-    let states: usize = matrix.len() - 1;
-    for (state, row) in matrix[..states].iter_mut().enumerate() {
+impl SquaringDerivatives {
+    /// By the probability of a jump in one uniformisation step, which is taken from that of staying.
+    pub fn by_probability(&self, state: usize, successor: usize) -> f64 {
+        self.short_time * (self.by_entry[state][successor] - self.by_entry[state][state])
+    }
+
+    /// By a state's reward in one uniformisation step.
+    pub fn by_reward(&self, state: usize) -> f64 {
+        self.short_time * self.by_entry[state][self.by_later_value.len()]
+    }
+}
+
+/// Sets each diagonal entry so that the probabilities in its row of `I + E` sum to 1. Otherwise each
+/// squaring would double what rounding has lost.
+fn conserving(mut matrix: DenseMatrix) -> DenseMatrix {
+    let state_count: usize = matrix.len() - 1;
+    for (state, row) in matrix[..state_count].iter_mut().enumerate() {
         row[state] = 0.0;
-        row[state] = -row[..states].iter().sum::<f64>();
+        row[state] = -row[..state_count].iter().sum::<f64>();
     }
     matrix
 }
 
-fn doubled(matrix: &Matrix) -> Matrix {
+fn doubled(matrix: &DenseMatrix) -> DenseMatrix {
     matrix
         .iter()
         .map(|row| row.iter().map(|entry| 2.0 * entry).collect())
         .collect()
 }
 
-fn transposed(matrix: &Matrix) -> Matrix {
+fn transposed(matrix: &DenseMatrix) -> DenseMatrix {
     (0..matrix.len())
         .map(|column| matrix.iter().map(|row| row[column]).collect())
         .collect()
 }
 
-fn add_product(sum: &mut Matrix, left: &Matrix, right: &Matrix) {
-    for (sum, left) in sum.iter_mut().zip(left) {
-        for (factor, right) in left.iter().zip(right).filter(|entry| *entry.0 != 0.0) {
-            sum.iter_mut()
-                .zip(right)
-                .for_each(|(sum, entry)| *sum += factor * entry);
+/// The inner product, over the length of the shorter vector.
+fn dot(left: &[f64], right: &[f64]) -> f64 {
+    left.iter()
+        .zip(right)
+        .map(|(left, right)| left * right)
+        .sum()
+}
+
+/// Adds the matrix product `left · right` to `sum`.
+fn add_product(sum: &mut DenseMatrix, left: &DenseMatrix, right: &DenseMatrix) {
+    for (sum_row, left_row) in sum.iter_mut().zip(left) {
+        for (&factor, right_row) in left_row.iter().zip(right) {
+            if factor == 0.0 {
+                continue;
+            }
+            for (entry, term) in sum_row.iter_mut().zip(right_row) {
+                *entry += factor * term;
+            }
         }
     }
 }
@@ -147,15 +191,24 @@ mod tests {
             deadline: Some(Instant::now()),
             ..Budget::default()
         };
-        let squared = |budget| Leap::new(2, [(0, 1, 1.0)].into_iter(), 1.0, 40, budget);
+        let squared = |budget| {
+            Squaring::new(
+                vec![vec![0.0, 1.0, 0.0], vec![0.0; 3], vec![0.0; 3]],
+                1.0,
+                40,
+                budget,
+            )
+        };
         assert_eq!(squared(&expired).err(), Some(Stop::TimeLimit));
 
         let unlimited = Budget::default();
-        let leap = squared(&unlimited).unwrap();
-        assert!((leap.values(&[1.0, 0.0])[0] - (-1f64).exp()).abs() < 1e-11);
+        let squaring = squared(&unlimited).unwrap();
+        assert!((squaring.values(&[1.0, 0.0])[0] - (-1f64).exp()).abs() < 1e-11);
         assert_eq!(
-            leap.derivatives(&[1.0, 0.0], &[1.0, 0.0], &expired),
-            Err(Stop::TimeLimit)
+            squaring
+                .derivatives(&[1.0, 0.0], &[1.0, 0.0], &expired)
+                .err(),
+            Some(Stop::TimeLimit)
         );
     }
 }

@@ -1,146 +1,228 @@
-//! Which parameters make lifting loose: those that nature sets differently in different states.
+//! Finds the parameters that make parameter lifting loose.
 //!
-//! A parameter in which the value rises, or falls, in every state is at one end throughout. It needs neither a split nor
-//! a polynomial, so it costs a proof nothing.
+//! In the lifting game, nature sets each parameter anew in each state. A parameter is in *conflict*
+//! if nature gains by setting it differently in different states. To first order, forcing one value
+//! on it everywhere costs nature
+//!
+//! ```text
+//! loss = Σ over nodes s:  visits(s) · (value of the best move at s - value of the forced move).
+//! ```
+//!
+//! A parameter without conflict stays at one end of its range. It needs neither a split nor a
+//! polynomial.
+
+use std::ops::Range;
 
 use parasyn_model::{Interval, Rational};
+use parasyn_problem::Equations;
 use parasyn_problem::taylor::Dimension;
 
-use crate::lifting::game::moves::Moves;
-use crate::lifting::game::strategy_iteration::{Game, Pick};
+use super::moves::{BestMove, Moves};
+use super::state::{Action, Game};
+use crate::failure::{Failure, require_finite};
 
-/// Both lists are indexed by parameter.
+/// The conflicts of all parameters in one solved game.
 pub struct Conflicts {
-    /// What nature would lose if it had to take the lower end, the middle or the upper end everywhere.
-    losses: Vec<[f64; 3]>,
-    /// Whether some state that is visited has it below the upper end, and some above the lower.
-    uses: Vec<[bool; 2]>,
+    parameters: Vec<Conflict>,
+}
+
+/// How nature uses one parameter.
+#[derive(Clone, Copy, Default)]
+struct Conflict {
+    /// Nature's loss if it had to take the lower end of the range everywhere.
+    loss_at_lower: f64,
+    /// The same for the middle.
+    loss_at_middle: f64,
+    /// The same for the upper end.
+    loss_at_upper: f64,
+    /// Whether some node that matters takes the parameter below the upper end.
+    is_lowered: bool,
+    /// Whether some such node takes it above the lower end.
+    is_raised: bool,
 }
 
 impl Conflicts {
-    /// To first order, in the value of `start`.
-    pub fn new(game: &mut Game<'_>, start: usize, parameters: usize) -> Option<Conflicts> {
-        let (visits, moves): (Vec<f64>, Moves<'_>) = (visits(game, start)?, game.rules.moves);
-        let mut losses: Vec<[f64; 3]> = vec![[0.0; 3]; parameters];
-        let mut uses: Vec<[bool; 2]> = vec![[false; 2]; parameters];
-        // Against a scheduler, nature also gains from states that it keeps the scheduler from visiting.
-        let has_opponent: bool =
-            !game.rules.needs_every_row && moves.equations.row_count() + 2 > visits.len();
-        for (node, &visits) in visits
-            .iter()
-            .enumerate()
-            .skip(2)
-            .filter(|entry| *entry.1 > 0.0 || has_opponent)
-        {
-            let (row, stays) = (game.policy[node] as usize, |target: u32| {
-                target as usize == node
-            });
-            let (best, point): (f64, usize) = moves.best(row, &game.values, stays);
-            let point: usize = if let Pick::Point(picked) = game.picks[node] {
-                picked as usize
-            } else {
-                point
-            };
-            // A move that never leaves is as good as any if it is free, and else as bad as can be.
-            let loss = |point: usize| match moves.value(row, point, &game.values, stays) {
-                f64::NEG_INFINITY if moves.at(row, point).0 == 0.0 => 0.0,
-                value => (best - value.max(game.rules.floor)).max(0.0),
-            };
-            for &Dimension {
-                parameter,
-                degree,
-                stride,
-                ..
-            } in &moves.rows.kind(row).dimensions
-            {
-                let position: usize = point / stride % (degree + 1);
-                let first: usize = point - position * stride;
-                uses[parameter] = [
-                    uses[parameter][0] || position < degree,
-                    uses[parameter][1] || position > 0,
-                ];
-                let mut share: f64 = 0.5_f64.powi(degree as i32);
-                for step in 0..=degree {
-                    let (own, lost) =
-                        (&mut losses[parameter], visits * loss(first + step * stride));
-                    own[0] += if step == 0 { lost } else { 0.0 };
-                    own[1] += share * lost;
-                    own[2] += if step == degree { lost } else { 0.0 };
-                    share *= (degree - step) as f64 / (step + 1) as f64;
-                }
+    /// The conflicts in the value of the node `start`.
+    pub fn new(
+        game: &mut Game<'_>,
+        start: usize,
+        parameter_count: usize,
+    ) -> Result<Conflicts, Failure> {
+        let visits: Vec<f64> = count_visits(game, start)?;
+        let mut conflicts = Conflicts {
+            parameters: vec![Conflict::default(); parameter_count],
+        };
+
+        // Against a scheduler, nature also gains at the nodes that it makes the scheduler avoid.
+        let has_opponent: bool = !game.rules.needs_every_row
+            && game
+                .rules
+                .system
+                .has_choices(Equations::FIRST_NODE..visits.len());
+        for (node, &count) in visits.iter().enumerate().skip(Equations::FIRST_NODE) {
+            if count > 0.0 || has_opponent {
+                conflicts.add_node(game, node, count);
             }
         }
-        losses
-            .as_flattened()
-            .iter()
-            .all(|loss| loss.is_finite())
-            .then_some(Conflicts { losses, uses })
+
+        for conflict in &conflicts.parameters {
+            require_finite(&[
+                conflict.loss_at_lower,
+                conflict.loss_at_middle,
+                conflict.loss_at_upper,
+            ])?;
+        }
+        Ok(conflicts)
     }
 
-    /// For each parameter, the least that nature loses by one value for it.
+    /// Adds the terms of one node, for each parameter of its row.
+    #[inline]
+    fn add_node(&mut self, game: &Game<'_>, node: usize, visits: f64) {
+        let moves: &Moves<'_> = &game.rules.moves;
+        let row = game.policy[node] as usize;
+        let best: BestMove = moves.best(row, &game.values, |successor| successor as usize == node);
+        let taken: usize = match game.actions[node] {
+            Action::Point(point) => point as usize,
+            _ => best.point,
+        };
+
+        for &Dimension {
+            parameter,
+            degree,
+            stride,
+            ..
+        } in &moves.rows.kind(row).dimensions
+        {
+            // Along this parameter lie `degree + 1` control points, `stride` apart.
+            let position: usize = taken / stride % (degree + 1);
+            let at_lower_end: usize = taken - position * stride;
+            let conflict: &mut Conflict = &mut self.parameters[parameter];
+            conflict.is_lowered |= position < degree;
+            conflict.is_raised |= position > 0;
+
+            // In the middle of the range, control point `i` has the share `C(degree, i) / 2^degree`.
+            let mut share: f64 = 0.5_f64.powi(degree as i32);
+            for index in 0..=degree {
+                let loss: f64 =
+                    visits * loss_of_move(game, node, at_lower_end + index * stride, best.value);
+                conflict.loss_at_middle += share * loss;
+                if index == 0 {
+                    conflict.loss_at_lower += loss;
+                }
+                if index == degree {
+                    conflict.loss_at_upper += loss;
+                }
+                share *= (degree - index) as f64 / (index + 1) as f64;
+            }
+        }
+    }
+
+    /// For each parameter, the least that nature loses by keeping it at one value.
     pub fn scores(&self) -> Vec<f64> {
-        self.losses
+        self.parameters
             .iter()
-            .map(|losses| losses[0].min(losses[1]).min(losses[2]))
+            .map(|conflict| {
+                conflict
+                    .loss_at_lower
+                    .min(conflict.loss_at_middle)
+                    .min(conflict.loss_at_upper)
+            })
             .collect()
     }
 
     /// The parameters that nature does not keep at one end, whether or not that shows as a loss.
     pub fn disputed(&self) -> impl Iterator<Item = usize> {
-        (0..self.uses.len()).filter(|&parameter| self.uses[parameter] == [true; 2])
+        (0..self.parameters.len()).filter(|&parameter| {
+            let conflict: &Conflict = &self.parameters[parameter];
+            conflict.is_lowered && conflict.is_raised
+        })
     }
 
-    /// The point with those values.
+    /// The point of the box at which each parameter has the value that loses least.
     pub fn consensus(&self, ranges: &[Interval]) -> Vec<Rational> {
-        let value = |(&[low, middle, high], range): (&[f64; 3], &Interval)| match () {
-            _ if middle <= low.min(high) => range.middle(),
-            _ if low <= high => range.lower.clone(),
-            _ => range.upper.clone(),
-        };
-        self.losses.iter().zip(ranges).map(value).collect()
+        self.parameters
+            .iter()
+            .zip(ranges)
+            .map(|(conflict, range)| conflict.best_value(range))
+            .collect()
     }
 }
 
-/// How often a run from `start` comes to each node, under the game's picks.
-fn visits(game: &mut Game<'_>, start: usize) -> Option<Vec<f64>> {
-    let (system, moves) = (game.rules.system, game.rules.moves);
+impl Conflict {
+    fn best_value(&self, range: &Interval) -> Rational {
+        if self.loss_at_middle <= self.loss_at_lower.min(self.loss_at_upper) {
+            range.middle()
+        } else if self.loss_at_lower <= self.loss_at_upper {
+            range.lower.clone()
+        } else {
+            range.upper.clone()
+        }
+    }
+}
+
+/// By how much the move at one control point of a node's row falls short of the value `best`.
+#[inline]
+fn loss_of_move(game: &Game<'_>, node: usize, point: usize, best: f64) -> f64 {
+    let moves: &Moves<'_> = &game.rules.moves;
+    let row = game.policy[node] as usize;
+    let value: f64 = moves.value(row, point, &game.values, |successor| {
+        successor as usize == node
+    });
+
+    // A move that only waits, and has no reward, loses nothing.
+    if value == f64::NEG_INFINITY && moves.at(row, point).reward == 0.0 {
+        return 0.0;
+    }
+    (best - value.max(game.rules.floor)).max(0.0)
+}
+
+/// The expected visits to each node from `start`, under the game's strategies. A loop is no visit.
+fn count_visits(game: &mut Game<'_>, start: usize) -> Result<Vec<f64>, Failure> {
     let mut visits: Vec<f64> = vec![0.0; game.values.len()];
     visits[start] = 1.0;
-    for (acyclic, block) in system
-        .segments(visits.len())
-        .collect::<Vec<_>>()
-        .into_iter()
-        .rev()
-    {
-        if let Some(block) = block {
-            let nodes = system.blocks[block].nodes.clone();
-            game.factor(block)?;
-            game.chain.solve_transposed(&mut visits[nodes.clone()])?;
-            for node in nodes.clone() {
-                for edge in moves.equations.edges(game.policy[node] as usize) {
-                    let target: usize = moves.equations.targets[edge] as usize;
-                    visits[target] += if target < nodes.start {
-                        visits[node] * game.chain.probabilities[edge]
-                    } else {
-                        0.0
-                    };
-                }
-            }
+
+    // Runs move from later nodes to earlier ones.
+    for segment in game.rules.system.segments(visits.len()).rev() {
+        if let Some(scc) = segment.scc {
+            pass_through_scc(game, scc, &mut visits)?;
         }
-        for node in acyclic.rev() {
-            if let (Pick::Point(point), own @ f64::MIN_POSITIVE..) =
-                (game.picks[node], visits[node])
-            {
-                let row: usize = game.policy[node] as usize;
-                let weights: &[f64] = moves.at(row, point as usize).1;
-                let share: f64 = own / weights.iter().sum::<f64>();
-                moves
-                    .targets(row)
-                    .iter()
-                    .zip(weights)
-                    .for_each(|(&target, weight)| visits[target as usize] += share * weight);
+        for node in segment.acyclic.rev() {
+            pass_through_node(game, node, &mut visits);
+        }
+    }
+    Ok(visits)
+}
+
+/// Turns the runs that enter an SCC into visits, and passes them on to the nodes after it.
+fn pass_through_scc(game: &mut Game<'_>, scc: usize, visits: &mut [f64]) -> Result<(), Failure> {
+    let nodes: Range<usize> = game.nodes_of(scc);
+    game.factor(scc)?;
+    game.solver
+        .solve_transposed(game.method, &mut visits[nodes.clone()], game.rules.budget)?;
+
+    let equations: &Equations = game.rules.moves.equations;
+    for node in nodes.clone() {
+        for edge in equations.edges(game.policy[node] as usize) {
+            let successor = equations.targets[edge] as usize;
+            if successor < nodes.start {
+                visits[successor] += visits[node] * game.probabilities[edge];
             }
         }
     }
-    Some(visits)
+    Ok(())
+}
+
+/// Passes the visits of a node on no cycle on to its successors, unless they are subnormal.
+#[inline]
+fn pass_through_node(game: &Game<'_>, node: usize, visits: &mut [f64]) {
+    if let Action::Point(point) = game.actions[node]
+        && visits[node] >= f64::MIN_POSITIVE
+    {
+        let row = game.policy[node] as usize;
+        let weights: &[f64] = game.rules.moves.at(row, point as usize).weights;
+        let visits_per_weight: f64 = visits[node] / weights.iter().sum::<f64>();
+        for (&successor, weight) in game.rules.moves.successors(row).iter().zip(weights) {
+            visits[successor as usize] += visits_per_weight * weight;
+        }
+    }
 }

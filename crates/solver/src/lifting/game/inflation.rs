@@ -1,64 +1,77 @@
-//! From the value of a game to values that the checker accepts despite its rounding.
+//! Turns the value of a lifting game into values that the checker accepts despite its rounding.
+//!
+//! At each control point of each row that matters, the checker tests `r + Σ w(t) (v(t) - v(s)) ≤ 0`.
+//! The game's own values meet this with equality, so any rounding would break it. The game is
+//! therefore solved again, with a small extra reward in each step, its *inflation*.
 
-use crate::lifting::game::strategy_iteration::{Game, Pick};
-use crate::policy::options::LEAST_SLACK;
+use super::moves::Moves;
+use super::state::{Action, Game};
+use crate::failure::Failure;
+use crate::settings::ABSOLUTE_INFLATION;
+use crate::settings::game_inflation::{ERROR_SAFETY_FACTOR, LEAST_INFLATION, STRICT_MARGIN};
 
-/// The slack of a step is at least this share of its value, and this many times the error of a row or a solve.
-const SLACK: f64 = 1e-12;
-const SAFETY: f64 = 16.0;
-/// After a try without plateaus: within what share values count as level.
-const LEVELS: [f64; 3] = [1e-13, 1e-10, 1e-7];
+/// The shares within which values count as equal, when zero-reward components are looked for. A
+/// larger one joins more nodes, and so makes the bound looser.
+const COMPONENT_TOLERANCES: [f64; 3] = [1e-13, 1e-10, 1e-7];
 
 impl<'a> Game<'a> {
-    /// The solved game with slack, if its values then pass the checker's tests and are still `good_enough`.
-    /// Each node gets `extra` slack too.
-    pub fn with_slack(
+    /// From this solved game, one whose values pass the checker's tests and are still `good_enough`.
+    /// Each node's inflation is raised by its `extra`.
+    pub fn inflated(
         &self,
         extra: impl Fn(usize) -> f64,
         good_enough: impl Fn(&Game<'a>) -> bool,
-    ) -> Option<Game<'a>> {
-        let (system, rows) = (self.rules.system, self.rules.moves.rows);
-        let error: f64 = rows
-            .kinds
-            .iter()
-            .map(|kind| kind.error)
-            .fold(self.rules.noise, f64::max);
-        let share: f64 = SLACK.max(SAFETY * error);
-        let slack = |node: usize| share * self.values[node].abs() + extra(node) + LEAST_SLACK;
-        let slacks: Vec<f64> = (0..system.cyclic_prefix()).map(slack).collect();
-        let attempt = |level: Option<f64>| {
-            let mut game: Game<'a> = Game {
-                slacks: slacks.clone(),
-                ..self.clone()
-            };
-            level.map_or(Some(()), |level| game.find_plateaus(level))?;
-            game.solve(system.equations.node_count())?;
-            (game.passes() && good_enough(&game)).then_some(game)
-        };
-        std::iter::once(None)
-            .chain(LEVELS.map(Some))
-            .find_map(attempt)
+    ) -> Result<Game<'a>, Failure> {
+        let row_errors = self.rules.moves.rows.kinds.iter().map(|kind| kind.error);
+        let error: f64 = row_errors.fold(self.rules.noise, f64::max);
+        let share: f64 = LEAST_INFLATION.max(ERROR_SAFETY_FACTOR * error);
+        let inflations: Vec<f64> = (0..self.rules.system.cyclic_end())
+            .map(|node| share * self.values[node].abs() + extra(node) + ABSOLUTE_INFLATION)
+            .collect();
+
+        // If nature collects the inflation by waiting, ever larger sets of nodes get one value.
+        let mut last_failure = Failure::NoProof;
+        for tolerance in std::iter::once(None).chain(COMPONENT_TOLERANCES.map(Some)) {
+            match self.solved_with(&inflations, tolerance) {
+                Ok(game) if game.passes_checks() && good_enough(&game) => return Ok(game),
+                Ok(_) => last_failure = Failure::NoProof,
+                Err(Failure::Stopped(stop)) => return Err(stop.into()),
+                Err(failure) => last_failure = failure,
+            }
+        }
+        Err(last_failure)
     }
 
-    fn passes(&self) -> bool {
-        let passes = |node: usize| {
-            let (moves, own) = (&self.rules.moves, self.values[node]);
-            // With polynomials, the values are remainders and say nothing about staying.
-            let may_stay: bool = self
-                .rules
-                .staying
-                .is_none_or(|staying| moves.residual_bounds.is_none() && own >= staying);
-            let holds = |row: usize| {
-                let excess: f64 = moves.excess(row, own, &self.values);
-                excess < -LEAST_SLACK * 1e-8 || (excess <= 0.0 && may_stay)
-            };
-            self.picks[node] == Pick::Trapped || self.open_rows(node).all(holds)
+    /// A copy that is solved with these inflations. With a tolerance, it has zero-reward components.
+    fn solved_with(&self, inflations: &[f64], tolerance: Option<f64>) -> Result<Game<'a>, Failure> {
+        let mut game: Game<'a> = self.clone();
+        game.inflations = inflations.to_vec();
+        if let Some(tolerance) = tolerance {
+            game.find_components(tolerance)?;
+        }
+        game.solve()?;
+        Ok(game)
+    }
+
+    /// True if the checker's inequalities hold in all SCCs. It computes the other values by itself.
+    fn passes_checks(&self) -> bool {
+        let mut nodes = self.rules.system.cyclic_nodes();
+        nodes.all(|node| self.actions[node] == Action::Trapped || self.passes_at(node))
+    }
+
+    fn passes_at(&self, node: usize) -> bool {
+        let moves: &Moves<'_> = &self.rules.moves;
+        let own: f64 = self.values[node];
+
+        // Without a strict inequality, a run might stay for ever, so the bound must cover that too.
+        // The remainders of a Taylor model cannot be compared with the value of staying.
+        let covers_staying: bool = match self.rules.staying {
+            Some(staying) => moves.residual_bounds.is_none() && own >= staying,
+            None => true,
         };
-        self.rules
-            .system
-            .blocks
-            .iter()
-            .flat_map(|block| block.nodes.clone())
-            .all(passes)
+        self.required_rows(node).all(|row| {
+            let violation: f64 = moves.violation(row, own, &self.values);
+            violation < -STRICT_MARGIN || (violation <= 0.0 && covers_staying)
+        })
     }
 }

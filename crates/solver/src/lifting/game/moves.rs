@@ -1,145 +1,222 @@
-//! What nature may do in a row: take any one of its control points, at that point's charge.
+//! What nature can do in one row of the lifting game.
+//!
+//! Over a box, a row that has been multiplied by its denominator lies in the convex hull of its
+//! Bernstein control points. A *move* takes one such point. It has a reward `r`, and a weight `w(t)`
+//! for each successor. The weights need not sum to 1, so the value of a move is
+//! `(r + Σ w(t) v(t)) / Σ w(t)`. Leaving a self-loop out of both sums divides it out.
 
 use parasyn_problem::Equations;
 use parasyn_problem::taylor::{Layout, PolynomialRows, RowKind};
 
+/// The moves of all rows over one box.
 #[derive(Clone, Copy)]
 pub struct Moves<'a> {
+    /// Gives each row's successors.
     pub equations: &'a Equations,
+    /// Says how many control points each row has, and where their numbers are.
     pub rows: &'a PolynomialRows,
-    /// In the places of the control points.
+    /// For each control point: a weight for each edge, and then the reward.
     pub numbers: &'a [f64],
-    /// If given, only the first term of each layer counts: the row at the centre of the axes.
+    /// If given, the layout's parameters are fixed at the centre of the box, and nature sets only
+    /// the others. `numbers` then holds Taylor coefficients, of which only the constant ones count.
     pub layout: Option<&'a Layout>,
-    /// For each control point of each row. Without them, the reward times `sign` is charged.
+    /// If given, a number for each control point of each row, which takes the place of its reward.
     pub residual_bounds: Option<&'a [f64]>,
+    /// The factor of the rewards: 1 for an upper bound, and -1 for a lower one.
     pub sign: f64,
 }
 
+/// The numbers of one move.
+pub struct Move<'a> {
+    /// The signed reward, or the residual bound.
+    pub reward: f64,
+    /// One for each edge of the row.
+    pub weights: &'a [f64],
+}
+
+/// Nature's best move in one row.
+#[derive(Clone, Copy)]
+pub struct BestMove {
+    /// The value of the move.
+    pub value: f64,
+    /// Its control point.
+    pub point: usize,
+}
+
 impl<'a> Moves<'a> {
+    /// The control points among which nature chooses in a row.
     #[inline(always)]
     pub fn points(&self, row: usize) -> impl ExactSizeIterator<Item = usize> + use<'a> {
-        let layers: Option<&'a [u32]> = self
+        let subset: Option<&'a [u32]> = self
             .layout
             .map(|layout| &layout.kinds[self.rows.kind_index(row)].starts[..]);
-        let count: usize = layers.map_or(self.rows.kind(row).point_count, <[u32]>::len);
-        (0..count).map(move |index| layers.map_or(index, |layers| layers[index] as usize))
+        let count: usize = subset.map_or(self.rows.kind(row).point_count, <[u32]>::len);
+        (0..count).map(move |index| match subset {
+            Some(points) => points[index] as usize,
+            None => index,
+        })
     }
 
+    /// The successors of a row, in the order of its weights.
     #[inline(always)]
-    pub fn targets(&self, row: usize) -> &'a [u32] {
+    pub fn successors(&self, row: usize) -> &'a [u32] {
         &self.equations.targets[self.equations.edges(row)]
     }
 
-    /// The charge and the weights.
+    /// The move at one control point of a row.
     #[inline(always)]
-    pub fn at(&self, row: usize, point: usize) -> (f64, &'a [f64]) {
+    pub fn at(&self, row: usize, point: usize) -> Move<'a> {
         let kind: &RowKind = self.rows.kind(row);
         let (weights, reward) = self.numbers[kind.point(point)].split_at(kind.width - 1);
-        (
-            self.residual_bounds
-                .map_or(self.sign * reward[0], |residual_bounds| {
-                    residual_bounds[self.rows.first_point(row) + point]
-                }),
-            weights,
-        )
+        let reward: f64 = match self.residual_bounds {
+            Some(bounds) => bounds[self.rows.first_point(row) + point],
+            None => self.sign * reward[0],
+        };
+        Move { reward, weights }
     }
 
-    /// The value of repeating a move for as long as it leads to a successor that `stays`.
+    /// True if every successor to which the move gives weight `is_inside` some set.
+    #[inline]
+    pub fn stays_within(
+        &self,
+        row: usize,
+        point: usize,
+        is_inside: impl Fn(usize) -> bool,
+    ) -> bool {
+        let mut edges = self.successors(row).iter().zip(self.at(row, point).weights);
+        edges.all(|(&successor, &weight)| weight == 0.0 || is_inside(successor as usize))
+    }
+
+    /// The value of repeating a move for as long as it leads to a successor that `is_loop`.
     #[inline(always)]
     pub fn value(
         &self,
         row: usize,
         point: usize,
         values: &[f64],
-        stays: impl Fn(u32) -> bool,
+        is_loop: impl Fn(u32) -> bool,
     ) -> f64 {
-        let (residual_bound, weights) = self.at(row, point);
-        repeated(residual_bound, weights, self.targets(row), values, stays)
+        self.at(row, point)
+            .repeated(self.successors(row), values, is_loop)
     }
 
-    /// The highest value of a move in this row, and its control point.
+    /// The move with the highest [`Moves::value`].
     #[inline(always)]
     pub fn best(
         &self,
         row: usize,
         values: &[f64],
-        stays: impl Fn(u32) -> bool + Copy,
-    ) -> (f64, usize) {
-        self.highest(row, |residual_bound, weights, targets| {
-            repeated(residual_bound, weights, targets, values, stays)
+        is_loop: impl Fn(u32) -> bool + Copy,
+    ) -> BestMove {
+        self.highest(row, |candidate, successors| {
+            candidate.repeated(successors, values, is_loop)
         })
     }
 
-    /// The same for a row that has no loop.
+    /// The same for a row on no cycle, where the division can often be saved.
     #[inline(always)]
-    pub fn best_onward(&self, row: usize, values: &[f64]) -> (f64, usize) {
+    pub fn best_acyclic(&self, row: usize, values: &[f64]) -> BestMove {
         if self.rows.kind(row).has_denominator {
             return self.best(row, values, |_| false);
         }
-        self.highest(row, |mut sum, weights, targets| {
-            for (weight, &target) in weights.iter().zip(targets) {
-                sum += weight * values[target as usize];
+
+        // Without a denominator, the weights sum to 1.
+        self.highest(row, |candidate, successors| {
+            let mut sum: f64 = candidate.reward;
+            for (weight, &successor) in candidate.weights.iter().zip(successors) {
+                sum += weight * values[successor as usize];
             }
             sum
         })
     }
 
+    /// The first move that maximises `value`, which is given the move and the row's successors.
     #[inline(always)]
-    fn highest(&self, row: usize, value: impl Fn(f64, &[f64], &[u32]) -> f64) -> (f64, usize) {
-        let (kind, targets): (&RowKind, &[u32]) = (self.rows.kind(row), self.targets(row));
-        let mut best: (f64, usize) = (f64::NEG_INFINITY, 0);
+    fn highest(&self, row: usize, value: impl Fn(Move<'_>, &[u32]) -> f64) -> BestMove {
+        let kind: &RowKind = self.rows.kind(row);
+        let successors: &[u32] = self.successors(row);
+        let mut best = BestMove {
+            value: f64::NEG_INFINITY,
+            point: 0,
+        };
         for point in self.points(row) {
-            let numbers: &[f64] = &self.numbers[kind.point(point)];
-            let residual_bound: f64 = match self.residual_bounds {
-                Some(residual_bounds) => residual_bounds[self.rows.first_point(row) + point],
-                None => self.sign * numbers[targets.len()],
+            // This is `Moves::at`, with all that does not depend on the point taken out of the loop.
+            // The reward stays at the end of the weights, where no successor is paired with it.
+            let weights: &[f64] = &self.numbers[kind.point(point)];
+            let reward: f64 = match self.residual_bounds {
+                Some(bounds) => bounds[self.rows.first_point(row) + point],
+                None => self.sign * weights[successors.len()],
             };
-            let value: f64 = value(residual_bound, numbers, targets);
-            best = if value > best.0 { (value, point) } else { best };
+
+            let value: f64 = value(Move { reward, weights }, successors);
+            if value > best.value {
+                best = BestMove { value, point };
+            }
         }
         best
     }
 
-    /// By how much a row misses the checker's inequality at its worst control point, with twice the room for rounding.
-    pub fn excess(&self, row: usize, own: f64, values: &[f64]) -> f64 {
-        let at_point = |point: usize| {
-            let (residual_bound, weights) = self.at(row, point);
-            let terms = self
-                .targets(row)
-                .iter()
-                .zip(weights)
-                .map(|(&target, weight)| weight * (values[target as usize] - own));
-            let (sum, size) = terms.fold(
-                (residual_bound, residual_bound.abs()),
-                |(sum, size), term| (sum + term, size + term.abs()),
-            );
-            sum + 2.0 * self.rows.kind(row).error * size
-        };
-        self.points(row).map(at_point).fold(
-            f64::MIN,
-            |worst, excess| if excess <= worst { worst } else { excess },
-        )
+    /// The checker requires `r + Σ w(t) (v(t) - own) ≤ 0` at each control point of a row whose node
+    /// has the value `own`. This is an upper bound on the greatest left side that it may compute.
+    pub fn violation(&self, row: usize, own: f64, values: &[f64]) -> f64 {
+        let mut worst = f64::MIN;
+        for point in self.points(row) {
+            let Move { reward, weights } = self.at(row, point);
+            let mut sum: f64 = reward;
+            let mut magnitude: f64 = reward.abs();
+            for (&successor, weight) in self.successors(row).iter().zip(weights) {
+                let term: f64 = weight * (values[successor as usize] - own);
+                sum += term;
+                magnitude += term.abs();
+            }
+
+            // Here and in the checker, |sum - exact sum| ≤ error · magnitude. So both are added.
+            let violation: f64 = sum + 2.0 * self.rows.kind(row).error * magnitude;
+            if violation.is_nan() {
+                return violation;
+            }
+            worst = worst.max(violation);
+        }
+        worst
     }
 }
 
-#[inline(always)]
-fn repeated(
-    residual_bound: f64,
-    weights: &[f64],
-    targets: &[u32],
-    values: &[f64],
-    stays: impl Fn(u32) -> bool,
-) -> f64 {
-    let (mut sum, mut total): (f64, f64) = (residual_bound, 0.0);
-    for (&target, weight) in targets.iter().zip(weights) {
-        if !stays(target) {
-            (sum, total) = (sum + weight * values[target as usize], total + weight);
+impl Move<'_> {
+    /// `(r + Σ w(t) v(t)) / Σ w(t)`, summed over the successors that are no loop.
+    #[inline(always)]
+    fn repeated(&self, successors: &[u32], values: &[f64], is_loop: impl Fn(u32) -> bool) -> f64 {
+        let mut sum: f64 = self.reward;
+        let mut leaving: f64 = 0.0;
+        for (&successor, weight) in successors.iter().zip(self.weights) {
+            if !is_loop(successor) {
+                sum += weight * values[successor as usize];
+                leaving += weight;
+            }
+        }
+
+        // A move that never leaves earns without limit, or else is of no use to nature.
+        if leaving > 0.0 {
+            sum / leaving
+        } else if sum > 0.0 {
+            f64::INFINITY
+        } else {
+            f64::NEG_INFINITY
         }
     }
-    match () {
-        _ if total > 0.0 => sum / total,
-        _ if sum > 0.0 => f64::INFINITY,
-        _ => f64::NEG_INFINITY,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn repeated(reward: f64, weights: &[f64]) -> f64 {
+        Move { reward, weights }.repeated(&[0, 1], &[9.0, 3.0], |successor| successor == 0)
+    }
+
+    #[test]
+    fn a_loop_is_divided_out() {
+        assert_eq!(repeated(1.0, &[0.75, 0.25]), 7.0);
+        assert_eq!(repeated(1.0, &[1.0, 0.0]), f64::INFINITY);
+        assert_eq!(repeated(0.0, &[1.0, 0.0]), f64::NEG_INFINITY);
     }
 }

@@ -1,0 +1,203 @@
+//! The rules and the state of the lifting game.
+//!
+//! The scheduler takes a row at each node, and *nature* then takes a *move*: one of that row's
+//! control points over the box. Nature maximises the value, which is negated for a lower bound.
+//! A strategy of both players is a row and an [`Action`] for each node.
+
+use std::ops::Range;
+
+use parasyn_model::Budget;
+use parasyn_problem::Equations;
+
+use super::moves::{BestMove, Moves};
+use crate::linear::{LinearMethod, LinearSolver};
+use crate::settings::TOLERATED_SHARE_OF_INFLATION;
+use crate::settings::game::LEAST_IMPROVEMENT;
+use crate::system::EquationSystem;
+
+/// What nature does at a node.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Action {
+    /// Takes the sum of all moves of the row. This is the first action, since it has all the row's
+    /// edges, and so keeps a proper policy proper.
+    Average,
+    /// Takes the move at this control point.
+    Point(u32),
+    /// Ends the run, for the value [`Rules::floor`].
+    Stop,
+    /// Stays in the SCC for ever, for the value [`Rules::staying`].
+    Trapped,
+    /// Goes along this edge to another node of its zero-reward component.
+    Follow(u32),
+}
+
+/// What stays fixed while a game is solved.
+#[derive(Clone, Copy)]
+pub struct Rules<'a> {
+    /// The nodes, rows and SCCs.
+    pub system: &'a EquationSystem,
+    /// What nature can do in each row.
+    pub moves: Moves<'a>,
+    /// Whether the bound must hold for every row of a node, so that the scheduler maximises like
+    /// nature. Otherwise one row is enough, and the scheduler minimises.
+    pub needs_every_row: bool,
+    /// A value that nature may take at any node. A bound below it would be of no more use.
+    pub floor: f64,
+    /// The value of a run that stays among the maybe states for ever. `None` if no transition may
+    /// vanish, so that nature cannot bring this about.
+    pub staying: Option<f64>,
+    /// The relative error of the linear solves.
+    pub noise: f64,
+    /// The limits on time and memory.
+    pub budget: &'a Budget,
+}
+
+impl Rules<'_> {
+    /// True if nature may be able to keep a run for ever, and would gain by that.
+    pub fn rewards_staying(&self) -> bool {
+        self.staying.is_some_and(|staying| staying > self.floor)
+    }
+}
+
+/// A game, with the present strategies and their values.
+#[derive(Clone)]
+pub struct Game<'a> {
+    /// What stays fixed.
+    pub rules: Rules<'a>,
+    /// A value for each node.
+    pub values: Vec<f64>,
+    /// A row for each node.
+    pub policy: Vec<u32>,
+    /// Nature's action at each node.
+    pub actions: Vec<Action>,
+    /// What each node up to the end of the last SCC earns on top of its move, to cover the checker's
+    /// rounding. Empty while the game is solved for its plain value.
+    pub(super) inflations: Vec<f64>,
+    /// The zero-reward components: sets of nodes that are given one value.
+    pub(super) components: Vec<Vec<u32>>,
+    /// For each node up to the end of the last SCC: the first member of its component, or itself.
+    pub(super) representatives: Vec<u32>,
+    /// The probability of each edge under the actions, for the SCCs that have been factored.
+    pub(super) probabilities: Vec<f64>,
+    /// Holds the matrix that was last factored, by `method`.
+    pub(super) solver: LinearSolver,
+    pub(super) method: LinearMethod<'a>,
+    /// The SCC of that matrix, if its rows and actions have not changed since.
+    pub(super) factored: Option<usize>,
+}
+
+/// A row and an action for one node, with the value that they would give it.
+#[derive(Clone, Copy)]
+pub(super) struct Candidate {
+    pub value: f64,
+    pub row: usize,
+    pub action: Action,
+}
+
+impl<'a> Game<'a> {
+    /// A game that is not yet solved. Node 0 has the value 0, and node 1 has `value_of_target`.
+    pub fn new(rules: Rules<'a>, value_of_target: f64) -> Game<'a> {
+        let system: &EquationSystem = rules.system;
+        let equations: &Equations = &system.equations;
+        let cyclic_edges: Range<usize> =
+            equations.edges_of(equations.rows_of(0..system.cyclic_end()));
+        let mut values: Vec<f64> = vec![0.0; equations.node_count()];
+        values[1] = value_of_target;
+
+        Game {
+            rules,
+            values,
+            policy: system.proper_policy.clone(),
+            actions: vec![Action::Average; equations.node_count()],
+            inflations: Vec::new(),
+            components: Vec::new(),
+            representatives: (0..system.cyclic_end() as u32).collect(),
+            probabilities: vec![0.0; cyclic_edges.end],
+            solver: LinearSolver::default(),
+            method: LinearMethod::Identity,
+            factored: None,
+        }
+    }
+
+    /// The nodes of one SCC.
+    pub fn nodes_of(&self, scc: usize) -> Range<usize> {
+        self.rules.system.sccs[scc].nodes.clone()
+    }
+
+    /// True if the game is solved for the values of a proof.
+    #[inline(always)]
+    pub(super) fn is_inflated(&self) -> bool {
+        !self.inflations.is_empty()
+    }
+
+    /// What a node earns on top of its move.
+    #[inline(always)]
+    pub(super) fn inflation(&self, node: usize) -> f64 {
+        self.inflations.get(node).copied().unwrap_or(0.0)
+    }
+
+    /// The least change of a node's value for which a player switches.
+    #[inline(always)]
+    pub(super) fn least_improvement(&self, node: usize) -> f64 {
+        if self.is_inflated() {
+            TOLERATED_SHARE_OF_INFLATION * self.inflations[node]
+        } else {
+            self.rules.noise.max(LEAST_IMPROVEMENT) * self.values[node].abs()
+        }
+    }
+
+    /// True if the two nodes are the same, or lie in the same zero-reward component.
+    #[inline(always)]
+    pub(super) fn are_joined(&self, first: usize, second: usize) -> bool {
+        self.representatives[first] == self.representatives[second]
+    }
+
+    /// The rows of a node for which the bound must hold. Nature chooses among these too.
+    #[inline(always)]
+    pub(super) fn required_rows(&self, node: usize) -> Range<usize> {
+        if self.rules.needs_every_row {
+            return self.rules.moves.equations.rows(node);
+        }
+        let row = self.policy[node] as usize;
+        row..row + 1
+    }
+
+    /// Nature's best action at a node of an SCC, in any of these rows.
+    #[inline(always)]
+    pub(super) fn best_among(&self, node: usize, rows: Range<usize>) -> Candidate {
+        let mut best = Candidate {
+            value: self.rules.floor,
+            row: rows.start,
+            action: Action::Stop,
+        };
+        for row in rows {
+            let best_move: BestMove = self.rules.moves.best(row, &self.values, |successor| {
+                self.are_joined(successor as usize, node)
+            });
+            let value: f64 = best_move.value + self.inflation(node);
+            if value > best.value {
+                best = Candidate {
+                    value,
+                    row,
+                    action: Action::Point(best_move.point as u32),
+                };
+            }
+        }
+        best
+    }
+
+    /// True if the candidate is new for the node, and raises its value by more than noise.
+    #[inline(always)]
+    pub(super) fn is_improvement(&self, node: usize, candidate: Candidate) -> bool {
+        candidate.value > self.values[node] + self.least_improvement(node)
+            && (candidate.row != self.policy[node] as usize
+                || candidate.action != self.actions[node])
+    }
+
+    /// Gives a node the candidate's row and action.
+    #[inline(always)]
+    pub(super) fn adopt(&mut self, node: usize, candidate: Candidate) {
+        self.policy[node] = candidate.row as u32;
+        self.actions[node] = candidate.action;
+    }
+}

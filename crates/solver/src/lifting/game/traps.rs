@@ -1,0 +1,98 @@
+//! Nodes of the lifting game from which a run need never leave its SCC.
+//!
+//! These exist only in a box where a transition may vanish, so that some control point gives it the
+//! weight 0. They would make the linear systems singular, so they are found by graph analysis: as a
+//! greatest fixed point, from which nodes are removed until none can be.
+
+use std::ops::Range;
+
+use super::moves::Moves;
+use super::state::{Action, Game};
+
+impl Game<'_> {
+    /// Marks as trapped the nodes from which nature can keep a run in their SCC for ever, whatever
+    /// an opposing scheduler does. Returns whether there are any.
+    pub fn find_traps(&mut self) -> bool {
+        let mut has_any = false;
+        for scc in 0..self.rules.system.sccs.len() {
+            let nodes: Range<usize> = self.nodes_of(scc);
+            self.actions[nodes.clone()].fill(Action::Trapped);
+            while self.release_nodes(nodes.clone()) {}
+            has_any |= self.actions[nodes].contains(&Action::Trapped);
+        }
+        has_any
+    }
+
+    /// Releases each trapped node of an SCC that has a way out. Returns whether there was one.
+    fn release_nodes(&mut self, nodes: Range<usize>) -> bool {
+        let mut has_released = false;
+        for node in nodes.clone() {
+            if self.actions[node] == Action::Trapped
+                && let Some(row) = self.way_out(node, nodes.start)
+            {
+                self.policy[node] = row as u32;
+                self.actions[node] = Action::Average;
+                has_released = true;
+            }
+        }
+        has_released
+    }
+
+    /// A row by which a run is sure to have a chance of leaving the trapped nodes of the SCC that
+    /// starts at node `first`.
+    fn way_out(&self, node: usize, first: usize) -> Option<usize> {
+        let mut rows: Range<usize> = self.rules.moves.equations.rows(node);
+        if !self.rules.needs_every_row {
+            return rows.find(|&row| !self.can_stay(row, first));
+        }
+
+        // Nature chooses the row too, so all rows must lead out.
+        if rows.any(|row| self.can_stay(row, first)) {
+            None
+        } else {
+            Some(self.policy[node] as usize)
+        }
+    }
+
+    /// True if some move of the row leads only to trapped nodes, from node `first` on.
+    fn can_stay(&self, row: usize, first: usize) -> bool {
+        let moves: &Moves<'_> = &self.rules.moves;
+        moves.points(row).any(|point| {
+            moves.stays_within(row, point, |successor| {
+                successor >= first && self.actions[successor] == Action::Trapped
+            })
+        })
+    }
+
+    /// Ends the run at the nodes of an SCC from which no move of the present rows leads out. This
+    /// happens when the box lies within a face of the region.
+    pub(super) fn stop_where_stuck(&mut self, scc: usize) {
+        let moves: Moves<'_> = self.rules.moves;
+        let mut stuck: Vec<usize> = self
+            .nodes_of(scc)
+            .filter(|&node| self.actions[node] == Action::Average)
+            .collect();
+        let mut is_stuck: Vec<bool> = vec![false; self.rules.system.cyclic_end()];
+        for &node in &stuck {
+            is_stuck[node] = true;
+        }
+
+        loop {
+            let count_before: usize = stuck.len();
+            stuck.retain(|&node| {
+                let row = self.policy[node] as usize;
+                is_stuck[node] = moves
+                    .points(row)
+                    .all(|point| moves.stays_within(row, point, |successor| is_stuck[successor]));
+                is_stuck[node]
+            });
+            if stuck.len() == count_before {
+                break;
+            }
+        }
+
+        for node in stuck {
+            self.actions[node] = Action::Stop;
+        }
+    }
+}

@@ -1,0 +1,264 @@
+//! Policy iteration on one SCC, in which each policy is evaluated by elimination.
+//!
+//! The values of a policy solve `v = b + P v`. Here `P` holds the probabilities within the SCC, and
+//! `b` the rewards plus what the edges that leave it contribute.
+//!
+//! The values of a proof are *inflated* by a share `ι` in each step, to cover the checker's
+//! rounding. That takes a second solve with the same factors, for `v' = b + ι |v| + P v'`.
+
+use parasyn_model::Budget;
+use parasyn_problem::Equations;
+
+use super::driver::{self, PolicyIteration, Progress};
+use super::rows::Rows;
+use super::scc_task::SccTask;
+use crate::failure::{Failure, require_finite};
+use crate::linear::{Accuracy, EliminationOrder, LinearMethod, LinearSolver, PolicyGraph};
+use crate::settings::ABSOLUTE_INFLATION;
+use crate::settings::by_elimination::{
+    MAX_GROWTH, MAX_INFLATION_PASSES, NEGLIGIBLE_VALUE, ROUNDS_TO_RECOVER,
+    TOLERANCE_WITHOUT_RESIDUAL,
+};
+
+/// The factors of the policy that was last evaluated, which the derivatives can use again.
+#[derive(Clone, Debug, Default)]
+pub struct Factorisation {
+    /// Holds the factors.
+    pub solver: LinearSolver,
+    /// The SCC to which they belong. `None` if they are incomplete.
+    pub scc: Option<usize>,
+    /// The vector `b`, kept to save an allocation.
+    right_side: Vec<f64>,
+}
+
+impl Factorisation {
+    /// Factors the matrix of a policy on the SCC with index `scc`.
+    pub fn factor(
+        &mut self,
+        scc: usize,
+        order: &EliminationOrder,
+        graph: &PolicyGraph<'_>,
+        rows: &impl Rows,
+        budget: &Budget,
+    ) -> Result<(), Failure> {
+        self.scc = None;
+        let method = LinearMethod::Elimination(order);
+        self.solver.factor(
+            method,
+            graph,
+            |edge| rows.probability(edge),
+            |_| false,
+            budget,
+        )?;
+        self.scc = Some(scc);
+        Ok(())
+    }
+}
+
+/// Solves the task's SCC, whose nodes are eliminated in the given order.
+pub fn solve<R: Rows>(
+    task: &mut SccTask<'_, R>,
+    order: &EliminationOrder,
+    factorisation: &mut Factorisation,
+) -> Result<(), Failure> {
+    task.choose_all_numbers();
+    let max_rounds: usize = task.max_rounds();
+    let budget: &Budget = task.options.budget;
+    let is_inflated: bool = task.options.is_inflated();
+    let mut tolerance: f64 = task.least_improvement();
+    if is_inflated {
+        tolerance *= TOLERANCE_WITHOUT_RESIDUAL;
+    }
+
+    let mut steps = Steps {
+        task,
+        order,
+        factorisation,
+        tolerance,
+        may_restart: true,
+    };
+    match driver::iterate(&mut steps, max_rounds, budget) {
+        // Plain values are usable all the same: they may be rough, or what changes is noise.
+        Err(Failure::TooManyRounds) if !is_inflated && factorisation.scc.is_some() => Ok(()),
+        result => result,
+    }
+}
+
+/// The state of this policy iteration.
+struct Steps<'a, 'b, R> {
+    task: &'a mut SccTask<'b, R>,
+    order: &'a EliminationOrder,
+    factorisation: &'a mut Factorisation,
+    /// The relative improvement for which a node switches rows.
+    tolerance: f64,
+    /// The first policy comes from another valuation, and may be improper at this one.
+    may_restart: bool,
+}
+
+impl<R: Rows> PolicyIteration for Steps<'_, '_, R> {
+    fn evaluate(&mut self, round: usize) -> Result<(), Failure> {
+        let task: &SccTask<'_, R> = self.task;
+        let graph = PolicyGraph {
+            equations: &task.system.equations,
+            nodes: task.nodes.clone(),
+            policy: task.policy,
+        };
+        self.factorisation
+            .factor(task.scc, self.order, &graph, task.rows, task.options.budget)?;
+
+        self.compute_right_side();
+        self.task.values[self.task.nodes.clone()].copy_from_slice(&self.factorisation.right_side);
+        self.solve_in_place()?;
+        self.task.measure_sizes();
+
+        if self.task.options.is_inflated() {
+            self.inflate()?;
+        }
+        if self.task.options.inflation < 0.0 && round >= ROUNDS_TO_RECOVER && self.is_outweighed() {
+            return Err(Failure::InflationTooLarge);
+        }
+        Ok(())
+    }
+
+    fn improve(&mut self) -> Result<Progress, Failure> {
+        if self.task.improve(self.tolerance).is_some() {
+            return Ok(Progress::Changed);
+        }
+        require_finite(self.values())?;
+        Ok(Progress::Stable)
+    }
+
+    fn restart(&mut self) -> bool {
+        self.task.reset_policy();
+        std::mem::take(&mut self.may_restart)
+    }
+}
+
+impl<R: Rows> Steps<'_, '_, R> {
+    /// The values of the SCC's nodes.
+    fn values(&self) -> &[f64] {
+        &self.task.values[self.task.nodes.clone()]
+    }
+
+    /// Computes `b` for the present policy.
+    fn compute_right_side(&mut self) {
+        let task: &SccTask<'_, R> = self.task;
+        let equations: &Equations = &task.system.equations;
+        let right_side: &mut Vec<f64> = &mut self.factorisation.right_side;
+        right_side.clear();
+        right_side.extend(task.nodes.clone().map(|node| {
+            let row = task.policy[node] as usize;
+            let mut sum: f64 = task.rows.reward(row);
+            for edge in equations.edges(row) {
+                // An edge that leaves the SCC leads to an earlier node, which is solved.
+                let target = equations.targets[edge] as usize;
+                if target < task.nodes.start {
+                    sum += task.rows.probability(edge) * task.values[target];
+                }
+            }
+            sum
+        }));
+    }
+
+    /// Takes the SCC's values as a right-hand side, and replaces them by the solution.
+    fn solve_in_place(&mut self) -> Result<(), Failure> {
+        self.factorisation.solver.solve(
+            LinearMethod::Elimination(self.order),
+            &mut self.task.values[self.task.nodes.clone()],
+            Accuracy::AllEntries,
+            self.task.options.budget,
+        )
+    }
+
+    /// Solves again, with each node's inflation added to `b`.
+    fn inflate(&mut self) -> Result<(), Failure> {
+        let inflation: f64 = self.task.options.inflation;
+        for _ in 0..MAX_INFLATION_PASSES {
+            let values: &mut [f64] = &mut self.task.values[self.task.nodes.clone()];
+            let constants = self.factorisation.right_side.iter();
+            for ((value, constant), size) in values.iter_mut().zip(constants).zip(&*self.task.sizes)
+            {
+                *value = constant + inflation * size + ABSOLUTE_INFLATION.copysign(inflation);
+            }
+            self.solve_in_place()?;
+
+            let values: &[f64] = &self.task.values[self.task.nodes.clone()];
+            let mut pairs = values.iter().zip(&*self.task.sizes);
+            if pairs.all(|(value, size)| *value <= MAX_GROWTH * size + NEGLIGIBLE_VALUE) {
+                return Ok(());
+            }
+
+            // On very long runs, the inflation adds up to more than the value. It must then be a
+            // share of that sum.
+            for (size, value) in self.task.sizes.iter_mut().zip(values) {
+                *size = size.max(*value);
+            }
+        }
+        Err(Failure::InflationTooLarge)
+    }
+
+    /// True if a negative inflation has pushed some value below the negative of its size.
+    fn is_outweighed(&self) -> bool {
+        let mut pairs = self.values().iter().zip(&*self.task.sizes);
+        pairs.any(|(value, size)| *value < -size - NEGLIGIBLE_VALUE)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{WAIT_OR_TOSS, problem, query, weights};
+    use parasyn_model::{Budget, Side};
+
+    use crate::{Evaluator, Workspace};
+
+    /// A gambler with 300 of 600 coins, who wins each with probability `p` or, by choice, 1/2.
+    const GAMBLER: &str = "mdp const double p; module m c:[0..600] init 300;
+        [] c>0 & c<600 -> p:(c'=c+1) + 1-p:(c'=c-1); [] c>0 & c<600 -> 0.5:(c'=c+1) + 0.5:(c'=c-1);
+        [] c=0 | c=600 -> true; endmodule rewards true : 1; endrewards";
+
+    /// With one solver for all points, so that each starts from the last one's policy.
+    fn assert_values(model: &str, bound: &str, expected: &[(f64, f64)]) {
+        let (problem, mut workspace) = (problem(model, bound, ""), Workspace::default());
+        let evaluator = Evaluator::new(
+            query(&problem),
+            &problem.model.functions,
+            &Budget::default(),
+        )
+        .unwrap();
+        for &(p, value) in expected {
+            let found = evaluator
+                .evaluate(&mut workspace, &weights(&problem, &[p]), Side::Upper, 1e-12)
+                .unwrap()
+                .value;
+            assert!(
+                (found / value - 1.0).abs() < 1e-9,
+                "{bound} at {p}: {found}, not {value}"
+            );
+        }
+    }
+
+    #[test]
+    fn the_policy_follows_the_parameter() {
+        let wins = |p: f64| 1.0 / (1.0 + ((1.0 - p) / p).powi(300));
+        assert_values(
+            GAMBLER,
+            "Pmax>=0 [F c=600]",
+            &[(0.501, wins(0.501)), (0.3, 0.5), (0.502, wins(0.502))],
+        );
+        assert_values(
+            GAMBLER,
+            "Pmin>=0 [F c=600]",
+            &[(0.7, 0.5), (0.3, wins(0.3))],
+        );
+    }
+
+    #[test]
+    fn ties_between_rows_end() {
+        assert_values(GAMBLER, "Rmin>=0 [F c=0 | c=600]", &[(0.5, 90_000.0)]);
+    }
+
+    #[test]
+    fn an_end_component_is_left() {
+        assert_values(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", &[(0.2, 0.8), (0.9, 0.9)]);
+    }
+}

@@ -1,0 +1,79 @@
+//! One SCC of Bellman equations while it is being solved: what all methods for it work on.
+
+use std::ops::Range;
+
+use super::options::SolveOptions;
+use super::rows::Rows;
+use crate::settings::scc_task::{
+    BASE_ROUNDS, IMPROVEMENT_PER_TOLERANCE, LEAST_IMPROVEMENT, NODES_PER_EXTRA_ROUND, ROUGH_ROUNDS,
+};
+use crate::system::EquationSystem;
+
+/// An SCC whose successors are solved already, with the solution that is to be extended to it.
+pub struct SccTask<'a, R> {
+    /// The equations.
+    pub system: &'a EquationSystem,
+    /// Their probabilities and rewards.
+    pub rows: &'a mut R,
+    /// The index of the SCC in the system.
+    pub scc: usize,
+    /// The nodes of the SCC.
+    pub nodes: Range<usize>,
+    /// What the solve is asked for.
+    pub options: SolveOptions<'a>,
+    /// A value for each node of the system. Those of the SCC are a guess at first.
+    pub values: &'a mut [f64],
+    /// A row for each node of the system.
+    pub policy: &'a mut [u32],
+    /// For each node of the SCC, the magnitude to which its inflation and tolerance are relative.
+    pub sizes: &'a mut Vec<f64>,
+}
+
+impl<R: Rows> SccTask<'_, R> {
+    /// Lets nature, if it plays, choose the numbers of all rows under the present values.
+    pub fn choose_all_numbers(&mut self) {
+        if self.rows.nature().is_none() {
+            return;
+        }
+        for row in self.system.equations.rows_of(self.nodes.clone()) {
+            self.rows.choose_numbers(row, self.values);
+        }
+    }
+
+    /// How many rounds policy iteration may take.
+    pub fn max_rounds(&self) -> usize {
+        if self.options.is_rough() {
+            ROUGH_ROUNDS
+        } else {
+            BASE_ROUNDS + self.nodes.len() / NODES_PER_EXTRA_ROUND
+        }
+    }
+
+    /// The relative improvement for which a node switches rows.
+    pub fn least_improvement(&self) -> f64 {
+        let least: f64 = if self.options.is_inflated() {
+            self.options.tolerance
+        } else {
+            self.options.tolerance * IMPROVEMENT_PER_TOLERANCE
+        };
+        least.max(LEAST_IMPROVEMENT)
+    }
+
+    /// Takes the magnitude of each present value as its node's size.
+    pub fn measure_sizes(&mut self) {
+        let values: &[f64] = &self.values[self.nodes.clone()];
+        self.sizes.clear();
+        self.sizes.extend(values.iter().map(|value| value.abs()));
+    }
+
+    /// Goes back to the system's proper policy, under which every run leaves the SCC.
+    pub fn reset_policy(&mut self) {
+        let proper: &[u32] = &self.system.proper_policy[self.nodes.clone()];
+        self.policy[self.nodes.clone()].copy_from_slice(proper);
+    }
+
+    /// Discards the values that a failed method has left, which may be infinite.
+    pub fn reset_values(&mut self) {
+        self.values[self.nodes.clone()].fill(0.0);
+    }
+}

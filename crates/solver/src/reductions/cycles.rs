@@ -1,0 +1,48 @@
+//! Tells whether cycles matter in a model. Without them, most methods take a single pass.
+
+use parasyn_model::Graph;
+use parasyn_model::graph::components_of;
+
+use crate::settings::cycles::FEW_ON_CYCLES;
+
+/// True if few states lie on cycles. An absorbing state does not count as a cycle.
+pub fn is_mostly_acyclic(graph: &Graph) -> bool {
+    let mut on_cycles: usize = 0;
+    components_of(
+        graph.state_count(),
+        0..graph.state_count(),
+        |state| graph.transitions(graph.choices(state)),
+        |transition| Some(graph.targets()[transition] as usize),
+        |states| {
+            if states.len() > 1 || may_loop(graph, states[0]) {
+                on_cycles += states.len();
+            }
+        },
+    );
+    (on_cycles as f64) < FEW_ON_CYCLES * graph.state_count() as f64
+}
+
+/// True if the state has a self-loop, and some other transition too.
+fn may_loop(graph: &Graph, state: u32) -> bool {
+    let successors: &[u32] = &graph.targets()[graph.transitions(graph.choices(state as usize))];
+    successors.len() > 1 && successors.contains(&state)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::problem;
+
+    use super::*;
+    use crate::testing::WALK;
+
+    #[test]
+    fn a_walk_is_cyclic_unless_it_cannot_go_back() {
+        let onwards = WALK.replace("s'=s-1", "s'=0");
+        assert!(is_mostly_acyclic(
+            &problem(&onwards, "P>=0 [F s=4]", "").model.graph
+        ));
+        assert!(!is_mostly_acyclic(
+            &problem(WALK, "P>=0 [F s=4]", "").model.graph
+        ));
+    }
+}

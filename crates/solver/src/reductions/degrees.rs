@@ -1,0 +1,127 @@
+//! Upper bounds on the degree of a model's functions in each parameter.
+//!
+//! A polynomial with the degrees `dᵢ` has `Π (dᵢ + 1)` Bernstein control points. So the degrees of a
+//! row tell what parameter lifting costs on it.
+
+use parasyn_model::function::{Node, merge_equal};
+use parasyn_model::{FunctionId, FunctionTable};
+
+use crate::settings::degrees::MAX_TOTAL_DEGREE;
+
+/// The degrees of one polynomial, as pairs of a parameter and its degree, sorted by parameter.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Degrees(Vec<(usize, u32)>);
+
+impl Degrees {
+    /// The degrees of a sum of polynomials, or of a row that has them as its entries.
+    pub fn of_sum<'a>(terms: impl IntoIterator<Item = &'a Degrees>) -> Degrees {
+        Degrees::merged(terms, u32::max)
+    }
+
+    /// The degrees of a product of polynomials.
+    pub fn of_product<'a>(factors: impl IntoIterator<Item = &'a Degrees>) -> Degrees {
+        Degrees::merged(factors, u32::saturating_add)
+    }
+
+    /// All parameters of the parts. `combine` gives the degree of one that occurs in several.
+    fn merged<'a>(
+        parts: impl IntoIterator<Item = &'a Degrees>,
+        combine: fn(u32, u32) -> u32,
+    ) -> Degrees {
+        let mut pairs: Vec<(usize, u32)> = parts
+            .into_iter()
+            .flat_map(|part| &part.0)
+            .copied()
+            .collect();
+        merge_equal(&mut pairs, |kept, other| *kept = combine(*kept, *other));
+        Degrees(pairs)
+    }
+
+    fn power(&self, exponent: u32) -> Degrees {
+        Degrees(
+            self.0
+                .iter()
+                .map(|&(parameter, degree)| (parameter, degree.saturating_mul(exponent)))
+                .collect(),
+        )
+    }
+
+    /// True if no parameter occurs.
+    pub fn is_constant(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// True if some parameter occurs in both.
+    pub fn shares_a_parameter_with(&self, other: &Degrees) -> bool {
+        self.0
+            .iter()
+            .any(|(own, _)| other.0.iter().any(|(theirs, _)| own == theirs))
+    }
+
+    /// The number of Bernstein control points.
+    pub fn control_point_count(&self) -> usize {
+        self.0.iter().fold(1, |count, &(_, degree)| {
+            count.saturating_mul(degree as usize + 1)
+        })
+    }
+
+    fn total(&self) -> u64 {
+        self.0.iter().map(|&(_, degree)| u64::from(degree)).sum()
+    }
+}
+
+/// The degrees of each function in a table that may still grow.
+#[derive(Default)]
+pub struct DegreeTable(Vec<Option<Degrees>>);
+
+impl DegreeTable {
+    /// The degrees of a function. `None` if it is no polynomial, or one of too high a degree.
+    pub fn of(&self, function: FunctionId) -> Option<&Degrees> {
+        self.0[function.index()].as_ref()
+    }
+
+    /// Adds the functions that the table has gained since the last call.
+    pub fn update(&mut self, table: &FunctionTable) {
+        // The parts of a function come before it in the table.
+        for index in self.0.len()..table.count() {
+            let degrees: Option<Degrees> = self.of_node(table.node(FunctionId(index as u32)));
+            self.0
+                .push(degrees.filter(|degrees| degrees.total() <= MAX_TOTAL_DEGREE));
+        }
+    }
+
+    fn of_node(&self, node: &Node) -> Option<Degrees> {
+        match node {
+            Node::Constant(_) => Some(Degrees::default()),
+            Node::Parameter(parameter) => Some(Degrees(vec![(*parameter as usize, 1)])),
+            Node::Sum { terms, .. } => {
+                let terms: Option<Vec<&Degrees>> =
+                    terms.iter().map(|(term, _)| self.of(*term)).collect();
+                Some(Degrees::of_sum(terms?))
+            }
+            Node::Product(factors) => {
+                let mut powers: Vec<Degrees> = Vec::with_capacity(factors.len());
+                for &(factor, exponent) in factors.iter() {
+                    // A negative exponent is a division.
+                    powers.push(self.of(factor)?.power(u32::try_from(exponent).ok()?));
+                }
+                Some(Degrees::of_product(&powers))
+            }
+            Node::Root(..) | Node::Abs(_) => None,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn degrees_add_up_in_a_product_but_not_in_a_sum() {
+        let parts = [Degrees(vec![(0, 1), (1, 2)]), Degrees(vec![(1, 1)])];
+        assert_eq!(Degrees::of_sum(&parts).control_point_count(), 6);
+        assert_eq!(Degrees::of_product(&parts).control_point_count(), 8);
+        assert!(parts[0].shares_a_parameter_with(&parts[1]));
+        assert!(!parts[1].shares_a_parameter_with(&Degrees(vec![(0, 1)])));
+    }
+}

@@ -1,0 +1,440 @@
+//! Builds the equations of a query, one SCC of maybe states at a time, successors first.
+//!
+//! States that must have the same value share a node:
+//!
+//! - a state that moves to one node for certain, without reward, takes that node;
+//! - states on no cycle whose equations are equal take one node;
+//! - an end component without reward is collapsed into one node, which keeps the rows that leave.
+//!   Then every policy is proper, and the equations have one solution (de Alfaro, 1997).
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use hashbrown::HashTable;
+use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
+use parasyn_model::{Direction, FunctionId};
+use parasyn_problem::{Equations, Qualitative, Query, StateClass};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::equation_system::{EquationSystem, INFINITE, Scc, UNSET};
+use super::proper_policy::choose_proper_rows;
+use crate::linear::is_thin;
+use crate::settings::builder::{FEW_FEEDBACK_NODES, MAX_EDGES_TO_TRY_ORDERING};
+
+/// Which states may share a node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reduction {
+    /// Make each end component without reward one node, so that every policy leaves it.
+    pub collapse: bool,
+    /// The system will be solved often. So it is worth the time to merge equal equations, and to
+    /// look for elimination orders.
+    pub reused: bool,
+    /// Keep a node for every state that has several choices, so that its best one can be read off.
+    pub keep_decisions: bool,
+}
+
+/// Sets of states that are each to be given one value, for a bound on one side.
+pub struct ZeroRewardComponents {
+    /// For each state, a number that it shares with the other states of its set.
+    pub component_of_state: Vec<u32>,
+    /// The choices that get no row.
+    pub omitted_choices: FxHashSet<u32>,
+    /// Whether a node takes the least or the greatest of the remaining rows.
+    pub direction: Direction,
+}
+
+impl EquationSystem {
+    /// The equations of the maybe states that can be reached from `roots`.
+    pub fn new(
+        query: &Query,
+        qualitative: &Qualitative,
+        roots: &[u32],
+        reduction: Reduction,
+    ) -> EquationSystem {
+        EquationSystem::with_components(query, qualitative, roots, reduction, None)
+    }
+
+    /// Like [`EquationSystem::new`]. If `components` are given, they are collapsed in place of the
+    /// end components.
+    pub(crate) fn with_components(
+        query: &Query,
+        qualitative: &Qualitative,
+        roots: &[u32],
+        reduction: Reduction,
+        components: Option<&ZeroRewardComponents>,
+    ) -> EquationSystem {
+        let direction: Direction = match components {
+            Some(components) => components.direction,
+            None => query.direction,
+        };
+        let node_of_state: Vec<u32> = qualitative.status.iter().map(initial_node).collect();
+        let search: Search<'_> = qualitative.search(query);
+        let mut builder = Builder {
+            query,
+            qualitative,
+            search,
+            reduction,
+            components,
+            system: EquationSystem::empty(direction, node_of_state),
+            feedback_states: Vec::new(),
+            acyclic_nodes: HashTable::new(),
+        };
+
+        strongly_connected_components(
+            search,
+            roots.iter().map(|&root| root as usize),
+            |state| qualitative.is_open(state),
+            |states| builder.add(states),
+        );
+
+        let mut system: EquationSystem = builder.system;
+        system.feedback_states = Arc::new(builder.feedback_states);
+        tracing::debug!(
+            states = query.graph.state_count(),
+            nodes = system.equations.node_count(),
+            sccs = system.sccs.len(),
+            "built the Bellman equations"
+        );
+        system
+    }
+}
+
+/// A state's entry in `node_of_state`, as far as graph analysis tells it.
+fn initial_node(class: &StateClass) -> u32 {
+    match class {
+        StateClass::Zero => 0,
+        StateClass::One => 1,
+        StateClass::Infinite => INFINITE,
+        StateClass::Maybe => UNSET,
+    }
+}
+
+/// The states behind one node of an SCC.
+struct Group<'a> {
+    states: &'a [u32],
+    /// Whether the states are a collapsed component, which may also be a single state.
+    is_collapsed: bool,
+}
+
+struct Builder<'a> {
+    query: &'a Query,
+    qualitative: &'a Qualitative,
+    /// The query's graph, without the transitions of probability 0.
+    search: Search<'a>,
+    reduction: Reduction,
+    components: Option<&'a ZeroRewardComponents>,
+    system: EquationSystem,
+    feedback_states: Vec<u32>,
+    /// The nodes on no cycle so far, hashed by their equations.
+    acyclic_nodes: HashTable<u32>,
+}
+
+impl Builder<'_> {
+    /// Adds the states of one SCC. All their other successors have nodes already.
+    fn add(&mut self, states: &[u32]) {
+        match *states {
+            [state] if !self.has_self_loop(state as usize) => self.add_acyclic(state as usize),
+            _ => self.add_cyclic(states),
+        }
+    }
+
+    #[inline]
+    fn has_self_loop(&self, state: usize) -> bool {
+        let mut choices: Range<usize> = self.query.graph.choices(state);
+        choices.any(|choice| self.search.successors(choice).any(|next| next == state))
+    }
+
+    /// True if a scheduler may take this choice.
+    #[inline]
+    fn is_allowed(&self, choice: usize) -> bool {
+        let is_omitted: bool = self
+            .components
+            .is_some_and(|components| components.omitted_choices.contains(&(choice as u32)));
+        !is_omitted && self.qualitative.is_usable(self.query, choice)
+    }
+
+    /// Adds the row of a choice to the current node.
+    #[inline]
+    fn write_row(&mut self, choice: usize) {
+        let system: &mut EquationSystem = &mut self.system;
+        for (successor, function) in self.query.graph.row(choice) {
+            if self.qualitative.positive[function.index()] {
+                system
+                    .equations
+                    .push_edge(system.node_of_state[successor], function);
+            }
+        }
+
+        let reward: FunctionId = if self.qualitative.is_free(self.query, choice) {
+            FunctionId::ZERO
+        } else {
+            self.query.reward(choice)
+        };
+        system.equations.end_row(reward);
+        system.choice_of_row.push(choice as u32);
+    }
+
+    /// Writes the node of a state on no cycle, and takes it back if an earlier node can serve.
+    #[inline]
+    fn add_acyclic(&mut self, state: usize) {
+        let choices: Range<usize> = self.query.graph.choices(state);
+        for choice in choices.clone() {
+            if self.is_allowed(choice) {
+                self.write_row(choice);
+            }
+        }
+        let node: u32 = self.system.equations.end_node();
+
+        let may_merge: bool = !self.reduction.keep_decisions || choices.len() == 1;
+        if may_merge && let Some(earlier) = self.equivalent_node(node) {
+            self.system.node_of_state[state] = earlier;
+            self.system.equations.pop_node();
+            let row_count: usize = self.system.equations.row_count();
+            self.system.choice_of_row.truncate(row_count);
+        } else {
+            self.system.node_of_state[state] = node;
+            let first_row: usize = self.system.equations.rows(node as usize).start;
+            self.system.proper_policy.push(first_row as u32);
+        }
+    }
+
+    /// An earlier node that has the value of the new `node`. If there is none, the new node is
+    /// remembered for later ones.
+    #[inline]
+    fn equivalent_node(&mut self, node: u32) -> Option<u32> {
+        let equations: &Equations = &self.system.equations;
+        if let Some(successor) = equations.sole_successor(node as usize) {
+            return Some(successor);
+        }
+        if !self.reduction.reused {
+            return None;
+        }
+
+        let entry = self.acyclic_nodes.entry(
+            equations.fingerprint(node as usize),
+            |&other| equations.are_bisimilar(node as usize, other as usize),
+            |&other| equations.fingerprint(other as usize),
+        );
+        let first: u32 = *entry.or_insert(node).get();
+        (first != node).then_some(first)
+    }
+
+    /// Adds an SCC that has a cycle.
+    fn add_cyclic(&mut self, states: &[u32]) {
+        let first: usize = self.system.equations.node_count();
+        let collapsed: Vec<Vec<u32>> = self.sets_to_collapse(states);
+        let groups: Vec<Group<'_>> = self.assign_nodes(states, &collapsed);
+        self.skip_certain_steps(states);
+
+        let nodes: Range<usize> = first..first + groups.len();
+        for (node, group) in nodes.clone().zip(&groups) {
+            self.write_group(node, group);
+        }
+
+        let is_feedback: Vec<bool> = self.feedback_nodes(nodes.clone(), &groups);
+        for (group, &is_feedback) in groups.iter().zip(&is_feedback) {
+            self.system.cyclic_states.extend(group.states);
+            if is_feedback {
+                self.feedback_states.extend(group.states);
+            }
+        }
+
+        self.extend_proper_policy(nodes.clone());
+        let is_wide: bool = self.is_wide(nodes.clone(), &is_feedback);
+        self.system.sccs.push(Scc::new(nodes, is_wide));
+    }
+
+    /// The disjoint sets among an SCC's states that each become one node.
+    fn sets_to_collapse(&self, states: &[u32]) -> Vec<Vec<u32>> {
+        if let Some(components) = self.components {
+            let ids: &[u32] = &components.component_of_state;
+            let mut sorted: Vec<u32> = states.to_vec();
+            sorted.sort_by_key(|&state| ids[state as usize]);
+            return sorted
+                .chunk_by(|&first, &second| ids[first as usize] == ids[second as usize])
+                .map(<[u32]>::to_vec)
+                .collect();
+        }
+        if self.reduction.collapse && self.qualitative.may_linger {
+            return maximal_end_components(self.search, states, |choice| {
+                self.qualitative.is_free(self.query, choice)
+            });
+        }
+        Vec::new()
+    }
+
+    /// Numbers the nodes of an SCC, and returns the states of each. A state with a certain
+    /// successor gets no node here.
+    fn assign_nodes<'s>(&mut self, states: &'s [u32], collapsed: &'s [Vec<u32>]) -> Vec<Group<'s>> {
+        let mut set_of_state: FxHashMap<u32, &[u32]> = FxHashMap::default();
+        for set in collapsed {
+            for &state in set {
+                set_of_state.insert(state, set);
+            }
+        }
+
+        let first: usize = self.system.equations.node_count();
+        let mut groups: Vec<Group<'s>> = Vec::new();
+        for state in states {
+            if self.system.node_of_state[*state as usize] != UNSET {
+                continue;
+            }
+            let set: Option<&[u32]> = set_of_state.get(state).copied();
+            if set.is_none() && self.certain_successor(*state as usize).is_some() {
+                continue;
+            }
+
+            let group = Group {
+                states: set.unwrap_or(std::slice::from_ref(state)),
+                is_collapsed: set.is_some(),
+            };
+            for &member in group.states {
+                self.system.node_of_state[member as usize] = (first + groups.len()) as u32;
+            }
+            groups.push(group);
+        }
+        groups
+    }
+
+    /// The other state to which `state` moves with probability 1, without a choice or a reward.
+    fn certain_successor(&self, state: usize) -> Option<usize> {
+        let choices: Range<usize> = self.query.graph.choices(state);
+        let mut successors = self.search.successors(choices.start);
+        let successor: usize = successors.next()?;
+        let is_certain: bool = successor != state
+            && choices.len() == 1
+            && successors.next().is_none()
+            && self.qualitative.is_free(self.query, choices.start);
+        is_certain.then_some(successor)
+    }
+
+    /// Gives each state that has no node yet the node at the end of its path of certain steps.
+    fn skip_certain_steps(&mut self, states: &[u32]) {
+        let mut path: Vec<usize> = Vec::new();
+        for &start in states {
+            let mut state = start as usize;
+            while self.system.node_of_state[state] == UNSET {
+                // If the path closes into a cycle, it ends at this mark, and gets the value 0.
+                self.system.node_of_state[state] = 0;
+                path.push(state);
+                state = self.certain_successor(state).unwrap_or(state);
+            }
+
+            let node: u32 = self.system.node_of_state[state];
+            for member in path.drain(..) {
+                self.system.node_of_state[member] = node;
+            }
+        }
+    }
+
+    /// Writes the rows of one node of an SCC.
+    fn write_group(&mut self, node: usize, group: &Group<'_>) {
+        for &state in group.states {
+            for choice in self.query.graph.choices(state as usize) {
+                if self.is_allowed(choice) && !(group.is_collapsed && self.stays_in(node, choice)) {
+                    self.write_row(choice);
+                }
+            }
+        }
+        let written: u32 = self.system.equations.end_node();
+        debug_assert_eq!(written as usize, node);
+    }
+
+    /// True if the choice has no reward, and all its successors belong to `node`.
+    fn stays_in(&self, node: usize, choice: usize) -> bool {
+        self.qualitative.is_free(self.query, choice)
+            && self
+                .search
+                .successors(choice)
+                .all(|next| self.system.node_of_state[next] as usize == node)
+    }
+
+    /// For each node of an SCC, whether its states belong to the feedback vertex set. A cycle lies
+    /// within a collapsed node, or else has an edge to a node that is not earlier than its source.
+    fn feedback_nodes(&self, nodes: Range<usize>, groups: &[Group<'_>]) -> Vec<bool> {
+        let mut is_feedback: Vec<bool> = groups.iter().map(|group| group.is_collapsed).collect();
+        for node in nodes.clone() {
+            for &target in self.system.equations.successors(node) {
+                if target as usize >= node {
+                    is_feedback[target as usize - nodes.start] = true;
+                }
+            }
+        }
+        is_feedback
+    }
+
+    /// Takes the first row of each node of an SCC, unless some policy may be improper.
+    fn extend_proper_policy(&mut self, nodes: Range<usize>) {
+        let system: &mut EquationSystem = &mut self.system;
+        for node in nodes.clone() {
+            system
+                .proper_policy
+                .push(system.equations.rows(node).start as u32);
+        }
+
+        let may_stay: bool = self.qualitative.may_linger || self.components.is_some();
+        if may_stay && system.equations.rows_of(nodes.clone()).len() != nodes.len() {
+            choose_proper_rows(&system.equations, nodes, &mut system.proper_policy);
+        }
+    }
+
+    /// True if it is not worth looking for an elimination order of this SCC.
+    fn is_wide(&self, nodes: Range<usize>, is_feedback: &[bool]) -> bool {
+        let edge_count: usize = self.system.edge_count(nodes.clone());
+        if self.reduction.reused && edge_count <= MAX_EDGES_TO_TRY_ORDERING {
+            return false;
+        }
+        if is_feedback.iter().filter(|&&is_in| is_in).count() <= FEW_FEEDBACK_NODES {
+            return false;
+        }
+        !is_thin(nodes.len(), |local| {
+            let successors = self
+                .system
+                .inner_successors(nodes.start + local, nodes.start);
+            successors.map(|successor| successor as usize)
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{WAIT_OR_TOSS, problem};
+
+    use super::*;
+    use crate::testing::{COLLAPSING, WALK, system};
+
+    #[test]
+    fn the_inner_states_of_a_walk_are_one_scc_with_a_smaller_feedback_set() {
+        let system = system(&problem(WALK, "P>=0 [F s=4]", ""), COLLAPSING);
+        assert_eq!(system.sccs.len(), 1);
+        assert_eq!(system.sccs[0].nodes, 2..5);
+        assert_eq!(*system.feedback_states, [0]);
+    }
+
+    #[test]
+    fn collapsing_drops_the_row_that_waits() {
+        let problem = problem(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", "");
+        assert_eq!(system(&problem, COLLAPSING).equations.row_count(), 2);
+
+        let uncollapsed = Reduction {
+            collapse: false,
+            ..COLLAPSING
+        };
+        let system = system(&problem, uncollapsed);
+        assert_eq!(system.equations.row_count(), 3);
+        assert_ne!(system.proper_policy[2], 0);
+    }
+
+    #[test]
+    fn equal_equations_share_a_node_only_in_a_reused_system() {
+        let model = "dtmc const double p; module m s:[0..4]; [] s=0 -> 0.5:(s'=1) + 0.5:(s'=2);
+            [] s=1 | s=2 -> p:(s'=3) + 1-p:(s'=4); [] s>2 -> true; endmodule";
+        let problem = problem(model, "P>=0 [F s=3]", "");
+        let reused = Reduction {
+            reused: true,
+            ..COLLAPSING
+        };
+        assert_eq!(system(&problem, COLLAPSING).equations.node_count(), 5);
+        assert_eq!(system(&problem, reused).equations.node_count(), 3);
+    }
+}

@@ -1,0 +1,80 @@
+//! A proper policy on one SCC: one under which a run leaves the SCC with probability 1.
+//!
+//! A breadth-first search runs backwards from the outside of the SCC. Each node takes the row by
+//! which the search finds it, and so has an edge to a node that is nearer to the outside.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use parasyn_problem::Equations;
+
+/// Ends a linked list.
+const END: u32 = u32::MAX;
+
+/// A row with an edge to some target. The entries for one target form a linked list.
+struct EnteringRow {
+    node: u32,
+    row: u32,
+    next: u32,
+}
+
+/// Writes a proper row into `policy` for each node of the SCC `nodes` that can leave it.
+pub fn choose_proper_rows(equations: &Equations, nodes: Range<usize>, policy: &mut [u32]) {
+    // Targets are counted from the first node of the SCC. One more target stands for the outside.
+    let outside: usize = nodes.len();
+    let mut heads: Vec<u32> = vec![END; outside + 1];
+    let mut entering: Vec<EnteringRow> = Vec::new();
+    for node in nodes.clone() {
+        for row in equations.rows(node) {
+            for &target in &equations.targets[equations.edges(row)] {
+                let target: usize = (target as usize)
+                    .checked_sub(nodes.start)
+                    .unwrap_or(outside);
+                entering.push(EnteringRow {
+                    node: node as u32,
+                    row: row as u32,
+                    next: heads[target],
+                });
+                heads[target] = entering.len() as u32 - 1;
+            }
+        }
+    }
+
+    let mut is_reached: Vec<bool> = vec![false; nodes.len()];
+    let mut queue = VecDeque::from([outside]);
+    while let Some(target) = queue.pop_front() {
+        let mut link: u32 = heads[target];
+        while link != END {
+            let entry: &EnteringRow = &entering[link as usize];
+            let source: usize = entry.node as usize - nodes.start;
+            if !is_reached[source] {
+                is_reached[source] = true;
+                policy[entry.node as usize] = entry.row;
+                queue.push_back(source);
+            }
+            link = entry.next;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::FunctionId;
+
+    use super::*;
+
+    #[test]
+    fn rows_that_only_circle_are_avoided() {
+        let mut equations = Equations::default();
+        for targets in [[2, 3], [2, 1]] {
+            for target in targets {
+                equations.push_edge(target, FunctionId::ONE);
+                equations.end_row(FunctionId::ZERO);
+            }
+            equations.end_node();
+        }
+        let mut policy = [0, 0, 0, 2];
+        choose_proper_rows(&equations, 2..4, &mut policy);
+        assert_eq!(policy, [0, 0, 1, 3]);
+    }
+}

@@ -1,0 +1,125 @@
+//! Chooses the degree of a polynomial bound over a box.
+//!
+//! A *pilot* of low degree `d` is computed first. Its error is assumed to fall geometrically with
+//! the degree, as the terms of a power series do:
+//!
+//! ```text
+//! error(d) = variation · rate^d,    so    rate = (error / variation)^(1/d).
+//! ```
+//!
+//! Here `variation` is how much the pilot varies over the box. The rate tells which degree should
+//! reach a wanted error, or else how often the box should be split first.
+
+use parasyn_problem::taylor::monomial_count;
+
+use crate::settings::taylor::MAX_BACK_OFF;
+
+/// The variables and the degree of the polynomials in a bound.
+#[derive(Clone, Copy, Debug)]
+pub struct Shape<'a> {
+    /// The parameters that are variables, in increasing order.
+    pub axes: &'a [usize],
+    /// The greatest total degree.
+    pub degree: usize,
+}
+
+impl Shape<'_> {
+    /// A bound without variables, as parameter lifting gives.
+    pub const CONSTANT: Shape<'static> = Shape {
+        axes: &[],
+        degree: 0,
+    };
+}
+
+/// The highest degree up to `max_degree` at which a polynomial in `axis_count` variables has at most
+/// `max_coefficients`. `None` if there are no variables, or even degree 1 has too many.
+pub fn highest_degree(
+    axis_count: usize,
+    max_degree: usize,
+    max_coefficients: usize,
+) -> Option<usize> {
+    if axis_count == 0 {
+        return None;
+    }
+    (1..=max_degree)
+        .take_while(|&degree| {
+            monomial_count(axis_count, degree).is_some_and(|count| count <= max_coefficients)
+        })
+        .last()
+}
+
+/// What a pilot says about higher degrees and smaller boxes.
+#[derive(Clone, Copy, Debug)]
+pub struct Forecast {
+    axis_count: usize,
+    degree: usize,
+    /// The factor by which each further degree should multiply the error. It may be a NaN.
+    rate: f64,
+}
+
+impl Forecast {
+    /// From the error of a pilot, and its variation over the box.
+    pub fn new(pilot: Shape<'_>, error: f64, variation: f64) -> Forecast {
+        debug_assert!(pilot.degree > 0);
+        Forecast {
+            axis_count: pilot.axes.len(),
+            degree: pilot.degree,
+            rate: (error / variation).powf(1.0 / pilot.degree as f64),
+        }
+    }
+
+    /// True if the rate is known, and is less than `max_rate`.
+    pub fn has_rate_below(&self, max_rate: f64) -> bool {
+        self.rate < max_rate
+    }
+
+    /// The least degree that should multiply the pilot's error by `factor`, or less. It is
+    /// `usize::MAX` if the error does not fall.
+    pub fn degree_to_shrink_by(&self, factor: f64) -> usize {
+        if !self.has_rate_below(1.0) {
+            return usize::MAX;
+        }
+        let further_degrees: f64 = (factor.ln() / self.rate.ln()).ceil();
+        (self.degree as f64 + further_degrees) as usize
+    }
+
+    /// How many splits should pass before a polynomial is tried again.
+    pub fn back_off(&self) -> u8 {
+        // One split along each axis halves the rate. The next attempt comes halfway to a rate of 1.
+        let splits_to_converge: f64 = self.rate.log2() * self.axis_count as f64;
+        (splits_to_converge / 2.0).clamp(0.0, f64::from(MAX_BACK_OFF)) as u8
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const PILOT: Shape<'static> = Shape {
+        axes: &[0, 1],
+        degree: 2,
+    };
+
+    #[test]
+    fn the_degree_is_limited_by_the_number_of_coefficients() {
+        assert_eq!(highest_degree(2, 8, 10), Some(3));
+        assert_eq!(highest_degree(1, 4, 100), Some(4));
+        assert_eq!(highest_degree(5, 8, 5), None);
+        assert_eq!(highest_degree(0, 8, 100), None);
+    }
+
+    #[test]
+    fn a_converging_pilot_tells_the_degree() {
+        let forecast = Forecast::new(PILOT, 0.01, 1.0);
+        assert_eq!(forecast.degree_to_shrink_by(0.002), 5);
+        assert_eq!(forecast.back_off(), 0);
+    }
+
+    #[test]
+    fn a_diverging_pilot_calls_for_splits() {
+        let forecast = Forecast::new(PILOT, 9.0, 1.0);
+        assert!(!forecast.has_rate_below(2.0));
+        assert_eq!(forecast.degree_to_shrink_by(0.5), usize::MAX);
+        assert_eq!(forecast.back_off(), 1);
+    }
+}

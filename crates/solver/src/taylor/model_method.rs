@@ -1,0 +1,250 @@
+//! Decides a box for a transient or long-run query, by the cheapest bound that will do:
+//!
+//! 1. a polynomial bound from a larger box;
+//! 2. a constant bound, as in parameter lifting;
+//! 3. a *pilot*: a polynomial bound of low degree;
+//! 4. a polynomial bound of the degree that the pilot suggests.
+//!
+//! A polynomial that does not decide the box is computed for the other side too. The value then lies
+//! in the *band* between the two, and the parts of the box inherit both.
+
+use std::sync::Arc;
+
+use parasyn_model::{Interval, Side};
+use parasyn_problem::proof::{BoxProof, TaylorProof};
+use parasyn_problem::taylor::CappedBound;
+
+use super::degree::{Forecast, Shape, highest_degree};
+use crate::boxes::{Band, BoxBound, BoxMethod, BoxNotes, BoxTask, ProvenBound, Wanted, variations};
+use crate::failure::Failure;
+use crate::settings::model_method::{
+    CHEAP_COEFFICIENTS, CHEAP_DEGREE, LARGE_WORK, MAX_COEFFICIENTS, MAX_DEGREE,
+    MAX_PILOT_COEFFICIENTS, MAX_RATE, SHARE_OF_VARIATION, SHORT_BACK_OFF, WORK_OF_A_TRANSITION,
+    WORK_OF_MANY_SPLITS,
+};
+use crate::settings::taylor::{MANY_PARTS, MAX_REFINEMENT, PILOT_DEGREE};
+
+/// Computes Taylor-model bounds of any shape for one query.
+pub trait TaylorBounds: Sync {
+    /// The parameters that matter to the query and vary in the box, in increasing order.
+    fn parameters(&self, ranges: &[Interval]) -> Vec<usize>;
+
+    /// Bounds on one side over a box.
+    fn bounds(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+        shape: Shape<'_>,
+    ) -> Result<ModelBounds, Failure>;
+}
+
+/// The result of [`TaylorBounds::bounds`].
+pub struct ModelBounds {
+    /// What the checker needs to confirm the bounds.
+    pub proof: TaylorProof,
+    /// For each initial state, an upper bound on the value times the side's sign.
+    pub bounds: Vec<CappedBound>,
+    /// The same for the other side, if the proof serves both.
+    pub opposite: Option<Vec<CappedBound>>,
+    /// About how many multiplications it took.
+    pub work: f64,
+}
+
+/// The box method for a query that has [`TaylorBounds`].
+pub struct ModelMethod<B> {
+    /// Computes the bounds.
+    pub bounds: B,
+    /// What the boxes are for.
+    pub wanted: Wanted,
+    /// What one lifting of the model costs, in transitions. It is the unit of the work in the notes.
+    pub lifting_cost: usize,
+}
+
+impl<B: TaylorBounds> BoxMethod for ModelMethod<B> {
+    fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
+        // Variations are noted if the known bounds are so tight that no solve could do better.
+        let known: Option<BoxBound> = notes.parent_bounds.decide(task);
+        if known.is_some() || notes.variations.is_some() {
+            return known;
+        }
+
+        self.solve(task, notes)
+            .inspect_err(
+                |failure| tracing::trace!(side = ?task.side, ?failure, "no bound decides the box"),
+            )
+            .ok()
+    }
+}
+
+impl<B: TaylorBounds> ModelMethod<B> {
+    /// Tries a constant bound, and then polynomials.
+    fn solve(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Result<BoxBound, Failure> {
+        let found: ModelBounds = self.compute(task.ranges, task.side, Shape::CONSTANT, notes)?;
+        let proof = Arc::new(found.proof);
+        let constant = BoxBound {
+            values: found
+                .bounds
+                .iter()
+                .map(|bound| task.side.sign() * bound.ceiling())
+                .collect(),
+            proof: BoxProof::Polynomial(Arc::clone(&proof)),
+        };
+        if task.is_met_by(&constant.values) {
+            // Another specification may still split the box.
+            notes
+                .parent_bounds
+                .set(task.side, ProvenBound::of_capped(&proof, found.bounds));
+            return Ok(constant);
+        }
+
+        if notes.parent_bounds.is_empty() {
+            notes.parent_bounds.back_off = notes.parent_bounds.back_off.min(SHORT_BACK_OFF);
+        }
+        let result: Result<BoxBound, Failure> = if notes.parent_bounds.backs_off() {
+            Err(Failure::NoProof)
+        } else {
+            self.by_polynomials(task, notes)
+        };
+
+        // A constant bound such as 1 is exact, so the checker may accept it at the threshold itself.
+        if result.is_err() && task.is_met_or_tied_by(&constant.values) {
+            return Ok(constant);
+        }
+        result
+    }
+
+    /// Tries the pilot, and then perhaps one higher degree.
+    fn by_polynomials(
+        &self,
+        task: &BoxTask<'_>,
+        notes: &mut BoxNotes,
+    ) -> Result<BoxBound, Failure> {
+        let axes: &[usize] = &self.bounds.parameters(task.ranges);
+        let pilot = Shape {
+            axes,
+            degree: pilot_degree(axes.len()).ok_or(Failure::Unsupported)?,
+        };
+        if let Some(bound) = self.try_shape(task, pilot, notes)? {
+            return Ok(bound);
+        }
+
+        let band: Band = notes
+            .parent_bounds
+            .band(task.ranges, task.side)
+            .ok_or(Failure::NoProof)?;
+        if !band.width().is_finite() {
+            return Err(Failure::NotFinite);
+        }
+        // A split should shrink the terms of the highest degree, since those predict the error.
+        notes.variations = Some(variations(
+            &band.near,
+            pilot.degree,
+            axes,
+            task.ranges.len(),
+        ));
+
+        let forecast = Forecast::new(pilot, band.width() / 2.0, band.near.variation());
+        if !forecast.has_rate_below(MAX_RATE) {
+            notes.parent_bounds.back_off = forecast.back_off();
+            return Err(Failure::NoProof);
+        }
+        let needed: usize =
+            forecast.degree_to_shrink_by(self.wanted_width(task, &band) / band.width());
+        let highest: usize =
+            highest_degree(axes.len(), MAX_DEGREE, MAX_COEFFICIENTS).ok_or(Failure::Unsupported)?;
+        let degree: usize = needed.min(highest);
+
+        // On a large model, a good pilot is not replaced while it still decides much of its box.
+        let keeps_pilot: bool =
+            notes.extra_work * self.lifting_cost > LARGE_WORK && pilot.degree > PILOT_DEGREE;
+        if keeps_pilot || degree <= pilot.degree {
+            return Err(Failure::NoProof);
+        }
+        self.try_shape(task, Shape { axes, degree }, notes)?
+            .ok_or(Failure::NoProof)
+    }
+
+    /// The width of band that should decide the whole box, or else its parts along the border.
+    fn wanted_width(&self, task: &BoxTask<'_>, band: &Band) -> f64 {
+        let distance_to_threshold: f64 = task.limit() - (band.near.ceiling() - band.width() / 2.0);
+        let refinement: f64 = match self.wanted {
+            Wanted::Partition => task.refinement.min(MAX_REFINEMENT),
+            Wanted::Verdict | Wanted::UnsafeOnly => MAX_REFINEMENT,
+        };
+        distance_to_threshold.max(SHARE_OF_VARIATION * band.near.variation() / refinement)
+    }
+
+    /// Notes a bound of this shape, and returns it if it decides the task. If it does not, a bound
+    /// for the other side is noted too.
+    fn try_shape(
+        &self,
+        task: &BoxTask<'_>,
+        shape: Shape<'_>,
+        notes: &mut BoxNotes,
+    ) -> Result<Option<BoxBound>, Failure> {
+        let found: ModelBounds = self.compute(task.ranges, task.side, shape, notes)?;
+        let proof = Arc::new(found.proof);
+        let near: Arc<ProvenBound> =
+            ProvenBound::of_capped(&proof, found.bounds).ok_or(Failure::Unsupported)?;
+        let decided: Option<BoxBound> = near.decide(task, MANY_PARTS);
+        tracing::debug!(
+            ?shape,
+            is_decided = decided.is_some(),
+            "computed a polynomial bound"
+        );
+
+        notes.parent_bounds.set(task.side, Some(near));
+        notes.parent_bounds.is_kept = false;
+        if decided.is_some() {
+            return Ok(decided);
+        }
+
+        let far_side: Side = task.side.opposite();
+        let far: Option<Arc<ProvenBound>> = match found.opposite {
+            Some(bounds) => ProvenBound::of_capped(&proof, bounds),
+            None => match self.compute(task.ranges, far_side, shape, notes) {
+                Ok(other) => ProvenBound::of_capped(&Arc::new(other.proof), other.bounds),
+                Err(_) => None,
+            },
+        };
+        notes.parent_bounds.set(far_side, far);
+        Ok(None)
+    }
+
+    /// Computes bounds, and notes the work that they took.
+    fn compute(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+        shape: Shape<'_>,
+        notes: &mut BoxNotes,
+    ) -> Result<ModelBounds, Failure> {
+        let found: ModelBounds = self.bounds.bounds(ranges, side, shape)?;
+        notes.extra_work += (found.work / WORK_OF_A_TRANSITION) as usize / self.lifting_cost;
+        if self.wanted == Wanted::Partition && found.work > WORK_OF_MANY_SPLITS {
+            notes.parent_bounds.is_expensive = true;
+        }
+        Ok(found)
+    }
+}
+
+/// The degree of a pilot in this many variables. `None` if there are none, or too many.
+fn pilot_degree(axis_count: usize) -> Option<usize> {
+    match highest_degree(axis_count, CHEAP_DEGREE, CHEAP_COEFFICIENTS) {
+        Some(degree) if degree > PILOT_DEGREE => Some(degree),
+        _ => highest_degree(axis_count, PILOT_DEGREE, MAX_PILOT_COEFFICIENTS),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn more_variables_get_a_lower_pilot() {
+        assert_eq!(
+            [0, 1, 2, 3].map(pilot_degree),
+            [None, Some(4), Some(4), Some(2)]
+        );
+    }
+}

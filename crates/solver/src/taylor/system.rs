@@ -1,0 +1,360 @@
+//! The equations of an unbounded query with polynomial rows, and Taylor-model bounds on them.
+//!
+//! A bound gives each node `s` a polynomial `U(s)` and a remainder `ρ(s)`. All over the box, each
+//! row with the reward `r` and the weights `w` must satisfy
+//!
+//! ```text
+//! r + Σ w(t) (U(t) - U(s))  +  Σ w(t) (ρ(t) - ρ(s))  ≤  0.
+//! ```
+//!
+//! `U` is the Taylor polynomial at the centre of the box. The first part is then small, and has an
+//! upper bound, the *residual bound*. The remainders are the values of a lifting game that has the
+//! residual bounds as its rewards. With `U = 0`, all this is parameter lifting.
+//!
+//! A lower bound is an upper bound on the negated value. So values here are *signed*.
+
+use std::sync::Arc;
+
+use parasyn_model::{Budget, FunctionTable, Interval, Side};
+use parasyn_problem::proof::{FeedbackValues, Starts, TaylorProof, Truncation};
+use parasyn_problem::taylor::{
+    BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows,
+};
+use parasyn_problem::{Qualitative, Query};
+
+use super::coefficients;
+use super::degree::Shape;
+use crate::boxes::{BoxTask, ProvenBound};
+use crate::failure::Failure;
+use crate::lifting::game::{Game, Moves, Rules};
+use crate::linear::LinearMethod;
+use crate::settings::taylor_system::{ITERATION_NOISE, POLYNOMIAL_MISMATCH, REWARD_CUT_OFF};
+use crate::system::{EquationSystem, Reduction};
+
+/// All that the boxes with one support have in common.
+pub struct TaylorSystem {
+    /// The equations.
+    pub system: EquationSystem,
+    /// Their rows, as polynomials.
+    pub rows: PolynomialRows,
+    /// The states whose polynomials and remainders a proof stores: those in SCCs.
+    pub proof_states: Arc<Vec<u32>>,
+    /// Whether a transition or a reward is 0 in some part of such a box.
+    pub may_vanish: bool,
+    query: Query,
+    /// The node of each initial state. `None` where the value is infinite.
+    initial_nodes: Vec<Option<usize>>,
+    layouts: Layouts,
+    /// The relative error of the linear solves.
+    noise: f64,
+    budget: Budget,
+}
+
+/// The initial state that decides a task: the worst if all must meet the threshold, and else the best.
+pub struct Deciding {
+    /// Its signed value.
+    pub value: f64,
+    /// Its node. `None` if the value is infinite.
+    pub node: Option<usize>,
+}
+
+/// A polynomial bound in the deciding initial state, before it is inflated for a proof.
+pub struct Preview {
+    /// The polynomial plus the remainder.
+    pub bound: BoxPolynomial,
+    /// The remainder alone.
+    pub remainder: f64,
+}
+
+/// The result of [`TaylorSystem::polynomial_bound`].
+pub struct Attempt {
+    /// What the bound looks like.
+    pub preview: Preview,
+    /// The bound with its proof, if it looked useful.
+    pub proven: Option<Arc<ProvenBound>>,
+}
+
+impl TaylorSystem {
+    /// For boxes within `region`. Fails if a row is no quotient of small polynomials.
+    pub fn new(
+        query: &Query,
+        qualitative: &Qualitative,
+        may_vanish: bool,
+        table: &FunctionTable,
+        region: &[Interval],
+        budget: &Budget,
+    ) -> Result<TaylorSystem, Failure> {
+        // An end component falls apart where one of its transitions vanishes.
+        let reduction = Reduction {
+            collapse: !may_vanish,
+            reused: true,
+            keep_decisions: false,
+        };
+        let initial: &[u32] = query.graph.initial();
+        let mut system = EquationSystem::new(query, qualitative, initial, reduction);
+        let rows =
+            PolynomialRows::new(&system.equations, table, region).ok_or(Failure::Unsupported)?;
+        let uses_iteration: bool = (0..system.sccs.len())
+            .any(|scc| matches!(system.linear_method(scc, budget), LinearMethod::Iteration));
+
+        Ok(TaylorSystem {
+            query: query.clone(),
+            noise: if uses_iteration { ITERATION_NOISE } else { 0.0 },
+            initial_nodes: initial
+                .iter()
+                .map(|&state| system.node_of(state as usize))
+                .collect(),
+            proof_states: Arc::new(std::mem::take(&mut system.cyclic_states)),
+            system,
+            rows,
+            layouts: Layouts::default(),
+            may_vanish,
+            budget: budget.clone(),
+        })
+    }
+
+    /// The Bernstein control points of all rows over a box.
+    pub fn control_points(&self, ranges: &[Interval]) -> Result<ControlPoints, Failure> {
+        self.rows.over(ranges).ok_or(Failure::Unsupported)
+    }
+
+    /// The game of parameter lifting, not yet solved. Fails if nature can make the value infinite.
+    pub fn lifting_game<'a>(
+        &'a self,
+        task: &BoxTask<'_>,
+        points: &'a ControlPoints,
+    ) -> Result<Game<'a>, Failure> {
+        let rules: Rules<'a> = self.rules(task, &points.values);
+        let mut game = Game::new(rules, task.side.sign());
+        if rules.rewards_staying() {
+            let has_traps: bool = game.find_traps();
+            if has_traps && rules.staying == Some(f64::INFINITY) {
+                return Err(Failure::NotFinite);
+            }
+        }
+        Ok(game)
+    }
+
+    /// The constant bound that a solved lifting game gives, if it clears the task's threshold.
+    pub fn constant_bound(
+        &self,
+        task: &BoxTask<'_>,
+        game: &Game<'_>,
+    ) -> Result<Arc<ProvenBound>, Failure> {
+        // Without cycles, the checker computes all values by itself, so none needs inflation.
+        let inflated: Game<'_>;
+        let values: &[f64] = if self.system.sccs.is_empty() {
+            &game.values
+        } else {
+            inflated = game.inflated(
+                |_| 0.0,
+                |game| self.deciding(task, |node| game.values[node]).value < task.limit(),
+            )?;
+            &inflated.values
+        };
+
+        let layout: Arc<Layout> = self.layout(Shape::CONSTANT)?;
+        let numbers: Vec<f64> = self.proof_nodes().map(|node| values[node]).collect();
+        Ok(self.proven_bound(task, &layout, numbers, |node| {
+            BoxPolynomial::new(&layout.monomials, &[0.0], values[node])
+        }))
+    }
+
+    /// A polynomial bound of one shape. It gets a proof only if its preview `is_useful`.
+    pub fn polynomial_bound(
+        &self,
+        task: &BoxTask<'_>,
+        points: &ControlPoints,
+        shape: Shape<'_>,
+        is_useful: impl Fn(&Preview) -> bool,
+    ) -> Result<Attempt, Failure> {
+        let layout: Arc<Layout> = self.layout(shape)?;
+        let equations_and_rows = (&self.system.equations, &self.rows);
+        let mut expander = Expander::new(
+            equations_and_rows,
+            &layout,
+            points,
+            task.side,
+            self.query.direction,
+        );
+        let policy: Vec<u32> = self.expand_at_centre(task, &layout, &mut expander)?;
+
+        // The game for the remainders starts from the rows that the polynomials follow.
+        let mut rules: Rules<'_> = self.rules(task, &points.values);
+        rules.floor = 0.0;
+        rules.moves.residual_bounds = Some(&expander.residual_bounds);
+        let mut remainders = Game::new(rules, 0.0);
+        remainders.policy = policy;
+        remainders.solve()?;
+
+        let deciding: Deciding = self.deciding(task, |node| {
+            expander.polynomial(node)[0] + remainders.values[node]
+        });
+        let start: usize = deciding.node.ok_or(Failure::NotFinite)?;
+        let remainder: f64 = remainders.values[start];
+        let preview = Preview {
+            bound: BoxPolynomial::new(&layout.monomials, expander.polynomial(start), remainder),
+            remainder,
+        };
+        if !is_useful(&preview) {
+            return Ok(Attempt {
+                preview,
+                proven: None,
+            });
+        }
+
+        if !self.system.sccs.is_empty() {
+            remainders = remainders.inflated(
+                |node| POLYNOMIAL_MISMATCH * norm(expander.polynomial(node)),
+                |_| true,
+            )?;
+        }
+        // For each state, a proof stores the coefficients and then the remainder.
+        let mut numbers: Vec<f64> = Vec::new();
+        for node in self.proof_nodes() {
+            numbers.extend(expander.polynomial(node));
+            numbers.push(remainders.values[node]);
+        }
+        let proven: Arc<ProvenBound> = self.proven_bound(task, &layout, numbers, |node| {
+            BoxPolynomial::new(
+                &layout.monomials,
+                expander.polynomial(node),
+                remainders.values[node],
+            )
+        });
+        Ok(Attempt {
+            preview,
+            proven: Some(proven),
+        })
+    }
+
+    /// Gives `expander` the polynomials and their residual bounds. Returns the rows that are best at
+    /// the centre of the box.
+    fn expand_at_centre(
+        &self,
+        task: &BoxTask<'_>,
+        layout: &Layout,
+        expander: &mut Expander<'_>,
+    ) -> Result<Vec<u32>, Failure> {
+        // The game needs its own copy of the rows' Taylor coefficients, but reads them only in a
+        // system with SCCs.
+        let terms: Vec<f64> = if self.system.sccs.is_empty() {
+            Vec::new()
+        } else {
+            expander.terms.clone()
+        };
+        let mut rules: Rules<'_> = self.rules(task, &terms);
+        rules.moves.layout = Some(layout);
+
+        let mut centre = Game::new(rules, task.side.sign());
+        centre.solve_before(self.system.cyclic_end())?;
+        coefficients::expand(expander, &mut centre)?;
+        Ok(centre.policy)
+    }
+
+    /// The initial state that decides a task, given the signed value of each node.
+    pub fn deciding(&self, task: &BoxTask<'_>, value_of: impl Fn(usize) -> f64) -> Deciding {
+        let end: Side = match task.starts {
+            Starts::Every => Side::Upper,
+            Starts::Any => Side::Lower,
+        };
+        let infinite: f64 = task.side.sign() * f64::INFINITY;
+        self.initial_nodes
+            .iter()
+            .map(|&node| Deciding {
+                value: node.map_or(infinite, &value_of),
+                node,
+            })
+            .reduce(|first, second| {
+                if end.exceeds(&second.value, &first.value) {
+                    second
+                } else {
+                    first
+                }
+            })
+            .unwrap_or(Deciding {
+                value: 0.0,
+                node: None,
+            })
+    }
+
+    /// The rules of the lifting game in which the control points have these `numbers`.
+    fn rules<'a>(&'a self, task: &BoxTask<'_>, numbers: &'a [f64]) -> Rules<'a> {
+        let sign: f64 = task.side.sign();
+        let least_possible: f64 = sign * self.query.extreme(task.side.opposite());
+        let floor: f64 = if least_possible.is_finite() {
+            least_possible
+        } else {
+            -REWARD_CUT_OFF * task.threshold.abs()
+        };
+        Rules {
+            system: &self.system,
+            moves: Moves {
+                equations: &self.system.equations,
+                rows: &self.rows,
+                numbers,
+                layout: None,
+                residual_bounds: None,
+                sign,
+            },
+            needs_every_row: self.query.direction.side() == task.side,
+            floor,
+            staying: self
+                .may_vanish
+                .then(|| sign * self.query.value_of_staying()),
+            noise: self.noise,
+            budget: &self.budget,
+        }
+    }
+
+    /// How the rows are multiplied with polynomials of this shape.
+    fn layout(&self, shape: Shape<'_>) -> Result<Arc<Layout>, Failure> {
+        self.layouts
+            .get(&self.rows, shape.axes, shape.degree)
+            .ok_or(Failure::Unsupported)
+    }
+
+    /// The node of each state that a proof stores.
+    fn proof_nodes(&self) -> impl Iterator<Item = usize> {
+        self.proof_states
+            .iter()
+            .filter_map(|&state| self.system.node_of(state as usize))
+    }
+
+    /// Wraps the `numbers` of a proof, and the bound that it gives each initial state's node.
+    fn proven_bound(
+        &self,
+        task: &BoxTask<'_>,
+        layout: &Layout,
+        numbers: Vec<f64>,
+        bound_of: impl Fn(usize) -> BoxPolynomial,
+    ) -> Arc<ProvenBound> {
+        let proof = TaylorProof {
+            ranges: task.ranges.to_vec(),
+            axes: layout.axes.clone(),
+            degree: layout.monomials.degree,
+            feedback: FeedbackValues {
+                states: Arc::clone(&self.proof_states),
+                values: numbers,
+            },
+            biases: Vec::new(),
+            excess: Truncation::Dropped,
+        };
+        Arc::new(ProvenBound {
+            proof: Arc::new(proof),
+            polynomials: self
+                .initial_nodes
+                .iter()
+                .map(|node| node.map(&bound_of))
+                .collect(),
+        })
+    }
+}
+
+/// The sum of a polynomial's absolute coefficients, which bounds it all over the box.
+fn norm(coefficients: &[f64]) -> f64 {
+    coefficients
+        .iter()
+        .map(|coefficient| coefficient.abs())
+        .sum()
+}

@@ -1,0 +1,273 @@
+//! Decides a box for an unbounded probability or reward, by the cheapest bound that will do:
+//!
+//! 1. a polynomial bound from a larger box;
+//! 2. parameter lifting, which gives a constant bound;
+//! 3. a new polynomial bound. If the threshold seems to cross the box, there is one for each side,
+//!    so that the parts of the box can be decided without further solves.
+
+use std::sync::Arc;
+
+use parasyn_model::{Budget, FunctionTable, Interval, Side};
+use parasyn_problem::support::{Support, SupportTest};
+use parasyn_problem::taylor::ControlPoints;
+use parasyn_problem::{Domain, Qualitative, Query};
+
+use super::degree::Shape;
+use super::diagnosis::{Miss, conflicting, explain};
+use super::search::{Purpose, find_polynomial_bound, work};
+use super::system::{Deciding, TaylorSystem};
+use crate::boxes::{BoxBound, BoxMethod, BoxNotes, BoxTask, ProvenBound, Wanted};
+use crate::failure::Failure;
+use crate::lifting::SupportCache;
+use crate::lifting::game::{Action, Conflicts, Game};
+use crate::settings::taylor::{FEW_PARTS, MANY_PARTS};
+use crate::settings::unbounded::{LEAST_REFINEMENT, MAX_AXES, MAX_BORDER_AXES, THRESHOLDS, TIE};
+
+/// The box method for an unbounded query whose rows are quotients of polynomials.
+pub struct UnboundedMethod<'a> {
+    query: Query,
+    table: &'a FunctionTable,
+    /// The box in which all others lie.
+    region: &'a [Interval],
+    wanted: Wanted,
+    /// Tells which functions are positive in a box.
+    supports: SupportTest,
+    systems: SupportCache<Result<Arc<TaylorSystem>, Failure>>,
+    budget: &'a Budget,
+}
+
+impl BoxMethod for UnboundedMethod<'_> {
+    fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
+        if !THRESHOLDS.contains(&task.threshold) {
+            return None;
+        }
+
+        // Variations are noted if the known bounds are so tight that no solve could do better.
+        let known: Option<BoxBound> = notes.parent_bounds.decide(task);
+        if known.is_some() || notes.variations.is_some() {
+            notes.is_lifting_in_vain = true;
+            return known;
+        }
+
+        self.solve(task, notes)
+            .inspect_err(
+                |failure| tracing::trace!(side = ?task.side, ?failure, "no bound decides the box"),
+            )
+            .ok()
+    }
+}
+
+impl<'a> UnboundedMethod<'a> {
+    /// For boxes within that of `domain`. The query must have no step bound left.
+    pub fn new(
+        query: &Query,
+        table: &'a FunctionTable,
+        domain: &'a Domain,
+        wanted: Wanted,
+        budget: &'a Budget,
+    ) -> UnboundedMethod<'a> {
+        UnboundedMethod {
+            query: query.clone(),
+            table,
+            region: &domain.ranges,
+            wanted,
+            supports: SupportTest::new(query, table, domain),
+            systems: SupportCache::new(),
+            budget,
+        }
+    }
+
+    /// Tries lifting, and then a new polynomial.
+    fn solve(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Result<BoxBound, Failure> {
+        let system: Arc<TaylorSystem> = self.system_for(task.ranges, task.side)?;
+        let points: ControlPoints = system.control_points(task.ranges)?;
+
+        // The game needs weights that are not negative. The other form of lifting has no such need.
+        if !points.has_negatives()
+            && let Some(bound) = self.by_lifting(&system, task, &points, notes)?
+        {
+            return Ok(bound);
+        }
+
+        if notes.parent_bounds.backs_off() {
+            Err(Failure::NoProof)
+        } else if self.follows_borders(&system) || notes.contrary.is_some() {
+            self.by_border_polynomials(&system, task, &points, notes)
+        } else {
+            by_one_polynomial(&system, task, &points, notes)
+        }
+    }
+
+    /// True if every box that lifting does not decide is taken to lie on a border.
+    fn follows_borders(&self, system: &TaylorSystem) -> bool {
+        self.wanted == Wanted::Partition && system.rows.parameters.len() <= MAX_BORDER_AXES
+    }
+
+    /// `None` if lifting misses the threshold. The notes then say why.
+    fn by_lifting(
+        &self,
+        system: &TaylorSystem,
+        task: &BoxTask<'_>,
+        points: &ControlPoints,
+        notes: &mut BoxNotes,
+    ) -> Result<Option<BoxBound>, Failure> {
+        let mut game: Game<'_> = system
+            .lifting_game(task, points)
+            .inspect_err(|_| notes.is_lifting_in_vain = true)?;
+        game.solve()?;
+
+        let Deciding { value, node } = system.deciding(task, |node| game.values[node]);
+        if value < task.limit() {
+            let proven: Arc<ProvenBound> = system.constant_bound(task, &game)?;
+            notes
+                .parent_bounds
+                .set(task.side, Some(Arc::clone(&proven)));
+            return proven.decide(task, 0).ok_or(Failure::NoProof).map(Some);
+        }
+
+        // The game takes a trap to earn nothing, and the other form of lifting may see more there.
+        // If transitions vanish, that form is also always tried on the whole region.
+        let may_differ: bool = game.actions.contains(&Action::Trapped)
+            || (system.may_vanish && task.ranges == self.region);
+        let is_clear_miss: bool = value - task.limit() > TIE * task.threshold;
+        notes.is_lifting_in_vain = is_clear_miss && !may_differ;
+
+        if !self.follows_borders(system) {
+            let start: usize = node.ok_or(Failure::NotFinite)?;
+            if let Ok(conflicts) = Conflicts::new(&mut game, start, task.ranges.len()) {
+                explain(system, task, Miss { value, conflicts }, notes);
+            }
+        }
+        Ok(None)
+    }
+
+    /// For a box that the threshold seems to cross: notes a polynomial bound for each side.
+    fn by_border_polynomials(
+        &self,
+        system: &TaylorSystem,
+        task: &BoxTask<'_>,
+        points: &ControlPoints,
+        notes: &mut BoxNotes,
+    ) -> Result<BoxBound, Failure> {
+        let axes: &[usize] = &system.rows.parameters;
+        if axes.len() > MAX_BORDER_AXES || task.refinement < LEAST_REFINEMENT {
+            return Err(Failure::NoProof);
+        }
+        let near: Arc<ProvenBound> =
+            find_polynomial_bound(system, task, points, axes, Purpose::Border, notes)?;
+
+        // The other side gets the same degree. Its system differs if transitions may vanish.
+        let far_task = BoxTask {
+            side: task.side.opposite(),
+            ..*task
+        };
+        let far_system: Arc<TaylorSystem> = self.system_for(task.ranges, far_task.side)?;
+        let far_points: ControlPoints = far_system.control_points(task.ranges)?;
+        let shape = Shape {
+            axes,
+            degree: near.proof.degree,
+        };
+        let far = far_system.polynomial_bound(&far_task, &far_points, shape, |_| true);
+        notes.extra_work += work(shape);
+        notes
+            .parent_bounds
+            .set(far_task.side, far.ok().and_then(|attempt| attempt.proven));
+
+        near.decide(task, FEW_PARTS).ok_or(Failure::NoProof)
+    }
+
+    /// The system for the support of a box.
+    fn system_for(&self, ranges: &[Interval], side: Side) -> Result<Arc<TaylorSystem>, Failure> {
+        let support: Support = self
+            .supports
+            .coarsely_over(self.table, ranges)
+            .ok_or(Failure::IllDefined)?;
+        self.systems.get_or_build(support, side, |support| {
+            let qualitative: Qualitative = self.supports.qualitative(&self.query, support, side);
+            let may_vanish: bool = !support.is_constant;
+            TaylorSystem::new(
+                &self.query,
+                &qualitative,
+                may_vanish,
+                self.table,
+                self.region,
+                self.budget,
+            )
+            .map(Arc::new)
+        })
+    }
+}
+
+/// For a box that may lie wholly on one side of the threshold: a polynomial in the parameters that
+/// make lifting loose, or in all of them if those are unknown.
+fn by_one_polynomial(
+    system: &TaylorSystem,
+    task: &BoxTask<'_>,
+    points: &ControlPoints,
+    notes: &mut BoxNotes,
+) -> Result<BoxBound, Failure> {
+    let axes: Vec<usize> = match &notes.scores {
+        Some(scores) => conflicting(scores),
+        None => system.rows.parameters.clone(),
+    };
+    if axes.len() > MAX_AXES {
+        return Err(Failure::Unsupported);
+    }
+    let proven: Arc<ProvenBound> =
+        find_polynomial_bound(system, task, points, &axes, Purpose::WholeBox, notes)?;
+    proven.decide(task, MANY_PARTS).ok_or(Failure::NoProof)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::RETRY;
+
+    use super::*;
+    use crate::testing::{HEADS_THEN_TAILS, attempt, degree_of, range, task};
+
+    /// Over this box the greatest value is 0.3432, and lifting gives 0.467.
+    fn below(threshold: f64) -> (Option<BoxBound>, BoxNotes) {
+        attempt(
+            HEADS_THEN_TAILS,
+            "P>=0 [F s=3]",
+            &task(&range("0.3", "0.5"), Side::Upper, threshold),
+        )
+    }
+
+    #[test]
+    fn lifting_decides_a_distant_threshold() {
+        assert_eq!(degree_of(&below(0.5).0.unwrap()), 0);
+    }
+
+    #[test]
+    fn a_polynomial_decides_what_a_conflict_hides_from_lifting() {
+        let (bound, notes) = below(0.3435);
+        let bound = bound.unwrap();
+        assert!(degree_of(&bound) >= 2);
+        assert!((0.3431..0.3435).contains(&bound.values[0]));
+        assert!(notes.scores.unwrap()[0] > 0.0);
+    }
+
+    #[test]
+    fn a_threshold_within_the_box_is_not_proven() {
+        let (bound, notes) = below(0.2);
+        assert!(bound.is_none());
+        assert!(notes.is_lifting_in_vain);
+        assert!(notes.contrary.is_some());
+    }
+
+    #[test]
+    fn a_trap_spoils_a_lower_bound_but_not_an_upper_one() {
+        let ranges = range("0", "0.5");
+        assert!(
+            attempt(RETRY, "P>=0 [F s=1]", &task(&ranges, Side::Upper, 0.51))
+                .0
+                .is_some()
+        );
+        assert!(
+            attempt(RETRY, "P>=0 [F s=1]", &task(&ranges, Side::Lower, 0.1))
+                .0
+                .is_none()
+        );
+    }
+}

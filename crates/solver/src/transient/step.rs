@@ -1,0 +1,202 @@
+//! One step backwards in one phase of a transient query, at one valuation.
+//!
+//! In discrete time, a step is the Bellman operator `v'(s) = opt (r + Σ P(t) v(t))`. A CTMC is first
+//! uniformised: with a rate `Λ` that no exit rate exceeds, a step jumps from `s` to `t` with the
+//! probability `rate(s,t) / Λ`, and else stays.
+//!
+//! Only some states *move* in a phase. Each of the others has the value 0 or 1.
+
+use std::ops::Range;
+
+use parasyn_model::number::to_f64;
+use parasyn_model::sliced::{SlicedMatrix, TINY};
+use parasyn_model::{FunctionId, Graph};
+use parasyn_problem::Query;
+use parasyn_problem::transient::{Length, Phase};
+
+use super::squaring::DenseMatrix;
+use crate::settings::uniformisation::SHORTEST_TIME;
+
+/// The numbers of one step.
+pub struct Step<'a> {
+    /// The query to which the phase belongs.
+    pub query: &'a Query,
+    /// Its length, and which states move in it.
+    pub phase: &'a Phase,
+    /// Whether a step earns its reward.
+    pub earns: bool,
+    /// The uniformisation rate `Λ`. `None` in discrete time.
+    pub rate: Option<f64>,
+    /// The states that move.
+    pub moving: Vec<u32>,
+    /// The probability of each transition. In a CTMC, a self-loop has none.
+    pub probabilities: Vec<f64>,
+    /// The reward of each choice.
+    pub rewards: Vec<f64>,
+    /// For each state of a CTMC, the probability of staying. All are 0 in discrete time.
+    pub staying: Vec<f64>,
+    /// All these numbers in a layout for fast products, if no state has a choice.
+    matrix: Option<SlicedMatrix>,
+}
+
+impl<'a> Step<'a> {
+    /// `weights` holds the value of each function.
+    pub fn new(query: &'a Query, phase: &'a Phase, earns: bool, weights: &[f64]) -> Step<'a> {
+        let graph: &Graph = &query.graph;
+        let mut step = Step {
+            query,
+            phase,
+            earns,
+            rate: None,
+            moving: phase.moving.ones().map(|state| state as u32).collect(),
+            probabilities: graph
+                .functions()
+                .iter()
+                .map(|function| weights[function.index()])
+                .collect(),
+            rewards: vec![0.0; graph.choice_count()],
+            staying: vec![0.0; graph.state_count()],
+            matrix: None,
+        };
+        if earns {
+            for (choice, reward) in step.rewards.iter_mut().enumerate() {
+                *reward = weights[query.reward(choice).index()];
+            }
+        }
+
+        if let Length::Time(time) = &phase.length
+            && let Some(exit_rates) = &query.exit_rates
+        {
+            step.uniformise(to_f64(time), exit_rates, weights);
+        }
+        if graph.is_deterministic() {
+            step.matrix = Some(SlicedMatrix::new(graph.state_count(), |state, entries| {
+                step.write_row(state, entries)
+            }));
+        }
+        step
+    }
+
+    /// Turns the numbers of the embedded chain into those of a uniformisation step.
+    fn uniformise(&mut self, time: f64, exit_rates: &[FunctionId], weights: &[f64]) {
+        // First, all become amounts for a unit of time. A CTMC has one choice in each state.
+        let graph: &Graph = &self.query.graph;
+        let mut leaving: Vec<f64> = std::mem::take(&mut self.staying);
+        for state in self.phase.moving.ones() {
+            let exit_rate: f64 = weights[exit_rates[state].index()];
+            for transition in graph.transitions(state..state + 1) {
+                let is_loop: bool = graph.targets()[transition] as usize == state;
+                self.probabilities[transition] *= if is_loop { 0.0 } else { exit_rate };
+                leaving[state] += self.probabilities[transition];
+            }
+            self.rewards[state] *= exit_rate;
+        }
+
+        // At least one step is expected, so the rate is positive even if no state can leave.
+        let rate: f64 = leaving
+            .iter()
+            .copied()
+            .fold(1.0 / time.max(SHORTEST_TIME), f64::max);
+        for amount in self.probabilities.iter_mut().chain(&mut self.rewards) {
+            *amount /= rate;
+        }
+        self.staying = leaving
+            .into_iter()
+            .map(|leaving| 1.0 - leaving / rate)
+            .collect();
+        self.rate = Some(rate);
+    }
+
+    /// Appends the columns and entries of a state's row in the matrix, and returns its constant.
+    fn write_row(&self, state: usize, entries: &mut Vec<(u32, f64)>) -> f64 {
+        let graph: &Graph = &self.query.graph;
+        let is_moving: bool = self.phase.moving[state];
+        if is_moving {
+            for transition in graph.transitions(state..state + 1) {
+                entries.push((graph.targets()[transition], self.probabilities[transition]));
+            }
+        }
+
+        // A state that does not move keeps its value in a CTMC, and is given it anew in discrete time.
+        if self.is_continuous() {
+            entries.push((state as u32, self.staying[state]));
+        } else if !is_moving && self.phase.ones[state] {
+            return self.rewards[state] + 1.0;
+        }
+        self.rewards[state]
+    }
+
+    /// The jumps of a CTMC's step as a dense matrix. It has one more row and column than there are
+    /// states, and the rewards are in the last column.
+    pub fn to_dense(&self) -> DenseMatrix {
+        let graph: &Graph = &self.query.graph;
+        let state_count: usize = graph.state_count();
+        let mut matrix: DenseMatrix = vec![vec![0.0; state_count + 1]; state_count + 1];
+        for state in self.phase.moving.ones() {
+            for transition in graph.transitions(state..state + 1) {
+                matrix[state][graph.targets()[transition] as usize] +=
+                    self.probabilities[transition];
+            }
+            matrix[state][state_count] = self.rewards[state];
+        }
+        matrix
+    }
+
+    /// True for a step of a uniformised CTMC.
+    pub fn is_continuous(&self) -> bool {
+        self.rate.is_some()
+    }
+
+    /// Gives each state that does not move its value of 0 or 1.
+    pub fn fix_resting_states(&self, values: &mut [f64]) {
+        for state in self.phase.moving.zeroes() {
+            values[state] = if self.phase.ones[state] { 1.0 } else { 0.0 };
+        }
+    }
+
+    /// Takes the step with this `index`, from `values` to `next`. Two vectors must take turns as
+    /// `next`, or else start as copies of an earlier step's values.
+    pub fn apply(&self, index: u64, values: &[f64], next: &mut [f64]) {
+        if let Some(matrix) = &self.matrix {
+            matrix.multiply(0, values, next);
+            return;
+        }
+
+        for &state in &self.moving {
+            // Arithmetic on subnormal numbers is very slow.
+            let (value, _) = self.best_choice(state as usize, values);
+            next[state as usize] = if value < TINY { 0.0 } else { value };
+        }
+        // After two steps, both vectors have the values of the states that do not move.
+        if index < 2 {
+            self.fix_resting_states(next);
+        }
+    }
+
+    /// The value of a state's best choice, and that choice. Among equals, their order decides.
+    #[inline(always)]
+    pub fn best_choice(&self, state: usize, values: &[f64]) -> (f64, usize) {
+        let choices: Range<usize> = self.query.graph.choices(state);
+        let mut best: (f64, usize) = (self.value_of(choices.start, values), choices.start);
+        for choice in choices.skip(1) {
+            best = self
+                .query
+                .direction
+                .side()
+                .outer(best, (self.value_of(choice, values), choice));
+        }
+        best
+    }
+
+    /// `r + Σ P(t) v(t)` for one choice.
+    #[inline(always)]
+    fn value_of(&self, choice: usize, values: &[f64]) -> f64 {
+        let transitions: Range<usize> = self.query.graph.transitions(choice..choice + 1);
+        let successors: &[u32] = &self.query.graph.targets()[transitions.clone()];
+        let mut sum: f64 = self.rewards[choice];
+        for (probability, &successor) in self.probabilities[transitions].iter().zip(successors) {
+            sum += probability * values[successor as usize];
+        }
+        sum
+    }
+}
