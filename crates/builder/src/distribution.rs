@@ -1,4 +1,8 @@
-//! Checks that the weights of a command or a row form a distribution, and notes what that needs.
+//! Checks that the weights of a command or a row form a distribution.
+//!
+//! A *weight* is a probability or, in a CTMC, a rate. A constant weight is checked at once. One that
+//! depends on parameters gives a [`Condition`] instead, which a valuation must satisfy for the model
+//! to be well defined.
 
 use indexmap::IndexSet;
 use parasyn_model::number::{format, ratio, round_significant};
@@ -6,82 +10,159 @@ use parasyn_model::polynomial::RationalFunction;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Rational, Sign};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-/// The function table while a model is being built, with the conditions found so far.
+/// Like PRISM, we accept probabilities whose sum differs from 1 by one part in this many.
+const SUM_TOLERANCE_PARTS: u64 = 100_000;
+
+/// The significant digits of a number in a message.
+const MESSAGE_DIGITS: u32 = 10;
+
+/// What the weights of a model are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WeightKind {
+    /// They must sum to 1.
+    Probability,
+    /// They may have any sum.
+    Rate,
+}
+
+/// Why weights form no distribution at any valuation.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum WeightError {
+    /// A probability is this negative constant.
+    #[error("a probability is negative: {}", abbreviated(.0))]
+    NegativeProbability(Rational),
+    /// A rate is this negative constant.
+    #[error("a rate is negative: {}", abbreviated(.0))]
+    NegativeRate(Rational),
+    /// The sum of the probabilities is this constant, which is too far from 1.
+    #[error("the probabilities sum to {}, not to 1", abbreviated(.0))]
+    WrongSum(Rational),
+}
+
+/// The functions of a model under construction, with the conditions that its weights have needed.
 #[derive(Debug, Default)]
-pub struct Algebra {
-    pub table: FunctionTable,
+pub struct WeightTable {
+    /// All weights so far, and their parts.
+    pub functions: FunctionTable,
+    /// The distinct conditions, in the order in which they were found.
     pub conditions: IndexSet<Condition, FxBuildHasher>,
-    /// Whether some probabilities were scaled to sum to exactly 1.
+    /// Whether some probabilities were scaled, so that they sum to exactly 1.
     pub has_normalised: bool,
+    /// The results of [`WeightTable::reciprocal`].
     reciprocals: FxHashMap<FunctionId, FunctionId>,
 }
 
-impl Algebra {
-    /// `noun` is "probability" or "rate".
-    pub fn require_non_negative(&mut self, weight: FunctionId, noun: &str) -> Result<(), String> {
-        match self.table.as_constant(weight) {
-            Some(value) if *value < Rational::ZERO => {
-                return Err(format!("a {noun} is negative: {}", shown(value)));
-            }
-            Some(_) => {}
-            None => drop(self.conditions.insert(Condition::non_negative(weight))),
+impl WeightTable {
+    /// Refuses a negative constant, and adds the condition `weight >= 0` for any other function.
+    pub fn require_non_negative(
+        &mut self,
+        weight: FunctionId,
+        kind: WeightKind,
+    ) -> Result<(), WeightError> {
+        let Some(value) = self.functions.as_constant(weight) else {
+            self.conditions.insert(Condition::non_negative(weight));
+            return Ok(());
+        };
+        if *value >= Rational::ZERO {
+            return Ok(());
         }
-        Ok(())
-    }
-
-    /// Scales weights whose sum is a constant within PRISM's tolerance of 1.
-    pub fn require_sum_of_one(&mut self, weights: &mut [FunctionId]) -> Result<(), String> {
-        let mut sum: FunctionId = self.table.sum(weights.iter().copied());
-        if self.table.as_constant(sum).is_none()
-            && let Some(quotient) = RationalFunction::of(&self.table, sum)
-        {
-            sum = if quotient.numerator == quotient.denominator {
-                FunctionId::ONE
-            } else {
-                quotient
-                    .as_polynomial()
-                    .map_or(sum, |polynomial| polynomial.intern(&mut self.table))
-            };
-        }
-        match self.table.as_constant(sum) {
-            Some(total) if total.is_one() => {}
-            Some(total) if (ratio(99_999, 100_000)..=ratio(100_001, 100_000)).contains(total) => {
-                weights
-                    .iter_mut()
-                    .for_each(|weight| *weight = self.table.divide(*weight, sum));
-                self.has_normalised = true;
-            }
-            Some(total) => {
-                return Err(format!(
-                    "the probabilities sum to {}, not to 1",
-                    shown(total)
-                ));
-            }
-            None => {
-                let excess: FunctionId = self.table.subtract(sum, FunctionId::ONE);
-                self.conditions.insert(Condition {
-                    function: excess,
-                    sign: Sign::Zero,
-                });
-            }
-        }
-        Ok(())
-    }
-
-    /// One over a state's total rate or number of choices, which must be positive.
-    pub fn reciprocal(&mut self, total: FunctionId) -> FunctionId {
-        *self.reciprocals.entry(total).or_insert_with(|| {
-            if self.table.as_constant(total).is_none() {
-                self.conditions.insert(Condition {
-                    function: total,
-                    sign: Sign::Positive,
-                });
-            }
-            self.table.divide(FunctionId::ONE, total)
+        Err(match kind {
+            WeightKind::Probability => WeightError::NegativeProbability(value.clone()),
+            WeightKind::Rate => WeightError::NegativeRate(value.clone()),
         })
+    }
+
+    /// Makes sure that `probabilities` sum to exactly 1.
+    ///
+    /// If their sum depends on the parameters, that becomes a condition. If it is a constant close to
+    /// 1, they are divided by it. Any other constant is refused.
+    pub fn require_sum_of_one(
+        &mut self,
+        probabilities: &mut [FunctionId],
+    ) -> Result<(), WeightError> {
+        let sum: FunctionId = self.expanded_sum(probabilities);
+        let Some(total) = self.functions.as_constant(sum) else {
+            let difference: FunctionId = self.functions.subtract(sum, FunctionId::ONE);
+            self.conditions.insert(Condition {
+                function: difference,
+                sign: Sign::Zero,
+            });
+            return Ok(());
+        };
+        if total.is_one() {
+            return Ok(());
+        }
+
+        let tolerance: Rational = ratio(1, SUM_TOLERANCE_PARTS);
+        if *total < Rational::ONE - &tolerance || *total > Rational::ONE + &tolerance {
+            return Err(WeightError::WrongSum(total.clone()));
+        }
+        for probability in probabilities {
+            *probability = self.functions.divide(*probability, sum);
+        }
+        self.has_normalised = true;
+        Ok(())
+    }
+
+    /// The sum of `weights`, multiplied out if possible. Only then is a sum such as
+    /// `p*q + p*(1-q) + (1-p)` seen to be constant.
+    fn expanded_sum(&mut self, weights: &[FunctionId]) -> FunctionId {
+        let sum: FunctionId = self.functions.sum(weights.iter().copied());
+        if self.functions.as_constant(sum).is_some() {
+            return sum;
+        }
+        let Some(expanded) = RationalFunction::of(&self.functions, sum) else {
+            return sum;
+        };
+        if expanded.numerator == expanded.denominator {
+            return FunctionId::ONE;
+        }
+        match expanded.as_polynomial() {
+            Some(polynomial) => polynomial.intern(&mut self.functions),
+            None => sum,
+        }
+    }
+
+    /// `1 / total`, for the exit rate of a state or its number of choices. If the total depends on the
+    /// parameters, this adds the condition `total > 0`.
+    pub fn reciprocal(&mut self, total: FunctionId) -> FunctionId {
+        if let Some(&known) = self.reciprocals.get(&total) {
+            return known;
+        }
+        if self.functions.as_constant(total).is_none() {
+            self.conditions.insert(Condition {
+                function: total,
+                sign: Sign::Positive,
+            });
+        }
+        let reciprocal: FunctionId = self.functions.divide(FunctionId::ONE, total);
+        self.reciprocals.insert(total, reciprocal);
+        reciprocal
     }
 }
 
-pub fn shown(value: &Rational) -> String {
-    format(&round_significant(value, 10, None))
+/// A number as text for a message, rounded to a readable length.
+pub fn abbreviated(value: &Rational) -> String {
+    format(&round_significant(value, MESSAGE_DIGITS, None))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sum_is_normalised_up_to_the_tolerance_and_refused_beyond() {
+        let mut table = WeightTable::default();
+        let mut nearly_one = [table.functions.constant(ratio(99_999, 100_000))];
+        assert_eq!(table.require_sum_of_one(&mut nearly_one), Ok(()));
+        assert_eq!(nearly_one, [FunctionId::ONE]);
+        assert!(table.has_normalised);
+
+        let sum = ratio(100_002, 100_000);
+        let mut too_large = [table.functions.constant(sum.clone())];
+        assert_eq!(
+            table.require_sum_of_one(&mut too_large),
+            Err(WeightError::WrongSum(sum))
+        );
+    }
 }

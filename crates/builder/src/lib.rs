@@ -1,9 +1,19 @@
 //! Builds the reachable state space of a PRISM program, or reads one from a DRN file.
 //!
-//! [`build`] explores a program and [`drn::read`] reads a file. Both give a [`StateSpace`].
+//! [`build`] explores a program, and [`drn::read`] reads a file. Both give a [`StateSpace`].
 //!
-//! Internal to parasyn: no stable API. States are numbered breadth first, so the same input always
-//! gives the same numbers; certificates rely on that.
+//! | Module | Job |
+//! |---|---|
+//! | `explore` | The breadth-first search, and the rows of the model |
+//! | `program` | The semantics of a program: its initial states, and the choices of one state |
+//! | `terms` | Evaluating expressions: as compiled code, as bounds, and as functions of parameters |
+//! | `states` | States as packed bits, and the set of those found so far |
+//! | `space` | The result, with its labels and rewards |
+//! | [`drn`] | Storm's explicit format |
+//!
+//! The same input always gives the same numbering of states, and certificates rely on that.
+//!
+//! This crate is internal to parasyn and has no stable API.
 
 #![deny(clippy::disallowed_methods)]
 
@@ -11,6 +21,7 @@ mod distribution;
 pub mod drn;
 mod explore;
 mod program;
+mod settings;
 mod space;
 mod states;
 mod terms;

@@ -1,40 +1,51 @@
-//! The exit rates that a ctmc's states are given, as in `state 0 !2.5`, and whether the rows agree with them.
+//! The exit rates that a DRN file states for a CTMC, as in `state 0 !2.5`, and whether the transitions
+//! agree with them.
 //!
-//! The model is made from the rows alone. Storm uses the stated rates too, so a file in which the two differ has no
-//! clear meaning.
+//! parasyn makes the model from the transitions alone. Storm uses the stated rates too, so a file in
+//! which the two differ has no clear meaning, and is refused.
 
+use std::sync::Arc;
+
+use indexmap::IndexSet;
 use parasyn_model::function::Selection;
-use parasyn_model::number::ratio;
+use parasyn_model::number::{parse, ratio};
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
+use parasyn_syntax::{Error, Result, Source};
+use rustc_hash::FxBuildHasher;
 
-/// Older versions of Storm print six significant digits. That changes the exit rate and the sum of the row by a share
-/// of up to 1/200,000 each, and this is twice their total.
-const TOLERATED_ONE_PART_IN: u64 = 50_000;
+use super::text::error_at;
+use super::values::Values;
+use crate::distribution::abbreviated;
 
-/// The prime modulus of the values at which functions are compared.
+/// Two rates agree if they differ by at most one part in this many.
+///
+/// Older versions of Storm print six significant digits. That changes the stated rate, and the sum of
+/// the rates of the transitions, by up to one part in 200,000 each. The tolerance is twice their total.
+const TOLERANCE_PARTS: u64 = 50_000;
+
+/// The prime from whose residues the values of the parameters are made, to compare functions.
 const SAMPLE_MODULUS: u64 = 10_007;
 
+/// The binary operators of a value.
 const OPERATORS: [char; 5] = ['+', '-', '*', '/', '^'];
 
-/// A state's exit rate as the file states it, and the sum of the rates in its row.
-pub(super) struct ExitRate {
-    pub stated: FunctionId,
-    pub sum_of_row: FunctionId,
-}
-
-/// Splits `!rate` off the start of `text`. Returns the rate, if there is one, and what follows.
-pub(super) fn split_off(text: &str) -> (Option<&str>, &str) {
-    let Some(text) = text.trim_start().strip_prefix('!') else {
+/// Splits `!rate` off the start of `text`. Returns the rate, if there is one, and the text after it.
+pub fn split_off(text: &str) -> (Option<&str>, &str) {
+    let Some(after_mark) = text.trim_start().strip_prefix('!') else {
         return (None, text);
     };
-    let text: &str = text.trim_start();
-    let (rate, rest) = text.split_at(end_of_value(text));
+    let after_mark: &str = after_mark.trim_start();
+    let (rate, rest) = after_mark.split_at(end_of_value(after_mark));
     (Some(rate), rest)
 }
 
-/// Outside brackets, a value ends at a list of rewards, or at a space that has no operator beside it.
+/// Where the value at the start of `text` ends.
+///
+/// A value may contain spaces, as in `2 * r`, and labels may follow it. So outside parentheses, it ends
+/// at a space that has no operator on either side, or at a list of rewards.
 fn end_of_value(text: &str) -> usize {
     let mut depth: i32 = 0;
+    // The last character that was no space, and where the spaces after it start.
     let mut previous: char = ' ';
     let mut first_space: Option<usize> = None;
     for (offset, character) in text.char_indices() {
@@ -44,53 +55,121 @@ fn end_of_value(text: &str) -> usize {
         }
 
         let is_joined: bool = OPERATORS.contains(&previous) || OPERATORS.contains(&character);
-        let starts_word: bool = first_space.is_some() && !is_joined;
+        let starts_label: bool = first_space.is_some() && !is_joined;
         let starts_rewards: bool = character == '[' && offset > 0;
-        if depth == 0 && (starts_word || starts_rewards) {
+        if depth == 0 && (starts_label || starts_rewards) {
             return first_space.unwrap_or(offset);
         }
 
-        depth += i32::from(character == '(') - i32::from(character == ')');
+        match character {
+            '(' => depth += 1,
+            ')' => depth -= 1,
+            _ => {}
+        }
         previous = character;
         first_space = None;
     }
     text.len()
 }
 
-/// Whether two rates differ by no more than printing them can explain.
-pub(super) fn agree(stated: &Rational, sum_of_row: &Rational) -> bool {
-    let difference: Rational = stated - sum_of_row;
-    let tolerance: Rational = sum_of_row * ratio(1, TOLERATED_ONE_PART_IN);
+/// The two versions of the exit rate of a state.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct ExitRate<'a> {
+    /// The text after the `!`.
+    pub stated: &'a str,
+    /// The sum of the rates of the state's transitions.
+    pub sum: FunctionId,
+}
+
+/// Compares stated exit rates with their sums: numbers at once, and functions all together at the end.
+pub struct ExitRateChecker<'a> {
+    source: &'a Arc<Source>,
+    /// The distinct pairs that are compared at the end.
+    deferred: IndexSet<ExitRate<'a>, FxBuildHasher>,
+}
+
+impl<'a> ExitRateChecker<'a> {
+    /// A checker that has seen no rate.
+    pub fn new(source: &'a Arc<Source>) -> ExitRateChecker<'a> {
+        ExitRateChecker {
+            source,
+            deferred: IndexSet::default(),
+        }
+    }
+
+    /// Compares the two versions of a rate if both are numbers, and otherwise defers that.
+    pub fn check(&mut self, rate: ExitRate<'a>, values: &Values<'a>) -> Result<()> {
+        if values.already_read(rate.stated) == Some(rate.sum) {
+            return Ok(());
+        }
+        let functions: &FunctionTable = &values.weight_table.functions;
+        if let Some(sum) = functions.as_constant(rate.sum)
+            && let Some(stated) = parse(rate.stated)
+        {
+            if !agree(&stated, sum) {
+                return Err(self.contradiction(rate, functions));
+            }
+        } else {
+            self.deferred.insert(rate);
+        }
+        Ok(())
+    }
+
+    /// Compares the deferred pairs, which are functions of `parameter_count` parameters.
+    ///
+    /// They are compared at one valuation. Unlike multiplying them out, that works at any size, and
+    /// allows for rounded coefficients.
+    pub fn check_deferred(&self, values: &Values<'a>, parameter_count: usize) -> Result<()> {
+        if self.deferred.is_empty() {
+            return Ok(());
+        }
+
+        // The stated rates go into a copy of the table, so that they add nothing to the model.
+        let mut functions: FunctionTable = values.weight_table.functions.clone();
+        let mut pairs: Vec<[FunctionId; 2]> = Vec::with_capacity(self.deferred.len());
+        for rate in &self.deferred {
+            pairs.push([values.read_into(rate.stated, &mut functions)?, rate.sum]);
+        }
+
+        let selection: Selection = functions.select(pairs.iter().flatten().copied());
+        let valuation: Vec<Interval> = (0..parameter_count).map(sample_value).collect();
+        let enclosures: Vec<Option<Interval>> = selection.enclose(&functions, &valuation);
+
+        // A pair that is undefined at the valuation passes.
+        for (&rate, [stated, sum]) in self.deferred.iter().zip(pairs) {
+            if let Some(stated) = &enclosures[selection.position(stated)]
+                && let Some(sum) = &enclosures[selection.position(sum)]
+                && !agree(&stated.middle(), &sum.middle())
+            {
+                return Err(self.contradiction(rate, &functions));
+            }
+        }
+        Ok(())
+    }
+
+    /// The error for a rate whose two versions differ.
+    fn contradiction(&self, rate: ExitRate<'_>, functions: &FunctionTable) -> Error {
+        let mut message = String::from("this exit rate is not the sum of the state's rates");
+        if let Some(sum) = functions.as_constant(rate.sum) {
+            message += &format!(", which is {}", abbreviated(sum));
+        }
+        error_at(self.source, rate.stated, message).with_help(
+            "a ctmc's transitions carry rates; if these are probabilities, multiply them by the exit rate, and otherwise correct or remove it",
+        )
+    }
+}
+
+/// Whether `|stated - sum| <= |sum| / TOLERANCE_PARTS`, so that rounding can explain the difference.
+fn agree(stated: &Rational, sum: &Rational) -> bool {
+    let difference: Rational = stated - sum;
+    let tolerance: Rational = sum * ratio(1, TOLERANCE_PARTS);
     difference.sqr() <= tolerance.sqr()
 }
 
-/// The position of the first exit rate that contradicts its row.
-///
-/// Functions are compared at one valuation. Unlike multiplying them out, that works at any size, and allows for rounded
-/// coefficients.
-pub(super) fn first_contradiction(
-    rates: &[ExitRate],
-    table: &FunctionTable,
-    parameter_count: usize,
-) -> Option<usize> {
-    let selection: Selection =
-        table.select(rates.iter().flat_map(|rate| [rate.stated, rate.sum_of_row]));
-    let valuation: Vec<Interval> = (0..parameter_count).map(sample_value).collect();
-    let values: Vec<Option<Interval>> = selection.enclose(table, &valuation);
-
-    for (position, rate) in rates.iter().enumerate() {
-        if let Some(stated) = &values[selection.position(rate.stated)]
-            && let Some(sum_of_row) = &values[selection.position(rate.sum_of_row)]
-            && !agree(&stated.middle(), &sum_of_row.middle())
-        {
-            return Some(position);
-        }
-    }
-    None
-}
-
-/// A value between 1/4 and 3/4 that bears no simple relation to those of the other parameters.
+/// A fixed value for a parameter, between 1/4 and 3/4, that has no simple relation to the values of the
+/// other parameters.
 fn sample_value(parameter: usize) -> Interval {
+    // The offset makes even the first fourth power much larger than the modulus.
     let seed: u64 = (parameter as u64 + 1_234) % SAMPLE_MODULUS;
     let residue: u64 = seed.pow(4) % SAMPLE_MODULUS;
     Interval::point(ratio(1, 4) + ratio(residue as i64, 2 * SAMPLE_MODULUS))
@@ -98,8 +177,6 @@ fn sample_value(parameter: usize) -> Interval {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_model::number::parse;
-
     use super::*;
 
     #[test]

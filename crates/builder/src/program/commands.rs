@@ -1,22 +1,36 @@
-//! What one enabled command does to a state.
+//! The effect of one enabled command on a state.
+//!
+//! A command `guard -> w_1 : u_1 + ... + w_n : u_n` has *branches*, each with a weight `w_i` (a
+//! probability, or a rate in a CTMC) and an update `u_i`. To *fire* the command is to compute its
+//! *outcomes*: for each branch, the updated state and the weight.
 
 use parasyn_model::FunctionId;
-use parasyn_syntax::program::{Assignment, Branch, Command};
-use parasyn_syntax::{Error, Result, Term, Value};
+use parasyn_syntax::program::{Assignment, Branch, Command, Variable};
+use parasyn_syntax::{Error, Result, Value};
 
-use crate::distribution::Algebra;
+use crate::distribution::{WeightError, WeightKind, WeightTable};
 use crate::states::layout::{BitField, Layout};
-use crate::terms::compile::{Code, Compiler, Memo};
+use crate::terms::compile::{Code, Compiler};
+use crate::terms::memo::Memo;
 use crate::terms::symbolic::function_of;
 
-/// Successor states, word by word, each with its probability or rate.
+/// A list of successor states, each with its probability or rate. A successor may repeat.
 #[derive(Debug, Default)]
 pub struct Outcomes {
+    /// The packed successors, one after another.
     pub words: Vec<u64>,
+    /// The probability or rate of each successor.
     pub weights: Vec<FunctionId>,
 }
 
 impl Outcomes {
+    /// The number of outcomes.
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.weights.len()
+    }
+
+    /// Empties the list, and keeps its memory.
     #[inline]
     pub fn clear(&mut self) {
         self.words.clear();
@@ -24,203 +38,239 @@ impl Outcomes {
     }
 }
 
-struct Update<'a> {
-    /// For each word, the bits that constant assignments leave alone, and those that they set.
-    fixed: Vec<(u64, u64)>,
-    computed: Vec<(BitField, Code<'a>, &'a Assignment)>,
-}
-
+/// A command that is prepared for being fired in many packed states.
 pub struct CompiledCommand<'a> {
+    /// The command as the program has it.
     pub command: &'a Command,
     layout: &'a Layout,
-    /// The variables that it may assign, in order.
+    weight_kind: WeightKind,
+    /// The variables that some branch assigns, in increasing order.
     written: Vec<usize>,
-    has_rates: bool,
+    /// The update of each branch.
     updates: Vec<Update<'a>>,
-    /// Maps a state to where its weights start in `weights`.
-    memo: Memo,
+    /// The weights of all branches, once for each time that they were computed.
     weights: Vec<FunctionId>,
+    /// For the values of the variables that the weights depend on, where they start in `weights`.
+    weight_starts: Memo<u32>,
 }
 
 impl<'a> CompiledCommand<'a> {
+    /// Compiles the updates of `command`. Its weights are computed when they are first needed.
     pub fn new(
         command: &'a Command,
-        has_rates: bool,
+        weight_kind: WeightKind,
         layout: &'a Layout,
         compiler: &mut Compiler<'a>,
     ) -> CompiledCommand<'a> {
-        let updates: Vec<Update<'a>> = command
-            .branches
-            .iter()
-            .map(|branch| Update::new(branch, layout, compiler))
-            .collect();
-        let memo: Memo = Memo::new(
-            layout,
-            command.branches.iter().map(|branch| &branch.probability),
-        );
-        let assignments = command
-            .branches
-            .iter()
-            .flat_map(|branch| &branch.assignments);
-        let mut written: Vec<usize> = assignments.map(|assignment| assignment.variable).collect();
+        let mut updates: Vec<Update<'a>> = Vec::with_capacity(command.branches.len());
+        let mut written: Vec<usize> = Vec::new();
+        for branch in &command.branches {
+            updates.push(Update::new(branch, layout, compiler));
+            written.extend(
+                branch
+                    .assignments
+                    .iter()
+                    .map(|assignment| assignment.variable),
+            );
+        }
         written.sort_unstable();
         written.dedup();
+
+        let weight_terms = command.branches.iter().map(|branch| &branch.probability);
         CompiledCommand {
             command,
             layout,
+            weight_kind,
             written,
-            has_rates,
             updates,
-            memo,
             weights: Vec::new(),
+            weight_starts: Memo::new(layout, weight_terms),
         }
     }
 
+    /// The variables that some branch assigns, in increasing order.
     pub fn written(&self) -> &[usize] {
         &self.written
     }
 
-    /// Fails if both commands may assign one variable, which can only be a global.
+    /// Fails if this command and `other`, which synchronise in `state`, may assign the same variable.
+    /// They belong to different modules, so that can only be a global variable.
     pub fn require_separate_writes(
         &self,
         other: &CompiledCommand<'_>,
         state: &[u64],
     ) -> Result<()> {
-        let Some(&variable) = self
+        let Some(&shared) = self
             .written
             .iter()
             .find(|variable| other.written.contains(variable))
         else {
             return Ok(());
         };
-        let message: String = format!(
+        let message = format!(
             "this command and the one in line {} synchronise, and both write the global `{}`",
             other.command.span.line(),
-            self.layout.variables[variable].name
+            self.layout.variables[shared].name
         );
-        Err(self
-            .layout
-            .in_state(Error::ill_defined(&self.command.span, message), state))
+        let error = Error::ill_defined(&self.command.span, message);
+        Err(self.layout.in_state(error, state))
     }
 
-    /// Appends the outcomes whose weight is not zero.
+    /// Appends the outcomes of this command in `state`.
+    ///
+    /// A branch whose weight is the constant 0 is skipped, so its update may even leave the range of a
+    /// variable.
     #[inline]
     pub fn fire(
         &mut self,
         state: &[u64],
-        algebra: &mut Algebra,
+        weight_table: &mut WeightTable,
         outcomes: &mut Outcomes,
     ) -> Result<()> {
-        let start: u32 = self.memo.get(state, || {
-            let start: u32 = self.weights.len() as u32;
-            self.weights.extend(weigh(
-                self.command,
-                self.has_rates,
-                self.layout,
-                state,
-                algebra,
-            )?);
-            Ok::<u32, Error>(start)
-        })?;
-        for (update, &weight) in self
-            .updates
-            .iter()
-            .zip(&self.weights[start as usize..])
-            .filter(|entry| *entry.1 != FunctionId::ZERO)
-        {
-            let begin: usize = outcomes.words.len();
-            outcomes.words.extend(
-                state
-                    .iter()
-                    .zip(&update.fixed)
-                    .map(|(word, (kept, set))| word & kept | set),
-            );
-            outcomes.weights.push(weight);
-            for (field, code, assignment) in &update.computed {
-                match code(state) {
-                    Some(value) if field.admits(value) => {
-                        field.set(&mut outcomes.words[begin..], value)
-                    }
-                    value => return Err(failed_assignment(assignment, value, self.layout, state)),
-                }
+        let start: u32 = self
+            .weight_starts
+            .get_or_compute(state, || -> Result<u32> {
+                let start = self.weights.len() as u32;
+                let weights: Vec<FunctionId> = branch_weights(
+                    self.command,
+                    self.weight_kind,
+                    self.layout,
+                    state,
+                    weight_table,
+                )?;
+                self.weights.extend(weights);
+                Ok(start)
+            })?;
+
+        for (update, &weight) in self.updates.iter().zip(&self.weights[start as usize..]) {
+            if weight != FunctionId::ZERO {
+                update.append_successor(state, self.layout, &mut outcomes.words)?;
+                outcomes.weights.push(weight);
             }
         }
         Ok(())
     }
 }
 
-impl<'a> Update<'a> {
-    fn new(branch: &'a Branch, layout: &'a Layout, compiler: &mut Compiler<'a>) -> Update<'a> {
-        let (mut kept, mut set): (Vec<u64>, Vec<u64>) =
-            (vec![u64::MAX; layout.width], vec![0; layout.width]);
-        let mut computed: Vec<(BitField, Code<'a>, &'a Assignment)> = Vec::new();
-        for assignment in &branch.assignments {
-            let field: BitField = layout.fields[assignment.variable];
-            match assignment
-                .value
-                .as_constant()
-                .and_then(Value::to_int)
-                .filter(|&value| field.admits(value))
-            {
-                Some(value) => {
-                    field.set(&mut kept, field.lower);
-                    field.set(&mut set, value);
-                }
-                None => computed.push((field, compiler.compile(&assignment.value), assignment)),
-            }
-        }
-        Update {
-            fixed: kept.into_iter().zip(set).collect(),
-            computed,
-        }
-    }
-}
-
+/// The weight of each branch of `command` in `state`, checked to form a distribution.
 #[cold]
-fn weigh(
+fn branch_weights(
     command: &Command,
-    has_rates: bool,
+    kind: WeightKind,
     layout: &Layout,
     state: &[u64],
-    algebra: &mut Algebra,
+    weight_table: &mut WeightTable,
 ) -> Result<Vec<FunctionId>> {
-    let evaluate = |term: &Term| layout.evaluate(term, state);
     let mut weights: Vec<FunctionId> = Vec::with_capacity(command.branches.len());
-    for Branch { probability, .. } in &command.branches {
+    for branch in &command.branches {
         let weight: FunctionId = function_of(
-            probability,
-            &mut algebra.table,
-            &mut |need| algebra.conditions.extend([need]),
-            &evaluate,
+            &branch.probability,
+            &mut weight_table.functions,
+            &mut |condition| weight_table.conditions.extend([condition]),
+            &|term| layout.evaluate(term, state),
         )?;
-        let checked =
-            algebra.require_non_negative(weight, if has_rates { "rate" } else { "probability" });
-        checked
-            .map_err(|fault| layout.in_state(Error::ill_defined(&command.span, fault), state))?;
+        weight_table
+            .require_non_negative(weight, kind)
+            .map_err(|error| weight_error(&error, command, layout, state))?;
         weights.push(weight);
     }
-    if !has_rates {
-        algebra
+
+    if kind == WeightKind::Probability {
+        weight_table
             .require_sum_of_one(&mut weights)
-            .map_err(|fault| layout.in_state(Error::ill_defined(&command.span, fault), state))?;
+            .map_err(|error| weight_error(&error, command, layout, state))?;
     }
     Ok(weights)
 }
 
+/// The error for the user, which names the command and the state.
+fn weight_error(error: &WeightError, command: &Command, layout: &Layout, state: &[u64]) -> Error {
+    layout.in_state(Error::ill_defined(&command.span, error.to_string()), state)
+}
+
+/// The assignments of one branch. They all read the state as it was before the update.
+struct Update<'a> {
+    /// The assignments of constants, all merged into two masks for each word of a state.
+    constant_masks: Vec<WordMasks>,
+    /// The other assignments.
+    computed: Vec<ComputedAssignment<'a>>,
+}
+
+/// Turns a word of a state into `word & keep | set`.
+#[derive(Clone, Copy)]
+struct WordMasks {
+    keep: u64,
+    set: u64,
+}
+
+/// An assignment whose value must be computed, and compared with its range, in each state.
+struct ComputedAssignment<'a> {
+    /// The variable that is assigned.
+    field: BitField,
+    /// Computes the new value.
+    code: Code<'a>,
+    /// The assignment as the program has it, for errors.
+    source: &'a Assignment,
+}
+
+impl<'a> Update<'a> {
+    fn new(branch: &'a Branch, layout: &'a Layout, compiler: &mut Compiler<'a>) -> Update<'a> {
+        let mut keep = vec![u64::MAX; layout.width];
+        let mut set = vec![0u64; layout.width];
+        let mut computed: Vec<ComputedAssignment<'a>> = Vec::new();
+        for assignment in &branch.assignments {
+            let field: BitField = layout.fields[assignment.variable];
+            match assignment.value.as_constant().and_then(Value::to_int) {
+                Some(value) if field.admits(value) => {
+                    // The least value is stored as 0, so this clears the bits of the field.
+                    field.set(&mut keep, field.lower);
+                    field.set(&mut set, value);
+                }
+                // A constant outside the range is an error only if the branch is ever taken.
+                _ => computed.push(ComputedAssignment {
+                    field,
+                    code: compiler.compile(&assignment.value),
+                    source: assignment,
+                }),
+            }
+        }
+
+        let masks = keep.into_iter().zip(set);
+        Update {
+            constant_masks: masks.map(|(keep, set)| WordMasks { keep, set }).collect(),
+            computed,
+        }
+    }
+
+    /// Appends to `words` the state that this update makes of `state`.
+    #[inline(always)]
+    fn append_successor(&self, state: &[u64], layout: &Layout, words: &mut Vec<u64>) -> Result<()> {
+        let start: usize = words.len();
+        let masked_words = state.iter().zip(&self.constant_masks);
+        words.extend(masked_words.map(|(word, masks)| (word & masks.keep) | masks.set));
+
+        for ComputedAssignment {
+            field,
+            code,
+            source,
+        } in &self.computed
+        {
+            match code(state) {
+                Some(value) if field.admits(value) => field.set(&mut words[start..], value),
+                Some(value) => return Err(out_of_range(source, value, layout, state)),
+                None => return Err(layout.explain_failure(&source.value, state)),
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The error for an assignment whose value in `state` lies outside the range of its variable.
 #[cold]
-fn failed_assignment(
-    assignment: &Assignment,
-    value: Option<i32>,
-    layout: &Layout,
-    state: &[u64],
-) -> Error {
-    let Some(value) = value else {
-        return layout.fault(&assignment.value, state);
-    };
-    let variable = &layout.variables[assignment.variable];
-    let message: String = format!(
-        "this sets `{}` to {value}, outside its range {}..{}",
-        variable.name, variable.lower, variable.upper
-    );
+fn out_of_range(assignment: &Assignment, value: i32, layout: &Layout, state: &[u64]) -> Error {
+    let Variable {
+        name, lower, upper, ..
+    } = &layout.variables[assignment.variable];
+    let message = format!("this sets `{name}` to {value}, outside its range {lower}..{upper}");
     layout.in_state(Error::ill_defined(&assignment.span, message), state)
 }

@@ -1,181 +1,188 @@
-//! The choices of one state: enabled commands, alone or synchronised.
+//! Computes the choices of one state.
+//!
+//! The program lists its *synchronisations*. Each has an action and one or more *parties*, where a
+//! party stands for the commands that one module has for that action. A choice takes one enabled
+//! command from each party. A command that synchronises with no other has a single party.
+//!
+//! The command of the first party is the *leader* of a choice, and the others are its *partners*.
+//! Choices are ordered by their leaders, then by their synchronisations, and then by their partners,
+//! of which the last varies fastest. The numbering of states follows from this order.
 
 use std::ops::Range;
 
 use indexmap::IndexMap;
-use parasyn_model::FunctionId;
 use parasyn_syntax::program::{Command, Kind};
-use parasyn_syntax::{Error, Program, Result, Term};
+use parasyn_syntax::{Program, Result, Term};
 use rustc_hash::FxHashMap;
 
-use crate::distribution::Algebra;
-use crate::program::commands::{CompiledCommand, Outcomes};
-use crate::program::guards::{Enabled, GuardIndex};
+use super::commands::{CompiledCommand, Outcomes};
+use super::enabled::{COMMANDS_PER_WORD, EnabledCommands, insert_command};
+use super::guards::GuardIndex;
+use super::product::SynchronousProduct;
+use crate::distribution::{WeightKind, WeightTable};
+use crate::settings::MAX_OUTCOMES;
 use crate::states::layout::Layout;
 use crate::terms::compile::Compiler;
 
-/// A state may have this many outcomes over all its choices.
-const MAX_OUTCOMES: usize = 1 << 26;
+/// A program that is prepared for computing the choices of many packed states.
+pub struct Expander<'a> {
+    /// The commands, party by party. A command is known by its position here.
+    commands: Vec<CompiledCommand<'a>>,
+    /// The guards of those commands.
+    guards: GuardIndex<'a>,
+    /// The party of each command.
+    party_of: Vec<usize>,
+    /// For each party, the synchronisations in which it comes first.
+    led_by: Vec<Vec<LedSynchronisation>>,
+    /// The commands of the parties that come first in some synchronisation, with one bit for each.
+    leaders: Vec<u64>,
+    /// The commands that are enabled in the current state.
+    enabled: EnabledCommands,
+    /// The commands of the current choice: its leader, and then its partners.
+    picked: Vec<usize>,
+    /// Fires the commands of a choice together.
+    product: SynchronousProduct,
+}
 
-/// A synchronisation as its first party sees it.
-struct Meeting {
-    synchronisation: usize,
+/// A synchronisation, as its first party sees it.
+struct LedSynchronisation {
+    /// Its position among the synchronisations of the program.
+    index: usize,
     /// The commands of each other party.
     partners: Vec<Range<usize>>,
-    /// Whether two parties have commands that write the same global.
+    /// Whether commands of two parties assign the same variable. Then each choice must be checked.
     may_clash: bool,
 }
 
-pub struct Expander<'a> {
-    /// Ordered so that the commands of one module and action are neighbours.
-    commands: Vec<CompiledCommand<'a>>,
-    guards: GuardIndex<'a>,
-    group_of: Vec<usize>,
-    /// For each group of commands, the synchronisations that it leads.
-    meetings: Vec<Vec<Meeting>>,
-    leaders: Vec<u64>,
-    enabled: Enabled,
-    /// The commands of the choice at hand.
-    picked: Vec<usize>,
-    scratch: [Outcomes; 3],
-}
-
-/// The choice that has just been appended to the outcomes.
-pub struct Expansion<'b, 'a> {
+/// A choice of a state, as [`Expander::expand`] reports it.
+pub struct Choice<'b, 'a> {
+    /// The position of its synchronisation among those of the program.
     pub synchronisation: usize,
+    /// Where its outcomes are in the caller's list.
     pub outcomes: Range<usize>,
+    /// Its commands, as positions in `all_commands`.
     picked: &'b [usize],
-    commands: &'b [CompiledCommand<'a>],
+    all_commands: &'b [CompiledCommand<'a>],
 }
 
-impl<'a> Expansion<'_, 'a> {
+impl<'a> Choice<'_, 'a> {
+    /// The commands that make up the choice, one for each party.
     pub fn commands(&self) -> impl Iterator<Item = &'a Command> {
         self.picked
             .iter()
-            .map(|&index| self.commands[index].command)
+            .map(|&command| self.all_commands[command].command)
     }
 }
 
 impl<'a> Expander<'a> {
+    /// Compiles the commands and guards of `program`.
     pub fn new(program: &'a Program, layout: &'a Layout) -> Expander<'a> {
-        let parties = program
-            .synchronisations
-            .iter()
-            .flat_map(|each| &each.parties);
-        let mut groups: IndexMap<(usize, &str), Vec<&Command>> = parties
-            .map(|(module, action)| ((*module, action.as_str()), Vec::new()))
-            .collect();
-        for command in &program.commands {
-            groups
-                .entry((command.module, &command.action))
-                .or_default()
-                .push(command);
-        }
-        let group_of: Vec<usize> = groups
-            .values()
-            .enumerate()
-            .flat_map(|(group, members)| members.iter().map(move |_| group))
-            .collect();
-        let group = |(module, action): &(usize, String)| {
-            groups
-                .get_index_of(&(*module, action.as_str()))
-                .unwrap_or(0)
+        let weight_kind: WeightKind = match program.kind {
+            Kind::Ctmc => WeightKind::Rate,
+            Kind::Dtmc | Kind::Mdp => WeightKind::Probability,
         };
-        let members = |group: usize| {
-            group_of.partition_point(|&other| other < group)
-                ..group_of.partition_point(|&other| other <= group)
-        };
-        let mut compiler: Compiler<'a> = Compiler::new(layout);
-        let compile = |command: &&'a Command| {
-            CompiledCommand::new(command, program.kind == Kind::Ctmc, layout, &mut compiler)
-        };
-        let commands: Vec<CompiledCommand<'a>> = groups.values().flatten().map(compile).collect();
+        let parties = Parties::of(program);
 
-        let mut meetings: Vec<Vec<Meeting>> = groups.values().map(|_| Vec::new()).collect();
-        let mut leaders: Vec<u64> = vec![0; group_of.len().div_ceil(64)];
-        for (synchronisation, each) in program.synchronisations.iter().enumerate() {
-            let mut partners: Vec<Range<usize>> = each
-                .parties
+        // The commands are numbered party by party, so each party is a range.
+        let mut compiler = Compiler::new(layout);
+        let mut commands: Vec<CompiledCommand<'a>> = Vec::with_capacity(program.commands.len());
+        let mut party_of: Vec<usize> = Vec::with_capacity(program.commands.len());
+        let mut party_ranges: Vec<Range<usize>> = Vec::new();
+        for (party, members) in parties.commands.iter().enumerate() {
+            party_ranges.push(commands.len()..commands.len() + members.len());
+            for command in members {
+                commands.push(CompiledCommand::new(
+                    command,
+                    weight_kind,
+                    layout,
+                    &mut compiler,
+                ));
+                party_of.push(party);
+            }
+        }
+
+        let mut led_by: Vec<Vec<LedSynchronisation>> =
+            party_ranges.iter().map(|_| Vec::new()).collect();
+        let mut leaders = vec![0u64; commands.len().div_ceil(COMMANDS_PER_WORD)];
+        for (index, own_parties) in parties.of_synchronisation.iter().enumerate() {
+            let ranges: Vec<Range<usize>> = own_parties
                 .iter()
-                .map(|party| members(group(party)))
+                .map(|&party| party_ranges[party].clone())
                 .collect();
-            let may_clash: bool = share_a_variable(&partners, &commands);
-            partners
-                .remove(0)
-                .for_each(|command| leaders[command / 64] |= 1 << (command % 64));
-            meetings[group(&each.parties[0])].push(Meeting {
-                synchronisation,
-                partners,
-                may_clash,
+            for leader in ranges[0].clone() {
+                insert_command(&mut leaders, leader);
+            }
+            led_by[own_parties[0]].push(LedSynchronisation {
+                index,
+                partners: ranges[1..].to_vec(),
+                may_clash: write_a_common_variable(&ranges, &commands),
             });
         }
-        let guards: Vec<&Term> = groups
-            .values()
-            .flatten()
-            .map(|command| &command.guard)
+
+        let guards: Vec<&Term> = commands
+            .iter()
+            .map(|compiled| &compiled.command.guard)
             .collect();
         Expander {
             guards: GuardIndex::new(&guards, layout, &mut compiler),
             commands,
-            group_of,
-            meetings,
+            party_of,
+            led_by,
             leaders,
-            enabled: Enabled::default(),
+            enabled: EnabledCommands::default(),
             picked: Vec::new(),
-            scratch: Default::default(),
+            product: SynchronousProduct::default(),
         }
     }
 
-    /// Appends each choice's outcomes, then tells `visit`. A choice whose rates are all zero is skipped.
+    /// For each choice of `state` in order, appends its outcomes to `outcomes` and calls `report`.
+    ///
+    /// A choice without outcomes is skipped. That happens if all its rates are 0.
     #[inline]
     pub fn expand(
         &mut self,
         state: &[u64],
-        algebra: &mut Algebra,
+        weight_table: &mut WeightTable,
         outcomes: &mut Outcomes,
-        mut visit: impl FnMut(Expansion<'_, 'a>),
+        mut report: impl FnMut(Choice<'_, 'a>),
     ) -> Result<()> {
-        self.guards.find(state, &mut self.enabled)?;
-        let limit: usize = outcomes.weights.len() + MAX_OUTCOMES;
+        self.guards.find_enabled(state, &mut self.enabled)?;
+        let max_count: usize = outcomes.count() + MAX_OUTCOMES;
+
         for leader in self.enabled.among(&self.leaders) {
-            for meeting in &self.meetings[self.group_of[leader]] {
-                self.picked.clear();
-                self.picked.push(leader);
-                self.picked.extend(
-                    meeting
-                        .partners
-                        .iter()
-                        .map_while(|partner| self.enabled.first_in(partner.clone())),
-                );
-                let mut more: bool = self.picked.len() > meeting.partners.len();
-                while more {
-                    let start: usize = outcomes.weights.len();
-                    if meeting.may_clash {
+            for synchronisation in &self.led_by[self.party_of[leader]] {
+                let partners: &[Range<usize>] = &synchronisation.partners;
+                let mut has_choice: bool =
+                    pick_first(&mut self.picked, leader, partners, &self.enabled);
+                while has_choice {
+                    if synchronisation.may_clash {
                         require_separate_writes(&self.commands, &self.picked, state)?;
                     }
-                    if meeting.partners.is_empty() {
-                        self.commands[leader].fire(state, algebra, outcomes)?;
+
+                    let start: usize = outcomes.count();
+                    if partners.is_empty() {
+                        self.commands[leader].fire(state, weight_table, outcomes)?;
                     } else {
-                        fire_together(
+                        let room: usize = max_count.saturating_sub(start);
+                        self.product.fire(
                             &mut self.commands,
                             &self.picked,
                             state,
-                            algebra,
-                            &mut self.scratch,
-                            outcomes,
-                            limit,
+                            weight_table,
+                            room,
                         )?;
+                        self.product.append_to(outcomes);
                     }
-                    if outcomes.weights.len() > start {
-                        let outcomes: Range<usize> = start..outcomes.weights.len();
-                        visit(Expansion {
-                            synchronisation: meeting.synchronisation,
-                            outcomes,
+
+                    if outcomes.count() > start {
+                        report(Choice {
+                            synchronisation: synchronisation.index,
+                            outcomes: start..outcomes.count(),
                             picked: &self.picked,
-                            commands: &self.commands,
+                            all_commands: &self.commands,
                         });
                     }
-                    more = advance(&mut self.picked[1..], &meeting.partners, &self.enabled);
+                    has_choice = pick_next(&mut self.picked[1..], partners, &self.enabled);
                 }
             }
         }
@@ -183,17 +190,63 @@ impl<'a> Expander<'a> {
     }
 }
 
-fn share_a_variable(parties: &[Range<usize>], commands: &[CompiledCommand<'_>]) -> bool {
-    let mut writers: FxHashMap<usize, usize> = FxHashMap::default();
-    parties.len() > 1
-        && parties.iter().enumerate().any(|(party, members)| {
-            let mut written = commands[members.clone()]
-                .iter()
-                .flat_map(CompiledCommand::written);
-            written.any(|&variable| *writers.entry(variable).or_insert(party) != party)
-        })
+/// The distinct parties of a program, numbered in the order in which its synchronisations name them.
+struct Parties<'a> {
+    /// The commands of each party, in the order of the program.
+    commands: Vec<Vec<&'a Command>>,
+    /// The parties of each synchronisation.
+    of_synchronisation: Vec<Vec<usize>>,
 }
 
+impl<'a> Parties<'a> {
+    fn of(program: &'a Program) -> Parties<'a> {
+        // The key is a module and its own name for an action.
+        let mut parties: IndexMap<(usize, &str), Vec<&Command>> = IndexMap::new();
+        let mut of_synchronisation: Vec<Vec<usize>> = Vec::new();
+        for synchronisation in &program.synchronisations {
+            let mut own_parties: Vec<usize> = Vec::new();
+            for (module, action) in &synchronisation.parties {
+                let (party, _) = parties.insert_full((*module, action), Vec::new());
+                own_parties.push(party);
+            }
+            of_synchronisation.push(own_parties);
+        }
+
+        // A command that no synchronisation names gets a party too, which never fires.
+        for command in &program.commands {
+            parties
+                .entry((command.module, &command.action))
+                .or_default()
+                .push(command);
+        }
+        Parties {
+            commands: parties.into_values().collect(),
+            of_synchronisation,
+        }
+    }
+}
+
+/// Whether commands of two different `parties` assign the same variable.
+fn write_a_common_variable(parties: &[Range<usize>], commands: &[CompiledCommand<'_>]) -> bool {
+    if parties.len() < 2 {
+        return false;
+    }
+    let mut first_writers: FxHashMap<usize, usize> = FxHashMap::default();
+    for (party, members) in parties.iter().enumerate() {
+        for &variable in commands[members.clone()]
+            .iter()
+            .flat_map(CompiledCommand::written)
+        {
+            let first_writer: usize = *first_writers.entry(variable).or_insert(party);
+            if first_writer != party {
+                return true;
+            }
+        }
+    }
+    false
+}
+
+/// Fails if two of the `picked` commands may assign the same variable.
 #[cold]
 fn require_separate_writes(
     commands: &[CompiledCommand<'_>],
@@ -208,75 +261,37 @@ fn require_separate_writes(
     Ok(())
 }
 
-/// Steps to the next combination of enabled partners, if there is one.
+/// Replaces `picked` by `leader` and the first enabled command of each partner. Returns whether every
+/// partner has one.
 #[inline]
-fn advance(picked: &mut [usize], partners: &[Range<usize>], enabled: &Enabled) -> bool {
+fn pick_first(
+    picked: &mut Vec<usize>,
+    leader: usize,
+    partners: &[Range<usize>],
+    enabled: &EnabledCommands,
+) -> bool {
+    picked.clear();
+    picked.push(leader);
+    for partner in partners {
+        match enabled.first_in(partner.clone()) {
+            Some(command) => picked.push(command),
+            None => return false,
+        }
+    }
+    true
+}
+
+/// Advances `picked`, which has an enabled command of each partner, to the next such combination in
+/// lexicographic order. Returns whether there is one.
+#[inline]
+fn pick_next(picked: &mut [usize], partners: &[Range<usize>], enabled: &EnabledCommands) -> bool {
     for (command, partner) in picked.iter_mut().zip(partners).rev() {
         if let Some(next) = enabled.first_in(*command + 1..partner.end) {
             *command = next;
             return true;
         }
+        // This partner starts again, and the one before it advances.
         *command = enabled.first_in(partner.clone()).unwrap_or(*command);
     }
     false
-}
-
-/// The commands write different variables, so their changes to the state combine by exclusive or.
-fn fire_together(
-    commands: &mut [CompiledCommand<'_>],
-    picked: &[usize],
-    state: &[u64],
-    algebra: &mut Algebra,
-    [so_far, own, next]: &mut [Outcomes; 3],
-    outcomes: &mut Outcomes,
-    limit: usize,
-) -> Result<()> {
-    let width: usize = state.len();
-    so_far.clear();
-    commands[picked[0]].fire(state, algebra, so_far)?;
-    for &command in &picked[1..] {
-        own.clear();
-        commands[command].fire(state, algebra, own)?;
-        if outcomes.weights.len() + so_far.weights.len() * own.weights.len() > limit {
-            return Err(Error::at(
-                &commands[command].command.span,
-                format!("synchronising this gives a state more than {MAX_OUTCOMES} transitions"),
-            ));
-        }
-        own.words.chunks_exact_mut(width).for_each(|change| {
-            change
-                .iter_mut()
-                .zip(state)
-                .for_each(|(word, old)| *word ^= old)
-        });
-        if own.weights == [FunctionId::ONE] {
-            so_far.words.chunks_exact_mut(width).for_each(|partial| {
-                partial
-                    .iter_mut()
-                    .zip(&own.words)
-                    .for_each(|(word, change)| *word ^= change)
-            });
-            continue;
-        }
-        next.clear();
-        for (change, &factor) in own.words.chunks_exact(width).zip(&own.weights) {
-            next.words.extend(
-                so_far
-                    .words
-                    .iter()
-                    .zip(change.iter().cycle())
-                    .map(|(word, change)| word ^ change),
-            );
-            next.weights.extend(
-                so_far
-                    .weights
-                    .iter()
-                    .map(|&weight| algebra.table.multiply(weight, factor)),
-            );
-        }
-        std::mem::swap(so_far, next);
-    }
-    outcomes.words.extend_from_slice(&so_far.words);
-    outcomes.weights.extend_from_slice(&so_far.weights);
-    Ok(())
 }

@@ -1,249 +1,278 @@
-//! Finds the enabled commands of a state with a few table look-ups.
+//! Finds the commands that are enabled in a state, without evaluating most of their guards.
 //!
-//! Neighbouring variables form a window of bits. For each value of a window, a table holds the set
-//! of commands whose conditions on those variables are met. Only the other conditions are evaluated.
-//! Those sets grow with the number of commands, so very many are found by their pins instead.
-
-use std::ops::Range;
+//! A guard is split into its conjuncts. Neighbouring variables of the packed state form a *window* of
+//! a few bits. A conjunct whose variables all lie in one window is evaluated beforehand, for each value
+//! of the window. A table then maps that value to the set of the commands that have no false conjunct
+//! there. In a state, the sets of all windows are intersected, and only the *remaining* conjuncts of
+//! the commands that are left are evaluated.
+//!
+//! The time for that grows with the number of commands. So a program with very many commands uses a
+//! [`PinIndex`] in place of the tables, if its guards allow one.
 
 use parasyn_syntax::{Result, Term};
 
+use super::enabled::{COMMANDS_PER_WORD, EnabledCommands, insert_command, ones, remove_command};
+use crate::settings::{
+    MAX_COMMANDS_FOR_TABLES, MAX_WINDOW_BITS, MAX_WINDOW_TABLE_WORDS, SHARED_WINDOW_BITS,
+};
 use crate::states::layout::{BitField, Layout, variables_of};
 use crate::terms::compile::{Code, Compiler};
 use crate::terms::pins::{PinIndex, conjuncts};
 
-/// Small variables share a window up to this size; a larger one may have its own, up to the second.
-const SHARED_BITS: u32 = 8;
-const LONE_BITS: u32 = 13;
-/// No table has more words than this.
-const MAX_TABLE: usize = 1 << 20;
-
-/// Up to this many words of commands, the tables are faster than any other way.
-const FEW_WORDS: usize = 16;
-
-/// The commands that are enabled in a state, one bit for each.
-#[derive(Default)]
-pub struct Enabled {
-    bits: Vec<u64>,
-    /// The words that have a bit set, in increasing order.
-    words: Vec<usize>,
-}
-
-impl Enabled {
-    /// Those that are also among these.
-    #[inline]
-    pub fn among<'a>(&'a self, wanted: &'a [u64]) -> impl Iterator<Item = usize> + 'a {
-        self.words
-            .iter()
-            .flat_map(|&word| ones(self.bits[word] & wanted[word]).map(move |bit| word * 64 + bit))
-    }
-
-    #[inline]
-    pub fn first_in(&self, commands: Range<usize>) -> Option<usize> {
-        let word: usize = commands.start / 64;
-        let first: usize = match self.bits.get(word)? >> (commands.start % 64) {
-            0 if commands.end <= (word + 1) * 64 => return None,
-            0 => {
-                let next: usize = *self
-                    .words
-                    .get(self.words.partition_point(|&other| other <= word))?;
-                next * 64 + self.bits[next].trailing_zeros() as usize
-            }
-            bits => commands.start + bits.trailing_zeros() as usize,
-        };
-        (first < commands.end).then_some(first)
-    }
-}
-
-struct Window {
-    field: BitField,
-    /// Empty if no condition is confined to this window.
-    commands: Vec<u64>,
-}
-
+/// The guards of a program, prepared for finding those that hold in a packed state.
+///
+/// A command is known by the position of its guard. Sets of commands are masks of one bit for each.
 pub struct GuardIndex<'a> {
     layout: &'a Layout,
-    /// If there is this, there are no windows.
+    /// The index that replaces the windows in a program with very many commands.
     pins: Option<PinIndex>,
+    /// The windows that have a table.
     windows: Vec<Window>,
-    /// The commands whose guards are not simply false.
+    /// The mask of the commands whose guard is not the constant false.
     possible: Vec<u64>,
-    /// The commands with conditions left, and those conditions.
-    incomplete: Vec<u64>,
-    remainders: Vec<Vec<(Term, Code<'a>)>>,
+    /// The mask of the commands that have remaining conjuncts.
+    has_remaining: Vec<u64>,
+    /// For each command, the conjuncts that no table covers, in their order.
+    remaining: Vec<Vec<Conjunct<'a>>>,
+}
+
+/// A conjunct of a guard that is evaluated in each state.
+#[derive(Clone)]
+struct Conjunct<'a> {
+    /// The conjunct as the program has it, for errors.
+    term: Term,
+    code: Code<'a>,
 }
 
 impl<'a> GuardIndex<'a> {
+    /// Compiles `guards`, and fills the tables.
     pub fn new(
         guards: &[&Term],
         layout: &'a Layout,
         compiler: &mut Compiler<'a>,
     ) -> GuardIndex<'a> {
-        let words: usize = guards.len().div_ceil(64).max(1);
-        let pins: Option<PinIndex> = (words > FEW_WORDS)
-            .then(|| PinIndex::new(guards.iter().copied(), layout))
-            .flatten();
-        let (mut windows, window_of) = windows(layout);
-        let (mut possible, mut incomplete) = (vec![0; words], vec![0; words]);
-        let mut remainders: Vec<Vec<(Term, Code<'a>)>> = vec![Vec::new(); guards.len()];
-        for (command, guard) in guards
-            .iter()
-            .enumerate()
-            .filter(|entry| entry.1.as_constant().is_none_or(|value| value.is_true()))
-        {
-            let (word, bit): (usize, u64) = (command / 64, 1 << (command % 64));
-            possible[word] |= bit;
-            for condition in conjuncts(guard)
-                .into_iter()
-                .filter(|condition| condition.as_constant().is_none())
-            {
-                let code: Code<'a> = compiler.compile(condition);
-                let variables: Vec<usize> = variables_of([condition]);
-                let shared: Option<usize> = variables
-                    .first()
-                    .map(|&first| window_of[first])
-                    .filter(|&window| {
-                        let bits: u32 = windows[window].field.bits;
-                        pins.is_none()
-                            && variables.iter().all(|&other| window_of[other] == window)
-                            && bits <= LONE_BITS
-                            && words << bits <= MAX_TABLE
-                    });
-                let Some((window, truth)) = shared.and_then(|window| {
-                    Some((
-                        window,
-                        tabulate(&code, &variables, windows[window].field, layout)?,
-                    ))
-                }) else {
-                    incomplete[word] |= bit;
-                    remainders[command].push((condition.clone(), code));
+        let word_count: usize = guards.len().div_ceil(COMMANDS_PER_WORD).max(1);
+        let pins: Option<PinIndex> = if guards.len() > MAX_COMMANDS_FOR_TABLES {
+            PinIndex::new(guards.iter().copied(), layout)
+        } else {
+            None
+        };
+
+        let mut tables = WindowTables::new(layout, word_count);
+        let mut possible = vec![0u64; word_count];
+        let mut has_remaining = vec![0u64; word_count];
+        let mut remaining: Vec<Vec<Conjunct<'a>>> = vec![Vec::new(); guards.len()];
+        for (command, guard) in guards.iter().enumerate() {
+            if guard.as_constant().is_some_and(|value| !value.is_true()) {
+                continue;
+            }
+            insert_command(&mut possible, command);
+
+            for term in conjuncts(guard) {
+                // Name resolution has folded a conjunction with a false operand, so a constant is true.
+                if term.as_constant().is_some() {
                     continue;
-                };
-                let table: &mut Vec<u64> = &mut windows[window].commands;
-                table.resize(truth.len() * words, u64::MAX);
-                (0..truth.len())
-                    .filter(|&value| !truth[value])
-                    .for_each(|value| table[value * words + word] &= !bit);
+                }
+                let code: Code<'a> = compiler.compile(term);
+                let is_tabulated: bool = pins.is_none() && tables.try_add(command, term, &code);
+                if !is_tabulated {
+                    insert_command(&mut has_remaining, command);
+                    remaining[command].push(Conjunct {
+                        term: term.clone(),
+                        code,
+                    });
+                }
             }
         }
-        windows.retain(|window| !window.commands.is_empty());
+
+        let mut windows: Vec<Window> = tables.windows;
+        windows.retain(|window| !window.table.is_empty());
         GuardIndex {
             layout,
             pins,
             windows,
             possible,
-            incomplete,
-            remainders,
+            has_remaining,
+            remaining,
         }
     }
 
+    /// Replaces `enabled` by the commands whose guards hold in `state`. It fails if a conjunct that
+    /// must be evaluated has no value there.
     #[inline]
-    pub fn find(&self, state: &[u64], enabled: &mut Enabled) -> Result<()> {
-        let words: usize = self.possible.len();
-        enabled.bits.resize(words, 0);
-        enabled
-            .words
-            .drain(..)
-            .for_each(|word| enabled.bits[word] = 0);
-        let Some(pins) = &self.pins else {
-            return (0..words).try_for_each(|word| {
-                let look_up = |window: &Window| {
-                    window.commands[window.field.raw(state) as usize * words + word]
-                };
-                self.enable(
-                    word,
-                    self.windows
-                        .iter()
-                        .fold(self.possible[word], |bits, window| bits & look_up(window)),
-                    state,
-                    enabled,
-                )
-            });
-        };
-        for commands in pins
-            .candidates(state)
-            .chunk_by(|first, second| first / 64 == second / 64)
-        {
-            let (word, bits): (usize, u64) = (
-                commands[0] as usize / 64,
-                commands.iter().map(|command| 1 << (command % 64)).sum(),
-            );
-            self.enable(word, bits & self.possible[word], state, enabled)?;
+    pub fn find_enabled(&self, state: &[u64], enabled: &mut EnabledCommands) -> Result<()> {
+        enabled.reset(self.possible.len());
+        match &self.pins {
+            None => self.find_by_tables(state, enabled),
+            Some(pins) => self.find_by_pins(pins, state, enabled),
+        }
+    }
+
+    #[inline(always)]
+    fn find_by_tables(&self, state: &[u64], enabled: &mut EnabledCommands) -> Result<()> {
+        let word_count: usize = self.possible.len();
+        for word in 0..word_count {
+            let mut candidates: u64 = self.possible[word];
+            for window in &self.windows {
+                let value = window.field.raw(state) as usize;
+                candidates &= window.table[value * word_count + word];
+            }
+            self.enable_word(word, candidates, state, enabled)?;
         }
         Ok(())
     }
 
-    /// Those of one word's commands whose remaining conditions hold.
+    fn find_by_pins(
+        &self,
+        pins: &PinIndex,
+        state: &[u64],
+        enabled: &mut EnabledCommands,
+    ) -> Result<()> {
+        // The commands are sorted, so those of one word come together.
+        let commands: Vec<u32> = pins.candidates(state);
+        for neighbours in commands.chunk_by(|first, second| first / u64::BITS == second / u64::BITS)
+        {
+            let word = (neighbours[0] / u64::BITS) as usize;
+            let mut candidates: u64 = 0;
+            for command in neighbours {
+                candidates |= 1 << (command % u64::BITS);
+            }
+            self.enable_word(word, candidates & self.possible[word], state, enabled)?;
+        }
+        Ok(())
+    }
+
+    /// Enables those of the `candidates`, the commands of one word, whose remaining conjuncts hold.
     #[inline(always)]
-    fn enable(
+    fn enable_word(
         &self,
         word: usize,
-        mut bits: u64,
+        mut candidates: u64,
         state: &[u64],
-        enabled: &mut Enabled,
+        enabled: &mut EnabledCommands,
     ) -> Result<()> {
-        for bit in ones(bits & self.incomplete[word]) {
-            for (term, code) in &self.remainders[word * 64 + bit] {
-                if code(state).ok_or_else(|| self.layout.fault(term, state))? == 0 {
-                    bits &= !(1 << bit);
+        for bit in ones(candidates & self.has_remaining[word]) {
+            for Conjunct { term, code } in &self.remaining[word * COMMANDS_PER_WORD + bit] {
+                let Some(value) = code(state) else {
+                    return Err(self.layout.explain_failure(term, state));
+                };
+                if value == 0 {
+                    candidates &= !(1 << bit);
                     break;
                 }
             }
         }
-        if bits != 0 {
-            enabled.bits[word] = bits;
-            enabled.words.push(word);
-        }
+        enabled.push_word(word, candidates);
         Ok(())
     }
 }
 
-#[inline]
-fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let bit: Option<usize> = (bits != 0).then(|| bits.trailing_zeros() as usize);
-        bits &= bits.wrapping_sub(1);
-        bit
-    })
+/// Neighbouring variables within one word of a packed state.
+struct Window {
+    /// Their bits, taken as one field. Its `lower` and `upper` have no meaning.
+    field: BitField,
+    /// For each value of those bits, the mask of the commands that have no false conjunct in this
+    /// window. It is empty if the window covers no conjunct.
+    table: Vec<u64>,
 }
 
-/// The windows, and each variable's.
-fn windows(layout: &Layout) -> (Vec<Window>, Vec<usize>) {
-    let mut windows: Vec<Window> = Vec::new();
-    let mut window_of: Vec<usize> = Vec::new();
-    for field in &layout.fields {
-        match windows.last_mut() {
-            Some(last)
-                if last.field.word == field.word && last.field.bits + field.bits <= SHARED_BITS =>
+/// The windows while their tables are being filled.
+struct WindowTables<'a> {
+    layout: &'a Layout,
+    /// The number of words in a mask of commands.
+    word_count: usize,
+    windows: Vec<Window>,
+    /// The window of each variable.
+    window_of: Vec<usize>,
+}
+
+impl<'a> WindowTables<'a> {
+    /// Groups the variables into windows, greedily and in their order.
+    fn new(layout: &'a Layout, word_count: usize) -> WindowTables<'a> {
+        let mut windows: Vec<Window> = Vec::new();
+        let mut window_of: Vec<usize> = Vec::new();
+        for field in &layout.fields {
+            if let Some(last) = windows.last_mut()
+                && last.field.word == field.word
+                && last.field.bits + field.bits <= SHARED_WINDOW_BITS
             {
-                last.field.bits += field.bits
+                last.field.bits += field.bits;
+            } else {
+                windows.push(Window {
+                    field: *field,
+                    table: Vec::new(),
+                });
             }
-            _ => windows.push(Window {
-                field: *field,
-                commands: Vec::new(),
-            }),
+            window_of.push(windows.len() - 1);
         }
-        window_of.push(windows.len() - 1);
+        WindowTables {
+            layout,
+            word_count,
+            windows,
+            window_of,
+        }
     }
-    (windows, window_of)
-}
 
-/// The condition's truth for each value of the window; `None` if it can fault, since an earlier
-/// condition of the guard may be there to prevent that.
-fn tabulate(
-    code: &Code<'_>,
-    variables: &[usize],
-    window: BitField,
-    layout: &Layout,
-) -> Option<Vec<bool>> {
-    let mut state: Vec<u64> = vec![0; layout.width];
-    let truth = |value: u64| {
-        state[window.word] = value << window.shift;
-        let occurs: bool = variables
+    /// Enters a conjunct of the guard of `command` into a table, and returns whether that was possible.
+    fn try_add(&mut self, command: usize, conjunct: &Term, code: &Code<'_>) -> bool {
+        let variables: Vec<usize> = variables_of([conjunct]);
+        let Some(window) = self.window_for(&variables) else {
+            return false;
+        };
+        let Some(truth_table) = self.truth_table(code, &variables, self.windows[window].field)
+        else {
+            return false;
+        };
+
+        // A new table starts with all commands in every set.
+        let table: &mut Vec<u64> = &mut self.windows[window].table;
+        table.resize(truth_table.len() * self.word_count, u64::MAX);
+        for (mask, holds) in table.chunks_exact_mut(self.word_count).zip(truth_table) {
+            if !holds {
+                remove_command(mask, command);
+            }
+        }
+        true
+    }
+
+    /// The window that has all `variables`, if there is one and its table is not too large.
+    fn window_for(&self, variables: &[usize]) -> Option<usize> {
+        let window: usize = self.window_of[*variables.first()?];
+        if variables
             .iter()
-            .map(|&variable| layout.fields[variable])
-            .all(|field| field.admits(field.get(&state)));
-        Some(occurs && code(&state)? != 0)
-    };
-    (0..=window.mask()).map(truth).collect()
+            .any(|&variable| self.window_of[variable] != window)
+        {
+            return None;
+        }
+        let bits: u32 = self.windows[window].field.bits;
+        if bits > MAX_WINDOW_BITS || (self.word_count << bits) > MAX_WINDOW_TABLE_WORDS {
+            return None;
+        }
+        Some(window)
+    }
+
+    /// The truth of a conjunct over `variables`, for each value of their window.
+    ///
+    /// It is `None` if the evaluation fails for some value. Such a conjunct must be evaluated in its
+    /// turn, since an earlier one may be there to exclude that value, as in `x>0 & mod(5,x)=1`.
+    fn truth_table(
+        &self,
+        code: &Code<'_>,
+        variables: &[usize],
+        window: BitField,
+    ) -> Option<Vec<bool>> {
+        let mut state = vec![0u64; self.layout.width];
+        let mut truth_table: Vec<bool> = Vec::with_capacity(1 << window.bits);
+        for value in 0..=window.mask() {
+            state[window.word] = value << window.shift;
+
+            // Bits that put a variable outside its range occur in no state.
+            let can_occur: bool = variables.iter().all(|&variable| {
+                let field: BitField = self.layout.fields[variable];
+                field.admits(field.get(&state))
+            });
+            truth_table.push(can_occur && code(&state)? != 0);
+        }
+        Some(truth_table)
+    }
 }

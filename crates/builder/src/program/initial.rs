@@ -1,127 +1,161 @@
-//! The initial states: one, or all that satisfy the `init` block.
+//! Lists the initial states of a program: the one that its variables declare, or all that satisfy its
+//! `init ... endinit` block.
 //!
-//! A depth-first search assigns the variables in their order, and leaves out the values for which bounds on the
-//! predicate show it to be false.
+//! There may be far too many valuations of the variables to try them all. So a depth-first search
+//! assigns the variables in their order, and halves large ranges. At each node it *tests* the predicate
+//! with interval bounds, and *prunes* the node if the predicate is false for all valuations below it.
+//!
+//! Bounds say little about some predicates, such as `mod(x+y, 7) = 0`, and a test is much slower than
+//! evaluating one valuation. So while tests prune nothing, the search *scans* whole subtrees instead:
+//! it evaluates the predicate at each of their valuations. Both ways give the same states, in
+//! lexicographic order.
 
 use parasyn_model::Budget;
-use parasyn_syntax::{Error, Op, Program, Term, TermKind};
+use parasyn_syntax::{Error, Program, Term};
+use tracing::debug;
 
+use super::predicate::{Predicate, Undefined};
 use crate::BuildError;
-use crate::states::layout::{Layout, variables_of};
+use crate::settings::{
+    ATTEMPTS_PER_BUDGET_CHECK, MAX_INIT_ATTEMPTS, MAX_SCANNED_PER_TEST, MAX_UNSPLIT_VALUES,
+};
+use crate::states::layout::{BitField, Layout, variables_of};
 use crate::terms::bounds::{ValueRange, truth_within};
-use crate::terms::compile::{Code, Compiler};
+use crate::terms::compile::Compiler;
 use crate::terms::pins::conjuncts;
 
-/// How many values and ranges are tried before the search gives up.
-const MAX_ATTEMPTS: u64 = 300_000_000;
-const ATTEMPTS_BETWEEN_BUDGET_CHECKS: u64 = 4_096;
-
-/// Up to this many values are tried one by one, since compiled code is quicker than bounds on half of them.
-const MAX_UNSPLIT_VALUES: u64 = 32;
-
-/// The predicate, evaluated as far as the variables assigned so far allow.
-enum Partial<'a> {
-    Junction {
-        decisive: bool,
-        parts: Vec<Partial<'a>>,
-    },
-    Atom {
-        term: &'a Term,
-        code: Code<'a>,
-        variables_needed: usize,
-    },
-}
-
-/// Values that are still to be tried for a variable, with the earlier variables as they are.
-struct Branch {
-    variable: usize,
-    values: ValueRange,
-}
-
-struct Search<'a> {
-    layout: &'a Layout,
-    predicate: Partial<'a>,
-    /// The values that each variable may have in an initial state.
-    candidates: Vec<ValueRange>,
-    /// The part of `candidates` that is being searched. The two differ in the first `restricted` variables only.
-    ranges: Vec<ValueRange>,
-    restricted: usize,
-    state: Vec<u64>,
-    /// A stack, with the least values on top.
-    waiting: Vec<Branch>,
-    found: Vec<u64>,
-}
-
-/// The packed states, ordered by the values of their variables.
+/// The packed initial states, one after another, in the lexicographic order of their variables.
 pub fn initial_states(
     program: &Program,
     layout: &Layout,
     budget: &Budget,
 ) -> Result<Vec<u64>, BuildError> {
-    let mut state: Vec<u64> = vec![0; layout.width];
     let Some(predicate) = &program.initial else {
+        let mut state = vec![0u64; layout.width];
         for (variable, field) in program.variables.iter().zip(&layout.fields) {
             field.set(&mut state, variable.initial);
         }
         return Ok(state);
     };
 
-    let candidates: Vec<ValueRange> = candidate_ranges(predicate, layout, budget)?;
-    let mut search = Search {
-        layout,
-        predicate: Partial::new(predicate, &mut Compiler::new(layout)),
-        ranges: candidates.clone(),
-        candidates,
-        restricted: 0,
-        state,
-        waiting: Vec::new(),
-        found: Vec::new(),
-    };
-    search.extend_assignment(0)?;
-
-    let mut attempts: u64 = 0;
-    while let Some(branch) = search.waiting.pop() {
-        if attempts.is_multiple_of(ATTEMPTS_BETWEEN_BUDGET_CHECKS) {
-            budget.check()?;
-        }
-        if attempts == MAX_ATTEMPTS {
-            let message: String = format!(
-                "the init block needs more than {MAX_ATTEMPTS} attempts to list its states"
-            );
-            return Err(Error::at(predicate.span(), message).into());
-        }
-        attempts += 1;
-        search.visit(branch)?;
-    }
+    let mut search = Search::new(predicate, layout, budget)?;
+    search.run(budget)?;
+    debug!(
+        states = search.found.len() / layout.width,
+        attempts = search.attempts,
+        "listed the states of the init block"
+    );
 
     if search.found.is_empty() {
-        return Err(
-            Error::ill_defined(predicate.span(), "no state satisfies the init block").into(),
-        );
+        let error = Error::ill_defined(predicate.span(), "no state satisfies the init block");
+        return Err(error.into());
     }
     Ok(search.found)
 }
 
-impl Search<'_> {
-    fn visit(&mut self, Branch { variable, values }: Branch) -> Result<(), Error> {
+/// A subtree of the search: the valuations in which the earlier variables have their current values,
+/// `variable` has one of `values`, and the later variables have any of their candidates.
+#[derive(Clone, Copy)]
+struct Branch {
+    variable: usize,
+    values: ValueRange,
+}
+
+/// The depth-first search for the valuations that satisfy a predicate.
+struct Search<'a> {
+    layout: &'a Layout,
+    /// The predicate as the program has it, for errors.
+    term: &'a Term,
+    predicate: Predicate<'a>,
+    /// For each variable, a range that contains its values in all initial states.
+    candidates: Vec<ValueRange>,
+    /// For each variable, how many valuations the variables after it have, up to `u64::MAX`.
+    later_valuations: Vec<u64>,
+    /// The ranges of the variables in the current branch.
+    ranges: Vec<ValueRange>,
+    /// How many variables, counted from the first, may differ between `ranges` and `candidates`.
+    restricted: usize,
+    /// A packed state with the values of the variables that are assigned.
+    state: Vec<u64>,
+    /// The branches that are still to be visited, with the first one on top.
+    stack: Vec<Branch>,
+    /// Decides between testing and scanning.
+    back_off: BackOff,
+    /// The number of branches visited and valuations scanned.
+    attempts: u64,
+    /// The packed states that satisfy the predicate.
+    found: Vec<u64>,
+}
+
+impl<'a> Search<'a> {
+    fn new(term: &'a Term, layout: &'a Layout, budget: &Budget) -> Result<Search<'a>, BuildError> {
+        let candidates: Vec<ValueRange> = candidate_ranges(term, layout, budget)?;
+        let mut later_valuations = vec![1u64; candidates.len()];
+        for variable in (1..candidates.len()).rev() {
+            let count: u64 = candidates[variable].count();
+            later_valuations[variable - 1] = later_valuations[variable].saturating_mul(count);
+        }
+        Ok(Search {
+            layout,
+            term,
+            predicate: Predicate::new(term, &mut Compiler::new(layout)),
+            ranges: candidates.clone(),
+            candidates,
+            later_valuations,
+            restricted: 0,
+            state: vec![0; layout.width],
+            stack: Vec::new(),
+            back_off: BackOff::default(),
+            attempts: 0,
+            found: Vec::new(),
+        })
+    }
+
+    /// Searches to the end, and leaves the states in `found`.
+    fn run(&mut self, budget: &Budget) -> Result<(), BuildError> {
+        self.descend(0)?;
+
+        let mut next_budget_check: u64 = 0;
+        while let Some(branch) = self.stack.pop() {
+            if self.attempts >= next_budget_check {
+                budget.check()?;
+                next_budget_check = self.attempts + ATTEMPTS_PER_BUDGET_CHECK;
+            }
+            if self.attempts >= MAX_INIT_ATTEMPTS {
+                let message = format!(
+                    "the init block needs more than {MAX_INIT_ATTEMPTS} attempts to list its states"
+                );
+                return Err(Error::at(self.term.span(), message).into());
+            }
+            self.visit(branch)?;
+        }
+        Ok(())
+    }
+
+    /// Scans a branch, or else halves its values, or else assigns the first of them.
+    fn visit(&mut self, branch: Branch) -> Result<(), Error> {
+        let Branch { variable, values } = branch;
+
+        // Undo what the previous branch has done to the ranges of later variables.
         for later in variable + 1..self.restricted {
             self.ranges[later] = self.candidates[later];
         }
+        self.ranges[variable] = values;
         self.restricted = variable + 1;
 
+        if self.try_scan(branch) {
+            return Ok(());
+        }
+        self.attempts += 1;
+
         if values.count() > MAX_UNSPLIT_VALUES {
-            self.ranges[variable] = values;
-            if self
-                .predicate
-                .truth(&self.state, variable, &self.ranges, self.layout)?
-                != Some(false)
-            {
+            if self.may_hold(variable) {
                 let [lower_half, upper_half] = values.halves();
-                self.waiting.push(Branch {
+                self.stack.push(Branch {
                     variable,
                     values: upper_half,
                 });
-                self.waiting.push(Branch {
+                self.stack.push(Branch {
                     variable,
                     values: lower_half,
                 });
@@ -130,40 +164,152 @@ impl Search<'_> {
         }
 
         if values.lower < values.upper {
-            self.waiting.push(Branch {
+            let rest = ValueRange {
+                lower: values.lower + 1,
+                upper: values.upper,
+            };
+            self.stack.push(Branch {
                 variable,
-                values: ValueRange {
-                    lower: values.lower + 1,
-                    ..values
-                },
+                values: rest,
             });
         }
         self.ranges[variable] = ValueRange::single(values.lower);
         self.layout.fields[variable].set(&mut self.state, values.lower);
-        self.extend_assignment(variable + 1)
+        self.descend(variable + 1)
     }
 
-    /// Goes on from the values of the first `assigned` variables, unless they make the predicate false.
-    fn extend_assignment(&mut self, assigned: usize) -> Result<(), Error> {
-        if self
-            .predicate
-            .truth(&self.state, assigned, &self.ranges, self.layout)?
-            == Some(false)
-        {
+    /// Goes on after the first `assigned` variables have got their values: with the next variable, or,
+    /// if there is none, by evaluating the predicate.
+    fn descend(&mut self, assigned: usize) -> Result<(), Error> {
+        if let Some(&values) = self.candidates.get(assigned) {
+            if self.may_hold(assigned) {
+                self.stack.push(Branch {
+                    variable: assigned,
+                    values,
+                });
+            }
             return Ok(());
         }
-        match self.candidates.get(assigned) {
-            Some(&values) => self.waiting.push(Branch {
-                variable: assigned,
-                values,
-            }),
-            None => self.found.extend_from_slice(&self.state),
+        self.keep_state_if_initial()
+            .map_err(|Undefined(atom)| self.layout.explain_failure(atom, &self.state))
+    }
+
+    /// Tests the current ranges, in which the first `assigned` variables have their values. If this
+    /// returns false, they contain no initial state.
+    fn may_hold(&mut self, assigned: usize) -> bool {
+        let is_pruned: bool =
+            self.predicate.truth(&self.state, assigned, &self.ranges) == Some(false);
+        if is_pruned {
+            self.back_off.reset();
+        } else {
+            self.back_off.note_useless_test();
+        }
+        !is_pruned
+    }
+
+    /// Adds `state`, in which all variables have values, to `found` if it satisfies the predicate.
+    #[inline]
+    fn keep_state_if_initial(&mut self) -> Result<(), Undefined<'a>> {
+        if self.predicate.holds(&self.state)? {
+            self.found.extend_from_slice(&self.state);
         }
         Ok(())
     }
+
+    /// Scans the current branch if it is small enough, and returns whether the branch is done.
+    fn try_scan(&mut self, branch: Branch) -> bool {
+        let size: u64 = branch
+            .values
+            .count()
+            .saturating_mul(self.later_valuations[branch.variable]);
+
+        // A few values of the last variable are never tested, so scanning them needs no allowance.
+        let is_last_variable: bool = branch.variable + 1 == self.candidates.len();
+        let needs_no_test: bool = is_last_variable && size <= MAX_UNSPLIT_VALUES;
+        if !needs_no_test && !self.back_off.allows_scan(size) {
+            return false;
+        }
+
+        let found_before: usize = self.found.len();
+        if self.scan(branch.variable).is_err() {
+            // A valuation where the predicate is undefined is an error only if no test prunes it. So
+            // the tests must decide, or the error would depend on where scans happen to run.
+            self.found.truncate(found_before);
+            self.back_off.reset();
+            return false;
+        }
+        self.attempts += size;
+        true
+    }
+
+    /// Evaluates the predicate at each valuation within `ranges`, in lexicographic order. The variables
+    /// before `first_free` keep their values.
+    fn scan(&mut self, first_free: usize) -> Result<(), Undefined<'a>> {
+        let fields: &[BitField] = &self.layout.fields[first_free..];
+        for (field, range) in fields.iter().zip(&self.ranges[first_free..]) {
+            field.set(&mut self.state, range.lower);
+        }
+        loop {
+            self.keep_state_if_initial()?;
+            if !next_valuation(&mut self.state, fields, &self.ranges[first_free..]) {
+                return Ok(());
+            }
+        }
+    }
 }
 
-/// The declared ranges, without the values at their ends that one conjunct rules out. An unbounded int needs this.
+/// Advances the variables `fields` of `state` to the next valuation within `ranges`, the last variable
+/// first. Returns whether there is one.
+#[inline]
+fn next_valuation(state: &mut [u64], fields: &[BitField], ranges: &[ValueRange]) -> bool {
+    for (field, range) in fields.iter().zip(ranges).rev() {
+        let value: i32 = field.get(state);
+        if value < range.upper {
+            field.set(state, value + 1);
+            return true;
+        }
+        field.set(state, range.lower);
+    }
+    false
+}
+
+/// Lets the search scan more and more, for as long as its tests prune nothing.
+///
+/// Each useless test allows a limited number of valuations to be scanned. So the tests never stop, and
+/// the search notices when they start to prune again.
+#[derive(Default)]
+struct BackOff {
+    /// The number of tests since the last one that pruned.
+    useless_tests: u64,
+    /// How many valuations may be scanned before the next test.
+    allowance: u64,
+}
+
+impl BackOff {
+    /// Raises the allowance, and the more so the longer no test has pruned.
+    fn note_useless_test(&mut self) {
+        self.useless_tests += 1;
+        let increase: u64 = self.useless_tests.min(MAX_SCANNED_PER_TEST);
+        self.allowance = (self.allowance + increase).min(ATTEMPTS_PER_BUDGET_CHECK);
+    }
+
+    /// Returns to testing at every node.
+    fn reset(&mut self) {
+        *self = BackOff::default();
+    }
+
+    /// Whether `size` valuations may be scanned. If so, they are taken from the allowance.
+    fn allows_scan(&mut self, size: u64) -> bool {
+        if size > self.allowance {
+            return false;
+        }
+        self.allowance -= size;
+        true
+    }
+}
+
+/// The declared ranges of the variables, without the values at their ends that a single conjunct of
+/// the predicate rules out. Without this step, an unbounded `int` would defeat the bounds.
 fn candidate_ranges(
     predicate: &Term,
     layout: &Layout,
@@ -186,85 +332,35 @@ fn candidate_ranges(
     Ok(ranges)
 }
 
-/// Finds each end of a variable's range by bisection. At least one value stays, even if `condition` is false there.
-fn narrow(condition: &Term, variable: usize, ranges: &mut [ValueRange]) {
-    let mut for_lower_end: ValueRange = ranges[variable];
-    let mut for_upper_end: ValueRange = ranges[variable];
-    while for_lower_end.count() > 1 {
-        let [lower_half, upper_half] = for_lower_end.halves();
+/// Removes values for which `conjunct` is false from both ends of the range of `variable`, by
+/// bisection. At least one value stays, even if the conjunct is false there too.
+fn narrow(conjunct: &Term, variable: usize, ranges: &mut [ValueRange]) {
+    let ValueRange { lower, upper } = ranges[variable];
+
+    // The conjunct is false for all values below `lower_end`.
+    let mut lower_end = ValueRange { lower, upper };
+    while lower_end.count() > 1 {
+        let [lower_half, upper_half] = lower_end.halves();
         ranges[variable] = lower_half;
-        for_lower_end = if truth_within(condition, ranges) == Some(false) {
-            upper_half
-        } else {
-            lower_half
-        };
+        let is_ruled_out: bool = truth_within(conjunct, ranges) == Some(false);
+        lower_end = if is_ruled_out { upper_half } else { lower_half };
     }
 
-    for_upper_end.lower = for_lower_end.lower;
-    while for_upper_end.count() > 1 {
-        let [lower_half, upper_half] = for_upper_end.halves();
+    // The conjunct is false for all values above `upper_end`.
+    let mut upper_end = ValueRange {
+        lower: lower_end.lower,
+        upper,
+    };
+    while upper_end.count() > 1 {
+        let [lower_half, upper_half] = upper_end.halves();
         ranges[variable] = upper_half;
-        for_upper_end = if truth_within(condition, ranges) == Some(false) {
-            lower_half
-        } else {
-            upper_half
-        };
+        let is_ruled_out: bool = truth_within(conjunct, ranges) == Some(false);
+        upper_end = if is_ruled_out { lower_half } else { upper_half };
     }
     ranges[variable] = ValueRange {
-        lower: for_lower_end.lower,
-        upper: for_upper_end.upper,
+        lower: lower_end.lower,
+        upper: upper_end.upper,
     };
-}
-
-impl<'a> Partial<'a> {
-    fn new(term: &'a Term, compiler: &mut Compiler<'a>) -> Partial<'a> {
-        match term.kind() {
-            TermKind::Apply(op @ (Op::And | Op::Or), operands) => Partial::Junction {
-                decisive: *op == Op::Or,
-                parts: operands
-                    .iter()
-                    .map(|operand| Partial::new(operand, compiler))
-                    .collect(),
-            },
-            _ => Partial::Atom {
-                term,
-                code: compiler.compile(term),
-                variables_needed: variables_of([term]).last().map_or(0, |last| last + 1),
-            },
-        }
-    }
-
-    /// `state` holds the values of the first `assigned` variables, and `ranges` bounds all variables.
-    fn truth(
-        &self,
-        state: &[u64],
-        assigned: usize,
-        ranges: &[ValueRange],
-        layout: &Layout,
-    ) -> Result<Option<bool>, Error> {
-        match self {
-            Partial::Atom {
-                term,
-                variables_needed,
-                ..
-            } if *variables_needed > assigned => Ok(truth_within(term, ranges)),
-            Partial::Atom { term, code, .. } => match code(state) {
-                None if assigned == layout.fields.len() => Err(layout.fault(term, state)),
-                value => Ok(value.map(|value| value != 0)),
-            },
-            Partial::Junction { decisive, parts } => {
-                let mut truth: Option<bool> = Some(!decisive);
-                for part in parts {
-                    match part.truth(state, assigned, ranges, layout)? {
-                        Some(value) if value == *decisive => return Ok(Some(value)),
-                        Some(_) => {}
-                        None => truth = None,
-                    }
-                }
-                Ok(truth)
-            }
-        }
-    }
 }
 
 #[cfg(test)]
@@ -360,5 +456,54 @@ mod tests {
                 .to_string()
                 .contains("mod by zero")
         );
+    }
+
+    /// The number of attempts that the search makes.
+    fn attempts(variables: &str, predicate: &str) -> u64 {
+        let (program, term) = crate::testing::condition(variables, predicate);
+        let layout = Layout::new(&program.variables, &program.rounding);
+        let mut search = Search::new(&term, &layout, &Budget::default()).unwrap();
+        search.run(&Budget::default()).unwrap();
+        search.attempts
+    }
+
+    #[test]
+    fn what_bounds_cannot_prune_is_scanned_in_order() {
+        let variables = "x : [-40..40]; y : [0..99]; b : bool;";
+        let predicate = "mod(3*x + y + (b ? 1 : 0), 7) = 2";
+        let mut wanted = Vec::new();
+        for x in -40..=40_i32 {
+            for y in 0..=99 {
+                for b in 0..=1 {
+                    if (3 * x + y + b).rem_euclid(7) == 2 {
+                        wanted.push(vec![x, y, b]);
+                    }
+                }
+            }
+        }
+        assert_eq!(listed(variables, predicate).unwrap(), wanted);
+
+        // Each valuation takes one attempt, and the tests add few.
+        assert!(attempts(variables, predicate) < 81 * 100 * 2 + 400);
+    }
+
+    #[test]
+    fn pruning_resumes_after_a_long_scan() {
+        let variables = "x : [0..999]; y : [0..3999];";
+        let predicate = "(x < 10 & mod(x+y, 7) = 0) | y = x";
+        assert!(attempts(variables, predicate) < 200_000);
+    }
+
+    #[test]
+    fn a_scan_reports_no_fault_that_a_test_prunes() {
+        // At x=900, the first conjunct is undefined, and the second is false whatever y is.
+        let states = listed(
+            "x : [0..999]; y : [0..3];",
+            "mod(y, x-900) < 1000 & x != 900",
+        );
+        assert_eq!(states.unwrap().len(), 999 * 4);
+
+        let error = listed("x : [0..999]; y : [0..3];", "mod(y, x-900) < 1000").unwrap_err();
+        assert!(error.to_string().contains("mod by zero"));
     }
 }

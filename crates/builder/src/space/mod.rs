@@ -1,91 +1,117 @@
-//! A built model together with what its states and choices mean.
+//! A model together with what its states and choices mean: variables, labels, actions and rewards.
 
+pub mod actions;
 pub mod reward_values;
 mod rewards;
 #[cfg(test)]
 mod tests;
 
-use indexmap::{IndexMap, IndexSet};
-use parasyn_model::{FunctionId, Model, StateSet, complement, state_set};
+use std::ops::Range;
+
+use indexmap::IndexMap;
+use parasyn_model::{Graph, Model, StateSet, complement, state_set};
 use parasyn_syntax::program::{Command, Variable};
 use parasyn_syntax::{Error, Op, Program, Result, Term, TermKind, Uses, Value};
-use rustc_hash::FxBuildHasher;
 
-use crate::distribution::Algebra;
+use crate::distribution::WeightTable;
 use crate::program::commands::Outcomes;
 use crate::program::expand::Expander;
-use crate::space::reward_values::RewardValues;
 use crate::states::layout::Layout;
 use crate::terms::compile::{Code, Compiler};
+use actions::Actions;
+use reward_values::NamedRewards;
 
+/// The built-in label of the initial states.
+pub(crate) const INIT_LABEL: &str = "init";
+
+/// The built-in label of the states that had no transition, and were given a self-loop.
+pub(crate) const DEADLOCK_LABEL: &str = "deadlock";
+
+/// A model that was built from a program or read from a DRN file, with its link to that source.
 #[derive(Debug)]
 pub struct StateSpace {
+    /// The states, choices and transitions.
     pub model: Model,
-    pub(crate) origin: Origin,
-    pub(crate) layout: Layout,
-    states: Vec<u64>,
-    marks: IndexMap<String, StateSet>,
-    pub(crate) actions: Actions,
+    /// What the model was made from.
+    origin: Origin,
+    /// How the variables are packed into a state. A DRN file has no variables.
+    layout: Layout,
+    /// The packed states, in the order of their numbers.
+    packed_states: Vec<u64>,
+    /// The labels that are sets of states: `init`, `deadlock`, and all those of a DRN file. The labels
+    /// that a program declares are terms, and are not stored here.
+    labels: IndexMap<String, StateSet>,
+    /// The actions of each choice.
+    actions: Actions,
+    /// See [`StateSpace::has_normalised`].
     has_normalised: bool,
 }
 
+/// The arguments of [`StateSpace::new`]. Each is described at the field of the same name there.
+pub(crate) struct StateSpaceParts {
+    pub model: Model,
+    pub origin: Origin,
+    pub layout: Layout,
+    pub packed_states: Vec<u64>,
+    /// The built-in labels may be missing.
+    pub labels: IndexMap<String, StateSet>,
+    pub actions: Actions,
+    pub has_normalised: bool,
+}
+
+/// What a state space was made from.
 #[derive(Debug)]
 pub(crate) enum Origin {
+    /// A PRISM program. Its rewards are evaluated on demand.
     Program(Box<Program>),
-    /// A file that lists its states, and its named rewards.
-    Explicit(Vec<(String, RewardValues)>),
+    /// A DRN file, which lists these rewards.
+    Explicit(Vec<NamedRewards>),
 }
 
-/// Which actions make up each choice.
-#[derive(Debug, Default)]
-pub(crate) struct Actions {
-    pub names: Vec<String>,
-    /// Actions with their probabilities. A Markov chain blends its enabled choices; a deadlock has none.
-    pub blends: IndexSet<Box<[(u32, FunctionId)]>, FxBuildHasher>,
-    pub of_choice: Vec<u32>,
-}
-
-impl Actions {
-    pub fn blend(&mut self, parts: &[(u32, FunctionId)]) -> u32 {
-        self.blends
-            .get_index_of(parts)
-            .unwrap_or_else(|| self.blends.insert_full(parts.into()).0) as u32
-    }
-}
-
-/// Commands that fire together in a state.
+/// Commands that fire together in a state. In an MDP, that is one choice.
 #[derive(Debug)]
 pub struct Move<'a> {
+    /// One command from each module that takes part.
     pub commands: Vec<&'a Command>,
+    /// The state to which each combination of their branches leads. A state may repeat.
     pub successors: Vec<usize>,
 }
 
 impl StateSpace {
-    pub(crate) fn new(
-        model: Model,
-        origin: Origin,
-        (layout, states): (Layout, Vec<u64>),
-        mut marks: IndexMap<String, StateSet>,
-        actions: Actions,
-        has_normalised: bool,
-    ) -> StateSpace {
-        let mut initial: StateSet = StateSet::with_capacity(model.graph.state_count());
+    /// Joins the parts, and adds the built-in labels.
+    pub(crate) fn new(parts: StateSpaceParts) -> StateSpace {
+        let StateSpaceParts {
+            model,
+            origin,
+            layout,
+            packed_states,
+            mut labels,
+            actions,
+            has_normalised,
+        } = parts;
+        let state_count: usize = model.graph.state_count();
+        debug_assert_eq!(packed_states.len(), state_count * layout.width);
+        debug_assert_eq!(actions.choice_count(), model.graph.choice_count());
+
+        let mut initial = StateSet::with_capacity(state_count);
         initial.extend(model.graph.initial().iter().map(|&state| state as usize));
-        marks.insert("init".into(), initial);
-        marks
-            .entry("deadlock".into())
-            .or_insert_with(|| StateSet::with_capacity(model.graph.state_count()));
+        labels.insert(INIT_LABEL.into(), initial);
+        labels
+            .entry(DEADLOCK_LABEL.into())
+            .or_insert_with(|| StateSet::with_capacity(state_count));
+
         StateSpace {
             model,
             origin,
             layout,
-            states,
-            marks,
+            packed_states,
+            labels,
             actions,
             has_normalised,
         }
     }
 
+    /// The program that was explored, or `None` for a model from a DRN file.
     pub fn program(&self) -> Option<&Program> {
         match &self.origin {
             Origin::Program(program) => Some(program),
@@ -93,107 +119,155 @@ impl StateSpace {
         }
     }
 
+    /// The variables of the program. A model from a DRN file has none.
     pub fn variables(&self) -> &[Variable] {
         &self.layout.variables
     }
 
-    /// The values of the variables, in their order.
+    /// The values of the variables in a state, in the order of [`StateSpace::variables`].
     pub fn valuation(&self, state: usize) -> Vec<Value> {
         (0..self.layout.variables.len())
-            .map(|variable| self.layout.value(variable, self.words(state)))
+            .map(|variable| self.layout.value(variable, self.packed(state)))
             .collect()
     }
 
+    /// The initial states.
     pub fn initial(&self) -> &StateSet {
-        &self.marks["init"]
+        &self.labels[INIT_LABEL]
     }
 
+    /// The states that had no transition, and were given a self-loop.
     pub fn deadlocks(&self) -> &StateSet {
-        &self.marks["deadlock"]
+        &self.labels[DEADLOCK_LABEL]
     }
 
+    /// Whether some probabilities summed only nearly to 1, and were scaled to do so exactly.
     pub fn has_normalised(&self) -> bool {
         self.has_normalised
     }
 
+    /// The distinct names of the actions. A command without an action has the empty name.
     pub fn action_names(&self) -> &[String] {
         &self.actions.names
     }
 
-    /// The actions that make up a choice; only a Markov chain has several.
+    /// The names of the actions of a choice. A deadlock has none. Only a Markov chain can have several,
+    /// since it merges all enabled commands of a state.
     pub fn actions_of(&self, choice: usize) -> impl Iterator<Item = &str> {
-        self.actions.blends[self.actions.of_choice[choice] as usize]
-            .iter()
-            .map(|entry| self.actions.names[entry.0 as usize].as_str())
+        let shares = self.actions.of_choice(choice).iter();
+        shares.map(|share| self.actions.names[share.action as usize].as_str())
     }
 
-    /// The states that satisfy a bool term without parameters or operators.
+    /// The states that satisfy a bool term. It may use variables and labels, but no parameter and no
+    /// operator of a property. The term must have a value in every state.
     pub fn satisfying(&self, term: &Term) -> Result<StateSet> {
-        let count: usize = self.model.graph.state_count();
-        let mut fault: Option<Error> = None;
-        let set: StateSet = match term.kind() {
-            TermKind::Marked(name) => self.marks[name].clone(),
-            TermKind::Apply(Op::Not, operands) => complement(&self.satisfying(&operands[0])?),
-            _ if term.uses(Uses::MARKS) => state_set(count, |state| {
-                self.value(term, state)
-                    .map_err(|error| fault = Some(error))
-                    .is_ok_and(|value| value.is_true())
-            }),
-            _ => {
-                let code: Code<'_> = Compiler::new(&self.layout).compile(term);
-                state_set(count, |state| {
-                    let value: Option<i32> = code(self.words(state));
-                    if value.is_none() && fault.is_none() {
-                        fault = Some(self.layout.fault(term, self.words(state)));
-                    }
-                    value == Some(1)
-                })
-            }
-        };
-        fault.map_or(Ok(set), Err)
+        match term.kind() {
+            TermKind::Marked(label) => Ok(self.labels[label].clone()),
+            TermKind::Apply(Op::Not, operands) => Ok(complement(&self.satisfying(&operands[0])?)),
+            // Compiled code sees only the variables, and not the number of a state.
+            _ if term.uses(Uses::MARKS) => self.satisfying_by_interpreter(term),
+            _ => self.satisfying_by_code(term),
+        }
     }
 
-    /// The value of a term without parameters or operators.
+    /// [`StateSpace::satisfying`] for any term. Of several errors, it reports the last.
+    fn satisfying_by_interpreter(&self, term: &Term) -> Result<StateSet> {
+        let mut last_error: Option<Error> = None;
+        let states: StateSet = state_set(self.model.graph.state_count(), |state| {
+            match self.value(term, state) {
+                Ok(value) => value.is_true(),
+                Err(error) => {
+                    last_error = Some(error);
+                    false
+                }
+            }
+        });
+        last_error.map_or(Ok(states), Err)
+    }
+
+    /// [`StateSpace::satisfying`] for a term that uses no stored label.
+    fn satisfying_by_code(&self, term: &Term) -> Result<StateSet> {
+        let code: Code<'_> = Compiler::new(&self.layout).compile(term);
+        let state_count: usize = self.model.graph.state_count();
+        let mut states = StateSet::with_capacity(state_count);
+        for state in 0..state_count {
+            match code(self.packed(state)) {
+                Some(value) => states.set(state, value == 1),
+                None => return Err(self.layout.explain_failure(term, self.packed(state))),
+            }
+        }
+        Ok(states)
+    }
+
+    /// The value of a term in a state. It may use variables and labels, but no parameter and no operator
+    /// of a property.
     pub fn value(&self, term: &Term, state: usize) -> Result<Value> {
         term.evaluate(&self.layout.rounding, &mut |leaf| match leaf.kind() {
-            TermKind::Marked(name) => Ok(Value::Bool(self.marks[name][state])),
-            _ => self.layout.evaluate(leaf, self.words(state)),
+            TermKind::Marked(label) => Ok(Value::Bool(self.labels[label][state])),
+            _ => self.layout.evaluate(leaf, self.packed(state)),
         })
     }
 
-    /// The moves of each of `states`: in an mdp, one for each choice. An explicit model has none.
+    /// The moves of each of `states`. A model from a DRN file has no commands, and so no moves.
+    ///
+    /// The model does not record which commands made a transition, so the states are expanded again.
     pub fn moves(&self, states: &[usize]) -> Result<Vec<Vec<Move<'_>>>> {
         let Some(program) = self.program() else {
             return Ok(states.iter().map(|_| Vec::new()).collect());
         };
-        let mut expander: Expander<'_> = Expander::new(program, &self.layout);
-        let (mut algebra, graph) = (Algebra::default(), &self.model.graph);
-        let moves_of = |&state: &usize| {
-            let (mut outcomes, mut choices) = (Outcomes::default(), Vec::new());
-            expander.expand(self.words(state), &mut algebra, &mut outcomes, |choice| {
-                choices.push((choice.commands().collect(), choice.outcomes))
-            })?;
-            let successors = graph.targets()[graph.transitions(graph.choices(state))]
-                .iter()
-                .map(|&successor| successor as usize);
-            let number = |outcome: usize| {
-                successors.clone().find(|&other| {
-                    outcomes.words[outcome * self.layout.width..].starts_with(self.words(other))
-                })
-            };
-            Ok(choices
-                .into_iter()
-                .map(|(commands, range)| Move {
-                    commands,
-                    successors: range.filter_map(number).collect(),
-                })
-                .collect())
-        };
-        states.iter().map(moves_of).collect()
+        let mut expander = Expander::new(program, &self.layout);
+        // The weights are not needed, so they go into a table of their own.
+        let mut weight_table = WeightTable::default();
+
+        states
+            .iter()
+            .map(|&state| self.moves_of(state, &mut expander, &mut weight_table))
+            .collect()
     }
 
+    fn moves_of<'a>(
+        &self,
+        state: usize,
+        expander: &mut Expander<'a>,
+        weight_table: &mut WeightTable,
+    ) -> Result<Vec<Move<'a>>> {
+        let mut outcomes = Outcomes::default();
+        let mut moves: Vec<Move<'a>> = Vec::new();
+        let mut outcome_ranges: Vec<Range<usize>> = Vec::new();
+        expander.expand(self.packed(state), weight_table, &mut outcomes, |choice| {
+            moves.push(Move {
+                commands: choice.commands().collect(),
+                successors: Vec::new(),
+            });
+            outcome_ranges.push(choice.outcomes);
+        })?;
+
+        let width: usize = self.layout.width;
+        for (own_move, range) in moves.iter_mut().zip(outcome_ranges) {
+            for packed in outcomes.words[range.start * width..range.end * width].chunks_exact(width)
+            {
+                own_move
+                    .successors
+                    .extend(self.find_successor(state, packed));
+            }
+        }
+        Ok(moves)
+    }
+
+    /// The number of the successor of `state` that has these words. It can be missing if the
+    /// exploration stopped at `state`.
+    fn find_successor(&self, state: usize, packed: &[u64]) -> Option<usize> {
+        let graph: &Graph = &self.model.graph;
+        let successors: &[u32] = &graph.targets()[graph.transitions(graph.choices(state))];
+        successors
+            .iter()
+            .map(|&successor| successor as usize)
+            .find(|&successor| self.packed(successor) == packed)
+    }
+
+    /// The words into which the variables of a state are packed.
     #[inline]
-    pub(crate) fn words(&self, state: usize) -> &[u64] {
-        &self.states[state * self.layout.width..][..self.layout.width]
+    fn packed(&self, state: usize) -> &[u64] {
+        &self.packed_states[state * self.layout.width..][..self.layout.width]
     }
 }

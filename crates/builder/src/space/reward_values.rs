@@ -1,45 +1,62 @@
-//! One reward structure as functions, for each state and each choice.
+//! The values of one reward structure, as functions of the parameters.
 
 use std::sync::Arc;
 
 use parasyn_model::{FunctionId, FunctionTable, Model, Rewards};
 
+/// The state rewards and the action rewards of one reward structure.
 #[derive(Clone, Debug, Default)]
 pub struct RewardValues {
-    /// In a ctmc, per unit of time.
+    /// The reward of each state: for each step or, in a CTMC, for each unit of time.
     pub of_state: Vec<FunctionId>,
+    /// The reward for taking each choice.
     pub of_choice: Vec<FunctionId>,
 }
 
+/// A reward structure that a DRN file lists.
+#[derive(Debug, Default)]
+pub(crate) struct NamedRewards {
+    /// The name, which may be empty.
+    pub name: String,
+    /// Its values.
+    pub values: RewardValues,
+}
+
 impl RewardValues {
-    /// What taking each choice earns, the stay in its state included.
+    /// The rewards of a model in which nothing earns any.
+    pub(crate) fn zero(model: &Model) -> RewardValues {
+        RewardValues {
+            of_state: vec![FunctionId::ZERO; model.graph.state_count()],
+            of_choice: vec![FunctionId::ZERO; model.graph.choice_count()],
+        }
+    }
+
+    /// The expected reward of one step by each choice: `r(a) + r(s) · t(s)` for the choice `a` of the
+    /// state `s`. The expected stay `t(s)` is 1 over the exit rate in a CTMC, and otherwise 1.
+    ///
+    /// The new functions are added to `model`.
     pub fn per_step(mut self, model: &mut Model) -> Rewards {
-        let table: &mut FunctionTable = &mut model.functions;
-        let mut sojourns: Vec<Option<FunctionId>> = vec![
-            None;
-            if model.exit_rates.is_empty() {
-                0
-            } else {
-                table.count()
+        let functions: &mut FunctionTable = &mut model.functions;
+
+        // Many states share an exit rate, so its reciprocal is cached by the rate's id.
+        let mut stay_of_rate: Vec<Option<FunctionId>> = Vec::new();
+        if !model.exit_rates.is_empty() {
+            stay_of_rate.resize(functions.count(), None);
+        }
+
+        for (state, &state_reward) in self.of_state.iter().enumerate() {
+            if state_reward == FunctionId::ZERO {
+                continue;
             }
-        ];
-        for (state, &reward) in self
-            .of_state
-            .iter()
-            .enumerate()
-            .filter(|entry| *entry.1 != FunctionId::ZERO)
-        {
-            let time: FunctionId = model
-                .exit_rates
-                .get(state)
-                .map_or(FunctionId::ONE, |&rate| {
-                    *sojourns[rate.index()]
-                        .get_or_insert_with(|| table.divide(FunctionId::ONE, rate))
-                });
-            let earned: FunctionId = table.multiply(reward, time);
-            self.of_choice[model.graph.choices(state)]
-                .iter_mut()
-                .for_each(|total| *total = table.add(*total, earned));
+            let stay: FunctionId = match model.exit_rates.get(state) {
+                Some(&rate) => *stay_of_rate[rate.index()]
+                    .get_or_insert_with(|| functions.divide(FunctionId::ONE, rate)),
+                None => FunctionId::ONE,
+            };
+            let earned: FunctionId = functions.multiply(state_reward, stay);
+            for total in &mut self.of_choice[model.graph.choices(state)] {
+                *total = functions.add(*total, earned);
+            }
         }
         Arc::new(self.of_choice)
     }

@@ -1,40 +1,27 @@
-//! Reward structures, evaluated only when a property uses them.
+//! Evaluates a reward structure in all states, when a property first uses it.
+//!
+//! A structure of a program is a list of *items*, `guard : value` for states and
+//! `[action] guard : value` for actions. The reward of a state or an action is the sum of the values of
+//! its items whose guards hold. Only that sum must be non-negative; a single item may be negative. A
+//! choice that merges several actions earns their expected reward.
 
-use parasyn_model::{Condition, FunctionId, Model, Rational};
+use parasyn_model::{Condition, FunctionId, FunctionTable, Graph, Model, Rational};
 use parasyn_syntax::program::RewardItem;
 use parasyn_syntax::term::Structure;
-use parasyn_syntax::{Error, Result, Term, TermKind, Uses};
-
+use parasyn_syntax::{Error, Term, TermKind, Uses};
 use rustc_hash::FxHashMap;
 
-use crate::distribution::shown;
-use crate::space::reward_values::RewardValues;
-use crate::space::{Origin, StateSpace};
+use super::reward_values::{NamedRewards, RewardValues};
+use super::{Origin, StateSpace};
+use crate::distribution::abbreviated;
 use crate::states::layout::Layout;
-use crate::terms::compile::{Code, Compiler, Memo};
+use crate::terms::compile::{Code, Compiler};
+use crate::terms::memo::Memo;
 use crate::terms::pins::PinIndex;
 use crate::terms::symbolic::function_of;
 
-struct CompiledItem<'a> {
-    item: &'a RewardItem,
-    guard: Code<'a>,
-    memo: Memo,
-}
-
-/// The items for states, or for one action.
-struct Items<'a> {
-    all: Vec<CompiledItem<'a>>,
-    pins: Option<PinIndex>,
-}
-
-/// Adds up items, and notes each distinct total that must not be negative.
-struct Ledger<'a> {
-    layout: &'a Layout,
-    model: &'a mut Model,
-    checked: Vec<bool>,
-}
-
 impl StateSpace {
+    /// The names of the reward structures, in their order. A structure without a name has the empty one.
     pub fn reward_names(&self) -> Vec<&str> {
         match &self.origin {
             Origin::Program(program) => program
@@ -42,107 +29,123 @@ impl StateSpace {
                 .iter()
                 .map(|rewards| rewards.name.as_str())
                 .collect(),
-            Origin::Explicit(rewards) => rewards.iter().map(|rewards| rewards.0.as_str()).collect(),
+            Origin::Explicit(listed) => {
+                listed.iter().map(|rewards| rewards.name.as_str()).collect()
+            }
         }
     }
 
-    /// `model` is a copy of this space's model; it gains the rewards' functions and conditions.
-    pub fn rewards(&self, structure: Structure, model: &mut Model) -> Result<RewardValues> {
-        let Structure::Declared(structure) = structure else {
-            return Ok(RewardValues {
-                of_state: vec![FunctionId::ONE; model.graph.state_count()],
-                of_choice: vec![FunctionId::ZERO; model.graph.choice_count()],
-            });
+    /// The values of a reward structure.
+    ///
+    /// `model` must be a copy of this space's model. It gains the functions of the rewards, and the
+    /// conditions under which they are defined and non-negative.
+    pub fn rewards(&self, structure: Structure, model: &mut Model) -> Result<RewardValues, Error> {
+        let Structure::Declared(index) = structure else {
+            // The built-in structure counts steps or, in a CTMC, time.
+            let mut values = RewardValues::zero(model);
+            values.of_state.fill(FunctionId::ONE);
+            return Ok(values);
         };
-        let mut ledger: Ledger<'_> = Ledger {
+
+        let mut evaluator = RewardEvaluator {
             layout: &self.layout,
             model,
-            checked: Vec::new(),
+            is_checked: Vec::new(),
         };
         match &self.origin {
             Origin::Program(program) => {
-                self.evaluate_items(&program.rewards[structure].items, &mut ledger)
+                let items: CompiledItems<'_> = self.compile_items(&program.rewards[index].items)?;
+                self.evaluate_items(items, &mut evaluator)
             }
-            Origin::Explicit(rewards) => {
-                let (name, values) = &rewards[structure];
-                let mut all = values.of_state.iter().chain(&values.of_choice);
-                all.try_for_each(|&reward| ledger.check(reward))
-                    .map_err(|fault| {
-                        Error::new(format!("in the reward model \"{name}\", {fault}"))
+            Origin::Explicit(listed) => {
+                let NamedRewards { name, values } = &listed[index];
+                for &reward in values.of_state.iter().chain(&values.of_choice) {
+                    evaluator.require_non_negative(reward).map_err(|error| {
+                        Error::new(format!("in the reward model \"{name}\", {error}"))
                     })?;
+                }
                 Ok(values.clone())
             }
         }
     }
 
-    fn evaluate_items<'a>(
-        &'a self,
-        items: &'a [RewardItem],
-        ledger: &mut Ledger<'_>,
-    ) -> Result<RewardValues> {
-        let mut compiler: Compiler<'a> = Compiler::new(&self.layout);
+    /// Checks and compiles the items of a structure, and sorts them by their actions.
+    fn compile_items<'a>(&'a self, items: &'a [RewardItem]) -> Result<CompiledItems<'a>, Error> {
+        let action_names: &[String] = self.action_names();
+        let action_numbers: FxHashMap<&String, usize> = action_names.iter().zip(0..).collect();
+
+        let mut compiler = Compiler::new(&self.layout);
         let mut of_state: Vec<CompiledItem<'a>> = Vec::new();
         let mut of_action: Vec<Vec<CompiledItem<'a>>> =
-            self.actions.names.iter().map(|_| Vec::new()).collect();
-        let numbers: FxHashMap<&String, usize> = self.actions.names.iter().zip(0..).collect();
+            action_names.iter().map(|_| Vec::new()).collect();
         for item in items {
-            item.value.clone().require_defined()?;
-            if let Some(TermKind::Parameter(index)) = item
-                .guard
-                .clone()
-                .require_defined()?
-                .first_leaf(Uses::PARAMETERS)
-                .as_ref()
-                .map(Term::kind)
-            {
-                return Err(Error::at(
-                    &item.span,
-                    format!(
-                        "parameter `{}` occurs in the guard of a reward",
-                        self.model.parameters[*index]
-                    ),
-                ));
-            }
-            let compiled: CompiledItem<'a> = CompiledItem {
-                item,
+            self.check_item(item)?;
+            let compiled = CompiledItem {
+                source: item,
                 guard: compiler.compile(&item.guard),
-                memo: Memo::new(&self.layout, [&item.value]),
+                values: Memo::new(&self.layout, [&item.value]),
             };
-            match item
-                .action
-                .as_ref()
-                .map(|action| numbers.get(action).copied())
-            {
+            match &item.action {
                 None => of_state.push(compiled),
-                Some(Some(action)) => of_action[action].push(compiled),
-                Some(None) => {}
+                // An item for an action that the model lacks never applies.
+                Some(name) => {
+                    if let Some(&action) = action_numbers.get(name) {
+                        of_action[action].push(compiled);
+                    }
+                }
             }
         }
-        let graph = &self.model.graph;
-        let mut values: RewardValues = RewardValues {
-            of_state: vec![FunctionId::ZERO; graph.state_count()],
-            of_choice: vec![FunctionId::ZERO; graph.choice_count()],
-        };
-        let has_action_items: bool = of_action.iter().any(|items| !items.is_empty());
-        let indexed = |all: Vec<CompiledItem<'a>>| Items {
-            pins: PinIndex::new(all.iter().map(|each| &each.item.guard), &self.layout),
-            all,
-        };
-        let (mut of_state, mut of_action): (Items<'a>, Vec<Items<'a>>) = (
-            indexed(of_state),
-            of_action.into_iter().map(indexed).collect(),
-        );
+
+        Ok(CompiledItems {
+            of_state: ItemList::new(of_state, &self.layout),
+            of_action: of_action
+                .into_iter()
+                .map(|items| ItemList::new(items, &self.layout))
+                .collect(),
+        })
+    }
+
+    /// Fails if an item uses a constant that has no value, or has a parameter in its guard.
+    fn check_item(&self, item: &RewardItem) -> Result<(), Error> {
+        item.value.clone().require_defined()?;
+        let guard: Term = item.guard.clone().require_defined()?;
+        if let Some(leaf) = guard.first_leaf(Uses::PARAMETERS)
+            && let TermKind::Parameter(index) = leaf.kind()
+        {
+            let name: &str = &self.model.parameters[*index];
+            return Err(Error::at(
+                &item.span,
+                format!("parameter `{name}` occurs in the guard of a reward"),
+            ));
+        }
+        Ok(())
+    }
+
+    /// The reward of each state and each choice.
+    fn evaluate_items(
+        &self,
+        mut items: CompiledItems<'_>,
+        evaluator: &mut RewardEvaluator<'_>,
+    ) -> Result<RewardValues, Error> {
+        let graph: &Graph = &self.model.graph;
+        let has_action_items: bool = items.of_action.iter().any(|list| !list.items.is_empty());
+
+        let mut values = RewardValues::zero(&self.model);
         for state in 0..graph.state_count() {
-            values.of_state[state] = ledger.total(&mut of_state, self.words(state))?;
-            for choice in graph.choices(state).filter(|_| has_action_items) {
-                for &(action, probability) in
-                    &self.actions.blends[self.actions.of_choice[choice] as usize]
-                {
+            let packed: &[u64] = self.packed(state);
+            values.of_state[state] = evaluator.sum(&mut items.of_state, packed)?;
+            if !has_action_items {
+                continue;
+            }
+
+            // The reward of a choice is Σ probability · reward, over its actions.
+            for choice in graph.choices(state) {
+                for share in self.actions.of_choice(choice) {
                     let reward: FunctionId =
-                        ledger.total(&mut of_action[action as usize], self.words(state))?;
-                    let share: FunctionId = ledger.model.functions.multiply(reward, probability);
-                    values.of_choice[choice] =
-                        ledger.model.functions.add(values.of_choice[choice], share);
+                        evaluator.sum(&mut items.of_action[share.action as usize], packed)?;
+                    let functions: &mut FunctionTable = &mut evaluator.model.functions;
+                    let weighted: FunctionId = functions.multiply(reward, share.probability);
+                    values.of_choice[choice] = functions.add(values.of_choice[choice], weighted);
                 }
             }
         }
@@ -150,58 +153,132 @@ impl StateSpace {
     }
 }
 
-impl Ledger<'_> {
-    #[inline]
-    fn total(&mut self, items: &mut Items<'_>, state: &[u64]) -> Result<FunctionId> {
-        let (
-            layout,
-            Model {
-                functions: table,
-                conditions,
-                ..
-            },
-        ) = (self.layout, &mut *self.model);
-        let mut total: FunctionId = FunctionId::ZERO;
-        let mut last: Option<&RewardItem> = None;
-        let candidates: Option<Vec<u32>> = items.pins.as_ref().map(|pins| pins.candidates(state));
-        for position in 0..candidates.as_ref().map_or(items.all.len(), Vec::len) {
-            let CompiledItem { item, guard, memo } = &mut items.all[candidates
-                .as_ref()
-                .map_or(position, |listed| listed[position] as usize)];
-            if guard(state).ok_or_else(|| layout.fault(&item.guard, state))? != 0 {
-                let value: u32 = memo.get(state, || {
-                    function_of(
-                        &item.value,
-                        table,
-                        &mut |need| conditions.push(need),
-                        &|term| layout.evaluate(term, state),
-                    )
-                    .map(|function| function.0)
-                })?;
-                total = table.add(total, FunctionId(value));
-                last = Some(item);
-            }
+/// The items of one reward structure.
+struct CompiledItems<'a> {
+    /// The items without an action.
+    of_state: ItemList<'a>,
+    /// The items of each action.
+    of_action: Vec<ItemList<'a>>,
+}
+
+/// Items whose values are added.
+struct ItemList<'a> {
+    items: Vec<CompiledItem<'a>>,
+    /// If there are many items, an index that finds the few whose guards can hold in a state.
+    pins: Option<PinIndex>,
+}
+
+impl<'a> ItemList<'a> {
+    fn new(items: Vec<CompiledItem<'a>>, layout: &Layout) -> ItemList<'a> {
+        let guards = items.iter().map(|item| &item.source.guard);
+        ItemList {
+            pins: PinIndex::new(guards, layout),
+            items,
         }
-        match last {
-            Some(item) => self
-                .check(total)
-                .map(|()| total)
-                .map_err(|fault| layout.in_state(Error::ill_defined(&item.span, fault), state)),
-            None => Ok(total),
+    }
+}
+
+/// An item that is prepared for being evaluated in many states.
+struct CompiledItem<'a> {
+    /// The item as the program has it.
+    source: &'a RewardItem,
+    guard: Code<'a>,
+    /// The values that were computed so far.
+    values: Memo<FunctionId>,
+}
+
+/// A reward that is this negative constant.
+#[derive(Debug, thiserror::Error)]
+#[error("a reward is negative: {}", abbreviated(.0))]
+struct NegativeReward(Rational);
+
+/// Computes rewards, and adds their functions and conditions to a model.
+struct RewardEvaluator<'a> {
+    layout: &'a Layout,
+    model: &'a mut Model,
+    /// For each function, whether its sign has been dealt with. Later functions may be missing.
+    is_checked: Vec<bool>,
+}
+
+impl RewardEvaluator<'_> {
+    /// The sum of the items of `list` whose guards hold in the packed `state`.
+    #[inline]
+    fn sum(&mut self, list: &mut ItemList<'_>, state: &[u64]) -> Result<FunctionId, Error> {
+        match &list.pins {
+            Some(pins) => {
+                let candidates = pins
+                    .candidates(state)
+                    .into_iter()
+                    .map(|position| position as usize);
+                self.sum_over(&mut list.items, candidates, state)
+            }
+            None => {
+                let all = 0..list.items.len();
+                self.sum_over(&mut list.items, all, state)
+            }
         }
     }
 
+    /// [`RewardEvaluator::sum`] over the items at `positions`.
     #[inline]
-    fn check(&mut self, reward: FunctionId) -> std::result::Result<(), String> {
-        if self.checked.get(reward.index()) == Some(&true) {
+    fn sum_over(
+        &mut self,
+        items: &mut [CompiledItem<'_>],
+        positions: impl Iterator<Item = usize>,
+        state: &[u64],
+    ) -> Result<FunctionId, Error> {
+        let mut sum = FunctionId::ZERO;
+        let mut last_added: Option<&RewardItem> = None;
+        for position in positions {
+            let item: &mut CompiledItem<'_> = &mut items[position];
+            let Some(guard) = (item.guard)(state) else {
+                return Err(self.layout.explain_failure(&item.source.guard, state));
+            };
+            if guard != 0 {
+                let value: FunctionId = self.value_of(item, state)?;
+                sum = self.model.functions.add(sum, value);
+                last_added = Some(item.source);
+            }
+        }
+
+        // An error about the sum points to its last item.
+        if let Some(item) = last_added
+            && let Err(negative) = self.require_non_negative(sum)
+        {
+            let error = Error::ill_defined(&item.span, negative.to_string());
+            return Err(self.layout.in_state(error, state));
+        }
+        Ok(sum)
+    }
+
+    /// The value of an item in the packed `state`.
+    #[inline]
+    fn value_of(
+        &mut self,
+        item: &mut CompiledItem<'_>,
+        state: &[u64],
+    ) -> Result<FunctionId, Error> {
+        item.values.get_or_compute(state, || {
+            function_of(
+                &item.source.value,
+                &mut self.model.functions,
+                &mut |condition| self.model.conditions.push(condition),
+                &|term| self.layout.evaluate(term, state),
+            )
+        })
+    }
+
+    /// Refuses a negative constant. For any other function, adds the condition `reward >= 0` once.
+    #[inline]
+    fn require_non_negative(&mut self, reward: FunctionId) -> Result<(), NegativeReward> {
+        if self.is_checked.get(reward.index()) == Some(&true) {
             return Ok(());
         }
-        self.checked.resize(self.model.functions.count(), false);
-        self.checked[reward.index()] = true;
+        self.is_checked.resize(self.model.functions.count(), false);
+        self.is_checked[reward.index()] = true;
+
         match self.model.functions.as_constant(reward) {
-            Some(value) if *value < Rational::ZERO => {
-                return Err(format!("a reward is negative: {}", shown(value)));
-            }
+            Some(value) if *value < Rational::ZERO => return Err(NegativeReward(value.clone())),
             Some(_) => {}
             None => self.model.conditions.push(Condition::non_negative(reward)),
         }

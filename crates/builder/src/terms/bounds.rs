@@ -1,28 +1,26 @@
-//! Bounds on the value of a term, in all states whose variables lie in given ranges.
+//! Bounds on the value of a term, over all states whose variables lie in given ranges.
 //!
-//! This is interval arithmetic in doubles. A term of type double has its bounds rounded outwards. Those of an int need
-//! no such care: its values are doubles, and rounding to nearest never moves a bound past a double.
+//! Numbers are bounded by interval arithmetic, with [`FloatInterval`]. Truth values follow three-valued
+//! logic, where `None` stands for "unknown". A bound applies to the states in which the term has a
+//! value, and says nothing about those where it divides by zero or overflows.
 
-use std::ops::Range;
-
-use parasyn_model::doubles::KeepNan;
+use parasyn_model::Rational;
 use parasyn_model::number::to_f64;
 use parasyn_syntax::{Op, Term, TermKind, Type, Value};
 
-/// Powers are bounded by repeated multiplication, and an int overflows beyond this exponent.
-const MAX_EXPONENT: f64 = 32.0;
-
-/// An end other than 0 must have such a size, so that no operation on two ends overflows or underflows.
-const MAGNITUDES: Range<f64> = 1e-150..1e150;
+use super::float_interval::FloatInterval;
 
 /// The values of an int or bool variable from `lower` to `upper`, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ValueRange {
+    /// The least value.
     pub lower: i32,
+    /// The greatest value.
     pub upper: i32,
 }
 
 impl ValueRange {
+    /// The range that has only `value`.
     pub fn single(value: i32) -> ValueRange {
         ValueRange {
             lower: value,
@@ -30,130 +28,139 @@ impl ValueRange {
         }
     }
 
+    /// The number of values.
     pub fn count(self) -> u64 {
         u64::from(self.upper.abs_diff(self.lower)) + 1
     }
 
     /// The lower and the upper half of a range of at least two values.
     pub fn halves(self) -> [ValueRange; 2] {
-        let middle: i32 = self
-            .lower
-            .saturating_add_unsigned(self.upper.abs_diff(self.lower) / 2);
+        debug_assert!(self.lower < self.upper);
+        let ValueRange { lower, upper } = self;
+        let middle: i32 = lower.saturating_add_unsigned(upper.abs_diff(lower) / 2);
         [
             ValueRange {
+                lower,
                 upper: middle,
-                ..self
             },
             ValueRange {
                 lower: middle + 1,
-                ..self
+                upper,
             },
         ]
     }
 }
 
-/// The value that a bool term has wherever it is defined within `ranges`, or `None` if the bounds leave that open.
+/// The truth value that a bool term has throughout `ranges`, or `None` if the bounds do not show one.
+/// `ranges` has a range for each variable.
 pub fn truth_within(term: &Term, ranges: &[ValueRange]) -> Option<bool> {
     let TermKind::Apply(op, operands) = term.kind() else {
-        let bounds: Bounds = bounds_within(term, ranges)?;
-        return bounds.is_point().then_some(bounds.lower != 0.0);
+        return as_truth(bounds_within(term, ranges)?);
     };
     match op {
         Op::Not => truth_within(&operands[0], ranges).map(|truth| !truth),
         Op::And | Op::Or => {
-            let decisive: bool = *op == Op::Or;
-            let mut truth: Option<bool> = Some(!decisive);
-            for operand in operands {
-                match truth_within(operand, ranges) {
-                    Some(value) if value == decisive => return Some(decisive),
-                    Some(_) => {}
-                    None => truth = None,
-                }
-            }
-            truth
+            let truths = operands.iter().map(|operand| truth_within(operand, ranges));
+            truth_of_junction(*op == Op::Or, truths)
         }
-        Op::Implies => match (
-            truth_within(&operands[0], ranges),
-            truth_within(&operands[1], ranges),
-        ) {
-            (Some(false), _) | (_, Some(true)) => Some(true),
-            (Some(true), Some(false)) => Some(false),
-            _ => None,
-        },
-        Op::Cases => {
-            let bounds: Bounds = bounds_of_cases(operands, ranges)?;
-            bounds.is_point().then_some(bounds.lower != 0.0)
+        Op::Implies => {
+            let premise: Option<bool> = truth_within(&operands[0], ranges);
+            let conclusion: Option<bool> = truth_within(&operands[1], ranges);
+            truth_of_junction(true, [premise.map(|truth| !truth), conclusion])
         }
-        _ => compare(
-            *op,
-            bounds_within(&operands[0], ranges)?,
-            bounds_within(&operands[1], ranges)?,
-        ),
+        Op::Cases => as_truth(bounds_of_cases(operands, ranges)?),
+        _ => {
+            let left: FloatInterval = bounds_within(&operands[0], ranges)?;
+            let right: FloatInterval = bounds_within(&operands[1], ranges)?;
+            truth_of_comparison(*op, left, right)
+        }
     }
 }
 
-fn compare(op: Op, left: Bounds, right: Bounds) -> Option<bool> {
+/// The three-valued truth of a conjunction or a disjunction. `decisive` is the value with which one
+/// operand decides the whole: false for a conjunction, and true for a disjunction.
+pub fn truth_of_junction(
+    decisive: bool,
+    operands: impl IntoIterator<Item = Option<bool>>,
+) -> Option<bool> {
+    let mut truth: Option<bool> = Some(!decisive);
+    for operand in operands {
+        match operand {
+            Some(value) if value == decisive => return Some(decisive),
+            Some(_) => {}
+            None => truth = None,
+        }
+    }
+    truth
+}
+
+/// The truth value that bounds on a bool show, if they are `[0, 0]` or `[1, 1]`.
+fn as_truth(bounds: FloatInterval) -> Option<bool> {
+    bounds.is_point().then_some(bounds.lower != 0.0)
+}
+
+/// The truth value that the comparison `op` has for all pairs of numbers from `left` and `right`.
+fn truth_of_comparison(op: Op, left: FloatInterval, right: FloatInterval) -> Option<bool> {
     match op {
         Op::Less if left.upper < right.lower => Some(true),
         Op::Less if left.lower >= right.upper => Some(false),
-        Op::Greater => compare(Op::Less, right, left),
-        Op::AtLeast => compare(Op::Less, left, right).map(|truth| !truth),
-        Op::AtMost => compare(Op::Less, right, left).map(|truth| !truth),
         Op::Equal | Op::Iff if left.upper < right.lower || right.upper < left.lower => Some(false),
+        // Two points that are not apart are equal.
         Op::Equal | Op::Iff if left.is_point() && right.is_point() => Some(true),
-        Op::NotEqual => compare(Op::Equal, left, right).map(|truth| !truth),
+        // The other comparisons are expressed by these two.
+        Op::Greater => truth_of_comparison(Op::Less, right, left),
+        Op::AtLeast => truth_of_comparison(Op::Less, left, right).map(|truth| !truth),
+        Op::AtMost => truth_of_comparison(Op::Less, right, left).map(|truth| !truth),
+        Op::NotEqual => truth_of_comparison(Op::Equal, left, right).map(|truth| !truth),
         _ => None,
     }
 }
 
-/// `None` if the term may be infinite or not a number, or if nothing is known of it. A bool counts as 0 or 1.
-fn bounds_within(term: &Term, ranges: &[ValueRange]) -> Option<Bounds> {
+/// An interval that contains the values of `term` throughout `ranges`. A bool counts as 0 or 1.
+///
+/// It is `None` if the term may be infinite or not a number, or if no bounds are known for it.
+fn bounds_within(term: &Term, ranges: &[ValueRange]) -> Option<FloatInterval> {
     match term.kind() {
-        TermKind::Constant(Value::Real(number)) => {
-            let nearest: f64 = to_f64(number);
-            let has_underflowed: bool = nearest == 0.0 && !number.is_zero();
-            if has_underflowed {
-                None
-            } else {
-                Bounds::point(nearest).rounded(Type::Double)
-            }
-        }
-        TermKind::Constant(value) => Some(Bounds::point(value.to_int()?.into())),
+        TermKind::Constant(Value::Real(number)) => bounds_of_rational(number),
+        TermKind::Constant(value) => Some(FloatInterval::point(value.to_int()?.into())),
         TermKind::Variable(variable) => {
             let ValueRange { lower, upper } = ranges[*variable];
-            Some(Bounds {
-                lower: lower.into(),
-                upper: upper.into(),
-            })
+            Some(FloatInterval::new(lower.into(), upper.into()))
         }
-        TermKind::Apply(..) if term.type_of() == Type::Bool => {
-            Some(match truth_within(term, ranges) {
-                Some(truth) => Bounds::point(truth.into()),
-                None => Bounds {
-                    lower: 0.0,
-                    upper: 1.0,
-                },
-            })
-        }
+        TermKind::Apply(..) if term.type_of() == Type::Bool => match truth_within(term, ranges) {
+            Some(truth) => Some(FloatInterval::point(truth.into())),
+            None => Some(FloatInterval::new(0.0, 1.0)),
+        },
         TermKind::Apply(Op::Cases, operands) => bounds_of_cases(operands, ranges),
         TermKind::Apply(op, operands) => bounds_of_operation(*op, operands, term.type_of(), ranges),
         _ => None,
     }
 }
 
-/// The hull of the values of all cases that may apply.
-fn bounds_of_cases(operands: &[Term], ranges: &[ValueRange]) -> Option<Bounds> {
-    let mut hull: Option<Bounds> = None;
+/// The doubles on both sides of the one nearest to `number`.
+fn bounds_of_rational(number: &Rational) -> Option<FloatInterval> {
+    let nearest: f64 = to_f64(number);
+    // An end of 0 is taken to be exact, which it is not after an underflow.
+    if nearest == 0.0 && !number.is_zero() {
+        return None;
+    }
+    FloatInterval::point(nearest).widened(Type::Double)
+}
+
+/// Bounds on `c_1 ? v_1 : c_2 ? v_2 : ... : otherwise`: the hull of the values that may be chosen.
+fn bounds_of_cases(operands: &[Term], ranges: &[ValueRange]) -> Option<FloatInterval> {
+    let mut hull: Option<FloatInterval> = None;
     for case in operands.chunks(2) {
-        let applies: Option<bool> = if case.len() == 1 {
-            Some(true)
-        } else {
-            truth_within(&case[0], ranges)
+        // The last value has no condition.
+        let applies: Option<bool> = match case {
+            [condition, _] => truth_within(condition, ranges),
+            _ => Some(true),
         };
         if applies == Some(false) {
             continue;
         }
-        let value: Bounds = bounds_within(case.last()?, ranges)?;
+
+        let value: FloatInterval = bounds_within(case.last()?, ranges)?;
         hull = Some(hull.map_or(value, |earlier| earlier.hull(value)));
         if applies == Some(true) {
             break;
@@ -162,185 +169,45 @@ fn bounds_of_cases(operands: &[Term], ranges: &[ValueRange]) -> Option<Bounds> {
     hull
 }
 
+/// Bounds on an arithmetic operation whose result has the type `result_type`.
 fn bounds_of_operation(
     op: Op,
     operands: &[Term],
-    type_: Type,
+    result_type: Type,
     ranges: &[ValueRange],
-) -> Option<Bounds> {
-    let first: Bounds = bounds_within(&operands[0], ranges)?;
-    match (op, operands) {
-        (Op::ToDouble, _) => Some(first),
-        (Op::Negate, _) => Some(Bounds {
-            lower: -first.upper,
-            upper: -first.lower,
-        }),
-        (Op::Abs, _) => Some(first.abs()),
-        (Op::Floor, _) => Some(first.map(f64::floor)),
-        (Op::Ceil, _) => Some(first.map(f64::ceil)),
-        (Op::Truncate, _) => Some(first.map(f64::trunc)),
-        (Op::Round, _) => Some(Bounds {
-            lower: first.lower.floor(),
-            upper: first.upper.ceil(),
-        }),
-        (Op::Reciprocal, _) if first.contains_zero() => None,
-        (Op::Reciprocal, _) => Bounds {
-            lower: first.upper.recip(),
-            upper: first.lower.recip(),
+) -> Option<FloatInterval> {
+    let first: FloatInterval = bounds_within(&operands[0], ranges)?;
+    let combine: fn(FloatInterval, FloatInterval) -> FloatInterval = match (op, operands) {
+        (Op::ToDouble, _) => return Some(first),
+        (Op::Negate, _) => return Some(first.negated()),
+        (Op::Abs, _) => return Some(first.abs()),
+        (Op::Floor, _) => return Some(first.map(f64::floor)),
+        (Op::Ceil, _) => return Some(first.map(f64::ceil)),
+        (Op::Truncate, _) => return Some(first.map(f64::trunc)),
+        // floor(x) <= round(x) <= ceil(x), however ties are broken.
+        (Op::Round, _) => return Some(FloatInterval::new(first.lower.floor(), first.upper.ceil())),
+        (Op::Reciprocal, _) => return first.reciprocal()?.widened(result_type),
+        // A square is not negative, which a product of two independent intervals would not show.
+        (Op::Multiply, [left, right]) if left.is_same_as(right) => {
+            return first.fixed_power(2, result_type);
         }
-        .rounded(type_),
-        (Op::Multiply, [left, right]) if left.is_same_as(right) => first.whole_power(2, type_),
         (Op::Power, [_, exponent]) if exponent.type_of() == Type::Int => {
-            first.power(bounds_within(exponent, ranges)?, type_)
+            return first.power(bounds_within(exponent, ranges)?, result_type);
         }
-        (Op::Mod, [_, divisor]) => first.remainder(bounds_within(divisor, ranges)?),
-        (Op::Add | Op::Multiply | Op::Min | Op::Max, _) => {
-            let mut result: Bounds = first;
-            for operand in &operands[1..] {
-                result = result
-                    .combine(op, bounds_within(operand, ranges)?)
-                    .rounded(type_)?;
-            }
-            Some(result)
-        }
-        _ => None,
+        (Op::Mod, [_, divisor]) => return first.remainder(bounds_within(divisor, ranges)?),
+        (Op::Add, _) => FloatInterval::plus,
+        (Op::Multiply, _) => FloatInterval::times,
+        (Op::Min, _) => FloatInterval::min,
+        (Op::Max, _) => FloatInterval::max,
+        _ => return None,
+    };
+
+    // These last four take any number of operands.
+    let mut result: FloatInterval = first;
+    for operand in &operands[1..] {
+        result = combine(result, bounds_within(operand, ranges)?).widened(result_type)?;
     }
-}
-
-/// A closed interval. Both ends are finite.
-#[derive(Clone, Copy, Debug)]
-struct Bounds {
-    lower: f64,
-    upper: f64,
-}
-
-impl Bounds {
-    fn point(value: f64) -> Bounds {
-        Bounds {
-            lower: value,
-            upper: value,
-        }
-    }
-
-    fn is_point(self) -> bool {
-        self.lower == self.upper
-    }
-
-    fn contains_zero(self) -> bool {
-        self.lower <= 0.0 && 0.0 <= self.upper
-    }
-
-    /// Allows for the rounding of the last operation on a term of this type. `None` if an end is too large or small.
-    fn rounded(self, type_: Type) -> Option<Bounds> {
-        if ![self.lower, self.upper]
-            .iter()
-            .all(|end| *end == 0.0 || MAGNITUDES.contains(&end.abs()))
-        {
-            return None;
-        }
-        if type_ != Type::Double {
-            return Some(self);
-        }
-
-        // Without underflow, a result of 0 is exact. Keeping it shows that `floor(x/2)` is not negative.
-        let lower: f64 = if self.lower == 0.0 {
-            0.0
-        } else {
-            self.lower.next_down()
-        };
-        let upper: f64 = if self.upper == 0.0 {
-            0.0
-        } else {
-            self.upper.next_up()
-        };
-        Some(Bounds { lower, upper })
-    }
-
-    /// `increasing` must be exact.
-    fn map(self, increasing: fn(f64) -> f64) -> Bounds {
-        Bounds {
-            lower: increasing(self.lower),
-            upper: increasing(self.upper),
-        }
-    }
-
-    fn hull(self, other: Bounds) -> Bounds {
-        Bounds {
-            lower: self.lower.min_or_nan(other.lower),
-            upper: self.upper.max_or_nan(other.upper),
-        }
-    }
-
-    fn abs(self) -> Bounds {
-        let ends: Bounds = Bounds::point(self.lower.abs()).hull(Bounds::point(self.upper.abs()));
-        if self.contains_zero() {
-            Bounds { lower: 0.0, ..ends }
-        } else {
-            ends
-        }
-    }
-
-    /// `op` is a sum, a minimum, a maximum or a product.
-    fn combine(self, op: Op, other: Bounds) -> Bounds {
-        match op {
-            Op::Add => Bounds {
-                lower: self.lower + other.lower,
-                upper: self.upper + other.upper,
-            },
-            Op::Min => Bounds {
-                lower: self.lower.min_or_nan(other.lower),
-                upper: self.upper.min_or_nan(other.upper),
-            },
-            Op::Max => Bounds {
-                lower: self.lower.max_or_nan(other.lower),
-                upper: self.upper.max_or_nan(other.upper),
-            },
-            _ => self.scaled(other.lower).hull(self.scaled(other.upper)),
-        }
-    }
-
-    fn scaled(self, factor: f64) -> Bounds {
-        Bounds::point(self.lower * factor).hull(Bounds::point(self.upper * factor))
-    }
-
-    /// `exponent` bounds an int.
-    fn power(self, exponent: Bounds, type_: Type) -> Option<Bounds> {
-        let is_small: bool = 0.0 <= exponent.lower && exponent.upper <= MAX_EXPONENT;
-        let is_monotone_in_exponent: bool = exponent.is_point() || self.lower >= 0.0;
-        if !is_small || !is_monotone_in_exponent {
-            return None;
-        }
-        let at_least_exponent: Bounds = self.whole_power(exponent.lower as u32, type_)?;
-        let at_greatest_exponent: Bounds = self.whole_power(exponent.upper as u32, type_)?;
-        Some(at_least_exponent.hull(at_greatest_exponent))
-    }
-
-    fn whole_power(self, exponent: u32, type_: Type) -> Option<Bounds> {
-        let base: Bounds = if exponent.is_multiple_of(2) {
-            self.abs()
-        } else {
-            self
-        };
-        let mut result = Bounds::point(1.0);
-        for _ in 0..exponent {
-            result = result.combine(Op::Multiply, base).rounded(type_)?;
-        }
-        Some(result)
-    }
-
-    /// Of ints. The remainder is never negative.
-    fn remainder(self, divisor: Bounds) -> Option<Bounds> {
-        if divisor.contains_zero() {
-            return None;
-        }
-        if self.is_point() && divisor.is_point() {
-            return Some(Bounds::point(self.lower.rem_euclid(divisor.lower)));
-        }
-        Some(Bounds {
-            lower: 0.0,
-            upper: divisor.abs().upper - 1.0,
-        })
-    }
+    Some(result)
 }
 
 #[cfg(test)]

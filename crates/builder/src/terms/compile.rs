@@ -1,4 +1,9 @@
-//! Int and bool terms compiled to closures over packed states.
+//! Compiles int and bool terms to closures that evaluate them in a packed state.
+//!
+//! Guards and updates are evaluated in every state, which the interpreter of the syntax crate is too
+//! slow for. Each operation on ints and bools becomes a closure that calls those of its operands. Any
+//! other subterm, such as `x/3 < 0.5`, needs exact rational arithmetic. It is interpreted, once for
+//! each combination of values of its variables.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -6,73 +11,29 @@ use std::rc::Rc;
 use parasyn_syntax::{Op, Term, TermKind, Type, Value};
 use rustc_hash::FxHashMap;
 
-use crate::states::layout::{BitField, Layout, variables_of};
-use crate::terms::pins::PinIndex;
+use super::memo::Memo;
+use super::pins::PinIndex;
+use crate::states::layout::{BitField, Layout};
 
-/// Gives a bool as 0 or 1, and `None` on a fault, which [`Layout::fault`] explains.
+/// Evaluates a term in a packed state. A bool is given as 0 or 1.
+///
+/// The result is `None` if the term has no value there, as after an overflow or a division by zero.
+/// [`Layout::explain_failure`] then gives the error.
 pub type Code<'a> = Rc<dyn Fn(&[u64]) -> Option<i32> + 'a>;
 
-/// Up to this many bits of variables index a plain table.
-const TABLE_BITS: u32 = 14;
-const MAX_REMEMBERED: usize = 1 << 22;
+const FALSE: i32 = 0;
+const TRUE: i32 = 1;
 
-/// Remembers a number that depends on a few variables only.
-pub struct Memo {
-    fields: Vec<BitField>,
-    bits: u32,
-    table: Vec<Option<u32>>,
-    map: FxHashMap<u128, u32>,
-}
-
-impl Memo {
-    pub fn new<'a>(layout: &Layout, terms: impl IntoIterator<Item = &'a Term>) -> Memo {
-        let fields: Vec<BitField> = variables_of(terms)
-            .into_iter()
-            .map(|variable| layout.fields[variable])
-            .collect();
-        Memo {
-            bits: fields.iter().map(|field| field.bits).sum(),
-            fields,
-            table: Vec::new(),
-            map: FxHashMap::default(),
-        }
-    }
-
-    #[inline]
-    pub fn get<E>(
-        &mut self,
-        state: &[u64],
-        compute: impl FnOnce() -> Result<u32, E>,
-    ) -> Result<u32, E> {
-        let key: u128 = self.fields.iter().fold(0, |key, field| {
-            key << field.bits | u128::from(field.raw(state))
-        });
-        let known: Option<u32> = if self.bits <= TABLE_BITS {
-            self.table.get(key as usize).copied().flatten()
-        } else {
-            self.map.get(&key).copied()
-        };
-        known.map_or_else(|| compute().inspect(|&value| self.remember(key, value)), Ok)
-    }
-
-    #[cold]
-    fn remember(&mut self, key: u128, value: u32) {
-        if self.bits <= TABLE_BITS {
-            self.table.resize(1 << self.bits, None);
-            self.table[key as usize] = Some(value);
-        } else if self.bits <= u128::BITS && self.map.len() < MAX_REMEMBERED {
-            self.map.insert(key, value);
-        }
-    }
-}
-
+/// Compiles terms over the variables of one layout.
 pub struct Compiler<'a> {
     layout: &'a Layout,
-    /// Keyed by identity, so that a formula is compiled once. The term is kept so that its identity stays its own.
+    /// The code of each term so far, by the term's identity, so that a formula that is used many times
+    /// is compiled once. The term is kept alive, or its identity could pass to another.
     compiled: FxHashMap<usize, (Term, Code<'a>)>,
 }
 
 impl<'a> Compiler<'a> {
+    /// A compiler for states with this layout.
     pub fn new(layout: &'a Layout) -> Compiler<'a> {
         Compiler {
             layout,
@@ -80,90 +41,72 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    /// The term is an int or a bool of variables alone.
+    /// The code of an int or bool term that uses no parameter and no label.
     pub fn compile(&mut self, term: &Term) -> Code<'a> {
         if let Some((_, code)) = self.compiled.get(&term.identity()) {
             return Rc::clone(code);
         }
-        let code: Code<'a> = match term.kind() {
-            TermKind::Constant(value) => {
-                let value: Option<i32> = value.to_int();
-                Rc::new(move |_| value)
-            }
-            TermKind::Variable(variable) => {
-                let field: BitField = self.layout.fields[*variable];
-                Rc::new(move |state| Some(field.get(state)))
-            }
-            TermKind::Apply(op, operands)
-                if operands
-                    .iter()
-                    .all(|operand| operand.type_of() != Type::Double) =>
-            {
-                self.operation(*op, operands)
-                    .unwrap_or_else(|| self.interpreted(term))
-            }
-            _ => self.interpreted(term),
+        let code: Code<'a> = match self.compile_directly(term) {
+            Some(code) => code,
+            None => self.interpret(term),
         };
         self.compiled
             .insert(term.identity(), (term.clone(), Rc::clone(&code)));
         code
     }
 
-    /// Rational arithmetic is exact and slow, so it is done once for each value of its variables.
-    fn interpreted(&self, term: &Term) -> Code<'a> {
-        let (layout, term, memo) = (
-            self.layout,
-            term.clone(),
-            RefCell::new(Memo::new(self.layout, [term])),
-        );
+    fn compile_all(&mut self, terms: &[Term]) -> Vec<Code<'a>> {
+        terms.iter().map(|term| self.compile(term)).collect()
+    }
+
+    /// Code in 32-bit arithmetic, or `None` if the outermost operation of `term` needs the interpreter.
+    fn compile_directly(&mut self, term: &Term) -> Option<Code<'a>> {
+        match term.kind() {
+            TermKind::Constant(value) => {
+                let value: Option<i32> = value.to_int();
+                Some(Rc::new(move |_| value))
+            }
+            TermKind::Variable(variable) => {
+                let field: BitField = self.layout.fields[*variable];
+                Some(Rc::new(move |state| Some(field.get(state))))
+            }
+            TermKind::Apply(op, operands) => {
+                if operands
+                    .iter()
+                    .any(|operand| operand.type_of() == Type::Double)
+                {
+                    return None;
+                }
+                self.operation(*op, operands)
+            }
+            _ => None,
+        }
+    }
+
+    /// Code that calls the interpreter, and caches its results.
+    fn interpret(&self, term: &Term) -> Code<'a> {
+        let layout: &'a Layout = self.layout;
+        let memo: RefCell<Memo<i32>> = RefCell::new(Memo::new(layout, [term]));
+        let term: Term = term.clone();
         Rc::new(move |state| {
-            let compute = || {
-                layout
-                    .evaluate(&term, state)
-                    .ok()
-                    .as_ref()
-                    .and_then(Value::to_int)
-                    .map(|value| value as u32)
-                    .ok_or(())
-            };
-            memo.borrow_mut()
-                .get(state, compute)
-                .ok()
-                .map(|value| value as i32)
+            // The error is dropped, since the caller evaluates the term again to report it.
+            let result: Result<i32, ()> = memo.borrow_mut().get_or_compute(state, || {
+                let value: Value = layout.evaluate(&term, state).map_err(drop)?;
+                value.to_int().ok_or(())
+            });
+            result.ok()
         })
     }
 
+    /// Code for an operation on ints or bools, or `None` for one that is left to the interpreter.
     fn operation(&mut self, op: Op, operands: &[Term]) -> Option<Code<'a>> {
         Some(match op {
-            Op::Not => self.unary(&operands[0], |value| Some(1 - value)),
+            Op::Not => self.unary(&operands[0], |value| Some(TRUE - value)),
             Op::Negate => self.unary(&operands[0], i32::checked_neg),
-            Op::And => self.until(operands, 0),
-            Op::Or => self.until(operands, 1),
-            Op::Implies => {
-                let (premise, conclusion) =
-                    (self.compile(&operands[0]), self.compile(&operands[1]));
-                Rc::new(move |state| {
-                    if premise(state)? == 0 {
-                        Some(1)
-                    } else {
-                        conclusion(state)
-                    }
-                })
-            }
-            Op::Cases => {
-                let codes: Vec<Code<'a>> = operands
-                    .iter()
-                    .map(|operand| self.compile(operand))
-                    .collect();
-                Rc::new(move |state| {
-                    for case in codes.chunks_exact(2) {
-                        if case[0](state)? != 0 {
-                            return case[1](state);
-                        }
-                    }
-                    codes[codes.len() - 1](state)
-                })
-            }
+            Op::And => self.junction(operands, TRUE),
+            Op::Or => self.disjunction(operands),
+            Op::Implies => self.implication(&operands[0], &operands[1]),
+            Op::Cases => self.cases(operands),
             Op::Equal | Op::Iff => self.fold(operands, |left, right| Some((left == right).into())),
             Op::NotEqual => self.fold(operands, |left, right| Some((left != right).into())),
             Op::Less => self.fold(operands, |left, right| Some((left < right).into())),
@@ -179,58 +122,133 @@ impl<'a> Compiler<'a> {
         })
     }
 
+    /// Code for `apply(operand)`.
     fn unary(&mut self, operand: &Term, apply: impl Fn(i32) -> Option<i32> + 'a) -> Code<'a> {
         let operand: Code<'a> = self.compile(operand);
         Rc::new(move |state| apply(operand(state)?))
     }
 
-    /// Stops at the first operand that is `decisive`.
-    fn until(&mut self, operands: &[Term], decisive: i32) -> Code<'a> {
-        let codes: Vec<Code<'a>> = operands
-            .iter()
-            .map(|operand| self.compile(operand))
-            .collect();
-        if let Some(pins) = (decisive == 1)
-            .then(|| PinIndex::new(operands.iter(), self.layout))
-            .flatten()
-        {
-            return Rc::new(move |state| {
-                let mut values = pins
-                    .candidates(state)
-                    .into_iter()
-                    .map(|operand| codes[operand as usize](state));
-                values.find(|&value| value != Some(0)).unwrap_or(Some(0))
-            });
-        }
-        Rc::new(move |state| {
-            codes
-                .iter()
-                .map(|code| code(state))
-                .find(|&value| value != Some(1 - decisive))
-                .unwrap_or(Some(1 - decisive))
-        })
-    }
-
+    /// Code that combines the operands with `apply`, from left to right.
     fn fold(
         &mut self,
         operands: &[Term],
         apply: impl Fn(i32, i32) -> Option<i32> + 'a,
     ) -> Code<'a> {
+        // Terms such as `x=3` and `x+1` are the most common ones, and need no call for their operands.
         if let [left, right] = operands
-            && let (TermKind::Variable(variable), Some(constant)) =
-                (left.kind(), right.as_constant().and_then(Value::to_int))
+            && let TermKind::Variable(variable) = left.kind()
+            && let Some(constant) = right.as_constant().and_then(Value::to_int)
         {
             let field: BitField = self.layout.fields[*variable];
             return Rc::new(move |state| apply(field.get(state), constant));
         }
-        let codes: Vec<Code<'a>> = operands
-            .iter()
-            .map(|operand| self.compile(operand))
-            .collect();
+
+        let codes: Vec<Code<'a>> = self.compile_all(operands);
         Rc::new(move |state| {
-            codes[1..]
-                .iter()
-                .try_fold(codes[0](state)?, |so_far, code| apply(so_far, code(state)?))
+            let mut result: i32 = codes[0](state)?;
+            for code in &codes[1..] {
+                result = apply(result, code(state)?)?;
+            }
+            Some(result)
         })
+    }
+
+    /// Code for a conjunction, whose `neutral` value is true, or a disjunction, whose is false.
+    fn junction(&mut self, operands: &[Term], neutral: i32) -> Code<'a> {
+        let codes: Vec<Code<'a>> = self.compile_all(operands);
+        Rc::new(move |state| short_circuit(&codes, neutral, state))
+    }
+
+    /// Code for a disjunction. If it has many operands such as `x=3 & y=7`, an index finds the few that
+    /// can hold.
+    fn disjunction(&mut self, operands: &[Term]) -> Code<'a> {
+        let Some(pins) = PinIndex::new(operands.iter(), self.layout) else {
+            return self.junction(operands, FALSE);
+        };
+        let codes: Vec<Code<'a>> = self.compile_all(operands);
+        Rc::new(move |state| {
+            let candidates: Vec<u32> = pins.candidates(state);
+            let candidate_codes = candidates.iter().map(|&operand| &codes[operand as usize]);
+            short_circuit(candidate_codes, FALSE, state)
+        })
+    }
+
+    /// Code for `premise => conclusion`. The conclusion is evaluated only if the premise holds.
+    fn implication(&mut self, premise: &Term, conclusion: &Term) -> Code<'a> {
+        let premise: Code<'a> = self.compile(premise);
+        let conclusion: Code<'a> = self.compile(conclusion);
+        Rc::new(move |state| {
+            if premise(state)? == FALSE {
+                Some(TRUE)
+            } else {
+                conclusion(state)
+            }
+        })
+    }
+
+    /// Code for `c_1 ? v_1 : c_2 ? v_2 : ... : otherwise`, whose operands come in this order.
+    fn cases(&mut self, operands: &[Term]) -> Code<'a> {
+        let codes: Vec<Code<'a>> = self.compile_all(operands);
+        Rc::new(move |state| {
+            let (cases, otherwise) = codes.as_chunks::<2>();
+            for [condition, value] in cases {
+                if condition(state)? != FALSE {
+                    return value(state);
+                }
+            }
+            otherwise[0](state)
+        })
+    }
+}
+
+/// The first value of `operands` in `state` that is not `neutral`, or else `neutral`. Later operands
+/// are not evaluated, so they cannot fail.
+#[inline]
+fn short_circuit<'c, 'a: 'c>(
+    operands: impl IntoIterator<Item = &'c Code<'a>>,
+    neutral: i32,
+    state: &[u64],
+) -> Option<i32> {
+    for operand in operands {
+        let value: i32 = operand(state)?;
+        if value != neutral {
+            return Some(value);
+        }
+    }
+    Some(neutral)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    use crate::testing::condition;
+
+    #[test]
+    fn code_gives_the_values_and_failures_of_the_interpreter() {
+        for text in [
+            "x != 0 & mod(y, x) = 1",
+            "mod(y, x) = 1 | x = 0",
+            "x > 0 => mod(y, x) >= min(x, -y)",
+            "(x < 0 ? y : x = 0 ? 1 : max(x, y)) <= 1",
+            "x * 1000000000 + y > 0",
+            "x/2 < y <=> !(abs(x) = 2)",
+        ] {
+            let (program, term) = condition("x : [-3..3]; y : [-3..3];", text);
+            let layout = Layout::new(&program.variables, &program.rounding);
+            let code = Compiler::new(&layout).compile(&term);
+            for x in -3..=3 {
+                for y in -3..=3 {
+                    let mut state = [0];
+                    layout.fields[0].set(&mut state, x);
+                    layout.fields[1].set(&mut state, y);
+                    let wanted = layout
+                        .evaluate(&term, &state)
+                        .ok()
+                        .and_then(|value| value.to_int());
+                    assert_eq!(code(&state), wanted, "{text} at {x}, {y}");
+                }
+            }
+        }
     }
 }

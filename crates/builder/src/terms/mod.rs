@@ -1,6 +1,9 @@
-//! Ways to evaluate the terms of a program: as compiled code, as bounds, and as functions of the parameters.
+//! Ways to evaluate the terms (the expressions) of a program: as compiled code in one state, as bounds
+//! over many states, and as functions of the parameters.
 
 pub mod bounds;
 pub mod compile;
+mod float_interval;
+pub mod memo;
 pub mod pins;
 pub mod symbolic;

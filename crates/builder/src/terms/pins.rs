@@ -1,7 +1,9 @@
-//! Finds the few conditions among very many that a state may satisfy.
+//! An index that finds, among very many conditions, the few that a state may satisfy.
 //!
-//! A model that another tool wrote out has a guard such as `x=3 & y=7` for each state. Such a condition *pins* its
-//! variables, and is filed under their values.
+//! A model that another tool has written out often has a guard such as `x=3 & y=7` for each state. A
+//! conjunct like `x=3`, `b` or `!b` is a *pin*: it allows one value of one variable. Conditions that
+//! pin the same set of variables share a *bucket*, in which they are filed under the pinned values. In
+//! a state, one look-up in each bucket gives all conditions whose pins hold.
 
 use std::hash::{BuildHasher, Hasher};
 
@@ -9,97 +11,96 @@ use indexmap::IndexMap;
 use parasyn_syntax::{Op, Term, TermKind};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use crate::settings::{MAX_PIN_BUCKETS, PIN_INDEX_MIN_REDUCTION};
 use crate::states::layout::{BitField, Layout};
 
-/// Fewer conditions are faster tried one by one.
-const LEAST_CONDITIONS: usize = 32;
-/// Each set of variables costs a look-up in every state. With more, conditions are filed under one variable only.
-const MAX_SHELVES: usize = 32;
+/// The conjunct `variable = value`. A bool has the values 0 and 1.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Pin {
+    variable: usize,
+    value: i32,
+}
 
-/// A variable and its value.
-type Pin = (usize, i32);
-
-/// The conditions that pin one set of variables, by a hash of the values.
-struct Shelf {
+/// The conditions that pin one set of variables. Those without pins form a bucket too.
+struct Bucket {
+    /// The pinned variables, in increasing order.
     fields: Vec<BitField>,
+    /// The positions of the conditions, by a hash of their pinned values.
     conditions: FxHashMap<u64, Vec<u32>>,
 }
 
+/// An index over a list of conditions, which are known by their positions in that list.
 pub struct PinIndex {
-    shelves: Vec<Shelf>,
+    buckets: Vec<Bucket>,
 }
 
 impl PinIndex {
-    /// `None` unless there are many conditions, and the index rules out most of them.
+    /// Builds an index, or gives `None` if it would not rule out most of the conditions in every state.
     pub fn new<'a>(
         conditions: impl ExactSizeIterator<Item = &'a Term>,
         layout: &Layout,
     ) -> Option<PinIndex> {
-        if conditions.len() < LEAST_CONDITIONS {
+        let condition_count: usize = conditions.len();
+        if condition_count < PIN_INDEX_MIN_REDUCTION {
             return None;
         }
-        let mut pins: Vec<Vec<Pin>> = conditions
-            .map(|condition| conjuncts(condition).into_iter().filter_map(pin).collect())
-            .collect();
-        pins.iter_mut().for_each(|pins| pins.sort_unstable());
-        let mut index: PinIndex = PinIndex::of(&pins, layout);
-        if index.shelves.len() > MAX_SHELVES {
-            let mut uses: Vec<usize> = vec![0; layout.fields.len()];
-            pins.iter().flatten().for_each(|pin| uses[pin.0] += 1);
-            for pins in &mut pins {
-                *pins = pins
-                    .iter()
-                    .copied()
-                    .max_by_key(|pin| (layout.fields[pin.0].bits, uses[pin.0]))
-                    .into_iter()
-                    .collect();
-            }
-            index = PinIndex::of(&pins, layout);
+
+        let mut pin_lists: Vec<Vec<Pin>> = conditions.map(pins_of).collect();
+        let mut index = PinIndex::from_pins(&pin_lists, layout);
+        if index.buckets.len() > MAX_PIN_BUCKETS {
+            keep_best_pins(&mut pin_lists, layout);
+            index = PinIndex::from_pins(&pin_lists, layout);
         }
-        let tried = |shelf: &Shelf| shelf.conditions.values().map(Vec::len).max().unwrap_or(0);
-        (LEAST_CONDITIONS * index.shelves.iter().map(tried).sum::<usize>() <= pins.len())
-            .then_some(index)
+
+        if index.most_candidates() * PIN_INDEX_MIN_REDUCTION > condition_count {
+            return None;
+        }
+        Some(index)
     }
 
-    fn of(pins: &[Vec<Pin>], layout: &Layout) -> PinIndex {
-        let mut shelves: IndexMap<Vec<usize>, FxHashMap<u64, Vec<u32>>, FxBuildHasher> =
-            IndexMap::default();
-        for (pins, condition) in pins.iter().zip(0..) {
-            let shelf = shelves
-                .entry(pins.iter().map(|pin| pin.0).collect())
-                .or_default();
-            shelf
-                .entry(key(pins.iter().map(|pin| pin.1)))
-                .or_default()
-                .push(condition);
+    /// Files each condition under its sorted list of pins.
+    fn from_pins(pin_lists: &[Vec<Pin>], layout: &Layout) -> PinIndex {
+        let mut buckets: IndexMap<Vec<usize>, Bucket, FxBuildHasher> = IndexMap::default();
+        for (pins, condition) in pin_lists.iter().zip(0..) {
+            let variables: Vec<usize> = pins.iter().map(|pin| pin.variable).collect();
+            let bucket: &mut Bucket = buckets.entry(variables).or_insert_with(|| Bucket {
+                fields: pins.iter().map(|pin| layout.fields[pin.variable]).collect(),
+                conditions: FxHashMap::default(),
+            });
+            let key: u64 = hash_values(pins.iter().map(|pin| pin.value));
+            bucket.conditions.entry(key).or_default().push(condition);
         }
-        let shelf = |(variables, conditions): (Vec<usize>, _)| Shelf {
-            fields: variables
-                .into_iter()
-                .map(|variable| layout.fields[variable])
-                .collect(),
-            conditions,
-        };
         PinIndex {
-            shelves: shelves.into_iter().map(shelf).collect(),
+            buckets: buckets.into_values().collect(),
         }
     }
 
-    /// In increasing order. All other conditions are false in this state.
+    /// An upper bound on the number of candidates in any state.
+    fn most_candidates(&self) -> usize {
+        let mut total: usize = 0;
+        for bucket in &self.buckets {
+            total += bucket.conditions.values().map(Vec::len).max().unwrap_or(0);
+        }
+        total
+    }
+
+    /// The conditions that may hold in `state`, in increasing order. The caller must still evaluate
+    /// them. All others have a pin that is false.
     pub fn candidates(&self, state: &[u64]) -> Vec<u32> {
-        let on = |shelf: &'_ Shelf| key(shelf.fields.iter().map(|field| field.get(state)));
-        let mut found: Vec<u32> = self
-            .shelves
-            .iter()
-            .filter_map(|shelf| shelf.conditions.get(&on(shelf)))
-            .flatten()
-            .copied()
-            .collect();
-        found.sort_unstable();
-        found
+        let mut candidates: Vec<u32> = Vec::new();
+        for bucket in &self.buckets {
+            let key: u64 = hash_values(bucket.fields.iter().map(|field| field.get(state)));
+            if let Some(conditions) = bucket.conditions.get(&key) {
+                candidates.extend_from_slice(conditions);
+            }
+        }
+        candidates.sort_unstable();
+        candidates
     }
 }
 
+/// The operands of a conjunction, with nested conjunctions flattened. Any other term is its own only
+/// conjunct.
 pub fn conjuncts(term: &Term) -> Vec<&Term> {
     match term.kind() {
         TermKind::Apply(Op::And, operands) => operands.iter().flat_map(conjuncts).collect(),
@@ -107,27 +108,103 @@ pub fn conjuncts(term: &Term) -> Vec<&Term> {
     }
 }
 
-fn pin(condition: &Term) -> Option<Pin> {
-    let variable = |term: &Term| {
-        if let TermKind::Variable(variable) = *term.kind() {
-            Some(variable)
-        } else {
-            None
-        }
-    };
-    match condition.kind() {
-        TermKind::Variable(variable) => Some((*variable, 1)),
-        TermKind::Apply(Op::Not, operands) => Some((variable(&operands[0])?, 0)),
-        TermKind::Apply(Op::Equal, operands) if operands.len() == 2 => (0..2).find_map(|first| {
-            variable(&operands[first]).zip(operands[1 - first].as_constant()?.to_int())
+/// The pins among the conjuncts of `condition`, sorted by their variables.
+fn pins_of(condition: &Term) -> Vec<Pin> {
+    let mut pins: Vec<Pin> = conjuncts(condition)
+        .into_iter()
+        .filter_map(as_pin)
+        .collect();
+    pins.sort_unstable();
+    pins
+}
+
+/// Recognises `b`, `!b`, `x = constant` and `constant = x`.
+fn as_pin(conjunct: &Term) -> Option<Pin> {
+    match conjunct.kind() {
+        TermKind::Variable(variable) => Some(Pin {
+            variable: *variable,
+            value: 1,
         }),
+        TermKind::Apply(Op::Not, operands) => Some(Pin {
+            variable: as_variable(&operands[0])?,
+            value: 0,
+        }),
+        TermKind::Apply(Op::Equal, operands) => match &operands[..] {
+            [left, right] => pin_to_constant(left, right).or_else(|| pin_to_constant(right, left)),
+            _ => None,
+        },
         _ => None,
     }
 }
 
-/// Two lists with one key only make for a candidate too many.
-fn key(values: impl Iterator<Item = i32>) -> u64 {
+/// The pin `variable = constant`, if the terms are a variable and an int constant.
+fn pin_to_constant(variable: &Term, constant: &Term) -> Option<Pin> {
+    Some(Pin {
+        variable: as_variable(variable)?,
+        value: constant.as_constant()?.to_int()?,
+    })
+}
+
+fn as_variable(term: &Term) -> Option<usize> {
+    match term.kind() {
+        TermKind::Variable(variable) => Some(*variable),
+        _ => None,
+    }
+}
+
+/// Keeps one pin of each condition, so that there is at most one bucket for each variable.
+///
+/// It keeps the pin on the widest variable, which tends to rule out most. Among equally wide ones it
+/// prefers the variable that is pinned most often, which tends to give fewer buckets.
+fn keep_best_pins(pin_lists: &mut [Vec<Pin>], layout: &Layout) {
+    let mut pin_counts = vec![0usize; layout.fields.len()];
+    for pin in pin_lists.iter().flatten() {
+        pin_counts[pin.variable] += 1;
+    }
+    for pins in pin_lists {
+        let best: Option<Pin> = pins
+            .iter()
+            .copied()
+            .max_by_key(|pin| (layout.fields[pin.variable].bits, pin_counts[pin.variable]));
+        pins.clear();
+        pins.extend(best);
+    }
+}
+
+/// The key for a list of values. A collision is harmless: it only adds a candidate.
+fn hash_values(values: impl Iterator<Item = i32>) -> u64 {
     let mut hasher = FxBuildHasher.build_hasher();
-    values.for_each(|value| hasher.write_i32(value));
+    for value in values {
+        hasher.write_i32(value);
+    }
     hasher.finish()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    use crate::testing::condition;
+
+    /// The candidates at x=7 among 99 conditions that are made from `pattern`, if they get an index.
+    fn candidates(pattern: &str) -> Option<Vec<u32>> {
+        let texts: Vec<String> = (0..99)
+            .map(|value| pattern.replace('#', &value.to_string()))
+            .collect();
+        let (program, term) = condition("x : [0..99]; b : bool;", &texts.join(" | "));
+        let layout = Layout::new(&program.variables, &program.rounding);
+        let TermKind::Apply(Op::Or, operands) = term.kind() else {
+            panic!("the condition is a disjunction");
+        };
+        let mut state = [0];
+        layout.fields[0].set(&mut state, 7);
+        Some(PinIndex::new(operands.iter(), &layout)?.candidates(&state))
+    }
+
+    #[test]
+    fn only_conditions_with_selective_pins_get_an_index() {
+        assert_eq!(candidates("!b & # = x"), Some(vec![7]));
+        assert_eq!(candidates("b & x = #"), Some(vec![]));
+        assert_eq!(candidates("b & x > #"), None);
+    }
 }

@@ -1,173 +1,269 @@
-//! Terms with parameters become functions in the table.
+//! Translates a term with parameters, such as a probability or a reward, into a function in a
+//! [`FunctionTable`].
+//!
+//! The table simplifies: `p/p` becomes 1, although the term is undefined at `p = 0`. So the translation
+//! also reports the conditions under which the term is defined as it was written: each divisor must be
+//! non-zero, and the argument of each root non-negative.
 
 use parasyn_model::number::ratio;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Rational, Sign};
-use parasyn_syntax::{Error, Op, Result, Term, TermKind, Uses, Value};
+use parasyn_syntax::{Error, Op, Term, TermKind, Uses, Value};
 
-/// Exact evaluation of higher powers and roots would not finish.
-const MAX_EXPONENT: u32 = 10_000;
-const MAX_ROOT: u32 = 10_000;
-/// The most bits that a function's exact value may take, which is what the highest power of one parameter takes.
-const MAX_GROWTH: u64 = 64 * MAX_EXPONENT as u64;
+use crate::settings::{MAX_EXPONENT, MAX_GROWTH, MAX_ROOT_DEGREE};
 
-/// Which limit a power or a product exceeds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum PowerLimit {
-    Exponent,
-    Root,
-    Size,
+/// Is called with each condition under which a term is defined.
+pub type ConditionSink<'a> = &'a mut dyn FnMut(Condition);
+
+/// The function that an int or double `term` denotes.
+///
+/// `evaluate` gives the value of a subterm without parameters, usually in one state. The translation
+/// fails where a parameter occurs in an operation that functions lack, such as `floor`.
+pub fn function_of(
+    term: &Term,
+    table: &mut FunctionTable,
+    require: ConditionSink<'_>,
+    evaluate: &dyn Fn(&Term) -> Result<Value, Error>,
+) -> Result<FunctionId, Error> {
+    Translator {
+        table,
+        require,
+        evaluate,
+    }
+    .translate(term)
 }
 
-impl PowerLimit {
+/// The arguments of [`function_of`] that stay the same for all subterms.
+struct Translator<'a> {
+    table: &'a mut FunctionTable,
+    require: ConditionSink<'a>,
+    evaluate: &'a dyn Fn(&Term) -> Result<Value, Error>,
+}
+
+impl Translator<'_> {
+    fn translate(&mut self, term: &Term) -> Result<FunctionId, Error> {
+        match term.kind() {
+            TermKind::Parameter(index) => Ok(self.table.parameter(*index)),
+            TermKind::Apply(op, operands) if term.uses(Uses::PARAMETERS) => match op {
+                Op::Cases => self.translate_cases(term, operands),
+                Op::Power if operands[1].uses(Uses::PARAMETERS) => {
+                    Err(misplaced_parameter(term, "in an exponent"))
+                }
+                Op::Floor | Op::Ceil | Op::Round | Op::Truncate | Op::Mod | Op::Log => Err(
+                    misplaced_parameter(term, "inside floor, ceil, round, mod or log"),
+                ),
+                _ => self.translate_operation(term, *op, operands),
+            },
+            _ => {
+                let value: Rational = self.finite_value(term)?;
+                Ok(self.table.constant(value))
+            }
+        }
+    }
+
+    /// Translates the case of `c ? a : b` that applies. The conditions may not depend on parameters.
+    fn translate_cases(&mut self, term: &Term, operands: &[Term]) -> Result<FunctionId, Error> {
+        let chosen: &Term = Term::choose(operands, |condition: &Term| {
+            if condition.uses(Uses::PARAMETERS) {
+                return Err(misplaced_parameter(term, "in a condition"));
+            }
+            Ok((self.evaluate)(condition)?.is_true())
+        })?;
+        self.translate(chosen)
+    }
+
+    /// Translates `term`, which applies `op` to `operands`, by translating all operands first.
+    fn translate_operation(
+        &mut self,
+        term: &Term,
+        op: Op,
+        operands: &[Term],
+    ) -> Result<FunctionId, Error> {
+        let mut arguments: Vec<FunctionId> = Vec::with_capacity(operands.len());
+        for operand in operands {
+            arguments.push(self.translate(operand)?);
+        }
+        let first: FunctionId = arguments[0];
+
+        let function: Result<FunctionId, SizeLimit> = match op {
+            Op::ToDouble => Ok(first),
+            Op::Negate => Ok(self.table.scale(first, Rational::NEG_ONE)),
+            Op::Add => Ok(self.table.sum(arguments)),
+            Op::Abs => Ok(self.table.abs(first)),
+            Op::Min | Op::Max => Ok(min_or_max(self.table, op, &arguments)),
+            Op::Multiply => {
+                let factors: Vec<(FunctionId, i32)> =
+                    arguments.iter().map(|&factor| (factor, 1)).collect();
+                checked_product(self.table, self.require, &factors)
+            }
+            Op::Reciprocal => checked_product(self.table, self.require, &[(first, -1)]),
+            Op::Power => {
+                let exponent: Rational = self.finite_value(&operands[1])?;
+                checked_power(self.table, self.require, first, &exponent)
+            }
+            // The other operations are comparisons and logical connectives.
+            _ => return Err(misplaced_parameter(term, "in a condition")),
+        };
+        function.map_err(|limit| Error::at(term.span(), limit.message()))
+    }
+
+    /// The value of a term without parameters, which must be a finite number.
+    fn finite_value(&self, term: &Term) -> Result<Rational, Error> {
+        let value: Value = (self.evaluate)(term)?;
+        value
+            .to_rational()
+            .ok_or_else(|| Error::ill_defined(term.span(), "this is infinite or not a number"))
+    }
+}
+
+/// The error for a parameter at a `place` in `term` where none may be.
+fn misplaced_parameter(term: &Term, place: &str) -> Error {
+    Error::unsupported(term.span(), format!("a parameter {place}")).with_help(
+        "probabilities, rates and rewards may use + - * /, min, max, abs and fixed powers of parameters",
+    )
+}
+
+/// The minimum or the maximum of `arguments`, as `op` says. It is built from pairs, by
+/// `min(a, b) = (a + b - |a - b|) / 2` and `max(a, b) = (a + b + |a - b|) / 2`.
+fn min_or_max(table: &mut FunctionTable, op: Op, arguments: &[FunctionId]) -> FunctionId {
+    let sign: i64 = if op == Op::Max { 1 } else { -1 };
+    let mut result: FunctionId = arguments[0];
+    for &argument in &arguments[1..] {
+        let difference: FunctionId = table.subtract(result, argument);
+        let distance: FunctionId = table.abs(difference);
+        let terms = [
+            (result, ratio(1, 2)),
+            (argument, ratio(1, 2)),
+            (distance, ratio(sign, 2)),
+        ];
+        result = table.linear(Rational::ZERO, terms);
+    }
+    result
+}
+
+/// The limit that a power or a product exceeds. Its exact evaluation would take too long.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SizeLimit {
+    /// [`MAX_EXPONENT`].
+    Exponent,
+    /// [`MAX_ROOT_DEGREE`].
+    RootDegree,
+    /// [`MAX_GROWTH`].
+    Growth,
+}
+
+impl SizeLimit {
+    /// The message for the user.
     pub(crate) fn message(self) -> &'static str {
         match self {
-            PowerLimit::Exponent => {
+            SizeLimit::Exponent => {
                 "this exponent is too large: as a fraction, its numerator is limited to 10000"
             }
-            PowerLimit::Root => {
+            SizeLimit::RootDegree => {
                 "this root is too high: as a fraction, an exponent's denominator is limited to 10000"
             }
-            PowerLimit::Size => {
+            SizeLimit::Growth => {
                 "this power or product is too large: with its coefficients, its exact value would have more digits than a lone parameter to the power 10000"
             }
         }
     }
 }
 
-/// Takes the conditions under which a function is defined as written. The table may simplify `p/p` to 1.
-pub type Needs<'a> = &'a mut dyn FnMut(Condition);
-
-/// `evaluate` gives the value of a part without parameters.
-pub fn function_of(
-    term: &Term,
+/// `Π factor ^ exponent`, unless that is too large. Each divisor is required to be non-zero.
+pub(crate) fn checked_product(
     table: &mut FunctionTable,
-    needs: Needs<'_>,
-    evaluate: &dyn Fn(&Term) -> Result<Value>,
-) -> Result<FunctionId> {
-    let (op, operands) = match term.kind() {
-        TermKind::Parameter(index) => return Ok(table.parameter(*index)),
-        TermKind::Apply(op, operands) if term.uses(Uses::PARAMETERS) => (*op, operands),
-        _ => return Ok(table.constant(finite(term, evaluate)?)),
-    };
-    let refuse = |role: &str| {
-        let error: Error = Error::unsupported(term.span(), format!("a parameter {role}"));
-        error
-            .with_help("probabilities, rates and rewards may use + - * /, min, max, abs and fixed powers of parameters")
-    };
-    if op == Op::Cases {
-        let holds = |condition: &Term| {
-            if condition.uses(Uses::PARAMETERS) {
-                Err(refuse("in a condition"))
-            } else {
-                Ok(evaluate(condition)?.is_true())
-            }
-        };
-        return function_of(Term::choose(operands, holds)?, table, needs, evaluate);
-    }
-    if op == Op::Power && operands[1].uses(Uses::PARAMETERS) {
-        return Err(refuse("in an exponent"));
-    }
-    let parts: Vec<FunctionId> = match op {
-        Op::Floor | Op::Ceil | Op::Round | Op::Truncate | Op::Mod | Op::Log => {
-            return Err(refuse("inside floor, ceil, round, mod or log"));
-        }
-        _ => operands
-            .iter()
-            .map(|operand| function_of(operand, table, needs, evaluate))
-            .collect::<Result<_>>()?,
-    };
-    let function: std::result::Result<FunctionId, PowerLimit> = match op {
-        Op::ToDouble => Ok(parts[0]),
-        Op::Negate => Ok(table.scale(parts[0], Rational::NEG_ONE)),
-        Op::Add => Ok(table.sum(parts)),
-        Op::Multiply => product(
-            table,
-            needs,
-            &parts.iter().map(|&part| (part, 1)).collect::<Vec<_>>(),
-        ),
-        Op::Reciprocal => product(table, needs, &[(parts[0], -1)]),
-        Op::Abs => Ok(table.abs(parts[0])),
-        Op::Min | Op::Max => Ok(parts[1..]
-            .iter()
-            .fold(parts[0], |left, &right| extreme(table, left, right, op))),
-        Op::Power => power(table, needs, parts[0], &finite(&operands[1], evaluate)?),
-        _ => return Err(refuse("in a condition")),
-    };
-    function.map_err(|limit| Error::at(term.span(), limit.message()))
-}
-
-fn finite(term: &Term, evaluate: &dyn Fn(&Term) -> Result<Value>) -> Result<Rational> {
-    evaluate(term)?
-        .to_rational()
-        .ok_or_else(|| Error::ill_defined(term.span(), "this is infinite or not a number"))
-}
-
-/// `Π factor ^ exponent`.
-pub(crate) fn product(
-    table: &mut FunctionTable,
-    needs: Needs<'_>,
+    require: ConditionSink<'_>,
     factors: &[(FunctionId, i32)],
-) -> std::result::Result<FunctionId, PowerLimit> {
-    // Checked beforehand too, since making the product raises its coefficients to their powers.
+) -> Result<FunctionId, SizeLimit> {
+    // Making the product raises coefficients to their powers, so powers are checked beforehand.
     for &(factor, exponent) in factors {
         let exponent: u32 = exponent.unsigned_abs();
-        if exponent > 1 && table.growth(factor).saturating_mul(exponent.into()) > MAX_GROWTH {
+        let growth: u64 = table.growth(factor).saturating_mul(exponent.into());
+        if exponent > 1 && growth > MAX_GROWTH {
             return Err(if exponent > MAX_EXPONENT {
-                PowerLimit::Exponent
+                SizeLimit::Exponent
             } else {
-                PowerLimit::Size
+                SizeLimit::Growth
             });
         }
     }
-    for &(divisor, _) in factors.iter().filter(|factor| factor.1 < 0) {
-        if table.as_constant(divisor).is_none_or(Rational::is_zero) {
-            needs(Condition {
-                function: table.abs(divisor),
+
+    // `divisor != 0` is written as `|divisor| > 0`.
+    for &(factor, exponent) in factors {
+        let may_be_zero: bool = table.as_constant(factor).is_none_or(Rational::is_zero);
+        if exponent < 0 && may_be_zero {
+            require(Condition {
+                function: table.abs(factor),
                 sign: Sign::Positive,
             });
         }
     }
-    let function: FunctionId = table.product(factors);
-    if table.growth(function) > MAX_GROWTH {
-        Err(PowerLimit::Size)
-    } else {
-        Ok(function)
+
+    let product: FunctionId = table.product(factors);
+    if table.growth(product) > MAX_GROWTH {
+        return Err(SizeLimit::Growth);
     }
+    Ok(product)
 }
 
-pub(crate) fn power(
+/// `base ^ (m/n)`, as the `m`-th power of the `n`-th root, unless that is too large. If `n > 1`, the
+/// base is required to be non-negative.
+pub(crate) fn checked_power(
     table: &mut FunctionTable,
-    needs: Needs<'_>,
+    require: ConditionSink<'_>,
     base: FunctionId,
     exponent: &Rational,
-) -> std::result::Result<FunctionId, PowerLimit> {
-    let degree: u32 = exponent
-        .denominator()
-        .try_into()
-        .ok()
-        .filter(|&degree| degree <= MAX_ROOT)
-        .ok_or(PowerLimit::Root)?;
+) -> Result<FunctionId, SizeLimit> {
+    let degree: u32 = match u32::try_from(exponent.denominator()) {
+        Ok(degree) if degree <= MAX_ROOT_DEGREE => degree,
+        _ => return Err(SizeLimit::RootDegree),
+    };
     if degree > 1 {
-        needs(Condition::non_negative(base));
+        require(Condition::non_negative(base));
     }
     let root: FunctionId = table.root(base, degree);
-    let numerator: i32 = exponent
-        .numerator()
-        .try_into()
-        .map_err(|_| PowerLimit::Exponent)?;
-    product(table, needs, &[(root, numerator)])
+
+    let numerator = i32::try_from(exponent.numerator()).map_err(|_| SizeLimit::Exponent)?;
+    checked_product(table, require, &[(root, numerator)])
 }
 
-/// `(left + right ± |left - right|) / 2`.
-fn extreme(table: &mut FunctionTable, left: FunctionId, right: FunctionId, op: Op) -> FunctionId {
-    let difference: FunctionId = table.subtract(left, right);
-    let distance: FunctionId = table.abs(difference);
-    table.linear(
-        Rational::ZERO,
-        [
-            (left, ratio(1, 2)),
-            (right, ratio(1, 2)),
-            (distance, ratio(if op == Op::Max { 1 } else { -1 }, 2)),
-        ],
-    )
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_divisor_that_cancels_must_still_be_non_zero() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        let mut conditions = Vec::new();
+        let quotient = checked_product(
+            &mut table,
+            &mut |condition| conditions.push(condition),
+            &[(p, 1), (p, -1)],
+        );
+        assert_eq!(quotient, Ok(FunctionId::ONE));
+        assert_eq!(
+            conditions,
+            [Condition {
+                function: table.abs(p),
+                sign: Sign::Positive
+            }]
+        );
+    }
+
+    #[test]
+    fn powers_are_accepted_up_to_the_limits() {
+        let mut table = FunctionTable::default();
+        let p = table.parameter(0);
+        for (exponent, limit) in [
+            (ratio(10_000, 1), None),
+            (ratio(1, 10_000), None),
+            (ratio(-10_001, 1), Some(SizeLimit::Exponent)),
+            (ratio(1, 10_001), Some(SizeLimit::RootDegree)),
+        ] {
+            assert_eq!(
+                checked_power(&mut table, &mut drop, p, &exponent).err(),
+                limit
+            );
+        }
+    }
 }

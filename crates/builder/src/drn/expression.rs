@@ -1,0 +1,215 @@
+//! Parses one value of a DRN file, a number or a function of the parameters, by recursive descent.
+//!
+//! ```text
+//! sum     = product (("+" | "-") product)*
+//! product = factor (("*" | "/") factor)*
+//! factor  = "-" factor | atom ("^" factor)?
+//! atom    = "(" sum ")" | "abs(" sum ")" | number | parameter | placeholder
+//! ```
+//!
+//! So `-p^2` means `-(p^2)` here, whereas PRISM reads it as `(-p)^2`.
+
+use parasyn_model::number::parse;
+use parasyn_model::{FunctionId, FunctionTable, Rational};
+use rustc_hash::FxHashMap;
+
+use crate::settings::{MAX_DRN_DIGITS, MAX_DRN_NESTING};
+use crate::terms::symbolic::{ConditionSink, checked_power, checked_product};
+
+/// Why a text is no value.
+pub struct ExpressionError<'a> {
+    /// The part of the text at which the fault was noticed.
+    pub place: &'a str,
+    /// The message for the user.
+    pub message: &'static str,
+}
+
+impl<'a> ExpressionError<'a> {
+    fn at(place: &'a str, message: &'static str) -> ExpressionError<'a> {
+        ExpressionError { place, message }
+    }
+}
+
+/// The function that a rule of the grammar has read.
+type Parsed<'a> = Result<FunctionId, ExpressionError<'a>>;
+
+/// Parses the whole of `text` into a function in `table`.
+///
+/// `names` gives the meaning of parameters and placeholders. `require` is called with each condition
+/// under which the value is defined.
+pub fn parse_expression<'a>(
+    text: &'a str,
+    names: &FxHashMap<&'a str, FunctionId>,
+    table: &mut FunctionTable,
+    require: ConditionSink<'_>,
+) -> Parsed<'a> {
+    let mut parser = Parser {
+        rest: text,
+        names,
+        table,
+        require,
+    };
+    let value: FunctionId = parser.sum(0)?;
+    if !parser.rest.trim().is_empty() {
+        return Err(ExpressionError::at(
+            parser.rest,
+            "expected an operator or the end of the value",
+        ));
+    }
+    Ok(value)
+}
+
+/// Has a method for each rule of the grammar. Their argument `depth` counts the levels of nesting.
+struct Parser<'a, 'b> {
+    /// The text that has not been read yet.
+    rest: &'a str,
+    names: &'b FxHashMap<&'a str, FunctionId>,
+    table: &'b mut FunctionTable,
+    require: ConditionSink<'b>,
+}
+
+impl<'a> Parser<'a, '_> {
+    /// Skips white space. Then reads and returns the next character, if it is one of `symbols`.
+    fn accept(&mut self, symbols: &[char]) -> Option<char> {
+        self.rest = self.rest.trim_start();
+        let next: char = self.rest.chars().next()?;
+        self.rest = self.rest.strip_prefix(symbols)?;
+        Some(next)
+    }
+
+    fn sum(&mut self, depth: usize) -> Parsed<'a> {
+        let first: FunctionId = self.product(depth)?;
+        let mut terms: Vec<(FunctionId, Rational)> = vec![(first, Rational::ONE)];
+        while let Some(operator) = self.accept(&['+', '-']) {
+            let sign: Rational = if operator == '+' {
+                Rational::ONE
+            } else {
+                Rational::NEG_ONE
+            };
+            terms.push((self.product(depth)?, sign));
+        }
+
+        if terms.len() == 1 {
+            return Ok(first);
+        }
+        Ok(self.table.linear(Rational::ZERO, terms))
+    }
+
+    fn product(&mut self, depth: usize) -> Parsed<'a> {
+        let start: &str = self.rest;
+        let mut product: FunctionId = self.factor(depth)?;
+        while let Some(operator) = self.accept(&['*', '/']) {
+            let factor: FunctionId = self.factor(depth)?;
+            if operator == '/' && factor == FunctionId::ZERO {
+                return Err(ExpressionError::at(start, "division by zero"));
+            }
+            let exponent: i32 = if operator == '*' { 1 } else { -1 };
+            product = checked_product(
+                self.table,
+                self.require,
+                &[(product, 1), (factor, exponent)],
+            )
+            .map_err(|limit| ExpressionError::at(start, limit.message()))?;
+        }
+        Ok(product)
+    }
+
+    fn factor(&mut self, depth: usize) -> Parsed<'a> {
+        let start: &str = self.rest;
+        // Every cycle of the grammar passes through this rule, so the recursion is limited here.
+        if depth > MAX_DRN_NESTING {
+            return Err(ExpressionError::at(
+                start,
+                "this is nested more than 200 deep",
+            ));
+        }
+        if self.accept(&['-']).is_some() {
+            let operand: FunctionId = self.factor(depth + 1)?;
+            return Ok(self.table.scale(operand, Rational::NEG_ONE));
+        }
+
+        let base: FunctionId = self.atom(depth)?;
+        if self.accept(&['^']).is_none() {
+            return Ok(base);
+        }
+        let exponent: FunctionId = self.factor(depth + 1)?;
+        let Some(exponent) = self.table.as_constant(exponent).cloned() else {
+            return Err(ExpressionError::at(start, "an exponent must be a number"));
+        };
+        checked_power(self.table, self.require, base, &exponent)
+            .map_err(|limit| ExpressionError::at(start, limit.message()))
+    }
+
+    fn atom(&mut self, depth: usize) -> Parsed<'a> {
+        if self.accept(&['(']).is_some() {
+            let inner: FunctionId = self.sum(depth + 1)?;
+            if self.accept(&[')']).is_none() {
+                return Err(ExpressionError::at(self.rest, "expected `)`"));
+            }
+            return Ok(inner);
+        }
+
+        let (word, rest) = self.rest.split_at(word_length(self.rest));
+        self.rest = rest;
+        match word {
+            "" if rest.starts_with('[') => {
+                Err(ExpressionError::at(rest, "not supported: interval values"))
+            }
+            "" => Err(ExpressionError::at(
+                rest,
+                "expected a number or a parameter",
+            )),
+            "abs" if rest.starts_with('(') => {
+                let argument: FunctionId = self.atom(depth + 1)?;
+                Ok(self.table.abs(argument))
+            }
+            _ if starts_with_number(word) => self.number(word),
+            _ => match self.names.get(word) {
+                Some(&function) => Ok(function),
+                None => Err(ExpressionError::at(
+                    word,
+                    "this is not listed under @parameters or @placeholders",
+                )),
+            },
+        }
+    }
+
+    /// The constant that `word`, which has just been read, denotes.
+    fn number(&mut self, word: &'a str) -> Parsed<'a> {
+        if self.rest.starts_with(',') {
+            return Err(ExpressionError::at(
+                word,
+                "this looks like a decimal comma; write a decimal point",
+            ));
+        }
+        if word.len() <= MAX_DRN_DIGITS
+            && let Some(value) = parse(word)
+        {
+            return Ok(self.table.constant(value));
+        }
+        Err(ExpressionError::at(
+            word,
+            "this is not a number of a usable size",
+        ))
+    }
+}
+
+fn starts_with_number(text: &str) -> bool {
+    text.starts_with(|first: char| first.is_ascii_digit() || first == '.')
+}
+
+/// The length in bytes of the number or the name at the start of `text`.
+fn word_length(text: &str) -> usize {
+    let is_number: bool = starts_with_number(text);
+    let mut previous: char = ' ';
+    for (offset, character) in text.char_indices() {
+        // The minus in `1e-5` belongs to the number, but that in `rate-5` is an operator.
+        let is_exponent_sign: bool =
+            is_number && matches!((previous, character), ('e' | 'E', '+' | '-'));
+        if !character.is_alphanumeric() && !"_$.".contains(character) && !is_exponent_sign {
+            return offset;
+        }
+        previous = character;
+    }
+    text.len()
+}

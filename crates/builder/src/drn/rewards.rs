@@ -1,0 +1,153 @@
+//! Reads the rewards of a DRN file.
+//!
+//! The header names the *reward models*, which PRISM calls reward structures. A state or an action may
+//! then have a list such as `[1, 0]`, with one value for each reward model. Without a list, its rewards
+//! are 0.
+
+use std::sync::Arc;
+
+use parasyn_model::FunctionId;
+use parasyn_syntax::{Result, Source};
+
+use super::text::{error_at, words};
+use super::values::Values;
+use crate::space::reward_values::{NamedRewards, RewardValues};
+
+/// The state or the choice to which a list of rewards belongs.
+#[derive(Clone, Copy)]
+pub enum RewardOwner {
+    /// The state with this number.
+    State(usize),
+    /// The choice with this number.
+    Choice(usize),
+}
+
+/// The reward models of a file, with the values read so far. Their lists end at the last state or
+/// choice that had rewards.
+pub struct RewardModels<'a> {
+    source: &'a Arc<Source>,
+    /// The line of the header that has the names, if there is one.
+    names_line: Option<&'a str>,
+    models: Vec<NamedRewards>,
+}
+
+impl<'a> RewardModels<'a> {
+    /// Starts without reward models.
+    pub fn new(source: &'a Arc<Source>) -> RewardModels<'a> {
+        RewardModels {
+            source,
+            names_line: None,
+            models: Vec::new(),
+        }
+    }
+
+    /// Adds the reward models that a line under `@reward_models` names.
+    pub fn declare(&mut self, line: &'a str) {
+        self.names_line = Some(line);
+        for name in words(line) {
+            self.models.push(NamedRewards {
+                name: name.into(),
+                values: RewardValues::default(),
+            });
+        }
+    }
+
+    /// Reads the list of rewards at the start of `text`, if there is one, and returns the text after it.
+    pub fn read_list(
+        &mut self,
+        text: &'a str,
+        owner: RewardOwner,
+        values: &mut Values<'a>,
+    ) -> Result<&'a str> {
+        let Some(after_bracket) = text.strip_prefix('[') else {
+            return Ok(text);
+        };
+        let Some((list, rest)) = after_bracket.split_once(']') else {
+            return Err(error_at(self.source, text, "expected `]`"));
+        };
+
+        // A reward model without a name shows only here, as one value too many in the first list.
+        let count: usize = if list.trim().is_empty() {
+            0
+        } else {
+            list.split(',').count()
+        };
+        if count == self.models.len() + 1 && self.may_add_unnamed_model() {
+            self.models
+                .insert(self.position_of_unnamed_model(), NamedRewards::default());
+        }
+        if count != self.models.len() {
+            let message = format!(
+                "expected {} rewards, one for each name under @reward_models",
+                self.models.len()
+            );
+            return Err(error_at(self.source, list, message));
+        }
+
+        for (model, value_text) in self.models.iter_mut().zip(list.split(',')) {
+            let reward: FunctionId = values.read(value_text)?;
+            match owner {
+                RewardOwner::State(state) => push_at(&mut model.values.of_state, state, reward),
+                RewardOwner::Choice(choice) => push_at(&mut model.values.of_choice, choice, reward),
+            }
+        }
+        Ok(rest)
+    }
+
+    /// Whether no reward has been read yet, and every reward model has a name.
+    fn may_add_unnamed_model(&self) -> bool {
+        self.models.iter().all(|NamedRewards { name, values }| {
+            !name.is_empty() && values.of_state.is_empty() && values.of_choice.is_empty()
+        })
+    }
+
+    /// Where the reward model without a name belongs. Storm writes a space after each name, so the empty
+    /// name leaves a space at the start of the line, or two spaces in a row.
+    fn position_of_unnamed_model(&self) -> usize {
+        let Some(line) = self.names_line else {
+            return 0;
+        };
+
+        // The line has been trimmed, so a leading space must be looked for in the file.
+        let line_start: usize = self.source.span_of(line).range().start;
+        if self.source.text()[..line_start].ends_with("\n ") {
+            return 0;
+        }
+        let (before_gap, _) = line.split_once("  ").unwrap_or((line, ""));
+        words(before_gap).count()
+    }
+
+    /// Whether `choice` has a reward other than 0 in some reward model.
+    pub fn choice_has_reward(&self, choice: usize) -> bool {
+        let mut rewards = self
+            .models
+            .iter()
+            .filter_map(|model| model.values.of_choice.get(choice));
+        rewards.any(|&reward| reward != FunctionId::ZERO)
+    }
+
+    /// Sets the rewards of `choice`, which is the last one that was read, to 0.
+    pub fn clear_last_choice(&mut self, choice: usize) {
+        for model in &mut self.models {
+            model.values.of_choice.truncate(choice);
+        }
+    }
+
+    /// The reward models, with a value for each state and each choice.
+    pub fn finish(mut self, state_count: usize, choice_count: usize) -> Vec<NamedRewards> {
+        for model in &mut self.models {
+            model.values.of_state.resize(state_count, FunctionId::ZERO);
+            model
+                .values
+                .of_choice
+                .resize(choice_count, FunctionId::ZERO);
+        }
+        self.models
+    }
+}
+
+/// Appends `reward` at the position `index`, after filling any gap with zeros.
+fn push_at(rewards: &mut Vec<FunctionId>, index: usize, reward: FunctionId) {
+    rewards.resize(index, FunctionId::ZERO);
+    rewards.push(reward);
+}

@@ -1,0 +1,116 @@
+//! Turns the transitions that a DRN file lists for one choice into a row of the model.
+//!
+//! Probabilities are checked to form a distribution. The rates of a CTMC are divided by their sum, the
+//! exit rate, which gives a row of the embedded DTMC.
+
+use parasyn_model::{FunctionId, GraphBuilder};
+use rustc_hash::FxHashMap;
+
+use crate::distribution::{WeightError, WeightKind, WeightTable};
+
+/// The rows of the model so far, and the transitions of the choice that is being read.
+pub struct Rows {
+    /// Whether the file has probabilities or rates.
+    weight_kind: WeightKind,
+    /// The finished rows.
+    pub graph: GraphBuilder,
+    /// In a CTMC, the exit rate of each finished row.
+    pub exit_rates: Vec<FunctionId>,
+    /// The transitions of the current choice, each with its weight as the file gives it.
+    current: Vec<(u32, FunctionId)>,
+    /// The probabilities for each list of weights so far. Many rows share one list, and checking it is
+    /// slow.
+    distributions: FxHashMap<Vec<FunctionId>, Vec<FunctionId>>,
+}
+
+impl Rows {
+    /// Starts without rows.
+    pub fn new(weight_kind: WeightKind) -> Rows {
+        Rows {
+            weight_kind,
+            graph: GraphBuilder::default(),
+            exit_rates: Vec::new(),
+            current: Vec::new(),
+            distributions: FxHashMap::default(),
+        }
+    }
+
+    /// Adds a transition to the current choice, unless its weight is 0.
+    pub fn push_transition(&mut self, successor: usize, weight: FunctionId) {
+        if weight != FunctionId::ZERO {
+            self.current.push((successor as u32, weight));
+        }
+    }
+
+    /// Whether the current choice has a transition.
+    pub fn has_transition(&self) -> bool {
+        !self.current.is_empty()
+    }
+
+    /// Whether the current choice has a transition to another state.
+    pub fn leaves_state(&self) -> bool {
+        let state: usize = self.graph.state_count();
+        self.current
+            .iter()
+            .any(|&(successor, _)| successor as usize != state)
+    }
+
+    /// Ends the current choice, which must have a transition. In a CTMC, returns its exit rate.
+    pub fn end_choice(
+        &mut self,
+        weight_table: &mut WeightTable,
+    ) -> Result<Option<FunctionId>, WeightError> {
+        debug_assert!(self.has_transition());
+        let weights: Vec<FunctionId> = self.current.iter().map(|&(_, weight)| weight).collect();
+        let exit_rate: Option<FunctionId> = match self.weight_kind {
+            WeightKind::Rate => Some(weight_table.functions.sum(weights.iter().copied())),
+            WeightKind::Probability => None,
+        };
+
+        if !self.distributions.contains_key(&weights) {
+            let probabilities: Vec<FunctionId> =
+                self.to_probabilities(weights.clone(), exit_rate, weight_table)?;
+            self.distributions.insert(weights.clone(), probabilities);
+        }
+        for ((_, weight), &probability) in
+            self.current.iter_mut().zip(&self.distributions[&weights])
+        {
+            *weight = probability;
+        }
+
+        self.graph
+            .push_choice(&mut self.current, &mut weight_table.functions);
+        self.exit_rates.extend(exit_rate);
+        Ok(exit_rate)
+    }
+
+    /// Ends the current choice of a CTMC, which has no transition, as a self-loop with the rate 1.
+    pub fn end_as_self_loop(&mut self) {
+        debug_assert!(self.weight_kind == WeightKind::Rate && !self.has_transition());
+        let state = self.graph.state_count() as u32;
+        self.graph.push_distinct([(state, FunctionId::ONE)]);
+        self.exit_rates.push(FunctionId::ONE);
+    }
+
+    /// Checks `weights`, and turns them into probabilities that sum to exactly 1.
+    fn to_probabilities(
+        &self,
+        mut weights: Vec<FunctionId>,
+        exit_rate: Option<FunctionId>,
+        weight_table: &mut WeightTable,
+    ) -> Result<Vec<FunctionId>, WeightError> {
+        for &weight in &weights {
+            weight_table.require_non_negative(weight, self.weight_kind)?;
+        }
+        match exit_rate {
+            Some(exit_rate) => {
+                let scale: FunctionId = weight_table.reciprocal(exit_rate);
+                for weight in &mut weights {
+                    *weight = weight_table.functions.multiply(*weight, scale);
+                }
+            }
+            None => weight_table.require_sum_of_one(&mut weights)?,
+        }
+        Ok(weights)
+    }
+}

@@ -1,0 +1,56 @@
+//! The lines, words and special names of a DRN file.
+//!
+//! The reader passes around slices of the file's text, and never copies of them. So the address of a
+//! slice tells where in the file an error is.
+
+use std::sync::Arc;
+
+use parasyn_syntax::{Error, Result, Source};
+
+/// Storm's name for the action of a choice that has none.
+pub const NO_ACTION: &str = "__NOLABEL__";
+
+/// The label of the *spare state*, which parasyn's export adds if some labels hold in no state.
+///
+/// DRN declares a label only by using it. So those labels are put on a last, unreachable state, which
+/// the reader drops again.
+pub const SPARE_STATE: &str = "parasyn_unused_labels";
+
+/// The trimmed lines of `text`, without blank lines and comments.
+pub fn content_lines(text: &str) -> impl Iterator<Item = &str> {
+    text.lines()
+        .map(str::trim)
+        .filter(|line| !line.is_empty() && !line.starts_with("//"))
+}
+
+/// Splits `text` at its first white space, which is dropped.
+pub fn split_first_word(text: &str) -> (&str, &str) {
+    let end: usize = text.find(char::is_whitespace).unwrap_or(text.len());
+    let (word, rest) = text.split_at(end);
+    (word, rest.trim_start())
+}
+
+/// The words of `text`. A phrase in double quotes counts as one word, and loses its quotes.
+pub fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split('"')
+        .enumerate()
+        .flat_map(|(position, part)| {
+            // Every second part lies between quotes.
+            let is_quoted: bool = position % 2 == 1;
+            part.split(move |character: char| !is_quoted && character.is_whitespace())
+        })
+        .filter(|word| !word.is_empty())
+}
+
+/// An error that points to `place`, which is a slice of the text of `source`.
+pub fn error_at(source: &Arc<Source>, place: &str, message: impl Into<String>) -> Error {
+    Error::at(&source.span_of(place), message)
+}
+
+/// Reads a count or the number of a state, which must fit in 32 bits.
+pub fn parse_natural(source: &Arc<Source>, text: &str) -> Result<usize> {
+    match text.trim().parse::<u32>() {
+        Ok(number) => Ok(number as usize),
+        Err(_) => Err(error_at(source, text, "expected a whole number")),
+    }
+}

@@ -1,0 +1,85 @@
+//! The limits and tuning constants of the builder. None of them changes a model that is built.
+
+// Limits on the input. The manual lists them, and some messages quote them.
+
+/// The most successors that one state may have, over all its choices. Their number is exponential in
+/// the number of modules that synchronise.
+pub const MAX_OUTCOMES: usize = 1 << 26;
+
+/// The most valuations and ranges that the search for initial states tries before it gives up.
+pub const MAX_INIT_ATTEMPTS: u64 = 300_000_000;
+
+/// The highest power of a parameter. The exact evaluation of a higher one would not finish.
+pub const MAX_EXPONENT: u32 = 10_000;
+
+/// The highest degree of a root, for the same reason.
+pub const MAX_ROOT_DEGREE: u32 = 10_000;
+
+/// The most bits that the exact value of a function may take: as many as the highest power of one
+/// parameter of 64 bits.
+pub const MAX_GROWTH: u64 = 64 * MAX_EXPONENT as u64;
+
+/// How deeply a value in a DRN file may be nested. Its parser recurses.
+pub const MAX_DRN_NESTING: usize = 200;
+
+/// The most characters in one number of a DRN file. Exact arithmetic on longer ones is too slow.
+pub const MAX_DRN_DIGITS: usize = 100_000;
+
+// Exploration.
+
+/// States are expanded until they have this many successors. Those are then looked up together, so
+/// that their cache misses overlap.
+pub const BATCH_SIZE: usize = 512;
+
+/// How many states are expanded between two checks of the budget. Even a state with few successors
+/// can be slow, if it has many guards or large numbers.
+pub const STATES_PER_BUDGET_CHECK: usize = 64;
+
+/// How many lines of a DRN file are read between two checks of the budget. Most lines need only a
+/// look-up.
+pub const LINES_PER_BUDGET_CHECK: usize = 16_384;
+
+// Guards.
+
+/// Small variables share one look-up table for guards up to this many bits, so that it stays in cache.
+pub const SHARED_WINDOW_BITS: u32 = 8;
+
+/// A single variable has a look-up table of its own up to this many bits. Each condition on it must
+/// be evaluated for each of its values.
+pub const MAX_WINDOW_BITS: u32 = 13;
+
+/// The most 64-bit words in one such table, which makes 8 MB.
+pub const MAX_WINDOW_TABLE_WORDS: usize = 1 << 20;
+
+/// Up to this many commands, the tables are the fastest way to find the enabled ones. Their cost grows
+/// with the number of commands, so beyond it an index of pinned values is preferred.
+pub const MAX_COMMANDS_FOR_TABLES: usize = 1024;
+
+/// An index of pinned values is used only if it leaves at most one in this many conditions to be
+/// evaluated. Otherwise it is faster to evaluate them all.
+pub const PIN_INDEX_MIN_REDUCTION: usize = 32;
+
+/// Each bucket of that index costs a look-up in every state. If there would be more buckets than
+/// this, each condition is filed under a single variable.
+pub const MAX_PIN_BUCKETS: usize = 32;
+
+// Caches of values that depend on a few variables.
+
+/// Up to this many bits of variables index a plain array, which is faster than a hash map.
+pub const MEMO_ARRAY_BITS: u32 = 14;
+
+/// The most entries in one such hash map. It limits the memory when values seldom repeat.
+pub const MAX_MEMO_ENTRIES: usize = 1 << 22;
+
+// The search for initial states.
+
+/// Up to this many values of a variable are tried one by one, and not halved again. Evaluating
+/// compiled code for all of them is faster than bounding the predicate on their halves.
+pub const MAX_UNSPLIT_VALUES: u64 = 32;
+
+/// The most valuations that may be scanned for each test of bounds that has pruned nothing. A test is
+/// much slower than evaluating one valuation, and this keeps useless tests a small share of the time.
+pub const MAX_SCANNED_PER_TEST: u64 = 256;
+
+/// How many attempts lie between two checks of the budget. No scan is longer than this.
+pub const ATTEMPTS_PER_BUDGET_CHECK: u64 = 4_096;
