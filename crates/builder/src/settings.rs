@@ -2,8 +2,8 @@
 
 // Limits on the input. The manual lists them, and some messages quote them.
 
-/// The most successors that one state may have, over all its choices. Their number is exponential in
-/// the number of modules that synchronise.
+/// The most successors that one state may have, over all its choices. Their number is exponential
+/// in the number of modules that synchronise.
 pub const MAX_OUTCOMES: usize = 1 << 26;
 
 /// The most valuations and ranges that the search for initial states tries before it gives up.
@@ -41,7 +41,8 @@ pub const LINES_PER_BUDGET_CHECK: usize = 16_384;
 
 // Guards.
 
-/// Small variables share one look-up table for guards up to this many bits, so that it stays in cache.
+/// Small variables share one look-up table for guards up to this many bits, so that it stays in
+/// cache.
 pub const SHARED_WINDOW_BITS: u32 = 8;
 
 /// A single variable has a look-up table of its own up to this many bits. Each condition on it must
@@ -51,8 +52,8 @@ pub const MAX_WINDOW_BITS: u32 = 13;
 /// The most 64-bit words in one such table, which makes 8 MB.
 pub const MAX_WINDOW_TABLE_WORDS: usize = 1 << 20;
 
-/// Up to this many commands, the tables are the fastest way to find the enabled ones. Their cost grows
-/// with the number of commands, so beyond it an index of pinned values is preferred.
+/// Up to this many commands, the tables are the fastest way to find the enabled ones. Their cost
+/// grows with the number of commands, so beyond it an index of pinned values is preferred.
 pub const MAX_COMMANDS_FOR_TABLES: usize = 1024;
 
 /// An index of pinned values is used only if it leaves at most one in this many conditions to be
@@ -77,9 +78,14 @@ pub const MAX_MEMO_ENTRIES: usize = 1 << 22;
 /// compiled code for all of them is faster than bounding the predicate on their halves.
 pub const MAX_UNSPLIT_VALUES: u64 = 32;
 
-/// The most valuations that may be scanned for each test of bounds that has pruned nothing. A test is
-/// much slower than evaluating one valuation, and this keeps useless tests a small share of the time.
-pub const MAX_SCANNED_PER_TEST: u64 = 256;
+/// How many tests of bounds in a row must prune nothing before subtrees are scanned instead. Even
+/// good bounds prune nothing on the way down to a solution, so this exceeds the usual depth of the
+/// search.
+pub const USELESS_TESTS_BEFORE_SCANNING: u64 = 256;
+
+/// How many valuations may then be scanned for each further useless test. A test is much slower
+/// than evaluating one valuation, and this keeps the tests a small share of the time.
+pub const SCANNED_PER_TEST: u64 = 256;
 
 /// How many attempts lie between two checks of the budget. No scan is longer than this.
 pub const ATTEMPTS_PER_BUDGET_CHECK: u64 = 4_096;

@@ -17,7 +17,8 @@ use tracing::debug;
 use super::predicate::{Predicate, Undefined};
 use crate::BuildError;
 use crate::settings::{
-    ATTEMPTS_PER_BUDGET_CHECK, MAX_INIT_ATTEMPTS, MAX_SCANNED_PER_TEST, MAX_UNSPLIT_VALUES,
+    ATTEMPTS_PER_BUDGET_CHECK, MAX_INIT_ATTEMPTS, MAX_UNSPLIT_VALUES, SCANNED_PER_TEST,
+    USELESS_TESTS_BEFORE_SCANNING,
 };
 use crate::states::layout::{BitField, Layout, variables_of};
 use crate::terms::bounds::{ValueRange, truth_within};
@@ -273,7 +274,7 @@ fn next_valuation(state: &mut [u64], fields: &[BitField], ranges: &[ValueRange])
     false
 }
 
-/// Lets the search scan more and more, for as long as its tests prune nothing.
+/// Lets the search scan, for as long as its tests prune nothing.
 ///
 /// Each useless test allows a limited number of valuations to be scanned. So the tests never stop, and
 /// the search notices when they start to prune again.
@@ -286,11 +287,12 @@ struct BackOff {
 }
 
 impl BackOff {
-    /// Raises the allowance, and the more so the longer no test has pruned.
+    /// Counts a test that has pruned nothing, and raises the allowance after a long run of those.
     fn note_useless_test(&mut self) {
         self.useless_tests += 1;
-        let increase: u64 = self.useless_tests.min(MAX_SCANNED_PER_TEST);
-        self.allowance = (self.allowance + increase).min(ATTEMPTS_PER_BUDGET_CHECK);
+        if self.useless_tests > USELESS_TESTS_BEFORE_SCANNING {
+            self.allowance = (self.allowance + SCANNED_PER_TEST).min(ATTEMPTS_PER_BUDGET_CHECK);
+        }
     }
 
     /// Returns to testing at every node.
@@ -484,7 +486,7 @@ mod tests {
         assert_eq!(listed(variables, predicate).unwrap(), wanted);
 
         // Each valuation takes one attempt, and the tests add few.
-        assert!(attempts(variables, predicate) < 81 * 100 * 2 + 400);
+        assert!(attempts(variables, predicate) < 81 * 100 * 2 + 600);
     }
 
     #[test]
