@@ -1,8 +1,8 @@
 //! Checks that the weights of a command or a row form a distribution.
 //!
-//! A *weight* is a probability or, in a CTMC, a rate. A constant weight is checked at once. One that
-//! depends on parameters gives a [`Condition`] instead, which a valuation must satisfy for the model
-//! to be well defined.
+//! A *weight* is a probability or, in a CTMC, a rate. A constant weight is checked at once. One
+//! that depends on parameters gives a [`Condition`] instead, which a valuation must satisfy for the
+//! model to be well defined.
 
 use indexmap::IndexSet;
 use parasyn_model::number::{format, ratio, round_significant};
@@ -74,8 +74,8 @@ impl WeightTable {
 
     /// Makes sure that `probabilities` sum to exactly 1.
     ///
-    /// If their sum depends on the parameters, that becomes a condition. If it is a constant close to
-    /// 1, they are divided by it. Any other constant is refused.
+    /// If their sum depends on the parameters, that becomes a condition. If it is a constant close
+    /// to 1, they are divided by it. Any other constant is refused.
     pub fn require_sum_of_one(
         &mut self,
         probabilities: &mut [FunctionId],
@@ -123,8 +123,8 @@ impl WeightTable {
         }
     }
 
-    /// `1 / total`, for the exit rate of a state or its number of choices. If the total depends on the
-    /// parameters, this adds the condition `total > 0`.
+    /// `1 / total`, for the exit rate of a state or its number of choices. If the total depends on
+    /// the parameters, this adds the condition `total > 0`.
     pub fn reciprocal(&mut self, total: FunctionId) -> FunctionId {
         if let Some(&known) = self.reciprocals.get(&total) {
             return known;

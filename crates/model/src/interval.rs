@@ -1,8 +1,8 @@
 //! Interval arithmetic on closed intervals with rational ends.
 //!
-//! The result of an operation `f` on intervals `X` and `Y` contains `f(x, y)` for all `x` in `X` and
-//! `y` in `Y`. Nothing in this file rounds, so each result is the least such interval. Roots and
-//! logarithms do round outwards; they are in `roots.rs` and `logarithm.rs`.
+//! The result of an operation `f` on intervals `X` and `Y` contains `f(x, y)` for all `x` in `X`
+//! and `y` in `Y`. Nothing in this file rounds, so each result is the least such interval. Roots
+//! and logarithms do round outwards; they are in `roots.rs` and `logarithm.rs`.
 //!
 //! A *box* is a slice of intervals, one for each parameter.
 
@@ -149,8 +149,8 @@ impl Interval {
     }
 }
 
-/// Whether the box `inner` lies in the box `outer`. If `inner` has more parameters, the further ones
-/// are unconstrained. If it has fewer, the answer is no.
+/// Whether the box `inner` lies in the box `outer`. If `inner` has more parameters, the further
+/// ones are unconstrained. If it has fewer, the answer is no.
 pub fn is_within(inner: &[Interval], outer: &[Interval]) -> bool {
     if inner.len() < outer.len() {
         return false;

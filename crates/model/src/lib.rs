@@ -4,7 +4,8 @@
 //!   function of the parameters.
 //! - [`graph`] has the graph algorithms. None of them recurses over states.
 //! - [`number`], [`interval`] and [`polynomial`] have the exact arithmetic.
-//! - [`sliced`] and [`sharing`] multiply a sparse matrix with many vectors, for time-bounded queries.
+//! - [`sliced`] and [`sharing`] multiply a sparse matrix with many vectors, for time-bounded
+//!   queries.
 //!
 //! This crate is internal to parasyn and has no stable API. The checker trusts it, so it contains
 //! no numerical search and draws no conclusion from floating point.

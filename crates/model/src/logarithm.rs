@@ -20,7 +20,8 @@ thread_local! {
 }
 
 impl Interval {
-    /// An interval that contains `ln x` for every `x` in this one, or `None` if it reaches 0 or below.
+    /// An interval that contains `ln x` for every `x` in this one, or `None` if it reaches 0 or
+    /// below.
     pub fn logarithm(&self) -> Option<Interval> {
         if self.lower <= Rational::ZERO {
             return None;

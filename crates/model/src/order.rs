@@ -71,7 +71,8 @@ impl Side {
         }
     }
 
-    /// `value < other` for the lower side, and `value > other` for the upper. With a NaN, it is false.
+    /// `value < other` for the lower side, and `value > other` for the upper. With a NaN, it is
+    /// false.
     #[inline]
     pub fn exceeds<T: PartialOrd>(self, value: &T, other: &T) -> bool {
         match self {

@@ -183,7 +183,8 @@ impl RationalFunction {
         // Each numerator, with the position of its own denominator in `denominators`.
         let mut fractions: Vec<(Polynomial, usize)> = Vec::with_capacity(functions.len());
         for function in functions {
-            // With 1 as their first coefficient, denominators that differ by a constant factor are equal.
+            // With 1 as their first coefficient, denominators that differ by a constant factor are
+            // equal.
             let (_, first_coefficient) = function.denominator.terms.first()?;
             let factor: Rational = Rational::ONE / first_coefficient;
             let denominator: Polynomial = function.denominator.scaled(&factor);

@@ -112,9 +112,11 @@ fn high_root_bound(value: &Rational, degree: u32, side: Side) -> Rational {
     root
 }
 
-/// The root of a positive value to about the precision of a double, as `2 ^ (log2(value) / degree)`.
+/// The root of a positive value to about the precision of a double, as
+/// `2 ^ (log2(value) / degree)`.
 fn guess_root(value: &Rational, degree: u32) -> Rational {
-    // Powers of two are split off, since the value and its root may lie beyond the range of doubles.
+    // Powers of two are split off, since the value and its root may lie beyond the range of
+    // doubles.
     let exponent: isize = binary_exponent(value);
     let mantissa: f64 = to_f64(&(value * ratio(2, 1).pow(-exponent)));
     let log_root: f64 = (mantissa.log2() + exponent as f64) / f64::from(degree);

@@ -165,8 +165,8 @@ impl Drop for CountOnDrop<'_> {
     }
 }
 
-/// Runs `job(0)`, ..., `job(job_count - 1)` in parallel. The calling thread runs the first, and then
-/// polls until the others have ended.
+/// Runs `job(0)`, ..., `job(job_count - 1)` in parallel. The calling thread runs the first, and
+/// then polls until the others have ended.
 fn run_without_sleeping(job_count: usize, job: impl Fn(usize) + Sync) {
     let job = &job;
     // The first job counts from the start, since it has ended before the counter is read.

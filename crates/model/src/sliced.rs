@@ -1,5 +1,5 @@
-//! A sparse matrix laid out for computing `y = A·x + b` many times (sliced ELLPACK; Kreutzer et al.,
-//! 2014).
+//! A sparse matrix laid out for computing `y = A·x + b` many times (sliced ELLPACK; Kreutzer et
+//! al., 2014).
 //!
 //! The rows are cut into *blocks* of [`BLOCK`] consecutive rows. Within a block they are sorted by
 //! length and grouped into *slices* of four. The rows of a slice, its *lanes*, are padded with zero
@@ -8,16 +8,17 @@
 //!
 //! # Rounding
 //!
-//! No number in `A`, `b` or `x` may be negative. A row with `n` entries is summed from its constant,
-//! in the order of its entries, so each term is rounded at most `n + 1` times. With `u = 2^-53`, and
-//! apart from the underflow of single products, the computed sum `s` of the exact `y` satisfies
+//! No number in `A`, `b` or `x` may be negative. A row with `n` entries is summed from its
+//! constant, in the order of its entries, so each term is rounded at most `n + 1` times. With
+//! `u = 2^-53`, and apart from the underflow of single products, the computed sum `s` of the exact
+//! `y` satisfies
 //!
 //! ```text
 //! (1 - u)^(n+1) · y <= s <= (1 + u)^(n+1) · y.
 //! ```
 //!
-//! A sum below [`TINY`] is stored as 0, so `s - TINY < stored <= s`. Padding adds exactly 0 if `x` is
-//! finite. A NaN in a sum is stored as it is. The caller accounts for all these errors.
+//! A sum below [`TINY`] is stored as 0, so `s - TINY < stored <= s`. Padding adds exactly 0 if `x`
+//! is finite. A NaN in a sum is stored as it is. The caller accounts for all these errors.
 
 use std::ops::Range;
 
@@ -66,8 +67,9 @@ struct PendingRow {
 }
 
 impl SlicedMatrix {
-    /// Builds a matrix with `size` rows. `write_row` is called for each row in order. It appends the
-    /// row's entries to a list, as pairs of a column and a weight, and returns the row's constant.
+    /// Builds a matrix with `size` rows. `write_row` is called for each row in order. It appends
+    /// the row's entries to a list, as pairs of a column and a weight, and returns the row's
+    /// constant.
     pub fn new(
         size: usize,
         mut write_row: impl FnMut(usize, &mut Vec<(u32, f64)>) -> f64,
@@ -164,8 +166,8 @@ impl SlicedMatrix {
     }
 }
 
-/// The body of [`SlicedMatrix::multiply`]. It is compiled a second time for AVX2, which is chosen at
-/// run time. Both versions do the same operations in each lane, so they round alike.
+/// The body of [`SlicedMatrix::multiply`]. It is compiled a second time for AVX2, which is chosen
+/// at run time. Both versions do the same operations in each lane, so they round the same way.
 #[multiversion(targets("x86_64+avx2"))]
 fn multiply_blocks(matrix: &SlicedMatrix, first_row: usize, values: &[f64], product: &mut [f64]) {
     for (block, product) in (first_row / BLOCK..).zip(product.chunks_mut(BLOCK)) {

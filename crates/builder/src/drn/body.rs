@@ -6,9 +6,9 @@
 //! SUCCESSOR : VALUE
 //! ```
 //!
-//! Each transition belongs to the last action, and each action to the last state. The first `action`
-//! line of a state may be missing. A state or a choice is known to be complete only when the next one
-//! begins, or the file ends.
+//! Each transition belongs to the last action, and each action to the last state. The first
+//! `action` line of a state may be missing. A state or a choice is known to be complete only when
+//! the next one begins, or the file ends.
 
 use std::sync::Arc;
 
@@ -176,8 +176,8 @@ impl<'a> BodyReader<'a> {
         states.grow_and_insert(state);
     }
 
-    /// Ends the previous choice, and begins one on `line`. `rest` is what follows the keyword `action`,
-    /// and is empty if the file has no such line.
+    /// Ends the previous choice, and begins one on `line`. `rest` is what follows the keyword
+    /// `action`, and is empty if the file has no such line.
     fn begin_choice(&mut self, line: &'a str, rest: &'a str) -> Result<()> {
         self.end_choice()?;
 
@@ -239,8 +239,8 @@ impl<'a> BodyReader<'a> {
         Ok(())
     }
 
-    /// Whether any result can depend on the exit rate of the current state of a CTMC. None does if the
-    /// state only loops, and the loop earns no reward.
+    /// Whether any result can depend on the exit rate of the current state of a CTMC. None does if
+    /// the state only loops, and the loop earns no reward.
     fn exit_rate_matters(&self) -> bool {
         let choice: usize = self.actions.choice_count() - 1;
         self.rows.leaves_state() || self.header.rewards.choice_has_reward(choice)
@@ -282,8 +282,8 @@ impl<'a> BodyReader<'a> {
         Ok(())
     }
 
-    /// Makes the last checks at the end of the file. Returns the model, and the names that a property of
-    /// it can use.
+    /// Makes the last checks at the end of the file. Returns the model, and the names that a
+    /// property of it can use.
     pub fn finish(mut self) -> Result<(StateSpace, Scope)> {
         self.end_state()?;
         self.check_counts()?;
@@ -363,8 +363,8 @@ impl<'a> BodyReader<'a> {
     }
 }
 
-/// The name of an action. It is empty for a choice without one, which Storm writes as [`NO_ACTION`] or
-/// as a number.
+/// The name of an action. It is empty for a choice without one, which Storm writes as [`NO_ACTION`]
+/// or as a number.
 fn action_name(text: &str) -> &str {
     let name: &str = text.trim();
     if name == NO_ACTION || name.parse::<u64>().is_ok() {

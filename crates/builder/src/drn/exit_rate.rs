@@ -1,8 +1,8 @@
-//! The exit rates that a DRN file states for a CTMC, as in `state 0 !2.5`, and whether the transitions
-//! agree with them.
+//! The exit rates that a DRN file states for a CTMC, as in `state 0 !2.5`, and whether the
+//! transitions agree with them.
 //!
-//! parasyn makes the model from the transitions alone. Storm uses the stated rates too, so a file in
-//! which the two differ has no clear meaning, and is refused.
+//! parasyn makes the model from the transitions alone. Storm uses the stated rates too, so a file
+//! in which the two differ has no clear meaning, and is refused.
 
 use std::sync::Arc;
 
@@ -19,8 +19,9 @@ use crate::distribution::abbreviated;
 
 /// Two rates agree if they differ by at most one part in this many.
 ///
-/// Older versions of Storm print six significant digits. That changes the stated rate, and the sum of
-/// the rates of the transitions, by up to one part in 200,000 each. The tolerance is twice their total.
+/// Older versions of Storm print six significant digits. That changes the stated rate, and the sum
+/// of the rates of the transitions, by up to one part in 200,000 each. The tolerance is twice their
+/// total.
 const TOLERANCE_PARTS: u64 = 50_000;
 
 /// The prime from whose residues the values of the parameters are made, to compare functions.
@@ -29,7 +30,8 @@ const SAMPLE_MODULUS: u64 = 10_007;
 /// The binary operators of a value.
 const OPERATORS: [char; 5] = ['+', '-', '*', '/', '^'];
 
-/// Splits `!rate` off the start of `text`. Returns the rate, if there is one, and the text after it.
+/// Splits `!rate` off the start of `text`. Returns the rate, if there is one, and the text after
+/// it.
 pub fn split_off(text: &str) -> (Option<&str>, &str) {
     let Some(after_mark) = text.trim_start().strip_prefix('!') else {
         return (None, text);
@@ -41,8 +43,8 @@ pub fn split_off(text: &str) -> (Option<&str>, &str) {
 
 /// Where the value at the start of `text` ends.
 ///
-/// A value may contain spaces, as in `2 * r`, and labels may follow it. So outside parentheses, it ends
-/// at a space that has no operator on either side, or at a list of rewards.
+/// A value may contain spaces, as in `2 * r`, and labels may follow it. So outside parentheses, it
+/// ends at a space that has no operator on either side, or at a list of rewards.
 fn end_of_value(text: &str) -> usize {
     let mut depth: i32 = 0;
     // The last character that was no space, and where the spaces after it start.
@@ -81,7 +83,8 @@ pub struct ExitRate<'a> {
     pub sum: FunctionId,
 }
 
-/// Compares stated exit rates with their sums: numbers at once, and functions all together at the end.
+/// Compares stated exit rates with their sums: numbers at once, and functions all together at the
+/// end.
 pub struct ExitRateChecker<'a> {
     source: &'a Arc<Source>,
     /// The distinct pairs that are compared at the end.
@@ -159,15 +162,16 @@ impl<'a> ExitRateChecker<'a> {
     }
 }
 
-/// Whether `|stated - sum| <= |sum| / TOLERANCE_PARTS`, so that rounding can explain the difference.
+/// Whether `|stated - sum| <= |sum| / TOLERANCE_PARTS`, so that rounding can explain the
+/// difference.
 fn agree(stated: &Rational, sum: &Rational) -> bool {
     let difference: Rational = stated - sum;
     let tolerance: Rational = sum * ratio(1, TOLERANCE_PARTS);
     difference.sqr() <= tolerance.sqr()
 }
 
-/// A fixed value for a parameter, between 1/4 and 3/4, that has no simple relation to the values of the
-/// other parameters.
+/// A fixed value for a parameter, between 1/4 and 3/4, that has no simple relation to the values of
+/// the other parameters.
 fn sample_value(parameter: usize) -> Interval {
     // The offset makes even the first fourth power much larger than the modulus.
     let seed: u64 = (parameter as u64 + 1_234) % SAMPLE_MODULUS;

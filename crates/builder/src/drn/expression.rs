@@ -35,8 +35,8 @@ type Parsed<'a> = Result<FunctionId, ExpressionError<'a>>;
 
 /// Parses the whole of `text` into a function in `table`.
 ///
-/// `names` gives the meaning of parameters and placeholders. `require` is called with each condition
-/// under which the value is defined.
+/// `names` gives the meaning of parameters and placeholders. `require` is called with each
+/// condition under which the value is defined.
 pub fn parse_expression<'a>(
     text: &'a str,
     names: &FxHashMap<&'a str, FunctionId>,

@@ -1,7 +1,7 @@
 //! Reads the header of a DRN file: the sections before `@model`.
 //!
-//! A section starts with a line such as `@nr_states`. Its content is on the lines that follow, or after
-//! a colon on the same line, as in `@type: MDP`.
+//! A section starts with a line such as `@nr_states`. Its content is on the lines that follow, or
+//! after a colon on the same line, as in `@type: MDP`.
 
 use std::sync::Arc;
 
@@ -66,8 +66,9 @@ impl<'a> AnnouncedCount<'a> {
 }
 
 impl<'a> Header<'a> {
-    /// Reads `lines` up to and including `@model`, and gives `values` the names of the parameters and
-    /// placeholders. A parameter to which `bindings` gives a value becomes a name for that constant.
+    /// Reads `lines` up to and including `@model`, and gives `values` the names of the parameters
+    /// and placeholders. A parameter to which `bindings` gives a value becomes a name for that
+    /// constant.
     pub fn read(
         source: &'a Arc<Source>,
         lines: &mut impl Iterator<Item = &'a str>,
@@ -201,7 +202,8 @@ impl<'a, 'b> HeaderReader<'a, 'b> {
         Ok(())
     }
 
-    /// The header, if it is complete. An error points to `model_title`, the text `@model` in the file.
+    /// The header, if it is complete. An error points to `model_title`, the text `@model` in the
+    /// file.
     fn finish(self, model_title: &str) -> Result<Header<'a>> {
         let (Some(kind), Some(state_count)) = (self.kind, self.state_count) else {
             return Err(error_at(

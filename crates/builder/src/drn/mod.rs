@@ -20,9 +20,9 @@
 //!         1 : 1
 //! ```
 //!
-//! Rewards stand in brackets, and the other words after a state's number are its labels. In a CTMC the
-//! transitions have rates, and a state may give its exit rate, as in `state 0 !2.5`. The states keep
-//! the numbers that the file gives them.
+//! Rewards stand in brackets, and the other words after a state's number are its labels. In a CTMC
+//! the transitions have rates, and a state may give its exit rate, as in `state 0 !2.5`. The states
+//! keep the numbers that the file gives them.
 
 mod body;
 mod exit_rate;

@@ -1,8 +1,8 @@
 //! Reads the rewards of a DRN file.
 //!
-//! The header names the *reward models*, which PRISM calls reward structures. A state or an action may
-//! then have a list such as `[1, 0]`, with one value for each reward model. Without a list, its rewards
-//! are 0.
+//! The header names the *reward models*, which PRISM calls reward structures. A state or an action
+//! may then have a list such as `[1, 0]`, with one value for each reward model. Without a list, its
+//! rewards are 0.
 
 use std::sync::Arc;
 
@@ -52,7 +52,8 @@ impl<'a> RewardModels<'a> {
         }
     }
 
-    /// Reads the list of rewards at the start of `text`, if there is one, and returns the text after it.
+    /// Reads the list of rewards at the start of `text`, if there is one, and returns the text
+    /// after it.
     pub fn read_list(
         &mut self,
         text: &'a str,
@@ -101,8 +102,8 @@ impl<'a> RewardModels<'a> {
         })
     }
 
-    /// Where the reward model without a name belongs. Storm writes a space after each name, so the empty
-    /// name leaves a space at the start of the line, or two spaces in a row.
+    /// Where the reward model without a name belongs. Storm writes a space after each name, so the
+    /// empty name leaves a space at the start of the line, or two spaces in a row.
     fn position_of_unnamed_model(&self) -> usize {
         let Some(line) = self.names_line else {
             return 0;

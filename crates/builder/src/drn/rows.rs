@@ -1,7 +1,7 @@
 //! Turns the transitions that a DRN file lists for one choice into a row of the model.
 //!
-//! Probabilities are checked to form a distribution. The rates of a CTMC are divided by their sum, the
-//! exit rate, which gives a row of the embedded DTMC.
+//! Probabilities are checked to form a distribution. The rates of a CTMC are divided by their sum,
+//! the exit rate, which gives a row of the embedded DTMC.
 
 use parasyn_model::{FunctionId, GraphBuilder};
 use rustc_hash::FxHashMap;
@@ -18,8 +18,8 @@ pub struct Rows {
     pub exit_rates: Vec<FunctionId>,
     /// The transitions of the current choice, each with its weight as the file gives it.
     current: Vec<(u32, FunctionId)>,
-    /// The probabilities for each list of weights so far. Many rows share one list, and checking it is
-    /// slow.
+    /// The probabilities for each list of weights so far. Many rows share one list, and checking it
+    /// is slow.
     distributions: FxHashMap<Vec<FunctionId>, Vec<FunctionId>>,
 }
 

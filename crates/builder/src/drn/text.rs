@@ -1,7 +1,7 @@
 //! The lines, words and special names of a DRN file.
 //!
-//! The reader passes around slices of the file's text, and never copies of them. So the address of a
-//! slice tells where in the file an error is.
+//! The reader passes around slices of the file's text, and never copies of them. So the address of
+//! a slice tells where in the file an error is.
 
 use std::sync::Arc;
 
@@ -12,8 +12,8 @@ pub const NO_ACTION: &str = "__NOLABEL__";
 
 /// The label of the *spare state*, which parasyn's export adds if some labels hold in no state.
 ///
-/// DRN declares a label only by using it. So those labels are put on a last, unreachable state, which
-/// the reader drops again.
+/// DRN declares a label only by using it. So those labels are put on a last, unreachable state,
+/// which the reader drops again.
 pub const SPARE_STATE: &str = "parasyn_unused_labels";
 
 /// The trimmed lines of `text`, without blank lines and comments.

@@ -57,8 +57,8 @@ impl<'a> Values<'a> {
         self.parsed.get(text).copied()
     }
 
-    /// Like [`Values::read`], but leaves the model as it is. The function goes into `copy`, a clone of
-    /// the model's table, and its conditions are dropped.
+    /// Like [`Values::read`], but leaves the model as it is. The function goes into `copy`, a clone
+    /// of the model's table, and its conditions are dropped.
     pub fn read_into(&self, text: &'a str, copy: &mut FunctionTable) -> Result<FunctionId> {
         parse_expression(text, &self.names, copy, &mut drop)
             .map_err(|error| error_at(self.source, error.place, error.message))

@@ -21,7 +21,8 @@ pub struct Batch {
 
 /// A state in a [`Batch`].
 pub struct BatchState {
-    /// Where its choices end in [`Batch::choices`]. They start where those of the previous state end.
+    /// Where its choices end in [`Batch::choices`]. They start where those of the previous state
+    /// end.
     pub choices_end: usize,
     /// Whether the caller asked not to explore it. Then it has no choices, but is no deadlock.
     pub is_cut_off: bool,

@@ -1,12 +1,12 @@
 //! Builds the state space of a program by breadth-first search.
 //!
-//! The initial states get the first numbers. States are then expanded in the order of their numbers,
-//! and a successor gets the next free number when it first occurs. This numbering is part of the
-//! certificate format.
+//! The initial states get the first numbers. States are then expanded in the order of their
+//! numbers, and a successor gets the next free number when it first occurs. This numbering is part
+//! of the certificate format.
 //!
 //! The search works in batches. It computes the successors of many states, looks them all up in the
-//! [`StateStore`], and then writes their rows. That is faster than single look-ups, and gives the same
-//! numbers.
+//! [`StateStore`], and then writes their rows. That is faster than single look-ups, and gives the
+//! same numbers.
 
 mod batch;
 mod rows;

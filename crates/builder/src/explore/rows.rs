@@ -2,8 +2,8 @@
 //!
 //! - In an MDP, each choice is a row.
 //! - In a DTMC, the `n` choices of a state are *merged* into one row, each with probability `1/n`.
-//! - In a CTMC, they are merged into a row of the embedded DTMC. The exit rate `E` is the sum of all
-//!   their rates, and a transition with the rate `r` gets the probability `r/E`.
+//! - In a CTMC, they are merged into a row of the embedded DTMC. The exit rate `E` is the sum of
+//!   all their rates, and a transition with the rate `r` gets the probability `r/E`.
 //! - A state without a choice is a deadlock, and gets a self-loop.
 
 use std::sync::Arc;

@@ -93,8 +93,8 @@ impl<'a> CompiledCommand<'a> {
         &self.written
     }
 
-    /// Fails if this command and `other`, which synchronise in `state`, may assign the same variable.
-    /// They belong to different modules, so that can only be a global variable.
+    /// Fails if this command and `other`, which synchronise in `state`, may assign the same
+    /// variable. They belong to different modules, so that can only be a global variable.
     pub fn require_separate_writes(
         &self,
         other: &CompiledCommand<'_>,
@@ -118,8 +118,8 @@ impl<'a> CompiledCommand<'a> {
 
     /// Appends the outcomes of this command in `state`.
     ///
-    /// A branch whose weight is the constant 0 is skipped, so its update may even leave the range of a
-    /// variable.
+    /// A branch whose weight is the constant 0 is skipped, so its update may even leave the range
+    /// of a variable.
     #[inline]
     pub fn fire(
         &mut self,

@@ -5,8 +5,8 @@
 //! command from each party. A command that synchronises with no other has a single party.
 //!
 //! The command of the first party is the *leader* of a choice, and the others are its *partners*.
-//! Choices are ordered by their leaders, then by their synchronisations, and then by their partners,
-//! of which the last varies fastest. The numbering of states follows from this order.
+//! Choices are ordered by their leaders, then by their synchronisations, and then by their
+//! partners, of which the last varies fastest. The numbering of states follows from this order.
 
 use std::ops::Range;
 
@@ -190,7 +190,8 @@ impl<'a> Expander<'a> {
     }
 }
 
-/// The distinct parties of a program, numbered in the order in which its synchronisations name them.
+/// The distinct parties of a program, numbered in the order in which its synchronisations name
+/// them.
 struct Parties<'a> {
     /// The commands of each party, in the order of the program.
     commands: Vec<Vec<&'a Command>>,
@@ -261,8 +262,8 @@ fn require_separate_writes(
     Ok(())
 }
 
-/// Replaces `picked` by `leader` and the first enabled command of each partner. Returns whether every
-/// partner has one.
+/// Replaces `picked` by `leader` and the first enabled command of each partner. Returns whether
+/// every partner has one.
 #[inline]
 fn pick_first(
     picked: &mut Vec<usize>,

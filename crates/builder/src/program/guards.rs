@@ -1,10 +1,10 @@
 //! Finds the commands that are enabled in a state, without evaluating most of their guards.
 //!
-//! A guard is split into its conjuncts. Neighbouring variables of the packed state form a *window* of
-//! a few bits. A conjunct whose variables all lie in one window is evaluated beforehand, for each value
-//! of the window. A table then maps that value to the set of the commands that have no false conjunct
-//! there. In a state, the sets of all windows are intersected, and only the *remaining* conjuncts of
-//! the commands that are left are evaluated.
+//! A guard is split into its conjuncts. Neighbouring variables of the packed state form a *window*
+//! of a few bits. A conjunct whose variables all lie in one window is evaluated beforehand, for
+//! each value of the window. A table then maps that value to the set of the commands that have no
+//! false conjunct there. In a state, the sets of all windows are intersected, and only the
+//! *remaining* conjuncts of the commands that are left are evaluated.
 //!
 //! The time for that grows with the number of commands. So a program with very many commands uses a
 //! [`PinIndex`] in place of the tables, if its guards allow one.
@@ -69,7 +69,8 @@ impl<'a> GuardIndex<'a> {
             insert_command(&mut possible, command);
 
             for term in conjuncts(guard) {
-                // Name resolution has folded a conjunction with a false operand, so a constant is true.
+                // Name resolution has folded a conjunction with a false operand, so a constant is
+                // true.
                 if term.as_constant().is_some() {
                     continue;
                 }
@@ -213,7 +214,8 @@ impl<'a> WindowTables<'a> {
         }
     }
 
-    /// Enters a conjunct of the guard of `command` into a table, and returns whether that was possible.
+    /// Enters a conjunct of the guard of `command` into a table, and returns whether that was
+    /// possible.
     fn try_add(&mut self, command: usize, conjunct: &Term, code: &Code<'_>) -> bool {
         let variables: Vec<usize> = variables_of([conjunct]);
         let Some(window) = self.window_for(&variables) else {
@@ -253,8 +255,8 @@ impl<'a> WindowTables<'a> {
 
     /// The truth of a conjunct over `variables`, for each value of their window.
     ///
-    /// It is `None` if the evaluation fails for some value. Such a conjunct must be evaluated in its
-    /// turn, since an earlier one may be there to exclude that value, as in `x>0 & mod(5,x)=1`.
+    /// It is `None` if the evaluation fails for some value. Such a conjunct must be evaluated in
+    /// its turn, since an earlier one may be there to exclude that value, as in `x>0 & mod(5,x)=1`.
     fn truth_table(
         &self,
         code: &Code<'_>,

@@ -1,14 +1,15 @@
-//! Lists the initial states of a program: the one that its variables declare, or all that satisfy its
-//! `init ... endinit` block.
+//! Lists the initial states of a program: the one that its variables declare, or all that satisfy
+//! its `init ... endinit` block.
 //!
 //! There may be far too many valuations of the variables to try them all. So a depth-first search
-//! assigns the variables in their order, and halves large ranges. At each node it *tests* the predicate
-//! with interval bounds, and *prunes* the node if the predicate is false for all valuations below it.
+//! assigns the variables in their order, and halves large ranges. At each node it *tests* the
+//! predicate with interval bounds, and *prunes* the node if the predicate is false for all
+//! valuations below it.
 //!
-//! Bounds say little about some predicates, such as `mod(x+y, 7) = 0`, and a test is much slower than
-//! evaluating one valuation. So while tests prune nothing, the search *scans* whole subtrees instead:
-//! it evaluates the predicate at each of their valuations. Both ways give the same states, in
-//! lexicographic order.
+//! Bounds say little about some predicates, such as `mod(x+y, 7) = 0`, and a test is much slower
+//! than evaluating one valuation. So while tests prune nothing, the search *scans* whole subtrees
+//! instead: it evaluates the predicate at each of their valuations. Both ways give the same states,
+//! in lexicographic order.
 
 use parasyn_model::Budget;
 use parasyn_syntax::{Error, Program, Term};
@@ -54,8 +55,8 @@ pub fn initial_states(
     Ok(search.found)
 }
 
-/// A subtree of the search: the valuations in which the earlier variables have their current values,
-/// `variable` has one of `values`, and the later variables have any of their candidates.
+/// A subtree of the search: the valuations in which the earlier variables have their current
+/// values, `variable` has one of `values`, and the later variables have any of their candidates.
 #[derive(Clone, Copy)]
 struct Branch {
     variable: usize,
@@ -179,8 +180,8 @@ impl<'a> Search<'a> {
         self.descend(variable + 1)
     }
 
-    /// Goes on after the first `assigned` variables have got their values: with the next variable, or,
-    /// if there is none, by evaluating the predicate.
+    /// Goes on after the first `assigned` variables have got their values: with the next variable,
+    /// or, if there is none, by evaluating the predicate.
     fn descend(&mut self, assigned: usize) -> Result<(), Error> {
         if let Some(&values) = self.candidates.get(assigned) {
             if self.may_hold(assigned) {
@@ -233,8 +234,8 @@ impl<'a> Search<'a> {
 
         let found_before: usize = self.found.len();
         if self.scan(branch.variable).is_err() {
-            // A valuation where the predicate is undefined is an error only if no test prunes it. So
-            // the tests must decide, or the error would depend on where scans happen to run.
+            // A valuation where the predicate is undefined is an error only if no test prunes it.
+            // So the tests must decide, or the error would depend on where scans happen to run.
             self.found.truncate(found_before);
             self.back_off.reset();
             return false;
@@ -243,8 +244,8 @@ impl<'a> Search<'a> {
         true
     }
 
-    /// Evaluates the predicate at each valuation within `ranges`, in lexicographic order. The variables
-    /// before `first_free` keep their values.
+    /// Evaluates the predicate at each valuation within `ranges`, in lexicographic order. The
+    /// variables before `first_free` keep their values.
     fn scan(&mut self, first_free: usize) -> Result<(), Undefined<'a>> {
         let fields: &[BitField] = &self.layout.fields[first_free..];
         for (field, range) in fields.iter().zip(&self.ranges[first_free..]) {
@@ -259,8 +260,8 @@ impl<'a> Search<'a> {
     }
 }
 
-/// Advances the variables `fields` of `state` to the next valuation within `ranges`, the last variable
-/// first. Returns whether there is one.
+/// Advances the variables `fields` of `state` to the next valuation within `ranges`, the last
+/// variable first. Returns whether there is one.
 #[inline]
 fn next_valuation(state: &mut [u64], fields: &[BitField], ranges: &[ValueRange]) -> bool {
     for (field, range) in fields.iter().zip(ranges).rev() {
@@ -276,8 +277,8 @@ fn next_valuation(state: &mut [u64], fields: &[BitField], ranges: &[ValueRange])
 
 /// Lets the search scan, for as long as its tests prune nothing.
 ///
-/// Each useless test allows a limited number of valuations to be scanned. So the tests never stop, and
-/// the search notices when they start to prune again.
+/// Each useless test allows a limited number of valuations to be scanned. So the tests never stop,
+/// and the search notices when they start to prune again.
 #[derive(Default)]
 struct BackOff {
     /// The number of tests since the last one that pruned.

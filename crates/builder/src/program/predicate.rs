@@ -1,8 +1,8 @@
 //! The predicate of an `init ... endinit` block, evaluated while only some variables have values.
 //!
-//! The predicate is kept as a tree of conjunctions and disjunctions. Its leaves are called *atoms*. An
-//! atom whose variables all have values is evaluated by compiled code. Any other is bounded over the
-//! ranges of its variables, which may leave its truth unknown.
+//! The predicate is kept as a tree of conjunctions and disjunctions. Its leaves are called *atoms*.
+//! An atom whose variables all have values is evaluated by compiled code. Any other is bounded over
+//! the ranges of its variables, which may leave its truth unknown.
 
 use parasyn_syntax::{Op, Term, TermKind};
 
@@ -52,8 +52,8 @@ impl<'a> Predicate<'a> {
         }
     }
 
-    /// Whether the predicate holds in a packed state. Operands are evaluated from left to right, until
-    /// one decides.
+    /// Whether the predicate holds in a packed state. Operands are evaluated from left to right,
+    /// until one decides.
     pub fn holds(&self, state: &[u64]) -> Result<bool, Undefined<'a>> {
         match self {
             Predicate::Atom { term, code, .. } => match code(state) {
@@ -71,8 +71,8 @@ impl<'a> Predicate<'a> {
         }
     }
 
-    /// The truth value that the predicate has throughout `ranges`, wherever it is defined, or `None` if
-    /// that is unknown.
+    /// The truth value that the predicate has throughout `ranges`, wherever it is defined, or
+    /// `None` if that is unknown.
     ///
     /// The first `assigned` variables have a single value, which is also in `state`.
     pub fn truth(&self, state: &[u64], assigned: usize, ranges: &[ValueRange]) -> Option<bool> {

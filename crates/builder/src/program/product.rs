@@ -1,8 +1,8 @@
 //! The outcomes of commands that synchronise.
 //!
 //! A joint outcome takes one outcome from each command, applies all their updates, and multiplies
-//! their weights. The commands assign different variables, so they change different bits of the packed
-//! state `s`. If they lead to `s_1, ..., s_n` on their own, then together they lead to
+//! their weights. The commands assign different variables, so they change different bits of the
+//! packed state `s`. If they lead to `s_1, ..., s_n` on their own, then together they lead to
 //!
 //! ```text
 //! s_1 xor (s_2 xor s) xor ... xor (s_n xor s).
@@ -22,15 +22,16 @@ use crate::settings::MAX_OUTCOMES;
 pub struct SynchronousProduct {
     /// The joint outcomes of the commands that have been fired so far.
     joint: Outcomes,
-    /// The outcomes of the next command. In place of a successor, each has the bits that it changes.
+    /// The outcomes of the next command. In place of a successor, each has the bits that it
+    /// changes.
     changes: Outcomes,
     /// Where the product of those two lists is written.
     next_joint: Outcomes,
 }
 
 impl SynchronousProduct {
-    /// Computes the joint outcomes of the `picked` commands in `state`. It fails if there are more than
-    /// `room`.
+    /// Computes the joint outcomes of the `picked` commands in `state`. It fails if there are more
+    /// than `room`.
     pub fn fire(
         &mut self,
         commands: &mut [CompiledCommand<'_>],
@@ -70,7 +71,8 @@ impl SynchronousProduct {
         outcomes.weights.extend_from_slice(&self.joint.weights);
     }
 
-    /// Replaces the joint outcomes by their combinations with each change. A state has `width` words.
+    /// Replaces the joint outcomes by their combinations with each change. A state has `width`
+    /// words.
     #[inline]
     fn multiply_by_changes(&mut self, width: usize, functions: &mut FunctionTable) {
         self.next_joint.clear();
@@ -94,7 +96,8 @@ impl SynchronousProduct {
     }
 }
 
-/// Replaces each of the packed `states` by its exclusive or with `bits`, which is as long as one state.
+/// Replaces each of the packed `states` by its exclusive or with `bits`, which is as long as one
+/// state.
 #[inline]
 fn xor_each(states: &mut [u64], bits: &[u64]) {
     for state in states.chunks_exact_mut(bits.len()) {

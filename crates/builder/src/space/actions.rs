@@ -1,9 +1,9 @@
 //! Which actions make up each choice of a model.
 //!
-//! A choice of an MDP has one action. A Markov chain merges all enabled commands of a state into one
-//! choice, which then takes each of their actions with some probability. Action rewards need those
-//! probabilities. So each choice has a *mixture*: a list of actions with their probabilities. The
-//! self-loop of a deadlock has the empty mixture.
+//! A choice of an MDP has one action. A Markov chain merges all enabled commands of a state into
+//! one choice, which then takes each of their actions with some probability. Action rewards need
+//! those probabilities. So each choice has a *mixture*: a list of actions with their probabilities.
+//! The self-loop of a deadlock has the empty mixture.
 
 use indexmap::IndexSet;
 use parasyn_model::FunctionId;

@@ -38,8 +38,8 @@ pub struct StateSpace {
     layout: Layout,
     /// The packed states, in the order of their numbers.
     packed_states: Vec<u64>,
-    /// The labels that are sets of states: `init`, `deadlock`, and all those of a DRN file. The labels
-    /// that a program declares are terms, and are not stored here.
+    /// The labels that are sets of states: `init`, `deadlock`, and all those of a DRN file. The
+    /// labels that a program declares are terms, and are not stored here.
     labels: IndexMap<String, StateSet>,
     /// The actions of each choice.
     actions: Actions,
@@ -151,15 +151,15 @@ impl StateSpace {
         &self.actions.names
     }
 
-    /// The names of the actions of a choice. A deadlock has none. Only a Markov chain can have several,
-    /// since it merges all enabled commands of a state.
+    /// The names of the actions of a choice. A deadlock has none. Only a Markov chain can have
+    /// several, since it merges all enabled commands of a state.
     pub fn actions_of(&self, choice: usize) -> impl Iterator<Item = &str> {
         let shares = self.actions.of_choice(choice).iter();
         shares.map(|share| self.actions.names[share.action as usize].as_str())
     }
 
-    /// The states that satisfy a bool term. It may use variables and labels, but no parameter and no
-    /// operator of a property. The term must have a value in every state.
+    /// The states that satisfy a bool term. It may use variables and labels, but no parameter and
+    /// no operator of a property. The term must have a value in every state.
     pub fn satisfying(&self, term: &Term) -> Result<StateSet> {
         match term.kind() {
             TermKind::Marked(label) => Ok(self.labels[label].clone()),
@@ -199,8 +199,8 @@ impl StateSpace {
         Ok(states)
     }
 
-    /// The value of a term in a state. It may use variables and labels, but no parameter and no operator
-    /// of a property.
+    /// The value of a term in a state. It may use variables and labels, but no parameter and no
+    /// operator of a property.
     pub fn value(&self, term: &Term, state: usize) -> Result<Value> {
         term.evaluate(&self.layout.rounding, &mut |leaf| match leaf.kind() {
             TermKind::Marked(label) => Ok(Value::Bool(self.labels[label][state])),
@@ -210,7 +210,8 @@ impl StateSpace {
 
     /// The moves of each of `states`. A model from a DRN file has no commands, and so no moves.
     ///
-    /// The model does not record which commands made a transition, so the states are expanded again.
+    /// The model does not record which commands made a transition, so the states are expanded
+    /// again.
     pub fn moves(&self, states: &[usize]) -> Result<Vec<Vec<Move<'_>>>> {
         let Some(program) = self.program() else {
             return Ok(states.iter().map(|_| Vec::new()).collect());

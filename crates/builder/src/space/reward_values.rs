@@ -31,8 +31,8 @@ impl RewardValues {
         }
     }
 
-    /// The expected reward of one step by each choice: `r(a) + r(s) · t(s)` for the choice `a` of the
-    /// state `s`. The expected stay `t(s)` is 1 over the exit rate in a CTMC, and otherwise 1.
+    /// The expected reward of one step by each choice: `r(a) + r(s) · t(s)` for the choice `a` of
+    /// the state `s`. The expected stay `t(s)` is 1 over the exit rate in a CTMC, and otherwise 1.
     ///
     /// The new functions are added to `model`.
     pub fn per_step(mut self, model: &mut Model) -> Rewards {

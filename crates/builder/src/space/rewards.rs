@@ -1,9 +1,9 @@
 //! Evaluates a reward structure in all states, when a property first uses it.
 //!
 //! A structure of a program is a list of *items*, `guard : value` for states and
-//! `[action] guard : value` for actions. The reward of a state or an action is the sum of the values of
-//! its items whose guards hold. Only that sum must be non-negative; a single item may be negative. A
-//! choice that merges several actions earns their expected reward.
+//! `[action] guard : value` for actions. The reward of a state or an action is the sum of the
+//! values of its items whose guards hold. Only that sum must be non-negative; a single item may be
+//! negative. A choice that merges several actions earns their expected reward.
 
 use parasyn_model::{Condition, FunctionId, FunctionTable, Graph, Model, Rational};
 use parasyn_syntax::program::RewardItem;
@@ -21,7 +21,8 @@ use crate::terms::pins::PinIndex;
 use crate::terms::symbolic::function_of;
 
 impl StateSpace {
-    /// The names of the reward structures, in their order. A structure without a name has the empty one.
+    /// The names of the reward structures, in their order. A structure without a name has the empty
+    /// one.
     pub fn reward_names(&self) -> Vec<&str> {
         match &self.origin {
             Origin::Program(program) => program

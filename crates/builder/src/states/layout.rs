@@ -111,8 +111,8 @@ impl Layout {
         }
     }
 
-    /// Interprets a term without parameters in `state`. This is exact, and much slower than compiled
-    /// code, but its error says what went wrong.
+    /// Interprets a term without parameters in `state`. This is exact, and much slower than
+    /// compiled code, but its error says what went wrong.
     pub fn evaluate(&self, term: &Term, state: &[u64]) -> Result<Value> {
         let result: Result<Value> =
             term.evaluate(&self.rounding, &mut |leaf: &Term| match leaf.kind() {

@@ -1,9 +1,9 @@
 //! The set of the states found so far, numbered in the order of their discovery.
 //!
 //! The packed states lie one after another in a single list. A hash table with open addressing and
-//! linear probing maps a state to its number. A *slot* of the table is one word: its upper half is the
-//! hash of a state, and its lower half is the number. So a look-up seldom reads a state other than
-//! the one that it looks for, and growing the table reads no state at all.
+//! linear probing maps a state to its number. A *slot* of the table is one word: its upper half is
+//! the hash of a state, and its lower half is the number. So a look-up seldom reads a state other
+//! than the one that it looks for, and growing the table reads no state at all.
 
 use parasyn_model::Stop;
 use parasyn_model::graph::MAX_COUNT;
@@ -66,7 +66,8 @@ impl StateStore {
         self.words
     }
 
-    /// Replaces `numbers` by the numbers of a batch of packed `states`. New states are added, in order.
+    /// Replaces `numbers` by the numbers of a batch of packed `states`. New states are added, in
+    /// order.
     pub fn insert_all(&mut self, states: &[u64], numbers: &mut Vec<u32>) -> Result<(), Stop> {
         let mut hashes: Vec<u64> = std::mem::take(&mut self.hashes);
         hashes.clear();

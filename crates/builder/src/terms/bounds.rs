@@ -1,8 +1,8 @@
 //! Bounds on the value of a term, over all states whose variables lie in given ranges.
 //!
-//! Numbers are bounded by interval arithmetic, with [`FloatInterval`]. Truth values follow three-valued
-//! logic, where `None` stands for "unknown". A bound applies to the states in which the term has a
-//! value, and says nothing about those where it divides by zero or overflows.
+//! Numbers are bounded by interval arithmetic, with [`FloatInterval`]. Truth values follow
+//! three-valued logic, where `None` stands for "unknown". A bound applies to the states in which
+//! the term has a value, and says nothing about those where it divides by zero or overflows.
 
 use parasyn_model::Rational;
 use parasyn_model::number::to_f64;
@@ -51,8 +51,8 @@ impl ValueRange {
     }
 }
 
-/// The truth value that a bool term has throughout `ranges`, or `None` if the bounds do not show one.
-/// `ranges` has a range for each variable.
+/// The truth value that a bool term has throughout `ranges`, or `None` if the bounds do not show
+/// one. `ranges` has a range for each variable.
 pub fn truth_within(term: &Term, ranges: &[ValueRange]) -> Option<bool> {
     let TermKind::Apply(op, operands) = term.kind() else {
         return as_truth(bounds_within(term, ranges)?);

@@ -1,9 +1,9 @@
 //! Compiles int and bool terms to closures that evaluate them in a packed state.
 //!
-//! Guards and updates are evaluated in every state, which the interpreter of the syntax crate is too
-//! slow for. Each operation on ints and bools becomes a closure that calls those of its operands. Any
-//! other subterm, such as `x/3 < 0.5`, needs exact rational arithmetic. It is interpreted, once for
-//! each combination of values of its variables.
+//! Guards and updates are evaluated in every state, which the interpreter of the syntax crate is
+//! too slow for. Each operation on ints and bools becomes a closure that calls those of its
+//! operands. Any other subterm, such as `x/3 < 0.5`, needs exact rational arithmetic. It is
+//! interpreted, once for each combination of values of its variables.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -27,8 +27,8 @@ const TRUE: i32 = 1;
 /// Compiles terms over the variables of one layout.
 pub struct Compiler<'a> {
     layout: &'a Layout,
-    /// The code of each term so far, by the term's identity, so that a formula that is used many times
-    /// is compiled once. The term is kept alive, or its identity could pass to another.
+    /// The code of each term so far, by the term's identity, so that a formula that is used many
+    /// times is compiled once. The term is kept alive, or its identity could pass to another.
     compiled: FxHashMap<usize, (Term, Code<'a>)>,
 }
 
@@ -59,7 +59,8 @@ impl<'a> Compiler<'a> {
         terms.iter().map(|term| self.compile(term)).collect()
     }
 
-    /// Code in 32-bit arithmetic, or `None` if the outermost operation of `term` needs the interpreter.
+    /// Code in 32-bit arithmetic, or `None` if the outermost operation of `term` needs the
+    /// interpreter.
     fn compile_directly(&mut self, term: &Term) -> Option<Code<'a>> {
         match term.kind() {
             TermKind::Constant(value) => {
@@ -134,7 +135,8 @@ impl<'a> Compiler<'a> {
         operands: &[Term],
         apply: impl Fn(i32, i32) -> Option<i32> + 'a,
     ) -> Code<'a> {
-        // Terms such as `x=3` and `x+1` are the most common ones, and need no call for their operands.
+        // Terms such as `x=3` and `x+1` are the most common ones, and need no call for their
+        // operands.
         if let [left, right] = operands
             && let TermKind::Variable(variable) = left.kind()
             && let Some(constant) = right.as_constant().and_then(Value::to_int)
@@ -159,8 +161,8 @@ impl<'a> Compiler<'a> {
         Rc::new(move |state| short_circuit(&codes, neutral, state))
     }
 
-    /// Code for a disjunction. If it has many operands such as `x=3 & y=7`, an index finds the few that
-    /// can hold.
+    /// Code for a disjunction. If it has many operands such as `x=3 & y=7`, an index finds the few
+    /// that can hold.
     fn disjunction(&mut self, operands: &[Term]) -> Code<'a> {
         let Some(pins) = PinIndex::new(operands.iter(), self.layout) else {
             return self.junction(operands, FALSE);
@@ -201,8 +203,8 @@ impl<'a> Compiler<'a> {
     }
 }
 
-/// The first value of `operands` in `state` that is not `neutral`, or else `neutral`. Later operands
-/// are not evaluated, so they cannot fail.
+/// The first value of `operands` in `state` that is not `neutral`, or else `neutral`. Later
+/// operands are not evaluated, so they cannot fail.
 #[inline]
 fn short_circuit<'c, 'a: 'c>(
     operands: impl IntoIterator<Item = &'c Code<'a>>,

@@ -3,9 +3,10 @@
 //! An operation rounds each end `x` to the nearest double `fl(x)`. [`FloatInterval::widened`] must
 //! follow it, and makes the result a true bound again:
 //!
-//! - For a term of type double, `next_down(fl(x)) <= x <= next_up(fl(x))`, so both ends move outwards.
-//! - For an int, nothing need move. Each value `v` of an int is a double, and rounding is monotone, so
-//!   `x <= v` implies `fl(x) <= fl(v) = v`, and likewise from above.
+//! - For a term of type double, `next_down(fl(x)) <= x <= next_up(fl(x))`, so both ends move
+//!   outwards.
+//! - For an int, nothing need move. Each value `v` of an int is a double, and rounding is monotone,
+//!   so `x <= v` implies `fl(x) <= fl(v) = v`, and likewise from above.
 
 use std::ops::Range;
 
@@ -16,8 +17,8 @@ use parasyn_syntax::Type;
 /// and an int overflows beyond this exponent anyway.
 const MAX_EXPONENT: f64 = 32.0;
 
-/// The magnitudes that an end other than 0 may have. A sum or a product of two such ends can neither
-/// overflow nor underflow.
+/// The magnitudes that an end other than 0 may have. A sum or a product of two such ends can
+/// neither overflow nor underflow.
 const MAGNITUDES: Range<f64> = 1e-150..1e150;
 
 /// A closed interval with finite ends.
@@ -145,7 +146,8 @@ impl FloatInterval {
 
     /// Widened bounds on `x ^ n`, for the ints `n` in `exponent`.
     ///
-    /// It is `None` if the exponent can be negative or large, or if it varies while `x` can be negative.
+    /// It is `None` if the exponent can be negative or large, or if it varies while `x` can be
+    /// negative.
     pub fn power(self, exponent: FloatInterval, result_type: Type) -> Option<FloatInterval> {
         let is_small: bool = 0.0 <= exponent.lower && exponent.upper <= MAX_EXPONENT;
         let is_monotone_in_exponent: bool = exponent.is_point() || self.lower >= 0.0;
@@ -174,8 +176,8 @@ impl FloatInterval {
         Some(power)
     }
 
-    /// Bounds on `mod(x, d)` for ints, or `None` if `d` can be 0. Unless both are known exactly, they
-    /// only say that `0 <= mod(x, d) <= |d| - 1`.
+    /// Bounds on `mod(x, d)` for ints, or `None` if `d` can be 0. Unless both are known exactly,
+    /// they only say that `0 <= mod(x, d) <= |d| - 1`.
     pub fn remainder(self, divisor: FloatInterval) -> Option<FloatInterval> {
         if divisor.contains_zero() {
             return None;

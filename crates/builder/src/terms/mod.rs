@@ -1,5 +1,5 @@
-//! Ways to evaluate the terms (the expressions) of a program: as compiled code in one state, as bounds
-//! over many states, and as functions of the parameters.
+//! Ways to evaluate the terms (the expressions) of a program: as compiled code in one state, as
+//! bounds over many states, and as functions of the parameters.
 
 pub mod bounds;
 pub mod compile;

@@ -1,9 +1,9 @@
 //! An index that finds, among very many conditions, the few that a state may satisfy.
 //!
-//! A model that another tool has written out often has a guard such as `x=3 & y=7` for each state. A
-//! conjunct like `x=3`, `b` or `!b` is a *pin*: it allows one value of one variable. Conditions that
-//! pin the same set of variables share a *bucket*, in which they are filed under the pinned values. In
-//! a state, one look-up in each bucket gives all conditions whose pins hold.
+//! A model that another tool has written out often has a guard such as `x=3 & y=7` for each state.
+//! A conjunct like `x=3`, `b` or `!b` is a *pin*: it allows one value of one variable. Conditions
+//! that pin the same set of variables share a *bucket*, in which they are filed under the pinned
+//! values. In a state, one look-up in each bucket gives all conditions whose pins hold.
 
 use std::hash::{BuildHasher, Hasher};
 
@@ -35,7 +35,8 @@ pub struct PinIndex {
 }
 
 impl PinIndex {
-    /// Builds an index, or gives `None` if it would not rule out most of the conditions in every state.
+    /// Builds an index, or gives `None` if it would not rule out most of the conditions in every
+    /// state.
     pub fn new<'a>(
         conditions: impl ExactSizeIterator<Item = &'a Term>,
         layout: &Layout,
@@ -99,8 +100,8 @@ impl PinIndex {
     }
 }
 
-/// The operands of a conjunction, with nested conjunctions flattened. Any other term is its own only
-/// conjunct.
+/// The operands of a conjunction, with nested conjunctions flattened. Any other term is its own
+/// only conjunct.
 pub fn conjuncts(term: &Term) -> Vec<&Term> {
     match term.kind() {
         TermKind::Apply(Op::And, operands) => operands.iter().flat_map(conjuncts).collect(),
@@ -154,8 +155,8 @@ fn as_variable(term: &Term) -> Option<usize> {
 
 /// Keeps one pin of each condition, so that there is at most one bucket for each variable.
 ///
-/// It keeps the pin on the widest variable, which tends to rule out most. Among equally wide ones it
-/// prefers the variable that is pinned most often, which tends to give fewer buckets.
+/// It keeps the pin on the widest variable, which tends to rule out most. Among equally wide ones
+/// it prefers the variable that is pinned most often, which tends to give fewer buckets.
 fn keep_best_pins(pin_lists: &mut [Vec<Pin>], layout: &Layout) {
     let mut pin_counts = vec![0usize; layout.fields.len()];
     for pin in pin_lists.iter().flatten() {
@@ -186,7 +187,8 @@ mod tests {
 
     use crate::testing::condition;
 
-    /// The candidates at x=7 among 99 conditions that are made from `pattern`, if they get an index.
+    /// The candidates at x=7 among 99 conditions that are made from `pattern`, if they get an
+    /// index.
     fn candidates(pattern: &str) -> Option<Vec<u32>> {
         let texts: Vec<String> = (0..99)
             .map(|value| pattern.replace('#', &value.to_string()))

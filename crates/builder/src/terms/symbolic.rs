@@ -1,9 +1,9 @@
 //! Translates a term with parameters, such as a probability or a reward, into a function in a
 //! [`FunctionTable`].
 //!
-//! The table simplifies: `p/p` becomes 1, although the term is undefined at `p = 0`. So the translation
-//! also reports the conditions under which the term is defined as it was written: each divisor must be
-//! non-zero, and the argument of each root non-negative.
+//! The table simplifies: `p/p` becomes 1, although the term is undefined at `p = 0`. So the
+//! translation also reports the conditions under which the term is defined as it was written: each
+//! divisor must be non-zero, and the argument of each root non-negative.
 
 use parasyn_model::number::ratio;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Rational, Sign};
@@ -16,8 +16,8 @@ pub type ConditionSink<'a> = &'a mut dyn FnMut(Condition);
 
 /// The function that an int or double `term` denotes.
 ///
-/// `evaluate` gives the value of a subterm without parameters, usually in one state. The translation
-/// fails where a parameter occurs in an operation that functions lack, such as `floor`.
+/// `evaluate` gives the value of a subterm without parameters, usually in one state. The
+/// translation fails where a parameter occurs in an operation that functions lack, such as `floor`.
 pub fn function_of(
     term: &Term,
     table: &mut FunctionTable,
@@ -60,7 +60,8 @@ impl Translator<'_> {
         }
     }
 
-    /// Translates the case of `c ? a : b` that applies. The conditions may not depend on parameters.
+    /// Translates the case of `c ? a : b` that applies. The conditions may not depend on
+    /// parameters.
     fn translate_cases(&mut self, term: &Term, operands: &[Term]) -> Result<FunctionId, Error> {
         let chosen: &Term = Term::choose(operands, |condition: &Term| {
             if condition.uses(Uses::PARAMETERS) {
@@ -205,8 +206,8 @@ pub(crate) fn checked_product(
     Ok(product)
 }
 
-/// `base ^ (m/n)`, as the `m`-th power of the `n`-th root, unless that is too large. If `n > 1`, the
-/// base is required to be non-negative.
+/// `base ^ (m/n)`, as the `m`-th power of the `n`-th root, unless that is too large. If `n > 1`,
+/// the base is required to be non-negative.
 pub(crate) fn checked_power(
     table: &mut FunctionTable,
     require: ConditionSink<'_>,

@@ -6,8 +6,9 @@
 //! parameter without a range.
 //!
 //! Interval arithmetic treats the operands of a sum as unrelated. That is too coarse for `min` and
-//! `max`, which are stored as `max(a, b) = (a + b + |a - b|) / 2`: it would not find that `max(0, x)`
-//! is 0 where `x <= 0`. So a sum with absolute values is also enclosed *by cases*, using
+//! `max`, which are stored as `max(a, b) = (a + b + |a - b|) / 2`: it would not find that
+//! `max(0, x)` is 0 where `x <= 0`. So a sum with absolute values is also enclosed *by cases*,
+//! using
 //!
 //! ```text
 //! s + c·|a| = max(s + c·a, s - c·a)  if c > 0,      s + c·|a| = min(s + c·a, s - c·a)  if c < 0.
@@ -110,7 +111,8 @@ fn enclose_sum<'a>(
     Some(sum)
 }
 
-/// `constant + Σ coefficient · term`. Unlike in [`Node::Sum`], a term may repeat or be a sum itself.
+/// `constant + Σ coefficient · term`. Unlike in [`Node::Sum`], a term may repeat or be a sum
+/// itself.
 #[derive(Clone)]
 struct LinearCombination {
     constant: Rational,
@@ -189,8 +191,8 @@ impl<'a> EnclosedParts<'a> {
         ))
     }
 
-    /// Flattens nested sums, replaces `|a|` by `a` or `-a` where `a` keeps one sign over the box, and
-    /// collects equal terms. It is `None` if such an `a` may be undefined.
+    /// Flattens nested sums, replaces `|a|` by `a` or `-a` where `a` keeps one sign over the box,
+    /// and collects equal terms. It is `None` if such an `a` may be undefined.
     fn simplify(&self, sum: LinearCombination) -> Option<LinearCombination> {
         let LinearCombination {
             mut constant,

@@ -30,8 +30,8 @@ pub enum Node {
     Sum {
         /// The summand that does not depend on the parameters.
         constant: Rational,
-        /// Distinct terms in increasing order, each with its non-zero coefficient. There is at least
-        /// one, and none is a constant or a sum.
+        /// Distinct terms in increasing order, each with its non-zero coefficient. There is at
+        /// least one, and none is a constant or a sum.
         terms: Box<[(FunctionId, Rational)]>,
     },
     /// `Π factor ^ exponent`, with distinct factors in increasing order and non-zero exponents. No
@@ -63,8 +63,8 @@ impl Node {
     }
 }
 
-/// Sorts `entries` by key, and merges those with equal keys into the first of them. `merge` gets the
-/// value that is kept, and one that is removed.
+/// Sorts `entries` by key, and merges those with equal keys into the first of them. `merge` gets
+/// the value that is kept, and one that is removed.
 pub fn merge_equal<K: Ord, V>(entries: &mut Vec<(K, V)>, merge: impl Fn(&mut V, &V)) {
     entries.sort_by(|(left, _), (right, _)| left.cmp(right));
     entries.dedup_by(|(key, value), (kept_key, kept_value)| {

@@ -64,8 +64,8 @@ impl FunctionTable {
         }
     }
 
-    /// Solves `function = 0` for one parameter. Returns its index, and its value as a function of the
-    /// other parameters.
+    /// Solves `function = 0` for one parameter. Returns its index, and its value as a function of
+    /// the other parameters.
     ///
     /// That needs a parameter `x` with `function = c·x + rest`, where `c` is constant and `x` does
     /// not occur in `rest`. Of those that are not marked in `kept`, the last one is taken.
@@ -130,8 +130,8 @@ impl FunctionTable {
         images
     }
 
-    /// Replaces `|a|` by `a` or `-a` wherever `a` keeps one sign over the box `ranges`. The images are
-    /// indexed by id, and each equals its original over the box.
+    /// Replaces `|a|` by `a` or `-a` wherever `a` keeps one sign over the box `ranges`. The images
+    /// are indexed by id, and each equals its original over the box.
     pub fn resolve_signs(&mut self, ranges: &[Interval]) -> Vec<FunctionId> {
         let mut images: Vec<FunctionId> = Vec::with_capacity(self.count());
         for id in self.ids() {

@@ -175,7 +175,8 @@ impl FunctionTable {
         self.linear(Rational::ZERO, terms)
     }
 
-    /// `constant + Σ coefficient · function`, over the pairs `(function, coefficient)` of `summands`.
+    /// `constant + Σ coefficient · function`, over the pairs `(function, coefficient)` of
+    /// `summands`.
     pub fn linear(
         &mut self,
         mut constant: Rational,
@@ -213,8 +214,8 @@ impl FunctionTable {
 
     /// `Π function ^ exponent`, over the pairs `(function, exponent)` of `powers`.
     ///
-    /// Equal factors cancel, so `p / p` is 1. A negative power of the constant 0 stays in the table,
-    /// as a function that is undefined everywhere.
+    /// Equal factors cancel, so `p / p` is 1. A negative power of the constant 0 stays in the
+    /// table, as a function that is undefined everywhere.
     pub fn product(&mut self, powers: &[(FunctionId, i32)]) -> FunctionId {
         // Constant factors move into `coefficient`, and nested products are flattened.
         let mut coefficient = Rational::ONE;
@@ -293,8 +294,8 @@ impl FunctionTable {
         FunctionId(index as u32)
     }
 
-    /// [`FunctionTable::growth`] for a node whose parts are in the table. A sum counts as much as its
-    /// largest summand, and a product as much as all its factors together.
+    /// [`FunctionTable::growth`] for a node whose parts are in the table. A sum counts as much as
+    /// its largest summand, and a product as much as all its factors together.
     fn growth_of_node(&self, node: &Node) -> u64 {
         match node {
             Node::Constant(value) => bits(value),

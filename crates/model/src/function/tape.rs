@@ -104,8 +104,8 @@ impl Tape {
         }
     }
 
-    /// The forward pass: replaces `values` by the value of each function at `valuation`. A parameter
-    /// beyond the end of the valuation is NaN.
+    /// The forward pass: replaces `values` by the value of each function at `valuation`. A
+    /// parameter beyond the end of the valuation is NaN.
     pub fn evaluate(&self, valuation: &[f64], values: &mut Vec<f64>) {
         values.clear();
         for instruction in &self.instructions {
@@ -126,9 +126,9 @@ impl Tape {
 
     /// The gradient of a quantity with respect to the first `dimension` parameters.
     ///
-    /// `values` comes from [`Tape::evaluate`]. `adjoints` has the partial derivative of the quantity
-    /// by each function, and is all 0 afterwards. A derivative that is not finite, such as that of a
-    /// root at 0, is returned as 0.
+    /// `values` comes from [`Tape::evaluate`]. `adjoints` has the partial derivative of the
+    /// quantity by each function, and is all 0 afterwards. A derivative that is not finite, such as
+    /// that of a root at 0, is returned as 0.
     pub fn gradient(&self, values: &[f64], adjoints: &mut [f64], dimension: usize) -> Vec<f64> {
         let mut gradient = vec![0.0; dimension];
         self.backward(values, adjoints, |parameter, derivative| {

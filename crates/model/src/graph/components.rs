@@ -3,11 +3,12 @@
 //! A depth-first search numbers the nodes in the order in which it enters them. The *low link* of a
 //! node starts as its own number, and falls to the least low link among its successors that are not
 //! yet in a component. A node whose low link never falls is the *root* of an SCC. When the search
-//! leaves a root, the SCC consists of the root and the nodes left since that are in no component yet.
+//! leaves a root, the SCC consists of the root and the nodes left since that are in no component
+//! yet.
 //!
 //! petgraph has two such algorithms, but neither fits. Its `tarjan_scc` recurses, and overflows the
-//! stack on a long chain of states. Its `kosaraju_scc` needs the reversed graph, and allocates a list
-//! for each component, where most components of a model are single states.
+//! stack on a long chain of states. Its `kosaraju_scc` needs the reversed graph, and allocates a
+//! list for each component, where most components of a model are single states.
 
 use std::ops::Range;
 
@@ -49,8 +50,8 @@ pub fn strongly_connected_components(
 /// `edges_of` gives the edges that leave a node. `target_of` gives the node at which an edge ends,
 /// or `None` for an edge that is to be ignored.
 ///
-/// The SCCs come in reverse topological order: each comes after all those that it reaches. The nodes
-/// of one SCC come in depth-first post-order.
+/// The SCCs come in reverse topological order: each comes after all those that it reaches. The
+/// nodes of one SCC come in depth-first post-order.
 pub fn components_of(
     node_count: usize,
     sources: impl Iterator<Item = usize>,
@@ -128,7 +129,8 @@ impl DepthFirstSearch {
         let node = frame.node as usize;
         while frame.edges.start < frame.edges.end {
             if let Some(successor) = target_of(frame.edges.start as usize) {
-                // The edge stays first, so the successor's low link is read when the search returns.
+                // The edge stays first, so the successor's low link is read when the search
+                // returns.
                 if low_links[successor] == UNVISITED {
                     return Some(successor);
                 }

@@ -52,7 +52,8 @@ fn states_in_order(nodes: &[u32], candidate: &[u32]) -> Vec<u32> {
 }
 
 /// A candidate set with the choices that stay inside it. A *node* is the position of a state in the
-/// candidate, and the choices are numbered anew, so the work does not depend on the size of the model.
+/// candidate, and the choices are numbered anew, so the work does not depend on the size of the
+/// model.
 struct SubMdp {
     /// The transitions of the choices, grouped by the node that they leave.
     edges: Vec<Edge>,
@@ -169,8 +170,8 @@ impl SubMdp {
         Some(successor as usize)
     }
 
-    /// Calls `emit` with the nodes of each SCC of the remaining choices, except for single nodes that
-    /// cannot stay where they are.
+    /// Calls `emit` with the nodes of each SCC of the remaining choices, except for single nodes
+    /// that cannot stay where they are.
     fn for_each_cyclic_component(&self, mut emit: impl FnMut(&[u32])) {
         components_of(
             self.remaining_choices.len(),

@@ -32,8 +32,8 @@ pub enum Quantifier {
 pub struct Search<'a> {
     /// The whole graph.
     pub graph: &'a Graph,
-    /// For each function, whether it counts as positive. The caller decides that, for one valuation or
-    /// for a whole region.
+    /// For each function, whether it counts as positive. The caller decides that, for one valuation
+    /// or for a whole region.
     pub positive: &'a [bool],
 }
 
@@ -108,8 +108,8 @@ impl Search<'_> {
 
     /// An attractor that is valid whichever of the uncertain transitions are present.
     ///
-    /// Here `self.positive` marks the functions that may be positive, and `certain` those that always
-    /// are. A choice *enters* the set if it is `usable` and one of these holds:
+    /// Here `self.positive` marks the functions that may be positive, and `certain` those that
+    /// always are. A choice *enters* the set if it is `usable` and one of these holds:
     ///
     /// - it has a certain transition into the set;
     /// - all its transitions lead into the set, since one of them must be present;
@@ -179,7 +179,8 @@ impl Search<'_> {
         attractor
     }
 
-    /// The states where `Pmax(through U target) = 1`, for schedulers that take only `usable` choices.
+    /// The states where `Pmax(through U target) = 1`, for schedulers that take only `usable`
+    /// choices.
     ///
     /// The candidates are at first the states that can reach the target at all. Each round removes
     /// those that cannot avoid leaving the candidates, and then those that can no longer reach the

@@ -1,9 +1,9 @@
 //! The states, choices and transitions of a model, as a sparse matrix.
 //!
-//! A state has one or more *choices*; in a Markov chain it has exactly one. A choice is a row of the
-//! matrix. Its entries are *transitions*, each with a successor state and the id of the function that
-//! gives its probability. Choices are numbered consecutively through all states, and transitions
-//! through all choices.
+//! A state has one or more *choices*; in a Markov chain it has exactly one. A choice is a row of
+//! the matrix. Its entries are *transitions*, each with a successor state and the id of the
+//! function that gives its probability. Choices are numbered consecutively through all states, and
+//! transitions through all choices.
 
 use std::ops::Range;
 use std::sync::OnceLock;

@@ -1,4 +1,5 @@
-//! The graph algorithms against their definitions, on small random graphs. A set of states is a bit mask here.
+//! The graph algorithms against their definitions, on small random graphs. A set of states is a bit
+//! mask here.
 
 use super::{
     Graph, GraphBuilder, Quantifier, Search, maximal_end_components, strongly_connected_components,

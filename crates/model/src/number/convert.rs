@@ -58,8 +58,8 @@ fn parts_as_doubles(value: &Rational) -> Option<(f64, f64)> {
     Some((numerator as f64, denominator as f64))
 }
 
-/// Whether `value` is so large, or so close to 0 without being 0, that doubles cannot safely compute
-/// with the numbers around it.
+/// Whether `value` is so large, or so close to 0 without being 0, that doubles cannot safely
+/// compute with the numbers around it.
 pub fn is_beyond_doubles(value: &Rational) -> bool {
     !value.is_zero() && !SAFE_MAGNITUDES.contains(&to_f64(value).abs())
 }

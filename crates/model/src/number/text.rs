@@ -98,7 +98,8 @@ fn format_scientific(digits: &str, exponent: isize) -> String {
 }
 
 /// How many digits follow the point in a reduced fraction with this denominator. That is
-/// `max(a, b)` for the denominator `2^a · 5^b`. Any other has no finite expansion, and gives `None`.
+/// `max(a, b)` for the denominator `2^a · 5^b`. Any other has no finite expansion, and gives
+/// `None`.
 fn decimal_places(denominator: &UBig) -> Option<usize> {
     let twos: usize = denominator.trailing_zeros().unwrap_or(0);
     let odd_part: UBig = denominator >> twos;
