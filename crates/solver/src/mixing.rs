@@ -9,7 +9,8 @@
 //! ```
 //!
 //! The simplex method solves the dual, whose origin is feasible, so that one phase is enough.
-//! Bland's rule keeps it from cycling. All arithmetic is exact, since bounds are often only just met.
+//! Bland's rule keeps it from cycling. All arithmetic is exact, since bounds are often only just
+//! met.
 
 use parasyn_model::Rational;
 

@@ -1,5 +1,6 @@
-//! The tuning constants of this crate, each with its reason. They affect speed and whether an answer
-//! is found, never soundness. Those that many modules share come first, and then those of each module.
+//! The tuning constants of this crate, each with its reason. They affect speed and whether an
+//! answer is found, never soundness. Those that many modules share come first, and then those of
+//! each module.
 
 /// A tolerance that is good enough to rank valuations. With this tolerance or a larger one, the
 /// values may be those of a policy that could still be improved.
@@ -23,7 +24,8 @@ pub const MAX_CACHED_SYSTEMS: usize = 8;
 
 /// For all polynomial bounds over boxes.
 pub mod taylor {
-    /// The degree of the first polynomial that is tried. It is the least that follows a curved value.
+    /// The degree of the first polynomial that is tried. It is the least that follows a curved
+    /// value.
     pub const PILOT_DEGREE: usize = 2;
 
     /// Into how many parts branch and bound may split a box to show that a new polynomial stays
@@ -60,8 +62,8 @@ pub mod ordering {
     /// Great fill-in covers every small SCC, and still fits in memory.
     pub const GREAT_WORK: usize = 60_000_000;
 
-    /// The cost of all remaining nodes is estimated as if this share of them cost as much as the next.
-    /// Costs tend to grow, and fall only near the end.
+    /// The cost of all remaining nodes is estimated as if this share of them cost as much as the
+    /// next. Costs tend to grow, and fall only near the end.
     pub const REMAINING_COST_DIVISOR: usize = 4;
 
     /// A node of this cost takes long enough to look at the clock for it alone.
@@ -73,8 +75,8 @@ pub mod preconditioner {
     /// A pivot below this share of its diagonal entry is what cancellation has left of 0.
     pub const LEAST_PIVOT: f64 = 1e-10;
 
-    /// Only this many entries of a row are searched while a pivot is computed. A longer row would be
-    /// searched once for each of its many neighbours, and a pivot need not be exact.
+    /// Only this many entries of a row are searched while a pivot is computed. A longer row would
+    /// be searched once for each of its many neighbours, and a pivot need not be exact.
     pub const MAX_SEARCHED_ENTRIES: usize = 64;
 }
 
@@ -84,8 +86,8 @@ pub mod bicgstab {
     /// recurrences drifts away from the true one.
     pub const BEST_REDUCTION: f64 = 1e-11;
 
-    /// A run whose last new low was at step `n` is given up at step `2n` plus this many. The residual
-    /// does not fall monotonically.
+    /// A run whose last new low was at step `n` is given up at step `2n` plus this many. The
+    /// residual does not fall monotonically.
     pub const GRACE_STEPS: usize = 100;
 
     /// Ends a run that keeps making tiny progress.
@@ -97,7 +99,8 @@ pub mod bicgstab {
     /// Iterative refinement ends once no residual exceeds this share of its entry's size.
     pub const REFINED_RESIDUAL: f64 = 1e-12;
 
-    /// Refinement asks a run for a residual this many times lower, since a run bounds only the norm.
+    /// Refinement asks a run for a residual this many times lower, since a run bounds only the
+    /// norm.
     pub const REFINEMENT_SAFETY: f64 = 10.0;
 
     /// In refinement, each size is at least this share of the largest, so that none is 0.
@@ -106,15 +109,15 @@ pub mod bicgstab {
 
 /// The linear solver, in `linear::solver`.
 pub mod linear_solver {
-    /// The runs of BiCGStab for an accurate solution. The first gains about ten digits on the largest
-    /// entries, and the others are for the small entries.
+    /// The runs of BiCGStab for an accurate solution. The first gains about ten digits on the
+    /// largest entries, and the others are for the small entries.
     pub const REFINEMENT_ROUNDS: usize = 4;
 }
 
 /// Building the equations, in `system::builder`.
 pub mod builder {
-    /// With at most this many feedback nodes, elimination adds at most as many entries to each row. So
-    /// the SCC does not count as wide, whatever its shape.
+    /// With at most this many feedback nodes, elimination adds at most as many entries to each row.
+    /// So the SCC does not count as wide, whatever its shape.
     pub const FEW_FEEDBACK_NODES: usize = 20;
 
     /// If a system is solved often, an elimination order is tried for each SCC of up to this many
@@ -124,15 +127,16 @@ pub mod builder {
 
 /// Sharing elimination orders, in `system::equation_system`.
 pub mod shared_orders {
-    /// SCCs up to this size share their elimination order with others of the same shape. A model with
-    /// a counter repeats one small SCC many times, whereas a large SCC would only make a large key.
+    /// SCCs up to this size share their elimination order with others of the same shape. A model
+    /// with a counter repeats one small SCC many times, whereas a large SCC would only make a large
+    /// key.
     pub const MAX_NODES_TO_SHARE_ORDER: usize = 4_000;
 }
 
 /// The loop of policy iteration, in `policy::driver`.
 pub mod driver {
-    /// Most SCCs are tiny and are solved within this many rounds, so these rounds do not look at the
-    /// clock. On a large SCC, the linear solver looks at it.
+    /// Most SCCs are tiny and are solved within this many rounds, so these rounds do not look at
+    /// the clock. On a large SCC, the linear solver looks at it.
     pub const UNTIMED_ROUNDS: usize = 2;
 }
 
@@ -141,15 +145,15 @@ pub mod scc_task {
     /// A smaller relative improvement is rounding noise, and following it need not terminate.
     pub const LEAST_IMPROVEMENT: f64 = 1e-15;
 
-    /// A value without inflation switches rows for an improvement of this share of the tolerance. The
-    /// share is small because the improvements that are ignored add up along a run.
+    /// A value without inflation switches rows for an improvement of this share of the tolerance.
+    /// The share is small because the improvements that are ignored add up along a run.
     pub const IMPROVEMENT_PER_TOLERANCE: f64 = 1e-4;
 
     /// The rounds that every SCC may take. Policy iteration usually needs far fewer.
     pub const BASE_ROUNDS: usize = 100;
 
-    /// An SCC gets one more round for each this many nodes. In a long SCC, a better policy may advance
-    /// by only a few nodes in each round.
+    /// An SCC gets one more round for each this many nodes. In a long SCC, a better policy may
+    /// advance by only a few nodes in each round.
     pub const NODES_PER_EXTRA_ROUND: usize = 8;
 
     /// The rounds for a value that only has to rank valuations. The first rounds improve the most.
@@ -165,10 +169,12 @@ pub mod improvement {
     /// rarely make a node switch.
     pub const PROPAGATED_SHARE: f64 = 1e-3;
 
-    /// Propagation ends after this many updates for each node, so that its cost stays near a round's.
+    /// Propagation ends after this many updates for each node, so that its cost stays near a
+    /// round's.
     pub const UPDATES_PER_NODE: usize = 16;
 
-    /// In a wide SCC most nodes change, and this many sweeps carry an improvement further than a queue.
+    /// In a wide SCC most nodes change, and this many sweeps carry an improvement further than a
+    /// queue.
     pub const WIDE_SWEEPS: usize = 2;
 }
 
@@ -176,13 +182,13 @@ pub mod improvement {
 pub mod by_elimination {
     use super::ABSOLUTE_INFLATION;
 
-    /// Elimination leaves no residual, so an inflated value may ignore improvements that are this many
-    /// times the usual tolerance. Inflation turns ties into small improvements, and following those
-    /// takes many rounds in a long SCC.
+    /// Elimination leaves no residual, so an inflated value may ignore improvements that are this
+    /// many times the usual tolerance. Inflation turns ties into small improvements, and following
+    /// those takes many rounds in a long SCC.
     pub const TOLERANCE_WITHOUT_RESIDUAL: f64 = 2.5;
 
-    /// From this round on, a lower bound fails if its inflation outweighs the value. A scheduler that
-    /// lowers the bound by waiting will only find longer waits.
+    /// From this round on, a lower bound fails if its inflation outweighs the value. A scheduler
+    /// that lowers the bound by waiting will only find longer waits.
     pub const ROUNDS_TO_RECOVER: usize = 4;
 
     /// A smaller value consists mostly of the absolute inflation, added up over a long run.
@@ -198,8 +204,8 @@ pub mod by_elimination {
 
 /// Policy iteration with BiCGStab, in `policy::by_iteration`.
 pub mod by_iteration {
-    /// The rounds for the smallest wide SCC, to which half the root of its size is added. A wide SCC is
-    /// crossed in few steps, so further rounds would only follow rounding errors.
+    /// The rounds for the smallest wide SCC, to which half the root of its size is added. A wide
+    /// SCC is crossed in few steps, so further rounds would only follow rounding errors.
     pub const BASE_ROUNDS: usize = 40;
 
     /// A smaller relative residual is rounding noise.
@@ -221,14 +227,15 @@ pub mod induced_chain {
     /// Each refinement gains about ten digits on the smallest values, and doubles span about 300.
     pub const MAX_REFINEMENTS: usize = 40;
 
-    /// BiCGStab is asked for this share of the wanted residual, since it bounds only the norm of the
-    /// residuals and not their maximum.
+    /// BiCGStab is asked for this share of the wanted residual, since it bounds only the norm of
+    /// the residuals and not their maximum.
     pub const RESIDUAL_SAFETY: f64 = 0.1;
 
     /// With a greater relative residual, the values do not yet tell the magnitude of each node.
     pub const UNKNOWN_SIZES_RESIDUAL: f64 = 0.5;
 
-    /// A first refinement that only has to find those magnitudes lowers the residual by this factor.
+    /// A first refinement that only has to find those magnitudes lowers the residual by this
+    /// factor.
     pub const SIZING_REDUCTION: f64 = 1e-6;
 
     /// If more refinements in a row fail to halve the residual, it has reached the rounding error.
@@ -247,23 +254,23 @@ pub mod by_sweeps {
 
 /// Derivatives, in `policy::gradient`.
 pub mod gradient {
-    /// BiCGStab lowers the residual of the visits by at least this factor, even if the values may be
-    /// rough. A search follows the direction of the gradient, which would else be unreliable.
+    /// BiCGStab lowers the residual of the visits by at least this factor, even if the values may
+    /// be rough. A search follows the direction of the gradient, which would else be unreliable.
     pub const ROUGHEST_VISITS: f64 = 1e-6;
 }
 
 /// Values at many valuations, in `policy::evaluator`.
 pub mod evaluator {
-    /// From this probability on, the complement is solved for. Below it, subtracting from 1 loses at
-    /// most two digits.
+    /// From this probability on, the complement is solved for. Below it, subtracting from 1 loses
+    /// at most two digits.
     pub const NEAR_ONE: f64 = 0.99;
 }
 
 /// Guessing zero-reward components, in `policy::zero_reward`.
 pub mod zero_reward {
-    /// Values that differ by at most this share count as equal. It is well above their error, and far
-    /// below the precision that users ask for.
-    pub const EQUAL_VALUES: f64 = 1e-9;
+    /// Values that differ by at most this share count as equal. It is well above their error, and
+    /// far below the precision that users ask for.
+    pub const EQUALITY_TOLERANCE: f64 = 1e-9;
 
     /// With this tolerance, policy iteration follows improvements far below what counts as equal.
     pub const ACCURATE_TOLERANCE: f64 = 1e-9;
@@ -276,7 +283,7 @@ pub mod proofs {
 
     /// A bound within this share of the value meets the usual precision, so collapsing zero-reward
     /// components would gain nothing.
-    pub const CLOSE_BOUND: f64 = 1e-7;
+    pub const CLOSE_BOUND_SHARE: f64 = 1e-7;
 
     /// Exact elimination of a wide SCC with more nodes leads to numbers with thousands of digits.
     pub const MAX_EXACT_WIDE_SCC: usize = 1_500;
@@ -284,36 +291,37 @@ pub mod proofs {
 
 /// The cost of lifting, in `methods`.
 pub mod methods {
-    /// Enclosing one function over a box takes exact arithmetic, and costs about as much as this many
-    /// transitions.
+    /// Enclosing one function over a box takes exact arithmetic, and costs about as much as this
+    /// many transitions.
     pub const COST_OF_A_FUNCTION: usize = 30;
 }
 
 /// Comparing a bound with its threshold, in `boxes::task`.
 pub mod box_task {
-    /// A bound must clear the threshold by this share of it, since the checker's own rounding may move
-    /// the bound.
+    /// A bound must clear the threshold by this share of it, since the checker's own rounding may
+    /// move the bound.
     pub const THRESHOLD_MARGIN: f64 = 1e-10;
 }
 
 /// The bounds that a box passes on to its parts, in `boxes::parent_bounds`.
 pub mod parent_bounds {
-    /// While the band is no wider than this share of the value's variation over a box, new bounds would
-    /// decide little more of it.
-    pub const NARROW_BAND: f64 = 0.25;
+    /// While the band is no wider than this share of the value's variation over a box, new bounds
+    /// would decide little more of it.
+    pub const MAX_WIDTH_PER_VARIATION: f64 = 0.25;
 
-    /// The splits before the first polynomial is tried. A few splits often decide a region, and cost
-    /// less than one polynomial.
+    /// The splits before the first polynomial is tried. A few splits often decide a region, and
+    /// cost less than one polynomial.
     pub const FIRST_BACK_OFF: u8 = 3;
 
     /// The points at which the undecided share of a box is estimated. It only has to be rough.
     pub const SAMPLES: usize = 64;
 
-    /// Expensive bounds are kept if they leave at most this share of the volume that a partition may
-    /// leave undecided. The rest allows for the error of the estimate.
+    /// Expensive bounds are kept if they leave at most this share of the volume that a partition
+    /// may leave undecided. The rest allows for the error of the estimate.
     pub const SHARE_OF_ALLOWED_VOLUME: f64 = 0.7;
 
-    /// Kept bounds are replaced once this share of a box lies within their band, where no split helps.
+    /// Kept bounds are replaced once this share of a box lies within their band, where no split
+    /// helps.
     pub const MAX_UNDECIDED_SHARE: f64 = 0.75;
 }
 
@@ -322,14 +330,15 @@ pub mod lifting {
     /// The usual inflation: thousands of roundings, and yet negligible on runs of a million steps.
     pub const INFLATION: f64 = 1e-12;
 
-    /// The numbers of a hull are rounded too, so they need this many times the inflation of a point.
+    /// The numbers of a hull are rounded too, so they need this many times the inflation of a
+    /// point.
     pub const HULL_ROUNDING_FACTOR: f64 = 4.0;
 
     /// The inflation where only value iteration is used. A larger one lets the sweeps stop sooner.
     pub const SWEEP_INFLATION: f64 = 1e-10;
 
-    /// A lower bound that is further below 0 has been outweighed by its inflation. The absolute part of
-    /// the inflation alone stays far smaller.
+    /// A lower bound that is further below 0 has been outweighed by its inflation. The absolute
+    /// part of the inflation alone stays far smaller.
     pub const NEGLIGIBLY_NEGATIVE: f64 = -1e-100;
 }
 
@@ -366,7 +375,8 @@ pub mod game_inflation {
     /// several such errors meet in one inequality.
     pub const ERROR_SAFETY_FACTOR: f64 = 16.0;
 
-    /// An inequality counts as strict if it holds by this margin, which is more than underflow can take.
+    /// An inequality counts as strict if it holds by this margin, which is more than underflow can
+    /// take.
     pub const STRICT_MARGIN: f64 = ABSOLUTE_INFLATION * 1e-8;
 }
 
@@ -374,16 +384,16 @@ pub mod game_inflation {
 pub mod unbounded {
     /// A bound within this share of its threshold may be a tie, which the other form of lifting can
     /// settle exactly.
-    pub const TIE: f64 = 1e-9;
+    pub const TIE_TOLERANCE: f64 = 1e-9;
 
     /// Beyond these thresholds, the values around them would underflow or overflow.
-    pub const THRESHOLDS: std::ops::Range<f64> = 1e-250..1e250;
+    pub const SUPPORTED_THRESHOLDS: std::ops::Range<f64> = 1e-250..1e250;
 
     /// A border is followed by polynomials in all parameters, so there may be at most this many.
     pub const MAX_BORDER_AXES: usize = 4;
 
-    /// Such polynomials are worth their cost only if the undecided volume still has to shrink by this
-    /// factor.
+    /// Such polynomials are worth their cost only if the undecided volume still has to shrink by
+    /// this factor.
     pub const LEAST_REFINEMENT: f64 = 8.0;
 
     /// With more variables, even a box that is small along each is too large for a polynomial.
@@ -392,8 +402,8 @@ pub mod unbounded {
 
 /// Explaining why lifting misses a threshold, in `taylor::diagnosis`.
 pub mod diagnosis {
-    /// A conflict counts if it is more than this share of the greatest. Each one that counts becomes a
-    /// variable of a polynomial, so small ones are left to lifting.
+    /// A conflict counts if it is more than this share of the greatest. Each one that counts
+    /// becomes a variable of a polynomial, so small ones are left to lifting.
     pub const LEAST_CONFLICT: f64 = 0.02;
 
     /// Conflicts that add up to this many times the overshoot explain it. They are first-order
@@ -406,8 +416,8 @@ pub mod diagnosis {
     /// How often conflicts are looked for. Each round costs a lifting.
     pub const MAX_ROUNDS: usize = 4;
 
-    /// The end of a range counts as at least this share of its width away from 0 and 1, which keeps its
-    /// odds finite.
+    /// The end of a range counts as at least this share of its width away from 0 and 1, which keeps
+    /// its odds finite.
     pub const LEAST_DISTANCE: f64 = 1e-12;
 }
 
@@ -425,16 +435,16 @@ pub mod polynomial_search {
     /// The coefficients that the search may hold for all nodes together: 320 MB.
     pub const MAX_HELD_NUMBERS: usize = 40_000_000;
 
-    /// The terms of an exponential grow at first, and then shrink. If they grow faster than this from
-    /// one degree to the next, they will not shrink within the degrees that are allowed.
+    /// The terms of an exponential grow at first, and then shrink. If they grow faster than this
+    /// from one degree to the next, they will not shrink within the degrees that are allowed.
     pub const MAX_RATE: f64 = 2.0;
 
     /// The polynomial's rough maximum may reach the threshold although its true one does not. The
     /// remainder should then be this share of the distance to the threshold at the centre.
     pub const SHARE_OF_DISTANCE: f64 = 0.01;
 
-    /// On a border, the remainder should be this share of the value's variation in the smallest boxes,
-    /// so that it adds little to the undecided volume.
+    /// On a border, the remainder should be this share of the value's variation in the smallest
+    /// boxes, so that it adds little to the undecided volume.
     pub const SHARE_OF_VARIATION: f64 = 0.125;
 
     /// A remainder of up to this many times that is accepted, since a second solve costs more.
@@ -452,18 +462,19 @@ pub mod taylor_system {
     /// The relative error of a solve by BiCGStab, which is a little more than its final residual.
     pub const ITERATION_NOISE: f64 = 1e-11;
 
-    /// The checker merges fewer states, and so computes some polynomials by other sums. They may differ
-    /// from ours by this share of the sum of their absolute coefficients.
+    /// The checker merges fewer states, and so computes some polynomials by other sums. They may
+    /// differ from ours by this share of the sum of their absolute coefficients.
     pub const POLYNOMIAL_MISMATCH: f64 = 1e-14;
 
-    /// A lower bound on a reward is cut off at this many times the threshold. Inflation is relative, so
-    /// that of a huge value would swamp the values near the threshold.
+    /// A lower bound on a reward is cut off at this many times the threshold. Inflation is
+    /// relative, so that of a huge value would swamp the values near the threshold.
     pub const REWARD_CUT_OFF: f64 = 1e5;
 }
 
 /// Which bound is tried on a box of a transient or long-run query, in `taylor::model_method`.
 pub mod model_method {
-    /// With few variables, a pilot may have up to this degree, which costs little more than the usual.
+    /// With few variables, a pilot may have up to this degree, which costs little more than the
+    /// usual.
     pub const CHEAP_DEGREE: usize = 4;
 
     /// Such a pilot may have this many coefficients.
@@ -481,11 +492,12 @@ pub mod model_method {
     /// If the band does not narrow with the degree, the box is split instead.
     pub const MAX_RATE: f64 = 1.0;
 
-    /// Constant bounds through many steps are loose, so only this many splits precede the first pilot.
+    /// Constant bounds through many steps are loose, so only this many splits precede the first
+    /// pilot.
     pub const SHORT_BACK_OFF: u8 = 1;
 
-    /// On a border, the band should be this share of the value's variation in the smallest boxes, so
-    /// that it adds little to the undecided volume.
+    /// On a border, the band should be this share of the value's variation in the smallest boxes,
+    /// so that it adds little to the undecided volume.
     pub const SHARE_OF_VARIATION: f64 = 0.25;
 
     /// The work on one box, in transitions, that takes about a tenth of a second.
@@ -500,21 +512,23 @@ pub mod model_method {
 
 /// Uniformisation, in `transient::step`.
 pub mod uniformisation {
-    /// A shorter time counts as this long when the uniformisation rate is chosen, which stays finite so.
+    /// A shorter time counts as this long when the uniformisation rate is chosen, which stays
+    /// finite so.
     pub const SHORTEST_TIME: f64 = 1e-100;
 }
 
 /// One phase of a transient query, in `transient::pass`.
 pub mod transient_pass {
-    /// Smaller Poisson weights are left out. This is far below any threshold that a box can be compared
-    /// with.
+    /// Smaller Poisson weights are left out. This is far below any threshold that a box can be
+    /// compared with.
     pub const LEAST_POISSON_WEIGHT: f64 = 1e-24;
 
     /// The most steps times transitions for a CTMC. That is about ten seconds, and a search takes
     /// hundreds of passes.
     pub const MAX_WORK: f64 = 1e10;
 
-    /// If a step bound takes more work than this, a trial of this much work looks for a fixed point.
+    /// If a step bound takes more work than this, a trial of this much work looks for a fixed
+    /// point.
     pub const TRIAL_WORK: f64 = 1e8;
 
     /// A step with this many transitions takes long enough to look at the clock for it alone.
@@ -523,12 +537,12 @@ pub mod transient_pass {
 
 /// Scaling and squaring, in `transient::squaring`.
 pub mod squaring {
-    /// The short time is 2 to the minus this of a uniformisation step. One Euler step is then accurate
-    /// to twelve digits.
+    /// The short time is 2 to the minus this of a uniformisation step. One Euler step is then
+    /// accurate to twelve digits.
     pub const EXTRA_SQUARINGS: f64 = 40.0;
 
-    /// All squares are dense, and are kept for the derivatives. With the next limit, this one keeps them
-    /// below 20 MB.
+    /// All squares are dense, and are kept for the derivatives. With the next limit, this one keeps
+    /// them below 20 MB.
     pub const MAX_STATES: usize = 150;
 
     /// This many squarings serve for up to 2⁵⁰ uniformisation steps.
@@ -553,7 +567,8 @@ pub mod transient_bounds {
     /// steps, since the error enters each of them.
     pub const MAX_RATE_ERROR: f64 = 0.002;
 
-    /// With more variables than this, the splits that avoid such a polynomial cost more than it does.
+    /// With more variables than this, the splits that avoid such a polynomial cost more than it
+    /// does.
     pub const FEW_AXES: usize = 3;
 }
 
@@ -568,15 +583,17 @@ pub mod gain_iteration {
     /// The rounds that every component may take. Policy iteration usually needs far fewer.
     pub const BASE_ROUNDS: usize = 100;
 
-    /// A component gets one more round for each this many members. In a long one, a better policy may
-    /// advance by only a few members in each round.
+    /// A component gets one more round for each this many members. In a long one, a better policy
+    /// may advance by only a few members in each round.
     pub const MEMBERS_PER_EXTRA_ROUND: usize = 4;
 
-    /// A rate that may be 0 keeps this share of its greatest value, so that the graph stays as it is.
+    /// A rate that may be 0 keeps this share of its greatest value, so that the graph stays as it
+    /// is.
     pub const LEAST_RATE_SHARE: f64 = 1e-14;
 
-    /// The solves for one bias: the first, and one for what rounding has left. BiCGStab gets one more.
-    pub const SOLVES: usize = 2;
+    /// The solves for one bias: the first, and one for what rounding has left. BiCGStab gets one
+    /// more.
+    pub const SOLVES_PER_BIAS: usize = 2;
 }
 
 /// The stationary distribution, in `long_run::stationary`.
@@ -610,8 +627,9 @@ pub mod gain_bounds {
 
 /// Telling cyclic models from acyclic ones, in `reductions::cycles`.
 pub mod cycles {
-    /// With a smaller share of its states on cycles, the acyclic part of a graph takes most of the work.
-    pub const FEW_ON_CYCLES: f64 = 0.1;
+    /// With a smaller share of its states on cycles, the acyclic part of a graph takes most of the
+    /// work.
+    pub const NEGLIGIBLE_SHARE_ON_CYCLES: f64 = 0.1;
 }
 
 /// Bisimulation, in `reductions::bisimulation`.
@@ -619,39 +637,44 @@ pub mod bisimulation {
     /// A quotient must be smaller by this factor to be worth the time for checking it.
     pub const LEAST_SAVING: usize = 2;
 
-    /// The same where few states lie on cycles, since the solvers merge most of the others by themselves.
+    /// The same where few states lie on cycles, since the solvers merge most of the others by
+    /// themselves.
     pub const LEAST_ACYCLIC_SAVING: usize = 12;
 
-    /// Counting the classes costs more than a round, so convergence is tested after this many rounds.
+    /// Counting the classes costs more than a round, so convergence is tested after this many
+    /// rounds.
     pub const ROUNDS_PER_TEST: usize = 4;
 
-    /// An SCC that needs more rounds gains only a few classes in each, and rarely has a small quotient.
+    /// An SCC that needs more rounds gains only a few classes in each, and rarely has a small
+    /// quotient.
     pub const MAX_ROUNDS: usize = 120;
 }
 
 /// The big-step transformation, in `reductions::big_steps`.
 pub mod big_steps {
-    /// With at most this many parameters, polynomial bounds make the states agree on them. Only a small
-    /// model is then worth rewriting.
+    /// With at most this many parameters, polynomial bounds make the states agree on them. Only a
+    /// small model is then worth rewriting.
     pub const FEW_PARAMETERS: usize = 4;
 
     /// The most transitions of such a small model, if it has cycles.
-    pub const SMALL_CYCLIC: usize = 20_000;
+    pub const MAX_TRANSITIONS_IF_CYCLIC: usize = 20_000;
 
     /// The same without cycles, where polynomial bounds are much cheaper.
-    pub const SMALL_ACYCLIC: usize = 500;
+    pub const MAX_TRANSITIONS_IF_ACYCLIC: usize = 500;
 
     /// The most transitions with many parameters. Rewriting takes exact arithmetic on each of them.
-    pub const LARGE: usize = 300_000;
+    pub const MAX_TRANSITIONS: usize = 300_000;
 
-    /// Mixtures may add as many edges as the model has, and this many more for the sake of tiny models.
+    /// Mixtures may add as many edges as the model has, and this many more for the sake of tiny
+    /// models.
     pub const EXTRA_EDGES: usize = 1_000;
 
-    /// Without cycles, mixing comes to an end and often makes lifting exact. So it may add this many
-    /// times as many edges.
+    /// Without cycles, mixing comes to an end and often makes lifting exact. So it may add this
+    /// many times as many edges.
     pub const ACYCLIC_GROWTH: usize = 16;
 
-    /// A share in a mixture whose exact value takes more bits comes from going round a cycle many times.
+    /// A share in a mixture whose exact value takes more bits comes from going round a cycle many
+    /// times.
     pub const MAX_SHARE_BITS: u64 = 250;
 
     /// A row whose exact values take more bits is not bypassed, since its products would be slow.
@@ -661,15 +684,15 @@ pub mod big_steps {
     pub const MAX_FILL_IN: usize = 2;
 
     /// The control points that a row may have after a bypass which only saves a state.
-    pub const MAX_POINTS: usize = 8;
+    pub const MAX_CONTROL_POINTS: usize = 8;
 
     /// The same if the bypass makes two states agree on a parameter, which also tightens the bound.
-    pub const MAX_POINTS_IF_SHARED: usize = 16;
+    pub const MAX_CONTROL_POINTS_IF_SHARED: usize = 16;
 }
 
 /// The degrees of functions, in `reductions::degrees`.
 pub mod degrees {
-    /// A function whose degrees add up to more has too many control points to be worth rewriting, and
-    /// counts as no polynomial.
+    /// A function whose degrees add up to more has too many control points to be worth rewriting,
+    /// and counts as no polynomial.
     pub const MAX_TOTAL_DEGREE: u64 = 16;
 }

@@ -1,11 +1,14 @@
 //! Small models and shorthands for the unit tests.
 
 use parasyn_fixtures::{exact, problem, query, weights};
-use parasyn_model::{Budget, FunctionId, Interval, Side};
-use parasyn_problem::proof::Starts;
+use parasyn_model::{Budget, FunctionId, Interval, Rational, Side};
+use parasyn_problem::proof::{BoxProof, Starts};
 use parasyn_problem::{Problem, Qualitative};
 
-use crate::{BoxTask, EquationSystem, Evaluator, Reduction, Workspace};
+use crate::{
+    BoxBound, BoxNotes, BoxTask, EquationSystem, Evaluator, Reduction, Wanted, Workspace,
+    box_methods,
+};
 
 /// A walk on 0 to 4 that starts at 2. It ends at 4 with probability `p² / (p² + (1-p)²)`.
 pub const WALK: &str = "dtmc const double p; module m s:[0..4] init 2;
@@ -22,6 +25,7 @@ pub const HEADS_THEN_TAILS: &str = "dtmc const double p; module m s:[0..4];
 pub const MACHINE: &str = "ctmc const double p; module m up:bool init true;
     [] up -> p:(up'=false); [] !up -> 1:(up'=true); endmodule";
 
+/// Collapses end components, and merges nothing else.
 pub const COLLAPSING: Reduction = Reduction {
     collapse: true,
     reused: false,
@@ -35,6 +39,7 @@ pub fn qualitative(problem: &Problem) -> Qualitative {
     Qualitative::new(query(problem), positive)
 }
 
+/// The equations of the first bound.
 pub fn system(problem: &Problem, reduction: Reduction) -> EquationSystem {
     let query = query(problem);
     EquationSystem::new(
@@ -53,6 +58,7 @@ pub fn range(lower: &str, upper: &str) -> [Interval; 1] {
     }]
 }
 
+/// The task of deciding a whole box in every initial state.
 pub fn task(ranges: &[Interval], side: Side, threshold: f64) -> BoxTask<'_> {
     BoxTask {
         ranges,
@@ -88,7 +94,7 @@ pub fn assert_value_and_slope(model: &str, bound: &str, p: f64, value: f64, slop
 }
 
 /// The weights at `p`, which must be exact in doubles, as rationals.
-pub fn exact_weights(problem: &Problem, p: f64) -> Vec<parasyn_model::Rational> {
+pub fn exact_weights(problem: &Problem, p: f64) -> Vec<Rational> {
     weights(problem, &[p])
         .iter()
         .map(|weight| exact(&weight.to_string()))
@@ -96,30 +102,26 @@ pub fn exact_weights(problem: &Problem, p: f64) -> Vec<parasyn_model::Rational> 
 }
 
 /// What the first box method for a query makes of a task, without any back-off.
-pub fn attempt(
-    model: &str,
-    bound: &str,
-    task: &BoxTask<'_>,
-) -> (Option<crate::BoxBound>, crate::BoxNotes) {
+pub fn attempt(model: &str, bound: &str, task: &BoxTask<'_>) -> (Option<BoxBound>, BoxNotes) {
     let problem = problem(model, bound, "0<=p<=1");
     let budget = Budget::default();
     let table = &problem.model.functions;
-    let methods = crate::box_methods(
+    let methods = box_methods(
         query(&problem),
         table,
         &problem.domain,
-        crate::Wanted::Verdict,
+        Wanted::Verdict,
         &budget,
     );
-    let mut notes = crate::BoxNotes::default();
+    let mut notes = BoxNotes::default();
     notes.parent_bounds.back_off = 0;
     (methods[0].attempt(task, &mut notes), notes)
 }
 
 /// The degree of a bound that has a Taylor-model proof.
-pub fn degree_of(bound: &crate::BoxBound) -> usize {
+pub fn degree_of(bound: &BoxBound) -> usize {
     match &bound.proof {
-        parasyn_problem::proof::BoxProof::Polynomial(proof) => proof.degree,
+        BoxProof::Polynomial(proof) => proof.degree,
         other => panic!("{other:?}"),
     }
 }

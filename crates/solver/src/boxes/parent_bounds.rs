@@ -12,7 +12,7 @@ use parasyn_problem::taylor::{BoxPolynomial, Offsets};
 use super::proven_bound::ProvenBound;
 use super::task::{BoxBound, BoxTask};
 use crate::settings::parent_bounds::{
-    FIRST_BACK_OFF, MAX_UNDECIDED_SHARE, NARROW_BAND, SAMPLES, SHARE_OF_ALLOWED_VOLUME,
+    FIRST_BACK_OFF, MAX_UNDECIDED_SHARE, MAX_WIDTH_PER_VARIATION, SAMPLES, SHARE_OF_ALLOWED_VOLUME,
 };
 use crate::settings::taylor::{FEW_PARTS, MAX_REFINEMENT};
 
@@ -137,7 +137,9 @@ impl ParentBounds {
     /// narrow over this box.
     pub fn estimate(&self, ranges: &[Interval], worst: Side) -> Option<Estimate> {
         let band: Band = self.band(ranges, worst)?;
-        if band.width().is_finite() && band.width() <= NARROW_BAND * band.near.variation() {
+        if band.width().is_finite()
+            && band.width() <= MAX_WIDTH_PER_VARIATION * band.near.variation()
+        {
             self.middle_of(&band, ranges, worst)
         } else {
             None

@@ -1,9 +1,9 @@
 //! The rows of Bellman equations over a box, as parameter lifting sees them.
 //!
 //! In each row, a player called *nature* chooses the probabilities and the reward that push
-//! `r + Σ P(t) v(t)` furthest to one side. It chooses from the row's *hull*. That is the convex hull
-//! of a few *vertices*, which are the row's Bernstein control points. For a row without control
-//! points, it is an interval for each entry.
+//! `r + Σ P(t) v(t)` furthest to one side. It chooses from the row's *hull*. That is the convex
+//! hull of a few *vertices*, which are the row's Bernstein control points. For a row without
+//! control points, it is an interval for each entry.
 
 use std::ops::Range;
 

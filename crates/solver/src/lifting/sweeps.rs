@@ -3,10 +3,10 @@
 //! Nature, who chooses each row's probabilities within the box, may be able to make runs endless or
 //! nearly so. Then the linear systems are singular, but Gauss-Seidel sweeps still converge.
 //!
-//! The sweeps imitate the checker. Each step is *inflated*, that is pushed outwards by a small share
-//! of itself, to cover rounding. But an average never lies beyond all of its terms, so the step is
-//! then limited by the outermost value of a successor. This keeps equal values exactly equal, and so
-//! lets a bound settle a tie with its threshold.
+//! The sweeps imitate the checker. Each step is *inflated*, that is pushed outwards by a small
+//! share of itself, to cover rounding. But an average never lies beyond all of its terms, so the
+//! step is then limited by the outermost value of a successor. This keeps equal values exactly
+//! equal, and so lets a bound settle a tie with its threshold.
 
 use std::ops::Range;
 
@@ -87,7 +87,8 @@ impl<'a> Sweeps<'a> {
         }
     }
 
-    /// Goes through all nodes, with up to `max_sweeps` sweeps for each SCC. True if all came to rest.
+    /// Goes through all nodes, with up to `max_sweeps` sweeps for each SCC. True if all came to
+    /// rest.
     fn converge(
         &self,
         rows: &HullRows<'_>,

@@ -1,12 +1,12 @@
 //! The bias of a large bottom SCC of a Markov chain, from which the checker bounds its gain.
 //!
-//! With the earnings `r` and the sojourn times `τ` of one visit, the gain `g` and the bias `h` solve
-//! `(I - P) h + g τ = r` (Puterman, *Markov Decision Processes*, chapters 8 and 11). For any `h`,
-//! the gain lies between the least and the greatest of the *local gains* `(r - (I - P) h)(s) / τ(s)`.
-//! Iterative refinement with BiCGStab narrows that range.
+//! With the earnings `r` and the sojourn times `τ` of one visit, the gain `g` and the bias `h`
+//! solve `(I - P) h + g τ = r` (Puterman, *Markov Decision Processes*, chapters 8 and 11). For any
+//! `h`, the gain lies between the least and the greatest of the *local gains*
+//! `(r - (I - P) h)(s) / τ(s)`. Iterative refinement with BiCGStab narrows that range.
 //!
-//! `I - P` is singular, since a constant may be added to `h`. Adding `τ` to its first column makes it
-//! regular: the first entry of a solution then also stands for the gain.
+//! `I - P` is singular, since a constant may be added to `h`. Adding `τ` to its first column makes
+//! it regular: the first entry of a solution then also stands for the gain.
 
 use parasyn_model::{Budget, FunctionId, Graph, Stop};
 
@@ -28,8 +28,8 @@ pub struct ClosedClass<'a> {
 }
 
 impl ClosedClass<'_> {
-    /// A bias for each member, none of them negative, under which the local gains differ by about the
-    /// share `precision`. `None` if the SCC is thin, so that elimination is the better method.
+    /// A bias for each member, none of them negative, under which the local gains differ by about
+    /// the share `precision`. `None` if the SCC is thin, so that elimination is the better method.
     pub fn bias(&self, precision: f64, budget: &Budget) -> Result<Option<Vec<f64>>, Stop> {
         let mut member_of_state: Vec<u32> = vec![0; self.graph.state_count()];
         for (&state, member) in self.members.iter().zip(0..) {
@@ -71,8 +71,8 @@ impl ClosedClass<'_> {
     fn equations(&self, member_of_state: &[u32]) -> BiasEquations {
         let mut matrix = Matrix::default();
         for member in 0..self.members.len() {
-            // The diagonal `1 - P(s,s)` is taken as the sum of the other probabilities, which avoids
-            // cancellation.
+            // The diagonal `1 - P(s,s)` is taken as the sum of the other probabilities, which
+            // avoids cancellation.
             let mut diagonal: f64 = 0.0;
             for (successor, probability) in self.jumps(member, member_of_state) {
                 matrix.push(successor, probability);

@@ -9,8 +9,8 @@
 //! holds in every state `s` of an end component, then its gain is at most `g + γ` (Odoni, 1969). A
 //! proof gives a polynomial `g`, and a bias `h = U + ρ` with polynomials `U` and constants `ρ`.
 //!
-//! 1. `g` and `U` are the Taylor polynomials of the gain and the bias, under the policy that is best
-//!    at the centre of the box.
+//! 1. `g` and `U` are the Taylor polynomials of the gain and the bias, under the policy that is
+//!    best at the centre of the box.
 //! 2. What they leave of each row's equation has an upper bound, the *residual bound*.
 //! 3. The remainders `ρ` are the bias of a second game. Its rewards are the residual bounds, and
 //!    each rate may take any value that it has in the box.
@@ -102,8 +102,8 @@ impl<'a> GainBounds<'a> {
             bias: ClassBias::new(&self.long_run, &classes, ranges, (shape.axes, shape.degree))
                 .ok_or(Failure::Unsupported)?,
             side,
-            // Over a box, a constant bias from its centre is worse than none. Without one, the second
-            // game is parameter lifting.
+            // Over a box, a constant bias from its centre is worse than none. Without one, the
+            // second game is parameter lifting.
             has_polynomials: !shape.axes.is_empty() || self.parameters(ranges).is_empty(),
             numbers: Vec::new(),
             budget: self.budget,
@@ -241,8 +241,8 @@ impl BiasSearch<'_> {
         })
     }
 
-    /// Finds the coefficients of total degree `order` in `gain` and in `U`. They solve the equations
-    /// at the centre, with what the lower degrees leave as the rewards.
+    /// Finds the coefficients of total degree `order` in `gain` and in `U`. They solve the
+    /// equations at the centre, with what the lower degrees leave as the rewards.
     fn add_order(
         &mut self,
         component: &EndComponent,

@@ -2,8 +2,8 @@
 //!
 //! The states are called *members*, and are counted from 0. The graph has the form of Bellman
 //! equations, so that the linear solver can work on it: member `i` is node `FIRST + i`. Self-loops
-//! are left out, since they affect neither gain nor bias. Each row ends with an extra edge to node 0,
-//! by which a run can be made to end, so that the linear systems are regular.
+//! are left out, since they affect neither gain nor bias. Each row ends with an extra edge to node
+//! 0, by which a run can be made to end, so that the linear systems are regular.
 
 use std::ops::Range;
 

@@ -74,8 +74,8 @@ impl GainEvaluator {
         }
     }
 
-    /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the value
-    /// of each function, and `entry_workspace` serves the entry query.
+    /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the
+    /// value of each function, and `entry_workspace` serves the entry query.
     pub fn evaluate(
         &self,
         workspace: &mut GainWorkspace,
@@ -154,8 +154,8 @@ impl GainEvaluator {
         Ok((sign * game.gain).max(0.0))
     }
 
-    /// Adds `factor` times the derivative of the last value by each function to that function's entry
-    /// of `adjoints`.
+    /// Adds `factor` times the derivative of the last value by each function to that function's
+    /// entry of `adjoints`.
     pub fn add_derivatives(
         &self,
         workspace: &GainWorkspace,

@@ -7,8 +7,8 @@
 //! g = r(s) + Σ w(s,t) (h(t) - h(s)).
 //! ```
 //!
-//! It is improved by maximising the right side at each member. So an edge takes its greatest rate if
-//! it leads to a higher bias, and else its least.
+//! It is improved by maximising the right side at each member. So an edge takes its greatest rate
+//! if it leads to a higher bias, and else its least.
 
 use std::ops::Range;
 
@@ -21,7 +21,7 @@ use crate::linear::Accuracy;
 use crate::policy::driver::{self, PolicyIteration, Progress};
 use crate::settings::gain_iteration::{
     BASE_ROUNDS, ELIMINATION_NOISE, ITERATION_NOISE, LEAST_RATE_SHARE, MEMBERS_PER_EXTRA_ROUND,
-    SOLVES,
+    SOLVES_PER_BIAS,
 };
 
 /// `r + Σ w(t) (h(t) - h(s))` for one row.
@@ -32,8 +32,8 @@ struct RowValue {
 }
 
 impl GainGame {
-    /// Finds the best policy, with its gain, bias and shares of the time. It starts from the rows of
-    /// the last solve, and from the middle of each rate's range.
+    /// Finds the best policy, with its gain, bias and shares of the time. It starts from the rows
+    /// of the last solve, and from the middle of each rate's range.
     pub fn solve(&mut self, rules: GainRules<'_>) -> Result<(), Failure> {
         rules.budget.check()?;
         let component: &EndComponent = rules.component;
@@ -65,7 +65,7 @@ impl GainGame {
         let mut bias: Vec<f64> = vec![0.0; rewards.len()];
 
         // This is iterative refinement, which starts from 0.
-        for _ in 0..SOLVES + usize::from(component.is_iterated()) {
+        for _ in 0..SOLVES_PER_BIAS + usize::from(component.is_iterated()) {
             let mut correction: Vec<f64> = (0..bias.len())
                 .map(|member| rewards[member] - gain + self.drift(component, member, &bias))
                 .collect();
@@ -111,7 +111,8 @@ impl GainGame {
             .sum()
     }
 
-    /// Gives a member its best row and rates, if they gain more than `noise`. Returns whether they do.
+    /// Gives a member its best row and rates, if they gain more than `noise`. Returns whether they
+    /// do.
     #[inline]
     fn improve_member(&mut self, rules: &GainRules<'_>, member: usize, noise: f64) -> bool {
         let row: usize = self.row(member);

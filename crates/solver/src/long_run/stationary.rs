@@ -1,9 +1,10 @@
 //! The stationary distribution of a policy on an end component: the share of the time that is spent
 //! in each of its states, or *members*.
 //!
-//! All members lead to one of them, the *anchor*. Let `P` be the matrix of jumps in which a run ends
-//! at the anchor, and let `w` be the rates out of the anchor. Then `y = w + y P` gives the visits to
-//! each member for one unit of time at the anchor. Each visit to `s` lasts `1 / exit rate(s)`.
+//! All members lead to one of them, the *anchor*. Let `P` be the matrix of jumps in which a run
+//! ends at the anchor, and let `w` be the rates out of the anchor. Then `y = w + y P` gives the
+//! visits to each member for one unit of time at the anchor. Each visit to `s` lasts
+//! `1 / exit rate(s)`.
 //!
 //! `I - P` is nearly singular if the anchor is rarely visited. So the anchor is moved to the member
 //! that is visited most.

@@ -168,8 +168,8 @@ impl BellmanEvaluator {
         }
     }
 
-    /// The same for the sum of the last [`BellmanEvaluator::values`], weighted by `shares`. No share
-    /// may be negative.
+    /// The same for the sum of the last [`BellmanEvaluator::values`], weighted by `shares`. No
+    /// share may be negative.
     pub fn add_derivatives_of_sum(
         &self,
         workspace: &mut BellmanWorkspace,

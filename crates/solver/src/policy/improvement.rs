@@ -1,9 +1,9 @@
 //! The improvement step of policy iteration in doubles.
 //!
-//! The *step* of a row is `r + Σ P(t) v(t)`. The scheduler switches each node to a row with a better
-//! step. Over a box, nature also gives each row the probabilities and the reward that push its step
-//! furthest. If the two pull in opposite directions, nature moves only once the scheduler is
-//! stable, as in strategy iteration (Hoffman and Karp, 1966).
+//! The *step* of a row is `r + Σ P(t) v(t)`. The scheduler switches each node to a row with a
+//! better step. Over a box, nature also gives each row the probabilities and the reward that push
+//! its step furthest. If the two pull in opposite directions, nature moves only once the scheduler
+//! is stable, as in strategy iteration (Hoffman and Karp, 1966).
 //!
 //! A better policy often advances through an SCC by only a few nodes in each round. So the
 //! scheduler's switches are followed by some value iteration, which lets further nodes switch.

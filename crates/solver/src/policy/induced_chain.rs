@@ -47,8 +47,8 @@ pub struct InducedChain {
 }
 
 impl InducedChain {
-    /// Becomes the chain of `policy` on the SCC `nodes`, unless it is that already. Where the policy
-    /// never leaves a component, it is first reset to the system's proper policy.
+    /// Becomes the chain of `policy` on the SCC `nodes`, unless it is that already. Where the
+    /// policy never leaves a component, it is first reset to the system's proper policy.
     pub fn follow(&mut self, system: &EquationSystem, nodes: Range<usize>, policy: &mut [u32]) {
         // A reset changes the policy, and so leads to another pass.
         while self.first != nodes.start || self.policy != policy[nodes.clone()] {
@@ -140,8 +140,8 @@ impl InducedChain {
         let equations: &Equations = rows.equations();
         let mut matrix = Matrix::default();
         for &node in &self.order[component.clone()] {
-            // The diagonal `1 - P(s,s)` is taken as the sum of the other probabilities, which avoids
-            // cancellation.
+            // The diagonal `1 - P(s,s)` is taken as the sum of the other probabilities, which
+            // avoids cancellation.
             let mut diagonal: f64 = 0.0;
             for edge in equations.edges(self.row(node)) {
                 let successor: u32 = equations.targets[edge];

@@ -16,7 +16,7 @@ use super::rows::PointRows;
 use super::solver::Solver;
 use super::zero_reward::{solve_accurately, zero_reward_components};
 use crate::failure::{Failure, Unsolved};
-use crate::settings::proofs::{CLOSE_BOUND, MAX_EXACT_WIDE_SCC, NEARLY_OPTIMAL};
+use crate::settings::proofs::{CLOSE_BOUND_SHARE, MAX_EXACT_WIDE_SCC, NEARLY_OPTIMAL};
 use crate::system::{EquationSystem, Reduction};
 
 /// For a system that is solved only a few times.
@@ -197,7 +197,7 @@ impl CollapsingSearch<'_> {
         let mut pairs = solver.values[..system.cyclic_end()]
             .iter()
             .zip(&self.solved.values);
-        if pairs.all(|(bound, value)| (bound - value).abs() <= CLOSE_BOUND * value) {
+        if pairs.all(|(bound, value)| (bound - value).abs() <= CLOSE_BOUND_SHARE * value) {
             Ok(solver.values)
         } else {
             Err(Failure::InflationTooLarge)

@@ -16,7 +16,7 @@ use super::options::SolveOptions;
 use super::rows::PointRows;
 use super::solver::Solver;
 use crate::failure::Failure;
-use crate::settings::zero_reward::{ACCURATE_TOLERANCE, EQUAL_VALUES};
+use crate::settings::zero_reward::{ACCURATE_TOLERANCE, EQUALITY_TOLERANCE};
 use crate::system::{EquationSystem, ZeroRewardComponents};
 
 /// The solution from which components are guessed. It has no inflation, and comes from elimination
@@ -92,7 +92,7 @@ fn join_equal_nodes(system: &EquationSystem, values: &[f64]) -> Result<UnionFind
                 let keeps_value: bool = successors.iter().all(|&successor| {
                     let difference: f64 = values[successor as usize] - values[node];
                     scc.nodes.contains(&(successor as usize))
-                        && difference.abs() <= EQUAL_VALUES * values[node]
+                        && difference.abs() <= EQUALITY_TOLERANCE * values[node]
                 });
                 if keeps_value {
                     for &successor in successors {

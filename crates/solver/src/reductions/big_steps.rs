@@ -1,10 +1,10 @@
 //! Chooses rewritings of a query after which parameter lifting is tighter, or has fewer states.
 //!
-//! Lifting lets each state take its own value of a parameter. If several states become one row, they
-//! must agree on it. Two kinds of step bring that about, and keep the query's value:
+//! Lifting lets each state take its own value of a parameter. If several states become one row,
+//! they must agree on it. Two kinds of step bring that about, and keep the query's value:
 //!
 //! - a *bypass* lets the predecessors of a state go straight on to its successors;
-//! - a *mix* replaces states that a row reaches in constant proportions by one state, their mixture.
+//! - a *mix* replaces states that a row reaches in constant proportions by their mixture.
 //!
 //! This is close to the big-step transformation of Heck, Quatmann, Spel, Katoen and Junges (2025).
 //! The price is a higher degree of the rows, which so get more Bernstein control points.
@@ -18,8 +18,9 @@ use parasyn_problem::{Problem, PropertyClass, Query};
 use super::cycles::is_mostly_acyclic;
 use super::degrees::{DegreeTable, Degrees};
 use crate::settings::big_steps::{
-    ACYCLIC_GROWTH, EXTRA_EDGES, FEW_PARAMETERS, LARGE, MAX_FILL_IN, MAX_POINTS,
-    MAX_POINTS_IF_SHARED, MAX_ROW_BITS, MAX_SHARE_BITS, SMALL_ACYCLIC, SMALL_CYCLIC,
+    ACYCLIC_GROWTH, EXTRA_EDGES, FEW_PARAMETERS, MAX_CONTROL_POINTS, MAX_CONTROL_POINTS_IF_SHARED,
+    MAX_FILL_IN, MAX_ROW_BITS, MAX_SHARE_BITS, MAX_TRANSITIONS, MAX_TRANSITIONS_IF_ACYCLIC,
+    MAX_TRANSITIONS_IF_CYCLIC,
 };
 
 /// The rewritten problem, with the steps for each of its quantities. `None` if there is nothing to
@@ -72,17 +73,18 @@ struct Limits {
 }
 
 impl Limits {
-    /// The transitions of a query once its step bound is unfolded. `None` if it is to be left alone.
+    /// The transitions of a query once its step bound is unfolded. `None` if it is to be left
+    /// alone.
     fn size_if_worthwhile(&self, query: &Query) -> Option<usize> {
         if query.property_class() != PropertyClass::Plain {
             return None;
         }
         let max_size: usize = if self.has_many_parameters {
-            LARGE
+            MAX_TRANSITIONS
         } else if self.is_acyclic {
-            SMALL_ACYCLIC
+            MAX_TRANSITIONS_IF_ACYCLIC
         } else {
-            SMALL_CYCLIC
+            MAX_TRANSITIONS_IF_CYCLIC
         };
         let size: usize = query
             .graph
@@ -97,7 +99,7 @@ impl Limits {
             return 0;
         }
         let growth: usize = if self.is_acyclic { ACYCLIC_GROWTH } else { 1 };
-        (growth * (size + EXTRA_EDGES)).min(LARGE)
+        (growth * (size + EXTRA_EDGES)).min(MAX_TRANSITIONS)
     }
 }
 
@@ -180,8 +182,8 @@ impl Planner<'_, '_> {
         }
     }
 
-    /// True if bypassing a state, whose row has the degrees `own`, gains enough for the control points
-    /// that it adds to the rows of its predecessors.
+    /// True if bypassing a state, whose row has the degrees `own`, gains enough for the control
+    /// points that it adds to the rows of its predecessors.
     fn is_worth_higher_degrees(&self, state: u32, own: &Degrees) -> bool {
         let predecessors: &[u32] = self.rewriter.predecessors(state);
         let mut shares_a_parameter = false;
@@ -209,14 +211,15 @@ impl Planner<'_, '_> {
         }
 
         if shares_a_parameter {
-            most_points <= MAX_POINTS_IF_SHARED
+            most_points <= MAX_CONTROL_POINTS_IF_SHARED
         } else {
             // With several predecessors, each copy of the row could take its own parameter values.
-            predecessors.len() == 1 && most_points <= MAX_POINTS
+            predecessors.len() == 1 && most_points <= MAX_CONTROL_POINTS
         }
     }
 
-    /// Goes through the states breadth first, and mixes the successors of each while edges are spare.
+    /// Goes through the states breadth first, and mixes the successors of each while edges are
+    /// spare.
     fn mix_all(&mut self, mut spare_edges: usize) -> Result<(), Stop> {
         let mut is_queued: Vec<bool> = Vec::new();
         let mut queue: VecDeque<u32> = self.rewriter.initial().iter().copied().collect();

@@ -1,12 +1,12 @@
 //! Proposes a bisimulation, by partition refinement with hashed signatures.
 //!
-//! Two states are bisimilar if they have the same label, and their choices have the same rewards and
-//! the same probability of entering each class. The *signature* of a state is a hash of all this, in
-//! which each class is represented by its own signature. A collision could merge states that differ,
-//! so the problem crate checks the result.
+//! Two states are bisimilar if they have the same label, and their choices have the same rewards
+//! and the same probability of entering each class. The *signature* of a state is a hash of all
+//! this, in which each class is represented by its own signature. A collision could merge states
+//! that differ, so the problem crate checks the result.
 //!
-//! SCCs are taken successors first. A state on no cycle gets its final signature at once. The states
-//! of a cyclic SCC are refined in rounds, until a round splits no class.
+//! SCCs are taken successors first. A state on no cycle gets its final signature at once. The
+//! states of a cyclic SCC are refined in rounds, until a round splits no class.
 
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -80,8 +80,8 @@ struct Refiner<'a> {
     function_hashes: Vec<u64>,
     /// One for each state. It is the label until the state's SCC is added.
     signatures: Vec<u64>,
-    /// A state on no cycle may be bisimilar to one on a cycle. This maps the signature that it would
-    /// get by itself to the signature of that state.
+    /// A state on no cycle may be bisimilar to one on a cycle. This maps the signature that it
+    /// would get by itself to the signature of that state.
     cyclic_signatures: FxHashMap<u64, u64>,
     states_on_cycles: usize,
     /// The visits to transitions that refinement may still make.
@@ -208,7 +208,8 @@ impl<'a> Refiner<'a> {
         None
     }
 
-    /// Extends each state's signature by its behaviour, and leaves the new signatures in `latest` too.
+    /// Extends each state's signature by its behaviour, and leaves the new signatures in `latest`
+    /// too.
     fn take_round(&mut self, states: &[u32], latest: &mut Vec<u64>) {
         latest.clear();
         latest.extend(states.iter().map(|&state| {

@@ -3,7 +3,7 @@
 use parasyn_model::Graph;
 use parasyn_model::graph::components_of;
 
-use crate::settings::cycles::FEW_ON_CYCLES;
+use crate::settings::cycles::NEGLIGIBLE_SHARE_ON_CYCLES;
 
 /// True if few states lie on cycles. An absorbing state does not count as a cycle.
 pub fn is_mostly_acyclic(graph: &Graph) -> bool {
@@ -19,7 +19,7 @@ pub fn is_mostly_acyclic(graph: &Graph) -> bool {
             }
         },
     );
-    (on_cycles as f64) < FEW_ON_CYCLES * graph.state_count() as f64
+    (on_cycles as f64) < NEGLIGIBLE_SHARE_ON_CYCLES * graph.state_count() as f64
 }
 
 /// True if the state has a self-loop, and some other transition too.

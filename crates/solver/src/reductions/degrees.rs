@@ -1,7 +1,7 @@
 //! Upper bounds on the degree of a model's functions in each parameter.
 //!
-//! A polynomial with the degrees `dᵢ` has `Π (dᵢ + 1)` Bernstein control points. So the degrees of a
-//! row tell what parameter lifting costs on it.
+//! A polynomial with the degrees `dᵢ` has `Π (dᵢ + 1)` Bernstein control points. So the degrees of
+//! a row tell what parameter lifting costs on it.
 
 use parasyn_model::function::{Node, merge_equal};
 use parasyn_model::{FunctionId, FunctionTable};

@@ -1,8 +1,8 @@
 //! Hashes of functions that respect sums, by arithmetic modulo a prime.
 //!
-//! A rational number `a / b` has the hash `a · b⁻¹`, and a weighted sum of functions has the weighted
-//! sum of their hashes. Any other function has a pseudo-random hash. So `p/2 + p/2` and `p` have the
-//! same hash, and probabilities can be added up by adding their hashes.
+//! A rational number `a / b` has the hash `a · b⁻¹`, and a weighted sum of functions has the
+//! weighted sum of their hashes. Any other function has a pseudo-random hash. So `p/2 + p/2` and
+//! `p` have the same hash, and probabilities can be added up by adding their hashes.
 
 use parasyn_model::function::Node;
 use parasyn_model::{FunctionTable, Rational};

@@ -7,9 +7,10 @@
 //! r + Σ w(t) (U(t) - U(s)).
 //! ```
 //!
-//! In the residual's terms of total degree `k`, the coefficients of degree `k` meet only the weights
-//! at the centre. So they solve the linear system at the centre, with what the lower degrees leave
-//! as its right-hand side. One factorisation of an SCC serves all of its coefficients.
+//! In the residual's terms of total degree `k`, the coefficients of degree `k` meet only the
+//! weights at the centre. So they solve the linear system at the centre, with what the lower
+//! degrees leave as its right-hand side. One factorisation of an SCC serves all of its
+//! coefficients.
 
 use std::ops::Range;
 

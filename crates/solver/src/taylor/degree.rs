@@ -31,8 +31,8 @@ impl Shape<'_> {
     };
 }
 
-/// The highest degree up to `max_degree` at which a polynomial in `axis_count` variables has at most
-/// `max_coefficients`. `None` if there are no variables, or even degree 1 has too many.
+/// The highest degree up to `max_degree` at which a polynomial in `axis_count` variables has at
+/// most `max_coefficients`. `None` if there are no variables, or even degree 1 has too many.
 pub fn highest_degree(
     axis_count: usize,
     max_degree: usize,

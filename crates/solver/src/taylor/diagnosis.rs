@@ -170,8 +170,8 @@ impl Diagnosis<'_> {
     }
 }
 
-/// The odds `p / (1 - p)` at the upper end of a range, over those at the lower end. For a range that
-/// goes beyond 1, it is the ratio of the ends.
+/// The odds `p / (1 - p)` at the upper end of a range, over those at the lower end. For a range
+/// that goes beyond 1, it is the ratio of the ends.
 fn odds_ratio(range: &Interval) -> f64 {
     let lower: f64 = to_f64(&range.lower);
     let upper: f64 = to_f64(&range.upper);

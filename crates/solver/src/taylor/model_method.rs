@@ -5,8 +5,8 @@
 //! 3. a *pilot*: a polynomial bound of low degree;
 //! 4. a polynomial bound of the degree that the pilot suggests.
 //!
-//! A polynomial that does not decide the box is computed for the other side too. The value then lies
-//! in the *band* between the two, and the parts of the box inherit both.
+//! A polynomial that does not decide the box is computed for the other side too. The value then
+//! lies in the *band* between the two, and the parts of the box inherit both.
 
 use std::sync::Arc;
 
@@ -56,7 +56,8 @@ pub struct ModelMethod<B> {
     pub bounds: B,
     /// What the boxes are for.
     pub wanted: Wanted,
-    /// What one lifting of the model costs, in transitions. It is the unit of the work in the notes.
+    /// What one lifting of the model costs, in transitions. It is the unit of the work in the
+    /// notes.
     pub lifting_cost: usize,
 }
 
@@ -106,7 +107,8 @@ impl<B: TaylorBounds> ModelMethod<B> {
             self.by_polynomials(task, notes)
         };
 
-        // A constant bound such as 1 is exact, so the checker may accept it at the threshold itself.
+        // A constant bound such as 1 is exact, so the checker may accept it at the threshold
+        // itself.
         if result.is_err() && task.is_met_or_tied_by(&constant.values) {
             return Ok(constant);
         }

@@ -50,7 +50,8 @@ pub struct TaylorSystem {
     budget: Budget,
 }
 
-/// The initial state that decides a task: the worst if all must meet the threshold, and else the best.
+/// The initial state that decides a task: the worst if all must meet the threshold, and else the
+/// best.
 pub struct Deciding {
     /// Its signed value.
     pub value: f64,
@@ -228,8 +229,8 @@ impl TaylorSystem {
         })
     }
 
-    /// Gives `expander` the polynomials and their residual bounds. Returns the rows that are best at
-    /// the centre of the box.
+    /// Gives `expander` the polynomials and their residual bounds. Returns the rows that are best
+    /// at the centre of the box.
     fn expand_at_centre(
         &self,
         task: &BoxTask<'_>,

@@ -21,7 +21,9 @@ use crate::failure::Failure;
 use crate::lifting::SupportCache;
 use crate::lifting::game::{Action, Conflicts, Game};
 use crate::settings::taylor::{FEW_PARTS, MANY_PARTS};
-use crate::settings::unbounded::{LEAST_REFINEMENT, MAX_AXES, MAX_BORDER_AXES, THRESHOLDS, TIE};
+use crate::settings::unbounded::{
+    LEAST_REFINEMENT, MAX_AXES, MAX_BORDER_AXES, SUPPORTED_THRESHOLDS, TIE_TOLERANCE,
+};
 
 /// The box method for an unbounded query whose rows are quotients of polynomials.
 pub struct UnboundedMethod<'a> {
@@ -38,7 +40,7 @@ pub struct UnboundedMethod<'a> {
 
 impl BoxMethod for UnboundedMethod<'_> {
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
-        if !THRESHOLDS.contains(&task.threshold) {
+        if !SUPPORTED_THRESHOLDS.contains(&task.threshold) {
             return None;
         }
 
@@ -129,7 +131,7 @@ impl<'a> UnboundedMethod<'a> {
         // If transitions vanish, that form is also always tried on the whole region.
         let may_differ: bool = game.actions.contains(&Action::Trapped)
             || (system.may_vanish && task.ranges == self.region);
-        let is_clear_miss: bool = value - task.limit() > TIE * task.threshold;
+        let is_clear_miss: bool = value - task.limit() > TIE_TOLERANCE * task.threshold;
         notes.is_lifting_in_vain = is_clear_miss && !may_differ;
 
         if !self.follows_borders(system) {

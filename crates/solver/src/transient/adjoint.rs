@@ -23,8 +23,8 @@ use super::squaring::{Squaring, SquaringDerivatives};
 use super::step::Step;
 use crate::settings::checkpoints::{CHECKPOINT_NUMBERS, MAX_CHECKPOINTS, MIN_CHECKPOINTS};
 
-/// From the adjoints `seed` of the values at the start of a phase, those of the `later` values at its
-/// end. The adjoints of the functions, whose values are `weights`, are added to `by_function`.
+/// From the adjoints `seed` of the values at the start of a phase, those of the `later` values at
+/// its end. The adjoints of the functions, whose values are `weights`, are added to `by_function`.
 pub fn differentiate(
     pass: &Pass<'_>,
     later: &[f64],
@@ -211,7 +211,8 @@ impl Adjoints<'_> {
         if let Some(rate) = step.rate
             && let Some(exit_rates) = &step.query.exit_rates
         {
-            // The number is `function · exit rate / Λ`. The value does not depend on the choice of `Λ`.
+            // The number is `function · exit rate / Λ`. The value does not depend on the choice of
+            // `Λ`.
             let exit_rate: usize = exit_rates[state].index();
             by_function[function.index()] += adjoint * (weights[exit_rate] / rate);
             by_function[exit_rate] += adjoint * weights[function.index()] / rate;

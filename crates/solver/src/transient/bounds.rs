@@ -1,9 +1,9 @@
 //! Candidate proofs for a transient query over a box.
 //!
-//! The checker carries a polynomial and two remainders for each state through every step, so a proof
-//! only has to name the box and the shape of the polynomials. The search takes the same steps as the
-//! checker will, to learn what bounds come out. If an unbounded query, the *tail*, follows the steps,
-//! the proof also holds a bound on that from parameter lifting.
+//! The checker carries a polynomial and two remainders for each state through every step, so a
+//! proof only has to name the box and the shape of the polynomials. The search takes the same steps
+//! as the checker will, to learn what bounds come out. If an unbounded query, the *tail*, follows
+//! the steps, the proof also holds a bound on that from parameter lifting.
 
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::to_f64;

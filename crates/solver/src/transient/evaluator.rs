@@ -31,7 +31,8 @@ pub struct TransientEvaluator {
 /// The part of an evaluation that belongs to one thread.
 #[derive(Clone, Debug, Default)]
 pub struct TransientWorkspace {
-    /// The last values at the end of each phase, latest first. Some are missing if that solve failed.
+    /// The last values at the end of each phase, latest first. Some are missing if that solve
+    /// failed.
     later_values: Vec<Vec<f64>>,
     /// The initial state whose value was last reported.
     root: usize,
@@ -60,8 +61,8 @@ impl TransientEvaluator {
         Ok(())
     }
 
-    /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the value
-    /// of each function. `tail_workspace` and `tolerance` are for the tail.
+    /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the
+    /// value of each function. `tail_workspace` and `tolerance` are for the tail.
     pub fn evaluate(
         &self,
         workspace: &mut TransientWorkspace,
@@ -95,8 +96,8 @@ impl TransientEvaluator {
         Ok(value)
     }
 
-    /// Adds `factor` times the derivative of the last value by each function to that function's entry
-    /// of `adjoints`.
+    /// Adds `factor` times the derivative of the last value by each function to that function's
+    /// entry of `adjoints`.
     pub fn add_derivatives(
         &self,
         workspace: &TransientWorkspace,

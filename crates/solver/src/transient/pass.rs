@@ -1,7 +1,8 @@
 //! Carries values backwards through one phase of a transient query, at one valuation.
 //!
-//! Let `v₀` be the values at the end of the phase, and `vₖ` those after `k` steps backwards. A phase
-//! of `n` steps starts with the values `vₙ`. By uniformisation, a phase of time `T` starts with
+//! Let `v₀` be the values at the end of the phase, and `vₖ` those after `k` steps backwards. A
+//! phase of `n` steps starts with the values `vₙ`. By uniformisation, a phase of time `T` starts
+//! with
 //!
 //! ```text
 //! Σ over k:  Poisson(k; Λ T) · vₖ,
@@ -120,7 +121,8 @@ impl<'a> Pass<'a> {
         Ok(sums)
     }
 
-    /// `v₀`. In discrete time, the first step still reads the later values of states that do not move.
+    /// `v₀`. In discrete time, the first step still reads the later values of states that do not
+    /// move.
     pub fn first_values(&self, later: &[f64]) -> Vec<f64> {
         let mut values: Vec<f64> = later.to_vec();
         if self.step.is_continuous() {

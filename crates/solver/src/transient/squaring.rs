@@ -1,8 +1,8 @@
 //! The values of a small CTMC over a long time, by scaling and squaring.
 //!
 //! The time is divided by `2ⁿ`, until one Euler step is accurate for it. The matrix of that step is
-//! then squared `n` times. It is kept as its difference `E` from the identity, so that small entries
-//! keep their digits. Since `(I + E)² = I + 2E + E²`, each squaring is `E ← 2E + E²`.
+//! then squared `n` times. It is kept as its difference `E` from the identity, so that small
+//! entries keep their digits. Since `(I + E)² = I + 2E + E²`, each squaring is `E ← 2E + E²`.
 //!
 //! The matrices have a row and a column for each state, and a last one that stands for the constant
 //! 1. Rewards are the entries in that last column.
@@ -44,7 +44,8 @@ impl Squaring {
         }
     }
 
-    /// `step` has the probabilities and rewards of one uniformisation step. Its diagonal is ignored.
+    /// `step` has the probabilities and rewards of one uniformisation step. Its diagonal is
+    /// ignored.
     pub fn new(
         mut step: DenseMatrix,
         mean_steps: f64,
@@ -122,7 +123,8 @@ impl Squaring {
 }
 
 impl SquaringDerivatives {
-    /// By the probability of a jump in one uniformisation step, which is taken from that of staying.
+    /// By the probability of a jump in one uniformisation step, which is taken from that of
+    /// staying.
     pub fn by_probability(&self, state: usize, successor: usize) -> f64 {
         self.short_time * (self.by_entry[state][successor] - self.by_entry[state][state])
     }
@@ -133,8 +135,8 @@ impl SquaringDerivatives {
     }
 }
 
-/// Sets each diagonal entry so that the probabilities in its row of `I + E` sum to 1. Otherwise each
-/// squaring would double what rounding has lost.
+/// Sets each diagonal entry so that the probabilities in its row of `I + E` sum to 1. Otherwise
+/// each squaring would double what rounding has lost.
 fn conserving(mut matrix: DenseMatrix) -> DenseMatrix {
     let state_count: usize = matrix.len() - 1;
     for (state, row) in matrix[..state_count].iter_mut().enumerate() {

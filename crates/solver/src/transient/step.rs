@@ -1,8 +1,8 @@
 //! One step backwards in one phase of a transient query, at one valuation.
 //!
-//! In discrete time, a step is the Bellman operator `v'(s) = opt (r + Σ P(t) v(t))`. A CTMC is first
-//! uniformised: with a rate `Λ` that no exit rate exceeds, a step jumps from `s` to `t` with the
-//! probability `rate(s,t) / Λ`, and else stays.
+//! In discrete time, a step is the Bellman operator `v'(s) = opt (r + Σ P(t) v(t))`. A CTMC is
+//! first uniformised: with a rate `Λ` that no exit rate exceeds, a step jumps from `s` to `t` with
+//! the probability `rate(s,t) / Λ`, and else stays.
 //!
 //! Only some states *move* in a phase. Each of the others has the value 0 or 1.
 
@@ -117,7 +117,8 @@ impl<'a> Step<'a> {
             }
         }
 
-        // A state that does not move keeps its value in a CTMC, and is given it anew in discrete time.
+        // A state that does not move keeps its value in a CTMC, and is given it anew in discrete
+        // time.
         if self.is_continuous() {
             entries.push((state as u32, self.staying[state]));
         } else if !is_moving && self.phase.ones[state] {

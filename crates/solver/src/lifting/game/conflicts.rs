@@ -100,7 +100,8 @@ impl Conflicts {
             conflict.is_lowered |= position < degree;
             conflict.is_raised |= position > 0;
 
-            // In the middle of the range, control point `i` has the share `C(degree, i) / 2^degree`.
+            // In the middle of the range, control point `i` has the share
+            // `C(degree, i) / 2^degree`.
             let mut share: f64 = 0.5_f64.powi(degree as i32);
             for index in 0..=degree {
                 let loss: f64 =
@@ -223,6 +224,24 @@ fn pass_through_node(game: &Game<'_>, node: usize, visits: &mut [f64]) {
         let visits_per_weight: f64 = visits[node] / weights.iter().sum::<f64>();
         for (&successor, weight) in game.rules.moves.successors(row).iter().zip(weights) {
             visits[successor as usize] += visits_per_weight * weight;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::exact;
+    use parasyn_model::Side;
+
+    use crate::testing::{WALK, attempt, range, task};
+
+    #[test]
+    fn without_a_conflict_the_consensus_is_the_extreme_point() {
+        let ranges = range("0.25", "0.75");
+        for (side, end) in [(Side::Lower, "0.25"), (Side::Upper, "0.75")] {
+            let (_, notes) = attempt(WALK, "P>=0 [F s=4]", &task(&ranges, side, 0.5));
+            assert_eq!(notes.contrary, Some(vec![exact(end)]));
+            assert_eq!(notes.scores, None);
         }
     }
 }

@@ -39,7 +39,8 @@ impl Game<'_> {
         self.solver
             .solve(self.method, values, Accuracy::AllEntries, self.rules.budget)?;
 
-        // The checker needs the members of a component to be exactly equal, and rounding parts them.
+        // The checker needs the members of a component to be exactly equal, and rounding parts
+        // them.
         for members in &self.components {
             if !nodes.contains(&(members[0] as usize)) {
                 continue;

@@ -1,8 +1,9 @@
 //! Turns the value of a lifting game into values that the checker accepts despite its rounding.
 //!
-//! At each control point of each row that matters, the checker tests `r + Σ w(t) (v(t) - v(s)) ≤ 0`.
-//! The game's own values meet this with equality, so any rounding would break it. The game is
-//! therefore solved again, with a small extra reward in each step, its *inflation*.
+//! At each control point of each row that matters, the checker tests
+//! `r + Σ w(t) (v(t) - v(s)) ≤ 0`. The game's own values meet this with equality, so any rounding
+//! would break it. The game is therefore solved again, with a small extra reward in each step, its
+//! *inflation*.
 
 use super::moves::Moves;
 use super::state::{Action, Game};
@@ -15,8 +16,8 @@ use crate::settings::game_inflation::{ERROR_SAFETY_FACTOR, LEAST_INFLATION, STRI
 const COMPONENT_TOLERANCES: [f64; 3] = [1e-13, 1e-10, 1e-7];
 
 impl<'a> Game<'a> {
-    /// From this solved game, one whose values pass the checker's tests and are still `good_enough`.
-    /// Each node's inflation is raised by its `extra`.
+    /// From this solved game, one whose values pass the checker's tests and are still
+    /// `good_enough`. Each node's inflation is raised by its `extra`.
     pub fn inflated(
         &self,
         extra: impl Fn(usize) -> f64,
@@ -42,7 +43,8 @@ impl<'a> Game<'a> {
         Err(last_failure)
     }
 
-    /// A copy that is solved with these inflations. With a tolerance, it has zero-reward components.
+    /// A copy that is solved with these inflations. With a tolerance, it has zero-reward
+    /// components.
     fn solved_with(&self, inflations: &[f64], tolerance: Option<f64>) -> Result<Game<'a>, Failure> {
         let mut game: Game<'a> = self.clone();
         game.inflations = inflations.to_vec();

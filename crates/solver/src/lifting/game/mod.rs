@@ -4,7 +4,7 @@
 //! one of the row's Bernstein control points, and tries to raise the value:
 //!
 //! ```text
-//! v(s) = opt over rows:  max over control points:  (r + Σ w(t) v(t)) / Σ w(t),   summed over t ≠ s.
+//! v(s) = opt over rows:  max over control points:  (r + Σ w(t) v(t)) / Σ w(t),  for t ≠ s.
 //! ```
 //!
 //! A lower bound is an upper bound on the negated value, so nature always maximises. The same game

@@ -1,8 +1,8 @@
 //! What nature can do in one row of the lifting game.
 //!
 //! Over a box, a row that has been multiplied by its denominator lies in the convex hull of its
-//! Bernstein control points. A *move* takes one such point. It has a reward `r`, and a weight `w(t)`
-//! for each successor. The weights need not sum to 1, so the value of a move is
+//! Bernstein control points. A *move* takes one such point. It has a reward `r`, and a weight
+//! `w(t)` for each successor. The weights need not sum to 1, so the value of a move is
 //! `(r + Σ w(t) v(t)) / Σ w(t)`. Leaving a self-loop out of both sums divides it out.
 
 use parasyn_problem::Equations;
@@ -140,8 +140,9 @@ impl<'a> Moves<'a> {
             point: 0,
         };
         for point in self.points(row) {
-            // This is `Moves::at`, with all that does not depend on the point taken out of the loop.
-            // The reward stays at the end of the weights, where no successor is paired with it.
+            // This is `Moves::at`, with all that does not depend on the point taken out of the
+            // loop. The reward stays at the end of the weights, where no successor is paired with
+            // it.
             let weights: &[f64] = &self.numbers[kind.point(point)];
             let reward: f64 = match self.residual_bounds {
                 Some(bounds) => bounds[self.rows.first_point(row) + point],

@@ -70,8 +70,8 @@ pub struct Game<'a> {
     pub policy: Vec<u32>,
     /// Nature's action at each node.
     pub actions: Vec<Action>,
-    /// What each node up to the end of the last SCC earns on top of its move, to cover the checker's
-    /// rounding. Empty while the game is solved for its plain value.
+    /// What each node up to the end of the last SCC earns on top of its move, to cover the
+    /// checker's rounding. Empty while the game is solved for its plain value.
     pub(super) inflations: Vec<f64>,
     /// The zero-reward components: sets of nodes that are given one value.
     pub(super) components: Vec<Vec<u32>>,

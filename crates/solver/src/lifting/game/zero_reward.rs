@@ -169,3 +169,29 @@ impl Game<'_> {
         false
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::Side;
+
+    use crate::testing::{attempt, range, task};
+
+    /// With `p = 0`, nature can circle between the states 0 and 1. Each way out wins half the time.
+    #[test]
+    fn a_cycle_without_reward_gets_the_value_of_its_exit() {
+        let model = "dtmc const double p; module m s:[0..3];
+            [] s=0 -> 1-p:(s'=1) + p/2:(s'=2) + p/2:(s'=3);
+            [] s=1 -> p:(s'=1) + 1-p:(s'=0); [] s>1 -> true; endmodule";
+        let ranges = range("0", "0.5");
+        let below = |threshold| {
+            attempt(
+                model,
+                "P>=0 [F s=2]",
+                &task(&ranges, Side::Upper, threshold),
+            )
+            .0
+        };
+        assert!((below(0.51).unwrap().values[0] - 0.5).abs() < 1e-9);
+        assert!(below(0.49).is_none());
+    }
+}
