@@ -3,10 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use parasyn_problem::proof::Evidence;
 use parasyn_verifier::certificate::format::{CertificateFile, StoredQuestion};
-use parasyn_verifier::verdict::Conclusion;
-use parasyn_verifier::{CompiledQuestion, ModelFile, Run};
 
 use crate::error::Error;
 
@@ -17,9 +14,8 @@ pub struct Certificate(pub(crate) Arc<CertificateFile>);
 impl Certificate {
     /// Reads what [`Certificate::to_json`] wrote. Nothing is checked yet but its form.
     pub fn parse(json: &str) -> Result<Certificate, Error> {
-        Ok(Certificate(Arc::new(
-            CertificateFile::parse(json).map_err(Error::plain)?,
-        )))
+        let file = CertificateFile::parse(json).map_err(Error::outside_a_run)?;
+        Ok(Certificate::from_file(file))
     }
 
     /// The text of its file.
@@ -32,17 +28,9 @@ impl Certificate {
         self.0.question()
     }
 
-    /// `None` if nothing is proven.
-    pub(crate) fn new(
-        file: &ModelFile,
-        compiled: &CompiledQuestion,
-        evidence: &Evidence,
-        conclusion: &Conclusion,
-        run: &Run,
-    ) -> Option<Certificate> {
-        Some(Certificate(Arc::new(CertificateFile::new(
-            file, compiled, evidence, conclusion, run,
-        )?)))
+    /// Wraps the verifier's form of a certificate. Proofs are large, so clones share it.
+    pub(crate) fn from_file(file: CertificateFile) -> Certificate {
+        Certificate(Arc::new(file))
     }
 }
 

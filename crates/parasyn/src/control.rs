@@ -8,27 +8,34 @@ use std::time::Duration;
 
 use parasyn_syntax::Setting;
 use parasyn_verifier::{Observer, Progress, Run};
-use rayon::ThreadPoolBuilder;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::Error;
 
-/// Enough for the deepest expression that the parser admits. Only the part in use takes memory.
+/// The stack size of every thread that parasyn starts. It is enough for the deepest expression that the parser admits. Only the part in use takes memory.
 pub const STACK_BYTES: usize = 16 << 20;
 
 /// The limits of a call, and who watches it. None of this changes what an answer means.
 #[derive(Clone, Default)]
 pub struct Control {
+    /// Counted from the beginning of each call.
     time_limit: Option<Duration>,
+    /// 0 stands for all cores.
     threads: usize,
+    /// Lets another thread end the call.
     cancellation: Cancellation,
+    /// Is told of the call's progress.
     observer: Option<Observer>,
+    /// What the front end calls each setting; `None` for the library's own names.
     names: Option<fn(Setting) -> &'static str>,
 }
 
 /// Ends calls early from another thread, as their time limit would. Its clones share its state.
 #[derive(Clone, Debug, Default)]
 pub struct Cancellation {
+    /// Set by [`Cancellation::cancel`].
     cancelled: Arc<AtomicBool>,
+    /// Set by [`Cancellation::report_memory_limit`].
     out_of_memory: Arc<AtomicBool>,
 }
 
@@ -103,28 +110,40 @@ impl Control {
         &self,
         work: impl FnOnce(&Run) -> parasyn_verifier::Result<T> + Send,
     ) -> Result<T, Error> {
-        let names: fn(Setting) -> &'static str = self.names.unwrap_or(Setting::name);
+        let run: Run = self.start_run();
+        let outcome: parasyn_verifier::Result<T> = match self.thread_pool() {
+            Some(pool) => pool.install(|| work(&run)),
+            None => work(&run),
+        };
+        outcome.map_err(|fault| Error::new(fault, &run))
+    }
+
+    /// The limits of a call that begins now, as the verifier and the searches take them.
+    fn start_run(&self) -> Run {
         let Cancellation {
             cancelled,
             out_of_memory,
         } = self.cancellation.clone();
-        let run = Run::new(self.time_limit, cancelled, self.observer.clone(), names)
-            .with_memory_flag(out_of_memory);
-        let wanted = ThreadPoolBuilder::new()
+        let names: fn(Setting) -> &'static str = self.names.unwrap_or(Setting::name);
+        Run::new(self.time_limit, cancelled, self.observer.clone(), names)
+            .with_memory_flag(out_of_memory)
+    }
+
+    /// A new pool for one call. `None` if there cannot even be one that consists of the calling thread.
+    fn thread_pool(&self) -> Option<ThreadPool> {
+        if let Ok(pool) = ThreadPoolBuilder::new()
             .num_threads(self.threads)
             .stack_size(STACK_BYTES)
-            .build();
+            .build()
+        {
+            return Some(pool);
+        }
         // Where no thread can be started, the caller's must do.
-        let outcome = match wanted.or_else(|_| {
-            ThreadPoolBuilder::new()
-                .num_threads(1)
-                .use_current_thread()
-                .build()
-        }) {
-            Ok(pool) => pool.install(|| work(&run)),
-            Err(_) => work(&run),
-        };
-        outcome.map_err(|fault| Error::new(fault, &run))
+        ThreadPoolBuilder::new()
+            .num_threads(1)
+            .use_current_thread()
+            .build()
+            .ok()
     }
 }
 
@@ -134,8 +153,8 @@ impl RefUnwindSafe for Control {}
 
 impl fmt::Debug for Control {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut fields = formatter.debug_struct("Control");
-        fields
+        formatter
+            .debug_struct("Control")
             .field("time_limit", &self.time_limit)
             .field("threads", &self.threads)
             .finish_non_exhaustive()

@@ -30,19 +30,31 @@ pub enum Error {
 }
 
 /// What an [`Error`] has to say. It displays as its message.
-// First in the words of the front end, then without those.
 #[derive(Clone, Debug)]
-pub struct Diagnosis(parasyn_syntax::Error, parasyn_syntax::Error);
+pub struct Diagnosis {
+    /// What is shown. Its advice calls each setting as the front end does.
+    worded: parasyn_syntax::Error,
+    /// The same before any setting was named, so that it can be worded again.
+    unworded: parasyn_syntax::Error,
+}
 
 impl Diagnosis {
+    /// Words the advice of `unworded` with these names for the settings.
+    fn new(unworded: parasyn_syntax::Error, names: impl Fn(Setting) -> &'static str) -> Diagnosis {
+        Diagnosis {
+            worded: unworded.clone().worded(names),
+            unworded,
+        }
+    }
+
     /// Advice on what to change.
     pub fn help(&self) -> Option<String> {
-        self.0.help().map(|help| help.to_string())
+        self.worded.help().map(|help| help.to_string())
     }
 
     /// The name of the text at fault, with the line and the column, both counted from 1.
     pub fn place(&self) -> Option<(&str, usize, usize)> {
-        self.0.place()
+        self.worded.place()
     }
 }
 
@@ -63,45 +75,42 @@ impl Error {
     /// For a front end: [`Control::setting_names`](crate::Control::setting_names) for the advice of an error in reading
     /// a model, which takes no control.
     pub fn with_setting_names(self, names: fn(Setting) -> &'static str) -> Error {
-        let worded = |Diagnosis(_, plain)| Diagnosis(plain.clone().worded(names), plain);
         match self {
-            Error::Input(diagnosis) => Error::Input(worded(diagnosis)),
-            Error::Unsupported(diagnosis) => Error::Unsupported(worded(diagnosis)),
+            Error::Input(diagnosis) => Error::Input(Diagnosis::new(diagnosis.unworded, names)),
+            Error::Unsupported(diagnosis) => {
+                Error::Unsupported(Diagnosis::new(diagnosis.unworded, names))
+            }
             other => other,
         }
     }
 
-    /// In the words of the run's front end.
+    /// The public form of the verifier's error, in the words of the run's front end.
     pub(crate) fn new(fault: Fault, run: &Run) -> Error {
-        let worded = |plain: parasyn_syntax::Error| {
-            Diagnosis(plain.clone().worded(|setting| run.name(setting)), plain)
-        };
-        match fault {
+        let variant: fn(Diagnosis) -> Error = match &fault {
             Fault::Input(diagnosis) if diagnosis.nature() == Nature::Unsupported => {
-                Error::Unsupported(worded(diagnosis))
+                Error::Unsupported
             }
-            Fault::Input(diagnosis) => Error::Input(worded(diagnosis)),
-            Fault::Stopped(Some(Stop::TimeLimit), diagnosis) => Error::TimeLimit(worded(diagnosis)),
-            Fault::Stopped(Some(Stop::Interrupted), diagnosis) => {
-                Error::Cancelled(worded(diagnosis))
-            }
-            Fault::Stopped(Some(Stop::TooLarge(_) | Stop::MemoryLimit), diagnosis) => {
-                Error::TooLarge(worded(diagnosis))
-            }
-            Fault::Stopped(None, diagnosis) => Error::Undecided(worded(diagnosis)),
-            Fault::Rejected(diagnosis) => Error::Rejected(worded(diagnosis)),
-        }
+            Fault::Input(_) => Error::Input,
+            Fault::Stopped(Some(Stop::TimeLimit), _) => Error::TimeLimit,
+            Fault::Stopped(Some(Stop::Interrupted), _) => Error::Cancelled,
+            Fault::Stopped(Some(Stop::TooLarge(_) | Stop::MemoryLimit), _) => Error::TooLarge,
+            Fault::Stopped(None, _) => Error::Undecided,
+            Fault::Rejected(_) => Error::Rejected,
+        };
+        let (Fault::Input(unworded) | Fault::Stopped(_, unworded) | Fault::Rejected(unworded)) =
+            fault;
+        variant(Diagnosis::new(unworded, |setting| run.name(setting)))
     }
 
-    /// For reading and parsing, which are part of no run.
-    pub(crate) fn plain(fault: Fault) -> Error {
+    /// Like [`Error::new`], with the default names of the settings. Reading and parsing are part of no run.
+    pub(crate) fn outside_a_run(fault: Fault) -> Error {
         Error::new(fault, &Run::default())
     }
 }
 
 impl fmt::Display for Diagnosis {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(formatter)
+        self.worded.fmt(formatter)
     }
 }
 
@@ -115,14 +124,38 @@ impl std::error::Error for Error {}
 
 impl Diagnostic for Error {
     fn help(&self) -> Option<Box<dyn fmt::Display + '_>> {
-        self.diagnosis().0.help()
+        self.diagnosis().worded.help()
     }
 
     fn source_code(&self) -> Option<&dyn SourceCode> {
-        self.diagnosis().0.source_code()
+        self.diagnosis().worded.source_code()
     }
 
     fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
-        self.diagnosis().0.labels()
+        self.diagnosis().worded.labels()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_stop_has_its_own_kind_of_error() {
+        let of = |stop: Stop| Error::outside_a_run(stop.into());
+        assert!(matches!(of(Stop::TimeLimit), Error::TimeLimit(_)));
+        assert!(matches!(of(Stop::Interrupted), Error::Cancelled(_)));
+        assert!(matches!(of(Stop::MemoryLimit), Error::TooLarge(_)));
+    }
+
+    #[test]
+    fn advice_can_be_worded_again() {
+        let error =
+            Error::outside_a_run(Fault::input("wrong").with_hint("bound it", Setting::Region, ""));
+        let error = error
+            .with_setting_names(|_| "FIRST")
+            .with_setting_names(|_| "SECOND");
+        let help = error.diagnosis().help().unwrap();
+        assert!(help.contains("SECOND") && !help.contains("FIRST"), "{help}");
     }
 }

@@ -27,6 +27,10 @@
 //! All that is documented here keeps working in later releases. They may add fields and variants, so make options
 //! with `default()`.
 
+// The way through the source: `commands` has one module for each command. They use the untrusted searches in `search`,
+// have the crate `parasyn_verifier` make a verdict, and put it into the user's terms with `answers`. Where a module needs
+// both kinds of error, `Fault` is the verifier's, and `Error` the public one that it becomes at the end of a call.
+
 #![warn(missing_docs)]
 
 mod answers;
@@ -37,6 +41,8 @@ mod error;
 mod model;
 mod question;
 mod search;
+#[cfg(test)]
+mod testing;
 
 pub use answers::changes::{Change, Subject};
 pub use answers::parts::{

@@ -13,15 +13,15 @@ use crate::error::Error;
 #[derive(Clone)]
 pub struct Model(Arc<Parsed>);
 
+/// The parsed file. It has a type of its own so that it can be dropped on a large stack.
 struct Parsed(ModelFile);
 
 impl Model {
     /// Reads a file, which may be gzipped. Its format and its encoding are told from its content.
     pub fn open(path: impl AsRef<Path>) -> Result<Model, Error> {
-        Model::from_bytes(
-            &path.as_ref().display().to_string(),
-            read_file(path.as_ref()).map_err(Error::plain)?,
-        )
+        let path: &Path = path.as_ref();
+        let bytes: Vec<u8> = read_file(path).map_err(Error::outside_a_run)?;
+        Model::from_bytes(&path.display().to_string(), bytes)
     }
 
     /// Reads text; `name` appears in messages.
@@ -31,35 +31,40 @@ impl Model {
 
     /// Reads a file's content, in any of the usual encodings, gzipped or not; `name` appears in messages.
     pub fn from_bytes(name: &str, bytes: Vec<u8>) -> Result<Model, Error> {
-        let file = on_large_stack(bytes, |bytes| ModelFile::from_bytes(name, bytes));
-        Ok(Model(Arc::new(Parsed(file.map_err(Error::plain)?))))
+        let file: ModelFile = on_large_stack(bytes, |bytes| ModelFile::from_bytes(name, bytes))
+            .map_err(Error::outside_a_run)?;
+        Ok(Model(Arc::new(Parsed(file))))
     }
 
+    /// The parsed file, as the verifier takes it.
     pub(crate) fn file(&self) -> &ModelFile {
         &self.0.0
     }
 }
 
-/// A tree is dropped by recursion, as it is parsed.
 impl Drop for Parsed {
     fn drop(&mut self) {
+        // A syntax tree is dropped by recursion, which goes as deep as parsing it did.
         if let Some(tree) = self.0.prism.take() {
             on_large_stack(tree, drop);
         }
     }
 }
 
-/// Falls back to this thread where no other can be started.
+/// Does `work` on a new thread with a large stack, or on this thread if no other can be started.
 fn on_large_stack<I: Send, T: Send>(input: I, work: impl Fn(I) -> T + Sync) -> T {
+    // The thread only borrows the input, so that it is still here if the thread does not start.
     let mut input: Option<I> = Some(input);
     let done: Option<T> = std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new()
-            .stack_size(STACK_BYTES)
-            .spawn_scoped(scope, || input.take().map(&work));
-        thread
+        let builder = std::thread::Builder::new().stack_size(STACK_BYTES);
+        match builder
+            .spawn_scoped(scope, || input.take().map(&work))
             .ok()?
             .join()
-            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        {
+            Ok(output) => output,
+            Err(panic) => std::panic::resume_unwind(panic),
+        }
     });
     done.or_else(|| input.map(work))
         .expect("the input is used by one of the two threads")

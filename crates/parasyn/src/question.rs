@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parasyn_syntax::{Setting, Source};
-use parasyn_verifier::{self as verifier, Aim, Input, Origin, read_file};
+use parasyn_verifier::{
+    self as verifier, Aim, CompiledQuestion, Error as Fault, Input, Origin, read_file,
+};
 
 use crate::control::Control;
 use crate::error::Error;
@@ -16,10 +18,15 @@ use crate::error::Error;
 /// [`Model::check`](crate::Model::check) does with an objective.
 #[derive(Clone, Debug, Default)]
 pub struct Question {
+    /// All that fixes the meaning of an answer. A certificate stores it; the other fields only steer the search.
     pub(crate) input: Input,
+    /// The limits and the observer of each call.
     pub(crate) control: Control,
+    /// Chooses the random starts and test points.
     pub(crate) seed: u64,
+    /// The user's limit on the boxes of a proof.
     pub(crate) max_boxes: Option<usize>,
+    /// Whether answers come with their proofs.
     pub(crate) wants_certificate: bool,
 }
 
@@ -149,7 +156,7 @@ impl Question {
         Question { control, ..self }
     }
 
-    /// For a claim about the bounds over the whole region.
+    /// The input without an objective and a start, for a claim about the bounds over the whole region.
     pub(crate) fn bounds_alone(&self) -> Input {
         Input {
             objective: None,
@@ -157,6 +164,23 @@ impl Question {
             ..self.input.clone()
         }
     }
+}
+
+/// Rejects a question without a bound, for a command that makes no sense without one.
+pub(crate) fn require_bounds(compiled: &CompiledQuestion) -> Result<(), Fault> {
+    if compiled.titles.is_empty() {
+        return Err(Fault::input("there is no bound to decide").with_hint(
+            "give a property file, or add a bound",
+            Setting::Property,
+            "'P<=0.1 [F \"error\"]'",
+        ));
+    }
+    Ok(())
+}
+
+/// The error for a question without a query. `message` says what the command lacks.
+pub(crate) fn missing_query(message: &str) -> Fault {
+    Fault::input(message).with_hint("add one", Setting::Property, "'P=? [F \"target\"]'")
 }
 
 /// The content of a file, and what to call it in messages.
@@ -180,11 +204,12 @@ impl Text {
 
     /// Reads a file in any of the usual encodings.
     pub fn read(path: impl AsRef<Path>) -> Result<Text, Error> {
-        let bytes: Vec<u8> = read_file(path.as_ref()).map_err(Error::plain)?;
+        let bytes: Vec<u8> = read_file(path.as_ref()).map_err(Error::outside_a_run)?;
         let source: Arc<Source> = Source::from_bytes(path.as_ref().display().to_string(), &bytes);
         Ok(Text::new(source.name(), source.text()))
     }
 
+    /// The same text as the verifier takes it.
     pub(crate) fn into_inner(self) -> verifier::Text {
         verifier::Text {
             origin: Origin::Named(self.name),

@@ -1,11 +1,17 @@
 //! A repair in the model's own terms.
+//!
+//! A repair has one variable for each value that it may change. These are either the probabilities of single transitions,
+//! or the real parameters followed by the discrete ones.
 
-use parasyn_builder::Move;
+use std::cmp::Reverse;
+
+use parasyn_builder::{Move, StateSpace};
 use parasyn_checker::Instance;
 use parasyn_model::number::format;
 use parasyn_model::{Interval, Rational, Side};
-use parasyn_problem::repair::{Opened, RepairVariable};
+use parasyn_problem::repair::Place;
 use parasyn_syntax::Value;
+use parasyn_syntax::ast::Name;
 use parasyn_verifier::CompiledQuestion;
 use parasyn_verifier::repair::{RepairPlan, moves_at};
 use serde::Serialize;
@@ -55,83 +61,122 @@ pub enum Subject {
     },
 }
 
-/// The largest first.
+/// A variable of a repair whose value has changed.
+struct ChangedVariable<'a> {
+    /// Its position among the repair's variables.
+    index: usize,
+    /// Its value before the repair.
+    old: &'a Rational,
+    /// Its value after it.
+    new: Rational,
+}
+
+/// What the repair at `valuation` changes, the largest change first.
 pub(crate) fn changes(
     plan: &RepairPlan,
     compiled: &CompiledQuestion,
     valuation: &[Rational],
 ) -> Vec<Change> {
-    let (
-        space,
-        Opened {
-            variables, places, ..
-        },
-    ) = (&compiled.loaded.space, &plan.opened);
-    let instance: Instance = Instance::new(&compiled.problem.model.functions, valuation);
-    let new_value = |variable: &RepairVariable| {
-        instance
-            .value(variable.new)
-            .ok()?
-            .end(Side::Lower)
-            .finite()
-            .cloned()
-    };
-    let mut changed: Vec<(usize, Rational)> = variables
-        .iter()
-        .enumerate()
-        .filter_map(|(index, variable)| {
-            Some((
+    let changed: Vec<ChangedVariable<'_>> = changed_variables(plan, compiled, valuation);
+    if plan.opened.places.is_empty() {
+        changed
+            .iter()
+            .map(|variable| parameter_change(variable, compiled))
+            .collect()
+    } else {
+        transition_changes(&changed, &plan.opened.places, &compiled.loaded.space)
+    }
+}
+
+/// The variables whose values at `valuation` are not their old ones, the largest change first.
+fn changed_variables<'a>(
+    plan: &'a RepairPlan,
+    compiled: &CompiledQuestion,
+    valuation: &[Rational],
+) -> Vec<ChangedVariable<'a>> {
+    let instance = Instance::new(&compiled.problem.model.functions, valuation);
+    let mut changed: Vec<ChangedVariable<'a>> = Vec::new();
+    for (index, variable) in plan.opened.variables.iter().enumerate() {
+        // A new value is a rational function of the valuation, so both ends of its enclosure are that value.
+        if let Ok(enclosure) = instance.value(variable.new)
+            && let Some(new) = enclosure.end(Side::Lower).finite()
+            && *new != variable.old
+        {
+            changed.push(ChangedVariable {
                 index,
-                new_value(variable).filter(|new| *new != variable.old)?,
-            ))
-        })
-        .collect();
-    changed.sort_by_cached_key(|(index, new)| {
-        std::cmp::Reverse(Interval::point(new - &variables[*index].old).abs().lower)
+                old: &variable.old,
+                new: new.clone(),
+            });
+        }
+    }
+    changed.sort_by_cached_key(|variable| {
+        Reverse(Interval::point(&variable.new - variable.old).abs().lower)
     });
-    let states: Vec<usize> = changed
-        .iter()
-        .filter_map(|(index, _)| Some(places.get(*index)?.state))
-        .collect();
-    let (moves, mut names): (Vec<Vec<Move<'_>>>, CommandNames<'_>) = (
-        space.moves(&states).unwrap_or_default(),
-        CommandNames::new(space),
-    );
-    let describe = |(position, (index, new)): (usize, &(usize, Rational))| {
-        let discrete = index
-            .checked_sub(space.model.parameters.len())
-            .and_then(|index| compiled.input.assignment.0.get(index));
-        let text = |value: &Rational| match discrete {
-            Some((_, Value::Bool(_))) => value.is_one().to_string(),
-            _ => format(value),
-        };
-        let subject: Subject = match places.get(*index) {
-            None if let Some((name, _)) = discrete => Subject::Parameter {
-                parameter: name.text.clone(),
-            },
-            None => Subject::Parameter {
-                parameter: space.model.parameters[*index].clone(),
-            },
-            Some(&place) => Subject::Transition {
-                state: describe::state(space, place.state),
-                choice: place.choice - space.model.graph.choices(place.state).start,
-                action: space
-                    .actions_of(place.choice)
-                    .filter(|action| !action.is_empty())
-                    .collect::<Vec<&str>>()
-                    .join(","),
-                commands: moves_at(space, moves.get(position).map_or(&[], Vec::as_slice), place)
-                    .flat_map(|each| &each.commands)
-                    .map(|command| names.of(command))
-                    .collect(),
-                successor: describe::state(space, place.successor),
-            },
-        };
-        Change {
-            subject,
-            old: text(&variables[*index].old),
-            new: text(new),
+    changed
+}
+
+/// The change of a real or a discrete parameter.
+fn parameter_change(variable: &ChangedVariable<'_>, compiled: &CompiledQuestion) -> Change {
+    let real_names: &[String] = &compiled.loaded.space.model.parameters;
+    let mut old: String = format(variable.old);
+    let mut new: String = format(&variable.new);
+
+    let parameter: String = match real_names.get(variable.index) {
+        Some(name) => name.clone(),
+        None => {
+            let (name, value): &(Name, Value) =
+                &compiled.input.assignment.0[variable.index - real_names.len()];
+            // The repair counts a bool as 0 or 1.
+            if matches!(value, Value::Bool(_)) {
+                old = variable.old.is_one().to_string();
+                new = variable.new.is_one().to_string();
+            }
+            name.text.clone()
         }
     };
-    changed.iter().enumerate().map(describe).collect()
+    Change {
+        subject: Subject::Parameter { parameter },
+        old,
+        new,
+    }
+}
+
+/// The changes of single transitions. `places` has the transition of each variable.
+fn transition_changes(
+    changed: &[ChangedVariable<'_>],
+    places: &[Place],
+    space: &StateSpace,
+) -> Vec<Change> {
+    // The commands behind a state are found by exploring it again, which is done for all states in one call.
+    let states: Vec<usize> = changed
+        .iter()
+        .map(|variable| places[variable.index].state)
+        .collect();
+    let moves_by_position: Vec<Vec<Move<'_>>> = space.moves(&states).unwrap_or_default();
+    let mut names = CommandNames::new(space);
+
+    let mut changes: Vec<Change> = Vec::new();
+    for (position, variable) in changed.iter().enumerate() {
+        let place: Place = places[variable.index];
+        let moves: &[Move<'_>] = moves_by_position.get(position).map_or(&[], Vec::as_slice);
+        let actions: Vec<&str> = space
+            .actions_of(place.choice)
+            .filter(|action| !action.is_empty())
+            .collect();
+        let subject = Subject::Transition {
+            state: describe::state(space, place.state),
+            choice: place.choice - space.model.graph.choices(place.state).start,
+            action: actions.join(","),
+            commands: moves_at(space, moves, place)
+                .flat_map(|fired| names.of_move(fired))
+                .collect(),
+            successor: describe::state(space, place.successor),
+        };
+        changes.push(Change {
+            subject,
+            old: format(variable.old),
+            new: format(&variable.new),
+        });
+    }
+    changes
 }

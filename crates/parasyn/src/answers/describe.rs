@@ -1,7 +1,12 @@
-//! Numbers, states and schedulers in the user's terms.
+//! Sizes, valuations, numbers, states and schedulers in the user's terms.
+//!
+//! The verifier gives each value as a pair of exact bounds. An answer shows them rounded outwards, together with one
+//! double that represents the value.
+
+use std::ops::Range;
 
 use parasyn_builder::{Move, StateSpace};
-use parasyn_checker::Enclosure;
+use parasyn_checker::{CheckedPoint, Enclosure};
 use parasyn_model::number::{format, round_significant, to_f64};
 use parasyn_model::{Model, Rational, Side};
 use parasyn_problem::Scheduler;
@@ -14,28 +19,33 @@ use rustc_hash::FxHashMap;
 
 use crate::answers::parts::{Choice, Decision, ModelSize, PropertyResult, StateResult, Valuation};
 
-/// Rounding a bound at this many digits beyond the precision takes a negligible share of it.
+/// A bound is rounded at this many digits beyond the precision, so that rounding takes a negligible share of it.
 const SPARE_DIGITS: f64 = 3.0;
+/// The middle of two bounds is shortened to one of these numbers of digits. A double holds no more than the last.
+const MIDDLE_DIGITS: Range<u32> = 6..17;
+/// The digits of a value that is too large or too small for a double.
+const APPROXIMATION_DIGITS: u32 = 7;
 
+/// The size of a model without discrete parameters.
 pub fn size_of(model: &Model) -> ModelSize {
-    let graph = &model.graph;
     ModelSize {
         kind: model.kind.name(),
-        states: graph.state_count(),
-        transitions: graph.transition_count(),
-        choices: graph.choice_count(),
+        states: model.graph.state_count(),
+        transitions: model.graph.transition_count(),
+        choices: model.graph.choice_count(),
         parameters: model.parameters.clone(),
         discrete: Vec::new(),
     }
 }
 
+/// The size of one member of a family. The family's discrete parameters are listed before the real ones.
 pub fn size_of_member(compiled: &CompiledQuestion) -> ModelSize {
     let size: ModelSize = size_of(&compiled.loaded.space.model);
     let discrete: Vec<String> = compiled
         .input
         .assignment
         .texts()
-        .map(|entry| entry.0)
+        .map(|(name, _)| name)
         .collect();
     ModelSize {
         parameters: [discrete.clone(), size.parameters].concat(),
@@ -44,6 +54,7 @@ pub fn size_of_member(compiled: &CompiledQuestion) -> ModelSize {
     }
 }
 
+/// Pairs names with values. Values beyond the last name are left out.
 pub fn named(names: &[String], values: &[Rational]) -> Valuation {
     Valuation(
         names
@@ -54,41 +65,80 @@ pub fn named(names: &[String], values: &[Rational]) -> Valuation {
     )
 }
 
-/// The discrete parameters come first. Those that a repair of transitions adds are left out; its changes show them.
-pub fn valuation(
-    compiled: &CompiledQuestion,
-    assignment: Option<&HoleAssignment>,
-    values: &[Rational],
-) -> Valuation {
-    let real = named(&compiled.loaded.space.model.parameters, values).0;
-    Valuation(
-        assignment
-            .unwrap_or(&compiled.input.assignment)
-            .texts()
-            .chain(real)
-            .collect(),
-    )
+/// The member's hole assignment, and then these values of its real parameters.
+///
+/// The parameters that a repair of transitions adds are left out, since its changes show them.
+pub fn valuation(compiled: &CompiledQuestion, values: &[Rational]) -> Valuation {
+    valuation_in(&compiled.input.assignment, compiled, values)
 }
 
-pub fn estimate_of(enclosure: &Enclosure) -> Estimate {
+/// Like [`valuation`], for values that belong to another member of the same family.
+pub fn valuation_in(
+    assignment: &HoleAssignment,
+    compiled: &CompiledQuestion,
+    values: &[Rational],
+) -> Valuation {
+    let real: Valuation = named(&compiled.loaded.space.model.parameters, values);
+    Valuation(assignment.texts().chain(real.0).collect())
+}
+
+/// The stated bounds as the user wrote them.
+pub fn bound_texts(compiled: &CompiledQuestion) -> Vec<String> {
+    compiled
+        .titles
+        .iter()
+        .map(|title| title.text.clone())
+        .collect()
+}
+
+/// The value and the verdict of each stated bound at a checked point.
+pub fn bound_results(compiled: &CompiledQuestion, point: &CheckedPoint) -> Vec<PropertyResult> {
+    let mut results: Vec<PropertyResult> = Vec::new();
+    for ((title, value), &holds) in compiled
+        .titles
+        .iter()
+        .zip(point.values())
+        .zip(point.holds())
+    {
+        results.push(PropertyResult {
+            holds,
+            name: title.name.clone(),
+            ..enclosure_result(&title.text, value)
+        });
+    }
+    results
+}
+
+/// The result for the checker's bounds on a value, with as many digits as a certificate states.
+pub fn enclosure_result(property: &str, value: &Enclosure) -> PropertyResult {
+    numeric_result(property, &estimate_of(value), DIGITS)
+}
+
+/// The double that [`enclosure_result`] shows for these bounds.
+pub fn shown_value(value: &Enclosure) -> f64 {
+    representative(&estimate_of(value))
+}
+
+fn estimate_of(enclosure: &Enclosure) -> Estimate {
     Estimate::between(Side::BOTH.map(|side| enclosure.end(side).clone()))
 }
 
+/// A number as `a/b`, a whole number, `inf` or `nan`.
 fn exact_text(value: &Value) -> String {
-    value.to_rational().map_or_else(
-        || value.to_string().to_lowercase(),
-        |value| value.to_string(),
-    )
+    match value.to_rational() {
+        Some(finite) => finite.to_string(),
+        None => value.to_string().to_lowercase(),
+    }
 }
 
 /// One double for a value between these bounds.
-fn representative(ends: &[Value; 2]) -> f64 {
-    // A finite number must not read as infinity.
-    if let Some(middle) = short_middle(ends) {
-        return to_f64(&middle).clamp(-f64::MAX, f64::MAX);
+fn representative(bounds: &Estimate) -> f64 {
+    if let Some(middle) = short_middle(bounds) {
+        return finite_double(&middle);
     }
+
     // The bounds leave the magnitude open, and their middle would suggest one. So take the point nearest to 0.
-    let [lower, upper] = ends;
+    let [lower, upper] = &bounds.0;
     let nearest: &Value = if lower.to_double() > 0.0 {
         lower
     } else if upper.to_double() > 0.0 {
@@ -96,14 +146,22 @@ fn representative(ends: &[Value; 2]) -> f64 {
     } else {
         upper
     };
-    nearest.to_rational().map_or(nearest.to_double(), |finite| {
-        to_f64(&finite).clamp(-f64::MAX, f64::MAX)
-    })
+    match nearest.to_rational() {
+        Some(finite) => finite_double(&finite),
+        None => nearest.to_double(),
+    }
 }
 
-/// The middle of the bounds, without the digits that they leave open. `None` unless both are finite, and neither is
-/// more than twice the other.
-fn short_middle([lower, upper]: &[Value; 2]) -> Option<Rational> {
+/// The nearest double that is finite, since a finite number must not read as infinity.
+fn finite_double(value: &Rational) -> f64 {
+    to_f64(value).clamp(-f64::MAX, f64::MAX)
+}
+
+/// The middle of the bounds, without the digits that they leave open.
+///
+/// `None` unless both are finite, and neither is more than twice the other.
+fn short_middle(bounds: &Estimate) -> Option<Rational> {
+    let [lower, upper] = &bounds.0;
     let lower: Rational = lower.to_rational()?;
     let upper: Rational = upper.to_rational()?;
     let width: Rational = &upper - &lower;
@@ -111,86 +169,103 @@ fn short_middle([lower, upper]: &[Value; 2]) -> Option<Rational> {
         return None;
     }
 
+    // The shortest decimal that lies in the middle quarter of the bounds.
     let centre: Rational = (&lower + &upper) / Rational::from(2u8);
     let tolerance: Rational = width / Rational::from(8u8);
-    let mut shortened = (6..17).map(|digits| round_significant(&centre, digits, None));
-    Some(
-        shortened
-            .find(|short| &centre - &tolerance <= *short && *short <= &centre + &tolerance)
-            .unwrap_or(centre),
-    )
+    for digits in MIDDLE_DIGITS {
+        let short: Rational = round_significant(&centre, digits, None);
+        if &centre - &tolerance <= short && short <= &centre + &tolerance {
+            return Some(short);
+        }
+    }
+    Some(centre)
 }
 
-/// A result whose bounds are rounded outwards.
-pub fn numeric_result(property: &str, Estimate(ends): &Estimate, digits: u32) -> PropertyResult {
-    let text = |side: Side| match ends[side as usize].to_rational() {
-        Some(value) => format(&stated_bound(&value, ends[0] == ends[1], digits, side)),
-        None => exact_text(&ends[side as usize]),
-    };
+/// One of the bounds as text, rounded outwards to `digits`.
+fn bound_text(bounds: &Estimate, side: Side, digits: u32) -> String {
+    let [lower, upper] = &bounds.0;
+    let end: &Value = &bounds.0[side as usize];
+    match end.to_rational() {
+        Some(finite) => format(&stated_bound(&finite, lower == upper, digits, side)),
+        None => exact_text(end),
+    }
+}
+
+/// The result for a number between these bounds, which are rounded outwards to `digits`.
+fn numeric_result(property: &str, bounds: &Estimate, digits: u32) -> PropertyResult {
     let beyond_doubles: Option<Rational> =
-        short_middle(ends).filter(|middle| !middle.is_zero() && !to_f64(middle).is_normal());
+        short_middle(bounds).filter(|middle| !middle.is_zero() && !to_f64(middle).is_normal());
     PropertyResult {
         property: property.into(),
-        value: Some(representative(ends)),
-        lower: Some(text(Side::Lower)),
-        upper: Some(text(Side::Upper)),
-        approximation: beyond_doubles.map(|middle| format(&round_significant(&middle, 7, None))),
+        value: Some(representative(bounds)),
+        lower: Some(bound_text(bounds, Side::Lower, digits)),
+        upper: Some(bound_text(bounds, Side::Upper, digits)),
+        approximation: beyond_doubles
+            .map(|middle| format(&round_significant(&middle, APPROXIMATION_DIGITS, None))),
         ..PropertyResult::default()
     }
 }
 
+/// The result of `check` for one property, with those of the states that a filter in it lists.
 pub fn property_result(
     space: &StateSpace,
     property: &str,
     value: &PropertyValue,
     accuracy: Accuracy,
 ) -> PropertyResult {
-    let digits: u32 = DIGITS.max((SPARE_DIGITS - accuracy.precision.log10()) as u32);
-    let mut result: PropertyResult = match &value.number {
-        Some(number) => numeric_result(property, number, digits),
-        None => PropertyResult {
-            property: property.into(),
-            ..PropertyResult::default()
-        },
+    let mut result = PropertyResult {
+        property: property.into(),
+        ..PropertyResult::default()
     };
-    result.holds = value.holds;
-    result.exact = value
-        .number
-        .as_ref()
-        .filter(|number| accuracy.exact && number.is_exact())
-        .map(|number| exact_text(&number.0[0]));
-    if let Some([least, greatest]) = &value.spread {
-        (result.value, result.min, result.max) = (
-            None,
-            Some(representative(&least.0)),
-            Some(representative(&greatest.0)),
-        );
+    if let Some(number) = &value.number {
+        let digits: u32 = DIGITS.max((SPARE_DIGITS - accuracy.precision.log10()) as u32);
+        result = numeric_result(property, number, digits);
+        if accuracy.exact && number.is_exact() {
+            result.exact = Some(exact_text(&number.0[0]));
+        }
     }
-    result.unknown = value.doubt.map(|doubt| match doubt {
-        Doubt::TooWide => "the bounds could not be brought as close together as was asked".into(),
-        Doubt::TooCloseToTheBound => "the value is too close to the bound to tell".into(),
-    });
+    result.holds = value.holds;
+    result.unknown = value.doubt.map(|doubt| doubt_text(doubt).into());
+
+    // If the initial states disagree, no single number stands for them.
+    if let Some([least, greatest]) = &value.spread {
+        result.value = None;
+        result.min = Some(representative(least));
+        result.max = Some(representative(greatest));
+    }
+
     for listed in &value.listed {
-        let own: PropertyResult = property_result(space, &listed.formula, &listed.value, accuracy);
         result.states.push(StateResult {
             state: state(space, listed.state),
-            result: own,
+            result: property_result(space, &listed.formula, &listed.value, accuracy),
         });
     }
     result
 }
 
+/// Why a result is less exact than was asked.
+fn doubt_text(doubt: Doubt) -> &'static str {
+    match doubt {
+        Doubt::TooWide => "the bounds could not be brought as close together as was asked",
+        Doubt::TooCloseToTheBound => "the value is too close to the bound to tell",
+    }
+}
+
+/// The values of a state's variables.
 pub fn state(space: &StateSpace, state: usize) -> Valuation {
     Valuation(state_values(space, state))
 }
 
-/// Names commands by module and line, and counts each one's line only once.
+/// Names commands as `module:line`.
 pub struct CommandNames<'a> {
+    /// Has the names of the modules.
     space: &'a StateSpace,
+    /// The names so far, by the command's address. Finding a line number takes a pass over the source.
     known: FxHashMap<*const Command, String>,
 }
 
 impl<'a> CommandNames<'a> {
+    /// For the commands of the program that `space` was built from.
     pub fn new(space: &'a StateSpace) -> CommandNames<'a> {
         CommandNames {
             space,
@@ -198,57 +273,66 @@ impl<'a> CommandNames<'a> {
         }
     }
 
-    pub fn of(&mut self, command: &Command) -> String {
+    /// The name of each command that a move fires. There are several if modules synchronise.
+    pub fn of_move(&mut self, fired: &Move<'_>) -> Vec<String> {
+        fired
+            .commands
+            .iter()
+            .map(|command| self.of_command(command))
+            .collect()
+    }
+
+    fn of_command(&mut self, command: &Command) -> String {
         let module: &str = self
             .space
             .program()
             .map_or("", |program| &program.modules[command.module]);
-        self.known
+        let name: &String = self
+            .known
             .entry(command)
-            .or_insert_with(|| format!("{module}:{}", command.span.line()))
-            .clone()
+            .or_insert_with(|| format!("{module}:{}", command.span.line()));
+        name.clone()
     }
 }
 
-pub fn scheduler(space: &StateSpace, scheduler: &Scheduler) -> Vec<Decision> {
+/// What the point's scheduler does in each state in which it has a choice. `None` if no scheduler was sought.
+pub fn scheduler_at(compiled: &CompiledQuestion, point: &CheckedPoint) -> Option<Vec<Decision>> {
+    let scheduler: &Scheduler = point.scheduler()?;
+    let space: &StateSpace = &compiled.loaded.space;
+
+    // The commands behind a state are found by exploring it again. An explicit model has none.
     let states: Vec<usize> = scheduler
         .decisions
         .iter()
         .map(|decision| decision.state as usize)
         .collect();
-    let moves: Vec<Vec<Move<'_>>> = space.moves(&states).unwrap_or_default();
-    let mut names: CommandNames<'_> = CommandNames::new(space);
-    let describe = |(position, decision): (usize, &parasyn_problem::scheduler::StateDecision)| {
-        let choice = |(index, probability): &(u32, Rational)| {
-            let fired: Option<&Move<'_>> = moves
-                .get(position)
-                .and_then(|moves| moves.get(*index as usize));
-            Choice {
-                index: *index as usize,
-                action: space
-                    .actions_of(
-                        space.model.graph.choices(decision.state as usize).start + *index as usize,
-                    )
-                    .collect(),
+    let moves_by_position: Vec<Vec<Move<'_>>> = space.moves(&states).unwrap_or_default();
+    let mut names = CommandNames::new(space);
+
+    let mut decisions: Vec<Decision> = Vec::new();
+    for (position, decision) in scheduler.decisions.iter().enumerate() {
+        let moves: &[Move<'_>] = moves_by_position.get(position).map_or(&[], Vec::as_slice);
+        let first_choice: usize = space.model.graph.choices(states[position]).start;
+
+        let mut choices: Vec<Choice> = Vec::new();
+        for (index, probability) in &decision.choices {
+            let index = *index as usize;
+            choices.push(Choice {
+                index,
+                action: space.actions_of(first_choice + index).collect(),
                 probability: format(probability),
-                commands: fired
-                    .iter()
-                    .flat_map(|fired| &fired.commands)
-                    .map(|command| names.of(command))
-                    .collect(),
-            }
-        };
-        Decision {
-            state: state(space, decision.state as usize),
-            choices: decision.choices.iter().map(choice).collect(),
+                commands: moves
+                    .get(index)
+                    .map(|fired| names.of_move(fired))
+                    .unwrap_or_default(),
+            });
         }
-    };
-    scheduler
-        .decisions
-        .iter()
-        .enumerate()
-        .map(describe)
-        .collect()
+        decisions.push(Decision {
+            state: state(space, states[position]),
+            choices,
+        });
+    }
+    Some(decisions)
 }
 
 #[cfg(test)]

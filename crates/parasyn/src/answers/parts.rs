@@ -1,6 +1,6 @@
 //! The parts that several results share. Serialised, they are the command line's JSON.
 
-use parasyn_model::number;
+use parasyn_model::{Rational, number};
 use parasyn_verifier::member_results::MemberResults;
 use serde::{Serialize, Serializer};
 
@@ -40,20 +40,21 @@ pub struct Combinations {
 }
 
 impl Combinations {
-    /// `None` without discrete parameters. The counts do not include what the survey has left out.
+    /// Adds the members that were left out to a search's own counts. `None` without discrete parameters.
     pub(crate) fn new(
-        member_results: &MemberResults<'_>,
+        results: &MemberResults<'_>,
         covered: usize,
         evaluated: usize,
     ) -> Option<Combinations> {
-        member_results
-            .family
-            .has_parameters()
-            .then(|| Combinations {
-                total: member_results.points.as_ref().map(Vec::len),
-                covered: covered + member_results.left_out_count(),
-                evaluated: evaluated + member_results.left_out_count(),
-            })
+        if !results.family.has_parameters() {
+            return None;
+        }
+        let left_out: usize = results.left_out_count();
+        Some(Combinations {
+            total: results.points.as_ref().map(Vec::len),
+            covered: covered + left_out,
+            evaluated: evaluated + left_out,
+        })
     }
 }
 
@@ -64,17 +65,23 @@ pub struct Valuation(pub(crate) Vec<(String, String)>);
 impl Valuation {
     /// The exact value of a name.
     pub fn get(&self, name: &str) -> Option<&str> {
-        self.iter()
-            .find(|entry| entry.0 == name)
-            .map(|entry| entry.1)
+        let (_, value) = self.iter().find(|&(own_name, _)| own_name == name)?;
+        Some(value)
     }
 
     /// The double nearest to the value of a name.
     pub fn approximate(&self, name: &str) -> Option<f64> {
-        self.get(name)
-            .and_then(number::parse)
-            .as_ref()
-            .map(number::to_f64)
+        let exact: Rational = number::parse(self.get(name)?)?;
+        Some(number::to_f64(&exact))
+    }
+
+    /// Each entry as `name=value`, with `separator` between them.
+    pub(crate) fn to_text(&self, separator: &str) -> String {
+        let entries: Vec<String> = self
+            .iter()
+            .map(|(name, value)| format!("{name}={value}"))
+            .collect();
+        entries.join(separator)
     }
 
     /// Names and exact values, in the model's order.
@@ -199,7 +206,7 @@ pub struct Choice {
     pub commands: Vec<String>,
 }
 
-/// Infinity as a string, since JSON has no such number.
+/// Serialises a double, and one that is not finite as a string such as `"inf"`, since JSON has no such number.
 pub(crate) fn number<S: Serializer>(value: &f64, serializer: S) -> Result<S::Ok, S::Error> {
     if value.is_finite() {
         serializer.serialize_f64(*value)
@@ -208,21 +215,60 @@ pub(crate) fn number<S: Serializer>(value: &f64, serializer: S) -> Result<S::Ok,
     }
 }
 
+/// Like [`number()`], for a field that is skipped if it is `None`.
 fn optional_number<S: Serializer>(value: &Option<f64>, serializer: S) -> Result<S::Ok, S::Error> {
     number(&value.unwrap_or(f64::NAN), serializer)
 }
 
-/// Ints and bools as JSON's own.
+/// Serialises the variables of a state as JSON's own numbers and booleans, and not as strings.
 pub(crate) fn typed_values<S: Serializer>(
     state: &Valuation,
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
-    serializer.collect_map(state.iter().map(|(name, value)| {
-        (
-            name,
-            value
-                .parse::<i64>()
-                .map_or((value == "true").into(), serde_json::Value::from),
-        )
-    }))
+    serializer.collect_map(state.iter().map(|(name, text)| (name, typed_value(text))))
+}
+
+/// The value of a state's variable, which is an `int` or a `bool`.
+fn typed_value(text: &str) -> serde_json::Value {
+    match text.parse::<i64>() {
+        Ok(whole) => whole.into(),
+        Err(_) => (text == "true").into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_state_has_typed_values_and_infinity_is_a_string() {
+        let listed = StateResult {
+            state: Valuation(vec![
+                ("s".into(), "-2".into()),
+                ("done".into(), "true".into()),
+            ]),
+            result: PropertyResult {
+                value: Some(f64::INFINITY),
+                ..PropertyResult::default()
+            },
+        };
+        assert_eq!(
+            serde_json::to_string(&listed).unwrap(),
+            r#"{"state":{"s":-2,"done":true},"property":"","value":"inf"}"#
+        );
+    }
+
+    #[test]
+    fn only_a_known_number_has_an_approximation() {
+        let valuation = Valuation(vec![
+            ("p".into(), "1/4".into()),
+            ("b".into(), "true".into()),
+        ]);
+        assert_eq!(valuation.approximate("p"), Some(0.25));
+        assert_eq!(
+            (valuation.approximate("b"), valuation.approximate("q")),
+            (None, None)
+        );
+        assert_eq!(valuation.to_text(","), "p=1/4,b=true");
+    }
 }

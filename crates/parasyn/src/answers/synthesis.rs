@@ -4,7 +4,7 @@ use parasyn_checker::{CheckedPoint, Enclosure};
 use parasyn_model::number::{round_significant, to_f64};
 use parasyn_model::{Rational, Side};
 use parasyn_verifier::member_results::EnumeratedOptimum;
-use parasyn_verifier::verdict::{DIGITS, Status, SynthesisVerdict};
+use parasyn_verifier::verdict::{Status, SynthesisVerdict};
 use parasyn_verifier::{CompiledQuestion, Run};
 use serde::Serialize;
 
@@ -14,7 +14,7 @@ use crate::answers::parts::{Combinations, Decision, ModelSize, PropertyResult, V
 use crate::certificate::Certificate;
 use crate::error::Error;
 
-/// So many digits survive the way through a double.
+/// A decimal of this many significant digits is unchanged by the conversion to a double and back.
 const DIGITS_OF_A_DOUBLE: u32 = 15;
 
 /// The answer of [`Model::synthesize`](crate::Model::synthesize) and [`Model::repair`](crate::Model::repair).
@@ -150,6 +150,8 @@ pub struct ScpSummary {
 }
 
 impl Synthesis {
+    /// The parts of an answer that follow from the verdict alone. A search adds how it went.
+    ///
     /// `unproven` is what to call an optimum that is not proven global.
     pub(crate) fn new(
         compiled: &CompiledQuestion,
@@ -157,49 +159,79 @@ impl Synthesis {
         unproven: Optimum,
         run: &Run,
     ) -> Synthesis {
-        let (space, solution) = (&compiled.loaded.space, verdict.solution.as_ref());
-        let is_regional: bool =
+        // A claim about every valuation must say which valuations it covers, and what narrows them.
+        let is_about_region: bool =
             verdict.status == Status::Infeasible || verdict.objective_bound.is_some();
-        Synthesis {
+        let warnings: Vec<String> = if is_about_region {
+            compiled.regional_warnings(run)
+        } else {
+            compiled.loaded.warnings(run)
+        };
+        let shows_region: bool = is_about_region || verdict.status == Status::Unknown;
+
+        let mut answer = Synthesis {
             model: describe::size_of_member(compiled),
             status: verdict.status,
             reason: None,
-            valuation: solution
-                .map(|point| shown_valuation(compiled, point))
-                .unwrap_or_default(),
-            objective: objective(compiled, verdict, unproven),
-            results: solution
-                .map(|point| results(compiled, point))
-                .unwrap_or_default(),
-            scheduler: solution
-                .and_then(CheckedPoint::scheduler)
-                .map(|scheduler| describe::scheduler(space, scheduler)),
-            warnings: if is_regional {
-                compiled.regional_warnings(run)
-            } else {
-                compiled.loaded.warnings(run)
-            },
+            valuation: Valuation::default(),
+            objective: ObjectiveValue::new(compiled, verdict, unproven),
+            results: Vec::new(),
+            scheduler: None,
+            warnings,
             steps: 0,
             combinations: None,
-            region: (is_regional || verdict.status == Status::Unknown)
-                .then(|| compiled.covered_region()),
+            region: shows_region.then(|| compiled.covered_region()),
             closest: None,
             gp: None,
             scp: None,
             before: None,
-            changes: compiled
-                .repair
-                .as_ref()
-                .zip(solution)
-                .map(|(plan, point)| changes(plan, compiled, point.valuation())),
+            changes: None,
             certificate: None,
             solved_model: None,
+        };
+
+        if let Some(solution) = &verdict.solution {
+            answer.valuation = describe::valuation(compiled, solution.valuation());
+            answer.results = describe::bound_results(compiled, solution);
+            answer.scheduler = describe::scheduler_at(compiled, solution);
+            answer.changes = compiled
+                .repair
+                .as_ref()
+                .map(|plan| changes(plan, compiled, solution.valuation()));
         }
+        answer
     }
 }
 
 impl ObjectiveValue {
-    /// Adds what the values of all combinations prove.
+    /// `None` unless there is an objective and a solution.
+    fn new(
+        compiled: &CompiledQuestion,
+        verdict: &SynthesisVerdict,
+        unproven: Optimum,
+    ) -> Option<ObjectiveValue> {
+        let good_side: Side = compiled.problem.objective.as_ref()?.direction.side();
+        // The objective's value follows those of the specifications.
+        let value: &Enclosure = verdict.solution.as_ref()?.values().last()?;
+        let shown: PropertyResult = describe::enclosure_result("", value);
+
+        Some(ObjectiveValue {
+            value: shown.value?,
+            lower: shown.lower?,
+            upper: shown.upper?,
+            bound: verdict
+                .objective_bound
+                .as_ref()
+                .map(|bound| shown_bound(bound, good_side)),
+            optimum: if verdict.is_global_optimum() {
+                Optimum::Global
+            } else {
+                unproven
+            },
+        })
+    }
+
+    /// Adds what follows from the proven values of all members of a family.
     pub(crate) fn add_enumeration(&mut self, optimum: &EnumeratedOptimum, good_side: Side) {
         self.bound = optimum
             .bound
@@ -212,39 +244,16 @@ impl ObjectiveValue {
 }
 
 impl Closest {
+    /// Describes a checked valuation that is no solution.
     pub(crate) fn new(compiled: &CompiledQuestion, point: &CheckedPoint) -> Closest {
         Closest {
-            valuation: shown_valuation(compiled, point),
-            results: results(compiled, point),
+            valuation: describe::valuation(compiled, point.valuation()),
+            results: describe::bound_results(compiled, point),
         }
     }
 }
 
-fn objective(
-    compiled: &CompiledQuestion,
-    verdict: &SynthesisVerdict,
-    unproven: Optimum,
-) -> Option<ObjectiveValue> {
-    let good_side: Side = compiled.problem.objective.as_ref()?.direction.side();
-    let value: &Enclosure = verdict.solution.as_ref()?.values().last()?;
-    let result: PropertyResult =
-        describe::numeric_result("", &describe::estimate_of(value), DIGITS);
-    Some(ObjectiveValue {
-        value: result.value?,
-        lower: result.lower?,
-        upper: result.upper?,
-        bound: verdict
-            .objective_bound
-            .as_ref()
-            .map(|bound| shown_bound(bound, good_side)),
-        optimum: if verdict.is_global_optimum() {
-            Optimum::Global
-        } else {
-            unproven
-        },
-    })
-}
-
+/// A bound on the objective as a double. It is rounded towards the good side, so that as a decimal it is still a bound.
 fn shown_bound(bound: &Rational, good_side: Side) -> f64 {
     to_f64(&round_significant(
         bound,
@@ -253,25 +262,15 @@ fn shown_bound(bound: &Rational, good_side: Side) -> f64 {
     ))
 }
 
-fn shown_valuation(compiled: &CompiledQuestion, point: &CheckedPoint) -> Valuation {
-    describe::valuation(compiled, None, point.valuation())
-}
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
 
-pub(crate) fn results(compiled: &CompiledQuestion, point: &CheckedPoint) -> Vec<PropertyResult> {
-    let mut results: Vec<PropertyResult> = Vec::new();
-    for ((title, value), &holds) in compiled
-        .titles
-        .iter()
-        .zip(point.values())
-        .zip(point.holds())
-    {
-        let number: PropertyResult =
-            describe::numeric_result(&title.text, &describe::estimate_of(value), DIGITS);
-        results.push(PropertyResult {
-            holds,
-            name: title.name.clone(),
-            ..number
-        });
+    use super::*;
+
+    #[test]
+    fn a_shown_bound_claims_no_more_than_is_proven() {
+        assert_eq!(shown_bound(&ratio(2, 3), Side::Lower), 0.666666666666666);
+        assert_eq!(shown_bound(&ratio(1, 3), Side::Upper), 0.333333333333334);
     }
-    results
 }

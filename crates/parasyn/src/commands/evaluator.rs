@@ -17,7 +17,8 @@ use crate::control::Control;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::search::boxes::splitting::{Effort, Reduced};
+use crate::search::reduction::ReducedProblem;
+use crate::search::settings::boxes::Effort;
 
 /// Where the equations are iterated, and not eliminated.
 const TOLERANCE: f64 = 1e-10;
@@ -125,7 +126,7 @@ fn build(file: &ModelFile, question: &Question, run: &Run) -> Result<Built> {
         objective: None,
         find_scheduler: false,
     };
-    let problem: Problem = Reduced::new(&whole, Effort::Moderate, run)
+    let problem: Problem = ReducedProblem::quotient(&whole, Effort::Moderate, run)
         .into_quotient()
         .unwrap_or(whole);
     let table = &problem.model.functions;

@@ -1,6 +1,7 @@
 //! `info`: what a model holds.
 
-use parasyn_verifier::{Extent, Loaded, load};
+use parasyn_builder::StateSpace;
+use parasyn_verifier::{Extent, Loaded, Run, load};
 use serde::Serialize;
 
 use crate::answers::describe;
@@ -37,26 +38,34 @@ impl Model {
     pub fn info(&self, question: &Question) -> Result<Info, Error> {
         question.control.call(|run| {
             let loaded: Loaded = load(self.file(), &question.input, Extent::Whole, run)?;
-            let space = &loaded.space;
-            Ok(Info {
-                model: describe::size_of(&space.model),
-                initial_states: space.model.graph.initial().len(),
-                deadlocks: space.deadlocks().count_ones(..),
-                variables: space
-                    .variables()
-                    .iter()
-                    .map(|variable| variable.name.clone())
-                    .collect(),
-                actions: space
-                    .action_names()
-                    .iter()
-                    .filter(|name| !name.is_empty())
-                    .cloned()
-                    .collect(),
-                labels: loaded.scope.labels().map(|label| label.0.into()).collect(),
-                rewards: space.reward_names().into_iter().map(String::from).collect(),
-                warnings: loaded.warnings(run),
-            })
+            Ok(Info::new(&loaded, run))
         })
+    }
+}
+
+impl Info {
+    /// Describes a model that was built with all its reachable states.
+    fn new(loaded: &Loaded, run: &Run) -> Info {
+        let space: &StateSpace = &loaded.space;
+        Info {
+            model: describe::size_of(&space.model),
+            initial_states: space.model.graph.initial().len(),
+            deadlocks: space.deadlocks().count_ones(..),
+            variables: space
+                .variables()
+                .iter()
+                .map(|variable| variable.name.clone())
+                .collect(),
+            // Commands without an action share the empty name.
+            actions: space
+                .action_names()
+                .iter()
+                .filter(|name| !name.is_empty())
+                .cloned()
+                .collect(),
+            labels: loaded.scope.labels().map(|(name, _)| name.into()).collect(),
+            rewards: space.reward_names().into_iter().map(String::from).collect(),
+            warnings: loaded.warnings(run),
+        }
     }
 }

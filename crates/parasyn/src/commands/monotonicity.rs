@@ -15,7 +15,8 @@ use crate::answers::parts::ModelSize;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::search::boxes::splitting::{Effort, Reduced};
+use crate::search::reduction::ReducedProblem;
+use crate::search::settings::boxes::Effort;
 
 /// The answer of [`Model::monotonicity`].
 #[derive(Clone, Debug, Serialize)]
@@ -78,7 +79,8 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
             "'P=? [F \"target\"]'",
         ));
     }
-    let reduced: Reduced<'_> = Reduced::new(&compiled.problem, Effort::Moderate, run);
+    let reduced: ReducedProblem<'_> =
+        ReducedProblem::quotient(&compiled.problem, Effort::Moderate, run);
     let (problem, axes): (&Problem, Vec<usize>) = (
         &reduced.problem,
         Volumes::new(&compiled.problem).axes().collect(),

@@ -1,4 +1,7 @@
 //! `pareto`: the best trade-offs between two or more objectives.
+//!
+//! If the search for the front finds no valuation that meets the bounds, a synthesis takes over. It either proves that
+//! there is none, or gives a start for a second search.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -9,29 +12,30 @@ use parasyn_verifier::certificate::format::CertificateFile;
 use parasyn_verifier::family::Family;
 use parasyn_verifier::front::FrontPoint as CheckedFrontPoint;
 use parasyn_verifier::member_results::MemberResults;
-use parasyn_verifier::verdict::{DIGITS, Status};
+use parasyn_verifier::verdict::Status;
 use parasyn_verifier::{
     Aim, CompiledQuestion, Error as Fault, Input, ModelFile, Point, Result, Run, Text,
 };
 use serde::Serialize;
 
-use super::synthesize::{Job, SynthesisOptions};
+use super::synthesize::{SynthesisDriver, SynthesisOptions};
 use crate::answers::describe;
 use crate::answers::parts::{Combinations, Decision, ModelSize, PropertyResult, Valuation};
-use crate::answers::synthesis::{Synthesis, results};
+use crate::answers::synthesis::Synthesis;
 use crate::certificate::Certificate;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
 use crate::search::pareto::checking::{CheckedFront, check_front};
 use crate::search::pareto::front::FrontSearch;
-use crate::search::pareto::tradeoff::Found;
-use crate::search::synthesis::family::too_many;
+use crate::search::pareto::member::FeasiblePoint;
+use crate::search::stop::StopReason;
 
-/// Choosing each next point looks at all the others.
+/// The most points of a front. Choosing each next point looks at all the others, so the time grows quadratically.
 const MAX_POINTS: usize = 10_000;
 
-const MEMORYLESS: &str = "this front of multi(...) is over memoryless schedulers alone; \
+/// The warning for a front of `multi(...)`.
+const MEMORYLESS_WARNING: &str = "this front of multi(...) is over memoryless schedulers alone; \
     `check` also allows schedulers with memory, and may find better values";
 
 /// The options of [`Model::pareto`].
@@ -40,6 +44,7 @@ const MEMORYLESS: &str = "this front of multi(...) is over memoryless schedulers
 pub struct ParetoOptions {
     /// The most points that the front may have. The default is 50.
     pub points: usize,
+    /// The objectives with their directions, in the order in which they were added.
     objectives: Vec<Aim>,
 }
 
@@ -135,138 +140,130 @@ fn pareto(
     options: &ParetoOptions,
     run: &Run,
 ) -> Result<Front> {
-    if !(1..=MAX_POINTS).contains(&options.points) {
+    let wanted: usize = options.points;
+    if !(1..=MAX_POINTS).contains(&wanted) {
         return Err(Fault::input(format!(
-            "a front has from 1 to {MAX_POINTS} points, not {}",
-            options.points
+            "a front has from 1 to {MAX_POINTS} points, not {wanted}"
         )));
     }
-    let mut input: Input = Input {
+
+    let mut input = Input {
         objective: None,
         front: Some(options.objectives.clone()),
         ..question.input.clone()
     };
-    let empty: Front = match trace(file, &input, question, options.points, run)? {
-        front if front.status == Status::Unknown && front.reason.is_none() => front,
-        front => return Ok(front),
-    };
-    // Synthesis tries harder to meet the bounds, and can prove that nothing does.
-    let bounds: Input = Input {
-        front: None,
-        ..input.clone()
-    };
-    let answer: Synthesis = match (Job {
+    let mut front: Front = search_front(file, &input, question, wanted, run)?;
+    if front.status != Status::Unknown || front.reason.is_some() {
+        return Ok(front);
+    }
+
+    // A synthesis tries harder to meet the bounds, and can prove that nothing does.
+    tracing::info!("the front is empty, so a synthesis seeks a valuation that meets the bounds");
+    let driver = SynthesisDriver {
         file,
         question,
         options: &SynthesisOptions::default(),
         run,
-    })
-    .answer(&bounds)
-    {
-        Err(Fault::Input(_)) => {
-            return Ok(Front {
-                reason: Some("the search found no valuation".into()),
-                ..empty
-            });
-        }
-        answer => answer?,
     };
-    if answer.status != Status::Feasible {
-        let Synthesis {
-            status,
-            reason,
-            region,
-            warnings,
-            certificate,
-            ..
-        } = answer;
+    let synthesis: Synthesis = match driver.answer(&Input {
+        front: None,
+        ..input.clone()
+    }) {
+        // Without its objectives the question may be no valid one, as when it has no bounds.
+        Err(Fault::Input(_)) => {
+            front.reason = Some(StopReason::NoValuation.report());
+            return Ok(front);
+        }
+        outcome => outcome?,
+    };
+    if synthesis.status != Status::Feasible {
         return Ok(Front {
-            status,
-            reason,
-            region,
-            warnings,
-            certificate,
-            ..empty
+            status: synthesis.status,
+            reason: synthesis.reason,
+            region: synthesis.region,
+            warnings: synthesis.warnings,
+            certificate: synthesis.certificate,
+            ..front
         });
     }
-    let start: Vec<String> = answer
-        .valuation
-        .iter()
-        .map(|(name, value)| format!("{name}={value}"))
-        .collect();
-    input.at = vec![Text::of(Setting::At, &start.join(","))];
-    let mut front: Front = trace(file, &input, question, options.points, run)?;
-    if front.status == Status::Unknown {
-        front.reason.get_or_insert_with(|| {
-            "the bounds can be met, but the objectives could not be evaluated there".into()
-        });
+
+    input.at = vec![Text::of(Setting::At, &synthesis.valuation.to_text(","))];
+    front = search_front(file, &input, question, wanted, run)?;
+    if front.status == Status::Unknown && front.reason.is_none() {
+        front.reason = Some(StopReason::ObjectivesUnevaluated.report());
     }
     Ok(front)
 }
 
-fn trace(
+/// Searches for at most `wanted` points, and has the checker judge them. The answer has a reason only after a stop.
+fn search_front(
     file: &ModelFile,
     input: &Input,
     question: &Question,
     wanted: usize,
     run: &Run,
 ) -> Result<Front> {
-    let family: Family = Family::of(file, input, run)?;
-    let mut search: FrontSearch<'_> =
-        FrontSearch::new(MemberResults::new(file, input, &family), question, run);
-    let found: Vec<Found> = search.search(wanted)?;
-    let stop: Option<String> = run.budget.check().err().map(|stop| stop.to_string());
+    tracing::info!(
+        points = wanted,
+        "searching for a front by the epsilon-constraint method"
+    );
+    let family = Family::of(file, input, run)?;
+    let mut search = FrontSearch::new(MemberResults::new(file, input, &family), question.seed, run);
+    let found: Vec<FeasiblePoint> = search.search(wanted)?;
+    let search_stop: Option<StopReason> =
+        StopReason::of_budget(run).or(search.results.stop.clone().map(StopReason::GivenUp));
 
+    // The other models are freed first, since checking may have to compile some members again.
     let mut models: BTreeMap<Point, Arc<CompiledQuestion>> = search.keep_models_of(&found);
     let closing: Run = run.closing_helper();
-    let first: Arc<CompiledQuestion> = search.shown_member(&found, &closing)?;
-    models.insert(first.input.assignment.point(), Arc::clone(&first));
+    let shown: Arc<CompiledQuestion> = search.shown_member(&found, &closing)?;
+    models.insert(shown.input.assignment.point(), Arc::clone(&shown));
+
     if !found.is_empty() {
-        first
-            .regional_warnings(&closing)
-            .into_iter()
-            .for_each(|warning| run.warn(warning));
-        search.member_results.warn_of_gaps(run);
-        if search.member_results.points.is_none() {
-            run.warn(format!("the search was local, since {}", too_many()));
+        for warning in shown.regional_warnings(&closing) {
+            run.warn(warning);
+        }
+        search.results.warn_of_gaps(run);
+        if search.results.points.is_none() {
+            run.warn(format!(
+                "the search was local, since {}",
+                StopReason::TooManyMembers
+            ));
         }
     }
 
-    let CheckedFront {
-        points,
-        proofs,
-        stop: unchecked,
-    } = check_front(
+    let checked: CheckedFront = check_front(
         &found,
         models,
-        &search.member_results,
+        &search.results,
         question.wants_certificate,
         run,
     )?;
-    let certificate: Option<CertificateFile> =
-        CertificateFile::of_front(file, &points, proofs, run)
-            .filter(|_| question.wants_certificate);
-    Ok(Front {
-        reason: stop.or(search
-            .member_results
-            .stop
-            .as_ref()
-            .or(unchecked.as_ref())
-            .map(ToString::to_string)),
-        combinations: search.combinations(),
-        certificate: certificate.map(|file| Certificate(Arc::new(file))),
-        ..Front::new(&first, &points, run)
-    })
+    tracing::info!(
+        found = found.len(),
+        accepted = checked.points.len(),
+        "the checker has judged the points"
+    );
+
+    let mut front = Front::new(&shown, &checked.points, run);
+    front.reason = search_stop.or(checked.stop).map(StopReason::report);
+    front.combinations = search.combinations();
+    if question.wants_certificate {
+        front.certificate = CertificateFile::of_front(file, &checked.points, checked.proofs, run)
+            .map(Certificate::from_file);
+    }
+    Ok(front)
 }
 
 impl Front {
+    /// The parts of an answer that follow from the checked points alone. `compiled` is the member whose size is shown.
     pub(crate) fn new(
         compiled: &CompiledQuestion,
         points: &[CheckedFrontPoint],
         run: &Run,
     ) -> Front {
         if compiled.problem.find_scheduler && compiled.loaded.has_multi() {
-            run.warn(MEMORYLESS);
+            run.warn(MEMORYLESS_WARNING);
         }
         Front {
             model: describe::size_of_member(compiled),
@@ -277,11 +274,7 @@ impl Front {
             },
             reason: None,
             objectives: compiled.objectives.clone(),
-            senses: compiled
-                .good_sides()
-                .into_iter()
-                .map(|side| if side == Side::Lower { "min" } else { "max" })
-                .collect(),
+            senses: compiled.good_sides().into_iter().map(sense).collect(),
             points: points.iter().map(FrontPoint::new).collect(),
             proven_complete: false,
             combinations: None,
@@ -292,26 +285,66 @@ impl Front {
     }
 }
 
+/// What the answer calls the direction of an objective whose good values lie on this side.
+fn sense(good_side: Side) -> &'static str {
+    match good_side {
+        Side::Lower => "min",
+        Side::Upper => "max",
+    }
+}
+
 impl FrontPoint {
+    /// Describes a point in the terms of its own member of the family.
     fn new(point: &CheckedFrontPoint) -> FrontPoint {
-        let CheckedFrontPoint {
-            compiled, checked, ..
-        } = point;
-        let value = |(text, value): (&String, _)| {
-            describe::numeric_result(text, &describe::estimate_of(value), DIGITS)
-        };
-        FrontPoint {
-            valuation: describe::valuation(compiled, None, checked.valuation()),
-            values: compiled
-                .objectives
-                .iter()
-                .zip(point.objectives())
-                .map(value)
-                .collect(),
-            results: results(compiled, checked),
-            scheduler: checked
-                .scheduler()
-                .map(|scheduler| describe::scheduler(&compiled.loaded.space, scheduler)),
+        let compiled: &CompiledQuestion = &point.compiled;
+        let mut values: Vec<PropertyResult> = Vec::new();
+        for (objective, value) in compiled.objectives.iter().zip(point.objectives()) {
+            values.push(describe::enclosure_result(objective, value));
         }
+        FrontPoint {
+            valuation: describe::valuation(compiled, point.checked.valuation()),
+            values,
+            results: describe::bound_results(compiled, &point.checked),
+            scheduler: describe::scheduler_at(compiled, &point.checked),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::coin;
+
+    fn front(bound: &str) -> Front {
+        let options = ParetoOptions {
+            points: 3,
+            ..ParetoOptions::default()
+        }
+        .minimize("p")
+        .maximize("P=? [F s=1]");
+        coin()
+            .pareto(
+                &Question::new().region("0.2<=p<=0.8").property(bound),
+                &options,
+            )
+            .unwrap()
+    }
+
+    #[test]
+    fn the_points_rise_in_the_first_objective() {
+        let values: Vec<f64> = front("P<=0.6 [F s=1]")
+            .points
+            .iter()
+            .map(|point| point.values[0].value.unwrap())
+            .collect();
+        assert!(
+            values.len() == 3 && values.is_sorted() && values[2] <= 0.6,
+            "{values:?}"
+        );
+    }
+
+    #[test]
+    fn an_empty_front_is_proven_infeasible() {
+        assert_eq!(front("P>=0.9 [F s=1]").status, Status::Infeasible);
     }
 }

@@ -1,19 +1,19 @@
-//! `partition`: boxes up to a coverage, in one run or joined from several.
+//! `partition` and `merge`: the region as boxes that are proven safe or unsafe, up to a share of its volume.
+//!
+//! Both go through the members of the question's family in the same way. `partition` finds each member's boxes by
+//! splitting, and `merge` takes them from the certificates of earlier runs, each of which did one *shard* of the region.
 
 use std::collections::BTreeSet;
 
-use parasyn_checker::{Arithmetic, Findings, drop_failed_proofs};
 use parasyn_model::number::format;
 use parasyn_model::{Interval, Stop};
-use parasyn_problem::Volumes;
-use parasyn_problem::proof::{Cell, Evidence, leaves};
-use parasyn_regions::{Shard, Tree, Wanted};
-use parasyn_verifier::certificate::{checked, input_of, reopen};
+use parasyn_regions::Shard;
+use parasyn_verifier::certificate::{input_of, reopen};
 use parasyn_verifier::family::Family;
-use parasyn_verifier::member_results::{MemberResult, MemberResults};
+use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::{Conclusion, Kind, PartitionVerdict, Verdict};
 use parasyn_verifier::{
-    CompiledQuestion, Error as Fault, Input, ModelFile, Outline, Point, Result, Run, Stage, compile,
+    CompiledQuestion, Error as Fault, Input, ModelFile, Outline, Point, Result, Run,
 };
 use serde::Serialize;
 
@@ -24,20 +24,18 @@ use crate::certificate::Certificate;
 use crate::control::Control;
 use crate::error::Error;
 use crate::model::Model;
-use crate::question::{Question, Text};
-use crate::search::boxes::decision::{Decided, find_witness};
-use crate::search::boxes::splitting::{
-    BoxLimit, Effort, Reduced, advance, box_limit, require_bounds, with_decider,
-};
-use crate::search::family::members::{Entry, Ledger, waves};
-use crate::search::synthesis::family::too_many;
+use crate::question::{Question, Text, require_bounds};
+use crate::search::boxes::decision::find_witness;
+use crate::search::boxes::partition::{PartitionGoal, join_pieces, partition_region};
+use crate::search::boxes::witnesses::WitnessKind;
+use crate::search::evidence::CheckedEvidence;
+use crate::search::family::members::{Concluded, MemberOutcome, Members, Purpose};
+use crate::search::family::order::waves;
+use crate::search::settings::family::SEARCHED_AFTER_PARTITION;
+use crate::search::stop::StopReason;
 
-/// The search goes this much beyond the coverage, since the verifier adds the volumes up in another order.
-const COVERAGE_MARGIN: f64 = 1e-12;
-/// Each shard splits the region into more boxes than there are shards before it begins.
+/// The most shards, since each splits the region into more boxes than there are shards before it begins.
 const MAX_SHARDS: usize = 10_000;
-/// So many combinations of discrete parameters are searched for a valuation of a kind that no box shows.
-const MAX_SEARCHED_COMBINATIONS: usize = 16;
 
 /// The options of [`Model::partition`] and [`Model::merge`].
 #[derive(Clone, Debug)]
@@ -146,91 +144,36 @@ fn partition(
     run: &Run,
 ) -> Result<Partition> {
     options.validate()?;
-    let input: Input = Input {
+    let input = Input {
         measures_volume: true,
         ..question.bounds_alone()
     };
-    let family: Family = Family::of(file, &input, run)?;
-    let member_results: MemberResults<'_> = MemberResults::new(file, &input, &family);
-    let split = |compiled: &CompiledQuestion, run: &Run| split(compiled, question, options, run);
-    let mut answer: Partition = if family.has_parameters() {
-        let points: Vec<Point> = member_results
-            .points
-            .clone()
-            .ok_or_else(|| Fault::from(Stop::TooLarge(too_many())))?;
-        over_members(
-            Ledger::new(member_results),
-            &points,
-            split,
-            Some(question),
-            options,
-            run,
-        )?
-    } else {
-        let compiled: CompiledQuestion = compile(file, &input, run)?;
-        let decided: Decided = split(&compiled, run)?;
-        let mut answer: Partition = over_one_model(
-            file,
-            &compiled,
-            decided,
-            question.wants_certificate,
-            options,
-            run,
-        )?;
-        if answer.lacks_witness(options) {
-            answer.search_for_witnesses(&compiled, question, run);
-        }
-        answer
+    let family = Family::of(file, &input, run)?;
+    let purpose = Purpose {
+        kind: Kind::Partition,
+        wants_certificate: question.wants_certificate,
     };
-    if options.shard.is_none() && answer.unknown > 1.0 - options.coverage {
-        answer
-            .reason
-            .get_or_insert_with(|| "the remaining boxes could not be proven".into());
+    let mut members = Members::new(MemberResults::new(file, &input, &family), purpose, run)?;
+    let Some(points) = members.results.points.clone() else {
+        return Err(Stop::TooLarge(StopReason::TooManyMembers.to_string()).into());
+    };
+
+    tracing::info!(coverage = options.coverage, shard = ?options.shard, "partitioning the region");
+    let stop: Option<StopReason> =
+        record_boxes(&mut members, &points, options, run, |compiled, run| {
+            require_bounds(compiled)?;
+            partition_region(&compiled.problem, options.goal(question), run)
+        })?;
+    let mut answer: Partition = conclude(&members, stop, options, run)?;
+
+    // A shard is not expected to reach the coverage, or to show both kinds of valuation.
+    if options.shard.is_none() {
+        if answer.reason.is_none() && answer.falls_short(options) {
+            answer.reason = Some(StopReason::BoxesUnproven.report());
+        }
+        answer.search_for_witnesses(&members, question, run);
     }
     Ok(answer)
-}
-
-fn split(
-    compiled: &CompiledQuestion,
-    question: &Question,
-    options: &PartitionOptions,
-    run: &Run,
-) -> Result<Decided> {
-    require_bounds(compiled)?;
-    let (problem, volumes) = (&compiled.problem, Volumes::new(&compiled.problem));
-    let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
-    let reduced: Reduced<'_> = Reduced::new(problem, Effort::Thorough, run).with_big_steps(run);
-    tree.aim_for(options.coverage);
-    let limit: BoxLimit = box_limit(&reduced.problem, question, Effort::Thorough);
-    let reason: Option<String> =
-        with_decider(reduced.for_boxes(), Wanted::Partition, run, |decider| {
-            if let Some((index, count)) = options.shard {
-                tree.restrict_to(Shard { index, count }, decider);
-            }
-            while !tree.is_finished()
-                && (tree.coverage() < options.coverage + COVERAGE_MARGIN || options.coverage == 1.0)
-            {
-                if let Err(reason) = advance(&mut tree, decider, limit, run) {
-                    return Some(reason);
-                }
-            }
-            None
-        })?;
-    let mut evidence: Evidence = Evidence::default();
-    reduced.submit(tree.cells(), &mut evidence);
-    let findings: Findings = run.timed(Stage::Verify, || {
-        drop_failed_proofs(
-            problem,
-            &mut evidence,
-            Arithmetic::Doubles,
-            &run.closing_budget(),
-        )
-    })?;
-    Ok(Decided {
-        evidence,
-        findings,
-        reason,
-    })
 }
 
 fn merge(
@@ -240,252 +183,165 @@ fn merge(
     run: &Run,
 ) -> Result<Partition> {
     options.validate()?;
-    if pieces.is_empty()
-        || !pieces
-            .iter()
-            .all(|piece| piece.0.is_piece_beside(&pieces[0].0))
-    {
-        return Err(Fault::input(
-            "a merge takes certificates of `partition` runs on the same model, properties and region",
-        ));
-    }
-    let input: Input = input_of(file, &pieces[0].0)?;
-    let family: Family = Family::of(file, &input, run).map_err(Fault::rejected)?;
-    let join = |compiled: &CompiledQuestion, run: &Run| joined(pieces, compiled, run);
-    let mut answer: Partition = if family.has_parameters() {
-        let points: Vec<Vec<Point>> = pieces
-            .iter()
-            .map(|piece| piece.0.points(&family))
-            .collect::<Result<_>>()?;
-        let points: Vec<Point> = BTreeSet::from_iter(points.concat()).into_iter().collect();
-        over_members(
-            Ledger::new(MemberResults::new(file, &input, &family)),
-            &points,
-            join,
-            None,
-            options,
-            run,
-        )?
-    } else {
-        let (compiled, _) = reopen(file, &pieces[0].0, run)?;
-        let merged: Decided = join(&compiled, run)?;
-        over_one_model(file, &compiled, merged, true, options, run).map_err(Fault::rejected)?
+    let first: &Certificate = first_of_one_partition(pieces)?;
+    let input: Input = input_of(file, &first.0)?;
+    let family = Family::of(file, &input, run).map_err(Fault::rejected)?;
+    let purpose = Purpose {
+        kind: Kind::Partition,
+        wants_certificate: true,
     };
-    if answer.unknown > 1.0 - options.coverage {
-        answer.reason = Some(format!(
-            "the pieces decide less than {} of the region; is one missing?",
-            options.coverage
-        ));
-    }
-    Ok(answer)
-}
 
-/// The boxes of all pieces, checked again.
-fn joined(pieces: &[Certificate], compiled: &CompiledQuestion, run: &Run) -> Result<Decided> {
-    let mut evidence: Evidence = Evidence {
-        cells: vec![Cell::Undecided],
-        ..Evidence::default()
-    };
-    for piece in pieces.iter().rev() {
-        let Evidence {
-            cells,
-            classes,
-            rewrites,
-            ..
-        } = piece.0.evidence(compiled)?;
-        // A piece that was stopped may not have come to this variant.
-        if cells.is_empty() && !compiled.input.assignment.is_empty() {
-            continue;
-        }
-        leaves(&cells, &compiled.problem.domain)
-            .ok_or_else(|| Fault::rejected("a piece's boxes do not cover the region exactly"))?;
-        evidence = Evidence {
-            cells: parasyn_regions::merge(&cells, &evidence.cells),
-            classes,
-            rewrites,
-            ..evidence
-        };
-    }
-    Ok(Decided {
-        findings: checked(compiled, &evidence, Arithmetic::Doubles, run)?,
-        evidence,
-        reason: None,
-    })
-}
+    // Reopening also makes sure that the model has the size that the certificate states.
+    let mut members =
+        Members::compiling_with(MemberResults::new(file, &input, &family), purpose, |_| {
+            reopen(file, &first.0, run).map(|(compiled, _)| compiled)
+        })?;
+    let points: Vec<Point> = members_in(pieces, &family)?;
 
-fn over_one_model(
-    file: &ModelFile,
-    compiled: &CompiledQuestion,
-    Decided {
-        evidence,
-        findings,
-        reason,
-    }: Decided,
-    wants_certificate: bool,
-    options: &PartitionOptions,
-    run: &Run,
-) -> Result<Partition> {
-    let verdict: PartitionVerdict = PartitionVerdict::new(&compiled.problem, &findings)?;
-    let mut answer: Partition = Partition {
-        reason,
-        ..Partition::new(compiled, &verdict, options, run)
+    tracing::info!(pieces = pieces.len(), "merging partitions");
+    let stop: Option<StopReason> =
+        record_boxes(&mut members, &points, options, run, |compiled, run| {
+            join_pieces(pieces, compiled, run)
+        })?;
+    let mut answer: Partition = match conclude(&members, stop, options, run) {
+        // For one model this fails only if the boxes show an empty region, of which no run writes a certificate.
+        Err(fault) if members.is_one_model() => return Err(Fault::rejected(fault)),
+        outcome => outcome?,
     };
-    if wants_certificate {
-        answer.certificate = Certificate::new(
-            file,
-            compiled,
-            &evidence,
-            &Conclusion::Partition(verdict),
-            run,
+
+    if answer.falls_short(options) {
+        answer.reason = Some(
+            StopReason::PiecesMissing {
+                coverage: options.coverage,
+            }
+            .report(),
         );
     }
     Ok(answer)
 }
 
-/// A merge has no `question`.
-fn over_members(
-    mut ledger: Ledger<'_>,
+/// The first of the pieces, provided that they all are partitions for one question.
+fn first_of_one_partition(pieces: &[Certificate]) -> Result<&Certificate> {
+    match pieces.first() {
+        Some(first) if pieces.iter().all(|piece| piece.0.is_piece_beside(&first.0)) => Ok(first),
+        _ => Err(Fault::input(
+            "a merge takes certificates of `partition` runs on the same model, properties and region",
+        )),
+    }
+}
+
+/// The members of which some piece has a part, in rising order.
+fn members_in(pieces: &[Certificate], family: &Family) -> Result<Vec<Point>> {
+    // The certificate for a family of one has no parts.
+    if !family.has_parameters() {
+        return Ok(vec![Point::new()]);
+    }
+
+    let mut points: BTreeSet<Point> = BTreeSet::new();
+    for piece in pieces {
+        points.extend(piece.0.points(family)?);
+    }
+    Ok(points.into_iter().collect())
+}
+
+/// Records the boxes that `boxes_of` gives for each of these members. Returns why the first that was stopped was.
+fn record_boxes(
+    members: &mut Members<'_>,
     points: &[Point],
-    split: impl Fn(&CompiledQuestion, &Run) -> Result<Decided> + Sync,
-    question: Option<&Question>,
+    options: &PartitionOptions,
+    run: &Run,
+    boxes_of: impl Fn(&CompiledQuestion, &Run) -> Result<CheckedEvidence> + Sync,
+) -> Result<Option<StopReason>> {
+    let mut first_stop: Option<StopReason> = None;
+    let mut members_done: usize = 0;
+    let mut box_count: usize = 0;
+
+    for wave in waves(points) {
+        let outcomes: Vec<MemberOutcome<usize>> = members.prove(wave, run, |compiled, run| {
+            let checked: CheckedEvidence = boxes_of(compiled, run)?;
+            let count: usize = checked.findings.boxes().len();
+            Ok((checked, count))
+        })?;
+        for outcome in outcomes {
+            first_stop = first_stop.or(outcome.stop);
+            box_count += outcome.value;
+        }
+
+        // A single model has reported its own progress. Otherwise each member is taken to have reached the coverage.
+        members_done += wave.len();
+        if !members.is_one_model() {
+            run.tell_boxes(
+                box_count,
+                options.coverage * members_done as f64 / points.len() as f64,
+            );
+        }
+    }
+    Ok(first_stop.or(members.stop()))
+}
+
+/// The answer for the boxes that were recorded.
+fn conclude(
+    members: &Members<'_>,
+    stop: Option<StopReason>,
     options: &PartitionOptions,
     run: &Run,
 ) -> Result<Partition> {
-    let wants_certificate: bool = question.is_none_or(|question| question.wants_certificate);
-    let (mut first_reason, mut done, mut boxes): (Option<String>, usize, usize) = (None, 0, 0);
-    for wave in waves(points) {
-        let results = ledger.member_results.visit(wave, run, |compiled, run| {
-            let Decided {
-                evidence,
-                findings,
-                reason,
-            } = split(&compiled, run)?;
-            let entry: Entry = Entry::new(
-                Kind::Partition,
-                &compiled,
-                &findings,
-                wants_certificate.then_some(&evidence),
-                run,
-            )?;
-            Ok((entry, findings.boxes().len(), reason))
-        })?;
-        for (entry, count, reason) in results.into_iter().flatten() {
-            first_reason =
-                first_reason.or(reason.map(|reason| ledger.placed(&entry.part.point, &reason)));
-            boxes += count;
-            ledger.record(entry);
-        }
-        done += wave.len();
-        run.tell_boxes(boxes, options.coverage * done as f64 / points.len() as f64);
-    }
-    let (compiled, conclusion) = ledger.member_results.join(None, run)?;
+    let Concluded {
+        compiled,
+        conclusion,
+        certificate,
+    } = members.conclude(None, run)?;
     let Conclusion::Partition(verdict) = &conclusion else {
-        return Err(ledger.member_results.failure());
+        return Err(members.results.failure());
     };
-    let mut answer: Partition = Partition::new(&compiled, verdict, options, run);
-    answer.reason = first_reason
-        .or(ledger.stop())
-        .filter(|_| answer.unknown > 1.0 - options.coverage);
-    answer.certificate = ledger.certificate(&compiled, &conclusion, run);
-    if let Some(question) = question {
-        search_members_for_witnesses(&mut answer, &ledger.member_results, question, options, run);
+    let mut answer = Partition {
+        certificate,
+        ..Partition::new(&compiled, verdict, options, run)
+    };
+    tracing::info!(
+        boxes = answer.boxes.len(),
+        unknown = answer.unknown,
+        "the verifier has made its verdict"
+    );
+
+    // Where one member has stopped short, the others may have made up for it.
+    if members.is_one_model() || answer.falls_short(options) {
+        answer.reason = stop.map(StopReason::report);
     }
     Ok(answer)
 }
 
-fn search_members_for_witnesses(
-    answer: &mut Partition,
-    member_results: &MemberResults<'_>,
-    question: &Question,
-    options: &PartitionOptions,
-    run: &Run,
-) {
-    let helper: Run = run.helper();
-    for part in member_results
-        .parts()
-        .filter(|part| has_unknown_box(part))
-        .take(MAX_SEARCHED_COMBINATIONS)
-    {
-        if answer.lacks_witness(options)
-            && let Ok(compiled) = member_results.member(&part.point, &helper)
-        {
-            answer.search_for_witnesses(&compiled, question, &helper);
-        }
-    }
-}
-
-fn has_unknown_box(part: &MemberResult) -> bool {
-    let Some(Conclusion::Partition(verdict)) = &part.conclusion else {
-        return false;
-    };
-    verdict
-        .boxes
-        .iter()
-        .any(|(_, verdict)| *verdict == Verdict::Unknown)
-}
-
 impl PartitionOptions {
+    /// Rejects a coverage that is no share, and a shard that does not exist.
     fn validate(&self) -> Result<()> {
-        if !(self.coverage > 0.0 && self.coverage <= 1.0) {
+        let coverage: f64 = self.coverage;
+        if !(coverage > 0.0 && coverage <= 1.0) {
             return Err(Fault::input(format!(
-                "the coverage must be above 0 and at most 1, not {}",
-                self.coverage
+                "the coverage must be above 0 and at most 1, not {coverage}"
             )));
         }
-        match self.shard {
-            Some((index, count)) if index >= count || count > MAX_SHARDS => {
-                Err(Fault::input(format!(
-                    "there is no shard {index} of {count}; they count from 0, and at most {MAX_SHARDS} are allowed"
-                )))
-            }
-            _ => Ok(()),
+        if let Some((index, count)) = self.shard
+            && (index >= count || count > MAX_SHARDS)
+        {
+            return Err(Fault::input(format!(
+                "there is no shard {index} of {count}; they count from 0, and at most {MAX_SHARDS} are allowed"
+            )));
+        }
+        Ok(())
+    }
+
+    /// What the search of each member is to achieve.
+    fn goal(&self, question: &Question) -> PartitionGoal {
+        PartitionGoal {
+            coverage: self.coverage,
+            shard: self.shard.map(|(index, count)| Shard { index, count }),
+            max_boxes: question.max_boxes,
         }
     }
 }
 
 impl Partition {
-    /// Whether the boxes leave it open that there are safe valuations, or that there are unsafe ones. A shard is no answer.
-    fn lacks_witness(&self, options: &PartitionOptions) -> bool {
-        options.shard.is_none()
-            && self.has_box(Verdict::Unknown)
-            && !(self.shows(true) && self.shows(false))
-    }
-
-    fn has_box(&self, verdict: Verdict) -> bool {
-        self.boxes.iter().any(|each| each.verdict == verdict)
-    }
-
-    fn shows(&self, satisfying: bool) -> bool {
-        if satisfying {
-            self.satisfying.is_some() || self.has_box(Verdict::Safe)
-        } else {
-            self.violating.is_some() || self.has_box(Verdict::Unsafe)
-        }
-    }
-
-    /// A set of little or no volume gets no box, and a share of 0 alone would suggest that it is empty.
-    fn search_for_witnesses(
-        &mut self,
-        compiled: &CompiledQuestion,
-        question: &Question,
-        run: &Run,
-    ) {
-        for satisfying in [true, false] {
-            if self.shows(satisfying) || run.budget.check().is_err() {
-                continue;
-            }
-            // The boxes stand even if this search is stopped.
-            if let Ok(Some(values)) = find_witness(&compiled.problem, satisfying, question, run) {
-                let witness: &mut Option<Valuation> = if satisfying {
-                    &mut self.satisfying
-                } else {
-                    &mut self.violating
-                };
-                *witness = Some(describe::valuation(compiled, None, &values));
-            }
-        }
-    }
-
+    /// The parts of an answer that follow from the verdict alone.
     pub(crate) fn new(
         compiled: &CompiledQuestion,
         verdict: &PartitionVerdict,
@@ -493,27 +349,6 @@ impl Partition {
         run: &Run,
     ) -> Partition {
         let outline: Outline = compiled.outline();
-        let axes: &[usize] = &outline.axes;
-        let names: Vec<String> = axes
-            .iter()
-            .map(|&axis| outline.names[axis].clone())
-            .collect();
-        let describe = |(ranges, verdict): &(Vec<Interval>, Verdict)| {
-            let ends: Vec<[String; 2]> = axes
-                .iter()
-                .map(|&axis| [&ranges[axis].lower, &ranges[axis].upper].map(format))
-                .collect();
-            let sides: Vec<String> = ends
-                .iter()
-                .zip(&names)
-                .map(|([lower, upper], name)| format!("{lower}<={name}<={upper}"))
-                .collect();
-            PartitionBox {
-                region: sides.join(","),
-                verdict: *verdict,
-                ends,
-            }
-        };
         let [safe, unsafe_, unknown] = verdict.shares;
         Partition {
             model: describe::size_of_member(compiled),
@@ -524,15 +359,148 @@ impl Partition {
             reason: None,
             satisfying: None,
             violating: None,
-            boxes: verdict.boxes.iter().map(describe).collect(),
+            boxes: verdict
+                .boxes
+                .iter()
+                .map(|(ranges, verdict)| PartitionBox::new(ranges, *verdict, &outline))
+                .collect(),
             warnings: compiled.regional_warnings(run),
             region: compiled.covered_region(),
-            axes: names,
+            axes: outline
+                .axes
+                .iter()
+                .map(|&axis| outline.names[axis].clone())
+                .collect(),
             certificate: None,
             slice: options.slice.as_ref().map(|fixed| {
                 Slice::new(compiled, &outline, verdict, fixed, run)
                     .map_err(|fault| Error::new(fault, run))
             }),
         }
+    }
+
+    /// Whether less of the volume is decided than was asked.
+    fn falls_short(&self, options: &PartitionOptions) -> bool {
+        self.unknown > 1.0 - options.coverage
+    }
+
+    fn has_box(&self, verdict: Verdict) -> bool {
+        self.boxes.iter().any(|each| each.verdict == verdict)
+    }
+
+    /// Whether a box or a witness shows that there are valuations of this kind.
+    fn shows(&self, kind: WitnessKind) -> bool {
+        match kind {
+            WitnessKind::Satisfying => self.satisfying.is_some() || self.has_box(Verdict::Safe),
+            WitnessKind::Violating => self.violating.is_some() || self.has_box(Verdict::Unsafe),
+        }
+    }
+
+    /// Searches the undecided boxes for each kind of valuation that no box shows.
+    ///
+    /// A set of little or no volume gets no box, and a share of 0 alone would suggest that it is empty.
+    fn search_for_witnesses(&mut self, members: &Members<'_>, question: &Question, run: &Run) {
+        if !self.has_box(Verdict::Unknown) {
+            return;
+        }
+        for point in members
+            .with_undecided_boxes()
+            .iter()
+            .take(SEARCHED_AFTER_PARTITION)
+        {
+            if self.shows(WitnessKind::Satisfying) && self.shows(WitnessKind::Violating) {
+                break;
+            }
+            // The boxes stand even if the member cannot be compiled again in time.
+            if let Err(error) = members.inspect(point, run, |compiled, run| {
+                self.search_member(compiled, question, run)
+            }) {
+                tracing::debug!(%error, "a member was not searched for witnesses");
+            }
+        }
+    }
+
+    /// Searches one member for each kind of valuation that is not yet shown.
+    fn search_member(&mut self, compiled: &CompiledQuestion, question: &Question, run: &Run) {
+        for kind in [WitnessKind::Satisfying, WitnessKind::Violating] {
+            if self.shows(kind) || run.budget.check().is_err() {
+                continue;
+            }
+            let Ok(Some(values)) = find_witness(&compiled.problem, kind, question, run) else {
+                continue;
+            };
+            let witness: Valuation = describe::valuation(compiled, &values);
+            match kind {
+                WitnessKind::Satisfying => self.satisfying = Some(witness),
+                WitnessKind::Violating => self.violating = Some(witness),
+            }
+        }
+    }
+}
+
+impl PartitionBox {
+    /// Describes a box by its ranges along the axes of the region.
+    fn new(ranges: &[Interval], verdict: Verdict, outline: &Outline) -> PartitionBox {
+        let mut inequalities: Vec<String> = Vec::new();
+        let mut ends: Vec<[String; 2]> = Vec::new();
+        for &axis in &outline.axes {
+            let lower: String = format(&ranges[axis].lower);
+            let upper: String = format(&ranges[axis].upper);
+            inequalities.push(format!("{lower}<={}<={upper}", outline.names[axis]));
+            ends.push([lower, upper]);
+        }
+        PartitionBox {
+            region: inequalities.join(","),
+            verdict,
+            ends,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::coin;
+
+    fn shard(index: usize, threshold: &str) -> Certificate {
+        let question = Question::new()
+            .region("0.1<=p<=0.9")
+            .property(&format!("P<={threshold} [F s=1]"))
+            .with_certificate();
+        let options = PartitionOptions {
+            shard: Some((index, 2)),
+            ..PartitionOptions::default()
+        };
+        coin()
+            .partition(&question, &options)
+            .unwrap()
+            .certificate
+            .unwrap()
+    }
+
+    fn merged(pieces: &[Certificate]) -> std::result::Result<Partition, Error> {
+        coin().merge(pieces, &PartitionOptions::default(), &Control::new())
+    }
+
+    #[test]
+    fn only_all_shards_together_reach_the_coverage() {
+        let pieces = [shard(0, "0.4"), shard(1, "0.4")];
+        assert_eq!(merged(&pieces).unwrap().reason, None);
+        assert!(
+            merged(&pieces[..1])
+                .unwrap()
+                .reason
+                .unwrap()
+                .ends_with("is one missing?")
+        );
+    }
+
+    #[test]
+    fn pieces_of_different_questions_are_not_merged() {
+        assert!(matches!(
+            merged(&[shard(0, "0.4"), shard(1, "0.6")]),
+            Err(Error::Input(_))
+        ));
+        assert!(matches!(merged(&[]), Err(Error::Input(_))));
     }
 }

@@ -1,10 +1,13 @@
-//! `region`: one verdict, with a witness of each kind if it is mixed.
+//! `region`: one verdict on all valuations, with a witness of each kind if the region is mixed.
+//!
+//! The region is safe or unsafe if that is proven for every member of the question's family. It is mixed as soon as there
+//! are two *witnesses*, perhaps in different members: a valuation that meets the bounds, and one that does not.
 
 use parasyn_problem::Problem;
 use parasyn_verifier::family::Family;
-use parasyn_verifier::member_results::{MemberResult, MemberResults};
+use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::{Conclusion, Kind, RegionVerdict, Verdict};
-use parasyn_verifier::{CompiledQuestion, Input, ModelFile, Point, Result, Run};
+use parasyn_verifier::{CompiledQuestion, HoleAssignment, Input, ModelFile, Point, Result, Run};
 use serde::Serialize;
 
 use crate::answers::describe;
@@ -12,16 +15,18 @@ use crate::answers::parts::{ModelSize, Valuation};
 use crate::certificate::Certificate;
 use crate::error::Error;
 use crate::model::Model;
-use crate::question::Question;
-use crate::search::boxes::decision::{Decided, decide, find_witnesses};
-use crate::search::boxes::splitting::{compile_bounds, require_bounds};
-use crate::search::family::members::{Entry, Ledger, waves};
+use crate::question::{Question, require_bounds};
+use crate::search::boxes::decision::{decide, find_witnesses};
+use crate::search::boxes::witnesses::WitnessKind;
+use crate::search::evidence::CheckedEvidence;
+use crate::search::family::members::{Concluded, MemberOutcome, Members, Purpose};
 use crate::search::family::neighbourhood::scattered;
-use crate::search::synthesis::family::{MemberSearch, too_many};
+use crate::search::family::order::waves;
+use crate::search::settings::family::SAMPLED_FOR_WITNESSES;
+use crate::search::stop::StopReason;
+use crate::search::synthesis::family::most_promising_member;
+use crate::search::synthesis::member::SynthesisRequest;
 use crate::search::valuation::methods::Method;
-
-/// Of too many combinations to cover, so many are searched for witnesses.
-const SAMPLED: usize = 200;
 
 /// The answer of [`Model::region`].
 #[derive(Clone, Debug, Serialize)]
@@ -69,177 +74,213 @@ impl Model {
 
 fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnswer> {
     let input: Input = question.bounds_alone();
-    let family: Family = Family::of(file, &input, run)?;
-    if family.has_parameters() {
-        return over_members(
-            Ledger::new(MemberResults::new(file, &input, &family)),
-            question,
-            run,
-        );
-    }
-    let compiled: CompiledQuestion = compile_bounds(file, &input, run)?;
-    let Decided {
-        evidence,
-        findings,
-        reason,
-    } = decide(&compiled.problem, question, run)?;
-    let verdict: RegionVerdict = RegionVerdict::new(&compiled.problem, &findings)?;
-    let mut answer: RegionAnswer = RegionAnswer::new(&compiled, &verdict, run).explained(reason);
-    if question.wants_certificate {
-        answer.certificate = Certificate::new(
-            file,
-            &compiled,
-            &evidence,
-            &Conclusion::Region(verdict),
-            run,
-        );
+    let family = Family::of(file, &input, run)?;
+    let purpose = Purpose {
+        kind: Kind::Region,
+        wants_certificate: question.wants_certificate,
+    };
+    let members = Members::new(MemberResults::new(file, &input, &family), purpose, run)?;
+
+    tracing::info!("deciding the region by splitting it, and by local searches for witnesses");
+    let mut search = RegionSearch {
+        members,
+        question,
+        run,
+    };
+    let stop: Option<StopReason> = search.decide_members()?;
+    search.synthesize_missing_solution()?;
+    search.complete_witnesses()?;
+
+    let Concluded {
+        compiled,
+        conclusion,
+        certificate,
+    } = search.members.conclude(None, run)?;
+    let Conclusion::Region(verdict) = &conclusion else {
+        return Err(search.members.results.failure());
+    };
+    tracing::info!(verdict = %verdict.verdict, boxes = verdict.box_count, "the verifier has made its verdict");
+
+    let mut answer = RegionAnswer {
+        certificate,
+        ..RegionAnswer::new(&compiled, verdict, run)
+    };
+    if answer.verdict == Verdict::Unknown {
+        let stop: Option<StopReason> = stop.or_else(|| StopReason::of_budget(run));
+        answer.reason = Some(stop.unwrap_or(StopReason::SmallestBoxes).report());
     }
     Ok(answer)
 }
 
-/// Once one variant stays undecided, the region can only turn out mixed, and the others are searched for witnesses.
-fn over_members(mut ledger: Ledger<'_>, question: &Question, run: &Run) -> Result<RegionAnswer> {
-    let mut reason: Option<String> = ledger.member_results.points.is_none().then(too_many);
-    let points: Vec<Point> = ledger
-        .member_results
-        .points
-        .clone()
-        .unwrap_or_else(|| scattered(ledger.member_results.family, SAMPLED, question.seed));
-    // The two ends are the likeliest to disagree.
-    let order: Vec<Point> = points
-        .iter()
-        .rev()
-        .take(1)
-        .chain(points.iter().take(points.len().saturating_sub(1)))
-        .cloned()
-        .collect();
-    for wave in waves(&order) {
-        let search = if reason.is_none() {
-            decide
-        } else {
-            find_witnesses
+/// A search of one member: [`decide`] or [`find_witnesses`].
+type MemberSearch = fn(&Problem, &Question, &Run) -> Result<CheckedEvidence>;
+
+/// The search for a verdict over the members of a family.
+struct RegionSearch<'a> {
+    /// The family, with what is proven about each member.
+    members: Members<'a>,
+    /// Gives the seed and the limit on boxes.
+    question: &'a Question,
+    /// The limits of the call.
+    run: &'a Run,
+}
+
+/// A member that is proven to have valuations of some kind.
+struct Example {
+    /// Its hole assignment.
+    member: Point,
+    /// Whether one such valuation is known. If not, the boxes prove that all its valuations are of that kind.
+    has_witness: bool,
+}
+
+impl RegionSearch<'_> {
+    /// Decides member after member, until the region is known to be mixed. Returns why some member stays undecided.
+    fn decide_members(&mut self) -> Result<Option<StopReason>> {
+        let mut stop: Option<StopReason> = None;
+        let mut points: Vec<Point> = match &self.members.results.points {
+            Some(all) => all.clone(),
+            None => {
+                stop = Some(StopReason::TooManyMembers);
+                scattered(
+                    self.members.results.family,
+                    SAMPLED_FOR_WITNESSES,
+                    self.question.seed,
+                )
+            }
         };
-        reason = reason.or(visit(&mut ledger, wave, search, question, run)?);
-        if [true, false]
-            .into_iter()
-            .all(|satisfying| showing(&ledger, satisfying).is_some())
-            || run.budget.check().is_err()
-        {
-            break;
+        // The two ends are the likeliest to disagree, so the last member joins the first wave.
+        if !points.is_empty() {
+            points.rotate_right(1);
         }
+
+        for wave in waves(&points) {
+            // Once one member stays undecided, the region can only turn out mixed, and for that witnesses are enough.
+            let search: MemberSearch = if stop.is_none() {
+                decide
+            } else {
+                find_witnesses
+            };
+            let wave_stop: Option<StopReason> = self.visit(wave, search)?;
+            stop = stop.or(wave_stop);
+
+            let is_mixed: bool = self.example(WitnessKind::Satisfying).is_some()
+                && self.example(WitnessKind::Violating).is_some();
+            if is_mixed || self.run.budget.check().is_err() {
+                break;
+            }
+        }
+        Ok(stop)
     }
-    if ledger.member_results.points.is_none() && showing(&ledger, true).is_none() {
-        let member_results: MemberResults<'_> = MemberResults::new(
-            ledger.member_results.file,
-            ledger.member_results.input,
-            ledger.member_results.family,
-        );
-        let mut search: MemberSearch<'_> = MemberSearch::new(
-            Ledger::new(member_results),
-            question,
-            Method::Auto,
-            None,
-            run,
-        );
-        search.search()?;
-        visit(
-            &mut ledger,
-            search.best.map(|best| best.point).as_slice(),
-            find_witnesses,
-            question,
-            run,
+
+    /// If only a sample of the members was visited and none has a solution, lets a synthesis pick one more member.
+    fn synthesize_missing_solution(&mut self) -> Result<()> {
+        let results: &MemberResults<'_> = &self.members.results;
+        if results.points.is_some() || self.example(WitnessKind::Satisfying).is_some() {
+            return Ok(());
+        }
+
+        // The synthesis has its own account of the family, so that what it gives up does not count here.
+        let purpose = Purpose {
+            kind: Kind::Synthesis,
+            wants_certificate: false,
+        };
+        let mut searched = Members::new(
+            MemberResults::new(results.file, results.input, results.family),
+            purpose,
+            self.run,
         )?;
-    }
-    if let (Some(satisfying), Some(violating)) = (showing(&ledger, true), showing(&ledger, false)) {
-        let unseen: Vec<Point> = [satisfying, violating]
-            .into_iter()
-            .filter(|each| !each.1)
-            .map(|each| each.0)
-            .collect();
-        visit(&mut ledger, &unseen, find_witnesses, question, run)?;
-    }
-    let (compiled, conclusion) = ledger.member_results.join(None, run)?;
-    let Conclusion::Region(verdict) = &conclusion else {
-        return Err(ledger.member_results.failure());
-    };
-    let reason: Option<String> = reason.or(run.budget.check().err().map(|stop| stop.to_string()));
-    let certificate: Option<Certificate> = ledger.certificate(&compiled, &conclusion, run);
-    Ok(RegionAnswer {
-        certificate,
-        ..RegionAnswer::new(&compiled, verdict, run).explained(reason)
-    })
-}
-
-/// Returns why the first variant that stays undecided does.
-fn visit(
-    ledger: &mut Ledger<'_>,
-    points: &[Point],
-    search: fn(&Problem, &Question, &Run) -> Result<Decided>,
-    question: &Question,
-    run: &Run,
-) -> Result<Option<String>> {
-    let results = ledger.member_results.visit(points, run, |compiled, run| {
-        require_bounds(&compiled)?;
-        let Decided {
-            evidence,
-            findings,
-            reason,
-        } = search(&compiled.problem, question, run)?;
-        Ok((
-            Entry::new(
-                Kind::Region,
-                &compiled,
-                &findings,
-                question.wants_certificate.then_some(&evidence),
-                run,
-            )?,
-            reason,
-        ))
-    })?;
-    let mut first: Option<String> = ledger.stop();
-    for (entry, reason) in results.into_iter().flatten() {
-        first = first.or(reason.map(|reason| ledger.placed(&entry.part.point, &reason)));
-        ledger.record(entry);
-    }
-    Ok(first)
-}
-
-/// A variant with valuations of this kind, and whether it has a witness.
-fn showing(ledger: &Ledger<'_>, satisfying: bool) -> Option<(Point, bool)> {
-    let shown = |part: &MemberResult| {
-        let Some(Conclusion::Region(own)) = &part.conclusion else {
-            return None;
+        let request = SynthesisRequest {
+            question: self.question,
+            method: Method::Auto,
+            guarantee: None,
         };
-        let (has_witness, verdict): (bool, Verdict) = if satisfying {
-            (own.satisfying.is_some(), Verdict::Safe)
-        } else {
-            (own.violating.is_some(), Verdict::Unsafe)
+        let best: Option<Point> = most_promising_member(&mut searched, request, self.run)?;
+
+        self.visit(best.as_slice(), find_witnesses)?;
+        Ok(())
+    }
+
+    /// A safe member and an unsafe one make the region mixed, but the answer must name a valuation of each.
+    fn complete_witnesses(&mut self) -> Result<()> {
+        let Some(satisfying) = self.example(WitnessKind::Satisfying) else {
+            return Ok(());
         };
-        (has_witness || own.verdict == verdict).then(|| (part.point.clone(), has_witness))
-    };
-    ledger
-        .member_results
-        .parts()
-        .filter_map(shown)
-        .min_by_key(|each| !each.1)
+        let Some(violating) = self.example(WitnessKind::Violating) else {
+            return Ok(());
+        };
+
+        let mut without_witness: Vec<Point> = Vec::new();
+        for example in [satisfying, violating] {
+            if !example.has_witness {
+                without_witness.push(example.member);
+            }
+        }
+        self.visit(&without_witness, find_witnesses)?;
+        Ok(())
+    }
+
+    /// Searches these members and records their proofs. Returns why the first that was given up or stays undecided does.
+    fn visit(&mut self, points: &[Point], search: MemberSearch) -> Result<Option<StopReason>> {
+        let question: &Question = self.question;
+        let outcomes: Vec<MemberOutcome<()>> =
+            self.members.prove(points, self.run, |compiled, run| {
+                require_bounds(compiled)?;
+                Ok((search(&compiled.problem, question, run)?, ()))
+            })?;
+
+        let first_undecided: Option<StopReason> =
+            outcomes.into_iter().find_map(|outcome| outcome.stop);
+        Ok(self.members.stop().or(first_undecided))
+    }
+
+    /// The first member with a witness of this kind or, if there is none, the first that is wholly of this kind.
+    fn example(&self, kind: WitnessKind) -> Option<Example> {
+        let mut without_witness: Option<Example> = None;
+        for member in self.members.results.parts() {
+            let Some(Conclusion::Region(proven)) = &member.conclusion else {
+                continue;
+            };
+            let (has_witness, uniform_verdict): (bool, Verdict) = match kind {
+                WitnessKind::Satisfying => (proven.satisfying.is_some(), Verdict::Safe),
+                WitnessKind::Violating => (proven.violating.is_some(), Verdict::Unsafe),
+            };
+            if has_witness {
+                return Some(Example {
+                    member: member.point.clone(),
+                    has_witness,
+                });
+            }
+            if proven.verdict == uniform_verdict && without_witness.is_none() {
+                without_witness = Some(Example {
+                    member: member.point.clone(),
+                    has_witness,
+                });
+            }
+        }
+        without_witness
+    }
 }
 
 impl RegionAnswer {
-    fn explained(self, reason: Option<String>) -> RegionAnswer {
-        let reason: String =
-            reason.unwrap_or("some boxes are as small as they can get, and still undecided".into());
-        RegionAnswer {
-            reason: (self.verdict == Verdict::Unknown).then_some(reason),
-            ..self
-        }
-    }
-
+    /// The parts of an answer that follow from the verdict alone.
     pub(crate) fn new(
         compiled: &CompiledQuestion,
         verdict: &RegionVerdict,
         run: &Run,
     ) -> RegionAnswer {
+        // Two witnesses stand whatever the region covers, so a mixed verdict needs no word on that.
         let is_mixed: bool = verdict.verdict == Verdict::Mixed;
+        let warnings: Vec<String> = if is_mixed {
+            compiled.loaded.warnings(run)
+        } else {
+            compiled.regional_warnings(run)
+        };
+
+        // `compiled` is the member of the satisfying witness, and the violating one may lie in another.
+        let violating_member: &HoleAssignment = verdict
+            .violating_member
+            .as_ref()
+            .unwrap_or(&compiled.input.assignment);
         RegionAnswer {
             model: describe::size_of_member(compiled),
             verdict: verdict.verdict,
@@ -247,20 +288,40 @@ impl RegionAnswer {
             satisfying: verdict
                 .satisfying
                 .as_ref()
-                .map(|point| describe::valuation(compiled, None, point.valuation())),
-            violating: verdict.violating.as_ref().map(|values| {
-                describe::valuation(compiled, verdict.violating_member.as_ref(), values)
-            }),
+                .map(|point| describe::valuation(compiled, point.valuation())),
+            violating: verdict
+                .violating
+                .as_ref()
+                .map(|values| describe::valuation_in(violating_member, compiled, values)),
             undecided: verdict.undecided,
             ill_defined: compiled.outline().ill_defined,
             box_count: verdict.box_count,
             region: (!is_mixed).then(|| compiled.covered_region()),
-            warnings: if is_mixed {
-                compiled.loaded.warnings(run)
-            } else {
-                compiled.regional_warnings(run)
-            },
+            warnings,
             certificate: None,
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::discrete_coin;
+
+    #[test]
+    fn a_safe_and_an_unsafe_member_give_a_witness_each() {
+        let question = Question::new().region("1<=n<=9").property("P<=0.5 [F s=1]");
+        let answer = discrete_coin().region(&question).unwrap();
+        assert_eq!(answer.verdict, Verdict::Mixed);
+        assert_eq!(answer.satisfying.unwrap().get("n"), Some("1"));
+        assert_eq!(answer.violating.unwrap().get("n"), Some("9"));
+    }
+
+    #[test]
+    fn a_region_needs_a_bound() {
+        assert!(matches!(
+            discrete_coin().region(&Question::new().region("1<=n<=9")),
+            Err(Error::Input(_))
+        ));
     }
 }

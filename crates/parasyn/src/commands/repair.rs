@@ -1,19 +1,26 @@
 //! `repair`: the cheapest change of parameters or of single transitions that meets the bounds.
+//!
+//! A repair is a synthesis whose objective is the cost of the change. The verifier adds that objective when it compiles an
+//! input that has [`RepairTerms`].
 
+use parasyn_checker::CheckedPoint;
 use parasyn_problem::Problem;
+use parasyn_syntax::Value;
+use parasyn_syntax::ast::Name;
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::literals::single_values;
 use parasyn_verifier::{
     CompiledQuestion, Input, ModelFile, RepairTerms, Result, Run, TransitionFilter, compile,
 };
 
-use super::synthesize::{Job, SynthesisOptions};
+use super::synthesize::{SynthesisDriver, SynthesisOptions};
+use crate::answers::describe;
 use crate::answers::parts::PropertyResult;
-use crate::answers::synthesis::{Synthesis, results};
+use crate::answers::synthesis::Synthesis;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::search::valuation::local::SynthesisDriver;
+use crate::search::valuation::local::LocalSearch;
 
 /// The options of [`Model::repair`]. Numbers are texts, so that they are exact.
 #[derive(Clone, Debug, Default)]
@@ -64,76 +71,110 @@ fn repair(
     options: &RepairOptions,
     run: &Run,
 ) -> Result<Synthesis> {
-    let RepairOptions {
-        cost,
-        budget,
-        max_change,
-        transitions,
-        solved_model,
-    } = options.clone();
-    let transitions = transitions.map(
-        |Transitions {
-             actions,
-             modules,
-             states,
-         }| TransitionFilter {
-            actions,
-            modules,
-            states,
-        },
-    );
-    let terms: RepairTerms = RepairTerms {
-        cost,
-        budget,
-        max_change,
-        transitions,
-    };
-    let input: Input = Input {
+    let input = Input {
         objective: None,
-        repair: Some(terms),
+        repair: Some(options.terms()),
         ..question.input.clone()
     };
-    let options: SynthesisOptions = SynthesisOptions {
-        solved_model,
-        ..SynthesisOptions::default()
-    };
-    let mut answer: Synthesis = Job {
+    let driver = SynthesisDriver {
         file,
         question,
-        options: &options,
+        options: &SynthesisOptions {
+            solved_model: options.solved_model,
+            ..SynthesisOptions::default()
+        },
         run,
-    }
-    .answer(&input)?;
+    };
+    let mut answer: Synthesis = driver.answer(&input)?;
+
+    // With discrete parameters, the unrepaired model need not be a member of the family that was searched.
     if !answer.model.discrete.is_empty() {
-        answer.before = at_old_values(file, question, &run.helper());
+        answer.before = results_at_old_values(file, question, &run.helper());
     }
     Ok(answer)
 }
 
-/// The bounds in the unrepaired model, which with discrete parameters need be no variant of the question.
-fn at_old_values(file: &ModelFile, question: &Question, run: &Run) -> Option<Vec<PropertyResult>> {
-    let mut input: Input = Input {
+impl RepairOptions {
+    /// The options that fix what a repair means, as the verifier takes them.
+    fn terms(&self) -> RepairTerms {
+        let transitions: Option<TransitionFilter> =
+            self.transitions.clone().map(|chosen| TransitionFilter {
+                actions: chosen.actions,
+                modules: chosen.modules,
+                states: chosen.states,
+            });
+        RepairTerms {
+            cost: self.cost.clone(),
+            budget: self.budget.clone(),
+            max_change: self.max_change.clone(),
+            transitions,
+        }
+    }
+}
+
+/// The bounds in the model that has the old values as constants. `None` if they cannot be evaluated there.
+fn results_at_old_values(
+    file: &ModelFile,
+    question: &Question,
+    run: &Run,
+) -> Option<Vec<PropertyResult>> {
+    let mut input = Input {
         region: Vec::new(),
         ..question.bounds_alone()
     };
     input.constants.extend_from_slice(&question.input.at);
-    let given = single_values(&input.constants, run).ok()?;
+
+    // An opened constant that is given no old value keeps the one in the file.
+    let given: Vec<(Name, Value)> = single_values(&input.constants, run).ok()?;
     input
         .opened
-        .retain(|name| given.iter().any(|given| given.0.text == *name));
+        .retain(|opened| given.iter().any(|(name, _)| name.text == *opened));
     let compiled: CompiledQuestion = compile(file, &input, run).ok()?;
-    let (problem, old) = (
-        Problem {
-            find_scheduler: false,
-            ..compiled.problem.clone()
-        },
-        Candidate {
-            valuation: Vec::new(),
-            scheduler: None,
-        },
-    );
-    Some(results(
-        &compiled,
-        &SynthesisDriver::new(question, run).checked(&problem, &old)?,
-    ))
+
+    // No parameter is left, and each bound is taken under its own best scheduler.
+    let problem = Problem {
+        find_scheduler: false,
+        ..compiled.problem.clone()
+    };
+    let only = Candidate {
+        valuation: Vec::new(),
+        scheduler: None,
+    };
+    let point: CheckedPoint =
+        LocalSearch::new(question.seed, run).checked_values(&problem, &only)?;
+    Some(describe::bound_results(&compiled, &point))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{coin, discrete_coin};
+
+    #[test]
+    fn values_that_meet_the_bounds_are_not_changed() {
+        let question = Question::new().at("p=0.3").property("P<=0.5 [F s=1]");
+        assert!(
+            coin()
+                .repair(&question, &RepairOptions::default())
+                .unwrap()
+                .changes
+                .unwrap()
+                .is_empty()
+        );
+    }
+
+    #[test]
+    fn the_old_values_are_evaluated_even_outside_the_family() {
+        let question = Question::new()
+            .region("1<=n<=6")
+            .at("n=8")
+            .property("P<=0.5 [F s=1]");
+        let answer = discrete_coin()
+            .repair(&question, &RepairOptions::default())
+            .unwrap();
+        assert_eq!(answer.before.unwrap()[0].holds, Some(false));
+
+        let change = &answer.changes.unwrap()[0];
+        assert_eq!((change.old.as_str(), change.new.as_str()), ("8", "5"));
+    }
 }

@@ -1,31 +1,30 @@
-//! `synth`, in three stages: search for a solution, prove what the search cannot tell, and report what the checker
-//! accepts.
+//! `synth`: a valuation that meets the bounds and is good for the objective, or a proof that there is none.
+//!
+//! The driver here also serves `repair` and `pareto`. It has the members of the question's family searched, has the
+//! verifier make a verdict from their proofs, and adds to the answer how the search went.
 
-use std::sync::atomic::Ordering;
+use std::sync::Arc;
 
+use parasyn_checker::CheckedPoint;
 use parasyn_model::Rational;
 use parasyn_model::number::from_f64_shortest;
-use parasyn_synthesis::Candidate;
 use parasyn_verifier::family::Family;
 use parasyn_verifier::member_results::MemberResults;
-use parasyn_verifier::verdict::{Conclusion, Status, SynthesisVerdict};
-use parasyn_verifier::{CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run, compile};
+use parasyn_verifier::verdict::{Conclusion, Kind, Status, SynthesisVerdict};
+use parasyn_verifier::{CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run};
 
 use super::export::solved_model;
-use crate::answers::parts::Combinations;
-use crate::answers::synthesis::{Closest, Optimum, Synthesis, results};
-use crate::certificate::Certificate;
+use crate::answers::describe;
+use crate::answers::synthesis::{Closest, Optimum, Synthesis};
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
-use crate::search::boxes::splitting::Reduced;
-use crate::search::family::members::Ledger;
-use crate::search::synthesis::family::{MemberSearch, too_many};
-use crate::search::synthesis::member::{Proved, Solving};
-use crate::search::valuation::local::SynthesisDriver;
-use crate::search::valuation::methods::{Method, Searched};
-
-const TOO_LOOSE: &str = "the search found no better valuation, but the bounds over some boxes are too loose to prove that there is none";
+use crate::search::family::members::{Concluded, Members, Purpose};
+use crate::search::stop::StopReason;
+use crate::search::synthesis::family::{SynthesisOutcome, synthesize};
+use crate::search::synthesis::member::SynthesisRequest;
+use crate::search::valuation::local::LocalSearch;
+use crate::search::valuation::methods::Method;
 
 /// The options of [`Model::synthesize_with`].
 #[derive(Clone, Debug, Default)]
@@ -52,186 +51,207 @@ impl Model {
         options: &SynthesisOptions,
     ) -> std::result::Result<Synthesis, Error> {
         question.control.call(|run| {
-            Job {
+            let driver = SynthesisDriver {
                 file: self.file(),
                 question,
                 options,
                 run,
-            }
-            .answer(&question.input)
+            };
+            driver.answer(&question.input)
         })
     }
 }
 
-pub(super) struct Job<'a> {
+/// One synthesis, with or without discrete parameters.
+pub(super) struct SynthesisDriver<'a> {
+    /// The model.
     pub file: &'a ModelFile,
+    /// Steers the search. What is asked comes from the input that [`SynthesisDriver::answer`] is given.
     pub question: &'a Question,
+    /// The method, the guarantee, and whether the solved model is wanted.
     pub options: &'a SynthesisOptions,
+    /// The limits of the call.
     pub run: &'a Run,
 }
 
-impl Job<'_> {
+impl SynthesisDriver<'_> {
+    /// Answers `input`, which is the question's own or one that a repair or a front has derived from it.
     pub fn answer(&self, input: &Input) -> Result<Synthesis> {
-        if let Some(gap) = self
-            .options
-            .guarantee
-            .filter(|gap| !(*gap > 0.0 && gap.is_finite()))
-        {
-            return Err(Fault::input(format!(
-                "a guarantee must be a positive number and finite, not {gap}"
-            )));
-        }
-        let family: Family = Family::of(self.file, input, self.run)?;
-        if family.has_parameters() {
-            self.over_members(MemberResults::new(self.file, input, &family))
-        } else {
-            self.over_one_model(&compile(self.file, input, self.run)?)
-        }
-    }
-
-    fn over_one_model(&self, compiled: &CompiledQuestion) -> Result<Synthesis> {
-        let solving: Solving<'_> =
-            Solving::new(compiled, self.question, self.options.guarantee, self.run)?;
-        let before = compiled
-            .repair
-            .as_ref()
-            .map(|plan| solving.before(plan))
-            .transpose()?
-            .flatten();
-        let reduced: Reduced<'_> = solving.reduced();
-        let (solution, searched) = solving.search(&reduced, self.options.method)?;
-        let Proved {
-            evidence,
-            findings,
-            reason,
-            ..
-        } = solving.prove(reduced, solution, None)?;
-        let verdict: SynthesisVerdict =
-            SynthesisVerdict::new(&compiled.problem, &findings, self.gap())?;
-        let mut answer: Synthesis = Synthesis {
-            steps: solving.driver.steps.load(Ordering::Relaxed),
-            before: before.map(|point| results(compiled, &point)),
-            closest: self.closest(compiled, &verdict, searched.outcome.closest.as_ref()),
-            ..self.report(compiled, &verdict, searched, reason)
+        let run: &Run = self.run;
+        let gap: Option<Rational> = self.exact_gap()?;
+        let family = Family::of(self.file, input, run)?;
+        let purpose = Purpose {
+            kind: Kind::Synthesis,
+            wants_certificate: self.question.wants_certificate,
         };
-        if self.question.wants_certificate {
-            answer.certificate = Certificate::new(
-                self.file,
-                compiled,
-                &evidence,
-                &Conclusion::Synthesis(verdict),
-                self.run,
-            );
-        }
-        Ok(answer)
-    }
+        let mut members =
+            Members::new(MemberResults::new(self.file, input, &family), purpose, run)?;
 
-    fn over_members(&self, member_results: MemberResults<'_>) -> Result<Synthesis> {
-        let (run, is_covered): (&Run, bool) = (self.run, member_results.points.is_some());
-        let mut search: MemberSearch<'_> = MemberSearch::new(
-            Ledger::new(member_results),
-            self.question,
-            self.options.method,
-            self.options.guarantee,
-            run,
-        );
-        search.search()?;
-        let reason: Option<String> = search.prove()?;
-        let combinations: Option<Combinations> = search.combinations();
-        let MemberSearch {
-            ledger,
-            best,
-            steps,
-            bounds,
-            ..
-        } = search;
-        let (compiled, conclusion) = ledger.member_results.join(self.gap(), run)?;
-        let (Conclusion::Synthesis(verdict), Some(best)) = (&conclusion, best) else {
-            return Err(ledger.member_results.failure());
+        let request = SynthesisRequest {
+            question: self.question,
+            method: self.options.method,
+            guarantee: self.options.guarantee,
         };
-        if !is_covered
-            && reason.is_none()
+        let outcome: SynthesisOutcome = synthesize(&mut members, request, run)?;
+        // This is read now, since a limit that is reached while the answer is written says nothing about the search.
+        let has_converged: bool =
+            outcome.report.outcome.has_converged && run.budget.check().is_ok();
+
+        let Concluded {
+            compiled,
+            conclusion,
+            certificate,
+        } = members.conclude(gap, run)?;
+        let Conclusion::Synthesis(verdict) = &conclusion else {
+            return Err(members.results.failure());
+        };
+        tracing::info!(status = %verdict.status, "the verifier has made its verdict");
+
+        let is_local: bool = members.results.points.is_none()
             && verdict.good_side.is_some()
-            && !verdict.is_global_optimum()
-        {
-            run.warn(format!("the search was local, since {}", too_many()));
+            && !verdict.is_global_optimum();
+        if is_local && outcome.stop.is_none() {
+            run.warn(format!(
+                "the search was local, since {}",
+                StopReason::TooManyMembers
+            ));
         }
-        let mut closest: Option<Closest> = None;
+
+        let unproven: Optimum = if has_converged {
+            Optimum::Local
+        } else {
+            Optimum::Unfinished
+        };
+        let mut answer = Synthesis::new(&compiled, verdict, unproven, run);
         if verdict.status == Status::Unknown {
-            let member: CompiledQuestion = ledger
-                .member_results
-                .member(&best.point, &run.closing_helper())?;
-            closest = self.closest(&member, verdict, best.searched.outcome.closest.as_ref());
+            answer.closest = self.closest(&members, &outcome)?;
         }
-        let certificate: Option<Certificate> = ledger.certificate(&compiled, &conclusion, run);
-        let mut answer: Synthesis = self.report(&compiled, verdict, best.searched, reason);
-        if let (Some(objective), Some(good_side)) = (&mut answer.objective, verdict.good_side)
-            && self.options.guarantee.is_none()
-            && objective.optimum != Optimum::Global
-            && let Some(optimum) = ledger.member_results.enumerated_optimum(&bounds, verdict)
-        {
-            objective.add_enumeration(&optimum, good_side);
-        }
+        self.add_enumerated_optimum(&mut answer, &members, &outcome, verdict);
+        self.add_solved_model(&mut answer, &compiled, verdict);
+
         Ok(Synthesis {
-            steps,
-            combinations,
-            closest,
+            reason: self
+                .reason(outcome.stop, verdict.status)
+                .map(StopReason::report),
+            steps: outcome.steps,
+            combinations: outcome.combinations,
+            gp: outcome.report.gp,
+            scp: outcome.report.scp,
+            before: outcome
+                .before_repair
+                .map(|point| describe::bound_results(&compiled, &point)),
             certificate,
             ..answer
         })
     }
 
-    fn gap(&self) -> Option<Rational> {
-        self.options.guarantee.and_then(from_f64_shortest)
+    /// The guarantee's gap as the decimal that the user wrote. Fails unless it is positive and finite.
+    fn exact_gap(&self) -> Result<Option<Rational>> {
+        let Some(gap) = self.options.guarantee else {
+            return Ok(None);
+        };
+        if !(gap > 0.0 && gap.is_finite()) {
+            return Err(Fault::input(format!(
+                "a guarantee must be a positive number and finite, not {gap}"
+            )));
+        }
+        Ok(from_f64_shortest(gap))
     }
 
+    /// Why the status is less than was asked, or the search ended early.
+    fn reason(&self, stop: Option<StopReason>, status: Status) -> Option<StopReason> {
+        let lacks_guarantee: bool = status == Status::Feasible && self.options.guarantee.is_some();
+        if stop.is_none() && (status == Status::Unknown || lacks_guarantee) {
+            // Branch and bound came to an end, but not every box has a proof that the checker accepts.
+            return Some(StopReason::BoundsTooLoose);
+        }
+        stop
+    }
+
+    /// The valuation that came closest to meeting the bounds, with its checked values.
     fn closest(
         &self,
-        compiled: &CompiledQuestion,
-        verdict: &SynthesisVerdict,
-        candidate: Option<&Candidate>,
-    ) -> Option<Closest> {
-        let candidate: &Candidate = candidate.filter(|_| verdict.status == Status::Unknown)?;
-        let point =
-            SynthesisDriver::new(self.question, self.run).checked(&compiled.problem, candidate)?;
-        Some(Closest::new(compiled, &point))
+        members: &Members<'_>,
+        outcome: &SynthesisOutcome,
+    ) -> Result<Option<Closest>> {
+        let Some(candidate) = &outcome.report.outcome.closest else {
+            return Ok(None);
+        };
+        let member: Arc<CompiledQuestion> =
+            members.compile(&outcome.best_member, &self.run.closing_helper())?;
+        let values: Option<CheckedPoint> = LocalSearch::new(self.question.seed, self.run)
+            .checked_values(&member.problem, candidate);
+        Ok(values.map(|point| Closest::new(&member, &point)))
     }
 
-    fn report(
+    /// If every member has one valuation and a proven value, those values bound the optimum without any box.
+    fn add_enumerated_optimum(
         &self,
+        answer: &mut Synthesis,
+        members: &Members<'_>,
+        outcome: &SynthesisOutcome,
+        verdict: &SynthesisVerdict,
+    ) {
+        if self.options.guarantee.is_none()
+            && let Some(objective) = &mut answer.objective
+            && objective.optimum != Optimum::Global
+            && let Some(good_side) = verdict.good_side
+            && let Some(bounds) = &outcome.member_bounds
+            && let Some(optimum) = members.results.enumerated_optimum(bounds, verdict)
+        {
+            objective.add_enumeration(&optimum, good_side);
+        }
+    }
+
+    /// Writes the solution into the model, if that is wanted. A failure to do so does not fail the call.
+    fn add_solved_model(
+        &self,
+        answer: &mut Synthesis,
         compiled: &CompiledQuestion,
         verdict: &SynthesisVerdict,
-        Searched { outcome, gp, scp }: Searched,
-        mut reason: Option<String>,
-    ) -> Synthesis {
-        let run: &Run = self.run;
-        if verdict.status == Status::Unknown
-            || (verdict.status == Status::Feasible && self.options.guarantee.is_some())
+    ) {
+        if self.options.solved_model
+            && let Some(solution) = &verdict.solution
         {
-            reason.get_or_insert_with(|| TOO_LOOSE.into());
+            let written: Result<Vec<u8>> =
+                solved_model(self.file, compiled, solution.valuation(), self.run);
+            answer.solved_model = Some(written.map_err(|fault| Error::new(fault, self.run)));
+            // Writing may have added warnings.
+            answer.warnings = self.run.warnings();
         }
-        let unproven: Optimum = if outcome.has_converged && run.budget.check().is_ok() {
-            Optimum::Local
-        } else {
-            Optimum::Unfinished
-        };
-        let mut answer: Synthesis = Synthesis {
-            reason,
-            gp,
-            scp,
-            ..Synthesis::new(compiled, verdict, unproven, run)
-        };
-        if let Some(solution) = verdict
-            .solution
-            .as_ref()
-            .filter(|_| self.options.solved_model)
-        {
-            let written = solved_model(self.file, compiled, solution.valuation(), run);
-            (answer.solved_model, answer.warnings) = (
-                Some(written.map_err(|fault| Error::new(fault, run))),
-                run.warnings(),
-            );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::coin;
+
+    fn with_guarantee(gap: f64) -> std::result::Result<Synthesis, Error> {
+        let question = Question::new()
+            .region("0.1<=p<=0.9")
+            .property("P>=0.5 [F s=1]")
+            .minimize("p");
+        coin().synthesize_with(
+            &question,
+            &SynthesisOptions {
+                guarantee: Some(gap),
+                ..SynthesisOptions::default()
+            },
+        )
+    }
+
+    #[test]
+    fn a_guarantee_is_proven_with_a_bound_within_its_gap() {
+        let answer = with_guarantee(0.01).unwrap();
+        assert_eq!((answer.status, answer.reason), (Status::Optimal, None));
+        assert!((0.49..=0.5).contains(&answer.objective.unwrap().bound.unwrap()));
+    }
+
+    #[test]
+    fn a_gap_must_be_positive_and_finite() {
+        for gap in [0.0, -1.0, f64::INFINITY, f64::NAN] {
+            assert!(matches!(with_guarantee(gap), Err(Error::Input(_))));
         }
-        answer
     }
 }

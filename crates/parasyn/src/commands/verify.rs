@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use parasyn_model::Rational;
 use parasyn_model::number::format;
 use parasyn_verifier::certificate::format::StoredQuestion;
 use parasyn_verifier::verdict::Conclusion;
-use parasyn_verifier::{CompiledQuestion, Run, certificate, definitions_in_properties};
+use parasyn_verifier::{CompiledQuestion, ModelFile, Run, certificate, definitions_in_properties};
 use serde::Serialize;
 
 use super::pareto::Front;
 use super::partition::{Partition, PartitionOptions};
 use super::region::RegionAnswer;
+use crate::answers::describe;
 use crate::answers::synthesis::{Optimum, Synthesis};
 use crate::certificate::Certificate;
 use crate::control::Control;
@@ -62,58 +62,87 @@ impl Model {
         certificate: &Certificate,
         control: &Control,
     ) -> Result<Verification, Error> {
-        control.call(|run| {
-            let (compiled, answer, gap): (Arc<CompiledQuestion>, Verified, Option<Rational>) =
-                match certificate::verify(self.file(), &certificate.0, run)? {
-                    certificate::Verified::Answer(compiled, conclusion) => {
-                        let (answer, gap) = shown(&compiled, *conclusion, run);
-                        (compiled.into(), answer, gap)
-                    }
-                    certificate::Verified::Front(points) => {
-                        let front: Front = Front::new(&points[0].compiled, &points, run);
-                        (
-                            Arc::clone(&points[0].compiled),
-                            Verified::Front(front.into()),
-                            None,
-                        )
-                    }
-                };
-            Ok(Verification {
-                accepted: true,
-                question: certificate.question().clone(),
-                properties: compiled
-                    .titles
-                    .iter()
-                    .map(|title| title.text.clone())
-                    .collect(),
-                definitions: definitions_in_properties(&compiled.input, run)?,
-                guarantee: gap.as_ref().map(format),
-                answer,
-            })
-        })
+        control.call(|run| verify(self.file(), certificate, run))
     }
 }
 
-/// With the gap that "optimal" stands for.
-fn shown(
-    compiled: &CompiledQuestion,
-    conclusion: Conclusion,
+fn verify(
+    file: &ModelFile,
+    certificate: &Certificate,
     run: &Run,
-) -> (Verified, Option<Rational>) {
+) -> parasyn_verifier::Result<Verification> {
+    let mut guarantee: Option<String> = None;
+    let (compiled, answer): (Arc<CompiledQuestion>, Verified) =
+        match certificate::verify(file, &certificate.0, run)? {
+            certificate::Verified::Answer(compiled, conclusion) => {
+                if let Conclusion::Synthesis(verdict) = &*conclusion {
+                    guarantee = verdict.gap.as_ref().map(format);
+                }
+                let answer: Verified = answer_for(&compiled, &conclusion, run);
+                (compiled.into(), answer)
+            }
+            certificate::Verified::Front(points) => {
+                // The verifier rejects a front without points.
+                let compiled: Arc<CompiledQuestion> = Arc::clone(&points[0].compiled);
+                let front = Front::new(&compiled, &points, run);
+                (compiled, Verified::Front(Box::new(front)))
+            }
+        };
+    tracing::info!("the certificate is accepted");
+
+    Ok(Verification {
+        accepted: true,
+        question: certificate.question().clone(),
+        properties: describe::bound_texts(&compiled),
+        definitions: definitions_in_properties(&compiled.input, run)?,
+        guarantee,
+        answer,
+    })
+}
+
+/// The answer that the command would give for this verdict, without what only its search could tell.
+fn answer_for(compiled: &CompiledQuestion, conclusion: &Conclusion, run: &Run) -> Verified {
     match conclusion {
-        Conclusion::Synthesis(verdict) => (
-            Verified::Synthesis(Synthesis::new(compiled, &verdict, Optimum::Unchecked, run).into()),
-            verdict.gap,
-        ),
-        Conclusion::Region(verdict) => (
-            Verified::Region(RegionAnswer::new(compiled, &verdict, run).into()),
-            None,
-        ),
-        Conclusion::Partition(verdict) => (
-            Verified::Partition(
-                Partition::new(compiled, &verdict, &PartitionOptions::default(), run).into(),
-            ),
-            None,
-        ),
+        Conclusion::Synthesis(verdict) => Verified::Synthesis(Box::new(Synthesis::new(
+            compiled,
+            verdict,
+            Optimum::Unchecked,
+            run,
+        ))),
+        Conclusion::Region(verdict) => {
+            Verified::Region(Box::new(RegionAnswer::new(compiled, verdict, run)))
+        }
+        Conclusion::Partition(verdict) => Verified::Partition(Box::new(Partition::new(
+            compiled,
+            verdict,
+            &PartitionOptions::default(),
+            run,
+        ))),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::question::Question;
+    use crate::testing::{coin, discrete_coin};
+
+    #[test]
+    fn a_certificate_holds_only_for_its_own_model() {
+        let question = Question::new()
+            .property("P>=0.5 [F s=1]")
+            .with_certificate();
+        let certificate = coin().synthesize(&question).unwrap().certificate.unwrap();
+        assert_eq!(
+            coin()
+                .verify(&certificate, &Control::new())
+                .unwrap()
+                .properties,
+            ["P>=0.5 [F s=1]"]
+        );
+        assert!(matches!(
+            discrete_coin().verify(&certificate, &Control::new()),
+            Err(Error::Rejected(_))
+        ));
     }
 }

@@ -1,7 +1,14 @@
-//! The searches that several commands share. Nothing here is trusted: all that it finds goes to the checker.
+//! The searches that several commands share.
+//!
+//! Nothing here is trusted. A search proposes valuations and proofs, and only what the checker accepts reaches an
+//! answer.
 
 pub mod boxes;
+pub mod evidence;
 pub mod family;
 pub mod pareto;
+pub mod reduction;
+pub mod settings;
+pub mod stop;
 pub mod synthesis;
 pub mod valuation;

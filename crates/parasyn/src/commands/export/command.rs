@@ -7,7 +7,7 @@ use parasyn_verifier::family::at_given_combination;
 use parasyn_verifier::region::conditions;
 use parasyn_verifier::verdict::Conclusion;
 use parasyn_verifier::{
-    CompiledQuestion, Error as Fault, Extent, Input, Loaded, ModelFile, Result, Run, load,
+    CompiledQuestion, Error as Fault, Extent, Input, Loaded, ModelFile, Result, Run, compile, load,
 };
 
 use super::snapshot::Snapshot;
@@ -19,8 +19,7 @@ use crate::certificate::Certificate;
 use crate::control::Control;
 use crate::error::Error;
 use crate::model::Model;
-use crate::question::Question;
-use crate::search::boxes::splitting::compile_bounds;
+use crate::question::{Question, require_bounds};
 
 /// What [`Model::export`] writes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,7 +100,8 @@ fn export_question(file: &ModelFile, question: &Question, run: &Run) -> Result<E
             ),
         );
     }
-    let compiled: CompiledQuestion = compile_bounds(file, &question.bounds_alone(), run)?;
+    let compiled: CompiledQuestion = compile(file, &question.bounds_alone(), run)?;
+    require_bounds(&compiled)?;
     let files: Vec<ExportedFile> = vec![ExportedFile {
         suffix: None,
         text: smt::write(&compiled, run)?,

@@ -12,7 +12,8 @@ use parasyn_symbolic::{Circuit, Failure, Fraction, Steps, Wire, checked_residue}
 use parasyn_verifier::{Error, PrecisionRequest, ProofSearch, Result, Run, Stage, value_at};
 use rayon::prelude::*;
 
-use crate::search::boxes::splitting::{Effort, Reduced};
+use crate::search::reduction::ReducedProblem;
+use crate::search::settings::boxes::Effort;
 use crate::search::valuation::value_proofs::DoublesThenExact;
 
 /// Values in doubles must agree with the checker's to this share. Its bounds are asked to be ten times closer.
@@ -47,7 +48,7 @@ impl Chain {
             specifications: vec![asked.clone()],
             ..problem.clone()
         };
-        let problem: Problem = Reduced::new(&alone, Effort::Moderate, run)
+        let problem: Problem = ReducedProblem::quotient(&alone, Effort::Moderate, run)
             .into_quotient()
             .unwrap_or(alone);
         let query: Query = match &problem.specifications[0].quantity {

@@ -1,174 +1,244 @@
-//! Proofs that there is no solution, or no much better one.
+//! Branch and bound: proofs that there is no solution, or no much better one.
+//!
+//! The *incumbent* is the best solution so far. Let v be its objective, to be minimised, say, and g the relative gap
+//! that the user allows. The region is split until every box is *refuted*: proven to hold no valuation that meets the
+//! specifications and has an objective below v − g·|v|. Without an incumbent, the specifications alone are refuted.
+//!
+//! A sample in a box may seem to be such a valuation. A local search from there may then give a better incumbent. That
+//! only tightens the bound, so the boxes that are already refuted stay so.
 
 use parasyn_model::number::{from_f64_shortest, round_significant};
-use parasyn_model::{Extended, Rational, Side};
+use parasyn_model::{Extended, Interval, Rational, Side};
 use parasyn_problem::proof::{BoxProof, Cell, Evidence, Refutation};
 use parasyn_problem::{Objective, Problem, Quantity, Volumes};
 use parasyn_regions::{Tree, Wanted, Witness};
+use parasyn_verifier::{Result, Run};
 
-use parasyn_verifier::Result;
+use crate::search::boxes::splitting::{BoxLimit, advance, with_decider};
+use crate::search::reduction::ReducedProblem;
+use crate::search::settings::boxes::{Effort, MAX_FALSE_LEADS};
+use crate::search::stop::StopReason;
+use crate::search::valuation::local::LocalSearch;
+use crate::search::valuation::point::{EvaluatedPoint, good_side};
 
-use crate::search::boxes::splitting::{
-    BoxLimit, Effort, Reduced, advance, box_limit, with_decider,
-};
-use crate::search::valuation::local::SynthesisDriver;
-use crate::search::valuation::point::Attempt;
+/// The bound on the objective has this many digits more than the gap needs, so that rounding takes little of the gap.
+const SPARE_DIGITS: f64 = 4.0;
 
-/// After this many witnesses that led to no better solution, further ones are passed over.
-const MAX_FALSE_LEADS: usize = 5;
+/// A branch and bound over the region of one model.
+pub struct BranchAndBound<'a> {
+    /// The problem that solutions are proven for.
+    pub problem: &'a Problem,
+    /// The same after reductions, on which boxes are decided.
+    pub reduced: &'a ReducedProblem<'a>,
+    /// Improves on samples that seem to be solutions.
+    pub local: &'a LocalSearch<'a>,
+    /// The relative gap to prove. Without one, the search ends as soon as there is a solution.
+    pub gap: Option<f64>,
+    /// The objective of the best solution in another member of the family. It stands in while this model has none.
+    pub family_incumbent: Option<&'a Extended>,
+    /// The user's limit on the number of boxes.
+    pub max_boxes: Option<usize>,
+}
 
-/// Refutes box after box: that any valuation meets the specifications or, given a solution, that any
-/// is much better. A box that shows otherwise leads to a new solution. `rival` is the objective of the best
-/// solution of another variant. Returns why it gave up, if it did.
-pub fn exhaust(
-    problem: &Problem,
-    reduced: &Reduced<'_>,
-    driver: &SynthesisDriver<'_>,
-    (guarantee, rival): (Option<f64>, Option<&Extended>),
-    solution: &mut Option<Attempt>,
-    evidence: &mut Evidence,
-) -> Result<Option<String>> {
-    let (run, volumes) = (driver.run, Volumes::new(problem));
-    let mut tree: Tree<'_> = Tree::new(&problem.domain.ranges, &volumes);
-    let good_side: Option<Side> = problem
-        .objective
-        .as_ref()
-        .map(|objective| objective.direction.side());
-    let side: Side = good_side.unwrap_or(Side::Lower);
-    let mut false_leads: usize = 0;
-    loop {
-        let best: Option<Extended> = solution
-            .as_ref()
-            .and_then(|own| own.worst_objective(side))
-            .or(rival)
-            .cloned();
-        let bound: Option<Rational> = match (&best, guarantee) {
-            (None, _) => None,
-            (Some(_), None) => return Ok(None),
-            (Some(best), Some(gap)) => match target_bound(best, side, gap) {
-                None => {
-                    return Ok(Some(
-                        "the objective is infinite, so it has no relative gap".into(),
-                    ));
+/// How one round of splitting, under one bound on the objective, has ended.
+enum Round {
+    /// Every box was dealt with.
+    Finished,
+    /// This sample seems to be a better solution.
+    Lead(Witness),
+    /// The search gave up.
+    Stopped(StopReason),
+}
+
+impl BranchAndBound<'_> {
+    /// Refutes box after box, and replaces `incumbent` by each better solution that turns up. If it comes to an end, it
+    /// puts the boxes into `evidence`. Returns why it gave up, if it did.
+    pub fn run(
+        &self,
+        incumbent: &mut Option<EvaluatedPoint>,
+        evidence: &mut Evidence,
+    ) -> Result<Option<StopReason>> {
+        let volumes = Volumes::new(self.problem);
+        let mut tree = Tree::new(&self.problem.domain.ranges, &volumes);
+        // Without an objective, the side plays no part.
+        let good_side: Side = good_side(self.problem).unwrap_or(Side::Lower);
+        let mut false_leads: usize = 0;
+
+        loop {
+            let own_best: Option<&Extended> = incumbent
+                .as_ref()
+                .and_then(|point| point.worst_objective(good_side));
+            let best: Option<Extended> = own_best.or(self.family_incumbent).cloned();
+            let bound: Option<Rational> = match (&best, self.gap) {
+                (None, _) => None,
+                (Some(_), None) => return Ok(None),
+                (Some(Extended::Infinite), Some(_)) => {
+                    return Ok(Some(StopReason::InfiniteObjective));
                 }
-                bound => bound,
-            },
-        };
-        let demanded = |problem: &Problem| match bound.clone() {
-            Some(bound) => problem.improving_on(bound),
-            None => Problem {
-                objective: None,
-                ..problem.clone()
-            },
-        };
-        let limit: BoxLimit = box_limit(
-            &reduced.problem,
-            driver.question,
-            if bound.is_some() {
-                Effort::Thorough
-            } else {
-                Effort::Brief
-            },
-        );
-        let lead: std::result::Result<Option<Witness>, String> = with_decider(
-            &demanded(reduced.for_boxes()),
-            Wanted::UnsafeOnly,
-            run,
-            |decider| {
-                while !tree.is_finished() {
-                    let witnesses: Vec<Witness> = advance(&mut tree, decider, limit, run)?;
-                    if let Some(witness) = witnesses
-                        .into_iter()
-                        .find(|witness| witness.satisfies && false_leads < MAX_FALSE_LEADS)
-                    {
-                        return Ok(Some(witness));
-                    }
+                (Some(Extended::Finite(best)), Some(gap)) => {
+                    Some(bound_within_gap(best, good_side, gap))
                 }
-                Ok(None)
-            },
-        )?;
-        match lead {
-            Err(reason) if bound.is_some() => {
-                return Ok(Some(format!("the optimum is not proven global: {reason}")));
-            }
-            Err(reason) => {
-                return Ok(Some(format!(
-                    "the search found no valuation, and none is proven not to exist: {reason}"
-                )));
-            }
-            Ok(None) => {
-                reduced.submit(tree.cells(), evidence);
-                evidence.objective_bound = bound;
-                return Ok(None);
-            }
-            Ok(Some(witness)) => {
-                let is_better = |new: &Attempt| {
-                    best.is_none() || side.exceeds(&new.worst_objective(side), &best.as_ref())
-                };
-                match driver
-                    .improve(
-                        problem,
-                        &Problem {
-                            objective: reduced.problem.objective.clone(),
-                            ..demanded(&reduced.problem)
-                        },
-                        &witness,
-                    )?
-                    .filter(is_better)
+            };
+            tracing::debug!(
+                incumbent = best.as_ref().map(Extended::to_f64),
+                boxes = tree.attempts(),
+                "a round of branch and bound begins"
+            );
+
+            let follows_leads: bool = false_leads < MAX_FALSE_LEADS;
+            let lead: Witness = match self.split(&mut tree, bound.as_ref(), follows_leads)? {
+                Round::Lead(witness) => witness,
+                Round::Stopped(reason) => return Ok(Some(reason.prevents_proof(bound.is_some()))),
+                Round::Finished => {
+                    self.reduced.add_to_evidence(tree.cells(), evidence);
+                    evidence.objective_bound = bound;
+                    return Ok(None);
+                }
+            };
+
+            match self.follow(&lead, bound.as_ref())? {
+                Some(found)
+                    if best.is_none()
+                        || good_side.exceeds(&found.worst_objective(good_side), &best.as_ref()) =>
                 {
-                    Some(better) => *solution = Some(better),
-                    None => false_leads += 1,
+                    *incumbent = Some(found);
                 }
+                _ => false_leads += 1,
             }
         }
     }
+
+    /// Splits boxes to refute that a solution is better than `bound` or, without one, that there is a solution.
+    fn split(
+        &self,
+        tree: &mut Tree<'_>,
+        bound: Option<&Rational>,
+        follows_leads: bool,
+    ) -> Result<Round> {
+        // The user has asked for a proof of optimality, but not for one of infeasibility.
+        let effort: Effort = if bound.is_some() {
+            Effort::Thorough
+        } else {
+            Effort::Brief
+        };
+        let limit = BoxLimit::new(&self.reduced.problem, self.max_boxes, effort);
+        let claim: Problem = claim_to_refute(self.reduced.for_boxes(), bound);
+        let run: &Run = self.local.run;
+
+        Ok(with_decider(&claim, Wanted::UnsafeOnly, run, |decider| {
+            while !tree.is_finished() {
+                let samples: Vec<Witness> = match advance(tree, decider, limit, run) {
+                    Ok(samples) => samples,
+                    Err(reason) => return Round::Stopped(reason),
+                };
+                if follows_leads
+                    && let Some(lead) = samples.into_iter().find(|sample| sample.satisfies)
+                {
+                    return Round::Lead(lead);
+                }
+            }
+            Round::Finished
+        })?)
+    }
+
+    /// Searches from a sample for the best solution that is better than `bound`.
+    fn follow(&self, lead: &Witness, bound: Option<&Rational>) -> Result<Option<EvaluatedPoint>> {
+        let quotient: &Problem = &self.reduced.problem;
+        let searched = Problem {
+            objective: quotient.objective.clone(),
+            ..claim_to_refute(quotient, bound)
+        };
+        self.local.solve_from(&searched, self.problem, lead)
+    }
 }
 
-/// If the objective is an expression, and the solution reaches the end of its range over the region, one box proves
-/// that no valuation is better. That box is put into the evidence.
-pub fn prove_expression_optimal(problem: &Problem, solution: &Attempt, evidence: &mut Evidence) {
+/// The problem without an objective whose solutions are those of `problem` that are better than `bound`, if it is given.
+fn claim_to_refute(problem: &Problem, bound: Option<&Rational>) -> Problem {
+    match bound {
+        Some(bound) => problem.improving_on(bound.clone()),
+        None => Problem {
+            objective: None,
+            ..problem.clone()
+        },
+    }
+}
+
+/// A short decimal b on the good side of `best`, with |b − best| ≤ gap·|best| and nearly equal to it.
+fn bound_within_gap(best: &Rational, good_side: Side, gap: f64) -> Rational {
+    debug_assert!(
+        gap > 0.0 && gap.is_finite(),
+        "the command has validated the gap"
+    );
+    let signed_gap: Rational = from_f64_shortest(good_side.sign() * gap).unwrap_or_default();
+    let magnitude: Rational = best.clone().max(-best);
+    let exact: Rational = best + magnitude * signed_gap;
+
+    // Rounding towards `best` keeps the bound within the gap.
+    let digits: u32 = (SPARE_DIGITS - gap.log10().min(0.0)) as u32;
+    round_significant(&exact, digits, Some(good_side.opposite()))
+}
+
+/// If the objective is an expression over the parameters, a value that it does not improve on anywhere in the region.
+pub fn best_value_of_expression(problem: &Problem) -> Option<Rational> {
     let Some(Objective {
         quantity: Quantity::Function(function),
         direction,
     }) = &problem.objective
     else {
-        return;
+        return None;
     };
-    let Some(range) = problem
+    let range: Interval = problem
         .model
         .functions
-        .enclose(*function, &problem.domain.ranges)
-    else {
-        return;
-    };
-    let best: &Rational = range.end(direction.side());
-    if solution
-        .worst_objective(direction.side())
-        .and_then(Extended::finite)
-        != Some(best)
-    {
-        return;
+        .enclose(*function, &problem.domain.ranges)?;
+    Some(range.end(direction.side()).clone())
+}
+
+/// The proof that a solution is optimal, if it reaches [`best_value_of_expression`]. The whole region is its one box.
+pub fn prove_expression_optimal(problem: &Problem, solution: &EvaluatedPoint) -> Option<Evidence> {
+    let best: Rational = best_value_of_expression(problem)?;
+    let reached: &Rational = solution.worst_objective(good_side(problem)?)?.finite()?;
+    if *reached != best {
+        return None;
     }
 
-    // To be better than the bound is the specification after the stated ones.
+    // "Better than the bound" is numbered as the specification after the stated ones.
     let refutation = Refutation::Single {
         specification: problem.specifications.len(),
         proof: BoxProof::default(),
     };
-    *evidence = Evidence {
+    Some(Evidence {
         cells: vec![Cell::Unsafe(refutation)],
-        objective_bound: Some(best.clone()),
+        objective_bound: Some(best),
         ..Evidence::default()
-    };
+    })
 }
 
-/// A short decimal just within the gap of the best objective.
-fn target_bound(best: &Extended, side: Side, gap: f64) -> Option<Rational> {
-    let value: Rational = best.finite()?.clone();
-    let reach: Rational = value.clone().max(-&value) * from_f64_shortest(side.sign() * gap)?;
-    Some(round_significant(
-        &(value + reach),
-        (4.0 - gap.log10().min(0.0)) as u32,
-        Some(side.opposite()),
-    ))
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::question::Question;
+    use crate::testing::{coin, compiled};
+
+    #[test]
+    fn the_bound_lies_on_the_good_side_and_just_within_the_gap() {
+        assert_eq!(
+            bound_within_gap(&ratio(-2, 1), Side::Upper, 0.1),
+            ratio(-18, 10)
+        );
+
+        let bound = bound_within_gap(&ratio(1, 7), Side::Lower, 0.01);
+        assert!(ratio(99, 700) <= bound && bound < ratio(9901, 70_000));
+    }
+
+    #[test]
+    fn only_an_expression_has_a_best_value_without_solving() {
+        let region = Question::new().region("0.25<=p<=0.5");
+        let expression = compiled(&coin(), &region.clone().maximize("2*p")).problem;
+        let query = compiled(&coin(), &region.maximize("P=? [F s=1]")).problem;
+        assert_eq!(best_value_of_expression(&expression), Some(ratio(1, 1)));
+        assert_eq!(best_value_of_expression(&query), None);
+    }
 }

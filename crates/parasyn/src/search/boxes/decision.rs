@@ -1,177 +1,227 @@
-//! One verdict for a region: boxes until all agree, or a witness of each kind.
+//! One verdict on the region of one model.
+//!
+//! The region is split until all boxes are safe, or all are unsafe, or there is a *witness* of each kind: a valuation
+//! that is proven to meet the specifications, and one that is proven not to. Witnesses come from samples in the boxes
+//! and, if those show only one kind, from a local search.
 
-use parasyn_checker::{CheckedPoint, Findings, drop_failed_proofs};
+use parasyn_checker::{CheckedPoint, Findings};
 use parasyn_model::Rational;
-use parasyn_problem::proof::Evidence;
 use parasyn_problem::{Problem, Volumes};
 use parasyn_regions::{Decider, Tree, Wanted};
 use parasyn_solver::{is_mostly_acyclic, lifting_cost};
-use parasyn_verifier::{Result, Run, Stage};
+use parasyn_verifier::{Result, Run};
 
 use crate::question::Question;
-use crate::search::boxes::splitting::{
-    BoxLimit, Effort, Reduced, advance, box_limit, with_decider,
+use crate::search::boxes::splitting::{BoxLimit, advance, with_decider};
+use crate::search::boxes::witnesses::{WitnessKind, Witnesses};
+use crate::search::evidence::CheckedEvidence;
+use crate::search::reduction::ReducedProblem;
+use crate::search::settings::boxes::{
+    BOXES_PER_SEARCH, Effort, SMALL_MODEL_TRANSITIONS, TRANSITIONS_PER_SEARCH,
 };
-use crate::search::boxes::witnesses::Witnesses;
-use crate::search::valuation::local::SynthesisDriver;
+use crate::search::stop::StopReason;
+use crate::search::valuation::local::LocalSearch;
 
-/// A local search looks for the kind of valuation that has not turned up, once the boxes have cost as much as it will:
-/// that of this many boxes, and its own programs, counted in transitions.
-const BOXES_PER_SEARCH: usize = 100;
-const TRANSITIONS_PER_SEARCH: usize = 1_000_000;
-/// Up to this many transitions, a model is reduced before any box is tried.
-const SMALL: usize = 2_000;
+/// Tries to prove the region safe, unsafe or mixed.
+pub fn decide(problem: &Problem, question: &Question, run: &Run) -> Result<CheckedEvidence> {
+    let volumes = Volumes::new(problem);
+    let local = LocalSearch::new(question.seed, run);
+    let (reduced, tree): (ReducedProblem<'_>, Tree<'_>) = reduce_as_needed(problem, &volumes, run)?;
 
-pub struct Decided {
-    pub evidence: Evidence,
-    pub findings: Findings,
-    /// Why the search gave up, if it did.
-    pub reason: Option<String>,
-}
+    let mut search = VerdictSearch {
+        tree,
+        witnesses: Witnesses::new(problem, &local),
+        limit: BoxLimit::new(&reduced.problem, question.max_boxes, Effort::Moderate),
+        work_before_local_search: work_of_a_local_search(&reduced.problem),
+        run,
+    };
+    let stop: Option<StopReason> =
+        with_decider(reduced.for_boxes(), Wanted::Verdict, run, |decider| {
+            search.split(decider)
+        })??;
+    tracing::debug!(
+        boxes = search.tree.attempts(),
+        coverage = search.tree.coverage(),
+        "the splitting ended"
+    );
 
-pub fn decide(problem: &Problem, question: &Question, run: &Run) -> Result<Decided> {
-    let (volumes, driver) = (Volumes::new(problem), SynthesisDriver::new(question, run));
-    let mut witnesses: Witnesses<'_> = Witnesses::new(problem, &driver);
-    let (reduced, mut tree): (Reduced<'_>, Tree<'_>) = reduce(problem, &volumes, run)?;
-    let limit: BoxLimit = box_limit(&reduced.problem, question, Effort::Moderate);
-    let patience: usize = work_before_search(&reduced.problem);
-    let search =
-        |decider: &Decider<'_>| split(&mut tree, decider, &mut witnesses, (limit, patience), run);
-    let reason: Option<String> = with_decider(reduced.for_boxes(), Wanted::Verdict, run, search)??;
+    // Two witnesses are the whole proof of a mixed region, so the boxes need no check then.
+    let VerdictSearch {
+        tree,
+        mut witnesses,
+        ..
+    } = search;
     if !witnesses.are_both_proven() {
-        reduced.submit(tree.cells(), &mut witnesses.evidence);
+        reduced.add_to_evidence(tree.cells(), &mut witnesses.evidence);
     }
-    Ok(Decided {
-        reason,
-        ..judged(problem, witnesses, run)?
+    Ok(CheckedEvidence {
+        stop,
+        ..witnesses.check()?
     })
 }
 
-/// Looks for valuations of both kinds, and tries no box.
-pub fn find_witnesses(problem: &Problem, question: &Question, run: &Run) -> Result<Decided> {
-    let driver: SynthesisDriver<'_> = SynthesisDriver::new(question, run);
-    let mut witnesses: Witnesses<'_> = Witnesses::new(problem, &driver);
+/// Looks for witnesses of both kinds by local search, and tries no box.
+pub fn find_witnesses(
+    problem: &Problem,
+    question: &Question,
+    run: &Run,
+) -> Result<CheckedEvidence> {
+    let local = LocalSearch::new(question.seed, run);
+    let mut witnesses = Witnesses::new(problem, &local);
     with_decider(problem, Wanted::Verdict, run, |decider| {
         witnesses.search_for_missing(decider)
     })??;
-    judged(problem, witnesses, run)
+    witnesses.check()
 }
 
-/// Looks for a valuation that meets the bounds, or for one that does not. Returns it once the checker has accepted it.
+/// Looks for a witness of one kind by local search. Returns its valuation once the checker has accepted it.
 pub fn find_witness(
     problem: &Problem,
-    satisfying: bool,
+    kind: WitnessKind,
     question: &Question,
     run: &Run,
 ) -> Result<Option<Vec<Rational>>> {
-    let driver = SynthesisDriver::new(question, run);
-    let mut witnesses = Witnesses::new(problem, &driver);
-    witnesses.skip(!satisfying);
+    let local = LocalSearch::new(question.seed, run);
+    let mut witnesses = Witnesses::new(problem, &local);
+    witnesses.skip(kind.opposite());
     with_decider(problem, Wanted::Verdict, run, |decider| {
         witnesses.search_for_missing(decider)
     })??;
 
-    let findings: Findings = judged(problem, witnesses, run)?.findings;
-    let valuation: Option<&[Rational]> = if satisfying {
-        findings.solution().map(CheckedPoint::valuation)
-    } else {
-        findings.counterexample()
+    let findings: Findings = witnesses.check()?.findings;
+    let valuation: Option<&[Rational]> = match kind {
+        WitnessKind::Satisfying => findings.solution().map(CheckedPoint::valuation),
+        WitnessKind::Violating => findings.counterexample(),
     };
     Ok(valuation.map(<[Rational]>::to_vec))
 }
 
-fn judged(
-    problem: &Problem,
-    Witnesses {
-        mut evidence,
-        arithmetic,
-        ..
-    }: Witnesses<'_>,
-    run: &Run,
-) -> Result<Decided> {
-    let findings: Findings = run.timed(Stage::Verify, || {
-        drop_failed_proofs(problem, &mut evidence, arithmetic, &run.closing_budget())
-    })?;
-    Ok(Decided {
-        evidence,
-        findings,
-        reason: None,
-    })
-}
-
-/// Reduces the problem only as far as the region needs. The tree is new, or already finished.
-fn reduce<'a>(
+/// Reduces the problem only as far as the region needs. The tree of boxes that comes with it is new, or already finished.
+fn reduce_as_needed<'a>(
     problem: &'a Problem,
     volumes: &'a Volumes<'a>,
     run: &Run,
-) -> Result<(Reduced<'a>, Tree<'a>)> {
-    // Without cycles, one box is cheaper than a quotient.
+) -> Result<(ReducedProblem<'a>, Tree<'a>)> {
+    // Without cycles, one box takes less time than a quotient, so the quotient waits until one box has failed.
     let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
-    let quotient = || Reduced::new(problem, Effort::Moderate, run);
-    let first: Reduced<'a> = if is_acyclic {
-        Reduced::none(problem)
-    } else {
-        quotient()
-    };
-    Ok(match at_once(&first.problem, volumes, run)? {
-        Some(tree) => (first, tree),
-        None => (
-            if is_acyclic { quotient() } else { first }.with_big_steps(run),
-            Tree::new(&problem.domain.ranges, volumes),
-        ),
-    })
+    let mut reduced = ReducedProblem::unreduced(problem);
+    if !is_acyclic {
+        reduced = ReducedProblem::quotient(problem, Effort::Moderate, run);
+    }
+    if let Some(tree) = decide_as_one_box(&reduced.problem, volumes, run)? {
+        return Ok((reduced, tree));
+    }
+
+    if is_acyclic {
+        reduced = ReducedProblem::quotient(problem, Effort::Moderate, run);
+    }
+    Ok((
+        reduced.with_big_steps(run),
+        Tree::new(&problem.domain.ranges, volumes),
+    ))
 }
 
-/// The finished tree, if the model is large and lifting decides its whole region.
-fn at_once<'a>(problem: &Problem, volumes: &'a Volumes<'a>, run: &Run) -> Result<Option<Tree<'a>>> {
-    if problem.model.graph.transition_count() <= SMALL || problem.find_scheduler {
+/// The finished tree, if the model is large and parameter lifting decides its whole region at once.
+fn decide_as_one_box<'a>(
+    problem: &Problem,
+    volumes: &'a Volumes<'a>,
+    run: &Run,
+) -> Result<Option<Tree<'a>>> {
+    if problem.model.graph.transition_count() <= SMALL_MODEL_TRANSITIONS || problem.find_scheduler {
         return Ok(None);
     }
-    let mut tree: Tree<'a> = Tree::new(&problem.domain.ranges, volumes);
+
+    let mut tree = Tree::new(&problem.domain.ranges, volumes);
     tree.aim_for(0.0);
-    // A stop is reported by the search proper.
+    // A stop is ignored here, since the main search meets and reports it.
     let is_tried: bool = with_decider(problem, Wanted::Partition, run, |decider| {
         tree.advance(decider).is_ok()
     })?;
     Ok((is_tried && tree.is_uniform()).then_some(tree))
 }
 
-fn work_before_search(problem: &Problem) -> usize {
+/// About how many boxes take as much work as one local search for a witness.
+fn work_of_a_local_search(problem: &Problem) -> usize {
+    // With a scheduler to find, each box makes a small local search of its own.
     if problem.find_scheduler {
-        BOXES_PER_SEARCH / 2
-    } else {
-        BOXES_PER_SEARCH
-            + TRANSITIONS_PER_SEARCH / lifting_cost(&problem.model.graph, &problem.model.functions)
+        return BOXES_PER_SEARCH / 2;
+    }
+    let work_per_box: usize = lifting_cost(&problem.model.graph, &problem.model.functions);
+    BOXES_PER_SEARCH + TRANSITIONS_PER_SEARCH / work_per_box
+}
+
+/// The state of the search for a verdict.
+struct VerdictSearch<'a> {
+    /// The boxes so far.
+    tree: Tree<'a>,
+    /// The witnesses so far.
+    witnesses: Witnesses<'a>,
+    /// When to give up.
+    limit: BoxLimit,
+    /// After this much work on boxes, a local search looks for the kind of witness that has not turned up.
+    work_before_local_search: usize,
+    /// The limits of the call.
+    run: &'a Run,
+}
+
+impl VerdictSearch<'_> {
+    /// Splits boxes until all agree or the region is proven mixed. Returns why it gave up, if it did.
+    fn split(&mut self, decider: &Decider<'_>) -> Result<Option<StopReason>> {
+        loop {
+            let mut stop: Option<StopReason> = None;
+            match advance(&mut self.tree, decider, self.limit, self.run) {
+                Ok(seen) => seen
+                    .into_iter()
+                    .for_each(|witness| self.witnesses.note(witness)),
+                Err(reason) => stop = Some(reason),
+            }
+
+            let is_last_round: bool = stop.is_some() || self.tree.is_finished();
+            let has_waited: bool = self.tree.work() >= self.work_before_local_search;
+            let is_search_due: bool = (is_last_round || has_waited) && !self.tree.is_uniform();
+
+            // A valuation that only seems to be a witness must not keep the last search from being made.
+            if stop.is_some() || self.witnesses.are_both_known() || (is_last_round && is_search_due)
+            {
+                self.witnesses.prove_seen(decider);
+            }
+            if is_search_due {
+                self.witnesses.search_for_missing(decider)?;
+            }
+            // The search may have found the kind that was missing.
+            if self.witnesses.are_both_known() {
+                self.witnesses.prove_seen(decider);
+            }
+
+            if is_last_round || self.witnesses.are_both_proven() {
+                return Ok(stop);
+            }
+        }
     }
 }
 
-/// Splits boxes until all agree or the region is proven mixed. Returns why it gave up, if it did.
-fn split(
-    tree: &mut Tree<'_>,
-    decider: &Decider<'_>,
-    witnesses: &mut Witnesses<'_>,
-    (limit, patience): (BoxLimit, usize),
-    run: &Run,
-) -> Result<Option<String>> {
-    loop {
-        let wave = advance(tree, decider, limit, run);
-        let stop: Option<String> = wave
-            .map(|seen| seen.into_iter().for_each(|witness| witnesses.note(witness)))
-            .err();
-        let is_last: bool = stop.is_some() || tree.is_finished();
-        let is_due: bool = (is_last || tree.work() >= patience) && !tree.is_uniform();
-        // What only seemed to be a witness must not keep the search from being made.
-        if stop.is_some() || witnesses.are_both_known() || (is_last && is_due) {
-            witnesses.prove_seen(decider);
-        }
-        if is_due {
-            witnesses.search_for_missing(decider)?;
-        }
-        if witnesses.are_both_known() {
-            witnesses.prove_seen(decider);
-        }
-        if is_last || witnesses.are_both_proven() {
-            return Ok(stop);
-        }
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::testing::{coin, compiled};
+
+    fn witness(property: &str, kind: WitnessKind) -> Option<Rational> {
+        let question = Question::new().region("0.1<=p<=0.9").property(property);
+        let problem = compiled(&coin(), &question).problem;
+        let found = find_witness(&problem, kind, &question, &Run::default()).unwrap();
+        found.map(|valuation| valuation[0].clone())
+    }
+
+    #[test]
+    fn a_witness_is_of_the_kind_that_was_sought() {
+        assert!(witness("P>=0.8 [F s=1]", WitnessKind::Satisfying).unwrap() >= ratio(8, 10));
+        assert!(witness("P>=0.2 [F s=1]", WitnessKind::Violating).unwrap() < ratio(2, 10));
+    }
+
+    #[test]
+    fn a_safe_region_has_no_violating_witness() {
+        assert_eq!(witness("P>=0.05 [F s=1]", WitnessKind::Violating), None);
     }
 }

@@ -1,172 +1,71 @@
-//! What all searches over boxes share.
-
-use std::borrow::Cow;
+//! What all searches over boxes share: their limits, and the decider that judges one box.
 
 use parasyn_model::Stop;
 use parasyn_problem::Problem;
 use parasyn_problem::product::WeightedSum;
-use parasyn_problem::proof::{Cell, Evidence};
-use parasyn_problem::rewriting::Rewrite;
 use parasyn_regions::{Decider, Tree, Wanted, Witness};
-use parasyn_solver::{bisimulation_classes, lifting_cost, with_big_steps};
+use parasyn_solver::lifting_cost;
 use parasyn_syntax::Setting;
 use parasyn_synthesis::{SchedulerAdvisor, SearchContext};
-use parasyn_verifier::{CompiledQuestion, Error, Input, ModelFile, Run, Stage, compile};
+use parasyn_verifier::{Run, Stage};
 
-use crate::question::Question;
-
-/// A box costs about this many times more if a scheduler must be found for it.
-const COST_OF_A_SCHEDULER: usize = 20;
-/// Even with very many parameters, this many boxes are tried.
-const FEWEST_BOXES: usize = 8;
-
-/// How much a proof over boxes is worth.
-#[derive(Clone, Copy, Debug)]
-pub enum Effort {
-    /// It was not asked for: the search found nothing, and perhaps nothing exists.
-    Brief,
-    /// One verdict for the region.
-    Moderate,
-    /// A partition or a guarantee.
-    Thorough,
-}
-
-/// What an [`Effort`] allows. Work is counted in transitions, so that answers do not depend on the machine.
-struct Allowance {
-    work: usize,
-    least_boxes: usize,
-    most_boxes: usize,
-    bisimulation_work: usize,
-}
-
-impl Effort {
-    /// Some seconds, half a minute, and some minutes.
-    fn allowance(self) -> Allowance {
-        match self {
-            Effort::Brief => Allowance {
-                work: 200_000_000,
-                least_boxes: 100,
-                most_boxes: 20_000,
-                bisimulation_work: 1_000_000,
-            },
-            Effort::Moderate => Allowance {
-                work: 2_000_000_000,
-                least_boxes: 1_000,
-                most_boxes: 1_000_000,
-                bisimulation_work: 200_000_000,
-            },
-            Effort::Thorough => Allowance {
-                work: 10_000_000_000,
-                least_boxes: 5_000,
-                most_boxes: 2_000_000,
-                bisimulation_work: 200_000_000,
-            },
-        }
-    }
-}
+use crate::search::settings::boxes::{
+    Allowance, Effort, FEWEST_BOXES, MOST_WORK_PER_BOX, PARAMETERS_ALLOWED_FOR,
+    SCHEDULER_WORK_FACTOR,
+};
+use crate::search::stop::StopReason;
 
 /// When a search over boxes gives up.
 #[derive(Clone, Copy, Debug)]
 pub struct BoxLimit {
-    pub boxes: usize,
-    /// In boxes that take lifting alone.
-    pub work: usize,
+    /// The most boxes that may be tried.
+    boxes: usize,
+    /// The most work. Its unit is a box that is decided by parameter lifting alone.
+    work: usize,
 }
 
-/// Fewer for large models and for many parameters, so that a hopeless case ends by itself.
-pub fn box_limit(problem: &Problem, question: &Question, effort: Effort) -> BoxLimit {
-    let Allowance {
-        work,
-        least_boxes,
-        most_boxes,
-        ..
-    } = effort.allowance();
-    let size: usize = lifting_cost(&problem.model.graph, &problem.model.functions);
-    let cost: usize = if problem.find_scheduler {
-        COST_OF_A_SCHEDULER * size
-    } else {
-        size
-    };
-    // A box takes memory for each parameter; up to four are allowed for.
-    let storable: usize = 4 * most_boxes / problem.model.parameters.len().max(1);
-    let own: BoxLimit = BoxLimit {
-        boxes: most_boxes.min(storable).max(FEWEST_BOXES),
-        work: (work / cost).clamp(least_boxes, 4 * most_boxes),
-    };
-    question.max_boxes.map_or(own, |boxes| BoxLimit {
-        boxes,
-        work: usize::MAX,
-    })
-}
+impl BoxLimit {
+    /// The user's `max_boxes` if it is given. Otherwise the limit is lower for large models and for many parameters, so
+    /// that a search that cannot succeed ends by itself.
+    pub fn new(problem: &Problem, max_boxes: Option<usize>, effort: Effort) -> BoxLimit {
+        if let Some(boxes) = max_boxes {
+            return BoxLimit {
+                boxes,
+                work: usize::MAX,
+            };
+        }
 
-/// The problem that searches work on: smaller than the compiled one if many of its states are alike.
-pub struct Reduced<'a> {
-    pub problem: Cow<'a, Problem>,
-    classes: Option<Vec<u32>>,
-    /// The same with shortcuts, and the steps to them.
-    rewritten: Option<(Problem, Vec<Vec<Rewrite>>)>,
-}
+        let mut work_per_box: usize = lifting_cost(&problem.model.graph, &problem.model.functions);
+        if problem.find_scheduler {
+            work_per_box *= SCHEDULER_WORK_FACTOR;
+        }
 
-impl<'a> Reduced<'a> {
-    pub fn none(problem: &'a Problem) -> Reduced<'a> {
-        Reduced {
-            problem: Cow::Borrowed(problem),
-            classes: None,
-            rewritten: None,
+        let Allowance {
+            work,
+            least_boxes,
+            most_boxes,
+            ..
+        } = effort.allowance();
+        let parameter_count: usize = problem.model.parameters.len().max(1);
+        let storable: usize = PARAMETERS_ALLOWED_FOR * most_boxes / parameter_count;
+        BoxLimit {
+            boxes: most_boxes.min(storable).max(FEWEST_BOXES),
+            work: (work / work_per_box).clamp(least_boxes, MOST_WORK_PER_BOX * most_boxes),
         }
     }
-
-    pub fn new(problem: &'a Problem, effort: Effort, run: &Run) -> Reduced<'a> {
-        let quotient: Option<(Problem, Vec<u32>)> = run.timed(Stage::Reduce, || {
-            let classes: Vec<u32> =
-                bisimulation_classes(problem, effort.allowance().bisimulation_work)?;
-            Some((problem.quotient_by(&classes)?, classes))
-        });
-        match quotient {
-            Some((problem, classes)) => Reduced {
-                problem: Cow::Owned(problem),
-                classes: Some(classes),
-                rewritten: None,
-            },
-            None => Reduced::none(problem),
-        }
-    }
-
-    /// Adds the rewritings that make bounds over boxes tighter.
-    pub fn with_big_steps(self, run: &Run) -> Reduced<'a> {
-        Reduced {
-            rewritten: run.timed(Stage::Reduce, || with_big_steps(&self.problem, &run.budget)),
-            ..self
-        }
-    }
-
-    pub fn into_quotient(self) -> Option<Problem> {
-        self.classes.map(|_| self.problem.into_owned())
-    }
-
-    pub fn for_boxes(&self) -> &Problem {
-        self.rewritten
-            .as_ref()
-            .map_or(&self.problem, |rewritten| &rewritten.0)
-    }
-
-    /// Puts boxes that were decided on [`Reduced::for_boxes`] into the evidence.
-    pub fn submit(&self, cells: Vec<Cell>, evidence: &mut Evidence) {
-        (evidence.cells, evidence.classes) = (cells, self.classes.clone());
-        evidence.rewrites = self
-            .rewritten
-            .as_ref()
-            .map_or(Vec::new(), |rewritten| rewritten.1.clone());
-    }
 }
 
+/// Prepares a decider for the boxes of `problem`, and does `work` with it.
+///
+/// It takes a function, since the decider borrows from values that live only in this call.
 pub fn with_decider<T>(
     problem: &Problem,
-    aim: Wanted,
+    wanted: Wanted,
     run: &Run,
     work: impl FnOnce(&Decider<'_>) -> T,
 ) -> Result<T, Stop> {
-    let search: SearchContext<'_> = SearchContext {
+    // If a scheduler is sought, a local search proposes one for each box. Nobody is told of its steps.
+    let context = SearchContext {
         start: Vec::new(),
         start_is_a_hint: false,
         warm_starts: Vec::new(),
@@ -177,62 +76,56 @@ pub fn with_decider<T>(
         on_step: &|_| {},
         steps: 0.into(),
     };
-    let advisor: Option<SchedulerAdvisor<'_>> = problem
-        .find_scheduler
-        .then(|| SchedulerAdvisor::new(problem, &search));
-    let weighted: Option<WeightedSum> = problem
-        .find_scheduler
-        .then(|| WeightedSum::new(problem))
-        .flatten();
+    let mut advisor: Option<SchedulerAdvisor<'_>> = None;
+    // A weighted sum of the specifications can show that no scheduler meets them all.
+    let mut weighted_sum: Option<WeightedSum> = None;
+    if problem.find_scheduler {
+        advisor = Some(SchedulerAdvisor::new(problem, &context));
+        weighted_sum = WeightedSum::new(problem);
+    }
+
     let advise = |point: &[f64]| advisor.as_ref()?.advise(point);
     let decider: Decider<'_> = run.timed(Stage::Reduce, || {
-        Decider::new(problem, aim, weighted.as_ref(), &advise, &run.budget)
+        Decider::new(problem, wanted, weighted_sum.as_ref(), &advise, &run.budget)
     })?;
     Ok(run.timed(Stage::Search, || work(&decider)))
 }
 
-/// For a command that makes no sense without a bound.
-pub fn compile_bounds(
-    file: &ModelFile,
-    input: &Input,
-    run: &Run,
-) -> Result<CompiledQuestion, Error> {
-    let compiled: CompiledQuestion = compile(file, input, run)?;
-    require_bounds(&compiled).map(|()| compiled)
-}
-
-pub fn require_bounds(compiled: &CompiledQuestion) -> Result<(), Error> {
-    if compiled.titles.is_empty() {
-        let error: Error = Error::input("there is no bound to decide");
-        return Err(error.with_hint(
-            "give a property file, or add a bound",
-            Setting::Property,
-            "'P<=0.1 [F \"error\"]'",
-        ));
-    }
-    Ok(())
-}
-
-/// One more wave of boxes, or why there is none.
+/// Decides or splits the next few boxes of the tree. Returns the valuations that were sampled in them and seem to meet
+/// or to violate the specifications.
 pub fn advance(
     tree: &mut Tree<'_>,
     decider: &Decider<'_>,
     limit: BoxLimit,
     run: &Run,
-) -> Result<Vec<Witness>, String> {
+) -> Result<Vec<Witness>, StopReason> {
     if tree.attempts() >= limit.boxes || tree.work() >= limit.work {
-        let limit: usize = tree.attempts().min(limit.boxes);
-        let (undecided, setting) = (100.0 * (1.0 - tree.coverage()), run.name(Setting::MaxBoxes));
-        let undecided: String = if undecided < 0.001 {
-            "under 0.001".into()
-        } else {
-            format!("{undecided:.3}")
-        };
-        return Err(format!(
-            "{limit} boxes left {undecided}% of the region undecided; {setting} allows more"
-        ));
+        return Err(StopReason::BoxLimit {
+            boxes: tree.attempts().min(limit.boxes),
+            undecided: 1.0 - tree.coverage(),
+            setting: run.name(Setting::MaxBoxes),
+        });
     }
-    let witnesses: Vec<Witness> = tree.advance(decider).map_err(|stop| stop.to_string())?;
+
+    let witnesses: Vec<Witness> = tree.advance(decider).map_err(StopReason::Budget)?;
     run.tell_boxes(tree.attempts(), tree.coverage());
     Ok(witnesses)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::question::Question;
+    use crate::testing::{coin, compiled};
+
+    #[test]
+    fn the_users_limit_replaces_that_of_the_effort() {
+        let problem = compiled(&coin(), &Question::new().property("P>=0.5 [F s=1]")).problem;
+        let brief = BoxLimit::new(&problem, None, Effort::Brief);
+        let thorough = BoxLimit::new(&problem, None, Effort::Thorough);
+        assert!(brief.boxes < thorough.boxes && brief.work < thorough.work);
+
+        let given = BoxLimit::new(&problem, Some(7), Effort::Brief);
+        assert_eq!((given.boxes, given.work), (7, usize::MAX));
+    }
 }

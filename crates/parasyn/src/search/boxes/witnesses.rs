@@ -1,161 +1,225 @@
-//! A valuation that meets the bounds and one that does not, which together prove a region mixed.
+//! Witnesses: a valuation that meets the specifications and one that does not, which together prove a region mixed.
+
+use std::collections::VecDeque;
 
 use parasyn_checker::Arithmetic;
-use parasyn_model::Rational;
 use parasyn_problem::proof::{Counterexample, Evidence};
 use parasyn_problem::{Problem, Specification};
 use parasyn_regions::{Decider, Witness};
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::Result;
 
-use crate::search::valuation::local::SynthesisDriver;
+use crate::search::evidence::CheckedEvidence;
+use crate::search::settings::boxes::MAX_WITNESSES;
+use crate::search::valuation::local::LocalSearch;
 
-/// How many valuations of each kind are kept for the checker.
-const MAX_WITNESSES: usize = 4;
+/// The two kinds of witness.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WitnessKind {
+    /// It violates some specification. If a scheduler is sought, it does so under every scheduler.
+    Violating,
+    /// It meets all specifications.
+    Satisfying,
+}
 
-/// Valuations of both kinds: first as seen in floating point, then with proofs.
+impl WitnessKind {
+    /// The kind of a valuation that does or does not satisfy the specifications.
+    fn of(satisfies: bool) -> WitnessKind {
+        if satisfies {
+            WitnessKind::Satisfying
+        } else {
+            WitnessKind::Violating
+        }
+    }
+
+    /// The other kind.
+    pub fn opposite(self) -> WitnessKind {
+        WitnessKind::of(self == WitnessKind::Violating)
+    }
+}
+
+/// How far the search for one kind of witness has come.
+#[derive(Default)]
+struct KindState {
+    /// Valuations that seem to be of this kind in floating point, and are not yet proven. The oldest is first.
+    seen: VecDeque<Witness>,
+    /// For how many such valuations a proof was tried.
+    tried: usize,
+    /// Whether the local search for this kind was made, or is not wanted.
+    is_searched: bool,
+}
+
+/// Collects witnesses of both kinds: first as they are seen in floating point, and then with proofs.
 pub struct Witnesses<'a> {
+    /// The problem that the proofs are for.
     problem: &'a Problem,
-    driver: &'a SynthesisDriver<'a>,
-    /// Violating, then satisfying.
-    seen: [Vec<Witness>; 2],
-    tried: [usize; 2],
-    is_searched: [bool; 2],
+    /// Searches for witnesses, and proves their values.
+    local: &'a LocalSearch<'a>,
+    /// Indexed by [`WitnessKind`].
+    kinds: [KindState; 2],
+    /// Holds the proven witnesses. The caller may add boxes.
     pub evidence: Evidence,
-    pub arithmetic: Arithmetic,
+    /// The arithmetic that the checker needs to accept them.
+    arithmetic: Arithmetic,
 }
 
 impl<'a> Witnesses<'a> {
-    pub fn new(problem: &'a Problem, driver: &'a SynthesisDriver<'a>) -> Witnesses<'a> {
+    /// Begins with no witness.
+    pub fn new(problem: &'a Problem, local: &'a LocalSearch<'a>) -> Witnesses<'a> {
         Witnesses {
             problem,
-            driver,
-            seen: Default::default(),
-            tried: [0; 2],
-            is_searched: [false; 2],
+            local,
+            kinds: Default::default(),
             evidence: Evidence::default(),
             arithmetic: Arithmetic::Doubles,
         }
     }
 
+    /// Whether the region is proven mixed.
     pub fn are_both_proven(&self) -> bool {
-        self.is_proven(true) && self.is_proven(false)
+        self.is_proven(WitnessKind::Satisfying) && self.is_proven(WitnessKind::Violating)
     }
 
+    /// Whether a witness of each kind is proven, or at least seen.
     pub fn are_both_known(&self) -> bool {
-        self.is_known(true) && self.is_known(false)
+        self.is_known(WitnessKind::Satisfying) && self.is_known(WitnessKind::Violating)
     }
 
-    fn is_proven(&self, satisfying: bool) -> bool {
-        if satisfying {
-            self.evidence.solution.is_some()
-        } else {
-            self.evidence.counterexample.is_some()
+    fn is_proven(&self, kind: WitnessKind) -> bool {
+        match kind {
+            WitnessKind::Satisfying => self.evidence.solution.is_some(),
+            WitnessKind::Violating => self.evidence.counterexample.is_some(),
         }
     }
 
-    fn is_known(&self, satisfying: bool) -> bool {
-        self.is_proven(satisfying) || !self.seen[usize::from(satisfying)].is_empty()
+    fn is_known(&self, kind: WitnessKind) -> bool {
+        self.is_proven(kind) || !self.kinds[kind as usize].seen.is_empty()
     }
 
+    /// Keeps a valuation that was seen in a box, unless there have been enough of its kind.
     pub fn note(&mut self, witness: Witness) {
-        let kind: usize = witness.satisfies.into();
-        if self.tried[kind] + self.seen[kind].len() < MAX_WITNESSES {
-            self.seen[kind].insert(0, witness);
+        let state: &mut KindState = &mut self.kinds[WitnessKind::of(witness.satisfies) as usize];
+        if state.tried + state.seen.len() < MAX_WITNESSES {
+            state.seen.push_back(witness);
         }
     }
 
+    /// Tries to prove the valuations that were seen, until there is a proven one of each kind.
     pub fn prove_seen(&mut self, decider: &Decider<'_>) {
-        for satisfying in [false, true] {
-            let kind: usize = satisfying.into();
-            while let Some(Witness {
-                valuation,
-                scheduler,
-                ..
-            }) = self.seen[kind]
-                .pop()
-                .filter(|_| !self.is_proven(satisfying))
+        for kind in [WitnessKind::Violating, WitnessKind::Satisfying] {
+            while !self.is_proven(kind)
+                && let Some(witness) = self.kinds[kind as usize].seen.pop_front()
             {
-                self.tried[kind] += 1;
-                self.prove(
-                    &Candidate {
-                        valuation,
-                        scheduler,
-                    },
-                    satisfying,
-                    decider,
-                );
+                self.kinds[kind as usize].tried += 1;
+                let candidate = Candidate {
+                    valuation: witness.valuation,
+                    scheduler: witness.scheduler,
+                };
+                self.prove(&candidate, kind, decider);
             }
         }
     }
 
     /// Whether the candidate is proven to be of the kind that is sought. It then replaces an earlier witness of that kind.
-    /// One of the other kind is kept only if there is none yet.
-    fn prove(&mut self, candidate: &Candidate, satisfying: bool, decider: &Decider<'_>) -> bool {
-        if self.problem.find_scheduler && !satisfying {
-            let Some(refutation) = decider.refute_point(&candidate.valuation) else {
-                return false;
-            };
-            let valuation: Vec<Rational> = candidate.valuation.clone();
-            self.evidence.counterexample = Some(Counterexample::Refuted {
-                valuation,
-                refutation,
-            });
-            return true;
+    ///
+    /// If it turns out to be of the other kind, it is kept only if there is no such witness yet.
+    fn prove(&mut self, candidate: &Candidate, sought: WitnessKind, decider: &Decider<'_>) -> bool {
+        if self.problem.find_scheduler && sought == WitnessKind::Violating {
+            return self.refute_all_schedulers(candidate, decider);
         }
-
-        let Some(attempt) = self.driver.prove(self.problem, candidate) else {
+        let Some(point) = self.local.evaluate(self.problem, candidate) else {
             return false;
         };
-        let satisfies: bool = attempt.meets_all();
-        let violates: bool = attempt.holds.contains(&Some(false)) && !self.problem.find_scheduler;
-        let is_sought: bool = satisfies == satisfying;
-        if !(satisfies || violates) || (!is_sought && self.is_proven(satisfies)) {
+
+        // That one scheduler violates a specification says nothing about the others.
+        let violates: bool = point.holds.contains(&Some(false)) && !self.problem.find_scheduler;
+        if !point.meets_all() && !violates {
+            return false;
+        }
+        let kind = WitnessKind::of(point.meets_all());
+        if kind != sought && self.is_proven(kind) {
             return false;
         }
 
-        self.arithmetic = self.arithmetic.max(attempt.arithmetic);
-        if satisfies {
-            self.evidence.solution = Some(attempt.proof);
-        } else {
-            self.evidence.counterexample = Some(Counterexample::Point(attempt.proof));
+        self.arithmetic = self.arithmetic.max(point.arithmetic);
+        match kind {
+            WitnessKind::Satisfying => self.evidence.solution = Some(point.proof),
+            WitnessKind::Violating => {
+                self.evidence.counterexample = Some(Counterexample::Point(point.proof))
+            }
         }
-        is_sought
+        kind == sought
+    }
+
+    /// Whether it is proven that no scheduler meets the specifications at the candidate's valuation.
+    fn refute_all_schedulers(&mut self, candidate: &Candidate, decider: &Decider<'_>) -> bool {
+        let Some(refutation) = decider.refute_point(&candidate.valuation) else {
+            return false;
+        };
+        self.evidence.counterexample = Some(Counterexample::Refuted {
+            valuation: candidate.valuation.clone(),
+            refutation,
+        });
+        true
     }
 
     /// Keeps [`Witnesses::search_for_missing`] from looking for one kind.
-    pub fn skip(&mut self, satisfying: bool) {
-        self.is_searched[usize::from(satisfying)] = true;
+    pub fn skip(&mut self, kind: WitnessKind) {
+        self.kinds[kind as usize].is_searched = true;
     }
 
-    /// Local searches for each kind that no box has shown, unless it was searched for before.
+    /// Whether a local search for this kind should be made now. It is true at most once.
+    fn claim_search(&mut self, kind: WitnessKind) -> bool {
+        if self.is_known(kind) || self.kinds[kind as usize].is_searched {
+            return false;
+        }
+        self.skip(kind);
+        true
+    }
+
+    /// Makes a local search for each kind that no box has shown, unless that search was made before.
     pub fn search_for_missing(&mut self, decider: &Decider<'_>) -> Result<()> {
-        let (problem, driver) = (self.problem, self.driver);
-        let [is_violating_due, is_satisfying_due] = [false, true].map(|kind| {
-            !self.is_known(kind)
-                && !std::mem::replace(&mut self.is_searched[usize::from(kind)], true)
-        });
-        if is_satisfying_due {
-            driver.offer_with_faces(problem, &mut |candidate| {
-                self.prove(candidate, true, decider)
+        let problem: &Problem = self.problem;
+        let local: &LocalSearch<'_> = self.local;
+        let seeks_violating: bool = self.claim_search(WitnessKind::Violating);
+        let seeks_satisfying: bool = self.claim_search(WitnessKind::Satisfying);
+
+        if seeks_satisfying {
+            tracing::debug!("searching for a satisfying valuation");
+            local.offer_with_faces(problem, &mut |candidate| {
+                self.prove(candidate, WitnessKind::Satisfying, decider)
             })?;
         }
+
+        // A valuation is violating as soon as it fails one specification, so each is negated in turn.
         for specification in &problem.specifications {
-            if is_violating_due && !self.is_known(false) {
-                let negated: Specification = Specification {
-                    relation: specification.relation.negated(),
-                    ..specification.clone()
-                };
-                let opposite: Problem = Problem {
-                    specifications: vec![negated],
-                    find_scheduler: false,
-                    ..problem.clone()
-                };
-                driver.offer_with_faces(&opposite, &mut |candidate| {
-                    self.prove(candidate, false, decider)
-                })?;
+            if !seeks_violating || self.is_known(WitnessKind::Violating) {
+                break;
             }
+            tracing::debug!("searching for a violating valuation");
+            let negation: Problem = negation_of(specification, problem);
+            local.offer_with_faces(&negation, &mut |candidate| {
+                self.prove(candidate, WitnessKind::Violating, decider)
+            })?;
         }
         Ok(())
+    }
+
+    /// Has the checker judge the witnesses, and any boxes that were added to the evidence.
+    pub fn check(self) -> Result<CheckedEvidence> {
+        CheckedEvidence::check(self.problem, self.evidence, self.arithmetic, self.local.run)
+    }
+}
+
+/// The problem whose solutions violate one specification of `problem`.
+fn negation_of(specification: &Specification, problem: &Problem) -> Problem {
+    let negated = Specification {
+        relation: specification.relation.negated(),
+        ..specification.clone()
+    };
+    Problem {
+        specifications: vec![negated],
+        find_scheduler: false,
+        ..problem.clone()
     }
 }

@@ -1,91 +1,173 @@
-//! Where a local search over discrete parameters starts, and where it steps.
+//! Where a local search over the members of a family starts, and where it steps.
+//!
+//! A `Point` is a hole assignment: one whole number for each discrete parameter, with 0 and 1 for a bool.
 
 use fastrand::Rng;
 use indexmap::IndexSet;
+use parasyn_syntax::Value;
+use parasyn_syntax::ast::Name;
 use parasyn_verifier::family::Family;
 use parasyn_verifier::literals::single_values;
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::{Point, Result, Run};
 
-/// The combination that the statement's start gives, with the lowest value where it gives none.
-pub fn given_start(member_results: &MemberResults<'_>, run: &Run) -> Result<Option<Point>> {
-    let (given, lowest) = (
-        single_values(&member_results.input.at, run)?,
-        member_results.family.lowest(),
-    );
-    let value = |name: &str| {
-        given
-            .iter()
-            .find(|each| each.0.text == name)
-            .and_then(|each| each.1.to_int())
-    };
-    let values: Vec<Option<i32>> = member_results.family.names().map(value).collect();
-    let point = values
-        .iter()
-        .zip(lowest)
-        .map(|(value, lowest)| value.unwrap_or(lowest));
-    Ok(values.iter().any(Option::is_some).then(|| point.collect()))
+/// The longest step is 2 to this power, which still fits an `i32`.
+const MAX_STEP_EXPONENT: u32 = 30;
+
+/// A way to step from one member to others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Neighbourhood {
+    /// One parameter moves by 1, 2, 4 and so on. If a constraint forbids that, the others give way.
+    SingleMoves,
+    /// One parameter rises and another falls. That is the only way on where a constraint on their sum is tight.
+    Exchanges,
 }
 
-/// Admitted combinations near the lowest, the middle and the highest, then random ones.
+impl Neighbourhood {
+    /// In the order in which searches try them: the smaller one first.
+    pub const ALL: [Neighbourhood; 2] = [Neighbourhood::SingleMoves, Neighbourhood::Exchanges];
+
+    /// The neighbours of `from` that the family admits.
+    pub fn of(self, from: &[i32], family: &Family) -> Vec<Point> {
+        match self {
+            Neighbourhood::SingleMoves => single_moves(family, from),
+            Neighbourhood::Exchanges => exchanges(family, from),
+        }
+    }
+}
+
+/// The hole assignment at which the user wants the search to start, or `None` if no discrete parameter has a start.
+///
+/// A parameter without one takes its lowest value. The family need not admit the result.
+pub fn given_start(results: &MemberResults<'_>, run: &Run) -> Result<Option<Point>> {
+    let given: Vec<(Name, Value)> = single_values(&results.input.at, run)?;
+    let mut start: Point = results.family.lowest();
+    let mut is_given: bool = false;
+    for (hole, coordinate) in results.family.names().zip(&mut start) {
+        if let Some((_, value)) = given.iter().find(|(name, _)| name.text == hole)
+            && let Some(whole) = value.to_int()
+        {
+            *coordinate = whole;
+            is_given = true;
+        }
+    }
+    Ok(is_given.then_some(start))
+}
+
+/// At most `count` different members: those near the lowest, the middle and the highest values, and then random ones.
 pub fn scattered(family: &Family, count: usize, seed: u64) -> Vec<Point> {
-    let mut random: Rng = Rng::with_seed(seed);
-    let point = |round: usize| -> Point {
-        let value = |&[lower, upper]: &[i32; 2]| match round {
-            0 => lower,
-            1 => lower.midpoint(upper),
-            2 => upper,
-            _ => random.i32(lower..=upper),
+    let mut random = Rng::with_seed(seed);
+    let mut points: IndexSet<Point> = IndexSet::new();
+    for round in 0..count {
+        let mut aim = Point::new();
+        for &[lower, upper] in &family.ranges {
+            aim.push(match round {
+                0 => lower,
+                1 => lower.midpoint(upper),
+                2 => upper,
+                _ => random.i32(lower..=upper),
+            });
+        }
+
+        // A failure takes a long walk through the constraints, and the next would probably fail too.
+        let Some(member) = family.near(&aim, None) else {
+            break;
         };
-        family.ranges.iter().map(value).collect()
-    };
-    let points: IndexSet<Point> = (0..count)
-        .map(point)
-        .map_while(|point| family.near(&point, None))
-        .collect();
+        points.insert(member);
+    }
     points.into_iter().collect()
 }
 
-/// One parameter moves by 1, 2, 4 and so on. If a constraint forbids that, the others give way.
-pub fn single_moves(family: &Family, from: &[i32]) -> Vec<Point> {
+/// The number of unit steps from one hole assignment to another.
+pub fn steps_between(one: &[i32], other: &[i32]) -> u64 {
+    one.iter()
+        .zip(other)
+        .map(|(one, other)| u64::from(one.abs_diff(*other)))
+        .sum()
+}
+
+/// See [`Neighbourhood::SingleMoves`].
+fn single_moves(family: &Family, from: &[i32]) -> Vec<Point> {
     let mut points: IndexSet<Point> = IndexSet::new();
-    for (index, &[lower, upper]) in family.ranges.iter().enumerate() {
-        for step in strides(upper.abs_diff(lower)).flat_map(|stride| [stride, -stride]) {
+    for (hole, &[lower, upper]) in family.ranges.iter().enumerate() {
+        for step in step_lengths(upper.abs_diff(lower)).flat_map(|length| [length, -length]) {
             let mut point: Point = from.to_vec();
-            point[index] = from[index].saturating_add(step).clamp(lower, upper);
-            points.extend(if family.admits(&point) {
-                Some(point)
+            point[hole] = from[hole].saturating_add(step).clamp(lower, upper);
+            if family.admits(&point) {
+                points.insert(point);
             } else {
-                family.near(&point, Some(index))
-            });
+                points.extend(family.near(&point, Some(hole)));
+            }
         }
     }
     points.into_iter().filter(|point| point != from).collect()
 }
 
-/// One parameter rises and another falls, as a budget that is used up demands.
-pub fn exchanges(family: &Family, from: &[i32]) -> Vec<Point> {
-    let width = |index: usize| family.ranges[index][1].abs_diff(family.ranges[index][0]);
+/// See [`Neighbourhood::Exchanges`].
+fn exchanges(family: &Family, from: &[i32]) -> Vec<Point> {
+    let widths: Vec<u32> = family
+        .ranges
+        .iter()
+        .map(|&[lower, upper]| upper.abs_diff(lower))
+        .collect();
     let mut points: Vec<Point> = Vec::new();
-    for (rising, falling) in
-        (0..from.len()).flat_map(|one| (0..from.len()).map(move |other| (one, other)))
-    {
-        let lengths = strides(width(rising).min(width(falling)) / 4).map(|stride| (stride, stride));
-        for (rise, fall) in lengths
-            .chain([(1, 2), (2, 1)])
-            .filter(|_| rising != falling)
-        {
-            let mut point: Point = from.to_vec();
-            (point[rising], point[falling]) = (
-                from[rising].saturating_add(rise),
-                from[falling].saturating_sub(fall),
-            );
-            points.extend(family.admits(&point).then_some(point));
+    for rising in 0..from.len() {
+        for falling in (0..from.len()).filter(|&hole| hole != rising) {
+            // The uneven exchanges serve constraints in which the two parameters have different weights.
+            let longest: u32 = widths[rising].min(widths[falling]) / 4;
+            let even_exchanges = step_lengths(longest).map(|length| (length, length));
+            for (rise, fall) in even_exchanges.chain([(1, 2), (2, 1)]) {
+                let mut point: Point = from.to_vec();
+                point[rising] = from[rising].saturating_add(rise);
+                point[falling] = from[falling].saturating_sub(fall);
+                if family.admits(&point) {
+                    points.push(point);
+                }
+            }
         }
     }
     points
 }
 
-fn strides(most: u32) -> impl Iterator<Item = i32> {
-    (0..=most.max(1).ilog2().min(30)).map(|power| 1 << power)
+/// 1, and the further powers of two up to `longest`.
+fn step_lengths(longest: u32) -> impl Iterator<Item = i32> {
+    let last_exponent: u32 = longest.max(1).ilog2().min(MAX_STEP_EXPONENT);
+    (0..=last_exponent).map(|exponent| 1 << exponent)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Model;
+    use crate::question::Question;
+
+    fn family(region: &str) -> Family {
+        let source =
+            "dtmc const int a; const int b; module m s : bool; [] true -> (s'=a<b); endmodule";
+        let model = Model::parse("m.pm", source).unwrap();
+        Family::of(
+            model.file(),
+            &Question::new().region(region).input,
+            &Run::default(),
+        )
+        .unwrap()
+    }
+
+    #[test]
+    fn single_moves_double_their_length_and_stay_in_the_range() {
+        let moves = Neighbourhood::SingleMoves.of(&[1, 0], &family("0<=a<=8, 0<=b<=0"));
+        assert_eq!(moves, [[2, 0], [0, 0], [3, 0], [5, 0], [8, 0]]);
+    }
+
+    #[test]
+    fn exchanges_keep_a_tight_constraint() {
+        let moves = Neighbourhood::Exchanges.of(&[2, 2], &family("0<=a<=4, 0<=b<=4, a+b<=4"));
+        assert_eq!(moves, [[3, 1], [3, 0], [1, 3], [0, 3]]);
+    }
+
+    #[test]
+    fn scattered_members_begin_with_the_ends_and_the_middle() {
+        let points = scattered(&family("0<=a<=100, 0<=b<=10"), 6, 0);
+        assert_eq!(points[..3], [[0, 0], [50, 5], [100, 10]]);
+    }
 }

@@ -1,42 +1,45 @@
-//! An order of the combinations in which every beginning is spread over all of them.
+//! In which order, and in which groups, the members of a family are visited.
+//!
+//! A `Point` is a hole assignment: one whole number for each discrete parameter.
 
 use parasyn_verifier::Point;
 
-/// When repeated bisection of a list reaches one of its items.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Turn {
-    /// The number of bisections; 0 for the two ends.
-    depth: u32,
-    /// The halves that lead there, the first in the lowest bit, so that successive turns are far apart.
-    path: usize,
+use crate::search::settings::family::{FIRST_WAVE, LARGEST_WAVE};
+
+/// Splits items into *waves*: groups that are done in parallel, one group after another.
+///
+/// What one wave has found can spare later ones their work. The sizes double up to a limit. They do not depend on the
+/// number of threads, so neither does the answer.
+pub fn waves<T>(items: &[T]) -> Vec<&[T]> {
+    let mut waves: Vec<&[T]> = Vec::new();
+    let mut rest: &[T] = items;
+    let mut size: usize = FIRST_WAVE;
+    while !rest.is_empty() {
+        let (wave, later) = rest.split_at(size.min(rest.len()));
+        waves.push(wave);
+        rest = later;
+        size = (2 * size).min(LARGEST_WAVE);
+    }
+    waves
 }
 
-/// The corners first, then ever finer grids between them. The points are given in rising order.
+/// Orders points so that every beginning is spread over all of them: the corners first, then ever finer grids between.
+///
+/// A search that is stopped early has then still seen the whole range. The points must be given in rising order.
 pub fn coarse_to_fine(points: &[Point]) -> Vec<Point> {
-    let dimension: usize = points.first().map_or(0, Vec::len);
-    let mut grid_depths: Vec<u32> = vec![0; points.len()];
-    for axis in 0..dimension {
-        let mut values: Vec<i32> = points.iter().map(|point| point[axis]).collect();
-        values.sort_unstable();
-        values.dedup();
-        for (point, depth) in points.iter().zip(&mut grid_depths) {
-            let rank: usize = values.partition_point(|&value| value < point[axis]);
-            *depth = Turn::of(rank, values.len()).depth.max(*depth);
-        }
-    }
+    debug_assert!(points.is_sorted());
+    let grid_depths: Vec<u32> = grid_depths(points);
 
-    // Constraints may cut off every corner. The first and the last combination are ends all the same.
     let mut order: Vec<usize> = (0..points.len()).collect();
     order.sort_by_cached_key(|&index| {
-        let turn = Turn::of(index, points.len());
-        (
-            if turn.depth == 0 {
-                0
-            } else {
-                grid_depths[index]
-            },
-            turn,
-        )
+        // Constraints may cut off every corner. The first and the last point are ends all the same.
+        let turn = BisectionTurn::of(index, points.len());
+        let grid_depth: u32 = if turn.depth == 0 {
+            0
+        } else {
+            grid_depths[index]
+        };
+        (grid_depth, turn)
     });
     order
         .into_iter()
@@ -44,16 +47,47 @@ pub fn coarse_to_fine(points: &[Point]) -> Vec<Point> {
         .collect()
 }
 
-impl Turn {
-    fn of(index: usize, count: usize) -> Turn {
-        let (mut lower, mut upper): (usize, usize) = (0, count - 1);
+/// For each point, how often every axis must be bisected until the point lies on the grid.
+fn grid_depths(points: &[Point]) -> Vec<u32> {
+    let dimension: usize = points.first().map_or(0, Vec::len);
+    let mut depths: Vec<u32> = vec![0; points.len()];
+    for axis in 0..dimension {
+        let mut values: Vec<i32> = points.iter().map(|point| point[axis]).collect();
+        values.sort_unstable();
+        values.dedup();
+
+        for (point, depth) in points.iter().zip(&mut depths) {
+            let rank: usize = values.partition_point(|&value| value < point[axis]);
+            *depth = BisectionTurn::of(rank, values.len()).depth.max(*depth);
+        }
+    }
+    depths
+}
+
+/// When repeated bisection of a list reaches one of its items. Earlier turns compare as less.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct BisectionTurn {
+    /// The number of bisections; 0 for the two ends.
+    depth: u32,
+    /// The halves that lead there, with 1 for an upper half. The first is in the lowest bit, so that successive turns
+    /// are far apart in the list.
+    path: usize,
+}
+
+impl BisectionTurn {
+    /// The turn of the item at `index` in a list of `count` items.
+    fn of(index: usize, count: usize) -> BisectionTurn {
+        debug_assert!(index < count);
+        let mut lower: usize = 0;
+        let mut upper: usize = count - 1;
         if index == lower || index == upper {
-            return Turn {
+            return BisectionTurn {
                 depth: 0,
                 path: index,
             };
         }
-        let mut turn = Turn { depth: 1, path: 0 };
+
+        let mut turn = BisectionTurn { depth: 1, path: 0 };
         loop {
             let middle: usize = lower.midpoint(upper);
             if index == middle {
@@ -81,6 +115,13 @@ mod tests {
     }
 
     #[test]
+    fn waves_double_up_to_a_limit() {
+        let sizes: Vec<usize> = waves(&[0; 400]).iter().map(|wave| wave.len()).collect();
+        assert_eq!(sizes, [2, 4, 8, 16, 32, 64, 128, 128, 18]);
+        assert!(waves::<u8>(&[]).is_empty());
+    }
+
+    #[test]
     fn a_range_is_bisected_from_its_ends() {
         let points: Vec<Point> = (0..=8).map(|value| vec![value]).collect();
         assert_eq!(
@@ -104,7 +145,7 @@ mod tests {
     }
 
     #[test]
-    fn every_combination_is_kept_once() {
+    fn every_point_is_kept_once() {
         let mut diamond = square(9);
         diamond.retain(|point| (point[0] - 4).abs() + (point[1] - 4).abs() <= 4);
         assert_eq!(coarse_to_fine(&diamond)[..2], [[0, 4], [8, 4]]);

@@ -1,5 +1,6 @@
-//! The checker's last pass over the points of a front.
+//! The checker's last pass over the points of a Pareto front.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -10,45 +11,53 @@ use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
 use rayon::prelude::*;
 
-use crate::search::family::members::waves;
-use crate::search::pareto::tradeoff::Found;
+use crate::search::family::order::waves;
+use crate::search::pareto::member::FeasiblePoint;
+use crate::search::stop::StopReason;
 
-/// The points that the checker has accepted, in the order of their costs.
+/// The compiled members of a family, by their hole assignments.
+type Models = BTreeMap<Point, Arc<CompiledQuestion>>;
+
+/// The points of a front that the checker has accepted.
 pub struct CheckedFront {
+    /// From the best in the first objective to the worst.
     pub points: Vec<FrontPoint>,
     /// One for each point, if a certificate is wanted.
     pub proofs: Vec<StoredPart>,
     /// Why some points are missing.
-    pub stop: Option<Error>,
+    pub stop: Option<StopReason>,
 }
 
-/// A point that cannot be checked in time costs only itself. `found` begins with the points that matter most, and
-/// `models` has the variants that need not be compiled again.
+/// Has the checker judge each point. One that cannot be checked in time is left out, and the others stay.
+///
+/// `found` begins with the points that matter most. `models` has the members that need not be compiled again.
 pub fn check_front(
-    found: &[Found],
-    mut models: BTreeMap<Point, Arc<CompiledQuestion>>,
-    member_results: &MemberResults<'_>,
+    found: &[FeasiblePoint],
+    mut models: Models,
+    family: &MemberResults<'_>,
     wants_certificate: bool,
     run: &Run,
 ) -> Result<CheckedFront> {
     let closing: Run = run.closing_helper();
-    let mut accepted: Vec<(&Found, FrontPoint)> = Vec::new();
-    let mut stop: Option<Error> = None;
+    let mut accepted: Vec<(&FeasiblePoint, FrontPoint)> = Vec::new();
+    let mut stop: Option<StopReason> = None;
+
+    // In waves, so that time runs out on the last points, and a member that one wave has compiled serves the next.
     for wave in waves(found) {
         let results: Vec<Result<FrontPoint>> = run.timed(Stage::Verify, || {
             wave.par_iter()
-                .map(|each| check(each, &models, member_results, &closing))
+                .map(|point| check_point(point, &models, family, &closing))
                 .collect()
         });
-        for (each, result) in wave.iter().zip(results) {
+        for (point, result) in wave.iter().zip(results) {
             match result {
-                Ok(point) => {
+                Ok(checked) => {
                     models
-                        .entry(each.point.clone())
-                        .or_insert_with(|| Arc::clone(&point.compiled));
-                    accepted.push((each, point));
+                        .entry(point.member.clone())
+                        .or_insert_with(|| Arc::clone(&checked.compiled));
+                    accepted.push((point, checked));
                 }
-                Err(error @ Error::Stopped(..)) => stop = stop.or(Some(error)),
+                Err(error @ Error::Stopped(..)) => stop = stop.or(Some(StopReason::GivenUp(error))),
                 Err(error) => return Err(error),
             }
         }
@@ -57,91 +66,83 @@ pub fn check_front(
     accepted.sort_by(|(one, _), (other, _)| {
         one.costs
             .partial_cmp(&other.costs)
-            .unwrap_or(std::cmp::Ordering::Equal)
+            .unwrap_or(Ordering::Equal)
     });
     let mut front = CheckedFront {
         points: Vec::new(),
         proofs: Vec::new(),
         stop,
     };
-    for (each, point) in accepted {
+    for (point, checked) in accepted {
         if wants_certificate {
             let evidence = Evidence {
-                solution: Some(each.attempt.proof.clone()),
+                solution: Some(point.evaluated.proof.clone()),
                 ..Evidence::default()
             };
             front
                 .proofs
-                .push(StoredPart::new(&point.compiled, &evidence));
+                .push(StoredPart::new(&checked.compiled, &evidence));
         }
-        front.points.push(point);
+        front.points.push(checked);
     }
     Ok(front)
 }
 
-fn check(
-    found: &Found,
-    models: &BTreeMap<Point, Arc<CompiledQuestion>>,
-    member_results: &MemberResults<'_>,
+/// Checks one point, and compiles its member first if `models` lacks it.
+fn check_point(
+    point: &FeasiblePoint,
+    models: &Models,
+    family: &MemberResults<'_>,
     closing: &Run,
 ) -> Result<FrontPoint> {
     closing.budget.check()?;
-    let compiled: Arc<CompiledQuestion> = match models.get(&found.point) {
+    let compiled: Arc<CompiledQuestion> = match models.get(&point.member) {
         Some(compiled) => Arc::clone(compiled),
-        None => Arc::new(member_results.member(&found.point, &closing.helper())?),
+        None => Arc::new(family.member(&point.member, &closing.helper())?),
     };
     FrontPoint::new(
         &compiled,
-        &found.attempt.proof,
-        found.attempt.arithmetic,
+        &point.evaluated.proof,
+        point.evaluated.arithmetic,
         &closing.budget,
     )
 }
 
 #[cfg(test)]
 mod tests {
+    use parasyn_verifier::Aim;
     use parasyn_verifier::family::Family;
-    use parasyn_verifier::{Aim, Input};
 
     use super::*;
-    use crate::model::Model;
     use crate::question::Question;
     use crate::search::pareto::front::FrontSearch;
+    use crate::testing::discrete_coin;
 
     #[test]
-    fn a_point_that_cannot_be_checked_costs_only_itself() {
-        let source = "dtmc const int n; module m s : [0..2];
-            [] s=0 -> n/10 : (s'=1) + 1-n/10 : (s'=2); [] s>0 -> true; endmodule";
-        let model = Model::parse("m.pm", source).unwrap();
-        let question = Question::new().region("1<=n<=5");
-        let objectives = vec![
+    fn a_point_that_cannot_be_checked_is_left_out_alone() {
+        let model = discrete_coin();
+        let mut input = Question::new().region("1<=n<=5").input;
+        input.front = Some(vec![
             Aim::Minimize("n".into()),
             Aim::Maximize("P=? [F s=1]".into()),
-        ];
-        let input = Input {
-            front: Some(objectives),
-            ..question.input.clone()
-        };
+        ]);
         let run = Run::default();
         let family = Family::of(model.file(), &input, &run).unwrap();
-        let mut search = FrontSearch::new(
-            MemberResults::new(model.file(), &input, &family),
-            &question,
-            &run,
-        );
+
+        let mut search =
+            FrontSearch::new(MemberResults::new(model.file(), &input, &family), 0, &run);
         let mut found = search.search(5).unwrap();
         assert_eq!(
-            [found[0].point[0], found[1].point[0], found[2].point[0]],
+            [found[0].member[0], found[1].member[0], found[2].member[0]],
             [1, 5, 3]
         );
 
-        Arc::make_mut(&mut found[2].attempt).proof.values.clear();
-        let front =
-            check_front(&found, BTreeMap::new(), &search.member_results, true, &run).unwrap();
+        Arc::make_mut(&mut found[2].evaluated).proof.values.clear();
+        let front = check_front(&found, BTreeMap::new(), &search.results, true, &run).unwrap();
         let kept: Vec<i32> = front
             .points
             .iter()
-            .flat_map(|each| each.compiled.input.assignment.point())
+            .flat_map(|point| point.compiled.input.assignment.point())
             .collect();
         assert_eq!((kept, front.proofs.len()), (vec![1, 2, 4, 5], 4));
         assert!(front.stop.is_some());

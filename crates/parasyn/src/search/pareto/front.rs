@@ -1,155 +1,319 @@
-//! The search for a Pareto front: the extremes of each variant, then point after point in the largest gaps.
+//! The search for the Pareto front of a family: first the extremes of each member, then points in the largest gaps.
+//!
+//! A *cost* is an objective, negated if it is to be large, and one point *covers* another if none of its costs is greater.
+//! A member's *extremes* are its best points for each cost, and its *ideal point* has all those least costs together. A
+//! [`Target`] asks for the least of one cost under limits on the others. A single model is a family of one.
 
+use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use parasyn_synthesis::front::{Frame, Target, by_spread, covers, next_targets};
-use parasyn_verifier::family::MAX_COVERED;
+use parasyn_verifier::family::{Family, MAX_COVERED};
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
 use rayon::prelude::*;
 
 use crate::answers::parts::Combinations;
-use crate::question::Question;
-use crate::search::family::members::waves;
-use crate::search::family::neighbourhood::{exchanges, given_start, scattered, single_moves};
-use crate::search::family::order::coarse_to_fine;
-use crate::search::pareto::tradeoff::{Coverage, Found, Tradeoff};
+use crate::search::family::neighbourhood::{Neighbourhood, given_start, scattered, steps_between};
+use crate::search::family::order::{coarse_to_fine, waves};
+use crate::search::pareto::member::{Coverage, FeasiblePoint, MemberFront, distance_to_aim};
+use crate::search::settings::family::SCATTERED_STARTS;
+use crate::search::settings::pareto::{
+    COLD_START_PERIOD, FAR_STEPS, MEMBERS_PER_TARGET, SAME_POINT, SEARCHES_PER_POINT,
+    WORK_OF_A_SEARCH,
+};
 
-/// A front with jumps takes several searches to find each, so there may be this many for each point.
-const SEARCHES_PER_POINT: usize = 4;
-/// A search from a neighbour may follow a branch that is no longer the best, so one in so many searches the whole region.
-const COLD_EVERY: usize = 8;
-/// At most this many variants, those that come nearest, are searched for one target.
-const MEMBERS_PER_TARGET: usize = 12;
-/// Of too many combinations to cover, so many scattered ones are the first.
-const SCATTERED: usize = 12;
-/// A variant with real parameters costs about as much as this many without.
-const COST_OF_A_SEARCH: usize = 10;
-/// Points that are closer than this share of the front's extent are the same.
-const SAME_POINT: f64 = 1e-6;
-
+/// The state of the search for a front.
 pub struct FrontSearch<'a> {
-    pub member_results: MemberResults<'a>,
-    /// The first that could be compiled.
-    any_member: Option<Point>,
-    /// The variants that may still add to the front.
-    members: BTreeMap<Point, Tradeoff>,
-    /// No point covers another.
-    front: Vec<Found>,
+    /// The family, with the members that were left out or given up.
+    pub results: MemberResults<'a>,
+    /// The best points so far. None covers another.
+    front: Vec<FeasiblePoint>,
+    /// The members that may still add to the front. The models of the others are dropped.
+    active: BTreeMap<Point, MemberFront>,
+    /// The members whose extremes were sought.
     visited: BTreeSet<Point>,
-    /// How many variants were not stopped, and how many of those are [`Coverage::Evaluated`].
+    /// The first of them that could be compiled. An answer without points shows its size.
+    first_compiled: Option<Point>,
+    /// How many of them were not stopped.
     covered: usize,
+    /// How many of those are [`Coverage::Evaluated`].
     evaluated: usize,
-    /// In variants without real parameters.
+    /// The work so far. Its unit is the visit of a member without real parameters.
     work: usize,
-    question: &'a Question,
+    /// Chooses the random starts.
+    seed: u64,
+    /// The limits of the call.
     run: &'a Run,
 }
 
-/// What is kept of a variant's first search.
+/// What is kept of the search for one member's extremes.
 struct Extremes {
-    points: Vec<Found>,
+    /// The extremes that were found.
+    points: Vec<FeasiblePoint>,
+    /// How far the search has come.
     coverage: Coverage,
-    /// `None` if the variant has only one valuation.
-    tradeoff: Option<Tradeoff>,
+    /// The member's model, for later targets. `None` if it has only one valuation.
+    member: Option<MemberFront>,
 }
 
 /// What the searches for one target have found.
 #[derive(Default)]
-struct Reached {
-    points: Vec<Found>,
+struct TargetResult {
+    /// At most one point for each member that was searched.
+    points: Vec<FeasiblePoint>,
     /// Why they ended early.
     error: Option<Error>,
 }
 
+/// How far a member is from a target. The nearest members are searched first.
+#[derive(PartialEq, PartialOrd)]
+struct Remoteness {
+    /// The steps from its hole assignment to those of the front's points near the target, up to [`FAR_STEPS`].
+    steps: f64,
+    /// The distance from its own nearest point to the target's aim.
+    distance: f64,
+}
+
 impl<'a> FrontSearch<'a> {
-    pub fn new(
-        member_results: MemberResults<'a>,
-        question: &'a Question,
-        run: &'a Run,
-    ) -> FrontSearch<'a> {
+    /// Begins with an empty front.
+    pub fn new(results: MemberResults<'a>, seed: u64, run: &'a Run) -> FrontSearch<'a> {
         FrontSearch {
-            member_results,
-            any_member: None,
-            members: BTreeMap::new(),
+            results,
             front: Vec::new(),
+            active: BTreeMap::new(),
             visited: BTreeSet::new(),
+            first_compiled: None,
             covered: 0,
             evaluated: 0,
             work: 0,
-            question,
+            seed,
             run,
         }
     }
 
-    /// At most `wanted` points, the ends first, and then each far from those before it. A stop keeps what was found.
-    pub fn search(&mut self, wanted: usize) -> Result<Vec<Found>> {
-        match self.member_results.points.clone() {
-            Some(points) => self.add_members(&coarse_to_fine(&points))?,
-            None => self.search_locally()?,
+    /// At most `wanted` points: the ends first, and then each far from those before it. A stop keeps what was found.
+    pub fn search(&mut self, wanted: usize) -> Result<Vec<FeasiblePoint>> {
+        match self.results.points.clone() {
+            Some(members) => self.add_members(&coarse_to_fine(&members))?,
+            None => self.add_members_by_local_search()?,
         }
-        if let Err(error) = self.fill_gaps(wanted) {
-            let Error::Stopped(..) = error else {
-                return Err(error);
-            };
-            self.member_results.stop.get_or_insert(error);
+        tracing::info!(
+            members = self.visited.len(),
+            active = self.active.len(),
+            points = self.front.len(),
+            "found the extremes"
+        );
+
+        match self.fill_gaps(wanted) {
+            Ok(()) => {}
+            Err(error @ Error::Stopped(..)) => {
+                self.results.stop.get_or_insert(error);
+            }
+            Err(error) => return Err(error),
         }
         if self.front.is_empty() {
             return Ok(Vec::new());
         }
-        let spread = by_spread(&self.costs(), wanted)
-            .into_iter()
-            .filter(|entry| entry.1 > SAME_POINT);
-        Ok(spread.map(|(index, _)| self.front[index].clone()).collect())
-    }
 
-    /// `None` without discrete parameters.
-    pub fn combinations(&self) -> Option<Combinations> {
-        Combinations::new(&self.member_results, self.covered, self.evaluated)
-    }
-
-    /// The variant that gives an answer its size and its warnings, which go to `closing`. It is that of the first point
-    /// whose model can still be had.
-    pub fn shown_member(&self, chosen: &[Found], closing: &Run) -> Result<Arc<CompiledQuestion>> {
-        let mut first_error: Option<Error> = None;
-        for point in chosen
-            .iter()
-            .map(|found| &found.point)
-            .chain(&self.any_member)
-        {
-            if let Some(tradeoff) = self.members.get(point) {
-                tradeoff
-                    .warnings
-                    .iter()
-                    .for_each(|warning| closing.warn(warning));
-                return Ok(Arc::clone(&tradeoff.compiled));
+        let mut chosen: Vec<FeasiblePoint> = Vec::new();
+        for (index, distance) in by_spread(&self.costs(), wanted) {
+            if distance > SAME_POINT {
+                chosen.push(self.front[index].clone());
             }
-            match self.member_results.member(point, closing) {
+        }
+        Ok(chosen)
+    }
+
+    /// How many members were reached. `None` without discrete parameters.
+    pub fn combinations(&self) -> Option<Combinations> {
+        Combinations::new(&self.results, self.covered, self.evaluated)
+    }
+
+    /// The member that gives an answer its size and its warnings, which go to `closing`.
+    ///
+    /// It is that of the first chosen point whose model is still there or can be compiled in time.
+    pub fn shown_member(
+        &self,
+        chosen: &[FeasiblePoint],
+        closing: &Run,
+    ) -> Result<Arc<CompiledQuestion>> {
+        let mut first_error: Option<Error> = None;
+        for assignment in chosen
+            .iter()
+            .map(|point| &point.member)
+            .chain(&self.first_compiled)
+        {
+            if let Some(member) = self.active.get(assignment) {
+                for warning in &member.warnings {
+                    closing.warn(warning);
+                }
+                return Ok(Arc::clone(&member.compiled));
+            }
+            match self.results.member(assignment, closing) {
                 Ok(compiled) => return Ok(Arc::new(compiled)),
                 Err(error) => first_error = first_error.or(Some(error)),
             }
         }
-        Err(first_error.unwrap_or_else(|| self.member_results.failure()))
+        Err(first_error.unwrap_or_else(|| self.results.failure()))
     }
 
-    /// Frees all models but those of these points, and returns those that it still has.
-    pub fn keep_models_of(&mut self, chosen: &[Found]) -> BTreeMap<Point, Arc<CompiledQuestion>> {
-        let points: BTreeSet<&Point> = chosen.iter().map(|found| &found.point).collect();
-        self.members.retain(|point, _| points.contains(point));
-        self.members
+    /// Frees all models but those of the chosen points, and returns those that are still there.
+    pub fn keep_models_of(
+        &mut self,
+        chosen: &[FeasiblePoint],
+    ) -> BTreeMap<Point, Arc<CompiledQuestion>> {
+        let needed: BTreeSet<&Point> = chosen.iter().map(|point| &point.member).collect();
+        self.active
+            .retain(|assignment, _| needed.contains(assignment));
+        self.active
             .iter()
-            .map(|(point, tradeoff)| (point.clone(), Arc::clone(&tradeoff.compiled)))
+            .map(|(assignment, member)| (assignment.clone(), Arc::clone(&member.compiled)))
             .collect()
     }
 
+    /// The costs of each point of the front.
+    fn costs(&self) -> Vec<Vec<f64>> {
+        self.front.iter().map(|point| point.costs.clone()).collect()
+    }
+
+    /// At most `count` points of the front, which must not be empty, each far from those before it.
+    fn spread_points(&self, count: usize) -> Vec<&FeasiblePoint> {
+        by_spread(&self.costs(), count)
+            .into_iter()
+            .map(|(index, _)| &self.front[index])
+            .collect()
+    }
+
+    /// Puts a point on the front unless it is covered, and drops those that it covers.
+    fn add_point(&mut self, new: &FeasiblePoint) {
+        // Of two points with equal costs, that of the lower hole assignment stays, whichever was found first.
+        let wins_tie: bool = self
+            .front
+            .iter()
+            .any(|old| new.member < old.member && old.costs == new.costs);
+        let is_covered: bool = self.front.iter().any(|old| covers(&old.costs, &new.costs));
+        if wins_tie || !is_covered {
+            self.front.retain(|old| !covers(&new.costs, &old.costs));
+            self.front.push(new.clone());
+        }
+    }
+
+    /// Adds the extremes of those of these members that were not visited before.
+    fn add_members(&mut self, assignments: &[Point]) -> Result<()> {
+        let mut unvisited: Vec<Point> = Vec::new();
+        for assignment in assignments {
+            if self.visited.insert(assignment.clone()) {
+                unvisited.push(assignment.clone());
+            }
+        }
+
+        let seed: u64 = self.seed;
+        for wave in waves(&unvisited) {
+            let visits: Vec<Option<Extremes>> =
+                self.results.visit(wave, self.run, |compiled, run| {
+                    let member = MemberFront::with_extremes(compiled, seed, run)?;
+                    Ok(Extremes {
+                        points: member.known.clone(),
+                        coverage: member.coverage.clone(),
+                        member: (!member.is_fixed()).then_some(member),
+                    })
+                })?;
+
+            self.work += wave.len();
+            for (assignment, visit) in wave.iter().zip(visits) {
+                if let Some(extremes) = visit {
+                    self.add_extremes(assignment, extremes);
+                }
+            }
+            // A single model is kept in any case, since the answer needs it again.
+            if self.results.family.has_parameters() {
+                self.drop_covered_members();
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes in the result of one member's visit.
+    fn add_extremes(&mut self, assignment: &Point, extremes: Extremes) {
+        self.first_compiled
+            .get_or_insert_with(|| assignment.clone());
+        match extremes.coverage {
+            Coverage::Stopped(error) => self.results.note_stop(error, assignment),
+            Coverage::Searched => self.covered += 1,
+            Coverage::Evaluated => {
+                self.covered += 1;
+                self.evaluated += 1;
+            }
+        }
+
+        for point in &extremes.points {
+            self.add_point(point);
+        }
+        if let Some(member) = extremes.member {
+            self.work += WORK_OF_A_SEARCH;
+            if !extremes.points.is_empty() {
+                self.active.insert(assignment.clone(), member);
+            }
+        }
+    }
+
+    /// Drops each member whose ideal point the front covers, since it has nothing more to add.
+    fn drop_covered_members(&mut self) {
+        self.active.retain(|_, member| {
+            let ideal: Vec<f64> = member.ideal();
+            !self.front.iter().any(|point| covers(&point.costs, &ideal))
+        });
+    }
+
+    /// Pareto local search, for a family that is too large to cover: from a few scattered members, it adds the neighbours
+    /// of each member on the front, until none is new or the work is used up.
+    fn add_members_by_local_search(&mut self) -> Result<()> {
+        let family: &Family = self.results.family;
+        let given: Option<Point> =
+            given_start(&self.results, self.run)?.and_then(|start| family.near(&start, None));
+        let mut starts: Vec<Point> = given.into_iter().collect();
+        starts.extend(scattered(family, SCATTERED_STARTS, self.seed));
+        self.add_members(&starts)?;
+
+        let mut expanded: BTreeSet<(Neighbourhood, Point)> = BTreeSet::new();
+        while self.work < 2 * MAX_COVERED
+            && !self.front.is_empty()
+            && self.run.budget.check().is_ok()
+            && let Some((neighbourhood, assignment)) = self.next_to_expand(&expanded)
+        {
+            self.add_members(&neighbourhood.of(&assignment, family))?;
+            expanded.insert((neighbourhood, assignment));
+        }
+        Ok(())
+    }
+
+    /// A member on the front, and a neighbourhood of it that is not yet `expanded`. All small neighbourhoods come first.
+    fn next_to_expand(
+        &self,
+        expanded: &BTreeSet<(Neighbourhood, Point)>,
+    ) -> Option<(Neighbourhood, Point)> {
+        let points: Vec<&FeasiblePoint> = self.spread_points(self.front.len());
+        for neighbourhood in Neighbourhood::ALL {
+            for point in &points {
+                let step: (Neighbourhood, Point) = (neighbourhood, point.member.clone());
+                if !expanded.contains(&step) {
+                    return Some(step);
+                }
+            }
+        }
+        None
+    }
+
+    /// Solves round after round of targets, until the front has no gap left that `wanted` points would leave.
     fn fill_gaps(&mut self, wanted: usize) -> Result<()> {
         let mut tried: Vec<Target> = Vec::new();
-        while !self.members.is_empty()
+        while !self.active.is_empty()
             && tried.len() < SEARCHES_PER_POINT * wanted
             && self.run.budget.check().is_ok()
         {
-            let mut targets: Vec<Target> = self.challenges(wanted);
+            let mut targets: Vec<Target> = self.targets_at_extremes(wanted);
             targets.retain(|target| !tried.contains(target));
             if targets.is_empty() {
                 targets = next_targets(&self.costs(), &tried, wanted);
@@ -157,250 +321,166 @@ impl<'a> FrontSearch<'a> {
             if targets.is_empty() {
                 break;
             }
-            self.fill(&targets, tried.len())?;
+
+            self.solve_targets(&targets, tried.len())?;
             tried.extend(targets);
+            tracing::debug!(
+                targets = tried.len(),
+                points = self.front.len(),
+                "a round of targets ended"
+            );
             self.run.tell_step(tried.len(), None, 0.0);
         }
+        tracing::info!(
+            targets = tried.len(),
+            points = self.front.len(),
+            "filled the gaps of the front"
+        );
         Ok(())
     }
 
-    fn costs(&self) -> Vec<Vec<f64>> {
-        self.front.iter().map(|found| found.costs.clone()).collect()
-    }
-
-    /// One variant's extreme may be beaten by a point of another that is not yet found.
-    fn challenges(&self, wanted: usize) -> Vec<Target> {
-        let has_rival = |found: &&Found| {
-            found.is_extreme && self.members.keys().any(|point| *point != found.point)
-        };
-        let challenge = |found: &Found| {
-            let (mut limits, objective): (Vec<f64>, usize) =
-                (found.costs.clone(), found.costs.len() - 1);
+    /// Targets that ask the other members to beat each extreme on the front.
+    ///
+    /// An extreme of one member may be covered by a point of another that lies in no gap, and so would never be sought.
+    fn targets_at_extremes(&self, wanted: usize) -> Vec<Target> {
+        let mut targets: Vec<Target> = Vec::new();
+        for point in self.spread_points(wanted) {
+            let has_other_member: bool = self
+                .active
+                .keys()
+                .any(|assignment| *assignment != point.member);
+            if !point.is_extreme || !has_other_member {
+                continue;
+            }
+            let objective: usize = point.costs.len() - 1;
+            let mut limits: Vec<f64> = point.costs.clone();
             limits[objective] = f64::INFINITY;
-            Target {
+            targets.push(Target {
                 objective,
                 limits,
-                aim: found.costs.clone(),
-            }
-        };
-        by_spread(&self.costs(), wanted)
-            .iter()
-            .map(|entry| &self.front[entry.0])
-            .filter(has_rival)
-            .map(challenge)
-            .collect()
-    }
-
-    /// Of two points with equal costs, that of the lower combination stays.
-    fn add(&mut self, new: &Found) {
-        let is_lower_twin: bool = self
-            .front
-            .iter()
-            .any(|old| new.point < old.point && old.costs == new.costs);
-        if is_lower_twin || !self.front.iter().any(|old| covers(&old.costs, &new.costs)) {
-            self.front.retain(|old| !covers(&new.costs, &old.costs));
-            self.front.push(new.clone());
-        }
-    }
-
-    fn add_members(&mut self, points: &[Point]) -> Result<()> {
-        let new: Vec<Point> = points
-            .iter()
-            .filter(|&point| self.visited.insert(point.clone()))
-            .cloned()
-            .collect();
-        let question: &Question = self.question;
-        for wave in waves(&new) {
-            let results = self.member_results.visit(wave, self.run, |compiled, run| {
-                let tradeoff: Tradeoff = Tradeoff::with_extremes(compiled, question, run)?;
-                Ok(Extremes {
-                    points: tradeoff.known.clone(),
-                    coverage: tradeoff.coverage.clone(),
-                    tradeoff: Some(tradeoff).filter(|tradeoff| !tradeoff.is_fixed()),
-                })
-            })?;
-            self.work += wave.len();
-            for (point, extremes) in wave.iter().zip(results) {
-                if let Some(extremes) = extremes {
-                    self.add_extremes(point, extremes);
-                }
-            }
-            if self.member_results.family.has_parameters() {
-                self.drop_covered_members();
-            }
-        }
-        Ok(())
-    }
-
-    fn add_extremes(&mut self, point: &Point, extremes: Extremes) {
-        self.any_member.get_or_insert_with(|| point.clone());
-        match extremes.coverage {
-            Coverage::Stopped(error) => self.member_results.note_stop(error, point),
-            Coverage::Searched => self.covered += 1,
-            Coverage::Evaluated => {
-                self.covered += 1;
-                self.evaluated += 1;
-            }
-        }
-        for found in &extremes.points {
-            self.add(found);
-        }
-        if let Some(tradeoff) = extremes.tradeoff {
-            self.work += COST_OF_A_SEARCH;
-            if !extremes.points.is_empty() {
-                self.members.insert(point.clone(), tradeoff);
-            }
-        }
-    }
-
-    /// A model is dropped once the front has a point that is as good as all its extremes together.
-    fn drop_covered_members(&mut self) {
-        let front: &[Found] = &self.front;
-        self.members.retain(|_, tradeoff| {
-            let ideal: Vec<f64> = tradeoff.ideal();
-            !front.iter().any(|found| covers(&found.costs, &ideal))
-        });
-    }
-
-    /// Pareto local search: the neighbours of each combination on the front are tried, until none is new.
-    fn search_locally(&mut self) -> Result<()> {
-        let family = self.member_results.family;
-        let given: Option<Point> = given_start(&self.member_results, self.run)?
-            .and_then(|start| family.near(&start, None));
-        self.add_members(
-            &[
-                given.as_slice(),
-                &scattered(family, SCATTERED, self.question.seed),
-            ]
-            .concat(),
-        )?;
-        let mut expanded: [BTreeSet<Point>; 2] = Default::default();
-        while self.work < 2 * MAX_COVERED
-            && !self.front.is_empty()
-            && self.run.budget.check().is_ok()
-        {
-            let order: Vec<(usize, f64)> = by_spread(&self.costs(), self.front.len());
-            let on_front = || order.iter().map(|entry| &self.front[entry.0].point);
-            let next = (0..2).find_map(|kind| {
-                Some((
-                    kind,
-                    on_front()
-                        .find(|point| !expanded[kind].contains(*point))?
-                        .clone(),
-                ))
+                aim: point.costs.clone(),
             });
-            let Some((kind, point)) = next else { break };
-            self.add_members(&[single_moves, exchanges][kind](family, &point))?;
-            expanded[kind].insert(point);
         }
-        Ok(())
+        targets
     }
 
-    /// Keeps what was found even if it fails.
-    fn fill(&mut self, targets: &[Target], earlier: usize) -> Result<()> {
+    /// Solves targets in parallel; `earlier` many came before them. What was found is kept even if a search fails.
+    fn solve_targets(&mut self, targets: &[Target], earlier: usize) -> Result<()> {
         let costs: Vec<Vec<f64>> = self.costs();
         let frame = Frame::of(&costs);
-        let results: Vec<Reached> = self.run.timed(Stage::Search, || {
-            let numbered = targets.par_iter().enumerate();
-            numbered
-                .map(|(index, target)| self.reach(target, earlier + index, &costs, &frame))
+        let results: Vec<TargetResult> = self.run.timed(Stage::Search, || {
+            targets
+                .par_iter()
+                .enumerate()
+                .map(|(index, target)| self.solve_target(target, earlier + index, &costs, &frame))
                 .collect()
         });
+
         let mut first_error: Option<Error> = None;
-        for (target, Reached { points: all, error }) in targets.iter().zip(results) {
-            first_error = first_error.or(error);
-            // The others would stay beside the best, by lying a hair further within the limits.
-            let cost = |found: &Found| found.costs[target.objective];
-            let best: Option<&Found> = all
+        for (target, result) in targets.iter().zip(results) {
+            first_error = first_error.or(result.error);
+
+            // Only the best point joins the front. The others would stay beside it, by lying slightly further within the limits.
+            let objective: usize = target.objective;
+            let best: Option<&FeasiblePoint> = result
+                .points
                 .iter()
-                .min_by(|one, other| cost(one).total_cmp(&cost(other)));
-            best.filter(|best| cost(best) <= target.best_of(&costs))
-                .into_iter()
-                .for_each(|best| self.add(best));
-            for found in all {
-                self.members
-                    .entry(found.point.clone())
-                    .and_modify(|tradeoff| tradeoff.known.push(found));
+                .min_by(|one, other| one.costs[objective].total_cmp(&other.costs[objective]));
+            if let Some(best) = best
+                && best.costs[objective] <= target.best_of(&costs)
+            {
+                self.add_point(best);
+            }
+
+            // Every point can serve its own member as a start.
+            for point in result.points {
+                if let Some(member) = self.active.get_mut(&point.member) {
+                    member.known.push(point);
+                }
             }
         }
         first_error.map_or(Ok(()), Err)
     }
 
-    /// Searches the variants for a target, which has this `number` among all.
-    fn reach(&self, target: &Target, number: usize, costs: &[Vec<f64>], frame: &Frame) -> Reached {
-        let is_cold: bool = number.is_multiple_of(COLD_EVERY);
-        let mut best: f64 = target.best_of(costs);
-        let mut reached = Reached::default();
-        for tradeoff in self.can_reach_target(target, best, frame) {
-            if !may_improve(tradeoff, target, best) || self.run.budget.check().is_err() {
+    /// Searches the promising members for a target, which has this `number` among all. `costs` are those of the front.
+    fn solve_target(
+        &self,
+        target: &Target,
+        number: usize,
+        costs: &[Vec<f64>],
+        frame: &Frame,
+    ) -> TargetResult {
+        let is_cold_start: bool = number.is_multiple_of(COLD_START_PERIOD);
+        let mut least_cost: f64 = target.best_of(costs);
+        let mut result = TargetResult::default();
+
+        for member in self.promising_members(target, least_cost, frame) {
+            // An earlier member may have lowered the cost to beat.
+            if !may_improve(member, target, least_cost) || self.run.budget.check().is_err() {
                 continue;
             }
-            let starts: Vec<Vec<f64>> = if is_cold {
+            let starts: Vec<Vec<f64>> = if is_cold_start {
                 Vec::new()
             } else {
-                tradeoff.starts(target, frame)
+                member.starts(target, frame)
             };
-            match tradeoff.solve(target, starts, self.question, &self.run.helper()) {
-                Ok(Some(found)) => {
-                    best = best.min(found.costs[target.objective]);
-                    reached.points.push(found);
+            match member.solve(target, starts, self.seed, &self.run.helper()) {
+                Ok(Some(point)) => {
+                    least_cost = least_cost.min(point.costs[target.objective]);
+                    result.points.push(point);
                 }
                 Ok(None) => {}
                 Err(error) => {
-                    return Reached {
-                        error: Some(error),
-                        ..reached
-                    };
+                    result.error = Some(error);
+                    break;
                 }
             }
         }
-        reached
+        result
     }
 
-    /// The variants whose extremes allow them to do better than `best`, the nearest first.
-    fn can_reach_target(&self, target: &Target, best: f64, frame: &Frame) -> Vec<&Tradeoff> {
-        let distance = |found: &Found| frame.distance(&found.costs, &target.aim);
-        let mut leaders: Vec<&Found> = self.front.iter().collect();
-        leaders.sort_by(|one, other| distance(one).total_cmp(&distance(other)));
-        leaders.truncate(target.limits.len());
-        // In steps from the combinations that lead there, then by its own nearest point.
-        let remoteness = |tradeoff: &Tradeoff| {
-            let steps = |leader: &&Found| {
-                leader
-                    .point
-                    .iter()
-                    .zip(&tradeoff.known[0].point)
-                    .map(|(one, other)| f64::from(one.abs_diff(*other)))
-                    .sum::<f64>()
-            };
-            let nearest: f64 = tradeoff
+    /// The members nearest to a target among those that [`may_improve`] on `least_cost`, the nearest first.
+    fn promising_members(
+        &self,
+        target: &Target,
+        least_cost: f64,
+        frame: &Frame,
+    ) -> Vec<&MemberFront> {
+        // A gap is bounded by as many points as there are objectives.
+        let mut neighbours: Vec<&FeasiblePoint> = self.front.iter().collect();
+        neighbours.sort_by(|one, other| {
+            distance_to_aim(one, target, frame).total_cmp(&distance_to_aim(other, target, frame))
+        });
+        neighbours.truncate(target.limits.len());
+
+        let mut promising: Vec<(Remoteness, &MemberFront)> = Vec::new();
+        for (assignment, member) in &self.active {
+            if !may_improve(member, target, least_cost) {
+                continue;
+            }
+            let steps: f64 = neighbours
+                .iter()
+                .map(|point| steps_between(&point.member, assignment) as f64)
+                .fold(FAR_STEPS, f64::min);
+            let distance: f64 = member
                 .known
                 .iter()
-                .map(distance)
+                .map(|point| distance_to_aim(point, target, frame))
                 .fold(f64::INFINITY, f64::min);
-            (leaders.iter().map(steps).fold(2.0, f64::min), nearest)
-        };
-        let mut can_reach_target: Vec<(&Tradeoff, (f64, f64))> = self
-            .members
-            .values()
-            .filter(|each| may_improve(each, target, best))
-            .map(|each| (each, remoteness(each)))
-            .collect();
-        can_reach_target.sort_by(|one, other| {
-            one.1
-                .partial_cmp(&other.1)
-                .unwrap_or(std::cmp::Ordering::Equal)
-        });
-        can_reach_target
+            promising.push((Remoteness { steps, distance }, member));
+        }
+
+        promising.sort_by(|(one, _), (other, _)| one.partial_cmp(other).unwrap_or(Ordering::Equal));
+        promising
             .into_iter()
             .take(MEMBERS_PER_TARGET)
-            .map(|entry| entry.0)
+            .map(|(_, member)| member)
             .collect()
     }
 }
 
-/// Whether a variant's extremes allow it to do better than `best` within a target's limits.
-fn may_improve(tradeoff: &Tradeoff, target: &Target, best: f64) -> bool {
-    let ideal: Vec<f64> = tradeoff.ideal();
-    target.admits(&ideal) && ideal[target.objective] < best
+/// Whether a member's ideal point keeps the target's limits, and has less than `least_cost` in the target's objective.
+fn may_improve(member: &MemberFront, target: &Target, least_cost: f64) -> bool {
+    let ideal: Vec<f64> = member.ideal();
+    target.admits(&ideal) && ideal[target.objective] < least_cost
 }

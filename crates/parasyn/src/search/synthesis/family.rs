@@ -1,189 +1,180 @@
-//! Synthesis over discrete parameters: every combination if there are few, and a local search otherwise.
+//! Synthesis over the members of a family.
+//!
+//! The first stage searches every member if there are few enough. Otherwise it makes a steepest descent over hole
+//! assignments from several starts, guided by each member's [`Rank`]. The second stage runs branch and bound on member
+//! after member, with the best solution of the whole family as the incumbent.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering;
+use std::sync::Arc;
 
-use parasyn_checker::Enclosure;
-use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Extended, Side};
+use parasyn_checker::CheckedPoint;
+use parasyn_model::Extended;
 use parasyn_problem::proof::Evidence;
-use parasyn_problem::{Problem, Quantity, Specification};
-use parasyn_synthesis::{Candidate, SearchOutcome};
-use parasyn_verifier::family::MAX_COVERED;
+use parasyn_verifier::family::{Family, MAX_COVERED};
 use parasyn_verifier::member_results::MemberBound;
-use parasyn_verifier::verdict::Kind;
 use parasyn_verifier::{CompiledQuestion, Point, Result, Run};
 
 use crate::answers::parts::Combinations;
-use crate::question::Question;
-use crate::search::family::members::{Entry, Ledger, waves};
-use crate::search::family::neighbourhood::{exchanges, given_start, scattered, single_moves};
-use crate::search::synthesis::member::{Proved, Solving, judged};
-use crate::search::valuation::methods::{Method, Searched};
-use crate::search::valuation::point::{Attempt, only_candidate};
+use crate::search::evidence::CheckedEvidence;
+use crate::search::family::members::{MemberOutcome, Members};
+use crate::search::family::neighbourhood::{Neighbourhood, given_start, scattered, steps_between};
+use crate::search::family::order::waves;
+use crate::search::reduction::ReducedProblem;
+use crate::search::settings::family::{DESCENTS, SCATTERED_STARTS};
+use crate::search::stop::StopReason;
+use crate::search::synthesis::member::{
+    MemberSynthesis, ProofResult, SynthesisRequest, check_solution,
+};
+use crate::search::synthesis::ranking::{MemberBest, Rank};
+use crate::search::valuation::methods::{SearchReport, SearchResult};
+use crate::search::valuation::point::EvaluatedPoint;
 
-/// A local search descends from this many scattered combinations, the best first, while its budget lasts.
-const STARTS: usize = 4;
-/// It compares this many to choose them.
-const SCATTERED: usize = 12;
-/// Values are compared in logarithms, and cut off here.
-const TINY: f64 = 1e-300;
-
-/// Whether it misses a bound; then by how much, or else its objective. Less is better.
-type Rank = (bool, f64);
-const WORST: Rank = (true, f64::INFINITY);
-
-/// The best that was found for one combination.
-pub struct Found {
-    pub point: Point,
-    pub solution: Option<Attempt>,
-    pub searched: Searched,
-    good_side: Option<Side>,
-    rank: Rank,
-    /// Present if the variant has one valuation, and the checker has accepted its value.
-    bound: Option<MemberBound>,
+/// What an answer tells of a synthesis besides its verdict. The proofs are recorded in the [`Members`].
+#[derive(Default)]
+pub struct SynthesisOutcome {
+    /// The member with the best solution or, without one, the member that came closest.
+    pub best_member: Point,
+    /// How the search of that member went.
+    pub report: SearchReport,
+    /// The steps of all local searches together.
+    pub steps: usize,
+    /// Why less is proven than was asked.
+    pub stop: Option<StopReason>,
+    /// For a repair without discrete parameters: the values of the properties before it.
+    pub before_repair: Option<CheckedPoint>,
+    /// How many members were reached, if there are discrete parameters and an objective.
+    pub combinations: Option<Combinations>,
+    /// The checked objective of each member that has only one valuation. `None` without discrete parameters.
+    pub member_bounds: Option<BTreeMap<Point, MemberBound>>,
 }
 
-/// The search of one variant.
-struct Visited {
-    found: Found,
+/// Runs both stages of a synthesis, and records its proofs in `members`.
+pub fn synthesize(
+    members: &mut Members<'_>,
+    request: SynthesisRequest<'_>,
+    run: &Run,
+) -> Result<SynthesisOutcome> {
+    tracing::info!(method = ?request.method, guarantee = request.guarantee, "searching for a solution");
+    if members.is_one_model() {
+        return synthesize_only_member(members, request, run);
+    }
+
+    let mut search = FamilySearch::new(members, request, run);
+    search.search()?;
+    let stop: Option<StopReason> = search.prove()?;
+    search.finish(stop)
+}
+
+/// The member with the best solution that the first stage finds or, without one, the member that comes closest.
+pub fn most_promising_member(
+    members: &mut Members<'_>,
+    request: SynthesisRequest<'_>,
+    run: &Run,
+) -> Result<Option<Point>> {
+    let mut search = FamilySearch::new(members, request, run);
+    search.search()?;
+    Ok(search.best.map(|best| best.point))
+}
+
+/// With no other member to compare, the second stage follows the first at once, on the same reduced model.
+fn synthesize_only_member(
+    members: &mut Members<'_>,
+    request: SynthesisRequest<'_>,
+    run: &Run,
+) -> Result<SynthesisOutcome> {
+    let compiled: Arc<CompiledQuestion> = members.compile(&Point::new(), run)?;
+    let synthesis = MemberSynthesis::new(&compiled, request, run)?;
+    let before_repair: Option<CheckedPoint> = synthesis.values_before_repair()?;
+
+    let reduced: ReducedProblem<'_> = synthesis.reduce();
+    let SearchResult { solution, report } = synthesis.search(&reduced)?;
+    tracing::info!(
+        is_solved = solution.is_some(),
+        has_converged = report.outcome.has_converged,
+        steps = synthesis.local.steps(),
+        "the local search ended"
+    );
+
+    let mut checked: CheckedEvidence = synthesis.prove(reduced, solution, None)?.checked;
+    let stop: Option<StopReason> = checked.stop.take();
+    members.record(&compiled, checked, run)?;
+    Ok(SynthesisOutcome {
+        report,
+        steps: synthesis.local.steps(),
+        stop,
+        before_repair,
+        ..SynthesisOutcome::default()
+    })
+}
+
+/// The first stage's result for one member.
+struct Visit {
+    /// The best that was found.
+    best: MemberBest,
+    /// The steps of its local searches.
     steps: usize,
-    /// Whether it ended before any stop.
+    /// Whether the search ended by itself, and not at a limit of the run.
     is_covered: bool,
 }
 
-pub struct MemberSearch<'a> {
-    pub ledger: Ledger<'a>,
-    pub best: Option<Found>,
-    pub steps: usize,
-    /// For each variant that has one valuation, if there is an objective.
-    pub bounds: BTreeMap<Point, MemberBound>,
-    /// How many variants were searched before any stop.
-    covered: usize,
+/// The state of a synthesis over several members.
+struct FamilySearch<'s, 'a> {
+    /// The family, and where the proofs go.
+    members: &'s mut Members<'a>,
+    /// What is asked.
+    request: SynthesisRequest<'s>,
+    /// The limits of the call.
+    run: &'s Run,
+    /// The best member so far.
+    best: Option<MemberBest>,
+    /// The rank of every member that was visited.
     ranks: BTreeMap<Point, Rank>,
-    question: &'a Question,
-    method: Method,
-    guarantee: Option<f64>,
-    run: &'a Run,
+    /// The checked objective of each visited member that has only one valuation.
+    bounds: BTreeMap<Point, MemberBound>,
+    /// The steps of the first stage's local searches.
+    steps: usize,
+    /// How many members were searched to the end.
+    covered: usize,
 }
 
-impl Found {
-    fn new(compiled: &CompiledQuestion, solution: Option<Attempt>, searched: Searched) -> Found {
-        let good_side: Option<Side> = compiled
-            .problem
-            .objective
-            .as_ref()
-            .map(|objective| objective.direction.side());
-        let cost = |solution: &Attempt| {
-            Some(-good_side?.sign() * solution.worst_objective(good_side?)?.to_f64())
-        };
-        let rank: Rank = solution
-            .as_ref()
-            .map_or(WORST, |solution| (false, cost(solution).unwrap_or(0.0)));
-        Found {
-            point: compiled.input.assignment.point(),
-            solution,
-            searched,
-            good_side,
-            rank,
-            bound: None,
-        }
-    }
-
-    fn objective(&self) -> Option<&Extended> {
-        self.solution.as_ref()?.worst_objective(self.good_side?)
-    }
-
-    /// Doubles cannot tell values apart that are very near 1, or very small.
-    fn beats(&self, other: &Found) -> bool {
-        match (self.objective(), other.objective(), self.good_side) {
-            (Some(own), Some(other), Some(side)) => side.exceeds(own, other),
-            _ => self.rank < other.rank,
-        }
-    }
-}
-
-impl<'a> MemberSearch<'a> {
-    pub fn new(
-        ledger: Ledger<'a>,
-        question: &'a Question,
-        method: Method,
-        guarantee: Option<f64>,
-        run: &'a Run,
-    ) -> MemberSearch<'a> {
-        MemberSearch {
-            ledger,
-            best: None,
-            steps: 0,
-            bounds: BTreeMap::new(),
-            covered: 0,
-            ranks: BTreeMap::new(),
-            question,
-            method,
-            guarantee,
+impl<'s, 'a> FamilySearch<'s, 'a> {
+    fn new(
+        members: &'s mut Members<'a>,
+        request: SynthesisRequest<'s>,
+        run: &'s Run,
+    ) -> FamilySearch<'s, 'a> {
+        FamilySearch {
+            members,
+            request,
             run,
+            best: None,
+            ranks: BTreeMap::new(),
+            bounds: BTreeMap::new(),
+            steps: 0,
+            covered: 0,
         }
     }
 
-    pub fn search(&mut self) -> Result<()> {
-        let start: Option<Point> = given_start(&self.ledger.member_results, self.run)?;
-        let Some(mut points) = self.ledger.member_results.points.clone() else {
-            return self.search_locally(start);
-        };
-        if let Some(start) = start {
-            points.sort_by_key(|point| {
-                point
-                    .iter()
-                    .zip(&start)
-                    .map(|(own, start)| u64::from(own.abs_diff(*start)))
-                    .sum::<u64>()
-            });
+    /// The first stage: searches all members, those near the user's start first, or descends if they are too many.
+    fn search(&mut self) -> Result<()> {
+        let start: Option<Point> = given_start(&self.members.results, self.run)?;
+        if let Some(mut points) = self.members.results.points.clone() {
+            if let Some(start) = &start {
+                points.sort_by_key(|point| steps_between(point, start));
+            }
+            self.visit(&points)?;
+        } else {
+            tracing::info!("the members are too many to cover, so the search over them is local");
+            self.descend_from_several(start)?;
         }
-        self.evaluate(&points)
-    }
 
-    /// Fills the ledger. Returns why less is proven than was asked, if it is.
-    pub fn prove(&mut self) -> Result<Option<String>> {
-        let mut reason: Option<String> = self.ledger.stop().filter(|_| !self.is_finished());
-        if reason.is_none() && (!self.is_solved() || self.guarantee.is_some()) {
-            reason = match self.ledger.member_results.points.clone() {
-                Some(points) => self.exhaust(&points)?,
-                None if self.is_solved() => {
-                    Some(format!("the optimum is not proven global: {}", too_many()))
-                }
-                None => Some(format!(
-                    "the search found no valuation, and none is proven not to exist: {}",
-                    too_many()
-                )),
-            };
-        }
-        let Some(best) = &self.best else {
-            return Err(self.ledger.member_results.failure());
-        };
-        if self
-            .ledger
-            .member_results
-            .parts()
-            .all(|part| part.point != best.point)
-        {
-            let run: &Run = &self.run.closing_helper();
-            let compiled: CompiledQuestion = self.ledger.member_results.member(&best.point, run)?;
-            let proved: Proved = judged(
-                &compiled.problem,
-                best.solution.clone(),
-                Evidence::default(),
-                run,
-            )?;
-            self.ledger
-                .record(entry(&compiled, &proved, self.question, run)?);
-        }
-        Ok(reason)
-    }
-
-    /// `None` without an objective, since the search then ends at the first solution.
-    pub fn combinations(&self) -> Option<Combinations> {
-        self.best.as_ref()?.good_side?;
-        Combinations::new(&self.ledger.member_results, self.covered, self.bounds.len())
+        tracing::info!(
+            members = self.ranks.len(),
+            is_solved = self.is_solved(),
+            "the search over the family ended"
+        );
+        Ok(())
     }
 
     fn is_solved(&self) -> bool {
@@ -192,295 +183,283 @@ impl<'a> MemberSearch<'a> {
             .is_some_and(|best| best.solution.is_some())
     }
 
-    /// Without an objective, any solution will do.
-    fn is_finished(&self) -> bool {
+    /// Whether there is a solution and no objective, so that any further search is pointless.
+    fn is_answered(&self) -> bool {
         self.best
             .as_ref()
             .is_some_and(|best| best.solution.is_some() && best.good_side.is_none())
     }
 
-    fn note(&mut self, found: Found) {
+    /// The rank of a member, which is the worst until it is visited.
+    fn rank(&self, point: &Point) -> Rank {
+        self.ranks.get(point).copied().unwrap_or(Rank::WORST)
+    }
+
+    /// Keeps a member's rank, and the member itself if it is the best so far.
+    fn note(&mut self, found: MemberBest) {
         self.ranks.insert(found.point.clone(), found.rank);
         if self.best.as_ref().is_none_or(|best| found.beats(best)) {
             self.best = Some(found);
         }
     }
 
-    /// Searches each variant that was not searched before.
-    fn evaluate(&mut self, points: &[Point]) -> Result<()> {
-        let new: Vec<Point> = points
+    /// Searches each of these members that was not visited before.
+    fn visit(&mut self, points: &[Point]) -> Result<()> {
+        let unvisited: Vec<Point> = points
             .iter()
             .filter(|point| !self.ranks.contains_key(*point))
             .cloned()
             .collect();
-        let (question, method, guarantee) = (self.question, self.method, self.guarantee);
-        let is_local: bool = self.ledger.member_results.points.is_none();
-        for wave in waves(&new) {
-            if self.is_finished()
-                || (self.ledger.member_results.stop.is_some() && self.run.budget.check().is_err())
-            {
+        for wave in waves(&unvisited) {
+            // After a stop, one more wave is begun, so that some member records the stop as its reason.
+            let is_stopped: bool =
+                self.members.stop().is_some() && self.run.budget.check().is_err();
+            if self.is_answered() || is_stopped {
                 break;
             }
-            // A local search needs the ranks of poor variants too.
-            let rival: Option<&Extended> = self
-                .best
-                .as_ref()
-                .filter(|_| !is_local)
-                .and_then(Found::objective);
-            let results = self
-                .ledger
-                .member_results
+            self.visit_wave(wave)?;
+            self.report_progress();
+        }
+        Ok(())
+    }
+
+    /// Searches these members in parallel.
+    fn visit_wave(&mut self, wave: &[Point]) -> Result<()> {
+        // A descent needs the ranks of poor members too, so it skips none for being worse than the incumbent.
+        let mut incumbent: Option<&Extended> = None;
+        if self.members.results.points.is_some() {
+            incumbent = self.best.as_ref().and_then(MemberBest::objective);
+        }
+
+        let request: SynthesisRequest<'_> = self.request;
+        let visits: Vec<Option<Visit>> =
+            self.members
+                .results
                 .visit(wave, self.run, |compiled, run| {
-                    let solving: Solving<'_> = Solving::new(&compiled, question, guarantee, run)?;
-                    let found: Found = search_member(&solving, method, rival)?;
-                    let is_covered: bool = found.bound.is_some() || run.budget.check().is_ok();
-                    Ok(Visited {
-                        found,
-                        steps: solving.driver.steps.load(Ordering::Relaxed),
+                    let synthesis = MemberSynthesis::new(&compiled, request, run)?;
+                    let best = MemberBest::search(&synthesis, incumbent)?;
+                    let is_covered: bool = best.bound.is_some() || run.budget.check().is_ok();
+                    Ok(Visit {
+                        best,
+                        steps: synthesis.local.steps(),
                         is_covered,
                     })
                 })?;
-            self.ranks
-                .extend(wave.iter().map(|point| (point.clone(), WORST)));
-            for Visited {
-                mut found,
-                steps,
-                is_covered,
-            } in results.into_iter().flatten()
-            {
-                self.steps += steps;
-                self.covered += usize::from(is_covered);
-                if let Some(bound) = found.bound.take() {
-                    self.bounds.insert(found.point.clone(), bound);
-                }
-                self.note(found);
+
+        // A member that is ill defined or was given up counts as visited too.
+        self.ranks
+            .extend(wave.iter().map(|point| (point.clone(), Rank::WORST)));
+        for mut visit in visits.into_iter().flatten() {
+            self.steps += visit.steps;
+            self.covered += usize::from(visit.is_covered);
+            if let Some(bound) = visit.best.bound.take() {
+                self.bounds.insert(visit.best.point.clone(), bound);
             }
-            let objective: Option<f64> = self
-                .best
-                .as_ref()
-                .and_then(Found::objective)
-                .map(Extended::to_f64);
-            self.run.tell_step(
-                self.steps + self.ranks.len(),
-                objective,
-                f64::from(u8::from(!self.is_solved())),
-            );
+            self.note(visit.best);
         }
         Ok(())
     }
 
-    fn search_locally(&mut self, start: Option<Point>) -> Result<()> {
-        let family = self.ledger.member_results.family;
+    /// Tells the observer of the best objective. Each member counts as a step, and as violation only 0 or 1 is known.
+    fn report_progress(&self) {
+        let objective: Option<f64> = self
+            .best
+            .as_ref()
+            .and_then(MemberBest::objective)
+            .map(Extended::to_f64);
+        let violation: f64 = if self.is_solved() { 0.0 } else { 1.0 };
+        tracing::debug!(
+            members = self.ranks.len(),
+            objective,
+            "a wave of members ended"
+        );
+        self.run
+            .tell_step(self.steps + self.ranks.len(), objective, violation);
+    }
+
+    /// Descends from the user's start, and then from the best of some scattered members.
+    fn descend_from_several(&mut self, start: Option<Point>) -> Result<()> {
+        let family: &Family = self.members.results.family;
         let given: Option<Point> = start.and_then(|start| family.near(&start, None));
-        self.evaluate(given.as_slice())?;
-        let mut starts: Vec<Point> = scattered(family, SCATTERED, self.question.seed);
-        self.evaluate(&starts)?;
+        self.visit(given.as_slice())?;
+
+        let mut starts: Vec<Point> =
+            scattered(family, SCATTERED_STARTS, self.request.question.seed);
+        self.visit(&starts)?;
         starts.sort_by(|one, other| {
             self.rank(one)
                 .partial_cmp(&self.rank(other))
-                .unwrap_or(std::cmp::Ordering::Equal)
+                .unwrap_or(Ordering::Equal)
         });
-        let mut optima: Vec<Point> = Vec::new();
-        for mut point in given.into_iter().chain(starts).take(STARTS) {
+
+        let mut local_optima: Vec<Point> = Vec::new();
+        for mut point in given.into_iter().chain(starts).take(DESCENTS) {
             while self.ranks.len() < MAX_COVERED
-                && let Some(better) = self.step_from(&point)?
+                && let Some(better) = self.better_neighbour(&point)?
             {
                 point = better;
             }
-            // Two descents that meet at the best combination suggest that it has no rival.
-            if optima.contains(&point) && self.best.as_ref().is_some_and(|best| best.point == point)
-            {
+
+            // Two descents that meet at the best member suggest that there is no better one.
+            let is_best: bool = self.best.as_ref().is_some_and(|best| best.point == point);
+            if is_best && local_optima.contains(&point) {
                 break;
             }
-            optima.push(point);
+            local_optima.push(point);
         }
         Ok(())
     }
 
-    /// The best neighbour, if it is better.
-    fn step_from(&mut self, point: &Point) -> Result<Option<Point>> {
-        for moves in [single_moves, exchanges] {
-            let mut neighbours: Vec<Point> = moves(self.ledger.member_results.family, point);
+    /// The best member of the first neighbourhood that has a better one than `point`.
+    fn better_neighbour(&mut self, point: &Point) -> Result<Option<Point>> {
+        for neighbourhood in Neighbourhood::ALL {
+            let mut neighbours: Vec<Point> = neighbourhood.of(point, self.members.results.family);
             neighbours.truncate(MAX_COVERED);
-            self.evaluate(&neighbours)?;
-            let best: Option<Point> = neighbours.into_iter().reduce(|best, other| {
-                if self.rank(&other) < self.rank(&best) {
-                    other
-                } else {
-                    best
+            self.visit(&neighbours)?;
+
+            let mut best: &Point = point;
+            for neighbour in &neighbours {
+                if self.rank(neighbour) < self.rank(best) {
+                    best = neighbour;
                 }
-            });
-            if let Some(best) = best.filter(|best| self.rank(best) < self.rank(point)) {
-                return Ok(Some(best));
+            }
+            if best != point {
+                return Ok(Some(best.clone()));
             }
         }
         Ok(None)
     }
 
-    fn rank(&self, point: &Point) -> Rank {
-        self.ranks.get(point).copied().unwrap_or(WORST)
-    }
+    /// The second stage. Returns why less is proven than was asked, if it is.
+    fn prove(&mut self) -> Result<Option<StopReason>> {
+        if self.is_answered() {
+            return Ok(None);
+        }
+        if let Some(stop) = self.members.stop() {
+            return Ok(Some(stop));
+        }
+        if self.is_solved() && self.request.guarantee.is_none() {
+            return Ok(None);
+        }
+        let Some(points) = self.members.results.points.clone() else {
+            return Ok(Some(
+                StopReason::TooManyMembers.prevents_proof(self.is_solved()),
+            ));
+        };
 
-    /// Refutes variant after variant. One that has a better solution after all tightens the bound for later ones.
-    fn exhaust(&mut self, points: &[Point]) -> Result<Option<String>> {
-        let (question, guarantee) = (self.question, self.guarantee);
-        for wave in waves(points) {
-            let best: Option<&Found> = self.best.as_ref();
-            let results = self
-                .ledger
-                .member_results
-                .visit(wave, self.run, |compiled, run| {
-                    let solving: Solving<'_> = Solving::new(&compiled, question, guarantee, run)?;
-                    let own: Option<&Found> =
-                        best.filter(|best| best.point == compiled.input.assignment.point());
-                    let proved: Proved = solving.prove(
-                        solving.reduced(),
-                        own.and_then(|own| own.solution.clone()),
-                        best.and_then(Found::objective),
-                    )?;
-                    let entry: Entry = entry(&compiled, &proved, question, run)?;
-                    let searched: Searched = Searched {
-                        outcome: SearchOutcome::accepted(true),
-                        ..Searched::default()
-                    };
-                    Ok((
-                        entry,
-                        Found::new(&compiled, proved.solution, searched),
-                        proved.reason,
-                    ))
-                })?;
-            let mut reason: Option<String> = self.ledger.stop();
-            for (entry, found, own_reason) in results.into_iter().flatten() {
-                reason = reason.or(own_reason.map(|own| self.ledger.placed(&found.point, &own)));
-                self.ledger.record(entry);
-                self.note(found);
-            }
-            if self.is_solved() && guarantee.is_none() {
+        tracing::info!(
+            members = points.len(),
+            "running branch and bound on every member"
+        );
+        for wave in waves(&points) {
+            let stop: Option<StopReason> = self.refute_wave(wave)?;
+            // The attempt to prove infeasibility may have turned up a solution instead.
+            if self.is_solved() && self.request.guarantee.is_none() {
                 break;
-            } else if reason.is_some() {
-                return Ok(reason);
+            }
+            if stop.is_some() {
+                return Ok(stop);
             }
         }
         Ok(None)
     }
-}
 
-pub fn too_many() -> String {
-    format!(
-        "the discrete parameters have too many combinations to cover; the limit is {MAX_COVERED}"
-    )
-}
+    /// Runs branch and bound on these members in parallel. A better solution in one tightens the bound for later waves.
+    fn refute_wave(&mut self, wave: &[Point]) -> Result<Option<StopReason>> {
+        let request: SynthesisRequest<'_> = self.request;
+        let best: Option<&MemberBest> = self.best.as_ref();
+        let outcomes: Vec<MemberOutcome<MemberBest>> =
+            self.members.prove(wave, self.run, |compiled, run| {
+                let own_solution: Option<EvaluatedPoint> = best
+                    .filter(|best| best.point == compiled.input.assignment.point())
+                    .and_then(|best| best.solution.clone());
+                let incumbent: Option<&Extended> = best.and_then(MemberBest::objective);
 
-fn entry(
-    compiled: &CompiledQuestion,
-    proved: &Proved,
-    question: &Question,
-    run: &Run,
-) -> Result<Entry> {
-    Entry::new(
-        Kind::Synthesis,
-        compiled,
-        &proved.findings,
-        question.wants_certificate.then_some(&proved.evidence),
-        run,
-    )
-}
+                let synthesis = MemberSynthesis::new(compiled, request, run)?;
+                let ProofResult { solution, checked } =
+                    synthesis.prove(synthesis.reduce(), own_solution, incumbent)?;
+                Ok((
+                    checked,
+                    MemberBest::new(compiled, solution, SearchReport::converged()),
+                ))
+            })?;
 
-fn search_member(solving: &Solving<'_>, method: Method, rival: Option<&Extended>) -> Result<Found> {
-    let (compiled, problem): (&CompiledQuestion, &Problem) =
-        (solving.compiled, &solving.compiled.problem);
-    let budget: &Budget = &solving.driver.run.budget;
-    if rival.is_some_and(|rival| cannot_beat(problem, rival)) {
-        let bound: Option<MemberBound> = only_candidate(problem)
-            .and_then(|only| MemberBound::of_expression(problem, only.valuation, budget));
-        return Ok(Found {
-            bound,
-            ..Found::new(compiled, None, Searched::default())
-        });
+        let mut first_stop: Option<StopReason> = self.members.stop();
+        for outcome in outcomes {
+            first_stop = first_stop.or(outcome.stop);
+            self.note(outcome.value);
+        }
+        Ok(first_stop)
     }
-    let (attempt, searched): (Option<Attempt>, Searched) = match only_candidate(problem) {
-        Some(candidate) => {
-            let attempt: Option<Attempt> = solving.driver.prove(problem, &candidate);
-            let outcome: SearchOutcome = SearchOutcome {
-                closest: Some(candidate),
-                ..SearchOutcome::accepted(true)
-            };
-            (
-                attempt,
-                Searched {
-                    outcome,
-                    ..Searched::default()
-                },
-            )
+
+    /// Makes sure that the best member is recorded, and sums up. Fails if no member could be searched at all.
+    fn finish(self, stop: Option<StopReason>) -> Result<SynthesisOutcome> {
+        let Some(best) = self.best else {
+            return Err(self.members.results.failure());
+        };
+
+        // The first stage records nothing, and the second may not have come to this member.
+        let is_recorded: bool = self
+            .members
+            .results
+            .parts()
+            .any(|member| member.point == best.point);
+        if !is_recorded {
+            let closing: Run = self.run.closing_helper();
+            let compiled: Arc<CompiledQuestion> = self.members.compile(&best.point, &closing)?;
+            let checked: CheckedEvidence = check_solution(
+                &compiled.problem,
+                best.solution.as_ref(),
+                Evidence::default(),
+                &closing,
+            )?;
+            self.members.record(&compiled, checked, &closing)?;
         }
-        None => {
-            let (solution, searched) = solving.search(&solving.reduced(), method)?;
-            let closest: Option<&Candidate> = searched.outcome.closest.as_ref();
-            (
-                solution.or_else(|| solving.driver.prove(problem, closest?)),
-                searched,
-            )
+
+        // Without an objective the search ends at the first solution, so a count would mean nothing.
+        let mut combinations: Option<Combinations> = None;
+        if best.good_side.is_some() {
+            combinations =
+                Combinations::new(&self.members.results, self.covered, self.bounds.len());
         }
-    };
-    let bound: Option<MemberBound> = attempt
-        .as_ref()
-        .and_then(|attempt| MemberBound::new(problem, &attempt.proof, attempt.arithmetic, budget));
-    Ok(match attempt {
-        Some(attempt) if !attempt.meets_all() => Found {
-            rank: (true, shortfall(problem, &attempt)),
-            bound,
-            ..Found::new(compiled, None, searched)
-        },
-        solution => Found {
-            bound,
-            ..Found::new(compiled, solution, searched)
-        },
-    })
+        Ok(SynthesisOutcome {
+            best_member: best.point,
+            report: best.report,
+            steps: self.steps,
+            stop,
+            before_repair: None,
+            combinations,
+            member_bounds: Some(self.bounds),
+        })
+    }
 }
 
-/// Whether the objective is an expression that is nowhere better.
-fn cannot_beat(problem: &Problem, rival: &Extended) -> bool {
-    problem.objective.as_ref().is_some_and(|objective| {
-        let (Quantity::Function(function), side) =
-            (&objective.quantity, objective.direction.side())
-        else {
-            return false;
-        };
-        let range = problem
-            .model
-            .functions
-            .enclose(*function, &problem.domain.ranges);
-        range.is_some_and(|range| !side.exceeds(&Extended::Finite(range.end(side).clone()), rival))
-    })
-}
+#[cfg(test)]
+mod tests {
+    use parasyn_verifier::verdict::Status;
 
-/// How far the bounds are from holding, in log-odds for probabilities and in logarithms otherwise.
-fn shortfall(problem: &Problem, attempt: &Attempt) -> f64 {
-    let own = |(
-        Specification {
-            quantity,
-            relation,
-            threshold,
-        },
-        value,
-    ): (&Specification, &Enclosure)| {
-        let logarithm = |value: f64| value.clamp(TINY, 1.0 / TINY).ln();
-        let is_probability: bool = quantity.query().is_some_and(|query| query.is_probability());
-        let scaled = |value: f64| {
-            logarithm(value)
-                - if is_probability {
-                    logarithm(1.0 - value)
-                } else {
-                    0.0
-                }
-        };
-        let side: Side = relation.side();
-        (side.sign() * (scaled(value.end(side).to_f64()) - scaled(to_f64(threshold)))).max(0.0)
-    };
-    problem
-        .specifications
-        .iter()
-        .zip(&attempt.values)
-        .map(own)
-        .sum()
+    use crate::question::Question;
+    use crate::testing::discrete_coin;
+
+    #[test]
+    fn the_best_member_that_meets_the_bound_is_chosen() {
+        let question = Question::new()
+            .region("1<=n<=9")
+            .property("P>=0.55 [F s=1]")
+            .minimize("n");
+        let answer = discrete_coin().synthesize(&question).unwrap();
+        assert_eq!(answer.valuation.get("n"), Some("6"));
+        assert_eq!(answer.combinations.unwrap().covered, 9);
+    }
+
+    #[test]
+    fn a_family_without_a_solution_is_refuted_member_by_member() {
+        let question = Question::new()
+            .region("1<=n<=5")
+            .property("P>=0.55 [F s=1]");
+        assert_eq!(
+            discrete_coin().synthesize(&question).unwrap().status,
+            Status::Infeasible
+        );
+    }
 }

@@ -1,218 +1,261 @@
-//! The two stages of a synthesis, for a whole question or for one variant: search, then prove what the search cannot.
+//! The two stages of a synthesis or a repair, for one model.
+//!
+//! First a local search seeks a solution. Then branch and bound tries to prove what no local search can tell: that there
+//! is no solution or, if the user asks for a guarantee, no much better one.
 
-use parasyn_checker::{Arithmetic, CheckedPoint, Findings, drop_failed_proofs};
-use parasyn_model::number::to_f64;
+use parasyn_checker::{Arithmetic, CheckedPoint};
 use parasyn_model::{Extended, Rational};
 use parasyn_problem::Problem;
 use parasyn_problem::proof::Evidence;
 use parasyn_syntax::Setting;
-use parasyn_synthesis::{Candidate, SearchOutcome};
+use parasyn_synthesis::Candidate;
 use parasyn_verifier::repair::RepairPlan;
-use parasyn_verifier::{CompiledQuestion, Error, Result, Run, Stage};
+use parasyn_verifier::{CompiledQuestion, Error, Result, Run};
 
-use crate::question::Question;
-use crate::search::boxes::branch_and_bound::{exhaust, prove_expression_optimal};
-use crate::search::boxes::splitting::{Effort, Reduced, require_bounds};
-use crate::search::valuation::local::{Start, SynthesisDriver};
-use crate::search::valuation::methods::{self, Method, Searched};
-use crate::search::valuation::point::Attempt;
+use crate::question::{Question, require_bounds};
+use crate::search::boxes::branch_and_bound::{BranchAndBound, prove_expression_optimal};
+use crate::search::evidence::CheckedEvidence;
+use crate::search::reduction::ReducedProblem;
+use crate::search::settings::boxes::Effort;
+use crate::search::stop::StopReason;
+use crate::search::valuation::local::{LocalSearch, Start};
+use crate::search::valuation::methods::{self, Method, SearchReport, SearchResult};
+use crate::search::valuation::point::EvaluatedPoint;
 
-pub struct Solving<'a> {
+/// What the user asks of a synthesis. It is the same for every member of a family.
+#[derive(Clone, Copy)]
+pub struct SynthesisRequest<'a> {
+    /// Gives the seed and the limit on boxes.
+    pub question: &'a Question,
+    /// How to search.
+    pub method: Method,
+    /// The relative gap to which the optimum is to be proven global.
+    pub guarantee: Option<f64>,
+}
+
+/// The synthesis for one model.
+pub struct MemberSynthesis<'a> {
+    /// The model and the question about it.
     pub compiled: &'a CompiledQuestion,
-    pub driver: SynthesisDriver<'a>,
-    guarantee: Option<f64>,
+    /// Runs the local searches of both stages, and counts their steps.
+    pub local: LocalSearch<'a>,
+    /// What is asked.
+    request: SynthesisRequest<'a>,
 }
 
-pub struct Proved {
-    pub solution: Option<Attempt>,
-    pub evidence: Evidence,
-    pub findings: Findings,
-    /// Why less is proven than was asked.
-    pub reason: Option<String>,
+/// The result of the second stage.
+pub struct ProofResult {
+    /// The best solution, which branch and bound may have improved.
+    pub solution: Option<EvaluatedPoint>,
+    /// What the checker has accepted of that solution and of the boxes.
+    pub checked: CheckedEvidence,
 }
 
-impl<'a> Solving<'a> {
+impl<'a> MemberSynthesis<'a> {
+    /// Fails if the question leaves nothing to find, or asks for a guarantee without an objective.
     pub fn new(
         compiled: &'a CompiledQuestion,
-        question: &'a Question,
-        guarantee: Option<f64>,
+        request: SynthesisRequest<'a>,
         run: &'a Run,
-    ) -> Result<Solving<'a>> {
-        validate(compiled, guarantee, run)?;
-        let anchors: &[Rational] = compiled
+    ) -> Result<MemberSynthesis<'a>> {
+        validate(compiled, request.guarantee, run)?;
+
+        // Rounding must not add changes to a repair.
+        let old_values: &[Rational] = compiled
             .repair
             .as_ref()
             .map_or(&[], |plan| &plan.opened.origin);
-        Ok(Solving {
+        let local = LocalSearch::new(request.question.seed, run).anchored_at(old_values);
+        Ok(MemberSynthesis {
             compiled,
-            driver: SynthesisDriver {
-                anchors,
-                ..SynthesisDriver::new(question, run)
-            },
-            guarantee,
+            local,
+            request,
         })
     }
 
-    pub fn reduced(&self) -> Reduced<'a> {
-        let effort: Effort = if self.guarantee.is_some() {
-            Effort::Thorough
-        } else {
-            Effort::Brief
+    /// The bisimulation quotient that both stages work on. It may take longer if a guarantee is to be proven.
+    pub fn reduce(&self) -> ReducedProblem<'a> {
+        let effort: Effort = match self.request.guarantee {
+            Some(_) => Effort::Thorough,
+            None => Effort::Brief,
         };
-        Reduced::new(&self.compiled.problem, effort, self.driver.run)
+        ReducedProblem::quotient(&self.compiled.problem, effort, self.local.run)
     }
 
-    pub fn search(
-        &self,
-        reduced: &Reduced<'_>,
-        method: Method,
-    ) -> Result<(Option<Attempt>, Searched)> {
-        if let Some(unchanged) = self
-            .compiled
-            .repair
-            .as_ref()
-            .map(|plan| self.unchanged(plan))
-            .transpose()?
-            .flatten()
+    /// The first stage: seeks a solution.
+    pub fn search(&self, reduced: &ReducedProblem<'_>) -> Result<SearchResult> {
+        if let Some(plan) = &self.compiled.repair
+            && let Some(unchanged) = self.solution_without_change(plan)?
         {
-            return Ok((
-                Some(unchanged),
-                Searched {
-                    outcome: SearchOutcome::accepted(true),
-                    ..Searched::default()
-                },
-            ));
+            return Ok(SearchResult {
+                solution: Some(unchanged),
+                report: SearchReport::converged(),
+            });
         }
-        let values: Vec<Option<f64>> = self
-            .compiled
-            .start
-            .iter()
-            .map(|value| value.as_ref().map(to_f64))
-            .collect();
+
+        let start = Start::given_in(self.compiled);
         methods::search(
-            method,
+            self.request.method,
             &self.compiled.problem,
             &reduced.problem,
-            Start {
-                values,
-                ..Start::default()
-            },
-            &self.driver,
+            start,
+            &self.local,
         )
     }
 
-    /// The bounds at a repair's old values, each under its best scheduler.
-    pub fn before(&self, plan: &RepairPlan) -> Result<Option<CheckedPoint>> {
-        let (unrepaired, old) = (
-            plan.unrepaired()?,
-            Candidate {
-                valuation: plan.opened.origin.clone(),
-                scheduler: None,
-            },
-        );
-        Ok(unrepaired
-            .keeps_its_conditions()
-            .then(|| self.driver.checked(&unrepaired, &old))
-            .flatten())
-    }
-
-    /// The old values of the real parameters, if they are a solution.
-    fn unchanged(&self, plan: &RepairPlan) -> Result<Option<Attempt>> {
-        let problem: &Problem = &self.compiled.problem;
-        let is_met: bool = problem
-            .domain
-            .objection(&problem.model, &plan.opened.origin)
-            .is_none()
-            && self
-                .before(plan)?
-                .as_ref()
-                .is_some_and(CheckedPoint::meets_all);
-        if !is_met {
+    /// The values of the properties before a repair, each under its own best scheduler.
+    ///
+    /// `None` if this is no repair, or the model is ill defined at the old values, or they could not be proven.
+    pub fn values_before_repair(&self) -> Result<Option<CheckedPoint>> {
+        let Some(plan) = &self.compiled.repair else {
+            return Ok(None);
+        };
+        let unrepaired: Problem = plan.unrepaired()?;
+        if !unrepaired.keeps_its_conditions() {
             return Ok(None);
         }
-        let unrepaired: Problem = Problem {
+
+        let old = Candidate {
+            valuation: plan.opened.origin.clone(),
+            scheduler: None,
+        };
+        Ok(self.local.checked_values(&unrepaired, &old))
+    }
+
+    /// The old values of the real parameters, if they need no repair.
+    fn solution_without_change(&self, plan: &RepairPlan) -> Result<Option<EvaluatedPoint>> {
+        let problem: &Problem = &self.compiled.problem;
+        let is_in_region: bool = problem
+            .domain
+            .objection(&problem.model, &plan.opened.origin)
+            .is_none();
+        if !is_in_region
+            || !self
+                .values_before_repair()?
+                .is_some_and(|values| values.meets_all())
+        {
+            return Ok(None);
+        }
+
+        // Each bound holds by itself. If one scheduler must meet them all, it is still to be found.
+        let unrepaired = Problem {
             find_scheduler: problem.find_scheduler,
             ..plan.unrepaired()?
         };
-        Ok(self.driver.solve(&unrepaired, problem, Start::default())?.0)
+        Ok(self
+            .local
+            .solve(&unrepaired, problem, Start::default())?
+            .solution)
     }
 
-    /// Tries to show that there is no solution, or none much better than this one or the `rival` of another variant.
+    /// The second stage: tries to prove that there is no solution, or none much better than the incumbent.
+    ///
+    /// The incumbent is `solution` or, without one, the objective `family_incumbent` that another member has reached.
     pub fn prove(
         &self,
-        reduced: Reduced<'_>,
-        mut solution: Option<Attempt>,
-        rival: Option<&Extended>,
-    ) -> Result<Proved> {
-        let (problem, run, guarantee) = (&self.compiled.problem, self.driver.run, self.guarantee);
-        let mut evidence: Evidence = Evidence::default();
-        let is_complete: bool = solution.is_some() && problem.objective.is_none();
-        let mut reason: Option<String> = run
-            .budget
-            .check()
-            .err()
-            .filter(|_| !is_complete)
-            .map(|stop| stop.to_string());
-        if reason.is_none() && (solution.is_none() || guarantee.is_some()) {
-            let reduced: Reduced<'_> = reduced.with_big_steps(run);
-            reason = exhaust(
+        reduced: ReducedProblem<'_>,
+        mut solution: Option<EvaluatedPoint>,
+        family_incumbent: Option<&Extended>,
+    ) -> Result<ProofResult> {
+        let problem: &Problem = &self.compiled.problem;
+        let run: &Run = self.local.run;
+        let guarantee: Option<f64> = self.request.guarantee;
+
+        // Without an objective, a solution is the whole answer, and a stop has taken nothing from it.
+        let is_answered: bool = solution.is_some() && problem.objective.is_none();
+        let mut stop: Option<StopReason> = if is_answered {
+            None
+        } else {
+            StopReason::of_budget(run)
+        };
+
+        let mut evidence = Evidence::default();
+        if stop.is_none() && (solution.is_none() || guarantee.is_some()) {
+            let search = BranchAndBound {
                 problem,
-                &reduced,
-                &self.driver,
-                (guarantee, rival),
-                &mut solution,
-                &mut evidence,
-            )?;
+                reduced: &reduced.with_big_steps(run),
+                local: &self.local,
+                gap: guarantee,
+                family_incumbent,
+                max_boxes: self.request.question.max_boxes,
+            };
+            stop = search.run(&mut solution, &mut evidence)?;
         }
-        if let Some(solution) = &solution
-            && guarantee.is_none()
+
+        // This proof takes no time, so it is given even though nobody asked for it.
+        if guarantee.is_none()
             && self.compiled.repair.is_none()
+            && let Some(solution) = &solution
+            && let Some(proof) = prove_expression_optimal(problem, solution)
         {
-            prove_expression_optimal(problem, solution, &mut evidence);
+            evidence = proof;
         }
-        Ok(Proved {
-            reason,
-            ..judged(problem, solution, evidence, run)?
+
+        let checked: CheckedEvidence = check_solution(problem, solution.as_ref(), evidence, run)?;
+        Ok(ProofResult {
+            solution,
+            checked: CheckedEvidence { stop, ..checked },
         })
     }
 }
 
-/// Has the checker judge a solution and the boxes beside it.
-pub fn judged(
+/// Has the checker judge a solution, together with the boxes in `evidence`.
+pub fn check_solution(
     problem: &Problem,
-    solution: Option<Attempt>,
+    solution: Option<&EvaluatedPoint>,
     mut evidence: Evidence,
     run: &Run,
-) -> Result<Proved> {
-    let arithmetic: Arithmetic = solution
-        .as_ref()
-        .map_or(Arithmetic::Doubles, |solution| solution.arithmetic);
-    evidence.solution = solution.as_ref().map(|solution| solution.proof.clone());
-    let findings: Findings = run.timed(Stage::Verify, || {
-        drop_failed_proofs(problem, &mut evidence, arithmetic, &run.closing_budget())
-    })?;
-    Ok(Proved {
-        solution,
-        evidence,
-        findings,
-        reason: None,
-    })
+) -> Result<CheckedEvidence> {
+    let arithmetic: Arithmetic =
+        solution.map_or(Arithmetic::Doubles, |solution| solution.arithmetic);
+    evidence.solution = solution.map(|solution| solution.proof.clone());
+    CheckedEvidence::check(problem, evidence, arithmetic, run)
 }
 
+/// Rejects a question that a synthesis or a repair cannot answer.
 fn validate(compiled: &CompiledQuestion, guarantee: Option<f64>, run: &Run) -> Result<()> {
     let problem: &Problem = &compiled.problem;
-    let [property, minimize, maximize] =
-        [Setting::Property, Setting::Minimize, Setting::Maximize].map(|setting| run.name(setting));
+    let minimize: &str = run.name(Setting::Minimize);
+    let maximize: &str = run.name(Setting::Maximize);
+
     if compiled.repair.is_some() {
         require_bounds(compiled)?;
     } else if problem.quantities().next().is_none() {
-        let help: String =
-            format!("add a bound with {property}, or an objective with {minimize} or {maximize}");
-        return Err(Error::input("there is nothing to find").with_help(help));
+        let property: &str = run.name(Setting::Property);
+        return Err(Error::input("there is nothing to find").with_help(format!(
+            "add a bound with {property}, or an objective with {minimize} or {maximize}"
+        )));
     }
+
     if guarantee.is_some() && problem.objective.is_none() {
         return Err(Error::input("a guarantee needs an objective")
             .with_help(format!("add {minimize} or {maximize}")));
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{coin, compiled};
+
+    fn objection(question: &Question, guarantee: Option<f64>) -> Option<String> {
+        let outcome = validate(&compiled(&coin(), question), guarantee, &Run::default());
+        outcome.err().map(|error| error.to_string())
+    }
+
+    #[test]
+    fn a_synthesis_needs_something_to_find_and_a_guarantee_an_objective() {
+        let bound = Question::new().property("P>=0.5 [F s=1]");
+        assert_eq!(
+            objection(&Question::new(), None).unwrap(),
+            "there is nothing to find"
+        );
+        assert_eq!(
+            objection(&bound, Some(0.1)).unwrap(),
+            "a guarantee needs an objective"
+        );
+        assert_eq!(objection(&bound, None), None);
+        assert_eq!(objection(&bound.minimize("p"), Some(0.1)), None);
+    }
 }

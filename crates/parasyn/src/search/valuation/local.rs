@@ -1,4 +1,10 @@
-//! Local searches, with the checker as their judge.
+//! Local searches for a valuation, whose candidates count only once their values are proven.
+//!
+//! A search descends in floating point and offers its best candidates to a *judge*, a function that says whether it
+//! accepts them. The search ends at the first that is accepted.
+//!
+//! A *face* is a part of the region's boundary on which some transitions have probability 0. The graph changes there, so
+//! a value may jump, and no descent from the inside finds it. Each such face is searched as a problem of its own.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -9,122 +15,136 @@ use parasyn_problem::Problem;
 use parasyn_regions::Witness;
 use parasyn_synthesis::scp::{self, ScpReport};
 use parasyn_synthesis::{Candidate, Iteration, SearchContext, SearchOutcome, jumping_faces};
+use parasyn_verifier::{CompiledQuestion, Result, Run, Stage};
 
-use parasyn_verifier::{Result, Run, Stage};
+use crate::search::settings::values::SOLUTION_PRECISION;
+use crate::search::valuation::point::{EvaluatedPoint, good_side, prove_point};
 
-use crate::question::Question;
-use crate::search::valuation::point::{Attempt, prove_point};
-
-/// How far apart the proven bounds at a solution may be, as a share of the value.
-const PRECISION: f64 = 1e-6;
+/// Says whether a candidate is accepted, which ends the search.
+pub type Judge<'a> = dyn FnMut(&Candidate) -> bool + 'a;
 
 /// Where a search begins.
 #[derive(Clone, Debug, Default)]
 pub struct Start {
-    /// `None` leaves a parameter to the search.
+    /// A value for each parameter. `None` leaves that parameter to the search.
     pub values: Vec<Option<f64>>,
-    /// Whether it is only parasyn's own idea.
+    /// Whether the values are parasyn's own guess, and not the user's.
     pub is_a_hint: bool,
-    /// If there are any, only these valuations are started from.
+    /// If there are any, the search starts from these valuations and from no others.
     pub warm: Vec<Vec<f64>>,
 }
 
 impl Start {
+    /// A start that gives every parameter a value.
     pub fn at(point: impl IntoIterator<Item = f64>) -> Start {
         Start {
             values: point.into_iter().map(Some).collect(),
             ..Start::default()
         }
     }
+
+    /// The start that the user gave, which may leave some or all parameters open.
+    pub fn given_in(compiled: &CompiledQuestion) -> Start {
+        let values: Vec<Option<f64>> = compiled
+            .start
+            .iter()
+            .map(|value| value.as_ref().map(to_f64))
+            .collect();
+        Start {
+            values,
+            ..Start::default()
+        }
+    }
 }
 
-/// Local searches on behalf of one run.
-pub struct SynthesisDriver<'a> {
-    pub question: &'a Question,
+/// The result of a search for a solution.
+#[derive(Default)]
+pub struct LocalResult {
+    /// A valuation that is proven to meet all specifications, if one was found.
+    pub solution: Option<EvaluatedPoint>,
+    /// How the search ended.
+    pub outcome: SearchOutcome,
+}
+
+/// Runs local searches under the limits of one run, and counts their steps.
+pub struct LocalSearch<'a> {
+    /// The limits, and the observer of the steps.
     pub run: &'a Run,
-    /// Values that rounding keeps unless the search has moved away from them.
-    pub anchors: &'a [Rational],
-    pub steps: AtomicUsize,
+    /// Chooses the random starts.
+    seed: u64,
+    /// Values that rounding keeps unless the search has moved away from them, such as the old values of a repair.
+    anchors: &'a [Rational],
+    /// The steps of all searches so far.
+    steps: AtomicUsize,
 }
 
-impl SynthesisDriver<'_> {
-    pub fn new<'a>(question: &'a Question, run: &'a Run) -> SynthesisDriver<'a> {
-        SynthesisDriver {
-            question,
+impl<'a> LocalSearch<'a> {
+    /// Searches without anchors.
+    pub fn new(seed: u64, run: &'a Run) -> LocalSearch<'a> {
+        LocalSearch {
             run,
+            seed,
             anchors: &[],
             steps: AtomicUsize::new(0),
         }
     }
 
-    /// Runs a search with the run's limits, and counts its steps.
-    fn search<T>(&self, start: Start, work: impl FnOnce(&SearchContext<'_>) -> T) -> T {
-        let SynthesisDriver {
-            question,
-            run,
-            anchors,
-            ..
-        } = self;
-        let context: SearchContext<'_> = SearchContext {
+    /// Makes rounding keep these values of the parameters, unless a search has moved away from them.
+    pub fn anchored_at(self, anchors: &'a [Rational]) -> LocalSearch<'a> {
+        LocalSearch { anchors, ..self }
+    }
+
+    /// The steps of all searches so far.
+    pub fn steps(&self) -> usize {
+        self.steps.load(Ordering::Relaxed)
+    }
+
+    /// Runs one search of the crate `parasyn_synthesis`, and adds its steps to the count.
+    fn run_search<T>(&self, start: Start, search: impl FnOnce(&SearchContext<'_>) -> T) -> T {
+        let run: &Run = self.run;
+        let context = SearchContext {
             start: start.values,
             start_is_a_hint: start.is_a_hint,
             warm_starts: start.warm,
-            anchors,
-            seed: question.seed,
+            anchors: self.anchors,
+            seed: self.seed,
             budget: &run.budget,
             last_resort: &run.last_resort,
             on_step: &|step: Iteration| run.tell_step(step.count, step.objective, step.violation),
-            steps: self.steps.load(Ordering::Relaxed).into(),
+            steps: self.steps().into(),
         };
-        let outcome: T = run.timed(Stage::Search, || work(&context));
+        let outcome: T = run.timed(Stage::Search, || search(&context));
         self.steps
             .store(context.steps.into_inner(), Ordering::Relaxed);
         outcome
     }
 
-    /// Searches `problem`, and offers each candidate to `judge`.
+    /// Searches the inside of the problem's region, and offers each candidate to `judge`.
     pub fn offer(
         &self,
         problem: &Problem,
         start: Start,
-        judge: &mut dyn FnMut(&Candidate) -> bool,
+        judge: &mut Judge<'_>,
     ) -> Result<SearchOutcome> {
-        Ok(self.search(start, |context| {
+        Ok(self.run_search(start, |context| {
             parasyn_synthesis::search(problem, context, judge)
         })?)
     }
 
-    /// `None` if the problem's variables are not all positive.
-    pub fn solve_by_scp(
-        &self,
-        problem: &Problem,
-        start: Start,
-    ) -> Result<Option<(Option<Attempt>, SearchOutcome, ScpReport)>> {
-        let mut solution: Option<Attempt> = None;
-        let mut judge = |candidate: &Candidate| {
-            solution = self.solution(problem, candidate);
-            solution.is_some()
-        };
-        let searched = self.search(start, |context| scp::search(problem, context, &mut judge))?;
-        Ok(searched.map(|(outcome, report)| (solution, outcome, report)))
-    }
-
-    /// Like [`SynthesisDriver::offer`], and goes on to the faces where values jump for as long as nothing is accepted.
-    pub fn offer_with_faces(
-        &self,
-        problem: &Problem,
-        judge: &mut dyn FnMut(&Candidate) -> bool,
-    ) -> Result<()> {
-        if !self.offer(problem, Start::default(), judge)?.is_accepted {
-            for face in self.faces(problem) {
-                if self.offer(&face, Start::default(), judge)?.is_accepted {
-                    break;
-                }
+    /// Like [`LocalSearch::offer`], and goes on to the faces for as long as nothing is accepted.
+    pub fn offer_with_faces(&self, problem: &Problem, judge: &mut Judge<'_>) -> Result<()> {
+        if self.offer(problem, Start::default(), judge)?.is_accepted {
+            return Ok(());
+        }
+        for face in self.faces(problem) {
+            if self.offer(&face, Start::default(), judge)?.is_accepted {
+                break;
             }
         }
         Ok(())
     }
 
+    /// The problem restricted to each face on which a value may jump. The sequence ends early if the run is stopped.
     pub fn faces(&self, problem: &Problem) -> impl Iterator<Item = Problem> {
         let faces: Vec<Problem> = self
             .run
@@ -134,106 +154,157 @@ impl SynthesisDriver<'_> {
             .take_while(|_| self.run.budget.check().is_ok())
     }
 
-    /// Once the search is stopped, any bounds will do that decide the specifications.
-    pub fn prove(&self, problem: &Problem, candidate: &Candidate) -> Option<Attempt> {
-        let precision: f64 = if self.run.budget.check().is_ok() {
-            PRECISION
-        } else {
+    /// Proves the values at a candidate, whether or not it meets the specifications. `None` if no proof was found.
+    pub fn evaluate(&self, problem: &Problem, candidate: &Candidate) -> Option<EvaluatedPoint> {
+        // Once the search is stopped, any bounds will do that decide the specifications.
+        let is_stopped: bool = self.run.budget.check().is_err();
+        let precision: f64 = if is_stopped {
             f64::INFINITY
+        } else {
+            SOLUTION_PRECISION
         };
+
         self.run
             .timed(Stage::Verify, || {
                 prove_point(problem, candidate, precision, &self.run.last_resort)
             })
+            .inspect_err(
+                |rejection| tracing::debug!(%rejection, "a candidate has no proven values"),
+            )
             .ok()
     }
 
-    /// For values that are shown beside the answer.
-    pub fn checked(&self, problem: &Problem, candidate: &Candidate) -> Option<CheckedPoint> {
-        let attempt: Attempt = self.prove(problem, candidate)?;
+    /// The checker's own values at a candidate, for those that are shown beside an answer.
+    pub fn checked_values(&self, problem: &Problem, candidate: &Candidate) -> Option<CheckedPoint> {
+        let point: EvaluatedPoint = self.evaluate(problem, candidate)?;
         check_point(
             problem,
-            &attempt.proof,
-            attempt.arithmetic,
+            &point.proof,
+            point.arithmetic,
             &self.run.last_resort,
         )
         .ok()
     }
 
-    pub fn solution(&self, problem: &Problem, candidate: &Candidate) -> Option<Attempt> {
-        self.prove(problem, candidate).filter(Attempt::meets_all)
+    /// The candidate with its values, if it is proven to meet all specifications.
+    fn as_solution(&self, problem: &Problem, candidate: &Candidate) -> Option<EvaluatedPoint> {
+        self.evaluate(problem, candidate)
+            .filter(EvaluatedPoint::meets_all)
     }
 
-    /// Searches `searched` for a solution of `problem`: inside, and on the faces where values jump.
+    /// Searches by sequential convex programming. `None` if the problem's variables are not all positive.
+    pub fn solve_by_scp(
+        &self,
+        problem: &Problem,
+        start: Start,
+    ) -> Result<Option<(LocalResult, ScpReport)>> {
+        let mut solution: Option<EvaluatedPoint> = None;
+        let ending: Option<(SearchOutcome, ScpReport)> = self.run_search(start, |context| {
+            scp::search(problem, context, &mut |candidate: &Candidate| {
+                solution = self.as_solution(problem, candidate);
+                solution.is_some()
+            })
+        })?;
+        Ok(ending.map(|(outcome, report)| (LocalResult { solution, outcome }, report)))
+    }
+
+    /// Seeks the best solution of `problem`, inside the region and on its faces.
+    ///
+    /// The descents work on `searched`, which has the same parameters but may be smaller or ask for more.
     pub fn solve(
         &self,
         searched: &Problem,
         problem: &Problem,
         start: Start,
-    ) -> Result<(Option<Attempt>, SearchOutcome)> {
-        let mut best: (Option<Attempt>, SearchOutcome) =
-            self.solve_inside(searched, problem, start)?;
-        let good_side: Option<Side> = problem
-            .objective
-            .as_ref()
-            .map(|objective| objective.direction.side());
-        if best.0.is_some() && good_side.is_none() {
+    ) -> Result<LocalResult> {
+        let mut best: LocalResult = self.solve_inside(searched, problem, start)?;
+
+        // Without an objective, any solution will do.
+        let good_side: Option<Side> = good_side(problem);
+        if best.solution.is_some() && good_side.is_none() {
             return Ok(best);
         }
+
         for face in self.faces(searched) {
-            let (new, outcome): (Attempt, SearchOutcome) =
-                match self.solve_inside(&face, problem, Start::default()) {
-                    Ok((Some(new), outcome)) => (new, outcome),
-                    Ok((None, _)) => continue,
-                    Err(_) if best.0.is_some() && self.run.budget.check().is_err() => break,
-                    Err(error) => return Err(error),
-                };
-            let Some(side) = good_side else {
-                return Ok((Some(new), outcome));
+            let on_face: LocalResult = match self.solve_inside(&face, problem, Start::default()) {
+                Ok(result) => result,
+                // A stop must not lose the solution that is already there.
+                Err(_) if best.solution.is_some() && self.run.budget.check().is_err() => break,
+                Err(error) => return Err(error),
             };
-            let end = |attempt: &Attempt, side: Side| {
-                attempt.values.last().map(|value| value.end(side).clone())
+            let Some(new) = &on_face.solution else {
+                continue;
+            };
+            let Some(side) = good_side else {
+                return Ok(on_face);
             };
             if best
-                .0
+                .solution
                 .as_ref()
-                .is_none_or(|old| side.exceeds(&end(&new, side.opposite()), &end(old, side)))
+                .is_none_or(|old| new.is_proven_better_than(old, side))
             {
-                best = (Some(new), outcome);
+                best = on_face;
             }
         }
         Ok(best)
     }
 
+    /// Like [`LocalSearch::solve`], without the faces.
     fn solve_inside(
         &self,
         searched: &Problem,
         problem: &Problem,
         start: Start,
-    ) -> Result<(Option<Attempt>, SearchOutcome)> {
-        let mut solution: Option<Attempt> = None;
+    ) -> Result<LocalResult> {
+        let mut solution: Option<EvaluatedPoint> = None;
         let outcome: SearchOutcome = self.offer(searched, start, &mut |candidate| {
-            solution = self.solution(problem, candidate);
+            solution = self.as_solution(problem, candidate);
             solution.is_some()
         })?;
-        Ok((solution, outcome))
+        Ok(LocalResult { solution, outcome })
     }
 
-    /// The solution that a search of `searched` finds from a witness, or else the witness itself.
-    pub fn improve(
+    /// The solution of `problem` that a search of `searched` finds from a witness, or else the witness itself if it is one.
+    pub fn solve_from(
         &self,
-        problem: &Problem,
         searched: &Problem,
+        problem: &Problem,
         witness: &Witness,
-    ) -> Result<Option<Attempt>> {
-        let start: Start = Start::at(witness.valuation.iter().map(to_f64));
-        let itself: Candidate = Candidate {
+    ) -> Result<Option<EvaluatedPoint>> {
+        let start = Start::at(witness.valuation.iter().map(to_f64));
+        if let Some(solution) = self.solve_inside(searched, problem, start)?.solution {
+            return Ok(Some(solution));
+        }
+
+        let itself = Candidate {
             valuation: witness.valuation.clone(),
             scheduler: witness.scheduler.clone(),
         };
-        Ok(self
-            .solve_inside(searched, problem, start)?
-            .0
-            .or_else(|| self.solution(problem, &itself)))
+        Ok(self.as_solution(problem, &itself))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::question::Question;
+    use crate::testing::{coin, compiled};
+
+    fn solution_for(property: &str) -> Option<f64> {
+        let question = Question::new().region("0.1<=p<=0.9").property(property);
+        let problem = compiled(&coin(), &question).problem;
+        let run = Run::default();
+        let result = LocalSearch::new(0, &run)
+            .solve(&problem, &problem, Start::default())
+            .unwrap();
+        result
+            .solution
+            .map(|solution| to_f64(&solution.proof.valuation[0]))
+    }
+
+    #[test]
+    fn only_a_valuation_that_meets_the_bounds_is_a_solution() {
+        assert!(solution_for("P>=0.8 [F s=1]").unwrap() >= 0.8);
+        assert_eq!(solution_for("P>=0.95 [F s=1]"), None);
     }
 }

@@ -1,4 +1,8 @@
-//! The methods of `synth`: the default search, and the paper's own.
+//! The methods of `synth`: the default search, and those by geometric programming.
+//!
+//! "The paper" is Cubuktepe et al., *Sequential Convex Programming for the Efficient Verification of Parametric MDPs*
+//! (TACAS 2017). It relaxes synthesis to one geometric program (GP), and improves the solution by a sequence of local
+//! ones (SCP).
 
 use std::time::Instant;
 
@@ -10,8 +14,8 @@ use parasyn_synthesis::scp::{ScpReport, ScpStatus};
 use parasyn_verifier::{Result, Run, Stage};
 
 use crate::answers::synthesis::{GpSummary, ScpSummary};
-use crate::search::valuation::local::{Start, SynthesisDriver};
-use crate::search::valuation::point::Attempt;
+use crate::search::valuation::local::{LocalResult, LocalSearch, Start};
+use crate::search::valuation::point::EvaluatedPoint;
 
 /// How to search for a valuation. The checker judges the result of each alike.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,26 +31,61 @@ pub enum Method {
     Scp,
 }
 
-/// How a search went.
+/// How a search went. None of it is proven.
 #[derive(Default)]
-pub struct Searched {
+pub struct SearchReport {
+    /// How the last search ended.
     pub outcome: SearchOutcome,
+    /// Present if the method reports the geometric program.
     pub gp: Option<GpSummary>,
+    /// Present if the sequence of local programs was run.
     pub scp: Option<ScpSummary>,
 }
 
-/// The descents work on `reduced`, and the paper's programs on `problem` itself.
+impl SearchReport {
+    /// The report for a solution that needs no further search.
+    pub fn converged() -> SearchReport {
+        SearchReport {
+            outcome: SearchOutcome::accepted(true),
+            ..SearchReport::default()
+        }
+    }
+}
+
+/// What a method has found, and how.
+#[derive(Default)]
+pub struct SearchResult {
+    /// A valuation that is proven to meet all specifications, if one was found.
+    pub solution: Option<EvaluatedPoint>,
+    /// How the search went.
+    pub report: SearchReport,
+}
+
+impl SearchResult {
+    /// Replaces the solution and the outcome by those of a later search.
+    fn update(&mut self, result: LocalResult) {
+        self.solution = result.solution;
+        self.report.outcome = result.outcome;
+    }
+}
+
+/// Seeks a solution of `problem` by `method`.
+///
+/// The descents work on `reduced`, its bisimulation quotient. The paper's programs work on `problem` itself.
 pub fn search(
     method: Method,
     problem: &Problem,
     reduced: &Problem,
     mut start: Start,
-    driver: &SynthesisDriver<'_>,
-) -> Result<(Option<Attempt>, Searched)> {
-    let (run, mut searched) = (driver.run, Searched::default());
+    local: &LocalSearch<'_>,
+) -> Result<SearchResult> {
+    let run: &Run = local.run;
+    let mut result = SearchResult::default();
+
+    // The point of the geometric program is the first start. `Auto` uses it only if the user gave none.
     if method != Method::Auto {
-        let (summary, point) = solve_gp(problem, run);
-        searched.gp = Some(summary);
+        let (summary, point): (GpSummary, Vec<f64>) = solve_gp(problem, run);
+        result.report.gp = Some(summary);
         if !point.is_empty() {
             start = Start::at(point);
         }
@@ -58,89 +97,80 @@ pub fn search(
             ..Start::at(point)
         };
     }
+
     if method == Method::Scp {
-        let began: Instant = Instant::now();
-        match driver.solve_by_scp(problem, start.clone())? {
-            Some((solution, outcome, report)) => {
-                searched = Searched {
-                    outcome,
-                    scp: Some(scp_summary(report, began)),
-                    ..searched
-                };
-                if solution.is_some() || run.budget.check().is_err() {
-                    return Ok((solution, searched));
-                }
-                run.warn("the local geometric programs reached no solution, so the default search took over");
+        let began = Instant::now();
+        if let Some((found, report)) = local.solve_by_scp(problem, start.clone())? {
+            result.update(found);
+            result.report.scp = Some(scp_summary(report, began));
+            if result.solution.is_some() || run.budget.check().is_err() {
+                return Ok(result);
             }
-            None => run.warn(
+            run.warn(
+                "the local geometric programs reached no solution, so the default search took over",
+            );
+        } else {
+            run.warn(
                 "a geometric program needs positive parameters, so the default search took over",
-            ),
+            );
         }
     }
+
+    // The program's point has further variables after the parameters, which the descents do not have.
     start.values.truncate(problem.model.parameters.len());
-    let (solution, outcome) = driver.solve(reduced, problem, start)?;
-    Ok((
-        solution,
-        Searched {
-            outcome,
-            ..searched
-        },
-    ))
+    result.update(local.solve(reduced, problem, start)?);
+    Ok(result)
 }
 
-/// The GP may use half of the time that is left. Also returns its point, or an empty one.
+/// Solves the geometric program. Returns how that went, and the program's point, which is empty if it has none.
 fn solve_gp(problem: &Problem, run: &Run) -> (GpSummary, Vec<f64>) {
-    let began: Instant = Instant::now();
-    let halfway = |deadline: Instant| began + deadline.saturating_duration_since(began) / 2;
-    let budget: Budget = Budget {
-        deadline: run.budget.deadline.map(halfway),
+    // Half of the remaining time is kept for the search that follows.
+    let began = Instant::now();
+    let halfway: Option<Instant> = run
+        .budget
+        .deadline
+        .map(|deadline| began + deadline.saturating_duration_since(began) / 2);
+    let budget = Budget {
+        deadline: halfway,
         ..run.budget.clone()
     };
-    let GpReport {
-        status,
-        rounds,
-        objective,
-        leak,
-        point,
-        left_out,
-    } = run.timed(Stage::Search, || gp::solve(problem, &budget));
-    let status: &str = match status {
+
+    let report: GpReport = run.timed(Stage::Search, || gp::solve(problem, &budget));
+    let status: &str = match report.status {
         GpStatus::Solved => "solved",
         GpStatus::Infeasible => "no solution found",
         GpStatus::Stalled => "stalled",
         GpStatus::Stopped => "stopped",
         GpStatus::NotGeometric => "not a geometric program",
     };
-    (
-        GpSummary {
-            status,
-            leak,
-            left_out,
-            seconds: began.elapsed().as_secs_f64(),
-            rounds,
-            objective,
-        },
-        point,
-    )
+    tracing::debug!(
+        status,
+        rounds = report.rounds,
+        "the geometric program ended"
+    );
+
+    let summary = GpSummary {
+        status,
+        leak: report.leak,
+        left_out: report.left_out,
+        seconds: began.elapsed().as_secs_f64(),
+        rounds: report.rounds,
+        objective: report.objective,
+    };
+    (summary, report.point)
 }
 
-fn scp_summary(
-    ScpReport {
-        status,
-        iterations,
-        restoring,
-    }: ScpReport,
-    began: Instant,
-) -> ScpSummary {
-    let status: &str = match status {
+/// The public form of the report on a sequence of local programs that started at `began`.
+fn scp_summary(report: ScpReport, began: Instant) -> ScpSummary {
+    let status: &str = match report.status {
         ScpStatus::Converged => "converged",
         ScpStatus::Stalled => "stalled",
         ScpStatus::Stopped => "stopped",
     };
     ScpSummary {
         status,
-        iterations,
-        restoring,
+        iterations: report.iterations,
+        restoring: report.restoring,
         seconds: began.elapsed().as_secs_f64(),
     }
 }

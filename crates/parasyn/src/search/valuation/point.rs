@@ -1,191 +1,334 @@
 //! Proofs of all quantities of a problem at one candidate.
+//!
+//! A problem's *quantities* are those of its specifications in order, and then that of its objective if it has one.
+//! Each is a query or an expression over the parameters. A *candidate* is a valuation, with a scheduler if one is sought.
+
+use std::sync::Arc;
 
 use parasyn_checker::{
     Arithmetic, CERTIFIED_PRECISION, Enclosure, Enclosures, Instance, Rejection, Transient,
     long_run_values,
 };
-use parasyn_model::{Budget, Extended, Rational, Side};
-use parasyn_problem::proof::{PointProof, ValueProof};
+use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side};
+use parasyn_problem::proof::{PointProof, TaylorProof, ValueProof};
 use parasyn_problem::transient::TransientPhases;
-use parasyn_problem::{Problem, PropertyClass, Quantity, Query};
+use parasyn_problem::{Domain, Problem, PropertyClass, Quantity, Query, Specification};
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::{PrecisionRequest, ProofSearch, Proven, prove};
 use rayon::prelude::*;
 
+use crate::search::settings::values::TERMINAL_PRECISION;
 use crate::search::valuation::value_proofs::DoublesThenExact;
 
-/// Below the room that an optimum keeps from its bounds.
-const TAIL_PRECISION: f64 = 1e-8;
-
-/// A proof of every quantity at a candidate, and whether each specification seems to hold.
+/// A candidate with a proof of every quantity. It guides the search; the checker judges the proof again at the end.
 #[derive(Clone)]
-pub struct Attempt {
+pub struct EvaluatedPoint {
+    /// The candidate and the proofs of its values.
     pub proof: PointProof,
+    /// The arithmetic that the checker needs to accept them.
     pub arithmetic: Arithmetic,
+    /// For each specification, whether it holds. `None` if the value is too close to the threshold to tell.
     pub holds: Vec<Option<bool>>,
-    /// In the worst initial state.
+    /// For each quantity, bounds on its value in the worst initial state.
     pub values: Vec<Enclosure>,
 }
 
-impl Attempt {
-    /// The last quantity is proven to be at least as good as this.
+impl EvaluatedPoint {
+    /// The objective is proven to be at least as good as this. `good_side` is where its good values lie.
     pub fn worst_objective(&self, good_side: Side) -> Option<&Extended> {
-        self.values
-            .last()
-            .map(|value| value.end(good_side.opposite()))
+        let objective: &Enclosure = self.values.last()?;
+        Some(objective.end(good_side.opposite()))
     }
 
+    /// Whether the worst that this objective can be is better than the best that the other can be.
+    pub fn is_proven_better_than(&self, other: &EvaluatedPoint, good_side: Side) -> bool {
+        let others_best: Option<&Extended> = other.values.last().map(|value| value.end(good_side));
+        good_side.exceeds(&self.worst_objective(good_side), &others_best)
+    }
+
+    /// Whether every specification is proven to hold.
     pub fn meets_all(&self) -> bool {
         self.holds.iter().all(|&holds| holds == Some(true))
     }
 }
 
-/// The one valuation of a problem that leaves nothing to choose.
+/// The side on which the good values of the problem's objective lie. `None` if it has no objective.
+pub fn good_side(problem: &Problem) -> Option<Side> {
+    problem
+        .objective
+        .as_ref()
+        .map(|objective| objective.direction.side())
+}
+
+/// The one valuation of a problem that leaves nothing to choose. `None` if there is a choice, or no valuation at all.
 pub fn only_candidate(problem: &Problem) -> Option<Candidate> {
-    let (domain, model) = (&problem.domain, &problem.model);
+    let domain: &Domain = &problem.domain;
+    let has_free_range: bool = domain
+        .free
+        .iter()
+        .any(|&parameter| !domain.ranges[parameter].is_point());
+    if problem.find_scheduler || has_free_range {
+        return None;
+    }
+
+    // The parameters that are not free are defined by the others.
     let mut valuation: Vec<Rational> = domain
         .ranges
         .iter()
         .map(|range| range.lower.clone())
         .collect();
-    let is_fixed: bool = !problem.find_scheduler
-        && domain
-            .free
-            .iter()
-            .all(|&parameter| domain.ranges[parameter].is_point());
-    (is_fixed
-        && domain.complete(&model.functions, &mut valuation)
-        && domain.objection(model, &valuation).is_none())
-    .then_some(Candidate {
+    let is_in_region: bool = domain.complete(&problem.model.functions, &mut valuation)
+        && domain.objection(&problem.model, &valuation).is_none();
+    is_in_region.then_some(Candidate {
         valuation,
         scheduler: None,
     })
 }
 
-/// The bounds decide each specification and are at most `precision` apart, where that can be proven.
+/// Proves bounds on every quantity at a candidate.
+///
+/// Where that can be proven, the bounds decide each specification and are at most `precision` apart, as a share of the
+/// value.
 pub fn prove_point(
     problem: &Problem,
     candidate: &Candidate,
     precision: f64,
     budget: &Budget,
-) -> Result<Attempt, Rejection> {
+) -> Result<EvaluatedPoint, Rejection> {
+    // With a scheduler, the values are those of the Markov chain that it induces.
     let induced: Option<Problem> = candidate.scheduler.as_ref().map(|scheduler| {
         problem
             .on_chain(|graph, table| scheduler.induce(graph, table))
             .0
     });
     let problem: &Problem = induced.as_ref().unwrap_or(problem);
-    let instance: Instance = Instance::new(&problem.model.functions, &candidate.valuation);
-    let prove_one =
-        |(index, quantity): (usize, &Quantity)| -> Result<(ValueProof, Arithmetic, Vec<Enclosure>), Rejection> {
-            let query: Query = match quantity {
-                Quantity::Function(function) => {
-                    return Ok((ValueProof::default(), Arithmetic::Doubles, vec![instance.value(*function)?]));
-                }
-                Quantity::Query(query) => query.for_solving(budget)?,
-            };
-            let is_decided = |value: &Enclosure| {
-                problem
-                    .specifications
-                    .get(index)
-                    .is_none_or(|bound| value.decide(bound.relation, &bound.threshold).is_some())
-            };
-            let suffices = |value: &Enclosure| is_decided(value) && value.relative_width() <= precision / 2.0;
-            let roots: &[u32] = query.graph.initial();
-            let request: PrecisionRequest<'_> =
-                PrecisionRequest { roots, exact: false, suffices: &suffices, budget, run: None };
-            let Proven { proof, arithmetic, values } = prove_query(&query, (problem, candidate), &instance, request)?;
-            Ok((proof, arithmetic, roots.iter().map(|&state| values.at(state as usize)).collect()))
-        };
+    let prover = PointProver {
+        problem,
+        valuation: &candidate.valuation,
+        instance: Instance::new(&problem.model.functions, &candidate.valuation),
+        precision,
+        budget,
+    };
+
+    // All results are collected first, so that the error does not depend on which thread came first.
     let quantities: Vec<&Quantity> = problem.quantities().collect();
-    // Collected whole first, so that the error does not depend on which thread came first.
-    let proven: Vec<Result<_, Rejection>> = quantities
+    let results: Vec<Result<ProvenQuantity, Rejection>> = quantities
         .into_par_iter()
         .enumerate()
-        .map(prove_one)
+        .map(|(index, quantity)| prover.prove_quantity(quantity, problem.specifications.get(index)))
         .collect();
-    let (proofs, arithmetics, initial): (Vec<ValueProof>, Vec<Arithmetic>, Vec<Vec<Enclosure>>) =
-        proven.into_iter().collect::<Result<_, _>>()?;
-    let bounds = problem.specifications.iter().zip(&initial);
-    Ok(Attempt {
+    let proven: Vec<ProvenQuantity> = results.into_iter().collect::<Result<_, _>>()?;
+
+    let mut holds: Vec<Option<bool>> = Vec::new();
+    for (bound, quantity) in problem.specifications.iter().zip(&proven) {
+        holds.push(Enclosure::decide_all(
+            &quantity.initial_values,
+            bound.relation,
+            &bound.threshold,
+        ));
+    }
+    let mut values: Vec<Enclosure> = Vec::new();
+    for (quantity, bad_side) in proven.iter().zip(problem.bad_sides()) {
+        values.extend(Enclosure::outermost(&quantity.initial_values, bad_side));
+    }
+    let arithmetic: Option<Arithmetic> = proven.iter().map(|quantity| quantity.arithmetic).max();
+
+    Ok(EvaluatedPoint {
         proof: PointProof {
             valuation: candidate.valuation.clone(),
             scheduler: candidate.scheduler.clone(),
-            values: proofs,
+            values: proven.into_iter().map(|quantity| quantity.proof).collect(),
         },
-        arithmetic: arithmetics.into_iter().max().unwrap_or(Arithmetic::Doubles),
-        holds: bounds
-            .map(|(bound, values)| Enclosure::decide_all(values, bound.relation, &bound.threshold))
-            .collect(),
-        values: initial
-            .iter()
-            .zip(problem.bad_sides())
-            .filter_map(|(values, side)| Enclosure::outermost(values, side))
-            .collect(),
+        arithmetic: arithmetic.unwrap_or(Arithmetic::Doubles),
+        holds,
+        values,
     })
 }
 
-fn prove_query(
-    query: &Query,
-    (problem, candidate): (&Problem, &Candidate),
-    instance: &Instance,
-    request: PrecisionRequest<'_>,
-) -> Result<Proven, Rejection> {
-    let PrecisionRequest { roots, budget, .. } = request;
-    match query.property_class() {
-        PropertyClass::Plain => prove(query, instance, request, &DoublesThenExact),
-        PropertyClass::LongRun => {
-            let point = (&problem.model.functions, candidate.valuation.as_slice());
-            let proofs = DoublesThenExact.gains(query, point, roots, budget)?;
-            let values: Enclosures = long_run_values(query, point, &proofs, roots, budget)?;
-            Ok(Proven {
-                proof: ValueProof::Gains(proofs),
-                arithmetic: Arithmetic::Doubles,
-                values,
-            })
-        }
-        PropertyClass::Transient => {
-            let (transient_phases, precision) = (
-                &TransientPhases::new(query, &instance.positive()),
-                CERTIFIED_PRECISION,
-            );
-            let suffices = |value: &Enclosure| value.relative_width() <= TAIL_PRECISION;
-            let prove_tail = |tail: &Query| {
-                prove(
-                    tail,
-                    instance,
-                    PrecisionRequest {
-                        roots: tail.graph.initial(),
-                        suffices: &suffices,
-                        ..request
-                    },
-                    &DoublesThenExact,
-                )
+/// The proof of one quantity.
+struct ProvenQuantity {
+    /// It is empty if the checker can compute the value by itself.
+    proof: ValueProof,
+    /// The arithmetic that the checker needs to accept it.
+    arithmetic: Arithmetic,
+    /// Bounds on the value in each initial state. An expression has one value.
+    initial_values: Vec<Enclosure>,
+}
+
+/// What the proofs of all quantities at one valuation share.
+struct PointProver<'a> {
+    /// The problem, under the candidate's scheduler if it has one.
+    problem: &'a Problem,
+    /// The values of the parameters.
+    valuation: &'a [Rational],
+    /// The model's functions at that valuation.
+    instance: Instance,
+    /// How far apart the bounds may be, as a share of the value.
+    precision: f64,
+    /// Ends the proofs.
+    budget: &'a Budget,
+}
+
+impl PointProver<'_> {
+    /// Proves one quantity, precisely enough to decide its `specification` if it has one.
+    fn prove_quantity(
+        &self,
+        quantity: &Quantity,
+        specification: Option<&Specification>,
+    ) -> Result<ProvenQuantity, Rejection> {
+        let query: Query = match quantity {
+            Quantity::Query(query) => query.for_solving(self.budget)?,
+            Quantity::Function(function) => {
+                return Ok(ProvenQuantity {
+                    proof: ValueProof::default(),
+                    arithmetic: Arithmetic::Doubles,
+                    initial_values: vec![self.instance.value(*function)?],
+                });
+            }
+        };
+
+        let initial_states: &[u32] = query.graph.initial();
+        let request = PrecisionRequest {
+            roots: initial_states,
+            exact: false,
+            suffices: &|value: &Enclosure| self.suffices(value, specification),
+            budget: self.budget,
+            run: None,
+        };
+        let proven: Proven = match query.property_class() {
+            PropertyClass::Plain => prove(&query, &self.instance, request, &DoublesThenExact)?,
+            PropertyClass::LongRun => self.prove_long_run(&query, initial_states)?,
+            PropertyClass::Transient => self.prove_transient(&query, request)?,
+        };
+        Ok(ProvenQuantity {
+            initial_values: initial_states
+                .iter()
+                .map(|&state| proven.values.at(state as usize))
+                .collect(),
+            proof: proven.proof,
+            arithmetic: proven.arithmetic,
+        })
+    }
+
+    /// Whether the bounds decide the specification, and are close enough together.
+    fn suffices(&self, value: &Enclosure, specification: Option<&Specification>) -> bool {
+        let is_decided: bool = specification
+            .is_none_or(|bound| value.decide(bound.relation, &bound.threshold).is_some());
+        // The other half is left for rounding the bounds to decimals.
+        is_decided && value.relative_width() <= self.precision / 2.0
+    }
+
+    /// Proves a long-run average in the states `roots`, by a lower and an upper bound on the gain.
+    fn prove_long_run(&self, query: &Query, roots: &[u32]) -> Result<Proven, Rejection> {
+        let point: (&FunctionTable, &[Rational]) = (&self.problem.model.functions, self.valuation);
+        let proofs: [Arc<TaylorProof>; 2] =
+            DoublesThenExact.gains(query, point, roots, self.budget)?;
+        let values: Enclosures = long_run_values(query, point, &proofs, roots, self.budget)?;
+        Ok(Proven {
+            proof: ValueProof::Gains(proofs),
+            arithmetic: Arithmetic::Doubles,
+            values,
+        })
+    }
+
+    /// Proves a query with step or time bounds.
+    ///
+    /// The checker computes the bounded phases by itself. Only the terminal values need a proof: those of the unbounded
+    /// query that follows the last phase, if there is one.
+    fn prove_transient(
+        &self,
+        query: &Query,
+        request: PrecisionRequest<'_>,
+    ) -> Result<Proven, Rejection> {
+        let phases = TransientPhases::new(query, &self.instance.positive());
+
+        let mut proof = ValueProof::default();
+        let mut arithmetic = Arithmetic::Doubles;
+        let mut terminal_values: Option<Enclosures> = None;
+        if let Some(terminal_query) = phases.tail() {
+            let terminal_request = PrecisionRequest {
+                roots: terminal_query.graph.initial(),
+                suffices: &|value: &Enclosure| value.relative_width() <= TERMINAL_PRECISION,
+                ..request
             };
-            let (proof, arithmetic, tail) =
-                match transient_phases.tail().map(prove_tail).transpose()? {
-                    Some(Proven {
-                        proof,
-                        arithmetic,
-                        values,
-                    }) => (proof, arithmetic, Some(values)),
-                    None => (ValueProof::default(), Arithmetic::Doubles, None),
-                };
-            let transient: Transient<'_> = Transient {
-                query,
-                transient_phases,
-                instance,
-                roots,
-                exact: false,
-                precision,
-                passes: None,
-                budget,
-            };
-            Ok(Proven {
-                proof,
-                arithmetic,
-                values: transient.values(tail)?,
-            })
+            let terminal: Proven = prove(
+                terminal_query,
+                &self.instance,
+                terminal_request,
+                &DoublesThenExact,
+            )?;
+            proof = terminal.proof;
+            arithmetic = terminal.arithmetic;
+            terminal_values = Some(terminal.values);
         }
+
+        let transient = Transient {
+            query,
+            transient_phases: &phases,
+            instance: &self.instance,
+            roots: request.roots,
+            exact: false,
+            precision: CERTIFIED_PRECISION,
+            passes: None,
+            budget: self.budget,
+        };
+        Ok(Proven {
+            proof,
+            arithmetic,
+            values: transient.values(terminal_values)?,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::question::Question;
+    use crate::testing::{coin, compiled};
+
+    fn problem(region: &str) -> Problem {
+        let question = Question::new()
+            .region(region)
+            .property("P>=0.5 [F s=1]")
+            .maximize("P=? [F<=1 s=1]");
+        compiled(&coin(), &question).problem
+    }
+
+    fn at(tenths: i64) -> EvaluatedPoint {
+        let candidate = Candidate {
+            valuation: vec![ratio(tenths, 10)],
+            scheduler: None,
+        };
+        prove_point(
+            &problem("0.1<=p<=0.9"),
+            &candidate,
+            1e-6,
+            &Budget::default(),
+        )
+        .unwrap()
+    }
+
+    #[test]
+    fn a_bound_is_decided_even_at_its_threshold() {
+        assert_eq!(at(5).holds, [Some(true)]);
+        assert_eq!(at(4).holds, [Some(false)]);
+    }
+
+    #[test]
+    fn a_point_is_better_only_if_the_bounds_do_not_overlap() {
+        assert!(at(7).is_proven_better_than(&at(6), Side::Upper));
+        assert!(!at(7).is_proven_better_than(&at(6), Side::Lower));
+        assert!(!at(7).is_proven_better_than(&at(7), Side::Upper));
+    }
+
+    #[test]
+    fn only_a_region_of_one_point_has_an_only_candidate() {
+        assert_eq!(
+            only_candidate(&problem("0.3<=p<=0.3")).unwrap().valuation,
+            [ratio(3, 10)]
+        );
+        assert!(only_candidate(&problem("0.3<=p<=0.4")).is_none());
     }
 }

@@ -1,4 +1,9 @@
-//! Finds a proof of a value: doubles first, exact arithmetic where they cannot settle it.
+//! Finds the proof of a query's value at one valuation: in doubles first, and in exact arithmetic if they do not suffice.
+//!
+//! The values are a fixed point x = B(x) of the Bellman operator B. The checker accepts u as an upper bound if B(u) ≤ u,
+//! and l as a lower bound if l ≤ B(l), given the graph analysis. A solution in doubles meets these inequalities only up
+//! to rounding, so the solver moves it outwards by a small share, the *inflation*. With too little inflation the checker
+//! rejects the bounds, and with too much they are too far apart.
 
 use std::sync::Arc;
 
@@ -13,125 +18,97 @@ use parasyn_solver::{
 };
 use parasyn_verifier::{Balance, PrecisionRequest, ProofOracle, ProofSearch, Stage, impatient};
 
-/// The share by which values are pushed outwards, to pay for the checker's rounding.
-const SLACK: f64 = 1e-12;
+use crate::search::settings::values::{
+    INFLATION, POLICY_TOLERANCE, TIGHTER_INFLATIONS, WIDER_INFLATIONS,
+};
 
-/// Tried in turn while it rejects the bounds.
-const WIDER_SLACKS: [f64; 2] = [1e-10, 1e-8];
-/// Tried while the bounds are too far apart. The solver raises them to the least that can work.
-const TIGHTER_SLACKS: [f64; 2] = [3e-14, 0.0];
-
-/// Policies whose values differ by less are not told apart.
-const POLICY_TOLERANCE: f64 = 1e-12;
-
+/// The solvers, as the verifier sees them: it asks for proofs and hints, and keeps what the checker accepts.
 pub struct DoublesThenExact;
 
 impl ProofSearch for DoublesThenExact {
     fn search(&self, oracle: &mut ProofOracle<'_>) -> Result<(), Rejection> {
-        let request: PrecisionRequest<'_> = oracle.request;
-        let patient = || {
-            if request.exact {
-                request.budget.clone()
-            } else {
-                impatient(request.budget)
-            }
-        };
         // Without cycles, the checker computes every value by itself, and the proof is empty.
-        let empty = |exact: bool| {
-            if exact {
-                ValueProof::Exact(FeedbackValues::default())
-            } else {
-                ValueProof::default()
-            }
+        let request: PrecisionRequest<'_> = oracle.request;
+        let empty: ValueProof = if request.exact {
+            empty_exact_proof()
+        } else {
+            ValueProof::default()
         };
-        match oracle.submit(empty(request.exact), Arithmetic::Doubles, request.budget) {
+        match oracle.submit(empty, Arithmetic::Doubles, request.budget) {
             Ok(true) => Ok(()),
-            Ok(false) if oracle.submit(empty(false), Arithmetic::Rationals, request.budget)? => {
-                Ok(())
-            }
-            Ok(false) => oracle
-                .submit(empty(true), Arithmetic::Doubles, &patient())
-                .map(drop),
-            Err(Rejection::UnbrokenCycle(_)) => solve_cycles(oracle, patient),
+            Ok(false) => refine_acyclic(oracle),
+            Err(Rejection::UnbrokenCycle(_)) => solve_cyclic(oracle),
             Err(rejection) => Err(rejection),
         }
     }
 
     fn bias(
         &self,
-        &Gain {
-            graph,
-            members,
-            earnings,
-            times,
-        }: &Gain<'_>,
+        gain: &Gain<'_>,
         instance: &Instance,
         precision: f64,
         budget: &Budget,
     ) -> Option<Vec<f64>> {
         let weights: Vec<f64> = instance.rationals().iter().map(to_f64).collect();
-        ClosedClass {
-            graph,
-            members,
-            earnings,
-            times,
+        let component = ClosedClass {
+            graph: gain.graph,
+            members: gain.members,
+            earnings: gain.earnings,
+            times: gain.times,
             weights: &weights,
-        }
-        .bias(precision, budget)
-        .ok()?
+        };
+        component.bias(precision, budget).ok()?
     }
 
     fn gains(
         &self,
         query: &Query,
-        (table, valuation): (&FunctionTable, &[Rational]),
+        point: (&FunctionTable, &[Rational]),
         roots: &[u32],
         budget: &Budget,
     ) -> Result<[Arc<TaylorProof>; 2], Rejection> {
-        let domain: Domain = Domain::of_box(points(valuation));
-        let bounds: GainBounds<'_> = GainBounds::new(query, table, &domain, budget);
+        // The solver for boxes serves for a box of one point too.
+        let (table, valuation) = point;
+        let domain = Domain::of_box(points(valuation));
+        let bounds = GainBounds::new(query, table, &domain, budget);
         let (lower, upper) = rayon::join(
             || bounds.at_point(Side::Lower, roots),
             || bounds.at_point(Side::Upper, roots),
         );
+
+        // A stop must not be reported as a failure to converge.
         budget.check()?;
-        lower
-            .zip(upper)
-            .map(Into::into)
-            .ok_or(rejection(Unsolved::NotConverged))
+        match (lower, upper) {
+            (Some(lower), Some(upper)) => Ok([lower, upper]),
+            _ => Err(as_rejection(Unsolved::NotConverged)),
+        }
     }
 
     fn policy(
         &self,
         query: &Query,
-        (table, valuation): (&FunctionTable, &[Rational]),
+        point: (&FunctionTable, &[Rational]),
         budget: &Budget,
     ) -> Option<Vec<usize>> {
-        let (mut weights, mut workspace): (Vec<f64>, Workspace) =
-            (Vec::new(), Workspace::under(budget));
-        Tape::new(table).evaluate(
-            &valuation.iter().map(to_f64).collect::<Vec<f64>>(),
-            &mut weights,
-        );
-        let evaluator: Evaluator = Evaluator::for_policies(query.clone(), table, budget);
-        evaluator
-            .evaluate(
-                &mut workspace,
-                &weights,
-                query.direction.side().opposite(),
-                POLICY_TOLERANCE,
-            )
+        let (table, valuation) = point;
+        let doubles: Vec<f64> = valuation.iter().map(to_f64).collect();
+        let mut weights: Vec<f64> = Vec::new();
+        Tape::new(table).evaluate(&doubles, &mut weights);
+
+        let mut workspace = Workspace::under(budget);
+        let worst_side: Side = query.direction.side().opposite();
+        Evaluator::for_policies(query.clone(), table, budget)
+            .evaluate(&mut workspace, &weights, worst_side, POLICY_TOLERANCE)
             .ok()?;
-        let position = |state: usize| {
-            workspace
-                .choice(state)?
-                .checked_sub(query.graph.choices(state).start)
-        };
-        Some(
-            (0..query.graph.state_count())
-                .map(|state| position(state).unwrap_or(0))
-                .collect(),
-        )
+
+        // A state in which the solver had nothing to choose takes its first choice.
+        let mut positions: Vec<usize> = Vec::with_capacity(query.graph.state_count());
+        for state in 0..query.graph.state_count() {
+            let first_choice: usize = query.graph.choices(state).start;
+            let choice: usize = workspace.choice(state).unwrap_or(first_choice);
+            positions.push(choice.saturating_sub(first_choice));
+        }
+        Some(positions)
     }
 
     fn balance(
@@ -140,16 +117,42 @@ impl ProofSearch for DoublesThenExact {
         bounds: &[Rational],
         scales: &[Rational],
     ) -> Option<Balance> {
-        best_mixture(columns, bounds, scales).map(|[shares, weights]| Balance { shares, weights })
+        let [shares, weights] = best_mixture(columns, bounds, scales)?;
+        Some(Balance { shares, weights })
     }
 }
 
-fn solve_cycles(
-    oracle: &mut ProofOracle<'_>,
-    exact_budget: impl Fn() -> Budget,
-) -> Result<(), Rejection> {
-    let (request, weights): (PrecisionRequest<'_>, Vec<Rational>) =
-        (oracle.request, oracle.instance.rationals());
+/// The proof that has the checker compute the exact values of an acyclic model.
+fn empty_exact_proof() -> ValueProof {
+    ValueProof::Exact(FeedbackValues::default())
+}
+
+/// The limits for exact arithmetic. It can take very long, so it gets only a short time unless the user asked for it.
+fn exact_budget(request: &PrecisionRequest<'_>) -> Budget {
+    if request.exact {
+        request.budget.clone()
+    } else {
+        impatient(request.budget)
+    }
+}
+
+/// For an acyclic model on which doubles do not suffice: has the checker use rounded rationals, and then exact ones.
+fn refine_acyclic(oracle: &mut ProofOracle<'_>) -> Result<(), Rejection> {
+    let request: PrecisionRequest<'_> = oracle.request;
+    if !oracle.submit(ValueProof::default(), Arithmetic::Rationals, request.budget)? {
+        oracle.submit(
+            empty_exact_proof(),
+            Arithmetic::Doubles,
+            &exact_budget(&request),
+        )?;
+    }
+    Ok(())
+}
+
+/// Solves the equations of a model with cycles, and submits the solution as a proof.
+fn solve_cyclic(oracle: &mut ProofOracle<'_>) -> Result<(), Rejection> {
+    let request: PrecisionRequest<'_> = oracle.request;
+    let weights: Vec<Rational> = oracle.instance.rationals();
     let mut solver: ProofSolver<'_> = request.timed(Stage::Reduce, || {
         ProofSolver::new(
             oracle.query,
@@ -159,62 +162,112 @@ fn solve_cycles(
             request.budget,
         )
     });
-    if !request.exact {
-        let mut suffices = |slack: f64, with_plateaus: bool| -> Option<bool> {
-            let (query, qualitative) = (oracle.query, oracle.qualitative());
-            let solve = || {
-                if with_plateaus {
-                    solver.bounds_with_zero_reward_components(
-                        query,
-                        qualitative,
-                        request.roots,
-                        slack,
-                    )
-                } else {
-                    solver.bounds(slack)
-                }
-            };
-            let proof: ValueProof = request.timed(Stage::Search, solve).ok()?;
-            oracle
-                .submit(proof, Arithmetic::Doubles, request.budget)
-                .ok()
-        };
-        let first: Option<bool> = suffices(SLACK, false);
-        let is_done: bool = match first {
-            Some(true) => true,
-            Some(false) => {
-                TIGHTER_SLACKS
-                    .into_iter()
-                    .any(|slack| suffices(slack, false) == Some(true))
-                    || suffices(TIGHTER_SLACKS[0], true) == Some(true)
-            }
-            None => {
-                suffices(TIGHTER_SLACKS[0], true) == Some(true)
-                    || WIDER_SLACKS
-                        .into_iter()
-                        .find_map(|slack| suffices(slack, false))
-                        == Some(true)
-                    || TIGHTER_SLACKS
-                        .into_iter()
-                        .any(|slack| suffices(slack, false) == Some(true))
-            }
-        };
-        if is_done {
-            return Ok(());
-        } else if !solver.may_solve_exactly() {
-            request.budget.check()?;
-            return Err(rejection(Unsolved::NotConverged));
-        }
+
+    if !request.exact && doubles_suffice(&mut solver, oracle) {
+        return Ok(());
     }
     request.budget.check()?;
-    let budget: Budget = exact_budget();
+    if !request.exact && !solver.may_solve_exactly() {
+        return Err(as_rejection(Unsolved::NotConverged));
+    }
+
+    tracing::trace!(
+        states = oracle.query.graph.state_count(),
+        "solving in exact arithmetic"
+    );
+    let budget: Budget = exact_budget(&request);
     let proof: ValueProof = request
         .timed(Stage::Search, || solver.exact(&budget))
-        .map_err(rejection)?;
-    oracle.submit(proof, Arithmetic::Doubles, &budget).map(drop)
+        .map_err(as_rejection)?;
+    oracle.submit(proof, Arithmetic::Doubles, &budget)?;
+    Ok(())
 }
 
-fn rejection(unsolved: Unsolved) -> Rejection {
+/// How to make bounds from a solution in doubles.
+#[derive(Clone, Copy)]
+enum Inflation {
+    /// Moves the values outwards by this share.
+    By(f64),
+    /// Moves them by little, and treats zero-reward components apart. That helps if the model stays in one very long.
+    WithZeroRewardComponents,
+}
+
+/// What the checker made of a pair of bounds.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reception {
+    /// It accepted them, and they are as close as was asked.
+    Sufficient,
+    /// It accepted them, but they are too far apart.
+    TooWide,
+    /// It rejected them, or the solver found none.
+    Failed,
+}
+
+/// Tries inflations in turn, in an order that depends on what was wrong with the first. True once one suffices.
+fn doubles_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'_>) -> bool {
+    match submit_bounds(Inflation::By(INFLATION), solver, oracle) {
+        Reception::Sufficient => true,
+        Reception::TooWide => {
+            tighter_bounds_suffice(solver, oracle) || component_bounds_suffice(solver, oracle)
+        }
+        Reception::Failed => {
+            component_bounds_suffice(solver, oracle)
+                || wider_bounds_suffice(solver, oracle)
+                || tighter_bounds_suffice(solver, oracle)
+        }
+    }
+}
+
+fn tighter_bounds_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'_>) -> bool {
+    TIGHTER_INFLATIONS
+        .into_iter()
+        .any(|share| submit_bounds(Inflation::By(share), solver, oracle) == Reception::Sufficient)
+}
+
+fn wider_bounds_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'_>) -> bool {
+    for share in WIDER_INFLATIONS {
+        // Once bounds are accepted, still wider ones cannot do better.
+        let reception: Reception = submit_bounds(Inflation::By(share), solver, oracle);
+        if reception != Reception::Failed {
+            return reception == Reception::Sufficient;
+        }
+    }
+    false
+}
+
+fn component_bounds_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'_>) -> bool {
+    submit_bounds(Inflation::WithZeroRewardComponents, solver, oracle) == Reception::Sufficient
+}
+
+/// Has the solver make bounds in doubles, and the checker judge them.
+fn submit_bounds(
+    inflation: Inflation,
+    solver: &mut ProofSolver<'_>,
+    oracle: &mut ProofOracle<'_>,
+) -> Reception {
+    let request: PrecisionRequest<'_> = oracle.request;
+    let bounds: Result<ValueProof, Unsolved> = request.timed(Stage::Search, || match inflation {
+        Inflation::By(share) => solver.bounds(share),
+        Inflation::WithZeroRewardComponents => solver.bounds_with_zero_reward_components(
+            oracle.query,
+            oracle.qualitative(),
+            request.roots,
+            TIGHTER_INFLATIONS[0],
+        ),
+    });
+    let Ok(proof) = bounds else {
+        return Reception::Failed;
+    };
+
+    match oracle.submit(proof, Arithmetic::Doubles, request.budget) {
+        Ok(true) => Reception::Sufficient,
+        Ok(false) => Reception::TooWide,
+        Err(_) => Reception::Failed,
+    }
+}
+
+/// A solver's failure in the form that the verifier expects.
+fn as_rejection(unsolved: Unsolved) -> Rejection {
     match unsolved {
         Unsolved::Stopped(stop) => Rejection::Stopped(stop),
         Unsolved::NotConverged => Rejection::Malformed("the equations could not be solved"),

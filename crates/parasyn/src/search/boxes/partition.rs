@@ -1,0 +1,120 @@
+//! The partition of one model's region into safe, unsafe and undecided boxes.
+
+use parasyn_checker::{Arithmetic, Findings};
+use parasyn_problem::proof::{Cell, Evidence, leaves};
+use parasyn_problem::{Problem, Volumes};
+use parasyn_regions::{Decider, Shard, Tree, Wanted};
+use parasyn_verifier::certificate::checked;
+use parasyn_verifier::{CompiledQuestion, Error, Result, Run};
+
+use crate::certificate::Certificate;
+use crate::search::boxes::splitting::{BoxLimit, advance, with_decider};
+use crate::search::evidence::CheckedEvidence;
+use crate::search::reduction::ReducedProblem;
+use crate::search::settings::boxes::{COVERAGE_MARGIN, Effort};
+use crate::search::stop::StopReason;
+
+/// How much of a region to decide.
+pub struct PartitionGoal {
+    /// The share of the volume at which the search stops.
+    pub coverage: f64,
+    /// Restricts the search to one of several parts of the region, each of which another process may do.
+    pub shard: Option<Shard>,
+    /// The user's limit on the number of boxes.
+    pub max_boxes: Option<usize>,
+}
+
+/// Splits the region until the goal's share of it is decided.
+pub fn partition_region(
+    problem: &Problem,
+    goal: PartitionGoal,
+    run: &Run,
+) -> Result<CheckedEvidence> {
+    let reduced = ReducedProblem::quotient(problem, Effort::Thorough, run).with_big_steps(run);
+    let limit = BoxLimit::new(&reduced.problem, goal.max_boxes, Effort::Thorough);
+    let volumes = Volumes::new(problem);
+    let mut tree = Tree::new(&problem.domain.ranges, &volumes);
+    tree.aim_for(goal.coverage);
+
+    let ending: std::result::Result<(), StopReason> = with_decider(
+        reduced.for_boxes(),
+        Wanted::Partition,
+        run,
+        |decider: &Decider<'_>| {
+            if let Some(shard) = goal.shard {
+                tree.restrict_to(shard, decider);
+            }
+            while !tree.is_finished() && !is_reached(goal.coverage, tree.coverage()) {
+                advance(&mut tree, decider, limit, run)?;
+            }
+            Ok(())
+        },
+    )?;
+    tracing::debug!(
+        boxes = tree.attempts(),
+        coverage = tree.coverage(),
+        "the splitting ended"
+    );
+
+    let mut evidence = Evidence::default();
+    reduced.add_to_evidence(tree.cells(), &mut evidence);
+    let checked = CheckedEvidence::check(problem, evidence, Arithmetic::Doubles, run)?;
+    Ok(CheckedEvidence {
+        stop: ending.err(),
+        ..checked
+    })
+}
+
+/// Whether the decided share is enough. A goal of 1 asks for every box, however little volume it has.
+fn is_reached(goal: f64, decided: f64) -> bool {
+    goal != 1.0 && decided >= goal + COVERAGE_MARGIN
+}
+
+/// Joins the boxes that several certificates have for one model, and checks them again. One bad box rejects them all.
+pub fn join_pieces(
+    pieces: &[Certificate],
+    compiled: &CompiledQuestion,
+    run: &Run,
+) -> Result<CheckedEvidence> {
+    let mut joined = Evidence {
+        cells: vec![Cell::Undecided],
+        ..Evidence::default()
+    };
+    for piece in pieces.iter().rev() {
+        let stored: Evidence = piece.0.evidence(compiled)?;
+
+        // A piece that was stopped may not have come to this member of the family.
+        if stored.cells.is_empty() && !compiled.input.assignment.is_empty() {
+            continue;
+        }
+        if leaves(&stored.cells, &compiled.problem.domain).is_none() {
+            return Err(Error::rejected(
+                "a piece's boxes do not cover the region exactly",
+            ));
+        }
+
+        // All pieces answer one question, so they have made the same reductions.
+        joined.cells = parasyn_regions::merge(&stored.cells, &joined.cells);
+        joined.classes = stored.classes;
+        joined.rewrites = stored.rewrites;
+    }
+
+    let findings: Findings = checked(compiled, &joined, Arithmetic::Doubles, run)?;
+    Ok(CheckedEvidence {
+        evidence: joined,
+        findings,
+        stop: None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_coverage_is_reached_only_with_a_margin_and_never_if_it_is_whole() {
+        assert!(is_reached(0.5, 0.51));
+        assert!(!is_reached(0.5, 0.5));
+        assert!(!is_reached(1.0, 1.0 + 1e-9));
+    }
+}

@@ -1,0 +1,37 @@
+//! The checker's last pass over what a search has found for one model.
+
+use parasyn_checker::{Arithmetic, Findings, drop_failed_proofs};
+use parasyn_problem::Problem;
+use parasyn_problem::proof::Evidence;
+use parasyn_verifier::{Result, Run, Stage};
+
+use crate::search::stop::StopReason;
+
+/// What a search has proven about one model.
+pub struct CheckedEvidence {
+    /// The proofs that the checker has accepted. A certificate stores them.
+    pub evidence: Evidence,
+    /// What follows from them. The verdict is made from this alone.
+    pub findings: Findings,
+    /// Why the search gave up, if it did.
+    pub stop: Option<StopReason>,
+}
+
+impl CheckedEvidence {
+    /// Has the checker judge `evidence`, and drops the proofs that it rejects. It gets time for that even after a stop.
+    pub fn check(
+        problem: &Problem,
+        mut evidence: Evidence,
+        arithmetic: Arithmetic,
+        run: &Run,
+    ) -> Result<CheckedEvidence> {
+        let findings: Findings = run.timed(Stage::Verify, || {
+            drop_failed_proofs(problem, &mut evidence, arithmetic, &run.closing_budget())
+        })?;
+        Ok(CheckedEvidence {
+            evidence,
+            findings,
+            stop: None,
+        })
+    }
+}

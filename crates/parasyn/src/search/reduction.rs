@@ -1,0 +1,102 @@
+//! Smaller or tighter problems with the same values, for the searches to work on.
+//!
+//! The bisimulation quotient merges states that have the same values at every valuation. The big-step transformation
+//! replaces paths by single transitions, which makes bounds over a box tighter. A proof on the reduced problem records
+//! both, so that the checker can repeat them.
+
+use std::borrow::Cow;
+
+use parasyn_problem::Problem;
+use parasyn_problem::proof::{Cell, Evidence};
+use parasyn_problem::rewriting::Rewrite;
+use parasyn_solver::{bisimulation_classes, with_big_steps};
+use parasyn_verifier::{Run, Stage};
+
+use crate::search::settings::boxes::Effort;
+
+/// A problem with the reductions that were found for it.
+pub struct ReducedProblem<'a> {
+    /// The bisimulation quotient, or the original problem if there is none.
+    pub problem: Cow<'a, Problem>,
+    /// For each original state, its state in the quotient. `None` if no quotient was taken.
+    classes: Option<Vec<u32>>,
+    /// The big-step transformation of `problem`, if it was asked for and changes something.
+    big_steps: Option<BigSteps>,
+}
+
+/// The result of the big-step transformation.
+struct BigSteps {
+    /// The transformed problem.
+    problem: Problem,
+    /// The steps that lead to it.
+    rewrites: Vec<Vec<Rewrite>>,
+}
+
+impl<'a> ReducedProblem<'a> {
+    /// The problem as it is.
+    pub fn unreduced(problem: &'a Problem) -> ReducedProblem<'a> {
+        ReducedProblem {
+            problem: Cow::Borrowed(problem),
+            classes: None,
+            big_steps: None,
+        }
+    }
+
+    /// The bisimulation quotient, if a useful one is found with this effort, and otherwise the problem as it is.
+    pub fn quotient(problem: &'a Problem, effort: Effort, run: &Run) -> ReducedProblem<'a> {
+        run.timed(Stage::Reduce, || {
+            ReducedProblem::try_quotient(problem, effort)
+        })
+        .unwrap_or_else(|| ReducedProblem::unreduced(problem))
+    }
+
+    fn try_quotient(problem: &Problem, effort: Effort) -> Option<ReducedProblem<'a>> {
+        let classes: Vec<u32> =
+            bisimulation_classes(problem, effort.allowance().bisimulation_work)?;
+        let quotient: Problem = problem.quotient_by(&classes)?;
+        tracing::debug!(
+            states = problem.model.graph.state_count(),
+            classes = quotient.model.graph.state_count(),
+            "took the bisimulation quotient"
+        );
+        Some(ReducedProblem {
+            problem: Cow::Owned(quotient),
+            classes: Some(classes),
+            big_steps: None,
+        })
+    }
+
+    /// Adds the big-step transformation, for a search over boxes.
+    pub fn with_big_steps(self, run: &Run) -> ReducedProblem<'a> {
+        let big_steps: Option<BigSteps> = run
+            .timed(Stage::Reduce, || with_big_steps(&self.problem, &run.budget))
+            .map(|(problem, rewrites)| BigSteps { problem, rewrites });
+        ReducedProblem { big_steps, ..self }
+    }
+
+    /// The quotient alone, or `None` if none was taken.
+    pub fn into_quotient(self) -> Option<Problem> {
+        match self.problem {
+            Cow::Owned(quotient) => Some(quotient),
+            Cow::Borrowed(_) => None,
+        }
+    }
+
+    /// The problem on which boxes are decided: that after all reductions.
+    pub fn for_boxes(&self) -> &Problem {
+        match &self.big_steps {
+            Some(big_steps) => &big_steps.problem,
+            None => &self.problem,
+        }
+    }
+
+    /// Puts boxes that were decided on [`ReducedProblem::for_boxes`] into the evidence, with the reductions.
+    pub fn add_to_evidence(&self, cells: Vec<Cell>, evidence: &mut Evidence) {
+        evidence.cells = cells;
+        evidence.classes = self.classes.clone();
+        evidence.rewrites = match &self.big_steps {
+            Some(big_steps) => big_steps.rewrites.clone(),
+            None => Vec::new(),
+        };
+    }
+}

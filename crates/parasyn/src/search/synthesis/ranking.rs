@@ -1,0 +1,221 @@
+//! The best that a search finds in one member of a family, and how members are compared by it.
+
+use parasyn_model::number::to_f64;
+use parasyn_model::{Budget, Extended, Side};
+use parasyn_problem::{Problem, Specification};
+use parasyn_synthesis::Candidate;
+use parasyn_verifier::member_results::MemberBound;
+use parasyn_verifier::{CompiledQuestion, Point, Result};
+
+use crate::search::boxes::branch_and_bound::best_value_of_expression;
+use crate::search::synthesis::member::MemberSynthesis;
+use crate::search::valuation::methods::{SearchReport, SearchResult};
+use crate::search::valuation::point::{EvaluatedPoint, good_side, only_candidate};
+
+/// Values are kept between this and its inverse, so that their logarithms are finite.
+const TINY: f64 = 1e-300;
+
+/// How good a member is. Less is better, and every member with a solution is better than every one without.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub enum Rank {
+    /// It has a solution with this objective, negated if it should be large. Without an objective the number is 0.
+    Solved(f64),
+    /// Its best valuation misses the thresholds by this [`shortfall`].
+    Unsolved(f64),
+}
+
+impl Rank {
+    /// The rank of a member about which nothing is known.
+    pub const WORST: Rank = Rank::Unsolved(f64::INFINITY);
+}
+
+/// The best that was found for one member.
+pub struct MemberBest {
+    /// The member's hole assignment.
+    pub point: Point,
+    /// A valuation that is proven to meet all specifications, if one was found.
+    pub solution: Option<EvaluatedPoint>,
+    /// How the search went.
+    pub report: SearchReport,
+    /// Where the good values of the objective lie. `None` if there is no objective.
+    pub good_side: Option<Side>,
+    /// Guides a local search over the members.
+    pub rank: Rank,
+    /// The checked objective of a member that has only one valuation. Those of all members prove an optimum global.
+    pub bound: Option<MemberBound>,
+}
+
+impl MemberBest {
+    /// Ranks a member by its solution, and as the worst if it has none.
+    pub fn new(
+        compiled: &CompiledQuestion,
+        solution: Option<EvaluatedPoint>,
+        report: SearchReport,
+    ) -> MemberBest {
+        let mut best = MemberBest {
+            point: compiled.input.assignment.point(),
+            solution,
+            report,
+            good_side: good_side(&compiled.problem),
+            rank: Rank::WORST,
+            bound: None,
+        };
+        if let Some(objective) = best.objective()
+            && let Some(side) = best.good_side
+        {
+            best.rank = Rank::Solved(-side.sign() * objective.to_f64());
+        } else if best.solution.is_some() {
+            best.rank = Rank::Solved(0.0);
+        }
+        best
+    }
+
+    /// Searches a member, unless it is plain that it cannot do better than the objective `incumbent`.
+    pub fn search(
+        synthesis: &MemberSynthesis<'_>,
+        incumbent: Option<&Extended>,
+    ) -> Result<MemberBest> {
+        let compiled: &CompiledQuestion = synthesis.compiled;
+        let problem: &Problem = &compiled.problem;
+        let budget: &Budget = &synthesis.local.run.budget;
+
+        if incumbent.is_some_and(|incumbent| cannot_beat(problem, incumbent)) {
+            let mut skipped = MemberBest::new(compiled, None, SearchReport::default());
+            if let Some(only) = only_candidate(problem) {
+                skipped.bound = MemberBound::of_expression(problem, only.valuation, budget);
+            }
+            return Ok(skipped);
+        }
+
+        let (point, report): (Option<EvaluatedPoint>, SearchReport) = best_valuation(synthesis)?;
+        let Some(point) = point else {
+            return Ok(MemberBest::new(compiled, None, report));
+        };
+        let bound = MemberBound::new(problem, &point.proof, point.arithmetic, budget);
+        if point.meets_all() {
+            return Ok(MemberBest {
+                bound,
+                ..MemberBest::new(compiled, Some(point), report)
+            });
+        }
+        Ok(MemberBest {
+            bound,
+            rank: Rank::Unsolved(shortfall(problem, &point)),
+            ..MemberBest::new(compiled, None, report)
+        })
+    }
+
+    /// The solution's objective is proven to be at least as good as this.
+    pub fn objective(&self) -> Option<&Extended> {
+        self.solution.as_ref()?.worst_objective(self.good_side?)
+    }
+
+    /// Whether this member is strictly better than the other.
+    pub fn beats(&self, other: &MemberBest) -> bool {
+        // Objectives are compared exactly, since ranks cannot tell values apart that are very near 1, or very small.
+        match (self.objective(), other.objective(), self.good_side) {
+            (Some(own), Some(other), Some(side)) => side.exceeds(own, other),
+            _ => self.rank < other.rank,
+        }
+    }
+}
+
+/// The values at a member's solution or, if none is found, at the valuation that comes closest to being one.
+fn best_valuation(
+    synthesis: &MemberSynthesis<'_>,
+) -> Result<(Option<EvaluatedPoint>, SearchReport)> {
+    let problem: &Problem = &synthesis.compiled.problem;
+    if let Some(only) = only_candidate(problem) {
+        let point: Option<EvaluatedPoint> = synthesis.local.evaluate(problem, &only);
+        let mut report = SearchReport::converged();
+        report.outcome.closest = Some(only);
+        return Ok((point, report));
+    }
+
+    let SearchResult { solution, report } = synthesis.search(&synthesis.reduce())?;
+    let closest: Option<&Candidate> = report.outcome.closest.as_ref();
+    let point: Option<EvaluatedPoint> =
+        solution.or_else(|| synthesis.local.evaluate(problem, closest?));
+    Ok((point, report))
+}
+
+/// Whether the objective is an expression over the parameters that is nowhere better than `incumbent`.
+fn cannot_beat(problem: &Problem, incumbent: &Extended) -> bool {
+    match (best_value_of_expression(problem), good_side(problem)) {
+        (Some(best), Some(side)) => !side.exceeds(&Extended::Finite(best), incumbent),
+        _ => false,
+    }
+}
+
+/// How far the specifications are from holding: the sum, over those that fail, of the distance from value to threshold.
+fn shortfall(problem: &Problem, point: &EvaluatedPoint) -> f64 {
+    let mut total: f64 = 0.0;
+    for (specification, value) in problem.specifications.iter().zip(&point.values) {
+        let bad_side: Side = specification.relation.side();
+        let worst: f64 = on_log_scale(value.end(bad_side).to_f64(), specification);
+        let threshold: f64 = on_log_scale(to_f64(&specification.threshold), specification);
+        total += (bad_side.sign() * (worst - threshold)).max(0.0);
+    }
+    total
+}
+
+/// The log-odds of a probability, and the logarithm of any other value, so that shortfalls of any size can be added.
+fn on_log_scale(value: f64, specification: &Specification) -> f64 {
+    if specification
+        .quantity
+        .query()
+        .is_some_and(|query| query.is_probability())
+    {
+        finite_logarithm(value) - finite_logarithm(1.0 - value)
+    } else {
+        finite_logarithm(value)
+    }
+}
+
+fn finite_logarithm(value: f64) -> f64 {
+    value.clamp(TINY, 1.0 / TINY).ln()
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::question::Question;
+    use crate::search::valuation::point::prove_point;
+    use crate::testing::{coin, compiled};
+
+    #[test]
+    fn any_solution_ranks_before_any_miss() {
+        assert!(Rank::Solved(1e9) < Rank::Unsolved(0.0));
+        assert!(Rank::Unsolved(1e9) < Rank::WORST);
+    }
+
+    #[test]
+    fn the_shortfall_is_in_log_odds_and_zero_for_a_bound_that_holds() {
+        let problem = compiled(&coin(), &Question::new().property("P>=0.5 [F s=1]")).problem;
+        let at = |tenths| {
+            let candidate = Candidate {
+                valuation: vec![ratio(tenths, 10)],
+                scheduler: None,
+            };
+            shortfall(
+                &problem,
+                &prove_point(&problem, &candidate, 1e-6, &Budget::default()).unwrap(),
+            )
+        };
+        assert!((at(2) - 4f64.ln()).abs() < 1e-6);
+        assert_eq!(at(7), 0.0);
+    }
+
+    #[test]
+    fn a_member_is_skipped_only_if_its_expression_is_nowhere_better() {
+        let problem = compiled(
+            &coin(),
+            &Question::new().region("0.5<=p<=0.9").minimize("p"),
+        )
+        .problem;
+        assert!(cannot_beat(&problem, &Extended::Finite(ratio(1, 2))));
+        assert!(!cannot_beat(&problem, &Extended::Finite(ratio(6, 10))));
+    }
+}
