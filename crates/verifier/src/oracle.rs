@@ -198,7 +198,7 @@ pub fn prove(
 
 /// `budget` with an earlier deadline, for a retry in exact arithmetic that the user did not ask for.
 pub fn impatient(budget: &Budget) -> Budget {
-    let limit: Instant = Instant::now() + EXACT_RETRY_LIMIT;
+    let limit = Instant::now() + EXACT_RETRY_LIMIT;
     Budget {
         deadline: Some(
             budget

@@ -80,7 +80,7 @@ fn encode_texts(texts: &[Text], run: &Run) -> Vec<StoredText> {
     texts
         .iter()
         .map(|text| StoredText {
-            name: without_folders(&text.name(run)).into(),
+            name: without_folders(text.name(run)).into(),
             text: text.text.clone(),
         })
         .collect()

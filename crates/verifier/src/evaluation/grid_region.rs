@@ -75,7 +75,7 @@ fn usual_ranges(
     let built_conditions = loaded.space.model.conditions.iter();
     let in_transitions: Vec<bool> =
         model.parameters_in(built_conditions.map(|condition| &condition.function));
-    let huge: Rational = Rational::from(10u8).pow(UNBOUNDED_EXPONENT);
+    let huge = Rational::from(10u8).pow(UNBOUNDED_EXPONENT);
 
     let mut ranges: Vec<Option<Interval>> = Vec::new();
     for (&needs_bounds, in_transitions) in needs_bounds.iter().zip(in_transitions) {

@@ -69,7 +69,7 @@ impl Evaluation<'_> {
             .is_some_and(|known| Rc::ptr_eq(&known.valid_for, place.wanted));
         if !is_known {
             let values: StateValues = self.compute_operator(operator, term.span(), place.wanted)?;
-            let valid_for: Rc<StateSet> = Rc::clone(place.wanted);
+            let valid_for = Rc::clone(place.wanted);
             self.operator_values
                 .insert(identity, OperatorValues { valid_for, values });
         }

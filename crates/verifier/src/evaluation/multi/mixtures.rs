@@ -134,7 +134,7 @@ impl<'a> Mixtures<'a> {
         let mut scales: Vec<Rational> = vec![Rational::ZERO; bounds.len()];
         scales[optimised] = Rational::ONE;
 
-        let mut lower: Rational = Rational::ZERO;
+        let mut lower = Rational::ZERO;
         let mut upper: Option<Rational> = None;
         for round_number in 1..=MAX_ROUNDS {
             let Some(round) = self.best_mixture(&bounds, &scales, Included::All) else {
