@@ -4,6 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use parasyn_model::{Rational, Relation};
+use parasyn_problem::{Quantity, Query, Specification};
 use parasyn_syntax::{Setting, Source};
 use parasyn_verifier::{
     self as verifier, Aim, CompiledQuestion, Error as Fault, Input, Origin, read_file,
@@ -181,6 +183,17 @@ pub(crate) fn require_bounds(compiled: &CompiledQuestion) -> Result<(), Fault> {
 /// The error for a question without a query. `message` says what the command lacks.
 pub(crate) fn missing_query(message: &str) -> Fault {
     Fault::input(message).with_hint("add one", Setting::Property, "'P=? [F \"target\"]'")
+}
+
+/// Poses a query without a bound, for a command that needs only its value.
+///
+/// A problem holds queries only in specifications, so this one gets a bound that always holds and that nobody reads.
+pub(crate) fn unbounded(query: Query) -> Specification {
+    Specification {
+        quantity: Quantity::Query(query),
+        relation: Relation::AtLeast,
+        threshold: Rational::ZERO,
+    }
 }
 
 /// The content of a file, and what to call it in messages.

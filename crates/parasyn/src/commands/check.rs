@@ -1,10 +1,13 @@
-//! `check` and `sample`: plan the points, evaluate each, and collect the results.
+//! `check` and `sample`: the value of each property, at one valuation or at each point of a grid.
+//!
+//! Each name that is given a value or a range is an *axis* of the grid. For the axes of constants, a model is built at
+//! every point. For the axes of parameters, one model is built with those parameters open, and evaluated at every point.
 
 use std::ops::Range;
 
 use parasyn_model::Rational;
-use parasyn_syntax::Bindings;
-use parasyn_syntax::Setting;
+use parasyn_syntax::ast::Name;
+use parasyn_syntax::{Bindings, Setting, Term, Type};
 use parasyn_verifier::evaluation::{Accuracy, Prepared, PropertyValue};
 use parasyn_verifier::family::open_discrete_constants;
 use parasyn_verifier::{
@@ -13,7 +16,8 @@ use parasyn_verifier::{
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::grid::{self, Axis, Grid, Point};
+use super::axis::{self, Axis, GridPoint};
+use super::grid::Grid;
 use super::sensitivity::derivatives;
 use crate::answers::describe;
 use crate::answers::parts::{ModelSize, PropertyResult, Valuation};
@@ -68,7 +72,10 @@ impl Model {
     /// The value of each property, with proven bounds. The question must give every parameter a value.
     pub fn check(&self, question: &Question) -> std::result::Result<Values, Error> {
         let values: Values = self.check_with(question, &CheckOptions::default())?;
-        values.failures.first().cloned().map_or(Ok(values), Err)
+        match values.failures.first() {
+            Some(failure) => Err(failure.clone()),
+            None => Ok(values),
+        }
     }
 
     /// [`Model::check`] with options. One property's failure does not fail the call, but is listed in
@@ -83,7 +90,7 @@ impl Model {
                 file: self.file(),
                 input: &question.input,
                 options,
-                points: None,
+                samples: None,
                 run,
             }
             .values()
@@ -103,7 +110,7 @@ impl Model {
                 file: self.file(),
                 input: &question.input,
                 options,
-                points: Some(points),
+                samples: Some(points),
                 run,
             }
             .values()
@@ -111,136 +118,154 @@ impl Model {
     }
 }
 
+/// One call of `check` or `sample`.
 struct Sweep<'a> {
+    /// The model.
     file: &'a ModelFile,
+    /// The properties, the constants and the valuation.
     input: &'a Input,
+    /// How exactly to evaluate.
     options: &'a CheckOptions,
-    /// For each parameter that has no value, if those are sampled.
-    points: Option<usize>,
+    /// For `sample`: how many values each parameter gets that is given none.
+    samples: Option<usize>,
+    /// The limits of the call.
     run: &'a Run,
 }
 
+/// What the evaluation at one point of the grid gives.
 enum PointOutcome {
     /// A result for each property, or why it has none.
     Evaluated(Vec<Result<PropertyResult>>),
+    /// The model is no Markov model there, as when a probability is negative.
     IllDefined(Fault),
+    /// The region excludes the point.
     OutsideTheRegion,
 }
 
-#[derive(Default)]
-struct Collected {
-    model: Option<ModelSize>,
-    results: Vec<PropertyResult>,
-    failures: Vec<Fault>,
-}
-
 impl Sweep<'_> {
+    /// Decides which axes stay open as parameters, and evaluates the grid.
     fn values(&self) -> Result<Values> {
-        let (
-            run,
-            &CheckOptions {
-                precision,
-                sensitivity,
-                ..
-            },
-        ) = (self.run, self.options);
+        self.validate()?;
+        let run: &Run = self.run;
+        let mut constants: Vec<Axis> = axis::parse_all(&self.input.constants, run)?;
+        let mut parameters: Vec<Axis> = axis::parse_all(&self.input.at, run)?;
+
+        // A valuation may give discrete parameters too, and the model must be built for those.
+        if !parameters.is_empty() {
+            let discrete: Vec<(Name, Type)> = open_discrete_constants(self.file, self.input, run)?;
+            constants.extend(parameters.extract_if(.., |axis| {
+                discrete.iter().any(|(name, _)| name.text == axis.name.text)
+            }));
+        }
+        // A grid that is too large is rejected before anything is built.
+        axis::point_count(constants.iter().chain(&parameters), run)?;
+
+        let (opened, fixed): (Vec<Axis>, Vec<Axis>) = constants
+            .iter()
+            .cloned()
+            .partition(|axis| self.should_stay_open(axis));
+        let attempt: Result<Values> =
+            self.evaluate_grid(&fixed, &[opened.as_slice(), &parameters].concat());
+
+        // A double that a guard or a bound uses cannot stay open, and the model is then built for each of its values.
+        let has_failed: bool = !attempt
+            .as_ref()
+            .is_ok_and(|values| values.failures.is_empty());
+        if has_failed
+            && !opened.is_empty()
+            && !self.options.sensitivity
+            && run.budget.check().is_ok()
+        {
+            tracing::info!(
+                "evaluation with open parameters failed, so the model is built for each value"
+            );
+            return self.evaluate_grid(&constants, &parameters);
+        }
+        attempt
+    }
+
+    /// Rejects a precision that is no share, and a grid that cannot hold both ends of a range.
+    fn validate(&self) -> Result<()> {
+        let precision: f64 = self.options.precision;
         if !(precision > 0.0 && precision <= 1.0) {
             return Err(Fault::input(format!(
                 "the precision must be above 0 and at most 1, not {precision}"
             )));
         }
-        if self.points.is_some_and(|points| points < 2) {
+        if self.samples.is_some_and(|samples| samples < 2) {
             return Err(Fault::input(
                 "a grid needs at least 2 points across each range",
             ));
         }
-        let (mut constants, mut given) = (
-            grid::axes(&self.input.constants, run)?,
-            grid::axes(&self.input.at, run)?,
-        );
-        // A valuation may give discrete parameters too, and the model is built for those.
-        let discrete = if given.is_empty() {
-            Vec::new()
-        } else {
-            open_discrete_constants(self.file, self.input, run)?
-        };
-        constants.extend(given.extract_if(.., |axis| {
-            discrete.iter().any(|open| open.0.text == axis.name.text)
-        }));
-        grid::point_count(constants.iter().chain(&given), run)?;
-        let can_stay_open = |axis: &Axis| {
-            (sensitivity || (self.points.is_some() && axis.is_ranged()))
-                && grid::is_parameter(self.file, self.input, &axis.name.text)
-        };
-        let (opened, fixed): (Vec<Axis>, Vec<Axis>) =
-            constants.iter().cloned().partition(can_stay_open);
-        let attempt: Result<Values> = self.over(&fixed, &[opened.as_slice(), &given].concat());
-        // A double that a guard or a bound uses cannot stay open, and the model is then built for each of its values.
-        match attempt {
-            Ok(values) if values.failures.is_empty() => Ok(values),
-            _ if !opened.is_empty() && !sensitivity && run.budget.check().is_ok() => {
-                self.over(&constants, &given)
-            }
-            outcome => outcome,
-        }
+        Ok(())
     }
 
-    /// Builds a model for each combination of the `constants`, and evaluates it for each one of the `parameters`.
-    fn over(&self, constants: &[Axis], parameters: &[Axis]) -> Result<Values> {
-        let (run, mut collected) = (self.run, Collected::default());
-        let mut earlier: Option<Loaded> = None;
-        for number in 0..grid::point_count(constants, run)? {
-            let bound: Point = grid::point(constants, number);
-            let loaded: Loaded = match self.load(&bound, earlier.take()) {
-                Err(stopped) if !collected.results.is_empty() && run.budget.check().is_err() => {
-                    collected.failures.push(stopped);
+    /// Whether an axis that was given as a constant is better treated as a parameter: because its derivative is wanted,
+    /// or because one build can then serve all its values.
+    fn should_stay_open(&self, axis: &Axis) -> bool {
+        let is_worthwhile: bool =
+            self.options.sensitivity || (self.samples.is_some() && axis.is_ranged());
+        is_worthwhile && axis.can_be_a_parameter(self.file, self.input)
+    }
+
+    /// Builds a model at each point of the `constants`, and evaluates it at each point of the `parameters`.
+    fn evaluate_grid(&self, constants: &[Axis], parameters: &[Axis]) -> Result<Values> {
+        let run: &Run = self.run;
+        let model_count: usize = axis::point_count(constants, run)?;
+        tracing::info!(
+            models = model_count,
+            exact = self.options.exact,
+            precision = self.options.precision,
+            "evaluating the properties"
+        );
+
+        let mut collected = Collected::default();
+        // The previous model is handed on, since the next can reuse its states if only a property's constant differs.
+        let mut previous: Option<Loaded> = None;
+        for number in 0..model_count {
+            let constant_values: GridPoint = axis::point(constants, number);
+            let loaded: Loaded = match self.load(&constant_values, previous.take()) {
+                // A stop must not lose the results so far.
+                Err(stop) if !collected.results.is_empty() && run.budget.check().is_err() => {
+                    collected.failures.push(stop);
                     break;
                 }
                 outcome => outcome?,
             };
-            let prepared: Prepared<'_> = Prepared::new(&loaded, run);
-            let grid: Grid = Grid::plan(&prepared, self.input, parameters, self.points, run)?;
-            let expected: usize = grid::point_count(constants.iter().chain(&grid.axes), run)?
-                * loaded.properties.len();
-            for (point, outcome) in self.evaluate_all(&prepared, &grid) {
-                let at: Valuation = grid::ranged_values(
-                    constants
-                        .iter()
-                        .zip(&bound)
-                        .chain(grid.axes.iter().zip(&point)),
-                );
-                match outcome? {
-                    PointOutcome::Evaluated(results) => collected.add(&loaded, results, at),
-                    PointOutcome::IllDefined(fault) if grid.point_count == 1 => return Err(fault),
-                    PointOutcome::IllDefined(_) => {
-                        run.warn("points at which the model is ill defined were left out")
-                    }
-                    PointOutcome::OutsideTheRegion if grid.axes.len() == parameters.len() => {
-                        run.warn("points outside the region were left out")
-                    }
-                    PointOutcome::OutsideTheRegion => {}
-                }
-            }
+
+            let prepared = Prepared::new(&loaded, run);
+            let grid = Grid::plan(&prepared, self.input, parameters, self.samples, run)?;
+            let expected_results: usize =
+                axis::point_count(constants.iter().chain(&grid.axes), run)?
+                    * loaded.properties.len();
+            tracing::debug!(
+                states = loaded.space.model.graph.state_count(),
+                points = grid.point_count,
+                "evaluating one model"
+            );
+
+            let shown_constants: Valuation = axis::ranged_values(constants, &constant_values);
+            self.collect_points(&prepared, &grid, &shown_constants, &mut collected)?;
+            // This passes the model's warnings on to the run.
             loaded.warnings(run);
-            if let Some(stop) = run
-                .budget
-                .check()
-                .err()
-                .filter(|_| collected.results.len() < expected)
+
+            if let Err(stop) = run.budget.check()
+                && collected.results.len() < expected_results
             {
                 collected
                     .failures
                     .push(Fault::stopped(stop, ", so the grid is incomplete"));
                 break;
             }
-            earlier = Some(loaded);
+            previous = Some(loaded);
         }
         collected.into_values(run)
     }
 
-    fn load(&self, constants: &Point, earlier: Option<Loaded>) -> Result<Loaded> {
-        let bindings: Bindings = Bindings {
-            values: constants.clone(),
+    /// Builds the model for these values of the constants, as far as the properties need it.
+    fn load(&self, constant_values: &GridPoint, previous: Option<Loaded>) -> Result<Loaded> {
+        let bindings = Bindings {
+            values: constant_values.clone(),
             opened: self.input.opened.clone(),
         };
         let loaded: Loaded = load_with(
@@ -248,7 +273,7 @@ impl Sweep<'_> {
             self.input,
             bindings,
             Extent::Needed,
-            earlier,
+            previous,
             self.run,
         )?;
         if loaded.properties.is_empty() {
@@ -261,28 +286,52 @@ impl Sweep<'_> {
         Ok(loaded)
     }
 
-    /// The points in order, until the run is stopped.
-    fn evaluate_all(
+    /// Evaluates one model at the points of its grid in order, until the run is stopped.
+    fn collect_points(
         &self,
         prepared: &Prepared<'_>,
         grid: &Grid,
-    ) -> impl Iterator<Item = (Point, Result<PointOutcome>)> {
-        (0..grid.point_count)
-            .step_by(POINTS_PER_BATCH)
-            .take_while(|&first| first == 0 || self.run.budget.check().is_ok())
-            .flat_map(|first| self.evaluate_batch(prepared, grid, first))
+        shown_constants: &Valuation,
+        collected: &mut Collected,
+    ) -> Result<()> {
+        for first in (0..grid.point_count).step_by(POINTS_PER_BATCH) {
+            if first > 0 && self.run.budget.check().is_err() {
+                break;
+            }
+            for (point, outcome) in self.evaluate_batch(prepared, grid, first) {
+                match outcome? {
+                    PointOutcome::Evaluated(results) => {
+                        let mut at: Valuation = shown_constants.clone();
+                        at.0.extend(axis::ranged_values(&grid.axes, &point).0);
+                        collected.add(prepared.loaded, results, at);
+                    }
+                    PointOutcome::IllDefined(fault) if grid.point_count == 1 => return Err(fault),
+                    PointOutcome::IllDefined(_) => self
+                        .run
+                        .warn("points at which the model is ill defined were left out"),
+                    // The user has not asked for the very points of a sampled axis, and will not miss them.
+                    PointOutcome::OutsideTheRegion if grid.has_sampled_axes => {}
+                    PointOutcome::OutsideTheRegion => {
+                        self.run.warn("points outside the region were left out")
+                    }
+                }
+            }
+        }
+        Ok(())
     }
 
-    /// After a stop, a point is left out however cheap it is.
+    /// Evaluates the batch that begins with the point numbered `first`. After a stop, its remaining points are left out.
     fn evaluate_batch(
         &self,
         prepared: &Prepared<'_>,
         grid: &Grid,
         first: usize,
-    ) -> Vec<(Point, Result<PointOutcome>)> {
+    ) -> Vec<(GridPoint, Result<PointOutcome>)> {
+        // A single point reports its own stages.
         if grid.point_count == 1 {
             return vec![self.evaluate_numbered(prepared, grid, 0)];
         }
+
         let numbers: Range<usize> = first..grid.point_count.min(first + POINTS_PER_BATCH);
         self.run.timed(Stage::Verify, || {
             numbers
@@ -293,46 +342,52 @@ impl Sweep<'_> {
         })
     }
 
+    /// The point with this number, and its outcome.
     fn evaluate_numbered(
         &self,
         prepared: &Prepared<'_>,
         grid: &Grid,
         number: usize,
-    ) -> (Point, Result<PointOutcome>) {
-        let point: Point = grid::point(&grid.axes, number);
-        let outcome: Result<PointOutcome> = self.evaluate(prepared, grid, &point);
+    ) -> (GridPoint, Result<PointOutcome>) {
+        let point: GridPoint = axis::point(&grid.axes, number);
+        let outcome: Result<PointOutcome> = self.evaluate_point(prepared, grid, &point);
         (point, outcome)
     }
 
-    fn evaluate(
+    /// Evaluates all properties at one point. It fails only if the point does not fit the model's parameters.
+    fn evaluate_point(
         &self,
         prepared: &Prepared<'_>,
         grid: &Grid,
-        point: &Point,
+        point: &GridPoint,
     ) -> Result<PointOutcome> {
         let Some(valuation) = grid.valuation(prepared, point)? else {
             return Ok(PointOutcome::OutsideTheRegion);
         };
-        let values = match prepared.evaluate(
+        let is_only_point: bool = grid.point_count == 1;
+        let values: Vec<Result<PropertyValue>> = match prepared.evaluate(
             &valuation,
             self.accuracy(),
             &DoublesThenExact,
             self.run,
-            grid.point_count == 1,
+            is_only_point,
         ) {
-            Ok(values) => values.into_iter().zip(&prepared.loaded.properties),
+            Ok(values) => values,
             Err(fault) => return Ok(PointOutcome::IllDefined(fault)),
         };
-        Ok(PointOutcome::Evaluated(
-            values
-                .map(|(value, property)| {
-                    self.result(prepared.loaded, property, &value?, &valuation)
-                })
-                .collect(),
-        ))
+
+        let mut results: Vec<Result<PropertyResult>> = Vec::with_capacity(values.len());
+        for (value, property) in values.into_iter().zip(&prepared.loaded.properties) {
+            results
+                .push(value.and_then(|value| {
+                    self.describe(prepared.loaded, property, &value, &valuation)
+                }));
+        }
+        Ok(PointOutcome::Evaluated(results))
     }
 
-    fn result(
+    /// The result for a property's value, with its derivatives if they are wanted.
+    fn describe(
         &self,
         loaded: &Loaded,
         property: &Property,
@@ -342,12 +397,8 @@ impl Sweep<'_> {
         let mut result: PropertyResult =
             describe::property_result(&loaded.space, &property.text, value, self.accuracy());
         if self.options.sensitivity {
-            result.sensitivity = Some(derivatives(
-                loaded,
-                property.term.as_ref().map_err(Fault::clone)?,
-                valuation,
-                self.run,
-            )?);
+            let term: &Term = property.term.as_ref().map_err(Fault::clone)?;
+            result.sensitivity = Some(derivatives(loaded, term, valuation, self.run)?);
         }
         Ok(result)
     }
@@ -360,9 +411,21 @@ impl Sweep<'_> {
     }
 }
 
+/// The results of a sweep so far.
+#[derive(Default)]
+struct Collected {
+    /// The size of the last model that gave results.
+    model: Option<ModelSize>,
+    /// One for each property at each point.
+    results: Vec<PropertyResult>,
+    /// Why results have no value or are missing. Each message is kept once.
+    failures: Vec<Fault>,
+}
+
 impl Collected {
+    /// Adds the outcome of each property at one point. `at` tells that point from the others, and is empty if it is the only one.
     fn add(&mut self, loaded: &Loaded, outcomes: Vec<Result<PropertyResult>>, at: Valuation) {
-        let at: Option<Valuation> = Some(at).filter(|at| !at.0.is_empty());
+        let at: Option<Valuation> = if at.0.is_empty() { None } else { Some(at) };
         for (outcome, property) in outcomes.into_iter().zip(&loaded.properties) {
             let result: PropertyResult =
                 outcome.unwrap_or_else(|fault| self.note_failure(property, fault));
@@ -375,49 +438,88 @@ impl Collected {
         self.model = Some(describe::size_of(&loaded.space.model));
     }
 
-    /// Returns an entry that names the failure.
+    /// Keeps a failure, and returns the result that stands for it.
     fn note_failure(&mut self, property: &Property, fault: Fault) -> PropertyResult {
-        let (message, is_stopped) = (fault.to_string(), matches!(fault, Fault::Stopped(..)));
-        if !self
+        let message: String = fault.to_string();
+        let is_new: bool = self
             .failures
             .iter()
-            .any(|known| known.to_string() == message)
-        {
+            .all(|known| known.to_string() != message);
+
+        // After a stop the value is merely unknown; anything else is an error in the property.
+        let mut result = PropertyResult {
+            property: property.text.clone(),
+            ..PropertyResult::default()
+        };
+        match fault {
+            Fault::Stopped(..) => result.unknown = Some(message),
+            _ => result.error = Some(message),
+        }
+
+        if is_new {
             self.failures.push(fault);
         }
-        let (unknown, error) = if is_stopped {
-            (Some(message), None)
-        } else {
-            (None, Some(message))
-        };
-        PropertyResult {
-            property: property.text.clone(),
-            unknown,
-            error,
-            ..PropertyResult::default()
-        }
+        result
     }
 
-    /// A failure that leaves no other result fails the call.
+    /// The answer. A failure that leaves no other result fails the call.
     fn into_values(mut self, run: &Run) -> Result<Values> {
-        match (self.model, self.results.len(), self.failures.len()) {
-            (None, _, 0) => Err(Fault::input(
-                "no point of the grid is in the region and well defined",
-            )),
-            (None, ..) | (_, 1, 1) => Err(self.failures.swap_remove(0)),
-            (Some(model), ..) => {
-                let failures: Vec<Error> = self
-                    .failures
-                    .into_iter()
-                    .map(|fault| Error::new(fault, run))
-                    .collect();
-                Ok(Values {
-                    model,
-                    results: self.results,
-                    warnings: run.warnings(),
-                    failures,
-                })
-            }
+        let Some(model) = self.model else {
+            let first_failure: Option<Fault> = self.failures.into_iter().next();
+            return Err(first_failure.unwrap_or_else(|| {
+                Fault::input("no point of the grid is in the region and well defined")
+            }));
+        };
+        if self.results.len() == 1 && self.failures.len() == 1 {
+            return Err(self.failures.swap_remove(0));
         }
+
+        Ok(Values {
+            model,
+            results: self.results,
+            warnings: run.warnings(),
+            failures: self
+                .failures
+                .into_iter()
+                .map(|fault| Error::new(fault, run))
+                .collect(),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::coin;
+
+    #[test]
+    fn a_sweep_leaves_out_the_points_where_the_model_is_ill_defined() {
+        let question = Question::new()
+            .constants("p=0.5:0.5:1.5")
+            .property("P=? [F s=1]");
+        let values = coin()
+            .sample(&question, &CheckOptions::default(), 2)
+            .unwrap();
+        let found: Vec<f64> = values
+            .results
+            .iter()
+            .map(|result| result.value.unwrap())
+            .collect();
+        assert_eq!(found, [0.5, 1.0]);
+        assert!(
+            values
+                .warnings
+                .iter()
+                .any(|warning| warning.contains("ill defined"))
+        );
+    }
+
+    #[test]
+    fn a_single_ill_defined_point_fails_the_call() {
+        assert!(
+            coin()
+                .check(&Question::new().at("p=1.5").property("P=? [F s=1]"))
+                .is_err()
+        );
     }
 }

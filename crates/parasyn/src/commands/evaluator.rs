@@ -1,12 +1,17 @@
 //! Values and gradients at many valuations, from one build of the model. Nothing here is proven.
+//!
+//! At each valuation the model's functions are evaluated to *weights*, with which each query is solved in floating
+//! point. For a gradient, the solver gives the derivatives of the value by the weights, and the chain rule does the rest.
 
 use std::fmt;
 use std::sync::Arc;
 
-use parasyn_model::{Budget, Condition, FunctionId, Rational, Relation, Side, Sign, Stop, Tape};
+use parasyn_model::{
+    Budget, Condition, Direction, FunctionId, FunctionTable, Side, Sign, Stop, Tape,
+};
 use parasyn_problem::{Domain, Problem, Quantity, Query, Specification};
 use parasyn_solver::{Unsolved, Workspace};
-use parasyn_syntax::{Error as SyntaxError, Setting, Term, TermKind};
+use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
 use parasyn_verifier::queries::{Translator, direction};
 use parasyn_verifier::{Error as Fault, Extent, Loaded, ModelFile, Result, Run, Stage, load};
 use rayon::prelude::*;
@@ -16,37 +21,48 @@ use crate::answers::parts::ModelSize;
 use crate::control::Control;
 use crate::error::Error;
 use crate::model::Model;
-use crate::question::Question;
+use crate::question::{Question, missing_query, unbounded};
 use crate::search::reduction::ReducedProblem;
 use crate::search::settings::boxes::Effort;
 
-/// Where the equations are iterated, and not eliminated.
+/// The tolerance of the solver, where it iterates the equations and does not eliminate them.
 const TOLERANCE: f64 = 1e-10;
-/// Probabilities that miss a sum of 1 by this much are taken to have been rounded.
-const ROUNDING: f64 = 1e-9;
-/// Points are taken in runs, in which each solve starts from the one before. The runs do not depend on the number of
-/// threads: there are this many, unless they would be longer than the second number.
-const RUNS: (usize, usize) = (16, 256);
+/// Probabilities that miss a sum of 1 by at most this are taken to have been rounded.
+const ROUNDING_TOLERANCE: f64 = 1e-9;
+/// The points are split into this many batches, within which each solve starts from the one before. That affects the
+/// last digits, so the batches must not depend on the number of threads.
+const BATCH_COUNT: usize = 16;
+/// There are more batches if they would be longer than this, so that many threads can share many points.
+const MAX_BATCH_LENGTH: usize = 256;
 
 /// A model that is built once, to be evaluated in floating point. See [`Model::evaluator`].
 #[derive(Clone)]
-pub struct Evaluator(Arc<Built>);
+pub struct Evaluator(Arc<BuiltModel>);
 
-struct Built {
+/// All that is kept of a model and its properties.
+struct BuiltModel {
+    /// The size before any reduction.
     size: ModelSize,
+    /// The properties as written.
     properties: Vec<String>,
+    /// The warnings of the build.
     warnings: Vec<String>,
+    /// Evaluates and differentiates all functions of the model.
     tape: Tape,
+    /// What must hold of the functions for the model to be well defined.
     conditions: Vec<Condition>,
+    /// One for each property.
     queries: Vec<PreparedQuery>,
 }
 
+/// One query, ready to be solved at any weights.
 struct PreparedQuery {
+    /// The solver, which has done the graph analysis.
     solver: parasyn_solver::Evaluator,
-    /// Which initial state counts.
-    side: Side,
-    /// Where one of these is 0 the graph changes, and the value may have no derivative.
-    functions: Vec<FunctionId>,
+    /// Of several initial states, the one counts whose value is outermost on this side.
+    initial_side: Side,
+    /// The query's functions that are not constant. Where one is 0 the graph changes, and there may be no derivative.
+    varying_functions: Vec<FunctionId>,
 }
 
 /// The answer of [`Evaluator::evaluate`]: floating point, and not proven.
@@ -66,10 +82,13 @@ pub struct Estimates {
 /// The results at consecutive points, laid out as in [`Estimates`].
 #[derive(Default)]
 struct Batch {
+    /// For each point, the value of each property.
     values: Vec<f64>,
+    /// For each of those, the derivative by each parameter.
     gradients: Vec<f64>,
-    /// How many of the points were beyond the solver's limits, and why the first was.
+    /// How many of the points were beyond the solver's limits.
     refused_points: usize,
+    /// Which limit the first of them exceeded.
     first_refusal: Option<String>,
 }
 
@@ -77,87 +96,11 @@ impl Model {
     /// Builds the model with its parameters open, for sampling and learning. A bound stands for its value. Of several
     /// initial states, the one with the greatest value counts, or for a minimum the least.
     pub fn evaluator(&self, question: &Question) -> std::result::Result<Evaluator, Error> {
-        question
+        let built: BuiltModel = question
             .control
-            .call(|run| Ok(Evaluator(Arc::new(build(self.file(), question, run)?))))
+            .call(|run| BuiltModel::new(self.file(), question, run))?;
+        Ok(Evaluator(Arc::new(built)))
     }
-}
-
-fn build(file: &ModelFile, question: &Question, run: &Run) -> Result<Built> {
-    let loaded: Loaded = load(file, &question.input, Extent::Needed, run)?;
-    if loaded.properties.is_empty() {
-        return Err(Fault::input("there is no query").with_hint(
-            "add one",
-            Setting::Property,
-            "'P=? [F \"target\"]'",
-        ));
-    }
-    let mut model: parasyn_model::Model = loaded.space.model.clone();
-    let mut specifications: Vec<Specification> = Vec::new();
-    for property in &loaded.properties {
-        let term: &Term = property.term.as_ref().map_err(Fault::clone)?;
-        let TermKind::Operator(operator) = term.kind() else {
-            return Err(SyntaxError::unsupported(
-                term.span(),
-                "filters, multi(...) and arithmetic in an evaluator",
-            )
-            .into());
-        };
-        let direction = direction(operator, model.kind, term.span())?;
-        let query: Query = Translator {
-            loaded: &loaded,
-            model: &mut model,
-        }
-        .query(operator, direction, term.span())?;
-        let quantity: Quantity = Quantity::Query(Query {
-            is_stepped: query.is_better_stepped(),
-            ..query
-        });
-        specifications.push(Specification {
-            quantity,
-            relation: Relation::AtLeast,
-            threshold: Rational::ZERO,
-        });
-    }
-    let whole: Problem = Problem {
-        model,
-        domain: Domain::of_box(Vec::new()),
-        specifications,
-        objective: None,
-        find_scheduler: false,
-    };
-    let problem: Problem = ReducedProblem::quotient(&whole, Effort::Moderate, run)
-        .into_quotient()
-        .unwrap_or(whole);
-    let table = &problem.model.functions;
-    let prepared = |query: &Query| -> Result<PreparedQuery> {
-        let mut functions: Vec<FunctionId> = table.distinct(query.functions());
-        functions.retain(|&function| table.as_constant(function).is_none());
-        // The solver outlives this call, and its limits.
-        Ok(PreparedQuery {
-            solver: parasyn_solver::Evaluator::new(query, table, &Budget::default())?,
-            side: query.direction.side(),
-            functions,
-        })
-    };
-    Ok(Built {
-        queries: run.timed(Stage::Reduce, || {
-            problem
-                .quantities()
-                .filter_map(Quantity::query)
-                .map(prepared)
-                .collect::<Result<_>>()
-        })?,
-        size: describe::size_of(&loaded.space.model),
-        properties: loaded
-            .properties
-            .iter()
-            .map(|property| property.text.clone())
-            .collect(),
-        warnings: loaded.warnings(run),
-        tape: Tape::new(table),
-        conditions: problem.model.conditions.clone(),
-    })
 }
 
 impl Evaluator {
@@ -183,55 +126,156 @@ impl Evaluator {
         with_gradients: bool,
         control: &Control,
     ) -> std::result::Result<Estimates, Error> {
-        let control: Control = if points.len() == 1 {
-            control.clone().threads(1)
-        } else {
-            control.clone()
-        };
+        // Starting a thread for each core would take longer than one point does.
+        let mut control: Control = control.clone();
+        if points.len() == 1 {
+            control = control.threads(1);
+        }
+
         control.call(|run| {
-            let dimension: usize = self.0.size.parameters.len();
-            if let Some(point) = points
-                .iter()
-                .map(P::as_ref)
-                .find(|point| point.len() != dimension)
-            {
+            self.validate(points)?;
+            let batch_length: usize = points
+                .len()
+                .div_ceil(BATCH_COUNT)
+                .clamp(1, MAX_BATCH_LENGTH);
+            let batches: Vec<Batch> = points
+                .par_chunks(batch_length)
+                .map(|batch| self.0.evaluate(batch, with_gradients, run))
+                .collect::<Result<_>>()?;
+            Ok(Estimates::join(&batches, points.len()))
+        })
+    }
+
+    /// Rejects a point that does not have one value for each parameter.
+    fn validate(&self, points: &[impl AsRef<[f64]>]) -> Result<()> {
+        let dimension: usize = self.0.size.parameters.len();
+        for point in points {
+            let length: usize = point.as_ref().len();
+            if length != dimension {
                 return Err(Fault::input(format!(
-                    "a point has {} values, and the model {dimension} parameters",
-                    point.len()
+                    "a point has {length} values, and the model {dimension} parameters"
                 )));
             }
-            let runs = points.par_chunks(points.len().div_ceil(RUNS.0).clamp(1, RUNS.1));
-            let batches: Vec<Batch> = runs
-                .map(|points| self.0.evaluate(points, with_gradients, run))
-                .collect::<Result<_>>()?;
-            Ok(join(&batches, points.len()))
+        }
+        Ok(())
+    }
+}
+
+impl Estimates {
+    /// Concatenates the batches, which have `point_count` points together.
+    fn join(batches: &[Batch], point_count: usize) -> Estimates {
+        let mut estimates = Estimates {
+            values: Vec::new(),
+            gradients: Vec::new(),
+            warnings: Vec::new(),
+        };
+        for batch in batches {
+            estimates.values.extend(&batch.values);
+            estimates.gradients.extend(&batch.gradients);
+        }
+
+        if let Some(reason) = batches
+            .iter()
+            .find_map(|batch| batch.first_refusal.as_ref())
+        {
+            let refused: usize = batches.iter().map(|batch| batch.refused_points).sum();
+            estimates.warnings.push(format!(
+                "results at {refused} of {point_count} points are NaN; at the first, {reason}"
+            ));
+        }
+        estimates
+    }
+}
+
+/// A problem without a region whose quantities are the properties, without their bounds.
+fn pose_queries(loaded: &Loaded) -> Result<Problem> {
+    if loaded.properties.is_empty() {
+        return Err(missing_query("there is no query"));
+    }
+
+    let mut model: parasyn_model::Model = loaded.space.model.clone();
+    let mut specifications: Vec<Specification> = Vec::new();
+    for property in &loaded.properties {
+        let term: &Term = property.term.as_ref().map_err(Fault::clone)?;
+        let TermKind::Operator(operator) = term.kind() else {
+            return Err(SyntaxError::unsupported(
+                term.span(),
+                "filters, multi(...) and arithmetic in an evaluator",
+            )
+            .into());
+        };
+        let direction: Direction = direction(operator, model.kind, term.span())?;
+        let mut query: Query = Translator {
+            loaded,
+            model: &mut model,
+        }
+        .query(operator, direction, term.span())?;
+
+        // A long step bound is iterated step by step, and not unfolded into a larger graph.
+        query.is_stepped = query.is_better_stepped();
+        specifications.push(unbounded(query));
+    }
+    Ok(Problem {
+        model,
+        domain: Domain::of_box(Vec::new()),
+        specifications,
+        objective: None,
+        find_scheduler: false,
+    })
+}
+
+impl PreparedQuery {
+    fn new(query: &Query, table: &FunctionTable) -> Result<PreparedQuery> {
+        let mut varying_functions: Vec<FunctionId> = table.distinct(query.functions());
+        varying_functions.retain(|&function| table.as_constant(function).is_none());
+
+        // The solver outlives this call, so it must not keep the call's limits.
+        let solver = parasyn_solver::Evaluator::new(query, table, &Budget::default())?;
+        Ok(PreparedQuery {
+            solver,
+            initial_side: query.direction.side(),
+            varying_functions,
         })
     }
 }
 
-fn join(batches: &[Batch], point_count: usize) -> Estimates {
-    let mut estimates = Estimates {
-        values: Vec::new(),
-        gradients: Vec::new(),
-        warnings: Vec::new(),
-    };
-    for batch in batches {
-        estimates.values.extend(&batch.values);
-        estimates.gradients.extend(&batch.gradients);
-    }
-    if let Some(reason) = batches
-        .iter()
-        .find_map(|batch| batch.first_refusal.as_ref())
-    {
-        let refused: usize = batches.iter().map(|batch| batch.refused_points).sum();
-        estimates.warnings.push(format!(
-            "results at {refused} of {point_count} points are NaN; at the first, {reason}"
-        ));
-    }
-    estimates
-}
+impl BuiltModel {
+    /// Builds the model with its parameters open, and prepares each property on its bisimulation quotient.
+    fn new(file: &ModelFile, question: &Question, run: &Run) -> Result<BuiltModel> {
+        let loaded: Loaded = load(file, &question.input, Extent::Needed, run)?;
+        let whole: Problem = pose_queries(&loaded)?;
+        let problem: Problem = ReducedProblem::quotient(&whole, Effort::Moderate, run)
+            .into_quotient()
+            .unwrap_or(whole);
+        tracing::info!(
+            states = problem.model.graph.state_count(),
+            queries = problem.specifications.len(),
+            "preparing an evaluator"
+        );
 
-impl Built {
+        let table: &FunctionTable = &problem.model.functions;
+        let queries: Vec<PreparedQuery> = run.timed(Stage::Reduce, || {
+            problem
+                .quantities()
+                .filter_map(Quantity::query)
+                .map(|query| PreparedQuery::new(query, table))
+                .collect::<Result<_>>()
+        })?;
+        Ok(BuiltModel {
+            size: describe::size_of(&loaded.space.model),
+            properties: loaded
+                .properties
+                .iter()
+                .map(|property| property.text.clone())
+                .collect(),
+            warnings: loaded.warnings(run),
+            tape: Tape::new(table),
+            conditions: problem.model.conditions.clone(),
+            queries,
+        })
+    }
+
+    /// Evaluates one batch of points in order. It fails only if the run is stopped.
     fn evaluate(
         &self,
         points: &[impl AsRef<[f64]>],
@@ -240,6 +284,7 @@ impl Built {
     ) -> Result<Batch> {
         let mut batch = Batch::default();
         let mut weights: Vec<f64> = Vec::new();
+        // Each query's workspace keeps its last solution, as the start for the next point.
         let mut workspaces: Vec<Workspace> =
             vec![Workspace::under(&run.budget); self.queries.len()];
         run.budget.check()?;
@@ -249,17 +294,18 @@ impl Built {
             let is_well_defined: bool = self
                 .conditions
                 .iter()
-                .all(|condition| holds(condition.sign, weights[condition.function.index()]));
+                .all(|condition| has_sign(weights[condition.function.index()], condition.sign));
+            let gradient_length: usize = if with_gradients { point.len() } else { 0 };
 
             let mut is_refused: bool = false;
-            for (prepared, workspace) in self.queries.iter().zip(&mut workspaces) {
+            for (query, workspace) in self.queries.iter().zip(&mut workspaces) {
                 // What is not solved stays NaN.
                 let mut value = f64::NAN;
-                let mut gradient: Vec<f64> =
-                    vec![f64::NAN; if with_gradients { point.len() } else { 0 }];
+                let mut gradient: Vec<f64> = vec![f64::NAN; gradient_length];
                 if is_well_defined {
-                    match self.solve(prepared, workspace, &weights, &mut value, &mut gradient) {
+                    match self.solve(query, workspace, &weights, &mut value, &mut gradient) {
                         Ok(()) | Err(Unsolved::NotConverged) => {}
+                        // A limit on size concerns this point alone, unlike the limits of the run.
                         Err(Unsolved::Stopped(Stop::TooLarge(reason))) => {
                             is_refused = true;
                             batch.first_refusal.get_or_insert(reason);
@@ -276,30 +322,33 @@ impl Built {
     }
 
     /// Sets `value`, and then `gradient` unless that is empty or the value has no derivative.
+    ///
+    /// They are set one after the other, so that the value stays if only the gradient fails.
     fn solve(
         &self,
-        prepared: &PreparedQuery,
+        query: &PreparedQuery,
         workspace: &mut Workspace,
         weights: &[f64],
         value: &mut f64,
         gradient: &mut Vec<f64>,
     ) -> std::result::Result<(), Unsolved> {
-        *value = prepared
+        *value = query
             .solver
-            .evaluate(workspace, weights, prepared.side, TOLERANCE)?
+            .evaluate(workspace, weights, query.initial_side, TOLERANCE)?
             .value;
         if gradient.is_empty() || !value.is_finite() {
             return Ok(());
         }
-        if prepared
-            .functions
+        let changes_graph: bool = query
+            .varying_functions
             .iter()
-            .any(|function| weights[function.index()] == 0.0)
-        {
+            .any(|function| weights[function.index()] == 0.0);
+        if changes_graph {
             return Ok(());
         }
+
         let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
-        prepared
+        query
             .solver
             .add_derivatives(workspace, weights, 1.0, &mut adjoints)?;
         *gradient = self.tape.gradient(weights, &mut adjoints, gradient.len());
@@ -307,11 +356,12 @@ impl Built {
     }
 }
 
-fn holds(sign: Sign, value: f64) -> bool {
+/// Whether a function's value in floating point has the sign that a condition of the model demands.
+fn has_sign(value: f64, sign: Sign) -> bool {
     match sign {
         Sign::NonNegative => value >= 0.0,
         Sign::Positive => value > 0.0,
-        Sign::Zero => value.abs() <= ROUNDING,
+        Sign::Zero => value.abs() <= ROUNDING_TOLERANCE,
     }
 }
 
@@ -322,5 +372,37 @@ impl fmt::Debug for Evaluator {
             .field("model", self.model())
             .field("properties", &self.properties())
             .finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::coin;
+
+    fn evaluator() -> Evaluator {
+        coin()
+            .evaluator(&Question::new().property("P=? [F s=1]"))
+            .unwrap()
+    }
+
+    #[test]
+    fn results_are_nan_only_where_they_do_not_exist() {
+        let estimates = evaluator()
+            .evaluate(&[[0.25], [0.0], [2.0]], true, &Control::new())
+            .unwrap();
+        assert_eq!(
+            (&estimates.values[..2], estimates.gradients[0]),
+            (&[0.25, 0.0][..], 1.0)
+        );
+        assert!(estimates.gradients[1].is_nan() && estimates.values[2].is_nan());
+    }
+
+    #[test]
+    fn a_point_needs_one_value_for_each_parameter() {
+        assert!(matches!(
+            evaluator().evaluate(&[[0.1, 0.2]], false, &Control::new()),
+            Err(Error::Input(_))
+        ));
     }
 }

@@ -1,5 +1,6 @@
 //! One module for each command: its options, its result and its method of [`Model`](crate::Model).
 
+mod axis;
 pub mod check;
 pub mod evaluator;
 pub mod export;

@@ -1,9 +1,15 @@
-//! `monotonicity`: the parameters in which a value only rises, or only falls.
+//! `monotonicity`: the parameters in which a value only rises, or only falls, all over a region.
+//!
+//! The proof is a *reachability order*: an order of the states by their values that holds at every valuation. If raising
+//! a parameter moves probability towards higher states everywhere, the value rises with it. The crate `parasyn_regions`
+//! seeks such an order, and has the checker test it.
+
+use std::fmt;
 
 use parasyn_checker::{CheckedMonotonicity, Rejection};
+use parasyn_model::FunctionTable;
 use parasyn_problem::support::SupportTest;
-use parasyn_problem::{Problem, Quantity, Query, Volumes};
-use parasyn_syntax::Setting;
+use parasyn_problem::{Domain, Problem, Quantity, Query, Volumes};
 use parasyn_verifier::verdict::{Trend, trend};
 use parasyn_verifier::{
     CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run, Stage, compile,
@@ -14,7 +20,7 @@ use crate::answers::describe;
 use crate::answers::parts::ModelSize;
 use crate::error::Error;
 use crate::model::Model;
-use crate::question::Question;
+use crate::question::{Question, missing_query};
 use crate::search::reduction::ReducedProblem;
 use crate::search::settings::boxes::Effort;
 
@@ -66,25 +72,25 @@ impl Model {
 }
 
 fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Monotonicity> {
-    let input: Input = Input {
+    let input = Input {
         ignores_bounds: true,
         find_scheduler: false,
         ..question.bounds_alone()
     };
     let compiled: CompiledQuestion = compile(file, &input, run)?;
     if compiled.titles.is_empty() {
-        return Err(Fault::input("there is no property").with_hint(
-            "add one",
-            Setting::Property,
-            "'P=? [F \"target\"]'",
-        ));
+        return Err(missing_query("there is no property"));
     }
-    let reduced: ReducedProblem<'_> =
-        ReducedProblem::quotient(&compiled.problem, Effort::Moderate, run);
-    let (problem, axes): (&Problem, Vec<usize>) = (
-        &reduced.problem,
-        Volumes::new(&compiled.problem).axes().collect(),
+
+    let reduced = ReducedProblem::quotient(&compiled.problem, Effort::Moderate, run);
+    let problem: &Problem = &reduced.problem;
+    let parameters: Vec<usize> = Volumes::new(&compiled.problem).axes().collect();
+    tracing::info!(
+        states = problem.model.graph.state_count(),
+        parameters = parameters.len(),
+        "seeking a reachability order for each property"
     );
+
     let mut results: Vec<PropertyTrends> = Vec::new();
     for (title, query) in compiled
         .titles
@@ -96,32 +102,17 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
                 "the monotonicity of time-bounded and long-run values",
             ));
         }
+        // Step bounds and conditions are unfolded into the graph, since the order is one of plain states.
         let query: Query = query.unfolded(&run.budget)?;
-        let trends = run.timed(Stage::Search, || {
-            proven_trends(problem, &query, question.seed, run)
-        });
-        let describe = |&parameter: &usize| ParameterTrend {
-            name: problem.model.parameters[parameter].clone(),
-            trend: trends
-                .as_ref()
-                .map_or(Trend::Unknown, |trends| trend(trends, parameter)),
-        };
-        let parameters: Vec<ParameterTrend> = axes.iter().map(describe).collect();
-        let reason: Option<String> = parameters
-            .iter()
-            .any(|each| each.trend == Trend::Unknown)
-            .then(|| {
-                trends.err().unwrap_or(
-                    "no order of the states was found in which the parameter acts one way in all"
-                        .into(),
-                )
-            });
-        results.push(PropertyTrends {
-            property: title.text.clone(),
-            parameters,
-            reason,
-        });
+        let proof: Proof = run.timed(Stage::Search, || prove(problem, &query, question.seed, run));
+        results.push(PropertyTrends::new(
+            &title.text,
+            proof,
+            &parameters,
+            problem,
+        ));
     }
+
     Ok(Monotonicity {
         model: describe::size_of(&compiled.loaded.space.model),
         region: compiled.covered_region(),
@@ -130,22 +121,97 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
     })
 }
 
-/// Or why there are none.
-fn proven_trends(
-    problem: &Problem,
-    query: &Query,
-    seed: u64,
-    run: &Run,
-) -> std::result::Result<CheckedMonotonicity, String> {
-    let (table, domain) = (&problem.model.functions, &problem.domain);
-    if !SupportTest::new(query, table, domain)
+/// What the checker has accepted about one query, or why there is nothing.
+type Proof = std::result::Result<CheckedMonotonicity, Unproven>;
+
+/// Why the monotonicity in some parameter is unknown.
+enum Unproven {
+    /// The region does not preserve the graph.
+    GraphChanges,
+    /// The search was stopped, or the checker rejected its order.
+    Rejected(Rejection),
+    /// There is an order, but it does not settle every parameter.
+    OrderInsufficient,
+}
+
+impl fmt::Display for Unproven {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Unproven::GraphChanges => formatter.write_str(
+                "a transition or reward may vanish in the region, where the value can jump; keep each above 0",
+            ),
+            Unproven::Rejected(rejection) => rejection.fmt(formatter),
+            Unproven::OrderInsufficient => {
+                formatter.write_str("no order of the states was found in which the parameter acts one way in all")
+            }
+        }
+    }
+}
+
+/// Seeks the monotonicity of one query in all parameters.
+fn prove(problem: &Problem, query: &Query, seed: u64, run: &Run) -> Proof {
+    let table: &FunctionTable = &problem.model.functions;
+    let domain: &Domain = &problem.domain;
+    let preserves_graph: bool = SupportTest::new(query, table, domain)
         .over_or_any(table, &domain.ranges)
-        .is_constant
-    {
-        return Err(
-            "a transition or reward may vanish in the region, where the value can jump; keep each above 0".into()
+        .is_constant;
+    if !preserves_graph {
+        return Err(Unproven::GraphChanges);
+    }
+    parasyn_regions::trends(problem, query, seed, &run.budget).map_err(Unproven::Rejected)
+}
+
+impl PropertyTrends {
+    /// Describes what `proof` shows for each of these parameters of the problem.
+    fn new(
+        property: &str,
+        proof: Proof,
+        parameters: &[usize],
+        problem: &Problem,
+    ) -> PropertyTrends {
+        let mut trends: Vec<ParameterTrend> = Vec::new();
+        for &parameter in parameters {
+            trends.push(ParameterTrend {
+                name: problem.model.parameters[parameter].clone(),
+                trend: proof
+                    .as_ref()
+                    .map_or(Trend::Unknown, |checked| trend(checked, parameter)),
+            });
+        }
+
+        let mut reason: Option<String> = None;
+        if trends.iter().any(|each| each.trend == Trend::Unknown) {
+            let unproven: Unproven = proof.err().unwrap_or(Unproven::OrderInsufficient);
+            tracing::info!(property, reason = %unproven, "some monotonicity is unknown");
+            reason = Some(unproven.to_string());
+        }
+        PropertyTrends {
+            property: property.into(),
+            parameters: trends,
+            reason,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::coin;
+
+    fn of_failure(region: &str) -> PropertyTrends {
+        let question = Question::new().region(region).property("P=? [F s=2]");
+        coin().monotonicity(&question).unwrap().results.remove(0)
+    }
+
+    #[test]
+    fn monotonicity_is_proven_only_where_the_graph_is_preserved() {
+        assert_eq!(
+            of_failure("0.1<=p<=0.9").parameters[0].trend,
+            Trend::Decreasing
+        );
+        assert_eq!(
+            of_failure("0<=p<=1").reason,
+            Some(Unproven::GraphChanges.to_string())
         );
     }
-    parasyn_regions::trends(problem, query, seed, &run.budget)
-        .map_err(|rejection: Rejection| rejection.to_string())
 }

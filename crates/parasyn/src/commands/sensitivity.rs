@@ -1,7 +1,11 @@
-//! The derivatives of a value by the parameters, in floating point.
+//! The derivatives of a query's value by the parameters at one valuation, in floating point. They are not proven.
+//!
+//! The solver gives the *adjoints*: the derivatives of the value by each function of the model, such as a transition
+//! probability. The chain rule, run backwards over the functions, turns them into derivatives by the parameters.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Model, Rational, Side, Tape};
+use parasyn_model::{Direction, Model, Rational, Side, Tape};
+use parasyn_problem::Query;
 use parasyn_solver::{Evaluator, Workspace};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
 use parasyn_verifier::queries::{Translator, direction, relation};
@@ -9,10 +13,10 @@ use parasyn_verifier::{Error, Loaded, Result, Run};
 
 use crate::answers::parts::Derivative;
 
-/// Far below the six digits that are shown.
+/// The tolerance of the solver. It is far below the six digits that are shown.
 const TOLERANCE: f64 = 1e-12;
 
-/// The largest first.
+/// The derivatives of the property `term` by every parameter, the largest in magnitude first.
 pub fn derivatives(
     loaded: &Loaded,
     term: &Term,
@@ -26,9 +30,11 @@ pub fn derivatives(
         )
         .into());
     };
+
+    // The translation may add functions to the model, so it works on a copy.
     let mut model: Model = loaded.space.model.clone();
-    let direction = direction(operator, model.kind, term.span())?;
-    let query = Translator {
+    let direction: Direction = direction(operator, model.kind, term.span())?;
+    let query: Query = Translator {
         loaded,
         model: &mut model,
     }
@@ -37,15 +43,40 @@ pub fn derivatives(
         error
             .with_help("a sensitivity keeps the parameters open; without it, the value is computed")
     })?;
-    let (evaluator, tape) = (
-        Evaluator::new(&query, &model.functions, &run.budget)?,
-        Tape::new(&model.functions),
-    );
-    let (mut weights, mut workspace) = (Vec::new(), Workspace::default());
-    tape.evaluate(
-        &valuation.iter().map(to_f64).collect::<Vec<f64>>(),
-        &mut weights,
-    );
+
+    // Of several initial states, the one counts that is worst for the bound or, without one, extreme in the query's direction.
+    let initial_side: Side = match &operator.bound {
+        Some((comparison, _)) => relation(*comparison).side(),
+        None => direction.side(),
+    };
+    let gradient: Vec<f64> = gradient(&query, &model, initial_side, valuation, run)?;
+
+    let mut derivatives: Vec<Derivative> = Vec::new();
+    for (parameter, derivative) in model.parameters.into_iter().zip(gradient) {
+        derivatives.push(Derivative {
+            parameter,
+            derivative,
+        });
+    }
+    derivatives.sort_by(|first, second| second.derivative.abs().total_cmp(&first.derivative.abs()));
+    Ok(derivatives)
+}
+
+/// The gradient of the query's value in the initial state that is outermost on `initial_side`.
+fn gradient(
+    query: &Query,
+    model: &Model,
+    initial_side: Side,
+    valuation: &[Rational],
+    run: &Run,
+) -> Result<Vec<f64>> {
+    let evaluator = Evaluator::new(query, &model.functions, &run.budget)?;
+    let tape = Tape::new(&model.functions);
+    let point: Vec<f64> = valuation.iter().map(to_f64).collect();
+    let mut weights: Vec<f64> = Vec::new();
+    tape.evaluate(&point, &mut weights);
+
+    // Where a transition vanishes the graph changes, and the value may jump.
     if model
         .graph
         .functions()
@@ -56,31 +87,50 @@ pub fn derivatives(
             "a sensitivity needs a valuation at which no transition has probability 0",
         ));
     }
-    let worst: Side = operator
-        .bound
-        .as_ref()
-        .map_or(direction.side(), |bound| relation(bound.0).side());
-    if !evaluator
-        .evaluate(&mut workspace, &weights, worst, TOLERANCE)
-        .is_ok_and(|reading| reading.value.is_finite())
-    {
+
+    let mut workspace = Workspace::default();
+    let is_finite: bool = evaluator
+        .evaluate(&mut workspace, &weights, initial_side, TOLERANCE)
+        .is_ok_and(|reading| reading.value.is_finite());
+    if !is_finite {
         return Err(Error::undecided(
             "the value is infinite or could not be computed, so it has no derivative",
         ));
     }
+
     let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
     evaluator.add_derivatives(&mut workspace, &weights, 1.0, &mut adjoints)?;
-    let gradient = model.parameters.iter().cloned().zip(tape.gradient(
-        &weights,
-        &mut adjoints,
-        valuation.len(),
-    ));
-    let mut derivatives: Vec<Derivative> = gradient
-        .map(|(parameter, derivative)| Derivative {
-            parameter,
-            derivative,
-        })
-        .collect();
-    derivatives.sort_by(|first, second| second.derivative.abs().total_cmp(&first.derivative.abs()));
-    Ok(derivatives)
+    Ok(tape.gradient(&weights, &mut adjoints, valuation.len()))
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+    use parasyn_verifier::{Extent, load};
+
+    use super::*;
+    use crate::question::Question;
+    use crate::testing::coin;
+
+    fn of_failure_at(p: Rational) -> Result<Vec<Derivative>> {
+        let run = Run::default();
+        let loaded = load(
+            coin().file(),
+            &Question::new().property("P=? [F s=2]").input,
+            Extent::Whole,
+            &run,
+        )?;
+        derivatives(
+            &loaded,
+            loaded.properties[0].term.as_ref().unwrap(),
+            &[p],
+            &run,
+        )
+    }
+
+    #[test]
+    fn there_is_a_derivative_only_where_no_transition_vanishes() {
+        assert!((of_failure_at(ratio(1, 4)).unwrap()[0].derivative + 1.0).abs() < 1e-9);
+        assert!(of_failure_at(Rational::ZERO).is_err());
+    }
 }

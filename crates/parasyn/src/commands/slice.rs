@@ -1,4 +1,7 @@
 //! A partition seen along one or two parameters, for drawing.
+//!
+//! The other parameters are *hidden*: each is fixed to one value, and only the boxes that contain it are drawn. An axis is
+//! the index of a parameter in the [`Outline`] of the region, where the real parameters precede the discrete ones.
 
 use parasyn_model::number::{format, to_f64};
 use parasyn_model::{Interval, Rational};
@@ -6,11 +9,12 @@ use parasyn_syntax::ast::Name;
 use parasyn_syntax::{Setting, Value};
 use parasyn_verifier::literals::single_values;
 use parasyn_verifier::verdict::{PartitionVerdict, Verdict};
-use parasyn_verifier::{CompiledQuestion, Error, Outline, Result, Run};
+use parasyn_verifier::{CompiledQuestion, Error, HoleAssignment, Outline, Result, Run};
 
+use crate::answers::describe;
 use crate::question::Text;
 
-/// What lies outside the region is traced on a grid this fine.
+/// What lies outside the region is traced on a grid with this many cells a side, about one for each pixel of a plot.
 const RESOLUTION: usize = 400;
 
 /// A partition along the first two parameters that were given no value. Further ones are set to their middle.
@@ -40,6 +44,7 @@ pub struct Tile {
 }
 
 impl Slice {
+    /// The slice through the values that the texts `fixed` give. Fails if they are outside the region, or leave no axis.
     pub(crate) fn new(
         compiled: &CompiledQuestion,
         outline: &Outline,
@@ -47,159 +52,245 @@ impl Slice {
         fixed: &[Text],
         run: &Run,
     ) -> Result<Slice> {
-        let Outline {
-            names,
-            ranges,
-            axes,
-            first_discrete,
-            ..
-        } = outline;
-        let given: Vec<Option<Rational>> = given_values(compiled, fixed, run)?;
-        let shown: Vec<usize> = axes
-            .iter()
-            .copied()
-            .filter(|&axis| given[axis].is_none())
-            .take(2)
-            .collect();
-        let hidden: Vec<usize> = axes
-            .iter()
-            .copied()
-            .filter(|axis| !shown.contains(axis))
-            .collect();
-        let middle = |axis: usize| {
-            if axis < *first_discrete {
-                ranges[axis].middle()
-            } else {
-                ranges[axis].middle().floor().into()
+        let plane = Plane::new(outline, given_values(compiled, fixed, run)?, run)?;
+
+        let mut tiles: Vec<Tile> = Vec::new();
+        for (ranges, verdict) in &partition.boxes {
+            if plane.meets(ranges) {
+                tiles.push(plane.tile(ranges, Some(*verdict)));
             }
-        };
-        let values: Vec<Rational> = given
-            .into_iter()
-            .enumerate()
-            .map(|(axis, value)| value.unwrap_or_else(|| middle(axis)))
-            .collect();
-        let setting: &str = run.name(Setting::Slice);
-        if let Some(&axis) = hidden
-            .iter()
-            .find(|&&axis| !ranges[axis].contains(&values[axis]))
-        {
-            return Err(Error::input(format!(
-                "{setting} puts {} outside the region",
-                names[axis]
-            )));
         }
-        if shown.is_empty() {
-            return Err(Error::input(format!(
-                "a picture needs a parameter that the region and {setting} leave open"
-            )));
+        if outline.has_holes() {
+            tiles.extend(plane.tiles_outside_the_region());
         }
 
-        // Where the slice runs between two boxes, the upper one is shown.
-        let meets = |own: &[Interval], axis: usize| {
-            own[axis].contains(&values[axis])
-                && (values[axis] != own[axis].upper
-                    || values[axis] == ranges[axis].upper
-                    || own[axis].is_point())
-        };
-        // A whole number is drawn one unit wide.
-        let ends = |own: &[Interval], axis: usize| {
-            let margin: f64 = if axis < *first_discrete { 0.0 } else { 0.5 };
-            [
-                to_f64(&own[axis].lower) - margin,
-                to_f64(&own[axis].upper) + margin,
-            ]
-        };
-        let tile = |own: &[Interval], verdict: Option<Verdict>| Tile {
-            width: ends(own, shown[0]),
-            height: shown.get(1).map_or([0.0, 1.0], |&axis| ends(own, axis)),
-            verdict,
-        };
-        let feedback = partition
-            .boxes
-            .iter()
-            .filter(|(own, _)| hidden.iter().all(|&axis| meets(own, axis)));
-        let mut tiles: Vec<Tile> = feedback
-            .map(|(own, verdict)| tile(own, Some(*verdict)))
-            .collect();
-        if outline.has_holes() {
-            tiles.extend(outside(
-                outline,
-                tile(ranges, None),
-                &shown,
-                values.iter().map(to_f64).collect(),
-            ));
-        }
         Ok(Slice {
-            axes: shown
+            axes: plane
+                .shown
                 .iter()
-                .map(|&axis| (names[axis].clone(), ends(ranges, axis)))
+                .map(|&axis| {
+                    (
+                        outline.names[axis].clone(),
+                        plane.drawn_ends(&outline.ranges, axis),
+                    )
+                })
                 .collect(),
-            fixed: hidden
+            fixed: plane
+                .hidden
                 .iter()
-                .map(|&axis| format!("{}={}", names[axis], format(&values[axis])))
+                .map(|&axis| format!("{}={}", outline.names[axis], format(&plane.values[axis])))
                 .collect(),
-            properties: compiled
-                .titles
-                .iter()
-                .map(|title| title.text.clone())
-                .collect(),
+            properties: describe::bound_texts(compiled),
             tiles,
         })
     }
 }
 
-/// For each real parameter, then each discrete one.
+/// The plane, or the line, along which a region is cut.
+struct Plane<'a> {
+    /// The region.
+    outline: &'a Outline,
+    /// The one or two axes that are drawn.
+    shown: Vec<usize>,
+    /// The other axes of the region.
+    hidden: Vec<usize>,
+    /// A value for every parameter. Those of the hidden axes fix the plane.
+    values: Vec<Rational>,
+}
+
+impl<'a> Plane<'a> {
+    /// Shows the first two axes that are not `given` a value, and fixes any further ones at their middle.
+    fn new(outline: &'a Outline, given: Vec<Option<Rational>>, run: &Run) -> Result<Plane<'a>> {
+        let mut plane = Plane {
+            outline,
+            shown: Vec::new(),
+            hidden: Vec::new(),
+            values: Vec::new(),
+        };
+        for &axis in &outline.axes {
+            if given[axis].is_none() && plane.shown.len() < 2 {
+                plane.shown.push(axis);
+            } else {
+                plane.hidden.push(axis);
+            }
+        }
+        for (axis, value) in given.into_iter().enumerate() {
+            let value: Rational = value.unwrap_or_else(|| plane.middle(axis));
+            plane.values.push(value);
+        }
+
+        let setting: &str = run.name(Setting::Slice);
+        for &axis in &plane.hidden {
+            if !outline.ranges[axis].contains(&plane.values[axis]) {
+                return Err(Error::input(format!(
+                    "{setting} puts {} outside the region",
+                    outline.names[axis]
+                )));
+            }
+        }
+        if plane.shown.is_empty() {
+            return Err(Error::input(format!(
+                "a picture needs a parameter that the region and {setting} leave open"
+            )));
+        }
+        Ok(plane)
+    }
+
+    fn is_discrete(&self, axis: usize) -> bool {
+        axis >= self.outline.first_discrete
+    }
+
+    /// The middle of a parameter's range, rounded down if it takes whole numbers.
+    fn middle(&self, axis: usize) -> Rational {
+        let middle: Rational = self.outline.ranges[axis].middle();
+        if self.is_discrete(axis) {
+            middle.floor().into()
+        } else {
+            middle
+        }
+    }
+
+    /// Whether the box with these ranges is drawn. Where the plane runs between two boxes, only the upper one is.
+    fn meets(&self, ranges: &[Interval]) -> bool {
+        self.hidden.iter().all(|&axis| {
+            let range: &Interval = &ranges[axis];
+            let value: &Rational = &self.values[axis];
+            let has_box_above: bool = *value == range.upper
+                && *value != self.outline.ranges[axis].upper
+                && !range.is_point();
+            range.contains(value) && !has_box_above
+        })
+    }
+
+    /// The ends of a box along a shown axis. A whole number is drawn one unit wide.
+    fn drawn_ends(&self, ranges: &[Interval], axis: usize) -> [f64; 2] {
+        let margin: f64 = if self.is_discrete(axis) { 0.5 } else { 0.0 };
+        [
+            to_f64(&ranges[axis].lower) - margin,
+            to_f64(&ranges[axis].upper) + margin,
+        ]
+    }
+
+    /// The rectangle for the box with these ranges.
+    fn tile(&self, ranges: &[Interval], verdict: Option<Verdict>) -> Tile {
+        Tile {
+            width: self.drawn_ends(ranges, self.shown[0]),
+            height: self
+                .shown
+                .get(1)
+                .map_or([0.0, 1.0], |&axis| self.drawn_ends(ranges, axis)),
+            verdict,
+        }
+    }
+
+    /// Covers what the region's constraints exclude: in each column of a fine grid, each run of excluded cells is a tile.
+    fn tiles_outside_the_region(&self) -> Vec<Tile> {
+        let whole: Tile = self.tile(&self.outline.ranges, None);
+        let mut point: Vec<f64> = self.values.iter().map(to_f64).collect();
+        let mut tiles: Vec<Tile> = Vec::new();
+
+        for column in 0..RESOLUTION {
+            // A cell is judged by its centre.
+            let left = column as f64;
+            point[self.shown[0]] = grid_line(whole.width, left + 0.5);
+            let mut is_excluded: Vec<bool> = Vec::with_capacity(RESOLUTION);
+            for row in 0..RESOLUTION {
+                if let Some(&axis) = self.shown.get(1) {
+                    point[axis] = grid_line(whole.height, row as f64 + 0.5);
+                }
+                is_excluded.push(!self.outline.admits(&point));
+            }
+
+            let mut bottom: f64 = 0.0;
+            for cells in is_excluded.chunk_by(PartialEq::eq) {
+                let top: f64 = bottom + cells.len() as f64;
+                if cells[0] {
+                    tiles.push(Tile {
+                        width: [
+                            grid_line(whole.width, left),
+                            grid_line(whole.width, left + 1.0),
+                        ],
+                        height: [
+                            grid_line(whole.height, bottom),
+                            grid_line(whole.height, top),
+                        ],
+                        verdict: None,
+                    });
+                }
+                bottom = top;
+            }
+        }
+        tiles
+    }
+}
+
+/// The coordinate that lies so many `cells` of the grid beyond the first of these `ends`.
+fn grid_line(ends: [f64; 2], cells: f64) -> f64 {
+    ends[0] + (ends[1] - ends[0]) * cells / RESOLUTION as f64
+}
+
+/// The value that the texts give to each real parameter, and then to each discrete one.
 fn given_values(
     compiled: &CompiledQuestion,
     fixed: &[Text],
     run: &Run,
 ) -> Result<Vec<Option<Rational>>> {
-    let (texts, assignment) = (
-        fixed.iter().cloned().map(Text::into_inner),
-        &compiled.input.assignment,
-    );
-    let (discrete, real): (Vec<_>, Vec<_>) = single_values(&texts.collect::<Vec<_>>(), run)?
-        .into_iter()
-        .partition(|given| assignment.get(&given.0.text).is_some());
+    let holes: &HoleAssignment = &compiled.input.assignment;
+    let texts: Vec<parasyn_verifier::Text> = fixed.iter().cloned().map(Text::into_inner).collect();
+    let mut real: Vec<(Name, Value)> = single_values(&texts, run)?;
+    let discrete: Vec<(Name, Value)> = real
+        .extract_if(.., |(name, _)| holes.get(&name.text).is_some())
+        .collect();
+
     let mut values: Vec<Option<Rational>> = compiled.loaded.point_of(&real)?;
-    for (name, _) in &assignment.0 {
-        let not_whole = || Error::input(format!("`{}` takes whole numbers", name.text));
-        let given: Option<&(Name, Value)> = discrete.iter().find(|given| given.0.text == name.text);
-        values.push(
-            given
-                .map(|given| given.1.to_int().map(Rational::from).ok_or_else(not_whole))
-                .transpose()?,
-        );
+    for (hole, _) in &holes.0 {
+        let Some((_, value)) = discrete.iter().find(|(name, _)| name.text == hole.text) else {
+            values.push(None);
+            continue;
+        };
+        let Some(whole) = value.to_int() else {
+            return Err(Error::input(format!("`{}` takes whole numbers", hole.text)));
+        };
+        values.push(Some(whole.into()));
     }
     Ok(values)
 }
 
-/// For each column of the grid, its stretches that a constraint excludes.
-fn outside(outline: &Outline, whole: Tile, shown: &[usize], mut point: Vec<f64>) -> Vec<Tile> {
-    let along =
-        |[lower, upper]: [f64; 2], step: f64| lower + (upper - lower) * step / RESOLUTION as f64;
-    let mut tiles: Vec<Tile> = Vec::new();
-    for column in (0..RESOLUTION).map(|column| column as f64) {
-        point[shown[0]] = along(whole.width, column + 0.5);
-        let is_outside = |row: usize| {
-            if let Some(&axis) = shown.get(1) {
-                point[axis] = along(whole.height, row as f64 + 0.5);
-            }
-            !outline.admits(&point)
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::model::Model;
+    use crate::question::Question;
+    use crate::testing::compiled;
+
+    fn unit_square() -> Outline {
+        let source = "dtmc const double p; const double q; module m s : [0..2];
+            [] s=0 -> p*q : (s'=1) + 1-p*q : (s'=2); endmodule";
+        let question = Question::new()
+            .region("0<=p<=1, 0<=q<=1")
+            .property("P<=0.5 [F s=1]");
+        compiled(&Model::parse("m.pm", source).unwrap(), &question).outline()
+    }
+
+    #[test]
+    fn a_plane_between_two_boxes_meets_only_the_upper_one() {
+        let outline = unit_square();
+        let plane = Plane::new(&outline, vec![None, Some(ratio(1, 2))], &Run::default()).unwrap();
+        let half = |lower| {
+            [
+                outline.ranges[0].clone(),
+                Interval::new(ratio(lower, 2), ratio(lower + 1, 2)),
+            ]
         };
-        let (rows, mut start): (Vec<bool>, f64) = ((0..RESOLUTION).map(is_outside).collect(), 0.0);
-        for stretch in rows.chunk_by(PartialEq::eq) {
-            let end: f64 = start + stretch.len() as f64;
-            if stretch[0] {
-                let width: [f64; 2] = [column, column + 1.0].map(|step| along(whole.width, step));
-                tiles.push(Tile {
-                    width,
-                    height: [start, end].map(|step| along(whole.height, step)),
-                    verdict: None,
-                });
-            }
-            start = end;
+        assert!(!plane.meets(&half(0)) && plane.meets(&half(1)));
+    }
+
+    #[test]
+    fn a_plane_must_lie_in_the_region_and_leave_an_axis() {
+        for given in [vec![None, Some(ratio(2, 1))], vec![Some(ratio(1, 2)); 2]] {
+            assert!(Plane::new(&unit_square(), given, &Run::default()).is_err());
         }
     }
-    tiles
 }

@@ -1,5 +1,6 @@
-//! Chooses what to write, and in which format.
+//! The options and the answer of `export`, and the choice of what to write: a model, a question or a solution.
 
+use parasyn_checker::CheckedPoint;
 use parasyn_model::{Condition, Rational};
 use parasyn_syntax::Setting;
 use parasyn_verifier::certificate::{Verified, verify};
@@ -10,7 +11,7 @@ use parasyn_verifier::{
     CompiledQuestion, Error as Fault, Extent, Input, Loaded, ModelFile, Result, Run, compile, load,
 };
 
-use super::snapshot::Snapshot;
+use super::snapshot::{Instantiation, Snapshot};
 use super::text::ExportedFile;
 use super::{dot, drn, explicit, smt};
 use crate::answers::describe::size_of;
@@ -71,25 +72,31 @@ impl Model {
     }
 }
 
+/// Writes the whole reachable model. Parameters that are given no value stay open.
 fn export_model(
     file: &ModelFile,
     question: &Question,
     format: Format,
     run: &Run,
 ) -> Result<Exported> {
-    let input: &Input = &at_given_combination(file, &question.input, run)?;
-    let loaded: Loaded = load(file, input, Extent::Whole, run)?;
-    let mut built: parasyn_model::Model = loaded.space.model.clone();
-    let region: Vec<Condition> = conditions(&loaded, &mut built, input, run)?;
-    let valuation: Vec<Option<Rational>> = loaded.point(input, run)?;
-    Ok(write(
-        &loaded,
-        &Snapshot::new(&loaded, &built, &valuation, None, &region, run)?,
-        format,
-        run,
-    ))
+    let input: Input = at_given_combination(file, &question.input, run)?;
+    let loaded: Loaded = load(file, &input, Extent::Whole, run)?;
+
+    // The region's conditions add functions to the model, so they are made on a copy.
+    let mut model: parasyn_model::Model = loaded.space.model.clone();
+    let region: Vec<Condition> = conditions(&loaded, &mut model, &input, run)?;
+    let valuation: Vec<Option<Rational>> = loaded.point(&input, run)?;
+
+    let instantiation = Instantiation {
+        valuation: &valuation,
+        scheduler: None,
+        region: &region,
+    };
+    let snapshot = Snapshot::new(&loaded, &model, instantiation, run)?;
+    Ok(write(&loaded, &snapshot, format, run))
 }
 
+/// Writes the bounds and the region as a problem for an SMT solver.
 fn export_question(file: &ModelFile, question: &Question, run: &Run) -> Result<Exported> {
     if !question.input.at.is_empty() {
         return Err(
@@ -102,17 +109,16 @@ fn export_question(file: &ModelFile, question: &Question, run: &Run) -> Result<E
     }
     let compiled: CompiledQuestion = compile(file, &question.bounds_alone(), run)?;
     require_bounds(&compiled)?;
-    let files: Vec<ExportedFile> = vec![ExportedFile {
-        suffix: None,
-        text: smt::write(&compiled, run)?,
-    }];
+
+    let script: String = smt::write(&compiled, run)?;
     Ok(Exported {
         model: size_of(&compiled.problem.model),
-        files,
+        files: vec![ExportedFile::main(script)],
         warnings: compiled.loaded.warnings(run),
     })
 }
 
+/// Writes the model at the valuation of a certificate, once that is verified.
 fn export_solution(
     file: &ModelFile,
     certificate: &Certificate,
@@ -120,47 +126,96 @@ fn export_solution(
     run: &Run,
 ) -> Result<Exported> {
     if format == Format::Smt2 {
-        let error: Fault =
-            Fault::input("SMT-LIB states a question, and a certificate holds its answer");
-        return Err(error.with_help("give the properties and the region instead"));
+        return Err(
+            Fault::input("SMT-LIB states a question, and a certificate holds its answer")
+                .with_help("give the properties and the region instead"),
+        );
     }
     let Verified::Answer(compiled, conclusion) = verify(file, &certificate.0, run)? else {
-        let error: Fault =
-            Fault::input("this certificate holds a front, which has many valuations");
-        return Err(error.with_hint("give one of them", Setting::At, ""));
+        return Err(
+            Fault::input("this certificate holds a front, which has many valuations").with_hint(
+                "give one of them",
+                Setting::At,
+                "",
+            ),
+        );
     };
-    let solution = match *conclusion {
+
+    let solution: Option<CheckedPoint> = match *conclusion {
         Conclusion::Synthesis(verdict) => verdict.solution,
         Conclusion::Region(verdict) => verdict.satisfying,
         Conclusion::Partition(_) => None,
     };
-    let point = solution
-        .ok_or_else(|| Fault::input("this certificate holds no valuation that meets the bounds"))?;
-    let valuation: Vec<Option<Rational>> = point.valuation().iter().cloned().map(Some).collect();
-    let snapshot: Snapshot<'_> = Snapshot::new(
+    let Some(solution) = solution else {
+        return Err(Fault::input(
+            "this certificate holds no valuation that meets the bounds",
+        ));
+    };
+
+    let valuation: Vec<Option<Rational>> = solution.valuation().iter().cloned().map(Some).collect();
+    let instantiation = Instantiation {
+        valuation: &valuation,
+        scheduler: solution.scheduler(),
+        region: &[],
+    };
+    let snapshot = Snapshot::new(
         &compiled.loaded,
         &compiled.problem.model,
-        &valuation,
-        point.scheduler(),
-        &[],
+        instantiation,
         run,
     )?;
     Ok(write(&compiled.loaded, &snapshot, format, run))
 }
 
+/// Writes a model in one of the formats for models, which SMT-LIB is not.
 fn write(loaded: &Loaded, snapshot: &Snapshot<'_>, format: Format, run: &Run) -> Exported {
-    let texts: Vec<(Option<String>, String)> = match format {
+    debug_assert_ne!(format, Format::Smt2);
+    tracing::info!(
+        ?format,
+        states = snapshot.graph.state_count(),
+        "writing the model"
+    );
+    let files: Vec<ExportedFile> = match format {
         Format::Explicit => explicit::write(snapshot),
-        Format::Dot => vec![(None, dot::write(snapshot))],
-        Format::Drn | Format::Smt2 => vec![(None, drn::write(snapshot, run))],
+        Format::Dot => vec![ExportedFile::main(dot::write(snapshot))],
+        Format::Drn | Format::Smt2 => vec![ExportedFile::main(drn::write(snapshot, run))],
     };
-    let files: Vec<ExportedFile> = texts
-        .into_iter()
-        .map(|(suffix, text)| ExportedFile { suffix, text })
-        .collect();
     Exported {
         model: snapshot.size(),
         files,
         warnings: loaded.warnings(run),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::coin;
+
+    #[test]
+    fn prisms_transition_file_has_counts_and_then_decimals() {
+        let exported = coin()
+            .export(&Question::new().at("p=1/4"), Format::Explicit)
+            .unwrap();
+        assert_eq!(
+            exported.files[0].text,
+            "3 4\n0 1 0.25\n0 2 0.75\n1 1 1\n2 2 1\n"
+        );
+    }
+
+    #[test]
+    fn a_question_is_exported_only_with_open_parameters() {
+        let question = Question::new().property("P>=0.5 [F s=1]");
+        let script = coin()
+            .export(&question, Format::Smt2)
+            .unwrap()
+            .files
+            .remove(0)
+            .text;
+        assert!(
+            script.ends_with("(assert (>= x.0.0 (/ 1.0 2.0)))\n(check-sat)\n"),
+            "{script}"
+        );
+        assert!(coin().export(&question.at("p=0.5"), Format::Smt2).is_err());
     }
 }

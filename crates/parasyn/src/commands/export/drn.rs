@@ -1,142 +1,224 @@
-//! Storm's explicit format.
+//! DRN, the explicit format of the model checker Storm.
+//!
+//! After a header, each state has a line with its rewards and labels. Below it, each choice has a line with its action and
+//! rewards, and below that each transition has one. Numbers are exact, and may be expressions over the parameters.
 
-use parasyn_builder::RewardValues;
 use parasyn_builder::drn::{NO_ACTION, SPARE_STATE};
-use parasyn_model::{FunctionId, ModelKind, StateSet};
-
+use parasyn_model::{FunctionId, ModelKind};
 use parasyn_syntax::Setting;
 use parasyn_verifier::{Run, state_text};
 use rustc_hash::FxHashSet;
 
 use super::snapshot::Snapshot;
 
+/// The text of the `.drn` file. What Storm will not read as it was meant gives a warning.
 pub fn write(snapshot: &Snapshot<'_>, run: &Run) -> String {
-    let graph = &snapshot.graph;
     if !snapshot.is_rational {
-        let (at, region) = (run.name(Setting::At), run.name(Setting::Region));
-        run.warn(format!("Storm cannot read the min, max, abs or root of a parameter in this file; give values with {at}, or a {region} in which min, max and abs do not switch"));
+        run.warn(format!(
+            "Storm cannot read the min, max, abs or root of a parameter in this file; give values with {}, or a {} in \
+             which min, max and abs do not switch",
+            run.name(Setting::At),
+            run.name(Setting::Region)
+        ));
     }
-    let is_unused = |(name, states): &&(String, _)| {
-        name != "deadlock"
-            && !(0..graph.state_count())
-                .any(|state| StateSet::contains(states, snapshot.origin(state)))
-    };
-    let unused: String = snapshot
-        .labels
-        .iter()
-        .filter(is_unused)
-        .map(|label| label_word(&label.0))
-        .collect();
-    let spare: usize = usize::from(!unused.is_empty());
-    let mut text: String = format!(
-        "// Exported by parasyn\n@type: {}\n@parameters\n{}\n@reward_models\n{}\n@nr_states\n{}\n@nr_choices\n{}\n@model\n",
-        snapshot.kind.name().to_uppercase(),
-        snapshot.parameters.join(" "),
-        reward_names(snapshot, run),
-        graph.state_count() + spare,
-        graph.choice_count() + spare,
-    );
-    let rewards = |pick: &dyn Fn(&RewardValues) -> FunctionId| match snapshot
+
+    // DRN cannot declare a label that holds nowhere, so one more state, which is unreachable, carries those.
+    let unused_labels: String = unused_labels(snapshot);
+    let spare_states = usize::from(!unused_labels.is_empty());
+    let reward_names: Vec<&str> = snapshot
         .rewards
         .iter()
-        .map(|(_, values)| snapshot.exact(pick(values)))
-        .collect::<Vec<&str>>()
-    {
-        values if values.is_empty() => String::new(),
-        values => format!(" [{}]", values.join(", ")),
-    };
-    for state in 0..graph.state_count() {
-        let exit_rate: String = snapshot
-            .exit_rates
-            .get(state)
-            .map_or(String::new(), |&rate| format!(" !{}", snapshot.exact(rate)));
-        text += &format!(
-            "state {state}{exit_rate}{}",
-            rewards(&|values| values.of_state[state])
-        );
-        text.extend(
-            snapshot
-                .labels_of(state)
-                .map(|(_, label)| label_word(label)),
-        );
-        if snapshot.space.program().is_some() {
-            text += &format!(
-                "\n//[{}]",
-                state_text(snapshot.space, snapshot.origin(state))
-            );
-        }
-        text.push('\n');
-        for choice in graph.choices(state) {
-            let action: &str = Some(snapshot.action(choice))
-                .filter(|action| !action.is_empty())
-                .unwrap_or(NO_ACTION);
-            text += &format!(
-                "\taction {action}{}\n",
-                rewards(&|values| values.of_choice[choice])
-            );
-            snapshot.row(choice).for_each(|(successor, weight)| {
-                text += &format!("\t\t{successor} : {}\n", snapshot.exact(weight))
-            });
+        .map(|(name, _)| name.as_str())
+        .collect();
+
+    let mut text = String::from("// Exported by parasyn\n");
+    text += &format!("@type: {}\n", snapshot.kind.name().to_uppercase());
+    text += &format!("@parameters\n{}\n", snapshot.parameters.join(" "));
+    text += &format!("@reward_models\n{}\n", reward_name_line(&reward_names, run));
+    text += &format!(
+        "@nr_states\n{}\n",
+        snapshot.graph.state_count() + spare_states
+    );
+    text += &format!(
+        "@nr_choices\n{}\n",
+        snapshot.graph.choice_count() + spare_states
+    );
+    text += "@model\n";
+
+    for state in 0..snapshot.graph.state_count() {
+        write_state(snapshot, state, &mut text);
+        for choice in snapshot.graph.choices(state) {
+            write_choice(snapshot, choice, &mut text);
         }
     }
-    if spare > 0 {
-        let (state, rate): (usize, &str) = (
-            graph.state_count(),
-            if snapshot.kind == ModelKind::Ctmc {
-                " !1"
-            } else {
-                ""
-            },
-        );
-        let zeros: String = rewards(&|_| FunctionId::ZERO);
-        text += &format!(
-            "state {state}{rate}{zeros}{unused} {SPARE_STATE}\n\taction {NO_ACTION}{zeros}\n\t\t{state} : 1\n"
-        );
+    if spare_states > 0 {
+        write_spare_state(snapshot, &unused_labels, &mut text);
     }
     text
 }
 
-/// Storm splits this line at spaces, and takes one that starts with `//` or `@` for something else.
-fn reward_names(snapshot: &Snapshot<'_>, run: &Run) -> String {
-    let is_odd = |character: char| character.is_whitespace() || character.is_control();
-    let is_plain =
-        |name: &str| !name.contains(is_odd) && !name.starts_with("//") && !name.starts_with('@');
-    let names = || snapshot.rewards.iter().map(|rewards| rewards.0.as_str());
-    let mut taken: FxHashSet<String> = names()
-        .filter(|name| is_plain(name))
-        .map(String::from)
-        .collect();
-    let mut line: String = String::new();
-    for (number, name) in (1..).zip(names()) {
-        let mut written: String = name.into();
-        if !is_plain(name) || (name.is_empty() && snapshot.rewards.len() > 1) {
-            written = if name.is_empty() {
-                format!("rewards{number}")
-            } else {
-                name.replace(is_odd, "_")
-            };
-            while !is_plain(&written) || !taken.insert(written.clone()) {
-                written.insert(0, '_');
-            }
-            if !name.is_empty() {
-                run.warn(format!(
-                    "DRN cannot hold the reward name {name:?}, so it is written as {written:?}"
-                ));
-            }
+/// Appends the line of a state, and a comment with its variables if it has any.
+fn write_state(snapshot: &Snapshot<'_>, state: usize, text: &mut String) {
+    *text += &format!("state {state}");
+    if let Some(&exit_rate) = snapshot.exit_rates.get(state) {
+        *text += &format!(" !{}", snapshot.exact(exit_rate));
+    }
+    *text += &reward_list(
+        snapshot,
+        snapshot
+            .rewards
+            .iter()
+            .map(|(_, values)| values.of_state[state]),
+    );
+    text.extend(
+        snapshot
+            .labels_of(state)
+            .map(|(_, label)| label_word(label)),
+    );
+    text.push('\n');
+
+    if snapshot.space.program().is_some() {
+        *text += &format!(
+            "//[{}]\n",
+            state_text(snapshot.space, snapshot.origin(state))
+        );
+    }
+}
+
+/// Appends the lines of a choice and its transitions.
+fn write_choice(snapshot: &Snapshot<'_>, choice: usize, text: &mut String) {
+    let action: &str = match snapshot.action(choice) {
+        "" => NO_ACTION,
+        named => named,
+    };
+    let rewards: String = reward_list(
+        snapshot,
+        snapshot
+            .rewards
+            .iter()
+            .map(|(_, values)| values.of_choice[choice]),
+    );
+    *text += &format!("\taction {action}{rewards}\n");
+
+    for (successor, weight) in snapshot.row(choice) {
+        *text += &format!("\t\t{successor} : {}\n", snapshot.exact(weight));
+    }
+}
+
+/// Appends an absorbing state without rewards that has these labels.
+fn write_spare_state(snapshot: &Snapshot<'_>, labels: &str, text: &mut String) {
+    let state: usize = snapshot.graph.state_count();
+    let exit_rate: &str = if snapshot.kind == ModelKind::Ctmc {
+        " !1"
+    } else {
+        ""
+    };
+    let zeros: String = reward_list(snapshot, snapshot.rewards.iter().map(|_| FunctionId::ZERO));
+
+    *text += &format!("state {state}{exit_rate}{zeros}{labels} {SPARE_STATE}\n");
+    *text += &format!("\taction {NO_ACTION}{zeros}\n");
+    *text += &format!("\t\t{state} : 1\n");
+}
+
+/// One reward for each structure, as in ` [1, 0]`. It is empty if the model has no structure.
+fn reward_list(snapshot: &Snapshot<'_>, rewards: impl Iterator<Item = FunctionId>) -> String {
+    let texts: Vec<&str> = rewards.map(|reward| snapshot.exact(reward)).collect();
+    if texts.is_empty() {
+        String::new()
+    } else {
+        format!(" [{}]", texts.join(", "))
+    }
+}
+
+/// The labels that hold in no state, each after a space. `deadlock` is built in, and need not be declared.
+fn unused_labels(snapshot: &Snapshot<'_>) -> String {
+    let mut words = String::new();
+    for (name, states) in &snapshot.labels {
+        let is_used: bool =
+            (0..snapshot.graph.state_count()).any(|state| states.contains(snapshot.origin(state)));
+        if !is_used && name != "deadlock" {
+            words += &label_word(name);
         }
-        line += &(written + " ");
+    }
+    words
+}
+
+/// A label after a space, in quotes unless it is a plain word.
+fn label_word(label: &str) -> String {
+    let is_plain: bool = !label.is_empty()
+        && label
+            .chars()
+            .all(|letter| letter.is_alphanumeric() || letter == '_');
+    if is_plain {
+        format!(" {label}")
+    } else {
+        format!(" \"{label}\"")
+    }
+}
+
+/// The names of the reward structures, each followed by a space. One that Storm would misread is replaced by a new one.
+fn reward_name_line(names: &[&str], run: &Run) -> String {
+    let mut taken: FxHashSet<String> = names
+        .iter()
+        .filter(|name| is_readable(name))
+        .map(|name| name.to_string())
+        .collect();
+    let mut line = String::new();
+    for (index, &name) in names.iter().enumerate() {
+        // An empty name can be told from the spaces only if it is the only one.
+        if is_readable(name) && (!name.is_empty() || names.len() == 1) {
+            line += &format!("{name} ");
+            continue;
+        }
+
+        let mut written: String = if name.is_empty() {
+            format!("rewards{}", index + 1)
+        } else {
+            name.replace(splits_a_name, "_")
+        };
+        while !is_readable(&written) || taken.contains(&written) {
+            written.insert(0, '_');
+        }
+        if !name.is_empty() {
+            run.warn(format!(
+                "DRN cannot hold the reward name {name:?}, so it is written as {written:?}"
+            ));
+        }
+        line += &format!("{written} ");
+        taken.insert(written);
     }
     line
 }
 
-fn label_word(label: &str) -> String {
-    if !label.is_empty()
-        && label
-            .chars()
-            .all(|letter| letter.is_alphanumeric() || letter == '_')
-    {
-        format!(" {label}")
-    } else {
-        format!(" \"{label}\"")
+/// Storm splits the line of names at spaces, and takes a line that starts with `//` or `@` for something else.
+fn is_readable(name: &str) -> bool {
+    !name.contains(splits_a_name) && !name.starts_with("//") && !name.starts_with('@')
+}
+
+fn splits_a_name(character: char) -> bool {
+    character.is_whitespace() || character.is_control()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn unreadable_reward_names_are_replaced_by_unused_ones() {
+        let run = Run::default();
+        assert_eq!(
+            reward_name_line(&["a b", "a_b", "", "@c"], &run),
+            "_a_b a_b rewards3 _@c "
+        );
+        assert_eq!(run.warnings().len(), 2);
+        assert_eq!(reward_name_line(&[""], &run), " ");
+    }
+
+    #[test]
+    fn only_odd_labels_are_quoted() {
+        assert_eq!(
+            [label_word("done_1"), label_word("a b")],
+            [" done_1", " \"a b\""]
+        );
     }
 }

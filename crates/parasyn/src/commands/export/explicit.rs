@@ -1,138 +1,138 @@
-//! PRISM's explicit files: transitions, states, labels and rewards.
+//! PRISM's explicit files: transitions (`.tra`), labels (`.lab`), states (`.sta`) and rewards (`.srew` and `.trew`).
+//!
+//! PRISM reads no fractions in them, so all numbers are written as decimals.
 
+use parasyn_builder::RewardValues;
 use parasyn_model::{FunctionId, ModelKind};
 
 use super::snapshot::Snapshot;
+use super::text::ExportedFile;
 
-/// Each text with the suffix that replaces the main file's extension.
-type Files = Vec<(Option<String>, String)>;
-
-pub fn write(snapshot: &Snapshot<'_>) -> Files {
-    let mut files: Files = vec![
-        (
-            None,
-            by_transition(snapshot, |_, weight| Some(weight), true),
-        ),
-        (Some(".lab".into()), labels(snapshot)),
+/// All files for a model, the transitions first.
+pub fn write(snapshot: &Snapshot<'_>) -> Vec<ExportedFile> {
+    let mut files: Vec<ExportedFile> = vec![
+        ExportedFile::main(transition_table(snapshot, Column::Weights)),
+        ExportedFile::companion(".lab", labels(snapshot)),
     ];
+    // A model that was read from an explicit file has no variables.
     if snapshot.space.program().is_some() {
-        files.push((Some(".sta".into()), states(snapshot)));
+        files.push(ExportedFile::companion(".sta", states(snapshot)));
     }
-    let earned = |reward: FunctionId| Some(reward).filter(|&reward| snapshot.exact(reward) != "0");
+
     for (index, (name, values)) in snapshot.rewards.iter().enumerate() {
+        // The files of several reward structures are numbered from 1.
         let number: String = if snapshot.rewards.len() > 1 {
             (index + 1).to_string()
         } else {
             String::new()
         };
         let title: String = if name.is_empty() {
-            "# Reward structure\n".into()
+            "# Reward structure".into()
         } else {
-            format!("# Reward structure \"{name}\"\n")
+            format!("# Reward structure \"{name}\"")
         };
-        let lines: Vec<String> = values
-            .of_state
-            .iter()
-            .enumerate()
-            .filter_map(|(state, &reward)| {
-                Some(format!("{state} {}\n", snapshot.decimal(earned(reward)?)))
-            })
-            .collect();
-        files.push((
-            Some(format!("{number}.srew")),
-            format!(
-                "{title}# State rewards\n{} {}\n{}",
-                values.of_state.len(),
-                lines.len(),
-                lines.concat()
-            ),
+
+        let of_states: String = state_rewards(snapshot, values);
+        let of_transitions: String = transition_table(snapshot, Column::Rewards(values));
+        files.push(ExportedFile::companion(
+            &format!("{number}.srew"),
+            format!("{title}\n# State rewards\n{of_states}"),
         ));
-        let transitions: String = by_transition(
-            snapshot,
-            |choice, _| earned(values.of_choice[choice]),
-            false,
-        );
-        files.push((
-            Some(format!("{number}.trew")),
-            format!("{title}# Transition rewards\n{transitions}"),
+        files.push(ExportedFile::companion(
+            &format!("{number}.trew"),
+            format!("{title}\n# Transition rewards\n{of_transitions}"),
         ));
     }
     files
 }
 
-/// A line for each transition to which `number` gives one.
-fn by_transition(
-    snapshot: &Snapshot<'_>,
-    number: impl Fn(usize, FunctionId) -> Option<FunctionId>,
-    with_actions: bool,
-) -> String {
-    let (graph, is_mdp) = (&snapshot.graph, snapshot.kind == ModelKind::Mdp);
+/// What a table of transitions lists for each.
+#[derive(Clone, Copy)]
+enum Column<'a> {
+    /// Its probability or rate and, in an MDP, its action.
+    Weights,
+    /// The reward of its choice. A transition without a reward gets no line.
+    Rewards(&'a RewardValues),
+}
+
+/// A line of counts, and then a line `state successor number` for each transition.
+///
+/// In an MDP, the position of the choice within its state follows the state.
+fn transition_table(snapshot: &Snapshot<'_>, column: Column<'_>) -> String {
+    let is_mdp: bool = snapshot.kind == ModelKind::Mdp;
     let mut lines: Vec<String> = Vec::new();
-    for state in 0..graph.state_count() {
-        for (index, choice) in graph.choices(state).enumerate() {
+    for state in 0..snapshot.graph.state_count() {
+        for (position, choice) in snapshot.graph.choices(state).enumerate() {
             let source: String = if is_mdp {
-                format!("{state} {index}")
+                format!("{state} {position}")
             } else {
                 state.to_string()
             };
-            let action: &str = if is_mdp && with_actions {
-                snapshot.action(choice)
-            } else {
-                ""
+            let action: &str = match column {
+                Column::Weights if is_mdp => snapshot.action(choice),
+                _ => "",
             };
-            let line = |(successor, weight): (usize, FunctionId)| {
-                Some(
-                    format!(
-                        "{source} {successor} {} {action}",
-                        snapshot.decimal(number(choice, weight)?)
-                    )
-                    .trim_end()
-                    .to_string()
-                        + "\n",
-                )
-            };
-            lines.extend(snapshot.row(choice).filter_map(line));
+
+            for (successor, weight) in snapshot.row(choice) {
+                let number: FunctionId = match column {
+                    Column::Weights => weight,
+                    Column::Rewards(values) => values.of_choice[choice],
+                };
+                if !snapshot.is_zero(number) {
+                    let line: String =
+                        format!("{source} {successor} {} {action}", snapshot.decimal(number));
+                    lines.push(format!("{}\n", line.trim_end()));
+                }
+            }
         }
     }
-    let choices: String = if is_mdp {
-        format!(" {}", graph.choice_count())
-    } else {
-        String::new()
-    };
+
+    let mut counts: String = snapshot.graph.state_count().to_string();
+    if is_mdp {
+        counts += &format!(" {}", snapshot.graph.choice_count());
+    }
+    format!("{counts} {}\n{}", lines.len(), lines.concat())
+}
+
+/// A line of counts, and then a line `state reward` for each state that has a reward.
+fn state_rewards(snapshot: &Snapshot<'_>, values: &RewardValues) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for (state, &reward) in values.of_state.iter().enumerate() {
+        if !snapshot.is_zero(reward) {
+            lines.push(format!("{state} {}\n", snapshot.decimal(reward)));
+        }
+    }
     format!(
-        "{}{choices} {}\n{}",
-        graph.state_count(),
+        "{} {}\n{}",
+        values.of_state.len(),
         lines.len(),
         lines.concat()
     )
 }
 
+/// A line that numbers the labels, and then a line `state: numbers` for each state that has some.
 fn labels(snapshot: &Snapshot<'_>) -> String {
-    let names: Vec<String> = snapshot
+    let numbered: Vec<String> = snapshot
         .labels
         .iter()
         .enumerate()
-        .map(|(index, label)| format!("{index}=\"{}\"", label.0))
+        .map(|(number, (name, _))| format!("{number}=\"{name}\""))
         .collect();
-    let line = |state: usize| {
-        Some(
-            snapshot
-                .labels_of(state)
-                .map(|label| format!(" {}", label.0))
-                .collect::<String>(),
-        )
-        .filter(|own| !own.is_empty())
-        .map(|own| format!("{state}:{own}\n"))
-    };
-    format!(
-        "{}\n{}",
-        names.join(" "),
-        (0..snapshot.graph.state_count())
-            .filter_map(line)
-            .collect::<String>()
-    )
+    let mut text: String = numbered.join(" ") + "\n";
+
+    for state in 0..snapshot.graph.state_count() {
+        let numbers: Vec<String> = snapshot
+            .labels_of(state)
+            .map(|(number, _)| number.to_string())
+            .collect();
+        if !numbers.is_empty() {
+            text += &format!("{state}: {}\n", numbers.join(" "));
+        }
+    }
+    text
 }
 
+/// A line that names the variables, and then a line `state:(values)` for each state.
 fn states(snapshot: &Snapshot<'_>) -> String {
     let names: Vec<&str> = snapshot
         .space
@@ -140,20 +140,16 @@ fn states(snapshot: &Snapshot<'_>) -> String {
         .iter()
         .map(|variable| variable.name.as_str())
         .collect();
-    let values = |state: usize| {
-        snapshot
+    let mut text: String = format!("({})\n", names.join(","));
+
+    for state in 0..snapshot.graph.state_count() {
+        let values: Vec<String> = snapshot
             .space
             .valuation(snapshot.origin(state))
             .iter()
             .map(ToString::to_string)
-            .collect::<Vec<String>>()
-            .join(",")
-    };
-    format!(
-        "({})\n{}",
-        names.join(","),
-        (0..snapshot.graph.state_count())
-            .map(|state| format!("{state}:({})\n", values(state)))
-            .collect::<String>()
-    )
+            .collect();
+        text += &format!("{state}:({})\n", values.join(","));
+    }
+    text
 }

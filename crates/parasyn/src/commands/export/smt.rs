@@ -1,71 +1,89 @@
-//! The paper's nonlinear program in SMT-LIB: a variable for each parameter, state and, if sought, choice.
+//! A question as a nonlinear program in SMT-LIB, which is satisfiable if some valuation meets all bounds.
 //!
-//! As in the paper, every transition stays positive, so the graph analysis holds for all solutions.
+//! It is the program of Cubuktepe et al., *Sequential Convex Programming for the Efficient Verification of Parametric
+//! MDPs* (TACAS 2017). It has a variable for each parameter, for each state of each specification and, if a scheduler is
+//! sought, for each choice. As there, every transition must stay positive, so one graph analysis holds for all solutions.
 
 use parasyn_model::function::Node;
-use parasyn_model::{Direction, FunctionId, Rational, Side, Sign};
-use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, Specification, StateClass};
-
+use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Side, Sign};
+use parasyn_problem::{Domain, Measure, Problem, Quantity, Query, Specification};
 use parasyn_verifier::{CompiledQuestion, Error, Result, Run};
 
-struct Script<'a> {
-    problem: &'a Problem,
-    text: String,
-}
+use super::bellman::{BellmanConstraints, Resolution};
+use super::smt_terms::{choice_variable, function_name, number, power, product, sum};
 
+/// The first lines of every script.
+const PREAMBLE: &str = "; Exported by parasyn. Satisfiable if a valuation meets all bounds and keeps every transition.\n\
+    (set-logic QF_NRA)\n";
+
+/// The text of the `.smt2` file. Fails for the kinds of query that the program cannot express.
 pub fn write(compiled: &CompiledQuestion, run: &Run) -> Result<String> {
     let problem: &Problem = &compiled.problem;
-    let mut script: Script<'_> = Script { problem, text: "; Exported by parasyn. Satisfiable if a valuation meets all bounds and keeps every transition.\n(set-logic QF_NRA)\n".into() };
-    script.parameters_and_functions();
-    for state in (0..problem.model.graph.state_count())
-        .filter(|&state| problem.find_scheduler && problem.model.graph.choices(state).len() > 1)
-    {
-        let chances: Vec<String> = problem
-            .model
-            .graph
-            .choices(state)
-            .map(|choice| format!("sigma.{choice}"))
-            .collect();
-        chances
-            .iter()
-            .for_each(|chance| script.declare(chance, Some(&Rational::ZERO), None));
-        script.assert(&format!("(= {} 1.0)", nary("+", chances, "0.0")));
+    let mut script = Script {
+        problem,
+        text: PREAMBLE.into(),
+    };
+    script.declare_parameters();
+    script.define_functions();
+    script.assert_region();
+    if problem.find_scheduler {
+        script.declare_scheduler();
     }
+
     for (index, (specification, title)) in problem
         .specifications
         .iter()
         .zip(&compiled.titles)
         .enumerate()
     {
+        // A line break in the title would end the comment.
         script.text += &format!("; {}\n", title.text.replace(char::is_control, " "));
         match &specification.quantity {
-            Quantity::Query(query)
-                if problem.find_scheduler
-                    && !query.has_own_scheduler
-                    && (query.is_bounded()
-                        || matches!(query.measure, Measure::TotalReward { .. })) =>
-            {
-                return Err(Error::unsupported(
-                    "step bounds and total rewards in SMT-LIB when a scheduler is sought",
-                ));
-            }
-            Quantity::Query(query) if query.clock.is_some() || query.average.is_some() => {
-                return Err(Error::unsupported(
-                    "time bounds and long-run values in SMT-LIB",
-                ));
-            }
             Quantity::Query(query) => {
-                script.bound(index, specification, &query.unfolded(&run.budget)?)
+                require_expressible(query, problem)?;
+                script.assert_query(index, specification, &query.unfolded(&run.budget)?);
             }
-            Quantity::Function(function) => script.assert(&format!(
-                "({} f.{} {})",
-                specification.relation.symbol(),
-                function.0,
-                literal(&specification.threshold)
-            )),
+            Quantity::Function(function) => {
+                script.assert_threshold(&function_name(*function), specification)
+            }
         }
     }
     Ok(script.text + "(check-sat)\n")
+}
+
+/// Who resolves the choices for a query of this problem.
+fn resolution(query: &Query, problem: &Problem) -> Resolution {
+    if problem.find_scheduler && !query.has_own_scheduler {
+        Resolution::SoughtScheduler
+    } else {
+        Resolution::OwnScheduler
+    }
+}
+
+/// Rejects a query for which there are no Bellman constraints here.
+fn require_expressible(query: &Query, problem: &Problem) -> Result<()> {
+    let is_total_reward: bool = matches!(query.measure, Measure::TotalReward { .. });
+    if resolution(query, problem) == Resolution::SoughtScheduler
+        && (query.is_bounded() || is_total_reward)
+    {
+        return Err(Error::unsupported(
+            "step bounds and total rewards in SMT-LIB when a scheduler is sought",
+        ));
+    }
+    if query.clock.is_some() || query.average.is_some() {
+        return Err(Error::unsupported(
+            "time bounds and long-run values in SMT-LIB",
+        ));
+    }
+    Ok(())
+}
+
+/// A script that is being written.
+struct Script<'a> {
+    /// The question that it states.
+    problem: &'a Problem,
+    /// The commands so far.
+    text: String,
 }
 
 impl Script<'_> {
@@ -73,361 +91,213 @@ impl Script<'_> {
         self.text += &format!("(assert {formula})\n");
     }
 
+    /// Declares a real variable, with the bounds that are given.
     fn declare(&mut self, name: &str, lower: Option<&Rational>, upper: Option<&Rational>) {
         self.text += &format!("(declare-const {name} Real)\n");
-        lower
-            .into_iter()
-            .for_each(|lower| self.assert(&format!("(>= {name} {})", literal(lower))));
-        upper
-            .into_iter()
-            .for_each(|upper| self.assert(&format!("(<= {name} {})", literal(upper))));
+        if let Some(lower) = lower {
+            self.assert(&format!("(>= {name} {})", number(lower)));
+        }
+        if let Some(upper) = upper {
+            self.assert(&format!("(<= {name} {})", number(upper)));
+        }
     }
 
-    fn parameters_and_functions(&mut self) {
-        let Problem { model, domain, .. } = self.problem;
-        // The prefix keeps a name such as `and` from meaning anything; an odd name gives way to its number.
-        let name = |index: usize| match &model.parameters[index] {
-            name if name
-                .chars()
-                .all(|letter| letter.is_ascii_alphanumeric() || letter == '_') =>
-            {
-                format!("param.{name}")
-            }
-            _ => format!("param.number.{index}"),
-        };
-        domain.ranges.iter().enumerate().for_each(|(index, range)| {
-            self.declare(&name(index), Some(&range.lower), Some(&range.upper))
-        });
-        let conditions = domain
-            .constraints
-            .iter()
-            .map(|condition| &condition.function)
-            .chain(domain.definitions.iter().map(|definition| &definition.1));
-        let used = model
+    /// The variable for a parameter. Its prefix keeps a name such as `and` from meaning anything.
+    fn parameter_name(&self, parameter: usize) -> String {
+        let name: &str = &self.problem.model.parameters[parameter];
+        let is_valid_symbol: bool = name
+            .chars()
+            .all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+        if is_valid_symbol {
+            format!("param.{name}")
+        } else {
+            format!("param.number.{parameter}")
+        }
+    }
+
+    /// Declares each parameter with its range.
+    fn declare_parameters(&mut self) {
+        for (parameter, range) in self.problem.domain.ranges.iter().enumerate() {
+            self.declare(
+                &self.parameter_name(parameter),
+                Some(&range.lower),
+                Some(&range.upper),
+            );
+        }
+    }
+
+    /// Defines every function that the script uses, each after its parts.
+    fn define_functions(&mut self) {
+        let problem: &Problem = self.problem;
+        let table: &FunctionTable = &problem.model.functions;
+        let used = problem
+            .model
             .graph
             .functions()
             .iter()
-            .chain(self.problem.quantities().flat_map(Quantity::functions))
-            .chain(conditions);
-        for &id in model.functions.select(model.functions.distinct(used)).ids() {
-            let term = |id: FunctionId| format!("f.{}", id.0);
-            let power =
-                |base: String, exponent: u32| nary("*", vec![base; exponent as usize], "1.0");
-            let definition: String = match model.functions.node(id) {
-                Node::Constant(value) => literal(value),
-                Node::Parameter(index) => name(*index as usize),
-                Node::Sum { constant, terms } => nary(
-                    "+",
-                    [literal(constant)]
-                        .into_iter()
-                        .chain(terms.iter().map(|(part, factor)| {
-                            format!("(* {} {})", literal(factor), term(*part))
-                        }))
-                        .collect(),
-                    "0.0",
-                ),
-                Node::Product(factors) => {
-                    let side = |sign: i32| {
-                        nary(
-                            "*",
-                            factors
-                                .iter()
-                                .filter(|factor| factor.1.signum() == sign)
-                                .map(|&(part, exponent)| power(term(part), exponent.unsigned_abs()))
-                                .collect(),
-                            "1.0",
-                        )
-                    };
-                    if factors.iter().all(|factor| factor.1 > 0) {
-                        side(1)
-                    } else {
-                        self.assert(&format!("(distinct {} 0.0)", side(-1)));
-                        format!("(/ {} {})", side(1), side(-1))
-                    }
-                }
-                Node::Root(argument, degree) => {
-                    self.declare(&format!("root.{}", id.0), Some(&Rational::ZERO), None);
-                    self.assert(&format!(
-                        "(= {} {})",
-                        power(format!("root.{}", id.0), *degree),
-                        term(*argument)
-                    ));
-                    format!("root.{}", id.0)
-                }
-                Node::Abs(argument) => format!("(ite (< {0} 0.0) (- {0}) {0})", term(*argument)),
-            };
-            self.text += &format!("(define-fun {} () Real {definition})\n", term(id));
-        }
-        domain.definitions.iter().for_each(|(parameter, function)| {
-            self.assert(&format!("(= {} f.{})", name(*parameter), function.0))
-        });
-        for condition in &domain.constraints {
-            self.assert(&format!(
-                "({} f.{} 0.0)",
-                [(Sign::Zero, "="), (Sign::Positive, ">")]
+            .chain(problem.quantities().flat_map(Quantity::functions))
+            .chain(
+                problem
+                    .domain
+                    .constraints
                     .iter()
-                    .find(|entry| entry.0 == condition.sign)
-                    .map_or(">=", |entry| entry.1),
-                condition.function.0
+                    .map(|constraint| &constraint.function),
+            )
+            .chain(
+                problem
+                    .domain
+                    .definitions
+                    .iter()
+                    .map(|(_, function)| function),
+            );
+
+        for &function in table.select(table.distinct(used)).ids() {
+            let body: String = self.body_of(function);
+            self.text += &format!("(define-fun {} () Real {body})\n", function_name(function));
+        }
+    }
+
+    /// The term for a function over the names of its parts. Any assertion that it needs is added to the script.
+    fn body_of(&mut self, function: FunctionId) -> String {
+        match self.problem.model.functions.node(function) {
+            Node::Constant(value) => number(value),
+            Node::Parameter(parameter) => self.parameter_name(*parameter as usize),
+            Node::Sum { constant, terms } => {
+                let mut summands: Vec<String> = vec![number(constant)];
+                for (part, coefficient) in terms.iter() {
+                    summands.push(format!(
+                        "(* {} {})",
+                        number(coefficient),
+                        function_name(*part)
+                    ));
+                }
+                sum(summands)
+            }
+            Node::Product(factors) => self.product_of_powers(factors),
+            Node::Root(radicand, degree) => {
+                // The logic has no roots, so the root is a variable r with r ≥ 0 and r^degree = radicand.
+                let root: String = format!("root.{}", function.0);
+                self.declare(&root, Some(&Rational::ZERO), None);
+                self.assert(&format!(
+                    "(= {} {})",
+                    power(root.clone(), *degree),
+                    function_name(*radicand)
+                ));
+                root
+            }
+            Node::Abs(operand) => format!("(ite (< {0} 0.0) (- {0}) {0})", function_name(*operand)),
+        }
+    }
+
+    /// The term for a product of functions with whole exponents, which may be negative.
+    fn product_of_powers(&mut self, factors: &[(FunctionId, i32)]) -> String {
+        let mut numerator: Vec<String> = Vec::new();
+        let mut denominator: Vec<String> = Vec::new();
+        for &(base, exponent) in factors {
+            let factor: String = power(function_name(base), exponent.unsigned_abs());
+            if exponent > 0 {
+                numerator.push(factor);
+            } else {
+                denominator.push(factor);
+            }
+        }
+        if denominator.is_empty() {
+            return product(numerator);
+        }
+
+        // SMT-LIB lets a division by 0 have any value.
+        let denominator: String = product(denominator);
+        self.assert(&format!("(distinct {denominator} 0.0)"));
+        format!("(/ {} {denominator})", product(numerator))
+    }
+
+    /// Asserts the region's equations and constraints, and that no transition vanishes.
+    fn assert_region(&mut self) {
+        let domain: &Domain = &self.problem.domain;
+        for &(parameter, function) in &domain.definitions {
+            self.assert(&format!(
+                "(= {} {})",
+                self.parameter_name(parameter),
+                function_name(function)
             ));
         }
-        let varying = model
-            .functions
-            .distinct(model.graph.functions())
-            .into_iter()
-            .filter(|&id| model.functions.as_constant(id).is_none());
-        varying.for_each(|id| self.assert(&format!("(> f.{} 0.0)", id.0)));
-    }
-
-    fn bound(&mut self, index: usize, specification: &Specification, query: &Query) {
-        let (side, is_sought) = (
-            specification.relation.side(),
-            self.problem.find_scheduler && !query.has_own_scheduler,
-        );
-        let bound: Bound<'_> = if is_sought {
-            Bound::under_sought_scheduler(index, query, side, self.problem)
-        } else {
-            Bound::under_own_scheduler(index, query, side, self.problem)
-        };
-        let open =
-            || (0..query.graph.state_count()).filter(|&state| bound.qualitative.is_open(state));
-        for state in open() {
-            self.declare(
-                &bound.value(state),
-                Some(&Rational::ZERO),
-                query.is_probability().then_some(&Rational::ONE),
-            );
-            if bound.needs_ranks {
-                self.declare(&bound.rank(state), None, None);
-            }
-        }
-        for state in open() {
-            let formulas: Vec<String> = if is_sought {
-                bound.mixed_choices(state)
-            } else {
-                vec![bound.extreme_choice(state)]
+        for constraint in &domain.constraints {
+            let relation: &str = match constraint.sign {
+                Sign::Zero => "=",
+                Sign::Positive => ">",
+                Sign::NonNegative => ">=",
             };
-            formulas.iter().for_each(|formula| self.assert(formula));
+            self.assert(&format!(
+                "({relation} {} 0.0)",
+                function_name(constraint.function)
+            ));
         }
+
+        let table: &FunctionTable = &self.problem.model.functions;
+        for function in table.distinct(self.problem.model.graph.functions()) {
+            if table.as_constant(function).is_none() {
+                self.assert(&format!("(> {} 0.0)", function_name(function)));
+            }
+        }
+    }
+
+    /// Declares a distribution over the choices of each state that has several.
+    fn declare_scheduler(&mut self) {
+        let graph: &Graph = &self.problem.model.graph;
+        for state in (0..graph.state_count()).filter(|&state| graph.choices(state).len() > 1) {
+            let variables: Vec<String> = graph.choices(state).map(choice_variable).collect();
+            for variable in &variables {
+                self.declare(variable, Some(&Rational::ZERO), None);
+            }
+            self.assert(&format!("(= {} 1.0)", sum(variables)));
+        }
+    }
+
+    /// Asserts the specification at `index`, whose unfolded query is `query`.
+    fn assert_query(&mut self, index: usize, specification: &Specification, query: &Query) {
+        let side: Side = specification.relation.side();
+        let constraints = BellmanConstraints::new(
+            index,
+            query,
+            side,
+            resolution(query, self.problem),
+            &self.problem.model.functions,
+        );
+
+        let largest_value: Option<Rational> = query.is_probability().then_some(Rational::ONE);
+        for state in constraints.maybe_states() {
+            self.declare(
+                &constraints.value(state),
+                Some(&Rational::ZERO),
+                largest_value.as_ref(),
+            );
+            if constraints.needs_ranks {
+                self.declare(&constraints.rank(state), None, None);
+            }
+        }
+
+        for state in constraints.maybe_states() {
+            for formula in constraints.formulas(state) {
+                self.assert(&formula);
+            }
+        }
+
         for state in query.graph.initial().iter().map(|&state| state as usize) {
-            self.assert(&match bound.qualitative.status[state] {
-                StateClass::Infinite => (side == Side::Lower).to_string(),
-                _ => format!(
-                    "({} {} {})",
-                    specification.relation.symbol(),
-                    bound.value(state),
-                    literal(&specification.threshold)
-                ),
-            });
-        }
-    }
-}
-
-/// The Bellman constraints of one specification.
-struct Bound<'a> {
-    index: usize,
-    query: &'a Query,
-    side: Side,
-    qualitative: Qualitative,
-    /// A scheduler of our choosing must not dawdle in an end component: a rank falls along its way out.
-    needs_ranks: bool,
-}
-
-impl<'a> Bound<'a> {
-    fn under_own_scheduler(
-        index: usize,
-        query: &'a Query,
-        side: Side,
-        problem: &Problem,
-    ) -> Bound<'a> {
-        let qualitative: Qualitative =
-            Qualitative::new(query, problem.model.functions.generically_positive());
-        Bound {
-            index,
-            query,
-            side,
-            needs_ranks: qualitative.may_linger && query.direction.side() != side,
-            qualitative,
-        }
-    }
-
-    fn under_sought_scheduler(
-        index: usize,
-        query: &'a Query,
-        side: Side,
-        problem: &Problem,
-    ) -> Bound<'a> {
-        let needs_ranks: bool = matches!(
-            (&query.measure, side),
-            (Measure::Probability { negated: false, .. }, Side::Lower)
-                | (
-                    Measure::Probability { negated: true, .. } | Measure::RewardUntil { .. },
-                    Side::Upper
-                )
-        );
-        Bound {
-            index,
-            query,
-            side,
-            qualitative: analysis_for_any_scheduler(query, problem),
-            needs_ranks,
-        }
-    }
-
-    /// The inequality holds for every choice or for some, as the query's direction has it.
-    fn extreme_choice(&self, state: usize) -> String {
-        let choice = |choice: usize| {
-            let bellman: String = self.bellman(state, &self.step(choice));
-            if self.needs_ranks {
-                format!("(and {bellman} {})", self.descends(state, choice))
+            if constraints.is_infinite(state) {
+                // Infinity meets every lower bound, and no upper one.
+                self.assert(if side == Side::Lower { "true" } else { "false" });
             } else {
-                bellman
+                self.assert_threshold(&constraints.value(state), specification);
             }
-        };
-        let usable = self
-            .query
-            .graph
-            .choices(state)
-            .filter(|&choice| self.qualitative.is_usable(self.query, choice));
-        nary(
-            if self.query.direction.side() == self.side {
-                "and"
-            } else {
-                "or"
-            },
-            usable.map(choice).collect(),
-            "true",
-        )
-    }
-
-    /// The inequality holds for the choices weighted by the scheduler's variables.
-    fn mixed_choices(&self, state: usize) -> Vec<String> {
-        let choices = self.query.graph.choices(state);
-        let chance = |choice: usize| {
-            if choices.len() > 1 {
-                format!("sigma.{choice}")
-            } else {
-                "1.0".into()
-            }
-        };
-        let (usable, unusable): (Vec<usize>, Vec<usize>) = choices
-            .clone()
-            .partition(|&choice| self.qualitative.is_usable(self.query, choice));
-        let weighted = usable
-            .iter()
-            .map(|&choice| format!("(* {} {})", chance(choice), self.step(choice)));
-        let mut formulas: Vec<String> =
-            vec![self.bellman(state, &nary("+", weighted.collect(), "0.0"))];
-        formulas.extend(
-            unusable
-                .iter()
-                .map(|&choice| format!("(= {} 0.0)", chance(choice))),
-        );
-        if self.needs_ranks {
-            let given_up = self
-                .query
-                .is_probability()
-                .then(|| format!("(= {} {}.0)", self.value(state), self.side as u8));
-            let ways_out = usable.iter().map(|&choice| {
-                format!(
-                    "(and (> {} 0.0) {})",
-                    chance(choice),
-                    self.descends(state, choice)
-                )
-            });
-            formulas.push(nary("or", ways_out.chain(given_up).collect(), "false"));
-        }
-        formulas
-    }
-
-    fn value(&self, state: usize) -> String {
-        match self.qualitative.status[state] {
-            StateClass::Maybe => format!("x.{}.{state}", self.index),
-            status => literal(&u8::from(status == StateClass::One).into()),
         }
     }
 
-    fn rank(&self, state: usize) -> String {
-        format!("rank.{}.{state}", self.index)
-    }
-
-    fn bellman(&self, state: usize, step: &str) -> String {
-        let relation: &str = match self.side {
-            _ if self.query.graph.is_deterministic() => "=",
-            Side::Upper => ">=",
-            Side::Lower => "<=",
-        };
-        format!("({relation} {} {step})", self.value(state))
-    }
-
-    /// A choice's reward and expected next value.
-    fn step(&self, choice: usize) -> String {
-        let counted = self
-            .query
-            .graph
-            .row(choice)
-            .filter(|entry| self.qualitative.status[entry.0] != StateClass::Zero);
-        let terms =
-            counted.map(|(next, function)| format!("(* f.{} {})", function.0, self.value(next)));
-        nary(
-            "+",
-            terms
-                .chain(
-                    self.query
-                        .rewards()
-                        .map(|rewards| format!("f.{}", rewards[choice].0)),
-                )
-                .collect(),
-            "0.0",
-        )
-    }
-
-    fn descends(&self, state: usize, choice: usize) -> String {
-        let is_lower = |(next, _): (usize, FunctionId)| {
-            if self.qualitative.is_open(next) {
-                format!("(< {} {})", self.rank(next), self.rank(state))
-            } else {
-                "true".into()
-            }
-        };
-        nary(
-            "or",
-            self.query.graph.row(choice).map(is_lower).collect(),
-            "false",
-        )
-    }
-}
-
-/// Fixes only what no scheduler can change, and rules out the choices that make a reward infinite.
-fn analysis_for_any_scheduler(query: &Query, problem: &Problem) -> Qualitative {
-    let is_direct: bool = matches!(query.measure, Measure::Probability { negated: false, .. });
-    let (direction, side) = if is_direct {
-        (Direction::Maximize, Side::Lower)
-    } else {
-        (Direction::Minimize, Side::Upper)
-    };
-    Qualitative::for_vanishing(
-        &Query {
-            direction,
-            ..query.clone()
-        },
-        problem.model.functions.generically_positive(),
-        None,
-        side,
-    )
-}
-
-fn nary(operator: &str, mut operands: Vec<String>, neutral: &str) -> String {
-    match operands.len() {
-        0 | 1 => operands.pop().unwrap_or(neutral.into()),
-        _ => format!("({operator} {})", operands.join(" ")),
-    }
-}
-
-fn literal(value: &Rational) -> String {
-    match value {
-        _ if *value < Rational::ZERO => format!("(- {})", literal(&-value)),
-        _ if value.is_int() => format!("{value}.0"),
-        _ => format!("(/ {}.0 {}.0)", value.numerator(), value.denominator()),
+    /// Asserts that a term stands in the specification's relation to its threshold.
+    fn assert_threshold(&mut self, term: &str, specification: &Specification) {
+        self.assert(&format!(
+            "({} {term} {})",
+            specification.relation.symbol(),
+            number(&specification.threshold)
+        ));
     }
 }

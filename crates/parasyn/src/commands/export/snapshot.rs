@@ -1,50 +1,85 @@
-//! A model as it is to be written: values put in, a scheduler applied, numbers as text.
+//! A model as it is to be written: with values put in, a scheduler applied, and every number as text.
+//!
+//! Probabilities, rates and rewards are functions of the parameters, named by a [`FunctionId`]. A function's *image* is
+//! what it becomes once the given values are put in. A snapshot keeps the original ids, and the text of each one's image.
 
 use std::sync::Arc;
 
 use parasyn_builder::{RewardValues, StateSpace};
 use parasyn_model::function::Node;
 use parasyn_model::number::{format, round_significant};
-use parasyn_model::{Condition, FunctionId, Graph, Interval, Model, ModelKind, Rational, StateSet};
+use parasyn_model::{
+    Condition, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind, Rational, StateSet,
+};
 use parasyn_problem::Scheduler;
 use parasyn_problem::defaults::stated_ends;
 use parasyn_problem::scheduler::InducedChain;
 use parasyn_syntax::Uses;
 use parasyn_syntax::term::Structure;
-
 use parasyn_verifier::{Error, Loaded, Result, Run};
 
 use super::text::with_point_beyond;
 use crate::answers::parts::ModelSize;
 
+/// A decimal of this many digits tells any two doubles apart.
+const DECIMAL_DIGITS: u32 = 17;
+/// 10 to this power is beyond the largest double.
+const EXPONENT_BEYOND_DOUBLES: isize = 309;
+
+/// What is put into a model before it is written.
+#[derive(Clone, Copy)]
+pub struct Instantiation<'a> {
+    /// A value for each parameter, or `None` for one that stays open.
+    pub valuation: &'a [Option<Rational>],
+    /// If there is one, the Markov chain that it induces is written.
+    pub scheduler: Option<&'a Scheduler>,
+    /// Where the open parameters lie. That may settle which operand a `min`, `max` or `abs` takes.
+    pub region: &'a [Condition],
+}
+
+/// A model that is ready to be written in any format.
 pub struct Snapshot<'a> {
+    /// The built model, which has the variables and the actions.
     pub space: &'a StateSpace,
+    /// Under a scheduler it is a DTMC.
     pub kind: ModelKind,
-    /// Those without a value.
+    /// The parameters that have no value.
     pub parameters: Vec<String>,
-    /// For a ctmc, with rates.
+    /// The transitions, with probabilities or, for a CTMC, rates.
     pub graph: Arc<Graph>,
+    /// For a CTMC, the exit rate of each state. Otherwise it is empty.
     pub exit_rates: Vec<FunctionId>,
-    /// The built model's state behind each of these; empty if they are the same.
-    origins: Vec<u32>,
+    /// Each label with the states of the built model in which it holds.
     pub labels: Vec<(String, StateSet)>,
+    /// Each reward structure with its name, by the states and choices of `graph`.
     pub rewards: Vec<(String, RewardValues)>,
     /// Whether no root and no absolute value of a parameter is left.
     pub is_rational: bool,
-    /// Indexed by function: exact, and as a decimal for tools that read no fractions.
-    texts: Vec<[String; 2]>,
+    /// Under a scheduler, the state of the built model behind each state of `graph`. Otherwise it is empty.
+    origins: Vec<u32>,
+    /// Indexed by function. Only the functions that are written have a text.
+    texts: Vec<NumberText>,
+}
+
+/// The two ways to write a function's image. If it still has parameters, both are its expression.
+#[derive(Clone, Default)]
+struct NumberText {
+    /// As a decimal or a fraction, which is rounded only if the number is irrational.
+    exact: String,
+    /// As a rounded decimal, for tools that read no fractions.
+    decimal: String,
 }
 
 impl<'a> Snapshot<'a> {
+    /// `model` is that of `loaded`, perhaps with more parameters. Fails if it is ill defined at the given values.
     pub fn new(
         loaded: &'a Loaded,
         model: &Model,
-        valuation: &[Option<Rational>],
-        scheduler: Option<&Scheduler>,
-        region: &[Condition],
+        instantiation: Instantiation<'_>,
         run: &Run,
     ) -> Result<Snapshot<'a>> {
-        let (space, mut model): (&StateSpace, Model) = (&loaded.space, model.clone());
+        let space: &StateSpace = &loaded.space;
+        let mut model: Model = model.clone();
         let mut rewards: Vec<(String, RewardValues)> = Vec::new();
         for (index, name) in space.reward_names().into_iter().enumerate() {
             rewards.push((
@@ -52,240 +87,359 @@ impl<'a> Snapshot<'a> {
                 space.rewards(Structure::Declared(index), &mut model)?,
             ));
         }
-        let mut labels: Vec<(String, StateSet)> = vec![
-            ("init".into(), space.initial().clone()),
-            ("deadlock".into(), space.deadlocks().clone()),
-        ];
-        for (name, term) in loaded.scope.labels() {
-            if term.uses(Uses::PARAMETERS | Uses::UNDEFINED) {
-                run.warn(format!(
-                    "the label \"{name}\" depends on a constant without a value, and was left out"
-                ));
-            } else {
-                labels.push((name.into(), space.satisfying(term)?));
-            }
-        }
+        let labels: Vec<(String, StateSet)> = labels(loaded, run)?;
+
         let mut origins: Vec<u32> = Vec::new();
-        if let Some(scheduler) = scheduler {
-            let chain: InducedChain = scheduler.induce(&model.graph, &mut model.functions);
-            for (_, values) in &mut rewards {
-                values.of_state = chain
-                    .origins
-                    .iter()
-                    .map(|&state| values.of_state[state as usize])
-                    .collect();
-                values.of_choice = chain.average(&values.of_choice, &mut model.functions);
-            }
-            (model.kind, model.graph, origins) = (ModelKind::Dtmc, chain.graph, chain.origins);
+        if let Some(scheduler) = instantiation.scheduler {
+            origins = apply_scheduler(scheduler, &mut model, &mut rewards);
         }
         if model.kind == ModelKind::Ctmc {
-            let graph: &Graph = &model.graph;
-            let owners: Vec<usize> = (0..graph.state_count())
-                .flat_map(|state| graph.row(state).map(move |_| state))
-                .collect();
-            model.graph = Arc::new(graph.with_functions(|transition, share| {
-                model
-                    .functions
-                    .multiply(share, model.exit_rates[owners[transition]])
-            }));
+            restore_rates(&mut model);
         }
-        let parameters: Vec<String> = model
-            .parameters
-            .iter()
-            .zip(valuation)
-            .filter(|entry| entry.1.is_none())
-            .map(|entry| entry.0.clone())
-            .collect();
-        let written = rewards
-            .iter()
-            .flat_map(|(_, values)| values.of_state.iter().chain(&values.of_choice))
-            .chain(model.graph.functions())
-            .chain(&model.exit_rates)
-            .chain([&FunctionId::ZERO]);
-        let written: Vec<FunctionId> = model.functions.distinct(written);
-        let images: Vec<FunctionId> = images(&mut model, valuation, region, run);
-        let (texts, is_rational) = texts(&model, &written, &images, run)?;
+
+        let written: Vec<FunctionId> = written_functions(&model, &rewards);
+        let images = Images::new(&mut model, instantiation, run);
+        images.require_well_defined(&model)?;
+        let mut texts: Vec<NumberText> = vec![NumberText::default(); images.of_function.len()];
+        for &function in &written {
+            texts[function.index()] = images.text(function, &model, run);
+        }
+
+        let mut parameters: Vec<String> = Vec::new();
+        for (name, value) in model.parameters.iter().zip(instantiation.valuation) {
+            if value.is_none() {
+                parameters.push(name.clone());
+            }
+        }
         Ok(Snapshot {
-            is_rational,
+            is_rational: images.are_rational(&written, &model.functions),
             space,
             kind: model.kind,
             parameters,
             graph: model.graph,
             exit_rates: model.exit_rates,
-            origins,
             labels,
             rewards,
+            origins,
             texts,
         })
     }
 
+    /// The size of the model as it is written.
     pub fn size(&self) -> ModelSize {
-        let (states, choices) = (self.graph.state_count(), self.graph.choice_count());
-        let transitions: usize = (0..choices).map(|choice| self.row(choice).count()).sum();
+        let choices: usize = self.graph.choice_count();
         ModelSize {
             kind: self.kind.name(),
-            states,
-            transitions,
+            states: self.graph.state_count(),
+            transitions: (0..choices).map(|choice| self.row(choice).count()).sum(),
             choices,
             parameters: self.parameters.clone(),
             discrete: Vec::new(),
         }
     }
 
+    /// The state of the built model that a state of the snapshot stands for.
     pub fn origin(&self, state: usize) -> usize {
         self.origins
             .get(state)
             .map_or(state, |&origin| origin as usize)
     }
 
+    /// A function's image as a decimal, a fraction or an expression.
     pub fn exact(&self, function: FunctionId) -> &str {
-        &self.texts[function.index()][0]
+        &self.texts[function.index()].exact
     }
 
+    /// A function's image as a rounded decimal, or as an expression if it has parameters.
     pub fn decimal(&self, function: FunctionId) -> &str {
-        &self.texts[function.index()][1]
+        &self.texts[function.index()].decimal
     }
 
-    /// Without the transitions that the valuation makes 0.
+    /// Whether a function's image is the constant 0.
+    pub fn is_zero(&self, function: FunctionId) -> bool {
+        self.exact(function) == "0"
+    }
+
+    /// The successors of a choice with their weights, without those that the valuation makes 0.
     pub fn row(&self, choice: usize) -> impl Iterator<Item = (usize, FunctionId)> {
         self.graph
             .row(choice)
-            .filter(|entry| self.exact(entry.1) != "0")
+            .filter(|&(_, weight)| !self.is_zero(weight))
     }
 
-    /// Empty unless the choice is one labelled move of the built model.
+    /// The action of a choice. It is empty if the choice has none, or merges moves with different actions.
     pub fn action(&self, choice: usize) -> &str {
-        let mut actions = self
-            .origins
-            .is_empty()
-            .then(|| self.space.actions_of(choice))
-            .into_iter()
-            .flatten();
-        actions
-            .next()
-            .filter(|&first| actions.all(|other| other == first))
-            .unwrap_or("")
+        // Under a scheduler, the choices are no longer those of the built model.
+        if !self.origins.is_empty() {
+            return "";
+        }
+        let mut actions = self.space.actions_of(choice);
+        let first: &str = actions.next().unwrap_or("");
+        if actions.all(|other| other == first) {
+            first
+        } else {
+            ""
+        }
     }
 
+    /// The number and the name of each label that holds in a state.
     pub fn labels_of(&self, state: usize) -> impl Iterator<Item = (usize, &str)> {
+        let origin: usize = self.origin(state);
         self.labels
             .iter()
             .enumerate()
-            .filter(move |(_, label)| label.1[self.origin(state)])
-            .map(|(index, label)| (index, label.0.as_str()))
+            .filter(move |(_, (_, states))| states[origin])
+            .map(|(number, (name, _))| (number, name.as_str()))
     }
 }
 
-/// What each function becomes once the values are put in, and `|a|` is replaced where `a` keeps its sign.
-fn images(
-    model: &mut Model,
-    valuation: &[Option<Rational>],
-    region: &[Condition],
-    run: &Run,
-) -> Vec<FunctionId> {
-    let values: Vec<Option<FunctionId>> = valuation
-        .iter()
-        .map(|value| value.clone().map(|value| model.functions.constant(value)))
-        .collect();
-    let images: Vec<FunctionId> = model
-        .functions
-        .substitute_all(|parameter| values.get(parameter).copied().flatten());
-    let used = model.functions.select(
-        model
-            .graph
-            .functions()
-            .iter()
-            .map(|function| images[function.index()]),
-    );
-    if valuation.iter().all(Option::is_some)
-        || !model
-            .functions
-            .ids()
-            .any(|id| matches!(model.functions.node(id), Node::Abs(_)))
-    {
-        return images;
-    }
-
-    // An open end is taken to lie where doubles, and so all readers of the file, end.
-    let far: Rational = Rational::from(10u8).pow(309);
-    let ends = stated_ends(
-        &model.functions,
-        &[region, &model.conditions].concat(),
-        valuation.len(),
-    );
-    let close = |[lower, upper]: [Option<Rational>; 2]| {
-        Interval::new(lower.unwrap_or(-&far), upper.unwrap_or(far.clone()))
-    };
-    let ranges: Vec<Interval> = ends.into_iter().map(close).collect();
-    let resolved: Vec<FunctionId> = model.functions.resolve_signs(&ranges);
-    if !region.is_empty() && used.ids().iter().any(|&id| resolved[id.index()] != id) {
-        run.warn("min, max and abs were resolved for the region, so the written model is right only there");
-    }
-    images.iter().map(|image| resolved[image.index()]).collect()
-}
-
-/// Also says whether all are rational functions.
-fn texts(
-    model: &Model,
-    written: &[FunctionId],
-    images: &[FunctionId],
-    run: &Run,
-) -> Result<(Vec<[String; 2]>, bool)> {
-    // Without ranges for the parameters, only what no longer depends on one has a value.
-    let numbers: Vec<Option<Interval>> = model.functions.enclose_all(&[]);
-    let is_closed = |function: FunctionId| {
-        model
-            .functions
-            .select([function])
-            .parameters(&model.functions)
-            .next()
-            .is_none()
-    };
-    for condition in &model.conditions {
-        let image: FunctionId = images[condition.function.index()];
-        if numbers[image.index()].as_ref().map_or_else(
-            || is_closed(image),
-            |number| condition.sign.fails_throughout(number),
-        ) {
-            return Err(Error::input(format!(
-                "the model is ill defined at these values: it needs {}",
-                condition.display(model)
-            )));
+/// The two built-in labels, and those of the model's own that can be evaluated.
+fn labels(loaded: &Loaded, run: &Run) -> Result<Vec<(String, StateSet)>> {
+    let space: &StateSpace = &loaded.space;
+    let mut labels: Vec<(String, StateSet)> = vec![
+        ("init".into(), space.initial().clone()),
+        ("deadlock".into(), space.deadlocks().clone()),
+    ];
+    for (name, term) in loaded.scope.labels() {
+        if term.uses(Uses::PARAMETERS | Uses::UNDEFINED) {
+            run.warn(format!(
+                "the label \"{name}\" depends on a constant without a value, and was left out"
+            ));
+        } else {
+            labels.push((name.into(), space.satisfying(term)?));
         }
     }
-    let mut texts: Vec<[String; 2]> = vec![Default::default(); images.len()];
-    for &function in written {
-        let decimal = |number: &Interval| format(&round_significant(&number.lower, 17, None));
-        texts[function.index()] = match &numbers[images[function.index()].index()] {
-            Some(number) if number.is_point() => {
-                [for_storm(format(&number.lower)), decimal(number)]
-            }
-            Some(number) => {
-                run.warn("irrational values were rounded to 17 digits");
-                [for_storm(decimal(number)), decimal(number)]
-            }
-            None => [(); 2].map(|()| {
-                for_storm(
-                    model
-                        .functions
-                        .display(images[function.index()], &model.parameters),
-                )
-            }),
-        };
-    }
-    let open = written
-        .iter()
-        .map(|function| images[function.index()])
-        .filter(|image| numbers[image.index()].is_none());
-    let is_rational =
-        |&id: &FunctionId| !matches!(model.functions.node(id), Node::Abs(_) | Node::Root(..));
-    Ok((
-        texts,
-        model.functions.select(open).ids().iter().all(is_rational),
-    ))
+    Ok(labels)
 }
 
-/// Storm reads digits alone as a 64-bit integer.
-fn for_storm(text: String) -> String {
-    with_point_beyond(&text, i64::MAX as u64)
+/// Replaces the model and its rewards by the Markov chain that the scheduler induces. Returns each new state's old one.
+fn apply_scheduler(
+    scheduler: &Scheduler,
+    model: &mut Model,
+    rewards: &mut [(String, RewardValues)],
+) -> Vec<u32> {
+    let chain: InducedChain = scheduler.induce(&model.graph, &mut model.functions);
+    for (_, values) in rewards {
+        values.of_state = chain
+            .origins
+            .iter()
+            .map(|&state| values.of_state[state as usize])
+            .collect();
+        values.of_choice = chain.average(&values.of_choice, &mut model.functions);
+    }
+    model.kind = ModelKind::Dtmc;
+    model.graph = chain.graph;
+    chain.origins
+}
+
+/// A CTMC is held as its embedded DTMC and its exit rates, but the files have the rates R(s, t) = P(s, t) · E(s).
+fn restore_rates(model: &mut Model) {
+    let graph: &Graph = &model.graph;
+    // Each state of a CTMC has one choice, which has the state's number.
+    let mut source_states: Vec<usize> = Vec::with_capacity(graph.transition_count());
+    for state in 0..graph.state_count() {
+        source_states.extend(graph.row(state).map(|_| state));
+    }
+
+    let with_rates: Graph = graph.with_functions(|transition, probability| {
+        let exit_rate: FunctionId = model.exit_rates[source_states[transition]];
+        model.functions.multiply(probability, exit_rate)
+    });
+    model.graph = Arc::new(with_rates);
+}
+
+/// Every function that some format writes, once. 0 is among them for the spare state of DRN.
+fn written_functions(model: &Model, rewards: &[(String, RewardValues)]) -> Vec<FunctionId> {
+    let of_rewards = rewards
+        .iter()
+        .flat_map(|(_, values)| values.of_state.iter().chain(&values.of_choice));
+    let all = of_rewards
+        .chain(model.graph.functions())
+        .chain(&model.exit_rates)
+        .chain([&FunctionId::ZERO]);
+    model.functions.distinct(all)
+}
+
+/// What the functions of a model become once the values are put in.
+struct Images {
+    /// Indexed by function: its image, which is a function of the same table.
+    of_function: Vec<FunctionId>,
+    /// Indexed by image: bounds on its value, if it has no parameter left and is defined.
+    values: Vec<Option<Interval>>,
+}
+
+impl Images {
+    /// Puts the values in, and replaces |a| by a or −a where a keeps its sign all over the region.
+    fn new(model: &mut Model, instantiation: Instantiation<'_>, run: &Run) -> Images {
+        let mut constants: Vec<Option<FunctionId>> = Vec::new();
+        for value in instantiation.valuation {
+            constants.push(value.clone().map(|value| model.functions.constant(value)));
+        }
+        let mut of_function: Vec<FunctionId> = model
+            .functions
+            .substitute_all(|parameter| constants.get(parameter).copied().flatten());
+
+        // `min` and `max` are held in terms of `abs` too.
+        let has_open_parameter: bool = constants.contains(&None);
+        if has_open_parameter
+            && model
+                .functions
+                .ids()
+                .any(|id| matches!(model.functions.node(id), Node::Abs(_)))
+        {
+            resolve_signs(&mut of_function, model, instantiation, run);
+        }
+
+        // Without ranges for the parameters, only what no longer depends on one has a value.
+        Images {
+            of_function,
+            values: model.functions.enclose_all(&[]),
+        }
+    }
+
+    fn image(&self, function: FunctionId) -> FunctionId {
+        self.of_function[function.index()]
+    }
+
+    /// Fails if the values break one of the model's conditions, whatever the open parameters are.
+    fn require_well_defined(&self, model: &Model) -> Result<()> {
+        let table: &FunctionTable = &model.functions;
+        for condition in &model.conditions {
+            let image: FunctionId = self.image(condition.function);
+            let is_broken: bool = match &self.values[image.index()] {
+                Some(value) => condition.sign.fails_throughout(value),
+                // With neither a value nor a parameter it is undefined, as after a division by 0.
+                None => table.select([image]).parameters(table).next().is_none(),
+            };
+            if is_broken {
+                return Err(Error::input(format!(
+                    "the model is ill defined at these values: it needs {}",
+                    condition.display(model)
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// The texts of a function's image.
+    fn text(&self, function: FunctionId, model: &Model, run: &Run) -> NumberText {
+        let image: FunctionId = self.image(function);
+        let Some(value) = &self.values[image.index()] else {
+            let expression: String = for_storm(&model.functions.display(image, &model.parameters));
+            return NumberText {
+                exact: expression.clone(),
+                decimal: expression,
+            };
+        };
+
+        let decimal: String = format(&round_significant(&value.lower, DECIMAL_DIGITS, None));
+        if value.is_point() {
+            return NumberText {
+                exact: for_storm(&format(&value.lower)),
+                decimal,
+            };
+        }
+        run.warn(format!(
+            "irrational values were rounded to {DECIMAL_DIGITS} digits"
+        ));
+        NumberText {
+            exact: for_storm(&decimal),
+            decimal,
+        }
+    }
+
+    /// Whether the images of these functions are numbers, or rational functions of the open parameters.
+    fn are_rational(&self, functions: &[FunctionId], table: &FunctionTable) -> bool {
+        let expressions = functions
+            .iter()
+            .map(|&function| self.image(function))
+            .filter(|image| self.values[image.index()].is_none());
+        !table
+            .select(expressions)
+            .ids()
+            .iter()
+            .any(|&part| matches!(table.node(part), Node::Abs(_) | Node::Root(..)))
+    }
+}
+
+/// Replaces each of `images` by one in which every absolute value is resolved whose operand keeps its sign.
+fn resolve_signs(
+    images: &mut [FunctionId],
+    model: &mut Model,
+    instantiation: Instantiation<'_>,
+    run: &Run,
+) {
+    // A range without an end is taken to end where doubles, and so all readers of the file, do.
+    let far: Rational = Rational::from(10u8).pow(EXPONENT_BEYOND_DOUBLES);
+    let conditions: Vec<Condition> = [instantiation.region, &model.conditions].concat();
+    let mut ranges: Vec<Interval> = Vec::new();
+    for [lower, upper] in stated_ends(&model.functions, &conditions, instantiation.valuation.len())
+    {
+        ranges.push(Interval::new(
+            lower.unwrap_or(-&far),
+            upper.unwrap_or(far.clone()),
+        ));
+    }
+    let resolved: Vec<FunctionId> = model.functions.resolve_signs(&ranges);
+
+    let transitions = model
+        .graph
+        .functions()
+        .iter()
+        .map(|function| images[function.index()]);
+    let changes_a_transition: bool = model
+        .functions
+        .select(transitions)
+        .ids()
+        .iter()
+        .any(|&part| resolved[part.index()] != part);
+    if changes_a_transition && !instantiation.region.is_empty() {
+        run.warn("min, max and abs were resolved for the region, so the written model is right only there");
+    }
+
+    for image in images {
+        *image = resolved[image.index()];
+    }
+}
+
+/// Storm reads digits alone as a 64-bit integer, so larger whole numbers get a decimal point.
+fn for_storm(text: &str) -> String {
+    with_point_beyond(text, i64::MAX as u64)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+    use parasyn_verifier::{Extent, Input, load};
+
+    use super::*;
+    use crate::testing::coin;
+
+    /// The exact weights of the coin's first choice.
+    fn weights(value: Option<Rational>) -> Result<Vec<String>> {
+        let run = Run::default();
+        let loaded = load(coin().file(), &Input::default(), Extent::Whole, &run)?;
+        let instantiation = Instantiation {
+            valuation: &[value],
+            scheduler: None,
+            region: &[],
+        };
+        let snapshot = Snapshot::new(&loaded, &loaded.space.model, instantiation, &run)?;
+        Ok(snapshot
+            .row(0)
+            .map(|(_, weight)| snapshot.exact(weight).into())
+            .collect())
+    }
+
+    #[test]
+    fn values_are_put_in_and_vanished_transitions_left_out() {
+        assert_eq!(weights(Some(ratio(1, 3))).unwrap(), ["1/3", "2/3"]);
+        assert_eq!(weights(Some(Rational::ONE)).unwrap(), ["1"]);
+        assert_eq!(weights(None).unwrap()[0], "p");
+    }
+
+    #[test]
+    fn an_ill_defined_model_is_not_written() {
+        assert!(weights(Some(ratio(3, 2))).is_err());
+    }
 }

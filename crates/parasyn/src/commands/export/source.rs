@@ -1,99 +1,152 @@
 //! A solution, written back into the user's model.
+//!
+//! Only the declarations of constants are edited, so comments, layout and encoding stay as they are.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use parasyn_model::Rational;
 use parasyn_model::number::format;
-use parasyn_syntax::Value;
 use parasyn_syntax::ast::Constant;
 use parasyn_syntax::source::rewrite;
+use parasyn_syntax::{Type, Value};
 use parasyn_verifier::literals::literal;
 use parasyn_verifier::{CompiledQuestion, ModelFile, Result, Run};
 
 use super::drn;
-use super::snapshot::Snapshot;
+use super::snapshot::{Instantiation, Snapshot};
 use super::text::with_point_beyond;
 
-/// The user's own source with the values of parameters and constants filled in; DRN where there is no such source.
+/// A range of the source, and the text that replaces it.
+type Edit = (Range<usize>, String);
+
+/// The user's own source with the values of parameters and constants filled in.
+///
+/// It is DRN if the model was, or if single transitions were repaired, which no PRISM source can express.
 pub fn solved_model(
-    model: &ModelFile,
+    file: &ModelFile,
     compiled: &CompiledQuestion,
     valuation: &[Rational],
     run: &Run,
 ) -> Result<Vec<u8>> {
     if compiled.problem.find_scheduler {
-        run.warn("the written model keeps all its choices, and meets the bounds under the scheduler found; an export of its certificate gives the chain that it induces");
+        run.warn(
+            "the written model keeps all its choices, and meets the bounds under the scheduler found; an export of its \
+             certificate gives the chain that it induces",
+        );
     }
-    let Some((tree, bytes)) = model.prism.as_ref().filter(|_| {
-        !compiled
-            .repair
-            .as_ref()
-            .is_some_and(|plan| plan.changes_transitions())
-    }) else {
-        let valuation: Vec<Option<Rational>> = valuation.iter().cloned().map(Some).collect();
-        let snapshot: Snapshot<'_> = Snapshot::new(
-            &compiled.loaded,
-            &compiled.problem.model,
-            &valuation,
-            None,
-            &[],
-            run,
-        )?;
-        return Ok(drn::write(&snapshot, run).into());
-    };
-    let value_of = |name: &str| {
-        let parameter: Option<usize> = compiled
-            .problem
-            .model
-            .parameters
-            .iter()
-            .position(|other| other == name);
-        let given = || {
-            compiled
-                .loaded
-                .given
-                .iter()
-                .find(|given| given.0.text == name)
-                .map(|given| given.1.clone())
-        };
-        parameter
-            .map(|parameter| Value::Real(valuation[parameter].clone()))
-            .or_else(given)
-    };
-    let constants = tree.definitions.constants.iter();
-    let edits =
-        constants.filter_map(|constant| Some(edits(constant, &value_of(&constant.name.text)?)));
-    Ok(rewrite(bytes, &edits.flatten().collect::<Vec<_>>()))
+
+    let changes_transitions: bool = compiled
+        .repair
+        .as_ref()
+        .is_some_and(|plan| plan.changes_transitions());
+    match &file.prism {
+        Some((tree, bytes)) if !changes_transitions => {
+            let mut edits: Vec<Edit> = Vec::new();
+            for constant in &tree.definitions.constants {
+                if let Some(value) = value_of(&constant.name.text, compiled, valuation) {
+                    edits.extend(edits_to_define(constant, &value));
+                }
+            }
+            Ok(rewrite(bytes, &edits))
+        }
+        _ => as_drn(compiled, valuation, run),
+    }
 }
 
-/// What makes a declaration give its constant this value.
-fn edits(
-    Constant {
-        name,
-        type_,
-        value: written,
-        ..
-    }: &Constant,
-    value: &Value,
-) -> Vec<(Range<usize>, String)> {
-    let text: String = match value {
+/// The model at the valuation, in DRN.
+fn as_drn(compiled: &CompiledQuestion, valuation: &[Rational], run: &Run) -> Result<Vec<u8>> {
+    let values: Vec<Option<Rational>> = valuation.iter().cloned().map(Some).collect();
+    let instantiation = Instantiation {
+        valuation: &values,
+        scheduler: None,
+        region: &[],
+    };
+    let snapshot = Snapshot::new(
+        &compiled.loaded,
+        &compiled.problem.model,
+        instantiation,
+        run,
+    )?;
+    Ok(drn::write(&snapshot, run).into())
+}
+
+/// The value that the solution or the question gives to a constant. `None` if it has the one in the file.
+fn value_of(name: &str, compiled: &CompiledQuestion, valuation: &[Rational]) -> Option<Value> {
+    if let Some(parameter) = compiled
+        .problem
+        .model
+        .parameters
+        .iter()
+        .position(|other| other == name)
+    {
+        return Some(Value::Real(valuation[parameter].clone()));
+    }
+    let (_, value) = compiled
+        .loaded
+        .given
+        .iter()
+        .find(|(given, _)| given.text == name)?;
+    Some(value.clone())
+}
+
+/// The edits that make a declaration give its constant this value, in the order of the source.
+fn edits_to_define(constant: &Constant, value: &Value) -> Vec<Edit> {
+    let name: Range<usize> = constant.name.span.range();
+    let mut edits: Vec<Edit> = Vec::new();
+
+    // PRISM takes a constant without a type for an int.
+    if constant.type_.is_none() && value.type_of() == Type::Double {
+        edits.push((name.start..name.start, "double ".into()));
+    }
+
+    let Some(written) = &constant.value else {
+        edits.push((name.end..name.end, format!(" = {}", prism_text(value))));
+        return edits;
+    };
+    // A value that has not changed keeps its spelling.
+    let is_unchanged: bool =
+        literal(written).is_ok_and(|old| old.compare(value) == Some(Ordering::Equal));
+    if !is_unchanged {
+        edits.push((written.span.range(), prism_text(value)));
+    }
+    edits
+}
+
+/// A value as an expression of the PRISM language.
+fn prism_text(value: &Value) -> String {
+    match value {
         // PRISM reads digits alone as an int, which has 32 bits.
         Value::Real(number) => with_point_beyond(&format(number), i32::MAX as u64),
+        // The language has no literal for NaN or infinity.
         Value::Special(number) if number.is_nan() => "0/0".into(),
         Value::Special(number) => format!("{}/0", number.signum()),
         Value::Bool(_) | Value::Int(_) => value.to_string(),
-    };
-    let Range { start, end } = name.span.range();
-    let needs_type: bool = type_.is_none() && value.type_of() == parasyn_syntax::Type::Double;
-    let is_kept = |old: Value| old.compare(value).is_some_and(std::cmp::Ordering::is_eq);
-    let definition: Option<(Range<usize>, String)> = match written {
-        None => Some((end..end, format!(" = {text}"))),
-        Some(written) if literal(written).is_ok_and(is_kept) => None,
-        Some(written) => Some((written.span.range(), text)),
-    };
-    needs_type
-        .then(|| (start..start, "double ".into()))
-        .into_iter()
-        .chain(definition)
-        .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::question::Question;
+    use crate::testing::{coin, compiled};
+
+    #[test]
+    fn the_value_is_written_into_the_declaration() {
+        let model = coin();
+        let compiled = compiled(&model, &Question::new().property("P>=0.1 [F s=1]"));
+        let bytes = solved_model(model.file(), &compiled, &[ratio(1, 3)], &Run::default()).unwrap();
+        assert!(bytes.starts_with(b"dtmc const double p = 1/3; module"));
+    }
+
+    #[test]
+    fn numbers_without_a_literal_are_written_so_that_prism_reads_them() {
+        assert_eq!(
+            prism_text(&Value::Real(ratio(1, 3_000_000_000))),
+            "1/3000000000.0"
+        );
+        assert_eq!(prism_text(&Value::Special(f64::NEG_INFINITY)), "-1/0");
+    }
 }

@@ -1,11 +1,15 @@
-//! The Markov chain whose value a closed form gives, and the tests against the checker on it.
+//! The Markov chain whose value a closed form gives, and the tests of that form against the checker.
+//!
+//! A closed form is either a *fraction* of two expanded polynomials, or a *circuit*: a list of arithmetic steps that
+//! share their results. Agreement with the checker at random points is a test, not a proof.
 
 use std::sync::Arc;
 
 use parasyn_checker::Enclosure;
 use parasyn_model::number::to_f64;
 use parasyn_model::{
-    Direction, Extended, Field, FunctionId, GraphBuilder, Rational, Residue, StateSet, state_set,
+    Direction, Extended, Field, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Residue,
+    StateSet, state_set,
 };
 use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, Specification, StateClass};
 use parasyn_symbolic::{Circuit, Failure, Fraction, Steps, Wire, checked_residue};
@@ -22,35 +26,50 @@ const TOLERANCE: f64 = 1e-6;
 /// How well floating point evaluates a circuit, from best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Accuracy {
+    /// Plain doubles give the value.
     Accurate,
     /// Steps leave the range of doubles, but the scaled numbers of generated code give the value.
     NeedsScaling,
-    /// Not even those do.
+    /// Not even those do, since terms cancel.
     NeedsMoreDigits,
 }
 
+/// How exactly the checker is to give a value.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Exactness {
+    /// As a rational number.
+    Exact,
+    /// Well within [`TOLERANCE`].
+    Approximate,
+}
+
+/// One query on a model without choices.
 pub struct Chain {
     /// Its model has the functions of the query.
     pub problem: Problem,
-    /// Direct, or a long-run average.
+    /// A long-run average, or a query whose Bellman equations can be read off its graph.
     pub query: Query,
 }
 
 impl Chain {
-    /// States that are alike are merged. An mdp is put under a scheduler that is best at the valuation.
+    /// The chain for the query of one of the problem's specifications, with bisimilar states merged.
+    ///
+    /// A model with choices is put under a scheduler that is best at the valuation `best_at`.
     pub fn new(
         problem: &Problem,
         asked: &Specification,
         best_at: Option<&[Rational]>,
         run: &Run,
     ) -> Result<Chain> {
-        let alone: Problem = Problem {
+        // With one query alone, more states are bisimilar.
+        let alone = Problem {
             specifications: vec![asked.clone()],
             ..problem.clone()
         };
         let problem: Problem = ReducedProblem::quotient(&alone, Effort::Moderate, run)
             .into_quotient()
             .unwrap_or(alone);
+
         let query: Query = match &problem.specifications[0].quantity {
             Quantity::Query(query) if query.average.is_some() && best_at.is_some() => {
                 return Err(Error::unsupported(
@@ -65,7 +84,8 @@ impl Chain {
                 ));
             }
         };
-        let chain: Chain = Chain { problem, query };
+
+        let chain = Chain { problem, query };
         match best_at {
             Some(valuation) => {
                 run.timed(Stage::Search, || chain.under_best_scheduler(valuation, run))
@@ -74,62 +94,29 @@ impl Chain {
         }
     }
 
-    /// Where the graph alone settles the best value, some scheduler has that value at every valuation.
+    /// Resolves the choices as an optimal scheduler does at this valuation.
     fn under_best_scheduler(self, valuation: &[Rational], run: &Run) -> Result<Chain> {
-        let (Query { graph, .. }, table) = (&self.query, &self.problem.model.functions);
-        let not_found =
-            || Error::undecided("no scheduler was found that is best at this valuation");
-        let qualitative: Qualitative = Qualitative::new(&self.query, table.generically_positive());
+        let table: &FunctionTable = &self.problem.model.functions;
         let policy: Vec<usize> = DoublesThenExact
             .policy(&self.query, (table, valuation), &run.budget)
-            .ok_or_else(not_found)?;
-        let (mut builder, mut rewards): (GraphBuilder, Vec<FunctionId>) =
-            (GraphBuilder::default(), Vec::new());
-        for (state, position) in policy.into_iter().enumerate() {
-            let choice: usize = graph.choices(state).start + position;
-            if qualitative.is_open(state) {
-                builder.push_distinct(
-                    graph
-                        .row(choice)
-                        .map(|(next, function)| (next as u32, function)),
-                );
-            } else {
-                builder.push_distinct([(state as u32, FunctionId::ONE)]);
-            }
-            rewards.push(self.query.reward(choice));
-            builder.end_state();
+            .ok_or_else(no_best_scheduler)?;
+        let query: Query = induced_query(&self.query, &policy, table);
+
+        // The policy comes from an untrusted solver, so the checker confirms that it reaches the optimum.
+        let optimum: f64 = self.value(valuation, Exactness::Approximate, run)?.to_f64();
+        let chain = Chain { query, ..self };
+        let reached: f64 = chain
+            .value(valuation, Exactness::Approximate, run)?
+            .to_f64();
+        if !agree(reached, optimum) {
+            return Err(no_best_scheduler());
         }
-        let class = |class: StateClass| -> StateSet {
-            state_set(graph.state_count(), |state| {
-                qualitative.status[state] == class
-            })
-        };
-        let measure: Measure = match self.query.is_probability() {
-            true => Measure::Probability {
-                allowed: class(StateClass::Maybe),
-                target: class(StateClass::One),
-                negated: false,
-            },
-            false => Measure::RewardUntil {
-                rewards: Arc::new(rewards),
-                target: class(StateClass::Zero),
-            },
-        };
-        let best: f64 = self.value(valuation, false, run)?.to_f64();
-        let query: Query = Query::new(
-            &Arc::new(builder.finish(graph.initial().to_vec())),
-            measure,
-            Direction::Maximize,
-        );
-        let chain: Chain = Chain { query, ..self };
-        if agree(chain.value(valuation, false, run)?.to_f64(), best) {
-            Ok(chain)
-        } else {
-            Err(not_found())
-        }
+        Ok(chain)
     }
 
-    /// `variables` are the parameters behind those of the fraction, which is `None` for infinity.
+    /// Fails unless the fraction has exactly the checker's value at each point. `None` stands for infinity.
+    ///
+    /// `variables` has the model's parameter behind each variable of the fraction.
     pub fn test_fraction(
         &self,
         fraction: Option<&Fraction>,
@@ -137,22 +124,38 @@ impl Chain {
         points: &[Vec<Rational>],
         run: &Run,
     ) -> Result<()> {
-        let compare = |point: &Vec<Rational>| {
-            let own: Vec<Rational> = variables
-                .iter()
-                .map(|&parameter| point[parameter].clone())
-                .collect();
-            let value = fraction.map_or(Some(Extended::Infinite), |fraction| {
-                fraction.at(&own).map(Extended::Finite)
-            });
-            (value == Some(self.value(point, true, run)?))
-                .then_some(())
-                .ok_or_else(|| fault(Failure::Rejected))
-        };
-        run.timed(Stage::Verify, || points.par_iter().try_for_each(compare))
+        run.timed(Stage::Verify, || {
+            points
+                .par_iter()
+                .try_for_each(|point| self.test_fraction_at(fraction, variables, point, run))
+        })
     }
 
-    /// Tests it exactly modulo a prime. Returns its worst accuracy in floating point, as users will evaluate it.
+    fn test_fraction_at(
+        &self,
+        fraction: Option<&Fraction>,
+        variables: &[usize],
+        point: &[Rational],
+        run: &Run,
+    ) -> Result<()> {
+        let arguments: Vec<Rational> = variables
+            .iter()
+            .map(|&parameter| point[parameter].clone())
+            .collect();
+        // There is no value where the denominator is 0, which fails the test.
+        let value: Option<Extended> = match fraction {
+            Some(fraction) => fraction.at(&arguments).map(Extended::Finite),
+            None => Some(Extended::Infinite),
+        };
+        if value != Some(self.value(point, Exactness::Exact, run)?) {
+            return Err(as_error(Failure::Rejected));
+        }
+        Ok(())
+    }
+
+    /// Fails unless the circuit has the checker's value modulo a large prime at each point.
+    ///
+    /// Returns its worst accuracy in floating point, which is how users will evaluate it.
     pub fn test_circuit(
         &self,
         circuit: &Circuit,
@@ -176,42 +179,46 @@ impl Chain {
         point: &[Rational],
         run: &Run,
     ) -> Result<Accuracy> {
+        // Exact rationals would grow too long in a large circuit, and residues do not.
         let residues: Vec<Residue> = point.iter().map(Residue::from_rational).collect();
-        let wanted: Option<Residue> = checked_residue(
+        let expected: Option<Residue> = checked_residue(
             &self.query,
             &self.problem.model.functions,
             &residues,
             &run.budget,
         )
-        .map_err(fault)?;
-        if circuit.residue(output, &residues) != wanted {
-            return Err(fault(Failure::Rejected));
+        .map_err(as_error)?;
+        if circuit.residue(output, &residues) != expected {
+            return Err(as_error(Failure::Rejected));
         }
 
         let checked: Option<f64> = self
-            .value(point, false, run)
+            .value(point, Exactness::Approximate, run)
             .ok()
             .map(|value| value.to_f64());
         let doubles: Vec<f64> = point.iter().map(to_f64).collect();
-        Ok(if is_plausible(circuit.double(output, &doubles), checked) {
-            Accuracy::Accurate
-        } else if is_plausible(
-            Steps::new(circuit, &[output]).evaluate(&doubles)[0],
-            checked,
-        ) {
+        if is_plausible(circuit.double(output, &doubles), checked) {
+            return Ok(Accuracy::Accurate);
+        }
+
+        let scaled: f64 = Steps::new(circuit, &[output]).evaluate(&doubles)[0];
+        Ok(if is_plausible(scaled, checked) {
             Accuracy::NeedsScaling
         } else {
             Accuracy::NeedsMoreDigits
         })
     }
 
-    fn value(&self, point: &[Rational], exact: bool, run: &Run) -> Result<Extended> {
-        let precision: f64 = if exact { 0.0 } else { TOLERANCE / 10.0 };
-        let suffices = |value: &Enclosure| value.relative_width() <= precision;
-        let request: PrecisionRequest<'_> = PrecisionRequest {
+    /// The checker's value of the query in the initial state.
+    fn value(&self, point: &[Rational], exactness: Exactness, run: &Run) -> Result<Extended> {
+        let precision: f64 = match exactness {
+            Exactness::Exact => 0.0,
+            Exactness::Approximate => TOLERANCE / 10.0,
+        };
+        let request = PrecisionRequest {
             roots: self.query.graph.initial(),
-            exact,
-            suffices: &suffices,
+            exact: exactness == Exactness::Exact,
+            suffices: &|value: &Enclosure| value.relative_width() <= precision,
             budget: &run.budget,
             run: None,
         };
@@ -224,17 +231,78 @@ impl Chain {
     }
 }
 
-/// Where the checker found no value, any number will do.
-fn is_plausible(computed: f64, checked: Option<f64>) -> bool {
-    checked.map_or(!computed.is_nan(), |value| agree(computed, value))
+/// The query on the Markov chain that a memoryless scheduler induces. `policy` has the position of each state's choice.
+///
+/// Where graph analysis alone settles the optimal value, some scheduler has that value at every valuation. Such states
+/// are made absorbing, so that their value does not depend on `policy`.
+fn induced_query(query: &Query, policy: &[usize], table: &FunctionTable) -> Query {
+    let graph: &Graph = &query.graph;
+    let qualitative = Qualitative::new(query, table.generically_positive());
+
+    let mut builder = GraphBuilder::default();
+    let mut rewards: Vec<FunctionId> = Vec::new();
+    for (state, position) in policy.iter().enumerate() {
+        let choice: usize = graph.choices(state).start + position;
+        if qualitative.is_open(state) {
+            builder.push_distinct(
+                graph
+                    .row(choice)
+                    .map(|(successor, function)| (successor as u32, function)),
+            );
+        } else {
+            builder.push_distinct([(state as u32, FunctionId::ONE)]);
+        }
+        rewards.push(query.reward(choice));
+        builder.end_state();
+    }
+
+    let measure: Measure = if query.is_probability() {
+        Measure::Probability {
+            allowed: states_of_class(StateClass::Maybe, &qualitative, graph),
+            target: states_of_class(StateClass::One, &qualitative, graph),
+            negated: false,
+        }
+    } else {
+        Measure::RewardUntil {
+            rewards: Arc::new(rewards),
+            target: states_of_class(StateClass::Zero, &qualitative, graph),
+        }
+    };
+    // Without choices, the direction plays no part.
+    Query::new(
+        &Arc::new(builder.finish(graph.initial().to_vec())),
+        measure,
+        Direction::Maximize,
+    )
 }
 
+/// The states to which graph analysis has given this class.
+fn states_of_class(class: StateClass, qualitative: &Qualitative, graph: &Graph) -> StateSet {
+    state_set(graph.state_count(), |state| {
+        qualitative.status[state] == class
+    })
+}
+
+/// Whether a value in floating point agrees with the checker's. Where the checker has none, any number will do.
+fn is_plausible(computed: f64, checked: Option<f64>) -> bool {
+    match checked {
+        Some(value) => agree(computed, value),
+        None => !computed.is_nan(),
+    }
+}
+
+/// Whether |a − b| ≤ [`TOLERANCE`] · min(|a|, |b|), apart from underflow. Equal infinities agree too.
 fn agree(one: f64, other: f64) -> bool {
     one == other
         || (one - other).abs() <= TOLERANCE * one.abs().min(other.abs()) + f64::MIN_POSITIVE
 }
 
-pub fn fault(failure: Failure) -> Error {
+fn no_best_scheduler() -> Error {
+    Error::undecided("no scheduler was found that is best at this valuation")
+}
+
+/// What the user is told if a closed form cannot be computed, or fails its test.
+pub fn as_error(failure: Failure) -> Error {
     match failure {
         Failure::NotRational => {
             Error::unsupported("closed forms of models with roots, min, max or abs of parameters")
@@ -243,5 +311,43 @@ pub fn fault(failure: Failure) -> Error {
             "the function disagrees with the checker at a random point, so it is not shown",
         ),
         Failure::Stopped(stop) => stop.into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::question::Question;
+    use crate::testing::{coin, compiled};
+
+    #[test]
+    fn the_circuit_of_another_query_fails_the_test() {
+        let run = Run::default();
+        let problem = compiled(
+            &coin(),
+            &Question::new().property("P>=0.5 [F s=1]; P>=0.5 [F s=2]"),
+        )
+        .problem;
+        let [heads, tails] = [0, 1]
+            .map(|index| Chain::new(&problem, &problem.specifications[index], None, &run).unwrap());
+        let (circuit, output) =
+            Circuit::of(&heads.query, &heads.problem.model.functions, &run.budget)
+                .map_err(as_error)
+                .unwrap();
+
+        let points = [vec![ratio(1, 3)]];
+        assert_eq!(
+            heads.test_circuit(&circuit, output, &points, &run).unwrap(),
+            Accuracy::Accurate
+        );
+        assert!(tails.test_circuit(&circuit, output, &points, &run).is_err());
+    }
+
+    #[test]
+    fn agreement_is_relative() {
+        assert!(agree(1e-100, 1.0000001e-100) && agree(f64::INFINITY, f64::INFINITY));
+        assert!(!agree(1e-100, 2e-100) && !agree(f64::INFINITY, 1.0));
     }
 }

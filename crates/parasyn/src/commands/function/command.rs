@@ -1,8 +1,12 @@
 //! The options and the answer of `function`, and the choice between its two forms.
+//!
+//! The *expanded* form is one fraction of polynomials in lowest terms, which can be exponentially large. The form of
+//! *definitions* is an arithmetic circuit, whose size is polynomial in that of the model.
 
 use parasyn_checker::Instance;
 use parasyn_model::{Rational, Stop};
 use parasyn_problem::Problem;
+use parasyn_problem::problem::Draft;
 use parasyn_symbolic::program::{Program, Spelling, exact_number, free_prefix};
 use parasyn_symbolic::{Allowance, Circuit, Failure, Fraction, MAX_VARIABLES, Wire, sympy};
 use parasyn_syntax::Setting;
@@ -11,14 +15,14 @@ use parasyn_verifier::family::at_given_combination;
 use parasyn_verifier::{Error, Extent, Input, Loaded, ModelFile, Result, Run, Stage, load};
 use serde::Serialize;
 
-use super::chain::{Accuracy, Chain, fault};
-use super::queries::{pose_queries, with_test_points};
+use super::chain::{Accuracy, Chain, as_error};
+use super::queries::{TestedQueries, condition_texts, pose_queries};
 use super::source::{self, Language, QueryCircuit};
 use crate::answers::describe;
 use crate::answers::parts::{ModelSize, Valuation};
 use crate::question::Question;
 
-/// Unless the expanded form is asked for, it gets this many products of two terms, which take some seconds.
+/// Unless the expanded form is asked for, it may take this many products of two terms, which is some seconds.
 const WORK_OF_AN_ATTEMPT: usize = 150_000_000;
 
 /// The options of [`Model::function`](crate::Model::function).
@@ -136,33 +140,44 @@ fn function(
     options: &FunctionOptions,
     run: &Run,
 ) -> Result<ClosedForm> {
-    let input: &Input = &at_given_combination(file, &question.input, run)?;
-    let loaded: Loaded = load(file, input, Extent::Needed, run)?;
-    let (draft, conditions) = run.timed(Stage::Reduce, || pose_queries(&loaded))?;
-    let (problem, points) = with_test_points(draft, question.seed)?;
-    let best_at: Option<Vec<Rational>> = scheduler_point(&loaded, &problem, input, run)?;
+    let input: Input = at_given_combination(file, &question.input, run)?;
+    let loaded: Loaded = load(file, &input, Extent::Needed, run)?;
+    let draft: Draft = run.timed(Stage::Reduce, || pose_queries(&loaded))?;
+    let conditions: Vec<String> = condition_texts(&draft.model);
+    let TestedQueries { problem, points } = TestedQueries::new(draft, question.seed)?;
+    let best_at: Option<Vec<Rational>> = scheduler_valuation(&loaded, &problem, &input, run)?;
     let names: &[String] = &problem.model.parameters;
-    let (mut results, mut queries): (Vec<FunctionResult>, Vec<QueryCircuit>) =
-        (Vec::new(), Vec::new());
+
+    let mut results: Vec<FunctionResult> = Vec::new();
+    let mut circuits: Vec<QueryCircuit> = Vec::new();
     for (property, asked) in loaded.properties.iter().zip(&problem.specifications) {
-        let chain: Chain = Chain::new(&problem, asked, best_at.as_deref(), run)?;
+        let chain = Chain::new(&problem, asked, best_at.as_deref(), run)?;
+        tracing::info!(property = property.text, states = chain.query.graph.state_count(), form = ?options.form, "computing a closed form");
         let mut result: Option<FunctionResult> =
-            expanded(&property.text, &chain, &points, options, run)?;
+            expanded_form(&property.text, &chain, &points, options, run)?;
+
+        // Code is always made from the circuit, since an expanded form is not stable in doubles.
         if result.is_none() || options.code.is_some() {
-            let build = || Circuit::of(&chain.query, &chain.problem.model.functions, &run.budget);
-            let (circuit, output) = run.timed(Stage::Search, build).map_err(fault)?;
+            let (circuit, output): (Circuit, Wire) = run
+                .timed(Stage::Search, || {
+                    Circuit::of(&chain.query, &chain.problem.model.functions, &run.budget)
+                })
+                .map_err(as_error)?;
             let accuracy: Accuracy = chain.test_circuit(&circuit, output, &points, run)?;
-            warn_of_inaccuracy(accuracy, result.is_none() && options.code.is_none(), run);
-            result.get_or_insert_with(|| definitions(&property.text, &circuit, output, names));
-            queries.push(QueryCircuit {
+            warn_of_inaccuracy(accuracy, options, run);
+
+            let circuit = QueryCircuit {
                 text: property.text.clone(),
                 circuit,
                 output,
-            });
+            };
+            result.get_or_insert_with(|| FunctionResult::of_circuit(&circuit, names));
+            circuits.push(circuit);
         }
         results.extend(result);
     }
-    let form: ClosedForm = ClosedForm {
+
+    let mut form = ClosedForm {
         model: describe::size_of(&loaded.space.model),
         results,
         conditions,
@@ -171,19 +186,23 @@ fn function(
         warnings: loaded.warnings(run),
         code: None,
     };
-    let write = |language: Language| {
-        source::write(language, &header(&form), names, queries, options.gradient)
-    };
-    Ok(ClosedForm {
-        code: options.code.map(write).transpose()?,
-        ..form
-    })
+    if let Some(language) = options.code {
+        form.code = Some(source::write(
+            language,
+            &code_header(&form),
+            names,
+            circuits,
+            options.gradient,
+        )?);
+    }
+    Ok(form)
 }
 
-/// Code scales its numbers, so the range of doubles matters only to a user who has nothing but the definitions.
-fn warn_of_inaccuracy(accuracy: Accuracy, has_only_definitions: bool, run: &Run) {
+/// Tells the user if doubles did not give a circuit's value at some test point.
+fn warn_of_inaccuracy(accuracy: Accuracy, options: &FunctionOptions, run: &Run) {
     match accuracy {
-        Accuracy::NeedsScaling if has_only_definitions => run.warn(
+        // Code scales its numbers, so the range of doubles matters only to a user who has nothing but the definitions.
+        Accuracy::NeedsScaling if options.code.is_none() => run.warn(
             "at a random point, some definitions overflow or underflow in doubles; evaluate them in numbers of a wider \
              range, or ask for code, which scales them",
         ),
@@ -195,85 +214,75 @@ fn warn_of_inaccuracy(accuracy: Accuracy, has_only_definitions: bool, run: &Run)
     }
 }
 
-/// `None` for a Markov chain.
-fn scheduler_point(
+/// The valuation at which the scheduler is to be best, which the user must give. `None` for a model without choices.
+fn scheduler_valuation(
     loaded: &Loaded,
     problem: &Problem,
     input: &Input,
     run: &Run,
 ) -> Result<Option<Vec<Rational>>> {
-    if problem.model.graph.is_deterministic() {
+    let model: &parasyn_model::Model = &problem.model;
+    if model.graph.is_deterministic() {
         return Ok(None);
     }
-    let value = |(value, name): (Option<Rational>, &String)| {
-        let error: Error =
-            Error::input("a model with choices has a closed form only under one scheduler");
-        value.ok_or_else(|| {
-            error.with_hint(
+
+    let mut valuation: Vec<Rational> = Vec::new();
+    for (given, name) in loaded.point(input, run)?.into_iter().zip(&model.parameters) {
+        let Some(value) = given else {
+            return Err(Error::input(
+                "a model with choices has a closed form only under one scheduler",
+            )
+            .with_hint(
                 "say at which valuation it should be best",
                 Setting::At,
                 format!("{name}=VALUE,..."),
-            )
-        })
-    };
-    let given = loaded
-        .point(input, run)?
-        .into_iter()
-        .zip(&problem.model.parameters);
-    let valuation: Vec<Rational> = given.map(value).collect::<Result<_>>()?;
-    let instance: Instance = Instance::new(&problem.model.functions, &valuation);
-    match problem
-        .model
+            ));
+        };
+        valuation.push(value);
+    }
+
+    let instance = Instance::new(&model.functions, &valuation);
+    if let Some(broken) = model
         .conditions
         .iter()
         .find(|condition| !holds(condition, &instance))
     {
-        Some(broken) => Err(Error::input(format!(
+        return Err(Error::input(format!(
             "a scheduler is chosen where no transition vanishes, which needs {}",
-            broken.display(&problem.model)
-        ))),
-        None => Ok(Some(valuation)),
+            broken.display(model)
+        )));
     }
+    Ok(Some(valuation))
 }
 
-/// `None` if definitions are to be given instead.
-fn expanded(
+/// The tested expanded form, or `None` if definitions are to be given instead.
+fn expanded_form(
     property: &str,
     chain: &Chain,
     points: &[Vec<Rational>],
     options: &FunctionOptions,
     run: &Run,
 ) -> Result<Option<FunctionResult>> {
-    let model = &chain.problem.model;
+    if options.form == Form::Definitions {
+        return Ok(None);
+    }
+
+    // The fraction has a variable only for each parameter that occurs in the chain.
+    let model: &parasyn_model::Model = &chain.problem.model;
     let occurs: Vec<bool> = model.parameters_in(chain.query.functions());
     let variables: Vec<usize> = (0..occurs.len())
         .filter(|&parameter| occurs[parameter])
         .collect();
-    let work: usize = if options.form == Form::Auto {
-        WORK_OF_AN_ATTEMPT
-    } else {
-        usize::MAX
-    };
-    let outcome = match variables.len() {
-        _ if options.form == Form::Definitions => return Ok(None),
-        ..=MAX_VARIABLES => run.timed(Stage::Search, || {
-            Fraction::of(
-                &chain.query,
-                &model.functions,
-                &variables,
-                Allowance {
-                    terms: options.max_terms,
-                    work,
-                },
-                &run.budget,
-            )
-        }),
-        count => Err(Failure::Stopped(Stop::TooLarge(format!(
-            "an expanded form may have {MAX_VARIABLES} parameters, and this has {count}"
-        )))),
-    };
-    let fraction: Option<Fraction> = match outcome {
-        Err(Failure::Stopped(Stop::TooLarge(_))) if options.form == Form::Auto => return Ok(None),
+
+    let fraction: Option<Fraction> = match expand(chain, &variables, options, run) {
+        Ok(fraction) => fraction,
+        Err(Failure::Stopped(Stop::TooLarge(reason))) if options.form == Form::Auto => {
+            tracing::info!(
+                reason,
+                "the expanded form is too large, so definitions are given"
+            );
+            return Ok(None);
+        }
         Err(Failure::Stopped(stop @ Stop::TooLarge(_))) => {
             return Err(Error::from(stop).with_hint(
                 "ask for definitions",
@@ -281,64 +290,111 @@ fn expanded(
                 "definitions",
             ));
         }
-        outcome => outcome.map_err(fault)?,
+        Err(failure) => return Err(as_error(failure)),
     };
     chain.test_fraction(fraction.as_ref(), &variables, points, run)?;
-    let names: Vec<String> = variables
+
+    let symbols: Vec<String> = variables
         .iter()
         .map(|&parameter| sympy::symbol(&model.parameters[parameter]))
         .collect();
-    let [numerator, denominator] =
-        fraction.map_or(["oo".into(), "1".into()], |fraction| fraction.parts(&names));
-    let function: String = if denominator == "1" {
-        numerator.clone()
-    } else {
-        format!("({numerator})/({denominator})")
-    };
-    let (property, definitions) = (property.into(), Vec::new());
-    Ok(Some(FunctionResult {
-        property,
-        definitions,
-        function,
-        numerator,
-        denominator,
-        form: Form::Expanded,
-        test: "exact",
-    }))
+    Ok(Some(FunctionResult::of_fraction(
+        property, fraction, &symbols,
+    )))
 }
 
-fn definitions(
-    property: &str,
-    circuit: &Circuit,
-    output: Wire,
-    parameters: &[String],
-) -> FunctionResult {
-    let prefix: String = free_prefix(parameters);
-    let variable = |index: usize| format!("{prefix}{}", index + 1);
-    let spelling: Spelling<'_> = Spelling {
-        parameters,
-        number: exact_number,
-        variable: &variable,
-        reuses_variables: false,
+/// The chain's value as a fraction in these parameters, within the limits of the options. `None` stands for infinity.
+fn expand(
+    chain: &Chain,
+    variables: &[usize],
+    options: &FunctionOptions,
+    run: &Run,
+) -> std::result::Result<Option<Fraction>, Failure> {
+    let count: usize = variables.len();
+    if count > MAX_VARIABLES {
+        let reason: String =
+            format!("an expanded form may have {MAX_VARIABLES} parameters, and this has {count}");
+        return Err(Failure::Stopped(Stop::TooLarge(reason)));
+    }
+
+    let work: usize = if options.form == Form::Auto {
+        WORK_OF_AN_ATTEMPT
+    } else {
+        usize::MAX
     };
-    let Program {
-        lines, mut outputs, ..
-    } = Program::new(circuit, &[output], &spelling);
-    FunctionResult {
-        property: property.into(),
-        definitions: lines
-            .into_iter()
-            .map(|(name, expression)| Definition { name, expression })
-            .collect(),
-        numerator: outputs[0].clone(),
-        function: outputs.swap_remove(0),
-        denominator: "1".into(),
-        form: Form::Definitions,
-        test: "modular",
+    let allowance = Allowance {
+        terms: options.max_terms,
+        work,
+    };
+    run.timed(Stage::Search, || {
+        Fraction::of(
+            &chain.query,
+            &chain.problem.model.functions,
+            variables,
+            allowance,
+            &run.budget,
+        )
+    })
+}
+
+impl FunctionResult {
+    /// The expanded form, with these SymPy symbols for its variables. `None` stands for infinity, which SymPy calls `oo`.
+    fn of_fraction(
+        property: &str,
+        fraction: Option<Fraction>,
+        symbols: &[String],
+    ) -> FunctionResult {
+        let [numerator, denominator]: [String; 2] = match fraction {
+            Some(fraction) => fraction.parts(symbols),
+            None => ["oo".into(), "1".into()],
+        };
+        let function: String = if denominator == "1" {
+            numerator.clone()
+        } else {
+            format!("({numerator})/({denominator})")
+        };
+        FunctionResult {
+            property: property.into(),
+            definitions: Vec::new(),
+            function,
+            numerator,
+            denominator,
+            form: Form::Expanded,
+            test: "exact",
+        }
+    }
+
+    /// The form of definitions. They are numbered from 1, after a prefix that no parameter's name has.
+    fn of_circuit(query: &QueryCircuit, parameters: &[String]) -> FunctionResult {
+        let prefix: String = free_prefix(parameters);
+        let spelling = Spelling {
+            parameters,
+            number: exact_number,
+            variable: &|index: usize| format!("{prefix}{}", index + 1),
+            reuses_variables: false,
+        };
+        let Program {
+            lines, mut outputs, ..
+        } = Program::new(&query.circuit, &[query.output], &spelling);
+
+        let function: String = outputs.swap_remove(0);
+        FunctionResult {
+            property: query.text.clone(),
+            definitions: lines
+                .into_iter()
+                .map(|(name, expression)| Definition { name, expression })
+                .collect(),
+            numerator: function.clone(),
+            function,
+            denominator: "1".into(),
+            form: Form::Definitions,
+            test: "modular",
+        }
     }
 }
 
-fn header(form: &ClosedForm) -> Vec<String> {
+/// The lines of the comment that opens generated code: how far the forms are tested, and where they hold.
+fn code_header(form: &ClosedForm) -> Vec<String> {
     let mut lines: Vec<String> = vec![
         "Closed forms, written by parasyn.".into(),
         format!(
@@ -347,20 +403,45 @@ fn header(form: &ClosedForm) -> Vec<String> {
         ),
     ];
     if let Some(valuation) = &form.scheduler_best_at {
-        let values: Vec<String> = valuation
-            .iter()
-            .map(|(name, value)| format!("{name}={value}"))
-            .collect();
         lines.push(format!(
             "Each is the value under a scheduler that is best at {}.",
-            values.join(", ")
+            valuation.to_text(", ")
         ));
     }
-    lines.extend((!form.conditions.is_empty()).then(|| "They hold where:".into()));
-    lines.extend(
-        form.conditions
-            .iter()
-            .map(|condition| format!("  {condition}")),
-    );
+    if !form.conditions.is_empty() {
+        lines.push("They hold where:".into());
+        lines.extend(
+            form.conditions
+                .iter()
+                .map(|condition| format!("  {condition}")),
+        );
+    }
     lines
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::coin;
+
+    #[test]
+    fn code_has_numbered_routines_for_several_queries() {
+        let question = Question::new().property("P=? [F s=1]; P=? [F s=2]");
+        let options = FunctionOptions {
+            code: Some(Language::Python),
+            gradient: true,
+            ..FunctionOptions::default()
+        };
+        let form = coin().function(&question, &options).unwrap();
+        assert_eq!(
+            (form.results[0].function.as_str(), form.results[0].form),
+            ("p", Form::Expanded)
+        );
+
+        let code = form.code.unwrap();
+        assert!(
+            code.contains("def value_1(") && code.contains("def gradient_2("),
+            "{code}"
+        );
+    }
 }

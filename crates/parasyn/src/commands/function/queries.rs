@@ -1,83 +1,62 @@
-//! The queries of `function`, and the points at which their closed forms are tested.
+//! The queries of `function`, and the random points at which their closed forms are tested.
+//!
+//! A value is one rational function only as long as the graph stays the same. So the closed forms are claimed, and
+//! tested, only where every transition is positive.
 
-use parasyn_builder::StateSpace;
+use fastrand::Rng;
 use parasyn_model::number::ratio;
-use parasyn_model::{Condition, Interval, Model, Rational, Relation, Sign};
+use parasyn_model::{Condition, Direction, Interval, Model, Rational, Sign};
 use parasyn_problem::defaults::Defaults;
 use parasyn_problem::problem::Draft;
-use parasyn_problem::{FormatVersion, Measure, Problem, Quantity, Query, Specification};
-use parasyn_syntax::{Error as SyntaxError, Setting, Term, TermKind};
+use parasyn_problem::{Domain, FormatVersion, Measure, Problem, Query, Specification};
+use parasyn_syntax::{Error as SyntaxError, Term, TermKind, Type};
 use parasyn_verifier::queries::{Translator, direction};
 use parasyn_verifier::{Error, Loaded, Result};
 
-const CHECKED_POINTS: usize = 4;
-/// Test points for rates and rewards lie below this.
+use crate::question::{missing_query, unbounded};
+
+/// The number of test points. Two different rational functions agree at a random point only rarely.
+const TEST_POINTS: usize = 4;
+/// At most this many random points are drawn to find them.
+const MAX_DRAWS: i64 = 2_000;
+/// After each so many draws, the points crowd further towards the lower corner of the ranges.
+const DRAWS_PER_SCALE: i64 = 20;
+/// A random share of a range is a multiple of one over this prime. Such fractions are short, and seldom special.
+const SHARE_DENOMINATOR: i64 = 1_009;
+/// Test values of rates and rewards lie below this.
 const LARGEST_RATE: i64 = 1_000;
 
-/// The queries as the quantities of a problem in which no transition vanishes, and its conditions as text.
-pub fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
-    let space: &StateSpace = &loaded.space;
-    if space.model.graph.initial().len() > 1 {
+/// The queries as the quantities of a problem in which no transition vanishes.
+pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
+    if loaded.space.model.graph.initial().len() > 1 {
         return Err(Error::unsupported(
             "closed forms of a model with several initial states",
         ));
     }
     if loaded.properties.is_empty() {
-        return Err(Error::input("there is no query").with_hint(
-            "add one",
-            Setting::Property,
-            "'P=? [F \"target\"]'",
-        ));
+        return Err(missing_query("there is no query"));
     }
-    let mut model: Model = space.model.clone();
-    require_positive(&mut model.conditions);
+
+    // So far the conditions are those of the transitions. The queries add those of their rewards.
+    let mut model: Model = loaded.space.model.clone();
+    make_strict(&mut model.conditions);
+
     let mut specifications: Vec<Specification> = Vec::new();
+    let mut has_total_reward: bool = false;
     for property in &loaded.properties {
         let term: &Term = property.term.as_ref().map_err(Error::clone)?;
-        let query: Query = match term.kind() {
-            TermKind::Operator(operator) if term.type_of() == parasyn_syntax::Type::Double => {
-                Translator {
-                    loaded,
-                    model: &mut model,
-                }
-                .query(
-                    operator,
-                    direction(operator, space.model.kind, term.span())?,
-                    term.span(),
-                )?
-            }
-            _ => {
-                return Err(SyntaxError::at(
-                    term.span(),
-                    "a closed form needs a query such as P=? [F \"target\"]",
-                )
-                .into());
-            }
-        };
-        specifications.push(Specification {
-            quantity: Quantity::Query(query),
-            relation: Relation::AtLeast,
-            threshold: Rational::ZERO,
-        });
+        let query: Query = translate(term, loaded, &mut model)?;
+        has_total_reward |=
+            matches!(query.measure, Measure::TotalReward { .. }) && query.is_direct();
+        specifications.push(unbounded(query));
     }
-    // A reward that is 0 for ever adds up to 0, and any other to infinity.
-    let is_total =
-        |query: &Query| matches!(query.measure, Measure::TotalReward { .. }) && query.is_direct();
-    if specifications
-        .iter()
-        .filter_map(|each| each.quantity.query())
-        .any(is_total)
-    {
-        require_positive(&mut model.conditions);
+
+    // A reward that is earned for ever adds up to 0 if it is 0, and otherwise to infinity. So it must not vanish either.
+    if has_total_reward {
+        make_strict(&mut model.conditions);
     }
-    let mut conditions: Vec<String> = model
-        .conditions
-        .iter()
-        .map(|condition: &Condition| condition.display(&model))
-        .collect();
-    conditions.sort_unstable();
-    conditions.dedup();
-    let draft: Draft = Draft {
+
+    Ok(Draft {
         model,
         region: Vec::new(),
         defaults: ranges_up_to(1),
@@ -85,63 +64,140 @@ pub fn pose_queries(loaded: &Loaded) -> Result<(Draft, Vec<String>)> {
         specifications,
         objective: None,
         find_scheduler: false,
-    };
-    Ok((draft, conditions))
+    })
 }
 
-fn require_positive(conditions: &mut [Condition]) {
-    conditions
-        .iter_mut()
-        .filter(|each| each.sign == Sign::NonNegative)
-        .for_each(|each| each.sign = Sign::Positive);
+/// The query of a property, which must be one operator that gives a number.
+fn translate(term: &Term, loaded: &Loaded, model: &mut Model) -> Result<Query> {
+    match term.kind() {
+        TermKind::Operator(operator) if term.type_of() == Type::Double => {
+            let direction: Direction = direction(operator, model.kind, term.span())?;
+            Translator { loaded, model }.query(operator, direction, term.span())
+        }
+        _ => Err(SyntaxError::at(
+            term.span(),
+            "a closed form needs a query such as P=? [F \"target\"]",
+        )
+        .into()),
+    }
 }
 
-fn ranges_up_to(largest_probability: i64) -> Defaults {
-    let [probability_range, other] = [largest_probability, LARGEST_RATE]
-        .map(|upper| Interval::new(Rational::ZERO, ratio(upper, 1)));
+/// Turns each condition f ≥ 0 into f > 0.
+fn make_strict(conditions: &mut [Condition]) {
+    for condition in conditions {
+        if condition.sign == Sign::NonNegative {
+            condition.sign = Sign::Positive;
+        }
+    }
+}
+
+/// The conditions under which the closed forms hold, as sorted texts without repeats.
+pub fn condition_texts(model: &Model) -> Vec<String> {
+    let mut texts: Vec<String> = model
+        .conditions
+        .iter()
+        .map(|condition| condition.display(model))
+        .collect();
+    texts.sort_unstable();
+    texts.dedup();
+    texts
+}
+
+/// Default ranges from 0: up to `largest` for the parameters of probabilities, and to [`LARGEST_RATE`] for the others.
+fn ranges_up_to(largest: i64) -> Defaults {
     Defaults {
-        probability_range,
-        other_range: Some(other),
+        probability_range: Interval::new(Rational::ZERO, ratio(largest, 1)),
+        other_range: Some(Interval::new(Rational::ZERO, ratio(LARGEST_RATE, 1))),
         is_chosen: true,
         starts: Vec::new(),
         measures_volume: true,
     }
 }
 
-/// A parameter of probabilities is tried above 1 only if it must be, as the `n` of `1/n` must.
-pub fn with_test_points(draft: Draft, seed: u64) -> Result<(Problem, Vec<Vec<Rational>>)> {
-    let attempt = |draft: Draft| {
-        let problem: Problem = draft.finish()?;
-        random_points(&problem, seed).map(|points| (problem, points))
-    };
-    attempt(draft.clone()).or_else(|_| {
-        attempt(Draft {
-            defaults: ranges_up_to(LARGEST_RATE),
-            ..draft
-        })
-    })
+/// The queries of `function`, with the valuations at which to test their closed forms.
+pub struct TestedQueries {
+    /// Has one specification for each query.
+    pub problem: Problem,
+    /// At least one valuation, at each of which the model's conditions hold.
+    pub points: Vec<Vec<Rational>>,
 }
 
-fn random_points(problem: &Problem, seed: u64) -> Result<Vec<Vec<Rational>>> {
-    let (domain, mut random) = (&problem.domain, fastrand::Rng::with_seed(seed));
-    let point = |attempt: u64| {
-        // Later attempts crowd towards the lower corner, where many parameters can sum to less than 1.
-        let mut share = || ratio(random.i64(1..1_009), 1_009 * (1 + attempt / 20));
-        let mut valuation: Vec<Rational> = domain
-            .ranges
-            .iter()
-            .map(|range| &range.lower + (&range.upper - &range.lower) * share())
+impl TestedQueries {
+    /// Draws the points. A parameter of probabilities is tried above 1 only if it must be, as the `n` of `1/n` must.
+    pub fn new(draft: Draft, seed: u64) -> Result<TestedQueries> {
+        TestedQueries::within_default_ranges(draft.clone(), seed).or_else(|_| {
+            let widened = Draft {
+                defaults: ranges_up_to(LARGEST_RATE),
+                ..draft
+            };
+            TestedQueries::within_default_ranges(widened, seed)
+        })
+    }
+
+    fn within_default_ranges(draft: Draft, seed: u64) -> Result<TestedQueries> {
+        let problem: Problem = draft.finish()?;
+        let mut random = Rng::with_seed(seed);
+        let points: Vec<Vec<Rational>> = (0..MAX_DRAWS)
+            .filter_map(|draw| random_point(&problem, draw, &mut random))
+            .take(TEST_POINTS)
             .collect();
-        (domain.complete(&problem.model.functions, &mut valuation)
-            && domain.objection(&problem.model, &valuation).is_none())
-        .then_some(valuation)
-    };
-    let points: Vec<Vec<Rational>> = (0..2_000).filter_map(point).take(CHECKED_POINTS).collect();
-    if points.is_empty() {
-        Err(Error::undecided(
-            "no valuation was found at which every transition is positive",
-        ))
-    } else {
-        Ok(points)
+        if points.is_empty() {
+            return Err(Error::undecided(
+                "no valuation was found at which every transition is positive",
+            ));
+        }
+        Ok(TestedQueries { problem, points })
+    }
+}
+
+/// The random valuation of this `draw`, or `None` if it is outside the problem's domain.
+fn random_point(problem: &Problem, draw: i64, random: &mut Rng) -> Option<Vec<Rational>> {
+    // Later draws crowd towards the lower corner, where many parameters can sum to less than 1.
+    let denominator: u64 = (SHARE_DENOMINATOR * (1 + draw / DRAWS_PER_SCALE)).unsigned_abs();
+    let domain: &Domain = &problem.domain;
+    let mut valuation: Vec<Rational> = Vec::new();
+    for range in &domain.ranges {
+        let share: Rational = ratio(random.i64(1..SHARE_DENOMINATOR), denominator);
+        valuation.push(&range.lower + (&range.upper - &range.lower) * share);
+    }
+
+    let is_inside: bool = domain.complete(&problem.model.functions, &mut valuation)
+        && domain.objection(&problem.model, &valuation).is_none();
+    is_inside.then_some(valuation)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_verifier::{Extent, Run, load};
+
+    use super::*;
+    use crate::question::Question;
+    use crate::testing::coin;
+
+    fn posed(property: &str) -> Result<Draft> {
+        pose_queries(&load(
+            coin().file(),
+            &Question::new().property(property).input,
+            Extent::Whole,
+            &Run::default(),
+        )?)
+    }
+
+    #[test]
+    fn every_transition_is_positive_at_the_test_points() {
+        let points = TestedQueries::new(posed("P=? [F s=1]").unwrap(), 0)
+            .unwrap()
+            .points;
+        assert_eq!(points.len(), TEST_POINTS);
+        assert!(
+            points
+                .iter()
+                .all(|point| Rational::ZERO < point[0] && point[0] < Rational::ONE)
+        );
+    }
+
+    #[test]
+    fn a_bound_has_no_closed_form() {
+        assert!(posed("P>0.5 [F s=1]").is_err());
     }
 }

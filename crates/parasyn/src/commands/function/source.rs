@@ -17,12 +17,19 @@ pub enum Language {
     Rust,
 }
 
+/// The closed form of one query, as an arithmetic circuit over the parameters.
 pub struct QueryCircuit {
+    /// The query as written.
     pub text: String,
+    /// The circuit, to which a gradient adds further wires.
     pub circuit: Circuit,
+    /// The wire that carries the value.
     pub output: Wire,
 }
 
+/// A source file with one routine for each query's value and, if wanted, one for its gradient.
+///
+/// `header` has the lines of the opening comment.
 pub fn write(
     language: Language,
     header: &[String],
@@ -30,51 +37,39 @@ pub fn write(
     mut queries: Vec<QueryCircuit>,
     with_gradient: bool,
 ) -> Result<String> {
-    let gradient = |asked: &mut QueryCircuit| {
-        with_gradient
-            .then(|| asked.circuit.gradient(asked.output, parameters.len()))
-            .transpose()
-    };
-    let gradients: Vec<Option<Vec<Wire>>> = queries
-        .iter_mut()
-        .map(gradient)
-        .collect::<std::result::Result<_, _>>()?;
+    // The gradients are added first, since the routines borrow the finished circuits.
+    let mut gradients: Vec<Vec<Wire>> = Vec::new();
+    if with_gradient {
+        for query in &mut queries {
+            gradients.push(query.circuit.gradient(query.output, parameters.len())?);
+        }
+    }
+
     let mut routines: Vec<Routine<'_>> = Vec::new();
-    for (
-        number,
-        (
-            QueryCircuit {
-                text,
-                circuit,
-                output,
-            },
-            gradient,
-        ),
-    ) in (1..).zip(queries.iter().zip(gradients))
-    {
-        let name = |word: &str| {
-            if queries.len() == 1 {
-                word.into()
-            } else {
-                format!("{word}_{number}")
-            }
+    for (index, query) in queries.iter().enumerate() {
+        let suffix: String = if queries.len() == 1 {
+            String::new()
+        } else {
+            format!("_{}", index + 1)
         };
         routines.push(Routine {
-            name: name("value"),
-            comment: text.clone(),
-            circuit,
-            outputs: vec![*output],
+            name: format!("value{suffix}"),
+            comment: query.text.clone(),
+            circuit: &query.circuit,
+            outputs: vec![query.output],
             is_gradient: false,
         });
-        let comment: String = format!("The derivatives of {} by each parameter.", name("value"));
-        routines.extend(gradient.map(|outputs| Routine {
-            name: name("gradient"),
-            comment,
-            circuit,
-            outputs,
-            is_gradient: true,
-        }));
+        if let Some(gradient) = gradients.get(index) {
+            routines.push(Routine {
+                name: format!("gradient{suffix}"),
+                comment: format!("The derivatives of value{suffix} by each parameter."),
+                circuit: &query.circuit,
+                outputs: gradient.clone(),
+                is_gradient: true,
+            });
+        }
     }
+
     Ok(match language {
         Language::Python => python(header, parameters, &routines),
         Language::C => c(header, parameters, &routines),

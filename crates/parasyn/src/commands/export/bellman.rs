@@ -1,0 +1,307 @@
+//! The Bellman constraints of one specification, in SMT-LIB.
+//!
+//! Graph analysis fixes the value of some states. Each other state s, a *maybe state*, has a variable x(s), and each of its
+//! choices a has the one-step value Q(s, a) = r(s, a) + Σ P(s, a, t) · x(t). To bound the query's value from above, x(s) ≥
+//! Q(s, a) is demanded, and x(s) ≤ Q(s, a) to bound it from below. In a Markov chain these become equations.
+//!
+//! If the query picks its own scheduler, the inequality must hold for every choice or for some, as its direction has it.
+//! If a scheduler σ is sought, it must hold for the mixture Σ σ(a) · Q(s, a).
+//!
+//! Choices that stay in an end component for ever can satisfy the inequalities with values that are not true. Where the
+//! solver picks the choices, each state therefore has a real *rank*, and a picked choice must have a successor of lower
+//! rank or outside the maybe states. That makes the scheduler proper.
+
+use parasyn_model::{Direction, FunctionTable, Side};
+use parasyn_problem::{Measure, Qualitative, Query, StateClass};
+
+use super::smt_terms::{any_of, apply, choice_variable, function_name, sum};
+
+/// Who resolves the choices of an MDP.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Resolution {
+    /// The query takes the minimum or the maximum over all schedulers.
+    OwnScheduler,
+    /// One randomised scheduler, which all specifications share, is part of the solution.
+    SoughtScheduler,
+}
+
+/// Makes the variables and formulas for one specification.
+pub struct BellmanConstraints<'a> {
+    /// The position of the specification, which keeps its variables apart from those of the others.
+    index: usize,
+    /// Its query, with step bounds and conditions unfolded into the graph.
+    query: &'a Query,
+    /// The side from which the variables bound the query's values.
+    side: Side,
+    /// Who resolves the choices.
+    resolution: Resolution,
+    /// The result of graph analysis.
+    qualitative: Qualitative,
+    /// Whether the states have ranks.
+    pub needs_ranks: bool,
+}
+
+impl<'a> BellmanConstraints<'a> {
+    /// Does the graph analysis for the query of the specification at `index`, which bounds it from `side`.
+    pub fn new(
+        index: usize,
+        query: &'a Query,
+        side: Side,
+        resolution: Resolution,
+        table: &FunctionTable,
+    ) -> BellmanConstraints<'a> {
+        let qualitative: Qualitative = match resolution {
+            Resolution::OwnScheduler => Qualitative::new(query, table.generically_positive()),
+            Resolution::SoughtScheduler => analysis_for_any_scheduler(query, table),
+        };
+        let needs_ranks: bool = match resolution {
+            // The solver picks a choice only where the inequality need hold for just one.
+            Resolution::OwnScheduler => qualitative.may_linger && query.direction.side() != side,
+            // These are the bounds that claim that the target is reached.
+            Resolution::SoughtScheduler => matches!(
+                (&query.measure, side),
+                (Measure::Probability { negated: false, .. }, Side::Lower)
+                    | (
+                        Measure::Probability { negated: true, .. } | Measure::RewardUntil { .. },
+                        Side::Upper
+                    )
+            ),
+        };
+        BellmanConstraints {
+            index,
+            query,
+            side,
+            resolution,
+            qualitative,
+            needs_ranks,
+        }
+    }
+
+    /// The states that have variables.
+    pub fn maybe_states(&self) -> impl Iterator<Item = usize> {
+        (0..self.query.graph.state_count()).filter(|&state| self.qualitative.is_open(state))
+    }
+
+    /// Whether graph analysis shows that the value of a state is infinite.
+    pub fn is_infinite(&self, state: usize) -> bool {
+        self.qualitative.status[state] == StateClass::Infinite
+    }
+
+    /// The variable x(s), or the number that graph analysis gives for a state whose value is finite.
+    pub fn value(&self, state: usize) -> String {
+        match self.qualitative.status[state] {
+            StateClass::Maybe => format!("x.{}.{state}", self.index),
+            StateClass::One => "1.0".into(),
+            _ => "0.0".into(),
+        }
+    }
+
+    /// The variable for the rank of a maybe state.
+    pub fn rank(&self, state: usize) -> String {
+        format!("rank.{}.{state}", self.index)
+    }
+
+    /// The formulas that must hold for a maybe state.
+    pub fn formulas(&self, state: usize) -> Vec<String> {
+        match self.resolution {
+            Resolution::OwnScheduler => vec![self.under_own_scheduler(state)],
+            Resolution::SoughtScheduler => self.under_sought_scheduler(state),
+        }
+    }
+
+    /// Whether a choice may be taken. One that may lead to an infinite value may not.
+    fn is_usable(&self, choice: usize) -> bool {
+        self.qualitative.is_usable(self.query, choice)
+    }
+
+    /// The inequality for every choice or for some.
+    fn under_own_scheduler(&self, state: usize) -> String {
+        let mut per_choice: Vec<String> = Vec::new();
+        for choice in self
+            .query
+            .graph
+            .choices(state)
+            .filter(|&choice| self.is_usable(choice))
+        {
+            let mut formula: String = self.inequality(state, &self.one_step_value(choice));
+            if self.needs_ranks {
+                formula = format!("(and {formula} {})", self.lowers_rank(state, choice));
+            }
+            per_choice.push(formula);
+        }
+
+        // A maximum is below a bound if all choices are, and above it if one is.
+        let connective: &str = if self.query.direction.side() == self.side {
+            "and"
+        } else {
+            "or"
+        };
+        apply(connective, per_choice, "true")
+    }
+
+    /// The inequality for the scheduler's mixture of the choices, and what the scheduler must keep to.
+    fn under_sought_scheduler(&self, state: usize) -> Vec<String> {
+        let (usable, unusable): (Vec<usize>, Vec<usize>) = self
+            .query
+            .graph
+            .choices(state)
+            .partition(|&choice| self.is_usable(choice));
+
+        let weighted: Vec<String> = usable
+            .iter()
+            .map(|&choice| {
+                format!(
+                    "(* {} {})",
+                    self.choice_probability(state, choice),
+                    self.one_step_value(choice)
+                )
+            })
+            .collect();
+        let mut formulas: Vec<String> = vec![self.inequality(state, &sum(weighted))];
+        for choice in unusable {
+            formulas.push(format!(
+                "(= {} 0.0)",
+                self.choice_probability(state, choice)
+            ));
+        }
+        if self.needs_ranks {
+            formulas.push(self.makes_progress(state, &usable));
+        }
+        formulas
+    }
+
+    /// The formula that the scheduler takes some choice that lowers the rank, unless the state's bound is trivial.
+    fn makes_progress(&self, state: usize, usable: &[usize]) -> String {
+        let mut ways: Vec<String> = Vec::new();
+        for &choice in usable {
+            ways.push(format!(
+                "(and (> {} 0.0) {})",
+                self.choice_probability(state, choice),
+                self.lowers_rank(state, choice)
+            ));
+        }
+
+        // A probability is at least 0 and at most 1 even if the scheduler stays for ever.
+        if self.query.is_probability() {
+            let trivial_bound: &str = match self.side {
+                Side::Lower => "0.0",
+                Side::Upper => "1.0",
+            };
+            ways.push(format!("(= {} {trivial_bound})", self.value(state)));
+        }
+        any_of(ways)
+    }
+
+    /// The term σ(a). The only choice of a state has no variable.
+    fn choice_probability(&self, state: usize, choice: usize) -> String {
+        if self.query.graph.choices(state).len() > 1 {
+            choice_variable(choice)
+        } else {
+            "1.0".into()
+        }
+    }
+
+    /// The formula that x(s) bounds the term `one_step_value`.
+    fn inequality(&self, state: usize, one_step_value: &str) -> String {
+        let relation: &str = match self.side {
+            _ if self.query.graph.is_deterministic() => "=",
+            Side::Upper => ">=",
+            Side::Lower => "<=",
+        };
+        format!("({relation} {} {one_step_value})", self.value(state))
+    }
+
+    /// The term Q(s, a): the expected value of the successor, and the choice's reward.
+    fn one_step_value(&self, choice: usize) -> String {
+        let mut terms: Vec<String> = Vec::new();
+        for (successor, probability) in self.query.graph.row(choice) {
+            if self.qualitative.status[successor] != StateClass::Zero {
+                terms.push(format!(
+                    "(* {} {})",
+                    function_name(probability),
+                    self.value(successor)
+                ));
+            }
+        }
+        if let Some(rewards) = self.query.rewards() {
+            terms.push(function_name(rewards[choice]));
+        }
+        sum(terms)
+    }
+
+    /// The formula that some successor of the choice has a lower rank than the state, or is no maybe state.
+    fn lowers_rank(&self, state: usize, choice: usize) -> String {
+        let mut per_successor: Vec<String> = Vec::new();
+        for (successor, _) in self.query.graph.row(choice) {
+            if self.qualitative.is_open(successor) {
+                per_successor.push(format!("(< {} {})", self.rank(successor), self.rank(state)));
+            } else {
+                per_successor.push("true".into());
+            }
+        }
+        any_of(per_successor)
+    }
+}
+
+/// A graph analysis that fixes only the values that no scheduler can change, and rules out the choices that make a
+/// reward infinite. It is the one for the scheduler that tries hardest to reach the target.
+fn analysis_for_any_scheduler(query: &Query, table: &FunctionTable) -> Qualitative {
+    let (direction, side): (Direction, Side) = match query.measure {
+        Measure::Probability { negated: false, .. } => (Direction::Maximize, Side::Lower),
+        _ => (Direction::Minimize, Side::Upper),
+    };
+    Qualitative::for_vanishing(
+        &Query {
+            direction,
+            ..query.clone()
+        },
+        table.generically_positive(),
+        None,
+        side,
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Model;
+    use crate::question::Question;
+    use crate::testing::compiled;
+
+    /// The formula for a state that may wait for ever, or toss a coin.
+    fn formula(property: &str) -> String {
+        let source = "mdp const double p; module m s : [0..2];
+            [] s=0 -> true; [] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s>0 -> true; endmodule";
+        let problem = compiled(
+            &Model::parse("m.nm", source).unwrap(),
+            &Question::new().property(property),
+        )
+        .problem;
+        let specification = &problem.specifications[0];
+        let query = specification.quantity.query().unwrap();
+        BellmanConstraints::new(
+            0,
+            query,
+            specification.relation.side(),
+            Resolution::OwnScheduler,
+            &problem.model.functions,
+        )
+        .formulas(0)
+        .concat()
+    }
+
+    #[test]
+    fn ranks_are_needed_only_where_the_solver_picks_the_choice() {
+        let from_below = formula("Pmax>=0.5 [F s=1]");
+        assert!(
+            from_below.starts_with("(or ") && from_below.contains("rank"),
+            "{from_below}"
+        );
+
+        let from_above = formula("Pmax<=0.5 [F s=1]");
+        assert!(
+            from_above.starts_with("(and ") && !from_above.contains("rank"),
+            "{from_above}"
+        );
+    }
+}
