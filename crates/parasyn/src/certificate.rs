@@ -7,7 +7,8 @@ use parasyn_verifier::certificate::format::{CertificateFile, StoredQuestion};
 
 use crate::error::Error;
 
-/// A question, its answer and the proof, for [`Model::verify`](crate::Model::verify). Every later release reads it.
+/// A question, its answer and the proof, for [`Model::verify`](crate::Model::verify). Every later
+/// release reads it.
 #[derive(Clone)]
 pub struct Certificate(pub(crate) Arc<CertificateFile>);
 

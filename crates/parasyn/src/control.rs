@@ -12,7 +12,8 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::error::Error;
 
-/// The stack size of every thread that parasyn starts. It is enough for the deepest expression that the parser admits. Only the part in use takes memory.
+/// The stack size of every thread that parasyn starts. It is enough for the deepest expression that
+/// the parser admits. Only the part in use takes memory.
 pub const STACK_BYTES: usize = 16 << 20;
 
 /// The limits of a call, and who watches it. None of this changes what an answer means.
@@ -50,8 +51,9 @@ impl Cancellation {
         self.cancelled.store(true, Ordering::Relaxed);
     }
 
-    /// For a caller that watches its memory: ends the search of every call that holds this, and gives the memory limit
-    /// as the reason. What was found is still checked and returned, which takes some more memory.
+    /// For a caller that watches its memory: ends the search of every call that holds this, and
+    /// gives the memory limit as the reason. What was found is still checked and returned, which
+    /// takes some more memory.
     pub fn report_memory_limit(&self) {
         self.out_of_memory.store(true, Ordering::Relaxed);
     }
@@ -68,7 +70,8 @@ impl Control {
         Control::default()
     }
 
-    /// Ends the search this long after the call began. Checking what it has found may take a few seconds more.
+    /// Ends the search this long after the call began. Checking what it has found may take a few
+    /// seconds more.
     pub fn time_limit(self, limit: Duration) -> Control {
         Control {
             time_limit: Some(limit),
@@ -89,7 +92,8 @@ impl Control {
         }
     }
 
-    /// Tells `observer` of each stage, step and warning. It runs on the call's threads, and should be quick.
+    /// Tells `observer` of each stage, step and warning. It runs on the call's threads, and should
+    /// be quick.
     pub fn on_progress(self, observer: impl Fn(&Progress) + Send + Sync + 'static) -> Control {
         Control {
             observer: Some(Arc::new(observer)),
@@ -105,7 +109,8 @@ impl Control {
         }
     }
 
-    /// Does one call's work on a pool of its own, so that neither the caller's stack nor rayon's global pool is used.
+    /// Does one call's work on a pool of its own, so that neither the caller's stack nor rayon's
+    /// global pool is used.
     pub(crate) fn call<T: Send>(
         &self,
         work: impl FnOnce(&Run) -> parasyn_verifier::Result<T> + Send,
@@ -129,7 +134,8 @@ impl Control {
             .with_memory_flag(out_of_memory)
     }
 
-    /// A new pool for one call. `None` if there cannot even be one that consists of the calling thread.
+    /// A new pool for one call. `None` if there cannot even be one that consists of the calling
+    /// thread.
     fn thread_pool(&self) -> Option<ThreadPool> {
         if let Ok(pool) = ThreadPoolBuilder::new()
             .num_threads(self.threads)

@@ -9,7 +9,8 @@ use parasyn_verifier::{Error as Fault, Run};
 
 /// Why a call has no answer. As a [`miette::Diagnostic`], it shows the line at fault.
 ///
-/// A search that is stopped after it has built its model is no error: it returns what is proven, with a reason.
+/// A search that is stopped after it has built its model is no error: it returns what is proven,
+/// with a reason.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum Error {
@@ -72,8 +73,8 @@ impl Error {
         }
     }
 
-    /// For a front end: [`Control::setting_names`](crate::Control::setting_names) for the advice of an error in reading
-    /// a model, which takes no control.
+    /// For a front end: [`Control::setting_names`](crate::Control::setting_names) for the advice of
+    /// an error in reading a model, which takes no control.
     pub fn with_setting_names(self, names: fn(Setting) -> &'static str) -> Error {
         match self {
             Error::Input(diagnosis) => Error::Input(Diagnosis::new(diagnosis.unworded, names)),
@@ -102,7 +103,8 @@ impl Error {
         variant(Diagnosis::new(unworded, |setting| run.name(setting)))
     }
 
-    /// Like [`Error::new`], with the default names of the settings. Reading and parsing are part of no run.
+    /// Like [`Error::new`], with the default names of the settings. Reading and parsing are part of
+    /// no run.
     pub(crate) fn outside_a_run(fault: Fault) -> Error {
         Error::new(fault, &Run::default())
     }

@@ -17,19 +17,20 @@
 //! # Ok::<(), parasyn::Error>(())
 //! ```
 //!
-//! Each command of the command line is a method of [`Model`]. It takes a [`Question`] and perhaps options, and its
-//! result, once serialised, is the command's JSON. A [`Control`] sets a call's time limit and threads, watches its
-//! progress and cancels it.
+//! Each command of the command line is a method of [`Model`]. It takes a [`Question`] and perhaps
+//! options, and its result, once serialised, is the command's JSON. A [`Control`] sets a call's
+//! time limit and threads, watches its progress and cancels it.
 //!
-//! A call works on threads of its own, so any thread may make it, however small its stack, and several may share one
-//! model. It prints nothing, writes no file and changes nothing process-wide.
+//! A call works on threads of its own, so any thread may make it, however small its stack, and
+//! several may share one model. It prints nothing, writes no file and changes nothing process-wide.
 //!
-//! All that is documented here keeps working in later releases. They may add fields and variants, so make options
-//! with `default()`.
+//! All that is documented here keeps working in later releases. They may add fields and variants,
+//! so make options with `default()`.
 
-// The way through the source: `commands` has one module for each command. They use the untrusted searches in `search`,
-// have the crate `parasyn_verifier` make a verdict, and put it into the user's terms with `answers`. Where a module needs
-// both kinds of error, `Fault` is the verifier's, and `Error` the public one that it becomes at the end of a call.
+// The way through the source: `commands` has one module for each command. They use the untrusted
+// searches in `search`, have the crate `parasyn_verifier` make a verdict, and put it into the
+// user's terms with `answers`. Where a module needs both kinds of error, `Fault` is the verifier's,
+// and `Error` the public one that it becomes at the end of a call.
 
 #![warn(missing_docs)]
 

@@ -9,7 +9,8 @@ use parasyn_verifier::{ModelFile, read_file};
 use crate::control::STACK_BYTES;
 use crate::error::Error;
 
-/// PRISM source or Storm's explicit DRN. Its states are built for each question, since constants may differ.
+/// PRISM source or Storm's explicit DRN. Its states are built for each question, since constants
+/// may differ.
 #[derive(Clone)]
 pub struct Model(Arc<Parsed>);
 
@@ -29,7 +30,8 @@ impl Model {
         Model::from_bytes(name, text.into())
     }
 
-    /// Reads a file's content, in any of the usual encodings, gzipped or not; `name` appears in messages.
+    /// Reads a file's content, in any of the usual encodings, gzipped or not; `name` appears in
+    /// messages.
     pub fn from_bytes(name: &str, bytes: Vec<u8>) -> Result<Model, Error> {
         let file: ModelFile = on_large_stack(bytes, |bytes| ModelFile::from_bytes(name, bytes))
             .map_err(Error::outside_a_run)?;

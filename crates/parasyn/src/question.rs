@@ -20,7 +20,8 @@ use crate::error::Error;
 /// [`Model::check`](crate::Model::check) does with an objective.
 #[derive(Clone, Debug, Default)]
 pub struct Question {
-    /// All that fixes the meaning of an answer. A certificate stores it; the other fields only steer the search.
+    /// All that fixes the meaning of an answer. A certificate stores it; the other fields only
+    /// steer the search.
     pub(crate) input: Input,
     /// The limits and the observer of each call.
     pub(crate) control: Control,
@@ -38,7 +39,8 @@ impl Question {
         Question::default()
     }
 
-    /// Defines constants, as in `N=16,p=1/3`. To evaluate, a constant may have a range such as `0:0.1:1`.
+    /// Defines constants, as in `N=16,p=1/3`. To evaluate, a constant may have a range such as
+    /// `0:0.1:1`.
     pub fn constants(mut self, definitions: &str) -> Question {
         self.input
             .constants
@@ -66,7 +68,8 @@ impl Question {
         self
     }
 
-    /// Of the first text of properties, takes only this one and others so selected: by name, or by number from 1.
+    /// Of the first text of properties, takes only this one and others so selected: by name, or by
+    /// number from 1.
     pub fn select(mut self, key: &str) -> Question {
         self.input.select.push(key.into());
         self
@@ -86,13 +89,15 @@ impl Question {
         self
     }
 
-    /// Keeps each probability that the region leaves unbounded this far from 0 and 1. The default is `1e-6`.
+    /// Keeps each probability that the region leaves unbounded this far from 0 and 1. The default
+    /// is `1e-6`.
     pub fn region_bound(mut self, margin: &str) -> Question {
         self.input.region_bound = Some(margin.into());
         self
     }
 
-    /// Gives values to parameters, as in `p=0.4,q=1/3`: where to evaluate, to start a search, or to repair from.
+    /// Gives values to parameters, as in `p=0.4,q=1/3`: where to evaluate, to start a search, or to
+    /// repair from.
     pub fn at(mut self, valuation: &str) -> Question {
         self.input
             .at
@@ -137,7 +142,8 @@ impl Question {
         Question { seed, ..self }
     }
 
-    /// Gives up a proof over the region after this many boxes. The default goes by the model's size.
+    /// Gives up a proof over the region after this many boxes. The default goes by the model's
+    /// size.
     pub fn max_boxes(self, limit: usize) -> Question {
         Question {
             max_boxes: Some(limit),
@@ -158,7 +164,8 @@ impl Question {
         Question { control, ..self }
     }
 
-    /// The input without an objective and a start, for a claim about the bounds over the whole region.
+    /// The input without an objective and a start, for a claim about the bounds over the whole
+    /// region.
     pub(crate) fn bounds_alone(&self) -> Input {
         Input {
             objective: None,
@@ -187,7 +194,8 @@ pub(crate) fn missing_query(message: &str) -> Fault {
 
 /// Poses a query without a bound, for a command that needs only its value.
 ///
-/// A problem holds queries only in specifications, so this one gets a bound that always holds and that nobody reads.
+/// A problem holds queries only in specifications, so this one gets a bound that always holds and
+/// that nobody reads.
 pub(crate) fn unbounded(query: Query) -> Specification {
     Specification {
         quantity: Quantity::Query(query),

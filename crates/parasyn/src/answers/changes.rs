@@ -1,7 +1,7 @@
 //! A repair in the model's own terms.
 //!
-//! A repair has one variable for each value that it may change. These are either the probabilities of single transitions,
-//! or the real parameters followed by the discrete ones.
+//! A repair has one variable for each value that it may change. These are either the probabilities
+//! of single transitions, or the real parameters followed by the discrete ones.
 
 use std::cmp::Reverse;
 
@@ -97,7 +97,8 @@ fn changed_variables<'a>(
     let instance = Instance::new(&compiled.problem.model.functions, valuation);
     let mut changed: Vec<ChangedVariable<'a>> = Vec::new();
     for (index, variable) in plan.opened.variables.iter().enumerate() {
-        // A new value is a rational function of the valuation, so both ends of its enclosure are that value.
+        // A new value is a rational function of the valuation, so both ends of its enclosure are
+        // that value.
         if let Ok(enclosure) = instance.value(variable.new)
             && let Some(new) = enclosure.end(Side::Lower).finite()
             && *new != variable.old
@@ -147,7 +148,8 @@ fn transition_changes(
     places: &[Place],
     space: &StateSpace,
 ) -> Vec<Change> {
-    // The commands behind a state are found by exploring it again, which is done for all states in one call.
+    // The commands behind a state are found by exploring it again, which is done for all states in
+    // one call.
     let states: Vec<usize> = changed
         .iter()
         .map(|variable| places[variable.index].state)

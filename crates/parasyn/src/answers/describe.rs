@@ -1,7 +1,7 @@
 //! Sizes, valuations, numbers, states and schedulers in the user's terms.
 //!
-//! The verifier gives each value as a pair of exact bounds. An answer shows them rounded outwards, together with one
-//! double that represents the value.
+//! The verifier gives each value as a pair of exact bounds. An answer shows them rounded outwards,
+//! together with one double that represents the value.
 
 use std::ops::Range;
 
@@ -19,9 +19,11 @@ use rustc_hash::FxHashMap;
 
 use crate::answers::parts::{Choice, Decision, ModelSize, PropertyResult, StateResult, Valuation};
 
-/// A bound is rounded at this many digits beyond the precision, so that rounding takes a negligible share of it.
+/// A bound is rounded at this many digits beyond the precision, so that rounding takes a negligible
+/// share of it.
 const SPARE_DIGITS: f64 = 3.0;
-/// The middle of two bounds is shortened to one of these numbers of digits. A double holds no more than the last.
+/// The middle of two bounds is shortened to one of these numbers of digits. A double holds no more
+/// than the last.
 const MIDDLE_DIGITS: Range<u32> = 6..17;
 /// The digits of a value that is too large or too small for a double.
 const APPROXIMATION_DIGITS: u32 = 7;
@@ -38,7 +40,8 @@ pub fn size_of(model: &Model) -> ModelSize {
     }
 }
 
-/// The size of one member of a family. The family's discrete parameters are listed before the real ones.
+/// The size of one member of a family. The family's discrete parameters are listed before the real
+/// ones.
 pub fn size_of_member(compiled: &CompiledQuestion) -> ModelSize {
     let size: ModelSize = size_of(&compiled.loaded.space.model);
     let discrete: Vec<String> = compiled
@@ -137,7 +140,8 @@ fn representative(bounds: &Estimate) -> f64 {
         return finite_double(&middle);
     }
 
-    // The bounds leave the magnitude open, and their middle would suggest one. So take the point nearest to 0.
+    // The bounds leave the magnitude open, and their middle would suggest one. So take the point
+    // nearest to 0.
     let [lower, upper] = &bounds.0;
     let nearest: &Value = if lower.to_double() > 0.0 {
         lower
@@ -260,7 +264,8 @@ pub fn state(space: &StateSpace, state: usize) -> Valuation {
 pub struct CommandNames<'a> {
     /// Has the names of the modules.
     space: &'a StateSpace,
-    /// The names so far, by the command's address. Finding a line number takes a pass over the source.
+    /// The names so far, by the command's address. Finding a line number takes a pass over the
+    /// source.
     known: FxHashMap<*const Command, String>,
 }
 
@@ -295,7 +300,8 @@ impl<'a> CommandNames<'a> {
     }
 }
 
-/// What the point's scheduler does in each state in which it has a choice. `None` if no scheduler was sought.
+/// What the point's scheduler does in each state in which it has a choice. `None` if no scheduler
+/// was sought.
 pub fn scheduler_at(compiled: &CompiledQuestion, point: &CheckedPoint) -> Option<Vec<Decision>> {
     let scheduler: &Scheduler = point.scheduler()?;
     let space: &StateSpace = &compiled.loaded.space;

@@ -11,7 +11,8 @@ pub struct ModelSize {
     /// `dtmc`, `mdp` or `ctmc`.
     #[serde(rename = "type")]
     pub kind: &'static str,
-    /// Reachable states. [`Model::check`](crate::Model::check) leaves out those that no property needs.
+    /// Reachable states. [`Model::check`](crate::Model::check) leaves out those that no property
+    /// needs.
     pub states: usize,
     /// Transitions, with one self-loop for each deadlock.
     pub transitions: usize,
@@ -19,14 +20,14 @@ pub struct ModelSize {
     pub choices: usize,
     /// The parameters' names.
     pub parameters: Vec<String>,
-    /// Those of them that are an `int` or a `bool`. The sizes are then those of one combination of their values: the
-    /// answer's, if it has one.
+    /// Those of them that are an `int` or a `bool`. The sizes are then those of one combination of
+    /// their values: the answer's, if it has one.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub discrete: Vec<String>,
 }
 
-/// How many combinations of the discrete parameters a search has reached. One that is left out, as empty or ill
-/// defined, counts in every number.
+/// How many combinations of the discrete parameters a search has reached. One that is left out, as
+/// empty or ill defined, counts in every number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Combinations {
@@ -40,7 +41,8 @@ pub struct Combinations {
 }
 
 impl Combinations {
-    /// Adds the members that were left out to a search's own counts. `None` without discrete parameters.
+    /// Adds the members that were left out to a search's own counts. `None` without discrete
+    /// parameters.
     pub(crate) fn new(
         results: &MemberResults<'_>,
         covered: usize,
@@ -107,8 +109,8 @@ pub struct PropertyResult {
     /// Whether a bound is proven to hold or to fail; `None` for a query.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub holds: Option<bool>,
-    /// A double between the bounds: about their middle, or the point nearest to 0 if they are more than a factor of two
-    /// apart. `None` if there is no number, or the initial states disagree.
+    /// A double between the bounds: about their middle, or the point nearest to 0 if they are more
+    /// than a factor of two apart. `None` if there is no number, or the initial states disagree.
     #[serde(
         skip_serializing_if = "Option::is_none",
         serialize_with = "optional_number"
@@ -206,7 +208,8 @@ pub struct Choice {
     pub commands: Vec<String>,
 }
 
-/// Serialises a double, and one that is not finite as a string such as `"inf"`, since JSON has no such number.
+/// Serialises a double, and one that is not finite as a string such as `"inf"`, since JSON has no
+/// such number.
 pub(crate) fn number<S: Serializer>(value: &f64, serializer: S) -> Result<S::Ok, S::Error> {
     if value.is_finite() {
         serializer.serialize_f64(*value)

@@ -17,7 +17,8 @@ use crate::error::Error;
 /// A decimal of this many significant digits is unchanged by the conversion to a double and back.
 const DIGITS_OF_A_DOUBLE: u32 = 15;
 
-/// The answer of [`Model::synthesize`](crate::Model::synthesize) and [`Model::repair`](crate::Model::repair).
+/// The answer of [`Model::synthesize`](crate::Model::synthesize) and
+/// [`Model::repair`](crate::Model::repair).
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Synthesis {
@@ -30,7 +31,8 @@ pub struct Synthesis {
     pub reason: Option<String>,
     /// The parameters' values; empty unless a valuation was found.
     pub valuation: Valuation,
-    /// Present if a valuation was found and there is an objective. A repair's objective is its cost.
+    /// Present if a valuation was found and there is an objective. A repair's objective is its
+    /// cost.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub objective: Option<ObjectiveValue>,
     /// Each property at the valuation; empty unless one was found.
@@ -43,7 +45,8 @@ pub struct Synthesis {
     pub warnings: Vec<String>,
     /// The steps of all local searches together.
     pub steps: usize,
-    /// Present if there are discrete parameters and an objective, unless the answer is from a certificate.
+    /// Present if there are discrete parameters and an objective, unless the answer is from a
+    /// certificate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub combinations: Option<Combinations>,
     /// What a claim about every valuation covers.
@@ -67,8 +70,8 @@ pub struct Synthesis {
     /// Present if it was asked for and something is proven.
     #[serde(skip)]
     pub certificate: Option<Certificate>,
-    /// If it was asked for and a valuation was found: the model's own source with the values filled in. It is DRN if
-    /// the model was, or if single transitions were repaired.
+    /// If it was asked for and a valuation was found: the model's own source with the values filled
+    /// in. It is DRN if the model was, or if single transitions were repaired.
     #[serde(skip)]
     pub solved_model: Option<Result<Vec<u8>, Error>>,
 }
@@ -121,7 +124,8 @@ pub struct Closest {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct GpSummary {
-    /// `solved`, `no solution found` if the program is infeasible, `stalled`, `stopped` or `not a geometric program`.
+    /// `solved`, `no solution found` if the program is infeasible, `stalled`, `stopped` or
+    /// `not a geometric program`.
     pub status: &'static str,
     /// The most by which a distribution falls short of 1 at the program's point.
     pub leak: Option<f64>,
@@ -253,7 +257,8 @@ impl Closest {
     }
 }
 
-/// A bound on the objective as a double. It is rounded towards the good side, so that as a decimal it is still a bound.
+/// A bound on the objective as a double. It is rounded towards the good side, so that as a decimal
+/// it is still a bound.
 fn shown_bound(bound: &Rational, good_side: Side) -> f64 {
     to_f64(&round_significant(
         bound,

@@ -13,7 +13,8 @@ use crate::answers::parts::Valuation;
 
 /// The most points of a grid, since the results at all of them are held in memory.
 const MAX_POINTS: usize = 1_000_000;
-/// An evenly spaced value is shortened to this many digits, if that moves it by less than a hundredth of a step.
+/// An evenly spaced value is shortened to this many digits, if that moves it by less than a
+/// hundredth of a step.
 const SHORT_DIGITS: u32 = 4;
 
 /// A value for each axis of a grid, by name.
@@ -106,7 +107,8 @@ impl Axis {
         (self.name.clone(), value)
     }
 
-    /// Whether the model can be built with this name open: it is a double, and the file gives it no value that counts.
+    /// Whether the model can be built with this name open: it is a double, and the file gives it no
+    /// value that counts.
     pub fn can_be_a_parameter(&self, file: &ModelFile, input: &Input) -> bool {
         // An explicit model has no constants, so every name is a parameter.
         let Some((tree, _)) = &file.prism else {
@@ -184,7 +186,8 @@ fn steps(definition: &Definition, given: &[Value]) -> Result<AxisValues> {
     })
 }
 
-/// How many of `from`, `from + step` and so on are at most `to`. `None` if that is none, or too many.
+/// How many of `from`, `from + step` and so on are at most `to`. `None` if that is none, or too
+/// many.
 fn step_count(from: &Rational, step: &Rational, to: &Rational) -> Option<usize> {
     if *step <= Rational::ZERO || from > to {
         return None;

@@ -1,7 +1,8 @@
 //! `check` and `sample`: the value of each property, at one valuation or at each point of a grid.
 //!
-//! Each name that is given a value or a range is an *axis* of the grid. For the axes of constants, a model is built at
-//! every point. For the axes of parameters, one model is built with those parameters open, and evaluated at every point.
+//! Each name that is given a value or a range is an *axis* of the grid. For the axes of constants,
+//! a model is built at every point. For the axes of parameters, one model is built with those
+//! parameters open, and evaluated at every point.
 
 use std::ops::Range;
 
@@ -26,8 +27,8 @@ use crate::model::Model;
 use crate::question::Question;
 use crate::search::valuation::value_proofs::DoublesThenExact;
 
-/// The points of a grid are evaluated in batches, so that a stop need not pass over all that are left. This many keep
-/// all threads busy.
+/// The points of a grid are evaluated in batches, so that a stop need not pass over all that are
+/// left. This many keep all threads busy.
 const POINTS_PER_BATCH: usize = 4096;
 
 /// The options of [`Model::check_with`] and [`Model::sample`].
@@ -69,7 +70,8 @@ pub struct Values {
 }
 
 impl Model {
-    /// The value of each property, with proven bounds. The question must give every parameter a value.
+    /// The value of each property, with proven bounds. The question must give every parameter a
+    /// value.
     pub fn check(&self, question: &Question) -> std::result::Result<Values, Error> {
         let values: Values = self.check_with(question, &CheckOptions::default())?;
         match values.failures.first() {
@@ -78,8 +80,9 @@ impl Model {
         }
     }
 
-    /// [`Model::check`] with options. One property's failure does not fail the call, but is listed in
-    /// [`Values::failures`]. With ranges among the constants, the model is built for each combination.
+    /// [`Model::check`] with options. One property's failure does not fail the call, but is listed
+    /// in [`Values::failures`]. With ranges among the constants, the model is built for each
+    /// combination.
     pub fn check_with(
         &self,
         question: &Question,
@@ -97,8 +100,8 @@ impl Model {
         })
     }
 
-    /// Like [`Model::check_with`], but the model is built once for all values of its parameters. A parameter without
-    /// a value or a range gets `points` values across the region.
+    /// Like [`Model::check_with`], but the model is built once for all values of its parameters. A
+    /// parameter without a value or a range gets `points` values across the region.
     pub fn sample(
         &self,
         question: &Question,
@@ -167,7 +170,8 @@ impl Sweep<'_> {
         let attempt: Result<Values> =
             self.evaluate_grid(&fixed, &[opened.as_slice(), &parameters].concat());
 
-        // A double that a guard or a bound uses cannot stay open, and the model is then built for each of its values.
+        // A double that a guard or a bound uses cannot stay open, and the model is then built for
+        // each of its values.
         let has_failed: bool = !attempt
             .as_ref()
             .is_ok_and(|values| values.failures.is_empty());
@@ -200,15 +204,16 @@ impl Sweep<'_> {
         Ok(())
     }
 
-    /// Whether an axis that was given as a constant is better treated as a parameter: because its derivative is wanted,
-    /// or because one build can then serve all its values.
+    /// Whether an axis that was given as a constant is better treated as a parameter: because its
+    /// derivative is wanted, or because one build can then serve all its values.
     fn should_stay_open(&self, axis: &Axis) -> bool {
         let is_worthwhile: bool =
             self.options.sensitivity || (self.samples.is_some() && axis.is_ranged());
         is_worthwhile && axis.can_be_a_parameter(self.file, self.input)
     }
 
-    /// Builds a model at each point of the `constants`, and evaluates it at each point of the `parameters`.
+    /// Builds a model at each point of the `constants`, and evaluates it at each point of the
+    /// `parameters`.
     fn evaluate_grid(&self, constants: &[Axis], parameters: &[Axis]) -> Result<Values> {
         let run: &Run = self.run;
         let model_count: usize = axis::point_count(constants, run)?;
@@ -220,7 +225,8 @@ impl Sweep<'_> {
         );
 
         let mut collected = Collected::default();
-        // The previous model is handed on, since the next can reuse its states if only a property's constant differs.
+        // The previous model is handed on, since the next can reuse its states if only a property's
+        // constant differs.
         let mut previous: Option<Loaded> = None;
         for number in 0..model_count {
             let constant_values: GridPoint = axis::point(constants, number);
@@ -309,7 +315,8 @@ impl Sweep<'_> {
                     PointOutcome::IllDefined(_) => self
                         .run
                         .warn("points at which the model is ill defined were left out"),
-                    // The user has not asked for the very points of a sampled axis, and will not miss them.
+                    // The user has not asked for the very points of a sampled axis, and will not
+                    // miss them.
                     PointOutcome::OutsideTheRegion if grid.has_sampled_axes => {}
                     PointOutcome::OutsideTheRegion => {
                         self.run.warn("points outside the region were left out")
@@ -320,7 +327,8 @@ impl Sweep<'_> {
         Ok(())
     }
 
-    /// Evaluates the batch that begins with the point numbered `first`. After a stop, its remaining points are left out.
+    /// Evaluates the batch that begins with the point numbered `first`. After a stop, its remaining
+    /// points are left out.
     fn evaluate_batch(
         &self,
         prepared: &Prepared<'_>,
@@ -354,7 +362,8 @@ impl Sweep<'_> {
         (point, outcome)
     }
 
-    /// Evaluates all properties at one point. It fails only if the point does not fit the model's parameters.
+    /// Evaluates all properties at one point. It fails only if the point does not fit the model's
+    /// parameters.
     fn evaluate_point(
         &self,
         prepared: &Prepared<'_>,
@@ -423,7 +432,8 @@ struct Collected {
 }
 
 impl Collected {
-    /// Adds the outcome of each property at one point. `at` tells that point from the others, and is empty if it is the only one.
+    /// Adds the outcome of each property at one point. `at` tells that point from the others, and
+    /// is empty if it is the only one.
     fn add(&mut self, loaded: &Loaded, outcomes: Vec<Result<PropertyResult>>, at: Valuation) {
         let at: Option<Valuation> = if at.0.is_empty() { None } else { Some(at) };
         for (outcome, property) in outcomes.into_iter().zip(&loaded.properties) {

@@ -1,7 +1,8 @@
 //! Values and gradients at many valuations, from one build of the model. Nothing here is proven.
 //!
-//! At each valuation the model's functions are evaluated to *weights*, with which each query is solved in floating
-//! point. For a gradient, the solver gives the derivatives of the value by the weights, and the chain rule does the rest.
+//! At each valuation the model's functions are evaluated to *weights*, with which each query is
+//! solved in floating point. For a gradient, the solver gives the derivatives of the value by the
+//! weights, and the chain rule does the rest.
 
 use std::fmt;
 use std::sync::Arc;
@@ -29,10 +30,11 @@ use crate::search::settings::boxes::Effort;
 const TOLERANCE: f64 = 1e-10;
 /// Probabilities that miss a sum of 1 by at most this are taken to have been rounded.
 const ROUNDING_TOLERANCE: f64 = 1e-9;
-/// The points are split into this many batches, within which each solve starts from the one before. That affects the
-/// last digits, so the batches must not depend on the number of threads.
+/// The points are split into this many batches, within which each solve starts from the one before.
+/// That affects the last digits, so the batches must not depend on the number of threads.
 const BATCH_COUNT: usize = 16;
-/// There are more batches if they would be longer than this, so that many threads can share many points.
+/// There are more batches if they would be longer than this, so that many threads can share many
+/// points.
 const MAX_BATCH_LENGTH: usize = 256;
 
 /// A model that is built once, to be evaluated in floating point. See [`Model::evaluator`].
@@ -61,7 +63,8 @@ struct PreparedQuery {
     solver: parasyn_solver::Evaluator,
     /// Of several initial states, the one counts whose value is outermost on this side.
     initial_side: Side,
-    /// The query's functions that are not constant. Where one is 0 the graph changes, and there may be no derivative.
+    /// The query's functions that are not constant. Where one is 0 the graph changes, and there may
+    /// be no derivative.
     varying_functions: Vec<FunctionId>,
 }
 
@@ -69,13 +72,14 @@ struct PreparedQuery {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Estimates {
-    /// For each point, the value of each property. It is NaN where the model is ill defined or cannot be solved.
+    /// For each point, the value of each property. It is NaN where the model is ill defined or
+    /// cannot be solved.
     pub values: Vec<f64>,
-    /// For each of those, the derivative by each parameter, if they were asked for. They are NaN where the value is
-    /// not finite, or where a transition or a reward vanishes.
+    /// For each of those, the derivative by each parameter, if they were asked for. They are NaN
+    /// where the value is not finite, or where a transition or a reward vanishes.
     pub gradients: Vec<f64>,
-    /// Says if some points were beyond the solver's limits, as where the model is too stiff for a time bound. Only
-    /// their own results are NaN.
+    /// Says if some points were beyond the solver's limits, as where the model is too stiff for a
+    /// time bound. Only their own results are NaN.
     pub warnings: Vec<String>,
 }
 
@@ -93,8 +97,9 @@ struct Batch {
 }
 
 impl Model {
-    /// Builds the model with its parameters open, for sampling and learning. A bound stands for its value. Of several
-    /// initial states, the one with the greatest value counts, or for a minimum the least.
+    /// Builds the model with its parameters open, for sampling and learning. A bound stands for its
+    /// value. Of several initial states, the one with the greatest value counts, or for a minimum
+    /// the least.
     pub fn evaluator(&self, question: &Question) -> std::result::Result<Evaluator, Error> {
         let built: BuiltModel = question
             .control
@@ -240,7 +245,8 @@ impl PreparedQuery {
 }
 
 impl BuiltModel {
-    /// Builds the model with its parameters open, and prepares each property on its bisimulation quotient.
+    /// Builds the model with its parameters open, and prepares each property on its bisimulation
+    /// quotient.
     fn new(file: &ModelFile, question: &Question, run: &Run) -> Result<BuiltModel> {
         let loaded: Loaded = load(file, &question.input, Extent::Needed, run)?;
         let whole: Problem = pose_queries(&loaded)?;

@@ -1,7 +1,8 @@
 //! The valuations at which `check` or `sample` evaluates one built model.
 //!
-//! The user gives some parameters a value or a range. `sample` adds an axis across the region for each other parameter
-//! that the properties need, and leaves out the points that the region excludes.
+//! The user gives some parameters a value or a range. `sample` adds an axis across the region for
+//! each other parameter that the properties need, and leaves out the points that the region
+//! excludes.
 
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::Problem;
@@ -13,7 +14,8 @@ use parasyn_verifier::{Input, Loaded, Result, Run};
 
 use super::axis::{Axis, GridPoint, point_count};
 
-/// No more axes are sampled. With two values each, that is already far beyond the limit on the points.
+/// No more axes are sampled. With two values each, that is already far beyond the limit on the
+/// points.
 const MAX_SAMPLED_AXES: usize = 64;
 
 /// A grid over the parameters of one model.
@@ -24,12 +26,14 @@ pub struct Grid {
     pub has_sampled_axes: bool,
     /// The number of points, with those outside the region.
     pub point_count: usize,
-    /// A problem without specifications, whose domain the points must lie in. `None` if no region applies.
+    /// A problem without specifications, whose domain the points must lie in. `None` if no region
+    /// applies.
     region: Option<Problem>,
 }
 
 impl Grid {
-    /// With `samples`, each parameter that is needed and not `given` gets that many values across the region.
+    /// With `samples`, each parameter that is needed and not `given` gets that many values across
+    /// the region.
     pub fn plan(
         prepared: &Prepared<'_>,
         input: &Input,
@@ -55,7 +59,8 @@ impl Grid {
                     (&is_sampled, &given_ranges),
                     run,
                 )?;
-                // A parameter that an equation of the region defines is not free, and needs no axis.
+                // A parameter that an equation of the region defines is not free, and needs no
+                // axis.
                 let sampled = problem
                     .domain
                     .free
@@ -76,7 +81,8 @@ impl Grid {
         })
     }
 
-    /// A value for every parameter at a point of the grid, or `None` if the point is outside the region.
+    /// A value for every parameter at a point of the grid, or `None` if the point is outside the
+    /// region.
     pub fn valuation(
         &self,
         prepared: &Prepared<'_>,
@@ -87,7 +93,8 @@ impl Grid {
             return prepared.complete(&given).map(Some);
         };
 
-        // The region's equations fill in the parameters that they define. They must not overwrite a given value.
+        // The region's equations fill in the parameters that they define. They must not overwrite a
+        // given value.
         let mut valuation: Vec<Rational> = given
             .iter()
             .cloned()
@@ -106,7 +113,8 @@ impl Grid {
     }
 }
 
-/// For each parameter of the model, the range from the first value of its axis to the last. `None` if it has no axis.
+/// For each parameter of the model, the range from the first value of its axis to the last. `None`
+/// if it has no axis.
 fn ranges_of(axes: &[Axis], loaded: &Loaded) -> Result<Vec<Option<Interval>>> {
     let first_point: GridPoint = axes.iter().map(|axis| axis.coordinate(0)).collect();
     let last_point: GridPoint = axes

@@ -1,8 +1,8 @@
 //! `monotonicity`: the parameters in which a value only rises, or only falls, all over a region.
 //!
-//! The proof is a *reachability order*: an order of the states by their values that holds at every valuation. If raising
-//! a parameter moves probability towards higher states everywhere, the value rises with it. The crate `parasyn_regions`
-//! seeks such an order, and has the checker test it.
+//! The proof is a *reachability order*: an order of the states by their values that holds at every
+//! valuation. If raising a parameter moves probability towards higher states everywhere, the value
+//! rises with it. The crate `parasyn_regions` seeks such an order, and has the checker test it.
 
 use std::fmt;
 
@@ -63,7 +63,8 @@ pub struct ParameterTrend {
 }
 
 impl Model {
-    /// For each query or bound, the parameters in which its value is proven to rise or to fall all over the region.
+    /// For each query or bound, the parameters in which its value is proven to rise or to fall all
+    /// over the region.
     pub fn monotonicity(&self, question: &Question) -> std::result::Result<Monotonicity, Error> {
         question
             .control
@@ -102,7 +103,8 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
                 "the monotonicity of time-bounded and long-run values",
             ));
         }
-        // Step bounds and conditions are unfolded into the graph, since the order is one of plain states.
+        // Step bounds and conditions are unfolded into the graph, since the order is one of plain
+        // states.
         let query: Query = query.unfolded(&run.budget)?;
         let proof: Proof = run.timed(Stage::Search, || prove(problem, &query, question.seed, run));
         results.push(PropertyTrends::new(
@@ -138,12 +140,13 @@ impl fmt::Display for Unproven {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Unproven::GraphChanges => formatter.write_str(
-                "a transition or reward may vanish in the region, where the value can jump; keep each above 0",
+                "a transition or reward may vanish in the region, where the value can jump; \
+                 keep each above 0",
             ),
             Unproven::Rejected(rejection) => rejection.fmt(formatter),
-            Unproven::OrderInsufficient => {
-                formatter.write_str("no order of the states was found in which the parameter acts one way in all")
-            }
+            Unproven::OrderInsufficient => formatter.write_str(
+                "no order of the states was found in which the parameter acts one way in all",
+            ),
         }
     }
 }

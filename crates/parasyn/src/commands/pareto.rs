@@ -1,7 +1,7 @@
 //! `pareto`: the best trade-offs between two or more objectives.
 //!
-//! If the search for the front finds no valuation that meets the bounds, a synthesis takes over. It either proves that
-//! there is none, or gives a start for a second search.
+//! If the search for the front finds no valuation that meets the bounds, a synthesis takes over. It
+//! either proves that there is none, or gives a start for a second search.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -31,7 +31,8 @@ use crate::search::pareto::front::FrontSearch;
 use crate::search::pareto::member::FeasiblePoint;
 use crate::search::stop::StopReason;
 
-/// The most points of a front. Choosing each next point looks at all the others, so the time grows quadratically.
+/// The most points of a front. Choosing each next point looks at all the others, so the time grows
+/// quadratically.
 const MAX_POINTS: usize = 10_000;
 
 /// The warning for a front of `multi(...)`.
@@ -71,7 +72,8 @@ impl ParetoOptions {
     }
 }
 
-/// The answer of [`Model::pareto`]. Each point is proven, but not that the front is complete: better points may exist.
+/// The answer of [`Model::pareto`]. Each point is proven, but not that the front is complete:
+/// better points may exist.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Front {
@@ -86,7 +88,8 @@ pub struct Front {
     pub objectives: Vec<String>,
     /// For each of them, `min` or `max`.
     pub senses: Vec<&'static str>,
-    /// From the best in the first objective to the worst. None is at least as good as another in all.
+    /// From the best in the first objective to the worst. None is at least as good as another in
+    /// all.
     #[serde(rename = "front")]
     pub points: Vec<FrontPoint>,
     /// Whether it is proven that no better point exists, which no release claims so far.
@@ -121,8 +124,9 @@ pub struct FrontPoint {
 }
 
 impl Model {
-    /// Valuations that meet every property, spread along the best trade-offs between the objectives. A property
-    /// `multi(...)` adds its queries to those, and asks for a memoryless scheduler.
+    /// Valuations that meet every property, spread along the best trade-offs between the
+    /// objectives. A property `multi(...)` adds its queries to those, and asks for a memoryless
+    /// scheduler.
     pub fn pareto(
         &self,
         question: &Question,
@@ -195,7 +199,8 @@ fn pareto(
     Ok(front)
 }
 
-/// Searches for at most `wanted` points, and has the checker judge them. The answer has a reason only after a stop.
+/// Searches for at most `wanted` points, and has the checker judge them. The answer has a reason
+/// only after a stop.
 fn search_front(
     file: &ModelFile,
     input: &Input,
@@ -256,7 +261,8 @@ fn search_front(
 }
 
 impl Front {
-    /// The parts of an answer that follow from the checked points alone. `compiled` is the member whose size is shown.
+    /// The parts of an answer that follow from the checked points alone. `compiled` is the member
+    /// whose size is shown.
     pub(crate) fn new(
         compiled: &CompiledQuestion,
         points: &[CheckedFrontPoint],

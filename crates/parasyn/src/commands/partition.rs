@@ -1,7 +1,9 @@
-//! `partition` and `merge`: the region as boxes that are proven safe or unsafe, up to a share of its volume.
+//! `partition` and `merge`: the region as boxes that are proven safe or unsafe, up to a share of
+//! its volume.
 //!
-//! Both go through the members of the question's family in the same way. `partition` finds each member's boxes by
-//! splitting, and `merge` takes them from the certificates of earlier runs, each of which did one *shard* of the region.
+//! Both go through the members of the question's family in the same way. `partition` finds each
+//! member's boxes by splitting, and `merge` takes them from the certificates of earlier runs, each
+//! of which did one *shard* of the region.
 
 use std::collections::BTreeSet;
 
@@ -34,7 +36,8 @@ use crate::search::family::order::waves;
 use crate::search::settings::family::SEARCHED_AFTER_PARTITION;
 use crate::search::stop::StopReason;
 
-/// The most shards, since each splits the region into more boxes than there are shards before it begins.
+/// The most shards, since each splits the region into more boxes than there are shards before it
+/// begins.
 const MAX_SHARDS: usize = 10_000;
 
 /// The options of [`Model::partition`] and [`Model::merge`].
@@ -43,9 +46,11 @@ const MAX_SHARDS: usize = 10_000;
 pub struct PartitionOptions {
     /// Stops once this share of the volume is decided. The default is 0.95.
     pub coverage: f64,
-    /// `(i, n)` does only part `i` of `n`, counted from 0. [`Model::merge`] joins the parts' certificates.
+    /// `(i, n)` does only part `i` of `n`, counted from 0. [`Model::merge`] joins the parts'
+    /// certificates.
     pub shard: Option<(usize, usize)>,
-    /// Asks for a [`Slice`] through the values that these texts give, as in `p=0.5`. There may be none.
+    /// Asks for a [`Slice`] through the values that these texts give, as in `p=0.5`. There may be
+    /// none.
     pub slice: Option<Vec<Text>>,
 }
 
@@ -79,7 +84,8 @@ pub struct Partition {
     /// Why the coverage was not reached.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
-    /// If no box is safe: a valuation in an unknown box that is proven to meet all bounds, if a search finds one.
+    /// If no box is safe: a valuation in an unknown box that is proven to meet all bounds, if a
+    /// search finds one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub satisfying: Option<Valuation>,
     /// If no box is unsafe: likewise one that is proven not to.
@@ -204,7 +210,8 @@ fn merge(
             join_pieces(pieces, compiled, run)
         })?;
     let mut answer: Partition = match conclude(&members, stop, options, run) {
-        // For one model this fails only if the boxes show an empty region, of which no run writes a certificate.
+        // For one model this fails only if the boxes show an empty region, of which no run writes a
+        // certificate.
         Err(fault) if members.is_one_model() => return Err(Fault::rejected(fault)),
         outcome => outcome?,
     };
@@ -225,7 +232,8 @@ fn first_of_one_partition(pieces: &[Certificate]) -> Result<&Certificate> {
     match pieces.first() {
         Some(first) if pieces.iter().all(|piece| piece.0.is_piece_beside(&first.0)) => Ok(first),
         _ => Err(Fault::input(
-            "a merge takes certificates of `partition` runs on the same model, properties and region",
+            "a merge takes certificates of `partition` runs on the same model, properties and \
+             region",
         )),
     }
 }
@@ -244,7 +252,8 @@ fn members_in(pieces: &[Certificate], family: &Family) -> Result<Vec<Point>> {
     Ok(points.into_iter().collect())
 }
 
-/// Records the boxes that `boxes_of` gives for each of these members. Returns why the first that was stopped was.
+/// Records the boxes that `boxes_of` gives for each of these members. Returns why the first that
+/// was stopped was.
 fn record_boxes(
     members: &mut Members<'_>,
     points: &[Point],
@@ -267,7 +276,8 @@ fn record_boxes(
             box_count += outcome.value;
         }
 
-        // A single model has reported its own progress. Otherwise each member is taken to have reached the coverage.
+        // A single model has reported its own progress. Otherwise each member is taken to have
+        // reached the coverage.
         members_done += wave.len();
         if !members.is_one_model() {
             run.tell_boxes(
@@ -324,7 +334,8 @@ impl PartitionOptions {
             && (index >= count || count > MAX_SHARDS)
         {
             return Err(Fault::input(format!(
-                "there is no shard {index} of {count}; they count from 0, and at most {MAX_SHARDS} are allowed"
+                "there is no shard {index} of {count}; they count from 0, and at most \
+                 {MAX_SHARDS} are allowed"
             )));
         }
         Ok(())
@@ -398,7 +409,8 @@ impl Partition {
 
     /// Searches the undecided boxes for each kind of valuation that no box shows.
     ///
-    /// A set of little or no volume gets no box, and a share of 0 alone would suggest that it is empty.
+    /// A set of little or no volume gets no box, and a share of 0 alone would suggest that it is
+    /// empty.
     fn search_for_witnesses(&mut self, members: &Members<'_>, question: &Question, run: &Run) {
         if !self.has_box(Verdict::Unknown) {
             return;

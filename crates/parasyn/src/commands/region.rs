@@ -1,7 +1,8 @@
 //! `region`: one verdict on all valuations, with a witness of each kind if the region is mixed.
 //!
-//! The region is safe or unsafe if that is proven for every member of the question's family. It is mixed as soon as there
-//! are two *witnesses*, perhaps in different members: a valuation that meets the bounds, and one that does not.
+//! The region is safe or unsafe if that is proven for every member of the question's family. It is
+//! mixed as soon as there are two *witnesses*, perhaps in different members: a valuation that meets
+//! the bounds, and one that does not.
 
 use parasyn_problem::Problem;
 use parasyn_verifier::family::Family;
@@ -99,7 +100,11 @@ fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnsw
     let Conclusion::Region(verdict) = &conclusion else {
         return Err(search.members.results.failure());
     };
-    tracing::info!(verdict = %verdict.verdict, boxes = verdict.box_count, "the verifier has made its verdict");
+    tracing::info!(
+        verdict = %verdict.verdict,
+        boxes = verdict.box_count,
+        "the verifier has made its verdict"
+    );
 
     let mut answer = RegionAnswer {
         certificate,
@@ -129,12 +134,14 @@ struct RegionSearch<'a> {
 struct Example {
     /// Its hole assignment.
     member: Point,
-    /// Whether one such valuation is known. If not, the boxes prove that all its valuations are of that kind.
+    /// Whether one such valuation is known. If not, the boxes prove that all its valuations are of
+    /// that kind.
     has_witness: bool,
 }
 
 impl RegionSearch<'_> {
-    /// Decides member after member, until the region is known to be mixed. Returns why some member stays undecided.
+    /// Decides member after member, until the region is known to be mixed. Returns why some member
+    /// stays undecided.
     fn decide_members(&mut self) -> Result<Option<StopReason>> {
         let mut stop: Option<StopReason> = None;
         let mut points: Vec<Point> = match &self.members.results.points {
@@ -154,7 +161,8 @@ impl RegionSearch<'_> {
         }
 
         for wave in waves(&points) {
-            // Once one member stays undecided, the region can only turn out mixed, and for that witnesses are enough.
+            // Once one member stays undecided, the region can only turn out mixed, and for that
+            // witnesses are enough.
             let search: MemberSearch = if stop.is_none() {
                 decide
             } else {
@@ -172,14 +180,16 @@ impl RegionSearch<'_> {
         Ok(stop)
     }
 
-    /// If only a sample of the members was visited and none has a solution, lets a synthesis pick one more member.
+    /// If only a sample of the members was visited and none has a solution, lets a synthesis pick
+    /// one more member.
     fn synthesize_missing_solution(&mut self) -> Result<()> {
         let results: &MemberResults<'_> = &self.members.results;
         if results.points.is_some() || self.example(WitnessKind::Satisfying).is_some() {
             return Ok(());
         }
 
-        // The synthesis has its own account of the family, so that what it gives up does not count here.
+        // The synthesis has its own account of the family, so that what it gives up does not count
+        // here.
         let purpose = Purpose {
             kind: Kind::Synthesis,
             wants_certificate: false,
@@ -200,7 +210,8 @@ impl RegionSearch<'_> {
         Ok(())
     }
 
-    /// A safe member and an unsafe one make the region mixed, but the answer must name a valuation of each.
+    /// A safe member and an unsafe one make the region mixed, but the answer must name a valuation
+    /// of each.
     fn complete_witnesses(&mut self) -> Result<()> {
         let Some(satisfying) = self.example(WitnessKind::Satisfying) else {
             return Ok(());
@@ -219,7 +230,8 @@ impl RegionSearch<'_> {
         Ok(())
     }
 
-    /// Searches these members and records their proofs. Returns why the first that was given up or stays undecided does.
+    /// Searches these members and records their proofs. Returns why the first that was given up or
+    /// stays undecided does.
     fn visit(&mut self, points: &[Point], search: MemberSearch) -> Result<Option<StopReason>> {
         let question: &Question = self.question;
         let outcomes: Vec<MemberOutcome<()>> =
@@ -233,7 +245,8 @@ impl RegionSearch<'_> {
         Ok(self.members.stop().or(first_undecided))
     }
 
-    /// The first member with a witness of this kind or, if there is none, the first that is wholly of this kind.
+    /// The first member with a witness of this kind or, if there is none, the first that is wholly
+    /// of this kind.
     fn example(&self, kind: WitnessKind) -> Option<Example> {
         let mut without_witness: Option<Example> = None;
         for member in self.members.results.parts() {
@@ -276,7 +289,8 @@ impl RegionAnswer {
             compiled.regional_warnings(run)
         };
 
-        // `compiled` is the member of the satisfying witness, and the violating one may lie in another.
+        // `compiled` is the member of the satisfying witness, and the violating one may lie in
+        // another.
         let violating_member: &HoleAssignment = verdict
             .violating_member
             .as_ref()

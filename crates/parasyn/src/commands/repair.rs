@@ -1,7 +1,7 @@
 //! `repair`: the cheapest change of parameters or of single transitions that meets the bounds.
 //!
-//! A repair is a synthesis whose objective is the cost of the change. The verifier adds that objective when it compiles an
-//! input that has [`RepairTerms`].
+//! A repair is a synthesis whose objective is the cost of the change. The verifier adds that
+//! objective when it compiles an input that has [`RepairTerms`].
 
 use parasyn_checker::CheckedPoint;
 use parasyn_problem::Problem;
@@ -26,8 +26,8 @@ use crate::search::valuation::local::LocalSearch;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct RepairOptions {
-    /// `squared` (the default), `absolute`, `relative`, or an expression: over the parameters or, for transitions,
-    /// over `old` and `new`.
+    /// `squared` (the default), `absolute`, `relative`, or an expression: over the parameters or,
+    /// for transitions, over `old` and `new`.
     pub cost: Option<String>,
     /// The most that the repair may cost.
     pub budget: Option<String>,
@@ -52,8 +52,8 @@ pub struct Transitions {
 }
 
 impl Model {
-    /// A cheap change that meets every bound. The old values come from [`Question::at`] or, for an opened constant,
-    /// from the file.
+    /// A cheap change that meets every bound. The old values come from [`Question::at`] or, for an
+    /// opened constant, from the file.
     pub fn repair(
         &self,
         question: &Question,
@@ -87,7 +87,8 @@ fn repair(
     };
     let mut answer: Synthesis = driver.answer(&input)?;
 
-    // With discrete parameters, the unrepaired model need not be a member of the family that was searched.
+    // With discrete parameters, the unrepaired model need not be a member of the family that was
+    // searched.
     if !answer.model.discrete.is_empty() {
         answer.before = results_at_old_values(file, question, &run.helper());
     }
@@ -112,7 +113,8 @@ impl RepairOptions {
     }
 }
 
-/// The bounds in the model that has the old values as constants. `None` if they cannot be evaluated there.
+/// The bounds in the model that has the old values as constants. `None` if they cannot be evaluated
+/// there.
 fn results_at_old_values(
     file: &ModelFile,
     question: &Question,

@@ -1,7 +1,9 @@
-//! The derivatives of a query's value by the parameters at one valuation, in floating point. They are not proven.
+//! The derivatives of a query's value by the parameters at one valuation, in floating point. They
+//! are not proven.
 //!
-//! The solver gives the *adjoints*: the derivatives of the value by each function of the model, such as a transition
-//! probability. The chain rule, run backwards over the functions, turns them into derivatives by the parameters.
+//! The solver gives the *adjoints*: the derivatives of the value by each function of the model,
+//! such as a transition probability. The chain rule, run backwards over the functions, turns them
+//! into derivatives by the parameters.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Direction, Model, Rational, Side, Tape};
@@ -44,7 +46,8 @@ pub fn derivatives(
             .with_help("a sensitivity keeps the parameters open; without it, the value is computed")
     })?;
 
-    // Of several initial states, the one counts that is worst for the bound or, without one, extreme in the query's direction.
+    // Of several initial states, the one counts that is worst for the bound or, without one,
+    // extreme in the query's direction.
     let initial_side: Side = match &operator.bound {
         Some((comparison, _)) => relation(*comparison).side(),
         None => direction.side(),

@@ -1,7 +1,8 @@
 //! A partition seen along one or two parameters, for drawing.
 //!
-//! The other parameters are *hidden*: each is fixed to one value, and only the boxes that contain it are drawn. An axis is
-//! the index of a parameter in the [`Outline`] of the region, where the real parameters precede the discrete ones.
+//! The other parameters are *hidden*: each is fixed to one value, and only the boxes that contain
+//! it are drawn. An axis is the index of a parameter in the [`Outline`] of the region, where the
+//! real parameters precede the discrete ones.
 
 use parasyn_model::number::{format, to_f64};
 use parasyn_model::{Interval, Rational};
@@ -14,10 +15,12 @@ use parasyn_verifier::{CompiledQuestion, Error, HoleAssignment, Outline, Result,
 use crate::answers::describe;
 use crate::question::Text;
 
-/// What lies outside the region is traced on a grid with this many cells a side, about one for each pixel of a plot.
+/// What lies outside the region is traced on a grid with this many cells a side, about one for each
+/// pixel of a plot.
 const RESOLUTION: usize = 400;
 
-/// A partition along the first two parameters that were given no value. Further ones are set to their middle.
+/// A partition along the first two parameters that were given no value. Further ones are set to
+/// their middle.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Slice {
@@ -44,7 +47,8 @@ pub struct Tile {
 }
 
 impl Slice {
-    /// The slice through the values that the texts `fixed` give. Fails if they are outside the region, or leave no axis.
+    /// The slice through the values that the texts `fixed` give. Fails if they are outside the
+    /// region, or leave no axis.
     pub(crate) fn new(
         compiled: &CompiledQuestion,
         outline: &Outline,
@@ -99,7 +103,8 @@ struct Plane<'a> {
 }
 
 impl<'a> Plane<'a> {
-    /// Shows the first two axes that are not `given` a value, and fixes any further ones at their middle.
+    /// Shows the first two axes that are not `given` a value, and fixes any further ones at their
+    /// middle.
     fn new(outline: &'a Outline, given: Vec<Option<Rational>>, run: &Run) -> Result<Plane<'a>> {
         let mut plane = Plane {
             outline,
@@ -150,7 +155,8 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Whether the box with these ranges is drawn. Where the plane runs between two boxes, only the upper one is.
+    /// Whether the box with these ranges is drawn. Where the plane runs between two boxes, only the
+    /// upper one is.
     fn meets(&self, ranges: &[Interval]) -> bool {
         self.hidden.iter().all(|&axis| {
             let range: &Interval = &ranges[axis];
@@ -183,7 +189,8 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Covers what the region's constraints exclude: in each column of a fine grid, each run of excluded cells is a tile.
+    /// Covers what the region's constraints exclude: in each column of a fine grid, each run of
+    /// excluded cells is a tile.
     fn tiles_outside_the_region(&self) -> Vec<Tile> {
         let whole: Tile = self.tile(&self.outline.ranges, None);
         let mut point: Vec<f64> = self.values.iter().map(to_f64).collect();

@@ -1,7 +1,9 @@
-//! `synth`: a valuation that meets the bounds and is good for the objective, or a proof that there is none.
+//! `synth`: a valuation that meets the bounds and is good for the objective, or a proof that there
+//! is none.
 //!
-//! The driver here also serves `repair` and `pareto`. It has the members of the question's family searched, has the
-//! verifier make a verdict from their proofs, and adds to the answer how the search went.
+//! The driver here also serves `repair` and `pareto`. It has the members of the question's family
+//! searched, has the verifier make a verdict from their proofs, and adds to the answer how the
+//! search went.
 
 use std::sync::Arc;
 
@@ -39,7 +41,8 @@ pub struct SynthesisOptions {
 }
 
 impl Model {
-    /// A valuation of the parameters that meets every property and is locally best for the objective.
+    /// A valuation of the parameters that meets every property and is locally best for the
+    /// objective.
     pub fn synthesize(&self, question: &Question) -> std::result::Result<Synthesis, Error> {
         self.synthesize_with(question, &SynthesisOptions::default())
     }
@@ -66,7 +69,8 @@ impl Model {
 pub(super) struct SynthesisDriver<'a> {
     /// The model.
     pub file: &'a ModelFile,
-    /// Steers the search. What is asked comes from the input that [`SynthesisDriver::answer`] is given.
+    /// Steers the search. What is asked comes from the input that [`SynthesisDriver::answer`] is
+    /// given.
     pub question: &'a Question,
     /// The method, the guarantee, and whether the solved model is wanted.
     pub options: &'a SynthesisOptions,
@@ -75,7 +79,8 @@ pub(super) struct SynthesisDriver<'a> {
 }
 
 impl SynthesisDriver<'_> {
-    /// Answers `input`, which is the question's own or one that a repair or a front has derived from it.
+    /// Answers `input`, which is the question's own or one that a repair or a front has derived
+    /// from it.
     pub fn answer(&self, input: &Input) -> Result<Synthesis> {
         let run: &Run = self.run;
         let gap: Option<Rational> = self.exact_gap()?;
@@ -93,7 +98,8 @@ impl SynthesisDriver<'_> {
             guarantee: self.options.guarantee,
         };
         let outcome: SynthesisOutcome = synthesize(&mut members, request, run)?;
-        // This is read now, since a limit that is reached while the answer is written says nothing about the search.
+        // This is read now, since a limit that is reached while the answer is written says nothing
+        // about the search.
         let has_converged: bool =
             outcome.report.outcome.has_converged && run.budget.check().is_ok();
 
@@ -145,7 +151,8 @@ impl SynthesisDriver<'_> {
         })
     }
 
-    /// The guarantee's gap as the decimal that the user wrote. Fails unless it is positive and finite.
+    /// The guarantee's gap as the decimal that the user wrote. Fails unless it is positive and
+    /// finite.
     fn exact_gap(&self) -> Result<Option<Rational>> {
         let Some(gap) = self.options.guarantee else {
             return Ok(None);
@@ -162,7 +169,8 @@ impl SynthesisDriver<'_> {
     fn reason(&self, stop: Option<StopReason>, status: Status) -> Option<StopReason> {
         let lacks_guarantee: bool = status == Status::Feasible && self.options.guarantee.is_some();
         if stop.is_none() && (status == Status::Unknown || lacks_guarantee) {
-            // Branch and bound came to an end, but not every box has a proof that the checker accepts.
+            // Branch and bound came to an end, but not every box has a proof that the checker
+            // accepts.
             return Some(StopReason::BoundsTooLoose);
         }
         stop
@@ -184,7 +192,8 @@ impl SynthesisDriver<'_> {
         Ok(values.map(|point| Closest::new(&member, &point)))
     }
 
-    /// If every member has one valuation and a proven value, those values bound the optimum without any box.
+    /// If every member has one valuation and a proven value, those values bound the optimum without
+    /// any box.
     fn add_enumerated_optimum(
         &self,
         answer: &mut Synthesis,
@@ -203,7 +212,8 @@ impl SynthesisDriver<'_> {
         }
     }
 
-    /// Writes the solution into the model, if that is wanted. A failure to do so does not fail the call.
+    /// Writes the solution into the model, if that is wanted. A failure to do so does not fail the
+    /// call.
     fn add_solved_model(
         &self,
         answer: &mut Synthesis,

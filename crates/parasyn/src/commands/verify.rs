@@ -55,8 +55,9 @@ pub enum Verified {
 }
 
 impl Model {
-    /// Checks a saved answer again, with the checker alone. It computes in rationals, except for polynomial bounds, step
-    /// and time bounds and long-run values: those use doubles, widened by a bound on their rounding error.
+    /// Checks a saved answer again, with the checker alone. It computes in rationals, except for
+    /// polynomial bounds, step and time bounds and long-run values: those use doubles, widened by a
+    /// bound on their rounding error.
     pub fn verify(
         &self,
         certificate: &Certificate,
@@ -100,7 +101,8 @@ fn verify(
     })
 }
 
-/// The answer that the command would give for this verdict, without what only its search could tell.
+/// The answer that the command would give for this verdict, without what only its search could
+/// tell.
 fn answer_for(compiled: &CompiledQuestion, conclusion: &Conclusion, run: &Run) -> Verified {
     match conclusion {
         Conclusion::Synthesis(verdict) => Verified::Synthesis(Box::new(Synthesis::new(

@@ -18,7 +18,8 @@ pub struct CheckedEvidence {
 }
 
 impl CheckedEvidence {
-    /// Has the checker judge `evidence`, and drops the proofs that it rejects. It gets time for that even after a stop.
+    /// Has the checker judge `evidence`, and drops the proofs that it rejects. It gets time for
+    /// that even after a stop.
     pub fn check(
         problem: &Problem,
         mut evidence: Evidence,

@@ -1,7 +1,7 @@
 //! The searches that several commands share.
 //!
-//! Nothing here is trusted. A search proposes valuations and proofs, and only what the checker accepts reaches an
-//! answer.
+//! Nothing here is trusted. A search proposes valuations and proofs, and only what the checker
+//! accepts reaches an answer.
 
 pub mod boxes;
 pub mod evidence;

@@ -1,8 +1,8 @@
 //! Smaller or tighter problems with the same values, for the searches to work on.
 //!
-//! The bisimulation quotient merges states that have the same values at every valuation. The big-step transformation
-//! replaces paths by single transitions, which makes bounds over a box tighter. A proof on the reduced problem records
-//! both, so that the checker can repeat them.
+//! The bisimulation quotient merges states that have the same values at every valuation. The
+//! big-step transformation replaces paths by single transitions, which makes bounds over a box
+//! tighter. A proof on the reduced problem records both, so that the checker can repeat them.
 
 use std::borrow::Cow;
 
@@ -42,7 +42,8 @@ impl<'a> ReducedProblem<'a> {
         }
     }
 
-    /// The bisimulation quotient, if a useful one is found with this effort, and otherwise the problem as it is.
+    /// The bisimulation quotient, if a useful one is found with this effort, and otherwise the
+    /// problem as it is.
     pub fn quotient(problem: &'a Problem, effort: Effort, run: &Run) -> ReducedProblem<'a> {
         run.timed(Stage::Reduce, || {
             ReducedProblem::try_quotient(problem, effort)
@@ -90,7 +91,8 @@ impl<'a> ReducedProblem<'a> {
         }
     }
 
-    /// Puts boxes that were decided on [`ReducedProblem::for_boxes`] into the evidence, with the reductions.
+    /// Puts boxes that were decided on [`ReducedProblem::for_boxes`] into the evidence, with the
+    /// reductions.
     pub fn add_to_evidence(&self, cells: Vec<Cell>, evidence: &mut Evidence) {
         evidence.cells = cells;
         evidence.classes = self.classes.clone();

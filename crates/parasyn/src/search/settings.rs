@@ -1,27 +1,33 @@
 //! The tuning constants of the searches, each with its reason.
 //!
-//! They decide how long a search tries and what it finds, but never whether an answer is right. Work is counted in
-//! transitions, boxes or members and not in seconds, so that answers do not depend on the machine.
+//! They decide how long a search tries and what it finds, but never whether an answer is right.
+//! Work is counted in transitions, boxes or members and not in seconds, so that answers do not
+//! depend on the machine.
 
 /// Proofs of the values at one valuation.
 pub mod values {
-    /// How far apart the proven bounds at a solution may be, as a share of the value. It is the default of `check`.
+    /// How far apart the proven bounds at a solution may be, as a share of the value. It is the
+    /// default of `check`.
     pub const SOLUTION_PRECISION: f64 = 1e-6;
 
-    /// The relative precision of the terminal values of a time-bounded query. It is below the distance that an optimum
-    /// keeps from the thresholds, so that the bounds can still be decided there.
+    /// The relative precision of the terminal values of a time-bounded query. It is below the
+    /// distance that an optimum keeps from the thresholds, so that the bounds can still be decided
+    /// there.
     pub const TERMINAL_PRECISION: f64 = 1e-8;
 
-    /// The share by which computed values are first moved outwards, so that the checker's rounding does not reject them.
+    /// The share by which computed values are first moved outwards, so that the checker's rounding
+    /// does not reject them.
     pub const INFLATION: f64 = 1e-12;
 
     /// Tried in turn while the checker rejects the bounds.
     pub const WIDER_INFLATIONS: [f64; 2] = [1e-10, 1e-8];
 
-    /// Tried in turn while the bounds are too far apart. The solver raises them to the least that can work.
+    /// Tried in turn while the bounds are too far apart. The solver raises them to the least that
+    /// can work.
     pub const TIGHTER_INFLATIONS: [f64; 2] = [3e-14, 0.0];
 
-    /// Schedulers whose values differ by less than this are not told apart, since rounding may explain the difference.
+    /// Schedulers whose values differ by less than this are not told apart, since rounding may
+    /// explain the difference.
     pub const POLICY_TOLERANCE: f64 = 1e-12;
 }
 
@@ -33,36 +39,43 @@ pub mod boxes {
     /// Even with very many parameters, this many boxes are tried.
     pub const FEWEST_BOXES: usize = 8;
 
-    /// A box takes memory for each parameter. With more parameters than this, fewer boxes are allowed in proportion.
+    /// A box takes memory for each parameter. With more parameters than this, fewer boxes are
+    /// allowed in proportion.
     pub const PARAMETERS_ALLOWED_FOR: usize = 4;
 
-    /// On a tiny model the work is capped at this multiple of the most boxes, since some boxes count as several.
+    /// On a tiny model the work is capped at this multiple of the most boxes, since some boxes
+    /// count as several.
     pub const MOST_WORK_PER_BOX: usize = 4;
 
-    /// A local search for a witness takes about as much work as this many boxes, and [`TRANSITIONS_PER_SEARCH`]. It is
-    /// made once the boxes have taken as much, so that neither method delays the other by more than a factor of two.
+    /// A local search for a witness takes about as much work as this many boxes, and
+    /// [`TRANSITIONS_PER_SEARCH`]. It is made once the boxes have taken as much, so that neither
+    /// method delays the other by more than a factor of two.
     pub const BOXES_PER_SEARCH: usize = 100;
 
     /// The work of a local search that does not grow with the model: that of its convex programs.
     pub const TRANSITIONS_PER_SEARCH: usize = 1_000_000;
 
-    /// Up to this many transitions, reductions take so little time that they are made before any box is tried.
+    /// Up to this many transitions, reductions take so little time that they are made before any
+    /// box is tried.
     pub const SMALL_MODEL_TRANSITIONS: usize = 2_000;
 
-    /// How many seeming witnesses of each kind go to the checker. Each takes a proof, and one that holds is enough.
+    /// How many seeming witnesses of each kind go to the checker. Each takes a proof, and one that
+    /// holds is enough.
     pub const MAX_WITNESSES: usize = 4;
 
-    /// After this many witnesses that led to no better solution, branch and bound ignores further ones, since each
-    /// takes a local search.
+    /// After this many witnesses that led to no better solution, branch and bound ignores further
+    /// ones, since each takes a local search.
     pub const MAX_FALSE_LEADS: usize = 5;
 
-    /// A partition goes this much beyond its coverage, since the verifier adds the volumes up in another order.
+    /// A partition goes this much beyond its coverage, since the verifier adds the volumes up in
+    /// another order.
     pub const COVERAGE_MARGIN: f64 = 1e-12;
 
     /// How much work a proof over boxes may take.
     #[derive(Clone, Copy, Debug)]
     pub enum Effort {
-        /// Some seconds, for a proof that was not asked for: the search found no solution, and perhaps none exists.
+        /// Some seconds, for a proof that was not asked for: the search found no solution, and
+        /// perhaps none exists.
         Brief,
         /// Half a minute, for one verdict on the region.
         Moderate,
@@ -111,57 +124,63 @@ pub mod boxes {
 
 /// Searches over the members of a family.
 pub mod family {
-    /// The size of the first wave of members. It is small, since one of them may already answer the question.
+    /// The size of the first wave of members. It is small, since one of them may already answer the
+    /// question.
     pub const FIRST_WAVE: usize = 2;
 
     /// Waves double up to this size, which keeps all threads busy.
     pub const LARGEST_WAVE: usize = 128;
 
-    /// A local search compares this many scattered members to choose its starts: the lowest, the middle, the highest,
-    /// and a few random ones.
+    /// A local search compares this many scattered members to choose its starts: the lowest, the
+    /// middle, the highest, and a few random ones.
     pub const SCATTERED_STARTS: usize = 12;
 
-    /// A local search for a solution descends from at most this many members, since one descent may end at a poor local
-    /// optimum.
+    /// A local search for a solution descends from at most this many members, since one descent may
+    /// end at a poor local optimum.
     pub const DESCENTS: usize = 4;
 
-    /// If the members are too many to cover, `region` can only prove the region mixed. It samples this many for that.
+    /// If the members are too many to cover, `region` can only prove the region mixed. It samples
+    /// this many for that.
     pub const SAMPLED_FOR_WITNESSES: usize = 200;
 
-    /// A partition searches this many members for a kind of valuation that no box shows. The witness is only an extra.
+    /// A partition searches this many members for a kind of valuation that no box shows. The
+    /// witness is only an extra.
     pub const SEARCHED_AFTER_PARTITION: usize = 16;
 }
 
 /// The search for a Pareto front.
 pub mod pareto {
-    /// A front with jumps takes several searches to find each jump, so there may be this many for each point.
+    /// A front with jumps takes several searches to find each jump, so there may be this many for
+    /// each point.
     pub const SEARCHES_PER_POINT: usize = 4;
 
-    /// A search from a neighbouring point may follow a branch of the front that is no longer the best. So one search in
-    /// this many covers the whole region.
+    /// A search from a neighbouring point may follow a branch of the front that is no longer the
+    /// best. So one search in this many covers the whole region.
     pub const COLD_START_PERIOD: usize = 8;
 
     /// At most this many members are searched for one target, since each takes a local search.
     pub const MEMBERS_PER_TARGET: usize = 12;
 
-    /// Members this many steps or more from those that lead near a target all count as equally far from it.
+    /// Members this many steps or more from those that lead near a target all count as equally far
+    /// from it.
     pub const FAR_STEPS: f64 = 2.0;
 
     /// A member with real parameters takes about as much work as this many without.
     pub const WORK_OF_A_SEARCH: usize = 10;
 
-    /// Points that are closer than this share of the front's extent count as one, since values are no more precise.
+    /// Points that are closer than this share of the front's extent count as one, since values are
+    /// no more precise.
     pub const SAME_POINT: f64 = 1e-6;
 
-    /// While one cost is polished, the others may rise by this share. A search keeps less distance than that from a
-    /// threshold, so the point that is polished stays feasible.
+    /// While one cost is polished, the others may rise by this share. A search keeps less distance
+    /// than that from a threshold, so the point that is polished stays feasible.
     pub const POLISH_ALLOWANCE: f64 = 1e-6;
 
-    /// A polished point is taken if its cost falls by this share. At a smooth optimum, [`POLISH_ALLOWANCE`] alone lets
-    /// it fall by less.
+    /// A polished point is taken if its cost falls by this share. At a smooth optimum,
+    /// [`POLISH_ALLOWANCE`] alone lets it fall by less.
     pub const POLISH_GAIN: f64 = 5e-3;
 
-    /// Two valuations that differ by less than this share of every range are taken to lie on one branch of the front,
-    /// so that a start between them makes sense.
+    /// Two valuations that differ by less than this share of every range are taken to lie on one
+    /// branch of the front, so that a start between them makes sense.
     pub const SAME_BRANCH: f64 = 0.25;
 }

@@ -26,7 +26,8 @@ pub enum StopReason {
     SmallestBoxes,
     /// The search for a partition ended, but too few of its boxes are proven.
     BoxesUnproven,
-    /// The search for a proof of infeasibility or optimality ended, but some of its boxes are not proven.
+    /// The search for a proof of infeasibility or optimality ended, but some of its boxes are not
+    /// proven.
     BoundsTooLoose,
     /// The pieces of a merge decide less of the region than was asked.
     PiecesMissing {
@@ -60,8 +61,8 @@ impl StopReason {
         run.budget.check().err().map(StopReason::Budget)
     }
 
-    /// Says which proof of a synthesis this reason has prevented: that of optimality if there is a solution, and that
-    /// of infeasibility otherwise.
+    /// Says which proof of a synthesis this reason has prevented: that of optimality if there is a
+    /// solution, and that of infeasibility otherwise.
     pub fn prevents_proof(self, has_solution: bool) -> StopReason {
         if has_solution {
             StopReason::OptimumUnproven(Box::new(self))
@@ -82,16 +83,24 @@ impl fmt::Display for StopReason {
         match self {
             StopReason::Budget(stop) => stop.fmt(formatter),
             StopReason::GivenUp(error) => error.fmt(formatter),
-            StopReason::BoxLimit { boxes, undecided, setting } => write!(
+            StopReason::BoxLimit {
+                boxes,
+                undecided,
+                setting,
+            } => write!(
                 formatter,
                 "{boxes} boxes left {}% of the region undecided; {setting} allows more",
                 percentage(*undecided)
             ),
-            StopReason::SmallestBoxes => formatter.write_str("some boxes are as small as they can get, and still undecided"),
-            StopReason::BoxesUnproven => formatter.write_str("the remaining boxes could not be proven"),
+            StopReason::SmallestBoxes => {
+                formatter.write_str("some boxes are as small as they can get, and still undecided")
+            }
+            StopReason::BoxesUnproven => {
+                formatter.write_str("the remaining boxes could not be proven")
+            }
             StopReason::BoundsTooLoose => formatter.write_str(
-                "the search found no better valuation, but the bounds over some boxes are too loose to prove that \
-                 there is none",
+                "the search found no better valuation, but the bounds over some boxes are too \
+                 loose to prove that there is none",
             ),
             StopReason::PiecesMissing { coverage } => write!(
                 formatter,
@@ -99,19 +108,26 @@ impl fmt::Display for StopReason {
             ),
             StopReason::TooManyMembers => write!(
                 formatter,
-                "the discrete parameters have too many combinations to cover; the limit is {MAX_COVERED}"
+                "the discrete parameters have too many combinations to cover; the limit is \
+                 {MAX_COVERED}"
             ),
-            StopReason::InfiniteObjective => formatter.write_str("the objective is infinite, so it has no relative gap"),
-            StopReason::OptimumUnproven(reason) => write!(formatter, "the optimum is not proven global: {reason}"),
+            StopReason::InfiniteObjective => {
+                formatter.write_str("the objective is infinite, so it has no relative gap")
+            }
+            StopReason::OptimumUnproven(reason) => {
+                write!(formatter, "the optimum is not proven global: {reason}")
+            }
             StopReason::InfeasibilityUnproven(reason) => write!(
                 formatter,
                 "the search found no valuation, and none is proven not to exist: {reason}"
             ),
             StopReason::NoValuation => formatter.write_str("the search found no valuation"),
-            StopReason::ObjectivesUnevaluated => {
-                formatter.write_str("the bounds can be met, but the objectives could not be evaluated there")
+            StopReason::ObjectivesUnevaluated => formatter.write_str(
+                "the bounds can be met, but the objectives could not be evaluated there",
+            ),
+            StopReason::InMember { assignment, reason } => {
+                write!(formatter, "with {assignment}: {reason}")
             }
-            StopReason::InMember { assignment, reason } => write!(formatter, "with {assignment}: {reason}"),
         }
     }
 }

@@ -1,15 +1,17 @@
 //! The Bellman constraints of one specification, in SMT-LIB.
 //!
-//! Graph analysis fixes the value of some states. Each other state s, a *maybe state*, has a variable x(s), and each of its
-//! choices a has the one-step value Q(s, a) = r(s, a) + Σ P(s, a, t) · x(t). To bound the query's value from above, x(s) ≥
-//! Q(s, a) is demanded, and x(s) ≤ Q(s, a) to bound it from below. In a Markov chain these become equations.
+//! Graph analysis fixes the value of some states. Each other state s, a *maybe state*, has a
+//! variable x(s), and each of its choices a has the one-step value Q(s, a) = r(s, a) + Σ P(s, a,
+//! t) · x(t). To bound the query's value from above, x(s) ≥ Q(s, a) is demanded, and x(s) ≤ Q(s, a)
+//! to bound it from below. In a Markov chain these become equations.
 //!
-//! If the query picks its own scheduler, the inequality must hold for every choice or for some, as its direction has it.
-//! If a scheduler σ is sought, it must hold for the mixture Σ σ(a) · Q(s, a).
+//! If the query picks its own scheduler, the inequality must hold for every choice or for some, as
+//! its direction has it. If a scheduler σ is sought, it must hold for the mixture Σ σ(a) · Q(s, a).
 //!
-//! Choices that stay in an end component for ever can satisfy the inequalities with values that are not true. Where the
-//! solver picks the choices, each state therefore has a real *rank*, and a picked choice must have a successor of lower
-//! rank or outside the maybe states. That makes the scheduler proper.
+//! Choices that stay in an end component for ever can satisfy the inequalities with values that are
+//! not true. Where the solver picks the choices, each state therefore has a real *rank*, and a
+//! picked choice must have a successor of lower rank or outside the maybe states. That makes the
+//! scheduler proper.
 
 use parasyn_model::{Direction, FunctionTable, Side};
 use parasyn_problem::{Measure, Qualitative, Query, StateClass};
@@ -42,7 +44,8 @@ pub struct BellmanConstraints<'a> {
 }
 
 impl<'a> BellmanConstraints<'a> {
-    /// Does the graph analysis for the query of the specification at `index`, which bounds it from `side`.
+    /// Does the graph analysis for the query of the specification at `index`, which bounds it from
+    /// `side`.
     pub fn new(
         index: usize,
         query: &'a Query,
@@ -87,7 +90,8 @@ impl<'a> BellmanConstraints<'a> {
         self.qualitative.status[state] == StateClass::Infinite
     }
 
-    /// The variable x(s), or the number that graph analysis gives for a state whose value is finite.
+    /// The variable x(s), or the number that graph analysis gives for a state whose value is
+    /// finite.
     pub fn value(&self, state: usize) -> String {
         match self.qualitative.status[state] {
             StateClass::Maybe => format!("x.{}.{state}", self.index),
@@ -139,7 +143,8 @@ impl<'a> BellmanConstraints<'a> {
         apply(connective, per_choice, "true")
     }
 
-    /// The inequality for the scheduler's mixture of the choices, and what the scheduler must keep to.
+    /// The inequality for the scheduler's mixture of the choices, and what the scheduler must keep
+    /// to.
     fn under_sought_scheduler(&self, state: usize) -> Vec<String> {
         let (usable, unusable): (Vec<usize>, Vec<usize>) = self
             .query
@@ -170,7 +175,8 @@ impl<'a> BellmanConstraints<'a> {
         formulas
     }
 
-    /// The formula that the scheduler takes some choice that lowers the rank, unless the state's bound is trivial.
+    /// The formula that the scheduler takes some choice that lowers the rank, unless the state's
+    /// bound is trivial.
     fn makes_progress(&self, state: usize, usable: &[usize]) -> String {
         let mut ways: Vec<String> = Vec::new();
         for &choice in usable {
@@ -229,7 +235,8 @@ impl<'a> BellmanConstraints<'a> {
         sum(terms)
     }
 
-    /// The formula that some successor of the choice has a lower rank than the state, or is no maybe state.
+    /// The formula that some successor of the choice has a lower rank than the state, or is no
+    /// maybe state.
     fn lowers_rank(&self, state: usize, choice: usize) -> String {
         let mut per_successor: Vec<String> = Vec::new();
         for (successor, _) in self.query.graph.row(choice) {
@@ -243,8 +250,9 @@ impl<'a> BellmanConstraints<'a> {
     }
 }
 
-/// A graph analysis that fixes only the values that no scheduler can change, and rules out the choices that make a
-/// reward infinite. It is the one for the scheduler that tries hardest to reach the target.
+/// A graph analysis that fixes only the values that no scheduler can change, and rules out the
+/// choices that make a reward infinite. It is the one for the scheduler that tries hardest to reach
+/// the target.
 fn analysis_for_any_scheduler(query: &Query, table: &FunctionTable) -> Qualitative {
     let (direction, side): (Direction, Side) = match query.measure {
         Measure::Probability { negated: false, .. } => (Direction::Maximize, Side::Lower),

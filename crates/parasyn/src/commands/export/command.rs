@@ -1,4 +1,5 @@
-//! The options and the answer of `export`, and the choice of what to write: a model, a question or a solution.
+//! The options and the answer of `export`, and the choice of what to write: a model, a question or
+//! a solution.
 
 use parasyn_checker::CheckedPoint;
 use parasyn_model::{Condition, Rational};

@@ -1,7 +1,7 @@
 //! A picture of a model for Graphviz.
 //!
-//! Each state is a box `s<number>` with its variables and labels. In an MDP, each choice is a dot `c<number>` between its
-//! state and its successors.
+//! Each state is a box `s<number>` with its variables and labels. In an MDP, each choice is a dot
+//! `c<number>` between its state and its successors.
 
 use parasyn_model::ModelKind;
 use parasyn_verifier::state_text;
@@ -57,7 +57,8 @@ fn choice_edges(snapshot: &Snapshot<'_>, state: usize, choice: usize) -> String 
     text
 }
 
-/// A text that is safe between quotes. Graphviz gives meaning to backslashes and to HTML entities even there.
+/// A text that is safe between quotes. Graphviz gives meaning to backslashes and to HTML entities
+/// even there.
 fn escaped(text: &str) -> String {
     text.replace('\\', "\\\\")
         .replace('"', "\\\"")

@@ -1,7 +1,8 @@
 //! DRN, the explicit format of the model checker Storm.
 //!
-//! After a header, each state has a line with its rewards and labels. Below it, each choice has a line with its action and
-//! rewards, and below that each transition has one. Numbers are exact, and may be expressions over the parameters.
+//! After a header, each state has a line with its rewards and labels. Below it, each choice has a
+//! line with its action and rewards, and below that each transition has one. Numbers are exact, and
+//! may be expressions over the parameters.
 
 use parasyn_builder::drn::{NO_ACTION, SPARE_STATE};
 use parasyn_model::{FunctionId, ModelKind};
@@ -15,14 +16,15 @@ use super::snapshot::Snapshot;
 pub fn write(snapshot: &Snapshot<'_>, run: &Run) -> String {
     if !snapshot.is_rational {
         run.warn(format!(
-            "Storm cannot read the min, max, abs or root of a parameter in this file; give values with {}, or a {} in \
-             which min, max and abs do not switch",
+            "Storm cannot read the min, max, abs or root of a parameter in this file; give \
+             values with {}, or a {} in which min, max and abs do not switch",
             run.name(Setting::At),
             run.name(Setting::Region)
         ));
     }
 
-    // DRN cannot declare a label that holds nowhere, so one more state, which is unreachable, carries those.
+    // DRN cannot declare a label that holds nowhere, so one more state, which is unreachable,
+    // carries those.
     let unused_labels: String = unused_labels(snapshot);
     let spare_states = usize::from(!unused_labels.is_empty());
     let reward_names: Vec<&str> = snapshot
@@ -130,7 +132,8 @@ fn reward_list(snapshot: &Snapshot<'_>, rewards: impl Iterator<Item = FunctionId
     }
 }
 
-/// The labels that hold in no state, each after a space. `deadlock` is built in, and need not be declared.
+/// The labels that hold in no state, each after a space. `deadlock` is built in, and need not be
+/// declared.
 fn unused_labels(snapshot: &Snapshot<'_>) -> String {
     let mut words = String::new();
     for (name, states) in &snapshot.labels {
@@ -156,7 +159,8 @@ fn label_word(label: &str) -> String {
     }
 }
 
-/// The names of the reward structures, each followed by a space. One that Storm would misread is replaced by a new one.
+/// The names of the reward structures, each followed by a space. One that Storm would misread is
+/// replaced by a new one.
 fn reward_name_line(names: &[&str], run: &Run) -> String {
     let mut taken: FxHashSet<String> = names
         .iter()
@@ -190,7 +194,8 @@ fn reward_name_line(names: &[&str], run: &Run) -> String {
     line
 }
 
-/// Storm splits the line of names at spaces, and takes a line that starts with `//` or `@` for something else.
+/// Storm splits the line of names at spaces, and takes a line that starts with `//` or `@` for
+/// something else.
 fn is_readable(name: &str) -> bool {
     !name.contains(splits_a_name) && !name.starts_with("//") && !name.starts_with('@')
 }

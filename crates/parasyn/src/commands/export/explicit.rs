@@ -1,4 +1,5 @@
-//! PRISM's explicit files: transitions (`.tra`), labels (`.lab`), states (`.sta`) and rewards (`.srew` and `.trew`).
+//! PRISM's explicit files: transitions (`.tra`), labels (`.lab`), states (`.sta`) and rewards
+//! (`.srew` and `.trew`).
 //!
 //! PRISM reads no fractions in them, so all numbers are written as decimals.
 

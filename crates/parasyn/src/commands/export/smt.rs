@@ -1,8 +1,10 @@
-//! A question as a nonlinear program in SMT-LIB, which is satisfiable if some valuation meets all bounds.
+//! A question as a nonlinear program in SMT-LIB, which is satisfiable if some valuation meets all
+//! bounds.
 //!
-//! It is the program of Cubuktepe et al., *Sequential Convex Programming for the Efficient Verification of Parametric
-//! MDPs* (TACAS 2017). It has a variable for each parameter, for each state of each specification and, if a scheduler is
-//! sought, for each choice. As there, every transition must stay positive, so one graph analysis holds for all solutions.
+//! It is the program of Cubuktepe et al., *Sequential Convex Programming for the Efficient
+//! Verification of Parametric MDPs* (TACAS 2017). It has a variable for each parameter, for each
+//! state of each specification and, if a scheduler is sought, for each choice. As there, every
+//! transition must stay positive, so one graph analysis holds for all solutions.
 
 use parasyn_model::function::Node;
 use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Side, Sign};
@@ -13,7 +15,8 @@ use super::bellman::{BellmanConstraints, Resolution};
 use super::smt_terms::{choice_variable, function_name, number, power, product, sum};
 
 /// The first lines of every script.
-const PREAMBLE: &str = "; Exported by parasyn. Satisfiable if a valuation meets all bounds and keeps every transition.\n\
+const PREAMBLE: &str = "; Exported by parasyn. Satisfiable if a valuation meets all bounds and \
+    keeps every transition.\n\
     (set-logic QF_NRA)\n";
 
 /// The text of the `.smt2` file. Fails for the kinds of query that the program cannot express.
@@ -157,7 +160,8 @@ impl Script<'_> {
         }
     }
 
-    /// The term for a function over the names of its parts. Any assertion that it needs is added to the script.
+    /// The term for a function over the names of its parts. Any assertion that it needs is added to
+    /// the script.
     fn body_of(&mut self, function: FunctionId) -> String {
         match self.problem.model.functions.node(function) {
             Node::Constant(value) => number(value),
@@ -175,7 +179,8 @@ impl Script<'_> {
             }
             Node::Product(factors) => self.product_of_powers(factors),
             Node::Root(radicand, degree) => {
-                // The logic has no roots, so the root is a variable r with r ≥ 0 and r^degree = radicand.
+                // The logic has no roots, so the root is a variable r with r ≥ 0 and
+                // r^degree = radicand.
                 let root: String = format!("root.{}", function.0);
                 self.declare(&root, Some(&Rational::ZERO), None);
                 self.assert(&format!(

@@ -1,7 +1,9 @@
-//! A model as it is to be written: with values put in, a scheduler applied, and every number as text.
+//! A model as it is to be written: with values put in, a scheduler applied, and every number as
+//! text.
 //!
-//! Probabilities, rates and rewards are functions of the parameters, named by a [`FunctionId`]. A function's *image* is
-//! what it becomes once the given values are put in. A snapshot keeps the original ids, and the text of each one's image.
+//! Probabilities, rates and rewards are functions of the parameters, named by a [`FunctionId`]. A
+//! function's *image* is what it becomes once the given values are put in. A snapshot keeps the
+//! original ids, and the text of each one's image.
 
 use std::sync::Arc;
 
@@ -55,7 +57,8 @@ pub struct Snapshot<'a> {
     pub rewards: Vec<(String, RewardValues)>,
     /// Whether no root and no absolute value of a parameter is left.
     pub is_rational: bool,
-    /// Under a scheduler, the state of the built model behind each state of `graph`. Otherwise it is empty.
+    /// Under a scheduler, the state of the built model behind each state of `graph`. Otherwise it
+    /// is empty.
     origins: Vec<u32>,
     /// Indexed by function. Only the functions that are written have a text.
     texts: Vec<NumberText>,
@@ -71,7 +74,8 @@ struct NumberText {
 }
 
 impl<'a> Snapshot<'a> {
-    /// `model` is that of `loaded`, perhaps with more parameters. Fails if it is ill defined at the given values.
+    /// `model` is that of `loaded`, perhaps with more parameters. Fails if it is ill defined at the
+    /// given values.
     pub fn new(
         loaded: &'a Loaded,
         model: &Model,
@@ -167,7 +171,8 @@ impl<'a> Snapshot<'a> {
             .filter(|&(_, weight)| !self.is_zero(weight))
     }
 
-    /// The action of a choice. It is empty if the choice has none, or merges moves with different actions.
+    /// The action of a choice. It is empty if the choice has none, or merges moves with different
+    /// actions.
     pub fn action(&self, choice: usize) -> &str {
         // Under a scheduler, the choices are no longer those of the built model.
         if !self.origins.is_empty() {
@@ -212,7 +217,8 @@ fn labels(loaded: &Loaded, run: &Run) -> Result<Vec<(String, StateSet)>> {
     Ok(labels)
 }
 
-/// Replaces the model and its rewards by the Markov chain that the scheduler induces. Returns each new state's old one.
+/// Replaces the model and its rewards by the Markov chain that the scheduler induces. Returns each
+/// new state's old one.
 fn apply_scheduler(
     scheduler: &Scheduler,
     model: &mut Model,
@@ -232,7 +238,8 @@ fn apply_scheduler(
     chain.origins
 }
 
-/// A CTMC is held as its embedded DTMC and its exit rates, but the files have the rates R(s, t) = P(s, t) · E(s).
+/// A CTMC is held as its embedded DTMC and its exit rates, but the files have the rates R(s,
+/// t) = P(s, t) · E(s).
 fn restore_rates(model: &mut Model) {
     let graph: &Graph = &model.graph;
     // Each state of a CTMC has one choice, which has the state's number.
@@ -348,7 +355,8 @@ impl Images {
         }
     }
 
-    /// Whether the images of these functions are numbers, or rational functions of the open parameters.
+    /// Whether the images of these functions are numbers, or rational functions of the open
+    /// parameters.
     fn are_rational(&self, functions: &[FunctionId], table: &FunctionTable) -> bool {
         let expressions = functions
             .iter()
@@ -362,7 +370,8 @@ impl Images {
     }
 }
 
-/// Replaces each of `images` by one in which every absolute value is resolved whose operand keeps its sign.
+/// Replaces each of `images` by one in which every absolute value is resolved whose operand keeps
+/// its sign.
 fn resolve_signs(
     images: &mut [FunctionId],
     model: &mut Model,
@@ -370,7 +379,7 @@ fn resolve_signs(
     run: &Run,
 ) {
     // A range without an end is taken to end where doubles, and so all readers of the file, do.
-    let far: Rational = Rational::from(10u8).pow(EXPONENT_BEYOND_DOUBLES);
+    let far = Rational::from(10u8).pow(EXPONENT_BEYOND_DOUBLES);
     let conditions: Vec<Condition> = [instantiation.region, &model.conditions].concat();
     let mut ranges: Vec<Interval> = Vec::new();
     for [lower, upper] in stated_ends(&model.functions, &conditions, instantiation.valuation.len())
@@ -394,7 +403,10 @@ fn resolve_signs(
         .iter()
         .any(|&part| resolved[part.index()] != part);
     if changes_a_transition && !instantiation.region.is_empty() {
-        run.warn("min, max and abs were resolved for the region, so the written model is right only there");
+        run.warn(
+            "min, max and abs were resolved for the region, so the written model is right only \
+             there",
+        );
     }
 
     for image in images {

@@ -1,6 +1,7 @@
 //! A solution, written back into the user's model.
 //!
-//! Only the declarations of constants are edited, so comments, layout and encoding stay as they are.
+//! Only the declarations of constants are edited, so comments, layout and encoding stay as they
+//! are.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -22,7 +23,8 @@ type Edit = (Range<usize>, String);
 
 /// The user's own source with the values of parameters and constants filled in.
 ///
-/// It is DRN if the model was, or if single transitions were repaired, which no PRISM source can express.
+/// It is DRN if the model was, or if single transitions were repaired, which no PRISM source can
+/// express.
 pub fn solved_model(
     file: &ModelFile,
     compiled: &CompiledQuestion,
@@ -31,8 +33,8 @@ pub fn solved_model(
 ) -> Result<Vec<u8>> {
     if compiled.problem.find_scheduler {
         run.warn(
-            "the written model keeps all its choices, and meets the bounds under the scheduler found; an export of its \
-             certificate gives the chain that it induces",
+            "the written model keeps all its choices, and meets the bounds under the scheduler \
+             found; an export of its certificate gives the chain that it induces",
         );
     }
 
@@ -71,7 +73,8 @@ fn as_drn(compiled: &CompiledQuestion, valuation: &[Rational], run: &Run) -> Res
     Ok(drn::write(&snapshot, run).into())
 }
 
-/// The value that the solution or the question gives to a constant. `None` if it has the one in the file.
+/// The value that the solution or the question gives to a constant. `None` if it has the one in the
+/// file.
 fn value_of(name: &str, compiled: &CompiledQuestion, valuation: &[Rational]) -> Option<Value> {
     if let Some(parameter) = compiled
         .problem

@@ -1,7 +1,9 @@
-//! The Markov chain whose value a closed form gives, and the tests of that form against the checker.
+//! The Markov chain whose value a closed form gives, and the tests of that form against the
+//! checker.
 //!
-//! A closed form is either a *fraction* of two expanded polynomials, or a *circuit*: a list of arithmetic steps that
-//! share their results. Agreement with the checker at random points is a test, not a proof.
+//! A closed form is either a *fraction* of two expanded polynomials, or a *circuit*: a list of
+//! arithmetic steps that share their results. Agreement with the checker at random points is a
+//! test, not a proof.
 
 use std::sync::Arc;
 
@@ -20,7 +22,8 @@ use crate::search::reduction::ReducedProblem;
 use crate::search::settings::boxes::Effort;
 use crate::search::valuation::value_proofs::DoublesThenExact;
 
-/// Values in doubles must agree with the checker's to this share. Its bounds are asked to be ten times closer.
+/// Values in doubles must agree with the checker's to this share. Its bounds are asked to be ten
+/// times closer.
 const TOLERANCE: f64 = 1e-6;
 
 /// How well floating point evaluates a circuit, from best to worst.
@@ -52,7 +55,8 @@ pub struct Chain {
 }
 
 impl Chain {
-    /// The chain for the query of one of the problem's specifications, with bisimilar states merged.
+    /// The chain for the query of one of the problem's specifications, with bisimilar states
+    /// merged.
     ///
     /// A model with choices is put under a scheduler that is best at the valuation `best_at`.
     pub fn new(
@@ -102,7 +106,8 @@ impl Chain {
             .ok_or_else(no_best_scheduler)?;
         let query: Query = induced_query(&self.query, &policy, table);
 
-        // The policy comes from an untrusted solver, so the checker confirms that it reaches the optimum.
+        // The policy comes from an untrusted solver, so the checker confirms that it reaches the
+        // optimum.
         let optimum: f64 = self.value(valuation, Exactness::Approximate, run)?.to_f64();
         let chain = Chain { query, ..self };
         let reached: f64 = chain
@@ -114,7 +119,8 @@ impl Chain {
         Ok(chain)
     }
 
-    /// Fails unless the fraction has exactly the checker's value at each point. `None` stands for infinity.
+    /// Fails unless the fraction has exactly the checker's value at each point. `None` stands for
+    /// infinity.
     ///
     /// `variables` has the model's parameter behind each variable of the fraction.
     pub fn test_fraction(
@@ -231,10 +237,11 @@ impl Chain {
     }
 }
 
-/// The query on the Markov chain that a memoryless scheduler induces. `policy` has the position of each state's choice.
+/// The query on the Markov chain that a memoryless scheduler induces. `policy` has the position of
+/// each state's choice.
 ///
-/// Where graph analysis alone settles the optimal value, some scheduler has that value at every valuation. Such states
-/// are made absorbing, so that their value does not depend on `policy`.
+/// Where graph analysis alone settles the optimal value, some scheduler has that value at every
+/// valuation. Such states are made absorbing, so that their value does not depend on `policy`.
 fn induced_query(query: &Query, policy: &[usize], table: &FunctionTable) -> Query {
     let graph: &Graph = &query.graph;
     let qualitative = Qualitative::new(query, table.generically_positive());
@@ -283,7 +290,8 @@ fn states_of_class(class: StateClass, qualitative: &Qualitative, graph: &Graph) 
     })
 }
 
-/// Whether a value in floating point agrees with the checker's. Where the checker has none, any number will do.
+/// Whether a value in floating point agrees with the checker's. Where the checker has none, any
+/// number will do.
 fn is_plausible(computed: f64, checked: Option<f64>) -> bool {
     match checked {
         Some(value) => agree(computed, value),
@@ -291,7 +299,8 @@ fn is_plausible(computed: f64, checked: Option<f64>) -> bool {
     }
 }
 
-/// Whether |a − b| ≤ [`TOLERANCE`] · min(|a|, |b|), apart from underflow. Equal infinities agree too.
+/// Whether |a − b| ≤ [`TOLERANCE`] · min(|a|, |b|), apart from underflow. Equal infinities agree
+/// too.
 fn agree(one: f64, other: f64) -> bool {
     one == other
         || (one - other).abs() <= TOLERANCE * one.abs().min(other.abs()) + f64::MIN_POSITIVE

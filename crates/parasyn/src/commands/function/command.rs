@@ -1,7 +1,8 @@
 //! The options and the answer of `function`, and the choice between its two forms.
 //!
-//! The *expanded* form is one fraction of polynomials in lowest terms, which can be exponentially large. The form of
-//! *definitions* is an arithmetic circuit, whose size is polynomial in that of the model.
+//! The *expanded* form is one fraction of polynomials in lowest terms, which can be exponentially
+//! large. The form of *definitions* is an arithmetic circuit, whose size is polynomial in that of
+//! the model.
 
 use parasyn_checker::Instance;
 use parasyn_model::{Rational, Stop};
@@ -22,7 +23,8 @@ use crate::answers::describe;
 use crate::answers::parts::{ModelSize, Valuation};
 use crate::question::Question;
 
-/// Unless the expanded form is asked for, it may take this many products of two terms, which is some seconds.
+/// Unless the expanded form is asked for, it may take this many products of two terms, which is
+/// some seconds.
 const WORK_OF_AN_ATTEMPT: usize = 150_000_000;
 
 /// The options of [`Model::function`](crate::Model::function).
@@ -60,7 +62,8 @@ pub enum Form {
     Auto,
     /// One fraction in lowest terms. It is tested in exact arithmetic.
     Expanded,
-    /// Definitions that share their parts, and are stable in doubles. They are tested modulo a large prime.
+    /// Definitions that share their parts, and are stable in doubles. They are tested modulo a
+    /// large prime.
     Definitions,
 }
 
@@ -74,22 +77,24 @@ pub struct ClosedForm {
     pub results: Vec<FunctionResult>,
     /// The functions hold wherever all of these do.
     pub conditions: Vec<String>,
-    /// At how many random points the checker's value was the function's. This is a test, not a proof.
+    /// At how many random points the checker's value was the function's. This is a test, not a
+    /// proof.
     pub checked_points: usize,
-    /// For a model with choices: each function is the value under a scheduler that is best at this valuation. Elsewhere
-    /// another may be better.
+    /// For a model with choices: each function is the value under a scheduler that is best at this
+    /// valuation. Elsewhere another may be better.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scheduler_best_at: Option<Valuation>,
     /// Things that the user should know, such as deadlocks or rounded constants.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
-    /// If it was asked for: source code that evaluates the definitions, whichever form the results have.
+    /// If it was asked for: source code that evaluates the definitions, whichever form the results
+    /// have.
     #[serde(skip)]
     pub code: Option<String>,
 }
 
-/// One query's value, as text. SymPy reads an expanded form as it is. Definitions keep the parameters' own names, even
-/// those that mean something else to SymPy.
+/// One query's value, as text. SymPy reads an expanded form as it is. Definitions keep the
+/// parameters' own names, even those that mean something else to SymPy.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct FunctionResult {
@@ -152,7 +157,12 @@ fn function(
     let mut circuits: Vec<QueryCircuit> = Vec::new();
     for (property, asked) in loaded.properties.iter().zip(&problem.specifications) {
         let chain = Chain::new(&problem, asked, best_at.as_deref(), run)?;
-        tracing::info!(property = property.text, states = chain.query.graph.state_count(), form = ?options.form, "computing a closed form");
+        tracing::info!(
+            property = property.text,
+            states = chain.query.graph.state_count(),
+            form = ?options.form,
+            "computing a closed form"
+        );
         let mut result: Option<FunctionResult> =
             expanded_form(&property.text, &chain, &points, options, run)?;
 
@@ -201,20 +211,22 @@ fn function(
 /// Tells the user if doubles did not give a circuit's value at some test point.
 fn warn_of_inaccuracy(accuracy: Accuracy, options: &FunctionOptions, run: &Run) {
     match accuracy {
-        // Code scales its numbers, so the range of doubles matters only to a user who has nothing but the definitions.
+        // Code scales its numbers, so the range of doubles matters only to a user who has nothing
+        // but the definitions.
         Accuracy::NeedsScaling if options.code.is_none() => run.warn(
-            "at a random point, some definitions overflow or underflow in doubles; evaluate them in numbers of a wider \
-             range, or ask for code, which scales them",
+            "at a random point, some definitions overflow or underflow in doubles; evaluate \
+             them in numbers of a wider range, or ask for code, which scales them",
         ),
         Accuracy::NeedsMoreDigits => run.warn(
-            "at a random point, doubles missed the checker's value, since the model's own terms cancel; evaluate the \
-             form with more digits",
+            "at a random point, doubles missed the checker's value, since the model's own terms \
+             cancel; evaluate the form with more digits",
         ),
         Accuracy::Accurate | Accuracy::NeedsScaling => {}
     }
 }
 
-/// The valuation at which the scheduler is to be best, which the user must give. `None` for a model without choices.
+/// The valuation at which the scheduler is to be best, which the user must give. `None` for a model
+/// without choices.
 fn scheduler_valuation(
     loaded: &Loaded,
     problem: &Problem,
@@ -303,7 +315,8 @@ fn expanded_form(
     )))
 }
 
-/// The chain's value as a fraction in these parameters, within the limits of the options. `None` stands for infinity.
+/// The chain's value as a fraction in these parameters, within the limits of the options. `None`
+/// stands for infinity.
 fn expand(
     chain: &Chain,
     variables: &[usize],
@@ -338,7 +351,8 @@ fn expand(
 }
 
 impl FunctionResult {
-    /// The expanded form, with these SymPy symbols for its variables. `None` stands for infinity, which SymPy calls `oo`.
+    /// The expanded form, with these SymPy symbols for its variables. `None` stands for infinity,
+    /// which SymPy calls `oo`.
     fn of_fraction(
         property: &str,
         fraction: Option<Fraction>,
@@ -364,7 +378,8 @@ impl FunctionResult {
         }
     }
 
-    /// The form of definitions. They are numbered from 1, after a prefix that no parameter's name has.
+    /// The form of definitions. They are numbered from 1, after a prefix that no parameter's name
+    /// has.
     fn of_circuit(query: &QueryCircuit, parameters: &[String]) -> FunctionResult {
         let prefix: String = free_prefix(parameters);
         let spelling = Spelling {
@@ -393,7 +408,8 @@ impl FunctionResult {
     }
 }
 
-/// The lines of the comment that opens generated code: how far the forms are tested, and where they hold.
+/// The lines of the comment that opens generated code: how far the forms are tested, and where they
+/// hold.
 fn code_header(form: &ClosedForm) -> Vec<String> {
     let mut lines: Vec<String> = vec![
         "Closed forms, written by parasyn.".into(),

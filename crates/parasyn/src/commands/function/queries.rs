@@ -1,7 +1,7 @@
 //! The queries of `function`, and the random points at which their closed forms are tested.
 //!
-//! A value is one rational function only as long as the graph stays the same. So the closed forms are claimed, and
-//! tested, only where every transition is positive.
+//! A value is one rational function only as long as the graph stays the same. So the closed forms
+//! are claimed, and tested, only where every transition is positive.
 
 use fastrand::Rng;
 use parasyn_model::number::ratio;
@@ -21,7 +21,8 @@ const TEST_POINTS: usize = 4;
 const MAX_DRAWS: i64 = 2_000;
 /// After each so many draws, the points crowd further towards the lower corner of the ranges.
 const DRAWS_PER_SCALE: i64 = 20;
-/// A random share of a range is a multiple of one over this prime. Such fractions are short, and seldom special.
+/// A random share of a range is a multiple of one over this prime. Such fractions are short, and
+/// seldom special.
 const SHARE_DENOMINATOR: i64 = 1_009;
 /// Test values of rates and rewards lie below this.
 const LARGEST_RATE: i64 = 1_000;
@@ -51,7 +52,8 @@ pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
         specifications.push(unbounded(query));
     }
 
-    // A reward that is earned for ever adds up to 0 if it is 0, and otherwise to infinity. So it must not vanish either.
+    // A reward that is earned for ever adds up to 0 if it is 0, and otherwise to infinity. So it
+    // must not vanish either.
     if has_total_reward {
         make_strict(&mut model.conditions);
     }
@@ -103,7 +105,8 @@ pub fn condition_texts(model: &Model) -> Vec<String> {
     texts
 }
 
-/// Default ranges from 0: up to `largest` for the parameters of probabilities, and to [`LARGEST_RATE`] for the others.
+/// Default ranges from 0: up to `largest` for the parameters of probabilities, and to
+/// [`LARGEST_RATE`] for the others.
 fn ranges_up_to(largest: i64) -> Defaults {
     Defaults {
         probability_range: Interval::new(Rational::ZERO, ratio(largest, 1)),
@@ -123,7 +126,8 @@ pub struct TestedQueries {
 }
 
 impl TestedQueries {
-    /// Draws the points. A parameter of probabilities is tried above 1 only if it must be, as the `n` of `1/n` must.
+    /// Draws the points. A parameter of probabilities is tried above 1 only if it must be, as the
+    /// `n` of `1/n` must.
     pub fn new(draft: Draft, seed: u64) -> Result<TestedQueries> {
         TestedQueries::within_default_ranges(draft.clone(), seed).or_else(|_| {
             let widened = Draft {

@@ -4,8 +4,8 @@ use parasyn_symbolic::code::{Routine, c, python, rust};
 use parasyn_symbolic::{Circuit, Wire};
 use parasyn_verifier::Result;
 
-/// A language in which closed forms can be written. The function is `value`, or for several queries `value_1` and so
-/// on, and its derivatives are `gradient`.
+/// A language in which closed forms can be written. The function is `value`, or for several queries
+/// `value_1` and so on, and its derivatives are `gradient`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Language {

@@ -1,11 +1,12 @@
 //! Branch and bound: proofs that there is no solution, or no much better one.
 //!
-//! The *incumbent* is the best solution so far. Let v be its objective, to be minimised, say, and g the relative gap
-//! that the user allows. The region is split until every box is *refuted*: proven to hold no valuation that meets the
-//! specifications and has an objective below v − g·|v|. Without an incumbent, the specifications alone are refuted.
+//! The *incumbent* is the best solution so far. Let v be its objective, to be minimised, say, and g
+//! the relative gap that the user allows. The region is split until every box is *refuted*: proven
+//! to hold no valuation that meets the specifications and has an objective below v − g·|v|. Without
+//! an incumbent, the specifications alone are refuted.
 //!
-//! A sample in a box may seem to be such a valuation. A local search from there may then give a better incumbent. That
-//! only tightens the bound, so the boxes that are already refuted stay so.
+//! A sample in a box may seem to be such a valuation. A local search from there may then give a
+//! better incumbent. That only tightens the bound, so the boxes that are already refuted stay so.
 
 use parasyn_model::number::{from_f64_shortest, round_significant};
 use parasyn_model::{Extended, Interval, Rational, Side};
@@ -21,7 +22,8 @@ use crate::search::stop::StopReason;
 use crate::search::valuation::local::LocalSearch;
 use crate::search::valuation::point::{EvaluatedPoint, good_side};
 
-/// The bound on the objective has this many digits more than the gap needs, so that rounding takes little of the gap.
+/// The bound on the objective has this many digits more than the gap needs, so that rounding takes
+/// little of the gap.
 const SPARE_DIGITS: f64 = 4.0;
 
 /// A branch and bound over the region of one model.
@@ -34,7 +36,8 @@ pub struct BranchAndBound<'a> {
     pub local: &'a LocalSearch<'a>,
     /// The relative gap to prove. Without one, the search ends as soon as there is a solution.
     pub gap: Option<f64>,
-    /// The objective of the best solution in another member of the family. It stands in while this model has none.
+    /// The objective of the best solution in another member of the family. It stands in while this
+    /// model has none.
     pub family_incumbent: Option<&'a Extended>,
     /// The user's limit on the number of boxes.
     pub max_boxes: Option<usize>,
@@ -51,8 +54,8 @@ enum Round {
 }
 
 impl BranchAndBound<'_> {
-    /// Refutes box after box, and replaces `incumbent` by each better solution that turns up. If it comes to an end, it
-    /// puts the boxes into `evidence`. Returns why it gave up, if it did.
+    /// Refutes box after box, and replaces `incumbent` by each better solution that turns up. If it
+    /// comes to an end, it puts the boxes into `evidence`. Returns why it gave up, if it did.
     pub fn run(
         &self,
         incumbent: &mut Option<EvaluatedPoint>,
@@ -108,7 +111,8 @@ impl BranchAndBound<'_> {
         }
     }
 
-    /// Splits boxes to refute that a solution is better than `bound` or, without one, that there is a solution.
+    /// Splits boxes to refute that a solution is better than `bound` or, without one, that there is
+    /// a solution.
     fn split(
         &self,
         tree: &mut Tree<'_>,
@@ -152,7 +156,8 @@ impl BranchAndBound<'_> {
     }
 }
 
-/// The problem without an objective whose solutions are those of `problem` that are better than `bound`, if it is given.
+/// The problem without an objective whose solutions are those of `problem` that are better than
+/// `bound`, if it is given.
 fn claim_to_refute(problem: &Problem, bound: Option<&Rational>) -> Problem {
     match bound {
         Some(bound) => problem.improving_on(bound.clone()),
@@ -163,7 +168,8 @@ fn claim_to_refute(problem: &Problem, bound: Option<&Rational>) -> Problem {
     }
 }
 
-/// A short decimal b on the good side of `best`, with |b − best| ≤ gap·|best| and nearly equal to it.
+/// A short decimal b on the good side of `best`, with |b − best| ≤ gap·|best| and nearly equal to
+/// it.
 fn bound_within_gap(best: &Rational, good_side: Side, gap: f64) -> Rational {
     debug_assert!(
         gap > 0.0 && gap.is_finite(),
@@ -178,7 +184,8 @@ fn bound_within_gap(best: &Rational, good_side: Side, gap: f64) -> Rational {
     round_significant(&exact, digits, Some(good_side.opposite()))
 }
 
-/// If the objective is an expression over the parameters, a value that it does not improve on anywhere in the region.
+/// If the objective is an expression over the parameters, a value that it does not improve on
+/// anywhere in the region.
 pub fn best_value_of_expression(problem: &Problem) -> Option<Rational> {
     let Some(Objective {
         quantity: Quantity::Function(function),
@@ -194,7 +201,8 @@ pub fn best_value_of_expression(problem: &Problem) -> Option<Rational> {
     Some(range.end(direction.side()).clone())
 }
 
-/// The proof that a solution is optimal, if it reaches [`best_value_of_expression`]. The whole region is its one box.
+/// The proof that a solution is optimal, if it reaches [`best_value_of_expression`]. The whole
+/// region is its one box.
 pub fn prove_expression_optimal(problem: &Problem, solution: &EvaluatedPoint) -> Option<Evidence> {
     let best: Rational = best_value_of_expression(problem)?;
     let reached: &Rational = solution.worst_objective(good_side(problem)?)?.finite()?;

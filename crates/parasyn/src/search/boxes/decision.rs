@@ -1,8 +1,8 @@
 //! One verdict on the region of one model.
 //!
-//! The region is split until all boxes are safe, or all are unsafe, or there is a *witness* of each kind: a valuation
-//! that is proven to meet the specifications, and one that is proven not to. Witnesses come from samples in the boxes
-//! and, if those show only one kind, from a local search.
+//! The region is split until all boxes are safe, or all are unsafe, or there is a *witness* of each
+//! kind: a valuation that is proven to meet the specifications, and one that is proven not to.
+//! Witnesses come from samples in the boxes and, if those show only one kind, from a local search.
 
 use parasyn_checker::{CheckedPoint, Findings};
 use parasyn_model::Rational;
@@ -74,7 +74,8 @@ pub fn find_witnesses(
     witnesses.check()
 }
 
-/// Looks for a witness of one kind by local search. Returns its valuation once the checker has accepted it.
+/// Looks for a witness of one kind by local search. Returns its valuation once the checker has
+/// accepted it.
 pub fn find_witness(
     problem: &Problem,
     kind: WitnessKind,
@@ -96,13 +97,15 @@ pub fn find_witness(
     Ok(valuation.map(<[Rational]>::to_vec))
 }
 
-/// Reduces the problem only as far as the region needs. The tree of boxes that comes with it is new, or already finished.
+/// Reduces the problem only as far as the region needs. The tree of boxes that comes with it is
+/// new, or already finished.
 fn reduce_as_needed<'a>(
     problem: &'a Problem,
     volumes: &'a Volumes<'a>,
     run: &Run,
 ) -> Result<(ReducedProblem<'a>, Tree<'a>)> {
-    // Without cycles, one box takes less time than a quotient, so the quotient waits until one box has failed.
+    // Without cycles, one box takes less time than a quotient, so the quotient waits until one box
+    // has failed.
     let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
     let mut reduced = ReducedProblem::unreduced(problem);
     if !is_acyclic {
@@ -158,14 +161,16 @@ struct VerdictSearch<'a> {
     witnesses: Witnesses<'a>,
     /// When to give up.
     limit: BoxLimit,
-    /// After this much work on boxes, a local search looks for the kind of witness that has not turned up.
+    /// After this much work on boxes, a local search looks for the kind of witness that has not
+    /// turned up.
     work_before_local_search: usize,
     /// The limits of the call.
     run: &'a Run,
 }
 
 impl VerdictSearch<'_> {
-    /// Splits boxes until all agree or the region is proven mixed. Returns why it gave up, if it did.
+    /// Splits boxes until all agree or the region is proven mixed. Returns why it gave up, if it
+    /// did.
     fn split(&mut self, decider: &Decider<'_>) -> Result<Option<StopReason>> {
         loop {
             let mut stop: Option<StopReason> = None;
@@ -180,7 +185,8 @@ impl VerdictSearch<'_> {
             let has_waited: bool = self.tree.work() >= self.work_before_local_search;
             let is_search_due: bool = (is_last_round || has_waited) && !self.tree.is_uniform();
 
-            // A valuation that only seems to be a witness must not keep the last search from being made.
+            // A valuation that only seems to be a witness must not keep the last search from being
+            // made.
             if stop.is_some() || self.witnesses.are_both_known() || (is_last_round && is_search_due)
             {
                 self.witnesses.prove_seen(decider);

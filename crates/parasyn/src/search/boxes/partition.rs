@@ -18,7 +18,8 @@ use crate::search::stop::StopReason;
 pub struct PartitionGoal {
     /// The share of the volume at which the search stops.
     pub coverage: f64,
-    /// Restricts the search to one of several parts of the region, each of which another process may do.
+    /// Restricts the search to one of several parts of the region, each of which another process
+    /// may do.
     pub shard: Option<Shard>,
     /// The user's limit on the number of boxes.
     pub max_boxes: Option<usize>,
@@ -65,12 +66,14 @@ pub fn partition_region(
     })
 }
 
-/// Whether the decided share is enough. A goal of 1 asks for every box, however little volume it has.
+/// Whether the decided share is enough. A goal of 1 asks for every box, however little volume it
+/// has.
 fn is_reached(goal: f64, decided: f64) -> bool {
     goal != 1.0 && decided >= goal + COVERAGE_MARGIN
 }
 
-/// Joins the boxes that several certificates have for one model, and checks them again. One bad box rejects them all.
+/// Joins the boxes that several certificates have for one model, and checks them again. One bad box
+/// rejects them all.
 pub fn join_pieces(
     pieces: &[Certificate],
     compiled: &CompiledQuestion,

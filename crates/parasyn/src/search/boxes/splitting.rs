@@ -25,8 +25,8 @@ pub struct BoxLimit {
 }
 
 impl BoxLimit {
-    /// The user's `max_boxes` if it is given. Otherwise the limit is lower for large models and for many parameters, so
-    /// that a search that cannot succeed ends by itself.
+    /// The user's `max_boxes` if it is given. Otherwise the limit is lower for large models and for
+    /// many parameters, so that a search that cannot succeed ends by itself.
     pub fn new(problem: &Problem, max_boxes: Option<usize>, effort: Effort) -> BoxLimit {
         if let Some(boxes) = max_boxes {
             return BoxLimit {
@@ -64,7 +64,8 @@ pub fn with_decider<T>(
     run: &Run,
     work: impl FnOnce(&Decider<'_>) -> T,
 ) -> Result<T, Stop> {
-    // If a scheduler is sought, a local search proposes one for each box. Nobody is told of its steps.
+    // If a scheduler is sought, a local search proposes one for each box. Nobody is told of its
+    // steps.
     let context = SearchContext {
         start: Vec::new(),
         start_is_a_hint: false,
@@ -91,8 +92,8 @@ pub fn with_decider<T>(
     Ok(run.timed(Stage::Search, || work(&decider)))
 }
 
-/// Decides or splits the next few boxes of the tree. Returns the valuations that were sampled in them and seem to meet
-/// or to violate the specifications.
+/// Decides or splits the next few boxes of the tree. Returns the valuations that were sampled in
+/// them and seem to meet or to violate the specifications.
 pub fn advance(
     tree: &mut Tree<'_>,
     decider: &Decider<'_>,

@@ -1,4 +1,5 @@
-//! Witnesses: a valuation that meets the specifications and one that does not, which together prove a region mixed.
+//! Witnesses: a valuation that meets the specifications and one that does not, which together prove
+//! a region mixed.
 
 use std::collections::VecDeque;
 
@@ -41,7 +42,8 @@ impl WitnessKind {
 /// How far the search for one kind of witness has come.
 #[derive(Default)]
 struct KindState {
-    /// Valuations that seem to be of this kind in floating point, and are not yet proven. The oldest is first.
+    /// Valuations that seem to be of this kind in floating point, and are not yet proven. The
+    /// oldest is first.
     seen: VecDeque<Witness>,
     /// For how many such valuations a proof was tried.
     tried: usize,
@@ -49,7 +51,8 @@ struct KindState {
     is_searched: bool,
 }
 
-/// Collects witnesses of both kinds: first as they are seen in floating point, and then with proofs.
+/// Collects witnesses of both kinds: first as they are seen in floating point, and then with
+/// proofs.
 pub struct Witnesses<'a> {
     /// The problem that the proofs are for.
     problem: &'a Problem,
@@ -120,7 +123,8 @@ impl<'a> Witnesses<'a> {
         }
     }
 
-    /// Whether the candidate is proven to be of the kind that is sought. It then replaces an earlier witness of that kind.
+    /// Whether the candidate is proven to be of the kind that is sought. It then replaces an
+    /// earlier witness of that kind.
     ///
     /// If it turns out to be of the other kind, it is kept only if there is no such witness yet.
     fn prove(&mut self, candidate: &Candidate, sought: WitnessKind, decider: &Decider<'_>) -> bool {
@@ -151,7 +155,8 @@ impl<'a> Witnesses<'a> {
         kind == sought
     }
 
-    /// Whether it is proven that no scheduler meets the specifications at the candidate's valuation.
+    /// Whether it is proven that no scheduler meets the specifications at the candidate's
+    /// valuation.
     fn refute_all_schedulers(&mut self, candidate: &Candidate, decider: &Decider<'_>) -> bool {
         let Some(refutation) = decider.refute_point(&candidate.valuation) else {
             return false;
@@ -177,7 +182,8 @@ impl<'a> Witnesses<'a> {
         true
     }
 
-    /// Makes a local search for each kind that no box has shown, unless that search was made before.
+    /// Makes a local search for each kind that no box has shown, unless that search was made
+    /// before.
     pub fn search_for_missing(&mut self, decider: &Decider<'_>) -> Result<()> {
         let problem: &Problem = self.problem;
         let local: &LocalSearch<'_> = self.local;
@@ -191,7 +197,8 @@ impl<'a> Witnesses<'a> {
             })?;
         }
 
-        // A valuation is violating as soon as it fails one specification, so each is negated in turn.
+        // A valuation is violating as soon as it fails one specification, so each is negated in
+        // turn.
         for specification in &problem.specifications {
             if !seeks_violating || self.is_known(WitnessKind::Violating) {
                 break;

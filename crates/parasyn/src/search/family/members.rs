@@ -1,11 +1,13 @@
 //! The members of a question's family, and what is proven about each.
 //!
-//! `synth`, `repair`, `region`, `partition` and `merge` all take the same steps through [`Members`]: they visit members,
-//! record what the checker accepts for each, and [conclude](Members::conclude) with one verdict and one certificate.
+//! `synth`, `repair`, `region`, `partition` and `merge` all take the same steps through
+//! [`Members`]: they visit members, record what the checker accepts for each, and
+//! [conclude](Members::conclude) with one verdict and one certificate.
 //!
-//! A question without discrete parameters has a family of one member, whose hole assignment is empty. This module alone
-//! knows what differs for it: the member is compiled once and kept, it works on the call's own run, so that its progress
-//! and its errors reach the user directly, and its proof is stored at the top of the certificate and not as a part.
+//! A question without discrete parameters has a family of one member, whose hole assignment is
+//! empty. This module alone knows what differs for it: the member is compiled once and kept, it
+//! works on the call's own run, so that its progress and its errors reach the user directly, and
+//! its proof is stored at the top of the certificate and not as a part.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -31,7 +33,8 @@ pub struct Purpose {
 
 /// The members of a family, with what is proven about each.
 pub struct Members<'a> {
-    /// The verifier's account of the family: its hole assignments, their verdicts, and those that were left out.
+    /// The verifier's account of the family: its hole assignments, their verdicts, and those that
+    /// were left out.
     pub results: MemberResults<'a>,
     /// What the proofs are for.
     purpose: Purpose,
@@ -48,7 +51,8 @@ enum Store {
         /// What is proven about it.
         checked: Option<Box<CheckedEvidence>>,
     },
-    /// Each member's model is dropped after its visit, and its proof is kept in stored form if a certificate is wanted.
+    /// Each member's model is dropped after its visit, and its proof is kept in stored form if a
+    /// certificate is wanted.
     Parts(BTreeMap<Point, StoredPart>),
 }
 
@@ -129,9 +133,11 @@ impl<'a> Members<'a> {
         self.results.stop.clone().map(StopReason::GivenUp)
     }
 
-    /// Has `search` prove something about each of these members, in parallel, and records it in place of what was known.
+    /// Has `search` prove something about each of these members, in parallel, and records it in
+    /// place of what was known.
     ///
-    /// Returns the outcomes in the order of `points`, without the members that are ill defined or were given up.
+    /// Returns the outcomes in the order of `points`, without the members that are ill defined or
+    /// were given up.
     pub fn prove<T: Send>(
         &mut self,
         points: &[Point],
@@ -174,7 +180,8 @@ impl<'a> Members<'a> {
         Ok(outcomes)
     }
 
-    /// Records what is proven about a member that the caller has compiled, in place of what was known.
+    /// Records what is proven about a member that the caller has compiled, in place of what was
+    /// known.
     pub fn record(
         &mut self,
         member: &CompiledQuestion,
@@ -205,7 +212,8 @@ impl<'a> Members<'a> {
         }
     }
 
-    /// Does `work` with one member and records nothing. As in [`Members::prove`], only a family of one uses `run` itself.
+    /// Does `work` with one member and records nothing. As in [`Members::prove`], only a family of
+    /// one uses `run` itself.
     pub fn inspect<T>(
         &self,
         point: &Point,
@@ -238,7 +246,8 @@ impl<'a> Members<'a> {
         points
     }
 
-    /// Has the verifier make one verdict from all that was recorded. `gap` is the relative gap of a guarantee.
+    /// Has the verifier make one verdict from all that was recorded. `gap` is the relative gap of a
+    /// guarantee.
     pub fn conclude(&self, gap: Option<Rational>, run: &Run) -> Result<Concluded> {
         let mut file: Option<CertificateFile> = None;
         let (compiled, conclusion): (Arc<CompiledQuestion>, Conclusion) = match &self.store {

@@ -1,6 +1,7 @@
 //! Where a local search over the members of a family starts, and where it steps.
 //!
-//! A `Point` is a hole assignment: one whole number for each discrete parameter, with 0 and 1 for a bool.
+//! A `Point` is a hole assignment: one whole number for each discrete parameter, with 0 and 1 for a
+//! bool.
 
 use fastrand::Rng;
 use indexmap::IndexSet;
@@ -19,7 +20,8 @@ const MAX_STEP_EXPONENT: u32 = 30;
 pub enum Neighbourhood {
     /// One parameter moves by 1, 2, 4 and so on. If a constraint forbids that, the others give way.
     SingleMoves,
-    /// One parameter rises and another falls. That is the only way on where a constraint on their sum is tight.
+    /// One parameter rises and another falls. That is the only way on where a constraint on their
+    /// sum is tight.
     Exchanges,
 }
 
@@ -36,7 +38,8 @@ impl Neighbourhood {
     }
 }
 
-/// The hole assignment at which the user wants the search to start, or `None` if no discrete parameter has a start.
+/// The hole assignment at which the user wants the search to start, or `None` if no discrete
+/// parameter has a start.
 ///
 /// A parameter without one takes its lowest value. The family need not admit the result.
 pub fn given_start(results: &MemberResults<'_>, run: &Run) -> Result<Option<Point>> {
@@ -54,7 +57,8 @@ pub fn given_start(results: &MemberResults<'_>, run: &Run) -> Result<Option<Poin
     Ok(is_given.then_some(start))
 }
 
-/// At most `count` different members: those near the lowest, the middle and the highest values, and then random ones.
+/// At most `count` different members: those near the lowest, the middle and the highest values, and
+/// then random ones.
 pub fn scattered(family: &Family, count: usize, seed: u64) -> Vec<Point> {
     let mut random = Rng::with_seed(seed);
     let mut points: IndexSet<Point> = IndexSet::new();
@@ -69,7 +73,8 @@ pub fn scattered(family: &Family, count: usize, seed: u64) -> Vec<Point> {
             });
         }
 
-        // A failure takes a long walk through the constraints, and the next would probably fail too.
+        // A failure takes a long walk through the constraints, and the next would probably fail
+        // too.
         let Some(member) = family.near(&aim, None) else {
             break;
         };
@@ -113,7 +118,8 @@ fn exchanges(family: &Family, from: &[i32]) -> Vec<Point> {
     let mut points: Vec<Point> = Vec::new();
     for rising in 0..from.len() {
         for falling in (0..from.len()).filter(|&hole| hole != rising) {
-            // The uneven exchanges serve constraints in which the two parameters have different weights.
+            // The uneven exchanges serve constraints in which the two parameters have different
+            // weights.
             let longest: u32 = widths[rising].min(widths[falling]) / 4;
             let even_exchanges = step_lengths(longest).map(|length| (length, length));
             for (rise, fall) in even_exchanges.chain([(1, 2), (2, 1)]) {

@@ -8,8 +8,8 @@ use crate::search::settings::family::{FIRST_WAVE, LARGEST_WAVE};
 
 /// Splits items into *waves*: groups that are done in parallel, one group after another.
 ///
-/// What one wave has found can spare later ones their work. The sizes double up to a limit. They do not depend on the
-/// number of threads, so neither does the answer.
+/// What one wave has found can spare later ones their work. The sizes double up to a limit. They do
+/// not depend on the number of threads, so neither does the answer.
 pub fn waves<T>(items: &[T]) -> Vec<&[T]> {
     let mut waves: Vec<&[T]> = Vec::new();
     let mut rest: &[T] = items;
@@ -23,9 +23,11 @@ pub fn waves<T>(items: &[T]) -> Vec<&[T]> {
     waves
 }
 
-/// Orders points so that every beginning is spread over all of them: the corners first, then ever finer grids between.
+/// Orders points so that every beginning is spread over all of them: the corners first, then ever
+/// finer grids between.
 ///
-/// A search that is stopped early has then still seen the whole range. The points must be given in rising order.
+/// A search that is stopped early has then still seen the whole range. The points must be given in
+/// rising order.
 pub fn coarse_to_fine(points: &[Point]) -> Vec<Point> {
     debug_assert!(points.is_sorted());
     let grid_depths: Vec<u32> = grid_depths(points);
@@ -69,8 +71,8 @@ fn grid_depths(points: &[Point]) -> Vec<u32> {
 struct BisectionTurn {
     /// The number of bisections; 0 for the two ends.
     depth: u32,
-    /// The halves that lead there, with 1 for an upper half. The first is in the lowest bit, so that successive turns
-    /// are far apart in the list.
+    /// The halves that lead there, with 1 for an upper half. The first is in the lowest bit, so
+    /// that successive turns are far apart in the list.
     path: usize,
 }
 

@@ -28,9 +28,11 @@ pub struct CheckedFront {
     pub stop: Option<StopReason>,
 }
 
-/// Has the checker judge each point. One that cannot be checked in time is left out, and the others stay.
+/// Has the checker judge each point. One that cannot be checked in time is left out, and the others
+/// stay.
 ///
-/// `found` begins with the points that matter most. `models` has the members that need not be compiled again.
+/// `found` begins with the points that matter most. `models` has the members that need not be
+/// compiled again.
 pub fn check_front(
     found: &[FeasiblePoint],
     mut models: Models,
@@ -42,7 +44,8 @@ pub fn check_front(
     let mut accepted: Vec<(&FeasiblePoint, FrontPoint)> = Vec::new();
     let mut stop: Option<StopReason> = None;
 
-    // In waves, so that time runs out on the last points, and a member that one wave has compiled serves the next.
+    // In waves, so that time runs out on the last points, and a member that one wave has compiled
+    // serves the next.
     for wave in waves(found) {
         let results: Vec<Result<FrontPoint>> = run.timed(Stage::Verify, || {
             wave.par_iter()

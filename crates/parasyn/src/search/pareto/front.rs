@@ -1,8 +1,10 @@
-//! The search for the Pareto front of a family: first the extremes of each member, then points in the largest gaps.
+//! The search for the Pareto front of a family: first the extremes of each member, then points in
+//! the largest gaps.
 //!
-//! A *cost* is an objective, negated if it is to be large, and one point *covers* another if none of its costs is greater.
-//! A member's *extremes* are its best points for each cost, and its *ideal point* has all those least costs together. A
-//! [`Target`] asks for the least of one cost under limits on the others. A single model is a family of one.
+//! A *cost* is an objective, negated if it is to be large, and one point *covers* another if none
+//! of its costs is greater. A member's *extremes* are its best points for each cost, and its *ideal
+//! point* has all those least costs together. A [`Target`] asks for the least of one cost under
+//! limits on the others. A single model is a family of one.
 
 use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
@@ -70,7 +72,8 @@ struct TargetResult {
 /// How far a member is from a target. The nearest members are searched first.
 #[derive(PartialEq, PartialOrd)]
 struct Remoteness {
-    /// The steps from its hole assignment to those of the front's points near the target, up to [`FAR_STEPS`].
+    /// The steps from its hole assignment to those of the front's points near the target, up to
+    /// [`FAR_STEPS`].
     steps: f64,
     /// The distance from its own nearest point to the target's aim.
     distance: f64,
@@ -93,7 +96,8 @@ impl<'a> FrontSearch<'a> {
         }
     }
 
-    /// At most `wanted` points: the ends first, and then each far from those before it. A stop keeps what was found.
+    /// At most `wanted` points: the ends first, and then each far from those before it. A stop
+    /// keeps what was found.
     pub fn search(&mut self, wanted: usize) -> Result<Vec<FeasiblePoint>> {
         match self.results.points.clone() {
             Some(members) => self.add_members(&coarse_to_fine(&members))?,
@@ -188,7 +192,8 @@ impl<'a> FrontSearch<'a> {
 
     /// Puts a point on the front unless it is covered, and drops those that it covers.
     fn add_point(&mut self, new: &FeasiblePoint) {
-        // Of two points with equal costs, that of the lower hole assignment stays, whichever was found first.
+        // Of two points with equal costs, that of the lower hole assignment stays, whichever was
+        // found first.
         let wins_tie: bool = self
             .front
             .iter()
@@ -267,8 +272,9 @@ impl<'a> FrontSearch<'a> {
         });
     }
 
-    /// Pareto local search, for a family that is too large to cover: from a few scattered members, it adds the neighbours
-    /// of each member on the front, until none is new or the work is used up.
+    /// Pareto local search, for a family that is too large to cover: from a few scattered members,
+    /// it adds the neighbours of each member on the front, until none is new or the work is used
+    /// up.
     fn add_members_by_local_search(&mut self) -> Result<()> {
         let family: &Family = self.results.family;
         let given: Option<Point> =
@@ -289,7 +295,8 @@ impl<'a> FrontSearch<'a> {
         Ok(())
     }
 
-    /// A member on the front, and a neighbourhood of it that is not yet `expanded`. All small neighbourhoods come first.
+    /// A member on the front, and a neighbourhood of it that is not yet `expanded`. All small
+    /// neighbourhoods come first.
     fn next_to_expand(
         &self,
         expanded: &BTreeSet<(Neighbourhood, Point)>,
@@ -306,7 +313,8 @@ impl<'a> FrontSearch<'a> {
         None
     }
 
-    /// Solves round after round of targets, until the front has no gap left that `wanted` points would leave.
+    /// Solves round after round of targets, until the front has no gap left that `wanted` points
+    /// would leave.
     fn fill_gaps(&mut self, wanted: usize) -> Result<()> {
         let mut tried: Vec<Target> = Vec::new();
         while !self.active.is_empty()
@@ -341,7 +349,8 @@ impl<'a> FrontSearch<'a> {
 
     /// Targets that ask the other members to beat each extreme on the front.
     ///
-    /// An extreme of one member may be covered by a point of another that lies in no gap, and so would never be sought.
+    /// An extreme of one member may be covered by a point of another that lies in no gap, and so
+    /// would never be sought.
     fn targets_at_extremes(&self, wanted: usize) -> Vec<Target> {
         let mut targets: Vec<Target> = Vec::new();
         for point in self.spread_points(wanted) {
@@ -364,7 +373,8 @@ impl<'a> FrontSearch<'a> {
         targets
     }
 
-    /// Solves targets in parallel; `earlier` many came before them. What was found is kept even if a search fails.
+    /// Solves targets in parallel; `earlier` many came before them. What was found is kept even if
+    /// a search fails.
     fn solve_targets(&mut self, targets: &[Target], earlier: usize) -> Result<()> {
         let costs: Vec<Vec<f64>> = self.costs();
         let frame = Frame::of(&costs);
@@ -380,7 +390,8 @@ impl<'a> FrontSearch<'a> {
         for (target, result) in targets.iter().zip(results) {
             first_error = first_error.or(result.error);
 
-            // Only the best point joins the front. The others would stay beside it, by lying slightly further within the limits.
+            // Only the best point joins the front. The others would stay beside it, by lying
+            // slightly further within the limits.
             let objective: usize = target.objective;
             let best: Option<&FeasiblePoint> = result
                 .points
@@ -402,7 +413,8 @@ impl<'a> FrontSearch<'a> {
         first_error.map_or(Ok(()), Err)
     }
 
-    /// Searches the promising members for a target, which has this `number` among all. `costs` are those of the front.
+    /// Searches the promising members for a target, which has this `number` among all. `costs` are
+    /// those of the front.
     fn solve_target(
         &self,
         target: &Target,
@@ -439,7 +451,8 @@ impl<'a> FrontSearch<'a> {
         result
     }
 
-    /// The members nearest to a target among those that [`may_improve`] on `least_cost`, the nearest first.
+    /// The members nearest to a target among those that [`may_improve`] on `least_cost`, the
+    /// nearest first.
     fn promising_members(
         &self,
         target: &Target,
@@ -479,7 +492,8 @@ impl<'a> FrontSearch<'a> {
     }
 }
 
-/// Whether a member's ideal point keeps the target's limits, and has less than `least_cost` in the target's objective.
+/// Whether a member's ideal point keeps the target's limits, and has less than `least_cost` in the
+/// target's objective.
 fn may_improve(member: &MemberFront, target: &Target, least_cost: f64) -> bool {
     let ideal: Vec<f64> = member.ideal();
     target.admits(&ideal) && ideal[target.objective] < least_cost

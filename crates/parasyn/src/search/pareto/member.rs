@@ -1,7 +1,8 @@
 //! Single points of a Pareto front, for one model.
 //!
-//! A *cost* is an objective, negated if it is to be large. A [`Target`] asks for the least of one cost under limits on the
-//! others, and a local search solves it. The *extremes* of a model are its best points for each cost without any limit.
+//! A *cost* is an objective, negated if it is to be large. A [`Target`] asks for the least of one
+//! cost under limits on the others, and a local search solves it. The *extremes* of a model are its
+//! best points for each cost without any limit.
 
 use std::sync::Arc;
 
@@ -58,7 +59,8 @@ pub struct MemberFront {
     pub warnings: Vec<String>,
     /// How far the search for its extremes has come.
     pub coverage: Coverage,
-    /// All points that were found for this model, whether or not they are on the front of the family.
+    /// All points that were found for this model, whether or not they are on the front of the
+    /// family.
     pub known: Vec<FeasiblePoint>,
     /// The bisimulation quotient that descents work on, if there is one.
     quotient: Option<Problem>,
@@ -67,7 +69,8 @@ pub struct MemberFront {
 }
 
 impl MemberFront {
-    /// Searches for the extremes. If no point is known afterwards, the bounds seem to be out of reach in this model.
+    /// Searches for the extremes. If no point is known afterwards, the bounds seem to be out of
+    /// reach in this model.
     pub fn with_extremes(compiled: CompiledQuestion, seed: u64, run: &Run) -> Result<MemberFront> {
         let local = LocalSearch::new(seed, run);
         let mut member = MemberFront {
@@ -149,7 +152,8 @@ impl MemberFront {
         only_candidate(&self.compiled.problem).is_some()
     }
 
-    /// The *ideal point*: the least known value of each cost. No point of this model is expected to be below it.
+    /// The *ideal point*: the least known value of each cost. No point of this model is expected to
+    /// be below it.
     pub fn ideal(&self) -> Vec<f64> {
         let mut ideal: Vec<f64> = vec![f64::INFINITY; self.problem().objective_count()];
         for point in &self.known {
@@ -160,9 +164,11 @@ impl MemberFront {
         ideal
     }
 
-    /// Where to start the search for a target, given the nearest known points within its limits and beyond them.
+    /// Where to start the search for a target, given the nearest known points within its limits and
+    /// beyond them.
     ///
-    /// That is between the two or, if they seem to lie on different branches of the front, at each of them.
+    /// That is between the two or, if they seem to lie on different branches of the front, at each
+    /// of them.
     pub fn starts(&self, target: &Target, frame: &Frame) -> Vec<Vec<f64>> {
         let (admitted, excluded): (Vec<&FeasiblePoint>, Vec<&FeasiblePoint>) = self
             .known
@@ -183,7 +189,8 @@ impl MemberFront {
             return vec![from, to];
         }
 
-        // The start divides the way between the valuations as the aim divides that between their costs.
+        // The start divides the way between the valuations as the aim divides that between their
+        // costs.
         let before_aim: f64 = distance_to_aim(within, target, frame);
         let after_aim: f64 = distance_to_aim(beyond, target, frame);
         let share: f64 = before_aim / (before_aim + after_aim).max(f64::MIN_POSITIVE);
@@ -197,8 +204,8 @@ impl MemberFront {
 
     /// Solves a target from these `starts` or, without any, over the whole region.
     ///
-    /// The result might be only weakly Pareto optimal. So each cost that is not at its limit is then *polished*: it is
-    /// minimised in turn while the others stay.
+    /// The result might be only weakly Pareto optimal. So each cost that is not at its limit is
+    /// then *polished*: it is minimised in turn while the others stay.
     pub fn solve(
         &self,
         target: &Target,
@@ -275,7 +282,8 @@ impl MemberFront {
             ..Start::given_in(&self.compiled)
         };
 
-        // To compare the faces with the inside, the scalarised problem is proven first, and all objectives afterwards.
+        // To compare the faces with the inside, the scalarised problem is proven first, and all
+        // objectives afterwards.
         if self.has_jumps {
             let Some(solution) = local
                 .solve(&searched, &whole.scalarised(objective, limits), start)?
@@ -298,7 +306,8 @@ impl MemberFront {
         Ok(found)
     }
 
-    /// Proves the bounds and all objectives at a candidate. The limits only steer the search, so they need no proof.
+    /// Proves the bounds and all objectives at a candidate. The limits only steer the search, so
+    /// they need no proof.
     fn judge(&self, candidate: &Candidate, local: &LocalSearch<'_>) -> Option<FeasiblePoint> {
         self.as_feasible(local.evaluate(&self.compiled.problem, candidate)?)
     }
@@ -317,7 +326,8 @@ impl MemberFront {
     }
 }
 
-/// How far a point's costs are from where the target expects its new point, in shares of the front's extent.
+/// How far a point's costs are from where the target expects its new point, in shares of the
+/// front's extent.
 pub fn distance_to_aim(point: &FeasiblePoint, target: &Target, frame: &Frame) -> f64 {
     frame.distance(&point.costs, &target.aim)
 }
@@ -333,7 +343,8 @@ fn nearest<'a>(
     })
 }
 
-/// Whether two valuations differ so much in some parameter that they seem to lie on different branches of the front.
+/// Whether two valuations differ so much in some parameter that they seem to lie on different
+/// branches of the front.
 fn are_far_apart(one: &[f64], other: &[f64], ranges: &[Interval]) -> bool {
     ranges.iter().enumerate().any(|(parameter, range)| {
         let width: f64 = to_f64(&(&range.upper - &range.lower));

@@ -1,8 +1,10 @@
-//! A problem with several objectives, and the problems with one objective that a search solves in its place.
+//! A problem with several objectives, and the problems with one objective that a search solves in
+//! its place.
 //!
-//! A [`Problem`] has at most one objective, and a certificate has one proof for each of its quantities. So the verifier
-//! appends the objectives of a front to the specifications, with a relation that gives the direction and a threshold
-//! that means nothing. This module alone reads that encoding; the rest of the search sees bounds and objectives.
+//! A [`Problem`] has at most one objective, and a certificate has one proof for each of its
+//! quantities. So the verifier appends the objectives of a front to the specifications, with a
+//! relation that gives the direction and a threshold that means nothing. This module alone reads
+//! that encoding; the rest of the search sees bounds and objectives.
 
 use parasyn_checker::Enclosure;
 use parasyn_model::number::from_f64_shortest;
@@ -89,8 +91,8 @@ impl<'a> MultiObjectiveProblem<'a> {
             .collect()
     }
 
-    /// The ε-constraint problem: to minimise the cost of one objective, under the bounds and with every other cost at
-    /// most its limit.
+    /// The ε-constraint problem: to minimise the cost of one objective, under the bounds and with
+    /// every other cost at most its limit.
     pub fn scalarised(self, minimised: usize, limits: &[f64]) -> Problem {
         debug_assert_eq!(limits.len(), self.objective_count());
         let mut problem: Problem = self.encoded.clone();
@@ -112,14 +114,16 @@ impl<'a> MultiObjectiveProblem<'a> {
 }
 
 impl FrontObjective<'_> {
-    /// The value as the answer shows it, negated if it is to be large. So no shown point is covered by another.
+    /// The value as the answer shows it, negated if it is to be large. So no shown point is covered
+    /// by another.
     fn cost_of(self, value: &Enclosure) -> f64 {
         self.bad_side.sign() * describe::shown_value(value)
     }
 
     /// The specification that the cost is at most `limit`, or `None` if every value meets it.
     fn cost_at_most(self, limit: f64) -> Option<Specification> {
-        // A value that must stay infinite is asked to exceed all doubles, since a threshold is finite.
+        // A value that must stay infinite is asked to exceed all doubles, since a threshold is
+        // finite.
         let threshold: f64 = self.bad_side.sign() * limit.max(f64::MIN);
 
         // Every probability keeps a limit beyond 0 or 1, and every reward one below 0.
@@ -142,7 +146,8 @@ impl FrontObjective<'_> {
         })
     }
 
-    /// What a change of this cost is measured against: its magnitude or, for a probability, its distance from 0 or 1.
+    /// What a change of this cost is measured against: its magnitude or, for a probability, its
+    /// distance from 0 or 1.
     pub fn scale_at(self, cost: f64) -> f64 {
         let magnitude: f64 = cost.abs();
         if self

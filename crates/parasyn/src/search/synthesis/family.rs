@@ -1,8 +1,9 @@
 //! Synthesis over the members of a family.
 //!
-//! The first stage searches every member if there are few enough. Otherwise it makes a steepest descent over hole
-//! assignments from several starts, guided by each member's [`Rank`]. The second stage runs branch and bound on member
-//! after member, with the best solution of the whole family as the incumbent.
+//! The first stage searches every member if there are few enough. Otherwise it makes a steepest
+//! descent over hole assignments from several starts, guided by each member's [`Rank`]. The second
+//! stage runs branch and bound on member after member, with the best solution of the whole family
+//! as the incumbent.
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -30,7 +31,8 @@ use crate::search::synthesis::ranking::{MemberBest, Rank};
 use crate::search::valuation::methods::{SearchReport, SearchResult};
 use crate::search::valuation::point::EvaluatedPoint;
 
-/// What an answer tells of a synthesis besides its verdict. The proofs are recorded in the [`Members`].
+/// What an answer tells of a synthesis besides its verdict. The proofs are recorded in the
+/// [`Members`].
 #[derive(Default)]
 pub struct SynthesisOutcome {
     /// The member with the best solution or, without one, the member that came closest.
@@ -45,7 +47,8 @@ pub struct SynthesisOutcome {
     pub before_repair: Option<CheckedPoint>,
     /// How many members were reached, if there are discrete parameters and an objective.
     pub combinations: Option<Combinations>,
-    /// The checked objective of each member that has only one valuation. `None` without discrete parameters.
+    /// The checked objective of each member that has only one valuation. `None` without discrete
+    /// parameters.
     pub member_bounds: Option<BTreeMap<Point, MemberBound>>,
 }
 
@@ -55,7 +58,11 @@ pub fn synthesize(
     request: SynthesisRequest<'_>,
     run: &Run,
 ) -> Result<SynthesisOutcome> {
-    tracing::info!(method = ?request.method, guarantee = request.guarantee, "searching for a solution");
+    tracing::info!(
+        method = ?request.method,
+        guarantee = request.guarantee,
+        "searching for a solution"
+    );
     if members.is_one_model() {
         return synthesize_only_member(members, request, run);
     }
@@ -66,7 +73,8 @@ pub fn synthesize(
     search.finish(stop)
 }
 
-/// The member with the best solution that the first stage finds or, without one, the member that comes closest.
+/// The member with the best solution that the first stage finds or, without one, the member that
+/// comes closest.
 pub fn most_promising_member(
     members: &mut Members<'_>,
     request: SynthesisRequest<'_>,
@@ -77,7 +85,8 @@ pub fn most_promising_member(
     Ok(search.best.map(|best| best.point))
 }
 
-/// With no other member to compare, the second stage follows the first at once, on the same reduced model.
+/// With no other member to compare, the second stage follows the first at once, on the same reduced
+/// model.
 fn synthesize_only_member(
     members: &mut Members<'_>,
     request: SynthesisRequest<'_>,
@@ -156,7 +165,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         }
     }
 
-    /// The first stage: searches all members, those near the user's start first, or descends if they are too many.
+    /// The first stage: searches all members, those near the user's start first, or descends if
+    /// they are too many.
     fn search(&mut self) -> Result<()> {
         let start: Option<Point> = given_start(&self.members.results, self.run)?;
         if let Some(mut points) = self.members.results.points.clone() {
@@ -211,7 +221,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             .cloned()
             .collect();
         for wave in waves(&unvisited) {
-            // After a stop, one more wave is begun, so that some member records the stop as its reason.
+            // After a stop, one more wave is begun, so that some member records the stop as its
+            // reason.
             let is_stopped: bool =
                 self.members.stop().is_some() && self.run.budget.check().is_err();
             if self.is_answered() || is_stopped {
@@ -225,7 +236,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
 
     /// Searches these members in parallel.
     fn visit_wave(&mut self, wave: &[Point]) -> Result<()> {
-        // A descent needs the ranks of poor members too, so it skips none for being worse than the incumbent.
+        // A descent needs the ranks of poor members too, so it skips none for being worse than the
+        // incumbent.
         let mut incumbent: Option<&Extended> = None;
         if self.members.results.points.is_some() {
             incumbent = self.best.as_ref().and_then(MemberBest::objective);
@@ -260,7 +272,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         Ok(())
     }
 
-    /// Tells the observer of the best objective. Each member counts as a step, and as violation only 0 or 1 is known.
+    /// Tells the observer of the best objective. Each member counts as a step, and as violation
+    /// only 0 or 1 is known.
     fn report_progress(&self) {
         let objective: Option<f64> = self
             .best
@@ -364,7 +377,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         Ok(None)
     }
 
-    /// Runs branch and bound on these members in parallel. A better solution in one tightens the bound for later waves.
+    /// Runs branch and bound on these members in parallel. A better solution in one tightens the
+    /// bound for later waves.
     fn refute_wave(&mut self, wave: &[Point]) -> Result<Option<StopReason>> {
         let request: SynthesisRequest<'_> = self.request;
         let best: Option<&MemberBest> = self.best.as_ref();
@@ -392,7 +406,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         Ok(first_stop)
     }
 
-    /// Makes sure that the best member is recorded, and sums up. Fails if no member could be searched at all.
+    /// Makes sure that the best member is recorded, and sums up. Fails if no member could be
+    /// searched at all.
     fn finish(self, stop: Option<StopReason>) -> Result<SynthesisOutcome> {
         let Some(best) = self.best else {
             return Err(self.members.results.failure());
@@ -416,7 +431,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             self.members.record(&compiled, checked, &closing)?;
         }
 
-        // Without an objective the search ends at the first solution, so a count would mean nothing.
+        // Without an objective the search ends at the first solution, so a count would mean
+        // nothing.
         let mut combinations: Option<Combinations> = None;
         if best.good_side.is_some() {
             combinations =

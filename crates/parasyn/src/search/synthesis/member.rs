@@ -1,7 +1,7 @@
 //! The two stages of a synthesis or a repair, for one model.
 //!
-//! First a local search seeks a solution. Then branch and bound tries to prove what no local search can tell: that there
-//! is no solution or, if the user asks for a guarantee, no much better one.
+//! First a local search seeks a solution. Then branch and bound tries to prove what no local search
+//! can tell: that there is no solution or, if the user asks for a guarantee, no much better one.
 
 use parasyn_checker::{Arithmetic, CheckedPoint};
 use parasyn_model::{Extended, Rational};
@@ -73,7 +73,8 @@ impl<'a> MemberSynthesis<'a> {
         })
     }
 
-    /// The bisimulation quotient that both stages work on. It may take longer if a guarantee is to be proven.
+    /// The bisimulation quotient that both stages work on. It may take longer if a guarantee is to
+    /// be proven.
     pub fn reduce(&self) -> ReducedProblem<'a> {
         let effort: Effort = match self.request.guarantee {
             Some(_) => Effort::Thorough,
@@ -105,7 +106,8 @@ impl<'a> MemberSynthesis<'a> {
 
     /// The values of the properties before a repair, each under its own best scheduler.
     ///
-    /// `None` if this is no repair, or the model is ill defined at the old values, or they could not be proven.
+    /// `None` if this is no repair, or the model is ill defined at the old values, or they could
+    /// not be proven.
     pub fn values_before_repair(&self) -> Result<Option<CheckedPoint>> {
         let Some(plan) = &self.compiled.repair else {
             return Ok(None);
@@ -148,9 +150,11 @@ impl<'a> MemberSynthesis<'a> {
             .solution)
     }
 
-    /// The second stage: tries to prove that there is no solution, or none much better than the incumbent.
+    /// The second stage: tries to prove that there is no solution, or none much better than the
+    /// incumbent.
     ///
-    /// The incumbent is `solution` or, without one, the objective `family_incumbent` that another member has reached.
+    /// The incumbent is `solution` or, without one, the objective `family_incumbent` that another
+    /// member has reached.
     pub fn prove(
         &self,
         reduced: ReducedProblem<'_>,
@@ -161,7 +165,8 @@ impl<'a> MemberSynthesis<'a> {
         let run: &Run = self.local.run;
         let guarantee: Option<f64> = self.request.guarantee;
 
-        // Without an objective, a solution is the whole answer, and a stop has taken nothing from it.
+        // Without an objective, a solution is the whole answer, and a stop has taken nothing from
+        // it.
         let is_answered: bool = solution.is_some() && problem.objective.is_none();
         let mut stop: Option<StopReason> = if is_answered {
             None

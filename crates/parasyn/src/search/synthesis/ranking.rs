@@ -15,10 +15,12 @@ use crate::search::valuation::point::{EvaluatedPoint, good_side, only_candidate}
 /// Values are kept between this and its inverse, so that their logarithms are finite.
 const TINY: f64 = 1e-300;
 
-/// How good a member is. Less is better, and every member with a solution is better than every one without.
+/// How good a member is. Less is better, and every member with a solution is better than every one
+/// without.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub enum Rank {
-    /// It has a solution with this objective, negated if it should be large. Without an objective the number is 0.
+    /// It has a solution with this objective, negated if it should be large. Without an objective
+    /// the number is 0.
     Solved(f64),
     /// Its best valuation misses the thresholds by this [`shortfall`].
     Unsolved(f64),
@@ -41,7 +43,8 @@ pub struct MemberBest {
     pub good_side: Option<Side>,
     /// Guides a local search over the members.
     pub rank: Rank,
-    /// The checked objective of a member that has only one valuation. Those of all members prove an optimum global.
+    /// The checked objective of a member that has only one valuation. Those of all members prove an
+    /// optimum global.
     pub bound: Option<MemberBound>,
 }
 
@@ -70,7 +73,8 @@ impl MemberBest {
         best
     }
 
-    /// Searches a member, unless it is plain that it cannot do better than the objective `incumbent`.
+    /// Searches a member, unless it is plain that it cannot do better than the objective
+    /// `incumbent`.
     pub fn search(
         synthesis: &MemberSynthesis<'_>,
         incumbent: Option<&Extended>,
@@ -112,7 +116,8 @@ impl MemberBest {
 
     /// Whether this member is strictly better than the other.
     pub fn beats(&self, other: &MemberBest) -> bool {
-        // Objectives are compared exactly, since ranks cannot tell values apart that are very near 1, or very small.
+        // Objectives are compared exactly, since ranks cannot tell values apart that are very near
+        // 1, or very small.
         match (self.objective(), other.objective(), self.good_side) {
             (Some(own), Some(other), Some(side)) => side.exceeds(own, other),
             _ => self.rank < other.rank,
@@ -120,7 +125,8 @@ impl MemberBest {
     }
 }
 
-/// The values at a member's solution or, if none is found, at the valuation that comes closest to being one.
+/// The values at a member's solution or, if none is found, at the valuation that comes closest to
+/// being one.
 fn best_valuation(
     synthesis: &MemberSynthesis<'_>,
 ) -> Result<(Option<EvaluatedPoint>, SearchReport)> {
@@ -139,7 +145,8 @@ fn best_valuation(
     Ok((point, report))
 }
 
-/// Whether the objective is an expression over the parameters that is nowhere better than `incumbent`.
+/// Whether the objective is an expression over the parameters that is nowhere better than
+/// `incumbent`.
 fn cannot_beat(problem: &Problem, incumbent: &Extended) -> bool {
     match (best_value_of_expression(problem), good_side(problem)) {
         (Some(best), Some(side)) => !side.exceeds(&Extended::Finite(best), incumbent),
@@ -147,7 +154,8 @@ fn cannot_beat(problem: &Problem, incumbent: &Extended) -> bool {
     }
 }
 
-/// How far the specifications are from holding: the sum, over those that fail, of the distance from value to threshold.
+/// How far the specifications are from holding: the sum, over those that fail, of the distance from
+/// value to threshold.
 fn shortfall(problem: &Problem, point: &EvaluatedPoint) -> f64 {
     let mut total: f64 = 0.0;
     for (specification, value) in problem.specifications.iter().zip(&point.values) {
@@ -159,7 +167,8 @@ fn shortfall(problem: &Problem, point: &EvaluatedPoint) -> f64 {
     total
 }
 
-/// The log-odds of a probability, and the logarithm of any other value, so that shortfalls of any size can be added.
+/// The log-odds of a probability, and the logarithm of any other value, so that shortfalls of any
+/// size can be added.
 fn on_log_scale(value: f64, specification: &Specification) -> f64 {
     if specification
         .quantity

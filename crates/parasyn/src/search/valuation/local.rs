@@ -1,10 +1,11 @@
 //! Local searches for a valuation, whose candidates count only once their values are proven.
 //!
-//! A search descends in floating point and offers its best candidates to a *judge*, a function that says whether it
-//! accepts them. The search ends at the first that is accepted.
+//! A search descends in floating point and offers its best candidates to a *judge*, a function that
+//! says whether it accepts them. The search ends at the first that is accepted.
 //!
-//! A *face* is a part of the region's boundary on which some transitions have probability 0. The graph changes there, so
-//! a value may jump, and no descent from the inside finds it. Each such face is searched as a problem of its own.
+//! A *face* is a part of the region's boundary on which some transitions have probability 0. The
+//! graph changes there, so a value may jump, and no descent from the inside finds it. Each such
+//! face is searched as a problem of its own.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -72,7 +73,8 @@ pub struct LocalSearch<'a> {
     pub run: &'a Run,
     /// Chooses the random starts.
     seed: u64,
-    /// Values that rounding keeps unless the search has moved away from them, such as the old values of a repair.
+    /// Values that rounding keeps unless the search has moved away from them, such as the old
+    /// values of a repair.
     anchors: &'a [Rational],
     /// The steps of all searches so far.
     steps: AtomicUsize,
@@ -89,7 +91,8 @@ impl<'a> LocalSearch<'a> {
         }
     }
 
-    /// Makes rounding keep these values of the parameters, unless a search has moved away from them.
+    /// Makes rounding keep these values of the parameters, unless a search has moved away from
+    /// them.
     pub fn anchored_at(self, anchors: &'a [Rational]) -> LocalSearch<'a> {
         LocalSearch { anchors, ..self }
     }
@@ -144,7 +147,8 @@ impl<'a> LocalSearch<'a> {
         Ok(())
     }
 
-    /// The problem restricted to each face on which a value may jump. The sequence ends early if the run is stopped.
+    /// The problem restricted to each face on which a value may jump. The sequence ends early if
+    /// the run is stopped.
     pub fn faces(&self, problem: &Problem) -> impl Iterator<Item = Problem> {
         let faces: Vec<Problem> = self
             .run
@@ -154,7 +158,8 @@ impl<'a> LocalSearch<'a> {
             .take_while(|_| self.run.budget.check().is_ok())
     }
 
-    /// Proves the values at a candidate, whether or not it meets the specifications. `None` if no proof was found.
+    /// Proves the values at a candidate, whether or not it meets the specifications. `None` if no
+    /// proof was found.
     pub fn evaluate(&self, problem: &Problem, candidate: &Candidate) -> Option<EvaluatedPoint> {
         // Once the search is stopped, any bounds will do that decide the specifications.
         let is_stopped: bool = self.run.budget.check().is_err();
@@ -192,7 +197,8 @@ impl<'a> LocalSearch<'a> {
             .filter(EvaluatedPoint::meets_all)
     }
 
-    /// Searches by sequential convex programming. `None` if the problem's variables are not all positive.
+    /// Searches by sequential convex programming. `None` if the problem's variables are not all
+    /// positive.
     pub fn solve_by_scp(
         &self,
         problem: &Problem,
@@ -210,7 +216,8 @@ impl<'a> LocalSearch<'a> {
 
     /// Seeks the best solution of `problem`, inside the region and on its faces.
     ///
-    /// The descents work on `searched`, which has the same parameters but may be smaller or ask for more.
+    /// The descents work on `searched`, which has the same parameters but may be smaller or ask for
+    /// more.
     pub fn solve(
         &self,
         searched: &Problem,
@@ -264,7 +271,8 @@ impl<'a> LocalSearch<'a> {
         Ok(LocalResult { solution, outcome })
     }
 
-    /// The solution of `problem` that a search of `searched` finds from a witness, or else the witness itself if it is one.
+    /// The solution of `problem` that a search of `searched` finds from a witness, or else the
+    /// witness itself if it is one.
     pub fn solve_from(
         &self,
         searched: &Problem,

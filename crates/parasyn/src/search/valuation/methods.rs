@@ -1,8 +1,8 @@
 //! The methods of `synth`: the default search, and those by geometric programming.
 //!
-//! "The paper" is Cubuktepe et al., *Sequential Convex Programming for the Efficient Verification of Parametric MDPs*
-//! (TACAS 2017). It relaxes synthesis to one geometric program (GP), and improves the solution by a sequence of local
-//! ones (SCP).
+//! "The paper" is Cubuktepe et al., *Sequential Convex Programming for the Efficient Verification
+//! of Parametric MDPs* (TACAS 2017). It relaxes synthesis to one geometric program (GP), and
+//! improves the solution by a sequence of local ones (SCP).
 
 use std::time::Instant;
 
@@ -21,13 +21,14 @@ use crate::search::valuation::point::EvaluatedPoint;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// Descents from many starts. On a small model, the first is the point of the geometric program.
+    /// Descents from many starts. On a small model, the first is the point of the geometric
+    /// program.
     #[default]
     Auto,
     /// The same, but the geometric program is solved whatever its size, and reported.
     Gp,
-    /// The paper's method: the geometric program, and from its point a sequence of local ones. If they reach no
-    /// solution, the default search takes over, with a warning.
+    /// The paper's method: the geometric program, and from its point a sequence of local ones. If
+    /// they reach no solution, the default search takes over, with a warning.
     Scp,
 }
 
@@ -71,7 +72,8 @@ impl SearchResult {
 
 /// Seeks a solution of `problem` by `method`.
 ///
-/// The descents work on `reduced`, its bisimulation quotient. The paper's programs work on `problem` itself.
+/// The descents work on `reduced`, its bisimulation quotient. The paper's programs work on
+/// `problem` itself.
 pub fn search(
     method: Method,
     problem: &Problem,
@@ -82,7 +84,8 @@ pub fn search(
     let run: &Run = local.run;
     let mut result = SearchResult::default();
 
-    // The point of the geometric program is the first start. `Auto` uses it only if the user gave none.
+    // The point of the geometric program is the first start. `Auto` uses it only if the user gave
+    // none.
     if method != Method::Auto {
         let (summary, point): (GpSummary, Vec<f64>) = solve_gp(problem, run);
         result.report.gp = Some(summary);
@@ -116,13 +119,15 @@ pub fn search(
         }
     }
 
-    // The program's point has further variables after the parameters, which the descents do not have.
+    // The program's point has further variables after the parameters, which the descents do not
+    // have.
     start.values.truncate(problem.model.parameters.len());
     result.update(local.solve(reduced, problem, start)?);
     Ok(result)
 }
 
-/// Solves the geometric program. Returns how that went, and the program's point, which is empty if it has none.
+/// Solves the geometric program. Returns how that went, and the program's point, which is empty if
+/// it has none.
 fn solve_gp(problem: &Problem, run: &Run) -> (GpSummary, Vec<f64>) {
     // Half of the remaining time is kept for the search that follows.
     let began = Instant::now();

@@ -1,7 +1,8 @@
 //! Proofs of all quantities of a problem at one candidate.
 //!
-//! A problem's *quantities* are those of its specifications in order, and then that of its objective if it has one.
-//! Each is a query or an expression over the parameters. A *candidate* is a valuation, with a scheduler if one is sought.
+//! A problem's *quantities* are those of its specifications in order, and then that of its
+//! objective if it has one. Each is a query or an expression over the parameters. A *candidate* is
+//! a valuation, with a scheduler if one is sought.
 
 use std::sync::Arc;
 
@@ -20,21 +21,24 @@ use rayon::prelude::*;
 use crate::search::settings::values::TERMINAL_PRECISION;
 use crate::search::valuation::value_proofs::DoublesThenExact;
 
-/// A candidate with a proof of every quantity. It guides the search; the checker judges the proof again at the end.
+/// A candidate with a proof of every quantity. It guides the search; the checker judges the proof
+/// again at the end.
 #[derive(Clone)]
 pub struct EvaluatedPoint {
     /// The candidate and the proofs of its values.
     pub proof: PointProof,
     /// The arithmetic that the checker needs to accept them.
     pub arithmetic: Arithmetic,
-    /// For each specification, whether it holds. `None` if the value is too close to the threshold to tell.
+    /// For each specification, whether it holds. `None` if the value is too close to the threshold
+    /// to tell.
     pub holds: Vec<Option<bool>>,
     /// For each quantity, bounds on its value in the worst initial state.
     pub values: Vec<Enclosure>,
 }
 
 impl EvaluatedPoint {
-    /// The objective is proven to be at least as good as this. `good_side` is where its good values lie.
+    /// The objective is proven to be at least as good as this. `good_side` is where its good values
+    /// lie.
     pub fn worst_objective(&self, good_side: Side) -> Option<&Extended> {
         let objective: &Enclosure = self.values.last()?;
         Some(objective.end(good_side.opposite()))
@@ -60,7 +64,8 @@ pub fn good_side(problem: &Problem) -> Option<Side> {
         .map(|objective| objective.direction.side())
 }
 
-/// The one valuation of a problem that leaves nothing to choose. `None` if there is a choice, or no valuation at all.
+/// The one valuation of a problem that leaves nothing to choose. `None` if there is a choice, or no
+/// valuation at all.
 pub fn only_candidate(problem: &Problem) -> Option<Candidate> {
     let domain: &Domain = &problem.domain;
     let has_free_range: bool = domain
@@ -87,8 +92,8 @@ pub fn only_candidate(problem: &Problem) -> Option<Candidate> {
 
 /// Proves bounds on every quantity at a candidate.
 ///
-/// Where that can be proven, the bounds decide each specification and are at most `precision` apart, as a share of the
-/// value.
+/// Where that can be proven, the bounds decide each specification and are at most `precision`
+/// apart, as a share of the value.
 pub fn prove_point(
     problem: &Problem,
     candidate: &Candidate,
@@ -110,7 +115,8 @@ pub fn prove_point(
         budget,
     };
 
-    // All results are collected first, so that the error does not depend on which thread came first.
+    // All results are collected first, so that the error does not depend on which thread came
+    // first.
     let quantities: Vec<&Quantity> = problem.quantities().collect();
     let results: Vec<Result<ProvenQuantity, Rejection>> = quantities
         .into_par_iter()
@@ -233,8 +239,8 @@ impl PointProver<'_> {
 
     /// Proves a query with step or time bounds.
     ///
-    /// The checker computes the bounded phases by itself. Only the terminal values need a proof: those of the unbounded
-    /// query that follows the last phase, if there is one.
+    /// The checker computes the bounded phases by itself. Only the terminal values need a proof:
+    /// those of the unbounded query that follows the last phase, if there is one.
     fn prove_transient(
         &self,
         query: &Query,

@@ -1,9 +1,11 @@
-//! Finds the proof of a query's value at one valuation: in doubles first, and in exact arithmetic if they do not suffice.
+//! Finds the proof of a query's value at one valuation: in doubles first, and in exact arithmetic
+//! if they do not suffice.
 //!
-//! The values are a fixed point x = B(x) of the Bellman operator B. The checker accepts u as an upper bound if B(u) ≤ u,
-//! and l as a lower bound if l ≤ B(l), given the graph analysis. A solution in doubles meets these inequalities only up
-//! to rounding, so the solver moves it outwards by a small share, the *inflation*. With too little inflation the checker
-//! rejects the bounds, and with too much they are too far apart.
+//! The values are a fixed point x = B(x) of the Bellman operator B. The checker accepts u as an
+//! upper bound if B(u) ≤ u, and l as a lower bound if l ≤ B(l), given the graph analysis. A
+//! solution in doubles meets these inequalities only up to rounding, so the solver moves it
+//! outwards by a small share, the *inflation*. With too little inflation the checker rejects the
+//! bounds, and with too much they are too far apart.
 
 use std::sync::Arc;
 
@@ -22,7 +24,8 @@ use crate::search::settings::values::{
     INFLATION, POLICY_TOLERANCE, TIGHTER_INFLATIONS, WIDER_INFLATIONS,
 };
 
-/// The solvers, as the verifier sees them: it asks for proofs and hints, and keeps what the checker accepts.
+/// The solvers, as the verifier sees them: it asks for proofs and hints, and keeps what the checker
+/// accepts.
 pub struct DoublesThenExact;
 
 impl ProofSearch for DoublesThenExact {
@@ -127,7 +130,8 @@ fn empty_exact_proof() -> ValueProof {
     ValueProof::Exact(FeedbackValues::default())
 }
 
-/// The limits for exact arithmetic. It can take very long, so it gets only a short time unless the user asked for it.
+/// The limits for exact arithmetic. It can take very long, so it gets only a short time unless the
+/// user asked for it.
 fn exact_budget(request: &PrecisionRequest<'_>) -> Budget {
     if request.exact {
         request.budget.clone()
@@ -136,7 +140,8 @@ fn exact_budget(request: &PrecisionRequest<'_>) -> Budget {
     }
 }
 
-/// For an acyclic model on which doubles do not suffice: has the checker use rounded rationals, and then exact ones.
+/// For an acyclic model on which doubles do not suffice: has the checker use rounded rationals, and
+/// then exact ones.
 fn refine_acyclic(oracle: &mut ProofOracle<'_>) -> Result<(), Rejection> {
     let request: PrecisionRequest<'_> = oracle.request;
     if !oracle.submit(ValueProof::default(), Arithmetic::Rationals, request.budget)? {
@@ -188,7 +193,8 @@ fn solve_cyclic(oracle: &mut ProofOracle<'_>) -> Result<(), Rejection> {
 enum Inflation {
     /// Moves the values outwards by this share.
     By(f64),
-    /// Moves them by little, and treats zero-reward components apart. That helps if the model stays in one very long.
+    /// Moves them by little, and treats zero-reward components apart. That helps if the model stays
+    /// in one very long.
     WithZeroRewardComponents,
 }
 
@@ -203,7 +209,8 @@ enum Reception {
     Failed,
 }
 
-/// Tries inflations in turn, in an order that depends on what was wrong with the first. True once one suffices.
+/// Tries inflations in turn, in an order that depends on what was wrong with the first. True once
+/// one suffices.
 fn doubles_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'_>) -> bool {
     match submit_bounds(Inflation::By(INFLATION), solver, oracle) {
         Reception::Sufficient => true,
