@@ -1,4 +1,27 @@
-//! The value of a query by state elimination, in any arithmetic.
+//! The value of a query on a Markov chain by state elimination, in any arithmetic.
+//!
+//! Graph analysis settles the states whose value is 0, 1 or infinite. The values of the other states,
+//! the *maybe states*, solve `x(s) = r(s) + Σₜ P(s,t) · x(t)`. To eliminate a state `s`, solve its
+//! equation for `x(s)` and substitute that into the equation of each predecessor `u`:
+//!
+//! ```text
+//! P(u,t) ← P(u,t) + P(u,s) · P(s,t) / (1 − P(s,s))
+//! r(u)   ← r(u)   + P(u,s) · r(s)   / (1 − P(s,s))
+//! ```
+//!
+//! These are only field operations, so they apply to functions of the parameters as they do to
+//! numbers. The solver's [`chain_values`] performs them. This module translates the model's functions
+//! into the arithmetic, and reduces long-run averages to such equations. The result holds at every
+//! valuation at which no transition vanishes.
+//!
+//! A run ends up in a bottom strongly connected component (BSCC). By the renewal-reward theorem, its
+//! long-run average there is the BSCC's *gain*: for any state `a` of the BSCC,
+//!
+//! ```text
+//! gain = E[reward from a until the next visit to a] / E[time from a until the next visit to a].
+//! ```
+//!
+//! The long-run average of the chain is the expected gain of the BSCC that a run enters.
 
 use std::sync::Arc;
 
@@ -11,251 +34,305 @@ use parasyn_problem::long_run::Classes;
 use parasyn_problem::{Average, Measure, Qualitative, Query};
 use parasyn_solver::{EquationSystem, Reduction, Unsolved, chain_values};
 
+/// Why no closed form was found.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Failure {
     /// A probability or reward has a root or an absolute value, or divides by zero.
     NotRational,
     /// The checker does not accept the values of the states.
     Rejected,
+    /// A limit on time, memory or size was reached, or the user interrupted.
     Stopped(Stop),
 }
 
-/// What the model's own functions need besides the operations of a [`Field`].
+/// An arithmetic in which the elimination can run. It adds to the operations of a [`Field`] what the
+/// model's own functions need.
 pub trait Algebra {
+    /// The numbers of this arithmetic.
     type Value: Field;
 
+    /// A constant, which is not negative.
     fn constant(&self, value: &Rational) -> Self::Value;
-    fn parameter(&self, index: usize) -> Option<Self::Value>;
+
+    /// The parameter with this index, or `None` if the arithmetic has no value for it.
+    fn parameter(&self, parameter: usize) -> Option<Self::Value>;
+
+    /// A difference. The model's functions need it, though the elimination itself never subtracts.
     fn minus(&self, left: &Self::Value, right: &Self::Value) -> Self::Value;
 
-    /// Why the results since some time ago mean nothing.
-    fn failure(&self) -> Option<Stop> {
+    /// The reason, if the arithmetic has given up. Its results since then are meaningless.
+    fn stop(&self) -> Option<Stop> {
         None
     }
 
-    /// Whether the values of the states may stand. `weights` are indexed by function.
+    /// Checks the solution of one system of equations, if the arithmetic has a way to do so.
+    /// `weights` holds the value of each function, and `value_of` gives that of each state.
     fn accepts(
         &self,
-        _: (&Query, &Qualitative),
+        _query: &Query,
+        _qualitative: &Qualitative,
         _weights: &[Self::Value],
-        _values: &dyn Fn(usize) -> Option<Self::Value>,
+        _value_of: &dyn Fn(usize) -> Option<Self::Value>,
     ) -> bool {
         true
     }
 }
 
-/// The value in the first initial state of a Markov chain, wherever no transition vanishes; `None` if infinite.
+/// The value of `query` in the first initial state of its Markov chain, or `None` if it is infinite.
 pub fn value_in<A: Algebra>(
     algebra: &A,
     query: &Query,
     table: &FunctionTable,
     budget: &Budget,
 ) -> Result<Option<A::Value>, Failure> {
-    let mut forms: Forms<'_, A> = Forms {
+    let mut elimination = Elimination {
         table: table.clone(),
         algebra,
         gains: Vec::new(),
         budget,
     };
     let value: Option<A::Value> = if query.average.is_some() {
-        forms.long_run(query)?
+        elimination.long_run_average(query)?
     } else {
-        forms.values(query)?.swap_remove(0)
+        elimination.initial_values(query)?.swap_remove(0)
     };
-    algebra
-        .failure()
-        .map_or(Ok(value), |stop| Err(Failure::Stopped(stop)))
+
+    match algebra.stop() {
+        Some(stop) => Err(Failure::Stopped(stop)),
+        None => Ok(value),
+    }
 }
 
-struct Forms<'a, A: Algebra> {
+/// The computation of one closed form, which may take several systems of equations.
+struct Elimination<'a, A: Algebra> {
+    /// A copy of the model's functions, to which a long-run average adds some.
     table: FunctionTable,
+    /// The arithmetic.
     algebra: &'a A,
-    /// Each stands in the table as a parameter, numbered downwards from `u32::MAX`.
+    /// The gain of each BSCC, once known. The table cannot hold values of the arithmetic, so gain
+    /// `i` stands in it as the parameter `u32::MAX - i`.
     gains: Vec<A::Value>,
+    /// The limits on time and memory.
     budget: &'a Budget,
 }
 
-impl<A: Algebra> Forms<'_, A> {
-    /// A class's gain is what a run earns between two visits to one state, over the time that it takes.
-    fn long_run(&mut self, query: &Query) -> Result<Option<A::Value>, Failure> {
-        let (graph, classes) = (
-            &query.graph,
-            Classes::new(&query.graph, &self.table.generically_positive()),
-        );
-        let exit_rate = |state: usize| {
-            query
+/// One summand of a linear combination.
+struct Summand<'a, V> {
+    /// Its rational factor, which may be negative.
+    coefficient: &'a Rational,
+    /// What that multiplies.
+    value: V,
+}
+
+impl<A: Algebra> Elimination<'_, A> {
+    /// The value of a long-run query in its first initial state.
+    fn long_run_average(&mut self, query: &Query) -> Result<Option<A::Value>, Failure> {
+        let bsccs = Classes::new(&query.graph, &self.table.generically_positive());
+        self.gains = self.gains_of(query, &bsccs)?;
+        if let [only_gain] = self.gains.as_slice() {
+            return Ok(Some(only_gain.clone()));
+        }
+
+        // What remains is an expected reward, in which entering a BSCC earns its gain.
+        let placeholders: Vec<FunctionId> = (0..self.gains.len())
+            .map(|bscc| self.table.parameter(u32::MAX as usize - bscc))
+            .collect();
+        let expected_gain: Query = bsccs.entry(query, &placeholders, query.graph.initial());
+        Ok(self.initial_values(&expected_gain)?.swap_remove(0))
+    }
+
+    /// The gain of each BSCC, by the renewal-reward theorem.
+    fn gains_of(&mut self, query: &Query, bsccs: &Classes) -> Result<Vec<A::Value>, Failure> {
+        let graph: &Graph = &query.graph;
+
+        // A visit takes one step in discrete time, and 1 / (exit rate) on average in continuous time.
+        let mut durations: Vec<FunctionId> = Vec::new();
+        for state in 0..graph.state_count() {
+            let exit_rate: FunctionId = query
                 .exit_rates
                 .as_ref()
-                .map_or(FunctionId::ONE, |rates| rates[state])
-        };
-        let times: Vec<FunctionId> = (0..graph.state_count())
-            .map(|state| self.table.divide(FunctionId::ONE, exit_rate(state)))
-            .collect();
-        let earned = |state: usize| match query.average {
-            Some(Average::Share) => self.table.multiply(query.reward(state), times[state]),
-            _ => query.reward(state),
-        };
-        let earnings: Vec<FunctionId> = (0..graph.state_count()).map(earned).collect();
-        let anchors: Vec<u32> = classes.members.iter().map(|members| members[0]).collect();
-        let (earned, spent) = (
-            self.values(&cycles(graph, &anchors, earnings))?,
-            self.values(&cycles(graph, &anchors, times))?,
-        );
-        let gain = |(earned, spent): (Option<A::Value>, Option<A::Value>)| {
-            Some(earned?.over(&spent.filter(|time| !time.is_zero())?))
-        };
-        self.gains = earned
-            .into_iter()
-            .zip(spent)
-            .map(gain)
-            .collect::<Option<_>>()
-            .ok_or(Failure::NotRational)?;
-        if let [only] = self.gains.as_slice() {
-            return Ok(Some(only.clone()));
+                .map_or(FunctionId::ONE, |rates| rates[state]);
+            durations.push(self.table.divide(FunctionId::ONE, exit_rate));
         }
-        let gains: Vec<FunctionId> = (0..anchors.len())
-            .map(|class| self.table.parameter(u32::MAX as usize - class))
-            .collect();
-        Ok(self
-            .values(&classes.entry(query, &gains, graph.initial()))?
-            .swap_remove(0))
+
+        // For a share of time, a state's reward is a rate. Otherwise it is already that of a visit.
+        let mut rewards: Vec<FunctionId> = Vec::new();
+        for (state, &duration) in durations.iter().enumerate() {
+            rewards.push(match query.average {
+                Some(Average::Share) => self.table.multiply(query.reward(state), duration),
+                _ => query.reward(state),
+            });
+        }
+
+        let anchors: Vec<u32> = bsccs.members.iter().map(|states| states[0]).collect();
+        let cycle_rewards = self.initial_values(&reward_until_return(graph, &anchors, rewards))?;
+        let cycle_durations =
+            self.initial_values(&reward_until_return(graph, &anchors, durations))?;
+
+        let mut gains: Vec<A::Value> = Vec::new();
+        for cycle in cycle_rewards.into_iter().zip(cycle_durations) {
+            match cycle {
+                (Some(reward), Some(duration)) if !duration.is_zero() => {
+                    gains.push(reward.over(&duration))
+                }
+                _ => return Err(Failure::NotRational),
+            }
+        }
+        Ok(gains)
     }
 
-    fn parameter(&self, index: u32) -> Option<A::Value> {
-        self.gains
-            .get((u32::MAX - index) as usize)
-            .cloned()
-            .or_else(|| self.algebra.parameter(index as usize))
-    }
-
-    /// For each initial state of a direct query; `None` where the value is infinite.
-    fn values(&self, query: &Query) -> Result<Vec<Option<A::Value>>, Failure> {
-        let qualitative: Qualitative = Qualitative::new(query, self.table.generically_positive());
-        let reduction: Reduction = Reduction {
+    /// The value of a reachability probability or expected reward in each initial state; `None` where
+    /// it is infinite.
+    fn initial_values(&self, query: &Query) -> Result<Vec<Option<A::Value>>, Failure> {
+        let qualitative = Qualitative::new(query, self.table.generically_positive());
+        let reduction = Reduction {
             collapse: false,
             reused: true,
             keep_decisions: false,
         };
-        let system: EquationSystem =
-            EquationSystem::new(query, &qualitative, query.graph.initial(), reduction);
+        let system = EquationSystem::new(query, &qualitative, query.graph.initial(), reduction);
         let weights: Vec<A::Value> = self.weights(query, &qualitative)?;
-        let values: Vec<A::Value> = match (
-            chain_values(&system, &weights, self.budget),
-            self.algebra.failure(),
-        ) {
-            (_, Some(stop)) | (Err(Unsolved::Stopped(stop)), _) => {
-                return Err(Failure::Stopped(stop));
-            }
-            (Err(Unsolved::NotConverged), None) => return Err(Failure::NotRational),
-            (Ok(values), None) => values,
+
+        // If the arithmetic has given up, that is the cause of whatever else went wrong.
+        let solution = chain_values(&system, &weights, self.budget);
+        if let Some(stop) = self.algebra.stop() {
+            return Err(Failure::Stopped(stop));
+        }
+        let node_values: Vec<A::Value> = match solution {
+            Ok(values) => values,
+            Err(Unsolved::Stopped(stop)) => return Err(Failure::Stopped(stop)),
+            // In exact arithmetic this means a division by zero.
+            Err(Unsolved::NotConverged) => return Err(Failure::NotRational),
         };
-        let value = |state: usize| system.node_of(state).map(|node| values[node].clone());
+
+        let value_of = |state: usize| system.node_of(state).map(|node| node_values[node].clone());
         if !self
             .algebra
-            .accepts((query, &qualitative), &weights, &value)
+            .accepts(query, &qualitative, &weights, &value_of)
         {
             return Err(Failure::Rejected);
         }
-        Ok(query
-            .graph
-            .initial()
-            .iter()
-            .map(|&state| value(state as usize))
+        let initial_states = query.graph.initial().iter();
+        Ok(initial_states
+            .map(|&state| value_of(state as usize))
             .collect())
     }
 
-    /// Indexed by function; 0 for those that no open state uses.
+    /// The value in this arithmetic of each function of the table. Functions that no maybe state
+    /// needs are left at 0, so it does no harm if they are not rational.
     fn weights(&self, query: &Query, qualitative: &Qualitative) -> Result<Vec<A::Value>, Failure> {
-        let (table, algebra): (&FunctionTable, &A) = (&self.table, self.algebra);
-        let open = (0..query.graph.state_count()).filter(|&state| qualitative.is_open(state));
-        let used: Vec<FunctionId> = open
-            .flat_map(|state| {
-                query
-                    .graph
-                    .row(state)
-                    .map(|entry| entry.1)
-                    .chain([query.reward(state)])
-            })
-            .collect();
-        let mut weights: Vec<A::Value> = vec![A::Value::zero(); table.count()];
-        for &id in table.select(table.distinct(&used)).ids() {
-            weights[id.index()] = match table.node(id) {
-                Node::Constant(value) => self.sum(vec![(A::Value::one(), value)]),
-                Node::Parameter(index) => self.parameter(*index).ok_or(Failure::NotRational)?,
-                Node::Sum { constant, terms } => {
-                    let terms = terms
-                        .iter()
-                        .map(|(term, factor)| (weights[term.index()].clone(), factor));
-                    self.sum(
-                        [(algebra.constant(&Rational::ONE), constant)]
-                            .into_iter()
-                            .chain(terms)
-                            .collect(),
-                    )
-                }
-                Node::Product(factors) => {
-                    let mut product: A::Value = A::Value::one();
-                    for &(factor, exponent) in factors {
-                        let power: A::Value =
-                            weights[factor.index()].power(exponent.unsigned_abs().into());
-                        product = match exponent {
-                            1.. => product.times(&power),
-                            _ if power.is_zero() => return Err(Failure::NotRational),
-                            _ => product.over(&power),
-                        };
-                    }
-                    product
-                }
-                Node::Root(..) | Node::Abs(_) => return Err(Failure::NotRational),
-            };
+        let mut needed: Vec<FunctionId> = Vec::new();
+        for state in 0..query.graph.state_count() {
+            if qualitative.is_open(state) {
+                needed.extend(query.graph.row(state).map(|(_, probability)| probability));
+                needed.push(query.reward(state));
+            }
+        }
+
+        // The selection includes the parts of each function, and lists them before it.
+        let mut weights: Vec<A::Value> = vec![A::Value::zero(); self.table.count()];
+        for &function in self.table.select(self.table.distinct(&needed)).ids() {
+            weights[function.index()] = self.translate(self.table.node(function), &weights)?;
         }
         Ok(weights)
     }
 
-    /// The negative terms come last, as in `1 - p - q`.
-    fn sum(&self, mut terms: Vec<(A::Value, &Rational)>) -> A::Value {
-        terms.sort_by_key(|term| *term.1 < Rational::ZERO);
-        terms
-            .iter()
-            .fold(A::Value::zero(), |sum, &(ref term, factor)| {
-                let size: A::Value = self
-                    .algebra
-                    .constant(&factor.clone().max(-factor))
-                    .times(term);
-                if *factor < Rational::ZERO {
-                    self.algebra.minus(&sum, &size)
-                } else {
-                    sum.plus(&size)
+    /// The value of one function, given the `weights` of its parts.
+    fn translate(&self, function: &Node, weights: &[A::Value]) -> Result<A::Value, Failure> {
+        match function {
+            Node::Constant(coefficient) => Ok(self.linear_combination(vec![Summand {
+                coefficient,
+                value: A::Value::one(),
+            }])),
+            Node::Parameter(parameter) => self.parameter(*parameter).ok_or(Failure::NotRational),
+            Node::Sum { constant, terms } => {
+                let mut summands = vec![Summand {
+                    coefficient: constant,
+                    value: self.algebra.constant(&Rational::ONE),
+                }];
+                for (term, coefficient) in terms.iter() {
+                    summands.push(Summand {
+                        coefficient,
+                        value: weights[term.index()].clone(),
+                    });
                 }
-            })
+                Ok(self.linear_combination(summands))
+            }
+            Node::Product(factors) => {
+                let mut product = A::Value::one();
+                for &(factor, exponent) in factors {
+                    let power: A::Value =
+                        weights[factor.index()].power(exponent.unsigned_abs().into());
+                    if exponent > 0 {
+                        product = product.times(&power);
+                    } else if power.is_zero() {
+                        return Err(Failure::NotRational);
+                    } else {
+                        product = product.over(&power);
+                    }
+                }
+                Ok(product)
+            }
+            Node::Root(..) | Node::Abs(_) => Err(Failure::NotRational),
+        }
+    }
+
+    /// The value of a parameter of the table, which is a gain or a parameter of the model.
+    fn parameter(&self, parameter: u32) -> Option<A::Value> {
+        match self.gains.get((u32::MAX - parameter) as usize) {
+            Some(gain) => Some(gain.clone()),
+            None => self.algebra.parameter(parameter as usize),
+        }
+    }
+
+    /// Adds the summands. Those with negative coefficients are subtracted last, so that a circuit has
+    /// no negative constants and reads like `1 - p - q`.
+    fn linear_combination(&self, mut summands: Vec<Summand<'_, A::Value>>) -> A::Value {
+        summands.sort_by_key(|summand| *summand.coefficient < Rational::ZERO);
+
+        let mut sum = A::Value::zero();
+        for Summand { coefficient, value } in summands {
+            sum = if *coefficient < Rational::ZERO {
+                let subtrahend: A::Value = self.algebra.constant(&-coefficient).times(&value);
+                self.algebra.minus(&sum, &subtrahend)
+            } else {
+                sum.plus(&self.algebra.constant(coefficient).times(&value))
+            };
+        }
+        sum
     }
 }
 
-/// The reward from a copy of each anchor until the anchor itself.
-fn cycles(graph: &Graph, anchors: &[u32], mut rewards: Vec<FunctionId>) -> Query {
-    let (count, mut builder): (usize, GraphBuilder) =
-        (graph.state_count(), GraphBuilder::default());
-    for state in (0..count).chain(anchors.iter().map(|&anchor| anchor as usize)) {
-        builder.push_distinct(
-            graph
-                .row(state)
-                .map(|(next, function)| (next as u32, function)),
-        );
+/// The query for the expected reward from each of the sorted `anchors` until the next visit to it.
+///
+/// Each anchor lies in its own BSCC. It gets a copy with the same transitions and reward. The copies
+/// are the initial states and the originals the targets, so a run takes at least one step.
+fn reward_until_return(graph: &Graph, anchors: &[u32], mut rewards: Vec<FunctionId>) -> Query {
+    debug_assert!(anchors.is_sorted());
+    let state_count: usize = graph.state_count();
+
+    let mut builder = GraphBuilder::default();
+    for state in (0..state_count).chain(anchors.iter().map(|&anchor| anchor as usize)) {
+        let row = graph.row(state);
+        builder.push_distinct(row.map(|(successor, probability)| (successor as u32, probability)));
         builder.end_state();
     }
-    anchors
-        .iter()
-        .for_each(|&anchor| rewards.push(rewards[anchor as usize]));
+    for &anchor in anchors {
+        rewards.push(rewards[anchor as usize]);
+    }
+
+    let copies: Vec<u32> = (state_count as u32..rewards.len() as u32).collect();
     let target: StateSet = state_set(rewards.len(), |state| {
         anchors.binary_search(&(state as u32)).is_ok()
     });
-    let graph: Graph = builder.finish((count as u32..rewards.len() as u32).collect());
+    let measure = Measure::RewardUntil {
+        rewards: Arc::new(rewards),
+        target,
+    };
+    // A Markov chain has no choices, so the direction is irrelevant.
     Query::new(
-        &Arc::new(graph),
-        Measure::RewardUntil {
-            rewards: Arc::new(rewards),
-            target,
-        },
+        &Arc::new(builder.finish(copies)),
+        measure,
         Direction::Maximize,
     )
 }

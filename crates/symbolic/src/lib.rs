@@ -1,24 +1,37 @@
-//! The value of a query as a rational function of the parameters, by state elimination: expanded to one fraction, or
-//! as the elimination's own steps.
+//! Closed forms: the value of a query on a parametric Markov chain, as a function of the parameters.
 //!
-//! Internal to parasyn: no stable API.
+//! One algorithm, state elimination (`elimination`), runs in three arithmetics:
+//!
+//! | Arithmetic | Module | Result |
+//! |---|---|---|
+//! | Rational functions | `expansion`, over `rational_function` and `polynomial` | One fraction in lowest terms |
+//! | Recorded operations | `circuit` | An arithmetic circuit, which can be exponentially smaller |
+//! | Residues modulo a prime | `modular` | A checked value against which a circuit is tested |
+//!
+//! A circuit is written as assignments by [`program`], and as C, Python or Rust by [`code`].
+//!
+//! Internal to parasyn: no stable API. Closed forms are tested at random points, and not proven.
 
 mod circuit;
 pub mod code;
-mod dense;
 mod elimination;
-mod fraction;
-mod gcd;
+mod expansion;
 mod modular;
 mod polynomial;
 pub mod program;
+mod rational_function;
 mod scaled;
+mod settings;
 mod steps;
 pub mod sympy;
 
 pub use circuit::{Circuit, Wire};
 pub use elimination::Failure;
-pub use fraction::{Allowance, Fraction};
+pub use expansion::Allowance;
 pub use modular::checked_residue;
 pub use polynomial::MAX_VARIABLES;
+pub use rational_function::RationalFunction;
 pub use steps::Steps;
+
+// Former paths.
+pub use rational_function::RationalFunction as Fraction;

@@ -1,4 +1,8 @@
 //! A query's value at one valuation modulo a prime, as the checker accepts it.
+//!
+//! This is the reference against which a circuit is tested. Residues are exact and never grow, so the
+//! test is cheap even where the rational value has millions of digits. Two different rational
+//! functions rarely agree at a random point of a large prime field (the Schwartz–Zippel lemma).
 
 use parasyn_checker::solves_modulo_a_prime;
 use parasyn_model::{Budget, Field, FunctionTable, Rational, Residue};
@@ -6,27 +10,32 @@ use parasyn_problem::{Qualitative, Query};
 
 use crate::elimination::{Algebra, Failure, value_in};
 
-struct Modular<'a>(&'a [Residue]);
-
-/// `None` if the value is infinite.
+/// The value of a query on a Markov chain at `point`, or `None` if it is infinite. The checker
+/// confirms that the values of all states solve the chain's equations.
 pub fn checked_residue(
     query: &Query,
     table: &FunctionTable,
     point: &[Residue],
     budget: &Budget,
 ) -> Result<Option<Residue>, Failure> {
-    value_in(&Modular(point), query, table, budget)
+    value_in(&ModularArithmetic { point }, query, table, budget)
 }
 
-impl Algebra for Modular<'_> {
+/// Arithmetic modulo the prime, at one valuation.
+struct ModularArithmetic<'a> {
+    /// The value of each parameter.
+    point: &'a [Residue],
+}
+
+impl Algebra for ModularArithmetic<'_> {
     type Value = Residue;
 
     fn constant(&self, value: &Rational) -> Residue {
         Residue::from_rational(value)
     }
 
-    fn parameter(&self, index: usize) -> Option<Residue> {
-        self.0.get(index).copied()
+    fn parameter(&self, parameter: usize) -> Option<Residue> {
+        self.point.get(parameter).copied()
     }
 
     fn minus(&self, left: &Residue, right: &Residue) -> Residue {
@@ -35,10 +44,35 @@ impl Algebra for Modular<'_> {
 
     fn accepts(
         &self,
-        (query, qualitative): (&Query, &Qualitative),
+        query: &Query,
+        qualitative: &Qualitative,
         weights: &[Residue],
-        values: &dyn Fn(usize) -> Option<Residue>,
+        value_of: &dyn Fn(usize) -> Option<Residue>,
     ) -> bool {
-        solves_modulo_a_prime(query, qualitative, |function| weights[function], values)
+        solves_modulo_a_prime(query, qualitative, |function| weights[function], value_of)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, exact, problem, query};
+
+    use super::*;
+
+    #[test]
+    fn the_residue_is_that_of_the_exact_value() {
+        // The expected reward is 1/p.
+        let problem = problem(RETRY, "R<=2 [F s>0]", "0.1<=p<=0.9");
+        let table = &problem.model.functions;
+        let [point, value] = ["0.4", "2.5"].map(|text| Residue::from_rational(&exact(text)));
+        let budget = Budget::default();
+        assert_eq!(
+            checked_residue(query(&problem), table, &[point], &budget),
+            Ok(Some(value))
+        );
+        assert_eq!(
+            checked_residue(query(&problem), table, &[], &budget),
+            Err(Failure::NotRational)
+        );
     }
 }

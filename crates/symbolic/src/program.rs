@@ -1,154 +1,285 @@
-//! A circuit as lines of text. A gate that is used once is written into the line that uses it.
+//! Writes a circuit as a straight-line program: a list of assignments, and an expression for each output.
+//!
+//! A gate that is read more than once gets a variable, so the text grows linearly with the circuit.
+//! A gate that is read once is written into the expression that reads it, unless that gets too long.
+//! Brackets keep the circuit's order of operations, on which its numerical stability depends.
 
 use parasyn_model::Rational;
 use parasyn_model::number::format;
 
 use crate::circuit::{Circuit, Gate, Operation, Wire, ZERO};
+use crate::settings::text::MAX_OPERATIONS_PER_LINE;
 
-/// A longer line would be hard to read, and its nesting hard on a parser.
-const MAX_OPERATIONS: u32 = 16;
-
-/// How a language writes the leaves.
+/// How a target language writes parameters, numbers and variables.
 pub struct Spelling<'a> {
+    /// The text for each parameter.
     pub parameters: &'a [String],
-    /// `None` stands for infinity.
+    /// Writes a number, where `None` stands for infinity.
     pub number: fn(Option<&Rational>) -> String,
+    /// Writes the variable with an index, counted from 0.
     pub variable: &'a dyn Fn(usize) -> String,
     /// Whether a variable may be assigned again once its value is no longer needed.
     pub reuses_variables: bool,
 }
 
+/// The text of a straight-line program.
 pub struct Program {
-    /// Each variable with what is assigned to it.
+    /// The assignments in order, each as a variable and an expression.
     pub lines: Vec<(String, String)>,
+    /// An expression for each output, to be evaluated after all assignments.
     pub outputs: Vec<String>,
+    /// The number of different variables.
     pub variable_count: usize,
 }
 
-struct Writer<'a> {
-    circuit: &'a Circuit,
-    spelling: &'a Spelling<'a>,
-    /// How often each gate will still be read, and its variable if it has one.
-    uses: Vec<u32>,
-    variables: Vec<Option<usize>>,
-    free: Vec<usize>,
-}
-
 impl Program {
+    /// Writes the part of `circuit` that computes `outputs`.
     pub fn new(circuit: &Circuit, outputs: &[Wire], spelling: &Spelling<'_>) -> Program {
-        let count: usize = circuit.gates.len();
-        let mut writer: Writer<'_> = Writer {
+        let gate_count: usize = circuit.gates.len();
+        let mut writer = Writer {
             circuit,
             spelling,
-            uses: circuit.uses(outputs),
-            variables: vec![None; count],
-            free: Vec::new(),
-        };
-        let mut program: Program = Program {
-            lines: Vec::new(),
-            outputs: Vec::new(),
+            remaining_uses: circuit.use_counts(outputs),
+            variables: vec![None; gate_count],
+            free_variables: Vec::new(),
             variable_count: 0,
         };
-        let mut operations: Vec<u32> = vec![0; count];
+
+        // This counts the operations in the text that stands for each gate. A variable has none.
+        let mut operation_counts: Vec<u32> = vec![0; gate_count];
+        let mut lines: Vec<(String, String)> = Vec::new();
         for (wire, gate) in circuit.gates.iter().enumerate() {
-            let (Gate::Apply(_, inputs), 1..) = (gate, writer.uses[wire]) else {
+            let Gate::Apply(_, [left, right]) = *gate else {
                 continue;
             };
-            operations[wire] = 1 + inputs
-                .iter()
-                .map(|&input| operations[input as usize])
-                .sum::<u32>();
-            if writer.uses[wire] > 1 || operations[wire] >= MAX_OPERATIONS {
-                let expression: String = writer.text(wire as Wire).0;
-                let variable: usize = writer.free.pop().unwrap_or(program.variable_count);
-                program.variable_count = program.variable_count.max(variable + 1);
-                (writer.variables[wire], operations[wire]) = (Some(variable), 0);
-                program
-                    .lines
-                    .push(((spelling.variable)(variable), expression));
+            let use_count: u32 = writer.remaining_uses[wire];
+            if use_count == 0 {
+                continue;
             }
+
+            let operation_count: u32 =
+                1 + operation_counts[left as usize] + operation_counts[right as usize];
+            if use_count == 1 && operation_count < MAX_OPERATIONS_PER_LINE {
+                operation_counts[wire] = operation_count;
+                continue;
+            }
+
+            // The expression is written first, so that it can free a variable for its own result.
+            let expression: Expression = writer.write(wire as Wire);
+            lines.push((writer.assign_variable(wire as Wire), expression.text));
         }
+
         Program {
+            lines,
             outputs: outputs
                 .iter()
-                .map(|&output| writer.text(output).0)
+                .map(|&output| writer.write(output).text)
                 .collect(),
-            ..program
+            variable_count: writer.variable_count,
         }
     }
 }
 
-/// Of a sum, of a product, and of what never needs brackets.
-const LOOSE: u8 = 0;
-const TIGHT: u8 = 1;
-const ATOM: u8 = 2;
+/// How tightly an expression binds, from the loosest to the tightest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Precedence {
+    /// A sum, a difference or a negation.
+    Sum,
+    /// A product or a quotient.
+    Product,
+    /// A name or a plain number, which never needs brackets.
+    Atom,
+}
+
+/// The text of an expression, with what is needed to embed it in another.
+struct Expression {
+    /// The text, without outer brackets.
+    text: String,
+    /// The precedence of its outermost operation.
+    precedence: Precedence,
+}
+
+impl Expression {
+    /// An expression that never needs brackets.
+    fn atom(text: String) -> Expression {
+        Expression {
+            text,
+            precedence: Precedence::Atom,
+        }
+    }
+
+    /// The text, in brackets if it binds less tightly than `required`.
+    fn into_operand(self, required: Precedence) -> String {
+        if self.precedence < required {
+            format!("({})", self.text)
+        } else {
+            self.text
+        }
+    }
+}
+
+/// Writes expressions, and keeps track of which variable holds which gate.
+struct Writer<'a> {
+    /// The circuit that is written.
+    circuit: &'a Circuit,
+    /// The target language.
+    spelling: &'a Spelling<'a>,
+    /// For each gate, how often it is read. It counts down once the gate has a variable.
+    remaining_uses: Vec<u32>,
+    /// For each gate, its variable if it has been given one.
+    variables: Vec<Option<usize>>,
+    /// The variables whose values are no longer needed.
+    free_variables: Vec<usize>,
+    /// The number of different variables so far.
+    variable_count: usize,
+}
 
 impl Writer<'_> {
-    /// With how tightly it binds. Brackets keep the order of the operations, on which stability rests.
-    fn text(&mut self, wire: Wire) -> (String, u8) {
+    /// Gives a gate a free variable, or else a new one, and returns its name.
+    fn assign_variable(&mut self, wire: Wire) -> String {
+        let variable: usize = self.free_variables.pop().unwrap_or(self.variable_count);
+        self.variable_count = self.variable_count.max(variable + 1);
+        self.variables[wire as usize] = Some(variable);
+        (self.spelling.variable)(variable)
+    }
+
+    /// Writes one reading of a gate. The limit on the operations in a line bounds the recursion.
+    fn write(&mut self, wire: Wire) -> Expression {
         if let Some(variable) = self.variables[wire as usize] {
-            self.uses[wire as usize] -= 1;
-            self.free.extend(
-                (self.spelling.reuses_variables && self.uses[wire as usize] == 0)
-                    .then_some(variable),
-            );
-            return ((self.spelling.variable)(variable), ATOM);
-        }
-        let bracketed = |(text, binding): (String, u8), needed: u8| {
-            if binding < needed {
-                format!("({text})")
-            } else {
-                text
+            self.remaining_uses[wire as usize] -= 1;
+            if self.spelling.reuses_variables && self.remaining_uses[wire as usize] == 0 {
+                self.free_variables.push(variable);
             }
-        };
+            return Expression::atom((self.spelling.variable)(variable));
+        }
+
         match &self.circuit.gates[wire as usize] {
             Gate::Constant(value) => {
                 let text: String = (self.spelling.number)(Some(value));
-                let binding: u8 = if text.contains('/') { TIGHT } else { ATOM };
-                (text, binding)
-            }
-            Gate::Infinite => ((self.spelling.number)(None), ATOM),
-            Gate::Parameter(index) => (self.spelling.parameters[*index].clone(), ATOM),
-            Gate::Apply(Operation::Minus, [ZERO, negated]) => {
-                (format!("-{}", bracketed(self.text(*negated), ATOM)), LOOSE)
-            }
-            &Gate::Apply(operation, [left, right]) => {
-                let (symbol, binding): (&str, u8) = match operation {
-                    Operation::Plus => (" + ", LOOSE),
-                    Operation::Minus => (" - ", LOOSE),
-                    Operation::Times => ("*", TIGHT),
-                    Operation::Over => ("/", TIGHT),
+                // A fraction such as 1/3 binds like any other quotient.
+                let precedence = if text.contains('/') {
+                    Precedence::Product
+                } else {
+                    Precedence::Atom
                 };
-                let (left, right) = (
-                    bracketed(self.text(left), binding),
-                    bracketed(self.text(right), binding + 1),
-                );
-                (format!("{left}{symbol}{right}"), binding)
+                Expression { text, precedence }
             }
+            Gate::Infinite => Expression::atom((self.spelling.number)(None)),
+            Gate::Parameter(parameter) => {
+                Expression::atom(self.spelling.parameters[*parameter].clone())
+            }
+            Gate::Apply(Operation::Minus, [ZERO, negated]) => Expression {
+                text: format!("-{}", self.write(*negated).into_operand(Precedence::Atom)),
+                precedence: Precedence::Sum,
+            },
+            Gate::Apply(operation, [left, right]) => {
+                self.write_operation(*operation, *left, *right)
+            }
+        }
+    }
+
+    /// Writes a binary operation.
+    fn write_operation(&mut self, operation: Operation, left: Wire, right: Wire) -> Expression {
+        let (symbol, precedence) = match operation {
+            Operation::Plus => (" + ", Precedence::Sum),
+            Operation::Minus => (" - ", Precedence::Sum),
+            Operation::Times => ("*", Precedence::Product),
+            Operation::Over => ("/", Precedence::Product),
+        };
+        // Operators associate to the left, so the right operand must bind more tightly. This keeps
+        // the brackets even in a + (b + c), which rounds differently from a + b + c.
+        let tighter: Precedence = match precedence {
+            Precedence::Sum => Precedence::Product,
+            _ => Precedence::Atom,
+        };
+
+        let left: String = self.write(left).into_operand(precedence);
+        let right: String = self.write(right).into_operand(tighter);
+        Expression {
+            text: format!("{left}{symbol}{right}"),
+            precedence,
         }
     }
 }
 
-/// A decimal without an exponent, or `a/b`; for infinity, SymPy's word.
+/// Writes a number exactly, as a decimal without an exponent or else as `a/b`. `None` stands for
+/// infinity, and gets SymPy's name for it.
 pub fn exact_number(value: Option<&Rational>) -> String {
-    value.map_or("oo".into(), |value| {
-        Some(format(value))
-            .filter(|text| !text.contains('e'))
-            .unwrap_or(value.to_string())
-    })
+    let Some(value) = value else {
+        return "oo".into();
+    };
+    let text: String = format(value);
+    if text.contains('e') {
+        value.to_string()
+    } else {
+        text
+    }
 }
 
-/// A start for the names of variables, such that none is a parameter's.
+/// A prefix for numbered variables, such that no variable gets the name of a parameter. It is `t`
+/// with as many underscores as that takes.
 pub fn free_prefix(parameters: &[String]) -> String {
-    let is_taken = |prefix: &str| {
-        parameters
-            .iter()
-            .filter_map(|name| name.strip_prefix(prefix))
-            .any(|rest| rest.starts_with(|next: char| next.is_ascii_digit()))
-    };
-    let mut prefix: String = "t".into();
-    while is_taken(&prefix) {
+    let mut prefix = String::from("t");
+    while parameters.iter().any(|name| is_numbered(name, &prefix)) {
         prefix.push('_');
     }
     prefix
+}
+
+/// True if `name` starts with `prefix` and then a digit.
+fn is_numbered(name: &str, prefix: &str) -> bool {
+    name.strip_prefix(prefix)
+        .is_some_and(|rest| rest.starts_with(|next: char| next.is_ascii_digit()))
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+    use crate::circuit::Operation::{Minus, Over, Plus, Times};
+
+    fn write(circuit: &Circuit, outputs: &[Wire], reuses_variables: bool) -> Program {
+        let spelling = Spelling {
+            parameters: &["p".into(), "q".into()],
+            number: exact_number,
+            variable: &|index| format!("t{index}"),
+            reuses_variables,
+        };
+        Program::new(circuit, outputs, &spelling)
+    }
+
+    #[test]
+    fn brackets_keep_the_order_of_operations() {
+        let mut circuit = Circuit::empty();
+        let [p, q] = [0, 1].map(|index| circuit.parameter(index));
+        let third = circuit.constant(&ratio(1, 3));
+        let sum = circuit.apply(Plus, [p, q]);
+        let nested = circuit.apply(Plus, [p, sum]);
+        let quotient = circuit.apply(Over, [nested, third]);
+        let negated = circuit.apply(Minus, [ZERO, q]);
+        assert_eq!(
+            write(&circuit, &[quotient, negated], false).outputs,
+            ["(p + (p + q))/(1/3)", "-q"]
+        );
+    }
+
+    #[test]
+    fn shared_gates_get_variables_that_may_be_reused() {
+        let mut circuit = Circuit::empty();
+        let mut power = circuit.parameter(0);
+        for _ in 0..3 {
+            power = circuit.apply(Times, [power, power]);
+        }
+        let program = write(&circuit, &[power], false);
+        assert_eq!(program.lines[1], ("t1".into(), "t0*t0".into()));
+        assert_eq!(program.outputs, ["t1*t1"]);
+        assert_eq!(write(&circuit, &[power], true).variable_count, 1);
+    }
+
+    #[test]
+    fn the_prefix_avoids_the_parameters() {
+        assert_eq!(free_prefix(&["t".into(), "time".into()]), "t");
+        assert_eq!(free_prefix(&["t1".into(), "t_2".into()]), "t__");
+    }
 }

@@ -1,28 +1,41 @@
-// Doubles with an exponent of their own, which round as doubles do but neither overflow nor underflow, and an
-// interpreter that computes with them.
+// Doubles with an exponent of their own, which round as doubles do but neither overflow nor
+// underflow, and an interpreter that computes a closed form with them.
+//
+// parasyn copies this source into the Rust code that it generates, so it must depend on nothing.
 
 /// 2^256. A product or quotient of two mantissas stays far within the range of doubles.
 const BASE: f64 = 1.157920892373162e77;
 /// Scaled by this many powers of the base, any mantissa has left the range of doubles.
 const MAX_SHIFT: i64 = 6;
 
-// What a step does. Each step is four numbers: one of these, its target, and its left and right operand.
+// Each step is four numbers: one of these operations, and then `target`, `left` and `right`.
+
+/// `slots[target] = slots[left] + slots[right]`
 pub(crate) const ADD: u32 = 0;
+/// `slots[target] = slots[left] - slots[right]`
 pub(crate) const SUBTRACT: u32 = 1;
+/// `slots[target] = slots[left] * slots[right]`
 pub(crate) const MULTIPLY: u32 = 2;
+/// `slots[target] = slots[left] / slots[right]`
 pub(crate) const DIVIDE: u32 = 3;
+/// `slots[target] = x[left]`
 pub(crate) const LOAD_PARAMETER: u32 = 4;
+/// `slots[target] = constants[left]`
 pub(crate) const LOAD_CONSTANT: u32 = 5;
+/// `result[target] = slots[left]`
 pub(crate) const STORE_RESULT: u32 = 6;
 
 /// The number `mantissa * BASE^exponent`.
 #[derive(Clone, Copy)]
 pub(crate) struct Scaled {
+    /// The digits and the sign. Scaling it by the base, a power of two, is exact.
     pub(crate) mantissa: f64,
+    /// The power of the base.
     pub(crate) exponent: i64,
 }
 
 impl Scaled {
+    /// The number 0.
     pub(crate) const ZERO: Scaled = Scaled {
         mantissa: 0.0,
         exponent: 0,
@@ -48,7 +61,9 @@ impl Scaled {
         (0..shift.abs()).fold(self.mantissa, |mantissa, _| mantissa * factor)
     }
 
+    /// The sum, computed in the units of the operand with the larger exponent.
     fn plus(self, other: Scaled) -> Scaled {
+        // The exponent of a 0 is arbitrary, and must not decide the units.
         if self.mantissa == 0.0 {
             return other;
         }
@@ -63,7 +78,8 @@ impl Scaled {
     }
 }
 
-/// Runs the steps at the point `x`.
+/// Runs the steps with the parameter values `x`, and fills `result`. The `slots` hold intermediate
+/// values, and may start with any.
 pub(crate) fn run(
     steps: &[u32],
     constants: &[Scaled],
@@ -86,6 +102,7 @@ pub(crate) fn run(
     }
 }
 
+/// Performs one of the four arithmetic operations.
 fn apply(operation: u32, left: Scaled, right: Scaled) -> Scaled {
     match operation {
         ADD => left.plus(right),

@@ -1,7 +1,12 @@
-//! A circuit as a table for the interpreter in [`crate::scaled`], which generated code holds in each language.
+//! Compiles a circuit into a table of steps for the interpreter in [`crate::scaled`].
 //!
-//! A value can be ordinary while the steps towards it are not: in a queue of 400 places under a load of 10, the time
-//! between two visits to the empty queue is 1e400. A table is used since compilers read one far faster than code.
+//! A value can be ordinary while the intermediate values are not. In a queue of 400 places under a
+//! load of 10, the time between two visits to the empty queue is 1e400. Generated code therefore
+//! falls back on an interpreter whose numbers have an exponent of their own. Its program is a table
+//! and not source code, since compilers read a table far faster.
+//!
+//! The interpreter is a register machine, whose registers are called *slots*. A gate holds a slot
+//! from its computation until its last use, after which the slot is used again.
 
 use dashu_base::BitTest;
 use parasyn_model::Rational;
@@ -13,19 +18,22 @@ use crate::scaled::{self, Scaled};
 /// The base of a [`Scaled`] is 2 to this power.
 const BASE_BITS: isize = 256;
 
-/// The steps that compute some outputs of a circuit, in the same order of operations.
+/// The steps that compute some outputs of a circuit, in the circuit's order of operations.
 pub struct Steps {
-    /// An operation, its target, and its left and right operand.
+    /// Each step as four numbers: the code of its operation, its target, and its two operands.
     pub(crate) rows: Vec<[u32; 4]>,
+    /// The constants that the steps load.
     pub(crate) constants: Vec<Scaled>,
+    /// The number of slots that the steps use.
     pub(crate) slot_count: usize,
+    /// The number of results that the steps store.
     output_count: usize,
 }
 
 impl Steps {
-    /// The results are in the order of `outputs`.
+    /// Compiles the part of `circuit` that computes `outputs`. The results come in that order.
     pub fn new(circuit: &Circuit, outputs: &[Wire]) -> Steps {
-        let mut builder = Builder {
+        let mut compiler = Compiler {
             circuit,
             steps: Steps {
                 rows: Vec::new(),
@@ -33,26 +41,24 @@ impl Steps {
                 slot_count: 0,
                 output_count: outputs.len(),
             },
-            uses: circuit.uses(outputs),
+            remaining_uses: circuit.use_counts(outputs),
             slots: vec![None; circuit.gates.len()],
             free_slots: Vec::new(),
         };
+
         for (wire, gate) in circuit.gates.iter().enumerate() {
             if let Gate::Apply(operation, inputs) = gate
-                && builder.uses[wire] > 0
+                && compiler.remaining_uses[wire] > 0
             {
-                builder.apply(wire as Wire, *operation, *inputs);
+                compiler.compute(wire as Wire, *operation, *inputs);
             }
         }
-        for (position, &output) in (0..).zip(outputs) {
-            let slot: u32 = builder.slot_of(output);
-            builder
-                .steps
-                .rows
-                .push([scaled::STORE_RESULT, position, slot, 0]);
-            builder.release(output);
+        for (position, &output) in outputs.iter().enumerate() {
+            compiler.store_result(position as u32, output);
         }
-        builder.steps
+
+        debug_assert_eq!(compiler.free_slots.len(), compiler.steps.slot_count);
+        compiler.steps
     }
 
     /// The outputs at a point, as generated code computes them.
@@ -70,67 +76,84 @@ impl Steps {
     }
 }
 
-/// Gives each gate a slot from its computation until its last use.
-struct Builder<'a> {
+/// Emits steps, and keeps track of which slot holds which gate.
+struct Compiler<'a> {
+    /// The circuit that is compiled.
     circuit: &'a Circuit,
+    /// The steps so far.
     steps: Steps,
     /// For each gate, how often it will still be read.
-    uses: Vec<u32>,
+    remaining_uses: Vec<u32>,
+    /// For each gate, the slot that holds it now, if any.
     slots: Vec<Option<u32>>,
+    /// The slots whose values are no longer needed.
     free_slots: Vec<u32>,
 }
 
-impl Builder<'_> {
-    fn apply(&mut self, wire: Wire, operation: Operation, inputs: [Wire; 2]) {
-        let [left, right] = inputs.map(|input| self.slot_of(input));
-        for input in inputs {
-            self.release(input);
-        }
+impl Compiler<'_> {
+    /// Emits the step for the gate `wire`, which computes `operation` of `inputs`.
+    fn compute(&mut self, wire: Wire, operation: Operation, inputs: [Wire; 2]) {
         let code: u32 = match operation {
             Operation::Plus => scaled::ADD,
             Operation::Minus => scaled::SUBTRACT,
             Operation::Times => scaled::MULTIPLY,
             Operation::Over => scaled::DIVIDE,
         };
+        let [left, right] = inputs.map(|input| self.load(input));
+
+        // A step reads before it writes, so its result may take the slot of an operand.
+        for input in inputs {
+            self.release(input);
+        }
         let target: u32 = self.allocate(wire);
         self.steps.rows.push([code, target, left, right]);
     }
 
-    /// Parameters and constants are loaded when they are first needed.
-    fn slot_of(&mut self, wire: Wire) -> u32 {
+    /// Emits the step that makes `output` the result at `position`.
+    fn store_result(&mut self, position: u32, output: Wire) {
+        let slot: u32 = self.load(output);
+        self.steps
+            .rows
+            .push([scaled::STORE_RESULT, position, slot, 0]);
+        self.release(output);
+    }
+
+    /// The slot that holds a gate. A parameter or a constant is loaded when it is first needed.
+    fn load(&mut self, wire: Wire) -> u32 {
         if let Some(slot) = self.slots[wire as usize] {
             return slot;
         }
+
         let target: u32 = self.allocate(wire);
         match &self.circuit.gates[wire as usize] {
-            Gate::Parameter(index) => {
+            Gate::Parameter(parameter) => {
                 self.steps
                     .rows
-                    .push([scaled::LOAD_PARAMETER, target, *index as u32, 0])
+                    .push([scaled::LOAD_PARAMETER, target, *parameter as u32, 0]);
             }
             Gate::Constant(value) => self.load_constant(target, to_scaled(value)),
-            Gate::Infinite => self.load_constant(
-                target,
-                Scaled {
+            Gate::Infinite => {
+                let infinity = Scaled {
                     mantissa: f64::INFINITY,
                     exponent: 0,
-                },
-            ),
+                };
+                self.load_constant(target, infinity);
+            }
             Gate::Apply(..) => unreachable!("a gate's inputs come before it"),
         }
         target
     }
 
+    /// Adds `value` to the constants, and emits the step that loads it into the slot `target`.
     fn load_constant(&mut self, target: u32, value: Scaled) {
-        self.steps.rows.push([
-            scaled::LOAD_CONSTANT,
-            target,
-            self.steps.constants.len() as u32,
-            0,
-        ]);
+        let position = self.steps.constants.len() as u32;
         self.steps.constants.push(value);
+        self.steps
+            .rows
+            .push([scaled::LOAD_CONSTANT, target, position, 0]);
     }
 
+    /// Gives a gate a free slot, or else a new one.
     fn allocate(&mut self, wire: Wire) -> u32 {
         let slot: u32 = self
             .free_slots
@@ -141,15 +164,18 @@ impl Builder<'_> {
         slot
     }
 
+    /// Counts one reading of a gate, and frees its slot after the last.
     fn release(&mut self, wire: Wire) {
-        self.uses[wire as usize] -= 1;
-        if self.uses[wire as usize] == 0 {
+        self.remaining_uses[wire as usize] -= 1;
+        if self.remaining_uses[wire as usize] == 0 {
             self.free_slots.extend(self.slots[wire as usize].take());
         }
     }
 }
 
+/// Rounds a rational number of any magnitude to the precision of a double.
 fn to_scaled(value: &Rational) -> Scaled {
+    // This is within 1 of log₂ |value|, so the mantissa stays far within the range of doubles.
     let bits: isize = value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
     let exponent: isize = bits / BASE_BITS;
     let mantissa: Rational = value * ratio(2, 1).pow(-exponent * BASE_BITS);

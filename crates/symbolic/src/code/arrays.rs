@@ -1,42 +1,44 @@
-//! The computation in doubles as C and Rust share it, over the arrays `x` of parameters, `t` of variables and `result`.
+//! The statements that evaluate a circuit in doubles, which are the same in C and Rust.
 //!
-//! Rust cannot read the processor's flags for overflow and underflow, and C needs a further library for them. So the
-//! code tests the size of each parameter, variable and result, and notes in `ok` whether all were moderate.
+//! They read the parameters from the array `x`, keep variables in `t`, and fill `result`.
+//!
+//! Rust cannot read the processor's flags for overflow and underflow, and C needs a further library
+//! for them. So the statements pass each computed value to `is_moderate`, which tests that it is far
+//! from both, and clear the flag `ok` if one is not. Each language's generator declares these names.
 
 use parasyn_model::Rational;
 
 use super::text::{Routine, comments};
 use crate::circuit::Gate;
 use crate::program::{Program, Spelling};
-
-/// Compilers take more than linear time over one function, so a long one is cut into parts of this many lines.
-const LINES_PER_PART: usize = 200;
-
-/// A size is moderate from the inverse of this up to this. The rest of the range of doubles is left for the untested
-/// operations within a line.
-pub const MODERATE_SIZE: f64 = 1e100;
+use crate::settings::text::LINES_PER_PART;
 
 /// The statements of one routine.
 pub struct Statements {
-    /// Functions of `x` and `t` that return their own `ok`. A short routine has none.
+    /// The helper functions into which a long routine is cut. A short one has none.
     pub parts: Vec<Part>,
-    /// Calls the parts, and fills `result`.
+    /// The statements of the main function, which call the parts and fill `result`.
     pub body: String,
+    /// The length of the array `t`.
     pub variable_count: usize,
 }
 
+/// A helper function that takes `x` and `t`, and returns its own flag `ok`.
 pub struct Part {
+    /// The name by which the main function calls it.
     pub name: String,
+    /// Its statements.
     pub body: String,
 }
 
 impl Statements {
-    /// `arguments` are those of a call of a part.
+    /// Writes the statements of `routine`. The language enters through `number`, which writes its
+    /// literals, and `part_arguments`, which is how it passes `x` and `t` to a part.
     pub fn new(
         routine: &Routine<'_>,
         parameter_count: usize,
         number: fn(Option<&Rational>) -> String,
-        arguments: &str,
+        part_arguments: &str,
     ) -> Statements {
         let parameters: Vec<String> = (0..parameter_count)
             .map(|index| format!("x[{index}]"))
@@ -54,9 +56,9 @@ impl Statements {
         if program.lines.len() <= LINES_PER_PART {
             body += &tested_assignments(&program.lines);
         } else {
-            for (lines, number) in program.lines.chunks(LINES_PER_PART).zip(1..) {
-                let name = format!("{}_part{number}", routine.name);
-                body += &format!("    ok &= {name}({arguments});\n");
+            for (index, lines) in program.lines.chunks(LINES_PER_PART).enumerate() {
+                let name = format!("{}_part{}", routine.name, index + 1);
+                body += &format!("    ok &= {name}({part_arguments});\n");
                 parts.push(Part {
                     name,
                     body: tested_assignments(lines),
@@ -64,11 +66,11 @@ impl Statements {
             }
         }
 
-        for (index, (expression, &wire)) in program.outputs.iter().zip(&routine.outputs).enumerate()
-        {
+        for (index, expression) in program.outputs.iter().enumerate() {
             let result = format!("result[{index}]");
-            body += &match routine.circuit.gates[wire as usize] {
+            body += &match routine.circuit.gates[routine.outputs[index] as usize] {
                 Gate::Apply(..) => tested_assignment(&result, expression),
+                // Nothing is computed here, and an exact 0 or infinity would fail the test.
                 _ => format!("    {result} = {expression};\n"),
             };
         }
@@ -80,6 +82,7 @@ impl Statements {
     }
 }
 
+/// A [`tested_assignment`] for each line of a program.
 fn tested_assignments(lines: &[(String, String)]) -> String {
     lines
         .iter()
@@ -87,11 +90,12 @@ fn tested_assignments(lines: &[(String, String)]) -> String {
         .collect()
 }
 
+/// A line that assigns to `variable`, and clears `ok` unless the value is of moderate size.
 fn tested_assignment(variable: &str, expression: &str) -> String {
     format!("    {variable} = {expression}; ok &= is_moderate({variable});\n")
 }
 
-/// The header as comments, and which parameter is which.
+/// The comments that open a file: `header`, and then which element of `x` is which parameter.
 pub fn header_with_legend(header: &[String], parameters: &[String]) -> String {
     let legend: Vec<String> = parameters
         .iter()
@@ -99,4 +103,49 @@ pub fn header_with_legend(header: &[String], parameters: &[String]) -> String {
         .map(|(index, name)| format!("x[{index}] is {name}"))
         .collect();
     comments("//", header) + &comments("//", &legend)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::circuit::{Circuit, Operation, ZERO};
+    use crate::program::exact_number;
+
+    /// The statements for a parameter that is squared so many times, and for 0.
+    fn squarings(count: usize) -> Statements {
+        let mut circuit = Circuit::empty();
+        let mut power = circuit.parameter(0);
+        let shift = circuit.parameter(1);
+        for _ in 0..count {
+            let square = circuit.apply(Operation::Times, [power, power]);
+            power = circuit.apply(Operation::Plus, [square, shift]);
+        }
+        let routine = Routine {
+            name: "f".into(),
+            comment: String::new(),
+            circuit: &circuit,
+            outputs: vec![power, ZERO],
+            is_gradient: true,
+        };
+        Statements::new(&routine, 2, exact_number, "x, t")
+    }
+
+    #[test]
+    fn only_computed_results_are_tested() {
+        assert_eq!(
+            squarings(1).body,
+            "    result[0] = x[0]*x[0] + x[1]; ok &= is_moderate(result[0]);\n    result[1] = 0;\n"
+        );
+    }
+
+    #[test]
+    fn only_a_long_routine_is_cut_into_parts() {
+        assert!(squarings(LINES_PER_PART + 1).parts.is_empty());
+        let long = squarings(LINES_PER_PART + 2);
+        assert_eq!(long.parts.len(), 2);
+        assert!(
+            long.body
+                .starts_with("    ok &= f_part1(x, t);\n    ok &= f_part2(x, t);\n")
+        );
+    }
 }

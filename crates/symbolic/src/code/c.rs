@@ -1,28 +1,30 @@
-//! Closed forms in C99.
+//! Writes closed forms in C99.
+//!
+//! A routine `f` becomes a public function `f` and two private ones. `f_in_doubles` evaluates the
+//! circuit in doubles, and reports whether it stayed clear of overflow and underflow. If not, `f` calls
+//! `f_scaled`, which interprets a table of steps on numbers with an exponent of their own.
 
 use parasyn_model::Rational;
 
-use super::arrays::{MODERATE_SIZE, Statements, header_with_legend};
+use super::arrays::{Statements, header_with_legend};
 use super::text::{Routine, comment, literal, rational_literal, step_lines};
+use crate::settings::text::MODERATE_SIZE;
 use crate::steps::Steps;
 
+/// The source of the interpreter, which defines `struct scaled` and `scaled_run`.
 const INTERPRETER: &str = include_str!("scaled.c");
+
+/// C's name for infinity.
 const INFINITY: &str = "INFINITY";
 
-/// A source file whose functions take the parameters in one array.
+/// A C file with a function for each routine, which takes the parameters in one array. The lines of
+/// `header` and the names of the `parameters` go into the opening comment.
 pub fn c(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> String {
     let mut text: String = header_with_legend(header, parameters);
     text += &format!("\n#include <math.h>\n\n{INTERPRETER}");
+    // Compilers warn of a function that is not used.
     if routines.iter().any(Routine::can_use_doubles) {
-        text += &format!(
-            "
-// Whether a number is far from overflow and underflow. Doubles are trusted only if all are.
-static inline int is_moderate(double number) {{
-    return (fabs(number) >= {:e}) & (fabs(number) <= {MODERATE_SIZE:e});
-}}
-",
-            MODERATE_SIZE.recip()
-        );
+        text += &size_test();
     }
 
     for routine in routines {
@@ -33,19 +35,44 @@ static inline int is_moderate(double number) {{
             text += &function_in_doubles(routine, parameters.len());
             calls = format!("    if (!{name}_in_doubles(x, result)) {{\n    {calls}    }}\n");
         }
-
-        text += &format!("\n{}", comment("//", &routine.comment));
-        text += &if routine.is_gradient {
-            format!("void {name}(const double *x, double *result) {{\n{calls}}}\n")
-        } else {
-            format!(
-                "double {name}(const double *x) {{\n    double result[1];\n{calls}    return result[0];\n}}\n"
-            )
-        };
+        text += &public_function(routine, &calls);
     }
     text
 }
 
+/// The function `is_moderate`, by which code in doubles tests its values.
+fn size_test() -> String {
+    format!(
+        "
+// Whether a number is far from overflow and underflow. Doubles are trusted only if all are.
+static inline int is_moderate(double number) {{
+    return (fabs(number) >= {:e}) & (fabs(number) <= {MODERATE_SIZE:e});
+}}
+",
+        MODERATE_SIZE.recip()
+    )
+}
+
+/// The function that users call, around the statements `calls` that fill `result`. A value is
+/// returned, and a gradient is written into the caller's array.
+fn public_function(routine: &Routine<'_>, calls: &str) -> String {
+    let name: &str = &routine.name;
+    let comment: String = comment("//", &routine.comment);
+    if routine.is_gradient {
+        return format!("\n{comment}void {name}(const double *x, double *result) {{\n{calls}}}\n");
+    }
+    format!(
+        "
+{comment}double {name}(const double *x) {{
+    double result[1];
+{calls}    return result[0];
+}}
+"
+    )
+}
+
+/// The function `NAME_in_doubles`, after the parts that it calls. It returns whether its result can
+/// be trusted. The casts to `void` silence warnings about arguments that happen to be unused.
 fn function_in_doubles(routine: &Routine<'_>, parameter_count: usize) -> String {
     let Statements {
         parts,
@@ -66,6 +93,7 @@ static int {}(const double *x, double *t) {{
         );
     }
 
+    // C does not allow an array of length 0.
     let variables: String = if variable_count > 0 {
         format!("    double t[{variable_count}];\n")
     } else {
@@ -87,7 +115,8 @@ static int {}_in_doubles(const double *x, double *result) {{
     text
 }
 
-/// C has no empty arrays, so each has one element more than is used.
+/// The function `NAME_scaled`, with the tables that it passes to the interpreter. C has no empty
+/// arrays, so each has one element more than is used.
 fn scaled_function(name: &str, steps: &Steps) -> String {
     let mut constants = String::new();
     for constant in &steps.constants {
@@ -118,6 +147,7 @@ static void {name}_scaled(const double *x, double *result) {{
     )
 }
 
+/// A C literal for a constant, where `None` stands for infinity.
 fn number(value: Option<&Rational>) -> String {
     rational_literal(value, INFINITY)
 }

@@ -1,4 +1,9 @@
-//! Closed forms in Python, over NumPy arrays.
+//! Writes closed forms in Python, over NumPy arrays.
+//!
+//! A routine `f` becomes a public function `f`, a private function `_f_in_doubles`, and the tables
+//! `_f_steps` and `_f_constants`. `f` hands the other three to `_evaluate`, which tries the function in
+//! doubles. If NumPy reports an overflow or underflow, it interprets the tables on numbers with an
+//! exponent of their own.
 
 use std::collections::BTreeSet;
 
@@ -9,20 +14,29 @@ use crate::program::{Program, Spelling, free_prefix};
 use crate::steps::Steps;
 use crate::sympy::PYTHON_KEYWORDS;
 
+/// The source of the interpreter, which imports NumPy as `np` and defines `_evaluate`.
 const INTERPRETER: &str = include_str!("scaled.py");
+
+/// NumPy's name for infinity.
 const INFINITY: &str = "np.inf";
-/// Besides the keywords: what cannot be an argument, and the globals that every routine reads.
+
+/// The names besides keywords that no argument may have: one that Python forbids, and the globals
+/// that every routine reads.
 const RESERVED: [&str; 3] = ["__debug__", "np", "_evaluate"];
-/// The globals `_NAME_SUFFIX` that belong to each routine.
+
+/// Each routine also reads the global `_NAME_SUFFIX` for each of these.
 const SUFFIXES: [&str; 3] = ["in_doubles", "steps", "constants"];
 
-/// A module whose functions have the parameters' names for their arguments, which may be NumPy arrays.
+/// A Python module with a function for each routine, opened by the lines of `header` as comments. The
+/// functions take one argument for each of the `parameters`, which may be a NumPy array.
 pub fn python(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> String {
     let names: Vec<String> = argument_names(parameters, routines);
     let arguments: String = names.join(", ");
     let mut text = format!("{}\n{INTERPRETER}", comments("#", header));
     for routine in routines {
         let name: &str = &routine.name;
+
+        // Given `None`, the interpreter skips the attempt in doubles.
         let mut in_doubles = String::from("None");
         if routine.can_use_doubles() {
             text += &function_in_doubles(routine, &names);
@@ -42,6 +56,8 @@ pub fn python(header: &[String], parameters: &[String], routines: &[Routine<'_>]
     text
 }
 
+/// The function `_NAME_in_doubles`, whose arguments have the given `names`. It returns a list of the
+/// routine's outputs.
 fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
     let prefix: String = free_prefix(names);
     let spelling = Spelling {
@@ -67,7 +83,8 @@ fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
     text + "    ]\n"
 }
 
-/// The steps are a string, which costs no time until it is needed.
+/// The globals `_NAME_constants` and `_NAME_steps`. The steps are one string, so that importing the
+/// module does not have to parse them.
 fn tables(name: &str, steps: &Steps) -> String {
     let mut text = format!("\n\n_{name}_constants = [\n");
     for constant in &steps.constants {
@@ -83,6 +100,7 @@ fn tables(name: &str, steps: &Steps) -> String {
     )
 }
 
+/// A Python literal for a constant, where `None` stands for infinity.
 fn number(value: Option<&Rational>) -> String {
     rational_literal(value, INFINITY)
 }
@@ -98,19 +116,39 @@ fn argument_names(parameters: &[String], routines: &[Routine<'_>]) -> Vec<String
         taken.extend(SUFFIXES.map(|suffix| format!("_{}_{suffix}", routine.name)));
     }
 
-    let own: BTreeSet<&String> = parameters.iter().collect();
+    let original_names: BTreeSet<&String> = parameters.iter().collect();
     let mut names: Vec<String> = Vec::new();
     for parameter in parameters {
-        let mut name: String =
-            parameter.replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
-        if !name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_') {
-            name.insert(0, '_');
-        }
-        while taken.contains(&name) || (name != *parameter && own.contains(&name)) {
+        // A changed name must also leave room for a later parameter that really has that name.
+        let mut name: String = to_identifier(parameter);
+        while taken.contains(&name) || (name != *parameter && original_names.contains(&name)) {
             name.push('_');
         }
         taken.insert(name.clone());
         names.push(name);
     }
     names
+}
+
+/// Turns any text into an ASCII identifier, by means of underscores.
+fn to_identifier(text: &str) -> String {
+    let mut name: String = text.replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
+    if !name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_') {
+        name.insert(0, '_');
+    }
+    name
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn arguments_keep_their_names_where_python_allows() {
+        let parameters = ["p", "lambda", "lambda_", "np", "a.b", "1st"].map(String::from);
+        assert_eq!(
+            argument_names(&parameters, &[]),
+            ["p", "lambda__", "lambda_", "np_", "a_b", "_1st"]
+        );
+    }
 }

@@ -1,32 +1,33 @@
-//! Closed forms in Rust.
+//! Writes closed forms in Rust.
+//!
+//! A routine `f` becomes a public function `f` and two private ones. `f_in_doubles` evaluates the
+//! circuit in doubles, and reports whether it stayed clear of overflow and underflow. If not, `f` calls
+//! `f_scaled`, which interprets a table of steps on numbers with an exponent of their own.
 
 use parasyn_model::Rational;
 
-use super::arrays::{MODERATE_SIZE, Statements, header_with_legend};
+use super::arrays::{Statements, header_with_legend};
 use super::text::{Routine, comment, literal, rational_literal, step_lines};
+use crate::settings::text::MODERATE_SIZE;
 use crate::steps::Steps;
 
-/// The same source as this crate's own module.
+/// The source of the interpreter, which defines `Scaled` and `run`. This crate compiles it too.
 const INTERPRETER: &str = include_str!("../scaled.rs");
+
+/// Rust's name for infinity.
 const INFINITY: &str = "f64::INFINITY";
+
+/// The attribute that keeps generated items from causing warnings in the user's crate.
 const ALLOWED: &str = "#[allow(unused_variables, unused_mut, clippy::all)]";
 
-/// A module whose functions take the parameters in one array.
+/// A Rust module with a function for each routine, which takes the parameters in one array. The lines
+/// of `header` and the names of the `parameters` go into the opening comment.
 pub fn rust(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> String {
-    let count: usize = parameters.len();
     let mut text: String = header_with_legend(header, parameters);
     text += &format!("\n{INTERPRETER}");
+    // The compiler warns of a function that is not used.
     if routines.iter().any(Routine::can_use_doubles) {
-        text += &format!(
-            "
-/// Whether a number is far from overflow and underflow. Doubles are trusted only if all are.
-#[inline]
-fn is_moderate(number: f64) -> bool {{
-    (number.abs() >= {:e}) & (number.abs() <= {MODERATE_SIZE:e})
-}}
-",
-            MODERATE_SIZE.recip()
-        );
+        text += &size_test();
     }
 
     for routine in routines {
@@ -34,46 +35,64 @@ fn is_moderate(number: f64) -> bool {{
         text += &scaled_function(name, &routine.steps());
         let mut calls = format!("    {name}_scaled(x, &mut result);\n");
         if routine.can_use_doubles() {
-            text += &function_in_doubles(routine, count);
+            text += &function_in_doubles(routine, parameters.len());
             calls = format!("    if !{name}_in_doubles(x, &mut result) {{\n    {calls}    }}\n");
         }
-
-        let result_type: String = if routine.is_gradient {
-            format!("[f64; {count}]")
-        } else {
-            "f64".into()
-        };
-        let result: &str = if routine.is_gradient {
-            "result"
-        } else {
-            "result[0]"
-        };
-        text += &format!(
-            "
-{comment}pub fn {name}(x: &[f64; {count}]) -> {result_type} {{
-    let mut result = [0.0; {result_count}];
-{calls}    {result}
-}}
-",
-            comment = comment("//", &routine.comment),
-            result_count = routine.outputs.len(),
-        );
+        text += &public_function(routine, parameters.len(), &calls);
     }
     text
 }
 
-fn function_in_doubles(routine: &Routine<'_>, count: usize) -> String {
+/// The function `is_moderate`, by which code in doubles tests its values.
+fn size_test() -> String {
+    format!(
+        "
+/// Whether a number is far from overflow and underflow. Doubles are trusted only if all are.
+#[inline]
+fn is_moderate(number: f64) -> bool {{
+    (number.abs() >= {:e}) & (number.abs() <= {MODERATE_SIZE:e})
+}}
+",
+        MODERATE_SIZE.recip()
+    )
+}
+
+/// The function that users call, around the statements `calls` that fill `result`. It returns a
+/// number for a value, and an array for a gradient.
+fn public_function(routine: &Routine<'_>, parameter_count: usize, calls: &str) -> String {
+    let mut result_type = String::from("f64");
+    let mut returned: &str = "result[0]";
+    if routine.is_gradient {
+        result_type = format!("[f64; {parameter_count}]");
+        returned = "result";
+    }
+    format!(
+        "
+{comment}pub fn {name}(x: &[f64; {parameter_count}]) -> {result_type} {{
+    let mut result = [0.0; {result_count}];
+{calls}    {returned}
+}}
+",
+        comment = comment("//", &routine.comment),
+        name = routine.name,
+        result_count = routine.outputs.len(),
+    )
+}
+
+/// The function `NAME_in_doubles`, after the parts that it calls. It returns whether its result can
+/// be trusted.
+fn function_in_doubles(routine: &Routine<'_>, parameter_count: usize) -> String {
     let Statements {
         parts,
         body,
         variable_count,
-    } = Statements::new(routine, count, number, "x, &mut t");
+    } = Statements::new(routine, parameter_count, number, "x, &mut t");
     let mut text = String::new();
     for part in parts {
         text += &format!(
             "
 {ALLOWED}
-fn {}(x: &[f64; {count}], t: &mut [f64; {variable_count}]) -> bool {{
+fn {}(x: &[f64; {parameter_count}], t: &mut [f64; {variable_count}]) -> bool {{
     let mut ok = true;
 {}    ok
 }}
@@ -84,7 +103,7 @@ fn {}(x: &[f64; {count}], t: &mut [f64; {variable_count}]) -> bool {{
     text += &format!(
         "
 {ALLOWED}
-fn {name}_in_doubles(x: &[f64; {count}], result: &mut [f64; {result_count}]) -> bool {{
+fn {name}_in_doubles(x: &[f64; {parameter_count}], result: &mut [f64; {result_count}]) -> bool {{
     let mut t = [0.0f64; {variable_count}];
     let mut ok = x.iter().all(|&parameter| is_moderate(parameter));
 {body}    ok
@@ -96,6 +115,7 @@ fn {name}_in_doubles(x: &[f64; {count}], result: &mut [f64; {result_count}]) -> 
     text
 }
 
+/// The function `NAME_scaled`, with the tables that it passes to the interpreter.
 fn scaled_function(name: &str, steps: &Steps) -> String {
     let mut constants = String::new();
     for constant in &steps.constants {
@@ -124,6 +144,7 @@ fn {name}_scaled(x: &[f64], result: &mut [f64]) {{
     )
 }
 
+/// A Rust literal for a constant, where `None` stands for infinity.
 fn number(value: Option<&Rational>) -> String {
     rational_literal(value, INFINITY)
 }

@@ -1,41 +1,44 @@
-//! What the code of all languages has in common.
+//! What the generators of all languages share: the description of a function, literals and comments.
 
 use parasyn_model::Rational;
 use parasyn_model::number::to_f64;
 
 use crate::circuit::{Circuit, Wire};
+use crate::settings::text::STEPS_PER_LINE;
 use crate::steps::Steps;
 
-/// A table is not meant to be read, so its lines are filled.
-const STEPS_PER_LINE: usize = 8;
-
-/// One function to write. It returns one number, or one for each parameter.
+/// One function to generate. It takes the parameters, and returns a value or a gradient.
 pub struct Routine<'a> {
+    /// The function's name, which must be an identifier in every language.
     pub name: String,
+    /// One line to put above the function. It may be any text.
     pub comment: String,
+    /// The circuit that computes the outputs.
     pub circuit: &'a Circuit,
+    /// One wire for a value, or one for each parameter for a gradient.
     pub outputs: Vec<Wire>,
+    /// True if the function returns an array, even of one element, and false for a number.
     pub is_gradient: bool,
 }
 
 impl Routine<'_> {
-    /// False if only scaled numbers will do, at any point.
+    /// False if a constant is outside the range of doubles, so that code in doubles would be useless.
     pub(super) fn can_use_doubles(&self) -> bool {
         self.circuit.constants_fit_doubles(&self.outputs)
     }
 
+    /// The table from which an interpreter computes the outputs where doubles fail.
     pub(super) fn steps(&self) -> Steps {
         Steps::new(self.circuit, &self.outputs)
     }
 }
 
-/// The numbers of all steps in indented lines, each followed by `separator`.
+/// The numbers of all steps in indented lines, with `separator` after each number.
 pub fn step_lines(steps: &Steps, separator: char) -> String {
     let mut text = String::new();
     for rows in steps.rows.chunks(STEPS_PER_LINE) {
-        let line: String = rows
-            .as_flattened()
-            .iter()
+        let numbers = rows.as_flattened().iter();
+        let line: String = numbers
             .map(|number| format!("{number}{separator}"))
             .collect();
         text += &format!("    {}\n", line.trim_end());
@@ -43,28 +46,51 @@ pub fn step_lines(steps: &Steps, separator: char) -> String {
     text
 }
 
-/// `None` stands for infinity.
+/// The [`literal`] of the double nearest to `value`, where `None` stands for infinity.
 pub fn rational_literal(value: Option<&Rational>, infinity: &str) -> String {
     literal(value.map_or(f64::INFINITY, to_f64), infinity)
 }
 
+/// A literal for a double that is not negative. `infinity` is the language's name for that.
 pub fn literal(value: f64, infinity: &str) -> String {
     if value.is_finite() {
+        // The debug format keeps every bit, and has a point or an exponent, unlike an integer.
         format!("{value:?}")
     } else {
         infinity.into()
     }
 }
 
+/// A [`comment`] for each line.
 pub fn comments(mark: &str, lines: &[String]) -> String {
     lines.iter().map(|line| comment(mark, line)).collect()
 }
 
-/// Nothing in a line can end its comment, or join the next line to it as `\` and `??/` do in C.
+/// A line comment that starts with `mark`, and that no text in `line` can escape from.
 pub fn comment(mark: &str, line: &str) -> String {
+    // A line break would end the comment. In C, a backslash or the trigraph `??/` would extend it
+    // over the next line.
     let printable: String = line.replace(
         |letter: char| !(' '..='~').contains(&letter) || letter == '\\',
         "_",
     );
     format!("{mark} {}\n", printable.replace("??", "?_"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_comment_stays_on_its_line() {
+        assert_eq!(comment("#", "P=? [F s=1]"), "# P=? [F s=1]\n");
+        assert_eq!(comment("//", "a\nb \\ c ??/"), "// a_b _ c ?_/\n");
+    }
+
+    #[test]
+    fn a_literal_is_never_an_integer() {
+        assert_eq!(literal(2.0, "INF"), "2.0");
+        assert_eq!(literal(1e300, "INF"), "1e300");
+        assert_eq!(rational_literal(None, "INF"), "INF");
+    }
 }

@@ -1,0 +1,80 @@
+//! Evaluates a circuit at a point, gate by gate. Gates that the outputs do not need are skipped.
+
+use parasyn_model::number::to_f64;
+use parasyn_model::{Field, Residue};
+
+use super::gates::{Circuit, Gate, Wire, ZERO};
+
+impl Circuit {
+    /// The value of `output` modulo a prime, or `None` if it is infinite.
+    pub fn residue(&self, output: Wire, point: &[Residue]) -> Option<Residue> {
+        self.evaluate(output, point, Residue::minus)
+    }
+
+    /// The value of `output` in plain doubles. Intermediate values may overflow or underflow.
+    pub fn double(&self, output: Wire, point: &[f64]) -> f64 {
+        self.evaluate(output, point, subtract_doubles)
+            .unwrap_or(f64::INFINITY)
+    }
+
+    /// True if doubles can hold every value that the outputs need and that depends on no parameter.
+    /// Otherwise an evaluation in doubles overflows or underflows at every point.
+    pub(crate) fn constants_fit_doubles(&self, outputs: &[Wire]) -> bool {
+        let use_counts: Vec<u32> = self.use_counts(outputs);
+
+        // A gate that depends on a parameter has no value here.
+        let mut values: Vec<Option<f64>> = vec![None; self.gates.len()];
+        for (wire, gate) in self.gates.iter().enumerate() {
+            if use_counts[wire] == 0 {
+                continue;
+            }
+            let value: f64 = match gate {
+                Gate::Constant(value) => to_f64(value),
+                Gate::Apply(operation, inputs) => {
+                    match inputs.map(|input| values[input as usize]) {
+                        [Some(left), Some(right)] => {
+                            operation.apply(&left, &right, subtract_doubles)
+                        }
+                        _ => continue,
+                    }
+                }
+                Gate::Infinite | Gate::Parameter(_) => continue,
+            };
+
+            // Only one gate is exactly 0, so a 0 anywhere else is an underflow.
+            if wire != ZERO as usize && !value.is_normal() {
+                return false;
+            }
+            values[wire] = Some(value);
+        }
+        true
+    }
+
+    /// The value of `output` in any field with the subtraction `minus`, or `None` if it is infinite.
+    fn evaluate<T: Field>(
+        &self,
+        output: Wire,
+        point: &[T],
+        minus: impl Fn(&T, &T) -> T,
+    ) -> Option<T> {
+        let gates: &[Gate] = &self.gates[..=output as usize];
+        let mut values: Vec<T> = Vec::new();
+        for (gate, use_count) in gates.iter().zip(self.use_counts(&[output])) {
+            values.push(match gate {
+                _ if use_count == 0 => T::zero(),
+                Gate::Constant(value) => T::from_rational(value),
+                Gate::Infinite => return None,
+                Gate::Parameter(parameter) => point[*parameter].clone(),
+                Gate::Apply(operation, [left, right]) => {
+                    operation.apply(&values[*left as usize], &values[*right as usize], &minus)
+                }
+            });
+        }
+        values.pop()
+    }
+}
+
+/// Subtraction, in the form that evaluation takes.
+fn subtract_doubles(left: &f64, right: &f64) -> f64 {
+    left - right
+}

@@ -1,0 +1,234 @@
+//! Arithmetic circuits in which equal functions share one gate.
+//!
+//! A circuit is a list of gates. Each is a constant, a parameter, or an operation on two earlier
+//! gates, and so computes a rational function of the parameters.
+//!
+//! Every gate has a *fingerprint*: its value modulo a prime at one fixed pseudo-random point. Two
+//! different functions rarely agree there (the Schwartz–Zippel lemma), so gates with the same
+//! fingerprint are taken to be the same function. This simplifies `p + (1 - p)` to 1 without any
+//! algebra. A chance agreement would show when the result is tested, which uses another prime.
+
+use std::hash::BuildHasher;
+
+use parasyn_model::number::size;
+use parasyn_model::{Field, Fingerprint, Rational, Stop};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use crate::settings::circuit::{MAX_CONSTANT_BITS, MAX_GATES};
+
+/// The position of a gate in its circuit, which stands for the gate's value.
+pub type Wire = u32;
+
+/// The constant 0, in every circuit.
+pub const ZERO: Wire = 0;
+
+/// The constant 1, in every circuit.
+pub const ONE: Wire = 1;
+
+/// An operation on a left and a right operand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operation {
+    /// `left + right`
+    Plus,
+    /// `left - right`
+    Minus,
+    /// `left * right`
+    Times,
+    /// `left / right`
+    Over,
+}
+
+impl Operation {
+    /// Performs the operation. A [`Field`] has no subtraction, so the caller supplies `minus`.
+    pub(super) fn apply<T: Field>(self, left: &T, right: &T, minus: impl Fn(&T, &T) -> T) -> T {
+        match self {
+            Operation::Plus => left.plus(right),
+            Operation::Minus => minus(left, right),
+            Operation::Times => left.times(right),
+            Operation::Over => left.over(right),
+        }
+    }
+
+    /// Performs the operation on rational numbers.
+    pub(super) fn apply_exactly(self, left: &Rational, right: &Rational) -> Rational {
+        self.apply(left, right, |left, right| left - right)
+    }
+}
+
+/// One node of a circuit.
+#[derive(Clone, Debug)]
+pub enum Gate {
+    /// A number, which is never negative. It is boxed to keep all gates small.
+    Constant(Box<Rational>),
+    /// An infinite expected reward. It is only ever an output.
+    Infinite,
+    /// The parameter with this index.
+    Parameter(usize),
+    /// An operation on two earlier gates.
+    Apply(Operation, [Wire; 2]),
+}
+
+/// A list of gates, any of which may serve as an output.
+#[derive(Debug)]
+pub struct Circuit {
+    /// The gates, indexed by wire.
+    pub(crate) gates: Vec<Gate>,
+    /// The fingerprint of each gate.
+    fingerprints: Vec<Fingerprint>,
+    /// The gate that has each fingerprint.
+    wires: FxHashMap<Fingerprint, Wire>,
+}
+
+impl Circuit {
+    /// A circuit with only the gates [`ZERO`] and [`ONE`].
+    pub(crate) fn empty() -> Circuit {
+        let mut circuit = Circuit {
+            gates: Vec::new(),
+            fingerprints: Vec::new(),
+            wires: FxHashMap::default(),
+        };
+        circuit.constant(&Rational::ZERO);
+        circuit.constant(&Rational::ONE);
+        circuit
+    }
+
+    /// The wire of a constant, which is not negative.
+    pub(crate) fn constant(&mut self, value: &Rational) -> Wire {
+        self.intern(
+            Fingerprint::from_rational(value),
+            Gate::Constant(value.clone().into()),
+        )
+    }
+
+    /// The wire of a parameter.
+    pub(crate) fn parameter(&mut self, parameter: usize) -> Wire {
+        self.intern(random_fingerprint(parameter), Gate::Parameter(parameter))
+    }
+
+    /// The wire of infinity. Its fingerprint is that of a parameter which cannot exist.
+    pub(crate) fn infinity(&mut self) -> Wire {
+        self.intern(random_fingerprint(usize::MAX), Gate::Infinite)
+    }
+
+    /// The wire of an operation's result.
+    ///
+    /// A full circuit returns a placeholder, so callers must end with [`Circuit::check_size`].
+    pub(crate) fn apply(&mut self, operation: Operation, inputs: [Wire; 2]) -> Wire {
+        if self.gates.len() >= MAX_GATES {
+            return ONE;
+        }
+
+        let gate: Gate = match self.folded_constant(operation, inputs) {
+            Some(value) => Gate::Constant(value.into()),
+            None => Gate::Apply(operation, inputs),
+        };
+        let [left, right] = inputs.map(|input| self.fingerprints[input as usize]);
+        self.intern(operation.apply(&left, &right, Fingerprint::minus), gate)
+    }
+
+    /// Fails if the circuit is full, in which case some of its wires may be placeholders.
+    pub(super) fn check_size(&self) -> Result<(), Stop> {
+        if self.gates.len() >= MAX_GATES {
+            return Err(Stop::TooLarge(format!(
+                "the closed form has more than {MAX_GATES} operations"
+            )));
+        }
+        Ok(())
+    }
+
+    /// For each gate, how often its value is read in computing `outputs`. Being an output counts as
+    /// one reading. A gate with the count 0 is not needed.
+    pub(crate) fn use_counts(&self, outputs: &[Wire]) -> Vec<u32> {
+        let mut counts: Vec<u32> = vec![0; self.gates.len()];
+        for &output in outputs {
+            counts[output as usize] += 1;
+        }
+
+        // Going backwards, a gate's count is final before its inputs are counted.
+        for (wire, gate) in self.gates.iter().enumerate().rev() {
+            if let Gate::Apply(_, [left, right]) = gate
+                && counts[wire] > 0
+            {
+                counts[*left as usize] += 1;
+                counts[*right as usize] += 1;
+            }
+        }
+        counts
+    }
+
+    /// The result of an operation on two constants, if it is short and not negative.
+    fn folded_constant(&self, operation: Operation, inputs: [Wire; 2]) -> Option<Rational> {
+        let [Gate::Constant(left), Gate::Constant(right)] =
+            inputs.map(|input| &self.gates[input as usize])
+        else {
+            return None;
+        };
+        // This avoids dividing by zero. Fingerprints simplify the other operations with 0.
+        if right.is_zero() {
+            return None;
+        }
+        let value: Rational = operation.apply_exactly(left, right);
+        (value >= Rational::ZERO && size(&value) <= MAX_CONSTANT_BITS).then_some(value)
+    }
+
+    /// The wire that has this fingerprint. If there is none yet, `gate` is added for it.
+    fn intern(&mut self, fingerprint: Fingerprint, gate: Gate) -> Wire {
+        *self.wires.entry(fingerprint).or_insert_with(|| {
+            self.gates.push(gate);
+            self.fingerprints.push(fingerprint);
+            self.gates.len() as Wire - 1
+        })
+    }
+}
+
+/// A parameter's coordinate of the fixed point at which fingerprints are taken.
+fn random_fingerprint(parameter: usize) -> Fingerprint {
+    // The hash is nearly linear, so shifts and repetition must hide that the indices are consecutive.
+    let mut word: u64 = parameter as u64 ^ 0x9e37_79b9_7f4a_7c15;
+    for _ in 0..3 {
+        word = FxBuildHasher.hash_one(word ^ (word >> 31));
+    }
+    Fingerprint::new(word)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_model::number::ratio;
+
+    use super::*;
+
+    #[test]
+    fn equal_functions_share_a_gate_and_others_do_not() {
+        let mut circuit = Circuit::empty();
+        let [p, q] = [0, 1].map(|index| circuit.parameter(index));
+        let complement = circuit.apply(Operation::Minus, [ONE, p]);
+        assert_eq!(circuit.apply(Operation::Plus, [p, complement]), ONE);
+        assert_ne!(circuit.apply(Operation::Plus, [q, complement]), ONE);
+
+        let product = circuit.apply(Operation::Times, [p, q]);
+        assert_eq!(circuit.apply(Operation::Over, [product, q]), p);
+    }
+
+    #[test]
+    fn only_short_constants_that_are_not_negative_are_folded() {
+        let mut circuit = Circuit::empty();
+        let third = circuit.constant(&ratio(1, 3));
+        let tiny = circuit.constant(&ratio(1, 3).pow(30));
+        assert_eq!(
+            circuit.folded_constant(Operation::Minus, [ONE, third]),
+            Some(ratio(2, 3))
+        );
+        assert_eq!(
+            circuit.folded_constant(Operation::Minus, [third, ONE]),
+            None
+        );
+        assert_eq!(
+            circuit.folded_constant(Operation::Times, [tiny, tiny]),
+            None
+        );
+        assert_eq!(
+            circuit.folded_constant(Operation::Over, [third, ZERO]),
+            None
+        );
+    }
+}

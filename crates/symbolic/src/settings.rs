@@ -1,0 +1,65 @@
+//! The tuning constants and size limits of this crate.
+
+/// Arithmetic on polynomials.
+pub mod polynomial {
+    /// A factor with at most this many terms is multiplied term by term, since a few merges of
+    /// sorted lists are quicker than setting up an array or a map.
+    pub const MAX_TERMS_FOR_MERGING: usize = 4;
+
+    /// A dense array is used only if it has at most this many places for each product of two terms.
+    /// Otherwise clearing and scanning it would take longer than the arithmetic.
+    pub const PLACES_PER_PRODUCT: usize = 4;
+
+    /// The most places in a dense array, which limits its memory to about 100 MB.
+    pub const MAX_PLACES: usize = 1 << 22;
+
+    /// The most bits in an integer of the heuristic gcd. The integers grow exponentially with the
+    /// number of variables, and an operation on them cannot be interrupted.
+    pub const MAX_GCD_BITS: usize = 1 << 22;
+
+    /// The number of evaluation points that the heuristic gcd tries. Each is larger than the last,
+    /// and so more likely to succeed and more expensive.
+    pub const MAX_GCD_TRIES: usize = 8;
+}
+
+/// The expansion of a value into one fraction.
+pub mod expansion {
+    /// The highest degree in any variable. The sum of three such exponents, as in the denominator
+    /// of a sum of fractions, still fits 16 bits.
+    pub const MAX_DEGREE: u16 = 20_000;
+
+    /// Keeping a fraction in lowest terms takes about this many times the work on a polynomial.
+    pub const COST_OF_CANCELLING: usize = 20;
+
+    /// One operation may take this many products of terms for each term that its result may have. A
+    /// larger one is refused before it starts, since it could not be interrupted.
+    pub const MAX_PRODUCTS_PER_TERM: usize = 500;
+}
+
+/// Arithmetic circuits.
+pub mod circuit {
+    /// The most gates. They take about 2 GB, and give more text than anyone could use.
+    pub const MAX_GATES: usize = 30_000_000;
+
+    /// An operation on two constants is replaced by its result if that has at most this many bits.
+    /// Without a limit, constants would grow as they do in an expanded fraction.
+    pub const MAX_CONSTANT_BITS: usize = 64;
+}
+
+/// Generated text and code.
+pub mod text {
+    /// An expression gets a variable once it has this many operations. A longer line would be hard
+    /// to read, and could nest too deeply for a parser.
+    pub const MAX_OPERATIONS_PER_LINE: u32 = 16;
+
+    /// A longer function is cut into parts of this many lines, since compilers take more than linear
+    /// time over one function.
+    pub const LINES_PER_PART: usize = 200;
+
+    /// The steps in one line of an interpreter's table. Nobody reads a table, so its lines are full.
+    pub const STEPS_PER_LINE: usize = 8;
+
+    /// Generated C and Rust trust doubles whose magnitudes lie between this and its inverse. The rest
+    /// of the range of doubles is left for the untested operations within a line.
+    pub const MODERATE_SIZE: f64 = 1e100;
+}
