@@ -1,34 +1,44 @@
-//! Each specification bounded by itself, by the first method that can.
+//! Looks for a proof that one specification holds, or fails, on a whole box.
+//!
+//! A box has an interval for each parameter. The cheapest arguments come first: interval arithmetic
+//! for a function of the parameters, and graph analysis for a query. Then the solver's box methods,
+//! such as parameter lifting and Taylor models, are tried in order until one gives a bound on the
+//! right side of the threshold.
+//!
+//! A bound that equals its threshold up to rounding is a *tie*. Doubles cannot settle a tie, but the
+//! checker's exact arithmetic often can, so such a proof is proposed too.
 
 use std::sync::OnceLock;
 
 use parasyn_checker::BoxChecker;
-use parasyn_model::number::{from_f64, is_beyond_doubles, to_f64};
-use parasyn_model::{Budget, Extended, Interval, Rational, Relation, Side, Stop};
-use parasyn_problem::proof::{BoxProof, Cell, FeedbackValues, Refutation, Starts};
+use parasyn_model::number::{is_beyond_doubles, to_f64};
+use parasyn_model::{Budget, Extended, Interval, Rational, Stop};
+use parasyn_problem::proof::{BoxProof, FeedbackValues, Refutation, Starts};
 use parasyn_problem::support::SupportTest;
 use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Specification};
 use parasyn_solver::{BoxBound, BoxMethod, BoxNotes, BoxTask, Wanted, box_methods};
+use tracing::debug;
 
-/// A bound this close to its threshold, as a share of its size or a probability's distance from 1, may be a tie.
-const TIE: f64 = 1e-11;
-/// The same with cycles, where the bound includes its slack; and the unit to which its cut is then rounded.
-const TIE_WITH_SLACK: f64 = 1e-8;
-const TIE_GRID: f64 = 1.0 / (1 << 20) as f64;
+use crate::claim::Claim;
+use crate::settings::ties;
 
-/// A box, and what is learnt about each specification on it.
-pub struct Survey<'a> {
+/// A box, and what has been learnt about each specification on it.
+pub struct BoxFacts<'a> {
+    /// The interval of each parameter.
     pub ranges: &'a [Interval],
-    /// As in a [`BoxTask`].
+    /// The factor by which the undecided volume of the partition has yet to shrink. The box methods
+    /// use it to judge whether an expensive bound is worth computing.
     pub refinement: f64,
-    /// Whether every value is known to be finite somewhere in the box.
+    /// True if every value is known to be finite somewhere in the box.
     pub is_finite: bool,
+    /// What the box methods have noted, for each specification.
     pub notes: Vec<BoxNotes>,
 }
 
-impl Survey<'_> {
-    pub fn new<'a>(problem: &Problem, ranges: &'a [Interval]) -> Survey<'a> {
-        Survey {
+impl<'a> BoxFacts<'a> {
+    /// A box about which nothing is known yet.
+    pub fn new(problem: &Problem, ranges: &'a [Interval]) -> BoxFacts<'a> {
+        BoxFacts {
             ranges,
             refinement: 1.0,
             is_finite: false,
@@ -37,54 +47,96 @@ impl Survey<'_> {
     }
 }
 
-pub struct Bounder<'a> {
-    problem: &'a Problem,
-    budget: &'a Budget,
-    /// For each specification that is a query.
-    queries: Vec<Option<BoundedQuery<'a>>>,
+/// Why a box could not be shown safe.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Unproven {
+    /// The first specification for which no proof was found.
+    pub specification: usize,
 }
 
-struct BoundedQuery<'a> {
+/// Finds candidate proofs for the specifications of one problem, each taken by itself.
+pub struct Bounder<'a> {
+    /// The model, its domain and the specifications.
+    problem: &'a Problem,
+    /// The limits on time and memory.
+    budget: &'a Budget,
+    /// For each specification, its query; `None` if it bounds a function of the parameters.
+    queries: Vec<Option<PreparedQuery<'a>>>,
+}
+
+/// A query with everything that is computed once and then used for all boxes.
+struct PreparedQuery<'a> {
+    /// The query in the form that the solvers take.
     query: Query,
+    /// Decides claims from the transitions that are positive in a box.
     supports: SupportTest,
+    /// The box methods, in the order in which they are tried.
     methods: Vec<Box<dyn BoxMethod + 'a>>,
-    /// If the threshold is, only the checker's numbers can be compared with it.
+    /// True if doubles cannot represent the threshold, so that only the checker's wider numbers can
+    /// be compared with it.
     is_beyond_doubles: bool,
-    /// Made for that, or for a tie.
+    /// Built when first needed, for such a threshold or for a tie. It is `None` if that failed.
     checker: OnceLock<Option<BoxChecker<'a>>>,
 }
 
+impl<'a> PreparedQuery<'a> {
+    /// Prepares `query` for comparisons with `threshold` over boxes of the problem's domain.
+    fn new(
+        problem: &'a Problem,
+        query: &Query,
+        threshold: &Rational,
+        wanted: Wanted,
+        budget: &'a Budget,
+    ) -> Result<PreparedQuery<'a>, Stop> {
+        let table = &problem.model.functions;
+        let query: Query = query.for_solving(budget)?;
+        Ok(PreparedQuery {
+            supports: SupportTest::new(&query, table, &problem.domain),
+            methods: box_methods(&query, table, &problem.domain, wanted, budget),
+            is_beyond_doubles: is_beyond_doubles(threshold),
+            checker: OnceLock::new(),
+            query,
+        })
+    }
+
+    /// True if `bound` and `threshold` may differ by rounding alone.
+    fn is_tie(&self, bound: f64, threshold: &Rational) -> bool {
+        // A probability near 1 is measured by its distance from 1.
+        let scale: f64 = if self.query.is_probability() {
+            bound.min(1.0 - bound).abs()
+        } else {
+            bound
+        };
+        bound.is_finite() && (bound - to_f64(threshold)).abs() <= ties::TOLERANCE * scale
+    }
+}
+
 impl<'a> Bounder<'a> {
+    /// Prepares the box methods of every query. `wanted` tells them what the boxes are for.
     pub fn new(
         problem: &'a Problem,
         wanted: Wanted,
         budget: &'a Budget,
     ) -> Result<Bounder<'a>, Stop> {
-        let (table, domain) = (&problem.model.functions, &problem.domain);
-        let prepare = |query: &Query, threshold: &Rational| {
-            let query: Query = query.for_solving(budget)?;
-            Ok(BoundedQuery {
-                supports: SupportTest::new(&query, table, domain),
-                methods: box_methods(&query, table, domain, wanted, budget),
-                is_beyond_doubles: is_beyond_doubles(threshold),
-                checker: OnceLock::new(),
-                query,
-            })
-        };
-        let queries = problem.specifications.iter().map(|each| {
-            each.quantity
-                .query()
-                .map(|query| prepare(query, &each.threshold))
-                .transpose()
-        });
+        let mut queries: Vec<Option<PreparedQuery<'a>>> = Vec::new();
+        for specification in &problem.specifications {
+            let threshold: &Rational = &specification.threshold;
+            queries.push(match specification.quantity.query() {
+                Some(query) => Some(PreparedQuery::new(
+                    problem, query, threshold, wanted, budget,
+                )?),
+                None => None,
+            });
+        }
         Ok(Bounder {
             problem,
             budget,
-            queries: queries.collect::<Result<_, Stop>>()?,
+            queries,
         })
     }
 
-    /// Whether values in floating point say nothing about some specification.
+    /// True if some threshold is outside the range of doubles, so that values computed in doubles
+    /// say nothing about its specification.
     pub fn is_beyond_doubles(&self) -> bool {
         self.queries
             .iter()
@@ -92,241 +144,309 @@ impl<'a> Bounder<'a> {
             .any(|query| query.is_beyond_doubles)
     }
 
-    pub fn refute(&self, specification: usize, survey: &mut Survey<'_>) -> Option<Cell> {
-        let failure: Relation = self.problem.specifications[specification]
-            .relation
-            .negated();
-        let proof: BoxProof = self.prove(specification, failure, survey, Starts::Any)?;
-        Some(Cell::Unsafe(Refutation::Single {
+    /// Looks for a proof that one specification fails everywhere in the box.
+    pub fn refute(&self, specification: usize, facts: &mut BoxFacts<'_>) -> Option<Refutation> {
+        let required: Claim<'_> = self.claim_of(specification);
+        let opposite = Claim {
+            relation: required.relation.negated(),
+            ..required
+        };
+        let proof: BoxProof = self.prove(specification, opposite, Starts::Any, facts)?;
+        Some(Refutation::Single {
             specification,
             proof,
-        }))
+        })
     }
 
-    /// A proof of each specification, or the first that has none.
-    pub fn confirm(&self, survey: &mut Survey<'_>) -> Result<Vec<BoxProof>, usize> {
-        let mut proof = |index: usize| {
-            self.prove(
-                index,
-                self.problem.specifications[index].relation,
-                survey,
-                Starts::Every,
-            )
-        };
-        (0..self.queries.len())
-            .map(|index| proof(index).ok_or(index))
-            .collect()
+    /// Looks for a proof of each specification on the whole box, and stops at the first failure.
+    pub fn confirm(&self, facts: &mut BoxFacts<'_>) -> Result<Vec<BoxProof>, Unproven> {
+        let mut proofs: Vec<BoxProof> = Vec::new();
+        for specification in 0..self.queries.len() {
+            let proof: Option<BoxProof> = self.confirm_one(specification, facts);
+            proofs.push(proof.ok_or(Unproven { specification })?);
+        }
+        Ok(proofs)
     }
 
-    /// Where the box is about to be split very finely along one specification's border, the dear bounds of the others are
-    /// better found now, and inherited, than on each part.
-    pub fn prepay(&self, survey: &mut Survey<'_>) {
-        if !survey
+    /// Computes the expensive bounds that the parts of an undecided box will need.
+    ///
+    /// If one specification's parent bounds are kept, the box is about to be split very finely along
+    /// that specification's border. A transient or long-run bound for another specification is then
+    /// better computed once here, and passed down in the notes, than anew on each part.
+    pub fn bound_ahead_of_splitting(&self, facts: &mut BoxFacts<'_>) {
+        if !facts
             .notes
             .iter()
             .any(|notes| notes.parent_bounds.is_kept())
         {
             return;
         }
-        for (index, query) in self.queries.iter().enumerate() {
-            let is_untried: bool =
-                survey.notes[index].variations.is_none() && survey.notes[index].extra_work == 0;
-            if is_untried
-                && query
-                    .as_ref()
-                    .is_some_and(|own| own.query.property_class() != PropertyClass::Plain)
-            {
-                self.prove(
-                    index,
-                    self.problem.specifications[index].relation,
-                    survey,
-                    Starts::Every,
-                );
+
+        for (specification, prepared) in self.queries.iter().enumerate() {
+            let Some(prepared) = prepared else { continue };
+            let notes: &BoxNotes = &facts.notes[specification];
+            let is_untried: bool = notes.variations.is_none() && notes.extra_work == 0;
+            if is_untried && prepared.query.property_class() != PropertyClass::Plain {
+                // Only the bounds that this leaves in the notes are wanted.
+                self.confirm_one(specification, facts);
             }
         }
     }
 
-    /// A proof with which the checker should find the relation to hold all over the box.
+    /// What a specification requires of its value.
+    fn claim_of(&self, specification: usize) -> Claim<'a> {
+        let specification: &Specification = &self.problem.specifications[specification];
+        Claim {
+            relation: specification.relation,
+            threshold: &specification.threshold,
+        }
+    }
+
+    /// Looks for a proof that one specification holds everywhere in the box.
+    fn confirm_one(&self, specification: usize, facts: &mut BoxFacts<'_>) -> Option<BoxProof> {
+        self.prove(
+            specification,
+            self.claim_of(specification),
+            Starts::Every,
+            facts,
+        )
+    }
+
+    /// Looks for a proof of `claim` about a specification's value, on the whole box and in the
+    /// initial states that `starts` asks for. The default proof carries no data, and stands for an
+    /// argument that the checker can repeat unaided.
     fn prove(
         &self,
-        index: usize,
-        relation: Relation,
-        survey: &mut Survey<'_>,
+        specification: usize,
+        claim: Claim<'_>,
         starts: Starts,
+        facts: &mut BoxFacts<'_>,
     ) -> Option<BoxProof> {
-        let ranges: &[Interval] = survey.ranges;
-        let (
-            Specification {
-                quantity,
-                threshold,
-                ..
-            },
-            table,
-        ) = (
-            &self.problem.specifications[index],
-            &self.problem.model.functions,
-        );
-        if let Quantity::Function(function) = *quantity {
-            let range: Interval = table.enclose(function, ranges)?;
-            return relation
-                .holds(range.end(relation.side()), threshold)
-                .then(BoxProof::default);
-        }
-        let query: &BoundedQuery<'_> = self.queries[index].as_ref()?;
-        // Away from 0 and 1, the graph shows only that a value is infinite.
-        let count: usize = query.query.graph.initial().len();
-        let is_in_vain: bool =
-            survey.is_finite && count == 1 && !threshold.is_zero() && !query.query.is_probability();
-        let by_graph: Vec<bool> = if is_in_vain || !query.query.is_direct() {
-            vec![false; count]
-        } else {
-            query
-                .supports
-                .proves(&query.query, table, ranges, relation, threshold)
-        };
-        if starts.suffice(by_graph.iter().copied()) {
+        let ranges: &[Interval] = facts.ranges;
+        if let Quantity::Function(function) = self.problem.specifications[specification].quantity {
+            let enclosure: Interval = self.problem.model.functions.enclose(function, ranges)?;
+            if !claim
+                .relation
+                .holds(enclosure.end(claim.side()), claim.threshold)
+            {
+                return None;
+            }
+            log_proof(specification, claim, "interval arithmetic");
             return Some(BoxProof::default());
         }
-        let task: BoxTask<'_> = BoxTask {
+
+        let prepared: &PreparedQuery<'_> = self.queries[specification].as_ref()?;
+        let by_graph: Vec<bool> = self.shown_by_graph(prepared, claim, facts);
+        if starts.suffice(by_graph.iter().copied()) {
+            log_proof(specification, claim, "graph analysis");
+            return Some(BoxProof::default());
+        }
+
+        let task = BoxTask {
             ranges,
-            side: relation.side(),
-            threshold: to_f64(threshold),
+            side: claim.side(),
+            threshold: to_f64(claim.threshold),
             starts,
-            refinement: survey.refinement,
+            refinement: facts.refinement,
         };
-        let notes: &mut BoxNotes = &mut survey.notes[index];
+        let notes: &mut BoxNotes = &mut facts.notes[specification];
+        // An earlier attempt at the opposite claim may have set this.
         notes.is_lifting_in_vain = false;
-        for bound in query
-            .methods
-            .iter()
-            .filter_map(|method| method.attempt(&task, notes))
-        {
-            let suffices = |shown: Vec<bool>| {
-                starts.suffice(
-                    by_graph
-                        .iter()
-                        .zip(shown)
-                        .map(|(&by_graph, shown)| by_graph || shown),
-                )
+
+        for method in &prepared.methods {
+            let Some(bound) = method.attempt(&task, notes) else {
+                continue;
             };
-            if suffices(self.shown_by(query, &bound, ranges, (relation, threshold))) {
+            let by_bound: Vec<bool> = self.shown_by_bound(prepared, claim, &bound, ranges);
+            if suffice_together(starts, &by_graph, &by_bound) {
+                log_proof(specification, claim, method_name(&bound.proof));
                 return Some(bound.proof);
             }
-            if let Some((feedback, shown)) = self.tie(query, &bound, ranges, (relation, threshold))
-                && suffices(shown)
+
+            if let Some(rounded) = round_for_tie(claim, &bound)
+                && let Some(exact) = self.exact_bounds(prepared, claim, &rounded, ranges)
+                && suffice_together(starts, &by_graph, &claim.follows_from_each(&exact))
             {
-                return Some(BoxProof::Lifting(feedback));
+                log_proof(specification, claim, "lifting with an exact tie");
+                return Some(BoxProof::Lifting(rounded));
             }
         }
         None
     }
 
-    fn checker<'b>(&self, query: &'b BoundedQuery<'a>) -> Option<&'b BoxChecker<'a>> {
-        let Problem { model, domain, .. } = self.problem;
-        query
-            .checker
-            .get_or_init(|| {
-                BoxChecker::new(&query.query, &model.functions, domain, self.budget).ok()
-            })
-            .as_ref()
+    /// For each initial state, whether graph analysis alone shows the claim on the box.
+    fn shown_by_graph(
+        &self,
+        prepared: &PreparedQuery<'a>,
+        claim: Claim<'_>,
+        facts: &BoxFacts<'_>,
+    ) -> Vec<bool> {
+        let query: &Query = &prepared.query;
+        let initial_count: usize = query.graph.initial().len();
+
+        // Against a threshold other than 0, the analysis is only run on a reward to find out that it
+        // is infinite. That is pointless if the value is known to be finite.
+        let is_pointless: bool = facts.is_finite
+            && initial_count == 1
+            && !claim.threshold.is_zero()
+            && !query.is_probability();
+        if is_pointless || !query.is_direct() {
+            return vec![false; initial_count];
+        }
+
+        let table = &self.problem.model.functions;
+        prepared
+            .supports
+            .proves(query, table, facts.ranges, claim.relation, claim.threshold)
     }
 
-    /// For each initial state, whether a bound shows the relation.
-    fn shown_by(
+    /// For each initial state, whether the checker should find that `bound` shows the claim.
+    fn shown_by_bound(
         &self,
-        query: &BoundedQuery<'a>,
+        prepared: &PreparedQuery<'a>,
+        claim: Claim<'_>,
         bound: &BoxBound,
         ranges: &[Interval],
-        (relation, threshold): Claim<'_>,
     ) -> Vec<bool> {
-        let BoxProof::Lifting(feedback) = &bound.proof else {
-            return bound
-                .values
-                .iter()
-                .map(|&value| stands(value, relation, threshold))
-                .collect();
-        };
-        if query.is_beyond_doubles {
-            let bounds = self
-                .checker(query)
-                .and_then(|checker| checker.wide_bounds(ranges, relation.side(), feedback).ok());
-            return bounds.map_or(vec![false; bound.values.len()], |bounds| {
-                compared(&bounds, (relation, threshold))
-            });
-        }
-        // Without cycles the checker can settle a tie exactly.
-        let may_tie: bool =
-            feedback.states.is_empty() && matches!(relation, Relation::AtMost | Relation::AtLeast);
-        let size = |value: f64| {
-            if query.query.is_probability() {
-                value.min(1.0 - value).abs()
-            } else {
-                value
+        let mut accepts_ties: bool = false;
+        if let BoxProof::Lifting(feedback) = &bound.proof {
+            if prepared.is_beyond_doubles {
+                if let Some(checker) = self.checker(prepared)
+                    && let Ok(bounds) = checker.wide_bounds(ranges, claim.side(), feedback)
+                {
+                    return claim.follows_from_each(&bounds);
+                }
+                return vec![false; bound.values.len()];
             }
-        };
-        let is_tie = |value: f64| {
-            may_tie && value.is_finite() && (value - to_f64(threshold)).abs() <= TIE * size(value)
-        };
+            // Without cycles there are no feedback values, and the checker settles a tie exactly.
+            accepts_ties = feedback.states.is_empty() && claim.allows_equality();
+        }
+
         bound
             .values
             .iter()
-            .map(|&value| stands(value, relation, threshold) || is_tie(value))
+            .map(|&value| {
+                claim.follows_from(value)
+                    || (accepts_ties && prepared.is_tie(value, claim.threshold))
+            })
             .collect()
     }
 
-    /// With cycles, a tie is settled if the cut's exact values are short binary fractions. Returns those, and what they show.
-    fn tie(
+    /// The bound in each initial state that the checker derives from `feedback` in exact arithmetic.
+    /// Returns `None` if it rejects those values, or does not settle ties for this query.
+    fn exact_bounds(
         &self,
-        query: &BoundedQuery<'a>,
-        bound: &BoxBound,
+        prepared: &PreparedQuery<'a>,
+        claim: Claim<'_>,
+        feedback: &FeedbackValues<f64>,
         ranges: &[Interval],
-        (relation, threshold): Claim<'_>,
-    ) -> Option<(FeedbackValues<f64>, Vec<bool>)> {
-        let is_near =
-            |value: &f64| (value - to_f64(threshold)).abs() <= TIE_WITH_SLACK * to_f64(threshold);
-        let may_tie: bool = matches!(relation, Relation::AtMost | Relation::AtLeast)
-            && bound.values.iter().any(is_near);
-        let BoxProof::Lifting(feedback) = &bound.proof else {
+    ) -> Option<Vec<Extended>> {
+        let checker: &BoxChecker<'_> = self.checker(prepared)?;
+        if !checker.settles_ties() {
             return None;
-        };
-        let checker: &BoxChecker<'_> = (may_tie && !feedback.states.is_empty())
-            .then(|| self.checker(query))?
-            .filter(|checker| checker.settles_ties())?;
-        let values = feedback
-            .values
-            .iter()
-            .map(|value| (value / TIE_GRID).round() * TIE_GRID);
-        let rounded: FeedbackValues<f64> = FeedbackValues {
-            states: feedback.states.clone(),
-            values: values.collect(),
-        };
-        let shown: Vec<bool> = compared(
-            &checker
-                .exact_bounds(ranges, relation.side(), &rounded)
-                .ok()?,
-            (relation, threshold),
-        );
-        Some((rounded, shown))
+        }
+        checker.exact_bounds(ranges, claim.side(), feedback).ok()
+    }
+
+    /// The checker of a query, which is built on the first call.
+    fn checker<'b>(&self, prepared: &'b PreparedQuery<'a>) -> Option<&'b BoxChecker<'a>> {
+        let Problem { model, domain, .. } = self.problem;
+        prepared
+            .checker
+            .get_or_init(|| {
+                BoxChecker::new(&prepared.query, &model.functions, domain, self.budget).ok()
+            })
+            .as_ref()
     }
 }
 
-/// How a value should compare with a threshold.
-type Claim<'a> = (Relation, &'a Rational);
-
-fn compared(bounds: &[Extended], (relation, threshold): Claim<'_>) -> Vec<bool> {
-    bounds
+/// True if the initial states that either of two arguments covers are enough for `starts`.
+fn suffice_together(starts: Starts, by_graph: &[bool], by_bound: &[bool]) -> bool {
+    debug_assert_eq!(by_graph.len(), by_bound.len());
+    let by_either = by_graph
         .iter()
-        .map(|bound| relation.holds(bound, &Extended::Finite(threshold.clone())))
-        .collect()
+        .zip(by_bound)
+        .map(|(&one, &other)| one || other);
+    starts.suffice(by_either)
 }
 
-pub fn stands(value: f64, relation: Relation, threshold: &Rational) -> bool {
-    let near: f64 = to_f64(threshold);
-    if value.is_finite() && (value - near).abs() > TIE * near.abs() + f64::MIN_POSITIVE {
-        relation.holds(&value, &near)
-    } else if let Some(exact) = from_f64(value) {
-        relation.holds(&exact, threshold)
-    } else {
-        value > 0.0 && relation.side() == Side::Lower
+/// Guesses the exact feedback values behind a lifting bound that may be a tie on a cyclic model.
+///
+/// Feedback values are the values at enough states to break every cycle. The solver inflates them,
+/// so its bound misses a tie. Rounding restores the exact values if they are short binary fractions.
+/// Returns `None` if the bound is no such tie.
+fn round_for_tie(claim: Claim<'_>, bound: &BoxBound) -> Option<FeedbackValues<f64>> {
+    let BoxProof::Lifting(feedback) = &bound.proof else {
+        return None;
+    };
+    if feedback.states.is_empty() || !claim.allows_equality() {
+        return None;
+    }
+
+    let threshold: f64 = to_f64(claim.threshold);
+    let tolerance: f64 = ties::TOLERANCE_WITH_CYCLES * threshold;
+    if !bound
+        .values
+        .iter()
+        .any(|value| (value - threshold).abs() <= tolerance)
+    {
+        return None;
+    }
+
+    let rounded = feedback
+        .values
+        .iter()
+        .map(|value| (value / ties::ROUNDING_GRID).round() * ties::ROUNDING_GRID);
+    Some(FeedbackValues {
+        states: feedback.states.clone(),
+        values: rounded.collect(),
+    })
+}
+
+/// The name in logs of the box method that gives this kind of proof.
+fn method_name(proof: &BoxProof) -> &'static str {
+    match proof {
+        BoxProof::Lifting(_) => "lifting",
+        BoxProof::Sloped(_) => "values at the corners",
+        BoxProof::Polynomial(_) => "Taylor model",
+    }
+}
+
+/// Logs which method showed a claim about a specification's value.
+fn log_proof(specification: usize, claim: Claim<'_>, method: &str) {
+    debug!(specification, relation = ?claim.relation, method, "bounded a value over a box");
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, exact, problem};
+
+    use super::*;
+
+    /// Whether the bounds are confirmed on a range of `p`, and whether the first is refuted there.
+    fn attempt(bounds: &str, lower: &str, upper: &str) -> (Result<(), Unproven>, bool) {
+        let problem = problem(RETRY, bounds, "0.1<=p<=0.9");
+        let budget = Budget::default();
+        let bounder = Bounder::new(&problem, Wanted::Verdict, &budget).unwrap();
+        let ranges = [Interval::new(exact(lower), exact(upper))];
+        let confirmed = bounder.confirm(&mut BoxFacts::new(&problem, &ranges));
+        let refuted = bounder.refute(0, &mut BoxFacts::new(&problem, &ranges));
+        (confirmed.map(drop), refuted.is_some())
+    }
+
+    #[test]
+    fn a_box_is_decided_unless_the_threshold_crosses_it() {
+        // The expected reward is 1/p.
+        let bound = "R<=2 [F s>0]";
+        let unproven = Err(Unproven { specification: 0 });
+        assert_eq!(attempt(bound, "0.6", "0.9"), (Ok(()), false));
+        assert_eq!(attempt(bound, "0.1", "0.4"), (unproven, true));
+        assert_eq!(attempt(bound, "0.4", "0.6"), (unproven, false));
+    }
+
+    #[test]
+    fn a_tie_proves_only_a_bound_that_allows_equality() {
+        assert!(attempt("R<=2 [F s>0]", "0.5", "0.9").0.is_ok());
+        assert!(attempt("R<2 [F s>0]", "0.5", "0.9").0.is_err());
     }
 }

@@ -1,4 +1,15 @@
-//! One attempt at one box: the values at its centre say which verdict to try.
+//! Makes one attempt to show a box of parameter values safe or unsafe.
+//!
+//! A box is *safe* if all its valuations meet the specifications, and *unsafe* if none does. Either
+//! verdict must agree with the centre of the box, so the values there are computed first, and only
+//! the verdict that they leave possible is tried. If that fails, the attempt proposes a split.
+//!
+//! If the problem seeks one scheduler for all specifications, a box is safe if one scheduler serves
+//! all of it. It is unsafe if a specification fails under every scheduler, or if a weighted sum of
+//! the specifications does.
+//!
+//! *Parent bounds* are polynomial bounds that were computed on a larger box. They hold on its parts
+//! too, and often decide those without solving anything.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -11,63 +22,99 @@ use parasyn_problem::proof::{BoxProof, Cell, Refutation, Split};
 use parasyn_problem::scheduler::SchedulerAdvice;
 use parasyn_problem::{Problem, Scheduler, Specification};
 use parasyn_solver::{BoxBound, BoxNotes, Estimate, LiftedSolver, ParentBounds, Wanted};
+use tracing::debug;
 
-use crate::bounder::{Bounder, Survey, stands};
+use crate::bounder::{Bounder, BoxFacts, Unproven};
+use crate::claim::Claim;
 use crate::probe::{Probe, Prober};
-use crate::splitting::{axis_by_scores, axis_to_split, relevant_axes, split_point};
+use crate::settings::attempt::{MIN_WEIGHT, WEIGHT_DIGITS};
+use crate::splitting::{axis_by_scores, axis_to_split, relevant_axes, rough_width, split_point};
 
-/// A weight of 0 would make loops free, and the sum harder to bound.
-const LEAST_WEIGHT: f64 = 1e-12;
-/// Enough to keep what the search found, and short in a certificate.
-const WEIGHT_DIGITS: u32 = 6;
-
-/// Says, for a valuation, how one scheduler might or might not meet all bounds.
+/// Suggests, for a valuation, a scheduler that meets all specifications or weights that show that
+/// none does. It returns `None` if it finds neither.
 pub type Advisor<'a> = dyn Fn(&[f64]) -> Option<SchedulerAdvice> + Sync + 'a;
 
-/// A valuation in the domain that seems to meet the specifications, or not to.
+/// A valuation of the domain that was evaluated along the way. It has not been checked.
 #[derive(Clone, Debug)]
 pub struct Witness {
+    /// The value of each parameter.
     pub valuation: Vec<Rational>,
+    /// True if it seems to meet all specifications, and false if it seems to violate one.
     pub satisfies: bool,
+    /// The scheduler under which it meets them, if the problem seeks one.
     pub scheduler: Option<Scheduler>,
 }
 
+/// The result of one attempt at a box.
 pub(crate) struct BoxOutcome {
-    /// A split if the box is still open.
+    /// The verdict with its candidate proof, or else the split to make.
     pub cell: Cell,
+    /// Valuations that may serve as a solution or a counterexample.
     pub witnesses: Vec<Witness>,
-    /// For each specification.
+    /// For each specification, the bounds to pass on to the parts of the box.
     pub parent_bounds: Vec<ParentBounds>,
-    /// In boxes that take lifting alone.
+    /// The cost of the attempt, where a box that takes only parameter lifting costs 1.
     pub work: usize,
 }
 
+/// Makes attempts at the boxes of one problem. Several threads may share it.
 pub struct Decider<'a> {
+    /// The model, its domain and the specifications.
     problem: &'a Problem,
+    /// What the boxes are for.
     wanted: Wanted,
+    /// Evaluates the centres of boxes.
     prober: Prober<'a>,
-    singles: Bounder<'a>,
-    joint: Option<(&'a WeightedSum, LiftedSolver<'a>)>,
+    /// Bounds each specification by itself.
+    bounder: Bounder<'a>,
+    /// Bounds weighted sums of the specifications, if the problem seeks a scheduler.
+    joint: Option<JointBounder<'a>>,
+    /// Suggests schedulers and weights, if the problem seeks a scheduler.
     advisor: &'a Advisor<'a>,
+    /// The parameters along which a box may be split.
     pub(crate) axes: Vec<usize>,
+    /// The limits on time and memory.
     pub(crate) budget: &'a Budget,
 }
 
-/// A box, and what has been learnt about its centre.
-struct Trial<'a> {
-    survey: Survey<'a>,
+/// Shows that no single scheduler meets all specifications, though each may be met by itself.
+///
+/// The specifications are upper bounds `cᵢ ≤ bᵢ` on costs. If `Σ wᵢ cᵢ > Σ wᵢ bᵢ` under every
+/// scheduler, for some weights `wᵢ ≥ 0`, then every scheduler violates one of them.
+struct JointBounder<'a> {
+    /// The query for `Σ wᵢ cᵢ`, which has the weights as further parameters.
+    sum: &'a WeightedSum,
+    /// Bounds that query by parameter lifting.
+    solver: LiftedSolver<'a>,
+}
+
+/// The state of an attempt at one box.
+struct Attempt<'a> {
+    /// The box, and what the box methods have noted about it.
+    facts: BoxFacts<'a>,
+    /// The centre of the box.
     centre: Vec<Rational>,
-    point: Vec<f64>,
-    /// `None` where the model is ill defined; every verdict is then worth a try.
+    /// The centre, rounded to doubles.
+    rounded_centre: Vec<f64>,
+    /// The values at the centre. If they are unavailable, every verdict is tried.
     probe: Option<Probe>,
-    satisfies: Option<bool>,
+    /// Whether the centre seems to meet all specifications, if that is known.
+    centre_satisfies: Option<bool>,
+    /// The scheduler that the advisor found for the centre.
     scheduler: Option<Scheduler>,
-    /// The specification that stands in the way of a verdict.
+    /// The specification that prevents a verdict, and so guides the split.
     obstacle: Option<usize>,
 }
 
+impl Attempt<'_> {
+    /// The share of its threshold by which the centre misses a specification, if that is known.
+    fn violation(&self, specification: usize) -> Option<f64> {
+        Some(self.probe.as_ref()?.violations[specification])
+    }
+}
+
 impl<'a> Decider<'a> {
-    /// `weighted` and `advisor` matter only if the problem seeks a scheduler.
+    /// Prepares the solvers. `weighted` and `advisor` matter only if the problem seeks a scheduler.
     pub fn new(
         problem: &'a Problem,
         wanted: Wanted,
@@ -79,12 +126,10 @@ impl<'a> Decider<'a> {
             problem,
             wanted,
             prober: Prober::new(problem, budget)?,
-            singles: Bounder::new(problem, wanted, budget)?,
-            joint: weighted.map(|sum| {
-                (
-                    sum,
-                    LiftedSolver::new(&sum.query, &sum.table, &problem.domain, budget),
-                )
+            bounder: Bounder::new(problem, wanted, budget)?,
+            joint: weighted.map(|sum| JointBounder {
+                sum,
+                solver: LiftedSolver::new(&sum.query, &sum.table, &problem.domain, budget),
             }),
             advisor,
             axes: relevant_axes(problem),
@@ -92,7 +137,7 @@ impl<'a> Decider<'a> {
         })
     }
 
-    /// A proof that no scheduler serves this valuation.
+    /// Looks for a proof that no scheduler meets the specifications at this valuation.
     pub fn refute_point(&self, valuation: &[Rational]) -> Option<Refutation> {
         match self.attempt(&points(valuation), &[], 1.0).cell {
             Cell::Unsafe(refutation) => Some(refutation),
@@ -100,11 +145,14 @@ impl<'a> Decider<'a> {
         }
     }
 
-    /// `refinement` is the factor by which the undecided volume has yet to shrink.
+    /// Tries to decide the box `ranges`, and proposes a split if that fails.
+    ///
+    /// `parent_bounds` has an entry for each specification, or is empty for a box without a parent.
+    /// `refinement` is the factor by which the partition's undecided volume has yet to shrink.
     pub(crate) fn attempt(
         &self,
         ranges: &[Interval],
-        inherited: &[ParentBounds],
+        parent_bounds: &[ParentBounds],
         refinement: f64,
     ) -> BoxOutcome {
         let Problem { domain, model, .. } = self.problem;
@@ -116,93 +164,289 @@ impl<'a> Decider<'a> {
                 work: 1,
             };
         }
-        let mut survey: Survey<'_> = Survey {
-            refinement,
-            ..Survey::new(self.problem, ranges)
-        };
-        survey
-            .notes
-            .iter_mut()
-            .zip(inherited)
-            .for_each(|(notes, inherited)| notes.parent_bounds = inherited.clone());
-        let mut trial: Trial<'_> = self.begin(survey);
-        let tactics = [
-            Decider::refute_one,
-            Decider::follow_advice,
-            Decider::confirm_all,
-        ];
-        let decided: Option<Cell> = tactics.iter().find_map(|tactic| tactic(self, &mut trial));
 
-        if decided.is_none() && !self.problem.find_scheduler {
-            self.singles.prepay(&mut trial.survey);
+        let mut facts = BoxFacts::new(self.problem, ranges);
+        facts.refinement = refinement;
+        for (notes, bounds) in facts.notes.iter_mut().zip(parent_bounds) {
+            notes.parent_bounds = bounds.clone();
         }
 
-        let is_inside: bool = self.completes(&mut trial.centre);
-        let cell: Cell = decided.unwrap_or_else(|| self.split(&mut trial, is_inside));
-        let Trial {
-            centre: valuation,
-            satisfies,
-            scheduler,
-            survey: Survey { mut notes, .. },
-            ..
-        } = trial;
-        let centre = satisfies.filter(|_| is_inside && self.wanted != Wanted::Partition);
-        let mut witnesses: Vec<Witness> = Vec::from_iter(centre.map(|satisfies| Witness {
-            valuation,
-            satisfies,
-            scheduler,
-        }));
-        witnesses.extend(
-            notes
-                .iter_mut()
-                .filter_map(|notes| self.witness_at(notes.contrary.take()?)),
-        );
-        BoxOutcome {
-            cell,
-            witnesses,
-            work: 1 + notes.iter().map(|notes| notes.extra_work).sum::<usize>(),
-            parent_bounds: notes.into_iter().map(|notes| notes.parent_bounds).collect(),
+        let mut attempt: Attempt<'_> = self.evaluate_centre(facts);
+        let verdict: Option<Cell> = self.find_verdict(&mut attempt);
+        if verdict.is_none() && !self.problem.find_scheduler {
+            self.bounder.bound_ahead_of_splitting(&mut attempt.facts);
         }
+
+        let is_centre_inside: bool = self.complete_within_domain(&mut attempt.centre);
+        if !is_centre_inside {
+            // A valuation outside the domain is no witness, and its gradient may be meaningless.
+            attempt.centre_satisfies = None;
+            attempt.probe = None;
+        }
+        let cell: Cell = verdict.unwrap_or_else(|| self.propose_split(&mut attempt));
+        self.conclude(attempt, cell)
     }
 
-    /// Whether dear bounds are known that spare this box all solving.
-    pub(crate) fn is_prepaid(
+    /// True if new bounds on this box would be expensive, and its parent bounds make them
+    /// unnecessary. An attempt at such a box is far quicker than one at the other boxes.
+    pub(crate) fn is_solve_free(
         &self,
         ranges: &[Interval],
-        inherited: &[ParentBounds],
+        parent_bounds: &[ParentBounds],
         refinement: f64,
     ) -> bool {
-        let mut dear = inherited
-            .iter()
-            .zip(&self.problem.specifications)
-            .filter(|entry| entry.0.is_expensive())
-            .peekable();
-        !self.problem.find_scheduler
-            && dear.peek().is_some()
-            && dear.all(|(known, specification)| {
-                estimate(&mut known.clone(), specification, ranges, refinement).is_some()
-            })
+        if self.problem.find_scheduler {
+            return false;
+        }
+
+        let mut has_expensive_bounds: bool = false;
+        for (bounds, specification) in parent_bounds.iter().zip(&self.problem.specifications) {
+            if !bounds.is_expensive() {
+                continue;
+            }
+            // Estimating updates the bounds' own record, which must wait for the real attempt.
+            if estimate(&mut bounds.clone(), specification, ranges, refinement).is_none() {
+                return false;
+            }
+            has_expensive_bounds = true;
+        }
+        has_expensive_bounds
     }
 
-    /// Fills in the parameters that equations define, and says whether the valuation is then in the domain.
-    fn completes(&self, valuation: &mut [Rational]) -> bool {
-        let Problem { domain, model, .. } = self.problem;
-        (domain.constraints.is_empty() && domain.definitions.is_empty())
-            || (domain.complete(&model.functions, valuation)
-                && domain.objection(model, valuation).is_none())
+    /// Begins an attempt by finding out whether the centre of the box meets the specifications.
+    fn evaluate_centre<'b>(&self, facts: BoxFacts<'b>) -> Attempt<'b> {
+        let centre: Vec<Rational> = facts.ranges.iter().map(Interval::middle).collect();
+        let mut attempt = Attempt {
+            facts,
+            rounded_centre: centre.iter().map(to_f64).collect(),
+            centre,
+            probe: None,
+            centre_satisfies: None,
+            scheduler: None,
+            obstacle: None,
+        };
+
+        if self.bounder.is_beyond_doubles() {
+            // Doubles say nothing here, so the centre is bounded as a box of one point.
+            let point: Vec<Interval> = points(&attempt.centre);
+            let proofs = self
+                .bounder
+                .confirm(&mut BoxFacts::new(self.problem, &point));
+            attempt.centre_satisfies = Some(proofs.is_ok());
+            return attempt;
+        }
+
+        let estimates: Vec<Option<f64>> = self.estimates_from_parent(&mut attempt.facts);
+        attempt.probe = self.prober.probe(&attempt.rounded_centre, &estimates);
+        if let Some(probe) = &attempt.probe {
+            attempt.centre_satisfies = Some(probe.satisfies());
+            attempt.facts.is_finite = probe.is_finite();
+        }
+        attempt
     }
 
-    fn witness_at(&self, mut valuation: Vec<Rational>) -> Option<Witness> {
-        if self.problem.find_scheduler
-            || self.wanted == Wanted::Partition
-            || !self.completes(&mut valuation)
-        {
+    /// For each specification, its value at the centre if the parent bounds are sharp enough to give
+    /// it. How much that value varies along each parameter goes into the notes.
+    fn estimates_from_parent(&self, facts: &mut BoxFacts<'_>) -> Vec<Option<f64>> {
+        let mut values: Vec<Option<f64>> = Vec::with_capacity(facts.notes.len());
+        for (notes, specification) in facts.notes.iter_mut().zip(&self.problem.specifications) {
+            let bounds: &mut ParentBounds = &mut notes.parent_bounds;
+            match estimate(bounds, specification, facts.ranges, facts.refinement) {
+                Some((value, variations)) => {
+                    notes.variations = Some(variations);
+                    values.push(Some(value));
+                }
+                None => values.push(None),
+            }
+        }
+        values
+    }
+
+    /// Tries each verdict that the centre leaves possible.
+    fn find_verdict(&self, attempt: &mut Attempt<'_>) -> Option<Cell> {
+        if let Some(refutation) = self.refute_one_specification(attempt) {
+            return Some(Cell::Unsafe(refutation));
+        }
+        if attempt.centre_satisfies == Some(false) {
             return None;
         }
+
+        if self.problem.find_scheduler {
+            self.follow_advice(attempt)
+        } else {
+            self.confirm_all(attempt)
+        }
+    }
+
+    /// Tries to refute the specifications that the centre violates, the most violated first.
+    fn refute_one_specification(&self, attempt: &mut Attempt<'_>) -> Option<Refutation> {
+        let mut worst_first: Vec<usize> = (0..self.problem.specifications.len()).collect();
+        worst_first.sort_by(|&first, &second| {
+            let order = attempt
+                .violation(second)
+                .partial_cmp(&attempt.violation(first));
+            order.unwrap_or(Ordering::Equal)
+        });
+        attempt.obstacle = worst_first.first().copied();
+
+        for specification in worst_first {
+            let may_fail: bool = attempt
+                .violation(specification)
+                .is_none_or(|share| share > 0.0);
+            if may_fail
+                && let Some(refutation) = self.bounder.refute(specification, &mut attempt.facts)
+            {
+                return Some(refutation);
+            }
+        }
+        None
+    }
+
+    /// Tries to show the box safe, for a problem that seeks no scheduler.
+    fn confirm_all(&self, attempt: &mut Attempt<'_>) -> Option<Cell> {
+        if self.wanted == Wanted::UnsafeOnly {
+            return None;
+        }
+        match self.bounder.confirm(&mut attempt.facts) {
+            Ok(proofs) => Some(Cell::Safe {
+                scheduler: None,
+                proofs,
+            }),
+            Err(Unproven { specification }) => {
+                attempt.obstacle = Some(specification);
+                None
+            }
+        }
+    }
+
+    /// Asks the advisor whether one scheduler meets all specifications at the centre, and tries to
+    /// extend its answer to the whole box.
+    fn follow_advice(&self, attempt: &mut Attempt<'_>) -> Option<Cell> {
+        // That each specification can be met by itself says nothing about all of them together.
+        attempt.centre_satisfies = None;
+
+        let ranges: &[Interval] = attempt.facts.ranges;
+        match (self.advisor)(&attempt.rounded_centre)? {
+            SchedulerAdvice::Scheduler(scheduler) => {
+                attempt.centre_satisfies = Some(true);
+                self.confirm_under(attempt.scheduler.insert(scheduler), ranges)
+            }
+            SchedulerAdvice::Weights(weights) => {
+                attempt.centre_satisfies = Some(false);
+                self.joint
+                    .as_ref()?
+                    .refute(&weights, ranges)
+                    .map(Cell::Unsafe)
+            }
+        }
+    }
+
+    /// Tries to show the box safe on the Markov chain that `scheduler` induces.
+    fn confirm_under(&self, scheduler: &Scheduler, ranges: &[Interval]) -> Option<Cell> {
+        if self.wanted == Wanted::UnsafeOnly {
+            return None;
+        }
+        let (induced, _) = self
+            .problem
+            .on_chain(|graph, table| scheduler.induce(graph, table));
+        let bounder = Bounder::new(&induced, self.wanted, self.budget).ok()?;
+        let proofs: Vec<BoxProof> = bounder.confirm(&mut BoxFacts::new(&induced, ranges)).ok()?;
+        Some(Cell::Safe {
+            scheduler: Some(Arc::new(scheduler.clone())),
+            proofs,
+        })
+    }
+
+    /// Proposes how to split an undecided box. Returns [`Cell::Undecided`] if no side can be split.
+    fn propose_split(&self, attempt: &mut Attempt<'_>) -> Cell {
+        let Some(parameter) = self.choose_axis(attempt) else {
+            return Cell::Undecided;
+        };
+        // A partition is measured by volume, of which a logarithmic split near 0 or 1 gains little.
+        let at: Option<Rational> = match self.wanted {
+            Wanted::Partition => None,
+            _ => split_point(&attempt.facts.ranges[parameter]),
+        };
+        Cell::Split(Split { parameter, at })
+    }
+
+    /// The parameter that causes most of the error of the obstacle's bound, or else the one along
+    /// which the obstacle's value varies most.
+    fn choose_axis(&self, attempt: &mut Attempt<'_>) -> Option<usize> {
+        let ranges: &[Interval] = attempt.facts.ranges;
+        let region: &[Interval] = &self.problem.domain.ranges;
+        let Some(obstacle) = attempt.obstacle else {
+            return axis_to_split(&self.axes, ranges, region, None);
+        };
+
+        let notes: &BoxNotes = &attempt.facts.notes[obstacle];
+        if let Some(scores) = &notes.scores
+            && let Some(axis) = axis_by_scores(&self.axes, ranges, region, scores)
+        {
+            return Some(axis);
+        }
+
+        // A gradient costs a solve, so it is the last resort, and needless with a single axis.
+        let mut variations: Option<Vec<f64>> = notes.variations.clone();
+        if variations.is_none()
+            && self.axes.len() > 1
+            && let Some(probe) = &mut attempt.probe
+        {
+            let slopes = self
+                .prober
+                .gradient(probe, obstacle)
+                .into_iter()
+                .zip(ranges);
+            variations = Some(
+                slopes
+                    .map(|(slope, range)| slope.abs() * rough_width(range))
+                    .collect(),
+            );
+        }
+        axis_to_split(&self.axes, ranges, region, variations.as_deref())
+    }
+
+    /// Gathers the witnesses, the cost and the parent bounds of a finished attempt.
+    fn conclude(&self, attempt: Attempt<'_>, cell: Cell) -> BoxOutcome {
+        let mut outcome = BoxOutcome {
+            cell,
+            witnesses: Vec::new(),
+            parent_bounds: Vec::with_capacity(attempt.facts.notes.len()),
+            work: 1,
+        };
+        if self.wanted != Wanted::Partition
+            && let Some(satisfies) = attempt.centre_satisfies
+        {
+            outcome.witnesses.push(Witness {
+                valuation: attempt.centre,
+                satisfies,
+                scheduler: attempt.scheduler,
+            });
+        }
+
+        for notes in attempt.facts.notes {
+            // A box method may have come across a valuation on the other side of the threshold.
+            if let Some(valuation) = notes.contrary {
+                outcome.witnesses.extend(self.witness_at(valuation));
+            }
+            outcome.work += notes.extra_work;
+            outcome.parent_bounds.push(notes.parent_bounds);
+        }
+        outcome
+    }
+
+    /// Evaluates a valuation as a witness. Returns `None` if none is wanted, or it cannot be one.
+    fn witness_at(&self, mut valuation: Vec<Rational>) -> Option<Witness> {
+        if self.problem.find_scheduler || self.wanted == Wanted::Partition {
+            return None;
+        }
+        if !self.complete_within_domain(&mut valuation) {
+            return None;
+        }
+
         let point: Vec<f64> = valuation.iter().map(to_f64).collect();
-        let probe: Probe = self
-            .prober
-            .probe(&point, &vec![None; self.problem.specifications.len()])?;
+        let no_estimates: Vec<Option<f64>> = vec![None; self.problem.specifications.len()];
+        let probe: Probe = self.prober.probe(&point, &no_estimates)?;
         Some(Witness {
             valuation,
             satisfies: probe.satisfies(),
@@ -210,205 +454,109 @@ impl<'a> Decider<'a> {
         })
     }
 
-    fn begin<'b>(&self, mut survey: Survey<'b>) -> Trial<'b> {
-        let centre: Vec<Rational> = survey.ranges.iter().map(Interval::middle).collect();
-        let point: Vec<f64> = centre.iter().map(to_f64).collect();
-        let (probe, satisfies): (Option<Probe>, Option<bool>) = if self.singles.is_beyond_doubles()
-        {
-            (
-                None,
-                Some(
-                    self.singles
-                        .confirm(&mut Survey::new(self.problem, &points(&centre)))
-                        .is_ok(),
-                ),
-            )
-        } else {
-            let known = |(notes, specification): (&mut BoxNotes, &Specification)| {
-                let (value, variations) = estimate(
-                    &mut notes.parent_bounds,
-                    specification,
-                    survey.ranges,
-                    survey.refinement,
-                )?;
-                notes.variations = Some(variations);
-                Some(value)
-            };
-            let known: Vec<Option<f64>> = survey
-                .notes
-                .iter_mut()
-                .zip(&self.problem.specifications)
-                .map(known)
-                .collect();
-            let probe: Option<Probe> = self.prober.probe(&point, &known);
-            let satisfies: Option<bool> = probe.as_ref().map(Probe::satisfies);
-            (probe, satisfies)
-        };
-        survey.is_finite = probe
-            .as_ref()
-            .is_some_and(|probe| probe.excesses.iter().all(|excess| excess.is_finite()));
-        Trial {
-            survey,
-            centre,
-            point,
-            probe,
-            satisfies,
-            scheduler: None,
-            obstacle: None,
+    /// Fills in the parameters that the region defines by equations, and returns whether the
+    /// valuation then lies in the domain.
+    fn complete_within_domain(&self, valuation: &mut [Rational]) -> bool {
+        let Problem { domain, model, .. } = self.problem;
+        if domain.constraints.is_empty() && domain.definitions.is_empty() {
+            return true;
         }
-    }
-
-    /// Tries the specifications that the centre misses, the worst first.
-    fn refute_one(&self, trial: &mut Trial<'_>) -> Option<Cell> {
-        let excess = |specification: usize| {
-            trial
-                .probe
-                .as_ref()
-                .map(|probe| probe.excesses[specification])
-        };
-        let mut by_excess: Vec<usize> = (0..self.problem.specifications.len()).collect();
-        by_excess.sort_by(|&first, &second| {
-            excess(second)
-                .partial_cmp(&excess(first))
-                .unwrap_or(Ordering::Equal)
-        });
-        trial.obstacle = by_excess.first().copied();
-        let mut suspects = by_excess
-            .into_iter()
-            .filter(|&specification| excess(specification).is_none_or(|excess| excess > 0.0));
-        suspects.find_map(|specification| self.singles.refute(specification, &mut trial.survey))
-    }
-
-    fn confirm_all(&self, trial: &mut Trial<'_>) -> Option<Cell> {
-        if self.problem.find_scheduler
-            || self.wanted == Wanted::UnsafeOnly
-            || trial.satisfies == Some(false)
-        {
-            return None;
-        }
-        let proofs = self
-            .singles
-            .confirm(&mut trial.survey)
-            .inspect_err(|&specification| trial.obstacle = Some(specification));
-        Some(Cell::Safe {
-            scheduler: None,
-            proofs: proofs.ok()?,
-        })
-    }
-
-    /// Where each bound can be met by itself, asks whether one scheduler meets them together.
-    fn follow_advice(&self, trial: &mut Trial<'_>) -> Option<Cell> {
-        if !self.problem.find_scheduler || trial.satisfies == Some(false) {
-            return None;
-        }
-        let advice: Option<SchedulerAdvice> = (self.advisor)(&trial.point);
-        trial.satisfies = advice
-            .as_ref()
-            .map(|advice| matches!(advice, SchedulerAdvice::Scheduler(_)));
-        match advice? {
-            SchedulerAdvice::Scheduler(scheduler) => {
-                self.confirm_under(trial.scheduler.insert(scheduler), trial.survey.ranges)
-            }
-            SchedulerAdvice::Weights(prices) => self.refute_jointly(&prices, trial.survey.ranges),
-        }
-    }
-
-    fn confirm_under(&self, scheduler: &Scheduler, ranges: &[Interval]) -> Option<Cell> {
-        if self.wanted == Wanted::UnsafeOnly {
-            return None;
-        }
-        let induced: Problem = self
-            .problem
-            .on_chain(|graph, table| scheduler.induce(graph, table))
-            .0;
-        let proofs: Vec<BoxProof> = Bounder::new(&induced, self.wanted, self.budget)
-            .ok()?
-            .confirm(&mut Survey::new(&induced, ranges))
-            .ok()?;
-        Some(Cell::Safe {
-            scheduler: Some(Arc::new(scheduler.clone())),
-            proofs,
-        })
-    }
-
-    fn refute_jointly(&self, prices: &[f64], ranges: &[Interval]) -> Option<Cell> {
-        let (sum, solver) = self.joint.as_ref()?;
-        let largest: f64 = prices.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        let mut weights: Vec<Rational> = Vec::new();
-        for &specification in &sum.specifications {
-            let weight: Rational =
-                from_f64_shortest((prices[specification] / largest).max(LEAST_WEIGHT))?;
-            weights.push(round_significant(&weight, WEIGHT_DIGITS, None));
-        }
-        let BoxBound {
-            values,
-            proof: BoxProof::Lifting(feedback),
-        } = solver.bound(&[ranges, &points(&weights)].concat(), Side::Lower)?
-        else {
-            return None;
-        };
-        stands(values[0], Relation::Greater, &sum.allowance(&weights))
-            .then_some(Cell::Unsafe(Refutation::Joint { weights, feedback }))
-    }
-
-    fn split(&self, trial: &mut Trial<'_>, is_inside: bool) -> Cell {
-        let (ranges, region): (&[Interval], &[Interval]) =
-            (trial.survey.ranges, &self.problem.domain.ranges);
-        let notes: Option<&BoxNotes> = trial
-            .obstacle
-            .map(|specification| &trial.survey.notes[specification]);
-        let by_scores: Option<usize> = notes
-            .and_then(|notes| axis_by_scores(&self.axes, ranges, region, notes.scores.as_ref()?));
-        let by_variation = || {
-            let by_gradient = || {
-                let (probe, specification) = trial
-                    .probe
-                    .as_mut()
-                    .zip(trial.obstacle)
-                    .filter(|_| is_inside && self.axes.len() > 1)?;
-                let change = |(slope, range): (f64, &Interval)| {
-                    slope.abs() * (to_f64(&range.upper) - to_f64(&range.lower))
-                };
-                Some(
-                    self.prober
-                        .gradient(probe, specification)
-                        .into_iter()
-                        .zip(ranges)
-                        .map(change)
-                        .collect(),
-                )
-            };
-            let variations: Option<Vec<f64>> = notes
-                .and_then(|notes| notes.variations.clone())
-                .or_else(by_gradient);
-            axis_to_split(&self.axes, ranges, region, variations.as_deref())
-        };
-        let Some(parameter) = by_scores.or_else(by_variation) else {
-            return Cell::Undecided;
-        };
-        // A partition is measured by volume, of which there is little near 0 and 1.
-        Cell::Split(Split {
-            parameter,
-            at: split_point(&ranges[parameter]).filter(|_| self.wanted != Wanted::Partition),
-        })
+        domain.complete(&model.functions, valuation) && domain.objection(model, valuation).is_none()
     }
 }
 
-/// What the inherited bounds say of a box, unless it is time for new ones.
+impl JointBounder<'_> {
+    /// Tries to refute the box with `advised`, which has a weight for each specification.
+    fn refute(&self, advised: &[f64], ranges: &[Interval]) -> Option<Refutation> {
+        // Only the ratios of the weights matter.
+        let largest: f64 = advised.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        let mut weights: Vec<Rational> = Vec::new();
+        for &specification in &self.sum.specifications {
+            let weight: f64 = (advised[specification] / largest).max(MIN_WEIGHT);
+            weights.push(round_significant(
+                &from_f64_shortest(weight)?,
+                WEIGHT_DIGITS,
+                None,
+            ));
+        }
+
+        let ranges_and_weights: Vec<Interval> = [ranges, &points(&weights)].concat();
+        let bound: BoxBound = self.solver.bound(&ranges_and_weights, Side::Lower)?;
+        let BoxProof::Lifting(feedback) = bound.proof else {
+            return None;
+        };
+        let exceeds_the_bounds = Claim {
+            relation: Relation::Greater,
+            threshold: &self.sum.allowance(&weights),
+        };
+        if !exceeds_the_bounds.follows_from(bound.values[0]) {
+            return None;
+        }
+
+        debug!(method = "lifting", "refuted a box by a weighted sum");
+        Some(Refutation::Joint { weights, feedback })
+    }
+}
+
+/// What the parent bounds say about a specification's value on a box: its value at the centre, and
+/// its variation along each parameter. Returns `None` if it is time to compute new bounds.
 fn estimate(
-    known: &mut ParentBounds,
+    bounds: &mut ParentBounds,
     specification: &Specification,
     ranges: &[Interval],
     refinement: f64,
 ) -> Option<Estimate> {
-    let worst: Side = specification.relation.side();
-    if known.is_expensive() {
-        known.estimate_if_splits_suffice(
-            ranges,
-            (worst, to_f64(&specification.threshold)),
-            refinement,
-        )
-    } else {
-        known.estimate(ranges, worst)
+    let side: Side = specification.relation.side();
+    if !bounds.is_expensive() {
+        return bounds.estimate(ranges, side);
+    }
+    // Expensive bounds are kept even when they are loose, as long as splitting makes up for that.
+    let threshold: f64 = to_f64(&specification.threshold);
+    bounds.estimate_if_splits_suffice(ranges, (side, threshold), refinement)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, exact, problem};
+
+    use super::*;
+
+    /// One attempt at the bound `1/p <= 2`.
+    fn attempt(wanted: Wanted, lower: &str, upper: &str) -> BoxOutcome {
+        let problem = problem(RETRY, "R<=2 [F s>0]", "0.1<=p<=0.9");
+        let budget = Budget::default();
+        let decider = Decider::new(&problem, wanted, None, &|_| None, &budget).unwrap();
+        decider.attempt(&[Interval::new(exact(lower), exact(upper))], &[], 1.0)
+    }
+
+    #[test]
+    fn a_box_is_decided_or_split() {
+        assert!(matches!(
+            attempt(Wanted::Verdict, "0.6", "0.9").cell,
+            Cell::Safe { .. }
+        ));
+        assert!(matches!(
+            attempt(Wanted::Verdict, "0.1", "0.4").cell,
+            Cell::Unsafe(_)
+        ));
+        assert_eq!(
+            attempt(Wanted::Verdict, "0.4", "0.8").cell,
+            Cell::Split(Split::halving(0))
+        );
+    }
+
+    #[test]
+    fn only_what_is_wanted_is_sought() {
+        let witness = &attempt(Wanted::Verdict, "0.6", "0.9").witnesses[0];
+        assert!(witness.satisfies && witness.valuation == [exact("0.75")]);
+        assert!(
+            attempt(Wanted::Partition, "0.6", "0.9")
+                .witnesses
+                .is_empty()
+        );
+        assert!(matches!(
+            attempt(Wanted::UnsafeOnly, "0.6", "0.9").cell,
+            Cell::Split(_)
+        ));
     }
 }

@@ -1,116 +1,168 @@
-//! Values at single points, which tell what to try to prove of a box and where to split it.
+//! Computes the specifications' values and gradients at single valuations, in doubles.
+//!
+//! The values at the centre of a box tell which verdict to try for the box, and the gradient tells
+//! along which parameter to split it. Nothing here is part of a proof.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Stop, Tape};
-use parasyn_problem::{Problem, Quantity};
+use parasyn_problem::{Problem, Quantity, Specification};
 use parasyn_solver::{Evaluator, Workspace};
 
-/// A box whose centre is closer than this to a threshold is hardly decided, whichever verdict is tried.
-const TOLERANCE: f64 = 1e-8;
+use crate::settings::attempt::PROBE_PRECISION;
 
+/// Evaluates the specifications of one problem at any valuation of its domain.
 pub struct Prober<'a> {
+    /// The model, its domain and the specifications.
     problem: &'a Problem,
+    /// Evaluates and differentiates the model's functions of the parameters.
     tape: Tape,
-    /// For each specification that is a query.
+    /// For each specification, its solver; `None` if it bounds a function of the parameters.
     evaluators: Vec<Option<Evaluator>>,
 }
 
+/// The result of evaluating all specifications at one valuation.
 pub struct Probe {
+    /// The value of each of the model's functions.
     weights: Vec<f64>,
+    /// For each specification, what its solver left behind, from which the gradient is computed.
     workspaces: Vec<Workspace>,
-    /// For each specification, by what share of its threshold it is missed; not positive if it holds.
-    pub excesses: Vec<f64>,
+    /// For each specification, the share of its threshold by which it is missed. This is positive
+    /// exactly if the specification is violated.
+    pub violations: Vec<f64>,
 }
 
 impl Probe {
+    /// True if the valuation seems to meet every specification.
     pub fn satisfies(&self) -> bool {
-        self.excesses.iter().all(|&excess| excess <= 0.0)
+        self.violations.iter().all(|&violation| violation <= 0.0)
+    }
+
+    /// True if no specification's value is infinite.
+    pub fn is_finite(&self) -> bool {
+        self.violations
+            .iter()
+            .all(|violation| violation.is_finite())
     }
 }
 
 impl<'a> Prober<'a> {
+    /// Prepares a solver for each query of the problem.
     pub fn new(problem: &'a Problem, budget: &Budget) -> Result<Prober<'a>, Stop> {
-        let (table, ranges) = (&problem.model.functions, &problem.domain.ranges);
-        let evaluators = problem.specifications.iter().map(|specification| {
-            specification
-                .quantity
-                .query()
-                .map(|query| Evaluator::within(query, table, ranges, budget))
-                .transpose()
-        });
+        let table = &problem.model.functions;
+        let mut evaluators: Vec<Option<Evaluator>> = Vec::new();
+        for specification in &problem.specifications {
+            evaluators.push(match specification.quantity.query() {
+                Some(query) => Some(Evaluator::within(
+                    query,
+                    table,
+                    &problem.domain.ranges,
+                    budget,
+                )?),
+                None => None,
+            });
+        }
         Ok(Prober {
             problem,
             tape: Tape::new(table),
-            evaluators: evaluators.collect::<Result<_, _>>()?,
+            evaluators,
         })
     }
 
-    /// `None` where the model is ill defined. A specification whose value is `known` is not solved for.
-    pub fn probe(&self, point: &[f64], known: &[Option<f64>]) -> Option<Probe> {
-        let mut probe: Probe = Probe {
+    /// Evaluates all specifications at `point`. A query that has an entry in `estimates` takes that
+    /// value and is not solved.
+    ///
+    /// Returns `None` if some value is unavailable, as where the model is ill defined. Callers then
+    /// go on without guidance, so they need no reason.
+    pub fn probe(&self, point: &[f64], estimates: &[Option<f64>]) -> Option<Probe> {
+        debug_assert_eq!(estimates.len(), self.evaluators.len());
+        let mut probe = Probe {
             weights: Vec::new(),
             workspaces: vec![Workspace::default(); self.evaluators.len()],
-            excesses: Vec::new(),
+            violations: Vec::new(),
         };
         self.tape.evaluate(point, &mut probe.weights);
-        for (index, (specification, workspace)) in self
-            .problem
-            .specifications
-            .iter()
-            .zip(&mut probe.workspaces)
-            .enumerate()
-        {
-            let (side, threshold) = (
-                specification.relation.side(),
-                to_f64(&specification.threshold),
-            );
-            let value: f64 = match (&specification.quantity, known[index]) {
-                (Quantity::Function(function), _) => {
-                    Some(probe.weights[function.index()]).filter(|value| value.is_finite())?
-                }
-                (_, Some(value)) => value,
-                (_, None) => {
-                    self.evaluators[index]
-                        .as_ref()?
-                        .evaluate(workspace, &probe.weights, side, TOLERANCE)
-                        .ok()?
-                        .value
-                }
-            };
-            let excess: f64 =
-                side.sign() * (value - threshold) / threshold.abs().max(f64::MIN_POSITIVE);
-            probe
-                .excesses
-                .push(if specification.relation.holds(&value, &threshold) {
-                    excess
-                } else {
-                    excess.max(f64::MIN_POSITIVE)
-                });
+
+        for (index, specification) in self.problem.specifications.iter().enumerate() {
+            let value: f64 = self.value(index, estimates[index], &mut probe)?;
+            probe.violations.push(violation(specification, value));
         }
         Some(probe)
     }
 
-    pub fn gradient(&self, probe: &mut Probe, specification: usize) -> Vec<f64> {
-        let mut adjoints: Vec<f64> = vec![0.0; probe.weights.len()];
-        match (
-            &self.problem.specifications[specification].quantity,
-            &self.evaluators[specification],
-        ) {
-            (Quantity::Function(function), _) => adjoints[function.index()] = 1.0,
-            // If time runs out here, the gradient is 0 and the widest side is split.
-            (_, evaluator) => drop(evaluator.as_ref().map(|evaluator| {
-                evaluator.add_derivatives(
-                    &mut probe.workspaces[specification],
-                    &probe.weights,
-                    1.0,
-                    &mut adjoints,
-                )
-            })),
+    /// The value of the specification with this index, at the weights of `probe`.
+    fn value(&self, index: usize, estimate: Option<f64>, probe: &mut Probe) -> Option<f64> {
+        let specification: &Specification = &self.problem.specifications[index];
+        if let Quantity::Function(function) = &specification.quantity {
+            let value: f64 = probe.weights[function.index()];
+            return value.is_finite().then_some(value);
         }
-        self.tape.gradient(
-            &probe.weights,
-            &mut adjoints,
-            self.problem.model.parameters.len(),
-        )
+        if estimate.is_some() {
+            return estimate;
+        }
+
+        let evaluator: &Evaluator = self.evaluators[index].as_ref()?;
+        let workspace: &mut Workspace = &mut probe.workspaces[index];
+        let side = specification.relation.side();
+        let reading = evaluator.evaluate(workspace, &probe.weights, side, PROBE_PRECISION);
+        Some(reading.ok()?.value)
+    }
+
+    /// The derivative of one specification's value by each parameter, at the probe's valuation.
+    pub fn gradient(&self, probe: &mut Probe, specification: usize) -> Vec<f64> {
+        // First come the derivatives by each of the model's functions.
+        let mut adjoints: Vec<f64> = vec![0.0; probe.weights.len()];
+        if let Quantity::Function(function) = &self.problem.specifications[specification].quantity {
+            adjoints[function.index()] = 1.0;
+        } else if let Some(evaluator) = &self.evaluators[specification] {
+            let workspace: &mut Workspace = &mut probe.workspaces[specification];
+            // If time runs out here, the gradient stays 0 and the widest side is split.
+            let _ = evaluator.add_derivatives(workspace, &probe.weights, 1.0, &mut adjoints);
+        }
+
+        // The chain rule turns them into derivatives by the parameters.
+        let parameter_count: usize = self.problem.model.parameters.len();
+        self.tape
+            .gradient(&probe.weights, &mut adjoints, parameter_count)
+    }
+}
+
+/// The share of its threshold by which `value` misses a specification; not positive if it is met.
+fn violation(specification: &Specification, value: f64) -> f64 {
+    let threshold: f64 = to_f64(&specification.threshold);
+    let sign: f64 = specification.relation.side().sign();
+    let share: f64 = sign * (value - threshold) / threshold.abs().max(f64::MIN_POSITIVE);
+
+    if specification.relation.holds(&value, &threshold) {
+        share
+    } else {
+        // A value that equals a strict threshold misses it by 0, but must count as a violation.
+        share.max(f64::MIN_POSITIVE)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, problem};
+
+    use super::*;
+
+    #[test]
+    fn the_violation_and_the_gradient_are_those_of_the_closed_form() {
+        // The expected reward is 1/p.
+        let problem = problem(RETRY, "R<=2 [F s>0]", "0.1<=p<=0.9");
+        let prober = Prober::new(&problem, &Budget::default()).unwrap();
+
+        let mut probe = prober.probe(&[0.25], &[None]).unwrap();
+        assert!((probe.violations[0] - 1.0).abs() < 1e-6);
+        assert!((prober.gradient(&mut probe, 0)[0] + 16.0).abs() < 1e-6);
+        assert!(!probe.satisfies());
+        assert!(prober.probe(&[0.75], &[None]).unwrap().satisfies());
+    }
+
+    #[test]
+    fn an_estimate_at_a_strict_threshold_violates_it() {
+        let problem = problem(RETRY, "R<2 [F s>0]", "0.1<=p<=0.9");
+        let prober = Prober::new(&problem, &Budget::default()).unwrap();
+        assert!(!prober.probe(&[0.75], &[Some(2.0)]).unwrap().satisfies());
     }
 }

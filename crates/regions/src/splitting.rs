@@ -1,48 +1,38 @@
-//! Where to split a box that is still open.
+//! Chooses the parameter along which an undecided box is split, and the point at which.
+//!
+//! Throughout, `ranges` is the box and `region` the box around the whole domain, each with an
+//! interval for every parameter. The `axes` are the parameters that may be split.
 
 use std::cmp::Ordering;
 
 use parasyn_model::number::{from_f64, to_f64};
-use parasyn_model::{Interval, Rational};
+use parasyn_model::{FunctionId, Interval, Rational};
 use parasyn_problem::Problem;
 
-/// No side of a box gets shorter than this share of the longest, both measured against the region.
-const MIN_ASPECT: f64 = 1.0 / 64.0;
-/// Doubles cannot tell the ends of a side apart that is a smaller share of the region.
-const MIN_SHARE: f64 = 1e-15;
-/// The slope at a box's centre says little of a range whose ends differ by a larger factor, so that is split first.
-const MAX_RATIO: f64 = 8.0;
-/// One split brings a range at most this much closer to 0 or 1.
-const LEAST_STEP: f64 = 1.0 / 16.0;
+use crate::settings::split::{
+    MAX_RATIO, MIN_ASPECT, MIN_SHARE, MIN_SHRINK_FACTOR, MODERATE_PROBABILITY,
+};
 
-/// The parameters that span the region and that something depends on.
+/// The parameters worth splitting: those that are free, range over more than a point, and occur in
+/// a transition, a specification or a constraint of the domain.
 pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
     let Problem { model, domain, .. } = problem;
-    let values = problem
-        .specifications
-        .iter()
-        .flat_map(|specification| specification.quantity.functions());
-    let queries = problem
-        .specifications
-        .iter()
-        .filter_map(|specification| specification.quantity.query());
-    let values = values.chain(
-        queries
-            .filter_map(|query| query.exit_rates.as_deref())
-            .flatten(),
-    );
-    let constraints = domain
-        .constraints
-        .iter()
-        .map(|condition| &condition.function);
-    let occurs: Vec<bool> = model.parameters_in(
-        model
-            .graph
-            .functions()
+
+    let mut functions: Vec<&FunctionId> = Vec::new();
+    for specification in &problem.specifications {
+        functions.extend(specification.quantity.functions());
+        if let Some(query) = specification.quantity.query() {
+            functions.extend(query.exit_rates.as_deref().into_iter().flatten());
+        }
+    }
+    functions.extend(
+        domain
+            .constraints
             .iter()
-            .chain(values)
-            .chain(constraints),
+            .map(|constraint| &constraint.function),
     );
+    let occurs: Vec<bool> = model.parameters_in(model.graph.functions().iter().chain(functions));
+
     domain
         .free
         .iter()
@@ -51,43 +41,102 @@ pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
         .collect()
 }
 
-/// The side with the highest score, unless that is as short as it can get.
+/// The axis with the highest score, where a parameter's score is its share in the error of a bound.
+/// Returns `None` if no score is positive, or if that side is too short to split.
 pub fn axis_by_scores(
     axes: &[usize],
     ranges: &[Interval],
     region: &[Interval],
     scores: &[f64],
 ) -> Option<usize> {
-    let best: usize = axes
-        .iter()
-        .rev()
-        .copied()
-        .max_by(|&first, &second| scores[first].total_cmp(&scores[second]))?;
-    let width = |range: &Interval| to_f64(&range.upper) - to_f64(&range.lower);
-    (scores[best] > 0.0 && width(&ranges[best]) > MIN_SHARE * width(&region[best]).min(1.0))
-        .then_some(best)
+    // `max_by` takes the last of equal elements, so going backwards prefers the first axis.
+    let backwards = axes.iter().copied().rev();
+    let best: usize =
+        backwards.max_by(|&first, &second| scores[first].total_cmp(&scores[second]))?;
+
+    let min_width: f64 = MIN_SHARE * rough_width(&region[best]).min(1.0);
+    (scores[best] > 0.0 && rough_width(&ranges[best]) > min_width).then_some(best)
 }
 
-/// Near 0 and 1 a value depends on ratios, so a range that spans a large one is split in log-odds. `None` for the middle.
+/// A side of a box that might be split.
+struct SplitCandidate {
+    /// Its parameter.
+    axis: usize,
+    /// How much the value varies along it.
+    variation: f64,
+    /// Its length, as [`relative_width`] measures that.
+    share: f64,
+}
+
+impl SplitCandidate {
+    /// Orders sides by their variation, and then by their length.
+    fn compare(&self, other: &SplitCandidate) -> Ordering {
+        (self.variation, self.share)
+            .partial_cmp(&(other.variation, other.share))
+            .unwrap_or(Ordering::Equal)
+    }
+}
+
+/// The axis along which the value varies most, among those whose split would not make the box too
+/// thin. Without `variations`, it is the longest side. Returns `None` if all sides are too short.
+pub fn axis_to_split(
+    axes: &[usize],
+    ranges: &[Interval],
+    region: &[Interval],
+    variations: Option<&[f64]>,
+) -> Option<usize> {
+    // Variations are estimated at the centre, which does not represent such a range.
+    if let Some(&axis) = axes.iter().find(|&&axis| spans_magnitudes(&ranges[axis])) {
+        return Some(axis);
+    }
+
+    let candidates: Vec<SplitCandidate> = axes
+        .iter()
+        .map(|&axis| SplitCandidate {
+            axis,
+            variation: variations.map_or(0.0, |variations| variations[axis]),
+            share: relative_width(&ranges[axis], &region[axis]),
+        })
+        .collect();
+    let longest: f64 = candidates.iter().map(|side| side.share).fold(0.0, f64::max);
+
+    // Going backwards prefers the first of equal sides.
+    let best: SplitCandidate = candidates
+        .into_iter()
+        .rev()
+        .filter(|side| side.share > MIN_ASPECT * longest && side.share > MIN_SHARE)
+        .max_by(SplitCandidate::compare)?;
+    Some(best.axis)
+}
+
+/// The point at which to split a range, or `None` for its middle.
+///
+/// Near 0 and 1, a value depends on the ratios of probabilities more than on their differences. A
+/// range whose ends are at very different distances from 0 or 1 is therefore split at the geometric
+/// mean of those distances, which is about its middle in log-odds.
 pub fn split_point(range: &Interval) -> Option<Rational> {
-    let (lower, upper): (f64, f64) = (to_f64(&range.lower), to_f64(&range.upper));
+    let lower: f64 = to_f64(&range.lower);
+    let upper: f64 = to_f64(&range.upper);
+
+    // These are the distances of the two ends from 1 if the range is near 1, and else from 0.
     let is_near_one: bool = lower >= 0.5 && upper <= 1.0;
-    let (near, far): (f64, f64) = if is_near_one {
-        (1.0 - upper, 1.0 - lower)
-    } else {
-        (lower, upper)
-    };
-    if near < 0.0 || far <= MAX_RATIO * near || (0.3..=1.0).contains(&far) {
+    let near: f64 = if is_near_one { 1.0 - upper } else { lower };
+    let far: f64 = if is_near_one { 1.0 - lower } else { upper };
+    if near < 0.0 || far <= MAX_RATIO * near || (MODERATE_PROBABILITY..=1.0).contains(&far) {
         return None;
     }
-    // An end at 0 is infinitely far away, so the steps towards it grow only slowly.
-    let least: f64 = far
-        * if far > 1.0 {
-            LEAST_STEP
-        } else {
-            far.max(LEAST_STEP)
-        };
-    let distance: Rational = from_f64((near * far).sqrt().max(least).log2().round().exp2())?;
+
+    // If `near` is 0, so is the geometric mean. The distance is then squared with each split, until
+    // it shrinks by the largest factor that is allowed.
+    let shrink_factor: f64 = if far > 1.0 {
+        MIN_SHRINK_FACTOR
+    } else {
+        far.max(MIN_SHRINK_FACTOR)
+    };
+    let mean: f64 = (near * far).sqrt().max(far * shrink_factor);
+
+    // A power of two keeps the ends of the boxes short.
+    let distance: Rational = from_f64(mean.log2().round().exp2())?;
     let point: Rational = if is_near_one {
         Rational::ONE - distance
     } else {
@@ -96,42 +145,67 @@ pub fn split_point(range: &Interval) -> Option<Rational> {
     (range.lower < point && point < range.upper).then_some(point)
 }
 
-/// The side along which the value changes most, unless the box would get too thin.
-pub fn axis_to_split(
-    axes: &[usize],
-    ranges: &[Interval],
-    region: &[Interval],
-    variations: Option<&[f64]>,
-) -> Option<usize> {
-    let width = |range: &Interval| to_f64(&(&range.upper - &range.lower));
-    let is_lopsided = |&axis: &usize| {
-        to_f64(&ranges[axis].upper) > MAX_RATIO * to_f64(&ranges[axis].lower).abs().max(1.0)
-    };
-    if let Some(axis) = axes.iter().copied().find(is_lopsided) {
-        return Some(axis);
+/// The difference of a range's rounded ends. It is quick, but inexact for a very short range.
+pub fn rough_width(range: &Interval) -> f64 {
+    to_f64(&range.upper) - to_f64(&range.lower)
+}
+
+/// The exact width of a range, rounded to a double.
+pub fn width(range: &Interval) -> f64 {
+    to_f64(&(&range.upper - &range.lower))
+}
+
+/// True if the upper end of a range is many times larger than both its lower end and 1.
+fn spans_magnitudes(range: &Interval) -> bool {
+    to_f64(&range.upper) > MAX_RATIO * to_f64(&range.lower).abs().max(1.0)
+}
+
+/// The width of a range as a share of the `whole` range of its parameter, or of its own magnitude
+/// if that is smaller. So `[1, 2]` counts as long even if the parameter goes up to a million.
+fn relative_width(range: &Interval, whole: &Interval) -> f64 {
+    let largest_end: f64 = to_f64(&range.upper).abs().max(to_f64(&range.lower).abs());
+    width(range) / width(whole).min(largest_end.max(1.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::exact;
+
+    use super::*;
+
+    fn range(lower: &str, upper: &str) -> Interval {
+        Interval::new(exact(lower), exact(upper))
     }
-    // Far from 0 a range is as coarse as its ends are large, however long the whole region is.
-    let size = |range: &Interval| {
-        to_f64(&range.upper)
-            .abs()
-            .max(to_f64(&range.lower).abs())
-            .max(1.0)
-    };
-    let share = |axis: usize| width(&ranges[axis]) / width(&region[axis]).min(size(&ranges[axis]));
-    let shares: Vec<(usize, f64)> = axes.iter().map(|&axis| (axis, share(axis))).collect();
-    let longest: f64 = shares.iter().map(|side| side.1).fold(0.0, f64::max);
-    let score = |&(axis, share): &(usize, f64)| {
-        (variations.map_or(0.0, |variations| variations[axis]), share)
-    };
-    let eligible = shares
-        .iter()
-        .rev()
-        .filter(|side| side.1 > MIN_ASPECT * longest && side.1 > MIN_SHARE);
-    eligible
-        .max_by(|first, second| {
-            score(first)
-                .partial_cmp(&score(second))
-                .unwrap_or(Ordering::Equal)
-        })
-        .map(|side| side.0)
+
+    #[test]
+    fn only_ranges_near_an_end_are_split_off_centre() {
+        assert_eq!(split_point(&range("0", "1")), None);
+        assert_eq!(split_point(&range("0.01", "0.02")), None);
+        assert_eq!(split_point(&range("0", "0.25")), Some(exact("0.0625")));
+        assert_eq!(split_point(&range("0.75", "1")), Some(exact("0.9375")));
+        assert_eq!(split_point(&range("1", "1024")), Some(exact("64")));
+    }
+
+    #[test]
+    fn the_steepest_side_is_split_unless_it_is_thin() {
+        let region = [range("0", "1"), range("0", "1")];
+        let thin = [range("0", "1"), range("0", "0.01")];
+        let variations = Some([1.0, 2.0].as_slice());
+        assert_eq!(axis_to_split(&[0, 1], &region, &region, None), Some(0));
+        assert_eq!(
+            axis_to_split(&[0, 1], &region, &region, variations),
+            Some(1)
+        );
+        assert_eq!(axis_to_split(&[0, 1], &thin, &region, variations), Some(0));
+    }
+
+    #[test]
+    fn a_side_beyond_the_precision_of_doubles_is_not_split() {
+        let region = [range("0", "1")];
+        let tiny = [range("0", "1e-16")];
+        assert_eq!(axis_to_split(&[0], &tiny, &region, None), None);
+        assert_eq!(axis_by_scores(&[0], &tiny, &region, &[1.0]), None);
+        assert_eq!(axis_by_scores(&[0], &region, &region, &[1.0]), Some(0));
+        assert_eq!(axis_by_scores(&[0], &region, &region, &[0.0]), None);
+    }
 }

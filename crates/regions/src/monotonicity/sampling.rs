@@ -1,0 +1,168 @@
+//! Takes a query's derivatives at scattered valuations, to see in which directions it moves.
+
+use std::f64::consts::FRAC_PI_2;
+
+use parasyn_model::number::{from_f64_shortest, round_significant, to_f64};
+use parasyn_model::{Budget, Interval, Rational, Side, Stop, Tape};
+use parasyn_problem::{Problem, Query};
+use parasyn_solver::{Evaluator, Workspace};
+
+use crate::settings::monotonicity::{
+    GRADIENT_SAMPLES, MIN_EFFECT, SAMPLE_DIGITS, SAMPLE_MARGIN, SAMPLE_PRECISION,
+};
+use crate::splitting::width;
+
+/// The sample at which the value moves fastest in one direction, as one parameter grows.
+#[derive(Clone, Copy, Debug)]
+struct Steepest {
+    /// Its position among the valuations; `None` if the value moves that way at no sample.
+    sample: Option<usize>,
+    /// The share by which the value would change if it kept that slope over the parameter's range.
+    effect: f64,
+}
+
+/// The directions in which a value was seen to move.
+pub struct ObservedSlopes {
+    /// Indexed by parameter, and then by the [`Side`] towards which the value moves.
+    steepest: Vec<[Steepest; 2]>,
+}
+
+impl ObservedSlopes {
+    /// Differentiates `query` at each valuation. Those at which the solver fails are skipped.
+    pub fn new(
+        problem: &Problem,
+        query: &Query,
+        valuations: &[Vec<Rational>],
+        budget: &Budget,
+    ) -> Result<ObservedSlopes, Stop> {
+        let ranges: &[Interval] = &problem.domain.ranges;
+        let tape = Tape::new(&problem.model.functions);
+        let evaluator = Evaluator::new(query, &problem.model.functions, budget)?;
+        let mut workspace = Workspace::default();
+        let mut weights: Vec<f64> = Vec::new();
+
+        let unseen = Steepest {
+            sample: None,
+            effect: MIN_EFFECT,
+        };
+        let mut slopes = ObservedSlopes {
+            steepest: vec![[unseen; 2]; ranges.len()],
+        };
+
+        for (sample, valuation) in valuations.iter().enumerate() {
+            budget.check()?;
+            let point: Vec<f64> = valuation.iter().map(to_f64).collect();
+            tape.evaluate(&point, &mut weights);
+            let Ok(reading) =
+                evaluator.evaluate(&mut workspace, &weights, Side::Upper, SAMPLE_PRECISION)
+            else {
+                continue;
+            };
+
+            // These are the derivatives by the model's functions, to which the chain rule applies.
+            let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
+            if evaluator
+                .add_derivatives(&mut workspace, &weights, 1.0, &mut adjoints)
+                .is_err()
+            {
+                continue;
+            }
+            let gradient: Vec<f64> = tape.gradient(&weights, &mut adjoints, ranges.len());
+
+            // The floor keeps the quotient finite where the value is 0.
+            let scale: f64 = reading.value.max(f64::MIN_POSITIVE.sqrt());
+            for (parameter, range) in ranges.iter().enumerate() {
+                slopes.note(
+                    parameter,
+                    sample,
+                    gradient[parameter] * width(range) / scale,
+                );
+            }
+        }
+        Ok(slopes)
+    }
+
+    /// The sample at which the value moves towards `side` fastest as `parameter` grows, if any.
+    pub fn steepest(&self, parameter: usize, side: Side) -> Option<usize> {
+        self.steepest[parameter][side as usize].sample
+    }
+
+    /// Keeps a sample if its signed `effect` is the largest so far in its direction.
+    fn note(&mut self, parameter: usize, sample: usize, effect: f64) {
+        let side: Side = if effect > 0.0 {
+            Side::Upper
+        } else {
+            Side::Lower
+        };
+        let steepest: &mut Steepest = &mut self.steepest[parameter][side as usize];
+        if effect.abs() > steepest.effect {
+            steepest.sample = Some(sample);
+            steepest.effect = effect.abs();
+        }
+    }
+}
+
+/// Draws valuations of the domain: first the centre of its box, and then random ones, many of them
+/// near the faces. Draws outside the domain are dropped, so a thin domain may get only a few.
+pub fn scattered_valuations(problem: &Problem, seed: u64) -> Vec<Vec<Rational>> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    (0..GRADIENT_SAMPLES * GRADIENT_SAMPLES)
+        .filter_map(|attempt| draw_valuation(problem, attempt, &mut random))
+        .take(GRADIENT_SAMPLES)
+        .collect()
+}
+
+/// Draws one valuation, and returns it if it lies in the domain.
+fn draw_valuation(
+    problem: &Problem,
+    attempt: usize,
+    random: &mut fastrand::Rng,
+) -> Option<Vec<Rational>> {
+    let Problem { domain, model, .. } = problem;
+
+    let mut valuation: Vec<Rational> = Vec::new();
+    for range in &domain.ranges {
+        let share: f64 = draw_share(attempt, random).clamp(SAMPLE_MARGIN, 1.0 - SAMPLE_MARGIN);
+        let share: Rational = round_significant(&from_f64_shortest(share)?, SAMPLE_DIGITS, None);
+        valuation.push(&range.lower + (&range.upper - &range.lower) * share);
+    }
+
+    // Parameters that the region defines by equations are computed from the others.
+    let is_inside: bool = domain.complete(&model.functions, &mut valuation)
+        && domain.objection(model, &valuation).is_none();
+    is_inside.then_some(valuation)
+}
+
+/// Draws a position in a range, from 0 at its lower end to 1 at its upper end.
+fn draw_share(attempt: usize, random: &mut fastrand::Rng) -> f64 {
+    if attempt == 0 {
+        return 0.5;
+    }
+    // The squared sine favours both ends. After many misses, higher powers favour the lower end,
+    // where a domain such as p + q <= 1 lies.
+    let power: i32 = 1 + (attempt / GRADIENT_SAMPLES) as i32;
+    (random.f64() * FRAC_PI_2).sin().powi(2 * power)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{RETRY, exact, problem, query};
+
+    use super::*;
+
+    #[test]
+    fn a_falling_value_is_never_seen_to_rise() {
+        // The expected reward is 1/p.
+        let problem = problem(RETRY, "R<=2 [F s>0]", "0.1<=p<=0.9");
+        let valuations = scattered_valuations(&problem, 1);
+        assert_eq!(valuations.len(), GRADIENT_SAMPLES);
+        assert_eq!(valuations[0], [exact("0.5")]);
+
+        let slopes =
+            ObservedSlopes::new(&problem, query(&problem), &valuations, &Budget::default())
+                .unwrap();
+        let steepest = slopes.steepest(0, Side::Lower).unwrap();
+        assert_eq!(Some(&valuations[steepest]), valuations.iter().min());
+        assert_eq!(slopes.steepest(0, Side::Upper), None);
+    }
+}

@@ -1,0 +1,351 @@
+//! Gathers evidence on the parameters in which a query's value is monotone.
+//!
+//! For a Markov chain with values `v`, rewards `r` and expected numbers of visits `ξ`,
+//!
+//! ```text
+//! ∂v(init)/∂p = Σₛ ξ(s) · (∂r(s)/∂p + Σₜ ∂P(s,t)/∂p · v(t)).
+//! ```
+//!
+//! So the value rises with `p` if, in every state, `p` lowers no reward and moves probability only
+//! to successors of higher value. Which states have higher values is recorded in a *reachability
+//! order* (Spel, Junges and Katoen, ATVA 2019). The search has three steps:
+//!
+//! 1. Derivatives at sample valuations leave some directions possible. These are the *conjectures*.
+//! 2. Where the value both rises and falls, two close valuations for each direction show that.
+//! 3. The region is split until the order on each box proves all conjectures that remain.
+
+use parasyn_checker::{CheckedMonotonicity, NodeBounds, OrderChecker, Rejection};
+use parasyn_model::number::ratio;
+use parasyn_model::{Budget, Interval, Rational, Side, Stop};
+use parasyn_problem::domain::points;
+use parasyn_problem::proof::{
+    BoxProof, Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof, Pair, Split,
+};
+use parasyn_problem::{Problem, Query};
+use parasyn_solver::LiftedSolver;
+use tracing::{debug, info};
+
+use super::reachability_order::OrderSearch;
+use super::sampling::{ObservedSlopes, scattered_valuations};
+use crate::settings::monotonicity::{
+    MAX_CELLS, MAX_PAIRS, MAX_WORK, STEPS_PER_RANGE, VALUE_SAMPLES,
+};
+use crate::splitting::{axis_to_split, relevant_axes, split_point};
+
+/// The statement that the value moves only one way as a parameter grows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Conjecture {
+    /// The parameter that grows.
+    parameter: usize,
+    /// [`Side::Upper`] if the value never falls, and [`Side::Lower`] if it never rises.
+    side: Side,
+}
+
+/// How a conjecture has fared on one box, over the transitions examined so far.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Status {
+    /// The order proves it.
+    Proven,
+    /// The order does not prove it, but that of a smaller box might.
+    Unproven,
+    /// It was dropped earlier, or it needs a pair that is false at a sample, which no split mends.
+    Dropped,
+}
+
+/// The reachability order on one box.
+#[derive(Default)]
+struct BoxOrder {
+    /// The order, as the checker takes it.
+    proof: OrderProof,
+    /// The conjectures that it does not prove, though the order of a smaller box might.
+    unproven: Vec<Conjecture>,
+}
+
+/// The state of the search for one query.
+struct MonotonicitySearch<'a> {
+    /// The model and its domain.
+    problem: &'a Problem,
+    /// Says which pairs a proof needs, and checks the evidence in the end.
+    checker: OrderChecker<'a>,
+    /// Bounds the values over a box, by parameter lifting.
+    solver: LiftedSolver<'a>,
+    /// The values of all nodes at a few valuations.
+    samples: Vec<NodeBounds>,
+    /// The conjectures that have not been dropped.
+    conjectures: Vec<Conjecture>,
+    /// What has been found so far.
+    evidence: MonotonicityEvidence,
+    /// The parameters that are examined, and along which boxes may be split.
+    axes: Vec<usize>,
+    /// The number of transitions, which is what one solve adds to `work`.
+    transition_count: usize,
+    /// The work of the current step, in transitions and pairs.
+    work: usize,
+}
+
+/// Finds in which parameters the value of `query` is monotone, and in which it is not. Returns what
+/// the checker accepts of that. A step bound of the query must have been unfolded into its graph.
+pub fn analyse_monotonicity(
+    problem: &Problem,
+    query: &Query,
+    seed: u64,
+    budget: &Budget,
+) -> Result<CheckedMonotonicity, Rejection> {
+    let solver = LiftedSolver::new(query, &problem.model.functions, &problem.domain, budget);
+    let mut search = MonotonicitySearch {
+        problem,
+        checker: OrderChecker::new(problem, query, &solver.feedback_states(), budget)?,
+        solver,
+        samples: Vec::new(),
+        conjectures: Vec::new(),
+        evidence: MonotonicityEvidence::default(),
+        axes: relevant_axes(problem),
+        transition_count: query.graph.transition_count(),
+        work: 0,
+    };
+
+    let valuations: Vec<Vec<Rational>> = scattered_valuations(problem, seed);
+    let slopes = ObservedSlopes::new(problem, query, &valuations, budget)?;
+    search.sample_values(&valuations);
+    search.form_conjectures(&slopes);
+    search.find_counterexamples(&slopes, &valuations, budget)?;
+
+    let conjectured: usize = search.conjectures.len();
+    search.cover_region(budget)?;
+    info!(
+        parameters = search.axes.len(),
+        conjectured,
+        proven = search.conjectures.len(),
+        boxes = search.evidence.orders.len(),
+        "searched for monotonicity by reachability orders"
+    );
+    search.checker.check(&search.evidence)
+}
+
+impl MonotonicitySearch<'_> {
+    /// Computes the values of all nodes at the first few valuations.
+    fn sample_values(&mut self, valuations: &[Vec<Rational>]) {
+        for valuation in valuations.iter().take(VALUE_SAMPLES) {
+            let ranges: Vec<Interval> = points(valuation);
+            let feedback = Side::BOTH.map(|side| self.lifting_proof(&ranges, side));
+            self.samples.push(self.checker.bounds(&ranges, &feedback));
+        }
+
+        // The checker matches up successors by a ranking, for which any sample is a good guess.
+        if let Some(bounds) = self.samples.first() {
+            self.checker.rank_by(bounds);
+        }
+    }
+
+    /// Conjectures each direction that no derivative contradicts.
+    fn form_conjectures(&mut self, slopes: &ObservedSlopes) {
+        for &parameter in &self.axes {
+            // The proof rule cannot handle a parameter under a root or the like.
+            if self.checker.is_opaque(parameter) {
+                continue;
+            }
+            for side in Side::BOTH {
+                if slopes.steepest(parameter, side.opposite()).is_none() {
+                    self.conjectures.push(Conjecture { parameter, side });
+                }
+            }
+        }
+    }
+
+    /// Adds evidence of a fall and of a rise, for each parameter whose derivative has both signs.
+    fn find_counterexamples(
+        &mut self,
+        slopes: &ObservedSlopes,
+        valuations: &[Vec<Rational>],
+        budget: &Budget,
+    ) -> Result<(), Stop> {
+        for parameter in self.axes.clone() {
+            if let Some(falling) = slopes.steepest(parameter, Side::Lower)
+                && let Some(rising) = slopes.steepest(parameter, Side::Upper)
+            {
+                budget.check()?;
+                let fall = self.change_from(&valuations[falling], parameter, Side::Lower);
+                let rise = self.change_from(&valuations[rising], parameter, Side::Upper);
+                self.evidence.changes.extend(fall);
+                self.evidence.changes.extend(rise);
+            }
+        }
+        Ok(())
+    }
+
+    /// A candidate proof that the value moves towards `side` when `parameter` grows a little from
+    /// `start`. Returns `None` if the work is used up or the solver finds no bounds.
+    fn change_from(&mut self, start: &[Rational], parameter: usize, side: Side) -> Option<Change> {
+        let Problem { domain, model, .. } = self.problem;
+        let range: &Interval = &domain.ranges[parameter];
+        let mut end: Vec<Rational> = start.to_vec();
+        end[parameter] += (&range.upper - &range.lower) * ratio(1, STEPS_PER_RANGE);
+        if self.work >= MAX_WORK || !domain.complete(&model.functions, &mut end) {
+            return None;
+        }
+
+        // The checker will compare an upper bound on the low value with a lower bound on the high.
+        let [low, high] = match side {
+            Side::Upper => [start.to_vec(), end],
+            Side::Lower => [end, start.to_vec()],
+        };
+        let above_low: FeedbackValues<f64> = self.lifting_proof(&points(&low), Side::Upper)?;
+        let below_high: FeedbackValues<f64> = self.lifting_proof(&points(&high), Side::Lower)?;
+        Some(Change {
+            low: (low, above_low),
+            high: (high, below_high),
+        })
+    }
+
+    /// Splits the region until the order on each box proves all conjectures. Those that are unproven
+    /// on a box that cannot be split are dropped.
+    fn cover_region(&mut self, budget: &Budget) -> Result<(), Stop> {
+        let Problem { domain, model, .. } = self.problem;
+        self.work = 0;
+
+        // Going depth first, lower part first, lists the cells in the order that the checker expects.
+        let mut stack: Vec<Vec<Interval>> = vec![domain.ranges.clone()];
+        while let Some(ranges) = stack.pop() {
+            budget.check()?;
+            if domain.excludes(&model.functions, &ranges) {
+                self.evidence.cells.push(Cell::Outside);
+                continue;
+            }
+
+            let BoxOrder { proof, unproven } = self.order_on(&ranges);
+            debug!(
+                pairs = proof.pairs.len(),
+                ?unproven,
+                "ordered the states on a box"
+            );
+            if !unproven.is_empty()
+                && let Some(split) = self.split_within_limits(&ranges)
+            {
+                stack.extend(split.parts(ranges).into_iter().rev());
+                self.evidence.cells.push(Cell::Split(split));
+                continue;
+            }
+
+            // A leaf has no verdict here. Its order is kept in a list beside the cells.
+            self.conjectures
+                .retain(|conjecture| !unproven.contains(conjecture));
+            self.evidence.cells.push(Cell::Undecided);
+            self.evidence.orders.push(proof);
+        }
+        Ok(())
+    }
+
+    /// A split of the longest side of a box, unless a limit has been reached.
+    fn split_within_limits(&self, ranges: &[Interval]) -> Option<Split> {
+        let cells: usize = self.evidence.cells.len();
+        if self.work >= MAX_WORK || cells >= MAX_CELLS {
+            debug!(
+                work = self.work,
+                cells, "splitting stopped at the limit on work or cells"
+            );
+            return None;
+        }
+        let parameter: usize =
+            axis_to_split(&self.axes, ranges, &self.problem.domain.ranges, None)?;
+        Some(Split {
+            parameter,
+            at: split_point(&ranges[parameter]),
+        })
+    }
+
+    /// Builds as much of the order on a box as the conjectures need, and drops the conjectures that
+    /// no order can prove.
+    fn order_on(&mut self, ranges: &[Interval]) -> BoxOrder {
+        if self.conjectures.is_empty() {
+            return BoxOrder::default();
+        }
+        let feedback = Side::BOTH.map(|side| self.lifting_proof(ranges, side));
+        let bounds: NodeBounds = self.checker.bounds(ranges, &feedback);
+        let mut order = OrderSearch::new(&self.checker, bounds, &self.samples, MAX_PAIRS);
+
+        // The statuses are indexed by parameter, and then by side.
+        let mut statuses: Vec<[Status; 2]> = vec![[Status::Dropped; 2]; ranges.len()];
+        for conjecture in &self.conjectures {
+            statuses[conjecture.parameter][conjecture.side as usize] = Status::Proven;
+        }
+
+        // A slope is the derivative of one choice's distribution by one parameter. A conjecture is
+        // proven if every slope of its parameter moves the value the right way.
+        for (node, row, slope) in self.checker.slopes() {
+            for side in Side::BOTH {
+                let status: &mut Status = &mut statuses[slope.parameter][side as usize];
+                if *status != Status::Dropped {
+                    let alternatives = self.checker.demands((node, row, slope), side);
+                    *status = status.after_slope(&alternatives, &mut order);
+                }
+            }
+        }
+        self.work += order.pair_count();
+
+        let mut unproven: Vec<Conjecture> = Vec::new();
+        self.conjectures.retain(|&conjecture| {
+            let status: Status = statuses[conjecture.parameter][conjecture.side as usize];
+            if status == Status::Unproven {
+                unproven.push(conjecture);
+            }
+            status != Status::Dropped
+        });
+        let proof = OrderProof {
+            bounds: feedback,
+            pairs: order.proven_pairs(),
+        };
+        BoxOrder { proof, unproven }
+    }
+
+    /// Bounds the values over a box from one side, by parameter lifting. Returns the bounds at enough
+    /// states to break every cycle, from which the checker computes the others.
+    fn lifting_proof(&mut self, ranges: &[Interval], side: Side) -> Option<FeedbackValues<f64>> {
+        self.work += self.transition_count;
+        match self.solver.bound(ranges, side)?.proof {
+            BoxProof::Lifting(feedback) => Some(feedback),
+            _ => None,
+        }
+    }
+}
+
+impl Status {
+    /// The status after one more slope, which needs all pairs of any one of the `alternatives`.
+    fn after_slope(self, alternatives: &[Vec<Pair>], order: &mut OrderSearch<'_>) -> Status {
+        let is_plausible: bool = alternatives
+            .iter()
+            .any(|pairs| pairs.iter().all(|&pair| order.is_plausible(pair)));
+        // Once one slope has failed, proving the others would be wasted work.
+        let is_proven: bool =
+            self == Status::Proven && alternatives.iter().any(|pairs| order.proves(pairs));
+
+        if !is_plausible {
+            Status::Dropped
+        } else if is_proven {
+            Status::Proven
+        } else {
+            Status::Unproven
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn_fixtures::{problem, query};
+
+    use super::*;
+
+    /// State 2 is reached with probability `p * (1-p) * q`.
+    const TWO_COINS: &str = "dtmc const double p; const double q; module m s:[0..4];
+        [] s=0 -> p:(s'=1) + 1-p:(s'=3); [] s=1 -> 1-p:(s'=4) + p:(s'=3);
+        [] s=4 -> q:(s'=2) + 1-q:(s'=3); [] s=2|s=3 -> true; endmodule";
+
+    #[test]
+    fn a_rise_is_proven_and_a_peak_is_shown() {
+        let problem = problem(TWO_COINS, "P<=0.5 [F s=2]", "0.1<=p<=0.9, 0.1<=q<=0.9");
+        let found = analyse_monotonicity(&problem, query(&problem), 0, &Budget::default()).unwrap();
+        assert!(found.is_monotone(1, Side::Upper) && !found.is_monotone(1, Side::Lower));
+        for side in Side::BOTH {
+            assert!(found.moves(0, side) && !found.is_monotone(0, side));
+        }
+    }
+}
