@@ -1,10 +1,13 @@
-//! Evaluating terms, and folding their constant parts as they are made.
+//! Evaluates terms, and folds their constant parts as they are built.
+//!
+//! `&`, `|`, `=>` and `? :` evaluate only the operands that they need, from left to right. So a
+//! fault such as `mod(x, 0)` is an error only if its value is actually required.
 
-use crate::value::{OVERFLOW, TOO_LARGE};
-use crate::{Error, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value};
+use crate::{Error, Fault, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value};
 
 impl Term {
-    /// Applies `op` to operands of the right types, and folds what is constant.
+    /// Applies `op` to operands of the right types, and simplifies what is constant. `type_` is the
+    /// type of the result. Fails only if the term gets too deep or too large.
     pub fn apply(
         op: Op,
         mut operands: Vec<Term>,
@@ -12,54 +15,47 @@ impl Term {
         span: &Span,
         rounding: &Rounding,
     ) -> Result<Term> {
-        let truth = |term: &Term| term.as_constant().map(Value::is_true);
-        match op {
-            Op::And | Op::Or => {
-                operands.retain(|operand| truth(operand) != Some(op == Op::And));
-                if operands.is_empty() || operands.iter().any(|operand| truth(operand).is_some()) {
-                    return Ok(Term::constant(
-                        Value::Bool(operands.is_empty() == (op == Op::And)),
-                        span,
-                    ));
-                }
+        if matches!(op, Op::And | Op::Or) {
+            // `true` is neutral in a conjunction and `false` decides it. In a disjunction they swap.
+            let neutral: bool = op == Op::And;
+            operands.retain(|operand| operand.known_truth() != Some(neutral));
+            if operands.is_empty() {
+                return Ok(Term::constant(Value::Bool(neutral), span));
             }
-            Op::Cases => {
-                let cases = operands
-                    .chunks(2)
-                    .filter(|case| case.len() == 1 || truth(&case[0]) != Some(false));
-                let mut kept: Vec<Term> = Vec::new();
-                for case in cases {
-                    let decided: bool = case.len() == 1 || truth(&case[0]) == Some(true);
-                    kept.extend_from_slice(if decided {
-                        &case[case.len() - 1..]
-                    } else {
-                        case
-                    });
-                    if decided {
-                        break;
-                    }
-                }
-                operands = kept;
+            if operands
+                .iter()
+                .any(|operand| operand.known_truth().is_some())
+            {
+                return Ok(Term::constant(Value::Bool(!neutral), span));
             }
-            _ => {}
+        } else if op == Op::Cases {
+            operands = possible_cases(&operands);
         }
-        if let ([only], Op::And | Op::Or | Op::Cases) = (operands.as_slice(), op)
+
+        // A lone case of type int must stay wrapped if the conditional as a whole is a double.
+        if matches!(op, Op::And | Op::Or | Op::Cases)
+            && let [only] = operands.as_slice()
             && only.type_of() == type_
         {
             return Ok(only.clone());
         }
-        let term: Term = Term::new(TermKind::Apply(op, operands), type_, span)?;
-        // A fault stays in the term: a short circuit around it may keep it from being evaluated.
-        let folded: Option<Value> = (!term.uses(Uses::ANYTHING))
-            .then(|| term.value(rounding).ok())
-            .flatten();
-        Ok(folded.map_or(term, |value| Term::constant(value, span)))
+
+        // A term whose evaluation fails is kept, since an enclosing term may never need its value.
+        let term = Term::new(TermKind::Apply(op, operands), type_, span)?;
+        if !term.uses(Uses::ANYTHING)
+            && let Ok(value) = term.value(rounding)
+        {
+            return Ok(Term::constant(value, span));
+        }
+        Ok(term)
     }
 
-    /// Fails if a constant in the term has no value.
+    /// Returns the term, or fails if a constant in it has no value.
     pub fn require_defined(self) -> Result<Term> {
-        self.first_leaf(Uses::UNDEFINED)
-            .map_or(Ok(self), |leaf| Err(leaf.not_constant()))
+        match self.first_leaf(Uses::UNDEFINED) {
+            Some(leaf) => Err(leaf.not_constant()),
+            None => Ok(self),
+        }
     }
 
     /// The value of a term that depends on no state and no parameter.
@@ -67,7 +63,8 @@ impl Term {
         self.evaluate(rounding, &mut |leaf| Err(leaf.not_constant()))
     }
 
-    /// `leaf` supplies the value of everything but constants and operations.
+    /// The value of the term, where `leaf` supplies that of every part other than a known value or an
+    /// operation.
     pub fn evaluate(
         &self,
         rounding: &Rounding,
@@ -75,40 +72,44 @@ impl Term {
     ) -> Result<Value> {
         let value: Value = match self.kind() {
             TermKind::Constant(value) => return Ok(value.clone()),
-            TermKind::Apply(op @ (Op::And | Op::Or | Op::Implies), operands) => {
-                let decisive: bool = *op != Op::And;
-                for (index, operand) in operands.iter().enumerate() {
-                    if operand.evaluate(rounding, leaf)?.is_true()
-                        == (decisive && !(*op == Op::Implies && index == 0))
-                    {
+            TermKind::Apply(op @ (Op::And | Op::Or), operands) => {
+                let decisive: bool = *op == Op::Or;
+                for operand in operands {
+                    if operand.evaluate(rounding, leaf)?.is_true() == decisive {
                         return Ok(Value::Bool(decisive));
                     }
                 }
                 Value::Bool(!decisive)
             }
-            TermKind::Apply(Op::Cases, operands) => Term::choose(operands, |condition| {
-                Ok(condition.evaluate(rounding, leaf)?.is_true())
-            })?
-            .evaluate(rounding, leaf)?,
+            TermKind::Apply(Op::Implies, operands) => {
+                let premise: bool = operands[0].evaluate(rounding, leaf)?.is_true();
+                Value::Bool(!premise || operands[1].evaluate(rounding, leaf)?.is_true())
+            }
+            TermKind::Apply(Op::Cases, operands) => {
+                let chosen: &Term = Term::choose(operands, |condition| {
+                    Ok(condition.evaluate(rounding, leaf)?.is_true())
+                })?;
+                chosen.evaluate(rounding, leaf)?
+            }
             TermKind::Apply(op, operands) => {
-                let values: Vec<Value> = operands
-                    .iter()
-                    .map(|operand| operand.evaluate(rounding, leaf))
-                    .collect::<Result<_>>()?;
-                Value::apply(*op, &values, rounding).map_err(|fault| match fault {
-                    TOO_LARGE | OVERFLOW => Error::at(self.span(), fault),
-                    _ => Error::ill_defined(self.span(), fault),
-                })?
+                let mut values: Vec<Value> = Vec::with_capacity(operands.len());
+                for operand in operands {
+                    values.push(operand.evaluate(rounding, leaf)?);
+                }
+                Value::compute(*op, &values, rounding).map_err(|fault| self.fault_error(fault))?
             }
             _ => leaf(self)?,
         };
+
+        // A term such as `min(1, 2.5)` has the type double, but may have picked an int.
         Ok(match value {
             Value::Int(whole) if self.type_of() == Type::Double => Value::Real(whole.into()),
             _ => value,
         })
     }
 
-    /// The operand of [`Op::Cases`] that applies.
+    /// Of the operands of [`Op::Cases`], the value after the first condition that `holds`, or else the
+    /// last operand.
     pub fn choose(
         operands: &[Term],
         mut holds: impl FnMut(&Term) -> Result<bool>,
@@ -121,30 +122,96 @@ impl Term {
         Ok(&operands[operands.len() - 1])
     }
 
-    fn not_constant(&self) -> Error {
-        match self.kind() {
-            TermKind::Undefined(name) => {
-                let error: Error =
-                    Error::at(self.span(), format!("constant `{name}` has no value"));
-                let (value, range): (&str, String) = match self.type_of() {
-                    Type::Bool => ("true", format!("'0<={name}<=1'")),
-                    _ => ("VALUE", format!("'LOW<={name}<=HIGH'")),
-                };
-                let error: Error = error.with_hint(
-                    "give it a value",
-                    Setting::Constants,
-                    format!("{name}={value}"),
-                );
-                if self.type_of() == Type::Double {
-                    return error;
-                }
-                error.or_hint(
-                    "let synth, pareto, region, partition or repair choose from a range",
-                    Setting::Region,
-                    range,
-                )
-            }
-            _ => Error::at(self.span(), "this is not a constant"),
+    /// The value of a condition, if it is a constant.
+    fn known_truth(&self) -> Option<bool> {
+        self.as_constant().map(Value::is_true)
+    }
+
+    /// The error for a fault in this term's outermost operation.
+    fn fault_error(&self, fault: Fault) -> Error {
+        match fault {
+            // These are limits of the implementation, and not of the expression's meaning.
+            Fault::TooLarge | Fault::Overflow => Error::at(self.span(), fault.message()),
+            _ => Error::ill_defined(self.span(), fault.message()),
         }
+    }
+
+    /// The error for this leaf where a known value is needed.
+    fn not_constant(&self) -> Error {
+        let TermKind::Undefined(name) = self.kind() else {
+            return Error::at(self.span(), "this is not a constant");
+        };
+        let is_bool: bool = self.type_of() == Type::Bool;
+
+        let value: &str = if is_bool { "true" } else { "VALUE" };
+        let error = Error::at(self.span(), format!("constant `{name}` has no value")).with_hint(
+            "give it a value",
+            Setting::Constants,
+            format!("{name}={value}"),
+        );
+        if self.type_of() == Type::Double {
+            return error;
+        }
+
+        // An int or a bool can also become a discrete parameter.
+        let range: String = if is_bool {
+            format!("'0<={name}<=1'")
+        } else {
+            format!("'LOW<={name}<=HIGH'")
+        };
+        error.or_hint(
+            "let synth, pareto, region, partition or repair choose from a range",
+            Setting::Region,
+            range,
+        )
+    }
+}
+
+/// The operands of [`Op::Cases`] without the cases that constant conditions rule out.
+fn possible_cases(operands: &[Term]) -> Vec<Term> {
+    let mut kept: Vec<Term> = Vec::new();
+    let mut otherwise: &Term = &operands[operands.len() - 1];
+    for case in operands.chunks_exact(2) {
+        match case[0].known_truth() {
+            None => kept.extend_from_slice(case),
+            Some(false) => {}
+            Some(true) => {
+                otherwise = &case[1];
+                break;
+            }
+        }
+    }
+    kept.push(otherwise.clone());
+    kept
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Nature, Result, Rounding, Scope, Source, Value, parse};
+
+    fn value(text: &str) -> Result<Value> {
+        let expr = parse::expression(&Source::new("test", text).whole())?;
+        Scope::default().resolve(&expr)?.value(&Rounding::default())
+    }
+
+    #[test]
+    fn a_fault_counts_only_if_its_value_is_needed() {
+        assert_eq!(value("false => mod(1,0)=0").unwrap(), Value::Bool(true));
+        assert_eq!(value("mod(1,0)=0 & false").unwrap(), Value::Bool(false));
+        assert_eq!(
+            value("false ? mod(1,0) : true ? 2 : mod(1,0)").unwrap(),
+            Value::Int(2)
+        );
+        assert_eq!(
+            value("true => mod(1,0)=0").unwrap_err().nature(),
+            Nature::IllDefined
+        );
+        assert_eq!(value("2^31").unwrap_err().nature(), Nature::Invalid);
+    }
+
+    #[test]
+    fn a_value_has_the_type_of_its_term() {
+        assert_eq!(value("true ? 1 : 0.5").unwrap(), Value::Real(1.into()));
+        assert_eq!(value("min(1, 2.5)").unwrap(), Value::Real(1.into()));
     }
 }

@@ -1,14 +1,26 @@
-//! PRISM models, properties and regions: parsing, names, types and renaming.
+//! Reads PRISM models, properties and regions, and resolves their names and types.
 //!
-//! Internal to parasyn: no stable API. Text becomes an [`ast`], then typed [`Term`]s in which
-//! constants are folded and formulas are expanded. Everything keeps its [`Span`].
+//! | Step | Module | Result |
+//! |---|---|---|
+//! | Decode a file | [`source`] | A [`Source`] of plain text |
+//! | Parse | [`parse`] | An [`ast`], in which names are still strings |
+//! | Resolve | `resolve` | A [`Program`], and a [`Scope`] in which properties are resolved |
+//!
+//! A resolved expression is a [`Term`]. It has a type, its formulas are expanded, and its constant
+//! parts are folded in exact arithmetic. Everything keeps the [`Span`] of its text, so that an
+//! [`Error`] can show the line at fault.
+//!
+//! Trees are processed recursively. Every step limits their depth, so that no input can overflow a
+//! stack of 16 MB.
+//!
+//! Internal to parasyn: no stable API.
 
 #![deny(clippy::disallowed_methods)]
 
 pub mod ast;
 mod error;
 mod fold;
-mod irrational;
+mod limits;
 pub mod parse;
 pub mod program;
 mod resolve;
@@ -23,6 +35,7 @@ pub use resolve::{Bindings, Scope, resolve_model, untyped_parameters};
 pub use setting::Setting;
 pub use source::{Source, Span};
 pub use term::{Term, TermKind, Uses};
-pub use value::{Op, Rounding, Type, Value};
+pub use value::{Fault, Op, Rounding, Type, Value};
 
+/// A result whose error is a fault in the user's input.
 pub type Result<T> = std::result::Result<T, Error>;

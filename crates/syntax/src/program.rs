@@ -1,83 +1,124 @@
-//! A model with names resolved, types checked and modules renamed.
+//! A PRISM model with its names resolved, its types checked and its renamed modules written out.
+//!
+//! This is what the builder explores to find the states. Variables, parameters and modules are
+//! referred to by their positions in the lists of the [`Program`].
 
 use crate::{Rounding, Span, Term};
 
+/// The type of a model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Kind {
+    /// A discrete-time Markov chain.
     Dtmc,
+    /// A Markov decision process. As in PRISM, a file that names no type is one.
     #[default]
     Mdp,
+    /// A continuous-time Markov chain.
     Ctmc,
 }
 
+/// A resolved model.
 #[derive(Clone, Debug)]
 pub struct Program {
+    /// The model type.
     pub kind: Kind,
+    /// The names of the constants of type double that have no value.
     pub parameters: Vec<String>,
+    /// The global variables, and then those of each module in turn.
     pub variables: Vec<Variable>,
+    /// The names of the modules.
     pub modules: Vec<String>,
+    /// The commands of each module in turn.
     pub commands: Vec<Command>,
-    /// The ways in which commands fire, alone or together.
+    /// The ways in which commands fire, alone or together. Those without an action come first.
     pub synchronisations: Vec<Synchronisation>,
-    /// If given, the initial states are those that satisfy it.
+    /// The condition that the initial states satisfy. Without one, the variables' initial values give
+    /// the only initial state.
     pub initial: Option<Term>,
+    /// The reward structures.
     pub rewards: Vec<Rewards>,
+    /// Records whether an irrational value of the model has been rounded.
     pub rounding: Rounding,
 }
 
+/// A state variable. A bool is treated as an int from 0 to 1.
 #[derive(Clone, Debug)]
 pub struct Variable {
+    /// Its name, after renaming.
     pub name: String,
+    /// True if it was declared as a bool.
     pub is_bool: bool,
+    /// Its least value.
     pub lower: i32,
+    /// Its greatest value.
     pub upper: i32,
+    /// Its initial value, which is ignored if [`Program::initial`] is given.
     pub initial: i32,
 }
 
+/// A guarded command.
 #[derive(Clone, Debug)]
 pub struct Command {
+    /// The position of its module.
     pub module: usize,
-    /// Empty if unlabelled.
+    /// Its action; empty if it is unlabelled.
     pub action: String,
+    /// The condition under which it is enabled. It has no parameters.
     pub guard: Term,
+    /// Its probabilistic outcomes.
     pub branches: Vec<Branch>,
+    /// Where it was written. For a renamed module, that is in the base module.
     pub span: Span,
 }
 
+/// One outcome of a command.
 #[derive(Clone, Debug)]
 pub struct Branch {
+    /// Its probability, or in a CTMC its rate. It may have parameters.
     pub probability: Term,
+    /// What changes. Each variable is assigned at most once.
     pub assignments: Vec<Assignment>,
 }
 
+/// The change of one variable.
 #[derive(Clone, Debug)]
 pub struct Assignment {
+    /// The position of the variable.
     pub variable: usize,
+    /// Its new value, as a term over the old state. It has no parameters.
     pub value: Term,
+    /// Where it was written.
     pub span: Span,
 }
 
-/// A choice takes one enabled command from each party.
+/// One way in which modules move together. Each choice of an enabled command from every party gives
+/// a transition of the whole system.
 #[derive(Clone, Debug)]
 pub struct Synchronisation {
-    /// The action as seen from outside; empty if none.
+    /// The action after all renaming and hiding; empty if there is none.
     pub action: String,
-    /// A module and its own name for the action.
+    /// For each module that takes part, its position and the action that its commands have.
     pub parties: Vec<(usize, String)>,
 }
 
+/// A reward structure.
 #[derive(Clone, Debug)]
 pub struct Rewards {
-    /// Empty if unnamed.
+    /// Its name; empty if it has none.
     pub name: String,
+    /// Its items. The rewards of all that apply are added.
     pub items: Vec<RewardItem>,
 }
 
+/// One line of a reward structure.
 #[derive(Clone, Debug)]
 pub struct RewardItem {
-    /// `None` for a state reward; empty for unlabelled commands.
+    /// `None` for a state reward. For a transition reward, the action, which is empty for `[]`.
     pub action: Option<String>,
+    /// The states in which the reward is earned.
     pub guard: Term,
+    /// The amount, which may have parameters.
     pub value: Term,
+    /// Where the guard and the amount were written.
     pub span: Span,
 }

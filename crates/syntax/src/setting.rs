@@ -1,4 +1,7 @@
-//! The things that a user can set, so that a message can point to one without knowing how the front end spells it.
+//! The options that messages can point to.
+//!
+//! The command line and the libraries spell the same option differently. A message therefore holds a
+//! [`Setting`], and each front end supplies its own name for it.
 
 /// A part of a question, or an option, that a message may mention.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -6,7 +9,7 @@
 pub enum Setting {
     /// The values of constants.
     Constants,
-    /// The constants that are made parameters again.
+    /// The constants whose definitions in the model are ignored.
     OpenConstant,
     /// A property.
     Property,
@@ -14,7 +17,7 @@ pub enum Setting {
     Select,
     /// The region.
     Region,
-    /// The margin of the default ranges.
+    /// The distance that the parameters' default ranges keep from 0 and 1.
     RegionBound,
     /// A valuation of the parameters.
     At,
@@ -22,7 +25,7 @@ pub enum Setting {
     Minimize,
     /// An objective that should be large.
     Maximize,
-    /// The search for one scheduler.
+    /// The search for one scheduler that meets all specifications.
     FindScheduler,
     /// The repair of single transitions.
     Transitions,
@@ -42,12 +45,12 @@ pub enum Setting {
     Grid,
     /// The values at which a partition is cut for a picture.
     Slice,
-    /// The shape of a closed form.
+    /// Whether a closed form is one fraction or a list of definitions.
     Form,
 }
 
 impl Setting {
-    /// The name of the library's method or field.
+    /// The name of the Rust library's method or field for this setting.
     pub fn name(self) -> &'static str {
         match self {
             Setting::Constants => "constants",

@@ -1,33 +1,41 @@
-//! Text as people save it, made uniform, and places in it.
+//! Input texts and places in them.
+//!
+//! People save models in many encodings, and paste them from papers with typographic quotes and
+//! symbols. A [`Source`] holds the *plain* form of such a text, in which those are replaced by what
+//! the grammar expects. A [`Span`] is a range of bytes in the plain form.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+/// Only this many occurrences of `//` in a line are examined, since each costs a pass over the line.
+const MAX_COMMENT_CANDIDATES: usize = 64;
+
+/// The character Ctrl-Z, with which old DOS editors end a file.
+const DOS_END_OF_FILE: char = '\u{1a}';
+
+/// A named text in its plain form.
 #[derive(Debug)]
 pub struct Source {
+    /// The file or option that it came from, as messages show that.
     name: String,
+    /// The plain text.
     text: String,
 }
 
-#[derive(Clone)]
-pub struct Span {
-    source: Arc<Source>,
-    start: u32,
-    end: u32,
-}
-
 impl Source {
-    /// Line ends, spaces and typographic characters are replaced by their plain forms.
+    /// Makes a source, replacing line ends, spaces and typographic characters by their plain forms.
     pub fn new(name: impl Into<String>, text: &str) -> Arc<Source> {
-        let is_plain: bool = text.is_ascii() && !text.contains(['\r', '\u{1a}']);
-        let mut plain: String = String::with_capacity(text.len());
+        // Most texts need no change, and large ones should not be examined character by character.
+        let is_plain: bool = text.is_ascii() && !text.contains(['\r', DOS_END_OF_FILE]);
+        let mut plain = String::with_capacity(text.len());
         if is_plain {
             plain.push_str(text);
         } else {
-            plain_pieces(text).for_each(|(_, piece)| plain.push_str(piece));
+            plain.extend(characters(text).map(|character| character.plain));
         }
         Arc::new(Source {
             name: name.into(),
@@ -35,22 +43,22 @@ impl Source {
         })
     }
 
+    /// Makes a source from the contents of a file, whose encoding is detected.
     pub fn from_bytes(name: impl Into<String>, bytes: &[u8]) -> Arc<Source> {
-        let (encoding, mark) = detect_encoding(bytes);
-        Source::new(
-            name,
-            &encoding.decode_without_bom_handling(&bytes[mark..]).0,
-        )
+        Source::new(name, &DecodedFile::new(bytes).text)
     }
 
+    /// The file or option that the text came from.
     pub fn name(&self) -> &str {
         &self.name
     }
 
+    /// The plain text.
     pub fn text(&self) -> &str {
         &self.text
     }
 
+    /// The span of a range of bytes of the plain text.
     pub fn span(self: &Arc<Source>, range: Range<usize>) -> Span {
         Span {
             source: Arc::clone(self),
@@ -59,49 +67,62 @@ impl Source {
         }
     }
 
-    /// The span of a slice of this source's text.
+    /// The span of `slice`, which must be borrowed from this source's text.
     pub fn span_of(self: &Arc<Source>, slice: &str) -> Span {
-        let start: usize = (slice.as_ptr() as usize)
-            .saturating_sub(self.text.as_ptr() as usize)
-            .min(self.text.len());
-        self.span(start..(start + slice.len()).min(self.text.len()))
+        // The offset is the difference of the addresses. Clamping keeps any other slice in bounds.
+        let offset: usize = (slice.as_ptr() as usize).saturating_sub(self.text.as_ptr() as usize);
+        let start: usize = offset.min(self.text.len());
+        let end: usize = (start + slice.len()).min(self.text.len());
+        self.span(start..end)
     }
 
+    /// The span of the whole text.
     pub fn whole(self: &Arc<Source>) -> Span {
         self.span(0..self.text.len())
     }
 }
 
+/// A stretch of a [`Source`], which it keeps alive.
+#[derive(Clone)]
+pub struct Span {
+    /// The text that it is part of.
+    source: Arc<Source>,
+    /// The offset of its first byte.
+    start: u32,
+    /// The offset after its last byte.
+    end: u32,
+}
+
 impl Span {
+    /// The text that this is part of.
     pub fn source(&self) -> &Arc<Source> {
         &self.source
     }
 
+    /// Its bytes within the source's plain text.
     pub fn range(&self) -> Range<usize> {
         self.start as usize..self.end as usize
     }
 
+    /// Its text.
     pub fn text(&self) -> &str {
         &self.source.text[self.range()]
     }
 
-    /// The text on one line, without comments.
+    /// Its text on one line, with single spaces and without comments.
     pub fn compact(&self) -> String {
-        let code = self.text().lines().map(without_comment);
-        code.flat_map(str::split_whitespace)
-            .collect::<Vec<_>>()
-            .join(" ")
+        let lines = self.text().lines().map(without_comment);
+        let words: Vec<&str> = lines.flat_map(str::split_whitespace).collect();
+        words.join(" ")
     }
 
-    /// Counted from 1.
+    /// The line in which it starts, counted from 1.
     pub fn line(&self) -> usize {
-        self.source.text[..self.start as usize]
-            .bytes()
-            .filter(|&byte| byte == b'\n')
-            .count()
-            + 1
+        let before: &str = &self.source.text[..self.start as usize];
+        1 + before.bytes().filter(|&byte| byte == b'\n').count()
     }
 
+    /// The span from the start of this one to the end of `last`, which is in the same source.
     pub fn to(&self, last: &Span) -> Span {
         Span {
             end: last.end.max(self.start),
@@ -116,66 +137,113 @@ impl fmt::Debug for Span {
     }
 }
 
-/// A line up to its `//`, if that is outside quotes.
+/// The part of a line before its comment, which starts at the first `//` outside double quotes.
 pub fn without_comment(line: &str) -> &str {
-    let is_outside =
-        |start: &usize| line[..*start].bytes().filter(|&byte| byte == b'"').count() % 2 == 0;
-    line.match_indices("//")
-        .map(|found| found.0)
-        .take(64)
-        .find(is_outside)
-        .map_or(line, |start| &line[..start])
+    for (start, _) in line.match_indices("//").take(MAX_COMMENT_CANDIDATES) {
+        let before: &str = &line[..start];
+        let quote_count: usize = before.bytes().filter(|&byte| byte == b'"').count();
+        if quote_count.is_multiple_of(2) {
+            return before;
+        }
+    }
+    line
 }
 
-/// The file `original` with some places of its [`Source`] replaced, and every other byte kept.
+/// Edits the file `original`, and keeps its encoding, its line ends and every other byte.
+///
+/// Each edit is a range of the file's [`Source`] and the text to put there. An empty range inserts.
 pub fn rewrite(original: &[u8], edits: &[(Range<usize>, String)]) -> Vec<u8> {
-    let (encoding, mark) = detect_encoding(original);
-    let text = encoding.decode_without_bom_handling(&original[mark..]).0;
-    let mut edited: String = String::with_capacity(text.len());
+    let file = DecodedFile::new(original);
+    let mut edited = String::with_capacity(file.text.len());
+
+    // The ranges refer to the plain text, so this is an offset in that.
     let mut offset: usize = 0;
-    for (written, plain) in plain_pieces(&text) {
-        for (_, replacement) in edits
-            .iter()
-            .filter(|edit| edit.0.start == offset && !plain.is_empty())
-        {
-            edited.push_str(replacement);
+    for character in characters(&file.text) {
+        let mut is_replaced: bool = false;
+        for (range, replacement) in edits {
+            // A character without a plain form shares its offset with the next, which takes the edit.
+            if range.start == offset && !character.plain.is_empty() {
+                edited.push_str(replacement);
+            }
+            is_replaced |= range.contains(&offset);
         }
-        if !edits.iter().any(|edit| edit.0.contains(&offset)) {
-            edited.push_str(written);
+        if !is_replaced {
+            edited.push_str(character.written);
         }
-        offset += plain.len();
+        offset += character.plain.len();
     }
-    let mut bytes: Vec<u8> = original[..mark].to_vec();
-    if encoding == UTF_16LE || encoding == UTF_16BE {
-        bytes.extend(edited.encode_utf16().flat_map(if encoding == UTF_16LE {
-            u16::to_le_bytes
+    file.encode(&edited)
+}
+
+/// The text of a file, with what is needed to write another text in the same way.
+struct DecodedFile<'a> {
+    /// Its encoding.
+    encoding: &'static Encoding,
+    /// Its byte-order mark, which may be empty.
+    byte_order_mark: &'a [u8],
+    /// All that follows the mark, not yet in its plain form.
+    text: Cow<'a, str>,
+}
+
+impl<'a> DecodedFile<'a> {
+    /// Decodes a file by its byte-order mark, or else by a guess.
+    fn new(bytes: &'a [u8]) -> DecodedFile<'a> {
+        let (encoding, mark_length) =
+            Encoding::for_bom(bytes).unwrap_or_else(|| (guess_encoding(bytes), 0));
+        let (byte_order_mark, contents) = bytes.split_at(mark_length);
+        let (text, _had_errors) = encoding.decode_without_bom_handling(contents);
+        DecodedFile {
+            encoding,
+            byte_order_mark,
+            text,
+        }
+    }
+
+    /// The bytes of a file with this one's encoding and mark that holds `text`.
+    fn encode(&self, text: &str) -> Vec<u8> {
+        let mut bytes: Vec<u8> = self.byte_order_mark.to_vec();
+        // encoding_rs reads UTF-16, but does not write it.
+        if self.encoding == UTF_16LE {
+            bytes.extend(text.encode_utf16().flat_map(u16::to_le_bytes));
+        } else if self.encoding == UTF_16BE {
+            bytes.extend(text.encode_utf16().flat_map(u16::to_be_bytes));
         } else {
-            u16::to_be_bytes
-        }));
-    } else {
-        bytes.extend_from_slice(&encoding.encode(&edited).0);
+            let (encoded, ..) = self.encoding.encode(text);
+            bytes.extend_from_slice(&encoded);
+        }
+        bytes
     }
-    bytes
 }
 
-/// The encoding and the length of its byte-order mark.
-fn detect_encoding(bytes: &[u8]) -> (&'static Encoding, usize) {
-    Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
-        [first, 0, ..] if *first != 0 => (UTF_16LE, 0),
-        [0, second, ..] if *second != 0 => (UTF_16BE, 0),
-        _ if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
-        _ => (WINDOWS_1252, 0),
-    })
+/// The encoding of a file without a byte-order mark.
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+    match bytes {
+        // A model starts with an ASCII character, which has one zero byte in UTF-16.
+        [1..=u8::MAX, 0, ..] => UTF_16LE,
+        [0, 1..=u8::MAX, ..] => UTF_16BE,
+        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    }
 }
 
-/// Each character as written, with its plain form.
-fn plain_pieces(text: &str) -> impl Iterator<Item = (&str, &str)> {
+/// One character of a text.
+struct Character<'a> {
+    /// The character itself.
+    written: &'a str,
+    /// What stands for it in the plain text, which may be empty or longer.
+    plain: &'a str,
+}
+
+/// Each character of `text` with its plain form.
+fn characters(text: &str) -> impl Iterator<Item = Character<'_>> {
     text.char_indices().map(move |(start, character)| {
         let (written, rest) = text[start..].split_at(character.len_utf8());
         let plain: &str = match character {
+            // All kinds of line ends become `\n`.
             '\r' if rest.starts_with('\n') => "",
             '\r' | '\u{85}' | '\u{2028}' | '\u{2029}' => "\n",
-            '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{ad}' | '\u{1a}' => "",
+            // These are invisible: byte-order marks, zero-width characters and soft hyphens.
+            '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{2060}' | '\u{ad}' | DOS_END_OF_FILE => "",
             '“' | '”' | '„' | '«' | '»' | '″' => "\"",
             '‘' | '’' | '′' => "'",
             '−' | '–' | '‐' | '‑' => "-",
@@ -190,13 +258,19 @@ fn plain_pieces(text: &str) -> impl Iterator<Item = (&str, &str)> {
             _ if character.is_whitespace() && !character.is_ascii() => " ",
             _ => written,
         };
-        (written, plain)
+        Character { written, plain }
     })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn slashes_within_quotes_start_no_comment() {
+        assert_eq!(without_comment("a // b"), "a ");
+        assert_eq!(without_comment("\"a//b\" // c"), "\"a//b\" ");
+    }
 
     #[test]
     fn every_encoding_gives_the_plain_text() {

@@ -1,60 +1,109 @@
-//! Typed expressions over variables and parameters, and the operators of properties, which nest in one another.
+//! Terms: expressions and properties whose names are resolved and whose types are checked.
+//!
+//! Formulas and constants have been replaced by their definitions, so the leaves are values,
+//! variables, parameters and built-in labels. Property operators contain terms and occur in terms,
+//! which is why both are defined here.
 
 use std::ops::BitOr;
 use std::sync::Arc;
 
 use dashu_ratio::RBig;
 
+use crate::limits::{MAX_TERM_DEPTH, MAX_TERM_SIZE};
 use crate::{Error, Op, Result, Span, Type, Value};
 
-/// Limits on an expression once its formulas are expanded.
-const MAX_DEPTH: u32 = 400;
-const MAX_SIZE: u64 = 5_000_000;
-
-/// Cheap to clone: the uses of a formula share one term.
+/// A typed expression. It is cheap to clone, and all uses of a formula share one term.
 #[derive(Clone, Debug)]
 pub struct Term(Arc<TermNode>);
 
+/// The root of a term, with facts about the whole term that would otherwise take a traversal.
 #[derive(Clone, Debug)]
 struct TermNode {
+    /// The outermost construct.
     kind: TermKind,
+    /// The type of the term's value.
     type_: Type,
+    /// See [`Term::is_int_quotient`].
     is_int_quotient: bool,
+    /// Where it was written. For a name, that is where its definition was written.
     span: Span,
+    /// What occurs in it.
     uses: Uses,
+    /// The number of nodes on its longest path.
     depth: u32,
+    /// The number of its nodes, counting shared ones anew at each use.
     size: u64,
 }
 
+/// The constructs of terms.
 #[derive(Clone, Debug)]
 pub enum TermKind {
+    /// A known value.
     Constant(Value),
-    /// A constant that was given no value, which is an error only where it is needed.
+    /// A constant with this name that was given no value. That is an error only where it is needed.
     Undefined(String),
+    /// The state variable at this position of the program's list.
     Variable(usize),
+    /// The parameter at this position of the program's list.
     Parameter(usize),
-    /// A set of states that the builder knows: `init`, `deadlock`, or a label of an explicit model.
+    /// A label whose states the builder marks: `init`, `deadlock`, or one of an explicit model.
     Marked(String),
+    /// An operation on its operands.
     Apply(Op, Vec<Term>),
+    /// A `P`, `R`, `S`, `T`, `E` or `A` operator.
     Operator(Box<Operator>),
+    /// A filter, which combines the values of many states.
     Filter(Box<Filter>),
-    /// Operators that one scheduler must serve together. Each has a bound, or is a query with a direction.
+    /// Operators that one scheduler must serve together. Each has a bound or a direction.
     Multi(Vec<Term>),
 }
 
-/// The kinds of leaves in a term.
+impl TermKind {
+    /// The terms directly below this one.
+    pub fn parts(&self) -> Vec<&Term> {
+        match self {
+            TermKind::Apply(_, operands) | TermKind::Multi(operands) => operands.iter().collect(),
+            TermKind::Operator(operator) => operator.body.operands(),
+            TermKind::Filter(filter) => vec![&filter.operand, &filter.states],
+            _ => Vec::new(),
+        }
+    }
+
+    /// What this construct itself adds to the [`Uses`] of a term, apart from its parts.
+    fn own_uses(&self) -> Uses {
+        match self {
+            TermKind::Constant(_) | TermKind::Apply(..) => Uses::NOTHING,
+            TermKind::Undefined(_) => Uses::UNDEFINED,
+            TermKind::Variable(_) => Uses::VARIABLES,
+            TermKind::Parameter(_) => Uses::PARAMETERS,
+            TermKind::Marked(_) => Uses::MARKS,
+            TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => Uses::OPERATORS,
+        }
+    }
+}
+
+/// A set of the kinds of things, other than known values, that can occur in a term. Sets are joined
+/// by `|`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Uses(u8);
 
 impl Uses {
+    /// The empty set.
     pub const NOTHING: Uses = Uses(0);
+    /// State variables.
     pub const VARIABLES: Uses = Uses(1);
+    /// Parameters.
     pub const PARAMETERS: Uses = Uses(2);
+    /// Constants without a value.
     pub const UNDEFINED: Uses = Uses(4);
+    /// Labels whose states the builder marks.
     pub const MARKS: Uses = Uses(8);
+    /// Property operators, filters and `multi`.
     pub const OPERATORS: Uses = Uses(16);
+    /// All kinds. A term that uses none of them can be evaluated at once.
     pub const ANYTHING: Uses = Uses(u8::MAX);
-    pub const STATE: Uses = Uses(1 | 8 | 16);
+    /// The kinds whose values depend on the state.
+    pub const STATE: Uses = Uses(Uses::VARIABLES.0 | Uses::MARKS.0 | Uses::OPERATORS.0);
 }
 
 impl BitOr for Uses {
@@ -66,41 +115,30 @@ impl BitOr for Uses {
 }
 
 impl Term {
+    /// Makes a term as it is given, without folding. Fails if it is too deep or too large.
     pub fn new(kind: TermKind, type_: Type, span: &Span) -> Result<Term> {
-        let own: Uses = match kind {
-            TermKind::Constant(_) | TermKind::Apply(..) => Uses::NOTHING,
-            TermKind::Undefined(_) => Uses::UNDEFINED,
-            TermKind::Variable(_) => Uses::VARIABLES,
-            TermKind::Parameter(_) => Uses::PARAMETERS,
-            TermKind::Marked(_) => Uses::MARKS,
-            TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => Uses::OPERATORS,
-        };
-        let (uses, depth, size) =
-            kind.parts()
-                .iter()
-                .fold((own, 1, 1), |(uses, depth, size), part| {
-                    (
-                        uses | part.0.uses,
-                        (part.0.depth + 1).max(depth),
-                        part.0.size + size,
-                    )
-                });
-        if depth > MAX_DEPTH {
-            return Err(Error::at(
-                span,
-                format!(
-                    "this expression is nested more than {MAX_DEPTH} deep once formulas are expanded"
-                ),
-            ));
+        let mut uses: Uses = kind.own_uses();
+        let mut depth: u32 = 1;
+        let mut size: u64 = 1;
+        for Term(part) in kind.parts() {
+            uses = uses | part.uses;
+            depth = depth.max(part.depth + 1);
+            size += part.size;
         }
-        if size > MAX_SIZE {
-            return Err(Error::at(
-                span,
-                format!(
-                    "this expression has more than {MAX_SIZE} parts once formulas are expanded"
-                ),
-            ));
+
+        if depth > MAX_TERM_DEPTH {
+            let message = format!(
+                "this expression is nested more than {MAX_TERM_DEPTH} deep once formulas are expanded"
+            );
+            return Err(Error::at(span, message));
         }
+        if size > MAX_TERM_SIZE {
+            let message = format!(
+                "this expression has more than {MAX_TERM_SIZE} parts once formulas are expanded"
+            );
+            return Err(Error::at(span, message));
+        }
+
         Ok(Term(Arc::new(TermNode {
             kind,
             type_,
@@ -112,11 +150,11 @@ impl Term {
         })))
     }
 
+    /// The term for a known value.
     pub fn constant(value: Value, span: &Span) -> Term {
-        let type_: Type = value.type_of();
         Term(Arc::new(TermNode {
+            type_: value.type_of(),
             kind: TermKind::Constant(value),
-            type_,
             is_int_quotient: false,
             span: span.clone(),
             uses: Uses::NOTHING,
@@ -125,48 +163,57 @@ impl Term {
         }))
     }
 
+    /// The outermost construct.
     pub fn kind(&self) -> &TermKind {
         &self.0.kind
     }
 
+    /// The type of the term's value.
     pub fn type_of(&self) -> Type {
         self.0.type_
     }
 
-    /// Whether this is a double only because it divides ints, like `N/2+1`. Storm gives it the type int.
+    /// True if this is a double only because it divides ints, like `N/2+1`. Storm gives such a term
+    /// the type int, so it is accepted with a warning where an int is needed.
     pub(crate) fn is_int_quotient(&self) -> bool {
         self.0.is_int_quotient
     }
 
+    /// Sets [`Term::is_int_quotient`]. Other holders of the term are not affected.
     pub(crate) fn with_int_quotient(mut self, is_int_quotient: bool) -> Term {
+        // Changing a shared node copies it, so that is done only if necessary.
         if self.0.is_int_quotient != is_int_quotient {
             Arc::make_mut(&mut self.0).is_int_quotient = is_int_quotient;
         }
         self
     }
 
+    /// Where the term was written. For a name, that is where its definition was written.
     pub fn span(&self) -> &Span {
         &self.0.span
     }
 
+    /// True if anything of the given kinds occurs in the term.
     pub fn uses(&self, any_of: Uses) -> bool {
         self.0.uses.0 & any_of.0 != 0
     }
 
-    /// The same for all clones of a term.
+    /// A key for caches that is the same for all clones of a term. It is an address, so it is unique
+    /// only while the term is alive.
     pub fn identity(&self) -> usize {
         Arc::as_ptr(&self.0) as usize
     }
 
-    /// Whether two terms without operators are written alike, once their constants have values.
+    /// True if both terms apply the same operations to the same values and variables. Terms with any
+    /// other construct are never the same.
     pub fn is_same_as(&self, other: &Term) -> bool {
         match (self.kind(), other.kind()) {
             (TermKind::Constant(own), TermKind::Constant(other)) => own == other,
             (TermKind::Variable(own), TermKind::Variable(other)) => own == other,
-            (TermKind::Apply(op, own), TermKind::Apply(other_op, others)) => {
+            (TermKind::Apply(op, operands), TermKind::Apply(other_op, others)) => {
                 op == other_op
-                    && own.len() == others.len()
-                    && own
+                    && operands.len() == others.len()
+                    && operands
                         .iter()
                         .zip(others)
                         .all(|(own, other)| own.is_same_as(other))
@@ -175,6 +222,7 @@ impl Term {
         }
     }
 
+    /// The value, if the term is a known one.
     pub fn as_constant(&self) -> Option<&Value> {
         match self.kind() {
             TermKind::Constant(value) => Some(value),
@@ -182,155 +230,193 @@ impl Term {
         }
     }
 
-    /// Calls `visit` with each leaf of the given kinds.
+    /// Calls `visit` with each leaf of the given kinds, from left to right. Operators are not leaves.
     pub fn for_each_leaf(&self, kinds: Uses, visit: &mut impl FnMut(&Term)) {
+        if !self.uses(kinds) {
+            return;
+        }
         match self.kind() {
-            _ if !self.uses(kinds) => {}
-            TermKind::Apply(_, operands) => operands
-                .iter()
-                .for_each(|operand| operand.for_each_leaf(kinds, visit)),
-            TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => self
-                .kind()
-                .parts()
-                .iter()
-                .for_each(|part| part.for_each_leaf(kinds, visit)),
+            // This is by far the most common case, so it avoids the list that `parts` allocates.
+            TermKind::Apply(_, operands) => {
+                for operand in operands {
+                    operand.for_each_leaf(kinds, visit);
+                }
+            }
+            TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => {
+                for part in self.kind().parts() {
+                    part.for_each_leaf(kinds, visit);
+                }
+            }
             _ => visit(self),
         }
     }
 
+    /// The leftmost leaf of the given kinds, if there is one.
     pub fn first_leaf(&self, kinds: Uses) -> Option<Term> {
         let mut first: Option<Term> = None;
         self.for_each_leaf(kinds, &mut |leaf| {
-            first = first.take().or_else(|| Some(leaf.clone()))
+            first.get_or_insert_with(|| leaf.clone());
         });
         first
     }
 }
 
-impl TermKind {
-    pub fn parts(&self) -> Vec<&Term> {
-        match self {
-            TermKind::Apply(_, operands) | TermKind::Multi(operands) => operands.iter().collect(),
-            TermKind::Operator(operator) => operator.body.operands(),
-            TermKind::Filter(filter) => vec![&filter.operand, &filter.states],
-            _ => Vec::new(),
-        }
-    }
-}
-
+/// A property operator, such as `Pmax<=0.1 [F "failed"]`.
 #[derive(Clone, Debug)]
 pub struct Operator {
+    /// What it measures.
     pub body: Body,
-    /// `Op::Min` or `Op::Max`.
+    /// [`Op::Min`] or [`Op::Max`], if a direction was given.
     pub extremum: Option<Op>,
-    /// A comparison and its threshold; `None` for `=?`.
+    /// A comparison and its threshold; `None` for `=?` and for CTL's quantifiers.
     pub bound: Option<(Op, RBig)>,
 }
 
+/// What an [`Operator`] measures.
 #[derive(Clone, Debug)]
 pub enum Body {
+    /// The probability of `X operand`.
     Next {
+        /// The condition on the next state.
         operand: Term,
     },
-    /// `F`, `G`, `W` and `R` are written as this too. The target must hold at a step from `from` to `to`.
+    /// The probability of `allowed U target`. `F`, `G`, `W` and `R` are translated to this.
     Until {
+        /// The condition on all states before the target.
         allowed: Term,
+        /// The condition to reach.
         target: Term,
+        /// The first step at which reaching the target counts.
         from: u32,
+        /// The last such step; `None` if there is no limit.
         to: Option<u32>,
-        /// In a ctmc, the target must instead hold at one of these times.
+        /// The times at which it counts, for a bound on a CTMC. The steps are then not limited.
         times: Option<Times>,
+        /// True if the probability of the formula's negation is meant.
         negated: bool,
     },
+    /// The long-run probability of being in certain states.
     Steady {
+        /// The condition on those states.
         operand: Term,
     },
+    /// An expected reward.
     Reward {
+        /// Which rewards are earned.
         structure: Structure,
+        /// How they are gathered along a run.
         kind: RewardKind,
     },
-    /// `F target || F condition` on a Markov chain: the probability of the one, given the other.
+    /// The conditional probability `F target || F condition` on a Markov chain.
     Conditional {
+        /// The states whose reaching is measured.
         target: Term,
+        /// The states whose reaching is assumed.
         condition: Term,
     },
-    /// CTL's `A` or `E` before a path, which is [`Body::Next`] or [`Body::Until`].
+    /// CTL's `A [path]` or `E [path]`.
     Quantified {
+        /// True for `A`, and false for `E`.
         is_universal: bool,
+        /// A [`Body::Next`], or a [`Body::Until`] without times.
         path: Box<Body>,
     },
 }
 
-/// What a reward operator adds up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Structure {
-    /// One of the model's, by position.
-    Declared(usize),
-    /// Storm's `T`: one for each step or, in a ctmc, each unit of time.
-    Time,
-}
-
-#[derive(Clone, Debug)]
-pub enum RewardKind {
-    Until(Term),
-    /// Over this many steps, or for ever.
-    Cumulative(Option<u32>),
-    Instant(u32),
-    /// The same two in a ctmc, up to a time and at a time.
-    UpTo(RBig),
-    At(RBig),
-    LongRun,
-}
-
-/// A stretch of time. At least one end is given.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Times {
-    /// `None` if the very first moment counts. That differs from a start just after it.
-    pub from: Option<RBig>,
-    pub to: Option<RBig>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Filter {
-    pub kind: FilterKind,
-    pub operand: Term,
-    pub states: Term,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FilterKind {
-    Min,
-    Max,
-    Sum,
-    Average,
-    Count,
-    First,
-    State,
-    Range,
-    ForAll,
-    Exists,
-    ArgMin,
-    ArgMax,
-    /// These two have their operand's value, and list it for each state; the first leaves out 0 and false.
-    Print,
-    PrintAll,
-}
-
 impl Body {
+    /// The conditions on states that occur in this.
     pub fn operands(&self) -> Vec<&Term> {
         match self {
-            Body::Next { operand }
-            | Body::Steady { operand }
-            | Body::Reward {
-                kind: RewardKind::Until(operand),
-                ..
-            } => vec![operand],
+            Body::Next { operand } | Body::Steady { operand } => vec![operand],
             Body::Until {
                 allowed, target, ..
             } => vec![allowed, target],
+            Body::Reward {
+                kind: RewardKind::Until(target),
+                ..
+            } => vec![target],
+            Body::Reward { .. } => Vec::new(),
             Body::Conditional { target, condition } => vec![target, condition],
             Body::Quantified { path, .. } => path.operands(),
-            Body::Reward { .. } => Vec::new(),
         }
     }
+}
+
+/// The rewards that a reward operator measures.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Structure {
+    /// The model's reward structure at this position.
+    Declared(usize),
+    /// Storm's `T`: 1 for each step or, in a CTMC, for each unit of time.
+    Time,
+}
+
+/// How rewards are gathered along a run.
+#[derive(Clone, Debug)]
+pub enum RewardKind {
+    /// `F target`: their sum until the target is reached.
+    Until(Term),
+    /// `C<=k` or `C`: their sum over this many steps, or for ever.
+    Cumulative(Option<u32>),
+    /// `I=k`: the state reward after this many steps.
+    Instant(u32),
+    /// `C<=t` on a CTMC: their sum up to this time.
+    UpTo(RBig),
+    /// `I=t` on a CTMC: the state reward at this time.
+    At(RBig),
+    /// `S`: their long-run average.
+    LongRun,
+}
+
+/// An interval of continuous time. At least one end is given.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Times {
+    /// Its start; `None` if time 0 itself counts. `Some(0)` stands for the bound `>0`.
+    pub from: Option<RBig>,
+    /// Its end; `None` if there is none.
+    pub to: Option<RBig>,
+}
+
+/// `filter(kind, operand, states)`.
+#[derive(Clone, Debug)]
+pub struct Filter {
+    /// How the values are combined.
+    pub kind: FilterKind,
+    /// The term whose values are combined.
+    pub operand: Term,
+    /// The condition on the states that count.
+    pub states: Term,
+}
+
+/// How a [`Filter`] combines the values of its states.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FilterKind {
+    /// The least value.
+    Min,
+    /// The greatest value.
+    Max,
+    /// The sum of the values.
+    Sum,
+    /// The mean of the values.
+    Average,
+    /// The number of states in which the operand holds.
+    Count,
+    /// The value in the first state.
+    First,
+    /// The value in the only state. It is an error if there are more.
+    State,
+    /// The least and the greatest value.
+    Range,
+    /// Whether the operand holds in all states.
+    ForAll,
+    /// Whether the operand holds in some state.
+    Exists,
+    /// Holds in the states that have the least value.
+    ArgMin,
+    /// Holds in the states that have the greatest value.
+    ArgMax,
+    /// The operand's own value, which is also listed for each state where it is not 0 or false.
+    Print,
+    /// The operand's own value, which is also listed for each state.
+    PrintAll,
 }

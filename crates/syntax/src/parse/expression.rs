@@ -1,41 +1,111 @@
-//! Expressions: operator precedence, literals and functions.
+//! Builds the trees of expressions: literals, calls, and operators by their precedence.
+//!
+//! The grammar gives an operation as a flat list of operands and operators. *Precedence climbing*
+//! turns that into a tree: read one operand, and then, while the next operator binds tightly enough,
+//! read its right side recursively with a higher minimum precedence.
+//!
+//! Throughout, `depth` counts the nodes that will stand above the expression being built. Limiting it
+//! keeps both this recursion and later ones within the stack.
 
 use dashu_ratio::RBig;
 use parasyn_grammar::Rule;
 
-use super::{MAX_NESTING, Pair, Parts, Reader, too_deep};
+use super::reader::{Pair, Parts, Reader, too_deep};
 use crate::ast::{Expr, ExprKind, Name};
+use crate::limits::{MAX_LITERAL_DIGITS, MAX_LITERAL_EXPONENT, MAX_TREE_DEPTH};
 use crate::{Error, Op, Result, Span, Value};
 
-const MAX_DIGITS: usize = 10_000;
-const MAX_EXPONENT: u32 = 10_000;
+/// How tightly operators bind in PRISM. A higher number binds more tightly.
+mod precedence {
+    /// `X`, `F` and `G`, which take all that follows them.
+    pub const LOWEST: u8 = 0;
+    /// `=>`
+    pub const IMPLIES: u8 = 1;
+    /// `<=>`
+    pub const IFF: u8 = 2;
+    /// `|`
+    pub const OR: u8 = 3;
+    /// `&`
+    pub const AND: u8 = 4;
+    /// `!`, so that `!x=1` means `!(x=1)`.
+    pub const NOT: u8 = 5;
+    /// `=` and `!=`
+    pub const EQUALITY: u8 = 6;
+    /// `<`, `<=`, `>` and `>=`
+    pub const ORDER: u8 = 7;
+    /// `+` and the binary `-`
+    pub const SUM: u8 = 8;
+    /// `*` and `/`
+    pub const PRODUCT: u8 = 9;
+    /// `^`
+    pub const POWER: u8 = 10;
+    /// The unary `-`, so that `-2^2` is 4.
+    pub const NEGATE: u8 = 11;
+}
 
-/// `X`, `F` and `G` take all that follows them.
-const TEMPORAL_LEVEL: u8 = 0;
-const NOT_LEVEL: u8 = 5;
-const NEGATE_LEVEL: u8 = 11;
+/// Parses an expression without property operators.
+pub fn expression(span: &Span) -> Result<Expr> {
+    let reader = Reader::new(span);
+    reader.expression(reader.parse(Rule::lone_expression)?.required())
+}
 
-/// An infix operator's level (higher binds tighter), its operation, and what it first does to its right side.
-pub(super) fn infix(symbol: &str) -> (u8, Op, Option<Op>) {
-    match symbol {
-        "=>" => (1, Op::Implies, None),
-        "<=>" => (2, Op::Iff, None),
-        "|" => (3, Op::Or, None),
-        "&" => (4, Op::And, None),
-        "=" => (6, Op::Equal, None),
-        "!=" => (6, Op::NotEqual, None),
-        "<" => (7, Op::Less, None),
-        "<=" => (7, Op::AtMost, None),
-        ">" => (7, Op::Greater, None),
-        ">=" => (7, Op::AtLeast, None),
-        "+" => (8, Op::Add, None),
-        "-" => (8, Op::Add, Some(Op::Negate)),
-        "*" => (9, Op::Multiply, None),
-        "/" => (9, Op::Multiply, Some(Op::Reciprocal)),
-        _ => (10, Op::Power, None),
+/// The meaning of an infix symbol.
+#[derive(Clone, Copy)]
+struct Infix {
+    /// How tightly it binds.
+    precedence: u8,
+    /// The operation that joins its two sides.
+    op: Op,
+    /// What is applied to the right side first, since `a-b` is `a+(-b)` and `a/b` is `a*(1/b)`.
+    inverse: Option<Op>,
+}
+
+impl Infix {
+    /// The meaning of a symbol that the rule `infix`, `arithmetic_infix` or `comparison` has matched.
+    fn of(symbol: &Pair<'_>) -> Infix {
+        let (precedence, op, inverse) = match symbol.as_str() {
+            "=>" => (precedence::IMPLIES, Op::Implies, None),
+            "<=>" => (precedence::IFF, Op::Iff, None),
+            "|" => (precedence::OR, Op::Or, None),
+            "&" => (precedence::AND, Op::And, None),
+            "=" => (precedence::EQUALITY, Op::Equal, None),
+            "!=" => (precedence::EQUALITY, Op::NotEqual, None),
+            "<" => (precedence::ORDER, Op::Less, None),
+            "<=" => (precedence::ORDER, Op::AtMost, None),
+            ">" => (precedence::ORDER, Op::Greater, None),
+            ">=" => (precedence::ORDER, Op::AtLeast, None),
+            "+" => (precedence::SUM, Op::Add, None),
+            "-" => (precedence::SUM, Op::Add, Some(Op::Negate)),
+            "*" => (precedence::PRODUCT, Op::Multiply, None),
+            "/" => (precedence::PRODUCT, Op::Multiply, Some(Op::Reciprocal)),
+            other => {
+                debug_assert_eq!(other, "^");
+                (precedence::POWER, Op::Power, None)
+            }
+        };
+        Infix {
+            precedence,
+            op,
+            inverse,
+        }
+    }
+
+    /// The least precedence of an operator within the right side. Only `=>` groups from the right.
+    fn right_precedence(self) -> u8 {
+        if self.op == Op::Implies {
+            self.precedence
+        } else {
+            self.precedence + 1
+        }
     }
 }
 
+/// Takes the next part if it is one of `<`, `<=`, `>` and `>=`, and returns its operation.
+pub(super) fn optional_comparison(parts: &mut Parts<'_>) -> Option<Op> {
+    Some(Infix::of(&parts.optional(Rule::comparison)?).op)
+}
+
+/// The expression that applies `op` to `operands`.
 pub(super) fn apply(op: Op, operands: Vec<Expr>, span: Span) -> Expr {
     Expr {
         kind: ExprKind::Apply(op, operands),
@@ -43,32 +113,35 @@ pub(super) fn apply(op: Op, operands: Vec<Expr>, span: Span) -> Expr {
     }
 }
 
+/// An expression that may become an operand.
+struct Operand {
+    /// The expression, whose own span leaves out any brackets around it.
+    expr: Expr,
+    /// Its span with those brackets, from which the spans of larger expressions are made.
+    extent: Span,
+}
+
 impl Reader<'_> {
+    /// Builds an expression or a formula that is not part of another.
     pub(super) fn expression(self, pair: Pair<'_>) -> Result<Expr> {
-        self.nested(pair, 0)
+        self.subexpression(pair, 0)
     }
 
-    /// `depth` counts the operations that will stand above this expression.
-    pub(super) fn nested(self, pair: Pair<'_>, depth: usize) -> Result<Expr> {
+    /// Builds an expression or a formula that lies `depth` nodes below the root.
+    pub(super) fn subexpression(self, pair: Pair<'_>, depth: usize) -> Result<Expr> {
         let span: Span = self.span_of(&pair);
-        if depth > 2 * MAX_NESTING {
+        if depth > MAX_TREE_DEPTH {
             return Err(too_deep(&span));
         }
+
         let kind: ExprKind = match pair.as_rule() {
             Rule::expression | Rule::state_formula | Rule::path_cases => {
-                let mut parts: Vec<Pair<'_>> = Parts::of(pair).rest().collect();
-                if parts.len() == 1 {
-                    return self.nested(parts.remove(0), depth);
-                }
-                let cases: Vec<Expr> = parts
-                    .into_iter()
-                    .map(|part| self.nested(part, depth + 1))
-                    .collect::<Result<_>>()?;
-                let span: Span = span.to(&cases[cases.len() - 1].span);
-                return Ok(apply(Op::Cases, cases, span));
+                return self.conditional(Parts::of(pair), &span, depth);
             }
             Rule::operation | Rule::state_operation | Rule::path_operation | Rule::arithmetic => {
-                return Ok(self.climb(&mut Parts::of(pair), 0, depth)?.0);
+                return Ok(self
+                    .climb(&mut Parts::of(pair), precedence::LOWEST, depth)?
+                    .expr);
             }
             Rule::number => ExprKind::Literal(number(&span)?),
             Rule::boolean => ExprKind::Literal(Value::Bool(pair.as_str() == "true")),
@@ -80,95 +153,134 @@ impl Reader<'_> {
         Ok(Expr { kind, span })
     }
 
-    /// Reads operators of at least `level`. The span that comes with the result includes its brackets.
-    fn climb(self, parts: &mut Parts<'_>, level: u8, mut depth: usize) -> Result<(Expr, Span)> {
-        let first: Pair<'_> = parts.take();
-        let mut whole: Span = self.with_brackets(self.span_of(&first), first.as_rule());
-        if depth > 2 * MAX_NESTING {
-            return Err(too_deep(&whole));
+    /// Builds each remaining part as an expression at this depth.
+    pub(super) fn subexpressions<'p>(
+        self,
+        parts: impl Iterator<Item = Pair<'p>>,
+        depth: usize,
+    ) -> Result<Vec<Expr>> {
+        let mut exprs: Vec<Expr> = Vec::new();
+        for part in parts {
+            exprs.push(self.subexpression(part, depth)?);
         }
-        let mut left: Expr = if first.as_rule() == Rule::prefix {
-            let (op, level) = if first.as_str() == "!" {
-                (Op::Not, NOT_LEVEL)
+        Ok(exprs)
+    }
+
+    /// Builds `c₁ ? v₁ : c₂ ? v₂ : otherwise`. Most matches of such a rule have only their last part.
+    fn conditional(self, mut parts: Parts<'_>, span: &Span, depth: usize) -> Result<Expr> {
+        let first: Pair<'_> = parts.required();
+        if !parts.has_more() {
+            return self.subexpression(first, depth);
+        }
+        let cases: Vec<Expr> =
+            self.subexpressions(std::iter::once(first).chain(parts), depth + 1)?;
+        let span: Span = span.to(&cases[cases.len() - 1].span);
+        Ok(apply(Op::Cases, cases, span))
+    }
+
+    /// Reads an operand, and then all infix operators of at least `min_precedence` with their right sides.
+    fn climb(self, parts: &mut Parts<'_>, min_precedence: u8, mut depth: usize) -> Result<Operand> {
+        let Operand {
+            expr: mut left,
+            mut extent,
+        } = self.prefixed_operand(parts, depth)?;
+
+        let mut previous_op: Option<Op> = None;
+        while let Some(symbol) = parts.next_if(|next| Infix::of(next).precedence >= min_precedence)
+        {
+            let infix = Infix::of(&symbol);
+            let mut right: Operand = self.climb(parts, infix.right_precedence(), depth + 1)?;
+            extent = extent.to(&right.extent);
+            if let Some(inverse) = infix.inverse {
+                right.expr = apply(inverse, vec![right.expr], right.extent);
+            }
+
+            // An associative operation takes one more operand, so that long sums stay shallow.
+            if let ExprKind::Apply(op @ (Op::Add | Op::Multiply | Op::And | Op::Or), operands) =
+                &mut left.kind
+                && *op == infix.op
+            {
+                operands.push(right.expr);
+                left.span = extent.clone();
             } else {
-                (Op::Negate, NEGATE_LEVEL)
-            };
-            let (operand, end) = self.climb(parts, level, depth + 1)?;
-            whole = whole.to(&end);
-            apply(op, vec![operand], whole.clone())
-        } else if first.as_rule() == Rule::temporal_prefix {
-            let (operand, end) = self.climb(parts, TEMPORAL_LEVEL, depth + 1)?;
-            whole = whole.to(&end);
-            let mut prefix = Parts::of(first);
-            let kind: ExprKind = self.temporal(
-                &prefix.take(),
-                prefix.optional(Rule::time_bound),
-                vec![operand],
-                depth,
-            )?;
-            Expr {
-                kind,
-                span: whole.clone(),
+                left = apply(infix.op, vec![left, right.expr], extent.clone());
+                depth += 1;
             }
-        } else {
-            self.nested(first, depth + 1)?
-        };
-        let mut previous: Option<Op> = None;
-        while let Some(symbol) = parts.0.next_if(|next| infix(next.as_str()).0 >= level) {
-            let (own_level, op, inverse) = infix(symbol.as_str());
-            let (mut right, end) =
-                self.climb(parts, own_level + u8::from(op != Op::Implies), depth + 1)?;
-            if let Some(inverse) = inverse {
-                right = apply(inverse, vec![right], end.clone());
-            }
-            whole = whole.to(&end);
-            match &mut left.kind {
-                ExprKind::Apply(same, operands)
-                    if *same == op && matches!(op, Op::Add | Op::Multiply | Op::And | Op::Or) =>
-                {
-                    operands.push(right);
-                    left.span = whole.clone();
-                }
-                _ => {
-                    left = apply(op, vec![left, right], whole.clone());
-                    depth += 1;
-                }
-            }
-            if previous.replace(op) == Some(Op::Power) && op == Op::Power {
+
+            // PRISM's parser and its manual disagree on `a^b^c`, so that is marked for a warning.
+            if infix.op == Op::Power && previous_op == Some(Op::Power) {
                 left = Expr {
                     kind: ExprKind::ChainedPower(Box::new(left)),
-                    span: whole.clone(),
+                    span: extent.clone(),
                 };
                 depth += 1;
             }
+            previous_op = Some(infix.op);
         }
-        Ok((left, whole))
+        Ok(Operand { expr: left, extent })
     }
 
-    /// The grammar leaves an operand's own brackets out of its pair.
-    fn with_brackets(self, span: Span, rule: Rule) -> Span {
+    /// Reads a plain operand, or a prefix operator with all that it applies to.
+    fn prefixed_operand(self, parts: &mut Parts<'_>, depth: usize) -> Result<Operand> {
+        let first: Pair<'_> = parts.required();
+        let start: Span = self.span_with_brackets(&first);
+        if depth > MAX_TREE_DEPTH {
+            return Err(too_deep(&start));
+        }
+
+        // A temporal prefix has no `Op`.
+        let (op, min_precedence) = match first.as_rule() {
+            Rule::prefix if first.as_str() == "!" => (Some(Op::Not), precedence::NOT),
+            Rule::prefix => (Some(Op::Negate), precedence::NEGATE),
+            Rule::temporal_prefix => (None, precedence::LOWEST),
+            _ => {
+                let expr: Expr = self.subexpression(first, depth + 1)?;
+                return Ok(Operand {
+                    expr,
+                    extent: start,
+                });
+            }
+        };
+
+        let operand: Operand = self.climb(parts, min_precedence, depth + 1)?;
+        let extent: Span = start.to(&operand.extent);
+        let kind: ExprKind = match op {
+            Some(op) => ExprKind::Apply(op, vec![operand.expr]),
+            None => self.word_and_bound(Parts::of(first), vec![operand.expr], depth)?,
+        };
+        let expr = Expr {
+            kind,
+            span: extent.clone(),
+        };
+        Ok(Operand { expr, extent })
+    }
+
+    /// The span of an operand, widened to the brackets around it, which the grammar leaves out.
+    fn span_with_brackets(self, operand: &Pair<'_>) -> Span {
+        let span: Span = self.span_of(operand);
+        // These rules occur as operands only within brackets.
         if !matches!(
-            rule,
+            operand.as_rule(),
             Rule::expression | Rule::state_formula | Rule::path_formula
         ) {
             return span;
         }
-        let (text, range) = (span.source().text(), span.range());
-        let start: usize = text[..range.start].rfind('(').unwrap_or(range.start);
-        span.source().span(
-            start
-                ..text[range.end..]
-                    .find(')')
-                    .map_or(range.end, |close| range.end + close + 1),
-        )
+
+        let text: &str = span.source().text();
+        let inner = span.range();
+        let start: usize = text[..inner.start].rfind('(').unwrap_or(inner.start);
+        let end: usize = text[inner.end..]
+            .find(')')
+            .map_or(inner.end, |offset| inner.end + offset + 1);
+        span.source().span(start..end)
     }
 
+    /// Builds the call `name(operand, …)`.
     fn call(self, mut parts: Parts<'_>, depth: usize) -> Result<ExprKind> {
-        let mut name: Span = self.span_of(&parts.take());
-        let mut operands: Vec<Expr> = parts
-            .rest()
-            .map(|part| self.nested(part, depth))
-            .collect::<Result<_>>()?;
+        let mut name: Span = self.span_of(&parts.required());
+        let mut operands: Vec<Expr> = self.subexpressions(parts, depth)?;
+
+        // `func(min, a, b)` is PRISM's older way to write `min(a, b)`.
         if name.text() == "func" {
             name = operands.remove(0).span;
         }
@@ -182,26 +294,30 @@ impl Reader<'_> {
     }
 }
 
-/// A whole number too large for an int is read as a double.
+/// The exact value of a numeric literal. A whole number too large for an int is read as a double.
 fn number(span: &Span) -> Result<Value> {
     let text: &str = span.text();
     if let Ok(whole) = text.parse() {
         return Ok(Value::Int(whole));
     }
-    let exponent: Option<i32> = text
+    if is_within_limits(text)
+        && let Ok(value) = RBig::from_str_decimal(text)
+    {
+        return Ok(Value::Real(value));
+    }
+    let message = format!(
+        "a number may have at most {MAX_LITERAL_DIGITS} digits and an exponent of ±{MAX_LITERAL_EXPONENT}"
+    );
+    Err(Error::at(span, message))
+}
+
+/// True if a literal is short enough, and its exponent small enough, to be converted exactly.
+fn is_within_limits(literal: &str) -> bool {
+    let exponent: &str = literal
         .split_once(['e', 'E'])
-        .map_or(Some(0), |(_, exponent)| exponent.parse().ok());
-    let is_modest: bool = text.len() <= MAX_DIGITS
-        && exponent.is_some_and(|exponent| exponent.unsigned_abs() <= MAX_EXPONENT);
-    let value: Option<RBig> = is_modest
-        .then(|| RBig::from_str_decimal(text).ok())
-        .flatten();
-    value.map(Value::Real).ok_or_else(|| {
-        Error::at(
-            span,
-            format!(
-                "a number may have at most {MAX_DIGITS} digits and an exponent of ±{MAX_EXPONENT}"
-            ),
-        )
-    })
+        .map_or("0", |(_, exponent)| exponent);
+    literal.len() <= MAX_LITERAL_DIGITS
+        && exponent
+            .parse()
+            .is_ok_and(|exponent: i32| exponent.unsigned_abs() <= MAX_LITERAL_EXPONENT)
 }

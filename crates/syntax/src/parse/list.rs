@@ -1,161 +1,207 @@
-//! Regions, valuations and constants: items split by commas, semicolons or lines.
+//! Parses the lists that users give beside a model: regions, valuations and values of constants.
+//!
+//! Such a text is first cut into *items* at commas, semicolons and line ends, as in
+//! `0.1<=p<=0.9, q=0.2:0.8`. Each item is then parsed by itself. Comments start with `//` or `#`.
 
 use std::sync::Arc;
 
 use parasyn_grammar::Rule;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::expression::{apply, infix};
+use super::expression::{apply, optional_comparison};
 use super::message::DECIMAL_COMMA;
-use super::{Pair, Parts, Reader};
+use super::reader::{Pair, Parts, Reader};
 use crate::ast::{Definition, Expr, ExprKind};
 use crate::source::without_comment;
 use crate::{Error, Op, Result, Source, Span};
 
-/// Fails on Storm's list of whole regions, in which `;` means "or": it gives a name both its ends again after a `;`.
-pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
-    let mut earlier: FxHashSet<String> = FxHashSet::default();
-    let mut ends: FxHashMap<String, [bool; 2]> = FxHashMap::default();
-    let mut previous: usize = 0;
-    for comparison in region(source)? {
-        let between: &str = source
-            .text()
-            .get(previous..comparison.span.range().start)
-            .unwrap_or("");
-        if between.lines().any(|line| code_of(line).contains(';')) {
-            earlier.extend(
-                ends.drain()
-                    .filter(|entry| entry.1 == [true; 2])
-                    .map(|entry| entry.0),
-            );
-        }
-        previous = comparison.span.range().end;
-        let Some((name, bounded)) = bounded_ends(&comparison) else {
-            continue;
-        };
-        let known: &mut [bool; 2] = ends.entry(name.into()).or_default();
-        *known = [known[0] || bounded[0], known[1] || bounded[1]];
-        if *known == [true; 2] && earlier.contains(name) {
-            return Err(Error::unsupported(
-                &comparison.span,
-                format!("a list of regions; this gives `{name}` a second range"),
-            )
-            .with_help("ask about each of the regions by itself, or join the ranges by `,` if all are to hold"));
-        }
-    }
-    Ok(())
-}
-
-/// For a comparison of a lone name with a number: the name, and whether it gets a lower and an upper end.
-fn bounded_ends(comparison: &Expr) -> Option<(&str, [bool; 2])> {
-    let ExprKind::Apply(op, sides) = &comparison.kind else {
-        return None;
-    };
-    let (name, is_left) = match (&sides[0].kind, &sides[1].kind) {
-        (ExprKind::Name(name), _) if sides[1].names().is_empty() => (name, true),
-        (_, ExprKind::Name(name)) if sides[0].names().is_empty() => (name, false),
-        _ => return None,
-    };
-    let is_upper: bool = matches!(op, Op::Less | Op::AtMost) == is_left;
-    Some((
-        name,
-        [*op == Op::Equal || !is_upper, *op == Op::Equal || is_upper],
-    ))
-}
-
-fn code_of(line: &str) -> &str {
-    without_comment(line).split('#').next().unwrap_or("")
-}
-
-/// The comparisons that make up a region.
+/// Parses a region into comparisons of two sides each, all of which must hold. Each comparison has
+/// the span of its whole item.
 pub fn region(source: &Arc<Source>) -> Result<Vec<Expr>> {
     let mut comparisons: Vec<Expr> = Vec::new();
     for span in items(source)? {
-        let reader: Reader<'_> = Reader { span: &span };
-        let item: Pair<'_> = reader.parse(Rule::region_item)?.take();
-        let is_chain: bool = item.as_rule() == Rule::chain;
-        let mut parts: Parts<'_> = Parts::of(item);
-        let mut left: Expr = reader.expression(parts.take())?;
-        if !is_chain {
-            let ends: Vec<Expr> = parts
-                .rest()
-                .map(|end| reader.expression(end))
-                .collect::<Result<_>>()?;
-            let Ok([lower, upper]) = <[Expr; 2]>::try_from(ends) else {
-                return Err(Error::at(
-                    &span,
-                    "a region has no step; write name=lower:upper",
-                ));
-            };
-            comparisons.extend([
-                apply(Op::AtMost, vec![lower, left.clone()], span.clone()),
-                apply(Op::AtMost, vec![left, upper], span.clone()),
-            ]);
-            continue;
-        }
-        while parts.0.peek().is_some() {
-            let op: Op = parts
-                .optional(Rule::comparison)
-                .map_or(Op::Equal, |symbol| infix(symbol.as_str()).1);
-            let right: Expr = reader.expression(parts.take())?;
-            comparisons.push(apply(
-                op,
-                vec![std::mem::replace(&mut left, right.clone()), right],
-                span.clone(),
-            ));
+        let item: Pair<'_> = Reader::new(&span).parse(Rule::region_item)?.required();
+        if item.as_rule() == Rule::chain {
+            comparisons.extend(comparisons_of_chain(Parts::of(item), &span)?);
+        } else {
+            comparisons.extend(comparisons_of_range(Parts::of(item), &span)?);
         }
     }
     Ok(comparisons)
 }
 
-pub fn definitions(source: &Arc<Source>) -> Result<Vec<Definition>> {
-    let definition = |span: &Span| {
-        let reader: Reader<'_> = Reader { span };
-        let mut parts: Parts<'_> = Parts::of(reader.parse(Rule::definition)?.take());
-        Ok(Definition {
-            name: reader.name(parts.take()),
-            values: parts
-                .rest()
-                .map(|value| reader.expression(value))
-                .collect::<Result<_>>()?,
-        })
-    };
-    items(source)?.iter().map(definition).collect()
+/// Splits `a <= b < c` into `a <= b` and `b < c`.
+fn comparisons_of_chain(mut parts: Parts<'_>, span: &Span) -> Result<Vec<Expr>> {
+    let reader = Reader::new(span);
+    let mut comparisons: Vec<Expr> = Vec::new();
+    let mut left: Expr = reader.expression(parts.required())?;
+    while parts.has_more() {
+        // An `=` is punctuation, and so is not among the parts.
+        let op: Op = optional_comparison(&mut parts).unwrap_or(Op::Equal);
+        let right: Expr = reader.expression(parts.required())?;
+        comparisons.push(apply(op, vec![left, right.clone()], span.clone()));
+        left = right;
+    }
+    Ok(comparisons)
 }
 
-fn items(source: &Arc<Source>) -> Result<Vec<Span>> {
-    let mut found: Vec<&str> = Vec::new();
-    for line in source.text().lines().map(code_of) {
-        let mut depth: i32 = 0;
-        let pieces: Vec<&str> = line
-            .split(|character: char| {
-                depth += i32::from(character == '(') - i32::from(character == ')');
-                depth <= 0 && (character == ',' || character == ';')
-            })
-            .collect();
-        for pair in pieces
-            .windows(2)
-            .filter(|pair| pair[0].ends_with(|last: char| last.is_ascii_digit()))
+/// Turns `name=lower:upper` into `lower <= name` and `name <= upper`.
+fn comparisons_of_range(parts: Parts<'_>, span: &Span) -> Result<[Expr; 2]> {
+    let sides: Vec<Expr> = Reader::new(span).subexpressions(parts, 0)?;
+    let Ok([name, lower, upper]) = <[Expr; 3]>::try_from(sides) else {
+        return Err(Error::at(
+            span,
+            "a region has no step; write name=lower:upper",
+        ));
+    };
+    Ok([
+        apply(Op::AtMost, vec![lower, name.clone()], span.clone()),
+        apply(Op::AtMost, vec![name, upper], span.clone()),
+    ])
+}
+
+/// Parses a list of `name=value`, `name=from:to` and `name=from:step:to`.
+pub fn definitions(source: &Arc<Source>) -> Result<Vec<Definition>> {
+    let mut definitions: Vec<Definition> = Vec::new();
+    for span in items(source)? {
+        let reader = Reader::new(&span);
+        let mut parts = Parts::of(reader.parse(Rule::definition)?.required());
+        definitions.push(Definition {
+            name: reader.name(parts.required()),
+            values: reader.subexpressions(parts, 0)?,
+        });
+    }
+    Ok(definitions)
+}
+
+/// The ends of a parameter's range that comparisons have given.
+#[derive(Clone, Copy, Default)]
+struct GivenEnds {
+    /// True if there is a lower bound.
+    lower: bool,
+    /// True if there is an upper bound.
+    upper: bool,
+}
+
+impl GivenEnds {
+    /// True if they make a whole range.
+    fn are_both(self) -> bool {
+        self.lower && self.upper
+    }
+}
+
+/// Fails if the text is a list of several regions, as Storm takes them.
+///
+/// For Storm a `;` starts another region, while here it joins conditions like a comma. Intersecting
+/// such regions would silently answer another question. A list is recognised by a parameter that gets
+/// a whole range, and after a `;` a whole range again.
+pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
+    let mut ranged_earlier: FxHashSet<String> = FxHashSet::default();
+    let mut since_semicolon: FxHashMap<String, GivenEnds> = FxHashMap::default();
+    let mut previous_end: usize = 0;
+
+    for comparison in region(source)? {
+        // The comparisons of one item share its span, so nothing lies between them.
+        let gap: &str = source
+            .text()
+            .get(previous_end..comparison.span.range().start)
+            .unwrap_or("");
+        previous_end = comparison.span.range().end;
+        if gap
+            .lines()
+            .any(|line| without_any_comment(line).contains(';'))
         {
-            let is_incomplete = |piece: &&str| {
-                !piece.contains(['<', '>', '=']) || !piece.contains(char::is_alphabetic)
-            };
-            if pair[1].starts_with(|first: char| first.is_ascii_digit())
-                && pair.iter().any(is_incomplete)
-            {
-                return Err(Error::at(
-                    &source.span_of(pair[0]).to(&source.span_of(pair[1])),
-                    "a comma splits this number",
-                )
-                .with_help(DECIMAL_COMMA));
+            let ranged = since_semicolon.drain().filter(|(_, ends)| ends.are_both());
+            ranged_earlier.extend(ranged.map(|(name, _)| name));
+        }
+
+        let Some((name, given)) = bound_on_name(&comparison) else {
+            continue;
+        };
+        let ends: &mut GivenEnds = since_semicolon.entry(name.into()).or_default();
+        ends.lower |= given.lower;
+        ends.upper |= given.upper;
+        if ends.are_both() && ranged_earlier.contains(name) {
+            let construct = format!("a list of regions; this gives `{name}` a second range");
+            let help = "ask about each of the regions by itself, or join the ranges by `,` if all are to hold";
+            return Err(Error::unsupported(&comparison.span, construct).with_help(help));
+        }
+    }
+    Ok(())
+}
+
+/// For a comparison of a lone name with a number, the name and the ends that it gets.
+fn bound_on_name(comparison: &Expr) -> Option<(&str, GivenEnds)> {
+    let ExprKind::Apply(op, sides) = &comparison.kind else {
+        return None;
+    };
+    let (name, is_name_left) = match (&sides[0].kind, &sides[1].kind) {
+        (ExprKind::Name(name), _) if sides[1].names().is_empty() => (name, true),
+        (_, ExprKind::Name(name)) if sides[0].names().is_empty() => (name, false),
+        _ => return None,
+    };
+
+    let is_equation: bool = *op == Op::Equal;
+    let is_name_smaller: bool = matches!(op, Op::Less | Op::AtMost) == is_name_left;
+    let ends = GivenEnds {
+        lower: is_equation || !is_name_smaller,
+        upper: is_equation || is_name_smaller,
+    };
+    Some((name, ends))
+}
+
+/// The items of a list, trimmed and without the empty ones.
+fn items(source: &Arc<Source>) -> Result<Vec<Span>> {
+    let mut items: Vec<Span> = Vec::new();
+    for line in source.text().lines().map(without_any_comment) {
+        let pieces: Vec<&str> = split_outside_brackets(line);
+        for neighbours in pieces.windows(2) {
+            if is_cut_at_decimal_comma(neighbours[0], neighbours[1]) {
+                let span: Span = source
+                    .span_of(neighbours[0])
+                    .to(&source.span_of(neighbours[1]));
+                return Err(Error::at(&span, "a comma splits this number").with_help(DECIMAL_COMMA));
             }
         }
-        found.extend(
-            pieces
-                .into_iter()
-                .map(str::trim)
-                .filter(|piece| !piece.is_empty()),
-        );
+
+        let trimmed = pieces
+            .into_iter()
+            .map(str::trim)
+            .filter(|piece| !piece.is_empty());
+        items.extend(trimmed.map(|item| source.span_of(item)));
     }
-    Ok(found.into_iter().map(|item| source.span_of(item)).collect())
+    Ok(items)
+}
+
+/// Cuts a line at its commas and semicolons, except within brackets as in `min(a,b)`.
+fn split_outside_brackets(line: &str) -> Vec<&str> {
+    let mut depth: i32 = 0;
+    let pieces = line.split(|character: char| {
+        match character {
+            '(' => depth += 1,
+            ')' => depth -= 1,
+            _ => {}
+        }
+        depth <= 0 && (character == ',' || character == ';')
+    });
+    pieces.collect()
+}
+
+/// True if two neighbouring pieces look like the halves of `p<=0,5`. Digits on both sides are not
+/// enough, since `p<=1,0<=q` consists of two proper items.
+fn is_cut_at_decimal_comma(before: &str, after: &str) -> bool {
+    let is_between_digits: bool = before.ends_with(|last: char| last.is_ascii_digit())
+        && after.starts_with(|first: char| first.is_ascii_digit());
+    is_between_digits && !(could_be_item(before) && could_be_item(after))
+}
+
+/// True if a piece has a comparison and a name, as every useful item does.
+fn could_be_item(piece: &str) -> bool {
+    piece.contains(['<', '>', '=']) && piece.contains(char::is_alphabetic)
+}
+
+/// The part of a line before a comment that starts with `//` or `#`.
+fn without_any_comment(line: &str) -> &str {
+    let line: &str = without_comment(line);
+    line.split_once('#').map_or(line, |(before, _)| before)
 }

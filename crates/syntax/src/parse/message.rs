@@ -1,4 +1,7 @@
-//! Syntax errors in the user's words.
+//! Words pest's syntax errors for people who do not know the grammar.
+//!
+//! pest reports the furthest position that it reached, and the rules that it tried there. This module
+//! describes those rules in plain words, and adds advice for common slips.
 
 use parasyn_grammar::Rule;
 use pest::error::{ErrorVariant, InputLocation};
@@ -6,12 +9,225 @@ use pest::error::{ErrorVariant, InputLocation};
 use crate::source::without_comment;
 use crate::{Error, Span};
 
-/// Parts that carry no information once the text has parsed.
+/// The advice for a number written like `0,5`.
+pub(super) const DECIMAL_COMMA: &str =
+    "this looks like a decimal comma; write a decimal point, as in 0.5";
+
+/// A message quotes about this many bytes of an unexpected word at most, so that it fits a line.
+const MAX_QUOTED_LENGTH: usize = 40;
+
+/// True for the rules of punctuation and keywords, whose matches carry no information.
 pub(super) fn is_punctuation(rule: Rule) -> bool {
-    token(rule).is_some() && rule != Rule::query
+    describe_token(rule).is_some() && rule != Rule::query
 }
 
-fn token(rule: Rule) -> Option<&'static str> {
+/// The error for a failure to parse the text of `span`.
+pub(super) fn explain(span: &Span, error: &pest::error::Error<Rule>) -> Error {
+    let (InputLocation::Pos(offset) | InputLocation::Span((offset, _))) = error.location;
+    let site = ErrorSite::new(span.text(), offset);
+
+    // pest's only other kind of error means that it ran into one of its own limits.
+    let ErrorVariant::ParsingError { positives, .. } = &error.variant else {
+        return Error::at(
+            &span.source().span_of(site.found),
+            "this is nested too deeply to parse",
+        );
+    };
+    let expected: Vec<&str> = expectations(positives);
+
+    let message = format!(
+        "syntax error: expected {}, found {}",
+        alternatives(&expected),
+        site.describe_found()
+    );
+    let place: Span = span.source().span_of(site.place(&expected));
+    Error::at(&place, message).with_optional_help(site.advice().map(String::from))
+}
+
+/// The text around the position at which parsing failed.
+struct ErrorSite<'a> {
+    /// All text before the position.
+    before: &'a str,
+    /// All text from the position on.
+    after: &'a str,
+    /// The word or the single character at the position; empty at the end of the text.
+    found: &'a str,
+}
+
+impl<'a> ErrorSite<'a> {
+    /// The site at a byte offset of `text`.
+    fn new(text: &'a str, offset: usize) -> ErrorSite<'a> {
+        let (before, after) = text.split_at(offset.min(text.len()));
+        let word_length: usize = after
+            .find(|character| !is_word_character(character))
+            .unwrap_or(after.len());
+        let length: usize = after.ceil_char_boundary(word_length.clamp(1, MAX_QUOTED_LENGTH));
+        ErrorSite {
+            before,
+            after,
+            found: &after[..length],
+        }
+    }
+
+    /// What was found, as the message shows it.
+    fn describe_found(&self) -> String {
+        if self.found.is_empty() {
+            return "the end of the text".into();
+        }
+        // Invisible characters are shown as escapes, but quotes need none.
+        let escaped: String = self.found.escape_debug().to_string();
+        format!("`{}`", escaped.replace("\\\"", "\"").replace("\\'", "'"))
+    }
+
+    /// The slice of the text to underline. What is missing at the end of a line is shown there, and not
+    /// at the next line's first word.
+    fn place(&self, expected: &[&str]) -> &'a str {
+        let line_so_far: &str = self.before.rsplit('\n').next().unwrap_or_default();
+        let lacks_semicolon: bool = line_so_far.trim().is_empty() && expected.contains(&"`;`");
+        if !self.found.is_empty() && !lacks_semicolon {
+            return self.found;
+        }
+
+        let mut lines = self
+            .before
+            .lines()
+            .map(|line| without_comment(line).trim_end());
+        let last_code: &str = lines.rfind(|line| !line.is_empty()).unwrap_or(self.before);
+        &last_code[last_code.len()..]
+    }
+
+    /// Advice, if the error looks like a common slip.
+    fn advice(&self) -> Option<&'static str> {
+        if self.is_decimal_comma() {
+            return Some(DECIMAL_COMMA);
+        }
+        if self.is_plus_before_assignment() || self.is_prime_after_plus() {
+            return Some(
+                "the assignments of one update are joined by `&`; `+` starts a new probability",
+            );
+        }
+        match self.found {
+            "|" if self.after.starts_with("||") => Some("\"or\" is a single `|`"),
+            "'" if self.before.ends_with([' ', '[', '{']) => {
+                Some("labels and reward names go in double quotes")
+            }
+            "%" => Some("write a percentage as a fraction of 1, and a remainder as mod(a,b)"),
+            _ => None,
+        }
+    }
+
+    /// True at a comma between two digits.
+    fn is_decimal_comma(&self) -> bool {
+        let Some(rest) = self.after.strip_prefix(',') else {
+            return false;
+        };
+        self.before.ends_with(|last: char| last.is_ascii_digit())
+            && rest.starts_with(|next: char| next.is_ascii_digit())
+    }
+
+    /// True at the `+` of `+ (x'`.
+    fn is_plus_before_assignment(&self) -> bool {
+        let Some(rest) = self.after.strip_prefix('+') else {
+            return false;
+        };
+        let Some(assignment) = rest.trim_start().strip_prefix('(') else {
+            return false;
+        };
+        assignment
+            .trim_start_matches(is_word_character_or_space)
+            .starts_with('\'')
+    }
+
+    /// True at the prime of `) + (x'`. Parsing gets this far if it takes `(x` for a probability.
+    fn is_prime_after_plus(&self) -> bool {
+        let before_name: &str = self.before.trim_end_matches(is_word_character_or_space);
+        let Some(before_bracket) = before_name.strip_suffix('(') else {
+            return false;
+        };
+        let Some(before_plus) = before_bracket.trim_end().strip_suffix('+') else {
+            return false;
+        };
+        self.after.starts_with('\'') && before_plus.trim_end().ends_with(')')
+    }
+}
+
+/// True for a character that could be part of a name, in any script.
+fn is_word_character(character: char) -> bool {
+    character.is_alphanumeric() || character == '_'
+}
+
+/// True for a character of a name or of the spaces around it.
+fn is_word_character_or_space(character: char) -> bool {
+    is_word_character(character) || character.is_whitespace()
+}
+
+/// The descriptions of the rules that pest tried, sorted and without repetitions.
+fn expectations(rules: &[Rule]) -> Vec<&'static str> {
+    let mut expected: Vec<&str> = rules.iter().filter_map(|&rule| describe(rule)).collect();
+    // A name is an expression too.
+    if expected.contains(&"an expression") {
+        expected.retain(|&other| other != "a name" && other != "a quoted name");
+    }
+    expected.sort_unstable();
+    expected.dedup();
+    expected
+}
+
+/// Joins descriptions as in "a, b or c".
+fn alternatives(expected: &[&str]) -> String {
+    match expected {
+        [] => "something else".into(),
+        [only] => (*only).into(),
+        [others @ .., last] => format!("{} or {last}", others.join(", ")),
+    }
+}
+
+/// How a message describes a rule that was expected; `None` if it is better left out.
+fn describe(rule: Rule) -> Option<&'static str> {
+    Some(match rule {
+        // These are optional, rare or unsupported, so suggesting them would only distract.
+        Rule::filter_word
+        | Rule::invariant
+        | Rule::probability_interval
+        | Rule::binary_word
+        | Rule::time_bound
+        | Rule::old_filter
+        | Rule::reward_name
+        | Rule::extremum
+        | Rule::reward_bound
+        | Rule::foreign_word
+        | Rule::condition
+        | Rule::further_bounds
+        | Rule::unit_word
+        | Rule::unit_before_bound
+        | Rule::markovian => return None,
+
+        Rule::name => "a name",
+        Rule::quoted => "a quoted name",
+        Rule::infix | Rule::arithmetic_infix => "an operator",
+        Rule::comparison => "a comparison",
+        Rule::type_word => "a type",
+        Rule::model_type | Rule::old_const_word => "a declaration",
+        Rule::action | Rule::command => "a command",
+        Rule::update | Rule::assignment | Rule::branch | Rule::no_change => {
+            "an update such as (x'=1)"
+        }
+        Rule::property => "a property",
+        Rule::chain | Rule::span_of_values | Rule::assigned_value => "a name or a number",
+        Rule::filter_kind => "a filter such as min or forall",
+        Rule::hiding
+        | Rule::relabelling
+        | Rule::shared_actions
+        | Rule::relabelled
+        | Rule::composition => "a module or a way of composing modules",
+
+        // Every other rule that is not a token is some kind of expression.
+        _ => describe_token(rule).unwrap_or("an expression"),
+    })
+}
+
+/// How a message describes a rule for punctuation or a keyword; `None` for any other rule.
+fn describe_token(rule: Rule) -> Option<&'static str> {
     Some(match rule {
         Rule::EOI => "the end",
         Rule::semicolon => "`;`",
@@ -43,146 +259,3 @@ fn token(rule: Rule) -> Option<&'static str> {
         _ => return None,
     })
 }
-
-fn describe(rule: Rule) -> Option<&'static str> {
-    Some(match rule {
-        Rule::filter_word
-        | Rule::invariant
-        | Rule::probability_interval
-        | Rule::binary_word
-        | Rule::time_bound => {
-            return None;
-        }
-        Rule::old_filter
-        | Rule::reward_name
-        | Rule::extremum
-        | Rule::reward_bound
-        | Rule::foreign_word => return None,
-        Rule::condition
-        | Rule::further_bounds
-        | Rule::unit_word
-        | Rule::unit_before_bound
-        | Rule::markovian => {
-            return None;
-        }
-        Rule::name => "a name",
-        Rule::quoted => "a quoted name",
-        Rule::infix | Rule::arithmetic_infix => "an operator",
-        Rule::comparison => "a comparison",
-        Rule::type_word => "a type",
-        Rule::model_type | Rule::old_const_word => "a declaration",
-        Rule::action | Rule::command => "a command",
-        Rule::update | Rule::assignment | Rule::branch | Rule::no_change => {
-            "an update such as (x'=1)"
-        }
-        Rule::property => "a property",
-        Rule::chain | Rule::span_of_values | Rule::assigned_value => "a name or a number",
-        Rule::filter_kind => "a filter such as min or forall",
-        Rule::hiding
-        | Rule::relabelling
-        | Rule::shared_actions
-        | Rule::relabelled
-        | Rule::composition => "a module or a way of composing modules",
-        _ => token(rule).unwrap_or("an expression"),
-    })
-}
-
-pub(super) fn explain(span: &Span, error: &pest::error::Error<Rule>) -> Error {
-    let (InputLocation::Pos(offset) | InputLocation::Span((offset, _))) = error.location;
-    let (before, after) = span.text().split_at(offset.min(span.text().len()));
-    let word: usize = after
-        .find(|character: char| !character.is_alphanumeric() && character != '_')
-        .unwrap_or(after.len());
-    let found: &str = &after[..after.ceil_char_boundary(word.clamp(1, 40))];
-    let ErrorVariant::ParsingError { positives, .. } = &error.variant else {
-        return Error::at(
-            &span.source().span_of(found),
-            "this is nested too deeply to parse",
-        );
-    };
-    let mut expected: Vec<&str> = positives
-        .iter()
-        .filter_map(|&rule| describe(rule))
-        .collect();
-    if expected.contains(&"an expression") {
-        expected.retain(|&other| other != "a name" && other != "a quoted name");
-    }
-    expected.sort_unstable();
-    expected.dedup();
-    let choices: String = match expected.split_last() {
-        None => "something else".into(),
-        Some((last, [])) => (*last).into(),
-        Some((last, others)) => format!("{} or {last}", others.join(", ")),
-    };
-    // What is missing at the end of a line belongs to that line, not to the next one's first word.
-    let previous: &str = before
-        .lines()
-        .map(|line| without_comment(line).trim_end())
-        .rfind(|line| !line.is_empty())
-        .unwrap_or(before);
-    let on_earlier_line: bool = before
-        .rsplit('\n')
-        .next()
-        .is_some_and(|line| line.trim().is_empty());
-    let place: &str = if found.is_empty() || (on_earlier_line && expected.contains(&"`;`")) {
-        &previous[previous.len()..]
-    } else {
-        found
-    };
-    let shown: String = if found.is_empty() {
-        "the end of the text".into()
-    } else {
-        format!(
-            "`{}`",
-            found
-                .escape_debug()
-                .to_string()
-                .replace("\\\"", "\"")
-                .replace("\\'", "'")
-        )
-    };
-    let is_decimal_comma: bool = before.ends_with(|last: char| last.is_ascii_digit())
-        && after
-            .strip_prefix(',')
-            .is_some_and(|rest| rest.starts_with(|next: char| next.is_ascii_digit()));
-    let help: Option<&str> = match found {
-        _ if is_decimal_comma => Some(DECIMAL_COMMA),
-        _ if is_plus_for_and(before, after) => {
-            Some("the assignments of one update are joined by `&`; `+` starts a new probability")
-        }
-        "|" if after.starts_with("||") => Some("\"or\" is a single `|`"),
-        "'" if before.ends_with([' ', '[', '{']) => {
-            Some("labels and reward names go in double quotes")
-        }
-        "%" => Some("write a percentage as a fraction of 1, and a remainder as mod(a,b)"),
-        _ => None,
-    };
-    Error::at(
-        &span.source().span_of(place),
-        format!("syntax error: expected {choices}, found {shown}"),
-    )
-    .with_optional_help(help.map(String::from))
-}
-
-/// Whether the fault is at the `+`, or at the prime, of `) + (x'`.
-fn is_plus_for_and(before: &str, after: &str) -> bool {
-    let is_name = |character: char| {
-        character.is_alphanumeric() || character == '_' || character.is_whitespace()
-    };
-    let at_plus = || {
-        let assignment: &str = after.strip_prefix('+')?.trim_start().strip_prefix('(')?;
-        Some(assignment.trim_start_matches(is_name).starts_with('\''))
-    };
-    let at_prime = || {
-        let sum: &str = before
-            .trim_end_matches(is_name)
-            .strip_suffix('(')?
-            .trim_end()
-            .strip_suffix('+')?;
-        Some(after.starts_with('\'') && sum.trim_end().ends_with(')'))
-    };
-    at_plus().or_else(at_prime) == Some(true)
-}
-
-pub(super) const DECIMAL_COMMA: &str =
-    "this looks like a decimal comma; write a decimal point, as in 0.5";

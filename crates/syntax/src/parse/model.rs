@@ -1,66 +1,56 @@
-//! The modelling language.
+//! Builds the tree of a PRISM model: its declarations, modules and reward structures.
+//!
+//! The grammar also accepts parts of model types that parasyn does not support, such as clocks. They
+//! are refused here by name, which says more than a syntax error would.
 
 use std::sync::Arc;
 
 use parasyn_grammar::Rule;
 
-use super::foreign::foreign_word;
-use super::{MAX_NESTING, Pair, Parts, Reader, too_deep};
+use super::foreign::refuse_foreign_word;
+use super::reader::{Pair, Parts, Reader};
 use crate::ast::{
-    Branch, Command, Constant, Definitions, Expr, ExprKind, Model, Module, ModuleBody, Name,
-    RewardItem, Rewards, Shared, System, Variable,
+    Assignment, Branch, Command, Constant, Definitions, Expr, ExprKind, Model, Module, ModuleBody,
+    Name, Renaming, RewardItem, RewardSource, Rewards, Variable, VariableRange,
 };
 use crate::program::Kind;
 use crate::source::without_comment;
 use crate::{Error, Result, Source, Span, Type, Value};
 
+/// Parses a model file.
 pub fn model(source: &Arc<Source>) -> Result<Model> {
     let whole: Span = source.whole();
-    let reader: Reader<'_> = Reader { span: &whole };
-    let mut model: Model = Model::default();
-    let mut has_kind: bool = false;
-    for pair in reader
+    let reader = Reader::new(&whole);
+
+    // A model of an unsupported type may well use unknown syntax. Its type is then the better error.
+    let declarations: Parts<'_> = reader
         .parse(Rule::model)
-        .map_err(|error| foreign_kind(source).unwrap_or(error))?
-        .rest()
-    {
-        let span: Span = reader.span_of(&pair);
-        match pair.as_rule() {
-            Rule::model_type if std::mem::replace(&mut has_kind, true) => {
-                return Err(Error::at(&span, "the model type is given twice"));
-            }
-            Rule::model_type => model.kind = kind(&span)?,
-            Rule::foreign_block => {
-                return Err(foreign_word(&reader.span_of(&Parts::of(pair).take())));
-            }
-            Rule::global => model.globals.push(reader.variable(Parts::of(pair).take())?),
-            Rule::module | Rule::renamed_module => model.modules.push(reader.module(pair)?),
-            Rule::rewards => model.rewards.push(reader.rewards(Parts::of(pair))?),
-            Rule::initial if model.initial.is_some() => {
+        .map_err(|syntax_error| unsupported_model_type(source).unwrap_or(syntax_error))?;
+
+    let mut model = Model::default();
+    let mut has_type: bool = false;
+    for pair in declarations {
+        if pair.as_rule() == Rule::model_type {
+            if has_type {
                 return Err(Error::at(
-                    &span,
-                    "there is more than one init … endinit block",
+                    &reader.span_of(&pair),
+                    "the model type is given twice",
                 ));
             }
-            Rule::initial => model.initial = Some(reader.expression(Parts::of(pair).take())?),
-            Rule::system => {
-                let mut parts: Parts<'_> = Parts::of(pair);
-                model.systems.push((
-                    parts.optional(Rule::quoted).map(|name| reader.name(name)),
-                    reader.system(parts.take())?,
-                ));
-            }
-            _ => reader.definition(pair, &mut model.definitions)?,
+            has_type = true;
         }
+        reader.declaration(pair, &mut model)?;
     }
+
     if model.modules.is_empty() {
         return Err(Error::new(format!("{} has no module", source.name())));
     }
     Ok(model)
 }
 
-fn kind(span: &Span) -> Result<Kind> {
-    let description: &str = match span.text() {
+/// The model type that a keyword names, or an error that describes an unsupported one.
+fn model_type(keyword: &Span) -> Result<Kind> {
+    let description: &str = match keyword.text() {
         "dtmc" | "probabilistic" => return Ok(Kind::Dtmc),
         "mdp" | "nondeterministic" => return Ok(Kind::Mdp),
         "ctmc" | "stochastic" => return Ok(Kind::Ctmc),
@@ -71,54 +61,93 @@ fn kind(span: &Span) -> Result<Kind> {
         "idtmc" | "imdp" => "interval probabilities",
         _ => "transition systems",
     };
-    Err(
-        Error::unsupported(span, format!("{} models ({description})", span.text()))
-            .with_help("parasyn reads dtmc, mdp and ctmc"),
-    )
+    let construct = format!("{} models ({description})", keyword.text());
+    Err(Error::unsupported(keyword, construct).with_help("parasyn reads dtmc, mdp and ctmc"))
 }
 
-/// A model of a foreign type may well use foreign syntax, and its type is then the better thing to report.
-fn foreign_kind(source: &Arc<Source>) -> Option<Error> {
-    let first: &str = source
-        .text()
-        .lines()
-        .map(without_comment)
-        .find_map(|line| line.split_whitespace().next())?;
-    let word: Span = source.span_of(first);
-    let is_kind: bool = Reader { span: &word }
-        .parse(Rule::model_type)
-        .is_ok_and(|mut parts| parts.take().as_str() == first);
-    kind(&word).err().filter(|_| is_kind)
+/// The error for a file whose first word names an unsupported model type; `None` for any other file.
+fn unsupported_model_type(source: &Arc<Source>) -> Option<Error> {
+    let lines = source.text().lines().map(without_comment);
+    let first_word: Span = source.span_of(lines.flat_map(str::split_whitespace).next()?);
+
+    // The rule also matches the start of a text such as `pta;`, which is not taken for a type.
+    let mut matched: Parts<'_> = Reader::new(&first_word).parse(Rule::model_type).ok()?;
+    if matched.required().as_str() != first_word.text() {
+        return None;
+    }
+    model_type(&first_word).err()
 }
 
 impl Reader<'_> {
-    /// A constant, a formula or a label.
-    pub(super) fn definition(self, pair: Pair<'_>, definitions: &mut Definitions) -> Result<()> {
-        let (rule, whole): (Rule, Span) = (pair.as_rule(), self.span_of(&pair));
-        let mut parts: Parts<'_> = Parts::of(pair);
-        let word: Option<Pair<'_>> = parts
-            .optional(Rule::type_word)
-            .or_else(|| parts.optional(Rule::old_const_word));
-        let name: Name = self.name(parts.take());
-        match rule {
-            Rule::formula => definitions
-                .formulas
-                .push((name, self.whole_expression(parts.take())?)),
-            Rule::label => definitions
-                .labels
-                .push((name, self.whole_expression(parts.take())?)),
-            _ => definitions.constants.push(Constant {
-                tail: whole
-                    .source()
-                    .span(name.span.range().end..whole.range().end - 1),
-                name,
-                type_: word.map(|word| self.type_named(&word)).transpose()?,
-                value: self.optional_expression(&mut parts)?,
-            }),
+    /// Adds one top-level declaration to `model`.
+    fn declaration(self, pair: Pair<'_>, model: &mut Model) -> Result<()> {
+        let span: Span = self.span_of(&pair);
+        match pair.as_rule() {
+            Rule::model_type => model.kind = model_type(&span)?,
+            Rule::global => model
+                .globals
+                .push(self.variable(Parts::of(pair).required())?),
+            Rule::module => model.modules.push(self.written_module(Parts::of(pair))?),
+            Rule::renamed_module => model.modules.push(self.renamed_module(Parts::of(pair))),
+            Rule::rewards => model.rewards.push(self.rewards(Parts::of(pair))?),
+            Rule::system => model.systems.push(self.system_block(Parts::of(pair))?),
+            Rule::initial => {
+                if model.initial.is_some() {
+                    return Err(Error::at(
+                        &span,
+                        "there is more than one init … endinit block",
+                    ));
+                }
+                model.initial = Some(self.expression(Parts::of(pair).required())?);
+            }
+            Rule::foreign_block => {
+                let word: Span = self.span_of(&Parts::of(pair).required());
+                return Err(refuse_foreign_word(&word));
+            }
+            _ => self.definition(pair, &mut model.definitions)?,
         }
         Ok(())
     }
 
+    /// Adds a formula, a label or a constant to `definitions`.
+    pub(super) fn definition(self, pair: Pair<'_>, definitions: &mut Definitions) -> Result<()> {
+        let list: &mut Vec<(Name, Expr)> = match pair.as_rule() {
+            Rule::formula => &mut definitions.formulas,
+            Rule::label => &mut definitions.labels,
+            _ => {
+                definitions.constants.push(self.constant(pair)?);
+                return Ok(());
+            }
+        };
+        let mut parts = Parts::of(pair);
+        let name: Name = self.name(parts.required());
+        list.push((name, self.whole_expression(parts.required())?));
+        Ok(())
+    }
+
+    /// Builds `const type name = value;`, where the type and the value are optional.
+    fn constant(self, pair: Pair<'_>) -> Result<Constant> {
+        let whole: Span = self.span_of(&pair);
+        let mut parts = Parts::of(pair);
+
+        // The old keywords `rate` and `prob` stand for `const double`.
+        let type_word =
+            parts.next_if(|part| matches!(part.as_rule(), Rule::type_word | Rule::old_const_word));
+        let type_: Option<Type> = type_word.map(|word| self.type_named(&word)).transpose()?;
+        let name: Name = self.name(parts.required());
+        let value: Option<Expr> = self.optional_expression(&mut parts)?;
+
+        let semicolon: usize = whole.range().end - 1;
+        let tail: Span = whole.source().span(name.span.range().end..semicolon);
+        Ok(Constant {
+            name,
+            type_,
+            value,
+            tail,
+        })
+    }
+
+    /// The type that a keyword names.
     fn type_named(self, word: &Pair<'_>) -> Result<Type> {
         match word.as_str() {
             "int" => Ok(Type::Int),
@@ -131,70 +160,66 @@ impl Reader<'_> {
         }
     }
 
-    /// Its span takes in every bracket, so that the text can be shown or replaced.
+    /// Builds an expression whose span is exactly its text, so that it can be quoted or replaced. That
+    /// includes any outer brackets, but not the spaces and comments that pest's match may end with.
     fn whole_expression(self, pair: Pair<'_>) -> Result<Expr> {
-        let text: &str = pair.as_str();
-        let mut lines = text.lines().map(|line| without_comment(line).trim_end());
-        let last: Span = self
-            .span
-            .source()
-            .span_of(lines.rfind(|line| !line.is_empty()).unwrap_or(text));
+        let matched: Span = self.span_of(&pair);
+        let mut lines = matched
+            .text()
+            .lines()
+            .map(|line| without_comment(line).trim_end());
+        let last_line: &str = lines
+            .rfind(|line| !line.is_empty())
+            .unwrap_or(matched.text());
         Ok(Expr {
-            span: self.span_of(&pair).to(&last),
-            ..self.expression(pair)?
+            span: matched.to(&matched.source().span_of(last_line)),
+            kind: self.expression(pair)?.kind,
         })
     }
 
+    /// Builds the next part as a [whole expression](Reader::whole_expression), if it is an expression.
     fn optional_expression(self, parts: &mut Parts<'_>) -> Result<Option<Expr>> {
-        parts
-            .optional(Rule::expression)
-            .map(|pair| self.whole_expression(pair))
-            .transpose()
+        match parts.optional(Rule::expression) {
+            Some(pair) => self.whole_expression(pair).map(Some),
+            None => Ok(None),
+        }
     }
 
+    /// Builds `name : [lower..upper] init value;`, or the same with a type in place of the range.
     fn variable(self, pair: Pair<'_>) -> Result<Variable> {
-        let mut parts: Parts<'_> = Parts::of(pair);
-        let (name, kind) = (self.name(parts.take()), parts.take());
-        let (type_, range) = if kind.as_rule() == Rule::range {
-            let mut ends: Parts<'_> = Parts::of(kind);
-            (
-                Type::Int,
-                Some((self.expression(ends.take())?, self.expression(ends.take())?)),
-            )
+        let mut parts = Parts::of(pair);
+        let name: Name = self.name(parts.required());
+
+        let mut type_ = Type::Int;
+        let mut range: Option<VariableRange> = None;
+        if let Some(brackets) = parts.optional(Rule::range) {
+            let mut ends = Parts::of(brackets);
+            range = Some(VariableRange {
+                lower: self.expression(ends.required())?,
+                upper: self.expression(ends.required())?,
+            });
         } else {
-            (self.type_named(&kind)?, None)
-        };
+            type_ = self.type_named(&parts.required())?;
+        }
         if type_ == Type::Double {
             return Err(Error::at(&name.span, "a variable must be an int or a bool"));
         }
+
+        let initial: Option<Expr> = self.optional_expression(&mut parts)?;
         Ok(Variable {
             name,
             type_,
             range,
-            initial: self.optional_expression(&mut parts)?,
+            initial,
         })
     }
 
-    fn module(self, pair: Pair<'_>) -> Result<Module> {
-        let is_renamed: bool = pair.as_rule() == Rule::renamed_module;
-        let mut parts: Parts<'_> = Parts::of(pair);
-        let name: Name = self.name(parts.take());
-        if is_renamed {
-            let base: Name = self.name(parts.take());
-            let renamings = parts
-                .rest()
-                .map(Parts::of)
-                .map(|mut names| (self.name(names.take()), self.name(names.take())));
-            return Ok(Module {
-                name,
-                body: ModuleBody::Renamed {
-                    base,
-                    renamings: renamings.collect(),
-                },
-            });
-        }
-        let (mut variables, mut commands) = (Vec::new(), Vec::new());
-        for part in parts.rest() {
+    /// Builds a module that is written out.
+    fn written_module(self, mut parts: Parts<'_>) -> Result<Module> {
+        let name: Name = self.name(parts.required());
+        let mut variables: Vec<Variable> = Vec::new();
+        let mut commands: Vec<Command> = Vec::new();
+        for part in parts {
             match part.as_rule() {
                 Rule::variable => variables.push(self.variable(part)?),
                 Rule::command => commands.push(self.command(part)?),
@@ -215,142 +240,101 @@ impl Reader<'_> {
         })
     }
 
-    fn action(self, pair: Pair<'_>) -> Option<Name> {
-        Parts::of(pair)
-            .optional(Rule::name)
-            .map(|name| self.name(name))
+    /// Builds `module name = base [old=new, …] endmodule`.
+    fn renamed_module(self, mut parts: Parts<'_>) -> Module {
+        let name: Name = self.name(parts.required());
+        let base: Name = self.name(parts.required());
+        let mut renamings: Vec<Renaming> = Vec::new();
+        for mut names in parts.map(Parts::of) {
+            renamings.push(Renaming {
+                old: self.name(names.required()),
+                new: self.name(names.required()),
+            });
+        }
+        Module {
+            name,
+            body: ModuleBody::Renamed { base, renamings },
+        }
     }
 
+    /// The action in `[action]` or `<action>`; `None` if the brackets are empty.
+    fn action(self, brackets: Pair<'_>) -> Option<Name> {
+        self.optional_name(&mut Parts::of(brackets), Rule::name)
+    }
+
+    /// Builds `[action] guard -> branch + … + branch;`.
     fn command(self, pair: Pair<'_>) -> Result<Command> {
         let span: Span = self.span_of(&pair);
-        let mut parts: Parts<'_> = Parts::of(pair);
-        let label: Pair<'_> = parts.take();
-        let is_markovian: bool = label.as_rule() == Rule::markovian;
-        let (action, guard) = (self.action(label), self.expression(parts.take())?);
+        let mut parts = Parts::of(pair);
+        let brackets: Pair<'_> = parts.required();
         Ok(Command {
-            is_markovian,
-            action,
-            guard,
-            branches: parts
-                .rest()
-                .map(|part| self.branch(part))
-                .collect::<Result<_>>()?,
+            is_markovian: brackets.as_rule() == Rule::markovian,
+            action: self.action(brackets),
+            guard: self.expression(parts.required())?,
+            branches: parts.map(|part| self.branch(part)).collect::<Result<_>>()?,
             span,
         })
     }
 
+    /// Builds `probability : update`, or a lone update, which has probability 1.
     fn branch(self, pair: Pair<'_>) -> Result<Branch> {
         let span: Span = self.span_of(&pair);
-        let (probability, update) = if pair.as_rule() == Rule::update {
-            (
-                Expr {
+        if pair.as_rule() == Rule::update {
+            return Ok(Branch {
+                probability: Expr {
                     kind: ExprKind::Literal(Value::Int(1)),
                     span,
                 },
-                pair,
-            )
-        } else {
-            let mut parts: Parts<'_> = Parts::of(pair);
-            let probability: Option<Expr> = self.optional_expression(&mut parts)?;
-            (
-                probability.ok_or_else(|| Error::unsupported(&span, "interval probabilities"))?,
-                parts.take(),
-            )
+                assignments: self.update(pair)?,
+            });
+        }
+
+        let mut parts = Parts::of(pair);
+        let Some(probability) = self.optional_expression(&mut parts)? else {
+            return Err(Error::unsupported(&span, "interval probabilities"));
         };
-        let assignments = Parts::of(update)
-            .rest()
-            .filter(|part| part.as_rule() == Rule::assignment)
-            .map(Parts::of);
-        let assignments = assignments
-            .map(|mut parts| Ok((self.name(parts.take()), self.expression(parts.take())?)));
         Ok(Branch {
             probability,
-            assignments: assignments.collect::<Result<_>>()?,
+            assignments: self.update(parts.required())?,
         })
     }
 
-    fn rewards(self, mut parts: Parts<'_>) -> Result<Rewards> {
-        let name: Option<Name> = parts.optional(Rule::quoted).map(|name| self.name(name));
-        let items = parts.rest().map(Parts::of).map(|mut parts| {
-            let action: Option<Option<Name>> = parts
-                .optional(Rule::action)
-                .map(|action| self.action(action));
-            Ok(RewardItem {
-                action,
-                guard: self.expression(parts.take())?,
-                value: self.expression(parts.take())?,
-            })
-        });
-        Ok(Rewards {
-            name,
-            items: items.collect::<Result<_>>()?,
-        })
-    }
-
-    fn system(self, pair: Pair<'_>) -> Result<System> {
-        let rule: Rule = pair.as_rule();
-        match rule {
-            Rule::name => return Ok(System::Module(self.name(pair))),
-            Rule::quoted => return Ok(System::Reference(self.name(pair))),
-            Rule::parallel => return self.composition(&mut Parts::of(pair), 0),
-            _ => {}
-        }
-        let names = |pair: Pair<'_>| -> Vec<Name> {
-            Parts::of(pair).rest().map(|name| self.name(name)).collect()
-        };
-        let mut parts: Parts<'_> = Parts::of(pair);
-        let first: System = self.system(parts.take())?;
-        if parts.0.peek().is_none() {
-            return Ok(first);
-        }
-        if rule == Rule::relabelled {
-            let steps = parts.rest().map(|step| match step.as_rule() {
-                Rule::hiding => names(step).into_iter().map(|name| (name, None)).collect(),
-                _ => names(step)
-                    .chunks_exact(2)
-                    .map(|names| (names[0].clone(), Some(names[1].clone())))
-                    .collect(),
+    /// The assignments of `(x'=a) & (y'=b)`. The update `true` has none.
+    fn update(self, pair: Pair<'_>) -> Result<Vec<Assignment>> {
+        let mut parts = Parts::of(pair);
+        let mut assignments: Vec<Assignment> = Vec::new();
+        while let Some(assignment) = parts.optional(Rule::assignment) {
+            let mut sides = Parts::of(assignment);
+            assignments.push(Assignment {
+                variable: self.name(sides.required()),
+                value: self.expression(sides.required())?,
             });
-            return Ok(System::Relabelled(Box::new(first), steps.collect()));
         }
-        let mut others: Vec<(Shared, System)> = Vec::new();
-        while let Some(listed) = parts.optional(Rule::shared_actions) {
-            others.push((Shared::Listed(names(listed)), self.system(parts.take())?));
-        }
-        Ok(System::Parallel(Box::new(first), others))
+        Ok(assignments)
     }
 
-    /// Where `||` and `|||` alternate, all that follows is one operand, as in PRISM's parser.
-    fn composition(self, parts: &mut Parts<'_>, depth: usize) -> Result<System> {
-        let first: System = self.system(parts.take())?;
-        let mut others: Vec<(Shared, System)> = Vec::new();
-        while let Some(symbol) = parts.optional(Rule::composition) {
-            if depth > MAX_NESTING {
-                return Err(too_deep(&self.span_of(&symbol)));
-            }
-            let is_last_of_its_kind: bool = parts
-                .0
-                .clone()
-                .nth(1)
-                .is_some_and(|next| next.as_str() != symbol.as_str());
-            let operand: System = if is_last_of_its_kind {
-                self.composition(parts, depth + 1)?
-            } else {
-                self.system(parts.take())?
-            };
-            others.push((
-                if symbol.as_str() == "||" {
-                    Shared::Common
-                } else {
-                    Shared::Listed(Vec::new())
-                },
-                operand,
-            ));
-        }
-        Ok(if others.is_empty() {
-            first
-        } else {
-            System::Parallel(Box::new(first), others)
+    /// Builds a `rewards … endrewards` block.
+    fn rewards(self, mut parts: Parts<'_>) -> Result<Rewards> {
+        Ok(Rewards {
+            name: self.optional_name(&mut parts, Rule::quoted),
+            items: parts
+                .map(|item| self.reward_item(Parts::of(item)))
+                .collect::<Result<_>>()?,
+        })
+    }
+
+    /// Builds `[action] guard : value;`, where the brackets are optional.
+    fn reward_item(self, mut parts: Parts<'_>) -> Result<RewardItem> {
+        let source: RewardSource = match parts.optional(Rule::action) {
+            Some(brackets) => self
+                .action(brackets)
+                .map_or(RewardSource::Unlabelled, RewardSource::Action),
+            None => RewardSource::State,
+        };
+        Ok(RewardItem {
+            source,
+            guard: self.expression(parts.required())?,
+            value: self.expression(parts.required())?,
         })
     }
 }

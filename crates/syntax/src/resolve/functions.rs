@@ -1,43 +1,63 @@
-//! The built-in functions.
+//! The built-in functions of the PRISM language.
 
 use crate::ast::Name;
 use crate::{Error, Op, Result, Span, did_you_mean};
 
-/// Name, operation, and the least and the most operands.
-const FUNCTIONS: [(&str, Op, usize, usize); 9] = [
-    ("min", Op::Min, 1, usize::MAX),
-    ("max", Op::Max, 1, usize::MAX),
-    ("floor", Op::Floor, 1, 1),
-    ("ceil", Op::Ceil, 1, 1),
-    ("round", Op::Round, 1, 1),
-    ("pow", Op::Power, 2, 2),
-    ("mod", Op::Mod, 2, 2),
-    ("log", Op::Log, 2, 2),
-    ("abs", Op::Abs, 1, 1),
+/// A built-in function.
+struct Function {
+    /// The name by which it is called.
+    name: &'static str,
+    /// What it computes.
+    op: Op,
+    /// How many arguments it takes; `None` for any number from 1 on.
+    arity: Option<usize>,
+}
+
+impl Function {
+    /// One row of [`FUNCTIONS`].
+    const fn new(name: &'static str, op: Op, arity: Option<usize>) -> Function {
+        Function { name, op, arity }
+    }
+}
+
+/// All built-in functions. The grammar's rule `function_word` must list them too.
+const FUNCTIONS: [Function; 9] = [
+    Function::new("min", Op::Min, None),
+    Function::new("max", Op::Max, None),
+    Function::new("floor", Op::Floor, Some(1)),
+    Function::new("ceil", Op::Ceil, Some(1)),
+    Function::new("round", Op::Round, Some(1)),
+    Function::new("pow", Op::Power, Some(2)),
+    Function::new("mod", Op::Mod, Some(2)),
+    Function::new("log", Op::Log, Some(2)),
+    Function::new("abs", Op::Abs, Some(1)),
 ];
 
-/// The operation behind a call with `count` operands.
-pub(super) fn function(name: &Name, count: usize, call: &Span) -> Result<Op> {
-    let Some(&(_, op, least, most)) = FUNCTIONS.iter().find(|function| function.0 == name.text)
-    else {
-        let help: Option<String> = match name.text.as_str() {
-            "sqrt" => Some("write pow(x, 0.5)".into()),
-            other => did_you_mean(other, FUNCTIONS.map(|function| function.0)),
-        };
-        return Err(
-            Error::at(&name.span, format!("unknown function `{}`", name.text))
-                .with_optional_help(help),
-        );
+/// The operation that a call of `name` stands for. Fails if there is no such function, or if it does
+/// not take `argument_count` arguments. `call` is the span of the whole call.
+pub(super) fn built_in_function(name: &Name, argument_count: usize, call: &Span) -> Result<Op> {
+    let Some(function) = FUNCTIONS.iter().find(|function| function.name == name.text) else {
+        return Err(unknown_function(name));
     };
-    if !(least..=most).contains(&count) {
-        let plural: &str = if least == 1 { "" } else { "s" };
-        return Err(Error::at(
-            call,
-            format!(
-                "`{}` takes {least} argument{plural}, not {count}",
-                name.text
-            ),
-        ));
+
+    // A call can have no arguments only in the older notation, as in `func(min)`.
+    let expected: usize = function.arity.unwrap_or(argument_count.max(1));
+    if argument_count != expected {
+        let plural: &str = if expected == 1 { "" } else { "s" };
+        let message = format!(
+            "`{}` takes {expected} argument{plural}, not {argument_count}",
+            name.text
+        );
+        return Err(Error::at(call, message));
     }
-    Ok(op)
+    Ok(function.op)
+}
+
+/// The error for a call of a function that does not exist.
+fn unknown_function(name: &Name) -> Error {
+    let help: Option<String> = match name.text.as_str() {
+        "sqrt" => Some("write pow(x, 0.5)".into()),
+        other => did_you_mean(other, FUNCTIONS.map(|function| function.name)),
+    };
+    Error::at(&name.span, format!("unknown function `{}`", name.text)).with_optional_help(help)
 }

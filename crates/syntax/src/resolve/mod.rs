@@ -1,8 +1,21 @@
-//! Names and types: syntax trees become terms and programs.
+//! Resolves names and checks types: syntax trees become terms and programs.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `scope` | Holds what each name means |
+//! | `definitions` | Declares constants and formulas, in the order of their dependencies |
+//! | `untyped` | Guesses the types of constants that are declared without one |
+//! | `resolver` | Turns an expression into a term, with `types` and `functions` |
+//! | `property`, `path` | Do the same for property operators, and for path formulas and their bounds |
+//! | `model`, `renaming`, `system` | Turn a model into a program |
 
+mod definitions;
 mod functions;
 mod model;
+mod path;
 mod property;
+mod renaming;
+mod resolver;
 mod scope;
 mod system;
 #[cfg(test)]
@@ -10,6 +23,7 @@ mod tests;
 mod types;
 mod untyped;
 
+pub use definitions::Bindings;
 pub use model::resolve_model;
-pub use scope::{Bindings, Scope};
+pub use scope::Scope;
 pub use untyped::untyped_parameters;

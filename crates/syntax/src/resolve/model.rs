@@ -1,379 +1,408 @@
-//! A parsed model becomes a program.
+//! Turns the syntax tree of a model into a [`Program`].
+//!
+//! All names are declared first, since a model may use a name before its declaration. Then the
+//! variables' ranges, the commands, the composition of the modules and the rewards are resolved.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
-use super::scope::{Bindings, Quoted, Resolver, Scope};
+use super::definitions::{Bindings, Origin};
+use super::renaming::{ModuleInstance, NameMap, require_distinct};
+use super::resolver::Resolver;
+use super::scope::{Quoted, Scope, Symbol};
 use super::system::synchronisations;
 use super::untyped::UntypedConstants;
-use crate::ast::{self, Expr, ModuleBody, Name};
-use crate::program::{Assignment, Branch, Command, Kind, Program, RewardItem, Rewards, Variable};
-use crate::{Error, Result, Term, TermKind, Type, did_you_mean};
+use crate::ast::{self, Name, RewardSource};
+use crate::program::{
+    Assignment, Branch, Command, Kind, Program, RewardItem, Rewards, Synchronisation, Variable,
+};
+use crate::{Error, Result, Span, Term, TermKind, Type, did_you_mean};
 
-/// A module's text with the renaming under which it is read.
-struct ModuleInstance<'a> {
-    variables: &'a [ast::Variable],
-    commands: &'a [ast::Command],
-    renaming: Option<FxHashMap<String, Name>>,
+/// Resolves a model, given the user's values for its constants. Also returns the scope in which its
+/// properties can be resolved.
+pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program, Scope)> {
+    require_distinct(model.modules.iter().map(|module| &module.name), "module")?;
+    let reward_names = model
+        .rewards
+        .iter()
+        .filter_map(|rewards| rewards.name.as_ref());
+    require_distinct(reward_names, "reward structure")?;
+
+    let mut instances: Vec<ModuleInstance<'_>> = Vec::new();
+    for module in &model.modules {
+        instances.push(ModuleInstance::of(module, model)?);
+    }
+    let declared: Vec<DeclaredVariable<'_>> = declared_variables(model, &instances);
+    let mut scope: Scope = declare_names(model, &declared, bindings)?;
+
+    let mut variables: Vec<Variable> = Vec::new();
+    for variable in &declared {
+        variables.push(variable.resolve(model, &scope)?);
+    }
+    let commands: Vec<Command> = resolve_commands(&instances, &declared, &scope)?;
+    let synchronisations: Vec<Synchronisation> = synchronisations(model, &commands)?;
+
+    let actions: FxHashSet<&str> = known_actions(&commands, &synchronisations);
+    let mut rewards: Vec<Rewards> = Vec::new();
+    for written in &model.rewards {
+        rewards.push(resolve_rewards(written, &actions, &scope)?);
+    }
+    scope.reward_names = rewards.iter().map(|rewards| rewards.name.clone()).collect();
+
+    let mut initial: Option<Term> = None;
+    if let Some(condition) = &model.initial {
+        initial = Some(Resolver::new(&scope).parameter_free(
+            condition,
+            Type::Bool,
+            "the initial states",
+        )?);
+    }
+
+    let program = Program {
+        kind: model.kind,
+        parameters: scope.parameters.clone(),
+        variables,
+        modules: model
+            .modules
+            .iter()
+            .map(|module| module.name.text.clone())
+            .collect(),
+        commands,
+        synchronisations,
+        initial,
+        rewards,
+        rounding: scope.rounding.clone(),
+    };
+    Ok((program, scope))
 }
 
-pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program, Scope)> {
-    let modules: Vec<String> =
-        distinct_names(model.modules.iter().map(|module| &module.name), "module")?;
-    distinct_names(
-        model
-            .rewards
-            .iter()
-            .filter_map(|rewards| rewards.name.as_ref()),
-        "reward structure",
-    )?;
-    let instances: Vec<ModuleInstance<'_>> = model
-        .modules
-        .iter()
-        .map(|module| instantiate(model, module))
-        .collect::<Result<_>>()?;
-    let locals = instances.iter().enumerate().flat_map(|(module, instance)| {
-        instance
-            .variables
-            .iter()
-            .map(move |variable| (Some(module), variable))
-    });
-    let declared: Vec<(Option<usize>, &ast::Variable)> = model
-        .globals
-        .iter()
-        .map(|variable| (None, variable))
-        .chain(locals)
-        .collect();
-    let renaming_of =
-        |module: Option<usize>| module.and_then(|module| instances[module].renaming.as_ref());
+/// A variable of the model, before its range is resolved.
+struct DeclaredVariable<'a> {
+    /// Its declaration, which for a renamed module is that in the base module.
+    written: &'a ast::Variable,
+    /// The position of its module; `None` for a global variable.
+    owner: Option<usize>,
+    /// The renaming under which the declaration is read, if any.
+    renaming: Option<&'a NameMap>,
+}
 
-    let mut scope: Scope = Scope::default();
+/// All variables in the order in which they are numbered: the global ones, then those of each module.
+fn declared_variables<'a>(
+    model: &'a ast::Model,
+    instances: &'a [ModuleInstance<'a>],
+) -> Vec<DeclaredVariable<'a>> {
+    let mut declared: Vec<DeclaredVariable<'a>> = Vec::new();
+    for written in &model.globals {
+        declared.push(DeclaredVariable {
+            written,
+            owner: None,
+            renaming: None,
+        });
+    }
+    for (module, instance) in instances.iter().enumerate() {
+        for written in instance.variables {
+            declared.push(DeclaredVariable {
+                written,
+                owner: Some(module),
+                renaming: instance.renaming.as_ref(),
+            });
+        }
+    }
+    declared
+}
+
+/// The scope with the model's variables, constants, formulas and labels.
+fn declare_names(
+    model: &ast::Model,
+    variables: &[DeclaredVariable<'_>],
+    bindings: &Bindings,
+) -> Result<Scope> {
+    let mut scope = Scope::default();
     scope.kind = model.kind;
-    for (index, &(module, variable)) in declared.iter().enumerate() {
-        let name: &Name = renaming_of(module)
-            .and_then(|renaming| renaming.get(&variable.name.text))
-            .unwrap_or(&variable.name);
-        scope.declare_term(
-            name,
-            Term::new(TermKind::Variable(index), variable.type_, &name.span)?,
+
+    for (index, variable) in variables.iter().enumerate() {
+        let name: &Name = variable.name();
+        let term = Term::new(
+            TermKind::Variable(index),
+            variable.written.type_,
+            &name.span,
         )?;
+        scope.declare(name, Symbol::Term(term))?;
     }
     scope.define(
         &model.definitions,
         bindings,
-        Some(&UntypedConstants::of(model)),
+        Origin::Model(&UntypedConstants::of(model)),
     )?;
-    for (name, formula) in &model.definitions.labels {
-        let term: Term = scope.resolver(None).typed(formula, Type::Bool)?;
+    for (name, condition) in &model.definitions.labels {
+        let term: Term = Resolver::new(&scope).typed(condition, Type::Bool)?;
         scope.declare_quoted(name, Quoted::Label(term))?;
     }
+    Ok(scope)
+}
 
-    let variables = declared.iter().map(|&(module, declared)| {
-        variable(
-            &mut scope.resolver(renaming_of(module)),
-            declared,
-            model.initial.is_some(),
-        )
-    });
-    let variables: Vec<Variable> = variables.collect::<Result<_>>()?;
-    let owners: Vec<Option<usize>> = declared.iter().map(|entry| entry.0).collect();
-    let mut commands: Vec<Command> = Vec::new();
-    for (module, instance) in instances.iter().enumerate() {
-        let mut resolver: Resolver<'_> = scope.resolver(instance.renaming.as_ref());
-        for written in instance.commands {
-            commands.push(command(&mut resolver, written, module, &owners)?);
-        }
+impl DeclaredVariable<'_> {
+    /// The variable's name after renaming.
+    fn name(&self) -> &Name {
+        let written: &Name = &self.written.name;
+        self.renaming
+            .and_then(|renaming| renaming.get(&written.text))
+            .unwrap_or(written)
     }
-    let synchronisations = synchronisations(model, &modules, &commands)?;
-    let actions: FxHashSet<&str> = commands
-        .iter()
-        .map(|command| &*command.action)
-        .chain(synchronisations.iter().map(|each| &*each.action))
-        .collect();
-    let rewards: Vec<Rewards> = model
-        .rewards
-        .iter()
-        .map(|written| rewards(&mut scope.resolver(None), written, &actions))
-        .collect::<Result<_>>()?;
-    let initial: Option<Term> = model
-        .initial
-        .as_ref()
-        .map(|initial| {
-            scope
-                .resolver(None)
-                .discrete(initial, Type::Bool, "the initial states")
-        })
-        .transpose()?;
-    scope.reward_names = rewards.iter().map(|rewards| rewards.name.clone()).collect();
-    let (parameters, rounding) = (scope.parameters.clone(), scope.rounding.clone());
-    Ok((
-        Program {
-            kind: model.kind,
-            parameters,
-            variables,
-            modules,
-            commands,
-            synchronisations,
-            initial,
-            rewards,
-            rounding,
-        },
-        scope,
-    ))
-}
 
-fn distinct_names<'a>(names: impl Iterator<Item = &'a Name>, kind: &str) -> Result<Vec<String>> {
-    let mut seen: FxHashSet<&str> = FxHashSet::default();
-    let once = |name: &'a Name| {
-        seen.insert(&name.text)
-            .then(|| name.text.clone())
-            .ok_or_else(|| {
-                Error::at(
-                    &name.span,
-                    format!("{kind} `{}` is defined twice", name.text),
-                )
-            })
-    };
-    names.map(once).collect()
-}
-
-fn instantiate<'a>(model: &'a ast::Model, module: &'a ast::Module) -> Result<ModuleInstance<'a>> {
-    let mut current: &ast::Module = module;
-    let mut renaming: Option<FxHashMap<String, Name>> = None;
-    for _ in 0..model.modules.len() {
-        let (base, renamings) = match &current.body {
-            ModuleBody::Renamed { base, renamings } => (base, renamings),
-            ModuleBody::Written {
-                variables,
-                commands,
-            } => {
-                let kept = variables.iter().find(|variable| {
-                    renaming
-                        .as_ref()
-                        .is_some_and(|renaming| !renaming.contains_key(&variable.name.text))
-                });
-                return match kept {
-                    Some(variable) => Err(Error::at(
-                        &module.name.span,
-                        format!(
-                            "this module must rename the variable `{}`",
-                            variable.name.text
-                        ),
-                    )),
-                    None => Ok(ModuleInstance {
-                        variables,
-                        commands,
-                        renaming,
-                    }),
-                };
-            }
+    /// Evaluates the variable's range and its initial value.
+    fn resolve(&self, model: &ast::Model, scope: &Scope) -> Result<Variable> {
+        let mut resolver = Resolver::with_renaming(scope, self.renaming);
+        let mut variable: Variable = self.with_default_value(&mut resolver)?;
+        let Some(written) = &self.written.initial else {
+            return Ok(variable);
         };
-        distinct_names(renamings.iter().map(|pair| &pair.0), "the renaming of")?;
-        let outer: FxHashMap<String, Name> = renaming.unwrap_or_default();
-        let inner = renamings.iter().map(|(old, new)| {
-            (
-                old.text.clone(),
-                outer.get(&new.text).unwrap_or(new).clone(),
-            )
-        });
-        renaming = Some(outer.clone().into_iter().chain(inner).collect());
-        current = model
-            .modules
-            .iter()
-            .find(|other| other.name.text == base.text)
-            .ok_or_else(|| {
-                let help: Option<String> = did_you_mean(
-                    &base.text,
-                    model.modules.iter().map(|other| other.name.text.as_str()),
-                );
-                Error::at(&base.span, format!("unknown module `{}`", base.text))
-                    .with_optional_help(help)
-            })?;
-    }
-    Err(Error::at(
-        &module.name.span,
-        "this module is a renaming of itself",
-    ))
-}
 
-fn variable(
-    resolver: &mut Resolver<'_>,
-    declared: &ast::Variable,
-    has_init_block: bool,
-) -> Result<Variable> {
-    let name: String = resolver.renamed(&declared.name.text).into();
-    let mut whole = |expr: &Expr, role: &str| {
-        Ok::<i32, Error>(
-            resolver
-                .constant(expr, declared.type_, role)?
-                .to_int()
-                .unwrap_or(0),
-        )
-    };
-    let is_bool: bool = declared.type_ == Type::Bool;
-    let (lower, upper, default) = match &declared.range {
-        Some((from, to)) => {
-            let (lower, upper) = (
-                whole(from, "a variable's range")?,
-                whole(to, "a variable's range")?,
-            );
-            if lower > upper {
-                return Err(Error::ill_defined(
-                    &from.span.to(&to.span),
-                    format!("the range of `{name}` is empty: {lower}..{upper}"),
-                ));
-            }
-            (lower, upper, lower)
+        if model.initial.is_some() {
+            let message = "a variable cannot have an initial value when the model has an init … endinit block";
+            return Err(Error::at(&written.span, message));
         }
-        None if is_bool => (0, 1, 0),
-        None => (i32::MIN, i32::MAX, 0),
-    };
-    let Some(written) = &declared.initial else {
-        return Ok(Variable {
+        variable.initial =
+            resolver.whole_constant(written, self.written.type_, "an initial value")?;
+
+        let Variable {
+            name,
+            lower,
+            upper,
+            initial,
+            ..
+        } = &variable;
+        if !(lower..=upper).contains(&initial) {
+            let message = format!(
+                "the initial value {initial} of `{name}` is outside its range {lower}..{upper}"
+            );
+            return Err(Error::ill_defined(&written.span, message));
+        }
+        Ok(variable)
+    }
+
+    /// The variable with its range, and the initial value that it has if none is written: the lower end
+    /// of a written range, and else 0 or false.
+    fn with_default_value(&self, resolver: &mut Resolver<'_>) -> Result<Variable> {
+        let name: String = self.name().text.clone();
+        let is_bool: bool = self.written.type_ == Type::Bool;
+        let Some(range) = &self.written.range else {
+            let [lower, upper] = if is_bool {
+                [0, 1]
+            } else {
+                [i32::MIN, i32::MAX]
+            };
+            return Ok(Variable {
+                name,
+                is_bool,
+                lower,
+                upper,
+                initial: 0,
+            });
+        };
+
+        let lower: i32 = resolver.whole_constant(&range.lower, Type::Int, "a variable's range")?;
+        let upper: i32 = resolver.whole_constant(&range.upper, Type::Int, "a variable's range")?;
+        if lower > upper {
+            let span: Span = range.lower.span.to(&range.upper.span);
+            return Err(Error::ill_defined(
+                &span,
+                format!("the range of `{name}` is empty: {lower}..{upper}"),
+            ));
+        }
+        Ok(Variable {
             name,
             is_bool,
             lower,
             upper,
-            initial: default,
-        });
-    };
-    if has_init_block {
-        return Err(Error::at(
-            &written.span,
-            "a variable cannot have an initial value when the model has an init … endinit block",
-        ));
+            initial: lower,
+        })
     }
-    let initial: i32 = whole(written, "an initial value")?;
-    if !(lower..=upper).contains(&initial) {
-        return Err(Error::ill_defined(
-            &written.span,
-            format!(
-                "the initial value {initial} of `{name}` is outside its range {lower}..{upper}"
-            ),
-        ));
-    }
-    Ok(Variable {
-        name,
-        is_bool,
-        lower,
-        upper,
-        initial,
-    })
 }
 
-fn command(
-    resolver: &mut Resolver<'_>,
-    written: &ast::Command,
-    module: usize,
-    owners: &[Option<usize>],
-) -> Result<Command> {
-    let action: String = written
-        .action
-        .as_ref()
-        .map_or("", |action| resolver.renamed(&action.text))
-        .into();
-    if written.is_markovian && resolver.scope.kind != Kind::Ctmc {
-        return Err(Error::at(
-            &written.span,
-            "a `<>` command has rates, so it needs a ctmc",
-        )
-        .with_help("write `[]`"));
-    } else if written.is_markovian {
-        resolver.scope.warn(
-            "`<>` commands are read as Storm reads them, like `[]`; PRISM rejects them".into(),
-        );
+/// The commands of each module in turn.
+fn resolve_commands(
+    instances: &[ModuleInstance<'_>],
+    variables: &[DeclaredVariable<'_>],
+    scope: &Scope,
+) -> Result<Vec<Command>> {
+    let mut commands: Vec<Command> = Vec::new();
+    for (module, instance) in instances.iter().enumerate() {
+        // One resolver serves the whole module, so that each formula is expanded only once for it.
+        let mut module_resolver = ModuleResolver {
+            resolver: Resolver::with_renaming(scope, instance.renaming.as_ref()),
+            module,
+            variables,
+        };
+        for written in instance.commands {
+            commands.push(module_resolver.command(written)?);
+        }
     }
-    let guard: Term = resolver.discrete(&written.guard, Type::Bool, "a guard")?;
-    let mut branches: Vec<Branch> = Vec::new();
-    for branch in &written.branches {
+    Ok(commands)
+}
+
+/// Resolves the commands of one module.
+struct ModuleResolver<'a> {
+    /// Resolves expressions under the module's renaming.
+    resolver: Resolver<'a>,
+    /// The position of the module.
+    module: usize,
+    /// All variables of the model.
+    variables: &'a [DeclaredVariable<'a>],
+}
+
+impl ModuleResolver<'_> {
+    /// Resolves one command.
+    fn command(&mut self, written: &ast::Command) -> Result<Command> {
+        if written.is_markovian {
+            let scope: &Scope = self.resolver.scope;
+            if scope.kind != Kind::Ctmc {
+                let error = Error::at(
+                    &written.span,
+                    "a `<>` command has rates, so it needs a ctmc",
+                );
+                return Err(error.with_help("write `[]`"));
+            }
+            scope.warn(
+                "`<>` commands are read as Storm reads them, like `[]`; PRISM rejects them".into(),
+            );
+        }
+
+        let action: String = match &written.action {
+            Some(action) => self.resolver.renamed(&action.text).into(),
+            None => String::new(),
+        };
+        let guard: Term = self
+            .resolver
+            .parameter_free(&written.guard, Type::Bool, "a guard")?;
+
+        let mut branches: Vec<Branch> = Vec::new();
+        for branch in &written.branches {
+            let assignments: Vec<Assignment> = self.update(&branch.assignments, &action)?;
+            let probability: Term = self
+                .resolver
+                .typed(&branch.probability, Type::Double)?
+                .require_defined()?;
+            branches.push(Branch {
+                probability,
+                assignments,
+            });
+        }
+        Ok(Command {
+            module: self.module,
+            action,
+            guard,
+            branches,
+            span: written.span.clone(),
+        })
+    }
+
+    /// Resolves the assignments of one branch of a command with this action.
+    fn update(&mut self, written: &[ast::Assignment], action: &str) -> Result<Vec<Assignment>> {
         let mut assignments: Vec<Assignment> = Vec::new();
-        for (name, value) in &branch.assignments {
-            let target: Term = resolver.name(&name.text, &name.span)?;
-            let refuse = |reason: &str| {
-                Err(Error::at(
-                    &name.span,
-                    format!("`{}` {reason}", resolver.renamed(&name.text)),
-                ))
+        for ast::Assignment {
+            variable: name,
+            value,
+        } in written
+        {
+            let target: Term = self.resolver.name(&name.text, &name.span)?;
+            let TermKind::Variable(variable) = *target.kind() else {
+                return Err(self.assignment_error(name, "is not a variable"));
             };
-            let variable: usize = match *target.kind() {
-                TermKind::Variable(index)
-                    if assignments.iter().any(|other| other.variable == index) =>
-                {
-                    return refuse("is assigned twice in one update");
-                }
-                TermKind::Variable(index) if owners[index].is_none() && !action.is_empty() => {
-                    resolver.scope.warn(format!(
-                        "a command with an action writes the global `{}`, which Storm allows and PRISM does not",
-                        resolver.renamed(&name.text)
-                    ));
-                    index
-                }
-                TermKind::Variable(index) if owners[index].is_some_and(|owner| owner != module) => {
-                    return refuse("belongs to another module, which alone can write it");
-                }
-                TermKind::Variable(index) => index,
-                _ => return refuse("is not a variable"),
-            };
+            if assignments
+                .iter()
+                .any(|earlier| earlier.variable == variable)
+            {
+                return Err(self.assignment_error(name, "is assigned twice in one update"));
+            }
+            self.check_write_access(variable, name, action)?;
+
             assignments.push(Assignment {
                 variable,
-                value: resolver.discrete(value, target.type_of(), "an update")?,
+                value: self
+                    .resolver
+                    .parameter_free(value, target.type_of(), "an update")?,
                 span: name.span.to(&value.span),
             });
         }
-        branches.push(Branch {
-            probability: resolver
-                .typed(&branch.probability, Type::Double)?
-                .require_defined()?,
-            assignments,
-        });
+        Ok(assignments)
     }
-    Ok(Command {
-        module,
-        action,
-        guard,
-        branches,
-        span: written.span.clone(),
-    })
+
+    /// Fails if this module may not write `variable`, which it calls `name`, in a command with `action`.
+    fn check_write_access(&self, variable: usize, name: &Name, action: &str) -> Result<()> {
+        match self.variables[variable].owner {
+            Some(owner) if owner != self.module => {
+                return Err(self.assignment_error(name, "belongs to another module, which alone can write it"));
+            }
+            // PRISM forbids this, because two commands that synchronise could both write the variable.
+            None if !action.is_empty() => self.resolver.scope.warn(format!(
+                "a command with an action writes the global `{}`, which Storm allows and PRISM does not",
+                self.resolver.renamed(&name.text)
+            )),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// The error for an assignment to `name`, whose message ends with `reason`.
+    fn assignment_error(&self, name: &Name, reason: &str) -> Error {
+        Error::at(
+            &name.span,
+            format!("`{}` {reason}", self.resolver.renamed(&name.text)),
+        )
+    }
 }
 
-fn rewards(
-    resolver: &mut Resolver<'_>,
+/// The actions that a reward item may name: those of commands, and those to which they are renamed.
+fn known_actions<'a>(
+    commands: &'a [Command],
+    synchronisations: &'a [Synchronisation],
+) -> FxHashSet<&'a str> {
+    let of_commands = commands.iter().map(|command| command.action.as_str());
+    let of_system = synchronisations
+        .iter()
+        .map(|synchronisation| synchronisation.action.as_str());
+    of_commands
+        .chain(of_system)
+        .filter(|action| !action.is_empty())
+        .collect()
+}
+
+/// Resolves a reward structure. Its constants may lack values, since no property may ever use it.
+fn resolve_rewards(
     written: &ast::Rewards,
     actions: &FxHashSet<&str>,
+    scope: &Scope,
 ) -> Result<Rewards> {
+    let mut resolver = Resolver::new(scope);
     let mut items: Vec<RewardItem> = Vec::new();
     for item in &written.items {
-        if let Some(Some(action)) = item.action.as_ref().filter(|action| {
-            action
-                .as_ref()
-                .is_some_and(|name| !actions.contains(name.text.as_str()))
-        }) {
-            let mut known: Vec<&str> = actions
-                .iter()
-                .copied()
-                .filter(|name| !name.is_empty())
-                .collect();
-            known.sort_unstable();
-            return Err(
-                Error::at(&action.span, format!("unknown action `{}`", action.text))
-                    .with_optional_help(did_you_mean(&action.text, known)),
-            );
-        }
+        let action: Option<String> = match &item.source {
+            RewardSource::State => None,
+            RewardSource::Unlabelled => Some(String::new()),
+            RewardSource::Action(name) if actions.contains(name.text.as_str()) => {
+                Some(name.text.clone())
+            }
+            RewardSource::Action(name) => return Err(unknown_action(name, actions)),
+        };
         items.push(RewardItem {
-            action: item.action.as_ref().map(|action| {
-                action
-                    .as_ref()
-                    .map_or(String::new(), |name| name.text.clone())
-            }),
+            action,
             guard: resolver.typed(&item.guard, Type::Bool)?,
             value: resolver.typed(&item.value, Type::Double)?,
             span: item.guard.span.to(&item.value.span),
         });
     }
-    Ok(Rewards {
-        name: written
-            .name
-            .as_ref()
-            .map_or(String::new(), |name| name.text.clone()),
-        items,
-    })
+
+    let name: String = written
+        .name
+        .as_ref()
+        .map_or(String::new(), |name| name.text.clone());
+    Ok(Rewards { name, items })
+}
+
+/// The error for a reward item whose action is not among `actions`.
+fn unknown_action(name: &Name, actions: &FxHashSet<&str>) -> Error {
+    let mut known: Vec<&str> = actions.iter().copied().collect();
+    known.sort_unstable();
+    Error::at(&name.span, format!("unknown action `{}`", name.text))
+        .with_optional_help(did_you_mean(&name.text, known))
 }

@@ -1,14 +1,17 @@
-//! Labels, operators and filters.
+//! Resolves the operators of properties: `P`, `R`, `S`, `T`, `E`, `A`, `filter` and `multi`.
+//!
+//! The path formulas and the bounds on steps or time within them are resolved in `path`.
 
 use dashu_ratio::RBig;
 
-use super::scope::{Quoted, Resolver, Scope};
-use super::types::expect;
-use crate::ast::{self, Expr, ExprKind, LTL, Name, TimeBound, TimeLimits};
+use super::resolver::Resolver;
+use super::types::require_type;
+use crate::ast::{self, Expr, ExprKind, LTL, Name, OperatorKind, TemporalOp};
 use crate::program::Kind;
-use crate::term::{Body, Filter, FilterKind, Operator, RewardKind, Structure, Times};
+use crate::term::{Body, Filter, FilterKind, Operator, RewardKind, Structure};
 use crate::{Error, Op, Result, Span, Term, TermKind, Type, Value, did_you_mean};
 
+/// Each way to write the first argument of `filter`, with its meaning.
 const FILTERS: [(&str, FilterKind); 17] = [
     ("min", FilterKind::Min),
     ("max", FilterKind::Max),
@@ -30,83 +33,65 @@ const FILTERS: [(&str, FilterKind); 17] = [
 ];
 
 impl Resolver<'_> {
+    /// Resolves a construct that occurs only in properties, at a place where a state formula is needed.
     pub(super) fn property(&mut self, expr: &Expr) -> Result<Term> {
+        let span: &Span = &expr.span;
         match &expr.kind {
-            ExprKind::Quoted(name) => self.quoted(name, &expr.span),
-            ExprKind::Operator(operator) => self.operator(operator, &expr.span),
+            ExprKind::Operator(operator) => self.operator(operator, span),
             ExprKind::Quantified { is_universal, path } => {
-                let path: Body = self.path(path, false)?;
-                if matches!(path, Body::Until { times: Some(_), .. }) {
-                    return Err(Error::unsupported(&expr.span, "time bounds within E and A"));
-                }
-                let body: Body = Body::Quantified {
+                let body = Body::Quantified {
                     is_universal: *is_universal,
-                    path: Box::new(path),
+                    path: Box::new(self.quantified_path(path, span)?),
                 };
-                let operator: Operator = Operator {
+                let operator = Operator {
                     body,
                     extremum: None,
                     bound: None,
                 };
-                Term::new(
-                    TermKind::Operator(Box::new(operator)),
-                    Type::Bool,
-                    &expr.span,
-                )
+                Term::new(TermKind::Operator(Box::new(operator)), Type::Bool, span)
             }
             ExprKind::Filter {
                 kind,
                 operand,
                 states,
-            } => self.filter(kind, operand, states.as_deref(), &expr.span),
-            ExprKind::Multi(parts) => self.multi(parts, &expr.span),
-            ExprKind::Unsupported(construct) => Err(Error::unsupported(&expr.span, construct)),
-            _ => Err(Error::unsupported(&expr.span, LTL)),
+            } => self.filter(kind, operand, states.as_deref(), span),
+            ExprKind::Multi(parts) => self.multi(parts, span),
+            ExprKind::Unsupported(construct) => Err(Error::unsupported(span, construct)),
+            // What remains is a path formula, which is LTL if it stands for a state formula.
+            _ => Err(Error::unsupported(span, LTL)),
         }
     }
 
+    /// Resolves a condition on states, which may not depend on parameters.
+    pub(super) fn state_condition(&mut self, expr: &Expr) -> Result<Term> {
+        self.parameter_free(expr, Type::Bool, "a condition on states")
+    }
+
+    /// Resolves the path formula of the `E` or `A` at `quantifier`.
+    fn quantified_path(&mut self, path: &Expr, quantifier: &Span) -> Result<Body> {
+        let path: Body = self.path_formula(path)?;
+        if matches!(path, Body::Until { times: Some(_), .. }) {
+            return Err(Error::unsupported(quantifier, "time bounds within E and A"));
+        }
+        Ok(path)
+    }
+
+    /// Resolves `multi(...)`. It is a number if one of its parts is a query, and else a bool.
     fn multi(&mut self, written: &[Expr], span: &Span) -> Result<Term> {
-        let parts: Vec<Term> = written
-            .iter()
-            .map(|part| self.term(part))
-            .collect::<Result<_>>()?;
-        for (part, written) in parts.iter().zip(written) {
-            let fault: &str = match part.kind() {
-                TermKind::Operator(operator)
-                    if !matches!(operator.body, Body::Quantified { .. }) =>
-                {
-                    if operator.bound.is_some() || operator.extremum.is_some() {
-                        continue;
-                    }
-                    "a query within multi(...) needs min or max"
-                }
-                _ => "each part of multi(...) is one P or R operator",
-            };
-            return Err(Error::at(&written.span, fault));
+        let mut parts: Vec<Term> = Vec::new();
+        for part in written {
+            parts.push(self.term(part)?);
         }
+        for (part, expr) in parts.iter().zip(written) {
+            check_part_of_multi(part, &expr.span)?;
+        }
+
         let has_query: bool = parts.iter().any(|part| part.type_of() == Type::Double);
-        Term::new(
-            TermKind::Multi(parts),
-            if has_query { Type::Double } else { Type::Bool },
-            span,
-        )
+        let type_: Type = if has_query { Type::Double } else { Type::Bool };
+        Term::new(TermKind::Multi(parts), type_, span)
     }
 
-    fn quoted(&mut self, name: &str, span: &Span) -> Result<Term> {
-        let scope: &Scope = self.scope;
-        match scope.quoted.get(name) {
-            Some(Quoted::Label(term)) => Ok(term.clone()),
-            Some(Quoted::Deferred(definition)) => {
-                self.expand((true, name.into()), definition, span)
-            }
-            None if name == "init" || name == "deadlock" => {
-                Term::new(TermKind::Marked(name.into()), Type::Bool, span)
-            }
-            None => Err(Error::at(span, format!("unknown label \"{name}\""))
-                .with_optional_help(did_you_mean(name, scope.quoted.keys().map(String::as_str)))),
-        }
-    }
-
+    /// Resolves `filter(name, written, states)`. Without `states`, it ranges over all states.
     fn filter(
         &mut self,
         name: &Name,
@@ -115,389 +100,241 @@ impl Resolver<'_> {
         span: &Span,
     ) -> Result<Term> {
         let operand: Term = self.term(written)?;
-        let states: Term = states
-            .map_or(Ok(Term::constant(Value::Bool(true), span)), |states| {
-                self.states(states)
-            })?;
-        let Some(&(_, kind)) = FILTERS.iter().find(|filter| filter.0 == name.text) else {
-            return Err(match name.text.as_str() {
-                "store" => Error::unsupported(&name.span, format!("the filter `{}`", name.text)),
-                other => Error::at(&name.span, format!("unknown filter `{other}`"))
-                    .with_optional_help(did_you_mean(other, FILTERS.map(|filter| filter.0))),
-            });
+        let states: Term = match states {
+            Some(states) => self.state_condition(states)?,
+            None => Term::constant(Value::Bool(true), span),
         };
-        let own: Type = operand.type_of();
-        let (wanted, type_) = match kind {
-            FilterKind::Min | FilterKind::Max | FilterKind::Sum | FilterKind::Range => {
-                (Type::Double, own)
-            }
-            FilterKind::Average => (Type::Double, Type::Double),
-            FilterKind::ArgMin | FilterKind::ArgMax => (Type::Double, Type::Bool),
-            FilterKind::Count => (Type::Bool, Type::Int),
-            FilterKind::ForAll | FilterKind::Exists => (Type::Bool, Type::Bool),
-            FilterKind::First | FilterKind::State | FilterKind::Print | FilterKind::PrintAll => {
-                (own, own)
-            }
+        let kind: FilterKind = filter_kind(name)?;
+        let type_: Type = filter_type(kind, &operand, &written.span)?;
+
+        let filter = Filter {
+            kind,
+            operand,
+            states,
         };
-        expect(&operand, &written.span, wanted)?;
-        Term::new(
-            TermKind::Filter(Box::new(Filter {
-                kind,
-                operand,
-                states,
-            })),
-            type_,
-            span,
-        )
+        Term::new(TermKind::Filter(Box::new(filter)), type_, span)
     }
 
-    fn states(&mut self, expr: &Expr) -> Result<Term> {
-        self.discrete(expr, Type::Bool, "a condition on states")
-    }
-
+    /// Resolves a `P`, `R`, `S` or `T` operator. It is a bool if it has a bound, and else a number.
     fn operator(&mut self, written: &ast::Operator, span: &Span) -> Result<Term> {
-        let body: Body = match written.letter {
-            _ if let Some(condition) = &written.condition => {
-                self.conditional(written, condition, span)?
-            }
-            'R' => Body::Reward {
-                structure: Structure::Declared(
-                    self.reward_structure(written.reward.as_ref(), span)?,
-                ),
-                kind: self.reward_kind(&written.body)?,
-            },
-            _ if written.reward.is_some() => {
-                return Err(Error::at(span, "only R takes a reward structure"));
-            }
-            'T' => match self.reward_kind(&written.body) {
-                Ok(kind @ RewardKind::Until(_)) => Body::Reward {
-                    structure: Structure::Time,
-                    kind,
-                },
-                Err(error)
-                    if matches!(written.body.kind, ExprKind::Temporal { letter: 'F', .. }) =>
-                {
-                    return Err(error);
-                }
-                _ => {
-                    return Err(Error::at(
-                        &written.body.span,
-                        "T takes F, as in T=? [F \"failed\"]",
-                    ));
-                }
-            },
-            'S' => Body::Steady {
-                operand: self.states(&written.body)?,
-            },
-            _ => self.path(&written.body, false)?,
+        let body: Body = self.operator_body(written, span)?;
+        let bound: Option<(Op, RBig)> = match &written.bound {
+            Some(bound) => Some((bound.op, self.threshold(&bound.threshold, written.kind)?)),
+            None => None,
         };
-        let bound: Option<(Op, RBig)> = written
-            .bound
-            .as_ref()
-            .map(|(op, threshold)| Ok((*op, self.threshold(threshold, written.letter)?)))
-            .transpose()?;
+
         let type_: Type = if bound.is_some() {
             Type::Bool
         } else {
             Type::Double
         };
-        Term::new(
-            TermKind::Operator(Box::new(Operator {
-                body,
-                extremum: written.extremum,
-                bound,
-            })),
-            type_,
-            span,
-        )
+        let operator = Operator {
+            body,
+            extremum: written.extremum,
+            bound,
+        };
+        Term::new(TermKind::Operator(Box::new(operator)), type_, span)
     }
 
-    fn conditional(
+    /// What the operator at `span` measures.
+    fn operator_body(&mut self, written: &ast::Operator, span: &Span) -> Result<Body> {
+        if let Some(condition) = &written.condition {
+            return self.conditional_probability(written, condition, span);
+        }
+        if written.reward.is_some() && written.kind != OperatorKind::Reward {
+            return Err(Error::at(span, "only R takes a reward structure"));
+        }
+
+        match written.kind {
+            OperatorKind::Probability => self.path_formula(&written.body),
+            OperatorKind::Steady => Ok(Body::Steady {
+                operand: self.state_condition(&written.body)?,
+            }),
+            OperatorKind::Reward => Ok(Body::Reward {
+                structure: Structure::Declared(
+                    self.reward_structure(written.reward.as_ref(), span)?,
+                ),
+                kind: self.reward_kind(&written.body)?,
+            }),
+            OperatorKind::Time => self.expected_time(&written.body),
+        }
+    }
+
+    /// Resolves the body of Storm's `T`, which must be `F target`.
+    fn expected_time(&mut self, body: &Expr) -> Result<Body> {
+        let is_eventually: bool = matches!(
+            body.kind,
+            ExprKind::Temporal {
+                op: TemporalOp::Eventually,
+                ..
+            }
+        );
+        if !is_eventually {
+            return Err(Error::at(&body.span, "T takes F, as in T=? [F \"failed\"]"));
+        }
+        let kind: RewardKind = self.reward_kind(body)?;
+        Ok(Body::Reward {
+            structure: Structure::Time,
+            kind,
+        })
+    }
+
+    /// Resolves `P=? [F a || F b]`, the only form of conditioning that is supported.
+    fn conditional_probability(
         &mut self,
         written: &ast::Operator,
         condition: &Expr,
         span: &Span,
     ) -> Result<Body> {
-        if written.letter != 'P' || written.reward.is_some() {
+        if written.kind != OperatorKind::Probability || written.reward.is_some() {
             return Err(Error::unsupported(
                 span,
                 "conditional rewards and long-run values",
             ));
-        } else if self.scope.kind == Kind::Mdp {
+        }
+        if self.scope.kind == Kind::Mdp {
             return Err(Error::unsupported(
                 span,
                 "conditional probabilities on an mdp",
             ));
         }
-        let mut eventually = |path: &Expr| match &path.kind {
-            ExprKind::Temporal {
-                letter: 'F',
-                bound: None,
-                operands,
-            } => self.states(&operands[0]),
-            _ => Err(Error::unsupported(
-                &path.span,
-                "conditional probabilities of another form than `F a || F b`",
-            )
-            .with_help("\"or\" is a single `|`")),
-        };
         Ok(Body::Conditional {
-            target: eventually(&written.body)?,
-            condition: eventually(condition)?,
+            target: self.side_of_conditional(&written.body)?,
+            condition: self.side_of_conditional(condition)?,
         })
     }
 
-    fn threshold(&mut self, expr: &Expr, letter: char) -> Result<RBig> {
-        let is_reward: bool = matches!(letter, 'R' | 'T');
+    /// The states `a` of one side `F a` of a conditional probability.
+    fn side_of_conditional(&mut self, path: &Expr) -> Result<Term> {
+        if let ExprKind::Temporal {
+            op: TemporalOp::Eventually,
+            bound: None,
+            operands,
+        } = &path.kind
+        {
+            return self.state_condition(&operands[0]);
+        }
+        // The user may not have meant a conditional probability at all.
+        let construct = "conditional probabilities of another form than `F a || F b`";
+        Err(Error::unsupported(&path.span, construct).with_help("\"or\" is a single `|`"))
+    }
+
+    /// The value of an operator's threshold, which must be one that the operator can take.
+    fn threshold(&mut self, expr: &Expr, operator: OperatorKind) -> Result<RBig> {
+        let is_reward: bool = matches!(operator, OperatorKind::Reward | OperatorKind::Time);
         let value: Value = self.constant(expr, Type::Double, "a bound")?;
-        let threshold: Option<RBig> = value
-            .to_rational()
-            .filter(|value| *value >= RBig::ZERO && (is_reward || *value <= RBig::ONE));
-        let allowed: &str = if is_reward {
+        if let Some(threshold) = value.to_rational()
+            && threshold >= RBig::ZERO
+            && (is_reward || threshold <= RBig::ONE)
+        {
+            return Ok(threshold);
+        }
+
+        let requirement: &str = if is_reward {
             "a reward bound must be finite and at least 0"
         } else {
             "a probability bound must lie between 0 and 1"
         };
-        threshold.ok_or_else(|| {
-            Error::ill_defined(
-                &expr.span,
-                format!("{allowed}, and this is {}", value.to_double()),
-            )
-        })
+        let message = format!("{requirement}, and this is {}", value.to_double());
+        Err(Error::ill_defined(&expr.span, message))
     }
 
-    fn reward_structure(&mut self, written: Option<&Expr>, span: &Span) -> Result<usize> {
+    /// The position of the reward structure that the `R` at `operator` selects: by its name, by its
+    /// number counted from 1, or the first if nothing is `written`.
+    fn reward_structure(&mut self, written: Option<&Expr>, operator: &Span) -> Result<usize> {
         let names: &[String] = &self.scope.reward_names;
-        match written {
-            _ if names.is_empty() => Err(Error::at(span, "the model has no reward structure")),
-            None => Ok(0),
-            Some(Expr {
-                kind: ExprKind::Quoted(name),
-                span,
-            }) => names.iter().position(|other| other == name).ok_or_else(|| {
-                let help: Option<String> = did_you_mean(
-                    name,
-                    names
-                        .iter()
-                        .map(String::as_str)
-                        .filter(|name| !name.is_empty()),
-                );
-                Error::at(span, format!("unknown reward structure \"{name}\""))
-                    .with_optional_help(help)
-            }),
-            Some(Expr {
-                kind: ExprKind::Name(name),
-                span,
-            }) if names.contains(name) && self.name(name, span).is_err() => Err(Error::at(
-                span,
-                format!("the name of a reward structure goes in double quotes: \"{name}\""),
-            )),
-            Some(expr) => match self.whole_number(expr, "the number of a reward structure")? {
-                number if (1..=names.len() as i64).contains(&number) => Ok(number as usize - 1),
-                number => Err(Error::at(
-                    &expr.span,
-                    format!(
-                        "there is no reward structure {number}; they are numbered 1 to {}",
-                        names.len()
-                    ),
-                )),
-            },
+        if names.is_empty() {
+            return Err(Error::at(operator, "the model has no reward structure"));
         }
-    }
-
-    fn whole_number(&mut self, expr: &Expr, role: &str) -> Result<i64> {
-        Ok(self
-            .constant(expr, Type::Int, role)?
-            .to_int()
-            .unwrap_or(0)
-            .into())
-    }
-
-    fn reward_kind(&mut self, body: &Expr) -> Result<RewardKind> {
-        let (letter, bound, operands) = match &body.kind {
-            ExprKind::Temporal {
-                letter,
-                bound,
-                operands,
-            } => (*letter, bound.as_deref(), operands.as_slice()),
-            ExprKind::Unsupported(construct) => {
-                return Err(Error::unsupported(&body.span, construct));
-            }
-            _ => (' ', None, &[] as &[Expr]),
+        let Some(expr) = written else {
+            return Ok(0);
         };
-        match (letter, bound.map(|bound| &bound.limits)) {
-            ('F', None) => Ok(RewardKind::Until(self.states(&operands[0])?)),
-            ('S', None) => Ok(RewardKind::LongRun),
-            ('C', Some(TimeLimits::Compared(Op::AtMost | Op::Less, end)))
-                if self.measures_time(bound) =>
-            {
-                Ok(RewardKind::UpTo(self.time(end)?))
-            }
-            ('I', Some(TimeLimits::Compared(Op::Equal, moment))) if self.measures_time(bound) => {
-                Ok(RewardKind::At(self.time(moment)?))
-            }
-            ('C', None | Some(TimeLimits::Compared(Op::AtMost | Op::Less, _))) => {
-                Ok(RewardKind::Cumulative(self.steps(bound, &body.span)?.1))
-            }
-            ('I', Some(TimeLimits::Compared(Op::Equal, _))) => {
-                Ok(RewardKind::Instant(self.steps(bound, &body.span)?.0))
-            }
-            ('U' | 'X' | 'F', _) => Err(Error::unsupported(
-                &body.span,
-                "rewards until an LTL or step-bounded formula holds",
-            )),
-            _ => Err(Error::at(&body.span, "R takes F, C, C<=k, I=k or S")),
+
+        if let ExprKind::Quoted(name) = &expr.kind {
+            return reward_structure_named(name, names, &expr.span);
         }
-    }
-
-    fn measures_time(&self, bound: Option<&TimeBound>) -> bool {
-        self.scope.kind == Kind::Ctmc && bound.is_some_and(|bound| !bound.counts_steps)
-    }
-
-    fn time(&mut self, expr: &Expr) -> Result<RBig> {
-        let value: Value = self.constant(expr, Type::Double, "a time bound")?;
-        value
-            .to_rational()
-            .filter(|time| *time >= RBig::ZERO)
-            .ok_or_else(|| {
-                Error::ill_defined(
-                    &expr.span,
-                    format!(
-                        "a time bound must be finite and at least 0, and this is {}",
-                        value.to_double()
-                    ),
-                )
-            })
-    }
-
-    /// `None` for a bound that admits all times.
-    fn times(&mut self, limits: &TimeLimits, span: &Span) -> Result<Option<Times>> {
-        let start = |time: RBig| Some(time).filter(|time| !time.is_zero());
-        let empty = || Error::ill_defined(span, "the time bound admits no time");
-        let (from, to): (Option<RBig>, Option<RBig>) = match limits {
-            TimeLimits::Between(from, to) => (start(self.time(from)?), Some(self.time(to)?)),
-            TimeLimits::Compared(op, expr) => match (op, self.time(expr)?) {
-                (Op::Less, time) if time.is_zero() => return Err(empty()),
-                (Op::Less | Op::AtMost, time) => (None, Some(time)),
-                (Op::Greater, time) => (Some(time), None),
-                (Op::AtLeast, time) => (start(time), None),
-                (_, time) => (start(time.clone()), Some(time)),
-            },
-        };
-        if from
-            .as_ref()
-            .zip(to.as_ref())
-            .is_some_and(|(from, to)| to < from)
+        // A plain name is taken for a constant if there is one, and else its quotes were forgotten.
+        if let ExprKind::Name(name) = &expr.kind
+            && names.contains(name)
+            && self.name(name, &expr.span).is_err()
         {
-            return Err(empty());
+            let message =
+                format!("the name of a reward structure goes in double quotes: \"{name}\"");
+            return Err(Error::at(&expr.span, message));
         }
-        Ok((from.is_some() || to.is_some()).then_some(Times { from, to }))
-    }
 
-    /// The first and the last step that a bound admits.
-    fn steps(&mut self, bound: Option<&TimeBound>, span: &Span) -> Result<(u32, Option<u32>)> {
-        let mut number = |expr: &Expr| self.whole_number(expr, "a step bound");
-        let (from, to): (i64, Option<i64>) = match bound.map(|bound| &bound.limits) {
-            None => (0, None),
-            Some(TimeLimits::Between(from, to)) => (number(from)?, Some(number(to)?)),
-            Some(TimeLimits::Compared(op, expr)) => match (op, number(expr)?) {
-                (Op::Less, steps) => (0, Some(steps - 1)),
-                (Op::AtMost, steps) => (0, Some(steps)),
-                (Op::Greater, steps) => (steps + 1, None),
-                (Op::AtLeast, steps) => (steps, None),
-                (_, steps) => (steps, Some(steps)),
-            },
-        };
-        if from < 0 || to.is_some_and(|to| to < from) {
-            return Err(Error::ill_defined(
-                span,
-                "the step bound is negative or admits no step",
-            ));
+        let number: i32 =
+            self.whole_constant(expr, Type::Int, "the number of a reward structure")?;
+        if number < 1 || number as usize > names.len() {
+            let message = format!(
+                "there is no reward structure {number}; they are numbered 1 to {}",
+                names.len()
+            );
+            return Err(Error::at(&expr.span, message));
         }
-        Ok((from as u32, to.map(|to| to as u32)))
+        Ok(number as usize - 1)
     }
+}
 
-    fn path(&mut self, expr: &Expr, negated: bool) -> Result<Body> {
-        let (span, rounding) = (&expr.span, &self.scope.rounding);
-        let not = |term: Term| Term::apply(Op::Not, vec![term], Type::Bool, span, rounding);
-        let and = |left: Term, right: Term| {
-            Term::apply(Op::And, vec![left, right], Type::Bool, span, rounding)
-        };
-        let anywhere: Term = Term::constant(Value::Bool(true), span);
-        let (letter, bound, operands) = match &expr.kind {
-            ExprKind::Apply(Op::Not, operands) => return self.path(&operands[0], !negated),
-            ExprKind::Temporal {
-                letter: 'C' | 'I' | 'S',
-                ..
-            } => {
-                return Err(Error::at(span, "this belongs in R, not in P"));
+/// The position of `name`, which was written at `span`, among the `names` of the reward structures.
+fn reward_structure_named(name: &str, names: &[String], span: &Span) -> Result<usize> {
+    if let Some(position) = names.iter().position(|other| other == name) {
+        return Ok(position);
+    }
+    let known = names
+        .iter()
+        .map(String::as_str)
+        .filter(|name| !name.is_empty());
+    let error = Error::at(span, format!("unknown reward structure \"{name}\""));
+    Err(error.with_optional_help(did_you_mean(name, known)))
+}
+
+/// Fails unless `part`, which was written at `span`, is an operator with a bound or a direction.
+fn check_part_of_multi(part: &Term, span: &Span) -> Result<()> {
+    match part.kind() {
+        TermKind::Operator(operator) if !matches!(operator.body, Body::Quantified { .. }) => {
+            if operator.bound.is_none() && operator.extremum.is_none() {
+                return Err(Error::at(
+                    span,
+                    "a query within multi(...) needs min or max",
+                ));
             }
-            ExprKind::Temporal {
-                letter,
-                bound,
-                operands,
-            } => (*letter, bound.as_deref(), operands),
-            _ => {
-                return Ok(Body::Until {
-                    allowed: anywhere,
-                    target: self.states(expr)?,
-                    from: 0,
-                    to: Some(0),
-                    times: None,
-                    negated,
-                });
-            }
-        };
-        let first: Term = self.states(&operands[0])?;
-        let last: Term = operands
-            .get(1)
-            .map_or(Ok(first.clone()), |second| self.states(second))?;
-        let ((from, to), times) = match bound {
-            Some(TimeBound { limits, .. }) if self.measures_time(bound) => {
-                ((0, None), self.times(limits, span)?)
-            }
-            _ => (self.steps(bound, span)?, None),
-        };
-        let (allowed, target, is_dual) = match letter {
-            'X' if bound.is_some() => return Err(Error::at(span, "X takes no bound")),
-            'X' => {
-                return Ok(Body::Next {
-                    operand: if negated { not(last)? } else { last },
-                });
-            }
-            'F' => (anywhere, last, false),
-            'G' => (anywhere, not(last)?, true),
-            'U' => (first, last, false),
-            'W' => (
-                and(first.clone(), not(last.clone())?)?,
-                and(not(first)?, not(last)?)?,
-                true,
-            ),
-            _ => (not(first)?, not(last)?, true),
-        };
-        if let Some(Times {
-            from: Some(start), ..
-        }) = &times
-            && start.is_zero()
-            && !allowed.as_constant().is_some_and(Value::is_true)
-        {
-            self.warn_of_strict_start(span);
+            Ok(())
         }
-        Ok(Body::Until {
-            allowed,
-            target,
-            from,
-            to,
-            times,
-            negated: negated != is_dual,
-        })
+        _ => Err(Error::at(
+            span,
+            "each part of multi(...) is one P or R operator",
+        )),
     }
+}
 
-    /// `a U>0 b` is false in a state with `b` but not `a`, where `a U>=0 b` is true.
-    fn warn_of_strict_start(&self, path: &Span) {
-        self.scope.warn(format!(
-            "in `{}`, the bound `>0` leaves out time 0; PRISM and Storm read it as `>=0`, and may give another value",
-            path.compact()
-        ));
+/// The kind of filter that `name` stands for.
+fn filter_kind(name: &Name) -> Result<FilterKind> {
+    if let Some(&(_, kind)) = FILTERS.iter().find(|(text, _)| *text == name.text) {
+        return Ok(kind);
     }
+    if name.text == "store" {
+        return Err(Error::unsupported(&name.span, "the filter `store`"));
+    }
+    let help: Option<String> = did_you_mean(&name.text, FILTERS.map(|(text, _)| text));
+    Err(Error::at(&name.span, format!("unknown filter `{}`", name.text)).with_optional_help(help))
+}
+
+/// Checks the type of a filter's operand, which was written at `span`, and returns that of the filter.
+fn filter_type(kind: FilterKind, operand: &Term, span: &Span) -> Result<Type> {
+    let own: Type = operand.type_of();
+    let (wanted, result) = match kind {
+        FilterKind::Min | FilterKind::Max | FilterKind::Sum | FilterKind::Range => {
+            (Type::Double, own)
+        }
+        FilterKind::Average => (Type::Double, Type::Double),
+        FilterKind::ArgMin | FilterKind::ArgMax => (Type::Double, Type::Bool),
+        FilterKind::Count => (Type::Bool, Type::Int),
+        FilterKind::ForAll | FilterKind::Exists => (Type::Bool, Type::Bool),
+        FilterKind::First | FilterKind::State | FilterKind::Print | FilterKind::PrintAll => {
+            (own, own)
+        }
+    };
+    require_type(operand, span, wanted)?;
+    Ok(result)
 }

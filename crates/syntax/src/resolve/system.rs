@@ -1,237 +1,273 @@
-//! Parallel composition, flattened into a list of synchronisations.
+//! Flattens the parallel composition of the modules into a list of synchronisations.
+//!
+//! A [`Synchronisation`] is one way for the system to move: an action, and the modules that must each
+//! take a command for it. A single module has one for each of its actions. For the composition
+//! `L |[A]| R` over a set `A` of shared actions:
+//!
+//! - a synchronisation of either side whose action is not in `A` stays as it is;
+//! - for an action in `A`, each synchronisation of `L` is joined with each of `R`. If one side has
+//!   none, the action is blocked.
+//!
+//! `L || R` shares the actions in both alphabets, and `L ||| R` shares none. Without a `system` block,
+//! all modules are composed by `||`.
 
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
-use crate::ast::{Model, Name, Shared, System};
+use super::renaming::module_position;
+use crate::ast::{Model, Name, Relabelling, Shared, System, SystemBlock};
+use crate::limits::{MAX_SYNCHRONISATIONS, MAX_SYSTEM_DEPTH};
 use crate::program::{Command, Synchronisation};
-use crate::{Error, Result, did_you_mean};
+use crate::{Error, Result};
 
-const MAX_SYNCHRONISATIONS: usize = 1_000_000;
-const MAX_REFERENCES: usize = 100;
-
-/// An action of the alphabet that has no synchronisation left still blocks the other side.
-#[derive(Default)]
-struct Process {
-    alphabet: IndexSet<String>,
-    moves: Vec<Synchronisation>,
-    /// For each action, where its moves are.
-    places: FxHashMap<String, Vec<usize>>,
-}
-
-struct Composer<'a> {
-    model: &'a Model,
-    names: &'a [String],
-    /// Each module is taken when the system names it.
-    modules: Vec<Option<Process>>,
-}
-
-/// The unlabelled ones come first.
+/// The synchronisations of a model whose resolved `commands` are given. Those without an action come
+/// first. The order decides how states are numbered, so certificates depend on it.
 pub(super) fn synchronisations(
     model: &Model,
-    names: &[String],
     commands: &[Command],
 ) -> Result<Vec<Synchronisation>> {
-    let mut actions: Vec<IndexSet<&str>> = vec![IndexSet::new(); names.len()];
+    let mut actions_of_module: Vec<IndexSet<&str>> = vec![IndexSet::new(); model.modules.len()];
     for command in commands {
-        actions[command.module].insert(&command.action);
+        actions_of_module[command.module].insert(&command.action);
     }
-    let modules = actions.iter().enumerate().map(|(module, actions)| {
-        let moves = actions.iter().map(|&action| Synchronisation {
-            action: action.into(),
-            parties: vec![(module, action.into())],
-        });
-        Process::new(
-            actions
-                .iter()
-                .filter(|action| !action.is_empty())
-                .map(|&action| action.into())
-                .collect(),
-            moves,
-        )
-    });
-    let mut whole: Process = match model
-        .systems
+    let modules = actions_of_module
         .iter()
-        .find(|system| system.0.is_none())
-        .or(model.systems.first())
-    {
-        None => modules
-            .into_iter()
-            .try_fold(Process::default(), |left, right| {
-                left.join(right, &Shared::Common)
-            })?,
-        Some((_, system)) => {
-            let mut composer: Composer<'_> = Composer {
-                model,
-                names,
-                modules: modules.map(Some).collect(),
-            };
-            let whole: Process = composer.compose(system, 0)?;
-            if let Some(missing) = composer.modules.iter().position(Option::is_some) {
-                return Err(Error::at(
-                    &model.modules[missing].name.span,
-                    "this module is missing from the system … endsystem block",
-                ));
-            }
-            whole
+        .enumerate()
+        .map(|(module, actions)| Process::of_module(module, actions));
+
+    // The main block is the one without a name, or else the first.
+    let unnamed: Option<&SystemBlock> = model.systems.iter().find(|block| block.name.is_none());
+    let mut whole = Process::default();
+    if let Some(block) = unnamed.or(model.systems.first()) {
+        let composer = Composer {
+            model,
+            unused_modules: modules.map(Some).collect(),
+        };
+        whole = composer.compose_all(&block.system)?;
+    } else {
+        for module in modules {
+            whole = whole.in_parallel_with(module, &Shared::Common)?;
         }
-    };
-    whole.moves.sort_by_key(|each| !each.action.is_empty());
-    Ok(whole.moves)
+    }
+
+    whole
+        .synchronisations
+        .sort_by_key(|synchronisation| !synchronisation.action.is_empty());
+    Ok(whole.synchronisations)
+}
+
+/// Evaluates a `system` block.
+struct Composer<'a> {
+    /// The model, for its modules' names and its other blocks.
+    model: &'a Model,
+    /// The process of each module, until the block names that module.
+    unused_modules: Vec<Option<Process>>,
 }
 
 impl Composer<'_> {
-    fn compose(&mut self, system: &System, references: usize) -> Result<Process> {
+    /// The process of the whole system, which must name every module exactly once.
+    fn compose_all(mut self, system: &System) -> Result<Process> {
+        let whole: Process = self.compose(system, 0)?;
+        if let Some(missing) = self.unused_modules.iter().position(Option::is_some) {
+            let name: &Name = &self.model.modules[missing].name;
+            return Err(Error::at(
+                &name.span,
+                "this module is missing from the system … endsystem block",
+            ));
+        }
+        Ok(whole)
+    }
+
+    /// The process of a part that lies `depth` operators and references below the whole.
+    fn compose(&mut self, system: &System, depth: usize) -> Result<Process> {
         match system {
             System::Module(name) => {
-                let index: usize = self
-                    .names
-                    .iter()
-                    .position(|other| *other == name.text)
-                    .ok_or_else(|| {
-                        Error::at(&name.span, format!("unknown module `{}`", name.text))
-                            .with_optional_help(did_you_mean(
-                                &name.text,
-                                self.names.iter().map(String::as_str),
-                            ))
-                    })?;
-                self.modules[index]
-                    .take()
+                let module: usize = module_position(self.model, name)?;
+                let process: Option<Process> = self.unused_modules[module].take();
+                process
                     .ok_or_else(|| Error::at(&name.span, "this module occurs twice in the system"))
             }
-            System::Reference(name) => match self.model.systems.iter().find(|other| {
-                other
-                    .0
-                    .as_ref()
-                    .is_some_and(|other| other.text == name.text)
-            }) {
-                Some((_, system)) if references < MAX_REFERENCES => {
-                    self.compose(system, references + 1)
-                }
-                _ => Err(Error::at(
-                    &name.span,
-                    format!(
+            System::Reference(name) => match named_block(self.model, name) {
+                Some(block) if depth < MAX_SYSTEM_DEPTH => self.compose(&block.system, depth + 1),
+                _ => {
+                    let message = format!(
                         "the system \"{}\" is unknown or refers to itself",
                         name.text
-                    ),
-                )),
+                    );
+                    Err(Error::at(&name.span, message))
+                }
             },
             System::Parallel(first, others) => {
-                let first: Process = self.compose(first, references + 1)?;
-                others.iter().try_fold(first, |left, (shared, right)| {
-                    left.join(self.compose(right, references + 1)?, shared)
-                })
+                let mut process: Process = self.compose(first, depth + 1)?;
+                for operand in others {
+                    let right: Process = self.compose(&operand.system, depth + 1)?;
+                    process = process.in_parallel_with(right, &operand.shared)?;
+                }
+                Ok(process)
             }
-            System::Relabelled(inner, steps) => Ok(steps
-                .iter()
-                .fold(self.compose(inner, references + 1)?, |process, step| {
-                    process.relabel(step)
-                })),
+            System::Relabelled(inner, steps) => {
+                let mut process: Process = self.compose(inner, depth + 1)?;
+                for step in steps {
+                    process = process.relabelled(step);
+                }
+                Ok(process)
+            }
         }
     }
 }
 
+/// The `system` block called `name`, if there is one.
+fn named_block<'a>(model: &'a Model, name: &Name) -> Option<&'a SystemBlock> {
+    model
+        .systems
+        .iter()
+        .find(|block| block.name.as_ref().is_some_and(|own| own.text == name.text))
+}
+
+/// A module, or a composition of modules.
+#[derive(Default)]
+struct Process {
+    /// Its actions. One that is blocked stays here, so that it also blocks the other side of a `||`.
+    alphabet: IndexSet<String>,
+    /// The ways in which it can move.
+    synchronisations: Vec<Synchronisation>,
+    /// For each action, the positions of its synchronisations.
+    positions: FxHashMap<String, Vec<usize>>,
+}
+
 impl Process {
-    fn new(
-        alphabet: IndexSet<String>,
-        moves: impl IntoIterator<Item = Synchronisation>,
-    ) -> Process {
-        let mut process: Process = Process {
-            alphabet,
-            ..Process::default()
-        };
-        moves.into_iter().for_each(|each| process.push(each));
+    /// The process of one module whose commands have these actions, where unlabelled ones have "".
+    fn of_module(module: usize, actions: &IndexSet<&str>) -> Process {
+        let mut process = Process::default();
+        for &action in actions {
+            process.add_to_alphabet(action);
+            process.push(Synchronisation {
+                action: action.into(),
+                parties: vec![(module, action.into())],
+            });
+        }
         process
     }
 
-    fn push(&mut self, synchronisation: Synchronisation) {
-        self.places
-            .entry(synchronisation.action.clone())
-            .or_default()
-            .push(self.moves.len());
-        self.moves.push(synchronisation);
+    /// Adds an action to the alphabet. The empty one is left out, since it never synchronises.
+    fn add_to_alphabet(&mut self, action: &str) {
+        if !action.is_empty() {
+            self.alphabet.insert(action.into());
+        }
     }
 
-    fn join(mut self, other: Process, shared: &Shared) -> Result<Process> {
+    /// Adds a way to move.
+    fn push(&mut self, synchronisation: Synchronisation) {
+        let positions: &mut Vec<usize> = self
+            .positions
+            .entry(synchronisation.action.clone())
+            .or_default();
+        positions.push(self.synchronisations.len());
+        self.synchronisations.push(synchronisation);
+    }
+
+    /// The synchronisations that have this action.
+    fn with_action(&self, action: &str) -> impl Iterator<Item = &Synchronisation> {
+        let positions = self.positions.get(action).into_iter().flatten();
+        positions.map(|&position| &self.synchronisations[position])
+    }
+
+    /// The parallel composition with `right`.
+    fn in_parallel_with(mut self, right: Process, shared: &Shared) -> Result<Process> {
         let shared: IndexSet<String> = match shared {
-            Shared::Common => other
+            Shared::Common => right
                 .alphabet
                 .intersection(&self.alphabet)
                 .cloned()
                 .collect(),
             Shared::Listed(names) => names.iter().map(|name| name.text.clone()).collect(),
         };
-        let partners = |action: &String| {
-            other
-                .places
-                .get(action)
-                .into_iter()
-                .flatten()
-                .map(|&place| &other.moves[place].parties)
-        };
-        if shared.iter().all(|action| partners(action).count() == 1) {
-            // The usual case needs no pass over all moves so far, which would take quadratic time.
-            for action in &shared {
-                self.places
-                    .get(action)
-                    .into_iter()
-                    .flatten()
-                    .for_each(|&place| {
-                        self.moves[place]
-                            .parties
-                            .extend(partners(action).flatten().cloned())
-                    });
-            }
+
+        if shared
+            .iter()
+            .all(|action| right.with_action(action).count() == 1)
+        {
+            self.join_in_place(&right, &shared);
         } else {
-            self.places.clear();
-            for left in std::mem::take(&mut self.moves) {
-                if !shared.contains(&left.action) {
-                    self.push(left);
-                    continue;
-                }
-                for right in partners(&left.action) {
-                    self.push(Synchronisation {
-                        action: left.action.clone(),
-                        parties: [left.parties.as_slice(), right].concat(),
-                    });
-                }
-                if self.moves.len() > MAX_SYNCHRONISATIONS {
-                    return Err(Error::new(format!(
-                        "the modules can synchronise in more than {MAX_SYNCHRONISATIONS} ways"
-                    )));
-                }
+            self.join_all_pairs(&right, &shared)?;
+        }
+
+        for synchronisation in right.synchronisations {
+            if !shared.contains(&synchronisation.action) {
+                self.push(synchronisation);
             }
         }
-        other
-            .moves
-            .into_iter()
-            .filter(|each| !shared.contains(&each.action))
-            .for_each(|free| self.push(free));
-        self.alphabet.extend(other.alphabet);
+        self.alphabet.extend(right.alphabet);
         Ok(self)
     }
 
-    fn relabel(mut self, step: &[(Name, Option<Name>)]) -> Process {
-        let image = |action: &String| -> String {
-            let entry: Option<&(Name, Option<Name>)> =
-                step.iter().find(|entry| entry.0.text == *action);
-            entry
-                .map_or(action.as_str(), |entry| {
-                    entry.1.as_ref().map_or("", |new| &new.text)
-                })
-                .into()
-        };
-        self.moves
-            .iter_mut()
-            .for_each(|each| each.action = image(&each.action));
-        Process::new(
-            self.alphabet
-                .iter()
-                .map(image)
-                .filter(|action| !action.is_empty())
-                .collect(),
-            self.moves,
-        )
+    /// Joins on the `shared` actions, for each of which `right` has exactly one synchronisation.
+    ///
+    /// This is the usual case. It avoids a pass over all synchronisations so far, which would take
+    /// quadratic time for a model with many modules.
+    fn join_in_place(&mut self, right: &Process, shared: &IndexSet<String>) {
+        for action in shared {
+            for partner in right.with_action(action) {
+                for &position in self.positions.get(action).into_iter().flatten() {
+                    self.synchronisations[position]
+                        .parties
+                        .extend_from_slice(&partner.parties);
+                }
+            }
+        }
+    }
+
+    /// Replaces each synchronisation on a `shared` action by its joins with all those of `right`.
+    fn join_all_pairs(&mut self, right: &Process, shared: &IndexSet<String>) -> Result<()> {
+        self.positions.clear();
+        for own in std::mem::take(&mut self.synchronisations) {
+            if !shared.contains(&own.action) {
+                self.push(own);
+                continue;
+            }
+
+            for partner in right.with_action(&own.action) {
+                self.push(Synchronisation {
+                    action: own.action.clone(),
+                    parties: [own.parties.as_slice(), &partner.parties].concat(),
+                });
+            }
+            if self.synchronisations.len() > MAX_SYNCHRONISATIONS {
+                let message =
+                    format!("the modules can synchronise in more than {MAX_SYNCHRONISATIONS} ways");
+                return Err(Error::new(message));
+            }
+        }
+        Ok(())
+    }
+
+    /// This process with some actions renamed or hidden. The parties keep their own names for them.
+    fn relabelled(self, step: &[Relabelling]) -> Process {
+        let mut process = Process::default();
+        for action in &self.alphabet {
+            process.add_to_alphabet(relabel(action, step));
+        }
+        for Synchronisation { action, parties } in self.synchronisations {
+            process.push(Synchronisation {
+                action: relabel(&action, step).into(),
+                parties,
+            });
+        }
+        process
+    }
+}
+
+/// The name of an action after one step of relabelling; empty if the step hides it.
+fn relabel<'a>(action: &'a str, step: &'a [Relabelling]) -> &'a str {
+    match step
+        .iter()
+        .find(|relabelling| relabelling.action.text == action)
+    {
+        Some(Relabelling {
+            new_name: Some(name),
+            ..
+        }) => &name.text,
+        Some(_) => "",
+        None => action,
     }
 }

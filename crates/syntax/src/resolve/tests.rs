@@ -412,13 +412,10 @@ fn other_logics_are_refused_by_name() {
 #[test]
 fn long_chains_of_definitions_are_rejected_within_the_stack() {
     let check = || {
-        let labels: String = (0..1000)
-            .map(|i| format!("label \"l{i}\" = \"l{}\";", i + 1))
+        let named: String = (0..1000)
+            .map(|i| format!("\"l{i}\": \"l{}\";", i + 1))
             .collect();
-        assert_rejected(
-            property("", &format!("{labels} \"l0\"")),
-            "nested more than",
-        );
+        assert_rejected(property("", &format!("{named} \"l0\"")), "nested more than");
 
         let formulas: String = (0..1000)
             .map(|i| format!("formula f{} = -f{i};", i + 1))

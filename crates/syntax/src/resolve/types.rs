@@ -1,82 +1,109 @@
-//! The typing rules of operations.
+//! The typing rules of PRISM expressions.
+//!
+//! An int may be used wherever a double is wanted, so "wanting a double" means wanting any number. A
+//! division always gives a double in PRISM, but Storm gives `N/2` the type int. To read the models of
+//! both, such an *int quotient* is a double that is rounded, with a warning, where an int is needed.
 
+use super::scope::Scope;
 use crate::ast::Expr;
 use crate::{Error, Op, Result, Span, Term, Type};
 
-/// An int will do where a double is wanted.
-pub(super) fn expect(term: &Term, span: &Span, wanted: Type) -> Result<()> {
+/// Fails unless `term`, which was written at `span`, can be used as a value of the type `wanted`.
+pub(super) fn require_type(term: &Term, span: &Span, wanted: Type) -> Result<()> {
     let found: Type = term.type_of();
-    if found == wanted || (found, wanted) == (Type::Int, Type::Double) {
+    if found == wanted || (found == Type::Int && wanted == Type::Double) {
         return Ok(());
     }
-    let wanted: &str = match wanted {
+
+    let description: &str = match wanted {
         Type::Bool => "a bool",
         Type::Int => "an int",
         Type::Double => "a number",
     };
-    let help: Option<&str> = (found == Type::Double && wanted == "an int")
-        .then_some("floor, ceil and round give an int");
-    Err(Error::at(
+    let error = Error::at(
         span,
-        format!("type error: expected {wanted}, found a value of type {found}"),
-    )
-    .with_optional_help(help.map(String::from)))
+        format!("type error: expected {description}, found a value of type {found}"),
+    );
+    if found == Type::Double && wanted == Type::Int {
+        return Err(error.with_help("floor, ceil and round give an int"));
+    }
+    Err(error)
 }
 
-/// Whether an operation whose result has this type makes an [int quotient](Term::is_int_quotient).
+/// Like [`require_type`], but rounds an int quotient where an int is wanted, and warns `scope` of that.
+pub(super) fn coerce(term: Term, span: &Span, wanted: Type, scope: &Scope) -> Result<Term> {
+    if wanted == Type::Int && term.is_int_quotient() {
+        scope.warn(format!(
+            "`{}` in {} divides where an int is needed, so its value is rounded towards zero; Storm allows such a division, and PRISM needs floor or ceil",
+            span.compact(),
+            span.source().name()
+        ));
+        return Term::apply(Op::Truncate, vec![term], Type::Int, span, &scope.rounding);
+    }
+    require_type(&term, span, wanted)?;
+    Ok(term)
+}
+
+/// True if applying `op`, with a result of the type `result`, gives an int quotient.
 pub(super) fn gives_int_quotient(op: Op, operands: &[Term], result: Type) -> bool {
+    // Apart from `log`, only a division makes a double from ints.
     let has_true_double: bool = operands
         .iter()
         .any(|operand| operand.type_of() == Type::Double && !operand.is_int_quotient());
     result == Type::Double && op != Op::Log && !has_true_double
 }
 
-pub(super) fn result_type(op: Op, terms: &[Term], written: &[Expr]) -> Result<Type> {
-    let all = |wanted: Type| {
-        terms
-            .iter()
-            .zip(written)
-            .try_for_each(|(term, written)| expect(term, &written.span, wanted))
+/// Checks the types of an operation's operands, and returns that of its result. `written` holds the
+/// expressions that the operands came from, to which errors point.
+pub(super) fn result_type(op: Op, operands: &[Term], written: &[Expr]) -> Result<Type> {
+    let (wanted, result) = match op {
+        Op::Cases => return type_of_cases(operands, written),
+        Op::Not | Op::And | Op::Or | Op::Implies | Op::Iff => (Type::Bool, Type::Bool),
+        Op::Equal | Op::NotEqual => (bool_or_number(&operands[0]), Type::Bool),
+        Op::Less | Op::AtMost | Op::Greater | Op::AtLeast => (Type::Double, Type::Bool),
+        Op::Negate | Op::Add | Op::Multiply | Op::Min | Op::Max | Op::Abs | Op::Power => (
+            Type::Double,
+            operands
+                .iter()
+                .map(Term::type_of)
+                .fold(Type::Int, common_type),
+        ),
+        Op::Reciprocal | Op::Log | Op::ToDouble => (Type::Double, Type::Double),
+        Op::Floor | Op::Ceil | Op::Round | Op::Truncate => (Type::Double, Type::Int),
+        Op::Mod => (Type::Int, Type::Int),
     };
-    let like = |term: &Term| {
-        if term.type_of() == Type::Bool {
-            Type::Bool
+
+    for (operand, expr) in operands.iter().zip(written) {
+        require_type(operand, &expr.span, wanted)?;
+    }
+    Ok(result)
+}
+
+/// The type of `c₁ ? v₁ : … : otherwise`, whose values must be all bools or all numbers.
+fn type_of_cases(operands: &[Term], written: &[Expr]) -> Result<Type> {
+    let first_value: &Term = &operands[1];
+    let mut result: Type = first_value.type_of();
+    for (index, (operand, expr)) in operands.iter().zip(written).enumerate() {
+        let is_value: bool = index % 2 == 1 || index == operands.len() - 1;
+        if is_value {
+            require_type(operand, &expr.span, bool_or_number(first_value))?;
+            result = common_type(result, operand.type_of());
         } else {
-            Type::Double
-        }
-    };
-    let widest = |terms: &mut dyn Iterator<Item = &Term>| {
-        terms
-            .map(Term::type_of)
-            .reduce(|first, second| if first == second { first } else { Type::Double })
-            .unwrap_or(Type::Int)
-    };
-    match op {
-        Op::Not | Op::And | Op::Or | Op::Implies | Op::Iff => all(Type::Bool).map(|()| Type::Bool),
-        Op::Equal | Op::NotEqual => all(like(&terms[0])).map(|()| Type::Bool),
-        Op::Less | Op::AtMost | Op::Greater | Op::AtLeast => all(Type::Double).map(|()| Type::Bool),
-        Op::Negate | Op::Add | Op::Multiply | Op::Min | Op::Max | Op::Abs | Op::Power => {
-            all(Type::Double).map(|()| widest(&mut terms.iter()))
-        }
-        Op::Reciprocal | Op::Log | Op::ToDouble => all(Type::Double).map(|()| Type::Double),
-        Op::Floor | Op::Ceil | Op::Round | Op::Truncate => all(Type::Double).map(|()| Type::Int),
-        Op::Mod => all(Type::Int).map(|()| Type::Int),
-        Op::Cases => {
-            let is_value = |index: &usize| index % 2 == 1 || *index == terms.len() - 1;
-            for (index, term) in terms.iter().enumerate() {
-                expect(
-                    term,
-                    &written[index].span,
-                    if is_value(&index) {
-                        like(&terms[1])
-                    } else {
-                        Type::Bool
-                    },
-                )?;
-            }
-            Ok(widest(
-                &mut (0..terms.len()).filter(is_value).map(|index| &terms[index]),
-            ))
+            require_type(operand, &expr.span, Type::Bool)?;
         }
     }
+    Ok(result)
+}
+
+/// The type to require of a term that is compared with `term`, or is an alternative to it.
+fn bool_or_number(term: &Term) -> Type {
+    match term.type_of() {
+        Type::Bool => Type::Bool,
+        Type::Int | Type::Double => Type::Double,
+    }
+}
+
+/// The narrowest type that holds both of two bools, or both of two numbers.
+fn common_type(first: Type, second: Type) -> Type {
+    if first == second { first } else { Type::Double }
 }

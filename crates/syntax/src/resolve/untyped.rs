@@ -1,52 +1,51 @@
-//! Constants without a type. PRISM takes them for ints, but files written for other tools use them as probabilities.
+//! Guesses the types of constants that are declared without one, as in `const p;`.
+//!
+//! PRISM takes such a constant for an int, but models written for other tools use it as a probability.
+//! So its uses decide. A constant *reaches* an expression if it occurs in it, directly or by way of
+//! other constants, formulas and renamings.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Type;
-use crate::ast::{Expr, Model, ModuleBody, Variable};
+use crate::ast::{Command, Expr, Model, ModuleBody, Variable};
 
-/// The constants of a model that have no type, by what their uses say about it.
-#[derive(Default)]
-pub(super) struct UntypedConstants<'a> {
-    /// These reach a probability, rate or reward, and no guard or place that needs a whole number.
-    pub doubles: FxHashSet<&'a str>,
-    /// These reach a range, an initial value, an update or an int constant.
-    pub ints: FxHashSet<&'a str>,
-}
-
-/// The expressions of a model, by their role.
-#[derive(Default)]
-struct Roles<'a> {
-    weights: Vec<&'a Expr>,
-    conditions: Vec<&'a Expr>,
-    whole_numbers: Vec<&'a Expr>,
-}
-
-/// The untyped constants that reach a probability, rate or reward, and no place that needs a whole number.
+/// The constants without a type that are used like doubles: in probabilities, rates or rewards, but
+/// neither in conditions nor where an int is needed.
 pub fn untyped_parameters(model: &Model) -> FxHashSet<&str> {
     UntypedConstants::of(model).doubles
 }
 
+/// The constants of a model that have no type, sorted by their uses. Some are in neither set.
+#[derive(Default)]
+pub(super) struct UntypedConstants<'a> {
+    /// Those that reach a probability, rate or reward, but no condition and no place that needs an int.
+    pub doubles: FxHashSet<&'a str>,
+    /// Those that reach a place that needs an int.
+    pub ints: FxHashSet<&'a str>,
+}
+
 impl<'a> UntypedConstants<'a> {
+    /// Examines the uses of the model's constants.
     pub fn of(model: &'a Model) -> UntypedConstants<'a> {
         let mut untyped = UntypedConstants::default();
-        let constants = model
+        let names: Vec<&str> = model
             .definitions
             .constants
             .iter()
-            .filter(|constant| constant.type_.is_none());
-        let names: Vec<&str> = constants
+            .filter(|constant| constant.type_.is_none())
             .map(|constant| constant.name.text.as_str())
             .collect();
+        // Most models have none, and are spared the passes over all their expressions.
         if names.is_empty() {
             return untyped;
         }
 
         let roles = Roles::of(model);
-        let leads_to: FxHashMap<&str, Vec<&str>> = references(model);
-        let in_weights: FxHashSet<&str> = reached(&roles.weights, &leads_to);
-        let in_conditions: FxHashSet<&str> = reached(&roles.conditions, &leads_to);
-        let in_whole_numbers: FxHashSet<&str> = reached(&roles.whole_numbers, &leads_to);
+        let references = References::of(model);
+        let in_weights: FxHashSet<&str> = references.names_reaching(&roles.weights);
+        let in_conditions: FxHashSet<&str> = references.names_reaching(&roles.conditions);
+        let in_whole_numbers: FxHashSet<&str> = references.names_reaching(&roles.whole_numbers);
+
         for name in names {
             if in_whole_numbers.contains(name) {
                 untyped.ints.insert(name);
@@ -58,41 +57,34 @@ impl<'a> UntypedConstants<'a> {
     }
 }
 
+/// The expressions of a model, by what they are used for.
+#[derive(Default)]
+struct Roles<'a> {
+    /// Probabilities, rates and rewards, in which parameters may occur.
+    weights: Vec<&'a Expr>,
+    /// Guards and the condition on initial states, in which parameters may not occur.
+    conditions: Vec<&'a Expr>,
+    /// Ranges, initial and assigned values, and the definitions of int constants.
+    whole_numbers: Vec<&'a Expr>,
+}
+
 impl<'a> Roles<'a> {
+    /// Sorts the expressions of a model. Renamed modules have none of their own.
     fn of(model: &'a Model) -> Roles<'a> {
         let mut roles = Roles::default();
         roles.conditions.extend(&model.initial);
+        roles.add_variables(&model.globals);
 
-        let mut variables: Vec<&Variable> = model.globals.iter().collect();
         for module in &model.modules {
-            let ModuleBody::Written {
-                variables: own,
+            if let ModuleBody::Written {
+                variables,
                 commands,
             } = &module.body
-            else {
-                continue;
-            };
-            variables.extend(own);
-            roles
-                .conditions
-                .extend(commands.iter().map(|command| &command.guard));
-            for branch in commands.iter().flat_map(|command| &command.branches) {
-                roles.weights.push(&branch.probability);
-                roles
-                    .whole_numbers
-                    .extend(branch.assignments.iter().map(|(_, value)| value));
+            {
+                roles.add_variables(variables);
+                roles.add_commands(commands);
             }
         }
-        for variable in variables {
-            roles.whole_numbers.extend(
-                variable
-                    .range
-                    .iter()
-                    .flat_map(|(lower, upper)| [lower, upper]),
-            );
-            roles.whole_numbers.extend(&variable.initial);
-        }
-
         for item in model.rewards.iter().flat_map(|rewards| &rewards.items) {
             roles.conditions.push(&item.guard);
             roles.weights.push(&item.value);
@@ -104,42 +96,77 @@ impl<'a> Roles<'a> {
         }
         roles
     }
-}
 
-/// For each name, those in its definition and those to which it is renamed.
-fn references(model: &Model) -> FxHashMap<&str, Vec<&str>> {
-    let mut leads_to: FxHashMap<&str, Vec<&str>> = FxHashMap::default();
-    for module in &model.modules {
-        let ModuleBody::Renamed { renamings, .. } = &module.body else {
-            continue;
-        };
-        for (old, new) in renamings {
-            leads_to.entry(&old.text).or_default().push(&new.text);
+    /// Adds the ranges and initial values of some variables.
+    fn add_variables(&mut self, variables: &'a [Variable]) {
+        for variable in variables {
+            if let Some(range) = &variable.range {
+                self.whole_numbers.extend([&range.lower, &range.upper]);
+            }
+            self.whole_numbers.extend(&variable.initial);
         }
     }
-    for constant in &model.definitions.constants {
-        leads_to
-            .entry(&constant.name.text)
-            .or_default()
-            .extend(constant.value.iter().flat_map(Expr::names));
-    }
-    for (name, formula) in &model.definitions.formulas {
-        leads_to
-            .entry(&name.text)
-            .or_default()
-            .extend(formula.names());
-    }
-    leads_to
-}
 
-/// The names in `roots`, and all that their definitions and renamings lead to.
-fn reached<'a>(roots: &[&'a Expr], leads_to: &FxHashMap<&str, Vec<&'a str>>) -> FxHashSet<&'a str> {
-    let mut waiting: Vec<&str> = roots.iter().flat_map(|root| root.names()).collect();
-    let mut seen: FxHashSet<&str> = FxHashSet::default();
-    while let Some(name) = waiting.pop() {
-        if seen.insert(name) {
-            waiting.extend(leads_to.get(name).into_iter().flatten());
+    /// Adds the guards, probabilities and assigned values of some commands.
+    fn add_commands(&mut self, commands: &'a [Command]) {
+        for command in commands {
+            self.conditions.push(&command.guard);
+            for branch in &command.branches {
+                self.weights.push(&branch.probability);
+                self.whole_numbers.extend(
+                    branch
+                        .assignments
+                        .iter()
+                        .map(|assignment| &assignment.value),
+                );
+            }
         }
     }
-    seen
+}
+
+/// The graph in which each name leads to the names that a use of it brings in.
+#[derive(Default)]
+struct References<'a> {
+    /// For each name, those in its definition and those to which it is renamed.
+    successors: FxHashMap<&'a str, Vec<&'a str>>,
+}
+
+impl<'a> References<'a> {
+    /// The graph of a model's renamings, constants and formulas.
+    fn of(model: &'a Model) -> References<'a> {
+        let mut references = References::default();
+        for module in &model.modules {
+            if let ModuleBody::Renamed { renamings, .. } = &module.body {
+                for renaming in renamings {
+                    references.add(&renaming.old.text, vec![&renaming.new.text]);
+                }
+            }
+        }
+        for constant in &model.definitions.constants {
+            if let Some(definition) = &constant.value {
+                references.add(&constant.name.text, definition.names());
+            }
+        }
+        for (name, definition) in &model.definitions.formulas {
+            references.add(&name.text, definition.names());
+        }
+        references
+    }
+
+    /// Adds an edge from `name` to each of `successors`.
+    fn add(&mut self, name: &'a str, successors: Vec<&'a str>) {
+        self.successors.entry(name).or_default().extend(successors);
+    }
+
+    /// The names that reach any of the expressions, found by a depth-first search from those in them.
+    fn names_reaching(&self, expressions: &[&'a Expr]) -> FxHashSet<&'a str> {
+        let mut stack: Vec<&str> = expressions.iter().flat_map(|expr| expr.names()).collect();
+        let mut found: FxHashSet<&str> = FxHashSet::default();
+        while let Some(name) = stack.pop() {
+            if found.insert(name) {
+                stack.extend(self.successors.get(name).into_iter().flatten());
+            }
+        }
+        found
+    }
 }

@@ -1,0 +1,355 @@
+//! Adds constants and formulas to a scope.
+//!
+//! A constant gets its value from its definition in the file, or from the user's [`Bindings`]. If it
+//! has neither, a double of the model becomes a parameter. Any other constant stays undefined, which
+//! is an error only where its value is needed.
+//!
+//! Definitions may refer to one another in any order, so they are resolved in topological order.
+
+use std::sync::Arc;
+
+use petgraph::algo::{kosaraju_scc, toposort};
+use petgraph::graph::{DiGraph, NodeIndex};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::resolver::Resolver;
+use super::scope::{Quoted, Scope, Symbol, declared_twice};
+use super::types::coerce;
+use super::untyped::UntypedConstants;
+use crate::ast::{Constant, Definitions, Expr, Model, Name, Properties};
+use crate::{Error, Op, Result, Setting, Term, TermKind, Type, Uses, Value};
+
+/// The error for a cyclic definition lists at most this many names, so that it fits a line.
+const MAX_NAMES_OF_CYCLE: usize = 8;
+
+/// What the user says about constants from outside the files.
+#[derive(Clone, Debug, Default)]
+pub struct Bindings {
+    /// Values for constants, each with the name as the user wrote it.
+    pub values: Vec<(Name, Value)>,
+    /// The constants whose definitions in the files are to be ignored.
+    pub opened: Vec<String>,
+}
+
+/// The kind of file that definitions come from.
+#[derive(Clone, Copy)]
+pub(super) enum Origin<'a> {
+    /// A model, with the uses of its constants that have no type. Only a model has parameters.
+    Model(&'a UntypedConstants<'a>),
+    /// A property file, in which a constant without a type is an int.
+    PropertyFile,
+}
+
+impl Origin<'_> {
+    /// True if a constant without a type is used in a way that suggests a double.
+    fn may_be_double(self, name: &Name) -> bool {
+        matches!(self, Origin::Model(untyped) if untyped.doubles.contains(name.text.as_str()))
+    }
+
+    /// True if a constant without a type is used where only an int will do.
+    fn is_used_as_int(self, name: &Name) -> bool {
+        matches!(self, Origin::Model(untyped) if untyped.ints.contains(name.text.as_str()))
+    }
+}
+
+/// A constant or formula whose definition has yet to be resolved.
+struct Pending<'a> {
+    /// The name that is defined.
+    name: &'a Name,
+    /// Its definition.
+    definition: &'a Expr,
+    /// The declaration of a constant; `None` for a formula.
+    constant: Option<&'a Constant>,
+}
+
+impl Scope {
+    /// A scope with only the constants of a model and its property files, and those of the model's
+    /// formulas that depend on nothing else. It is much cheaper than resolving the whole model.
+    pub fn of_constants(model: &Model, files: &[Properties], bindings: &Bindings) -> Result<Scope> {
+        let mut definitions: Definitions = constants_alone(&model.definitions);
+        definitions.formulas = formulas_over_constants(&model.definitions);
+
+        let mut scope = Scope::default();
+        scope.define(
+            &definitions,
+            bindings,
+            Origin::Model(&UntypedConstants::of(model)),
+        )?;
+        for file in files {
+            scope.define(
+                &constants_alone(&file.definitions),
+                bindings,
+                Origin::PropertyFile,
+            )?;
+        }
+        Ok(scope)
+    }
+
+    /// Adds the constants, formulas, labels and named properties of a property file.
+    pub fn extend(&mut self, file: &Properties, bindings: &Bindings) -> Result<()> {
+        self.define(&file.definitions, bindings, Origin::PropertyFile)?;
+        for (name, condition) in &file.definitions.labels {
+            self.declare_quoted(name, Quoted::Deferred(Arc::new(condition.clone())))?;
+        }
+        for property in &file.properties {
+            if let Some(name) = &property.name {
+                self.declare_quoted(name, Quoted::Deferred(Arc::new(property.formula.clone())))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Declares the constants and formulas of one file.
+    pub(super) fn define(
+        &mut self,
+        definitions: &Definitions,
+        bindings: &Bindings,
+        origin: Origin<'_>,
+    ) -> Result<()> {
+        let given_values: FxHashMap<&str, &(Name, Value)> = bindings
+            .values
+            .iter()
+            .map(|binding| (binding.0.text.as_str(), binding))
+            .collect();
+
+        // Constants without a definition depend on nothing. Declaring them first also numbers the
+        // parameters in the order of the file.
+        let mut pending: Vec<Pending<'_>> = Vec::new();
+        for constant in &definitions.constants {
+            let name: &Name = &constant.name;
+            let given: Option<&(Name, Value)> = given_values.get(name.text.as_str()).copied();
+            let is_opened: bool = bindings.opened.contains(&name.text);
+            match &constant.value {
+                Some(definition) if !is_opened => {
+                    if let Some((given_name, _)) = given {
+                        return Err(already_defined(name, given_name));
+                    }
+                    pending.push(Pending {
+                        name,
+                        definition,
+                        constant: Some(constant),
+                    });
+                }
+                _ => self.declare_open_constant(constant, given, origin)?,
+            }
+        }
+        for (name, definition) in &definitions.formulas {
+            pending.push(Pending {
+                name,
+                definition,
+                constant: None,
+            });
+        }
+
+        for index in dependency_order(&pending)? {
+            let Pending {
+                name,
+                definition,
+                constant,
+            } = pending[index];
+            let term: Term = Resolver::new(self).term(definition)?;
+            let symbol: Symbol = match constant {
+                Some(constant) => {
+                    let type_: Type = self.type_of_defined(constant, &term, origin)?;
+                    Symbol::Term(self.constant_term(term, definition, type_)?)
+                }
+                None => Symbol::Formula {
+                    term,
+                    definition: Arc::new(definition.clone()),
+                },
+            };
+            self.declare(name, symbol)?;
+        }
+        Ok(())
+    }
+
+    /// Declares a constant that has no definition, or whose definition is ignored.
+    fn declare_open_constant(
+        &mut self,
+        constant: &Constant,
+        given: Option<&(Name, Value)>,
+        origin: Origin<'_>,
+    ) -> Result<()> {
+        let name: &Name = &constant.name;
+        let value_suits_double: bool =
+            given.is_none_or(|(_, value)| value.type_of() == Type::Double);
+        let type_: Type = match constant.type_ {
+            Some(declared) => declared,
+            None if value_suits_double && origin.may_be_double(name) => self.assume_double(name),
+            None => Type::Int,
+        };
+
+        let kind: TermKind = if let Some((given_name, value)) = given {
+            TermKind::Constant(convert_given_value(given_name, value, type_)?)
+        } else if type_ == Type::Double && matches!(origin, Origin::Model(_)) {
+            self.parameters.push(name.text.clone());
+            TermKind::Parameter(self.parameters.len() - 1)
+        } else {
+            TermKind::Undefined(name.text.clone())
+        };
+        self.declare(name, Symbol::Term(Term::new(kind, type_, &name.span)?))
+    }
+
+    /// The type of a constant whose definition has been resolved to `value`.
+    fn type_of_defined(
+        &self,
+        constant: &Constant,
+        value: &Term,
+        origin: Origin<'_>,
+    ) -> Result<Type> {
+        if let Some(declared) = constant.type_ {
+            return Ok(declared);
+        }
+        let name: &Name = &constant.name;
+        if origin.may_be_double(name) && value.type_of() == Type::Double {
+            return Ok(self.assume_double(name));
+        }
+
+        // `const c = 1/2;` may be meant as a half or as 0, and no use of it says which.
+        let is_fraction: bool =
+            matches!(value.as_constant(), Some(Value::Real(number)) if !number.is_int());
+        if is_fraction && value.is_int_quotient() && !origin.is_used_as_int(name) {
+            let message = format!(
+                "type error: `{}` has no type, and its value is no int",
+                name.text
+            );
+            let help = "write `const double` to keep the fraction, or `const int` to round it towards zero";
+            return Err(Error::at(&name.span, message).with_help(help));
+        }
+        Ok(Type::Int)
+    }
+
+    /// Warns that a constant without a type is taken for a double, and returns that type.
+    fn assume_double(&self, name: &Name) -> Type {
+        self.warn(format!(
+            "`{0}` has no type and is read as `const double {0}`; PRISM would take it for an int",
+            name.text
+        ));
+        Type::Double
+    }
+
+    /// The term for a constant of the given type, whose `definition` has been resolved to `value`.
+    fn constant_term(&self, value: Term, definition: &Expr, type_: Type) -> Result<Term> {
+        let value: Term = coerce(value, &definition.span, type_, self)?;
+        if value.uses(Uses::STATE) {
+            let error = Error::at(&definition.span, "a constant cannot depend on a variable");
+            return Err(error.with_help("use a formula"));
+        }
+
+        if value.type_of() == type_ {
+            // After `const double h = 1/2;`, the name `h` is a true double, and is never rounded.
+            return Ok(value.with_int_quotient(false));
+        }
+        Term::apply(
+            Op::ToDouble,
+            vec![value],
+            type_,
+            &definition.span,
+            &self.rounding,
+        )
+    }
+}
+
+/// A copy of some definitions without their formulas and labels.
+fn constants_alone(definitions: &Definitions) -> Definitions {
+    Definitions {
+        constants: definitions.constants.clone(),
+        ..Definitions::default()
+    }
+}
+
+/// The formulas that mention only constants and other such formulas.
+fn formulas_over_constants(definitions: &Definitions) -> Vec<(Name, Expr)> {
+    let mut known: FxHashSet<&str> = definitions
+        .constants
+        .iter()
+        .map(|constant| constant.name.text.as_str())
+        .collect();
+
+    // A formula may use a later one, so passes are repeated until one finds nothing new.
+    let mut formulas: Vec<(Name, Expr)> = Vec::new();
+    loop {
+        let count_before: usize = formulas.len();
+        for (name, definition) in &definitions.formulas {
+            let is_constant: bool = definition.names().iter().all(|used| known.contains(used));
+            if is_constant && known.insert(&name.text) {
+                formulas.push((name.clone(), definition.clone()));
+            }
+        }
+        if formulas.len() == count_before {
+            return formulas;
+        }
+    }
+}
+
+/// The error for a constant that is `declared` with a definition, and also `given` a value.
+fn already_defined(declared: &Name, given: &Name) -> Error {
+    let file: &str = declared.span.source().name();
+    let message = format!("`{}` already has a value in {file}", declared.text);
+    Error::at(&given.span, message).with_hint(
+        "set that value aside",
+        Setting::OpenConstant,
+        &declared.text,
+    )
+}
+
+/// The value that the user gave for the constant `name`, as one of that constant's type.
+fn convert_given_value(name: &Name, value: &Value, type_: Type) -> Result<Value> {
+    if let (Value::Int(whole), Type::Double) = (value, type_) {
+        return Ok(Value::Real((*whole).into()));
+    }
+    let given_type: Type = value.type_of();
+    if given_type != type_ {
+        let message = format!(
+            "`{}` is of type {type_}, but is given the {given_type} {value}",
+            name.text
+        );
+        return Err(Error::at(&name.span, message));
+    }
+    Ok(value.clone())
+}
+
+/// The positions of the definitions, in an order in which each comes after those that it uses.
+fn dependency_order(definitions: &[Pending<'_>]) -> Result<Vec<usize>> {
+    // Node i stands for definition i, and an edge leads from a definition to one that uses it.
+    let mut graph = DiGraph::<(), ()>::new();
+    let mut nodes: FxHashMap<&str, NodeIndex> = FxHashMap::default();
+    for Pending { name, .. } in definitions {
+        if nodes.insert(&name.text, graph.add_node(())).is_some() {
+            return Err(declared_twice(name));
+        }
+    }
+    for (user, pending) in graph.node_indices().zip(definitions) {
+        for name in pending.definition.names() {
+            if let Some(&used) = nodes.get(name) {
+                graph.add_edge(used, user, ());
+            }
+        }
+    }
+
+    match toposort(&graph, None) {
+        Ok(order) => Ok(order.into_iter().map(NodeIndex::index).collect()),
+        Err(_) => Err(cyclic_definition(&graph, definitions)),
+    }
+}
+
+/// The error for a graph of dependencies that has a cycle. It names one strongly connected component.
+fn cyclic_definition(graph: &DiGraph<(), ()>, definitions: &[Pending<'_>]) -> Error {
+    // Kosaraju's algorithm is used since petgraph's version of Tarjan's recurses.
+    let mut cycle: Vec<NodeIndex> = kosaraju_scc(graph)
+        .into_iter()
+        .find(|component| component.len() > 1 || graph.contains_edge(component[0], component[0]))
+        .unwrap_or(vec![NodeIndex::new(0)]);
+    cycle.sort_unstable();
+
+    let names: Vec<&str> = cycle
+        .iter()
+        .take(MAX_NAMES_OF_CYCLE)
+        .map(|node| definitions[node.index()].name.text.as_str())
+        .collect();
+    let first: &Name = definitions[cycle[0].index()].name;
+    Error::at(
+        &first.span,
+        format!("cyclic definition among: {}", names.join(", ")),
+    )
+}
