@@ -14,20 +14,18 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use parasyn_model::number::{from_f64_shortest, round_significant, to_f64};
-use parasyn_model::{Budget, Interval, Rational, Relation, Side, Stop};
+use parasyn_model::number::to_f64;
+use parasyn_model::{Budget, Interval, Rational, Side, Stop};
 use parasyn_problem::domain::points;
 use parasyn_problem::product::WeightedSum;
 use parasyn_problem::proof::{BoxProof, Cell, Refutation, Split};
 use parasyn_problem::scheduler::SchedulerAdvice;
 use parasyn_problem::{Problem, Scheduler, Specification};
-use parasyn_solver::{BoxBound, BoxNotes, Estimate, LiftedSolver, ParentBounds, Wanted};
-use tracing::debug;
+use parasyn_solver::{BoxNotes, Estimate, ParentBounds, Wanted};
 
 use crate::bounder::{Bounder, BoxFacts, Unproven};
-use crate::claim::Claim;
+use crate::joint::JointBounder;
 use crate::probe::{Probe, Prober};
-use crate::settings::attempt::{MIN_WEIGHT, WEIGHT_DIGITS};
 use crate::splitting::{axis_by_scores, axis_to_split, relevant_axes, rough_width, split_point};
 
 /// Suggests, for a valuation, a scheduler that meets all specifications or weights that show that
@@ -77,17 +75,6 @@ pub struct Decider<'a> {
     pub(crate) budget: &'a Budget,
 }
 
-/// Shows that no single scheduler meets all specifications, though each may be met by itself.
-///
-/// The specifications are upper bounds `cᵢ ≤ bᵢ` on costs. If `Σ wᵢ cᵢ > Σ wᵢ bᵢ` under every
-/// scheduler, for some weights `wᵢ ≥ 0`, then every scheduler violates one of them.
-struct JointBounder<'a> {
-    /// The query for `Σ wᵢ cᵢ`, which has the weights as further parameters.
-    sum: &'a WeightedSum,
-    /// Bounds that query by parameter lifting.
-    solver: LiftedSolver<'a>,
-}
-
 /// The state of an attempt at one box.
 struct Attempt<'a> {
     /// The box, and what the box methods have noted about it.
@@ -127,10 +114,7 @@ impl<'a> Decider<'a> {
             wanted,
             prober: Prober::new(problem, budget)?,
             bounder: Bounder::new(problem, wanted, budget)?,
-            joint: weighted.map(|sum| JointBounder {
-                sum,
-                solver: LiftedSolver::new(&sum.query, &sum.table, &problem.domain, budget),
-            }),
+            joint: weighted.map(|sum| JointBounder::new(sum, &problem.domain, budget)),
             advisor,
             axes: relevant_axes(problem),
             budget,
@@ -462,39 +446,6 @@ impl<'a> Decider<'a> {
             return true;
         }
         domain.complete(&model.functions, valuation) && domain.objection(model, valuation).is_none()
-    }
-}
-
-impl JointBounder<'_> {
-    /// Tries to refute the box with `advised`, which has a weight for each specification.
-    fn refute(&self, advised: &[f64], ranges: &[Interval]) -> Option<Refutation> {
-        // Only the ratios of the weights matter.
-        let largest: f64 = advised.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        let mut weights: Vec<Rational> = Vec::new();
-        for &specification in &self.sum.specifications {
-            let weight: f64 = (advised[specification] / largest).max(MIN_WEIGHT);
-            weights.push(round_significant(
-                &from_f64_shortest(weight)?,
-                WEIGHT_DIGITS,
-                None,
-            ));
-        }
-
-        let ranges_and_weights: Vec<Interval> = [ranges, &points(&weights)].concat();
-        let bound: BoxBound = self.solver.bound(&ranges_and_weights, Side::Lower)?;
-        let BoxProof::Lifting(feedback) = bound.proof else {
-            return None;
-        };
-        let exceeds_the_bounds = Claim {
-            relation: Relation::Greater,
-            threshold: &self.sum.allowance(&weights),
-        };
-        if !exceeds_the_bounds.follows_from(bound.values[0]) {
-            return None;
-        }
-
-        debug!(method = "lifting", "refuted a box by a weighted sum");
-        Some(Refutation::Joint { weights, feedback })
     }
 }
 

@@ -11,6 +11,7 @@
 //! | `decider` | Makes one attempt at one box |
 //! | `probe` | Computes values at single points, which say what to attempt |
 //! | `bounder`, `claim` | Run the solver's box methods, and compare their bounds with a threshold |
+//! | `joint` | Refutes several specifications together, where one scheduler must meet them all |
 //! | `splitting` | Chooses where to split |
 //! | `merge` | Joins partitions that were computed apart |
 //! | `monotonicity` | Finds the parameters in which a value is monotone |
@@ -22,6 +23,7 @@
 mod bounder;
 mod claim;
 mod decider;
+mod joint;
 mod merge;
 mod monotonicity;
 mod probe;

@@ -89,7 +89,7 @@ impl<'a> Signal<'a> {
 }
 
 impl Field for Signal<'_> {
-    // Recording an operation takes about as long as reading the clock, so that is done less often.
+    // Recording an operation takes constant time, so the clock need not be read after each.
     const STEPS_PER_CHECK: usize = 64;
 
     fn zero() -> Self {

@@ -78,7 +78,7 @@ fn irrational_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Result
         return Ok(Value::Special(f64::NAN));
     }
 
-    // Plain doubles are preferred, since they give the digits that other tools give. But the exponent
+    // Plain doubles are used where they suffice. But the exponent
     // multiplies the relative error of the rounded base, so it must be moderate.
     let rounded_base: f64 = base.to_f64().value();
     let rounded_exponent: f64 = exponent.to_f64().value();

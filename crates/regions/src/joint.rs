@@ -1,0 +1,65 @@
+//! Shows that no single scheduler meets all specifications on a box of parameter values, though each
+//! may be met by some scheduler.
+//!
+//! The specifications are upper bounds `cᵢ ≤ bᵢ` on costs. If `Σ wᵢ cᵢ > Σ wᵢ bᵢ` under every
+//! scheduler, for some weights `wᵢ ≥ 0`, then every scheduler violates one of them. The weighted sum is
+//! a single query, which parameter lifting bounds from below over all schedulers and the whole box.
+
+use parasyn_model::number::{from_f64_shortest, round_significant};
+use parasyn_model::{Budget, Interval, Rational, Relation, Side};
+use parasyn_problem::Domain;
+use parasyn_problem::domain::points;
+use parasyn_problem::product::WeightedSum;
+use parasyn_problem::proof::{BoxProof, Refutation};
+use parasyn_solver::{BoxBound, LiftedSolver};
+use tracing::debug;
+
+use crate::claim::Claim;
+use crate::settings::attempt::{MIN_WEIGHT, WEIGHT_DIGITS};
+
+/// Refutes boxes by weighted sums of the specifications.
+pub struct JointBounder<'a> {
+    /// The query for `Σ wᵢ cᵢ`, which has the weights as further parameters.
+    sum: &'a WeightedSum,
+    /// Bounds that query by parameter lifting.
+    solver: LiftedSolver<'a>,
+}
+
+impl<'a> JointBounder<'a> {
+    /// Prepares to bound `sum` over boxes of `domain`.
+    pub fn new(sum: &'a WeightedSum, domain: &'a Domain, budget: &'a Budget) -> JointBounder<'a> {
+        let solver = LiftedSolver::new(&sum.query, &sum.table, domain, budget);
+        JointBounder { sum, solver }
+    }
+
+    /// Tries to refute the box `ranges` with `advised`, which has a weight for each specification.
+    pub fn refute(&self, advised: &[f64], ranges: &[Interval]) -> Option<Refutation> {
+        // Only the ratios of the weights matter.
+        let largest: f64 = advised.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        let mut weights: Vec<Rational> = Vec::new();
+        for &specification in &self.sum.specifications {
+            let weight: f64 = (advised[specification] / largest).max(MIN_WEIGHT);
+            weights.push(round_significant(
+                &from_f64_shortest(weight)?,
+                WEIGHT_DIGITS,
+                None,
+            ));
+        }
+
+        let ranges_and_weights: Vec<Interval> = [ranges, &points(&weights)].concat();
+        let bound: BoxBound = self.solver.bound(&ranges_and_weights, Side::Lower)?;
+        let BoxProof::Lifting(feedback) = bound.proof else {
+            return None;
+        };
+        let exceeds_the_bounds = Claim {
+            relation: Relation::Greater,
+            threshold: &self.sum.allowance(&weights),
+        };
+        if !exceeds_the_bounds.follows_from(bound.values[0]) {
+            return None;
+        }
+
+        debug!(method = "lifting", "refuted a box by a weighted sum");
+        Some(Refutation::Joint { weights, feedback })
+    }
+}
